@@ -1,0 +1,95 @@
+"""Transition graphs of real platforms, built from their selection rules.
+
+Each function returns a new networkx graph on the levels 0..d-1. Atomic levels carry a `label`.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from fractions import Fraction
+from itertools import combinations
+from typing import NamedTuple
+
+import networkx as nx
+
+from .synthesis.errors import TAQRError
+from .synthesis.graph import MAX_LEVELS, is_integer
+
+__all__ = ["ba137", "bipartite", "ca40", "line", "rb87", "star", "yb171"]
+
+
+class _Level(NamedTuple):
+    upper: bool
+    manifold: str
+    m: float
+
+
+def line(d: int) -> nx.Graph[int]:
+    """Return a ladder, as in transmons and photonic meshes: level n joins level n+1."""
+    _check_range("line", "d", d, 1, MAX_LEVELS)
+    graph: nx.Graph[int] = nx.path_graph(d)
+    return graph
+
+
+def star(d: int) -> nx.Graph[int]:
+    """Return a star: level 0 joins every other level."""
+    _check_range("star", "d", d, 1, MAX_LEVELS)
+    return _two_sets(d, 1)
+
+
+def bipartite(d: int, p: int = 2) -> nx.Graph[int]:
+    """Return two sets of levels: each of the first `p` joins each of the rest."""
+    _check_range("bipartite", "p", p, 1, MAX_LEVELS - 1)
+    _check_range("bipartite", "d", d, p + 1, MAX_LEVELS)
+    return _two_sets(d, p)
+
+
+def yb171(d: int = 4) -> nx.Graph[int]:
+    """Return ¹⁷¹Yb⁺: S1/2 F=0, joined to the first d-1 of the D3/2 F=2 levels m = 0, +1, -1, +2, -2."""
+    _check_range("yb171", "d", d, 2, 6)
+    levels = [_Level(False, "S1/2 F=0", 0)] + [_Level(True, "D3/2 F=2", m) for m in (0, 1, -1, 2, -2)]
+    return _atom(levels[:d], max_delta_m=2)
+
+
+def ca40(d: int = 8) -> nx.Graph[int]:
+    """Return ⁴⁰Ca⁺: S1/2 ↔ D5/2 with |Δm| ≤ 2, on the first d levels.
+
+    They are S -1/2, D -1/2, S +1/2, D +1/2, D -3/2, D +3/2, D -5/2 and D +5/2.
+    """
+    _check_range("ca40", "d", d, 2, 8)
+    order = [(False, -1), (True, -1), (False, 1), (True, 1), (True, -3), (True, 3), (True, -5), (True, 5)]
+    levels = [_Level(upper, "D5/2" if upper else "S1/2", twice_m / 2) for upper, twice_m in order]
+    return _atom(levels[:d], max_delta_m=2)
+
+
+def rb87() -> nx.Graph[int]:
+    """Return ⁸⁷Rb: the ground levels F=1, then F=2, each by rising m, joined with |Δm| ≤ 1."""
+    return _atom([_Level(f == 2, f"F={f}", m) for f in (1, 2) for m in range(-f, f + 1)], max_delta_m=1)
+
+
+def ba137() -> nx.Graph[int]:
+    """Return ¹³⁷Ba⁺: S1/2 F=2 by rising m, then D5/2 F=1 to 4 by falling m, joined with |Δm| ≤ 2."""
+    ground = [_Level(False, "S1/2 F=2", m) for m in range(-2, 3)]
+    metastable = [_Level(True, f"D5/2 F={f}", m) for f in range(1, 5) for m in range(f, -f - 1, -1)]
+    return _atom(ground + metastable, max_delta_m=2)
+
+
+def _two_sets(d: int, p: int) -> nx.Graph[int]:
+    graph: nx.Graph[int] = nx.empty_graph(d)
+    graph.add_edges_from((a, b) for a in range(p) for b in range(p, d))
+    return graph
+
+
+def _atom(levels: Sequence[_Level], max_delta_m: int) -> nx.Graph[int]:
+    graph: nx.Graph[int] = nx.Graph()
+    for index, level in enumerate(levels):
+        graph.add_node(index, label=f"{level.manifold} m={'+' * (level.m > 0)}{Fraction(level.m)}")
+    for (a, one), (b, other) in combinations(enumerate(levels), 2):
+        if one.upper != other.upper and abs(one.m - other.m) <= max_delta_m:
+            graph.add_edge(a, b)
+    return graph
+
+
+def _check_range(device: str, name: str, value: int, low: int, high: int) -> None:
+    if not is_integer(value) or not low <= value <= high:
+        raise TAQRError(f"{device} needs a whole number {name} from {low} to {high}; got {value!r}.")

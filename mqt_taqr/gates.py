@@ -1,0 +1,95 @@
+"""Named test gates. In a ququart, level 2·q1 + q0 holds the qubits q1 and q0."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy.linalg import block_diag, hadamard
+from scipy.stats import unitary_group
+
+from .synthesis.checks import Matrix
+from .synthesis.errors import TAQRError
+from .synthesis.graph import MAX_LEVELS, is_integer
+
+__all__ = ["NAMES", "fourier", "haar", "hadamards", "named", "shift"]
+
+
+def fourier(d: int) -> Matrix:
+    """Return the Fourier gate, with the entries exp(2πi·jk/d)/√d."""
+    levels = np.arange(_checked(d))
+    return np.asarray(np.exp(2j * np.pi * (np.outer(levels, levels) % d) / d) / np.sqrt(d))
+
+
+def shift(d: int, step: int = 1) -> Matrix:
+    """Return the gate that takes level n to level n + step, modulo d."""
+    return np.roll(np.eye(_checked(d), dtype=np.complex128), step, axis=0)
+
+
+def hadamards(d: int) -> Matrix:
+    """Return the qubit Hadamard on each of the log2(d) qubits of a qudit."""
+    if _checked(d) & (d - 1):
+        raise TAQRError(f"A Hadamard on each qubit needs a power of 2 as its dimension; got {d}.")
+    return np.asarray(hadamard(d) / np.sqrt(d), np.complex128)
+
+
+def haar(d: int, seed: int | np.random.Generator = 0) -> Matrix:
+    """Return a Haar-random gate, the same one for the same seed."""
+    rng = np.random.default_rng(seed)
+    if _checked(d) == 1:
+        return np.asarray(np.exp(2j * np.pi * rng.random((1, 1))))
+    return np.asarray(unitary_group.rvs(d, random_state=rng), np.complex128)
+
+
+def _quarter_turn(pauli: list[list[int]]) -> Matrix:
+    return np.asarray((np.eye(4) - 1j * np.kron(pauli, pauli)) / np.sqrt(2))
+
+
+def _on_levels(a: int, b: int, block: Matrix) -> Matrix:
+    gate = np.eye(4, dtype=np.complex128)
+    gate[np.ix_([a, b], [a, b])] = block
+    return gate
+
+
+_ANY_SIZE: dict[str, Callable[[int], Matrix]] = {
+    "F": fourier,
+    "X+1": shift,
+    "X-1": lambda d: shift(d, -1),
+    "Haar": haar,
+    "Hn": hadamards,
+}
+_ONE_SIZE: dict[str, Callable[[], Matrix]] = {
+    "1+HH": lambda: np.asarray(block_diag(np.eye(1), hadamards(4).real), np.complex128),
+    "RXX": lambda: _quarter_turn([[0, 1], [1, 0]]),
+    "RZZ": lambda: _quarter_turn([[1, 0], [0, -1]]),
+    "CZ": lambda: np.diag(np.array([1, 1, 1, -1], np.complex128)),
+    "CX": lambda: _on_levels(1, 3, shift(2)),
+    "CH": lambda: _on_levels(1, 3, hadamards(2)),
+    "SWAP": lambda: _on_levels(1, 2, shift(2)),
+}
+NAMES = (*_ANY_SIZE, *_ONE_SIZE)
+
+
+def named(name: str, d: int | None = None) -> Matrix:
+    """Return one of the gates in `NAMES`, in any letter case.
+
+    F, X+1, X-1, Haar and Hn need `d`. 1+HH is 1 ⊕ (H⊗H). RXX and RZZ are exp(-iπ/4 σ⊗σ). CX and CH are controlled by
+    the low bit, as in the paper.
+    """
+    key = next((known for known in NAMES if known.lower() == str(name).lower()), None)
+    if key is None:
+        raise TAQRError(f"Unknown gate {name!r}; choose from {', '.join(NAMES)}.")
+    if key in _ANY_SIZE:
+        if d is None:
+            raise TAQRError(f"The gate {key} needs a dimension.")
+        return _ANY_SIZE[key](d)
+    gate = _ONE_SIZE[key]()
+    if d is not None and d != len(gate):
+        raise TAQRError(f"The gate {key} has {len(gate)} levels, not {d}.")
+    return gate
+
+
+def _checked(d: int) -> int:
+    if not is_integer(d) or not 1 <= d <= MAX_LEVELS:
+        raise TAQRError(f"A gate's dimension is a whole number from 1 to {MAX_LEVELS}; got {d!r}.")
+    return d

@@ -1,0 +1,113 @@
+"""The input rules for matrices."""
+
+from __future__ import annotations
+
+from functools import lru_cache
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from scipy.linalg import polar
+from scipy.linalg.blas import dznrm2, zgemm
+
+from .connectivity import describe_groups, levels_in
+from .errors import TAQRError, warn
+from .graph import TransitionGraph, check_size
+
+Matrix: TypeAlias = NDArray[np.complex128]
+
+# Bounds on the largest entry of U†U - 1.
+EXACT = 1e-12
+PRINTED = 1e-6
+TYPED = 1e-2
+# Rounding noise adds up as rotations mix entries, so "zero" lies a little above the input's own error.
+NOISE_MARGIN = 5.0
+
+
+def numeric_array(value: ArrayLike, subject: object) -> NDArray[Any]:
+    """Return `value` as an array of numbers, without copying it if it is one."""
+    try:
+        array = np.asarray(value)
+        if array.dtype.kind == "O" and not any(isinstance(entry, str | bytes | None) for entry in array.flat):
+            array = array.astype(np.complex128)
+    except (TypeError, ValueError, OverflowError) as error:
+        raise TAQRError(f"{subject} is not a rectangular array of numbers: {error}") from None
+    if array.dtype.kind not in "biufc":
+        raise TAQRError(f"{subject} must hold numbers; got {type(value).__name__} with dtype {array.dtype}.")
+    return array
+
+
+def check_finite(array: NDArray[Any], subject: object) -> None:
+    """Refuse NaN and infinity."""
+    if len(bad := np.argwhere(~np.isfinite(array))):
+        raise TAQRError(f"{subject} has the entry {array[tuple(bad[0])]} at {bad[0].tolist()}; NaN and inf are no use.")
+
+
+def check_shape(shape: tuple[int, ...], size: int, subject: object, owner: str) -> None:
+    """Refuse a shape other than (size, size), where `owner` is what has that size."""
+    if len(shape) != 2 or shape[0] != shape[1]:
+        raise TAQRError(f"{subject} must be a square matrix; got shape {shape}.")
+    check_size(shape[0], subject)
+    if shape[0] != size:
+        raise TAQRError(f"{subject} is {shape[0]}×{shape[0]}, but {owner} has {size} levels.")
+
+
+def check_unitary(
+    unitary: ArrayLike, size: int, atol: float, subject: object = "The gate", owner: str = "the graph"
+) -> tuple[Matrix, float]:
+    """Return the unitary that the input stands for, and the magnitude up to which an entry counts as zero.
+
+    The result may be the caller's own array, and must not be written to. `subject` is formatted only for a message.
+    """
+    array = numeric_array(unitary, subject)
+    if array.shape != (size, size):
+        check_shape(array.shape, size, subject, owner)
+    matrix = np.asfortranarray(array, np.complex128)
+    defect = zgemm(1.0, matrix, matrix, -1.0, _identity(size), 2).ravel("K")
+    if dznrm2(defect) <= EXACT:
+        return matrix, atol
+    check_finite(matrix, subject)
+    deviation = float(np.abs(defect).max())
+    if deviation <= EXACT:
+        return matrix, atol
+    if not deviation <= TYPED:
+        raise TAQRError(f"{subject} is not unitary: U†U differs from 1 by {deviation:.3g}, and the limit is {TYPED}.")
+    nearest = np.asarray(polar(matrix)[0], np.complex128)
+    if deviation <= PRINTED:
+        return nearest, max(atol, NOISE_MARGIN * deviation)
+    warn(
+        f"{subject} is unitary only to {deviation:.2g}, as if rounded. Using the nearest unitary, "
+        f"at a distance of {np.abs(nearest - matrix).max():.2g} in the largest entry."
+    )
+    return nearest, atol
+
+
+def confine_to_groups(matrix: Matrix, graph: TransitionGraph, tol: float, subject: object = "The gate") -> Matrix:
+    """Return `matrix` with exact zeros between levels that are not connected; refuse it if it mixes them."""
+    if len(graph.groups) == 1:
+        return matrix
+    apart = unconnected_pairs(graph)
+    if len(mixed := np.argwhere(apart & (np.abs(matrix) > tol))):
+        raise not_connected(subject, *sorted(mixed[0].tolist()), graph=graph)
+    return np.where(apart, 0.0, matrix)
+
+
+def unconnected_pairs(graph: TransitionGraph) -> NDArray[np.bool_]:
+    """Return, for each two levels, whether no path of transitions joins them."""
+    group_of = np.empty(graph.size, np.intp)
+    for index, group in enumerate(graph.groups):
+        group_of[levels_in(group)] = index
+    return np.asarray(group_of[:, None] != group_of)
+
+
+def not_connected(subject: object, *levels: int, graph: TransitionGraph) -> TAQRError:
+    """Return the error for two levels that a gate mixes and the graph keeps apart."""
+    return TAQRError(
+        f"{subject} mixes levels {levels[0]} and {levels[1]}, which are not connected by allowed transitions. "
+        f"Connected groups: {describe_groups(graph.groups)}."
+    )
+
+
+@lru_cache(maxsize=16)
+def _identity(size: int) -> Matrix:
+    return np.eye(size, dtype=np.complex128, order="F")

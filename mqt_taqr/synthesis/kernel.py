@@ -1,0 +1,121 @@
+"""The Givens kernel that every method shares: zero one entry with one pulse."""
+
+from __future__ import annotations
+
+from cmath import phase
+from collections.abc import Callable, Iterable, Sequence
+from math import atan2, pi, remainder, tau
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+from scipy.linalg import lapack
+
+from .checks import Matrix
+
+# SciPy's stubs do not describe these two.
+zlartg: Callable[..., tuple[float, complex, complex]] = lapack.zlartg  # type: ignore[assignment]
+zrot: Callable[..., object] = lapack.zrot
+
+Pulse: TypeAlias = tuple[int, int, float, float]
+"""(lev_a, lev_b, theta, phi)."""
+Step: TypeAlias = tuple[int, int, int]
+"""The paper's (r, z, p): in row r, move the entry of level z onto the pivot level p."""
+
+
+class Solution(NamedTuple):
+    """A `Decomposition` in the making. Caches share these, so the lists are never changed."""
+
+    pulses: list[Pulse]
+    phases: list[float]
+    mapping: Sequence[int]
+
+
+class Elimination:
+    """A matrix on its way to being diagonal, and the pulses that took it there.
+
+    A pulse R played first is taken off the right of the matrix: M becomes M R†, which mixes two columns.
+    """
+
+    __slots__ = ("_flat", "early", "late", "matrix", "tol")
+
+    def __init__(self, matrix: Matrix, tol: float) -> None:
+        self.matrix = matrix.copy("F")
+        self._flat = self.matrix.ravel("F")
+        self.tol = tol
+        self.early: list[Pulse] = []
+        self.late: list[Pulse] = []
+
+    def zero_in_rows(self, steps: Iterable[Step]) -> None:
+        """Take pulses off the start of the gate. An entry that is zero already costs none."""
+        height = len(self.matrix)
+        self._rotate(steps, 1, height, height, self.early)
+
+    def zero_in_columns(self, steps: Iterable[Step]) -> None:
+        """Take pulses off the end of the gate: each step names a column and two of its rows."""
+        height, width = self.matrix.shape
+        self._rotate(steps, height, 1, width, self.late)
+
+    def _rotate(self, steps: Iterable[Step], along: int, across: int, length: int, pulses: list[Pulse]) -> None:
+        # The hot loop: Python scalars for the angles, and LAPACK in place for the matrix.
+        flat, tol, entry, add = self._flat, self.tol, self._flat.item, pulses.append
+        for line, level, pivot in steps:
+            level_at, pivot_at, offset = level * across, pivot * across, line * along
+            unwanted = entry(level_at + offset)
+            if abs(unwanted) <= tol:
+                continue
+            cos, sin, _ = zlartg(entry(pivot_at + offset), unwanted)
+            zrot(flat, flat, cos, sin, length, pivot_at, along, level_at, along, 1, 1)
+            if pivot < level:
+                phi = atan2(0.0 - sin.real, sin.imag)
+                add((pivot, level, 2.0 * atan2(abs(sin), cos), phi if phi > -pi else pi))
+            else:
+                phi = atan2(0.0 + sin.real, sin.imag)
+                add((level, pivot, 2.0 * atan2(abs(sin), cos), phi if phi > -pi else pi))
+
+    def solution(self, sites: dict[int, int] | None = None) -> Solution:
+        """Read off the result, once each row is a single entry.
+
+        Args:
+            sites: The level that each cleared row ended on, if not all rows were cleared onto the diagonal. Other
+                levels get the phase 0.
+        """
+        size = self.matrix.shape[1]
+        if sites is None:
+            phases = [*map(phase, self.matrix.diagonal().tolist())]
+            mapping: Sequence[int] = range(size)
+        else:
+            phases = [0.0] * size
+            for row, level in sites.items():
+                phases[level] = phase(self.matrix.item(row, level))
+            mapping = [sites.get(row, row) for row in range(size)]
+        if not self.late:
+            return Solution(self.early, phases, mapping)
+        # These were found on the transpose, which negates phi.
+        late = [(a, b, theta, -phi) for a, b, theta, phi in reversed(self.late)]
+        return Solution(self.early + before_phases(late, phases), phases, mapping)
+
+
+def wrap(angle: float) -> float:
+    """Return the equal angle in (-π, π]."""
+    angle = remainder(angle, tau)
+    return angle + 0.0 if angle > -pi else pi
+
+
+def before_phases(pulses: Iterable[Pulse], phases: Sequence[float]) -> list[Pulse]:
+    """Return the pulses that, played before `phases`, do what `pulses` do when played after them."""
+    return [(a, b, theta, wrap(phi + phases[a] - phases[b])) for a, b, theta, phi in pulses]
+
+
+def inverted(pulses: Sequence[Pulse]) -> list[Pulse]:
+    """Return the pulses that undo `pulses`."""
+    return [(a, b, theta, wrap(phi + pi)) for a, b, theta, phi in reversed(pulses)]
+
+
+def product(pulses: Iterable[Pulse], phases: Sequence[float]) -> Matrix:
+    """Return diag(exp(i·phases)) · R_n ⋯ R_1."""
+    size = len(phases)
+    flat = np.eye(size, dtype=np.complex128).ravel()
+    for a, b, theta, phi in pulses:
+        sin = -1j * np.exp(-1j * phi) * np.sin(theta / 2)
+        zrot(flat, flat, np.cos(theta / 2), sin, size, a * size, 1, b * size, 1, 1, 1)
+    return np.asarray(np.exp(1j * np.asarray(phases))[:, None] * flat.reshape(size, size))

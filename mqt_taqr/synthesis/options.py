@@ -1,0 +1,52 @@
+"""The options that the public functions share, and their checks."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from .errors import TAQRError
+from .graph import check_weight_name, is_finite_number, is_integer
+
+METHODS = ("static", "adaptive")
+DEFAULT_ATOL = 1e-10
+# Some entry of every row must stay above the tolerance, and at 1024 levels the largest may be 1/32.
+_MAX_ATOL = 1e-2
+
+
+@dataclass(frozen=True)
+class Options:
+    """Checked options; `decompose` explains each."""
+
+    method: str = "adaptive"
+    weight: str | None = None
+    atol: float = DEFAULT_ATOL
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.method, str) or self.method not in METHODS:
+            raise TAQRError(f"Unknown method {self.method!r}; choose from {', '.join(METHODS)}.")
+        check_weight_name(self.weight)
+        check_atol(self.atol)
+
+
+def check_atol(atol: float) -> float:
+    """Return a usable tolerance."""
+    if not is_finite_number(atol) or not 0 <= atol <= _MAX_ATOL:
+        raise TAQRError(f"atol must be a number from 0 to {_MAX_ATOL}; got {atol!r}.")
+    return float(atol)
+
+
+def check_levels(levels: Iterable[int], size: int, name: str) -> tuple[int, ...]:
+    """Return distinct levels of a graph with `size` levels; `name` is the argument that they came in."""
+    try:
+        listed = list(levels)
+    except TypeError:
+        raise TAQRError(f"{name} must be a list of levels; got {levels!r}.") from None
+    seen = set()
+    for level in listed:
+        if not is_integer(level) or not 0 <= level < size:
+            raise TAQRError(f"{name} holds {level!r}, but the levels are the whole numbers 0 to {size - 1}.")
+        if level in seen:
+            raise TAQRError(f"{name} holds level {level} twice.")
+        seen.add(level)
+    return tuple(map(int, listed))

@@ -1,0 +1,90 @@
+"""The result type."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from .checks import Matrix
+from .graph import TransitionGraph
+from .kernel import Solution, product, wrap
+
+# A smaller phase is rounding noise: it is reported as 0 and gets no gate.
+NEGLIGIBLE_PHASE = 1e-13
+_PULSES_IN_REPR = 40
+
+
+class Rotation(NamedTuple):
+    """The pulse exp(-iθ/2 (e^{iφ}|b⟩⟨a| + e^{-iφ}|a⟩⟨b|)), with a < b, 0 < θ ≤ π and -π < φ ≤ π."""
+
+    lev_a: int
+    lev_b: int
+    theta: float
+    phi: float
+
+
+@dataclass(frozen=True, repr=False)
+class Decomposition:
+    """A gate U as pulses and virtual phases: diag(exp(i·phases)) · R_n ⋯ R_1 = P · U, global phase included.
+
+    Attributes:
+        rotations: The pulses R_1 to R_n, in the order of play.
+        phases: One phase a level, applied after the pulses.
+        mapping: The level that holds each output level of U: P[mapping[k], k] = 1.
+        cost: The summed weight of the pulses, or their number if there is no weight.
+    """
+
+    rotations: tuple[Rotation, ...]
+    phases: tuple[float, ...]
+    mapping: tuple[int, ...]
+    cost: float
+
+    @property
+    def depth(self) -> int:
+        """The number of layers, when pulses on disjoint levels are played together."""
+        return max(layers_of(self), default=-1) + 1
+
+    def to_matrix(self) -> Matrix:
+        """Return diag(exp(i·phases)) · R_n ⋯ R_1."""
+        return product(self.rotations, self.phases)
+
+    def __repr__(self) -> str:
+        lines = [f"Decomposition({summary(self)})"]
+        lines += [f"  R({a}, {b})  theta={t:.6g}  phi={p:.6g}" for a, b, t, p in self.rotations[:_PULSES_IN_REPR]]
+        if len(self.rotations) > _PULSES_IN_REPR:
+            lines.append(f"  ... and {len(self.rotations) - _PULSES_IN_REPR} more")
+        lines.append("  phases: " + ", ".join(f"{phase:.6g}" for phase in self.phases))
+        if is_relabelled(self):
+            lines.append(f"  mapping: {list(self.mapping)}")
+        return "\n".join(lines)
+
+
+def summary(result: Decomposition) -> str:
+    """Return a result's figures on one line."""
+    count = len(result.rotations)
+    return f"{len(result.phases)} levels, {count} pulse{'s' * (count != 1)}, depth {result.depth}, cost {result.cost:g}"
+
+
+def is_relabelled(result: Decomposition) -> bool:
+    """Return whether any output level has moved."""
+    return any(level != site for level, site in enumerate(result.mapping))
+
+
+def layers_of(result: Decomposition) -> list[int]:
+    """Return the earliest layer, from 0, that each pulse can be played in."""
+    free_from = [0] * len(result.phases)
+    layers = []
+    for a, b, _, _ in result.rotations:
+        layers.append(max(free_from[a], free_from[b]))
+        free_from[a] = free_from[b] = layers[-1] + 1
+    return layers
+
+
+def finish(solution: Solution, graph: TransitionGraph) -> Decomposition:
+    """Return a solution in its public, frozen form."""
+    return Decomposition(
+        tuple(map(Rotation._make, solution.pulses)),
+        tuple(wrap(phase) if abs(phase) > NEGLIGIBLE_PHASE else 0.0 for phase in solution.phases),
+        tuple(solution.mapping),
+        graph.cost(solution.pulses),
+    )

@@ -1,0 +1,100 @@
+"""Static TAQR: one elimination scheme a graph, the same for every gate."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from functools import cached_property, lru_cache
+
+from numpy.typing import ArrayLike
+
+from .checks import Matrix, check_unitary, confine_to_groups
+from .connectivity import component, components, describe_groups, highest, removable_levels
+from .errors import TAQRError
+from .graph import GraphLike, TransitionGraph, read_graph
+from .kernel import Elimination, Solution, Step
+from .options import DEFAULT_ATOL, check_atol, check_levels
+from .ordering import cheapest_order
+from .result import Decomposition, finish
+from .trees import gathering_tree
+
+
+@dataclass(frozen=True)
+class Scheme:
+    """The paper's indices, in the order of play: row `r[k]` loses the entry `z[k][i]` to the pivot `p[k][i]`."""
+
+    r: tuple[int, ...]
+    z: tuple[tuple[int, ...], ...]
+    p: tuple[tuple[int, ...], ...]
+    _graph: TransitionGraph = field(repr=False, compare=False)
+
+    @cached_property
+    def steps(self) -> tuple[Step, ...]:
+        """Every (r, z, p), in the order of play."""
+        rows = zip(self.r, self.z, self.p, strict=True)
+        return tuple((r, z, p) for r, zs, ps in rows for z, p in zip(zs, ps, strict=True))
+
+    def decompose(self, unitary: ArrayLike, *, atol: float = DEFAULT_ATOL) -> Decomposition:
+        """Decompose a gate by this scheme, under the input rules of `mqt_taqr.decompose`."""
+        matrix, tol = check_unitary(unitary, self._graph.size, check_atol(atol))
+        elimination = Elimination(confine_to_groups(matrix, self._graph, tol), tol)
+        elimination.zero_in_rows(self.steps)
+        return finish(elimination.solution(), self._graph)
+
+
+def static_scheme(graph: GraphLike, *, weight: str | None = None, order: Iterable[int] | None = None) -> Scheme:
+    """Return the elimination scheme of a graph. It is computed once for each graph and order.
+
+    Without a weight, the highest level that leaves the rest connected goes first, along a breadth-first tree. With
+    one, rows go in a cheap order along minimum spanning trees.
+
+    Args:
+        graph: A networkx graph or a list of edges, on levels 0..d-1.
+        weight: The edge attribute that holds the cost of a pulse.
+        order: Levels to eliminate first, in this order. No pulse touches a level after its turn.
+
+    Raises:
+        TAQRError: If the graph is invalid, or `order` would disconnect it.
+    """
+    transitions = read_graph(graph, weight)
+    first = () if order is None else check_levels(order, transitions.size, "order")
+    return scheme_of(transitions, first) if first else scheme_of(transitions)
+
+
+@lru_cache(maxsize=128)
+def scheme_of(graph: TransitionGraph, first: tuple[int, ...] = ()) -> Scheme:
+    """Return the scheme that starts with the rows `first`."""
+    rows, zeroed, pivots = [], [], []
+    active = graph.all_levels
+    for row in _row_order(graph, first):
+        group = component(graph.neighbours, active, row)
+        active ^= 1 << row
+        tree = gathering_tree(graph, group, row, group)
+        if tree is not None and tree.links:
+            rows.append(row)
+            zeroed.append(tuple(level for level, _ in tree.links))
+            pivots.append(tuple(parent for _, parent in tree.links))
+    return Scheme(tuple(rows), tuple(zeroed), tuple(pivots), graph)
+
+
+def _row_order(graph: TransitionGraph, first: tuple[int, ...]) -> list[int]:
+    active = graph.all_levels
+    for row in first:
+        if not removable_levels(graph.neighbours, active) >> row & 1:
+            groups = describe_groups(components(graph.neighbours, active ^ 1 << row))
+            raise TAQRError(f"order removes level {row} too early: it would disconnect the rest into {groups}.")
+        active ^= 1 << row
+    order = list(first)
+    if graph.weighted:
+        return order + [row for group in components(graph.neighbours, active) for row in cheapest_order(graph, group)]
+    while active:
+        order.append(highest(removable_levels(graph.neighbours, active)))
+        active ^= 1 << order[-1]
+    return order
+
+
+def solve_static(matrix: Matrix, graph: TransitionGraph, tol: float) -> Solution:
+    """Decompose a checked gate by its graph's scheme."""
+    elimination = Elimination(matrix, tol)
+    elimination.zero_in_rows(scheme_of(graph).steps)
+    return elimination.solution()

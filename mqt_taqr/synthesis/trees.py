@@ -1,0 +1,100 @@
+"""Trees of transitions that gather the entries of a row onto one level, a pulse an edge."""
+
+from __future__ import annotations
+
+import heapq
+import math
+from functools import lru_cache
+from typing import NamedTuple, TypeAlias
+
+from .connectivity import adjacent, levels_in, lowest
+from .graph import TransitionGraph
+
+Link: TypeAlias = tuple[int, int]
+"""(level, parent): the paper's z and p."""
+
+
+class Tree(NamedTuple):
+    """Links in the order of play, which has every level before its parent; their cost; and their set of levels."""
+
+    links: tuple[Link, ...]
+    cost: float
+    levels: int
+
+
+def gathering_tree(graph: TransitionGraph, region: int, root: int, terminals: int) -> Tree | None:
+    """Return a cheap tree inside `region` that joins `terminals` to `root`, or None if there is none.
+
+    If all of `region` is wanted, this is the breadth-first tree, or with weights the minimum spanning tree. Otherwise
+    it is a Steiner tree by the shortest-path heuristic: join the nearest terminal until none is left.
+    """
+    grow = _grow_by_cost if graph.weighted else _grow_by_layers
+    links: list[Link] = []
+    levels = grow(graph, region, root, terminals & ~(1 << root), links)
+    if terminals & ~levels:
+        return None
+    return Tree(tuple(reversed(links)), graph.cost(links), levels)
+
+
+cached_tree = lru_cache(maxsize=2048)(gathering_tree)
+
+
+def _grow_by_layers(graph: TransitionGraph, region: int, root: int, missing: int, links: list[Link]) -> int:
+    neighbours = graph.neighbours
+    tree = frontier = 1 << root
+    while missing:
+        if layer := adjacent(neighbours, frontier) & missing:
+            links += [(level, lowest(neighbours[level] & frontier)) for level in levels_in(layer)]
+            tree, frontier, missing = tree | layer, layer, missing & ~layer
+            continue
+        bridge = _shortest_bridge(neighbours, region, tree, missing)
+        if not bridge:
+            break
+        links += bridge
+        for level, _ in bridge:
+            frontier = 1 << level
+            tree |= frontier
+    return tree
+
+
+def _shortest_bridge(neighbours: tuple[int, ...], region: int, tree: int, missing: int) -> list[Link]:
+    """Return the shortest path out of `tree` to a level beside `missing`, the one beside most of them."""
+    layers, seen = [tree], tree
+    while layer := adjacent(neighbours, layers[-1]) & region & ~seen:
+        level = max(levels_in(layer), key=lambda candidate: (neighbours[candidate] & missing).bit_count())
+        if neighbours[level] & missing:
+            path = []
+            for nearer in reversed(layers):
+                path.append((level, lowest(neighbours[level] & nearer)))
+                level = path[-1][1]
+            return path[::-1]
+        layers.append(layer)
+        seen |= layer
+    return []
+
+
+def _grow_by_cost(graph: TransitionGraph, region: int, root: int, missing: int, links: list[Link]) -> int:
+    # Dijkstra from the growing tree. The hop count breaks ties, so that free transitions add no idle pulses.
+    tree = 1 << root
+    best, parent, queue = {root: (0.0, 0)}, {root: root}, [(0.0, 0, root)]
+    while missing and queue:
+        distance, hops, level = heapq.heappop(queue)
+        if (distance, hops) > best[level]:
+            continue
+        if missing >> level & 1:
+            path = []
+            while not tree >> level & 1:
+                path.append((level, parent[level]))
+                tree |= 1 << level
+                best[level] = (0.0, 0)
+                heapq.heappush(queue, (0.0, 0, level))
+                level = parent[level]
+            links += reversed(path)
+            missing &= ~tree
+            continue
+        for onward in levels_in(graph.neighbours[level] & region & ~tree):
+            reach = (distance + graph.costs[level, onward], hops + 1)
+            if reach < best.get(onward, (math.inf, graph.size)):
+                best[onward], parent[onward] = reach, level
+                heapq.heappush(queue, (*reach, onward))
+    return tree
