@@ -1,0 +1,45 @@
+"""Single-qudit gates as pulses on allowed transitions: transition-aware QR (TAQR) for MQT Qudits.
+
+Importing this package registers its passes with `mqt.qudits.compiler.QuditCompiler`.
+"""
+
+from importlib import import_module as _import_module
+from typing import TYPE_CHECKING as _TYPE_CHECKING
+
+from . import devices, gates
+from .compiler.taqr_pass import TAQRPass, register
+from .compiler.taqr_pass import register_built_in_passes as _register_built_in_passes
+from .synthesis.api import decompose
+from .synthesis.errors import TAQRError, TAQRWarning
+from .synthesis.result import Decomposition, Rotation
+from .synthesis.static import Scheme, static_scheme
+
+__all__ = [
+    "Decomposition",
+    "FakeBackend",
+    "Rotation",
+    "Scheme",
+    "TAQRError",
+    "TAQRPass",
+    "TAQRWarning",
+    "decompose",
+    "devices",
+    "gates",
+    "register",
+    "static_scheme",
+]
+
+_register_built_in_passes()
+
+if _TYPE_CHECKING:
+    from .compiler.fake_backend import FakeBackend
+else:
+
+    def __getattr__(name: str) -> object:
+        # This brings in the host's simulators, which a user of the pass need not wait for.
+        if name == "FakeBackend":
+            return _import_module(".compiler.fake_backend", __name__).FakeBackend
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+    def __dir__() -> list[str]:
+        return sorted({*globals(), *__all__})

@@ -1,0 +1,87 @@
+"""Running passes on one gate, under a time limit, and checking what they return."""
+
+from __future__ import annotations
+
+import multiprocessing
+import time
+from collections.abc import Callable
+from typing import TYPE_CHECKING, NamedTuple, ParamSpec, TypeVar
+
+import networkx as nx
+import numpy as np
+from mqt.qudits.compiler import QuditCompiler
+from mqt.qudits.quantum_circuit import QuantumCircuit
+from mqt.qudits.quantum_circuit.gates import R
+
+from ..synthesis.checks import Matrix
+from .fake_backend import FakeBackend
+
+if TYPE_CHECKING:
+    from mqt.qudits.quantum_circuit.gate import Gate
+
+OUR_PASSES = ("TAQRPass", "TAQRStaticPass")
+HOST_PASSES = ("LocQRPass", "LocAdaPass")
+_REPEATS, _REPEAT_SECONDS = 20, 0.03
+_Arguments = ParamSpec("_Arguments")
+_Result = TypeVar("_Result")
+
+
+class Measurement(NamedTuple):
+    """How one method did on one gate.
+
+    Attributes:
+        pulses: The number of pulses.
+        error: The largest entry of the difference from the gate, global phase included.
+        seconds: The best time.
+        note: Anything else that a reader must know, or "".
+    """
+
+    pulses: int
+    error: float
+    seconds: float
+    note: str = ""
+
+
+def one_gate_circuit(unitary: Matrix) -> QuantumCircuit:
+    """Return a circuit of one qudit and this gate."""
+    circuit = QuantumCircuit(1, [len(unitary)], 0)
+    circuit.cu_one(0, unitary)
+    return circuit
+
+
+def measure_pass(name: str, unitary: Matrix, graph: nx.Graph[int]) -> Measurement:
+    """Compile a gate with the pass `name`, and check the result by the host's own matrices."""
+    circuit, times = one_gate_circuit(unitary), list[float]()
+    while len(times) < _REPEATS and sum(times) < _REPEAT_SECONDS:
+        backend = FakeBackend([graph])  # LocAdaPass changes its backend.
+        start = time.perf_counter()
+        compiled = QuditCompiler().compile(backend, circuit, [name])
+        times.append(time.perf_counter() - start)
+    mapping = (compiled.mappings or [])[0]
+    pulses = [gate for gate in compiled.instructions if isinstance(gate, R)]
+    notes = ["relabels levels"] * (mapping != sorted(mapping))
+    notes += ["forbidden pulses"] * any(not graph.has_edge(pulse.lev_a, pulse.lev_b) for pulse in pulses)
+    error = np.abs(_product(compiled.instructions, len(unitary))[mapping] - unitary).max()
+    return Measurement(len(pulses), float(error), min(times), ", ".join(notes))
+
+
+def _product(gates: list[Gate], size: int) -> Matrix:
+    matrix = np.eye(size, dtype=np.complex128)
+    for gate in gates:
+        levels = [gate.lev_a, gate.lev_b] if isinstance(gate, R) else [gate.lev_a]
+        matrix[levels] = gate.to_matrix()[np.ix_(levels, levels)] @ matrix[levels]
+    return matrix
+
+
+def within(
+    seconds: float, function: Callable[_Arguments, _Result], *args: _Arguments.args, **kwargs: _Arguments.kwargs
+) -> _Result | str:
+    """Return what `function` returns in another process, or why there is no result: peers can hang or raise."""
+    with multiprocessing.Pool(1) as pool:
+        pool.apply(one_gate_circuit, (np.eye(2),))  # Start-up and imports do not count against the limit.
+        try:
+            return pool.apply_async(function, args, kwargs).get(seconds)
+        except multiprocessing.TimeoutError:
+            return f"over {seconds:g} s"
+        except Exception as error:
+            return f"failed: {type(error).__name__}: {error}".removesuffix(": ")

@@ -1,0 +1,56 @@
+"""A backend made from transition graphs."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+
+import networkx as nx
+from mqt.qudits.core import LevelGraph
+from mqt.qudits.simulation import MQTQuditProvider
+from mqt.qudits.simulation.backends.tnsim import TNSim
+
+from ..synthesis.errors import TAQRError
+from ..synthesis.graph import GraphLike, as_networkx
+from ..synthesis.options import check_levels
+
+
+class FakeBackend(TNSim):
+    """A backend with the transitions that you give it, which runs circuits on the host's noiseless simulator.
+
+    As on the host's own fake backends, `run` starts every qudit in physical level 0 and reports physical levels.
+
+    Args:
+        graphs: For each qudit, the transitions between its physical levels. They are copied, with their attributes.
+        mappings: For each qudit, the physical level of each logical level. The default is the identity.
+    """
+
+    def __init__(self, graphs: Iterable[GraphLike], mappings: Sequence[Sequence[int]] | None = None) -> None:
+        super().__init__(MQTQuditProvider(), name="FakeBackend", description="A backend made from transition graphs")
+        if isinstance(graphs, nx.Graph) or not isinstance(graphs, Iterable):
+            raise TAQRError("FakeBackend takes a list with one graph for each qudit, such as [graph].")
+        devices = [as_networkx(graph) for graph in graphs]
+        if mappings is None:
+            mappings = [range(len(device)) for device in devices]
+        if len(mappings) != len(devices):
+            raise TAQRError(f"Expected one mapping for each of the {len(devices)} graph(s); got {len(mappings)}.")
+        self._energy_level_graphs = [
+            _level_graph(device, mapping, index)
+            for index, (device, mapping) in enumerate(zip(devices, mappings, strict=True))
+        ]
+
+    @property
+    def energy_level_graphs(self) -> list[LevelGraph]:
+        """The graphs as the host wants them: on logical levels, with the physical level as `lpmap`."""
+        return self._energy_level_graphs
+
+
+def _level_graph(device: nx.Graph[int], mapping: Sequence[int], index: int) -> LevelGraph:
+    physical = check_levels(mapping, len(device), f"The mapping of qudit {index}")
+    if len(physical) != len(device):
+        raise TAQRError(f"The mapping of qudit {index} has {len(physical)} levels, but its graph has {len(device)}.")
+    logical = {site: level for level, site in enumerate(physical)}
+    edges = [(logical[a], logical[b], data) for a, b, data in device.edges(data=True)]
+    graph = LevelGraph(edges, list(range(len(device))), list(physical), [0])
+    for site, label in nx.get_node_attributes(device, "label").items():
+        graph.nodes[logical[site]]["label"] = label
+    return graph

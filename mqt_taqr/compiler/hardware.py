@@ -1,0 +1,164 @@
+"""Reading a backend's level graphs: their nodes are logical levels, and pulses are played on physical ones."""
+
+from __future__ import annotations
+
+from functools import lru_cache
+from typing import TYPE_CHECKING, Any
+
+import networkx as nx
+import numpy as np
+
+from ..synthesis.checks import Matrix, check_unitary, confine_to_groups
+from ..synthesis.errors import TAQRError
+from ..synthesis.graph import (
+    Edge,
+    check_cost,
+    check_size,
+    is_finite_number,
+    is_integer,
+    sorted_edges,
+    transition_graph,
+)
+
+if TYPE_CHECKING:
+    from mqt.qudits.core import LevelGraph
+    from mqt.qudits.simulation.backends.backendv2 import Backend
+    from numpy.typing import ArrayLike
+
+_Nodes = tuple[tuple[Any, Any, Any], ...]
+_Edges = tuple[tuple[Any, Any, Any], ...]
+
+
+class Qudit:
+    """What the hardware offers one qudit of a circuit. Get one from `read_qudit`.
+
+    Attributes:
+        graph: The transitions between the physical levels that the qudit can address.
+        mapping: The physical level of each logical level.
+        remapped: Whether `mapping` is other than the identity.
+        owed: The diagonal, by physical level, that an earlier pass left to be played before the next gate; or None.
+    """
+
+    def __init__(self, dimension: int, nodes: _Nodes, edges: _Edges, weight: str | None) -> None:
+        check_size(dimension, "the qudit")
+        physical = _physical_levels(nodes, dimension)
+        self.mapping = tuple(physical[level] for level in range(dimension))
+        self.remapped = self.mapping != tuple(range(dimension))
+        self._logical = np.argsort(self.mapping)
+        self._transitions = [(physical[a], physical[b]) for a, b, _ in edges]
+        usable = [edge for edge in edges if max(edge[:2]) < dimension]
+        costed = _tie_breaking(usable) if weight is None else _weighted(usable, weight)
+        self.graph = transition_graph(
+            dimension, sorted_edges((physical[a], physical[b], cost) for a, b, cost in costed), weight is None
+        )
+        owed = [phase for level, _, phase in sorted(nodes) if level < dimension]
+        if not all(map(is_finite_number, owed)):
+            raise TAQRError(f"its phase_storage must hold finite numbers; got {owed}.")
+        self.owed: Matrix | None = np.exp(-1j * np.array(owed))[self._logical] if any(owed) else None
+
+    def physical_gate(self, unitary: ArrayLike, atol: float, subject: object) -> tuple[Matrix, float]:
+        """Check a gate on logical levels, and return it on physical levels with its tolerance."""
+        matrix, tol = check_unitary(unitary, self.graph.size, atol, subject, "the qudit")
+        if self.remapped:
+            matrix = matrix.take(self._logical, 0).take(self._logical, 1)
+        if len(self.graph.groups) > 1:
+            try:
+                matrix = confine_to_groups(matrix, self.graph, tol, subject)
+            except TAQRError as error:
+                note = " These are physical levels." if self.remapped else ""
+                raise TAQRError(f"{error}{note}{self._larger_dimension(np.abs(matrix) > tol)}") from None
+        return matrix, tol
+
+    def _larger_dimension(self, mixed: np.ndarray[Any, Any]) -> str:
+        """Return advice, if the backend's further levels would join the `mixed` pairs."""
+        pairs = np.argwhere(mixed).tolist()
+        joined: nx.utils.UnionFind[int] = nx.utils.UnionFind()
+        for a, b in sorted(self._transitions, key=max):
+            joined.union(a, b)
+            if all(joined[one] == joined[other] for one, other in pairs):
+                return (
+                    " The backend joins them through higher levels, which a gate cannot address: "
+                    f"give the qudit dimension {max(a, b) + 1}."
+                )
+        return ""
+
+
+def level_graph(backend: Backend, index: int) -> LevelGraph:
+    """Return the backend's own graph for qudit `index`."""
+    try:
+        graphs = backend.energy_level_graphs
+    except (NotImplementedError, AttributeError):
+        raise TAQRError(
+            f"The backend ({type(backend).__name__}) has no level graph for qudit {index}, so its transitions are "
+            "unknown. Use a device backend, or mqt_taqr.FakeBackend(graphs)."
+        ) from None
+    if index >= len(graphs):
+        raise TAQRError(
+            f"The backend has {len(graphs)} level graph(s), so none for qudit {index}. "
+            "Use a backend with one graph for each qudit."
+        )
+    return graphs[index]
+
+
+def read_qudit(backend: Backend, index: int, dimension: int, weight: str | None) -> Qudit:
+    """Return what the backend offers qudit `index` right now. Other passes change graphs, so content is the key."""
+    graph = level_graph(backend, index)
+    name = "sensitivity" if weight is None else weight
+    try:
+        nodes = [(n, data.get("lpmap", n), data.get("phase_storage", 0)) for n, data in graph.nodes(data=True)]
+        edges = [(a, b, data.get(name)) for a, near in graph.adjacency() for b, data in near.items() if a < b]
+        return _cached_qudit(dimension, tuple(nodes), tuple(edges), weight)
+    except TAQRError as error:
+        raise TAQRError(f"The level graph of qudit {index} cannot be used: {error}") from None
+    except TypeError as error:
+        raise TAQRError(
+            f"The level graph of qudit {index} must have numbers as its levels, lpmap and {name!r}: {error}"
+        ) from None
+
+
+_cached_qudit = lru_cache(maxsize=256)(Qudit)
+
+
+def clear_owed_phases(backend: Backend, index: int, dimension: int) -> None:
+    """Mark the owed phases as played. This is our only write to a backend."""
+    graph = level_graph(backend, index)
+    for level in range(dimension):
+        if "phase_storage" in graph.nodes[level]:
+            graph.nodes[level]["phase_storage"] = 0
+
+
+def _physical_levels(nodes: _Nodes, dimension: int) -> dict[int, int]:
+    if not all(is_integer(level) and is_integer(site) and min(level, site) >= 0 for level, site, _ in nodes):
+        raise TAQRError("its levels and their lpmap must be whole numbers from 0.")
+    physical = {int(level): int(site) for level, site, _ in nodes}
+    if missing := [level for level in range(dimension) if level not in physical]:
+        raise TAQRError(
+            f"it has {len(nodes)} levels and lacks level {missing[0]}, but the qudit has dimension {dimension}. "
+            "Use a larger graph or a smaller qudit."
+        )
+    if len(set(physical.values())) < len(physical):
+        raise TAQRError(f"its lpmap puts two logical levels on one physical level: {physical}.")
+    if beyond := [level for level in range(dimension) if physical[level] >= dimension]:
+        sizes = range(dimension + 1, len(physical) + 1)
+        enough = next((n for n in sizes if all(physical.get(level, n) < n for level in range(n))), None)
+        raise TAQRError(
+            f"it puts logical level {beyond[0]} on physical level {physical[beyond[0]]}, which a gate on a qudit of "
+            f"dimension {dimension} cannot address. Change the mapping"
+            + (f", or give the qudit dimension {enough}." if enough else ".")
+        )
+    return physical
+
+
+def _weighted(edges: list[tuple[Any, Any, Any]], weight: str) -> list[Edge]:
+    return [(a, b, check_cost(value, weight, (a, b))) for a, b, value in edges]
+
+
+def _tie_breaking(edges: list[tuple[Any, Any, Any]]) -> list[Edge]:
+    """Return costs of 1, plus a share of each sensitivity that is too small to outweigh a pulse."""
+    values = [value for _, _, value in edges]
+    if not all(map(is_finite_number, values)) or len(set(values)) < 2:
+        return [(a, b, 1.0) for a, b, _ in edges]
+    low, spread = min(values), max(values) - min(values)
+    # A power of 2 keeps sums of whole sensitivities exact. 2^20 is above the most pulses that a gate can have.
+    unit = 2.0 ** -(20 + np.ceil(np.log2(spread)))
+    return [(a, b, float(1.0 + (value - low) * unit)) for a, b, value in edges]

@@ -1,0 +1,115 @@
+"""Moving a circuit from logical to physical levels, before anything is decomposed."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Mapping
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+from mqt.qudits.quantum_circuit.components.extensions.gate_types import GateTypes
+
+from ..synthesis.adaptive import clear_rows
+from ..synthesis.checks import Matrix, unconnected_pairs
+from ..synthesis.connectivity import describe_groups
+from ..synthesis.errors import TAQRError
+from ..synthesis.kernel import Elimination, product
+from ..synthesis.options import Options
+from .entanglers import Action, Actions, restated
+from .hardware import Qudit, read_qudit
+from .host_gates import GateName, own_matrix
+
+if TYPE_CHECKING:
+    from mqt.qudits.quantum_circuit import QuantumCircuit
+    from mqt.qudits.quantum_circuit.gate import Gate
+    from mqt.qudits.simulation.backends.backendv2 import Backend
+
+
+class LocalGate(NamedTuple):
+    """A checked one-qudit gate on physical levels."""
+
+    qudit: int
+    matrix: Matrix
+    tol: float
+
+
+class Entangler(NamedTuple):
+    """Any other gate of the circuit, and where the levels that it names are to be found on each qudit."""
+
+    gate: Gate
+    sites: Mapping[int, tuple[int, ...]]
+
+    def on_physical_levels(self, circuit: QuantumCircuit) -> Gate:
+        """Return the gate as it is played, as part of `circuit`."""
+        return restated(self.gate, self.sites, circuit)
+
+
+def read_qudits(
+    backend: Backend, circuit: QuantumCircuit, indices: Iterable[int], options: Options
+) -> dict[int, Qudit]:
+    """Return what the backend offers these qudits of a circuit."""
+    return {index: read_qudit(backend, index, circuit.dimensions[index], options.weight) for index in indices}
+
+
+class Lowering:
+    """Turns gates on logical levels into `LocalGate`s and `Entangler`s that do the same on physical ones."""
+
+    def __init__(self, circuit: QuantumCircuit, qudits: dict[int, Qudit], atol: float) -> None:
+        self._circuit, self._qudits, self._atol = circuit, qudits, atol
+        self.actions = Actions(circuit)
+
+    def lower(self, gates: Iterable[Gate]) -> Iterator[LocalGate | Entangler]:
+        """Yield the phases that the qudits are owed, and then the gates."""
+        for index, qudit in self._qudits.items():
+            if qudit.owed is not None:
+                yield LocalGate(index, np.diag(qudit.owed), self._atol)
+        for gate in gates:
+            if gate.gate_type is GateTypes.SINGLE:
+                (index,), name = gate.reference_lines, GateName(gate, self._circuit)
+                yield LocalGate(index, *self._qudits[index].physical_gate(own_matrix(gate, name), self._atol, name))
+            else:
+                yield from self._lower_entangler(gate)
+
+    def misplaced(self, gate: Gate) -> dict[int, tuple[int, ...]]:
+        """Return the mapping of each qudit on which the gate, left as it is, would act on the wrong levels."""
+        mappings = {
+            index: self._qudits[index].mapping for index in gate.reference_lines if self._qudits[index].remapped
+        }
+        if not mappings:
+            return {}
+        action = self.actions.of(gate)
+        named, fixed = {}, {}
+        for index, mapping in mappings.items():
+            footprint = action.footprints[index]
+            if any(mapping[level] != level for level in footprint.touched):
+                if footprint.restatable:
+                    named[index] = mapping
+                elif not action.is_unchanged_by({index: mapping}):
+                    fixed[index] = mapping
+        return named if not fixed or action.is_unchanged_by(fixed) else named | fixed
+
+    def _lower_entangler(self, gate: Gate) -> Iterator[LocalGate | Entangler]:
+        sites, moves = {}, []
+        for index, mapping in self.misplaced(gate).items():
+            action = self.actions.of(gate)
+            if action.footprints[index].restatable:
+                sites[index] = mapping
+            else:
+                moves.append(LocalGate(index, self._fetch_levels(gate, action, index), self._atol))
+        yield from moves
+        yield Entangler(gate, sites)
+        yield from (move._replace(matrix=move.matrix.T) for move in moves)
+
+    def _fetch_levels(self, gate: Gate, action: Action, index: int) -> Matrix:
+        """Return a cheap permutation that brings each touched logical level to the physical level of its number."""
+        graph, mapping = self._qudits[index].graph, self._qudits[index].mapping
+        touched, apart = action.footprints[index].touched, unconnected_pairs(graph)
+        for level in touched:
+            if apart[level, mapping[level]]:
+                raise TAQRError(
+                    f"{GateName(gate, self._circuit)} needs logical level {level} of qudit {index} on physical level "
+                    f"{level}, but no allowed transitions lead there from physical level {mapping[level]}. "
+                    f"Connected groups: {describe_groups(graph.groups)}."
+                )
+        elimination = Elimination(np.eye(graph.size, dtype=np.complex128)[list(mapping)], self._atol)
+        clear_rows(elimination, graph, {level: level for level in touched})
+        return np.abs(product(elimination.early, [0.0] * graph.size)).round().astype(np.complex128)
