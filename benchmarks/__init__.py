@@ -1,0 +1,1 @@
+"""Measurements of mqt_taqr beside its peers: `python -m benchmarks --help`."""

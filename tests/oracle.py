@@ -1,0 +1,132 @@
+"""Matrices rebuilt from the documented formulas and the host's own gates, with nothing from mqt_taqr."""
+
+import math
+import re
+
+import networkx as nx
+import numpy as np
+from mqt.qudits.quantum_circuit import QuantumCircuit
+from mqt.qudits.quantum_circuit.gates import R, VirtRz
+
+
+def pulse(d, a, b, theta, phi):
+    matrix = np.eye(d, dtype=complex)
+    matrix[a, a] = matrix[b, b] = math.cos(theta / 2)
+    matrix[b, a] = -1j * np.exp(1j * phi) * math.sin(theta / 2)
+    matrix[a, b] = -1j * np.exp(-1j * phi) * math.sin(theta / 2)
+    return matrix
+
+
+def rebuild(rotations, phases):
+    matrix = np.eye(len(phases), dtype=complex)
+    for a, b, theta, phi in rotations:
+        matrix[[a, b]] = pulse(2, 0, 1, theta, phi) @ matrix[[a, b]]
+    return np.exp(1j * np.array(phases))[:, None] * matrix
+
+
+def placement(mapping):
+    matrix = np.zeros((len(mapping), len(mapping)))
+    matrix[list(mapping), range(len(mapping))] = 1
+    return matrix
+
+
+def check_form(result, graph):
+    graph = graph if isinstance(graph, nx.Graph) else nx.Graph([edge[:2] for edge in graph])
+    d = len(result.phases)
+    assert len(result.rotations) <= d * (d - 1) // 2
+    assert sorted(result.mapping) == list(range(d))
+    assert {type(value) for value in result.phases} == {float}
+    assert {type(value) for value in result.mapping} == {int}
+    for rotation in result.rotations:
+        assert [type(value) for value in rotation] == [int, int, float, float]
+        assert rotation.lev_a < rotation.lev_b
+        assert graph.has_edge(rotation.lev_a, rotation.lev_b)
+        assert 0 < rotation.theta <= math.pi
+        assert -math.pi < rotation.phi <= math.pi
+
+
+def check(result, unitary, graph, *, atol=1e-9, relabel=False):
+    """Assert that a result is well formed and is the gate; return its number of pulses."""
+    check_form(result, graph)
+    assert relabel or list(result.mapping) == sorted(result.mapping)
+    expected = placement(result.mapping) @ np.asarray(unitary, complex)
+    assert np.abs(rebuild(result.rotations, result.phases) - expected).max() <= atol
+    return len(result.rotations)
+
+
+def circuit_of(*unitaries):
+    circuit = QuantumCircuit(1, [len(unitaries[0])], 0)
+    for unitary in unitaries:
+        circuit.cu_one(0, unitary)
+    return circuit
+
+
+def circuit_matrix(circuit):
+    dims = circuit.dimensions
+    total = math.prod(dims)
+    digits = np.array(np.unravel_index(np.arange(total), dims))
+    matrix = np.eye(total, dtype=complex)
+    for gate in circuit.instructions:
+        own = gate.__array__().conj().T if gate.dagger else gate.__array__()
+        targets = sorted(np.atleast_1d(gate.target_qudits))
+        others = digits[[qudit for qudit in range(len(dims)) if qudit not in targets]]
+        inner = np.ravel_multi_index(digits[targets], [dims[qudit] for qudit in targets])
+        full = own[np.ix_(inner, inner)] * (others[:, :, None] == others[:, None, :]).all(axis=0)
+        if controls := gate.control_info["controls"]:
+            active = (controls.ctrl_states == digits[controls.indices].T).all(axis=1)
+            full = np.where(active[:, None], full, np.eye(total))
+        matrix = full @ matrix
+    return matrix
+
+
+def placements(mappings):
+    matrix = np.eye(1)
+    for mapping in mappings:
+        matrix = np.kron(matrix, placement(mapping))
+    return matrix
+
+
+def initial_mappings(backend, circuit):
+    graphs = backend.energy_level_graphs
+    return [[graphs[q].nodes[n].get("lpmap", n) for n in range(d)] for q, d in enumerate(circuit.dimensions)]
+
+
+def is_local(gate):
+    return gate.gate_type.name == "SINGLE"
+
+
+def pulse_count(circuit):
+    return sum(is_local(gate) and isinstance(gate, R) for gate in circuit.instructions)
+
+
+def check_circuit(compiled, original, backend, *, atol=1e-9, from_ground=False):
+    """Assert that a circuit is native and does what the original does; return its number of pulses."""
+    for gate in filter(is_local, compiled.instructions):
+        assert type(gate) in (R, VirtRz)
+        assert not gate.dagger
+        if isinstance(gate, R):
+            graph = backend.energy_level_graphs[gate.target_qudits]
+            logical = {data.get("lpmap", level): level for level, data in graph.nodes(data=True)}
+            assert graph.has_edge(logical[gate.lev_a], logical[gate.lev_b])
+    kept = [
+        [(type(g), g.reference_lines, g.dagger) for g in c.instructions if not is_local(g)]
+        for c in (compiled, original)
+    ]
+    assert kept[0] == kept[1]
+    actual = circuit_matrix(compiled) @ placements(initial_mappings(backend, original))
+    difference = actual - placements(compiled.mappings) @ circuit_matrix(original)
+    assert np.abs(difference[:, 0] if from_ground else difference).max() <= atol
+    return pulse_count(compiled)
+
+
+def qasm_matrix(text):
+    d = int(re.search(r"qreg \w+ \[1\]\[(\d+)\];", text)[1])
+    matrix = np.eye(d, dtype=complex)
+    for line in text.splitlines():
+        if found := re.fullmatch(r"rxy \((\d+), (\d+), (\S+), (\S+)\) q\[0\];", line):
+            matrix = pulse(d, int(found[1]), int(found[2]), float(found[3]), float(found[4])) @ matrix
+        elif found := re.fullmatch(r"virtrz \((\d+), (\S+)\) q\[0\];", line):
+            matrix[int(found[1])] *= np.exp(-1j * float(found[2]))
+        else:
+            assert line.startswith(("DITQASM", "qreg", "creg", "measure"))
+    return matrix
