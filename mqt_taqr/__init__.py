@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING as _TYPE_CHECKING
 from . import devices, gates
 from .compiler.taqr_pass import TAQRPass, register
 from .compiler.taqr_pass import register_built_in_passes as _register_built_in_passes
-from .synthesis.api import decompose
+from .synthesis.api import decompose, prepare_state
 from .synthesis.errors import TAQRError, TAQRWarning
 from .synthesis.result import Decomposition, Rotation
 from .synthesis.static import Scheme, static_scheme
@@ -25,6 +25,7 @@ __all__ = [
     "decompose",
     "devices",
     "gates",
+    "prepare_state",
     "register",
     "static_scheme",
 ]

@@ -14,12 +14,13 @@ from mqt.qudits.quantum_circuit import QuantumCircuit
 from mqt.qudits.quantum_circuit.gates import R
 
 from ..synthesis.checks import Matrix
+from ..synthesis.search import forget_searches
 from .fake_backend import FakeBackend
 
 if TYPE_CHECKING:
     from mqt.qudits.quantum_circuit.gate import Gate
 
-OUR_PASSES = ("TAQRPass", "TAQRStaticPass")
+OUR_PASSES = ("TAQRSearchPass", "TAQRPass", "TAQRStaticPass")
 HOST_PASSES = ("LocQRPass", "LocAdaPass")
 _REPEATS, _REPEAT_SECONDS = 20, 0.03
 _Arguments = ParamSpec("_Arguments")
@@ -54,6 +55,7 @@ def measure_pass(name: str, unitary: Matrix, graph: nx.Graph[int]) -> Measuremen
     circuit, times = one_gate_circuit(unitary), list[float]()
     while len(times) < _REPEATS and sum(times) < _REPEAT_SECONDS:
         backend = FakeBackend([graph])  # LocAdaPass changes its backend.
+        forget_searches()
         start = time.perf_counter()
         compiled = QuditCompiler().compile(backend, circuit, [name])
         times.append(time.perf_counter() - start)

@@ -129,7 +129,7 @@ def register(name: str, *, method: str = "adaptive", weight: str | None = None, 
 
 def register_built_in_passes() -> None:
     """Add the names that `import mqt_taqr` promises."""
-    for name, method in (("TAQRPass", "adaptive"), ("TAQRStaticPass", "static")):
+    for name, method in (("TAQRPass", "adaptive"), ("TAQRStaticPass", "static"), ("TAQRSearchPass", "search")):
         _add_pass(name, Options(method), built_in=True)
 
 

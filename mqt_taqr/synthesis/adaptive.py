@@ -28,6 +28,16 @@ def solve_adaptive(matrix: Matrix, graph: TransitionGraph, tol: float) -> Soluti
     return cheapest(graph, static, elimination.solution())
 
 
+def solve_relabelled(matrix: Matrix, graph: TransitionGraph, tol: float) -> Solution:
+    """Decompose a checked gate with its output levels in any order, at no more cost than in their own."""
+    elimination = Elimination(matrix, tol)
+    sites = clear_rows(elimination, graph, {level: level for level in range(graph.size)}, relabel=True)
+    fixed = solve_adaptive(matrix, graph, tol)
+    if 2 * len(elimination.early) > graph.size * (graph.size - 1):
+        return fixed
+    return cheapest(graph, fixed, elimination.solution(sites))
+
+
 def static_is_optimal(graph: TransitionGraph) -> bool:
     """Return whether no method can beat the static scheme: true of a line, as docs/method.md shows."""
     return graph.line_order is not None and not graph.weighted

@@ -2,13 +2,17 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
+
 from numpy.typing import ArrayLike
 
-from .checks import check_unitary, confine_to_groups
-from .graph import GraphLike, read_graph
+from .checks import check_state, check_unitary, confine_to_groups
+from .errors import TAQRError
+from .graph import GraphLike, is_integer, read_graph
 from .methods import solve
-from .options import DEFAULT_ATOL, Options
+from .options import DEFAULT_ATOL, Options, check_levels
 from .result import Decomposition, finish
+from .spare import solve_on_levels, solve_state
 
 
 def decompose(
@@ -18,6 +22,9 @@ def decompose(
     method: str = "adaptive",
     weight: str | None = None,
     atol: float = DEFAULT_ATOL,
+    levels: Iterable[int] | None = None,
+    relabel: bool = False,
+    width: int | None = None,
 ) -> Decomposition:
     """Turn a gate into at most d(d-1)/2 pulses on allowed transitions, followed by virtual phases.
 
@@ -29,13 +36,45 @@ def decompose(
             warning.
         graph: The allowed transitions: a networkx graph or a list of edges, on levels 0..d-1.
         method: "static" plays the graph's fixed scheme. "adaptive" also uses the gate's zeros, and is never worse.
+            "search" takes up to seconds to find more structure, and is never worse than "adaptive".
         weight: The edge attribute that holds the cost of a pulse. Without it, each pulse costs 1.
         atol: Entries up to this magnitude count as zero. It widens to the precision of the input.
+        levels: The levels of a larger graph that the gate acts on, in the gate's order. The others must start empty,
+            end empty, and may serve as bridges. The result covers the whole graph, and d in the bound counts bridges.
+        relabel: Let the output levels end permuted, as `mapping` reports. It never costs more.
+        width: How many states "search" keeps. More takes longer, and may save pulses. The default shrinks as d grows.
 
     Raises:
         TAQRError: If the gate, the graph or an option is invalid, or the gate mixes levels that are not connected.
     """
-    options = Options(method, weight, atol)
+    options = Options(method, weight, atol, relabel, width)
     transitions = read_graph(graph, weight)
-    matrix, tol = check_unitary(unitary, transitions.size, atol)
-    return finish(solve(confine_to_groups(matrix, transitions, tol), transitions, tol, options), transitions)
+    if levels is None:
+        matrix, tol = check_unitary(unitary, transitions.size, atol)
+        return finish(solve(confine_to_groups(matrix, transitions, tol), transitions, tol, options), transitions)
+    used = check_levels(levels, transitions.size, "levels")
+    if not used:
+        raise TAQRError("levels is empty; it must list one level for each row of the gate.")
+    matrix, tol = check_unitary(unitary, len(used), atol, owner="levels")
+    return finish(solve_on_levels(matrix, transitions, used, tol, options), transitions)
+
+
+def prepare_state(state: ArrayLike, graph: GraphLike, *, start: int = 0, weight: str | None = None) -> Decomposition:
+    """Return at most d-1 pulses, fewer for a sparse state, and phases that take level `start` to `state`.
+
+    Column `start` of the result's matrix is the state, global phase included.
+
+    Args:
+        state: One amplitude a level, with norm 1.
+        graph: The allowed transitions, as in `decompose`.
+        start: The level that is occupied at first.
+        weight: The edge attribute that holds the cost of a pulse.
+
+    Raises:
+        TAQRError: If an argument is invalid, or the state occupies a level that `start` is not connected to.
+    """
+    transitions = read_graph(graph, weight)
+    if not is_integer(start) or not 0 <= start < transitions.size:
+        raise TAQRError(f"start must be a level from 0 to {transitions.size - 1}; got {start!r}.")
+    vector, tol = check_state(state, transitions.size, DEFAULT_ATOL)
+    return finish(solve_state(vector, transitions, int(start), tol), transitions)

@@ -82,6 +82,22 @@ def check_unitary(
     return nearest, atol
 
 
+def check_state(state: ArrayLike, size: int, atol: float) -> tuple[Matrix, float]:
+    """Return the unit vector that the input stands for, and its tolerance, by the same rules as for a gate."""
+    array = numeric_array(state, "The state")
+    if array.shape not in ((size,), (size, 1), (1, size)):
+        raise TAQRError(f"The state must be a vector with one amplitude for each of {size} levels; got {array.shape}.")
+    vector = array.astype(np.complex128).ravel()
+    check_finite(vector, "The state")
+    norm = float(dznrm2(vector))
+    deviation = abs(norm * norm - 1)
+    if deviation > TYPED:
+        raise TAQRError(f"The state is not normalised: its norm is {norm:.6g}.")
+    if deviation > PRINTED:
+        warn(f"The state has the norm {norm:.6g}, as if rounded. Using it normalised.")
+    return vector / norm, max(atol, NOISE_MARGIN * deviation) if deviation <= PRINTED else atol
+
+
 def confine_to_groups(matrix: Matrix, graph: TransitionGraph, tol: float, subject: object = "The gate") -> Matrix:
     """Return `matrix` with exact zeros between levels that are not connected; refuse it if it mixes them."""
     if len(graph.groups) == 1:

@@ -13,7 +13,7 @@ from scipy.linalg import lapack
 from .checks import Matrix
 
 # SciPy's stubs do not describe these two.
-zlartg: Callable[..., tuple[float, complex, complex]] = lapack.zlartg  # type: ignore[assignment]
+zlartg: Callable[..., tuple[float, complex, complex]] = lapack.zlartg
 zrot: Callable[..., object] = lapack.zrot
 
 Pulse: TypeAlias = tuple[int, int, float, float]
@@ -88,11 +88,13 @@ class Elimination:
             for row, level in sites.items():
                 phases[level] = phase(self.matrix.item(row, level))
             mapping = [sites.get(row, row) for row in range(size)]
-        if not self.late:
-            return Solution(self.early, phases, mapping)
-        # These were found on the transpose, which negates phi.
+        return self.then(Solution([], phases, mapping)) if self.late else Solution(self.early, phases, mapping)
+
+    def then(self, rest: Solution) -> Solution:
+        """Return the whole gate's solution, given one for the matrix that is left."""
+        # The late pulses were found on the transpose, which negates phi.
         late = [(a, b, theta, -phi) for a, b, theta, phi in reversed(self.late)]
-        return Solution(self.early + before_phases(late, phases), phases, mapping)
+        return rest._replace(pulses=self.early + rest.pulses + before_phases(late, rest.phases))
 
 
 def wrap(angle: float) -> float:

@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
-from .adaptive import cheapest, solve_adaptive
+import numpy as np
+
+from .adaptive import cheapest, solve_adaptive, solve_relabelled
 from .checks import Matrix
 from .graph import TransitionGraph
 from .kernel import Solution
 from .options import Options
+from .search import solve_search
 from .static import solve_static
 
 
@@ -20,6 +23,13 @@ def solve(matrix: Matrix, graph: TransitionGraph, tol: float, options: Options) 
 
 
 def _run(matrix: Matrix, graph: TransitionGraph, tol: float, options: Options) -> Solution:
-    if options.method == "static":
-        return solve_static(matrix, graph, tol)
-    return solve_adaptive(matrix, graph, tol)
+    if options.method == "adaptive":
+        return (solve_relabelled if options.relabel else solve_adaptive)(matrix, graph, tol)
+    if options.method == "search":
+        return solve_search(matrix, graph, tol, options.width, options.relabel)
+    solution = solve_static(matrix, graph, tol)
+    if not options.relabel:
+        return solution
+    # A fixed scheme cannot choose as it goes, so it is also tried on the order that the adaptive method ends in.
+    mapping = solve_relabelled(matrix, graph, tol).mapping
+    return cheapest(graph, solution, solve_static(matrix[np.argsort(mapping)], graph, tol)._replace(mapping=mapping))

@@ -5,10 +5,12 @@ from __future__ import annotations
 from collections.abc import Iterable
 from dataclasses import dataclass
 
+import numpy as np
+
 from .errors import TAQRError
 from .graph import check_weight_name, is_finite_number, is_integer
 
-METHODS = ("static", "adaptive")
+METHODS = ("static", "adaptive", "search")
 DEFAULT_ATOL = 1e-10
 # Some entry of every row must stay above the tolerance, and at 1024 levels the largest may be 1/32.
 _MAX_ATOL = 1e-2
@@ -21,12 +23,25 @@ class Options:
     method: str = "adaptive"
     weight: str | None = None
     atol: float = DEFAULT_ATOL
+    relabel: bool = False
+    width: int | None = None
 
     def __post_init__(self) -> None:
         if not isinstance(self.method, str) or self.method not in METHODS:
             raise TAQRError(f"Unknown method {self.method!r}; choose from {', '.join(METHODS)}.")
         check_weight_name(self.weight)
         check_atol(self.atol)
+        check_flag(self.relabel, "relabel")
+        if self.width is not None and not (is_integer(self.width) and self.width >= 1):
+            raise TAQRError(f"width must be a whole number, 1 or more; got {self.width!r}.")
+        if self.width is not None and self.method != "search":
+            raise TAQRError(f"width applies only to the method 'search'; got the method {self.method!r}.")
+
+
+def check_flag(value: object, name: str) -> None:
+    """Refuse anything but True or False, since the text "no" would count as true."""
+    if not isinstance(value, bool | np.bool_):
+        raise TAQRError(f"{name} must be True or False; got {value!r}.")
 
 
 def check_atol(atol: float) -> float:

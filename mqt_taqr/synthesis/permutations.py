@@ -1,0 +1,47 @@
+"""Permutations with phases. Each pulse is a swap, so the shortest sequence solves token swapping on the graph."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Sequence
+from functools import lru_cache
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import dijkstra
+
+from .graph import TransitionGraph
+from .kernel import Step
+
+# Every arrangement is visited, and 8 levels have 40,320.
+MAX_EXACT_LEVELS = 8
+
+
+def cheapest_swaps(row_on: Sequence[int], graph: TransitionGraph) -> list[Step]:
+    """Return the swaps of least cost that make a permutation diagonal, given the row whose entry is on each level."""
+    arrangements, closer = _shortest_paths(graph)
+    state = int(np.flatnonzero((arrangements == row_on).all(axis=1))[0])
+    steps = []
+    while state:
+        a, b = np.flatnonzero(arrangements[state] != arrangements[closer[state]]).tolist()
+        steps.append((int(arrangements[state, a]), a, b))
+        state = int(closer[state])
+    return steps
+
+
+@lru_cache(maxsize=16)
+def _shortest_paths(graph: TransitionGraph) -> tuple[NDArray[np.int8], NDArray[np.int32]]:
+    """Return all arrangements, the identity first, and for each the next one on a cheapest path to the identity."""
+    arrangements = np.array(list(itertools.permutations(range(graph.size))), np.int8)
+    place_value = graph.size ** np.arange(graph.size, dtype=np.int64)[::-1]
+    codes = arrangements @ place_value
+    neighbours = [
+        np.searchsorted(codes, codes + (arrangements[:, b] - arrangements[:, a]) * (place_value[a] - place_value[b]))
+        for a, b, _ in graph.edges
+    ]
+    costs = np.array([cost for _, _, cost in graph.edges])
+    costs += 1e-12 * (costs.max() or 1.0)  # Of two paths of equal cost, take the one with fewer swaps.
+    row_starts = np.arange(len(codes) + 1) * len(costs)
+    moves = csr_array((np.tile(costs, len(codes)), np.stack(neighbours, axis=1).ravel(), row_starts))
+    return arrangements, dijkstra(moves, indices=[0], return_predecessors=True)[1][0]
