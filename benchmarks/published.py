@@ -51,3 +51,22 @@ def timed_ba137() -> nx.Graph:
     for row in csv.DictReader((_DATA / "ba137.csv").read_text().splitlines()):
         graph.edges[int(row["lev_a"]), int(row["lev_b"])]["pi_time"] = float(row["pi_time"])
     return graph
+
+
+# For each case: the best published count, if there is one, and the most pulses that `search` may need.
+SEARCH_TARGETS: dict[Case, tuple[int | None, int]] = {
+    Case("star", "F", 4): (5, 5),
+    Case("star", "F", 6): (15, 12),
+    Case("bipartite", "F", 4): (6, 5),
+    Case("bipartite", "F", 5): (10, 8),
+    Case("bipartite", "F", 6): (13, 10),
+    Case("star", "Hn", 4): (5, 5),
+    Case("star", "1+HH", 5): (7, 7),
+    Case("star", "Hn", 8): (21, 19),
+    Case("star", "F", 8): (None, 19),
+    Case("bipartite", "F", 8): (None, 16),
+    Case("ca40", "F", 7): (None, 16),
+    Case("ca40", "F", 8): (None, 18),
+    Case("ca40", "Hn", 8): (None, 18),
+    Case("star", "Hn", 16): (None, 57),
+}

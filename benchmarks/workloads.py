@@ -7,6 +7,8 @@ from itertools import combinations
 import networkx as nx
 import numpy as np
 
+from mqt_taqr import devices, gates
+
 
 def random_graph(rng: np.random.Generator, d: int, density: float = 0.2) -> nx.Graph:
     """Return a random tree on d levels, plus each other edge with probability `density`."""
@@ -26,3 +28,24 @@ def pulse_product(rng: np.random.Generator, graph: nx.Graph, count: int) -> np.n
         block = np.array([[np.cos(half), -np.sin(half) / turn], [np.sin(half) * turn, np.cos(half)]])
         gate[levels] = block @ gate[levels]
     return gate
+
+
+def random_clifford(rng: np.random.Generator, d: int) -> np.ndarray:
+    """Return a product of 40 random generators of the Clifford group: the Fourier, phase and shift gates."""
+    levels = np.arange(d)
+    generators = [gates.fourier(d), np.diag(np.exp(1j * np.pi * levels * (levels + d % 2) / d)), gates.shift(d)]
+    return np.linalg.multi_dot([generators[index] for index in rng.integers(3, size=40)])
+
+
+def short_products(count: int) -> list[tuple[np.ndarray, nx.Graph]]:
+    """Return products of 10 random allowed pulses, each with its random graph of 7 levels."""
+    rng = np.random.default_rng(0)
+    graphs = [random_graph(rng, 7) for _ in range(count)]
+    return [(pulse_product(rng, graph, 10), graph) for graph in graphs]
+
+
+def cliffords(each: int) -> list[tuple[np.ndarray, nx.Graph]]:
+    """Return `each` random Cliffords for d = 4, 5 and 6 on the star, bipartite and ca40 graphs."""
+    rng = np.random.default_rng(0)
+    graphs = [device(d) for d in (4, 5, 6) for device in (devices.star, devices.bipartite, devices.ca40)]
+    return [(random_clifford(rng, len(graph)), graph) for graph in graphs for _ in range(each)]

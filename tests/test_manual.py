@@ -1,6 +1,5 @@
 """The README, the docs and the notebooks run as written."""
 
-import re
 from pathlib import Path
 
 import nbformat
