@@ -6,6 +6,9 @@ from itertools import combinations
 
 import networkx as nx
 import numpy as np
+from mqt.qudits.compiler import QuditCompiler
+from mqt.qudits.quantum_circuit import QuantumCircuit
+from mqt.qudits.simulation.backends.backendv2 import Backend
 
 from mqt_taqr import devices, gates
 
@@ -49,3 +52,42 @@ def cliffords(each: int) -> list[tuple[np.ndarray, nx.Graph]]:
     rng = np.random.default_rng(0)
     graphs = [device(d) for d in (4, 5, 6) for device in (devices.star, devices.bipartite, devices.ca40)]
     return [(random_clifford(rng, len(graph)), graph) for graph in graphs for _ in range(each)]
+
+
+def layered_circuit(d: int, entangler: str, layers: int = 20) -> QuantumCircuit:
+    """Return two qudits with `layers` entanglers, "MS" or "CEx", and a Haar gate on each before, between and after."""
+    rng, circuit = np.random.default_rng(0), QuantumCircuit(2, [d, d], 0)
+    for layer in range(layers + 1):
+        circuit.cu_one(0, gates.haar(d, rng))
+        circuit.cu_one(1, gates.haar(d, rng))
+        if layer < layers and entangler == "MS":
+            circuit.ms([0, 1], [np.pi / 2])
+        elif layer < layers:
+            circuit.cx([0, 1], [0, 1, 1, 0.0])
+    return circuit
+
+
+def long_circuit(count: int, qudits: int = 10, d: int = 4) -> QuantumCircuit:
+    """Return `count` gates on random qudits: four in five are Haar gates, the rest MS and CEx."""
+    rng, circuit = np.random.default_rng(0), QuantumCircuit(qudits, [d] * qudits, 0)
+    for place in range(count):
+        pair = rng.choice(qudits, 2, replace=False).tolist()
+        if place % 5 < 4:
+            circuit.cu_one(pair[0], gates.haar(d, rng))
+        elif place % 2:
+            circuit.ms(pair, [np.pi / 2])
+        else:
+            circuit.cx(pair)
+    return circuit
+
+
+def entangler_pass_output(backend: Backend) -> QuantumCircuit:
+    """Return what the host's PhyEntQRCEXPass makes of a CSum on two qutrits."""
+    circuit = QuantumCircuit(2, [3, 3], 0)
+    circuit.csum([0, 1])
+    return QuditCompiler().compile(backend, circuit, ["PhyEntQRCEXPass"])
+
+
+def state_preparation_output() -> QuantumCircuit:
+    """Return the host's preparation of a random state of two ququarts."""
+    return QuantumCircuit(2, [4, 4], 0).set_initial_state(gates.haar(16)[:, 0])

@@ -7,8 +7,10 @@ from importlib import import_module as _import_module
 from typing import TYPE_CHECKING as _TYPE_CHECKING
 
 from . import devices, gates
+from .compiler.optimizer import optimize
 from .compiler.taqr_pass import TAQRPass, register
 from .compiler.taqr_pass import register_built_in_passes as _register_built_in_passes
+from .compiler.verification import Report, verify
 from .synthesis.api import decompose, prepare_state
 from .synthesis.errors import TAQRError, TAQRWarning
 from .synthesis.result import Decomposition, Rotation
@@ -17,6 +19,7 @@ from .synthesis.static import Scheme, static_scheme
 __all__ = [
     "Decomposition",
     "FakeBackend",
+    "Report",
     "Rotation",
     "Scheme",
     "TAQRError",
@@ -25,9 +28,11 @@ __all__ = [
     "decompose",
     "devices",
     "gates",
+    "optimize",
     "prepare_state",
     "register",
     "static_scheme",
+    "verify",
 ]
 
 _register_built_in_passes()

@@ -37,9 +37,14 @@ class Footprint(NamedTuple):
     mixed: tuple[tuple[int, ...], ...]
     restatable: bool
 
+    def moved(self, sites: Sequence[int]) -> Footprint:
+        """Return the footprint once each level is restated as `sites[level]`."""
+        mixed = tuple(tuple(sites[level] for level in group) for group in self.mixed)
+        return Footprint(tuple(sites[level] for level in self.touched), mixed, self.restatable)
+
 
 class Action:
-    """What a gate that is not a plain one-qudit gate does, derived from its matrix."""
+    """What a gate does to its qudits, derived from its matrix."""
 
     def __init__(self, gate: Gate, circuit: QuantumCircuit) -> None:
         self._gate = gate

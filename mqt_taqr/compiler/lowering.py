@@ -13,8 +13,7 @@ from ..synthesis.checks import Matrix, unconnected_pairs
 from ..synthesis.connectivity import describe_groups
 from ..synthesis.errors import TAQRError
 from ..synthesis.kernel import Elimination, product
-from ..synthesis.options import Options
-from .entanglers import Action, Actions, restated
+from .entanglers import Action, Actions, Footprint, restated
 from .hardware import Qudit, read_qudit
 from .host_gates import GateName, own_matrix
 
@@ -36,18 +35,26 @@ class Entangler(NamedTuple):
     """Any other gate of the circuit, and where the levels that it names are to be found on each qudit."""
 
     gate: Gate
+    action: Action
     sites: Mapping[int, tuple[int, ...]]
 
     def on_physical_levels(self, circuit: QuantumCircuit) -> Gate:
         """Return the gate as it is played, as part of `circuit`."""
         return restated(self.gate, self.sites, circuit)
 
+    def footprints(self) -> dict[int, Footprint]:
+        """Return the footprint, in physical levels, on each qudit."""
+        return {
+            index: footprint.moved(self.sites[index]) if index in self.sites else footprint
+            for index, footprint in self.action.footprints.items()
+        }
+
 
 def read_qudits(
-    backend: Backend, circuit: QuantumCircuit, indices: Iterable[int], options: Options
+    backend: Backend, circuit: QuantumCircuit, indices: Iterable[int], weight: str | None
 ) -> dict[int, Qudit]:
     """Return what the backend offers these qudits of a circuit."""
-    return {index: read_qudit(backend, index, circuit.dimensions[index], options.weight) for index in indices}
+    return {index: read_qudit(backend, index, circuit.dimensions[index], weight) for index in indices}
 
 
 class Lowering:
@@ -55,7 +62,7 @@ class Lowering:
 
     def __init__(self, circuit: QuantumCircuit, qudits: dict[int, Qudit], atol: float) -> None:
         self._circuit, self._qudits, self._atol = circuit, qudits, atol
-        self.actions = Actions(circuit)
+        self._actions = Actions(circuit)
 
     def lower(self, gates: Iterable[Gate]) -> Iterator[LocalGate | Entangler]:
         """Yield the phases that the qudits are owed, and then the gates."""
@@ -69,34 +76,34 @@ class Lowering:
             else:
                 yield from self._lower_entangler(gate)
 
-    def misplaced(self, gate: Gate) -> dict[int, tuple[int, ...]]:
-        """Return the mapping of each qudit on which the gate, left as it is, would act on the wrong levels."""
-        mappings = {
-            index: self._qudits[index].mapping for index in gate.reference_lines if self._qudits[index].remapped
-        }
-        if not mappings:
-            return {}
-        action = self.actions.of(gate)
+    def misplaces(self, gate: Gate) -> bool:
+        """Return whether an entangler, left as it is, would act on the wrong levels."""
+        return bool(self._misplaced(gate, self._actions.of(gate)))
+
+    def _misplaced(self, gate: Gate, action: Action) -> dict[int, tuple[int, ...]]:
+        """Return the mapping of each qudit on which that is so."""
         named, fixed = {}, {}
-        for index, mapping in mappings.items():
-            footprint = action.footprints[index]
-            if any(mapping[level] != level for level in footprint.touched):
-                if footprint.restatable:
-                    named[index] = mapping
-                elif not action.is_unchanged_by({index: mapping}):
-                    fixed[index] = mapping
+        for index in gate.reference_lines:
+            if not self._qudits[index].remapped:
+                continue
+            mapping, footprint = self._qudits[index].mapping, action.footprints[index]
+            if all(mapping[level] == level for level in footprint.touched):
+                continue
+            if footprint.restatable:
+                named[index] = mapping
+            elif not action.is_unchanged_by({index: mapping}):
+                fixed[index] = mapping
         return named if not fixed or action.is_unchanged_by(fixed) else named | fixed
 
     def _lower_entangler(self, gate: Gate) -> Iterator[LocalGate | Entangler]:
-        sites, moves = {}, []
-        for index, mapping in self.misplaced(gate).items():
-            action = self.actions.of(gate)
+        action, sites, moves = self._actions.of(gate), {}, []
+        for index, mapping in self._misplaced(gate, action).items():
             if action.footprints[index].restatable:
                 sites[index] = mapping
             else:
                 moves.append(LocalGate(index, self._fetch_levels(gate, action, index), self._atol))
         yield from moves
-        yield Entangler(gate, sites)
+        yield Entangler(gate, action, sites)
         yield from (move._replace(matrix=move.matrix.T) for move in moves)
 
     def _fetch_levels(self, gate: Gate, action: Action, index: int) -> Matrix:

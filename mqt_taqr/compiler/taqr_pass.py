@@ -69,7 +69,7 @@ class TAQRPass(CompilerPass):
     def _transpile(
         self, gates: Iterable[Gate], source: QuantumCircuit, indices: Iterable[int], result: QuantumCircuit
     ) -> tuple[list[Gate], list[list[int]]]:
-        qudits = read_qudits(self.backend, source, indices, self._options)
+        qudits = read_qudits(self.backend, source, indices, self._options.weight)
         compiled = []
         for step in Lowering(source, qudits, self._options.atol).lower(gates):
             if isinstance(step, LocalGate):
@@ -103,8 +103,10 @@ class LocTAQRPass(TAQRPass):
         self._checked_entanglers = True
         entanglers = [gate for gate in circuit.instructions if gate.gate_type is not GateTypes.SINGLE]
         indices = {index for gate in entanglers for index in gate.reference_lines}
-        lowering = Lowering(circuit, read_qudits(self.backend, circuit, indices, self._options), self._options.atol)
-        if stranded := next(filter(lowering.misplaced, entanglers), None):
+        lowering = Lowering(
+            circuit, read_qudits(self.backend, circuit, indices, self._options.weight), self._options.atol
+        )
+        if stranded := next(filter(lowering.misplaces, entanglers), None):
             warn(
                 f"{GateName(stranded)} names logical levels that this backend maps to other physical ones. "
                 "QuditCompiler.compile leaves it so, unless an Ent pass restates it. "

@@ -1,0 +1,150 @@
+"""Checking a compiled circuit against its source, on states, so that no full matrix is needed."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+from mqt.qudits.quantum_circuit.components.extensions.gate_types import GateTypes
+from mqt.qudits.quantum_circuit.gates import R, VirtRz
+
+from ..synthesis.checks import Matrix
+from ..synthesis.errors import TAQRError
+from ..synthesis.options import check_flag, check_levels
+from .entanglers import Action, Actions
+from .lowering import read_qudits
+
+if TYPE_CHECKING:
+    from mqt.qudits.quantum_circuit import QuantumCircuit
+    from mqt.qudits.simulation.backends.backendv2 import Backend
+
+MAX_AMPLITUDES = 1 << 22
+_STATES = 3
+_TOLERANCE = 1e-8
+
+
+@dataclass(frozen=True)
+class Report:
+    """What `verify` found. It is true if `ok`.
+
+    Attributes:
+        error: The largest distance between the two circuits' outputs, from 0 to 2, global phase included.
+        forbidden: The places in the compiled circuit's `instructions` of pulses that are on no allowed transition.
+        non_native: The places of one-qudit gates other than `R` and `VirtRz`.
+        pulses: The number of pulses on each qudit.
+    """
+
+    error: float
+    forbidden: tuple[int, ...]
+    non_native: tuple[int, ...]
+    pulses: tuple[int, ...]
+
+    @property
+    def ok(self) -> bool:
+        """Whether the error is at most 1e-8, and every one-qudit gate is native and allowed."""
+        return self.error <= _TOLERANCE and not self.forbidden and not self.non_native
+
+    def __bool__(self) -> bool:
+        return self.ok
+
+    def __str__(self) -> str:
+        return (
+            f"{'ok' if self else 'FAILED'}: error {self.error:.1e}, {len(self.forbidden)} forbidden and "
+            f"{len(self.non_native)} non-native gates, pulses per qudit {list(self.pulses)}"
+        )
+
+
+def verify(
+    original: QuantumCircuit, compiled: QuantumCircuit, backend: Backend, *, from_ground: bool = False
+) -> Report:
+    """Check any compiler's output: is it the original circuit, and can the backend play it?
+
+    Both circuits are run on the same few random states, which are the same on every call.
+
+    Args:
+        original: The circuit on logical levels.
+        compiled: The circuit on physical levels. Its `mappings` is the final placement.
+        backend: The backend as it was before compiling, which gives the initial placement. LocAdaPass changes its
+            backend, so pass a fresh one here.
+        from_ground: Compare only the states reached from logical level 0 of every qudit.
+
+    Raises:
+        TAQRError: If the circuits have different qudits, or a state has more than 2²² amplitudes (11 ququarts).
+    """
+    check_flag(from_ground, "from_ground")
+    sizes = list(original.dimensions)
+    if list(compiled.dimensions) != sizes:
+        raise TAQRError(f"The original circuit has the dimensions {sizes}, the compiled one {compiled.dimensions}.")
+    if math.prod(sizes) > MAX_AMPLITUDES:
+        raise TAQRError(
+            f"The circuit is too large to verify: a state has {math.prod(sizes):,} amplitudes, "
+            f"and the limit is {MAX_AMPLITUDES:,}."
+        )
+    qudits = read_qudits(backend, original, range(len(sizes)), None)
+    initial = [qudit.mapping for qudit in qudits.values()]
+    final = initial if compiled.mappings is None else _checked_mappings(compiled.mappings, sizes)
+
+    states = _test_states(sizes, from_ground)
+    owed = {index: np.diag(q.owed[list(q.mapping)]) for index, q in qudits.items() if q.owed is not None}
+    expected = _placed(_run(original, states, owed), final)
+    difference = _run(compiled, _placed(states, initial), {}) - expected
+    error = np.linalg.norm(difference.reshape(-1, states.shape[-1]), axis=0).max()
+
+    forbidden, non_native, pulses = [], [], [0] * len(sizes)
+    for place, gate in enumerate(compiled.instructions):
+        if gate.gate_type is not GateTypes.SINGLE or isinstance(gate, VirtRz):
+            continue
+        if not isinstance(gate, R):
+            non_native.append(place)
+            continue
+        (index,) = gate.reference_lines
+        pulses[index] += 1
+        if (gate.lev_a, gate.lev_b) not in qudits[index].graph.costs:
+            forbidden.append(place)
+    return Report(float(error), tuple(forbidden), tuple(non_native), tuple(pulses))
+
+
+def _checked_mappings(mappings: Sequence[Sequence[int]], sizes: list[int]) -> list[tuple[int, ...]]:
+    if [len(mapping) for mapping in mappings] != sizes:
+        raise TAQRError(f"The compiled circuit's mappings {mappings} do not fit its dimensions {sizes}.")
+    return [check_levels(one, len(one), f"The mapping of qudit {index}") for index, one in enumerate(mappings)]
+
+
+def _test_states(sizes: list[int], from_ground: bool) -> Matrix:
+    """Return unit vectors, with an axis for each qudit and a last one for the state."""
+    if from_ground:
+        return np.eye(math.prod(sizes), 1, dtype=np.complex128).reshape(*sizes, 1)
+    states = np.random.default_rng(0).normal(size=(math.prod(sizes), 2 * _STATES)).view(np.complex128)
+    return np.asarray(states / np.linalg.norm(states, axis=0)).reshape(*sizes, _STATES)
+
+
+def _placed(states: Matrix, mappings: Sequence[Sequence[int]]) -> Matrix:
+    return states[np.ix_(*(np.argsort(mapping) for mapping in mappings))]
+
+
+def _run(circuit: QuantumCircuit, states: Matrix, first: dict[int, Matrix]) -> Matrix:
+    """Return the states after the one-qudit gates `first` and the circuit. Runs are multiplied up, then applied."""
+    actions, waiting, states = Actions(circuit), dict(first), states.copy()
+    for gate in circuit.instructions:
+        if gate.gate_type is GateTypes.SINGLE:
+            (index,), matrix = gate.reference_lines, Action(gate, circuit).tensor
+            waiting[index] = matrix @ waiting[index] if index in waiting else matrix
+            continue
+        for index in waiting.keys() & gate.reference_lines:
+            states = _apply(waiting.pop(index), [index], states)
+        action = actions.of(gate)
+        active = [slice(None)] * states.ndim
+        for index, level in action.controls.items():
+            active[index] = slice(level, level + 1)
+        states[tuple(active)] = _apply(action.tensor, action.targets, states[tuple(active)])
+    for index, matrix in waiting.items():
+        states = _apply(matrix, [index], states)
+    return states
+
+
+def _apply(tensor: Matrix, axes: list[int], states: Matrix) -> Matrix:
+    count = len(axes)
+    return np.moveaxis(np.tensordot(tensor, states, (list(range(count, 2 * count)), axes)), range(count), axes)
