@@ -12,12 +12,14 @@ from .compiler.taqr_pass import TAQRPass, register
 from .compiler.taqr_pass import register_built_in_passes as _register_built_in_passes
 from .compiler.verification import Report, verify
 from .synthesis.api import decompose, prepare_state
+from .synthesis.batch import DecompositionBatch, decompose_many
 from .synthesis.errors import TAQRError, TAQRWarning
 from .synthesis.result import Decomposition, Rotation
 from .synthesis.static import Scheme, static_scheme
 
 __all__ = [
     "Decomposition",
+    "DecompositionBatch",
     "FakeBackend",
     "Report",
     "Rotation",
@@ -26,6 +28,7 @@ __all__ = [
     "TAQRPass",
     "TAQRWarning",
     "decompose",
+    "decompose_many",
     "devices",
     "gates",
     "optimize",
