@@ -51,7 +51,7 @@ def one_gate_circuit(unitary: Matrix) -> QuantumCircuit:
 
 
 def measure_pass(name: str, unitary: Matrix, graph: nx.Graph[int]) -> Measurement:
-    """Compile a gate with the pass `name`, and check the result by the host's own matrices."""
+    """Compile a gate with the pass `name`, and check the gates that come back."""
     circuit, times = one_gate_circuit(unitary), list[float]()
     while len(times) < _REPEATS and sum(times) < _REPEAT_SECONDS:
         backend = FakeBackend([graph])  # LocAdaPass changes its backend.
@@ -68,10 +68,16 @@ def measure_pass(name: str, unitary: Matrix, graph: nx.Graph[int]) -> Measuremen
 
 
 def _product(gates: list[Gate], size: int) -> Matrix:
+    """Multiply up `R` and `VirtRz` gates. Their own `to_matrix` would take minutes on a large qudit."""
     matrix = np.eye(size, dtype=np.complex128)
     for gate in gates:
-        levels = [gate.lev_a, gate.lev_b] if isinstance(gate, R) else [gate.lev_a]
-        matrix[levels] = gate.to_matrix()[np.ix_(levels, levels)] @ matrix[levels]
+        turn = 1j if gate.dagger else -1j
+        if isinstance(gate, R):
+            cos, sin, phase = np.cos(gate.theta / 2), turn * np.sin(gate.theta / 2), np.exp(1j * gate.phi)
+            levels = [gate.lev_a, gate.lev_b]
+            matrix[levels] = np.array([[cos, sin / phase], [sin * phase, cos]]) @ matrix[levels]
+        else:
+            matrix[gate.lev_a] *= np.exp(turn * gate.phi)
     return matrix
 
 

@@ -105,7 +105,9 @@ def read_qudit(backend: Backend, index: int, dimension: int, weight: str | None)
     graph = level_graph(backend, index)
     name = "sensitivity" if weight is None else weight
     try:
-        nodes = [(n, data.get("lpmap", n), data.get("phase_storage", 0)) for n, data in graph.nodes(data=True)]
+        # The plain dict behind `graph.nodes`, because building a view for every gate is slow.
+        levels = vars(graph)["_node"].items()
+        nodes = [(n, data.get("lpmap", n), data.get("phase_storage", 0)) for n, data in levels]
         edges = [(a, b, data.get(name)) for a, near in graph.adjacency() for b, data in near.items() if a < b]
         return _cached_qudit(dimension, tuple(nodes), tuple(edges), weight)
     except TAQRError as error:

@@ -12,7 +12,7 @@ from .connectivity import highest, removable_levels
 from .graph import TransitionGraph
 from .kernel import Elimination, Solution
 from .static import scheme_of, solve_static
-from .trees import Tree, cached_tree
+from .trees import Tree, gathering_tree
 
 # Trees tried for one row choice, times the number of levels. Up to 45 levels, every row is tried.
 _TREE_BUDGET = 2048
@@ -21,7 +21,7 @@ _TREE_BUDGET = 2048
 def solve_adaptive(matrix: Matrix, graph: TransitionGraph, tol: float) -> Solution:
     """Decompose a checked gate, at no more cost than the static scheme."""
     static = solve_static(matrix, graph, tol)
-    if not static.pulses or static_is_optimal(graph) or looks_generic(matrix, graph, tol, static):
+    if is_optimal(static, graph) or looks_generic(matrix, graph, tol, static):
         return static
     elimination = Elimination(matrix, tol)
     clear_rows(elimination, graph, {level: level for level in range(graph.size)})
@@ -38,9 +38,11 @@ def solve_relabelled(matrix: Matrix, graph: TransitionGraph, tol: float) -> Solu
     return cheapest(graph, fixed, elimination.solution(sites))
 
 
-def static_is_optimal(graph: TransitionGraph) -> bool:
-    """Return whether no method can beat the static scheme: true of a line, as docs/method.md shows."""
-    return graph.line_order is not None and not graph.weighted
+def is_optimal(solution: Solution, graph: TransitionGraph) -> bool:
+    """Return whether a solution no worse than the static one cannot be beaten. docs/method.md proves it of lines."""
+    if graph.weighted:
+        return not solution.pulses
+    return len(solution.pulses) <= 1 or graph.line_order is not None
 
 
 def looks_generic(matrix: Matrix, graph: TransitionGraph, tol: float, solution: Solution) -> bool:
@@ -121,7 +123,7 @@ def _cheapest_row(
     for bound, place, root, support in sorted(bounded)[: _TREE_BUDGET // graph.size]:
         if trees and (bound, place) > min(trees)[:2]:
             break
-        tree = cached_tree(graph, free, root, support) or cached_tree(graph, graph.all_levels, root, support)
+        tree = gathering_tree(graph, free, root, support) or gathering_tree(graph, graph.all_levels, root, support)
         assert tree is not None, "the caller has checked that the row's levels are connected"
         trees.append((tree.cost, place, root, tree))
     _, place, root, tree = min(trees)

@@ -36,35 +36,37 @@ class Elimination:
     A pulse R played first is taken off the right of the matrix: M becomes M R†, which mixes two columns.
     """
 
-    __slots__ = ("_flat", "early", "late", "matrix", "tol")
+    __slots__ = ("_column_starts", "_flat", "early", "late", "matrix", "tol")
 
     def __init__(self, matrix: Matrix, tol: float) -> None:
         self.matrix = matrix.copy("F")
         self._flat = self.matrix.ravel("F")
+        self._column_starts = [*range(0, matrix.size, len(matrix))]
         self.tol = tol
         self.early: list[Pulse] = []
         self.late: list[Pulse] = []
 
     def zero_in_rows(self, steps: Iterable[Step]) -> None:
         """Take pulses off the start of the gate. An entry that is zero already costs none."""
-        height = len(self.matrix)
-        self._rotate(steps, 1, height, height, self.early)
+        self._rotate(steps, self.matrix, self._column_starts, 1, self.early)
 
     def zero_in_columns(self, steps: Iterable[Step]) -> None:
         """Take pulses off the end of the gate: each step names a column and two of its rows."""
-        height, width = self.matrix.shape
-        self._rotate(steps, height, 1, width, self.late)
+        height = len(self.matrix)
+        self._rotate(steps, self.matrix.T, range(height), height, self.late)
 
-    def _rotate(self, steps: Iterable[Step], along: int, across: int, length: int, pulses: list[Pulse]) -> None:
+    def _rotate(
+        self, steps: Iterable[Step], view: Matrix, starts: Sequence[int], stride: int, pulses: list[Pulse]
+    ) -> None:
+        """Rotate columns of `view`, which lie in `_flat` at `starts` with this `stride`."""
         # The hot loop: Python scalars for the angles, and LAPACK in place for the matrix.
-        flat, tol, entry, add = self._flat, self.tol, self._flat.item, pulses.append
+        flat, tol, length, entry, add = self._flat, self.tol, len(view), view.item, pulses.append
         for line, level, pivot in steps:
-            level_at, pivot_at, offset = level * across, pivot * across, line * along
-            unwanted = entry(level_at + offset)
+            unwanted = entry(line, level)
             if abs(unwanted) <= tol:
                 continue
-            cos, sin, _ = zlartg(entry(pivot_at + offset), unwanted)
-            zrot(flat, flat, cos, sin, length, pivot_at, along, level_at, along, 1, 1)
+            cos, sin, _ = zlartg(entry(line, pivot), unwanted)
+            zrot(flat, flat, cos, sin, length, starts[pivot], stride, starts[level], stride, 1, 1)
             if pivot < level:
                 phi = atan2(0.0 - sin.real, sin.imag)
                 add((pivot, level, 2.0 * atan2(abs(sin), cos), phi if phi > -pi else pi))

@@ -9,7 +9,7 @@ from functools import lru_cache
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from .adaptive import cheapest, looks_generic, solve_adaptive, solve_relabelled, static_is_optimal
+from .adaptive import cheapest, is_optimal, looks_generic, solve_adaptive, solve_relabelled
 from .beam import Beam, Ranking, distances, has_shortcut
 from .checks import Matrix
 from .errors import TAQRError
@@ -68,9 +68,7 @@ class _Search:
     def with_fixed_output(self) -> None:
         """Search for the gate as it is."""
         graph, nonzero = self._graph, np.abs(self._matrix) > self._tol
-        if len(self.best.pulses) <= 1 and not graph.weighted:
-            return
-        if not self.best.pulses or static_is_optimal(graph) or self._is_generic():
+        if is_optimal(self.best, graph) or self._is_generic():
             return
         if np.count_nonzero(nonzero) == graph.size <= MAX_EXACT_LEVELS:
             elimination = Elimination(self._matrix, self._tol)

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import heapq
 import math
-from functools import lru_cache
 from typing import NamedTuple, TypeAlias
 
 from .connectivity import adjacent, levels_in, lowest
@@ -34,9 +33,6 @@ def gathering_tree(graph: TransitionGraph, region: int, root: int, terminals: in
     if terminals & ~levels:
         return None
     return Tree(tuple(reversed(links)), graph.cost(links), levels)
-
-
-cached_tree = lru_cache(maxsize=2048)(gathering_tree)
 
 
 def _grow_by_layers(graph: TransitionGraph, region: int, root: int, missing: int, links: list[Link]) -> int:
