@@ -1,22 +1,133 @@
-"""The default pass beside LocQRPass on new Haar gates: `python -m benchmarks.speed`."""
+"""Speed, as ratios of timings taken side by side."""
 
-import time
+from __future__ import annotations
 
-from mqt.qudits.compiler import QuditCompiler
+import subprocess
+import sys
+from collections.abc import Iterator
+from functools import partial
+from itertools import product
+from statistics import geometric_mean, median
+
+import networkx as nx
+from mqt.qudits.compiler import CompilerPass, QuditCompiler
+from mqt.qudits.quantum_circuit import QuantumCircuit
+from mqt.qudits.quantum_circuit.gate import Gate
+from mqt.qudits.quantum_circuit.gates import R, VirtRz
+from scipy.stats import unitary_group
 
 import mqt_taqr as taqr
 from mqt_taqr.compiler.comparison import one_gate_circuit
+from mqt_taqr.synthesis.connectivity import removable_levels
+from mqt_taqr.synthesis.graph import read_graph
+from mqt_taqr.synthesis.static import scheme_of
 
-if __name__ == "__main__":
-    for d in (6, 16):
-        for device in ("line", "star", "bipartite"):
-            backend = taqr.FakeBackend([getattr(taqr.devices, device)(d)])
-            best = {"TAQRPass": 1e9, "LocQRPass": 1e9}
-            for batch in range(5):
-                circuits = [one_gate_circuit(taqr.gates.haar(d, 10 * batch + seed)) for seed in range(10)]
-                for name in best:
-                    start = time.perf_counter()
-                    for circuit in circuits:
-                        QuditCompiler().compile(backend, circuit, [name])
-                    best[name] = min(best[name], time.perf_counter() - start)
-            print(f"{device}:{d}  {best['LocQRPass'] / best['TAQRPass']:.1f}× faster than LocQRPass")
+from .peers import available
+from .published import paper_table
+from .report import Settings, best_times, duration, peak_megabytes, table
+
+_DEVICES = {"line": taqr.devices.line, "star": taqr.devices.star, "bipartite": taqr.devices.bipartite}
+
+
+class LocFloorPass(CompilerPass):
+    """Builds as many host gates as a generic gate needs, and computes nothing."""
+
+    def transpile_gate(self, gate: Gate) -> list[Gate]:
+        """Return d(d-1)/2 pulses and d phases."""
+        circuit, d = gate.parent_circuit, gate.dimensions
+        pulses = [R(circuit, "R", 0, [0, 1, 1.0, 0.5], d) for _ in range(d * (d - 1) // 2)]
+        return pulses + [VirtRz(circuit, "VirtRz", 0, [level, 1.0], d) for level in range(d)]
+
+    def transpile(self, circuit: QuantumCircuit) -> QuantumCircuit:
+        """Return the circuit as `compile` does."""
+        return QuditCompiler().compile(self.backend, circuit, ["LocFloorPass"])
+
+
+def _compile_times(rounds: int, graph: nx.Graph, circuits: list[QuantumCircuit], *names: str) -> list[float]:
+    """Return each pass's time a circuit."""
+    backend, totals = taqr.FakeBackend([graph]), [0.0] * len(names)
+    for circuit in circuits:
+        runs = [partial(QuditCompiler().compile, backend, circuit, [name]) for name in names]
+        totals = [total + taken for total, taken in zip(totals, best_times(rounds, *runs), strict=True)]
+    return [total / len(circuits) for total in totals]
+
+
+def default_pass(settings: Settings) -> Iterator[str]:
+    """Speed of the default pass."""
+    QuditCompiler.passes_enabled["LocFloorPass"] = LocFloorPass
+    rows = []
+    for d, device in settings.some(product((6, 8, 16, 32), _DEVICES), "The default pass"):
+        graph, circuits = _DEVICES[device](d), [one_gate_circuit(taqr.gates.haar(d, seed)) for seed in range(5)]
+        ours, floor = _compile_times(settings.rounds(100), graph, circuits, "TAQRPass", "LocFloorPass")
+        beside, host = _compile_times(settings.rounds(400 // d), graph, circuits[:2], "TAQRPass", "LocQRPass")
+        rows.append([f"{device}:{d}", duration(ours), f"{ours / floor:.2f}", f"{host / beside:.1f}"])
+    yield "Haar gates through `compile`. The floor is a pass that only builds the same number of host gates."
+    yield table(["Device", "Time", "Times the floor", "Times faster than LocQRPass"], rows)
+    ratios = {}
+    for case in settings.some(paper_table(), "The default pass on the paper's cases"):
+        circuits = [one_gate_circuit(case.unitary())]
+        ours, host = _compile_times(settings.rounds(100), case.graph(), circuits, "TAQRPass", "LocQRPass")
+        ratios[case] = host / ours
+    closest = min(ratios, key=ratios.get)
+    yield (
+        f"On the paper's cases it is {geometric_mean(ratios.values()):.1f} times faster than LocQRPass as a geometric "
+        f"mean, and {ratios[closest]:.2f} times in the closest case, {closest}. It caches no results."
+    )
+
+
+def batches(settings: Settings) -> Iterator[str]:
+    """Batches, beside ffsim."""
+    if not available("ffsim"):
+        yield "ffsim is not installed."
+        return
+    from ffsim.linalg import givens_decomposition
+
+    rows = []
+    for d in settings.some((4, 6, 8), "Batches"):
+        stack, graph = unitary_group.rvs(d, 5000, random_state=0), taqr.devices.line(d)
+        many = partial(taqr.decompose_many, stack, graph)
+        ours, loop = best_times(settings.rounds(10), many, lambda stack=stack: list(map(givens_decomposition, stack)))
+        singles = partial(taqr.decompose, stack[0], graph), partial(givens_decomposition, stack[0])
+        one, theirs = best_times(settings.rounds(500), *singles)
+        memory = f"{peak_megabytes(many):.1f} MB"
+        rows.append(
+            [d, duration(ours / len(stack)), f"{loop / ours:.1f}", memory, duration(one), f"{one / theirs:.0f}"]
+        )
+    yield (
+        "5,000 Haar gates on a line, input checks included, against a loop over ffsim's `givens_decomposition`. "
+        "**ffsim wins on a single matrix.**"
+    )
+    header = ["d", "`decompose_many`, a gate", "Times faster than ffsim", "Peak memory", "One `decompose`"]
+    yield table([*header, "Times slower than ffsim"], rows)
+
+
+def _build_scheme(graph: nx.Graph) -> None:
+    removable_levels.cache_clear()
+    scheme_of.__wrapped__(read_graph(graph))
+
+
+def large_qudits(settings: Settings) -> Iterator[str]:
+    """Large qudits."""
+    sizes, rows = (25, 50 if settings.smoke else 250), []
+    for name, device in settings.some({**_DEVICES, "complete": nx.complete_graph}.items(), "Large qudits"):
+        graphs = [device(d) for d in sizes]
+        runs = [partial(taqr.decompose, taqr.gates.haar(len(graph)), graph) for graph in graphs]
+        times = best_times(settings.rounds(10), *runs)
+        small, large = (taken / (d * (d - 1) / 2) for taken, d in zip(times, sizes, strict=True))
+        builds = best_times(settings.rounds(5), *(partial(_build_scheme, graph) for graph in graphs))
+        bounds = [len(graph) ** 2 + graph.size() * len(graph) for graph in graphs]
+        growth = f"{builds[1] / builds[0]:.0f}", f"{bounds[1] / bounds[0]:.0f}"
+        rows.append([name, duration(small), f"{large / small:.2f}", duration(builds[1]), *growth])
+    yield f"`decompose` on Haar gates, and building a scheme once, at d={sizes[0]} and d={sizes[1]}."
+    header = ["Graph", "Time a pulse, small", "Large over small", "Scheme, large", "Large over small"]
+    yield table([*header, "Growth of d² + Td"], rows)
+
+
+def import_time(settings: Settings) -> Iterator[str]:
+    """Import time."""
+    script = (
+        "from time import perf_counter as now; a = now(); import mqt.qudits.compiler; b = now(); import mqt_taqr; "
+        "print((now() - b) / (b - a))"
+    )
+    shares = [float(subprocess.check_output([sys.executable, "-c", script])) for _ in range(settings.rounds(9))]
+    yield f"`import mqt_taqr` adds {median(shares):.1%} to importing the host's compiler (median of new processes)."

@@ -1,0 +1,68 @@
+"""What the sections of the benchmark share: settings, timing and Markdown."""
+
+from __future__ import annotations
+
+import time
+import tracemalloc
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TypeVar
+
+from rich.console import Console
+from rich.progress import track
+
+T = TypeVar("T")
+
+
+@dataclass(frozen=True)
+class Settings:
+    """How much to run, and where plots go."""
+
+    output: Path
+    smoke: bool
+    limit: float
+    qsearch_limit: float
+
+    def some(self, cases: Iterable[T], title: str) -> Iterable[T]:
+        """Return the cases, only the first in a smoke run, and show progress through them."""
+        listed = list(cases)[: 1 if self.smoke else None]
+        # No refreshing thread: it would disturb the timings, and peers run in forked processes.
+        return track(listed, title, auto_refresh=False, console=Console(stderr=True))
+
+    def rounds(self, count: int) -> int:
+        """Return how often to repeat a timing."""
+        return 1 if self.smoke else count
+
+
+def best_times(rounds: int, *functions: Callable[[], object]) -> list[float]:
+    """Run the functions in turn, so that they share the machine's moods, and return the best time of each."""
+    times = [[] for _ in functions]
+    for _ in range(rounds):
+        for function, taken in zip(functions, times, strict=True):
+            start = time.perf_counter()
+            function()
+            taken.append(time.perf_counter() - start)
+    return [min(taken) for taken in times]
+
+
+def peak_megabytes(function: Callable[[], object]) -> float:
+    """Return the most memory that a call holds at once, NumPy's arrays included."""
+    tracemalloc.start()
+    try:
+        function()
+        return tracemalloc.get_traced_memory()[1] / 1e6
+    finally:
+        tracemalloc.stop()
+
+
+def table(header: Sequence[object], rows: Iterable[Sequence[object]]) -> str:
+    """Return a Markdown table."""
+    lines = [header, ["---"] * len(header), *rows]
+    return "\n".join("| " + " | ".join(map(str, line)) + " |" for line in lines)
+
+
+def duration(seconds: float) -> str:
+    """Return a time to three digits, with its unit."""
+    scale, unit = next((pair for pair in ((1, "s"), (1e-3, "ms")) if seconds >= pair[0] * 0.9995), (1e-6, "µs"))
+    return f"{seconds / scale:.3g} {unit}"

@@ -1,0 +1,108 @@
+"""Pulses saved by search, weights, spare levels and whole-circuit optimisation, and what that costs."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from functools import partial
+from itertools import product
+from statistics import mean
+
+import networkx as nx
+from mqt.qudits.compiler import QuditCompiler
+from mqt.qudits.quantum_circuit import QuantumCircuit
+
+import mqt_taqr as taqr
+from mqt_taqr import devices, gates
+from mqt_taqr.synthesis.search import forget_searches
+
+from . import workloads
+from .published import timed_ba137
+from .report import Settings, best_times, duration, peak_megabytes, table
+
+
+def random_structure(settings: Settings) -> Iterator[str]:
+    """Search on random structured gates."""
+    families = {
+        "Products of 10 allowed pulses on random graphs of 7 levels": workloads.short_products(100),
+        "Cliffords, d=4 to 6, on star, bipartite and ca40": workloads.cliffords(20),
+    }
+    rows = []
+    for title, cases in families.items():
+        methods = ("static", "adaptive", "search")
+        counts = [[taqr.decompose(*case, method=name).cost for name in methods] for case in settings.some(cases, title)]
+        means = [mean(column) for column in zip(*counts, strict=True)]
+        rows.append([title, len(counts), *(f"{one:.2f}" for one in means), f"{1 - means[2] / means[0]:.1%}"])
+    yield "Mean pulse counts; `benchmarks/workloads.py` defines the random gates."
+    yield table(["Gates", "Count", "static", "adaptive", "search", "Saved on static"], rows)
+
+
+def search_limits(settings: Settings) -> Iterator[str]:
+    """Time and memory of search."""
+    graphs = {
+        "star": devices.star,
+        "bipartite": devices.bipartite,
+        "ring": nx.cycle_graph,
+        "complete": nx.complete_graph,
+    }
+    rows = []
+    for d, name in settings.some(product((4, 8, 12, 16, 24, 32), graphs), "Time and memory of search"):
+        gate, graph = gates.fourier(d), graphs[name](d)
+        search = partial(taqr.decompose, gate, graph, method="search")
+        forget_searches()
+        (seconds,) = best_times(1, search)
+        counts = [len(result.rotations) for result in (taqr.decompose(gate, graph), search())]
+        forget_searches()
+        rows.append([f"{name}:{d}", *counts, duration(seconds), f"{peak_megabytes(search):.0f} MB"])
+    yield "The Fourier gate at the default width. Memory is the peak that `tracemalloc` sees, on top of the imports."
+    yield table(["Device", "adaptive", "search", "Time", "Memory"], rows)
+
+
+def barium(_: Settings) -> Iterator[str]:
+    """A real barium qudit."""
+    graph, rows = timed_ba137(), []
+    for levels, weight in product((range(29), [0, *range(5, 29)]), (None, "pi_time")):
+        result = taqr.decompose(gates.haar(len(levels)), graph, levels=levels, weight=weight)
+        total = sum(graph.edges[rotation[:2]]["pi_time"] for rotation in result.rotations)
+        rows.append([len(levels), weight, len(result.rotations), f"{total:,.0f} µs"])
+    yield "A Haar gate on all levels of `ba137`, and on one S level with all D levels, which alone are disconnected."
+    yield table(["Levels", "`weight`", "Pulses", "Summed π-time"], rows)
+
+
+def _checked_pulses(original: QuantumCircuit, compiled: QuantumCircuit, backend: taqr.FakeBackend) -> int | str:
+    report = taqr.verify(original, compiled, backend)
+    return sum(report.pulses) if report else f"{sum(report.pulses)} (**wrong**)"
+
+
+def circuits(settings: Settings) -> Iterator[str]:
+    """Whole circuits."""
+    layered = [("star", 4, "MS"), ("bipartite", 6, "MS"), ("line", 6, "CEx"), ("ca40", 8, "MS"), ("ca40", 8, "CEx")]
+    cases = [(f"20 {name} layers", device, workloads.layered_circuit(d, name)) for device, d, name in layered]
+    host_output = workloads.entangler_pass_output(taqr.FakeBackend([devices.star(3)] * 2))
+    cases += [("`PhyEntQRCEXPass` of a CSum", "star", host_output)]
+    cases += [("The host's state preparation", "star", workloads.state_preparation_output())]
+    rows = []
+    for title, device, circuit in settings.some(cases, "Whole circuits"):
+        backend = taqr.FakeBackend([getattr(devices, device)(d) for d in circuit.dimensions])
+        outputs = [
+            QuditCompiler().compile(backend, circuit, ["LocQRPass"]),
+            taqr.TAQRPass(backend).transpile(circuit),
+            taqr.optimize(circuit, backend),
+        ]
+        given = taqr.verify(circuit, circuit, backend)
+        before = f"{sum(given.pulses)} ({len(given.forbidden)}) + {len(given.non_native)}"
+        counts = [_checked_pulses(circuit, output, backend) for output in outputs]
+        rows.append([title, f"{device}:{circuit.dimensions[0]}", before, *counts])
+    yield (
+        "Pulses on two qudits, each result checked by `verify`. A layered circuit has a Haar gate on each qudit "
+        "before, between and after its entanglers. The input is counted as pulses (of which forbidden) + other "
+        "one-qudit gates."
+    )
+    yield table(["Circuit", "Device", "Input", "LocQRPass", "`transpile`", "`optimize`"], rows)
+    rows = []
+    for count in settings.some((1_000, 10_000, 100_000), "Long circuits"):
+        run = partial(taqr.optimize, workloads.long_circuit(count), taqr.FakeBackend([devices.star(4)] * 10))
+        (seconds,) = best_times(settings.rounds(3), run)
+        per_gate = duration(seconds / count), f"{peak_megabytes(run) * 1e3 / count:.1f} kB"
+        rows.append([f"{count:,}", duration(seconds), *per_gate])
+    yield "`optimize` on 10 ququarts, with four Haar gates to each MS or CEx:"
+    yield table(["Gates", "Time", "Time a gate", "Peak memory a gate"], rows)
