@@ -42,7 +42,7 @@ def is_optimal(solution: Solution, graph: TransitionGraph) -> bool:
     """Return whether a solution no worse than the static one cannot be beaten. docs/method.md proves it of lines."""
     if graph.weighted:
         return not solution.pulses
-    return len(solution.pulses) <= 1 or graph.line_order is not None
+    return len(solution.pulses) <= 1 or None not in graph.lines
 
 
 def looks_generic(matrix: Matrix, graph: TransitionGraph, tol: float, solution: Solution) -> bool:

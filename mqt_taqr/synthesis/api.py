@@ -37,6 +37,7 @@ def decompose(
         graph: The allowed transitions: a networkx graph or a list of edges, on levels 0..d-1.
         method: "static" plays the graph's fixed scheme. "adaptive" also uses the gate's zeros, and is never worse.
             "search" takes up to seconds to find more structure, and is never worse than "adaptive".
+            "square" is the Clements scheme, in at most d layers, for lines only.
         weight: The edge attribute that holds the cost of a pulse. Without it, each pulse costs 1.
         atol: Entries up to this magnitude count as zero. It widens to the precision of the input.
         levels: The levels of a larger graph that the gate acts on, in the gate's order. The others must start empty,

@@ -51,13 +51,16 @@ class TransitionGraph:
         return transition_graph(self.size, tuple((a, b, 1.0) for a, b, _ in self.edges))
 
     @cached_property
-    def line_order(self) -> list[int] | None:
-        """The levels from one end to the other if the graph is a line, else None."""
-        degrees = [mask.bit_count() for mask in self.neighbours]
-        if len(self.groups) > 1 or len(self.edges) != self.size - 1 or max(degrees) > 2:
+    def lines(self) -> list[list[int] | None]:
+        """For each connected group, its levels from one end to the other, or None if it is not a line."""
+        return [self._line(levels_in(group)) for group in self.groups]
+
+    def _line(self, levels: list[int]) -> list[int] | None:
+        degrees = [self.neighbours[level].bit_count() for level in levels]
+        if max(degrees) > 2 or min(degrees) == 2:
             return None
-        order, seen = [degrees.index(min(degrees))], 0
-        while len(order) < self.size:
+        order, seen = [levels[degrees.index(min(degrees))]], 0
+        while len(order) < len(levels):
             seen |= 1 << order[-1]
             order += levels_in(self.neighbours[order[-1]] & ~seen)
         return order
@@ -144,6 +147,15 @@ def as_networkx(graph: GraphLike) -> nx.Graph[int]:
             raise TAQRError(f"Edge {(a, b)} is given twice, with {known} and with {dict(data)}.")
         copy.add_edges_from([(a, b, dict(data))])
     return copy
+
+
+def level_labels(graph: GraphLike | None, size: int) -> list[str]:
+    """Return each level's label on one printable line, or "", for a result with `size` levels."""
+    device = nx.empty_graph(size) if graph is None else as_networkx(graph)
+    if len(device) != size:
+        raise TAQRError(f"The graph has {len(device)} levels, but the result has {size}.")
+    labels = (str(device.nodes[level].get("label", "")) for level in range(size))
+    return ["".join(letter if letter.isprintable() else " " for letter in label) for label in labels]
 
 
 def levels_and_edges(graph: GraphLike) -> tuple[int, list[tuple[int, int, Mapping[str, Any]]]]:

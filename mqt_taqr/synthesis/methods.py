@@ -10,6 +10,7 @@ from .graph import TransitionGraph
 from .kernel import Solution
 from .options import Options
 from .search import solve_search
+from .square import solve_square
 from .static import solve_static
 
 
@@ -27,9 +28,10 @@ def _run(matrix: Matrix, graph: TransitionGraph, tol: float, options: Options) -
         return (solve_relabelled if options.relabel else solve_adaptive)(matrix, graph, tol)
     if options.method == "search":
         return solve_search(matrix, graph, tol, options.width, options.relabel)
-    solution = solve_static(matrix, graph, tol)
+    fixed_scheme = solve_static if options.method == "static" else solve_square
+    solution = fixed_scheme(matrix, graph, tol)
     if not options.relabel:
         return solution
     # A fixed scheme cannot choose as it goes, so it is also tried on the order that the adaptive method ends in.
     mapping = solve_relabelled(matrix, graph, tol).mapping
-    return cheapest(graph, solution, solve_static(matrix[np.argsort(mapping)], graph, tol)._replace(mapping=mapping))
+    return cheapest(graph, solution, fixed_scheme(matrix[np.argsort(mapping)], graph, tol)._replace(mapping=mapping))

@@ -42,6 +42,6 @@ def _shortest_paths(graph: TransitionGraph) -> tuple[NDArray[np.int8], NDArray[n
     ]
     costs = np.array([cost for _, _, cost in graph.edges])
     costs += 1e-12 * (costs.max() or 1.0)  # Of two paths of equal cost, take the one with fewer swaps.
-    row_starts = np.arange(len(codes) + 1) * len(costs)
-    moves = csr_array((np.tile(costs, len(codes)), np.stack(neighbours, axis=1).ravel(), row_starts))
+    row_starts = np.arange(len(codes) + 1, dtype=np.int32) * len(costs)  # Older SciPy takes no wider index.
+    moves = csr_array((np.tile(costs, len(codes)), np.stack(neighbours, axis=1, dtype=np.int32).ravel(), row_starts))
     return arrangements, dijkstra(moves, indices=[0], return_predecessors=True)[1][0]

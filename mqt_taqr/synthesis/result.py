@@ -42,7 +42,10 @@ class Decomposition:
     @property
     def depth(self) -> int:
         """The number of layers, when pulses on disjoint levels are played together."""
-        return max(layers_of(self), default=-1) + 1
+        layers = [0] * len(self.phases)
+        for a, b, _, _ in self.rotations:
+            layers[a] = layers[b] = max(layers[a], layers[b]) + 1
+        return max(layers)
 
     def to_matrix(self) -> Matrix:
         """Return diag(exp(i·phases)) · R_n ⋯ R_1."""
@@ -51,12 +54,22 @@ class Decomposition:
     def __repr__(self) -> str:
         lines = [f"Decomposition({summary(self)})"]
         lines += [f"  R({a}, {b})  theta={t:.6g}  phi={p:.6g}" for a, b, t, p in self.rotations[:_PULSES_IN_REPR]]
-        if len(self.rotations) > _PULSES_IN_REPR:
-            lines.append(f"  ... and {len(self.rotations) - _PULSES_IN_REPR} more")
-        lines.append("  phases: " + ", ".join(f"{phase:.6g}" for phase in self.phases))
-        if is_relabelled(self):
-            lines.append(f"  mapping: {list(self.mapping)}")
-        return "\n".join(lines)
+        return "\n".join(lines + [f"  {note}" for note in self._notes()])
+
+    def _repr_html_(self) -> str:
+        """Return the table that a notebook shows."""
+        shown = self.rotations[:_PULSES_IN_REPR]
+        rows = [(str(n), str(a), str(b), f"{theta:.6g}", f"{phi:.6g}") for n, (a, b, theta, phi) in enumerate(shown, 1)]
+        body = "".join("<tr><td>" + "</td><td>".join(row) + "</td></tr>" for row in rows)
+        head = "".join(f"<th>{name}</th>" for name in ("pulse", *Rotation._fields))
+        notes = "".join(f'<tr><td colspan="5">{note}</td></tr>' for note in self._notes())
+        return f"<table><caption>{summary(self)}</caption><tr>{head}</tr>{body}{notes}</table>"
+
+    def _notes(self) -> list[str]:
+        hidden = len(self.rotations) - _PULSES_IN_REPR
+        phases = ", ".join(f"{phase:.6g}" for phase in self.phases)
+        mapping = [f"mapping: {list(self.mapping)}"] if is_relabelled(self) else []
+        return [f"... and {hidden} more"] * (hidden > 0) + [f"phases: {phases}", *mapping]
 
 
 def summary(result: Decomposition) -> str:
@@ -68,16 +81,6 @@ def summary(result: Decomposition) -> str:
 def is_relabelled(result: Decomposition) -> bool:
     """Return whether any output level has moved."""
     return any(level != site for level, site in enumerate(result.mapping))
-
-
-def layers_of(result: Decomposition) -> list[int]:
-    """Return the earliest layer, from 0, that each pulse can be played in."""
-    free_from = [0] * len(result.phases)
-    layers = []
-    for a, b, _, _ in result.rotations:
-        layers.append(max(free_from[a], free_from[b]))
-        free_from[a] = free_from[b] = layers[-1] + 1
-    return layers
 
 
 def finish(solution: Solution, graph: TransitionGraph) -> Decomposition:

@@ -1,0 +1,42 @@
+"""Pulses as optics: real beam splitters and phase shifters."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+from .kernel import wrap
+from .result import NEGLIGIBLE_PHASE, Decomposition
+
+
+class BeamSplitter(NamedTuple):
+    """The real matrix [[r, -t], [t, r]] on the modes `lev_a` < `lev_b`. t is √(1 - r²), kept for its digits."""
+
+    lev_a: int
+    lev_b: int
+    r: float
+    t: float
+
+
+class PhaseShifter(NamedTuple):
+    """The factor exp(i·phase) on one mode."""
+
+    level: int
+    phase: float
+
+
+def to_optics(result: Decomposition) -> list[BeamSplitter | PhaseShifter]:
+    """Return the elements, in the order that light meets them, whose product is `result.to_matrix()`.
+
+    Each pulse becomes one beam splitter with at most one phase shifter before it. At most d more shifters follow.
+    """
+    # R(θ, φ) is a beam splitter between the phases π/2 - φ and φ - π/2 on its upper mode. A phase common to both
+    # modes passes through, so it is owed until the end.
+    owed = [0.0] * len(result.phases)
+    elements: list[BeamSplitter | PhaseShifter] = []
+    for a, b, theta, phi in result.rotations:
+        elements.append(PhaseShifter(b, wrap(owed[b] - owed[a] + math.pi / 2 - phi)))
+        elements.append(BeamSplitter(a, b, math.cos(theta / 2), math.sin(theta / 2)))
+        owed[b] = wrap(owed[a] + phi - math.pi / 2)
+    elements += [PhaseShifter(level, wrap(owed[level] + phase)) for level, phase in enumerate(result.phases)]
+    return [one for one in elements if isinstance(one, BeamSplitter) or abs(one.phase) > NEGLIGIBLE_PHASE]

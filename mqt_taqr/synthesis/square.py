@@ -1,0 +1,32 @@
+"""The square scheme of Clements et al. (Optica 3, 1460): d(d-1)/2 pulses on a line, in at most d layers."""
+
+from __future__ import annotations
+
+from .checks import Matrix
+from .connectivity import describe_groups, levels_in
+from .errors import TAQRError
+from .graph import TransitionGraph
+from .kernel import Elimination, Solution
+
+
+def check_lines(graph: TransitionGraph, subject: str = "the graph") -> list[list[int]]:
+    """Return the levels of each connected group from one end to the other; refuse a group that is not a line."""
+    for group, line in zip(graph.groups, graph.lines, strict=True):
+        if line is None:
+            fork = next((level for level in levels_in(group) if graph.neighbours[level].bit_count() > 2), None)
+            flaw = f"{describe_groups([group])} form a ring" if fork is None else f"level {fork} has over 2 transitions"
+            raise TAQRError(f"The method 'square' needs a line, but in {subject} {flaw}. Use another method.")
+    return [line for line in graph.lines if line]
+
+
+def solve_square(matrix: Matrix, graph: TransitionGraph, tol: float) -> Solution:
+    """Zero the lower diagonals from the corner inwards, alternately from the start and from the end of the gate."""
+    elimination = Elimination(matrix, tol)
+    for line in check_lines(graph):
+        for length in range(1, len(line)):
+            cells = [(len(line) - length + column, column) for column in range(length)]
+            if length % 2:
+                elimination.zero_in_rows((line[row], line[column], line[column + 1]) for row, column in cells[::-1])
+            else:
+                elimination.zero_in_columns((line[column], line[row], line[row - 1]) for row, column in cells)
+    return elimination.solution()
