@@ -61,7 +61,10 @@ def default_pass(settings: Settings) -> Iterator[str]:
         ours, floor = _compile_times(settings.rounds(100), graph, circuits, "TAQRPass", "LocFloorPass")
         beside, host = _compile_times(settings.rounds(400 // d), graph, circuits[:2], "TAQRPass", "LocQRPass")
         rows.append([f"{device}:{d}", duration(ours), f"{ours / floor:.2f}", f"{host / beside:.1f}"])
-    yield "Haar gates through `compile`. The floor is a pass that only builds the same number of host gates."
+    yield (
+        "Haar gates through `compile`. The floor is a pass that only builds the same number of gates by "
+        "the host's constructors; ours copies them from a blank, and so can go below it."
+    )
     yield table(["Device", "Time", "Times the floor", "Times faster than LocQRPass"], rows)
     ratios = {}
     for case in settings.some(paper_table(), "The default pass on the paper's cases"):

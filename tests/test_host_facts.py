@@ -7,6 +7,7 @@ from mqt.qudits.quantum_circuit import QuantumCircuit
 from mqt.qudits.simulation import MQTQuditProvider
 
 import mqt_taqr as taqr
+from mqt_taqr.compiler import emission
 from mqt_taqr.gates import haar
 
 from .oracle import circuit_matrix, circuit_of, pulse
@@ -58,3 +59,17 @@ def test_the_simulator_applies_matrices_to_sorted_targets(circuit):
 def test_randu_has_no_fixed_matrix(circuit):
     gate = circuit.randu([0, 1])
     assert not np.allclose(gate.to_matrix(), gate.to_matrix())
+
+
+def test_a_gate_is_only_the_attributes_that_we_copy():
+    assert emission.COPIES_ARE_FAITHFUL
+
+
+def test_copied_and_constructed_gates_agree(monkeypatch):
+    backend, circuit = taqr.FakeBackend([taqr.devices.star(5)]), circuit_of(haar(5), pulse(5, 0, 1, 1e-7, 0.2))
+    copied = taqr.TAQRPass(backend).transpile(circuit)
+    monkeypatch.setattr(emission, "COPIES_ARE_FAITHFUL", False)
+    constructed = taqr.TAQRPass(backend).transpile(circuit)
+    assert copied.to_qasm() == copied.copy().to_qasm() == constructed.to_qasm()
+    assert np.allclose(circuit_matrix(copied), circuit_matrix(constructed), atol=1e-13, rtol=0)
+    assert copied.instructions[-1].theta == pytest.approx(1e-7, rel=1e-14, abs=0)

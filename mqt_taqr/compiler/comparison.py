@@ -61,7 +61,7 @@ def measure_pass(name: str, unitary: Matrix, graph: nx.Graph[int]) -> Measuremen
         times.append(time.perf_counter() - start)
     mapping = (compiled.mappings or [])[0]
     pulses = [gate for gate in compiled.instructions if isinstance(gate, R)]
-    notes = ["relabels levels"] * (mapping != sorted(mapping))
+    notes = ["relabels"] * (mapping != sorted(mapping))
     notes += ["forbidden pulses"] * any(not graph.has_edge(pulse.lev_a, pulse.lev_b) for pulse in pulses)
     error = np.abs(_product(compiled.instructions, len(unitary))[mapping] - unitary).max()
     return Measurement(len(pulses), float(error), min(times), ", ".join(notes))

@@ -19,6 +19,8 @@ from ..synthesis.graph import (
     sorted_edges,
     transition_graph,
 )
+from ..synthesis.options import Options
+from ..synthesis.square import check_lines
 
 if TYPE_CHECKING:
     from mqt.qudits.core import LevelGraph
@@ -100,22 +102,25 @@ def level_graph(backend: Backend, index: int) -> LevelGraph:
     return graphs[index]
 
 
-def read_qudit(backend: Backend, index: int, dimension: int, weight: str | None) -> Qudit:
+def read_qudit(backend: Backend, index: int, dimension: int, options: Options) -> Qudit:
     """Return what the backend offers qudit `index` right now. Other passes change graphs, so content is the key."""
-    graph = level_graph(backend, index)
+    graph, weight = level_graph(backend, index), options.weight
     name = "sensitivity" if weight is None else weight
     try:
         # The plain dict behind `graph.nodes`, because building a view for every gate is slow.
         levels = vars(graph)["_node"].items()
         nodes = [(n, data.get("lpmap", n), data.get("phase_storage", 0)) for n, data in levels]
         edges = [(a, b, data.get(name)) for a, near in graph.adjacency() for b, data in near.items() if a < b]
-        return _cached_qudit(dimension, tuple(nodes), tuple(edges), weight)
+        qudit = _cached_qudit(dimension, tuple(nodes), tuple(edges), weight)
     except TAQRError as error:
         raise TAQRError(f"The level graph of qudit {index} cannot be used: {error}") from None
     except TypeError as error:
         raise TAQRError(
             f"The level graph of qudit {index} must have numbers as its levels, lpmap and {name!r}: {error}"
         ) from None
+    if options.method == "square":
+        check_lines(qudit.graph, f"the graph of qudit {index}")
+    return qudit
 
 
 _cached_qudit = lru_cache(maxsize=256)(Qudit)

@@ -1,17 +1,13 @@
-"""Reading the host's gates, and building native ones."""
+"""Reading and copying the host's gates and circuits."""
 
 from __future__ import annotations
 
 import copy
-from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
-from mqt.qudits.quantum_circuit.gates import R, VirtRz
 
 from ..synthesis.errors import TAQRError
-from ..synthesis.kernel import Pulse
-from ..synthesis.result import NEGLIGIBLE_PHASE
 
 if TYPE_CHECKING:
     from mqt.qudits.quantum_circuit import QuantumCircuit
@@ -59,19 +55,6 @@ def own_matrix(gate: Gate, name: GateName) -> NDArray[Any]:
     except (ValueError, IndexError, AttributeError) as error:
         raise TAQRError(f"{name} has no matrix; check its parameters. The host says: {error}") from None
     return np.conj(matrix).T if gate.dagger else matrix
-
-
-def native_gates(
-    circuit: QuantumCircuit, qudit: int, pulses: Iterable[Pulse], phases: Sequence[float] = ()
-) -> list[Gate]:
-    """Return an `R` for each pulse, then a `VirtRz` for each phase that is not zero."""
-    size = circuit.dimensions[qudit]
-    r_name, z_name = f"R{size}", f"VirtRz{size}"
-    gates: list[Gate] = [R(circuit, r_name, qudit, [*pulse], size) for pulse in pulses]
-    for level, phase in enumerate(phases):
-        if abs(phase) > NEGLIGIBLE_PHASE:
-            gates.append(VirtRz(circuit, z_name, qudit, [level, -phase], size))  # VirtRz(φ) is exp(-iφ).
-    return gates
 
 
 def empty_copy(circuit: QuantumCircuit) -> QuantumCircuit:

@@ -13,6 +13,7 @@ from ..synthesis.checks import Matrix, unconnected_pairs
 from ..synthesis.connectivity import describe_groups
 from ..synthesis.errors import TAQRError
 from ..synthesis.kernel import Elimination, product
+from ..synthesis.options import Options
 from .entanglers import Action, Actions, Footprint, restated
 from .hardware import Qudit, read_qudit
 from .host_gates import GateName, own_matrix
@@ -51,10 +52,10 @@ class Entangler(NamedTuple):
 
 
 def read_qudits(
-    backend: Backend, circuit: QuantumCircuit, indices: Iterable[int], weight: str | None
+    backend: Backend, circuit: QuantumCircuit, indices: Iterable[int], options: Options
 ) -> dict[int, Qudit]:
     """Return what the backend offers these qudits of a circuit."""
-    return {index: read_qudit(backend, index, circuit.dimensions[index], weight) for index in indices}
+    return {index: read_qudit(backend, index, circuit.dimensions[index], options) for index in indices}
 
 
 class Lowering:

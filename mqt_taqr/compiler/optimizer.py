@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING
 from ..synthesis.deferral import Run, plan_runs
 from ..synthesis.kernel import Solution, before_phases, wrap
 from ..synthesis.options import Options, check_flag
-from .host_gates import empty_copy, native_gates
+from .emission import native_gates
+from .host_gates import empty_copy
 from .lowering import Entangler, LocalGate, Lowering, read_qudits
 
 if TYPE_CHECKING:
@@ -46,7 +47,7 @@ def optimize(
     """
     options = Options(method, weight, relabel=relabel)
     check_flag(from_ground, "from_ground")
-    qudits = read_qudits(backend, circuit, range(circuit.num_qudits), options.weight)
+    qudits = read_qudits(backend, circuit, range(circuit.num_qudits), options)
     runs, entanglers = _split(Lowering(circuit, qudits, options.atol).lower(circuit.instructions), circuit.num_qudits)
     result = empty_copy(circuit)
     wires = [

@@ -11,8 +11,9 @@ from mqt.qudits.quantum_circuit.components.extensions.gate_types import GateType
 from ..synthesis.errors import TAQRError, warn
 from ..synthesis.methods import solve
 from ..synthesis.options import DEFAULT_ATOL, Options
+from .emission import native_gates
 from .hardware import clear_owed_phases, read_qudit
-from .host_gates import GateName, empty_copy, native_gates, own_matrix
+from .host_gates import GateName, empty_copy, own_matrix
 from .lowering import LocalGate, Lowering, read_qudits
 
 if TYPE_CHECKING:
@@ -45,7 +46,7 @@ class TAQRPass(CompilerPass):
             return self._transpile([gate], circuit, gate.reference_lines, circuit)[0]
         # What `_transpile` does, for the one case that `QuditCompiler.compile` asks for, without its overhead.
         index, name = cast("int", gate.target_qudits), GateName(gate)
-        qudit = read_qudit(self.backend, index, circuit.dimensions[index], options.weight)
+        qudit = read_qudit(self.backend, index, circuit.dimensions[index], options)
         if qudit.remapped:
             self._on_remapped_qudit(circuit)
         matrix, tol = qudit.physical_gate(own_matrix(gate, name), options.atol, name)
@@ -69,7 +70,7 @@ class TAQRPass(CompilerPass):
     def _transpile(
         self, gates: Iterable[Gate], source: QuantumCircuit, indices: Iterable[int], result: QuantumCircuit
     ) -> tuple[list[Gate], list[list[int]]]:
-        qudits = read_qudits(self.backend, source, indices, self._options.weight)
+        qudits = read_qudits(self.backend, source, indices, self._options)
         compiled = []
         for step in Lowering(source, qudits, self._options.atol).lower(gates):
             if isinstance(step, LocalGate):
@@ -103,9 +104,7 @@ class LocTAQRPass(TAQRPass):
         self._checked_entanglers = True
         entanglers = [gate for gate in circuit.instructions if gate.gate_type is not GateTypes.SINGLE]
         indices = {index for gate in entanglers for index in gate.reference_lines}
-        lowering = Lowering(
-            circuit, read_qudits(self.backend, circuit, indices, self._options.weight), self._options.atol
-        )
+        lowering = Lowering(circuit, read_qudits(self.backend, circuit, indices, self._options), self._options.atol)
         if stranded := next(filter(lowering.misplaces, entanglers), None):
             warn(
                 f"{GateName(stranded)} names logical levels that this backend maps to other physical ones. "

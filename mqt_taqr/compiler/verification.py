@@ -13,7 +13,7 @@ from mqt.qudits.quantum_circuit.gates import R, VirtRz
 
 from ..synthesis.checks import Matrix
 from ..synthesis.errors import TAQRError
-from ..synthesis.options import check_flag, check_levels
+from ..synthesis.options import Options, check_flag, check_levels
 from .entanglers import Action, Actions
 from .lowering import read_qudits
 
@@ -83,7 +83,7 @@ def verify(
             f"The circuit is too large to verify: a state has {math.prod(sizes):,} amplitudes, "
             f"and the limit is {MAX_AMPLITUDES:,}."
         )
-    qudits = read_qudits(backend, original, range(len(sizes)), None)
+    qudits = read_qudits(backend, original, range(len(sizes)), Options())
     initial = [qudit.mapping for qudit in qudits.values()]
     final = initial if compiled.mappings is None else _checked_mappings(compiled.mappings, sizes)
 
