@@ -14,13 +14,16 @@ from .compiler.verification import Report, verify
 from .synthesis.api import decompose, prepare_state
 from .synthesis.batch import DecompositionBatch, decompose_many
 from .synthesis.errors import TAQRError, TAQRWarning
+from .synthesis.photonics import BeamSplitter, PhaseShifter, to_optics
 from .synthesis.result import Decomposition, Rotation
 from .synthesis.static import Scheme, static_scheme
 
 __all__ = [
+    "BeamSplitter",
     "Decomposition",
     "DecompositionBatch",
     "FakeBackend",
+    "PhaseShifter",
     "Report",
     "Rotation",
     "Scheme",
@@ -30,22 +33,28 @@ __all__ = [
     "decompose",
     "decompose_many",
     "devices",
+    "files",
     "gates",
     "optimize",
+    "plot",
     "prepare_state",
     "register",
     "static_scheme",
+    "to_optics",
     "verify",
 ]
 
 _register_built_in_passes()
 
 if _TYPE_CHECKING:
+    from . import files, plot
     from .compiler.fake_backend import FakeBackend
 else:
 
     def __getattr__(name: str) -> object:
-        # This brings in the host's simulators, which a user of the pass need not wait for.
+        # A user of the pass need not wait for these, which bring in matplotlib and the host's simulators.
+        if name in ("files", "plot"):
+            return _import_module(f".{name}", __name__)
         if name == "FakeBackend":
             return _import_module(".compiler.fake_backend", __name__).FakeBackend
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

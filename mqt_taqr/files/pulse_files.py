@@ -1,0 +1,162 @@
+"""Pulse lists as a table, JSON, CSV or DITQASM. JSON reads back."""
+
+from __future__ import annotations
+
+import csv
+import io
+import json
+import math
+import re
+from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
+from typing import Any, TypeAlias
+
+from ..synthesis.errors import TAQRError
+from ..synthesis.graph import GraphLike, check_size, is_finite_number, is_integer, level_labels
+from ..synthesis.options import check_levels
+from ..synthesis.result import Decomposition, Rotation, is_relabelled, summary
+from .storage import PathLike, decode, naming, parse_json, read_bytes, write_all
+
+Results: TypeAlias = Decomposition | Sequence[Decomposition]
+
+FORMAT_VERSION = 1
+# A spreadsheet turns anything else into a formula, a number, a date or a truth value.
+_SAFE_LABEL = re.compile(
+    r"(?!(true|false)$|(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\W*\d)[^\W\d]|$", re.I
+)
+
+
+def write_pulses(
+    results: Results, path: PathLike, *, format: str | None = None, graph: GraphLike | None = None
+) -> None:
+    """Write a `Decomposition`, or a list of them. On any error, the file is left as it was.
+
+    Args:
+        results: What to write.
+        path: The file.
+        format: "json", "csv", "qasm" or "table". The default follows the file's suffix, where .txt is a table.
+        graph: The device, whose labels go into a CSV file or a table.
+    """
+    if (chosen := format or format_of(Path(path))) is None:
+        raise TAQRError(f"The suffix of {path} names no format; give one of {', '.join(_WRITERS)}.")
+    write_all({Path(path): render(results, chosen, graph).encode()})
+
+
+def format_of(path: Path) -> str | None:
+    """Return the format that a file's suffix names, if any."""
+    return {".json": "json", ".csv": "csv", ".qasm": "qasm", ".txt": "table"}.get(path.suffix.lower())
+
+
+def render(results: Results, format: str, graph: GraphLike | None) -> str:
+    """Return the text of a pulse list."""
+    if format not in _WRITERS:
+        raise TAQRError(f"Unknown format {format!r}; choose from {', '.join(_WRITERS)}.")
+    listed = [results] if isinstance(results, Decomposition) else list(results)
+    if not listed or not all(isinstance(result, Decomposition) for result in listed):
+        raise TAQRError("Expected a Decomposition, or a list of one or more.")
+    labels = [level_labels(graph, size) for size in {len(result.phases) for result in listed}]
+    return _WRITERS[format](listed, not isinstance(results, Decomposition), max(labels, key=len))
+
+
+def _operations(result: Decomposition) -> Iterator[tuple[str, int, int | None, float | None, float | None]]:
+    """Yield (operation, lev_a, lev_b, theta, phi) in the order of play."""
+    yield from (("R", *rotation) for rotation in result.rotations)
+    yield from (("phase", level, None, None, phase) for level, phase in enumerate(result.phases) if phase)
+    yield from (("mapping", level, site, None, None) for level, site in enumerate(result.mapping) if level != site)
+
+
+def _table(results: list[Decomposition], stack: bool, labels: list[str]) -> str:
+    lines = []
+    for index, result in enumerate(results):
+        lines += [f"gate {index}: " * stack + summary(result), ""]
+        lines.append(f"{'operation':<9} {'lev_a':>5} {'lev_b':>5} {'theta':>15} {'phi':>15}")
+        for name, a, b, theta, phi in _operations(result):
+            angles = " ".join(" " * 15 if angle is None else f"{angle:15.12f}" for angle in (theta, phi))
+            named = " - ".join(labels[level] or str(level) for level in (a, b) if level is not None) * any(labels)
+            lines.append(f"{name:<9} {a:>5} {'' if b is None else b:>5} {angles}  {named}".rstrip())
+        lines.append("")
+    return "\n".join(lines)
+
+
+def _csv(results: list[Decomposition], stack: bool, labels: list[str]) -> str:
+    texts = {level: label if _SAFE_LABEL.match(label) else f"'{label}" for level, label in enumerate(labels)}
+    output = io.StringIO()
+    # A spreadsheet that splits at semicolons must not find a cell inside a label.
+    risky = any(";" in label for label in labels)
+    writer = csv.writer(output, lineterminator="\n", quoting=csv.QUOTE_NONNUMERIC if risky else csv.QUOTE_MINIMAL)
+    writer.writerow(["gate"] * stack + ["operation", "lev_a", "lev_b", "theta", "phi", "label_a", "label_b"])
+    for index, result in enumerate(results):
+        for name, a, b, theta, phi in _operations(result):
+            writer.writerow([*[index] * stack, name, a, b, theta, phi, texts[a], None if b is None else texts[b]])
+    return output.getvalue()
+
+
+def _qasm(results: list[Decomposition], _stack: bool, _labels: list[str]) -> str:
+    sizes = ",".join(str(len(result.phases)) for result in results)
+    lines = ["DITQASM 2.0;", f"qreg q [{len(results)}][{sizes}];", f"creg meas[{len(results)}];"]
+    for index, result in enumerate(results):
+        lines += [f"rxy ({a}, {b}, {theta}, {phi}) q[{index}];" for a, b, theta, phi in result.rotations]
+        lines += [f"virtrz ({level}, {-phase}) q[{index}];" for level, phase in enumerate(result.phases) if phase]
+        if is_relabelled(result):
+            lines.append(f"// mapping of q[{index}]: {list(result.mapping)}")
+    return "\n".join([*lines, *(f"measure q[{index}] -> meas[{index}];" for index in range(len(results))), ""])
+
+
+def _json(results: list[Decomposition], stack: bool, _labels: list[str]) -> str:
+    gates = [vars(result) | {"rotations": [rotation._asdict() for rotation in result.rotations]} for result in results]
+    return json.dumps({"format": FORMAT_VERSION} | ({"gates": gates} if stack else gates[0]), indent=1) + "\n"
+
+
+_WRITERS: dict[str, Callable[[list[Decomposition], bool, list[str]], str]] = {
+    "table": _table,
+    "json": _json,
+    "csv": _csv,
+    "qasm": _qasm,
+}
+
+
+def read_pulses(path: PathLike) -> Decomposition | list[Decomposition]:
+    """Return the `Decomposition`, or the list of them, that a JSON file was written from.
+
+    Raises:
+        TAQRError: If the file is not such a file, or has a later format.
+    """
+    with naming(path):
+        value = parse_json(decode(read_bytes(path))[0])
+        version = value.get("format") if isinstance(value, dict) else None
+        if not is_integer(version) or version != FORMAT_VERSION:
+            raise TAQRError(f'Expected a pulse list with "format": {FORMAT_VERSION}; this file has {version!r}.')
+        return [_from_json(gate) for gate in _list(value, "gates")] if "gates" in value else _from_json(value)
+
+
+def _list(value: Any, key: str) -> list[Any]:  # noqa: ANN401
+    if not isinstance(value, dict) or not isinstance(member := value.get(key), list):
+        raise TAQRError(f'Expected an object with a list "{key}".')
+    return member
+
+
+def _from_json(value: Any) -> Decomposition:  # noqa: ANN401
+    phases, mapping = _list(value, "phases"), _list(value, "mapping")
+    check_size(size := len(phases), "The pulse list")
+    if not phases or not all(map(is_finite_number, phases)):
+        raise TAQRError('"phases" must hold one finite number for each level.')
+    if len(check_levels(mapping, size, '"mapping"')) != size:
+        raise TAQRError(f'"mapping" has {len(mapping)} levels, but "phases" has {size}.')
+    rotations = tuple(_rotation(item, index, size) for index, item in enumerate(_list(value, "rotations")))
+    if not is_finite_number(cost := value.get("cost", len(rotations))) or cost < 0:
+        raise TAQRError(f'"cost" must be a finite number, 0 or more; got {cost!r}.')
+    return Decomposition(rotations, tuple(map(float, phases)), tuple(mapping), float(cost))
+
+
+def _rotation(item: Any, index: int, size: int) -> Rotation:  # noqa: ANN401
+    if isinstance(item, dict) and item.keys() >= set(Rotation._fields):
+        a, b, theta, phi = (item[key] for key in Rotation._fields)
+        levels_fit = is_integer(a) and is_integer(b) and 0 <= a < b < size
+        if (
+            levels_fit
+            and all(map(is_finite_number, (theta, phi)))
+            and 0 < theta <= math.pi
+            and -math.pi < phi <= math.pi
+        ):
+            return Rotation(a, b, float(theta), float(phi))
+    raise TAQRError(f"Rotation {index} must have 0 ≤ lev_a < lev_b < {size}, 0 < theta ≤ π and -π < phi ≤ π.")

@@ -1,0 +1,118 @@
+import contextlib
+import csv
+import json
+import warnings
+from pathlib import Path
+
+import networkx as nx
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from mqt.qudits.compiler import QuditCompiler
+
+import mqt_taqr as taqr
+from mqt_taqr.devices import line, star
+from mqt_taqr.gates import haar
+
+from .generators import kinds, random_gate, rngs, weighted_graph
+from .oracle import circuit_of, pulse
+from .test_device_files import CSVS
+from .test_matrix_files import GATE, TEXTS, written
+
+FORMAT_1 = Path(__file__).parent / "data" / "format1.json"
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    return tmp_path_factory.mktemp("pulses")
+
+
+@given(rngs, st.integers(1, 7), kinds, st.booleans())
+def test_json_reads_back_equal(folder, rng, d, kind, relabel):
+    result = taqr.decompose(random_gate(rng, d, kind), weighted_graph(rng, d), weight="time", relabel=relabel)
+    for value in (result, [result, result]):
+        taqr.files.write_pulses(value, folder / "pulses.json")
+        assert taqr.files.read_pulses(folder / "pulses.json") == value
+
+
+def test_format_1_still_opens():
+    result = taqr.files.read_pulses(FORMAT_1)
+    assert (result.mapping, result.cost) == ((1, 0, 2), 12.5)
+    assert np.allclose(result.to_matrix(), np.exp([[0], [0.25j], [0]]) * pulse(3, 0, 2, 1.5, -0.5))
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        {"format": 2},
+        {"phases": [0, None, 0]},
+        {"mapping": [0, 0, 1]},
+        {"mapping": [0]},
+        {"cost": "1"},
+        {"rotations": 1},
+    ],
+)
+def test_damaged_json(folder, change):
+    (folder / "damaged.json").write_text(json.dumps(json.loads(FORMAT_1.read_text()) | change))
+    with pytest.raises(taqr.TAQRError, match=next(iter(change))):
+        taqr.files.read_pulses(folder / "damaged.json")
+
+
+def test_qasm_is_the_hosts(folder):
+    taqr.files.write_pulses(taqr.decompose(haar(4), star(4)), folder / "pulses.qasm")
+    compiled = QuditCompiler().compile(taqr.FakeBackend([star(4)]), circuit_of(haar(4)), ["TAQRPass"])
+    assert (folder / "pulses.qasm").read_text() == compiled.to_qasm()
+
+
+@pytest.mark.parametrize("label", ["=1+1", "+1/2", "-1", "@x", "1/2", "007", "MAR1", "True", " =1", "\t=1"])
+def test_a_label_stays_text(folder, label):
+    graph = line(2)
+    nx.set_node_attributes(graph, {0: 'S, "up";=1', 1: label}, "label")
+    taqr.files.write_pulses(taqr.decompose(haar(2), graph), folder / "pulses.csv", graph=graph)
+    row = next(csv.DictReader((folder / "pulses.csv").read_text().splitlines()))
+    assert (row["label_a"], row["label_b"]) == ('S, "up";=1', "'" + label.replace("\t", " "))
+
+
+def test_a_failed_write_changes_nothing(tmp_path):
+    (tmp_path / "kept.csv").write_text("kept")
+    result = taqr.decompose(haar(2), line(2))
+    for name, options in (("kept.csv", {"graph": line(3)}), ("no/folder.csv", {}), ("suffix.xyz", {})):
+        with pytest.raises(taqr.TAQRError):
+            taqr.files.write_pulses(result, tmp_path / name, **options)
+    assert [(path.name, path.read_text()) for path in tmp_path.iterdir()] == [("kept.csv", "kept")]
+
+
+SAMPLES = [
+    *(form(GATE).encode() for form in TEXTS.values()),
+    *(text.encode() for text, _ in CSVS.values()),
+    json.dumps(nx.node_link_data(taqr.devices.yb171(3))).encode(),
+    written(np.save, GATE),
+    FORMAT_1.read_bytes(),
+]
+PIECES = st.sampled_from([*'0123.,; \t\n[]{}()"+-eij#', "nan", "null", "1e999", "[]", "{}", "sep=", "a,b"]).map(
+    str.encode
+)
+
+
+@st.composite
+def damaged_samples(draw):
+    content = draw(st.sampled_from(SAMPLES))
+    for _ in range(draw(st.integers(1, 4))):
+        at = draw(st.integers(0, len(content)))
+        content = content[:at] + draw(PIECES | st.binary(max_size=2)) + content[at + draw(st.integers(0, 9)) :]
+    return content
+
+
+@settings(max_examples=1500)
+@given(st.binary() | st.lists(PIECES).map(b"".join) | damaged_samples())
+def test_any_bytes_give_a_result_or_our_error(folder, content):
+    (folder / "any").write_bytes(content)
+    readers = {
+        taqr.files.read_matrix: np.ndarray,
+        taqr.files.read_device: nx.Graph,
+        taqr.files.read_pulses: taqr.Decomposition,
+    }
+    for reader, kind in readers.items():
+        with contextlib.suppress(taqr.TAQRError), warnings.catch_warnings(action="ignore", category=taqr.TAQRWarning):
+            assert isinstance(reader(folder / "any"), kind)
