@@ -89,6 +89,11 @@ def named(name: str, d: int | None = None) -> Matrix:
     return gate
 
 
+def has_one_size(name: str) -> bool:
+    """Return whether a gate of `NAMES` needs no dimension."""
+    return name in _ONE_SIZE
+
+
 def _checked(d: int) -> int:
     if not is_integer(d) or not 1 <= d <= MAX_LEVELS:
         raise TAQRError(f"A gate's dimension is a whole number from 1 to {MAX_LEVELS}; got {d!r}.")
