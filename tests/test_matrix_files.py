@@ -139,7 +139,7 @@ def test_npy(read, array):
         ("[[1 0]\n [0 1", "closing bracket"),
         (str(np.eye(100)), "shortened"),
         ('{"real": [[1]], "imag": [[0, 1]]}', "shape"),
-        ('{"real": [[1]],\n}', "line 2.*JSON"),
+        ('{"real": [[1]],\n oops}', "line 2.*JSON"),
         ("[" * 100_000, "nest"),
         ("just words", "No matrix"),
         ("", "empty"),

@@ -31,9 +31,9 @@ def cheapest_swaps(row_on: Sequence[int], graph: TransitionGraph) -> list[Step]:
 
 
 @lru_cache(maxsize=16)
-def _shortest_paths(graph: TransitionGraph) -> tuple[NDArray[np.int8], NDArray[np.int32]]:
+def _shortest_paths(graph: TransitionGraph) -> tuple[NDArray[np.int64], NDArray[np.int32]]:
     """Return all arrangements, the identity first, and for each the next one on a cheapest path to the identity."""
-    arrangements = np.array(list(itertools.permutations(range(graph.size))), np.int8)
+    arrangements = np.array(list(itertools.permutations(range(graph.size))), np.int64)
     place_value = graph.size ** np.arange(graph.size, dtype=np.int64)[::-1]
     codes = arrangements @ place_value
     neighbours = [
