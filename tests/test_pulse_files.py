@@ -83,6 +83,14 @@ def test_a_failed_write_changes_nothing(tmp_path):
     assert [(path.name, path.read_text()) for path in tmp_path.iterdir()] == [("kept.csv", "kept")]
 
 
+@pytest.mark.skipif(not Path("/dev/fd").is_dir(), reason="no /dev/fd")
+def test_a_redirected_stream_is_not_replaced(tmp_path):
+    with (tmp_path / "log").open("a") as log:
+        print("kept", file=log, flush=True)
+        taqr.files.write_pulses(taqr.decompose(haar(2), line(2)), f"/dev/fd/{log.fileno()}", format="qasm")
+    assert (tmp_path / "log").read_text().startswith("kept\nDITQASM")
+
+
 SAMPLES = [
     *(form(GATE).encode() for form in TEXTS.values()),
     *(text.encode() for text, _ in CSVS.values()),

@@ -105,8 +105,10 @@ def write_all(contents: Mapping[Path, bytes]) -> None:
     try:
         for path, content in contents.items():
             with naming(path):
-                if path.exists() and not path.is_file():
-                    path.write_bytes(content)  # A pipe or a device cannot be replaced, and a folder fails here.
+                # A pipe or /dev/stdout must not be replaced, even if it leads to a file. A folder fails here.
+                if path.parent in (Path("/dev"), Path("/dev/fd")) or (path.exists() and not path.is_file()):
+                    with path.open("ab") as stream:
+                        stream.write(content)
                     continue
                 staged[path] = path.resolve().with_name(f".{uuid.uuid4().hex}.tmp")
                 staged[path].write_bytes(content)
