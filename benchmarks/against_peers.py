@@ -27,7 +27,9 @@ def paper_cases(settings: Settings) -> Iterator[str]:
         "`search, relabel` and ffsim are plain function calls. LocAdaPass relabels levels, so its match is "
         "`search, relabel`. QSearch is random and was run once a case (the paper takes a median of 20), with the "
         "paper's settings on this machine's cores; its time leaves out the server's start, and its error the global "
-        "phase. QSweep and the paper's adaptive TAQR are quoted from the paper."
+        "phase. QSweep and the paper's adaptive TAQR are quoted from the paper. Each method is timed in a process of "
+        "its own, so a difference of less than about two times is noise; the first section has the side-by-side "
+        "ratios. A pass that takes over 30 ms is run once, which includes building its scheme."
     )
     yield _summary(results, _METHODS)
     quoted = {case: [published[case].get(name, "") for name in ("QSweep", "TAQR Adaptive")] for case in results}
