@@ -33,7 +33,7 @@ def solve_relabelled(matrix: Matrix, graph: TransitionGraph, tol: float) -> Solu
     elimination = Elimination(matrix, tol)
     sites = clear_rows(elimination, graph, {level: level for level in range(graph.size)}, relabel=True)
     fixed = solve_adaptive(matrix, graph, tol)
-    if 2 * len(elimination.early) > graph.size * (graph.size - 1):
+    if len(elimination.early) > graph.most_pulses:
         return fixed
     return cheapest(graph, fixed, elimination.solution(sites))
 
@@ -47,7 +47,7 @@ def is_optimal(solution: Solution, graph: TransitionGraph) -> bool:
 
 def looks_generic(matrix: Matrix, graph: TransitionGraph, tol: float, solution: Solution) -> bool:
     """Return whether the gate has no zero, `solution` met none, and no symmetry suggests that other orders would."""
-    if 2 * len(solution.pulses) < graph.size * (graph.size - 1):
+    if len(solution.pulses) < graph.most_pulses:
         return False
     magnitudes = np.abs(matrix)
     row = sorted(magnitudes[-1].tolist())

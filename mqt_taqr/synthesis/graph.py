@@ -23,6 +23,7 @@ class TransitionGraph:
     """Levels 0..size-1 and the cost of a pulse on each allowed transition. Get one from `transition_graph`.
 
     Attributes:
+        most_pulses: d(d-1)/2, which a generic gate needs and no result may exceed.
         costs: The cost of each transition, under both orders of its levels.
         neighbours: For each level, the set of levels that it has a transition to.
         weighted: Whether the costs differ.
@@ -34,6 +35,7 @@ class TransitionGraph:
         self.edges = edges
         self.count_first = count_first
         self.all_levels = (1 << size) - 1
+        self.most_pulses = size * (size - 1) // 2
         self.costs: dict[tuple[int, int], float] = {}
         neighbours = [0] * size
         for a, b, cost in edges:

@@ -43,9 +43,9 @@ def solve_search(matrix: Matrix, graph: TransitionGraph, tol: float, width: int 
 @lru_cache(maxsize=256)
 def _remembered(entries: bytes, graph: TransitionGraph, tol: float, width: int | None, relabel: bool) -> Solution:
     matrix = np.frombuffer(entries, np.complex128).reshape(graph.size, graph.size)
-    search = _Search(matrix, graph, tol, width)
+    to_beat = _remembered(entries, graph, tol, width, False) if relabel else solve_adaptive(matrix, graph, tol)
+    search = _Search(matrix, graph, tol, width, to_beat)
     if relabel:
-        search.best = _remembered(entries, graph, tol, width, False)
         search.with_free_output()
     else:
         search.with_fixed_output()
@@ -60,10 +60,9 @@ def forget_searches() -> None:
 class _Search:
     """One gate, and the best solution so far."""
 
-    def __init__(self, matrix: Matrix, graph: TransitionGraph, tol: float, width: int | None) -> None:
+    def __init__(self, matrix: Matrix, graph: TransitionGraph, tol: float, width: int | None, best: Solution) -> None:
         self._matrix, self._graph, self._tol, self._width = matrix, graph, tol, width
-        self._most_pulses = graph.size * (graph.size - 1) // 2
-        self.best = solve_adaptive(matrix, graph, tol)
+        self.best = best
 
     def with_fixed_output(self) -> None:
         """Search for the gate as it is."""
@@ -101,7 +100,7 @@ class _Search:
 
     def _offer(self, solution: Solution) -> bool:
         """Keep a solution if it is the best so far. Return whether it is within the bound on pulses."""
-        if len(solution.pulses) > self._most_pulses:
+        if len(solution.pulses) > self._graph.most_pulses:
             return False
         self.best = cheapest(self._graph, self.best, solution)
         return True
@@ -110,7 +109,7 @@ class _Search:
         graph, size, tol = self._graph, self._graph.size, self._tol
         if not self.best.pulses:
             return
-        depth = self._most_pulses if graph.weighted else len(self.best.pulses)
+        depth = graph.most_pulses if graph.weighted else len(self.best.pulses)
         width = self._width
         if width is None:
             affordable = _WORK // (len(graph.edges) * size * (size + 16))

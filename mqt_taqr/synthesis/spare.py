@@ -13,7 +13,7 @@ from scipy.sparse.csgraph import connected_components
 from .adaptive import cheapest, clear_rows
 from .bridges import fewest_bridges
 from .checks import Matrix, confine_to_groups, not_connected, unconnected_pairs
-from .connectivity import levels_in, mask_of, removable_levels
+from .connectivity import levels_in, lowest, mask_of, removable_levels
 from .graph import TransitionGraph
 from .kernel import Elimination, Pulse, Solution, before_phases, inverted, product
 from .methods import solve
@@ -47,10 +47,10 @@ def solve_on_levels(
         return solution
     # Sending each output to the levels that feed it may leave less to bridge.
     row_block, column_block = _blocks(np.abs(whole) > tol)
-    mapping = np.empty(graph.size, np.intp)
-    mapping[np.argsort(row_block, kind="stable")] = np.argsort(column_block, kind="stable")
     if np.array_equal(row_block, column_block):
         return solution
+    mapping = np.empty(graph.size, np.intp)
+    mapping[np.argsort(row_block, kind="stable")] = np.argsort(column_block, kind="stable")
     moved = _solve_embedded(whole[np.argsort(mapping)], graph, mask_of(levels), tol, options)
     return cheapest(graph, solution, moved._replace(mapping=[moved.mapping[site] for site in mapping.tolist()]))
 
@@ -77,8 +77,8 @@ def _solve_embedded(whole: Matrix, graph: TransitionGraph, used: int, tol: float
     ]
     if options.method in ("adaptive", "search"):
         candidates.append(_solve_columns(matrix[:, homes], part, homes, tol))
-    bound = part.size * (part.size - 1) // 2
-    return _widened(cheapest(part, *(one for one in candidates if len(one.pulses) <= bound)), region, graph.size)
+    bounded = [candidate for candidate in candidates if len(candidate.pulses) <= part.most_pulses]
+    return _widened(cheapest(part, *bounded), region, graph.size)
 
 
 def _solve_columns(columns: Matrix, graph: TransitionGraph, homes: Sequence[int], tol: float) -> Solution:
@@ -121,7 +121,7 @@ def _shuttle(graph: TransitionGraph, occupied: int) -> tuple[list[Pulse], list[i
     region = graph.all_levels
     while empty := region & ~occupied:
         exits = levels_in(removable_levels(graph.neighbours, region))
-        hole = levels_in(empty)[0]
+        hole = lowest(empty)
         paths = (gathering_tree(graph, region, exit_level, 1 << hole) for exit_level in exits)
         for level, onward in min(filter(None, paths), key=lambda path: path.cost).links:
             if occupied >> onward & 1:
