@@ -42,10 +42,13 @@ def load(
     name, sizes = _split_name(gate, gates.NAMES, "gate")
     if len(sizes) > 1:
         raise TAQRError(f"A gate takes one dimension, as in F:6; got {gate!r}.")
-    matrix = (
-        read_matrix(gate) if name is None else gates.named(name, *sizes) if sizes or gates.has_one_size(name) else None
-    )
-    graph = _load_device(device, weight, None if levels else default_size if matrix is None else matrix.shape[-1])
+    matrix = None
+    if name is None:
+        matrix = read_matrix(gate)
+    elif sizes or gates.has_one_size(name):
+        matrix = gates.named(name, *sizes)
+    gate_size = default_size if matrix is None else matrix.shape[-1]
+    graph = _load_device(device, weight, None if levels else gate_size)
     size = len(graph) if levels is None else len(check_levels(levels, len(graph), "--levels"))
     if matrix is None:
         return gates.named(str(name), size), graph

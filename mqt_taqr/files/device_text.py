@@ -157,15 +157,16 @@ def _first_transition(rows: Sequence[Row]) -> int:
         cells, same_width = filled(row), len(filled(row)) == len(filled(rows[-1]))
         if len(cells) < 2:
             continue
+        if same_width and any(numeric[index]):
+            return index  # A row with a slip in it must not pass for a title.
         if numbered:
-            # A row with a slip in it must not pass for a title.
-            if all(numeric[index][:2]) or (same_width and any(numeric[index])):
+            if all(numeric[index][:2]):
                 return index
-        elif {cell.text for cell in cells[:2]} & {
-            cell.text for later in rows[index + 1 :] for cell in filled(later)[:2]
-        } or (same_width and any(numeric[index])):
+            continue
+        later_labels = {cell.text for later in rows[index + 1 :] for cell in filled(later)[:2]}
+        if any(cell.text in later_labels for cell in cells[:2]):
             return index
-        elif same_width and not any(numeric[-1]):
+        if same_width and not any(numeric[-1]):
             raise cells[0].error("could start a header or a transition. Use the header source,target.")
     return len(rows) - 1
 
