@@ -11,7 +11,7 @@ import numpy as np
 
 import mqt_taqr as taqr
 from mqt_taqr.compiler.comparison import Measurement, measure_pass, within
-from mqt_taqr.synthesis.search import forget_searches
+from mqt_taqr.synthesis.search.method import forget_searches
 
 from .report import Settings, best_times
 

@@ -13,7 +13,7 @@ from mqt.qudits.quantum_circuit import QuantumCircuit
 
 import mqt_taqr as taqr
 from mqt_taqr import devices, gates
-from mqt_taqr.synthesis.search import forget_searches
+from mqt_taqr.synthesis.search.method import forget_searches
 
 from . import workloads
 from .published import timed_ba137

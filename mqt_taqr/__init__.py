@@ -11,9 +11,9 @@ from .compiler.optimizer import optimize
 from .compiler.taqr_pass import TAQRPass, register
 from .compiler.taqr_pass import register_built_in_passes as _register_built_in_passes
 from .compiler.verification import Report, verify
+from .errors import TAQRError, TAQRWarning
 from .synthesis.api import decompose, prepare_state
 from .synthesis.batch import DecompositionBatch, decompose_many
-from .synthesis.errors import TAQRError, TAQRWarning
 from .synthesis.photonics import BeamSplitter, PhaseShifter, to_optics
 from .synthesis.result import Decomposition, Rotation
 from .synthesis.static import Scheme, static_scheme

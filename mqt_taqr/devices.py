@@ -12,8 +12,8 @@ from typing import NamedTuple
 
 import networkx as nx
 
-from .synthesis.errors import TAQRError
-from .synthesis.graph import MAX_LEVELS, is_integer
+from .errors import TAQRError
+from .graphs.graph import MAX_LEVELS, is_integer
 
 __all__ = ["ba137", "bipartite", "ca40", "line", "rb87", "star", "yb171"]
 

@@ -15,8 +15,8 @@ from matplotlib.collections import LineCollection
 from matplotlib.colors import Normalize
 from matplotlib.ticker import MaxNLocator
 
-from .synthesis.errors import TAQRError
-from .synthesis.graph import GraphLike, as_networkx, level_labels, read_graph
+from .errors import TAQRError
+from .graphs.graph import GraphLike, as_networkx, level_labels, read_graph
 from .synthesis.result import Decomposition
 from .synthesis.static import Scheme, static_scheme
 

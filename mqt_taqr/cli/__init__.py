@@ -20,11 +20,11 @@ from rich.table import Table
 
 from .. import devices, gates
 from ..compiler.comparison import HOST_PASSES, OUR_PASSES, measure_pass, within
+from ..errors import TAQRError
 from ..files.device_text import attribute_name
 from ..files.pulse_files import format_of, render
 from ..files.storage import write_all
 from ..synthesis import api
-from ..synthesis.errors import TAQRError
 from ..synthesis.options import METHODS
 from ..synthesis.result import Decomposition
 from .arguments import device_usage, load, parse_levels

@@ -10,10 +10,10 @@ import networkx as nx
 import numpy as np
 
 from .. import devices, gates
+from ..errors import TAQRError
 from ..files import read_device, read_matrix
+from ..graphs.graph import MAX_LEVELS
 from ..synthesis.checks import Matrix, check_unitary
-from ..synthesis.errors import TAQRError
-from ..synthesis.graph import MAX_LEVELS
 from ..synthesis.options import DEFAULT_ATOL, check_levels
 
 _NAME = re.compile(r"([^:]+)((?::[0-9]{1,9})*)")

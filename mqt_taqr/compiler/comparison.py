@@ -14,7 +14,7 @@ from mqt.qudits.quantum_circuit import QuantumCircuit
 from mqt.qudits.quantum_circuit.gates import R
 
 from ..synthesis.checks import Matrix
-from ..synthesis.search import forget_searches
+from ..synthesis.search.method import forget_searches
 from .fake_backend import FakeBackend
 
 if TYPE_CHECKING:

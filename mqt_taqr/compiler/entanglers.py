@@ -10,9 +10,9 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 from mqt.qudits.quantum_circuit.gates import LS, MS, CEx, CSum, R, RandU, Rz, VirtRz
 
+from ..errors import TAQRError
+from ..graphs.connectivity import components, levels_in, mask_of
 from ..synthesis.checks import Matrix, check_finite, numeric_array
-from ..synthesis.connectivity import components, levels_in, mask_of
-from ..synthesis.errors import TAQRError
 from .host_gates import GateName, controls_of, copy_into, own_matrix, parameters_of, targets_of
 
 if TYPE_CHECKING:

@@ -9,8 +9,8 @@ from mqt.qudits.core import LevelGraph
 from mqt.qudits.simulation import MQTQuditProvider
 from mqt.qudits.simulation.backends.tnsim import TNSim
 
-from ..synthesis.errors import TAQRError
-from ..synthesis.graph import GraphLike, as_networkx
+from ..errors import TAQRError
+from ..graphs.graph import GraphLike, as_networkx
 from ..synthesis.options import check_levels
 
 

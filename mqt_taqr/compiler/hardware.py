@@ -8,17 +8,9 @@ from typing import TYPE_CHECKING, Any
 import networkx as nx
 import numpy as np
 
+from ..errors import TAQRError
+from ..graphs.graph import Edge, check_cost, check_size, is_finite_number, is_integer, sorted_edges, transition_graph
 from ..synthesis.checks import Matrix, check_unitary, confine_to_groups
-from ..synthesis.errors import TAQRError
-from ..synthesis.graph import (
-    Edge,
-    check_cost,
-    check_size,
-    is_finite_number,
-    is_integer,
-    sorted_edges,
-    transition_graph,
-)
 from ..synthesis.options import Options
 from ..synthesis.square import check_lines
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
-from ..synthesis.errors import TAQRError
+from ..errors import TAQRError
 
 if TYPE_CHECKING:
     from mqt.qudits.quantum_circuit import QuantumCircuit

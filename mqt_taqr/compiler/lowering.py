@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 from mqt.qudits.quantum_circuit.components.extensions.gate_types import GateTypes
 
+from ..errors import TAQRError
+from ..graphs.connectivity import describe_groups
 from ..synthesis.adaptive import clear_rows
 from ..synthesis.checks import Matrix, unconnected_pairs
-from ..synthesis.connectivity import describe_groups
-from ..synthesis.errors import TAQRError
 from ..synthesis.kernel import Elimination, product
 from ..synthesis.options import Options
 from .entanglers import Action, Actions, Footprint, restated

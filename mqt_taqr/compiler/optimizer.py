@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING
 
-from ..synthesis.deferral import Run, plan_runs
+from ..circuits.deferral import Run, plan_runs
 from ..synthesis.kernel import Solution, before_phases, wrap
 from ..synthesis.options import Options, check_flag
 from .emission import native_gates

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, cast
 from mqt.qudits.compiler import CompilerPass, QuditCompiler
 from mqt.qudits.quantum_circuit.components.extensions.gate_types import GateTypes
 
-from ..synthesis.errors import TAQRError, warn
+from ..errors import TAQRError, warn
 from ..synthesis.methods import solve
 from ..synthesis.options import DEFAULT_ATOL, Options
 from .emission import native_gates

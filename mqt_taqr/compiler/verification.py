@@ -11,8 +11,8 @@ import numpy as np
 from mqt.qudits.quantum_circuit.components.extensions.gate_types import GateTypes
 from mqt.qudits.quantum_circuit.gates import R, VirtRz
 
+from ..errors import TAQRError
 from ..synthesis.checks import Matrix
-from ..synthesis.errors import TAQRError
 from ..synthesis.options import Options, check_flag, check_levels
 from .entanglers import Action, Actions
 from .lowering import read_qudits

@@ -8,8 +8,8 @@ from typing import Any
 
 import networkx as nx
 
-from ..synthesis.errors import TAQRError, warn
-from ..synthesis.graph import as_networkx, check_size, check_weight_name, is_integer, read_graph
+from ..errors import TAQRError, warn
+from ..graphs.graph import as_networkx, check_size, check_weight_name, is_integer, read_graph
 from .device_text import attribute_name, parse_device
 from .storage import PathLike, PlacedError, decode, naming, parse_json, read_bytes
 

@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import networkx as nx
 
-from ..synthesis.errors import TAQRError
-from ..synthesis.graph import MAX_LEVELS, check_size
+from ..errors import TAQRError
+from ..graphs.graph import MAX_LEVELS, check_size
 from .cells import Cell, Line, Row, content_lines, filled, rectangle, split_rows, square_body
 from .numbers import decimal_marks, has_two_readings, is_blank, parse_real
 from .storage import PlacedError

@@ -11,8 +11,8 @@ from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import Any, TypeAlias
 
-from ..synthesis.errors import TAQRError
-from ..synthesis.graph import GraphLike, check_size, is_finite_number, is_integer, level_labels
+from ..errors import TAQRError
+from ..graphs.graph import GraphLike, check_size, is_finite_number, is_integer, level_labels
 from ..synthesis.options import check_levels
 from ..synthesis.result import Decomposition, Rotation, is_relabelled, summary
 from .storage import PathLike, decode, naming, parse_json, read_bytes, write_all

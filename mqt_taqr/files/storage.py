@@ -14,7 +14,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, TypeAlias
 
-from ..synthesis.errors import TAQRError
+from ..errors import TAQRError
 
 PathLike: TypeAlias = str | os.PathLike[str]
 

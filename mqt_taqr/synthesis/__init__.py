@@ -1,1 +1,1 @@
-"""The maths: a matrix and a transition graph in, pulses out. Nothing here imports `mqt`."""
+"""One gate and a transition graph in, pulses out. Nothing here imports `mqt`."""

@@ -7,12 +7,12 @@ from operator import sub
 
 import numpy as np
 
+from ..graphs.connectivity import highest, removable_levels
+from ..graphs.graph import TransitionGraph
+from ..graphs.trees import Tree, gathering_tree
 from .checks import Matrix
-from .connectivity import highest, removable_levels
-from .graph import TransitionGraph
 from .kernel import Elimination, Solution
 from .static import scheme_of, solve_static
-from .trees import Tree, gathering_tree
 
 # Trees tried for one row choice, times the number of levels. Up to 45 levels, every row is tried.
 _TREE_BUDGET = 2048

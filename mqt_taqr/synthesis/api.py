@@ -6,9 +6,9 @@ from collections.abc import Iterable
 
 from numpy.typing import ArrayLike
 
+from ..errors import TAQRError
+from ..graphs.graph import GraphLike, is_integer, read_graph
 from .checks import check_state, check_unitary, confine_to_groups
-from .errors import TAQRError
-from .graph import GraphLike, is_integer, read_graph
 from .methods import solve
 from .options import DEFAULT_ATOL, Options, check_levels
 from .result import Decomposition, finish

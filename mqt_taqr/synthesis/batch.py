@@ -10,9 +10,9 @@ from typing import overload
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from ..errors import TAQRError, TAQRWarning, warn
+from ..graphs.graph import GraphLike, TransitionGraph, read_graph
 from .checks import EXACT, Matrix, check_shape, check_unitary, confine_to_groups, numeric_array
-from .errors import TAQRError, TAQRWarning, warn
-from .graph import GraphLike, TransitionGraph, read_graph
 from .kernel import Solution
 from .options import DEFAULT_ATOL
 from .result import Decomposition, finish

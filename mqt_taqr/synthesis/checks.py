@@ -10,9 +10,9 @@ from numpy.typing import ArrayLike, NDArray
 from scipy.linalg import polar
 from scipy.linalg.blas import dznrm2, zgemm
 
-from .connectivity import describe_groups, levels_in
-from .errors import TAQRError, warn
-from .graph import TransitionGraph, check_size
+from ..errors import TAQRError, warn
+from ..graphs.connectivity import describe_groups, levels_in
+from ..graphs.graph import TransitionGraph, check_size
 
 Matrix: TypeAlias = NDArray[np.complex128]
 

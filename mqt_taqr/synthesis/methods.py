@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import numpy as np
 
+from ..graphs.graph import TransitionGraph
 from .adaptive import cheapest, solve_adaptive, solve_relabelled
 from .checks import Matrix
-from .graph import TransitionGraph
 from .kernel import Solution
 from .options import Options
-from .search import solve_search
+from .search.method import solve_search
 from .square import solve_square
 from .static import solve_static
 

@@ -5,8 +5,8 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from ..graphs.graph import TransitionGraph
 from .checks import Matrix
-from .graph import TransitionGraph
 from .kernel import Solution, product, wrap
 
 # A smaller phase is rounding noise: it is reported as 0 and gets no gate.

@@ -10,15 +10,15 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse.csgraph import connected_components
 
+from ..graphs.bridges import fewest_bridges
+from ..graphs.connectivity import levels_in, lowest, mask_of, removable_levels
+from ..graphs.graph import TransitionGraph
+from ..graphs.trees import gathering_tree
 from .adaptive import cheapest, clear_rows
-from .bridges import fewest_bridges
 from .checks import Matrix, confine_to_groups, not_connected, unconnected_pairs
-from .connectivity import levels_in, lowest, mask_of, removable_levels
-from .graph import TransitionGraph
 from .kernel import Elimination, Pulse, Solution, before_phases, inverted, product
 from .methods import solve
 from .options import Options
-from .trees import gathering_tree
 
 
 def solve_state(state: Matrix, graph: TransitionGraph, start: int, tol: float) -> Solution:

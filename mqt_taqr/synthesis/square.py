@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
+from ..errors import TAQRError
+from ..graphs.connectivity import describe_groups, levels_in
+from ..graphs.graph import TransitionGraph
 from .checks import Matrix
-from .connectivity import describe_groups, levels_in
-from .errors import TAQRError
-from .graph import TransitionGraph
 from .kernel import Elimination, Solution
 
 

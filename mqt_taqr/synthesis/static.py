@@ -8,15 +8,15 @@ from functools import cached_property, lru_cache
 
 from numpy.typing import ArrayLike
 
+from ..errors import TAQRError
+from ..graphs.connectivity import component, components, describe_groups, highest, removable_levels
+from ..graphs.graph import GraphLike, TransitionGraph, read_graph
+from ..graphs.ordering import cheapest_order
+from ..graphs.trees import gathering_tree
 from .checks import Matrix, check_unitary, confine_to_groups
-from .connectivity import component, components, describe_groups, highest, removable_levels
-from .errors import TAQRError
-from .graph import GraphLike, TransitionGraph, read_graph
 from .kernel import Elimination, Solution, Step
 from .options import DEFAULT_ATOL, check_atol, check_levels
-from .ordering import cheapest_order
 from .result import Decomposition, finish
-from .trees import gathering_tree
 
 
 @dataclass(frozen=True)

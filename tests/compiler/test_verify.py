@@ -6,8 +6,7 @@ import mqt_taqr as taqr
 from benchmarks.workloads import layered_circuit, long_circuit
 from mqt_taqr.devices import line, star
 from mqt_taqr.gates import haar
-
-from .oracle import circuit_of
+from tests.oracle import circuit_of
 
 CIRCUIT = layered_circuit(4, "MS", layers=2)
 BACKEND = taqr.FakeBackend([star(4)] * 2)

@@ -10,9 +10,8 @@ from scipy.stats import unitary_group
 import mqt_taqr as taqr
 from mqt_taqr.devices import bipartite, line, star
 from mqt_taqr.gates import fourier, haar, shift
-
-from .generators import KINDS, random_gate, rngs, weighted_graph
-from .oracle import check, rebuild
+from tests.generators import KINDS, random_gate, rngs, weighted_graph
+from tests.oracle import check, rebuild
 
 
 @given(rngs, st.integers(1, 8), st.sampled_from([None, "time"]))

@@ -6,9 +6,8 @@ from hypothesis import strategies as st
 import mqt_taqr as taqr
 from mqt_taqr.devices import line, star
 from mqt_taqr.gates import haar
-
-from .generators import rngs, weighted_graph
-from .oracle import check
+from tests.generators import rngs, weighted_graph
+from tests.oracle import check
 
 
 def test_line_has_the_papers_indices():

@@ -8,9 +8,8 @@ from scipy.linalg import block_diag
 import mqt_taqr as taqr
 from mqt_taqr.devices import line, star
 from mqt_taqr.gates import haar
-
-from .generators import kinds, random_gate, rngs, weighted_graph
-from .oracle import check, check_circuit, circuit_of, placement, pulse
+from tests.generators import kinds, random_gate, rngs, weighted_graph
+from tests.oracle import check, check_circuit, circuit_of, placement, pulse
 
 
 @given(rngs, st.integers(1, 12), kinds, st.booleans())

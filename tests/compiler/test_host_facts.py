@@ -9,8 +9,7 @@ from mqt.qudits.simulation import MQTQuditProvider
 import mqt_taqr as taqr
 from mqt_taqr.compiler import emission
 from mqt_taqr.gates import haar
-
-from .oracle import circuit_matrix, circuit_of, pulse
+from tests.oracle import circuit_matrix, circuit_of, pulse
 
 
 @pytest.fixture

@@ -13,8 +13,7 @@ import numpy as np
 import pytest
 
 from mqt_taqr.gates import haar, hadamards, named, shift
-
-from .oracle import qasm_matrix, rebuild
+from tests.oracle import qasm_matrix, rebuild
 
 TAQR = shutil.which("taqr", path=sysconfig.get_path("scripts"))
 

@@ -15,13 +15,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .adaptive import clear_rows
-from .checks import Matrix
-from .graph import TransitionGraph
-from .kernel import Elimination, Solution
-from .methods import solve
-from .options import Options
-from .spare import solve_state
+from ..graphs.graph import TransitionGraph
+from ..synthesis.adaptive import clear_rows
+from ..synthesis.checks import Matrix
+from ..synthesis.kernel import Elimination, Solution
+from ..synthesis.methods import solve
+from ..synthesis.options import Options
+from ..synthesis.spare import solve_state
 
 
 class Run(NamedTuple):

@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 
 import mqt_taqr as taqr
 from mqt_taqr.gates import fourier, haar, hadamards
+from tests.generators import kinds, random_gate, rngs
 
-from .generators import kinds, random_gate, rngs
 from .resaving import ANY_CSV, ANY_TEXT
 
 GATE = fourier(3) * [1, 1j, -1]

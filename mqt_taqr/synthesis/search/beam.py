@@ -14,9 +14,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse.csgraph import shortest_path
 
-from .checks import Matrix
-from .graph import TransitionGraph
-from .kernel import Step
+from ...graphs.graph import TransitionGraph
+from ..checks import Matrix
+from ..kernel import Step
 
 Floats: TypeAlias = NDArray[np.float64]
 Integers: TypeAlias = NDArray[np.intp]

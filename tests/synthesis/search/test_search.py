@@ -13,10 +13,9 @@ from benchmarks.published import SEARCH_TARGETS, Case, paper_table
 from benchmarks.workloads import cliffords, short_products
 from mqt_taqr.devices import bipartite, line, star
 from mqt_taqr.gates import fourier, haar, hadamards
-from mqt_taqr.synthesis import search
-
-from .generators import kinds, random_gate, rngs, weighted_graph
-from .oracle import check, check_circuit, circuit_of, placement
+from mqt_taqr.synthesis.search import method as search
+from tests.generators import kinds, random_gate, rngs, weighted_graph
+from tests.oracle import check, check_circuit, circuit_of, placement
 
 
 def searched(gate, graph, **options):

@@ -12,9 +12,8 @@ import mqt_taqr as taqr
 from benchmarks.published import paper_table, timed_ba137
 from mqt_taqr.devices import bipartite, line, star
 from mqt_taqr.gates import fourier, haar, shift
-
-from .generators import kinds, random_gate, rngs, weighted_graph
-from .oracle import check, pulse
+from tests.generators import kinds, random_gate, rngs, weighted_graph
+from tests.oracle import check, pulse
 
 S = 2**-0.5
 PAPER = paper_table()

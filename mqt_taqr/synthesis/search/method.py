@@ -9,12 +9,12 @@ from functools import lru_cache
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from .adaptive import cheapest, is_optimal, looks_generic, solve_adaptive, solve_relabelled
+from ...errors import TAQRError
+from ...graphs.graph import TransitionGraph
+from ..adaptive import cheapest, is_optimal, looks_generic, solve_adaptive, solve_relabelled
+from ..checks import Matrix
+from ..kernel import Elimination, Solution
 from .beam import Beam, Ranking, distances, has_shortcut
-from .checks import Matrix
-from .errors import TAQRError
-from .graph import TransitionGraph
-from .kernel import Elimination, Solution
 from .permutations import MAX_EXACT_LEVELS, cheapest_swaps
 
 _MAX_DEFAULT_WIDTH = 1000

@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
-from .graph import TransitionGraph
-from .kernel import Step
+from ...graphs.graph import TransitionGraph
+from ..kernel import Step
 
 # Every arrangement is visited, and 8 levels have 40,320.
 MAX_EXACT_LEVELS = 8

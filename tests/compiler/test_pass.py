@@ -10,10 +10,9 @@ from mqt.qudits.simulation import MQTQuditProvider
 import mqt_taqr as taqr
 from mqt_taqr.devices import bipartite, line, star
 from mqt_taqr.gates import fourier, haar, shift
-
-from .generators import add_local_gate, random_circuit, rngs, weighted_graph
-from .oracle import check_circuit, circuit_matrix, circuit_of, placement, placements, pulse, qasm_matrix
-from .test_decompose import HARD
+from tests.generators import add_local_gate, random_circuit, rngs, weighted_graph
+from tests.oracle import check_circuit, circuit_matrix, circuit_of, placement, placements, pulse, qasm_matrix
+from tests.synthesis.test_decompose import HARD
 
 
 def compile_with(backend, circuit, name="TAQRPass"):

@@ -8,9 +8,8 @@ import mqt_taqr as taqr
 from benchmarks.workloads import pulse_product
 from mqt_taqr.devices import bipartite, line, star
 from mqt_taqr.gates import fourier, haar, hadamards, shift
-
-from .generators import rngs
-from .oracle import check, pulse
+from tests.generators import rngs
+from tests.oracle import check, pulse
 
 
 @pytest.mark.parametrize(

@@ -10,9 +10,8 @@ import mqt_taqr as taqr
 from benchmarks.workloads import entangler_pass_output, layered_circuit, state_preparation_output
 from mqt_taqr.devices import bipartite, ca40, line, star
 from mqt_taqr.gates import fourier, haar
-
-from .generators import random_circuit, rngs
-from .oracle import check_circuit, circuit_matrix, circuit_of, is_local, placement, pulse_count
+from tests.generators import random_circuit, rngs
+from tests.oracle import check_circuit, circuit_matrix, circuit_of, is_local, placement, pulse_count
 
 
 def optimized(circuit, backend, **options):

@@ -14,13 +14,13 @@ from mqt.qudits.compiler import QuditCompiler
 import mqt_taqr as taqr
 from mqt_taqr.devices import line, star
 from mqt_taqr.gates import haar
+from tests.generators import kinds, random_gate, rngs, weighted_graph
+from tests.oracle import circuit_of, pulse
 
-from .generators import kinds, random_gate, rngs, weighted_graph
-from .oracle import circuit_of, pulse
 from .test_device_files import CSVS
 from .test_matrix_files import GATE, TEXTS, written
 
-FORMAT_1 = Path(__file__).parent / "data" / "format1.json"
+FORMAT_1 = Path(__file__).parents[1] / "data" / "format1.json"
 
 
 @pytest.fixture(scope="module")

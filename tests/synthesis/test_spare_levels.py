@@ -9,9 +9,8 @@ from hypothesis import strategies as st
 import mqt_taqr as taqr
 from mqt_taqr.devices import ba137, line, star
 from mqt_taqr.gates import haar, shift
-
-from .generators import kinds, random_gate, rngs, weighted_graph
-from .oracle import check_form, placement, rebuild
+from tests.generators import kinds, random_gate, rngs, weighted_graph
+from tests.oracle import check_form, placement, rebuild
 
 
 def check_on_levels(result, gate, graph, levels):

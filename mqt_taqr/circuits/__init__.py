@@ -1,0 +1,1 @@
+"""Several gates or qudits, as plain arrays. Nothing here imports `mqt`."""

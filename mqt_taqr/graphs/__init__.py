@@ -1,0 +1,1 @@
+"""The transition graph: reading one, connectivity, trees, row orders and bridges."""

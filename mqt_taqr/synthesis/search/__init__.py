@@ -1,0 +1,1 @@
+"""What goes beyond elimination in a fixed order."""
