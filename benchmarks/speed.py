@@ -19,7 +19,7 @@ from scipy.stats import unitary_group
 import mqt_taqr as taqr
 from mqt_taqr.compiler.comparison import one_gate_circuit
 from mqt_taqr.graphs.connectivity import removable_levels
-from mqt_taqr.graphs.graph import read_graph
+from mqt_taqr.graphs.reading import read_graph
 from mqt_taqr.synthesis.static import scheme_of
 
 from .peers import available

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import networkx as nx
 
 from .errors import TAQRError
-from .graphs.graph import MAX_LEVELS, is_integer
+from .validation import MAX_LEVELS, is_integer
 
 __all__ = ["ba137", "bipartite", "ca40", "line", "rb87", "star", "yb171"]
 

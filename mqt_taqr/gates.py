@@ -9,8 +9,8 @@ from scipy.linalg import block_diag, hadamard
 from scipy.stats import unitary_group
 
 from .errors import TAQRError
-from .graphs.graph import MAX_LEVELS, is_integer
 from .synthesis.checks import Matrix
+from .validation import MAX_LEVELS, is_integer
 
 __all__ = ["NAMES", "fourier", "haar", "hadamards", "named", "shift"]
 

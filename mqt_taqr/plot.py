@@ -16,7 +16,7 @@ from matplotlib.colors import Normalize
 from matplotlib.ticker import MaxNLocator
 
 from .errors import TAQRError
-from .graphs.graph import GraphLike, as_networkx, level_labels, read_graph
+from .graphs.reading import GraphLike, as_networkx, level_labels, read_graph
 from .synthesis.result import Decomposition
 from .synthesis.static import Scheme, static_scheme
 

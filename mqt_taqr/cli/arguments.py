@@ -12,9 +12,9 @@ import numpy as np
 from .. import devices, gates
 from ..errors import TAQRError
 from ..files import read_device, read_matrix
-from ..graphs.graph import MAX_LEVELS
 from ..synthesis.checks import Matrix, check_unitary
 from ..synthesis.options import DEFAULT_ATOL, check_levels
+from ..validation import MAX_LEVELS
 
 _NAME = re.compile(r"([^:]+)((?::[0-9]{1,9})*)")
 

@@ -10,7 +10,7 @@ from mqt.qudits.simulation import MQTQuditProvider
 from mqt.qudits.simulation.backends.tnsim import TNSim
 
 from ..errors import TAQRError
-from ..graphs.graph import GraphLike, as_networkx
+from ..graphs.reading import GraphLike, as_networkx
 from ..synthesis.options import check_levels
 
 

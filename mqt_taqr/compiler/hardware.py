@@ -9,10 +9,12 @@ import networkx as nx
 import numpy as np
 
 from ..errors import TAQRError
-from ..graphs.graph import Edge, check_cost, check_size, is_finite_number, is_integer, sorted_edges, transition_graph
+from ..graphs.graph import Edge, sorted_edges, transition_graph
+from ..graphs.reading import check_cost
 from ..synthesis.checks import Matrix, check_unitary, confine_to_groups
 from ..synthesis.options import Options
 from ..synthesis.square import check_lines
+from ..validation import check_size, is_finite_number, is_integer
 
 if TYPE_CHECKING:
     from mqt.qudits.core import LevelGraph

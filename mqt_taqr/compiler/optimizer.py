@@ -10,7 +10,7 @@ from ..synthesis.kernel import Solution, before_phases, wrap
 from ..synthesis.options import Options, check_flag
 from .emission import native_gates
 from .host_gates import empty_copy
-from .lowering import Entangler, LocalGate, Lowering, read_qudits
+from .placement import Entangler, LocalGate, Lowering, read_qudits
 
 if TYPE_CHECKING:
     from mqt.qudits.quantum_circuit import QuantumCircuit

@@ -14,7 +14,7 @@ from ..synthesis.options import DEFAULT_ATOL, Options
 from .emission import native_gates
 from .hardware import clear_owed_phases, read_qudit
 from .host_gates import GateName, empty_copy, own_matrix
-from .lowering import LocalGate, Lowering, read_qudits
+from .placement import LocalGate, Lowering, read_qudits
 
 if TYPE_CHECKING:
     from mqt.qudits.quantum_circuit import QuantumCircuit

@@ -15,7 +15,7 @@ from ..errors import TAQRError
 from ..synthesis.checks import Matrix
 from ..synthesis.options import Options, check_flag, check_levels
 from .entanglers import Action, Actions
-from .lowering import read_qudits
+from .placement import read_qudits
 
 if TYPE_CHECKING:
     from mqt.qudits.quantum_circuit import QuantumCircuit

@@ -9,7 +9,8 @@ from typing import Any
 import networkx as nx
 
 from ..errors import TAQRError, warn
-from ..graphs.graph import as_networkx, check_size, check_weight_name, is_integer, read_graph
+from ..graphs.reading import as_networkx, check_weight_name, read_graph
+from ..validation import check_size, is_integer
 from .device_text import attribute_name, parse_device
 from .storage import PathLike, PlacedError, decode, naming, parse_json, read_bytes
 

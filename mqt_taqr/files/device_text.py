@@ -11,7 +11,7 @@ from typing import NamedTuple
 import networkx as nx
 
 from ..errors import TAQRError
-from ..graphs.graph import MAX_LEVELS, check_size
+from ..validation import MAX_LEVELS, check_size
 from .cells import Cell, Line, Row, content_lines, filled, rectangle, split_rows, square_body
 from .numbers import decimal_marks, has_two_readings, is_blank, parse_real
 from .storage import PlacedError

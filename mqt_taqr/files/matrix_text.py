@@ -10,8 +10,8 @@ from itertools import groupby
 import numpy as np
 
 from ..errors import TAQRError
-from ..graphs.graph import check_size
 from ..synthesis.checks import Matrix
+from ..validation import check_size
 from .cells import WHITESPACE, Cell, Line, Row, content_lines, filled, split_rows, square_body
 from .numbers import parse_complex
 from .storage import PlacedError

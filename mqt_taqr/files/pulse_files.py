@@ -12,9 +12,10 @@ from pathlib import Path
 from typing import Any, TypeAlias
 
 from ..errors import TAQRError
-from ..graphs.graph import GraphLike, check_size, is_finite_number, is_integer, level_labels
+from ..graphs.reading import GraphLike, level_labels
 from ..synthesis.options import check_levels
 from ..synthesis.result import Decomposition, Rotation, is_relabelled, summary
+from ..validation import check_size, is_finite_number, is_integer
 from .storage import PathLike, decode, naming, parse_json, read_bytes, write_all
 
 Results: TypeAlias = Decomposition | Sequence[Decomposition]

@@ -7,7 +7,8 @@ from collections.abc import Iterable
 from numpy.typing import ArrayLike
 
 from ..errors import TAQRError
-from ..graphs.graph import GraphLike, is_integer, read_graph
+from ..graphs.reading import GraphLike, read_graph
+from ..validation import is_integer
 from .checks import check_state, check_unitary, confine_to_groups
 from .methods import solve
 from .options import DEFAULT_ATOL, Options, check_levels

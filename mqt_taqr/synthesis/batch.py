@@ -11,7 +11,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ..errors import TAQRError, TAQRWarning, warn
-from ..graphs.graph import GraphLike, TransitionGraph, read_graph
+from ..graphs.graph import TransitionGraph
+from ..graphs.reading import GraphLike, read_graph
 from .checks import EXACT, Matrix, check_shape, check_unitary, confine_to_groups, numeric_array
 from .kernel import Solution
 from .options import DEFAULT_ATOL

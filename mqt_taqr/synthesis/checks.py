@@ -12,7 +12,8 @@ from scipy.linalg.blas import dznrm2, zgemm
 
 from ..errors import TAQRError, warn
 from ..graphs.connectivity import describe_groups, levels_in
-from ..graphs.graph import TransitionGraph, check_size
+from ..graphs.graph import TransitionGraph
+from ..validation import check_size
 
 Matrix: TypeAlias = NDArray[np.complex128]
 

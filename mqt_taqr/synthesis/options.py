@@ -8,7 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..errors import TAQRError
-from ..graphs.graph import check_weight_name, is_finite_number, is_integer
+from ..graphs.reading import check_weight_name
+from ..validation import is_finite_number, is_integer
 
 METHODS = ("static", "adaptive", "search", "square")
 DEFAULT_ATOL = 1e-10

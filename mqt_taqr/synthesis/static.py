@@ -10,8 +10,9 @@ from numpy.typing import ArrayLike
 
 from ..errors import TAQRError
 from ..graphs.connectivity import component, components, describe_groups, highest, removable_levels
-from ..graphs.graph import GraphLike, TransitionGraph, read_graph
+from ..graphs.graph import TransitionGraph
 from ..graphs.ordering import cheapest_order
+from ..graphs.reading import GraphLike, read_graph
 from ..graphs.trees import gathering_tree
 from .checks import Matrix, check_unitary, confine_to_groups
 from .kernel import Elimination, Solution, Step

@@ -1,0 +1,30 @@
+"""Checks of single values, which every layer needs."""
+
+from __future__ import annotations
+
+import math
+from numbers import Integral, Real
+from typing import Any
+
+from .errors import TAQRError
+
+MAX_LEVELS = 1024
+
+
+def check_size(size: int, subject: object) -> None:
+    """Refuse more levels than we compile."""
+    if size > MAX_LEVELS:
+        raise TAQRError(f"{subject} has {size} levels; the limit is {MAX_LEVELS}.")
+
+
+def is_integer(value: object) -> bool:
+    """Return whether `value` is a Python or NumPy integer, and no truth value."""
+    return type(value) is int or (isinstance(value, Integral) and not isinstance(value, bool))
+
+
+def is_finite_number(value: Any) -> bool:  # noqa: ANN401
+    """Return whether `value` is a real, finite number, and no truth value."""
+    try:
+        return isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value)
+    except OverflowError:
+        return False
