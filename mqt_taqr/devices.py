@@ -83,9 +83,10 @@ def _two_sets(d: int, p: int) -> nx.Graph[int]:
 def _atom(levels: Sequence[_Level], max_delta_m: int) -> nx.Graph[int]:
     graph: nx.Graph[int] = nx.Graph()
     for index, level in enumerate(levels):
-        graph.add_node(index, label=f"{level.manifold} m={'+' * (level.m > 0)}{Fraction(level.m)}")
-    for (a, one), (b, other) in combinations(enumerate(levels), 2):
-        if one.upper != other.upper and abs(one.m - other.m) <= max_delta_m:
+        sign = "+" if level.m > 0 else ""
+        graph.add_node(index, label=f"{level.manifold} m={sign}{Fraction(level.m)}")
+    for a, b in combinations(range(len(levels)), 2):
+        if levels[a].upper != levels[b].upper and abs(levels[a].m - levels[b].m) <= max_delta_m:
             graph.add_edge(a, b)
     return graph
 

@@ -6,7 +6,6 @@ from collections.abc import Callable
 
 import numpy as np
 from scipy.linalg import block_diag, hadamard
-from scipy.stats import unitary_group
 
 from .errors import TAQRError
 from .synthesis.checks import Matrix
@@ -28,13 +27,15 @@ def shift(d: int, step: int = 1) -> Matrix:
 
 def hadamards(d: int) -> Matrix:
     """Return the qubit Hadamard on each of the log2(d) qubits of a qudit."""
-    if _checked(d) & (d - 1):
+    if int(_checked(d)).bit_count() != 1:
         raise TAQRError(f"A Hadamard on each qubit needs a power of 2 as its dimension; got {d}.")
     return np.asarray(hadamard(d) / np.sqrt(d), np.complex128)
 
 
 def haar(d: int, seed: int | np.random.Generator = 0) -> Matrix:
     """Return a Haar-random gate, the same one for the same seed."""
+    from scipy.stats import unitary_group  # Slow to import.
+
     rng = np.random.default_rng(seed)
     if _checked(d) == 1:
         return np.asarray(np.exp(2j * np.pi * rng.random((1, 1))))

@@ -53,14 +53,15 @@ def transitions(result: Decomposition, graph: GraphLike, *, ax: Axes | None = No
     crowded = len(device) > _FEW_LEVELS
     points = np.array([*place.values()])
     ax.scatter(points[:, 0], points[:, 1], s=150 if crowded else 700, marker="_", c="k", lw=3, zorder=3)
-    for level, (x, y) in place.items() if len(device) <= _NAMED_LEVELS else ():
+    named_places = place if len(device) <= _NAMED_LEVELS else {}
+    for level, (x, y) in named_places.items():
         side = 1 if y > 0 else -1
         upright = crowded and side == 1 and len(names[level]) > 4
         text = names[level] if upright else names[level].replace(" m=", "\nm=")
         style: dict[str, Any] = {
             "ha": "center",
             "va": "bottom" if side == 1 else "top",
-            "rotation": 90 * upright,
+            "rotation": 90 if upright else 0,
             "parse_math": False,
         }
         ax.annotate(text, (x, y), (0, 6 * side), textcoords="offset points", fontsize=7 if crowded else 9, **style)
@@ -70,7 +71,7 @@ def transitions(result: Decomposition, graph: GraphLike, *, ax: Axes | None = No
 
 
 def score(result: Decomposition, graph: GraphLike | None = None, *, ax: Axes | None = None) -> Axes:
-    """Draw the pulses from left to right on a line a level, coloured by θ. The final phases stand at the right."""
+    """Draw the pulses from left to right with one line per level, coloured by θ, and then the final phases."""
     size = len(result.phases)
     free_from, columns = np.zeros(size, int), []
     for a, b, _, _ in result.rotations:
@@ -79,9 +80,8 @@ def score(result: Decomposition, graph: GraphLike | None = None, *, ax: Axes | N
     length = max(1, int(free_from.max()))
     ax = _axes(ax, 4.5 + 0.2 * length, 1.6 + 0.22 * size)
     ax.hlines(range(size), -1, length, colors="0.8", linewidths=0.8, zorder=0)
-    ends = np.array([[(x, a), (x, b)] for x, (a, b, _, _) in zip(columns, result.rotations, strict=True)]).reshape(
-        -1, 2, 2
-    )
+    segments = [[(x, a), (x, b)] for x, (a, b, _, _) in zip(columns, result.rotations, strict=True)]
+    ends = np.array(segments).reshape(-1, 2, 2)  # (pulse, end, x or y)
     turns = np.array([rotation.theta / math.pi for rotation in result.rotations])
     thickness = float(np.clip(150 / length, 0.6, 2.5))
     lines = LineCollection(list(ends), linewidths=thickness, cmap="viridis_r", norm=Normalize(0, 1), array=turns)
@@ -137,8 +137,9 @@ def elimination(scheme: Scheme | GraphLike, *, ax: Axes | None = None) -> Axes:
 
 def methods(results: Mapping[str, Decomposition | float], *, ax: Axes | None = None) -> Axes:
     """Draw named results side by side: a bar each, for a `Decomposition`'s cost or for a plain pulse count."""
-    costs = [one.cost if isinstance(one, Decomposition) else one for one in results.values()]
-    weighted = any(isinstance(one, Decomposition) and one.cost != len(one.rotations) for one in results.values())
+    costs = [result.cost if isinstance(result, Decomposition) else result for result in results.values()]
+    decompositions = [result for result in results.values() if isinstance(result, Decomposition)]
+    weighted = any(result.cost != len(result.rotations) for result in decompositions)
     ax = _axes(ax, 6, 1 + 0.4 * len(costs))
     bars = ax.barh(range(len(costs)), costs, color=["C0" if cost == min(costs) else "0.7" for cost in costs])
     ax.bar_label(bars, fmt="%g", padding=3)

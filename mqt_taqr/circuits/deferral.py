@@ -10,10 +10,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from functools import reduce
 from typing import NamedTuple
-
-import numpy as np
 
 from ..graphs.graph import TransitionGraph
 from ..synthesis.adaptive import clear_rows
@@ -38,14 +35,25 @@ class Run(NamedTuple):
     restatable: bool = False
 
 
-class _Path(NamedTuple):
-    """One way to play the runs so far. `played` is the last run's part, and `earlier` leads back to the start."""
+class _Plan(NamedTuple):
+    """One way to play the runs so far.
+
+    Attributes:
+        cost: The summed cost of its pulses.
+        pulses: Their number.
+        carried: The gate that has been deferred and is still to be played, or None.
+        played: What is played for the last run.
+        earlier: The plan for the runs before that, or None at the start of the circuit.
+    """
 
     cost: float
     pulses: int
     carried: Matrix | None
     played: Sequence[Solution]
-    earlier: _Path | None
+    earlier: _Plan | None
+
+
+_EMPTY_PLAN = _Plan(0.0, 0, None, (), None)
 
 
 def plan_runs(
@@ -63,80 +71,105 @@ def plan_runs(
         start: The level that the qudit is known to start in, or None.
     """
     planner = _Planner(graph, options, start)
-    path: _Path | None = planner.cheapest_path(runs, restate=False)
-    if path and options.relabel and any(run.restatable for run in runs):
-        path = min(path, planner.cheapest_path(runs, restate=True), key=planner.rank)
+    plan = planner.cheapest_plan(runs, restate=False)
+    if options.relabel and any(run.restatable for run in runs):
+        plan = min(plan, planner.cheapest_plan(runs, restate=True), key=planner.rank)
     played = []
-    while path and path.earlier:
-        played.append(path.played)
-        path = path.earlier
+    while plan.earlier is not None:
+        played.append(plan.played)
+        plan = plan.earlier
     return played[::-1]
 
 
 class _Planner:
+    """Plans the runs of one qudit."""
+
     def __init__(self, graph: TransitionGraph, options: Options, start: int | None) -> None:
-        self._graph, self._start = graph, start
-        self._final_options, self._options = options, replace(options, relabel=False)
+        self._graph = graph
+        self._start = start
+        self._last_run_options = options
+        self._options = replace(options, relabel=False)  # Only the end of the circuit takes any order of levels.
 
-    def rank(self, path: _Path) -> tuple[float, float]:
-        return (path.pulses, path.cost) if self._graph.count_first else (path.cost, path.pulses)
+    def rank(self, plan: _Plan) -> tuple[float, float]:
+        """Return the key that sorts better plans first."""
+        return (plan.pulses, plan.cost) if self._graph.count_first else (plan.cost, plan.pulses)
 
-    def cheapest_path(self, runs: Sequence[Run], *, restate: bool) -> _Path:
-        paths = [_Path(0.0, 0, None, (), None)]  # The first carries nothing; a second, if any, is cheaper but does.
-        for index, run in enumerate(runs):
+    def cheapest_plan(self, runs: Sequence[Run], *, restate: bool) -> _Plan:
+        """Return the best plan found. With `restate`, an entangler may follow its levels to wherever they end."""
+        settled = _EMPTY_PLAN  # The cheapest plan that carries nothing.
+        deferring = None  # A cheaper plan that does carry something, if there is one.
+        for run in runs:
             tol = max((tol for _, tol in run.gates), default=self._options.atol)
-            matrices = [matrix for matrix, _ in run.gates]
-            merged = reduce(lambda before, matrix: matrix @ before, matrices) if matrices else None
-            owing = [(path, _after(merged, path.carried)) for path in paths]
-            options = self._final_options if run.touched is None else self._options
-            paid = [self._pay(path, owed, tol, options) for path, owed in owing]
-            if index == 0 and self._start is not None and merged is not None:
-                prepared = solve_state(merged[:, self._start], self._graph, self._start, tol)
-                paid.insert(0, self._extend(paths[0], [prepared]))
-            settled = min(paid, key=self.rank)
-            if len(run.gates) > 1:
-                settled = self._gate_by_gate(paths[0], run, settled)
-            deferred = [way for path, owed in owing for way in self._deferrals(path, owed, tol, run, restate)]
-            best = min(settled, *deferred, key=self.rank) if deferred else settled
-            paths = [settled] if best is settled else [settled, best]
-        return paths[0]
+            merged = _product([matrix for matrix, _ in run.gates])
+            plans = [settled] if deferring is None else [settled, deferring]
+            due = [(plan, _product([plan.carried, merged])) for plan in plans]
 
-    def _extend(self, path: _Path, played: Sequence[Solution], carried: Matrix | None = None) -> _Path:
+            complete = [self._play_all(plan, gate, tol, run) for plan, gate in due]
+            if settled is _EMPTY_PLAN and self._start is not None and merged is not None:
+                preparation = solve_state(merged[:, self._start], self._graph, self._start, tol)
+                complete.insert(0, self._extend(settled, [preparation]))
+            best_complete = min(complete, key=self.rank)
+            if len(run.gates) > 1:
+                best_complete = self._gate_by_gate(settled, run, rival=best_complete)
+
+            partial = [longer for plan, gate in due for longer in self._play_touched(plan, gate, tol, run, restate)]
+            best = min([best_complete, *partial], key=self.rank)
+            settled = best_complete
+            deferring = None if best is settled else best
+        return settled
+
+    def _extend(self, plan: _Plan, played: Sequence[Solution], carried: Matrix | None = None) -> _Plan:
+        """Return `plan` with one more run."""
         cost = math.fsum(self._graph.cost(solution.pulses) for solution in played)
         pulses = sum(len(solution.pulses) for solution in played)
-        # Only the newest paths need their matrices, so the history drops them.
-        return _Path(path.cost + cost, path.pulses + pulses, carried, played, path._replace(carried=None))
+        # Only the newest plans need their matrices, so the history drops them.
+        return _Plan(plan.cost + cost, plan.pulses + pulses, carried, played, plan._replace(carried=None))
 
-    def _pay(self, path: _Path, owed: Matrix | None, tol: float, options: Options) -> _Path:
-        return self._extend(path, [] if owed is None else [solve(owed, self._graph, tol, options)])
+    def _play_all(self, plan: _Plan, gate: Matrix | None, tol: float, run: Run) -> _Plan:
+        """Return the plan that plays the whole of `gate`, and carries nothing."""
+        if gate is None:
+            return self._extend(plan, [])
+        options = self._last_run_options if run.touched is None else self._options
+        return self._extend(plan, [solve(gate, self._graph, tol, options)])
 
-    def _gate_by_gate(self, path: _Path, run: Run, rival: _Path) -> _Path:
-        """Return the path that decomposes each gate alone, or `rival` as soon as that is known to be no worse."""
-        played, running = [], path
+    def _gate_by_gate(self, plan: _Plan, run: Run, *, rival: _Plan) -> _Plan:
+        """Return the plan that decomposes each gate alone, or `rival` as soon as that is known to be no worse."""
+        played, so_far = [], plan
         for matrix, tol in run.gates:
-            played.append(solve(matrix, self._graph, tol, self._options))
-            running = self._extend(running, played[-1:])
-            if self.rank(running) >= self.rank(rival):
+            solution = solve(matrix, self._graph, tol, self._options)
+            played.append(solution)
+            so_far = self._extend(so_far, [solution])
+            if self.rank(so_far) >= self.rank(rival):
                 return rival
-        return self._extend(path, played)
+        return self._extend(plan, played)
 
-    def _deferrals(self, path: _Path, owed: Matrix | None, tol: float, run: Run, restate: bool) -> Iterator[_Path]:
-        if owed is None or run.touched is None:
+    def _play_touched(self, plan: _Plan, gate: Matrix | None, tol: float, run: Run, restate: bool) -> Iterator[_Plan]:
+        """Yield plans that play only the rows of `gate` that the next entangler touches, and carry the rest."""
+        if gate is None or run.touched is None:
             return
         movable = restate and run.restatable
-        if len(run.touched) + 1 >= self._graph.size and not movable:
-            return
-        for relabel in (False, True)[: 1 + movable]:
-            elimination = Elimination(owed, tol)
-            sites = clear_rows(elimination, self._graph, {level: level for level in run.touched}, relabel=relabel)
-            solution, carried = elimination.solution(sites), elimination.matrix
-            for level, site in sites.items():
-                carried[level], carried[:, site], carried[level, site] = 0.0, 0.0, 1.0
-            yield self._extend(path, [solution], carried)
+        untouched = self._graph.size - len(run.touched)
+        if untouched <= 1 and not movable:
+            return  # Clearing all rows but one clears that one too.
+        homes = {level: level for level in run.touched}
+        choices = (False, True) if movable else (False,)
+        for relabel in choices:
+            elimination = Elimination(gate, tol)
+            sites = clear_rows(elimination, self._graph, homes, relabel=relabel)
+            solution = elimination.solution(sites)
+            # The solution holds the phase of each cleared row, so the gate that is carried has exactly 1 there.
+            carried = elimination.matrix
+            for row, site in sites.items():
+                carried[row, :] = 0.0
+                carried[:, site] = 0.0
+                carried[row, site] = 1.0
+            yield self._extend(plan, [solution], carried)
 
 
-def _after(later: Matrix | None, earlier: Matrix | None) -> Matrix | None:
-    """Return the product of two gates, where None is the identity."""
-    if later is None or earlier is None:
-        return earlier if later is None else later
-    return np.asarray(later @ earlier)
+def _product(gates: Sequence[Matrix | None]) -> Matrix | None:
+    """Return the product of gates in the order of play, where None is the identity."""
+    total = None
+    for gate in gates:
+        if gate is not None:
+            total = gate if total is None else gate @ total
+    return total

@@ -61,7 +61,7 @@ def load(
         raise TAQRError(f"{gate} has {matrix.shape[-1]} levels, but {room}.")
     if matrix.ndim == 2:
         return _checked(matrix, f"{gate}: The matrix"), graph
-    return np.array([_checked(one, f"{gate}: Matrix {index}") for index, one in enumerate(matrix)]), graph
+    return np.array([_checked(member, f"{gate}: Matrix {index}") for index, member in enumerate(matrix)]), graph
 
 
 def _checked(matrix: Matrix, subject: str) -> Matrix:
@@ -91,7 +91,8 @@ def _load_device(device: str, weight: str | None, size: int | None) -> nx.Graph[
 def device_usage(name: str) -> str:
     """Return how a named device is written, such as `bipartite:d[:p]`."""
     parameters = inspect.signature(getattr(devices, name)).parameters.values()
-    return name + "".join(f":{one.name}" if one.default is one.empty else f"[:{one.name}]" for one in parameters)
+    parts = [f":{size.name}" if size.default is size.empty else f"[:{size.name}]" for size in parameters]
+    return name + "".join(parts)
 
 
 def _split_name(text: str, names: tuple[str, ...] | list[str], kind: str) -> tuple[str | None, list[int]]:

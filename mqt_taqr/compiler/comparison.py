@@ -52,7 +52,8 @@ def one_gate_circuit(unitary: Matrix) -> QuantumCircuit:
 
 def measure_pass(name: str, unitary: Matrix, graph: nx.Graph[int]) -> Measurement:
     """Compile a gate with the pass `name`, and check the gates that come back."""
-    circuit, times = one_gate_circuit(unitary), list[float]()
+    circuit = one_gate_circuit(unitary)
+    times: list[float] = []
     while len(times) < _REPEATS and sum(times) < _REPEAT_SECONDS:
         backend = FakeBackend([graph])  # LocAdaPass changes its backend.
         forget_searches()
@@ -61,8 +62,11 @@ def measure_pass(name: str, unitary: Matrix, graph: nx.Graph[int]) -> Measuremen
         times.append(time.perf_counter() - start)
     mapping = (compiled.mappings or [])[0]
     pulses = [gate for gate in compiled.instructions if isinstance(gate, R)]
-    notes = ["relabels"] * (mapping != sorted(mapping))
-    notes += ["forbidden pulses"] * any(not graph.has_edge(pulse.lev_a, pulse.lev_b) for pulse in pulses)
+    notes = []
+    if mapping != sorted(mapping):
+        notes.append("relabels")
+    if not all(graph.has_edge(pulse.lev_a, pulse.lev_b) for pulse in pulses):
+        notes.append("forbidden pulses")
     error = np.abs(_product(compiled.instructions, len(unitary))[mapping] - unitary).max()
     return Measurement(len(pulses), float(error), min(times), ", ".join(notes))
 

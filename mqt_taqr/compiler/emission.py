@@ -28,7 +28,8 @@ def native_gates(
     """Return an `R` for each pulse, then a `VirtRz` for each phase that is not zero."""
     # VirtRz(φ) is exp(-iφ).
     turns = [(level, -phase) for level, phase in enumerate(phases) if abs(phase) > NEGLIGIBLE_PHASE]
-    return (_copied if COPIES_ARE_FAITHFUL else _constructed)(circuit, qudit, circuit.dimensions[qudit], pulses, turns)
+    build = _copied if COPIES_ARE_FAITHFUL else _constructed
+    return build(circuit, qudit, circuit.dimensions[qudit], pulses, turns)
 
 
 def _constructed(

@@ -11,7 +11,7 @@ import numpy as np
 from mqt.qudits.quantum_circuit.gates import LS, MS, CEx, CSum, R, RandU, Rz, VirtRz
 
 from ..errors import TAQRError
-from ..graphs.connectivity import components, levels_in, mask_of
+from ..graphs.connectivity import levels_in, linked_groups
 from ..synthesis.checks import Matrix, check_finite, numeric_array
 from .host_gates import GateName, controls_of, copy_into, own_matrix, parameters_of, targets_of
 
@@ -70,7 +70,8 @@ class Action:
         if isinstance(self._gate, RandU):
             raise TAQRError(f"{self._name} has no fixed matrix: the host draws a new one each time.")
         matrix = numeric_array(own_matrix(self._gate, self._name), self._name)
-        if matrix.shape != (size := math.prod(self._sizes), size):
+        size = math.prod(self._sizes)
+        if matrix.shape != (size, size):
             raise TAQRError(f"{self._name} must be a {size}×{size} matrix; got shape {matrix.shape}.")
         check_finite(matrix, self._name)
         return matrix.astype(np.complex128).reshape(self._sizes * 2)
@@ -89,10 +90,10 @@ class Action:
 
     def _footprint(self, axis: int) -> Footprint:
         size = self._sizes[axis]
+        # blocks[a, b] is ⟨a|U|b⟩ for two levels of this qudit: an operator on the other qudits, flattened.
         blocks = np.moveaxis(self.tensor, (axis, axis + len(self._sizes)), (0, 1)).reshape(size, size, -1)
         coupled = np.abs(blocks).max(axis=2) > _NOISE
-        neighbours = [mask_of(np.flatnonzero(row).tolist()) for row in coupled | coupled.T]
-        groups = [levels_in(group) for group in components(neighbours, (1 << size) - 1)]
+        groups = [levels_in(group) for group in linked_groups(coupled)]
         # Unmixed levels are alike if the other qudits undergo the same thing whichever of them is occupied.
         unmixed = [group[0] for group in groups if len(group) == 1]
         alike = [[b for b in unmixed if np.abs(blocks[a, a] - blocks[b, b]).max() <= _NOISE] for a in unmixed]

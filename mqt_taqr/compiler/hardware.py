@@ -21,8 +21,8 @@ if TYPE_CHECKING:
     from mqt.qudits.simulation.backends.backendv2 import Backend
     from numpy.typing import ArrayLike
 
-_Nodes = tuple[tuple[Any, Any, Any], ...]
-_Edges = tuple[tuple[Any, Any, Any], ...]
+_Nodes = tuple[tuple[Any, Any, Any], ...]  # (logical level, lpmap, phase_storage), unchecked.
+_Edges = tuple[tuple[Any, Any, Any], ...]  # (logical level, logical level, weight or sensitivity), unchecked.
 
 
 class Qudit:
@@ -71,7 +71,7 @@ class Qudit:
         joined: nx.utils.UnionFind[int] = nx.utils.UnionFind()
         for a, b in sorted(self._transitions, key=max):
             joined.union(a, b)
-            if all(joined[one] == joined[other] for one, other in pairs):
+            if all(joined[row] == joined[column] for row, column in pairs):
                 return (
                     " The backend joins them through higher levels, which a gate cannot address: "
                     f"give the qudit dimension {max(a, b) + 1}."
@@ -142,10 +142,10 @@ def _physical_levels(nodes: _Nodes, dimension: int) -> dict[int, int]:
     if beyond := [level for level in range(dimension) if physical[level] >= dimension]:
         sizes = range(dimension + 1, len(physical) + 1)
         enough = next((n for n in sizes if all(physical.get(level, n) < n for level in range(n))), None)
+        remedy = f", or give the qudit dimension {enough}" if enough else ""
         raise TAQRError(
             f"it puts logical level {beyond[0]} on physical level {physical[beyond[0]]}, which a gate on a qudit of "
-            f"dimension {dimension} cannot address. Change the mapping"
-            + (f", or give the qudit dimension {enough}." if enough else ".")
+            f"dimension {dimension} cannot address. Change the mapping{remedy}."
         )
     return physical
 

@@ -29,7 +29,8 @@ class GateName:
         instructions = (self._circuit or gate.parent_circuit).instructions
         place = next((f"{index} " for index, other in enumerate(instructions) if other is gate), "")
         lines = gate.reference_lines
-        return f"Gate {place}({gate._name}) on qudit{'s' * (len(lines) > 1)} {', '.join(map(str, lines))}"
+        noun = "qudit" if len(lines) == 1 else "qudits"
+        return f"Gate {place}({gate._name}) on {noun} {', '.join(map(str, lines))}"
 
 
 def targets_of(gate: Gate) -> list[int]:

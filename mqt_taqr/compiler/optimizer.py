@@ -1,4 +1,4 @@
-"""Whole circuits: lower them, plan each qudit's pulses, and emit those with their phases carried forward."""
+"""Whole circuits: plan each qudit's pulses, and emit them with their phases carried forward."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ from ..synthesis.kernel import Solution, before_phases, wrap
 from ..synthesis.options import Options, check_flag
 from .emission import native_gates
 from .host_gates import empty_copy
-from .placement import Entangler, LocalGate, Lowering, read_qudits
+from .placement import Entangler, LocalGate, Placement, read_qudits
 
 if TYPE_CHECKING:
     from mqt.qudits.quantum_circuit import QuantumCircuit
@@ -48,7 +48,7 @@ def optimize(
     options = Options(method, weight, relabel=relabel)
     check_flag(from_ground, "from_ground")
     qudits = read_qudits(backend, circuit, range(circuit.num_qudits), options)
-    runs, entanglers = _split(Lowering(circuit, qudits, options.atol).lower(circuit.instructions), circuit.num_qudits)
+    runs, entanglers = _split(Placement(circuit, qudits, options.atol).place(circuit.instructions), circuit.num_qudits)
     result = empty_copy(circuit)
     wires = [
         _Wire(result, index, plan_runs(runs[index], qudit.graph, options, qudit.mapping[0] if from_ground else None))
@@ -59,14 +59,16 @@ def optimize(
         sites = {}
         for index, footprint in footprints.items():
             moved = wires[index].play_run(gates)
-            wires[index].pay_differences(gates, [[moved[level] for level in group] for group in footprint.mixed])
+            wires[index].flush_phase_differences(
+                gates, [[moved[level] for level in group] for group in footprint.mixed]
+            )
             if footprint.restatable:
                 sites[index] = tuple(moved[level] for level in entangler.sites.get(index, range(len(moved))))
         gates.append(entangler._replace(sites=sites).on_physical_levels(result))
     mappings = []
     for wire, qudit in zip(wires, qudits.values(), strict=True):
         moved = wire.play_run(gates)
-        wire.pay_all(gates)
+        wire.flush_phases(gates)
         mappings.append([int(moved[level]) for level in qudit.mapping])
     return result.set_instructions(gates).set_mapping(mappings)
 
@@ -81,9 +83,11 @@ def _split(
         if isinstance(step, LocalGate):
             runs[step.qudit][-1].gates.append((step.matrix, step.tol))
             continue
-        entanglers.append((step, step.footprints()))
-        for index, footprint in entanglers[-1][1].items():
-            runs[index][-1:] = [Run(runs[index][-1].gates, footprint.touched, footprint.restatable), Run([])]
+        footprints = step.footprints()
+        entanglers.append((step, footprints))
+        for index, footprint in footprints.items():
+            ended = runs[index].pop()
+            runs[index] += [Run(ended.gates, footprint.touched, footprint.restatable), Run([])]
     return runs, entanglers
 
 
@@ -103,7 +107,7 @@ class _Wire:
             moved = solution.mapping
         return moved
 
-    def pay_differences(self, gates: list[Gate], groups: Iterable[Sequence[int]]) -> None:
+    def flush_phase_differences(self, gates: list[Gate], groups: Iterable[Sequence[int]]) -> None:
         """Add the phases that leave all levels of each group owing the same."""
         phases = [0.0] * len(self._owed)
         for group in groups:
@@ -113,6 +117,6 @@ class _Wire:
                 phases[level], self._owed[level] = wrap(self._owed[level] - common), common
         gates += native_gates(self._circuit, self._index, (), phases)
 
-    def pay_all(self, gates: list[Gate]) -> None:
+    def flush_phases(self, gates: list[Gate]) -> None:
         """Add every phase that is still owed."""
         gates += native_gates(self._circuit, self._index, (), self._owed)

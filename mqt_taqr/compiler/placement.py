@@ -58,14 +58,14 @@ def read_qudits(
     return {index: read_qudit(backend, index, circuit.dimensions[index], options) for index in indices}
 
 
-class Lowering:
+class Placement:
     """Turns gates on logical levels into `LocalGate`s and `Entangler`s that do the same on physical ones."""
 
     def __init__(self, circuit: QuantumCircuit, qudits: dict[int, Qudit], atol: float) -> None:
         self._circuit, self._qudits, self._atol = circuit, qudits, atol
         self._actions = Actions(circuit)
 
-    def lower(self, gates: Iterable[Gate]) -> Iterator[LocalGate | Entangler]:
+    def place(self, gates: Iterable[Gate]) -> Iterator[LocalGate | Entangler]:
         """Yield the phases that the qudits are owed, and then the gates."""
         for index, qudit in self._qudits.items():
             if qudit.owed is not None:
@@ -75,7 +75,7 @@ class Lowering:
                 (index,), name = gate.reference_lines, GateName(gate, self._circuit)
                 yield LocalGate(index, *self._qudits[index].physical_gate(own_matrix(gate, name), self._atol, name))
             else:
-                yield from self._lower_entangler(gate)
+                yield from self._place_entangler(gate)
 
     def misplaces(self, gate: Gate) -> bool:
         """Return whether an entangler, left as it is, would act on the wrong levels."""
@@ -94,9 +94,11 @@ class Lowering:
                 named[index] = mapping
             elif not action.is_unchanged_by({index: mapping}):
                 fixed[index] = mapping
-        return named if not fixed or action.is_unchanged_by(fixed) else named | fixed
+        if not fixed or action.is_unchanged_by(fixed):  # The mappings of two qudits can cancel, as in a SWAP.
+            return named
+        return named | fixed
 
-    def _lower_entangler(self, gate: Gate) -> Iterator[LocalGate | Entangler]:
+    def _place_entangler(self, gate: Gate) -> Iterator[LocalGate | Entangler]:
         action, sites, moves = self._actions.of(gate), {}, []
         for index, mapping in self._misplaced(gate, action).items():
             if action.footprints[index].restatable:

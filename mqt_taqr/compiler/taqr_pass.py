@@ -14,7 +14,7 @@ from ..synthesis.options import DEFAULT_ATOL, Options
 from .emission import native_gates
 from .hardware import clear_owed_phases, read_qudit
 from .host_gates import GateName, empty_copy, own_matrix
-from .placement import LocalGate, Lowering, read_qudits
+from .placement import LocalGate, Placement, read_qudits
 
 if TYPE_CHECKING:
     from mqt.qudits.quantum_circuit import QuantumCircuit
@@ -72,7 +72,7 @@ class TAQRPass(CompilerPass):
     ) -> tuple[list[Gate], list[list[int]]]:
         qudits = read_qudits(self.backend, source, indices, self._options)
         compiled = []
-        for step in Lowering(source, qudits, self._options.atol).lower(gates):
+        for step in Placement(source, qudits, self._options.atol).place(gates):
             if isinstance(step, LocalGate):
                 pulses, phases, _ = solve(step.matrix, qudits[step.qudit].graph, step.tol, self._options)
                 compiled += native_gates(result, step.qudit, pulses, phases)
@@ -104,8 +104,8 @@ class LocTAQRPass(TAQRPass):
         self._checked_entanglers = True
         entanglers = [gate for gate in circuit.instructions if gate.gate_type is not GateTypes.SINGLE]
         indices = {index for gate in entanglers for index in gate.reference_lines}
-        lowering = Lowering(circuit, read_qudits(self.backend, circuit, indices, self._options), self._options.atol)
-        if stranded := next(filter(lowering.misplaces, entanglers), None):
+        placement = Placement(circuit, read_qudits(self.backend, circuit, indices, self._options), self._options.atol)
+        if stranded := next(filter(placement.misplaces, entanglers), None):
             warn(
                 f"{GateName(stranded)} names logical levels that this backend maps to other physical ones. "
                 "QuditCompiler.compile leaves it so, unless an Ent pass restates it. "

@@ -110,7 +110,7 @@ def verify(
 def _checked_mappings(mappings: Sequence[Sequence[int]], sizes: list[int]) -> list[tuple[int, ...]]:
     if [len(mapping) for mapping in mappings] != sizes:
         raise TAQRError(f"The compiled circuit's mappings {mappings} do not fit its dimensions {sizes}.")
-    return [check_levels(one, len(one), f"The mapping of qudit {index}") for index, one in enumerate(mappings)]
+    return [check_levels(levels, len(levels), f"The mapping of qudit {index}") for index, levels in enumerate(mappings)]
 
 
 def _test_states(sizes: list[int], from_ground: bool) -> Matrix:
@@ -146,5 +146,6 @@ def _run(circuit: QuantumCircuit, states: Matrix, first: dict[int, Matrix]) -> M
 
 
 def _apply(tensor: Matrix, axes: list[int], states: Matrix) -> Matrix:
-    count = len(axes)
-    return np.moveaxis(np.tensordot(tensor, states, (list(range(count, 2 * count)), axes)), range(count), axes)
+    """Return the states after a gate on the qudits `axes`, whose tensor has their output axes and then their inputs."""
+    outputs, inputs = range(len(axes)), range(len(axes), 2 * len(axes))
+    return np.moveaxis(np.tensordot(tensor, states, (inputs, axes)), outputs, axes)

@@ -69,11 +69,12 @@ def _operations(result: Decomposition) -> Iterator[tuple[str, int, int | None, f
 def _table(results: list[Decomposition], stack: bool, labels: list[str]) -> str:
     lines = []
     for index, result in enumerate(results):
-        lines += [f"gate {index}: " * stack + summary(result), ""]
+        lines += [f"gate {index}: {summary(result)}" if stack else summary(result), ""]
         lines.append(f"{'operation':<9} {'lev_a':>5} {'lev_b':>5} {'theta':>15} {'phi':>15}")
         for name, a, b, theta, phi in _operations(result):
             angles = " ".join(" " * 15 if angle is None else f"{angle:15.12f}" for angle in (theta, phi))
-            named = " - ".join(labels[level] or str(level) for level in (a, b) if level is not None) * any(labels)
+            names = [labels[level] or str(level) for level in (a, b) if level is not None]
+            named = " - ".join(names) if any(labels) else ""
             lines.append(f"{name:<9} {a:>5} {'' if b is None else b:>5} {angles}  {named}".rstrip())
         lines.append("")
     return "\n".join(lines)
@@ -85,10 +86,12 @@ def _csv(results: list[Decomposition], stack: bool, labels: list[str]) -> str:
     # A spreadsheet that splits at semicolons must not find a cell inside a label.
     risky = any(";" in label for label in labels)
     writer = csv.writer(output, lineterminator="\n", quoting=csv.QUOTE_NONNUMERIC if risky else csv.QUOTE_MINIMAL)
-    writer.writerow(["gate"] * stack + ["operation", "lev_a", "lev_b", "theta", "phi", "label_a", "label_b"])
+    header = ["operation", "lev_a", "lev_b", "theta", "phi", "label_a", "label_b"]
+    writer.writerow(["gate", *header] if stack else header)
     for index, result in enumerate(results):
         for name, a, b, theta, phi in _operations(result):
-            writer.writerow([*[index] * stack, name, a, b, theta, phi, texts[a], None if b is None else texts[b]])
+            row = [name, a, b, theta, phi, texts[a], None if b is None else texts[b]]
+            writer.writerow([index, *row] if stack else row)
     return output.getvalue()
 
 
@@ -105,7 +108,8 @@ def _qasm(results: list[Decomposition], _stack: bool, _labels: list[str]) -> str
 
 def _json(results: list[Decomposition], stack: bool, _labels: list[str]) -> str:
     gates = [vars(result) | {"rotations": [rotation._asdict() for rotation in result.rotations]} for result in results]
-    return json.dumps({"format": FORMAT_VERSION} | ({"gates": gates} if stack else gates[0]), indent=1) + "\n"
+    content = {"gates": gates} if stack else gates[0]
+    return json.dumps({"format": FORMAT_VERSION, **content}, indent=1) + "\n"
 
 
 _WRITERS: dict[str, Callable[[list[Decomposition], bool, list[str]], str]] = {

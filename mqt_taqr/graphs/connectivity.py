@@ -1,13 +1,17 @@
 """Connectivity of sets of levels.
 
-A set of levels is an `int` with one bit a level. These questions come up for every row of every sparse gate, where
-building a networkx subgraph would cost more than the whole decomposition.
+A set of levels is a mask: an `int` whose bit n is set if the set holds level n. So `a | b` is the union, `a & b` the
+intersection, `a & ~b` the difference, and `1 << n` the set of level n alone. These questions come up for every row of
+every sparse gate, where building a networkx subgraph would cost more than the whole decomposition.
 """
 
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
 from functools import lru_cache
+
+import numpy as np
+from numpy.typing import NDArray
 
 
 def mask_of(levels: Iterable[int]) -> int:
@@ -26,6 +30,16 @@ def levels_in(mask: int) -> list[int]:
         levels.append(bit.bit_length() - 1)
         mask ^= bit
     return levels
+
+
+def contains(mask: int, level: int) -> bool:
+    """Return whether a set holds a level."""
+    return (mask >> level) & 1 == 1
+
+
+def without(mask: int, level: int) -> int:
+    """Return a set less one level."""
+    return mask & ~(1 << level)
 
 
 def lowest(mask: int) -> int:
@@ -64,34 +78,53 @@ def components(neighbours: Sequence[int], region: int) -> list[int]:
     return groups
 
 
+def linked_groups(links: NDArray[np.bool_]) -> list[int]:
+    """Return the connected groups of a square table that says which levels are linked, in either direction."""
+    packed = np.packbits(links | links.T, axis=1, bitorder="little")  # Each row is a mask.
+    neighbours = [int.from_bytes(row.tobytes(), "little") for row in packed]
+    return components(neighbours, (1 << len(links)) - 1)
+
+
 @lru_cache(maxsize=4096)
 def removable_levels(neighbours: tuple[int, ...], region: int) -> int:
     """Return the levels of `region` whose removal leaves the rest of their group connected."""
-    unseen, cut = region, 0
-    while unseen:
-        root = lowest(unseen)
-        unseen ^= 1 << root
-        # Depth first: a level is a cut if some subtree below it has no transition to a level above it.
-        path, reach, on_path, branches = [root], [0], 1 << root, 0
-        while path:
-            if onward := neighbours[path[-1]] & unseen:
-                level = lowest(onward)
-                unseen ^= 1 << level
-                on_path |= 1 << level
-                path.append(level)
-                reach.append(neighbours[level])
-                continue
-            on_path ^= 1 << path.pop()
-            subtree_reach = reach.pop()
-            if len(path) == 1:
-                branches += 1
-            elif path:
-                reach[-1] |= subtree_reach
-                if subtree_reach & on_path == 1 << path[-1]:
-                    cut |= 1 << path[-1]
-        if branches > 1:
-            cut |= 1 << root
-    return region & ~cut
+    cut_levels = 0
+    for group in components(neighbours, region):
+        cut_levels |= _cut_levels(neighbours, group)
+    return region & ~cut_levels
+
+
+def _cut_levels(neighbours: tuple[int, ...], group: int) -> int:
+    """Return the levels whose removal would split a connected group, by depth-first search.
+
+    The root is such a level if it has several subtrees. Any other level is one if a subtree below it has no transition
+    to a level above it.
+    """
+    root = lowest(group)
+    path, on_path = [root], 1 << root
+    reach = [0]  # For each level of the path, the levels that its subtree has a transition to.
+    unseen = without(group, root)
+    cut_levels, subtrees_of_root = 0, 0
+    while path:
+        if onward := neighbours[path[-1]] & unseen:
+            level = lowest(onward)
+            unseen &= ~(1 << level)
+            on_path |= 1 << level
+            path.append(level)
+            reach.append(neighbours[level])
+            continue
+        finished, subtree_reach = path.pop(), reach.pop()
+        on_path &= ~(1 << finished)
+        if len(path) == 1:
+            subtrees_of_root += 1
+        elif path:
+            parent = 1 << path[-1]
+            reach[-1] |= subtree_reach
+            if (subtree_reach & on_path) == parent:
+                cut_levels |= parent
+    if subtrees_of_root > 1:
+        cut_levels |= 1 << root
+    return cut_levels
 
 
 def describe_groups(groups: Iterable[int]) -> str:

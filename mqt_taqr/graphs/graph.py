@@ -16,6 +16,10 @@ class TransitionGraph:
     """Levels 0..size-1 and the cost of a pulse on each allowed transition. Get one from `transition_graph`.
 
     Attributes:
+        edges: Each transition as (lower level, higher level, cost), in rising order.
+        all_levels: The set of all levels, as a mask; `connectivity` explains masks.
+        groups: The connected groups of levels.
+        least_cost: The cost of the cheapest transition.
         most_pulses: d(d-1)/2, which a generic gate needs and no result may exceed.
         costs: The cost of each transition, under both orders of its levels.
         neighbours: For each level, the set of levels that it has a transition to.
@@ -38,7 +42,11 @@ class TransitionGraph:
         self.neighbours = tuple(neighbours)
         self.groups = components(self.neighbours, self.all_levels)
         self.weighted = len(set(self.costs.values())) > 1
-        self.cheapest = min(self.costs.values(), default=1.0)
+        self.least_cost = min(self.costs.values(), default=1.0)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # Everything else is derived afresh, so that a pickle from any release gets today's attributes.
+        vars(self).update(vars(TransitionGraph(state["size"], state["edges"], state["count_first"])))
 
     @cached_property
     def unweighted(self) -> TransitionGraph:
@@ -54,7 +62,8 @@ class TransitionGraph:
         degrees = [self.neighbours[level].bit_count() for level in levels]
         if max(degrees) > 2 or min(degrees) == 2:
             return None
-        order, seen = [levels[degrees.index(min(degrees))]], 0
+        end = levels[degrees.index(min(degrees))]
+        order, seen = [end], 0
         while len(order) < len(levels):
             seen |= 1 << order[-1]
             order += levels_in(self.neighbours[order[-1]] & ~seen)
@@ -63,7 +72,7 @@ class TransitionGraph:
     def cost(self, pulses: Sequence[Sequence[Any]]) -> float:
         """Return the summed cost of pulses, each starting with its two levels."""
         if not self.weighted:
-            return len(pulses) * self.cheapest
+            return len(pulses) * self.least_cost
         return math.fsum([self.costs[pulse[0], pulse[1]] for pulse in pulses])
 
     def restricted(self, levels: Sequence[int]) -> TransitionGraph:

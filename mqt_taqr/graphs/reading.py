@@ -99,4 +99,5 @@ def _read_edge(edge: Sequence[Any]) -> tuple[int, int, Mapping[str, Any]]:
         raise TAQRError(f"Edge {(int(a), int(b))} joins a level to itself; a transition needs two levels.")
     if a > b:
         a, b = b, a
-    return int(a), int(b), data if isinstance(data, dict | Mapping) else {"weight": data}
+    attributes = data if isinstance(data, dict | Mapping) else {"weight": data}
+    return int(a), int(b), attributes

@@ -1,4 +1,4 @@
-"""Trees of transitions that gather the entries of a row onto one level, a pulse an edge."""
+"""Trees of transitions that gather the entries of a row onto one level, with one pulse for each edge."""
 
 from __future__ import annotations
 
@@ -6,7 +6,7 @@ import heapq
 import math
 from typing import NamedTuple, TypeAlias
 
-from .connectivity import adjacent, levels_in, lowest
+from .connectivity import adjacent, contains, levels_in, lowest, without
 from .graph import TransitionGraph
 
 Link: TypeAlias = tuple[int, int]
@@ -28,20 +28,23 @@ def gathering_tree(graph: TransitionGraph, region: int, root: int, terminals: in
     it is a Steiner tree by the shortest-path heuristic: join the nearest terminal until none is left.
     """
     grow = _grow_by_cost if graph.weighted else _grow_by_layers
-    links: list[Link] = []
-    levels = grow(graph, region, root, terminals & ~(1 << root), links)
+    links, levels = grow(graph, region, root, without(terminals, root))
     if terminals & ~levels:
         return None
     return Tree(tuple(reversed(links)), graph.cost(links), levels)
 
 
-def _grow_by_layers(graph: TransitionGraph, region: int, root: int, missing: int, links: list[Link]) -> int:
+def _grow_by_layers(graph: TransitionGraph, region: int, root: int, missing: int) -> tuple[list[Link], int]:
+    """Return the links from the root outwards, and their levels, by breadth-first search."""
     neighbours = graph.neighbours
+    links: list[Link] = []
     tree = frontier = 1 << root
     while missing:
         if layer := adjacent(neighbours, frontier) & missing:
             links += [(level, lowest(neighbours[level] & frontier)) for level in levels_in(layer)]
-            tree, frontier, missing = tree | layer, layer, missing & ~layer
+            tree |= layer
+            missing &= ~layer
+            frontier = layer
             continue
         bridge = _shortest_bridge(neighbours, region, tree, missing)
         if not bridge:
@@ -50,7 +53,7 @@ def _grow_by_layers(graph: TransitionGraph, region: int, root: int, missing: int
         for level, _ in bridge:
             frontier = 1 << level
             tree |= frontier
-    return tree
+    return links, tree
 
 
 def _shortest_bridge(neighbours: tuple[int, ...], region: int, tree: int, missing: int) -> list[Link]:
@@ -61,25 +64,30 @@ def _shortest_bridge(neighbours: tuple[int, ...], region: int, tree: int, missin
         if neighbours[level] & missing:
             path = []
             for nearer in reversed(layers):
-                path.append((level, lowest(neighbours[level] & nearer)))
-                level = path[-1][1]
+                parent = lowest(neighbours[level] & nearer)
+                path.append((level, parent))
+                level = parent
             return path[::-1]
         layers.append(layer)
         seen |= layer
     return []
 
 
-def _grow_by_cost(graph: TransitionGraph, region: int, root: int, missing: int, links: list[Link]) -> int:
-    # Dijkstra from the growing tree. The hop count breaks ties, so that free transitions add no idle pulses.
+def _grow_by_cost(graph: TransitionGraph, region: int, root: int, missing: int) -> tuple[list[Link], int]:
+    """Return the links from the root outwards, and their levels, by Dijkstra's algorithm from the growing tree."""
+    links: list[Link] = []
     tree = 1 << root
-    best, parent, queue = {root: (0.0, 0)}, {root: root}, [(0.0, 0, root)]
+    # (cost, hops) from the tree to each level. Hops break ties, so that free transitions add no idle pulses.
+    best = {root: (0.0, 0)}
+    parent = {root: root}
+    queue = [(0.0, 0, root)]
     while missing and queue:
         distance, hops, level = heapq.heappop(queue)
         if (distance, hops) > best[level]:
             continue
-        if missing >> level & 1:
+        if contains(missing, level):
             path = []
-            while not tree >> level & 1:
+            while not contains(tree, level):
                 path.append((level, parent[level]))
                 tree |= 1 << level
                 best[level] = (0.0, 0)
@@ -93,4 +101,4 @@ def _grow_by_cost(graph: TransitionGraph, region: int, root: int, missing: int, 
             if reach < best.get(onward, (math.inf, graph.size)):
                 best[onward], parent[onward] = reach, level
                 heapq.heappush(queue, (*reach, onward))
-    return tree
+    return links, tree

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import math
 from functools import lru_cache
 from operator import sub
+from typing import NamedTuple
 
 import numpy as np
 
-from ..graphs.connectivity import highest, removable_levels
+from ..graphs.connectivity import contains, highest, mask_of, removable_levels, without
 from ..graphs.graph import TransitionGraph
 from ..graphs.trees import Tree, gathering_tree
 from .checks import Matrix
@@ -42,7 +44,8 @@ def is_optimal(solution: Solution, graph: TransitionGraph) -> bool:
     """Return whether a solution no worse than the static one cannot be beaten. docs/method.md proves it of lines."""
     if graph.weighted:
         return not solution.pulses
-    return len(solution.pulses) <= 1 or None not in graph.lines
+    only_lines = None not in graph.lines
+    return only_lines or len(solution.pulses) <= 1
 
 
 def looks_generic(matrix: Matrix, graph: TransitionGraph, tol: float, solution: Solution) -> bool:
@@ -50,8 +53,10 @@ def looks_generic(matrix: Matrix, graph: TransitionGraph, tol: float, solution: 
     if len(solution.pulses) < graph.most_pulses:
         return False
     magnitudes = np.abs(matrix)
-    row = sorted(magnitudes[-1].tolist())
-    return bool(min(map(sub, row[1:], row), default=1.0) > tol and magnitudes.item(magnitudes.argmin()) > tol)
+    smallest = magnitudes.item(magnitudes.argmin())  # Several times faster than `min` on a small array.
+    last_row = sorted(magnitudes[-1].tolist())
+    smallest_gap = min(map(sub, last_row[1:], last_row), default=1.0)
+    return bool(smallest > tol and smallest_gap > tol)
 
 
 def cheapest(graph: TransitionGraph, *solutions: Solution) -> Solution:
@@ -65,7 +70,7 @@ def clear_rows(
     """Reduce some rows to one entry each, cheapest first.
 
     Args:
-        elimination: The matrix to work on, with orthonormal rows and a column a level.
+        elimination: The matrix to work on, with orthonormal rows and one column for each level.
         graph: The transitions, which must connect each row's entries to each other and to its home.
         homes: The rows to clear, each with the level that it is to end on.
         relabel: Let each row end wherever it is cheapest, and not on its home.
@@ -73,91 +78,118 @@ def clear_rows(
     Returns:
         The level that each row ended on.
     """
-    rank = _static_rank(graph)
-    pending = sorted(homes, key=lambda row: rank[homes[row]])
-    settled: dict[int, int] = {}  # level -> row
+    turn = _static_turns(graph)
+    pending = sorted(homes, key=lambda row: turn[homes[row]])
+    row_on: dict[int, int] = {}  # The cleared row that has settled on each level.
     free = graph.all_levels
-    pattern = None
+    supports = None
     while pending:
-        pattern = pattern or _Pattern(elimination)
-        exits = removable_levels(graph.neighbours, free)
-        candidates = pending if relabel else [row for row in pending if exits >> homes[row] & 1] or pending
-        row, root, tree = _cheapest_row(graph, free, exits, candidates, pattern, None if relabel else homes)
-        if tree.levels & ~free:
-            free = _cross_settled(elimination, row, tree, settled, free, restore=not relabel)
+        if supports is None:
+            supports = _Supports(elimination)
+        removable = removable_levels(graph.neighbours, free)
+        if relabel:
+            choice = _cheapest_row(graph, free, removable, pending, supports, None)
+        else:
+            # Prefer rows whose homes can leave the graph without splitting it.
+            candidates = [row for row in pending if contains(removable, homes[row])]
+            choice = _cheapest_row(graph, free, removable, candidates or pending, supports, homes)
+        row, root, tree = choice
+
+        crosses_settled_levels = tree.levels & ~free
+        if crosses_settled_levels:
+            _clear_through_settled(elimination, row, tree, row_on, restore=not relabel)
+            free = graph.all_levels & ~mask_of(row_on)
         else:
             elimination.zero_in_rows([(row, level, parent) for level, parent in tree.links])
         if tree.links:
-            pattern = None
+            supports = None  # The pulses have changed the other rows.
         pending.remove(row)
-        settled[root] = row
-        free &= ~(1 << root)
-    return {row: level for level, row in settled.items()}
+        row_on[root] = row
+        free = without(free, root)
+    return {row: level for level, row in row_on.items()}
 
 
-class _Pattern:
-    """Where a matrix is not zero, as a set of levels a row."""
+class _Supports:
+    """The support of each row: the set of levels on which it is not zero."""
 
     def __init__(self, elimination: Elimination) -> None:
-        packed = np.packbits(np.abs(elimination.matrix) > elimination.tol, axis=1, bitorder="little")
-        self._bytes, self._stride = packed.tobytes(), packed.shape[1]
+        nonzero = np.abs(elimination.matrix) > elimination.tol  # (rows, levels)
+        packed = np.packbits(nonzero, axis=1, bitorder="little")  # (rows, levels / 8): each row is a mask.
+        self._bytes = packed.tobytes()
+        self._bytes_per_row = packed.shape[1]
 
-    def support(self, row: int) -> int:
-        return int.from_bytes(self._bytes[row * self._stride : (row + 1) * self._stride], "little")
+    def of(self, row: int) -> int:
+        start = row * self._bytes_per_row
+        return int.from_bytes(self._bytes[start : start + self._bytes_per_row], "little")
+
+
+class _Choice(NamedTuple):
+    """A row to clear, the level that it is to end on, and the tree that gathers it there."""
+
+    row: int
+    root: int
+    tree: Tree
 
 
 def _cheapest_row(
-    graph: TransitionGraph, free: int, exits: int, rows: list[int], pattern: _Pattern, homes: dict[int, int] | None
-) -> tuple[int, int, Tree]:
-    """Return the row with the cheapest tree, the level that it ends on, and the tree."""
-    bounded = []
+    graph: TransitionGraph,
+    free: int,
+    removable: int,
+    rows: list[int],
+    supports: _Supports,
+    homes: dict[int, int] | None,
+) -> _Choice:
+    """Return the row with the cheapest tree; of equally cheap ones, the first. Without `homes`, it may end anywhere."""
+    # Trees are slow to build, so each row first gets a lower bound on its cost.
+    bounds = []
     for place, row in enumerate(rows):
-        support = pattern.support(row) & free
-        root = highest(support & exits or support or free) if homes is None else homes[row]
-        others = support & ~(1 << root)
-        if not others:
-            return row, root, Tree((), 0.0, 1 << root)
-        least_pulses = others.bit_count() + (not others & graph.neighbours[root])
-        bounded.append((least_pulses * graph.cheapest, place, root, support))
-    trees: list[tuple[float, int, int, Tree]] = []
-    for bound, place, root, support in sorted(bounded)[: _TREE_BUDGET // graph.size]:
-        if trees and (bound, place) > min(trees)[:2]:
+        support = supports.of(row) & free
+        root = highest((support & removable) or support or free) if homes is None else homes[row]
+        to_gather = without(support, root)
+        if not to_gather:
+            return _Choice(row, root, Tree((), 0.0, 1 << root))
+        least_pulses = to_gather.bit_count()
+        if not to_gather & graph.neighbours[root]:
+            least_pulses += 1  # Some other level must serve as a bridge to the root.
+        bounds.append((least_pulses * graph.least_cost, place, root, support))
+
+    best, best_rank = None, (math.inf, len(rows))
+    for bound, place, root, support in sorted(bounds)[: _TREE_BUDGET // graph.size]:
+        if (bound, place) > best_rank:
             break
         tree = gathering_tree(graph, free, root, support) or gathering_tree(graph, graph.all_levels, root, support)
-        assert tree is not None, "the caller has checked that the row's levels are connected"
-        trees.append((tree.cost, place, root, tree))
-    _, place, root, tree = min(trees)
-    return rows[place], root, tree
+        if tree and (tree.cost, place) < best_rank:
+            best, best_rank = _Choice(rows[place], root, tree), (tree.cost, place)
+    assert best is not None, "the caller has checked that each row's levels are connected"
+    return best
 
 
-def _cross_settled(
-    elimination: Elimination, row: int, tree: Tree, settled: dict[int, int], free: int, *, restore: bool
-) -> int:
-    """Clear a row through levels that other rows have settled on, and return the levels that are then free.
+def _clear_through_settled(
+    elimination: Elimination, row: int, tree: Tree, row_on: dict[int, int], *, restore: bool
+) -> None:
+    """Clear a row through levels that other rows have settled on, and keep `row_on` up to date.
 
     The row is zero on such a level, so the first pulse into it is a swap, which only moves the settled row one step.
+    With `restore`, further swaps put the settled rows back.
     """
-    for level in settled:
+    for level in row_on:
         elimination.matrix[row, level] = 0.0  # Noise here would make the swap a partial one.
-    moves = []
+    displaced = []
     for level, parent in tree.links:
         elimination.zero_in_rows([(row, level, parent)])
-        if parent in settled:
-            settled[level] = settled.pop(parent)
-            moves.append((settled[level], level, parent))
-            free ^= 1 << level | 1 << parent
+        if parent in row_on:
+            row_on[level] = row_on.pop(parent)
+            displaced.append((row_on[level], level, parent))
     if restore:
-        elimination.zero_in_rows(reversed(moves))
-        for _, level, parent in reversed(moves):
-            settled[parent] = settled.pop(level)
-            free ^= 1 << level | 1 << parent
-    return free
+        for settled_row, level, home in reversed(displaced):
+            elimination.zero_in_rows([(settled_row, level, home)])
+            row_on[home] = row_on.pop(level)
 
 
 @lru_cache(maxsize=128)
-def _static_rank(graph: TransitionGraph) -> list[int]:
+def _static_turns(graph: TransitionGraph) -> list[int]:
     """Return each level's turn in the static scheme, which decides between rows of equal cost."""
-    rank = [graph.size] * graph.size
+    turns = [graph.size] * graph.size
     for turn, row in enumerate(scheme_of(graph).r):
-        rank[row] = turn
-    return rank
+        turns[row] = turn
+    return turns

@@ -67,7 +67,7 @@ def prepare_state(state: ArrayLike, graph: GraphLike, *, start: int = 0, weight:
     Column `start` of the result's matrix is the state, global phase included.
 
     Args:
-        state: One amplitude a level, with norm 1.
+        state: One amplitude for each level, with norm 1.
         graph: The allowed transitions, as in `decompose`.
         start: The level that is occupied at first.
         weight: The edge attribute that holds the cost of a pulse.

@@ -21,7 +21,7 @@ from .static import Scheme, scheme_of
 
 # Matrix entries worked on at once: few enough to stay in the cache, and to keep memory near the size of the result.
 _CHUNK = 1 << 16
-_LEAST_GATES_A_CHUNK = 16
+_LEAST_GATES_PER_CHUNK = 16
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -54,7 +54,7 @@ class DecompositionBatch(Sequence[Decomposition]):
             return replace(self, theta=self.theta[index], phi=self.phi[index], phases=self.phases[index])
         index = range(len(self))[index]
         columns = *self.transitions.T.tolist(), self.theta[index].tolist(), self.phi[index].tolist()
-        pulses = [pulse for pulse in zip(*columns, strict=True) if pulse[2]]
+        pulses = [(a, b, theta, phi) for a, b, theta, phi in zip(*columns, strict=True) if theta > 0]
         return finish(Solution(pulses, self.phases[index].tolist(), range(self._graph.size)), self._graph)
 
     def __repr__(self) -> str:
@@ -78,18 +78,20 @@ def decompose_many(unitaries: ArrayLike, graph: GraphLike, *, weight: str | None
     pairs = np.array([sorted(step[1:]) for step in scheme.steps], np.intp).reshape(-1, 2)
     theta, phi, phases = (np.empty((len(stack), width)) for width in (len(pairs), len(pairs), size))
     rounded: list[warnings.WarningMessage] = []
-    step = max(_LEAST_GATES_A_CHUNK, _CHUNK // size**2)
-    for start in range(0, len(stack), step):
-        chunk = slice(start, start + step)
+    chunk_size = max(_LEAST_GATES_PER_CHUNK, _CHUNK // size**2)
+    for start in range(0, len(stack), chunk_size):
+        chunk = slice(start, start + chunk_size)
         theta[chunk], phi[chunk], phases[chunk], exact = _eliminate(stack[chunk], scheme, DEFAULT_ATOL)
-        if len(doubtful := start + np.flatnonzero(~exact)):
+        doubtful = start + np.flatnonzero(~exact)
+        if len(doubtful) > 0:
             with warnings.catch_warnings(record=True) as caught:
                 warnings.simplefilter("always", TAQRWarning)
                 mended, tols = zip(*(_mend(stack[i], i, transitions) for i in doubtful.tolist()), strict=True)
             rounded += [warning for warning in caught if warning.category is TAQRWarning]
             theta[doubtful], phi[doubtful], phases[doubtful], _ = _eliminate(np.array(mended), scheme, np.array(tols))
     if rounded:
-        warn(f"{rounded[0].message}" + f" The same goes for {len(rounded) - 1} more." * (len(rounded) > 1))
+        others = f" The same goes for {len(rounded) - 1} more." if len(rounded) > 1 else ""
+        warn(f"{rounded[0].message}{others}")
     for array in (pairs, theta, phi, phases):
         array.flags.writeable = False
     return DecompositionBatch(pairs, theta, phi, phases, transitions)
@@ -99,8 +101,9 @@ def _checked_stack(unitaries: ArrayLike, size: int) -> Matrix:
     try:
         stack = numeric_array(unitaries, "The stack")
     except TAQRError:
-        for index, matrix in enumerate(unitaries if isinstance(unitaries, list | tuple) else ()):
-            check_shape(numeric_array(matrix, f"Matrix {index}").shape, size, f"Matrix {index}", "the graph")
+        if isinstance(unitaries, list | tuple):  # Name the matrix that is at fault, if one is.
+            for index, matrix in enumerate(unitaries):
+                check_shape(numeric_array(matrix, f"Matrix {index}").shape, size, f"Matrix {index}", "the graph")
         raise
     if stack.shape == (0,):
         return stack.reshape(0, size, size)
@@ -121,32 +124,32 @@ def _eliminate(
 ) -> tuple[NDArray[np.float64], NDArray[np.float64], NDArray[np.float64], NDArray[np.bool_]]:
     """Return theta, phi, the phases, and whether each matrix proved unitary and inside the graph's groups.
 
-    This is the kernel's rotation with an array in place of each scalar.
+    This is the kernel's rotation with an array in place of each scalar. For n matrices and m pulses, the results have
+    the shapes (n, m), (n, m), (n, d) and (n,).
     """
     count, size = stack.shape[:2]
-    # Rows in reverse order of elimination, so that those still in play are a prefix; the stack varies fastest.
+    # Rows in reverse order of elimination, so that those still in play come first.
     rows = [*(level for level in range(size) if level not in scheme.r), *reversed(scheme.r)]
-    work = np.empty((size, size, count), np.complex128)
+    place_of = {row: place for place, row in enumerate(rows)}
+    work = np.empty((size, size, count), np.complex128)  # (column, place of the row, matrix)
     for place, row in enumerate(rows):
         work[:, place] = stack[:, row].T
-    cosines, sines = np.empty((len(scheme.steps), count)), np.empty((len(scheme.steps), count), np.complex128)
+
+    cosines = np.empty((len(scheme.steps), count))
+    sines = np.empty((len(scheme.steps), count), np.complex128)
     scratch = np.empty((2, size, count), np.complex128)
-    place_of = {row: place for place, row in enumerate(rows)}
     for cos, sin, (row, level, pivot) in zip(cosines, sines, scheme.steps, strict=True):
-        live = place_of[row] + 1
-        kept, lost = work[pivot, :live], work[level, :live]
+        in_play = place_of[row] + 1
+        kept, lost = work[pivot, :in_play], work[level, :in_play]
         _givens(kept[-1], lost[-1], tol, cos, sin)
-        gained, given = np.multiply(lost, sin, scratch[0, :live]), np.multiply(kept, sin.conj(), scratch[1, :live])
-        scale = cos.astype(np.complex128)
-        kept *= scale
-        kept += gained
-        lost *= scale
-        lost -= given
+        _rotate(kept, lost, cos, sin, scratch[:, :in_play])
+
     # Rotations keep a matrix as unitary as it was, so it was unitary if it is now a diagonal of phases.
-    diagonal = work[rows, range(size)]
+    diagonal = work[rows, range(size)]  # (place of the row, matrix)
     work[rows, range(size)] = np.abs(diagonal) - 1
-    parts = work.view(np.float64).reshape(size * size, 2 * count)
-    exact = np.einsum("ij,ij->j", parts, parts).reshape(count, 2).sum(axis=1) <= EXACT**2
+    exact = _squared_norms(work.reshape(size * size, count)) <= EXACT**2
+
+    # As in the kernel, sin = i·e^{±iφ}·sin(θ/2), with + if the pivot is the lower level. Adding 0.0 removes -0.0.
     signs = np.array([-1.0 if pivot < level else 1.0 for _, level, pivot in scheme.steps])[:, None]
     theta = 2 * np.arctan2(np.abs(sines), cosines)
     phi = np.arctan2(signs * sines.real + 0.0, sines.imag + 0.0)
@@ -159,12 +162,34 @@ def _eliminate(
 def _givens(
     kept: Matrix, lost: Matrix, tol: float | NDArray[np.float64], cos: NDArray[np.float64], sin: Matrix
 ) -> None:
-    """Fill `cos` and `sin` as LAPACK's zlartg does, but with no rotation where `lost` is zero already."""
+    """Fill `cos` and `sin` as LAPACK's zlartg does, but with no rotation where `lost` is zero already.
+
+    With norm² = |kept|² + |lost|², cos = |kept| / norm and sin = kept·lost* / (|kept|·norm). All have the shape (n,).
+    """
     kept_size, lost_size = np.abs(kept), np.abs(lost)
     norm = np.sqrt(kept_size * kept_size + lost_size * lost_size)
     np.divide(kept_size, norm, out=cos)
     np.multiply(kept * lost.conj(), 1 / (kept_size * norm), out=sin)
-    if (swap := kept_size < 1e-100).any():
+    swap = kept_size < 1e-100
+    if swap.any():
         cos[swap], sin[swap] = 0.0, lost[swap].conj() / lost_size[swap]
-    if (idle := lost_size <= tol).any():
+    idle = lost_size <= tol
+    if idle.any():
         cos[idle], sin[idle] = 1.0, 0.0
+
+
+def _rotate(kept: Matrix, lost: Matrix, cos: NDArray[np.float64], sin: Matrix, scratch: Matrix) -> None:
+    """Turn two columns of the shape (rows, n) into cos·kept + sin·lost and cos·lost - sin*·kept, in place."""
+    gained = np.multiply(lost, sin, out=scratch[0])
+    given = np.multiply(kept, sin.conj(), out=scratch[1])
+    scale = cos.astype(np.complex128)
+    kept *= scale
+    kept += gained
+    lost *= scale
+    lost -= given
+
+
+def _squared_norms(columns: Matrix) -> NDArray[np.float64]:
+    """Return Σ|entry|² down each of n columns, without a temporary array of their size."""
+    parts = columns.view(np.float64)  # (entries, 2n): real and imaginary parts alternate.
+    return np.asarray(np.einsum("ij,ij->j", parts, parts).reshape(-1, 2).sum(axis=1))

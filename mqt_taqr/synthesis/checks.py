@@ -40,7 +40,8 @@ def numeric_array(value: ArrayLike, subject: object) -> NDArray[Any]:
 
 def check_finite(array: NDArray[Any], subject: object) -> None:
     """Refuse NaN and infinity."""
-    if len(bad := np.argwhere(~np.isfinite(array))):
+    bad = np.argwhere(~np.isfinite(array))
+    if len(bad) > 0:
         raise TAQRError(f"{subject} has the entry {array[tuple(bad[0])]} at {bad[0].tolist()}; NaN and inf are no use.")
 
 
@@ -64,6 +65,7 @@ def check_unitary(
     if array.shape != (size, size):
         check_shape(array.shape, size, subject, owner)
     matrix = np.asfortranarray(array, np.complex128)
+    # U†U - 1 in one BLAS call, where the 2 asks for the adjoint. Its norm bounds its largest entry, and is quicker.
     defect = zgemm(1.0, matrix, matrix, -1.0, _identity(size), 2).ravel("K")
     if dznrm2(defect) <= EXACT:
         return matrix, atol
@@ -94,9 +96,10 @@ def check_state(state: ArrayLike, size: int, atol: float) -> tuple[Matrix, float
     deviation = abs(norm * norm - 1)
     if deviation > TYPED:
         raise TAQRError(f"The state is not normalised: its norm is {norm:.6g}.")
-    if deviation > PRINTED:
-        warn(f"The state has the norm {norm:.6g}, as if rounded. Using it normalised.")
-    return vector / norm, max(atol, NOISE_MARGIN * deviation) if deviation <= PRINTED else atol
+    if deviation <= PRINTED:
+        return vector / norm, max(atol, NOISE_MARGIN * deviation)
+    warn(f"The state has the norm {norm:.6g}, as if rounded. Using it normalised.")
+    return vector / norm, atol
 
 
 def confine_to_groups(matrix: Matrix, graph: TransitionGraph, tol: float, subject: object = "The gate") -> Matrix:
@@ -104,7 +107,8 @@ def confine_to_groups(matrix: Matrix, graph: TransitionGraph, tol: float, subjec
     if len(graph.groups) == 1:
         return matrix
     apart = unconnected_pairs(graph)
-    if len(mixed := np.argwhere(apart & (np.abs(matrix) > tol))):
+    mixed = np.argwhere(apart & (np.abs(matrix) > tol))
+    if len(mixed) > 0:
         raise not_connected(subject, *sorted(mixed[0].tolist()), graph=graph)
     return np.where(apart, 0.0, matrix)
 

@@ -33,7 +33,14 @@ class Solution(NamedTuple):
 class Elimination:
     """A matrix on its way to being diagonal, and the pulses that took it there.
 
-    A pulse R played first is taken off the right of the matrix: M becomes M R†, which mixes two columns.
+    A pulse R played first is taken off the right of the matrix: M becomes M R†, which mixes two columns. One played
+    last is taken off the left, and mixes two rows.
+
+    Attributes:
+        matrix: What is left of the gate.
+        tol: The magnitude up to which an entry counts as zero.
+        early: The pulses taken off the start of the gate, in the order of play.
+        late: The pulses taken off the end, the last one first, as they act on the transpose.
     """
 
     __slots__ = ("_column_starts", "_flat", "early", "late", "matrix", "tol")
@@ -58,7 +65,12 @@ class Elimination:
     def _rotate(
         self, steps: Iterable[Step], view: Matrix, starts: Sequence[int], stride: int, pulses: list[Pulse]
     ) -> None:
-        """Rotate columns of `view`, which lie in `_flat` at `starts` with this `stride`."""
+        """Rotate columns of `view`, which lie in `_flat` at `starts` with this `stride`.
+
+        LAPACK finds a real c and a complex s for which the columns p and z become c·p + s·z and c·z - s*·p, with a
+        zero in the chosen line of z. That is the pulse with c = cos(θ/2), and s = i·e^{iφ}·sin(θ/2) if p is the lower
+        level, or i·e^{-iφ}·sin(θ/2) if it is the higher one.
+        """
         # The hot loop: Python scalars for the angles, and LAPACK in place for the matrix.
         flat, tol, length, entry, add = self._flat, self.tol, len(view), view.item, pulses.append
         for line, level, pivot in steps:
@@ -67,6 +79,7 @@ class Elimination:
                 continue
             cos, sin, _ = zlartg(entry(line, pivot), unwanted)
             zrot(flat, flat, cos, sin, length, starts[pivot], stride, starts[level], stride, 1, 1)
+            # Adding to 0.0 turns -0.0 into 0.0, so that the sign of a zero does not decide the angle.
             if pivot < level:
                 phi = atan2(0.0 - sin.real, sin.imag)
                 add((pivot, level, 2.0 * atan2(abs(sin), cos), phi if phi > -pi else pi))
@@ -90,7 +103,9 @@ class Elimination:
             for row, level in sites.items():
                 phases[level] = phase(self.matrix.item(row, level))
             mapping = [sites.get(row, row) for row in range(size)]
-        return self.then(Solution([], phases, mapping)) if self.late else Solution(self.early, phases, mapping)
+        if self.late:
+            return self.then(Solution([], phases, mapping))
+        return Solution(self.early, phases, mapping)
 
     def then(self, rest: Solution) -> Solution:
         """Return the whole gate's solution, given one for the matrix that is left."""
@@ -120,6 +135,7 @@ def product(pulses: Iterable[Pulse], phases: Sequence[float]) -> Matrix:
     size = len(phases)
     flat = np.eye(size, dtype=np.complex128).ravel()
     for a, b, theta, phi in pulses:
+        # Rows a and b become cos·a + sin·b and cos·b - sin*·a.
         sin = -1j * np.exp(-1j * phi) * np.sin(theta / 2)
         zrot(flat, flat, np.cos(theta / 2), sin, size, a * size, 1, b * size, 1, 1, 1)
     return np.asarray(np.exp(1j * np.asarray(phases))[:, None] * flat.reshape(size, size))

@@ -25,7 +25,7 @@ def solve(matrix: Matrix, graph: TransitionGraph, tol: float, options: Options) 
 
 def _run(matrix: Matrix, graph: TransitionGraph, tol: float, options: Options) -> Solution:
     if options.method == "adaptive":
-        return (solve_relabelled if options.relabel else solve_adaptive)(matrix, graph, tol)
+        return solve_relabelled(matrix, graph, tol) if options.relabel else solve_adaptive(matrix, graph, tol)
     if options.method == "search":
         return solve_search(matrix, graph, tol, options.width, options.relabel)
     fixed_scheme = solve_static if options.method == "static" else solve_square
@@ -34,4 +34,5 @@ def _run(matrix: Matrix, graph: TransitionGraph, tol: float, options: Options) -
         return solution
     # A fixed scheme cannot choose as it goes, so it is also tried on the order that the adaptive method ends in.
     mapping = solve_relabelled(matrix, graph, tol).mapping
-    return cheapest(graph, solution, fixed_scheme(matrix[np.argsort(mapping)], graph, tol)._replace(mapping=mapping))
+    reordered = fixed_scheme(matrix[np.argsort(mapping)], graph, tol)
+    return cheapest(graph, solution, reordered._replace(mapping=mapping))

@@ -29,7 +29,7 @@ class Decomposition:
 
     Attributes:
         rotations: The pulses R_1 to R_n, in the order of play.
-        phases: One phase a level, applied after the pulses.
+        phases: One phase for each level, applied after the pulses.
         mapping: The level that holds each output level of U: P[mapping[k], k] = 1.
         cost: The summed weight of the pulses, or their number if there is no weight.
     """
@@ -66,16 +66,20 @@ class Decomposition:
         return f"<table><caption>{summary(self)}</caption><tr>{head}</tr>{body}{notes}</table>"
 
     def _notes(self) -> list[str]:
-        hidden = len(self.rotations) - _PULSES_IN_REPR
-        phases = ", ".join(f"{phase:.6g}" for phase in self.phases)
-        mapping = [f"mapping: {list(self.mapping)}"] if is_relabelled(self) else []
-        return [f"... and {hidden} more"] * (hidden > 0) + [f"phases: {phases}", *mapping]
+        notes = []
+        if len(self.rotations) > _PULSES_IN_REPR:
+            notes.append(f"... and {len(self.rotations) - _PULSES_IN_REPR} more")
+        notes.append("phases: " + ", ".join(f"{phase:.6g}" for phase in self.phases))
+        if is_relabelled(self):
+            notes.append(f"mapping: {list(self.mapping)}")
+        return notes
 
 
 def summary(result: Decomposition) -> str:
     """Return a result's figures on one line."""
     count = len(result.rotations)
-    return f"{len(result.phases)} levels, {count} pulse{'s' * (count != 1)}, depth {result.depth}, cost {result.cost:g}"
+    pulses = "1 pulse" if count == 1 else f"{count} pulses"
+    return f"{len(result.phases)} levels, {pulses}, depth {result.depth}, cost {result.cost:g}"
 
 
 def is_relabelled(result: Decomposition) -> bool:

@@ -1,4 +1,7 @@
-"""Gates on some levels of a larger graph, and state preparation. In both, only some columns of the result matter."""
+"""Gates on some levels of a larger graph, and state preparation. In both, only some columns of the result matter.
+
+A bridge is an empty level that pulses pass through, because the levels in use are not connected without it.
+"""
 
 from __future__ import annotations
 
@@ -8,10 +11,9 @@ from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.sparse.csgraph import connected_components
 
 from ..graphs.bridges import fewest_bridges
-from ..graphs.connectivity import levels_in, lowest, mask_of, removable_levels
+from ..graphs.connectivity import contains, levels_in, linked_groups, lowest, mask_of, removable_levels, without
 from ..graphs.graph import TransitionGraph
 from ..graphs.trees import gathering_tree
 from .adaptive import cheapest, clear_rows
@@ -20,65 +22,79 @@ from .kernel import Elimination, Pulse, Solution, before_phases, inverted, produ
 from .methods import solve
 from .options import Options
 
+# What the product of a few swaps may hold in place of a zero.
+_ROUNDING = 1e-14
+
 
 def solve_state(state: Matrix, graph: TransitionGraph, start: int, tol: float) -> Solution:
     """Return pulses that take level `start` to a checked state."""
     occupied = np.abs(state) > tol
-    if len(stranded := np.flatnonzero(occupied & unconnected_pairs(graph)[start])):
+    stranded = np.flatnonzero(occupied & unconnected_pairs(graph)[start])
+    if len(stranded) > 0:
         raise not_connected(f"Preparing the state from level {start}", start, int(stranded[0]), graph=graph)
-    used = mask_of(np.flatnonzero(occupied).tolist()) | 1 << start
+    used = mask_of([start, *np.flatnonzero(occupied).tolist()])
     region = levels_in(used | fewest_bridges(graph, used, [used]))
-    column = np.where(occupied, state, 0.0)[:, None]
-    direct = _solve_columns(column[region], graph.restricted(region), [region.index(start)], tol)
-    # With weights, a detour through more levels can be cheaper.
-    detours = [_solve_columns(column, graph, [start], tol)] if graph.weighted else []
-    return cheapest(graph, _widened(direct, region, graph.size), *detours)
+    column = np.where(occupied, state, 0.0)[:, None]  # (d, 1)
+    in_region = _solve_columns(column[region], graph.restricted(region), [region.index(start)], tol)
+    candidates = [_on_whole_graph(in_region, region, graph.size)]
+    if graph.weighted:  # A detour through more levels can be cheaper.
+        candidates.append(_solve_columns(column, graph, [start], tol))
+    return cheapest(graph, *candidates)
 
 
 def solve_on_levels(
     matrix: Matrix, graph: TransitionGraph, levels: Sequence[int], tol: float, options: Options
 ) -> Solution:
     """Decompose a checked gate on `levels`, whose other levels start and end empty."""
-    whole = np.eye(graph.size, dtype=np.complex128)
-    whole[np.ix_(levels, levels)] = matrix
-    whole = confine_to_groups(whole, graph, tol)
-    solution = _solve_embedded(whole, graph, mask_of(levels), tol, options)
+    embedded = np.eye(graph.size, dtype=np.complex128)
+    embedded[np.ix_(levels, levels)] = matrix
+    embedded = confine_to_groups(embedded, graph, tol)
+    solution = _solve_embedded(embedded, graph, mask_of(levels), tol, options)
     if not options.relabel:
         return solution
+
     # Sending each output to the levels that feed it may leave less to bridge.
-    row_block, column_block = _blocks(np.abs(whole) > tol)
-    if np.array_equal(row_block, column_block):
+    site_of = _feeding_levels(np.abs(embedded) > tol)
+    if site_of == list(range(graph.size)):
         return solution
-    mapping = np.empty(graph.size, np.intp)
-    mapping[np.argsort(row_block, kind="stable")] = np.argsort(column_block, kind="stable")
-    moved = _solve_embedded(whole[np.argsort(mapping)], graph, mask_of(levels), tol, options)
-    return cheapest(graph, solution, moved._replace(mapping=[moved.mapping[site] for site in mapping.tolist()]))
+    moved = _solve_embedded(embedded[np.argsort(site_of)], graph, mask_of(levels), tol, options)
+    moved = moved._replace(mapping=[moved.mapping[site] for site in site_of])
+    return cheapest(graph, solution, moved)
 
 
-def _blocks(nonzero: NDArray[np.bool_]) -> list[NDArray[np.int32]]:
-    """Return the block of each row and of each column, where non-zero entries tie rows to columns."""
+def _feeding_levels(nonzero: NDArray[np.bool_]) -> list[int]:
+    """Return a level for each row of a gate, such that each block of the gate ends on the levels that it starts on."""
+    size = len(nonzero)
     blank = np.zeros_like(nonzero)
-    return np.split(connected_components(np.block([[blank, nonzero], [blank, blank]]), directed=False)[1], 2)
+    # (2d, 2d): the rows and then the columns, linked wherever the gate has an entry.
+    rows_and_columns = np.block([[blank, nonzero], [blank, blank]])
+    site_of = list(range(size))
+    for block in linked_groups(rows_and_columns):
+        rows = [index for index in levels_in(block) if index < size]
+        columns = [index - size for index in levels_in(block) if index >= size]
+        for row, column in zip(rows, columns, strict=True):
+            site_of[row] = column
+    return site_of
 
 
-def _solve_embedded(whole: Matrix, graph: TransitionGraph, used: int, tol: float, options: Options) -> Solution:
-    count, group_of = connected_components(np.abs(whole) > tol, directed=False)
-    groups = [mask_of(np.flatnonzero(group_of == group).tolist()) for group in range(count)]
-    bridges = fewest_bridges(graph, used, [group for group in groups if group.bit_count() > 1])
+def _solve_embedded(embedded: Matrix, graph: TransitionGraph, used: int, tol: float, options: Options) -> Solution:
+    """Decompose a gate that is the identity outside the set `used`, in the cheapest of three ways."""
+    mixed_groups = [group for group in linked_groups(np.abs(embedded) > tol) if group.bit_count() > 1]
+    bridges = fewest_bridges(graph, used, mixed_groups)
     region = levels_in(used | bridges)
-    part = graph.restricted(region)
-    matrix = confine_to_groups(whole[np.ix_(region, region)], part, tol)
+    subgraph = graph.restricted(region)
+    matrix = confine_to_groups(embedded[np.ix_(region, region)], subgraph, tol)
     if not bridges:
-        return _widened(solve(matrix, part, tol, options), region, graph.size)
-    homes = [index for index, level in enumerate(region) if used >> level & 1]
-    candidates = [
-        _solve_by_shuttling(matrix, part, homes, tol, options),
-        solve(matrix, part, tol, replace(options, relabel=False)),
-    ]
+        return _on_whole_graph(solve(matrix, subgraph, tol, options), region, graph.size)
+
+    homes = [index for index, level in enumerate(region) if contains(used, level)]
+    shuttled = _solve_by_shuttling(matrix, subgraph, homes, tol, options)
+    identity_on_bridges = solve(matrix, subgraph, tol, replace(options, relabel=False))
+    candidates = [shuttled, identity_on_bridges]
     if options.method in ("adaptive", "search"):
-        candidates.append(_solve_columns(matrix[:, homes], part, homes, tol))
-    bounded = [candidate for candidate in candidates if len(candidate.pulses) <= part.most_pulses]
-    return _widened(cheapest(part, *bounded), region, graph.size)
+        candidates.append(_solve_columns(matrix[:, homes], subgraph, homes, tol))
+    within_bound = [candidate for candidate in candidates if len(candidate.pulses) <= subgraph.most_pulses]
+    return _on_whole_graph(cheapest(subgraph, *within_bound), region, graph.size)
 
 
 def _solve_columns(columns: Matrix, graph: TransitionGraph, homes: Sequence[int], tol: float) -> Solution:
@@ -96,22 +112,25 @@ def _solve_by_shuttling(
 ) -> Solution:
     """Swap occupied levels onto the bridges until they are connected, play the gate there, and swap them back.
 
-    A bridge then costs a few pulses in all, where passing through it costs one for every row.
+    With S the product of the swaps, U = S† · (S U S†) · S. A bridge then costs a few pulses in all, where passing
+    through it costs one for every row.
     """
     swaps, occupied = _shuttle(graph, mask_of(homes))
-    moves = product(swaps, [0.0] * graph.size)
-    shuttled = (moves @ matrix @ moves.conj().T)[np.ix_(occupied, occupied)]
-    part = graph.restricted(occupied)
-    inner = _widened(
-        solve(confine_to_groups(shuttled, part, max(tol, 1e-14)), part, tol, options), occupied, graph.size
-    )
-    site, origin = np.abs(moves).argmax(axis=0), np.abs(moves).argmax(axis=1)
-    mapping = [int(origin[inner.mapping[at]]) for at in site]
-    # The inner gate is relabelled without the phases that the swaps put on its levels.
-    picked_up = np.angle(moves[site, np.arange(graph.size)])
+    shuttle = product(swaps, [0.0] * graph.size)  # S, a permutation with phases.
+    subgraph = graph.restricted(occupied)
+    inner_gate = (shuttle @ matrix @ shuttle.conj().T)[np.ix_(occupied, occupied)]
+    inner_gate = confine_to_groups(inner_gate, subgraph, max(tol, _ROUNDING))
+    inner = _on_whole_graph(solve(inner_gate, subgraph, tol, options), occupied, graph.size)
+
+    # S takes each level to a site, and gives it a phase on the way.
+    site_of = np.abs(shuttle).argmax(axis=0)
+    level_on = np.argsort(site_of)
+    phase_gained = np.angle(shuttle[site_of, np.arange(graph.size)])
+    mapping = [int(level_on[inner.mapping[site]]) for site in site_of]
+    # A relabelled output goes back by another level's path, so it loses that level's phase in place of its own.
     phases = list(inner.phases)
     for level, target in enumerate(mapping):
-        phases[site[target]] += float(picked_up[target] - picked_up[level])
+        phases[site_of[target]] += float(phase_gained[target] - phase_gained[level])
     return Solution(swaps + inner.pulses + before_phases(inverted(swaps), phases), phases, mapping)
 
 
@@ -120,21 +139,24 @@ def _shuttle(graph: TransitionGraph, occupied: int) -> tuple[list[Pulse], list[i
     swaps: list[Pulse] = []
     region = graph.all_levels
     while empty := region & ~occupied:
-        exits = levels_in(removable_levels(graph.neighbours, region))
         hole = lowest(empty)
-        paths = (gathering_tree(graph, region, exit_level, 1 << hole) for exit_level in exits)
-        for level, onward in min(filter(None, paths), key=lambda path: path.cost).links:
-            if occupied >> onward & 1:
-                swaps.append((min(level, onward), max(level, onward), np.pi, 0.0))
-                occupied ^= 1 << level | 1 << onward
+        removable = levels_in(removable_levels(graph.neighbours, region))
+        paths = [gathering_tree(graph, region, goal, 1 << hole) for goal in removable]
+        cheapest_path = min((path for path in paths if path), key=lambda path: path.cost)
+        for _, onward in cheapest_path.links:
+            if contains(occupied, onward):
+                swaps.append((min(hole, onward), max(hole, onward), np.pi, 0.0))
+                occupied = without(occupied, onward) | (1 << hole)
             hole = onward
-        region ^= 1 << hole
+        region = without(region, hole)
     return swaps, levels_in(occupied)
 
 
-def _widened(solution: Solution, levels: Sequence[int], size: int) -> Solution:
-    """Return a solution on the rising `levels` of a graph with `size` levels."""
+def _on_whole_graph(solution: Solution, levels: Sequence[int], size: int) -> Solution:
+    """Return a solution for the subgraph of the rising `levels` as one for the whole graph of `size` levels."""
+    pulses = [(levels[a], levels[b], theta, phi) for a, b, theta, phi in solution.pulses]
     phases, mapping = [0.0] * size, list(range(size))
     for index, level in enumerate(levels):
-        phases[level], mapping[level] = solution.phases[index], levels[solution.mapping[index]]
-    return Solution([(levels[a], levels[b], theta, phi) for a, b, theta, phi in solution.pulses], phases, mapping)
+        phases[level] = solution.phases[index]
+        mapping[level] = levels[solution.mapping[index]]
+    return Solution(pulses, phases, mapping)

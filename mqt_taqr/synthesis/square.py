@@ -13,8 +13,8 @@ def check_lines(graph: TransitionGraph, subject: str = "the graph") -> list[list
     """Return the levels of each connected group from one end to the other; refuse a group that is not a line."""
     for group, line in zip(graph.groups, graph.lines, strict=True):
         if line is None:
-            fork = next((level for level in levels_in(group) if graph.neighbours[level].bit_count() > 2), None)
-            flaw = f"{describe_groups([group])} form a ring" if fork is None else f"level {fork} has over 2 transitions"
+            forks = [level for level in levels_in(group) if graph.neighbours[level].bit_count() > 2]
+            flaw = f"level {forks[0]} has over 2 transitions" if forks else f"{describe_groups([group])} form a ring"
             raise TAQRError(f"The method 'square' needs a line, but in {subject} {flaw}. Use another method.")
     return [line for line in graph.lines if line]
 
@@ -25,7 +25,7 @@ def solve_square(matrix: Matrix, graph: TransitionGraph, tol: float) -> Solution
     for line in check_lines(graph):
         for length in range(1, len(line)):
             cells = [(len(line) - length + column, column) for column in range(length)]
-            if length % 2:
+            if length % 2 == 1:
                 elimination.zero_in_rows((line[row], line[column], line[column + 1]) for row, column in cells[::-1])
             else:
                 elimination.zero_in_columns((line[column], line[row], line[row - 1]) for row, column in cells)

@@ -1,4 +1,4 @@
-"""Static TAQR: one elimination scheme a graph, the same for every gate."""
+"""Static TAQR: one elimination scheme for each graph, the same for every gate."""
 
 from __future__ import annotations
 
@@ -9,7 +9,7 @@ from functools import cached_property, lru_cache
 from numpy.typing import ArrayLike
 
 from ..errors import TAQRError
-from ..graphs.connectivity import component, components, describe_groups, highest, removable_levels
+from ..graphs.connectivity import component, components, contains, describe_groups, highest, removable_levels, without
 from ..graphs.graph import TransitionGraph
 from ..graphs.ordering import cheapest_order
 from ..graphs.reading import GraphLike, read_graph
@@ -59,6 +59,7 @@ def static_scheme(graph: GraphLike, *, weight: str | None = None, order: Iterabl
     """
     transitions = read_graph(graph, weight)
     first = () if order is None else check_levels(order, transitions.size, "order")
+    # The cache tells an empty argument from a missing one, and the methods leave it out.
     return scheme_of(transitions, first) if first else scheme_of(transitions)
 
 
@@ -69,7 +70,7 @@ def scheme_of(graph: TransitionGraph, first: tuple[int, ...] = ()) -> Scheme:
     active = graph.all_levels
     for row in _row_order(graph, first):
         group = component(graph.neighbours, active, row)
-        active ^= 1 << row
+        active = without(active, row)
         tree = gathering_tree(graph, group, row, group)
         if tree is not None and tree.links:
             rows.append(row)
@@ -81,16 +82,17 @@ def scheme_of(graph: TransitionGraph, first: tuple[int, ...] = ()) -> Scheme:
 def _row_order(graph: TransitionGraph, first: tuple[int, ...]) -> list[int]:
     active = graph.all_levels
     for row in first:
-        if not removable_levels(graph.neighbours, active) >> row & 1:
-            groups = describe_groups(components(graph.neighbours, active ^ 1 << row))
+        if not contains(removable_levels(graph.neighbours, active), row):
+            groups = describe_groups(components(graph.neighbours, without(active, row)))
             raise TAQRError(f"order removes level {row} too early: it would disconnect the rest into {groups}.")
-        active ^= 1 << row
+        active = without(active, row)
     order = list(first)
     if graph.weighted:
         return order + [row for group in components(graph.neighbours, active) for row in cheapest_order(graph, group)]
     while active:
-        order.append(highest(removable_levels(graph.neighbours, active)))
-        active ^= 1 << order[-1]
+        row = highest(removable_levels(graph.neighbours, active))
+        order.append(row)
+        active = without(active, row)
     return order
 
 

@@ -8,8 +8,6 @@ from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.sparse import csr_array
-from scipy.sparse.csgraph import dijkstra
 
 from ...graphs.graph import TransitionGraph
 from ..kernel import Step
@@ -20,28 +18,35 @@ MAX_EXACT_LEVELS = 8
 
 def cheapest_swaps(row_on: Sequence[int], graph: TransitionGraph) -> list[Step]:
     """Return the swaps of least cost that make a permutation diagonal, given the row whose entry is on each level."""
-    arrangements, closer = _shortest_paths(graph)
-    state = int(np.flatnonzero((arrangements == row_on).all(axis=1))[0])
+    arrangements, next_of = _shortest_paths(graph)
+    index = int(np.flatnonzero((arrangements == row_on).all(axis=1))[0])
     steps = []
-    while state:
-        a, b = np.flatnonzero(arrangements[state] != arrangements[closer[state]]).tolist()
-        steps.append((int(arrangements[state, a]), a, b))
-        state = int(closer[state])
+    while index != 0:
+        now, after = arrangements[index], arrangements[next_of[index]]
+        a, b = np.flatnonzero(now != after).tolist()
+        steps.append((int(now[a]), a, b))
+        index = int(next_of[index])
     return steps
 
 
 @lru_cache(maxsize=16)
 def _shortest_paths(graph: TransitionGraph) -> tuple[NDArray[np.int64], NDArray[np.int32]]:
     """Return all arrangements, the identity first, and for each the next one on a cheapest path to the identity."""
-    arrangements = np.array(list(itertools.permutations(range(graph.size))), np.int64)
+    from scipy.sparse import csr_array
+    from scipy.sparse.csgraph import dijkstra
+
+    arrangements = np.array(list(itertools.permutations(range(graph.size))), np.int64)  # (d!, d)
+    # Read as numbers in base d, the arrangements are in rising order, so a binary search finds any of them.
     place_value = graph.size ** np.arange(graph.size, dtype=np.int64)[::-1]
     codes = arrangements @ place_value
-    neighbours = [
-        np.searchsorted(codes, codes + (arrangements[:, b] - arrangements[:, a]) * (place_value[a] - place_value[b]))
-        for a, b, _ in graph.edges
-    ]
+    neighbours = np.empty((len(codes), len(graph.edges)), np.int32)  # Older SciPy takes no wider index.
+    for edge, (a, b, _) in enumerate(graph.edges):
+        swapped_codes = codes + (arrangements[:, b] - arrangements[:, a]) * (place_value[a] - place_value[b])
+        neighbours[:, edge] = np.searchsorted(codes, swapped_codes)
+
     costs = np.array([cost for _, _, cost in graph.edges])
     costs += 1e-12 * (costs.max() or 1.0)  # Of two paths of equal cost, take the one with fewer swaps.
-    row_starts = np.arange(len(codes) + 1, dtype=np.int32) * len(costs)  # Older SciPy takes no wider index.
-    moves = csr_array((np.tile(costs, len(codes)), np.stack(neighbours, axis=1, dtype=np.int32).ravel(), row_starts))
-    return arrangements, dijkstra(moves, indices=[0], return_predecessors=True)[1][0]
+    row_starts = np.arange(len(codes) + 1, dtype=np.int32) * len(costs)
+    swaps = csr_array((np.tile(costs, len(codes)), neighbours.ravel(), row_starts))  # (d!, d!)
+    _, predecessors = dijkstra(swaps, indices=[0], return_predecessors=True)
+    return arrangements, predecessors[0]
