@@ -1,30 +1,65 @@
-"""The search method: start from the adaptive result, and keep whatever a few beam searches find that is cheaper."""
+"""The search method: start from the adaptive result, and keep whatever beam searches find that is cheaper.
+
+The search runs on the gate's normal form, and finds a route: which entries to zero, in which order. Routes are cached,
+and the angles come from following the route on the gate itself.
+"""
 
 from __future__ import annotations
 
 import itertools
 from collections.abc import Sequence
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import linear_sum_assignment
 
 from ...errors import TAQRError
 from ...graphs.graph import TransitionGraph
 from ..adaptive import cheapest, is_optimal, looks_generic, solve_adaptive, solve_relabelled
 from ..checks import Matrix
 from ..kernel import Elimination, Solution
-from .beam import Beam, Ranking, distances, has_shortcut
+from .beam import Beam, Move
+from .normal_form import GRID, normal_form
 from .permutations import MAX_EXACT_LEVELS, cheapest_swaps
+from .scoring import Ranking, distances, rankings
 
+# The default search runs narrow beams first, and wide ones for as long as they pay.
+_NARROW_WIDTHS = (4, 32)
+_WIDE = 256
 _MAX_DEFAULT_WIDTH = 1000
-# What one beam may spend at the default width, in units of about one dot product: some 0.5 s.
+# What the widest default beam may spend, in units of about one comparison of two lines.
 _WORK = 50_000_000
-# Scoring one state holds T·d² dot products, and a beam holds a few times width·d² entries.
+# Scoring one state holds T·d² comparisons, and a beam holds a few times width·d² entries.
 _MAX_STATE_SIZE = 1 << 22
 _MAX_BEAM_SIZE = 1 << 25
 # Up to this many levels, relabelling starts from every order of the output levels.
 _ALL_ORDERS = 5
+# Pulses magnify the rounding of a normal form, so there "zero" must lie well above it.
+_LEAST_TOL = 1000 * GRID
+
+
+class Route(NamedTuple):
+    """How to decompose a gate: order its output levels, play the moves, and leave the rest to the adaptive method.
+
+    Attributes:
+        mapping: The level that each output level ends on, or None to let the adaptive method choose.
+        moves: The entries to zero.
+    """
+
+    mapping: tuple[int, ...] | None
+    moves: Sequence[Move]
+
+    def follow(self, matrix: Matrix, graph: TransitionGraph, tol: float) -> Solution:
+        """Return the solution that this route gives for a gate. It is exact for any gate."""
+        elimination = Elimination(matrix if self.mapping is None else matrix[np.argsort(self.mapping)], tol)
+        for late, step in self.moves:
+            if late:
+                elimination.zero_in_columns([step])
+            else:
+                elimination.zero_in_rows([step])
+        if self.mapping is None:
+            return elimination.then(solve_relabelled(elimination.matrix, graph, tol))
+        return elimination.then(solve_adaptive(elimination.matrix, graph, tol))._replace(mapping=self.mapping)
 
 
 def solve_search(matrix: Matrix, graph: TransitionGraph, tol: float, width: int | None, relabel: bool) -> Solution:
@@ -36,108 +71,158 @@ def solve_search(matrix: Matrix, graph: TransitionGraph, tol: float, width: int 
             f"memory: width·d² may be {_MAX_BEAM_SIZE:,} and transitions·d² {_MAX_STATE_SIZE:,}."
         )
     if too_large:
-        return (solve_relabelled if relabel else solve_adaptive)(matrix, graph, tol)
-    return _remembered(matrix.tobytes(), graph, tol, width, relabel)
-
-
-@lru_cache(maxsize=256)
-def _remembered(entries: bytes, graph: TransitionGraph, tol: float, width: int | None, relabel: bool) -> Solution:
-    matrix = np.frombuffer(entries, np.complex128).reshape(graph.size, graph.size)
-    to_beat = _remembered(entries, graph, tol, width, False) if relabel else solve_adaptive(matrix, graph, tol)
-    search = _Search(matrix, graph, tol, width, to_beat)
-    if relabel:
-        search.with_free_output()
-    else:
-        search.with_fixed_output()
-    return search.best
+        return solve_relabelled(matrix, graph, tol) if relabel else solve_adaptive(matrix, graph, tol)
+    return _solution(matrix.tobytes(), graph, tol, width, relabel)
 
 
 def forget_searches() -> None:
-    """Empty the cache of results, so that a timing measures the search."""
-    _remembered.cache_clear()
+    """Empty the caches, so that a timing measures the search."""
+    _solution.cache_clear()
+    _route.cache_clear()
+
+
+@lru_cache(maxsize=256)
+def _solution(entries: bytes, graph: TransitionGraph, tol: float, width: int | None, relabel: bool) -> Solution:
+    matrix = _from_bytes(entries, graph)
+    if relabel:
+        best = cheapest(graph, _solution(entries, graph, tol, width, False), solve_relabelled(matrix, graph, tol))
+        hopeless = not best.pulses
+    else:
+        best = solve_adaptive(matrix, graph, tol)
+        hopeless = is_optimal(best, graph)
+    if hopeless or (looks_generic(matrix, graph, tol, best) and not _has_shortcut(matrix, graph, tol)):
+        return best
+    route = _route(normal_form(matrix, tol).tobytes(), graph, max(tol, _LEAST_TOL), width, relabel)
+    found = route.follow(matrix, graph, tol)
+    return cheapest(graph, best, found) if len(found.pulses) <= graph.most_pulses else best
+
+
+@lru_cache(maxsize=1024)
+def _route(entries: bytes, graph: TransitionGraph, tol: float, width: int | None, relabel: bool) -> Route:
+    search = _Search(_from_bytes(entries, graph), graph, tol, width)
+    if relabel:
+        search.offer(_route(entries, graph, tol, width, False))
+        search.with_free_output()
+    else:
+        search.with_fixed_output()
+    return search.route
+
+
+def _from_bytes(entries: bytes, graph: TransitionGraph) -> Matrix:
+    return np.frombuffer(entries, np.complex128).reshape(graph.size, graph.size)
+
+
+def _has_shortcut(matrix: Matrix, graph: TransitionGraph, tol: float) -> bool:
+    """Return whether one pulse can zero two entries on one level, which takes a 2×2 minor of zero."""
+    for by_level in (matrix, matrix.T):
+        for a, b, _ in graph.edges:
+            products = np.outer(by_level[a], by_level[b])
+            minors = products - products.T  # (line, line), with zeros on the diagonal.
+            if np.count_nonzero(np.abs(minors) <= max(tol, 1e-14)) > graph.size:
+                return True
+    return False
 
 
 class _Search:
-    """One gate, and the best solution so far."""
+    """One gate, and the best route so far with its solution."""
 
-    def __init__(self, matrix: Matrix, graph: TransitionGraph, tol: float, width: int | None, best: Solution) -> None:
+    def __init__(self, matrix: Matrix, graph: TransitionGraph, tol: float, width: int | None) -> None:
         self._matrix, self._graph, self._tol, self._width = matrix, graph, tol, width
-        self.best = best
+        self._own_order = tuple(range(graph.size))
+        self.route = Route(self._own_order, ())
+        self._best = self.route.follow(matrix, graph, tol)
+
+    def offer(self, route: Route) -> Solution:
+        """Keep a route if it is the best so far and within the bound on pulses. Return its solution."""
+        solution = route.follow(self._matrix, self._graph, self._tol)
+        if len(solution.pulses) <= self._graph.most_pulses and cheapest(self._graph, self._best, solution) is solution:
+            self.route, self._best = route, solution
+        return solution
 
     def with_fixed_output(self) -> None:
         """Search for the gate as it is."""
-        graph, nonzero = self._graph, np.abs(self._matrix) > self._tol
-        if is_optimal(self.best, graph) or self._is_generic():
+        graph = self._graph
+        if is_optimal(self._best, graph):
             return
-        if np.count_nonzero(nonzero) == graph.size <= MAX_EXACT_LEVELS:
-            elimination = Elimination(self._matrix, self._tol)
-            elimination.zero_in_rows(cheapest_swaps(nonzero.argmax(axis=0).tolist(), graph))
-            if self._offer(elimination.then(solve_adaptive(elimination.matrix, graph, self._tol))):
+        nonzero = np.abs(self._matrix) > self._tol
+        is_permutation = np.count_nonzero(nonzero) == graph.size
+        if is_permutation and graph.size <= MAX_EXACT_LEVELS:
+            swaps = cheapest_swaps(nonzero.argmax(axis=0).tolist(), graph)
+            if len(swaps) <= graph.most_pulses:
+                self.offer(Route(self._own_order, [Move(False, swap) for swap in swaps]))
                 return
-        for ranking in _rankings(graph):
-            self._run([range(graph.size)], ranking, two_sided=True)
+        self._widen([self._own_order], rankings(graph))
 
     def with_free_output(self) -> None:
         """Search for the gate with its output levels in any order."""
         graph, size = self._graph, self._graph.size
-        greedy = solve_relabelled(self._matrix, graph, self._tol)
-        self._offer(greedy)
-        if not self.best.pulses or self._is_generic():
-            return
+        greedy = self.offer(Route(None, ()))
         # A pulse at the end of the gate needs to know the order, so the beam that finds orders is one-sided.
-        self._run([range(size)], Ranking(np.ones((size, size)), np.zeros((size, size))), two_sided=False)
-        if size <= _ALL_ORDERS:
-            orders = list(itertools.permutations(range(size)))
-        else:
-            nearest = linear_sum_assignment(np.abs(self._matrix).round(9) ** 2 @ distances(graph))[1].tolist()
-            orders = list(dict.fromkeys(map(tuple, (self.best.mapping, greedy.mapping, nearest))))
-        if len(graph.groups) == 1:
-            self._run(orders, _rankings(graph)[0], two_sided=True)
-
-    def _is_generic(self) -> bool:
-        generic = looks_generic(self._matrix, self._graph, self._tol, self.best)
-        return generic and not has_shortcut(self._matrix, self._graph, self._tol)
-
-    def _offer(self, solution: Solution) -> bool:
-        """Keep a solution if it is the best so far. Return whether it is within the bound on pulses."""
-        if len(solution.pulses) > self._graph.most_pulses:
-            return False
-        self.best = cheapest(self._graph, self.best, solution)
-        return True
-
-    def _run(self, mappings: Sequence[Sequence[int]], ranking: Ranking, *, two_sided: bool) -> None:
-        graph, size, tol = self._graph, self._graph.size, self._tol
-        if not self.best.pulses:
+        self._widen(None, [Ranking(nonzero=np.ones((size, size)), mass=np.zeros((size, size)))])
+        if len(graph.groups) > 1:
             return
-        depth = graph.most_pulses if graph.weighted else len(self.best.pulses)
-        width = self._width
-        if width is None:
-            affordable = _WORK // (len(graph.edges) * size * (size + 16))
-            expected_depth = min(depth, 2 * len(self.best.pulses))
-            width = max(1, min(_MAX_DEFAULT_WIDTH, affordable // expected_depth))
-            depth = min(depth, affordable // width)
-        starts = np.array([self._matrix[np.argsort(mapping)] for mapping in mappings])
-        complete = solve_adaptive if two_sided else solve_relabelled
-        beam = Beam(starts, graph, tol, ranking, width, two_sided=two_sided)
+        if size <= _ALL_ORDERS:
+            mappings = list(itertools.permutations(range(size)))
+        else:
+            promising = [self._best.mapping, greedy.mapping, self._nearest_mapping()]
+            mappings = list(dict.fromkeys(tuple(mapping) for mapping in promising))
+        self._widen(mappings, rankings(graph))
+
+    def _nearest_mapping(self) -> list[int]:
+        """Return the order of the output levels in which the gate's power has the least distance to travel."""
+        from scipy.optimize import linear_sum_assignment
+
+        travel = np.abs(self._matrix).round(9) ** 2 @ distances(self._graph)  # (row, level that it ends on)
+        return [int(level) for level in linear_sum_assignment(travel)[1]]
+
+    def _widen(self, mappings: Sequence[tuple[int, ...]] | None, guesses: Sequence[Ranking]) -> None:
+        """Run beams with these rankings, from narrow to wide."""
+        if self._width is not None:
+            for ranking in guesses:
+                self._run(mappings, ranking, self._width, self._depth())
+            return
+        if self._affordable_width() < _WIDE:
+            # On a large gate every affordable beam is narrow, and all of its width counts.
+            for ranking in guesses:
+                width = self._affordable_width()
+                self._run(mappings, ranking, width, min(self._depth(), self._affordable_states() // width))
+            return
+        for width in _NARROW_WIDTHS:
+            guesses = [ranking for ranking in guesses if self._run(mappings, ranking, width, self._depth()).was_full]
+        for ranking in reversed(guesses):  # The last ranking gains the most from width.
+            # The one-sided ranking only counts zeros, and needs all the width it can get to tell its ties apart.
+            width = self._affordable_width() if mappings is None else _WIDE
+            before = self._best
+            self._run(mappings, ranking, width, self._depth())
+            if self._best is before:
+                break
+
+    def _depth(self) -> int:
+        """Return the most moves that could still lead to a cheaper result."""
+        return self._graph.most_pulses if self._graph.weighted else max(1, len(self._best.pulses))
+
+    def _affordable_states(self) -> int:
+        """Return how many states one default beam may score in all."""
+        graph = self._graph
+        return _WORK // (len(graph.edges) * graph.size * (graph.size + 16))
+
+    def _affordable_width(self) -> int:
+        expected_depth = min(self._depth(), 2 * max(1, len(self._best.pulses)))
+        return max(1, min(_MAX_DEFAULT_WIDTH, self._affordable_states() // expected_depth))
+
+    def _run(self, mappings: Sequence[tuple[int, ...]] | None, ranking: Ranking, width: int, depth: int) -> Beam:
+        """Run one beam: two-sided from each of these orders of the output levels, or one-sided towards any order."""
+        graph = self._graph
+        starts = np.array([self._matrix[np.argsort(mapping)] for mapping in mappings or [self._own_order]])
+        beam = Beam(starts, graph, self._tol, ranking, width, two_sided=mappings is not None)
         for played in range(1, depth + 1):
-            if not beam.advance(graph.cost(self.best.pulses)):
-                return
-            # Completing the leader now and then tightens the bound, and rescues a beam that never finishes.
-            leader = [0] if played % max(1, size // 4) == 0 or played == depth else []
-            for state in beam.finished()[:1].tolist() or leader:
+            if not beam.advance(budget=graph.cost(self._best.pulses)):
+                break
+            state = beam.cheapest_finished()
+            # Completing the leader now and then tightens the budget, and rescues a beam that never finishes.
+            if state is None and (played % max(1, graph.size // 4) == 0 or played == depth):
+                state = 0
+            if state is not None:
                 start, moves = beam.path(state)
-                elimination = Elimination(starts[start], tol)
-                for late, step in moves:
-                    (elimination.zero_in_columns if late else elimination.zero_in_rows)([step])
-                solution = elimination.then(complete(elimination.matrix, graph, tol))
-                self._offer(solution._replace(mapping=mappings[start]) if two_sided else solution)
-
-
-def _rankings(graph: TransitionGraph) -> list[Ranking]:
-    """Return guesses that fail in different ways, which together beat one guess at a greater width."""
-    distance, diagonal = distances(graph), np.eye(graph.size)
-    return [
-        Ranking(nonzero=1 - diagonal / 2, mass=2 * distance),
-        Ranking(nonzero=1 - diagonal, mass=8 * distance),
-        Ranking(nonzero=distance, mass=distance**2),
-    ]
+                self.offer(Route(None if mappings is None else mappings[start], moves))
+        return beam

@@ -10,10 +10,11 @@ from scipy.linalg import block_diag
 
 import mqt_taqr as taqr
 from benchmarks.published import SEARCH_TARGETS, Case, paper_table
-from benchmarks.workloads import cliffords, short_products
+from benchmarks.workloads import cliffords, random_clifford, short_products
 from mqt_taqr.devices import bipartite, line, star
 from mqt_taqr.gates import fourier, haar, hadamards
 from mqt_taqr.synthesis.search import method as search
+from mqt_taqr.synthesis.search.normal_form import normal_form
 from tests.generators import kinds, random_gate, rngs, weighted_graph
 from tests.oracle import check, check_circuit, circuit_of, placement
 
@@ -119,7 +120,43 @@ def test_a_repeated_gate_is_searched_once():
     search.forget_searches()
     backend, circuit = taqr.FakeBackend([bipartite(6)]), circuit_of(*[fourier(6)] * 5)
     assert check_circuit(QuditCompiler().compile(backend, circuit, ["TAQRSearchPass"]), circuit, backend) == 50
-    assert search._remembered.cache_info().misses == 1
+    assert search._route.cache_info().misses == 1
+
+
+def rephased(rng, gate):
+    before, after = np.exp(2j * np.pi * rng.random((2, len(gate))))
+    return after[:, None] * gate * before
+
+
+@pytest.mark.parametrize("relabel", [False, True])
+@pytest.mark.parametrize("gate", [fourier(6), block_diag(hadamards(4), haar(2))[::-1]], ids=["dense", "blocks"])
+def test_gates_that_differ_by_phases_share_a_search(gate, relabel):
+    search.forget_searches()
+    first = taqr.decompose(gate, bipartite(6), method="search", relabel=relabel)
+    searches = search._route.cache_info().misses
+    other = rephased(np.random.default_rng(0), gate)
+    second = taqr.decompose(other, bipartite(6), method="search", relabel=relabel)
+    check(second, other, bipartite(6), relabel=relabel, atol=1e-14)
+    assert search._route.cache_info().misses == searches
+    assert np.allclose([pulse[:3] for pulse in second.rotations], [pulse[:3] for pulse in first.rotations])
+
+
+@settings(max_examples=30)
+@given(rngs, kinds)
+def test_a_result_does_not_depend_on_the_cache(rng, kind):
+    graph, gate = weighted_graph(rng, 5), random_gate(rng, 5, kind)
+    other = rephased(rng, gate)
+    search.forget_searches()
+    alone = taqr.decompose(other, graph, method="search")
+    search.forget_searches()
+    taqr.decompose(gate, graph, method="search")
+    assert taqr.decompose(other, graph, method="search") == alone
+
+
+@pytest.mark.parametrize(("d", "classes"), [(5, 24), (7, 48)])
+def test_cliffords_have_few_normal_forms(d, classes):
+    rng = np.random.default_rng(0)
+    assert len({normal_form(random_clifford(rng, d), 1e-10).tobytes() for _ in range(1500)}) == classes
 
 
 @pytest.mark.parametrize("width", [0, -1, 2.5, "3", True, 10**12])

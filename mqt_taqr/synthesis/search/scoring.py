@@ -1,0 +1,172 @@
+"""Guessing how much work each possible pulse would leave, without playing any of them.
+
+A line is a row of the matrix for a pulse at the start of the gate, and a column for one at the end. Take the entries
+u and v that a line has on the levels a and b of a transition as a Bloch vector
+
+    n = (2 Re u·v*, 2 Im u·v*, |u|² - |v|²) / p,    with the power p = |u|² + |v|².
+
+A pulse turns the vectors of all lines alike. The one that gathers a line on a turns its vector to +z. So it also
+gathers every line with a parallel vector on a, and every line with an opposite vector on b.
+
+Arrays here have the matrix as their last axis, because NumPy is fast along a long axis and d is small.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...graphs.graph import TransitionGraph
+from ..checks import Matrix
+
+Floats: TypeAlias = NDArray[np.float64]
+Integers: TypeAlias = NDArray[np.intp]
+Flags: TypeAlias = NDArray[np.bool_]
+
+# Vectors are compared by their components along one axis that no structured gate favours.
+_AXIS = np.array([0.5403023, 0.3501755, 0.7651474])
+# The error of such a component in single precision.
+_ROUNDING = 2e-7
+
+
+class Ranking(NamedTuple):
+    """A guess at the work left in a matrix: the sum over its entries of `nonzero`·[entry ≠ 0] + `mass`·|entry|².
+
+    Both tables are symmetric and have the shape (d, d).
+    """
+
+    nonzero: Floats
+    mass: Floats
+
+
+def rankings(graph: TransitionGraph) -> list[Ranking]:
+    """Return guesses that fail in different ways, which together beat one guess at a greater width."""
+    distance, diagonal = distances(graph), np.eye(graph.size)
+    return [
+        Ranking(nonzero=1 - diagonal / 2, mass=2 * distance),
+        Ranking(nonzero=1 - diagonal, mass=8 * distance),
+        Ranking(nonzero=distance, mass=distance**2),
+    ]
+
+
+def relative_costs(graph: TransitionGraph) -> Floats:
+    """Return the cost of each edge in units of a typical good one."""
+    costs = np.array([cost for _, _, cost in graph.edges])
+    unit = np.sort(costs)[: graph.size - 1].mean() or costs.mean()
+    return costs / unit if unit > 0 else np.ones_like(costs)
+
+
+def distances(graph: TransitionGraph) -> Floats:
+    """Return the distance between each two levels, in which a free pulse still counts for something."""
+    from scipy.sparse.csgraph import shortest_path
+
+    lengths = np.zeros((graph.size, graph.size))
+    for (a, b, _), cost in zip(graph.edges, relative_costs(graph), strict=True):
+        lengths[a, b] = 0.1 + 0.9 * cost
+    return np.nan_to_num(shortest_path(lengths, directed=False), posinf=0.0)
+
+
+def power_of(matrices: Matrix) -> Floats:
+    """Return |entry|²."""
+    return np.asarray(matrices.real**2 + matrices.imag**2)
+
+
+class Scorer:
+    """Applies one ranking to the outcome of every pulse on one graph."""
+
+    def __init__(self, graph: TransitionGraph, ranking: Ranking, tol: float) -> None:
+        self._a, self._b = np.array([(a, b) for a, b, _ in graph.edges]).T
+        self._ranking = ranking
+        self._zero_power = tol**2
+        self._same_component = max(_ROUNDING, 4 * np.sqrt(graph.size) * tol)
+        # Each of these has the shape (line, edge).
+        self._nonzero_a, self._nonzero_b = ranking.nonzero[:, self._a], ranking.nonzero[:, self._b]
+        self._mean_mass = (ranking.mass[:, self._a] + ranking.mass[:, self._b]) / 2
+        self._mass_slope = (ranking.mass[:, self._a] - ranking.mass[:, self._b]) / 2
+
+    def work_left(self, matrices: Matrix) -> tuple[Floats, Floats]:
+        """Return the work left by gathering each line on a, and by gathering it on b.
+
+        Args:
+            matrices: The shape (line, level, matrix).
+
+        Returns:
+            Two arrays of the shape (line, edge, matrix). They hold infinity for a pulse that zeroes nothing new, or
+            that an earlier line stands for.
+        """
+        power = power_of(matrices)
+        on_a, on_b = power.take(self._a, axis=1), power.take(self._b, axis=1)
+        pair_power = on_a + on_b
+        occupied = pair_power > 2 * self._zero_power
+        overlap = matrices.take(self._a, axis=1) * matrices.conj().take(self._b, axis=1)
+        spin = np.empty((3, *overlap.shape))  # p·n
+        np.multiply(overlap.real, 2, out=spin[0])
+        np.multiply(overlap.imag, 2, out=spin[1])
+        np.subtract(on_a, on_b, out=spin[2])
+        bloch = spin * (occupied / np.maximum(pair_power, self._zero_power))
+
+        unchanged = self._work_without_zeros(power, pair_power, occupied)
+        tilt = self._mass_tilt(bloch, spin)
+        zeros_to_a, zeros_to_b, first = self._zeros_made(bloch, occupied)
+        to_a = np.where(first & (on_b > self._zero_power), unchanged + tilt - zeros_to_a, np.inf)
+        to_b = np.where(first & (on_a > self._zero_power), unchanged - tilt - zeros_to_b, np.inf)
+        return to_a, to_b
+
+    def _work_without_zeros(self, power: Floats, pair_power: Floats, occupied: Flags) -> Floats:
+        """Return the work left, as (edge, matrix), if a pulse shared each line's power evenly between a and b.
+
+        That is the work on all other levels, plus Σ_lines (nonzero_a + nonzero_b)·[p > 0] + p·(mass_a + mass_b)/2.
+        """
+        nonzero, mass = self._ranking
+        on_level = _sum_lines(nonzero, power > self._zero_power) + _sum_lines(mass, power)  # (level, matrix)
+        elsewhere = on_level.sum(axis=0) - on_level[self._a] - on_level[self._b]
+        on_pair = _sum_lines(self._nonzero_a + self._nonzero_b, occupied) + _sum_lines(self._mean_mass, pair_power)
+        return np.asarray(elsewhere + on_pair)
+
+    def _mass_tilt(self, bloch: Floats, spin: Floats) -> Floats:
+        """Return what gathering each line r on a adds to the mass term; gathering it on b adds the negative.
+
+        Line s then has the power p_s·(1 ± n_r·n_s)/2 on a and on b, so the term is
+
+            n_r · Σ_s p_s·n_s·(mass_a - mass_b)/2.
+        """
+        pull = np.einsum("le,xlem->xem", self._mass_slope, spin)  # (3, edge, matrix)
+        return np.asarray(np.einsum("xlem,xem->lem", bloch, pull))
+
+    def _zeros_made(self, bloch: Floats, occupied: Flags) -> tuple[Floats, Floats, Flags]:
+        """Return the summed `nonzero` of the zeros that gathering each line on a makes, and on b.
+
+        Lines whose vectors lie on one axis form a family, which one pulse gathers. The sums are right for the first
+        line of each family, which the third array marks.
+        """
+        component = np.einsum("x,xlem->lem", _AXIS, bloch)
+        leader = self._first_alike(np.where(occupied, np.abs(component), -1.0).astype(np.float32))
+        # The place of each line's leader in a flattened (line, edge, matrix) array.
+        per_line = component[0].size
+        place = leader * per_line + np.arange(per_line).reshape(component[0].shape)
+        parallel = component * component.take(place) > 0
+
+        def family_sums(if_parallel: Floats, if_opposite: Floats) -> Floats:
+            weights = np.where(parallel, if_parallel[..., None], if_opposite[..., None])
+            return (
+                np.bincount(place.ravel(), weights.ravel(), place.size).reshape(place.shape).astype(float, copy=False)
+            )
+
+        first = leader == np.arange(len(leader))[:, None, None]
+        return family_sums(self._nonzero_b, self._nonzero_a), family_sums(self._nonzero_a, self._nonzero_b), first
+
+    def _first_alike(self, values: NDArray[np.float32]) -> Integers:
+        """Return for each line the first line with the same value. Both arrays are (line, edge, matrix)."""
+        size = len(values)
+        gaps = values[:, None] - values  # (other line, line, edge, matrix)
+        alike = np.abs(gaps, out=gaps) <= np.float32(self._same_component)
+        # Along this axis a maximum is much faster than argmax, so the first line gets the highest number.
+        countdown = np.arange(size, 0, -1, dtype=np.min_scalar_type(size))[:, None, None, None]
+        return np.asarray(size - (alike * countdown).max(axis=0), np.intp)
+
+
+def _sum_lines(weights: Floats, values: Floats | Flags) -> Floats:
+    """Return Σ_line weights[line, k]·values[line, k, matrix], as (k, matrix)."""
+    return np.asarray(np.einsum("lk,lkm->km", weights, values.astype(float, copy=False)))
