@@ -8,6 +8,7 @@ import numpy as np
 from scipy.linalg import block_diag, hadamard
 
 from .errors import TAQRError
+from .names import GATES
 from .synthesis.checks import Matrix
 from .validation import MAX_LEVELS, is_integer
 
@@ -68,7 +69,7 @@ _ONE_SIZE: dict[str, Callable[[], Matrix]] = {
     "CH": lambda: _on_levels(1, 3, hadamards(2)),
     "SWAP": lambda: _on_levels(1, 2, shift(2)),
 }
-NAMES = (*_ANY_SIZE, *_ONE_SIZE)
+NAMES = GATES
 
 
 def named(name: str, d: int | None = None) -> Matrix:

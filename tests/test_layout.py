@@ -1,4 +1,9 @@
+"""Imports point one way, and nothing heavy is loaded before it is needed."""
+
 import ast
+import subprocess
+import sys
+from importlib.util import resolve_name
 from pathlib import Path
 
 import pytest
@@ -6,17 +11,84 @@ import pytest
 import mqt_taqr
 
 PACKAGE = Path(mqt_taqr.__file__).parent
+# A part may import itself and the layers above it in this list.
+LAYERS = [
+    {"errors", "names"},
+    {"validation"},
+    {"graphs"},
+    {"synthesis"},
+    {"circuits", "devices", "gates"},
+    {"compiler", "files", "plot"},
+    {"cli"},
+    {"__main__", "__init__"},
+]
+LAYER_OF = {part: index for index, parts in enumerate(LAYERS) for part in parts}
 
 
-@pytest.mark.parametrize("path", sorted((PACKAGE / "synthesis").glob("*.py")), ids=lambda path: path.name)
-def test_the_maths_imports_nothing_above_it(path):
+def imported_names(path):
+    package = ".".join(path.relative_to(PACKAGE.parent).parent.parts)
     for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
-        if isinstance(node, ast.ImportFrom):
-            assert node.level <= 1
-            assert not node.module.startswith("mqt")
-        elif isinstance(node, ast.Import):
-            assert not any(alias.name.startswith("mqt") for alias in node.names)
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            module = resolve_name("." * node.level + (node.module or ""), package)
+            yield from (f"{module}.{alias.name}" for alias in node.names)
 
 
-def test_every_public_name_exists():
+@pytest.mark.parametrize("path", sorted(PACKAGE.rglob("*.py")), ids=lambda path: str(path.relative_to(PACKAGE)))
+def test_imports_point_one_way(path):
+    part = path.relative_to(PACKAGE).parts[0].removesuffix(".py")
+    for name in imported_names(path):
+        top, *rest = name.split(".")
+        assert top != "mqt" or part == "compiler"
+        if top == "mqt_taqr":
+            assert rest[0] == part or LAYER_OF[rest[0]] < LAYER_OF[part], name
+
+
+def test_every_public_name_exists_and_is_listed():
+    stub = ast.parse((PACKAGE / "__init__.pyi").read_text(encoding="utf-8"))
+    assert sorted(ast.literal_eval(stub.body[-1].value)) == sorted(mqt_taqr.__all__)
+    assert set(mqt_taqr.__all__) <= set(dir(mqt_taqr))
     assert all(hasattr(mqt_taqr, name) for name in mqt_taqr.__all__)
+
+
+def fresh_interpreter(script):
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    return done.stdout
+
+
+def packages_loaded_by(script):
+    last_line = fresh_interpreter(f"{script}\nimport sys; print(*sys.modules)").splitlines()[-1]
+    return {name.split(".")[0] for name in last_line.split()}
+
+
+def test_the_array_functions_load_no_framework():
+    script = """
+import mqt_taqr as taqr
+gate, graph = taqr.gates.fourier(4), taqr.devices.star(4)
+taqr.to_optics(taqr.decompose(gate, graph, method="search", relabel=True))
+taqr.decompose_many([gate], graph), taqr.prepare_state(gate[0], graph), taqr.static_scheme(graph), taqr.files
+"""
+    assert not packages_loaded_by(script) & {"mqt", "matplotlib", "rich"}
+
+
+def test_help_loads_no_maths():
+    script = "from mqt_taqr.cli.app import app; app(['--help'], standalone_mode=False)"
+    assert not packages_loaded_by(script) & {"mqt", "numpy", "networkx"}
+
+
+@pytest.mark.parametrize(
+    "imports",
+    [
+        "import mqt_taqr; import mqt.qudits.compiler",
+        "import mqt.qudits.compiler; import mqt_taqr",
+        "import mqt_taqr; import mqt.qudits.quantum_circuit",
+        "import mqt.qudits; import mqt_taqr",
+        "from mqt_taqr import TAQRPass",
+        "from mqt_taqr import FakeBackend",
+    ],
+)
+def test_the_passes_are_registered_in_any_order_of_imports(imports):
+    script = f"{imports}; from mqt.qudits.compiler import QuditCompiler; print(*QuditCompiler.passes_enabled)"
+    assert {"TAQRPass", "TAQRStaticPass", "TAQRSearchPass"} <= set(fresh_interpreter(script).split())

@@ -9,9 +9,8 @@ from pathlib import Path
 import networkx as nx
 import numpy as np
 
-from .. import devices, gates
+from .. import devices, files, gates
 from ..errors import TAQRError
-from ..files import read_device, read_matrix
 from ..synthesis.checks import Matrix, check_unitary
 from ..synthesis.options import DEFAULT_ATOL, check_levels
 from ..validation import MAX_LEVELS
@@ -44,7 +43,7 @@ def load(
         raise TAQRError(f"A gate takes one dimension, as in F:6; got {gate!r}.")
     matrix = None
     if name is None:
-        matrix = read_matrix(gate)
+        matrix = files.read_matrix(gate)
     elif sizes or gates.has_one_size(name):
         matrix = gates.named(name, *sizes)
     gate_size = default_size if matrix is None else matrix.shape[-1]
@@ -73,7 +72,7 @@ def _checked(matrix: Matrix, subject: str) -> Matrix:
 def _load_device(device: str, weight: str | None, size: int | None) -> nx.Graph[int]:
     name, sizes = _split_name(device, devices.__all__, "device")
     if name is None:
-        return read_device(device, weight=weight)
+        return files.read_device(device, weight=weight)
     if weight is not None:
         raise TAQRError(f"The device {device} has no attribute {weight!r}; --weight needs a device file.")
     build = getattr(devices, name)

@@ -1,7 +1,5 @@
 """Reading matrices and devices, and writing pulse lists. docs/files.md describes the formats."""
 
-from .device_files import read_device
-from .matrix_files import read_matrix
-from .pulse_files import read_pulses, write_pulses
+import lazy_loader as _lazy_loader
 
-__all__ = ["read_device", "read_matrix", "read_pulses", "write_pulses"]
+__getattr__, __dir__, __all__ = _lazy_loader.attach_stub(__name__, __file__)

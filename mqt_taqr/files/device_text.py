@@ -13,6 +13,7 @@ import networkx as nx
 from ..errors import TAQRError
 from ..validation import MAX_LEVELS, check_size
 from .cells import Cell, Line, Row, content_lines, filled, rectangle, split_rows, square_body
+from .headings import attribute_name
 from .numbers import decimal_marks, has_two_readings, is_blank, parse_real
 from .storage import PlacedError
 
@@ -27,11 +28,6 @@ class Transition(NamedTuple):
     a: Cell
     b: Cell
     attributes: dict[str, Cell]
-
-
-def attribute_name(heading: str) -> str:
-    """Return the attribute that a column's heading stands for: "Pi Time" is pi_time."""
-    return re.sub(r"[\s-]+", "_", heading.strip().lower())
 
 
 def parse_device(text: str, weight: str | None) -> nx.Graph[int]:

@@ -9,7 +9,6 @@ from .adaptive import cheapest, solve_adaptive, solve_relabelled
 from .checks import Matrix
 from .kernel import Solution
 from .options import Options
-from .search.method import solve_search
 from .square import solve_square
 from .static import solve_static
 
@@ -27,6 +26,8 @@ def _run(matrix: Matrix, graph: TransitionGraph, tol: float, options: Options) -
     if options.method == "adaptive":
         return solve_relabelled(matrix, graph, tol) if options.relabel else solve_adaptive(matrix, graph, tol)
     if options.method == "search":
+        from .search.method import solve_search  # Most programs never search, and need not wait for its import.
+
         return solve_search(matrix, graph, tol, options.width, options.relabel)
     fixed_scheme = solve_static if options.method == "static" else solve_square
     solution = fixed_scheme(matrix, graph, tol)

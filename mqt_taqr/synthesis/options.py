@@ -9,9 +9,9 @@ import numpy as np
 
 from ..errors import TAQRError
 from ..graphs.reading import check_weight_name
+from ..names import METHODS
 from ..validation import is_finite_number, is_integer
 
-METHODS = ("static", "adaptive", "search", "square")
 DEFAULT_ATOL = 1e-10
 # Some entry of every row must stay above the tolerance, and at 1024 levels the largest may be 1/32.
 _MAX_ATOL = 1e-2

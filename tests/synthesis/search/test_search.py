@@ -10,7 +10,7 @@ from scipy.linalg import block_diag
 
 import mqt_taqr as taqr
 from benchmarks.published import SEARCH_TARGETS, Case, paper_table
-from benchmarks.workloads import cliffords, random_clifford, short_products
+from benchmarks.workloads import cliffords, short_products
 from mqt_taqr.devices import bipartite, line, star
 from mqt_taqr.gates import fourier, haar, hadamards
 from mqt_taqr.synthesis.search import method as search
@@ -155,8 +155,11 @@ def test_a_result_does_not_depend_on_the_cache(rng, kind):
 
 @pytest.mark.parametrize(("d", "classes"), [(5, 24), (7, 48)])
 def test_cliffords_have_few_normal_forms(d, classes):
-    rng = np.random.default_rng(0)
-    assert len({normal_form(random_clifford(rng, d), 1e-10).tobytes() for _ in range(1500)}) == classes
+    # Up to diagonal Cliffords on either side, each is n → a·n + b, with or without a Fourier gate after it.
+    rng, levels = np.random.default_rng(0), np.arange(d)
+    affine = [placement((a * levels + b) % d) for a in range(1, d) for b in range(d)]
+    gates = [rephased(rng, gate) for gate in affine + [fourier(d) @ gate for gate in affine] for _ in range(5)]
+    assert len({normal_form(gate, 1e-10).tobytes() for gate in gates}) == classes
 
 
 @pytest.mark.parametrize("width", [0, -1, 2.5, "3", True, 10**12])

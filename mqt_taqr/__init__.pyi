@@ -1,0 +1,37 @@
+from . import devices, files, gates, plot
+from .compiler.fake_backend import FakeBackend
+from .compiler.optimizer import optimize
+from .compiler.taqr_pass import TAQRPass, register
+from .compiler.verification import Report, verify
+from .errors import TAQRError, TAQRWarning
+from .synthesis.api import decompose, prepare_state
+from .synthesis.batch import DecompositionBatch, decompose_many
+from .synthesis.photonics import BeamSplitter, PhaseShifter, to_optics
+from .synthesis.result import Decomposition, Rotation
+from .synthesis.static import Scheme, static_scheme
+
+__all__ = [
+    "BeamSplitter",
+    "Decomposition",
+    "DecompositionBatch",
+    "FakeBackend",
+    "PhaseShifter",
+    "Report",
+    "Rotation",
+    "Scheme",
+    "TAQRError",
+    "TAQRPass",
+    "TAQRWarning",
+    "decompose",
+    "decompose_many",
+    "devices",
+    "files",
+    "gates",
+    "optimize",
+    "plot",
+    "prepare_state",
+    "register",
+    "static_scheme",
+    "to_optics",
+    "verify",
+]
