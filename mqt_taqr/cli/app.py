@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import atexit
+import gc
 import io
 import sys
 import warnings
@@ -94,6 +96,9 @@ def list_devices() -> None:
 
 def main() -> None:
     """Run the command, with one line and no traceback for each warning and for bad input."""
+    # Imports make many objects and no garbage. Scanning them again and again would take a tenth of a short run.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     warnings.formatwarning = lambda message, *_args, **_kwargs: f"warning: {message}\n"
