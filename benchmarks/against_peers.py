@@ -14,7 +14,7 @@ from .published import SEARCH_TARGETS, Case, paper_table
 from .report import Settings, duration, table
 
 Results = dict[Case, dict[str, Measurement | str]]
-_METHODS = ("static", "adaptive", "search", "search, relabel", "LocQRPass", "LocAdaPass", "QSearch", "ffsim")
+_METHODS = ("static", "adaptive", "search", "search, relabel", "LocQRPass", "LocAdaPass", "ffsim")
 _WRONG = 1e-3
 
 
@@ -25,23 +25,37 @@ def paper_cases(settings: Settings) -> Iterator[str]:
     yield (
         "Passes are timed through `QuditCompiler.compile`, best of up to 20 runs, with no result cache; "
         "`search, relabel` and ffsim are plain function calls. LocAdaPass relabels levels, so its match is "
-        "`search, relabel`. QSearch is random and was run once a case (the paper takes a median of 20), with the "
-        "paper's settings on this machine's cores; its time leaves out the server's start, and its error the global "
-        "phase. QSweep and the paper's adaptive TAQR are quoted from the paper. Each method is timed in a process of "
-        "its own, so a difference of less than about two times is noise; the first section has the side-by-side "
-        "ratios. A pass that takes over 30 ms is run once, which includes building its scheme."
+        "`search, relabel`. QSweep and the paper's adaptive TAQR are quoted from the paper. Each method is timed in a "
+        "process of its own, so a difference of less than about two times is noise; the first section has the "
+        "side-by-side ratios. A pass that takes over 30 ms is run once, which includes building its scheme."
     )
     yield _summary(results, _METHODS)
     quoted = {case: [published[case].get(name, "") for name in ("QSweep", "TAQR Adaptive")] for case in results}
     rows = [[case, *map(_cell, row.values()), *quoted[case]] for case, row in results.items()]
     yield "Each cell is pulses (time)."
     yield table(["Case", *_METHODS, "QSweep (quoted)", "Paper (quoted)"], rows)
-    yield "### `search` beside QSearch on the Fourier cases"
-    fourier = [(case, row["search"], row["QSearch"]) for case, row in results.items() if case.gate == "F"]
-    rows = [[case, _cell(ours), _cell(theirs), _speedup(ours, theirs)] for case, ours, theirs in fourier]
-    yield table(["Case", "search", "QSearch", "Times faster"], rows)
     yield "### Where a peer needs fewer pulses"
-    yield table(["Ours", "Peer", "Cases, with our count and theirs"], _losses(results))
+    yield table(["Ours", "Peer", "Cases, with our count and theirs"], _losses(results, _METHODS[1:4], _METHODS[4:]))
+
+
+def qsearch(settings: Settings) -> Iterator[str]:
+    """Search beside QSearch."""
+    methods = ("search", "QSearch")
+    paper = _measure_all(settings.some(paper_table(), "QSearch on the paper's cases"), methods, settings)
+    further = [case for case in SEARCH_TARGETS if case not in paper_table() and case.d <= 7]
+    results = paper | _measure_all(settings.some(further, "QSearch on structured gates"), methods, settings)
+    yield (
+        "QSearch is the numerical synthesis of BQSKit. It is random, and was run once for each case (the paper takes "
+        f"a median of 20), with the paper's settings and a limit of {settings.qsearch_limit:g} s. Its time leaves out "
+        "the server's start, and its error the global phase. These are the paper's 54 cases:"
+    )
+    yield _summary(paper, methods)
+    losses = list(_losses(results, ["search"], ["QSearch"]))
+    yield f"QSearch needs fewer pulses for {losses[0][2]}." if losses else "QSearch never needs fewer pulses."
+    yield "These are the structured gates of up to 7 levels. Each cell is pulses (time)."
+    structured = {case: row.values() for case, row in results.items() if case.gate == "F" or case in SEARCH_TARGETS}
+    rows = [[case, *map(_cell, row), _speedup(*row)] for case, row in structured.items()]
+    yield table(["Case", *methods, "Times faster"], rows)
 
 
 def search_targets(settings: Settings) -> Iterator[str]:
@@ -56,7 +70,7 @@ def search_targets(settings: Settings) -> Iterator[str]:
 
 def haar_gates(settings: Settings) -> Iterator[str]:
     """Haar gates from 3 to 256 levels."""
-    methods = ("adaptive", "LocQRPass", "LocAdaPass", "QSearch", "ffsim")
+    methods = ("adaptive", "LocQRPass", "LocAdaPass", "ffsim")
     cases = [Case(device, "Haar", d) for device in ("line", "star") for d in (3, 4, 6, 8, 16, 32, 64, 128, 256)]
     results: Results = {}
     given_up = set()
@@ -69,7 +83,10 @@ def haar_gates(settings: Settings) -> Iterator[str]:
                 given_up.add((case.device, method))
     _plot(results, methods).savefig(settings.output / "haar.png", dpi=110)
     yield "![Pulses and time against the number of levels](haar.png)"
-    yield "A method is not run on larger gates once it has passed its limit. ffsim builds no host gates."
+    yield (
+        f"A method is not run on larger gates once it has passed its limit of {settings.limit:g} s. "
+        "ffsim builds no gates of MQT Qudits."
+    )
     yield table(["Case", *methods], [[case, *map(_cell, row.values())] for case, row in results.items()])
     yield _summary(results, methods)
 
@@ -97,16 +114,16 @@ def _summary(results: Results, methods: Sequence[str]) -> str:
     rows = []
     for method in methods:
         if done := list(_finished(results, method).values()):
-            figures = sum(one.pulses for one in done), f"{max(one.error for one in done):.0e}"
-            rows.append([method, len(done), *figures, duration(geometric_mean(one.seconds for one in done))])
+            figures = sum(result.pulses for result in done), f"{max(result.error for result in done):.0e}"
+            rows.append([method, len(done), *figures, duration(geometric_mean(result.seconds for result in done))])
     return table(["Method", "Cases finished", "Pulses in those", "Worst error", "Time (geometric mean)"], rows)
 
 
-def _losses(results: Results) -> Iterator[list[str]]:
-    for method in _METHODS[1:4]:
+def _losses(results: Results, methods: Sequence[str], peers: Sequence[str]) -> Iterator[list[str]]:
+    for method in methods:
         ours = _finished(results, method)
-        for peer in _METHODS[4:]:
-            theirs = {case: one for case, one in _finished(results, peer).items() if one.error <= _WRONG}
+        for peer in peers:
+            theirs = {case: result for case, result in _finished(results, peer).items() if result.error <= _WRONG}
             lost = [case for case in ours if case in theirs and theirs[case].pulses < ours[case].pulses]
             if lost:
                 yield [method, peer, "; ".join(f"{case} ({ours[case].pulses}, {theirs[case].pulses})" for case in lost)]
@@ -117,10 +134,10 @@ def _plot(results: Results, methods: Sequence[str]) -> Figure:
     axes = figure.subplots(2, 2, sharex=True, sharey="row")
     for column, device in enumerate(("line", "star")):
         for index, method in enumerate(methods):
-            done = {case.d: one for case, one in _finished(results, method).items() if case.device == device}
+            done = {case.d: result for case, result in _finished(results, method).items() if case.device == device}
             style = {"color": f"C{index}", "marker": "os^vx"[index], "fillstyle": "none", "label": method}
-            axes[0, column].loglog(list(done), [one.pulses for one in done.values()], **style)
-            axes[1, column].loglog(list(done), [one.seconds for one in done.values()], **style)
+            axes[0, column].loglog(list(done), [result.pulses for result in done.values()], **style)
+            axes[1, column].loglog(list(done), [result.seconds for result in done.values()], **style)
         axes[0, column].set_title(device)
         axes[1, column].set_xlabel("levels")
     axes[0, 0].set_ylabel("pulses")

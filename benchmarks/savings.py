@@ -31,7 +31,7 @@ def random_structure(settings: Settings) -> Iterator[str]:
         methods = ("static", "adaptive", "search")
         counts = [[taqr.decompose(*case, method=name).cost for name in methods] for case in settings.some(cases, title)]
         means = [mean(column) for column in zip(*counts, strict=True)]
-        rows.append([title, len(counts), *(f"{one:.2f}" for one in means), f"{1 - means[2] / means[0]:.1%}"])
+        rows.append([title, len(counts), *(f"{count:.2f}" for count in means), f"{1 - means[2] / means[0]:.1%}"])
     yield "Mean pulse counts; `benchmarks/workloads.py` defines the random gates."
     yield table(["Gates", "Count", "static", "adaptive", "search", "Saved on static"], rows)
 

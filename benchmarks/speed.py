@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
+import compileall
 import subprocess
 import sys
 from collections.abc import Iterator
 from functools import partial
 from itertools import product
-from statistics import geometric_mean, median
+from pathlib import Path
+from statistics import geometric_mean
 
 import networkx as nx
+import numpy as np
 from mqt.qudits.compiler import CompilerPass, QuditCompiler
 from mqt.qudits.quantum_circuit import QuantumCircuit
 from mqt.qudits.quantum_circuit.gate import Gate
@@ -20,10 +23,11 @@ import mqt_taqr as taqr
 from mqt_taqr.compiler.comparison import one_gate_circuit
 from mqt_taqr.graphs.connectivity import removable_levels
 from mqt_taqr.graphs.reading import read_graph
+from mqt_taqr.synthesis.search.method import forget_searches
 from mqt_taqr.synthesis.static import scheme_of
 
 from .peers import available
-from .published import paper_table
+from .published import SEARCH_TARGETS, paper_table
 from .report import Settings, best_times, duration, peak_megabytes, table
 
 _DEVICES = {"line": taqr.devices.line, "star": taqr.devices.star, "bipartite": taqr.devices.bipartite}
@@ -126,11 +130,39 @@ def large_qudits(settings: Settings) -> Iterator[str]:
     yield table([*header, "Growth of d² + Td"], rows)
 
 
-def import_time(settings: Settings) -> Iterator[str]:
-    """Import time."""
-    script = (
-        "from time import perf_counter as now; a = now(); import mqt.qudits.compiler; b = now(); import mqt_taqr; "
-        "print((now() - b) / (b - a))"
+def start_up(settings: Settings) -> Iterator[str]:
+    """Start-up time."""
+    commands = {
+        '`python -c "import mqt.qudits.compiler"`': ["-c", "import mqt.qudits.compiler"],
+        '`python -c "import mqt_taqr"`': ["-c", "import mqt_taqr"],
+        '`python -c "import mqt_taqr, mqt.qudits.compiler"`': ["-c", "import mqt_taqr, mqt.qudits.compiler"],
+        "`taqr --help`": ["-m", "mqt_taqr", "--help"],
+        "`taqr decompose F --device ca40`": ["-m", "mqt_taqr", "decompose", "F", "--device", "ca40"],
+    }
+    compileall.compile_dir(Path(taqr.__file__).parent, quiet=1)  # As pip does when it installs the package.
+    runs = [partial(subprocess.check_output, [sys.executable, *arguments]) for arguments in commands.values()]
+    times = best_times(settings.rounds(15), *runs)
+    rows = [[title, duration(taken), f"{taken / times[0]:.2f}"] for title, taken in zip(commands, times, strict=True)]
+    yield table(["New process", "Time", "Over the first row"], rows)
+
+
+def shared_searches(settings: Settings) -> Iterator[str]:
+    """Gates that differ by phases."""
+    rng, ratios = np.random.default_rng(0), {}
+    for case in settings.some(SEARCH_TARGETS, "Gates that differ by phases"):
+        search = partial(taqr.decompose, graph=case.graph(), method="search")
+        firsts, seconds = [], []
+        for _ in range(settings.rounds(3)):
+            before, after = np.exp(2j * np.pi * rng.random((2, case.d)))
+            forget_searches()
+            gates = case.unitary(), after[:, None] * case.unitary() * before
+            first, second = best_times(1, *(partial(search, gate) for gate in gates))
+            firsts.append(first)
+            seconds.append(second)
+        ratios[case] = min(seconds) / min(firsts)
+    worst = max(ratios, key=ratios.get)
+    yield (
+        "After a search for U, one for D₁·U·D₂ with random diagonal D₁ and D₂ takes "
+        f"{geometric_mean(ratios.values()):.3f} of the time, as a geometric mean over the structured gates below. "
+        f"The worst case is {worst}, with {ratios[worst]:.3f}."
     )
-    shares = [float(subprocess.check_output([sys.executable, "-c", script])) for _ in range(settings.rounds(9))]
-    yield f"`import mqt_taqr` adds {median(shares):.1%} to importing the host's compiler (median of new processes)."

@@ -1,0 +1,56 @@
+"""Compare this checkout with an earlier commit, side by side: `python -m benchmarks.against_commit COMMIT`."""
+
+from __future__ import annotations
+
+import json
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+import typer
+
+from .report import duration, table
+
+# It runs in each of the two trees, so it may use only what both have.
+_MEASURE = """
+import json, time, timeit
+from mqt.qudits.compiler import QuditCompiler
+import mqt_taqr as taqr
+from benchmarks.published import SEARCH_TARGETS, paper_table
+from mqt_taqr.compiler.comparison import one_gate_circuit
+
+start = time.perf_counter()
+pulses = sum(taqr.decompose(case.unitary(), case.graph(), method="search").cost for case in SEARCH_TARGETS)
+results = {"Search on the structured gates": (pulses, time.perf_counter() - start)}
+pulses = seconds = 0
+for case in paper_table():
+    arguments = taqr.FakeBackend([case.graph()]), one_gate_circuit(case.unitary()), ["TAQRPass"]
+    pulses += QuditCompiler().compile(*arguments).to_qasm().count("rxy")
+    seconds += min(timeit.repeat(lambda: QuditCompiler().compile(*arguments), number=1, repeat=200))
+results["The default pass on the paper's cases"] = pulses, seconds
+print(json.dumps(results))
+"""
+
+
+def main(commit: str, rounds: int = 3) -> None:
+    """Print pulses and best times, from runs in new processes that alternate between the two trees."""
+    checkout = Path(__file__).parent.parent
+    with tempfile.TemporaryDirectory() as earlier:
+        archive = subprocess.check_output(["git", "archive", "--end-of-options", commit], cwd=checkout)
+        subprocess.run(["tar", "-x", "-C", earlier], input=archive, check=True)
+        runs = [[_measure(Path(earlier)), _measure(checkout)] for _ in range(rounds)]
+    rows = []
+    for work in runs[0][0]:
+        pulses_then, then = min(old[work] for old, _ in runs)
+        pulses_now, now = min(new[work] for _, new in runs)
+        rows.append([work, f"{pulses_then:g}", f"{pulses_now:g}", duration(then), duration(now), f"{then / now:.2f}"])
+    print(table(["Work", "Pulses then", "Pulses now", "Time then", "Time now", "Times faster"], rows))
+
+
+def _measure(tree: Path) -> dict[str, list[float]]:
+    return json.loads(subprocess.check_output([sys.executable, "-c", _MEASURE], cwd=tree))
+
+
+if __name__ == "__main__":
+    typer.run(main)
