@@ -16,7 +16,7 @@ from mqt.qudits.quantum_circuit import QuantumCircuit
 from mqt.qudits.quantum_circuit.gates import R, VirtRz
 
 from ..synthesis.kernel import Pulse
-from ..synthesis.result import NEGLIGIBLE_PHASE
+from ..synthesis.phases import NEGLIGIBLE_PHASE
 
 if TYPE_CHECKING:
     from mqt.qudits.quantum_circuit.gate import Gate

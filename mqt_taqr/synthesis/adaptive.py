@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from functools import lru_cache
 from operator import sub
 from typing import NamedTuple
@@ -13,8 +14,10 @@ from ..graphs.connectivity import contains, highest, mask_of, removable_levels, 
 from ..graphs.graph import TransitionGraph
 from ..graphs.trees import Tree, gathering_tree
 from .checks import Matrix
+from .cost import cheapest
 from .kernel import Elimination, Solution
 from .static import scheme_of, solve_static
+from .weak import eliminate
 
 # Trees tried for one row choice, times the number of levels. Up to 45 levels, every row is tried.
 _TREE_BUDGET = 2048
@@ -25,19 +28,42 @@ def solve_adaptive(matrix: Matrix, graph: TransitionGraph, tol: float) -> Soluti
     static = solve_static(matrix, graph, tol)
     if is_optimal(static, graph) or looks_generic(matrix, graph, tol, static):
         return static
-    elimination = Elimination(matrix, tol)
-    clear_rows(elimination, graph, {level: level for level in range(graph.size)})
-    return cheapest(graph, static, elimination.solution())
+    return cheapest(graph, static, _cheapest_rows_first(matrix, graph, tol, relabel=False))
 
 
 def solve_relabelled(matrix: Matrix, graph: TransitionGraph, tol: float) -> Solution:
     """Decompose a checked gate with its output levels in any order, at no more cost than in their own."""
-    elimination = Elimination(matrix, tol)
-    sites = clear_rows(elimination, graph, {level: level for level in range(graph.size)}, relabel=True)
-    fixed = solve_adaptive(matrix, graph, tol)
-    if len(elimination.early) > graph.most_pulses:
-        return fixed
-    return cheapest(graph, fixed, elimination.solution(sites))
+    return relabelled_by(solve_adaptive, matrix, graph, tol, or_greedy=True)
+
+
+def relabelled_by(
+    method: Callable[[Matrix, TransitionGraph, float], Solution],
+    matrix: Matrix,
+    graph: TransitionGraph,
+    tol: float,
+    *,
+    or_greedy: bool = False,
+) -> Solution:
+    """Run a method on the gate's own order of output levels, and on the order that greedy clearing ends in.
+
+    Every method gets the same two orders, so a method that is never worse than another stays so with relabelling.
+    """
+    greedy = _cheapest_rows_first(matrix, graph, tol, relabel=True)
+    candidates = [method(matrix, graph, tol)]
+    if or_greedy:
+        candidates.append(greedy)
+    if list(greedy.mapping) != list(range(graph.size)):
+        reordered = method(matrix[np.argsort(greedy.mapping)], graph, tol)
+        candidates.append(reordered._replace(mapping=greedy.mapping))
+    return cheapest(graph, *candidates)
+
+
+def _cheapest_rows_first(matrix: Matrix, graph: TransitionGraph, tol: float, *, relabel: bool) -> Solution:
+    def clear_all_rows(elimination: Elimination) -> Solution:
+        sites = clear_rows(elimination, graph, {level: level for level in range(graph.size)}, relabel=relabel)
+        return elimination.solution(sites if relabel else None)
+
+    return eliminate(matrix, graph, tol, clear_all_rows)
 
 
 def is_optimal(solution: Solution, graph: TransitionGraph) -> bool:
@@ -57,11 +83,6 @@ def looks_generic(matrix: Matrix, graph: TransitionGraph, tol: float, solution: 
     last_row = sorted(magnitudes[-1].tolist())
     smallest_gap = min(map(sub, last_row[1:], last_row), default=1.0)
     return bool(smallest > tol and smallest_gap > tol)
-
-
-def cheapest(graph: TransitionGraph, *solutions: Solution) -> Solution:
-    """Return the solution of least cost, then of fewest pulses, then the first."""
-    return min(solutions, key=lambda solution: (graph.cost(solution.pulses), len(solution.pulses)))
 
 
 def clear_rows(

@@ -5,7 +5,7 @@ from __future__ import annotations
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from typing import overload
+from typing import NamedTuple, overload
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -13,11 +13,12 @@ from numpy.typing import ArrayLike, NDArray
 from ..errors import TAQRError, TAQRWarning, warn
 from ..graphs.graph import TransitionGraph
 from ..graphs.reading import GraphLike, read_graph
-from .checks import EXACT, Matrix, check_shape, check_unitary, confine_to_groups, numeric_array
+from .checks import EXACT, Matrix, as_dense, check_shape, check_unitary, confine_to_groups, numeric_array
 from .kernel import Solution
 from .options import DEFAULT_ATOL
-from .result import Decomposition, finish
-from .static import Scheme, scheme_of
+from .phases import FULL_SWAP
+from .result import Decomposition, finish, frozen
+from .static import Scheme, scheme_of, solve_static
 
 # Matrix entries worked on at once: few enough to stay in the cache, and to keep memory near the size of the result.
 _CHUNK = 1 << 16
@@ -55,7 +56,7 @@ class DecompositionBatch(Sequence[Decomposition]):
         index = range(len(self))[index]
         columns = *self.transitions.T.tolist(), self.theta[index].tolist(), self.phi[index].tolist()
         pulses = [(a, b, theta, phi) for a, b, theta, phi in zip(*columns, strict=True) if theta > 0]
-        return finish(Solution(pulses, self.phases[index].tolist(), range(self._graph.size)), self._graph)
+        return frozen(Solution(pulses, self.phases[index].tolist(), range(self._graph.size)), self._graph)
 
     def __repr__(self) -> str:
         return f"DecompositionBatch({len(self)} gates, {self._graph.size} levels, {len(self.transitions)} pulses each)"
@@ -76,19 +77,28 @@ def decompose_many(unitaries: ArrayLike, graph: GraphLike, *, weight: str | None
     size, scheme = transitions.size, scheme_of(transitions)
     stack = _checked_stack(unitaries, size)
     pairs = np.array([sorted(step[1:]) for step in scheme.steps], np.intp).reshape(-1, 2)
-    theta, phi, phases = (np.empty((len(stack), width)) for width in (len(pairs), len(pairs), size))
+    theta, phi = np.empty((len(stack), len(pairs))), np.empty((len(stack), len(pairs)))
+    phases = np.empty((len(stack), size))
     rounded: list[warnings.WarningMessage] = []
     chunk_size = max(_LEAST_GATES_PER_CHUNK, _CHUNK // size**2)
     for start in range(0, len(stack), chunk_size):
         chunk = slice(start, start + chunk_size)
-        theta[chunk], phi[chunk], phases[chunk], exact = _eliminate(stack[chunk], scheme, DEFAULT_ATOL)
-        doubtful = start + np.flatnonzero(~exact)
+        theta[chunk], phi[chunk], phases[chunk], exact, ordinary = _eliminate(stack[chunk], scheme, DEFAULT_ATOL)
+        mended: dict[int, tuple[Matrix, float]] = {}
+        doubtful = np.flatnonzero(~exact)
         if len(doubtful) > 0:
+            places = (start + doubtful).tolist()
             with warnings.catch_warnings(record=True) as caught:
                 warnings.simplefilter("always", TAQRWarning)
-                mended, tols = zip(*(_mend(stack[i], i, transitions) for i in doubtful.tolist()), strict=True)
+                mended = {index: _mend(stack[index], index, transitions) for index in places}
             rounded += [warning for warning in caught if warning.category is TAQRWarning]
-            theta[doubtful], phi[doubtful], phases[doubtful], _ = _eliminate(np.array(mended), scheme, np.array(tols))
+            matrices, tols = (np.array(column) for column in zip(*mended.values(), strict=True))
+            theta[places], phi[places], phases[places], _, ordinary[doubtful] = _eliminate(matrices, scheme, tols)
+        for index in (start + np.flatnonzero(~ordinary)).tolist():
+            matrix, tol = mended.get(index) or (stack[index].astype(np.complex128), DEFAULT_ATOL)
+            result = finish(solve_static(matrix, transitions, tol), transitions)
+            theta[index], phi[index] = _angles_by_step(result, pairs)
+            phases[index] = result.phases
     if rounded:
         others = f" The same goes for {len(rounded) - 1} more." if len(rounded) > 1 else ""
         warn(f"{rounded[0].message}{others}")
@@ -97,9 +107,20 @@ def decompose_many(unitaries: ArrayLike, graph: GraphLike, *, weight: str | None
     return DecompositionBatch(pairs, theta, phi, phases, transitions)
 
 
+def _angles_by_step(result: Decomposition, pairs: NDArray[np.intp]) -> NDArray[np.float64]:
+    """Return θ and φ, as (2, m), for a result whose transitions are a subsequence of the m `pairs`."""
+    angles = np.zeros((2, len(pairs)))
+    steps = enumerate(pairs.tolist())
+    for a, b, theta, phi in result.rotations:
+        step = next(step for step, pair in steps if pair == [a, b])
+        angles[:, step] = theta, phi
+    return angles
+
+
 def _checked_stack(unitaries: ArrayLike, size: int) -> Matrix:
     try:
-        stack = numeric_array(unitaries, "The stack")
+        listed = [as_dense(matrix) for matrix in unitaries] if isinstance(unitaries, list | tuple) else unitaries
+        stack = numeric_array(listed, "The stack")
     except TAQRError:
         if isinstance(unitaries, list | tuple):  # Name the matrix that is at fault, if one is.
             for index, matrix in enumerate(unitaries):
@@ -118,15 +139,27 @@ def _mend(matrix: Matrix, index: int, graph: TransitionGraph) -> tuple[Matrix, f
     return confine_to_groups(matrix, graph, tol, f"Matrix {index}"), tol
 
 
-@np.errstate(all="ignore")  # A matrix that overflows or holds NaN is not exact, and gets its error from `_mend`.
-def _eliminate(
-    stack: Matrix, scheme: Scheme, tol: float | NDArray[np.float64]
-) -> tuple[NDArray[np.float64], NDArray[np.float64], NDArray[np.float64], NDArray[np.bool_]]:
-    """Return theta, phi, the phases, and whether each matrix proved unitary and inside the graph's groups.
+class _Eliminated(NamedTuple):
+    """The result of m pulses on each of n matrices.
 
-    This is the kernel's rotation with an array in place of each scalar. For n matrices and m pulses, the results have
-    the shapes (n, m), (n, m), (n, d) and (n,).
+    Attributes:
+        theta: (n, m).
+        phi: (n, m).
+        phases: (n, d).
+        exact: (n,): whether the matrix proved unitary and inside the graph's groups.
+        ordinary: (n,): whether it met no faint entry and took no π pulse. `decompose` does better on the others.
     """
+
+    theta: NDArray[np.float64]
+    phi: NDArray[np.float64]
+    phases: NDArray[np.float64]
+    exact: NDArray[np.bool_]
+    ordinary: NDArray[np.bool_]
+
+
+@np.errstate(all="ignore")  # A matrix that overflows or holds NaN is not exact, and gets its error from `_mend`.
+def _eliminate(stack: Matrix, scheme: Scheme, tol: float | NDArray[np.float64]) -> _Eliminated:
+    """Play the scheme on a stack. This is the kernel's rotation with an array in place of each scalar."""
     count, size = stack.shape[:2]
     # Rows in reverse order of elimination, so that those still in play come first.
     rows = [*(level for level in range(size) if level not in scheme.r), *reversed(scheme.r)]
@@ -138,10 +171,11 @@ def _eliminate(
     cosines = np.empty((len(scheme.steps), count))
     sines = np.empty((len(scheme.steps), count), np.complex128)
     scratch = np.empty((2, size, count), np.complex128)
+    met_faint = np.zeros(count, np.bool_)
     for cos, sin, (row, level, pivot) in zip(cosines, sines, scheme.steps, strict=True):
         in_play = place_of[row] + 1
         kept, lost = work[pivot, :in_play], work[level, :in_play]
-        _givens(kept[-1], lost[-1], tol, cos, sin)
+        _givens(kept[-1], lost[-1], tol, cos, sin, met_faint)
         _rotate(kept, lost, cos, sin, scratch[:, :in_play])
 
     # Rotations keep a matrix as unitary as it was, so it was unitary if it is now a diagonal of phases.
@@ -156,11 +190,17 @@ def _eliminate(
     phases = np.angle(diagonal[np.argsort(rows)] + 0.0)
     for angles in (phi, phases):
         angles[angles == -np.pi] = np.pi
-    return theta.T, phi.T, phases.T, exact
+    ordinary = ~met_faint & (theta.max(axis=0, initial=0.0) < FULL_SWAP)
+    return _Eliminated(theta.T, phi.T, phases.T, exact, ordinary)
 
 
 def _givens(
-    kept: Matrix, lost: Matrix, tol: float | NDArray[np.float64], cos: NDArray[np.float64], sin: Matrix
+    kept: Matrix,
+    lost: Matrix,
+    tol: float | NDArray[np.float64],
+    cos: NDArray[np.float64],
+    sin: Matrix,
+    met_faint: NDArray[np.bool_],
 ) -> None:
     """Fill `cos` and `sin` as LAPACK's zlartg does, but with no rotation where `lost` is zero already.
 
@@ -173,9 +213,11 @@ def _givens(
     swap = kept_size < 1e-100
     if swap.any():
         cos[swap], sin[swap] = 0.0, lost[swap].conj() / lost_size[swap]
-    idle = lost_size <= tol
-    if idle.any():
+    small = lost_size <= tol**0.5
+    if small.any():
+        idle = lost_size <= tol
         cos[idle], sin[idle] = 1.0, 0.0
+        met_faint |= small & ~idle
 
 
 def _rotate(kept: Matrix, lost: Matrix, cos: NDArray[np.float64], sin: Matrix, scratch: Matrix) -> None:

@@ -25,10 +25,22 @@ TYPED = 1e-2
 NOISE_MARGIN = 5.0
 
 
+def as_dense(value: Any) -> Any:  # noqa: ANN401
+    """Return a SciPy sparse matrix or a QuTiP `Qobj` as an array, and anything else as it is."""
+    if type(value) is np.ndarray or not hasattr(value, "shape"):
+        return value
+    for method in ("toarray", "full"):
+        if callable(getattr(value, method, None)):
+            check_size(max(value.shape, default=0), "The matrix")  # Before it takes the memory of a dense one.
+            return getattr(value, method)()
+    return value
+
+
 def numeric_array(value: ArrayLike, subject: object) -> NDArray[Any]:
     """Return `value` as an array of numbers, without copying it if it is one."""
+    dense = as_dense(value)
     try:
-        array = np.asarray(value)
+        array = np.asarray(dense)
         if array.dtype.kind == "O" and not any(isinstance(entry, str | bytes | None) for entry in array.flat):
             array = array.astype(np.complex128)
     except (TypeError, ValueError, OverflowError) as error:

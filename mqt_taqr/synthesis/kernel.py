@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from cmath import phase
 from collections.abc import Callable, Iterable, Sequence
-from math import atan2, pi, remainder, tau
+from math import atan2, pi, remainder, sqrt, tau
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -41,9 +41,10 @@ class Elimination:
         tol: The magnitude up to which an entry counts as zero.
         early: The pulses taken off the start of the gate, in the order of play.
         late: The pulses taken off the end, the last one first, as they act on the transpose.
+        met_faint: Whether a pulse has zeroed an entry of at most √tol, whose products could pass for zeros.
     """
 
-    __slots__ = ("_column_starts", "_flat", "early", "late", "matrix", "tol")
+    __slots__ = ("_column_starts", "_flat", "early", "late", "matrix", "met_faint", "tol")
 
     def __init__(self, matrix: Matrix, tol: float) -> None:
         self.matrix = matrix.copy("F")
@@ -52,6 +53,7 @@ class Elimination:
         self.tol = tol
         self.early: list[Pulse] = []
         self.late: list[Pulse] = []
+        self.met_faint = False
 
     def zero_in_rows(self, steps: Iterable[Step]) -> None:
         """Take pulses off the start of the gate. An entry that is zero already costs none."""
@@ -73,10 +75,13 @@ class Elimination:
         """
         # The hot loop: Python scalars for the angles, and LAPACK in place for the matrix.
         flat, tol, length, entry, add = self._flat, self.tol, len(view), view.item, pulses.append
+        faint = sqrt(tol)
         for line, level, pivot in steps:
             unwanted = entry(line, level)
-            if abs(unwanted) <= tol:
-                continue
+            if abs(unwanted) <= faint:
+                if abs(unwanted) <= tol:
+                    continue
+                self.met_faint = True
             cos, sin, _ = zlartg(entry(line, pivot), unwanted)
             zrot(flat, flat, cos, sin, length, starts[pivot], stride, starts[level], stride, 1, 1)
             # Adding to 0.0 turns -0.0 into 0.0, so that the sign of a zero does not decide the angle.

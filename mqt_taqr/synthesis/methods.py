@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
-import numpy as np
-
 from ..graphs.graph import TransitionGraph
-from .adaptive import cheapest, solve_adaptive, solve_relabelled
+from .adaptive import relabelled_by, solve_adaptive, solve_relabelled
 from .checks import Matrix
+from .cost import cheapest
 from .kernel import Solution
 from .options import Options
 from .square import solve_square
@@ -16,8 +15,8 @@ from .static import solve_static
 def solve(matrix: Matrix, graph: TransitionGraph, tol: float, options: Options) -> Solution:
     """Decompose a checked gate that stays inside the graph's connected groups."""
     solution = _run(matrix, graph, tol, options)
-    # Cheap trees can miss zeros that the plain ones meet. Only a weighted static scheme is bound to its one order.
-    if graph.weighted and (graph.count_first or options.method != "static"):
+    # Cheap trees can miss zeros that the plain ones meet. The static method is bound to its one order.
+    if graph.weighted and options.method != "static":
         return cheapest(graph, solution, _run(matrix, graph.unweighted, tol, options))
     return solution
 
@@ -30,10 +29,4 @@ def _run(matrix: Matrix, graph: TransitionGraph, tol: float, options: Options) -
 
         return solve_search(matrix, graph, tol, options.width, options.relabel)
     fixed_scheme = solve_static if options.method == "static" else solve_square
-    solution = fixed_scheme(matrix, graph, tol)
-    if not options.relabel:
-        return solution
-    # A fixed scheme cannot choose as it goes, so it is also tried on the order that the adaptive method ends in.
-    mapping = solve_relabelled(matrix, graph, tol).mapping
-    reordered = fixed_scheme(matrix[np.argsort(mapping)], graph, tol)
-    return cheapest(graph, solution, reordered._replace(mapping=mapping))
+    return relabelled_by(fixed_scheme, matrix, graph, tol) if options.relabel else fixed_scheme(matrix, graph, tol)

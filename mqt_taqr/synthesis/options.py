@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -37,6 +37,18 @@ class Options:
             raise TAQRError(f"width must be a whole number, 1 or more; got {self.width!r}.")
         if self.width is not None and self.method != "search":
             raise TAQRError(f"width applies only to the method 'search'; got the method {self.method!r}.")
+
+    def lesser(self) -> list[Options]:
+        """Return the other options that these promise never to be worse than."""
+        ladder = ("static", "adaptive", "search")
+        methods = ladder[: ladder.index(self.method) + 1] if self.method in ladder else (self.method,)
+        choices = (False, True) if self.relabel else (False,)
+        variants = [
+            replace(self, method=method, relabel=relabel, width=self.width if method == "search" else None)
+            for method in methods
+            for relabel in choices
+        ]
+        return [options for options in variants if options != self]
 
 
 def check_flag(value: object, name: str) -> None:

@@ -6,7 +6,8 @@ import math
 from typing import NamedTuple
 
 from .kernel import wrap
-from .result import NEGLIGIBLE_PHASE, Decomposition
+from .phases import NEGLIGIBLE_PHASE
+from .result import Decomposition
 
 
 class BeamSplitter(NamedTuple):

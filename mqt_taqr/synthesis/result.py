@@ -8,9 +8,8 @@ from typing import NamedTuple
 from ..graphs.graph import TransitionGraph
 from .checks import Matrix
 from .kernel import Solution, product, wrap
+from .phases import NEGLIGIBLE_PHASE, absorb_phases
 
-# A smaller phase is rounding noise: it is reported as 0 and gets no gate.
-NEGLIGIBLE_PHASE = 1e-13
 _PULSES_IN_REPR = 40
 
 
@@ -88,7 +87,13 @@ def is_relabelled(result: Decomposition) -> bool:
 
 
 def finish(solution: Solution, graph: TransitionGraph) -> Decomposition:
-    """Return a solution in its public, frozen form."""
+    """Return a solution in its public form, with as few phases as its pulses allow."""
+    pulses, phases = absorb_phases(solution.pulses, solution.phases)
+    return frozen(Solution(pulses, phases, solution.mapping), graph)
+
+
+def frozen(solution: Solution, graph: TransitionGraph) -> Decomposition:
+    """Return a solution as it stands, in its public form."""
     return Decomposition(
         tuple(map(Rotation._make, solution.pulses)),
         tuple(wrap(phase) if abs(phase) > NEGLIGIBLE_PHASE else 0.0 for phase in solution.phases),

@@ -16,8 +16,9 @@ from ..graphs.bridges import fewest_bridges
 from ..graphs.connectivity import contains, levels_in, linked_groups, lowest, mask_of, removable_levels, without
 from ..graphs.graph import TransitionGraph
 from ..graphs.trees import gathering_tree
-from .adaptive import cheapest, clear_rows
+from .adaptive import clear_rows
 from .checks import Matrix, confine_to_groups, not_connected, unconnected_pairs
+from .cost import cheapest
 from .kernel import Elimination, Pulse, Solution, before_phases, inverted, product
 from .methods import solve
 from .options import Options
@@ -39,6 +40,7 @@ def solve_state(state: Matrix, graph: TransitionGraph, start: int, tol: float) -
     candidates = [_on_whole_graph(in_region, region, graph.size)]
     if graph.weighted:  # A detour through more levels can be cheaper.
         candidates.append(_solve_columns(column, graph, [start], tol))
+        candidates.append(solve_state(state, graph.unweighted, start, tol))
     return cheapest(graph, *candidates)
 
 
@@ -46,6 +48,15 @@ def solve_on_levels(
     matrix: Matrix, graph: TransitionGraph, levels: Sequence[int], tol: float, options: Options
 ) -> Solution:
     """Decompose a checked gate on `levels`, whose other levels start and end empty."""
+    solution = _solve_on_levels(matrix, graph, levels, tol, options)
+    if graph.weighted and options.method != "static":  # As in `solve`, weights must never make a result dearer.
+        return cheapest(graph, solution, _solve_on_levels(matrix, graph.unweighted, levels, tol, options))
+    return solution
+
+
+def _solve_on_levels(
+    matrix: Matrix, graph: TransitionGraph, levels: Sequence[int], tol: float, options: Options
+) -> Solution:
     embedded = np.eye(graph.size, dtype=np.complex128)
     embedded[np.ix_(levels, levels)] = matrix
     embedded = confine_to_groups(embedded, graph, tol)
@@ -91,6 +102,9 @@ def _solve_embedded(embedded: Matrix, graph: TransitionGraph, used: int, tol: fl
     shuttled = _solve_by_shuttling(matrix, subgraph, homes, tol, options)
     identity_on_bridges = solve(matrix, subgraph, tol, replace(options, relabel=False))
     candidates = [shuttled, identity_on_bridges]
+    if len(shuttled.pulses) > subgraph.most_pulses:
+        # With weights, a dearer result can be the shorter one, and so stay within the bound.
+        candidates += [_solve_by_shuttling(matrix, subgraph, homes, tol, lesser) for lesser in options.lesser()]
     if options.method in ("adaptive", "search"):
         candidates.append(_solve_columns(matrix[:, homes], subgraph, homes, tol))
     within_bound = [candidate for candidate in candidates if len(candidate.pulses) <= subgraph.most_pulses]

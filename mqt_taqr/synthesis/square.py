@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+from functools import partial
+
 from ..errors import TAQRError
 from ..graphs.connectivity import describe_groups, levels_in
 from ..graphs.graph import TransitionGraph
 from .checks import Matrix
 from .kernel import Elimination, Solution
+from .weak import eliminate
 
 
 def check_lines(graph: TransitionGraph, subject: str = "the graph") -> list[list[int]]:
@@ -21,8 +24,11 @@ def check_lines(graph: TransitionGraph, subject: str = "the graph") -> list[list
 
 def solve_square(matrix: Matrix, graph: TransitionGraph, tol: float) -> Solution:
     """Zero the lower diagonals from the corner inwards, alternately from the start and from the end of the gate."""
-    elimination = Elimination(matrix, tol)
-    for line in check_lines(graph):
+    return eliminate(matrix, graph, tol, partial(_zero_diagonals, lines=check_lines(graph)))
+
+
+def _zero_diagonals(elimination: Elimination, lines: list[list[int]]) -> Solution:
+    for line in lines:
         for length in range(1, len(line)):
             cells = [(len(line) - length + column, column) for column in range(length)]
             if length % 2 == 1:

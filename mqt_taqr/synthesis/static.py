@@ -18,6 +18,7 @@ from .checks import Matrix, check_unitary, confine_to_groups
 from .kernel import Elimination, Solution, Step
 from .options import DEFAULT_ATOL, check_atol, check_levels
 from .result import Decomposition, finish
+from .weak import eliminate
 
 
 @dataclass(frozen=True)
@@ -38,9 +39,12 @@ class Scheme:
     def decompose(self, unitary: ArrayLike, *, atol: float = DEFAULT_ATOL) -> Decomposition:
         """Decompose a gate by this scheme, under the input rules of `mqt_taqr.decompose`."""
         matrix, tol = check_unitary(unitary, self._graph.size, check_atol(atol))
-        elimination = Elimination(confine_to_groups(matrix, self._graph, tol), tol)
+        matrix = confine_to_groups(matrix, self._graph, tol)
+        return finish(eliminate(matrix, self._graph, tol, self._play), self._graph)
+
+    def _play(self, elimination: Elimination) -> Solution:
         elimination.zero_in_rows(self.steps)
-        return finish(elimination.solution(), self._graph)
+        return elimination.solution()
 
 
 def static_scheme(graph: GraphLike, *, weight: str | None = None, order: Iterable[int] | None = None) -> Scheme:
@@ -98,6 +102,4 @@ def _row_order(graph: TransitionGraph, first: tuple[int, ...]) -> list[int]:
 
 def solve_static(matrix: Matrix, graph: TransitionGraph, tol: float) -> Solution:
     """Decompose a checked gate by its graph's scheme."""
-    elimination = Elimination(matrix, tol)
-    elimination.zero_in_rows(scheme_of(graph).steps)
-    return elimination.solution()
+    return eliminate(matrix, graph, tol, scheme_of(graph)._play)

@@ -1,7 +1,10 @@
 import networkx as nx
 import numpy as np
 import pytest
+import qutip
+import sympy
 from hypothesis import given
+from scipy import sparse
 from scipy.linalg import block_diag, polar
 
 import mqt_taqr as taqr
@@ -126,3 +129,31 @@ def test_a_changed_graph_is_read_again():
     assert taqr.decompose(pulse(3, 0, 2, 1, 0), graph).cost == 3
     graph.add_edge(0, 2)
     assert taqr.decompose(pulse(3, 0, 2, 1, 0), graph).cost == 1
+
+
+FOREIGN = {
+    "sparse array": sparse.csr_array,
+    "sparse matrix": sparse.coo_matrix,
+    "QuTiP": lambda array: qutip.Qobj(array),
+    "SymPy": lambda array: sympy.Matrix(array),
+}
+
+
+@pytest.mark.parametrize("kind", FOREIGN)
+def test_matrices_of_other_libraries(kind):
+    convert = FOREIGN[kind]
+    assert check(taqr.decompose(convert(fourier(4)), star(4)), fourier(4), star(4)) == 5
+    assert check(taqr.decompose_many([convert(fourier(4))], star(4))[0], fourier(4), star(4)) == 5
+    assert np.allclose(taqr.prepare_state(convert(haar(4)[:, :1]), star(4)).to_matrix()[:, 0], haar(4)[:, 0])
+
+
+def test_exact_and_symbolic_entries():
+    exact = sympy.Matrix([[1, sympy.I], [sympy.I, 1]]) / sympy.sqrt(2)
+    assert check(taqr.decompose(exact, line(2)), pulse(2, 0, 1, np.pi / 2, np.pi), line(2), atol=1e-15) == 1
+    with pytest.raises(taqr.TAQRError, match="array of numbers"):
+        taqr.decompose(exact * sympy.Symbol("x"), line(2))
+
+
+def test_a_huge_sparse_matrix_is_refused_before_it_is_made_dense():
+    with pytest.raises(taqr.TAQRError, match="limit is 1024"):
+        taqr.decompose(sparse.identity(1_000_000), line(2))

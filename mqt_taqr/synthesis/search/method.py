@@ -15,9 +15,11 @@ import numpy as np
 
 from ...errors import TAQRError
 from ...graphs.graph import TransitionGraph
-from ..adaptive import cheapest, is_optimal, looks_generic, solve_adaptive, solve_relabelled
+from ..adaptive import is_optimal, looks_generic, solve_adaptive, solve_relabelled
 from ..checks import Matrix
+from ..cost import cheapest
 from ..kernel import Elimination, Solution
+from ..weak import has_faint_entries
 from .beam import Beam, Move
 from .normal_form import GRID, normal_form
 from .permutations import MAX_EXACT_LEVELS, cheapest_swaps
@@ -92,9 +94,11 @@ def _solution(entries: bytes, graph: TransitionGraph, tol: float, width: int | N
         hopeless = is_optimal(best, graph)
     if hopeless or (looks_generic(matrix, graph, tol, best) and not _has_shortcut(matrix, graph, tol)):
         return best
-    route = _route(normal_form(matrix, tol).tobytes(), graph, max(tol, _LEAST_TOL), width, relabel)
-    found = route.follow(matrix, graph, tol)
-    return cheapest(graph, best, found) if len(found.pulses) <= graph.most_pulses else best
+    if tol < _LEAST_TOL and has_faint_entries(matrix, tol):  # Rounding would blur them, so this search is not shared.
+        route = _route(entries, graph, tol, width, relabel)
+    else:
+        route = _route(normal_form(matrix, tol).tobytes(), graph, max(tol, _LEAST_TOL), width, relabel)
+    return cheapest(graph, best, route.follow(matrix, graph, tol))
 
 
 @lru_cache(maxsize=1024)
@@ -133,9 +137,9 @@ class _Search:
         self._best = self.route.follow(matrix, graph, tol)
 
     def offer(self, route: Route) -> Solution:
-        """Keep a route if it is the best so far and within the bound on pulses. Return its solution."""
+        """Keep a route if it is the best so far, and return its solution."""
         solution = route.follow(self._matrix, self._graph, self._tol)
-        if len(solution.pulses) <= self._graph.most_pulses and cheapest(self._graph, self._best, solution) is solution:
+        if cheapest(self._graph, self._best, solution) is solution:
             self.route, self._best = route, solution
         return solution
 
@@ -192,9 +196,9 @@ class _Search:
         for ranking in reversed(guesses):  # The last ranking gains the most from width.
             # The one-sided ranking only counts zeros, and needs all the width it can get to tell its ties apart.
             width = self._affordable_width() if mappings is None else _WIDE
-            before = self._best
+            before = self._graph.cost(self._best.pulses)
             self._run(mappings, ranking, width, self._depth())
-            if self._best is before:
+            if self._graph.cost(self._best.pulses) == before:
                 break
 
     def _depth(self) -> int:

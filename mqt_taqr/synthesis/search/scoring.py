@@ -98,7 +98,7 @@ class Scorer:
         """
         power = power_of(matrices)
         on_a, on_b = power.take(self._a, axis=1), power.take(self._b, axis=1)
-        pair_power: Floats = on_a + on_b
+        pair_power = np.add(on_a, on_b)
         occupied = pair_power > 2 * self._zero_power
         overlap = matrices.take(self._a, axis=1) * matrices.conj().take(self._b, axis=1)
         spin = np.empty((3, *overlap.shape))  # p·n

@@ -1,0 +1,75 @@
+"""Letting π pulses absorb virtual phases.
+
+On the levels a and b, R(π, φ + δ) = Z·R(π, φ), where Z has the phase -δ on a and +δ on b. So the φ of a π pulse can
+move any phase from one of its levels to the other, and a set of levels that π pulses join needs only one phase.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Sequence
+from math import pi
+from operator import itemgetter
+
+from .kernel import Pulse, wrap
+
+# A smaller phase is rounding noise: it is reported as 0 and gets no gate.
+NEGLIGIBLE_PHASE = 1e-13
+# A larger θ is π but for rounding.
+FULL_SWAP = pi - 1e-12
+_theta_of = itemgetter(2)
+
+
+def absorb_phases(
+    pulses: list[Pulse], phases: list[float], free_levels: Collection[int] = ()
+) -> tuple[list[Pulse], list[float]]:
+    """Return pulses and phases for the same gate, with phases on as few levels as the π pulses allow.
+
+    Args:
+        pulses: The pulses in the order of play. Only their φ changes.
+        phases: The phase of each level after the pulses.
+        free_levels: Levels on which a phase costs nothing, and where phases are therefore best left.
+    """
+    if not pulses or max(map(_theta_of, pulses)) < FULL_SWAP:
+        return pulses, phases
+    phases = list(phases)
+    shifts = _gather_phases(pulses, phases, free_levels)
+    # Each Z is played after its pulse, and passes the later ones by shifting their φ.
+    frame = [0.0] * len(phases)
+    shifted = []
+    for index, (a, b, theta, phi) in enumerate(pulses):
+        shift = shifts.get(index, 0.0)
+        shifted.append((a, b, theta, wrap(phi + frame[b] - frame[a] + shift)))
+        frame[a] -= shift
+        frame[b] += shift
+    return shifted, phases
+
+
+def _gather_phases(pulses: Sequence[Pulse], phases: list[float], free_levels: Collection[int]) -> dict[int, float]:
+    """Move `phases`, in place, to the root of each tree of π pulses. Return the δ for the place of each such pulse."""
+    swaps: dict[int, dict[int, int]] = {}  # For two levels, the place of a π pulse between them.
+    for index, (a, b, theta, _) in enumerate(pulses):
+        if theta >= FULL_SWAP:
+            swaps.setdefault(a, {})[b] = swaps.setdefault(b, {})[a] = index
+
+    def preference(level: int) -> tuple[bool, bool, int]:
+        return level not in free_levels, abs(wrap(phases[level])) <= NEGLIGIBLE_PHASE, level
+
+    parent_of: dict[int, int] = {}
+    outwards: list[int] = []
+    for root in sorted(swaps, key=preference):
+        if root not in parent_of:
+            parent_of[root] = root
+            tree = [root]
+            for level in tree:  # The list grows as it is read, breadth first.
+                children = [other for other in swaps[level] if other not in parent_of]
+                parent_of.update(dict.fromkeys(children, level))
+                tree += children
+            outwards += tree[1:]
+
+    shifts = {}
+    for level in reversed(outwards):
+        parent, phase = parent_of[level], phases[level]
+        shifts[swaps[level][parent]] = phase if level > parent else -phase
+        phases[parent] = wrap(phases[parent] + phase)
+        phases[level] = 0.0
+    return shifts
