@@ -11,7 +11,7 @@ __getattr__, __dir__, __all__ = _lazy_loader.attach_stub(__name__, __file__)
 
 
 def _register_passes(_module: object) -> None:
-    from .compiler.taqr_pass import register_built_in_passes
+    from .compiler.named_passes import register_built_in_passes
 
     register_built_in_passes()
 

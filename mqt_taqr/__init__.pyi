@@ -1,7 +1,8 @@
 from . import devices, files, gates, plot
 from .compiler.fake_backend import FakeBackend
+from .compiler.named_passes import register
 from .compiler.optimizer import optimize
-from .compiler.taqr_pass import TAQRPass, register
+from .compiler.taqr_pass import TAQRPass
 from .compiler.verification import Report, verify
 from .errors import TAQRError, TAQRWarning
 from .synthesis.api import decompose, prepare_state

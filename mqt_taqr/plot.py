@@ -17,7 +17,7 @@ from matplotlib.ticker import MaxNLocator
 
 from .errors import TAQRError
 from .graphs.reading import GraphLike, as_networkx, level_labels, read_graph
-from .synthesis.result import Decomposition
+from .synthesis.result import Decomposition, check_result
 from .synthesis.static import Scheme, static_scheme
 
 __all__ = ["elimination", "methods", "score", "transitions"]
@@ -28,6 +28,7 @@ _FEW_EDGES, _FEW_LEVELS, _NAMED_LEVELS = 16, 10, 40
 
 def transitions(result: Decomposition, graph: GraphLike, *, ax: Axes | None = None) -> Axes:
     """Draw the level diagram, with how many pulses each transition carries. Unused ones are dotted."""
+    check_result(result)
     device = as_networkx(graph)
     names, place = _names(device, len(result.phases)), _layout(device)
     uses = Counter(rotation[:2] for rotation in result.rotations)
@@ -72,6 +73,7 @@ def transitions(result: Decomposition, graph: GraphLike, *, ax: Axes | None = No
 
 def score(result: Decomposition, graph: GraphLike | None = None, *, ax: Axes | None = None) -> Axes:
     """Draw the pulses from left to right with one line per level, coloured by θ, and then the final phases."""
+    check_result(result)
     size = len(result.phases)
     free_from, columns = np.zeros(size, int), []
     for a, b, _, _ in result.rotations:
@@ -137,6 +139,8 @@ def elimination(scheme: Scheme | GraphLike, *, ax: Axes | None = None) -> Axes:
 
 def methods(results: Mapping[str, Decomposition | float], *, ax: Axes | None = None) -> Axes:
     """Draw named results side by side: a bar each, for a `Decomposition`'s cost or for a plain pulse count."""
+    if not isinstance(results, Mapping):
+        raise TAQRError(f"results must map names to results or to pulse counts; got {type(results).__name__}.")
     costs = [result.cost if isinstance(result, Decomposition) else result for result in results.values()]
     decompositions = [result for result in results.values() if isinstance(result, Decomposition)]
     weighted = any(result.cost != len(result.rotations) for result in decompositions)

@@ -92,7 +92,7 @@ def initial_mappings(backend, circuit):
 
 
 def is_local(gate):
-    return gate.gate_type.name == "SINGLE"
+    return len(gate.reference_lines) == 1
 
 
 def pulse_count(circuit):

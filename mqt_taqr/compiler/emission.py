@@ -17,32 +17,37 @@ from mqt.qudits.quantum_circuit.gates import R, VirtRz
 
 from ..synthesis.kernel import Pulse
 from ..synthesis.phases import NEGLIGIBLE_PHASE
+from .provenance import mark
 
 if TYPE_CHECKING:
     from mqt.qudits.quantum_circuit.gate import Gate
 
+_Turn = tuple[int, float]  # The level and the angle of a VirtRz.
+
 
 def native_gates(
-    circuit: QuantumCircuit, qudit: int, pulses: Iterable[Pulse], phases: Sequence[float] = ()
+    circuit: QuantumCircuit, qudit: int, mapping: tuple[int, ...], pulses: Iterable[Pulse], phases: Sequence[float] = ()
 ) -> list[Gate]:
-    """Return an `R` for each pulse, then a `VirtRz` for each phase that is not zero."""
+    """Return an `R` for each pulse, then a `VirtRz` for each phase that is not zero, all marked with `mapping`."""
     # VirtRz(φ) is exp(-iφ).
     turns = [(level, -phase) for level, phase in enumerate(phases) if abs(phase) > NEGLIGIBLE_PHASE]
     build = _copied if COPIES_ARE_FAITHFUL else _constructed
-    return build(circuit, qudit, circuit.dimensions[qudit], pulses, turns)
+    return build(circuit, qudit, mapping, pulses, turns)
 
 
 def _constructed(
-    circuit: QuantumCircuit, qudit: int, size: int, pulses: Iterable[Pulse], turns: Iterable[tuple[int, float]]
+    circuit: QuantumCircuit, qudit: int, mapping: tuple[int, ...], pulses: Iterable[Pulse], turns: Iterable[_Turn]
 ) -> list[Gate]:
+    size = len(mapping)
     gates: list[Gate] = [R(circuit, f"R{size}", qudit, [*pulse], size) for pulse in pulses]
-    return gates + [VirtRz(circuit, f"VirtRz{size}", qudit, [*turn], size) for turn in turns]
+    gates += [VirtRz(circuit, f"VirtRz{size}", qudit, [*turn], size) for turn in turns]
+    return [mark(gate, {qudit: mapping}) for gate in gates]
 
 
 def _copied(
-    circuit: QuantumCircuit, qudit: int, size: int, pulses: Iterable[Pulse], turns: Iterable[tuple[int, float]]
+    circuit: QuantumCircuit, qudit: int, mapping: tuple[int, ...], pulses: Iterable[Pulse], turns: Iterable[_Turn]
 ) -> list[Gate]:
-    blank_r, blank_z = _blanks(qudit, size)
+    blank_r, blank_z = _blanks(qudit, mapping)
     gates: list[Gate] = []
     for a, b, theta, phi in pulses:
         pulse = object.__new__(R)
@@ -62,14 +67,15 @@ def _copied(
 
 
 @lru_cache(maxsize=1024)
-def _blanks(qudit: int, size: int) -> list[dict[str, Any]]:
+def _blanks(qudit: int, mapping: tuple[int, ...]) -> tuple[dict[str, Any], dict[str, Any]]:
     """Return the attributes of an `R` and a `VirtRz` on this qudit. A qudit of one level never gets the `R`."""
-    gates = _constructed(QuantumCircuit(), qudit, max(size, 2), [(0, 1, 1.0, 1.0)], [])
-    return [vars(gate) for gate in gates + _constructed(QuantumCircuit(), qudit, size, [], [(0, 1.0)])]
+    (pulse,) = _constructed(QuantumCircuit(), qudit, mapping if len(mapping) > 1 else (0, 1), [(0, 1, 1.0, 1.0)], [])
+    (turn,) = _constructed(QuantumCircuit(), qudit, mapping, [], [(0, 1.0)])
+    return vars(pulse), vars(turn)
 
 
 def _copies_are_faithful() -> bool:
-    sample = QuantumCircuit(2, [2, 5], 0), 1, 5, [(2, 4, math.pi / 2, 0.3)], [(3, math.pi / 4)]
+    sample = QuantumCircuit(2, [2, 5], 0), 1, (0, 1, 2, 4, 3), [(2, 4, math.pi / 2, 0.3)], [(3, math.pi / 4)]
     try:
         return [*map(vars, _copied(*sample))] == [*map(vars, _constructed(*sample))]
     except (AttributeError, TypeError, ValueError):

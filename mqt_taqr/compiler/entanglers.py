@@ -13,7 +13,7 @@ from mqt.qudits.quantum_circuit.gates import LS, MS, CEx, CSum, R, RandU, Rz, Vi
 from ..errors import TAQRError
 from ..graphs.connectivity import levels_in, linked_groups
 from ..synthesis.checks import Matrix, check_finite, numeric_array
-from .host_gates import GateName, controls_of, copy_into, own_matrix, parameters_of, targets_of
+from .host_gates import GateName, check_parameters, controls_of, copy_into, own_matrix, parameters_of, targets_of
 
 if TYPE_CHECKING:
     from mqt.qudits.quantum_circuit import QuantumCircuit
@@ -53,6 +53,7 @@ class Action:
         self._sizes = [circuit.dimensions[qudit] for qudit in self.targets]
         controls = controls_of(gate)
         self.controls = dict(zip(controls.indices, controls.ctrl_states, strict=False)) if controls else {}
+        check_parameters(gate, self._name)
         named = list(self.controls.items())
         if isinstance(gate, CEx):
             (control, target), (_, high, level, _) = gate.reference_lines, parameters_of(gate)
@@ -68,7 +69,7 @@ class Action:
     def tensor(self) -> Matrix:
         """The matrix without controls, with an output axis and then an input axis for each target."""
         if isinstance(self._gate, RandU):
-            raise TAQRError(f"{self._name} has no fixed matrix: the host draws a new one each time.")
+            raise TAQRError(f"{self._name} has no fixed matrix: MQT Qudits draws a new one each time.")
         matrix = numeric_array(own_matrix(self._gate, self._name), self._name)
         size = math.prod(self._sizes)
         if matrix.shape != (size, size):

@@ -31,6 +31,7 @@ class Qudit:
     Attributes:
         graph: The transitions between the physical levels that the qudit can address.
         mapping: The physical level of each logical level.
+        identity: The mapping that moves no level.
         remapped: Whether `mapping` is other than the identity.
         owed: The diagonal, by physical level, that an earlier pass left to be played before the next gate; or None.
     """
@@ -39,8 +40,8 @@ class Qudit:
         check_size(dimension, "the qudit")
         physical = _physical_levels(nodes, dimension)
         self.mapping = tuple(physical[level] for level in range(dimension))
-        self.remapped = self.mapping != tuple(range(dimension))
-        self._logical = np.argsort(self.mapping)
+        self.identity = tuple(range(dimension))
+        self.remapped = self.mapping != self.identity
         self._transitions = [(physical[a], physical[b]) for a, b, _ in edges]
         usable = [edge for edge in edges if max(edge[:2]) < dimension]
         costed = _tie_breaking(usable) if weight is None else _weighted(usable, weight)
@@ -50,13 +51,16 @@ class Qudit:
         owed = [phase for level, _, phase in sorted(nodes) if level < dimension]
         if not all(map(is_finite_number, owed)):
             raise TAQRError(f"its phase_storage must hold finite numbers; got {owed}.")
-        self.owed: Matrix | None = np.exp(-1j * np.array(owed))[self._logical] if any(owed) else None
+        self.owed: Matrix | None = np.exp(-1j * np.array(owed))[np.argsort(self.mapping)] if any(owed) else None
 
-    def physical_gate(self, unitary: ArrayLike, atol: float, subject: object) -> tuple[Matrix, float]:
-        """Check a gate on logical levels, and return it on physical levels with its tolerance."""
+    def physical_gate(
+        self, unitary: ArrayLike, sites: tuple[int, ...], atol: float, subject: object
+    ) -> tuple[Matrix, float]:
+        """Check a gate, and return it with each level n moved to the physical level `sites[n]`, and its tolerance."""
         matrix, tol = check_unitary(unitary, self.graph.size, atol, subject, "the qudit")
-        if self.remapped:
-            matrix = matrix.take(self._logical, 0).take(self._logical, 1)
+        if sites != self.identity:
+            level_on = np.argsort(sites)
+            matrix = matrix.take(level_on, 0).take(level_on, 1)
         if len(self.graph.groups) > 1:
             try:
                 matrix = confine_to_groups(matrix, self.graph, tol, subject)

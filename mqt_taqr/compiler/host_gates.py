@@ -6,14 +6,18 @@ import copy
 from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
+from mqt.qudits.quantum_circuit import QuantumCircuit
+from mqt.qudits.quantum_circuit.gate import Gate
+from mqt.qudits.quantum_circuit.gates import NoiseX, NoiseY, Perm, R, Rh, Rz, VirtRz
 
 from ..errors import TAQRError
 
 if TYPE_CHECKING:
-    from mqt.qudits.quantum_circuit import QuantumCircuit
     from mqt.qudits.quantum_circuit.components.extensions.controls import ControlData
-    from mqt.qudits.quantum_circuit.gate import Gate
     from numpy.typing import NDArray
+
+# The host builds these without a word when it does not like their parameters, and does not use them.
+_NEED_PARAMETERS = frozenset({NoiseX, NoiseY, Perm, R, Rh, Rz, VirtRz})
 
 
 class GateName:
@@ -33,6 +37,26 @@ class GateName:
         return f"Gate {place}({gate._name}) on {noun} {', '.join(map(str, lines))}"
 
 
+def check_circuit(circuit: object, name: str) -> None:
+    """Refuse an argument that is no circuit."""
+    if not isinstance(circuit, QuantumCircuit):
+        raise TAQRError(f"{name} must be a QuantumCircuit; got {type(circuit).__name__}. Are the arguments in order?")
+
+
+def check_backend(backend: object) -> None:
+    """Refuse an argument that is no backend. One that only lacks level graphs gets its error when they are read."""
+    if "energy_level_graphs" not in dir(backend):
+        raise TAQRError(
+            f"backend must be a backend, such as mqt_taqr.FakeBackend(graphs); got {type(backend).__name__}. "
+            "Are the arguments in order?"
+        )
+
+
+def is_local(gate: Gate) -> bool:
+    """Return whether a gate involves one qudit. Its type does not tell: `cu_multi` and `randu` are always MULTI."""
+    return len(gate.reference_lines) == 1
+
+
 def targets_of(gate: Gate) -> list[int]:
     """Return the qudits that a gate's own matrix acts on, in the order of its tensor factors: the host sorts them."""
     targets = gate.target_qudits
@@ -49,12 +73,22 @@ def parameters_of(gate: Gate) -> Any:  # noqa: ANN401
     return gate.control_info["params"]
 
 
+def check_parameters(gate: Gate, name: GateName) -> None:
+    """Refuse a gate that needs parameters and has none."""
+    if type(gate) in _NEED_PARAMETERS and not isinstance(parameters_of(gate), list):
+        raise TAQRError(
+            f"{name} has lost its parameters. MQT Qudits drops them when from_qasm reads a gate, and when they are not "
+            "a list of built-in int levels and float angles. Build the gate in Python, from such a list."
+        )
+
+
 def own_matrix(gate: Gate, name: GateName) -> NDArray[Any]:
     """Return a gate's unchecked matrix on its targets, without its controls. It may be the user's own array."""
+    check_parameters(gate, name)
     try:
         matrix = gate.__array__()
-    except (ValueError, IndexError, AttributeError) as error:
-        raise TAQRError(f"{name} has no matrix; check its parameters. The host says: {error}") from None
+    except (ValueError, IndexError, AttributeError, AssertionError, TypeError) as error:
+        raise TAQRError(f"{name} has no matrix; check its parameters. MQT Qudits says: {error}") from None
     return np.conj(matrix).T if gate.dagger else matrix
 
 

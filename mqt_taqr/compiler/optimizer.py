@@ -6,11 +6,13 @@ from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING
 
 from ..circuits.deferral import Run, plan_runs
-from ..synthesis.kernel import Solution, before_phases, wrap
+from ..synthesis.kernel import Pulse, Solution, before_phases, wrap
 from ..synthesis.options import Options, check_flag
+from ..synthesis.phases import absorb_phases
 from .emission import native_gates
-from .host_gates import empty_copy
+from .host_gates import check_backend, check_circuit, empty_copy
 from .placement import Entangler, LocalGate, Placement, read_qudits
+from .provenance import check_levels_are_known, set_final_mappings
 
 if TYPE_CHECKING:
     from mqt.qudits.quantum_circuit import QuantumCircuit
@@ -35,7 +37,7 @@ def optimize(
     never costs more than `TAQRPass.transpile`. The circuit and the backend are left as they were.
 
     Args:
-        circuit: A circuit on logical levels.
+        circuit: A circuit on logical levels, or one that this package has compiled.
         backend: A backend with a level graph for each qudit, which also gives the initial mappings.
         method: As in `decompose`.
         weight: As in `TAQRPass`.
@@ -45,32 +47,30 @@ def optimize(
     Raises:
         TAQRError: If a gate, the backend or an option is invalid.
     """
+    check_circuit(circuit, "circuit")
+    check_backend(backend)
     options = Options(method, weight, relabel=relabel)
     check_flag(from_ground, "from_ground")
     qudits = read_qudits(backend, circuit, range(circuit.num_qudits), options)
-    runs, entanglers = _split(Placement(circuit, qudits, options.atol).place(circuit.instructions), circuit.num_qudits)
+    check_levels_are_known(circuit, qudits)
+    steps = Placement(circuit, qudits, options.atol).place(circuit.instructions)
+    runs, entanglers = _split(steps, circuit.num_qudits)
+
     result = empty_copy(circuit)
-    wires = [
-        _Wire(result, index, plan_runs(runs[index], qudit.graph, options, qudit.mapping[0] if from_ground else None))
-        for index, qudit in qudits.items()
-    ]
+    wires = []
+    for index, qudit in qudits.items():
+        plan = plan_runs(runs[index], qudit.graph, options, start=qudit.mapping[0] if from_ground else None)
+        wires.append(_Wire(result, index, qudit.mapping, plan))
     gates: list[Gate] = []
     for entangler, footprints in entanglers:
         sites = {}
         for index, footprint in footprints.items():
-            moved = wires[index].play_run(gates)
-            wires[index].flush_phase_differences(
-                gates, [[moved[level] for level in group] for group in footprint.mixed]
-            )
+            moved = wires[index].play_run(gates, footprint.mixed)
             if footprint.restatable:
-                sites[index] = tuple(moved[level] for level in entangler.sites.get(index, range(len(moved))))
-        gates.append(entangler._replace(sites=sites).on_physical_levels(result))
-    mappings = []
-    for wire, qudit in zip(wires, qudits.values(), strict=True):
-        moved = wire.play_run(gates)
-        wire.flush_phases(gates)
-        mappings.append([int(moved[level]) for level in qudit.mapping])
-    return result.set_instructions(gates).set_mapping(mappings)
+                sites[index] = tuple(moved[level] for level in entangler.sites.get(index, qudits[index].identity))
+        gates.append(entangler._replace(sites=sites).on_physical_levels(result, qudits))
+    final_sites = [wire.play_last_run(gates) for wire in wires]
+    return set_final_mappings(result.set_instructions(gates), circuit, qudits, final_sites)
 
 
 def _split(
@@ -94,29 +94,46 @@ def _split(
 class _Wire:
     """Emits one qudit's gates. Phases are owed rather than played: they only shift the φ of later pulses."""
 
-    def __init__(self, circuit: QuantumCircuit, index: int, plan: Iterable[Sequence[Solution]]) -> None:
-        self._circuit, self._index, self._plan = circuit, index, iter(plan)
-        self._owed = [0.0] * circuit.dimensions[index]
+    def __init__(
+        self, circuit: QuantumCircuit, index: int, mapping: tuple[int, ...], plan: Iterable[Sequence[Solution]]
+    ) -> None:
+        self._circuit, self._index, self._mapping = circuit, index, mapping
+        self._plan = iter(plan)
+        self._owed = [0.0] * len(mapping)
 
-    def play_run(self, gates: list[Gate]) -> Sequence[int]:
-        """Add the next run's pulses to `gates`, and return where they leave each level."""
-        moved: Sequence[int] = range(len(self._owed))
-        for solution in next(self._plan):
-            gates += native_gates(self._circuit, self._index, before_phases(solution.pulses, self._owed))
-            self._owed = [wrap(owed + phase) for owed, phase in zip(self._owed, solution.phases, strict=True)]
-            moved = solution.mapping
+    def play_run(self, gates: list[Gate], mixed: Iterable[Sequence[int]]) -> Sequence[int]:
+        """Add the next run to `gates`, and return where it leaves each level.
+
+        The entangler after it mixes the groups of levels `mixed`, so the levels of each group must owe the same.
+        """
+        pulses, moved = self._next_pulses()
+        may_owe: dict[int, float] = {}
+        for group in mixed:
+            owed = [self._owed[moved[level]] for level in group]
+            may_owe |= dict.fromkeys((moved[level] for level in group), max(owed, key=owed.count))
+        self._emit(gates, pulses, may_owe)
         return moved
 
-    def flush_phase_differences(self, gates: list[Gate], groups: Iterable[Sequence[int]]) -> None:
-        """Add the phases that leave all levels of each group owing the same."""
-        phases = [0.0] * len(self._owed)
-        for group in groups:
-            owed = [self._owed[level] for level in group]
-            common = max(owed, key=owed.count)
-            for level in group:
-                phases[level], self._owed[level] = wrap(self._owed[level] - common), common
-        gates += native_gates(self._circuit, self._index, (), phases)
+    def play_last_run(self, gates: list[Gate]) -> Sequence[int]:
+        """Add the last run and every phase that is still owed to `gates`, and return where it leaves each level."""
+        pulses, moved = self._next_pulses()
+        self._emit(gates, pulses, dict.fromkeys(range(len(moved)), 0.0))
+        return moved
 
-    def flush_phases(self, gates: list[Gate]) -> None:
-        """Add every phase that is still owed."""
-        gates += native_gates(self._circuit, self._index, (), self._owed)
+    def _next_pulses(self) -> tuple[list[Pulse], Sequence[int]]:
+        pulses: list[Pulse] = []
+        moved: Sequence[int] = range(len(self._owed))
+        for solution in next(self._plan):
+            pulses += before_phases(solution.pulses, self._owed)
+            self._owed = [wrap(owed + phase) for owed, phase in zip(self._owed, solution.phases, strict=True)]
+            moved = solution.mapping
+        return pulses, moved
+
+    def _emit(self, gates: list[Gate], pulses: list[Pulse], may_owe: dict[int, float]) -> None:
+        """Add the pulses, and the phases that leave each level of `may_owe` owing just that."""
+        levels = range(len(self._owed))
+        excess = [wrap(self._owed[level] - may_owe.get(level, 0.0)) for level in levels]
+        pulses, excess = absorb_phases(pulses, excess, free_levels=[level for level in levels if level not in may_owe])
+        self._owed = [may_owe.get(level, excess[level]) for level in levels]
+        phases = [excess[level] if level in may_owe else 0.0 for level in levels]
+        gates += native_gates(self._circuit, self._index, self._mapping, pulses, phases)

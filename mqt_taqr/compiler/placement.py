@@ -6,7 +6,6 @@ from collections.abc import Iterable, Iterator, Mapping
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
-from mqt.qudits.quantum_circuit.components.extensions.gate_types import GateTypes
 
 from ..errors import TAQRError
 from ..graphs.connectivity import describe_groups
@@ -16,7 +15,8 @@ from ..synthesis.kernel import Elimination, product
 from ..synthesis.options import Options
 from .entanglers import Action, Actions, Footprint, restated
 from .hardware import Qudit, read_qudit
-from .host_gates import GateName, own_matrix
+from .host_gates import GateName, is_local, own_matrix
+from .provenance import mark, owed_phases, physical_levels
 
 if TYPE_CHECKING:
     from mqt.qudits.quantum_circuit import QuantumCircuit
@@ -39,9 +39,10 @@ class Entangler(NamedTuple):
     action: Action
     sites: Mapping[int, tuple[int, ...]]
 
-    def on_physical_levels(self, circuit: QuantumCircuit) -> Gate:
+    def on_physical_levels(self, circuit: QuantumCircuit, qudits: Mapping[int, Qudit]) -> Gate:
         """Return the gate as it is played, as part of `circuit`."""
-        return restated(self.gate, self.sites, circuit)
+        mappings = {index: qudits[index].mapping for index in self.gate.reference_lines}
+        return mark(restated(self.gate, self.sites, circuit), mappings)
 
     def footprints(self) -> dict[int, Footprint]:
         """Return the footprint, in physical levels, on each qudit."""
@@ -61,19 +62,22 @@ def read_qudits(
 class Placement:
     """Turns gates on logical levels into `LocalGate`s and `Entangler`s that do the same on physical ones."""
 
-    def __init__(self, circuit: QuantumCircuit, qudits: dict[int, Qudit], atol: float) -> None:
+    def __init__(self, circuit: QuantumCircuit, qudits: Mapping[int, Qudit], atol: float) -> None:
         self._circuit, self._qudits, self._atol = circuit, qudits, atol
         self._actions = Actions(circuit)
 
     def place(self, gates: Iterable[Gate]) -> Iterator[LocalGate | Entangler]:
         """Yield the phases that the qudits are owed, and then the gates."""
         for index, qudit in self._qudits.items():
-            if qudit.owed is not None:
-                yield LocalGate(index, np.diag(qudit.owed), self._atol)
+            owed = owed_phases(self._circuit, index, qudit)
+            if owed is not None:
+                yield LocalGate(index, np.diag(owed), self._atol)
         for gate in gates:
-            if gate.gate_type is GateTypes.SINGLE:
-                (index,), name = gate.reference_lines, GateName(gate, self._circuit)
-                yield LocalGate(index, *self._qudits[index].physical_gate(own_matrix(gate, name), self._atol, name))
+            if is_local(gate):
+                (index,) = gate.reference_lines
+                qudit, name = self._qudits[index], GateName(gate, self._circuit)
+                sites = physical_levels(gate, index, qudit)
+                yield LocalGate(index, *qudit.physical_gate(own_matrix(gate, name), sites, self._atol, name))
             else:
                 yield from self._place_entangler(gate)
 
@@ -85,9 +89,10 @@ class Placement:
         """Return the mapping of each qudit on which that is so."""
         named, fixed = {}, {}
         for index in gate.reference_lines:
-            if not self._qudits[index].remapped:
+            mapping = physical_levels(gate, index, self._qudits[index])
+            if mapping == self._qudits[index].identity:
                 continue
-            mapping, footprint = self._qudits[index].mapping, action.footprints[index]
+            footprint = action.footprints[index]
             if all(mapping[level] == level for level in footprint.touched):
                 continue
             if footprint.restatable:
@@ -104,14 +109,14 @@ class Placement:
             if action.footprints[index].restatable:
                 sites[index] = mapping
             else:
-                moves.append(LocalGate(index, self._fetch_levels(gate, action, index), self._atol))
+                moves.append(LocalGate(index, self._fetch_levels(gate, action, index, mapping), self._atol))
         yield from moves
         yield Entangler(gate, action, sites)
         yield from (move._replace(matrix=move.matrix.T) for move in moves)
 
-    def _fetch_levels(self, gate: Gate, action: Action, index: int) -> Matrix:
+    def _fetch_levels(self, gate: Gate, action: Action, index: int, mapping: tuple[int, ...]) -> Matrix:
         """Return a cheap permutation that brings each touched logical level to the physical level of its number."""
-        graph, mapping = self._qudits[index].graph, self._qudits[index].mapping
+        graph = self._qudits[index].graph
         touched, apart = action.footprints[index].touched, unconnected_pairs(graph)
         for level in touched:
             if apart[level, mapping[level]]:

@@ -8,14 +8,16 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
-from mqt.qudits.quantum_circuit.components.extensions.gate_types import GateTypes
 from mqt.qudits.quantum_circuit.gates import R, VirtRz
 
 from ..errors import TAQRError
 from ..synthesis.checks import Matrix
 from ..synthesis.options import Options, check_flag, check_levels
-from .entanglers import Action, Actions
+from ..validation import is_finite_number
+from .host_gates import check_backend, check_circuit, is_local
 from .placement import read_qudits
+from .provenance import check_levels_are_known, owed_phases, relabelling_of
+from .simulation import permuted, simulate
 
 if TYPE_CHECKING:
     from mqt.qudits.quantum_circuit import QuantumCircuit
@@ -35,17 +37,19 @@ class Report:
         forbidden: The places in the compiled circuit's `instructions` of pulses that are on no allowed transition.
         non_native: The places of one-qudit gates other than `R` and `VirtRz`.
         pulses: The number of pulses on each qudit.
+        tolerance: The largest error that counts as right.
     """
 
     error: float
     forbidden: tuple[int, ...]
     non_native: tuple[int, ...]
     pulses: tuple[int, ...]
+    tolerance: float = _TOLERANCE
 
     @property
     def ok(self) -> bool:
-        """Whether the error is at most 1e-8, and every one-qudit gate is native and allowed."""
-        return self.error <= _TOLERANCE and not self.forbidden and not self.non_native
+        """Whether the error is within the tolerance, and every one-qudit gate is native and allowed."""
+        return self.error <= self.tolerance and not self.forbidden and not self.non_native
 
     def __bool__(self) -> bool:
         return self.ok
@@ -58,7 +62,12 @@ class Report:
 
 
 def verify(
-    original: QuantumCircuit, compiled: QuantumCircuit, backend: Backend, *, from_ground: bool = False
+    original: QuantumCircuit,
+    compiled: QuantumCircuit,
+    backend: Backend,
+    *,
+    from_ground: bool = False,
+    tolerance: float | None = None,
 ) -> Report:
     """Check any compiler's output: is it the original circuit, and can the backend play it?
 
@@ -70,11 +79,18 @@ def verify(
         backend: The backend as it was before compiling, which gives the initial placement. LocAdaPass changes its
             backend, so pass a fresh one here.
         from_ground: Compare only the states reached from logical level 0 of every qudit.
+        tolerance: The largest error that counts as right. By default it is 1e-8, plus the precision of each rounded
+            gate of the original, since compiling takes entries below that precision for zero.
 
     Raises:
         TAQRError: If the circuits have different qudits, or a state has more than 2²² amplitudes (11 ququarts).
     """
+    check_circuit(original, "original")
+    check_circuit(compiled, "compiled")
+    check_backend(backend)
     check_flag(from_ground, "from_ground")
+    if tolerance is not None and not (is_finite_number(tolerance) and tolerance >= 0):
+        raise TAQRError(f"tolerance must be a finite number, 0 or more; got {tolerance!r}.")
     sizes = list(original.dimensions)
     if list(compiled.dimensions) != sizes:
         raise TAQRError(f"The original circuit has the dimensions {sizes}, the compiled one {compiled.dimensions}.")
@@ -84,18 +100,25 @@ def verify(
             f"and the limit is {MAX_AMPLITUDES:,}."
         )
     qudits = read_qudits(backend, original, range(len(sizes)), Options())
+    check_levels_are_known(original, qudits)
     initial = [qudit.mapping for qudit in qudits.values()]
     final = initial if compiled.mappings is None else _checked_mappings(compiled.mappings, sizes)
 
     states = _test_states(sizes, from_ground)
-    owed = {index: np.diag(q.owed[list(q.mapping)]) for index, q in qudits.items() if q.owed is not None}
-    expected = _placed(_run(original, states, owed), final)
-    difference = _run(compiled, _placed(states, initial), {}) - expected
+    owed = {index: owed_phases(original, index, qudit) for index, qudit in qudits.items()}
+    first = {index: np.diag(phases[list(initial[index])]) for index, phases in owed.items() if phases is not None}
+    expected, precision = simulate(original, states, first, on_logical_levels=True)
+    # An original that we have compiled may leave its levels relabelled, which is undone here.
+    expected = permuted(expected, [np.argsort(levels).tolist() for levels in relabelling_of(original)])
+    actual, _ = simulate(compiled, permuted(states, initial), {}, on_logical_levels=False)
+    difference = actual - permuted(expected, final)
     error = np.linalg.norm(difference.reshape(-1, states.shape[-1]), axis=0).max()
+    if tolerance is None:
+        tolerance = _TOLERANCE + precision
 
     forbidden, non_native, pulses = [], [], [0] * len(sizes)
     for place, gate in enumerate(compiled.instructions):
-        if gate.gate_type is not GateTypes.SINGLE or isinstance(gate, VirtRz):
+        if not is_local(gate) or isinstance(gate, VirtRz):
             continue
         if not isinstance(gate, R):
             non_native.append(place)
@@ -104,7 +127,7 @@ def verify(
         pulses[index] += 1
         if (gate.lev_a, gate.lev_b) not in qudits[index].graph.costs:
             forbidden.append(place)
-    return Report(float(error), tuple(forbidden), tuple(non_native), tuple(pulses))
+    return Report(float(error), tuple(forbidden), tuple(non_native), tuple(pulses), float(tolerance))
 
 
 def _checked_mappings(mappings: Sequence[Sequence[int]], sizes: list[int]) -> list[tuple[int, ...]]:
@@ -119,33 +142,3 @@ def _test_states(sizes: list[int], from_ground: bool) -> Matrix:
         return np.eye(math.prod(sizes), 1, dtype=np.complex128).reshape(*sizes, 1)
     states = np.random.default_rng(0).normal(size=(math.prod(sizes), 2 * _STATES)).view(np.complex128)
     return np.asarray(states / np.linalg.norm(states, axis=0)).reshape(*sizes, _STATES)
-
-
-def _placed(states: Matrix, mappings: Sequence[Sequence[int]]) -> Matrix:
-    return states[np.ix_(*(np.argsort(mapping) for mapping in mappings))]
-
-
-def _run(circuit: QuantumCircuit, states: Matrix, first: dict[int, Matrix]) -> Matrix:
-    """Return the states after the one-qudit gates `first` and the circuit. Runs are multiplied up, then applied."""
-    actions, waiting, states = Actions(circuit), dict(first), states.copy()
-    for gate in circuit.instructions:
-        if gate.gate_type is GateTypes.SINGLE:
-            (index,), matrix = gate.reference_lines, Action(gate, circuit).tensor
-            waiting[index] = matrix @ waiting[index] if index in waiting else matrix
-            continue
-        for index in waiting.keys() & gate.reference_lines:
-            states = _apply(waiting.pop(index), [index], states)
-        action = actions.of(gate)
-        active = [slice(None)] * states.ndim
-        for index, level in action.controls.items():
-            active[index] = slice(level, level + 1)
-        states[tuple(active)] = _apply(action.tensor, action.targets, states[tuple(active)])
-    for index, matrix in waiting.items():
-        states = _apply(matrix, [index], states)
-    return states
-
-
-def _apply(tensor: Matrix, axes: list[int], states: Matrix) -> Matrix:
-    """Return the states after a gate on the qudits `axes`, whose tensor has their output axes and then their inputs."""
-    outputs, inputs = range(len(axes)), range(len(axes), 2 * len(axes))
-    return np.moveaxis(np.tensordot(tensor, states, (inputs, axes)), outputs, axes)

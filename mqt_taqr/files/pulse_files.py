@@ -7,7 +7,7 @@ import io
 import json
 import math
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -16,7 +16,7 @@ from ..graphs.reading import GraphLike, level_labels
 from ..synthesis.options import check_levels
 from ..synthesis.result import Decomposition, Rotation, is_relabelled, summary
 from ..validation import check_size, is_finite_number, is_integer
-from .storage import PathLike, decode, naming, parse_json, read_bytes, write_all
+from .storage import PathLike, as_path, decode, naming, parse_json, read_bytes, write_all
 
 Results: TypeAlias = Decomposition | Sequence[Decomposition]
 
@@ -38,9 +38,11 @@ def write_pulses(
         format: "json", "csv", "qasm" or "table". The default follows the file's suffix, where .txt is a table.
         graph: The device, whose labels go into a CSV file or a table.
     """
-    if (chosen := format or format_of(Path(path))) is None:
+    target = as_path(path)
+    chosen = format or format_of(target)
+    if chosen is None:
         raise TAQRError(f"The suffix of {path} names no format; give one of {', '.join(_WRITERS)}.")
-    write_all({Path(path): render(results, chosen, graph).encode()})
+    write_all({target: render(results, chosen, graph).encode()})
 
 
 def format_of(path: Path) -> str | None:
@@ -52,7 +54,7 @@ def render(results: Results, format: str, graph: GraphLike | None) -> str:
     """Return the text of a pulse list."""
     if format not in _WRITERS:
         raise TAQRError(f"Unknown format {format!r}; choose from {', '.join(_WRITERS)}.")
-    listed = [results] if isinstance(results, Decomposition) else list(results)
+    listed = list(results) if isinstance(results, Iterable) else [results]
     if not listed or not all(isinstance(result, Decomposition) for result in listed):
         raise TAQRError("Expected a Decomposition, or a list of one or more.")
     labels = [level_labels(graph, size) for size in {len(result.phases) for result in listed}]

@@ -40,12 +40,20 @@ class PlacedError(TAQRError):
 @contextmanager
 def naming(path: PathLike) -> Iterator[None]:
     """Put the file's name, and any line and cell, in front of errors."""
+    as_path(path)
     try:
         yield
     except TAQRError as error:
         raise TAQRError(f"{path}{error.place if isinstance(error, PlacedError) else ''}: {error}") from None
     except OSError as error:
         raise TAQRError(f"{path}: {error.strerror or error}.") from None
+
+
+def as_path(path: object) -> Path:
+    """Return an argument as a path; refuse what is none."""
+    if not isinstance(path, str | os.PathLike):
+        raise TAQRError(f"path must be the name of a file; got {type(path).__name__}. Are the arguments in order?")
+    return Path(path)
 
 
 def read_bytes(path: PathLike) -> bytes:

@@ -82,19 +82,31 @@ def check_unitary(
     if dznrm2(defect) <= EXACT:
         return matrix, atol
     check_finite(matrix, subject)
-    deviation = float(np.abs(defect).max())
+    deviation = unitarity_defect(matrix)
     if deviation <= EXACT:
         return matrix, atol
     if not deviation <= TYPED:
         raise TAQRError(f"{subject} is not unitary: U†U differs from 1 by {deviation:.3g}, and the limit is {TYPED}.")
-    nearest = np.asarray(polar(matrix)[0], np.complex128)
-    if deviation <= PRINTED:
-        return nearest, max(atol, NOISE_MARGIN * deviation)
-    warn(
-        f"{subject} is unitary only to {deviation:.2g}, as if rounded. Using the nearest unitary, "
-        f"at a distance of {np.abs(nearest - matrix).max():.2g} in the largest entry."
-    )
-    return nearest, atol
+    nearest, tol = nearest_unitary(matrix, atol)
+    if deviation > PRINTED:
+        warn(
+            f"{subject} is unitary only to {deviation:.2g}, as if rounded. Using the nearest unitary, "
+            f"at a distance of {np.abs(nearest - matrix).max():.2g} in the largest entry."
+        )
+    return nearest, tol
+
+
+@np.errstate(all="ignore")  # Huge entries overflow, and such a matrix is simply not unitary.
+def unitarity_defect(matrix: Matrix) -> float:
+    """Return the largest entry of U†U - 1."""
+    return float(np.abs(matrix.conj().T @ matrix - np.eye(len(matrix))).max())
+
+
+def nearest_unitary(matrix: Matrix, atol: float) -> tuple[Matrix, float]:
+    """Return the unitary nearest to a rounded one, and the magnitude up to which its entries count as zero."""
+    deviation = unitarity_defect(matrix)
+    tol = max(atol, NOISE_MARGIN * deviation) if deviation <= PRINTED else atol
+    return np.asarray(polar(matrix)[0], np.complex128), tol
 
 
 def check_state(state: ArrayLike, size: int, atol: float) -> tuple[Matrix, float]:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from .kernel import wrap
 from .phases import NEGLIGIBLE_PHASE
-from .result import Decomposition
+from .result import Decomposition, check_result
 
 
 class BeamSplitter(NamedTuple):
@@ -31,6 +31,7 @@ def to_optics(result: Decomposition) -> list[BeamSplitter | PhaseShifter]:
 
     Each pulse becomes one beam splitter with at most one phase shifter before it. At most d more shifters follow.
     """
+    check_result(result)
     # R(θ, φ) is a beam splitter between the phases π/2 - φ and φ - π/2 on its upper mode. A phase common to both
     # modes passes through, so it is owed until the end.
     owed = [0.0] * len(result.phases)

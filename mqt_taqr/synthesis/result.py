@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from ..errors import TAQRError
 from ..graphs.graph import TransitionGraph
 from .checks import Matrix
 from .kernel import Solution, product, wrap
@@ -72,6 +73,12 @@ class Decomposition:
         if is_relabelled(self):
             notes.append(f"mapping: {list(self.mapping)}")
         return notes
+
+
+def check_result(result: object) -> None:
+    """Refuse an argument that is no `Decomposition`."""
+    if not isinstance(result, Decomposition):
+        raise TAQRError(f"result must be a Decomposition, as decompose returns it; got {type(result).__name__}.")
 
 
 def summary(result: Decomposition) -> str:

@@ -72,3 +72,10 @@ def test_copied_and_constructed_gates_agree(monkeypatch):
     assert copied.to_qasm() == copied.copy().to_qasm() == constructed.to_qasm()
     assert np.allclose(circuit_matrix(copied), circuit_matrix(constructed), atol=1e-13, rtol=0)
     assert copied.instructions[-1].theta == pytest.approx(1e-7, rel=1e-14, abs=0)
+
+
+def test_qasm_drops_the_parameters_of_a_cex_without_a_trace(circuit):
+    circuit.cx([0, 1], [1, 2, 0, 0.5])
+    read = QuantumCircuit()
+    read.from_qasm(circuit.to_qasm())
+    assert read.instructions[0].control_info["params"] == [0, 1, 1, 0.0]

@@ -1,3 +1,6 @@
+import multiprocessing
+import pickle
+
 import networkx as nx
 import numpy as np
 import pytest
@@ -10,7 +13,7 @@ from mqt.qudits.simulation import MQTQuditProvider
 import mqt_taqr as taqr
 from mqt_taqr.devices import bipartite, line, star
 from mqt_taqr.gates import fourier, haar, shift
-from tests.generators import add_local_gate, random_circuit, rngs, weighted_graph
+from tests.generators import add_local_gate, kinds, random_circuit, random_gate, rngs, weighted_graph
 from tests.oracle import check_circuit, circuit_matrix, circuit_of, placement, placements, pulse, qasm_matrix
 from tests.synthesis.test_decompose import HARD
 
@@ -207,3 +210,81 @@ def test_errors_name_the_qudit(backend, gate, message):
 def test_bad_fake_backend(arguments, message):
     with pytest.raises(taqr.TAQRError, match=message):
         taqr.FakeBackend(*arguments)
+
+
+def test_the_warning_does_not_need_a_gate_on_the_remapped_qudit():
+    circuit = QuantumCircuit(2, [3, 3], 0)
+    circuit.h(0)
+    circuit.cx([0, 1])
+    with pytest.warns(taqr.TAQRWarning, match=r"Gate 1 \(CEx"):
+        compile_with(taqr.FakeBackend([star(3)] * 2, [[0, 1, 2], [2, 1, 0]]), circuit)
+
+
+def test_swaps_absorb_phases():
+    backend, circuit = MQTQuditProvider().get_backend("faketraps2six"), circuit_of(np.eye(6)[[3, 1, 0, 2, 5, 4]])
+    for compiled in (compile_with(backend, circuit), taqr.optimize(circuit, backend)):
+        check_circuit(compiled, circuit, backend)
+        assert compiled.to_qasm().count("virtrz") <= 1
+
+
+@given(rngs, kinds)
+def test_the_static_pass_keeps_one_order(rng, kind):
+    backend = MQTQuditProvider().get_backend("faketraps3six")
+    order = iter(edges_used(compile_with(backend, circuit_of(haar(6)), "TAQRStaticPass")))
+    used = edges_used(compile_with(backend, circuit_of(random_gate(rng, 6, kind)), "TAQRStaticPass"))
+    assert all(edge in order for edge in used)
+
+
+@pytest.mark.parametrize("run", [taqr.optimize, lambda circuit, backend: taqr.TAQRPass(backend).transpile(circuit)])
+def test_gates_for_several_qudits_on_one(run):
+    backend, circuit = taqr.FakeBackend([line(3)], [[2, 0, 1]]), QuantumCircuit(1, [3], 0)
+    circuit.cu_multi([0], haar(3))
+    assert taqr.verify(circuit, circuit, backend).non_native == (0,)
+    assert check_circuit(run(circuit, backend), circuit, backend) == 3
+    circuit.set_instructions([]).randu([0])
+    assert len(edges_used(run(circuit, backend))) == 3
+    circuit.h(0)
+    with pytest.warns(taqr.TAQRWarning, match="Gate 0 .* does not decompose it"):
+        compile_with(backend, circuit)
+
+
+@pytest.mark.parametrize(
+    "add_gate",
+    [
+        lambda c: c.virtrz(0, [1, 0.5]),
+        lambda c: c.r(0, [0, 1, 0.5, 0.2]),
+        lambda c: c.rz(0, [0, 1, 0.5]),
+        lambda c: c.rh(0, [0, 1]),
+        lambda c: c.pm(0, [1, 2, 0]),
+    ],
+)
+def test_gates_that_qasm_has_robbed_of_their_parameters(add_gate):
+    backend, written, read = taqr.FakeBackend([line(3)]), QuantumCircuit(1, [3], 0), QuantumCircuit()
+    add_gate(written)
+    read.from_qasm(written.to_qasm())
+    for run in (taqr.optimize, lambda c, b: compile_with(b, c), lambda c, b: taqr.verify(written, c, b)):
+        with pytest.raises(taqr.TAQRError, match=r"Gate 0 .* on qudit 0 has lost its parameters.*from_qasm"):
+            run(read, backend)
+
+
+def test_a_phase_that_the_host_dropped_for_being_an_int():
+    circuit = QuantumCircuit(1, [3], 0)
+    circuit.virtrz(0, [1, 2])
+    with pytest.raises(taqr.TAQRError, match="lost its parameters"):
+        taqr.optimize(circuit, taqr.FakeBackend([line(3)]))
+
+
+@pytest.mark.parametrize("name", ["TAQRSearchPass", "PickledPass"])
+def test_named_passes_work_in_a_process_pool(name):
+    taqr.register("PickledPass", method="search", atol=1e-9)
+    backend, circuit = taqr.FakeBackend([bipartite(6)]), circuit_of(fourier(6))
+    named = QuditCompiler.passes_enabled[name]
+    assert pickle.loads(pickle.dumps(named)) is named
+    with multiprocessing.get_context("spawn").Pool(1) as pool:
+        assert check_circuit(pool.apply(named(backend).transpile, [circuit]), circuit, backend) == 10
+
+
+@pytest.mark.parametrize("vrz_prop", [False, True])
+def test_phases_are_played_whatever_vrz_prop_says(vrz_prop):
+    backend, circuit = taqr.FakeBackend([star(4)]), circuit_of(haar(4))
+    assert check_circuit(taqr.TAQRPass(backend, vrz_prop).transpile(circuit), circuit, backend) == 6

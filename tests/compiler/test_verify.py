@@ -1,3 +1,4 @@
+import numpy as np
 import pytest
 from mqt.qudits.compiler import QuditCompiler
 from mqt.qudits.quantum_circuit import QuantumCircuit
@@ -5,7 +6,7 @@ from mqt.qudits.quantum_circuit import QuantumCircuit
 import mqt_taqr as taqr
 from benchmarks.workloads import layered_circuit, long_circuit
 from mqt_taqr.devices import line, star
-from mqt_taqr.gates import haar
+from mqt_taqr.gates import fourier, haar
 from tests.oracle import circuit_of
 
 CIRCUIT = layered_circuit(4, "MS", layers=2)
@@ -86,3 +87,30 @@ def test_refusals(compiled):
     random.randu([0, 1])
     with pytest.raises(taqr.TAQRError, match="no fixed matrix"):
         taqr.verify(random, random, BACKEND)
+
+
+@pytest.mark.parametrize("rounded", [lambda gate: gate.astype(np.complex64), lambda gate: gate.round(7)])
+def test_rounded_gates_follow_the_input_rules(rounded):
+    backend, circuit = taqr.FakeBackend([star(6)]), circuit_of(rounded(haar(6)))
+    assert taqr.verify(circuit, taqr.optimize(circuit, backend), backend, tolerance=1e-13)
+    circuit = circuit_of(rounded(fourier(6)))
+    compiled = taqr.optimize(circuit, backend, method="search")
+    assert taqr.verify(circuit, compiled, backend)
+    compiled.instructions[0].theta += 1e-4
+    assert not taqr.verify(circuit, compiled, backend)
+
+
+def test_a_coarsely_rounded_gate_warns_in_both():
+    backend, circuit = taqr.FakeBackend([star(4)]), circuit_of(haar(4).round(3))
+    with pytest.warns(taqr.TAQRWarning, match="nearest unitary"):
+        compiled = taqr.optimize(circuit, backend)
+    with pytest.warns(taqr.TAQRWarning, match="nearest unitary"):
+        assert taqr.verify(circuit, compiled, backend)
+
+
+def test_tolerance(compiled):
+    compiled.instructions[0].theta += 1e-6
+    assert taqr.verify(CIRCUIT, compiled, BACKEND, tolerance=1e-5)
+    assert not taqr.verify(CIRCUIT, compiled, BACKEND, tolerance=1e-7)
+    with pytest.raises(taqr.TAQRError, match="tolerance"):
+        taqr.verify(CIRCUIT, compiled, BACKEND, tolerance=-1)

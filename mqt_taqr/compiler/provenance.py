@@ -1,0 +1,113 @@
+"""Telling our own output from a circuit on logical levels, so that nothing is mapped twice.
+
+MQT Qudits has no way to say which kind of level a gate names. So each gate that we emit carries the mappings that it
+was compiled for, and each circuit that we return carries a `History`. Both survive copying and pickling.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from ..errors import TAQRError, warn
+from ..synthesis.checks import Matrix
+from .hardware import Qudit
+from .host_gates import GateName
+
+if TYPE_CHECKING:
+    from mqt.qudits.quantum_circuit import QuantumCircuit
+    from mqt.qudits.quantum_circuit.gate import Gate
+
+_MARK = "taqr_mappings"
+_HISTORY = "taqr_history"
+
+
+class History(NamedTuple):
+    """What compiling has done to a circuit beside changing its gates. Each member has an entry for each qudit.
+
+    Attributes:
+        relabelling: For each logical level, the logical level whose place it has taken by the end.
+        played_phases: The backend's owed phases, by physical level, that the gates already include; or None.
+    """
+
+    relabelling: list[tuple[int, ...]]
+    played_phases: list[Matrix | None]
+
+
+def mark(gate: Gate, mappings: Mapping[int, tuple[int, ...]]) -> Gate:
+    """Note on a gate that it names the physical levels of these mappings, and return it."""
+    setattr(gate, _MARK, mappings)
+    return gate
+
+
+def logical_levels(gate: Gate, index: int) -> list[int] | None:
+    """Return the logical level behind each level that a gate names on a qudit, or None if it names logical ones."""
+    mappings = getattr(gate, _MARK, None)
+    if mappings is None or index not in mappings:
+        return None
+    return [int(level) for level in np.argsort(mappings[index])]
+
+
+def physical_levels(gate: Gate, index: int, qudit: Qudit) -> tuple[int, ...]:
+    """Return the physical level on which each level that a gate names is to be played."""
+    logical = logical_levels(gate, index)
+    return qudit.mapping if logical is None else tuple(qudit.mapping[level] for level in logical)
+
+
+def relabelling_of(circuit: QuantumCircuit) -> list[tuple[int, ...]]:
+    """Return the `relabelling` of a circuit's history, or the identity."""
+    history: History | None = getattr(circuit, _HISTORY, None)
+    relabelling = [tuple(range(size)) for size in circuit.dimensions]
+    if history is not None and circuit.mappings is not None:
+        relabelling[: len(history.relabelling)] = history.relabelling
+    return relabelling
+
+
+def is_relabelled(circuit: QuantumCircuit) -> bool:
+    """Return whether compiling has left a circuit's levels in another order than they started in."""
+    return any(list(levels) != sorted(levels) for levels in relabelling_of(circuit))
+
+
+def owed_phases(circuit: QuantumCircuit, index: int, qudit: Qudit) -> Matrix | None:
+    """Return the phases that a qudit is owed, unless the circuit plays them already."""
+    history: History | None = getattr(circuit, _HISTORY, None)
+    played = history.played_phases[index] if history and index < len(history.played_phases) else None
+    if played is not None and qudit.owed is not None and np.array_equal(played, qudit.owed):
+        return None
+    return qudit.owed
+
+
+def set_final_mappings(
+    result: QuantumCircuit, source: QuantumCircuit, qudits: Mapping[int, Qudit], moved: Sequence[Sequence[int]]
+) -> QuantumCircuit:
+    """Give a compiled circuit its `mappings` and its history, where `moved` is where it leaves each physical level."""
+    mappings, relabelling = [], []
+    for qudit, earlier, sites in zip(qudits.values(), relabelling_of(source), moved, strict=True):
+        mappings.append([int(sites[qudit.mapping[level]]) for level in earlier])
+        relabelling.append(tuple(qudit.mapping.index(site) for site in mappings[-1]))
+    setattr(result, _HISTORY, History(relabelling, [qudit.owed for qudit in qudits.values()]))
+    return result.set_mapping(mappings)
+
+
+def check_levels_are_known(circuit: QuantumCircuit, qudits: Mapping[int, Qudit]) -> None:
+    """Warn if a compiled circuit holds gates that may be on logical or on physical levels, and it matters which."""
+    if circuit.mappings is None:
+        return
+    unmarked = [gate for gate in circuit.instructions if not hasattr(gate, _MARK)]
+    if unmarked and is_relabelled(circuit):
+        raise TAQRError(
+            f"{GateName(unmarked[0], circuit)} was added to a circuit that was compiled with relabel=True, so its "
+            "levels are unknown. Add it to the original circuit, and compile that."
+        )
+    remapped = {index for index, qudit in qudits.items() if qudit.remapped}
+    remapped |= {index for index, mapping in enumerate(circuit.mappings) if list(mapping) != sorted(mapping)}
+    for gate in unmarked:
+        if remapped.intersection(gate.reference_lines):
+            warn(
+                f"The circuit has mappings, as if compiled, so {GateName(gate, circuit)} may be on physical levels "
+                "already. It is read on logical levels. If that is right, set circuit.mappings = None; if not, "
+                "compile the original circuit."
+            )
+            return
