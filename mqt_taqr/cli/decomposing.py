@@ -9,7 +9,7 @@ import networkx as nx
 import typer
 
 from ..errors import TAQRError
-from ..files.headings import attribute_name
+from ..files.devices.headings import attribute_name
 from ..files.pulse_files import format_of, render
 from ..files.storage import write_all
 from ..synthesis.api import decompose

@@ -8,12 +8,12 @@ from typing import Any
 
 import networkx as nx
 
-from ..errors import TAQRError, warn
-from ..graphs.reading import as_networkx, check_weight_name, read_graph
-from ..validation import check_size, is_integer
-from .device_text import parse_device
+from ...errors import TAQRError, warn
+from ...graphs.reading import as_networkx, check_weight_name, read_graph
+from ...validation import check_size, is_integer
+from ..storage import PathLike, PlacedError, decode, naming, parse_json, read_bytes
 from .headings import attribute_name
-from .storage import PathLike, PlacedError, decode, naming, parse_json, read_bytes
+from .text import parse_device
 
 _NETWORKX_LINE = re.compile(r"(\S+) (\S+) (\{.*\})")
 

@@ -11,12 +11,12 @@ from typing import Any
 import numpy as np
 from numpy.lib import format as npy
 
-from ..errors import TAQRError
-from ..synthesis.checks import Matrix, check_finite, numeric_array
-from ..validation import check_size, is_finite_number
-from .matrix_text import parse_matrix
-from .numbers import parse_complex
-from .storage import PathLike, decode, naming, parse_json, read_bytes
+from ...errors import TAQRError
+from ...synthesis.checks import Matrix, check_finite, numeric_array
+from ...validation import check_size, is_finite_number
+from ..numbers import parse_complex
+from ..storage import PathLike, decode, naming, parse_json, read_bytes
+from .text import parse_matrix
 
 _MAX_DEPTH = 4
 

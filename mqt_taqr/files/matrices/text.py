@@ -9,12 +9,12 @@ from itertools import groupby
 
 import numpy as np
 
-from ..errors import TAQRError
-from ..synthesis.checks import Matrix
-from ..validation import check_size
-from .cells import WHITESPACE, Cell, Line, Row, content_lines, filled, split_rows, square_body
-from .numbers import parse_complex
-from .storage import PlacedError
+from ...errors import TAQRError
+from ...synthesis.checks import Matrix
+from ...validation import check_size
+from ..cells import WHITESPACE, Cell, Line, Row, content_lines, filled, split_rows, square_body
+from ..numbers import parse_complex
+from ..storage import PlacedError
 
 _OPENING = re.compile(r"[\[{]\s*(?:[\[{]|$|['\"(]?[-+−]?\s*[0-9.]+\S*[\s,;]+['\"(]?[-+−0-9.ij])")
 _TOKEN = re.compile(r"[\[\]{};,]|[^\[\]{};,\s]+")

@@ -10,12 +10,12 @@ from typing import NamedTuple
 
 import networkx as nx
 
-from ..errors import TAQRError
-from ..validation import MAX_LEVELS, check_size
-from .cells import Cell, Line, Row, content_lines, filled, rectangle, split_rows, square_body
+from ...errors import TAQRError
+from ...validation import MAX_LEVELS, check_size
+from ..cells import Cell, Line, Row, content_lines, filled, rectangle, split_rows, square_body
+from ..numbers import decimal_marks, has_two_readings, is_blank, parse_real
+from ..storage import PlacedError
 from .headings import attribute_name
-from .numbers import decimal_marks, has_two_readings, is_blank, parse_real
-from .storage import PlacedError
 
 _MAX_TITLES = 50
 _ENDS = ("source target", "from to", "src dst", "lower upper", "start end", "a b", "u v", "i j", "1 2")
