@@ -19,6 +19,7 @@ SECTIONS = {
         speed.batches,
         speed.large_qudits,
         speed.start_up,
+        speed.large_files,
         savings.circuits,
         savings.barium,
         savings.random_structure,

@@ -5,7 +5,9 @@ from __future__ import annotations
 import compileall
 import subprocess
 import sys
+import tempfile
 from collections.abc import Iterator
+from contextlib import suppress
 from functools import partial
 from itertools import product
 from pathlib import Path
@@ -144,6 +146,27 @@ def start_up(settings: Settings) -> Iterator[str]:
     times = best_times(settings.rounds(15), *runs)
     rows = [[title, duration(taken), f"{taken / times[0]:.2f}"] for title, taken in zip(commands, times, strict=True)]
     yield table(["New process", "Time", "Over the first row"], rows)
+
+
+def large_files(settings: Settings) -> Iterator[str]:
+    """Large files."""
+    gate, rows = taqr.gates.haar(400), []
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder) / "gate.txt"
+        for title, matrix in settings.some({"complex": gate, "real": gate.real}.items(), "Large files"):
+            np.savetxt(path, matrix)
+            readers = partial(taqr.files.read_matrix, path), partial(np.loadtxt, path, matrix.dtype)
+            ours, numpy = best_times(settings.rounds(5), *readers)
+            rows.append([f"400×400, {title}", duration(ours), f"{ours / numpy:.1f}"])
+        path.write_text(("0 " * 3000 + "\n") * 3000)
+        (refusal,) = best_times(settings.rounds(3), partial(_refuse, path))
+    yield table(["`numpy.savetxt` file", "`read_matrix`", "Times `numpy.loadtxt`"], rows)
+    yield f"A 3000×3000 table, which is past the limit of levels, is refused in {duration(refusal)}."
+
+
+def _refuse(path: Path) -> None:
+    with suppress(taqr.TAQRError):
+        taqr.files.read_matrix(path)
 
 
 def shared_searches(settings: Settings) -> Iterator[str]:

@@ -16,7 +16,9 @@ import typer
 from ..errors import TAQRError
 from ..names import GATES, METHODS
 
-_GATE_HELP = f"A matrix file (.npy, JSON or text), or a name with an optional :d, from {', '.join(GATES)}."
+_GATE_HELP = (
+    f"A matrix file (text, JSON, .npy, .npz, .mat or .xlsx), or a name with an optional :d, from {', '.join(GATES)}."
+)
 _DEVICE_HELP = "A device file, or a name such as ca40 or star:6; see `taqr devices`."
 
 app = typer.Typer(

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import inspect
 import re
-from pathlib import Path
 
 import networkx as nx
 import numpy as np
 
 from .. import devices, files, gates
 from ..errors import TAQRError
+from ..files.storage import split_member
 from ..synthesis.checks import Matrix, check_unitary
 from ..synthesis.options import DEFAULT_ATOL, check_levels
 from ..validation import MAX_LEVELS
@@ -101,7 +101,7 @@ def _split_name(text: str, names: tuple[str, ...] | list[str], kind: str) -> tup
         if found and found[1].lower() == name.lower():
             return name, [int(number) for number in found[2].split(":")[1:]]
     try:
-        Path(text).stat()
+        split_member(text)[0].stat()
     except OSError:
         raise TAQRError(f"{text!r} is neither a file nor a {kind}: NAME or NAME:d, from {', '.join(names)}.") from None
     return None, []

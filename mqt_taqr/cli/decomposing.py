@@ -11,7 +11,7 @@ import typer
 from ..errors import TAQRError
 from ..files.devices.headings import attribute_name
 from ..files.pulse_files import format_of, render
-from ..files.storage import write_all
+from ..files.storage import split_member, write_all
 from ..synthesis.api import decompose
 from ..synthesis.result import Decomposition
 from .arguments import load, parse_levels
@@ -34,7 +34,7 @@ def decompose_and_write(
     """Decompose a gate or a stack, and write all of the results or none."""
     used = None if levels is None else parse_levels(levels)
     matrix, graph = load(gate, device, levels=used, weight=weight)
-    _check_targets(output, plot, inputs=[Path(gate), Path(device)])
+    _check_targets(output, plot, inputs=[split_member(gate)[0], split_member(device)[0]])
     is_stack = matrix.ndim == 3
     if plot and is_stack:
         raise TAQRError(f"--plot draws one gate, but {gate} holds a stack of {len(matrix)}.")

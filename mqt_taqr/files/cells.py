@@ -5,7 +5,7 @@ from __future__ import annotations
 import csv
 import re
 from collections.abc import Callable, Sequence
-from itertools import dropwhile
+from itertools import takewhile
 from typing import NamedTuple, TypeAlias
 
 from .numbers import is_blank, parse_complex
@@ -14,7 +14,9 @@ from .storage import PlacedError
 WHITESPACE = " "
 _SAMPLE_LINES, _SAMPLE_CHARACTERS = 60, 2000
 _COMMENT = re.compile(r"\s*(%|#(?!N/A|[A-Z/0]+[!?]))")  # #DIV/0! and its kin are cells.
-_WORD = re.compile(r'"([^"]*)"|(\S+)')
+_UNIT = re.compile(r" ?[A-Za-zµμ]{2,3}$")
+_LABEL_BEFORE_TAB = re.compile(r"\s*[^\W\d][^\t]* [^\t ]+\t")
+_WORD = re.compile(r'"([^"]*)"|((?:\([^()]{0,200}\)|\S)+)')  # Quotes and parentheses may hold blanks.
 
 
 class Cell(NamedTuple):
@@ -45,8 +47,24 @@ def split_rows(lines: Sequence[Line]) -> tuple[list[Row], str]:
     if lines and (declared := re.fullmatch(r'"?sep=(.)"?', lines[0][1].strip(" "), re.IGNORECASE)):
         delimiter, lines = declared[1], lines[1:]
     else:
-        delimiter = _find_delimiter([(number, line[:_SAMPLE_CHARACTERS]) for number, line in lines[-_SAMPLE_LINES:]])
-    return [_split(number, line, delimiter) for number, line in lines], delimiter
+        sample = [(number, line[:_SAMPLE_CHARACTERS]) for number, line in lines[-_SAMPLE_LINES:]]
+        delimiter = _find_delimiter(sample)
+    rows = [_split(number, line, delimiter) for number, line in lines]
+    if delimiter == WHITESPACE:
+        _restore_corner(rows, lines)
+    return rows, delimiter
+
+
+def _restore_corner(rows: list[Row], lines: Sequence[Line]) -> None:
+    """Give printed headings back the empty cell above the row names, which blanks cannot show."""
+    width = len(rows[-1]) if rows else 0
+    above_body = [index for index, row in enumerate(rows) if len(row) != width]
+    if not above_body:
+        return
+    index = above_body[-1]
+    indents = [len(line) - len(line.lstrip()) for _, line in lines[index:]]
+    if len(rows[index]) == width - 1 and indents[0] > max(indents[1:]):
+        rows[index].insert(0, Cell("", lines[index][0], 0))
 
 
 def _split(number: int, line: str, delimiter: str) -> Row:
@@ -65,17 +83,24 @@ def _find_delimiter(sample: Sequence[Line]) -> str:
 
     def occurs(mark: str) -> bool:
         found = [mark in re.sub(r'"[^"]*"', "", line) for _, line in sample]
-        return any(found[-1:]) or 2 * sum(found) >= len(found)
+        return found[-1] or 2 * found.count(True) >= len(found)
 
     def numbers(delimiter: str) -> int:
-        return sum(parse_complex(cell.text) is not None for line in sample for cell in _split(*line, delimiter))
+        cells = [cell for line in without_titles for cell in _split(*line, delimiter)]
+        return len([cell for cell in cells if parse_complex(_UNIT.sub("", cell.text)) is not None])
 
-    candidates = [mark for mark in "\t;|," if occurs(mark)]
-    # Commas inside the numbers of a line that blanks divide are decimal commas.
-    words = [line.split() for _, line in sample[-1:]]
-    if not candidates or all(len(line) > 1 and all(map(_is_plain_word, line)) for line in words):
-        candidates.insert(len(candidates) - ("," in candidates), WHITESPACE)
-    return max(candidates, key=numbers)
+    if not sample:
+        return WHITESPACE
+    candidates = [mark for mark in "\t;|" if occurs(mark)]
+    commas = [","] if occurs(",") else []
+    # The 2 in a title like "Trap 2" must not tip the scale from tabs to blanks.
+    without_titles = [(number, line) for number, line in sample if not candidates or re.search("[\t;|,]", line)]
+    # Commas inside the numbers of a line that blanks divide are decimal commas, so blanks win a tie with them.
+    last_words = sample[-1][1].split()
+    has_plain_words = len(last_words) > 1 and all(map(_is_plain_word, last_words))
+    if not candidates + commas or (has_plain_words and not _LABEL_BEFORE_TAB.match(sample[-1][1])):
+        candidates.append(WHITESPACE)
+    return max(candidates + commas, key=numbers)
 
 
 def _is_plain_word(word: str) -> bool:
@@ -95,33 +120,64 @@ def rectangle(rows: Sequence[Row]) -> list[Row]:
     return [[row[i] if i < len(row) else Cell("", row[0].line, i + 1) for i in used] for row in rows]
 
 
-def square_body(rows: Sequence[Row], parse: Callable[[str], complex | None]) -> tuple[list[Row], list[Cell] | None]:
-    """Return a table of numbers without empty rows, titles, headings and row names; and the names, if it has any."""
-    rows = list(filter(filled, rows))
+class Table(NamedTuple):
+    """A table of numbers and the text around it.
 
-    def values(row: Row) -> int:
-        return sum(parse(cell.text) is not None or is_blank(cell.text) for cell in filled(row))
+    Attributes:
+        titles: The rows above it that are not numbers. The last may hold its headings.
+        names: The name of each row, if they have names.
+        body: The rows of numbers, all of one width.
+    """
+
+    titles: list[Row]
+    names: list[Cell] | None
+    body: list[Row]
+
+
+def find_square_table(rows: Sequence[Row], is_number: Callable[[str], bool]) -> Table:
+    """Separate a table that should be square from empty rows, titles, headings and the names of its rows."""
+    rows = [row for row in rows if filled(row)]
 
     def is_title(row: Row) -> bool:
+        cells = filled(row)
+        values = [cell for cell in cells if is_number(cell.text) or is_blank(cell.text)]
         # Half may be numbers in a title like "Gate 3", but not in a row as full as the last.
-        half = 2 * values(row) == len(filled(row))
-        return 2 * values(row) < len(filled(row)) or (half and len(filled(row)) != len(filled(rows[-1])))
+        if 2 * len(values) == len(cells):
+            return len(cells) != len(filled(rows[-1]))
+        return 2 * len(values) < len(cells)
 
-    body = rectangle(list(dropwhile(is_title, rows)))
+    titles = list(takewhile(is_title, rows))
+    body = rectangle(rows[len(titles) :])
     if not body:
-        return [], None
+        return Table(titles, None, [])
     # Numbered headings, as pandas writes them: over a table that is a row too tall, or after a corner cell.
-    if len(body) == len(body[0]) + 1 and _counts_up(body[0]):
-        return body[1:], None
-    if parse(body[0][0].text) is None and _counts_up(body[0][1:]) and _counts_up([row[0] for row in body[1:]]):
+    if len(body) == len(body[0]) + 1 and counts_up(body[0]):
+        return Table(titles, None, body[1:])
+    if not is_number(body[0][0].text) and counts_up(body[0][1:]) and counts_up([row[0] for row in body[1:]]):
         body = body[1:]
     names = [row[0] for row in body]
-    named = all(parse(name.text) is None and not is_blank(name.text) for name in names)
-    if len(body[0]) == len(body) + 1 and (named or _counts_up(names)):
-        return [row[1:] for row in body], names if named else None
-    return body, None
+    named = not any(is_number(name.text) or is_blank(name.text) for name in names)
+    if len(body[0]) == len(body) + 1 and (named or counts_up(names)):
+        return Table(titles, names if named else None, [row[1:] for row in body])
+    return Table(titles, None, body)
 
 
-def _counts_up(cells: Sequence[Cell]) -> bool:
+def counts_up(cells: Sequence[Cell]) -> bool:
+    """Return whether several cells hold 0, 1, 2, … or 1, 2, 3, …."""
     texts = [cell.text for cell in cells]
     return len(texts) > 1 and any(texts == [str(first + n) for n in range(len(texts))] for first in (0, 1))
+
+
+def matching_order(names: Sequence[Cell], headings: Sequence[Cell]) -> list[int] | None:
+    """Return the place among `names` of each heading, if they are the same; or None, if they have none in common."""
+    place_of = {name.text.casefold(): place for place, name in enumerate(names)}
+    if len(place_of) < len(names):  # Names that differ only by case, such as s and S.
+        place_of = {name.text: place for place, name in enumerate(names)}
+    places = [place_of.get(heading.text, place_of.get(heading.text.casefold())) for heading in headings]
+    found = [place for place in places if place is not None]
+    if not found:
+        return None
+    if len(headings) != len(names) or sorted(found) != list(range(len(names))):
+        shared = next(heading for heading, place in zip(headings, places, strict=True) if place is not None)
+        raise shared.error("names both a row and a column, but the other names do not match. Use the same or none.")
+    return found

@@ -1,4 +1,4 @@
-"""Numbers as programs and people spell them. Nothing is evaluated."""
+"""Numbers as programs and people spell them. Expressions are in `matrices.expressions`."""
 
 from __future__ import annotations
 
@@ -13,12 +13,12 @@ _GROUPED = re.compile(
     r"[+-]?[1-9][0-9]{0,2}(?P<group>[.,' ’])[0-9]{3}(?:(?P=group)[0-9]{3})*(?:(?!(?P=group))[.,][0-9]+)?"
 )
 _TWO_READINGS = re.compile(r"[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}")
-_SIGNS = str.maketrans("−–", "--")
+_LOOK_ALIKES = str.maketrans("−–－＋．０１２３４５６７８９", "---+.0123456789")  # noqa: RUF001
 _BLANKS = frozenset({"", "nan", "na", "n/a", "#n/a", "null", "none", "-", "—"})
 
 
 def _plain(text: str) -> str:
-    return " ".join(text.translate(_SIGNS).lower().split())
+    return " ".join(text.translate(_LOOK_ALIKES).lower().split())
 
 
 def _real(text: str) -> float:
@@ -39,7 +39,8 @@ def parse_complex(text: str) -> complex | None:
         return None
     if found["sign"] is None:
         return complex(_real(found["real"]))
-    return complex(_real(found["real"] or "0"), (-1) ** found["sign"].count("-") * _real(found["size"] or "1"))
+    sign = -1 if found["sign"].count("-") == 1 else 1  # numpy.savetxt can write "+-".
+    return complex(_real(found["real"] or "0"), sign * _real(found["size"] or "1"))
 
 
 def parse_real(text: str) -> float | None:
@@ -65,3 +66,9 @@ def decimal_marks(texts: Iterable[str]) -> set[str]:
 def has_two_readings(text: str, marks: set[str]) -> bool:
     """Return whether the mark in a number like 1,234 could group thousands, in a file with these decimal marks."""
     return bool(_TWO_READINGS.fullmatch(text)) and marks != {text[-4]}
+
+
+def unambiguous(value: float) -> str:
+    """Return a number as text that reads back exactly, and whose point cannot be taken to group thousands."""
+    text = repr(value).removesuffix(".0")
+    return text + "0" if _TWO_READINGS.fullmatch(text) else text

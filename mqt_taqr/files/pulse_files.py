@@ -111,7 +111,10 @@ def _qasm(results: list[Decomposition], _stack: bool, _labels: list[str]) -> str
 def _json(results: list[Decomposition], stack: bool, _labels: list[str]) -> str:
     gates = [vars(result) | {"rotations": [rotation._asdict() for rotation in result.rotations]} for result in results]
     content = {"gates": gates} if stack else gates[0]
-    return json.dumps({"format": FORMAT_VERSION, **content}, indent=1) + "\n"
+    try:
+        return json.dumps({"format": FORMAT_VERSION, **content}, indent=1, allow_nan=False) + "\n"
+    except ValueError:
+        raise TAQRError("The result holds NaN or infinity, which JSON cannot store.") from None
 
 
 _WRITERS: dict[str, Callable[[list[Decomposition], bool, list[str]], str]] = {

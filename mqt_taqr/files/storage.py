@@ -26,7 +26,8 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8"),
 )
-_CONTROL = re.compile(r"[\x00-\x08\x0e-\x1f]")
+_NOT_CONTROL = bytes([*range(0x09, 0x0E), *range(0x20, 0x100)])
+_CIRCUIT = re.compile(r"^[ \t]*(DIT|OPEN)QASM [0-9.]+;", re.MULTILINE)
 
 
 class PlacedError(TAQRError):
@@ -56,6 +57,15 @@ def as_path(path: object) -> Path:
     return Path(path)
 
 
+def split_member(path: PathLike) -> tuple[Path, str | None]:
+    """Return the file and the NAME in a path such as `gates.npz:NAME`. A file that has the whole name wins."""
+    whole = as_path(path)
+    file, colon, member = os.fspath(path).rpartition(":")
+    if colon and not os.path.exists(whole) and os.path.isfile(file):  # noqa: PTH110, PTH113 (pathlib's can raise)
+        return Path(file), member
+    return whole, None
+
+
 def read_bytes(path: PathLike) -> bytes:
     """Return a file's content, unless it is past the limit."""
     with Path(path).open("rb") as file:
@@ -65,30 +75,45 @@ def read_bytes(path: PathLike) -> bytes:
     raise TAQRError(f"The file is larger than the limit of {MAX_BYTES >> 20} MiB.")
 
 
+def check_unpacked_size(size: int) -> None:
+    """Refuse a compressed file whose content is past the limit."""
+    if size > MAX_BYTES:
+        raise TAQRError(f"Unpacked, the file is larger than the limit of {MAX_BYTES >> 20} MiB.")
+
+
 def decode(data: bytes) -> tuple[str, bool]:
     """Return a file's text with plain line ends, and whether its code page had to be assumed."""
-    if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        raise TAQRError("This is a workbook or an archive. Save the sheet as CSV, or the array as .npy.")
+    text, assumed_code_page = _characters(data)
+    text = text.replace("\ufeff", "").rstrip("\x1a\0")
+    if "\r" in text:
+        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    text = unicodedata.normalize("NFC", text)  # One spelling for accents.
+    if "`" in text or "/" in text:  # Code fences and // lines come with pasting. Line numbers stay.
+        text = re.sub(r"(?m)^ *(```\w* *|//.*)$", "", text)
+    if text.encode().translate(None, _NOT_CONTROL):
+        raise TAQRError("The file is not text: it holds control characters.")
+    if not text or text.isspace():
+        raise TAQRError("The file is empty.")
+    if _CIRCUIT.search(text, endpos=10_000):
+        raise TAQRError(
+            "This is a circuit in QASM, not a matrix, a device or a JSON pulse list. "
+            "To compile a circuit, build it in Python and call mqt_taqr.optimize(circuit, backend)."
+        )
+    return text, assumed_code_page
+
+
+def _characters(data: bytes) -> tuple[str, bool]:
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
     if encoding is None and b"\0" in data[:200]:
         encoding = "utf-16-le" if data[1:200:2].count(0) > data[:200:2].count(0) else "utf-16-be"
-    assumed = False
     try:
-        text = data.decode(encoding or "utf-8")
+        return data.decode(encoding or "utf-8"), False
     except UnicodeDecodeError as error:
         if encoding is not None:
             raise TAQRError(f"The file is not text, or is damaged: byte {error.start} is not {encoding}.") from None
-        # Latin-1 stands in for the five bytes that Windows-1252 lacks, so that different labels stay different.
-        text = "".join(bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(256))
-        text, assumed = data.decode("latin-1").translate(dict(enumerate(text))), True
-    text = text.replace("\ufeff", "").rstrip("\x1a\0").replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
-    # One spelling for accents; and no code fences or // lines, which come with pasting. Line numbers stay.
-    text = re.sub(r"(?m)^ *(```\w* *|//.*)$", "", unicodedata.normalize("NFC", text))
-    if _CONTROL.search(text):
-        raise TAQRError("The file is not text: it holds control characters.")
-    if not text.strip():
-        raise TAQRError("The file is empty.")
-    return text, assumed
+    # Latin-1 stands in for the five bytes that Windows-1252 lacks, so that different labels stay different.
+    letters = {byte: bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(256)}
+    return data.decode("latin-1").translate(letters), True
 
 
 def parse_json(text: str) -> Any:  # noqa: ANN401

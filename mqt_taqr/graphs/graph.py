@@ -73,7 +73,10 @@ class TransitionGraph:
         """Return the summed cost of pulses, each starting with its two levels."""
         if not self.weighted:
             return len(pulses) * self.least_cost
-        return math.fsum([self.costs[pulse[0], pulse[1]] for pulse in pulses])
+        try:
+            return math.fsum([self.costs[pulse[0], pulse[1]] for pulse in pulses])
+        except OverflowError:
+            return math.inf
 
     def restricted(self, levels: Sequence[int]) -> TransitionGraph:
         """Return the graph among `levels`, numbered by their place in that list."""

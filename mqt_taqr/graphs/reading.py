@@ -2,16 +2,22 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, TypeAlias
 
 import networkx as nx
 
-from ..errors import TAQRError
+from ..errors import TAQRError, warn
 from ..validation import check_size, is_finite_number, is_integer
 from .graph import TransitionGraph, transition_graph
 
 GraphLike: TypeAlias = "nx.Graph[Any] | Iterable[Sequence[Any]]"
+
+_MERIT = re.compile(r"fidelit|rabi|omega|freq|hz(?![a-z])|coupling|strength|success|speed|coherence|lifetime", re.I)
+_COST = re.compile(
+    r"infidel|decoher|err|loss|cost|(?<!life)(?<!coherence.)time|period|duration|inv|noise|sensitiv|^1[-_/ ]", re.I
+)
 
 
 def check_cost(value: Any, weight: str, edge: tuple[int, int]) -> float:  # noqa: ANN401
@@ -24,9 +30,16 @@ def check_cost(value: Any, weight: str, edge: tuple[int, int]) -> float:  # noqa
 
 
 def check_weight_name(weight: object) -> None:
-    """Refuse a `weight` that cannot name an attribute."""
-    if weight is not None and not isinstance(weight, str):
+    """Refuse a `weight` that cannot name an attribute, and warn of one that names a merit and not a cost."""
+    if weight is None:
+        return
+    if not isinstance(weight, str):
         raise TAQRError(f"weight must be the name of an edge attribute, or None; got {weight!r}.")
+    if _MERIT.search(weight) and not _COST.search(weight):
+        warn(
+            "The weight sounds like a merit, but its sum is minimised, so the worst transitions are preferred. "
+            "Use a cost: 1 - fidelity for a fidelity, or the π-time for a Rabi frequency."
+        )
 
 
 def read_graph(graph: GraphLike, weight: str | None = None) -> TransitionGraph:

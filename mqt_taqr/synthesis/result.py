@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -101,9 +102,12 @@ def finish(solution: Solution, graph: TransitionGraph) -> Decomposition:
 
 def frozen(solution: Solution, graph: TransitionGraph) -> Decomposition:
     """Return a solution as it stands, in its public form."""
+    cost = graph.cost(solution.pulses)
+    if cost == math.inf:
+        raise TAQRError("The weights are too large to add up: the cost overflows. Scale them down.")
     return Decomposition(
         tuple(map(Rotation._make, solution.pulses)),
         tuple(wrap(phase) if abs(phase) > NEGLIGIBLE_PHASE else 0.0 for phase in solution.phases),
         tuple(solution.mapping),
-        graph.cost(solution.pulses),
+        cost,
     )

@@ -89,6 +89,20 @@ def test_a_warning_goes_to_standard_error(lab):
     assert re.fullmatch(r"warning: typed\.txt: .*nearest unitary.*\n", done.stderr)
 
 
+def test_a_part_of_a_file_is_picked_by_name(lab):
+    np.savez("lab.npz", U=haar(4), V=shift(4))
+    assert "lab.npz:U" in run("decompose", "lab.npz", "--device", "star").stderr
+    assert run("decompose", "lab.npz:V", "--device", "star").stdout.startswith("4 levels, 3 pulses")
+    assert "already an input" in run("decompose", "lab.npz:V", "--device", "star", "--output", "lab.npz").stderr
+
+
+def test_a_weight_that_is_a_merit_warns_once(lab):
+    Path("rabi.csv").write_text("a,b,Rabi kHz\n0,1,80\n1,2,60\n0,2,5\n")
+    done = run("decompose", "F", "--device", "rabi.csv", "--weight", "Rabi kHz")
+    assert done.returncode == 0
+    assert re.fullmatch(r"warning: .*π-time.*\n", done.stderr)
+
+
 def test_compare_takes_files(lab):
     assert re.search(r"TAQRPass\W+6\W", run("compare", "gate.npy", "--device", "ion.csv").stdout)
 

@@ -22,24 +22,15 @@ CSVS = {
 }
 
 
-@pytest.fixture
-def read(tmp_path):
-    def read(content, **options):
-        (tmp_path / "ion.csv").write_bytes(content if isinstance(content, bytes) else content.encode())
-        return taqr.files.read_device(tmp_path / "ion.csv", **options)
-
-    return read
-
-
 def weights(graph, name):
     return {tuple(sorted(edge)): value for edge, value in nx.get_edge_attributes(graph, name).items()}
 
 
 @pytest.mark.parametrize("save", ANY_CSV)
 @pytest.mark.parametrize("form", CSVS)
-def test_resaved_csv(read, form, save):
+def test_resaved_csv(read_device, form, save):
     text, name = CSVS[form]
-    graph = read(ANY_CSV[save](text), weight=name)
+    graph = read_device(ANY_CSV[save](text), weight=name)
     assert (len(graph), graph.size(), weights(graph, name)) == (4, 3, EDGES)
     assert [*nx.get_node_attributes(graph, "label").values()] == (LABELS if "labels" in form else [])
 
@@ -62,51 +53,51 @@ def test_resaved_csv(read, form, save):
         '{"levels": ["a", "b", "c", "d"], "transitions": [[0, 1, 12.5], [0, 2, 40], [1, 3, 230.75]]}',
     ],
 )
-def test_other_forms(read, text):
-    graph = read(text)
+def test_other_forms(read_device, text):
+    graph = read_device(text)
     assert (len(graph), graph.size(), weights(graph, "weight")) == (4, 3, EDGES)
 
 
 @pytest.mark.parametrize(
     "text", ["0,1\n0,2", "a,b\n0,1\n0,2", "S,D\nS,E", "a,b\na,c", "u,v\nS,D\nS,E", "0,1,1\n1,0,0\n1,0,0"]
 )
-def test_without_weights(read, text):
-    assert sorted(read(text).edges) == [(0, 1), (0, 2)]
+def test_without_weights(read_device, text):
+    assert sorted(read_device(text).edges) == [(0, 1), (0, 2)]
 
 
 @pytest.mark.parametrize("save", ANY_TEXT)
 @pytest.mark.parametrize(("key", "ids"), [("links", [0, 1, 2, 3]), ("edges", LABELS)])
-def test_node_link(read, key, ids, save):
+def test_node_link(read_device, key, ids, save):
     edges = [{"source": ids[a], "target": ids[b], "time": time} for (a, b), time in EDGES.items()]
     value = {"directed": False, "multigraph": False, "graph": {}, "nodes": [{"id": one} for one in ids], key: edges}
-    graph = read(ANY_TEXT[save](json.dumps(value, indent=1)))
+    graph = read_device(ANY_TEXT[save](json.dumps(value, indent=1)))
     assert weights(graph, "time") == EDGES
     assert graph.nodes[3].get("label", 3) == ids[3]
 
 
-def test_an_empty_row_of_a_table_may_be_a_level(read):
-    graph = read(",5,,6\n5,,,\n,,,\n6,,,\n")
+def test_an_empty_row_of_a_table_may_be_a_level(read_device):
+    graph = read_device(",5,,6\n5,,,\n,,,\n6,,,\n")
     assert (len(graph), weights(graph, "weight")) == (4, {(0, 1): 5, (0, 3): 6})
 
 
-def test_what_networkx_writes(read):
-    graph = read(json.dumps(nx.node_link_data(taqr.devices.ca40())))
+def test_what_networkx_writes(read_device):
+    graph = read_device(json.dumps(nx.node_link_data(taqr.devices.ca40())))
     assert nx.utils.graphs_equal(graph, taqr.devices.ca40())
 
 
 @pytest.mark.parametrize(
     ("cells", "expected"), [("1.234,5;7", 1234.5), ("1,234.5;7", 1234.5), ("1,234;7", 1.234), ("1.234;7.5", 1.234)]
 )
-def test_grouped_digits(read, cells, expected):
-    assert read(f"a;b;x;y\n0;1;{cells}\n").edges[0, 1]["x"] == expected
+def test_grouped_digits(read_device, cells, expected):
+    assert read_device(f"a;b;x;y\n0;1;{cells}\n").edges[0, 1]["x"] == expected
 
 
-def test_labels_in_doubt(read):
+def test_labels_in_doubt(read_device):
     with pytest.warns(taqr.TAQRWarning, match="Windows-1252"):
-        assert read("a,b\nGrund,Höher\n".encode("cp1252")).nodes[1]["label"] == "Höher"
+        assert read_device("a,b\nGrund,Höher\n".encode("cp1252")).nodes[1]["label"] == "Höher"
     with pytest.warns(taqr.TAQRWarning, match="look alike"):
-        assert len(read("S m=0,D\ns m=0,D")) == 3
-    assert len(read("caf\u00e9,D\ncafe\u0301,E")) == 3
+        assert len(read_device("S m=0,D\ns m=0,D")) == 3
+    assert len(read_device("caf\u00e9,D\ncafe\u0301,E")) == 3
 
 
 @pytest.mark.parametrize(
@@ -138,6 +129,6 @@ def test_labels_in_doubt(read):
         ("[[0, 1, -2]]", r"Edge \(0, 1\)"),
     ],
 )
-def test_refused(read, text, message):
+def test_refused(read_device, text, message):
     with pytest.raises(taqr.TAQRError, match=rf"ion\.csv.*{message}"):
-        read(text, weight="weight")
+        read_device(text, weight="weight")

@@ -16,17 +16,6 @@ from .resaving import ANY_CSV, ANY_TEXT
 GATE = fourier(3) * [1, 1j, -1]
 
 
-@pytest.fixture(scope="module")
-def read(tmp_path_factory):
-    path = tmp_path_factory.mktemp("matrices") / "gate.txt"
-
-    def read(content):
-        path.write_bytes(content if isinstance(content, bytes) else content.encode())
-        return taqr.files.read_matrix(path)
-
-    return read
-
-
 def written(save, array, **options):
     stream = io.BytesIO()
     save(stream, array, **options)
@@ -76,21 +65,21 @@ TEXTS = {
 
 @pytest.mark.parametrize("form", TEXTS)
 @given(rngs, st.integers(2, 6), kinds)
-def test_what_programs_write(read, form, rng, d, kind):
+def test_what_programs_write(read_matrix, form, rng, d, kind):
     gate = random_gate(rng, d, kind)
-    assert np.allclose(read(TEXTS[form](gate)), gate, atol=1e-7, rtol=0)
+    assert np.allclose(read_matrix(TEXTS[form](gate)), gate, atol=1e-7, rtol=0)
 
 
 @pytest.mark.parametrize("save", ANY_TEXT)
 @pytest.mark.parametrize("form", ["print", "matlab display", "json parts"])
-def test_resaved_text(read, form, save):
-    assert np.allclose(read(ANY_TEXT[save](TEXTS[form](GATE))), GATE, atol=1e-8, rtol=0)
+def test_resaved_text(read_matrix, form, save):
+    assert np.allclose(read_matrix(ANY_TEXT[save](TEXTS[form](GATE))), GATE, atol=1e-8, rtol=0)
 
 
 @pytest.mark.parametrize("save", ANY_CSV)
 @pytest.mark.parametrize(("gate", "cell"), [(GATE, compact), (hadamards(2).real, str), ([[0, 1], [1, 0]], str)])
-def test_resaved_csv(read, gate, cell, save):
-    assert np.allclose(read(ANY_CSV[save](rows(gate, cell, ","))), gate, atol=1e-9, rtol=0)
+def test_resaved_csv(read_matrix, gate, cell, save):
+    assert np.allclose(read_matrix(ANY_CSV[save](rows(gate, cell, ","))), gate, atol=1e-9, rtol=0)
 
 
 @pytest.mark.parametrize(
@@ -106,15 +95,15 @@ def test_resaved_csv(read, gate, cell, save):
         ("[[[0,0],[1,0]],[[1,0],[0,0]]]", [[0, 1], [1, 0]]),
     ],
 )
-def test_forms_that_could_be_misread(read, text, expected):
-    assert np.array_equal(read(text), expected)
+def test_forms_that_could_be_misread(read_matrix, text, expected):
+    assert np.array_equal(read_matrix(text), expected)
 
 
 @pytest.mark.parametrize(
     "array", [haar(4), np.asfortranarray(haar(4)), np.eye(3, dtype=">i2"), np.array([haar(2)] * 3)]
 )
-def test_npy(read, array):
-    assert np.array_equal(read(written(np.save, array)), array)
+def test_npy(read_matrix, array):
+    assert np.array_equal(read_matrix(written(np.save, array)), array)
 
 
 @pytest.mark.parametrize(
@@ -130,9 +119,6 @@ def test_npy(read, array):
         ("[[1, 0],\n [0, NaN]]", "line 2, cell 2"),
         ("1 0 0\n0 1\n0 0 1", "line 2"),
         ("1,0,0\n0,1,0", "square.*2 rows of 3"),
-        ("1/sqrt(2) 0\n0 1", "not evaluated"),
-        ("[[1, 1], [1, -1]] / sqrt(2)", "not evaluated"),
-        ("U = -1j * np.array([[0, 1], [1, 0]])", "not evaluated"),
         ("[[0, 1], [1, 0]].T", "not evaluated"),
         ("U = [0 1; 1 0]'", "not evaluated"),
         ("[[1 0]\n [0 1]]\n[[0 1]\n [1 0]]", "line 3: More numbers"),
@@ -144,7 +130,6 @@ def test_npy(read, array):
         ("just words", "No matrix"),
         ("", "empty"),
         (pickle.dumps(np.eye(2)), "not text"),
-        (written(np.savez, np.eye(2)), "archive"),
         (written(np.save, np.eye(2).astype(object)), "never loaded"),
         (written(np.save, np.eye(2))[:-1], "does not fit"),
         (written(np.save, np.ones(4)), "shape"),
@@ -152,9 +137,9 @@ def test_npy(read, array):
     ],
     ids=lambda value: repr(value)[:30],
 )
-def test_refused(read, content, message):
+def test_refused(read_matrix, content, message):
     with pytest.raises(taqr.TAQRError, match=rf"gate\.txt.*{message}"):
-        read(content)
+        read_matrix(content)
 
 
 def test_missing_and_oversized_files(tmp_path):

@@ -1,13 +1,11 @@
-import contextlib
 import csv
 import json
-import warnings
 from pathlib import Path
 
 import networkx as nx
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 from mqt.qudits.compiler import QuditCompiler
 
@@ -16,9 +14,6 @@ from mqt_taqr.devices import line, star
 from mqt_taqr.gates import haar
 from tests.generators import kinds, random_gate, rngs, weighted_graph
 from tests.oracle import circuit_of, pulse
-
-from .test_device_files import CSVS
-from .test_matrix_files import GATE, TEXTS, written
 
 FORMAT_1 = Path(__file__).parents[1] / "data" / "format1.json"
 
@@ -89,38 +84,3 @@ def test_a_redirected_stream_is_not_replaced(tmp_path):
         print("kept", file=log, flush=True)
         taqr.files.write_pulses(taqr.decompose(haar(2), line(2)), f"/dev/fd/{log.fileno()}", format="qasm")
     assert (tmp_path / "log").read_text().startswith("kept\nDITQASM")
-
-
-SAMPLES = [
-    *(form(GATE).encode() for form in TEXTS.values()),
-    *(text.encode() for text, _ in CSVS.values()),
-    json.dumps(nx.node_link_data(taqr.devices.yb171(3))).encode(),
-    written(np.save, GATE),
-    FORMAT_1.read_bytes(),
-]
-PIECES = st.sampled_from([*'0123.,; \t\n[]{}()"+-eij#', "nan", "null", "1e999", "[]", "{}", "sep=", "a,b"]).map(
-    str.encode
-)
-
-
-@st.composite
-def damaged_samples(draw):
-    content = draw(st.sampled_from(SAMPLES))
-    for _ in range(draw(st.integers(1, 4))):
-        at = draw(st.integers(0, len(content)))
-        content = content[:at] + draw(PIECES | st.binary(max_size=2)) + content[at + draw(st.integers(0, 9)) :]
-    return content
-
-
-@settings(max_examples=1500)
-@given(st.binary() | st.lists(PIECES).map(b"".join) | damaged_samples())
-def test_any_bytes_give_a_result_or_our_error(folder, content):
-    (folder / "any").write_bytes(content)
-    readers = {
-        taqr.files.read_matrix: np.ndarray,
-        taqr.files.read_device: nx.Graph,
-        taqr.files.read_pulses: taqr.Decomposition,
-    }
-    for reader, kind in readers.items():
-        with contextlib.suppress(taqr.TAQRError), warnings.catch_warnings(action="ignore", category=taqr.TAQRWarning):
-            assert isinstance(reader(folder / "any"), kind)

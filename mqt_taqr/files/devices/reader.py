@@ -2,47 +2,59 @@
 
 from __future__ import annotations
 
-import re
 import unicodedata
 from typing import Any
 
 import networkx as nx
+import numpy as np
+from numpy.typing import NDArray
 
 from ...errors import TAQRError, warn
-from ...graphs.reading import as_networkx, check_weight_name, read_graph
-from ...validation import check_size, is_integer
-from ..storage import PathLike, PlacedError, decode, naming, parse_json, read_bytes
+from ...graphs.reading import check_weight_name, read_graph
+from ...validation import check_size
+from ..containers import as_text, read_content
+from ..storage import PathLike, naming
 from .headings import attribute_name
+from .json_forms import parse_json_device
 from .text import parse_device
-
-_NETWORKX_LINE = re.compile(r"(\S+) (\S+) (\{.*\})")
 
 
 def read_device(path: PathLike, *, weight: str | None = None) -> nx.Graph[int]:
-    """Return the device in an edge list, a square table or a JSON file, as a graph on the levels 0..d-1.
+    """Return the device in a list of transitions or a table of weights, as a graph on the levels 0..d-1.
 
     Labelled levels are numbered in order of first appearance, and keep their `label`. Attribute names are put in lower
     case, with underscores for blanks.
 
     Args:
-        path: The file.
+        path: A text, JSON, .npy, .npz, .mat or .xlsx file. If it holds several tables, `file:NAME` picks one.
         weight: An attribute to check now, so that an error can name its line and cell.
 
     Raises:
         TAQRError: If the file cannot be read beyond doubt. The message names the file, and the line and cell.
     """
     check_weight_name(weight)
+    attribute = None if weight is None else attribute_name(weight)
     with naming(path):
-        text, assumed_code_page = decode(read_bytes(path))
-        if re.match(r"\s*(\{|\[\s*[\[{])", text):
-            graph = _from_json(parse_json(text))
-        elif all(_NETWORKX_LINE.fullmatch(line.strip()) for line in text.split("\n") if line.strip()):
-            graph = _from_json(_networkx_edge_list(text))
-        else:
-            graph = parse_device(text, weight)
-        read_graph(graph, weight and attribute_name(weight))
+        content, assumed_code_page = read_content(path, fits=lambda array: array.ndim == 2 and min(array.shape) > 1)
+        text = content if isinstance(content, str) else _table_text(content)
+        graph = parse_json_device(text)
+        doubts: list[str] = []
+        if graph is None:
+            graph, doubts = parse_device(text, attribute)
+        read_graph(graph, attribute)
+    for doubt in doubts:
+        warn(f"{path}: {doubt}")
     _warn_of_labels(path, [*nx.get_node_attributes(graph, "label").values()], assumed_code_page)
     return graph
+
+
+def _table_text(array: NDArray[Any]) -> str:
+    """Return an array as text, so that it is read by the same rules."""
+    if array.ndim != 2 or np.iscomplexobj(array):
+        raise TAQRError(f"Expected a table of real numbers; got the shape {array.shape} and the type {array.dtype}.")
+    check_size(array.shape[1], "The table")
+    with np.errstate(all="ignore"):
+        return as_text(array.astype(float).tolist())
 
 
 def _warn_of_labels(path: PathLike, labels: list[str], assumed_code_page: bool) -> None:
@@ -54,64 +66,3 @@ def _warn_of_labels(path: PathLike, labels: list[str], assumed_code_page: bool) 
         if twin != label:
             warn(f"{path}: {twin!r} and {label!r} look alike, but are read as two levels.")
             return
-
-
-def _networkx_edge_list(text: str) -> list[list[Any]]:
-    """Return the edges in the lines `a b {'name': value}` of networkx.write_edgelist."""
-    edges = []
-    for number, line in enumerate(text.split("\n"), 1):
-        if found := _NETWORKX_LINE.fullmatch(line.strip()):
-            try:
-                data = parse_json(found[3].replace("'", '"'))
-            except TAQRError:
-                raise PlacedError("Attributes must be plain numbers or text.", number, 3) from None
-            edges.append([*(int(end) if re.fullmatch("-?[0-9]{1,9}", end) else end for end in found.group(1, 2)), data])
-    return edges
-
-
-def _from_json(value: Any) -> nx.Graph[int]:  # noqa: ANN401
-    """Read networkx's node-link form, or `levels` with `transitions`, or a bare list of edges."""
-    members = {key.lower(): item for key, item in value.items()} if isinstance(value, dict) else {"edges": value}
-    lists = [members[key] for key in ("links", "edges", "transitions") if key in members]
-    nodes, labels = members.get("nodes", []), members.get("levels", [])
-    if len(lists) != 1 or not all(isinstance(item, list) for item in (*lists, nodes, labels)):
-        raise TAQRError('Expected one list called "links", "edges" or "transitions", and perhaps "nodes" or "levels".')
-    edges = [_json_edge(edge, index) for index, edge in enumerate(lists[0])]
-    ends = [end for edge in edges for end in edge[:2]]
-    if labels and all(map(is_integer, ends)) and not all(map(is_integer, labels)):
-        nodes = [{"id": level, "label": label} for level, label in enumerate(labels)]
-    described = [node if isinstance(node, dict) else {"id": node} for node in nodes or labels]
-    ids = [node.get("id") for node in described] or ends
-    if not (all(map(is_integer, ids + ends)) or all(isinstance(name, str) for name in ids + ends)):
-        raise TAQRError("The levels must all be whole numbers, or all be labels.")
-    level_of = _numbering(list(dict.fromkeys(ids)))
-    if len(level_of) < len(described):
-        raise TAQRError("Two levels have the same id.")
-    if unknown := [end for end in ends if end not in level_of]:
-        raise TAQRError(f"A transition names the level {unknown[0]!r}, which is not listed.")
-    graph: nx.MultiGraph[int] = nx.MultiGraph()
-    graph.add_nodes_from(range(max(level_of.values(), default=-1) + 1))
-    graph.add_nodes_from((level, {"label": name}) for name, level in level_of.items() if isinstance(name, str))
-    graph.add_nodes_from((level_of[node["id"]], {"label": str(node["label"])}) for node in described if "label" in node)
-    graph.add_edges_from((level_of[a], level_of[b], data) for a, b, data in edges)
-    return as_networkx(graph)
-
-
-def _numbering(ids: list[Any]) -> dict[Any, int]:
-    """Return the level of each id: its own number, or for labels their order."""
-    numbered = all(re.fullmatch("-?[0-9]{1,30}", str(name)) or is_integer(name) for name in ids)
-    level_of = {name: int(name) if numbered else index for index, name in enumerate(ids)}
-    if min(level_of.values(), default=0) != 0:
-        raise TAQRError(f"The lowest level is {min(level_of.values())}, but levels count from 0.")
-    check_size(max(level_of.values(), default=0) + 1, "The device")
-    return level_of
-
-
-def _json_edge(edge: Any, index: int) -> tuple[Any, Any, dict[str, Any]]:  # noqa: ANN401
-    if isinstance(edge, list) and len(edge) in (2, 3):
-        data = {} if len(edge) == 2 else edge[2] if isinstance(edge[2], dict) else {"weight": edge[2]}
-        edge = {**data, "source": edge[0], "target": edge[1]}
-    data = {attribute_name(key): item for key, item in edge.items()} if isinstance(edge, dict) else {}
-    if not {"source", "target"} <= data.keys() or len(data) < len(edge):
-        raise TAQRError(f'Transition {index} must be [a, b], [a, b, weight], or an object with "source" and "target".')
-    return data.pop("source"), data.pop("target"), data

@@ -1,86 +1,60 @@
-"""A matrix in text: as NumPy, MATLAB or Mathematica print it, or as a spreadsheet saves it."""
+"""A matrix in text: in brackets, or as a table that a program has printed or a spreadsheet has saved."""
 
 from __future__ import annotations
 
-import cmath
 import re
 from collections.abc import Sequence
-from itertools import groupby
+from contextlib import suppress
+from functools import lru_cache
 
 import numpy as np
 
-from ...errors import TAQRError
 from ...synthesis.checks import Matrix
-from ...validation import check_size
-from ..cells import WHITESPACE, Cell, Line, Row, content_lines, filled, split_rows, square_body
-from ..numbers import parse_complex
+from ...validation import MAX_LEVELS, check_size
+from ..cells import WHITESPACE, Line, Table, content_lines, filled, find_square_table, matching_order, split_rows
 from ..storage import PlacedError
+from .brackets import find_opening, parse_bracketed
+from .entries import join_words, to_array
+from .expressions import value_of
+from .spelling import plain_spelling
+from .surroundings import check_is_only_text, factor_of, read_preamble
 
-_OPENING = re.compile(r"[\[{]\s*(?:[\[{]|$|['\"(]?[-+−]?\s*[0-9.]+\S*[\s,;]+['\"(]?[-+−0-9.ij])")
-_TOKEN = re.compile(r"[\[\]{};,]|[^\[\]{};,\s]+")
 _COLUMNS = re.compile(r"\s*Columns? \d+(?: (?:through|and) \d+)?:?\s*")
-_SCALE = re.compile(r"\s*(\S+)\s+\*\s*")
-_SIGNS = ("+", "-", "−", "–")
+_FACTOR_LINE = re.compile(r"[^,;\t]*[*×·]\s*(?:\.\.\.|\\)?[,;\s]*")
+_MAX_TITLES = 50
+_PLAIN_CHARACTERS = b"0123456789+-.eEj(),; \t"
 
 
 def parse_matrix(text: str) -> Matrix:
     """Return the square matrix in a text."""
-    lines = content_lines(text)
-    start = next((index for index, (_, line) in enumerate(lines) if _OPENING.search(line)), None)
-    if start is not None:
-        return _to_array(_bracketed_rows(lines[start:]))
-    scale = 1.0 + 0j
-    for index, (_, line) in enumerate(lines[:5]):
-        if (found := _SCALE.fullmatch(line)) and (factor := parse_complex(found[1])):  # MATLAB's "1.0e-03 *".
-            scale, lines = factor, lines[index + 1 :]
-            break
-    matrix = _to_array(_tabular_rows(_join_column_blocks(lines)))
-    return matrix if scale == 1 else scale * matrix
+    lines = content_lines(plain_spelling(text))
+    for index, (_, line) in enumerate(lines):
+        column = find_opening(line) if "[" in line or "{" in line else None
+        if column is not None:
+            return parse_bracketed(lines, index, column)
 
-
-def _bracketed_rows(lines: Sequence[Line]) -> list[Row]:
-    """Read `[[a b] [c d]]`, whose rows may wrap, or `[a b; c d]`, where a line end also ends a row."""
-    rows: list[Row] = [[]]
-    depth, nested, closed = 0, False, False
-    for number, line in lines:
-        opening = _OPENING.search(line) if depth == 0 else None
-        if closed and (opening or re.match(r"\s*[-+(]?[0-9.]", line)):
-            raise PlacedError("More numbers follow the matrix. A stack of matrices goes in a .npy file.", number)
-        if closed:
-            continue
-        tokens = _TOKEN.findall(line[opening.start() :] if opening else line)
-        for index, token in enumerate(tokens):
-            depth += (token in "[{") - (token in "]}")
-            nested |= depth == 2
-            if depth > 2:
-                raise PlacedError("The brackets nest too deeply. A stack of matrices goes in a .npy file.", number)
-            if token in "[]{};":
-                rows.append([])
-            else:
-                rows[-1].append(Cell(token.strip("'\""), number, 0))
-            if closed := depth == 0:
-                rest = "".join(tokens[index + 1 :])
+    # A factor stands on a line of its own above the table, like MATLAB's "1.0e-03 *".
+    factor = 1.0 + 0j
+    for index, (number, line) in enumerate(lines[:_MAX_TITLES]):
+        if len(line) < 1000 and _FACTOR_LINE.fullmatch(line):
+            variables, statement = read_preamble([*lines[:index], (number, line.rstrip(",; \t"))])
+            if statement:
+                factor, lines = factor_of(statement, [], variables), lines[index + 1 :]
                 break
-        if closed and re.match(r"\)?,?[\[{]", rest):
-            raise PlacedError("More numbers follow the matrix. Put all its rows inside one pair of brackets.", number)
-        if closed and not re.fullmatch(r"(,(dtype|shape)=.*)?[);,]*([#%].*)?", rest):
-            raise PlacedError(f"{rest[:40]!r} follows the matrix, and expressions are not evaluated.", number)
-        if not nested:
-            rows.append([])
-    if not closed:
-        raise PlacedError("The file ends before the matrix's closing bracket.", lines[-1][0])
-    prefix = lines[0][1][: next(_OPENING.finditer(lines[0][1])).start()]
-    if re.search(r"[-*/]\s*[\w.]*\(?\s*$", prefix):
-        raise PlacedError(f"{prefix[:40]!r} scales the matrix, and expressions are not evaluated.", lines[0][0])
-    rows = [row for row in rows if any(cell.text != "," for cell in row)]
-    return [_join_words(row, len(rows)) for row in rows]
+    lines = _join_column_blocks(lines)
+    if len(lines) > MAX_LEVELS + _MAX_TITLES:
+        check_size(len([line for _, line in lines if line.strip(",; \t")]), "The matrix")
+    matrix = _plain_table(lines)
+    return factor * (_any_table(lines) if matrix is None else matrix)
 
 
-def _join_column_blocks(lines: Sequence[Line]) -> Sequence[Line]:
+def _join_column_blocks(lines: list[Line]) -> list[Line]:
     """Put MATLAB's "Columns 1 through 4" blocks side by side."""
     starts = [index for index, (_, line) in enumerate(lines) if _COLUMNS.fullmatch(line)]
     if not starts:
         return lines
+    for title in lines[: starts[0]]:
+        check_is_only_text(title)
     blocks = [lines[start + 1 : end] for start, end in zip(starts, [*starts[1:], len(lines)], strict=True)]
     for start, block in zip(starts, blocks, strict=True):
         if len(block) != len(blocks[0]):
@@ -88,63 +62,49 @@ def _join_column_blocks(lines: Sequence[Line]) -> Sequence[Line]:
     return [(parts[0][0], " ".join(line for _, line in parts)) for parts in zip(*blocks, strict=True)]
 
 
-def _tabular_rows(lines: Sequence[Line]) -> list[Row]:
+def _plain_table(lines: Sequence[Line]) -> Matrix | None:
+    """Return a square table of bare numbers, as `numpy.savetxt` writes it, at NumPy's speed; otherwise None."""
+    texts = [line for _, line in lines]
+    for text in texts:
+        if text.encode().translate(None, _PLAIN_CHARACTERS) or text.count("(") != text.count("j)"):
+            return None
+    if len(texts) < 2:
+        return None
+    delimiter = next((mark for mark in ";," if mark in texts[-1]), None)
+    is_complex = any("j" in text for text in texts)
+    with suppress(ValueError):
+        matrix = np.loadtxt(texts, complex if is_complex else float, delimiter=delimiter, ndmin=2)
+        if matrix.shape[0] == matrix.shape[1] and np.isfinite(matrix).all():
+            return matrix.astype(np.complex128)
+    return None
+
+
+@lru_cache(maxsize=4096)
+def _is_number(text: str) -> bool:
+    return value_of(text) is not None
+
+
+def _any_table(lines: Sequence[Line]) -> Matrix:
+    last_rows, _ = split_rows(lines[-1:])
+    width = max((len(filled(join_words(row, None))) for row in last_rows), default=0)
+    if width > MAX_LEVELS + 1:  # Refuse a huge table by one row, which may start with a name.
+        check_size(width, "The matrix")
     rows, delimiter = split_rows(lines)
     if delimiter == WHITESPACE:
         # Judged with every spaced-out number joined, titles fall away and the rows can be counted.
-        body, _ = square_body([_join_words(row, None) for row in rows], parse_complex)
-        rows = [_join_words(row, len(body) or None) for row in rows]
-    return square_body(rows, parse_complex)[0]
+        size = len(find_square_table([join_words(row, None) for row in rows], _is_number).body)
+        rows = [join_words(row, size or None) for row in rows]
+    table = find_square_table(rows, _is_number)
+    matrix = to_array(table.body, {})
+    for title in table.titles:
+        check_is_only_text((title[0].line, " ".join(cell.text for cell in filled(title))))
+    return matrix[_rows_by_heading(table)]
 
 
-def _join_words(words: Row, size: int | None) -> Row:
-    """Return the cells of a row whose numbers may hold blanks, such as `0.5 + 0.5i`.
-
-    `0.5 -0.5j` is one number as NumPy prints it and two as MATLAB reads it. The row's length, `size`, decides.
-    """
-    if any(word.text == "," for word in words):
-        groups = [list(group) for comma, group in groupby(words, lambda word: word.text == ",") if not comma]
-        cells = [group[0]._replace(text=" ".join(word.text for word in group)) for group in groups]
-    else:
-        cells = _joined(words, signed_parts=False)
-        if len(cells) != size:
-            cells = _joined(words, signed_parts=True)
-    return [cell._replace(place=place) for place, cell in enumerate(cells, 1)]
-
-
-def _joined(words: Row, *, signed_parts: bool) -> Row:
-    cells: Row = []
-    for word in words:
-        last = cells[-1].text if cells else ""
-        imaginary_part = word.text.startswith(_SIGNS) and word.text.lower().endswith(("i", "j", "j)"))
-        continues = word.text in _SIGNS or last.endswith(_SIGNS)
-        if last and len(last) < 100 and (continues or (signed_parts and imaginary_part and last[-1] not in "iIjJ)")):
-            cells[-1] = cells[-1]._replace(text=f"{last} {word.text}")
-        else:
-            cells.append(word)
-    return cells
-
-
-def _to_array(rows: Sequence[Row]) -> Matrix:
-    if not rows:
-        raise TAQRError("No matrix was found: expected rows of numbers such as 0.5, -1e-3 or 0.5+0.5j.")
-    values = [[_entry(cell) for cell in filled(row)] for row in rows]
-    check_size(len(rows), "The matrix")
-    usual = max((len(row) for row in values), key=[len(row) for row in values].count)
-    for row, entries in zip(rows, values, strict=True):
-        if len(entries) < len(row) == len(rows):
-            raise next(cell for cell in row if not cell.text).error("needs a number; write 0 for zero.")
-        if len(entries) != (len(rows) if len(rows) in map(len, values) else usual):
-            raise PlacedError(f"This row has {len(entries)} entries, in a matrix of {len(rows)} rows.", row[0].line)
-    if usual != len(rows):
-        raise PlacedError(f"The matrix must be square, but has {len(rows)} rows of {usual} entries.", rows[0][0].line)
-    return np.array(values, np.complex128)
-
-
-def _entry(cell: Cell) -> complex:
-    value = parse_complex(cell.text)
-    if cell.text in ("...", "…"):
-        raise cell.error("shows that the matrix was shortened for printing. Save it with numpy.save.")
-    if value is None or not cmath.isfinite(value):
-        raise cell.error("is not a finite number such as 0.5, -1e-3 or 0.5+0.5j. Expressions are not evaluated.")
-    return value
+def _rows_by_heading(table: Table) -> list[int]:
+    """Return the rows in the order of the columns, if both have the same names."""
+    size = len(table.body)
+    headings = filled(table.titles[-1]) if table.titles else []
+    has_headings = len(headings) in (size, size + 1)  # The first may stand over the names.
+    order = matching_order(table.names, headings[-size:]) if table.names and has_headings else None
+    return order or list(range(size))

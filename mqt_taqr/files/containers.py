@@ -1,0 +1,167 @@
+"""Binary files that hold arrays or sheets: .npy, .npz, .mat and .xlsx. They are told apart by content."""
+
+from __future__ import annotations
+
+import csv
+import io
+import math
+import warnings
+import zipfile
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.lib import format as npy
+from numpy.typing import NDArray
+
+from ..errors import TAQRError
+from .matlab import matlab_variables
+from .numbers import unambiguous
+from .storage import MAX_BYTES, PathLike, PlacedError, check_unpacked_size, decode, read_bytes, split_member
+
+Content: TypeAlias = str | NDArray[Any]
+"""An array, or text. A sheet comes as text with tabs between its cells."""
+
+_MAX_AXES = 4
+_NOT_READ = {
+    b"MATLAB 7.3": "a MATLAB 7.3 file, which is not read. Save it with save(file, 'U', '-v7')",
+    b"\x89HDF": "an HDF5 file, which is not read. Save the array as .npy",
+    b"\xd0\xcf\x11\xe0": "an old .xls workbook or an encrypted one, which is not read. Save it as .xlsx or CSV",
+    b"\x1f\x8b": "a gzip archive, which is not read. Unpack it first",
+}
+
+
+def read_content(path: PathLike, fits: Callable[[NDArray[Any]], bool]) -> tuple[Content, bool]:
+    """Return what a file holds, and whether its code page had to be assumed.
+
+    Args:
+        path: The file. If it holds several arrays or sheets, `file:NAME` picks one.
+        fits: Whether an array has a shape that the caller could use. Others are not candidates.
+    """
+    file, member = split_member(path)
+    data = read_bytes(file)
+    for signature, description in _NOT_READ.items():
+        if data.startswith(signature):
+            raise TAQRError(f"This is {description}.")
+    if data.startswith(b"MATLAB 5.0"):
+        with _parsing("MATLAB file"):
+            members: dict[str, Content] = dict(matlab_variables(data))
+    elif data.startswith((b"PK\x03\x04", b"PK\x05\x06")):
+        with _parsing("archive or workbook"):
+            members = _zip_members(data, member)
+    elif member is not None:
+        raise TAQRError(f"Only .npz, .mat and .xlsx files have named parts, so {member!r} cannot be picked.")
+    else:
+        return (_npy_array(data), False) if data.startswith(npy.MAGIC_PREFIX) else decode(data)
+    return _pick(members, member, fits, file.name), False
+
+
+def as_text(rows: Iterable[Iterable[object]]) -> str:
+    """Return rows of values as text with tabs between the cells, in which no number has two readings."""
+    text = io.StringIO()
+    writer = csv.writer(text, delimiter="\t", lineterminator="\n")
+    writer.writerows([_cell_text(value) for value in row] for row in rows)
+    return text.getvalue()
+
+
+def _cell_text(value: object) -> str:
+    if isinstance(value, float):
+        return unambiguous(value)
+    return "" if value is None else " ".join(str(value).split())
+
+
+@contextmanager
+def _parsing(kind: str) -> Iterator[None]:
+    """Report any failure of another library's parser as a damaged file. They raise errors of every type."""
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            yield
+    except TAQRError:
+        raise
+    except Exception as error:
+        raise TAQRError(f"The {kind} is damaged ({type(error).__name__}).") from None
+
+
+def _pick(members: dict[str, Content], name: str | None, fits: Callable[[NDArray[Any]], bool], file: str) -> Content:
+    def listed(names: Iterable[str]) -> str:
+        return ", ".join(map(repr, names)) or "none"
+
+    if name is not None:
+        if name not in members:
+            raise TAQRError(f"There is no array or sheet {name!r}; the file has {listed(members)}.")
+        return members[name]
+    candidates = [name for name, content in members.items() if isinstance(content, str) or fits(content)]
+    if len(candidates) > 1:
+        raise TAQRError(
+            f"The file holds several candidates: {listed(candidates)}. "
+            f"Pick one by adding its name to the path, as in {file}:{candidates[0]}"
+        )
+    if not candidates and len(members) != 1:
+        raise TAQRError(f"No array or sheet of a fitting shape was found; the file has {listed(members)}.")
+    return members[(candidates or list(members))[0]]
+
+
+def _npy_array(data: bytes) -> NDArray[Any]:
+    stream = io.BytesIO(data)
+    with _parsing(".npy header"):
+        read_header = npy.read_array_header_1_0 if npy.read_magic(stream) == (1, 0) else npy.read_array_header_2_0
+        shape, fortran, dtype = read_header(stream)
+    if dtype.kind not in "biufc":
+        raise _NotNumbersError(f"The .npy file holds {dtype}, not numbers. Pickled objects are never loaded.")
+    body = data[stream.tell() :]
+    possible_shape = len(shape) <= _MAX_AXES and min(shape, default=1) > 0
+    if not possible_shape or math.prod(shape) * dtype.itemsize != len(body):
+        raise TAQRError(f"The .npy file has {len(body)} bytes of data, which does not fit a matrix of shape {shape}.")
+    return np.frombuffer(body, dtype).reshape(shape, order="F" if fortran else "C")
+
+
+class _NotNumbersError(TAQRError):
+    """An array of text or objects, which in an archive is simply no candidate."""
+
+
+def _zip_members(data: bytes, wanted: str | None) -> dict[str, Content]:
+    with zipfile.ZipFile(io.BytesIO(data)) as archive:
+        check_unpacked_size(sum(entry.file_size for entry in archive.infolist()))
+        names = archive.namelist()
+        if "xl/workbook.xml" in names:
+            return _sheets(data, wanted)
+        if not all(name.endswith(".npy") for name in names):
+            raise TAQRError("This archive is neither .npz nor .xlsx. Save an .ods or .xlsb workbook as .xlsx or CSV.")
+        arrays: dict[str, Content] = {}
+        for name in names:
+            try:
+                with archive.open(name) as member:
+                    arrays[name.removesuffix(".npy")] = _npy_array(member.read(MAX_BYTES))
+            except _NotNumbersError:
+                if len(names) == 1 or name == f"{wanted}.npy":
+                    raise
+        return arrays
+
+
+def _sheets(data: bytes, wanted: str | None) -> dict[str, Content]:
+    """Return the text of each sheet that is not empty, or of the wanted one alone."""
+    from openpyxl import load_workbook
+
+    results, formulas = (load_workbook(io.BytesIO(data), read_only=True, data_only=only) for only in (True, False))
+    titles = [sheet.title for sheet in results.worksheets]
+    sheets: dict[str, Content] = {}
+    for title in [wanted] if wanted in titles else titles:
+        text = as_text(_checked_rows(results[title], formulas[title]))
+        if text.strip():
+            sheets[title] = text
+    return sheets
+
+
+def _checked_rows(results: Any, formulas: Any) -> Iterator[tuple[object, ...]]:  # noqa: ANN401
+    """Yield the values of a sheet. A formula that has never been calculated must not pass for an empty cell."""
+    results.reset_dimensions()  # The size that a sheet declares can be wrong.
+    formulas.reset_dimensions()
+    cells = 0
+    for line, (row, formula_row) in enumerate(zip(results.rows, formulas.values, strict=True), 1):
+        cells += 1 + len(row)
+        check_unpacked_size(16 * cells)
+        for place, (cell, formula) in enumerate(zip(row, formula_row, strict=True), 1):
+            if cell.value is None and formula is not None and cell.data_type == "n":
+                raise PlacedError("This formula has no stored result. Open the workbook and save it.", line, place)
+        yield tuple(cell.value for cell in row)

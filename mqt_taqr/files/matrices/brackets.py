@@ -1,0 +1,90 @@
+"""A matrix in brackets: `[[a b] [c d]]`, whose rows may wrap, or `[a b; c d]`, where a line end also ends a row."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+
+from ...synthesis.checks import Matrix
+from ...validation import check_size
+from ..cells import Cell, Line, Row
+from ..storage import PlacedError
+from .entries import join_words, to_array
+from .expressions import value_of
+from .surroundings import check_no_factor_is_left_above, factor_of, read_preamble, split_ending, without_comment
+
+_WORD = r"(?:\([^()\[\]{};]{0,200}\)|[^\[\]{};,\s])+"  # Parentheses may hold blanks and commas.
+_TOKEN = re.compile(rf"[\[\]{{}};,]|{_WORD}")
+# A bracket before another, before the line's end, before rows, or before two words. "[final]" in a title is none.
+_OPENING = re.compile(
+    rf"[\[{{](?=\s*(?:[\[{{]|$|\.\.\.$|[^\[\]{{}};]{{1,999}};|(?P<first>(?>{_WORD}))[\s,]+[^\s,\]}}]))"
+)
+
+
+def find_opening(line: str) -> int | None:
+    """Return where a matrix starts in a line, if one does."""
+    if line.startswith("Quantum object:"):  # QuTiP's heading lists the dimensions in brackets.
+        return None
+    for found in _OPENING.finditer(without_comment(line)):
+        stays_open = "]" not in line and "}" not in line
+        if found["first"] is None or stays_open or value_of(found["first"].strip("'\"")) is not None:
+            return found.start()
+    return None
+
+
+def parse_bracketed(lines: Sequence[Line], first: int, column: int) -> Matrix:
+    """Return the matrix that opens at this column of `lines[first]`, times any factor around it."""
+    number, line = lines[first]
+    variables, before = read_preamble(lines[:first])
+    if first > 0 and not before:
+        check_no_factor_is_left_above(lines[first - 1], lines[first:])
+    before.append((number, line[:column]))
+    rows, last, rest_of_line = _rows([(number, line[column:]), *lines[first + 1 :]])
+    later_lines = lines[first + last + 1 :]
+    for number, line in [rest_of_line, *later_lines]:
+        starts_with_number = number != rest_of_line[0] and re.match(r"\s*[-+(]?\.?[0-9]", line)
+        if starts_with_number or find_opening(line.partition("dims=")[0]) is not None:
+            raise PlacedError(
+                "More numbers follow the matrix. Put all its rows inside one pair of brackets, "
+                "and a stack of matrices in a .npy file.",
+                number,
+            )
+    after = split_ending(later_lines, rest_of_line, before)
+    matrix = to_array([join_words(row, len(rows)) for row in rows], variables)
+    return factor_of(before, after, variables) * matrix
+
+
+def _rows(lines: Sequence[Line]) -> tuple[list[Row], int, Line]:
+    """Return the words of each row, the index of the line that closes the matrix, and the rest of that line."""
+    rows: list[Row] = []
+    row: Row = []
+    depth, nested = 0, False
+
+    def end_row() -> None:
+        if any(word.text != "," for word in row):
+            if not rows:  # Refuse a huge matrix by its first row, before the time goes into reading it.
+                check_size(len(join_words(row, None)), "The matrix")
+            rows.append(row.copy())
+        row.clear()
+
+    for index, (number, line) in enumerate(lines):
+        code = without_comment(line)
+        continued = not nested and code.endswith("...")
+        for token in _TOKEN.finditer(code.removesuffix("...") if continued else code):
+            text = token[0]
+            if text not in ("[", "]", "{", "}", ";"):
+                row.append(Cell(text.strip("'\""), number, 0))
+                continue
+            end_row()
+            if text in "[{":
+                depth += 1
+            elif text in "]}":
+                depth -= 1
+            if depth == 0:
+                return rows, index, (number, code[token.end() :])
+            if depth > 2:
+                raise PlacedError("The brackets nest too deeply. A stack of matrices goes in a .npy file.", number)
+            nested = nested or depth == 2
+        if not nested and not continued:
+            end_row()
+    raise PlacedError("The file ends before the matrix's closing bracket.", lines[-1][0])

@@ -1,0 +1,73 @@
+"""Whatever the bytes, a reader returns a result or raises our error. FUZZ_EXAMPLES=200000 runs this at length."""
+
+import contextlib
+import json
+import os
+import warnings
+
+import networkx as nx
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy import sparse
+
+import mqt_taqr as taqr
+
+from .test_containers import FORMATS
+from .test_device_files import CSVS
+from .test_lab_tables import LAB_LISTS, LAB_TABLES
+from .test_matrix_files import GATE, TEXTS, written
+from .test_pulse_files import FORMAT_1
+from .test_written_gates import WRITTEN
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    return tmp_path_factory.mktemp("fuzz")
+
+
+SAMPLES = [
+    *(form(GATE).encode() for form in TEXTS.values()),
+    *(text.encode() for text, _ in CSVS.values()),
+    json.dumps(nx.node_link_data(taqr.devices.yb171(3))).encode(),
+    written(np.save, GATE),
+    FORMAT_1.read_bytes(),
+    *(text.encode() for text, _ in WRITTEN + LAB_TABLES),
+    *(text.encode() for text in LAB_LISTS),
+    # These hold the time at which they were saved, which is cut so that each run has the same bytes.
+    *(
+        b"MATLAB 5.0".ljust(116) + FORMATS[form](U=gate)[116:]
+        for form in ("mat", "compressed mat")
+        for gate in (GATE, sparse.csc_array(GATE))
+    ),
+    FORMATS["npz"](U=GATE),
+    FORMATS["xlsx"](U=GATE),
+]
+PIECES = st.sampled_from(
+    [*'0123.,; \t\n[]{}()"+-eij#*/^=&\\', "sqrt", " us", "...", "nan", "null", "1e999", "[]", "{}", "sep=", "a,b"]
+).map(str.encode)
+
+
+@st.composite
+def damaged_samples(draw):
+    content = draw(st.sampled_from(SAMPLES))
+    for _ in range(draw(st.integers(1, 4))):
+        at = draw(st.integers(0, len(content)))
+        piece = draw(PIECES | st.binary(max_size=2))
+        content = content[:at] + piece + content[at + draw(st.just(len(piece)) | st.integers(0, 9)) :]
+    return content
+
+
+@settings(max_examples=int(os.environ.get("FUZZ_EXAMPLES", "2000")))
+@given(st.binary() | st.lists(PIECES).map(b"".join) | damaged_samples())
+def test_any_bytes_give_a_result_or_our_error(folder, content):
+    (folder / "any").write_bytes(content)
+    readers = {
+        taqr.files.read_matrix: np.ndarray,
+        taqr.files.read_device: nx.Graph,
+        taqr.files.read_pulses: taqr.Decomposition,
+    }
+    for reader, kind in readers.items():
+        with contextlib.suppress(taqr.TAQRError), warnings.catch_warnings(action="ignore", category=taqr.TAQRWarning):
+            assert isinstance(reader(folder / "any"), kind)
