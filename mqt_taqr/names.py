@@ -1,4 +1,5 @@
 """The names that users choose from. They stand apart so that `taqr --help` can list them without loading NumPy."""
 
 METHODS = ("static", "adaptive", "search", "square")
+ENTANGLERS = ("cex", "ms")
 GATES = ("F", "X+1", "X-1", "Haar", "Hn", "1+HH", "RXX", "RZZ", "CZ", "CX", "CH", "SWAP")

@@ -70,7 +70,37 @@ def add_local_gate(rng, circuit, qudit, controls=None):
     return gate
 
 
-def add_entangler(rng, circuit):
+def diagonal_gate(rng, size):
+    """Return random phases, which half the time are quarter turns and so have many coincidences."""
+    return np.diag(np.exp(1j * rng.uniform(-3, 3, size)) if rng.random() < 0.5 else 1j ** rng.integers(4, size=size))
+
+
+def close_to(rng, gate, distance):
+    generator = rng.normal(size=gate.shape) + 1j * rng.normal(size=gate.shape)
+    return gate @ expm(distance * (generator - generator.conj().T))
+
+
+def add_lowerable_entangler(rng, circuit):
+    """Add any of the host's entanglers, or a custom gate with hidden structure."""
+    first, second, *rest = sorted(rng.permutation(circuit.num_qudits)[: rng.integers(2, 4)].tolist())
+    sizes = [circuit.dimensions[qudit] for qudit in (first, second, *rest)]
+    size = sizes[0] * sizes[1]
+    before, after = (np.kron(*(random_gate(rng, d, rng.choice(KINDS)) for d in sizes[:2])) for _ in range(2))
+    match rng.choice(["host"] * 5 + ["product", "diagonal", "close", "multi"]):
+        case "product":
+            return circuit.cu_two([first, second], before)
+        case "diagonal":
+            return circuit.cu_two([first, second], after @ diagonal_gate(rng, size) @ before)
+        case "close":
+            return circuit.cu_two([first, second], close_to(rng, diagonal_gate(rng, size), 10 ** -rng.uniform(1, 13)))
+        case "multi":
+            gate = diagonal_gate(rng, int(np.prod(sizes)))
+            gate[-sizes[-1] :, -sizes[-1] :] = haar(rng, sizes[-1])
+            return circuit.cu_multi([first, second, *rest], gate)
+    return add_entangler(rng, circuit, dense_on_three=False)
+
+
+def add_entangler(rng, circuit, *, dense_on_three=True):
     dims = circuit.dimensions
     first, second, *rest = rng.permutation(len(dims)).tolist()
     angle = float(rng.uniform(0, 6))
@@ -87,16 +117,21 @@ def add_entangler(rng, circuit):
         case "sparse two":
             return circuit.cu_two([first, second], pulse_product(rng, nx.complete_graph(dims[first] * dims[second]), 1))
         case "multi":
-            return circuit.cu_multi([first, second, *rest], random_gate(rng, int(np.prod(dims)), "permutation"))
+            lines = [first, second, *rest] if dense_on_three else [first, second]
+            return circuit.cu_multi(lines, random_gate(rng, int(np.prod([dims[q] for q in lines])), "permutation"))
     lines = [second, *rest[: rng.integers(2)]]
     return add_local_gate(rng, circuit, first, ControlData(lines, [int(rng.integers(dims[q])) for q in lines]))
 
 
-def random_circuit(rng):
+def random_circuit(rng, add_entangler=add_entangler, largest=6, most_gates=15):
     """Return a mixed-dimension circuit of every gate type, with a graph and a mapping for each qudit."""
-    dims = rng.integers(2, 7, 2).tolist() if rng.random() < 0.6 else rng.integers(2, 5, 3).tolist()
+    dims = (
+        rng.integers(2, largest + 1, 2).tolist()
+        if rng.random() < 0.6
+        else rng.integers(2, min(largest, 4) + 1, 3).tolist()
+    )
     circuit = QuantumCircuit(len(dims), dims, 0)
-    for _ in range(rng.integers(1, 16)):
+    for _ in range(rng.integers(1, most_gates + 1)):
         local = rng.random() < 0.65
         gate = add_local_gate(rng, circuit, int(rng.integers(len(dims)))) if local else add_entangler(rng, circuit)
         if rng.random() < 0.25:

@@ -7,6 +7,7 @@ import networkx as nx
 import numpy as np
 from mqt.qudits.quantum_circuit import QuantumCircuit
 from mqt.qudits.quantum_circuit.gates import R, VirtRz
+from scipy.linalg import expm
 
 
 def pulse(d, a, b, theta, phi):
@@ -130,3 +131,42 @@ def qasm_matrix(text):
         else:
             assert line.startswith(("DITQASM", "qreg", "creg", "measure"))
     return matrix
+
+
+def native_matrix(circuit, backend, entangler):
+    """Assert that a circuit holds only playable gates, and return its matrix by the formulas for those."""
+    dims = circuit.dimensions
+    tensor = np.eye(math.prod(dims), dtype=complex).reshape(*dims, -1)
+    allowed = []
+    for graph in backend.energy_level_graphs:
+        site = {level: data.get("lpmap", level) for level, data in graph.nodes(data=True)}
+        allowed.append({tuple(sorted((site[a], site[b]))) for a, b in graph.edges})
+    for gate in circuit.instructions:
+        assert gate.qasm_tag in ("rxy", "virtrz", {"cex": "cx", "ms": "ms"}[entangler])
+        assert not gate.dagger
+        assert not gate.control_info["controls"]
+        lines, parameters = gate.reference_lines, gate.control_info["params"]
+        view = np.moveaxis(tensor, lines, range(len(lines)))
+        if gate.qasm_tag == "virtrz":
+            view[parameters[0]] *= np.exp(-1j * parameters[1])
+        elif gate.qasm_tag == "ms":
+            assert lines == sorted(lines)
+            flips = [np.pad([[0, 1], [1, 0]], (0, dims[line] - 2)) for line in lines]
+            total = np.kron(flips[0], np.eye(len(flips[1]))) + np.kron(np.eye(len(flips[0])), flips[1])
+            matrix = expm(-0.25j * parameters[0] * total @ total)
+            view[:] = (matrix @ view.reshape(len(matrix), -1)).reshape(view.shape)
+        else:
+            a, b, theta, phi = parameters
+            if gate.qasm_tag == "cx":
+                view, theta = view[parameters[2]], math.pi
+            assert (a, b) in allowed[lines[-1]]
+            view[[a, b]] = np.tensordot(pulse(2, 0, 1, theta, phi), view[[a, b]], 1)
+    return tensor.reshape(math.prod(dims), -1)
+
+
+def check_lowered(compiled, original, backend, entangler, *, atol=1e-9, from_ground=False):
+    """Assert that a circuit is playable and does what the original does; return its entanglers and pulses."""
+    actual = native_matrix(compiled, backend, entangler) @ placements(initial_mappings(backend, original))
+    difference = actual - placements(compiled.mappings) @ circuit_matrix(original)
+    assert np.abs(difference[:, 0] if from_ground else difference).max() <= atol
+    return sum(not is_local(gate) for gate in compiled.instructions), pulse_count(compiled)

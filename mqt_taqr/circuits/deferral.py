@@ -21,16 +21,28 @@ from ..synthesis.options import Options
 from ..synthesis.spare import solve_state
 
 
+class CheckedGate(NamedTuple):
+    """A one-qudit gate, the magnitude that counts as zero in it, and pulses for it if some are known."""
+
+    matrix: Matrix
+    tol: float
+    known: Solution | None = None
+
+    def alone(self, graph: TransitionGraph, options: Options) -> Solution:
+        """Return what plays this gate by itself."""
+        return self.known or solve(self.matrix, graph, self.tol, options)
+
+
 class Run(NamedTuple):
     """The one-qudit gates between two entanglers.
 
     Attributes:
-        gates: Each gate with its tolerance, in the order of play.
+        gates: The gates in the order of play.
         touched: The levels that the entangler after them tells apart; None at the end of the circuit.
         restatable: Whether that entangler can be told to use other levels.
     """
 
-    gates: list[tuple[Matrix, float]]
+    gates: list[CheckedGate]
     touched: tuple[int, ...] | None = None
     restatable: bool = False
 
@@ -99,8 +111,8 @@ class _Planner:
         settled = _EMPTY_PLAN  # The cheapest plan that carries nothing.
         deferring = None  # A cheaper plan that does carry something, if there is one.
         for run in runs:
-            tol = max((tol for _, tol in run.gates), default=self._options.atol)
-            merged = _product([matrix for matrix, _ in run.gates])
+            tol = max((gate.tol for gate in run.gates), default=self._options.atol)
+            merged = _product([gate.matrix for gate in run.gates])
             plans = [settled] if deferring is None else [settled, deferring]
             due = [(plan, _product([plan.carried, merged])) for plan in plans]
 
@@ -109,7 +121,7 @@ class _Planner:
                 preparation = solve_state(merged[:, self._start], self._graph, self._start, tol)
                 complete.insert(0, self._extend(settled, [preparation]))
             best_complete = min(complete, key=self.rank)
-            if len(run.gates) > 1:
+            if len(run.gates) > 1 or any(gate.known for gate in run.gates):
                 best_complete = self._gate_by_gate(settled, run, rival=best_complete)
 
             partial = [longer for plan, gate in due for longer in self._play_touched(plan, gate, tol, run, restate)]
@@ -135,8 +147,8 @@ class _Planner:
     def _gate_by_gate(self, plan: _Plan, run: Run, *, rival: _Plan) -> _Plan:
         """Return the plan that decomposes each gate alone, or `rival` as soon as that is known to be no worse."""
         played, so_far = [], plan
-        for matrix, tol in run.gates:
-            solution = solve(matrix, self._graph, tol, self._options)
+        for gate in run.gates:
+            solution = gate.alone(self._graph, self._options)
             played.append(solution)
             so_far = self._extend(so_far, [solution])
             if self.rank(so_far) >= self.rank(rival):

@@ -3,7 +3,10 @@
 from __future__ import annotations
 
 import copyreg
+import weakref
 from abc import ABCMeta
+from collections.abc import Callable
+from contextvars import ContextVar
 from functools import cache
 from typing import TYPE_CHECKING, Any, ClassVar
 
@@ -22,7 +25,37 @@ if TYPE_CHECKING:
     from mqt.qudits.quantum_circuit.gate import Gate
     from mqt.qudits.simulation.backends.backendv2 import Backend
 
-_BUILT_IN = {"TAQRPass": "adaptive", "TAQRStaticPass": "static", "TAQRSearchPass": "search"}
+# `compile` gives a pass the gates of one type, by a word in the name of its class.
+_GATE_TYPES = {"Loc": GateTypes.SINGLE, "Ent": GateTypes.TWO, "Multi": GateTypes.MULTI}
+_BUILT_IN = {
+    "TAQRPass": ("Loc", Options()),
+    "TAQRStaticPass": ("Loc", Options("static")),
+    "TAQRSearchPass": ("Loc", Options("search")),
+    "TAQREntPass": ("Ent", Options(entangler="cex")),
+    "TAQRMultiPass": ("Multi", Options(entangler="cex")),
+}
+
+
+class _Team:
+    """Our passes in one call of `compile`, which builds all its passes before it runs any."""
+
+    def __init__(self, backend: Backend) -> None:
+        self.backend = backend
+        self.gate_types: set[GateTypes] = set()
+        self.started = False
+
+
+# Only its passes keep a team alive, so a call that has ended leaves none behind.
+_newest_team: ContextVar[Callable[[], _Team | None]] = ContextVar("newest_team", default=lambda: None)
+
+
+def _join_team(backend: Backend, gate_type: GateTypes) -> _Team:
+    team = _newest_team.get()()
+    if team is None or team.started or team.backend is not backend:
+        team = _Team(backend)
+        _newest_team.set(weakref.ref(team))
+    team.gate_types.add(gate_type)
+    return team
 
 
 class _PresetType(ABCMeta):
@@ -32,17 +65,18 @@ class _PresetType(ABCMeta):
 class _NamedPass(TAQRPass):
     """The pass as `QuditCompiler.compile` builds it: from the backend alone, and anew for each circuit."""
 
+    keyword: ClassVar[str]
     preset: ClassVar[Options]
 
     def __init__(self, backend: Backend, vrz_prop: bool = False) -> None:
         self.backend, self._options = backend, self.preset
-        self._checked_circuit = False
+        self._team = _join_team(backend, _GATE_TYPES[self.keyword])
 
     def transpile_gate(self, gate: Gate) -> list[Gate]:
         """Return the native gates, after a look at the circuit for what `compile` would get wrong."""
         gates = super().transpile_gate(gate)
-        if not self._checked_circuit:
-            self._checked_circuit = True
+        if not self._team.started:
+            self._team.started = True
             self._check_history(gate.parent_circuit)
             self._check_unseen_gates(gate.parent_circuit)
         return gates
@@ -59,33 +93,35 @@ class _NamedPass(TAQRPass):
 
     def _check_unseen_gates(self, circuit: QuantumCircuit) -> None:
         """Warn if `compile` would leave a gate on the wrong levels, or a one-qudit gate undecomposed."""
-        unseen = [gate for gate in circuit.instructions if gate.gate_type is not GateTypes.SINGLE]
+        # Another compiler's pass may well see to the one-qudit gates.
+        seen = (GateTypes.SINGLE, *self._team.gate_types)
+        unseen = [gate for gate in circuit.instructions if gate.gate_type not in seen]
         if not unseen:
             return
         indices = {index for gate in unseen for index in gate.reference_lines}
-        placement = Placement(circuit, read_qudits(self.backend, circuit, indices, self._options), self._options.atol)
+        placement = Placement(circuit, read_qudits(self.backend, circuit, indices, self._options), self._options)
         for gate in unseen:
             if is_local(gate):
                 problem = "counts as a gate on several qudits, so QuditCompiler.compile does not decompose it."
             elif placement.misplaces(gate):
                 problem = (
                     "names logical levels that this backend maps to other physical ones. "
-                    "QuditCompiler.compile leaves it so, unless an Ent pass restates it."
+                    "QuditCompiler.compile leaves it so, unless another pass restates it."
                 )
             else:
                 continue
-            warn(f"{GateName(gate)} {problem} TAQRPass(backend).transpile(circuit) is right for the whole circuit.")
+            warn(f"{GateName(gate)} {problem} Add TAQREntPass and TAQRMultiPass, or use TAQRPass(backend).transpile.")
             return
 
 
 @cache
-def _preset_pass(options: Options) -> type:
-    # `compile` ignores a one-qudit pass without "Loc" in the name of its class.
-    return _PresetType("LocTAQRPass", (_NamedPass,), {"preset": options, "__module__": __name__})
+def _preset_pass(keyword: str, options: Options) -> type:
+    attributes = {"keyword": keyword, "preset": options, "__module__": __name__}
+    return _PresetType(f"{keyword}TAQRPass", (_NamedPass,), attributes)
 
 
 def _reduce_preset(preset_class: Any) -> tuple[Any, ...]:  # noqa: ANN401
-    return _preset_pass, (preset_class.preset,)
+    return _preset_pass, (preset_class.keyword, preset_class.preset)
 
 
 copyreg.pickle(_PresetType, _reduce_preset)
@@ -104,10 +140,10 @@ def register(name: str, *, method: str = "adaptive", weight: str | None = None, 
     passes: dict[str, Any] = QuditCompiler.passes_enabled
     if name in _BUILT_IN or (name in passes and not isinstance(passes[name], _PresetType)):
         raise TAQRError(f"The pass name {name!r} is taken; choose another.")
-    passes[name] = _preset_pass(Options(method, weight, atol))
+    passes[name] = _preset_pass("Loc", Options(method, weight, atol))
 
 
 def register_built_in_passes() -> None:
     """Add the names that `import mqt_taqr` promises."""
     passes: dict[str, Any] = QuditCompiler.passes_enabled
-    passes.update({name: _preset_pass(Options(method)) for name, method in _BUILT_IN.items()})
+    passes.update({name: _preset_pass(*preset) for name, preset in _BUILT_IN.items()})

@@ -11,7 +11,8 @@ from ..synthesis.options import Options, check_flag
 from ..synthesis.phases import absorb_phases
 from .emission import native_gates
 from .host_gates import check_backend, check_circuit, empty_copy
-from .placement import Entangler, LocalGate, Placement, read_qudits
+from .native_entanglers import NativeEntangler
+from .placement import Entangler, LocalGate, PlacedGate, Placement, read_qudits
 from .provenance import check_levels_are_known, set_final_mappings
 
 if TYPE_CHECKING:
@@ -30,11 +31,11 @@ def optimize(
     weight: str | None = None,
     relabel: bool = False,
     from_ground: bool = False,
+    entangler: str | None = None,
 ) -> QuantumCircuit:
     """Return an equal circuit on physical levels, with native one-qudit gates and few pulses.
 
-    It has the same entangling gates in the same order, with a CEx or a control restated on physical levels, and it
-    never costs more than `TAQRPass.transpile`. The circuit and the backend are left as they were.
+    It never costs more than `TAQRPass.transpile`. The circuit and the backend are left as they were.
 
     Args:
         circuit: A circuit on logical levels, or one that this package has compiled.
@@ -43,17 +44,19 @@ def optimize(
         weight: As in `TAQRPass`.
         relabel: Let the levels end on other physical levels than they started on, as `mappings` then reports.
         from_ground: Every qudit starts in logical level 0, so only the final state has to agree.
+        entangler: "cex" or "ms" lowers every entangling gate to that native one. None keeps the entangling gates in
+            their order, with a CEx or a control restated on physical levels.
 
     Raises:
         TAQRError: If a gate, the backend or an option is invalid.
     """
     check_circuit(circuit, "circuit")
     check_backend(backend)
-    options = Options(method, weight, relabel=relabel)
+    options = Options(method, weight, relabel=relabel, entangler=entangler)
     check_flag(from_ground, "from_ground")
     qudits = read_qudits(backend, circuit, range(circuit.num_qudits), options)
     check_levels_are_known(circuit, qudits)
-    steps = Placement(circuit, qudits, options.atol).place(circuit.instructions)
+    steps = Placement(circuit, qudits, options).place(circuit.instructions)
     runs, entanglers = _split(steps, circuit.num_qudits)
 
     result = empty_copy(circuit)
@@ -62,26 +65,26 @@ def optimize(
         plan = plan_runs(runs[index], qudit.graph, options, start=qudit.mapping[0] if from_ground else None)
         wires.append(_Wire(result, index, qudit.mapping, plan))
     gates: list[Gate] = []
-    for entangler, footprints in entanglers:
-        sites = {}
+    for gate, footprints in entanglers:
+        followed = {}
         for index, footprint in footprints.items():
             moved = wires[index].play_run(gates, footprint.mixed)
             if footprint.restatable:
-                sites[index] = tuple(moved[level] for level in entangler.sites.get(index, qudits[index].identity))
-        gates.append(entangler._replace(sites=sites).on_physical_levels(result, qudits))
+                followed[index] = tuple(moved)
+        gates.append(gate.followed(followed).on_physical_levels(result, qudits))
     final_sites = [wire.play_last_run(gates) for wire in wires]
     return set_final_mappings(result.set_instructions(gates), circuit, qudits, final_sites)
 
 
 def _split(
-    steps: Iterable[LocalGate | Entangler], count: int
-) -> tuple[list[list[Run]], list[tuple[Entangler, dict[int, Footprint]]]]:
+    steps: Iterable[PlacedGate], count: int
+) -> tuple[list[list[Run]], list[tuple[Entangler | NativeEntangler, dict[int, Footprint]]]]:
     """Return the runs of each qudit, and the entanglers that end them."""
     runs = [[Run([])] for _ in range(count)]
     entanglers = []
     for step in steps:
         if isinstance(step, LocalGate):
-            runs[step.qudit][-1].gates.append((step.matrix, step.tol))
+            runs[step.qudit][-1].gates.append(step.gate)
             continue
         footprints = step.footprints()
         entanglers.append((step, footprints))

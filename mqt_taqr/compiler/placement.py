@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Mapping
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple, TypeAlias
 
 import numpy as np
 
+from ..circuits.deferral import CheckedGate
+from ..circuits.lowering.steps import Local
 from ..errors import TAQRError
 from ..graphs.connectivity import describe_groups
 from ..synthesis.adaptive import clear_rows
@@ -16,6 +18,7 @@ from ..synthesis.options import Options
 from .entanglers import Action, Actions, Footprint, restated
 from .hardware import Qudit, read_qudit
 from .host_gates import GateName, is_local, own_matrix
+from .native_entanglers import NativeEntangler, lowered
 from .provenance import mark, owed_phases, physical_levels
 
 if TYPE_CHECKING:
@@ -28,8 +31,7 @@ class LocalGate(NamedTuple):
     """A checked one-qudit gate on physical levels."""
 
     qudit: int
-    matrix: Matrix
-    tol: float
+    gate: CheckedGate
 
 
 class Entangler(NamedTuple):
@@ -44,12 +46,23 @@ class Entangler(NamedTuple):
         mappings = {index: qudits[index].mapping for index in self.gate.reference_lines}
         return mark(restated(self.gate, self.sites, circuit), mappings)
 
+    def followed(self, moved: Mapping[int, tuple[int, ...]]) -> Entangler:
+        """Return the gate once the levels of its restatable qudits have moved to `moved[qudit][level]`."""
+        sites = {
+            index: tuple(places[site] for site in self.sites.get(index, range(len(places))))
+            for index, places in moved.items()
+        }
+        return self._replace(sites=sites)
+
     def footprints(self) -> dict[int, Footprint]:
         """Return the footprint, in physical levels, on each qudit."""
         return {
             index: footprint.moved(self.sites[index]) if index in self.sites else footprint
             for index, footprint in self.action.footprints.items()
         }
+
+
+PlacedGate: TypeAlias = LocalGate | Entangler | NativeEntangler
 
 
 def read_qudits(
@@ -60,26 +73,39 @@ def read_qudits(
 
 
 class Placement:
-    """Turns gates on logical levels into `LocalGate`s and `Entangler`s that do the same on physical ones."""
+    """Turns gates on logical levels into gates that do the same on physical ones."""
 
-    def __init__(self, circuit: QuantumCircuit, qudits: Mapping[int, Qudit], atol: float) -> None:
-        self._circuit, self._qudits, self._atol = circuit, qudits, atol
+    def __init__(self, circuit: QuantumCircuit, qudits: Mapping[int, Qudit], options: Options) -> None:
+        self._circuit, self._qudits, self._options, self._atol = circuit, qudits, options, options.atol
         self._actions = Actions(circuit)
 
-    def place(self, gates: Iterable[Gate]) -> Iterator[LocalGate | Entangler]:
+    def place(self, gates: Iterable[Gate]) -> Iterator[PlacedGate]:
         """Yield the phases that the qudits are owed, and then the gates."""
         for index, qudit in self._qudits.items():
             owed = owed_phases(self._circuit, index, qudit)
             if owed is not None:
-                yield LocalGate(index, np.diag(owed), self._atol)
+                yield LocalGate(index, CheckedGate(np.diag(owed), self._atol))
         for gate in gates:
             if is_local(gate):
                 (index,) = gate.reference_lines
                 qudit, name = self._qudits[index], GateName(gate, self._circuit)
                 sites = physical_levels(gate, index, qudit)
-                yield LocalGate(index, *qudit.physical_gate(own_matrix(gate, name), sites, self._atol, name))
-            else:
+                yield LocalGate(
+                    index, CheckedGate(*qudit.physical_gate(own_matrix(gate, name), sites, self._atol, name))
+                )
+            elif self._options.entangler is None:
                 yield from self._place_entangler(gate)
+            else:
+                yield from self._lower_entangler(gate)
+
+    def _lower_entangler(self, gate: Gate) -> Iterator[PlacedGate]:
+        name = GateName(gate, self._circuit)
+        steps, tol = lowered(gate, self._actions.of(gate), name, self._qudits, self._options)
+        for step in steps:
+            if isinstance(step, Local):
+                yield LocalGate(step.qudit, CheckedGate(step.matrix, tol, step.solution))
+            else:
+                yield NativeEntangler(step)
 
     def misplaces(self, gate: Gate) -> bool:
         """Return whether an entangler, left as it is, would act on the wrong levels."""
@@ -104,15 +130,15 @@ class Placement:
         return named | fixed
 
     def _place_entangler(self, gate: Gate) -> Iterator[LocalGate | Entangler]:
-        action, sites, moves = self._actions.of(gate), {}, []
+        action, sites, moves = self._actions.of(gate), {}, {}
         for index, mapping in self._misplaced(gate, action).items():
             if action.footprints[index].restatable:
                 sites[index] = mapping
             else:
-                moves.append(LocalGate(index, self._fetch_levels(gate, action, index, mapping), self._atol))
-        yield from moves
+                moves[index] = self._fetch_levels(gate, action, index, mapping)
+        yield from (LocalGate(index, CheckedGate(move, self._atol)) for index, move in moves.items())
         yield Entangler(gate, action, sites)
-        yield from (move._replace(matrix=move.matrix.T) for move in moves)
+        yield from (LocalGate(index, CheckedGate(move.T, self._atol)) for index, move in moves.items())
 
     def _fetch_levels(self, gate: Gate, action: Action, index: int, mapping: tuple[int, ...]) -> Matrix:
         """Return a cheap permutation that brings each touched logical level to the physical level of its number."""

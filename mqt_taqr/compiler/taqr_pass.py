@@ -10,7 +10,7 @@ from mqt.qudits.quantum_circuit.components.extensions.gate_types import GateType
 from mqt.qudits.quantum_circuit.gate import Gate
 
 from ..errors import TAQRError
-from ..synthesis.checks import Matrix
+from ..synthesis.kernel import Solution
 from ..synthesis.methods import solve
 from ..synthesis.options import DEFAULT_ATOL, Options, check_flag
 from ..synthesis.phases import absorb_phases
@@ -37,6 +37,7 @@ class TAQRPass(CompilerPass):
         weight: The edge attribute to minimise the sum of. Without it the pulse count is minimised, and ties are
             broken by `sensitivity` if every edge has one.
         atol: Entries up to this magnitude count as zero.
+        entangler: "cex" or "ms" lowers every entangling gate to that native one. None keeps them whole.
     """
 
     def __init__(
@@ -47,11 +48,12 @@ class TAQRPass(CompilerPass):
         method: str = "adaptive",
         weight: str | None = None,
         atol: float = DEFAULT_ATOL,
+        entangler: str | None = None,
     ) -> None:
         check_backend(backend)
         check_flag(vrz_prop, "vrz_prop")
         super().__init__(backend)
-        self._options = Options(method, weight, atol)
+        self._options = Options(method, weight, atol, entangler=entangler)
 
     def transpile_gate(self, gate: Gate) -> list[Gate]:
         """Return the gates on physical levels that do what `gate` does on logical ones."""
@@ -67,18 +69,18 @@ class TAQRPass(CompilerPass):
         qudit = read_qudit(self.backend, index, circuit.dimensions[index], self._options)
         sites = physical_levels(gate, index, qudit)
         matrix, tol = qudit.physical_gate(own_matrix(gate, name), sites, self._options.atol, name)
-        if qudit.owed is None:
-            return self._play(matrix, tol, circuit, index, qudit)
-        owed = owed_phases(circuit, index, qudit)
-        gates = self._play(matrix if owed is None else matrix * owed, tol, circuit, index, qudit)
-        clear_owed_phases(self.backend, index, qudit.graph.size)
-        return gates
+        if qudit.owed is not None and (owed := owed_phases(circuit, index, qudit)) is not None:
+            matrix = matrix * owed
+        solution = solve(matrix, qudit.graph, tol, self._options)
+        if qudit.owed is not None:
+            clear_owed_phases(self.backend, index, qudit.graph.size)
+        return _as_gates(solution, circuit, index, qudit)
 
     def transpile(self, circuit: QuantumCircuit) -> QuantumCircuit:
         """Return a new circuit on physical levels, with `mappings` set. Gates are compiled one by one, never merged.
 
-        A CEx or a control is restated on physical levels. Around any other entangling gate, pulses bring the levels
-        that it acts on to where it expects them, and back.
+        Without `entangler`, a CEx or a control is restated on physical levels. Around any other entangling gate, pulses
+        bring the levels that it acts on to where it expects them, and back.
         """
         check_circuit(circuit, "circuit")
         qudits = read_qudits(self.backend, circuit, range(circuit.num_qudits), self._options)
@@ -91,9 +93,10 @@ class TAQRPass(CompilerPass):
         self, gates: Iterable[Gate], source: QuantumCircuit, qudits: Mapping[int, Qudit], result: QuantumCircuit
     ) -> list[Gate]:
         compiled = []
-        for step in Placement(source, qudits, self._options.atol).place(gates):
+        for step in Placement(source, qudits, self._options).place(gates):
             if isinstance(step, LocalGate):
-                compiled += self._play(step.matrix, step.tol, result, step.qudit, qudits[step.qudit])
+                qudit = qudits[step.qudit]
+                compiled += _as_gates(step.gate.alone(qudit.graph, self._options), result, step.qudit, qudit)
             else:
                 compiled.append(step.on_physical_levels(result, qudits))
         for index, qudit in qudits.items():
@@ -101,8 +104,7 @@ class TAQRPass(CompilerPass):
                 clear_owed_phases(self.backend, index, qudit.graph.size)
         return compiled
 
-    def _play(self, matrix: Matrix, tol: float, circuit: QuantumCircuit, index: int, qudit: Qudit) -> list[Gate]:
-        """Return the native gates for a checked gate on physical levels."""
-        solution = solve(matrix, qudit.graph, tol, self._options)
-        pulses, phases = absorb_phases(solution.pulses, solution.phases)
-        return native_gates(circuit, index, qudit.mapping, pulses, phases)
+
+def _as_gates(solution: Solution, circuit: QuantumCircuit, index: int, qudit: Qudit) -> list[Gate]:
+    pulses, phases = absorb_phases(solution.pulses, solution.phases)
+    return native_gates(circuit, index, qudit.mapping, pulses, phases)

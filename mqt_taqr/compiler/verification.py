@@ -8,13 +8,13 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
-from mqt.qudits.quantum_circuit.gates import R, VirtRz
+from mqt.qudits.quantum_circuit.gates import MS, CEx, R, VirtRz
 
 from ..errors import TAQRError
 from ..synthesis.checks import Matrix
 from ..synthesis.options import Options, check_flag, check_levels
 from ..validation import is_finite_number
-from .host_gates import check_backend, check_circuit, is_local
+from .host_gates import check_backend, check_circuit, is_local, parameters_of
 from .placement import read_qudits
 from .provenance import check_levels_are_known, owed_phases, relabelling_of
 from .simulation import permuted, simulate
@@ -26,6 +26,7 @@ if TYPE_CHECKING:
 MAX_AMPLITUDES = 1 << 22
 _STATES = 3
 _TOLERANCE = 1e-8
+_NATIVE = {"cex": CEx, "ms": MS}
 
 
 @dataclass(frozen=True)
@@ -34,10 +35,13 @@ class Report:
 
     Attributes:
         error: The largest distance between the two circuits' outputs, from 0 to 2, global phase included.
-        forbidden: The places in the compiled circuit's `instructions` of pulses that are on no allowed transition.
-        non_native: The places of one-qudit gates other than `R` and `VirtRz`.
+        forbidden: The places in the compiled circuit's `instructions` of pulses that are on no allowed transition,
+            and of such CEx gates if CEx is the entangler.
+        non_native: The places of one-qudit gates other than `R` and `VirtRz`, and if an entangler is named, of
+            entangling gates that are of another kind or daggered.
         pulses: The number of pulses on each qudit.
         tolerance: The largest error that counts as right.
+        entanglers: The number of gates on several qudits.
     """
 
     error: float
@@ -45,19 +49,21 @@ class Report:
     non_native: tuple[int, ...]
     pulses: tuple[int, ...]
     tolerance: float = _TOLERANCE
+    entanglers: int = 0
 
     @property
     def ok(self) -> bool:
-        """Whether the error is within the tolerance, and every one-qudit gate is native and allowed."""
+        """Whether the error is within the tolerance, and no gate is forbidden or not native."""
         return self.error <= self.tolerance and not self.forbidden and not self.non_native
 
     def __bool__(self) -> bool:
         return self.ok
 
     def __str__(self) -> str:
+        entanglers = f", {self.entanglers} entanglers" if self.entanglers > 0 else ""
         return (
             f"{'ok' if self else 'FAILED'}: error {self.error:.1e}, {len(self.forbidden)} forbidden and "
-            f"{len(self.non_native)} non-native gates, pulses per qudit {list(self.pulses)}"
+            f"{len(self.non_native)} non-native gates, pulses per qudit {list(self.pulses)}{entanglers}"
         )
 
 
@@ -68,6 +74,7 @@ def verify(
     *,
     from_ground: bool = False,
     tolerance: float | None = None,
+    entangler: str | None = None,
 ) -> Report:
     """Check any compiler's output: is it the original circuit, and can the backend play it?
 
@@ -81,6 +88,7 @@ def verify(
         from_ground: Compare only the states reached from logical level 0 of every qudit.
         tolerance: The largest error that counts as right. By default it is 1e-8, plus the precision of each rounded
             gate of the original, since compiling takes entries below that precision for zero.
+        entangler: The one native entangler, "cex" or "ms". With None, any entangling gate is accepted.
 
     Raises:
         TAQRError: If the circuits have different qudits, or a state has more than 2²² amplitudes (11 ququarts).
@@ -99,7 +107,7 @@ def verify(
             f"The circuit is too large to verify: a state has {math.prod(sizes):,} amplitudes, "
             f"and the limit is {MAX_AMPLITUDES:,}."
         )
-    qudits = read_qudits(backend, original, range(len(sizes)), Options())
+    qudits = read_qudits(backend, original, range(len(sizes)), Options(entangler=entangler))
     check_levels_are_known(original, qudits)
     initial = [qudit.mapping for qudit in qudits.values()]
     final = initial if compiled.mappings is None else _checked_mappings(compiled.mappings, sizes)
@@ -116,18 +124,23 @@ def verify(
     if tolerance is None:
         tolerance = _TOLERANCE + precision
 
-    forbidden, non_native, pulses = [], [], [0] * len(sizes)
+    forbidden, non_native, pulses, entanglers = [], [], [0] * len(sizes), 0
     for place, gate in enumerate(compiled.instructions):
-        if not is_local(gate) or isinstance(gate, VirtRz):
-            continue
-        if not isinstance(gate, R):
+        target = gate.reference_lines[-1]
+        if is_local(gate):
+            is_native = isinstance(gate, R | VirtRz)
+            transition = (gate.lev_a, gate.lev_b) if isinstance(gate, R) else None
+            if transition is not None:
+                pulses[target] += 1
+        else:
+            entanglers += 1
+            is_native = entangler is None or (isinstance(gate, _NATIVE[entangler]) and not gate.dagger)
+            transition = tuple(parameters_of(gate)[:2]) if entangler == "cex" and isinstance(gate, CEx) else None
+        if not is_native:
             non_native.append(place)
-            continue
-        (index,) = gate.reference_lines
-        pulses[index] += 1
-        if (gate.lev_a, gate.lev_b) not in qudits[index].graph.costs:
+        if transition is not None and transition not in qudits[target].graph.costs:
             forbidden.append(place)
-    return Report(float(error), tuple(forbidden), tuple(non_native), tuple(pulses), float(tolerance))
+    return Report(float(error), tuple(forbidden), tuple(non_native), tuple(pulses), float(tolerance), entanglers)
 
 
 def _checked_mappings(mappings: Sequence[Sequence[int]], sizes: list[int]) -> list[tuple[int, ...]]:

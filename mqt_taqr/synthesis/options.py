@@ -9,7 +9,7 @@ import numpy as np
 
 from ..errors import TAQRError
 from ..graphs.reading import check_weight_name
-from ..names import METHODS
+from ..names import ENTANGLERS, METHODS
 from ..validation import is_finite_number, is_integer
 
 DEFAULT_ATOL = 1e-10
@@ -19,13 +19,14 @@ _MAX_ATOL = 1e-2
 
 @dataclass(frozen=True)
 class Options:
-    """Checked options; `decompose` explains each."""
+    """Checked options; `decompose` and `optimize` explain them."""
 
     method: str = "adaptive"
     weight: str | None = None
     atol: float = DEFAULT_ATOL
     relabel: bool = False
     width: int | None = None
+    entangler: str | None = None
 
     def __post_init__(self) -> None:
         if not isinstance(self.method, str) or self.method not in METHODS:
@@ -33,6 +34,8 @@ class Options:
         check_weight_name(self.weight)
         check_atol(self.atol)
         check_flag(self.relabel, "relabel")
+        if self.entangler is not None and not (isinstance(self.entangler, str) and self.entangler in ENTANGLERS):
+            raise TAQRError(f"Unknown entangler {self.entangler!r}; choose from {', '.join(ENTANGLERS)} or None.")
         if self.width is not None and not (is_integer(self.width) and self.width >= 1):
             raise TAQRError(f"width must be a whole number, 1 or more; got {self.width!r}.")
         if self.width is not None and self.method != "search":

@@ -1,0 +1,1 @@
+"""Lowering: turning any entangling gate into one kind of native entangler and one-qudit gates."""

@@ -1,0 +1,83 @@
+"""Moving levels to where a native entangler can act on them, and leaving them there until the end."""
+
+from __future__ import annotations
+
+from functools import lru_cache
+
+import numpy as np
+
+from ...errors import TAQRError
+from ...graphs.connectivity import describe_groups
+from ...graphs.graph import TransitionGraph
+from ...graphs.trees import Tree, gathering_tree
+from ...synthesis.checks import Matrix
+
+
+class Router:
+    """Tracks the site, or physical level, on which each level of one qudit is for now."""
+
+    def __init__(self, graph: TransitionGraph) -> None:
+        self._graph = graph
+        self.site_of = list(range(graph.size))
+
+    def cost_to_join(self, a: int, b: int) -> tuple[int, float]:
+        """Return how many swaps bring two levels onto one transition, and the cost of the path between them."""
+        sites = self.site_of[a], self.site_of[b]
+        if sites in self._graph.costs:
+            return 0, self._graph.costs[sites]
+        path = _path(self._graph, *sites)
+        return len(path.links) - 1, path.cost
+
+    def join(self, a: int, b: int) -> Matrix:
+        """Move a next to b, and return the permutation that does so."""
+        before = list(self.site_of)
+        for site, onward in _path(self._graph, self.site_of[a], self.site_of[b]).links:
+            if (site, self.site_of[b]) in self._graph.costs:
+                break
+            self.swap_sites(site, onward)
+        return _permutation(before, self.site_of)
+
+    def cost_to_lower(self, a: int, b: int) -> float:
+        """Return roughly what it costs to bring two levels to the sites 0 and 1."""
+        return self._cheaper_order(a, b)[0]
+
+    def lower(self, a: int, b: int) -> Matrix:
+        """Bring two levels to the sites 0 and 1, in either order, and return the permutation that does so."""
+        before = list(self.site_of)
+        for goal, level in enumerate(self._cheaper_order(a, b)[1]):
+            # An exchange leaves all other levels alone. Deferral drops the part of it that is not needed yet.
+            self.swap_sites(goal, self.site_of[level])
+        return _permutation(before, self.site_of)
+
+    def _cheaper_order(self, a: int, b: int) -> tuple[float, tuple[int, int]]:
+        def cost(first: int, second: int) -> float:
+            return _path(self._graph, self.site_of[first], 0).cost + _path(self._graph, self.site_of[second], 1).cost
+
+        return min((cost(a, b), (a, b)), (cost(b, a), (b, a)))
+
+    def swap_sites(self, one: int, other: int) -> None:
+        """Note that the levels on two sites have changed places."""
+        a, b = self.site_of.index(one), self.site_of.index(other)
+        self.site_of[a], self.site_of[b] = other, one
+
+    def restore(self) -> Matrix:
+        """Return the permutation that takes every level home."""
+        before, self.site_of = self.site_of, list(range(self._graph.size))
+        return _permutation(before, self.site_of)
+
+
+def _permutation(before: list[int], after: list[int]) -> Matrix:
+    matrix = np.zeros((len(before), len(before)), np.complex128)
+    matrix[after, before] = 1.0
+    return matrix
+
+
+@lru_cache(maxsize=4096)
+def _path(graph: TransitionGraph, start: int, goal: int) -> Tree:
+    path = gathering_tree(graph, graph.all_levels, goal, 1 << start)
+    if path is None:
+        raise TAQRError(
+            f"That needs physical levels {min(start, goal)} and {max(start, goal)} of a qudit to be connected by "
+            f"allowed transitions. Connected groups: {describe_groups(graph.groups)}."
+        )
+    return path

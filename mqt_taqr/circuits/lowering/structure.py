@@ -1,0 +1,98 @@
+"""Finding out from its matrix that a two-qudit gate is a diagonal gate between one-qudit gates."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.linalg import qr, schur
+
+from ...graphs.connectivity import levels_in, linked_groups
+from ...synthesis.checks import Matrix
+
+# A random probe can be unlucky, and give two different levels almost the same singular value.
+_PROBES = 4
+_ROUNDING = 2e-14
+
+
+class DiagonalForm(NamedTuple):
+    """The gate (after[0] ⊗ after[1]) · D · (before[0] ⊗ before[1]), where D gives |j, k⟩ the phase `table[j, k]`."""
+
+    before: Sequence[Matrix]
+    table: NDArray[np.float64]
+    after: Sequence[Matrix]
+
+    def exchanged(self) -> DiagonalForm:
+        """Return the form with the two qudits in each other's place."""
+        return DiagonalForm(self.before[::-1], self.table.T, self.after[::-1])
+
+
+def diagonal_form(tensor: Matrix, tol: float) -> DiagonalForm | None:
+    """Return the diagonal form of a gate with the axes (output 0, output 1, input 0, input 1), if it has one.
+
+    If U = (A⊗B)·D·(C⊗E), then tracing qudit 1 out against any matrix leaves A·Λ·C with a diagonal Λ. For a random
+    matrix, two levels get the same |Λ| only if D treats them alike, so a singular value decomposition finds A and C.
+    """
+    sizes = tensor.shape[:2]
+    rng = np.random.default_rng(0)
+    best, least_error = None, max(tol, _ROUNDING)
+    for _ in range(_PROBES):
+        probes = [rng.normal(size=(size, 2 * size)).view(np.complex128) / size for size in sizes]
+        after_0, before_0 = _singular_bases(np.einsum("abcd,bd->ac", tensor, probes[1]), tol)
+        after_1, before_1 = _singular_bases(np.einsum("abcd,ac->bd", tensor, probes[0]), tol)
+        inner = tensor
+        for basis in (after_0.conj(), after_1.conj(), before_0.conj().T, before_1.conj().T):
+            inner = np.tensordot(inner, basis, (0, 0))  # Each axis in turn goes from the front to the back.
+        matrix = inner.reshape(sizes[0] * sizes[1], -1)
+        diagonal = matrix.diagonal()
+        error = float(np.abs(matrix - np.diag(diagonal)).max())
+        if error <= least_error:
+            best = DiagonalForm((before_0, before_1), np.angle(diagonal).reshape(sizes), (after_0, after_1))
+            least_error = error
+        if error <= _ROUNDING:
+            break
+    return best
+
+
+def controlled_form(control_size: int, level: int, gate: Matrix, tol: float) -> DiagonalForm:
+    """Return the form of `gate` on qudit 1, when qudit 0 is in `level`."""
+    basis, phases = eigenbasis(gate, tol)
+    table = np.zeros((control_size, len(gate)))
+    table[level] = phases
+    identity = np.eye(control_size, dtype=np.complex128)
+    return DiagonalForm((identity, basis.conj().T), table, (identity, basis))
+
+
+def eigenbasis(gate: Matrix, tol: float) -> tuple[Matrix, NDArray[np.float64]]:
+    """Return W and the phases for which a unitary is W·diag(exp(i·phases))·W†, with W as near to diagonal as found."""
+    triangle, vectors = schur(gate, output="complex")
+    basis = vectors @ _tidying(np.asarray(vectors, np.complex128), triangle.diagonal(), tol)
+    return basis, np.angle(np.einsum("ji,jk,ki->i", basis.conj(), gate, basis))
+
+
+def _singular_bases(matrix: Matrix, tol: float) -> tuple[Matrix, Matrix]:
+    """Return unitaries A and C for which A†·matrix·C† is diagonal."""
+    left, values, right = np.linalg.svd(matrix)
+    change = _tidying(right.conj().T, values, tol)
+    return left @ change, change.conj().T @ right
+
+
+def _tidying(vectors: Matrix, values: NDArray[np.inexact], tol: float) -> Matrix:
+    """Return the unitary T for which the columns of vectors·T are as good a basis, and take fewer pulses.
+
+    Vectors with the same value can be mixed freely, and a pivoted QR decomposition makes them sparse. Then each goes to
+    the level that it overlaps most, and gets the phase that makes its first large entry positive.
+    """
+    from scipy.optimize import linear_sum_assignment
+
+    change = np.eye(len(values), dtype=np.complex128)
+    for group in map(levels_in, linked_groups(np.abs(values[:, None] - values) <= tol / 10)):
+        if len(group) > 1:
+            change[np.ix_(group, group)] = qr(vectors[:, group].conj().T, pivoting=True)[0]
+    overlap = np.abs(vectors @ change).round(6) ** 2  # (level, vector). Rounding makes equal overlaps tie.
+    change = change[:, linear_sum_assignment(overlap, maximize=True)[1]]
+    basis = vectors @ change
+    first_large = (np.abs(basis) > 0.3 / np.sqrt(len(basis))).argmax(axis=0)
+    return np.asarray(change * np.exp(-1j * np.angle(basis[first_large, range(len(basis))])))
