@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from . import against_peers, savings, speed
+from . import against_peers, entanglers, savings, speed
 from .page import rewrite_section
 from .report import Settings
 
@@ -21,6 +21,7 @@ SECTIONS = {
         speed.start_up,
         speed.large_files,
         savings.circuits,
+        entanglers.lowering,
         savings.barium,
         savings.random_structure,
         savings.search_limits,

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from itertools import combinations
+from typing import NamedTuple
 
 import networkx as nx
 import numpy as np
@@ -10,7 +11,7 @@ from mqt.qudits.compiler import QuditCompiler
 from mqt.qudits.quantum_circuit import QuantumCircuit
 from mqt.qudits.simulation.backends.backendv2 import Backend
 
-from mqt_taqr import devices, gates
+from mqt_taqr import FakeBackend, devices, gates
 
 
 def random_graph(rng: np.random.Generator, d: int, density: float = 0.2) -> nx.Graph:
@@ -91,3 +92,73 @@ def entangler_pass_output(backend: Backend) -> QuantumCircuit:
 def state_preparation_output() -> QuantumCircuit:
     """Return the host's preparation of a random state of two ququarts."""
     return QuantumCircuit(2, [4, 4], 0).set_initial_state(gates.haar(16)[:, 0])
+
+
+class EntanglerCase(NamedTuple):
+    """A two-qudit gate on two equal devices, and the entangler to lower it to."""
+
+    gate: str
+    device: str
+    d: int
+    entangler: str
+
+    def circuit(self) -> QuantumCircuit:
+        """Return a circuit of this one gate."""
+        circuit = QuantumCircuit(2, [self.d, self.d], 0)
+        if self.gate == "CSum":
+            circuit.csum([0, 1])
+        elif self.gate == "Haar":
+            circuit.cu_two([0, 1], gates.haar(self.d**2))
+        else:
+            circuit.cu_one(1, gates.haar(self.d)).control([0], [1])
+        return circuit
+
+    def backend(self) -> FakeBackend:
+        """Return a new backend."""
+        return FakeBackend([getattr(devices, self.device)(self.d)] * 2)
+
+
+# For each case: the most entanglers and the most pulses that `optimize` may need.
+ENTANGLER_TARGETS: dict[EntanglerCase, tuple[int, int]] = {
+    EntanglerCase("CSum", "star", 2, "cex"): (1, 0),
+    EntanglerCase("CSum", "star", 3, "cex"): (3, 6),
+    EntanglerCase("CSum", "line", 3, "cex"): (3, 6),
+    EntanglerCase("CSum", "star", 4, "cex"): (8, 14),
+    EntanglerCase("CSum", "star", 5, "cex"): (10, 23),
+    EntanglerCase("CSum", "bipartite", 6, "cex"): (18, 29),
+    EntanglerCase("CSum", "ca40", 7, "cex"): (21, 46),
+    EntanglerCase("CSum", "star", 3, "ms"): (1, 10),
+    EntanglerCase("CSum", "line", 3, "ms"): (1, 12),
+    EntanglerCase("CSum", "star", 4, "ms"): (4, 30),
+    EntanglerCase("CSum", "star", 5, "ms"): (4, 41),
+    EntanglerCase("CSum", "bipartite", 6, "ms"): (9, 53),
+    EntanglerCase("CSum", "ca40", 7, "ms"): (9, 74),
+    EntanglerCase("controlled Haar", "star", 3, "cex"): (4, 6),
+    EntanglerCase("controlled Haar", "star", 4, "cex"): (6, 12),
+    EntanglerCase("controlled Haar", "bipartite", 6, "cex"): (10, 30),
+    EntanglerCase("Haar", "star", 2, "cex"): (3, 8),
+    EntanglerCase("Haar", "star", 3, "cex"): (7, 41),
+    EntanglerCase("Haar", "star", 4, "cex"): (15, 132),
+    EntanglerCase("Haar", "star", 5, "cex"): (27, 317),
+    EntanglerCase("Haar", "star", 2, "ms"): (3, 8),
+    EntanglerCase("Haar", "star", 3, "ms"): (5, 36),
+    EntanglerCase("Haar", "star", 4, "ms"): (11, 122),
+    EntanglerCase("Haar", "star", 5, "ms"): (20, 300),
+}
+
+
+def controlled_gate(controls: int, d: int = 3) -> QuantumCircuit:
+    """Return a Haar gate on the last qudit, for when all the others are in level 1."""
+    circuit = QuantumCircuit(controls + 1, [d] * (controls + 1), 0)
+    circuit.cu_one(controls, gates.haar(d)).control(list(range(controls)), [1] * controls)
+    return circuit
+
+
+def layers_of_csum(count: int, qudits: int = 10, d: int = 3) -> QuantumCircuit:
+    """Return `count` gates on random qudits, which are CSum and Haar gates in turn."""
+    rng, circuit = np.random.default_rng(0), QuantumCircuit(qudits, [d] * qudits, 0)
+    for _ in range(count // 2):
+        pair = rng.choice(qudits, 2, replace=False).tolist()
+        circuit.csum(pair)
+        circuit.cu_one(pair[0], gates.haar(d, rng))
+    return circuit

@@ -91,4 +91,4 @@ def test_help_loads_no_maths():
 )
 def test_the_passes_are_registered_in_any_order_of_imports(imports):
     script = f"{imports}; from mqt.qudits.compiler import QuditCompiler; print(*QuditCompiler.passes_enabled)"
-    assert {"TAQRPass", "TAQRStaticPass", "TAQRSearchPass"} <= set(fresh_interpreter(script).split())
+    assert {"TAQRPass", "TAQRStaticPass", "TAQRSearchPass", "TAQREntPass"} <= set(fresh_interpreter(script).split())

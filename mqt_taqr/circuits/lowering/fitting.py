@@ -28,8 +28,10 @@ Floats: TypeAlias = NDArray[np.float64]
 MAX_AMPLITUDES = 25
 # The norm of R at which a fit is finished, and the largest entry of W - U that is accepted.
 _CONVERGED, _ACCEPTED = 1e-13, 1e-10
-# How many entanglers to add to the least number, for each start in turn.
-_EXTRA_ENTANGLERS = (0, 0, 0, 0, 1, 1, 2, 4)
+# The starts with the least number of entanglers, times the amplitudes. Small fits are quick, and often trapped.
+_START_BUDGET = 100
+# How many entanglers to add, for each further start in turn.
+_EXTRA_ENTANGLERS = (1, 1, 2, 4, 8)
 _MAX_STEPS = 150
 # A start is given up when this many steps have not halved the residual.
 _PATIENCE = 25
@@ -63,7 +65,7 @@ def fitted_steps(matrix: Matrix, graphs: Sequence[TransitionGraph], entangler: s
     sizes = [graph.size for graph in graphs]
     fewest = _full_rank_layout(tuple(graphs), entangler)
     rng = np.random.default_rng(0)
-    for extra in _EXTRA_ENTANGLERS:
+    for extra in [*[0] * (_START_BUDGET // len(matrix)), *_EXTRA_ENTANGLERS]:
         if len(fewest) + extra > most:
             break
         layout = [*fewest, *_layout(graphs, entangler, extra, alternate=True)]

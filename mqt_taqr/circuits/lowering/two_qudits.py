@@ -21,8 +21,8 @@ from .steps import Step, count_entanglers, merged, renumbered
 from .structure import diagonal_form
 
 MAX_UNSTRUCTURED_AMPLITUDES = 256
-# Constructions with equally few entanglers whose pulses are counted.
-_MAX_CANDIDATES = 8
+# Constructions with equally few entanglers whose pulses are counted. A long one is slow to count, and gets fewer rivals.
+_MAX_CANDIDATES, _CANDIDATES_IF_LONG, _LONG = 8, 4, 5
 # The recursion has many factors, whose errors add up.
 _RECURSION_TOL = 1e-12
 
@@ -74,7 +74,8 @@ def _cheapest(candidates: Iterator[list[Step]], graphs: _Graphs, tol: float) -> 
     errors = []
     for steps in islice(candidates, _MAX_CANDIDATES):
         count = count_entanglers(steps)
-        if playable and count > playable[0][0]:
+        enough = count >= _LONG and len(playable) >= _CANDIDATES_IF_LONG
+        if enough or (playable and count > playable[0][0]):
             break
         try:
             playable.append((count, deferred(steps, graphs, Options(atol=tol)).cost, steps))
