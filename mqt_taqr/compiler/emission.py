@@ -15,8 +15,8 @@ from typing import TYPE_CHECKING, Any
 from mqt.qudits.quantum_circuit import QuantumCircuit
 from mqt.qudits.quantum_circuit.gates import R, VirtRz
 
+from ..synthesis.costs.phases import NEGLIGIBLE_PHASE
 from ..synthesis.kernel import Pulse
-from ..synthesis.phases import NEGLIGIBLE_PHASE
 from .provenance import mark
 
 if TYPE_CHECKING:

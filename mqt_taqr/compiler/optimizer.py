@@ -6,9 +6,9 @@ from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING
 
 from ..circuits.deferral import Run, plan_runs
+from ..synthesis.costs.phases import absorb_phases
 from ..synthesis.kernel import Pulse, Solution, before_phases, wrap
 from ..synthesis.options import Options, check_flag
-from ..synthesis.phases import absorb_phases
 from .emission import native_gates
 from .host_gates import check_backend, check_circuit, empty_copy
 from .native_entanglers import NativeEntangler

@@ -10,10 +10,10 @@ from mqt.qudits.quantum_circuit.components.extensions.gate_types import GateType
 from mqt.qudits.quantum_circuit.gate import Gate
 
 from ..errors import TAQRError
+from ..synthesis.costs.phases import absorb_phases
 from ..synthesis.kernel import Solution
 from ..synthesis.methods import solve
 from ..synthesis.options import DEFAULT_ATOL, Options, check_flag
-from ..synthesis.phases import absorb_phases
 from .emission import native_gates
 from .hardware import Qudit, clear_owed_phases, read_qudit
 from .host_gates import GateName, check_backend, check_circuit, empty_copy, own_matrix

@@ -14,7 +14,7 @@ from ..graphs.connectivity import contains, highest, mask_of, removable_levels, 
 from ..graphs.graph import TransitionGraph
 from ..graphs.trees import Tree, gathering_tree
 from .checks import Matrix
-from .cost import cheapest
+from .costs.choice import cheapest
 from .kernel import Elimination, Solution
 from .static import scheme_of, solve_static
 from .weak import eliminate

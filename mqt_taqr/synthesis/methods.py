@@ -5,7 +5,7 @@ from __future__ import annotations
 from ..graphs.graph import TransitionGraph
 from .adaptive import relabelled_by, solve_adaptive, solve_relabelled
 from .checks import Matrix
-from .cost import cheapest
+from .costs.choice import cheapest
 from .kernel import Solution
 from .options import Options
 from .square import solve_square

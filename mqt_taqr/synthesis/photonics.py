@@ -5,8 +5,8 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
+from .costs.phases import NEGLIGIBLE_PHASE
 from .kernel import wrap
-from .phases import NEGLIGIBLE_PHASE
 from .result import Decomposition, check_result
 
 

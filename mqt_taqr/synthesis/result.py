@@ -9,8 +9,8 @@ from typing import NamedTuple
 from ..errors import TAQRError
 from ..graphs.graph import TransitionGraph
 from .checks import Matrix
+from .costs.phases import NEGLIGIBLE_PHASE, absorb_phases
 from .kernel import Solution, product, wrap
-from .phases import NEGLIGIBLE_PHASE, absorb_phases
 
 _PULSES_IN_REPR = 40
 

@@ -18,7 +18,7 @@ from ..graphs.graph import TransitionGraph
 from ..graphs.trees import gathering_tree
 from .adaptive import clear_rows
 from .checks import Matrix, confine_to_groups, not_connected, unconnected_pairs
-from .cost import cheapest
+from .costs.choice import cheapest
 from .kernel import Elimination, Pulse, Solution, before_phases, inverted, product
 from .methods import solve
 from .options import Options

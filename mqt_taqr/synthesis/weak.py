@@ -14,7 +14,7 @@ import numpy as np
 
 from ..graphs.graph import TransitionGraph
 from .checks import Matrix
-from .cost import cheapest
+from .costs.choice import cheapest
 from .kernel import Elimination, Pulse, Solution, Step, product
 
 # An entry has cancelled when it is this small a part of the terms that it was summed from.

@@ -21,7 +21,7 @@ from .steps import Step, count_entanglers, merged, renumbered
 from .structure import diagonal_form
 
 MAX_UNSTRUCTURED_AMPLITUDES = 256
-# Constructions with equally few entanglers whose pulses are counted. A long one is slow to count, and gets fewer rivals.
+# Constructions with equally few entanglers whose pulses are counted. A long one is slow, and gets fewer rivals.
 _MAX_CANDIDATES, _CANDIDATES_IF_LONG, _LONG = 8, 4, 5
 # The recursion has many factors, whose errors add up.
 _RECURSION_TOL = 1e-12

@@ -17,7 +17,7 @@ from ...errors import TAQRError
 from ...graphs.graph import TransitionGraph
 from ..adaptive import is_optimal, looks_generic, solve_adaptive, solve_relabelled
 from ..checks import Matrix
-from ..cost import cheapest
+from ..costs.choice import cheapest
 from ..kernel import Elimination, Solution
 from ..weak import has_faint_entries
 from .beam import Beam, Move

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from ..graphs.graph import TransitionGraph
-from .kernel import Solution
+from ...graphs.graph import TransitionGraph
+from ..kernel import Solution
 
 # Total angles that differ by less are equal but for rounding.
 _SAME_ANGLE = 1e-9

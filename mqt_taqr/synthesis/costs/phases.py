@@ -10,7 +10,7 @@ from collections.abc import Collection, Sequence
 from math import pi
 from operator import itemgetter
 
-from .kernel import Pulse, wrap
+from ..kernel import Pulse, wrap
 
 # A smaller phase is rounding noise: it is reported as 0 and gets no gate.
 NEGLIGIBLE_PHASE = 1e-13

@@ -1,0 +1,1 @@
+"""What pulses cost and which pulses there are."""
