@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import cache
 from itertools import combinations
 from typing import NamedTuple
 
@@ -162,3 +163,23 @@ def layers_of_csum(count: int, qudits: int = 10, d: int = 3) -> QuantumCircuit:
         circuit.csum(pair)
         circuit.cu_one(pair[0], gates.haar(d, rng))
     return circuit
+
+
+@cache
+def two_qubit_cliffords() -> list[np.ndarray]:
+    """Return the 11,520 Clifford gates of two qubits, up to a global phase, as gates on one ququart."""
+    on_one_qubit = [gates.hadamards(2), np.diag([1, 1j])]
+    generators = [np.kron(*pair) for gate in on_one_qubit for pair in ((gate, np.eye(2)), (np.eye(2), gate))]
+    generators.append(gates.named("CZ"))
+    found, seen = [np.eye(4, dtype=complex)], {_up_to_phase(np.eye(4, dtype=complex))}
+    for gate in found:  # The list grows as it is read.
+        for product in (generator @ gate for generator in generators):
+            if (key := _up_to_phase(product)) not in seen:
+                seen.add(key)
+                found.append(product)
+    return found
+
+
+def _up_to_phase(gate: np.ndarray) -> bytes:
+    first = gate.flat[np.argmax(np.abs(gate) > 0.1)]
+    return ((gate / first).round(6) + 0.0).tobytes()

@@ -12,12 +12,17 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
+import numpy as np
+
 from ..graphs.graph import TransitionGraph
 from ..synthesis.adaptive import clear_rows
 from ..synthesis.checks import Matrix
+from ..synthesis.costs.bases import in_basis
+from ..synthesis.costs.prices import PricedGraph, basis_of, for_tolerance, is_timed
 from ..synthesis.kernel import Elimination, Solution
-from ..synthesis.methods import solve
 from ..synthesis.options import Options
+from ..synthesis.playable import solve
+from ..synthesis.search.gathering import clear_rows_by_cost
 from ..synthesis.spare import solve_state
 
 
@@ -90,7 +95,22 @@ def plan_runs(
     while plan.earlier is not None:
         played.append(plan.played)
         plan = plan.earlier
-    return played[::-1]
+    candidates = [played[::-1]]
+
+    # Each run is planned with only the next in view, so the plan made without an option can prove cheaper.
+    for simpler in graph.simpler if isinstance(graph, PricedGraph) else []:
+        if basis_of(graph) != "r" or basis_of(simpler) == "r":
+            other = plan_runs(runs, simpler, options, start)
+            same_basis = basis_of(simpler) == basis_of(graph)
+            candidates.append(
+                [[solution if same_basis else in_basis(solution, graph) for solution in run] for run in other]
+            )
+    return candidates[0] if len(candidates) == 1 else min(candidates, key=lambda runs: total_cost(runs, graph))
+
+
+def total_cost(plan: Sequence[Sequence[Solution]], graph: TransitionGraph) -> float:
+    """Return the cost of all pulses that `plan_runs` has returned."""
+    return math.fsum(graph.cost(solution.pulses) for run in plan for solution in run)
 
 
 class _Planner:
@@ -168,14 +188,28 @@ class _Planner:
         for relabel in choices:
             elimination = Elimination(gate, tol)
             sites = clear_rows(elimination, self._graph, homes, relabel=relabel)
-            solution = elimination.solution(sites)
-            # The solution holds the phase of each cleared row, so the gate that is carried has exactly 1 there.
-            carried = elimination.matrix
-            for row, site in sites.items():
-                carried[row, :] = 0.0
-                carried[:, site] = 0.0
-                carried[row, site] = 1.0
-            yield self._extend(plan, [solution], carried)
+            yield self._carry_rest(plan, elimination, sites)
+        if is_timed(self._graph):
+            elimination = Elimination(gate, tol)
+            if clear_rows_by_cost(elimination, self._graph, homes):
+                yield self._carry_rest(plan, elimination, homes)
+
+    def _carry_rest(self, plan: _Plan, elimination: Elimination, sites: dict[int, int]) -> _Plan:
+        """Return the plan that plays the pulses which have cleared some rows onto `sites`, and carries what is left."""
+        # The solution holds the phase of each cleared row, so the gate that is carried has exactly 1 there.
+        solution, carried = elimination.solution(sites), elimination.matrix
+        for row, site in sites.items():
+            carried[row, :] = 0.0
+            carried[:, site] = 0.0
+            carried[row, site] = 1.0
+        if isinstance(self._graph, PricedGraph):
+            others = [level for level in range(self._graph.size) if level not in sites.values()]
+            solution = in_basis(solution, for_tolerance(self._graph, elimination.tol), free_levels=others)
+            if basis_of(self._graph) == "r":  # The phases of the other levels are carried too.
+                global_phase = solution.phases[next(iter(sites.values()))] if sites else 0.0
+                carried = carried * np.exp(1j * (np.array(solution.phases) - global_phase))
+                solution = solution._replace(phases=[global_phase] * self._graph.size)
+        return self._extend(plan, [solution], carried)
 
 
 def _product(gates: Sequence[Matrix | None]) -> Matrix | None:

@@ -14,7 +14,7 @@ from typing import Annotated
 import typer
 
 from ..errors import TAQRError
-from ..names import GATES, METHODS
+from ..names import BASES, GATES, METHODS
 
 _GATE_HELP = (
     f"A matrix file (text, JSON, .npy, .npz, .mat or .xlsx), or a name with an optional :d, from {', '.join(GATES)}."
@@ -49,7 +49,12 @@ def decompose(
     gate: Annotated[str, typer.Argument(metavar="GATE", help=_GATE_HELP)],
     device: Annotated[str, typer.Option(help=_DEVICE_HELP)],
     method: Annotated[str, typer.Option(help=f"One of {', '.join(METHODS)}.")] = "adaptive",
-    weight: Annotated[str | None, typer.Option(help="The device file's column to minimise the sum of.")] = None,
+    weight: Annotated[
+        str | None, typer.Option(help="A pulse's fixed cost: a column of the device, or a number.")
+    ] = None,
+    pi_time: Annotated[str | None, typer.Option(help="How long a π pulse lasts: a column, or a number.")] = None,
+    basis: Annotated[str, typer.Option(help=f"The pulses that the device has: {', '.join(BASES)}.")] = "r+z",
+    infidelity: Annotated[float, typer.Option(help="The error that may be spent on fewer pulses.")] = 0.0,
     levels: Annotated[str | None, typer.Option(help="The levels that the gate acts on, such as 0,5-28.")] = None,
     relabel: Annotated[bool, typer.Option("--relabel", help="Let the output levels end permuted.")] = False,
     width: Annotated[int | None, typer.Option(help="The states that the method search keeps.")] = None,
@@ -65,6 +70,9 @@ def decompose(
         device,
         method=method,
         weight=weight,
+        pi_time=pi_time,
+        basis=basis,
+        infidelity=infidelity,
         levels=levels,
         relabel=relabel,
         width=width,

@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import inspect
 import re
+from collections.abc import Sequence
 
 import networkx as nx
 import numpy as np
 
 from .. import devices, files, gates
 from ..errors import TAQRError
+from ..files.devices.headings import attribute_name
 from ..files.storage import split_member
 from ..synthesis.checks import Matrix, check_unitary
 from ..synthesis.options import DEFAULT_ATOL, check_levels
@@ -29,12 +31,25 @@ def parse_levels(text: str) -> list[int]:
     return levels
 
 
+def is_number(text: str) -> bool:
+    """Return whether --weight or --pi-time may be a number."""
+    return re.fullmatch(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?", text) is not None
+
+
+def edge_value_of(text: str | None, graph: nx.Graph[int]) -> str | float | None:
+    """Return the attribute or the number that --weight or --pi-time stands for. A column's name wins."""
+    if text is None:
+        return None
+    name = attribute_name(text)
+    return float(text) if is_number(text) and not nx.get_edge_attributes(graph, name) else name
+
+
 def load(
     gate: str,
     device: str,
     *,
     levels: list[int] | None = None,
-    weight: str | None = None,
+    columns: Sequence[str] = (),
     default_size: int | None = None,
 ) -> tuple[Matrix, nx.Graph[int]]:
     """Return a checked gate, or a stack, and its device. Whichever lacks a dimension takes the other's."""
@@ -47,7 +62,7 @@ def load(
     elif sizes or gates.has_one_size(name):
         matrix = gates.named(name, *sizes)
     gate_size = default_size if matrix is None else matrix.shape[-1]
-    graph = _load_device(device, weight, None if levels else gate_size)
+    graph = _load_device(device, columns, None if levels else gate_size)
     size = len(graph) if levels is None else len(check_levels(levels, len(graph), "--levels"))
     if matrix is None:
         return gates.named(str(name), size), graph
@@ -69,12 +84,13 @@ def _checked(matrix: Matrix, subject: str) -> Matrix:
     return matrix if tol > DEFAULT_ATOL else nearest
 
 
-def _load_device(device: str, weight: str | None, size: int | None) -> nx.Graph[int]:
+def _load_device(device: str, columns: Sequence[str], size: int | None) -> nx.Graph[int]:
     name, sizes = _split_name(device, devices.__all__, "device")
     if name is None:
-        return files.read_device(device, weight=weight)
-    if weight is not None:
-        raise TAQRError(f"The device {device} has no attribute {weight!r}; --weight needs a device file.")
+        # A pipe can be read only once, so the cells of only one column are checked here, and the other's values later.
+        return files.read_device(device, weight=columns[0] if columns else None)
+    if columns:
+        raise TAQRError(f"The device {device} has no attribute {columns[0]!r}; give a number, or a device file.")
     build = getattr(devices, name)
     parameters = list(inspect.signature(build).parameters.values())
     if len(sizes) > len(parameters):

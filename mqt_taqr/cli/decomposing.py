@@ -4,17 +4,17 @@ from __future__ import annotations
 
 import io
 from pathlib import Path
+from typing import Any
 
 import networkx as nx
 import typer
 
 from ..errors import TAQRError
-from ..files.devices.headings import attribute_name
 from ..files.pulse_files import format_of, render
 from ..files.storage import split_member, write_all
 from ..synthesis.api import decompose
 from ..synthesis.result import Decomposition
-from .arguments import load, parse_levels
+from .arguments import edge_value_of, is_number, load, parse_levels
 from .display import progress
 
 
@@ -24,6 +24,9 @@ def decompose_and_write(
     *,
     method: str,
     weight: str | None,
+    pi_time: str | None,
+    basis: str,
+    infidelity: float,
     levels: str | None,
     relabel: bool,
     width: int | None,
@@ -33,20 +36,31 @@ def decompose_and_write(
 ) -> None:
     """Decompose a gate or a stack, and write all of the results or none."""
     used = None if levels is None else parse_levels(levels)
-    matrix, graph = load(gate, device, levels=used, weight=weight)
+    matrix, graph = load(
+        gate,
+        device,
+        levels=used,
+        columns=[text for text in (weight, pi_time) if text is not None and not is_number(text)],
+    )
     _check_targets(output, plot, inputs=[split_member(gate)[0], split_member(device)[0]])
     is_stack = matrix.ndim == 3
     if plot and is_stack:
         raise TAQRError(f"--plot draws one gate, but {gate} holds a stack of {len(matrix)}.")
 
-    attribute = None if weight is None else attribute_name(weight)
+    costs: dict[str, Any] = {"weight": edge_value_of(weight, graph), "pi_time": edge_value_of(pi_time, graph)}
+    options: dict[str, Any] = {
+        "method": method,
+        "levels": used,
+        "relabel": relabel,
+        "width": width,
+        "basis": basis,
+        "infidelity": infidelity,
+    }
     unitaries = list(matrix) if is_stack else [matrix]
     results = []
     for index, unitary in enumerate(progress(unitaries, "Decomposing", animate=True)):
         try:
-            result = decompose(
-                unitary, graph, method=method, weight=attribute, levels=used, relabel=relabel, width=width
-            )
+            result = decompose(unitary, graph, **options, **costs)
         except TAQRError as error:
             subject = f"{gate}, matrix {index}" if is_stack else gate
             raise TAQRError(f"{subject} on {device}: {error}") from None

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from functools import lru_cache
 from typing import TYPE_CHECKING, Any
 
@@ -10,8 +11,9 @@ import numpy as np
 
 from ..errors import TAQRError
 from ..graphs.graph import Edge, sorted_edges, transition_graph
-from ..graphs.reading import check_cost
+from ..graphs.reading import EdgeValue, check_cost, costed_edges, edge_value
 from ..synthesis.checks import Matrix, check_unitary, confine_to_groups
+from ..synthesis.costs.prices import with_options
 from ..synthesis.options import Options
 from ..synthesis.square import check_lines
 from ..validation import check_size, is_finite_number, is_integer
@@ -36,7 +38,7 @@ class Qudit:
         owed: The diagonal, by physical level, that an earlier pass left to be played before the next gate; or None.
     """
 
-    def __init__(self, dimension: int, nodes: _Nodes, edges: _Edges, weight: str | None) -> None:
+    def __init__(self, dimension: int, nodes: _Nodes, edges: _Edges, weight: EdgeValue) -> None:
         check_size(dimension, "the qudit")
         physical = _physical_levels(nodes, dimension)
         self.mapping = tuple(physical[level] for level in range(dimension))
@@ -108,8 +110,15 @@ def read_qudit(backend: Backend, index: int, dimension: int, options: Options) -
         # The plain dict behind `graph.nodes`, because building a view for every gate is slow.
         levels = vars(graph)["_node"].items()
         nodes = [(n, data.get("lpmap", n), data.get("phase_storage", 0)) for n, data in levels]
-        edges = [(a, b, data.get(name)) for a, near in graph.adjacency() for b, data in near.items() if a < b]
+        if isinstance(name, str):
+            edges = [(a, b, data.get(name)) for a, near in graph.adjacency() for b, data in near.items() if a < b]
+        else:
+            edges = [
+                (a, b, edge_value(name, *_sites(graph, a, b), data)) for a, b, data in graph.edges(data=True) if a != b
+            ]
         qudit = _cached_qudit(dimension, tuple(nodes), tuple(edges), weight)
+        if options.pi_time is not None or options.basis != "r+z":
+            qudit = _with_prices(qudit, graph, options)
     except TAQRError as error:
         raise TAQRError(f"The level graph of qudit {index} cannot be used: {error}") from None
     except TypeError as error:
@@ -119,6 +128,27 @@ def read_qudit(backend: Backend, index: int, dimension: int, options: Options) -
     if options.method == "square":
         check_lines(qudit.graph, f"the graph of qudit {index}")
     return qudit
+
+
+def _sites(graph: LevelGraph, a: int, b: int) -> tuple[int, int]:
+    """Return the physical levels of two logical ones, the lower first."""
+    first, second = (graph.nodes[level].get("lpmap", level) for level in (a, b))
+    return min(first, second), max(first, second)
+
+
+def _with_prices(qudit: Qudit, graph: LevelGraph, options: Options) -> Qudit:
+    """Return a copy whose graph has the π-times and the basis of the options."""
+    timed_edges = None
+    if options.pi_time is not None:
+        usable = [
+            (*_sites(graph, a, b), data)
+            for a, b, data in graph.edges(data=True)
+            if a != b and max(a, b) < qudit.graph.size
+        ]
+        timed_edges = costed_edges(usable, options.pi_time, "pi_time")
+    priced = copy.copy(qudit)
+    priced.graph = with_options(qudit.graph, timed_edges, options)
+    return priced
 
 
 _cached_qudit = lru_cache(maxsize=256)(Qudit)
@@ -154,7 +184,7 @@ def _physical_levels(nodes: _Nodes, dimension: int) -> dict[int, int]:
     return physical
 
 
-def _weighted(edges: list[tuple[Any, Any, Any]], weight: str) -> list[Edge]:
+def _weighted(edges: list[tuple[Any, Any, Any]], weight: EdgeValue) -> list[Edge]:
     return [(a, b, check_cost(value, weight, (a, b))) for a, b, value in edges]
 
 

@@ -14,6 +14,7 @@ from mqt.qudits.compiler import QuditCompiler
 from mqt.qudits.quantum_circuit.components.extensions.gate_types import GateTypes
 
 from ..errors import TAQRError, warn
+from ..graphs.reading import EdgeValue
 from ..synthesis.options import DEFAULT_ATOL, Options
 from .host_gates import GateName, is_local
 from .placement import Placement, read_qudits
@@ -127,7 +128,16 @@ def _reduce_preset(preset_class: Any) -> tuple[Any, ...]:  # noqa: ANN401
 copyreg.pickle(_PresetType, _reduce_preset)
 
 
-def register(name: str, *, method: str = "adaptive", weight: str | None = None, atol: float = DEFAULT_ATOL) -> None:
+def register(
+    name: str,
+    *,
+    method: str = "adaptive",
+    weight: EdgeValue = None,
+    atol: float = DEFAULT_ATOL,
+    pi_time: EdgeValue = None,
+    basis: str = "r+z",
+    infidelity: float = 0.0,
+) -> None:
     """Make `name` a pass for `QuditCompiler.compile`: `TAQRPass` with these options.
 
     Registering one of your own names again replaces it.
@@ -140,7 +150,9 @@ def register(name: str, *, method: str = "adaptive", weight: str | None = None, 
     passes: dict[str, Any] = QuditCompiler.passes_enabled
     if name in _BUILT_IN or (name in passes and not isinstance(passes[name], _PresetType)):
         raise TAQRError(f"The pass name {name!r} is taken; choose another.")
-    passes[name] = _preset_pass("Loc", Options(method, weight, atol))
+    passes[name] = _preset_pass(
+        "Loc", Options(method, weight, atol, pi_time=pi_time, basis=basis, infidelity=infidelity)
+    )
 
 
 def register_built_in_passes() -> None:

@@ -6,10 +6,12 @@ from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING
 
 from ..circuits.deferral import Run, plan_runs
-from ..synthesis.costs.phases import absorb_phases
+from ..graphs.reading import EdgeValue
+from ..synthesis.costs.bases import with_few_phases
 from ..synthesis.kernel import Pulse, Solution, before_phases, wrap
 from ..synthesis.options import Options, check_flag
 from .emission import native_gates
+from .hardware import Qudit
 from .host_gates import check_backend, check_circuit, empty_copy
 from .native_entanglers import NativeEntangler
 from .placement import Entangler, LocalGate, PlacedGate, Placement, read_qudits
@@ -28,10 +30,12 @@ def optimize(
     backend: Backend,
     *,
     method: str = "adaptive",
-    weight: str | None = None,
+    weight: EdgeValue = None,
     relabel: bool = False,
     from_ground: bool = False,
     entangler: str | None = None,
+    pi_time: EdgeValue = None,
+    basis: str = "r+z",
 ) -> QuantumCircuit:
     """Return an equal circuit on physical levels, with native one-qudit gates and few pulses.
 
@@ -46,13 +50,15 @@ def optimize(
         from_ground: Every qudit starts in logical level 0, so only the final state has to agree.
         entangler: "cex" or "ms" lowers every entangling gate to that native one. None keeps the entangling gates in
             their order, with a CEx or a control restated on physical levels.
+        pi_time: As in `decompose`. Only one-qudit pulses are counted.
+        basis: As in `TAQRPass`.
 
     Raises:
         TAQRError: If a gate, the backend or an option is invalid.
     """
     check_circuit(circuit, "circuit")
     check_backend(backend)
-    options = Options(method, weight, relabel=relabel, entangler=entangler)
+    options = Options(method, weight, relabel=relabel, entangler=entangler, pi_time=pi_time, basis=basis)
     check_flag(from_ground, "from_ground")
     qudits = read_qudits(backend, circuit, range(circuit.num_qudits), options)
     check_levels_are_known(circuit, qudits)
@@ -63,7 +69,7 @@ def optimize(
     wires = []
     for index, qudit in qudits.items():
         plan = plan_runs(runs[index], qudit.graph, options, start=qudit.mapping[0] if from_ground else None)
-        wires.append(_Wire(result, index, qudit.mapping, plan))
+        wires.append(_Wire(result, index, qudit, plan))
     gates: list[Gate] = []
     for gate, footprints in entanglers:
         followed = {}
@@ -97,12 +103,10 @@ def _split(
 class _Wire:
     """Emits one qudit's gates. Phases are owed rather than played: they only shift the φ of later pulses."""
 
-    def __init__(
-        self, circuit: QuantumCircuit, index: int, mapping: tuple[int, ...], plan: Iterable[Sequence[Solution]]
-    ) -> None:
-        self._circuit, self._index, self._mapping = circuit, index, mapping
+    def __init__(self, circuit: QuantumCircuit, index: int, qudit: Qudit, plan: Iterable[Sequence[Solution]]) -> None:
+        self._circuit, self._index, self._qudit = circuit, index, qudit
         self._plan = iter(plan)
-        self._owed = [0.0] * len(mapping)
+        self._owed = [0.0] * qudit.graph.size
 
     def play_run(self, gates: list[Gate], mixed: Iterable[Sequence[int]]) -> Sequence[int]:
         """Add the next run to `gates`, and return where it leaves each level.
@@ -136,7 +140,9 @@ class _Wire:
         """Add the pulses, and the phases that leave each level of `may_owe` owing just that."""
         levels = range(len(self._owed))
         excess = [wrap(self._owed[level] - may_owe.get(level, 0.0)) for level in levels]
-        pulses, excess = absorb_phases(pulses, excess, free_levels=[level for level in levels if level not in may_owe])
+        pulses, excess = with_few_phases(
+            pulses, excess, self._qudit.graph, [level for level in levels if level not in may_owe]
+        )
         self._owed = [may_owe.get(level, excess[level]) for level in levels]
         phases = [excess[level] if level in may_owe else 0.0 for level in levels]
-        gates += native_gates(self._circuit, self._index, self._mapping, pulses, phases)
+        gates += native_gates(self._circuit, self._index, self._qudit.mapping, pulses, phases)

@@ -10,10 +10,11 @@ from mqt.qudits.quantum_circuit.components.extensions.gate_types import GateType
 from mqt.qudits.quantum_circuit.gate import Gate
 
 from ..errors import TAQRError
-from ..synthesis.costs.phases import absorb_phases
+from ..graphs.reading import EdgeValue
+from ..synthesis.costs.bases import with_few_phases
 from ..synthesis.kernel import Solution
-from ..synthesis.methods import solve
 from ..synthesis.options import DEFAULT_ATOL, Options, check_flag
+from ..synthesis.playable import solve
 from .emission import native_gates
 from .hardware import Qudit, clear_owed_phases, read_qudit
 from .host_gates import GateName, check_backend, check_circuit, empty_copy, own_matrix
@@ -34,10 +35,13 @@ class TAQRPass(CompilerPass):
             backend for the next gate; this one always plays them, so that its output is exact by itself. `optimize`
             carries phases forward.
         method: As in `decompose`.
-        weight: The edge attribute to minimise the sum of. Without it the pulse count is minimised, and ties are
-            broken by `sensitivity` if every edge has one.
+        weight: As in `decompose`; a function gets physical levels. With neither this nor `pi_time`, the pulse count is
+            minimised, and ties are broken by `sensitivity` if every edge has one.
         atol: Entries up to this magnitude count as zero.
         entangler: "cex" or "ms" lowers every entangling gate to that native one. None keeps them whole.
+        pi_time: As in `decompose`.
+        basis: As in `decompose`. In "r", a gate's global phase is an equal `VirtRz` on every level.
+        infidelity: As in `decompose`, for each one-qudit gate. It cannot be combined with `entangler`.
     """
 
     def __init__(
@@ -46,14 +50,19 @@ class TAQRPass(CompilerPass):
         vrz_prop: bool = False,
         *,
         method: str = "adaptive",
-        weight: str | None = None,
+        weight: EdgeValue = None,
         atol: float = DEFAULT_ATOL,
         entangler: str | None = None,
+        pi_time: EdgeValue = None,
+        basis: str = "r+z",
+        infidelity: float = 0.0,
     ) -> None:
         check_backend(backend)
         check_flag(vrz_prop, "vrz_prop")
         super().__init__(backend)
-        self._options = Options(method, weight, atol, entangler=entangler)
+        self._options = Options(
+            method, weight, atol, entangler=entangler, pi_time=pi_time, basis=basis, infidelity=infidelity
+        )
 
     def transpile_gate(self, gate: Gate) -> list[Gate]:
         """Return the gates on physical levels that do what `gate` does on logical ones."""
@@ -106,5 +115,5 @@ class TAQRPass(CompilerPass):
 
 
 def _as_gates(solution: Solution, circuit: QuantumCircuit, index: int, qudit: Qudit) -> list[Gate]:
-    pulses, phases = absorb_phases(solution.pulses, solution.phases)
+    pulses, phases = with_few_phases(solution.pulses, solution.phases, qudit.graph)
     return native_gates(circuit, index, qudit.mapping, pulses, phases)

@@ -108,8 +108,16 @@ def _qasm(results: list[Decomposition], _stack: bool, _labels: list[str]) -> str
     return "\n".join([*lines, *(f"measure q[{index}] -> meas[{index}];" for index in range(len(results))), ""])
 
 
+def _as_object(result: Decomposition) -> dict[str, Any]:
+    rotations = [rotation._asdict() for rotation in result.rotations]
+    members = {"rotations": rotations, "phases": result.phases, "mapping": result.mapping, "cost": result.cost}
+    if result.duration is not None or result.infidelity > 0:
+        members |= {"duration": result.duration, "infidelity": result.infidelity}
+    return members
+
+
 def _json(results: list[Decomposition], stack: bool, _labels: list[str]) -> str:
-    gates = [vars(result) | {"rotations": [rotation._asdict() for rotation in result.rotations]} for result in results]
+    gates = [_as_object(result) for result in results]
     content = {"gates": gates} if stack else gates[0]
     try:
         return json.dumps({"format": FORMAT_VERSION, **content}, indent=1, allow_nan=False) + "\n"
@@ -153,9 +161,16 @@ def _from_json(value: Any) -> Decomposition:  # noqa: ANN401
     if len(check_levels(mapping, size, '"mapping"')) != size:
         raise TAQRError(f'"mapping" has {len(mapping)} levels, but "phases" has {size}.')
     rotations = tuple(_rotation(item, index, size) for index, item in enumerate(_list(value, "rotations")))
-    if not is_finite_number(cost := value.get("cost", len(rotations))) or cost < 0:
-        raise TAQRError(f'"cost" must be a finite number, 0 or more; got {cost!r}.')
-    return Decomposition(rotations, tuple(map(float, phases)), tuple(mapping), float(cost))
+    duration = None if value.get("duration") is None else _figure(value, "duration", 0.0)
+    cost, infidelity = _figure(value, "cost", len(rotations)), _figure(value, "infidelity", 0.0)
+    return Decomposition(rotations, tuple(map(float, phases)), tuple(mapping), cost, duration, infidelity)
+
+
+def _figure(members: dict[str, Any], key: str, default: float) -> float:
+    figure = members.get(key, default)
+    if not is_finite_number(figure) or figure < 0:
+        raise TAQRError(f'"{key}" must be a finite number, 0 or more; got {figure!r}.')
+    return float(figure)
 
 
 def _rotation(item: Any, index: int, size: int) -> Rotation:  # noqa: ANN401

@@ -69,8 +69,17 @@ class TransitionGraph:
             order += levels_in(self.neighbours[order[-1]] & ~seen)
         return order
 
+    @cached_property
+    def simpler(self) -> list[TransitionGraph]:
+        """The graphs with one option fewer. A method also tries those, so that no option makes a result dearer."""
+        return [self.unweighted] if self.weighted else []
+
     def cost(self, pulses: Sequence[Sequence[Any]]) -> float:
-        """Return the summed cost of pulses, each starting with its two levels."""
+        """Return the summed cost of pulses. Here it does not depend on their angles; in a `PricedGraph` it does."""
+        return self.link_cost(pulses)
+
+    def link_cost(self, pulses: Sequence[Sequence[Any]]) -> float:
+        """Return the summed `costs` of some transitions, each given by a sequence that starts with its two levels."""
         if not self.weighted:
             return len(pulses) * self.least_cost
         try:

@@ -3,16 +3,20 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, TypeAlias
 
 import networkx as nx
 
 from ..errors import TAQRError, warn
 from ..validation import check_size, is_finite_number, is_integer
-from .graph import TransitionGraph, transition_graph
+from .graph import Edge, TransitionGraph, transition_graph
 
 GraphLike: TypeAlias = "nx.Graph[Any] | Iterable[Sequence[Any]]"
+DataEdge: TypeAlias = tuple[int, int, Mapping[str, Any]]
+EdgeFunction: TypeAlias = Callable[[int, int, Mapping[str, Any]], float]
+EdgeValue: TypeAlias = str | float | EdgeFunction | None
+"""An edge attribute's name, one number for all edges, or a function of an edge's two levels and its attributes."""
 
 _MERIT = re.compile(r"fidelit|rabi|omega|freq|hz(?![a-z])|coupling|strength|success|speed|coherence|lifetime", re.I)
 _COST = re.compile(
@@ -20,38 +24,56 @@ _COST = re.compile(
 )
 
 
-def check_cost(value: Any, weight: str, edge: tuple[int, int]) -> float:  # noqa: ANN401
-    """Return an edge's attribute as a cost."""
-    if value is None:
-        raise TAQRError(f"Edge {edge} has no attribute {weight!r}; every edge needs one to serve as the weight.")
+def edge_value(source: str | float | EdgeFunction, a: int, b: int, attributes: Mapping[str, Any]) -> Any:  # noqa: ANN401
+    """Return the unchecked value that a name, a number or a function gives an edge."""
+    if isinstance(source, str):
+        return attributes.get(source)
+    return source(a, b, attributes) if callable(source) else source
+
+
+def check_cost(value: Any, source: EdgeValue, edge: tuple[int, int], option: str = "weight") -> float:  # noqa: ANN401
+    """Return the value that an edge has for the option `weight` or `pi_time`, as a cost."""
+    if value is None and isinstance(source, str):
+        raise TAQRError(f"Edge {edge} has no attribute {source!r}; every edge needs one to serve as the {option}.")
     if not is_finite_number(value) or value < 0:
-        raise TAQRError(f"Edge {edge} has {weight!r} = {value!r}; a weight must be a finite number, 0 or more.")
+        name = repr(source) if isinstance(source, str) else option
+        raise TAQRError(f"Edge {edge} has {name} = {value!r}; a {option} must be a finite number, 0 or more.")
     return float(value)
 
 
-def check_weight_name(weight: object) -> None:
-    """Refuse a `weight` that cannot name an attribute, and warn of one that names a merit and not a cost."""
-    if weight is None:
+def check_edge_value(source: object, option: str = "weight") -> None:
+    """Refuse a `weight` or a `pi_time` of the wrong kind, and warn of one that names a merit and not a cost."""
+    if source is None or callable(source):
         return
-    if not isinstance(weight, str):
-        raise TAQRError(f"weight must be the name of an edge attribute, or None; got {weight!r}.")
-    if _MERIT.search(weight) and not _COST.search(weight):
+    if not isinstance(source, str):
+        if not is_finite_number(source) or source < 0:  # type: ignore[operator]
+            raise TAQRError(
+                f"{option} must be the name of an edge attribute, a number that is 0 or more, "
+                f"a function (a, b, attributes) or None; got {source!r}."
+            )
+    elif _MERIT.search(source) and not _COST.search(source):
         warn(
-            "The weight sounds like a merit, but its sum is minimised, so the worst transitions are preferred. "
+            f"The {option} sounds like a merit, but its sum is minimised, so the worst transitions are preferred. "
             "Use a cost: 1 - fidelity for a fidelity, or the π-time for a Rabi frequency."
         )
 
 
-def read_graph(graph: GraphLike, weight: str | None = None) -> TransitionGraph:
+def read_graph(graph: GraphLike, weight: EdgeValue = None) -> TransitionGraph:
     """Check a networkx graph or a list of edges, and return it as a `TransitionGraph`."""
-    check_weight_name(weight)
+    check_edge_value(weight)
     size, edges = levels_and_edges(graph)
+    return transition_graph(size, costed_edges(edges, weight))
+
+
+def costed_edges(edges: Iterable[DataEdge], source: EdgeValue, option: str = "weight") -> tuple[Edge, ...]:
+    """Return each edge once, in order, with its value for an option. Without a `source`, the value is 1."""
     costs: dict[tuple[int, int], float] = {}
     for a, b, data in edges:
-        cost = 1.0 if weight is None else check_cost(data.get(weight), weight, (a, b))
+        cost = 1.0 if source is None else check_cost(edge_value(source, a, b, data), source, (a, b), option)
         if costs.setdefault((a, b), cost) != cost:
-            raise TAQRError(f"Edge {(a, b)} is given twice, with {weight!r} = {costs[a, b]} and {cost}.")
-    return transition_graph(size, tuple(sorted([(a, b, cost) for (a, b), cost in costs.items()])))
+            name = repr(source) if isinstance(source, str) else option
+            raise TAQRError(f"Edge {(a, b)} is given twice, with {name} = {costs[a, b]} and {cost}.")
+    return tuple(sorted([(a, b, cost) for (a, b), cost in costs.items()]))
 
 
 def as_networkx(graph: GraphLike) -> nx.Graph[int]:
@@ -77,7 +99,7 @@ def level_labels(graph: GraphLike | None, size: int) -> list[str]:
     return ["".join(letter if letter.isprintable() else " " for letter in label) for label in labels]
 
 
-def levels_and_edges(graph: GraphLike) -> tuple[int, list[tuple[int, int, Mapping[str, Any]]]]:
+def levels_and_edges(graph: GraphLike) -> tuple[int, list[DataEdge]]:
     """Return the number of levels, and each edge as (lower level, higher level, attributes)."""
     if isinstance(graph, nx.Graph):
         size = len(graph)
@@ -100,7 +122,7 @@ def levels_and_edges(graph: GraphLike) -> tuple[int, list[tuple[int, int, Mappin
     return size, edges
 
 
-def _read_edge(edge: Sequence[Any]) -> tuple[int, int, Mapping[str, Any]]:
+def _read_edge(edge: Sequence[Any]) -> DataEdge:
     try:
         a, b, *rest = edge
         (data,) = rest or [{}]

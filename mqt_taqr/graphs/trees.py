@@ -31,7 +31,7 @@ def gathering_tree(graph: TransitionGraph, region: int, root: int, terminals: in
     links, levels = grow(graph, region, root, without(terminals, root))
     if terminals & ~levels:
         return None
-    return Tree(tuple(reversed(links)), graph.cost(links), levels)
+    return Tree(tuple(reversed(links)), graph.link_cost(links), levels)
 
 
 def _grow_by_layers(graph: TransitionGraph, region: int, root: int, missing: int) -> tuple[list[Link], int]:

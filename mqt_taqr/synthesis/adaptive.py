@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from functools import lru_cache
 from operator import sub
 from typing import NamedTuple
 
@@ -16,7 +15,7 @@ from ..graphs.trees import Tree, gathering_tree
 from .checks import Matrix
 from .costs.choice import cheapest
 from .kernel import Elimination, Solution
-from .static import scheme_of, solve_static
+from .static import solve_static, static_turns
 from .weak import eliminate
 
 # Trees tried for one row choice, times the number of levels. Up to 45 levels, every row is tried.
@@ -68,7 +67,7 @@ def _cheapest_rows_first(matrix: Matrix, graph: TransitionGraph, tol: float, *, 
 
 def is_optimal(solution: Solution, graph: TransitionGraph) -> bool:
     """Return whether a solution no worse than the static one cannot be beaten. docs/method.md proves it of lines."""
-    if graph.weighted:
+    if graph.simpler:  # The pulses differ in cost.
         return not solution.pulses
     only_lines = None not in graph.lines
     return only_lines or len(solution.pulses) <= 1
@@ -99,7 +98,7 @@ def clear_rows(
     Returns:
         The level that each row ended on.
     """
-    turn = _static_turns(graph)
+    turn = static_turns(graph)
     pending = sorted(homes, key=lambda row: turn[homes[row]])
     row_on: dict[int, int] = {}  # The cleared row that has settled on each level.
     free = graph.all_levels
@@ -205,12 +204,3 @@ def _clear_through_settled(
         for settled_row, level, home in reversed(displaced):
             elimination.zero_in_rows([(settled_row, level, home)])
             row_on[home] = row_on.pop(level)
-
-
-@lru_cache(maxsize=128)
-def _static_turns(graph: TransitionGraph) -> list[int]:
-    """Return each level's turn in the static scheme, which decides between rows of equal cost."""
-    turns = [graph.size] * graph.size
-    for turn, row in enumerate(scheme_of(graph).r):
-        turns[row] = turn
-    return turns

@@ -7,11 +7,12 @@ from collections.abc import Iterable
 from numpy.typing import ArrayLike
 
 from ..errors import TAQRError
-from ..graphs.reading import GraphLike, read_graph
+from ..graphs.reading import EdgeValue, GraphLike
 from ..validation import is_integer
 from .checks import check_state, check_unitary, confine_to_groups
-from .methods import solve
+from .costs.prices import read_priced_graph
 from .options import DEFAULT_ATOL, Options, check_levels
+from .playable import solve
 from .result import Decomposition, finish
 from .spare import solve_on_levels, solve_state
 
@@ -21,11 +22,14 @@ def decompose(
     graph: GraphLike,
     *,
     method: str = "adaptive",
-    weight: str | None = None,
+    weight: EdgeValue = None,
     atol: float = DEFAULT_ATOL,
     levels: Iterable[int] | None = None,
     relabel: bool = False,
     width: int | None = None,
+    pi_time: EdgeValue = None,
+    basis: str = "r+z",
+    infidelity: float = 0.0,
 ) -> Decomposition:
     """Turn a gate into at most d(d-1)/2 pulses on allowed transitions, followed by virtual phases.
 
@@ -39,18 +43,24 @@ def decompose(
         method: "static" plays the graph's fixed scheme. "adaptive" also uses the gate's zeros, and is never worse.
             "search" takes up to seconds to find more structure, and is never worse than "adaptive".
             "square" is the Clements scheme, in at most d layers, for lines only.
-        weight: The edge attribute that holds the cost of a pulse. Without it, each pulse costs 1.
+        weight: The fixed cost of a pulse: an edge attribute's name, one number, or a function (a, b, attributes).
+            A pulse costs weight + pi_time·θ/π. With only `pi_time` the weight is 0, and with neither it is 1.
         atol: Entries up to this magnitude count as zero. It widens to the precision of the input.
         levels: The levels of a larger graph that the gate acts on, in the gate's order. The others must start empty,
             end empty, and may serve as bridges. The result covers the whole graph, and d in the bound counts bridges.
         relabel: Let the output levels end permuted, as `mapping` reports. It never costs more.
         width: How many states "search" keeps. More takes longer, and may save pulses. The default shrinks as d grows.
+        pi_time: How long a π pulse lasts on each transition, given like `weight`.
+        basis: The pulses that the device has. "r+z" is any angle, with virtual phases. "sx+z" has only θ = π/2, and
+            "sx+x+z" also θ = π; both take up to d(d-1) pulses. "r" has any angle but no virtual phases, so `phases` is
+            one global phase; it takes up to d - 1 more pulses for a generic gate.
+        infidelity: The most that 1 - |tr(U†W)|²/d² may be for the played gate W. It is spent on fewer pulses.
 
     Raises:
         TAQRError: If the gate, the graph or an option is invalid, or the gate mixes levels that are not connected.
     """
-    options = Options(method, weight, atol, relabel, width)
-    transitions = read_graph(graph, weight)
+    options = Options(method, weight, atol, relabel, width, pi_time=pi_time, basis=basis, infidelity=infidelity)
+    transitions = read_priced_graph(graph, options)
     if levels is None:
         matrix, tol = check_unitary(unitary, transitions.size, atol)
         return finish(solve(confine_to_groups(matrix, transitions, tol), transitions, tol, options), transitions)
@@ -61,7 +71,15 @@ def decompose(
     return finish(solve_on_levels(matrix, transitions, used, tol, options), transitions)
 
 
-def prepare_state(state: ArrayLike, graph: GraphLike, *, start: int = 0, weight: str | None = None) -> Decomposition:
+def prepare_state(
+    state: ArrayLike,
+    graph: GraphLike,
+    *,
+    start: int = 0,
+    weight: EdgeValue = None,
+    pi_time: EdgeValue = None,
+    basis: str = "r+z",
+) -> Decomposition:
     """Return at most d-1 pulses, fewer for a sparse state, and phases that take level `start` to `state`.
 
     Column `start` of the result's matrix is the state, global phase included.
@@ -70,12 +88,14 @@ def prepare_state(state: ArrayLike, graph: GraphLike, *, start: int = 0, weight:
         state: One amplitude for each level, with norm 1.
         graph: The allowed transitions, as in `decompose`.
         start: The level that is occupied at first.
-        weight: The edge attribute that holds the cost of a pulse.
+        weight: As in `decompose`.
+        pi_time: As in `decompose`.
+        basis: As in `decompose`. With fixed angles there may be twice as many pulses.
 
     Raises:
         TAQRError: If an argument is invalid, or the state occupies a level that `start` is not connected to.
     """
-    transitions = read_graph(graph, weight)
+    transitions = read_priced_graph(graph, Options(weight=weight, pi_time=pi_time, basis=basis))
     if not is_integer(start) or not 0 <= start < transitions.size:
         raise TAQRError(f"start must be a level from 0 to {transitions.size - 1}; got {start!r}.")
     vector, tol = check_state(state, transitions.size, DEFAULT_ATOL)

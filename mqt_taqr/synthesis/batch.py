@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from ..errors import TAQRError, TAQRWarning, warn
 from ..graphs.graph import TransitionGraph
-from ..graphs.reading import GraphLike, read_graph
+from ..graphs.reading import EdgeValue, GraphLike, read_graph
 from .checks import EXACT, Matrix, as_dense, check_shape, check_unitary, confine_to_groups, numeric_array
 from .costs.phases import FULL_SWAP
 from .kernel import Solution
@@ -62,13 +62,13 @@ class DecompositionBatch(Sequence[Decomposition]):
         return f"DecompositionBatch({len(self)} gates, {self._graph.size} levels, {len(self.transitions)} pulses each)"
 
 
-def decompose_many(unitaries: ArrayLike, graph: GraphLike, *, weight: str | None = None) -> DecompositionBatch:
+def decompose_many(unitaries: ArrayLike, graph: GraphLike, *, weight: EdgeValue = None) -> DecompositionBatch:
     """Decompose a stack of gates by the graph's static scheme, vectorised across the stack.
 
     Args:
         unitaries: An array of shape (n, d, d), or a list of matrices. Each follows the input rules of `decompose`.
         graph: The allowed transitions.
-        weight: The edge attribute that holds the cost of a pulse.
+        weight: The cost of a pulse, as in `decompose`.
 
     Raises:
         TAQRError: If the graph or a matrix is invalid. The message gives the matrix's index.

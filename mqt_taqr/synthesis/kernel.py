@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from cmath import phase
 from collections.abc import Callable, Iterable, Sequence
+from itertools import groupby
 from math import atan2, pi, remainder, sqrt, tau
 from typing import NamedTuple, TypeAlias
 
@@ -22,12 +23,20 @@ Step: TypeAlias = tuple[int, int, int]
 """The paper's (r, z, p): in row r, move the entry of level z onto the pivot level p."""
 
 
+class Move(NamedTuple):
+    """A step in a column if `late`, and otherwise in a row."""
+
+    late: bool
+    step: Step
+
+
 class Solution(NamedTuple):
     """A `Decomposition` in the making. Caches share these, so the lists are never changed."""
 
     pulses: list[Pulse]
     phases: list[float]
     mapping: Sequence[int]
+    infidelity: float = 0.0
 
 
 class Elimination:
@@ -63,6 +72,15 @@ class Elimination:
         """Take pulses off the end of the gate: each step names a column and two of its rows."""
         height = len(self.matrix)
         self._rotate(steps, self.matrix.T, range(height), height, self.late)
+
+    def play(self, moves: Iterable[Move]) -> None:
+        """Take pulses off either end of the gate."""
+        for late, alike in groupby(moves, lambda move: move.late):
+            steps = [move.step for move in alike]
+            if late:
+                self.zero_in_columns(steps)
+            else:
+                self.zero_in_rows(steps)
 
     def _rotate(
         self, steps: Iterable[Step], view: Matrix, starts: Sequence[int], stride: int, pulses: list[Pulse]

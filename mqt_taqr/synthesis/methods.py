@@ -2,23 +2,41 @@
 
 from __future__ import annotations
 
+import numpy as np
+
 from ..graphs.graph import TransitionGraph
 from .adaptive import relabelled_by, solve_adaptive, solve_relabelled
 from .checks import Matrix
 from .costs.choice import cheapest
+from .costs.prices import PricedGraph, basis_of, is_timed
 from .kernel import Solution
 from .options import Options
 from .square import solve_square
 from .static import solve_static
 
 
-def solve(matrix: Matrix, graph: TransitionGraph, tol: float, options: Options) -> Solution:
-    """Decompose a checked gate that stays inside the graph's connected groups."""
-    solution = _run(matrix, graph, tol, options)
-    # Cheap trees can miss zeros that the plain ones meet. The static method is bound to its one order.
-    if graph.weighted and options.method != "static":
-        return cheapest(graph, solution, _run(matrix, graph.unweighted, tol, options))
-    return solution
+def solve_freely(matrix: Matrix, graph: TransitionGraph, tol: float, options: Options) -> Solution:
+    """Return an exact solution with any angles and virtual phases, which is cheap once it is in the graph's basis."""
+    if not graph.simpler or options.method == "static":  # The static method is bound to its one order.
+        return _run(matrix, graph, tol, options)
+    # Cheap trees can miss zeros that the plain ones meet.
+    candidates = [solve_freely(matrix, simpler, tol, options) for simpler in graph.simpler]
+    if basis_of(graph) == "r":  # Its pulses cost what they do with virtual phases, so there is nothing more to find.
+        return cheapest(graph, *candidates)
+    if isinstance(graph, PricedGraph) and options.method != "square":
+        candidates += _by_true_cost(matrix, graph, tol, relabel=options.relabel)
+    return cheapest(graph, _run(matrix, graph, tol, options), *candidates)
+
+
+def _by_true_cost(matrix: Matrix, graph: PricedGraph, tol: float, *, relabel: bool) -> list[Solution]:
+    from .search.lines import solve_by_cost
+    from .search.scoring import nearest_mapping
+
+    solutions = [solve_by_cost(matrix, graph, tol)]
+    if relabel and is_timed(graph) and len(graph.groups) == 1 and graph.size > 1:
+        mapping = nearest_mapping(matrix, graph)
+        solutions.append(solve_by_cost(matrix[np.argsort(mapping)], graph, tol)._replace(mapping=mapping))
+    return solutions
 
 
 def _run(matrix: Matrix, graph: TransitionGraph, tol: float, options: Options) -> Solution:

@@ -8,8 +8,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..errors import TAQRError
-from ..graphs.reading import check_weight_name
-from ..names import ENTANGLERS, METHODS
+from ..graphs.reading import EdgeValue, check_edge_value
+from ..names import BASES, ENTANGLERS, METHODS
 from ..validation import is_finite_number, is_integer
 
 DEFAULT_ATOL = 1e-10
@@ -22,16 +22,26 @@ class Options:
     """Checked options; `decompose` and `optimize` explain them."""
 
     method: str = "adaptive"
-    weight: str | None = None
+    weight: EdgeValue = None
     atol: float = DEFAULT_ATOL
     relabel: bool = False
     width: int | None = None
     entangler: str | None = None
+    pi_time: EdgeValue = None
+    basis: str = "r+z"
+    infidelity: float = 0.0
 
     def __post_init__(self) -> None:
         if not isinstance(self.method, str) or self.method not in METHODS:
             raise TAQRError(f"Unknown method {self.method!r}; choose from {', '.join(METHODS)}.")
-        check_weight_name(self.weight)
+        check_edge_value(self.weight)
+        check_edge_value(self.pi_time, "pi_time")
+        if not isinstance(self.basis, str) or self.basis not in BASES:
+            raise TAQRError(f"Unknown basis {self.basis!r}; choose from {', '.join(BASES)}.")
+        if not is_finite_number(self.infidelity) or not 0 <= self.infidelity < 1:
+            raise TAQRError(f"infidelity must be a number from 0 up to, but not including, 1; got {self.infidelity!r}.")
+        if self.infidelity > 0 and self.entangler is not None:
+            raise TAQRError("infidelity is a budget for each one-qudit gate, and cannot be combined with entangler.")
         check_atol(self.atol)
         check_flag(self.relabel, "relabel")
         if self.entangler is not None and not (isinstance(self.entangler, str) and self.entangler in ENTANGLERS):

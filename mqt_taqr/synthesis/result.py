@@ -9,7 +9,9 @@ from typing import NamedTuple
 from ..errors import TAQRError
 from ..graphs.graph import TransitionGraph
 from .checks import Matrix
-from .costs.phases import NEGLIGIBLE_PHASE, absorb_phases
+from .costs.bases import with_few_phases
+from .costs.phases import NEGLIGIBLE_PHASE
+from .costs.prices import duration_of
 from .kernel import Solution, product, wrap
 
 _PULSES_IN_REPR = 40
@@ -32,13 +34,18 @@ class Decomposition:
         rotations: The pulses R_1 to R_n, in the order of play.
         phases: One phase for each level, applied after the pulses.
         mapping: The level that holds each output level of U: P[mapping[k], k] = 1.
-        cost: The summed weight of the pulses, or their number if there is no weight.
+        cost: The sum of weight + pi_time·θ/π over the pulses, or their number if neither was given.
+        duration: The sum of pi_time·θ/π, or None without `pi_time`.
+        infidelity: 1 - |tr(U†W)|²/d² for the played gate W. It is 0 for an exact result.
     """
 
     rotations: tuple[Rotation, ...]
     phases: tuple[float, ...]
     mapping: tuple[int, ...]
     cost: float
+    # Pickles from before these two existed find their defaults on the class.
+    duration: float | None = None
+    infidelity: float = 0.0
 
     @property
     def depth(self) -> int:
@@ -86,7 +93,12 @@ def summary(result: Decomposition) -> str:
     """Return a result's figures on one line."""
     count = len(result.rotations)
     pulses = "1 pulse" if count == 1 else f"{count} pulses"
-    return f"{len(result.phases)} levels, {pulses}, depth {result.depth}, cost {result.cost:g}"
+    figures = [f"{len(result.phases)} levels", pulses, f"depth {result.depth}", f"cost {result.cost:g}"]
+    if result.duration is not None:
+        figures.append(f"duration {result.duration:g}")
+    if result.infidelity > 0:
+        figures.append(f"infidelity {result.infidelity:.3g}")
+    return ", ".join(figures)
 
 
 def is_relabelled(result: Decomposition) -> bool:
@@ -96,8 +108,8 @@ def is_relabelled(result: Decomposition) -> bool:
 
 def finish(solution: Solution, graph: TransitionGraph) -> Decomposition:
     """Return a solution in its public form, with as few phases as its pulses allow."""
-    pulses, phases = absorb_phases(solution.pulses, solution.phases)
-    return frozen(Solution(pulses, phases, solution.mapping), graph)
+    pulses, phases = with_few_phases(solution.pulses, solution.phases, graph)
+    return frozen(Solution(pulses, phases, solution.mapping, solution.infidelity), graph)
 
 
 def frozen(solution: Solution, graph: TransitionGraph) -> Decomposition:
@@ -110,4 +122,6 @@ def frozen(solution: Solution, graph: TransitionGraph) -> Decomposition:
         tuple(wrap(phase) if abs(phase) > NEGLIGIBLE_PHASE else 0.0 for phase in solution.phases),
         tuple(solution.mapping),
         cost,
+        duration_of(solution.pulses, graph),
+        solution.infidelity,
     )

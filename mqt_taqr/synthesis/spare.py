@@ -8,6 +8,7 @@ from __future__ import annotations
 from cmath import phase
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,17 +19,31 @@ from ..graphs.graph import TransitionGraph
 from ..graphs.trees import gathering_tree
 from .adaptive import clear_rows
 from .checks import Matrix, confine_to_groups, not_connected, unconnected_pairs
+from .costs.bases import in_basis
 from .costs.choice import cheapest
+from .costs.prices import basis_of, for_tolerance, is_timed
 from .kernel import Elimination, Pulse, Solution, before_phases, inverted, product
-from .methods import solve
+from .methods import solve_freely
 from .options import Options
+from .playable import playable
+from .search.gathering import clear_rows_by_cost
 
 # What the product of a few swaps may hold in place of a zero.
 _ROUNDING = 1e-14
 
 
 def solve_state(state: Matrix, graph: TransitionGraph, start: int, tol: float) -> Solution:
-    """Return pulses that take level `start` to a checked state."""
+    """Return pulses of the graph's basis that take level `start` to a checked state."""
+    graph = for_tolerance(graph, tol)
+    solution = _prepare(state, graph, start, tol)
+    if basis_of(graph) != "r":
+        return in_basis(solution, graph)
+    # Moved in front of the pulses, the phases act on one occupied level, and so are a global phase.
+    pulses = before_phases(solution.pulses, [-phase for phase in solution.phases])
+    return Solution(pulses, [solution.phases[start]] * graph.size, solution.mapping)
+
+
+def _prepare(state: Matrix, graph: TransitionGraph, start: int, tol: float) -> Solution:
     occupied = np.abs(state) > tol
     stranded = np.flatnonzero(occupied & unconnected_pairs(graph)[start])
     if len(stranded) > 0:
@@ -40,7 +55,11 @@ def solve_state(state: Matrix, graph: TransitionGraph, start: int, tol: float) -
     candidates = [_on_whole_graph(in_region, region, graph.size)]
     if graph.weighted:  # A detour through more levels can be cheaper.
         candidates.append(_solve_columns(column, graph, [start], tol))
-        candidates.append(solve_state(state, graph.unweighted, start, tol))
+    if is_timed(graph):
+        elimination = Elimination(column.conj().T, tol)
+        clear_rows_by_cost(elimination, graph, {0: start})
+        candidates.append(_backwards(elimination, [start]))
+    candidates += [_prepare(state, simpler, start, tol) for simpler in graph.simpler]
     return cheapest(graph, *candidates)
 
 
@@ -48,18 +67,24 @@ def solve_on_levels(
     matrix: Matrix, graph: TransitionGraph, levels: Sequence[int], tol: float, options: Options
 ) -> Solution:
     """Decompose a checked gate on `levels`, whose other levels start and end empty."""
-    solution = _solve_on_levels(matrix, graph, levels, tol, options)
-    if graph.weighted and options.method != "static":  # As in `solve`, weights must never make a result dearer.
-        return cheapest(graph, solution, _solve_on_levels(matrix, graph.unweighted, levels, tol, options))
-    return solution
-
-
-def _solve_on_levels(
-    matrix: Matrix, graph: TransitionGraph, levels: Sequence[int], tol: float, options: Options
-) -> Solution:
     embedded = np.eye(graph.size, dtype=np.complex128)
     embedded[np.ix_(levels, levels)] = matrix
     embedded = confine_to_groups(embedded, graph, tol)
+    return playable(partial(_with_any_costs, embedded, levels), embedded, sorted(levels), graph, tol, options)
+
+
+def _with_any_costs(
+    embedded: Matrix, levels: Sequence[int], graph: TransitionGraph, tol: float, options: Options
+) -> Solution:
+    """As `solve_freely` does, also try each graph with an option fewer. Those may choose other bridges."""
+    simpler_graphs = [] if options.method == "static" else graph.simpler
+    others = [_with_any_costs(embedded, levels, simpler, tol, options) for simpler in simpler_graphs]
+    return cheapest(graph, _with_any_order(embedded, levels, graph, tol, options), *others)
+
+
+def _with_any_order(
+    embedded: Matrix, levels: Sequence[int], graph: TransitionGraph, tol: float, options: Options
+) -> Solution:
     solution = _solve_embedded(embedded, graph, mask_of(levels), tol, options)
     if not options.relabel:
         return solution
@@ -96,11 +121,11 @@ def _solve_embedded(embedded: Matrix, graph: TransitionGraph, used: int, tol: fl
     subgraph = graph.restricted(region)
     matrix = confine_to_groups(embedded[np.ix_(region, region)], subgraph, tol)
     if not bridges:
-        return _on_whole_graph(solve(matrix, subgraph, tol, options), region, graph.size)
+        return _on_whole_graph(solve_freely(matrix, subgraph, tol, options), region, graph.size)
 
     homes = [index for index, level in enumerate(region) if contains(used, level)]
     shuttled = _solve_by_shuttling(matrix, subgraph, homes, tol, options)
-    identity_on_bridges = solve(matrix, subgraph, tol, replace(options, relabel=False))
+    identity_on_bridges = solve_freely(matrix, subgraph, tol, replace(options, relabel=False))
     candidates = [shuttled, identity_on_bridges]
     if len(shuttled.pulses) > subgraph.most_pulses:
         # With weights, a dearer result can be the shorter one, and so stay within the bound.
@@ -115,10 +140,16 @@ def _solve_columns(columns: Matrix, graph: TransitionGraph, homes: Sequence[int]
     """Return pulses that take each level of `homes` to its column: gather the columns, and play that backwards."""
     elimination = Elimination(columns.conj().T, tol)
     clear_rows(elimination, graph, dict(enumerate(homes)))
-    phases = [0.0] * graph.size
+    return _backwards(elimination, homes)
+
+
+def _backwards(elimination: Elimination, homes: Sequence[int]) -> Solution:
+    """Return the inverse of the pulses that have gathered each row onto its home."""
+    size = elimination.matrix.shape[1]
+    phases = [0.0] * size
     for row, home in enumerate(homes):
         phases[home] = -phase(elimination.matrix.item(row, home))
-    return Solution(before_phases(inverted(elimination.early), phases), phases, range(graph.size))
+    return Solution(before_phases(inverted(elimination.early), phases), phases, range(size))
 
 
 def _solve_by_shuttling(
@@ -134,7 +165,7 @@ def _solve_by_shuttling(
     subgraph = graph.restricted(occupied)
     inner_gate = (shuttle @ matrix @ shuttle.conj().T)[np.ix_(occupied, occupied)]
     inner_gate = confine_to_groups(inner_gate, subgraph, max(tol, _ROUNDING))
-    inner = _on_whole_graph(solve(inner_gate, subgraph, tol, options), occupied, graph.size)
+    inner = _on_whole_graph(solve_freely(inner_gate, subgraph, tol, options), occupied, graph.size)
 
     # S takes each level to a site, and gives it a phase on the way.
     site_of = np.abs(shuttle).argmax(axis=0)

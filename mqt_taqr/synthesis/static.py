@@ -12,7 +12,7 @@ from ..errors import TAQRError
 from ..graphs.connectivity import component, components, contains, describe_groups, highest, removable_levels, without
 from ..graphs.graph import TransitionGraph
 from ..graphs.ordering import cheapest_order
-from ..graphs.reading import GraphLike, read_graph
+from ..graphs.reading import EdgeValue, GraphLike, read_graph
 from ..graphs.trees import gathering_tree
 from .checks import Matrix, check_unitary, confine_to_groups
 from .kernel import Elimination, Solution, Step
@@ -47,7 +47,7 @@ class Scheme:
         return elimination.solution()
 
 
-def static_scheme(graph: GraphLike, *, weight: str | None = None, order: Iterable[int] | None = None) -> Scheme:
+def static_scheme(graph: GraphLike, *, weight: EdgeValue = None, order: Iterable[int] | None = None) -> Scheme:
     """Return the elimination scheme of a graph. It is computed once for each graph and order.
 
     Without a weight, the highest level that leaves the rest connected goes first, along a breadth-first tree. With
@@ -55,7 +55,7 @@ def static_scheme(graph: GraphLike, *, weight: str | None = None, order: Iterabl
 
     Args:
         graph: A networkx graph or a list of edges, on levels 0..d-1.
-        weight: The edge attribute that holds the cost of a pulse.
+        weight: The cost of a pulse, as in `decompose`.
         order: Levels to eliminate first, in this order. No pulse touches a level after its turn.
 
     Raises:
@@ -103,3 +103,12 @@ def _row_order(graph: TransitionGraph, first: tuple[int, ...]) -> list[int]:
 def solve_static(matrix: Matrix, graph: TransitionGraph, tol: float) -> Solution:
     """Decompose a checked gate by its graph's scheme."""
     return eliminate(matrix, graph, tol, scheme_of(graph)._play)
+
+
+@lru_cache(maxsize=128)
+def static_turns(graph: TransitionGraph) -> list[int]:
+    """Return each level's turn in the static scheme, which decides between rows of equal cost."""
+    turns = [graph.size] * graph.size
+    for turn, row in enumerate(scheme_of(graph).r):
+        turns[row] = turn
+    return turns

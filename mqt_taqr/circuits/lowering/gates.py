@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
@@ -45,7 +44,9 @@ def lower_gate(
     Raises:
         TAQRError: If the gate is too large, is dense on three qudits, or needs levels that are not connected.
     """
-    options = replace(options, relabel=False, atol=local_tolerance(tol))
+    options = Options(
+        options.method, atol=local_tolerance(tol), entangler=options.entangler
+    )  # The graphs hold the costs.
     return _remembered(matrix.tobytes(), tuple(control_levels), tuple(graphs), options, max(tol, _FINE_TOL))
 
 

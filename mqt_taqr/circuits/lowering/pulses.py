@@ -9,7 +9,7 @@ from ...graphs.graph import TransitionGraph
 from ...synthesis.checks import confine_to_groups
 from ...synthesis.kernel import product
 from ...synthesis.options import Options
-from ..deferral import CheckedGate, Run, plan_runs
+from ..deferral import CheckedGate, Run, plan_runs, total_cost
 from .steps import Local, Step, merged
 
 
@@ -48,12 +48,7 @@ def deferred(steps: Sequence[Step], graphs: Sequence[TransitionGraph], options: 
             runs[qudit] += [Run(runs[qudit].pop().gates, touched), Run([])]
 
     plans = [plan_runs(qudit_runs, graph, options, None) for qudit_runs, graph in zip(runs, graphs, strict=True)]
-    cost = sum(
-        graph.cost(solution.pulses)
-        for graph, plan in zip(graphs, plans, strict=True)
-        for run in plan
-        for solution in run
-    )
+    cost = sum(map(total_cost, plans, graphs))
     next_runs = [iter(plan) for plan in plans]
 
     def next_gates(qudit: int) -> list[Step]:

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...errors import TAQRError, warn
-from ...graphs.reading import check_weight_name, read_graph
+from ...graphs.reading import read_graph
 from ...validation import check_size
 from ..containers import as_text, read_content
 from ..storage import PathLike, naming
@@ -32,7 +32,8 @@ def read_device(path: PathLike, *, weight: str | None = None) -> nx.Graph[int]:
     Raises:
         TAQRError: If the file cannot be read beyond doubt. The message names the file, and the line and cell.
     """
-    check_weight_name(weight)
+    if weight is not None and not isinstance(weight, str):
+        raise TAQRError(f"weight must be the name of an edge attribute, or None; got {weight!r}.")
     attribute = None if weight is None else attribute_name(weight)
     with naming(path):
         content, assumed_code_page = read_content(path, fits=lambda array: array.ndim == 2 and min(array.shape) > 1)

@@ -7,14 +7,14 @@ keeps at most `width` of the results.
 from __future__ import annotations
 
 from functools import lru_cache
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ...graphs.graph import TransitionGraph
 from ..checks import Matrix
-from ..kernel import Step
+from ..costs.prices import PricedGraph
+from ..kernel import Move
 from .scoring import Floats, Integers, Ranking, Scorer, power_of, relative_costs
 
 # Lines scored at once. This bounds the working memory at any width, and keeps it in the processor's cache.
@@ -25,13 +25,6 @@ _OVERSAMPLING = 3
 _WORK_PER_PULSE = 2.0
 # The values of a move's `side`.
 _START, _END = 0, 1
-
-
-class Move(NamedTuple):
-    """A step for the kernel: in a column if `late`, and otherwise in a row."""
-
-    late: bool
-    step: Step
 
 
 class Beam:
@@ -56,6 +49,8 @@ class Beam:
         self._edge_levels = np.array([(a, b) for a, b, _ in graph.edges])
         self._edge_costs = np.array([cost for _, _, cost in graph.edges])
         self._edge_work = _WORK_PER_PULSE * relative_costs(graph)
+        self._priced = graph if isinstance(graph, PricedGraph) else None
+        self._work_per_cost = self._edge_work.sum() / (self._edge_costs.sum() or 1.0)
         self._recent_fingerprints = [_fingerprints(starts)]
         self._history: list[Integers] = []  # For each step, the (parent, side, line, level, pivot) of each state.
 
@@ -63,7 +58,12 @@ class Beam:
         """Add one pulse to the states, spending less than `budget` in all. Return whether any state is left."""
         parent, side, edge, line, pivot_end = self._best_moves(budget)
         pivot, level = self._edge_levels[edge, pivot_end], self._edge_levels[edge, 1 - pivot_end]
-        matrices = _play(self.matrices[parent], side, line, level, pivot)
+        matrices, theta = _play(self.matrices[parent], side, line, level, pivot)
+        if self._priced:
+            move_costs = self._priced.pulse_costs(edge, theta)
+            move_work = self._work_per_cost * move_costs
+        else:
+            move_costs, move_work = self._edge_costs[edge], self._edge_work[edge]
 
         fingerprints = _fingerprints(matrices)
         new = self._first_of_new_states(fingerprints)
@@ -72,8 +72,8 @@ class Beam:
         self._recent_fingerprints = [*self._recent_fingerprints[-2:], fingerprints[keep]]
         self._history.append(np.stack([parent, side, line, level, pivot], axis=1)[keep])
         self.matrices = matrices[keep]
-        self.costs = self.costs[parent[keep]] + self._edge_costs[edge[keep]]
-        self._spent_work = self._spent_work[parent[keep]] + self._edge_work[edge[keep]]
+        self.costs = self.costs[parent[keep]] + move_costs[keep]
+        self._spent_work = self._spent_work[parent[keep]] + move_work[keep]
         return len(keep) > 0
 
     def cheapest_finished(self) -> int | None:
@@ -126,12 +126,25 @@ class Beam:
         by_line = np.stack([_by_line(matrices, side) for side in self._sides], axis=1)  # (state, side, line, level)
         outcomes = self._scorer.work_left(by_line.reshape(-1, size, size).transpose(1, 2, 0).copy())
 
-        spent = self._spent_work[states, None] + self._edge_work  # (state, edge)
-        spent[self.costs[states, None] + self._edge_costs >= budget] = np.inf
         scores = np.empty((count, len(self._sides), len(self._edge_costs), size, 2))
         for end, work_left in enumerate(outcomes):
-            np.add(work_left.T.reshape(scores.shape[:-1]), spent[:, None, :, None], out=scores[..., end])
+            costs, work = self._prices(by_line, end)
+            affordable = self.costs[states, None, None, None] + costs < budget
+            spent = np.where(affordable, self._spent_work[states, None, None, None] + work, np.inf)
+            np.add(work_left.T.reshape(scores.shape[:-1]), spent, out=scores[..., end])
         return scores
+
+    def _prices(self, by_line: Matrix, end: int) -> tuple[Floats, Floats]:
+        """Return the cost of gathering a line on one end of an edge, and the same in the ranking's units.
+
+        Both broadcast to (state, side, edge, line).
+        """
+        if not self._priced:
+            return self._edge_costs[:, None], self._edge_work[:, None]
+        magnitudes = np.abs(by_line).swapaxes(2, 3)  # (state, side, level, line)
+        kept, lost = magnitudes[:, :, self._edge_levels[:, end]], magnitudes[:, :, self._edge_levels[:, 1 - end]]
+        costs = self._priced.pulse_costs(np.arange(len(self._edge_costs))[:, None], 2 * np.arctan2(lost, kept))
+        return costs, self._work_per_cost * costs
 
 
 def _by_line(matrices: Matrix, side: int) -> Matrix:
@@ -139,12 +152,13 @@ def _by_line(matrices: Matrix, side: int) -> Matrix:
     return matrices if side == _START else matrices.transpose(0, 2, 1)
 
 
-def _play(matrices: Matrix, side: Integers, line: Integers, level: Integers, pivot: Integers) -> Matrix:
-    """Play one move on each matrix, in place, up to phases that no later move depends on.
+def _play(matrices: Matrix, side: Integers, line: Integers, level: Integers, pivot: Integers) -> tuple[Matrix, Floats]:
+    """Play one move on each matrix, in place, up to phases that no later move depends on. Return them, and each θ.
 
     With (c, s) the line's entries on the pivot p and the level z, scaled to norm 1, p becomes c*·p + s*·z and z
     becomes c·z - s·p.
     """
+    theta = np.empty(len(matrices))
     for which_side in (_START, _END):
         chosen = np.flatnonzero(side == which_side)
         by_line = _by_line(matrices, which_side)
@@ -153,9 +167,10 @@ def _play(matrices: Matrix, side: Integers, line: Integers, level: Integers, piv
         cos, sin = kept[own_line][:, None], lost[own_line][:, None]
         norm = np.hypot(np.abs(cos), np.abs(sin))
         cos, sin = cos / norm, sin / norm
+        theta[chosen] = 2 * np.arctan2(np.abs(sin), np.abs(cos))[:, 0]
         by_line[chosen, :, pivot[chosen]] = cos.conj() * kept + sin.conj() * lost
         by_line[chosen, :, level[chosen]] = cos * lost - sin * kept
-    return matrices
+    return matrices, theta
 
 
 def _fingerprints(matrices: Matrix) -> NDArray[np.int64]:

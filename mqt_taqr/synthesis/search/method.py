@@ -18,12 +18,14 @@ from ...graphs.graph import TransitionGraph
 from ..adaptive import is_optimal, looks_generic, solve_adaptive, solve_relabelled
 from ..checks import Matrix
 from ..costs.choice import cheapest
-from ..kernel import Elimination, Solution
+from ..costs.prices import PricedGraph, is_timed
+from ..kernel import Elimination, Move, Solution
 from ..weak import has_faint_entries
-from .beam import Beam, Move
+from .beam import Beam
+from .lines import cheapest_moves, default_width
 from .normal_form import GRID, normal_form
 from .permutations import MAX_EXACT_LEVELS, cheapest_swaps
-from .scoring import Ranking, distances, rankings
+from .scoring import Ranking, nearest_mapping, rankings
 
 # The default search runs narrow beams first, and wide ones for as long as they pay.
 _NARROW_WIDTHS = (4, 32)
@@ -34,6 +36,8 @@ _WORK = 50_000_000
 # Scoring one state holds T·d² comparisons, and a beam holds a few times width·d² entries.
 _MAX_STATE_SIZE = 1 << 22
 _MAX_BEAM_SIZE = 1 << 25
+# What the beam over lines may spend: about two seconds.
+_LINE_WORK = 300_000
 # Up to this many levels, relabelling starts from every order of the output levels.
 _ALL_ORDERS = 5
 # Pulses magnify the rounding of a normal form, so there "zero" must lie well above it.
@@ -54,11 +58,7 @@ class Route(NamedTuple):
     def follow(self, matrix: Matrix, graph: TransitionGraph, tol: float) -> Solution:
         """Return the solution that this route gives for a gate. It is exact for any gate."""
         elimination = Elimination(matrix if self.mapping is None else matrix[np.argsort(self.mapping)], tol)
-        for late, step in self.moves:
-            if late:
-                elimination.zero_in_columns([step])
-            else:
-                elimination.zero_in_rows([step])
+        elimination.play(self.moves)
         if self.mapping is None:
             return elimination.then(solve_relabelled(elimination.matrix, graph, tol))
         return elimination.then(solve_adaptive(elimination.matrix, graph, tol))._replace(mapping=self.mapping)
@@ -92,7 +92,7 @@ def _solution(entries: bytes, graph: TransitionGraph, tol: float, width: int | N
     else:
         best = solve_adaptive(matrix, graph, tol)
         hopeless = is_optimal(best, graph)
-    if hopeless or (looks_generic(matrix, graph, tol, best) and not _has_shortcut(matrix, graph, tol)):
+    if hopeless or (not is_timed(graph) and _is_generic(matrix, graph, tol, best)):
         return best
     if tol < _LEAST_TOL and has_faint_entries(matrix, tol):  # Rounding would blur them, so this search is not shared.
         route = _route(entries, graph, tol, width, relabel)
@@ -114,6 +114,11 @@ def _route(entries: bytes, graph: TransitionGraph, tol: float, width: int | None
 
 def _from_bytes(entries: bytes, graph: TransitionGraph) -> Matrix:
     return np.frombuffer(entries, np.complex128).reshape(graph.size, graph.size)
+
+
+def _is_generic(matrix: Matrix, graph: TransitionGraph, tol: float, solution: Solution) -> bool:
+    """Return whether no sequence is likely to be shorter than `solution`."""
+    return looks_generic(matrix, graph, tol, solution) and not _has_shortcut(matrix, graph, tol)
 
 
 def _has_shortcut(matrix: Matrix, graph: TransitionGraph, tol: float) -> bool:
@@ -148,6 +153,11 @@ class _Search:
         graph = self._graph
         if is_optimal(self._best, graph):
             return
+        is_generic = _is_generic(self._matrix, graph, self._tol, self._best)
+        if is_timed(graph):
+            self._clear_lines(self._own_order)
+            if is_generic:
+                return
         nonzero = np.abs(self._matrix) > self._tol
         is_permutation = np.count_nonzero(nonzero) == graph.size
         if is_permutation and graph.size <= MAX_EXACT_LEVELS:
@@ -161,6 +171,11 @@ class _Search:
         """Search for the gate with its output levels in any order."""
         graph, size = self._graph, self._graph.size
         greedy = self.offer(Route(None, ()))
+        if is_timed(graph):
+            if len(graph.groups) == 1:
+                self._clear_lines(tuple(nearest_mapping(self._matrix, graph)))
+            if _is_generic(self._matrix, graph, self._tol, greedy):
+                return
         # A pulse at the end of the gate needs to know the order, so the beam that finds orders is one-sided.
         self._widen(None, [Ranking(nonzero=np.ones((size, size)), mass=np.zeros((size, size)))])
         if len(graph.groups) > 1:
@@ -168,16 +183,15 @@ class _Search:
         if size <= _ALL_ORDERS:
             mappings = list(itertools.permutations(range(size)))
         else:
-            promising = [self._best.mapping, greedy.mapping, self._nearest_mapping()]
+            promising = [self._best.mapping, greedy.mapping, nearest_mapping(self._matrix, graph)]
             mappings = list(dict.fromkeys(tuple(mapping) for mapping in promising))
         self._widen(mappings, rankings(graph))
 
-    def _nearest_mapping(self) -> list[int]:
-        """Return the order of the output levels in which the gate's power has the least distance to travel."""
-        from scipy.optimize import linear_sum_assignment
-
-        travel = np.abs(self._matrix).round(9) ** 2 @ distances(self._graph)  # (row, level that it ends on)
-        return [int(level) for level in linear_sum_assignment(travel)[1]]
+    def _clear_lines(self, mapping: tuple[int, ...]) -> None:
+        """Search among the orders of rows and columns, with the output levels in this order."""
+        assert isinstance(self._graph, PricedGraph)
+        width = self._width or default_width(self._graph, _LINE_WORK)
+        self.offer(Route(mapping, cheapest_moves(self._matrix[np.argsort(mapping)], self._graph, self._tol, width)[0]))
 
     def _widen(self, mappings: Sequence[tuple[int, ...]] | None, guesses: Sequence[Ranking]) -> None:
         """Run beams with these rankings, from narrow to wide."""
@@ -203,7 +217,7 @@ class _Search:
 
     def _depth(self) -> int:
         """Return the most moves that could still lead to a cheaper result."""
-        return self._graph.most_pulses if self._graph.weighted else max(1, len(self._best.pulses))
+        return self._graph.most_pulses if self._graph.simpler else max(1, len(self._best.pulses))
 
     def _affordable_states(self) -> int:
         """Return how many states one default beam may score in all."""

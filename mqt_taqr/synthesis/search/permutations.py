@@ -44,7 +44,7 @@ def _shortest_paths(graph: TransitionGraph) -> tuple[NDArray[np.int64], NDArray[
         swapped_codes = codes + (arrangements[:, b] - arrangements[:, a]) * (place_value[a] - place_value[b])
         neighbours[:, edge] = np.searchsorted(codes, swapped_codes)
 
-    costs = np.array([cost for _, _, cost in graph.edges])
+    costs = np.array([graph.cost([(a, b, np.pi, 0.0)]) for a, b, _ in graph.edges])
     costs += 1e-12 * (costs.max() or 1.0)  # Of two paths of equal cost, take the one with fewer swaps.
     row_starts = np.arange(len(codes) + 1, dtype=np.int32) * len(costs)
     swaps = csr_array((np.tile(costs, len(codes)), neighbours.ravel(), row_starts))  # (d!, d!)

@@ -68,6 +68,14 @@ def distances(graph: TransitionGraph) -> Floats:
     return np.nan_to_num(shortest_path(lengths, directed=False), posinf=0.0)
 
 
+def nearest_mapping(matrix: Matrix, graph: TransitionGraph) -> list[int]:
+    """Return the order of the output levels in which a gate's power has the least distance to travel."""
+    from scipy.optimize import linear_sum_assignment
+
+    travel = np.abs(matrix).round(9) ** 2 @ distances(graph)  # (row, level that it ends on)
+    return [int(level) for level in linear_sum_assignment(travel)[1]]
+
+
 def power_of(matrices: Matrix) -> Floats:
     """Return |entry|²."""
     return np.asarray(matrices.real**2 + matrices.imag**2)

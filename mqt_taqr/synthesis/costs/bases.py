@@ -1,0 +1,60 @@
+"""Playing a solution with the pulses that a device has."""
+
+from __future__ import annotations
+
+from collections.abc import Collection
+from math import pi
+
+from ...graphs.graph import TransitionGraph
+from ..kernel import Pulse, Solution, wrap
+from .phase_free import without_virtual_phases
+from .phases import absorb_phases
+from .prices import PricedGraph, basis_of
+
+
+def in_basis(solution: Solution, graph: TransitionGraph, free_levels: Collection[int] = ()) -> Solution:
+    """Return the same gate in the pulses of the graph's basis.
+
+    In the basis "r", all levels but the `free_levels` end with the same phase.
+    """
+    if not isinstance(graph, PricedGraph) or graph.tariff.basis == "r+z":
+        return solution
+    if graph.tariff.basis == "r":
+        pulses, phases = without_virtual_phases(solution.pulses, solution.phases, graph, free_levels)
+    else:
+        pulses, phases = _with_fixed_angles(*absorb_phases(solution.pulses, solution.phases), graph)
+    return solution._replace(pulses=pulses, phases=phases)
+
+
+def with_few_phases(
+    pulses: list[Pulse], phases: list[float], graph: TransitionGraph, free_levels: Collection[int] = ()
+) -> tuple[list[Pulse], list[float]]:
+    """Let π pulses absorb phases, unless the basis has only a global one, which must stay the same on all levels."""
+    return (pulses, phases) if basis_of(graph) == "r" else absorb_phases(pulses, phases, free_levels)
+
+
+def _with_fixed_angles(pulses: list[Pulse], phases: list[float], graph: PricedGraph) -> tuple[list[Pulse], list[float]]:
+    """Return pulses whose θ is exactly π/2, or π if the basis has that.
+
+    R(θ, φ) = R(π/2, φ + π/2)·Z·R(π/2, φ - π/2), where Z has the phase -θ/2 on the lower level and θ/2 on the upper one.
+    Z passes all later pulses by shifting their φ.
+    """
+    tol, has_pi_pulse = graph.tariff.angle_tol, graph.tariff.basis == "sx+x+z"
+    frame = [0.0] * len(phases)
+    played: list[Pulse] = []
+
+    def play(a: int, b: int, theta: float, phi: float) -> None:
+        played.append((a, b, theta, wrap(phi + frame[a] - frame[b])))
+
+    for a, b, theta, phi in pulses:
+        if abs(theta - pi / 2) <= tol:
+            play(a, b, pi / 2, phi)
+        elif theta >= pi - tol:
+            for angle in [pi] if has_pi_pulse else [pi / 2, pi / 2]:
+                play(a, b, angle, phi)
+        else:
+            play(a, b, pi / 2, phi - pi / 2)
+            frame[a] -= theta / 2
+            frame[b] += theta / 2
+            play(a, b, pi / 2, phi + pi / 2)
+    return played, [wrap(phase + shift) for phase, shift in zip(phases, frame, strict=True)]
