@@ -70,3 +70,11 @@ SEARCH_TARGETS: dict[Case, tuple[int | None, int]] = {
     Case("ca40", "Hn", 8): (None, 18),
     Case("star", "Hn", 16): (None, 57),
 }
+
+
+def ba137_star() -> nx.Graph:
+    """Return the eight levels on which the barium lab ran H⊗H⊗H, with the `pi_time` of each transition."""
+    graph = devices.star(8)
+    for level, pi_time in enumerate((61.346, 54.454, 50.690, 45.157, 49.706, 43.150, 38.748), 1):
+        graph.edges[0, level]["pi_time"] = pi_time
+    return graph

@@ -28,7 +28,14 @@ def edge_value(source: str | float | EdgeFunction, a: int, b: int, attributes: M
     """Return the unchecked value that a name, a number or a function gives an edge."""
     if isinstance(source, str):
         return attributes.get(source)
-    return source(a, b, attributes) if callable(source) else source
+    if not callable(source):
+        return source
+    try:
+        return source(a, b, attributes)
+    except (TypeError, KeyError) as error:
+        raise TAQRError(
+            f"A weight or pi_time function (a, b, attributes) failed on edge {(a, b)}: {error!r}"
+        ) from error
 
 
 def check_cost(value: Any, source: EdgeValue, edge: tuple[int, int], option: str = "weight") -> float:  # noqa: ANN401

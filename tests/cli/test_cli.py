@@ -103,6 +103,16 @@ def test_a_weight_that_is_a_merit_warns_once(lab):
     assert re.fullmatch(r"warning: .*π-time.*\n", done.stderr)
 
 
+def test_duration_basis_and_budget(lab):
+    arguments = ["decompose", "gate.npy", "--device", "ion.csv", "--pi-time", "Pi Time", "--weight", "0.5"]
+    assert re.match(r".*cost [\d.]+, duration [\d.]+, infidelity 0\.\d+\n", run(*arguments, "--infidelity", 0.2).stdout)
+    value = json.loads(run(*arguments, "--basis", "sx+z", "--format", "json").stdout)
+    assert np.abs(json_matrix(value) - haar(4)).max() < 1e-12
+    assert [rotation["theta"] for rotation in value["rotations"]] == [np.pi / 2] * 12
+    assert (value["cost"], value["infidelity"]) == (pytest.approx(value["duration"] + 6), 0)
+    assert "duration" in run("decompose", "F", "--device", "ca40", "--pi-time", 1).stdout
+
+
 def test_compare_takes_files(lab):
     assert re.search(r"TAQRPass\W+6\W", run("compare", "gate.npy", "--device", "ion.csv").stdout)
 
@@ -116,6 +126,8 @@ def test_compare_takes_files(lab):
         ("gate.npy --device ca40", "4 levels, but ca40 has 8"),
         ("F --device ion.csv --weight error", "ion.csv: There is no attribute 'error'"),
         ("F --device star:4 --method square", "needs a line"),
+        ("F --device star:4 --basis sx", "Unknown basis"),
+        ("F --device star:4 --pi-time time", "no attribute 'time'"),
         ("F --device star:4 --levels 1-x", "--levels"),
         ("F --device star:4 --plot no/folder.png", "folder.png"),
         ("gate.npy --device ion.csv --output ion.csv", "already an input"),

@@ -23,9 +23,11 @@ def folder(tmp_path_factory):
     return tmp_path_factory.mktemp("pulses")
 
 
-@given(rngs, st.integers(1, 7), kinds, st.booleans())
-def test_json_reads_back_equal(folder, rng, d, kind, relabel):
-    result = taqr.decompose(random_gate(rng, d, kind), weighted_graph(rng, d), weight="time", relabel=relabel)
+@given(rngs, st.integers(1, 7), kinds, st.booleans(), st.sampled_from([{}, {"pi_time": 3}, {"infidelity": 0.1}]))
+def test_json_reads_back_equal(folder, rng, d, kind, relabel, options):
+    result = taqr.decompose(
+        random_gate(rng, d, kind), weighted_graph(rng, d), weight="time", relabel=relabel, **options
+    )
     for value in (result, [result, result]):
         taqr.files.write_pulses(value, folder / "pulses.json")
         assert taqr.files.read_pulses(folder / "pulses.json") == value
@@ -45,6 +47,8 @@ def test_format_1_still_opens():
         {"mapping": [0, 0, 1]},
         {"mapping": [0]},
         {"cost": "1"},
+        {"duration": -1},
+        {"infidelity": None},
         {"rotations": 1},
     ],
 )

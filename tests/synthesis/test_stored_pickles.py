@@ -21,4 +21,5 @@ RESULT_OF = {
 def test_format_1_still_loads(kind):
     result = RESULT_OF[kind](pickle.loads((DATA / f"format1_{kind}.pickle").read_bytes()))
     assert check(result, fourier(3), star(3)) == 3
-    assert result.cost == 7
+    assert (result.cost, result.duration, result.infidelity) == (7, None, 0)
+    assert "cost 7)" in repr(result)

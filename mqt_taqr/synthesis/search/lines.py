@@ -36,7 +36,6 @@ class _State(NamedTuple):
     matrix: Matrix
     remaining: int
     moves: tuple[Move, ...]
-    expected: float = 0.0  # What it is likely to cost in the end.
 
 
 class _Option(NamedTuple):
@@ -84,20 +83,20 @@ def cheapest_moves(matrix: Matrix, graph: PricedGraph, tol: float, width: int) -
         options = sorted((option for state in beam for option in _options(state, graph, tol)), key=_Option.rank)
         options = options[: _OVERSAMPLING * width]
         choices = []  # (rank, option, cost, links)
-        for option in options:
+        for place, option in enumerate(options):
             if improvable:
                 option.gathering.improve()
             orders = [(option.gathering.cost, option.gathering.links())]
-            if width > 1:  # A dearer order leaves another matrix, which may be cheaper.
+            if width > 1 and place < width:  # A dearer order leaves another matrix, which may be cheaper.
                 orders += option.gathering.variants()
             choices += [(option.state.spent + cost + option.outlook, option, cost, links) for cost, links in orders]
         states: dict[tuple[bytes, int], _State] = {}
         for _, option, cost, links in sorted(choices, key=lambda choice: choice[0]):
             state = _played(option, cost, links, tol)
             states.setdefault((np.abs(state.matrix).round(9).tobytes(), state.remaining), state)
-            if len(states) == _OVERSAMPLING * width:
+            if len(states) == width:
                 break
-        beam = sorted(states.values(), key=lambda state: state.expected)[:width]
+        beam = list(states.values())
     return [state.moves for state in beam]
 
 
@@ -148,8 +147,5 @@ def _played(option: _Option, cost: float, links: list[Link], tol: float) -> _Sta
     moves = tuple(Move(option.late, (option.level, level, parent)) for level, parent in links)
     elimination = Elimination(option.state.matrix, tol)
     elimination.play(moves)
-    spent, remaining = option.state.spent + cost, without(option.state.remaining, option.level)
-    # Σ|entry| runs from m for a diagonal block of m levels to m·√m for an even one, which the outlook assumes.
-    count = remaining.bit_count()
-    spread = (np.abs(elimination.matrix).sum() - len(elimination.matrix)) / max(1.0, count**1.5 - count)
-    return _State(spent, elimination.matrix, remaining, option.state.moves + moves, spent + spread * option.outlook)
+    remaining = without(option.state.remaining, option.level)
+    return _State(option.state.spent + cost, elimination.matrix, remaining, option.state.moves + moves)

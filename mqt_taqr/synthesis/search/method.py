@@ -36,8 +36,8 @@ _WORK = 50_000_000
 # Scoring one state holds T·d² comparisons, and a beam holds a few times width·d² entries.
 _MAX_STATE_SIZE = 1 << 22
 _MAX_BEAM_SIZE = 1 << 25
-# What the beam over lines may spend: about two seconds.
-_LINE_WORK = 300_000
+# What the beam over lines may spend: about a second.
+_LINE_WORK = 500_000
 # Up to this many levels, relabelling starts from every order of the output levels.
 _ALL_ORDERS = 5
 # Pulses magnify the rounding of a normal form, so there "zero" must lie well above it.
@@ -199,8 +199,8 @@ class _Search:
             for ranking in guesses:
                 self._run(mappings, ranking, self._width, self._depth())
             return
-        if self._affordable_width() < _WIDE:
-            # On a large gate every affordable beam is narrow, and all of its width counts.
+        if self._affordable_width() < _WIDE or is_timed(self._graph):
+            # On a large gate every affordable beam is narrow, and a duration keeps falling with width.
             for ranking in guesses:
                 width = self._affordable_width()
                 self._run(mappings, ranking, width, min(self._depth(), self._affordable_states() // width))

@@ -24,9 +24,9 @@ _TRIALS = 4
 _COUNTS = 200
 # The rounding error of an infidelity that is computed by its plain formula.
 _MARGIN = 1e-14
-# The angles that count as small, for a small budget and for a large one. Each gets a beam of this much work, whose
+# The angles that count as small, from small budgets to large ones. Each gets a beam of this much work, whose
 # best sequences are pruned, up to this many pulses in all.
-_SMALL_ANGLES, _START_WORK, _START_PULSES = (0.2, 0.35), 400_000, 150
+_SMALL_ANGLES, _START_WORK, _START_PULSES = (0.12, 0.2, 0.35), 600_000, 120
 
 
 class _PricedForDropping(PricedGraph):
