@@ -25,6 +25,7 @@ import mqt_taqr as taqr
 from mqt_taqr.compiler.comparison import one_gate_circuit
 from mqt_taqr.graphs.connectivity import removable_levels
 from mqt_taqr.graphs.reading import read_graph
+from mqt_taqr.graphs.trees import gathering_tree
 from mqt_taqr.synthesis.search.method import forget_searches
 from mqt_taqr.synthesis.static import scheme_of
 
@@ -112,6 +113,7 @@ def batches(settings: Settings) -> Iterator[str]:
 
 def _build_scheme(graph: nx.Graph) -> None:
     removable_levels.cache_clear()
+    gathering_tree.cache_clear()
     scheme_of.__wrapped__(read_graph(graph))
 
 

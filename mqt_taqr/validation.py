@@ -24,6 +24,8 @@ def is_integer(value: object) -> bool:
 
 def is_finite_number(value: Any) -> bool:  # noqa: ANN401
     """Return whether `value` is a real, finite number, and no truth value."""
+    if type(value) is float:  # Much quicker than asking the abstract class.
+        return math.isfinite(value)
     try:
         return isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value)
     except OverflowError:

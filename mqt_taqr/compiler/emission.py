@@ -48,18 +48,19 @@ def _copied(
     circuit: QuantumCircuit, qudit: int, mapping: tuple[int, ...], pulses: Iterable[Pulse], turns: Iterable[_Turn]
 ) -> list[Gate]:
     blank_r, blank_z = _blanks(qudit, mapping)
+    new, copy_r, copy_z = object.__new__, blank_r.copy, blank_z.copy  # Looked up once, since this is the hot loop.
     gates: list[Gate] = []
     for a, b, theta, phi in pulses:
-        pulse = object.__new__(R)
-        pulse.__dict__ = blank_r.copy()
+        pulse = new(R)
+        pulse.__dict__ = copy_r()
         pulse.parent_circuit, pulse._params = circuit, [a, b, theta, phi]
         pulse.lev_a = pulse.original_lev_a = a
         pulse.lev_b = pulse.original_lev_b = b
         pulse.theta, pulse.phi = theta, phi
         gates.append(pulse)
     for level, phi in turns:
-        turn = object.__new__(VirtRz)
-        turn.__dict__ = blank_z.copy()
+        turn = new(VirtRz)
+        turn.__dict__ = copy_z()
         turn.parent_circuit, turn._params = circuit, [level, phi]
         turn.lev_a, turn.phi = level, phi
         gates.append(turn)

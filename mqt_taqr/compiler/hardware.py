@@ -107,11 +107,12 @@ def read_qudit(backend: Backend, index: int, dimension: int, options: Options) -
     graph, weight = level_graph(backend, index), options.weight
     name = "sensitivity" if weight is None else weight
     try:
-        # The plain dict behind `graph.nodes`, because building a view for every gate is slow.
+        # The plain dicts behind `graph.nodes` and `graph.adj`, because building a view for every gate is slow.
         levels = vars(graph)["_node"].items()
         nodes = [(n, data.get("lpmap", n), data.get("phase_storage", 0)) for n, data in levels]
         if isinstance(name, str):
-            edges = [(a, b, data.get(name)) for a, near in graph.adjacency() for b, data in near.items() if a < b]
+            adjacency = vars(graph)["_adj"].items()
+            edges = [(a, b, data.get(name)) for a, near in adjacency for b, data in near.items() if a < b]
         else:
             edges = [
                 (a, b, edge_value(name, *_sites(graph, a, b), data)) for a, b, data in graph.edges(data=True) if a != b

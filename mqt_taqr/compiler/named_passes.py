@@ -42,7 +42,7 @@ class _Team:
 
     def __init__(self, backend: Backend) -> None:
         self.backend = backend
-        self.gate_types: set[GateTypes] = set()
+        self.gate_types: list[GateTypes] = []
         self.started = False
 
 
@@ -55,7 +55,7 @@ def _join_team(backend: Backend, gate_type: GateTypes) -> _Team:
     if team is None or team.started or team.backend is not backend:
         team = _Team(backend)
         _newest_team.set(weakref.ref(team))
-    team.gate_types.add(gate_type)
+    team.gate_types.append(gate_type)
     return team
 
 
@@ -78,13 +78,14 @@ class _NamedPass(TAQRPass):
         gates = super().transpile_gate(gate)
         if not self._team.started:
             self._team.started = True
-            self._check_history(gate.parent_circuit)
-            self._check_unseen_gates(gate.parent_circuit)
+            circuit = gate.parent_circuit
+            if circuit.mappings is not None:
+                self._check_history(circuit)
+            if len(circuit.instructions) > 1:
+                self._check_unseen_gates(circuit)
         return gates
 
     def _check_history(self, circuit: QuantumCircuit) -> None:
-        if circuit.mappings is None:
-            return
         check_levels_are_known(circuit, read_qudits(self.backend, circuit, range(circuit.num_qudits), self._options))
         if is_relabelled(circuit):
             warn(

@@ -52,7 +52,7 @@ def logical_levels(gate: Gate, index: int) -> list[int] | None:
 
 def physical_levels(gate: Gate, index: int, qudit: Qudit) -> tuple[int, ...]:
     """Return the physical level on which each level that a gate names is to be played."""
-    logical = logical_levels(gate, index)
+    logical = logical_levels(gate, index) if hasattr(gate, _MARK) else None
     return qudit.mapping if logical is None else tuple(qudit.mapping[level] for level in logical)
 
 

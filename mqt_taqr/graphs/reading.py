@@ -117,7 +117,11 @@ def levels_and_edges(graph: GraphLike) -> tuple[int, list[DataEdge]]:
                     f"The graph has a node {level!r}, but its {size} nodes must be the levels 0 to {size - 1}. "
                     "networkx.convert_node_labels_to_integers renumbers them."
                 )
-        edges = [_read_edge(edge) for edge in graph.edges(data=True)]
+        if graph.is_multigraph() or graph.is_directed():
+            edges = [_read_edge(edge) for edge in graph.edges(data=True)]
+        else:  # The nodes have been checked, so only a loop can be wrong. Networkx's own view of the edges is slow.
+            pairs = [(a, b, data) for a, near in graph.adjacency() for b, data in near.items() if a <= b]
+            edges = [(int(a), int(b), data) if a < b else _read_edge((a, b)) for a, b, data in pairs]
     elif isinstance(graph, Iterable) and not isinstance(graph, str | bytes | Mapping):
         edges = [_read_edge(edge) for edge in graph]
         size = 1 + max((b for _, b, _ in edges), default=-1)

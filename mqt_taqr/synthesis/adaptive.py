@@ -77,9 +77,9 @@ def looks_generic(matrix: Matrix, graph: TransitionGraph, tol: float, solution: 
     """Return whether the gate has no zero, `solution` met none, and no symmetry suggests that other orders would."""
     if len(solution.pulses) < graph.most_pulses:
         return False
-    magnitudes = np.abs(matrix)
+    magnitudes = np.abs(matrix.ravel())
     smallest = magnitudes.item(magnitudes.argmin())  # Several times faster than `min` on a small array.
-    last_row = sorted(magnitudes[-1].tolist())
+    last_row = sorted(magnitudes[-graph.size :].tolist())
     smallest_gap = min(map(sub, last_row[1:], last_row), default=1.0)
     return bool(smallest > tol and smallest_gap > tol)
 

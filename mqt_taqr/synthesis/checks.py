@@ -73,7 +73,8 @@ def check_unitary(
 
     The result may be the caller's own array, and must not be written to. `subject` is formatted only for a message.
     """
-    array = numeric_array(unitary, subject)
+    is_plain = type(unitary) is np.ndarray and unitary.dtype.kind == "c"  # The usual case needs no conversion.
+    array: NDArray[Any] = unitary if is_plain else numeric_array(unitary, subject)  # type: ignore[assignment]
     if array.shape != (size, size):
         check_shape(array.shape, size, subject, owner)
     matrix = np.asfortranarray(array, np.complex128)

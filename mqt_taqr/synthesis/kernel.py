@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from cmath import phase
 from collections.abc import Callable, Iterable, Sequence
+from functools import cache
 from itertools import groupby
 from math import atan2, pi, remainder, sqrt, tau
 from typing import NamedTuple, TypeAlias
@@ -39,6 +40,11 @@ class Solution(NamedTuple):
     infidelity: float = 0.0
 
 
+@cache
+def _column_starts(height: int, width: int) -> tuple[int, ...]:
+    return tuple(range(0, height * width, height))
+
+
 class Elimination:
     """A matrix on its way to being diagonal, and the pulses that took it there.
 
@@ -58,7 +64,7 @@ class Elimination:
     def __init__(self, matrix: Matrix, tol: float) -> None:
         self.matrix = matrix.copy("F")
         self._flat = self.matrix.ravel("F")
-        self._column_starts = [*range(0, matrix.size, len(matrix))]
+        self._column_starts = _column_starts(*matrix.shape)
         self.tol = tol
         self.early: list[Pulse] = []
         self.late: list[Pulse] = []

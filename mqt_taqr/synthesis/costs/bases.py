@@ -9,7 +9,7 @@ from ...graphs.graph import TransitionGraph
 from ..kernel import Pulse, Solution, wrap
 from .phase_free import without_virtual_phases
 from .phases import absorb_phases
-from .prices import PricedGraph, basis_of
+from .prices import PricedGraph
 
 
 def in_basis(solution: Solution, graph: TransitionGraph, free_levels: Collection[int] = ()) -> Solution:
@@ -30,7 +30,9 @@ def with_few_phases(
     pulses: list[Pulse], phases: list[float], graph: TransitionGraph, free_levels: Collection[int] = ()
 ) -> tuple[list[Pulse], list[float]]:
     """Let π pulses absorb phases, unless the basis has only a global one, which must stay the same on all levels."""
-    return (pulses, phases) if basis_of(graph) == "r" else absorb_phases(pulses, phases, free_levels)
+    if type(graph) is PricedGraph and graph.tariff.basis == "r":
+        return pulses, phases
+    return absorb_phases(pulses, phases, free_levels)
 
 
 def _with_fixed_angles(pulses: list[Pulse], phases: list[float], graph: PricedGraph) -> tuple[list[Pulse], list[float]]:

@@ -112,6 +112,8 @@ def read_priced_graph(graph: GraphLike, options: Options) -> TransitionGraph:
     """Check a networkx graph or a list of edges, and return it with the costs that the options give it."""
     size, edges = levels_and_edges(graph)
     plain = transition_graph(size, costed_edges(edges, options.weight))
+    if options.pi_time is None and options.basis == "r+z":
+        return plain
     timed_edges = None if options.pi_time is None else costed_edges(edges, options.pi_time, "pi_time")
     return with_options(plain, timed_edges, options)
 
