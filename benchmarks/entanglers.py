@@ -35,7 +35,8 @@ def lowering(settings: Settings) -> Iterator[str]:
     yield (
         "One gate through `optimize`, with empty caches, checked by `verify`. The passes of MQT Qudits make only CEx. "
         "Their cells are the CEx count, the pulses once `optimize` has made their one-qudit gates native, the error "
-        f"apart from a global phase, and the time of the pass alone, which may take {settings.limit:g} s."
+        f"apart from a global phase, and the time of the pass alone, which may take {settings.limit:g} s. What they "
+        "return depends on rounding in BLAS: with `OPENBLAS_CORETYPE=Haswell`, their CSum at d=3 is right, in 8 CEx."
     )
     yield table(["Gate", "Device", "To", "Entanglers", "Pulses", "Error", "Time", *_HOST_PASSES], rows)
 
