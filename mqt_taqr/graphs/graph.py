@@ -44,14 +44,18 @@ class TransitionGraph:
         self.weighted = len(set(self.costs.values())) > 1
         self.least_cost = min(self.costs.values(), default=1.0)
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        # Caches know a graph by its identity, so a copy must again be the one graph with its content.
+        return transition_graph, (self.size, self.edges, self.count_first)
+
     def __setstate__(self, state: dict[str, Any]) -> None:
-        # Everything else is derived afresh, so that a pickle from any release gets today's attributes.
+        # Older pickles hold attributes. Everything is derived afresh, so that they get today's.
         vars(self).update(vars(TransitionGraph(state["size"], state["edges"], state["count_first"])))
 
     @cached_property
     def unweighted(self) -> TransitionGraph:
         """The same transitions, each at cost 1."""
-        return transition_graph(self.size, tuple((a, b, 1.0) for a, b, _ in self.edges))
+        return transition_graph(self.size, tuple((a, b, 1.0) for a, b, _ in self.edges), False)
 
     @cached_property
     def lines(self) -> list[list[int] | None]:
@@ -95,8 +99,11 @@ class TransitionGraph:
 
 
 @lru_cache(maxsize=128)
-def transition_graph(size: int, edges: tuple[Edge, ...], count_first: bool = False) -> TransitionGraph:
-    """Return the one graph with this content, so that what is derived from it is computed once."""
+def transition_graph(size: int, edges: tuple[Edge, ...], count_first: bool, /) -> TransitionGraph:
+    """Return the one graph with this content, so that what is derived from it is computed once.
+
+    A default or a keyword would give the same content a second key in the cache.
+    """
     return TransitionGraph(size, edges, count_first)
 
 

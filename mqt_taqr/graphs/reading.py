@@ -69,7 +69,7 @@ def read_graph(graph: GraphLike, weight: EdgeValue = None) -> TransitionGraph:
     """Check a networkx graph or a list of edges, and return it as a `TransitionGraph`."""
     check_edge_value(weight)
     size, edges = levels_and_edges(graph)
-    return transition_graph(size, costed_edges(edges, weight))
+    return transition_graph(size, costed_edges(edges, weight), False)
 
 
 def costed_edges(edges: Iterable[DataEdge], source: EdgeValue, option: str = "weight") -> tuple[Edge, ...]:

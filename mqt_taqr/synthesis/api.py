@@ -9,12 +9,12 @@ from numpy.typing import ArrayLike
 from ..errors import TAQRError
 from ..graphs.reading import EdgeValue, GraphLike
 from ..validation import is_integer
-from .checks import check_state, check_unitary, confine_to_groups
+from .checks import check_state
 from .costs.prices import read_priced_graph
-from .options import DEFAULT_ATOL, Options, check_levels
-from .playable import solve
+from .decomposer import decompose_on
+from .options import DEFAULT_ATOL, Options, check_gate_levels
 from .result import Decomposition, finish
-from .spare import solve_on_levels, solve_state
+from .spare import solve_state
 
 
 def decompose(
@@ -61,14 +61,8 @@ def decompose(
     """
     options = Options(method, weight, atol, relabel, width, pi_time=pi_time, basis=basis, infidelity=infidelity)
     transitions = read_priced_graph(graph, options)
-    if levels is None:
-        matrix, tol = check_unitary(unitary, transitions.size, atol)
-        return finish(solve(confine_to_groups(matrix, transitions, tol), transitions, tol, options), transitions)
-    used = check_levels(levels, transitions.size, "levels")
-    if not used:
-        raise TAQRError("levels is empty; it must list one level for each row of the gate.")
-    matrix, tol = check_unitary(unitary, len(used), atol, owner="levels")
-    return finish(solve_on_levels(matrix, transitions, used, tol, options), transitions)
+    used = None if levels is None else check_gate_levels(levels, transitions.size)
+    return decompose_on(unitary, transitions, used, options)
 
 
 def prepare_state(

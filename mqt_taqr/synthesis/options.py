@@ -91,3 +91,11 @@ def check_levels(levels: Iterable[int], size: int, name: str) -> tuple[int, ...]
             raise TAQRError(f"{name} holds level {level} twice.")
         seen.add(level)
     return tuple(map(int, listed))
+
+
+def check_gate_levels(levels: Iterable[int], size: int) -> tuple[int, ...]:
+    """Return the option `levels`, which may not be empty."""
+    used = check_levels(levels, size, "levels")
+    if not used:
+        raise TAQRError("levels is empty; it must list one level for each row of the gate.")
+    return used

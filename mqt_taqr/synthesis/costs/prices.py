@@ -53,6 +53,9 @@ class PricedGraph(TransitionGraph):
         super().__init__(plain.size, edges, plain.count_first and tariff.weights_count)
         self._fixed_angles = tariff.basis in FIXED_ANGLE_BASES
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        return priced, (self.plain, self.tariff)
+
     def pulse_cost(self, a: int, b: int, theta: float) -> float:
         """Return the cost of turning a transition by θ."""
         weight, pi_time = self.prices[a, b]
@@ -111,7 +114,7 @@ def with_options(plain: TransitionGraph, timed_edges: Sequence[Edge] | None, opt
 def read_priced_graph(graph: GraphLike, options: Options) -> TransitionGraph:
     """Check a networkx graph or a list of edges, and return it with the costs that the options give it."""
     size, edges = levels_and_edges(graph)
-    plain = transition_graph(size, costed_edges(edges, options.weight))
+    plain = transition_graph(size, costed_edges(edges, options.weight), False)
     if options.pi_time is None and options.basis == "r+z":
         return plain
     timed_edges = None if options.pi_time is None else costed_edges(edges, options.pi_time, "pi_time")

@@ -1,0 +1,200 @@
+"""Fitting the decay of the survival probability."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, field
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from scipy.optimize import least_squares
+
+from ..errors import TAQRError
+from ..synthesis.checks import check_finite, numeric_array
+from ..validation import is_finite_number, is_integer
+
+Reals: TypeAlias = NDArray[np.float64]
+
+# What a simulated probability may be off by.
+_ROUNDING = 1e-9
+# The slowest decay that is tried loses this share over all lengths, and the fastest keeps it over the first step.
+_LEAST_SHARE = 1e-4
+# The decay must explain this many times the variance of one value: three standard deviations.
+_SIGNIFICANT = 9.0
+
+
+@dataclass(frozen=True)
+class Decay:
+    """The curve A·pᵐ + B, fitted to the survival probability after m random gates.
+
+    Attributes:
+        error: The error per gate, (d - 1)(1 - p)/d.
+        stderr: The standard error of `error`.
+        p: The decay per gate.
+        amplitude: A.
+        asymptote: B.
+        lengths: The length of each value that was fitted.
+        survival: Those values.
+    """
+
+    error: float
+    stderr: float
+    p: float
+    amplitude: float
+    asymptote: float
+    lengths: tuple[int, ...] = field(repr=False)
+    survival: tuple[float, ...] = field(repr=False)
+
+
+def fit(lengths: ArrayLike, survival: ArrayLike, d: int, *, asymptote: float | None = None) -> Decay:
+    """Fit A·pᵐ + B by least squares, and return the error per gate with its standard error.
+
+    The standard error comes from the scatter about the curve, which may differ from length to length. It is most
+    reliable if you give each sequence's own value, and not only their means.
+
+    Args:
+        lengths: The numbers m of random gates. They may repeat.
+        survival: The probability of ending in the initial level: one value, or one row of values, for each length.
+        d: The number of levels.
+        asymptote: Fixes B, which helps if the sequences are too short to reach it. Without leakage and readout
+            error, B is 1/d.
+
+    Raises:
+        TAQRError: If an argument is invalid, or the data do not determine a decay. The message says why.
+    """
+    if not is_integer(d) or d < 2:
+        raise TAQRError(f"d must be the number of levels, 2 or more; got {d!r}.")
+    if asymptote is not None and not (is_finite_number(asymptote) and 0 <= asymptote < 1):
+        raise TAQRError(f"asymptote must be a probability below 1, or None; got {asymptote!r}.")
+    m, values = _checked_data(lengths, survival)
+    curve = _Curve(m, values, asymptote)
+    rate = curve.best_rate()
+    coefficients, residuals = curve.linear_fit(rate)
+    rate_stderr = _stderr_of_last(curve.jacobian(rate, coefficients[0]), residuals)
+
+    p = math.exp(-rate)
+    scale = (int(d) - 1) / int(d)
+    return Decay(
+        error=-scale * math.expm1(-rate),
+        stderr=scale * p * rate_stderr,
+        p=p,
+        amplitude=float(coefficients[0] * np.exp(rate * m.min())),
+        asymptote=float(coefficients[1] if asymptote is None else asymptote),
+        lengths=tuple(map(int, m)),
+        survival=tuple(values.tolist()),
+    )
+
+
+def _checked_data(lengths: ArrayLike, survival: ArrayLike) -> tuple[Reals, Reals]:
+    """Return one length for each value, and the values."""
+    m, values = _reals(lengths, "lengths"), _reals(survival, "survival")
+    if m.ndim != 1 or (m < 0).any() or (m != m.round()).any():
+        raise TAQRError("lengths must be a list of whole numbers, 0 or more. Are the arguments in order?")
+    if values.ndim not in (1, 2) or len(values) != len(m):
+        raise TAQRError(
+            f"survival must have one value, or one row of values, for each of the {len(m)} lengths; "
+            f"got the shape {values.shape}."
+        )
+    outside = values[(values < -_ROUNDING) | (values > 1 + _ROUNDING)]
+    if len(outside) > 0:
+        raise TAQRError(
+            f"survival must hold probabilities from 0 to 1; got {outside[0]:g}. Divide counts by the shots."
+        )
+    return m.repeat(values.shape[1] if values.ndim == 2 else 1), values.ravel()
+
+
+def _reals(value: ArrayLike, name: str) -> Reals:
+    array: NDArray[Any] = numeric_array(value, name)
+    if array.dtype.kind == "c":
+        raise TAQRError(f"{name} must hold real numbers; got complex ones.")
+    check_finite(array, name)
+    return array.astype(np.float64)
+
+
+class _Curve:
+    """a·exp(-rate·steps) + B, where `steps` counts from the shortest length. It is linear in a and B."""
+
+    def __init__(self, lengths: Reals, values: Reals, asymptote: float | None) -> None:
+        self._is_free = asymptote is None
+        self._parameters = 3 if self._is_free else 2
+        distinct = len(np.unique(lengths))
+        if distinct < self._parameters or len(values) <= self._parameters:
+            raise TAQRError(
+                f"A fit of {self._parameters} parameters needs at least {self._parameters} different lengths and "
+                f"{self._parameters + 1} values; got {distinct} and {len(values)}."
+            )
+        self._steps = lengths - lengths.min()
+        self._values = values if asymptote is None else values - asymptote
+
+    def _design(self, rate: float) -> Reals:
+        """Return what multiplies a, and B if that is free, as (value, coefficient)."""
+        decay = np.exp(-rate * self._steps)
+        return np.column_stack([decay, np.ones_like(decay)] if self._is_free else [decay])
+
+    def linear_fit(self, rate: float) -> tuple[Reals, Reals]:
+        """Return the best coefficients for one rate, and the residuals."""
+        design = self._design(rate)
+        coefficients = np.asarray(np.linalg.lstsq(design, self._values, rcond=None)[0], np.float64)
+        return coefficients, self._values - design @ coefficients
+
+    def jacobian(self, rate: float, a: float) -> Reals:
+        """Return the derivatives by the coefficients and then by the rate, as (value, parameter)."""
+        design = self._design(rate)
+        return np.column_stack([design, -a * self._steps * design[:, 0]])
+
+    def best_rate(self) -> float:
+        """Return the rate that fits best. All rates are scanned first, so that no starting guess is needed."""
+        slowest = (_LEAST_SHARE if self._is_free else _ROUNDING) / self._steps.max()
+        fastest = -math.log(_LEAST_SHARE) / self._steps[self._steps > 0].min()
+        rates = np.geomspace(slowest, fastest, 400)
+        misfits = [np.square(self.linear_fit(rate)[1]).sum() for rate in rates]
+        best = int(np.argmin(misfits))
+        rate = float(rates[best])
+        if 0 < best < len(rates) - 1:
+            rate = self._polished(rate, rates[best - 1], rates[best + 1])
+        self._check_that_it_falls(rate)
+        if best == 0:
+            raise TAQRError(
+                "The survival falls without levelling off, so p cannot be told from A and B. "
+                "Add longer sequences, or fix B with asymptote=1/d."
+            )
+        if best == len(rates) - 1:
+            raise TAQRError("The survival has decayed fully by the second length. Add shorter sequences.")
+        return rate
+
+    def _polished(self, rate: float, lowest: float, highest: float) -> float:
+        def residuals(factor: Reals) -> Reals:
+            return self.linear_fit(rate * factor[0])[1]
+
+        return rate * float(least_squares(residuals, [1.0], bounds=(lowest / rate, highest / rate), gtol=None).x[0])
+
+    def _check_that_it_falls(self, rate: float) -> None:
+        coefficients, residuals = self.linear_fit(rate)
+        misfit = np.square(residuals).sum()
+        variance = max(misfit / (len(residuals) - self._parameters), _ROUNDING**2)
+        explained = np.square(self._values - self._values.mean()).sum() - misfit
+        trend = np.cov(self._steps, self._values)[0, 1]
+        if abs(explained) > _SIGNIFICANT * variance and coefficients[0] < 0 < trend:
+            raise TAQRError("The survival rises with the length. Give the probability of ending in the initial level.")
+        if explained <= _SIGNIFICANT * variance or coefficients[0] < 0:
+            raise TAQRError(
+                "The survival shows no decay above its scatter. Add longer sequences if it is still high, "
+                "shorter ones if it is already low, or more of each."
+            )
+
+
+def _stderr_of_last(jacobian: Reals, residuals: Reals) -> float:
+    """Return the standard error of the last parameter, for values whose variances may differ.
+
+    A value moves the parameter by its entry g of J⁺, so the parameter's variance is Σ g²σ². Each σ² is estimated as
+    r²/(1 - h) from the value's residual r and its leverage h, the diagonal of J·J⁺. This is the estimator HC2.
+    """
+    count, parameters = jacobian.shape
+    norms = np.linalg.norm(jacobian, axis=0)
+    inverse = np.linalg.pinv(jacobian / norms) / norms[:, None]  # (parameter, value)
+    freedom = 1 - np.einsum("vp,pv->v", jacobian, inverse)
+    # The curve passes through a value of full leverage, so its variance must come from the others.
+    variances = np.full(count, np.square(residuals).sum() / (count - parameters))
+    np.divide(np.square(residuals), freedom, out=variances, where=freedom > 1e-6)
+    return math.sqrt(np.square(inverse[-1]) @ variances)
