@@ -1,4 +1,4 @@
-from . import devices, files, gates, plot
+from . import devices, files, gates, interop, plot, rb
 from .compiler.fake_backend import FakeBackend
 from .compiler.named_passes import register
 from .compiler.optimizer import optimize
@@ -28,9 +28,11 @@ __all__ = [
     "devices",
     "files",
     "gates",
+    "interop",
     "optimize",
     "plot",
     "prepare_state",
+    "rb",
     "register",
     "static_scheme",
     "to_optics",

@@ -18,7 +18,8 @@ LAYERS = [
     {"graphs"},
     {"synthesis"},
     {"circuits", "devices", "gates"},
-    {"compiler", "files", "plot"},
+    {"rb"},
+    {"compiler", "files", "interop", "plot"},
     {"cli"},
     {"__main__", "__init__"},
 ]
@@ -71,6 +72,22 @@ taqr.to_optics(taqr.decompose(gate, graph, method="search", relabel=True))
 taqr.decompose_many([gate], graph), taqr.prepare_state(gate[0], graph), taqr.static_scheme(graph), taqr.files
 """
     assert not packages_loaded_by(script) & {"mqt", "matplotlib", "rich"}
+
+
+@pytest.mark.parametrize("name", ["cirq", "bqskit"])
+def test_an_adapter_loads_only_its_own_framework(name):
+    loaded = packages_loaded_by(f"import mqt_taqr; mqt_taqr.interop.{name}, mqt_taqr.rb.sequences")
+    assert loaded & {"mqt", "cirq", "bqskit"} == {name}
+
+
+@pytest.mark.parametrize("name", ["cirq", "bqskit"])
+def test_a_missing_framework_names_its_extra(name):
+    script = f"""
+import sys; sys.modules[{name!r}] = None
+try: import mqt_taqr.interop.{name}
+except ImportError as error: print(error)
+"""
+    assert f'pip install ".[{name}]"' in fresh_interpreter(script)
 
 
 def test_help_loads_no_maths():

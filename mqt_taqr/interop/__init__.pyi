@@ -1,0 +1,3 @@
+from . import bqskit, cirq
+
+__all__ = ["bqskit", "cirq"]

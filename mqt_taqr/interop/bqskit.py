@@ -1,0 +1,95 @@
+"""A BQSKit pass that puts one-qudit gates on allowed transitions."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from ..errors import TAQRError
+from ..graphs.reading import GraphLike
+from ..synthesis.checks import Matrix
+from .shared import QuditGraphs, missing_extra, needs_phase_gate
+
+try:
+    from bqskit.compiler import BasePass, PassData
+    from bqskit.ir import Circuit, Gate, Operation
+    from bqskit.ir.gates import BarrierPlaceholder, CircuitGate, EmbeddedGate, MeasurementPlaceholder, Reset, U1qGate
+    from bqskit.qis.unitary import DifferentiableUnitary, UnitaryMatrix
+except ImportError as error:
+    raise missing_extra("bqskit") from error
+
+__all__ = ["PhaseGate", "TAQRSynthesisPass"]
+
+
+class PhaseGate(Gate, DifferentiableUnitary):  # type: ignore[misc]
+    """The virtual phases diag(exp(i·params)), with one parameter for each of `radix` levels."""
+
+    _num_qudits = 1
+
+    def __init__(self, radix: int) -> None:
+        self._radixes = (radix,)
+        self._num_params = radix
+
+    def get_unitary(self, params: Sequence[float] = ()) -> UnitaryMatrix:
+        """Return the gate's matrix."""
+        self.check_parameters(params)
+        return UnitaryMatrix(np.diag(np.exp(1j * np.array(params))), self.radixes)
+
+    def get_grad(self, params: Sequence[float] = ()) -> Matrix:
+        """Return the derivative by each parameter, as (parameter, row, column)."""
+        return np.array([np.diag(1j * row) for row in self.get_unitary(params).numpy])
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, PhaseGate) and self.radixes == other.radixes
+
+    def __hash__(self) -> int:
+        return hash((PhaseGate.__name__, self.radixes))
+
+
+class TAQRSynthesisPass(BasePass):  # type: ignore[misc]
+    """Turn each one-qudit unitary into pulses on allowed transitions, and a `PhaseGate`.
+
+    A pulse is BQSKit's `U1qGate` inside an `EmbeddedGate`, whose `level_maps` are the two levels and whose parameters
+    are θ and φ. The circuit's unitary is unchanged, global phase included. Gates are never merged. Measurements,
+    resets, barriers, and gates or blocks on several qudits stay.
+
+    Args:
+        graph: The allowed transitions, as in `decompose`: one graph for all qudits, or a dictionary by qudit number.
+        **options: Any keyword arguments of `decompose` but `relabel` and `levels`.
+
+    Raises:
+        TAQRError: If a graph or an option is invalid.
+    """
+
+    def __init__(self, graph: GraphLike | Mapping[int, GraphLike], **options: Any) -> None:  # noqa: ANN401
+        self._graphs = QuditGraphs(graph, options)
+
+    async def run(self, circuit: Circuit, data: PassData) -> None:
+        """Rewrite the circuit in place, as BQSKit expects. After an error, it is as it was."""
+        if self._graphs.common is None and "subnumbering" in data:
+            raise TAQRError(
+                "A block numbers its qudits anew, so inside ForEachBlockPass give one graph for all qudits."
+            )
+        result = Circuit(circuit.num_qudits, circuit.radixes)
+        for cycle, op in circuit.operations_with_cycles():
+            result.extend(self._pulses(op, cycle) if op.num_qudits == 1 and _is_unitary(op.gate) else [op])
+        circuit.become(result)
+
+    def _pulses(self, op: Operation, cycle: int) -> list[Operation]:
+        (qudit,), (radix,) = op.location, op.radixes
+        result = self._graphs.decompose(op.get_unitary().numpy, qudit, f"{type(op.gate).__name__} in cycle {cycle}")
+        operations = [
+            Operation(EmbeddedGate(U1qGate(), radix, [a, b]), qudit, [theta, phi])
+            for a, b, theta, phi in result.rotations
+        ]
+        if needs_phase_gate(result):
+            operations.append(Operation(PhaseGate(radix), qudit, list(result.phases)))
+        return operations
+
+
+def _is_unitary(gate: Gate) -> bool:
+    if isinstance(gate, CircuitGate):
+        return all(map(_is_unitary, gate._circuit.gate_set))  # BQSKit has no public way into a block.
+    return not isinstance(gate, BarrierPlaceholder | MeasurementPlaceholder | Reset)

@@ -1,0 +1,186 @@
+"""A Cirq transformer that puts one-qudit gates on allowed transitions, and the two gates that it emits."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ..errors import TAQRError
+from ..graphs.reading import GraphLike
+from ..synthesis.checks import Matrix
+from ..synthesis.kernel import product
+from ..validation import is_finite_number, is_integer
+from .shared import QuditGraphs, missing_extra, needs_phase_gate
+
+try:
+    import cirq
+except ImportError as error:
+    raise missing_extra("cirq") from error
+
+__all__ = ["PhaseGate", "PulseGate", "to_pulses"]
+
+_NAMESPACE = "mqt_taqr"
+
+
+@cirq.value_equality(approximate=True)
+class PulseGate(cirq.Gate):
+    """The pulse exp(-iθ/2 (e^{iφ}|b⟩⟨a| + e^{-iφ}|a⟩⟨b|)) on the levels a < b of a qudit. A power scales θ."""
+
+    def __init__(self, dimension: int, lev_a: int, lev_b: int, theta: float, phi: float) -> None:
+        if not all(map(is_integer, (dimension, lev_a, lev_b))) or not 0 <= lev_a < lev_b < dimension:
+            raise TAQRError(f"A pulse needs 0 ≤ lev_a < lev_b < dimension; got {lev_a!r}, {lev_b!r} and {dimension!r}.")
+        self.dimension, self.lev_a, self.lev_b = int(dimension), int(lev_a), int(lev_b)
+        self.theta, self.phi = _angles([theta, phi])
+
+    def _qid_shape_(self) -> tuple[int, ...]:
+        return (self.dimension,)
+
+    def _has_unitary_(self) -> bool:
+        return True
+
+    def _unitary_(self) -> Matrix:
+        return product([(self.lev_a, self.lev_b, self.theta, self.phi)], [0.0] * self.dimension)
+
+    def __pow__(self, exponent: float) -> PulseGate:
+        if not is_finite_number(exponent):
+            return NotImplemented
+        return PulseGate(self.dimension, self.lev_a, self.lev_b, self.theta * exponent, self.phi)
+
+    def _value_equality_values_(self) -> tuple[int, int, int, float, float]:
+        return self.dimension, self.lev_a, self.lev_b, self.theta, self.phi
+
+    def _circuit_diagram_info_(self, args: cirq.CircuitDiagramInfoArgs) -> str:
+        return f"R[{self.lev_a},{self.lev_b}]({args.format_radians(self.theta)}, {args.format_radians(self.phi)})"
+
+    def __repr__(self) -> str:
+        return f"{__name__}.PulseGate{self._value_equality_values_()}"
+
+    def __str__(self) -> str:
+        return self._circuit_diagram_info_(cirq.CircuitDiagramInfoArgs.UNINFORMED_DEFAULT)
+
+    def _json_dict_(self) -> dict[str, Any]:
+        return cirq.obj_to_dict_helper(self, ["dimension", "lev_a", "lev_b", "theta", "phi"])
+
+    @classmethod
+    def _json_namespace_(cls) -> str:
+        return _NAMESPACE
+
+
+@cirq.value_equality(approximate=True)
+class PhaseGate(cirq.Gate):
+    """The virtual phases diag(exp(i·phases)), with one entry for each level of a qudit. A power scales them."""
+
+    def __init__(self, phases: Iterable[float]) -> None:
+        self.phases = _angles(phases)
+        if not self.phases:
+            raise TAQRError("phases is empty; it must hold one phase for each level.")
+
+    def _qid_shape_(self) -> tuple[int, ...]:
+        return (len(self.phases),)
+
+    def _has_unitary_(self) -> bool:
+        return True
+
+    def _unitary_(self) -> Matrix:
+        return np.diag(np.exp(1j * np.array(self.phases)))
+
+    def __pow__(self, exponent: float) -> PhaseGate:
+        if not is_finite_number(exponent):
+            return NotImplemented
+        return PhaseGate(phase * exponent for phase in self.phases)
+
+    def _value_equality_values_(self) -> tuple[float, ...]:
+        return self.phases
+
+    def _circuit_diagram_info_(self, args: cirq.CircuitDiagramInfoArgs) -> str:
+        return f"P({', '.join(map(args.format_radians, self.phases))})"
+
+    def __repr__(self) -> str:
+        return f"{__name__}.PhaseGate({self.phases})"
+
+    def __str__(self) -> str:
+        return self._circuit_diagram_info_(cirq.CircuitDiagramInfoArgs.UNINFORMED_DEFAULT)
+
+    def _json_dict_(self) -> dict[str, Any]:
+        return cirq.obj_to_dict_helper(self, ["phases"])
+
+    @classmethod
+    def _json_namespace_(cls) -> str:
+        return _NAMESPACE
+
+
+def _angles(values: Iterable[float]) -> tuple[float, ...]:
+    listed = list(values)
+    if not all(map(is_finite_number, listed)):
+        raise TAQRError(f"Angles must be finite numbers; got {listed}.")
+    return tuple(float(value) + 0.0 for value in listed)
+
+
+def _gate_class(cirq_type: str) -> type[cirq.Gate] | None:
+    return next((gate for gate in (PulseGate, PhaseGate) if cirq_type == f"{_NAMESPACE}.{gate.__name__}"), None)
+
+
+cirq.DEFAULT_RESOLVERS.append(_gate_class)  # So that a plain `cirq.read_json` knows both gates.
+
+
+def to_pulses(
+    circuit: cirq.AbstractCircuit,
+    *,
+    graphs: GraphLike | Mapping[cirq.Qid, GraphLike],
+    context: cirq.TransformerContext | None = None,
+    **options: Any,  # noqa: ANN401
+) -> cirq.Circuit:
+    """Return a new circuit in which each one-qudit unitary is `PulseGate`s on allowed transitions and a `PhaseGate`.
+
+    The circuit's unitary is unchanged, global phase included. Gates are never merged, and their tags and classical
+    controls pass to their pulses. Measurements, channels, waits, and symbolic and multi-qudit operations stay.
+
+    Args:
+        circuit: The circuit, which is not changed.
+        graphs: The allowed transitions, as in `decompose`: one graph for all qudits, or a dictionary by qudit.
+        context: Operations with one of its `tags_to_ignore` stay. Sub-circuits are entered only if it is `deep`.
+        **options: Any keyword arguments of `decompose` but `relabel` and `levels`.
+
+    Raises:
+        TAQRError: If a graph or an option is invalid, or a gate does not fit its qudit's graph.
+    """
+    if not isinstance(circuit, cirq.AbstractCircuit):
+        raise TAQRError(f"circuit must be a Cirq circuit; got {type(circuit).__name__}.")
+    converted = _convert(circuit, QuditGraphs(graphs, options), context or cirq.TransformerContext(), lambda qid: qid)
+    return converted.unfreeze(copy=False)
+
+
+if not TYPE_CHECKING:  # Cirq's type for a transformer has no room for a required argument.
+    to_pulses = cirq.transformer(to_pulses)
+
+
+def _convert(
+    circuit: cirq.AbstractCircuit,
+    graphs: QuditGraphs,
+    context: cirq.TransformerContext,
+    real_qid: Callable[[cirq.Qid], cirq.Qid],
+) -> cirq.AbstractCircuit:
+    """Convert a circuit or a sub-circuit. Cirq's own recursion would not say which qudit an inner one stands for."""
+
+    def replace(op: cirq.Operation, moment: int) -> list[cirq.Operation]:
+        bare = op.without_classical_controls().untagged
+        if isinstance(bare, cirq.CircuitOperation):
+            if not context.deep:
+                return [op]
+            inner = _convert(bare.circuit, graphs, context, lambda qid: real_qid(bare.qubit_map.get(qid, qid)))
+            parts: list[cirq.Operation] = [bare.replace(circuit=inner.freeze())]
+        elif len(bare.qubits) == 1 and cirq.has_unitary(bare) and not isinstance(bare.gate, cirq.WaitGate):
+            (qid,) = bare.qubits
+            name = f"{type(bare.gate or bare).__name__} in moment {moment}"
+            result = graphs.decompose(cirq.unitary(bare), real_qid(qid), name)
+            parts = [PulseGate(qid.dimension, *pulse).on(qid) for pulse in result.rotations]
+            if needs_phase_gate(result):
+                parts.append(PhaseGate(result.phases).on(qid))
+        else:
+            return [op]
+        controls = sorted(op.classical_controls, key=str)
+        return [part.with_classical_controls(*controls).with_tags(*op.tags) for part in parts]
+
+    return cirq.map_operations_and_unroll(circuit, replace, tags_to_ignore=context.tags_to_ignore)

@@ -1,0 +1,58 @@
+"""What the adapters share: their graphs and options, and the error for a missing framework."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Mapping
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from ..errors import TAQRError
+from ..graphs.reading import GraphLike
+from ..synthesis.checks import numeric_array
+from ..synthesis.decomposer import Decomposer
+from ..synthesis.result import Decomposition
+
+
+def missing_extra(name: str) -> ImportError:
+    """Return the error for an adapter whose framework cannot be imported."""
+    return ImportError(
+        f'mqt_taqr.interop.{name} needs the extra mqt-taqr[{name}]. In a clone, run: pip install ".[{name}]"', name=name
+    )
+
+
+class QuditGraphs:
+    """One graph for all qudits, or one for each, with checked options of `decompose`."""
+
+    def __init__(self, graphs: GraphLike | Mapping[Any, GraphLike], options: Mapping[str, Any]) -> None:
+        if options.get("relabel") or options.get("levels") is not None:
+            raise TAQRError("relabel and levels would change the circuit's unitary, so an adapter does not take them.")
+        self.each: dict[Hashable, Decomposer] = {}
+        self.common: Decomposer | None = None
+        if isinstance(graphs, Mapping):
+            self.each = {qudit: Decomposer.of(graph, options) for qudit, graph in graphs.items()}
+        else:
+            self.common = Decomposer.of(graphs, options)
+
+    def decompose(self, unitary: ArrayLike, qudit: Hashable, name: str) -> Decomposition:
+        """Decompose a gate on its qudit's graph. An error names both."""
+        subject = f"{name} on qudit {qudit}"
+        decomposer = self.each.get(qudit, self.common)
+        if decomposer is None:
+            known = ", ".join(map(str, self.each)) or "no qudit"
+            raise TAQRError(f"{subject} has no graph; there are graphs for {known}.")
+        size = len(numeric_array(unitary, subject))
+        if size != decomposer.graph.size:
+            raise TAQRError(
+                f"{subject} has {size} levels, but its graph has {decomposer.graph.size}. "
+                "Give a dictionary with a graph of the right size for each qudit."
+            )
+        try:
+            return decomposer(unitary)
+        except TAQRError as error:
+            raise TAQRError(f"{subject}: {error}") from None
+
+
+def needs_phase_gate(result: Decomposition) -> bool:
+    """Return whether to emit the phases. A gate without pulses always does, so that its qudit stays in the circuit."""
+    return any(result.phases) or not result.rotations
