@@ -27,6 +27,7 @@ SECTIONS = {
         savings.random_structure,
         savings.search_limits,
         speed.shared_searches,
+        speed.benchmarking_sequences,
         against_peers.search_targets,
         against_peers.paper_cases,
         against_peers.haar_gates,

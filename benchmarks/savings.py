@@ -41,7 +41,7 @@ def search_limits(settings: Settings) -> Iterator[str]:
     graphs = {
         "star": devices.star,
         "bipartite": devices.bipartite,
-        "ring": nx.cycle_graph,
+        "ring": devices.ring,
         "complete": nx.complete_graph,
     }
     rows = []
@@ -79,7 +79,7 @@ def circuits(settings: Settings) -> Iterator[str]:
     cases = [(f"20 {name} layers", device, workloads.layered_circuit(d, name)) for device, d, name in layered]
     host_output = workloads.entangler_pass_output(taqr.FakeBackend([devices.star(3)] * 2))
     cases += [("`PhyEntQRCEXPass` of a CSum", "star", host_output)]
-    cases += [("The host's state preparation", "star", workloads.state_preparation_output())]
+    cases += [("Output of `set_initial_state`", "star", workloads.state_preparation_output())]
     rows = []
     for title, device, circuit in settings.some(cases, "Whole circuits"):
         backend = taqr.FakeBackend([getattr(devices, device)(d) for d in circuit.dimensions])
@@ -105,4 +105,4 @@ def circuits(settings: Settings) -> Iterator[str]:
         per_gate = duration(seconds / count), f"{peak_megabytes(run) * 1e3 / count:.1f} kB"
         rows.append([f"{count:,}", duration(seconds), *per_gate])
     yield "`optimize` on 10 ququarts, with four Haar gates to each MS or CEx:"
-    yield table(["Gates", "Time", "Time a gate", "Peak memory a gate"], rows)
+    yield table(["Gates", "Time", "Time per gate", "Peak memory per gate"], rows)

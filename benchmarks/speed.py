@@ -6,12 +6,13 @@ import compileall
 import subprocess
 import sys
 import tempfile
+import time
 from collections.abc import Iterator
 from contextlib import suppress
 from functools import partial
 from itertools import product
 from pathlib import Path
-from statistics import geometric_mean
+from statistics import geometric_mean, mean
 
 import networkx as nx
 import numpy as np
@@ -22,11 +23,12 @@ from mqt.qudits.quantum_circuit.gates import R, VirtRz
 from scipy.stats import unitary_group
 
 import mqt_taqr as taqr
+from mqt_taqr import devices
 from mqt_taqr.compiler.comparison import one_gate_circuit
 from mqt_taqr.graphs.connectivity import removable_levels
 from mqt_taqr.graphs.reading import read_graph
 from mqt_taqr.graphs.trees import gathering_tree
-from mqt_taqr.synthesis.search.method import forget_searches
+from mqt_taqr.synthesis.search.method import forget_searches, searches_run
 from mqt_taqr.synthesis.static import scheme_of
 
 from .peers import available
@@ -70,7 +72,7 @@ def default_pass(settings: Settings) -> Iterator[str]:
         rows.append([f"{device}:{d}", duration(ours), f"{ours / floor:.2f}", f"{host / beside:.1f}"])
     yield (
         "Haar gates through `compile`. The floor is a pass that only builds the same number of gates by "
-        "the host's constructors; ours copies them from a blank, and so can go below it."
+        "the constructors of MQT Qudits; ours copies them from a blank, and so can go below it."
     )
     yield table(["Device", "Time", "Times the floor", "Times faster than LocQRPass"], rows)
     ratios = {}
@@ -107,7 +109,7 @@ def batches(settings: Settings) -> Iterator[str]:
         "5,000 Haar gates on a line, input checks included, against a loop over ffsim's `givens_decomposition`. "
         "**ffsim wins on a single matrix.**"
     )
-    header = ["d", "`decompose_many`, a gate", "Times faster than ffsim", "Peak memory", "One `decompose`"]
+    header = ["d", "`decompose_many`, per gate", "Times faster than ffsim", "Peak memory", "One `decompose`"]
     yield table([*header, "Times slower than ffsim"], rows)
 
 
@@ -130,7 +132,7 @@ def large_qudits(settings: Settings) -> Iterator[str]:
         growth = f"{builds[1] / builds[0]:.0f}", f"{bounds[1] / bounds[0]:.0f}"
         rows.append([name, duration(small), f"{large / small:.2f}", duration(builds[1]), *growth])
     yield f"`decompose` on Haar gates, and building a scheme once, at d={sizes[0]} and d={sizes[1]}."
-    header = ["Graph", "Time a pulse, small", "Large over small", "Scheme, large", "Large over small"]
+    header = ["Graph", "Time per pulse, small", "Large over small", "Scheme, large", "Large over small"]
     yield table([*header, "Growth of d² + Td"], rows)
 
 
@@ -191,3 +193,20 @@ def shared_searches(settings: Settings) -> Iterator[str]:
         f"{geometric_mean(ratios.values()):.3f} of the time, as a geometric mean over the structured gates below. "
         f"The worst case is {worst}, with {ratios[worst]:.3f}."
     )
+
+
+def benchmarking_sequences(settings: Settings) -> Iterator[str]:
+    """Sequences for randomised benchmarking."""
+    count, rows = settings.rounds(100), []
+    for method in settings.some(("static", "adaptive", "search"), "Benchmarking sequences"):
+        forget_searches()
+        start = time.perf_counter()
+        found = list(taqr.rb.sequences(devices.bipartite(5), [100], count, method=method))
+        seconds = time.perf_counter() - start
+        pulses = mean(len(gate.rotations) for sequence in found for gate in sequence.gates[:-1])
+        rows.append([method, f"{100 * count / seconds:,.0f}", f"{pulses:.2f}", searches_run()])
+    yield (
+        f"{100 * count:,} random Clifford gates on `bipartite(5)`, in sequences of 100, in one process and from empty "
+        "caches. The time includes drawing the gates, inverting each sequence and carrying the phases."
+    )
+    yield table(["Method", "Gates per second", "Pulses per gate", "Searches run"], rows)

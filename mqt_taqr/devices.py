@@ -15,7 +15,7 @@ import networkx as nx
 from .errors import TAQRError
 from .validation import MAX_LEVELS, is_integer
 
-__all__ = ["ba137", "bipartite", "ca40", "line", "rb87", "star", "yb171"]
+__all__ = ["ba137", "bipartite", "ca40", "line", "rb87", "ring", "star", "yb171"]
 
 
 class _Level(NamedTuple):
@@ -28,6 +28,13 @@ def line(d: int) -> nx.Graph[int]:
     """Return a ladder, as in transmons and photonic meshes: level n joins level n+1."""
     _check_range("line", "d", d, 1, MAX_LEVELS)
     graph: nx.Graph[int] = nx.path_graph(d)
+    return graph
+
+
+def ring(d: int) -> nx.Graph[int]:
+    """Return a ring: a line whose last level also joins level 0."""
+    _check_range("ring", "d", d, 2, MAX_LEVELS)
+    graph: nx.Graph[int] = nx.cycle_graph(d)
     return graph
 
 

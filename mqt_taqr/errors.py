@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import inspect
 import warnings
+from collections.abc import Iterable, Sequence
 
 
 class TAQRError(ValueError):
@@ -20,3 +21,17 @@ def warn(message: str) -> None:
     while frame is not None and frame.f_globals.get("__name__", "").startswith(("mqt_taqr", "mqt.")):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, TAQRWarning, stacklevel=level)
+
+
+def suggestion(name: object, known: Iterable[str]) -> str:
+    """Return " Did you mean …?" with the known name that is nearest to a wrong one, or "" if none is near."""
+    from difflib import get_close_matches
+
+    spelled = {text.casefold(): text for text in known}
+    near = get_close_matches(str(name).casefold()[:200], spelled, n=1)
+    return f" Did you mean {spelled[near[0]]!r}?" if near else ""
+
+
+def unknown(kind: str, name: object, known: Sequence[str]) -> TAQRError:
+    """Return the error for a name that is not one of those `known`."""
+    return TAQRError(f"Unknown {kind} {name!r}; choose from {', '.join(known)}.{suggestion(name, known)}")

@@ -7,12 +7,12 @@ from collections.abc import Callable
 import numpy as np
 from scipy.linalg import block_diag, hadamard
 
-from .errors import TAQRError
-from .names import GATES
+from .errors import TAQRError, unknown
+from .names import GATE_ALIASES, GATES
 from .synthesis.checks import Matrix
 from .validation import MAX_LEVELS, is_integer
 
-__all__ = ["NAMES", "fourier", "haar", "hadamards", "named", "shift"]
+__all__ = ["NAMES", "clock", "fourier", "haar", "hadamards", "named", "shift"]
 
 
 def fourier(d: int) -> Matrix:
@@ -24,6 +24,11 @@ def fourier(d: int) -> Matrix:
 def shift(d: int, step: int = 1) -> Matrix:
     """Return the gate that takes level n to level n + step, modulo d."""
     return np.roll(np.eye(_checked(d), dtype=np.complex128), step, axis=0)
+
+
+def clock(d: int) -> Matrix:
+    """Return the gate that gives level n the phase 2πn/d."""
+    return np.diag(np.exp(2j * np.pi * np.arange(_checked(d)) / d))
 
 
 def hadamards(d: int) -> Matrix:
@@ -59,6 +64,8 @@ _ANY_SIZE: dict[str, Callable[[int], Matrix]] = {
     "X-1": lambda d: shift(d, -1),
     "Haar": haar,
     "Hn": hadamards,
+    "Z": clock,
+    "I": lambda d: shift(d, 0),
 }
 _ONE_SIZE: dict[str, Callable[[], Matrix]] = {
     "1+HH": lambda: np.asarray(block_diag(np.eye(1), hadamards(4).real), np.complex128),
@@ -75,12 +82,21 @@ NAMES = GATES
 def named(name: str, d: int | None = None) -> Matrix:
     """Return one of the gates in `NAMES`, in any letter case.
 
-    F, X+1, X-1, Haar and Hn need `d`. 1+HH is 1 ⊕ (H⊗H). RXX and RZZ are exp(-iπ/4 σ⊗σ). CX and CH are controlled by
-    the low bit, as in the paper.
+    These need the dimension `d`:
+
+    - `F`, also called `H`, `QFT` or `Fourier`, is the Fourier gate.
+    - `X+1`, also called `X`, and `X-1` take level n to n ± 1 modulo d. `Z` is the clock gate, and `I` the identity.
+    - `Haar` is the Haar-random gate with seed 0.
+    - `Hn` is a Hadamard on each of log2(d) qubits.
+
+    `1+HH` is 1 ⊕ (H⊗H), on 5 levels. The others are gates on two qubits in a ququart: `RXX` and `RZZ` are
+    exp(-iπ/4 σ⊗σ), and `CZ`, `CX`, `CH` and `SWAP` are the usual ones, controlled by the low bit as in the paper.
     """
-    key = next((known for known in NAMES if known.lower() == str(name).lower()), None)
-    if key is None:
-        raise TAQRError(f"Unknown gate {name!r}; choose from {', '.join(NAMES)}.")
+    spellings = [*NAMES, *GATE_ALIASES]
+    spelling = next((known for known in spellings if known.lower() == str(name).lower()), None)
+    if spelling is None:
+        raise unknown("gate", name, spellings)
+    key = GATE_ALIASES.get(spelling, spelling)
     if key in _ANY_SIZE:
         if d is None:
             raise TAQRError(f"The gate {key} needs a dimension.")

@@ -9,6 +9,7 @@ from mqt_taqr import devices, gates
 
 def test_selection_rules():
     assert sorted(devices.yb171().edges) == [(0, 1), (0, 2), (0, 3)]
+    assert sorted(devices.ring(4).edges) == [(0, 1), (0, 3), (1, 2), (2, 3)]
     assert sorted(devices.bipartite(4).edges) == [(0, 2), (0, 3), (1, 2), (1, 3)]
     assert [sorted(devices.ca40()[level]) for level in (0, 2)] == [[1, 3, 4, 5, 6], [1, 3, 4, 5, 7]]
     assert devices.ca40().nodes[6]["label"] == "D5/2 m=-5/2"
@@ -21,6 +22,10 @@ def test_named_gates():
     x = np.array([[0, 1], [1, 0]])
     assert np.allclose(gates.named("f", 5), np.fft.ifft(np.eye(5), norm="ortho"))
     assert np.allclose(gates.named("RXX"), expm(-0.25j * np.pi * np.kron(x, x)))
+    assert np.allclose(gates.named("z", 4), np.diag([1, 1j, -1, -1j]))
+    assert np.array_equal(gates.named("I", 3), np.eye(3))
+    for alias, name in [("H", "F"), ("qft", "F"), ("Fourier", "F"), ("X", "X+1")]:
+        assert np.array_equal(gates.named(alias, 3), gates.named(name, 3))
     assert gates.named("X+1", 3)[1, 0] == gates.named("X-1", 3)[0, 1] == gates.named("CX")[1, 3] == 1
 
 

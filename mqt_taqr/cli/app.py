@@ -5,103 +5,188 @@ from __future__ import annotations
 import atexit
 import gc
 import io
+import signal
 import sys
 import warnings
-from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
 
 import typer
+from typer import Argument, Option
 
 from ..errors import TAQRError
-from ..names import BASES, GATES, METHODS
+from ..names import DEFAULT_ATOL
+from . import options as shared
+from .options import DEVICE_HELP, GATE_HELP, Choices, Destination, Format, Target
 
-_GATE_HELP = (
-    f"A matrix file (text, JSON, .npy, .npz, .mat or .xlsx), or a name with an optional :d, from {', '.join(GATES)}."
-)
-_DEVICE_HELP = "A device file, or a name such as ca40 or star:6; see `taqr devices`."
+
+def _examples(*commands: str) -> str:
+    return "Examples:\n\n\b\n" + "\n".join(f"taqr {command}" for command in commands)  # \b stops the wrapping.
+
 
 app = typer.Typer(
-    help="Turn single-qudit gates into pulses on allowed transitions.",
-    epilog="Examples:\n\n\b\ntaqr decompose F --device star:6\ntaqr compare\ntaqr devices",
+    epilog=_examples("decompose F --device star:6", "compare", "devices"),
     add_completion=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
     no_args_is_help=True,
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
 
 
-class Format(StrEnum):
-    """The formats of a pulse list."""
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
 
-    table = "table"
-    json = "json"
-    csv = "csv"
-    qasm = "qasm"
+        typer.echo(f"taqr {version('mqt-taqr')}")
+        raise typer.Exit
+
+
+@app.callback()
+def taqr(
+    _version: Annotated[
+        bool, Option("--version", callback=_show_version, is_eager=True, help="Show the version and exit.")
+    ] = False,
+) -> None:
+    """Turn single-qudit gates into pulses on allowed transitions."""
 
 
 @app.command(
-    epilog="Examples:\n\n\b\ntaqr decompose F --device ca40 --method search --plot fourier.png\n"
-    "taqr decompose gate.npy --device ion.csv --weight pi_time --output pulses.json\n"
-    "taqr decompose Haar --device ba137 --levels 0,5-28 --format csv"
+    epilog=_examples(
+        "decompose F --device ca40 --method search --plot fourier.png",
+        "decompose gate.npy --device ion.csv --pi-time time --output pulses.json",
+        "decompose Haar --device ba137 --levels 0,5-28 --format csv",
+    )
 )
 def decompose(
-    gate: Annotated[str, typer.Argument(metavar="GATE", help=_GATE_HELP)],
-    device: Annotated[str, typer.Option(help=_DEVICE_HELP)],
-    method: Annotated[str, typer.Option(help=f"One of {', '.join(METHODS)}.")] = "adaptive",
-    weight: Annotated[
-        str | None, typer.Option(help="A pulse's fixed cost: a column of the device, or a number.")
-    ] = None,
-    pi_time: Annotated[str | None, typer.Option(help="How long a π pulse lasts: a column, or a number.")] = None,
-    basis: Annotated[str, typer.Option(help=f"The pulses that the device has: {', '.join(BASES)}.")] = "r+z",
-    infidelity: Annotated[float, typer.Option(help="The error that may be spent on fewer pulses.")] = 0.0,
-    levels: Annotated[str | None, typer.Option(help="The levels that the gate acts on, such as 0,5-28.")] = None,
-    relabel: Annotated[bool, typer.Option("--relabel", help="Let the output levels end permuted.")] = False,
-    width: Annotated[int | None, typer.Option(help="The states that the method search keeps.")] = None,
-    format: Annotated[Format | None, typer.Option(help="By default the suffix of --output, or a table.")] = None,
-    output: Annotated[Path | None, typer.Option(help="Write here in place of standard output.")] = None,
-    plot: Annotated[Path | None, typer.Option(help="Draw the transitions and pulses: .png, .svg or .pdf.")] = None,
+    gate: Annotated[str, Argument(metavar="GATE", help=GATE_HELP)],
+    device: shared.Device,
+    method: shared.Method = "adaptive",
+    weight: shared.Weight = None,
+    pi_time: shared.PiTime = None,
+    basis: shared.Basis = "r+z",
+    infidelity: shared.Infidelity = 0.0,
+    levels: shared.Levels = None,
+    relabel: shared.Relabel = False,
+    width: shared.Width = None,
+    atol: shared.Atol = DEFAULT_ATOL,
+    format: shared.OutputFormat = None,
+    output: shared.Output = None,
+    plot: shared.Plot = None,
+    jobs: shared.Jobs = 1,
 ) -> None:
-    """Write the pulses and phases that play a gate on a device."""
+    """Write the pulses and phases that play a gate, or a stack of gates."""
     from .decomposing import decompose_and_write
 
-    decompose_and_write(
-        gate,
-        device,
-        method=method,
-        weight=weight,
-        pi_time=pi_time,
-        basis=basis,
-        infidelity=infidelity,
-        levels=levels,
-        relabel=relabel,
-        width=width,
-        format=format,
-        output=output,
-        plot=plot,
-    )
+    choices = Choices(method, basis, infidelity, relabel, width, atol)
+    decompose_and_write(gate, Target(device, levels, weight, pi_time), choices, Destination(format, output, plot), jobs)
 
 
 @app.command(
-    epilog="Examples:\n\n\b\ntaqr compare\ntaqr compare F --device bipartite:6\ntaqr compare gate.npy --device ion.csv"
+    epilog=_examples(
+        "prepare 0.6,0,0,0.8j --device star", 'prepare "[1, 1, 1] / sqrt(3)" --device ca40 --levels 1,3,5'
+    ),
+    context_settings={"ignore_unknown_options": True},  # A state may start with a minus sign.
 )
-def compare(
-    gate: Annotated[str | None, typer.Argument(metavar="[GATE]", help=_GATE_HELP)] = None,
-    device: Annotated[str | None, typer.Option(help=_DEVICE_HELP)] = None,
-    timeout: Annotated[float, typer.Option(min=0.001, max=1e6, help="Seconds allowed to each pass.")] = 10.0,
+def prepare(
+    state: Annotated[str, Argument(metavar="STATE", help="The amplitudes, or a file with one row or column of them.")],
+    device: shared.Device,
+    start: Annotated[str, Option(help="The level that is occupied at first: a number or a label.")] = "0",
+    weight: shared.Weight = None,
+    pi_time: shared.PiTime = None,
+    basis: shared.Basis = "r+z",
+    levels: shared.Levels = None,
+    format: shared.OutputFormat = None,
+    output: shared.Output = None,
+    plot: shared.Plot = None,
 ) -> None:
-    """Compare our passes with LocQRPass and LocAdaPass: pulses, checked error and time."""
+    """Write the pulses and phases that prepare a state."""
+    from .decomposing import prepare_and_write
+
+    prepare_and_write(state, Target(device, levels, weight, pi_time), start, basis, Destination(format, output, plot))
+
+
+@app.command(epilog=_examples("check pulses.json F --device ca40", "check pulses.csv gate.npy --device ion.csv"))
+def check(
+    pulses: Annotated[Path, Argument(metavar="PULSES", help="A pulse list in JSON or CSV.")],
+    gate: Annotated[str, Argument(metavar="GATE", help=GATE_HELP)],
+    device: shared.Device,
+    levels: shared.Levels = None,
+    atol: Annotated[
+        float | None, Option(help="The largest error allowed in an entry: by default 1e-8, or more for a rounded gate.")
+    ] = None,
+    infidelity: Annotated[float | None, Option(help="Judge by the infidelity in place of --atol, up to this.")] = None,
+) -> None:
+    """Check a pulse list against a gate and a device.
+
+    The exit status is 1 if the list plays another gate or uses a forbidden transition.
+    """
+    from .checking import show_check
+
+    if not show_check(pulses, gate, Target(device, levels), atol, infidelity):
+        raise typer.Exit(1)
+
+
+@app.command(
+    epilog=_examples(
+        "rb --device yb171 --lengths 1,10,100 --count 20 --output reference",
+        "rb --device yb171 --lengths 1,10,100 --interleave F --output with_f",
+    )
+)
+def rb(
+    device: shared.Device,
+    lengths: Annotated[str, Option(help="The numbers of random gates, such as 1,10,100.")],
+    output: Annotated[Path, Option(help="A new or empty folder, for the pulse lists and index.csv.")],
+    count: Annotated[int, Option(help="How many sequences to draw for each length.")] = 10,
+    seed: Annotated[int, Option(help="The same seed gives the same sequences.")] = 0,
+    interleave: Annotated[str | None, Option(metavar="GATE", help="A gate to play after each random one.")] = None,
+    method: shared.Method = "adaptive",
+    weight: shared.Weight = None,
+    pi_time: shared.PiTime = None,
+    basis: shared.Basis = "r+z",
+    infidelity: shared.Infidelity = 0.0,
+    levels: shared.Levels = None,
+    relabel: shared.Relabel = False,
+    width: shared.Width = None,
+    atol: shared.Atol = DEFAULT_ATOL,
+    format: Annotated[Format, Option(help="The format of the pulse lists.")] = Format.json,
+    jobs: shared.Jobs = 1,
+) -> None:
+    """Write sequences for randomised benchmarking."""
+    from .benchmarking import Plan, write_sequences
+
+    choices = Choices(method, basis, infidelity, relabel, width, atol)
+    plan = Plan(lengths, count, seed, interleave)
+    write_sequences(plan, Target(device, levels, weight, pi_time), choices, output, format, jobs)
+
+
+@app.command(epilog=_examples("compare", "compare F --device bipartite:6", "compare gate.npy --device ion.csv"))
+def compare(
+    gate: Annotated[str | None, Argument(metavar="[GATE]", help=GATE_HELP)] = None,
+    device: Annotated[str | None, Option(help=DEVICE_HELP)] = None,
+    timeout: Annotated[float, Option(min=0.001, max=1e6, help="Seconds allowed to each pass.")] = 10.0,
+) -> None:
+    """Compare our passes with LocQRPass and LocAdaPass.
+
+    The table shows the pulses, the largest entry of the error, and the best time of up to 20 runs through
+    QuditCompiler.compile. Without arguments there are five cases; otherwise the defaults are Haar, star and 4 levels.
+    """
     from .comparing import show_comparison
 
     show_comparison(gate, device, timeout)
 
 
-@app.command("devices", epilog="Examples:\n\n\b\ntaqr devices\ntaqr decompose F --device ca40:6")
-def list_devices() -> None:
-    """List the devices that --device knows by name."""
-    from .listing import show_devices
+@app.command("devices", epilog=_examples("devices", "devices ca40", "devices ion.csv"))
+def list_devices(
+    device: Annotated[str | None, Argument(metavar="[DEVICE]", help="A device's name, or a device file.")] = None,
+) -> None:
+    """List the named devices, or one device's levels and transitions."""
+    from .listing import show_device, show_devices
 
-    show_devices()
+    if device is None:
+        show_devices()
+    else:
+        show_device(device)
 
 
 def main() -> None:
@@ -112,7 +197,11 @@ def main() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     warnings.formatwarning = lambda message, *_args, **_kwargs: f"warning: {message}\n"
+    # A queue manager's request to stop unwinds like Ctrl-C, so that no worker and no partial output is left.
+    signal.signal(signal.SIGTERM, lambda number, _frame: sys.exit(128 + number))
     try:
         app(prog_name="taqr")
     except TAQRError as error:
         sys.exit(f"error: {error}")
+    except KeyboardInterrupt:
+        sys.exit(128 + signal.SIGINT)

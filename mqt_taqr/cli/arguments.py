@@ -1,59 +1,63 @@
-"""What GATE, DEVICE and --levels stand for."""
+"""What GATE, STATE and DEVICE stand for."""
 
 from __future__ import annotations
 
 import inspect
 import re
 from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import asdict, dataclass
+from pathlib import Path
 
 import networkx as nx
 import numpy as np
 
 from .. import devices, files, gates
-from ..errors import TAQRError
+from ..errors import TAQRError, suggestion
 from ..files.devices.headings import attribute_name
-from ..files.storage import split_member
+from ..files.storage import naming, split_member
+from ..names import DEFAULT_ATOL, GATE_ALIASES
 from ..synthesis.checks import Matrix, check_unitary
-from ..synthesis.options import DEFAULT_ATOL, check_levels
-from ..validation import MAX_LEVELS
+from ..synthesis.decomposer import Decomposer
+from .levels import parse_levels
+from .options import Choices, Target
 
 _NAME = re.compile(r"([^:]+)((?::[0-9]{1,9})*)")
+# A name wins over a file, except for these: they came later, and a command that read such a file must still read it.
+_YIELD_TO_FILES = (*GATE_ALIASES, "Z", "I", "ring")
 
 
-def parse_levels(text: str) -> list[int]:
-    """Return the levels in a text such as `0,5-28`."""
-    levels: list[int] = []
-    for part in re.split(r"[,\s]+", text.strip()):
-        found = re.fullmatch(r"([0-9]{1,4})(?:-([0-9]{1,4}))?", part)
-        if not found or not int(found[1]) <= int(found[2] or found[1]) < MAX_LEVELS:
-            raise TAQRError(f"--levels takes levels and rising ranges, such as 0,5-28; got {part!r}.")
-        levels += range(int(found[1]), int(found[2] or found[1]) + 1)
-    return levels
+@dataclass(frozen=True)
+class Setup:
+    """A `Target` that has been loaded."""
+
+    graph: nx.Graph[int]
+    levels: list[int] | None
+    weight: str | float | None
+    pi_time: str | float | None
+
+    @property
+    def used(self) -> list[int]:
+        """The levels that a gate acts on, in its order."""
+        return self.levels or list(range(len(self.graph)))
+
+    def decomposer(self, choices: Choices) -> Decomposer:
+        """Return what decomposes gates for this device."""
+        given = {"levels": self.levels, "weight": self.weight, "pi_time": self.pi_time}
+        return Decomposer.of(self.graph, asdict(choices) | given)
 
 
-def is_number(text: str) -> bool:
-    """Return whether --weight or --pi-time may be a number."""
-    return re.fullmatch(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?", text) is not None
+def load_target(target: Target, size: int | None = None) -> Setup:
+    """Return the device with its options. A named one that lacks a dimension takes `size`, unless levels are chosen."""
+    columns = [text for text in (target.weight, target.pi_time) if text is not None and not _is_number(text)]
+    graph = _load_device(target.device, columns, size if target.levels is None else None)
+    levels = None if target.levels is None else parse_levels(target.levels, graph)
+    return Setup(graph, levels, _edge_value(target.weight, graph), _edge_value(target.pi_time, graph))
 
 
-def edge_value_of(text: str | None, graph: nx.Graph[int]) -> str | float | None:
-    """Return the attribute or the number that --weight or --pi-time stands for. A column's name wins."""
-    if text is None:
-        return None
-    name = attribute_name(text)
-    return float(text) if is_number(text) and not nx.get_edge_attributes(graph, name) else name
-
-
-def load(
-    gate: str,
-    device: str,
-    *,
-    levels: list[int] | None = None,
-    columns: Sequence[str] = (),
-    default_size: int | None = None,
-) -> tuple[Matrix, nx.Graph[int]]:
+def load_gate(gate: str, target: Target, default_size: int | None = None) -> tuple[Matrix, Setup]:
     """Return a checked gate, or a stack, and its device. Whichever lacks a dimension takes the other's."""
-    name, sizes = _split_name(gate, gates.NAMES, "gate")
+    name, sizes = _split_name(gate, [*gates.NAMES, *GATE_ALIASES], "gate")
     if len(sizes) > 1:
         raise TAQRError(f"A gate takes one dimension, as in F:6; got {gate!r}.")
     matrix = None
@@ -61,27 +65,62 @@ def load(
         matrix = files.read_matrix(gate)
     elif sizes or gates.has_one_size(name):
         matrix = gates.named(name, *sizes)
-    gate_size = default_size if matrix is None else matrix.shape[-1]
-    graph = _load_device(device, columns, None if levels else gate_size)
-    size = len(graph) if levels is None else len(check_levels(levels, len(graph), "--levels"))
+    setup = load_target(target, default_size if matrix is None else matrix.shape[-1])
     if matrix is None:
-        return gates.named(str(name), size), graph
-    if matrix.shape[-1] != size:
-        room = (
-            f"{device} has {size}. Give a device of that size, or choose --levels"
-            if levels is None
-            else f"--levels lists {size}"
-        )
-        raise TAQRError(f"{gate} has {matrix.shape[-1]} levels, but {room}.")
+        return gates.named(str(name), len(setup.used)), setup
+    _check_fit(gate, matrix.shape[-1], target, setup)
     if matrix.ndim == 2:
-        return _checked(matrix, f"{gate}: The matrix"), graph
-    return np.array([_checked(member, f"{gate}: Matrix {index}") for index, member in enumerate(matrix)]), graph
+        return _checked(matrix, f"{gate}: The matrix"), setup
+    return np.array([_checked(member, f"{gate}: Matrix {index}") for index, member in enumerate(matrix)]), setup
+
+
+def load_state(state: str, target: Target) -> tuple[Matrix, Setup]:
+    """Return the amplitudes that STATE lists or names the file of, and their device."""
+    from ..files.matrices.states import parse_state, read_state
+
+    setup = None if _takes_its_size(target) else load_target(target)
+    size = None if setup is None else len(setup.used)
+    if _exists(state):
+        amplitudes = read_state(state, size)
+    elif re.search(r"[,;\[{]|[0-9)] ", state):
+        with naming("STATE"):
+            amplitudes = parse_state(state, size)
+    else:
+        raise TAQRError(
+            f"{state!r} is neither a file nor amplitudes such as 0.6,0,0.8j.{suggestion(state, _files_beside(state))}"
+        )
+    setup = setup or load_target(target, len(amplitudes))
+    _check_fit(state, len(amplitudes), target, setup)
+    return amplitudes, setup
+
+
+def _check_fit(name: str, size: int, target: Target, setup: Setup) -> None:
+    if size == len(setup.used):
+        return
+    if setup.levels is not None:
+        raise TAQRError(f"{name} has {size} levels, but --levels lists {len(setup.used)}.")
+    raise TAQRError(
+        f"{name} has {size} levels, but {target.device} has {len(setup.used)}. "
+        "Give a device of that size, or choose --levels."
+    )
 
 
 def _checked(matrix: Matrix, subject: str) -> Matrix:
     """Raise errors and warnings now, under the file's name. A printed matrix keeps the noise that sets its zero."""
     nearest, tol = check_unitary(matrix, len(matrix), DEFAULT_ATOL, subject)
     return matrix if tol > DEFAULT_ATOL else nearest
+
+
+def _is_number(text: str) -> bool:
+    return re.fullmatch(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?", text) is not None
+
+
+def _edge_value(text: str | None, graph: nx.Graph[int]) -> str | float | None:
+    """Return the attribute or the number that --weight or --pi-time stands for. A column's name wins."""
+    if text is None:
+        return None
+    name = attribute_name(text)
+    return float(text) if _is_number(text) and not nx.get_edge_attributes(graph, name) else name
 
 
 def _load_device(device: str, columns: Sequence[str], size: int | None) -> nx.Graph[int]:
@@ -91,33 +130,58 @@ def _load_device(device: str, columns: Sequence[str], size: int | None) -> nx.Gr
         return files.read_device(device, weight=columns[0] if columns else None)
     if columns:
         raise TAQRError(f"The device {device} has no attribute {columns[0]!r}; give a number, or a device file.")
-    build = getattr(devices, name)
-    parameters = list(inspect.signature(build).parameters.values())
-    if len(sizes) > len(parameters):
+    if len(sizes) > len(_parameters(name)):
         raise TAQRError(f"The device is written {device_usage(name)}; got {device!r}.")
-    if not sizes and parameters and parameters[0].default is inspect.Parameter.empty:
+    if not sizes and _needs_size(name):
         if size is None:
             raise TAQRError(f"The device {name} needs a number of levels, as in {name}:6.")
         sizes = [size]
-    graph: nx.Graph[int] = build(*sizes)
+    graph: nx.Graph[int] = getattr(devices, name)(*sizes)
     return graph
+
+
+def _parameters(device_name: str) -> list[inspect.Parameter]:
+    return list(inspect.signature(getattr(devices, device_name)).parameters.values())
+
+
+def _needs_size(device_name: str) -> bool:
+    return any(parameter.default is parameter.empty for parameter in _parameters(device_name))
+
+
+def _takes_its_size(target: Target) -> bool:
+    """Return whether a device is named without the dimension that it needs."""
+    name, sizes = _split_name(target.device, devices.__all__, "device")
+    return name is not None and not sizes and _needs_size(name)
 
 
 def device_usage(name: str) -> str:
     """Return how a named device is written, such as `bipartite:d[:p]`."""
-    parameters = inspect.signature(getattr(devices, name)).parameters.values()
-    parts = [f":{size.name}" if size.default is size.empty else f"[:{size.name}]" for size in parameters]
+    parts = [f":{size.name}" if size.default is size.empty else f"[:{size.name}]" for size in _parameters(name)]
     return name + "".join(parts)
 
 
-def _split_name(text: str, names: tuple[str, ...] | list[str], kind: str) -> tuple[str | None, list[int]]:
-    """Return the known name and its numbers, or None for a file. A name wins; ./F is a file."""
+def _split_name(text: str, names: Sequence[str], kind: str) -> tuple[str | None, list[int]]:
+    """Return the known name and its numbers, or None for a file."""
     found = _NAME.fullmatch(text)
     for name in names:
         if found and found[1].lower() == name.lower():
+            if name in _YIELD_TO_FILES and _exists(text) and not Path(text).is_dir():
+                break
             return name, [int(number) for number in found[2].split(":")[1:]]
-    try:
+    if _exists(text):
+        return None, []
+    near = suggestion(found[1] if found else text, names) or suggestion(text, _files_beside(text))
+    raise TAQRError(f"{text!r} is neither a file nor a {kind}: NAME or NAME:d, from {', '.join(names)}.{near}")
+
+
+def _exists(text: str) -> bool:
+    with suppress(OSError):
         split_member(text)[0].stat()
-    except OSError:
-        raise TAQRError(f"{text!r} is neither a file nor a {kind}: NAME or NAME:d, from {', '.join(names)}.") from None
-    return None, []
+        return True
+    return False
+
+
+def _files_beside(text: str) -> list[str]:
+    with suppress(OSError):
+        return [str(path) for path in Path(text).parent.iterdir() if path.is_file()]
+    return []

@@ -1,105 +1,98 @@
-"""The work of `taqr decompose`."""
+"""The work of `taqr decompose` and `taqr prepare`."""
 
 from __future__ import annotations
 
 import io
+import os
 from pathlib import Path
-from typing import Any
 
-import networkx as nx
+import numpy as np
 import typer
 
 from ..errors import TAQRError
 from ..files.pulse_files import format_of, render
 from ..files.storage import split_member, write_all
-from ..synthesis.api import decompose
+from ..synthesis.api import prepare_state
 from ..synthesis.result import Decomposition
-from .arguments import edge_value_of, is_number, load, parse_levels
+from .arguments import Setup, load_gate, load_state
 from .display import progress
+from .levels import parse_levels
+from .options import Choices, Destination, Target
+from .workers import in_order
+
+# A worker takes at most this many gates at once, and fewer if that would leave others idle.
+_LARGEST_BATCH = 32
 
 
-def decompose_and_write(
-    gate: str,
-    device: str,
-    *,
-    method: str,
-    weight: str | None,
-    pi_time: str | None,
-    basis: str,
-    infidelity: float,
-    levels: str | None,
-    relabel: bool,
-    width: int | None,
-    format: str | None,
-    output: Path | None,
-    plot: Path | None,
-) -> None:
+def decompose_and_write(gate: str, target: Target, choices: Choices, destination: Destination, jobs: int) -> None:
     """Decompose a gate or a stack, and write all of the results or none."""
-    used = None if levels is None else parse_levels(levels)
-    matrix, graph = load(
-        gate,
-        device,
-        levels=used,
-        columns=[text for text in (weight, pi_time) if text is not None and not is_number(text)],
-    )
-    _check_targets(output, plot, inputs=[split_member(gate)[0], split_member(device)[0]])
+    matrix, setup = load_gate(gate, target)
+    _check_destination(destination, inputs=[gate, target.device])
     is_stack = matrix.ndim == 3
-    if plot and is_stack:
+    if destination.plot and is_stack:
         raise TAQRError(f"--plot draws one gate, but {gate} holds a stack of {len(matrix)}.")
 
-    costs: dict[str, Any] = {"weight": edge_value_of(weight, graph), "pi_time": edge_value_of(pi_time, graph)}
-    options: dict[str, Any] = {
-        "method": method,
-        "levels": used,
-        "relabel": relabel,
-        "width": width,
-        "basis": basis,
-        "infidelity": infidelity,
-    }
     unitaries = list(matrix) if is_stack else [matrix]
-    results = []
-    for index, unitary in enumerate(progress(unitaries, "Decomposing", animate=True)):
-        try:
-            result = decompose(unitary, graph, **options, **costs)
-        except TAQRError as error:
-            subject = f"{gate}, matrix {index}" if is_stack else gate
-            raise TAQRError(f"{subject} on {device}: {error}") from None
-        results.append(result)
+    batch_size = max(1, min(_LARGEST_BATCH, len(unitaries) // (8 * jobs)))
+    results: list[Decomposition] = []
+    try:
+        with (
+            in_order(setup.decomposer(choices), unitaries, jobs, batch_size) as found,
+            progress("Decomposing", len(unitaries)) as advance,
+        ):
+            for result in found:
+                results.append(result)
+                advance(1)
+    except TAQRError as error:
+        subject = f"{gate}, matrix {len(results)}" if is_stack else gate
+        raise TAQRError(f"{subject} on {target.device}: {error}") from None
+    _write(results if is_stack else results[0], setup, destination)
 
-    if format is None and output:
-        format = format_of(output)
-    text = render(results if is_stack else results[0], format or "table", graph)
+
+def prepare_and_write(state: str, target: Target, start: str, basis: str, destination: Destination) -> None:
+    """Write the pulses that take the level `start` to a state."""
+    amplitudes, setup = load_state(state, target)
+    _check_destination(destination, inputs=[state, target.device])
+    first, *others = parse_levels(start, setup.graph, "--start")
+    if others:
+        raise TAQRError(f"--start takes one level; got {start!r}.")
+    vector = np.zeros(len(setup.graph), np.complex128)
+    vector[setup.used] = amplitudes
+    with progress("Preparing", 1):
+        result = prepare_state(
+            vector, setup.graph, start=first, weight=setup.weight, pi_time=setup.pi_time, basis=basis
+        )
+    _write(result, setup, destination)
+
+
+def _check_destination(destination: Destination, inputs: list[str]) -> None:
+    paths = [split_member(text)[0] for text in inputs]
+    taken = {path.resolve() for path in paths if os.path.isfile(path)}  # noqa: PTH113 (pathlib's can raise)
+    for target in filter(None, (destination.output, destination.plot)):
+        if target.resolve() in taken:
+            raise TAQRError(f"{target} is already an input or an output of this command; choose another name.")
+        taken.add(target.resolve())
+    if destination.plot and destination.plot.suffix.lower() not in (".png", ".svg", ".pdf"):
+        raise TAQRError(f"--plot writes .png, .svg or .pdf; got {destination.plot}.")
+
+
+def _write(results: Decomposition | list[Decomposition], setup: Setup, destination: Destination) -> None:
+    output = destination.output
+    format = destination.format or (format_of(output) if output else None) or "table"
+    text = render(results, format, setup.graph)
     contents = {}
     if output:
         contents[output] = text.encode()
-    if plot:
-        contents[plot] = _picture(results[0], graph, plot)
+    if destination.plot and isinstance(results, Decomposition):
+        contents[destination.plot] = _picture(results, setup, destination.plot)
     write_all(contents)
     if not output:
         typer.echo(text, nl=False)
 
 
-def _check_targets(output: Path | None, plot: Path | None, inputs: list[Path]) -> None:
-    taken = {path.resolve() for path in inputs if path.is_file()}
-    for target in filter(None, (output, plot)):
-        if target.resolve() in taken:
-            raise TAQRError(f"{target} is already an input or an output of this command; choose another name.")
-        taken.add(target.resolve())
-    if plot and plot.suffix.lower() not in (".png", ".svg", ".pdf"):
-        raise TAQRError(f"--plot writes .png, .svg or .pdf; got {plot}.")
+def _picture(result: Decomposition, setup: Setup, path: Path) -> bytes:
+    from ..plot.overview import overview  # Slow to import, and seldom needed.
 
-
-def _picture(result: Decomposition, graph: nx.Graph[int], path: Path) -> bytes:
-    from matplotlib.figure import Figure  # Slow to import, and seldom needed.
-
-    from .. import plot
-
-    size = min(len(graph), 32)
-    figure = Figure(figsize=(7 + 0.22 * size, 5 + 0.22 * size), layout="constrained")
-    grid = figure.add_gridspec(2, 1, height_ratios=[3.4, 1.6 + 0.22 * size])
-    above, below = figure.add_subfigure(grid[0]), figure.add_subfigure(grid[1])
-    plot.transitions(result, graph, ax=above.add_subplot())
-    plot.score(result, graph, ax=below.add_subplot())
     picture = io.BytesIO()
-    figure.savefig(picture, format=path.suffix[1:].lower(), dpi=110)
+    overview(result, setup.graph, setup.pi_time).savefig(picture, format=path.suffix[1:].lower(), dpi=110)
     return picture.getvalue()

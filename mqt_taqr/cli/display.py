@@ -3,21 +3,24 @@
 from __future__ import annotations
 
 import sys
-from collections.abc import Iterable, Sequence
-from typing import TYPE_CHECKING, TypeVar
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from rich.console import Console
     from rich.table import Table
 
-_Item = TypeVar("_Item")
+WIDTH = 80
 
 
 def console(*, stderr: bool = False) -> Console:
-    """Return a console on which file names and labels stay text."""
+    """Return a console of at most 80 columns, on which file names and labels stay text."""
     from rich.console import Console
 
-    return Console(stderr=stderr, markup=False, emoji=False, highlight=False)
+    result = Console(stderr=stderr, markup=False, emoji=False, highlight=False)
+    result.width = min(result.width, WIDTH)
+    return result
 
 
 def new_table(*headings: str) -> Table:
@@ -31,10 +34,20 @@ def new_table(*headings: str) -> Table:
     return table
 
 
-def progress(items: Sequence[_Item], title: str, *, animate: bool) -> Iterable[_Item]:
-    """Show progress on a terminal. Animation takes a thread, which must not be there when a process forks."""
-    if not sys.stderr.isatty():
-        return items
-    from rich.progress import track
+@contextmanager
+def progress(title: str, total: int, *, animate: bool = True) -> Iterator[Callable[[int], None]]:
+    """Show progress on a terminal, and yield the function that advances it.
 
-    return track(items, title, auto_refresh=animate, console=console(stderr=True), transient=True)
+    Animation takes a thread, which must not be there when a process forks.
+    """
+    if not sys.stderr.isatty():
+        yield lambda _steps: None
+        return
+    from rich.progress import Progress, TimeElapsedColumn
+
+    columns = (*Progress.get_default_columns()[:3], TimeElapsedColumn())
+    with Progress(
+        *columns, console=console(stderr=True), auto_refresh=animate, transient=True, redirect_stdout=False
+    ) as bar:
+        task = bar.add_task(title, total=total if total > 1 else None)  # One long step shows as a pulsing bar.
+        yield lambda steps: bar.update(task, advance=steps, refresh=not animate)

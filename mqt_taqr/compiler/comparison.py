@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import multiprocessing
+import signal
 import time
 from collections.abc import Callable
 from typing import TYPE_CHECKING, NamedTuple, ParamSpec, TypeVar
@@ -89,7 +90,7 @@ def within(
     seconds: float, function: Callable[_Arguments, _Result], *args: _Arguments.args, **kwargs: _Arguments.kwargs
 ) -> _Result | str:
     """Return what `function` returns in another process, or why there is no result: peers can hang or raise."""
-    with multiprocessing.Pool(1) as pool:
+    with multiprocessing.Pool(1, _leave_signals_to_the_parent) as pool:
         pool.apply(one_gate_circuit, (np.eye(2),))  # Start-up and imports do not count against the limit.
         try:
             return pool.apply_async(function, args, kwargs).get(seconds)
@@ -97,3 +98,8 @@ def within(
             return f"over {seconds:g} s"
         except Exception as error:
             return f"failed: {type(error).__name__}: {error}".removesuffix(": ")
+
+
+def _leave_signals_to_the_parent() -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    signal.signal(signal.SIGTERM, signal.SIG_DFL)  # A forked handler would wait for a peer's long call to end.

@@ -15,7 +15,8 @@ from mqt.qudits.quantum_circuit.components.extensions.gate_types import GateType
 
 from ..errors import TAQRError, warn
 from ..graphs.reading import EdgeValue
-from ..synthesis.options import DEFAULT_ATOL, Options
+from ..names import DEFAULT_ATOL
+from ..synthesis.options import Options
 from .host_gates import GateName, is_local
 from .placement import Placement, read_qudits
 from .provenance import check_levels_are_known, is_relabelled

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ..names import DEFAULT_ATOL
 from ..synthesis.checks import EXACT, TYPED, Matrix, check_unitary, nearest_unitary, unitarity_defect
-from ..synthesis.options import DEFAULT_ATOL
 from .entanglers import Action, Actions
 from .host_gates import GateName, is_local
 from .provenance import logical_levels

@@ -11,9 +11,10 @@ from mqt.qudits.quantum_circuit.gate import Gate
 
 from ..errors import TAQRError
 from ..graphs.reading import EdgeValue
+from ..names import DEFAULT_ATOL
 from ..synthesis.costs.bases import with_few_phases
 from ..synthesis.kernel import Solution
-from ..synthesis.options import DEFAULT_ATOL, Options, check_flag
+from ..synthesis.options import Options, check_flag
 from ..synthesis.playable import solve
 from .emission import native_gates
 from .hardware import Qudit, clear_owed_phases, read_qudit

@@ -1,26 +1,27 @@
-"""Pulse lists as a table, JSON, CSV or DITQASM. JSON reads back."""
+"""Pulse lists written as a table, JSON, CSV or DITQASM."""
 
 from __future__ import annotations
 
 import csv
 import io
 import json
-import math
 import re
+import textwrap
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any, TypeAlias
 
-from ..errors import TAQRError
+from ..errors import TAQRError, unknown
 from ..graphs.reading import GraphLike, level_labels
-from ..synthesis.options import check_levels
-from ..synthesis.result import Decomposition, Rotation, is_relabelled, summary
-from ..validation import check_size, is_finite_number, is_integer
-from .storage import PathLike, as_path, decode, naming, parse_json, read_bytes, write_all
+from ..synthesis.result import Decomposition, is_relabelled, summary
+from .storage import PathLike, as_path, write_all
 
 Results: TypeAlias = Decomposition | Sequence[Decomposition]
 
 FORMAT_VERSION = 1
+CSV_COLUMNS = ("operation", "lev_a", "lev_b", "theta", "phi")
+SUFFIXES = {"json": ".json", "csv": ".csv", "qasm": ".qasm", "table": ".txt"}
+_TABLE_WIDTH = 80
 # A spreadsheet turns anything else into a formula, a number, a date or a truth value.
 _SAFE_LABEL = re.compile(
     r"(?!(true|false)$|(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\W*\d)[^\W\d]|$", re.I
@@ -47,13 +48,13 @@ def write_pulses(
 
 def format_of(path: Path) -> str | None:
     """Return the format that a file's suffix names, if any."""
-    return {".json": "json", ".csv": "csv", ".qasm": "qasm", ".txt": "table"}.get(path.suffix.lower())
+    return next((name for name, suffix in SUFFIXES.items() if suffix == path.suffix.lower()), None)
 
 
 def render(results: Results, format: str, graph: GraphLike | None) -> str:
     """Return the text of a pulse list."""
     if format not in _WRITERS:
-        raise TAQRError(f"Unknown format {format!r}; choose from {', '.join(_WRITERS)}.")
+        raise unknown("format", format, list(_WRITERS))
     listed = list(results) if isinstance(results, Iterable) else [results]
     if not listed or not all(isinstance(result, Decomposition) for result in listed):
         raise TAQRError("Expected a Decomposition, or a list of one or more.")
@@ -69,17 +70,29 @@ def _operations(result: Decomposition) -> Iterator[tuple[str, int, int | None, f
 
 
 def _table(results: list[Decomposition], stack: bool, labels: list[str]) -> str:
+    """Return tables of at most 80 columns. Labels stand beside the pulses if they fit, and otherwise in a key below."""
+    rows = [_table_rows(result, labels) for result in results]
+    needs_key = any(len(line) > _TABLE_WIDTH for lines in rows for line in lines)
     lines = []
     for index, result in enumerate(results):
-        lines += [f"gate {index}: {summary(result)}" if stack else summary(result), ""]
+        lines += [*textwrap.wrap(f"gate {index}: {summary(result)}" if stack else summary(result), _TABLE_WIDTH), ""]
         lines.append(f"{'operation':<9} {'lev_a':>5} {'lev_b':>5} {'theta':>15} {'phi':>15}")
-        for name, a, b, theta, phi in _operations(result):
-            angles = " ".join(" " * 15 if angle is None else f"{angle:15.12f}" for angle in (theta, phi))
-            names = [labels[level] or str(level) for level in (a, b) if level is not None]
-            named = " - ".join(names) if any(labels) else ""
-            lines.append(f"{name:<9} {a:>5} {'' if b is None else b:>5} {angles}  {named}".rstrip())
+        lines += [*(_table_rows(result, []) if needs_key else rows[index]), ""]
+    if needs_key:
+        lines.append("level  label")
+        for level, label in enumerate(labels):
+            lines += textwrap.wrap(label, _TABLE_WIDTH, initial_indent=f"{level:>5}  ", subsequent_indent=" " * 7)
         lines.append("")
     return "\n".join(lines)
+
+
+def _table_rows(result: Decomposition, labels: list[str]) -> list[str]:
+    lines = []
+    for name, a, b, theta, phi in _operations(result):
+        angles = " ".join(" " * 15 if angle is None else f"{angle:z15.12f}" for angle in (theta, phi))
+        named = " - ".join(labels[level] or str(level) for level in (a, b) if level is not None) if any(labels) else ""
+        lines.append(f"{name:<9} {a:>5} {'' if b is None else b:>5} {angles}  {named}".rstrip())
+    return lines
 
 
 def _csv(results: list[Decomposition], stack: bool, labels: list[str]) -> str:
@@ -88,7 +101,7 @@ def _csv(results: list[Decomposition], stack: bool, labels: list[str]) -> str:
     # A spreadsheet that splits at semicolons must not find a cell inside a label.
     risky = any(";" in label for label in labels)
     writer = csv.writer(output, lineterminator="\n", quoting=csv.QUOTE_NONNUMERIC if risky else csv.QUOTE_MINIMAL)
-    header = ["operation", "lev_a", "lev_b", "theta", "phi", "label_a", "label_b"]
+    header = [*CSV_COLUMNS, "label_a", "label_b"]
     writer.writerow(["gate", *header] if stack else header)
     for index, result in enumerate(results):
         for name, a, b, theta, phi in _operations(result):
@@ -131,57 +144,3 @@ _WRITERS: dict[str, Callable[[list[Decomposition], bool, list[str]], str]] = {
     "csv": _csv,
     "qasm": _qasm,
 }
-
-
-def read_pulses(path: PathLike) -> Decomposition | list[Decomposition]:
-    """Return the `Decomposition`, or the list of them, that a JSON file was written from.
-
-    Raises:
-        TAQRError: If the file is not such a file, or has a later format.
-    """
-    with naming(path):
-        value = parse_json(decode(read_bytes(path))[0])
-        version = value.get("format") if isinstance(value, dict) else None
-        if not is_integer(version) or version != FORMAT_VERSION:
-            raise TAQRError(f'Expected a pulse list with "format": {FORMAT_VERSION}; this file has {version!r}.')
-        return [_from_json(gate) for gate in _list(value, "gates")] if "gates" in value else _from_json(value)
-
-
-def _list(value: Any, key: str) -> list[Any]:  # noqa: ANN401
-    if not isinstance(value, dict) or not isinstance(member := value.get(key), list):
-        raise TAQRError(f'Expected an object with a list "{key}".')
-    return member
-
-
-def _from_json(value: Any) -> Decomposition:  # noqa: ANN401
-    phases, mapping = _list(value, "phases"), _list(value, "mapping")
-    check_size(size := len(phases), "The pulse list")
-    if not phases or not all(map(is_finite_number, phases)):
-        raise TAQRError('"phases" must hold one finite number for each level.')
-    if len(check_levels(mapping, size, '"mapping"')) != size:
-        raise TAQRError(f'"mapping" has {len(mapping)} levels, but "phases" has {size}.')
-    rotations = tuple(_rotation(item, index, size) for index, item in enumerate(_list(value, "rotations")))
-    duration = None if value.get("duration") is None else _figure(value, "duration", 0.0)
-    cost, infidelity = _figure(value, "cost", len(rotations)), _figure(value, "infidelity", 0.0)
-    return Decomposition(rotations, tuple(map(float, phases)), tuple(mapping), cost, duration, infidelity)
-
-
-def _figure(members: dict[str, Any], key: str, default: float) -> float:
-    figure = members.get(key, default)
-    if not is_finite_number(figure) or figure < 0:
-        raise TAQRError(f'"{key}" must be a finite number, 0 or more; got {figure!r}.')
-    return float(figure)
-
-
-def _rotation(item: Any, index: int, size: int) -> Rotation:  # noqa: ANN401
-    if isinstance(item, dict) and item.keys() >= set(Rotation._fields):
-        a, b, theta, phi = (item[key] for key in Rotation._fields)
-        levels_fit = is_integer(a) and is_integer(b) and 0 <= a < b < size
-        if (
-            levels_fit
-            and all(map(is_finite_number, (theta, phi)))
-            and 0 < theta <= math.pi
-            and -math.pi < phi <= math.pi
-        ):
-            return Rotation(a, b, float(theta), float(phi))
-    raise TAQRError(f"Rotation {index} must have 0 ≤ lev_a < lev_b < {size}, 0 < theta ≤ π and -π < phi ≤ π.")

@@ -154,3 +154,30 @@ def write_all(contents: Mapping[Path, bytes]) -> None:
         for temporary in staged.values():
             if temporary.exists():
                 temporary.unlink()
+
+
+@contextmanager
+def new_folder(path: Path) -> Iterator[Path]:
+    """Yield a hidden folder to fill. Its files appear in `path`, which must be new or empty, only if all goes well."""
+    with naming(path):
+        target = path.resolve()
+        existed = target.exists()
+        if existed and (not target.is_dir() or any(target.iterdir())):
+            raise TAQRError("This must be a new folder or an empty one, so that nothing is overwritten or mixed up.")
+        staging = (target if existed else target.parent) / f".{uuid.uuid4().hex}.tmp"
+        staging.mkdir()
+    moved: list[Path] = []
+    try:
+        yield staging
+        with naming(path):
+            if existed:  # It may be someone's working directory, so it is filled and not replaced.
+                for file in list(staging.iterdir()):
+                    moved.append(file.rename(target / file.name))
+            else:
+                staging.rename(target)
+    except BaseException:
+        for file in moved:
+            file.unlink()
+        raise
+    finally:
+        shutil.rmtree(staging, ignore_errors=True)

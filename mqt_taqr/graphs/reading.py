@@ -102,8 +102,12 @@ def level_labels(graph: GraphLike | None, size: int) -> list[str]:
     device = nx.empty_graph(size) if graph is None else as_networkx(graph)
     if len(device) != size:
         raise TAQRError(f"The graph has {len(device)} levels, but the result has {size}.")
-    labels = (str(device.nodes[level].get("label", "")) for level in range(size))
-    return ["".join(letter if letter.isprintable() else " " for letter in label) for label in labels]
+    return [printable(device.nodes[level].get("label", "")) for level in range(size)]
+
+
+def printable(value: object) -> str:
+    """Return a value as text on one line, with no control characters."""
+    return "".join(letter if letter.isprintable() else " " for letter in str(value))
 
 
 def levels_and_edges(graph: GraphLike) -> tuple[int, list[DataEdge]]:

@@ -8,11 +8,12 @@ from numpy.typing import ArrayLike
 
 from ..errors import TAQRError
 from ..graphs.reading import EdgeValue, GraphLike
+from ..names import DEFAULT_ATOL
 from ..validation import is_integer
 from .checks import check_state
 from .costs.prices import read_priced_graph
 from .decomposer import decompose_on
-from .options import DEFAULT_ATOL, Options, check_gate_levels
+from .options import Options, check_gate_levels
 from .result import Decomposition, finish
 from .spare import solve_state
 

@@ -13,10 +13,10 @@ from numpy.typing import ArrayLike, NDArray
 from ..errors import TAQRError, TAQRWarning, warn
 from ..graphs.graph import TransitionGraph
 from ..graphs.reading import EdgeValue, GraphLike, read_graph
+from ..names import DEFAULT_ATOL
 from .checks import EXACT, Matrix, as_dense, check_shape, check_unitary, confine_to_groups, numeric_array
 from .costs.phases import FULL_SWAP
 from .kernel import Solution
-from .options import DEFAULT_ATOL
 from .result import Decomposition, finish, frozen
 from .static import Scheme, scheme_of, solve_static
 

@@ -8,7 +8,7 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from ..errors import TAQRError
+from ..errors import unknown
 from ..graphs.graph import TransitionGraph
 from ..graphs.reading import GraphLike
 from .checks import check_unitary, confine_to_groups
@@ -43,8 +43,9 @@ class Decomposer:
     @classmethod
     def of(cls, graph: GraphLike, keywords: Mapping[str, Any]) -> Decomposer:
         """Check a graph and keyword arguments of `decompose`."""
-        if unknown := [name for name in keywords if name not in _OPTION_NAMES]:
-            raise TAQRError(f"Unknown option {unknown[0]!r}; choose from {', '.join(_OPTION_NAMES)}.")
+        for name in keywords:
+            if name not in _OPTION_NAMES:
+                raise unknown("option", name, _OPTION_NAMES)
         options = Options(**{name: value for name, value in keywords.items() if name != "levels"})
         priced = read_priced_graph(graph, options)
         levels = None if keywords.get("levels") is None else check_gate_levels(keywords["levels"], priced.size)

@@ -7,12 +7,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..errors import TAQRError
+from ..errors import TAQRError, unknown
 from ..graphs.reading import EdgeValue, check_edge_value
-from ..names import BASES, ENTANGLERS, METHODS
+from ..names import BASES, DEFAULT_ATOL, ENTANGLERS, METHODS
 from ..validation import is_finite_number, is_integer
 
-DEFAULT_ATOL = 1e-10
 # Some entry of every row must stay above the tolerance, and at 1024 levels the largest may be 1/32.
 _MAX_ATOL = 1e-2
 
@@ -33,11 +32,11 @@ class Options:
 
     def __post_init__(self) -> None:
         if not isinstance(self.method, str) or self.method not in METHODS:
-            raise TAQRError(f"Unknown method {self.method!r}; choose from {', '.join(METHODS)}.")
+            raise unknown("method", self.method, METHODS)
         check_edge_value(self.weight)
         check_edge_value(self.pi_time, "pi_time")
         if not isinstance(self.basis, str) or self.basis not in BASES:
-            raise TAQRError(f"Unknown basis {self.basis!r}; choose from {', '.join(BASES)}.")
+            raise unknown("basis", self.basis, BASES)
         if not is_finite_number(self.infidelity) or not 0 <= self.infidelity < 1:
             raise TAQRError(f"infidelity must be a number from 0 up to, but not including, 1; got {self.infidelity!r}.")
         if self.infidelity > 0 and self.entangler is not None:

@@ -14,9 +14,10 @@ from ..graphs.graph import TransitionGraph
 from ..graphs.ordering import cheapest_order
 from ..graphs.reading import EdgeValue, GraphLike, read_graph
 from ..graphs.trees import gathering_tree
+from ..names import DEFAULT_ATOL
 from .checks import Matrix, check_unitary, confine_to_groups
 from .kernel import Elimination, Solution, Step
-from .options import DEFAULT_ATOL, check_atol, check_levels
+from .options import check_atol, check_levels
 from .result import Decomposition, finish
 from .weak import eliminate
 

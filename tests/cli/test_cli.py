@@ -1,62 +1,27 @@
-"""The installed command, end to end."""
+"""`taqr decompose`, `compare` and `devices`."""
 
-import csv
 import json
-import os
 import re
-import shutil
-import subprocess
-import sysconfig
+from importlib.metadata import version
 from pathlib import Path
 
 import numpy as np
 import pytest
 
-from mqt_taqr.gates import haar, hadamards, named, shift
-from tests.oracle import qasm_matrix, rebuild
+from mqt_taqr.gates import fourier, haar, hadamards, named, shift
+from tests.oracle import pulse, qasm_matrix
 
-TAQR = shutil.which("taqr", path=sysconfig.get_path("scripts"))
-
-
-def run(*arguments):
-    environment = os.environ | {"COLUMNS": "120", "PYTHONIOENCODING": "utf-8"}
-    return subprocess.run([TAQR, *map(str, arguments)], capture_output=True, encoding="utf-8", env=environment)
+from .running import check_refused, csv_matrix, json_matrix, run, run_installed
 
 
 def test_compare():
-    table = run("compare", "Haar", "--device", "star:4").stdout
+    table = run_installed("compare", "Haar", "--device", "star:4").stdout
     assert re.search(r"TAQRPass\W+6\W+\de-1\d", table)
     assert re.search(r"LocQRPass\W+16\W", table)
 
 
 def test_compare_stops_a_slow_pass():
-    assert "over 0.001 s" in run("compare", "Haar", "--device", "line:12", "--timeout", 0.001).stdout
-
-
-@pytest.fixture
-def lab(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    np.save("gate.npy", haar(4))
-    np.save("stack.npy", [haar(4), shift(4)])
-    Path("ion.csv").write_text("From;To;Pi Time\nS;=D;12,5\nS;E;40\nS;F;230\n=D;F;3\n", encoding="utf-16")
-    Path("bad.csv").write_text("1,0\n0,one\n")
-    return tmp_path
-
-
-def csv_matrix(text):
-    rotations, phases, mapping = [], [0.0] * 4, [0, 1, 2, 3]
-    for row in csv.DictReader(text.splitlines()):
-        if row["operation"] == "R":
-            rotations.append((int(row["lev_a"]), int(row["lev_b"]), float(row["theta"]), float(row["phi"])))
-        elif row["operation"] == "phase":
-            phases[int(row["lev_a"])] = float(row["phi"])
-        else:
-            mapping[int(row["lev_a"])] = int(row["lev_b"])
-    return rebuild(rotations, phases)[mapping]
-
-
-def json_matrix(value):
-    return rebuild([rotation.values() for rotation in value["rotations"]], value["phases"])[value["mapping"]]
+    assert "over 0.001 s" in run_installed("compare", "Haar", "--device", "line:12", "--timeout", 0.001).stdout
 
 
 @pytest.mark.parametrize(
@@ -84,7 +49,7 @@ def test_a_stack_on_spare_levels(lab):
 
 def test_a_warning_goes_to_standard_error(lab):
     Path("typed.txt").write_text(str(hadamards(8).round(3)))
-    done = run("decompose", "typed.txt", "--device", "star", "--method", "search")
+    done = run_installed("decompose", "typed.txt", "--device", "star", "--method", "search")
     assert done.stdout.startswith("8 levels, 18 pulses")
     assert re.fullmatch(r"warning: typed\.txt: .*nearest unitary.*\n", done.stderr)
 
@@ -98,7 +63,7 @@ def test_a_part_of_a_file_is_picked_by_name(lab):
 
 def test_a_weight_that_is_a_merit_warns_once(lab):
     Path("rabi.csv").write_text("a,b,Rabi kHz\n0,1,80\n1,2,60\n0,2,5\n")
-    done = run("decompose", "F", "--device", "rabi.csv", "--weight", "Rabi kHz")
+    done = run_installed("decompose", "F", "--device", "rabi.csv", "--weight", "Rabi kHz")
     assert done.returncode == 0
     assert re.fullmatch(r"warning: .*π-time.*\n", done.stderr)
 
@@ -114,7 +79,7 @@ def test_duration_basis_and_budget(lab):
 
 
 def test_compare_takes_files(lab):
-    assert re.search(r"TAQRPass\W+6\W", run("compare", "gate.npy", "--device", "ion.csv").stdout)
+    assert re.search(r"TAQRPass\W+6\W", run_installed("compare", "gate.npy", "--device", "ion.csv").stdout)
 
 
 @pytest.mark.parametrize(
@@ -126,6 +91,14 @@ def test_compare_takes_files(lab):
         ("gate.npy --device ca40", "4 levels, but ca40 has 8"),
         ("F --device ion.csv --weight error", "ion.csv: There is no attribute 'error'"),
         ("F --device star:4 --method square", "needs a line"),
+        ("Har --device line:3", "Did you mean 'Haar'"),
+        ("gates.npy --device line", "Did you mean 'gate.npy'"),
+        ("F --device ca-40:4", "Did you mean 'ca40'"),
+        ("F --device ca40 --method serch", "Did you mean 'search'"),
+        ("F --device ion.csv --pi-time pitime", "Did you mean 'pi_time'"),
+        ("F --device ca40 --levels 'S1/2 m=-1/2,D5/2 m=-7/2'", "Did you mean 'D5/2 m=-./2'"),
+        ("F --device ca40 --levels 'S1/2 m=-1/2,0'", "level 0 twice"),
+        ("F --device ca40 --atol 1", "atol must be"),
         ("F --device star:4 --basis sx", "Unknown basis"),
         ("F --device star:4 --pi-time time", "no attribute 'time'"),
         ("F --device star:4 --levels 1-x", "--levels"),
@@ -135,13 +108,84 @@ def test_compare_takes_files(lab):
 )
 def test_bad_input(lab, arguments, message):
     Path("out.json").write_text("kept")
-    before = {path: path.read_bytes() for path in lab.iterdir()}
-    done = run("decompose", "--output", "out.json", *arguments.split())
-    assert (done.returncode, done.stdout) == (1, "")
-    assert re.fullmatch(f"error: .*{message}.*\n", done.stderr)
-    assert {path: path.read_bytes() for path in lab.iterdir()} == before
+    check_refused(f"decompose --output out.json {arguments}", message)
+
+
+def test_the_installed_command_gives_no_traceback(lab):
+    check_refused("decompose bad.csv --device line", "bad.csv, line 2, cell 2", run_installed)
 
 
 def test_devices_and_help():
     assert "ca40[:d]" in run("devices").stdout
     assert "taqr decompose F --device" in run("decompose", "--help").stdout
+    assert run("-h").stdout == run("--help").stdout
+    assert run_installed("--version").stdout == f"taqr {version('mqt-taqr')}\n"
+
+
+@pytest.mark.parametrize(
+    ("name", "gate"),
+    [("H", fourier(5)), ("qft:5", fourier(5)), ("X", shift(5)), ("Z", np.diag(np.exp(0.4j * np.pi * np.arange(5))))],
+)
+def test_the_names_that_users_try_first(name, gate):
+    value = json.loads(run("decompose", name, "--device", "ring:5", "--format", "json").stdout)
+    assert np.abs(json_matrix(value) - gate).max() < 1e-12
+
+
+def test_files_that_have_the_newer_names_are_still_read(lab):
+    Path("H").write_text("0 1\n1 0\n")
+    Path("ring").write_text("0 1\n")
+    Path("F").write_text("not read")
+    assert run("decompose", "H", "--device", "ring").stdout.startswith("2 levels, 1 pulse")
+    assert "3.14159" in run("decompose", "H", "--device", "ring").stdout
+    assert "1.57079" in run("decompose", "F", "--device", "ring").stdout
+
+
+@pytest.mark.parametrize("levels", ["S1/2 m=-1/2,D5/2 m=+1/2,6", " s1/2 m=−1/2, D5/2 m=1/2, 6", "0 3,,D5/2 m=-5/2"])
+def test_levels_by_label(levels):
+    by_label, by_number = (run("decompose", "F", "--device", "ca40", "--levels", text) for text in (levels, "0,3,6"))
+    assert by_label.stdout == by_number.stdout != ""
+
+
+@pytest.mark.filterwarnings("ignore:.*look alike")
+def test_labels_with_commas_and_labels_that_differ_by_case(lab):
+    Path("atom.csv").write_text("source;target\nF=1, m=0;F=2, m=0\nF=2, m=0;s\ns;S\n")
+    chosen = run("decompose", "X", "--device", "atom.csv", "--levels", "F=1, m=0,S,F=2,m=0")
+    assert chosen.stdout == run("decompose", "X", "--device", "atom.csv", "--levels", "0,3,1").stdout != ""
+
+
+def test_atol_sets_what_counts_as_zero(lab):
+    np.save("weak.npy", pulse(3, 0, 1, 1e-5, 0))
+    assert "1 pulse," in run("decompose", "weak.npy", "--device", "line").stdout
+    assert "0 pulses" in run("decompose", "weak.npy", "--device", "line", "--atol", 1e-4).stdout
+
+
+def test_one_device(lab):
+    rows = [line.split() for line in run("devices", "ion.csv").stdout.splitlines()]
+    assert ["1", "=D", "0,", "3"] in rows
+    assert ["0", "1", "S", "-", "=D", "12.5"] in rows
+    assert re.search(r"6\s+D5/2 m=-5/2\s+0\s", run("devices", "ca40").stdout)
+    Path("apart.csv").write_text("0,1\n2,3\n1,4\n")
+    assert "Connected groups: {0, 1, 4}, {2, 3}" in run("devices", "apart.csv").stdout
+    check_refused("devices star", "as in star:6")
+
+
+@pytest.mark.parametrize(
+    "arguments",
+    [
+        "decompose Haar --device ba137 --pi-time 12345.678 --infidelity 0.01 --method static",
+        "decompose F --device ca40",
+        "decompose F --device long.csv",
+        "devices",
+        "devices ba137",
+        "devices long.csv",
+        *(f"{command} -h" for command in ("", "decompose", "prepare", "check", "rb", "compare", "devices")),
+    ],
+)
+def test_everything_fits_80_columns(lab, arguments):
+    Path("long.csv").write_text(f"source,target,{'time' * 20}\n{'S' * 100},D,1\n")
+    assert 0 < max(map(len, run(*arguments.split()).stdout.splitlines())) <= 80
+
+
+def test_labels_that_do_not_fit_stand_in_a_key():
+    assert "S1/2 m=-1/2 - D5/2" in run("decompose", "F", "--device", "ca40").stdout
+    assert "\n   28  D5/2 F=4 m=-4\n" in run("decompose", "X", "--device", "ba137").stdout

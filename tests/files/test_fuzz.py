@@ -4,6 +4,7 @@ import contextlib
 import json
 import os
 import warnings
+from functools import partial
 
 import networkx as nx
 import numpy as np
@@ -13,12 +14,15 @@ from hypothesis import strategies as st
 from scipy import sparse
 
 import mqt_taqr as taqr
+from mqt_taqr.files.matrices.states import read_state
+from mqt_taqr.files.pulse_reading import read_json_or_csv
 
 from .test_containers import FORMATS
 from .test_device_files import CSVS
 from .test_lab_tables import LAB_LISTS, LAB_TABLES
 from .test_matrix_files import GATE, TEXTS, written
 from .test_pulse_files import FORMAT_1
+from .test_state_files import TEXTS as STATES
 from .test_written_gates import WRITTEN
 
 
@@ -33,6 +37,8 @@ SAMPLES = [
     json.dumps(nx.node_link_data(taqr.devices.yb171(3))).encode(),
     written(np.save, GATE),
     FORMAT_1.read_bytes(),
+    b"gate,operation,lev_a,lev_b,theta,phi\n0,R,0,2,1.5,-0.25\n0,phase,1,,,3\n1,mapping,0,1,,\n1,mapping,1,0,,\n",
+    *(text.encode() for text in STATES.values()),
     *(text.encode() for text, _ in WRITTEN + LAB_TABLES),
     *(text.encode() for text in LAB_LISTS),
     # These hold the time at which they were saved, which is cut so that each run has the same bytes.
@@ -67,6 +73,8 @@ def test_any_bytes_give_a_result_or_our_error(folder, content):
         taqr.files.read_matrix: np.ndarray,
         taqr.files.read_device: nx.Graph,
         taqr.files.read_pulses: taqr.Decomposition,
+        partial(read_json_or_csv, size=3, count=2): list,
+        partial(read_state, size=None): np.ndarray,
     }
     for reader, kind in readers.items():
         with contextlib.suppress(taqr.TAQRError), warnings.catch_warnings(action="ignore", category=taqr.TAQRWarning):

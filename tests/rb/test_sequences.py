@@ -146,7 +146,7 @@ def test_sequences_come_one_at_a_time():
 def test_a_search_runs_once_for_each_class():
     method.forget_searches()
     next(taqr.rb.sequences(bipartite(5), [300], 1, method="search", width=2))
-    assert method._route.cache_info().misses <= 24
+    assert 0 < method.searches_run() <= 24
 
 
 def test_a_decomposer_keeps_its_graph_in_another_process():

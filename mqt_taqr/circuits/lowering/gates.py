@@ -10,8 +10,9 @@ import numpy as np
 
 from ...errors import TAQRError
 from ...graphs.graph import TransitionGraph
+from ...names import DEFAULT_ATOL
 from ...synthesis.checks import Matrix
-from ...synthesis.options import DEFAULT_ATOL, Options
+from ...synthesis.options import Options
 from . import two_qudits
 from .controls import Control, ControlledGates
 from .pulses import confined, deferred

@@ -11,8 +11,9 @@ import numpy as np
 from ...errors import TAQRError
 from ...graphs.connectivity import describe_groups
 from ...graphs.graph import TransitionGraph
+from ...names import DEFAULT_ATOL
 from ...synthesis.checks import Matrix
-from ...synthesis.options import DEFAULT_ATOL, Options
+from ...synthesis.options import Options
 from .diagonal import diagonal_steps
 from .fitting import MAX_AMPLITUDES, fitted_steps
 from .pulses import deferred

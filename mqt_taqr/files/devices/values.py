@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from decimal import Decimal
 from typing import NamedTuple
 
-from ...errors import TAQRError
+from ...errors import TAQRError, suggestion
 from ..cells import Cell, Row, filled
 from ..numbers import has_two_readings, is_blank, parse_real
 
@@ -121,7 +121,8 @@ def check_weights(
     if weight is None:
         return []
     if weight not in columns:
-        raise TAQRError(f"There is no attribute {weight!r}; the file has {', '.join(map(repr, columns)) or 'none'}.")
+        known = ", ".join(map(repr, columns)) or "none"
+        raise TAQRError(f"There is no attribute {weight!r}; the file has {known}.{suggestion(weight, columns)}")
     for cell, value in zip(columns[weight], values[weight], strict=True):
         if not isinstance(value, float) or value < 0:
             raise cell.error(f"cannot be the weight {weight!r}: expected a number, 0 or more.")

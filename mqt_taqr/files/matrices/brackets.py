@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 from ...synthesis.checks import Matrix
 from ...validation import check_size
 from ..cells import Cell, Line, Row
 from ..storage import PlacedError
 from .entries import join_words, to_array
-from .expressions import value_of
+from .expressions import Variables, value_of
 from .surroundings import check_no_factor_is_left_above, factor_of, read_preamble, split_ending, without_comment
 
 _WORD = r"(?:\([^()\[\]{};]{0,200}\)|[^\[\]{};,\s])+"  # Parentheses may hold blanks and commas.
@@ -32,8 +32,14 @@ def find_opening(line: str) -> int | None:
     return None
 
 
-def parse_bracketed(lines: Sequence[Line], first: int, column: int) -> Matrix:
-    """Return the matrix that opens at this column of `lines[first]`, times any factor around it."""
+def _square(rows: Sequence[Row], variables: Variables) -> Matrix:
+    return to_array([join_words(row, len(rows)) for row in rows], variables)
+
+
+def parse_bracketed(
+    lines: Sequence[Line], first: int, column: int, array_of: Callable[[Sequence[Row], Variables], Matrix] = _square
+) -> Matrix:
+    """Return the array that opens at this column of `lines[first]`, times any factor around it."""
     number, line = lines[first]
     variables, before = read_preamble(lines[:first])
     if first > 0 and not before:
@@ -50,7 +56,7 @@ def parse_bracketed(lines: Sequence[Line], first: int, column: int) -> Matrix:
                 number,
             )
     after = split_ending(later_lines, rest_of_line, before)
-    matrix = to_array([join_words(row, len(rows)) for row in rows], variables)
+    matrix = array_of(rows, variables)
     return factor_of(before, after, variables) * matrix
 
 

@@ -56,10 +56,8 @@ def _continues(last: str, word: str, *, signed_parts: bool) -> bool:
     return signed_parts and is_imaginary_part and last[-1] not in "iIjJ)"
 
 
-def to_array(rows: Sequence[Row], variables: Variables) -> Matrix:
-    """Return the square matrix in these rows."""
-    if not rows:
-        raise TAQRError("No matrix was found: expected rows of numbers such as 0.5, -1e-3 or 0.5+0.5j.")
+def numbers_in(rows: Sequence[Row], variables: Variables) -> list[list[complex]]:
+    """Return the value of each cell that is not empty."""
     value_of = cache(lambda text: evaluate(text, variables))
 
     def entry(cell: Cell) -> complex:
@@ -73,7 +71,14 @@ def to_array(rows: Sequence[Row], variables: Variables) -> Matrix:
             raise cell.error("is not a finite number.")
         return value
 
-    values = [[entry(cell) for cell in filled(row)] for row in rows]
+    return [[entry(cell) for cell in filled(row)] for row in rows]
+
+
+def to_array(rows: Sequence[Row], variables: Variables) -> Matrix:
+    """Return the square matrix in these rows."""
+    if not rows:
+        raise TAQRError("No matrix was found: expected rows of numbers such as 0.5, -1e-3 or 0.5+0.5j.")
+    values = numbers_in(rows, variables)
     check_size(len(rows), "The matrix")
     widths = Counter(map(len, values))
     expected = len(rows) if len(rows) in widths else widths.most_common(1)[0][0]

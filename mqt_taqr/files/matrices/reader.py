@@ -72,7 +72,7 @@ def _from_text(text: str) -> Matrix:
 def _from_json(value: Any) -> Matrix:  # noqa: ANN401
     if isinstance(value, dict) and len(keys := [key for key in value if key.lower() in ("matrix", "unitary")]) == 1:
         value = value[keys[0]]
-    array = _json_array(value, "")
+    array = json_array(value, "")
     # Two real 2×2 unitaries have a squared norm of 4, and one of [re, im] pairs has 2.
     two_gates = array.shape == (2, 2, 2) and np.square(np.abs(array)).sum() > 3
     square_of_pairs = array.ndim >= 3 and array.shape[-3] == array.shape[-2] and array.shape[-1] == 2
@@ -81,7 +81,8 @@ def _from_json(value: Any) -> Matrix:  # noqa: ANN401
     return array
 
 
-def _json_array(value: Any, where: str) -> Matrix:  # noqa: ANN401
+def json_array(value: Any, where: str) -> Matrix:  # noqa: ANN401
+    """Return the numbers in a JSON value, in whatever shape they have. `where` is its place, for errors."""
     return numeric_array(_json_numbers(value, where), "The matrix").astype(np.complex128)
 
 
@@ -98,7 +99,7 @@ def _json_numbers(value: Any, where: str) -> Any:  # noqa: ANN401
         parts = {key.lower(): part for key, part in value.items()} if isinstance(value, dict) else {}
         for real, imaginary in (("re", "im"), ("real", "imag")):
             if parts.keys() == {real, imaginary}:
-                a, b = (_json_array(parts[key], f"{where}[{key}]") for key in (real, imaginary))
+                a, b = (json_array(parts[key], f"{where}[{key}]") for key in (real, imaginary))
                 if a.shape != b.shape:
                     raise TAQRError(f"{real!r} has the shape {a.shape}, but {imaginary!r} has {b.shape}.")
                 return a + 1j * b

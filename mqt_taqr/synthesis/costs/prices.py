@@ -16,7 +16,8 @@ from numpy.typing import NDArray
 
 from ...graphs.graph import Edge, TransitionGraph, transition_graph
 from ...graphs.reading import GraphLike, costed_edges, levels_and_edges
-from ..options import DEFAULT_ATOL, Options
+from ...names import DEFAULT_ATOL
+from ..options import Options
 
 FIXED_ANGLE_BASES = ("sx+z", "sx+x+z")
 

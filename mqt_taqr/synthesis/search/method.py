@@ -83,6 +83,11 @@ def forget_searches() -> None:
     _route.cache_clear()
 
 
+def searches_run() -> int:
+    """Return how many searches have run since the caches were last emptied."""
+    return _route.cache_info().misses
+
+
 @lru_cache(maxsize=256)
 def _solution(entries: bytes, graph: TransitionGraph, tol: float, width: int | None, relabel: bool) -> Solution:
     matrix = _from_bytes(entries, graph)

@@ -1,0 +1,88 @@
+"""The work of `taqr check`."""
+
+from __future__ import annotations
+
+import math
+import textwrap
+from pathlib import Path
+
+import numpy as np
+import typer
+
+from ..errors import TAQRError
+from ..files.pulse_reading import read_json_or_csv
+from ..names import DEFAULT_ATOL
+from ..synthesis.checks import Matrix, check_unitary
+from ..synthesis.result import Decomposition, is_relabelled
+from .arguments import Setup, load_gate
+from .display import WIDTH
+from .options import Target
+
+_TOLERANCE = 1e-8
+# The infidelity is a difference from 1, and so has this much rounding error.
+_ROUNDING = 1e-13
+
+
+def show_check(path: Path, gate: str, target: Target, atol: float | None, infidelity: float | None) -> bool:
+    """Print whether each pulse list of a file plays its gate on the device, and return whether all do."""
+    if atol is not None and infidelity is not None:
+        raise TAQRError("Give --atol or --infidelity, not both.")
+    for option, limit in (("--atol", atol), ("--infidelity", infidelity)):
+        if limit is not None and not 0 <= limit < 1:
+            raise TAQRError(f"{option} must be a number from 0 up to, but not including, 1; got {limit}.")
+    matrix, setup = load_gate(gate, target)
+    unitaries = list(matrix) if matrix.ndim == 3 else [matrix]
+    results = read_json_or_csv(path, len(setup.graph), len(unitaries))
+    if len(results) != len(unitaries):
+        raise TAQRError(f"The number of gates is {len(results)} in {path}, but {len(unitaries)} in {gate}.")
+    for result in results:
+        if len(result.phases) != len(setup.graph):
+            raise TAQRError(f"{path} has {len(result.phases)} levels, but {target.device} has {len(setup.graph)}.")
+
+    all_right = True
+    for index, (result, unitary) in enumerate(zip(results, unitaries, strict=True)):
+        is_exact, accuracy = _accuracy(result, unitary, setup, atol, infidelity)
+        is_allowed, transitions = _transitions(result, setup)
+        is_right = is_exact and is_allowed
+        text = f"{'right' if is_right else 'wrong'}. {accuracy} {transitions}"
+        if is_relabelled(result):
+            text += f" The levels end relabelled as {list(result.mapping)}."
+        subject = f"{path}, gate {index}," if matrix.ndim == 3 else path
+        typer.echo(textwrap.fill(f"{subject} is {text}", WIDTH, break_on_hyphens=False))
+        all_right = all_right and is_right
+    return all_right
+
+
+def _accuracy(
+    result: Decomposition, unitary: Matrix, setup: Setup, atol: float | None, budget: float | None
+) -> tuple[bool, str]:
+    """Return whether the pulses play the gate, and a sentence on how well."""
+    gate, tol = check_unitary(unitary, len(unitary), DEFAULT_ATOL)
+    played = result.to_matrix()[list(result.mapping)][:, setup.used]  # (level before any relabelling, input)
+    wanted = np.zeros_like(played)
+    wanted[setup.used] = gate
+    overlap = np.vdot(wanted, played) / len(gate)
+    infidelity = max(0.0, 1 - abs(overlap) ** 2)
+    if budget is not None:
+        return infidelity <= budget + _ROUNDING, f"The infidelity is {infidelity:.3g}, and may be {budget:g}."
+
+    if atol is None:  # As in `verify`, entries that a rounded gate cannot tell from zero are allowed for.
+        atol = _TOLERANCE + (math.sqrt(len(gate)) * tol if tol > DEFAULT_ATOL else 0.0)
+    error = np.abs(played - wanted).max()
+    text = f"The largest error is {error:.1e}, and may be {atol:.2g}."
+    if error <= atol:
+        return True, text
+    if np.abs(played - wanted * np.exp(1j * np.angle(overlap))).max() <= atol:
+        return False, f"{text} Only the global phase differs, which --infidelity 0 would accept."
+    return False, f"{text} The infidelity is {infidelity:.3g}; for an approximation, give --infidelity."
+
+
+def _transitions(result: Decomposition, setup: Setup) -> tuple[bool, str]:
+    """Return whether the device has every pulse's transition, and a sentence on that."""
+    pairs = [rotation[:2] for rotation in result.rotations]
+    forbidden = [(number, pair) for number, pair in enumerate(pairs, 1) if not setup.graph.has_edge(*pair)]
+    if not forbidden:
+        return True, "Every pulse is on an allowed transition."
+    number, pair = forbidden[0]
+    others = f", the first of {len(forbidden)} such pulses" if len(forbidden) > 1 else ""
+    return False, f"Pulse {number} is on the forbidden transition {pair}{others}."

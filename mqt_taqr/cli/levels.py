@@ -1,0 +1,59 @@
+"""Levels as they are typed: numbers, ranges and labels."""
+
+from __future__ import annotations
+
+import re
+
+import networkx as nx
+
+from ..errors import TAQRError, suggestion
+from ..graphs.reading import level_labels
+from ..synthesis.options import check_levels
+from ..validation import MAX_LEVELS
+
+
+def parse_levels(text: str, graph: nx.Graph[int], option: str = "--levels") -> list[int]:
+    """Return the levels in a text such as `0,5-28` or `S1/2 m=-1/2,D5/2 m=-1/2`. A number wins over a label."""
+    labels = level_labels(graph, len(graph))
+    most_parts = 1 + max(label.count(",") for label in labels)
+    parts = [part for part in text.split(",") if part.strip()] or [text]
+    levels: list[int] = []
+    while parts:
+        if numbers := numbers_in(parts[0], MAX_LEVELS):
+            levels += numbers
+            del parts[0]
+            continue
+        for count in range(min(most_parts, len(parts)), 0, -1):  # A label may hold commas itself.
+            if (level := _labelled(",".join(parts[:count]).strip(), labels, option)) is not None:
+                levels.append(level)
+                del parts[:count]
+                break
+        else:
+            kinds = "numbers, rising ranges such as 5-28, and the device's labels"
+            wrong = parts[0].strip()
+            raise TAQRError(f"{option} takes {kinds}; got {wrong!r}.{suggestion(wrong, filter(None, labels))}")
+    return list(check_levels(levels, len(graph), option))
+
+
+def numbers_in(text: str, limit: int) -> list[int] | None:
+    """Return the whole numbers below `limit` in a text such as `0,5-28`, or None if it holds anything else."""
+    numbers: list[int] = []
+    for part in re.split(r"[,\s]+", text.strip()):
+        found = re.fullmatch(r"([0-9]{1,9})(?:-([0-9]{1,9}))?", part)
+        if not found or not int(found[1]) <= int(found[2] or found[1]) < limit:
+            return None
+        numbers += range(int(found[1]), int(found[2] or found[1]) + 1)
+    return numbers
+
+
+def _labelled(text: str, labels: list[str], option: str) -> int | None:
+    """Return the level with this label. If none has it exactly, then case, blanks and a plus sign do not matter."""
+    found = [level for level, label in enumerate(labels) if label and label == text]
+    found = found or [level for level, label in enumerate(labels) if label and _loose(label) == _loose(text)]
+    if len(found) > 1:
+        raise TAQRError(f"{option}: {text!r} could be level {found[0]} or level {found[1]}; give its number.")
+    return found[0] if found else None
+
+
+def _loose(label: str) -> str:
+    return "".join(label.casefold().split()).replace("−", "-").replace("=+", "=")

@@ -1,0 +1,150 @@
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from mqt_taqr.gates import fourier, haar
+
+from .running import check_refused, json_matrix, run
+
+
+def prepared(*arguments):
+    done = run("prepare", *arguments, "--format", "json")
+    assert done.stderr == ""
+    return json.loads(done.stdout)
+
+
+@pytest.mark.parametrize("state", ["-0.6,0,0,0.8j", "[-3, 0, 0, 4i] / 5", "-0.6 0 0 0.8i", "state.npy"])
+@pytest.mark.parametrize("device", ["star", "ion.csv"])
+def test_a_state(lab, state, device):
+    np.save("state.npy", [-0.6, 0, 0, 0.8j])
+    value = prepared(state, "--device", device)
+    assert np.abs(json_matrix(value)[:, 0] - [-0.6, 0, 0, 0.8j]).max() < 1e-12
+    assert len(value["rotations"]) == 1
+
+
+def test_a_state_on_labelled_levels_from_another_start(lab):
+    options = ["--start", "S1/2 m=+1/2", "--levels", "6,D5/2 m=5/2", "--pi-time", 9, "--basis", "sx+z"]
+    value = prepared("0.6,0.8j", "--device", "ca40", *options, "--plot", "state.svg")
+    assert np.abs(json_matrix(value)[:, 2] - [0, 0, 0, 0, 0, 0, 0.6, 0.8j]).max() < 1e-12
+    assert value["duration"] == 4.5 * len(value["rotations"])
+    assert "<svg" in Path("state.svg").read_text()
+
+
+def test_a_long_state_is_no_file_name():
+    state = haar(40)[:, 0]
+    assert np.abs(json_matrix(prepared(",".join(map(str, state)), "--device", "line"))[:, 0] - state).max() < 1e-12
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ("1,1 --device star", "not normalised"),
+        ("1,0 --device ca40", "2 levels, but ca40 has 8"),
+        ("1,one --device star", "cell 2: 'one'"),
+        ("gate.npy --device star", "one row or one column"),
+        ("gat.npy --device star", "Did you mean 'gate.npy'"),
+        ("1,0 --device star --start 0,1", "one level"),
+        ("1,0 --device star --start 2", "--start holds 2"),
+    ],
+)
+def test_a_bad_state(lab, arguments, message):
+    check_refused(f"prepare {arguments} --output out.json", message)
+
+
+def verdict(*arguments):
+    done = run("check", *arguments)
+    assert done.stderr == ""
+    return done.returncode, " ".join(done.stdout.split())
+
+
+@pytest.mark.parametrize("file", ["out.json", "out.csv"])
+@pytest.mark.parametrize(
+    ("gate", "shared", "options"),
+    [
+        ("gate.npy", "--device ion.csv", "--basis r"),
+        ("stack.npy", "--device star", "--relabel"),
+        ("F", "--device ca40 --levels 7,3,4", "--relabel"),
+        ("printed.npy", "--device star", ""),
+        ("ones.npy", "--device star", ""),
+    ],
+)
+def test_what_decompose_writes_is_right(lab, file, gate, shared, options):
+    np.save("printed.npy", fourier(6).round(7))
+    np.save("ones.npy", [np.eye(2), fourier(2), np.eye(2)])
+    run("decompose", gate, *shared.split(), *options.split(), "--output", file)
+    status, text = verdict(file, gate, *shared.split())
+    assert status == 0
+    assert "is right" in text
+
+
+def test_wrong_lists(lab):
+    run("decompose", "gate.npy", "--device", "star", "--output", "out.json")
+    status, text = verdict("out.json", "F", "--device", "star:4")
+    assert (status, text.split(".")[1]) == (1, "json is wrong")
+    status, text = verdict("out.json", "gate.npy", "--device", "line")
+    assert status == 1
+    assert "forbidden transition (0, 2)" in text or "forbidden transition (0, 3)" in text
+
+    value = json.loads(Path("out.json").read_text())
+    value["rotations"][2]["phi"] += 1e-6
+    Path("off.json").write_text(json.dumps(value))
+    assert verdict("off.json", "gate.npy", "--device", "star")[0] == 1
+    assert verdict("off.json", "gate.npy", "--device", "star", "--atol", 1e-5)[0] == 0
+
+    np.save("phased.npy", 1j * haar(4))
+    assert "Only the global phase differs" in verdict("out.json", "phased.npy", "--device", "star")[1]
+    assert verdict("out.json", "phased.npy", "--device", "star", "--infidelity", 0)[0] == 0
+
+
+def test_one_wrong_gate_fails_a_stack(lab):
+    run("decompose", "stack.npy", "--device", "star", "--output", "out.csv")
+    np.save("other.npy", [haar(4, 1), np.load("stack.npy")[1]])
+    status, text = verdict("out.csv", "other.npy", "--device", "star")
+    assert (status, "gate 0, is wrong" in text, "gate 1, is right" in text) == (1, True, True)
+
+
+def test_an_approximation_is_judged_by_the_users_budget_and_not_the_files(lab):
+    run("decompose", "Haar", "--device", "star:6", "--infidelity", 0.01, "--output", "out.json")
+    limits = [(), ("--infidelity", 0.001), ("--infidelity", 0.01)]
+    assert [verdict("out.json", "Haar", "--device", "star:6", *limit)[0] for limit in limits] == [1, 1, 0]
+
+
+def test_csv_as_a_spreadsheet_saves_it(lab):
+    rows = ["R;0;1;3,141592654;0", ";;;;", "phase;0;;;1,570796327", "phase;1;;;1,570796327"]
+    Path("saved.csv").write_text("\n".join(["My pulses", "Operation;lev_a;lev_b;theta;phi", *rows]), encoding="utf-16")
+    assert verdict("saved.csv", "X", "--device", "line:2")[0] == 0
+
+
+@pytest.mark.parametrize(
+    ("rows", "message"),
+    [
+        ("R,0,9,1,0", "line 2, cell 3: '9' is no level"),
+        ("R,1,0,1,0", "higher level"),
+        ("R,0,1,,0", "no angle"),
+        ("R,0,1,1", "no angle"),
+        ("wait,0,1,1,0", "no operation"),
+        ("phase,0,,,1\nR,0,1,1,0", "line 3: A pulse follows a phase"),
+        ("mapping,0,1,,", "level 1 twice"),
+    ],
+)
+def test_bad_csv(lab, rows, message):
+    Path("list.csv").write_text(f"operation,lev_a,lev_b,theta,phi\n{rows}\n")
+    check_refused("check list.csv F --device star:4", message)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ("out.json F --device ca40", "4 levels, but ca40 has 8"),
+        ("out.json stack.npy --device star", "1 in out.json, but 2 in stack.npy"),
+        ("bad.csv F --device star:4", "in JSON, or in CSV"),
+        ("missing.json F --device star:4", "missing.json"),
+        ("out.json F --device star:4 --atol nan", "--atol must be"),
+        ("out.json F --device star:4 --atol 0.1 --infidelity 0.1", "not both"),
+    ],
+)
+def test_bad_input_to_check(lab, arguments, message):
+    run("decompose", "F", "--device", "star:4", "--output", "out.json")
+    check_refused(f"check {arguments}", message)
