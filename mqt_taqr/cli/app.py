@@ -17,7 +17,7 @@ from typer import Argument, Option
 from ..errors import TAQRError
 from ..names import DEFAULT_ATOL
 from . import options as shared
-from .options import DEVICE_HELP, GATE_HELP, Choices, Destination, Format, Target
+from .options import DEVICE_HELP, FORMAT_HELP, GATE_HELP, Choices, Destination, Format, Target
 
 
 def _examples(*commands: str) -> str:
@@ -55,7 +55,7 @@ def taqr(
     epilog=_examples(
         "decompose F --device ca40 --method search --plot fourier.png",
         "decompose gate.npy --device ion.csv --pi-time time --output pulses.json",
-        "decompose Haar --device ba137 --levels 0,5-28 --format csv",
+        "decompose Haar --device ba137 --levels 0,5-28 --output barium.csv",
     )
 )
 def decompose(
@@ -106,7 +106,11 @@ def prepare(
     prepare_and_write(state, Target(device, levels, weight, pi_time), start, basis, Destination(format, output, plot))
 
 
-@app.command(epilog=_examples("check pulses.json F --device ca40", "check pulses.csv gate.npy --device ion.csv"))
+@app.command(
+    epilog=_examples(
+        "check pulses.json gate.npy --device ion.csv", "check barium.csv Haar --device ba137 --levels 0,5-28"
+    )
+)
 def check(
     pulses: Annotated[Path, Argument(metavar="PULSES", help="A pulse list in JSON or CSV.")],
     gate: Annotated[str, Argument(metavar="GATE", help=GATE_HELP)],
@@ -149,7 +153,7 @@ def rb(
     relabel: shared.Relabel = False,
     width: shared.Width = None,
     atol: shared.Atol = DEFAULT_ATOL,
-    format: Annotated[Format, Option(help="The format of the pulse lists.")] = Format.json,
+    format: Annotated[Format, Option(metavar="NAME", help=FORMAT_HELP)] = Format.json,
     jobs: shared.Jobs = 1,
 ) -> None:
     """Write sequences for randomised benchmarking."""

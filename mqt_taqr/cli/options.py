@@ -21,6 +21,7 @@ class Format(StrEnum):
     qasm = "qasm"
 
 
+FORMAT_HELP = f"One of {', '.join(Format)}."
 GATE_HELP = (
     "A matrix file (text, JSON, .npy, .npz, .mat or .xlsx), or a name with an optional :d, "
     f"from {', '.join([*GATES, *GATE_ALIASES])}."
@@ -40,7 +41,9 @@ Relabel = Annotated[bool, Option("--relabel", help="Let the output levels end pe
 Width = Annotated[int | None, Option(help="How many states the method search keeps.")]
 Atol = Annotated[float, Option(help="Entries up to this magnitude count as zero.")]
 Jobs = Annotated[int, Option(min=1, help="The number of processes to work in. It does not change the output.")]
-OutputFormat = Annotated[Format | None, Option(help="By default the suffix of --output, or a table.")]
+OutputFormat = Annotated[
+    Format | None, Option(metavar="NAME", help=f"{FORMAT_HELP} By default the suffix of --output, or a table.")
+]
 Output = Annotated[Path | None, Option(help="Write to this file in place of standard output.")]
 Plot = Annotated[Path | None, Option(help="Draw the transitions and the pulses, as .png, .svg or .pdf.")]
 

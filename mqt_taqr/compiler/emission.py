@@ -1,6 +1,6 @@
 """Building native gates.
 
-The host's constructors validate what we already know, and take three times as long as finding the pulse. So gates are
+The constructors of MQT Qudits check what we know, and take three times as long as finding the pulse. So gates are
 copied from one that the host built. That is checked against the constructors on import, and a host release for which
 it would give other gates gets the constructors.
 """

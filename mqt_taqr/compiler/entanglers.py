@@ -61,7 +61,7 @@ class Action:
         for qudit, level in named:
             if not 0 <= level < circuit.dimensions[qudit]:
                 raise TAQRError(f"{self._name} names level {level}, which qudit {qudit} does not have.")
-        # RandU draws a new matrix at each look. The host builds a reversed MS or LS of mixed dimensions in one order
+        # RandU draws a new matrix at each look. MQT Qudits builds a reversed MS or LS of mixed sizes in one order
         # and applies it in the other. Assuming nothing about these is right whichever matrix is meant.
         self._opaque = isinstance(gate, RandU) or (isinstance(gate, MS | LS) and gate.dimensions != self._sizes)
 
@@ -111,7 +111,7 @@ class Action:
 
 
 class Actions:
-    """The actions of a circuit's gates. Equal gates share one, because the host is slow to build a matrix."""
+    """The actions of a circuit's gates. Equal gates share one, because MQT Qudits is slow to build a matrix."""
 
     def __init__(self, circuit: QuantumCircuit) -> None:
         self._circuit = circuit

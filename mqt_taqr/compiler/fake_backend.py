@@ -15,9 +15,9 @@ from ..synthesis.options import check_levels
 
 
 class FakeBackend(TNSim):
-    """A backend with the transitions that you give it, which runs circuits on the host's noiseless simulator.
+    """A backend with the transitions that you give it, which runs circuits on a noiseless simulator.
 
-    As on the host's own fake backends, `run` starts every qudit in physical level 0 and reports physical levels.
+    As on the fake backends of MQT Qudits, `run` starts every qudit in physical level 0 and reports physical levels.
 
     Args:
         graphs: For each qudit, the transitions between its physical levels. They are copied, with their attributes.
@@ -40,7 +40,7 @@ class FakeBackend(TNSim):
 
     @property
     def energy_level_graphs(self) -> list[LevelGraph]:
-        """The graphs as the host wants them: on logical levels, with the physical level as `lpmap`."""
+        """The graphs as MQT Qudits wants them: on logical levels, with the physical level as `lpmap`."""
         return self._energy_level_graphs
 
 

@@ -30,6 +30,8 @@ if TYPE_CHECKING:
 class TAQRPass(CompilerPass):
     """Turns each one-qudit gate into `R` gates on the backend's transitions, followed by `VirtRz` gates.
 
+    A pass can be pickled.
+
     Args:
         backend: A backend with a level graph for each qudit.
         vrz_prop: Accepted as `LocAdaPass` accepts it, and without effect. That pass leaves a gate's phases in the

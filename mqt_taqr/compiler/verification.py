@@ -78,7 +78,7 @@ def verify(
 ) -> Report:
     """Check any compiler's output: is it the original circuit, and can the backend play it?
 
-    Both circuits are run on the same few random states, which are the same on every call.
+    Both circuits are run on the same three random states, which do not change from call to call.
 
     Args:
         original: The circuit on logical levels.
@@ -86,8 +86,8 @@ def verify(
         backend: The backend as it was before compiling, which gives the initial placement. LocAdaPass changes its
             backend, so pass a fresh one here.
         from_ground: Compare only the states reached from logical level 0 of every qudit.
-        tolerance: The largest error that counts as right. By default it is 1e-8, plus the precision of each rounded
-            gate of the original, since compiling takes entries below that precision for zero.
+        tolerance: The largest error that counts as right. By default it is 1e-8, plus an allowance for each rounded
+            gate of the original: √d times the magnitude up to which its entries count as zero.
         entangler: The one native entangler, "cex" or "ms". With None, any entangling gate is accepted.
 
     Raises:

@@ -1,4 +1,4 @@
-"""Reading matrices and devices, and writing pulse lists. docs/files.md describes the formats."""
+"""Reading matrices and devices, and writing pulse lists. The manual's page on file formats describes them."""
 
 import lazy_loader as _lazy_loader
 

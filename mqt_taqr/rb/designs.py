@@ -23,6 +23,9 @@ Vector: TypeAlias = tuple[int, ...]
 Basis: TypeAlias = tuple[tuple[Vector, Vector], ...]
 """For each digit, the images of its X and its Z."""
 
+# Up to this size the bases are few enough to come again: 1,320 on 11 levels.
+_CACHED_LEVELS = 11
+
 
 def random_gate(d: int, rng: np.random.Generator) -> Matrix:
     """Return a uniform random gate of the design on d levels."""
@@ -30,7 +33,8 @@ def random_gate(d: int, rng: np.random.Generator) -> Matrix:
     if power is None:
         return haar(d, rng)
     p, n = power
-    gate = _clifford(_random_symplectic_basis(p, n, rng), p)
+    build = _cached_clifford if d <= _CACHED_LEVELS else _clifford
+    gate = build(_random_symplectic_basis(p, n, rng), p)
     return _pauli(_random_vector(p, n, rng), p).times(gate)
 
 
@@ -123,3 +127,6 @@ def _clifford(basis: Basis, p: int) -> Matrix:
     for x, _ in reversed(basis):
         columns = np.hstack(_pauli(x, p).powers_times(columns, p))
     return columns
+
+
+_cached_clifford = lru_cache(maxsize=2048)(_clifford)

@@ -66,7 +66,7 @@ def _cheapest_rows_first(matrix: Matrix, graph: TransitionGraph, tol: float, *, 
 
 
 def is_optimal(solution: Solution, graph: TransitionGraph) -> bool:
-    """Return whether a solution no worse than the static one cannot be beaten. docs/method.md proves it of lines."""
+    """Return whether a solution no worse than the static one cannot be beaten. The manual proves it of lines."""
     if graph.simpler:  # The pulses differ in cost.
         return not solution.pulses
     only_lines = None not in graph.lines

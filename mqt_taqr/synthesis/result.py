@@ -30,6 +30,8 @@ class Rotation(NamedTuple):
 class Decomposition:
     """A gate U as pulses and virtual phases: diag(exp(i·phases)) · R_n ⋯ R_1 = P · U, global phase included.
 
+    It is frozen and can be pickled, and a notebook shows it as a table.
+
     Attributes:
         rotations: The pulses R_1 to R_n, in the order of play.
         phases: One phase for each level, applied after the pulses.

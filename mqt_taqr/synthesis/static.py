@@ -24,7 +24,10 @@ from .weak import eliminate
 
 @dataclass(frozen=True)
 class Scheme:
-    """The paper's indices, in the order of play: row `r[k]` loses the entry `z[k][i]` to the pivot `p[k][i]`."""
+    """The paper's indices, in the order of play: row `r[k]` loses the entry `z[k][i]` to the pivot `p[k][i]`.
+
+    `steps` lists the same as triples (r, z, p).
+    """
 
     r: tuple[int, ...]
     z: tuple[tuple[int, ...], ...]

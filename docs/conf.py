@@ -1,0 +1,34 @@
+"""Sphinx settings. The pages are plain Markdown, so the menu is made here, from the lists in index.md."""
+
+import re
+
+from sphinx.application import Sphinx
+
+project = "mqt_taqr"
+author = "The mqt_taqr developers"
+html_title = "mqt_taqr"
+html_theme = "furo"
+html_show_copyright = False
+html_static_path = ["_static"]
+html_css_files = ["manual.css"]
+
+extensions = ["myst_nb"]
+exclude_patterns = ["**/.ipynb_checkpoints"]
+myst_heading_anchors = 4
+nb_execution_mode = "off"  # The tests run the notebooks, and check their stored outputs.
+nb_merge_streams = True
+nb_render_markdown_format = "myst"  # Notebooks show Markdown tables.
+smartquotes = False  # They would turn --levels into a dash.
+
+
+def add_menu(_app: Sphinx, page: str, source: list[str]) -> None:
+    """Give the index a hidden table of contents for each of its sections."""
+    if page == "index":
+        for caption, body in re.findall(r"^## (.*)\n((?:(?!## ).*\n)*)", source[0], re.MULTILINE):
+            pages = "\n".join(re.findall(r"\]\((.*)\)", body))
+            source[0] += f"\n```{{toctree}}\n:hidden:\n:caption: {caption}\n\n{pages}\n```\n"
+
+
+def setup(app: Sphinx) -> None:
+    """Connect the menu."""
+    app.connect("source-read", add_menu)
