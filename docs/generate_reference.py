@@ -8,6 +8,7 @@ from __future__ import annotations
 import inspect
 import re
 from collections.abc import Iterator
+from functools import cached_property
 from importlib import import_module
 from pathlib import Path
 from typing import Any
@@ -72,8 +73,8 @@ def _entry(name: str, member: Any) -> Iterator[str]:  # noqa: ANN401
         yield f"It is a named tuple of {', '.join(f'`{field}`' for field in member._fields)}."
     for attribute, value in vars(member).items() if is_class else ():
         is_our_method = inspect.isfunction(value) and value.__module__ == member.__module__
-        if not attribute.startswith("_") and (is_our_method or isinstance(value, property)):
-            call = attribute if isinstance(value, property) else _signature(attribute, value)
+        if not attribute.startswith("_") and (is_our_method or isinstance(value, property | cached_property)):
+            call = attribute if isinstance(value, property | cached_property) else _signature(attribute, value)
             summary, *rest = _docstring(value)
             yield from [f"**`{call}`**: {summary}", *rest]
 

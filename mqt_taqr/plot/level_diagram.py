@@ -105,7 +105,7 @@ def _clear_spots(paths: list[Path], idle: list[Path]) -> list[NDArray[np.float64
     for index, path in enumerate(paths):
         others = np.delete(scaled, index, axis=0).reshape(-1, 2)
         distances = np.linalg.norm(scaled[index, inner, None] - others, axis=2)  # (candidate, point of another path)
-        spots.append(path[inner[int(distances.min(axis=1, initial=0.1).argmax())]])
+        spots.append(path[inner[int(distances.min(axis=1, initial=0.25).argmax())]])
     return spots
 
 

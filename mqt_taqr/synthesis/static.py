@@ -24,10 +24,7 @@ from .weak import eliminate
 
 @dataclass(frozen=True)
 class Scheme:
-    """The paper's indices, in the order of play: row `r[k]` loses the entry `z[k][i]` to the pivot `p[k][i]`.
-
-    `steps` lists the same as triples (r, z, p).
-    """
+    """The paper's indices, in the order of play: row `r[k]` loses the entry `z[k][i]` to the pivot `p[k][i]`."""
 
     r: tuple[int, ...]
     z: tuple[tuple[int, ...], ...]
