@@ -24,8 +24,22 @@ __all__ = ["PhaseGate", "PulseGate", "to_pulses"]
 _NAMESPACE = "mqt_taqr"
 
 
+class _Gate(cirq.Gate):
+    """The parts of Cirq's protocols that both gates answer alike."""
+
+    def _has_unitary_(self) -> bool:
+        return True
+
+    def __str__(self) -> str:
+        return cirq.circuit_diagram_info(self).wire_symbols[0]
+
+    @classmethod
+    def _json_namespace_(cls) -> str:
+        return _NAMESPACE
+
+
 @cirq.value_equality(approximate=True)
-class PulseGate(cirq.Gate):
+class PulseGate(_Gate):
     """The pulse exp(-iθ/2 (e^{iφ}|b⟩⟨a| + e^{-iφ}|a⟩⟨b|)) on the levels a < b of a qudit. A power scales θ."""
 
     def __init__(self, dimension: int, lev_a: int, lev_b: int, theta: float, phi: float) -> None:
@@ -36,9 +50,6 @@ class PulseGate(cirq.Gate):
 
     def _qid_shape_(self) -> tuple[int, ...]:
         return (self.dimension,)
-
-    def _has_unitary_(self) -> bool:
-        return True
 
     def _unitary_(self) -> Matrix:
         return product([(self.lev_a, self.lev_b, self.theta, self.phi)], [0.0] * self.dimension)
@@ -57,19 +68,12 @@ class PulseGate(cirq.Gate):
     def __repr__(self) -> str:
         return f"{__name__}.PulseGate{self._value_equality_values_()}"
 
-    def __str__(self) -> str:
-        return self._circuit_diagram_info_(cirq.CircuitDiagramInfoArgs.UNINFORMED_DEFAULT)
-
     def _json_dict_(self) -> dict[str, Any]:
         return cirq.obj_to_dict_helper(self, ["dimension", "lev_a", "lev_b", "theta", "phi"])
 
-    @classmethod
-    def _json_namespace_(cls) -> str:
-        return _NAMESPACE
-
 
 @cirq.value_equality(approximate=True)
-class PhaseGate(cirq.Gate):
+class PhaseGate(_Gate):
     """The virtual phases diag(exp(i·phases)), with one entry for each level of a qudit. A power scales them."""
 
     def __init__(self, phases: Iterable[float]) -> None:
@@ -79,9 +83,6 @@ class PhaseGate(cirq.Gate):
 
     def _qid_shape_(self) -> tuple[int, ...]:
         return (len(self.phases),)
-
-    def _has_unitary_(self) -> bool:
-        return True
 
     def _unitary_(self) -> Matrix:
         return np.diag(np.exp(1j * np.array(self.phases)))
@@ -100,15 +101,8 @@ class PhaseGate(cirq.Gate):
     def __repr__(self) -> str:
         return f"{__name__}.PhaseGate({self.phases})"
 
-    def __str__(self) -> str:
-        return self._circuit_diagram_info_(cirq.CircuitDiagramInfoArgs.UNINFORMED_DEFAULT)
-
     def _json_dict_(self) -> dict[str, Any]:
         return cirq.obj_to_dict_helper(self, ["phases"])
-
-    @classmethod
-    def _json_namespace_(cls) -> str:
-        return _NAMESPACE
 
 
 def _angles(values: Iterable[float]) -> tuple[float, ...]:
