@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import inspect
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 
 class TAQRError(ValueError):
@@ -23,15 +23,18 @@ def warn(message: str) -> None:
     warnings.warn(message, TAQRWarning, stacklevel=level)
 
 
-def suggestion(name: object, known: Iterable[str]) -> str:
-    """Return " Did you mean …?" with the known name that is nearest to a wrong one, or "" if none is near."""
+def suggestion(name: object, known: Iterable[str], synonyms: Mapping[str, str] | None = None) -> str:
+    """Return " Did you mean …?" with the known name nearest to a wrong one, or "" if none is near.
+
+    `synonyms` gives the known name for other words that people use.
+    """
     from difflib import get_close_matches
 
-    spelled = {text.casefold(): text for text in known}
+    spelled = {text.casefold(): text for text in known} | dict(synonyms or {})
     near = get_close_matches(str(name).casefold()[:200], spelled, n=1)
     return f" Did you mean {spelled[near[0]]!r}?" if near else ""
 
 
-def unknown(kind: str, name: object, known: Sequence[str]) -> TAQRError:
+def unknown(kind: str, name: object, known: Sequence[str], synonyms: Mapping[str, str] | None = None) -> TAQRError:
     """Return the error for a name that is not one of those `known`."""
-    return TAQRError(f"Unknown {kind} {name!r}; choose from {', '.join(known)}.{suggestion(name, known)}")
+    return TAQRError(f"Unknown {kind} {name!r}; choose from {', '.join(known)}.{suggestion(name, known, synonyms)}")

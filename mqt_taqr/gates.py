@@ -8,7 +8,7 @@ import numpy as np
 from scipy.linalg import block_diag, hadamard
 
 from .errors import TAQRError, unknown
-from .names import GATE_ALIASES, GATES
+from .names import GATE_ALIASES, GATE_SYNONYMS, GATES
 from .synthesis.checks import Matrix
 from .validation import MAX_LEVELS, is_integer
 
@@ -95,7 +95,7 @@ def named(name: str, d: int | None = None) -> Matrix:
     spellings = [*NAMES, *GATE_ALIASES]
     spelling = next((known for known in spellings if known.lower() == str(name).lower()), None)
     if spelling is None:
-        raise unknown("gate", name, spellings)
+        raise unknown("gate", name, spellings, GATE_SYNONYMS)
     key = GATE_ALIASES.get(spelling, spelling)
     if key in _ANY_SIZE:
         if d is None:

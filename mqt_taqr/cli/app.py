@@ -75,7 +75,10 @@ def decompose(
     plot: shared.Plot = None,
     jobs: shared.Jobs = 1,
 ) -> None:
-    """Write the pulses and phases that play a gate, or a stack of gates."""
+    """Write the pulses and phases that play a gate.
+
+    GATE may also be a file with a stack of gates.
+    """
     from .decomposing import decompose_and_write
 
     choices = Choices(method, basis, infidelity, relabel, width, atol)
@@ -112,7 +115,7 @@ def prepare(
     )
 )
 def check(
-    pulses: Annotated[Path, Argument(metavar="PULSES", help="A pulse list in JSON or CSV.")],
+    pulses: Annotated[Path, Argument(metavar="PULSES", help="A pulse list in JSON, CSV or DITQASM.")],
     gate: Annotated[str, Argument(metavar="GATE", help=GATE_HELP)],
     device: shared.Device,
     levels: shared.Levels = None,

@@ -16,7 +16,7 @@ from .. import devices, files, gates
 from ..errors import TAQRError, suggestion
 from ..files.devices.headings import attribute_name
 from ..files.storage import naming, split_member
-from ..names import DEFAULT_ATOL, GATE_ALIASES
+from ..names import DEFAULT_ATOL, DEVICE_SYNONYMS, GATE_ALIASES, GATE_SYNONYMS
 from ..synthesis.checks import Matrix, check_unitary
 from ..synthesis.decomposer import Decomposer
 from .levels import parse_levels
@@ -170,7 +170,8 @@ def _split_name(text: str, names: Sequence[str], kind: str) -> tuple[str | None,
             return name, [int(number) for number in found[2].split(":")[1:]]
     if _exists(text):
         return None, []
-    near = suggestion(found[1] if found else text, names) or suggestion(text, _files_beside(text))
+    synonyms = GATE_SYNONYMS if kind == "gate" else DEVICE_SYNONYMS
+    near = suggestion(found[1] if found else text, names, synonyms) or suggestion(text, _files_beside(text))
     raise TAQRError(f"{text!r} is neither a file nor a {kind}: NAME or NAME:d, from {', '.join(names)}.{near}")
 
 

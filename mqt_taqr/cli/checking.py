@@ -10,7 +10,7 @@ import numpy as np
 import typer
 
 from ..errors import TAQRError
-from ..files.pulse_reading import read_json_or_csv
+from ..files.pulse_reading import read_any_pulses
 from ..names import DEFAULT_ATOL
 from ..synthesis.checks import Matrix, check_unitary
 from ..synthesis.result import Decomposition, is_relabelled
@@ -32,7 +32,7 @@ def show_check(path: Path, gate: str, target: Target, atol: float | None, infide
             raise TAQRError(f"{option} must be a number from 0 up to, but not including, 1; got {limit}.")
     matrix, setup = load_gate(gate, target)
     unitaries = list(matrix) if matrix.ndim == 3 else [matrix]
-    results = read_json_or_csv(path, len(setup.graph), len(unitaries))
+    results = read_any_pulses(path, len(setup.graph), len(unitaries))
     if len(results) != len(unitaries):
         raise TAQRError(f"The number of gates is {len(results)} in {path}, but {len(unitaries)} in {gate}.")
     for result in results:

@@ -1,4 +1,4 @@
-"""Reading pulse lists back. JSON is complete in itself, and CSV needs to be told its size."""
+"""Reading pulse lists back. Only JSON holds a whole result; the other formats serve `taqr check`."""
 
 from __future__ import annotations
 
@@ -9,10 +9,9 @@ from ..errors import TAQRError
 from ..synthesis.options import check_levels
 from ..synthesis.result import Decomposition, Rotation
 from ..validation import check_size, is_finite_number, is_integer
-from .cells import Cell, content_lines, filled, split_rows
-from .numbers import parse_real
-from .pulse_files import CSV_COLUMNS, FORMAT_VERSION
-from .storage import PathLike, PlacedError, decode, naming, parse_json, read_bytes
+from .pulse_files import FORMAT_VERSION
+from .pulse_operations import from_operations
+from .storage import PathLike, decode, naming, parse_json, read_bytes
 
 
 def read_pulses(path: PathLike) -> Decomposition | list[Decomposition]:
@@ -25,11 +24,13 @@ def read_pulses(path: PathLike) -> Decomposition | list[Decomposition]:
         return _from_json_text(decode(read_bytes(path))[0])
 
 
-def read_json_or_csv(path: PathLike, size: int, count: int) -> list[Decomposition]:
-    """Return the gates of a pulse list. CSV omits what is trivial, so it is told of `count` gates on `size` levels."""
+def read_any_pulses(path: PathLike, size: int, count: int) -> list[Decomposition]:
+    """Return the gates of a pulse list in JSON, CSV or DITQASM, where `count` gates on `size` levels are expected."""
     with naming(path):
-        text = decode(read_bytes(path))[0]
-        results = _from_json_text(text) if text.lstrip().startswith(("{", "[")) else _from_csv(text, size, count)
+        text = decode(read_bytes(path), keep_circuits=True)[0]
+        if not text.lstrip().startswith(("{", "[")):
+            return from_operations(text, size, count)
+        results = _from_json_text(text)
     return results if isinstance(results, list) else [results]
 
 
@@ -79,62 +80,3 @@ def _rotation(item: Any, index: int, size: int) -> Rotation:  # noqa: ANN401
         ):
             return Rotation(a, b, float(theta), float(phi))
     raise TAQRError(f"Rotation {index} must have 0 ≤ lev_a < lev_b < {size}, 0 < theta ≤ π and -π < phi ≤ π.")
-
-
-def _from_csv(text: str, size: int, count: int) -> list[Decomposition]:
-    records: list[list[dict[str, Cell]]] = [[] for _ in range(count)]
-    for record in _records(text):
-        records[_index(record["gate"], count, "gate") if "gate" in record else 0].append(record)
-    return [_from_records(of_gate, size) for of_gate in records]
-
-
-def _records(text: str) -> list[dict[str, Cell]]:
-    """Return each row under the header, with its cells by column name."""
-    lines = content_lines(text)
-    start = next((index for index, (_, line) in enumerate(lines) if "operation" in line.lower()), len(lines))
-    declared = [line for line in lines[:1] if start > 0 and "sep=" in line[1].lower()]
-    rows, delimiter = split_rows([*declared, *lines[start:]])
-    names = [cell.text.lower().replace(" ", "_") for cell in rows[0]] if rows else []
-    if delimiter == " " or any(names.count(name) != 1 for name in CSV_COLUMNS):
-        raise TAQRError(f"Expected a pulse list in JSON, or in CSV with the columns {', '.join(CSV_COLUMNS)}.")
-    records = []
-    for row in filter(filled, rows[1:]):
-        missing = [Cell("", row[0].line, place + 1) for place in range(len(row), len(names))]
-        records.append(dict(zip(names, row + missing, strict=False)))
-    return records
-
-
-def _from_records(records: list[dict[str, Cell]], size: int) -> Decomposition:
-    rotations, phases, mapping = [], [0.0] * size, list(range(size))
-    for record in records:
-        operation = record["operation"].text.lower()
-        if operation not in ("r", "phase", "mapping"):
-            raise record["operation"].error("is no operation; expected R, phase or mapping.")
-        a = _index(record["lev_a"], size, "level")
-        if operation == "phase":
-            phases[a] += _angle(record["phi"])
-            continue
-        b = _index(record["lev_b"], size, "level")
-        if operation == "mapping":
-            mapping[a] = b
-        elif a >= b:
-            raise record["lev_b"].error("must be a higher level than lev_a.")
-        elif any(phases):
-            raise PlacedError("A pulse follows a phase, but the phases must come last.", record["operation"].line)
-        else:
-            rotations.append(Rotation(a, b, _angle(record["theta"]), _angle(record["phi"])))
-    return Decomposition(tuple(rotations), tuple(phases), check_levels(mapping, size, "The mapping"), len(rotations))
-
-
-def _index(cell: Cell, count: int, kind: str) -> int:
-    number = parse_real(cell.text)
-    if number is None or not 0 <= number < count or number != int(number):
-        raise cell.error(f"is no {kind} from 0 to {count - 1}.")
-    return int(number)
-
-
-def _angle(cell: Cell) -> float:
-    angle = parse_real(cell.text)
-    if angle is None or not math.isfinite(angle):
-        raise cell.error("is no angle in radians.")
-    return angle

@@ -81,25 +81,35 @@ def check_unpacked_size(size: int) -> None:
         raise TAQRError(f"Unpacked, the file is larger than the limit of {MAX_BYTES >> 20} MiB.")
 
 
-def decode(data: bytes) -> tuple[str, bool]:
-    """Return a file's text with plain line ends, and whether its code page had to be assumed."""
+def decode(data: bytes, *, keep_circuits: bool = False) -> tuple[str, bool]:
+    """Return a file's text with plain line ends, and whether its code page had to be assumed.
+
+    A circuit in QASM is refused, or with `keep_circuits` returned with its comments.
+    """
     text, assumed_code_page = _characters(data)
     text = text.replace("\ufeff", "").rstrip("\x1a\0")
     if "\r" in text:
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     text = unicodedata.normalize("NFC", text)  # One spelling for accents.
+    if is_circuit(text):
+        if keep_circuits:
+            return text, assumed_code_page
+        raise TAQRError(
+            "This is a circuit in QASM, not a matrix, a device or a JSON pulse list. "
+            "To compile a circuit, build it in Python and call mqt_taqr.optimize(circuit, backend)."
+        )
     if "`" in text or "/" in text:  # Code fences and // lines come with pasting. Line numbers stay.
         text = re.sub(r"(?m)^ *(```\w* *|//.*)$", "", text)
     if text.encode().translate(None, _NOT_CONTROL):
         raise TAQRError("The file is not text: it holds control characters.")
     if not text or text.isspace():
         raise TAQRError("The file is empty.")
-    if _CIRCUIT.search(text, endpos=10_000):
-        raise TAQRError(
-            "This is a circuit in QASM, not a matrix, a device or a JSON pulse list. "
-            "To compile a circuit, build it in Python and call mqt_taqr.optimize(circuit, backend)."
-        )
     return text, assumed_code_page
+
+
+def is_circuit(text: str) -> bool:
+    """Return whether a text is QASM."""
+    return _CIRCUIT.search(text, endpos=10_000) is not None
 
 
 def _characters(data: bytes) -> tuple[str, bool]:

@@ -92,6 +92,8 @@ def test_compare_takes_files(lab):
         ("F --device ion.csv --weight error", "ion.csv: There is no attribute 'error'"),
         ("F --device star:4 --method square", "needs a line"),
         ("Har --device line:3", "Did you mean 'Haar'"),
+        ("hadamard --device line:3", "Did you mean 'H'"),
+        ("F --device transmon:3", "Did you mean 'line'"),
         ("gates.npy --device line", "Did you mean 'gate.npy'"),
         ("F --device ca-40:4", "Did you mean 'ca40'"),
         ("F --device ca40 --method serch", "Did you mean 'search'"),

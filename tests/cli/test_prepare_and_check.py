@@ -4,7 +4,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+import mqt_taqr as taqr
 from mqt_taqr.gates import fourier, haar
+from tests.oracle import circuit_of
 
 from .running import check_refused, json_matrix, run
 
@@ -59,7 +61,7 @@ def verdict(*arguments):
     return done.returncode, " ".join(done.stdout.split())
 
 
-@pytest.mark.parametrize("file", ["out.json", "out.csv"])
+@pytest.mark.parametrize("file", ["out.json", "out.csv", "out.qasm"])
 @pytest.mark.parametrize(
     ("gate", "shared", "options"),
     [
@@ -111,6 +113,16 @@ def test_an_approximation_is_judged_by_the_users_budget_and_not_the_files(lab):
     assert [verdict("out.json", "Haar", "--device", "star:6", *limit)[0] for limit in limits] == [1, 1, 0]
 
 
+def test_the_qasm_of_a_compiled_circuit_whose_phases_stand_between_pulses(lab):
+    compiled = taqr.TAQRPass(taqr.FakeBackend([taqr.devices.star(4)])).transpile(circuit_of(haar(4), fourier(4)))
+    Path("out.qasm").write_text(compiled.to_qasm())
+    np.save("product.npy", fourier(4) @ haar(4))
+    assert [verdict("out.qasm", gate, "--device", "star")[0] for gate in ("product.npy", "gate.npy")] == [0, 1]
+    check_refused("check out.qasm F --device star:5", "1 qudit.* with 5 levels")
+    Path("out.qasm").write_text(circuit_of(haar(4)).to_qasm())
+    check_refused("check out.qasm gate.npy --device star", "line 4: .*only the gates rxy and virtrz")
+
+
 def test_csv_as_a_spreadsheet_saves_it(lab):
     rows = ["R;0;1;3,141592654;0", ";;;;", "phase;0;;;1,570796327", "phase;1;;;1,570796327"]
     Path("saved.csv").write_text("\n".join(["My pulses", "Operation;lev_a;lev_b;theta;phi", *rows]), encoding="utf-16")
@@ -125,7 +137,6 @@ def test_csv_as_a_spreadsheet_saves_it(lab):
         ("R,0,1,,0", "no angle"),
         ("R,0,1,1", "no angle"),
         ("wait,0,1,1,0", "no operation"),
-        ("phase,0,,,1\nR,0,1,1,0", "line 3: A pulse follows a phase"),
         ("mapping,0,1,,", "level 1 twice"),
     ],
 )
@@ -139,7 +150,7 @@ def test_bad_csv(lab, rows, message):
     [
         ("out.json F --device ca40", "4 levels, but ca40 has 8"),
         ("out.json stack.npy --device star", "1 in out.json, but 2 in stack.npy"),
-        ("bad.csv F --device star:4", "in JSON, or in CSV"),
+        ("bad.csv F --device star:4", "or in CSV with the columns"),
         ("missing.json F --device star:4", "missing.json"),
         ("out.json F --device star:4 --atol nan", "--atol must be"),
         ("out.json F --device star:4 --atol 0.1 --infidelity 0.1", "not both"),

@@ -15,7 +15,7 @@ from scipy import sparse
 
 import mqt_taqr as taqr
 from mqt_taqr.files.matrices.states import read_state
-from mqt_taqr.files.pulse_reading import read_json_or_csv
+from mqt_taqr.files.pulse_reading import read_any_pulses
 
 from .test_containers import FORMATS
 from .test_device_files import CSVS
@@ -38,6 +38,7 @@ SAMPLES = [
     written(np.save, GATE),
     FORMAT_1.read_bytes(),
     b"gate,operation,lev_a,lev_b,theta,phi\n0,R,0,2,1.5,-0.25\n0,phase,1,,,3\n1,mapping,0,1,,\n1,mapping,1,0,,\n",
+    b"DITQASM 2.0;\nqreg q [2][3,3];\nrxy (0, 2, 1, 0.2) q[1];\nvirtrz (1, -3.0) q[0];\n// mapping of q[0]: [1, 0, 2]",
     *(text.encode() for text in STATES.values()),
     *(text.encode() for text, _ in WRITTEN + LAB_TABLES),
     *(text.encode() for text in LAB_LISTS),
@@ -73,7 +74,7 @@ def test_any_bytes_give_a_result_or_our_error(folder, content):
         taqr.files.read_matrix: np.ndarray,
         taqr.files.read_device: nx.Graph,
         taqr.files.read_pulses: taqr.Decomposition,
-        partial(read_json_or_csv, size=3, count=2): list,
+        partial(read_any_pulses, size=3, count=2): list,
         partial(read_state, size=None): np.ndarray,
     }
     for reader, kind in readers.items():
