@@ -94,6 +94,7 @@ def empty_folder(tmp_path, monkeypatch):
     plt.close("all")
 
 
+@pytest.mark.xdist_group("bqskit")  # One page starts BQSKit's local server, which listens on a fixed port.
 @pytest.mark.parametrize("page", PAGES, ids=lambda path: path.name)
 def test_page(page, empty_folder):
     text, namespace = page.read_text(encoding="utf-8"), {}

@@ -1,3 +1,5 @@
+from importlib.metadata import version
+
 import numpy as np
 import pytest
 from mqt.qudits.compiler import QuditCompiler
@@ -7,7 +9,7 @@ import mqt_taqr as taqr
 from benchmarks.workloads import layered_circuit, long_circuit
 from mqt_taqr.devices import line, star
 from mqt_taqr.gates import fourier, haar
-from tests.oracle import circuit_of
+from tests.oracle import circuit_matrix, circuit_of, placements
 
 CIRCUIT = layered_circuit(4, "MS", layers=2)
 BACKEND = taqr.FakeBackend([star(4)] * 2)
@@ -66,7 +68,9 @@ def test_from_ground():
 def test_host_passes(name, pulses):
     compiled = QuditCompiler().compile(taqr.FakeBackend([star(4)]), circuit_of(haar(4)), [name])
     report = taqr.verify(circuit_of(haar(4)), compiled, taqr.FakeBackend([star(4)]))
-    assert report.ok
+    is_right = np.allclose(circuit_matrix(compiled), placements(compiled.mappings) @ haar(4))
+    assert report.ok == is_right
+    assert is_right or (name, version("mqt.qudits")) == ("LocAdaPass", "0.4.0")  # That one returns a wrong gate.
     assert report.pulses == (pulses,)
 
 

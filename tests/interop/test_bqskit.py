@@ -24,6 +24,8 @@ from mqt_taqr.gates import haar
 from mqt_taqr.interop.bqskit import PhaseGate, TAQRSynthesisPass
 from tests.generators import rngs, weighted_graph
 
+pytestmark = pytest.mark.xdist_group("bqskit")  # Its local server listens on a fixed port.
+
 
 def after(synthesis, circuit):
     result = circuit.copy()
