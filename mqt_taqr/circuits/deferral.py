@@ -15,15 +15,15 @@ from typing import NamedTuple
 import numpy as np
 
 from ..graphs.graph import TransitionGraph
-from ..synthesis.adaptive import clear_rows
 from ..synthesis.checks import Matrix
 from ..synthesis.costs.bases import in_basis
 from ..synthesis.costs.prices import PricedGraph, basis_of, for_tolerance, is_timed
 from ..synthesis.kernel import Elimination, Solution
+from ..synthesis.methods.adaptive import clear_rows
+from ..synthesis.methods.playable import solve
+from ..synthesis.methods.spare import solve_state
 from ..synthesis.options import Options
-from ..synthesis.playable import solve
 from ..synthesis.search.gathering import clear_rows_by_cost
-from ..synthesis.spare import solve_state
 
 
 class CheckedGate(NamedTuple):

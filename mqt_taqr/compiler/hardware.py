@@ -14,8 +14,8 @@ from ..graphs.graph import Edge, sorted_edges, transition_graph
 from ..graphs.reading import EdgeValue, check_cost, costed_edges, edge_value
 from ..synthesis.checks import Matrix, check_unitary, confine_to_groups
 from ..synthesis.costs.prices import with_options
+from ..synthesis.methods.square import check_lines
 from ..synthesis.options import Options
-from ..synthesis.square import check_lines
 from ..validation import check_size, is_finite_number, is_integer
 
 if TYPE_CHECKING:

@@ -11,9 +11,9 @@ from ..circuits.deferral import CheckedGate
 from ..circuits.lowering.steps import Local
 from ..errors import TAQRError
 from ..graphs.connectivity import describe_groups
-from ..synthesis.adaptive import clear_rows
 from ..synthesis.checks import Matrix, unconnected_pairs
 from ..synthesis.kernel import Elimination, product
+from ..synthesis.methods.adaptive import clear_rows
 from ..synthesis.options import Options
 from .entanglers import Action, Actions, Footprint, restated
 from .hardware import Qudit, read_qudit

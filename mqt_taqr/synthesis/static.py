@@ -17,9 +17,9 @@ from ..graphs.trees import gathering_tree
 from ..names import DEFAULT_ATOL
 from .checks import Matrix, check_unitary, confine_to_groups
 from .kernel import Elimination, Solution, Step
+from .methods.weak import eliminate
 from .options import check_atol, check_levels
 from .result import Decomposition, finish
-from .weak import eliminate
 
 
 @dataclass(frozen=True)

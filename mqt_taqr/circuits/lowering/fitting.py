@@ -18,9 +18,9 @@ from scipy.linalg import LinAlgError, cho_factor, cho_solve, schur
 from scipy.linalg.blas import dsyrk
 
 from ...graphs.graph import TransitionGraph
-from ...synthesis.adaptive import clear_rows
 from ...synthesis.checks import Matrix
 from ...synthesis.kernel import Elimination
+from ...synthesis.methods.adaptive import clear_rows
 from .steps import MS, CEx, Local, Step, merged, on_levels, xx_rotation
 
 Floats: TypeAlias = NDArray[np.float64]

@@ -15,12 +15,12 @@ import numpy as np
 
 from ...errors import TAQRError
 from ...graphs.graph import TransitionGraph
-from ..adaptive import is_optimal, looks_generic, solve_adaptive, solve_relabelled
 from ..checks import Matrix
 from ..costs.choice import cheapest
 from ..costs.prices import PricedGraph, is_timed
 from ..kernel import Elimination, Move, Solution
-from ..weak import has_faint_entries
+from ..methods.adaptive import is_optimal, looks_generic, solve_adaptive, solve_relabelled
+from ..methods.weak import has_faint_entries
 from .beam import Beam
 from .lines import cheapest_moves, default_width
 from .normal_form import GRID, normal_form

@@ -5,14 +5,14 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from functools import partial
 
-from ..errors import TAQRError
-from ..graphs.graph import TransitionGraph
-from .checks import Matrix
-from .costs.bases import in_basis
-from .costs.prices import PricedGraph, basis_of, for_tolerance
-from .kernel import Solution
-from .methods import solve_freely
-from .options import Options
+from ...errors import TAQRError
+from ...graphs.graph import TransitionGraph
+from ..checks import Matrix
+from ..costs.bases import in_basis
+from ..costs.prices import PricedGraph, basis_of, for_tolerance
+from ..kernel import Solution
+from ..options import Options
+from .dispatch import solve_freely
 
 
 def solve(matrix: Matrix, graph: TransitionGraph, tol: float, options: Options) -> Solution:
@@ -56,7 +56,7 @@ def playable(
     if options.infidelity == 0:
         return exact
 
-    from .search.pruning import MAX_REFITTED_LEVELS, approximations, with_small_angles
+    from ..search.pruning import MAX_REFITTED_LEVELS, approximations, with_small_angles
 
     if len(inputs) == graph.size and options.method in ("adaptive", "search"):
         many = options.method == "search" and graph.size <= MAX_REFITTED_LEVELS

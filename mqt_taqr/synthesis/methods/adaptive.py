@@ -9,13 +9,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..graphs.connectivity import contains, highest, mask_of, removable_levels, without
-from ..graphs.graph import TransitionGraph
-from ..graphs.trees import Tree, gathering_tree
-from .checks import Matrix
-from .costs.choice import cheapest
-from .kernel import Elimination, Solution
-from .static import solve_static, static_turns
+from ...graphs.connectivity import contains, highest, mask_of, removable_levels, without
+from ...graphs.graph import TransitionGraph
+from ...graphs.trees import Tree, gathering_tree
+from ..checks import Matrix
+from ..costs.choice import cheapest
+from ..kernel import Elimination, Solution
+from ..static import solve_static, static_turns
 from .weak import eliminate
 
 # Trees tried for one row choice, times the number of levels. Up to 45 levels, every row is tried.

@@ -13,20 +13,20 @@ from functools import partial
 import numpy as np
 from numpy.typing import NDArray
 
-from ..graphs.bridges import fewest_bridges
-from ..graphs.connectivity import contains, levels_in, linked_groups, lowest, mask_of, removable_levels, without
-from ..graphs.graph import TransitionGraph
-from ..graphs.trees import gathering_tree
+from ...graphs.bridges import fewest_bridges
+from ...graphs.connectivity import contains, levels_in, linked_groups, lowest, mask_of, removable_levels, without
+from ...graphs.graph import TransitionGraph
+from ...graphs.trees import gathering_tree
+from ..checks import Matrix, confine_to_groups, not_connected, unconnected_pairs
+from ..costs.bases import in_basis
+from ..costs.choice import cheapest
+from ..costs.prices import basis_of, for_tolerance, is_timed
+from ..kernel import Elimination, Pulse, Solution, before_phases, inverted, product
+from ..options import Options
+from ..search.gathering import clear_rows_by_cost
 from .adaptive import clear_rows
-from .checks import Matrix, confine_to_groups, not_connected, unconnected_pairs
-from .costs.bases import in_basis
-from .costs.choice import cheapest
-from .costs.prices import basis_of, for_tolerance, is_timed
-from .kernel import Elimination, Pulse, Solution, before_phases, inverted, product
-from .methods import solve_freely
-from .options import Options
+from .dispatch import solve_freely
 from .playable import playable
-from .search.gathering import clear_rows_by_cost
 
 # What the product of a few swaps may hold in place of a zero.
 _ROUNDING = 1e-14

@@ -4,15 +4,15 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..graphs.graph import TransitionGraph
+from ...graphs.graph import TransitionGraph
+from ..checks import Matrix
+from ..costs.choice import cheapest
+from ..costs.prices import PricedGraph, basis_of, is_timed
+from ..kernel import Solution
+from ..options import Options
+from ..static import solve_static
 from .adaptive import relabelled_by, solve_adaptive, solve_relabelled
-from .checks import Matrix
-from .costs.choice import cheapest
-from .costs.prices import PricedGraph, basis_of, is_timed
-from .kernel import Solution
-from .options import Options
 from .square import solve_square
-from .static import solve_static
 
 
 def solve_freely(matrix: Matrix, graph: TransitionGraph, tol: float, options: Options) -> Solution:
@@ -29,8 +29,8 @@ def solve_freely(matrix: Matrix, graph: TransitionGraph, tol: float, options: Op
 
 
 def _by_true_cost(matrix: Matrix, graph: PricedGraph, tol: float, *, relabel: bool) -> list[Solution]:
-    from .search.lines import solve_by_cost
-    from .search.scoring import nearest_mapping
+    from ..search.lines import solve_by_cost
+    from ..search.scoring import nearest_mapping
 
     solutions = [solve_by_cost(matrix, graph, tol)]
     if relabel and is_timed(graph) and len(graph.groups) == 1 and graph.size > 1:
@@ -43,7 +43,7 @@ def _run(matrix: Matrix, graph: TransitionGraph, tol: float, options: Options) -
     if options.method == "adaptive":
         return solve_relabelled(matrix, graph, tol) if options.relabel else solve_adaptive(matrix, graph, tol)
     if options.method == "search":
-        from .search.method import solve_search  # Most programs never search, and need not wait for its import.
+        from ..search.method import solve_search  # Most programs never search, and need not wait for its import.
 
         return solve_search(matrix, graph, tol, options.width, options.relabel)
     fixed_scheme = solve_static if options.method == "static" else solve_square

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from functools import partial
 
-from ..errors import TAQRError
-from ..graphs.connectivity import describe_groups, levels_in
-from ..graphs.graph import TransitionGraph
-from .checks import Matrix
-from .kernel import Elimination, Solution
+from ...errors import TAQRError
+from ...graphs.connectivity import describe_groups, levels_in
+from ...graphs.graph import TransitionGraph
+from ..checks import Matrix
+from ..kernel import Elimination, Solution
 from .weak import eliminate
 
 

@@ -12,10 +12,10 @@ from math import cos, sin
 
 import numpy as np
 
-from ..graphs.graph import TransitionGraph
-from .checks import Matrix
-from .costs.choice import cheapest
-from .kernel import Elimination, Pulse, Solution, Step, product
+from ...graphs.graph import TransitionGraph
+from ..checks import Matrix
+from ..costs.choice import cheapest
+from ..kernel import Elimination, Pulse, Solution, Step, product
 
 # An entry has cancelled when it is this small a part of the terms that it was summed from.
 _CANCELLED = 1e-7
