@@ -16,7 +16,7 @@ from ..files.storage import naming, new_folder
 from ..rb.drawing import Experiment, Slot, schedule
 from .arguments import load_gate, load_target
 from .display import progress
-from .levels import numbers_in
+from .levels import parse_ranges
 from .options import Choices, Target
 from .workers import in_order
 
@@ -78,7 +78,7 @@ def write_sequences(plan: Plan, target: Target, choices: Choices, folder: Path, 
 
 
 def _slots(plan: Plan) -> list[Slot]:
-    lengths = numbers_in(plan.lengths, _MAX_LENGTH + 1)
+    lengths = parse_ranges(plan.lengths, _MAX_LENGTH + 1)
     if lengths is None:
         raise TAQRError(f"--lengths takes whole numbers up to {_MAX_LENGTH:,}, such as 1,10,100; got {plan.lengths!r}.")
     if len(lengths) * plan.count > _MAX_SEQUENCES:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 import textwrap
 from pathlib import Path
 
@@ -12,14 +11,14 @@ import typer
 from ..errors import TAQRError
 from ..files.pulse_reading import read_any_pulses
 from ..names import DEFAULT_ATOL
-from ..synthesis.checks import Matrix, check_unitary
+from ..synthesis.checks import CHECK_TOLERANCE, Matrix, check_unitary, rounding_allowance
+from ..synthesis.kernel import infidelity_of
 from ..synthesis.result import Decomposition, is_relabelled
 from .arguments import Setup, load_gate
 from .display import WIDTH
 from .options import Target
 
-_TOLERANCE = 1e-8
-# The infidelity is a difference from 1, and so has this much rounding error.
+# What an infidelity may pass its limit by, so that an exact list meets a limit of 0.
 _ROUNDING = 1e-13
 
 
@@ -61,18 +60,17 @@ def _accuracy(
     played = result.to_matrix()[list(result.mapping)][:, setup.used]  # (level before any relabelling, input)
     wanted = np.zeros_like(played)
     wanted[setup.used] = gate
-    overlap = np.vdot(wanted, played) / len(gate)
-    infidelity = max(0.0, 1 - abs(overlap) ** 2)
+    infidelity = infidelity_of(played, wanted)
     if budget is not None:
         return infidelity <= budget + _ROUNDING, f"The infidelity is {infidelity:.3g}, and may be {budget:g}."
 
-    if atol is None:  # As in `verify`, entries that a rounded gate cannot tell from zero are allowed for.
-        atol = _TOLERANCE + (math.sqrt(len(gate)) * tol if tol > DEFAULT_ATOL else 0.0)
+    if atol is None:
+        atol = CHECK_TOLERANCE + (rounding_allowance(len(gate), tol) if tol > DEFAULT_ATOL else 0.0)
     error = np.abs(played - wanted).max()
     text = f"The largest error is {error:.1e}, and may be {atol:.2g}."
     if error <= atol:
         return True, text
-    if np.abs(played - wanted * np.exp(1j * np.angle(overlap))).max() <= atol:
+    if np.abs(played - wanted * np.exp(1j * np.angle(np.vdot(wanted, played)))).max() <= atol:
         return False, f"{text} Only the global phase differs, which --infidelity 0 would accept."
     return False, f"{text} The infidelity is {infidelity:.3g}; for an approximation, give --infidelity."
 

@@ -19,7 +19,7 @@ def parse_levels(text: str, graph: nx.Graph[int], option: str = "--levels") -> l
     parts = [part for part in text.split(",") if part.strip()] or [text]
     levels: list[int] = []
     while parts:
-        if numbers := numbers_in(parts[0], MAX_LEVELS):
+        if numbers := parse_ranges(parts[0], MAX_LEVELS):
             levels += numbers
             del parts[0]
             continue
@@ -35,7 +35,7 @@ def parse_levels(text: str, graph: nx.Graph[int], option: str = "--levels") -> l
     return list(check_levels(levels, len(graph), option))
 
 
-def numbers_in(text: str, limit: int) -> list[int] | None:
+def parse_ranges(text: str, limit: int) -> list[int] | None:
     """Return the whole numbers below `limit` in a text such as `0,5-28`, or None if it holds anything else."""
     numbers: list[int] = []
     for part in re.split(r"[,\s]+", text.strip()):

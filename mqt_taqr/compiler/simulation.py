@@ -9,7 +9,15 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..names import DEFAULT_ATOL
-from ..synthesis.checks import EXACT, TYPED, Matrix, check_unitary, nearest_unitary, unitarity_defect
+from ..synthesis.checks import (
+    EXACT,
+    TYPED,
+    Matrix,
+    check_unitary,
+    nearest_unitary,
+    rounding_allowance,
+    unitarity_defect,
+)
 from .entanglers import Action, Actions
 from .host_gates import GateName, is_local
 from .provenance import logical_levels
@@ -72,8 +80,7 @@ def _unitary_of(action: Action, name: GateName, *, strict: bool) -> tuple[Matrix
     if deviation <= EXACT or (deviation > TYPED and not strict):
         return action.tensor, 0.0
     nearest, tol = check_unitary(matrix, size, DEFAULT_ATOL, name) if strict else nearest_unitary(matrix, DEFAULT_ATOL)
-    # Each entry of a row that is taken for zero may be as large as tol.
-    return nearest.reshape(action.tensor.shape), math.sqrt(size) * tol
+    return nearest.reshape(action.tensor.shape), rounding_allowance(size, tol)
 
 
 def _on_logical_levels(gate: Gate, action: Action, tensor: Matrix) -> tuple[Matrix, dict[int, int]]:

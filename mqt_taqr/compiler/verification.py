@@ -11,7 +11,7 @@ import numpy as np
 from mqt.qudits.quantum_circuit.gates import MS, CEx, R, VirtRz
 
 from ..errors import TAQRError
-from ..synthesis.checks import Matrix
+from ..synthesis.checks import CHECK_TOLERANCE, Matrix
 from ..synthesis.options import Options, check_flag, check_levels
 from ..validation import is_finite_number
 from .host_gates import check_backend, check_circuit, is_local, parameters_of
@@ -25,7 +25,6 @@ if TYPE_CHECKING:
 
 MAX_AMPLITUDES = 1 << 22
 _STATES = 3
-_TOLERANCE = 1e-8
 _NATIVE = {"cex": CEx, "ms": MS}
 
 
@@ -48,7 +47,7 @@ class Report:
     forbidden: tuple[int, ...]
     non_native: tuple[int, ...]
     pulses: tuple[int, ...]
-    tolerance: float = _TOLERANCE
+    tolerance: float = CHECK_TOLERANCE
     entanglers: int = 0
 
     @property
@@ -122,7 +121,7 @@ def verify(
     difference = actual - permuted(expected, final)
     error = np.linalg.norm(difference.reshape(-1, states.shape[-1]), axis=0).max()
     if tolerance is None:
-        tolerance = _TOLERANCE + precision
+        tolerance = CHECK_TOLERANCE + precision
 
     forbidden, non_native, pulses, entanglers = [], [], [0] * len(sizes), 0
     for place, gate in enumerate(compiled.instructions):

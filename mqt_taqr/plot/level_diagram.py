@@ -13,11 +13,10 @@ from matplotlib.colors import Normalize
 from matplotlib.ticker import MaxNLocator
 from numpy.typing import NDArray
 
-from ..errors import TAQRError
 from ..graphs.reading import GraphLike, as_networkx
 from ..synthesis.result import Decomposition, check_result
 from .layout import Layout, layout_of
-from .style import COUNT_COLOURS, FEW_LEVELS, NAMED_LEVELS, axes, level_names
+from .style import COUNT_COLOURS, FEW_LEVELS, NAMED_LEVELS, axes, check_transitions, level_names
 
 Path: TypeAlias = NDArray[np.float64]
 """(point, x or y), from the lower end to the upper one."""
@@ -38,8 +37,7 @@ def transitions(result: Decomposition, graph: GraphLike, *, ax: Axes | None = No
     device = as_networkx(graph)
     names, layout = level_names(device, len(result.phases)), layout_of(device)
     uses = Counter(rotation[:2] for rotation in result.rotations)
-    if forbidden := [edge for edge in uses if not device.has_edge(*edge)]:
-        raise TAQRError(f"The result has a pulse on {forbidden[0]}, which is no transition of this graph.")
+    check_transitions(result, device.has_edge)
     ax = axes(ax, 4.5 + 0.22 * len(device), height_of(layout))
     idle = [_path(layout, a, b) for a, b in device.edges if (min(a, b), max(a, b)) not in uses]
     ax.add_collection(LineCollection(idle, colors="0.55", linestyles=":", linewidths=1))
@@ -97,9 +95,8 @@ def _clear_spots(paths: list[Path], idle: list[Path]) -> list[NDArray[np.float64
     if not paths:
         return []
     points = np.array(paths + idle)  # (path, point, x or y)
-    scaled = (
-        points / np.maximum(np.ptp(points, axis=(0, 1)), 1e-9) * [2, 1]
-    )  # A diagram is about twice as wide as high.
+    # A diagram is about twice as wide as it is high.
+    scaled = points / np.maximum(np.ptp(points, axis=(0, 1)), 1e-9) * [2, 1]
     inner = sorted(range(3, _POINTS - 3), key=lambda index: abs(index - _POINTS // 2))  # The middle wins a tie.
     spots = []
     for index, path in enumerate(paths):

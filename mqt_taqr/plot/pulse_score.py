@@ -11,8 +11,8 @@ from matplotlib.colors import Normalize
 
 from ..errors import TAQRError
 from ..graphs.reading import EdgeValue, GraphLike, as_networkx, check_edge_value, costed_edges, levels_and_edges
-from ..synthesis.result import Decomposition, check_result
-from .style import ANGLE_COLOURS, FEW_LEVELS, NAMED_LEVELS, axes, level_names
+from ..synthesis.result import Decomposition, check_result, counted_pulses
+from .style import ANGLE_COLOURS, FEW_LEVELS, NAMED_LEVELS, axes, check_transitions, level_names
 
 
 def score(
@@ -64,8 +64,7 @@ def _durations(result: Decomposition, graph: GraphLike | None, pi_time: EdgeValu
         raise TAQRError(f"pi_time names the edge attribute {pi_time!r}, so the graph must be given too.")
     edges = [(a, b, {}) for a, b in pairs] if graph is None else levels_and_edges(graph)[1]
     pi_times = {(a, b): value for a, b, value in costed_edges(edges, pi_time, "pi_time")}
-    if forbidden := pairs - pi_times.keys():
-        raise TAQRError(f"The result has a pulse on {min(forbidden)}, which is no transition of this graph.")
+    check_transitions(result, lambda a, b: (a, b) in pi_times)
     return [pi_times[a, b] * theta / math.pi for a, b, theta, _ in result.rotations]
 
 
@@ -84,7 +83,7 @@ def _draw_in_order(ax: Axes, result: Decomposition, columns: list[int]) -> Colle
     ax.add_collection(lines)
     colours = lines.to_rgba(np.repeat(np.asarray(lines.get_array()), 2))
     ax.scatter(ends[..., 0], ends[..., 1], color=colours, s=max(6, 6 * thickness**2), linewidths=0, zorder=3)
-    ax.set(xlim=(-1, length), xticks=[], xlabel=f"{_counted(result)}, played from left to right")
+    ax.set(xlim=(-1, length), xticks=[], xlabel=f"{counted_pulses(result)}, played from left to right")
     ax.spines["bottom"].set_visible(False)
     return lines
 
@@ -105,9 +104,5 @@ def _draw_in_time(ax: Axes, result: Decomposition, durations: list[float]) -> Co
         boxes.set_edgecolor("0.2")  # The outline parts neighbours, and keeps a very short pulse visible.
         ax.add_collection(boxes)
     total = times[-1] or 1.0
-    ax.set(xlim=(-0.01 * total, 1.01 * total), xlabel=f"time, in the unit of the π-times ({_counted(result)})")
+    ax.set(xlim=(-0.01 * total, 1.01 * total), xlabel=f"time, in the unit of the π-times ({counted_pulses(result)})")
     return lower
-
-
-def _counted(result: Decomposition) -> str:
-    return "1 pulse" if len(result.rotations) == 1 else f"{len(result.rotations)} pulses"

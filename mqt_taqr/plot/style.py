@@ -2,13 +2,17 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
 
+from ..errors import TAQRError
 from ..graphs.reading import GraphLike, level_labels
+from ..synthesis.result import Decomposition
 
 # Past these numbers of levels, text must be smaller, and then would overlap.
 FEW_LEVELS, NAMED_LEVELS = 10, 40
@@ -30,3 +34,10 @@ def axes(ax: Axes | None, width: float, height: float) -> Axes:
 def level_names(graph: GraphLike | None, size: int) -> list[str]:
     """Return each level's number, with its label if it has one."""
     return [f"{level}: {label}" if label else str(level) for level, label in enumerate(level_labels(graph, size))]
+
+
+def check_transitions(result: Decomposition, is_allowed: Callable[[int, int], bool]) -> None:
+    """Refuse to draw a result on a graph that lacks one of its transitions."""
+    for a, b, _, _ in result.rotations:
+        if not is_allowed(a, b):
+            raise TAQRError(f"The result has a pulse on {(a, b)}, which is no transition of this graph.")

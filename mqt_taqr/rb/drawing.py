@@ -16,7 +16,7 @@ from ..graphs.connectivity import describe_groups, mask_of
 from ..graphs.reading import GraphLike
 from ..synthesis.checks import Matrix, check_unitary
 from ..synthesis.decomposer import Decomposer
-from ..synthesis.kernel import before_phases, wrap
+from ..synthesis.kernel import before_phases, infidelity_of, wrap
 from ..synthesis.result import Decomposition, Rotation
 from ..validation import is_integer
 from .designs import random_gate
@@ -130,8 +130,10 @@ class Experiment:
         options = self._decompose.options
         owner = "the graph" if self._decompose.levels is None else "levels"
         nearest, tol = check_unitary(gate, len(self._levels), options.atol, "The interleaved gate", owner)
+        if tol == options.atol:
+            return nearest.copy()
         exact = replace(self._decompose, options=replace(options, atol=tol, relabel=False, infidelity=0.0))
-        return nearest.copy() if tol == options.atol else self._block(exact(nearest))
+        return exact(nearest).to_matrix()[np.ix_(self._levels, self._levels)]
 
     def sequence(self, slot: Slot) -> Sequence:
         """Return the sequence in one slot."""
@@ -176,8 +178,6 @@ class Experiment:
         )
         if all(result.infidelity == 0 for result in results):
             return whole
-        overlap = abs(np.trace(self._block(whole))) / len(self._levels)
-        return replace(whole, infidelity=max(0.0, float(1 - overlap**2)))
-
-    def _block(self, result: Decomposition) -> Matrix:
-        return result.to_matrix()[np.ix_(self._levels, self._levels)]
+        # Whole columns, so that population left on other levels counts.
+        played, wanted = whole.to_matrix(), np.eye(size, dtype=np.complex128)
+        return replace(whole, infidelity=infidelity_of(played[:, self._levels], wanted[:, self._levels]))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from functools import lru_cache
 from typing import Any, TypeAlias
 
@@ -23,6 +24,8 @@ PRINTED = 1e-6
 TYPED = 1e-2
 # Rounding noise adds up as rotations mix entries, so "zero" lies a little above the input's own error.
 NOISE_MARGIN = 5.0
+# The error up to which a check takes a compiled result for right, before any allowance for rounded gates.
+CHECK_TOLERANCE = 1e-8
 
 
 def as_dense(value: Any) -> Any:  # noqa: ANN401
@@ -108,6 +111,11 @@ def nearest_unitary(matrix: Matrix, atol: float) -> tuple[Matrix, float]:
     deviation = unitarity_defect(matrix)
     tol = max(atol, NOISE_MARGIN * deviation) if deviation <= PRINTED else atol
     return np.asarray(polar(matrix)[0], np.complex128), tol
+
+
+def rounding_allowance(size: int, tol: float) -> float:
+    """Return how far a compiled gate may be from a rounded one: each entry of a row taken for zero may reach `tol`."""
+    return math.sqrt(size) * tol
 
 
 def check_state(state: ArrayLike, size: int, atol: float) -> tuple[Matrix, float]:

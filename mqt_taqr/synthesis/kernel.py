@@ -168,3 +168,10 @@ def product(pulses: Iterable[Pulse], phases: Sequence[float]) -> Matrix:
         sin = -1j * np.exp(-1j * phi) * np.sin(theta / 2)
         zrot(flat, flat, np.cos(theta / 2), sin, size, a * size, 1, b * size, 1, 1, 1)
     return np.asarray(np.exp(1j * np.asarray(phases))[:, None] * flat.reshape(size, size))
+
+
+def infidelity_of(played: Matrix, wanted: Matrix) -> float:
+    """Return 1 - |tr(U†W)|²/k² for k orthonormal columns of each gate, in a form that keeps its digits when small."""
+    aligned = played * np.exp(1j * np.angle(np.vdot(played, wanted)))
+    loss = float(np.linalg.norm(aligned - wanted)) ** 2 / (2 * wanted.shape[1])  # 1 - |tr|/k
+    return float(loss * (2 - loss))

@@ -91,11 +91,14 @@ def check_result(result: object) -> None:
         raise TAQRError(f"result must be a Decomposition, as decompose returns it; got {type(result).__name__}.")
 
 
+def counted_pulses(result: Decomposition) -> str:
+    """Return "1 pulse", "2 pulses" and so on."""
+    return "1 pulse" if len(result.rotations) == 1 else f"{len(result.rotations)} pulses"
+
+
 def summary(result: Decomposition) -> str:
     """Return a result's figures on one line."""
-    count = len(result.rotations)
-    pulses = "1 pulse" if count == 1 else f"{count} pulses"
-    figures = [f"{len(result.phases)} levels", pulses, f"depth {result.depth}", f"cost {result.cost:g}"]
+    figures = [f"{len(result.phases)} levels", counted_pulses(result), f"depth {result.depth}", f"cost {result.cost:g}"]
     if result.duration is not None:
         figures.append(f"duration {result.duration:g}")
     if result.infidelity > 0:

@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..checks import Matrix
-from ..kernel import Pulse, wrap, zrot
+from ..kernel import Pulse, infidelity_of, wrap, zrot
 
 Floats = NDArray[np.float64]
 
@@ -31,11 +31,8 @@ class Target(NamedTuple):
     inputs: Sequence[int]
 
     def infidelity(self, played: Matrix) -> float:
-        """Return 1 - |tr(U†W)|²/k², in a form that keeps its digits when it is small."""
-        columns = played[:, self.inputs]
-        aligned = columns * np.exp(1j * np.angle(np.vdot(columns, self.columns)))
-        loss = float(np.linalg.norm(aligned - self.columns)) ** 2 / (2 * len(self.inputs))  # 1 - |tr|/k
-        return loss * (2 - loss)
+        """Return the infidelity of a played gate, on the levels that may be occupied."""
+        return infidelity_of(played[:, self.inputs], self.columns)
 
     def best_phases(self, played: Matrix) -> Floats:
         """Return the phases that, played after this gate, bring it nearest."""
