@@ -1,6 +1,8 @@
 """Sphinx settings. The pages are plain Markdown, so the menu is made here, from the lists in index.md."""
 
 import re
+import shutil
+from pathlib import Path
 
 from sphinx.application import Sphinx
 
@@ -21,6 +23,22 @@ nb_render_markdown_format = "myst"  # Notebooks show Markdown tables.
 smartquotes = False  # They would turn --levels into a dash.
 
 
+def copy_notebooks(app: Sphinx) -> None:
+    """Put the notebooks among the pages while the site is built, since Sphinx reads only one folder."""
+    remove_notebooks(app)
+    shutil.copytree(Path(app.srcdir).parent / "notebooks", Path(app.srcdir) / "notebooks")
+
+
+def remove_notebooks(app: Sphinx, _error: Exception | None = None) -> None:
+    """Remove the copies."""
+    shutil.rmtree(Path(app.srcdir) / "notebooks", ignore_errors=True)
+
+
+def link_to_copies(_app: Sphinx, _page: str, source: list[str]) -> None:
+    """Point links to a notebook at its copy, which is one folder nearer."""
+    source[0] = source[0].replace("../notebooks/", "notebooks/")
+
+
 def add_menu(_app: Sphinx, page: str, source: list[str]) -> None:
     """Give the index a hidden table of contents for each of its sections."""
     if page == "index":
@@ -30,5 +48,8 @@ def add_menu(_app: Sphinx, page: str, source: list[str]) -> None:
 
 
 def setup(app: Sphinx) -> None:
-    """Connect the menu."""
+    """Connect the notebooks and the menu."""
+    app.connect("builder-inited", copy_notebooks)
+    app.connect("build-finished", remove_notebooks)
+    app.connect("source-read", link_to_copies)
     app.connect("source-read", add_menu)

@@ -23,7 +23,7 @@ from .cli.running import run, run_installed
 ROOT = Path(__file__).parent.parent
 DOCS = ROOT / "docs"
 PAGES = [*sorted(ROOT.glob("*.md")), *sorted(DOCS.rglob("*.md"))]
-NOTEBOOKS = sorted((DOCS / "notebooks").glob("*.ipynb"))
+NOTEBOOKS = sorted((ROOT / "notebooks").glob("*.ipynb"))
 UPDATING = os.environ.get("UPDATE_MANUAL") == "1"
 
 _BODY = r"(?:(?!```).*\n)*"
