@@ -20,10 +20,10 @@ from ..synthesis.costs.bases import in_basis
 from ..synthesis.costs.prices import PricedGraph, basis_of, for_tolerance, is_timed
 from ..synthesis.kernel import Elimination, Solution
 from ..synthesis.methods.adaptive import clear_rows
-from ..synthesis.methods.playable import solve
-from ..synthesis.methods.spare import solve_state
 from ..synthesis.options import Options
 from ..synthesis.search.gathering import clear_rows_by_cost
+from ..synthesis.solving.playable import solve
+from ..synthesis.solving.spare import solve_state
 
 
 class CheckedGate(NamedTuple):

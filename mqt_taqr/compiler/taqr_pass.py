@@ -14,8 +14,8 @@ from ..graphs.reading import EdgeValue
 from ..names import DEFAULT_ATOL
 from ..synthesis.costs.bases import with_few_phases
 from ..synthesis.kernel import Solution
-from ..synthesis.methods.playable import solve
 from ..synthesis.options import Options, check_flag
+from ..synthesis.solving.playable import solve
 from .emission import native_gates
 from .hardware import Qudit, clear_owed_phases, read_qudit
 from .host_gates import GateName, check_backend, check_circuit, empty_copy, own_matrix

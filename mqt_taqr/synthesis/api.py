@@ -13,9 +13,9 @@ from ..validation import is_integer
 from .checks import check_state
 from .costs.prices import read_priced_graph
 from .decomposer import decompose_on
-from .methods.spare import solve_state
 from .options import Options, check_gate_levels
 from .result import Decomposition, finish
+from .solving.spare import solve_state
 
 
 def decompose(

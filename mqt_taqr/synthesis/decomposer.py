@@ -13,10 +13,10 @@ from ..graphs.graph import TransitionGraph
 from ..graphs.reading import GraphLike
 from .checks import check_unitary, confine_to_groups
 from .costs.prices import read_priced_graph
-from .methods.playable import solve
-from .methods.spare import solve_on_levels
 from .options import Options, check_gate_levels
 from .result import Decomposition, finish
+from .solving.playable import solve
+from .solving.spare import solve_on_levels
 
 _OPTION_NAMES = (*(field.name for field in fields(Options) if field.name != "entangler"), "levels")
 

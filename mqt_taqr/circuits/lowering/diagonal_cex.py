@@ -14,8 +14,8 @@ import numpy as np
 from ...graphs.connectivity import mask_of
 from ...graphs.graph import TransitionGraph
 from ...graphs.trees import Link, gathering_tree
+from .level_moves import Router
 from .phase_tables import PairRotation, Phases, commonest, is_zero, rotations_along, split_columns, star_links
-from .routing import Router
 from .steps import HADAMARD, CEx, Local, Step, on_levels
 
 

@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...graphs.graph import TransitionGraph
+from .level_moves import Router
 from .phase_tables import (
     PairRotation,
     Phases,
@@ -23,7 +24,6 @@ from .phase_tables import (
     split_columns,
     star_links,
 )
-from .routing import Router
 from .steps import HADAMARD, Local, Step, on_levels, xx_rotation
 
 # The MS gates of `_echo`.

@@ -22,10 +22,10 @@ from ..kernel import Elimination, Move, Solution
 from ..methods.adaptive import is_optimal, looks_generic, solve_adaptive, solve_relabelled
 from ..methods.weak import has_faint_entries
 from .beam import Beam
-from .lines import cheapest_moves, default_width
 from .normal_form import GRID, normal_form
 from .permutations import MAX_EXACT_LEVELS, cheapest_swaps
 from .scoring import Ranking, nearest_mapping, rankings
+from .strips import cheapest_moves, default_width
 
 # The default search runs narrow beams first, and wide ones for as long as they pay.
 _NARROW_WIDTHS = (4, 32)

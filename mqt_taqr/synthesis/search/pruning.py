@@ -14,8 +14,8 @@ from ...graphs.graph import TransitionGraph
 from ..checks import Matrix
 from ..costs.prices import PricedGraph, Tariff
 from ..kernel import Pulse, Solution, product
-from .lines import cheapest_moves, default_width, play_moves, solve_by_cost
 from .refit import Target, fit_of
+from .strips import cheapest_moves, default_width, play_moves, solve_by_cost
 
 MAX_REFITTED_LEVELS = 12
 # The most promising pulses, which are each dropped on trial.

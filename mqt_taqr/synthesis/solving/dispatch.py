@@ -9,10 +9,10 @@ from ..checks import Matrix
 from ..costs.choice import cheapest
 from ..costs.prices import PricedGraph, basis_of, is_timed
 from ..kernel import Solution
+from ..methods.adaptive import relabelled_by, solve_adaptive, solve_relabelled
+from ..methods.square import solve_square
 from ..options import Options
 from ..static import solve_static
-from .adaptive import relabelled_by, solve_adaptive, solve_relabelled
-from .square import solve_square
 
 
 def solve_freely(matrix: Matrix, graph: TransitionGraph, tol: float, options: Options) -> Solution:
@@ -29,8 +29,8 @@ def solve_freely(matrix: Matrix, graph: TransitionGraph, tol: float, options: Op
 
 
 def _by_true_cost(matrix: Matrix, graph: PricedGraph, tol: float, *, relabel: bool) -> list[Solution]:
-    from ..search.lines import solve_by_cost
     from ..search.scoring import nearest_mapping
+    from ..search.strips import solve_by_cost
 
     solutions = [solve_by_cost(matrix, graph, tol)]
     if relabel and is_timed(graph) and len(graph.groups) == 1 and graph.size > 1:

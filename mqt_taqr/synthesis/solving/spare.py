@@ -22,9 +22,9 @@ from ..costs.bases import in_basis
 from ..costs.choice import cheapest
 from ..costs.prices import basis_of, for_tolerance, is_timed
 from ..kernel import Elimination, Pulse, Solution, before_phases, inverted, product
+from ..methods.adaptive import clear_rows
 from ..options import Options
 from ..search.gathering import clear_rows_by_cost
-from .adaptive import clear_rows
 from .dispatch import solve_freely
 from .playable import playable
 

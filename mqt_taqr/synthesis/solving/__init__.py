@@ -1,0 +1,1 @@
+"""The choice among `methods/` and `search/`, and what turns its result into one that a device can play."""
