@@ -21,7 +21,7 @@ zrot: Callable[..., object] = lapack.zrot
 Pulse: TypeAlias = tuple[int, int, float, float]
 """(lev_a, lev_b, theta, phi)."""
 Step: TypeAlias = tuple[int, int, int]
-"""The paper's (r, z, p): in row r, move the entry of level z onto the pivot level p."""
+"""The paper's (r, z, p): in the strip r, a row or a column, move the entry of level z onto the pivot level p."""
 
 
 class Move(NamedTuple):
@@ -94,19 +94,19 @@ class Elimination:
         """Rotate columns of `view`, which lie in `_flat` at `starts` with this `stride`.
 
         LAPACK finds a real c and a complex s for which the columns p and z become c·p + s·z and c·z - s*·p, with a
-        zero in the chosen line of z. That is the pulse with c = cos(θ/2), and s = i·e^{iφ}·sin(θ/2) if p is the lower
+        zero in the chosen strip of z. That is the pulse with c = cos(θ/2), and s = i·e^{iφ}·sin(θ/2) if p is the lower
         level, or i·e^{-iφ}·sin(θ/2) if it is the higher one.
         """
         # The hot loop: Python scalars for the angles, and LAPACK in place for the matrix.
         flat, tol, length, entry, add = self._flat, self.tol, len(view), view.item, pulses.append
         faint = sqrt(tol)
-        for line, level, pivot in steps:
-            unwanted = entry(line, level)
+        for strip, level, pivot in steps:
+            unwanted = entry(strip, level)
             if abs(unwanted) <= faint:
                 if abs(unwanted) <= tol:
                     continue
                 self.met_faint = True
-            cos, sin, _ = zlartg(entry(line, pivot), unwanted)
+            cos, sin, _ = zlartg(entry(strip, pivot), unwanted)
             zrot(flat, flat, cos, sin, length, starts[pivot], stride, starts[level], stride, 1, 1)
             # Adding to 0.0 turns -0.0 into 0.0, so that the sign of a zero does not decide the angle.
             if pivot < level:

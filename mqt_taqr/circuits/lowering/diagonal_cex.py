@@ -14,7 +14,7 @@ import numpy as np
 from ...graphs.connectivity import mask_of
 from ...graphs.graph import TransitionGraph
 from ...graphs.trees import Link, gathering_tree
-from .level_moves import Router
+from .level_moves import LevelMover
 from .phase_tables import PairRotation, Phases, commonest, is_zero, rotations_along, split_columns, star_links
 from .steps import HADAMARD, CEx, Local, Step, on_levels
 
@@ -53,28 +53,28 @@ def cex_steps(
     rotations: Sequence[PairRotation], graphs: Sequence[TransitionGraph], tol: float
 ) -> tuple[list[Step], Phases]:
     """Return the steps that play these rotations up to one-qudit phases, and the table that they really play."""
-    router = Router(graphs[1])
+    mover = LevelMover(graphs[1])
     played = np.zeros((graphs[0].size, graphs[1].size))
     steps: list[Step] = []
     waiting = list(rotations)
     while waiting:  # The rotations commute, so the nearest one goes first.
-        costs = [router.cost_to_join(plus, minus) for plus, minus, _ in waiting]
+        costs = [mover.cost_to_join(plus, minus) for plus, minus, _ in waiting]
         plus, minus, angles = waiting.pop(costs.index(min(costs)))
-        steps.append(Local(1, router.join(plus, minus)))
-        if router.site_of[plus] > router.site_of[minus]:
+        steps.append(Local(1, mover.join(plus, minus)))
+        if mover.site_of[plus] > mover.site_of[minus]:
             plus, minus, angles = minus, plus, -angles
-        sites = router.site_of[plus], router.site_of[minus]
+        sites = mover.site_of[plus], mover.site_of[minus]
 
         relative, counts = _counts_by_level(angles, tol)
         if len(angles) < sum(counts):
             # One CEx for every control level. R(π, α) is the phases ±α - π/2 and a swap, which is left in place.
             steps += [CEx(0, 1, level, *sites, angle % tau) for level, angle in enumerate(angles.tolist())]
-            router.swap_sites(*sites)
+            mover.swap_sites(*sites)
             played[:, [plus, minus]] += np.stack([angles, -angles], axis=1) - pi / 2
         else:
             steps += _level_by_level(relative, counts, sites, graphs[1].size)
             played[:, [plus, minus]] += np.stack([relative, -relative], axis=1)
-    return [*steps, Local(1, router.restore())], played
+    return [*steps, Local(1, mover.restore())], played
 
 
 def _level_by_level(angles: Phases, counts: list[int], sites: tuple[int, int], size: int) -> list[Step]:

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...graphs.graph import TransitionGraph
-from .level_moves import Router
+from .level_moves import LevelMover
 from .phase_tables import (
     PairRotation,
     Phases,
@@ -91,27 +91,27 @@ def ms_steps(
         waiting += blocks
         played[:, [rotation.plus, rotation.minus]] += np.stack([angles, -angles], axis=1)
 
-    routers = [Router(graph) for graph in graphs]
+    movers = [LevelMover(graph) for graph in graphs]
     steps: list[Step] = []
     while waiting:  # The blocks commute, so the nearest one goes first.
         costs = [
-            routers[0].cost_to_lower(*block[0].pairs[0]) + routers[1].cost_to_lower(*block[0].pairs[1])
+            movers[0].cost_to_lower(*block[0].pairs[0]) + movers[1].cost_to_lower(*block[0].pairs[1])
             for block in waiting
         ]
         for coupling in waiting.pop(costs.index(min(costs))):
-            steps += _coupling_steps(coupling, routers)
-    return steps + [Local(qudit, router.restore()) for qudit, router in enumerate(routers)], played
+            steps += _coupling_steps(coupling, movers)
+    return steps + [Local(qudit, mover.restore()) for qudit, mover in enumerate(movers)], played
 
 
-def _coupling_steps(coupling: _Coupling, routers: Sequence[Router]) -> list[Step]:
-    sizes = [len(router.site_of) for router in routers]
+def _coupling_steps(coupling: _Coupling, movers: Sequence[LevelMover]) -> list[Step]:
+    sizes = [len(mover.site_of) for mover in movers]
     theta = -2 * coupling.angle
     moves: list[Step] = []
     hadamards: list[Step] = []
-    for qudit, (router, (plus, minus)) in enumerate(zip(routers, coupling.pairs, strict=True)):
-        moves.append(Local(qudit, router.lower(plus, minus)))
+    for qudit, (mover, (plus, minus)) in enumerate(zip(movers, coupling.pairs, strict=True)):
+        moves.append(Local(qudit, mover.lower(plus, minus)))
         if qudit == 0 or not coupling.flips:
             hadamards.append(Local(qudit, on_levels(sizes[qudit], (0, 1), HADAMARD)))
-            if router.site_of[plus] == 1:
+            if mover.site_of[plus] == 1:
                 theta = -theta
     return moves + hadamards + xx_rotation(theta, sizes) + hadamards

@@ -13,7 +13,7 @@ from ...graphs.trees import Tree, gathering_tree
 from ...synthesis.checks import Matrix
 
 
-class Router:
+class LevelMover:
     """Tracks the site, or physical level, on which each level of one qudit is for now."""
 
     def __init__(self, graph: TransitionGraph) -> None:

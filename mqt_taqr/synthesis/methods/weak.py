@@ -67,7 +67,7 @@ class _RelativeElimination(Elimination):
             a, b, theta, _ = pulses[-1]
             pair = [a, b]
             kept, moved = cos(theta / 2), sin(theta / 2)
-            terms[:, pair] = np.minimum(terms[:, pair] @ [[kept, moved], [moved, kept]], 1.0)  # (lines, 2)
+            terms[:, pair] = np.minimum(terms[:, pair] @ [[kept, moved], [moved, kept]], 1.0)  # (strips, 2)
             cancelled = np.abs(view[:, pair]) <= np.minimum(_CANCELLED * terms[:, pair], self._largest_zero)
             view[:, pair] = np.where(cancelled, 0.0, view[:, pair])
 

@@ -17,7 +17,7 @@ from ..costs.prices import PricedGraph
 from ..kernel import Move
 from .scoring import Floats, Integers, Ranking, Scorer, power_of, relative_costs
 
-# Lines scored at once. This bounds the working memory at any width, and keeps it in the processor's cache.
+# Strips scored at once. This bounds the working memory at any width, and keeps it in the processor's cache.
 _CHUNK = 12_000
 # Moves played for each place in the beam, because many lead to the same state.
 _OVERSAMPLING = 3
@@ -52,13 +52,13 @@ class Beam:
         self._priced = graph if isinstance(graph, PricedGraph) else None
         self._work_per_cost = self._edge_work.sum() / (self._edge_costs.sum() or 1.0)
         self._recent_fingerprints = [_fingerprints(starts)]
-        self._history: list[Integers] = []  # For each step, the (parent, side, line, level, pivot) of each state.
+        self._history: list[Integers] = []  # For each step, the (parent, side, strip, level, pivot) of each state.
 
     def advance(self, budget: float) -> bool:
         """Add one pulse to the states, spending less than `budget` in all. Return whether any state is left."""
-        parent, side, edge, line, pivot_end = self._best_moves(budget)
+        parent, side, edge, strip, pivot_end = self._best_moves(budget)
         pivot, level = self._edge_levels[edge, pivot_end], self._edge_levels[edge, 1 - pivot_end]
-        matrices, theta = _play(self.matrices[parent], side, line, level, pivot)
+        matrices, theta = _play(self.matrices[parent], side, strip, level, pivot)
         if self._priced:
             move_costs = self._priced.pulse_costs(edge, theta)
             move_work = self._work_per_cost * move_costs
@@ -70,7 +70,7 @@ class Beam:
         self.was_full |= len(new) > self._width or len(parent) == _OVERSAMPLING * self._width
         keep = new[: self._width]
         self._recent_fingerprints = [*self._recent_fingerprints[-2:], fingerprints[keep]]
-        self._history.append(np.stack([parent, side, line, level, pivot], axis=1)[keep])
+        self._history.append(np.stack([parent, side, strip, level, pivot], axis=1)[keep])
         self.matrices = matrices[keep]
         self.costs = self.costs[parent[keep]] + move_costs[keep]
         self._spent_work = self._spent_work[parent[keep]] + move_work[keep]
@@ -87,8 +87,8 @@ class Beam:
         """Return the start that a state came from, and the moves that led to it."""
         moves = []
         for table in reversed(self._history):
-            state, side, line, level, pivot = table[state].tolist()
-            moves.append(Move(side == _END, (line, level, pivot)))
+            state, side, strip, level, pivot = table[state].tolist()
+            moves.append(Move(side == _END, (strip, level, pivot)))
         return state, moves[::-1]
 
     def _first_of_new_states(self, fingerprints: NDArray[np.int64]) -> Integers:
@@ -98,7 +98,7 @@ class Beam:
         return np.sort(first[first >= len(recent)]) - len(recent)
 
     def _best_moves(self, budget: float) -> tuple[Integers, ...]:
-        """Return (state, side, edge, line, pivot's end of the edge) for the best moves, best first."""
+        """Return (state, side, edge, strip, pivot's end of the edge) for the best moves, best first."""
         count, size = self.matrices.shape[:2]
         shape = (count, len(self._sides), len(self._edge_costs), size, 2)
         wanted = _OVERSAMPLING * self._width
@@ -120,56 +120,56 @@ class Beam:
         return np.unravel_index(moves[np.argsort(scores, kind="stable")], shape)
 
     def _scores(self, states: slice, budget: float) -> Floats:
-        """Return work spent plus work left for the moves of some states, as (state, side, edge, line, end)."""
+        """Return work spent plus work left for the moves of some states, as (state, side, edge, strip, end)."""
         matrices = self.matrices[states]
         count, size = matrices.shape[:2]
-        by_line = np.stack([_by_line(matrices, side) for side in self._sides], axis=1)  # (state, side, line, level)
-        outcomes = self._scorer.work_left(by_line.reshape(-1, size, size).transpose(1, 2, 0).copy())
+        by_strip = np.stack([_by_strip(matrices, side) for side in self._sides], axis=1)  # (state, side, strip, level)
+        outcomes = self._scorer.work_left(by_strip.reshape(-1, size, size).transpose(1, 2, 0).copy())
 
         scores = np.empty((count, len(self._sides), len(self._edge_costs), size, 2))
         for end, work_left in enumerate(outcomes):
-            costs, work = self._prices(by_line, end)
+            costs, work = self._prices(by_strip, end)
             affordable = self.costs[states, None, None, None] + costs < budget
             spent = np.where(affordable, self._spent_work[states, None, None, None] + work, np.inf)
             np.add(work_left.T.reshape(scores.shape[:-1]), spent, out=scores[..., end])
         return scores
 
-    def _prices(self, by_line: Matrix, end: int) -> tuple[Floats, Floats]:
-        """Return the cost of gathering a line on one end of an edge, and the same in the ranking's units.
+    def _prices(self, by_strip: Matrix, end: int) -> tuple[Floats, Floats]:
+        """Return the cost of gathering a strip on one end of an edge, and the same in the ranking's units.
 
-        Both broadcast to (state, side, edge, line).
+        Both broadcast to (state, side, edge, strip).
         """
         if not self._priced:
             return self._edge_costs[:, None], self._edge_work[:, None]
-        magnitudes = np.abs(by_line).swapaxes(2, 3)  # (state, side, level, line)
+        magnitudes = np.abs(by_strip).swapaxes(2, 3)  # (state, side, level, strip)
         kept, lost = magnitudes[:, :, self._edge_levels[:, end]], magnitudes[:, :, self._edge_levels[:, 1 - end]]
         costs = self._priced.pulse_costs(np.arange(len(self._edge_costs))[:, None], 2 * np.arctan2(lost, kept))
         return costs, self._work_per_cost * costs
 
 
-def _by_line(matrices: Matrix, side: int) -> Matrix:
-    """Return a view with the axes (state, line, level)."""
+def _by_strip(matrices: Matrix, side: int) -> Matrix:
+    """Return a view with the axes (state, strip, level)."""
     return matrices if side == _START else matrices.transpose(0, 2, 1)
 
 
-def _play(matrices: Matrix, side: Integers, line: Integers, level: Integers, pivot: Integers) -> tuple[Matrix, Floats]:
+def _play(matrices: Matrix, side: Integers, strip: Integers, level: Integers, pivot: Integers) -> tuple[Matrix, Floats]:
     """Play one move on each matrix, in place, up to phases that no later move depends on. Return them, and each θ.
 
-    With (c, s) the line's entries on the pivot p and the level z, scaled to norm 1, p becomes c*·p + s*·z and z
+    With (c, s) the strip's entries on the pivot p and the level z, scaled to norm 1, p becomes c*·p + s*·z and z
     becomes c·z - s·p.
     """
     theta = np.empty(len(matrices))
     for which_side in (_START, _END):
         chosen = np.flatnonzero(side == which_side)
-        by_line = _by_line(matrices, which_side)
-        kept, lost = by_line[chosen, :, pivot[chosen]], by_line[chosen, :, level[chosen]]  # (move, line)
-        own_line = np.arange(len(chosen)), line[chosen]
-        cos, sin = kept[own_line][:, None], lost[own_line][:, None]
+        by_strip = _by_strip(matrices, which_side)
+        kept, lost = by_strip[chosen, :, pivot[chosen]], by_strip[chosen, :, level[chosen]]  # (move, strip)
+        own_strip = np.arange(len(chosen)), strip[chosen]
+        cos, sin = kept[own_strip][:, None], lost[own_strip][:, None]
         norm = np.hypot(np.abs(cos), np.abs(sin))
         cos, sin = cos / norm, sin / norm
         theta[chosen] = 2 * np.arctan2(np.abs(sin), np.abs(cos))[:, 0]
-        by_line[chosen, :, pivot[chosen]] = cos.conj() * kept + sin.conj() * lost
-        by_line[chosen, :, level[chosen]] = cos * lost - sin * kept
+        by_strip[chosen, :, pivot[chosen]] = cos.conj() * kept + sin.conj() * lost
+        by_strip[chosen, :, level[chosen]] = cos * lost - sin * kept
     return matrices, theta
 
 

@@ -1,4 +1,4 @@
-"""The cheapest way to gather one line of a matrix onto a level, when the cost of a pulse depends on its angle.
+"""The cheapest way to gather one strip of a matrix onto a level, when the cost of a pulse depends on its angle.
 
 Only the power |entry|² of each level matters. A pulse that moves the power s onto a level that holds p has
 θ = 2·atan(√(s/p)), so the cost depends on the tree, and on the order in which each level takes in its children.

@@ -31,13 +31,13 @@ from .strips import cheapest_moves, default_width
 _NARROW_WIDTHS = (4, 32)
 _WIDE = 256
 _MAX_DEFAULT_WIDTH = 1000
-# What the widest default beam may spend, in units of about one comparison of two lines.
+# What the widest default beam may spend, in units of about one comparison of two strips.
 _WORK = 50_000_000
 # Scoring one state holds T·d² comparisons, and a beam holds a few times width·d² entries.
 _MAX_STATE_SIZE = 1 << 22
 _MAX_BEAM_SIZE = 1 << 25
-# What the beam over lines may spend: about a second.
-_LINE_WORK = 500_000
+# What the beam over strips may spend: about a second.
+_STRIP_WORK = 500_000
 # Up to this many levels, relabelling starts from every order of the output levels.
 _ALL_ORDERS = 5
 # Pulses magnify the rounding of a normal form, so there "zero" must lie well above it.
@@ -131,7 +131,7 @@ def _has_shortcut(matrix: Matrix, graph: TransitionGraph, tol: float) -> bool:
     for by_level in (matrix, matrix.T):
         for a, b, _ in graph.edges:
             products = np.outer(by_level[a], by_level[b])
-            minors = products - products.T  # (line, line), with zeros on the diagonal.
+            minors = products - products.T  # (strip, strip), with zeros on the diagonal.
             if np.count_nonzero(np.abs(minors) <= max(tol, 1e-14)) > graph.size:
                 return True
     return False
@@ -160,7 +160,7 @@ class _Search:
             return
         is_generic = _is_generic(self._matrix, graph, self._tol, self._best)
         if is_timed(graph):
-            self._clear_lines(self._own_order)
+            self._clear_strips(self._own_order)
             if is_generic:
                 return
         nonzero = np.abs(self._matrix) > self._tol
@@ -178,7 +178,7 @@ class _Search:
         greedy = self.offer(Route(None, ()))
         if is_timed(graph):
             if len(graph.groups) == 1:
-                self._clear_lines(tuple(nearest_mapping(self._matrix, graph)))
+                self._clear_strips(tuple(nearest_mapping(self._matrix, graph)))
             if _is_generic(self._matrix, graph, self._tol, greedy):
                 return
         # A pulse at the end of the gate needs to know the order, so the beam that finds orders is one-sided.
@@ -192,10 +192,10 @@ class _Search:
             mappings = list(dict.fromkeys(tuple(mapping) for mapping in promising))
         self._widen(mappings, rankings(graph))
 
-    def _clear_lines(self, mapping: tuple[int, ...]) -> None:
+    def _clear_strips(self, mapping: tuple[int, ...]) -> None:
         """Search among the orders of rows and columns, with the output levels in this order."""
         assert isinstance(self._graph, PricedGraph)
-        width = self._width or default_width(self._graph, _LINE_WORK)
+        width = self._width or default_width(self._graph, _STRIP_WORK)
         self.offer(Route(mapping, cheapest_moves(self._matrix[np.argsort(mapping)], self._graph, self._tol, width)[0]))
 
     def _widen(self, mappings: Sequence[tuple[int, ...]] | None, guesses: Sequence[Ranking]) -> None:

@@ -32,13 +32,13 @@ def normal_form(matrix: Matrix, tol: float) -> Matrix:
     partner = np.zeros(2 * size, np.intp)
     waiting = list(range(2 * size))
     while waiting:
-        line = waiting.pop(int(best_link[waiting].argmax()))
-        if best_link[line] > -np.inf:
-            row, column = sorted((line, int(partner[line])))
-            entry = factors[partner[line]] * matrix[row, column - size]
-            factors[line] = entry.conjugate() / abs(entry)
-        stronger = links[line] > best_link
-        best_link[stronger], partner[stronger] = links[line, stronger], line
+        strip = waiting.pop(int(best_link[waiting].argmax()))
+        if best_link[strip] > -np.inf:
+            row, column = sorted((strip, int(partner[strip])))
+            entry = factors[partner[strip]] * matrix[row, column - size]
+            factors[strip] = entry.conjugate() / abs(entry)
+        stronger = links[strip] > best_link
+        best_link[stronger], partner[stronger] = links[strip, stronger], strip
 
     phased = factors[:size, None] * matrix * factors[size:]
     return np.asarray(np.round(phased / GRID) * GRID + 0.0)  # Adding 0.0 turns -0.0 into 0.0.

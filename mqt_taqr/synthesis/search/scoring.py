@@ -1,12 +1,12 @@
 """Guessing how much work each possible pulse would leave, without playing any of them.
 
-A line is a row of the matrix for a pulse at the start of the gate, and a column for one at the end. Take the entries
-u and v that a line has on the levels a and b of a transition as a Bloch vector
+A strip is a row of the matrix for a pulse at the start of the gate, and a column for one at the end. Take the entries
+u and v that a strip has on the levels a and b of a transition as a Bloch vector
 
     n = (2 Re u·v*, 2 Im u·v*, |u|² - |v|²) / p,    with the power p = |u|² + |v|².
 
-A pulse turns the vectors of all lines alike. The one that gathers a line on a turns its vector to +z. So it also
-gathers every line with a parallel vector on a, and every line with an opposite vector on b.
+A pulse turns the vectors of all strips alike. The one that gathers a strip on a turns its vector to +z. So it also
+gathers every strip with a parallel vector on a, and every strip with an opposite vector on b.
 
 Arrays here have the matrix as their last axis, because NumPy is fast along a long axis and d is small.
 """
@@ -89,20 +89,20 @@ class Scorer:
         self._ranking = ranking
         self._zero_power = tol**2
         self._same_component = max(_ROUNDING, 4 * np.sqrt(graph.size) * tol)
-        # Each of these has the shape (line, edge).
+        # Each of these has the shape (strip, edge).
         self._nonzero_a, self._nonzero_b = ranking.nonzero[:, self._a], ranking.nonzero[:, self._b]
         self._mean_mass = (ranking.mass[:, self._a] + ranking.mass[:, self._b]) / 2
         self._mass_slope = (ranking.mass[:, self._a] - ranking.mass[:, self._b]) / 2
 
     def work_left(self, matrices: Matrix) -> tuple[Floats, Floats]:
-        """Return the work left by gathering each line on a, and by gathering it on b.
+        """Return the work left by gathering each strip on a, and by gathering it on b.
 
         Args:
-            matrices: The shape (line, level, matrix).
+            matrices: The shape (strip, level, matrix).
 
         Returns:
-            Two arrays of the shape (line, edge, matrix). They hold infinity for a pulse that zeroes nothing new, or
-            that an earlier line stands for.
+            Two arrays of the shape (strip, edge, matrix). They hold infinity for a pulse that zeroes nothing new, or
+            that an earlier strip stands for.
         """
         power = power_of(matrices)
         on_a, on_b = power.take(self._a, axis=1), power.take(self._b, axis=1)
@@ -123,20 +123,20 @@ class Scorer:
         return to_a, to_b
 
     def _work_without_zeros(self, power: Floats, pair_power: Floats, occupied: Flags) -> Floats:
-        """Return the work left, as (edge, matrix), if a pulse shared each line's power evenly between a and b.
+        """Return the work left, as (edge, matrix), if a pulse shared each strip's power evenly between a and b.
 
-        That is the work on all other levels, plus Σ_lines (nonzero_a + nonzero_b)·[p > 0] + p·(mass_a + mass_b)/2.
+        That is the work on all other levels, plus Σ_strips (nonzero_a + nonzero_b)·[p > 0] + p·(mass_a + mass_b)/2.
         """
         nonzero, mass = self._ranking
-        on_level = _sum_lines(nonzero, power > self._zero_power) + _sum_lines(mass, power)  # (level, matrix)
+        on_level = _sum_strips(nonzero, power > self._zero_power) + _sum_strips(mass, power)  # (level, matrix)
         elsewhere = on_level.sum(axis=0) - on_level[self._a] - on_level[self._b]
-        on_pair = _sum_lines(self._nonzero_a + self._nonzero_b, occupied) + _sum_lines(self._mean_mass, pair_power)
+        on_pair = _sum_strips(self._nonzero_a + self._nonzero_b, occupied) + _sum_strips(self._mean_mass, pair_power)
         return np.asarray(elsewhere + on_pair)
 
     def _mass_tilt(self, bloch: Floats, spin: Floats) -> Floats:
-        """Return what gathering each line r on a adds to the mass term; gathering it on b adds the negative.
+        """Return what gathering each strip r on a adds to the mass term; gathering it on b adds the negative.
 
-        Line s then has the power p_s·(1 ± n_r·n_s)/2 on a and on b, so the term is
+        Strip s then has the power p_s·(1 ± n_r·n_s)/2 on a and on b, so the term is
 
             n_r · Σ_s p_s·n_s·(mass_a - mass_b)/2.
         """
@@ -144,16 +144,16 @@ class Scorer:
         return np.asarray(np.einsum("xlem,xem->lem", bloch, pull))
 
     def _zeros_made(self, bloch: Floats, occupied: Flags) -> tuple[Floats, Floats, Flags]:
-        """Return the summed `nonzero` of the zeros that gathering each line on a makes, and on b.
+        """Return the summed `nonzero` of the zeros that gathering each strip on a makes, and on b.
 
-        Lines whose vectors lie on one axis form a family, which one pulse gathers. The sums are right for the first
-        line of each family, which the third array marks.
+        Strips whose vectors lie on one axis form a family, which one pulse gathers. The sums are right for the first
+        strip of each family, which the third array marks.
         """
         component = np.einsum("x,xlem->lem", _AXIS, bloch)
         leader = self._first_alike(np.where(occupied, np.abs(component), -1.0).astype(np.float32))
-        # The place of each line's leader in a flattened (line, edge, matrix) array.
-        per_line = component[0].size
-        place = leader * per_line + np.arange(per_line).reshape(component[0].shape)
+        # The place of each strip's leader in a flattened (strip, edge, matrix) array.
+        per_strip = component[0].size
+        place = leader * per_strip + np.arange(per_strip).reshape(component[0].shape)
         parallel = component * component.take(place) > 0
 
         def family_sums(if_parallel: Floats, if_opposite: Floats) -> Floats:
@@ -166,15 +166,15 @@ class Scorer:
         return family_sums(self._nonzero_b, self._nonzero_a), family_sums(self._nonzero_a, self._nonzero_b), first
 
     def _first_alike(self, values: NDArray[np.float32]) -> Integers:
-        """Return for each line the first line with the same value. Both arrays are (line, edge, matrix)."""
+        """Return for each strip the first strip with the same value. Both arrays are (strip, edge, matrix)."""
         size = len(values)
-        gaps = values[:, None] - values  # (other line, line, edge, matrix)
+        gaps = values[:, None] - values  # (other strip, strip, edge, matrix)
         alike = np.abs(gaps, out=gaps) <= np.float32(self._same_component)
-        # Along this axis a maximum is much faster than argmax, so the first line gets the highest number.
+        # Along this axis a maximum is much faster than argmax, so the first strip gets the highest number.
         countdown = np.arange(size, 0, -1, dtype=np.min_scalar_type(size))[:, None, None, None]
         return np.asarray(size - (alike * countdown).max(axis=0), np.intp)
 
 
-def _sum_lines(weights: Floats, values: Floats | Flags) -> Floats:
-    """Return Σ_line weights[line, k]·values[line, k, matrix], as (k, matrix)."""
+def _sum_strips(weights: Floats, values: Floats | Flags) -> Floats:
+    """Return Σ_strip weights[strip, k]·values[strip, k, matrix], as (k, matrix)."""
     return np.asarray(np.einsum("lk,lkm->km", weights, values.astype(float, copy=False)))

@@ -1,6 +1,6 @@
 """Elimination by true cost: a beam whose move clears one whole row or column.
 
-Choosing lines by their own cost alone drops the hubs early, which makes every later line dear. So each choice is also
+Choosing strips by their own cost alone drops the hubs early, which makes every later strip dear. So each choice is also
 charged what the levels that it leaves would cost, for an even matrix and in the order of the static scheme.
 """
 
@@ -25,7 +25,7 @@ from .gathering import Gathering, spanning_links
 _MAX_SIZE = 20_000
 # The next levels of the static scheme that compete to go first.
 _MAX_RIVALS = 8
-# Lines whose trees are improved, for each place in the beam.
+# Strips whose trees are improved, for each place in the beam.
 _OVERSAMPLING = 3
 # The beam of the default method.
 _DEFAULT_WIDTH, _DEFAULT_WORK = 4, 12_000
@@ -104,9 +104,9 @@ def _options(state: _State, graph: PricedGraph, tol: float) -> list[_Option]:
     power = np.abs(state.matrix) ** 2
     power[power <= tol**2] = 0.0
     return [
-        _Option(state, level, late, Gathering(graph, group, level, links, line.tolist()), outlook)
+        _Option(state, level, late, Gathering(graph, group, level, links, strip.tolist()), outlook)
         for level, group, links, outlook in _next_levels(graph, state.remaining)
-        for late, line in ((False, power[level]), (True, power[:, level]))
+        for late, strip in ((False, power[level]), (True, power[:, level]))
     ]
 
 
@@ -134,7 +134,7 @@ def _in_turn(graph: PricedGraph, remaining: int) -> list[int]:
 
 @lru_cache(maxsize=1 << 15)
 def _outlook(graph: PricedGraph, remaining: int) -> float:
-    """Return the cost of clearing these levels, if every line had the same power on all of them."""
+    """Return the cost of clearing these levels, if every strip had the same power on all of them."""
     levels = _in_turn(graph, remaining)
     if not levels:
         return 0.0

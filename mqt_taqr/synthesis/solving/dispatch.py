@@ -12,6 +12,9 @@ from ..kernel import Solution
 from ..methods.adaptive import relabelled_by, solve_adaptive, solve_relabelled
 from ..methods.square import solve_square
 from ..options import Options
+from ..search.method import solve_search
+from ..search.scoring import nearest_mapping
+from ..search.strips import solve_by_cost
 from ..static import solve_static
 
 
@@ -29,9 +32,6 @@ def solve_freely(matrix: Matrix, graph: TransitionGraph, tol: float, options: Op
 
 
 def _by_true_cost(matrix: Matrix, graph: PricedGraph, tol: float, *, relabel: bool) -> list[Solution]:
-    from ..search.scoring import nearest_mapping
-    from ..search.strips import solve_by_cost
-
     solutions = [solve_by_cost(matrix, graph, tol)]
     if relabel and is_timed(graph) and len(graph.groups) == 1 and graph.size > 1:
         mapping = nearest_mapping(matrix, graph)
@@ -43,8 +43,6 @@ def _run(matrix: Matrix, graph: TransitionGraph, tol: float, options: Options) -
     if options.method == "adaptive":
         return solve_relabelled(matrix, graph, tol) if options.relabel else solve_adaptive(matrix, graph, tol)
     if options.method == "search":
-        from ..search.method import solve_search  # Most programs never search, and need not wait for its import.
-
         return solve_search(matrix, graph, tol, options.width, options.relabel)
     fixed_scheme = solve_static if options.method == "static" else solve_square
     return relabelled_by(fixed_scheme, matrix, graph, tol) if options.relabel else fixed_scheme(matrix, graph, tol)

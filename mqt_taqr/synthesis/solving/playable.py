@@ -12,6 +12,7 @@ from ..costs.bases import in_basis
 from ..costs.prices import PricedGraph, basis_of, for_tolerance
 from ..kernel import Solution
 from ..options import Options
+from ..search.pruning import MAX_REFITTED_LEVELS, approximations, with_small_angles
 from .dispatch import solve_freely
 
 
@@ -55,8 +56,6 @@ def playable(
     exact = min(map(played, starts), key=lambda solution: (graph.cost(solution.pulses), len(solution.pulses)))
     if options.infidelity == 0:
         return exact
-
-    from ..search.pruning import MAX_REFITTED_LEVELS, approximations, with_small_angles
 
     if len(inputs) == graph.size and options.method in ("adaptive", "search"):
         many = options.method == "search" and graph.size <= MAX_REFITTED_LEVELS
