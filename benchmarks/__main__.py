@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from . import against_peers, costs, entanglers, savings, speed
+from . import against_peers, algorithms, costs, entanglers, savings, speed
 from .page import rewrite_section
 from .report import Settings
 
@@ -22,6 +22,7 @@ SECTIONS = {
         speed.large_files,
         savings.circuits,
         entanglers.lowering,
+        algorithms.merging,
         costs.lab_costs,
         savings.barium,
         savings.random_structure,

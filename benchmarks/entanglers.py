@@ -11,12 +11,14 @@ from mqt.qudits.compiler import QuditCompiler
 from mqt.qudits.quantum_circuit import QuantumCircuit
 
 import mqt_taqr as taqr
-from mqt_taqr.circuits.lowering.gates import forget_lowerings
+from mqt_taqr.circuits.circuit import Circuit
+from mqt_taqr.circuits.simulation import simulate
 from mqt_taqr.compiler.comparison import within
-from mqt_taqr.compiler.simulation import simulate
+from mqt_taqr.compiler.reading import CheckingReader
 
+from .algorithms import afresh
 from .report import Settings, best_times, duration, table
-from .workloads import ENTANGLER_TARGETS, EntanglerCase, controlled_gate, layers_of_csum
+from .workloads import ENTANGLER_TARGETS, EntanglerCase, controlled_gate
 
 _HOST_PASSES = ("LogEntQRCEXPass", "PhyEntQRCEXPass")
 _LARGE = [EntanglerCase("Haar", "star", d, entangler) for d in (6, 8) for entangler in ("cex", "ms")]
@@ -47,22 +49,10 @@ def lowering(settings: Settings) -> Iterator[str]:
     yield "A Haar gate with several controls, on qutrit stars:"
     yield table(["Controls", "CEx", "Pulses", "Error", "Time"], rows)
 
-    rows, backend = [], taqr.FakeBackend([taqr.devices.star(3)] * 10)
-    for count in settings.some((100, 1_000, 10_000), "Long circuits"):
-        (seconds,) = best_times(settings.rounds(3), partial(_optimize_afresh, layers_of_csum(count), backend, "cex"))
-        rows.append([f"{count:,}", duration(seconds), duration(seconds / count)])
-    yield "CSum and Haar gates in turn on 10 qutrits, lowered to CEx:"
-    yield table(["Gates", "Time", "Time for each gate"], rows)
-
-
-def _optimize_afresh(circuit: QuantumCircuit, backend: taqr.FakeBackend, entangler: str) -> QuantumCircuit:
-    forget_lowerings()
-    return taqr.optimize(circuit, backend, entangler=entangler)
-
 
 def _lower(circuit: QuantumCircuit, backend: taqr.FakeBackend, entangler: str, rounds: int) -> list[object]:
     """Return the entanglers, the pulses, the error and the time."""
-    (seconds,) = best_times(rounds, partial(_optimize_afresh, circuit, backend, entangler))
+    (seconds,) = best_times(rounds, partial(afresh, circuit, backend, entangler=entangler))
     report = taqr.verify(circuit, taqr.optimize(circuit, backend, entangler=entangler), backend, entangler=entangler)
     error = f"{report.error:.0e}" if report else f"{report.error:.0e}, **wrong**"
     return [report.entanglers, sum(report.pulses), error, duration(seconds)]
@@ -74,8 +64,13 @@ def _host_pass(name: str, case: EntanglerCase) -> str:
     compiled = QuditCompiler().compile(backend, circuit, [name])
     seconds = time.perf_counter() - start
     basis = np.eye(case.d**2, dtype=complex).reshape(case.d, case.d, -1)
-    wanted, played = (simulate(which, basis, {}, on_logical_levels=False)[0] for which in (circuit, compiled))
+    wanted, played = (simulate(_as_it_stands(which), basis) for which in (circuit, compiled))
     error = np.abs(played * np.exp(1j * np.angle(np.vdot(played, wanted))) - wanted).max()
     report = taqr.verify(compiled, taqr.optimize(compiled, backend), backend)
     verdict = f"{error:.0e}" if error < 1e-3 else f"{error:.1f} **wrong**"
     return f"{report.entanglers}, {sum(report.pulses)}, {verdict}, {duration(seconds)}"
+
+
+def _as_it_stands(circuit: QuantumCircuit) -> Circuit:
+    operations = map(CheckingReader(circuit, 0.0, strict=False).operation, circuit.instructions)
+    return Circuit(tuple(circuit.dimensions), list(operations), [])

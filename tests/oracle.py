@@ -7,7 +7,7 @@ import networkx as nx
 import numpy as np
 from mqt.qudits.quantum_circuit import QuantumCircuit
 from mqt.qudits.quantum_circuit.gates import R, VirtRz
-from scipy.linalg import expm
+from scipy.linalg import block_diag, expm
 
 
 def pulse(d, a, b, theta, phi):
@@ -16,6 +16,20 @@ def pulse(d, a, b, theta, phi):
     matrix[b, a] = -1j * np.exp(1j * phi) * math.sin(theta / 2)
     matrix[a, b] = -1j * np.exp(-1j * phi) * math.sin(theta / 2)
     return matrix
+
+
+def exchange_matrix(sizes, a, b, control_level, phi):
+    blocks = [np.eye(sizes[1])] * sizes[0]
+    blocks[control_level] = pulse(sizes[1], a, b, math.pi, phi)
+    return block_diag(*blocks)
+
+
+def ms_matrix(sizes, theta, levels=((0, 1), (0, 1))):
+    flips = [np.zeros((size, size)) for size in sizes]
+    for flip, (a, b) in zip(flips, levels, strict=True):
+        flip[a, b] = flip[b, a] = 1
+    total = np.kron(flips[0], np.eye(sizes[1])) + np.kron(np.eye(sizes[0]), flips[1])
+    return expm(-0.25j * theta * total @ total)
 
 
 def rebuild(rotations, phases):
@@ -151,9 +165,7 @@ def native_matrix(circuit, backend, entangler):
             view[parameters[0]] *= np.exp(-1j * parameters[1])
         elif gate.qasm_tag == "ms":
             assert lines == sorted(lines)
-            flips = [np.pad([[0, 1], [1, 0]], (0, dims[line] - 2)) for line in lines]
-            total = np.kron(flips[0], np.eye(len(flips[1]))) + np.kron(np.eye(len(flips[0])), flips[1])
-            matrix = expm(-0.25j * parameters[0] * total @ total)
+            matrix = ms_matrix([dims[line] for line in lines], parameters[0])
             view[:] = (matrix @ view.reshape(len(matrix), -1)).reshape(view.shape)
         else:
             a, b, theta, phi = parameters

@@ -46,6 +46,13 @@ def test_imports_point_one_way(path):
             assert rest[0] == part or LAYER_OF[rest[0]] < LAYER_OF[part], name
 
 
+@pytest.mark.parametrize(("lower", "upper"), [("methods", "search"), ("methods", "solving"), ("search", "solving")])
+def test_the_choice_of_a_method_stands_above_the_methods(lower, upper):
+    names = [name for path in (PACKAGE / "synthesis" / lower).glob("*.py") for name in imported_names(path)]
+    assert names
+    assert not [name for name in names if name.startswith(f"mqt_taqr.synthesis.{upper}")]
+
+
 def test_every_public_name_exists_and_is_listed():
     stub = ast.parse((PACKAGE / "__init__.pyi").read_text(encoding="utf-8"))
     assert sorted(ast.literal_eval(stub.body[-1].value)) == sorted(mqt_taqr.__all__)

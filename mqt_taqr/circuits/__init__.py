@@ -1,1 +1,1 @@
-"""Several gates or qudits, as plain arrays. Nothing here imports `mqt`."""
+"""A whole circuit in, a playable one out, with no framework. `pipeline.py` lists the stages."""

@@ -8,7 +8,7 @@ nothing carried is always kept as well.
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -24,18 +24,13 @@ from ..synthesis.options import Options
 from ..synthesis.search.gathering import clear_rows_by_cost
 from ..synthesis.solving.playable import solve
 from ..synthesis.solving.spare import solve_state
+from .circuit import Operation
+from .footprints import Footprint
 
 
-class CheckedGate(NamedTuple):
-    """A one-qudit gate, the magnitude that counts as zero in it, and pulses for it if some are known."""
-
-    matrix: Matrix
-    tol: float
-    known: Solution | None = None
-
-    def alone(self, graph: TransitionGraph, options: Options) -> Solution:
-        """Return what plays this gate by itself."""
-        return self.known or solve(self.matrix, graph, self.tol, options)
+def solved_alone(gate: Operation, graph: TransitionGraph, options: Options) -> Solution:
+    """Return what plays a one-qudit gate by itself."""
+    return gate.gate if isinstance(gate.gate, Solution) else solve(gate.matrix, graph, gate.tol, options)
 
 
 class Run(NamedTuple):
@@ -47,7 +42,7 @@ class Run(NamedTuple):
         restatable: Whether that entangler can be told to use other levels.
     """
 
-    gates: list[CheckedGate]
+    gates: list[Operation]
     touched: tuple[int, ...] | None = None
     restatable: bool = False
 
@@ -71,6 +66,24 @@ class _Plan(NamedTuple):
 
 
 _EMPTY_PLAN = _Plan(0.0, 0, None, (), None)
+
+
+def runs_between(
+    operations: Iterable[Operation], count: int, footprints_of: Callable[[Operation], dict[int, Footprint]]
+) -> tuple[list[list[Run]], list[tuple[Operation, dict[int, Footprint]]]]:
+    """Return the runs of each of `count` qudits, and the entanglers that end them, each with its footprints."""
+    runs = [[Run([])] for _ in range(count)]
+    entanglers = []
+    for operation in operations:
+        if operation.is_local:
+            runs[operation.qudits[0]][-1].gates.append(operation)
+            continue
+        footprints = footprints_of(operation)
+        entanglers.append((operation, footprints))
+        for index, footprint in footprints.items():
+            ended = runs[index].pop()
+            runs[index] += [Run(ended.gates, footprint.touched, footprint.restatable), Run([])]
+    return runs, entanglers
 
 
 def plan_runs(
@@ -141,7 +154,7 @@ class _Planner:
                 preparation = solve_state(merged[:, self._start], self._graph, self._start, tol)
                 complete.insert(0, self._extend(settled, [preparation]))
             best_complete = min(complete, key=self.rank)
-            if len(run.gates) > 1 or any(gate.known for gate in run.gates):
+            if len(run.gates) > 1 or any(isinstance(gate.gate, Solution) for gate in run.gates):
                 best_complete = self._gate_by_gate(settled, run, rival=best_complete)
 
             partial = [longer for plan, gate in due for longer in self._play_touched(plan, gate, tol, run, restate)]
@@ -168,7 +181,7 @@ class _Planner:
         """Return the plan that decomposes each gate alone, or `rival` as soon as that is known to be no worse."""
         played, so_far = [], plan
         for gate in run.gates:
-            solution = gate.alone(self._graph, self._options)
+            solution = solved_alone(gate, self._graph, self._options)
             played.append(solution)
             so_far = self._extend(so_far, [solution])
             if self.rank(so_far) >= self.rank(rival):

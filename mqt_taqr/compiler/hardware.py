@@ -2,17 +2,17 @@
 
 from __future__ import annotations
 
-import copy
+from collections.abc import Iterable
+from dataclasses import replace
 from functools import lru_cache
 from typing import TYPE_CHECKING, Any
 
-import networkx as nx
 import numpy as np
 
+from ..circuits.job import Qudit
 from ..errors import TAQRError
 from ..graphs.graph import Edge, sorted_edges, transition_graph
 from ..graphs.reading import EdgeValue, check_cost, costed_edges, edge_value
-from ..synthesis.checks import Matrix, check_unitary, confine_to_groups
 from ..synthesis.costs.prices import with_options
 from ..synthesis.methods.square import check_lines
 from ..synthesis.options import Options
@@ -20,69 +20,33 @@ from ..validation import check_size, is_finite_number, is_integer
 
 if TYPE_CHECKING:
     from mqt.qudits.core import LevelGraph
+    from mqt.qudits.quantum_circuit import QuantumCircuit
     from mqt.qudits.simulation.backends.backendv2 import Backend
-    from numpy.typing import ArrayLike
 
 _Nodes = tuple[tuple[Any, Any, Any], ...]  # (logical level, lpmap, phase_storage), unchecked.
 _Edges = tuple[tuple[Any, Any, Any], ...]  # (logical level, logical level, weight or sensitivity), unchecked.
 
 
-class Qudit:
-    """What the hardware offers one qudit of a circuit. Get one from `read_qudit`.
+def _qudit(dimension: int, nodes: _Nodes, edges: _Edges, weight: EdgeValue) -> Qudit:
+    check_size(dimension, "the qudit")
+    physical = _physical_levels(nodes, dimension)
+    mapping = tuple(physical[level] for level in range(dimension))
+    usable = [edge for edge in edges if max(edge[:2]) < dimension]
+    costed = _tie_breaking(usable) if weight is None else _weighted(usable, weight)
+    on_sites = sorted_edges((physical[a], physical[b], cost) for a, b, cost in costed)
+    stored = [phase for level, _, phase in sorted(nodes) if level < dimension]
+    if not all(map(is_finite_number, stored)):
+        raise TAQRError(f"its phase_storage must hold finite numbers; got {stored}.")
+    owed = np.exp(-1j * np.array(stored))[np.argsort(mapping)] if any(stored) else None
+    transitions = tuple((physical[a], physical[b]) for a, b, _ in edges)
+    return Qudit(transition_graph(dimension, on_sites, weight is None), mapping, transitions, owed)
 
-    Attributes:
-        graph: The transitions between the physical levels that the qudit can address.
-        mapping: The physical level of each logical level.
-        identity: The mapping that moves no level.
-        remapped: Whether `mapping` is other than the identity.
-        owed: The diagonal, by physical level, that an earlier pass left to be played before the next gate; or None.
-    """
 
-    def __init__(self, dimension: int, nodes: _Nodes, edges: _Edges, weight: EdgeValue) -> None:
-        check_size(dimension, "the qudit")
-        physical = _physical_levels(nodes, dimension)
-        self.mapping = tuple(physical[level] for level in range(dimension))
-        self.identity = tuple(range(dimension))
-        self.remapped = self.mapping != self.identity
-        self._transitions = [(physical[a], physical[b]) for a, b, _ in edges]
-        usable = [edge for edge in edges if max(edge[:2]) < dimension]
-        costed = _tie_breaking(usable) if weight is None else _weighted(usable, weight)
-        self.graph = transition_graph(
-            dimension, sorted_edges((physical[a], physical[b], cost) for a, b, cost in costed), weight is None
-        )
-        owed = [phase for level, _, phase in sorted(nodes) if level < dimension]
-        if not all(map(is_finite_number, owed)):
-            raise TAQRError(f"its phase_storage must hold finite numbers; got {owed}.")
-        self.owed: Matrix | None = np.exp(-1j * np.array(owed))[np.argsort(self.mapping)] if any(owed) else None
-
-    def physical_gate(
-        self, unitary: ArrayLike, sites: tuple[int, ...], atol: float, subject: object
-    ) -> tuple[Matrix, float]:
-        """Check a gate, and return it with each level n moved to the physical level `sites[n]`, and its tolerance."""
-        matrix, tol = check_unitary(unitary, self.graph.size, atol, subject, "the qudit")
-        if sites != self.identity:
-            level_on = np.argsort(sites)
-            matrix = matrix.take(level_on, 0).take(level_on, 1)
-        if len(self.graph.groups) > 1:
-            try:
-                matrix = confine_to_groups(matrix, self.graph, tol, subject)
-            except TAQRError as error:
-                note = " These are physical levels." if self.remapped else ""
-                raise TAQRError(f"{error}{note}{self._larger_dimension(np.abs(matrix) > tol)}") from None
-        return matrix, tol
-
-    def _larger_dimension(self, mixed: np.ndarray[Any, Any]) -> str:
-        """Return advice, if the backend's further levels would join the `mixed` pairs."""
-        pairs = np.argwhere(mixed).tolist()
-        joined: nx.utils.UnionFind[int] = nx.utils.UnionFind()
-        for a, b in sorted(self._transitions, key=max):
-            joined.union(a, b)
-            if all(joined[row] == joined[column] for row, column in pairs):
-                return (
-                    " The backend joins them through higher levels, which a gate cannot address: "
-                    f"give the qudit dimension {max(a, b) + 1}."
-                )
-        return ""
+def read_qudits(
+    backend: Backend, circuit: QuantumCircuit, indices: Iterable[int], options: Options
+) -> dict[int, Qudit]:
+    """Return what the backend offers these qudits of a circuit."""
+    return {index: read_qudit(backend, index, circuit.dimensions[index], options) for index in indices}
 
 
 def level_graph(backend: Backend, index: int) -> LevelGraph:
@@ -147,12 +111,10 @@ def _with_prices(qudit: Qudit, graph: LevelGraph, options: Options) -> Qudit:
             if a != b and max(a, b) < qudit.graph.size
         ]
         timed_edges = costed_edges(usable, options.pi_time, "pi_time")
-    priced = copy.copy(qudit)
-    priced.graph = with_options(qudit.graph, timed_edges, options)
-    return priced
+    return replace(qudit, graph=with_options(qudit.graph, timed_edges, options))
 
 
-_cached_qudit = lru_cache(maxsize=256)(Qudit)
+_cached_qudit = lru_cache(maxsize=256)(_qudit)
 
 
 def clear_owed_phases(backend: Backend, index: int, dimension: int) -> None:

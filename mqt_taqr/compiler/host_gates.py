@@ -11,6 +11,7 @@ from mqt.qudits.quantum_circuit.gate import Gate
 from mqt.qudits.quantum_circuit.gates import NoiseX, NoiseY, Perm, R, Rh, Rz, VirtRz
 
 from ..errors import TAQRError
+from ..validation import is_integer
 
 if TYPE_CHECKING:
     from mqt.qudits.quantum_circuit.components.extensions.controls import ControlData
@@ -50,6 +51,16 @@ def check_backend(backend: object) -> None:
             f"backend must be a backend, such as mqt_taqr.FakeBackend(graphs); got {type(backend).__name__}. "
             "Are the arguments in order?"
         )
+
+
+def check_qudits(gate: Gate, count: int, name: GateName) -> None:
+    """Refuse a gate on qudits that a circuit of `count` qudits lacks, or on one qudit twice."""
+    lines = gate.reference_lines
+    for index in lines:
+        if not is_integer(index) or not 0 <= index < count:
+            raise TAQRError(f"{name} names qudit {index}, but the circuit has the qudits 0 to {count - 1}.")
+    if len(lines) > 1 and len(set(lines)) < len(lines):
+        raise TAQRError(f"{name} names one qudit twice.")
 
 
 def is_local(gate: Gate) -> bool:

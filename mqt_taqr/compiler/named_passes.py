@@ -13,13 +13,16 @@ from typing import TYPE_CHECKING, Any, ClassVar
 from mqt.qudits.compiler import QuditCompiler
 from mqt.qudits.quantum_circuit.components.extensions.gate_types import GateTypes
 
+from ..circuits.job import Job
+from ..circuits.stages.placing import Placer
 from ..errors import TAQRError, warn
 from ..graphs.reading import EdgeValue
 from ..names import DEFAULT_ATOL
 from ..synthesis.options import Options
-from .host_gates import GateName, is_local
-from .placement import Placement, read_qudits
-from .provenance import check_levels_are_known, is_relabelled
+from .hardware import read_qudits
+from .host_gates import GateName, check_qudits, is_local
+from .provenance import check_levels_are_known, is_marked, is_relabelled
+from .reading import KeepingReader
 from .taqr_pass import TAQRPass
 
 if TYPE_CHECKING:
@@ -101,12 +104,18 @@ class _NamedPass(TAQRPass):
         unseen = [gate for gate in circuit.instructions if gate.gate_type not in seen]
         if not unseen:
             return
+        for gate in unseen:
+            check_qudits(gate, circuit.num_qudits, GateName(gate))
         indices = {index for gate in unseen for index in gate.reference_lines}
-        placement = Placement(circuit, read_qudits(self.backend, circuit, indices, self._options), self._options)
+        job = Job(read_qudits(self.backend, circuit, indices, self._options), self._options)
+        reader, placer = KeepingReader(circuit, self._options.atol), Placer(circuit.dimensions, job)
+        remapped = {index for index, qudit in job.qudits.items() if qudit.remapped}
         for gate in unseen:
             if is_local(gate):
                 problem = "counts as a gate on several qudits, so QuditCompiler.compile does not decompose it."
-            elif placement.misplaces(gate):
+            elif (remapped.intersection(gate.reference_lines) or is_marked(gate)) and placer.misplaces(
+                reader.logical_operation(gate)
+            ):
                 problem = (
                     "names logical levels that this backend maps to other physical ones. "
                     "QuditCompiler.compile leaves it so, unless another pass restates it."

@@ -11,9 +11,9 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from ..circuits.job import Qudit
 from ..errors import TAQRError, warn
 from ..synthesis.checks import Matrix
-from .hardware import Qudit
 from .host_gates import GateName
 
 if TYPE_CHECKING:
@@ -42,18 +42,15 @@ def mark(gate: Gate, mappings: Mapping[int, tuple[int, ...]]) -> Gate:
     return gate
 
 
-def logical_levels(gate: Gate, index: int) -> list[int] | None:
-    """Return the logical level behind each level that a gate names on a qudit, or None if it names logical ones."""
-    mappings = getattr(gate, _MARK, None)
-    if mappings is None or index not in mappings:
-        return None
-    return [int(level) for level in np.argsort(mappings[index])]
+def logical_levels(gate: Gate) -> dict[int, list[int]]:
+    """Return the logical level behind each level that a gate names, for each qudit on which the two differ."""
+    mappings: Mapping[int, tuple[int, ...]] = getattr(gate, _MARK, {})
+    return {index: np.argsort(levels).tolist() for index, levels in mappings.items() if list(levels) != sorted(levels)}
 
 
-def physical_levels(gate: Gate, index: int, qudit: Qudit) -> tuple[int, ...]:
-    """Return the physical level on which each level that a gate names is to be played."""
-    logical = logical_levels(gate, index) if hasattr(gate, _MARK) else None
-    return qudit.mapping if logical is None else tuple(qudit.mapping[level] for level in logical)
+def is_marked(gate: Gate) -> bool:
+    """Return whether a gate is our own output."""
+    return hasattr(gate, _MARK)
 
 
 def relabelling_of(circuit: QuantumCircuit) -> list[tuple[int, ...]]:
@@ -80,22 +77,19 @@ def owed_phases(circuit: QuantumCircuit, index: int, qudit: Qudit) -> Matrix | N
 
 
 def set_final_mappings(
-    result: QuantumCircuit, source: QuantumCircuit, qudits: Mapping[int, Qudit], moved: Sequence[Sequence[int]]
+    result: QuantumCircuit, qudits: Mapping[int, Qudit], mappings: Sequence[Sequence[int]]
 ) -> QuantumCircuit:
-    """Give a compiled circuit its `mappings` and its history, where `moved` is where it leaves each physical level."""
-    mappings, relabelling = [], []
-    for qudit, earlier, sites in zip(qudits.values(), relabelling_of(source), moved, strict=True):
-        mappings.append([int(sites[qudit.mapping[level]]) for level in earlier])
-        relabelling.append(tuple(qudit.mapping.index(site) for site in mappings[-1]))
+    """Give a compiled circuit its `mappings` and its history."""
+    relabelling = [tuple(map(qudits[index].mapping.index, sites)) for index, sites in enumerate(mappings)]
     setattr(result, _HISTORY, History(relabelling, [qudit.owed for qudit in qudits.values()]))
-    return result.set_mapping(mappings)
+    return result.set_mapping([[int(site) for site in sites] for sites in mappings])
 
 
 def check_levels_are_known(circuit: QuantumCircuit, qudits: Mapping[int, Qudit]) -> None:
     """Warn if a compiled circuit holds gates that may be on logical or on physical levels, and it matters which."""
     if circuit.mappings is None:
         return
-    unmarked = [gate for gate in circuit.instructions if not hasattr(gate, _MARK)]
+    unmarked = [gate for gate in circuit.instructions if not is_marked(gate)]
     if unmarked and is_relabelled(circuit):
         raise TAQRError(
             f"{GateName(unmarked[0], circuit)} was added to a circuit that was compiled with relabel=True, so its "

@@ -2,25 +2,30 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, cast
 
 from mqt.qudits.compiler import CompilerPass
 from mqt.qudits.quantum_circuit.components.extensions.gate_types import GateTypes
 from mqt.qudits.quantum_circuit.gate import Gate
 
+from ..circuits.circuit import Circuit
+from ..circuits.job import Job
+from ..circuits.natives import native_entangler
+from ..circuits.pipeline import compile_circuit
 from ..errors import TAQRError
 from ..graphs.reading import EdgeValue
 from ..names import DEFAULT_ATOL
+from ..synthesis.checks import check_unitary
 from ..synthesis.costs.bases import with_few_phases
-from ..synthesis.kernel import Solution
 from ..synthesis.options import Options, check_flag
 from ..synthesis.solving.playable import solve
 from .emission import native_gates
-from .hardware import Qudit, clear_owed_phases, read_qudit
-from .host_gates import GateName, check_backend, check_circuit, empty_copy, own_matrix
-from .placement import LocalGate, Placement, read_qudits
-from .provenance import check_levels_are_known, owed_phases, physical_levels, set_final_mappings
+from .hardware import clear_owed_phases, read_qudit, read_qudits
+from .host_gates import GateName, check_backend, check_circuit, check_qudits, own_matrix
+from .provenance import check_levels_are_known, is_marked
+from .reading import reader_for
+from .writing import as_circuit, as_gates
 
 if TYPE_CHECKING:
     from mqt.qudits.quantum_circuit import QuantumCircuit
@@ -62,6 +67,7 @@ class TAQRPass(CompilerPass):
     ) -> None:
         check_backend(backend)
         check_flag(vrz_prop, "vrz_prop")
+        native_entangler(entangler)
         super().__init__(backend)
         self._options = Options(
             method, weight, atol, entangler=entangler, pi_time=pi_time, basis=basis, infidelity=infidelity
@@ -73,20 +79,22 @@ class TAQRPass(CompilerPass):
             circuit = gate.parent_circuit
         except AttributeError:
             raise TAQRError(f"gate must be a gate of a circuit; got {type(gate).__name__}.") from None
-        if gate.gate_type is not GateTypes.SINGLE:
-            qudits = read_qudits(self.backend, circuit, gate.reference_lines, self._options)
-            return self._transpile([gate], circuit, qudits, circuit)
-        # What `_transpile` does, for the commonest case, without its overhead.
-        index, name = cast("int", gate.target_qudits), GateName(gate)
-        qudit = read_qudit(self.backend, index, circuit.dimensions[index], self._options)
-        sites = physical_levels(gate, index, qudit)
-        matrix, tol = qudit.physical_gate(own_matrix(gate, name), sites, self._options.atol, name)
-        if qudit.owed is not None and (owed := owed_phases(circuit, index, qudit)) is not None:
-            matrix = matrix * owed
-        solution = solve(matrix, qudit.graph, tol, self._options)
-        if qudit.owed is not None:
-            clear_owed_phases(self.backend, index, qudit.graph.size)
-        return _as_gates(solution, circuit, index, qudit)
+        if gate.gate_type is GateTypes.SINGLE and not is_marked(gate):
+            # What the stages do, for the commonest case, without their overhead.
+            index, name, options = cast("int", gate.target_qudits), GateName(gate), self._options
+            sizes = circuit.dimensions
+            if not 0 <= index < len(sizes):
+                check_qudits(gate, len(sizes), name)
+            size = sizes[index]
+            qudit = read_qudit(self.backend, index, size, options)
+            if qudit.owed is None:
+                matrix, tol = check_unitary(own_matrix(gate, name), size, options.atol, name, "the qudit")
+                solution = solve(qudit.physical_gate(matrix, tol, name), qudit.graph, tol, options)
+                pulses, phases = with_few_phases(solution.pulses, solution.phases, qudit.graph)
+                return native_gates(circuit, index, qudit.mapping, pulses, phases)
+        check_qudits(gate, circuit.num_qudits, GateName(gate))
+        job = Job(read_qudits(self.backend, circuit, gate.reference_lines, self._options), self._options)
+        return as_gates(self._compiled([gate], circuit, job), job, circuit)
 
     def transpile(self, circuit: QuantumCircuit) -> QuantumCircuit:
         """Return a new circuit on physical levels, with `mappings` set. Gates are compiled one by one, never merged.
@@ -95,28 +103,19 @@ class TAQRPass(CompilerPass):
         bring the levels that it acts on to where it expects them, and back.
         """
         check_circuit(circuit, "circuit")
-        qudits = read_qudits(self.backend, circuit, range(circuit.num_qudits), self._options)
-        check_levels_are_known(circuit, qudits)
-        result = empty_copy(circuit)
-        result.set_instructions(self._transpile(circuit.instructions, circuit, qudits, result))
-        return set_final_mappings(result, circuit, qudits, [qudit.identity for qudit in qudits.values()])
+        job = Job(read_qudits(self.backend, circuit, range(circuit.num_qudits), self._options), self._options)
+        check_levels_are_known(circuit, job.qudits)
+        return as_circuit(self._compiled(circuit.instructions, circuit, job), job, circuit)
 
-    def _transpile(
-        self, gates: Iterable[Gate], source: QuantumCircuit, qudits: Mapping[int, Qudit], result: QuantumCircuit
-    ) -> list[Gate]:
-        compiled = []
-        for step in Placement(source, qudits, self._options).place(gates):
-            if isinstance(step, LocalGate):
-                qudit = qudits[step.qudit]
-                compiled += _as_gates(step.gate.alone(qudit.graph, self._options), result, step.qudit, qudit)
-            else:
-                compiled.append(step.on_physical_levels(result, qudits))
-        for index, qudit in qudits.items():
+    def _compiled(self, gates: Sequence[Gate], circuit: QuantumCircuit, job: Job) -> Circuit:
+        reader = reader_for(circuit, job.options.atol, lowers=job.entangler is not None)
+        logical = reader.on_logical_levels(gates, job.qudits)
+        if len(job.qudits) == len(gates) == 1:  # The phases that are owed join a lone gate.
+            *owed, gate = logical.operations
+            if owed:
+                logical = logical.with_operations([gate._replace(gate=gate.matrix @ owed[0].matrix)])
+        compiled = compile_circuit(logical, job, gate_by_gate=True)
+        for index, qudit in job.qudits.items():
             if qudit.owed is not None:
-                clear_owed_phases(self.backend, index, qudit.graph.size)
+                clear_owed_phases(self.backend, index, circuit.dimensions[index])
         return compiled
-
-
-def _as_gates(solution: Solution, circuit: QuantumCircuit, index: int, qudit: Qudit) -> list[Gate]:
-    pulses, phases = with_few_phases(solution.pulses, solution.phases, qudit.graph)
-    return native_gates(circuit, index, qudit.mapping, pulses, phases)

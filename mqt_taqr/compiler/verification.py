@@ -8,16 +8,20 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
-from mqt.qudits.quantum_circuit.gates import MS, CEx, R, VirtRz
+from mqt.qudits.quantum_circuit.gates import R, VirtRz
 
+from ..circuits.circuit import count_entanglers
+from ..circuits.natives import native_entangler
+from ..circuits.simulation import permuted, simulate
 from ..errors import TAQRError
-from ..synthesis.checks import CHECK_TOLERANCE, Matrix
+from ..names import DEFAULT_ATOL
+from ..synthesis.checks import CHECK_TOLERANCE, Matrix, rounding_allowance
 from ..synthesis.options import Options, check_flag, check_levels
 from ..validation import is_finite_number
-from .host_gates import check_backend, check_circuit, is_local, parameters_of
-from .placement import read_qudits
-from .provenance import check_levels_are_known, owed_phases, relabelling_of
-from .simulation import permuted, simulate
+from .hardware import read_qudits
+from .host_gates import check_backend, check_circuit
+from .provenance import check_levels_are_known
+from .reading import CheckingReader
 
 if TYPE_CHECKING:
     from mqt.qudits.quantum_circuit import QuantumCircuit
@@ -25,7 +29,6 @@ if TYPE_CHECKING:
 
 MAX_AMPLITUDES = 1 << 22
 _STATES = 3
-_NATIVE = {"cex": CEx, "ms": MS}
 
 
 @dataclass(frozen=True)
@@ -106,39 +109,41 @@ def verify(
             f"The circuit is too large to verify: a state has {math.prod(sizes):,} amplitudes, "
             f"and the limit is {MAX_AMPLITUDES:,}."
         )
-    qudits = read_qudits(backend, original, range(len(sizes)), Options(entangler=entangler))
+    native = native_entangler(entangler)
+    qudits = read_qudits(backend, original, range(len(sizes)), Options())
     check_levels_are_known(original, qudits)
     initial = [qudit.mapping for qudit in qudits.values()]
     final = initial if compiled.mappings is None else _checked_mappings(compiled.mappings, sizes)
+    wanted = CheckingReader(original, DEFAULT_ATOL, strict=True).on_logical_levels(original.instructions, qudits)
+    played = wanted.with_operations(
+        map(CheckingReader(compiled, DEFAULT_ATOL, strict=False).operation, compiled.instructions)
+    )
 
     states = _test_states(sizes, from_ground)
-    owed = {index: owed_phases(original, index, qudit) for index, qudit in qudits.items()}
-    first = {index: np.diag(phases[list(initial[index])]) for index, phases in owed.items() if phases is not None}
-    expected, precision = simulate(original, states, first, on_logical_levels=True)
     # An original that we have compiled may leave its levels relabelled, which is undone here.
-    expected = permuted(expected, [np.argsort(levels).tolist() for levels in relabelling_of(original)])
-    actual, _ = simulate(compiled, permuted(states, initial), {}, on_logical_levels=False)
-    difference = actual - permuted(expected, final)
+    expected = permuted(simulate(wanted, states), [np.argsort(levels).tolist() for levels in wanted.mappings])
+    difference = simulate(played, permuted(states, initial)) - permuted(expected, final)
     error = np.linalg.norm(difference.reshape(-1, states.shape[-1]), axis=0).max()
     if tolerance is None:
-        tolerance = CHECK_TOLERANCE + precision
+        rounded = [operation for operation in wanted.operations if operation.tol > DEFAULT_ATOL]
+        tolerance = CHECK_TOLERANCE + sum(rounding_allowance(len(gate.matrix), gate.tol) for gate in rounded)
 
-    forbidden, non_native, pulses, entanglers = [], [], [0] * len(sizes), 0
-    for place, gate in enumerate(compiled.instructions):
-        target = gate.reference_lines[-1]
-        if is_local(gate):
+    forbidden, non_native, pulses = [], [], [0] * len(sizes)
+    for place, (gate, operation) in enumerate(zip(compiled.instructions, played.operations, strict=True)):
+        graphs = [qudits[index].graph for index in operation.qudits]
+        is_native, is_forbidden = native is None, False
+        if operation.is_local:
             is_native = isinstance(gate, R | VirtRz)
-            transition = (gate.lev_a, gate.lev_b) if isinstance(gate, R) else None
-            if transition is not None:
-                pulses[target] += 1
-        else:
-            entanglers += 1
-            is_native = entangler is None or (isinstance(gate, _NATIVE[entangler]) and not gate.dagger)
-            transition = tuple(parameters_of(gate)[:2]) if entangler == "cex" and isinstance(gate, CEx) else None
+            if isinstance(gate, R):
+                pulses[operation.qudits[0]] += 1
+                is_forbidden = (gate.lev_a, gate.lev_b) not in graphs[0].costs
+        elif native is not None and isinstance(operation.gate, native.gate_type):
+            is_native, is_forbidden = not gate.dagger, native.is_forbidden(operation.gate, graphs)
         if not is_native:
             non_native.append(place)
-        if transition is not None and transition not in qudits[target].graph.costs:
+        if is_forbidden:
             forbidden.append(place)
+    entanglers = count_entanglers(played.operations)
     return Report(float(error), tuple(forbidden), tuple(non_native), tuple(pulses), float(tolerance), entanglers)
 
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..errors import TAQRError, unknown
 from ..graphs.reading import EdgeValue, check_edge_value
-from ..names import BASES, DEFAULT_ATOL, ENTANGLERS, METHODS
+from ..names import BASES, DEFAULT_ATOL, METHODS
 from ..validation import is_finite_number, is_integer
 
 # Some entry of every row must stay above the tolerance, and at 1024 levels the largest may be 1/32.
@@ -43,8 +43,6 @@ class Options:
             raise TAQRError("infidelity is a budget for each one-qudit gate, and cannot be combined with entangler.")
         check_atol(self.atol)
         check_flag(self.relabel, "relabel")
-        if self.entangler is not None and not (isinstance(self.entangler, str) and self.entangler in ENTANGLERS):
-            raise TAQRError(f"Unknown entangler {self.entangler!r}; choose from {', '.join(ENTANGLERS)} or None.")
         if self.width is not None and not (is_integer(self.width) and self.width >= 1):
             raise TAQRError(f"width must be a whole number, 1 or more; got {self.width!r}.")
         if self.width is not None and self.method != "search":

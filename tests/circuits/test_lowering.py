@@ -10,8 +10,9 @@ from scipy.linalg import block_diag
 
 import mqt_taqr as taqr
 from benchmarks.workloads import ENTANGLER_TARGETS, controlled_gate
-from mqt_taqr.circuits.lowering import fitting, two_qudits
-from mqt_taqr.circuits.lowering.gates import forget_lowerings
+from mqt_taqr.circuits.lowering import lowerer
+from mqt_taqr.circuits.lowering.fits import descent
+from mqt_taqr.circuits.lowering.lowerer import forget_lowerings
 from mqt_taqr.devices import line, star
 from tests.generators import close_to, diagonal_gate, haar, kinds, random_gate, rngs, weighted_graph
 from tests.oracle import check_lowered, circuit_matrix
@@ -124,7 +125,7 @@ def test_gates_close_to_a_structured_one(entangler, distance, near):
 
 @both
 def test_a_fit_that_fails_leaves_the_recursion(entangler, monkeypatch):
-    monkeypatch.setattr(fitting, "_MAX_STEPS", 1)
+    monkeypatch.setattr(descent, "_MAX_STEPS", 1)
     forget_lowerings()
     assert lowered(custom(taqr.gates.haar(9, 7), 3, 3), entangler)[0] > 20
     forget_lowerings()
@@ -143,7 +144,7 @@ def test_a_repeated_gate_is_solved_once():
     for pair in ([0, 1], [1, 2], [0, 2], [0, 1]):
         circuit.cu_two(pair, taqr.gates.haar(9))
     assert lowered(circuit, "cex")[0] == 4 * 7
-    assert two_qudits._remembered.cache_info().misses == 1
+    assert lowerer._shared.cache_info().misses == 1
 
 
 def test_the_fit_is_seeded():

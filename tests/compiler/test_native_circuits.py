@@ -30,7 +30,9 @@ def small_circuit(rng):
 def test_random_circuits(rng, entangler, relabel, from_ground, options):
     circuit, backend = small_circuit(rng)
     before = circuit_matrix(circuit)
-    compiled = taqr.optimize(circuit, backend, entangler=entangler, relabel=relabel, from_ground=from_ground, **options)
+    compiled = taqr.optimize(
+        circuit, backend, entangler=entangler, relabel=relabel, from_ground=from_ground, merge=False, **options
+    )
     count, pulses = check_lowered(compiled, circuit, backend, entangler, atol=1e-8, from_ground=from_ground)
     report = taqr.verify(circuit, compiled, backend, entangler=entangler, from_ground=from_ground)
     assert (report.ok, report.entanglers) == (True, count)
@@ -98,10 +100,8 @@ def test_relabelling_moves_a_control_but_keeps_the_target_on_its_transition():
     for _ in range(3):
         circuit.x(0)
         circuit.cx([0, 1])
-    assert check_lowered(taqr.optimize(circuit, backend, entangler="cex", relabel=True), circuit, backend, "cex") == (
-        3,
-        0,
-    )
+    compiled = taqr.optimize(circuit, backend, entangler="cex", relabel=True, merge=False)
+    assert check_lowered(compiled, circuit, backend, "cex") == (3, 0)
 
 
 def test_verify_reports_entanglers(ghz):

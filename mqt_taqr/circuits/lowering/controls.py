@@ -12,7 +12,7 @@ controls take O(n²) gates with one control for a rotation, and O(n³) for any g
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from math import pi
 
 import numpy as np
@@ -21,44 +21,39 @@ from ...graphs.connectivity import mask_of
 from ...graphs.graph import TransitionGraph
 from ...graphs.trees import gathering_tree
 from ...synthesis.checks import Matrix
+from ..circuit import Control, Operation, local
+from .one_qudit import HADAMARD, on_levels, phase_gate
 from .phase_tables import Phases, is_zero, rotations_along, split_columns, star_links, wrapped
-from .steps import HADAMARD, Local, Step, on_levels, phase_gate, renumbered
 from .structure import eigenbasis
-from .two_qudits import lower_two_qudit_gate
-
-Control = tuple[int, int]
-"""(qudit, level)."""
 
 
 class ControlledGates:
-    """Lowers controlled gates on some qudits, which are numbered by their place in `graphs`."""
+    """Takes controlled gates apart, down to gates with one control."""
 
-    def __init__(self, graphs: Sequence[TransitionGraph], entangler: str, tol: float) -> None:
-        self._graphs, self._entangler, self._tol = graphs, entangler, tol
+    def __init__(self, graphs: Mapping[int, TransitionGraph], tol: float) -> None:
+        self._graphs, self._tol = graphs, tol
 
-    def steps(self, gate: Matrix, target: int, controls: Sequence[Control]) -> list[Step]:
-        """Return the steps that play `gate` on the target when all controls are in their levels."""
-        if not controls:
-            return [Local(target, gate)]
-        if len(controls) == 1:
-            return self._with_one_control(gate, target, *controls[0])
+    def pieces(self, gate: Matrix, target: int, controls: Sequence[Control]) -> list[Operation]:
+        """Return the gates that play `gate` on the target when all controls are in their levels."""
+        if len(controls) <= 1:
+            return [Operation((target,), gate, tuple(controls))]
 
         basis, phases = eigenbasis(gate, self._tol)
         common = self._common_phase(phases)
-        steps: list[Step] = [Local(target, basis.conj().T)]
+        pieces: list[Operation] = [local(target, basis.conj().T)]
         balanced = wrapped(phases - common)[None, :]
         pairs, rest = split_columns(balanced, self._tol)
         tree = gathering_tree(self._graphs[target], mask_of(rest), rest[0], mask_of(rest)) if rest else None
         links = pairs + (list(tree.links) if tree else star_links(rest))
         for plus, minus, (angle,) in rotations_along(balanced, links, self._tol):
-            steps += self._rotation(float(angle), (plus, minus), target, controls)
-        steps.append(Local(target, basis))
+            pieces += self._rotation(float(angle), (plus, minus), target, controls)
+        pieces.append(local(target, basis))
 
         if not is_zero(np.array(common), self._tol):
             *others, (qudit, level) = controls
             on_level = phase_gate(common if index == level else 0.0 for index in range(self._graphs[qudit].size))
-            steps += self.steps(on_level, qudit, others)
-        return steps
+            pieces += self.pieces(on_level, qudit, others)
+        return pieces
 
     def _common_phase(self, phases: Phases) -> float:
         """Return a phase whose removal leaves a determinant of 1: zero if that will do, or else one of the phases."""
@@ -67,18 +62,13 @@ class ControlledGates:
                 return candidate
         return float(phases.mean())
 
-    def _with_one_control(self, gate: Matrix, target: int, control: int, level: int) -> list[Step]:
-        graphs = self._graphs[control], self._graphs[target]
-        tensor = np.zeros((graphs[0].size, len(gate)) * 2, np.complex128)
-        for index in range(graphs[0].size):
-            tensor[index, :, index] = gate if index == level else np.eye(len(gate))
-        return renumbered(lower_two_qudit_gate(tensor, graphs, self._entangler, self._tol), (control, target))
-
-    def _rotation(self, angle: float, pair: tuple[int, int], target: int, controls: Sequence[Control]) -> list[Step]:
+    def _rotation(
+        self, angle: float, pair: tuple[int, int], target: int, controls: Sequence[Control]
+    ) -> list[Operation]:
         """Return the phases ±angle on a pair of levels, with two controls or more."""
         size, half = self._graphs[target].size, len(controls) // 2
         forwards, backwards = (
-            Local(target, on_levels(size, pair, phase_gate([turn, -turn]))) for turn in (angle / 4, -angle / 4)
+            local(target, on_levels(size, pair, phase_gate([turn, -turn]))) for turn in (angle / 4, -angle / 4)
         )
         first, second = controls[:half], controls[half:]
         return [
@@ -92,11 +82,11 @@ class ControlledGates:
             *self._flip(-1, pair, target, second),
         ]
 
-    def _flip(self, sign: int, pair: tuple[int, int], target: int, controls: Sequence[Control]) -> list[Step]:
+    def _flip(self, sign: int, pair: tuple[int, int], target: int, controls: Sequence[Control]) -> list[Operation]:
         """Return R(±π, 0) on a pair of levels, with one control or more."""
         size = self._graphs[target].size
         if len(controls) == 1:
             flip = on_levels(size, pair, -1j * sign * np.array([[0, 1], [1, 0]]))
-            return self._with_one_control(flip, target, *controls[0])
-        hadamard = Local(target, on_levels(size, pair, HADAMARD))
+            return self.pieces(flip, target, controls)
+        hadamard = local(target, on_levels(size, pair, HADAMARD))
         return [hadamard, *self._rotation(-sign * pi / 2, pair, target, controls), hadamard]

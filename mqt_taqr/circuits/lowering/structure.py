@@ -1,8 +1,10 @@
-"""Finding out from its matrix that a two-qudit gate is a diagonal gate between one-qudit gates."""
+"""Finding out from its matrix that a gate is a product, or a diagonal gate between one-qudit gates."""
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -29,12 +31,53 @@ class DiagonalForm(NamedTuple):
         return DiagonalForm(self.before[::-1], self.table.T, self.after[::-1])
 
 
+def product_factors(blocks: Matrix, tol: float) -> tuple[Matrix, Matrix] | None:
+    """Return unitaries A and B if a gate is A⊗B, so that each block ⟨a|U|b⟩ = `blocks[a, b]` is a multiple of B."""
+    size = len(blocks)
+    flat = blocks.reshape(size * size, -1)
+    norms = np.linalg.norm(flat, axis=1)
+    other_size = math.isqrt(flat.shape[1])
+    rest = flat[norms.argmax()] * math.sqrt(other_size) / norms.max()
+    own = flat @ rest.conj() / other_size
+    if np.abs(flat - np.outer(own, rest)).max() > tol:
+        return None
+    return own.reshape(size, size), rest.reshape(blocks.shape[2:])
+
+
+def partial_traces(tensor: Matrix, axis: int) -> Matrix:
+    """Return what a two-qudit gate does to one qudit, as (2, d, d): the other is traced out against random matrices.
+
+    With U = Σ A_k⊗B_k, these are two random combinations of the A_k. So with certainty, but for a set of measure zero,
+    whatever commutes with them commutes with every A_k.
+    """
+    size, other_size = tensor.shape[axis], tensor.shape[1 - axis]
+    by_other = tensor.transpose(1 - axis, 3 - axis, axis, 2 + axis).reshape(other_size**2, size**2)
+    return (_random_probes(other_size) @ by_other).reshape(2, size, size)
+
+
+@lru_cache(maxsize=64)
+def _random_probes(size: int) -> Matrix:
+    return np.random.default_rng(0).normal(size=(2, 2 * size * size)).view(np.complex128) / size
+
+
+def _may_be_diagonal(tensor: Matrix, tol: float) -> bool:
+    """Return False for most gates without a diagonal form, quickly: with A·Λ₁·C and A·Λ₂·C, M₁·M₂† is normal."""
+    for axis in range(2):
+        first, second = partial_traces(tensor, axis)
+        ratio = first @ second.conj().T
+        if np.abs(ratio @ ratio.conj().T - ratio.conj().T @ ratio).max() > 100 * len(first) * max(tol, _ROUNDING):
+            return False
+    return True
+
+
 def diagonal_form(tensor: Matrix, tol: float) -> DiagonalForm | None:
     """Return the diagonal form of a gate with the axes (output 0, output 1, input 0, input 1), if it has one.
 
     If U = (A⊗B)·D·(C⊗E), then tracing qudit 1 out against any matrix leaves A·Λ·C with a diagonal Λ. For a random
     matrix, two levels get the same |Λ| only if D treats them alike, so a singular value decomposition finds A and C.
     """
+    if not _may_be_diagonal(tensor, tol):
+        return None
     sizes = tensor.shape[:2]
     rng = np.random.default_rng(0)
     best, least_error = None, max(tol, _ROUNDING)

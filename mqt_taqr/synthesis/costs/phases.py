@@ -31,6 +31,8 @@ def absorb_phases(
     """
     if not pulses or max(map(_theta_of, pulses)) < FULL_SWAP:
         return pulses, phases
+    if max(map(abs, phases)) <= NEGLIGIBLE_PHASE:
+        return pulses, phases
     phases = list(phases)
     shifts = _gather_phases(pulses, phases, free_levels)
     # Each Z is played after its pulse, and passes the later ones by shifting their φ.

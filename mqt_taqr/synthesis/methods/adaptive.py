@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from operator import sub
 from typing import NamedTuple
 
@@ -14,7 +14,7 @@ from ...graphs.graph import TransitionGraph
 from ...graphs.trees import Tree, gathering_tree
 from ..checks import Matrix
 from ..costs.choice import cheapest
-from ..kernel import Elimination, Solution
+from ..kernel import Elimination, Pulse, Solution
 from ..static import solve_static, static_turns
 from .weak import eliminate
 
@@ -66,11 +66,24 @@ def _cheapest_rows_first(matrix: Matrix, graph: TransitionGraph, tol: float, *, 
 
 
 def is_optimal(solution: Solution, graph: TransitionGraph) -> bool:
-    """Return whether a solution no worse than the static one cannot be beaten. The manual proves it of lines."""
+    """Return whether a solution no worse than the static one cannot be beaten. The manual has the proofs."""
     if graph.simpler:  # The pulses differ in cost.
         return not solution.pulses
     only_lines = None not in graph.lines
-    return only_lines or len(solution.pulses) <= 1
+    return only_lines or _is_forest(solution.pulses, graph.size)
+
+
+def _is_forest(pulses: Sequence[Pulse], size: int) -> bool:
+    """Return whether each pulse joins two levels that the earlier ones have not, even through others."""
+    if len(pulses) >= size:
+        return False
+    tree_of = list(range(size))
+    for a, b, _, _ in pulses:
+        old, new = tree_of[a], tree_of[b]
+        if old == new:
+            return False
+        tree_of = [new if tree == old else tree for tree in tree_of]
+    return True
 
 
 def looks_generic(matrix: Matrix, graph: TransitionGraph, tol: float, solution: Solution) -> bool:
@@ -104,6 +117,9 @@ def clear_rows(
     free = graph.all_levels
     supports = None
     while pending:
+        if not relabel and free == 1 << homes[pending[0]]:  # The last row has nowhere else to be.
+            row_on[homes[pending[0]]] = pending[0]
+            break
         if supports is None:
             supports = _Supports(elimination)
         removable = removable_levels(graph.neighbours, free)

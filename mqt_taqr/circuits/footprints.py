@@ -1,0 +1,72 @@
+"""What a gate on several qudits does to the levels of each."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ..graphs.connectivity import levels_in, linked_groups
+from ..synthesis.checks import Matrix
+from .circuit import Operation
+from .native_gate import NativeGate
+
+NOISE = 1e-13
+
+
+class Footprint(NamedTuple):
+    """How a gate sees one of its qudits.
+
+    Attributes:
+        touched: The levels that it tells apart. Any unitary on the others commutes with the gate.
+        mixed: The groups of levels that it mixes. A phase that is common to each group commutes with the gate.
+        restatable: Whether the gate names its levels on this qudit, so that it can be told to use others.
+    """
+
+    touched: tuple[int, ...]
+    mixed: tuple[tuple[int, ...], ...]
+    restatable: bool
+
+
+class Footprints:
+    """The footprints of one circuit's operations. Those that share a matrix share the work."""
+
+    def __init__(self, sizes: Sequence[int]) -> None:
+        self._sizes = sizes
+        # Each entry holds its matrix, so that no other can get the same id.
+        self._known: dict[tuple[int, ...], tuple[Matrix, list[Footprint]]] = {}
+
+    def of(self, operation: Operation) -> dict[int, Footprint]:
+        """Return the footprint on each qudit."""
+        found = {qudit: Footprint((level,), (), True) for qudit, level in operation.controls}
+        found.update(zip(operation.qudits, self._on_targets(operation), strict=True))
+        return found
+
+    def _on_targets(self, operation: Operation) -> list[Footprint]:
+        gate, sizes = operation.gate, [self._sizes[qudit] for qudit in operation.qudits]
+        if gate is None:
+            return [Footprint(tuple(range(size)), (tuple(range(size)),), False) for size in sizes]
+        if isinstance(gate, NativeGate):
+            return [
+                Footprint(levels, (levels,) if len(levels) > 1 else (), gate.names_levels) for levels in gate.touched
+            ]
+        matrix = operation.matrix
+        key = id(matrix), *sizes
+        if key not in self._known:
+            self._known[key] = matrix, [_footprint(matrix.reshape(sizes * 2), axis) for axis in range(len(sizes))]
+        return self._known[key][1]
+
+
+def _footprint(tensor: Matrix, axis: int) -> Footprint:
+    size = tensor.shape[axis]
+    # blocks[a, b] is ⟨a|U|b⟩ for two levels of this qudit: an operator on the other qudits, flattened.
+    blocks = np.moveaxis(tensor, (axis, axis + tensor.ndim // 2), (0, 1)).reshape(size, size, -1)
+    coupled = np.abs(blocks).max(axis=2) > NOISE
+    groups = [levels_in(group) for group in linked_groups(coupled)]
+    # Unmixed levels are alike if the other qudits undergo the same thing whichever of them is occupied.
+    unmixed = [group[0] for group in groups if len(group) == 1]
+    alike = [[b for b in unmixed if np.abs(blocks[a, a] - blocks[b, b]).max() <= NOISE] for a in unmixed]
+    unseen = max(reversed(alike), key=len, default=[])
+    touched = tuple(level for level in range(size) if level not in unseen)
+    return Footprint(touched, tuple(tuple(group) for group in groups if len(group) > 1), False)

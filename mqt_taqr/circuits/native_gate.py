@@ -1,0 +1,77 @@
+"""What every native entangling gate has. It needs no matrix on all levels, so its qudits may be of any size."""
+
+from __future__ import annotations
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from itertools import product
+from typing import Any, ClassVar, Self
+
+import numpy as np
+
+from ..synthesis.checks import Matrix
+
+
+class NativeGate(ABC):
+    """A gate on two qudits that hardware can play, with its parameters. It is a frozen value.
+
+    Attributes:
+        instruction: The name of its class in MQT Qudits.
+        names_levels: Whether its parameters name the levels that it touches, so that it can be told to use others.
+        is_symmetric: Whether the order of its qudits makes no difference.
+    """
+
+    __slots__ = ()
+    instruction: ClassVar[str]
+    names_levels: ClassVar[bool]
+    is_symmetric: ClassVar[bool]
+
+    @classmethod
+    @abstractmethod
+    def from_parameters(cls, parameters: Sequence[Any]) -> Self:
+        """Return the gate that the instruction plays with these parameters."""
+
+    @property
+    @abstractmethod
+    def parameters(self) -> list[Any]:
+        """The parameters of the instruction."""
+
+    @property
+    @abstractmethod
+    def touched(self) -> tuple[tuple[int, ...], tuple[int, ...]]:
+        """The levels that it tells apart on each qudit. Any unitary on the other levels commutes with it."""
+
+    @property
+    @abstractmethod
+    def core(self) -> Matrix:
+        """Its matrix on the touched levels of each qudit and a last level that stands for all the others."""
+
+    @abstractmethod
+    def inverse(self) -> Self:
+        """Return the gate that undoes it."""
+
+    @abstractmethod
+    def relabelled(self, sites: Sequence[Sequence[int]]) -> Self:
+        """Return the gate that does to the levels `sites[q][n]` what this one does to the levels n."""
+
+    def applied(self, states: Matrix) -> Matrix:
+        """Return states of the shape (level of one qudit, level of the other, ...) after the gate."""
+        first, second = self.touched
+        core = self.core.reshape(len(first) + 1, len(second) + 1, len(first) + 1, len(second) + 1)
+        result = np.empty_like(states)
+        for (rows, a), (columns, b) in product(_classes(first, len(states)), _classes(second, states.shape[1])):
+            # The block has the axes (level in the core, copy of it) for each qudit.
+            block = rows[:, None, :, None], columns[None, :, None, :]
+            result[block] = np.tensordot(core[a, b, a, b], states[block], 2)
+        return result
+
+    def tensor(self, sizes: Sequence[int]) -> Matrix:
+        """Return the gate with the axes (output 0, output 1, input 0, input 1)."""
+        return self.applied(np.eye(math.prod(sizes), dtype=np.complex128).reshape(*sizes, *sizes))
+
+
+def _classes(touched: tuple[int, ...], size: int) -> list[tuple[np.ndarray, slice]]:
+    """Return the touched levels as a column and the others as a row, each with its part of the core."""
+    others = np.array([level for level in range(size) if level not in touched], np.intp)
+    return [(np.array(touched)[:, None], slice(-1)), (others[None, :], slice(-1, None))]

@@ -1,0 +1,190 @@
+"""Reading a circuit of MQT Qudits into our own form. A gate is read as MQT Qudits simulates it."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Hashable, Iterable, Mapping
+from typing import TYPE_CHECKING
+
+import numpy as np
+from mqt.qudits.quantum_circuit.gates import LS, MS, CEx, CSum, H, R, RandU, Rz, S, VirtRz, X, Z
+
+from ..circuits.circuit import Circuit, Control, Operation, Source
+from ..circuits.job import Qudit
+from ..circuits.lowering.lowerer import check_size
+from ..circuits.native_gate import NativeGate
+from ..circuits.natives import NATIVE_GATES
+from ..errors import TAQRError
+from ..synthesis.checks import (
+    EXACT,
+    TYPED,
+    Matrix,
+    check_finite,
+    check_unitary,
+    nearest_unitary,
+    numeric_array,
+    unitarity_defect,
+)
+from ..validation import is_finite_number, is_integer
+from .host_gates import GateName, check_parameters, check_qudits, controls_of, own_matrix, parameters_of, targets_of
+from .provenance import logical_levels, owed_phases, relabelling_of
+
+if TYPE_CHECKING:
+    from mqt.qudits.quantum_circuit import QuantumCircuit
+    from mqt.qudits.quantum_circuit.gate import Gate
+
+# The matrices of these follow from a few attributes, and MQT Qudits is slow to build them.
+_PARAMETRIC = frozenset({CSum, H, LS, R, Rz, S, VirtRz, X, Z})
+
+
+class Reader:
+    """Reads the gates of one circuit, to be lowered. The subclasses read them for other ends."""
+
+    def __init__(self, circuit: QuantumCircuit, atol: float) -> None:
+        self._circuit, self._atol, self._sizes = circuit, atol, tuple(circuit.dimensions)
+        self._known: dict[Hashable, tuple[Matrix | None, float]] = {}
+
+    def on_logical_levels(self, gates: Iterable[Gate], qudits: Mapping[int, Qudit]) -> Circuit:
+        """Return the phases that the qudits are owed and then the gates, with our own output moved back."""
+        operations = [
+            Operation((index,), np.diag(owed[list(qudit.mapping)]), tol=self._atol)
+            for index, qudit in qudits.items()
+            if (owed := owed_phases(self._circuit, index, qudit)) is not None
+        ]
+        operations += map(self.logical_operation, gates)
+        return Circuit(self._sizes, operations, relabelling_of(self._circuit))
+
+    def logical_operation(self, gate: Gate) -> Operation:
+        """Return a gate on logical levels."""
+        operation = self.operation(gate)
+        logical = logical_levels(gate)
+        if not logical:
+            return operation
+        written_as = {qudit: np.argsort(levels).tolist() for qudit, levels in logical.items()}
+        return operation.relabelled(logical, self._sizes)._replace(source=Source(operation.name, gate, written_as))
+
+    def operation(self, gate: Gate) -> Operation:
+        """Return a gate on the levels that it names."""
+        name = GateName(gate, self._circuit)
+        check_qudits(gate, len(self._sizes), name)
+        check_parameters(gate, name)
+        controls = self._controls(gate, name)
+        if native := self._native(gate, name):
+            return Operation(tuple(gate.reference_lines), native, (), self._atol, Source(name, gate))
+        targets = tuple(targets_of(gate))
+        sizes = [self._sizes[qudit] for qudit in targets]
+        is_local = len(targets) == 1 and not controls
+        key = self._key(gate, sizes, is_local)
+        if key in self._known:
+            matrix, tol = self._known[key]
+        else:
+            matrix, tol = self._local(gate, sizes[0], name) if is_local else self._entangling(gate, sizes, name)
+            if key is not None:
+                self._known[key] = matrix, tol
+        return Operation(targets, matrix, controls, tol, Source(name, gate))
+
+    def _key(self, gate: Gate, sizes: list[int], is_local: bool) -> Hashable | None:
+        """Return all that MQT Qudits builds a gate's matrix from, or None if that is more than a few numbers."""
+        values = gate.lev_a, gate.lev_b, gate.theta, gate.phi
+        if type(gate) not in _PARAMETRIC or not all(map(is_finite_number, values)):
+            return None
+        in_order = gate.reference_lines[-len(sizes) :] == targets_of(gate)
+        return type(gate), is_local, in_order, *sizes, str(gate.dimensions), gate.dagger, *values
+
+    def _controls(self, gate: Gate, name: GateName) -> tuple[Control, ...]:
+        data = controls_of(gate)
+        if not data:
+            return ()
+        if len(data.indices) != len(data.ctrl_states):
+            raise TAQRError(
+                f"{name} has {len(data.indices)} control(s), but {len(data.ctrl_states)} level(s) for them."
+            )
+        controls = tuple(zip(data.indices, data.ctrl_states, strict=True))
+        self._check_levels(controls, name)
+        return controls
+
+    def _check_levels(self, named: Iterable[Control], name: GateName) -> None:
+        for qudit, level in named:
+            if not is_integer(level) or not 0 <= level < self._sizes[qudit]:
+                raise TAQRError(f"{name} names level {level}, which qudit {qudit} does not have.")
+
+    def _native(self, gate: Gate, name: GateName) -> NativeGate | None:
+        """Return a gate that needs no matrix, if it is one."""
+        if type(gate) not in (CEx, MS) or self._is_misordered(gate):
+            return None
+        parameters = [gate.theta] if type(gate) is MS else parameters_of(gate)
+        if not all(map(is_finite_number, parameters)):
+            raise TAQRError(f"{name} has the parameters {parameters}; NaN and inf are no use.")
+        native = NATIVE_GATES[type(gate).__name__].from_parameters(parameters)
+        for qudit, levels in zip(gate.reference_lines, native.touched, strict=True):
+            self._check_levels([(qudit, level) for level in reversed(levels)], name)
+            if len(set(levels)) < len(levels):
+                raise TAQRError(f"{name} names level {levels[0]} of qudit {qudit} twice.")
+        return native.inverse() if gate.dagger else native
+
+    def _is_misordered(self, gate: Gate) -> bool:
+        """Return whether MQT Qudits builds a matrix in one order of two sizes, and applies it in the other."""
+        return isinstance(gate, MS | LS) and gate.dimensions != [self._sizes[qudit] for qudit in targets_of(gate)]
+
+    def _local(self, gate: Gate, size: int, name: GateName) -> tuple[Matrix, float]:
+        return check_unitary(own_matrix(gate, name), size, self._atol, name, "the qudit")
+
+    def _entangling(self, gate: Gate, sizes: list[int], name: GateName) -> tuple[Matrix | None, float]:
+        check_size(math.prod(sizes), name)
+        return check_unitary(self._matrix(gate, sizes, name), math.prod(sizes), self._atol, name)
+
+    def _matrix(self, gate: Gate, sizes: list[int], name: GateName) -> Matrix:
+        """Return a gate's finite matrix on its targets, which need not be unitary."""
+        matrix, size = numeric_array(own_matrix(gate, name), name), math.prod(sizes)
+        if matrix.shape != (size, size):
+            raise TAQRError(f"{name} must be a {size}×{size} matrix; got shape {matrix.shape}.")
+        check_finite(matrix, name)
+        return matrix.astype(np.complex128, copy=False)
+
+
+class KeepingReader(Reader):
+    """Reads a circuit whose entangling gates are kept whole. Their matrices only tell which levels they touch."""
+
+    def _entangling(self, gate: Gate, sizes: list[int], name: GateName) -> tuple[Matrix | None, float]:
+        # RandU draws a new matrix at each look. Assuming nothing about a gate is right whichever matrix is meant.
+        if isinstance(gate, RandU) or self._is_misordered(gate):
+            return None, self._atol
+        return self._matrix(gate, sizes, name), self._atol
+
+
+class CheckingReader(Reader):
+    """Reads a circuit for `verify`. It builds every matrix anew, and takes a gate that is not unitary as it is.
+
+    Args:
+        circuit: The circuit.
+        atol: The tolerance of an exact gate.
+        strict: Apply the input rules to one-qudit gates, with their warnings and errors.
+    """
+
+    def __init__(self, circuit: QuantumCircuit, atol: float, *, strict: bool) -> None:
+        super().__init__(circuit, atol)
+        self._strict = strict
+
+    def _key(self, gate: Gate, sizes: list[int], is_local: bool) -> None:
+        return None
+
+    def _local(self, gate: Gate, size: int, name: GateName) -> tuple[Matrix, float]:
+        matrix = self._matrix(gate, [size], name)
+        return check_unitary(matrix, size, self._atol, name) if self._strict else self._nearest(matrix)
+
+    def _entangling(self, gate: Gate, sizes: list[int], name: GateName) -> tuple[Matrix | None, float]:
+        return self._nearest(self._matrix(gate, sizes, name))
+
+    def _matrix(self, gate: Gate, sizes: list[int], name: GateName) -> Matrix:
+        if isinstance(gate, RandU):
+            raise TAQRError(f"{name} has no fixed matrix: MQT Qudits draws a new one each time.")
+        return super()._matrix(gate, sizes, name)
+
+    def _nearest(self, matrix: Matrix) -> tuple[Matrix, float]:
+        is_rounded = EXACT < unitarity_defect(matrix) <= TYPED
+        return nearest_unitary(matrix, self._atol) if is_rounded else (matrix, self._atol)
+
+
+def reader_for(circuit: QuantumCircuit, atol: float, *, lowers: bool) -> Reader:
+    """Return the reader for a circuit that is to be compiled."""
+    return Reader(circuit, atol) if lowers else KeepingReader(circuit, atol)

@@ -1,0 +1,106 @@
+"""Each stage alone, on the package's own form of a circuit."""
+
+import math
+
+import numpy as np
+import pytest
+
+from mqt_taqr.circuits.circuit import Circuit, Operation, Source
+from mqt_taqr.circuits.job import Job, Qudit
+from mqt_taqr.circuits.native_gate import NativeGate
+from mqt_taqr.circuits.natives.cex import CEx
+from mqt_taqr.circuits.natives.ms import MS
+from mqt_taqr.circuits.simulation import simulate
+from mqt_taqr.circuits.stages.lowering import lower_to_natives
+from mqt_taqr.circuits.stages.merging import merge_entanglers
+from mqt_taqr.circuits.stages.placing import place_levels
+from mqt_taqr.circuits.stages.playing import defer_and_play, play_gate_by_gate
+from mqt_taqr.circuits.stages.splitting import split_into_pairs
+from mqt_taqr.devices import star
+from mqt_taqr.gates import haar
+from mqt_taqr.graphs.reading import read_graph
+from mqt_taqr.synthesis.kernel import Solution
+from mqt_taqr.synthesis.options import Options
+from tests.oracle import exchange_matrix, ms_matrix, placements, rebuild
+
+SIZES = (3, 2, 3)
+MAPPINGS = [(2, 0, 1), (1, 0), (0, 1, 2)]
+
+
+def job(entangler="cex"):
+    qudits = {index: Qudit(read_graph(star(d), None), MAPPINGS[index]) for index, d in enumerate(SIZES)}
+    return Job(qudits, Options(entangler=entangler), merge=True)
+
+
+def circuit_of(*operations):
+    with_sources = [operation._replace(source=Source("A gate")) for operation in operations]
+    return Circuit(SIZES, with_sources, [range(d) for d in SIZES])
+
+
+def matrix_of(circuit):
+    total = np.eye(math.prod(SIZES), dtype=complex).reshape(*SIZES, -1)
+    for operation in circuit.operations:
+        gate, sizes = operation.gate, [SIZES[qudit] for qudit in operation.qudits]
+        if isinstance(gate, Solution):
+            gate = rebuild(gate.pulses, gate.phases)
+        elif isinstance(gate, CEx):
+            gate = exchange_matrix(sizes, *gate.parameters)
+        elif isinstance(gate, MS):
+            gate = ms_matrix(sizes, gate.theta, gate.levels)
+        view = np.moveaxis(total, operation.involved, range(len(operation.involved)))
+        view = view[tuple(level for _, level in operation.controls)]
+        view[:] = (gate @ view.reshape(len(gate), -1)).reshape(view.shape)
+    return total.reshape(math.prod(SIZES), -1)
+
+
+def assert_equal(first, second):
+    assert np.abs(first - second).max() < 1e-10
+
+
+ON_PAIRS = circuit_of(
+    Operation((0,), haar(3, 1)),
+    Operation((2, 1), haar(6, 2)),
+    Operation((1, 2), CEx(1, 1, 2, 0.4)),
+    Operation((2, 0), MS(-0.7)),
+    Operation((0,), haar(3, 3), ((1, 0),)),
+)
+
+
+def test_simulation():
+    basis = np.eye(18, dtype=complex).reshape(*SIZES, -1)
+    assert_equal(simulate(ON_PAIRS, basis).reshape(18, 18), matrix_of(ON_PAIRS))
+
+
+@pytest.mark.parametrize("entangler", [None, "cex"])
+def test_placing(entangler):
+    placed, moves = place_levels(ON_PAIRS, job(entangler)), placements(MAPPINGS)
+    assert [tuple(mapping) for mapping in placed.mappings] == MAPPINGS
+    assert_equal(matrix_of(placed) @ moves, moves @ matrix_of(ON_PAIRS))
+
+
+def test_splitting():
+    circuit = circuit_of(Operation((1,), haar(2), ((0, 2), (2, 1))), Operation((0, 2), haar(9), ((1, 1),)))
+    split = split_into_pairs(circuit, job())
+    assert max(len(operation.involved) for operation in split.operations) == 2
+    assert_equal(matrix_of(split), matrix_of(circuit))
+
+
+def test_merging():
+    merged = merge_entanglers(ON_PAIRS, job())
+    assert [operation.involved for operation in merged.operations] == [(0,), (1, 2), (2, 0), (1, 0)]
+    assert_equal(matrix_of(merged), matrix_of(ON_PAIRS))
+
+
+@pytest.mark.parametrize(("entangler", "kind"), [("cex", CEx), ("ms", MS)])
+def test_lowering(entangler, kind):
+    lowered = lower_to_natives(ON_PAIRS, job(entangler))
+    assert {type(operation.gate) for operation in lowered.operations if not operation.is_local} == {kind}
+    assert_equal(matrix_of(lowered), matrix_of(ON_PAIRS))
+
+
+@pytest.mark.parametrize("stage", [defer_and_play, play_gate_by_gate])
+def test_playing(stage):
+    played = stage(ON_PAIRS, job(None))
+    assert {type(operation.gate) for operation in played.operations if operation.is_local} == {Solution}
+    assert sum(isinstance(operation.gate, NativeGate) for operation in played.operations) == 2
+    assert_equal(matrix_of(played), matrix_of(ON_PAIRS))
