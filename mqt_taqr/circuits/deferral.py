@@ -110,6 +110,8 @@ def plan_runs(
         plan = plan.earlier
     candidates = [played[::-1]]
 
+    if options.relabel and isinstance(graph, PricedGraph):  # A simpler graph's best order of levels may be dear here.
+        candidates.append(plan_runs(runs, graph, replace(options, relabel=False), start))
     # Each run is planned with only the next in view, so the plan made without an option can prove cheaper.
     for simpler in graph.simpler if isinstance(graph, PricedGraph) else []:
         if basis_of(graph) != "r" or basis_of(simpler) == "r":

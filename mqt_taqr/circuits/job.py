@@ -80,6 +80,11 @@ class Job:
     from_ground: bool = False
 
     @cached_property
+    def graphs(self) -> dict[int, TransitionGraph]:
+        """The transitions of each qudit."""
+        return {index: qudit.graph for index, qudit in self.qudits.items()}
+
+    @cached_property
     def entangler(self) -> NativeEntangler | None:
         """The native entangler, or None if entangling gates are kept whole."""
         return native_entangler(self.options.entangler)
@@ -88,4 +93,4 @@ class Job:
     def lowerer(self) -> Lowerer:
         """What lowers this circuit's gates, and remembers them from one stage to the next."""
         assert self.entangler is not None
-        return Lowerer({index: qudit.graph for index, qudit in self.qudits.items()}, self.entangler)
+        return Lowerer(self.graphs, self.entangler)

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import copy
+import math
 from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 from mqt.qudits.quantum_circuit import QuantumCircuit
 from mqt.qudits.quantum_circuit.gate import Gate
-from mqt.qudits.quantum_circuit.gates import NoiseX, NoiseY, Perm, R, Rh, Rz, VirtRz
+from mqt.qudits.quantum_circuit.gates import LS, MS, NoiseX, NoiseY, Perm, R, Rh, Rz, VirtRz
 
 from ..errors import TAQRError
 from ..validation import is_integer
@@ -19,6 +20,14 @@ if TYPE_CHECKING:
 
 # The host builds these without a word when it does not like their parameters, and does not use them.
 _NEED_PARAMETERS = frozenset({NoiseX, NoiseY, Perm, R, Rh, Rz, VirtRz})
+# The attributes that a gate's matrix is built from, in the order of the parameters that `to_qasm` writes.
+_ATTRIBUTES: dict[type, tuple[str, ...]] = {
+    **dict.fromkeys((LS, MS), ("theta",)),
+    **dict.fromkeys((NoiseX, NoiseY, Rh), ("lev_a", "lev_b")),
+    R: ("lev_a", "lev_b", "theta", "phi"),
+    Rz: ("lev_a", "lev_b", "phi"),
+    VirtRz: ("lev_a", "phi"),
+}
 
 
 class GateName:
@@ -91,6 +100,17 @@ def check_parameters(gate: Gate, name: GateName) -> None:
             f"{name} has lost its parameters. MQT Qudits drops them when from_qasm reads a gate, and when they are not "
             "a list of built-in int levels and float angles. Build the gate in Python, from such a list."
         )
+
+
+def refresh_parameters(gate: Gate) -> None:
+    """Make a gate's parameters those that are simulated. The two part when a list is reused or an attribute is set."""
+    if isinstance(gate, Perm):
+        gate._params = list(gate.perm_data)
+    elif type(gate) in _ATTRIBUTES:
+        simulated = [getattr(gate, name) for name in _ATTRIBUTES[type(gate)]]
+        # The host adds 4π to some angles, which changes nothing.
+        padded = [*gate._params, *simulated]  # type: ignore[misc]
+        gate._params = [old if new == old + 4 * math.pi else new for new, old in zip(simulated, padded, strict=False)]
 
 
 def own_matrix(gate: Gate, name: GateName) -> NDArray[Any]:

@@ -7,6 +7,7 @@ import weakref
 from abc import ABCMeta
 from collections.abc import Callable
 from contextvars import ContextVar
+from dataclasses import replace
 from functools import cache
 from typing import TYPE_CHECKING, Any, ClassVar
 
@@ -44,6 +45,8 @@ _BUILT_IN = {
 class _Team:
     """Our passes in one call of `compile`, which builds all its passes before it runs any."""
 
+    one_qudit_options = Options()
+
     def __init__(self, backend: Backend) -> None:
         self.backend = backend
         self.gate_types: list[GateTypes] = []
@@ -76,9 +79,14 @@ class _NamedPass(TAQRPass):
     def __init__(self, backend: Backend, vrz_prop: bool = False) -> None:
         self.backend, self._options = backend, self.preset
         self._team = _join_team(backend, _GATE_TYPES[self.keyword])
+        if self.preset.entangler is None:
+            self._team.one_qudit_options = self.preset  # As in `compile`, the last one counts.
 
     def transpile_gate(self, gate: Gate) -> list[Gate]:
         """Return the native gates, after a look at the circuit for what `compile` would get wrong."""
+        if self._options is self.preset and self.preset.entangler is not None:
+            # Its pulses are played by the same device. An error budget is only for the circuit's own one-qudit gates.
+            self._options = replace(self._team.one_qudit_options, entangler=self.preset.entangler, infidelity=0.0)
         gates = super().transpile_gate(gate)
         if not self._team.started:
             self._team.started = True

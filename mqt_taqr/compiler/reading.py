@@ -14,6 +14,7 @@ from ..circuits.job import Qudit
 from ..circuits.lowering.lowerer import check_size
 from ..circuits.native_gate import NativeGate
 from ..circuits.natives import NATIVE_GATES
+from ..circuits.precision import check_entangling_gate, entangling_tolerance, gate_tolerance
 from ..errors import TAQRError
 from ..synthesis.checks import (
     EXACT,
@@ -35,13 +36,16 @@ if TYPE_CHECKING:
 
 # The matrices of these follow from a few attributes, and MQT Qudits is slow to build them.
 _PARAMETRIC = frozenset({CSum, H, LS, R, Rz, S, VirtRz, X, Z})
+# A matrix on more amplitudes would take gigabytes.
+_MAX_MATRIX = 8192
 
 
 class Reader:
     """Reads the gates of one circuit, to be lowered. The subclasses read them for other ends."""
 
     def __init__(self, circuit: QuantumCircuit, atol: float) -> None:
-        self._circuit, self._atol, self._sizes = circuit, atol, tuple(circuit.dimensions)
+        self._circuit, self._sizes = circuit, tuple(circuit.dimensions)
+        self._atol = gate_tolerance(atol, len(circuit.instructions))
         self._known: dict[Hashable, tuple[Matrix | None, float]] = {}
 
     def on_logical_levels(self, gates: Iterable[Gate], qudits: Mapping[int, Qudit]) -> Circuit:
@@ -131,7 +135,7 @@ class Reader:
 
     def _entangling(self, gate: Gate, sizes: list[int], name: GateName) -> tuple[Matrix | None, float]:
         check_size(math.prod(sizes), name)
-        return check_unitary(self._matrix(gate, sizes, name), math.prod(sizes), self._atol, name)
+        return check_entangling_gate(self._matrix(gate, sizes, name), math.prod(sizes), self._atol, name)
 
     def _matrix(self, gate: Gate, sizes: list[int], name: GateName) -> Matrix:
         """Return a gate's finite matrix on its targets, which need not be unitary."""
@@ -147,7 +151,7 @@ class KeepingReader(Reader):
 
     def _entangling(self, gate: Gate, sizes: list[int], name: GateName) -> tuple[Matrix | None, float]:
         # RandU draws a new matrix at each look. Assuming nothing about a gate is right whichever matrix is meant.
-        if isinstance(gate, RandU) or self._is_misordered(gate):
+        if isinstance(gate, RandU) or self._is_misordered(gate) or math.prod(sizes) > _MAX_MATRIX:
             return None, self._atol
         return self._matrix(gate, sizes, name), self._atol
 
@@ -173,7 +177,11 @@ class CheckingReader(Reader):
         return check_unitary(matrix, size, self._atol, name) if self._strict else self._nearest(matrix)
 
     def _entangling(self, gate: Gate, sizes: list[int], name: GateName) -> tuple[Matrix | None, float]:
-        return self._nearest(self._matrix(gate, sizes, name))
+        if math.prod(sizes) > _MAX_MATRIX:
+            raise TAQRError(f"{name} has {math.prod(sizes):,} amplitudes; the limit for a matrix is {_MAX_MATRIX:,}.")
+        matrix = self._matrix(gate, sizes, name)
+        nearest, _ = self._nearest(matrix)
+        return nearest, self._atol if nearest is matrix else entangling_tolerance(matrix, self._atol)
 
     def _matrix(self, gate: Gate, sizes: list[int], name: GateName) -> Matrix:
         if isinstance(gate, RandU):

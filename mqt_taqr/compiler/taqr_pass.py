@@ -13,6 +13,7 @@ from ..circuits.circuit import Circuit
 from ..circuits.job import Job
 from ..circuits.natives import native_entangler
 from ..circuits.pipeline import compile_circuit
+from ..circuits.precision import gate_tolerance
 from ..errors import TAQRError
 from ..graphs.reading import EdgeValue
 from ..names import DEFAULT_ATOL
@@ -88,7 +89,8 @@ class TAQRPass(CompilerPass):
             size = sizes[index]
             qudit = read_qudit(self.backend, index, size, options)
             if qudit.owed is None:
-                matrix, tol = check_unitary(own_matrix(gate, name), size, options.atol, name, "the qudit")
+                atol = gate_tolerance(options.atol, len(circuit.instructions))
+                matrix, tol = check_unitary(own_matrix(gate, name), size, atol, name, "the qudit")
                 solution = solve(qudit.physical_gate(matrix, tol, name), qudit.graph, tol, options)
                 pulses, phases = with_few_phases(solution.pulses, solution.phases, qudit.graph)
                 return native_gates(circuit, index, qudit.mapping, pulses, phases)

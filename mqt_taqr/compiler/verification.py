@@ -5,17 +5,20 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import chain
 from typing import TYPE_CHECKING
 
 import numpy as np
 from mqt.qudits.quantum_circuit.gates import R, VirtRz
 
-from ..circuits.circuit import count_entanglers
+from ..circuits.circuit import Circuit, count_entanglers
+from ..circuits.lowering.entangler import warn_of_doubts
 from ..circuits.natives import native_entangler
 from ..circuits.simulation import permuted, simulate
 from ..errors import TAQRError
 from ..names import DEFAULT_ATOL
 from ..synthesis.checks import CHECK_TOLERANCE, Matrix, rounding_allowance
+from ..synthesis.costs.bases import has_angle
 from ..synthesis.options import Options, check_flag, check_levels
 from ..validation import is_finite_number
 from .hardware import read_qudits
@@ -39,8 +42,8 @@ class Report:
         error: The largest distance between the two circuits' outputs, from 0 to 2, global phase included.
         forbidden: The places in the compiled circuit's `instructions` of pulses that are on no allowed transition,
             and of such CEx gates if CEx is the entangler.
-        non_native: The places of one-qudit gates other than `R` and `VirtRz`, and if an entangler is named, of
-            entangling gates that are of another kind or daggered.
+        non_native: The places of one-qudit gates other than the `R` and `VirtRz` gates of the basis, and if an
+            entangler is named, of entangling gates that are of another kind or daggered.
         pulses: The number of pulses on each qudit.
         tolerance: The largest error that counts as right.
         entanglers: The number of gates on several qudits.
@@ -77,6 +80,7 @@ def verify(
     from_ground: bool = False,
     tolerance: float | None = None,
     entangler: str | None = None,
+    basis: str = "r+z",
 ) -> Report:
     """Check any compiler's output: is it the original circuit, and can the backend play it?
 
@@ -91,6 +95,7 @@ def verify(
         tolerance: The largest error that counts as right. By default it is 1e-8, plus an allowance for each rounded
             gate of the original: √d times the magnitude up to which its entries count as zero.
         entangler: The one native entangler, "cex" or "ms". With None, any entangling gate is accepted.
+        basis: The pulses that the device has, as in `decompose`.
 
     Raises:
         TAQRError: If the circuits have different qudits, or a state has more than 2²² amplitudes (11 ququarts).
@@ -110,7 +115,7 @@ def verify(
             f"and the limit is {MAX_AMPLITUDES:,}."
         )
     native = native_entangler(entangler)
-    qudits = read_qudits(backend, original, range(len(sizes)), Options())
+    qudits = read_qudits(backend, original, range(len(sizes)), Options(basis=basis))
     check_levels_are_known(original, qudits)
     initial = [qudit.mapping for qudit in qudits.values()]
     final = initial if compiled.mappings is None else _checked_mappings(compiled.mappings, sizes)
@@ -133,7 +138,7 @@ def verify(
         graphs = [qudits[index].graph for index in operation.qudits]
         is_native, is_forbidden = native is None, False
         if operation.is_local:
-            is_native = isinstance(gate, R | VirtRz)
+            is_native = isinstance(gate, VirtRz) or (isinstance(gate, R) and has_angle(basis, gate.theta))
             if isinstance(gate, R):
                 pulses[operation.qudits[0]] += 1
                 is_forbidden = (gate.lev_a, gate.lev_b) not in graphs[0].costs
@@ -143,8 +148,28 @@ def verify(
             non_native.append(place)
         if is_forbidden:
             forbidden.append(place)
+    if basis == "r":
+        non_native = sorted([*non_native, *_relative_phases(compiled, played)])
+    if native is not None:
+        warn_of_doubts(played.operations, {index: qudit.graph for index, qudit in qudits.items()}, native)
     entanglers = count_entanglers(played.operations)
     return Report(float(error), tuple(forbidden), tuple(non_native), tuple(pulses), float(tolerance), entanglers)
+
+
+def _relative_phases(compiled: QuantumCircuit, played: Circuit) -> list[int]:
+    """Return the places of the `VirtRz` gates that do not add up, with their neighbours, to a global phase."""
+    runs: list[list[list[int]]] = [[[]] for _ in played.sizes]
+    for place, (gate, operation) in enumerate(zip(compiled.instructions, played.operations, strict=True)):
+        for qudit in operation.involved:
+            if operation.is_local and isinstance(gate, VirtRz):
+                runs[qudit][-1].append(place)
+            elif runs[qudit][-1]:
+                runs[qudit].append([])
+    places = []
+    for run in filter(None, chain(*runs)):
+        diagonal = np.prod([played.operations[place].matrix.diagonal() for place in run], axis=0)
+        places += run if np.abs(diagonal - diagonal[0]).max() > CHECK_TOLERANCE else []
+    return places
 
 
 def _checked_mappings(mappings: Sequence[Sequence[int]], sizes: list[int]) -> list[tuple[int, ...]]:

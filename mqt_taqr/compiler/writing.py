@@ -12,7 +12,7 @@ from ..circuits.job import Job, Qudit
 from ..circuits.native_gate import NativeGate
 from ..synthesis.kernel import Solution
 from .emission import native_gates
-from .host_gates import controls_of, copy_into, empty_copy
+from .host_gates import controls_of, copy_into, empty_copy, refresh_parameters
 from .provenance import mark, set_final_mappings
 
 if TYPE_CHECKING:
@@ -64,6 +64,7 @@ def _kept(operation: Operation, parent: QuantumCircuit) -> Gate:
         restated._name, restated.dagger = original._name, original.dagger
         return restated
     copy = copy_into(parent, original)
+    refresh_parameters(copy)
     if controls := controls_of(copy):
         # Not through Gate.control, which checks each level against the wrong qudit's dimension.
         controls.ctrl_states = [int(level) for _, level in operation.controls]

@@ -72,3 +72,13 @@ def test_levels_that_swaps_join_have_one_phase(way, rng, d, kind):
     check(result, gate, graph)
     swaps = nx.Graph([rotation[:2] for rotation in result.rotations if rotation.theta > np.pi - 1e-13])
     assert all(np.count_nonzero([result.phases[n] for n in group]) <= 1 for group in nx.connected_components(swaps))
+
+
+def test_relabelling_costs_no_more_when_the_fewest_pulses_are_dear():
+    edges = [(0, 1, 6), (0, 2, 5), (0, 3, 1), (0, 4, 1), (1, 2, 1), (1, 3, 5), (2, 3, 4), (2, 4, 4), (3, 4, 8)]
+    block = pulse(5, 1, 4, 1.6, 0.3) @ pulse(5, 1, 3, 2.2, 1.0)
+    for rows, columns in itertools.product(itertools.permutations(range(1, 5)), ([1, 2, 3, 4], [3, 2, 4, 1])):
+        gate = block[[0, *rows]][:, [0, *columns]]
+        fixed, free = (taqr.decompose(gate, edges, weight="weight", relabel=relabel) for relabel in (False, True))
+        check(free, gate, edges, relabel=True)
+        assert free.cost <= fixed.cost

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import ClassVar, NamedTuple
 
+from ...errors import warn
 from ...graphs.graph import TransitionGraph
 from ...synthesis.checks import Matrix
 from ..circuit import Operation
@@ -35,6 +36,10 @@ class NativeEntangler(ABC):
         """Return whether a gate of its type needs a transition that the device lacks."""
         return False
 
+    def doubt(self, gate: NativeGate, graph: TransitionGraph, axis: int) -> str | None:
+        """Return why a gate that is not forbidden may still be unplayable on one of its qudits."""
+        return None
+
     @abstractmethod
     def in_place(self, gate: NativeGate, graphs: Sequence[TransitionGraph], tol: float) -> list[Operation]:
         """Return what plays a gate of its type, on any levels and with any parameters, in at most one entangler."""
@@ -54,3 +59,15 @@ class NativeEntangler(ABC):
     def with_angle(self, theta: float, sizes: Sequence[int]) -> list[Operation]:
         """Return what plays exp(-iθH), for an entangler that has a generator."""
         raise NotImplementedError
+
+
+def warn_of_doubts(
+    operations: Iterable[Operation], graphs: Mapping[int, TransitionGraph], entangler: NativeEntangler
+) -> None:
+    """Warn of the first native gate that the device may be unable to play."""
+    for operation in operations:
+        if isinstance(operation.gate, entangler.gate_type):
+            for axis, qudit in enumerate(operation.qudits):
+                if doubt := entangler.doubt(operation.gate, graphs[qudit], axis):
+                    warn(f"On qudit {qudit}, {doubt}")
+                    return

@@ -11,22 +11,16 @@ import numpy as np
 
 from ...errors import TAQRError
 from ...graphs.graph import TransitionGraph
-from ...names import DEFAULT_ATOL
 from ...synthesis.options import Options
 from ..circuit import Operation, count_entanglers, local, renumbered
 from ..native_gate import NativeGate
+from ..precision import local_tolerance, structure_tolerance
+from .embedding import converted
 from .entangler import NativeEntangler
 from .pulses import confined, deferred
 from .two_qudits import Graphs, Lowering, exceeds_general_count
 
 MAX_AMPLITUDES = 1024
-# What an exact gate's one-qudit gates take for zero. They are many, and their errors add up.
-_FINE_TOL = 1e-11
-
-
-def lowering_tolerance(tol: float) -> float:
-    """Return the magnitude that counts as zero in a search for structure, which has rounding errors of its own."""
-    return max(tol, _FINE_TOL)
 
 
 def check_size(amplitudes: int, subject: object) -> None:
@@ -63,8 +57,11 @@ class Lowerer:
         graphs = tuple(self._graphs[qudit] for qudit in operation.involved)
         if isinstance(operation.gate, self._entangler.gate_type):
             return _in_place(operation.gate, graphs, self._entangler, operation.tol)
-        check_size(math.prod(graph.size for graph in graphs), "It")
-        key = operation.tensor(self._sizes).tobytes(), graphs, lowering_tolerance(operation.tol)
+        amplitudes = math.prod(graph.size for graph in graphs)
+        tol = structure_tolerance(operation.tol, min(amplitudes, MAX_AMPLITUDES))
+        if isinstance(operation.gate, NativeGate) and amplitudes > MAX_AMPLITUDES:
+            return _converted(operation.gate, graphs, self._entangler, tol)
+        key = operation.tensor(self._sizes).tobytes(), graphs, tol
         lowering = self._kept.get(key) or _shared(*key, self._entangler)
         if keep:
             self._kept[key] = lowering
@@ -91,8 +88,8 @@ class Lowerer:
             )
             for piece in pieces
         )
-        tol = max(piece.tol for piece in pieces)
-        options = Options(method, atol=tol if tol > DEFAULT_ATOL else _FINE_TOL)  # The graphs hold the costs.
+        # The graphs hold the costs.
+        options = Options(method, atol=local_tolerance(max(piece.tol for piece in pieces)))
         return renumbered(_with_pulses(parts, graphs, options), qudits)
 
 
@@ -111,6 +108,11 @@ def _shared(entries: bytes, graphs: Graphs, tol: float, entangler: NativeEntangl
 @lru_cache(maxsize=1024)
 def _in_place(gate: NativeGate, graphs: Graphs, entangler: NativeEntangler, tol: float) -> Known:
     return Known(entangler.in_place(gate, graphs, tol))
+
+
+@lru_cache(maxsize=256)
+def _converted(gate: NativeGate, graphs: Graphs, entangler: NativeEntangler, tol: float) -> Known:
+    return Known(converted(gate, graphs, entangler, tol))
 
 
 @lru_cache(maxsize=256)

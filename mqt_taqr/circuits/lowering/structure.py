@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.linalg import qr, schur
+from scipy.linalg import expm, qr, schur
 
 from ...graphs.connectivity import levels_in, linked_groups
 from ...synthesis.checks import Matrix
@@ -17,6 +17,8 @@ from ...synthesis.checks import Matrix
 # A random probe can be unlucky, and give two different levels almost the same singular value.
 _PROBES = 4
 _ROUNDING = 2e-14
+# How often one guess is looked at, and how many times the tolerance its error may be for that to pay.
+_REFINEMENTS, _MOST_AMPLIFIED = 3, 1e4
 
 
 class DiagonalForm(NamedTuple):
@@ -85,18 +87,50 @@ def diagonal_form(tensor: Matrix, tol: float) -> DiagonalForm | None:
         probes = [rng.normal(size=(size, 2 * size)).view(np.complex128) / size for size in sizes]
         after_0, before_0 = _singular_bases(np.einsum("abcd,bd->ac", tensor, probes[1]), tol)
         after_1, before_1 = _singular_bases(np.einsum("abcd,ac->bd", tensor, probes[0]), tol)
-        inner = tensor
-        for basis in (after_0.conj(), after_1.conj(), before_0.conj().T, before_1.conj().T):
-            inner = np.tensordot(inner, basis, (0, 0))  # Each axis in turn goes from the front to the back.
-        matrix = inner.reshape(sizes[0] * sizes[1], -1)
-        diagonal = matrix.diagonal()
-        error = float(np.abs(matrix - np.diag(diagonal)).max())
-        if error <= least_error:
-            best = DiagonalForm((before_0, before_1), np.angle(diagonal).reshape(sizes), (after_0, after_1))
-            least_error = error
-        if error <= _ROUNDING:
-            break
+        before, after = [before_0, before_1], [after_0, after_1]
+        for _ in range(_REFINEMENTS):
+            inner = _between(tensor, before, after)
+            diagonal = np.einsum("jkjk->jk", inner)
+            error = float(np.abs(inner - np.diag(diagonal.ravel()).reshape(inner.shape)).max())
+            if error <= least_error:
+                best, least_error = DiagonalForm(before, np.angle(diagonal), after), error
+            if error <= max(tol / 10, _ROUNDING):
+                return best
+            if error > _MOST_AMPLIFIED * max(tol, _ROUNDING):
+                break
+            before, after = _refined(inner, before, after, tol)
     return best
+
+
+def _between(tensor: Matrix, before: Sequence[Matrix], after: Sequence[Matrix]) -> Matrix:
+    """Return the gate without the one-qudit gates before and after it."""
+    for basis in (after[0].conj(), after[1].conj(), before[0].conj().T, before[1].conj().T):
+        tensor = (tensor.reshape(len(basis), -1).T @ basis).reshape(
+            *tensor.shape[1:], -1
+        )  # Each axis goes to the back.
+    return tensor
+
+
+def _refined(
+    inner: Matrix, before: Sequence[Matrix], after: Sequence[Matrix], tol: float
+) -> tuple[list[Matrix], list[Matrix]]:
+    """Return better one-qudit gates, by a Gauss–Newton step. A probe amplifies the noise of a rounded gate.
+
+    To first order, (1 + a)·D·(1 + c) on one qudit has the entries a[j, i]·D[i, k] + D[j, k]·c[j, i] at ⟨j, k|·|i, k⟩.
+    So each two levels j and i pose a problem of least squares over k, in two unknowns.
+    """
+    better_before, better_after = [], []
+    for axis, tensor in enumerate((inner, inner.transpose(1, 0, 3, 2))):
+        entries = np.einsum("jkik->jik", tensor)
+        phases = np.einsum("jjk->jk", entries).conj()
+        for_a, for_c = np.einsum("ik,jik->ji", phases, entries), np.einsum("jk,jik->ji", phases, entries)
+        overlap = phases.conj() @ phases.T
+        norm = np.square(np.abs(phases)).sum(axis=1).max() * (1 + max(tol, 1e-12))  # Damped, for levels that are alike.
+        determinant = norm**2 - np.abs(overlap) ** 2
+        a, c = (norm * for_a - overlap * for_c) / determinant, (norm * for_c - overlap.conj() * for_a) / determinant
+        better_after.append(after[axis] @ expm((a - a.conj().T) / 2))
+        better_before.append(expm((c - c.conj().T) / 2) @ before[axis])
+    return better_before, better_after
 
 
 def controlled_form(control_size: int, level: int, gate: Matrix, tol: float) -> DiagonalForm:

@@ -13,9 +13,10 @@ from ...errors import TAQRError
 from ...graphs.connectivity import describe_groups
 from ...graphs.graph import TransitionGraph
 from ...names import DEFAULT_ATOL
-from ...synthesis.checks import Matrix
+from ...synthesis.checks import NOISE_MARGIN, PRINTED, Matrix
 from ...synthesis.options import Options
 from ..circuit import Operation, count_entanglers, joined, renumbered
+from ..precision import local_tolerance
 from .diagonal import DiagonalGate
 from .entangler import NativeEntangler
 from .fits import fitting
@@ -80,7 +81,7 @@ class Lowering:
         if self._amplitudes <= fitting.MAX_AMPLITUDES:
             most = self._recursion.entanglers - 1 if self._is_sparse else math.inf
             matrix = self._tensor.reshape(self._amplitudes, -1)
-            if found := fitting.fitted(matrix, _layouts(self._graphs, self._entangler), most):
+            if found := fitting.fitted(matrix, _layouts(self._graphs, self._entangler), most, self._tol):
                 return found
         return self._recursion.operations()
 
@@ -96,7 +97,7 @@ class Lowering:
 
     @cached_property
     def _recursion(self) -> _Recursion:
-        tol = self._tol if self._tol > DEFAULT_ATOL else _RECURSION_TOL
+        tol = local_tolerance(self._tol) if self._tol > DEFAULT_ATOL else min(self._tol, _RECURSION_TOL)
         both = [_Recursion(self._tensor, self._graphs, self._entangler, tol, roles) for roles in ((0, 1), (1, 0))]
         return min(both, key=lambda recursion: recursion.entanglers)
 
@@ -166,7 +167,9 @@ def _cheapest(candidates: Iterator[list[Operation]], graphs: Sequence[Transition
         if enough or (playable and count > playable[0][0]):
             break
         try:
-            playable.append((count, deferred(operations, graphs, Options(atol=tol)).cost, operations))
+            playable.append(
+                (count, deferred(operations, graphs, Options(atol=min(tol, NOISE_MARGIN * PRINTED))).cost, operations)
+            )
         except TAQRError as error:
             errors.append(error)
     if not playable:

@@ -85,6 +85,12 @@ class MSEntangler(NativeEntangler):
 
     gate_type = MS
 
+    def doubt(self, gate: NativeGate, graph: TransitionGraph, axis: int) -> str | None:
+        if gate.touched[axis] in graph.costs:
+            return None
+        a, b = gate.touched[axis]
+        return f"MS drives the physical levels {a} and {b}, which are no allowed transition of the device."
+
     def in_place(self, gate: NativeGate, graphs: Sequence[TransitionGraph], tol: float) -> list[Operation]:
         assert isinstance(gate, MS)
         sizes = [graph.size for graph in graphs]

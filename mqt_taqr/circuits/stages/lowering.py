@@ -8,6 +8,7 @@ from itertools import groupby
 from ...errors import TAQRError
 from ..circuit import Circuit, Operation
 from ..job import Job
+from ..lowering.entangler import warn_of_doubts
 
 
 def lower_to_natives(circuit: Circuit, job: Job) -> Circuit:
@@ -26,4 +27,7 @@ def lower_to_natives(circuit: Circuit, job: Job) -> Circuit:
             except TAQRError as error:
                 raise TAQRError(f"{pieces[0].name} cannot be lowered. {error}") from None
 
-    return circuit.with_operations(lowered())
+    result = circuit.with_operations(lowered())
+    assert job.entangler is not None
+    warn_of_doubts(result.operations, job.graphs, job.entangler)
+    return result

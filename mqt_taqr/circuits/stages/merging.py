@@ -18,10 +18,11 @@ from ...errors import TAQRError
 from ...synthesis.checks import Matrix
 from ..circuit import Circuit, Operation, Source, count_entanglers
 from ..job import Job
-from ..lowering.lowerer import Lowerer, lowering_tolerance
+from ..lowering.lowerer import Lowerer
 from ..lowering.structure import partial_traces, product_factors
 from ..lowering.two_qudits import MAX_UNSTRUCTURED_AMPLITUDES
 from ..native_gate import NativeGate
+from ..precision import structure_tolerance
 
 # How many entanglers a gate may move past on each qudit, which keeps the time linear in the circuit.
 _REACH = 64
@@ -214,7 +215,7 @@ class _Sweep:
         assert block.matrix is not None
         blocks = block.matrix.reshape([self._sizes[qudit] for qudit in block.pair] * 2).transpose(0, 2, 1, 3)
         tol, source = block.operation.tol, block.operation.source
-        factors = product_factors(blocks, lowering_tolerance(tol))
+        factors = product_factors(blocks, structure_tolerance(tol, len(block.matrix)))
         if factors is not None:
             gates = [
                 Operation((q,), _polished(gate), (), tol, source) for q, gate in zip(block.pair, factors, strict=True)

@@ -13,9 +13,10 @@ from ...synthesis.checks import Matrix
 from ..circuit import Circuit, Control, Operation
 from ..job import Job
 from ..lowering.controls import ControlledGates
-from ..lowering.lowerer import check_size, lowering_tolerance
+from ..lowering.lowerer import check_size
 from ..lowering.structure import eigenbasis, product_factors
 from ..native_gate import NativeGate
+from ..precision import structure_tolerance
 
 
 def split_into_pairs(circuit: Circuit, job: Job) -> Circuit:
@@ -24,7 +25,6 @@ def split_into_pairs(circuit: Circuit, job: Job) -> Circuit:
     Raises:
         TAQRError: If a gate is too large, or is dense on three qudits.
     """
-    graphs = {index: qudit.graph for index, qudit in job.qudits.items()}
 
     def pieces(operation: Operation) -> Iterator[Operation]:
         if not operation.is_local and not isinstance(operation.gate, NativeGate):
@@ -33,7 +33,7 @@ def split_into_pairs(circuit: Circuit, job: Job) -> Circuit:
             yield operation
             return
         tensor = operation.matrix.reshape([circuit.sizes[qudit] for qudit in operation.qudits] * 2)
-        splitter = _Splitter(graphs, lowering_tolerance(operation.tol))
+        splitter = _Splitter(job.graphs, structure_tolerance(operation.tol, len(operation.matrix)))
         try:
             for piece in splitter.pieces(tensor, list(operation.qudits), operation.controls):
                 yield piece._replace(tol=operation.tol, source=operation.source)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Collection
-from math import pi
+from math import pi, remainder
 
 from ...graphs.graph import TransitionGraph
 from ..kernel import Pulse, Solution, wrap
@@ -24,6 +24,12 @@ def in_basis(solution: Solution, graph: TransitionGraph, free_levels: Collection
     else:
         pulses, phases = _with_fixed_angles(*absorb_phases(solution.pulses, solution.phases), graph)
     return solution._replace(pulses=pulses, phases=phases)
+
+
+def has_angle(basis: str, theta: float) -> bool:
+    """Return whether a basis has a pulse of this angle, which counts modulo 4π and in either direction."""
+    angles = {"sx+z": [pi / 2], "sx+x+z": [pi / 2, pi]}.get(basis)
+    return angles is None or any(abs(abs(remainder(theta, 4 * pi)) - angle) <= 1e-9 for angle in angles)
 
 
 def with_few_phases(

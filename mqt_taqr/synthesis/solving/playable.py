@@ -18,8 +18,8 @@ from .dispatch import solve_freely
 
 def solve(matrix: Matrix, graph: TransitionGraph, tol: float, options: Options) -> Solution:
     """Decompose a checked gate that stays inside the graph's connected groups, in its basis and within the budget."""
-    if options.infidelity == 0 and not isinstance(graph, PricedGraph):  # The usual case, without the steps it skips.
-        return solve_freely(matrix, graph, tol, options)
+    if options.infidelity == 0 and not isinstance(graph, PricedGraph) and not _needs_lesser(graph, options):
+        return solve_freely(matrix, graph, tol, options)  # The usual case, without the steps that it skips.
     return playable(partial(solve_freely, matrix), matrix, range(graph.size), graph, tol, options)
 
 
@@ -50,9 +50,8 @@ def playable(
             return solution._replace(phases=[solution.phases[inputs[0]]] * graph.size)
         return solution
 
-    # No method foresees what phases or a budget will do to its result, so the lesser ones get their chance too.
-    unforeseen = basis_of(graph) == "r" or options.infidelity > 0
-    starts = [method(graph, tol, variant) for variant in [options, *(options.lesser() if unforeseen else [])]]
+    variants = [options, *(options.lesser() if _needs_lesser(graph, options) else [])]
+    starts = [method(graph, tol, variant) for variant in variants]
     exact = min(map(played, starts), key=lambda solution: (graph.cost(solution.pulses), len(solution.pulses)))
     if options.infidelity == 0:
         return exact
@@ -69,6 +68,16 @@ def playable(
         [exact, *no_dearer],
         key=lambda solution: (len(solution.pulses), graph.cost(solution.pulses), solution.infidelity),
     )
+
+
+def _needs_lesser(graph: TransitionGraph, options: Options) -> bool:
+    """Return whether the lesser options must be run too, for the result to be no worse than theirs.
+
+    No method foresees what phases or a budget will do to its result. And a method also tries the graph without its
+    costs, where the choice with the fewest pulses need not be the cheapest.
+    """
+    chooses_freely = options.relabel or options.method == "search"
+    return (chooses_freely and bool(graph.simpler)) or basis_of(graph) == "r" or options.infidelity > 0
 
 
 def _is_playable(played: Callable[[Solution], Solution], solution: Solution) -> bool:
