@@ -13,7 +13,7 @@ import mqt_taqr
 PACKAGE = Path(mqt_taqr.__file__).parent
 # A part may import itself and the layers above it in this list.
 LAYERS = [
-    {"errors", "names"},
+    {"errors", "interrupts", "names"},
     {"validation"},
     {"graphs"},
     {"synthesis"},

@@ -87,14 +87,15 @@ def decompose(
 
 @app.command(
     epilog=_examples(
-        "prepare 0.6,0,0,0.8j --device star", 'prepare "[1, 1, 1] / sqrt(3)" --device ca40 --levels 1,3,5'
+        "prepare 0.6,0,0,0.8j --device star --output state.json",
+        'prepare "[1, 1, 1] / sqrt(3)" --device ca40 --levels 1,3,5',
     ),
     context_settings={"ignore_unknown_options": True},  # A state may start with a minus sign.
 )
 def prepare(
     state: Annotated[str, Argument(metavar="STATE", help="The amplitudes, or a file with one row or column of them.")],
     device: shared.Device,
-    start: Annotated[str, Option(help="The level that is occupied at first: a number or a label.")] = "0",
+    start: shared.Start = "0",
     weight: shared.Weight = None,
     pi_time: shared.PiTime = None,
     basis: shared.Basis = "r+z",
@@ -111,26 +112,30 @@ def prepare(
 
 @app.command(
     epilog=_examples(
-        "check pulses.json gate.npy --device ion.csv", "check barium.csv Haar --device ba137 --levels 0,5-28"
-    )
+        "check pulses.json gate.npy --device ion.csv",
+        "check barium.csv Haar --device ba137 --levels 0,5-28",
+        "check state.json 0.6,0,0,0.8j --device star",
+    ),
+    context_settings={"ignore_unknown_options": True},  # A state may start with a minus sign.
 )
 def check(
     pulses: Annotated[Path, Argument(metavar="PULSES", help="A pulse list in JSON, CSV or DITQASM.")],
-    gate: Annotated[str, Argument(metavar="GATE", help=GATE_HELP)],
+    gate: Annotated[str, Argument(metavar="GATE", help=f"{GATE_HELP} Or a state, as `prepare` takes it.")],
     device: shared.Device,
     levels: shared.Levels = None,
+    start: shared.Start = "0",
     atol: Annotated[
         float | None, Option(help="The largest error allowed in an entry: by default 1e-8, or more for a rounded gate.")
     ] = None,
     infidelity: Annotated[float | None, Option(help="Judge by the infidelity in place of --atol, up to this.")] = None,
 ) -> None:
-    """Check a pulse list against a gate and a device.
+    """Check a pulse list against a gate or a state, and a device.
 
     The exit status is 1 if the list plays another gate or uses a forbidden transition.
     """
     from .checking import show_check
 
-    if not show_check(pulses, gate, Target(device, levels), atol, infidelity):
+    if not show_check(pulses, gate, Target(device, levels), start, atol, infidelity):
         raise typer.Exit(1)
 
 

@@ -14,8 +14,8 @@ import numpy as np
 
 from .. import devices, files, gates
 from ..errors import TAQRError, suggestion
-from ..files.devices.headings import attribute_name
 from ..files.storage import naming, split_member
+from ..graphs.attributes import attribute_name
 from ..names import DEFAULT_ATOL, DEVICE_SYNONYMS, GATE_ALIASES, GATE_SYNONYMS
 from ..synthesis.checks import Matrix, check_unitary
 from ..synthesis.decomposer import Decomposer
@@ -23,6 +23,7 @@ from .levels import parse_levels
 from .options import Choices, Target
 
 _NAME = re.compile(r"([^:]+)((?::[0-9]{1,9})*)")
+_FILE_NAME = re.compile(r"\w\.[A-Za-z]\w{0,4}(:.*)?$(?<!\d\.[ij])|^[\w.~]*/[A-Za-z_][^,;()]*$")
 # A name wins over a file, except for these: they came later, and a command that read such a file must still read it.
 _YIELD_TO_FILES = (*GATE_ALIASES, "Z", "I", "ring")
 
@@ -82,16 +83,44 @@ def load_state(state: str, target: Target) -> tuple[Matrix, Setup]:
     size = None if setup is None else len(setup.used)
     if _exists(state):
         amplitudes = read_state(state, size)
-    elif re.search(r"[,;\[{]|[0-9)] ", state):
+    elif _lists_amplitudes(state) and not _FILE_NAME.search(state):
         with naming("STATE"):
             amplitudes = parse_state(state, size)
     else:
+        _refuse_missing_file(state)
         raise TAQRError(
             f"{state!r} is neither a file nor amplitudes such as 0.6,0,0.8j.{suggestion(state, _files_beside(state))}"
         )
     setup = setup or load_target(target, len(amplitudes))
     _check_fit(state, len(amplitudes), target, setup)
     return amplitudes, setup
+
+
+def _lists_amplitudes(text: str) -> bool:
+    return re.search(r"[,;\[{]|[0-9)] ", text) is not None
+
+
+def is_state(text: str) -> bool:
+    """Return whether an argument that may be a gate or a state is a state."""
+    from ..files.matrices.states import read_state
+
+    if not _exists(text):
+        return _lists_amplitudes(text)
+    if not split_member(text)[0].is_file() or (_NAME.fullmatch(text) and text.split(":")[0] in gates.NAMES):
+        return False  # A pipe can be read only once.
+    with suppress(TAQRError):
+        files.read_matrix(text)
+        return False
+    try:
+        read_state(text, None)
+    except TAQRError as error:
+        return "one amplitude or two" in str(error)  # The device's size will tell.
+    return True
+
+
+def _refuse_missing_file(text: str) -> None:
+    if _FILE_NAME.search(text):
+        raise TAQRError(f"{text}: No such file.{suggestion(text, _files_beside(text))}")
 
 
 def _check_fit(name: str, size: int, target: Target, setup: Setup) -> None:
@@ -170,6 +199,7 @@ def _split_name(text: str, names: Sequence[str], kind: str) -> tuple[str | None,
             return name, [int(number) for number in found[2].split(":")[1:]]
     if _exists(text):
         return None, []
+    _refuse_missing_file(text)
     synonyms = GATE_SYNONYMS if kind == "gate" else DEVICE_SYNONYMS
     near = suggestion(found[1] if found else text, names, synonyms) or suggestion(text, _files_beside(text))
     raise TAQRError(f"{text!r} is neither a file nor a {kind}: NAME or NAME:d, from {', '.join(names)}.{near}")

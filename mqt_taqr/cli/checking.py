@@ -11,25 +11,29 @@ import typer
 from ..errors import TAQRError
 from ..files.pulse_reading import read_any_pulses
 from ..names import DEFAULT_ATOL
-from ..synthesis.checks import CHECK_TOLERANCE, Matrix, check_unitary, rounding_allowance
+from ..synthesis.checks import CHECK_TOLERANCE, Matrix, check_state, check_unitary, rounding_allowance
 from ..synthesis.kernel import infidelity_of
 from ..synthesis.result import Decomposition, is_relabelled
-from .arguments import Setup, load_gate
+from .arguments import Setup, is_state, load_gate, load_state
 from .display import WIDTH
+from .levels import parse_start
 from .options import Target
 
 # What an infidelity may pass its limit by, so that an exact list meets a limit of 0.
 _ROUNDING = 1e-13
 
 
-def show_check(path: Path, gate: str, target: Target, atol: float | None, infidelity: float | None) -> bool:
-    """Print whether each pulse list of a file plays its gate on the device, and return whether all do."""
+def show_check(path: Path, gate: str, target: Target, start: str, atol: float | None, infidelity: float | None) -> bool:
+    """Print whether each pulse list of a file plays its gate or state on the device, and return whether all do."""
     if atol is not None and infidelity is not None:
         raise TAQRError("Give --atol or --infidelity, not both.")
     for option, limit in (("--atol", atol), ("--infidelity", infidelity)):
         if limit is not None and not 0 <= limit < 1:
             raise TAQRError(f"{option} must be a number from 0 up to, but not including, 1; got {limit}.")
-    matrix, setup = load_gate(gate, target)
+    matrix, setup = load_state(gate, target) if is_state(gate) else load_gate(gate, target)
+    inputs = [parse_start(start, setup.graph)] if matrix.ndim == 1 else setup.used
+    if matrix.ndim > 1 and start != "0":
+        raise TAQRError(f"--start is for a state, but {gate} is a gate.")
     unitaries = list(matrix) if matrix.ndim == 3 else [matrix]
     results = read_any_pulses(path, len(setup.graph), len(unitaries))
     if len(results) != len(unitaries):
@@ -40,7 +44,7 @@ def show_check(path: Path, gate: str, target: Target, atol: float | None, infide
 
     all_right = True
     for index, (result, unitary) in enumerate(zip(results, unitaries, strict=True)):
-        is_exact, accuracy = _accuracy(result, unitary, setup, atol, infidelity)
+        is_exact, accuracy = _accuracy(result, unitary, setup, inputs, atol, infidelity)
         is_allowed, transitions = _transitions(result, setup)
         is_right = is_exact and is_allowed
         text = f"{'right' if is_right else 'wrong'}. {accuracy} {transitions}"
@@ -53,13 +57,13 @@ def show_check(path: Path, gate: str, target: Target, atol: float | None, infide
 
 
 def _accuracy(
-    result: Decomposition, unitary: Matrix, setup: Setup, atol: float | None, budget: float | None
+    result: Decomposition, unitary: Matrix, setup: Setup, inputs: list[int], atol: float | None, budget: float | None
 ) -> tuple[bool, str]:
-    """Return whether the pulses play the gate, and a sentence on how well."""
-    gate, tol = check_unitary(unitary, len(unitary), DEFAULT_ATOL)
-    played = result.to_matrix()[list(result.mapping)][:, setup.used]  # (level before any relabelling, input)
+    """Return whether the pulses play the gate or prepare the state, and a sentence on how well."""
+    gate, tol = (check_state if unitary.ndim == 1 else check_unitary)(unitary, len(unitary), DEFAULT_ATOL)
+    played = result.to_matrix()[list(result.mapping)][:, inputs]  # (level before any relabelling, input)
     wanted = np.zeros_like(played)
-    wanted[setup.used] = gate
+    wanted[setup.used] = gate.reshape(len(gate), -1)
     infidelity = infidelity_of(played, wanted)
     if budget is not None:
         return infidelity <= budget + _ROUNDING, f"The infidelity is {infidelity:.3g}, and may be {budget:g}."

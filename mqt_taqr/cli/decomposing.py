@@ -11,12 +11,12 @@ import typer
 
 from ..errors import TAQRError
 from ..files.pulse_files import format_of, render
-from ..files.storage import split_member, write_all
+from ..files.storage import check_is_text_name, split_member, write_all
 from ..synthesis.api import prepare_state
 from ..synthesis.result import Decomposition
 from .arguments import Setup, load_gate, load_state
 from .display import progress
-from .levels import parse_levels
+from .levels import parse_start
 from .options import Choices, Destination, Target
 from .workers import in_order
 
@@ -53,9 +53,7 @@ def prepare_and_write(state: str, target: Target, start: str, basis: str, destin
     """Write the pulses that take the level `start` to a state."""
     amplitudes, setup = load_state(state, target)
     _check_destination(destination, inputs=[state, target.device])
-    first, *others = parse_levels(start, setup.graph, "--start")
-    if others:
-        raise TAQRError(f"--start takes one level; got {start!r}.")
+    first = parse_start(start, setup.graph)
     vector = np.zeros(len(setup.graph), np.complex128)
     vector[setup.used] = amplitudes
     with progress("Preparing", 1):
@@ -68,16 +66,18 @@ def prepare_and_write(state: str, target: Target, start: str, basis: str, destin
 def _check_destination(destination: Destination, inputs: list[str]) -> None:
     paths = [split_member(text)[0] for text in inputs]
     taken = {path.resolve() for path in paths if os.path.isfile(path)}  # noqa: PTH113 (pathlib's can raise)
-    for target in filter(None, (destination.output, destination.plot)):
+    for target in filter(None, (destination.file, destination.plot)):
         if target.resolve() in taken:
             raise TAQRError(f"{target} is already an input or an output of this command; choose another name.")
         taken.add(target.resolve())
+    if destination.file:
+        check_is_text_name(destination.file)
     if destination.plot and destination.plot.suffix.lower() not in (".png", ".svg", ".pdf"):
         raise TAQRError(f"--plot writes .png, .svg or .pdf; got {destination.plot}.")
 
 
 def _write(results: Decomposition | list[Decomposition], setup: Setup, destination: Destination) -> None:
-    output = destination.output
+    output = destination.file
     format = destination.format or (format_of(output) if output else None) or "table"
     text = render(results, format, setup.graph)
     contents = {}

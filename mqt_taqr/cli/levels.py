@@ -35,6 +35,14 @@ def parse_levels(text: str, graph: nx.Graph[int], option: str = "--levels") -> l
     return list(check_levels(levels, len(graph), option))
 
 
+def parse_start(text: str, graph: nx.Graph[int]) -> int:
+    """Return the level that --start names."""
+    first, *others = parse_levels(text, graph, "--start")
+    if others:
+        raise TAQRError(f"--start takes one level; got {text!r}.")
+    return first
+
+
 def parse_ranges(text: str, limit: int) -> list[int] | None:
     """Return the whole numbers below `limit` in a text such as `0,5-28`, or None if it holds anything else."""
     numbers: list[int] = []

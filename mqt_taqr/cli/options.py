@@ -37,6 +37,7 @@ Infidelity = Annotated[float, Option(help="The error that each gate may spend on
 Levels = Annotated[
     str | None, Option(help='The levels in use, in order: numbers such as 0,5-28, or labels such as "S m=0,D m=1".')
 ]
+Start = Annotated[str, Option(help="The level that is occupied before a state is prepared: a number or a label.")]
 Relabel = Annotated[bool, Option("--relabel", help="Let the output levels end permuted.")]
 Width = Annotated[int | None, Option(help="How many states the method search keeps.")]
 Atol = Annotated[float, Option(help="Entries up to this magnitude count as zero.")]
@@ -44,7 +45,7 @@ Jobs = Annotated[int, Option(min=1, help="The number of processes to work in. It
 OutputFormat = Annotated[
     Format | None, Option(metavar="NAME", help=f"{FORMAT_HELP} By default the suffix of --output, or a table.")
 ]
-Output = Annotated[Path | None, Option(help="Write to this file in place of standard output.")]
+Output = Annotated[Path | None, Option(help="Write to this file in place of standard output, which is also called -.")]
 Plot = Annotated[Path | None, Option(help="Draw the transitions and the pulses, as .png, .svg or .pdf.")]
 
 
@@ -77,3 +78,8 @@ class Destination:
     format: str | None
     output: Path | None
     plot: Path | None
+
+    @property
+    def file(self) -> Path | None:
+        """The file to write, or None for standard output, which is also called "-"."""
+        return None if self.output == Path("-") else self.output

@@ -10,6 +10,7 @@ from itertools import islice
 from typing import Any, TypeVar
 
 from ..errors import TAQRError
+from ..interrupts import postponing_stops
 
 _Task = TypeVar("_Task")
 _Result = TypeVar("_Result")
@@ -37,7 +38,7 @@ def in_order(
     pool = ProcessPoolExecutor(jobs, multiprocessing.get_context("spawn"), _start_worker, (function,))
 
     def results() -> Iterator[_Result]:
-        with _ignoring_ctrl_c():  # These first tasks start the workers, which inherit that.
+        with postponing_stops():  # These first tasks start the workers.
             pending = deque(pool.submit(_run, batch) for batch in islice(batches, jobs))
         while pending:
             # Only a few batches are under way at once, which bounds the memory.
@@ -55,15 +56,6 @@ def in_order(
         for worker in multiprocessing.active_children():
             worker.terminate()
         pool.shutdown()
-
-
-@contextmanager
-def _ignoring_ctrl_c() -> Iterator[None]:
-    handler = signal.signal(signal.SIGINT, signal.SIG_IGN)
-    try:
-        yield
-    finally:
-        signal.signal(signal.SIGINT, handler)
 
 
 def _start_worker(function: Callable[[Any], Any]) -> None:

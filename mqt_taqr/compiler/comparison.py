@@ -6,6 +6,8 @@ import multiprocessing
 import signal
 import time
 from collections.abc import Callable
+from contextlib import ExitStack
+from multiprocessing.pool import Pool
 from typing import TYPE_CHECKING, NamedTuple, ParamSpec, TypeVar
 
 import networkx as nx
@@ -14,6 +16,7 @@ from mqt.qudits.compiler import QuditCompiler
 from mqt.qudits.quantum_circuit import QuantumCircuit
 from mqt.qudits.quantum_circuit.gates import R
 
+from ..interrupts import postponing_stops
 from ..synthesis.checks import Matrix
 from ..synthesis.search.method import forget_searches
 from .fake_backend import FakeBackend
@@ -90,7 +93,10 @@ def within(
     seconds: float, function: Callable[_Arguments, _Result], *args: _Arguments.args, **kwargs: _Arguments.kwargs
 ) -> _Result | str:
     """Return what `function` returns in another process, or why there is no result: peers can hang or raise."""
-    with multiprocessing.Pool(1, _leave_signals_to_the_parent) as pool:
+    with ExitStack() as stack:
+        with postponing_stops():
+            pool = multiprocessing.Pool(1, _leave_signals_to_the_parent)
+            stack.callback(_stop, pool)
         pool.apply(one_gate_circuit, (np.eye(2),))  # Start-up and imports do not count against the limit.
         try:
             return pool.apply_async(function, args, kwargs).get(seconds)
@@ -98,6 +104,12 @@ def within(
             return f"over {seconds:g} s"
         except Exception as error:
             return f"failed: {type(error).__name__}: {error}".removesuffix(": ")
+
+
+def _stop(pool: Pool) -> None:
+    with postponing_stops():
+        pool.terminate()
+        pool.join()
 
 
 def _leave_signals_to_the_parent() -> None:

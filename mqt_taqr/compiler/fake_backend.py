@@ -51,6 +51,7 @@ def _level_graph(device: nx.Graph[int], mapping: Sequence[int], index: int) -> L
     logical = {site: level for level, site in enumerate(physical)}
     edges = [(logical[a], logical[b], data) for a, b, data in device.edges(data=True)]
     graph = LevelGraph(edges, list(range(len(device))), list(physical), [0])
+    graph.graph.update(device.graph)
     for site, label in nx.get_node_attributes(device, "label").items():
         graph.nodes[logical[site]]["label"] = label
     return graph

@@ -74,12 +74,14 @@ def read_qudit(backend: Backend, index: int, dimension: int, options: Options) -
         # The plain dicts behind `graph.nodes` and `graph.adj`, because building a view for every gate is slow.
         levels = vars(graph)["_node"].items()
         nodes = [(n, data.get("lpmap", n), data.get("phase_storage", 0)) for n, data in levels]
-        if isinstance(name, str):
+        if weight is None:
             adjacency = vars(graph)["_adj"].items()
             edges = [(a, b, data.get(name)) for a, near in adjacency for b, data in near.items() if a < b]
         else:
             edges = [
-                (a, b, edge_value(name, *_sites(graph, a, b), data)) for a, b, data in graph.edges(data=True) if a != b
+                (a, b, edge_value(weight, *_sites(graph, a, b), data) if max(a, b) < dimension else None)
+                for a, b, data in graph.edges(data=True)
+                if a != b
             ]
         qudit = _cached_qudit(dimension, tuple(nodes), tuple(edges), weight)
         if options.pi_time is not None or options.basis != "r+z":

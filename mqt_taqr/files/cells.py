@@ -8,10 +8,13 @@ from collections.abc import Callable, Sequence
 from itertools import takewhile
 from typing import NamedTuple, TypeAlias
 
+from ..validation import MAX_LEVELS
 from .numbers import is_blank, parse_complex
 from .storage import PlacedError
 
 WHITESPACE = " "
+# No row within the limit of levels has more words, or more characters.
+MAX_WORDS, MAX_LINE = 8 * MAX_LEVELS, 500 * MAX_LEVELS
 _SAMPLE_LINES, _SAMPLE_CHARACTERS = 60, 2000
 _COMMENT = re.compile(r"\s*(%|#(?!N/A|[A-Z/0]+[!?]))")  # #DIV/0! and its kin are cells.
 _UNIT = re.compile(r" ?[A-Za-zµμ]{2,3}$")
@@ -28,7 +31,7 @@ class Cell(NamedTuple):
 
     def error(self, problem: str) -> PlacedError:
         """Return an error that quotes this cell and goes on with `problem`."""
-        shown = self.text if len(self.text) <= 40 else self.text[:40] + "…"
+        shown = (self.text if len(self.text) <= 40 else self.text[:40] + "…").replace("\N{INVISIBLE TIMES}", "")
         return PlacedError(f"{repr(shown) if shown else 'The empty cell'} {problem}", self.line, self.place)
 
 
@@ -42,8 +45,24 @@ def content_lines(text: str) -> list[Line]:
     return [(number, line) for number, line in lines if line.strip() and not _COMMENT.match(line)]
 
 
+def too_long(line: int) -> PlacedError:
+    """Return the error for a row that is far past the limit."""
+    return PlacedError(f"This row is too long; the limit is {MAX_LEVELS} levels.", line)
+
+
+def check_lengths(lines: Sequence[Line]) -> None:
+    """Refuse a huge row before the time goes into splitting it."""
+    for number, line in lines[:_SAMPLE_LINES]:
+        if len(line) > 2 * MAX_WORDS and len(re.findall(r"[^\s,;|]+", line[:MAX_LINE])) > MAX_WORDS:
+            raise too_long(number)
+    for number, line in lines:
+        if len(line) > MAX_LINE:
+            raise too_long(number)
+
+
 def split_rows(lines: Sequence[Line]) -> tuple[list[Row], str]:
     """Return the rows, and the delimiter that was found."""
+    check_lengths(lines)
     if lines and (declared := re.fullmatch(r'"?sep=(.)"?', lines[0][1].strip(" "), re.IGNORECASE)):
         delimiter, lines = declared[1], lines[1:]
     else:

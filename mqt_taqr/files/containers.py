@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import csv
 import io
 import math
 import warnings
@@ -16,9 +15,9 @@ from numpy.lib import format as npy
 from numpy.typing import NDArray
 
 from ..errors import TAQRError
-from .matlab import matlab_variables
-from .numbers import unambiguous
-from .storage import MAX_BYTES, PathLike, PlacedError, check_unpacked_size, decode, read_bytes, split_member
+from .matlab import is_version_4, matlab_variables
+from .storage import MAX_BYTES, PathLike, check_unpacked_size, decode, read_bytes, split_member
+from .workbooks import sheets
 
 Content: TypeAlias = str | NDArray[Any]
 """An array, or text. A sheet comes as text with tabs between its cells."""
@@ -44,7 +43,7 @@ def read_content(path: PathLike, fits: Callable[[NDArray[Any]], bool]) -> tuple[
     for signature, description in _NOT_READ.items():
         if data.startswith(signature):
             raise TAQRError(f"This is {description}.")
-    if data.startswith(b"MATLAB 5.0"):
+    if data.startswith(b"MATLAB 5.0") or is_version_4(data):
         with _parsing("MATLAB file"):
             members: dict[str, Content] = dict(matlab_variables(data))
     elif data.startswith((b"PK\x03\x04", b"PK\x05\x06")):
@@ -55,20 +54,6 @@ def read_content(path: PathLike, fits: Callable[[NDArray[Any]], bool]) -> tuple[
     else:
         return (_npy_array(data), False) if data.startswith(npy.MAGIC_PREFIX) else decode(data)
     return _pick(members, member, fits, file.name), False
-
-
-def as_text(rows: Iterable[Iterable[object]]) -> str:
-    """Return rows of values as text with tabs between the cells, in which no number has two readings."""
-    text = io.StringIO()
-    writer = csv.writer(text, delimiter="\t", lineterminator="\n")
-    writer.writerows([_cell_text(value) for value in row] for row in rows)
-    return text.getvalue()
-
-
-def _cell_text(value: object) -> str:
-    if isinstance(value, float):
-        return unambiguous(value)
-    return "" if value is None else " ".join(str(value).split())
 
 
 @contextmanager
@@ -110,6 +95,8 @@ def _npy_array(data: bytes) -> NDArray[Any]:
     if dtype.kind not in "biufc":
         raise _NotNumbersError(f"The .npy file holds {dtype}, not numbers. Pickled objects are never loaded.")
     body = data[stream.tell() :]
+    if 0 in shape or (len(shape) > _MAX_AXES and math.prod(shape) * dtype.itemsize == len(body)):
+        raise _NotNumbersError(f"The .npy file holds an array of the shape {shape}, which is no matrix.")
     possible_shape = len(shape) <= _MAX_AXES and min(shape, default=1) > 0
     if not possible_shape or math.prod(shape) * dtype.itemsize != len(body):
         raise TAQRError(f"The .npy file has {len(body)} bytes of data, which does not fit a matrix of shape {shape}.")
@@ -117,7 +104,7 @@ def _npy_array(data: bytes) -> NDArray[Any]:
 
 
 class _NotNumbersError(TAQRError):
-    """An array of text or objects, which in an archive is simply no candidate."""
+    """An array of text, of objects or of no use, which in an archive is simply no candidate."""
 
 
 def _zip_members(data: bytes, wanted: str | None) -> dict[str, Content]:
@@ -125,7 +112,7 @@ def _zip_members(data: bytes, wanted: str | None) -> dict[str, Content]:
         check_unpacked_size(sum(entry.file_size for entry in archive.infolist()))
         names = archive.namelist()
         if "xl/workbook.xml" in names:
-            return _sheets(data, wanted)
+            return dict(sheets(data, archive, wanted))
         if not all(name.endswith(".npy") for name in names):
             raise TAQRError("This archive is neither .npz nor .xlsx. Save an .ods or .xlsb workbook as .xlsx or CSV.")
         arrays: dict[str, Content] = {}
@@ -137,31 +124,3 @@ def _zip_members(data: bytes, wanted: str | None) -> dict[str, Content]:
                 if len(names) == 1 or name == f"{wanted}.npy":
                     raise
         return arrays
-
-
-def _sheets(data: bytes, wanted: str | None) -> dict[str, Content]:
-    """Return the text of each sheet that is not empty, or of the wanted one alone."""
-    from openpyxl import load_workbook
-
-    results, formulas = (load_workbook(io.BytesIO(data), read_only=True, data_only=only) for only in (True, False))
-    titles = [sheet.title for sheet in results.worksheets]
-    sheets: dict[str, Content] = {}
-    for title in [wanted] if wanted in titles else titles:
-        text = as_text(_checked_rows(results[title], formulas[title]))
-        if text.strip():
-            sheets[title] = text
-    return sheets
-
-
-def _checked_rows(results: Any, formulas: Any) -> Iterator[tuple[object, ...]]:  # noqa: ANN401
-    """Yield the values of a sheet. A formula that has never been calculated must not pass for an empty cell."""
-    results.reset_dimensions()  # The size that a sheet declares can be wrong.
-    formulas.reset_dimensions()
-    cells = 0
-    for line, (row, formula_row) in enumerate(zip(results.rows, formulas.values, strict=True), 1):
-        cells += 1 + len(row)
-        check_unpacked_size(16 * cells)
-        for place, (cell, formula) in enumerate(zip(row, formula_row, strict=True), 1):
-            if cell.value is None and formula is not None and cell.data_type == "n":
-                raise PlacedError("This formula has no stored result. Open the workbook and save it.", line, place)
-        yield tuple(cell.value for cell in row)

@@ -1,4 +1,4 @@
-"""The numeric variables of a MATLAB file, in the formats -v6 and -v7.
+"""The numeric variables of a MATLAB file, in the formats -v4, -v6 and -v7.
 
 SciPy reads them, but it trusts the file: it unpacks any amount, and a damaged data type crashes the interpreter. So the
 file's elements are checked first. Each is a type, a length and that many bytes.
@@ -24,13 +24,16 @@ _VARIABLE, _COMPRESSED = 14, 15
 _NUMBER_TYPES = {1, 2, 3, 4, 5, 6, 7, 9, 12, 13}
 # Bits of a variable's first word.
 _CLASS, _COMPLEX = 0xFF, 0x800
-_SPARSE_CLASS, _DENSE_CLASSES = 5, range(6, 16)
+_CELL_CLASS, _STRUCT_CLASS, _SPARSE_CLASS, _DENSE_CLASSES = 1, 2, 5, range(6, 16)
+_MAX_NAME = 200
 
 
 def matlab_variables(data: bytes) -> dict[str, NDArray[Any]]:
     """Return each numeric variable by name. A damaged file raises any kind of error."""
     from scipy.io import loadmat
 
+    if is_version_4(data):
+        return _version_4(data)
     order = {b"IM": "<", b"MI": ">"}[data[_HEADER_BYTES - 2 : _HEADER_BYTES]]
     checked, unpacked = [data[:_HEADER_BYTES]], 0
     for kind, body in _elements(data[_HEADER_BYTES:], order):
@@ -39,8 +42,8 @@ def matlab_variables(data: bytes) -> dict[str, NDArray[Any]]:
             unpacked += len(element)
             check_unpacked_size(unpacked)
             ((kind, body),) = _elements(element, order)
-        if kind == _VARIABLE and body and _is_numeric(body, order):
-            checked += [struct.pack(f"{order}II", kind, len(body)), body]
+        if kind == _VARIABLE:
+            checked += _numeric_variables(body, order)
 
     variables = {}
     stream: Any = io.BytesIO(b"".join(checked))  # SciPy's stubs know only of paths.
@@ -85,18 +88,60 @@ def _elements(data: bytes, order: str) -> Iterator[tuple[int, bytes]]:
         at = end
 
 
-def _is_numeric(variable: bytes, order: str) -> bool:
-    """Return whether a variable is a dense or a sparse array of numbers; raise if it is a damaged one."""
-    (_, flags), *parts = _elements(variable, order)
-    word, _ = struct.unpack(f"{order}II", flags)
-    is_sparse = (word & _CLASS) == _SPARSE_CLASS
-    if not is_sparse and (word & _CLASS) not in _DENSE_CLASSES:
+def _packed(kind: int, body: bytes, order: str) -> bytes:
+    return struct.pack(f"{order}II", kind, len(body)) + body + bytes(-len(body) % 8)
+
+
+def _numeric_variables(variable: bytes, order: str, path: bytes = b"") -> Iterator[bytes]:
+    """Yield the arrays of numbers in a variable, with those inside structs and cells named as in `gate.U`."""
+    if not variable:
+        return
+    flags, shape, (name_kind, name), *parts = _elements(variable, order)
+    word, _ = struct.unpack(f"{order}II", flags[1])
+    name, kind = path or name, word & _CLASS
+    if kind == _CELL_CLASS:
+        members = [b"%s{%d}" % (name, index + 1) for index in range(len(parts))]
+    elif kind == _STRUCT_CLASS:
+        (_, width), (_, text), *parts = parts
+        (length,) = struct.unpack(f"{order}I", width)
+        fields = [text[at : at + length].rstrip(b"\0") for at in range(0, len(text), length)]
+        count = len(parts) // max(len(fields), 1)
+        owners = [name] if count == 1 else [b"%s(%d)" % (name, index + 1) for index in range(count)]
+        members = [b"%s.%s" % (owner, field) for owner in owners for field in fields]
+    elif kind == _SPARSE_CLASS or kind in _DENSE_CLASSES:
+        # The real parts, any imaginary ones, and in a sparse array first its rows and the starts of its columns.
+        expected = (3 if kind == _SPARSE_CLASS else 1) + bool(word & _COMPLEX)
+        if len(parts) != expected or any(kind not in _NUMBER_TYPES for kind, _ in parts):
+            raise ValueError("A variable does not have the parts that its class needs.")
+        elements = [flags, shape, (name_kind, name), *parts]
+        yield _packed(_VARIABLE, b"".join(_packed(*element, order) for element in elements), order)
+        return
+    else:
+        return
+    if len(name) > _MAX_NAME:
+        raise TAQRError("The structs and cells nest too deeply.")
+    for member, (_, body) in zip(members, parts, strict=True):
+        yield from _numeric_variables(body, order, member)
+
+
+def is_version_4(data: bytes) -> bool:
+    """Return whether a file starts as the format -v4 does: type, rows, columns, imaginary flag and length of name."""
+    if len(data) <= 20:
         return False
-    expected = ["shape", "name", "real"]
-    if is_sparse:
-        expected += ["rows", "column starts"]
-    if word & _COMPLEX:
-        expected.append("imaginary")
-    if len(parts) != len(expected) or any(kind not in _NUMBER_TYPES for kind, _ in parts[2:]):
-        raise ValueError("A variable does not have the parts that its class needs.")
-    return True
+    kind, _, _, imaginary, length = struct.unpack_from("<5I", data)
+    return bool(kind < 60 and kind % 10 < 3 and imaginary < 2 and 1 < length <= _MAX_NAME)
+
+
+def _version_4(data: bytes) -> dict[str, NDArray[Any]]:
+    variables, at = {}, 0
+    while at < len(data):
+        kind, rows, columns, imaginary, length = struct.unpack_from("<5I", data, at)
+        name, count = data[at + 20 : at + 19 + length].decode(), rows * columns * (1 + imaginary)
+        values = np.frombuffer(data, ["<f8", "<f4", "<i4", "<i2", "<u2", "u1"][kind // 10], count, at + 20 + length)
+        at += 20 + length + values.nbytes
+        if kind % 10 == 2:
+            raise TAQRError(f"{name!r} is sparse. Save it with save(file, '{name}', '-v7').")
+        if kind % 10 == 0:  # The others are text.
+            parts = values.reshape(1 + imaginary, columns, rows).swapaxes(1, 2)
+            variables[name] = parts[0] + 1j * parts[1] if imaginary else parts[0]
+    return variables

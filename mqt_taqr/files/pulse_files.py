@@ -14,7 +14,7 @@ from typing import Any, TypeAlias
 from ..errors import TAQRError, unknown
 from ..graphs.reading import GraphLike, level_labels
 from ..synthesis.result import Decomposition, is_relabelled, summary
-from .storage import PathLike, as_path, write_all
+from .storage import PathLike, as_path, check_is_text_name, write_all
 
 Results: TypeAlias = Decomposition | Sequence[Decomposition]
 
@@ -40,6 +40,7 @@ def write_pulses(
         graph: The device, whose labels go into a CSV file or a table.
     """
     target = as_path(path)
+    check_is_text_name(target)
     chosen = format or format_of(target)
     if chosen is None:
         raise TAQRError(f"The suffix of {path} names no format; give one of {', '.join(_WRITERS)}.")
@@ -126,6 +127,8 @@ def _as_object(result: Decomposition) -> dict[str, Any]:
     members = {"rotations": rotations, "phases": result.phases, "mapping": result.mapping, "cost": result.cost}
     if result.duration is not None or result.infidelity > 0:
         members |= {"duration": result.duration, "infidelity": result.infidelity}
+    if result.time_unit is not None:
+        members["time_unit"] = result.time_unit
     return members
 
 

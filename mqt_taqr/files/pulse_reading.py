@@ -6,6 +6,7 @@ import math
 from typing import Any
 
 from ..errors import TAQRError
+from ..graphs.attributes import time_symbol
 from ..synthesis.options import check_levels
 from ..synthesis.result import Decomposition, Rotation
 from ..validation import check_size, is_finite_number, is_integer
@@ -58,7 +59,10 @@ def _from_json(value: Any) -> Decomposition:  # noqa: ANN401
     rotations = tuple(_rotation(item, index, size) for index, item in enumerate(_list(value, "rotations")))
     duration = None if value.get("duration") is None else _figure(value, "duration", 0.0)
     cost, infidelity = _figure(value, "cost", len(rotations)), _figure(value, "infidelity", 0.0)
-    return Decomposition(rotations, tuple(map(float, phases)), tuple(mapping), cost, duration, infidelity)
+    unit = value.get("time_unit")
+    if unit is not None and time_symbol(str(unit)) != unit:
+        raise TAQRError(f'"time_unit" must be a unit of time, such as "µs"; got {unit!r}.')
+    return Decomposition(rotations, tuple(map(float, phases)), tuple(mapping), cost, duration, infidelity, unit)
 
 
 def _figure(members: dict[str, Any], key: str, default: float) -> float:

@@ -26,6 +26,8 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8"),
 )
+_BINARY_SUFFIXES = (".xlsx", ".xlsm", ".xls", ".ods", ".docx", ".npy", ".npz", ".mat", ".h5",
+                    ".hdf5", ".pkl", ".pickle", ".png", ".jpg", ".svg", ".pdf", ".zip", ".gz")  # fmt: skip
 _NOT_CONTROL = bytes([*range(0x09, 0x0E), *range(0x20, 0x100)])
 _CIRCUIT = re.compile(r"^[ \t]*(DIT|OPEN)QASM [0-9.]+;", re.MULTILINE)
 
@@ -142,6 +144,14 @@ def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     return members
 
 
+def check_is_text_name(path: Path) -> None:
+    """Refuse to write text under a name that another program would open as its own format."""
+    if path.suffix.lower() in _BINARY_SUFFIXES:
+        raise TAQRError(
+            f"{path} would hold text, and no {path.suffix} file. Use .csv, which spreadsheets open, or .json."
+        )
+
+
 def write_all(contents: Mapping[Path, bytes]) -> None:
     """Write each file beside its place, and move them in only when all are complete."""
     staged: dict[Path, Path] = {}
@@ -170,6 +180,8 @@ def write_all(contents: Mapping[Path, bytes]) -> None:
 def new_folder(path: Path) -> Iterator[Path]:
     """Yield a hidden folder to fill. Its files appear in `path`, which must be new or empty, only if all goes well."""
     with naming(path):
+        if path == Path("-"):
+            raise TAQRError("Several files cannot go to standard output. Name a folder.")
         target = path.resolve()
         existed = target.exists()
         if existed and (not target.is_dir() or any(target.iterdir())):

@@ -8,8 +8,9 @@ from typing import Any, TypeAlias
 
 import networkx as nx
 
-from ..errors import TAQRError, warn
+from ..errors import TAQRError, suggestion, warn
 from ..validation import check_size, is_finite_number, is_integer
+from .attributes import attribute_key
 from .graph import Edge, TransitionGraph, transition_graph
 
 GraphLike: TypeAlias = "nx.Graph[Any] | Iterable[Sequence[Any]]"
@@ -24,10 +25,19 @@ _COST = re.compile(
 )
 
 
-def edge_value(source: str | float | EdgeFunction, a: int, b: int, attributes: Mapping[str, Any]) -> Any:  # noqa: ANN401
+def edge_value(
+    source: str | float | EdgeFunction, a: int, b: int, attributes: Mapping[str, Any], option: str = "weight"
+) -> object:
     """Return the unchecked value that a name, a number or a function gives an edge."""
     if isinstance(source, str):
-        return attributes.get(source)
+        key = attribute_key(source, attributes)
+        if key not in attributes:
+            known = ", ".join(map(repr, attributes)) or "none"
+            raise TAQRError(
+                f"Edge {(a, b)} has no attribute {source!r}; every edge needs one to serve as the {option}. "
+                f"This edge has {known}.{suggestion(source, map(str, attributes))}"
+            )
+        return attributes[key]
     if not callable(source):
         return source
     try:
@@ -76,7 +86,7 @@ def costed_edges(edges: Iterable[DataEdge], source: EdgeValue, option: str = "we
     """Return each edge once, in order, with its value for an option. Without a `source`, the value is 1."""
     costs: dict[tuple[int, int], float] = {}
     for a, b, data in edges:
-        cost = 1.0 if source is None else check_cost(edge_value(source, a, b, data), source, (a, b), option)
+        cost = 1.0 if source is None else check_cost(edge_value(source, a, b, data, option), source, (a, b), option)
         if costs.setdefault((a, b), cost) != cost:
             name = repr(source) if isinstance(source, str) else option
             raise TAQRError(f"Edge {(a, b)} is given twice, with {name} = {costs[a, b]} and {cost}.")
@@ -88,6 +98,7 @@ def as_networkx(graph: GraphLike) -> nx.Graph[int]:
     size, edges = levels_and_edges(graph)
     copy: nx.Graph[int] = nx.empty_graph(size)
     if isinstance(graph, nx.Graph):
+        copy.graph.update(graph.graph)
         copy.add_nodes_from((int(level), data) for level, data in graph.nodes(data=True))
     for a, b, data in edges:
         known = copy.get_edge_data(a, b, {})
@@ -137,7 +148,16 @@ def levels_and_edges(graph: GraphLike) -> tuple[int, list[DataEdge]]:
     return size, edges
 
 
+def is_graph(value: object) -> bool:
+    """Return whether a member of a list is a whole graph, and so no edge."""
+    if isinstance(value, Sequence) and not isinstance(value, str):
+        return len(value) > 0 and isinstance(value[0], tuple | list)
+    return isinstance(value, nx.Graph)
+
+
 def _read_edge(edge: Sequence[Any]) -> DataEdge:
+    if is_graph(edge):
+        raise TAQRError("Expected one graph or its list of edges; got a list of graphs. Leave out the outer brackets.")
     try:
         a, b, *rest = edge
         (data,) = rest or [{}]

@@ -41,11 +41,23 @@ class PhaseGate(Gate, DifferentiableUnitary):  # type: ignore[misc]
         """Return the derivative by each parameter, as (parameter, row, column)."""
         return np.array([np.diag(1j * row) for row in self.get_unitary(params).numpy])
 
+    def get_qasm(self, params: Sequence[float], location: Sequence[int]) -> str:
+        """Return a qubit's line of OpenQASM 2, which has no global phase."""
+        return f"u1({float(params[1] - params[0])}) q[{location[0]}];\n"
+
     def __eq__(self, other: object) -> bool:
         return isinstance(other, PhaseGate) and self.radixes == other.radixes
 
     def __hash__(self) -> int:
         return hash((PhaseGate.__name__, self.radixes))
+
+
+class _Pulse(EmbeddedGate):  # type: ignore[misc]
+    """A pulse that a circuit of qubits can write as OpenQASM 2."""
+
+    def get_qasm(self, params: Sequence[float], location: Sequence[int]) -> str:
+        theta, phi = map(float, params)
+        return f"u3({theta}, {phi - np.pi / 2}, {np.pi / 2 - phi}) q[{location[0]}];\n"
 
 
 class TAQRSynthesisPass(BasePass):  # type: ignore[misc]
@@ -56,14 +68,15 @@ class TAQRSynthesisPass(BasePass):  # type: ignore[misc]
     resets, barriers, and gates or blocks on several qudits stay.
 
     Args:
-        graph: The allowed transitions, as in `decompose`: one graph for all qudits, or a dictionary by qudit number.
+        graph: The allowed transitions, as in `decompose`: one graph for all qudits, or a list or a dictionary by the
+            number of the machine's qudit, on which a placement has put the circuit's.
         **options: Any keyword arguments of `decompose` but `relabel` and `levels`.
 
     Raises:
         TAQRError: If a graph or an option is invalid.
     """
 
-    def __init__(self, graph: GraphLike | Mapping[int, GraphLike], **options: Any) -> None:  # noqa: ANN401
+    def __init__(self, graph: GraphLike | Sequence[GraphLike] | Mapping[int, GraphLike], **options: Any) -> None:  # noqa: ANN401
         self._graphs = QuditGraphs(graph, options)
 
     async def run(self, circuit: Circuit, data: PassData) -> None:
@@ -74,14 +87,18 @@ class TAQRSynthesisPass(BasePass):  # type: ignore[misc]
             )
         result = Circuit(circuit.num_qudits, circuit.radixes)
         for cycle, op in circuit.operations_with_cycles():
-            result.extend(self._pulses(op, cycle) if op.num_qudits == 1 and _is_unitary(op.gate) else [op])
+            result.extend(
+                self._pulses(op, cycle, data.placement) if op.num_qudits == 1 and _is_unitary(op.gate) else [op]
+            )
         circuit.become(result)
 
-    def _pulses(self, op: Operation, cycle: int) -> list[Operation]:
+    def _pulses(self, op: Operation, cycle: int, placement: Sequence[int]) -> list[Operation]:
         (qudit,), (radix,) = op.location, op.radixes
-        result = self._graphs.decompose(op.get_unitary().numpy, qudit, f"{type(op.gate).__name__} in cycle {cycle}")
+        result = self._graphs.decompose(
+            op.get_unitary().numpy, placement[qudit], f"{type(op.gate).__name__} in cycle {cycle}"
+        )
         operations = [
-            Operation(EmbeddedGate(U1qGate(), radix, [a, b]), qudit, [theta, phi])
+            Operation((_Pulse if radix == 2 else EmbeddedGate)(U1qGate(), radix, [a, b]), qudit, [theta, phi])
             for a, b, theta, phi in result.rotations
         ]
         if needs_phase_gate(result):

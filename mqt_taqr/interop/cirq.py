@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -122,7 +122,7 @@ cirq.DEFAULT_RESOLVERS.append(_gate_class)  # So that a plain `cirq.read_json` k
 def to_pulses(
     circuit: cirq.AbstractCircuit,
     *,
-    graphs: GraphLike | Mapping[cirq.Qid, GraphLike],
+    graphs: GraphLike | Sequence[GraphLike] | Mapping[cirq.Qid, GraphLike],
     context: cirq.TransformerContext | None = None,
     **options: Any,  # noqa: ANN401
 ) -> cirq.Circuit:
@@ -133,7 +133,8 @@ def to_pulses(
 
     Args:
         circuit: The circuit, which is not changed.
-        graphs: The allowed transitions, as in `decompose`: one graph for all qudits, or a dictionary by qudit.
+        graphs: The allowed transitions, as in `decompose`: one graph for all qudits, a dictionary by qudit, or a list
+            with a graph for each of the sorted qudits.
         context: Operations with one of its `tags_to_ignore` stay. Sub-circuits are entered only if it is `deep`.
         **options: Any keyword arguments of `decompose` but `relabel` and `levels`.
 
@@ -142,7 +143,9 @@ def to_pulses(
     """
     if not isinstance(circuit, cirq.AbstractCircuit):
         raise TAQRError(f"circuit must be a Cirq circuit; got {type(circuit).__name__}.")
-    converted = _convert(circuit, QuditGraphs(graphs, options), context or cirq.TransformerContext(), lambda qid: qid)
+    by_qudit = QuditGraphs(graphs, options)
+    by_qudit.number(sorted(circuit.all_qubits()))
+    converted = _convert(circuit, by_qudit, context or cirq.TransformerContext(), [])
     return converted.unfreeze(copy=False)
 
 
@@ -154,21 +157,25 @@ def _convert(
     circuit: cirq.AbstractCircuit,
     graphs: QuditGraphs,
     context: cirq.TransformerContext,
-    real_qid: Callable[[cirq.Qid], cirq.Qid],
+    around: Sequence[cirq.CircuitOperation],
 ) -> cirq.AbstractCircuit:
-    """Convert a circuit or a sub-circuit. Cirq's own recursion would not say which qudit an inner one stands for."""
+    """Convert a circuit inside the sub-circuits `around`, the innermost first, which give it qudits and parameters."""
 
     def replace(op: cirq.Operation, moment: int) -> list[cirq.Operation]:
         bare = op.without_classical_controls().untagged
         if isinstance(bare, cirq.CircuitOperation):
             if not context.deep:
                 return [op]
-            inner = _convert(bare.circuit, graphs, context, lambda qid: real_qid(bare.qubit_map.get(qid, qid)))
+            inner = _convert(bare.circuit, graphs, context, [bare, *around])
             parts: list[cirq.Operation] = [bare.replace(circuit=inner.freeze())]
-        elif len(bare.qubits) == 1 and cirq.has_unitary(bare) and not isinstance(bare.gate, cirq.WaitGate):
+        elif (
+            len(bare.qubits) == 1
+            and not isinstance(bare.gate, cirq.WaitGate)
+            and cirq.has_unitary(real := _as_played(bare, around))
+        ):
             (qid,) = bare.qubits
             name = f"{type(bare.gate or bare).__name__} in moment {moment}"
-            result = graphs.decompose(cirq.unitary(bare), real_qid(qid), name)
+            result = graphs.decompose(cirq.unitary(real), real.qubits[0], name)
             parts = [PulseGate(qid.dimension, *pulse).on(qid) for pulse in result.rotations]
             if needs_phase_gate(result):
                 parts.append(PhaseGate(result.phases).on(qid))
@@ -178,3 +185,11 @@ def _convert(
         return [part.with_classical_controls(*controls).with_tags(*op.tags) for part in parts]
 
     return cirq.map_operations_and_unroll(circuit, replace, tags_to_ignore=context.tags_to_ignore)
+
+
+def _as_played(op: cirq.Operation, around: Sequence[cirq.CircuitOperation]) -> cirq.Operation:
+    """Return a one-qudit operation with the qudit and the parameters that the sub-circuits around it give it."""
+    for outer in around:
+        op = cirq.resolve_parameters(op, outer.param_resolver, recursive=False)
+        op = op.with_qubits(outer.qubit_map.get(op.qubits[0], op.qubits[0]))
+    return op

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
 
 from numpy.typing import ArrayLike
 
 from ..errors import TAQRError
-from ..graphs.reading import GraphLike
+from ..graphs.reading import GraphLike, is_graph
 from ..synthesis.checks import numeric_array
 from ..synthesis.decomposer import Decomposer
 from ..synthesis.result import Decomposition
@@ -21,18 +21,40 @@ def missing_extra(name: str) -> ImportError:
     )
 
 
+def is_list_of_graphs(graphs: object) -> bool:
+    """Return whether an argument holds a graph for each qudit, and not the edges of one graph."""
+    return isinstance(graphs, list | tuple) and len(graphs) > 0 and is_graph(graphs[0])
+
+
+def check_one_graph_each(graphs: int, qudits: int) -> None:
+    """Refuse a list of graphs that does not say which belongs to which qudit."""
+    if graphs != qudits:
+        raise TAQRError(f"The list has {graphs} graph(s), but the circuit has {qudits} qudit(s). Give one for each.")
+
+
 class QuditGraphs:
     """One graph for all qudits, or one for each, with checked options of `decompose`."""
 
-    def __init__(self, graphs: GraphLike | Mapping[Any, GraphLike], options: Mapping[str, Any]) -> None:
+    def __init__(
+        self, graphs: GraphLike | Sequence[GraphLike] | Mapping[Any, GraphLike], options: Mapping[str, Any]
+    ) -> None:
         if options.get("relabel") or options.get("levels") is not None:
             raise TAQRError("relabel and levels would change the circuit's unitary, so an adapter does not take them.")
         self.each: dict[Hashable, Decomposer] = {}
         self.common: Decomposer | None = None
+        self.is_list = is_list_of_graphs(graphs)
+        if self.is_list:
+            graphs = dict(enumerate(graphs))
         if isinstance(graphs, Mapping):
             self.each = {qudit: Decomposer.of(graph, options) for qudit, graph in graphs.items()}
         else:
-            self.common = Decomposer.of(graphs, options)
+            self.common = Decomposer.of(graphs, options)  # type: ignore[arg-type]
+
+    def number(self, qudits: Sequence[Hashable]) -> None:
+        """Give the graphs of a list to these qudits, in order."""
+        if self.is_list:
+            check_one_graph_each(len(self.each), len(qudits))
+            self.each = dict(zip(qudits, self.each.values(), strict=True))
 
     def decompose(self, unitary: ArrayLike, qudit: Hashable, name: str) -> Decomposition:
         """Decompose a gate on its qudit's graph. An error names both."""

@@ -10,6 +10,7 @@ from matplotlib.collections import Collection, LineCollection, PolyCollection
 from matplotlib.colors import Normalize
 
 from ..errors import TAQRError
+from ..graphs.attributes import time_unit
 from ..graphs.reading import EdgeValue, GraphLike, as_networkx, check_edge_value, costed_edges, levels_and_edges
 from ..synthesis.result import Decomposition, check_result, counted_pulses
 from .style import ANGLE_COLOURS, FEW_LEVELS, NAMED_LEVELS, axes, check_transitions, level_names
@@ -34,7 +35,11 @@ def score(
     columns = _columns(result)
     ax = axes(ax, 4.5 + 0.2 * (count if durations else max(columns, default=0)), 1.6 + 0.22 * size)
     ax.hlines(range(size), 0, 1, colors="0.8", linewidths=0.8, zorder=0, transform=ax.get_yaxis_transform())
-    pulses = _draw_in_order(ax, result, columns) if durations is None else _draw_in_time(ax, result, durations)
+    pulses = (
+        _draw_in_order(ax, result, columns)
+        if durations is None
+        else _draw_in_time(ax, result, durations, time_unit(device, pi_time))
+    )
 
     ax.set_ylim(-0.6, size - 0.4)
     if size <= NAMED_LEVELS:
@@ -88,7 +93,7 @@ def _draw_in_order(ax: Axes, result: Decomposition, columns: list[int]) -> Colle
     return lines
 
 
-def _draw_in_time(ax: Axes, result: Decomposition, durations: list[float]) -> Collection:
+def _draw_in_time(ax: Axes, result: Decomposition, durations: list[float], unit: str | None) -> Collection:
     """Draw each pulse as a bar on each of its two levels, with a pale band between them."""
     times = np.cumsum([0.0, *durations])
     spans = [(start, end, a, b) for start, end, (a, b, _, _) in zip(times, times[1:], result.rotations, strict=False)]
@@ -104,5 +109,8 @@ def _draw_in_time(ax: Axes, result: Decomposition, durations: list[float]) -> Co
         boxes.set_edgecolor("0.2")  # The outline parts neighbours, and keeps a very short pulse visible.
         ax.add_collection(boxes)
     total = times[-1] or 1.0
-    ax.set(xlim=(-0.01 * total, 1.01 * total), xlabel=f"time, in the unit of the π-times ({counted_pulses(result)})")
+    ax.set(
+        xlim=(-0.01 * total, 1.01 * total),
+        xlabel=f"time, in {unit or 'the unit of the π-times'} ({counted_pulses(result)})",
+    )
     return lower

@@ -9,8 +9,9 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy.optimize import least_squares
+from scipy.special import stdtrit
 
-from ..errors import TAQRError
+from ..errors import TAQRError, warn
 from ..synthesis.checks import check_finite, numeric_array
 from ..validation import is_finite_number, is_integer
 
@@ -22,6 +23,8 @@ _ROUNDING = 1e-9
 _LEAST_SHARE = 1e-4
 # The decay must explain this many times the variance of one value: three standard deviations.
 _SIGNIFICANT = 9.0
+# How far B may fall below zero by rounding, and how uncertain it may be, as a share of the amplitude.
+_BELOW_ZERO, _LOOSE = 1e-3, 1 / 3
 
 
 @dataclass(frozen=True)
@@ -36,6 +39,7 @@ class Decay:
         asymptote: B.
         lengths: The length of each value that was fitted.
         survival: Those values.
+        freedom: The degrees of freedom of `stderr`. With few values, it is itself uncertain.
     """
 
     error: float
@@ -45,13 +49,67 @@ class Decay:
     asymptote: float
     lengths: tuple[int, ...] = field(repr=False)
     survival: tuple[float, ...] = field(repr=False)
+    freedom: float | None = field(default=None, repr=False)  # Older pickles lack it.
+
+    @property
+    def interval(self) -> tuple[float, float]:
+        """The bounds within which the true error lies about 95 times in 100."""
+        return _interval(self.error, self.stderr, _freedom_of(self))
+
+
+@dataclass(frozen=True)
+class GateError:
+    """The error of an interleaved gate. Coherent errors can add to those of the random gates, or cancel them.
+
+    Attributes:
+        error: (d - 1)(1 - p′/p)/d, where p′ is the interleaved decay and p the reference.
+        stderr: Its standard error.
+        interval: The bounds within which it lies about 95 times in 100.
+    """
+
+    error: float
+    stderr: float
+    interval: tuple[float, float]
+
+
+def gate_error(reference: Decay, interleaved: Decay) -> GateError:
+    """Return the error of the gate that was interleaved, from the fits of two independent experiments.
+
+    Raises:
+        TAQRError: If the arguments are not fits for the same number of levels.
+    """
+    if not isinstance(reference, Decay) or not isinstance(interleaved, Decay):
+        raise TAQRError("reference and interleaved must each be a Decay, as fit returns it.")
+    scale, other_scale = (decay.error / (1 - decay.p) for decay in (reference, interleaved))  # (d - 1)/d
+    if not math.isclose(scale, other_scale, rel_tol=5e-7 + 1e-15 / min(reference.error, interleaved.error)):
+        raise TAQRError("reference and interleaved were fitted with different d.")
+    ratio = interleaved.p / reference.p
+    variances = {reference: (ratio * reference.stderr / reference.p) ** 2}
+    variances[interleaved] = variances.get(interleaved, 0.0) + (interleaved.stderr / reference.p) ** 2
+    error, variance = scale * (1 - ratio), sum(variances.values())
+    # Welch and Satterthwaite's degrees of freedom for a sum of variances.
+    spread = sum(part**2 / _freedom_of(decay) for decay, part in variances.items())
+    interval = _interval(error, math.sqrt(variance), variance**2 / spread if spread > 0 else 1.0)
+    if interval[1] < 0:
+        warn("The interleaved sequences decay more slowly than the reference. Are the arguments in order?")
+    return GateError(error, math.sqrt(variance), interval)
+
+
+def _freedom_of(decay: Decay) -> float:
+    return decay.freedom or max(len(decay.survival) - 3, 1)
+
+
+def _interval(value: float, stderr: float, freedom: float) -> tuple[float, float]:
+    reach = float(stdtrit(freedom, 0.975)) * stderr  # Student's t.
+    return value - reach, value + reach
 
 
 def fit(lengths: ArrayLike, survival: ArrayLike, d: int, *, asymptote: float | None = None) -> Decay:
     """Fit A·pᵐ + B by least squares, and return the error per gate with its standard error.
 
     The standard error comes from the scatter about the curve, which may differ from length to length. It is most
-    reliable if you give each sequence's own value, and not only their means.
+    reliable if you give each sequence's own value, and not only their means. A warning says when a fitted B is
+    impossible or poorly determined.
 
     Args:
         lengths: The numbers m of random gates. They may repeat.
@@ -71,18 +129,38 @@ def fit(lengths: ArrayLike, survival: ArrayLike, d: int, *, asymptote: float | N
     curve = _Curve(m, values, asymptote)
     rate = curve.best_rate()
     coefficients, residuals = curve.linear_fit(rate)
-    rate_stderr = _stderr_of_last(curve.jacobian(rate, coefficients[0]), residuals)
+    stderrs, freedoms = _standard_errors(curve.jacobian(rate, coefficients[0]), residuals)
+    if asymptote is None:
+        a, b = coefficients
+        _doubt_asymptote(b, _interval(b, stderrs[1], freedoms[1]), a, int(d))
 
     p = math.exp(-rate)
     scale = (int(d) - 1) / int(d)
     return Decay(
         error=-scale * math.expm1(-rate),
-        stderr=scale * p * rate_stderr,
+        stderr=float(scale * p * stderrs[-1]),
         p=p,
         amplitude=float(coefficients[0] * np.exp(rate * m.min())),
         asymptote=float(coefficients[1] if asymptote is None else asymptote),
         lengths=tuple(map(int, m)),
         survival=tuple(values.tolist()),
+        freedom=float(freedoms[-1]),
+    )
+
+
+def _doubt_asymptote(b: float, interval: tuple[float, float], amplitude: float, d: int) -> None:
+    """Warn of a fitted B that cannot be trusted. The error is off by the same share as the amplitude A."""
+    if b < -_BELOW_ZERO:
+        problem = "is no probability"
+    elif b > (1 + 1 / d) / 2:
+        problem = f"is nearer to 1 than to 1/d = {1 / d:.3g}, where random gates end"
+    elif interval[1] - b > _LOOSE * amplitude:
+        problem = f"could be anywhere from {interval[0]:.2g} to {interval[1]:.2g}"
+    else:
+        return
+    warn(
+        f"The fitted asymptote B = {b:.3g} {problem}, so the error may be far off. "
+        f"Add longer sequences, or fix B with asymptote=1/d, which is {1 / d:.3g} here."
     )
 
 
@@ -184,17 +262,23 @@ class _Curve:
             )
 
 
-def _stderr_of_last(jacobian: Reals, residuals: Reals) -> float:
-    """Return the standard error of the last parameter, for values whose variances may differ.
+def _standard_errors(jacobian: Reals, residuals: Reals) -> tuple[Reals, Reals]:
+    """Return each parameter's standard error and its degrees of freedom, for values whose variances may differ.
 
-    A value moves the parameter by its entry g of J⁺, so the parameter's variance is Σ g²σ². Each σ² is estimated as
-    r²/(1 - h) from the value's residual r and its leverage h, the diagonal of J·J⁺. This is the estimator HC2.
+    A value moves a parameter by its entry g of J⁺, so the parameter's variance is Σ g²σ². Each σ² is estimated as
+    r²/(1 - h) from the value's residual r and its leverage h, the diagonal of H = J·J⁺. This is the estimator HC2.
+    With W = diag(g²/(1 - h)) and M = 1 - H, it has (tr WM)²/tr (WM)² degrees of freedom (Bell and McCaffrey, 2002).
     """
     count, parameters = jacobian.shape
     norms = np.linalg.norm(jacobian, axis=0)
     inverse = np.linalg.pinv(jacobian / norms) / norms[:, None]  # (parameter, value)
-    freedom = 1 - np.einsum("vp,pv->v", jacobian, inverse)
+    free = 1 - np.einsum("vp,pv->v", jacobian, inverse)
     # The curve passes through a value of full leverage, so its variance must come from the others.
     variances = np.full(count, np.square(residuals).sum() / (count - parameters))
-    np.divide(np.square(residuals), freedom, out=variances, where=freedom > 1e-6)
-    return math.sqrt(np.square(inverse[-1]) @ variances)
+    np.divide(np.square(residuals), free, out=variances, where=free > 1e-6)
+
+    weights = np.square(inverse) / np.where(free > 1e-6, free, np.inf)  # (parameter, value)
+    projected = (inverse * weights[:, None, :]) @ jacobian  # J⁺·W·J, which is small however many values there are.
+    square = np.square(weights) @ (2 * free - 1) + np.einsum("kpq,kqp->k", projected, projected)
+    freedoms = np.square(weights @ free) / np.maximum(square, np.finfo(float).tiny)
+    return np.sqrt(np.square(inverse) @ variances), np.clip(freedoms, 1, count - parameters)

@@ -174,7 +174,12 @@ class Experiment:
         durations = [result.duration for result in results if result.duration is not None]
         cost = math.fsum(result.cost for result in results)
         whole = Decomposition(
-            tuple(rotations), tuple(frame), tuple(range(size)), cost, math.fsum(durations) if durations else None
+            tuple(rotations),
+            tuple(frame),
+            tuple(range(size)),
+            cost,
+            math.fsum(durations) if durations else None,
+            time_unit=results[0].time_unit,
         )
         if all(result.infidelity == 0 for result in results):
             return whole

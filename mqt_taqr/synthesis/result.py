@@ -11,7 +11,7 @@ from ..graphs.graph import TransitionGraph
 from .checks import Matrix
 from .costs.bases import with_few_phases
 from .costs.phases import NEGLIGIBLE_PHASE
-from .costs.prices import duration_of
+from .costs.prices import PricedGraph, duration_of
 from .kernel import Solution, product, wrap
 
 _PULSES_IN_REPR = 40
@@ -39,15 +39,17 @@ class Decomposition:
         cost: The sum of weight + pi_time·θ/π over the pulses, or their number if neither was given.
         duration: The sum of pi_time·θ/π, or None without `pi_time`.
         infidelity: 1 - |tr(U†W)|²/d² for the played gate W. It is 0 for an exact result.
+        time_unit: The unit of `duration`, such as "µs", if the device file or the name of `pi_time` gives one.
     """
 
     rotations: tuple[Rotation, ...]
     phases: tuple[float, ...]
     mapping: tuple[int, ...]
     cost: float
-    # Pickles from before these two existed find their defaults on the class.
+    # Pickles from before these existed find their defaults on the class.
     duration: float | None = None
     infidelity: float = 0.0
+    time_unit: str | None = None
 
     @property
     def depth(self) -> int:
@@ -100,7 +102,7 @@ def summary(result: Decomposition) -> str:
     """Return a result's figures on one line."""
     figures = [f"{len(result.phases)} levels", counted_pulses(result), f"depth {result.depth}", f"cost {result.cost:g}"]
     if result.duration is not None:
-        figures.append(f"duration {result.duration:g}")
+        figures.append(f"duration {result.duration:g} {result.time_unit or ''}".strip())
     if result.infidelity > 0:
         figures.append(f"infidelity {result.infidelity:.3g}")
     return ", ".join(figures)
@@ -129,4 +131,5 @@ def frozen(solution: Solution, graph: TransitionGraph) -> Decomposition:
         cost,
         duration_of(solution.pulses, graph),
         solution.infidelity,
+        graph.tariff.time_unit if isinstance(graph, PricedGraph) else None,
     )

@@ -8,7 +8,7 @@ import mqt_taqr as taqr
 from mqt_taqr.gates import fourier, haar
 from tests.oracle import circuit_of
 
-from .running import check_refused, json_matrix, run
+from .running import check_refused, files_here, json_matrix, run
 
 
 def prepared(*arguments):
@@ -159,3 +159,40 @@ def test_bad_csv(lab, rows, message):
 def test_bad_input_to_check(lab, arguments, message):
     run("decompose", "F", "--device", "star:4", "--output", "out.json")
     check_refused(f"check {arguments}", message)
+
+
+@pytest.mark.parametrize("state", ["-0.6,0,0,0.8j", "state.npy", "state.txt"])
+@pytest.mark.parametrize("output", ["state.json", "state.csv", "state.qasm"])
+def test_what_prepare_wrote_can_be_checked(lab, state, output):
+    np.save("state.npy", [-0.6, 0, 0, 0.8j])
+    np.savetxt("state.txt", [-0.6, 0, 0, 0.8j])
+    assert run("prepare", state, "--device", "star", "--start", 2, "--output", output).returncode == 0
+    assert "is right" in run("check", output, state, "--device", "star", "--start", 2).stdout
+    assert run("check", output, state, "--device", "star").returncode == 1
+    assert run("check", output, "0.6,0,0,0.8j", "--device", "star", "--start", 2).returncode == 1
+
+
+def test_a_dash_is_standard_output(lab):
+    before = files_here()
+    assert run("decompose", "F", "--device", "star:3", "--output", "-").stdout.startswith("3 levels")
+    assert files_here() == before
+
+
+@pytest.mark.parametrize(
+    ("command", "message"),
+    [
+        ("decompose F --device star:3 --output x.xlsx", "no .xlsx file"),
+        ("prepare 1,0 --device star --output x.npy --format csv", "no .npy file"),
+        ("rb --device star:3 --lengths 1 --output -", "standard output"),
+        ("decompose missing.npy --device star", "missing.npy: No such file"),
+        ("decompose F --device data/ion", "data/ion: No such file"),
+        ("prepare missing.npy --device star", "missing.npy: No such file"),
+    ],
+)
+def test_names_that_would_mislead(lab, command, message):
+    check_refused(command, message)
+
+
+def test_a_missing_option_is_no_traceback():
+    done = run("decompose", "F")
+    assert (done.returncode, "Missing option '--device'" in done.stderr) == (2, True)

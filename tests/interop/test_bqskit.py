@@ -15,6 +15,7 @@ from bqskit.ir.gates import (
     MeasurementPlaceholder,
     Reset,
 )
+from bqskit.ir.lang.qasm2 import OPENQASM2Language
 from bqskit.passes import ForEachBlockPass, QuickPartitioner, UnfoldPass
 from hypothesis import given, settings
 
@@ -103,3 +104,23 @@ def test_the_gradient_of_the_phases():
     ]
     assert np.allclose(gate.get_grad(phases), steps, atol=1e-6)
     assert len({gate, PhaseGate(3), PhaseGate(4)}) == 2
+
+
+@pytest.mark.parametrize("graphs", [[line(4), line(4), star(4)], {2: star(4)}])
+def test_a_placed_circuit_takes_the_graphs_of_the_machine(graphs):
+    circuit = Circuit(1, [4])
+    circuit.append_gate(ConstantUnitaryGate(haar(4), [4]), 0)
+    data = PassData(circuit)
+    data.placement = [2]
+    asyncio.run(TAQRSynthesisPass(graphs).run(circuit, data))
+    assert {op.gate.level_maps[0] for op in circuit if isinstance(op.gate, EmbeddedGate)} == set(star(4).edges)
+
+
+def test_a_circuit_of_qubits_can_be_exported():
+    circuit = Circuit(2)
+    for qubit in range(2):
+        circuit.append_gate(ConstantUnitaryGate(haar(2, qubit)), qubit)
+    wanted = circuit.get_unitary().numpy
+    asyncio.run(TAQRSynthesisPass(line(2)).run(circuit, PassData(circuit)))
+    exported = OPENQASM2Language().decode(circuit.to("qasm")).get_unitary().numpy
+    assert abs(np.vdot(exported, wanted)) == pytest.approx(4, abs=1e-12)

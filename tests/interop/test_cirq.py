@@ -134,3 +134,24 @@ def test_errors(arguments, message):
 def test_a_bad_pulse(arguments):
     with pytest.raises(TAQRError):
         PulseGate(*arguments)
+
+
+def test_a_sub_circuit_whose_symbols_are_fixed():
+    qubit, (s, t, u) = cirq.LineQubit(0), sympy.symbols("s t u")
+    inner = cirq.CircuitOperation(cirq.FrozenCircuit(cirq.rx(s)(qubit), cirq.ry(u)(qubit)), param_resolver={s: t})
+    circuit = cirq.Circuit(cirq.CircuitOperation(cirq.FrozenCircuit(inner), param_resolver={t: 0.3}))
+    compiled = to_pulses(circuit, graphs=line(2), context=cirq.TransformerContext(deep=True))
+    flat = cirq.unroll_circuit_op(compiled, deep=True, tags_to_check=None)
+    assert [type(op.gate) for op in flat.all_operations()] == [PulseGate, cirq.Ry]
+    assert np.allclose(*(cirq.unitary(cirq.resolve_parameters(which, {u: 0.5})) for which in (flat, circuit)))
+
+
+@pytest.mark.parametrize("as_list", [lambda graph: graph, lambda graph: list(graph.edges)])
+def test_a_list_of_graphs(as_list):
+    circuit, graphs = cirq.Circuit(gate_on(B), gate_on(A)), [as_list(line(4)), as_list(star(4))]
+    assert to_pulses(circuit, graphs=graphs) == to_pulses(circuit, graphs={A: line(4), B: star(4)})
+    with pytest.raises(TAQRError, match=r"1 graph.*2 qudit"):
+        to_pulses(circuit, graphs=graphs[:1])
+    for wrong in (graphs, [as_list(line(3))]):
+        with pytest.raises(TAQRError, match="a list of graphs"):
+            mqt_taqr.decompose(np.eye(4), wrong)

@@ -65,3 +65,44 @@ def test_data_that_cannot_be_fitted(lengths, survival, message):
 def test_bad_numbers(arguments):
     with pytest.raises(taqr.TAQRError, match="must be"):
         taqr.rb.fit(LENGTHS, 0.98**LENGTHS, **arguments)
+
+
+def test_an_asymptote_near_one_gets_a_warning():
+    """These are the mean survivals of a public single-qubit run on Quantinuum's H1-1, whose error is 2.9e-5."""
+    data = [2, 128, 256, 1024], [0.9985, 0.994, 0.98375, 0.96825], 2
+    with pytest.warns(taqr.TAQRWarning, match=r"B = 0\.96.*asymptote=1/d"):
+        taqr.rb.fit(*data)
+    assert taqr.rb.fit(*data, asymptote=0.5).error == pytest.approx(2.9e-5, rel=0.05)
+
+
+@pytest.mark.parametrize(
+    ("survival", "message"),
+    [(1.4 * 0.999**LENGTHS - 0.4, "no probability"), ([0.99, 0.995, 0.97, 0.96, 0.86, 0.7], "could be anywhere")],
+)
+def test_an_asymptote_that_cannot_be_trusted(survival, message):
+    with pytest.warns(taqr.TAQRWarning, match=message):
+        taqr.rb.fit(LENGTHS, survival, 2)
+
+
+@pytest.mark.filterwarnings("ignore:The fitted asymptote")
+@pytest.mark.parametrize("repeats", [1, 4])
+def test_the_intervals_cover_the_truth(repeats):
+    rng, lengths = np.random.default_rng(0), np.array([1, 10, 30, 100, 300])
+
+    def measured(p):
+        return taqr.rb.fit(lengths, rng.binomial(500, 0.73 * p ** lengths[:, None] + 0.25, (5, repeats)) / 500, 4)
+
+    pairs = [(measured(0.99), measured(0.99 * 0.995)) for _ in range(100)]
+    gates = [taqr.rb.gate_error(*pair) for pair in pairs]
+    for results, truth in (([pair[0] for pair in pairs], 0.75 * 0.01), (gates, 0.75 * 0.005)):
+        assert 0.88 <= np.mean([result.interval[0] < truth < result.interval[1] for result in results]) < 1
+    assert np.std([gate.error for gate in gates]) == pytest.approx(np.mean([gate.stderr for gate in gates]), rel=0.5)
+
+
+def test_the_error_of_a_gate():
+    reference, interleaved = (taqr.rb.fit(LENGTHS, 0.7 * p**LENGTHS + 0.3, 3) for p in (0.99, 0.99 * 0.97))
+    assert taqr.rb.gate_error(reference, interleaved).error == pytest.approx(0.02)
+    with pytest.warns(taqr.TAQRWarning, match="in order"):
+        taqr.rb.gate_error(interleaved, reference)
+    with pytest.raises(taqr.TAQRError, match="different d"):
+        taqr.rb.gate_error(reference, taqr.rb.fit(LENGTHS, 0.7 * 0.9**LENGTHS + 0.3, 4))

@@ -5,6 +5,8 @@ from __future__ import annotations
 import re
 from collections.abc import Sequence
 
+from ...graphs.attributes import attribute_name
+
 QUANTUM_NUMBER = re.compile(r"[-+−]?[0-9](/2|[.,][05])?")
 _ENDS = (
     "source target",
@@ -19,11 +21,6 @@ _ENDS = (
     "1 2",
 )
 _DECORATION = re.compile(r"(?:lev|level|node|state)_?([abij12])|(\w+)_(?:lev|level|node|state)|(?:level|state)_(\w+)")
-
-
-def attribute_name(heading: str) -> str:
-    """Return the attribute that a column's heading stands for: "Pi Time" is pi_time."""
-    return re.sub(r"[\s-]+", "_", heading.strip().lower())
 
 
 def level_columns(headings: Sequence[str]) -> tuple[int, int] | None:

@@ -8,10 +8,11 @@ from typing import Any
 import networkx as nx
 
 from ...errors import TAQRError
+from ...graphs.attributes import attribute_name
 from ...graphs.reading import as_networkx
 from ...validation import check_size, is_integer
 from ..storage import PlacedError, parse_json
-from .headings import attribute_name
+from .values import check_count
 
 _NETWORKX_LINE = re.compile(r"(\S+) (\S+) (\{.*\})")
 
@@ -19,7 +20,9 @@ _NETWORKX_LINE = re.compile(r"(\S+) (\S+) (\{.*\})")
 def parse_json_device(text: str) -> nx.Graph[int] | None:
     """Return the device in a text, or None if the text is in neither form."""
     if re.match(r"\s*(\{|\[\s*[\[{])", text):
+        check_count(max(text.count('"source"'), text.count("[") - 1))
         return _from_json(parse_json(text))
+    check_count(text.count("}"))
     if all(_NETWORKX_LINE.fullmatch(line.strip()) for line in text.split("\n") if line.strip()):
         return _from_json(_networkx_edge_list(text))
     return None
@@ -31,7 +34,9 @@ def _networkx_edge_list(text: str) -> list[list[Any]]:
     for number, line in enumerate(text.split("\n"), 1):
         if found := _NETWORKX_LINE.fullmatch(line.strip()):
             try:
-                data = parse_json(found[3].replace("'", '"'))
+                data = parse_json(
+                    re.sub(r"np\.\w+\(([^()]*)\)", r"\1", found[3]).replace("'", '"')
+                )  # NumPy 2 wraps numbers.
             except TAQRError:
                 raise PlacedError("Attributes must be plain numbers or text.", number, 3) from None
             ends = [int(end) if re.fullmatch("-?[0-9]{1,9}", end) else end for end in found.group(1, 2)]

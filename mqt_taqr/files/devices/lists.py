@@ -7,15 +7,16 @@ from collections.abc import Sequence
 
 import networkx as nx
 
+from ...graphs.attributes import attribute_name, unit_of
 from ...validation import MAX_LEVELS, check_size
 from ..cells import Cell, Row, counts_up, filled, rectangle
 from ..numbers import is_blank, parse_real
 from ..storage import PlacedError
-from .headings import QUANTUM_NUMBER, attribute_name, level_columns
-from .values import check_weights, is_quantity, read_numbers, unit_of
+from .headings import QUANTUM_NUMBER, level_columns
+from .values import check_weights, is_quantity, note_units, read_numbers
 
 _MAX_TITLES = 50
-_ROW_NUMBER = re.compile(r"#|n|n[or]\.?|num(ber)?|index|idx|id|row|line|transition|unnamed:_0")
+_ROW_NUMBER = re.compile(r"n|n[or]\.?|num(ber)?|index|idx|id|row|line|transition|unnamed:_0")
 _MAGNETIC = re.compile(r"m(_.+|[fjsdge12'].{0,3})?")  # Headings such as m, mF and m_S.
 
 
@@ -40,6 +41,7 @@ def list_graph(rows: Sequence[Row], marks: set[str], weight: str | None) -> tupl
             raise a.error(f"and {b.text!r} are joined on an earlier line too, with other values.")
         graph.add_edges_from([(*edge, data)])
 
+    note_units(graph, attributes)
     doubts = check_weights(weight, attributes, values)
     if named_ends is None:
         doubts += _doubt_columns(header, columns, ends)
@@ -129,7 +131,9 @@ def _column_names(header: Row | None, body: Sequence[Row]) -> list[str]:
 
 def _guess_level_columns(names: Sequence[str], columns: Sequence[list[Cell]]) -> tuple[int, int]:
     """Return the first two columns, after any that numbers the rows."""
-    numbers_rows = not names[0] or (_ROW_NUMBER.fullmatch(names[0]) and len(names) > 3 and counts_up(columns[0]))
+    numbers_rows = names[0] in ("", "#") or (
+        _ROW_NUMBER.fullmatch(names[0]) and len(names) > 3 and counts_up(columns[0])
+    )
     return (1, 2) if numbers_rows and len(names) > 2 else (0, 1)
 
 

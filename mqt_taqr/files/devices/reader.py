@@ -10,13 +10,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...errors import TAQRError, warn
+from ...graphs.attributes import attribute_name
 from ...graphs.reading import read_graph
 from ...validation import check_size
-from ..containers import as_text, read_content
+from ..containers import read_content
 from ..storage import PathLike, naming
-from .headings import attribute_name
+from ..workbooks import as_text
 from .json_forms import parse_json_device
 from .text import parse_device
+from .values import check_count
+
+_MAX_COLUMNS_OF_LIST = 100
 
 
 def read_device(path: PathLike, *, weight: str | None = None) -> nx.Graph[int]:
@@ -54,6 +58,9 @@ def _table_text(array: NDArray[Any]) -> str:
     if array.ndim != 2 or np.iscomplexobj(array):
         raise TAQRError(f"Expected a table of real numbers; got the shape {array.shape} and the type {array.dtype}.")
     check_size(array.shape[1], "The table")
+    check_count(len(array))
+    if array.shape[1] > _MAX_COLUMNS_OF_LIST:
+        check_size(len(array), "The table")
     with np.errstate(all="ignore"):
         return as_text(array.astype(float).tolist())
 

@@ -13,7 +13,7 @@ from ...validation import check_size
 from ..cells import Cell, Row, counts_up, filled, find_square_table, matching_order, rectangle
 from ..numbers import is_blank, parse_real
 from .headings import QUANTUM_NUMBER
-from .values import check_weights, is_quantity, read_numbers, split_unit
+from .values import check_weights, is_quantity, note_units, read_numbers, split_unit
 
 
 class WeightTable(NamedTuple):
@@ -112,6 +112,7 @@ def table_graph(table: WeightTable, marks: set[str], weight: str | None) -> tupl
     graph: nx.Graph[int] = nx.empty_graph(size)
     graph.add_edges_from((*edge, {"weight": value_of[cell]}) for edge, cell in allowed.items())
     nx.set_node_attributes(graph, table.labels, "label")
+    note_units(graph, {"weight": cells})
     used = list(allowed.values())
     return graph, check_weights(weight, {"weight": used}, {"weight": [value_of[cell] for cell in used]})
 

@@ -8,6 +8,7 @@ from collections.abc import Sequence
 import networkx as nx
 
 from ...errors import TAQRError
+from ...graphs.attributes import attribute_name, time_symbol
 from ...validation import MAX_LEVELS
 from ..cells import WHITESPACE, Line, Row, content_lines, filled, split_rows
 from ..numbers import decimal_marks
@@ -15,16 +16,20 @@ from ..storage import PlacedError
 from .headings import level_columns
 from .lists import list_graph, named_header
 from .tables import WeightTable, bare_rectangular_table, headed_table, square_table, table_graph
-from .values import is_quantity, is_row_of_units, join_units, split_unit
+from .values import check_count, is_quantity, is_row_of_units, join_units, split_unit
+
+_MAX_TITLES = 100
+_SPREADSHEET_ERROR = re.compile(r"#[A-Z/0]+[!?]")
 
 
 def parse_device(text: str, weight: str | None) -> tuple[nx.Graph[int], list[str]]:
     """Return the device in a text, and any doubts about how it was read. Each transition must have the `weight`."""
-    grid, delimiter = split_rows(_with_commented_header(text))
+    grid, delimiter = split_rows(_content(text))
     if delimiter == WHITESPACE:
         grid = [join_units(row) for row in grid]
     # All cells of a column share the unit in such a row, and the weights keep it.
-    grid = [row for index, row in enumerate(grid) if not (index > 0 and _is_under_header(grid, index))]
+    units = {index: row for index, row in enumerate(grid) if index > 0 and _is_under_header(grid, index)}
+    grid = [row for index, row in enumerate(grid) if index not in units]
     rows = [row for row in grid if filled(row)]
     if not rows:
         raise TAQRError("No transitions were found.")
@@ -35,7 +40,21 @@ def parse_device(text: str, weight: str | None) -> tuple[nx.Graph[int], list[str
     if not marks:
         marks = {","} if delimiter == ";" else {"."}
     table = _as_table(grid, rows, marks)
-    return list_graph(rows, marks, weight) if table is None else table_graph(table, marks, weight)
+    graph, doubts = list_graph(rows, marks, weight) if table is None else table_graph(table, marks, weight)
+    errors = set(filter(_SPREADSHEET_ERROR.fullmatch, nx.get_node_attributes(graph, "label").values()))
+    if errors:
+        raise next(cell for row in rows for cell in row if cell.text in errors).error("is an error, and no level.")
+    _note_units(graph, rows, list(units.values()))
+    return graph, doubts
+
+
+def _note_units(graph: nx.Graph[int], rows: Sequence[Row], units: Sequence[Row]) -> None:
+    """Keep the unit of time that a row under the header gives a column, where its cells have none."""
+    for row in units:
+        above = [other for other in rows if other[0].line < row[0].line][-1:]
+        for heading, unit in zip(above[0] if above else (), row, strict=False):
+            if symbol := time_symbol(unit.text.strip("[]() ")):
+                graph.graph.setdefault("units", {}).setdefault(attribute_name(heading.text), symbol)
 
 
 def _is_under_header(grid: Sequence[Row], index: int) -> bool:
@@ -43,16 +62,31 @@ def _is_under_header(grid: Sequence[Row], index: int) -> bool:
     return is_row_of_units(grid[index]) and not any(is_quantity(cell.text) for cell in grid[index - 1])
 
 
-def _with_commented_header(text: str) -> list[Line]:
-    """Return the content lines, with a header that numpy.savetxt has turned into a comment."""
-    lines = content_lines(text)
-    if not lines or lines[0][0] == 1:
+def _content(text: str) -> list[Line]:
+    """Return the content lines, with those that only look like comments: a header, and rows that start with a label."""
+    # A lone # heads the column that numbers the rows, if at least two more headings follow it.
+    text = re.sub(r"(?m)^# ?(?=([,;|])[^\n,;|]*\w[^\n]*\1 ?\w|\t[^\n]*\w\t\w)", '"#"', text, count=1)
+    every, lines = text.split("\n"), content_lines(text)
+    check_count(len(lines) - _MAX_TITLES)
+    if not lines:
         return lines
+    labels = {cell for _, line in lines if "#" in line for cell in _cells(line)}
+    if labels:
+        lines = sorted([*lines, *((n, line) for n, line in enumerate(every, 1) if _starts_with(line, labels))])
     number, first_line = lines[0]
-    comment = text.split("\n", number)[number - 2].lstrip("#%/ ")
-    if level_columns(re.split(r"[\s,;|]+", comment)) == (0, 1) and re.search("[0-9]", first_line):
-        return [(number - 1, comment), *lines]
-    return lines
+    comment = every[number - 2].strip() if number > 1 else ""
+    headings = comment.lstrip("#%/ ")  # numpy.savetxt puts a mark before its header.
+    words = re.split(r"[\s,;|]+", headings)
+    fits = level_columns(words) == (0, 1) or (level_columns(words) and len(words) == len(_cells(first_line)))
+    return [(number - 1, headings), *lines] if fits and re.search("[0-9]", first_line) else lines
+
+
+def _cells(line: str) -> list[str]:
+    return [cell.strip('" ') for cell in re.split("[,;|\t]" if re.search("[,;|\t]", line) else " +", line.strip())]
+
+
+def _starts_with(line: str, labels: set[str]) -> bool:
+    return bool(re.match(r"#\w+\b(?![!?/])", line)) and _cells(line)[0] in labels
 
 
 def _as_table(grid: Sequence[Row], rows: Sequence[Row], marks: set[str]) -> WeightTable | None:

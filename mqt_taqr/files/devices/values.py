@@ -6,50 +6,30 @@ import math
 import re
 from collections.abc import Sequence
 from decimal import Decimal
-from typing import NamedTuple
+
+import networkx as nx
 
 from ...errors import TAQRError, suggestion
+from ...graphs.attributes import Unit, attribute_key, time_symbol, unit_of
+from ...validation import MAX_LEVELS
 from ..cells import Cell, Row, filled
 from ..numbers import has_two_readings, is_blank, parse_real
 
-
-class Unit(NamedTuple):
-    """10^`exponent` of the base unit of a kind of quantity."""
-
-    kind: str
-    exponent: int
-
-
-_SECONDS = {
-    "": 0,
-    "m": -3,
-    "milli": -3,
-    "u": -6,
-    "µ": -6,
-    "μ": -6,
-    "mu": -6,
-    "micro": -6,
-    "n": -9,
-    "nano": -9,
-    "p": -12,
-}
-_UNITS = {
-    prefix + name: Unit("time", power)
-    for prefix, power in _SECONDS.items()
-    for name in ("s", "sec", "second", "seconds")
-}
-_UNITS |= {
-    f"{prefix}hz": Unit("frequency", power) for prefix, power in {"": 0, "k": 3, "m": 6, "g": 9, "t": 12}.items()
-}
-_UNITS |= {"%": Unit("share", -2), "ppm": Unit("share", -6)}
 _QUANTITY = re.compile(r"(.*[0-9.]) ?([^\W\d_]+|%)")
 
 
-def unit_of(text: str) -> Unit | None:
-    """Return the unit that a text names."""
-    if text == "mHz":
-        return Unit("frequency", -3)
-    return None if text in ("S", "MS") else _UNITS.get(text.lower())  # Those are a level and a gate.
+def check_count(transitions: int) -> None:
+    """Refuse a longer list than any device has transitions, before the time goes into reading it."""
+    if transitions > (most := MAX_LEVELS * (MAX_LEVELS - 1) // 2):
+        raise TAQRError(f"The list is too long: {MAX_LEVELS} levels have at most {most:,} transitions.")
+
+
+def note_units(graph: nx.Graph[int], columns: dict[str, list[Cell]]) -> None:
+    """Keep the unit of each column of times. Its numbers are in that of the first."""
+    for name, cells in columns.items():
+        first = next((cell for cell in cells if split_unit(cell.text)[1]), None)
+        if first and (symbol := time_symbol(first.text.removeprefix(split_unit(first.text)[0]).strip())):
+            graph.graph.setdefault("units", {})[name] = symbol
 
 
 def split_unit(text: str) -> tuple[str, Unit | None]:
@@ -120,6 +100,7 @@ def check_weights(
     """Refuse a `weight` that some transition lacks, or that is no cost. Return any doubts about it."""
     if weight is None:
         return []
+    weight = attribute_key(weight, columns)
     if weight not in columns:
         known = ", ".join(map(repr, columns)) or "none"
         raise TAQRError(f"There is no attribute {weight!r}; the file has {known}.{suggestion(weight, columns)}")

@@ -6,12 +6,12 @@ import re
 from collections.abc import Callable, Sequence
 
 from ...synthesis.checks import Matrix
-from ...validation import check_size
-from ..cells import Cell, Line, Row
+from ...validation import MAX_LEVELS, check_size
+from ..cells import MAX_LINE, MAX_WORDS, Cell, Line, Row, too_long
 from ..storage import PlacedError
 from .entries import join_words, to_array
 from .expressions import Variables, value_of
-from .surroundings import check_no_factor_is_left_above, factor_of, read_preamble, split_ending, without_comment
+from .script import Script, without_comments
 
 _WORD = r"(?:\([^()\[\]{};]{0,200}\)|[^\[\]{};,\s])+"  # Parentheses may hold blanks and commas.
 _TOKEN = re.compile(rf"[\[\]{{}};,]|{_WORD}")
@@ -25,7 +25,7 @@ def find_opening(line: str) -> int | None:
     """Return where a matrix starts in a line, if one does."""
     if line.startswith("Quantum object:"):  # QuTiP's heading lists the dimensions in brackets.
         return None
-    for found in _OPENING.finditer(without_comment(line)):
+    for found in _OPENING.finditer(re.split(r"#|%(?!\s*[0-9])", line[:MAX_LINE], maxsplit=1)[0].rstrip()):
         stays_open = "]" not in line and "}" not in line
         if found["first"] is None or stays_open or value_of(found["first"].strip("'\"")) is not None:
             return found.start()
@@ -40,13 +40,10 @@ def parse_bracketed(
     lines: Sequence[Line], first: int, column: int, array_of: Callable[[Sequence[Row], Variables], Matrix] = _square
 ) -> Matrix:
     """Return the array that opens at this column of `lines[first]`, times any factor around it."""
+    lines = without_comments(lines)
     number, line = lines[first]
-    variables, before = read_preamble(lines[:first])
-    if first > 0 and not before:
-        check_no_factor_is_left_above(lines[first - 1], lines[first:])
-    before.append((number, line[:column]))
     rows, last, rest_of_line = _rows([(number, line[column:]), *lines[first + 1 :]])
-    later_lines = lines[first + last + 1 :]
+    before, later_lines = [*lines[:first], (number, line[:column])], lines[first + last + 1 :]
     for number, line in [rest_of_line, *later_lines]:
         starts_with_number = number != rest_of_line[0] and re.match(r"\s*[-+(]?\.?[0-9]", line)
         if starts_with_number or find_opening(line.partition("dims=")[0]) is not None:
@@ -55,9 +52,9 @@ def parse_bracketed(
                 "and a stack of matrices in a .npy file.",
                 number,
             )
-    after = split_ending(later_lines, rest_of_line, before)
-    matrix = array_of(rows, variables)
-    return factor_of(before, after, variables) * matrix
+    script = Script(before, [rest_of_line, *later_lines])
+    matrix = array_of(rows, script.variables)
+    return script.factor(" ".join({word.text for row in rows for word in row})) * matrix
 
 
 def _rows(lines: Sequence[Line]) -> tuple[list[Row], int, Line]:
@@ -71,15 +68,18 @@ def _rows(lines: Sequence[Line]) -> tuple[list[Row], int, Line]:
             if not rows:  # Refuse a huge matrix by its first row, before the time goes into reading it.
                 check_size(len(join_words(row, None)), "The matrix")
             rows.append(row.copy())
+            if len(rows) > MAX_WORDS:
+                raise PlacedError(f"There are too many rows; the limit is {MAX_LEVELS} levels.", row[0].line)
         row.clear()
 
-    for index, (number, line) in enumerate(lines):
-        code = without_comment(line)
+    for index, (number, code) in enumerate(lines):
         continued = not nested and code.endswith("...")
         for token in _TOKEN.finditer(code.removesuffix("...") if continued else code):
             text = token[0]
             if text not in ("[", "]", "{", "}", ";"):
-                row.append(Cell(text.strip("'\""), number, 0))
+                row.append(Cell(text[1:-1] if text[0] == text[-1] == "'" else text.strip('"'), number, 0))
+                if len(row) > MAX_WORDS:
+                    raise too_long(number)
                 continue
             end_row()
             if text in "[{":

@@ -20,8 +20,10 @@ MAX_LENGTH = 500
 MAX_NESTING = 30
 MAX_EXPONENT = 1000
 
-Variables = Mapping[str, complex | None]
-"""What a file has assigned. None is a value that could not be read, which is an error only if it is used."""
+Variables = Mapping[str, complex | str]
+"""What a file has assigned. A text says why a value could not be read, which is an error only if it is used."""
+TIMES = "\N{INVISIBLE TIMES}"
+"""Parts two names or numbers as a blank does, but does not say that the first is a whole denominator."""
 
 _CONSTANTS = {"pi": cmath.pi, "Pi": cmath.pi, "i": 1j, "I": 1j, "j": 1j, "im": 1j}
 FUNCTIONS: dict[str, Callable[..., complex]] = {
@@ -31,14 +33,17 @@ FUNCTIONS: dict[str, Callable[..., complex]] = {
     "cos": cmath.cos,
     "conj": complex.conjugate,
     "conjugate": complex.conjugate,
-    "complex": lambda real, imaginary: real + 1j * imaginary,
+    "complex": lambda real, imaginary=0: real + 1j * imaginary,
+    **dict.fromkeys(
+        ("complex128", "complex64", "float64", "float32", "int64", "int32"), complex
+    ),  # NumPy 2 prints these.
     "rational": operator.truediv,
 }
 _OPERATORS = {ast.Add: operator.add, ast.Sub: operator.sub, ast.Mult: operator.mul, ast.Div: operator.truediv}
 _SIGNS = str.maketrans({"−": "-", "–": "-", "×": "*", "·": "*", "⋅": "*", "÷": "/", "²": "^2", "³": "^3"})
-_MODULE = re.compile(r"\b(?:np|numpy|jnp|math|cmath|sp|sym|sympy)\.(?=[A-Za-z])")
+MODULE = r"\b(?:np|numpy|jnp|math|cmath|sp|sym|sympy)\.(?=[A-Za-z])"
 _NUMBER = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:(?:[eEdD]|\*\^)[+-]?[0-9]+)?"
-_TOKEN = re.compile(rf"(?P<blank>\s*)(?:(?P<number>{_NUMBER})|(?P<name>π|[^\W\dπ][^\Wπ]*)|\*\*|\S)")
+_TOKEN = re.compile(rf"(?P<blank>\s*){TIMES}?(?:(?P<number>{_NUMBER})|(?P<name>π|[^\W\dπ][^\Wπ]*)|\*\*|\S)")
 # A date and a spreadsheet's negative (0.5) would both pass for arithmetic.
 _NOT_ARITHMETIC = re.compile(r"\d{4}-\d\d?-\d\d?|\d\d?-\d\d?-\d{4}|\d+/\d+/\d+|\(\s*[0-9.,]+\s*\)")
 
@@ -73,7 +78,8 @@ def parse(text: str) -> ast.expr:
     """Return the syntax tree of an expression."""
     if len(text) > MAX_LENGTH:
         raise ExpressionError(f"an expression may have {MAX_LENGTH} characters")
-    text = _MODULE.sub("", text.translate(_SIGNS))
+    text = re.sub(MODULE, "", text.translate(_SIGNS))
+    text = re.sub(r"(?<![A-Za-z_])([ij])(?=e ?\^|[0-9.]+ ?π)", rf"\1{TIMES}", text)  # As in ie^(i2π/3).
     text = re.sub(rf"√ ?({_NUMBER}|π)", r"√(\1)", text)
     text = re.sub(r"(?<=[^0-9])\.(?=[*/^])", "", text)  # MATLAB's .* and its kin are the same on a number.
     source = _in_python(text)
@@ -88,11 +94,13 @@ def _in_python(text: str) -> str:
     words: list[str] = ["", ""]
     after_operand = False
     for token in _TOKEN.finditer(text):
-        word = {"π": "pi", "√": "sqrt", "^": "**"}.get(token[0].strip(), token[0].strip())
+        word = token[0].strip().strip(TIMES)
+        word = {"π": "pi", "√": "sqrt", "^": "**"}.get(word, word)
         if token["number"]:
             word = repr(float(re.sub(r"[dD]|\*\^", "e", word)))
         elif not token["name"] and word not in ("+", "-", "*", "/", "**", "(", ")", ",", "sqrt"):
-            raise ExpressionError(f"{word!r} is not evaluated")
+            command = re.match(r"\\[A-Za-z]+", text[token.end() - 1 :])
+            raise ExpressionError(f"{command[0] if command else repr(word)} is not evaluated")
         if after_operand and (word == "(" or word[0].isalnum()):
             _check_product_is_clear(words, word, spaced=bool(token["blank"]))
             words.append("*")
@@ -135,9 +143,9 @@ def _value_of_node(node: ast.expr, variables: Variables, depth: int) -> complex:
         case ast.Constant(float() as number):
             return number
         case ast.Name(name):
-            known = variables.get(name, _CONSTANTS.get(name))
-            if known is None:
-                raise ExpressionError(f"{name!r} has no known value, so it is not evaluated")
+            known = variables.get(name, _CONSTANTS.get(name, "it is not assigned above"))
+            if isinstance(known, str):
+                raise ExpressionError(f"{name!r} has no known value, because {known}")
             return known
         case ast.UnaryOp(ast.UAdd(), operand):
             return value(operand)

@@ -5,21 +5,28 @@ from __future__ import annotations
 import re
 
 from ...validation import check_size
-from .expressions import FUNCTIONS, MAX_NESTING, value_of
+from ..storage import PlacedError
+from .expressions import FUNCTIONS, MAX_NESTING, TIMES
+from .prose import is_prose
 
 _ENVIRONMENT = r"\{(?:[pbB]?(?:small)?matrix\*?|array)\}"
 _BEGIN = re.compile(rf"(?:\\left[(\[]\s*)?\\begin{_ENVIRONMENT}(?:(?<=array\}})\{{[lcr| ]*\}}|\[[lcr]\])?")
 _END = re.compile(rf"(?:\\\\\s*)?\\end{_ENVIRONMENT}(?:\s*\\right[)\]])?")
 _LAYOUT = re.compile(
-    r"\\(?:begin|end)\{(?:equation|align|displaymath)\*?\}|\\label\{[^{}]*\}|\\phantom\{[^{}]*\}"
-    r"|\\(?:left|right|displaystyle|quad|qquad)(?![a-z])|\\[,;:! \[\]()]|[$~]"
+    r"\\(?:begin|end)\{(?:equation|align|displaymath|document|gather|center)\*?\}"
+    r"|\\(?:label|phantom|documentclass|usepackage|(?:sub)*section\*?|title)(?:\[[\w ,=]*\])?\{[^{}]*\}"
+    r"|\\(?:left|right|displaystyle|quad|qquad|nonumber|noindent)(?![a-z])|\\[,;:! \[\]()]|[$~]"
 )
-_ARGUMENT = r" ?(\{[^{}]*\}|\w)"
+_SYMBOLS = {"pi": "π", "omega": f"{TIMES}ω", "imath": f"{TIMES}i", "cdot": "*", "times": "*"}
+_SYMBOLS |= {name: f"{TIMES}{name}" for name in ("exp", "sin", "cos")}
+_ARGUMENT = rf"[ {TIMES}]?(\{{[^{{}}]*\}}|\w)"
 _BRACES = [
-    (re.compile(r"\\(?:mathrm|text|mathit|mathbf|operatorname|hat)\{([^{}]*)\}"), r" \1"),
-    (re.compile(rf"\\sqrt{_ARGUMENT}"), r" sqrt(\1)"),
+    (re.compile(r"\\(?:mathrm|text|mathit|mathbf|mathcal|mathbb|mathsf|operatorname|hat)\{([^{}]*)\}"), rf"{TIMES}\1"),
+    (re.compile(rf"\\(?:bar|overline){_ARGUMENT}"), rf"{TIMES}conj(\1)"),
+    (re.compile(rf"\\sqrt{_ARGUMENT}"), rf"{TIMES}sqrt(\1)"),
     (re.compile(rf"\\[dtc]?frac{_ARGUMENT}{_ARGUMENT}"), r"((\1)/(\2))"),
     (re.compile(r"(?<![}a-z])\{([^{}]*)\}"), r"(\1)"),
+    (re.compile(r"(?<=exp|sin|cos)\{([^{}]*)\}"), r"(\1)"),
 ]
 _SQUARE_CALL = re.compile(rf"\b((?i:{'|'.join(FUNCTIONS)}))\[([^\[\]]*)\]")
 
@@ -35,23 +42,30 @@ def plain_spelling(text: str) -> str:
 
 
 def _from_latex(text: str) -> str:
+    """Respell the commands that we know. Any other keeps its backslash, and so is an error wherever it stands."""
+    if root := re.search(r"(?m)^[^%\n]*?(\\sqrt ?\[[^\]]{0,20}\])", text):
+        line = text.count("\n", 0, root.end()) + 1
+        raise PlacedError(f"The root {root[1]} is not evaluated. Write it as a power, or with exp.", line)
     # Marks that no text holds stand in for the brackets, until LaTeX's own use of them is gone.
     text = _END.sub(lambda found: "\2" + _line_ends(found[0]), text)
     text = _BEGIN.sub(lambda found: _line_ends(found[0]) + "\1", text)
     text = re.sub(r"\\\\(\[[0-9.]+[a-z]{2}\])?", "\2\2\1\1", text)
-    text = _LAYOUT.sub(" ", text).replace("&=", "=").replace("\\pi", "π")
-    text = re.sub(r"\\(?:cdot|times)(?![a-z])", "*", text)
-    text = re.sub(r"\\(exp|sin|cos|omega)(?![a-z])", r" \1", text).replace("\\imath", " i")
+    text = _LAYOUT.sub(" ", re.sub(r"(?<!\\)%.*", "", text)).replace("&=", "=")
+    text = re.sub(r"\\([a-z]+)", lambda found: _SYMBOLS.get(found[1], found[0]), text)
     text = _rewritten(text, _BRACES)
-    # A line end means nothing in LaTeX, so a formula on the line above the matrix is its factor.
+    # Blanks and line ends mean nothing in LaTeX. So `/2 i` has two readings, and a formula above is a factor.
+    text = re.sub(rf"(/[ {TIMES}]*[\w.]+) +(?=[\w({TIMES}])", rf"\1{TIMES}", text)
+    text = re.sub(rf"(?<![\w.]){TIMES}|{TIMES}(?={TIMES})", "", text)
+    text = re.sub(r"\b([A-Za-z]) *\x01", "\\1*\1", text)
     text = re.sub(r"(?m)^(.*\S)(?=[ \t]*\n\s*\x01)", _as_factor, text, count=1)
     return text.replace("\2\2\1\1", "], [").replace("\1", "[[").replace("\2", "]]").replace("&", ",")
 
 
 def _as_factor(line: re.Match[str]) -> str:
-    _, equals, formula = line[0].rpartition("=")
-    is_factor = formula.strip() and (equals or value_of(formula.strip()) is not None)
-    return f"{line[0]} *" if is_factor and formula[-1] not in "*-(" else line[0]
+    name, _, formula = (part.strip() for part in line[0].rpartition("="))
+    is_definition = name and (formula.isdigit() or re.search(rf"\b{re.escape(name)}\b", line.string[line.end() :]))
+    is_title = is_prose(line[0]) and not re.fullmatch(r"\S+", name)
+    return line[0] if not formula or formula[-1] in "*-(" or is_definition or is_title else f"{line[0]} *"
 
 
 def _line_ends(text: str) -> str:

@@ -6,7 +6,7 @@ import re
 from collections.abc import Sequence
 from contextlib import suppress
 from functools import partial
-from itertools import takewhile
+from itertools import pairwise, takewhile
 from typing import Any
 
 import numpy as np
@@ -23,8 +23,8 @@ from .brackets import find_opening, parse_bracketed
 from .entries import join_words, numbers_in
 from .expressions import MAX_LENGTH, Variables, value_of
 from .reader import json_array
+from .script import factor_above, title_lines
 from .spelling import plain_spelling
-from .surroundings import check_is_only_text
 
 _EXPECTED = "Expected a state, as one row or one column of amplitudes"
 
@@ -50,7 +50,7 @@ def parse_state(text: str, size: int | None) -> Matrix:
         if (column := find_opening(line)) is not None:
             may_wrap = not _marks_rows(text)
             return parse_bracketed(lines, index, column, partial(_from_words, size=size, may_wrap=may_wrap))
-    return _from_table(lines, size)
+    return _from_table(lines, text.split("\n"), size)
 
 
 def _marks_rows(text: str) -> bool:
@@ -100,18 +100,23 @@ def _from_words(rows: Sequence[Row], variables: Variables, size: int | None, *, 
     return _from_cells([join_words(row, size) for row in rows], variables)
 
 
-def _from_table(lines: Sequence[Line], size: int | None) -> Matrix:
+def _from_table(lines: Sequence[Line], all_lines: Sequence[str], size: int | None) -> Matrix:
     rows, delimiter = split_rows(lines)
     rows = [row for row in rows if filled(row)]
     titles = list(takewhile(_is_title, rows[:-1]))
-    for title in titles:
-        check_is_only_text((title[0].line, " ".join(cell.text for cell in filled(title))))
     body = rectangle(rows[len(titles) :])
+    factor = factor_above(title_lines(titles, len(body[0]) if body else 0))
     if len(body) == 2 and len(body[0]) > 2 and counts_up(body[0]):  # Numbered headings.
         body = body[1:]
     elif titles and body and len(body[0]) == 2 and counts_up([row[0] for row in body]):  # Numbered rows.
         body = [row[1:] for row in body]
-    return _from_words(list(map(filled, body)), {}, size) if delimiter == WHITESPACE else _from_cells(body, {})
+    steps = [after[0].line - before[0].line for before, after in pairwise(body)]
+    is_evenly_spaced = len(steps) > 1 and len(set(steps)) == 1
+    if len(body) != size and not is_evenly_spaced:
+        for line in (row[0].line + 1 for row, step in zip(body, steps, strict=False) if step > 1):
+            if not all_lines[line - 1].strip(' \t,;"'):
+                raise PlacedError("An amplitude is missing here. Write 0 for zero, or remove the empty line.", line)
+    return factor * (_from_words([*map(filled, body)], {}, size) if delimiter == WHITESPACE else _from_cells(body, {}))
 
 
 def _is_title(row: Row) -> bool:

@@ -11,13 +11,24 @@ import numpy as np
 
 from ...synthesis.checks import Matrix
 from ...validation import MAX_LEVELS, check_size
-from ..cells import WHITESPACE, Line, Table, content_lines, filled, find_square_table, matching_order, split_rows
+from ..cells import (
+    WHITESPACE,
+    Line,
+    Table,
+    check_lengths,
+    content_lines,
+    filled,
+    find_square_table,
+    matching_order,
+    split_rows,
+)
 from ..storage import PlacedError
 from .brackets import find_opening, parse_bracketed
 from .entries import join_words, to_array
 from .expressions import value_of
+from .prose import is_prose
+from .script import factor_above, title_lines
 from .spelling import plain_spelling
-from .surroundings import check_is_only_text, factor_of, read_preamble
 
 _COLUMNS = re.compile(r"\s*Columns? \d+(?: (?:through|and) \d+)?:?\s*")
 _FACTOR_LINE = re.compile(r"[^,;\t]*[*×·]\s*(?:\.\.\.|\\)?[,;\s]*")
@@ -36,25 +47,19 @@ def parse_matrix(text: str) -> Matrix:
     # A factor stands on a line of its own above the table, like MATLAB's "1.0e-03 *".
     factor = 1.0 + 0j
     for index, (number, line) in enumerate(lines[:_MAX_TITLES]):
-        if len(line) < 1000 and _FACTOR_LINE.fullmatch(line):
-            variables, statement = read_preamble([*lines[:index], (number, line.rstrip(",; \t"))])
-            if statement:
-                factor, lines = factor_of(statement, [], variables), lines[index + 1 :]
-                break
-    lines = _join_column_blocks(lines)
+        if len(line) < 1000 and _FACTOR_LINE.fullmatch(line) and not is_prose(line) and "import" not in line:
+            factor, lines = factor_above([*lines[:index], (number, line.rstrip(",; \t"))]), lines[index + 1 :]
+            break
+    if starts := [index for index, (_, line) in enumerate(lines) if _COLUMNS.fullmatch(line)]:
+        factor, lines = factor * factor_above(lines[: starts[0]]), _join_column_blocks(lines, starts)
     if len(lines) > MAX_LEVELS + _MAX_TITLES:
         check_size(len([line for _, line in lines if line.strip(",; \t")]), "The matrix")
     matrix = _plain_table(lines)
     return factor * (_any_table(lines) if matrix is None else matrix)
 
 
-def _join_column_blocks(lines: list[Line]) -> list[Line]:
+def _join_column_blocks(lines: list[Line], starts: list[int]) -> list[Line]:
     """Put MATLAB's "Columns 1 through 4" blocks side by side."""
-    starts = [index for index, (_, line) in enumerate(lines) if _COLUMNS.fullmatch(line)]
-    if not starts:
-        return lines
-    for title in lines[: starts[0]]:
-        check_is_only_text(title)
     blocks = [lines[start + 1 : end] for start, end in zip(starts, [*starts[1:], len(lines)], strict=True)]
     for start, block in zip(starts, blocks, strict=True):
         if len(block) != len(blocks[0]):
@@ -64,6 +69,7 @@ def _join_column_blocks(lines: list[Line]) -> list[Line]:
 
 def _plain_table(lines: Sequence[Line]) -> Matrix | None:
     """Return a square table of bare numbers, as `numpy.savetxt` writes it, at NumPy's speed; otherwise None."""
+    check_lengths(lines)
     texts = [line for _, line in lines]
     for text in texts:
         if text.encode().translate(None, _PLAIN_CHARACTERS) or text.count("(") != text.count("j)"):
@@ -96,9 +102,7 @@ def _any_table(lines: Sequence[Line]) -> Matrix:
         rows = [join_words(row, size or None) for row in rows]
     table = find_square_table(rows, _is_number)
     matrix = to_array(table.body, {})
-    for title in table.titles:
-        check_is_only_text((title[0].line, " ".join(cell.text for cell in filled(title))))
-    return matrix[_rows_by_heading(table)]
+    return factor_above(title_lines(table.titles, len(matrix))) * matrix[_rows_by_heading(table)]
 
 
 def _rows_by_heading(table: Table) -> list[int]:

@@ -14,6 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from ...graphs.attributes import time_unit
 from ...graphs.graph import Edge, TransitionGraph, transition_graph
 from ...graphs.reading import GraphLike, costed_edges, levels_and_edges
 from ...names import DEFAULT_ATOL
@@ -30,12 +31,14 @@ class Tariff(NamedTuple):
         basis: The pulses that there are.
         weights_count: Whether the plain graph's costs are weights. With only `pi_time` they are not.
         angle_tol: How far an angle may be from π/2 or π, and still be played as that.
+        time_unit: The unit of the π-times, if it is known.
     """
 
     pi_times: tuple[float, ...] | None
     basis: str
     weights_count: bool
     angle_tol: float = 2 * DEFAULT_ATOL
+    time_unit: str | None = None
 
 
 class PricedGraph(TransitionGraph):
@@ -86,7 +89,7 @@ class PricedGraph(TransitionGraph):
         """The graph without its π-times, and the one without its basis."""
         graphs = []
         if self.tariff.pi_times is not None:
-            graphs.append(priced(self.plain, self.tariff._replace(pi_times=None, weights_count=True)))
+            graphs.append(priced(self.plain, self.tariff._replace(pi_times=None, weights_count=True, time_unit=None)))
         if self.tariff.basis != "r+z":
             graphs.append(priced(self.plain, self.tariff._replace(basis="r+z")))
         return graphs
@@ -106,10 +109,13 @@ def priced(plain: TransitionGraph, tariff: Tariff) -> TransitionGraph:
     return plain if tariff.pi_times is None and tariff.basis == "r+z" else PricedGraph(plain, tariff)
 
 
-def with_options(plain: TransitionGraph, timed_edges: Sequence[Edge] | None, options: Options) -> TransitionGraph:
+def with_options(
+    plain: TransitionGraph, timed_edges: Sequence[Edge] | None, options: Options, unit: str | None = None
+) -> TransitionGraph:
     """Return a graph with the basis of the options, and the π-times of its edges if there are any."""
     pi_times = None if timed_edges is None else tuple(pi_time for _, _, pi_time in timed_edges)
-    return priced(plain, Tariff(pi_times, options.basis, weights_count=pi_times is None or options.weight is not None))
+    weights_count = pi_times is None or options.weight is not None
+    return priced(plain, Tariff(pi_times, options.basis, weights_count=weights_count, time_unit=unit))
 
 
 def read_priced_graph(graph: GraphLike, options: Options) -> TransitionGraph:
@@ -119,7 +125,7 @@ def read_priced_graph(graph: GraphLike, options: Options) -> TransitionGraph:
     if options.pi_time is None and options.basis == "r+z":
         return plain
     timed_edges = None if options.pi_time is None else costed_edges(edges, options.pi_time, "pi_time")
-    return with_options(plain, timed_edges, options)
+    return with_options(plain, timed_edges, options, time_unit(graph, options.pi_time))
 
 
 def for_tolerance(graph: TransitionGraph, tol: float) -> TransitionGraph:

@@ -1,0 +1,76 @@
+"""The names and units of edge attributes."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Collection
+from typing import Any, NamedTuple
+
+import networkx as nx
+
+
+class Unit(NamedTuple):
+    """10^`exponent` of the base unit of a kind of quantity."""
+
+    kind: str
+    exponent: int
+
+
+_PREFIXES = {0: [""], -3: ["m", "milli"], -6: ["µ", "u", "μ", "mu", "micro"], -9: ["n", "nano"], -12: ["p"]}
+_UNITS = {
+    prefix + name: Unit("time", power)
+    for power, prefixes in _PREFIXES.items()
+    for prefix in prefixes
+    for name in ("s", "sec", "second", "seconds")
+}
+_UNITS |= {
+    f"{prefix}hz": Unit("frequency", power) for prefix, power in {"": 0, "k": 3, "m": 6, "g": 9, "t": 12}.items()
+}
+_UNITS |= {"%": Unit("share", -2), "ppm": Unit("share", -6)}
+# Such as pi_time_(us), time[ms] or time_/_us.
+_WITH_UNIT = re.compile(r"(.+?)_?(?:\((?:in_)?(.+)\)|\[(.+)\]|/_?(.+)|_(?:in_)?([mnuµμ]s))")
+
+
+def unit_of(text: str) -> Unit | None:
+    """Return the unit that a text names."""
+    if text == "mHz":
+        return Unit("frequency", -3)
+    return None if text in ("S", "MS") else _UNITS.get(text.lower())  # Those are a level and a gate.
+
+
+def time_symbol(text: str) -> str | None:
+    """Return the symbol of the unit of time that a text names."""
+    unit = unit_of(text)
+    return f"{_PREFIXES[unit.exponent][0]}s" if unit and unit.kind == "time" else None
+
+
+def attribute_name(heading: str) -> str:
+    """Return the attribute that a column's heading stands for: "Pi Time" is pi_time."""
+    return re.sub(r"[\s-]+", "_", heading.strip().lower())
+
+
+def attribute_key(name: str, known: Collection[Any]) -> str:
+    """Return the one attribute that a name stands for: itself, a heading, or a heading without its unit."""
+    if name in known:
+        return name
+    plain, texts = attribute_name(name), [key for key in known if isinstance(key, str)]
+    found = [key for key in texts if attribute_name(key) == plain] or [key for key in texts if _split(key)[0] == plain]
+    return found[0] if len(found) == 1 else name
+
+
+def time_unit(graph: object, pi_time: object) -> str | None:
+    """Return the unit of the π-times, if the attribute's name or the graph's `units` tells it."""
+    if not isinstance(pi_time, str):
+        return None
+    if isinstance(graph, nx.Graph):
+        pi_time = attribute_key(pi_time, next((data for *_, data in graph.edges(data=True)), ()))
+        if isinstance(units := graph.graph.get("units"), dict) and pi_time in units:
+            return time_symbol(str(units[pi_time]))
+    return time_symbol(_split(pi_time)[1])
+
+
+def _split(name: str) -> tuple[str, str]:
+    """Return a name without its unit, and the unit."""
+    found = _WITH_UNIT.fullmatch(attribute_name(name))
+    unit = found[found.lastindex or 0] if found else ""
+    return (found[1], unit) if found and unit_of(unit) else (name, "")
