@@ -19,11 +19,11 @@ from ..circuit import Operation, count_entanglers, joined, renumbered
 from ..precision import local_tolerance
 from .diagonal import DiagonalGate
 from .entangler import NativeEntangler
+from .factors.recursion import diagonal_factors
 from .fits import fitting
 from .fits.layouts import Layouts, layouts_for
 from .one_qudit import random_unitaries
 from .pulses import deferred
-from .recursion import diagonal_factors
 from .structure import diagonal_form
 
 MAX_UNSTRUCTURED_AMPLITUDES = 256

@@ -12,7 +12,7 @@ from ...graphs.graph import TransitionGraph
 from ...synthesis.checks import Matrix
 from ..circuit import Circuit, Control, Operation
 from ..job import Job
-from ..lowering.controls import ControlledGates
+from ..lowering.factors.controls import ControlledGates
 from ..lowering.lowerer import check_size
 from ..lowering.structure import eigenbasis, product_factors
 from ..native_gate import NativeGate

@@ -15,9 +15,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg import cossin
 
-from ...graphs.connectivity import levels_in, linked_groups
-from ...synthesis.checks import Matrix
-from .structure import DiagonalForm, controlled_form
+from ....graphs.connectivity import levels_in, linked_groups
+from ....synthesis.checks import Matrix
+from ..structure import DiagonalForm, controlled_form
 
 # Its columns are the eigenvectors of [[cos, -sin], [sin, cos]], with the phases +angle and -angle.
 _CIRCULAR = np.array([[1, 1], [-1j, 1j]]) / np.sqrt(2)

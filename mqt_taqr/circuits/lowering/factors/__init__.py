@@ -1,0 +1,1 @@
+"""Ways to write a gate as a product of simpler ones, none of which depends on the native entangler."""
