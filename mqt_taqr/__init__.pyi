@@ -2,6 +2,7 @@ from . import devices, files, gates, interop, plot, rb
 from .compiler.fake_backend import FakeBackend
 from .compiler.named_passes import register
 from .compiler.optimizer import optimize
+from .compiler.preparation import prepare_circuit
 from .compiler.taqr_pass import TAQRPass
 from .compiler.verification import Report, verify
 from .errors import TAQRError, TAQRWarning
@@ -31,6 +32,7 @@ __all__ = [
     "interop",
     "optimize",
     "plot",
+    "prepare_circuit",
     "prepare_state",
     "rb",
     "register",

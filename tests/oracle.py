@@ -147,10 +147,10 @@ def qasm_matrix(text):
     return matrix
 
 
-def native_matrix(circuit, backend, entangler):
-    """Assert that a circuit holds only playable gates, and return its matrix by the formulas for those."""
+def native_matrix(circuit, backend, entangler, states=None):
+    """Assert that a circuit holds only playable gates, and return its matrix on some states by the formulas."""
     dims = circuit.dimensions
-    tensor = np.eye(math.prod(dims), dtype=complex).reshape(*dims, -1)
+    tensor = np.array(np.eye(math.prod(dims)) if states is None else states, complex).reshape(*dims, -1)
     allowed = []
     for graph in backend.energy_level_graphs:
         site = {level: data.get("lpmap", level) for level, data in graph.nodes(data=True)}
@@ -176,9 +176,34 @@ def native_matrix(circuit, backend, entangler):
     return tensor.reshape(math.prod(dims), -1)
 
 
+def on_levels(states, dims, mappings, sizes):
+    """Return states of qudits with `dims` levels, once level n of qudit q lies on `mappings[q][n]` of `sizes[q]`."""
+    result = np.zeros((*sizes, states.shape[-1]), complex)
+    result[np.ix_(*(mapping[:d] for mapping, d in zip(mappings, dims, strict=True)))] = states.reshape(*dims, -1)
+    return result.reshape(-1, states.shape[-1])
+
+
+def played_and_wanted(compiled, wanted, dims, backend, entangler, states=None):
+    """Return what a playable circuit makes of some logical states, and the columns `wanted` on its final levels."""
+    states = np.eye(*wanted.shape) if states is None else states
+    inputs = on_levels(states, dims, initial_mappings(backend, compiled), compiled.dimensions)
+    return native_matrix(compiled, backend, entangler, inputs), on_levels(
+        wanted, dims, compiled.mappings, compiled.dimensions
+    )
+
+
+def check_columns(compiled, wanted, dims, backend, entangler, atol=1e-9, states=None):
+    """Assert that a circuit is playable and has these columns; return its entanglers and pulses."""
+    assert np.abs(np.subtract(*played_and_wanted(compiled, wanted, dims, backend, entangler, states))).max() <= atol
+    return sum(not is_local(gate) for gate in compiled.instructions), pulse_count(compiled)
+
+
 def check_lowered(compiled, original, backend, entangler, *, atol=1e-9, from_ground=False):
     """Assert that a circuit is playable and does what the original does; return its entanglers and pulses."""
-    actual = native_matrix(compiled, backend, entangler) @ placements(initial_mappings(backend, original))
-    difference = actual - placements(compiled.mappings) @ circuit_matrix(original)
-    assert np.abs(difference[:, 0] if from_ground else difference).max() <= atol
-    return sum(not is_local(gate) for gate in compiled.instructions), pulse_count(compiled)
+    wanted = circuit_matrix(original)[:, : 1 if from_ground else None]
+    return check_columns(compiled, wanted, original.dimensions, backend, entangler, atol)
+
+
+def infidelity(compiled, original, backend, entangler):
+    played, wanted = played_and_wanted(compiled, circuit_matrix(original), original.dimensions, backend, entangler)
+    return 1 - abs(np.vdot(wanted, played) / wanted.shape[1]) ** 2

@@ -12,12 +12,15 @@ import numpy as np
 from ..names import DEFAULT_ATOL
 from ..synthesis.checks import Matrix
 from ..synthesis.kernel import Solution, product
-from .native_gate import NativeGate
+from .native_gate import FewLevelGate, NativeGate
+from .supports import Support, basis, on_axes
 
 Control: TypeAlias = tuple[int, int]
 """(qudit, level)."""
 Sites: TypeAlias = Mapping[int, Sequence[int]]
 """For some qudits, the level that each of their levels goes to."""
+Sizes: TypeAlias = Sequence[int] | Mapping[int, int]
+"""The number of levels of each qudit."""
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -45,6 +48,11 @@ class Operation(NamedTuple):
         controls: The level that each further qudit must be in for the gate to act.
         tol: The magnitude up to which an entry or a phase counts as zero.
         source: Where it came from.
+        supports: The states that each involved qudit can be in before it, if anything is known. What it does to any
+            others does not matter. A matrix that is not square has only the columns for these states.
+        levels: The levels of each target that the matrix is written for, if not all in their order. The others are
+            empty. This keeps a matrix on many qudits small.
+        budget: The infidelity that its lowering may have.
     """
 
     qudits: tuple[int, ...]
@@ -52,6 +60,9 @@ class Operation(NamedTuple):
     controls: tuple[Control, ...] = ()
     tol: float = DEFAULT_ATOL
     source: Source | None = None
+    supports: tuple[Support, ...] = ()
+    levels: Sequence[Sequence[int]] | None = None
+    budget: float = 0.0
 
     @property
     def involved(self) -> tuple[int, ...]:
@@ -62,6 +73,11 @@ class Operation(NamedTuple):
     def is_local(self) -> bool:
         """Whether it involves only one qudit."""
         return len(self.qudits) == 1 and not self.controls
+
+    @property
+    def is_gate(self) -> bool:
+        """Whether it is defined on all states, as the preparation of a state is not."""
+        return not isinstance(self.gate, np.ndarray) or self.gate.shape[0] == self.gate.shape[1]
 
     @property
     def name(self) -> object:
@@ -76,9 +92,29 @@ class Operation(NamedTuple):
         assert isinstance(self.gate, np.ndarray)
         return self.gate
 
-    def tensor(self, sizes: Sequence[int] | Mapping[int, int]) -> Matrix:
+    def own_levels(self, sizes: Sizes) -> list[Sequence[int]]:
+        """Return the levels of each involved qudit that the axes of `tensor` stand for."""
+        every: list[Sequence[int]] = [range(sizes[qudit]) for qudit in self.involved]
+        return every if self.levels is None else [*every[: len(self.controls)], *self.levels]
+
+    def inputs(self, sizes: Sizes) -> list[Matrix]:
+        """Return a basis of each involved qudit's support, on its own levels."""
+        supports = self.supports or [None] * len(self.involved)
+        return [
+            basis(None, len(own)) if support is None else support[list(own)]
+            for support, own in zip(supports, self.own_levels(sizes), strict=True)
+        ]
+
+    def columns(self, sizes: Sizes) -> Matrix:
+        """Return what it makes of the states that can occur: an output axis for each qudit, then one for its inputs."""
+        inputs = self.inputs(sizes)
+        if not self.is_gate:
+            return self.matrix.reshape([*map(len, inputs), *(own.shape[1] for own in inputs)])
+        return on_axes(self.tensor(sizes), [own.T for own in inputs], len(inputs))
+
+    def tensor(self, sizes: Sizes) -> Matrix:
         """Return the gate with its controls, with an output axis and then an input axis for each involved qudit."""
-        shape = [sizes[qudit] for qudit in self.involved]
+        shape = [len(own) for own in self.own_levels(sizes)]
         if isinstance(self.gate, NativeGate):
             return self.gate.tensor(shape)
         if not self.controls:
@@ -88,14 +124,22 @@ class Operation(NamedTuple):
         tensor[active * 2] = self.matrix.reshape(shape[len(self.controls) :] * 2)
         return tensor
 
-    def relabelled(self, sites: Sites, sizes: Sequence[int]) -> Operation:
-        """Return the operation that does to the levels `sites[q][n]` what this one does to the levels n."""
+    def relabelled(self, sites: Sites, sizes: Sizes) -> Operation:
+        """Return the operation that does to the levels `sites[q][n]` what this one does to the levels n.
+
+        The qudits then have these `sizes`, and any further levels are left alone.
+        """
+        if not any(qudit in sites for qudit in self.involved):
+            return self
         controls = tuple((qudit, sites[qudit][level] if qudit in sites else level) for qudit, level in self.controls)
         gate = self.gate
         if gate is not None and any(qudit in sites for qudit in self.qudits):
             moves = [sites.get(qudit, range(sizes[qudit])) for qudit in self.qudits]
-            gate = gate.relabelled(moves) if isinstance(gate, NativeGate) else relabelled_matrix(self.matrix, moves)
-        return Operation(self.qudits, gate, controls, self.tol, self.source)
+            if isinstance(gate, FewLevelGate):
+                gate = gate.relabelled(moves)
+            else:
+                gate = relabelled_matrix(self.matrix, moves, [sizes[qudit] for qudit in self.qudits])
+        return Operation(self.qudits, gate, controls, self.tol, self.source, budget=self.budget)
 
 
 class Circuit(NamedTuple):
@@ -105,11 +149,19 @@ class Circuit(NamedTuple):
         sizes: The number of levels of each qudit.
         operations: The operations in the order of play.
         mappings: For each qudit, the level that holds each logical level at the end.
+        inputs: The states that each qudit can start in, if anything is known.
+        layout: The qudit that holds each qudit's state at the end, if they have changed places.
     """
 
     sizes: tuple[int, ...]
     operations: Sequence[Operation]
     mappings: Sequence[Sequence[int]]
+    inputs: Sequence[Support] = ()
+    layout: Sequence[int] = ()
+
+    def place_of(self, qudit: int) -> int:
+        """Return the qudit that holds a qudit's state at the end."""
+        return self.layout[qudit] if self.layout else qudit
 
     def with_operations(self, operations: Iterable[Operation]) -> Circuit:
         """Return the circuit with other operations."""
@@ -121,12 +173,14 @@ def local(qudit: int, matrix: Matrix) -> Operation:
     return Operation((qudit,), matrix)
 
 
-def relabelled_matrix(matrix: Matrix, sites: Sequence[Sequence[int]]) -> Matrix:
-    """Return a matrix on some qudits with level n of the q-th one moved to `sites[q][n]`."""
-    state_on = np.arange(len(matrix)).reshape([len(levels) for levels in sites])
-    for axis, levels in enumerate(sites):
-        state_on = state_on.take(np.argsort(levels), axis)
-    return matrix.take(state_on.ravel(), 0).take(state_on.ravel(), 1)
+def relabelled_matrix(matrix: Matrix, sites: Sequence[Sequence[int]], sizes: Sequence[int]) -> Matrix:
+    """Return a matrix with level n of the q-th qudit moved to `sites[q][n]`, and the identity on any other levels."""
+    states = np.asarray(sites[0])
+    for levels, size in zip(sites[1:], sizes[1:], strict=True):
+        states = np.add.outer(states * size, levels).ravel()
+    result = np.eye(math.prod(sizes), dtype=np.complex128)
+    result[states[:, None], states] = matrix
+    return result
 
 
 def count_entanglers(operations: Iterable[Operation]) -> int:
@@ -138,13 +192,12 @@ def renumbered(operations: Iterable[Operation], qudits: Sequence[int] | Mapping[
     """Return the operations with each qudit n replaced by `qudits[n]`."""
     return [
         Operation(
-            tuple([qudits[qudit] for qudit in targets]),
-            gate,
-            controls and tuple((qudits[qudit], level) for qudit, level in controls),
-            tol,
-            source,
+            tuple([qudits[qudit] for qudit in old.qudits]),
+            old.gate,
+            old.controls and tuple((qudits[qudit], level) for qudit, level in old.controls),
+            *old[3:],
         )
-        for targets, gate, controls, tol, source in operations
+        for old in operations
     ]
 
 

@@ -18,14 +18,17 @@ from ..graphs.graph import TransitionGraph
 from ..synthesis.checks import Matrix
 from ..synthesis.costs.bases import in_basis
 from ..synthesis.costs.prices import PricedGraph, basis_of, for_tolerance, is_timed
-from ..synthesis.kernel import Elimination, Solution
+from ..synthesis.kernel import Elimination, Solution, product
 from ..synthesis.methods.adaptive import clear_rows
 from ..synthesis.options import Options
 from ..synthesis.search.gathering import clear_rows_by_cost
+from ..synthesis.solving.columns import solve_isometry
 from ..synthesis.solving.playable import solve
-from ..synthesis.solving.spare import solve_state
+from ..synthesis.solving.spare import solve_on_levels
 from .circuit import Operation
 from .footprints import Footprint
+from .precision import FINEST
+from .supports import Support
 
 
 def solved_alone(gate: Operation, graph: TransitionGraph, options: Options) -> Solution:
@@ -45,6 +48,11 @@ class Run(NamedTuple):
     gates: list[Operation]
     touched: tuple[int, ...] | None = None
     restatable: bool = False
+
+    @property
+    def support(self) -> Support:
+        """The states that the qudit can be in before it."""
+        return self.gates[0].supports[0] if self.gates and self.gates[0].supports else None
 
 
 class _Plan(NamedTuple):
@@ -86,9 +94,7 @@ def runs_between(
     return runs, entanglers
 
 
-def plan_runs(
-    runs: Sequence[Run], graph: TransitionGraph, options: Options, start: int | None
-) -> list[Sequence[Solution]]:
+def plan_runs(runs: Sequence[Run], graph: TransitionGraph, options: Options) -> list[Sequence[Solution]]:
     """Return what to play for each run, at no more cost than decomposing each gate alone.
 
     The `mapping` of a run's last solution says where the levels are that the next entangler touches, or at the end of
@@ -98,9 +104,8 @@ def plan_runs(
         runs: All runs of a qudit, the last of which has no entangler after it.
         graph: The qudit's transitions.
         options: How to decompose.
-        start: The level that the qudit is known to start in, or None.
     """
-    planner = _Planner(graph, options, start)
+    planner = _Planner(graph, options)
     plan = planner.cheapest_plan(runs, restate=False)
     if options.relabel and any(run.restatable for run in runs):
         plan = min(plan, planner.cheapest_plan(runs, restate=True), key=planner.rank)
@@ -111,11 +116,11 @@ def plan_runs(
     candidates = [played[::-1]]
 
     if options.relabel and isinstance(graph, PricedGraph):  # A simpler graph's best order of levels may be dear here.
-        candidates.append(plan_runs(runs, graph, replace(options, relabel=False), start))
+        candidates.append(plan_runs(runs, graph, replace(options, relabel=False)))
     # Each run is planned with only the next in view, so the plan made without an option can prove cheaper.
     for simpler in graph.simpler if isinstance(graph, PricedGraph) else []:
         if basis_of(graph) != "r" or basis_of(simpler) == "r":
-            other = plan_runs(runs, simpler, options, start)
+            other = plan_runs(runs, simpler, options)
             same_basis = basis_of(simpler) == basis_of(graph)
             candidates.append(
                 [[solution if same_basis else in_basis(solution, graph) for solution in run] for run in other]
@@ -131,9 +136,8 @@ def total_cost(plan: Sequence[Sequence[Solution]], graph: TransitionGraph) -> fl
 class _Planner:
     """Plans the runs of one qudit."""
 
-    def __init__(self, graph: TransitionGraph, options: Options, start: int | None) -> None:
+    def __init__(self, graph: TransitionGraph, options: Options) -> None:
         self._graph = graph
-        self._start = start
         self._last_run_options = options
         self._options = replace(options, relabel=False)  # Only the end of the circuit takes any order of levels.
 
@@ -152,9 +156,11 @@ class _Planner:
             due = [(plan, _product([plan.carried, merged])) for plan in plans]
 
             complete = [self._play_all(plan, gate, tol, run) for plan, gate in due]
-            if settled is _EMPTY_PLAN and self._start is not None and merged is not None:
-                preparation = solve_state(merged[:, self._start], self._graph, self._start, tol)
-                complete.insert(0, self._extend(settled, [preparation]))
+            for plan, gate in due[:] if run.support is not None else []:
+                # What plays only the states that occur is another gate, of which as little may be played.
+                if gate is not None and (solution := self._on_occupied_levels(plan, gate, tol, run)):
+                    complete.insert(0, self._extend(plan, [solution]))
+                    due.append((plan, product(solution.pulses, solution.phases)))
             best_complete = min(complete, key=self.rank)
             if len(run.gates) > 1 or any(isinstance(gate.gate, Solution) for gate in run.gates):
                 best_complete = self._gate_by_gate(settled, run, rival=best_complete)
@@ -178,6 +184,18 @@ class _Planner:
             return self._extend(plan, [])
         options = self._last_run_options if run.touched is None else self._options
         return self._extend(plan, [solve(gate, self._graph, tol, options)])
+
+    def _on_occupied_levels(self, plan: _Plan, gate: Matrix, tol: float, run: Run) -> Solution | None:
+        """Return what plays `gate` on the levels that can be occupied after `plan`, unless those are all."""
+        assert run.support is not None
+        states = run.support if plan.carried is None else plan.carried.conj().T @ run.support
+        homes = np.flatnonzero(np.abs(states).max(axis=1) > max(tol, FINEST)).tolist()
+        if len(homes) == self._graph.size:
+            return None
+        if len(homes) == 1 or np.abs(np.delete(gate[:, homes], homes, axis=0)).max() > tol:
+            return solve_isometry(gate[:, homes], self._graph, homes, tol)
+        options = self._last_run_options if run.touched is None else self._options
+        return solve_on_levels(gate[np.ix_(homes, homes)], self._graph, homes, tol, options)
 
     def _gate_by_gate(self, plan: _Plan, run: Run, *, rival: _Plan) -> _Plan:
         """Return the plan that decomposes each gate alone, or `rival` as soon as that is known to be no worse."""

@@ -10,7 +10,7 @@ import numpy as np
 from ..graphs.connectivity import levels_in, linked_groups
 from ..synthesis.checks import Matrix
 from .circuit import Operation
-from .native_gate import NativeGate
+from .native_gate import FewLevelGate, NativeGate
 
 NOISE = 1e-13
 
@@ -35,7 +35,7 @@ class Footprints:
     def __init__(self, sizes: Sequence[int]) -> None:
         self._sizes = sizes
         # Each entry holds its matrix, so that no other can get the same id.
-        self._known: dict[tuple[int, ...], tuple[Matrix, list[Footprint]]] = {}
+        self._known: dict[tuple[object, ...], tuple[object, list[Footprint]]] = {}
 
     def of(self, operation: Operation) -> dict[int, Footprint]:
         """Return the footprint on each qudit."""
@@ -47,14 +47,14 @@ class Footprints:
         gate, sizes = operation.gate, [self._sizes[qudit] for qudit in operation.qudits]
         if gate is None:
             return [Footprint(tuple(range(size)), (tuple(range(size)),), False) for size in sizes]
-        if isinstance(gate, NativeGate):
+        if isinstance(gate, FewLevelGate):
             return [
                 Footprint(levels, (levels,) if len(levels) > 1 else (), gate.names_levels) for levels in gate.touched
             ]
-        matrix = operation.matrix
-        key = id(matrix), *sizes
+        key = gate if isinstance(gate, NativeGate) else id(gate), *sizes
         if key not in self._known:
-            self._known[key] = matrix, [_footprint(matrix.reshape(sizes * 2), axis) for axis in range(len(sizes))]
+            tensor = operation._replace(controls=()).tensor(self._sizes)
+            self._known[key] = gate, [_footprint(tensor, axis) for axis in range(len(sizes))]
         return self._known[key][1]
 
 

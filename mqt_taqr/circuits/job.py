@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import networkx as nx
@@ -13,10 +13,10 @@ from ..errors import TAQRError
 from ..graphs.graph import TransitionGraph
 from ..synthesis.checks import Matrix, confine_to_groups
 from ..synthesis.options import Options
-from .circuit import relabelled_matrix
-from .lowering.entangler import NativeEntangler
+from .circuit import Circuit, relabelled_matrix
+from .lowering.entangler import NativeEntangler, warn_of_doubts
 from .lowering.lowerer import Lowerer
-from .natives import native_entangler
+from .workspace import Workspace, workspace
 
 
 @dataclass(frozen=True)
@@ -43,7 +43,7 @@ class Qudit:
     def physical_gate(self, matrix: Matrix, tol: float, subject: object) -> Matrix:
         """Return a checked gate on physical levels; refuse it if it mixes levels that are not connected."""
         if self.remapped:
-            matrix = relabelled_matrix(matrix, [self.mapping])
+            matrix = relabelled_matrix(matrix, [self.mapping], [len(matrix)])
         if len(self.graph.groups) == 1:
             return matrix
         try:
@@ -61,7 +61,7 @@ class Qudit:
             if all(joined[row] == joined[column] for row, column in pairs):
                 return (
                     " The backend joins them through higher levels, which a gate cannot address: "
-                    f"give the qudit dimension {max(a, b) + 1}."
+                    f"give the qudit dimension {max(a, b) + 1}, or give optimize spare_levels=True."
                 )
         return ""
 
@@ -71,26 +71,71 @@ class Job:
     """One circuit's machine and options; `optimize` explains those.
 
     Attributes:
-        qudits: What the hardware offers each qudit that the circuit involves.
+        sizes: The number of logical levels of each qudit.
+        qudits: What the hardware offers each qudit that the circuit involves. With `spare_levels`, that is the whole
+            device.
+        entangler: The native entangler, or None if entangling gates are kept whole.
+        gate_by_gate: Play each one-qudit gate by itself, as a pass does.
     """
 
+    sizes: tuple[int, ...]
     qudits: Mapping[int, Qudit]
     options: Options
+    entangler: NativeEntangler | None = None
     merge: bool = False
     from_ground: bool = False
+    spare_levels: bool = False
+    gate_by_gate: bool = False
+    infidelity: float = 0.0
+    progress: bool = False
+
+    @property
+    def lowers(self) -> bool:
+        """Whether entangling gates become native ones."""
+        return self.entangler is not None
+
+    @property
+    def searches(self) -> bool:
+        """Whether to look for fewer entanglers than the constructions and a general fit take."""
+        return self.options.method == "search"
+
+    @cached_property
+    def keeps_gates(self) -> bool:
+        """Whether entangling gates keep the form that their framework gave them. On more levels they cannot."""
+        return not self.lowers and all(qudit.graph.size == self.sizes[index] for index, qudit in self.qudits.items())
+
+    @cached_property
+    def workspaces(self) -> dict[int, Workspace]:
+        """The levels of each qudit that the stages work on."""
+        spaces = {}
+        for index, qudit in self.qudits.items():
+            logical = qudit.mapping[: self.sizes[index]]
+            first = self.entangler.driven_levels(qudit.graph.size) if self.entangler else ()
+            size = len(logical) + 1 if self.spare_levels else 0  # One level more can be a flag.
+            spaces[index] = workspace(qudit.graph, logical, first, size)
+        return spaces
 
     @cached_property
     def graphs(self) -> dict[int, TransitionGraph]:
-        """The transitions of each qudit."""
-        return {index: qudit.graph for index, qudit in self.qudits.items()}
-
-    @cached_property
-    def entangler(self) -> NativeEntangler | None:
-        """The native entangler, or None if entangling gates are kept whole."""
-        return native_entangler(self.options.entangler)
+        """The transitions between the working levels of each qudit."""
+        return {index: space.graph for index, space in self.workspaces.items()}
 
     @cached_property
     def lowerer(self) -> Lowerer:
         """What lowers this circuit's gates, and remembers them from one stage to the next."""
         assert self.entangler is not None
-        return Lowerer(self.graphs, self.entangler)
+        return Lowerer(self.graphs, self.entangler, search=self.searches)
+
+    def simpler(self) -> list[Job]:
+        """Return the jobs with fewer options, whose entanglers this one promises not to exceed."""
+        if not self.lowers:
+            return []
+        has_spare = self.spare_levels and any(qudit.graph.size > self.sizes[q] for q, qudit in self.qudits.items())
+        grounds, spares = {self.from_ground, False}, {self.spare_levels, self.spare_levels and not has_spare}
+        jobs = [replace(self, from_ground=g, spare_levels=s, progress=False) for g in grounds for s in spares]
+        return [job for job in jobs if (job.from_ground, job.spare_levels) != (self.from_ground, self.spare_levels)]
+
+    def warn_of_doubts(self, circuit: Circuit) -> None:
+        """Warn if the device may be unable to play the native gates of a circuit on working levels."""
+        if self.entangler is not None:
+            warn_of_doubts(circuit.operations, self.graphs, self.entangler)

@@ -1,4 +1,4 @@
-"""What every native entangling gate has. It needs no matrix on all levels, so its qudits may be of any size."""
+"""What every native entangling gate has."""
 
 from __future__ import annotations
 
@@ -17,25 +17,42 @@ class NativeGate(ABC):
     """A gate on two qudits that hardware can play, with its parameters. It is a frozen value.
 
     Attributes:
-        instruction: The name of its class in MQT Qudits.
         names_levels: Whether its parameters name the levels that it touches, so that it can be told to use others.
         is_symmetric: Whether the order of its qudits makes no difference.
     """
 
     __slots__ = ()
-    instruction: ClassVar[str]
-    names_levels: ClassVar[bool]
-    is_symmetric: ClassVar[bool]
+    names_levels: ClassVar[bool] = False
+    is_symmetric: ClassVar[bool] = False
+
+    @property
+    @abstractmethod
+    def instruction(self) -> tuple[str, list[Any] | None] | None:
+        """The name and the parameters of its class in MQT Qudits, or None if it is written as a matrix."""
+
+    @property
+    def angle(self) -> float:
+        """Its free angle, which its time and its error grow with; or 0 if it has none."""
+        return 0.0
+
+    @abstractmethod
+    def applied(self, states: Matrix) -> Matrix:
+        """Return states of the shape (level of one qudit, level of the other, ...) after the gate."""
+
+    def tensor(self, sizes: Sequence[int]) -> Matrix:
+        """Return the gate with the axes (output 0, output 1, input 0, input 1)."""
+        return self.applied(np.eye(math.prod(sizes), dtype=np.complex128).reshape(*sizes, *sizes))
+
+
+class FewLevelGate(NativeGate):
+    """A native gate that tells only a few levels apart. It needs no matrix on all, so its qudits may be of any size."""
+
+    __slots__ = ()
 
     @classmethod
     @abstractmethod
     def from_parameters(cls, parameters: Sequence[Any]) -> Self:
-        """Return the gate that the instruction plays with these parameters."""
-
-    @property
-    @abstractmethod
-    def parameters(self) -> list[Any]:
-        """The parameters of the instruction."""
+        """Return the gate that its instruction plays with these parameters."""
 
     @property
     @abstractmethod
@@ -65,10 +82,6 @@ class NativeGate(ABC):
             block = rows[:, None, :, None], columns[None, :, None, :]
             result[block] = np.tensordot(core[a, b, a, b], states[block], 2)
         return result
-
-    def tensor(self, sizes: Sequence[int]) -> Matrix:
-        """Return the gate with the axes (output 0, output 1, input 0, input 1)."""
-        return self.applied(np.eye(math.prod(sizes), dtype=np.complex128).reshape(*sizes, *sizes))
 
 
 def _classes(touched: tuple[int, ...], size: int) -> list[tuple[np.ndarray, slice]]:

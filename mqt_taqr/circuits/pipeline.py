@@ -2,34 +2,66 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from contextlib import suppress
 from typing import TypeAlias
 
-from .circuit import Circuit
+from ..errors import TAQRError
+from .circuit import Circuit, count_entanglers
 from .job import Job
-from .stages.lowering import lower_to_natives
+from .stages.lowering import least_entanglers, lower_to_natives
 from .stages.merging import merge_entanglers
+from .stages.narrowing import narrow_to_inputs
 from .stages.placing import place_levels
 from .stages.playing import defer_and_play, play_gate_by_gate
+from .stages.restoring import restore_devices
 from .stages.splitting import split_into_pairs
 
 Stage: TypeAlias = Callable[[Circuit, Job], Circuit]
 
 
-def stages_of(job: Job, *, gate_by_gate: bool = False) -> list[Stage]:
-    """Return the stages that take a circuit on logical levels to one that the machine can play."""
-    stages: list[Stage] = [place_levels]
-    if job.entangler is not None:
-        stages.append(split_into_pairs)
+def arranging_stages(job: Job) -> list[Stage]:
+    """Return the stages that decide which gates there are to lower."""
+    stages: list[Stage] = [place_levels, narrow_to_inputs]
+    if job.lowers:
+        stages += [split_into_pairs, narrow_to_inputs]
         if job.merge:
             stages.append(merge_entanglers)
-        stages.append(lower_to_natives)
-    stages.append(play_gate_by_gate if gate_by_gate else defer_and_play)
     return stages
 
 
-def compile_circuit(circuit: Circuit, job: Job, *, gate_by_gate: bool = False) -> Circuit:
-    """Run the stages."""
-    for stage in stages_of(job, gate_by_gate=gate_by_gate):
+def lowering_stages(job: Job) -> list[Stage]:
+    """Return the stages that leave only native entanglers."""
+    return [lower_to_natives, narrow_to_inputs] if job.lowers else []
+
+
+def playing_stages(job: Job) -> list[Stage]:
+    """Return the stages that leave only pulses between those."""
+    return [play_gate_by_gate if job.gate_by_gate else defer_and_play, restore_devices]
+
+
+def compile_circuit(circuit: Circuit, job: Job) -> Circuit:
+    """Take a circuit on logical levels to one that the machine can play.
+
+    The stages choose greedily. So that no option can cost an entangler, the job also runs without it, as far as that
+    could still win.
+    """
+    best = _run(circuit, job, [*arranging_stages(job), *lowering_stages(job)])
+    for simpler in job.simpler() if all(operation.is_gate for operation in circuit.operations) else []:
+        with suppress(TAQRError):  # A qubit on a larger device may need its spare levels.
+            count = count_entanglers(best.operations)
+            if (
+                count > 0
+                and least_entanglers(arranged := _run(circuit, simpler, arranging_stages(simpler)), simpler) < count
+            ):
+                rival = _run(arranged, simpler, lowering_stages(simpler))
+                if count_entanglers(rival.operations) < count:
+                    best, job = rival, simpler
+    job.warn_of_doubts(best)
+    return _run(best, job, playing_stages(job))
+
+
+def _run(circuit: Circuit, job: Job, stages: Sequence[Stage]) -> Circuit:
+    for stage in stages:
         circuit = stage(circuit, job)
     return circuit

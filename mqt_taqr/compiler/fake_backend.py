@@ -21,7 +21,8 @@ class FakeBackend(TNSim):
 
     Args:
         graphs: For each qudit, the transitions between its physical levels. They are copied, with their attributes.
-        mappings: For each qudit, the physical level of each logical level. The default is the identity.
+        mappings: For each qudit, the physical level of each logical level. The default is the identity. A short
+            mapping names the levels that hold the qudit, and the others follow in rising order.
     """
 
     def __init__(self, graphs: Iterable[GraphLike], mappings: Sequence[Sequence[int]] | None = None) -> None:
@@ -46,12 +47,14 @@ class FakeBackend(TNSim):
 
 def _level_graph(device: nx.Graph[int], mapping: Sequence[int], index: int) -> LevelGraph:
     physical = check_levels(mapping, len(device), f"The mapping of qudit {index}")
-    if len(physical) != len(device):
-        raise TAQRError(f"The mapping of qudit {index} has {len(physical)} levels, but its graph has {len(device)}.")
+    named = len(physical)
+    if named == 0:
+        raise TAQRError(f"The mapping of qudit {index} is empty, but its graph has {len(device)} levels.")
+    physical += tuple(level for level in range(len(device)) if level not in physical)
     logical = {site: level for level, site in enumerate(physical)}
     edges = [(logical[a], logical[b], data) for a, b, data in device.edges(data=True)]
     graph = LevelGraph(edges, list(range(len(device))), list(physical), [0])
-    graph.graph.update(device.graph)
+    graph.graph.update(device.graph, named_levels=named)
     for site, label in nx.get_node_attributes(device, "label").items():
         graph.nodes[logical[site]]["label"] = label
     return graph

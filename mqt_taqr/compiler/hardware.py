@@ -43,10 +43,19 @@ def _qudit(dimension: int, nodes: _Nodes, edges: _Edges, weight: EdgeValue) -> Q
 
 
 def read_qudits(
-    backend: Backend, circuit: QuantumCircuit, indices: Iterable[int], options: Options
+    backend: Backend, circuit: QuantumCircuit, indices: Iterable[int], options: Options, *, whole: bool = False
 ) -> dict[int, Qudit]:
-    """Return what the backend offers these qudits of a circuit."""
-    return {index: read_qudit(backend, index, circuit.dimensions[index], options) for index in indices}
+    """Return what the backend offers these qudits of a circuit: their own number of levels, or its `whole` devices."""
+    sizes = {index: circuit.dimensions[index] for index in indices}
+    return {
+        index: read_qudit(backend, index, max(size, len(level_graph(backend, index))) if whole else size, options)
+        for index, size in sizes.items()
+    }
+
+
+def named_levels(graph: LevelGraph) -> int:
+    """Return the number of levels that a short mapping names, or else that of all levels."""
+    return int(graph.graph.get("named_levels", len(graph)))
 
 
 def level_graph(backend: Backend, index: int) -> LevelGraph:
@@ -144,7 +153,7 @@ def _physical_levels(nodes: _Nodes, dimension: int) -> dict[int, int]:
         remedy = f", or give the qudit dimension {enough}" if enough else ""
         raise TAQRError(
             f"it puts logical level {beyond[0]} on physical level {physical[beyond[0]]}, which a gate on a qudit of "
-            f"dimension {dimension} cannot address. Change the mapping{remedy}."
+            f"dimension {dimension} cannot address. Change the mapping{remedy}, or give optimize spare_levels=True."
         )
     return physical
 

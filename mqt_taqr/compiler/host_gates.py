@@ -4,10 +4,13 @@ from __future__ import annotations
 
 import copy
 import math
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 from mqt.qudits.quantum_circuit import QuantumCircuit
+from mqt.qudits.quantum_circuit.components.extensions.controls import ControlData
+from mqt.qudits.quantum_circuit.components.extensions.gate_types import GateTypes
 from mqt.qudits.quantum_circuit.gate import Gate
 from mqt.qudits.quantum_circuit.gates import LS, MS, NoiseX, NoiseY, Perm, R, Rh, Rz, VirtRz
 
@@ -15,7 +18,6 @@ from ..errors import TAQRError
 from ..validation import is_integer
 
 if TYPE_CHECKING:
-    from mqt.qudits.quantum_circuit.components.extensions.controls import ControlData
     from numpy.typing import NDArray
 
 # The host builds these without a word when it does not like their parameters, and does not use them.
@@ -123,9 +125,22 @@ def own_matrix(gate: Gate, name: GateName) -> NDArray[Any]:
     return np.conj(matrix).T if gate.dagger else matrix
 
 
-def empty_copy(circuit: QuantumCircuit) -> QuantumCircuit:
-    """Return a circuit with the same registers and no gates."""
-    return copy.deepcopy(copy.copy(circuit).set_instructions([]))
+def set_controls(gate: Gate, controls: Sequence[tuple[int, int]]) -> None:
+    """Give a gate its controls. `Gate.control` would check each level against the wrong qudit's dimension."""
+    if controls:
+        gate._controls_data = ControlData([int(qudit) for qudit, _ in controls], [int(level) for _, level in controls])
+        gate.gate_type = GateTypes.TWO if len(gate.reference_lines) == 2 else GateTypes.MULTI
+
+
+def empty_copy(circuit: QuantumCircuit, sizes: Sequence[int]) -> QuantumCircuit:
+    """Return a circuit with the same registers and no gates, whose qudits have these sizes."""
+    result = copy.deepcopy(copy.copy(circuit).set_instructions([]))
+    if list(sizes) != result.dimensions:
+        result.dimensions[:] = sizes
+        result.sitemap = {name: (index, sizes[index]) for name, (index, _) in result.sitemap.items()}
+        for register in result.quantum_registers:
+            register.dimensions = [sizes[index] for index in register.local_sitemap.values()]
+    return result
 
 
 def copy_into(circuit: QuantumCircuit, gate: Gate) -> Gate:

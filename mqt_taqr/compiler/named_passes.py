@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, Any, ClassVar
 from mqt.qudits.compiler import QuditCompiler
 from mqt.qudits.quantum_circuit.components.extensions.gate_types import GateTypes
 
-from ..circuits.job import Job
+from ..circuits.natives import native_entangler
 from ..circuits.stages.placing import Placer
 from ..errors import TAQRError, warn
 from ..graphs.reading import EdgeValue
@@ -37,8 +37,8 @@ _BUILT_IN = {
     "TAQRPass": ("Loc", Options()),
     "TAQRStaticPass": ("Loc", Options("static")),
     "TAQRSearchPass": ("Loc", Options("search")),
-    "TAQREntPass": ("Ent", Options(entangler="cex")),
-    "TAQRMultiPass": ("Multi", Options(entangler="cex")),
+    "TAQREntPass": ("Ent", Options()),
+    "TAQRMultiPass": ("Multi", Options()),
 }
 
 
@@ -79,14 +79,15 @@ class _NamedPass(TAQRPass):
     def __init__(self, backend: Backend, vrz_prop: bool = False) -> None:
         self.backend, self._options = backend, self.preset
         self._team = _join_team(backend, _GATE_TYPES[self.keyword])
-        if self.preset.entangler is None:
+        self._entangler = native_entangler(None if self.keyword == "Loc" else "cex")
+        if self._entangler is None:
             self._team.one_qudit_options = self.preset  # As in `compile`, the last one counts.
 
     def transpile_gate(self, gate: Gate) -> list[Gate]:
         """Return the native gates, after a look at the circuit for what `compile` would get wrong."""
-        if self._options is self.preset and self.preset.entangler is not None:
+        if self._options is self.preset and self._entangler is not None:
             # Its pulses are played by the same device. An error budget is only for the circuit's own one-qudit gates.
-            self._options = replace(self._team.one_qudit_options, entangler=self.preset.entangler, infidelity=0.0)
+            self._options = replace(self._team.one_qudit_options, infidelity=0.0)
         gates = super().transpile_gate(gate)
         if not self._team.started:
             self._team.started = True
@@ -115,8 +116,8 @@ class _NamedPass(TAQRPass):
         for gate in unseen:
             check_qudits(gate, circuit.num_qudits, GateName(gate))
         indices = {index for gate in unseen for index in gate.reference_lines}
-        job = Job(read_qudits(self.backend, circuit, indices, self._options), self._options)
-        reader, placer = KeepingReader(circuit, self._options.atol), Placer(circuit.dimensions, job)
+        job = replace(self._job(circuit, indices), entangler=None)
+        reader, placer = KeepingReader(circuit, self._options.atol), Placer(job)
         remapped = {index for index, qudit in job.qudits.items() if qudit.remapped}
         for gate in unseen:
             if is_local(gate):

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
+from ..circuits.choices import Choices
 from ..circuits.job import Job
 from ..circuits.pipeline import compile_circuit
 from ..graphs.reading import EdgeValue
-from ..synthesis.options import Options, check_flag
 from .hardware import read_qudits
 from .host_gates import check_backend, check_circuit
 from .provenance import check_levels_are_known
@@ -31,6 +31,9 @@ def optimize(
     pi_time: EdgeValue = None,
     basis: str = "r+z",
     merge: bool = True,
+    spare_levels: bool = False,
+    infidelity: float = 0.0,
+    progress: bool = False,
 ) -> QuantumCircuit:
     """Return an equal circuit on physical levels, with native one-qudit gates and few pulses.
 
@@ -40,26 +43,38 @@ def optimize(
     Args:
         circuit: A circuit on logical levels, or one that this package has compiled.
         backend: A backend with a level graph for each qudit, which also gives the initial mappings.
-        method: As in `decompose`.
+        method: As in `decompose`. "search" also looks for fewer entanglers, which can take half a minute for a gate.
         weight: As in `TAQRPass`.
         relabel: Let the levels end on other physical levels than they started on, as `mappings` then reports.
-        from_ground: Every qudit starts in logical level 0, so only the final state has to agree.
+        from_ground: Every qudit starts in logical level 0, so only the final state has to agree. Each gate is then
+            compiled only for the states that can occur.
         entangler: "cex" or "ms" lowers every entangling gate to that native one. None keeps the entangling gates in
             their order, with a CEx or a control restated on physical levels.
         pi_time: As in `decompose`. Only one-qudit pulses are counted.
         basis: As in `TAQRPass`.
         merge: With an `entangler`, join or cancel neighbouring entangling gates wherever that saves entanglers. False
             lowers each by itself, for an experiment that must play them all.
+        spare_levels: Use the levels that the backend has beyond each qudit's dimension, as bridges and as flags for
+            gates with several controls. They must start empty, and end empty. The result has the backend's dimensions.
+        infidelity: With an `entangler`, the most that 1 - |tr(U†W)|²/n² may be for each merged entangling gate U, which
+            is played as W. It is spent on fewer entanglers.
+        progress: Show a progress bar on standard error.
 
     Raises:
         TAQRError: If a gate, the backend or an option is invalid.
     """
     check_circuit(circuit, "circuit")
     check_backend(backend)
-    options = Options(method, weight, relabel=relabel, entangler=entangler, pi_time=pi_time, basis=basis)
-    check_flag(from_ground, "from_ground")
-    check_flag(merge, "merge")
-    job = Job(read_qudits(backend, circuit, range(circuit.num_qudits), options), options, merge, from_ground)
-    reader = reader_for(circuit, options.atol, lowers=job.entangler is not None)
+    flags = {"relabel": relabel, "from_ground": from_ground, "merge": merge, "spare_levels": spare_levels}
+    costs = {"method": method, "weight": weight, "pi_time": pi_time, "basis": basis, "infidelity": infidelity}
+    job = job_for(circuit, backend, entangler=entangler, progress=progress, **flags, **costs)
     check_levels_are_known(circuit, job.qudits)
-    return as_circuit(compile_circuit(reader.on_logical_levels(circuit.instructions, job.qudits), job), job, circuit)
+    logical = reader_for(circuit, job).on_logical_levels(circuit.instructions, job.qudits)
+    return as_circuit(compile_circuit(logical, job), job, circuit)
+
+
+def job_for(circuit: QuantumCircuit, backend: Backend, **keywords: Any) -> Job:  # noqa: ANN401
+    """Check keyword arguments of `optimize`, and return them with what the backend offers a circuit."""
+    choices = Choices.of(keywords)
+    qudits = read_qudits(backend, circuit, range(circuit.num_qudits), choices.options, whole=choices.spare_levels)
+    return choices.job(tuple(circuit.dimensions), qudits)

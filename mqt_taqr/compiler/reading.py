@@ -10,10 +10,10 @@ import numpy as np
 from mqt.qudits.quantum_circuit.gates import LS, MS, CEx, CSum, H, R, RandU, Rz, S, VirtRz, X, Z
 
 from ..circuits.circuit import Circuit, Control, Operation, Source
-from ..circuits.job import Qudit
+from ..circuits.job import Job, Qudit
 from ..circuits.lowering.lowerer import check_size
-from ..circuits.native_gate import NativeGate
-from ..circuits.natives import NATIVE_GATES
+from ..circuits.native_gate import FewLevelGate
+from ..circuits.natives import FEW_LEVEL_GATES
 from ..circuits.precision import check_entangling_gate, entangling_tolerance, gate_tolerance
 from ..errors import TAQRError
 from ..synthesis.checks import (
@@ -51,7 +51,7 @@ class Reader:
     def on_logical_levels(self, gates: Iterable[Gate], qudits: Mapping[int, Qudit]) -> Circuit:
         """Return the phases that the qudits are owed and then the gates, with our own output moved back."""
         operations = [
-            Operation((index,), np.diag(owed[list(qudit.mapping)]), tol=self._atol)
+            Operation((index,), np.diag(owed[list(qudit.mapping[: self._sizes[index]])]), tol=self._atol)
             for index, qudit in qudits.items()
             if (owed := owed_phases(self._circuit, index, qudit)) is not None
         ]
@@ -112,14 +112,14 @@ class Reader:
             if not is_integer(level) or not 0 <= level < self._sizes[qudit]:
                 raise TAQRError(f"{name} names level {level}, which qudit {qudit} does not have.")
 
-    def _native(self, gate: Gate, name: GateName) -> NativeGate | None:
+    def _native(self, gate: Gate, name: GateName) -> FewLevelGate | None:
         """Return a gate that needs no matrix, if it is one."""
         if type(gate) not in (CEx, MS) or self._is_misordered(gate):
             return None
         parameters = [gate.theta] if type(gate) is MS else parameters_of(gate)
         if not all(map(is_finite_number, parameters)):
             raise TAQRError(f"{name} has the parameters {parameters}; NaN and inf are no use.")
-        native = NATIVE_GATES[type(gate).__name__].from_parameters(parameters)
+        native = FEW_LEVEL_GATES[type(gate).__name__].from_parameters(parameters)
         for qudit, levels in zip(gate.reference_lines, native.touched, strict=True):
             self._check_levels([(qudit, level) for level in reversed(levels)], name)
             if len(set(levels)) < len(levels):
@@ -193,6 +193,6 @@ class CheckingReader(Reader):
         return nearest_unitary(matrix, self._atol) if is_rounded else (matrix, self._atol)
 
 
-def reader_for(circuit: QuantumCircuit, atol: float, *, lowers: bool) -> Reader:
+def reader_for(circuit: QuantumCircuit, job: Job) -> Reader:
     """Return the reader for a circuit that is to be compiled."""
-    return Reader(circuit, atol) if lowers else KeepingReader(circuit, atol)
+    return (KeepingReader if job.keeps_gates else Reader)(circuit, job.options.atol)

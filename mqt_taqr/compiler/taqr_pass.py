@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, cast
 
 from mqt.qudits.compiler import CompilerPass
@@ -68,11 +68,14 @@ class TAQRPass(CompilerPass):
     ) -> None:
         check_backend(backend)
         check_flag(vrz_prop, "vrz_prop")
-        native_entangler(entangler)
         super().__init__(backend)
-        self._options = Options(
-            method, weight, atol, entangler=entangler, pi_time=pi_time, basis=basis, infidelity=infidelity
-        )
+        self._options = Options(method, weight, atol, pi_time=pi_time, basis=basis, infidelity=infidelity)
+        self._entangler = native_entangler(entangler)
+        if infidelity > 0 and entangler is not None:
+            raise TAQRError(
+                "infidelity is a budget for each one-qudit gate here, and cannot be combined with entangler. "
+                "optimize takes a budget for entangling gates."
+            )
 
     def transpile_gate(self, gate: Gate) -> list[Gate]:
         """Return the gates on physical levels that do what `gate` does on logical ones."""
@@ -95,7 +98,7 @@ class TAQRPass(CompilerPass):
                 pulses, phases = with_few_phases(solution.pulses, solution.phases, qudit.graph)
                 return native_gates(circuit, index, qudit.mapping, pulses, phases)
         check_qudits(gate, circuit.num_qudits, GateName(gate))
-        job = Job(read_qudits(self.backend, circuit, gate.reference_lines, self._options), self._options)
+        job = self._job(circuit, gate.reference_lines)
         return as_gates(self._compiled([gate], circuit, job), job, circuit)
 
     def transpile(self, circuit: QuantumCircuit) -> QuantumCircuit:
@@ -105,18 +108,21 @@ class TAQRPass(CompilerPass):
         bring the levels that it acts on to where it expects them, and back.
         """
         check_circuit(circuit, "circuit")
-        job = Job(read_qudits(self.backend, circuit, range(circuit.num_qudits), self._options), self._options)
+        job = self._job(circuit, range(circuit.num_qudits))
         check_levels_are_known(circuit, job.qudits)
         return as_circuit(self._compiled(circuit.instructions, circuit, job), job, circuit)
 
+    def _job(self, circuit: QuantumCircuit, indices: Iterable[int]) -> Job:
+        qudits = read_qudits(self.backend, circuit, indices, self._options)
+        return Job(tuple(circuit.dimensions), qudits, self._options, self._entangler, gate_by_gate=True)
+
     def _compiled(self, gates: Sequence[Gate], circuit: QuantumCircuit, job: Job) -> Circuit:
-        reader = reader_for(circuit, job.options.atol, lowers=job.entangler is not None)
-        logical = reader.on_logical_levels(gates, job.qudits)
+        logical = reader_for(circuit, job).on_logical_levels(gates, job.qudits)
         if len(job.qudits) == len(gates) == 1:  # The phases that are owed join a lone gate.
             *owed, gate = logical.operations
             if owed:
                 logical = logical.with_operations([gate._replace(gate=gate.matrix @ owed[0].matrix)])
-        compiled = compile_circuit(logical, job, gate_by_gate=True)
+        compiled = compile_circuit(logical, job)
         for index, qudit in job.qudits.items():
             if qudit.owed is not None:
                 clear_owed_phases(self.backend, index, circuit.dimensions[index])

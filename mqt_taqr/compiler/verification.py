@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import chain
@@ -12,12 +11,12 @@ import numpy as np
 from mqt.qudits.quantum_circuit.gates import R, VirtRz
 
 from ..circuits.circuit import Circuit, count_entanglers
+from ..circuits.comparison import distance
 from ..circuits.lowering.entangler import warn_of_doubts
 from ..circuits.natives import native_entangler
-from ..circuits.simulation import permuted, simulate
 from ..errors import TAQRError
 from ..names import DEFAULT_ATOL
-from ..synthesis.checks import CHECK_TOLERANCE, Matrix, rounding_allowance
+from ..synthesis.checks import CHECK_TOLERANCE, rounding_allowance
 from ..synthesis.costs.bases import has_angle
 from ..synthesis.options import Options, check_flag, check_levels
 from ..validation import is_finite_number
@@ -30,8 +29,8 @@ if TYPE_CHECKING:
     from mqt.qudits.quantum_circuit import QuantumCircuit
     from mqt.qudits.simulation.backends.backendv2 import Backend
 
-MAX_AMPLITUDES = 1 << 22
-_STATES = 3
+# What an infidelity may pass its limit by, so that an exact circuit meets a limit of 0.
+_ROUNDING = 1e-13
 
 
 @dataclass(frozen=True)
@@ -47,6 +46,8 @@ class Report:
         pulses: The number of pulses on each qudit.
         tolerance: The largest error that counts as right.
         entanglers: The number of gates on several qudits.
+        infidelity: 1 - |tr(U†W)|²/n² on the states that were tried, which ignores a global phase.
+        max_infidelity: The largest infidelity that counts as right, or None if the error is judged.
     """
 
     error: float
@@ -55,19 +56,24 @@ class Report:
     pulses: tuple[int, ...]
     tolerance: float = CHECK_TOLERANCE
     entanglers: int = 0
+    infidelity: float = 0.0
+    max_infidelity: float | None = None
 
     @property
     def ok(self) -> bool:
-        """Whether the error is within the tolerance, and no gate is forbidden or not native."""
-        return self.error <= self.tolerance and not self.forbidden and not self.non_native
+        """Whether the error or the infidelity is within its limit, and no gate is forbidden or not native."""
+        limit = self.max_infidelity
+        is_close = self.error <= self.tolerance if limit is None else self.infidelity <= limit + _ROUNDING
+        return bool(is_close) and not self.forbidden and not self.non_native
 
     def __bool__(self) -> bool:
         return self.ok
 
     def __str__(self) -> str:
         entanglers = f", {self.entanglers} entanglers" if self.entanglers > 0 else ""
+        figure = f"error {self.error:.1e}" if self.max_infidelity is None else f"infidelity {self.infidelity:.1e}"
         return (
-            f"{'ok' if self else 'FAILED'}: error {self.error:.1e}, {len(self.forbidden)} forbidden and "
+            f"{'ok' if self else 'FAILED'}: {figure}, {len(self.forbidden)} forbidden and "
             f"{len(self.non_native)} non-native gates, pulses per qudit {list(self.pulses)}{entanglers}"
         )
 
@@ -81,10 +87,12 @@ def verify(
     tolerance: float | None = None,
     entangler: str | None = None,
     basis: str = "r+z",
+    infidelity: float | None = None,
 ) -> Report:
     """Check any compiler's output: is it the original circuit, and can the backend play it?
 
-    Both circuits are run on the same three random states, which do not change from call to call.
+    Both circuits are run on the same three random states, which do not change from call to call. If the compiled
+    circuit has the larger dimensions of the backend, its spare levels start empty and must end empty.
 
     Args:
         original: The circuit on logical levels.
@@ -96,9 +104,12 @@ def verify(
             gate of the original: √d times the magnitude up to which its entries count as zero.
         entangler: The one native entangler, "cex" or "ms". With None, any entangling gate is accepted.
         basis: The pulses that the device has, as in `decompose`.
+        infidelity: Judge the whole circuit by 1 - |tr(U†W)|²/n² in place of `tolerance`, and allow it to be this much.
+            Up to 2048 amplitudes that is exact, and beyond it is estimated from the three states.
 
     Raises:
-        TAQRError: If the circuits have different qudits, or a state has more than 2²² amplitudes (11 ququarts).
+        TAQRError: If the circuits have different qudits, or a state has more than 2²² amplitudes (11 ququarts)
+            on the levels in use.
     """
     check_circuit(original, "original")
     check_circuit(compiled, "compiled")
@@ -106,29 +117,22 @@ def verify(
     check_flag(from_ground, "from_ground")
     if tolerance is not None and not (is_finite_number(tolerance) and tolerance >= 0):
         raise TAQRError(f"tolerance must be a finite number, 0 or more; got {tolerance!r}.")
-    sizes = list(original.dimensions)
-    if list(compiled.dimensions) != sizes:
-        raise TAQRError(f"The original circuit has the dimensions {sizes}, the compiled one {compiled.dimensions}.")
-    if math.prod(sizes) > MAX_AMPLITUDES:
-        raise TAQRError(
-            f"The circuit is too large to verify: a state has {math.prod(sizes):,} amplitudes, "
-            f"and the limit is {MAX_AMPLITUDES:,}."
-        )
-    native = native_entangler(entangler)
-    qudits = read_qudits(backend, original, range(len(sizes)), Options(basis=basis))
+    if infidelity is not None and tolerance is not None:
+        raise TAQRError("Give tolerance or infidelity, not both.")
+    options, sizes = Options(basis=basis, infidelity=0.0 if infidelity is None else infidelity), compiled.dimensions
+    native, has_spare = native_entangler(entangler), list(sizes) != list(original.dimensions)
+    if len(sizes) == original.num_qudits:
+        qudits = read_qudits(backend, original, range(len(sizes)), options, whole=has_spare)
+    if len(sizes) != original.num_qudits or sizes != [qudit.graph.size for qudit in qudits.values()]:
+        raise TAQRError(f"The original circuit has the dimensions {original.dimensions}, the compiled one {sizes}.")
     check_levels_are_known(original, qudits)
     initial = [qudit.mapping for qudit in qudits.values()]
-    final = initial if compiled.mappings is None else _checked_mappings(compiled.mappings, sizes)
     wanted = CheckingReader(original, DEFAULT_ATOL, strict=True).on_logical_levels(original.instructions, qudits)
-    played = wanted.with_operations(
-        map(CheckingReader(compiled, DEFAULT_ATOL, strict=False).operation, compiled.instructions)
-    )
+    reader = CheckingReader(compiled, DEFAULT_ATOL, strict=False)
+    final = initial if compiled.mappings is None else _checked_mappings(compiled.mappings, sizes)
+    played = Circuit(tuple(sizes), list(map(reader.operation, compiled.instructions)), final)
 
-    states = _test_states(sizes, from_ground)
-    # An original that we have compiled may leave its levels relabelled, which is undone here.
-    expected = permuted(simulate(wanted, states), [np.argsort(levels).tolist() for levels in wanted.mappings])
-    difference = simulate(played, permuted(states, initial)) - permuted(expected, final)
-    error = np.linalg.norm(difference.reshape(-1, states.shape[-1]), axis=0).max()
+    found = distance(wanted, played, initial, from_ground=from_ground, on_all_states=infidelity is not None)
     if tolerance is None:
         rounded = [operation for operation in wanted.operations if operation.tol > DEFAULT_ATOL]
         tolerance = CHECK_TOLERANCE + sum(rounding_allowance(len(gate.matrix), gate.tol) for gate in rounded)
@@ -153,7 +157,8 @@ def verify(
     if native is not None:
         warn_of_doubts(played.operations, {index: qudit.graph for index, qudit in qudits.items()}, native)
     entanglers = count_entanglers(played.operations)
-    return Report(float(error), tuple(forbidden), tuple(non_native), tuple(pulses), float(tolerance), entanglers)
+    places = tuple(forbidden), tuple(non_native)
+    return Report(found.error, *places, tuple(pulses), float(tolerance), entanglers, found.infidelity, infidelity)
 
 
 def _relative_phases(compiled: QuantumCircuit, played: Circuit) -> list[int]:
@@ -176,11 +181,3 @@ def _checked_mappings(mappings: Sequence[Sequence[int]], sizes: list[int]) -> li
     if [len(mapping) for mapping in mappings] != sizes:
         raise TAQRError(f"The compiled circuit's mappings {mappings} do not fit its dimensions {sizes}.")
     return [check_levels(levels, len(levels), f"The mapping of qudit {index}") for index, levels in enumerate(mappings)]
-
-
-def _test_states(sizes: list[int], from_ground: bool) -> Matrix:
-    """Return unit vectors, with an axis for each qudit and a last one for the state."""
-    if from_ground:
-        return np.eye(math.prod(sizes), 1, dtype=np.complex128).reshape(*sizes, 1)
-    states = np.random.default_rng(0).normal(size=(math.prod(sizes), 2 * _STATES)).view(np.complex128)
-    return np.asarray(states / np.linalg.norm(states, axis=0)).reshape(*sizes, _STATES)

@@ -2,17 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+import math
 from typing import TYPE_CHECKING
 
+import numpy as np
 from mqt.qudits.quantum_circuit import gates as host
 
 from ..circuits.circuit import Circuit, Operation
-from ..circuits.job import Job, Qudit
-from ..circuits.native_gate import NativeGate
+from ..circuits.job import Job
+from ..circuits.native_gate import FewLevelGate, NativeGate
 from ..synthesis.kernel import Solution
 from .emission import native_gates
-from .host_gates import controls_of, copy_into, empty_copy, refresh_parameters
+from .host_gates import copy_into, empty_copy, refresh_parameters, set_controls
 from .provenance import mark, set_final_mappings
 
 if TYPE_CHECKING:
@@ -22,7 +23,7 @@ if TYPE_CHECKING:
 
 def as_circuit(compiled: Circuit, job: Job, original: QuantumCircuit) -> QuantumCircuit:
     """Return a compiled circuit with the registers of the original, its `mappings` and its history."""
-    result = empty_copy(original)
+    result = empty_copy(original, compiled.sizes)
     result.set_instructions(as_gates(compiled, job, result))
     return set_final_mappings(result, job.qudits, compiled.mappings)
 
@@ -31,26 +32,36 @@ def as_gates(compiled: Circuit, job: Job, parent: QuantumCircuit) -> list[Gate]:
     """Return the operations of a compiled circuit as gates that belong to `parent`."""
     gates = []
     for operation in compiled.operations:
-        gate = operation.gate
-        if isinstance(gate, Solution):
-            (index,) = operation.qudits
-            gates += native_gates(parent, index, job.qudits[index].mapping, gate.pulses, gate.phases)
-        elif job.entangler is None:
-            gates.append(_marked(_kept(operation, parent), job.qudits))
+        if isinstance(operation.gate, Solution):
+            (index,), (pulses, phases, *_) = operation.qudits, operation.gate
+            gates += native_gates(parent, index, job.qudits[index].mapping, pulses, phases)
         else:
-            assert isinstance(gate, NativeGate)
-            gates.append(_marked(_native(gate, operation.qudits, parent), job.qudits))
+            gate = _kept(operation, parent) if job.keeps_gates else as_gate(operation, parent)
+            gates.append(mark(gate, {index: job.qudits[index].mapping for index in gate.reference_lines}))
     return gates
 
 
-def _marked(gate: Gate, qudits: Mapping[int, Qudit]) -> Gate:
-    return mark(gate, {index: qudits[index].mapping for index in gate.reference_lines})
+def as_gate(operation: Operation, parent: QuantumCircuit) -> Gate:
+    """Return a new gate for an operation: its own instruction if it has one, and otherwise a matrix."""
+    gate, lines = operation.gate, list(operation.qudits)
+    if isinstance(gate, NativeGate) and gate.instruction is not None:
+        (name, parameters), lines = gate.instruction, sorted(lines) if gate.is_symmetric else lines
+        sizes = [parent.dimensions[index] for index in lines]
+        built: Gate = getattr(host, name)(
+            parent, f"{name}{sizes}", lines, *([] if parameters is None else [parameters]), sizes
+        )
+        return built
 
-
-def _native(gate: NativeGate, qudits: tuple[int, ...], parent: QuantumCircuit) -> Gate:
-    lines = sorted(qudits) if gate.is_symmetric else list(qudits)
-    sizes = [parent.dimensions[index] for index in lines]
-    built: Gate = getattr(host, gate.instruction)(parent, f"{gate.instruction}{sizes}", lines, gate.parameters, sizes)
+    # MQT Qudits applies a matrix in rising order of qudit.
+    order, tensor = np.argsort(lines), operation._replace(controls=()).tensor(parent.dimensions)
+    matrix = tensor.transpose(*order, *(order + len(lines))).reshape(math.isqrt(tensor.size), -1).copy()
+    sizes = [parent.dimensions[index] for index in sorted(lines)]
+    if len(lines) == 1:
+        built = host.CustomOne(parent, f"CUo{sizes[0]}", lines[0], matrix, sizes[0])
+    else:
+        kind, name = (host.CustomTwo, "CUt") if len(lines) == 2 else (host.CustomMulti, "CUm")
+        built = kind(parent, f"{name}{sizes}", sorted(lines), matrix, sizes)
+    set_controls(built, operation.controls)
     return built
 
 
@@ -59,13 +70,11 @@ def _kept(operation: Operation, parent: QuantumCircuit) -> Gate:
     assert operation.source is not None
     original: Gate = operation.source.gate  # type: ignore[assignment]
     gate = operation.gate
-    if isinstance(gate, NativeGate) and gate.names_levels:
-        restated = _native(gate.inverse() if original.dagger else gate, operation.qudits, parent)
+    if isinstance(gate, FewLevelGate) and gate.names_levels:
+        restated = as_gate(operation._replace(gate=gate.inverse()) if original.dagger else operation, parent)
         restated._name, restated.dagger = original._name, original.dagger
         return restated
     copy = copy_into(parent, original)
     refresh_parameters(copy)
-    if controls := controls_of(copy):
-        # Not through Gate.control, which checks each level against the wrong qudit's dimension.
-        controls.ctrl_states = [int(level) for _, level in operation.controls]
+    set_controls(copy, operation.controls)
     return copy

@@ -10,12 +10,12 @@ from ..errors import TAQRError
 from ..graphs.reading import EdgeValue, GraphLike
 from ..names import DEFAULT_ATOL
 from ..validation import is_integer
-from .checks import check_state
+from .checks import check_isometry, check_state, numeric_array
 from .costs.prices import read_priced_graph
 from .decomposer import decompose_on
-from .options import Options, check_gate_levels
+from .options import Options, check_gate_levels, check_levels
 from .result import Decomposition, finish
-from .solving.spare import solve_state
+from .solving.columns import solve_isometry
 
 
 def decompose(
@@ -70,19 +70,20 @@ def prepare_state(
     state: ArrayLike,
     graph: GraphLike,
     *,
-    start: int = 0,
+    start: int | Iterable[int] = 0,
     weight: EdgeValue = None,
     pi_time: EdgeValue = None,
     basis: str = "r+z",
 ) -> Decomposition:
     """Return at most d-1 pulses, fewer for a sparse state, and phases that take level `start` to `state`.
 
-    Column `start` of the result's matrix is the state, global phase included.
+    Column `start` of the result's matrix is the state, global phase included. An isometry takes k levels to k
+    orthonormal states at once, in at most kd - k(k+1)/2 pulses.
 
     Args:
-        state: One amplitude for each level, with norm 1.
+        state: One amplitude for each level, with norm 1. Or an isometry, as a d×k matrix with orthonormal columns.
         graph: The allowed transitions, as in `decompose`.
-        start: The level that is occupied at first.
+        start: The level that is occupied at first. For an isometry it is a level for each column, by default 0 to k-1.
         weight: As in `decompose`.
         pi_time: As in `decompose`.
         basis: As in `decompose`. With fixed angles there may be twice as many pulses.
@@ -91,7 +92,22 @@ def prepare_state(
         TAQRError: If an argument is invalid, or the state occupies a level that `start` is not connected to.
     """
     transitions = read_priced_graph(graph, Options(weight=weight, pi_time=pi_time, basis=basis))
-    if not is_integer(start) or not 0 <= start < transitions.size:
-        raise TAQRError(f"start must be a level from 0 to {transitions.size - 1}; got {start!r}.")
-    vector, tol = check_state(state, transitions.size, DEFAULT_ATOL)
-    return finish(solve_state(vector, transitions, int(start), tol), transitions)
+    size, array = transitions.size, numeric_array(state, "The state")
+    if array.ndim == 2 and min(array.shape) > 1:
+        columns, tol = check_isometry(array, size, DEFAULT_ATOL)
+    else:
+        vector, tol = check_state(array, size, DEFAULT_ATOL)
+        columns = vector[:, None]
+    return finish(solve_isometry(columns, transitions, _homes(start, *columns.shape), tol), transitions)
+
+
+def _homes(start: int | Iterable[int], size: int, count: int) -> list[int]:
+    if isinstance(start, Iterable) and not isinstance(start, str) and getattr(start, "shape", None) != ():
+        homes = list(check_levels(start, size, "start"))
+    elif is_integer(start) and 0 <= start < size:  # type: ignore[operator]
+        homes = list(range(count)) if start == 0 else [int(start)]  # type: ignore[arg-type]
+    else:
+        raise TAQRError(f"start must be a level from 0 to {size - 1}; got {start!r}.")
+    if len(homes) != count:
+        raise TAQRError(f"start must have one level for each of the {count} column(s); got {homes}.")
+    return homes

@@ -103,7 +103,7 @@ def check_unitary(
 @np.errstate(all="ignore")  # Huge entries overflow, and such a matrix is simply not unitary.
 def unitarity_defect(matrix: Matrix) -> float:
     """Return the largest entry of U†U - 1."""
-    return float(np.abs(matrix.conj().T @ matrix - np.eye(len(matrix))).max())
+    return float(np.abs(matrix.conj().T @ matrix - np.eye(matrix.shape[1])).max())
 
 
 def nearest_unitary(matrix: Matrix, atol: float) -> tuple[Matrix, float]:
@@ -133,6 +133,23 @@ def check_state(state: ArrayLike, size: int, atol: float) -> tuple[Matrix, float
         return vector / norm, max(atol, NOISE_MARGIN * deviation)
     warn(f"The state has the norm {norm:.6g}, as if rounded. Using it normalised.")
     return vector / norm, atol
+
+
+def check_isometry(array: NDArray[Any], size: int, atol: float) -> tuple[Matrix, float]:
+    """Return the orthonormal columns that the input stands for, and their tolerance, by the rules for a gate."""
+    if not array.shape[1] <= len(array) == size:
+        raise TAQRError(
+            f"The state must be a vector with one amplitude for each of {size} levels, or up to {size} such columns; "
+            f"got {array.shape}."
+        )
+    columns = array.astype(np.complex128)
+    check_finite(columns, "The isometry")
+    deviation = unitarity_defect(columns)
+    if not deviation <= TYPED:
+        raise TAQRError(f"The columns are not orthonormal: V†V differs from 1 by {deviation:.3g}.")
+    if deviation > PRINTED:
+        warn(f"The columns are orthonormal only to {deviation:.2g}, as if rounded. Using the nearest isometry.")
+    return (columns, atol) if deviation <= EXACT else nearest_unitary(columns, atol)
 
 
 def confine_to_groups(matrix: Matrix, graph: TransitionGraph, tol: float, subject: object = "The gate") -> Matrix:

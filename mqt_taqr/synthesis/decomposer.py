@@ -18,7 +18,7 @@ from .result import Decomposition, finish
 from .solving.playable import solve
 from .solving.spare import solve_on_levels
 
-_OPTION_NAMES = (*(field.name for field in fields(Options) if field.name != "entangler"), "levels")
+_OPTION_NAMES = (*(field.name for field in fields(Options)), "levels")
 
 
 def decompose_on(

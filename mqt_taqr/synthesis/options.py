@@ -25,7 +25,6 @@ class Options:
     atol: float = DEFAULT_ATOL
     relabel: bool = False
     width: int | None = None
-    entangler: str | None = None
     pi_time: EdgeValue = None
     basis: str = "r+z"
     infidelity: float = 0.0
@@ -39,8 +38,6 @@ class Options:
             raise unknown("basis", self.basis, BASES)
         if not is_finite_number(self.infidelity) or not 0 <= self.infidelity < 1:
             raise TAQRError(f"infidelity must be a number from 0 up to, but not including, 1; got {self.infidelity!r}.")
-        if self.infidelity > 0 and self.entangler is not None:
-            raise TAQRError("infidelity is a budget for each one-qudit gate, and cannot be combined with entangler.")
         check_atol(self.atol)
         check_flag(self.relabel, "relabel")
         if self.width is not None and not (is_integer(self.width) and self.width >= 1):

@@ -226,7 +226,7 @@ def test_disconnected_graphs(entangler):
 @pytest.mark.parametrize(
     ("make", "message"),
     [
-        (lambda: custom(taqr.gates.haar(8), 2, 2, 2), r"Gate 0 \(CUm.* on qudits 0, 1, 2 .*dense on 3 qudits"),
+        (lambda: custom(taqr.gates.haar(343), 7, 7, 7), r"Gate 0 \(CUm.* on qudits 0, 1, 2 .*limit is 256"),
         (lambda: custom(taqr.gates.haar(289), 17, 17), "Gate 0 .*289 amplitudes.*limit is 256"),
         (lambda: custom(np.eye(1089), 33, 33), "Gate 0 .*1,089 amplitudes.*1024"),
         (lambda: custom(np.ones((4, 4)), 2, 2), "Gate 0 .*not unitary"),

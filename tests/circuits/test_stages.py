@@ -8,6 +8,7 @@ import pytest
 from mqt_taqr.circuits.circuit import Circuit, Operation, Source
 from mqt_taqr.circuits.job import Job, Qudit
 from mqt_taqr.circuits.native_gate import NativeGate
+from mqt_taqr.circuits.natives import native_entangler
 from mqt_taqr.circuits.natives.cex import CEx
 from mqt_taqr.circuits.natives.ms import MS
 from mqt_taqr.circuits.simulation import simulate
@@ -29,7 +30,7 @@ MAPPINGS = [(2, 0, 1), (1, 0), (0, 1, 2)]
 
 def job(entangler="cex"):
     qudits = {index: Qudit(read_graph(star(d), None), MAPPINGS[index]) for index, d in enumerate(SIZES)}
-    return Job(qudits, Options(entangler=entangler), merge=True)
+    return Job(SIZES, qudits, Options(), native_entangler(entangler), merge=True)
 
 
 def circuit_of(*operations):
@@ -44,7 +45,7 @@ def matrix_of(circuit):
         if isinstance(gate, Solution):
             gate = rebuild(gate.pulses, gate.phases)
         elif isinstance(gate, CEx):
-            gate = exchange_matrix(sizes, *gate.parameters)
+            gate = exchange_matrix(sizes, *gate.instruction[1])
         elif isinstance(gate, MS):
             gate = ms_matrix(sizes, gate.theta, gate.levels)
         view = np.moveaxis(total, operation.involved, range(len(operation.involved)))

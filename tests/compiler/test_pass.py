@@ -205,7 +205,7 @@ def test_errors_name_the_qudit(backend, gate, message):
 
 @pytest.mark.parametrize(
     ("arguments", "message"),
-    [((line(3),), "one graph for each"), (([line(3)], []), "one mapping"), (([line(3)], [[0, 1]]), "has 2 levels")],
+    [((line(3),), "one graph for each"), (([line(3)], []), "one mapping"), (([line(3)], [[]]), "is empty")],
 )
 def test_bad_fake_backend(arguments, message):
     with pytest.raises(taqr.TAQRError, match=message):

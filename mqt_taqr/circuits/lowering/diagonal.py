@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator, Sequence
+from functools import lru_cache
 
 import numpy as np
 
@@ -24,20 +26,13 @@ class DiagonalGate:
     def __init__(
         self, form: DiagonalForm, graphs: Sequence[TransitionGraph], entangler: NativeEntangler, tol: float
     ) -> None:
-        self._ways: list[tuple[DiagonalPlan, tuple[int, int], DiagonalForm]] = []
-        for roles, oriented in (((0, 1), form), ((1, 0), form.exchanged())):
-            tables: list[np.ndarray] = []
-            for table in balanced_tables(oriented.table, tol):
-                if len(tables) < _MAX_TABLES and not any(is_zero(table - seen, tol).all() for seen in tables):
-                    tables.append(table)
-                    plans = entangler.diagonal_plans(table, [graphs[qudit] for qudit in roles], tol)
-                    self._ways += [(plan, roles, oriented) for plan in plans]
-        self._ways.sort(key=lambda way: way[0].entanglers)
+        self._forms = {(0, 1): form, (1, 0): form.exchanged()}
+        self._ways = _ways(form.table.astype(float).tobytes(), tuple(graphs), entangler, tol)
 
     @property
-    def entanglers(self) -> int:
-        """The fewest entanglers of any way."""
-        return self._ways[0][0].entanglers
+    def entanglers(self) -> float:
+        """The fewest entanglers of any way, or infinity if this entangler has none."""
+        return self._ways[0][0].entanglers if self._ways else math.inf
 
     def ways(self) -> Iterator[list[Operation]]:
         """Yield the ways, those with the fewest entanglers first.
@@ -46,7 +41,8 @@ class DiagonalGate:
             TAQRError: If there is none, because levels are not connected.
         """
         errors = []
-        for plan, roles, form in self._ways:
+        for plan, roles in self._ways:
+            form = self._forms[roles]
             try:
                 operations, played = plan.build()
             except TAQRError as error:
@@ -61,3 +57,27 @@ class DiagonalGate:
             yield renumbered(joined([*before, *operations, *after]), roles)
         if len(errors) == len(self._ways):
             raise errors[0]
+
+
+@lru_cache(maxsize=1024)
+def _ways(
+    entries: bytes, graphs: tuple[TransitionGraph, ...], entangler: NativeEntangler, tol: float
+) -> list[tuple[DiagonalPlan, tuple[int, int]]]:
+    """Return the plans for a table, each with the qudits of its rows and its columns, the shortest first."""
+    given = np.frombuffer(entries).reshape(graphs[0].size, -1)
+    if is_zero(given - given[:, :1] - given[0] + given[0, 0], tol).all():
+        return [(DiagonalPlan(0, lambda: ([], np.zeros_like(given))), (0, 1))]
+    ways = []
+    for roles, oriented in (((0, 1), given), ((1, 0), given.T)):
+        tables: list[np.ndarray] = []
+        for table in balanced_tables(oriented, tol):
+            if len(tables) < _MAX_TABLES and not any(is_zero(table - seen, tol).all() for seen in tables):
+                tables.append(table)
+                plans = entangler.on(roles).diagonal_plans(table, [graphs[qudit] for qudit in roles], tol)
+                ways += [(plan, roles) for plan in plans]
+    return sorted(ways, key=lambda way: way[0].entanglers)
+
+
+def forget_tables() -> None:
+    """Empty the cache of plans."""
+    _ways.cache_clear()

@@ -31,6 +31,22 @@ class NativeEntangler(ABC):
     """The one kind of entangling gate that a machine plays. It is a frozen value, and works on the qudits 0 and 1."""
 
     gate_type: ClassVar[type[NativeGate]]
+    shrinks: ClassVar[bool] = True
+    """Whether its gates do on the lowest levels of a qudit what they would do on a smaller one."""
+    has_constructions: ClassVar[bool] = True
+    """Whether it can play every diagonal gate without a fit."""
+
+    def on(self, qudits: Sequence[int]) -> NativeEntangler:
+        """Return the entangler as these qudits have it, which are numbered anew from 0."""
+        return self
+
+    def most_parameters(self, size: int) -> int:
+        """Return a bound on the parameters that one gate adds to a circuit, on qudits of up to this size."""
+        return 8 * size
+
+    def driven_levels(self, size: int) -> Sequence[int]:
+        """Return the physical levels that it cannot do without. It knows them as the levels 0, 1 and so on."""
+        return ()
 
     def is_forbidden(self, gate: NativeGate, graphs: Sequence[TransitionGraph]) -> bool:
         """Return whether a gate of its type needs a transition that the device lacks."""
@@ -49,8 +65,8 @@ class NativeEntangler(ABC):
         """Yield ways to play a balanced table, whose rows are the levels of qudit 0."""
 
     @abstractmethod
-    def gate_for_fits(self, graphs: Sequence[TransitionGraph]) -> NativeGate:
-        """Return the gate that a fit puts between general one-qudit gates."""
+    def gate_for_fits(self, graphs: Sequence[TransitionGraph]) -> NativeGate | None:
+        """Return the gate that a fit puts between general one-qudit gates, if there is one in this direction."""
 
     def generator(self, sizes: Sequence[int]) -> Matrix | None:
         """Return H if a fit may use exp(-iθH) with any θ in place of that gate."""

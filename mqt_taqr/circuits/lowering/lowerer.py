@@ -4,21 +4,25 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
 from ...errors import TAQRError
 from ...graphs.graph import TransitionGraph
 from ...synthesis.options import Options
-from ..circuit import Operation, count_entanglers, local, renumbered
-from ..native_gate import NativeGate
+from ..circuit import Operation, local, renumbered
+from ..native_gate import FewLevelGate, NativeGate
 from ..precision import local_tolerance, structure_tolerance
-from .embedding import converted
+from .constructions import Graphs
+from .diagonal import forget_tables
 from .entangler import NativeEntangler
+from .fits.fitting import Effort, Fit, FitTask
+from .fits.history import FitHistory
+from .frames import Isometry, converted
 from .pulses import confined, deferred
-from .two_qudits import Graphs, Lowering, exceeds_general_count
+from .two_qudits import Lowered, Lowering
 
 MAX_AMPLITUDES = 1024
 
@@ -29,47 +33,82 @@ def check_size(amplitudes: int, subject: object) -> None:
         raise TAQRError(f"{subject} has {amplitudes:,} amplitudes; the limit for lowering is {MAX_AMPLITUDES}.")
 
 
-@dataclass(frozen=True, eq=False)
-class Known:
-    """A lowering that needs no work. It answers as `Lowering` does."""
+class _Request(NamedTuple):
+    """All that the lowering of a gate depends on, in a form that can be a key."""
 
-    operations: list[Operation]
-
-    @property
-    def estimate(self) -> float:
-        """Its entanglers."""
-        return count_entanglers(self.operations)
-
-    constructed = least = estimate
+    entries: bytes
+    supports: tuple[bytes | None, ...]
+    graphs: Graphs
+    entangler: NativeEntangler
+    tol: float
+    effort: Effort
 
 
 class Lowerer:
-    """Lowers gates on pairs of a circuit's qudits."""
+    """Lowers gates on pairs of a circuit's qudits.
 
-    def __init__(self, graphs: Mapping[int, TransitionGraph], entangler: NativeEntangler) -> None:
-        self._graphs, self._entangler = graphs, entangler
+    What depends on the gate alone is shared between circuits. A fit that starts from an earlier one is not, so that a
+    result never depends on what was compiled before its circuit.
+    """
+
+    def __init__(self, graphs: Mapping[int, TransitionGraph], entangler: NativeEntangler, *, search: bool) -> None:
+        self._graphs, self._entangler, self._search = graphs, entangler, search
         self._sizes = {qudit: graph.size for qudit, graph in graphs.items()}
-        # The shared cache is small, and must not drop a fit between two stages of one circuit.
-        self._kept: dict[tuple[bytes, Graphs, float], Lowering] = {}
+        self._history = FitHistory()
+        self._fits: dict[tuple[object, ...], Fit | None] = {}
+        # The shared cache is small, and must not drop a gate between two stages of one circuit.
+        self._kept: dict[_Request, Lowering] = {}
+        self._results: dict[Lowering | Lowered, Lowered] = {}
 
-    def lowering(self, operation: Operation, *, keep: bool = True) -> Lowering | Known:
+    def lowering(self, operation: Operation, *, keep: bool = True) -> Lowering | Lowered:
         """Return the lowering of a gate, on the qudits 0 and 1 in the order of `operation.involved`."""
-        graphs = tuple(self._graphs[qudit] for qudit in operation.involved)
-        if isinstance(operation.gate, self._entangler.gate_type):
-            return _in_place(operation.gate, graphs, self._entangler, operation.tol)
-        amplitudes = math.prod(graph.size for graph in graphs)
+        gate, involved = operation.gate, operation.involved
+        graphs, entangler = tuple(self._graphs[qudit] for qudit in involved), self._entangler.on(involved)
+        amplitudes = graphs[0].size * graphs[1].size
         tol = structure_tolerance(operation.tol, min(amplitudes, MAX_AMPLITUDES))
-        if isinstance(operation.gate, NativeGate) and amplitudes > MAX_AMPLITUDES:
-            return _converted(operation.gate, graphs, self._entangler, tol)
-        key = operation.tensor(self._sizes).tobytes(), graphs, tol
-        lowering = self._kept.get(key) or _shared(*key, self._entangler)
-        if keep:
-            self._kept[key] = lowering
-        return lowering
+        is_known = amplitudes <= MAX_AMPLITUDES and any(support is not None for support in operation.supports)
+        own = _in_place(gate, graphs, entangler, operation.tol) if isinstance(gate, entangler.gate_type) else None
+        if own and (amplitudes > MAX_AMPLITUDES or not (is_known or operation.budget)):
+            return own
+        if isinstance(gate, FewLevelGate) and amplitudes > MAX_AMPLITUDES:
+            return _converted(gate, graphs, entangler, tol)
 
-    def exceeds_any_gate(self, entanglers: float, qudits: Sequence[int]) -> bool:
-        """Return whether a gate without structure on these qudits takes fewer entanglers."""
-        return exceeds_general_count(entanglers, tuple(self._graphs[qudit] for qudit in qudits), self._entangler)
+        check_size(amplitudes, "It")
+        supports = tuple(None if s is None else s.tobytes() for s in operation.supports) if is_known else ()
+        effort = Effort(self._search, operation.budget)
+        request = _Request(operation.tensor(self._sizes).tobytes(), supports, graphs, entangler, tol, effort)
+        lowering = self._kept.get(request) or _shared(request)
+        if keep:
+            self._kept[request] = lowering
+        return own if own and self._entangles(lowering) else lowering
+
+    def _entangles(self, lowering: Lowering) -> bool:
+        return lowering.simplest > 0 and not (lowering.least == 0 and self._result(lowering).entanglers == 0)
+
+    def lowered(self, operation: Operation) -> Lowered:
+        """Return a gate as native entanglers and one-qudit gates, on the qudits 0 and 1.
+
+        Raises:
+            TAQRError: If it is too large, or needs levels that are not connected.
+        """
+        return self._result(self.lowering(operation))
+
+    def _result(self, lowering: Lowering | Lowered) -> Lowered:
+        if lowering not in self._results:
+            self._results[lowering] = lowering.result(self._history)
+        return self._results[lowering]
+
+    def fitted(self, task: FitTask, isometry: Isometry, most: float) -> list[Operation] | None:
+        """Return a gate on any number of qudits in at most `most` entanglers, or None if no fit is found."""
+        if most < task.least_by_counting:
+            return None
+        key = task.layouts, task.target.tobytes(), task.effort, most
+        if key not in self._fits:
+            self._fits[key] = self._history.continued(task, most) or task.run(most)
+            if fit := self._fits[key]:
+                self._history.add(task, fit)
+        fit = self._fits[key]
+        return None if fit is None else isometry.on_real_levels(fit.template.operations(fit.point))
 
     def with_pulses(self, pieces: Sequence[Operation], method: str) -> Sequence[Operation]:
         """Return the pieces of one gate as native entanglers, and one-qudit gates that do no more than those need.
@@ -83,7 +122,7 @@ class Lowerer:
             return pieces
         parts = tuple(
             (
-                _one_qudit(piece.matrix.tobytes()) if piece.is_local else self.lowering(piece),
+                _one_qudit(piece.matrix.tobytes()) if piece.is_local else self.lowered(piece),
                 tuple(map(qudits.index, piece.involved)),
             )
             for piece in pieces
@@ -97,35 +136,42 @@ def forget_lowerings() -> None:
     """Empty the caches, so that a timing measures the work."""
     _shared.cache_clear()
     _with_pulses.cache_clear()
+    forget_tables()
 
 
 @lru_cache(maxsize=256)
-def _shared(entries: bytes, graphs: Graphs, tol: float, entangler: NativeEntangler) -> Lowering:
-    tensor = np.frombuffer(entries, np.complex128).reshape([graph.size for graph in graphs] * 2)
-    return Lowering(tensor, graphs, entangler, tol)
+def _shared(request: _Request) -> Lowering:
+    sizes = [graph.size for graph in request.graphs]
+    supports = tuple(
+        None if entries is None else np.frombuffer(entries, np.complex128).reshape(size, -1)
+        for entries, size in zip(request.supports, sizes, strict=False)
+    )
+    matrix = np.frombuffer(request.entries, np.complex128).reshape(math.prod(sizes), -1)
+    gate = Operation((0, 1), matrix, tol=request.tol, supports=supports)
+    return Lowering(gate, request.graphs, request.entangler, request.effort)
 
 
 @lru_cache(maxsize=1024)
-def _in_place(gate: NativeGate, graphs: Graphs, entangler: NativeEntangler, tol: float) -> Known:
-    return Known(entangler.in_place(gate, graphs, tol))
+def _in_place(gate: NativeGate, graphs: Graphs, entangler: NativeEntangler, tol: float) -> Lowered:
+    return Lowered(entangler.in_place(gate, graphs, tol))
 
 
 @lru_cache(maxsize=256)
-def _converted(gate: NativeGate, graphs: Graphs, entangler: NativeEntangler, tol: float) -> Known:
-    return Known(converted(gate, graphs, entangler, tol))
+def _converted(gate: FewLevelGate, graphs: Graphs, entangler: NativeEntangler, tol: float) -> Lowered:
+    return Lowered(converted(gate, graphs, entangler, tol))
 
 
 @lru_cache(maxsize=256)
-def _one_qudit(entries: bytes) -> Known:
+def _one_qudit(entries: bytes) -> Lowered:
     matrix = np.frombuffer(entries, np.complex128)
-    return Known([local(0, matrix.reshape(math.isqrt(len(matrix)), -1))])
+    return Lowered([local(0, matrix.reshape(math.isqrt(len(matrix)), -1))])
 
 
 @lru_cache(maxsize=256)
 def _with_pulses(
-    parts: tuple[tuple[Lowering | Known, tuple[int, ...]], ...], graphs: Graphs, options: Options
+    parts: tuple[tuple[Lowered, tuple[int, ...]], ...], graphs: Graphs, options: Options
 ) -> list[Operation]:
-    operations = [step for lowering, qudits in parts for step in renumbered(lowering.operations, qudits)]
+    operations = [step for lowered, qudits in parts for step in renumbered(lowered.operations, qudits)]
     if options.method in ("static", "square"):  # These play whole gates, in their one order of transitions.
         return confined(operations, graphs, options.atol)
     return deferred(operations, graphs, options).operations

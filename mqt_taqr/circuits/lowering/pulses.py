@@ -39,7 +39,7 @@ def deferred(operations: Sequence[Operation], graphs: Sequence[TransitionGraph],
     """
     footprints = Footprints([graph.size for graph in graphs])
     runs, entanglers = runs_between(confined(operations, graphs, options.atol), len(graphs), footprints.of)
-    plans = [plan_runs(qudit_runs, graph, options, None) for qudit_runs, graph in zip(runs, graphs, strict=True)]
+    plans = [plan_runs(qudit_runs, graph, options) for qudit_runs, graph in zip(runs, graphs, strict=True)]
     next_runs = [iter(plan) for plan in plans]
 
     def next_gates(qudit: int) -> list[Operation]:

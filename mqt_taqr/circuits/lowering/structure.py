@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from functools import lru_cache
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,6 +13,7 @@ from scipy.linalg import expm, qr, schur
 
 from ...graphs.connectivity import levels_in, linked_groups
 from ...synthesis.checks import Matrix
+from ..circuit import Operation
 
 # A random probe can be unlucky, and give two different levels almost the same singular value.
 _PROBES = 4
@@ -28,9 +29,19 @@ class DiagonalForm(NamedTuple):
     table: NDArray[np.float64]
     after: Sequence[Matrix]
 
+    @classmethod
+    def of(cls, table: NDArray[np.float64]) -> DiagonalForm:
+        """Return the form of a diagonal gate."""
+        identities = [np.eye(size, dtype=np.complex128) for size in table.shape]
+        return cls(identities, table, identities)
+
     def exchanged(self) -> DiagonalForm:
         """Return the form with the two qudits in each other's place."""
         return DiagonalForm(self.before[::-1], self.table.T, self.after[::-1])
+
+
+Factor: TypeAlias = Operation | DiagonalForm
+"""A one-qudit gate, the same with one control, or a gate in diagonal form."""
 
 
 def product_factors(blocks: Matrix, tol: float) -> tuple[Matrix, Matrix] | None:
@@ -47,14 +58,20 @@ def product_factors(blocks: Matrix, tol: float) -> tuple[Matrix, Matrix] | None:
 
 
 def partial_traces(tensor: Matrix, axis: int) -> Matrix:
-    """Return what a two-qudit gate does to one qudit, as (2, d, d): the other is traced out against random matrices.
+    """Return what a gate does to one qudit, as (2, d, d): the others are traced out against random matrices.
 
     With U = Σ A_k⊗B_k, these are two random combinations of the A_k. So with certainty, but for a set of measure zero,
     whatever commutes with them commutes with every A_k.
     """
-    size, other_size = tensor.shape[axis], tensor.shape[1 - axis]
-    by_other = tensor.transpose(1 - axis, 3 - axis, axis, 2 + axis).reshape(other_size**2, size**2)
-    return (_random_probes(other_size) @ by_other).reshape(2, size, size)
+    blocks = _blocks(tensor, axis)
+    return (_random_probes(math.isqrt(blocks.shape[2])) @ blocks.transpose(0, 2, 1)).swapaxes(0, 1)
+
+
+def _blocks(tensor: Matrix, axis: int) -> Matrix:
+    """Return ⟨a|U|b⟩ for the levels of one qudit, each as a flattened operator on the others."""
+    size, count = tensor.shape[axis], tensor.ndim // 2
+    others = [other for other in range(2 * count) if other % count != axis]
+    return tensor.transpose(axis, count + axis, *others).reshape(size, size, -1)
 
 
 @lru_cache(maxsize=64)
@@ -64,7 +81,7 @@ def _random_probes(size: int) -> Matrix:
 
 def _may_be_diagonal(tensor: Matrix, tol: float) -> bool:
     """Return False for most gates without a diagonal form, quickly: with A·Λ₁·C and A·Λ₂·C, M₁·M₂† is normal."""
-    for axis in range(2):
+    for axis in range(tensor.ndim // 2):
         first, second = partial_traces(tensor, axis)
         ratio = first @ second.conj().T
         if np.abs(ratio @ ratio.conj().T - ratio.conj().T @ ratio).max() > 100 * len(first) * max(tol, _ROUNDING):
@@ -73,24 +90,24 @@ def _may_be_diagonal(tensor: Matrix, tol: float) -> bool:
 
 
 def diagonal_form(tensor: Matrix, tol: float) -> DiagonalForm | None:
-    """Return the diagonal form of a gate with the axes (output 0, output 1, input 0, input 1), if it has one.
+    """Return the diagonal form of a gate with an output axis for each qudit and then an input axis, if it has one.
 
-    If U = (A⊗B)·D·(C⊗E), then tracing qudit 1 out against any matrix leaves A·Λ·C with a diagonal Λ. For a random
-    matrix, two levels get the same |Λ| only if D treats them alike, so a singular value decomposition finds A and C.
+    If U = (A⊗B)·D·(C⊗E), then tracing the other qudits out against any matrix leaves A·Λ·C with a diagonal Λ. For a
+    random one, two levels get the same |Λ| only if D treats them alike, so the singular vectors are A and C.
     """
     if not _may_be_diagonal(tensor, tol):
         return None
-    sizes = tensor.shape[:2]
+    sizes = tensor.shape[: tensor.ndim // 2]
     rng = np.random.default_rng(0)
     best, least_error = None, max(tol, _ROUNDING)
     for _ in range(_PROBES):
-        probes = [rng.normal(size=(size, 2 * size)).view(np.complex128) / size for size in sizes]
-        after_0, before_0 = _singular_bases(np.einsum("abcd,bd->ac", tensor, probes[1]), tol)
-        after_1, before_1 = _singular_bases(np.einsum("abcd,ac->bd", tensor, probes[0]), tol)
-        before, after = [before_0, before_1], [after_0, after_1]
+        rests = [math.prod(sizes) // size for size in reversed(sizes)]
+        probes = [rng.normal(size=2 * rest * rest).view(np.complex128) / rest for rest in rests][::-1]
+        bases = [_singular_bases(_blocks(tensor, axis) @ probe, tol) for axis, probe in enumerate(probes)]
+        before, after = [pair[1] for pair in bases], [pair[0] for pair in bases]
         for _ in range(_REFINEMENTS):
             inner = _between(tensor, before, after)
-            diagonal = np.einsum("jkjk->jk", inner)
+            diagonal = inner.reshape(math.prod(sizes), -1).diagonal().reshape(sizes)
             error = float(np.abs(inner - np.diag(diagonal.ravel()).reshape(inner.shape)).max())
             if error <= least_error:
                 best, least_error = DiagonalForm(before, np.angle(diagonal), after), error
@@ -104,7 +121,7 @@ def diagonal_form(tensor: Matrix, tol: float) -> DiagonalForm | None:
 
 def _between(tensor: Matrix, before: Sequence[Matrix], after: Sequence[Matrix]) -> Matrix:
     """Return the gate without the one-qudit gates before and after it."""
-    for basis in (after[0].conj(), after[1].conj(), before[0].conj().T, before[1].conj().T):
+    for basis in [*(matrix.conj() for matrix in after), *(matrix.conj().T for matrix in before)]:
         tensor = (tensor.reshape(len(basis), -1).T @ basis).reshape(
             *tensor.shape[1:], -1
         )  # Each axis goes to the back.
@@ -120,8 +137,9 @@ def _refined(
     So each two levels j and i pose a problem of least squares over k, in two unknowns.
     """
     better_before, better_after = [], []
-    for axis, tensor in enumerate((inner, inner.transpose(1, 0, 3, 2))):
-        entries = np.einsum("jkik->jik", tensor)
+    for axis in range(len(before)):
+        blocks = _blocks(inner, axis)
+        entries = blocks[..., :: math.isqrt(blocks.shape[2]) + 1]  # (j, i, k)
         phases = np.einsum("jjk->jk", entries).conj()
         for_a, for_c = np.einsum("ik,jik->ji", phases, entries), np.einsum("jk,jik->ji", phases, entries)
         overlap = phases.conj() @ phases.T

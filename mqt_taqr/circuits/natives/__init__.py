@@ -4,12 +4,13 @@ from __future__ import annotations
 
 from ...errors import TAQRError
 from ..lowering.entangler import NativeEntangler
-from .cex import CExEntangler
-from .ms import MSEntangler
+from ..native_gate import FewLevelGate
+from .cex import CEx, CExEntangler
+from .ms import MS, MSEntangler
 
 _ENTANGLERS: dict[str, NativeEntangler] = {"cex": CExEntangler(), "ms": MSEntangler()}
-NATIVE_GATES = {entangler.gate_type.instruction: entangler.gate_type for entangler in _ENTANGLERS.values()}
-"""The type of native gate for each instruction that has one."""
+FEW_LEVEL_GATES: dict[str, type[FewLevelGate]] = {"CEx": CEx, "MS": MS}
+"""The instructions that are read without a matrix."""
 
 
 def native_entangler(name: object) -> NativeEntangler | None:

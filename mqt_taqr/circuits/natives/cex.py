@@ -24,14 +24,14 @@ from ..lowering.entangler import DiagonalPlan, NativeEntangler
 from ..lowering.level_moves import LevelMover
 from ..lowering.one_qudit import HADAMARD, cheapest_levels, on_levels
 from ..lowering.phase_tables import PairRotation, Phases, commonest, is_zero, rotations_along, split_columns, star_links
-from ..native_gate import NativeGate
+from ..native_gate import FewLevelGate, NativeGate
 
 
 @dataclass(frozen=True, slots=True)
-class CEx(NativeGate):
+class CEx(FewLevelGate):
     """R(π, φ) on the levels `lev_a` < `lev_b` of the second qudit, if the first is in `control_level`."""
 
-    instruction, names_levels, is_symmetric = "CEx", True, False
+    names_levels = True
 
     control_level: int
     lev_a: int
@@ -45,8 +45,8 @@ class CEx(NativeGate):
         return cls(control_level, a, b, phi % tau) if a < b else cls(control_level, b, a, -phi % tau)
 
     @property
-    def parameters(self) -> list[Any]:
-        return [self.lev_a, self.lev_b, self.control_level, self.phi]
+    def instruction(self) -> tuple[str, list[Any]]:
+        return "CEx", [self.lev_a, self.lev_b, self.control_level, self.phi]
 
     @property
     def touched(self) -> tuple[tuple[int, ...], tuple[int, ...]]:
@@ -72,9 +72,10 @@ class CExEntangler(NativeEntangler):
     gate_type = CEx
 
     def is_forbidden(self, gate: NativeGate, graphs: Sequence[TransitionGraph]) -> bool:
-        return gate.touched[1] not in graphs[1].costs
+        return isinstance(gate, CEx) and gate.touched[1] not in graphs[1].costs
 
     def in_place(self, gate: NativeGate, graphs: Sequence[TransitionGraph], tol: float) -> list[Operation]:
+        assert isinstance(gate, CEx)
         if not self.is_forbidden(gate, graphs):
             return [Operation((0, 1), gate)]
         mover = LevelMover(graphs[1])

@@ -31,7 +31,7 @@ from ..lowering.phase_tables import (
     split_columns,
     star_links,
 )
-from ..native_gate import NativeGate
+from ..native_gate import FewLevelGate, NativeGate
 
 # The MS gates of `_echo`.
 _ECHO_LENGTH = 4
@@ -44,10 +44,10 @@ _FLIP = np.array([[0, 1, 0], [1, 0, 0], [0, 0, 0]], np.complex128)
 
 
 @dataclass(frozen=True, slots=True)
-class MS(NativeGate):
+class MS(FewLevelGate):
     """exp(-iθ/4 (X⊗1 + 1⊗X)²), where X swaps two levels of its qudit and is zero elsewhere."""
 
-    instruction, names_levels, is_symmetric = "MS", False, True
+    is_symmetric = True
 
     theta: float
     levels: tuple[_Pair, _Pair] = (_DRIVEN, _DRIVEN)
@@ -58,8 +58,12 @@ class MS(NativeGate):
         return cls(float(parameters[0]))
 
     @property
-    def parameters(self) -> list[Any]:
-        return [self.theta]
+    def instruction(self) -> tuple[str, list[Any]] | None:
+        return ("MS", [self.theta]) if self.levels == (_DRIVEN, _DRIVEN) else None
+
+    @property
+    def angle(self) -> float:
+        return self.theta
 
     @property
     def touched(self) -> tuple[tuple[int, ...], tuple[int, ...]]:
@@ -85,7 +89,11 @@ class MSEntangler(NativeEntangler):
 
     gate_type = MS
 
+    def driven_levels(self, size: int) -> Sequence[int]:
+        return _DRIVEN[:size]
+
     def doubt(self, gate: NativeGate, graph: TransitionGraph, axis: int) -> str | None:
+        assert isinstance(gate, MS)
         if gate.touched[axis] in graph.costs:
             return None
         a, b = gate.touched[axis]
@@ -133,15 +141,24 @@ class MSEntangler(NativeEntangler):
 
 
 def _xx_rotation(theta: float, sizes: Sequence[int]) -> list[Operation]:
-    """Return exp(-iθ/2 X⊗X), for any θ, as an MS gate between phase gates. Negating a level 1 negates θ."""
-    theta = remainder(theta, 2 * tau)
+    """Return exp(-iθ/2 X⊗X), for any θ, as an MS gate of the least angle between one-qudit gates.
+
+    Negating a level 1 negates θ. With a qubit, the angle 2π is a one-qudit gate, and with two qubits so is π.
+    """
+    period = 2 * tau / 2 ** list(sizes).count(2)
+    turns, theta = round(theta / period), remainder(theta, period)
+    whole = [np.eye(2, dtype=np.complex128)] * 2
+    if period == pi:
+        whole = [np.linalg.matrix_power(factor * _FLIP[:2, :2], turns % 4) for factor in (-1j, 1)]
+    elif period == tau:
+        whole[1 - sizes.index(2)] = (-1) ** turns * whole[0]
     sign = np.diag([1.0, copysign(1.0, theta)]).astype(np.complex128)
     undo_projector = np.exp(0.25j * abs(theta))
     return [
         local(0, on_levels(sizes[0], _DRIVEN, sign)),
         Operation((0, 1), MS(abs(theta))),
-        local(0, on_levels(sizes[0], _DRIVEN, undo_projector * sign)),
-        local(1, on_levels(sizes[1], _DRIVEN, undo_projector * np.eye(2))),
+        local(0, on_levels(sizes[0], _DRIVEN, undo_projector * whole[0] @ sign)),
+        local(1, on_levels(sizes[1], _DRIVEN, undo_projector * whole[1])),
     ]
 
 

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Sequence
 from itertools import groupby
 
 from ...errors import TAQRError
 from ..circuit import Circuit, Operation
 from ..job import Job
-from ..lowering.entangler import warn_of_doubts
+from ..progress import tracked
+from ..supports import Support
 
 
 def lower_to_natives(circuit: Circuit, job: Job) -> Circuit:
@@ -17,17 +18,32 @@ def lower_to_natives(circuit: Circuit, job: Job) -> Circuit:
     Raises:
         TAQRError: If a gate is too large, or needs levels that are not connected.
     """
+    # The pieces of one gate stay together, so that even a pass that plays gate by gate defers among them.
+    gates = [list(pieces) for _, pieces in groupby(circuit.operations, lambda operation: operation.source)]
+    operations: list[Operation] = []
+    for pieces in tracked(gates, "Lowering", shown=job.progress):
+        try:
+            operations += _with_supports(job.lowerer.with_pulses(pieces, job.options.method), pieces)
+        except TAQRError as error:
+            raise TAQRError(f"{pieces[0].name} cannot be lowered. {error}") from None
+    return circuit.with_operations(operations)
 
-    def lowered() -> Iterator[Operation]:
-        # The pieces of one gate stay together, so that even a pass that plays gate by gate defers among them.
-        for _, alike in groupby(circuit.operations, lambda operation: operation.source):
-            pieces = list(alike)
-            try:
-                yield from job.lowerer.with_pulses(pieces, job.options.method)
-            except TAQRError as error:
-                raise TAQRError(f"{pieces[0].name} cannot be lowered. {error}") from None
 
-    result = circuit.with_operations(lowered())
-    assert job.entangler is not None
-    warn_of_doubts(result.operations, job.graphs, job.entangler)
+def least_entanglers(circuit: Circuit, job: Job) -> float:
+    """Return a number of entanglers that lowering a circuit will not fall below."""
+    return sum(job.lowerer.lowering(operation).least for operation in circuit.operations if not operation.is_local)
+
+
+def _with_supports(lowered: Sequence[Operation], pieces: Sequence[Operation]) -> Sequence[Operation]:
+    """Return lowered operations with the supports of their pieces on the first one of each qudit."""
+    if lowered is pieces or not any(piece.supports for piece in pieces):
+        return lowered
+    first: dict[int, Support] = {}
+    for piece in reversed(pieces):
+        first.update(zip(piece.involved, piece.supports or [None] * len(piece.involved), strict=True))
+    result = list(lowered)
+    for place, operation in enumerate(result):
+        if not first:
+            break
+        result[place] = operation._replace(supports=tuple(first.pop(qudit, None) for qudit in operation.qudits))
     return result

@@ -11,18 +11,21 @@ import math
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import islice
+from typing import NamedTuple
 
 import numpy as np
 
 from ...errors import TAQRError
 from ...synthesis.checks import Matrix
-from ..circuit import Circuit, Operation, Source, count_entanglers
+from ..circuit import Circuit, Operation, Source, renumbered
 from ..job import Job
 from ..lowering.lowerer import Lowerer
-from ..lowering.structure import partial_traces, product_factors
+from ..lowering.structure import partial_traces
 from ..lowering.two_qudits import MAX_UNSTRUCTURED_AMPLITUDES
 from ..native_gate import NativeGate
-from ..precision import structure_tolerance
+from ..precision import FINEST
+from ..progress import tracked
+from ..supports import Support, tidied
 
 # How many entanglers a gate may move past on each qudit, which keeps the time linear in the circuit.
 _REACH = 64
@@ -37,7 +40,13 @@ def merge_entanglers(circuit: Circuit, job: Job) -> Circuit:
     for structured in (True, False):
         for backwards in (False, True):
             steps = _Sweep(circuit.sizes, job.lowerer, structured=structured, backwards=backwards).run(steps)
-    return circuit.with_operations(operation for step in steps for operation in _settled(step, job.lowerer))
+    settled = [gate for step in tracked(steps, "Merging", shown=job.progress) for gate in _settled(step, job.lowerer)]
+    # Gates have moved past one-qudit gates, whose supports therefore hold only at the end of the circuit.
+    last = {qudit: place for place, gate in enumerate(settled) for qudit in gate.involved}
+    return circuit.with_operations(
+        gate._replace(supports=()) if gate.supports and gate.is_local and last[gate.qudits[0]] > place else gate
+        for place, gate in enumerate(settled)
+    )
 
 
 @dataclass(eq=False, slots=True)
@@ -57,6 +66,15 @@ class _Block:
     matrix: Matrix | None
     entanglers: float
     parts: Sequence[_Block | Operation] = ()
+
+    def support(self, qudit: int) -> Support:
+        """Return the states that one of its qudits can be in before it."""
+        supports = self.operation.supports
+        return supports[self.operation.involved.index(qudit)] if supports else None
+
+    def projectors(self, qudit: int) -> list[Matrix]:
+        """Return the projector on that support. A gate that moves past the block must commute with it too."""
+        return [] if (states := self.support(qudit)) is None else [states @ states.conj().T]
 
 
 def _step_for(operation: Operation, sizes: Sequence[int], lowerer: Lowerer) -> _Block | Operation:
@@ -90,11 +108,21 @@ class _Place:
     instead: Sequence[Operation] = ()
 
 
+class _Link(NamedTuple):
+    """An earlier block on a pair, the one-qudit gates after it, and the product from it on with its supports."""
+
+    place: _Place
+    frames: dict[int, Matrix]
+    matrix: Matrix
+    supports: tuple[Support, ...]
+
+
 class _Sweep:
     """One pass over a circuit. "Earlier" and "then" follow its direction."""
 
     def __init__(self, sizes: Sequence[int], lowerer: Lowerer, *, structured: bool, backwards: bool) -> None:
         self._sizes, self._lowerer, self._structured = sizes, lowerer, structured
+        self._backwards = backwards
         self._order = slice(None, None, -1 if backwards else 1)
         self._places: list[_Place] = []
         self._wires: list[list[_Place]] = [[] for _ in sizes]  # The blocks on each qudit.
@@ -127,18 +155,16 @@ class _Sweep:
     def _join_with_earlier(self, place: _Place, block: _Block) -> None:
         if block.matrix is None or (block.entanglers == 0 and self._dissolve(place, block)):
             return
-        chains = list(islice(self._chains(place, block), _STRUCTURED_REACH if self._structured else None))
+        chains = list(islice(self._chains(block), _STRUCTURED_REACH if self._structured else None))
         best, most_saved = None, 0.0
-        for length, (_, matrix, _) in list(enumerate(chains, 1))[0 if self._structured else -1 :]:
-            blocks = [block, *(_block_at(earlier) for earlier, _, _ in chains[:length])]
+        for length in range(1, len(chains) + 1) if self._structured else sorted({1, len(chains)} if chains else ()):
+            blocks = [block, *(_block_at(link.place) for link in chains[:length])]
             apart = sum(part.entanglers for part in blocks)
-            if not self._structured and not self._lowerer.exceeds_any_gate(apart, block.pair):
-                continue
-            tol = max(part.operation.tol for part in blocks)
-            source = Source(_joined_name(blocks[-1].operation.name))
-            operation = Operation(block.pair, _polished(matrix), tol=tol, source=source)
+            if not self._structured and apart <= 2 and not block.operation.supports:
+                continue  # One entangler, or none, would have had a diagonal form.
+            operation = self._product(blocks, chains[length - 1])
             lowering = self._lowerer.lowering(operation, keep=False)
-            together = lowering.constructed if self._structured else lowering.estimate
+            together = lowering.simplest if self._structured else lowering.estimate if lowering.beats(apart) else apart
             if apart - together > most_saved:
                 best, most_saved = (length, operation, together), apart - together
         if best is None:
@@ -146,42 +172,57 @@ class _Sweep:
 
         length, operation, together = best
         leaving, merged = place, block
-        for earlier, _, frames in chains[:length]:
-            there = [Operation((qudit,), frame, tol=operation.tol) for qudit, frame in frames.items()]
+        for link in chains[:length]:
+            there = [Operation((qudit,), frame, tol=operation.tol) for qudit, frame in link.frames.items()]
             back = [gate._replace(gate=gate.matrix.conj().T) for gate in there]
-            parts: list[_Block | Operation] = [_block_at(earlier), *there, merged, *back]
+            parts: list[_Block | Operation] = [_block_at(link.place), *there, merged, *back]
             merged = _Block(operation, block.pair, operation.matrix, together, parts[self._order])
             self._remove(leaving, block.pair)
-            leaving = earlier
+            leaving = link.place
         leaving.step, leaving.traces = merged, {}
         if together == 0:
             self._dissolve(leaving, merged)
 
-    def _chains(self, place: _Place, block: _Block) -> Iterator[tuple[_Place, Matrix, dict[int, Matrix]]]:
-        """Yield each earlier block on the pair that can be reached, the product up to it, and the frames on the way."""
+    def _product(self, blocks: Sequence[_Block], link: _Link) -> Operation:
+        """Return the operation for blocks that a chain has joined, up to one of its links."""
+        supports = link.supports if any(support is not None for support in link.supports) else ()
+        tol, budget = max(b.operation.tol for b in blocks), max(b.operation.budget for b in blocks)
+        source = Source(_joined_name(blocks[-1].operation.name))
+        return Operation(blocks[0].pair, _polished(link.matrix), (), tol, source, supports, budget=budget)
+
+    def _chains(self, block: _Block) -> Iterator[_Link]:
+        """Yield a link to each earlier block on the pair that a block can reach, the nearest first."""
         walks = [list(islice(reversed(self._wires[qudit]), 1, _REACH + 1)) for qudit in block.pair]
         matrix, shape = block.matrix, [self._sizes[qudit] for qudit in block.pair] * 2
+        supports = [block.support(qudit) for qudit in block.pair]
+        projectors = [block.projectors(qudit) for qudit in block.pair]
         assert matrix is not None
-        for earlier in [other for other in walks[0] if _block_at(other).pair == block.pair]:
-            earlier_matrix = _block_at(earlier).matrix
-            if earlier not in walks[1] or earlier_matrix is None:
+        for place in [other for other in walks[0] if _block_at(other).pair == block.pair]:
+            earlier, frames = _block_at(place), {}
+            if place not in walks[1] or earlier.matrix is None:
                 return
-            frames = {}
             for axis, qudit in enumerate(block.pair):
-                end = walks[axis].index(earlier) + 1
-                frame = self._frame_along(walks[axis][:end], matrix.reshape(shape), axis, qudit)
+                end = walks[axis].index(place) + 1
+                traces = [*partial_traces(matrix.reshape(shape), axis), *projectors[axis]] if end > 1 else []
+                frame = self._frame_along(walks[axis][:end], qudit, np.array(traces))
                 if frame is None:
                     return
                 frames[qudit], walks[axis] = frame, walks[axis][end:]
+                moved = [self._then(frame, projector, frame.conj().T) for projector in projectors[axis]]
+                projectors[axis] = [*moved, *earlier.projectors(qudit)]
+                # The product starts from the states of whichever block is played first.
+                if not self._backwards:
+                    supports[axis] = earlier.support(qudit)
+                elif (states := supports[axis]) is not None:
+                    supports[axis] = tidied(frame @ states, FINEST)
             first, second = frames.values()
             both = (first[:, None, :, None] * second[:, None]).reshape(matrix.shape)
-            matrix = self._then(earlier_matrix, both, matrix, both.conj().T)
-            yield earlier, matrix, frames
+            matrix = self._then(earlier.matrix, both, matrix, both.conj().T)
+            yield _Link(place, frames, matrix, tuple(supports))
 
-    def _frame_along(self, walk: Sequence[_Place], tensor: Matrix, axis: int, qudit: int) -> Matrix | None:
+    def _frame_along(self, walk: Sequence[_Place], qudit: int, traces: Matrix) -> Matrix | None:
         """Return the one-qudit gates from the last place of a walk on, or None if a gate cannot pass the others."""
         frame = np.eye(self._sizes[qudit], dtype=np.complex128)
-        traces = partial_traces(tensor, axis) if len(walk) > 1 else frame
         for other in walk:
             if qudit in other.frames:
                 frame = self._then(other.frames[qudit], frame)
@@ -196,7 +237,8 @@ class _Sweep:
             return False
         if qudit not in place.traces:
             tensor = block.matrix.reshape([self._sizes[own] for own in block.pair] * 2)
-            place.traces[qudit] = partial_traces(tensor, block.pair.index(qudit))[:, None]
+            traces_there = partial_traces(tensor, block.pair.index(qudit))
+            place.traces[qudit] = np.array([*traces_there, *block.projectors(qudit)])[:, None]
         return bool(np.abs(place.traces[qudit] @ traces - traces @ place.traces[qudit]).max() <= _COMMUTATOR_NOISE)
 
     def _remove(self, place: _Place, pair: Iterable[int], gates: Sequence[Operation] = ()) -> None:
@@ -212,16 +254,14 @@ class _Sweep:
 
     def _dissolve(self, place: _Place, block: _Block) -> bool:
         """Turn a block into two one-qudit gates if it is their product, so that others can meet across it."""
-        assert block.matrix is not None
-        blocks = block.matrix.reshape([self._sizes[qudit] for qudit in block.pair] * 2).transpose(0, 2, 1, 3)
+        try:
+            factors = renumbered(self._lowerer.lowered(block.operation).operations, block.operation.involved)
+        except TAQRError:  # Lowering reports it.
+            return False
         tol, source = block.operation.tol, block.operation.source
-        factors = product_factors(blocks, structure_tolerance(tol, len(block.matrix)))
-        if factors is not None:
-            gates = [
-                Operation((q,), _polished(gate), (), tol, source) for q, gate in zip(block.pair, factors, strict=True)
-            ]
-            self._remove(place, block.pair, gates)
-        return factors is not None
+        gates = [Operation(gate.qudits, _polished(gate.matrix), (), tol, source) for gate in factors]
+        self._remove(place, block.pair, gates)
+        return True
 
 
 @dataclass(frozen=True)
@@ -255,7 +295,7 @@ def _settled(step: _Block | Operation, lowerer: Lowerer) -> list[Operation]:
 
     def entanglers(operation: Operation) -> float:
         try:
-            return count_entanglers(lowerer.lowering(operation).operations)
+            return lowerer.lowered(operation).entanglers
         except TAQRError:
             return math.inf
 

@@ -1,4 +1,4 @@
-"""Moving a circuit from logical to physical levels."""
+"""Moving a circuit from logical levels to the working levels of its devices."""
 
 from __future__ import annotations
 
@@ -11,43 +11,74 @@ from ...graphs.connectivity import describe_groups
 from ...synthesis.checks import Matrix, unconnected_pairs
 from ...synthesis.kernel import Elimination, product
 from ...synthesis.methods.adaptive import clear_rows
-from ..circuit import Circuit, Operation, Sites
+from ..circuit import Circuit, Operation, Sites, relabelled_matrix
 from ..footprints import NOISE, Footprints
 from ..job import Job
+from ..supports import Support, basis, of_levels
 
 
 def place_levels(circuit: Circuit, job: Job) -> Circuit:
-    """Return the circuit that does on physical levels what this one does on logical ones.
+    """Return the circuit that does on working levels what this one does on logical ones.
 
     Without a native entangler, an entangling gate keeps its form. A control or a CEx is restated on physical levels.
     Around any other gate, permutations bring the levels that it touches to where it expects them, and back.
     """
-    placer = Placer(circuit.sizes, job)
-    mappings = [
-        [job.qudits[index].mapping[level] for level in levels] if index in job.qudits else levels
-        for index, levels in enumerate(circuit.mappings)
-    ]
-    return Circuit(circuit.sizes, [new for old in circuit.operations for new in placer.placed(old)], mappings)
+    placer = Placer(job)
+    operations = [new for old in circuit.operations for new in placer.placed(old)]
+    mappings = list(circuit.mappings)
+    inputs: list[Support] = [None] * len(circuit.sizes)
+    for index, space in job.workspaces.items():
+        mappings[index] = [space.mapping[level] for level in mappings[index]]
+        inputs[index] = of_levels(space.graph.size, space.mapping[: 1 if job.from_ground else None])
+        if (logical := placer.logical[index]) is not None:  # Later stages must know that the spare levels end empty.
+            operations.append(Operation((index,), basis(None, space.graph.size), supports=(logical,)))
+    return Circuit(placer.sizes, operations, mappings, inputs)
 
 
 class Placer:
-    """Places the operations of one circuit."""
+    """Places the operations of one circuit.
 
-    def __init__(self, sizes: Sequence[int], job: Job) -> None:
-        self._sizes, self._job = sizes, job
-        self._mappings = {index: qudit.mapping for index, qudit in job.qudits.items() if qudit.remapped}
-        self._footprints = Footprints(sizes)
+    Attributes:
+        sizes: The number of working levels of each qudit.
+        logical: The support of each qudit's logical levels.
+    """
+
+    def __init__(self, job: Job) -> None:
+        self._job, spaces = job, job.workspaces
+        self.sizes = tuple(spaces[index].graph.size if index in spaces else d for index, d in enumerate(job.sizes))
+        self.logical = {index: of_levels(space.graph.size, space.mapping) for index, space in spaces.items()}
+        self._has_spare = any(support is not None for support in self.logical.values())
+        self._mappings = {index: space.mapping for index, space in spaces.items() if not space.is_plain}
+        self._footprints = Footprints(self.sizes)
 
     def placed(self, operation: Operation) -> Iterator[Operation]:
-        """Yield what plays an operation on physical levels."""
-        if operation.is_local:
-            qudit = self._job.qudits[operation.qudits[0]]
-            matrix = qudit.physical_gate(operation.matrix, operation.tol, operation.name)
-            yield operation if matrix is operation.gate else operation._replace(gate=matrix)
-        elif self._job.entangler is None:
+        """Yield what plays an operation on working levels."""
+        if operation.is_local and operation.is_gate:
+            operation = self._checked(operation)
+        elif self._job.keeps_gates:
             yield from self._kept_whole(operation)
+            return
+        if self._job.lowers and (len(operation.qudits) > 2 or not operation.is_gate):
+            controls = tuple((q, self._job.workspaces[q].mapping[level]) for q, level in operation.controls)
+            levels = [self._job.workspaces[qudit].mapping for qudit in operation.qudits]
+            operation = operation._replace(controls=controls, levels=levels)
         else:
-            yield operation.relabelled(self._mappings, self._sizes)
+            operation = operation.relabelled(self._mappings, self.sizes)
+        if self._job.infidelity > 0:
+            operation = operation._replace(budget=self._job.infidelity)
+        if self._has_spare:
+            operation = operation._replace(supports=tuple(self.logical[qudit] for qudit in operation.involved))
+        yield operation
+
+    def _checked(self, operation: Operation) -> Operation:
+        """Return a one-qudit gate with exact zeros between unconnected levels; refuse it if it mixes them."""
+        qudit = self._job.qudits[operation.qudits[0]]
+        if len(qudit.graph.groups) == 1:
+            return operation
+        size = len(operation.matrix)
+        padded = relabelled_matrix(operation.matrix, [range(size)], [qudit.graph.size])
+        physical, logical = qudit.physical_gate(padded, operation.tol, operation.name), qudit.mapping[:size]
+        return operation._replace(gate=physical[np.ix_(logical, logical)])
 
     def misplaces(self, operation: Operation) -> bool:
         """Return whether an entangling gate, left as it was written, would act on the wrong levels."""
@@ -56,7 +87,7 @@ class Placer:
     def _as_written(self, operation: Operation) -> tuple[Operation, Sites]:
         """Return a gate on the levels that it was written for, and where those are on each qudit where it matters."""
         written_as = {} if operation.source is None else operation.source.levels
-        written = operation.relabelled(written_as, self._sizes)
+        written = operation.relabelled(written_as, self.sizes)
         named, fixed = {}, {}
         for index in operation.involved:
             sites: Sequence[int] = self._job.qudits[index].mapping
@@ -77,7 +108,7 @@ class Placer:
 
     def _is_unchanged(self, operation: Operation, sites: Sites) -> bool:
         """Return whether a gate stays the same when the levels of these targets are permuted."""
-        moved = operation.relabelled(sites, self._sizes)
+        moved = operation.relabelled(sites, self.sizes)
         if isinstance(operation.gate, np.ndarray):
             return bool(np.abs(moved.matrix - operation.matrix).max() <= NOISE)
         return operation.gate is not None and moved.gate == operation.gate
@@ -92,7 +123,7 @@ class Placer:
                 moves[index] = self._fetch_levels(written, index, sites)
         atol = self._job.options.atol
         yield from (Operation((index,), move, tol=atol) for index, move in moves.items())
-        yield written.relabelled(restated, self._sizes)
+        yield written.relabelled(restated, self.sizes)
         yield from (Operation((index,), move.T, tol=atol) for index, move in moves.items())
 
     def _fetch_levels(self, operation: Operation, index: int, sites: Sequence[int]) -> Matrix:

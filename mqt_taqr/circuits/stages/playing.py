@@ -11,13 +11,14 @@ from ..circuit import Circuit, Operation
 from ..deferral import plan_runs, runs_between, solved_alone
 from ..footprints import Footprint, Footprints
 from ..job import Job
+from ..progress import tracked
 
 
 def play_gate_by_gate(circuit: Circuit, job: Job) -> Circuit:
     """Return the circuit with each one-qudit gate as its own pulses and phases."""
 
     def played(operation: Operation) -> Operation:
-        graph = job.qudits[operation.qudits[0]].graph
+        graph = job.graphs[operation.qudits[0]]
         solution = solved_alone(operation, graph, job.options)
         pulses, phases = with_few_phases(solution.pulses, solution.phases, graph)
         return operation._replace(gate=Solution(pulses, phases, solution.mapping))
@@ -31,16 +32,15 @@ def defer_and_play(circuit: Circuit, job: Job) -> Circuit:
 
     def footprints_of(operation: Operation) -> dict[int, Footprint]:
         footprints = known.of(operation)
-        if job.entangler is None:
+        if job.keeps_gates:
             return footprints
         # A native gate may follow a single level, but must stay on its transition.
         return {qudit: old._replace(restatable=old.restatable and not old.mixed) for qudit, old in footprints.items()}
 
     runs, entanglers = runs_between(circuit.operations, len(circuit.sizes), footprints_of)
     wires = []
-    for index, qudit in job.qudits.items():
-        plan = plan_runs(runs[index], qudit.graph, job.options, start=qudit.mapping[0] if job.from_ground else None)
-        wires.append(_Wire(index, qudit.graph, plan))
+    for index, graph in tracked(list(job.graphs.items()), "Pulses", shown=job.progress):
+        wires.append(_Wire(index, graph, plan_runs(runs[index], graph, job.options)))
 
     operations: list[Operation] = []
     for entangler, footprints in entanglers:
@@ -51,8 +51,8 @@ def defer_and_play(circuit: Circuit, job: Job) -> Circuit:
                 followed[index] = moved
         operations.append(entangler.relabelled(followed, circuit.sizes) if followed else entangler)
     final_sites = [wire.play_last_run(operations) for wire in wires]
-    mappings = [[sites[level] for level in levels] for sites, levels in zip(final_sites, circuit.mappings, strict=True)]
-    return Circuit(circuit.sizes, operations, mappings)
+    mappings = [[final_sites[circuit.place_of(q)][level] for level in own] for q, own in enumerate(circuit.mappings)]
+    return circuit._replace(operations=operations, mappings=mappings)
 
 
 class _Wire:

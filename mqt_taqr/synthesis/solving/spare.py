@@ -1,11 +1,10 @@
-"""Gates on some levels of a larger graph, and state preparation. In both, only some columns of the result matter.
+"""Gates on some levels of a larger graph, whose other levels start and end empty.
 
 A bridge is an empty level that pulses pass through, because the levels in use are not connected without it.
 """
 
 from __future__ import annotations
 
-from cmath import phase
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
@@ -17,50 +16,16 @@ from ...graphs.bridges import fewest_bridges
 from ...graphs.connectivity import contains, levels_in, linked_groups, lowest, mask_of, removable_levels, without
 from ...graphs.graph import TransitionGraph
 from ...graphs.trees import gathering_tree
-from ..checks import Matrix, confine_to_groups, not_connected, unconnected_pairs
-from ..costs.bases import in_basis
+from ..checks import Matrix, confine_to_groups
 from ..costs.choice import cheapest
-from ..costs.prices import basis_of, for_tolerance, is_timed
-from ..kernel import Elimination, Pulse, Solution, before_phases, inverted, product
-from ..methods.adaptive import clear_rows
+from ..kernel import Pulse, Solution, before_phases, inverted, product
 from ..options import Options
-from ..search.gathering import clear_rows_by_cost
+from .columns import gather_columns, on_whole_graph
 from .dispatch import solve_freely
 from .playable import playable
 
 # What the product of a few swaps may hold in place of a zero.
 _ROUNDING = 1e-14
-
-
-def solve_state(state: Matrix, graph: TransitionGraph, start: int, tol: float) -> Solution:
-    """Return pulses of the graph's basis that take level `start` to a checked state."""
-    graph = for_tolerance(graph, tol)
-    solution = _prepare(state, graph, start, tol)
-    if basis_of(graph) != "r":
-        return in_basis(solution, graph)
-    # Moved in front of the pulses, the phases act on one occupied level, and so are a global phase.
-    pulses = before_phases(solution.pulses, [-phase for phase in solution.phases])
-    return Solution(pulses, [solution.phases[start]] * graph.size, solution.mapping)
-
-
-def _prepare(state: Matrix, graph: TransitionGraph, start: int, tol: float) -> Solution:
-    occupied = np.abs(state) > tol
-    stranded = np.flatnonzero(occupied & unconnected_pairs(graph)[start])
-    if len(stranded) > 0:
-        raise not_connected(f"Preparing the state from level {start}", start, int(stranded[0]), graph=graph)
-    used = mask_of([start, *np.flatnonzero(occupied).tolist()])
-    region = levels_in(used | fewest_bridges(graph, used, [used]))
-    column = np.where(occupied, state, 0.0)[:, None]  # (d, 1)
-    in_region = _solve_columns(column[region], graph.restricted(region), [region.index(start)], tol)
-    candidates = [_on_whole_graph(in_region, region, graph.size)]
-    if graph.weighted:  # A detour through more levels can be cheaper.
-        candidates.append(_solve_columns(column, graph, [start], tol))
-    if is_timed(graph):
-        elimination = Elimination(column.conj().T, tol)
-        clear_rows_by_cost(elimination, graph, {0: start})
-        candidates.append(_backwards(elimination, [start]))
-    candidates += [_prepare(state, simpler, start, tol) for simpler in graph.simpler]
-    return cheapest(graph, *candidates)
 
 
 def solve_on_levels(
@@ -121,7 +86,7 @@ def _solve_embedded(embedded: Matrix, graph: TransitionGraph, used: int, tol: fl
     subgraph = graph.restricted(region)
     matrix = confine_to_groups(embedded[np.ix_(region, region)], subgraph, tol)
     if not bridges:
-        return _on_whole_graph(solve_freely(matrix, subgraph, tol, options), region, graph.size)
+        return on_whole_graph(solve_freely(matrix, subgraph, tol, options), region, graph.size)
 
     homes = [index for index, level in enumerate(region) if contains(used, level)]
     shuttled = _solve_by_shuttling(matrix, subgraph, homes, tol, options)
@@ -131,25 +96,9 @@ def _solve_embedded(embedded: Matrix, graph: TransitionGraph, used: int, tol: fl
         # With weights, a dearer result can be the shorter one, and so stay within the bound.
         candidates += [_solve_by_shuttling(matrix, subgraph, homes, tol, lesser) for lesser in options.lesser()]
     if options.method in ("adaptive", "search"):
-        candidates.append(_solve_columns(matrix[:, homes], subgraph, homes, tol))
+        candidates.append(gather_columns(matrix[:, homes], subgraph, homes, tol))
     within_bound = [candidate for candidate in candidates if len(candidate.pulses) <= subgraph.most_pulses]
-    return _on_whole_graph(cheapest(subgraph, *within_bound), region, graph.size)
-
-
-def _solve_columns(columns: Matrix, graph: TransitionGraph, homes: Sequence[int], tol: float) -> Solution:
-    """Return pulses that take each level of `homes` to its column: gather the columns, and play that backwards."""
-    elimination = Elimination(columns.conj().T, tol)
-    clear_rows(elimination, graph, dict(enumerate(homes)))
-    return _backwards(elimination, homes)
-
-
-def _backwards(elimination: Elimination, homes: Sequence[int]) -> Solution:
-    """Return the inverse of the pulses that have gathered each row onto its home."""
-    size = elimination.matrix.shape[1]
-    phases = [0.0] * size
-    for row, home in enumerate(homes):
-        phases[home] = -phase(elimination.matrix.item(row, home))
-    return Solution(before_phases(inverted(elimination.early), phases), phases, range(size))
+    return on_whole_graph(cheapest(subgraph, *within_bound), region, graph.size)
 
 
 def _solve_by_shuttling(
@@ -165,7 +114,7 @@ def _solve_by_shuttling(
     subgraph = graph.restricted(occupied)
     inner_gate = (shuttle @ matrix @ shuttle.conj().T)[np.ix_(occupied, occupied)]
     inner_gate = confine_to_groups(inner_gate, subgraph, max(tol, _ROUNDING))
-    inner = _on_whole_graph(solve_freely(inner_gate, subgraph, tol, options), occupied, graph.size)
+    inner = on_whole_graph(solve_freely(inner_gate, subgraph, tol, options), occupied, graph.size)
 
     # S takes each level to a site, and gives it a phase on the way.
     site_of = np.abs(shuttle).argmax(axis=0)
@@ -195,13 +144,3 @@ def _shuttle(graph: TransitionGraph, occupied: int) -> tuple[list[Pulse], list[i
             hole = onward
         region = without(region, hole)
     return swaps, levels_in(occupied)
-
-
-def _on_whole_graph(solution: Solution, levels: Sequence[int], size: int) -> Solution:
-    """Return a solution for the subgraph of the rising `levels` as one for the whole graph of `size` levels."""
-    pulses = [(levels[a], levels[b], theta, phi) for a, b, theta, phi in solution.pulses]
-    phases, mapping = [0.0] * size, list(range(size))
-    for index, level in enumerate(levels):
-        phases[level] = solution.phases[index]
-        mapping[level] = levels[solution.mapping[index]]
-    return Solution(pulses, phases, mapping)

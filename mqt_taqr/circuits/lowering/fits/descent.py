@@ -12,24 +12,27 @@ from .template import Floats, Point, Template
 
 # The norm of R at which a fit is finished.
 _CONVERGED = 1e-13
-_MAX_STEPS = 150
-# A start is given up when this many steps have not halved the residual.
-_PATIENCE = 25
+_MAX_STEPS = 300
+# The mean angle below which entanglers count as weak.
+_WEAK = 1.2
+# A start is given up when so many steps have not brought the residual down to this share, normally and if impatient.
+_PATIENCE = {False: (25, 0.5), True: (15, 0.7)}
 
 
-def descend(template: Template, point: Point, target: Matrix) -> tuple[Point, Matrix]:
-    """Return the point at which the steps converge, stall or run out, and its columns. The target is (n, k)."""
+def descend(template: Template, point: Point, target: Matrix, *, impatient: bool) -> tuple[Point, Matrix, int]:
+    """Return the point at which the steps converge, stall or run out, its (n, k) columns, and their number."""
+    turning = bool(template.free) and np.abs(point.angles).mean() < _WEAK
     products = template.products(point)
     residual = _residual(template, products[-1], target)
     errors = [float(np.linalg.norm(residual))]
-    damping = 1.0
+    damping, (patience, share) = 1.0, _PATIENCE[impatient]
     for _ in range(_MAX_STEPS):
-        stalled = len(errors) > _PATIENCE and errors[-1] > errors[-1 - _PATIENCE] / 2
+        stalled = len(errors) > patience and errors[-1] > share * errors[-1 - patience]
         if errors[-1] <= _CONVERGED or stalled:
             break
-        equations = NormalEquations(template.jacobian(products))
+        equations = NormalEquations(template.jacobian(point, products, turning=turning))
         while damping <= 1e6:  # Damp more until a step helps.
-            trial = template.moved(point, equations.step(residual, damping * errors[-1]))
+            trial = template.moved(point, equations.step(residual, damping * errors[-1]), turning=turning)
             trial_products = template.products(trial)
             trial_residual = _residual(template, trial_products[-1], target)
             if np.linalg.norm(trial_residual) < errors[-1]:
@@ -40,7 +43,7 @@ def descend(template: Template, point: Point, target: Matrix) -> tuple[Point, Ma
         point, products, residual = trial, trial_products, trial_residual
         errors.append(float(np.linalg.norm(residual)))
         damping /= 3
-    return point, products[-1][:, : target.shape[1]]
+    return point, products[-1][:, : target.shape[1]], len(errors)
 
 
 class NormalEquations:

@@ -9,6 +9,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import reduce
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -34,6 +35,7 @@ class Slot:
         felt: For each of the two qudits, whether |a⟩⟨b| fails to commute with the entangler, as (d, d). The others can
             be played after it just as well, and so are no parameters of the gate before it.
         gain: The number of parameters that it adds to a circuit.
+        schmidt_rank: The most products of one-qudit operators that it is a sum of.
     """
 
     qudits: tuple[int, int]
@@ -43,6 +45,7 @@ class Slot:
     spectrum: tuple[Floats, Matrix] | None
     felt: Sequence[NDArray[np.bool_]]
     gain: int
+    schmidt_rank: int
 
     def at(self, angle: float) -> Matrix:
         """Return the entangler's matrix."""
@@ -79,17 +82,28 @@ class Template:
             self._layers.append(np.array([*layers, len(slots)]))
             self._parameters.append(np.nonzero([*felt, np.ones((d, d), bool)]))  # (gate, a, b)
 
+    @property
+    def work(self) -> float:
+        """Roughly the seconds that one step takes. It is a formula, so that no result depends on a clock."""
+        size, parameters = len(self._start), sum(len(gate) for gate, _, _ in self._parameters)
+        small, large = sorted((parameters, size * len(self.inputs) * (1 if self.is_square else 2)))
+        return 2e-4 + len(self.slots) * (2e-5 + 5e-8 * size * size) + 3e-11 * small**2 * (large + small / 3)
+
     def random_point(self, rng: np.random.Generator) -> Point:
         """Return general gates, and angles that entangle well."""
         gates = [random_unitaries(rng, len(layers), d) for layers, d in zip(self._layers, self.sizes, strict=True)]
         return Point(gates, rng.uniform(1.5, 3.0, len(self.slots)))
 
-    def products(self, point: Point, *, whole: bool = True) -> Matrix:
-        """Return L_j·N_j ⋯ L_0 for each j, as (k + 1, n, n), with the inputs as the first columns. The last is W.
+    def gentle_point(self, rng: np.random.Generator, product: Sequence[Matrix], angle: float) -> Point:
+        """Return general gates whose product is the given gate on each qudit, and angles of about this size."""
+        gates = self.random_point(rng).gates
+        for own, total in zip(gates, product, strict=True):
+            own[-1] = reduce(lambda rest, gate: rest @ gate.conj().T, own[:-1], total)
+        return Point(gates, angle * rng.uniform(0.5, 1.5, len(self.slots)))
 
-        Without `whole`, only the columns of the inputs are computed.
-        """
-        state = self._start.copy() if whole else self._start[:, : len(self.inputs)].copy()
+    def products(self, point: Point) -> Matrix:
+        """Return L_j·N_j ⋯ L_0 for each j, as (k + 1, n, n), with the inputs as the first columns. The last is W."""
+        state = self._start.copy()
         products = np.empty((len(self.slots) + 1, *state.shape), np.complex128)
         gates = [iter(own) for own in point.gates]
         for product, slot, angle in zip(products, self.slots, point.angles.tolist(), strict=False):
@@ -109,41 +123,58 @@ class Template:
         flat = matrices.reshape(*matrices.shape[:-2], -1)
         return np.asarray(flat.real + flat.imag) if self.is_square else np.ascontiguousarray(flat).view(np.float64)
 
-    def jacobian(self, products: Matrix) -> Floats:
+    def jacobian(self, point: Point, products: Matrix, *, turning: bool = False) -> Floats:
         """Return the vector of G for each parameter: those of the gates of each qudit, and then the free angles.
 
-        Playing exp(iH) after the product S gives G = S†·H·S. The parameter (a, b) of a gate has
-        H = ((1 + i)|a⟩⟨b| + (1 - i)|b⟩⟨a|)/2.
+        Playing exp(iH) after the product S gives G = S†·H·S. With `turning`, exp(-iH) is also played after the next
+        entangler, so that a parameter only turns that. This keeps the steps straight when the entanglers are weak.
         """
         size, width = products.shape[1], len(self.inputs)
+        after = products.copy() if turning else products
+        for layer, (slot, angle) in enumerate(zip(self.slots, point.angles.tolist(), strict=True)) if turning else ():
+            order = self._pair_first[slot.qudits]
+            after[layer, order] = (slot.at(angle) @ products[layer, order].reshape(len(slot.matrix), -1)).reshape(
+                size, -1
+            )
         blocks = []
-        for layers, by_level, (gate, a, b) in zip(self._layers, self._by_level, self._parameters, strict=True):
-            rows = products[layers[:, None, None], by_level]  # (gate, the other qudits, level, column)
-            count, others, d, _ = rows.shape
-            left, right = rows.reshape(count, others, -1), rows[..., :width].reshape(count, others, -1)
-            sandwiches = (left.conj().swapaxes(1, 2) @ right).reshape(count, d, size, d, width)  # S†·|a⟩⟨b|·S
-            if self.is_square:  # The same as below, with half the arithmetic.
-                vectors = sandwiches.real[gate, a, :, b] + sandwiches.imag[gate, b, :, a]
-                blocks.append(vectors.reshape(len(gate), -1))
-            else:
-                generators = (0.5 + 0.5j) * sandwiches[gate, a, :, b] + (0.5 - 0.5j) * sandwiches[gate, b, :, a]
-                blocks.append(self.as_vector(generators))
+        for qudit, (gate, _, _) in enumerate(self._parameters):
+            blocks.append(self._generators(qudit, products))
+            if turning:
+                is_inner = gate < gate[-1]
+                blocks[-1][is_inner] -= self._generators(qudit, after)[is_inner]
+                blocks[-1][is_inner] *= _gain(point)
         for layer in self.free:
             slot = self.slots[layer]
             before = products[layer, self._pair_first[slot.qudits]]
-            after = (slot.matrix @ before[:, :width].reshape(len(slot.matrix), -1)).reshape(size, width)
-            blocks.append(self.as_vector(-before.conj().T @ after)[None])
+            changed = (slot.matrix @ before[:, :width].reshape(len(slot.matrix), -1)).reshape(size, width)
+            blocks.append(self.as_vector(-before.conj().T @ changed)[None])
         return np.concatenate(blocks)
 
-    def moved(self, point: Point, change: Floats) -> Point:
+    def _generators(self, qudit: int, products: Matrix) -> Floats:
+        """Return the vector of S†·H·S for each parameter (a, b) of a qudit, with H = ((1 + i)|a⟩⟨b| + h.c.)/2."""
+        size, width, (gate, a, b) = products.shape[1], len(self.inputs), self._parameters[qudit]
+        rows = products[self._layers[qudit][:, None, None], self._by_level[qudit]]  # (gate, the others, level, column)
+        count, others, d, _ = rows.shape
+        left, right = rows.reshape(count, others, -1), rows[..., :width].reshape(count, others, -1)
+        sandwiches = (left.conj().swapaxes(1, 2) @ right).reshape(count, d, size, d, width)  # S†·|a⟩⟨b|·S
+        if self.is_square:  # The same as below, with half the arithmetic.
+            return np.asarray(sandwiches.real[gate, a, :, b] + sandwiches.imag[gate, b, :, a]).reshape(len(gate), -1)
+        return self.as_vector((0.5 + 0.5j) * sandwiches[gate, a, :, b] + (0.5 - 0.5j) * sandwiches[gate, b, :, a])
+
+    def moved(self, point: Point, change: Floats, *, turning: bool = False) -> Point:
         """Return the point with its parameters changed, in the order of `jacobian`."""
         moved_gates, start = [], 0
         for gates, parameters in zip(point.gates, self._parameters, strict=True):
             real = np.zeros(gates.shape)
             real[parameters] = change[start : start + len(parameters[0])]
             start += len(parameters[0])
+            if turning:
+                real[:-1] *= _gain(point)
             values, vectors = np.linalg.eigh((0.5 + 0.5j) * real + (0.5 - 0.5j) * real.swapaxes(1, 2))
-            moved_gates.append((vectors * np.exp(1j * values)[:, None]) @ vectors.conj().swapaxes(1, 2) @ gates)
+            turns = (vectors * np.exp(1j * values)[:, None]) @ vectors.conj().swapaxes(1, 2)
+            moved_gates.append(turns @ gates)
+            if turning:
+                moved_gates[-1][1:] = moved_gates[-1][1:] @ turns[:-1].conj().swapaxes(1, 2)
         angles = point.angles.copy()
         angles[self.free] += change[start:]
         return Point(moved_gates, angles)
@@ -160,3 +191,8 @@ class Template:
                 sizes = [self.sizes[qudit] for qudit in slot.qudits]
                 operations += renumbered(slot.entangler.with_angle(angle, sizes), slot.qudits)
         return joined([*operations, *(local(qudit, own[-1]) for qudit, own in enumerate(point.gates))])
+
+
+def _gain(point: Point) -> float:
+    """Return the scale of the parameters that turn weak entanglers, which makes them count as much as the angles."""
+    return 1 / float(np.clip(np.abs(point.angles).mean(), 1e-9, 1))

@@ -17,14 +17,14 @@ from math import pi
 
 import numpy as np
 
-from ....graphs.connectivity import mask_of
-from ....graphs.graph import TransitionGraph
-from ....graphs.trees import gathering_tree
-from ....synthesis.checks import Matrix
-from ...circuit import Control, Operation, local
-from ..one_qudit import HADAMARD, on_levels, phase_gate
-from ..phase_tables import Phases, is_zero, rotations_along, split_columns, star_links, wrapped
-from ..structure import eigenbasis
+from ...graphs.connectivity import mask_of
+from ...graphs.graph import TransitionGraph
+from ...graphs.trees import gathering_tree
+from ...synthesis.checks import Matrix
+from ..circuit import Control, Operation, local
+from ..lowering.one_qudit import HADAMARD, on_levels, phase_gate
+from ..lowering.phase_tables import Phases, is_zero, rotations_along, split_columns, star_links, wrapped
+from ..lowering.structure import eigenbasis
 
 
 class ControlledGates:

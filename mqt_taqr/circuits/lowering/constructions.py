@@ -1,0 +1,146 @@
+"""The constructions for a unitary on two qudits. Each is a product of gates in diagonal form."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterable, Iterator
+from functools import cached_property
+from itertools import islice
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+
+from ...errors import TAQRError
+from ...graphs.graph import TransitionGraph
+from ...names import DEFAULT_ATOL
+from ...synthesis.checks import NOISE_MARGIN, PRINTED, Matrix
+from ...synthesis.options import Options
+from ..circuit import Operation, count_entanglers, joined, renumbered
+from ..native_gate import NativeGate
+from ..precision import local_tolerance
+from .diagonal import DiagonalGate
+from .entangler import NativeEntangler
+from .factors.recursion import diagonal_factors
+from .factors.swaps import swap_factorisations
+from .factors.two_level import pair_factorisations
+from .factors.two_qubits import qubit_factorisations
+from .pulses import deferred
+from .structure import DiagonalForm, Factor, controlled_form, diagonal_form
+
+# Ways with equally few entanglers whose pulses are counted. A long one is slow, and gets fewer rivals.
+_MAX_CANDIDATES, _CANDIDATES_IF_LONG, _LONG = 8, 4, 5
+# The recursion has many factors, whose errors add up.
+_RECURSION_TOL = 1e-12
+
+Graphs: TypeAlias = tuple[TransitionGraph, ...]
+
+
+class Plan(NamedTuple):
+    """A way to play a gate, which has been counted but not yet built.
+
+    Attributes:
+        entanglers: How many it takes.
+        build: Returns its operations. It raises `TAQRError` if levels that it needs are not connected.
+    """
+
+    entanglers: float
+    build: Callable[[], list[Operation]]
+
+
+def plan_of(
+    factors: Iterable[Factor], graphs: Graphs, entangler: NativeEntangler, tol: float, most: float = math.inf
+) -> Plan | None:
+    """Return the plan that plays these factors in turn, or None as soon as they take more than `most` entanglers."""
+    steps: list[DiagonalGate | Operation] = []
+    total = 0.0
+    for factor in factors:
+        if isinstance(factor, Operation) and factor.is_local:
+            steps.append(factor)
+            continue
+        steps.append(gate := DiagonalGate(_as_form(factor, graphs, tol), graphs, entangler, tol))
+        total += gate.entanglers
+        if total > most or total == math.inf:
+            return None
+
+    def build() -> list[Operation]:
+        return joined(part for step in steps for part in ([step] if isinstance(step, Operation) else next(step.ways())))
+
+    return Plan(total, build)
+
+
+def _as_form(factor: Factor, graphs: Graphs, tol: float) -> DiagonalForm:
+    if isinstance(factor, DiagonalForm):
+        return factor
+    ((control, level),) = factor.controls
+    form = controlled_form(graphs[control].size, level, factor.matrix, tol)
+    return form if control == 0 else form.exchanged()
+
+
+class Constructions:
+    """The plans for one unitary on the qudits 0 and 1. Each is worked out when it is first asked for.
+
+    Args:
+        tensor: The gate, with the axes (output 0, output 1, input 0, input 1).
+        graphs: The transitions of the two qudits.
+        entangler: The native entangler.
+        tol: The magnitude up to which an entry or a phase counts as zero.
+    """
+
+    def __init__(self, tensor: Matrix, graphs: Graphs, entangler: NativeEntangler, tol: float) -> None:
+        self._tensor, self._graphs, self._entangler, self._tol = tensor, graphs, entangler, tol
+
+    @cached_property
+    def diagonal(self) -> Plan | None:
+        """The plan for a diagonal gate between one-qudit gates, if this is one."""
+        form = diagonal_form(self._tensor, self._tol)
+        if (
+            form is None
+            or (gate := DiagonalGate(form, self._graphs, self._entangler, self._tol)).entanglers == math.inf
+        ):
+            return None
+        return Plan(gate.entanglers, lambda: self._cheapest(gate.ways()))
+
+    def plans(self, most: float) -> Iterator[Plan]:
+        """Yield the plans that its structure allows, of which the later ones take at most `most` entanglers."""
+        if self.diagonal:
+            yield self.diagonal
+            most = min(most, self.diagonal.entanglers - 1)
+        searches: list[Callable[[Matrix, float], Iterable[Iterable[Factor]]]] = [pair_factorisations]
+        if not self.diagonal:
+            searches = [qubit_factorisations, swap_factorisations, *searches]
+        for factors in (factors for search in searches if most > 1 for factors in search(self._tensor, self._tol)):
+            if plan := plan_of(factors, self._graphs, self._entangler, self._tol, most):
+                most = plan.entanglers
+                yield plan
+
+    def recursion(self, most: float = math.inf) -> Plan | None:
+        """Return the plan that works for any gate, unless it takes more than `most` entanglers."""
+        tol = local_tolerance(self._tol) if self._tol > DEFAULT_ATOL else min(self._tol, _RECURSION_TOL)
+        first = plan_of(diagonal_factors(self._tensor, tol), self._graphs, self._entangler, tol, most)
+        forms = diagonal_factors(self._tensor.transpose(1, 0, 3, 2), tol)
+        entangler, most = self._entangler.on((1, 0)), first.entanglers - 1 if first else most
+        second = plan_of(forms, self._graphs[::-1], entangler, tol, most)
+        return Plan(second.entanglers, lambda: renumbered(second.build(), (1, 0))) if second else first
+
+    @property
+    def has_zeros(self) -> bool:
+        """Whether some entry is zero. Otherwise the recursion is far longer than a fit."""
+        return bool(np.abs(self._tensor).min() <= self._tol)
+
+    def _cheapest(self, ways: Iterator[list[Operation]]) -> list[Operation]:
+        """Return the way with the fewest entanglers, then the least angle, and then the cheapest pulses."""
+        options = Options(atol=min(self._tol, NOISE_MARGIN * PRINTED))
+        playable: list[tuple[int, float, float, list[Operation]]] = []
+        errors = []
+        for operations in islice(ways, _MAX_CANDIDATES):
+            count = count_entanglers(operations)
+            if (count >= _LONG and len(playable) >= _CANDIDATES_IF_LONG) or (playable and count > playable[0][0]):
+                break
+            try:
+                angle = round(sum(step.gate.angle for step in operations if isinstance(step.gate, NativeGate)), 9)
+                playable.append((count, angle, deferred(operations, self._graphs, options).cost, operations))
+            except TAQRError as error:
+                errors.append(error)
+        if not playable:
+            raise errors[0]
+        return min(playable, key=lambda candidate: candidate[:3])[3]
