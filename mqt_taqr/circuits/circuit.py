@@ -188,6 +188,11 @@ def count_entanglers(operations: Iterable[Operation]) -> int:
     return len([operation for operation in operations if not operation.is_local])
 
 
+def total_angle(operations: Iterable[Operation]) -> float:
+    """Return the sum of the free angles of the native entanglers."""
+    return sum(operation.gate.angle for operation in operations if isinstance(operation.gate, NativeGate))
+
+
 def renumbered(operations: Iterable[Operation], qudits: Sequence[int] | Mapping[int, int]) -> list[Operation]:
     """Return the operations with each qudit n replaced by `qudits[n]`."""
     return [

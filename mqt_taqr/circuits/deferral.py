@@ -165,6 +165,8 @@ class _Planner:
             if len(run.gates) > 1 or any(isinstance(gate.gate, Solution) for gate in run.gates):
                 best_complete = self._gate_by_gate(settled, run, rival=best_complete)
 
+            if best_complete.pulses == min(plan.pulses for plan in plans) and best_complete.cost <= plans[-1].cost:
+                due = []  # Nothing was played, so nothing can be saved.
             partial = [longer for plan, gate in due for longer in self._play_touched(plan, gate, tol, run, restate)]
             best = min([best_complete, *partial], key=self.rank)
             settled = best_complete

@@ -12,6 +12,7 @@ from mqt.qudits.quantum_circuit.gates import LS, MS, CEx, CSum, H, R, RandU, Rz,
 from ..circuits.circuit import Circuit, Control, Operation, Source
 from ..circuits.job import Job, Qudit
 from ..circuits.lowering.lowerer import check_size
+from ..circuits.lowering.one_qudit import phase_gate
 from ..circuits.native_gate import FewLevelGate
 from ..circuits.natives import FEW_LEVEL_GATES
 from ..circuits.precision import check_entangling_gate, entangling_tolerance, gate_tolerance
@@ -135,6 +136,11 @@ class Reader:
 
     def _entangling(self, gate: Gate, sizes: list[int], name: GateName) -> tuple[Matrix | None, float]:
         check_size(math.prod(sizes), name)
+        if type(gate) is LS and is_finite_number(gate.theta) and not self._is_misordered(gate):
+            # Time steps have a new angle in each gate, and MQT Qudits is slow to build its matrix.
+            return phase_gate(
+                (gate.theta if gate.dagger else -gate.theta) * np.eye(sizes[0], sizes[1]).ravel()
+            ), self._atol
         return check_entangling_gate(self._matrix(gate, sizes, name), math.prod(sizes), self._atol, name)
 
     def _matrix(self, gate: Gate, sizes: list[int], name: GateName) -> Matrix:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterable, Iterator
 from functools import cached_property
-from itertools import islice
+from itertools import chain, islice
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -15,8 +15,7 @@ from ...graphs.graph import TransitionGraph
 from ...names import DEFAULT_ATOL
 from ...synthesis.checks import NOISE_MARGIN, PRINTED, Matrix
 from ...synthesis.options import Options
-from ..circuit import Operation, count_entanglers, joined, renumbered
-from ..native_gate import NativeGate
+from ..circuit import Operation, count_entanglers, joined, renumbered, total_angle
 from ..precision import local_tolerance
 from .diagonal import DiagonalGate
 from .entangler import NativeEntangler
@@ -24,11 +23,13 @@ from .factors.recursion import diagonal_factors
 from .factors.swaps import swap_factorisations
 from .factors.two_level import pair_factorisations
 from .factors.two_qubits import qubit_factorisations
-from .pulses import deferred
+from .pulses import confined, deferred
 from .structure import DiagonalForm, Factor, controlled_form, diagonal_form
 
 # Ways with equally few entanglers whose pulses are counted. A long one is slow, and gets fewer rivals.
 _MAX_CANDIDATES, _CANDIDATES_IF_LONG, _LONG = 8, 4, 5
+# Total angles within this factor count as equal, so that a slightly longer way can save many pulses.
+_SAME_ANGLE = 1.2
 # The recursion has many factors, whose errors add up.
 _RECURSION_TOL = 1e-12
 
@@ -51,8 +52,10 @@ def plan_of(
     factors: Iterable[Factor], graphs: Graphs, entangler: NativeEntangler, tol: float, most: float = math.inf
 ) -> Plan | None:
     """Return the plan that plays these factors in turn, or None as soon as they take more than `most` entanglers."""
+    factors, total = list(factors), 0.0
+    if sum(bool(f.controls) if isinstance(f, Operation) else bool(f.table.any()) for f in factors) > most + 1:
+        return None  # Hardly any of them is a product.
     steps: list[DiagonalGate | Operation] = []
-    total = 0.0
     for factor in factors:
         if isinstance(factor, Operation) and factor.is_local:
             steps.append(factor)
@@ -98,18 +101,22 @@ class Constructions:
             or (gate := DiagonalGate(form, self._graphs, self._entangler, self._tol)).entanglers == math.inf
         ):
             return None
-        return Plan(gate.entanglers, lambda: self._cheapest(gate.ways()))
+        return Plan(gate.entanglers, lambda: self._cheapest(gate))
 
     def plans(self, most: float) -> Iterator[Plan]:
-        """Yield the plans that its structure allows, of which the later ones take at most `most` entanglers."""
+        """Yield the plans that its structure allows. Those for its zeros take at most `most` entanglers."""
         if self.diagonal:
             yield self.diagonal
             most = min(most, self.diagonal.entanglers - 1)
-        searches: list[Callable[[Matrix, float], Iterable[Iterable[Factor]]]] = [pair_factorisations]
-        if not self.diagonal:
-            searches = [qubit_factorisations, swap_factorisations, *searches]
-        for factors in (factors for search in searches if most > 1 for factors in search(self._tensor, self._tol)):
-            if plan := plan_of(factors, self._graphs, self._entangler, self._tol, most):
+        else:
+            for factors in chain(
+                *(find(self._tensor, self._tol) for find in (qubit_factorisations, swap_factorisations))
+            ):
+                if plan := plan_of(factors, self._graphs, self._entangler, self._tol):
+                    most = min(most, plan.entanglers)
+                    yield plan
+        for turns in pair_factorisations(self._tensor, self._tol, most) if most > 1 else ():
+            if plan := plan_of(turns, self._graphs, self._entangler, self._tol, most):
                 most = plan.entanglers
                 yield plan
 
@@ -127,20 +134,24 @@ class Constructions:
         """Whether some entry is zero. Otherwise the recursion is far longer than a fit."""
         return bool(np.abs(self._tensor).min() <= self._tol)
 
-    def _cheapest(self, ways: Iterator[list[Operation]]) -> list[Operation]:
+    def _cheapest(self, gate: DiagonalGate) -> list[Operation]:
         """Return the way with the fewest entanglers, then the least angle, and then the cheapest pulses."""
-        options = Options(atol=min(self._tol, NOISE_MARGIN * PRINTED))
-        playable: list[tuple[int, float, float, list[Operation]]] = []
+        playable: list[list[Operation]] = []
         errors = []
-        for operations in islice(ways, _MAX_CANDIDATES):
-            count = count_entanglers(operations)
-            if (count >= _LONG and len(playable) >= _CANDIDATES_IF_LONG) or (playable and count > playable[0][0]):
-                break
+        for operations in islice(gate.ways(), _MAX_CANDIDATES):
             try:
-                angle = round(sum(step.gate.angle for step in operations if isinstance(step.gate, NativeGate)), 9)
-                playable.append((count, angle, deferred(operations, self._graphs, options).cost, operations))
+                playable.append(confined(operations, self._graphs, self._tol))
             except TAQRError as error:
                 errors.append(error)
+            count = count_entanglers(playable[0]) if playable else math.inf
+            if len(playable) + len(errors) >= gate.ways_within(count) or (
+                count >= _LONG and len(playable) >= _CANDIDATES_IF_LONG
+            ):
+                break
         if not playable:
             raise errors[0]
-        return min(playable, key=lambda candidate: candidate[:3])[3]
+        playable = [way for way in playable if count_entanglers(way) == count]
+        least = min(map(total_angle, playable))
+        gentle = [way for way in playable if total_angle(way) <= _SAME_ANGLE * least]
+        options = Options(atol=min(self._tol, NOISE_MARGIN * PRINTED))
+        return gentle[0] if len(gentle) == 1 else min(gentle, key=lambda way: deferred(way, self._graphs, options).cost)

@@ -27,12 +27,21 @@ class DiagonalGate:
         self, form: DiagonalForm, graphs: Sequence[TransitionGraph], entangler: NativeEntangler, tol: float
     ) -> None:
         self._forms = {(0, 1): form, (1, 0): form.exchanged()}
-        self._ways = _ways(form.table.astype(float).tobytes(), tuple(graphs), entangler, tol)
+        # If the two qudits are alike in everything, so are their roles.
+        is_symmetric = graphs[0] is graphs[1] and entangler == entangler.on((1, 0))
+        is_symmetric = is_symmetric and all(
+            np.array_equal(a, b) for a, b in (form.before, (form.table, form.table.T), form.after)
+        )
+        self._ways = _ways(form.table.astype(float).tobytes(), tuple(graphs), entangler, tol, is_symmetric)
 
     @property
     def entanglers(self) -> float:
         """The fewest entanglers of any way, or infinity if this entangler has none."""
         return self._ways[0][0].entanglers if self._ways else math.inf
+
+    def ways_within(self, entanglers: float) -> int:
+        """Return how many ways take at most so many entanglers."""
+        return sum(plan.entanglers <= entanglers for plan, _ in self._ways)
 
     def ways(self) -> Iterator[list[Operation]]:
         """Yield the ways, those with the fewest entanglers first.
@@ -61,14 +70,14 @@ class DiagonalGate:
 
 @lru_cache(maxsize=1024)
 def _ways(
-    entries: bytes, graphs: tuple[TransitionGraph, ...], entangler: NativeEntangler, tol: float
+    entries: bytes, graphs: tuple[TransitionGraph, ...], entangler: NativeEntangler, tol: float, is_symmetric: bool
 ) -> list[tuple[DiagonalPlan, tuple[int, int]]]:
     """Return the plans for a table, each with the qudits of its rows and its columns, the shortest first."""
     given = np.frombuffer(entries).reshape(graphs[0].size, -1)
     if is_zero(given - given[:, :1] - given[0] + given[0, 0], tol).all():
         return [(DiagonalPlan(0, lambda: ([], np.zeros_like(given))), (0, 1))]
     ways = []
-    for roles, oriented in (((0, 1), given), ((1, 0), given.T)):
+    for roles, oriented in [((0, 1), given), ((1, 0), given.T)][: 1 if is_symmetric else 2]:
         tables: list[np.ndarray] = []
         for table in balanced_tables(oriented, tol):
             if len(tables) < _MAX_TABLES and not any(is_zero(table - seen, tol).all() for seen in tables):

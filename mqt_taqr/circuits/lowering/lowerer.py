@@ -110,7 +110,7 @@ class Lowerer:
         fit = self._fits[key]
         return None if fit is None else isometry.on_real_levels(fit.template.operations(fit.point))
 
-    def with_pulses(self, pieces: Sequence[Operation], method: str) -> Sequence[Operation]:
+    def with_pulses(self, pieces: Sequence[Operation], method: str, *, defers_later: bool) -> Sequence[Operation]:
         """Return the pieces of one gate as native entanglers, and one-qudit gates that do no more than those need.
 
         Raises:
@@ -127,6 +127,11 @@ class Lowerer:
             )
             for piece in pieces
         )
+        if defers_later and all(part.is_general for part, _ in parts) and not any(graph.simpler for graph in graphs):
+            # Without zeros or costs, deferring now can find nothing that deferring later would not.
+            tol = local_tolerance(max(piece.tol for piece in pieces))
+            steps = (step for part, places in parts for step in renumbered(part.operations, places))
+            return renumbered(confined(list(steps), graphs, tol), qudits)
         # The graphs hold the costs.
         options = Options(method, atol=local_tolerance(max(piece.tol for piece in pieces)))
         return renumbered(_with_pulses(parts, graphs, options), qudits)

@@ -19,7 +19,8 @@ HADAMARD = np.array([[1, 1], [1, -1]], np.complex128) / math.sqrt(2)
 def on_levels(size: int, levels: Sequence[int], block: Matrix) -> Matrix:
     """Return the gate that is `block` on some levels and the identity on the others."""
     matrix = np.eye(size, dtype=np.complex128)
-    matrix[np.ix_(levels, levels)] = block
+    places = np.asarray(levels)
+    matrix[places[:, None], places] = block
     return matrix
 
 

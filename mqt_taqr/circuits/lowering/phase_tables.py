@@ -9,7 +9,8 @@ and pairs of columns that cancel, need no link to the others, so the constants a
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
-from math import pi, tau
+from functools import lru_cache
+from math import pi, remainder, tau
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -21,6 +22,7 @@ Phases: TypeAlias = NDArray[np.float64]
 
 # Equal phases must get equal halves, so the cut of the circle lies where no structured gate has a phase.
 _CUT = -pi + 0.0123456
+_FEW = 6
 
 
 class PairRotation(NamedTuple):
@@ -43,6 +45,10 @@ def is_zero(phases: Phases, tol: float) -> NDArray[np.bool_]:
 
 def commonest(rows: Phases, tol: float) -> int:
     """Return the first of the rows that the most others are equal to."""
+    if rows.ndim == 1 and len(rows) <= _FEW:  # Plain Python is quicker for a few numbers.
+        phases = rows.tolist()
+        counts = [len([b for b in phases if abs(remainder(a - b, tau)) <= tol]) for a in phases]
+        return counts.index(max(counts))
     equal = is_zero(rows[:, None] - rows, tol).reshape(len(rows), len(rows), -1).all(axis=2)
     return int(equal.sum(axis=1).argmax())
 
@@ -138,6 +144,12 @@ def fewest_rotations(phases: Phases, tol: float) -> list[tuple[int, int, float]]
 
     This is a table of one row. The constant to remove is one of the n that balance it.
     """
+    return _fewest_rotations(phases.astype(float).tobytes(), tol)
+
+
+@lru_cache(maxsize=256)  # A plan asks when it counts and again when it builds.
+def _fewest_rotations(entries: bytes, tol: float) -> list[tuple[int, int, float]]:
+    phases = np.frombuffer(entries)
     count = len(phases)
     ways = phases - (phases.sum() + tau * np.arange(count)[:, None]) / count  # (way, level)
     zero = is_zero(ways, tol)

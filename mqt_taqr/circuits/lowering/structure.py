@@ -95,9 +95,12 @@ def diagonal_form(tensor: Matrix, tol: float) -> DiagonalForm | None:
     If U = (A⊗B)·D·(C⊗E), then tracing the other qudits out against any matrix leaves A·Λ·C with a diagonal Λ. For a
     random one, two levels get the same |Λ| only if D treats them alike, so the singular vectors are A and C.
     """
+    sizes = tensor.shape[: tensor.ndim // 2]
+    entries = tensor.reshape(math.prod(sizes), -1).diagonal()
+    if np.count_nonzero(tensor) == np.count_nonzero(entries):
+        return DiagonalForm.of(np.angle(entries).reshape(sizes))
     if not _may_be_diagonal(tensor, tol):
         return None
-    sizes = tensor.shape[: tensor.ndim // 2]
     rng = np.random.default_rng(0)
     best, least_error = None, max(tol, _ROUNDING)
     for _ in range(_PROBES):

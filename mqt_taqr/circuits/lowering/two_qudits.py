@@ -32,6 +32,8 @@ class Lowered:
     """Native entanglers and one-qudit gates. It also answers as a `Lowering` that needs no more work."""
 
     operations: list[Operation]
+    is_general: bool = False
+    """Whether its one-qudit gates have no structure, as those of a fit."""
 
     @cached_property
     def entanglers(self) -> float:
@@ -123,7 +125,9 @@ class Lowering:
 
     def _from_fit(self, fit: Fit) -> Lowered:
         operations = fit.template.operations(fit.point)
-        return Lowered(self._isometry.on_real_levels(operations) if self._gate.supports else operations)
+        return Lowered(
+            self._isometry.on_real_levels(operations) if self._gate.supports else operations, is_general=True
+        )
 
     @cached_property
     def _built(self) -> Lowered:
@@ -135,8 +139,8 @@ class Lowering:
                 errors.append(error)
         unitary, embed = self._unitaries[-1]
         problem = _obstacle(self._isometry.graphs)
-        if problem is None and (recursion := unitary.recursion()):
-            return Lowered(embed(recursion.build()))
+        if problem is None and (plans := list(filter(None, [*unitary.plans(math.inf), unitary.recursion()]))):
+            return Lowered(embed(min(plans, key=lambda plan: plan.entanglers).build()))
         raise errors[0] if errors else TAQRError(problem or self._task.failure)
 
     @cached_property
@@ -195,7 +199,7 @@ class Lowering:
         if self._product:
             return [self._product]
         # A construction must be able to beat a fit, which may need a few more entanglers than its bound.
-        most = 2 * self._task.parameter_bound + 2 if self._task.is_possible else math.inf
+        most = self._task.parameter_bound + 2 if self._task.is_possible else math.inf
         plans = [_then(plan, embed) for unitary, embed in self._unitaries for plan in unitary.plans(most)]
         if self._gate.supports:
             isometry = self._isometry

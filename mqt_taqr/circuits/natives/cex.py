@@ -10,7 +10,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
-from math import pi, tau
+from math import pi, remainder, tau
 from typing import Any, Self
 
 import numpy as np
@@ -23,7 +23,7 @@ from ..circuit import Operation, local
 from ..lowering.entangler import DiagonalPlan, NativeEntangler
 from ..lowering.level_moves import LevelMover
 from ..lowering.one_qudit import HADAMARD, cheapest_levels, on_levels
-from ..lowering.phase_tables import PairRotation, Phases, commonest, is_zero, rotations_along, split_columns, star_links
+from ..lowering.phase_tables import PairRotation, Phases, commonest, rotations_along, split_columns, star_links
 from ..native_gate import FewLevelGate, NativeGate
 
 
@@ -112,8 +112,11 @@ def _counts_by_level(angles: Phases, tol: float) -> tuple[Phases, list[int]]:
     options = []
     for reference in {commonest(angles, tol), commonest(2 * angles, tol)}:
         relative = angles - angles[reference]
-        counts = np.select([is_zero(relative, tol), is_zero(2 * relative - pi, tol)], [0, 1], default=2)
-        options.append((relative, counts.tolist()))
+        counts = [
+            0 if abs(remainder(angle, tau)) <= tol else 1 if abs(remainder(2 * angle - pi, tau)) <= tol else 2
+            for angle in relative.tolist()
+        ]
+        options.append((relative, counts))
     return min(options, key=lambda option: sum(option[1]))
 
 

@@ -16,7 +16,7 @@ from ..lowering.factors.recursion import diagonal_factors
 from ..lowering.factors.two_level import Turn, blocks_of, controlled_turn, phase_turns, turns_of
 from ..lowering.one_qudit import phase_gate
 from ..lowering.phase_tables import Phases, wrapped
-from ..lowering.structure import DiagonalForm, diagonal_form, eigenbasis, product_factors
+from ..lowering.structure import DiagonalForm, controlled_form, diagonal_form, eigenbasis, product_factors
 from ..lowering.two_qudits import MAX_UNSTRUCTURED_AMPLITUDES
 from ..supports import completed, occupied
 from .controls import ControlledGates
@@ -219,7 +219,15 @@ class Splitter:
         first, *others = gate.qudits
         size = self._pieces.size(first)
         waiting = np.eye(len(gate.matrix) // size, dtype=np.complex128)
-        for form in diagonal_factors(gate.matrix.reshape([size, len(waiting)] * 2), min(self._tol, 1e-12)):
+        for factor in diagonal_factors(gate.matrix.reshape([size, len(waiting)] * 2), tol := min(self._tol, 1e-12)):
+            if isinstance(factor, Operation) and factor.is_local:
+                waiting = factor.matrix @ waiting
+                continue
+            form = (
+                factor
+                if isinstance(factor, DiagonalForm)
+                else controlled_form(size, factor.controls[0][1], factor.matrix, tol)
+            )
             waiting = form.before[1] @ waiting
             yield local(first, form.before[0])
             if form.table.any():

@@ -23,7 +23,9 @@ def lower_to_natives(circuit: Circuit, job: Job) -> Circuit:
     operations: list[Operation] = []
     for pieces in tracked(gates, "Lowering", shown=job.progress):
         try:
-            operations += _with_supports(job.lowerer.with_pulses(pieces, job.options.method), pieces)
+            operations += _with_supports(
+                job.lowerer.with_pulses(pieces, job.options.method, defers_later=not job.gate_by_gate), pieces
+            )
         except TAQRError as error:
             raise TAQRError(f"{pieces[0].name} cannot be lowered. {error}") from None
     return circuit.with_operations(operations)

@@ -17,7 +17,8 @@ from scipy.linalg import cossin
 
 from ....graphs.connectivity import levels_in, linked_groups
 from ....synthesis.checks import Matrix
-from ..structure import DiagonalForm, controlled_form
+from ...circuit import Operation, local
+from ..structure import DiagonalForm, Factor
 
 # Its columns are the eigenvectors of [[cos, -sin], [sin, cos]], with the phases +angle and -angle.
 _CIRCULAR = np.array([[1, 1], [-1j, 1j]]) / np.sqrt(2)
@@ -30,7 +31,7 @@ class _Layer(NamedTuple):
     turns: dict[tuple[int, int], NDArray[np.float64]]  # An angle for each level of qudit 1.
 
 
-def diagonal_factors(tensor: Matrix, tol: float) -> Iterator[DiagonalForm]:
+def diagonal_factors(tensor: Matrix, tol: float) -> Iterator[Factor]:
     """Yield the factors of a gate with the axes (output 0, output 1, input 0, input 1), in the order of play."""
     size, other_size = tensor.shape[:2]
     identity, other_identity = np.eye(size, dtype=np.complex128), np.eye(other_size, dtype=np.complex128)
@@ -39,9 +40,9 @@ def diagonal_factors(tensor: Matrix, tol: float) -> Iterator[DiagonalForm]:
         gates = np.array([blocks.get(level, other_identity) for level in range(size)])
         equal = np.abs(gates[:, None] - gates).max(axis=(2, 3)) <= tol  # (level, level)
         common = int(equal.sum(axis=1).argmax())
-        yield DiagonalForm((identity, gates[common]), np.zeros((size, other_size)), (identity, other_identity))
+        yield local(1, gates[common])
         for level in np.flatnonzero(~equal[common]).tolist():
-            yield controlled_form(size, level, gates[level] @ gates[common].conj().T, tol)
+            yield Operation((1,), gates[level] @ gates[common].conj().T, ((0, level),))
 
         basis, table = identity.copy(), np.zeros((size, other_size))
         for pair, angles in turns.items():

@@ -99,14 +99,16 @@ def phase_turns(table: Phases, tol: float) -> tuple[list[Turn], Phases]:
     return turns, rest
 
 
-def pair_factorisations(tensor: Matrix, tol: float) -> Iterator[Iterator[Factor]]:
-    """Yield ways to play a sparse gate on two qudits."""
+def pair_factorisations(tensor: Matrix, tol: float, most: float) -> Iterator[Iterator[Factor]]:
+    """Yield ways to play a sparse gate on two qudits, unless they must take more than `most` entanglers."""
     if found := turns_of(tensor, tol):
         turns, table = found
         more, rest = phase_turns(table, tol)
         for steps, phases in [(turns, table)] * bool(turns) + [(turns + more, rest)] * bool(more):
-            yield _with_couplings(steps, phases)
-            yield _with_flips(steps, phases)
+            runs = [pair for pair, _ in groupby(steps, lambda turn: turn[:2])]
+            if sum(1 + (first[0] != second[0] and first[1] != second[1]) for first, second in runs) <= most:
+                yield _with_couplings(steps, phases)
+                yield _with_flips(steps, phases)
 
 
 def blocks_of(turns: Sequence[Turn]) -> Iterator[tuple[State, State, Matrix]]:

@@ -13,7 +13,7 @@ from scipy.linalg import polar
 
 from ....synthesis.checks import Matrix
 from ....synthesis.kernel import infidelity_of
-from ...native_gate import NativeGate
+from ...circuit import total_angle
 from ..entangler import NativeEntangler
 from ..frames import Isometry
 from .descent import descend
@@ -62,7 +62,7 @@ class Fit(NamedTuple):
     @property
     def angle(self) -> float:
         """The sum of their free angles."""
-        return sum(op.gate.angle for op in self.template.operations(self.point) if isinstance(op.gate, NativeGate))
+        return total_angle(self.template.operations(self.point))
 
 
 class FitTask:
