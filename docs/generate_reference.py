@@ -23,7 +23,8 @@ _NOTICE = "<!-- Written by docs/generate_reference.py. Change the source, and ru
 _TOPICS = {
     "Single gates": "decompose prepare_state Decomposition Rotation",
     "Stacks and schemes": "decompose_many DecompositionBatch static_scheme Scheme",
-    "Circuits": "optimize verify Report TAQRPass register FakeBackend",
+    "Circuits": "optimize prepare_circuit verify Report TAQRPass register FakeBackend",
+    "Schedules": "schedule Schedule ScheduledGate",
     "Photonics": "to_optics BeamSplitter PhaseShifter",
     "Errors": "TAQRError TAQRWarning",
 }

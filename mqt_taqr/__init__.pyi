@@ -1,8 +1,10 @@
 from . import devices, files, gates, interop, plot, rb
+from .circuits.timing import Schedule, ScheduledGate
 from .compiler.fake_backend import FakeBackend
 from .compiler.named_passes import register
 from .compiler.optimizer import optimize
 from .compiler.preparation import prepare_circuit
+from .compiler.scheduling import schedule
 from .compiler.taqr_pass import TAQRPass
 from .compiler.verification import Report, verify
 from .errors import TAQRError, TAQRWarning
@@ -20,6 +22,8 @@ __all__ = [
     "PhaseShifter",
     "Report",
     "Rotation",
+    "Schedule",
+    "ScheduledGate",
     "Scheme",
     "TAQRError",
     "TAQRPass",
@@ -36,6 +40,7 @@ __all__ = [
     "prepare_state",
     "rb",
     "register",
+    "schedule",
     "static_scheme",
     "to_optics",
     "verify",

@@ -147,6 +147,42 @@ def qasm_matrix(text):
     return matrix
 
 
+def exchanged(matrix, a, b):
+    return np.reshape(matrix, (a, b, a, b)).transpose(1, 0, 3, 2).reshape(a * b, -1)
+
+
+def entangler_matrix(gate, sizes, entangler):
+    """Assert that a gate on two qudits is the native one, and return its matrix in the order of its qudits."""
+    (a, b), (first, second), parameters = sizes, gate.reference_lines, gate.control_info["params"]
+    j, k = np.divmod(np.arange(a * b), b)
+    if gate.qasm_tag == "csum":
+        return np.eye(a * b)[:, j * b + (j + k) % b]
+    assert first < second
+    if gate.qasm_tag != "cutwo":
+        assert 0 <= parameters[0] <= 2 * math.pi
+        return (
+            ms_matrix(sizes, parameters[0])
+            if gate.qasm_tag == "ms"
+            else np.diag(np.exp(-1j * parameters[0] * (j == k)))
+        )
+    if not isinstance(entangler, str):
+        given = (
+            entangler if isinstance(entangler, dict) else dict.fromkeys([(first, second), (second, first)], entangler)
+        )
+        allowed = [
+            given.get((first, second)),
+            exchanged(given[second, first], b, a) if (second, first) in given else None,
+        ]
+    elif entangler == "cz":
+        allowed = [np.diag(np.exp(2j * math.pi * j * k / max(a, b)))]
+    else:
+        low, high = map(int, entangler.removeprefix("ms:").split(","))
+        theta = -np.angle(parameters[[low * b + low, high * b + high], low * b + low].sum()) % (2 * math.pi)
+        allowed = [ms_matrix(sizes, angle, [(low, high)] * 2) for angle in (theta, 0, 2 * math.pi)]
+    assert any(np.abs(parameters - matrix).max() < 1e-12 for matrix in allowed if matrix is not None)
+    return parameters
+
+
 def native_matrix(circuit, backend, entangler, states=None):
     """Assert that a circuit holds only playable gates, and return its matrix on some states by the formulas."""
     dims = circuit.dimensions
@@ -156,16 +192,21 @@ def native_matrix(circuit, backend, entangler, states=None):
         site = {level: data.get("lpmap", level) for level, data in graph.nodes(data=True)}
         allowed.append({tuple(sorted((site[a], site[b]))) for a, b in graph.edges})
     for gate in circuit.instructions:
-        assert gate.qasm_tag in ("rxy", "virtrz", {"cex": "cx", "ms": "ms"}[entangler])
+        name = entangler if isinstance(entangler, str) else "matrix"
+        assert gate.qasm_tag in (
+            "rxy",
+            "virtrz",
+            {"cex": "cx", "ms": "ms", "ls": "ls", "csum": "csum"}.get(name, "cutwo"),
+        )
         assert not gate.dagger
         assert not gate.control_info["controls"]
         lines, parameters = gate.reference_lines, gate.control_info["params"]
         view = np.moveaxis(tensor, lines, range(len(lines)))
+        assert len(lines) == 1 or getattr(backend, "coupling", None) is None or tuple(sorted(lines)) in backend.coupling
         if gate.qasm_tag == "virtrz":
             view[parameters[0]] *= np.exp(-1j * parameters[1])
-        elif gate.qasm_tag == "ms":
-            assert lines == sorted(lines)
-            matrix = ms_matrix([dims[line] for line in lines], parameters[0])
+        elif gate.qasm_tag in ("ms", "ls", "csum", "cutwo"):
+            matrix = entangler_matrix(gate, [dims[line] for line in lines], entangler)
             view[:] = (matrix @ view.reshape(len(matrix), -1)).reshape(view.shape)
         else:
             a, b, theta, phi = parameters
@@ -187,9 +228,10 @@ def played_and_wanted(compiled, wanted, dims, backend, entangler, states=None):
     """Return what a playable circuit makes of some logical states, and the columns `wanted` on its final levels."""
     states = np.eye(*wanted.shape) if states is None else states
     inputs = on_levels(states, dims, initial_mappings(backend, compiled), compiled.dimensions)
-    return native_matrix(compiled, backend, entangler, inputs), on_levels(
-        wanted, dims, compiled.mappings, compiled.dimensions
-    )
+    order = np.argsort(compiled.layout if hasattr(compiled, "layout") else range(len(dims)))  # The qudit on each place.
+    moved = wanted.reshape(*dims, -1).transpose(*order, len(dims))
+    final = on_levels(moved, moved.shape[:-1], [compiled.mappings[qudit] for qudit in order], compiled.dimensions)
+    return native_matrix(compiled, backend, entangler, inputs), final
 
 
 def check_columns(compiled, wanted, dims, backend, entangler, atol=1e-9, states=None):

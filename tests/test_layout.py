@@ -19,7 +19,9 @@ LAYERS = [
     {"synthesis"},
     {"circuits", "devices", "gates"},
     {"rb"},
-    {"compiler", "files", "interop", "plot"},
+    {"compiler"},
+    {"interop"},
+    {"files", "plot"},
     {"cli"},
     {"__main__", "__init__"},
 ]

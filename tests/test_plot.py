@@ -5,10 +5,12 @@ import networkx as nx
 import numpy as np
 import pytest
 from matplotlib.figure import Figure
+from mqt.qudits.quantum_circuit import QuantumCircuit
 
 import mqt_taqr as taqr
 from mqt_taqr.devices import ba137, ca40, line, star
 from mqt_taqr.gates import haar
+from tests.generators import random_circuit
 
 
 def drawn(draw, *arguments):
@@ -118,3 +120,25 @@ def test_a_decay():
     m, survival = ax.lines[0].get_data()
     assert survival == pytest.approx(0.5 * 0.98**m + 0.5)
     assert ax.get_legend().get_texts()[0].get_text().startswith(r"$\broken$: error per gate 0.01 ±")
+
+
+def test_unused_levels_of_a_large_device_get_no_line():
+    result = taqr.decompose(taqr.gates.fourier(2), taqr.devices.ba137(), levels=[0, 28])
+    used = {level for pulse in result.rotations for level in pulse[:2]}
+    assert [int(label.get_text()) for label in taqr.plot.score(result).get_yticklabels()] == sorted(used)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_any_circuit_is_drawn_and_folds(seed):
+    circuit = random_circuit(np.random.default_rng(seed))[0]
+    wide, narrow = taqr.plot.circuit(circuit, fold=100), taqr.plot.circuit(circuit, fold=1)
+    assert len(wide.get_yticks()) == circuit.num_qudits
+    assert len(narrow.get_yticks()) >= circuit.num_qudits * (len(circuit.instructions) // 3)
+    assert len(wide.texts) == len(narrow.texts)
+
+
+def test_a_very_long_circuit_says_what_is_left_out():
+    circuit = QuantumCircuit(1, [2], 0)
+    for _ in range(100):
+        circuit.h(0)
+    assert taqr.plot.circuit(circuit, fold=1).get_xlabel().startswith("… and 20 more gates")

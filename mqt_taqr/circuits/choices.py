@@ -8,7 +8,9 @@ from typing import Any
 
 from ..errors import TAQRError, unknown
 from ..synthesis.options import Options, check_flag
+from .coupling import Coupling
 from .job import Job, Qudit
+from .lowering.entangler import NativeEntangler
 from .natives import native_entangler
 
 _FOR_PULSES = ("method", "weight", "relabel", "pi_time", "basis")
@@ -47,7 +49,18 @@ class Choices:
             )
         return choices
 
-    def job(self, sizes: tuple[int, ...], qudits: Mapping[int, Qudit]) -> Job:
+    def job(self, sizes: tuple[int, ...], qudits: Mapping[int, Qudit], coupling: Coupling) -> Job:
         """Return the job for qudits of these logical sizes on these devices."""
         flags = {name: bool(getattr(self, name)) for name in _FLAGS}
-        return Job(sizes, qudits, self.options, native_entangler(self.entangler), infidelity=self.infidelity, **flags)
+        entangler, coupling = on_machine(self.entangler, qudits, coupling)
+        return Job(sizes, qudits, self.options, entangler, coupling, infidelity=self.infidelity, **flags)
+
+
+def on_machine(
+    given: object, qudits: Mapping[int, Qudit], coupling: Coupling
+) -> tuple[NativeEntangler | None, Coupling]:
+    """Return what the option `entangler` stands for on some devices, and the pairs of qudits that it can join."""
+    entangler = native_entangler(given)
+    if entangler is None:
+        return None, coupling
+    return entangler.for_machine({index: qudit.graph.size for index, qudit in qudits.items()}, coupling)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import networkx as nx
@@ -14,6 +14,7 @@ from ..graphs.graph import TransitionGraph
 from ..synthesis.checks import Matrix, confine_to_groups
 from ..synthesis.options import Options
 from .circuit import Circuit, relabelled_matrix
+from .coupling import Coupling
 from .lowering.entangler import NativeEntangler, warn_of_doubts
 from .lowering.lowerer import Lowerer
 from .workspace import Workspace, workspace
@@ -82,6 +83,7 @@ class Job:
     qudits: Mapping[int, Qudit]
     options: Options
     entangler: NativeEntangler | None = None
+    coupling: Coupling = field(default_factory=Coupling)
     merge: bool = False
     from_ground: bool = False
     spare_levels: bool = False
@@ -101,19 +103,27 @@ class Job:
 
     @cached_property
     def keeps_gates(self) -> bool:
-        """Whether entangling gates keep the form that their framework gave them. On more levels they cannot."""
-        return not self.lowers and all(qudit.graph.size == self.sizes[index] for index, qudit in self.qudits.items())
+        """Whether entangling gates keep their form. On more levels, or on other qudits, they cannot."""
+        is_in_place = not self.lowers and self.coupling.pairs is None
+        return is_in_place and all(qudit.graph.size == self.sizes[index] for index, qudit in self.qudits.items())
 
     @cached_property
     def workspaces(self) -> dict[int, Workspace]:
         """The levels of each qudit that the stages work on."""
-        spaces = {}
-        for index, qudit in self.qudits.items():
-            logical = qudit.mapping[: self.sizes[index]]
-            first = self.entangler.driven_levels(qudit.graph.size) if self.entangler else ()
-            size = len(logical) + 1 if self.spare_levels else 0  # One level more can be a flag.
-            spaces[index] = workspace(qudit.graph, logical, first, size)
-        return spaces
+
+        def with_sizes(sizes: Mapping[int, int]) -> dict[int, Workspace]:
+            return {
+                index: workspace(
+                    qudit.graph, qudit.mapping[: self.sizes[index]], self.entangler, sizes[self.sizes[index]]
+                )
+                for index, qudit in self.qudits.items()
+            }
+
+        spaces = with_sizes({size: size + 1 if self.spare_levels else 0 for size in self.sizes})  # One more is a flag.
+        if self.coupling.pairs is None:
+            return spaces
+        # A SWAP needs as many working levels on both of its qudits.
+        return with_sizes({d: max(len(spaces[q].sites) for q in spaces if self.sizes[q] == d) for d in set(self.sizes)})
 
     @cached_property
     def graphs(self) -> dict[int, TransitionGraph]:
@@ -130,12 +140,19 @@ class Job:
         """Return the jobs with fewer options, whose entanglers this one promises not to exceed."""
         if not self.lowers:
             return []
-        has_spare = self.spare_levels and any(qudit.graph.size > self.sizes[q] for q, qudit in self.qudits.items())
+        assert self.entangler is not None
+        has_spare = (
+            self.spare_levels
+            and self.entangler.shrinks
+            and any(qudit.graph.size > self.sizes[q] for q, qudit in self.qudits.items())
+        )
         grounds, spares = {self.from_ground, False}, {self.spare_levels, self.spare_levels and not has_spare}
         jobs = [replace(self, from_ground=g, spare_levels=s, progress=False) for g in grounds for s in spares]
         return [job for job in jobs if (job.from_ground, job.spare_levels) != (self.from_ground, self.spare_levels)]
 
     def warn_of_doubts(self, circuit: Circuit) -> None:
-        """Warn if the device may be unable to play the native gates of a circuit on working levels."""
+        """Warn if the device may be unable to play the native gates of a compiled circuit."""
         if self.entangler is not None:
-            warn_of_doubts(circuit.operations, self.graphs, self.entangler)
+            warn_of_doubts(
+                circuit.operations, {index: qudit.graph for index, qudit in self.qudits.items()}, self.entangler
+            )

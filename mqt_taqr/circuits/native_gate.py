@@ -72,6 +72,10 @@ class FewLevelGate(NativeGate):
     def relabelled(self, sites: Sequence[Sequence[int]]) -> Self:
         """Return the gate that does to the levels `sites[q][n]` what this one does to the levels n."""
 
+    def exchanged(self) -> Self:
+        """Return the same gate with its qudits in the other order. Only one without an instruction needs this."""
+        raise NotImplementedError
+
     def applied(self, states: Matrix) -> Matrix:
         """Return states of the shape (level of one qudit, level of the other, ...) after the gate."""
         first, second = self.touched

@@ -15,6 +15,7 @@ from .stages.narrowing import narrow_to_inputs
 from .stages.placing import place_levels
 from .stages.playing import defer_and_play, play_gate_by_gate
 from .stages.restoring import restore_devices
+from .stages.routing import route_qudits
 from .stages.splitting import split_into_pairs
 
 Stage: TypeAlias = Callable[[Circuit, Job], Circuit]
@@ -23,10 +24,11 @@ Stage: TypeAlias = Callable[[Circuit, Job], Circuit]
 def arranging_stages(job: Job) -> list[Stage]:
     """Return the stages that decide which gates there are to lower."""
     stages: list[Stage] = [place_levels, narrow_to_inputs]
+    merging: list[Stage] = [merge_entanglers] if job.lowers and job.merge else []
     if job.lowers:
-        stages += [split_into_pairs, narrow_to_inputs]
-        if job.merge:
-            stages.append(merge_entanglers)
+        stages += [split_into_pairs, narrow_to_inputs, *merging]
+    if job.coupling.pairs is not None:
+        stages += [route_qudits, *merging]
     return stages
 
 
@@ -57,8 +59,9 @@ def compile_circuit(circuit: Circuit, job: Job) -> Circuit:
                 rival = _run(arranged, simpler, lowering_stages(simpler))
                 if count_entanglers(rival.operations) < count:
                     best, job = rival, simpler
-    job.warn_of_doubts(best)
-    return _run(best, job, playing_stages(job))
+    compiled = _run(best, job, playing_stages(job))
+    job.warn_of_doubts(compiled)
+    return compiled
 
 
 def _run(circuit: Circuit, job: Job, stages: Sequence[Stage]) -> Circuit:

@@ -9,6 +9,7 @@ from mqt.qudits.core import LevelGraph
 from mqt.qudits.simulation import MQTQuditProvider
 from mqt.qudits.simulation.backends.tnsim import TNSim
 
+from ..circuits.coupling import Coupling
 from ..errors import TAQRError
 from ..graphs.reading import GraphLike, as_networkx
 from ..synthesis.options import check_levels
@@ -23,9 +24,15 @@ class FakeBackend(TNSim):
         graphs: For each qudit, the transitions between its physical levels. They are copied, with their attributes.
         mappings: For each qudit, the physical level of each logical level. The default is the identity. A short
             mapping names the levels that hold the qudit, and the others follow in rising order.
+        coupling: The pairs of qudits that can be entangled, in either direction. The default couples all.
     """
 
-    def __init__(self, graphs: Iterable[GraphLike], mappings: Sequence[Sequence[int]] | None = None) -> None:
+    def __init__(
+        self,
+        graphs: Iterable[GraphLike],
+        mappings: Sequence[Sequence[int]] | None = None,
+        coupling: Iterable[Sequence[int]] | None = None,
+    ) -> None:
         super().__init__(MQTQuditProvider(), name="FakeBackend", description="A backend made from transition graphs")
         if isinstance(graphs, nx.Graph) or not isinstance(graphs, Iterable):
             raise TAQRError("FakeBackend takes a list with one graph for each qudit, such as [graph].")
@@ -34,6 +41,8 @@ class FakeBackend(TNSim):
             mappings = [range(len(device)) for device in devices]
         if len(mappings) != len(devices):
             raise TAQRError(f"Expected one mapping for each of the {len(devices)} graph(s); got {len(mappings)}.")
+        pairs = Coupling.of(coupling, len(devices)).pairs
+        self.coupling = None if pairs is None else sorted(pairs)
         self._energy_level_graphs = [
             _level_graph(device, mapping, index)
             for index, (device, mapping) in enumerate(zip(devices, mappings, strict=True))

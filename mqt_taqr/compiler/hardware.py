@@ -5,10 +5,12 @@ from __future__ import annotations
 from collections.abc import Iterable
 from dataclasses import replace
 from functools import lru_cache
+from itertools import combinations
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ..circuits.coupling import Coupling
 from ..circuits.job import Qudit
 from ..errors import TAQRError
 from ..graphs.graph import Edge, sorted_edges, transition_graph
@@ -21,6 +23,7 @@ from ..validation import check_size, is_finite_number, is_integer
 if TYPE_CHECKING:
     from mqt.qudits.core import LevelGraph
     from mqt.qudits.quantum_circuit import QuantumCircuit
+    from mqt.qudits.quantum_circuit.gate import Gate
     from mqt.qudits.simulation.backends.backendv2 import Backend
 
 _Nodes = tuple[tuple[Any, Any, Any], ...]  # (logical level, lpmap, phase_storage), unchecked.
@@ -51,6 +54,17 @@ def read_qudits(
         index: read_qudit(backend, index, max(size, len(level_graph(backend, index))) if whole else size, options)
         for index, size in sizes.items()
     }
+
+
+def read_coupling(backend: Backend) -> Coupling:
+    """Return a backend's coupling map. One without that attribute couples all qudits."""
+    return Coupling.of(getattr(backend, "coupling", None))
+
+
+def needs_routing(circuit: QuantumCircuit, coupling: Coupling, gates: Iterable[Gate] | None = None) -> bool:
+    """Return whether a gate of a circuit, or one of these `gates`, involves two qudits that are not coupled."""
+    pairs = (pair for gate in gates or circuit.instructions for pair in combinations(gate.reference_lines, 2))
+    return coupling.pairs is not None and not all(coupling.joins(*pair) for pair in pairs)
 
 
 def named_levels(graph: LevelGraph) -> int:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import copy
 import math
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any, cast
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 from mqt.qudits.quantum_circuit import QuantumCircuit
@@ -19,6 +19,9 @@ from ..validation import is_integer
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray
+
+HostCircuit: TypeAlias = QuantumCircuit
+"""For the annotations of those parts that must not import MQT Qudits."""
 
 # The host builds these without a word when it does not like their parameters, and does not use them.
 _NEED_PARAMETERS = frozenset({NoiseX, NoiseY, Perm, R, Rh, Rz, VirtRz})
@@ -87,12 +90,12 @@ def targets_of(gate: Gate) -> list[int]:
 
 def controls_of(gate: Gate) -> ControlData | None:
     """Return a gate's controls, if it has any."""
-    return cast("ControlData | None", gate.control_info["controls"])
+    return gate._controls_data
 
 
 def parameters_of(gate: Gate) -> Any:  # noqa: ANN401
     """Return the parameters that a gate was built with: a list, an array or None."""
-    return gate.control_info["params"]
+    return gate._params
 
 
 def check_parameters(gate: Gate, name: GateName) -> None:

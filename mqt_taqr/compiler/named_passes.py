@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING, Any, ClassVar
 from mqt.qudits.compiler import QuditCompiler
 from mqt.qudits.quantum_circuit.components.extensions.gate_types import GateTypes
 
+from ..circuits.job import Job
 from ..circuits.natives import native_entangler
 from ..circuits.stages.placing import Placer
 from ..errors import TAQRError, warn
@@ -116,7 +117,7 @@ class _NamedPass(TAQRPass):
         for gate in unseen:
             check_qudits(gate, circuit.num_qudits, GateName(gate))
         indices = {index for gate in unseen for index in gate.reference_lines}
-        job = replace(self._job(circuit, indices), entangler=None)
+        job = Job(tuple(circuit.dimensions), read_qudits(self.backend, circuit, indices, self._options), self._options)
         reader, placer = KeepingReader(circuit, self._options.atol), Placer(job)
         remapped = {index for index, qudit in job.qudits.items() if qudit.remapped}
         for gate in unseen:

@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from ..circuits.choices import Choices
+from ..circuits.coupling import Coupling
 from ..circuits.job import Job
+from ..circuits.natives import EntanglerLike
 from ..circuits.pipeline import compile_circuit
 from ..graphs.reading import EdgeValue
-from .hardware import read_qudits
+from .hardware import needs_routing, read_coupling, read_qudits
 from .host_gates import check_backend, check_circuit
 from .provenance import check_levels_are_known
 from .reading import reader_for
@@ -27,7 +30,7 @@ def optimize(
     weight: EdgeValue = None,
     relabel: bool = False,
     from_ground: bool = False,
-    entangler: str | None = None,
+    entangler: EntanglerLike = None,
     pi_time: EdgeValue = None,
     basis: str = "r+z",
     merge: bool = True,
@@ -42,14 +45,18 @@ def optimize(
 
     Args:
         circuit: A circuit on logical levels, or one that this package has compiled.
-        backend: A backend with a level graph for each qudit, which also gives the initial mappings.
+        backend: A backend with a level graph for each qudit, which also gives the initial mappings. If it has a
+            `coupling`, qudits are brought together by SWAP gates.
         method: As in `decompose`. "search" also looks for fewer entanglers, which can take half a minute for a gate.
         weight: As in `TAQRPass`.
-        relabel: Let the levels end on other physical levels than they started on, as `mappings` then reports.
+        relabel: Let the levels end on other physical levels than they started on, as `mappings` then reports. With
+            a coupling map, the qudits may also end in other places, as `layout` reports.
         from_ground: Every qudit starts in logical level 0, so only the final state has to agree. Each gate is then
             compiled only for the states that can occur.
-        entangler: "cex" or "ms" lowers every entangling gate to that native one. None keeps the entangling gates in
-            their order, with a CEx or a control restated on physical levels.
+        entangler: The native gate that every entangling gate is lowered to: "cex", "ms", "ls", "cz" or "csum"; MS on
+            another transition, as in "ms:0,5"; one fixed matrix; or a dictionary from ordered pairs of qudits to
+            matrices. None keeps the entangling gates in their order, with a CEx or a control restated on physical
+            levels.
         pi_time: As in `decompose`. Only one-qudit pulses are counted.
         basis: As in `TAQRPass`.
         merge: With an `entangler`, join or cancel neighbouring entangling gates wherever that saves entanglers. False
@@ -77,4 +84,5 @@ def job_for(circuit: QuantumCircuit, backend: Backend, **keywords: Any) -> Job: 
     """Check keyword arguments of `optimize`, and return them with what the backend offers a circuit."""
     choices = Choices.of(keywords)
     qudits = read_qudits(backend, circuit, range(circuit.num_qudits), choices.options, whole=choices.spare_levels)
-    return choices.job(tuple(circuit.dimensions), qudits)
+    job = choices.job(tuple(circuit.dimensions), qudits, read_coupling(backend))
+    return job if job.lowers or needs_routing(circuit, job.coupling) else replace(job, coupling=Coupling())

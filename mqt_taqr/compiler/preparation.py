@@ -10,6 +10,7 @@ from mqt.qudits.quantum_circuit import QuantumCircuit
 from numpy.typing import ArrayLike
 
 from ..circuits.circuit import Circuit, Operation, Source
+from ..circuits.natives import EntanglerLike
 from ..circuits.pipeline import compile_circuit
 from ..errors import TAQRError
 from ..names import DEFAULT_ATOL
@@ -30,7 +31,7 @@ def prepare_circuit(
     state: ArrayLike,
     backend: Backend,
     *,
-    entangler: Any = "cex",  # noqa: ANN401
+    entangler: EntanglerLike = "cex",
     dimensions: Sequence[int] | None = None,
     **options: Any,  # noqa: ANN401
 ) -> QuantumCircuit:

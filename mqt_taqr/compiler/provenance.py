@@ -14,6 +14,7 @@ import numpy as np
 from ..circuits.job import Qudit
 from ..errors import TAQRError, warn
 from ..synthesis.checks import Matrix
+from ..synthesis.options import check_levels
 from .host_gates import GateName
 
 if TYPE_CHECKING:
@@ -22,6 +23,7 @@ if TYPE_CHECKING:
 
 _MARK = "taqr_mappings"
 _HISTORY = "taqr_history"
+_LAYOUT = "layout"
 
 
 class History(NamedTuple):
@@ -62,9 +64,18 @@ def relabelling_of(circuit: QuantumCircuit) -> list[tuple[int, ...]]:
     return relabelling
 
 
+def layout_of(circuit: QuantumCircuit) -> list[int]:
+    """Return the qudit that holds each qudit's state at the end of a circuit."""
+    layout, count = getattr(circuit, _LAYOUT, None), circuit.num_qudits
+    if layout is None or circuit.mappings is None:
+        return list(range(count))
+    places = check_levels(layout, count, "The circuit's layout")
+    return [*places, *range(len(places), count)]
+
+
 def is_relabelled(circuit: QuantumCircuit) -> bool:
-    """Return whether compiling has left a circuit's levels in another order than they started in."""
-    return any(list(levels) != sorted(levels) for levels in relabelling_of(circuit))
+    """Return whether compiling has left a circuit's levels or qudits in another order than they started in."""
+    return any(list(order) != sorted(order) for order in [*relabelling_of(circuit), layout_of(circuit)])
 
 
 def owed_phases(circuit: QuantumCircuit, index: int, qudit: Qudit) -> Matrix | None:
@@ -77,10 +88,13 @@ def owed_phases(circuit: QuantumCircuit, index: int, qudit: Qudit) -> Matrix | N
 
 
 def set_final_mappings(
-    result: QuantumCircuit, qudits: Mapping[int, Qudit], mappings: Sequence[Sequence[int]]
+    result: QuantumCircuit, qudits: Mapping[int, Qudit], mappings: Sequence[Sequence[int]], layout: Sequence[int]
 ) -> QuantumCircuit:
-    """Give a compiled circuit its `mappings` and its history."""
-    relabelling = [tuple(map(qudits[index].mapping.index, sites)) for index, sites in enumerate(mappings)]
+    """Give a compiled circuit its `mappings`, its `layout` and its history."""
+    setattr(result, _LAYOUT, list(layout))
+    relabelling = [
+        tuple(map(qudits[place].mapping.index, sites)) for place, sites in zip(layout, mappings, strict=True)
+    ]
     setattr(result, _HISTORY, History(relabelling, [qudit.owed for qudit in qudits.values()]))
     return result.set_mapping([[int(site) for site in sites] for sites in mappings])
 

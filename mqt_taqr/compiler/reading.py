@@ -3,17 +3,19 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
+from mqt.qudits.quantum_circuit import gates as host
 from mqt.qudits.quantum_circuit.gates import LS, MS, CEx, CSum, H, R, RandU, Rz, S, VirtRz, X, Z
 
-from ..circuits.circuit import Circuit, Control, Operation, Source
+from ..circuits.circuit import Circuit, Control, Operation, Source, renumbered
 from ..circuits.job import Job, Qudit
+from ..circuits.lowering.entangler import NativeEntangler, native_form
 from ..circuits.lowering.lowerer import check_size
 from ..circuits.lowering.one_qudit import phase_gate
-from ..circuits.native_gate import FewLevelGate
+from ..circuits.native_gate import FewLevelGate, NativeGate
 from ..circuits.natives import FEW_LEVEL_GATES
 from ..circuits.precision import check_entangling_gate, entangling_tolerance, gate_tolerance
 from ..errors import TAQRError
@@ -29,7 +31,8 @@ from ..synthesis.checks import (
 )
 from ..validation import is_finite_number, is_integer
 from .host_gates import GateName, check_parameters, check_qudits, controls_of, own_matrix, parameters_of, targets_of
-from .provenance import logical_levels, owed_phases, relabelling_of
+from .large_gates import LargeMatrix
+from .provenance import layout_of, logical_levels, owed_phases, relabelling_of
 
 if TYPE_CHECKING:
     from mqt.qudits.quantum_circuit import QuantumCircuit
@@ -39,6 +42,7 @@ if TYPE_CHECKING:
 _PARAMETRIC = frozenset({CSum, H, LS, R, Rz, S, VirtRz, X, Z})
 # A matrix on more amplitudes would take gigabytes.
 _MAX_MATRIX = 8192
+_SAME_MATRIX = 1e-9
 
 
 class Reader:
@@ -57,7 +61,7 @@ class Reader:
             if (owed := owed_phases(self._circuit, index, qudit)) is not None
         ]
         operations += map(self.logical_operation, gates)
-        return Circuit(self._sizes, operations, relabelling_of(self._circuit))
+        return Circuit(self._sizes, operations, relabelling_of(self._circuit), layout=layout_of(self._circuit))
 
     def logical_operation(self, gate: Gate) -> Operation:
         """Return a gate on logical levels."""
@@ -115,6 +119,8 @@ class Reader:
 
     def _native(self, gate: Gate, name: GateName) -> FewLevelGate | None:
         """Return a gate that needs no matrix, if it is one."""
+        if isinstance(gate, LargeMatrix):
+            return gate.native.inverse() if gate.dagger else gate.native
         if type(gate) not in (CEx, MS) or self._is_misordered(gate):
             return None
         parameters = [gate.theta] if type(gate) is MS else parameters_of(gate)
@@ -202,3 +208,17 @@ class CheckingReader(Reader):
 def reader_for(circuit: QuantumCircuit, job: Job) -> Reader:
     """Return the reader for a circuit that is to be compiled."""
     return (KeepingReader if job.keeps_gates else Reader)(circuit, job.options.atol)
+
+
+def as_native(gate: Gate, operation: Operation, entangler: NativeEntangler, sizes: Sequence[int]) -> Operation | None:
+    """Return a gate that has been read as one of an entangler's, if it is that and has the instruction of that."""
+    if operation.controls or len(operation.qudits) != 2:
+        return None
+    found: Operation | None = operation
+    if not isinstance(operation.gate, NativeGate):
+        found = native_form(operation.tensor(sizes), entangler.on(operation.qudits), _SAME_MATRIX)
+        found = found and renumbered([found], operation.qudits)[0]
+    if found is None or not isinstance(found.gate, NativeGate) or not entangler.on(found.qudits).is_allowed(found.gate):
+        return None
+    name = "CustomTwo" if found.gate.instruction is None else found.gate.instruction[0]
+    return found if isinstance(gate, getattr(host, name)) else None

@@ -9,9 +9,11 @@ from mqt.qudits.compiler import CompilerPass
 from mqt.qudits.quantum_circuit.components.extensions.gate_types import GateTypes
 from mqt.qudits.quantum_circuit.gate import Gate
 
+from ..circuits.choices import on_machine
 from ..circuits.circuit import Circuit
+from ..circuits.coupling import Coupling
 from ..circuits.job import Job
-from ..circuits.natives import native_entangler
+from ..circuits.natives import EntanglerLike, native_entangler
 from ..circuits.pipeline import compile_circuit
 from ..circuits.precision import gate_tolerance
 from ..errors import TAQRError
@@ -22,7 +24,7 @@ from ..synthesis.costs.bases import with_few_phases
 from ..synthesis.options import Options, check_flag
 from ..synthesis.solving.playable import solve
 from .emission import native_gates
-from .hardware import clear_owed_phases, read_qudit, read_qudits
+from .hardware import clear_owed_phases, needs_routing, read_coupling, read_qudit, read_qudits
 from .host_gates import GateName, check_backend, check_circuit, check_qudits, own_matrix
 from .provenance import check_levels_are_known, is_marked
 from .reading import reader_for
@@ -47,7 +49,7 @@ class TAQRPass(CompilerPass):
         weight: As in `decompose`; a function gets physical levels. With neither this nor `pi_time`, the pulse count is
             minimised, and ties are broken by `sensitivity` if every edge has one.
         atol: Entries up to this magnitude count as zero.
-        entangler: "cex" or "ms" lowers every entangling gate to that native one. None keeps them whole.
+        entangler: As in `optimize`. Each gate is lowered by itself.
         pi_time: As in `decompose`.
         basis: As in `decompose`. In "r", a gate's global phase is an equal `VirtRz` on every level.
         infidelity: As in `decompose`, for each one-qudit gate. It cannot be combined with `entangler`.
@@ -61,7 +63,7 @@ class TAQRPass(CompilerPass):
         method: str = "adaptive",
         weight: EdgeValue = None,
         atol: float = DEFAULT_ATOL,
-        entangler: str | None = None,
+        entangler: EntanglerLike = None,
         pi_time: EdgeValue = None,
         basis: str = "r+z",
         infidelity: float = 0.0,
@@ -98,7 +100,7 @@ class TAQRPass(CompilerPass):
                 pulses, phases = with_few_phases(solution.pulses, solution.phases, qudit.graph)
                 return native_gates(circuit, index, qudit.mapping, pulses, phases)
         check_qudits(gate, circuit.num_qudits, GateName(gate))
-        job = self._job(circuit, gate.reference_lines)
+        job = self._job(circuit, gate.reference_lines, [gate])
         return as_gates(self._compiled([gate], circuit, job), job, circuit)
 
     def transpile(self, circuit: QuantumCircuit) -> QuantumCircuit:
@@ -112,9 +114,16 @@ class TAQRPass(CompilerPass):
         check_levels_are_known(circuit, job.qudits)
         return as_circuit(self._compiled(circuit.instructions, circuit, job), job, circuit)
 
-    def _job(self, circuit: QuantumCircuit, indices: Iterable[int]) -> Job:
-        qudits = read_qudits(self.backend, circuit, indices, self._options)
-        return Job(tuple(circuit.dimensions), qudits, self._options, self._entangler, gate_by_gate=True)
+    def _job(self, circuit: QuantumCircuit, indices: Iterable[int], gates: Sequence[Gate] | None = None) -> Job:
+        """Return the job for gates on some qudits. If those have to be routed, any other may be swapped too."""
+        coupling, indices = read_coupling(self.backend), list(indices)
+        if not needs_routing(circuit, coupling, gates) and (self._entangler is None or len(indices) <= 2):
+            coupling = Coupling()
+        is_fixed = self._entangler is not None and not self._entangler.has_constructions
+        everything = coupling.pairs is not None or is_fixed
+        qudits = read_qudits(self.backend, circuit, range(circuit.num_qudits) if everything else indices, self._options)
+        entangler, coupling = on_machine(self._entangler, qudits, coupling)
+        return Job(tuple(circuit.dimensions), qudits, self._options, entangler, coupling, gate_by_gate=True)
 
     def _compiled(self, gates: Sequence[Gate], circuit: QuantumCircuit, job: Job) -> Circuit:
         logical = reader_for(circuit, job).on_logical_levels(gates, job.qudits)

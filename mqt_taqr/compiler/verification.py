@@ -4,26 +4,28 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import chain
+from itertools import chain, combinations
 from typing import TYPE_CHECKING
 
 import numpy as np
 from mqt.qudits.quantum_circuit.gates import R, VirtRz
 
-from ..circuits.circuit import Circuit, count_entanglers
+from ..circuits.choices import on_machine
+from ..circuits.circuit import Circuit
 from ..circuits.comparison import distance
 from ..circuits.lowering.entangler import warn_of_doubts
-from ..circuits.natives import native_entangler
+from ..circuits.native_gate import NativeGate
+from ..circuits.natives import EntanglerLike
 from ..errors import TAQRError
 from ..names import DEFAULT_ATOL
 from ..synthesis.checks import CHECK_TOLERANCE, rounding_allowance
 from ..synthesis.costs.bases import has_angle
 from ..synthesis.options import Options, check_flag, check_levels
 from ..validation import is_finite_number
-from .hardware import read_qudits
+from .hardware import read_coupling, read_qudits
 from .host_gates import check_backend, check_circuit
-from .provenance import check_levels_are_known
-from .reading import CheckingReader
+from .provenance import check_levels_are_known, layout_of
+from .reading import CheckingReader, as_native
 
 if TYPE_CHECKING:
     from mqt.qudits.quantum_circuit import QuantumCircuit
@@ -40,7 +42,7 @@ class Report:
     Attributes:
         error: The largest distance between the two circuits' outputs, from 0 to 2, global phase included.
         forbidden: The places in the compiled circuit's `instructions` of pulses that are on no allowed transition,
-            and of such CEx gates if CEx is the entangler.
+            of such CEx gates if CEx is the entangler, and of gates on qudits that are not coupled.
         non_native: The places of one-qudit gates other than the `R` and `VirtRz` gates of the basis, and if an
             entangler is named, of entangling gates that are of another kind or daggered.
         pulses: The number of pulses on each qudit.
@@ -85,7 +87,7 @@ def verify(
     *,
     from_ground: bool = False,
     tolerance: float | None = None,
-    entangler: str | None = None,
+    entangler: EntanglerLike = None,
     basis: str = "r+z",
     infidelity: float | None = None,
 ) -> Report:
@@ -96,13 +98,13 @@ def verify(
 
     Args:
         original: The circuit on logical levels.
-        compiled: The circuit on physical levels. Its `mappings` is the final placement.
+        compiled: The circuit on physical levels. Its `mappings` and any `layout` are the final placement.
         backend: The backend as it was before compiling, which gives the initial placement. LocAdaPass changes its
             backend, so pass a fresh one here.
         from_ground: Compare only the states reached from logical level 0 of every qudit.
         tolerance: The largest error that counts as right. By default it is 1e-8, plus an allowance for each rounded
             gate of the original: √d times the magnitude up to which its entries count as zero.
-        entangler: The one native entangler, "cex" or "ms". With None, any entangling gate is accepted.
+        entangler: The native entangler, as in `optimize`. With None, any entangling gate is accepted.
         basis: The pulses that the device has, as in `decompose`.
         infidelity: Judge the whole circuit by 1 - |tr(U†W)|²/n² in place of `tolerance`, and allow it to be this much.
             Up to 2048 amplitudes that is exact, and beyond it is estimated from the three states.
@@ -120,17 +122,23 @@ def verify(
     if infidelity is not None and tolerance is not None:
         raise TAQRError("Give tolerance or infidelity, not both.")
     options, sizes = Options(basis=basis, infidelity=0.0 if infidelity is None else infidelity), compiled.dimensions
-    native, has_spare = native_entangler(entangler), list(sizes) != list(original.dimensions)
+    has_spare = list(sizes) != list(original.dimensions)
     if len(sizes) == original.num_qudits:
         qudits = read_qudits(backend, original, range(len(sizes)), options, whole=has_spare)
     if len(sizes) != original.num_qudits or sizes != [qudit.graph.size for qudit in qudits.values()]:
         raise TAQRError(f"The original circuit has the dimensions {original.dimensions}, the compiled one {sizes}.")
+    native, coupling = on_machine(entangler, qudits, read_coupling(backend))
     check_levels_are_known(original, qudits)
     initial = [qudit.mapping for qudit in qudits.values()]
     wanted = CheckingReader(original, DEFAULT_ATOL, strict=True).on_logical_levels(original.instructions, qudits)
     reader = CheckingReader(compiled, DEFAULT_ATOL, strict=False)
-    final = initial if compiled.mappings is None else _checked_mappings(compiled.mappings, sizes)
-    played = Circuit(tuple(sizes), list(map(reader.operation, compiled.instructions)), final)
+    layout = layout_of(compiled)
+    final = (
+        initial
+        if compiled.mappings is None
+        else _checked_mappings(compiled.mappings, [sizes[place] for place in layout])
+    )
+    played = Circuit(tuple(sizes), list(map(reader.operation, compiled.instructions)), final, layout=layout)
 
     found = distance(wanted, played, initial, from_ground=from_ground, on_all_states=infidelity is not None)
     if tolerance is None:
@@ -138,16 +146,19 @@ def verify(
         tolerance = CHECK_TOLERANCE + sum(rounding_allowance(len(gate.matrix), gate.tol) for gate in rounded)
 
     forbidden, non_native, pulses = [], [], [0] * len(sizes)
+    graphs, entanglers = {index: qudit.graph for index, qudit in qudits.items()}, []
     for place, (gate, operation) in enumerate(zip(compiled.instructions, played.operations, strict=True)):
-        graphs = [qudits[index].graph for index in operation.qudits]
-        is_native, is_forbidden = native is None, False
         if operation.is_local:
             is_native = isinstance(gate, VirtRz) or (isinstance(gate, R) and has_angle(basis, gate.theta))
-            if isinstance(gate, R):
-                pulses[operation.qudits[0]] += 1
-                is_forbidden = (gate.lev_a, gate.lev_b) not in graphs[0].costs
-        elif native is not None and isinstance(operation.gate, native.gate_type):
-            is_native, is_forbidden = not gate.dagger, native.is_forbidden(operation.gate, graphs)
+            is_forbidden = isinstance(gate, R) and (gate.lev_a, gate.lev_b) not in graphs[operation.qudits[0]].costs
+            pulses[operation.qudits[0]] += isinstance(gate, R)
+        else:
+            form = native and as_native(gate, operation, native, sizes)
+            is_native = native is None or (form is not None and not gate.dagger)
+            is_forbidden = not all(coupling.joins(*pair) for pair in combinations(operation.involved, 2))
+            if native and form and isinstance(form.gate, NativeGate):
+                is_forbidden |= native.is_forbidden(form.gate, [graphs[index] for index in form.qudits])
+            entanglers.append(form or operation)
         if not is_native:
             non_native.append(place)
         if is_forbidden:
@@ -155,10 +166,9 @@ def verify(
     if basis == "r":
         non_native = sorted([*non_native, *_relative_phases(compiled, played)])
     if native is not None:
-        warn_of_doubts(played.operations, {index: qudit.graph for index, qudit in qudits.items()}, native)
-    entanglers = count_entanglers(played.operations)
+        warn_of_doubts(entanglers, graphs, native)
     places = tuple(forbidden), tuple(non_native)
-    return Report(found.error, *places, tuple(pulses), float(tolerance), entanglers, found.infidelity, infidelity)
+    return Report(found.error, *places, tuple(pulses), float(tolerance), len(entanglers), found.infidelity, infidelity)
 
 
 def _relative_phases(compiled: QuantumCircuit, played: Circuit) -> list[int]:

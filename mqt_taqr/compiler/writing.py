@@ -14,6 +14,7 @@ from ..circuits.native_gate import FewLevelGate, NativeGate
 from ..synthesis.kernel import Solution
 from .emission import native_gates
 from .host_gates import copy_into, empty_copy, refresh_parameters, set_controls
+from .large_gates import SMALL, LargeMatrix
 from .provenance import mark, set_final_mappings
 
 if TYPE_CHECKING:
@@ -25,7 +26,7 @@ def as_circuit(compiled: Circuit, job: Job, original: QuantumCircuit) -> Quantum
     """Return a compiled circuit with the registers of the original, its `mappings` and its history."""
     result = empty_copy(original, compiled.sizes)
     result.set_instructions(as_gates(compiled, job, result))
-    return set_final_mappings(result, job.qudits, compiled.mappings)
+    return set_final_mappings(result, job.qudits, compiled.mappings, compiled.layout or range(len(compiled.sizes)))
 
 
 def as_gates(compiled: Circuit, job: Job, parent: QuantumCircuit) -> list[Gate]:
@@ -51,6 +52,9 @@ def as_gate(operation: Operation, parent: QuantumCircuit) -> Gate:
             parent, f"{name}{sizes}", lines, *([] if parameters is None else [parameters]), sizes
         )
         return built
+
+    if isinstance(gate, FewLevelGate) and math.prod(parent.dimensions[index] for index in lines) > SMALL:
+        return LargeMatrix(parent, sorted(lines), gate if lines == sorted(lines) else gate.exchanged())
 
     # MQT Qudits applies a matrix in rising order of qudit.
     order, tensor = np.argsort(lines), operation._replace(controls=()).tensor(parent.dimensions)

@@ -2,5 +2,6 @@ from .devices.reader import read_device
 from .matrices.reader import read_matrix
 from .pulse_files import write_pulses
 from .pulse_reading import read_pulses
+from .schedule_files import write_schedule
 
-__all__ = ["read_device", "read_matrix", "read_pulses", "write_pulses"]
+__all__ = ["read_device", "read_matrix", "read_pulses", "write_pulses", "write_schedule"]

@@ -97,17 +97,26 @@ def _table_rows(result: Decomposition, labels: list[str]) -> list[str]:
 
 
 def _csv(results: list[Decomposition], stack: bool, labels: list[str]) -> str:
-    texts = {level: label if _SAFE_LABEL.match(label) else f"'{label}" for level, label in enumerate(labels)}
-    output = io.StringIO()
-    # A spreadsheet that splits at semicolons must not find a cell inside a label.
-    risky = any(";" in label for label in labels)
-    writer = csv.writer(output, lineterminator="\n", quoting=csv.QUOTE_NONNUMERIC if risky else csv.QUOTE_MINIMAL)
-    header = [*CSV_COLUMNS, "label_a", "label_b"]
-    writer.writerow(["gate", *header] if stack else header)
+    rows: list[Sequence[object]] = [["gate", *CSV_COLUMNS, "label_a", "label_b"]]
     for index, result in enumerate(results):
         for name, a, b, theta, phi in _operations(result):
-            row = [name, a, b, theta, phi, texts[a], None if b is None else texts[b]]
-            writer.writerow([index, *row] if stack else row)
+            rows.append(
+                [index, name, a, b, theta, phi, *(None if n is None else safe_label(labels[n]) for n in (a, b))]
+            )
+    return csv_text(rows if stack else [row[1:] for row in rows], labels)
+
+
+def safe_label(label: str) -> str:
+    """Return a label that a spreadsheet takes for text."""
+    return label if _SAFE_LABEL.match(label) else f"'{label}"
+
+
+def csv_text(rows: Iterable[Sequence[object]], labels: Iterable[str]) -> str:
+    """Return rows as CSV. A spreadsheet that splits at semicolons must not find a cell inside one of the labels."""
+    output, risky = io.StringIO(), any(";" in label for label in labels)
+    csv.writer(output, lineterminator="\n", quoting=csv.QUOTE_NONNUMERIC if risky else csv.QUOTE_MINIMAL).writerows(
+        rows
+    )
     return output.getvalue()
 
 

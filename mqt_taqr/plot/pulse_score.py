@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -21,6 +22,8 @@ def score(
 ) -> Axes:
     """Draw the pulses from left to right, with one horizontal line per level, and the final phases on the right.
 
+    Of more than 10 levels, those with no pulse and no phase are left out.
+
     Args:
         result: The pulses. Their colour shows θ.
         graph: The device, for its labels and π-times. Names are left out above 40 levels.
@@ -32,6 +35,8 @@ def score(
     device = None if graph is None else as_networkx(graph)
     names = level_names(device, size)
     durations = None if pi_time is None else _durations(result, device, pi_time)
+    levels = shown_levels(result)
+    result, size, names = _on_rows(result, levels), len(levels), [names[level] for level in levels]
     columns = _columns(result)
     ax = axes(ax, 4.5 + 0.2 * (count if durations else max(columns, default=0)), 1.6 + 0.22 * size)
     ax.hlines(range(size), 0, 1, colors="0.8", linewidths=0.8, zorder=0, transform=ax.get_yaxis_transform())
@@ -51,6 +56,19 @@ def score(
     ax.spines["top"].set_visible(False)
     ax.figure.colorbar(pulses, ax=ax, label="θ / π", pad=0.02)
     return ax
+
+
+def shown_levels(result: Decomposition) -> list[int]:
+    """Return the levels that get a line."""
+    used = {level for pulse in result.rotations for level in pulse[:2]} | set(np.flatnonzero(result.phases).tolist())
+    return list(range(len(result.phases))) if len(result.phases) <= FEW_LEVELS else sorted(used or {0})
+
+
+def _on_rows(result: Decomposition, levels: list[int]) -> Decomposition:
+    """Return a result with each level replaced by the number of its line."""
+    row = {level: index for index, level in enumerate(levels)}
+    pulses = tuple(pulse._replace(lev_a=row[pulse.lev_a], lev_b=row[pulse.lev_b]) for pulse in result.rotations)
+    return replace(result, rotations=pulses, phases=tuple(result.phases[level] for level in levels))
 
 
 def _columns(result: Decomposition) -> list[int]:

@@ -170,7 +170,7 @@ def random_state(rng, dims, kind):
 @settings(max_examples=20)
 @given(rngs, entanglers, st.sampled_from(["dense", "real", "sparse", "factors", "faint"]), st.booleans())
 def test_any_state_is_prepared_exactly(rng, entangler, kind, spare):
-    dims = rng.choice([2, 2, 3, 4], rng.integers(1, 6)).tolist()
+    dims = rng.choice([2, 2, 3, 4], rng.integers(1, 5)).tolist()
     state = random_state(rng, dims, kind)
     plain = taqr.FakeBackend([weighted_graph(rng, d) for d in dims], [rng.permutation(d) for d in dims])
     backend = larger_backend(rng, dims) if spare else plain

@@ -6,7 +6,7 @@ import pytest
 from benchmarks.circuits import cases
 from tests.oracle import check_columns, check_lowered, infidelity, is_local
 
-GROUPS = ("merging", "inputs", "structure", "fits")
+GROUPS = ("merging", "inputs", "structure", "fits", "machines")
 # These take 15 s each. The benchmark runs them.
 SLOW = [("Haar", 6)]
 

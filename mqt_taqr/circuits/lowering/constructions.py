@@ -16,9 +16,10 @@ from ...names import DEFAULT_ATOL
 from ...synthesis.checks import NOISE_MARGIN, PRINTED, Matrix
 from ...synthesis.options import Options
 from ..circuit import Operation, count_entanglers, joined, renumbered, total_angle
+from ..native_gate import FewLevelGate
 from ..precision import local_tolerance
 from .diagonal import DiagonalGate
-from .entangler import NativeEntangler
+from .entangler import NativeEntangler, native_form
 from .factors.recursion import diagonal_factors
 from .factors.swaps import swap_factorisations
 from .factors.two_level import pair_factorisations
@@ -94,14 +95,14 @@ class Constructions:
 
     @cached_property
     def diagonal(self) -> Plan | None:
-        """The plan for a diagonal gate between one-qudit gates, if this is one."""
+        """The plan for a diagonal gate between one-qudit gates, or for a native gate, if this is one."""
         form = diagonal_form(self._tensor, self._tol)
-        if (
-            form is None
-            or (gate := DiagonalGate(form, self._graphs, self._entangler, self._tol)).entanglers == math.inf
-        ):
-            return None
-        return Plan(gate.entanglers, lambda: self._cheapest(gate))
+        gate = form and DiagonalGate(form, self._graphs, self._entangler, self._tol)
+        # A gate that is native as it stands needs no pulses. One on few levels is read as such.
+        may_be_native = not issubclass(self._entangler.gate_type, FewLevelGate) and not (gate and gate.entanglers == 0)
+        if may_be_native and (native := native_form(self._tensor, self._entangler, self._tol)):
+            return Plan(1, lambda: [native])
+        return Plan(gate.entanglers, lambda: self._cheapest(gate)) if gate and gate.entanglers < math.inf else None
 
     def plans(self, most: float) -> Iterator[Plan]:
         """Yield the plans that its structure allows. Those for its zeros take at most `most` entanglers."""

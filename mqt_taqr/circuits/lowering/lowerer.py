@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
-from functools import lru_cache
+from functools import cache, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -52,8 +52,9 @@ class Lowerer:
     """
 
     def __init__(self, graphs: Mapping[int, TransitionGraph], entangler: NativeEntangler, *, search: bool) -> None:
-        self._graphs, self._entangler, self._search = graphs, entangler, search
+        self._graphs, self._search = graphs, search
         self._sizes = {qudit: graph.size for qudit, graph in graphs.items()}
+        self._entangler_on = cache(entangler.on)
         self._history = FitHistory()
         self._fits: dict[tuple[object, ...], Fit | None] = {}
         # The shared cache is small, and must not drop a gate between two stages of one circuit.
@@ -63,14 +64,22 @@ class Lowerer:
     def lowering(self, operation: Operation, *, keep: bool = True) -> Lowering | Lowered:
         """Return the lowering of a gate, on the qudits 0 and 1 in the order of `operation.involved`."""
         gate, involved = operation.gate, operation.involved
-        graphs, entangler = tuple(self._graphs[qudit] for qudit in involved), self._entangler.on(involved)
+        graphs, entangler = tuple(self._graphs[qudit] for qudit in involved), self._entangler_on(involved)
         amplitudes = graphs[0].size * graphs[1].size
         tol = structure_tolerance(operation.tol, min(amplitudes, MAX_AMPLITUDES))
         is_known = amplitudes <= MAX_AMPLITUDES and any(support is not None for support in operation.supports)
-        own = _in_place(gate, graphs, entangler, operation.tol) if isinstance(gate, entangler.gate_type) else None
+        own = (
+            _in_place(gate, graphs, entangler, operation.tol)
+            if isinstance(gate, NativeGate) and entangler.plays(gate)
+            else None
+        )
         if own and (amplitudes > MAX_AMPLITUDES or not (is_known or operation.budget)):
             return own
-        if isinstance(gate, FewLevelGate) and amplitudes > MAX_AMPLITUDES:
+        if (
+            isinstance(gate, FewLevelGate)
+            and amplitudes > MAX_AMPLITUDES
+            and issubclass(entangler.gate_type, FewLevelGate)
+        ):
             return _converted(gate, graphs, entangler, tol)
 
         check_size(amplitudes, "It")

@@ -2,21 +2,51 @@
 
 from __future__ import annotations
 
-from ...errors import TAQRError
+import re
+from collections.abc import Mapping
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ...errors import TAQRError, suggestion
+from ...synthesis.checks import as_dense
 from ..lowering.entangler import NativeEntangler
 from ..native_gate import FewLevelGate
 from .cex import CEx, CExEntangler
+from .csum import CSumEntangler
+from .cz import CZEntangler
+from .ls import LSEntangler
+from .matrix import MatrixEntangler
 from .ms import MS, MSEntangler
 
-_ENTANGLERS: dict[str, NativeEntangler] = {"cex": CExEntangler(), "ms": MSEntangler()}
+EntanglerLike: TypeAlias = str | ArrayLike | Mapping[tuple[int, int], ArrayLike] | None
+"""A name, a matrix, or a matrix for each ordered pair of qudits."""
+
+_ENTANGLERS: dict[str, NativeEntangler] = {
+    "cex": CExEntangler(),
+    "ms": MSEntangler(),
+    "ls": LSEntangler(),
+    "cz": CZEntangler(),
+    "csum": CSumEntangler(),
+}
 FEW_LEVEL_GATES: dict[str, type[FewLevelGate]] = {"CEx": CEx, "MS": MS}
 """The instructions that are read without a matrix."""
 
 
-def native_entangler(name: object) -> NativeEntangler | None:
-    """Return the entangler that the option `entangler` names."""
-    if name is None:
-        return None
-    if not isinstance(name, str) or name not in _ENTANGLERS:
-        raise TAQRError(f"Unknown entangler {name!r}; choose from {', '.join(_ENTANGLERS)} or None.")
-    return _ENTANGLERS[name]
+def native_entangler(given: object) -> NativeEntangler | None:
+    """Return the entangler that the option `entangler` stands for."""
+    if given is None or isinstance(given, NativeEntangler):
+        return given
+    if isinstance(given, str):
+        if given in _ENTANGLERS:
+            return _ENTANGLERS[given]
+        if (found := re.fullmatch(r"ms: ?([0-9]{1,4}), ?([0-9]{1,4})", given)) and int(found[1]) != int(found[2]):
+            low, high = sorted(map(int, found.groups()))
+            return MSEntangler((low, high))
+    elif isinstance(given, Mapping) or np.asarray(as_dense(given), object).ndim == 2:
+        return MatrixEntangler.of(given)
+    raise TAQRError(
+        f"Unknown entangler {given!r}; choose from {', '.join(_ENTANGLERS)}, MS on a transition as in 'ms:0,5', "
+        f"a matrix, a dictionary of matrices, or None.{suggestion(given, _ENTANGLERS)}"
+    )

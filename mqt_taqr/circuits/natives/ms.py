@@ -7,7 +7,7 @@ angles of each `PairRotation` on qudit 1 are therefore split once more, into pai
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from math import copysign, cos, pi, remainder, sin, tau
@@ -15,9 +15,11 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
+from ...errors import TAQRError
 from ...graphs.graph import TransitionGraph
 from ...synthesis.checks import Matrix
 from ..circuit import Operation, local
+from ..coupling import Coupling
 from ..lowering.entangler import DiagonalPlan, NativeEntangler
 from ..lowering.level_moves import LevelMover
 from ..lowering.one_qudit import HADAMARD, on_levels
@@ -78,6 +80,9 @@ class MS(FewLevelGate):
     def inverse(self) -> Self:
         return replace(self, theta=-self.theta)
 
+    def exchanged(self) -> Self:
+        return replace(self, levels=self.levels[::-1])
+
     def relabelled(self, sites: Sequence[Sequence[int]]) -> Self:
         first, second = (sorted((site[a], site[b])) for site, (a, b) in zip(sites, self.levels, strict=True))
         return replace(self, levels=((first[0], first[1]), (second[0], second[1])))
@@ -85,19 +90,48 @@ class MS(FewLevelGate):
 
 @dataclass(frozen=True)
 class MSEntangler(NativeEntangler):
-    """MS on the levels 0 and 1, with 0 ≤ θ ≤ 2π."""
+    """MS on one pair of physical levels, with 0 ≤ θ ≤ 2π. Those become the working levels 0 and 1."""
 
     gate_type = MS
 
-    def driven_levels(self, size: int) -> Sequence[int]:
-        return _DRIVEN[:size]
+    driven: _Pair = _DRIVEN
+
+    def for_machine(self, sizes: Mapping[int, int], coupling: Coupling) -> tuple[NativeEntangler, Coupling]:
+        for qudit, size in sizes.items():
+            if self.driven != _DRIVEN and self.driven[1] >= size:
+                raise TAQRError(
+                    f"MS is to drive level {self.driven[1]}, but qudit {qudit} has {size} levels. "
+                    "If its device has more, give spare_levels=True."
+                )
+        return self, coupling
+
+    def needed_levels(self, size: int, used: int) -> Sequence[int]:
+        return self.driven[:size]
+
+    def arranged(self, levels: Sequence[int], size: int) -> Sequence[int]:
+        return list(dict.fromkeys([*self.driven[:size], *levels]))
+
+    def recognised(self, tensor: Matrix) -> NativeGate | None:
+        a, b = self.driven
+        if b >= min(tensor.shape):
+            return None
+        # The state |aa⟩ + |bb⟩ has the phase -θ, which does not tell 0 from 2π.
+        theta = float(-np.angle(tensor[a, a, a, a] + tensor[b, b, a, a]) % tau)
+        gates = [MS(angle, (self.driven, self.driven)) for angle in (theta, 0.0, tau)]
+        return min(gates, key=lambda gate: float(np.abs(gate.tensor(tensor.shape[:2]) - tensor).max()))
+
+    def is_allowed(self, gate: NativeGate) -> bool:
+        return isinstance(gate, MS) and gate.levels == (self.driven, self.driven)
 
     def doubt(self, gate: NativeGate, graph: TransitionGraph, axis: int) -> str | None:
         assert isinstance(gate, MS)
         if gate.touched[axis] in graph.costs:
             return None
         a, b = gate.touched[axis]
-        return f"MS drives the physical levels {a} and {b}, which are no allowed transition of the device."
+        remedy = "".join(
+            f" Name one that it has, as in entangler='ms:{low},{high}'." for low, high, _ in graph.edges[:1]
+        )
+        return f"MS drives the physical levels {a} and {b}, which are no allowed transition of the device.{remedy}"
 
     def in_place(self, gate: NativeGate, graphs: Sequence[TransitionGraph], tol: float) -> list[Operation]:
         assert isinstance(gate, MS)

@@ -96,7 +96,9 @@ class Pieces:
             tensor = piece.tensor({qudit: self.size(qudit) for qudit in qudits})
             piece = piece._replace(qudits=qudits, gate=as_matrix(tensor), controls=())
         isometry = Isometry.of(self.placed(piece), [self.job.graphs[qudit] for qudit in qudits], entangler, self.tol)
-        task = FitTask(isometry, entangler, self.tol, Effort(self.job.searches, piece.budget))
+        # A fit on the coupled pairs needs no routing.
+        pairs = self.job.coupling.among(qudits) if self.job.coupling.connects(qudits) else None
+        task = FitTask(isometry, entangler, self.tol, Effort(self.job.searches, piece.budget), pairs)
         return (task, isometry) if task.is_possible else None
 
     def fitted(self, piece: Operation, found: tuple[FitTask, Isometry], most: float) -> list[Operation] | None:

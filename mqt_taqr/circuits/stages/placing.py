@@ -28,11 +28,11 @@ def place_levels(circuit: Circuit, job: Job) -> Circuit:
     mappings = list(circuit.mappings)
     inputs: list[Support] = [None] * len(circuit.sizes)
     for index, space in job.workspaces.items():
-        mappings[index] = [space.mapping[level] for level in mappings[index]]
+        mappings[index] = [job.workspaces[circuit.place_of(index)].mapping[level] for level in mappings[index]]
         inputs[index] = of_levels(space.graph.size, space.mapping[: 1 if job.from_ground else None])
         if (logical := placer.logical[index]) is not None:  # Later stages must know that the spare levels end empty.
             operations.append(Operation((index,), basis(None, space.graph.size), supports=(logical,)))
-    return Circuit(placer.sizes, operations, mappings, inputs)
+    return Circuit(placer.sizes, operations, mappings, inputs, circuit.layout)
 
 
 class Placer:

@@ -39,7 +39,7 @@ def defer_and_play(circuit: Circuit, job: Job) -> Circuit:
 
     runs, entanglers = runs_between(circuit.operations, len(circuit.sizes), footprints_of)
     wires = []
-    for index, graph in tracked(list(job.graphs.items()), "Pulses", shown=job.progress):
+    for index, graph in tracked(sorted(job.graphs.items()), "Pulses", shown=job.progress):
         wires.append(_Wire(index, graph, plan_runs(runs[index], graph, job.options)))
 
     operations: list[Operation] = []

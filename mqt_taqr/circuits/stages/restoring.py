@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 
 from ...synthesis.costs.prices import basis_of
@@ -9,6 +10,8 @@ from ...synthesis.kernel import Solution
 from ...synthesis.solving.columns import on_whole_graph
 from ..circuit import Circuit, Operation
 from ..job import Job
+from ..lowering.lowerer import check_size
+from ..native_gate import FewLevelGate, NativeGate
 
 
 def restore_devices(circuit: Circuit, job: Job) -> Circuit:
@@ -20,7 +23,13 @@ def restore_devices(circuit: Circuit, job: Job) -> Circuit:
 
     def restored(operation: Operation) -> Operation:
         index = operation.qudits[0]
+        if isinstance(operation.gate, NativeGate) and not isinstance(operation.gate, FewLevelGate):
+            return operation  # Its working levels are the lowest physical ones.
         if not isinstance(operation.gate, Solution):
+            if not isinstance(operation.gate, NativeGate):
+                check_size(
+                    math.prod(sizes[qudit] for qudit in operation.qudits), f"Without an entangler, {operation.name}"
+                )
             return operation.relabelled(sites, sizes)
         if index not in sites:
             return operation

@@ -94,6 +94,7 @@ class FitTask:
         most_amplitudes, most_freedom = _LIMITS[effort.search]
         self.is_possible = isometry.is_connected and min(isometry.sizes) > 1
         self.is_possible &= size <= most_amplitudes and self._freedom <= most_freedom
+        self.is_possible &= all(entangler.joins(*pair) for pair in self._pairs)
         is_wanted = effort.search or effort.infidelity > 0
         is_quick = (width < size or not entangler.has_constructions) and self._freedom <= _SMALL
         self._work = _WORK[is_wanted] if is_wanted or is_quick else 0.0

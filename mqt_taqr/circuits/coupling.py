@@ -1,0 +1,59 @@
+"""Which pairs of qudits a machine can entangle."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from itertools import combinations
+from typing import Any, Self, TypeAlias
+
+import networkx as nx
+
+from ..errors import TAQRError
+from ..validation import is_integer
+
+Pair: TypeAlias = tuple[int, int]
+
+
+@dataclass(frozen=True)
+class Coupling:
+    """A coupling map. `pairs` has the lower qudit of each pair first, or is None if all qudits are coupled."""
+
+    pairs: frozenset[Pair] | None = None
+
+    @classmethod
+    def of(cls, given: Any, count: int | None = None) -> Self:  # noqa: ANN401
+        """Check a list of pairs, a networkx graph or None, for a machine that has `count` qudits."""
+        if given is None:
+            return cls()
+        if not isinstance(given, Iterable) or isinstance(given, str):
+            raise TAQRError(f"coupling must be a list of pairs of qudits, or None; got {given!r}.")
+        pairs = [
+            checked_pair(pair, "A pair of coupling")
+            for pair in (given.edges() if isinstance(given, nx.Graph) else given)
+        ]
+        for pair in (pair for pair in pairs if count is not None and max(pair) >= count):
+            raise TAQRError(f"coupling has the pair {pair}, but there are only {count} qudit(s).")
+        return cls(frozenset((min(pair), max(pair)) for pair in pairs))
+
+    def joins(self, a: int, b: int) -> bool:
+        """Return whether two qudits can be entangled."""
+        return self.pairs is None or (min(a, b), max(a, b)) in self.pairs
+
+    def among(self, qudits: Sequence[int]) -> list[Pair]:
+        """Return the coupled pairs among some qudits, by their places in that list."""
+        return [(a, b) for a, b in combinations(range(len(qudits)), 2) if self.joins(qudits[a], qudits[b])]
+
+    def connects(self, qudits: Sequence[int]) -> bool:
+        """Return whether some qudits are connected without any other."""
+        graph: nx.Graph[int] = nx.empty_graph(len(qudits))
+        graph.add_edges_from(self.among(qudits))
+        return self.pairs is None or nx.is_connected(graph)
+
+
+def checked_pair(pair: Any, subject: str) -> Pair:  # noqa: ANN401
+    """Return two different qudits."""
+    listed = list(pair) if isinstance(pair, Iterable) else []
+    if len(listed) != 2 or not all(is_integer(qudit) and qudit >= 0 for qudit in listed) or listed[0] == listed[1]:
+        raise TAQRError(f"{subject} must be two different qudits, such as (0, 1); got {pair!r}.")
+    return int(listed[0]), int(listed[1])
