@@ -36,6 +36,7 @@ _MODULES = {
     "Randomised benchmarking": "rb",
     "Cirq": "interop.cirq",
     "BQSKit": "interop.bqskit",
+    "Qiskit": "interop.qiskit",
 }
 _LINE_LENGTH = 80
 

@@ -1,6 +1,6 @@
 """`python -m mqt_taqr` is the `taqr` command."""
 
-from .cli.app import main
+from .cli import main
 
 if __name__ == "__main__":
     main()

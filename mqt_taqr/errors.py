@@ -3,8 +3,16 @@
 from __future__ import annotations
 
 import inspect
+import os
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
+
+_TAKES_CIRCUITS = {
+    "mqt": "A circuit of MQT Qudits goes to mqt_taqr.optimize(circuit, backend).",
+    "cirq": "A circuit of Cirq goes to mqt_taqr.interop.cirq.optimize(circuit, graphs=...).",
+    "qiskit": "Convert a circuit of Qiskit with mqt_taqr.interop.qiskit.from_qiskit(circuit).",
+    "bqskit": "A circuit of BQSKit goes through the pass in mqt_taqr.interop.bqskit.",
+}
 
 
 class TAQRError(ValueError):
@@ -38,3 +46,11 @@ def suggestion(name: object, known: Iterable[str], synonyms: Mapping[str, str] |
 def unknown(kind: str, name: object, known: Sequence[str], synonyms: Mapping[str, str] | None = None) -> TAQRError:
     """Return the error for a name that is not one of those `known`."""
     return TAQRError(f"Unknown {kind} {name!r}; choose from {', '.join(known)}.{suggestion(name, known, synonyms)}")
+
+
+def advice_on_circuit(circuit: object) -> str | None:
+    """Return which function takes a circuit that has come to the wrong one, if any does."""
+    if isinstance(circuit, str | os.PathLike):
+        return "Read a file with mqt_taqr.files.read_circuit(path)."
+    packages = {kind.__module__.split(".")[0] for kind in type(circuit).__mro__ if "Circuit" in kind.__name__}
+    return next((advice for package, advice in _TAKES_CIRCUITS.items() if package in packages), None)

@@ -9,12 +9,21 @@ from typing import Any
 from .errors import TAQRError
 
 MAX_LEVELS = 1024
+MAX_STATE = 1 << 20
+# The most qudits and gates of a circuit that is read or converted.
+MAX_QUDITS, MAX_GATES = 4096, 1_000_000
 
 
 def check_size(size: int, subject: object) -> None:
     """Refuse more levels than we compile."""
     if size > MAX_LEVELS:
         raise TAQRError(f"{subject} has {size} levels; the limit is {MAX_LEVELS}.")
+
+
+def check_amplitudes(count: int) -> None:
+    """Refuse a larger state than we prepare."""
+    if count > MAX_STATE:
+        raise TAQRError(f"The state has {count:,} amplitudes; the limit is {MAX_STATE:,}.")
 
 
 def is_integer(value: object) -> bool:

@@ -89,7 +89,7 @@ def test_an_adapter_loads_only_its_own_framework(name):
     assert loaded & {"mqt", "cirq", "bqskit"} == {name}
 
 
-@pytest.mark.parametrize("name", ["cirq", "bqskit"])
+@pytest.mark.parametrize("name", ["cirq", "bqskit", "qiskit"])
 def test_a_missing_framework_names_its_extra(name):
     script = f"""
 import sys; sys.modules[{name!r}] = None
@@ -97,6 +97,15 @@ try: import mqt_taqr.interop.{name}
 except ImportError as error: print(error)
 """
     assert f'pip install ".[{name}]"' in fresh_interpreter(script)
+
+
+def test_cirq_is_compiled_without_mqt():
+    script = """
+import cirq, mqt_taqr as taqr
+circuit = cirq.Circuit(cirq.CNOT(*cirq.LineQubit.range(2)))
+taqr.interop.cirq.optimize(circuit, graphs=taqr.devices.line(2), entangler="ms")
+"""
+    assert "mqt" not in packages_loaded_by(script)
 
 
 def test_help_loads_no_maths():

@@ -31,11 +31,13 @@ class Source:
         name: What a message calls the gate, once it is formatted.
         gate: The framework's own gate, which only the framework's writer looks at.
         levels: Where that gate was written for other levels than the circuit's, the level that it calls each of them.
+        is_barrier: Whether it is the identity on one qudit, across which nothing may merge.
     """
 
     name: object
     gate: object = None
     levels: Sites = field(default_factory=dict)
+    is_barrier: bool = False
 
 
 class Operation(NamedTuple):
@@ -73,6 +75,11 @@ class Operation(NamedTuple):
     def is_local(self) -> bool:
         """Whether it involves only one qudit."""
         return len(self.qudits) == 1 and not self.controls
+
+    @property
+    def is_barrier(self) -> bool:
+        """Whether nothing may merge across it."""
+        return self.source is not None and self.source.is_barrier
 
     @property
     def is_gate(self) -> bool:

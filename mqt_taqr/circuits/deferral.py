@@ -83,7 +83,7 @@ def runs_between(
     runs = [[Run([])] for _ in range(count)]
     entanglers = []
     for operation in operations:
-        if operation.is_local:
+        if operation.is_local and not operation.is_barrier:
             runs[operation.qudits[0]][-1].gates.append(operation)
             continue
         footprints = footprints_of(operation)

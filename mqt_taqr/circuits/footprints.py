@@ -45,6 +45,8 @@ class Footprints:
 
     def _on_targets(self, operation: Operation) -> list[Footprint]:
         gate, sizes = operation.gate, [self._sizes[qudit] for qudit in operation.qudits]
+        if operation.is_barrier:
+            return [Footprint(tuple(range(size)), (), False) for size in sizes]
         if gate is None:
             return [Footprint(tuple(range(size)), (tuple(range(size)),), False) for size in sizes]
         if isinstance(gate, FewLevelGate):

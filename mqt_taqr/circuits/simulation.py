@@ -33,4 +33,5 @@ def _applied(operation: Operation, states: Matrix) -> Matrix:
     if isinstance(operation.gate, NativeGate):
         return operation.gate.applied(states)
     matrix = operation.matrix
-    return (matrix @ states.reshape(len(matrix), -1)).reshape(states.shape)
+    # The preparation of a state has only the first column.
+    return (matrix @ states.reshape(len(matrix), -1)[: matrix.shape[1]]).reshape(states.shape)

@@ -17,12 +17,14 @@ class Symbol(NamedTuple):
         dots: The text in the dot on each control.
         turn: For a pulse, θ/π.
         is_virtual: Whether it is a virtual phase, which takes no time.
+        is_barrier: Whether it is a barrier, which takes none either.
     """
 
     boxes: Mapping[int, str]
     dots: Mapping[int, str]
     turn: float | None = None
     is_virtual: bool = False
+    is_barrier: bool = False
 
     @property
     def qudits(self) -> list[int]:

@@ -2,12 +2,6 @@
 
 from __future__ import annotations
 
-import atexit
-import gc
-import io
-import signal
-import sys
-import warnings
 from pathlib import Path
 from typing import Annotated
 
@@ -17,7 +11,19 @@ from typer import Argument, Option
 from ..errors import TAQRError
 from ..names import DEFAULT_ATOL
 from . import options as shared
-from .options import DEVICE_HELP, FORMAT_HELP, GATE_HELP, Choices, Destination, Format, Target
+from .options import (
+    DEVICE_HELP,
+    FORMAT_HELP,
+    GATE_HELP,
+    Choices,
+    CircuitChoices,
+    Destination,
+    Figures,
+    Format,
+    Judging,
+    Machine,
+    Target,
+)
 
 
 def _examples(*commands: str) -> str:
@@ -48,7 +54,7 @@ def taqr(
         bool, Option("--version", callback=_show_version, is_eager=True, help="Show the version and exit.")
     ] = False,
 ) -> None:
-    """Turn single-qudit gates into pulses on allowed transitions."""
+    """Turn qudit gates and circuits into pulses on allowed transitions."""
 
 
 @app.command(
@@ -86,28 +92,102 @@ def decompose(
 
 
 @app.command(
+    "compile",
+    epilog=_examples(
+        "compile circuit.qasm --device star --entangler ms --output compiled.qasm",
+        "compile circuit.qasm --device line:4 --entangler cz --coupling line --spare-levels --plot compiled.png",
+        "compile circuit.qasm --device ion.csv --entangler cex --pi-time time --entangler-time 200 --output plan.csv",
+    ),
+)
+def compile_file(
+    circuit: Annotated[Path, Argument(metavar="CIRCUIT", help="A circuit in DITQASM or OpenQASM 2.")],
+    device: shared.Devices,
+    entangler: shared.Entangler = None,
+    coupling: shared.Coupling = None,
+    levels: shared.EachLevels = None,
+    spare_levels: shared.SpareLevels = False,
+    from_ground: shared.FromGround = False,
+    merge: Annotated[bool, Option(help="Join and cancel neighbouring entangling gates.")] = True,
+    method: shared.Method = "adaptive",
+    weight: shared.Weight = None,
+    basis: shared.Basis = "r+z",
+    infidelity: shared.Budget = 0.0,
+    relabel: Annotated[bool, Option("--relabel", help="Let the levels and the qudits end permuted.")] = False,
+    pi_time: shared.PiTime = None,
+    entangler_time: shared.EntanglerTime = None,
+    error: shared.Error = None,
+    entangler_error: shared.EntanglerError = None,
+    serial: shared.Serial = False,
+    verify: Annotated[bool, Option(help="Simulate the result beside its source, if the size allows.")] = True,
+    format: Annotated[
+        Format | None,
+        Option(metavar="NAME", help="qasm, or csv or json for a schedule. By default the suffix of --output."),
+    ] = None,
+    output: Annotated[Path | None, Option(help="Write the result to this file, or with - to standard output.")] = None,
+    plot: shared.Plot = None,
+) -> None:
+    """Compile a circuit for a machine, verify it, and print its cost.
+
+    A device such as star or line without a size takes that of each qudit.
+    """
+    from .circuits.compiling import compile_and_write
+
+    machine = Machine(device, levels or (), entangler, coupling, weight, pi_time, error)
+    choices = CircuitChoices(method, basis, infidelity, relabel, spare_levels, from_ground, merge)
+    figures = Figures(entangler_time, entangler_error, serial)
+    compile_and_write(circuit, machine, choices, figures, Destination(format, output, plot), verify)
+
+
+@app.command(
     epilog=_examples(
         "prepare 0.6,0,0,0.8j --device star --output state.json",
         'prepare "[1, 1, 1] / sqrt(3)" --device ca40 --levels 1,3,5',
+        "prepare 0.6,0,0,0.8j --device line:2 --entangler cz --output pair.qasm",
     ),
     context_settings={"ignore_unknown_options": True},  # A state may start with a minus sign.
 )
 def prepare(
     state: Annotated[str, Argument(metavar="STATE", help="The amplitudes, or a file with one row or column of them.")],
-    device: shared.Device,
+    device: shared.Devices,
     start: shared.Start = "0",
     weight: shared.Weight = None,
     pi_time: shared.PiTime = None,
     basis: shared.Basis = "r+z",
-    levels: shared.Levels = None,
+    levels: shared.EachLevels = None,
     format: shared.OutputFormat = None,
     output: shared.Output = None,
     plot: shared.Plot = None,
+    entangler: shared.Entangler = None,
+    dimensions: shared.Dimensions = None,
+    coupling: shared.Coupling = None,
+    spare_levels: shared.SpareLevels = False,
+    method: shared.Method = "adaptive",
+    infidelity: shared.Budget = 0.0,
+    entangler_time: shared.EntanglerTime = None,
+    error: shared.Error = None,
+    entangler_error: shared.EntanglerError = None,
+    serial: shared.Serial = False,
 ) -> None:
-    """Write the pulses and phases that prepare a state."""
-    from .decomposing import prepare_and_write
+    """Write the pulses and phases that prepare a state.
 
-    prepare_and_write(state, Target(device, levels, weight, pi_time), start, basis, Destination(format, output, plot))
+    With --entangler or --dimensions, the state is one of several qudits, of which the first is the most significant.
+    The options from --entangler on are for such a state, and the result is that of `compile`.
+    """
+    machine = Machine(device, levels or (), entangler, coupling, weight, pi_time, error)
+    choices = CircuitChoices(method, basis, infidelity, spare_levels=spare_levels)
+    figures, destination = Figures(entangler_time, entangler_error, serial), Destination(format, output, plot)
+    if entangler is not None or dimensions is not None:
+        from .circuits.compiling import prepare_circuit_and_write
+
+        if start != "0":
+            raise TAQRError("--start is for the state of one qudit. Several qudits start in the first of --levels.")
+        prepare_circuit_and_write(state, dimensions, machine, choices, figures, destination)
+    elif (coupling, error, choices, figures) != (None, None, CircuitChoices(basis=basis), Figures()):
+        raise TAQRError("These options are for a state of several qudits. Give --entangler too.")
+    else:
+        from .decomposing import prepare_and_write
+
+        prepare_and_write(state, machine.target, start, basis, destination)
 
 
 @app.command(
@@ -115,27 +195,39 @@ def prepare(
         "check pulses.json gate.npy --device ion.csv",
         "check barium.csv Haar --device ba137 --levels 0,5-28",
         "check state.json 0.6,0,0,0.8j --device star",
+        "check compiled.qasm circuit.qasm --device star --entangler ms",
     ),
     context_settings={"ignore_unknown_options": True},  # A state may start with a minus sign.
 )
 def check(
-    pulses: Annotated[Path, Argument(metavar="PULSES", help="A pulse list in JSON, CSV or DITQASM.")],
-    gate: Annotated[str, Argument(metavar="GATE", help=f"{GATE_HELP} Or a state, as `prepare` takes it.")],
-    device: shared.Device,
-    levels: shared.Levels = None,
+    pulses: Annotated[
+        Path, Argument(metavar="PULSES", help="A pulse list in JSON, CSV or DITQASM, or a compiled circuit.")
+    ],
+    gate: Annotated[
+        str, Argument(metavar="GATE", help=f"{GATE_HELP} Or a state, as `prepare` takes it, or a circuit file.")
+    ],
+    device: shared.Devices,
+    levels: shared.EachLevels = None,
     start: shared.Start = "0",
     atol: Annotated[
         float | None, Option(help="The largest error allowed in an entry: by default 1e-8, or more for a rounded gate.")
     ] = None,
     infidelity: Annotated[float | None, Option(help="Judge by the infidelity in place of --atol, up to this.")] = None,
+    entangler: shared.Entangler = None,
+    coupling: shared.Coupling = None,
+    basis: shared.Basis = "r+z",
+    from_ground: shared.FromGround = False,
+    dimensions: shared.Dimensions = None,
 ) -> None:
-    """Check a pulse list against a gate or a state, and a device.
+    """Check a pulse list or a compiled circuit against its source and a device.
 
-    The exit status is 1 if the list plays another gate or uses a forbidden transition.
+    The exit status is 1 if it plays something else, or uses what the device does not have. The options from
+    --entangler on are for circuits.
     """
     from .checking import show_check
 
-    if not show_check(pulses, gate, Target(device, levels), start, atol, infidelity):
+    machine = Machine(device, levels or (), entangler, coupling)
+    if not show_check(pulses, gate, machine, start, Judging(atol, infidelity, basis, from_ground, dimensions)):
         raise typer.Exit(1)
 
 
@@ -172,20 +264,29 @@ def rb(
     write_sequences(plan, Target(device, levels, weight, pi_time), choices, output, format, jobs)
 
 
-@app.command(epilog=_examples("compare", "compare F --device bipartite:6", "compare gate.npy --device ion.csv"))
+@app.command(
+    epilog=_examples(
+        "compare",
+        "compare F --device bipartite:6",
+        "compare gate.npy --device ion.csv",
+        "compare circuit.qasm --device line --output counts.csv",
+    )
+)
 def compare(
-    gate: Annotated[str | None, Argument(metavar="[GATE]", help=GATE_HELP)] = None,
-    device: Annotated[str | None, Option(help=DEVICE_HELP)] = None,
+    gate: Annotated[list[str] | None, Argument(metavar="[GATE]...", help=f"{GATE_HELP} Or a circuit file.")] = None,
+    device: Annotated[list[str] | None, Option(help=f"{DEVICE_HELP} {shared.FOR_EACH}")] = None,
     timeout: Annotated[float, Option(min=0.001, max=1e6, help="Seconds allowed to each pass.")] = 10.0,
+    entangler: shared.Entangler = None,
+    output: Annotated[Path | None, Option(help="Also write the table as CSV, or with - print only that.")] = None,
 ) -> None:
-    """Compare our passes with LocQRPass and LocAdaPass.
+    """Compare our passes with those of MQT Qudits, on gates or circuits.
 
-    The table shows the pulses, the largest entry of the error, and the best time of up to 20 runs through
-    QuditCompiler.compile. Without arguments there are five cases; otherwise the defaults are Haar, star and 4 levels.
+    The table shows the counts, the error, and the best time of up to 20 runs. Without arguments there are five cases;
+    otherwise the defaults are Haar, star and 4 levels. --entangler is for `optimize`, as all passes make CEx.
     """
     from .comparing import show_comparison
 
-    show_comparison(gate, device, timeout)
+    show_comparison(gate or (), Machine(device or (), entangler=entangler), timeout, output)
 
 
 @app.command("devices", epilog=_examples("devices", "devices ca40", "devices ion.csv"))
@@ -199,21 +300,3 @@ def list_devices(
         show_devices()
     else:
         show_device(device)
-
-
-def main() -> None:
-    """Run the command, with one line and no traceback for each warning and for bad input."""
-    # Imports make many objects and no garbage. Scanning them again and again would take a tenth of a short run.
-    gc.set_threshold(100_000)
-    atexit.register(gc.freeze)
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="backslashreplace")
-    warnings.formatwarning = lambda message, *_args, **_kwargs: f"warning: {message}\n"
-    # A queue manager's request to stop unwinds like Ctrl-C, so that no worker and no partial output is left.
-    signal.signal(signal.SIGTERM, lambda number, _frame: sys.exit(128 + number))
-    try:
-        app(prog_name="taqr")
-    except TAQRError as error:
-        sys.exit(f"error: {error}")
-    except KeyboardInterrupt:
-        sys.exit(128 + signal.SIGINT)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import inspect
+import os
 import re
 from collections.abc import Sequence
 from contextlib import suppress
@@ -14,13 +15,14 @@ import numpy as np
 
 from .. import devices, files, gates
 from ..errors import TAQRError, suggestion
-from ..files.storage import naming, split_member
+from ..files.storage import check_is_text_name, decode, is_circuit, naming, read_bytes, split_member
 from ..graphs.attributes import attribute_name
 from ..names import DEFAULT_ATOL, DEVICE_SYNONYMS, GATE_ALIASES, GATE_SYNONYMS
 from ..synthesis.checks import Matrix, check_unitary
 from ..synthesis.decomposer import Decomposer
+from ..validation import MAX_LEVELS, check_size
 from .levels import parse_levels
-from .options import Choices, Target
+from .options import Choices, Destination, Target
 
 _NAME = re.compile(r"([^:]+)((?::[0-9]{1,9})*)")
 _FILE_NAME = re.compile(r"\w\.[A-Za-z]\w{0,4}(:.*)?$(?<!\d\.[ij])|^[\w.~]*/[A-Za-z_][^,;()]*$")
@@ -36,6 +38,7 @@ class Setup:
     levels: list[int] | None
     weight: str | float | None
     pi_time: str | float | None
+    error: str | float | None
 
     @property
     def used(self) -> list[int]:
@@ -48,12 +51,16 @@ class Setup:
         return Decomposer.of(self.graph, asdict(choices) | given)
 
 
-def load_target(target: Target, size: int | None = None) -> Setup:
-    """Return the device with its options. A named one that lacks a dimension takes `size`, unless levels are chosen."""
-    columns = [text for text in (target.weight, target.pi_time) if text is not None and not _is_number(text)]
-    graph = _load_device(target.device, columns, size if target.levels is None else None)
+def load_target(target: Target, size: int | None = None, *, keeps_size: bool = False) -> Setup:
+    """Return the device with its options.
+
+    A named one that lacks a dimension takes `size`. If levels are chosen, it does so only with `keeps_size`.
+    """
+    values = target.weight, target.pi_time, target.error
+    columns = [text for text in values if text is not None and not _is_number(text)]
+    graph = _load_device(target.device, columns, size if target.levels is None or keeps_size else None)
     levels = None if target.levels is None else parse_levels(target.levels, graph)
-    return Setup(graph, levels, _edge_value(target.weight, graph), _edge_value(target.pi_time, graph))
+    return Setup(graph, levels, *(_edge_value(text, graph) for text in values))
 
 
 def load_gate(gate: str, target: Target, default_size: int | None = None) -> tuple[Matrix, Setup]:
@@ -76,24 +83,55 @@ def load_gate(gate: str, target: Target, default_size: int | None = None) -> tup
 
 
 def load_state(state: str, target: Target) -> tuple[Matrix, Setup]:
-    """Return the amplitudes that STATE lists or names the file of, and their device."""
+    """Return the amplitudes of one qudit's STATE, and their device."""
+    setup = None if takes_its_size(target) else load_target(target)
+    amplitudes = read_amplitudes(state, None if setup is None else len(setup.used))
+    try:
+        check_size(len(amplitudes), "the state")
+        setup = setup or load_target(target, len(amplitudes))
+        _check_fit(state, len(amplitudes), target, setup)
+    except TAQRError as error:
+        is_larger = len(amplitudes) > (MAX_LEVELS if setup is None else len(setup.used) ** 2 - 1)
+        raise TAQRError(f"{error}{' For several qudits, give --entangler.' * is_larger}") from None
+    return amplitudes, setup
+
+
+def read_amplitudes(state: str, size: int | None) -> Matrix:
+    """Return the amplitudes that STATE lists or names the file of. `size` is how many are expected, if known."""
     from ..files.matrices.states import parse_state, read_state
 
-    setup = None if _takes_its_size(target) else load_target(target)
-    size = None if setup is None else len(setup.used)
-    if _exists(state):
-        amplitudes = read_state(state, size)
-    elif _lists_amplitudes(state) and not _FILE_NAME.search(state):
+    if exists(state):
+        return read_state(state, size)
+    if _lists_amplitudes(state) and not _FILE_NAME.search(state):
         with naming("STATE"):
-            amplitudes = parse_state(state, size)
-    else:
-        _refuse_missing_file(state)
-        raise TAQRError(
-            f"{state!r} is neither a file nor amplitudes such as 0.6,0,0.8j.{suggestion(state, _files_beside(state))}"
-        )
-    setup = setup or load_target(target, len(amplitudes))
-    _check_fit(state, len(amplitudes), target, setup)
-    return amplitudes, setup
+            return parse_state(state, size)
+    refuse_missing_file(state)
+    raise TAQRError(
+        f"{state!r} is neither a file nor amplitudes such as 0.6,0,0.8j.{suggestion(state, _files_beside(state))}"
+    )
+
+
+def is_circuit_file(text: str) -> bool:
+    """Return whether an argument names a circuit in QASM. A pipe, which can be read only once, is taken for none."""
+    path = Path(text)
+    with suppress(OSError, TAQRError):
+        if path.is_file() and not (_NAME.fullmatch(text) and text.split(":")[0] in gates.NAMES):
+            return path.suffix.lower() == ".qasm" or is_circuit(decode(read_bytes(path), keep_circuits=True)[0])
+    return False
+
+
+def check_destination(destination: Destination, inputs: list[str]) -> None:
+    """Refuse outputs that would replace an input, or that have the wrong kind of name."""
+    paths = [split_member(text)[0] for text in inputs]
+    taken = {path.resolve() for path in paths if os.path.isfile(path)}  # noqa: PTH113 (pathlib's can raise)
+    for target in filter(None, (destination.file, destination.plot)):
+        if target.resolve() in taken:
+            raise TAQRError(f"{target} is already an input or an output of this command; choose another name.")
+        taken.add(target.resolve())
+    if destination.file:
+        check_is_text_name(destination.file)
+    if destination.plot and destination.plot.suffix.lower() not in (".png", ".svg", ".pdf"):
+        raise TAQRError(f"--plot writes .png, .svg or .pdf; got {destination.plot}.")
 
 
 def _lists_amplitudes(text: str) -> bool:
@@ -104,7 +142,7 @@ def is_state(text: str) -> bool:
     """Return whether an argument that may be a gate or a state is a state."""
     from ..files.matrices.states import read_state
 
-    if not _exists(text):
+    if not exists(text):
         return _lists_amplitudes(text)
     if not split_member(text)[0].is_file() or (_NAME.fullmatch(text) and text.split(":")[0] in gates.NAMES):
         return False  # A pipe can be read only once.
@@ -118,7 +156,8 @@ def is_state(text: str) -> bool:
     return True
 
 
-def _refuse_missing_file(text: str) -> None:
+def refuse_missing_file(text: str) -> None:
+    """Refuse an argument that looks like the name of a file."""
     if _FILE_NAME.search(text):
         raise TAQRError(f"{text}: No such file.{suggestion(text, _files_beside(text))}")
 
@@ -177,7 +216,7 @@ def _needs_size(device_name: str) -> bool:
     return any(parameter.default is parameter.empty for parameter in _parameters(device_name))
 
 
-def _takes_its_size(target: Target) -> bool:
+def takes_its_size(target: Target) -> bool:
     """Return whether a device is named without the dimension that it needs."""
     name, sizes = _split_name(target.device, devices.__all__, "device")
     return name is not None and not sizes and _needs_size(name)
@@ -194,18 +233,19 @@ def _split_name(text: str, names: Sequence[str], kind: str) -> tuple[str | None,
     found = _NAME.fullmatch(text)
     for name in names:
         if found and found[1].lower() == name.lower():
-            if name in _YIELD_TO_FILES and _exists(text) and not Path(text).is_dir():
+            if name in _YIELD_TO_FILES and exists(text) and not Path(text).is_dir():
                 break
             return name, [int(number) for number in found[2].split(":")[1:]]
-    if _exists(text):
+    if exists(text):
         return None, []
-    _refuse_missing_file(text)
+    refuse_missing_file(text)
     synonyms = GATE_SYNONYMS if kind == "gate" else DEVICE_SYNONYMS
     near = suggestion(found[1] if found else text, names, synonyms) or suggestion(text, _files_beside(text))
     raise TAQRError(f"{text!r} is neither a file nor a {kind}: NAME or NAME:d, from {', '.join(names)}.{near}")
 
 
-def _exists(text: str) -> bool:
+def exists(text: str) -> bool:
+    """Return whether an argument names a file, or a member of one."""
     with suppress(OSError):
         split_member(text)[0].stat()
         return True

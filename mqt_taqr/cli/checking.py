@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-import textwrap
+import re
 from pathlib import Path
 
 import numpy as np
@@ -10,26 +10,52 @@ import typer
 
 from ..errors import TAQRError
 from ..files.pulse_reading import read_any_pulses
+from ..files.storage import decode, read_bytes
 from ..names import DEFAULT_ATOL
 from ..synthesis.checks import CHECK_TOLERANCE, Matrix, check_state, check_unitary, rounding_allowance
 from ..synthesis.kernel import infidelity_of
 from ..synthesis.result import Decomposition, is_relabelled
-from .arguments import Setup, is_state, load_gate, load_state
-from .display import WIDTH
+from .arguments import Setup, is_circuit_file, is_state, load_gate, load_state
+from .display import wrapped
 from .levels import parse_start
-from .options import Target
+from .options import Judging, Machine, Target
 
 # What an infidelity may pass its limit by, so that an exact list meets a limit of 0.
 _ROUNDING = 1e-13
 
 
-def show_check(path: Path, gate: str, target: Target, start: str, atol: float | None, infidelity: float | None) -> bool:
-    """Print whether each pulse list of a file plays its gate or state on the device, and return whether all do."""
+def show_check(path: Path, gate: str, machine: Machine, start: str, judging: Judging) -> bool:
+    """Print whether a file plays a gate, a state or a circuit on the machine, and return that."""
+    atol, infidelity = judging.atol, judging.infidelity
     if atol is not None and infidelity is not None:
         raise TAQRError("Give --atol or --infidelity, not both.")
     for option, limit in (("--atol", atol), ("--infidelity", infidelity)):
         if limit is not None and not 0 <= limit < 1:
             raise TAQRError(f"{option} must be a number from 0 up to, but not including, 1; got {limit}.")
+    is_circuit = is_circuit_file(gate)
+    if is_circuit or (is_state(gate) and (judging.dimensions is not None or _has_several_qudits(path))):
+        from .circuits.checking import show_circuit_check, show_state_check  # Only these need MQT Qudits.
+
+        if start != "0":
+            raise TAQRError("--start is for the state of one qudit.")
+        if is_circuit:
+            return show_circuit_check(path, Path(gate), machine, judging)
+        return show_state_check(path, gate, machine, judging)
+    if (machine.entangler, machine.coupling, judging) != (None, None, Judging(atol, infidelity)):
+        raise TAQRError("--entangler, --coupling, --basis, --from-ground and --dimensions are for circuits.")
+    return _show_pulse_check(path, gate, machine.target, start, atol, infidelity)
+
+
+def _has_several_qudits(path: Path) -> bool:
+    if not is_circuit_file(str(path)):
+        return False
+    text = decode(read_bytes(path), keep_circuits=True)[0]
+    return sum(map(int, re.findall(r"(?m)^\s*qreg\s+\w+\s*\[\s*([0-9]{1,9})", text))) > 1
+
+
+def _show_pulse_check(
+    path: Path, gate: str, target: Target, start: str, atol: float | None, infidelity: float | None
+) -> bool:
     matrix, setup = load_state(gate, target) if is_state(gate) else load_gate(gate, target)
     inputs = [parse_start(start, setup.graph)] if matrix.ndim == 1 else setup.used
     if matrix.ndim > 1 and start != "0":
@@ -51,7 +77,7 @@ def show_check(path: Path, gate: str, target: Target, start: str, atol: float | 
         if is_relabelled(result):
             text += f" The levels end relabelled as {list(result.mapping)}."
         subject = f"{path}, gate {index}," if matrix.ndim == 3 else path
-        typer.echo(textwrap.fill(f"{subject} is {text}", WIDTH, break_on_hyphens=False))
+        typer.echo(wrapped(f"{subject} is {text}"))
         all_right = all_right and is_right
     return all_right
 

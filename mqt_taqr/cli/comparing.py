@@ -2,40 +2,113 @@
 
 from __future__ import annotations
 
-from ..compiler.comparison import HOST_PASSES, OUR_PASSES, measure_pass, within
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import NamedTuple
+
+import typer
+
+from ..compiler.comparison import (
+    CIRCUIT_COMPILERS,
+    HOST_PASSES,
+    OUR_PASSES,
+    Measurement,
+    measure_compiler,
+    measure_pass,
+    within,
+)
+from ..compiler.optimizer import job_for
 from ..errors import TAQRError
+from ..files.circuits.reader import read_circuit
+from ..files.pulse_files import csv_text, safe_label
+from ..files.storage import write_all
 from ..synthesis.api import decompose
-from .arguments import load_gate
+from .arguments import check_destination, is_circuit_file, load_gate
+from .circuits.machine import load_machine
 from .display import console, new_table, progress
-from .options import Target
+from .options import Destination, Machine, Target
 
 _SHOWCASE = [("Haar", "star:6"), ("F", "bipartite:6"), ("Hn", "ca40:8"), ("X+1", "star:5"), ("CX", "line:4")]
-_PASSES = OUR_PASSES + HOST_PASSES
 
 
-def show_comparison(gate: str | None, device: str | None, timeout: float) -> None:
-    """Print how each pass does on one gate and device, or on a few if neither is given."""
-    cases = [(gate or "Haar", device or "star")] if gate or device else _SHOWCASE
-    runs = []
-    for gate_name, device_name in cases:
-        matrix, setup = load_gate(gate_name, Target(device_name), default_size=4)
-        graph = setup.graph
-        if matrix.ndim == 3:
-            raise TAQRError(f"compare takes one gate, but {gate_name} holds a stack of {len(matrix)}.")
-        decompose(matrix, graph, method="static")  # Bad input is an error, not a row of failures.
-        runs += [(f"{gate_name} on {device_name}", pass_name, matrix, graph) for pass_name in _PASSES]
+class _Run(NamedTuple):
+    case: str
+    compiler: str
+    measure: Callable[[], Measurement]
 
-    table = new_table("Case", "Pass", "Pulses", "Error", "ms", "Note")
-    for column in table.columns[2:5]:
-        column.justify = "right"
+
+def show_comparison(subjects: Sequence[str], machine: Machine, timeout: float, output: Path | None) -> None:
+    """Print how each pass does on some gates and circuits, or on a few gates if nothing is given."""
+    destination = Destination("csv", output, None)
+    check_destination(destination, inputs=[*subjects, *machine.devices, machine.entangler or ""])
+    has_circuits = any(map(is_circuit_file, subjects))
+    if machine.entangler is not None and not has_circuits:
+        raise TAQRError("--entangler is for circuit files, and none is given.")
+    if subjects or machine.devices:
+        machine = replace(machine, devices=machine.devices or ["star"], entangler=machine.entangler or "cex")
+        runs = [run for subject in subjects or ["Haar"] for run in _runs(subject, machine)]
+    else:
+        runs = [run for gate, device in _SHOWCASE for run in _gate_runs(gate, device)]
+
+    results = []
     with progress("Comparing", len(runs), animate=False) as advance:
-        for case, pass_name, matrix, graph in runs:
-            result = within(timeout, measure_pass, pass_name, matrix, graph)
-            if isinstance(result, str):
-                cells = ["", "", "", result]
-            else:
-                cells = [str(result.pulses), f"{result.error:.0e}", f"{result.seconds * 1e3:.2f}", result.note]
-            title = case if pass_name == _PASSES[0] else ""
-            table.add_row(title, pass_name, *cells, end_section=pass_name == _PASSES[-1])
+        for run in runs:
+            results.append(within(timeout, run.measure))
             advance(1)
+    if destination.file:
+        write_all({destination.file: _csv(runs, results).encode()})
+    if output is not None and destination.file is None:
+        typer.echo(_csv(runs, results), nl=False)
+    else:
+        _print_table(runs, results, has_circuits)
+
+
+def _runs(subject: str, machine: Machine) -> Iterator[_Run]:
+    if not is_circuit_file(subject):
+        yield from _gate_runs(subject, machine.devices[-1])
+        return
+    circuit = read_circuit(subject)
+    lab = load_machine(machine, circuit.dimensions, spare_levels=False)
+    job_for(circuit, lab.backend(), entangler=lab.entangler)  # Bad input is an error, not a row of failures.
+    for name in CIRCUIT_COMPILERS:
+        yield _Run(subject, name, partial(measure_compiler, name, circuit, lab.backend, lab.entangler))
+
+
+def _gate_runs(gate: str, device: str) -> Iterator[_Run]:
+    matrix, setup = load_gate(gate, Target(device), default_size=4)
+    if matrix.ndim == 3:
+        raise TAQRError(f"compare takes one gate, but {gate} holds a stack of {len(matrix)}.")
+    decompose(matrix, setup.graph, method="static")  # Bad input is an error, not a row of failures.
+    for name in OUR_PASSES + HOST_PASSES:
+        yield _Run(f"{gate} on {device}", name, partial(measure_pass, name, matrix, setup.graph))
+
+
+def _print_table(runs: Sequence[_Run], results: Sequence[Measurement | str], has_circuits: bool) -> None:
+    figures = [*["Entanglers"] * has_circuits, "Pulses", "Error", "ms"]
+    table = new_table("Case", "Pass", *figures, "Note")
+    for column in table.columns[2:-1]:
+        column.justify = "right"
+    for place, (run, result) in enumerate(zip(runs, results, strict=True)):
+        if isinstance(result, str):
+            cells = [*[""] * len(figures), result]
+        else:
+            cells = [*[str(result.entanglers)] * has_circuits, str(result.pulses), f"{result.error:.0e}"]
+            cells += [f"{result.seconds * 1e3:.2f}", result.note]
+        is_first = run.compiler in (OUR_PASSES[0], CIRCUIT_COMPILERS[0])
+        if is_first and place:
+            table.add_section()
+        table.add_row(run.case if is_first else "", run.compiler, *cells)
     console().print(table)
+
+
+def _csv(runs: Sequence[_Run], results: Sequence[Measurement | str]) -> str:
+    rows: list[list[object]] = [["case", "pass", "entanglers", "pulses", "error", "seconds", "note"]]
+    for run, result in zip(runs, results, strict=True):
+        if isinstance(result, str):
+            cells: list[object] = [None, None, None, None, result]
+        else:
+            cells = [result.entanglers, result.pulses, result.error, result.seconds, result.note]
+        rows.append([safe_label(run.case), run.compiler, *cells])
+    return csv_text(rows, [str(cell) for row in rows for cell in row])

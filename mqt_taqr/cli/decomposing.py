@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import io
-import os
 from pathlib import Path
 
 import numpy as np
@@ -11,10 +10,10 @@ import typer
 
 from ..errors import TAQRError
 from ..files.pulse_files import format_of, render
-from ..files.storage import check_is_text_name, split_member, write_all
+from ..files.storage import write_all
 from ..synthesis.api import prepare_state
 from ..synthesis.result import Decomposition
-from .arguments import Setup, load_gate, load_state
+from .arguments import Setup, check_destination, load_gate, load_state
 from .display import progress
 from .levels import parse_start
 from .options import Choices, Destination, Target
@@ -27,7 +26,7 @@ _LARGEST_BATCH = 32
 def decompose_and_write(gate: str, target: Target, choices: Choices, destination: Destination, jobs: int) -> None:
     """Decompose a gate or a stack, and write all of the results or none."""
     matrix, setup = load_gate(gate, target)
-    _check_destination(destination, inputs=[gate, target.device])
+    check_destination(destination, inputs=[gate, target.device])
     is_stack = matrix.ndim == 3
     if destination.plot and is_stack:
         raise TAQRError(f"--plot draws one gate, but {gate} holds a stack of {len(matrix)}.")
@@ -52,7 +51,7 @@ def decompose_and_write(gate: str, target: Target, choices: Choices, destination
 def prepare_and_write(state: str, target: Target, start: str, basis: str, destination: Destination) -> None:
     """Write the pulses that take the level `start` to a state."""
     amplitudes, setup = load_state(state, target)
-    _check_destination(destination, inputs=[state, target.device])
+    check_destination(destination, inputs=[state, target.device])
     first = parse_start(start, setup.graph)
     vector = np.zeros(len(setup.graph), np.complex128)
     vector[setup.used] = amplitudes
@@ -61,19 +60,6 @@ def prepare_and_write(state: str, target: Target, start: str, basis: str, destin
             vector, setup.graph, start=first, weight=setup.weight, pi_time=setup.pi_time, basis=basis
         )
     _write(result, setup, destination)
-
-
-def _check_destination(destination: Destination, inputs: list[str]) -> None:
-    paths = [split_member(text)[0] for text in inputs]
-    taken = {path.resolve() for path in paths if os.path.isfile(path)}  # noqa: PTH113 (pathlib's can raise)
-    for target in filter(None, (destination.file, destination.plot)):
-        if target.resolve() in taken:
-            raise TAQRError(f"{target} is already an input or an output of this command; choose another name.")
-        taken.add(target.resolve())
-    if destination.file:
-        check_is_text_name(destination.file)
-    if destination.plot and destination.plot.suffix.lower() not in (".png", ".svg", ".pdf"):
-        raise TAQRError(f"--plot writes .png, .svg or .pdf; got {destination.plot}.")
 
 
 def _write(results: Decomposition | list[Decomposition], setup: Setup, destination: Destination) -> None:

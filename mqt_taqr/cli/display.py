@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import sys
+import textwrap
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING
@@ -12,6 +13,11 @@ if TYPE_CHECKING:
     from rich.table import Table
 
 WIDTH = 80
+
+
+def wrapped(text: str) -> str:
+    """Return a text in lines of at most 80 columns."""
+    return textwrap.fill(text, WIDTH, break_on_hyphens=False)
 
 
 def console(*, stderr: bool = False) -> Console:

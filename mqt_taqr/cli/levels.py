@@ -65,3 +65,10 @@ def _labelled(text: str, labels: list[str], option: str) -> int | None:
 
 def _loose(label: str) -> str:
     return "".join(label.casefold().split()).replace("−", "-").replace("=+", "=")
+
+
+def parse_dimensions(text: str) -> list[int]:
+    """Return the numbers of levels that --dimensions lists."""
+    if not re.fullmatch(r"[1-9][0-9]{0,3}(, ?[1-9][0-9]{0,3})*", text):
+        raise TAQRError(f"--dimensions takes the number of levels of each qudit, such as 3,3,2; got {text!r}.")
+    return [int(part) for part in text.split(",")]

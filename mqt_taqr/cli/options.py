@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import StrEnum
 from pathlib import Path
@@ -34,9 +35,8 @@ Weight = Annotated[str | None, Option(help="A pulse's fixed cost: a column of th
 PiTime = Annotated[str | None, Option(help="How long a π pulse lasts: a column of the device file, or a number.")]
 Basis = Annotated[str, Option(help=f"The pulses that the device has: {', '.join(BASES)}.")]
 Infidelity = Annotated[float, Option(help="The error that each gate may spend on fewer pulses.")]
-Levels = Annotated[
-    str | None, Option(help='The levels in use, in order: numbers such as 0,5-28, or labels such as "S m=0,D m=1".')
-]
+_LEVELS_HELP = 'The levels in use, in order: numbers such as 0,5-28, or labels such as "S m=0,D m=1".'
+Levels = Annotated[str | None, Option(help=_LEVELS_HELP)]
 Start = Annotated[str, Option(help="The level that is occupied before a state is prepared: a number or a label.")]
 Relabel = Annotated[bool, Option("--relabel", help="Let the output levels end permuted.")]
 Width = Annotated[int | None, Option(help="How many states the method search keeps.")]
@@ -46,7 +46,25 @@ OutputFormat = Annotated[
     Format | None, Option(metavar="NAME", help=f"{FORMAT_HELP} By default the suffix of --output, or a table.")
 ]
 Output = Annotated[Path | None, Option(help="Write to this file in place of standard output, which is also called -.")]
-Plot = Annotated[Path | None, Option(help="Draw the transitions and the pulses, as .png, .svg or .pdf.")]
+Plot = Annotated[Path | None, Option(help="Draw the result, as .png, .svg or .pdf.")]
+
+FOR_EACH = "For several qudits, give it once for all or once for each."
+Devices = Annotated[list[str], Option("--device", help=f"{DEVICE_HELP} {FOR_EACH}")]
+EachLevels = Annotated[list[str] | None, Option("--levels", help=f"{_LEVELS_HELP} {FOR_EACH}")]
+Entangler = Annotated[
+    str | None, Option(help="The native entangler: cex, ms, ls, cz, csum, a transition as in ms:0,5, or a matrix file.")
+]
+Coupling = Annotated[str | None, Option(help="The qudits that can be entangled: line, ring, or pairs as in 0-1,1-2.")]
+Dimensions = Annotated[str | None, Option(help="The levels of each qudit of a state, as in 3,3,2.")]
+SpareLevels = Annotated[bool, Option("--spare-levels", help="Use the levels that a device has beyond its qudit.")]
+FromGround = Annotated[bool, Option("--from-ground", help="Every qudit starts in level 0; only that input counts.")]
+Budget = Annotated[
+    float, Option("--infidelity", help="The error that each entangling gate may spend on fewer entanglers.")
+]
+EntanglerTime = Annotated[float | None, Option(min=0, help="How long an entangler lasts, in the unit of --pi-time.")]
+Error = Annotated[str | None, Option(help="How often a pulse fails: a column of the device file, or a number.")]
+EntanglerError = Annotated[float | None, Option(min=0, max=1, help="How often an entangler fails.")]
+Serial = Annotated[bool, Option("--serial", help="Play one gate at a time.")]
 
 
 @dataclass(frozen=True)
@@ -57,6 +75,59 @@ class Target:
     levels: str | None = None
     weight: str | None = None
     pi_time: str | None = None
+    error: str | None = None
+
+
+@dataclass(frozen=True)
+class Machine:
+    """The devices of several qudits, with one value of `devices` and `levels` for all or one for each."""
+
+    devices: Sequence[str]
+    levels: Sequence[str] = ()
+    entangler: str | None = None
+    coupling: str | None = None
+    weight: str | None = None
+    pi_time: str | None = None
+    error: str | None = None
+
+    @property
+    def target(self) -> Target:
+        """What holds for one qudit, where the last of a repeated option counts."""
+        levels = self.levels[-1] if self.levels else None
+        return Target(self.devices[-1], levels, self.weight, self.pi_time, self.error)
+
+
+@dataclass(frozen=True)
+class CircuitChoices:
+    """The options of `optimize` that mean the same on any machine."""
+
+    method: str = "adaptive"
+    basis: str = "r+z"
+    infidelity: float = 0.0
+    relabel: bool = False
+    spare_levels: bool = False
+    from_ground: bool = True
+    merge: bool = True
+
+
+@dataclass(frozen=True)
+class Figures:
+    """The options of `schedule` that are the same for all devices."""
+
+    entangler_time: float | None = None
+    entangler_error: float | None = None
+    serial: bool = False
+
+
+@dataclass(frozen=True)
+class Judging:
+    """What `check` accepts."""
+
+    atol: float | None
+    infidelity: float | None
+    basis: str = "r+z"
+    from_ground: bool = False
+    dimensions: str | None = None
 
 
 @dataclass(frozen=True)

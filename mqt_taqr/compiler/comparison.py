@@ -1,7 +1,8 @@
-"""Running passes on one gate, under a time limit, and checking what they return."""
+"""Running passes on a gate or a circuit, under a time limit, and checking what they return."""
 
 from __future__ import annotations
 
+import math
 import multiprocessing
 import signal
 import time
@@ -16,17 +17,32 @@ from mqt.qudits.compiler import QuditCompiler
 from mqt.qudits.quantum_circuit import QuantumCircuit
 from mqt.qudits.quantum_circuit.gates import R
 
+from ..circuits.lowering.lowerer import forget_lowerings
+from ..circuits.natives import EntanglerLike
+from ..errors import TAQRError
 from ..interrupts import postponing_stops
 from ..synthesis.checks import Matrix
 from ..synthesis.search.method import forget_searches
 from .fake_backend import FakeBackend
+from .optimizer import optimize
+from .scheduling import counted
+from .verification import verify
 
 if TYPE_CHECKING:
     from mqt.qudits.quantum_circuit.gate import Gate
 
 OUR_PASSES = ("TAQRSearchPass", "TAQRPass", "TAQRStaticPass")
 HOST_PASSES = ("LocQRPass", "LocAdaPass")
+# For a circuit, each name but the first stands for these calls of `QuditCompiler.compile`. The host's entangler passes
+# leave one-qudit gates that are not native, so they get a second call.
+_CALLS = {
+    "TAQREntPass": [["TAQRPass", "TAQREntPass", "TAQRMultiPass"]],
+    "LogEntQRCEXPass": [["LogEntQRCEXPass"], ["LocQRPass"]],
+    "PhyEntQRCEXPass": [["PhyEntQRCEXPass"], ["LocQRPass"]],
+}
+CIRCUIT_COMPILERS = ("optimize", *_CALLS)
 _REPEATS, _REPEAT_SECONDS = 20, 0.03
+_PHASE_ONLY = 1e-8  # Below this infidelity, an error is only a global phase.
 _Arguments = ParamSpec("_Arguments")
 _Result = TypeVar("_Result")
 
@@ -39,12 +55,14 @@ class Measurement(NamedTuple):
         error: The largest entry of the difference from the gate, global phase included.
         seconds: The best time.
         note: Anything else that a reader must know, or "".
+        entanglers: The number of gates on several qudits.
     """
 
     pulses: int
     error: float
     seconds: float
     note: str = ""
+    entanglers: int = 0
 
 
 def one_gate_circuit(unitary: Matrix) -> QuantumCircuit:
@@ -73,6 +91,33 @@ def measure_pass(name: str, unitary: Matrix, graph: nx.Graph[int]) -> Measuremen
         notes.append("forbidden pulses")
     error = np.abs(_product(compiled.instructions, len(unitary))[mapping] - unitary).max()
     return Measurement(len(pulses), float(error), min(times), ", ".join(notes))
+
+
+def measure_compiler(
+    name: str, circuit: QuantumCircuit, new_backend: Callable[[], FakeBackend], entangler: EntanglerLike
+) -> Measurement:
+    """Compile a circuit with one of `CIRCUIT_COMPILERS`, and verify it. The passes ignore `entangler`, and make CEx."""
+    times: list[float] = []
+    while len(times) < _REPEATS and sum(times) < _REPEAT_SECONDS:
+        backend, compiled = new_backend(), circuit
+        forget_lowerings()
+        start = time.perf_counter()
+        if name not in _CALLS:
+            compiled = optimize(circuit, backend, entangler=entangler)
+        for passes in _CALLS.get(name, []):
+            compiled = QuditCompiler().compile(backend, compiled, passes)
+        times.append(time.perf_counter() - start)
+    gates = counted(compiled).operations
+    pulses, entanglers = sum(gate.name == "R" for gate in gates), sum(len(gate.qudits) > 1 for gate in gates)
+    try:
+        report = verify(circuit, compiled, new_backend(), entangler="cex" if name in _CALLS else entangler)
+    except TAQRError as error:
+        return Measurement(pulses, math.nan, min(times), f"not verified: {error}", entanglers)
+    faults = {"forbidden gates": report.forbidden, "not native": report.non_native}
+    notes = [fault for fault, places in faults.items() if places]
+    if report.error > report.tolerance:
+        notes.insert(0, "global phase" if report.infidelity < _PHASE_ONLY else "wrong")
+    return Measurement(pulses, report.error, min(times), ", ".join(notes), entanglers)
 
 
 def _product(gates: list[Gate], size: int) -> Matrix:

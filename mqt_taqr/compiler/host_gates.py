@@ -12,9 +12,9 @@ from mqt.qudits.quantum_circuit import QuantumCircuit
 from mqt.qudits.quantum_circuit.components.extensions.controls import ControlData
 from mqt.qudits.quantum_circuit.components.extensions.gate_types import GateTypes
 from mqt.qudits.quantum_circuit.gate import Gate
-from mqt.qudits.quantum_circuit.gates import LS, MS, NoiseX, NoiseY, Perm, R, Rh, Rz, VirtRz
+from mqt.qudits.quantum_circuit.gates import LS, MS, GellMann, NoiseX, NoiseY, Perm, R, Rh, Rz, VirtRz
 
-from ..errors import TAQRError
+from ..errors import TAQRError, advice_on_circuit
 from ..validation import is_integer
 
 if TYPE_CHECKING:
@@ -22,6 +22,7 @@ if TYPE_CHECKING:
 
 HostCircuit: TypeAlias = QuantumCircuit
 """For the annotations of those parts that must not import MQT Qudits."""
+HostGate: TypeAlias = Gate
 
 # The host builds these without a word when it does not like their parameters, and does not use them.
 _NEED_PARAMETERS = frozenset({NoiseX, NoiseY, Perm, R, Rh, Rz, VirtRz})
@@ -29,6 +30,7 @@ _NEED_PARAMETERS = frozenset({NoiseX, NoiseY, Perm, R, Rh, Rz, VirtRz})
 _ATTRIBUTES: dict[type, tuple[str, ...]] = {
     **dict.fromkeys((LS, MS), ("theta",)),
     **dict.fromkeys((NoiseX, NoiseY, Rh), ("lev_a", "lev_b")),
+    GellMann: ("lev_a", "lev_b", "type_m"),
     R: ("lev_a", "lev_b", "theta", "phi"),
     Rz: ("lev_a", "lev_b", "phi"),
     VirtRz: ("lev_a", "phi"),
@@ -55,7 +57,8 @@ class GateName:
 def check_circuit(circuit: object, name: str) -> None:
     """Refuse an argument that is no circuit."""
     if not isinstance(circuit, QuantumCircuit):
-        raise TAQRError(f"{name} must be a QuantumCircuit; got {type(circuit).__name__}. Are the arguments in order?")
+        advice = advice_on_circuit(circuit) or "Are the arguments in order?"
+        raise TAQRError(f"{name} must be a QuantumCircuit of MQT Qudits; got {type(circuit).__name__}. {advice}")
 
 
 def check_backend(backend: object) -> None:
@@ -107,15 +110,25 @@ def check_parameters(gate: Gate, name: GateName) -> None:
         )
 
 
-def refresh_parameters(gate: Gate) -> None:
-    """Make a gate's parameters those that are simulated. The two part when a list is reused or an attribute is set."""
+def simulated_parameters(gate: Gate) -> list[Any]:
+    """Return what a gate is built from. Its own list can differ, once that is reused or an attribute is set."""
     if isinstance(gate, Perm):
-        gate._params = list(gate.perm_data)
-    elif type(gate) in _ATTRIBUTES:
-        simulated = [getattr(gate, name) for name in _ATTRIBUTES[type(gate)]]
-        # The host adds 4π to some angles, which changes nothing.
-        padded = [*gate._params, *simulated]  # type: ignore[misc]
-        gate._params = [old if new == old + 4 * math.pi else new for new, old in zip(simulated, padded, strict=False)]
+        return list(gate.perm_data)
+    if type(gate) not in _ATTRIBUTES:
+        return list(parameters_of(gate) or [])
+    simulated = [getattr(gate, name) for name in _ATTRIBUTES[type(gate)]]
+    # The host adds 4π to some angles, which changes nothing.
+    padded = [*parameters_of(gate), *simulated]
+    return [
+        old if isinstance(old, float) and new == old + 4 * math.pi else new
+        for new, old in zip(simulated, padded, strict=False)
+    ]
+
+
+def refresh_parameters(gate: Gate) -> None:
+    """Make the parameters that `to_qasm` writes those that are simulated."""
+    if isinstance(gate, Perm) or type(gate) in _ATTRIBUTES:
+        gate._params = simulated_parameters(gate)
 
 
 def own_matrix(gate: Gate, name: GateName) -> NDArray[Any]:

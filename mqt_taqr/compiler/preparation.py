@@ -14,8 +14,8 @@ from ..circuits.natives import EntanglerLike
 from ..circuits.pipeline import compile_circuit
 from ..errors import TAQRError
 from ..names import DEFAULT_ATOL
-from ..synthesis.checks import check_state, numeric_array
-from ..validation import is_integer
+from ..synthesis.checks import Matrix, check_state, numeric_array
+from ..validation import check_amplitudes, is_integer
 from .hardware import level_graph, named_levels
 from .host_gates import check_backend
 from .optimizer import job_for
@@ -23,8 +23,6 @@ from .writing import as_circuit
 
 if TYPE_CHECKING:
     from mqt.qudits.simulation.backends.backendv2 import Backend
-
-MAX_AMPLITUDES = 1 << 20
 
 
 def prepare_circuit(
@@ -51,20 +49,22 @@ def prepare_circuit(
     """
     check_backend(backend)
     array = numeric_array(state, "The state")
-    if array.size > MAX_AMPLITUDES:
-        raise TAQRError(f"The state has {array.size:,} amplitudes; the limit is {MAX_AMPLITUDES:,}.")
+    check_amplitudes(array.size)
     sizes = _sizes(array.shape, backend) if dimensions is None else list(dimensions)
     if not sizes or not all(is_integer(size) and size > 0 for size in sizes) or math.prod(sizes) != array.size:
         raise TAQRError(f"The dimensions {sizes} do not fit a state of {array.size} amplitudes.")
     if entangler is None or not options.pop("from_ground", True):
         raise TAQRError("prepare_circuit needs an entangler, and always starts from the ground state.")
-    vector, tol = check_state(array.ravel(), array.size, DEFAULT_ATOL)
-
-    empty = QuantumCircuit(len(sizes), [int(size) for size in sizes], 0)
+    empty, preparation = as_operation(array, sizes)
     job = job_for(empty, backend, entangler=entangler, from_ground=True, **options)
-    source = Source("The state")
-    preparation = Operation(tuple(range(len(sizes))), vector[:, None], (), tol, source)
     return as_circuit(compile_circuit(Circuit(job.sizes, [preparation], list(map(range, sizes))), job), job, empty)
+
+
+def as_operation(state: Matrix, sizes: Sequence[int]) -> tuple[QuantumCircuit, Operation]:
+    """Return a circuit without gates, and the operation that takes its ground state to a state."""
+    vector, tol = check_state(state.ravel(), state.size, DEFAULT_ATOL)
+    empty = QuantumCircuit(len(sizes), [int(size) for size in sizes], 0)
+    return empty, Operation(tuple(range(len(sizes))), vector[:, None], (), tol, Source("The state"))
 
 
 def _sizes(shape: tuple[int, ...], backend: Backend) -> list[int]:

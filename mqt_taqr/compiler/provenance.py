@@ -46,8 +46,13 @@ def mark(gate: Gate, mappings: Mapping[int, tuple[int, ...]]) -> Gate:
 
 def logical_levels(gate: Gate) -> dict[int, list[int]]:
     """Return the logical level behind each level that a gate names, for each qudit on which the two differ."""
-    mappings: Mapping[int, tuple[int, ...]] = getattr(gate, _MARK, {})
+    mappings = marks_of(gate)
     return {index: np.argsort(levels).tolist() for index, levels in mappings.items() if list(levels) != sorted(levels)}
+
+
+def marks_of(gate: Gate) -> Mapping[int, tuple[int, ...]]:
+    """Return the mapping that a gate was compiled for on each of its qudits, if it was."""
+    return getattr(gate, _MARK, {})
 
 
 def is_marked(gate: Gate) -> bool:
@@ -73,6 +78,14 @@ def layout_of(circuit: QuantumCircuit) -> list[int]:
     return [*places, *range(len(places), count)]
 
 
+def initial_mappings(circuit: QuantumCircuit) -> list[tuple[int, ...]]:
+    """Return the mapping that each qudit of our own output starts from. For any other circuit, the list is empty."""
+    if not hasattr(circuit, _HISTORY) or circuit.mappings is None:
+        return []
+    by_place = sorted(zip(layout_of(circuit), relabelling_of(circuit), circuit.mappings, strict=False))
+    return [tuple(int(final[level]) for level in np.argsort(order)) for _, order, final in by_place]
+
+
 def is_relabelled(circuit: QuantumCircuit) -> bool:
     """Return whether compiling has left a circuit's levels or qudits in another order than they started in."""
     return any(list(order) != sorted(order) for order in [*relabelling_of(circuit), layout_of(circuit)])
@@ -88,15 +101,17 @@ def owed_phases(circuit: QuantumCircuit, index: int, qudit: Qudit) -> Matrix | N
 
 
 def set_final_mappings(
-    result: QuantumCircuit, qudits: Mapping[int, Qudit], mappings: Sequence[Sequence[int]], layout: Sequence[int]
+    result: QuantumCircuit,
+    initial: Sequence[Sequence[int]],
+    final: Sequence[Sequence[int]],
+    layout: Sequence[int],
+    played_phases: list[Matrix | None],
 ) -> QuantumCircuit:
     """Give a compiled circuit its `mappings`, its `layout` and its history."""
     setattr(result, _LAYOUT, list(layout))
-    relabelling = [
-        tuple(map(qudits[place].mapping.index, sites)) for place, sites in zip(layout, mappings, strict=True)
-    ]
-    setattr(result, _HISTORY, History(relabelling, [qudit.owed for qudit in qudits.values()]))
-    return result.set_mapping([[int(site) for site in sites] for sites in mappings])
+    relabelling = [tuple(map(initial[place].index, sites)) for place, sites in zip(layout, final, strict=True)]
+    setattr(result, _HISTORY, History(relabelling, played_phases))
+    return result.set_mapping([[int(site) for site in sites] for sites in final])
 
 
 def check_levels_are_known(circuit: QuantumCircuit, qudits: Mapping[int, Qudit]) -> None:

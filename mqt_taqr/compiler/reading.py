@@ -31,7 +31,7 @@ from ..synthesis.checks import (
 )
 from ..validation import is_finite_number, is_integer
 from .host_gates import GateName, check_parameters, check_qudits, controls_of, own_matrix, parameters_of, targets_of
-from .large_gates import LargeMatrix
+from .own_gates import Barrier, LargeMatrix
 from .provenance import layout_of, logical_levels, owed_phases, relabelling_of
 
 if TYPE_CHECKING:
@@ -70,14 +70,13 @@ class Reader:
         if not logical:
             return operation
         written_as = {qudit: np.argsort(levels).tolist() for qudit, levels in logical.items()}
-        return operation.relabelled(logical, self._sizes)._replace(source=Source(operation.name, gate, written_as))
+        source = Source(operation.name, gate, written_as, operation.is_barrier)
+        return operation.relabelled(logical, self._sizes)._replace(source=source)
 
     def operation(self, gate: Gate) -> Operation:
         """Return a gate on the levels that it names."""
         name = GateName(gate, self._circuit)
-        check_qudits(gate, len(self._sizes), name)
-        check_parameters(gate, name)
-        controls = self._controls(gate, name)
+        controls = self.checked_controls(gate, name)
         if native := self._native(gate, name):
             return Operation(tuple(gate.reference_lines), native, (), self._atol, Source(name, gate))
         targets = tuple(targets_of(gate))
@@ -90,7 +89,7 @@ class Reader:
             matrix, tol = self._local(gate, sizes[0], name) if is_local else self._entangling(gate, sizes, name)
             if key is not None:
                 self._known[key] = matrix, tol
-        return Operation(targets, matrix, controls, tol, Source(name, gate))
+        return Operation(targets, matrix, controls, tol, Source(name, gate, is_barrier=isinstance(gate, Barrier)))
 
     def _key(self, gate: Gate, sizes: list[int], is_local: bool) -> Hashable | None:
         """Return all that MQT Qudits builds a gate's matrix from, or None if that is more than a few numbers."""
@@ -100,7 +99,10 @@ class Reader:
         in_order = gate.reference_lines[-len(sizes) :] == targets_of(gate)
         return type(gate), is_local, in_order, *sizes, str(gate.dimensions), gate.dagger, *values
 
-    def _controls(self, gate: Gate, name: GateName) -> tuple[Control, ...]:
+    def checked_controls(self, gate: Gate, name: GateName) -> tuple[Control, ...]:
+        """Return a gate's controls, once its qudits and its parameters have been checked."""
+        check_qudits(gate, len(self._sizes), name)
+        check_parameters(gate, name)
         data = controls_of(gate)
         if not data:
             return ()

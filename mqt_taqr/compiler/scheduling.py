@@ -24,7 +24,7 @@ from ..names import DEFAULT_ATOL
 from ..synthesis.options import Options, check_flag
 from ..validation import is_finite_number
 from .hardware import level_graph, read_coupling, read_qudits
-from .host_gates import GateName, check_backend, check_circuit, controls_of
+from .host_gates import GateName, check_backend, check_circuit, controls_of, is_local
 from .provenance import layout_of
 from .reading import CheckingReader
 
@@ -108,6 +108,16 @@ def schedule(
         tuple(layout_of(circuit)),
         units.pop() if units else None,
     )
+
+
+def counted(circuit: QuantumCircuit) -> Schedule:
+    """Return the counts and the depth of any circuit, native or not, as a schedule without times."""
+    gates = [
+        ScheduledGate(type(gate).__name__ if is_local(gate) else "entangling", tuple(gate.reference_lines))
+        for gate in circuit.instructions
+    ]
+    _, depth = start_times(gates, [gate.name != "VirtRz" for gate in gates], serial=False)
+    return Schedule(tuple(gates), None, None, int(depth), (), (), ())
 
 
 def _physical_edges(graph: Any) -> dict[tuple[int, ...], Mapping[str, Any]]:  # noqa: ANN401

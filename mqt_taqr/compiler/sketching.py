@@ -41,6 +41,8 @@ def _logical(gate: Gate) -> Symbol:
     controls = {qudit: str(level) for qudit, level in zip(data.indices, data.ctrl_states, strict=False)} if data else {}
     targets = [qudit for qudit in gate.reference_lines if qudit not in controls]
     text = _NAMES.get(kind, kind) + "†" * gate.dagger
+    if kind == "Barrier":
+        return Symbol({targets[0]: ""}, {}, is_virtual=True, is_barrier=True)
     if kind == "CSum":
         return Symbol({targets[1]: "−" if gate.dagger else "+"}, {targets[0]: ""})
     if kind == "CEx":

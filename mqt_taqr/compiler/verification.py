@@ -5,25 +5,26 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import chain, combinations
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from mqt.qudits.quantum_circuit.gates import R, VirtRz
 
 from ..circuits.choices import on_machine
-from ..circuits.circuit import Circuit
+from ..circuits.circuit import Circuit, Operation
 from ..circuits.comparison import distance
 from ..circuits.lowering.entangler import warn_of_doubts
 from ..circuits.native_gate import NativeGate
 from ..circuits.natives import EntanglerLike
 from ..errors import TAQRError
 from ..names import DEFAULT_ATOL
-from ..synthesis.checks import CHECK_TOLERANCE, rounding_allowance
+from ..synthesis.checks import CHECK_TOLERANCE, Matrix, rounding_allowance
 from ..synthesis.costs.bases import has_angle
 from ..synthesis.options import Options, check_flag, check_levels
 from ..validation import is_finite_number
 from .hardware import read_coupling, read_qudits
 from .host_gates import check_backend, check_circuit
+from .preparation import as_operation
 from .provenance import check_levels_are_known, layout_of
 from .reading import CheckingReader, as_native
 
@@ -113,6 +114,33 @@ def verify(
         TAQRError: If the circuits have different qudits, or a state has more than 2²² amplitudes (11 ququarts)
             on the levels in use.
     """
+    return _compare(original, (), compiled, backend, from_ground, tolerance, entangler, basis, infidelity)
+
+
+def verify_state(
+    state: Matrix,
+    sizes: Sequence[int],
+    compiled: QuantumCircuit,
+    backend: Backend,
+    **options: Any,  # noqa: ANN401
+) -> Report:
+    """Check that a circuit prepares a state of qudits with these dimensions. The options are those of `verify`."""
+    empty, preparation = as_operation(state, sizes)
+    return _compare(empty, [preparation], compiled, backend, from_ground=True, **options)
+
+
+def _compare(
+    original: QuantumCircuit,
+    further: Sequence[Operation],
+    compiled: QuantumCircuit,
+    backend: Backend,
+    from_ground: bool = False,
+    tolerance: float | None = None,
+    entangler: EntanglerLike = None,
+    basis: str = "r+z",
+    infidelity: float | None = None,
+) -> Report:
+    """Do the work of `verify`, with `further` operations after the original that no gate can express."""
     check_circuit(original, "original")
     check_circuit(compiled, "compiled")
     check_backend(backend)
@@ -131,6 +159,7 @@ def verify(
     check_levels_are_known(original, qudits)
     initial = [qudit.mapping for qudit in qudits.values()]
     wanted = CheckingReader(original, DEFAULT_ATOL, strict=True).on_logical_levels(original.instructions, qudits)
+    wanted = wanted.with_operations([*wanted.operations, *further])
     reader = CheckingReader(compiled, DEFAULT_ATOL, strict=False)
     layout = layout_of(compiled)
     final = (

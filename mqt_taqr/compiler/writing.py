@@ -14,7 +14,7 @@ from ..circuits.native_gate import FewLevelGate, NativeGate
 from ..synthesis.kernel import Solution
 from .emission import native_gates
 from .host_gates import copy_into, empty_copy, refresh_parameters, set_controls
-from .large_gates import SMALL, LargeMatrix
+from .own_gates import SMALL, LargeMatrix
 from .provenance import mark, set_final_mappings
 
 if TYPE_CHECKING:
@@ -26,7 +26,8 @@ def as_circuit(compiled: Circuit, job: Job, original: QuantumCircuit) -> Quantum
     """Return a compiled circuit with the registers of the original, its `mappings` and its history."""
     result = empty_copy(original, compiled.sizes)
     result.set_instructions(as_gates(compiled, job, result))
-    return set_final_mappings(result, job.qudits, compiled.mappings, compiled.layout or range(len(compiled.sizes)))
+    initial, owed = [qudit.mapping for qudit in job.qudits.values()], [qudit.owed for qudit in job.qudits.values()]
+    return set_final_mappings(result, initial, compiled.mappings, compiled.layout or range(len(initial)), owed)
 
 
 def as_gates(compiled: Circuit, job: Job, parent: QuantumCircuit) -> list[Gate]:

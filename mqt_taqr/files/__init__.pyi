@@ -1,7 +1,17 @@
+from .circuits.reader import read_circuit
+from .circuits.writer import write_circuit
 from .devices.reader import read_device
 from .matrices.reader import read_matrix
 from .pulse_files import write_pulses
 from .pulse_reading import read_pulses
 from .schedule_files import write_schedule
 
-__all__ = ["read_device", "read_matrix", "read_pulses", "write_pulses", "write_schedule"]
+__all__ = [
+    "read_circuit",
+    "read_device",
+    "read_matrix",
+    "read_pulses",
+    "write_circuit",
+    "write_pulses",
+    "write_schedule",
+]

@@ -52,7 +52,7 @@ def read_content(path: PathLike, fits: Callable[[NDArray[Any]], bool]) -> tuple[
     elif member is not None:
         raise TAQRError(f"Only .npz, .mat and .xlsx files have named parts, so {member!r} cannot be picked.")
     else:
-        return (_npy_array(data), False) if data.startswith(npy.MAGIC_PREFIX) else decode(data)
+        return (npy_array(data), False) if data.startswith(npy.MAGIC_PREFIX) else decode(data)
     return _pick(members, member, fits, file.name), False
 
 
@@ -87,7 +87,8 @@ def _pick(members: dict[str, Content], name: str | None, fits: Callable[[NDArray
     return members[(candidates or list(members))[0]]
 
 
-def _npy_array(data: bytes) -> NDArray[Any]:
+def npy_array(data: bytes) -> NDArray[Any]:
+    """Return the numbers in a .npy file."""
     stream = io.BytesIO(data)
     with _parsing(".npy header"):
         read_header = npy.read_array_header_1_0 if npy.read_magic(stream) == (1, 0) else npy.read_array_header_2_0
@@ -119,7 +120,7 @@ def _zip_members(data: bytes, wanted: str | None) -> dict[str, Content]:
         for name in names:
             try:
                 with archive.open(name) as member:
-                    arrays[name.removesuffix(".npy")] = _npy_array(member.read(MAX_BYTES))
+                    arrays[name.removesuffix(".npy")] = npy_array(member.read(MAX_BYTES))
             except _NotNumbersError:
                 if len(names) == 1 or name == f"{wanted}.npy":
                     raise

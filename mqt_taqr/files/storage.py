@@ -98,7 +98,7 @@ def decode(data: bytes, *, keep_circuits: bool = False) -> tuple[str, bool]:
             return text, assumed_code_page
         raise TAQRError(
             "This is a circuit in QASM, not a matrix, a device or a JSON pulse list. "
-            "To compile a circuit, build it in Python and call mqt_taqr.optimize(circuit, backend)."
+            "Give it to taqr compile, or read it with mqt_taqr.files.read_circuit."
         )
     if "`" in text or "/" in text:  # Code fences and // lines come with pasting. Line numbers stay.
         text = re.sub(r"(?m)^ *(```\w* *|//.*)$", "", text)

@@ -1,3 +1,3 @@
-from . import bqskit, cirq
+from . import bqskit, cirq, qiskit
 
-__all__ = ["bqskit", "cirq"]
+__all__ = ["bqskit", "cirq", "qiskit"]

@@ -56,14 +56,18 @@ class QuditGraphs:
             check_one_graph_each(len(self.each), len(qudits))
             self.each = dict(zip(qudits, self.each.values(), strict=True))
 
-    def decompose(self, unitary: ArrayLike, qudit: Hashable, name: str) -> Decomposition:
-        """Decompose a gate on its qudit's graph. An error names both."""
-        subject = f"{name} on qudit {qudit}"
+    def decomposer(self, qudit: Hashable, subject: str) -> Decomposer:
+        """Return a qudit's graph with the options."""
         decomposer = self.each.get(qudit, self.common)
         if decomposer is None:
             known = ", ".join(map(str, self.each)) or "no qudit"
             raise TAQRError(f"{subject} has no graph; there are graphs for {known}.")
-        size = len(numeric_array(unitary, subject))
+        return decomposer
+
+    def decompose(self, unitary: ArrayLike, qudit: Hashable, name: str) -> Decomposition:
+        """Decompose a gate on its qudit's graph. An error names both."""
+        subject = f"{name} on qudit {qudit}"
+        decomposer, size = self.decomposer(qudit, subject), len(numeric_array(unitary, subject))
         if size != decomposer.graph.size:
             raise TAQRError(
                 f"{subject} has {size} levels, but its graph has {decomposer.graph.size}. "

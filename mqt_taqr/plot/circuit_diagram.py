@@ -23,6 +23,7 @@ from .style import ANGLE_COLOURS
 if TYPE_CHECKING:
     from ..compiler.host_gates import HostCircuit
 
+FOLD = 24
 # The side of one column, and the distance of two wires, in inches.
 _INCHES = 0.42
 # Past this many wires in all rows, the rest of the circuit is left out, and a note says so.
@@ -38,11 +39,12 @@ class _Placed(NamedTuple):
     right: float
 
 
-def circuit(circuit_or_plan: HostCircuit | Schedule, *, fold: int = 24, ax: Axes | None = None) -> Axes:
+def circuit(circuit_or_plan: HostCircuit | Schedule, *, fold: int = FOLD, ax: Axes | None = None) -> Axes:
     """Draw a circuit with one wire for each qudit, or a schedule on a time axis.
 
     A pulse is a box with its two levels, whose colour shows θ, and virtual phases are a tick. A control is a dot with
-    its level. Entanglers are blue. Long circuits fold into rows, and past 160 wires a note says what is left out.
+    its level. Entanglers are blue, and a barrier is a dotted line.
+    Long circuits fold into rows, and past 160 wires a note says what is left out.
 
     Args:
         circuit_or_plan: Any circuit of MQT Qudits, logical or compiled, or a `Schedule`.
@@ -119,7 +121,9 @@ def _in_time(plan: Schedule, fold: int) -> tuple[list[_Placed], float]:
 
 
 def _draw_gates(ax: Axes, placed: Sequence[_Placed], fold: int, rows: int, pitch: float) -> None:
-    boxes, colours, links, ticks = [], [], [], []
+    boxes, colours, links = [], [], []
+    ticks: list[list[tuple[float, float]]] = []
+    barriers: list[list[tuple[float, float]]] = []
     for symbol, start, end in placed:
         first_row = int(max(start - 1e-9, 0) // fold) if start == end else int((start + 1e-9) // fold)
         for row in range(
@@ -128,7 +132,8 @@ def _draw_gates(ax: Axes, placed: Sequence[_Placed], fold: int, rows: int, pitch
             left, right, top = max(start - row * fold, 0), min(end - row * fold, fold), row * pitch
             middle = (left + right) / 2
             if symbol.is_virtual:
-                ticks.append([(middle, top + symbol.qudits[0] - 0.16), (middle, top + symbol.qudits[0] + 0.16)])
+                marks, half = (barriers, 0.5) if symbol.is_barrier else (ticks, 0.16)
+                marks.append([(middle, top + symbol.qudits[0] - half), (middle, top + symbol.qudits[0] + half)])
                 continue
             is_entangler = len(symbol.qudits) > 1
             if is_entangler:
@@ -161,6 +166,7 @@ def _draw_gates(ax: Axes, placed: Sequence[_Placed], fold: int, rows: int, pitch
                     )
     ax.add_collection(LineCollection(links, colors=_INK, linewidths=1.2, zorder=1))
     ax.add_collection(PolyCollection(boxes, facecolors=colours, edgecolors=_INK, linewidths=0.5, zorder=2))
+    ax.add_collection(LineCollection(barriers, colors="0.4", linewidths=1.2, linestyles=":", zorder=3))
     ax.add_collection(LineCollection(ticks, colors="#1b7837", linewidths=1.6, zorder=3))
 
 

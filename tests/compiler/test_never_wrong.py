@@ -166,7 +166,7 @@ def test_a_converted_gate_is_right_on_all_levels(entangler, sizes):
     assert np.abs(state - wanted).max() < 1e-9
 
 
-def test_other_large_gates_are_kept_or_refused_at_once():
+def test_other_own_gates_are_kept_or_refused_at_once():
     circuit, backend = QuantumCircuit(2, [128, 128], 0), taqr.FakeBackend([line(128)] * 2)
     circuit.csum([0, 1])
     compiled = taqr.optimize(circuit, backend)

@@ -11,12 +11,14 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from mqt.qudits.quantum_circuit import QuantumCircuit
 from scipy import sparse
 
 import mqt_taqr as taqr
 from mqt_taqr.files.matrices.states import read_state
 from mqt_taqr.files.pulse_reading import read_any_pulses
 
+from .test_circuit_files import EVERYTHING, STORED
 from .test_containers import FORMATS
 from .test_device_files import CSVS
 from .test_lab_tables import LAB_LISTS, LAB_TABLES
@@ -57,11 +59,11 @@ PIECES = st.sampled_from(
 
 
 @st.composite
-def damaged_samples(draw):
-    content = draw(st.sampled_from(SAMPLES))
+def damaged_samples(draw, samples=SAMPLES, pieces=PIECES):
+    content = draw(st.sampled_from(samples))
     for _ in range(draw(st.integers(1, 4))):
         at = draw(st.integers(0, len(content)))
-        piece = draw(PIECES | st.binary(max_size=2))
+        piece = draw(pieces | st.binary(max_size=2))
         content = content[:at] + piece + content[at + draw(st.just(len(piece)) | st.integers(0, 9)) :]
     return content
 
@@ -80,3 +82,22 @@ def test_any_bytes_give_a_result_or_our_error(folder, content):
     for reader, kind in readers.items():
         with contextlib.suppress(taqr.TAQRError), warnings.catch_warnings(action="ignore", category=taqr.TAQRWarning):
             assert isinstance(reader(folder / "any"), kind)
+
+
+CIRCUITS = [
+    EVERYTHING.encode(),
+    STORED.read_bytes(),
+    b'OPENQASM 2.0;\ninclude "qelib1.inc";\nqreg q[3];\ncreg c[3];\ngate g(t) a, b { crz(t/2) a, b; }\n'
+    b"g(pi) q[0], q[2];\nccx q[0], q[1], q[2];\nbarrier q;\nmeasure q -> c;\n",
+]
+WORDS = st.sampled_from(["ctl ", "q[1]", "a[0]", "qreg ", "//", "/*", ".npy", "ms,", "logical", "99999999999", "->"])
+
+
+@settings(max_examples=int(os.environ.get("FUZZ_EXAMPLES", "1500")))
+@given(damaged_samples(CIRCUITS, PIECES | WORDS.map(str.encode)))
+def test_a_damaged_circuit_gives_a_circuit_or_our_error(folder, content):
+    for matrix in STORED.parent.glob("*.npy"):
+        (folder / matrix.name).write_bytes(matrix.read_bytes())
+    (folder / "any").write_bytes(content)
+    with contextlib.suppress(taqr.TAQRError), warnings.catch_warnings(action="ignore", category=taqr.TAQRWarning):
+        assert isinstance(taqr.files.read_circuit(folder / "any"), QuantumCircuit)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Mapping
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -30,6 +30,8 @@ _ENTANGLERS: dict[str, NativeEntangler] = {
     "cz": CZEntangler(),
     "csum": CSumEntangler(),
 }
+NAMED_GATES: dict[str, Any] = {own.gate_type.__name__: own.gate_type for own in _ENTANGLERS.values()}
+"""The dataclass of each named entangler's gates."""
 FEW_LEVEL_GATES: dict[str, type[FewLevelGate]] = {"CEx": CEx, "MS": MS}
 """The instructions that are read without a matrix."""
 

@@ -22,6 +22,9 @@ def lower_to_natives(circuit: Circuit, job: Job) -> Circuit:
     gates = [list(pieces) for _, pieces in groupby(circuit.operations, lambda operation: operation.source)]
     operations: list[Operation] = []
     for pieces in tracked(gates, "Lowering", shown=job.progress):
+        if pieces[0].is_barrier:
+            operations += pieces
+            continue
         try:
             operations += _with_supports(
                 job.lowerer.with_pulses(pieces, job.options.method, defers_later=not job.gate_by_gate), pieces

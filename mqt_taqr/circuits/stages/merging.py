@@ -56,7 +56,7 @@ class _Block:
     Attributes:
         operation: The gate.
         pair: Its qudits in rising order.
-        matrix: Its matrix on `pair`, or None for a gate that is too large to be moved or passed.
+        matrix: Its matrix on `pair`, or None for a barrier or a gate that is too large to be moved or passed.
         entanglers: How many it will most likely take.
         parts: What it is the product of, in the order of play; empty for a gate of the circuit.
     """
@@ -79,7 +79,7 @@ class _Block:
 
 def _step_for(operation: Operation, sizes: Sequence[int], lowerer: Lowerer) -> _Block | Operation:
     if operation.is_local:
-        return operation
+        return _Block(operation, operation.qudits, None, 0) if operation.is_barrier else operation
     first, second = operation.involved
     pair, amplitudes = (min(first, second), max(first, second)), sizes[first] * sizes[second]
     if isinstance(operation.gate, NativeGate) and amplitudes > MAX_UNSTRUCTURED_AMPLITUDES:

@@ -49,7 +49,8 @@ def defer_and_play(circuit: Circuit, job: Job) -> Circuit:
             moved = wires[index].play_run(operations, footprint.mixed)
             if footprint.restatable and job.options.relabel:
                 followed[index] = moved
-        operations.append(entangler.relabelled(followed, circuit.sizes) if followed else entangler)
+        if not entangler.is_barrier:
+            operations.append(entangler.relabelled(followed, circuit.sizes) if followed else entangler)
     final_sites = [wire.play_last_run(operations) for wire in wires]
     mappings = [[final_sites[circuit.place_of(q)][level] for level in own] for q, own in enumerate(circuit.mappings)]
     return circuit._replace(operations=operations, mappings=mappings)

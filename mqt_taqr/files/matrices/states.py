@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from ...errors import TAQRError
 from ...synthesis.checks import Matrix
-from ...validation import MAX_LEVELS, check_size
+from ...validation import MAX_LEVELS, check_amplitudes
 from ..cells import WHITESPACE, Line, Row, content_lines, counts_up, filled, rectangle, split_rows
 from ..containers import read_content
 from ..numbers import is_blank
@@ -40,7 +40,7 @@ def read_state(path: PathLike, size: int | None) -> Matrix:
 def parse_state(text: str, size: int | None) -> Matrix:
     """Return the amplitudes in a text."""
     if len(text) > MAX_LEVELS * MAX_LENGTH:
-        raise TAQRError(f"The text is too long for a state of at most {MAX_LEVELS} levels.")
+        raise TAQRError(f"The text of a state may have {MAX_LEVELS * MAX_LENGTH:,} characters. Save it as .npy.")
     if re.match(r'\s*(\[\s*)*\{\s*"', text):
         return _from_json(parse_json(text))
     with suppress(TAQRError):  # Most bracketed texts are no JSON, and the reader below can name a line and a cell.
@@ -67,7 +67,7 @@ def _is_vector(array: NDArray[Any]) -> bool:
 def _flat(array: NDArray[Any]) -> Matrix:
     if not _is_vector(array):
         raise TAQRError(f"{_EXPECTED}; got the shape {array.shape}.")
-    check_size(array.size, "The state")
+    check_amplitudes(array.size)
     return array.astype(np.complex128).ravel()
 
 

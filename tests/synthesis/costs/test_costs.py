@@ -188,7 +188,7 @@ def test_a_larger_budget_never_gives_more_pulses(rng, d, kind, method, basis, re
     assert all(result.cost <= results[0].cost for result in results)
 
 
-def test_large_gates_only_drop_their_small_pulses():
+def test_own_gates_only_drop_their_small_pulses():
     (gate,) = time_step(line(20), 0.05)
     counts = [len(checked(gate, line(20), infidelity=budget).rotations) for budget in (0, 1e-4, 1e-3, 0.5)]
     assert counts[0] > counts[1] >= counts[2] > counts[3] == 0

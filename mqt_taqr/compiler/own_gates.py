@@ -1,12 +1,13 @@
-"""A `cu_two` that builds its matrix only when asked. On two barium ions, each would otherwise take 11 MB."""
+"""The gates that MQT Qudits lacks. Each is a custom gate, so that its simulator and its passes can take them."""
 
 from __future__ import annotations
 
 import math
+from functools import cache
 from typing import TYPE_CHECKING
 
 import numpy as np
-from mqt.qudits.quantum_circuit.gates import CustomTwo
+from mqt.qudits.quantum_circuit.gates import CustomOne, CustomTwo
 
 from ..circuits.native_gate import FewLevelGate
 from ..synthesis.checks import Matrix
@@ -18,8 +19,24 @@ if TYPE_CHECKING:
 SMALL = 100
 
 
+class Barrier(CustomOne):
+    """The identity on one qudit, across which no gates merge."""
+
+    def __init__(self, circuit: QuantumCircuit, qudit: int) -> None:
+        size = circuit.dimensions[qudit]
+        super().__init__(circuit, "Barrier", qudit, _identity(size), size)
+        self.qasm_tag, self._params = "barrier", None
+
+
+@cache
+def _identity(size: int) -> Matrix:
+    matrix = np.eye(size, dtype=np.complex128)
+    matrix.flags.writeable = False
+    return matrix
+
+
 class LargeMatrix(CustomTwo):
-    """A native gate on two qudits in rising order, for which MQT Qudits has no instruction."""
+    """A native gate on two qudits in rising order. It builds its matrix when asked, which on barium ions is 11 MB."""
 
     def __init__(self, circuit: QuantumCircuit, qudits: list[int], native: FewLevelGate) -> None:
         sizes = [circuit.dimensions[qudit] for qudit in qudits]

@@ -1,0 +1,1 @@
+"""Circuits as DITQASM, the text format of MQT Qudits."""

@@ -1,0 +1,174 @@
+"""The native gates, as Cirq has none for qudits."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import asdict, fields
+from typing import Any
+
+import cirq
+import numpy as np
+
+from ...circuits.native_gate import FewLevelGate
+from ...circuits.natives import NAMED_GATES
+from ...errors import TAQRError, unknown
+from ...synthesis.checks import Matrix
+from ...synthesis.kernel import product
+from ...synthesis.options import check_levels
+from ...validation import is_finite_number, is_integer
+
+_NAMESPACE = "mqt_taqr"
+
+
+class _Gate(cirq.Gate):
+    """The parts of Cirq's protocols that all these gates answer alike."""
+
+    def _has_unitary_(self) -> bool:
+        return True
+
+    def __str__(self) -> str:
+        return cirq.circuit_diagram_info(self).wire_symbols[0]
+
+    @classmethod
+    def _json_namespace_(cls) -> str:
+        return _NAMESPACE
+
+
+@cirq.value_equality(approximate=True)
+class PulseGate(_Gate):
+    """The pulse exp(-iθ/2 (e^{iφ}|b⟩⟨a| + e^{-iφ}|a⟩⟨b|)) on the levels a < b of a qudit. A power scales θ."""
+
+    def __init__(self, dimension: int, lev_a: int, lev_b: int, theta: float, phi: float) -> None:
+        if not all(map(is_integer, (dimension, lev_a, lev_b))) or not 0 <= lev_a < lev_b < dimension:
+            raise TAQRError(f"A pulse needs 0 ≤ lev_a < lev_b < dimension; got {lev_a!r}, {lev_b!r} and {dimension!r}.")
+        self.dimension, self.lev_a, self.lev_b = int(dimension), int(lev_a), int(lev_b)
+        self.theta, self.phi = _angles([theta, phi])
+
+    def _qid_shape_(self) -> tuple[int, ...]:
+        return (self.dimension,)
+
+    def _unitary_(self) -> Matrix:
+        return product([(self.lev_a, self.lev_b, self.theta, self.phi)], [0.0] * self.dimension)
+
+    def __pow__(self, exponent: float) -> PulseGate:
+        if not is_finite_number(exponent):
+            return NotImplemented
+        return PulseGate(self.dimension, self.lev_a, self.lev_b, self.theta * exponent, self.phi)
+
+    def _value_equality_values_(self) -> tuple[int, int, int, float, float]:
+        return self.dimension, self.lev_a, self.lev_b, self.theta, self.phi
+
+    def _circuit_diagram_info_(self, args: cirq.CircuitDiagramInfoArgs) -> str:
+        return f"R[{self.lev_a},{self.lev_b}]({args.format_radians(self.theta)}, {args.format_radians(self.phi)})"
+
+    def __repr__(self) -> str:
+        return f"{__package__}.PulseGate{self._value_equality_values_()}"
+
+    def _json_dict_(self) -> dict[str, Any]:
+        return cirq.obj_to_dict_helper(self, ["dimension", "lev_a", "lev_b", "theta", "phi"])
+
+
+@cirq.value_equality(approximate=True)
+class PhaseGate(_Gate):
+    """The virtual phases diag(exp(i·phases)), with one entry for each level of a qudit. A power scales them."""
+
+    def __init__(self, phases: Iterable[float]) -> None:
+        self.phases = _angles(phases)
+        if not self.phases:
+            raise TAQRError("phases is empty; it must hold one phase for each level.")
+
+    def _qid_shape_(self) -> tuple[int, ...]:
+        return (len(self.phases),)
+
+    def _unitary_(self) -> Matrix:
+        return np.diag(np.exp(1j * np.array(self.phases)))
+
+    def __pow__(self, exponent: float) -> PhaseGate:
+        if not is_finite_number(exponent):
+            return NotImplemented
+        return PhaseGate(phase * exponent for phase in self.phases)
+
+    def _value_equality_values_(self) -> tuple[float, ...]:
+        return self.phases
+
+    def _circuit_diagram_info_(self, args: cirq.CircuitDiagramInfoArgs) -> str:
+        return f"P({', '.join(map(args.format_radians, self.phases))})"
+
+    def __repr__(self) -> str:
+        return f"{__package__}.PhaseGate({self.phases})"
+
+    def _json_dict_(self) -> dict[str, Any]:
+        return cirq.obj_to_dict_helper(self, ["phases"])
+
+
+@cirq.value_equality(approximate=True)
+class EntanglerGate(_Gate):
+    """A native entangler on two qudits.
+
+    Args:
+        name: "CEx", "MS", "LS", "CZ" or "CSum". The control of CEx and CSum is the first qudit.
+        dimensions: The number of levels of each qudit.
+        parameters: For CEx, `control_level`, `lev_a`, `lev_b` and `phi`. For MS, `theta`, and as `levels` a pair for
+            each qudit. For LS, `theta`.
+    """
+
+    def __init__(self, name: str, dimensions: Sequence[int], parameters: dict[str, Any] | None = None) -> None:
+        if name not in NAMED_GATES:
+            raise unknown("entangler", name, list(NAMED_GATES))
+        given = {key: _hashable(value) for key, value in (parameters or {}).items()}
+        expected = [field.name for field in fields(NAMED_GATES[name])]
+        if len(dimensions) != 2 or sorted(given) != sorted(expected):
+            raise TAQRError(f"{name} needs two dimensions, and the parameters {expected}.")
+        _angles(given[key] for key in given.keys() & {"theta", "phi"})
+        self._native = NAMED_GATES[name](**given)
+        self.name, self.dimensions, self.parameters = name, tuple(map(int, dimensions)), asdict(self._native)
+        if isinstance(self._native, FewLevelGate):
+            for levels, size in zip(self._native.touched, self.dimensions, strict=True):
+                check_levels(levels, size, name)
+
+    def _qid_shape_(self) -> tuple[int, ...]:
+        return self.dimensions
+
+    def _unitary_(self) -> Matrix:
+        return np.asarray(self._native.tensor(self.dimensions).reshape(math.prod(self.dimensions), -1))
+
+    def _value_equality_values_(self) -> tuple[Any, ...]:
+        return self.name, self.dimensions, *self.parameters.values()
+
+    def _circuit_diagram_info_(self, args: cirq.CircuitDiagramInfoArgs) -> tuple[str, str]:
+        angles = [args.format_radians(self.parameters[key]) for key in self.parameters.keys() & {"theta", "phi"}]
+        touched = self._native.touched if isinstance(self._native, FewLevelGate) else ((), ())
+        first, second = (f"[{','.join(map(str, levels))}]" * bool(levels) for levels in touched)
+        name = self.name + "{}" + "".join(f"({angle})" for angle in angles)
+        return name.format(first) if self._native.is_symmetric else f"@{first}", name.format(second)
+
+    def __str__(self) -> str:
+        return cirq.circuit_diagram_info(self).wire_symbols[1]
+
+    def __repr__(self) -> str:
+        return f"{__package__}.EntanglerGate({self.name!r}, {self.dimensions}, {self.parameters})"
+
+    def _json_dict_(self) -> dict[str, Any]:
+        return cirq.obj_to_dict_helper(self, ["name", "dimensions", "parameters"])
+
+
+def _hashable(value: Any) -> Any:  # noqa: ANN401
+    """Return a parameter with tuples for its lists, and Python's numbers for NumPy's."""
+    if isinstance(value, list | tuple):
+        return tuple(map(_hashable, value))
+    return value.item() if isinstance(value, np.generic) else value
+
+
+def _angles(values: Iterable[float]) -> tuple[float, ...]:
+    listed = list(values)
+    if not all(map(is_finite_number, listed)):
+        raise TAQRError(f"Angles must be finite numbers; got {listed}.")
+    return tuple(float(value) + 0.0 for value in listed)
+
+
+def _gate_class(cirq_type: str) -> type[cirq.Gate] | None:
+    return {f"{_NAMESPACE}.{gate.__name__}": gate for gate in (PulseGate, PhaseGate, EntanglerGate)}.get(cirq_type)
+
+
+cirq.DEFAULT_RESOLVERS.append(_gate_class)  # So that a plain `cirq.read_json` knows these gates.

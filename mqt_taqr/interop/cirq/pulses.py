@@ -1,0 +1,88 @@
+"""A transformer that puts one-qudit gates on allowed transitions, one by one."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import cirq
+
+from ...graphs.reading import GraphLike
+from ..shared import QuditGraphs, needs_phase_gate
+from .gates import PhaseGate, PulseGate
+from .reading import check_circuit
+
+
+def to_pulses(
+    circuit: cirq.AbstractCircuit,
+    *,
+    graphs: GraphLike | Sequence[GraphLike] | Mapping[cirq.Qid, GraphLike],
+    context: cirq.TransformerContext | None = None,
+    **options: Any,  # noqa: ANN401
+) -> cirq.Circuit:
+    """Return a new circuit in which each one-qudit unitary is `PulseGate`s on allowed transitions and a `PhaseGate`.
+
+    The circuit's unitary is unchanged, global phase included. Gates are never merged, and their tags and classical
+    controls pass to their pulses. Measurements, channels, waits, and symbolic and multi-qudit operations stay.
+
+    Args:
+        circuit: The circuit, which is not changed.
+        graphs: The allowed transitions, as in `decompose`: one graph for all qudits, a dictionary by qudit, or a list
+            with a graph for each of the sorted qudits.
+        context: Operations with one of its `tags_to_ignore` stay. Sub-circuits are entered only if it is `deep`.
+        **options: Any keyword arguments of `decompose` but `relabel` and `levels`.
+
+    Raises:
+        TAQRError: If a graph or an option is invalid, or a gate does not fit its qudit's graph.
+    """
+    check_circuit(circuit)
+    by_qudit = QuditGraphs(graphs, options)
+    by_qudit.number(sorted(circuit.all_qubits()))
+    converted = _convert(circuit, by_qudit, context or cirq.TransformerContext(), [])
+    return converted.unfreeze(copy=False)
+
+
+if not TYPE_CHECKING:  # Cirq's type for a transformer has no room for a required argument.
+    to_pulses = cirq.transformer(to_pulses)
+
+
+def _convert(
+    circuit: cirq.AbstractCircuit,
+    graphs: QuditGraphs,
+    context: cirq.TransformerContext,
+    around: Sequence[cirq.CircuitOperation],
+) -> cirq.AbstractCircuit:
+    """Convert a circuit inside the sub-circuits `around`, the innermost first, which give it qudits and parameters."""
+
+    def replace(op: cirq.Operation, moment: int) -> list[cirq.Operation]:
+        bare = op.without_classical_controls().untagged
+        if isinstance(bare, cirq.CircuitOperation):
+            if not context.deep:
+                return [op]
+            inner = _convert(bare.circuit, graphs, context, [bare, *around])
+            parts: list[cirq.Operation] = [bare.replace(circuit=inner.freeze())]
+        elif (
+            len(bare.qubits) == 1
+            and not isinstance(bare.gate, cirq.WaitGate)
+            and cirq.has_unitary(real := _as_played(bare, around))
+        ):
+            (qid,) = bare.qubits
+            name = f"{type(bare.gate or bare).__name__} in moment {moment}"
+            result = graphs.decompose(cirq.unitary(real), real.qubits[0], name)
+            parts = [PulseGate(qid.dimension, *pulse).on(qid) for pulse in result.rotations]
+            if needs_phase_gate(result):
+                parts.append(PhaseGate(result.phases).on(qid))
+        else:
+            return [op]
+        controls = sorted(op.classical_controls, key=str)
+        return [part.with_classical_controls(*controls).with_tags(*op.tags) for part in parts]
+
+    return cirq.map_operations_and_unroll(circuit, replace, tags_to_ignore=context.tags_to_ignore)
+
+
+def _as_played(op: cirq.Operation, around: Sequence[cirq.CircuitOperation]) -> cirq.Operation:
+    """Return a one-qudit operation with the qudit and the parameters that the sub-circuits around it give it."""
+    for outer in around:
+        op = cirq.resolve_parameters(op, outer.param_resolver, recursive=False)
+        op = op.with_qubits(outer.qubit_map.get(op.qubits[0], op.qubits[0]))
+    return op

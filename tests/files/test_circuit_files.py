@@ -1,0 +1,235 @@
+import pickle
+import shutil
+import warnings
+from pathlib import Path
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from mqt.qudits.quantum_circuit import QuantumCircuit, QuantumRegister
+from scipy.linalg import block_diag
+
+import mqt_taqr as taqr
+from mqt_taqr.files import read_circuit, write_circuit
+from tests.generators import add_lowerable_entangler, random_circuit
+from tests.oracle import check_lowered, circuit_matrix, exchange_matrix, ms_matrix, pulse
+
+STORED = Path(__file__).parent.parent / "data" / "circuit_format1" / "compiled.qasm"
+HEAD = "DITQASM 2.0;\nqreg q [2][3,3];\ncreg c [2];\n"
+EVERYTHING = """DITQASM 2.0;
+// mqt_taqr circuit, format 1
+qreg a [2][3,2]; qreg b [1][3];
+creg c [3];
+/* one of each */ h a[0]; s a[0]; x a[1]; z b[0];
+rxy (0, 2, pi/2, -sqrt(2)) a[0]; rz (1, 2, 0.3) b[0]; virtrz (1, 2*pi/3) a[1]; rh (0, 1) b[0];
+noisex (0, 1) a[0]; noisey (1, 2) b[0]; pm (2, 0, 1) a[0];
+barrier a, b[0];
+csum a[0], b[0]; cx a[1], a[0]; cx (0, 2, 2, 0.7) a[0], b[0]; ls (1) a[0], b[0]; ms (-0.4) a[0], a[1];
+cutwo (ms, 0, 2, 0, 2, 1.1) a[0], b[0];
+x b[0] ctl a[0] a[1] [2, 1];
+// mapping of b[0]: [1, 0, 2]
+measure a[0] -> c[0];
+"""
+
+
+@pytest.fixture
+def read(tmp_path):
+    def read_text(text):
+        (tmp_path / "circuit.qasm").write_text(text, encoding="utf-8")
+        return read_circuit(tmp_path / "circuit.qasm")
+
+    return read_text
+
+
+def through_a_file(circuit, folder):
+    write_circuit(circuit, folder / "circuit.qasm")
+    return read_circuit(folder / "circuit.qasm")
+
+
+def simulated(circuit):
+    return np.ravel(circuit.simulate())
+
+
+@given(st.integers(0, 2**32))
+@settings(max_examples=60)
+def test_a_random_circuit_comes_back(tmp_path_factory, seed):
+    circuit, _, _ = random_circuit(np.random.default_rng(seed), largest=4)
+    again = through_a_file(circuit, tmp_path_factory.mktemp("circuit"))
+    assert again.dimensions == circuit.dimensions
+    assert np.abs(circuit_matrix(again) - circuit_matrix(circuit)).max() < 1e-12
+    controlled = [gate for gate in circuit.instructions if gate.control_info["controls"]]
+    if all(len(gate.reference_lines) == circuit.num_qudits for gate in controlled):  # The host fails on some others.
+        assert np.abs(simulated(again) - simulated(circuit)).max() < 1e-8
+
+
+@pytest.mark.parametrize("entangler", ["cex", "ms", "ms:0,2", "ls", "cz", "csum", taqr.gates.haar(9)], ids=str)
+def test_a_compiled_circuit_comes_back_with_its_placement(tmp_path, entangler):
+    circuit = QuantumCircuit(3, [3, 3, 3], 0)
+    circuit.h(0)
+    circuit.csum([0, 2])
+    circuit.x(1)
+    backend = taqr.FakeBackend([taqr.devices.star(3)] * 3, [[1, 0, 2], [0, 1, 2], [2, 0, 1]], [(0, 1), (1, 2)])
+    compiled = taqr.optimize(circuit, backend, entangler=entangler, relabel=True)
+    again = through_a_file(compiled, tmp_path)
+    assert (again.mappings, again.layout) == (compiled.mappings, compiled.layout)
+    assert again.layout != [0, 1, 2]
+    check_lowered(again, circuit, backend, entangler, atol=1e-8)
+    assert taqr.verify(circuit, again, backend, entangler=entangler)
+    check_lowered(taqr.optimize(again, backend, entangler=entangler), circuit, backend, entangler, atol=1e-8)
+
+
+@given(st.integers(0, 2**32))
+@settings(max_examples=25)
+def test_a_file_compiles_again_as_its_circuit_does(tmp_path_factory, seed):
+    circuit, graphs, mappings = random_circuit(np.random.default_rng(seed), add_lowerable_entangler, 3, 6)
+    backend = taqr.FakeBackend(graphs, mappings)
+    again = through_a_file(taqr.optimize(circuit, backend, relabel=True), tmp_path_factory.mktemp("circuit"))
+    check_lowered(taqr.optimize(again, backend, entangler="cex"), circuit, backend, "cex", atol=1e-8)
+
+
+def test_a_stored_circuit_still_opens():
+    stored = read_circuit(STORED)
+    assert (stored.mappings, stored.layout) == ([[1, 0, 2], [1, 0, 2], [1, 0, 2]], [0, 2, 1])
+    circuit = QuantumCircuit(3, [3, 3, 3], 0)
+    circuit.h(0)
+    circuit.csum([0, 2])
+    check_lowered(stored, circuit, taqr.FakeBackend([taqr.devices.star(3)] * 3, [[1, 0, 2]] * 3), "cz")
+
+
+def test_parameters_are_kept(read):
+    circuit = read(HEAD + "cx (0, 2, 2, 0.7) q[0], q[1];\nrxy (2, 1, 3*pi/4, -(1+1)/4) q[1];\nms (-1) q[0], q[1];")
+    wanted = ms_matrix([3, 3], -1) @ np.kron(np.eye(3), pulse(3, 1, 2, 0.75 * np.pi, -0.5))
+    assert np.allclose(circuit_matrix(circuit), wanted @ exchange_matrix([3, 3], 0, 2, 2, 0.7))
+
+
+def test_every_instruction_is_read_and_written(read, tmp_path):
+    circuit = read(EVERYTHING)
+    assert (circuit.dimensions, circuit.mappings) == ([3, 2, 3], [[0, 1, 2], [0, 1], [1, 0, 2]])
+    assert len(circuit.instructions) == 21
+    again = through_a_file(circuit, tmp_path)
+    assert list(map(type, again.instructions)) == list(map(type, circuit.instructions))
+    assert np.allclose(circuit_matrix(again), circuit_matrix(circuit))
+    assert np.allclose(circuit_matrix(pickle.loads(pickle.dumps(again))), circuit_matrix(circuit))
+
+
+def test_the_gates_without_a_unitary_are_read_too(read):
+    kinds = [type(gate).__name__ for gate in read(HEAD + "gell (0, 1, s) q[0]; rdu q[0], q[1];").instructions]
+    assert kinds == ["GellMann", "RandU"]
+
+
+def test_a_control_means_what_it_says(read):
+    wanted = block_diag(np.eye(6), np.roll(np.eye(3), 1, axis=0))
+    assert np.allclose(circuit_matrix(read(HEAD + "x q[1] ctl q[0] [2];")), wanted)
+
+
+def test_a_file_of_the_host_is_read_after_it_has_moved(tmp_path):
+    circuit = QuantumCircuit(QuantumRegister("left", 1, [3]))
+    circuit.append(QuantumRegister("right", 2, [2, 3]))
+    circuit.cu_one(0, taqr.gates.haar(3))
+    circuit.cu_two([0, 1], taqr.gates.haar(6))
+    circuit.cu_multi([0, 1, 2], taqr.gates.haar(18))
+    circuit.cx([0, 2], [0, 2, 2, 0.7])
+    circuit.pm(2, [2, 0, 1])
+    circuit.r(0, [0, 2, 0.1, -0.2])
+    circuit.virtrz(1, [1, 0.1])
+    circuit.ms([0, 2], [0.3])
+    (first := tmp_path / "a (b), c").mkdir()
+    name = Path(circuit.save_to_file("saved", str(first))).name
+    assert np.allclose(circuit_matrix(read_circuit(first / name)), circuit_matrix(circuit))
+    shutil.move(first, tmp_path / "moved")
+    assert np.allclose(circuit_matrix(read_circuit(tmp_path / "moved" / name)), circuit_matrix(circuit))
+
+
+@pytest.mark.parametrize(
+    ("add", "message"),
+    [
+        (lambda circuit: circuit.cu_one(0, np.eye(3)), "matrix is missing.*write_circuit"),
+        (lambda circuit: circuit.x(1).control([0], [2]), "control is lost.*write_circuit"),
+    ],
+)
+def test_what_to_qasm_loses_is_refused(read, add, message):
+    circuit = QuantumCircuit(2, [3, 3], 0)
+    add(circuit)
+    with pytest.raises(taqr.TAQRError, match=rf"line 4: .*{message}"):
+        read(circuit.to_qasm())
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("reset q[0];", "reset is no gate"),
+        ("if (c == 1) x q[0];", "classical condition"),
+        ("measure q[0] -> c[0]; x q[1] ctl q[0] [1];", "follows the measurement in line 4"),
+        ("gate mine a { x a; }", "no definitions"),
+        ("rxy (0, 1, __import__('os').getcwd(), 0) q[0];", "Expected a gate|is no angle"),
+        ("rxy (0, 1, 1) q[0];", "takes the parameters"),
+        ("rxy (0, 3, 1, 1) q[0];", "names level 3"),
+        ("rxy (1, 1, 1, 1) q[0];", "twice"),
+        ("rxy (0, 1.5, 1, 1) q[0];", "whole number"),
+        ("rxy (0, 1, 1e999, 1) q[0];", "is no angle"),
+        ("rxy (0, 1, 2i, 1) q[0];", "real number"),
+        ("h (1) q[0];", "no parameters"),
+        ("h q[2];", "past the end"),
+        ("h p[0];", "No qreg 'p'"),
+        ("h q;", "whole register"),
+        ("h q[0] h q[1];", "missing"),
+        ("h q[0]", "semicolon"),
+        ("csum q[0], q[0];", "one qudit twice"),
+        ("csum q[0];", "acts on 2"),
+        ("cnot q[0], q[1];", "Unknown gate 'cnot'.*cx"),
+        ("x q[1] ctl q[0] [3];", "names level 3"),
+        ("x q[1] ctl q[0] [1, 1];", "a level for each"),
+        ("pm (0, 1) q[0];", "each of the levels"),
+        ("cuone (absent.npy) q[0];", "no file 'absent.npy'"),
+        ("qreg q [1][2];", "already"),
+        ("qreg p [2][2];", "Expected 2 dimension"),
+        ("qreg p [5000];", "may have 4,096"),
+        ("qreg p [1][2000];", "from 1 to 1024"),
+        ("/* open", "never closed"),
+        ("// mqt_taqr circuit, format 2", "format 1"),
+        ("// mapping of q[0]: [0, 0, 1]", "mapping"),
+    ],
+)
+def test_a_bad_line_is_named(read, line, message):
+    with pytest.raises(taqr.TAQRError, match=rf"circuit.qasm, line 4: .*({message})"):
+        read(HEAD + line)
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [(np.array([[{}]]), "gate.npy"), (np.eye(2), "3×3 matrix"), (np.full((3, 3), np.nan), "NaN")],
+    ids=["pickled", "small", "nan"],
+)
+def test_a_bad_matrix_is_refused(read, tmp_path, content, message):
+    np.save(tmp_path / "gate.npy", content)
+    with pytest.raises(taqr.TAQRError, match=rf"line 4: .*{message}"):
+        read(HEAD + "cuone (gate.npy) q[0];")
+
+
+def test_a_matrix_on_falling_qudits_warns(read, tmp_path):
+    np.save(tmp_path / "gate.npy", taqr.gates.haar(9))
+    with pytest.warns(taqr.TAQRWarning, match="rising order"):
+        read(HEAD + "cutwo (gate.npy) q[1], q[0];")
+
+
+@pytest.mark.parametrize("entangler", ["cex", "ms"])
+def test_nothing_merges_across_a_barrier(read, entangler):
+    backend, counts = taqr.FakeBackend([taqr.devices.star(3)] * 2), []
+    for middle in ("", "barrier q;", "barrier q[0];"):
+        circuit = read(f"{HEAD}h q[0]; cx (0, 1, 1, 0) q[0], q[1]; {middle} cx (0, 1, 1, pi) q[0], q[1]; h q[0];")
+        counts.append(check_lowered(taqr.optimize(circuit, backend, entangler=entangler), circuit, backend, entangler))
+    assert counts[0][0] == 0 < counts[1][0] == counts[2][0]
+
+    twice = read(HEAD + "rxy (0, 1, 1, 0) q[0]; barrier; rxy (0, 1, -1, 0) q[0];")
+    assert check_lowered(taqr.optimize(twice, backend, entangler=entangler), twice, backend, entangler) == (0, 2)
+    assert check_lowered(taqr.TAQRPass(backend).transpile(twice), twice, backend, entangler) == (0, 2)
+
+
+def test_a_failed_write_changes_nothing(tmp_path):
+    circuit = QuantumCircuit(1, [2], 0)
+    circuit.cu_one(0, taqr.gates.haar(2))
+    circuit.virtrz(0, [0, float("nan")])
+    with pytest.raises(taqr.TAQRError, match="Gate 1"), warnings.catch_warnings(action="ignore"):
+        write_circuit(circuit, tmp_path / "circuit.qasm")
+    assert not list(tmp_path.iterdir())
