@@ -7,32 +7,39 @@ from typing import Annotated
 
 import typer
 
-from . import against_peers, algorithms, costs, entanglers, savings, speed
+from .overview import draw_overview
 from .page import rewrite_section
 from .report import Settings
+from .sections import against_peers, algorithms, circuit_peers, costs, entanglers, savings, speed
 
-# Each yields paragraphs, under its docstring as the heading. The page has them in this order.
+# The page has them in this order.
 SECTIONS = {
     section.__name__: section
     for section in (
+        against_peers.paper_cases,
         speed.default_pass,
-        speed.batches,
-        speed.large_qudits,
-        speed.start_up,
-        speed.large_files,
-        savings.circuits,
-        entanglers.lowering,
-        algorithms.merging,
-        costs.lab_costs,
-        savings.barium,
+        against_peers.search_targets,
+        against_peers.haar_gates,
+        against_peers.qsearch,
         savings.random_structure,
         savings.search_limits,
         speed.shared_searches,
+        costs.lab_costs,
+        savings.barium,
+        circuit_peers.qubit_algorithms,
+        algorithms.known_inputs,
+        circuit_peers.fits_beside_peers,
+        circuit_peers.routing,
+        entanglers.lowering,
+        algorithms.merging,
+        algorithms.structure,
+        algorithms.machines,
+        savings.circuits,
+        speed.batches,
+        speed.large_qudits,
         speed.benchmarking_sequences,
-        against_peers.search_targets,
-        against_peers.paper_cases,
-        against_peers.haar_gates,
-        against_peers.qsearch,
+        speed.start_up,
+        speed.large_files,
     )
 }
 
@@ -47,11 +54,12 @@ def main(
     """Measure mqt_taqr beside its peers. The section qsearch takes half an hour, and the others minutes at most."""
     if unknown := [name for name in names or () if name not in SECTIONS]:
         raise typer.BadParameter(f"There is no section {unknown[0]!r}; choose from {', '.join(SECTIONS)}.")
-    output.mkdir(parents=True, exist_ok=True)
     settings = Settings(output, smoke, limit, qsearch_limit)
+    settings.results.mkdir(parents=True, exist_ok=True)
     titles = {name: section.__doc__.rstrip(".") for name, section in SECTIONS.items()}
     for name in names or SECTIONS:
         rewrite_section(output / "benchmarks.md", titles, name, list(SECTIONS[name](settings)), smoke=smoke)
+    draw_overview(settings.results)
 
 
 if __name__ == "__main__":

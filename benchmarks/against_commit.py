@@ -14,7 +14,10 @@ from .report import duration, table
 
 # It runs in each of the two trees, so it may use only what both have.
 _MEASURE = """
-import json, time, timeit
+import inspect, itertools, json, time, timeit
+import numpy as np
+from scipy.linalg import expm
+from mqt.qudits.quantum_circuit import QuantumCircuit
 from mqt.qudits.compiler import QuditCompiler
 import mqt_taqr as taqr
 from benchmarks.published import SEARCH_TARGETS, paper_table
@@ -29,6 +32,21 @@ for case in paper_table():
     pulses += QuditCompiler().compile(*arguments).to_qasm().count("rxy")
     seconds += min(timeit.repeat(lambda: QuditCompiler().compile(*arguments), number=1, repeat=200))
 results["The default pass on the paper's cases"] = pulses, seconds
+if "entangler" in inspect.signature(taqr.optimize).parameters:
+    raising, z = np.sqrt(2) * np.eye(3, k=1), np.diag([1.0, 0, -1])
+    coupling = (np.kron(raising, raising.T) + np.kron(raising.T, raising)) / 2 + np.kron(z, z)
+    backend, rng = taqr.FakeBackend([taqr.devices.star(3)] * 6), np.random.default_rng(0)
+    for (name, count), entangler in itertools.product({"Heisenberg": 40, "LS": 100}.items(), ("cex", "ms")):
+        chain = QuantumCircuit(6, [3] * 6, 0)
+        for first in [0, 2, 4, 1, 3] * (count // 5):
+            angle, pair = float(rng.uniform(0.05, 0.5)), [first, first + 1]
+            chain.ls(pair, [angle]) if name == "LS" else chain.cu_two(pair, expm(-1j * angle * coupling))
+            chain.h(first)  # So that the LS gates do not commute, and cannot all merge.
+        start = time.perf_counter()
+        compiled = taqr.optimize(chain, backend, entangler=entangler)
+        seconds = time.perf_counter() - start
+        pulses = sum(taqr.verify(chain, compiled, backend).pulses)
+        results[f"{count} {name} gates on a chain, to {entangler}"] = pulses, seconds
 print(json.dumps(results))
 """
 

@@ -1,4 +1,4 @@
-"""The page of results, whose sections are rewritten one at a time."""
+"""The page of results, whose sections are rewritten one at a time. Its first table holds their headlines."""
 
 from __future__ import annotations
 
@@ -6,33 +6,64 @@ import os
 import platform
 import re
 from collections.abc import Mapping, Sequence
-from importlib import metadata
+from importlib.metadata import version
 from pathlib import Path
+from statistics import mode
 
-_INTRODUCTION = """# Benchmarks
+from .report import Headline, table
 
-After `pip install ".[peers]"`, the command at the end of each section measures it again and rewrites it. Ratios compare
-the best times of interleaved runs; absolute times move with the machine's load. An error is the largest entry of the
-difference between the rebuilt matrix and the gate."""
-_PACKAGES = ("mqt-qudits", "numpy", "scipy", "bqskit", "ffsim")
+_OPENING = """# Benchmarks
+
+Each result below links to its method. A *Haar gate* is a uniformly random unitary.
+
+{headlines}
+
+![Entanglers on whole algorithms, beside the published counts and the peers](results/algorithms.png)
+
+After `pip install ".[peers]"`, the command under each section measures it again and rewrites it. Ratios compare the
+best times of runs side by side; absolute times move with the machine's load. Every compiled result is checked. An
+*error* is the largest difference from the gate or the circuit. Unless a section names another, the machine is
+{machine}."""
+_FOOTER = re.compile(r"\n\n\*`(?P<command>python -m benchmarks [^`]*)`(?:, on (?P<machine>.*))?\*\Z")
 
 
 def rewrite_section(
-    page: Path, titles: Mapping[str, str], name: str, paragraphs: Sequence[str], *, smoke: bool = False
+    page: Path, titles: Mapping[str, str], name: str, parts: Sequence[str | Headline], *, smoke: bool = False
 ) -> None:
-    """Replace the section `name`, and keep the text of the other `titles`, in their order."""
+    """Replace the section `name` and its headlines, and keep those of the other `titles`, in their order."""
     text = page.read_text(encoding="utf-8") if page.exists() else ""
-    bodies = dict(re.findall(r"^## ([^\n]*)\n(.*?)(?=^## |\Z)", text, re.MULTILINE | re.DOTALL))
-    command = f"python -m benchmarks {name} --smoke" if smoke else f"python -m benchmarks {name}"
-    bodies[titles[name]] = "\n\n".join([*paragraphs, f"*`{command}`: {_machine()}.*"])
-    sections = [f"## {title}\n\n{bodies[title].strip()}" for title in titles.values() if title in bodies]
-    page.write_text("\n\n".join([_INTRODUCTION, *sections]) + "\n", encoding="utf-8")
+    usual = re.search(r"the machine is\n(.*)\.$", text, re.MULTILINE)
+    sections = {}  # The text, the command and the machine under each title.
+    for title, body in re.findall(r"^## ([^\n]*)\n(.*?)(?=^## |\Z)", text, re.MULTILINE | re.DOTALL):
+        if footer := _FOOTER.search(body.rstrip()):
+            sections[title] = body[: footer.start()].strip(), footer["command"], footer["machine"] or usual[1]
+    paragraphs = [part for part in parts if isinstance(part, str)]
+    sections[titles[name]] = "\n\n".join(paragraphs), f"python -m benchmarks {name}{' --smoke' * smoke}", machine()
+
+    rows = []
+    for title in titles.values():
+        if title == titles[name]:
+            own = [part for part in parts if isinstance(part, Headline)]
+        else:
+            own = re.findall(rf"^\| \[(.*)\]\(#{_anchor(title)}\) \| (.*) \| (.*) \|$", text, re.MULTILINE)
+        rows += [[f"[{work}](#{_anchor(title)})", ours, peers] for work, ours, peers in own]
+
+    kept = {title: sections[title] for title in titles.values() if title in sections}
+    common = mode(host for _, _, host in kept.values())
+    texts = [_OPENING.format(headlines=table(["Work", "mqt_taqr", "Beside it"], rows), machine=common)]
+    for title, (body, command, host) in kept.items():
+        texts.append(f"## {title}\n\n{body}\n\n*`{command}`{f', on {host}' * (host != common)}*")
+    page.write_text("\n\n".join(texts) + "\n", encoding="utf-8")
 
 
-def _machine() -> str:
-    installed = {re.sub("[._]", "-", package.name.lower()): package.version for package in metadata.distributions()}
-    versions = ", ".join(f"{name} {installed[name]}" for name in _PACKAGES if name in installed)
+def _anchor(title: str) -> str:
+    return re.sub(r"[^\w-]", "", title.lower().replace(" ", "-"))
+
+
+def machine() -> str:
+    """Return what the times depend on."""
+    versions = ", ".join(f"{name} {version(name)}" for name in ("mqt-qudits", "numpy", "scipy"))
     return (
-        f"{platform.system()} on {platform.machine()}, {os.cpu_count()} cores, "
+        f"{platform.system()} on {platform.machine()} with {os.cpu_count()} cores, "
         f"Python {platform.python_version()}, {versions}"
     )

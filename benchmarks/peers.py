@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 import time
+from importlib.metadata import version
 from importlib.util import find_spec
 
 import networkx as nx
@@ -22,6 +23,16 @@ _PACKAGES = {"QSearch": "bqskit", "ffsim": "ffsim"}
 def available(method: str) -> bool:
     """Return whether a method is installed."""
     return method not in _PACKAGES or find_spec(_PACKAGES[method]) is not None
+
+
+def named(peer: str) -> str:
+    """Return a peer's name, with its version if it is installed."""
+    return f"{peer} {version(peer.lower())}" if find_spec(peer.lower()) else peer
+
+
+def error_apart_from_a_phase(matrix: np.ndarray, wanted: np.ndarray) -> float:
+    """Return the largest entry of the difference, for a peer that does not aim for the global phase."""
+    return float(np.abs(matrix * np.exp(1j * np.angle(np.vdot(matrix, wanted))) - wanted).max())
 
 
 def measure(method: str, unitary: np.ndarray, graph: nx.Graph, settings: Settings) -> Measurement | str:
@@ -79,7 +90,5 @@ def _qsearch(unitary: np.ndarray, graph: nx.Graph) -> Measurement:
         start = time.perf_counter()
         circuit = server.compile(bqskit.Circuit(1, [d]), steps)
         seconds = time.perf_counter() - start
-    matrix = circuit.get_unitary().numpy
-    aligned = matrix * np.exp(1j * np.angle(np.vdot(matrix, unitary)))  # It does not aim for the global phase.
     count = sum(operation.gate in pulses for operation in circuit)
-    return Measurement(count, np.abs(aligned - unitary).max(), seconds)
+    return Measurement(count, error_apart_from_a_phase(circuit.get_unitary().numpy, unitary), seconds)

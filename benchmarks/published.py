@@ -78,3 +78,7 @@ def ba137_star() -> nx.Graph:
     for level, pi_time in enumerate((61.346, 54.454, 50.690, 45.157, 49.706, 43.150, 38.748), 1):
         graph.edges[0, level]["pi_time"] = pi_time
     return graph
+
+
+# The fewest entanglers in print. `data/README.md` has the sources.
+PUBLISHED_ENTANGLERS = {"Toffoli, 3 qubits": 3, "Toffoli, 10 qubits": 17, "Haar gate, 2 qutrits": 6}

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+import csv
 import time
 import tracemalloc
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 from rich.console import Console
 from rich.progress import track
@@ -15,9 +16,17 @@ from rich.progress import track
 T = TypeVar("T")
 
 
+class Headline(NamedTuple):
+    """A row of the table at the head of the page."""
+
+    work: str
+    ours: str
+    peers: str
+
+
 @dataclass(frozen=True)
 class Settings:
-    """How much to run, and where plots go."""
+    """How much to run, and where the page goes."""
 
     output: Path
     smoke: bool
@@ -29,6 +38,18 @@ class Settings:
         listed = list(cases)[: 1 if self.smoke else None]
         # No refreshing thread: it would disturb the timings, and peers run in forked processes.
         return track(listed, title, auto_refresh=False, console=Console(stderr=True))
+
+    @property
+    def results(self) -> Path:
+        """The folder of the data files and the plots."""
+        return self.output / "results"
+
+    def data(self, name: str, header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
+        """Write a data file, and return the link to it."""
+        with (self.results / f"{name}.csv").open("w", encoding="utf-8", newline="") as file:
+            rounded = ([f"{cell:.3g}" if isinstance(cell, float) else cell for cell in row] for row in rows)
+            csv.writer(file, lineterminator="\n").writerows([header, *rounded])
+        return f"[{name}.csv](results/{name}.csv)"
 
     def rounds(self, count: int) -> int:
         """Return how often to repeat a timing."""

@@ -112,7 +112,7 @@ def test_what_qutip_and_pandas_print(read_matrix):
         ("1,0\n0," + "-" * 40 + "1", "nest 30"),
         ("1,0\n0," + "1+" * 300 + "1", "500 characters"),
         ("1 0\n0 __import__('os').getpid()", "line 2, cell 2"),
-        ("DITQASM 2.0;\nqreg q [1][3];\nx q[0];", "circuit.*optimize"),
+        ("DITQASM 2.0;\nqreg q [1][3];\nx q[0];", "circuit.*taqr compile"),
     ],
     ids=lambda value: value[:40],
 )

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from scipy.linalg import block_diag
 
 import mqt_taqr as taqr
-from benchmarks.costs import WORK, time_step
+from benchmarks.sections.costs import WORK, time_step
 from mqt_taqr.devices import ba137, line, star
 from mqt_taqr.gates import fourier, haar, shift
 from tests.generators import kinds, random_gate, rngs, weighted_graph

@@ -18,9 +18,9 @@ import mqt_taqr as taqr
 from mqt_taqr.devices import bipartite, ca40, line, star
 from mqt_taqr.synthesis.search.method import forget_searches
 
-from .published import ba137_star, timed_ba137
-from .report import Settings, duration, table
-from .workloads import two_qubit_cliffords
+from ..published import ba137_star, timed_ba137
+from ..report import Settings, duration, table
+from ..workloads import two_qubit_cliffords
 
 
 class Work(NamedTuple):
@@ -89,12 +89,14 @@ def lab_costs(settings: Settings) -> Iterator[str]:
     yield (
         "Each cell is the mean cost (and the mean time for a gate). Haar gates are "
         "`scipy.stats.unitary_group.rvs(d, random_state=seed)` for seeds from 0, and A is the device's adjacency "
-        "matrix. The first column is what the default method's result costs when it is found without the option. "
+        "matrix. The option is the one that minimises this cost: `pi_time`, `basis` or `infidelity`. "
         "For H⊗H⊗H, the lab's own sequence takes 737 µs (quoted; see `benchmarks/data/README.md`)."
     )
-    yield table(["Cost: gates", "Without the option", "adaptive", "search"], rows)
-    _plot(settings).savefig(settings.output / "budget.png", dpi=110)
-    yield "![Pulses against the error budget](budget.png)"
+    yield table(
+        ["What is counted, and for which gates", "Without the option", "With it, adaptive", "With it, search"], rows
+    )
+    _plot(settings).savefig(settings.results / "budget.png", dpi=110)
+    yield "![Pulses against the error budget](results/budget.png)"
 
 
 def _measure(work: Work, method: str) -> str:

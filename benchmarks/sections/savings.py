@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from functools import partial
 from itertools import product
+from operator import itemgetter
 from statistics import mean
 
 import networkx as nx
@@ -15,9 +16,9 @@ import mqt_taqr as taqr
 from mqt_taqr import devices, gates
 from mqt_taqr.synthesis.search.method import forget_searches
 
-from . import workloads
-from .published import timed_ba137
-from .report import Settings, best_times, duration, peak_megabytes, table
+from .. import workloads
+from ..published import timed_ba137
+from ..report import Settings, best_times, duration, peak_megabytes, table
 
 
 def random_structure(settings: Settings) -> Iterator[str]:
@@ -33,7 +34,7 @@ def random_structure(settings: Settings) -> Iterator[str]:
         means = [mean(column) for column in zip(*counts, strict=True)]
         rows.append([title, len(counts), *(f"{count:.2f}" for count in means), f"{1 - means[2] / means[0]:.1%}"])
     yield "Mean pulse counts; `benchmarks/workloads.py` defines the random gates."
-    yield table(["Gates", "Count", "static", "adaptive", "search", "Saved on static"], rows)
+    yield table(["Gates", "Number of gates", "static", "adaptive", "search", "Saved by search, of static"], rows)
 
 
 def search_limits(settings: Settings) -> Iterator[str]:
@@ -52,9 +53,15 @@ def search_limits(settings: Settings) -> Iterator[str]:
         (seconds,) = best_times(1, search)
         counts = [len(result.rotations) for result in (taqr.decompose(gate, graph), search())]
         forget_searches()
-        rows.append([f"{name}:{d}", *counts, duration(seconds), f"{peak_megabytes(search):.0f} MB"])
-    yield "The Fourier gate at the default width. Memory is the peak that `tracemalloc` sees, on top of the imports."
-    yield table(["Device", "adaptive", "search", "Time", "Memory"], rows)
+        rows.append([name, d, *counts, seconds, peak_megabytes(search)])
+    header = ["graph", "levels", "adaptive_pulses", "search_pulses", "seconds", "megabytes"]
+    link = settings.data("search_limits", header, rows)
+    slowest, largest = (max(rows, key=itemgetter(column)) for column in (4, 5))
+    yield (
+        f"On the Fourier gates of up to {rows[-1][1]} levels, a search of the default width takes at most "
+        f"{duration(slowest[4])} ({slowest[0]}:{slowest[1]}) and {largest[5]:.0f} MB ({largest[0]}:{largest[1]}). "
+        f"Memory is the peak that `tracemalloc` sees, on top of the imports. {link} has each case."
+    )
 
 
 def barium(_: Settings) -> Iterator[str]:
@@ -74,7 +81,7 @@ def _checked_pulses(original: QuantumCircuit, compiled: QuantumCircuit, backend:
 
 
 def circuits(settings: Settings) -> Iterator[str]:
-    """Whole circuits."""
+    """Pulses between entanglers."""
     layered = [("star", 4, "MS"), ("bipartite", 6, "MS"), ("line", 6, "CEx"), ("ca40", 8, "MS"), ("ca40", 8, "CEx")]
     cases = [(f"20 {name} layers", device, workloads.layered_circuit(d, name)) for device, d, name in layered]
     host_output = workloads.entangler_pass_output(taqr.FakeBackend([devices.star(3)] * 2))
@@ -88,21 +95,18 @@ def circuits(settings: Settings) -> Iterator[str]:
             taqr.TAQRPass(backend).transpile(circuit),
             taqr.optimize(circuit, backend),
         ]
-        given = taqr.verify(circuit, circuit, backend)
-        before = f"{sum(given.pulses)} ({len(given.forbidden)}) + {len(given.non_native)}"
         counts = [_checked_pulses(circuit, output, backend) for output in outputs]
-        rows.append([title, f"{device}:{circuit.dimensions[0]}", before, *counts])
+        rows.append([title, f"{device}:{circuit.dimensions[0]}", *counts])
     yield (
-        "Pulses on two qudits, each result checked by `verify`. A layered circuit has a Haar gate on each qudit "
-        "before, between and after its entanglers. The input is counted as pulses (of which forbidden) + other "
-        "one-qudit gates."
+        "These are the pulses on two qudits whose entanglers are kept. A layered circuit has a Haar gate on each qudit "
+        "before, between and after its entanglers."
     )
-    yield table(["Circuit", "Device", "Input", "LocQRPass", "`transpile`", "`optimize`"], rows)
+    yield table(["Circuit", "Device", "LocQRPass", "`transpile`", "`optimize`"], rows)
     rows = []
     for count in settings.some((1_000, 10_000, 100_000), "Long circuits"):
         run = partial(taqr.optimize, workloads.long_circuit(count), taqr.FakeBackend([devices.star(4)] * 10))
         (seconds,) = best_times(settings.rounds(3), run)
         per_gate = duration(seconds / count), f"{peak_megabytes(run) * 1e3 / count:.1f} kB"
         rows.append([f"{count:,}", duration(seconds), *per_gate])
-    yield "`optimize` on 10 ququarts, with four Haar gates to each MS or CEx:"
+    yield "This is `optimize` on 10 ququarts, with four Haar gates to each MS or CEx."
     yield table(["Gates", "Time", "Time per gate", "Peak memory per gate"], rows)

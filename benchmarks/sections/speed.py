@@ -31,9 +31,9 @@ from mqt_taqr.graphs.trees import gathering_tree
 from mqt_taqr.synthesis.search.method import forget_searches, searches_run
 from mqt_taqr.synthesis.static import scheme_of
 
-from .peers import available
-from .published import SEARCH_TARGETS, paper_table
-from .report import Settings, best_times, duration, peak_megabytes, table
+from ..peers import available, named
+from ..published import SEARCH_TARGETS, paper_table
+from ..report import Headline, Settings, best_times, duration, peak_megabytes, table
 
 _DEVICES = {"line": taqr.devices.line, "star": taqr.devices.star, "bipartite": taqr.devices.bipartite}
 
@@ -61,7 +61,7 @@ def _compile_times(rounds: int, graph: nx.Graph, circuits: list[QuantumCircuit],
     return [total / len(circuits) for total in totals]
 
 
-def default_pass(settings: Settings) -> Iterator[str]:
+def default_pass(settings: Settings) -> Iterator[str | Headline]:
     """Speed of the default pass."""
     QuditCompiler.passes_enabled["LocFloorPass"] = LocFloorPass
     rows = []
@@ -69,12 +69,15 @@ def default_pass(settings: Settings) -> Iterator[str]:
         graph, circuits = _DEVICES[device](d), [one_gate_circuit(taqr.gates.haar(d, seed)) for seed in range(5)]
         ours, floor = _compile_times(settings.rounds(100), graph, circuits, "TAQRPass", "LocFloorPass")
         beside, host = _compile_times(settings.rounds(400 // d), graph, circuits[:2], "TAQRPass", "LocQRPass")
-        rows.append([f"{device}:{d}", duration(ours), f"{ours / floor:.2f}", f"{host / beside:.1f}"])
+        rows.append([device, d, ours, ours / floor, host / beside])
+    link = settings.data("default_pass", ["graph", "levels", "seconds", "time_over_floor", "locqrpass_over_ours"], rows)
     yield (
         "Haar gates through `compile`. The floor is a pass that only builds the same number of gates by "
-        "the constructors of MQT Qudits; ours copies them from a blank, and so can go below it."
+        "the constructors of MQT Qudits; ours copies them from a blank, and so can go below it. The table "
+        f"shows stars, and {link} also has lines and bipartite graphs."
     )
-    yield table(["Device", "Time", "Times the floor", "Times faster than LocQRPass"], rows)
+    cells = [[d, duration(ours), f"{low:.2f}", f"{host:.1f}"] for name, d, ours, low, host in rows if name == "star"]
+    yield table(["Levels", "Our time", "Our time over the floor", "LocQRPass's time over ours"], cells)
     ratios = {}
     for case in settings.some(paper_table(), "The default pass on the paper's cases"):
         circuits = [one_gate_circuit(case.unitary())]
@@ -85,9 +88,10 @@ def default_pass(settings: Settings) -> Iterator[str]:
         f"On the paper's cases it is {geometric_mean(ratios.values()):.1f} times faster than LocQRPass as a geometric "
         f"mean, and {ratios[closest]:.2f} times in the closest case, {closest}. It caches no results."
     )
+    yield Headline("Speed on those gates", f"{geometric_mean(ratios.values()):.1f} times as fast", "LocQRPass")
 
 
-def batches(settings: Settings) -> Iterator[str]:
+def batches(settings: Settings) -> Iterator[str | Headline]:
     """Batches, beside ffsim."""
     if not available("ffsim"):
         yield "ffsim is not installed."
@@ -106,11 +110,15 @@ def batches(settings: Settings) -> Iterator[str]:
             [d, duration(ours / len(stack)), f"{loop / ours:.1f}", memory, duration(one), f"{one / theirs:.0f}"]
         )
     yield (
-        "5,000 Haar gates on a line, input checks included, against a loop over ffsim's `givens_decomposition`. "
-        "**ffsim wins on a single matrix.**"
+        "`decompose_many` on 5,000 Haar gates on a line, input checks included, against a loop over the "
+        f"`givens_decomposition` of {named('ffsim')}. **ffsim wins on a single matrix.**"
     )
-    header = ["d", "`decompose_many`, per gate", "Times faster than ffsim", "Peak memory", "One `decompose`"]
-    yield table([*header, "Times slower than ffsim"], rows)
+    header = ["Levels", "Time per gate in a batch", "ffsim's time over that", "Peak memory", "Time of one gate alone"]
+    yield table([*header, "That time over ffsim's"], rows)
+    _, _, faster, _, _, slower = rows[-1]
+    yield Headline(
+        "Speed on a line of 8 levels", f"{faster} times as fast in batches, **{slower} times slower** alone", "ffsim"
+    )
 
 
 def _build_scheme(graph: nx.Graph) -> None:
@@ -131,9 +139,13 @@ def large_qudits(settings: Settings) -> Iterator[str]:
         bounds = [len(graph) ** 2 + graph.size() * len(graph) for graph in graphs]
         growth = f"{builds[1] / builds[0]:.0f}", f"{bounds[1] / bounds[0]:.0f}"
         rows.append([name, duration(small), f"{large / small:.2f}", duration(builds[1]), *growth])
-    yield f"`decompose` on Haar gates, and building a scheme once, at d={sizes[0]} and d={sizes[1]}."
-    header = ["Graph", "Time per pulse, small", "Large over small", "Scheme, large", "Large over small"]
-    yield table([*header, "Growth of d² + Td"], rows)
+    yield (
+        "`decompose` on Haar gates takes a constant time for each pulse. Building the scheme of a graph with d levels "
+        "and T transitions happens once, and grows no faster than d² + Td."
+    )
+    at, over = f"at d={sizes[1]}", f"over that at d={sizes[0]}"
+    header = ["Graph", f"Time per pulse at d={sizes[0]}", f"Time per pulse {at}, {over}", f"Time of the scheme {at}"]
+    yield table([*header, f"That time, {over}", f"d² + Td {at}, {over}"], rows)
 
 
 def start_up(settings: Settings) -> Iterator[str]:
@@ -149,7 +161,7 @@ def start_up(settings: Settings) -> Iterator[str]:
     runs = [partial(subprocess.check_output, [sys.executable, *arguments]) for arguments in commands.values()]
     times = best_times(settings.rounds(15), *runs)
     rows = [[title, duration(taken), f"{taken / times[0]:.2f}"] for title, taken in zip(commands, times, strict=True)]
-    yield table(["New process", "Time", "Over the first row"], rows)
+    yield table(["New process", "Time", "Time over that of the first row"], rows)
 
 
 def large_files(settings: Settings) -> Iterator[str]:
@@ -164,7 +176,7 @@ def large_files(settings: Settings) -> Iterator[str]:
             rows.append([f"400×400, {title}", duration(ours), f"{ours / numpy:.1f}"])
         path.write_text(("0 " * 3000 + "\n") * 3000)
         (refusal,) = best_times(settings.rounds(3), partial(_refuse, path))
-    yield table(["`numpy.savetxt` file", "`read_matrix`", "Times `numpy.loadtxt`"], rows)
+    yield table(["`numpy.savetxt` file", "Time of `read_matrix`", "Over that of `numpy.loadtxt`"], rows)
     yield f"A 3000×3000 table, which is past the limit of levels, is refused in {duration(refusal)}."
 
 
@@ -190,7 +202,7 @@ def shared_searches(settings: Settings) -> Iterator[str]:
     worst = max(ratios, key=ratios.get)
     yield (
         "After a search for U, one for D₁·U·D₂ with random diagonal D₁ and D₂ takes "
-        f"{geometric_mean(ratios.values()):.3f} of the time, as a geometric mean over the structured gates below. "
+        f"{geometric_mean(ratios.values()):.3f} of the time, as a geometric mean over the structured gates above. "
         f"The worst case is {worst}, with {ratios[worst]:.3f}."
     )
 

@@ -9,33 +9,35 @@ from matplotlib.figure import Figure
 
 from mqt_taqr.compiler.comparison import Measurement
 
-from .peers import measure
-from .published import SEARCH_TARGETS, Case, paper_table
-from .report import Settings, duration, table
+from ..peers import measure, named
+from ..published import SEARCH_TARGETS, Case, paper_table
+from ..report import Headline, Settings, duration, table
 
 Results = dict[Case, dict[str, Measurement | str]]
 _METHODS = ("static", "adaptive", "search", "search, relabel", "LocQRPass", "LocAdaPass", "ffsim")
+_QUOTED = ("QSweep", "TAQR Adaptive")
 _WRONG = 1e-3
 
 
-def paper_cases(settings: Settings) -> Iterator[str]:
-    """The paper's 54 cases."""
+def paper_cases(settings: Settings) -> Iterator[str | Headline]:
+    """The paper's cases."""
     published = paper_table()
     results = _measure_all(settings.some(published, "The paper's cases"), _METHODS, settings)
+    quoted = [(case, f"{name} (quoted)", published[case].get(name)) for case in results for name in _QUOTED]
     yield (
-        "Passes are timed through `QuditCompiler.compile`, best of up to 20 runs, with no result cache; "
-        "`search, relabel` and ffsim are plain function calls. LocAdaPass relabels levels, so its match is "
-        "`search, relabel`. QSweep and the paper's adaptive TAQR are quoted from the paper. Each method is timed in a "
-        "process of its own, so a difference of less than about two times is noise; the first section has the "
-        "side-by-side ratios. A pass that takes over 30 ms is run once, which includes building its scheme."
+        f"These are the {len(published)} gates and graphs of the paper's table. Passes are timed through "
+        "`QuditCompiler.compile`, as the best of up to 20 runs in a process of their own, so a difference of less than "
+        "two times is noise. A pass that takes over 30 ms is run once, which includes building its scheme. "
+        "`search, relabel` and ffsim are plain function calls, and ffsim knows only lines. "
+        f"{_data(settings, 'paper_cases', results, quoted)} has each case, with the paper's own counts."
     )
     yield _summary(results, _METHODS)
-    quoted = {case: [published[case].get(name, "") for name in ("QSweep", "TAQR Adaptive")] for case in results}
-    rows = [[case, *map(_cell, row.values()), *quoted[case]] for case, row in results.items()]
-    yield "Each cell is pulses (time)."
-    yield table(["Case", *_METHODS, "QSweep (quoted)", "Paper (quoted)"], rows)
-    yield "### Where a peer needs fewer pulses"
+    yield (
+        "LocAdaPass may leave the levels permuted, so its match is `search, relabel`. "
+        "**These are the cases in which a peer needs fewer pulses:**"
+    )
     yield table(["Ours", "Peer", "Cases, with our count and theirs"], _losses(results, _METHODS[1:4], _METHODS[4:]))
+    yield _headline(f"The paper's {len(results)} gates", results, "adaptive")
 
 
 def qsearch(settings: Settings) -> Iterator[str]:
@@ -45,27 +47,35 @@ def qsearch(settings: Settings) -> Iterator[str]:
     further = [case for case in SEARCH_TARGETS if case not in paper_table() and case.d <= 7]
     results = paper | _measure_all(settings.some(further, "QSearch on structured gates"), methods, settings)
     yield (
-        "QSearch is the numerical synthesis of BQSKit. It is random, and was run once for each case (the paper takes "
-        f"a median of 20), with the paper's settings and a limit of {settings.qsearch_limit:g} s. Its time leaves out "
-        "the server's start, and its error the global phase. These are the paper's 54 cases:"
+        f"QSearch is the numerical synthesis of {named('BQSKit')}. It is random, and was run once for each of the "
+        "paper's cases (the paper takes a median of 20), with the paper's settings and a limit of "
+        f"{settings.qsearch_limit:g} s. Its time leaves out the server's start, and its error the global phase."
     )
     yield _summary(paper, methods)
+    structured = {case: row for case, row in results.items() if case.gate == "F" or case in SEARCH_TARGETS}
     losses = list(_losses(results, ["search"], ["QSearch"]))
-    yield f"QSearch needs fewer pulses for {losses[0][2]}." if losses else "QSearch never needs fewer pulses."
-    yield "These are the structured gates of up to 7 levels. Each cell is pulses (time)."
-    structured = {case: row.values() for case, row in results.items() if case.gate == "F" or case in SEARCH_TARGETS}
-    rows = [[case, *map(_cell, row), _speedup(*row)] for case, row in structured.items()]
-    yield table(["Case", *methods, "Times faster"], rows)
+    verdict = f"QSearch needs fewer pulses for {losses[0][2]}." if losses else "QSearch never needs fewer pulses."
+    yield f"{verdict} {_data(settings, 'qsearch', structured)} has the structured gates of up to 7 levels."
 
 
-def search_targets(settings: Settings) -> Iterator[str]:
+def search_targets(settings: Settings) -> Iterator[str | Headline]:
     """Structured gates."""
     methods = _METHODS[:-1]
     results = _measure_all(settings.some(SEARCH_TARGETS, "Structured gates"), methods, settings)
-    yield "Each cell is pulses (time). The sources of the published counts are in `benchmarks/data/README.md`."
-    rows = [[case, SEARCH_TARGETS[case][0] or "", *map(_cell, row.values())] for case, row in results.items()]
-    yield table(["Case", "Best published (quoted)", *methods], rows)
+    published = {case: count for case in results if (count := SEARCH_TARGETS[case][0])}
+    link = _data(settings, "structured_gates", results, [(case, "published", n) for case, n in published.items()])
+    ours = sum(results[case]["search"].pulses for case in published)
+    yield (
+        f"These are Fourier and Hadamard gates on stars, bipartite graphs and `ca40`. {len(published)} of them have a "
+        f"published count; those sum to {sum(published.values())} pulses, and ours with search to {ours}. {link} has "
+        "each case, and `benchmarks/data/README.md` the sources."
+    )
     yield _summary(results, methods)
+    yield Headline(
+        f"{len(published)} Fourier and Hadamard gates",
+        f"{ours} pulses, with search",
+        f"Published: {sum(published.values())}",
+    )
 
 
 def haar_gates(settings: Settings) -> Iterator[str]:
@@ -81,29 +91,35 @@ def haar_gates(settings: Settings) -> Iterator[str]:
             row[method] = "not run" if skip else measure(method, case.unitary(), case.graph(), settings)
             if str(row[method]).startswith("over"):
                 given_up.add((case.device, method))
-    _plot(results, methods).savefig(settings.output / "haar.png", dpi=110)
-    yield "![Pulses and time against the number of levels](haar.png)"
+    _plot(results, methods).savefig(settings.results / "haar.png", dpi=110)
+    yield "![Pulses and time against the number of levels](results/haar.png)"
     yield (
         f"A method is not run on larger gates once it has passed its limit of {settings.limit:g} s. "
-        "ffsim builds no gates of MQT Qudits."
+        f"ffsim builds no gates of MQT Qudits. {_data(settings, 'haar_gates', results)} has the figures."
     )
-    yield table(["Case", *methods], [[case, *map(_cell, row.values())] for case, row in results.items()])
-    yield _summary(results, methods)
 
 
 def _measure_all(cases: Sequence[Case], methods: Sequence[str], settings: Settings) -> Results:
     return {case: {name: measure(name, case.unitary(), case.graph(), settings) for name in methods} for case in cases}
 
 
-def _cell(result: Measurement | str) -> str:
-    if isinstance(result, str):
-        return "" if result == "lines only" else ":".join(result.split(":")[:2])
-    wrong = ", **wrong**" if result.error > _WRONG or "forbidden" in result.note else ""
-    return f"{result.pulses} ({duration(result.seconds)}{wrong})"
+def _data(settings: Settings, name: str, results: Results, quoted: Sequence[tuple[Case, str, int | None]] = ()) -> str:
+    rows = []
+    for case, own in results.items():
+        for method, result in own.items():
+            if isinstance(result, Measurement):
+                note = "wrong" if result.error > _WRONG else result.note
+                rows.append([case, method, result.pulses, float(result.error), result.seconds, note])
+            elif result != "lines only":
+                rows.append([case, method, "", "", "", ":".join(result.split(":")[:2])])
+        rows += [[case, source, count, "", "", ""] for which, source, count in quoted if which == case and count]
+    return settings.data(name, ["case", "method", "pulses", "error", "seconds", "note"], rows)
 
 
-def _speedup(ours: Measurement | str, theirs: Measurement | str) -> str:
-    return "" if isinstance(ours, str) or isinstance(theirs, str) else f"{theirs.seconds / ours.seconds:.0f}"
+def _headline(work: str, results: Results, method: str) -> Headline:
+    totals = {name: sum(result.pulses for result in _finished(results, name).values()) for name in _METHODS}
+    peers = [name for name in ("LocQRPass", "LocAdaPass") if len(_finished(results, name)) == len(results)]
+    return Headline(work, f"{totals[method]} pulses", "; ".join(f"{name}: {totals[name]}" for name in peers))
 
 
 def _finished(results: Results, method: str) -> dict[Case, Measurement]:
@@ -116,7 +132,7 @@ def _summary(results: Results, methods: Sequence[str]) -> str:
         if done := list(_finished(results, method).values()):
             figures = sum(result.pulses for result in done), f"{max(result.error for result in done):.0e}"
             rows.append([method, len(done), *figures, duration(geometric_mean(result.seconds for result in done))])
-    return table(["Method", "Cases finished", "Pulses in those", "Worst error", "Time (geometric mean)"], rows)
+    return table(["Method", "Cases finished", "Pulses in all of those", "Worst error", "Time (geometric mean)"], rows)
 
 
 def _losses(results: Results, methods: Sequence[str], peers: Sequence[str]) -> Iterator[list[str]]:

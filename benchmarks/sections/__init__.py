@@ -1,0 +1,1 @@
+"""The sections of the page. Each yields paragraphs and headlines, and has its heading as its docstring."""
