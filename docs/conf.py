@@ -4,7 +4,10 @@ import re
 import shutil
 from pathlib import Path
 
+from docutils import nodes
+from docutils.utils.math.latex2mathml import tex2mathml
 from sphinx.application import Sphinx
+from sphinx.writers.html5 import HTML5Translator
 
 project = "mqt_taqr"
 author = "The mqt_taqr developers"
@@ -17,6 +20,9 @@ html_css_files = ["manual.css"]
 extensions = ["myst_nb"]
 exclude_patterns = ["**/.ipynb_checkpoints"]
 myst_heading_anchors = 4
+myst_enable_extensions = ["dollarmath"]
+myst_fence_as_directive = ["math"]  # The repository's view typesets these two forms too.
+html_math_renderer = "mathml"
 nb_execution_mode = "off"  # The tests run the notebooks, and check their stored outputs.
 nb_merge_streams = True
 nb_render_markdown_format = "myst"  # Notebooks show Markdown tables.
@@ -47,8 +53,17 @@ def add_menu(_app: Sphinx, page: str, source: list[str]) -> None:
             source[0] += f"\n```{{toctree}}\n:hidden:\n:caption: {caption}\n\n{pages}\n```\n"
 
 
+def write_mathml(writer: HTML5Translator, node: nodes.Element) -> None:
+    """Write a formula as MathML, which a browser typesets by itself, with no script and no network."""
+    is_block = isinstance(node, nodes.math_block)
+    formula = tex2mathml(" ".join(node.astext().split()), is_block)
+    writer.body.append(f'<div class="formula">{formula}</div>' if is_block else formula)
+    raise nodes.SkipNode
+
+
 def setup(app: Sphinx) -> None:
-    """Connect the notebooks and the menu."""
+    """Connect the notebooks, the menu and the formulas."""
+    app.add_html_math_renderer("mathml", (write_mathml, None), (write_mathml, None))
     app.connect("builder-inited", copy_notebooks)
     app.connect("build-finished", remove_notebooks)
     app.connect("source-read", link_to_copies)

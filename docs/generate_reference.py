@@ -5,11 +5,15 @@ The pages are committed, so that they can be read in the repository. A test fail
 
 from __future__ import annotations
 
+import doctest
 import inspect
+import math
 import re
+from collections import Counter
 from collections.abc import Iterator
 from functools import cached_property
 from importlib import import_module
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -38,6 +42,18 @@ _MODULES = {
     "BQSKit": "interop.bqskit",
     "Qiskit": "interop.qiskit",
 }
+# The aliases that signatures use.
+_TYPES = {
+    "GraphLike": "A [device](conventions.md#devices): a networkx graph on the levels 0 to d-1, or a list of edges.",
+    "EdgeValue": "For each transition: an attribute's name, one number, a function (a, b, attributes), or None.",
+    "EntanglerLike": "A [native entangler](../how-to/lower-entangling-gates.md#the-native-entanglers): a name, a "
+    "matrix, a dictionary of matrices, or None.",
+    "GateValue": "A value for each entangler: one number, a function of the gate of MQT Qudits, or None.",
+    "Matrix": "A NumPy array of complex128.",
+    "PathLike": "The name of a file, as a `str` or a `pathlib.Path`.",
+    "Results": "One `Decomposition`, or several.",
+}
+_IMPORTS = "import numpy as np\nfrom mqt.qudits.quantum_circuit import QuantumCircuit\n\nimport mqt_taqr as taqr"
 _LINE_LENGTH = 80
 
 
@@ -46,64 +62,128 @@ def api_page() -> str:
     listed = {*" ".join(_TOPICS.values()).split(), *(path.split(".")[0] for path in _MODULES.values())}
     if listed != set(mqt_taqr.__all__):
         raise ValueError(f"These names are not both public and listed here: {listed ^ set(mqt_taqr.__all__)}.")
-    parts = [
-        "Every name is reached from `import mqt_taqr as taqr`. Modules that are not named here are internal. "
-        "The [conventions and input rules](conventions.md) apply throughout."
-    ]
-    for topic, names in _TOPICS.items():
-        parts.append(f"## {topic}")
-        for name in names.split():
-            parts += _entry(name, getattr(mqt_taqr, name))
+    topics = {topic: {name: getattr(mqt_taqr, name) for name in names.split()} for topic, names in _TOPICS.items()}
     for topic, path in _MODULES.items():
         module = import_module(f"mqt_taqr.{path}")
-        parts += [f"## {topic}", *_docstring(module)]
-        members = {name: getattr(module, name) for name in module.__all__}
-        for name in sorted(members, key=lambda name: inspect.isclass(members[name])):
-            if callable(members[name]):
-                parts += _entry(f"{path}.{name}", members[name])
+        members = [(name, getattr(module, name)) for name in module.__all__]
+        members.sort(key=lambda pair: inspect.isclass(pair[1]))
+        topics[topic] = {f"{path}.{name}": member for name, member in members if callable(member)}
+    anchors = _anchors(topics)
+
+    parts = [
+        "Modules that are not named here are internal. The [conventions and input rules](conventions.md) apply "
+        "throughout, and the examples start from these imports:",
+        f"```python\n{_IMPORTS}\n```",
+    ]
+    for topic, members in topics.items():
+        parts.append(f"## {topic}")
+        if topic in _MODULES:
+            parts += _docstring(import_module(f"mqt_taqr.{_MODULES[topic]}"))
+        for name, member in members.items():
+            parts += [
+                f"### `{name}`",
+                *(_linked(text, name, member, anchors) for text in _entry(name, member, anchors)),
+            ]
+    parts += ["## Types", "`QuantumCircuit`, `Gate` and `Backend` are classes of MQT Qudits. `ArrayLike` is NumPy's."]
+    parts.append("\n".join(f"- `{name}`: {_linked(text, name, None, anchors)}" for name, text in _TYPES.items()))
     return _page("Python API", parts)
 
 
-def _entry(name: str, member: Any) -> Iterator[str]:  # noqa: ANN401
-    yield f"### `{name}`"
+def _anchors(topics: dict[str, dict[str, Any]]) -> dict[str, str]:
+    """Return where each name is described. A heading that differs from an earlier one only in case gets a number."""
+    anchors, seen = dict.fromkeys(_TYPES, "types"), Counter[str]()
+    for heading in chain.from_iterable([topic, *members] for topic, members in topics.items()):
+        slug = re.sub(r"[^\w-]", "", heading.lower().replace(" ", "-"))
+        if heading not in topics:
+            anchors[heading] = f"{slug}-{seen[slug]}" if seen[slug] else slug
+        seen[slug] += 1
+    return anchors
+
+
+def _target(word: str, name: str, anchors: dict[str, str]) -> str | None:
+    """Return the anchor of a word in the entry `name`: a full name, a top-level one, or one of the same module."""
+    module = name.rpartition(".")[0]
+    candidates = [word, f"{module}.{word}", *(full for full in anchors if full.endswith(f".{word}") and "_" in word)]
+    return next((anchors[full] for full in candidates if full in anchors and full != name), None)
+
+
+def _linked(text: str, name: str, member: Any, anchors: dict[str, str]) -> str:  # noqa: ANN401
+    """Return a paragraph with links for the names in it, other than those of the member's own arguments."""
+    own = {*inspect.signature(member).parameters} if inspect.isfunction(member) else {*dir(member), *_fields(member)}
+
+    def link(found: re.Match[str]) -> str:
+        anchor = None if found[1] in own else _target(found[1], name, anchors)
+        return found[0] if anchor is None else f"[{found[0]}](#{anchor})"
+
+    return text if text.startswith("```") else re.sub(r"(?<![\[*])`([\w.]+)`", link, text)
+
+
+def _entry(name: str, member: Any, anchors: dict[str, str]) -> Iterator[str]:  # noqa: ANN401
     is_class = inspect.isclass(member)
     is_record = is_class and (hasattr(member, "__dataclass_fields__") or issubclass(member, tuple | Exception))
-    if not is_record:
-        yield f"```py\n{_signature(f'taqr.{name}', member)}\n```"
+    if is_record:
+        types = _fields(member)
+        declaration = "\n".join([f"class taqr.{name}", *(f"    {field}: {own}" for field, own in types.items())])
+    else:
+        declaration = _signature(f"taqr.{name}", member, _LINE_LENGTH)
+    yield f"```py\n{declaration}\n```"
+    words = dict.fromkeys(re.findall(r"\b[A-Z]\w+", declaration.partition(name)[2]))
+    if known := [f"`{word}`" for word in words if _target(word, name, anchors)]:
+        yield f"Types: {', '.join(known)}."
     yield from _docstring(member)
     if is_class and hasattr(member, "_fields"):
-        yield f"It is a named tuple of {', '.join(f'`{field}`' for field in member._fields)}."
+        yield "It is a named tuple."
     for attribute, value in vars(member).items() if is_class else ():
+        getter = (
+            value.fget if isinstance(value, property) else value.func if isinstance(value, cached_property) else None
+        )
         is_our_method = inspect.isfunction(value) and value.__module__ == member.__module__
-        if not attribute.startswith("_") and (is_our_method or isinstance(value, property | cached_property)):
-            call = attribute if isinstance(value, property | cached_property) else _signature(attribute, value)
+        if not attribute.startswith("_") and (is_our_method or getter):
+            call = f"{attribute}: {_type(getter.__annotations__['return'])}" if getter else _signature(attribute, value)
             summary, *rest = _docstring(value)
             yield from [f"**`{call}`**: {summary}", *rest]
 
 
-def _signature(name: str, function: Any) -> str:  # noqa: ANN401
-    """Return a call with its defaults. The types are left to the descriptions."""
-    parameters = [
-        parameter.replace(annotation=parameter.empty)
-        for parameter in inspect.signature(function).parameters.values()
-        if parameter.name != "self"
-    ]
-    text = str(inspect.Signature(parameters)).replace("'", '"')
-    if len(name + text) <= _LINE_LENGTH:
-        return name + text
-    return f"{name}(\n" + "".join(f"    {part},\n" for part in text[1:-1].split(", ")) + ")"
+def _fields(record: Any) -> dict[str, str]:  # noqa: ANN401
+    return {name: _type(own) for name, own in getattr(record, "__annotations__", {}).items() if name[0] != "_"}
+
+
+def _type(annotation: Any) -> str:  # noqa: ANN401
+    """Return an annotation as the source spells it."""
+    text = getattr(annotation, "__forward_arg__", annotation)
+    return text.replace("HostCircuit", "QuantumCircuit").replace("nx.Graph[int]", "nx.Graph")
+
+
+def _signature(name: str, function: Any, width: float = math.inf) -> str:  # noqa: ANN401
+    """Return a call with its types and its defaults."""
+    signature, parts = inspect.signature(function), []
+    for parameter in signature.parameters.values():
+        if parameter.kind is parameter.KEYWORD_ONLY and "*" not in parts:
+            parts.append("*")
+        if parameter.name != "self":
+            stars = "**" if parameter.kind is parameter.VAR_KEYWORD else ""
+            default = "" if parameter.default is parameter.empty else f" = {parameter.default!r}".replace("'", '"')
+            parts.append(f"{stars}{parameter.name}: {_type(parameter.annotation)}{default}")
+    result = "" if inspect.isclass(function) else f" -> {_type(signature.return_annotation)}"
+    if len(line := f"{name}({', '.join(parts)}){result}") <= width:
+        return line
+    return f"{name}(\n" + "".join(f"    {part},\n" for part in parts) + f"){result}"
 
 
 def _docstring(member: Any) -> Iterator[str]:  # noqa: ANN401
     """Yield the paragraphs of a docstring in Google's style, as Markdown."""
     for paragraph in inspect.cleandoc(member.__doc__).split("\n\n"):
         heading, _, body = paragraph.partition("\n")
-        if heading not in ("Args:", "Attributes:", "Raises:"):
+        if heading == "Example:":
+            steps = doctest.DocTestParser().get_examples(body)
+            code, output = ("".join(getattr(step, part) for step in steps) for part in ("source", "want"))
+            yield from [heading, f"```python\n{code}```\n\n```text\n{output}```"]
+        elif heading in ("Args:", "Attributes:", "Raises:"):
+            yield heading.replace("Args", "Arguments")
+            items = re.findall(r"^    (\S+): (.*(?:\n        .*)*)", body, re.MULTILINE)
+            yield "\n".join(f"- `{name}`: {' '.join(text.split())}" for name, text in items)
+        else:
             yield paragraph
-            continue
-        yield heading.replace("Args", "Arguments")
-        items = re.findall(r"^    (\S+): (.*(?:\n        .*)*)", body, re.MULTILINE)
-        yield "\n".join(f"- `{name}`: {' '.join(text.split())}" for name, text in items)
 
 
 def command_page() -> str:
@@ -117,10 +197,10 @@ def command_page() -> str:
         usage, rows = [f"taqr {name}"], ["| Argument | Meaning | Default |", "|---|---|---|"]
         for parameter in command.params:
             is_option = parameter.param_type_name == "option"
-            label = parameter.opts[0] if is_option else parameter.metavar
+            label = "/".join(parameter.opts + parameter.secondary_opts) if is_option else parameter.metavar
             if parameter.required or not is_option:
                 usage.append(f"{label} {parameter.name.upper()}" if is_option else label)
-            rows.append(f"| `{label.strip('[]')}` | {parameter.help} | {_default(parameter)} |")
+            rows.append(f"| `{label.strip('[].')}` | {parameter.help} | {_default(parameter)} |")
         examples = command.epilog.partition("\b\n")[2]
         parts += [f"## `taqr {name}`", inspect.cleandoc(command.help), f"Its simplest form is `{' '.join(usage)}`."]
         parts += ["\n".join(rows), f"```shell\n{examples}\n```"]
@@ -128,6 +208,8 @@ def command_page() -> str:
 
 
 def _default(parameter: Any) -> str:  # noqa: ANN401
+    if parameter.secondary_opts:
+        return f"`{parameter.opts[0]}`"
     return "" if parameter.default is None or parameter.default is False else f"`{parameter.default}`"
 
 

@@ -81,8 +81,8 @@ def run_block(block, namespace):
     elif kind == "sh":  # .ci/run does the installing and the building.
         for command in re.findall(r"&& taqr ([^#\n]*)", body):
             assert run_installed(*shlex.split(command)).returncode == 0
-    else:  # Signatures, and the examples of the command's help, which have a test of their own.
-        assert kind in ("py", "shell")
+    else:  # Formulas, signatures, and the examples of the command's help, which have a test of their own.
+        assert kind in ("math", "py", "shell")
     return block[0]
 
 
@@ -136,6 +136,7 @@ def test_the_reference_is_current(name):
 def test_the_examples_of_the_help(empty_folder):
     np.save("gate.npy", np.eye(3)[[1, 2, 0]])
     Path("ion.csv").write_text("source,target,time\nS,D,20\nS,E,35\n")
+    Path("circuit.qasm").write_text("DITQASM 2.0;\nqreg q [3][3,3,3];\nh q[0];\ncsum q[0], q[2];\n")
     examples = [line for command in app.registered_commands for line in command.epilog.splitlines()]
     # `taqr compare` is slow, and the README and the command's own tests run it in all these forms.
     for line in [line for line in examples if line.startswith("taqr ") and not line.startswith("taqr compare")]:

@@ -56,6 +56,7 @@ def measure(case: Case, **changes: Any) -> Result:  # noqa: ANN401
         compiled = run(backend, **options)
         times.append(time.perf_counter() - start)
     report = check(compiled, backend, entangler=options["entangler"], infidelity=options.get("infidelity"))
+    assert changes or report.entanglers <= case.target, f"{case} misses its target"
     return Result(checked(report, case).entanglers, sum(report.pulses), min(times))
 
 

@@ -165,6 +165,15 @@ def register(
 
     Raises:
         TAQRError: If an option is invalid, or the name belongs to MQT Qudits or to this package.
+
+    Example:
+        >>> from mqt.qudits.compiler import QuditCompiler
+        >>> taqr.register("HalfPulses", basis="sx+z")
+        >>> circuit = QuantumCircuit(1, [2], 0)
+        >>> gate = circuit.x(0)
+        >>> compiled = QuditCompiler().compile(taqr.FakeBackend([[(0, 1)]]), circuit, ["HalfPulses"])
+        >>> print(compiled.to_qasm().count("rxy"))
+        2
     """
     if not isinstance(name, str) or not name:
         raise TAQRError(f"A pass name must be a non-empty string; got {name!r}.")

@@ -69,6 +69,14 @@ def optimize(
 
     Raises:
         TAQRError: If a gate, the backend or an option is invalid.
+
+    Example:
+        >>> circuit = QuantumCircuit(2, [3, 3], 0)
+        >>> gate = circuit.csum([0, 1])
+        >>> backend = taqr.FakeBackend([taqr.devices.star(3)] * 2)
+        >>> compiled = taqr.optimize(circuit, backend, entangler="ms")
+        >>> print(sorted({type(gate).__name__ for gate in compiled.instructions}))
+        ['MS', 'R', 'VirtRz']
     """
     check_circuit(circuit, "circuit")
     check_backend(backend)

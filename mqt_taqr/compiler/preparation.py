@@ -46,6 +46,12 @@ def prepare_circuit(
 
     Raises:
         TAQRError: If an argument is invalid, or the state would take more than 100,000 controlled gates.
+
+    Example:
+        >>> backend = taqr.FakeBackend([taqr.devices.star(3)] * 2)
+        >>> compiled = taqr.prepare_circuit(np.eye(3) / np.sqrt(3), backend, entangler="ms")
+        >>> print(sum(gate.qasm_tag == "ms" for gate in compiled.instructions))
+        1
     """
     check_backend(backend)
     array = numeric_array(state, "The state")

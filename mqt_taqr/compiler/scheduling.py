@@ -68,6 +68,14 @@ def schedule(
 
     Raises:
         TAQRError: If the circuit is not native, or a figure is given for only one of its two kinds of gate.
+
+    Example:
+        >>> circuit = QuantumCircuit(2, [3, 3], 0)
+        >>> gate = circuit.csum([0, 1])
+        >>> backend = taqr.FakeBackend([taqr.devices.star(3)] * 2)
+        >>> compiled = taqr.optimize(circuit, backend, entangler="cz")
+        >>> print(taqr.schedule(compiled, backend, pi_time=0, entangler_time=600).duration)
+        600.0
     """
     check_circuit(circuit, "circuit")
     check_backend(backend)

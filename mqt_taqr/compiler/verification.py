@@ -113,6 +113,14 @@ def verify(
     Raises:
         TAQRError: If the circuits have different qudits, or a state has more than 2²² amplitudes (11 ququarts)
             on the levels in use.
+
+    Example:
+        >>> circuit = QuantumCircuit(2, [3, 3], 0)
+        >>> gate = circuit.csum([0, 1])
+        >>> backend = taqr.FakeBackend([taqr.devices.star(3)] * 2)
+        >>> report = taqr.verify(circuit, taqr.optimize(circuit, backend, entangler="cz"), backend, entangler="cz")
+        >>> print(report.ok, report.entanglers)
+        True 1
     """
     return _compare(original, (), compiled, backend, from_ground, tolerance, entangler, basis, infidelity)
 

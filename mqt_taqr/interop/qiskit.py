@@ -42,6 +42,13 @@ def from_qiskit(circuit: qiskit.QuantumCircuit) -> HostCircuit:
     Raises:
         TAQRError: If the circuit has unbound parameters, a reset, a delay, a condition, an opaque gate, or a
             measurement before a gate.
+
+    Example:
+        >>> import qiskit
+        >>> source = qiskit.QuantumCircuit(3)
+        >>> gates = source.ccx(0, 1, 2)
+        >>> print(taqr.interop.qiskit.from_qiskit(source).instructions[0].reference_lines)
+        [0, 1, 2]
     """
     if not isinstance(circuit, qiskit.QuantumCircuit):
         advice = advice_on_circuit(circuit) or ""

@@ -66,6 +66,11 @@ def sequences(
 
     Raises:
         TAQRError: If an argument is invalid, or the levels are not connected.
+
+    Example:
+        >>> found = list(taqr.rb.sequences(taqr.devices.star(3), [1, 10], 1))
+        >>> print([len(sequence.gates) for sequence in found])
+        [2, 11]
     """
     return map(Experiment(Decomposer.of(graph, options), seed, interleave).sequence, schedule(lengths, count))
 

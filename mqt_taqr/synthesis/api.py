@@ -59,6 +59,11 @@ def decompose(
 
     Raises:
         TAQRError: If the gate, the graph or an option is invalid, or the gate mixes levels that are not connected.
+
+    Example:
+        >>> result = taqr.decompose(taqr.gates.fourier(4), taqr.devices.star(4))
+        >>> print(len(result.rotations), result.rotations[0][:2])
+        5 (0, 2)
     """
     options = Options(method, weight, atol, relabel, width, pi_time=pi_time, basis=basis, infidelity=infidelity)
     transitions = read_priced_graph(graph, options)
@@ -90,6 +95,11 @@ def prepare_state(
 
     Raises:
         TAQRError: If an argument is invalid, or the state occupies a level that `start` is not connected to.
+
+    Example:
+        >>> result = taqr.prepare_state([0.6, 0, 0.8], taqr.devices.line(3))
+        >>> print(len(result.rotations), abs(result.to_matrix()[:, 0]).round(3))
+        2 [0.6 0.  0.8]
     """
     transitions = read_priced_graph(graph, Options(weight=weight, pi_time=pi_time, basis=basis))
     size, array = transitions.size, numeric_array(state, "The state")

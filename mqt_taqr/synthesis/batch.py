@@ -72,6 +72,11 @@ def decompose_many(unitaries: ArrayLike, graph: GraphLike, *, weight: EdgeValue 
 
     Raises:
         TAQRError: If the graph or a matrix is invalid. The message gives the matrix's index.
+
+    Example:
+        >>> batch = taqr.decompose_many([taqr.gates.haar(3, seed) for seed in range(100)], taqr.devices.star(3))
+        >>> print(len(batch), len(batch[0].rotations))
+        100 3
     """
     transitions = read_graph(graph, weight)
     size, scheme = transitions.size, scheme_of(transitions)

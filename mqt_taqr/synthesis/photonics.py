@@ -30,6 +30,11 @@ def to_optics(result: Decomposition) -> list[BeamSplitter | PhaseShifter]:
     """Return the elements, in the order that light meets them, whose product is `result.to_matrix()`.
 
     Each pulse becomes one beam splitter with at most one phase shifter before it. At most d more shifters follow.
+
+    Example:
+        >>> elements = taqr.to_optics(taqr.decompose(taqr.gates.fourier(4), taqr.devices.line(4), method="square"))
+        >>> print(sum(isinstance(element, taqr.BeamSplitter) for element in elements))
+        6
     """
     check_result(result)
     # R(θ, φ) is a beam splitter between the phases π/2 - φ and φ - π/2 on its upper mode. A phase common to both

@@ -61,6 +61,10 @@ def static_scheme(graph: GraphLike, *, weight: EdgeValue = None, order: Iterable
 
     Raises:
         TAQRError: If the graph is invalid, or `order` would disconnect it.
+
+    Example:
+        >>> print(taqr.static_scheme(taqr.devices.star(3)).steps)
+        ((2, 1, 0), (2, 0, 2), (1, 0, 1))
     """
     transitions = read_graph(graph, weight)
     first = () if order is None else check_levels(order, transitions.size, "order")

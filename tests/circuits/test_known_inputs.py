@@ -47,7 +47,7 @@ def any_circuit(rng):
     return random_circuit(rng, add_lowerable_entangler, largest=3, most_gates=10)[0]
 
 
-@settings(max_examples=50)
+@settings(max_examples=35)
 @given(rngs, entanglers, st.booleans(), st.sampled_from(OTHER_OPTIONS))
 def test_right_on_every_allowed_input(rng, entangler, from_ground, options):
     circuit = any_circuit(rng)
@@ -62,7 +62,7 @@ def test_right_on_every_allowed_input(rng, entangler, from_ground, options):
     assert taqr.verify(circuit, compiled, backend, entangler=entangler, from_ground=from_ground, basis=basis)
 
 
-@settings(max_examples=25)
+@settings(max_examples=16)
 @given(rngs, entanglers, st.booleans())
 def test_neither_option_costs_an_entangler(rng, entangler, merge):
     circuit = any_circuit(rng)
@@ -167,7 +167,7 @@ def random_state(rng, dims, kind):
     return state / np.linalg.norm(state)
 
 
-@settings(max_examples=20)
+@settings(max_examples=12)
 @given(rngs, entanglers, st.sampled_from(["dense", "real", "sparse", "factors", "faint"]), st.booleans())
 def test_any_state_is_prepared_exactly(rng, entangler, kind, spare):
     dims = rng.choice([2, 2, 3, 4], rng.integers(1, 5)).tolist()

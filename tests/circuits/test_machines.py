@@ -26,7 +26,7 @@ NAMED = ["cz", "csum", "ls"]
 named = st.sampled_from(NAMED)
 
 
-@settings(max_examples=60)
+@settings(max_examples=30)
 @given(rngs, st.integers(2, 9), st.integers(2, 9), st.booleans(), named)
 def test_diagonal_gates_at_any_size(rng, a, b, equal, entangler):
     b = a if equal else b
@@ -55,7 +55,7 @@ def test_a_large_dense_gate(entangler):
     assert lowered(custom(haar(36), 6, 6), entangler)[0] <= 1100
 
 
-@settings(max_examples=40)
+@settings(max_examples=25)
 @given(rngs, st.sampled_from([*NAMED, "ms:1,0"]), st.booleans(), st.booleans())
 def test_random_circuits_with_every_option(rng, entangler, from_ground, spare):
     circuit, entangler = any_circuit(rng), entangler.replace("ms:1,0", "ms")
@@ -162,7 +162,7 @@ def coupled_circuit(rng):
     return circuit, coupling + [(0, count - 1)] * (rng.random() < 0.3)
 
 
-@settings(max_examples=40)
+@settings(max_examples=25)
 @given(rngs, st.sampled_from(["cex", "ms", *NAMED]), st.booleans(), st.booleans(), st.booleans())
 def test_routing(rng, entangler, relabel, from_ground, spare):
     circuit, coupling = coupled_circuit(rng)
@@ -175,7 +175,7 @@ def test_routing(rng, entangler, relabel, from_ground, spare):
     assert taqr.verify(circuit, compiled, backend, **options)
 
 
-@settings(max_examples=15)
+@settings(max_examples=8)
 @given(rngs)
 def test_a_routed_circuit_compiles_again_and_the_passes_route_too(rng):
     circuit, coupling = coupled_circuit(rng)

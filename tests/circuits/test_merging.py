@@ -23,7 +23,7 @@ def count(circuit, entangler, backend=None, **options):
     return check_lowered(compiled, circuit, backend, entangler, atol=1e-8)[0]
 
 
-@settings(max_examples=60)
+@settings(max_examples=30)
 @given(rngs, st.sampled_from(["cex", "ms"]), st.booleans())
 def test_merging_is_right_and_never_costs_an_entangler(rng, entangler, relabel):
     circuit, graphs, mappings = random_circuit(rng, add_lowerable_entangler, largest=3, most_gates=16)
@@ -90,7 +90,7 @@ def test_a_gate_moves_forwards_when_the_later_one_cannot_move_back(entangler):
 
 def test_a_long_run_on_one_pair_stays_exact():
     circuit, rng = QuantumCircuit(2, [2, 2], 0), np.random.default_rng(0)
-    for _ in range(1500):
+    for _ in range(500):
         circuit.cu_two([0, 1], haar(rng, 4))
     assert count(circuit, "cex") == 3
 

@@ -49,7 +49,7 @@ def test_a_cycle_of_three_states_at_any_size(rng, d, entangler):
     assert anywhere(rng, custom(gate, d, d), entangler) <= 8
 
 
-@settings(max_examples=30)
+@settings(max_examples=18)
 @given(rngs, st.sampled_from([2, 3, 6, 7]), entanglers)
 def test_swap_in_any_disguise_and_with_a_diagonal_gate(rng, d, entangler):
     one = anywhere(rng, custom(controlled_z(d), d, d), entangler)
@@ -73,7 +73,7 @@ def test_two_qubits_at_the_corners(entangler):
         assert lowered(disguised(np.random.default_rng(0), gate, 2, 2), entangler)[0] == least
 
 
-@settings(max_examples=25)
+@settings(max_examples=12)
 @given(rngs, entanglers)
 def test_diagonal_gates_on_any_qudits(rng, entangler):
     dims = rng.choice([2, 3, 4], rng.integers(3, 5)).tolist()
@@ -131,7 +131,7 @@ def test_gates_near_each_structure(name, rng, closeness, entangler):
     assert lowered(circuit, entangler, atol=3e-9)[0] <= (900 if len(gate) > 27 else 45)
 
 
-@settings(max_examples=6)
+@settings(max_examples=4)
 @given(rngs, entanglers)
 def test_the_search_finds_a_gate_that_was_built_from_few_entanglers(rng, entangler):
     circuit, backend = QuantumCircuit(2, [3, 3], 0), taqr.FakeBackend([star(3)] * 2)

@@ -7,8 +7,8 @@ from benchmarks.circuits import cases
 from tests.oracle import check_columns, check_lowered, infidelity, is_local
 
 GROUPS = ("merging", "inputs", "structure", "fits", "machines")
-# These take 15 s each. The benchmark runs them.
-SLOW = [("Haar", 6)]
+# These searches take 10 s and more each. The benchmark holds them to their targets.
+SLOW = [("Haar", 6), ("hopping", 3)]
 
 
 def toffoli_columns(case):

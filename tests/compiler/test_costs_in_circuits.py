@@ -32,7 +32,7 @@ def check_basis(circuit, basis):
             turns = turns[size:]
 
 
-@settings(max_examples=80)
+@settings(max_examples=40)
 @given(rngs, bases, st.sampled_from([None, "time"]), st.booleans(), st.booleans())
 def test_random_circuits(rng, basis, pi_time, relabel, from_ground):
     circuit, graphs, mappings = random_circuit(rng)

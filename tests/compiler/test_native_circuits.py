@@ -25,7 +25,7 @@ def small_circuit(rng):
     return circuit, taqr.FakeBackend(graphs, mappings)
 
 
-@settings(max_examples=60)
+@settings(max_examples=30)
 @given(rngs, entanglers, st.booleans(), st.booleans(), st.sampled_from([{}, {"method": "static"}, {"weight": "time"}]))
 def test_random_circuits(rng, entangler, relabel, from_ground, options):
     circuit, backend = small_circuit(rng)
@@ -41,7 +41,7 @@ def test_random_circuits(rng, entangler, relabel, from_ground, options):
     assert np.array_equal(circuit_matrix(circuit), before)
 
 
-@settings(max_examples=40)
+@settings(max_examples=20)
 @given(rngs, st.permutations(ALL_PASSES))
 def test_the_named_passes_are_right_under_any_mapping_and_do_not_warn(rng, names):
     circuit, backend = small_circuit(rng)

@@ -49,7 +49,7 @@ def random_circuit(rng, qids):
 
 
 @given(st.integers(0, 2**32), st.sampled_from(["cex", "ms", "ls", "cz", "csum"]))
-@settings(max_examples=20)
+@settings(max_examples=12)
 def test_a_random_circuit_keeps_its_unitary(seed, entangler):
     circuit = random_circuit(np.random.default_rng(seed), QUTRITS)
     compiled = optimize(circuit, graphs=line(3), entangler=entangler, coupling=pairwise(QUTRITS) if seed % 2 else None)

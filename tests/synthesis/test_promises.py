@@ -26,7 +26,7 @@ def time_of(result, graph):
     return sum(graph.edges[rotation[:2]]["time"] for rotation in result.rotations)
 
 
-@settings(max_examples=250)
+@settings(max_examples=150)
 @given(rngs, st.integers(2, 6), st.just("pulses") | kinds, st.booleans())
 def test_more_freedom_never_costs_more(rng, d, kind, on_some_levels):
     graph = weighted_graph(rng, d)

@@ -23,6 +23,13 @@ def write_circuit(circuit: HostCircuit, path: PathLike) -> None:
 
     Each distinct matrix goes into a `.npy` file beside the text, whose name ends in a hash of its content. The
     `mappings` and the `layout` of a compiled circuit stand in comments. On any error, no file is changed.
+
+    Example:
+        >>> circuit = QuantumCircuit(2, [3, 3], 0)
+        >>> gate = circuit.cx([0, 1], [0, 2, 2, 0.7])
+        >>> taqr.files.write_circuit(circuit, "circuit.qasm")
+        >>> print(taqr.files.read_circuit("circuit.qasm").instructions[0].phi)
+        0.7
     """
     target = as_path(path)
     check_is_text_name(target)

@@ -56,6 +56,13 @@ def optimize(
 
     Raises:
         TAQRError: If a gate, a graph or an option is invalid.
+
+    Example:
+        >>> import cirq
+        >>> circuit = cirq.Circuit(cirq.SWAP(*cirq.LineQubit.range(2)))
+        >>> compiled = taqr.interop.cirq.optimize(circuit, graphs=taqr.devices.line(2), entangler="cz")
+        >>> print(sum(len(op.qubits) == 2 for op in compiled.all_operations()))
+        3
     """
     check_circuit(circuit)
     qids = sorted(circuit.all_qubits())

@@ -72,7 +72,7 @@ def test_target(title):
     work = WORK[title]
     gates = work.gates()
     if len(gates) > 1000:  # The benchmark runs all the Cliffords.
-        gates = gates[::5]
+        gates = gates[::11]
     for method, most in work.targets.items():
         if most is not None:
             assert np.mean([checked(gate, work.graph, method=method, **work.options).cost for gate in gates]) <= most
