@@ -57,6 +57,7 @@ def write_mathml(writer: HTML5Translator, node: nodes.Element) -> None:
     """Write a formula as MathML, which a browser typesets by itself, with no script and no network."""
     is_block = isinstance(node, nodes.math_block)
     formula = tex2mathml(" ".join(node.astext().split()), is_block)
+    formula = re.sub(r"<mo[^>]*>\|</mo>", '<mo lspace="0" rspace="0" stretchy="false">|</mo>', formula)  # As in a ket.
     writer.body.append(f'<div class="formula">{formula}</div>' if is_block else formula)
     raise nodes.SkipNode
 
