@@ -124,7 +124,7 @@ ENTANGLER_TARGETS: dict[EntanglerCase, tuple[int, int]] = {
     EntanglerCase("CSum", "star", 2, "cex"): (1, 0),
     EntanglerCase("CSum", "star", 3, "cex"): (3, 6),
     EntanglerCase("CSum", "line", 3, "cex"): (3, 6),
-    EntanglerCase("CSum", "star", 4, "cex"): (8, 14),
+    EntanglerCase("CSum", "star", 4, "cex"): (8, 11),
     EntanglerCase("CSum", "star", 5, "cex"): (10, 23),
     EntanglerCase("CSum", "bipartite", 6, "cex"): (18, 29),
     EntanglerCase("CSum", "ca40", 7, "cex"): (21, 46),

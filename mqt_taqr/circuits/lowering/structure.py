@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from functools import lru_cache
+from operator import attrgetter
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -18,8 +19,8 @@ from ..circuit import Operation
 # A random probe can be unlucky, and give two different levels almost the same singular value.
 _PROBES = 4
 _ROUNDING = 2e-14
-# How often one guess is looked at, and how many times the tolerance its error may be for that to pay.
-_REFINEMENTS, _MOST_AMPLIFIED = 3, 1e4
+# How often the best guess is refined, and how many times the tolerance its error may be for that to pay.
+_REFINEMENTS, _MOST_AMPLIFIED = 2, 1e4
 
 
 class DiagonalForm(NamedTuple):
@@ -101,34 +102,38 @@ def diagonal_form(tensor: Matrix, tol: float) -> DiagonalForm | None:
         return DiagonalForm.of(np.angle(entries).reshape(sizes))
     if not _may_be_diagonal(tensor, tol):
         return None
-    rng = np.random.default_rng(0)
-    best, least_error = None, max(tol, _ROUNDING)
+    rng, guesses = np.random.default_rng(0), []
+    rests = [math.prod(sizes) // size for size in reversed(sizes)]
     for _ in range(_PROBES):
-        rests = [math.prod(sizes) // size for size in reversed(sizes)]
         probes = [rng.normal(size=2 * rest * rest).view(np.complex128) / rest for rest in rests][::-1]
         bases = [_singular_bases(_blocks(tensor, axis) @ probe, tol) for axis, probe in enumerate(probes)]
-        before, after = [pair[1] for pair in bases], [pair[0] for pair in bases]
-        for _ in range(_REFINEMENTS):
-            inner = _between(tensor, before, after)
-            diagonal = inner.reshape(math.prod(sizes), -1).diagonal().reshape(sizes)
-            error = float(np.abs(inner - np.diag(diagonal.ravel()).reshape(inner.shape)).max())
-            if error <= least_error:
-                best, least_error = DiagonalForm(before, np.angle(diagonal), after), error
-            if error <= max(tol / 10, _ROUNDING):
-                return best
-            if error > _MOST_AMPLIFIED * max(tol, _ROUNDING):
-                break
-            before, after = _refined(inner, before, after, tol)
-    return best
+        guesses.append(_guess(tensor, [pair[1] for pair in bases], [pair[0] for pair in bases]))
+        if guesses[-1].error <= _ROUNDING:
+            break
+    best, allowed = min(guesses, key=attrgetter("error")), max(tol, _ROUNDING)
+    for _ in range(_REFINEMENTS):
+        if max(tol / 10, _ROUNDING) < best.error <= _MOST_AMPLIFIED * allowed:
+            refined = _guess(tensor, *_refined(best.inner, best.form.before, best.form.after, tol))
+            best = min(best, refined, key=attrgetter("error"))
+    return best.form if best.error <= allowed else None
 
 
-def _between(tensor: Matrix, before: Sequence[Matrix], after: Sequence[Matrix]) -> Matrix:
-    """Return the gate without the one-qudit gates before and after it."""
-    for basis in [*(matrix.conj() for matrix in after), *(matrix.conj().T for matrix in before)]:
-        tensor = (tensor.reshape(len(basis), -1).T @ basis).reshape(
-            *tensor.shape[1:], -1
-        )  # Each axis goes to the back.
-    return tensor
+class _Guess(NamedTuple):
+    """A form, the gate without that form's one-qudit gates, and its largest entry off the diagonal."""
+
+    form: DiagonalForm
+    inner: Matrix
+    error: float
+
+
+def _guess(tensor: Matrix, before: Sequence[Matrix], after: Sequence[Matrix]) -> _Guess:
+    sizes, inner = [len(gate) for gate in before], tensor
+    for basis in [*(gate.conj() for gate in after), *(gate.conj().T for gate in before)]:
+        # Each axis in turn goes from the front to the back.
+        inner = (inner.reshape(len(basis), -1).T @ basis).reshape(*inner.shape[1:], -1)
+    matrix = inner.reshape(math.prod(sizes), -1)
+    error = float(np.abs(matrix - np.diag(matrix.diagonal())).max())
+    return _Guess(DiagonalForm(before, np.angle(matrix.diagonal()).reshape(sizes), after), inner, error)
 
 
 def _refined(
