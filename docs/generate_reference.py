@@ -177,6 +177,8 @@ def _docstring(member: Any) -> Iterator[str]:  # noqa: ANN401
         if heading == "Example:":
             steps = doctest.DocTestParser().get_examples(body)
             code, output = ("".join(getattr(step, part) for step in steps) for part in ("source", "want"))
+            # Ruff formats these blocks too, and wants an empty line after the imports.
+            code = re.sub(r"\A(?:(?:import|from) .*\n)+", "\\g<0>\n", code)
             yield from [heading, f"```python\n{code}```\n\n```text\n{output}```"]
         elif heading in ("Args:", "Attributes:", "Raises:"):
             yield heading.replace("Args", "Arguments")
