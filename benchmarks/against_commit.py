@@ -25,34 +25,41 @@ from mqt_taqr.compiler.comparison import one_gate_circuit
 
 start = time.perf_counter()
 pulses = sum(taqr.decompose(case.unitary(), case.graph(), method="search").cost for case in SEARCH_TARGETS)
-results = {"Search on the structured gates": (pulses, time.perf_counter() - start)}
+results = {"Search on the structured gates": (time.perf_counter() - start, pulses, 0)}
 pulses = seconds = 0
 for case in paper_table():
     arguments = taqr.FakeBackend([case.graph()]), one_gate_circuit(case.unitary()), ["TAQRPass"]
     pulses += QuditCompiler().compile(*arguments).to_qasm().count("rxy")
     seconds += min(timeit.repeat(lambda: QuditCompiler().compile(*arguments), number=1, repeat=200))
-results["The default pass on the paper's cases"] = pulses, seconds
-if "entangler" in inspect.signature(taqr.optimize).parameters:
-    raising, z = np.sqrt(2) * np.eye(3, k=1), np.diag([1.0, 0, -1])
-    coupling = (np.kron(raising, raising.T) + np.kron(raising.T, raising)) / 2 + np.kron(z, z)
-    backend, rng = taqr.FakeBackend([taqr.devices.star(3)] * 6), np.random.default_rng(0)
-    for (name, count), entangler in itertools.product({"Heisenberg": 40, "LS": 100}.items(), ("cex", "ms")):
-        chain = QuantumCircuit(6, [3] * 6, 0)
-        for first in [0, 2, 4, 1, 3] * (count // 5):
-            angle, pair = float(rng.uniform(0.05, 0.5)), [first, first + 1]
-            chain.ls(pair, [angle]) if name == "LS" else chain.cu_two(pair, expm(-1j * angle * coupling))
-            chain.h(first)  # So that the LS gates do not commute, and cannot all merge.
-        start = time.perf_counter()
-        compiled = taqr.optimize(chain, backend, entangler=entangler)
-        seconds = time.perf_counter() - start
-        pulses = sum(taqr.verify(chain, compiled, backend).pulses)
-        results[f"{count} {name} gates on a chain, to {entangler}"] = pulses, seconds
+results["The default pass on the paper's cases"] = seconds, pulses, 0
+known = inspect.signature(taqr.optimize).parameters
+raising, z = np.sqrt(2) * np.eye(3, k=1), np.diag([1.0, 0, -1])
+coupling = (np.kron(raising, raising.T) + np.kron(raising.T, raising)) / 2 + np.kron(z, z)
+backend = taqr.FakeBackend([taqr.devices.star(3)] * 6)
+# LS gates alone commute, and merge at once. Between Fourier gates, only fits can merge them.
+chains = [("Heisenberg", 40, True, True), ("LS", 100, False, True), ("LS", 100, True, False), ("LS", 100, True, True)]
+for seed, ((name, count, fourier, merge), entangler) in enumerate(itertools.product(chains, ("cex", "ms"))):
+    if "entangler" not in known:
+        break
+    chain, rng = QuantumCircuit(6, [3] * 6, 0), np.random.default_rng(seed)
+    for first in [0, 2, 4, 1, 3] * (count // 5):
+        angle, pair = float(rng.uniform(0.05, 0.5)), [first, first + 1]
+        chain.ls(pair, [angle]) if name == "LS" else chain.cu_two(pair, expm(-1j * angle * coupling))
+        if fourier:
+            chain.h(first)
+    start = time.perf_counter()
+    compiled = taqr.optimize(chain, backend, entangler=entangler, **({"merge": merge} if "merge" in known else {}))
+    seconds = time.perf_counter() - start
+    report = taqr.verify(chain, compiled, backend)
+    assert report, report
+    work = f"A chain of {count} {name}{' and Fourier' * fourier} gates, to {entangler}{', not merged' * (not merge)}"
+    results[work] = seconds, sum(report.pulses), report.entanglers
 print(json.dumps(results))
 """
 
 
 def main(commit: str, rounds: int = 3) -> None:
-    """Print pulses and best times, from runs in new processes that alternate between the two trees."""
+    """Print counts and best times, from runs in new processes that alternate between the two trees."""
     checkout = Path(__file__).parent.parent
     with tempfile.TemporaryDirectory() as earlier:
         archive = subprocess.check_output(["git", "archive", "--end-of-options", commit], cwd=checkout)
@@ -60,10 +67,11 @@ def main(commit: str, rounds: int = 3) -> None:
         runs = [[_measure(Path(earlier)), _measure(checkout)] for _ in range(rounds)]
     rows = []
     for work in runs[0][0]:
-        pulses_then, then = min(old[work] for old, _ in runs)
-        pulses_now, now = min(new[work] for _, new in runs)
-        rows.append([work, f"{pulses_then:g}", f"{pulses_now:g}", duration(then), duration(now), f"{then / now:.2f}"])
-    print(table(["Work", "Pulses then", "Pulses now", "Time then", "Time now", "Times faster"], rows))
+        then, *counts_then = min(old[work] for old, _ in runs)
+        now, *counts_now = min(new[work] for _, new in runs)
+        counts = [f"{old:g} → {new:g}" for old, new in zip(counts_then, counts_now, strict=True)]
+        rows.append([work, *counts, f"{duration(then)} → {duration(now)}", f"{then / now:.2f}"])
+    print(table(["Work, then → now", "Pulses", "Entanglers", "Time", "Times faster"], rows))
 
 
 def _measure(tree: Path) -> dict[str, list[float]]:
