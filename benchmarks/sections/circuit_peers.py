@@ -23,6 +23,7 @@ from ..report import Headline, Settings, best_times, duration, table
 from .algorithms import afresh, checked
 
 Pairs = Sequence[tuple[int, int]]
+Fit = Callable[[np.ndarray], tuple[int, float, float]]
 
 
 def _qubit_algorithms() -> list[tuple[str, Any]]:
@@ -128,9 +129,15 @@ def _bqskit_fit(server: object, unitary: np.ndarray) -> tuple[int, float, float]
     return count, error_apart_from_a_phase(circuit.get_unitary().numpy, unitary), seconds
 
 
+def _repeated(fit: Fit, unitary: np.ndarray, rounds: int) -> tuple[int, float, float]:
+    """Return the most entanglers, the worst error and the best time."""
+    counts, errors, times = zip(*(fit(unitary) for _ in range(rounds)), strict=True)
+    return max(counts), max(errors), min(times)
+
+
 def fits_beside_peers(settings: Settings) -> Iterator[str | Headline]:
     """Fits, beside OpenQudit and BQSKit."""
-    fits: dict[str, Callable[[np.ndarray], tuple[int, float, float]]] = {"mqt_taqr": _our_fit}
+    fits: dict[str, Fit] = {"mqt_taqr": _our_fit}
     with ExitStack() as stack:
         if find_spec("openqudit"):
             fits["OpenQudit"] = _openqudit_fit
@@ -140,15 +147,17 @@ def fits_beside_peers(settings: Settings) -> Iterator[str | Headline]:
             fits["BQSKit"] = partial(_bqskit_fit, stack.enter_context(Compiler(runtime_log_level=40)))
         for fit in fits.values():
             fit(taqr.gates.haar(9, 99))  # Imports and the server's start are not timed.
-        seeds = settings.some(range(10), "Fits")
-        results = [{name: fit(taqr.gates.haar(9, seed)) for name, fit in fits.items()} for seed in seeds]
+        results, rounds = [], settings.rounds(3)
+        for seed in settings.some(range(10), "Fits"):
+            results.append({name: _repeated(fit, taqr.gates.haar(9, seed), rounds) for name, fit in fits.items()})
     rows = [[seed, name, *result] for seed, own in enumerate(results) for name, result in own.items()]
     link = settings.data("fits_beside_peers", ["seed", "compiler", "entanglers", "error", "seconds"], rows)
     peers = " and ".join(map(named, list(fits)[1:])) or "no peer"
     yield (
         f"{len(results)} Haar gates on two qutrits, beside {peers}. Ours is all of `optimize` to CZ, down to pulses "
         "and with empty caches. OpenQudit fits the same circuit of 6 CZ. BQSKit's `compile` makes CSUM gates, on a "
-        f"server that is already running. The peers' errors leave out the global phase. {link} has each gate."
+        f"server that is already running. Each compiler gets {rounds} runs on each gate, and its best time counts. "
+        f"The peers' errors leave out the global phase. {link} has each gate."
     )
     times = {name: median(own[name][2] for own in results) for name in fits}
     worst = {name: np.max([own[name] for own in results], axis=0) for name in fits}

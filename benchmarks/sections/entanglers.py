@@ -45,7 +45,7 @@ def lowering(settings: Settings) -> Iterator[str]:
     yield (
         "Each cell is the number of CEx gates for one gate on two stars, with empty caches. The passes of MQT Qudits "
         f"may take {settings.limit:g} s, and count as wrong if they are off by more than a global phase. What they "
-        "return depends on rounding in BLAS: with `OPENBLAS_CORETYPE=Haswell`, their CSum at d=3 is right, in 8 CEx. "
+        "return depends on rounding in BLAS: their CSum at d=3 is right with some kernels, and wrong with others. "
         f"{settings.data('lowering', header, rows)} also has MS, more levels, several controls, and the pulses, which "
         "for those passes are counted once `optimize` has made their one-qudit gates native."
     )
