@@ -7,7 +7,7 @@ import networkx as nx
 import numpy as np
 from mqt.qudits.quantum_circuit import QuantumCircuit
 from mqt.qudits.quantum_circuit.gates import R, VirtRz
-from scipy.linalg import block_diag, expm
+from scipy.linalg import block_diag
 
 
 def pulse(d, a, b, theta, phi):
@@ -28,8 +28,10 @@ def ms_matrix(sizes, theta, levels=((0, 1), (0, 1))):
     flips = [np.zeros((size, size)) for size in sizes]
     for flip, (a, b) in zip(flips, levels, strict=True):
         flip[a, b] = flip[b, a] = 1
-    total = np.kron(flips[0], np.eye(sizes[1])) + np.kron(np.eye(sizes[0]), flips[1])
-    return expm(-0.25j * theta * total @ total)
+    # exp(-iθ/4·(X⊗1 + 1⊗X)²), in the eigenbasis of the two flips X.
+    values, vectors = zip(*map(np.linalg.eigh, flips), strict=True)
+    total, basis = np.add.outer(*values).ravel(), np.kron(*vectors)
+    return (basis * np.exp(-0.25j * theta * total**2)) @ basis.T
 
 
 def rebuild(rotations, phases):

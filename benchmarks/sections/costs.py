@@ -104,7 +104,10 @@ def _measure(work: Work, method: str) -> str:
     forget_searches()
     start = time.perf_counter()
     costs = [taqr.decompose(gate, work.graph, method=method, **work.options).cost for gate in gates]
-    return f"{_figure(mean(costs))} ({duration((time.perf_counter() - start) / len(gates))})"
+    seconds, most = time.perf_counter() - start, work.targets[method]
+    if most is not None and mean(costs) > most:
+        raise AssertionError(f"{method} with {work.options} costs {mean(costs)}, and its target is {most}.")
+    return f"{_figure(mean(costs))} ({duration(seconds / len(gates))})"
 
 
 def _without_options(work: Work) -> str:
