@@ -205,10 +205,10 @@ def test_states_of_large_qudits(dims):
 
 
 def test_a_dense_gate_from_the_ground_state_is_a_preparation():
-    circuit, backend = QuantumCircuit(3, [3] * 3, 0), taqr.FakeBackend([star(3)] * 3)
-    circuit.cu_multi([0, 1, 2], haar(np.random.default_rng(0), 27))
+    circuit, backend = QuantumCircuit(4, [3] * 4, 0), taqr.FakeBackend([star(3)] * 4)
+    circuit.cu_multi([0, 1, 2, 3], haar(np.random.default_rng(0), 81))
     compiled = taqr.optimize(circuit, backend, entangler="ms", from_ground=True)
-    assert check_lowered(compiled, circuit, backend, "ms", from_ground=True)[0] == 4
+    assert check_lowered(compiled, circuit, backend, "ms", from_ground=True)[0] == 12
 
 
 @pytest.mark.parametrize(

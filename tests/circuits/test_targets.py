@@ -25,7 +25,7 @@ def toffoli_columns(case):
 def test_target(case):
     arguments, backend = case.arguments(), case.backend()
     entangler = arguments["entangler"]
-    for seed in range(1 if "method" in arguments or case.qudits > 2 else 2):
+    for seed in range(1 if "method" in arguments or case.qudits > 2 else 3):
         compiled = case.compiled(seed)
         if (state := case.state(seed)) is not None:
             check_columns(compiled, state[:, None], case.sizes, backend, entangler)

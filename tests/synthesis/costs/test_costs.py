@@ -67,29 +67,15 @@ def checked(gate, graph, levels=None, **options):
     return result
 
 
-# These searches take 10 s and more each, and have a quicker relative here. The benchmark holds them to their targets.
-SLOW_SEARCHES = [
-    "Angle / π: 8 Haar gates on star:6",
-    "Angle / π: 8 Haar gates on ca40",
-    "Pulses at infidelity 1e-2: the same",
-    "Pulses at infidelity 1e-4: exp(-0.1i·A) on line:11",
-]
-TARGETS = [
-    (title, method)
-    for title, work in WORK.items()
-    for method, most in work.targets.items()
-    if most is not None and not (method == "search" and title in SLOW_SEARCHES)
-]
-
-
-@pytest.mark.parametrize(("title", "method"), TARGETS)
-def test_target(title, method):
+@pytest.mark.parametrize("title", WORK)
+def test_target(title):
     work = WORK[title]
     gates = work.gates()
     if len(gates) > 1000:  # The benchmark runs all the Cliffords.
         gates = gates[::11]
-    costs = [checked(gate, work.graph, method=method, **work.options).cost for gate in gates]
-    assert np.mean(costs) <= work.targets[method]
+    for method, most in work.targets.items():
+        if most is not None:
+            assert np.mean([checked(gate, work.graph, method=method, **work.options).cost for gate in gates]) <= most
 
 
 @settings(max_examples=200)
