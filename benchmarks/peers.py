@@ -11,8 +11,8 @@ import networkx as nx
 import numpy as np
 
 import mqt_taqr as taqr
+from mqt_taqr.caches import empty_caches
 from mqt_taqr.compiler.comparison import Measurement, measure_pass, within
-from mqt_taqr.synthesis.search.method import forget_searches
 
 from .report import Settings, best_times
 
@@ -51,7 +51,7 @@ def measure(method: str, unitary: np.ndarray, graph: nx.Graph, settings: Setting
 
 
 def _relabelled(unitary: np.ndarray, graph: nx.Graph) -> Measurement:
-    forget_searches()
+    empty_caches("synthesis.search")
     start = time.perf_counter()
     result = taqr.decompose(unitary, graph, method="search", relabel=True)
     seconds = time.perf_counter() - start

@@ -1,6 +1,7 @@
 """Imports point one way, and nothing heavy is loaded before it is needed."""
 
 import ast
+import re
 import subprocess
 import sys
 from importlib.util import resolve_name
@@ -13,7 +14,7 @@ import mqt_taqr
 PACKAGE = Path(mqt_taqr.__file__).parent
 # A part may import itself and the layers above it in this list.
 LAYERS = [
-    {"errors", "interrupts", "names"},
+    {"caches", "errors", "interrupts", "names"},
     {"validation"},
     {"graphs"},
     {"synthesis"},
@@ -53,6 +54,11 @@ def test_the_choice_of_a_method_stands_above_the_methods(lower, upper):
     names = [name for path in (PACKAGE / "synthesis" / lower).glob("*.py") for name in imported_names(path)]
     assert names
     assert not [name for name in names if name.startswith(f"mqt_taqr.synthesis.{upper}")]
+
+
+def test_the_caches_have_one_owner():
+    outside = [path for path in PACKAGE.rglob("*.py") if path.name != "caches.py"]
+    assert not [path for path in outside if re.search(r"lru_cache|^@cache$", path.read_text(encoding="utf-8"), re.M)]
 
 
 def test_every_public_name_exists_and_is_listed():

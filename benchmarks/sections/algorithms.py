@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 from mqt.qudits.quantum_circuit import QuantumCircuit
 
 import mqt_taqr as taqr
-from mqt_taqr.circuits.lowering.lowerer import forget_lowerings
+from mqt_taqr.caches import empty_caches
 from mqt_taqr.compiler.verification import verify_state
 
 from ..circuits import Case, cases
@@ -30,7 +30,7 @@ class Result(NamedTuple):
 
 def afresh(circuit: QuantumCircuit, backend: taqr.FakeBackend, **options: Any) -> QuantumCircuit:  # noqa: ANN401
     """Return what `optimize` makes of a circuit with empty caches."""
-    forget_lowerings()
+    empty_caches()
     return taqr.optimize(circuit, backend, **options)
 
 
@@ -51,7 +51,7 @@ def measure(case: Case, **changes: Any) -> Result:  # noqa: ANN401
         run, check = partial(taqr.prepare_circuit, state), partial(verify_state, state, case.sizes)
     times = []
     while len(times) < 3 and sum(times) < 1:
-        forget_lowerings()
+        empty_caches()
         start = time.perf_counter()
         compiled = run(backend, **options)
         times.append(time.perf_counter() - start)

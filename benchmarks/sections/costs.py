@@ -15,8 +15,8 @@ from scipy.linalg import expm
 from scipy.stats import unitary_group
 
 import mqt_taqr as taqr
+from mqt_taqr.caches import empty_caches
 from mqt_taqr.devices import bipartite, ca40, line, star
-from mqt_taqr.synthesis.search.method import forget_searches
 
 from ..published import ba137_star, timed_ba137
 from ..report import Settings, duration, table
@@ -101,7 +101,7 @@ def lab_costs(settings: Settings) -> Iterator[str]:
 
 def _measure(work: Work, method: str) -> str:
     gates = work.gates()
-    forget_searches()
+    empty_caches("synthesis.search")
     start = time.perf_counter()
     costs = [taqr.decompose(gate, work.graph, method=method, **work.options).cost for gate in gates]
     seconds, most = time.perf_counter() - start, work.targets[method]

@@ -14,7 +14,7 @@ from mqt.qudits.quantum_circuit import QuantumCircuit
 
 import mqt_taqr as taqr
 from mqt_taqr import devices, gates
-from mqt_taqr.synthesis.search.method import forget_searches
+from mqt_taqr.caches import empty_caches
 
 from .. import workloads
 from ..published import timed_ba137
@@ -49,10 +49,10 @@ def search_limits(settings: Settings) -> Iterator[str]:
     for d, name in settings.some(product((4, 8, 12, 16, 24, 32), graphs), "Time and memory of search"):
         gate, graph = gates.fourier(d), graphs[name](d)
         search = partial(taqr.decompose, gate, graph, method="search")
-        forget_searches()
+        empty_caches("synthesis.search")
         (seconds,) = best_times(1, search)
         counts = [len(result.rotations) for result in (taqr.decompose(gate, graph), search())]
-        forget_searches()
+        empty_caches("synthesis.search")
         rows.append([name, d, *counts, seconds, peak_megabytes(search)])
     header = ["graph", "levels", "adaptive_pulses", "search_pulses", "seconds", "megabytes"]
     link = settings.data("search_limits", header, rows)

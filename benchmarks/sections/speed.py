@@ -24,11 +24,12 @@ from scipy.stats import unitary_group
 
 import mqt_taqr as taqr
 from mqt_taqr import devices
+from mqt_taqr.caches import empty_caches
 from mqt_taqr.compiler.comparison import one_gate_circuit
 from mqt_taqr.graphs.connectivity import removable_levels
 from mqt_taqr.graphs.reading import read_graph
 from mqt_taqr.graphs.trees import gathering_tree
-from mqt_taqr.synthesis.search.method import forget_searches, searches_run
+from mqt_taqr.synthesis.search.method import searches_run
 from mqt_taqr.synthesis.static import scheme_of
 
 from ..peers import available, named
@@ -193,7 +194,7 @@ def shared_searches(settings: Settings) -> Iterator[str]:
         firsts, seconds = [], []
         for _ in range(settings.rounds(3)):
             before, after = np.exp(2j * np.pi * rng.random((2, case.d)))
-            forget_searches()
+            empty_caches("synthesis.search")
             gates = case.unitary(), after[:, None] * case.unitary() * before
             first, second = best_times(1, *(partial(search, gate) for gate in gates))
             firsts.append(first)
@@ -211,7 +212,7 @@ def benchmarking_sequences(settings: Settings) -> Iterator[str]:
     """Sequences for randomised benchmarking."""
     count, rows = settings.rounds(100), []
     for method in settings.some(("static", "adaptive", "search"), "Benchmarking sequences"):
-        forget_searches()
+        empty_caches("synthesis.search")
         start = time.perf_counter()
         found = list(taqr.rb.sequences(devices.bipartite(5), [100], count, method=method))
         seconds = time.perf_counter() - start

@@ -7,17 +7,17 @@ span it, its columns are those levels in rising order, so that equal supports ar
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
-from functools import lru_cache
 from typing import TypeAlias
 
 import numpy as np
 
+from ..caches import cached
 from ..synthesis.checks import Matrix
 
 Support: TypeAlias = Matrix | None
 
 
-@lru_cache(maxsize=1024)
+@cached(1024)
 def _columns(size: int, levels: tuple[int, ...]) -> Matrix:
     return np.eye(size, dtype=np.complex128)[:, list(levels)]
 

@@ -17,12 +17,11 @@ from mqt.qudits.compiler import QuditCompiler
 from mqt.qudits.quantum_circuit import QuantumCircuit
 from mqt.qudits.quantum_circuit.gates import R
 
-from ..circuits.lowering.lowerer import forget_lowerings
+from ..caches import empty_caches
 from ..circuits.natives import EntanglerLike
 from ..errors import TAQRError
 from ..interrupts import postponing_stops
 from ..synthesis.checks import Matrix
-from ..synthesis.search.method import forget_searches
 from .fake_backend import FakeBackend
 from .optimizer import optimize
 from .scheduling import counted
@@ -78,7 +77,7 @@ def measure_pass(name: str, unitary: Matrix, graph: nx.Graph[int]) -> Measuremen
     times: list[float] = []
     while len(times) < _REPEATS and sum(times) < _REPEAT_SECONDS:
         backend = FakeBackend([graph])  # LocAdaPass changes its backend.
-        forget_searches()
+        empty_caches("synthesis.search")
         start = time.perf_counter()
         compiled = QuditCompiler().compile(backend, circuit, [name])
         times.append(time.perf_counter() - start)
@@ -100,7 +99,7 @@ def measure_compiler(
     times: list[float] = []
     while len(times) < _REPEATS and sum(times) < _REPEAT_SECONDS:
         backend, compiled = new_backend(), circuit
-        forget_lowerings()
+        empty_caches()
         start = time.perf_counter()
         if name not in _CALLS:
             compiled = optimize(circuit, backend, entangler=entangler)

@@ -9,12 +9,12 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Sequence
-from functools import lru_cache
 from typing import TYPE_CHECKING, Any
 
 from mqt.qudits.quantum_circuit import QuantumCircuit
 from mqt.qudits.quantum_circuit.gates import R, VirtRz
 
+from ..caches import cached
 from ..synthesis.costs.phases import NEGLIGIBLE_PHASE
 from ..synthesis.kernel import Pulse
 from .provenance import mark
@@ -67,7 +67,7 @@ def _copied(
     return gates
 
 
-@lru_cache(maxsize=1024)
+@cached(1024)
 def _blanks(qudit: int, mapping: tuple[int, ...]) -> tuple[dict[str, Any], dict[str, Any]]:
     """Return the attributes of an `R` and a `VirtRz` on this qudit. A qudit of one level never gets the `R`."""
     (pulse,) = _constructed(QuantumCircuit(), qudit, mapping if len(mapping) > 1 else (0, 1), [(0, 1, 1.0, 1.0)], [])

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from dataclasses import replace
-from functools import lru_cache
 from itertools import combinations
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ..caches import cached
 from ..circuits.coupling import Coupling
 from ..circuits.job import Qudit
 from ..errors import TAQRError
@@ -139,7 +139,7 @@ def _with_prices(qudit: Qudit, graph: LevelGraph, options: Options) -> Qudit:
     return replace(qudit, graph=with_options(qudit.graph, timed_edges, options))
 
 
-_cached_qudit = lru_cache(maxsize=256)(_qudit)
+_cached_qudit = cached(256)(_qudit)
 
 
 def clear_owed_phases(backend: Backend, index: int, dimension: int) -> None:

@@ -8,12 +8,12 @@ from abc import ABCMeta
 from collections.abc import Callable
 from contextvars import ContextVar
 from dataclasses import replace
-from functools import cache
 from typing import TYPE_CHECKING, Any, ClassVar
 
 from mqt.qudits.compiler import QuditCompiler
 from mqt.qudits.quantum_circuit.components.extensions.gate_types import GateTypes
 
+from ..caches import cached
 from ..circuits.job import Job
 from ..circuits.natives import native_entangler
 from ..circuits.stages.placing import Placer
@@ -136,7 +136,7 @@ class _NamedPass(TAQRPass):
             return
 
 
-@cache
+@cached(None)
 def _preset_pass(keyword: str, options: Options) -> type:
     attributes = {"keyword": keyword, "preset": options, "__module__": __name__}
     return _PresetType(f"{keyword}TAQRPass", (_NamedPass,), attributes)

@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import math
-from functools import cache
 from typing import TYPE_CHECKING
 
 import numpy as np
 from mqt.qudits.quantum_circuit.gates import CustomOne, CustomTwo
 
+from ..caches import cached
 from ..circuits.native_gate import FewLevelGate
 from ..synthesis.checks import Matrix
 
@@ -28,7 +28,7 @@ class Barrier(CustomOne):
         self.qasm_tag, self._params = "barrier", None
 
 
-@cache
+@cached(None)
 def _identity(size: int) -> Matrix:
     matrix = np.eye(size, dtype=np.complex128)
     matrix.flags.writeable = False

@@ -8,10 +8,11 @@ every sparse gate, where building a networkx subgraph would cost more than the w
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
-from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
+
+from ..caches import cached
 
 
 def mask_of(levels: Iterable[int]) -> int:
@@ -85,7 +86,7 @@ def linked_groups(links: NDArray[np.bool_]) -> list[int]:
     return components(neighbours, (1 << len(links)) - 1)
 
 
-@lru_cache(maxsize=4096)
+@cached(4096)
 def removable_levels(neighbours: tuple[int, ...], region: int) -> int:
     """Return the levels of `region` whose removal leaves the rest of their group connected."""
     cut_levels = 0

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Sequence
-from functools import cached_property, lru_cache
+from functools import cached_property
 from typing import Any, TypeAlias
 
+from ..caches import cached
 from .connectivity import components, levels_in
 
 Edge: TypeAlias = tuple[int, int, float]
@@ -98,7 +99,7 @@ class TransitionGraph:
         return transition_graph(len(levels), sorted_edges(edges), self.count_first)
 
 
-@lru_cache(maxsize=128)
+@cached(128)
 def transition_graph(size: int, edges: tuple[Edge, ...], count_first: bool, /) -> TransitionGraph:
     """Return the one graph with this content, so that what is derived from it is computed once.
 

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import heapq
 import math
-from functools import lru_cache
 from typing import NamedTuple, TypeAlias
 
+from ..caches import cached
 from .connectivity import adjacent, contains, levels_in, lowest, without
 from .graph import TransitionGraph
 
@@ -22,7 +22,7 @@ class Tree(NamedTuple):
     levels: int
 
 
-@lru_cache(maxsize=512)  # Gates with the same zeros ask for the same trees.
+@cached(512)  # Gates with the same zeros ask for the same trees.
 def gathering_tree(graph: TransitionGraph, region: int, root: int, terminals: int) -> Tree | None:
     """Return a cheap tree inside `region` that joins `terminals` to `root`, or None if there is none.
 

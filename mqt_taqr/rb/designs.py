@@ -10,12 +10,12 @@ Pauli gate. Both are drawn uniformly.
 
 from __future__ import annotations
 
-from functools import cache, lru_cache
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ..caches import cached
 from ..gates import haar
 from ..synthesis.checks import Matrix
 
@@ -38,7 +38,7 @@ def random_gate(d: int, rng: np.random.Generator) -> Matrix:
     return _pauli(_random_vector(p, n, rng), p).times(gate)
 
 
-@cache
+@cached(None)
 def prime_power(d: int) -> tuple[int, int] | None:
     """Return the prime p and the n for which d = pⁿ, or None if there are none. d is at least 2."""
     p = next(factor for factor in range(2, d + 1) if d % factor == 0)
@@ -98,7 +98,7 @@ class _Pauli(NamedTuple):
         return results
 
 
-@lru_cache(maxsize=256)
+@cached(256)
 def _pauli(vector: Vector, p: int) -> _Pauli:
     """Return XᵃZᵇ, with the phase that makes its p-th power the identity."""
     n = len(vector) // 2
@@ -129,4 +129,4 @@ def _clifford(basis: Basis, p: int) -> Matrix:
     return columns
 
 
-_cached_clifford = lru_cache(maxsize=2048)(_clifford)
+_cached_clifford = cached(2048)(_clifford)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from functools import lru_cache
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -11,6 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 from scipy.linalg import polar
 from scipy.linalg.blas import dznrm2, zgemm
 
+from ..caches import cached
 from ..errors import TAQRError, warn
 from ..graphs.connectivity import describe_groups, levels_in
 from ..graphs.graph import TransitionGraph
@@ -179,6 +179,6 @@ def not_connected(subject: object, *levels: int, graph: TransitionGraph) -> TAQR
     )
 
 
-@lru_cache(maxsize=16)
+@cached(16)
 def _identity(size: int) -> Matrix:
     return np.eye(size, dtype=np.complex128, order="F")

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from cmath import phase
 from collections.abc import Callable, Iterable, Sequence
-from functools import cache
 from itertools import groupby
 from math import atan2, pi, remainder, sqrt, tau
 from typing import NamedTuple, TypeAlias
@@ -12,6 +11,7 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 from scipy.linalg import lapack
 
+from ..caches import cached
 from .checks import Matrix
 
 # SciPy's stubs do not describe these two.
@@ -40,7 +40,7 @@ class Solution(NamedTuple):
     infidelity: float = 0.0
 
 
-@cache
+@cached(None)
 def _column_starts(height: int, width: int) -> tuple[int, ...]:
     return tuple(range(0, height * width, height))
 

@@ -4,10 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field
-from functools import cached_property, lru_cache
+from functools import cached_property
 
 from numpy.typing import ArrayLike
 
+from ..caches import cached
 from ..errors import TAQRError
 from ..graphs.connectivity import component, components, contains, describe_groups, highest, removable_levels, without
 from ..graphs.graph import TransitionGraph
@@ -72,7 +73,7 @@ def static_scheme(graph: GraphLike, *, weight: EdgeValue = None, order: Iterable
     return scheme_of(transitions, first) if first else scheme_of(transitions)
 
 
-@lru_cache(maxsize=128)
+@cached(128)
 def scheme_of(graph: TransitionGraph, first: tuple[int, ...] = ()) -> Scheme:
     """Return the scheme that starts with the rows `first`."""
     rows, zeroed, pivots = [], [], []
@@ -110,7 +111,7 @@ def solve_static(matrix: Matrix, graph: TransitionGraph, tol: float) -> Solution
     return eliminate(matrix, graph, tol, scheme_of(graph)._play)
 
 
-@lru_cache(maxsize=128)
+@cached(128)
 def static_turns(graph: TransitionGraph) -> list[int]:
     """Return each level's turn in the static scheme, which decides between rows of equal cost."""
     turns = [graph.size] * graph.size

@@ -10,9 +10,9 @@ from scipy.linalg import block_diag
 
 import mqt_taqr as taqr
 from benchmarks.workloads import ENTANGLER_TARGETS, controlled_gate
+from mqt_taqr.caches import empty_caches
 from mqt_taqr.circuits.lowering import lowerer
 from mqt_taqr.circuits.lowering.fits import descent
-from mqt_taqr.circuits.lowering.lowerer import forget_lowerings
 from mqt_taqr.devices import line, star
 from tests.generators import close_to, diagonal_gate, haar, kinds, random_gate, rngs, weighted_graph
 from tests.oracle import check_lowered, circuit_matrix
@@ -126,9 +126,9 @@ def test_gates_close_to_a_structured_one(entangler, distance, near):
 @both
 def test_a_fit_that_fails_leaves_the_recursion(entangler, monkeypatch):
     monkeypatch.setattr(descent, "_MAX_STEPS", 1)
-    forget_lowerings()
+    empty_caches()
     assert lowered(custom(taqr.gates.haar(9, 7), 3, 3), entangler)[0] > 20
-    forget_lowerings()
+    empty_caches()
 
 
 @both
@@ -139,7 +139,7 @@ def test_own_gates_take_the_recursion(entangler, a, b):
 
 
 def test_a_repeated_gate_is_solved_once():
-    forget_lowerings()
+    empty_caches()
     circuit = QuantumCircuit(3, [3] * 3, 0)
     for pair in ([0, 1], [1, 2], [0, 2], [0, 1]):
         circuit.cu_two(pair, taqr.gates.haar(9))
@@ -150,7 +150,7 @@ def test_a_repeated_gate_is_solved_once():
 def test_the_fit_is_seeded():
     backend, texts = taqr.FakeBackend([star(3)] * 2), set()
     for _ in range(2):
-        forget_lowerings()
+        empty_caches()
         texts.add(taqr.optimize(custom(taqr.gates.haar(9), 3, 3), backend, entangler="ms").to_qasm())
     assert len(texts) == 1
 

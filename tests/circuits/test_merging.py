@@ -8,8 +8,8 @@ from mqt.qudits.quantum_circuit import QuantumCircuit
 
 import mqt_taqr as taqr
 from benchmarks.circuits import cases
+from mqt_taqr.caches import empty_caches
 from mqt_taqr.circuits.lowering.fits import fitting
-from mqt_taqr.circuits.lowering.lowerer import forget_lowerings
 from mqt_taqr.devices import star
 from tests.generators import add_local_gate, add_lowerable_entangler, haar, random_circuit, rngs
 from tests.oracle import check_lowered
@@ -66,7 +66,7 @@ def test_the_parts_stay_when_they_are_cheaper_and_no_fit_runs(entangler, monkeyp
     circuit.csum([0, 1])
     circuit.cu_one(0, taqr.gates.haar(3))
     circuit.csum([0, 1])
-    forget_lowerings()
+    empty_caches()
     monkeypatch.delattr(fitting, "descend")
     assert count(circuit, entangler) == {"cex": 6, "ms": 2}[entangler]
 
@@ -75,7 +75,7 @@ def test_only_the_product_is_fitted(monkeypatch):
     (case,) = [case for case in cases("merging") if (case.workload, case.entangler) == ("ten Haar gates", "cex")]
     targets, fitted = [], fitting.FitTask.run
     monkeypatch.setattr(fitting.FitTask, "run", lambda *arguments: targets.append(arguments) or fitted(*arguments))
-    forget_lowerings()
+    empty_caches()
     assert (count(case.circuit(), "cex"), len(targets)) == (7, 1)
 
 

@@ -12,7 +12,7 @@ from scipy.linalg import block_diag, expm
 
 import mqt_taqr as taqr
 from benchmarks.circuits import controlled_z, rotation_between, spin_step
-from mqt_taqr.circuits.lowering.lowerer import forget_lowerings
+from mqt_taqr.caches import empty_caches
 from mqt_taqr.devices import star
 from tests.circuits.test_lowering import anywhere, both, custom, disguised, entanglers, lowered
 from tests.generators import close_to, diagonal_gate, haar, rngs
@@ -180,9 +180,9 @@ def test_a_result_does_not_depend_on_earlier_circuits():
     backend, circuit = taqr.FakeBackend([star(3)] * 3), QuantumCircuit(3, [3] * 3, 0)
     for index, angle in enumerate((0.1, 0.12, 0.14, 0.11)):
         circuit.cu_two([index % 2, index % 2 + 1], spin_step(angle))
-    forget_lowerings()
+    empty_caches()
     first = taqr.optimize(circuit, backend, entangler="cex")
-    forget_lowerings()
+    empty_caches()
     for angle in (0.14, 0.13, 0.12):
         taqr.optimize(custom(spin_step(angle), 3, 3), backend, entangler="cex")
     assert taqr.optimize(circuit, backend, entangler="cex").to_qasm() == first.to_qasm()

@@ -9,6 +9,7 @@ import pytest
 from scipy.stats import chisquare
 
 import mqt_taqr as taqr
+from mqt_taqr.caches import empty_caches
 from mqt_taqr.devices import bipartite, ca40, line, star
 from mqt_taqr.gates import fourier, haar
 from mqt_taqr.rb.designs import random_gate
@@ -144,7 +145,7 @@ def test_sequences_come_one_at_a_time():
 
 
 def test_a_search_runs_once_for_each_class():
-    method.forget_searches()
+    empty_caches("synthesis.search")
     next(taqr.rb.sequences(bipartite(5), [300], 1, method="search", width=2))
     assert 0 < method.searches_run() <= 24
 

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Sequence
-from functools import lru_cache
 
 import numpy as np
 
+from ...caches import cached
 from ...errors import TAQRError
 from ...graphs.graph import TransitionGraph
 from ..circuit import Operation, joined, local, renumbered
@@ -68,7 +68,7 @@ class DiagonalGate:
             raise errors[0]
 
 
-@lru_cache(maxsize=1024)
+@cached(1024)
 def _ways(
     entries: bytes, graphs: tuple[TransitionGraph, ...], entangler: NativeEntangler, tol: float, is_symmetric: bool
 ) -> list[tuple[DiagonalPlan, tuple[int, int]]]:
@@ -85,8 +85,3 @@ def _ways(
                 plans = entangler.on(roles).diagonal_plans(table, [graphs[qudit] for qudit in roles], tol)
                 ways += [(plan, roles) for plan in plans]
     return sorted(ways, key=lambda way: way[0].entanglers)
-
-
-def forget_tables() -> None:
-    """Empty the cache of plans."""
-    _ways.cache_clear()

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Sequence
-from functools import lru_cache
 from itertools import combinations
 
 import numpy as np
 
+from ...caches import cached
 from ...errors import TAQRError
 from ...graphs.connectivity import mask_of
 from ...graphs.graph import TransitionGraph, transition_graph
@@ -102,7 +102,7 @@ class Isometry:
         return joined([*before, *_embedded(operations, self._levels, self._real_graphs, self._entangler), *ends[1]])
 
 
-@lru_cache(maxsize=256)
+@cached(256)
 def _graph_among(graph: TransitionGraph, levels: tuple[int, ...]) -> TransitionGraph:
     """Return the transitions among some levels. If those need bridges, any pair of them is as good as another."""
     if levels == tuple(range(graph.size)):

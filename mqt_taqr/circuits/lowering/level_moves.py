@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-from functools import lru_cache
-
 import numpy as np
 
+from ...caches import cached
 from ...errors import TAQRError
 from ...graphs.connectivity import describe_groups
 from ...graphs.graph import TransitionGraph
@@ -72,7 +71,7 @@ def _permutation(before: list[int], after: list[int]) -> Matrix:
     return matrix
 
 
-@lru_cache(maxsize=4096)
+@cached(4096)
 def _path(graph: TransitionGraph, start: int, goal: int) -> Tree:
     path = gathering_tree(graph, graph.all_levels, goal, 1 << start)
     if path is None:

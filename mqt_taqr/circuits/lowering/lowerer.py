@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
-from functools import cache, lru_cache
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
+from ...caches import cached
 from ...errors import TAQRError
 from ...graphs.graph import TransitionGraph
 from ...synthesis.options import Options
@@ -16,7 +17,6 @@ from ..circuit import Operation, local, renumbered
 from ..native_gate import FewLevelGate, NativeGate
 from ..precision import local_tolerance, structure_tolerance
 from .constructions import Graphs
-from .diagonal import forget_tables
 from .entangler import NativeEntangler
 from .fits.fitting import Effort, Fit, FitTask
 from .fits.history import FitHistory
@@ -146,14 +146,7 @@ class Lowerer:
         return renumbered(_with_pulses(parts, graphs, options), qudits)
 
 
-def forget_lowerings() -> None:
-    """Empty the caches, so that a timing measures the work."""
-    _shared.cache_clear()
-    _with_pulses.cache_clear()
-    forget_tables()
-
-
-@lru_cache(maxsize=256)
+@cached(256)
 def _shared(request: _Request) -> Lowering:
     sizes = [graph.size for graph in request.graphs]
     supports = tuple(
@@ -165,23 +158,23 @@ def _shared(request: _Request) -> Lowering:
     return Lowering(gate, request.graphs, request.entangler, request.effort)
 
 
-@lru_cache(maxsize=1024)
+@cached(1024)
 def _in_place(gate: NativeGate, graphs: Graphs, entangler: NativeEntangler, tol: float) -> Lowered:
     return Lowered(entangler.in_place(gate, graphs, tol))
 
 
-@lru_cache(maxsize=256)
+@cached(256)
 def _converted(gate: FewLevelGate, graphs: Graphs, entangler: NativeEntangler, tol: float) -> Lowered:
     return Lowered(converted(gate, graphs, entangler, tol))
 
 
-@lru_cache(maxsize=256)
+@cached(256)
 def _one_qudit(entries: bytes) -> Lowered:
     matrix = np.frombuffer(entries, np.complex128)
     return Lowered([local(0, matrix.reshape(math.isqrt(len(matrix)), -1))])
 
 
-@lru_cache(maxsize=256)
+@cached(256)
 def _with_pulses(
     parts: tuple[tuple[Lowered, tuple[int, ...]], ...], graphs: Graphs, options: Options
 ) -> list[Operation]:

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Sequence
-from functools import lru_cache
 
 import numpy as np
 
+from ...caches import cached
 from ...graphs.graph import TransitionGraph
 from ...synthesis.checks import Matrix
 from ...synthesis.kernel import Elimination
@@ -34,7 +34,7 @@ def random_unitaries(rng: np.random.Generator, count: int, size: int) -> Matrix:
     return np.asarray(np.linalg.qr(rng.normal(size=(count, size, 2 * size)).view(np.complex128))[0])
 
 
-@lru_cache(maxsize=128)
+@cached(128)
 def cheapest_levels(graph: TransitionGraph, count: int) -> tuple[int, ...]:
     """Return the level, or the transition, whose rows of a general gate cost the least to clear."""
     (generic,) = random_unitaries(np.random.default_rng(0), 1, graph.size)

@@ -9,13 +9,13 @@ and pairs of columns that cancel, need no link to the others, so the constants a
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
-from functools import lru_cache
 from math import pi, remainder, tau
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ...caches import cached
 from ...graphs.trees import Link
 
 Phases: TypeAlias = NDArray[np.float64]
@@ -147,7 +147,7 @@ def fewest_rotations(phases: Phases, tol: float) -> list[tuple[int, int, float]]
     return _fewest_rotations(phases.astype(float).tobytes(), tol)
 
 
-@lru_cache(maxsize=256)  # A plan asks when it counts and again when it builds.
+@cached(256)  # A plan asks when it counts and again when it builds.
 def _fewest_rotations(entries: bytes, tol: float) -> list[tuple[int, int, float]]:
     phases = np.frombuffer(entries)
     count = len(phases)

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from functools import lru_cache
 from operator import attrgetter
 from typing import NamedTuple, TypeAlias
 
@@ -12,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg import expm, qr, schur
 
+from ...caches import cached
 from ...graphs.connectivity import levels_in, linked_groups
 from ...synthesis.checks import Matrix
 from ..circuit import Operation
@@ -75,7 +75,7 @@ def _blocks(tensor: Matrix, axis: int) -> Matrix:
     return tensor.transpose(axis, count + axis, *others).reshape(size, size, -1)
 
 
-@lru_cache(maxsize=64)
+@cached(64)
 def _random_probes(size: int) -> Matrix:
     return np.random.default_rng(0).normal(size=(2, 2 * size * size)).view(np.complex128) / size
 

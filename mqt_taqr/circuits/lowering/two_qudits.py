@@ -5,10 +5,11 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import cached_property
 
 import numpy as np
 
+from ...caches import cached
 from ...errors import TAQRError
 from ...graphs.connectivity import describe_groups
 from ...names import DEFAULT_ATOL
@@ -224,7 +225,7 @@ def _then(plan: Plan, embed: Callable[[list[Operation]], list[Operation]]) -> Pl
     return Plan(plan.entanglers, lambda: embed(plan.build()))
 
 
-@lru_cache(maxsize=128)
+@cached(128)
 def _general_count(graphs: Graphs, entangler: NativeEntangler) -> float:
     """Return the entanglers that the recursion takes for a gate without structure, or infinity if it cannot."""
     if _obstacle(graphs):

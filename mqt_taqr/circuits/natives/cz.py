@@ -8,13 +8,14 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import lru_cache, partial
+from functools import partial
 from itertools import count
 from math import tau
 from typing import ClassVar, NamedTuple
 
 import numpy as np
 
+from ...caches import cached
 from ...graphs.graph import TransitionGraph
 from ...synthesis.checks import Matrix
 from ..circuit import Operation, local
@@ -168,7 +169,7 @@ def _by_orders(table: Phases, tol: float) -> list[_Term]:
     return [_Term(*order, own) for order, own in zip(orders, phases, strict=True)]
 
 
-@lru_cache(maxsize=16)
+@cached(16)
 def _spanning_orders(shape: tuple[int, int]) -> tuple[list[tuple[list[int], list[int]]], Phases]:
     """Return few random orders of the rows and columns whose functions span all tables, and their inverse."""
     rng, (rows, size) = np.random.default_rng(0), shape

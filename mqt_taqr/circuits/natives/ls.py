@@ -9,13 +9,14 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import lru_cache, partial
+from functools import partial
 from itertools import combinations, permutations
 from math import remainder, tau
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from ...caches import cached
 from ...graphs.graph import TransitionGraph
 from ...synthesis.checks import Matrix
 from ..circuit import Operation, local
@@ -135,7 +136,7 @@ def _by_permutations(table: Phases) -> list[Pattern]:
     return list(map(Pattern, orders, (inverse @ centred(table)).tolist()))
 
 
-@lru_cache(maxsize=16)
+@cached(16)
 def _spanning_permutations(size: int) -> tuple[list[list[int]], Phases]:
     """Return the identity, the swaps but one, and the cycles through level 0; and what expands a table in them."""
     cycles = [(), *list(combinations(range(size), 2))[1:], *((0, *pair) for pair in combinations(range(1, size), 2))]

@@ -5,10 +5,10 @@ from __future__ import annotations
 import math
 from collections import deque
 from collections.abc import Sequence
-from functools import lru_cache
 
 import numpy as np
 
+from ...caches import cached
 from ...errors import TAQRError
 from ...synthesis.checks import Matrix
 from ..circuit import Circuit, Operation, Source, renumbered
@@ -81,7 +81,7 @@ def _swap(step: Swap, sizes: Sequence[int], supports: tuple[Support, Support]) -
     return Operation(step.places, _swap_matrix(size), source=source, supports=known)
 
 
-@lru_cache(maxsize=8)
+@cached(8)
 def _swap_matrix(size: int) -> Matrix:
     return np.eye(size * size, dtype=np.complex128)[np.arange(size * size).reshape(size, size).T.ravel()]
 

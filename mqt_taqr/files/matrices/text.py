@@ -5,10 +5,10 @@ from __future__ import annotations
 import re
 from collections.abc import Sequence
 from contextlib import suppress
-from functools import lru_cache
 
 import numpy as np
 
+from ...caches import cached
 from ...synthesis.checks import Matrix
 from ...validation import MAX_LEVELS, check_size
 from ..cells import (
@@ -85,7 +85,7 @@ def _plain_table(lines: Sequence[Line]) -> Matrix | None:
     return None
 
 
-@lru_cache(maxsize=4096)
+@cached(4096)
 def _is_number(text: str) -> bool:
     return value_of(text) is not None
 

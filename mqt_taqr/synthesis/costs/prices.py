@@ -8,12 +8,13 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from functools import cached_property, lru_cache
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ...caches import cached
 from ...graphs.attributes import time_unit
 from ...graphs.graph import Edge, TransitionGraph, transition_graph
 from ...graphs.reading import GraphLike, costed_edges, levels_and_edges
@@ -103,7 +104,7 @@ class PricedGraph(TransitionGraph):
         return priced(plain, self.tariff._replace(pi_times=pi_times))
 
 
-@lru_cache(maxsize=128)
+@cached(128)
 def priced(plain: TransitionGraph, tariff: Tariff) -> TransitionGraph:
     """Return the one graph with this content. It is the plain one if the tariff adds nothing."""
     return plain if tariff.pi_times is None and tariff.basis == "r+z" else PricedGraph(plain, tariff)

@@ -6,11 +6,10 @@ keeps at most `width` of the results.
 
 from __future__ import annotations
 
-from functools import lru_cache
-
 import numpy as np
 from numpy.typing import NDArray
 
+from ...caches import cached
 from ...graphs.graph import TransitionGraph
 from ..checks import Matrix
 from ..costs.prices import PricedGraph
@@ -181,6 +180,6 @@ def _fingerprints(matrices: Matrix) -> NDArray[np.int64]:
     return np.asarray(rounded.reshape(len(matrices), len(multipliers)) @ multipliers)
 
 
-@lru_cache(maxsize=16)
+@cached(16)
 def _multipliers(count: int) -> NDArray[np.int64]:
     return np.random.default_rng(0).integers(1, 2**62, count)

@@ -8,11 +8,11 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Sequence
-from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
+from ...caches import cached
 from ...errors import TAQRError
 from ...graphs.graph import TransitionGraph
 from ..checks import Matrix
@@ -77,18 +77,12 @@ def solve_search(matrix: Matrix, graph: TransitionGraph, tol: float, width: int 
     return _solution(matrix.tobytes(), graph, tol, width, relabel)
 
 
-def forget_searches() -> None:
-    """Empty the caches, so that a timing measures the search."""
-    _solution.cache_clear()
-    _route.cache_clear()
-
-
 def searches_run() -> int:
     """Return how many searches have run since the caches were last emptied."""
     return _route.cache_info().misses
 
 
-@lru_cache(maxsize=256)
+@cached(256)
 def _solution(entries: bytes, graph: TransitionGraph, tol: float, width: int | None, relabel: bool) -> Solution:
     matrix = _from_bytes(entries, graph)
     if relabel:
@@ -106,7 +100,7 @@ def _solution(entries: bytes, graph: TransitionGraph, tol: float, width: int | N
     return cheapest(graph, best, route.follow(matrix, graph, tol))
 
 
-@lru_cache(maxsize=1024)
+@cached(1024)
 def _route(entries: bytes, graph: TransitionGraph, tol: float, width: int | None, relabel: bool) -> Route:
     search = _Search(_from_bytes(entries, graph), graph, tol, width)
     if relabel:

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Sequence
-from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ...caches import cached
 from ...graphs.graph import TransitionGraph
 from ..kernel import Step
 
@@ -29,7 +29,7 @@ def cheapest_swaps(row_on: Sequence[int], graph: TransitionGraph) -> list[Step]:
     return steps
 
 
-@lru_cache(maxsize=16)
+@cached(16)
 def _shortest_paths(graph: TransitionGraph) -> tuple[NDArray[np.int64], NDArray[np.int32]]:
     """Return all arrangements, the identity first, and for each the next one on a cheapest path to the identity."""
     from scipy.sparse import csr_array

@@ -6,10 +6,10 @@ The order in which pulses are dropped never depends on the budget, so a larger b
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from functools import lru_cache
 
 import numpy as np
 
+from ...caches import cached
 from ...graphs.graph import TransitionGraph
 from ..checks import Matrix
 from ..costs.prices import PricedGraph, Tariff
@@ -40,7 +40,7 @@ class _PricedForDropping(PricedGraph):
         return theta**2 / (theta**2 + self._small_angle**2) + 0.15 * theta
 
 
-_priced_for_dropping = lru_cache(maxsize=32)(_PricedForDropping)
+_priced_for_dropping = cached(32)(_PricedForDropping)
 
 
 def with_small_angles(gate: Matrix, graph: TransitionGraph, tol: float, *, many: bool) -> Iterator[Solution]:

@@ -6,11 +6,11 @@ charged what the levels that it leaves would cost, for an even matrix and in the
 
 from __future__ import annotations
 
-from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
+from ...caches import cached
 from ...graphs.connectivity import component, contains, levels_in, removable_levels, without
 from ...graphs.graph import TransitionGraph
 from ...graphs.trees import Link
@@ -110,7 +110,7 @@ def _options(state: _State, graph: PricedGraph, tol: float) -> list[_Option]:
     ]
 
 
-@lru_cache(maxsize=4096)
+@cached(4096)
 def _next_levels(graph: PricedGraph, remaining: int) -> list[tuple[int, int, tuple[Link, ...], float]]:
     """Return the levels that may go next, each with its connected group, a tree to start from, and its outlook."""
     levels = _in_turn(graph, remaining)
@@ -132,7 +132,7 @@ def _in_turn(graph: PricedGraph, remaining: int) -> list[int]:
     )
 
 
-@lru_cache(maxsize=1 << 15)
+@cached(1 << 15)
 def _outlook(graph: PricedGraph, remaining: int) -> float:
     """Return the cost of clearing these levels, if every strip had the same power on all of them."""
     levels = _in_turn(graph, remaining)

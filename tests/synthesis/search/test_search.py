@@ -11,6 +11,7 @@ from scipy.linalg import block_diag
 import mqt_taqr as taqr
 from benchmarks.published import SEARCH_TARGETS, Case, paper_table
 from benchmarks.workloads import cliffords, short_products
+from mqt_taqr.caches import empty_caches
 from mqt_taqr.devices import bipartite, line, star
 from mqt_taqr.gates import fourier, haar, hadamards
 from mqt_taqr.synthesis.search import method as search
@@ -112,12 +113,12 @@ def test_single_precision_keeps_its_structure():
 
 def test_deterministic():
     first = taqr.decompose(fourier(6), star(6), method="search")
-    search.forget_searches()
+    empty_caches("synthesis.search")
     assert taqr.decompose(fourier(6), star(6), method="search") == first
 
 
 def test_a_repeated_gate_is_searched_once():
-    search.forget_searches()
+    empty_caches("synthesis.search")
     backend, circuit = taqr.FakeBackend([bipartite(6)]), circuit_of(*[fourier(6)] * 5)
     assert check_circuit(QuditCompiler().compile(backend, circuit, ["TAQRSearchPass"]), circuit, backend) == 50
     assert search._route.cache_info().misses == 1
@@ -131,7 +132,7 @@ def rephased(rng, gate):
 @pytest.mark.parametrize("relabel", [False, True])
 @pytest.mark.parametrize("gate", [fourier(6), block_diag(hadamards(4), haar(2))[::-1]], ids=["dense", "blocks"])
 def test_gates_that_differ_by_phases_share_a_search(gate, relabel):
-    search.forget_searches()
+    empty_caches("synthesis.search")
     first = taqr.decompose(gate, bipartite(6), method="search", relabel=relabel)
     searches = search._route.cache_info().misses
     other = rephased(np.random.default_rng(0), gate)
@@ -146,9 +147,9 @@ def test_gates_that_differ_by_phases_share_a_search(gate, relabel):
 def test_a_result_does_not_depend_on_the_cache(rng, kind):
     graph, gate = weighted_graph(rng, 5), random_gate(rng, 5, kind)
     other = rephased(rng, gate)
-    search.forget_searches()
+    empty_caches("synthesis.search")
     alone = taqr.decompose(other, graph, method="search")
-    search.forget_searches()
+    empty_caches("synthesis.search")
     taqr.decompose(gate, graph, method="search")
     assert taqr.decompose(other, graph, method="search") == alone
 

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import math
-from functools import cached_property, lru_cache
+from functools import cached_property
 from itertools import count, cycle, islice
 
 import numpy as np
 from scipy.linalg import expm
 
+from ....caches import cached
 from ....graphs.graph import TransitionGraph
 from ..entangler import NativeEntangler
 from ..structure import partial_traces
@@ -86,7 +87,7 @@ class Layouts:
         return int((values > 1e-10).sum()) >= self._freedom
 
 
-layouts_for = lru_cache(maxsize=128)(Layouts)
+layouts_for = cached(128)(Layouts)
 
 
 def _slot(qudits: tuple[int, int], graphs: tuple[TransitionGraph, ...], entangler: NativeEntangler) -> Slot | None:
