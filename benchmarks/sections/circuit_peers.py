@@ -16,7 +16,7 @@ import numpy as np
 from mqt.qudits.quantum_circuit import QuantumCircuit
 
 import mqt_taqr as taqr
-from mqt_taqr.circuits.router import Router, Swap
+from mqt_taqr.stages.router import Router, Swap
 
 from ..peers import error_apart_from_a_phase, named
 from ..report import Headline, Settings, best_times, duration, table

@@ -1,1 +1,1 @@
-"""A whole circuit in, a playable one out, with no framework. `pipeline.py` lists the stages."""
+"""The one form of a circuit, with a type for each kind of operation, and its simulation."""

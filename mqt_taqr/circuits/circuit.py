@@ -12,8 +12,8 @@ import numpy as np
 from ..names import DEFAULT_ATOL
 from ..synthesis.checks import Matrix
 from ..synthesis.kernel import Solution, product
+from .matrices.supports import Support, basis, on_axes
 from .native_gate import FewLevelGate, NativeGate
-from .supports import Support, basis, on_axes
 
 Control: TypeAlias = tuple[int, int]
 """(qudit, level)."""

@@ -18,9 +18,9 @@ from mqt.qudits.quantum_circuit import QuantumCircuit
 from mqt.qudits.quantum_circuit.gates import R
 
 from ..caches import empty_caches
-from ..circuits.natives import EntanglerLike
 from ..errors import TAQRError
 from ..interrupts import postponing_stops
+from ..machines.natives import EntanglerLike
 from ..synthesis.checks import Matrix
 from .fake_backend import FakeBackend
 from .optimizer import optimize

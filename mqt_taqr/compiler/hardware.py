@@ -10,11 +10,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..caches import cached
-from ..circuits.coupling import Coupling
-from ..circuits.job import Qudit
 from ..errors import TAQRError
 from ..graphs.graph import Edge, sorted_edges, transition_graph
 from ..graphs.reading import EdgeValue, check_cost, costed_edges, edge_value
+from ..machines.coupling import Coupling
+from ..stages.job import Qudit
 from ..synthesis.costs.prices import with_options
 from ..synthesis.methods.square import check_lines
 from ..synthesis.options import Options

@@ -12,9 +12,9 @@ from mqt.qudits.quantum_circuit import gates as host
 from mqt.qudits.quantum_circuit.gate import Gate
 
 from ..circuits.circuit import Control, Operation
-from ..circuits.natives.cex import CEx
-from ..circuits.natives.ms import MS
 from ..errors import TAQRError, suggestion
+from ..machines.natives.cex import CEx
+from ..machines.natives.ms import MS
 from ..names import DEFAULT_ATOL
 from .host_gates import GateName, parameters_of, set_controls, simulated_parameters
 from .own_gates import Barrier, LargeMatrix

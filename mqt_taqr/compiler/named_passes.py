@@ -14,12 +14,12 @@ from mqt.qudits.compiler import QuditCompiler
 from mqt.qudits.quantum_circuit.components.extensions.gate_types import GateTypes
 
 from ..caches import cached
-from ..circuits.job import Job
-from ..circuits.natives import native_entangler
-from ..circuits.stages.placing import Placer
 from ..errors import TAQRError, warn
 from ..graphs.reading import EdgeValue
+from ..machines.natives import native_entangler
 from ..names import DEFAULT_ATOL
+from ..stages.job import Job
+from ..stages.placing import Placer
 from ..synthesis.options import Options
 from .hardware import read_qudits
 from .host_gates import GateName, check_qudits, is_local

@@ -5,12 +5,12 @@ from __future__ import annotations
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
-from ..circuits.choices import Choices
-from ..circuits.coupling import Coupling
-from ..circuits.job import Job
-from ..circuits.natives import EntanglerLike
-from ..circuits.pipeline import compile_circuit
 from ..graphs.reading import EdgeValue
+from ..machines.coupling import Coupling
+from ..machines.natives import EntanglerLike
+from ..stages.choices import Choices
+from ..stages.job import Job
+from ..stages.pipeline import compile_circuit
 from .hardware import needs_routing, read_coupling, read_qudits
 from .host_gates import check_backend, check_circuit
 from .provenance import check_levels_are_known

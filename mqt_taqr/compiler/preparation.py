@@ -10,10 +10,10 @@ from mqt.qudits.quantum_circuit import QuantumCircuit
 from numpy.typing import ArrayLike
 
 from ..circuits.circuit import Circuit, Operation, Source
-from ..circuits.natives import EntanglerLike
-from ..circuits.pipeline import compile_circuit
 from ..errors import TAQRError
+from ..machines.natives import EntanglerLike
 from ..names import DEFAULT_ATOL
+from ..stages.pipeline import compile_circuit
 from ..synthesis.checks import Matrix, check_state, numeric_array
 from ..validation import check_amplitudes, is_integer
 from .hardware import level_graph, named_levels

@@ -11,8 +11,8 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from ..circuits.job import Qudit
 from ..errors import TAQRError, warn
+from ..stages.job import Qudit
 from ..synthesis.checks import Matrix
 from ..synthesis.options import check_levels
 from .host_gates import GateName

@@ -11,14 +11,14 @@ from mqt.qudits.quantum_circuit import gates as host
 from mqt.qudits.quantum_circuit.gates import LS, MS, CEx, CSum, H, R, RandU, Rz, S, VirtRz, X, Z
 
 from ..circuits.circuit import Circuit, Control, Operation, Source, renumbered
-from ..circuits.job import Job, Qudit
-from ..circuits.lowering.entangler import NativeEntangler, native_form
-from ..circuits.lowering.lowerer import check_size
-from ..circuits.lowering.one_qudit import phase_gate
+from ..circuits.matrices.one_qudit import phase_gate
+from ..circuits.matrices.precision import check_entangling_gate, entangling_tolerance, gate_tolerance
 from ..circuits.native_gate import FewLevelGate, NativeGate
-from ..circuits.natives import FEW_LEVEL_GATES
-from ..circuits.precision import check_entangling_gate, entangling_tolerance, gate_tolerance
+from ..entangling.lowerer import check_size
 from ..errors import TAQRError
+from ..machines.natives import FEW_LEVEL_GATES
+from ..machines.natives.entangler import NativeEntangler, native_form
+from ..stages.job import Job, Qudit
 from ..synthesis.checks import (
     EXACT,
     TYPED,

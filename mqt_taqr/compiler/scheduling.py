@@ -13,13 +13,13 @@ from mqt.qudits.quantum_circuit.gates import LS, MS, CEx, CSum, CustomTwo, R, Vi
 
 from ..circuits.circuit import Operation
 from ..circuits.footprints import Footprints
-from ..circuits.lowering.entangler import native_form
 from ..circuits.native_gate import NativeGate
-from ..circuits.natives import cex, cz, ms
 from ..circuits.timing import Schedule, ScheduledGate, start_times, total_error
 from ..errors import TAQRError
 from ..graphs.attributes import time_unit
 from ..graphs.reading import EdgeValue, check_cost, check_edge_value, edge_value, printable
+from ..machines.natives import cex, cz, ms
+from ..machines.natives.entangler import native_form
 from ..names import DEFAULT_ATOL
 from ..synthesis.options import Options, check_flag
 from ..validation import is_finite_number

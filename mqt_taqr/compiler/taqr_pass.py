@@ -9,16 +9,16 @@ from mqt.qudits.compiler import CompilerPass
 from mqt.qudits.quantum_circuit.components.extensions.gate_types import GateTypes
 from mqt.qudits.quantum_circuit.gate import Gate
 
-from ..circuits.choices import on_machine
 from ..circuits.circuit import Circuit
-from ..circuits.coupling import Coupling
-from ..circuits.job import Job
-from ..circuits.natives import EntanglerLike, native_entangler
-from ..circuits.pipeline import compile_circuit
-from ..circuits.precision import gate_tolerance
+from ..circuits.matrices.precision import gate_tolerance
 from ..errors import TAQRError
 from ..graphs.reading import EdgeValue
+from ..machines.coupling import Coupling
+from ..machines.natives import EntanglerLike, native_entangler
 from ..names import DEFAULT_ATOL
+from ..stages.choices import on_machine
+from ..stages.job import Job
+from ..stages.pipeline import compile_circuit
 from ..synthesis.checks import check_unitary
 from ..synthesis.costs.bases import with_few_phases
 from ..synthesis.options import Options, check_flag

@@ -10,14 +10,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from mqt.qudits.quantum_circuit.gates import R, VirtRz
 
-from ..circuits.choices import on_machine
 from ..circuits.circuit import Circuit, Operation
 from ..circuits.comparison import distance
-from ..circuits.lowering.entangler import warn_of_doubts
 from ..circuits.native_gate import NativeGate
-from ..circuits.natives import EntanglerLike
 from ..errors import TAQRError
+from ..machines.natives import EntanglerLike
+from ..machines.natives.entangler import warn_of_doubts
 from ..names import DEFAULT_ATOL
+from ..stages.choices import on_machine
 from ..synthesis.checks import CHECK_TOLERANCE, Matrix, rounding_allowance
 from ..synthesis.costs.bases import has_angle
 from ..synthesis.options import Options, check_flag, check_levels

@@ -9,8 +9,8 @@ import numpy as np
 from mqt.qudits.quantum_circuit import gates as host
 
 from ..circuits.circuit import Circuit, Operation
-from ..circuits.job import Job
 from ..circuits.native_gate import FewLevelGate, NativeGate
+from ..stages.job import Job
 from ..synthesis.kernel import Solution
 from .emission import native_gates
 from .host_gates import copy_into, empty_copy, refresh_parameters, set_controls

@@ -11,9 +11,9 @@ from scipy.linalg import block_diag
 import mqt_taqr as taqr
 from benchmarks.workloads import ENTANGLER_TARGETS, controlled_gate
 from mqt_taqr.caches import empty_caches
-from mqt_taqr.circuits.lowering import lowerer
-from mqt_taqr.circuits.lowering.fits import descent
 from mqt_taqr.devices import line, star
+from mqt_taqr.entangling import lowerer
+from mqt_taqr.entangling.fits import descent
 from tests.generators import close_to, diagonal_gate, haar, kinds, random_gate, rngs, weighted_graph
 from tests.oracle import check_lowered, circuit_matrix
 

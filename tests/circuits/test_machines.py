@@ -13,9 +13,9 @@ from mqt.qudits.quantum_circuit import QuantumCircuit
 
 import mqt_taqr as taqr
 from benchmarks.circuits import NATIVE_MATRICES, controlled_z, spin_step
-from mqt_taqr.circuits.router import Router, Swap
 from mqt_taqr.devices import ba137, line, star
 from mqt_taqr.gates import haar
+from mqt_taqr.stages.router import Router, Swap
 from tests.circuits.test_known_inputs import any_circuit, random_state
 from tests.circuits.test_lowering import anywhere, custom, disguised, lowered
 from tests.circuits.test_structure import swap

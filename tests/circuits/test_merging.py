@@ -9,8 +9,8 @@ from mqt.qudits.quantum_circuit import QuantumCircuit
 import mqt_taqr as taqr
 from benchmarks.circuits import cases
 from mqt_taqr.caches import empty_caches
-from mqt_taqr.circuits.lowering.fits import fitting
 from mqt_taqr.devices import star
+from mqt_taqr.entangling.fits import fitting
 from tests.generators import add_local_gate, add_lowerable_entangler, haar, random_circuit, rngs
 from tests.oracle import check_lowered
 

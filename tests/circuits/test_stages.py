@@ -6,20 +6,20 @@ import numpy as np
 import pytest
 
 from mqt_taqr.circuits.circuit import Circuit, Operation, Source
-from mqt_taqr.circuits.job import Job, Qudit
 from mqt_taqr.circuits.native_gate import NativeGate
-from mqt_taqr.circuits.natives import native_entangler
-from mqt_taqr.circuits.natives.cex import CEx
-from mqt_taqr.circuits.natives.ms import MS
 from mqt_taqr.circuits.simulation import simulate
-from mqt_taqr.circuits.stages.lowering import lower_to_natives
-from mqt_taqr.circuits.stages.merging import merge_entanglers
-from mqt_taqr.circuits.stages.placing import place_levels
-from mqt_taqr.circuits.stages.playing import defer_and_play, play_gate_by_gate
-from mqt_taqr.circuits.stages.splitting import split_into_pairs
 from mqt_taqr.devices import star
 from mqt_taqr.gates import haar
 from mqt_taqr.graphs.reading import read_graph
+from mqt_taqr.machines.natives import native_entangler
+from mqt_taqr.machines.natives.cex import CEx
+from mqt_taqr.machines.natives.ms import MS
+from mqt_taqr.stages.job import Job, Qudit
+from mqt_taqr.stages.lowering import lower_to_natives
+from mqt_taqr.stages.merging import merge_entanglers
+from mqt_taqr.stages.placing import place_levels
+from mqt_taqr.stages.playing import defer_and_play, play_gate_by_gate
+from mqt_taqr.stages.splitting import split_into_pairs
 from mqt_taqr.synthesis.kernel import Solution
 from mqt_taqr.synthesis.options import Options
 from tests.oracle import exchange_matrix, ms_matrix, placements, rebuild

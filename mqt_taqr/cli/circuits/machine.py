@@ -10,9 +10,9 @@ from itertools import pairwise
 from typing import Any
 
 from ... import files
-from ...circuits.natives import native_entangler
 from ...compiler.fake_backend import FakeBackend
 from ...errors import TAQRError
+from ...machines.natives import native_entangler
 from ..arguments import Setup, exists, load_target, refuse_missing_file
 from ..options import Machine, Target
 

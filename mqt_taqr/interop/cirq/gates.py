@@ -11,8 +11,8 @@ import cirq
 import numpy as np
 
 from ...circuits.native_gate import FewLevelGate
-from ...circuits.natives import NAMED_GATES
 from ...errors import TAQRError, unknown
+from ...machines.natives import NAMED_GATES
 from ...synthesis.checks import Matrix
 from ...synthesis.kernel import product
 from ...synthesis.options import check_levels

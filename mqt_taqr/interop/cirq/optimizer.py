@@ -11,16 +11,16 @@ from typing import Any
 import cirq
 import networkx as nx
 
-from ...circuits.choices import Choices
 from ...circuits.circuit import Circuit, Operation
-from ...circuits.coupling import Coupling
-from ...circuits.job import Job, Qudit
+from ...circuits.matrices.precision import gate_tolerance
 from ...circuits.native_gate import NativeGate
-from ...circuits.natives import NAMED_GATES
-from ...circuits.pipeline import compile_circuit
-from ...circuits.precision import gate_tolerance
 from ...errors import TAQRError
 from ...graphs.reading import GraphLike
+from ...machines.coupling import Coupling
+from ...machines.natives import NAMED_GATES
+from ...stages.choices import Choices
+from ...stages.job import Job, Qudit
+from ...stages.pipeline import compile_circuit
 from ...synthesis.costs.phases import NEGLIGIBLE_PHASE
 from ...synthesis.kernel import Solution
 from ..shared import QuditGraphs

@@ -11,8 +11,8 @@ import cirq
 import numpy as np
 
 from ...circuits.circuit import Control, Operation, Source
-from ...circuits.lowering.lowerer import MAX_AMPLITUDES, check_size
-from ...circuits.precision import check_entangling_gate
+from ...circuits.matrices.precision import check_entangling_gate
+from ...entangling.lowerer import MAX_AMPLITUDES, check_size
 from ...errors import TAQRError, advice_on_circuit
 from ...synthesis.checks import check_unitary
 

@@ -1,0 +1,54 @@
+"""What counts as zero in the gates of a circuit, and how far the compiled circuit may then be off."""
+
+from __future__ import annotations
+
+import math
+
+from numpy.typing import ArrayLike
+
+from ...names import DEFAULT_ATOL
+from ...synthesis.checks import (
+    NOISE_MARGIN,
+    PRINTED,
+    TYPED,
+    Matrix,
+    check_unitary,
+    numeric_array,
+    unitarity_defect,
+)
+
+# What all the entries that a circuit's gates take for zero may add up to. It leaves room below `verify`'s 1e-8.
+_CIRCUIT_BUDGET = 2e-9
+# Below this, the rounding of our own arithmetic would pass for entries.
+FINEST = 1e-13
+# What the one-qudit gates of an exact entangling gate take for zero. They are many, and their errors add up.
+_FINE = 1e-11
+
+
+def gate_tolerance(atol: float, gates: int) -> float:
+    """Return what counts as zero in each exact gate of a circuit. A wider `atol` is the user's own choice."""
+    if atol > DEFAULT_ATOL or gates * atol <= _CIRCUIT_BUDGET:
+        return atol
+    # Powers of ten, so that circuits of about the same length share what has been cached.
+    return min(atol, max(FINEST, 10.0 ** math.floor(math.log10(_CIRCUIT_BUDGET / gates))))
+
+
+def check_entangling_gate(gate: ArrayLike, size: int, atol: float, subject: object) -> tuple[Matrix, float]:
+    """Apply the input rules to a gate on several qudits, and return it with its tolerance."""
+    matrix, _ = check_unitary(gate, size, atol, subject)
+    return matrix, entangling_tolerance(numeric_array(gate, subject).astype(complex, copy=False), atol)
+
+
+def entangling_tolerance(given: Matrix, atol: float) -> float:
+    """Return the precision of a gate on several qudits. However coarse, it must not hide a structure."""
+    return max(atol, min(NOISE_MARGIN * unitarity_defect(given), TYPED))
+
+
+def structure_tolerance(tol: float, amplitudes: int) -> float:
+    """Return what counts as zero in a search for structure, which has rounding errors of its own."""
+    return max(tol, FINEST, 2e-15 * amplitudes)
+
+
+def local_tolerance(tol: float) -> float:
+    """Return what counts as zero in the one-qudit gates of an entangling gate that has this tolerance."""
+    return min(tol, NOISE_MARGIN * PRINTED) if tol > DEFAULT_ATOL else min(max(tol, FINEST), _FINE)

@@ -1,0 +1,1 @@
+"""One gate on several qudits in, native entanglers and one-qudit gates out."""

@@ -1,0 +1,158 @@
+"""The constructions for a unitary on two qudits. Each is a product of gates in diagonal form."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterable, Iterator
+from functools import cached_property
+from itertools import chain, islice
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+
+from ..circuits.circuit import Operation, count_entanglers, joined, renumbered, total_angle
+from ..circuits.matrices.precision import local_tolerance
+from ..circuits.matrices.structure import DiagonalForm, Factor, controlled_form, diagonal_form
+from ..circuits.native_gate import FewLevelGate
+from ..errors import TAQRError
+from ..graphs.graph import TransitionGraph
+from ..machines.natives.entangler import NativeEntangler, native_form
+from ..names import DEFAULT_ATOL
+from ..synthesis.checks import NOISE_MARGIN, PRINTED, Matrix
+from ..synthesis.options import Options
+from .diagonal import DiagonalGate
+from .factors.recursion import diagonal_factors
+from .factors.swaps import swap_factorisations
+from .factors.two_level import pair_factorisations
+from .factors.two_qubits import qubit_factorisations
+from .pulses import confined, deferred
+
+# Ways with equally few entanglers whose pulses are counted. A long one is slow, and gets fewer rivals.
+_MAX_CANDIDATES, _CANDIDATES_IF_LONG, _LONG = 8, 4, 5
+# Total angles within this factor count as equal, so that a slightly longer way can save many pulses.
+_SAME_ANGLE = 1.2
+# The recursion has many factors, whose errors add up.
+_RECURSION_TOL = 1e-12
+
+Graphs: TypeAlias = tuple[TransitionGraph, ...]
+
+
+class Plan(NamedTuple):
+    """A way to play a gate, which has been counted but not yet built.
+
+    Attributes:
+        entanglers: How many it takes.
+        build: Returns its operations. It raises `TAQRError` if levels that it needs are not connected.
+    """
+
+    entanglers: float
+    build: Callable[[], list[Operation]]
+
+
+def plan_of(
+    factors: Iterable[Factor], graphs: Graphs, entangler: NativeEntangler, tol: float, most: float = math.inf
+) -> Plan | None:
+    """Return the plan that plays these factors in turn, or None as soon as they take more than `most` entanglers."""
+    factors, total = list(factors), 0.0
+    if sum(bool(f.controls) if isinstance(f, Operation) else bool(f.table.any()) for f in factors) > most + 1:
+        return None  # Hardly any of them is a product.
+    steps: list[DiagonalGate | Operation] = []
+    for factor in factors:
+        if isinstance(factor, Operation) and factor.is_local:
+            steps.append(factor)
+            continue
+        steps.append(gate := DiagonalGate(_as_form(factor, graphs, tol), graphs, entangler, tol))
+        total += gate.entanglers
+        if total > most or total == math.inf:
+            return None
+
+    def build() -> list[Operation]:
+        return joined(part for step in steps for part in ([step] if isinstance(step, Operation) else next(step.ways())))
+
+    return Plan(total, build)
+
+
+def _as_form(factor: Factor, graphs: Graphs, tol: float) -> DiagonalForm:
+    if isinstance(factor, DiagonalForm):
+        return factor
+    ((control, level),) = factor.controls
+    form = controlled_form(graphs[control].size, level, factor.matrix, tol)
+    return form if control == 0 else form.exchanged()
+
+
+class Constructions:
+    """The plans for one unitary on the qudits 0 and 1. Each is worked out when it is first asked for.
+
+    Args:
+        tensor: The gate, with the axes (output 0, output 1, input 0, input 1).
+        graphs: The transitions of the two qudits.
+        entangler: The native entangler.
+        tol: The magnitude up to which an entry or a phase counts as zero.
+    """
+
+    def __init__(self, tensor: Matrix, graphs: Graphs, entangler: NativeEntangler, tol: float) -> None:
+        self._tensor, self._graphs, self._entangler, self._tol = tensor, graphs, entangler, tol
+
+    @cached_property
+    def diagonal(self) -> Plan | None:
+        """The plan for a diagonal gate between one-qudit gates, or for a native gate, if this is one."""
+        form = diagonal_form(self._tensor, self._tol)
+        gate = form and DiagonalGate(form, self._graphs, self._entangler, self._tol)
+        # A gate that is native as it stands needs no pulses. One on few levels is read as such.
+        may_be_native = not issubclass(self._entangler.gate_type, FewLevelGate) and not (gate and gate.entanglers == 0)
+        if may_be_native and (native := native_form(self._tensor, self._entangler, self._tol)):
+            return Plan(1, lambda: [native])
+        return Plan(gate.entanglers, lambda: self._cheapest(gate)) if gate and gate.entanglers < math.inf else None
+
+    def plans(self, most: float) -> Iterator[Plan]:
+        """Yield the plans that its structure allows. Those for its zeros take at most `most` entanglers."""
+        if self.diagonal:
+            yield self.diagonal
+            most = min(most, self.diagonal.entanglers - 1)
+        else:
+            for factors in chain(
+                *(find(self._tensor, self._tol) for find in (qubit_factorisations, swap_factorisations))
+            ):
+                if plan := plan_of(factors, self._graphs, self._entangler, self._tol):
+                    most = min(most, plan.entanglers)
+                    yield plan
+        for turns in pair_factorisations(self._tensor, self._tol, most) if most > 1 else ():
+            if plan := plan_of(turns, self._graphs, self._entangler, self._tol, most):
+                most = plan.entanglers
+                yield plan
+
+    def recursion(self, most: float = math.inf) -> Plan | None:
+        """Return the plan that works for any gate, unless it takes more than `most` entanglers."""
+        tol = local_tolerance(self._tol) if self._tol > DEFAULT_ATOL else min(self._tol, _RECURSION_TOL)
+        first = plan_of(diagonal_factors(self._tensor, tol), self._graphs, self._entangler, tol, most)
+        forms = diagonal_factors(self._tensor.transpose(1, 0, 3, 2), tol)
+        entangler, most = self._entangler.on((1, 0)), first.entanglers - 1 if first else most
+        second = plan_of(forms, self._graphs[::-1], entangler, tol, most)
+        return Plan(second.entanglers, lambda: renumbered(second.build(), (1, 0))) if second else first
+
+    @property
+    def has_zeros(self) -> bool:
+        """Whether some entry is zero. Otherwise the recursion is far longer than a fit."""
+        return bool(np.abs(self._tensor).min() <= self._tol)
+
+    def _cheapest(self, gate: DiagonalGate) -> list[Operation]:
+        """Return the way with the fewest entanglers, then the least angle, and then the cheapest pulses."""
+        playable: list[list[Operation]] = []
+        errors = []
+        for operations in islice(gate.ways(), _MAX_CANDIDATES):
+            try:
+                playable.append(confined(operations, self._graphs, self._tol))
+            except TAQRError as error:
+                errors.append(error)
+            count = count_entanglers(playable[0]) if playable else math.inf
+            if len(playable) + len(errors) >= gate.ways_within(count) or (
+                count >= _LONG and len(playable) >= _CANDIDATES_IF_LONG
+            ):
+                break
+        if not playable:
+            raise errors[0]
+        playable = [way for way in playable if count_entanglers(way) == count]
+        least = min(map(total_angle, playable))
+        gentle = [way for way in playable if total_angle(way) <= _SAME_ANGLE * least]
+        options = Options(atol=min(self._tol, NOISE_MARGIN * PRINTED))
+        return gentle[0] if len(gentle) == 1 else min(gentle, key=lambda way: deferred(way, self._graphs, options).cost)

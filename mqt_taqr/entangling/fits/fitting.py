@@ -1,0 +1,241 @@
+"""Which templates and starts a fit tries."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Collection
+from functools import cached_property, reduce
+from itertools import combinations
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import polar
+
+from ...circuits.circuit import total_angle
+from ...machines.natives.entangler import NativeEntangler
+from ...synthesis.checks import Matrix
+from ...synthesis.kernel import infidelity_of
+from ..frames import Isometry
+from .descent import descend
+from .layouts import Layouts, layouts_for
+from .starts import STARTS_FOR_EACH, Starts
+from .template import Point, Template
+
+# The most amplitudes and real parameters that are fitted, by default and with the search.
+_LIMITS = {False: (100, 27**2), True: (256, 36**2)}
+# An isometry with at most this many parameters is so quick to fit that its counts are tried from below by default.
+_SMALL = 130
+# The work that trying counts from below may take, by default and with the search. A unit is about a second.
+_WORK = {False: 0.4, True: 15.0}
+# The largest entry of W - U that is accepted follows the gate's tolerance, between these bounds.
+_FINEST, _COARSEST = 1e-12, 1e-10
+# The starts with the least number of entanglers. Small fits are quick, and often trapped.
+_START_BUDGET, _FEWEST_STARTS, _MOST_STARTS = 100, 3, 25
+# How many entanglers to add, for each further start in turn.
+_EXTRA_ENTANGLERS = (1, 1, 2, 4, 8, 16, 32, 64)
+# From below: the most starts for the count just under the best, and the rounds of a search.
+_STARTS_UNDER_BEST, _ROUNDS = 48, 8
+# The angles of gentle starts, in units of the root of a gate's strength, and at most.
+# So many fits from them are compared, on gates with at most so many parameters.
+_GENTLE, _GENTLEST_FOR_STRONG, _GENTLE_FITS = (3.0, 8.0, 1.5, 20.0), 1.0, 2
+_GENTLE_FREEDOM = 16**2
+
+
+class Effort(NamedTuple):
+    """Whether to search for fewer entanglers than a general gate takes, and the infidelity that may be spent on it."""
+
+    search: bool = False
+    infidelity: float = 0.0
+
+
+class Fit(NamedTuple):
+    """A template, and the point at which it is the gate."""
+
+    template: Template
+    point: Point
+
+    @property
+    def entanglers(self) -> int:
+        """How many it has."""
+        return len(self.template.slots)
+
+    @property
+    def angle(self) -> float:
+        """The sum of their free angles."""
+        return total_angle(self.template.operations(self.point))
+
+
+class FitTask:
+    """The fit of one isometry.
+
+    Args:
+        isometry: The gate.
+        entangler: The native entangler.
+        tol: The magnitude up to which an entry counts as zero.
+        effort: How hard to try.
+        pairs: The pairs of its qudits that may be entangled, the lower first. By default all may.
+
+    Attributes:
+        is_possible: Whether the gate is small enough, and its levels are connected.
+    """
+
+    def __init__(
+        self,
+        isometry: Isometry,
+        entangler: NativeEntangler,
+        tol: float,
+        effort: Effort,
+        pairs: Collection[tuple[int, int]] | None = None,
+    ) -> None:
+        self._isometry, self._entangler, self._tol, self.effort = isometry, entangler, tol, effort
+        self._pairs = tuple(combinations(range(len(isometry.sizes)), 2) if pairs is None else pairs)
+        size, width = math.prod(isometry.sizes), math.prod(own.shape[1] for own in isometry.inputs)
+        self._freedom = width * (2 * size - width)
+        most_amplitudes, most_freedom = _LIMITS[effort.search]
+        self.is_possible = isometry.is_connected and min(isometry.sizes) > 1
+        self.is_possible &= size <= most_amplitudes and self._freedom <= most_freedom
+        self.is_possible &= all(entangler.joins(*pair) for pair in self._pairs)
+        is_wanted = effort.search or effort.infidelity > 0
+        is_quick = (width < size or not entangler.has_constructions) and self._freedom <= _SMALL
+        self._work = _WORK[is_wanted] if is_wanted or is_quick else 0.0
+
+    @cached_property
+    def layouts(self) -> Layouts:
+        """The templates for gates of this shape."""
+        return layouts_for(self._isometry.graphs, self._entangler, self._isometry.states, self._pairs)
+
+    @cached_property
+    def target(self) -> Matrix:
+        """The columns to reach."""
+        return self._isometry.columns()
+
+    @cached_property
+    def parameter_bound(self) -> float:
+        """The fewest entanglers that a general gate of this shape can take. For a large gate, it is a rough bound."""
+        if self.is_possible:
+            return self.layouts.parameter_bound
+        sizes = self._isometry.sizes
+        return (self._freedom - sum(d * d for d in sizes)) // self._entangler.most_parameters(max(sizes))
+
+    @property
+    def general(self) -> int:
+        """The entanglers that a general gate of this shape takes."""
+        return len(self.layouts.general.slots)
+
+    @cached_property
+    def least_by_counting(self) -> float:
+        """A number of entanglers that `run` will not fall below, found without the slow test of `general`."""
+        if not self._work:
+            return self.parameter_bound
+        if self.effort.infidelity > 0:
+            return 0
+        # An entangler multiplies the operator Schmidt rank between one qudit and the others by at most its own.
+        core, count = self._isometry.core, len(self._isometry.sizes)
+        needs = []
+        for axis in range(count):
+            matrix = np.moveaxis(core, (axis, count + axis), (0, 1)).reshape(
+                core.shape[axis] * core.shape[count + axis], -1
+            )
+            rank = int(np.linalg.matrix_rank(matrix, 10 * self._tol))
+            needs.append(math.ceil(math.log(rank) / math.log(self.layouts.schmidt_rank) - 1e-9))
+        return max(*needs, math.ceil(sum(needs) / 2))
+
+    @property
+    def least(self) -> float:
+        """A number of entanglers that `run` will not fall below."""
+        return self.least_by_counting if self._work else self.general
+
+    @property
+    def failure(self) -> str:
+        """Why there is no fit, as a sentence."""
+        if self.is_possible:
+            return f"No fit in up to {self.general + _EXTRA_ENTANGLERS[-1]} of these entanglers was found."
+        return (
+            f"With this entangler it has to be fitted, which is limited to {math.isqrt(_LIMITS[False][1])} amplitudes, "
+            f"or {math.isqrt(_LIMITS[True][1])} with the method 'search', on connected levels."
+        )
+
+    def run(self, most: float) -> Fit | None:
+        """Return a fit in at most `most` entanglers, or None if none is found."""
+        fit = self._from_below(int(min(most, self.general - 1))) if self._work else None
+        fit = fit or (self._in_general(most) if most >= self.parameter_bound else None)
+        return fit and self._gentlest(fit)
+
+    def continued(self, earlier: Fit) -> Fit | None:
+        """Return a fit that starts from that of a similar gate. If counts are tried from below, so are a few less."""
+        fit = self._attempt(*earlier)[0]
+        if fit and self._work:
+            starts = Starts(self, self._work / 10)
+            return starts.descending(fit.entanglers - 1, STARTS_FOR_EACH) or fit
+        return fit
+
+    def attempt(
+        self, template: Template, start: int, rng: np.random.Generator, *, impatient: bool
+    ) -> tuple[Fit | None, float]:
+        """Return the fit from a random start if it is good enough, and its work. Odd starts have small angles."""
+        if not template.free or start % 2 == 0:
+            return self._attempt(template, template.random_point(rng), impatient=impatient)
+        # A weak gate is mostly made of commutators of its entanglers, so their angles go with its square root.
+        gates, strength = self._nearest_product
+        angle = min(_GENTLE[start // 2 % len(_GENTLE)] * math.sqrt(strength), _GENTLEST_FOR_STRONG)
+        return self._attempt(template, template.gentle_point(rng, gates, angle), impatient=impatient)
+
+    def _attempt(self, template: Template, start: Point, *, impatient: bool = False) -> tuple[Fit | None, float]:
+        point, columns, steps = descend(template, start, self.target, impatient=impatient)
+        is_exact = np.abs(columns - self.target).max() <= np.clip(self._tol, _FINEST, _COARSEST)
+        # The margin is for the rounding of the pulses.
+        is_close = infidelity_of(columns, self.target) <= self.effort.infidelity * (1 - 1e-6) - 1e-14
+        return Fit(template, point) if is_exact or is_close else None, steps * template.work
+
+    def _in_general(self, most: float) -> Fit | None:
+        """Try the count of a general gate, and then more."""
+        rng, starts = (
+            np.random.default_rng(0),
+            np.clip(_START_BUDGET // math.isqrt(self._freedom), _FEWEST_STARTS, _MOST_STARTS),
+        )
+        for start, extra in enumerate([*[0] * starts, *_EXTRA_ENTANGLERS]):
+            if self.general + extra > most:
+                break
+            if fit := self.attempt(self.layouts.longer(extra), start, rng, impatient=False)[0]:
+                return fit
+        return None
+
+    def _from_below(self, most: int) -> Fit | None:
+        """Try each count upwards, then the count just under the best, and in a search all counts again."""
+        starts = Starts(self, self._work)
+        best = starts.ascending(most, 0, keep=1 / 3)
+        if (
+            not best
+            and starts.work < self._work / 3
+            and most + 1 == self.general
+            and self._freedom > _LIMITS[False][1] / 2
+        ):
+            return None  # A start is so slow that a few more would be a lottery.
+        for turn in range(1, _ROUNDS if self.effort.search else 2):
+            most = best.entanglers - 1 if best else most
+            found = starts.descending(most, _STARTS_UNDER_BEST) if turn == 1 else starts.ascending(most, turn, keep=0)
+            best = found or best
+        return best
+
+    def _gentlest(self, fit: Fit) -> Fit:
+        """Return the fit with the least total angle among this one and a few that start from small angles."""
+        if not fit.template.free or self._freedom > _GENTLE_FREEDOM:
+            return fit
+        rng, fits = np.random.default_rng(1), [fit]
+        for start in range(1, 4 * len(_GENTLE), 2):
+            fits += filter(None, self.attempt(fit.template, start, rng, impatient=False)[:1])
+            if len(fits) > _GENTLE_FITS:
+                break
+        return min(fits, key=lambda fit: fit.angle)
+
+    @cached_property
+    def _nearest_product(self) -> tuple[list[Matrix], float]:
+        """One-qudit gates whose product is close to the gate, and how far it is from them."""
+        tensor, count = self._isometry.as_unitary(), len(self._isometry.sizes)
+        gates = []
+        for axis, size in enumerate(self._isometry.sizes):
+            blocks = np.moveaxis(tensor, (axis, count + axis), (0, 1)).reshape(size * size, -1)
+            gates.append(polar(np.linalg.svd(blocks, full_matrices=False)[0][:, 0].reshape(size, size))[0])
+        columns = reduce(np.kron, gates)[:, self._isometry.states]
+        gates[0] = gates[0] * np.exp(1j * np.angle(np.vdot(columns, self.target)))
+        return gates, math.sqrt(infidelity_of(columns, self.target))

@@ -1,0 +1,111 @@
+"""How many entanglers a general gate needs, and where they go."""
+
+from __future__ import annotations
+
+import math
+from functools import cached_property
+from itertools import count, cycle, islice
+
+import numpy as np
+from scipy.linalg import expm
+
+from ...caches import cached
+from ...circuits.matrices.structure import partial_traces
+from ...graphs.graph import TransitionGraph
+from ...machines.natives.entangler import NativeEntangler
+from .descent import NormalEquations
+from .template import Slot, Template
+
+_ORDERS = 24
+
+
+class Layouts:
+    """The templates for gates on some qudits, of which the columns `inputs` matter. Get one from `layouts_for`."""
+
+    def __init__(
+        self,
+        graphs: tuple[TransitionGraph, ...],
+        entangler: NativeEntangler,
+        inputs: tuple[int, ...],
+        pairs: tuple[tuple[int, int], ...],
+    ) -> None:
+        self._sizes, self._inputs = [graph.size for graph in graphs], inputs
+        forwards, backwards = [], []
+        for pair in pairs:
+            # An entangler that has a direction gains more when its target is the larger qudit.
+            a, b = sorted(pair, key=lambda qudit: graphs[qudit].size)
+            slots = [slot for slot in (_slot((a, b), graphs, entangler), _slot((b, a), graphs, entangler)) if slot]
+            forwards += slots[:1]
+            backwards += [] if entangler.gate_type.is_symmetric else slots[1:]
+        self._patterns = [forwards + backwards, forwards] if backwards else [forwards]
+
+    @property
+    def schmidt_rank(self) -> int:
+        """The largest operator Schmidt rank of an entangler."""
+        return max(slot.schmidt_rank for slot in self._patterns[0])
+
+    @property
+    def _freedom(self) -> int:
+        """The number of real parameters of k orthonormal columns with n entries."""
+        return len(self._inputs) * (2 * math.prod(self._sizes) - len(self._inputs))
+
+    @cached_property
+    def parameter_bound(self) -> int:
+        """The number of entanglers below which a circuit has fewer parameters than a general gate."""
+        levels = np.unravel_index(self._inputs, self._sizes)
+        occupied = [len(set(own.tolist())) for own in levels]
+        local = 1 + sum(k * (2 * d - k) - 1 for k, d in zip(occupied, self._sizes, strict=True))
+        return max(1, math.ceil((self._freedom - local) / max(slot.gain for slot in self._patterns[0])))
+
+    @cached_property
+    def general(self) -> Template:
+        """The shortest template that can move in every direction. A count of parameters can promise more."""
+        # Among several qudits, the order of the pairs matters to an isometry.
+        tries = len(self._patterns) + (
+            _ORDERS if len(self._sizes) > 2 and len(self._inputs) < math.prod(self._sizes) else 0
+        )
+        rng = np.random.default_rng(0)
+        templates = (self.varied(n, start, rng) for n in count(self.parameter_bound) for start in range(tries))
+        return next(filter(self._has_full_rank, templates))
+
+    def longer(self, extra: int) -> Template:
+        """Return the general template with more entanglers."""
+        more = islice(cycle(self._patterns[0]), extra)
+        return Template(self._sizes, [*self.general.slots, *more], self._inputs) if extra else self.general
+
+    def varied(self, length: int, start: int, rng: np.random.Generator) -> Template:
+        """Return a template for one of many starts. The first take the pairs in turn, and the others at random."""
+        if start < len(self._patterns):
+            return Template(self._sizes, list(islice(cycle(self._patterns[start]), length)), self._inputs)
+        slots = self._patterns[0]
+        order = rng.integers(len(slots), size=length) if start % 2 else np.resize(rng.permutation(len(slots)), length)
+        return Template(self._sizes, [slots[index] for index in order], self._inputs)
+
+    def _has_full_rank(self, template: Template) -> bool:
+        point = template.random_point(np.random.default_rng(0))
+        values = np.linalg.eigvalsh(NormalEquations(template.jacobian(point, template.products(point))).matrix, "U")
+        return int((values > 1e-10).sum()) >= self._freedom
+
+
+layouts_for = cached(128)(Layouts)
+
+
+def _slot(qudits: tuple[int, int], graphs: tuple[TransitionGraph, ...], entangler: NativeEntangler) -> Slot | None:
+    pair = [graphs[qudit] for qudit in qudits]
+    sizes = [graph.size for graph in pair]
+    entangler = entangler.on(qudits)
+    gate, generator = entangler.gate_for_fits(pair), entangler.generator(sizes)
+    if gate is None:
+        return None
+    matrix = gate.tensor(sizes).reshape(math.prod(sizes), -1) if generator is None else generator
+    felt, gain = [], 0 if generator is None else 1
+    for axis, d in enumerate(sizes):
+        units = np.eye(d * d).reshape(d * d, 1, d, d)  # Each |a⟩⟨b|.
+        traces = partial_traces(matrix.reshape(sizes * 2), axis)
+        commutators = (units @ traces - traces @ units).reshape(d * d, -1)
+        felt.append(np.abs(commutators).max(axis=1).reshape(d, d) > 1e-12)
+        gain += int(np.linalg.matrix_rank(commutators, 1e-10))
+    spectrum = None if generator is None else tuple(np.linalg.eigh(generator))
+    unitary = (matrix if generator is None else expm(-1j * generator)).reshape(sizes * 2)
+    rank = int(np.linalg.matrix_rank(unitary.transpose(0, 2, 1, 3).reshape(sizes[0] ** 2, -1), 1e-10))
+    return Slot(qudits, entangler, gate, matrix, spectrum, felt, gain, rank)  # type: ignore[arg-type]

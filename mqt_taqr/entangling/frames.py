@@ -1,0 +1,172 @@
+"""Lowering a gate on as few levels as its inputs and outputs need, and putting the result on the real ones."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Sequence
+from itertools import combinations
+
+import numpy as np
+
+from ..caches import cached
+from ..circuits.circuit import Operation, joined, local, renumbered
+from ..circuits.matrices.precision import FINEST
+from ..circuits.matrices.structure import diagonal_form
+from ..circuits.matrices.supports import basis, completed, level_columns, occupied, on_axes, output_supports
+from ..circuits.native_gate import FewLevelGate
+from ..errors import TAQRError
+from ..graphs.connectivity import mask_of
+from ..graphs.graph import TransitionGraph, transition_graph
+from ..machines.natives.entangler import NativeEntangler
+from ..synthesis.checks import Matrix
+from .diagonal import DiagonalGate
+
+# With this many levels, the constructions that leave all other levels alone are the shortest.
+_FEW_LEVELS = 8
+
+
+class Isometry:
+    """A gate on the states that can occur, as (outputs[0] ⊗ outputs[1] ⊗ …)·core·(inputs[0] ⊗ inputs[1] ⊗ …)†.
+
+    It is lowered on a few levels of each qudit, of which the first ones stand for its inputs and its outputs.
+
+    Attributes:
+        core: A tensor with an axis for each qudit's outputs, and then one for each qudit's inputs.
+        sizes: How many levels of each qudit it is lowered on.
+        graphs: The transitions between those.
+        is_connected: Whether pulses can take any of these levels, its inputs and its outputs to each other.
+    """
+
+    def __init__(
+        self,
+        core: Matrix,
+        inputs: Sequence[Matrix],
+        outputs: Sequence[Matrix],
+        graphs: Sequence[TransitionGraph],
+        entangler: NativeEntangler,
+    ) -> None:
+        self.core, self.inputs, self.outputs = core, inputs, outputs
+        self._real_graphs, self._entangler = graphs, entangler
+        self._levels, self.is_connected = [], True
+        for before, after, graph in zip(inputs, outputs, graphs, strict=True):
+            size = min(max(before.shape[1], after.shape[1], 2), graph.size) if entangler.shrinks else graph.size
+            used = [*occupied(before, graph.size), *occupied(after, graph.size)]
+            preferred = used if entangler.gate_type.names_levels and size < graph.size else []
+            self._levels.append(list(dict.fromkeys([*preferred, *range(graph.size)]))[:size])
+            self.is_connected &= any(not mask_of([*used, *self._levels[-1]]) & ~group for group in graph.groups)
+        self.sizes = tuple(map(len, self._levels))
+        self.graphs = tuple(map(_graph_among, graphs, map(tuple, self._levels)))
+
+    @classmethod
+    def of(
+        cls, operation: Operation, graphs: Sequence[TransitionGraph], entangler: NativeEntangler, tol: float
+    ) -> Isometry:
+        """Return what an operation does to the states that can occur. `graphs` are those of its involved qudits."""
+        sizes = {qudit: graph.size for qudit, graph in zip(operation.involved, graphs, strict=True)}
+        columns, own = operation.columns(sizes), operation.own_levels(sizes)
+        reached = list(map(basis, output_supports(columns, len(own), tol), map(len, own)))
+        core = on_axes(columns, [states.conj().T for states in reached])
+        embeddings = list(map(level_columns, sizes.values(), own))
+        inputs, outputs = (list(map(np.matmul, embeddings, side)) for side in (operation.inputs(sizes), reached))
+        return cls(core, inputs, outputs, graphs, entangler)
+
+    @property
+    def is_square(self) -> bool:
+        """Whether each qudit has as many outputs as inputs."""
+        return self.core.shape[: len(self.sizes)] == self.core.shape[len(self.sizes) :]
+
+    @property
+    def states(self) -> tuple[int, ...]:
+        """The numbers of the basis states, on its few levels, that stand for its inputs."""
+        grid = np.arange(math.prod(self.sizes)).reshape(self.sizes)
+        return tuple(grid[tuple(slice(own.shape[1]) for own in self.inputs)].ravel().tolist())
+
+    def columns(self) -> Matrix:
+        """Return the core on its few levels, as (n, k)."""
+        shape = self.core.shape[len(self.sizes) :]
+        padded = np.zeros((*self.sizes, *shape), np.complex128)
+        padded[tuple(map(slice, self.core.shape))] = self.core
+        return padded.reshape(-1, math.prod(shape))
+
+    def as_unitary(self) -> Matrix:
+        """Return a unitary on its few levels that has these columns, as a tensor."""
+        return completed(self.columns(), self.states).reshape(self.sizes * 2)
+
+    def on_real_levels(self, operations: Iterable[Operation]) -> list[Operation]:
+        """Return what plays the gate, given operations that play its core."""
+        ends = [
+            [local(q, completed(states, self._levels[q][: states.shape[1]])) for q, states in enumerate(side)]
+            for side in (self.inputs, self.outputs)
+        ]
+        before = [gate._replace(gate=gate.matrix.conj().T) for gate in ends[0]]
+        return joined([*before, *_embedded(operations, self._levels, self._real_graphs, self._entangler), *ends[1]])
+
+
+@cached(256)
+def _graph_among(graph: TransitionGraph, levels: tuple[int, ...]) -> TransitionGraph:
+    """Return the transitions among some levels. If those need bridges, any pair of them is as good as another."""
+    if levels == tuple(range(graph.size)):
+        return graph
+    among = graph.restricted(levels)
+    return among if len(among.groups) == 1 else _complete_graph(len(levels))
+
+
+def _complete_graph(size: int) -> TransitionGraph:
+    return transition_graph(size, tuple((a, b, 1.0) for a, b in combinations(range(size), 2)), False)
+
+
+def _embedded(
+    operations: Iterable[Operation],
+    levels: Sequence[Sequence[int]],
+    graphs: Sequence[TransitionGraph],
+    entangler: NativeEntangler,
+    *,
+    last_stands_for_others: bool = False,
+) -> list[Operation]:
+    """Return operations with each level n of qudit q on `levels[q][n]`. The others are empty, or like the last."""
+    result = []
+    for operation in operations:
+        if operation.is_local:
+            (qudit,) = operation.qudits
+            matrix = np.eye(graphs[qudit].size, dtype=np.complex128)
+            if last_stands_for_others:
+                matrix *= operation.matrix[-1, -1]
+            matrix[np.ix_(levels[qudit], levels[qudit])] = operation.matrix
+            result.append(local(qudit, matrix))
+        elif isinstance(operation.gate, FewLevelGate):
+            gate = operation.gate.relabelled([levels[qudit] for qudit in operation.qudits])
+            played = entangler.in_place(gate, [graphs[qudit] for qudit in operation.qudits], FINEST)
+            result += renumbered(played, operation.qudits)
+        else:  # It is lowered on the lowest levels, and does the same there in a qudit of any size.
+            result.append(operation)
+    return joined(result)
+
+
+def converted(
+    gate: FewLevelGate, graphs: Sequence[TransitionGraph], entangler: NativeEntangler, tol: float
+) -> list[Operation]:
+    """Return one kind of native gate in another, with no matrix on all levels of its qudits.
+
+    Raises:
+        TAQRError: If every construction involves all levels.
+    """
+    levels = [
+        list(dict.fromkeys([*touched, *range(graph.size)]))[:_FEW_LEVELS]
+        for touched, graph in zip(gate.touched, graphs, strict=True)
+    ]
+    sizes = [len(own) for own in levels]
+    small = gate.relabelled([{level: place for place, level in enumerate(own)} for own in levels])  # type: ignore[misc]
+    shortened = [size < graph.size for size, graph in zip(sizes, graphs, strict=True)]
+
+    def spares_the_last_level(operation: Operation) -> bool:
+        if isinstance(operation.gate, FewLevelGate):
+            pairs = zip(operation.qudits, operation.gate.touched, strict=True)
+            return not any(shortened[qudit] and sizes[qudit] - 1 in touched for qudit, touched in pairs)
+        return not shortened[operation.qudits[0]] or bool(np.abs(operation.matrix[-1, :-1]).max() <= FINEST)
+
+    form = diagonal_form(small.tensor(sizes), tol)
+    ways = DiagonalGate(form, [_complete_graph(size) for size in sizes], entangler, tol).ways() if form else []
+    for way in ways:
+        if all(map(spares_the_last_level, way)):
+            return _embedded(way, levels, graphs, entangler, last_stands_for_others=True)
+    raise TAQRError("Its qudits are too large for a construction in this entangler.")

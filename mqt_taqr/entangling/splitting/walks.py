@@ -1,0 +1,134 @@
+"""Diagonal gates on any number of qudits, at a cost that follows their terms.
+
+The last qudit is the target. Its phases depend on the levels of the others, and that dependence is a sum of terms. For
+each term, controlled gates bring the target into a frame in which the term is a one-qudit gate. The frames are visited
+in the order of a Gray code, so that each is one controlled gate from the last, and terms that vanish are left out.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...circuits.circuit import Operation, local
+from ...circuits.matrices.one_qudit import on_levels, phase_gate
+from ...circuits.matrices.phase_tables import Phases, wrapped
+from ...circuits.native_gate import NativeGate
+
+Flip: TypeAlias = Callable[[int, int, int, tuple[int, int], int], Operation]
+"""Takes a control, its level, a target, two of its levels and a direction ±1. Returns a gate that swaps those."""
+
+
+def flip_walk(table: Phases, qudits: Sequence[int], flip: Flip, tol: float) -> Iterator[Operation]:
+    """Yield gates that play a table of phases with an axis for each qudit. There are at most dⁿ - d controlled ones."""
+    while len(qudits) > 2:
+        *qudits, target = qudits
+        mean = table.mean(axis=-1)
+        for level in range(1, table.shape[-1]):
+            yield from multiplexed(table[..., level] - mean, qudits, target, table.shape[-1], (level, 0), flip, tol)
+        table = mean
+    yield Operation(tuple(qudits), phase_gate(table.ravel()))
+
+
+def _terms_of(angles: Phases) -> Phases:
+    """Return the coefficient of each product of signs s_t, where s_t is -1 on the levels below t, and else +1."""
+    for axis, size in enumerate(angles.shape):
+        signs = np.where(np.arange(size)[:, None] < np.arange(size), -1.0, 1.0)  # (level, t)
+        angles = np.moveaxis(np.tensordot(np.linalg.inv(signs), angles, (1, axis)), 0, axis)
+    return angles
+
+
+def count_terms(angles: Phases, tol: float) -> int:
+    """Return the number of terms that `multiplexed` visits."""
+    return int(np.count_nonzero(np.abs(_terms_of(angles)) > _share(tol, angles.size)))
+
+
+def multiplexed(
+    angles: Phases, controls: Sequence[int], target: int, size: int, pair: tuple[int, int], flip: Flip, tol: float
+) -> Iterator[Operation]:
+    """Yield the phases ±angles on a pair of the target's levels, where `angles` has an axis for each control.
+
+    A flip of the pair changes the sign of a later rotation, for the control level that it fires on.
+    """
+    terms, flipped = _terms_of(angles), [set[int]() for _ in controls]
+
+    def move_to(pattern: Sequence[int]) -> Iterator[Operation]:
+        for control, now, count, t in zip(controls, flipped, angles.shape, pattern, strict=True):
+            # Flipping the other levels gives the same signs but for an overall one.
+            wanted = min(set(range(t)), set(range(t, count)), key=lambda levels: len(levels ^ now))
+            yield from (
+                flip(control, level, target, pair, 1 if level in wanted else -1) for level in sorted(wanted ^ now)
+            )
+            now.clear()
+            now.update(wanted)
+
+    for pattern in _in_gray_order(np.abs(terms) > _share(tol, terms.size)):
+        yield from move_to(pattern)
+        sign = math.prod(-1 if count - 1 in now else 1 for now, count in zip(flipped, angles.shape, strict=True))
+        yield local(target, on_levels(size, pair, phase_gate([sign * terms[pattern], -sign * terms[pattern]])))
+    yield from move_to([0] * len(controls))
+    for control in (control for control, now in zip(controls, flipped, strict=True) if now):
+        yield _for_all_levels(flip(control, 0, target, pair, -1), size)
+
+
+def _for_all_levels(flip: Operation, size: int) -> Operation:
+    """Return a flip without its control."""
+    if isinstance(flip.gate, NativeGate):
+        return local(flip.qudits[1], flip.gate.tensor([2, size])[0, :, 0])
+    return flip._replace(controls=())
+
+
+def shift_walk(table: Phases, qudits: Sequence[int], tol: float) -> Iterator[Operation]:
+    """Yield gates that play a table of phases on qudits of one prime dimension d, by shifts of the target.
+
+    After each control c has added m·c to the target's level k, a phase gate plays any function of k + Σ m·c. The
+    table's Fourier component at the frequencies u of the controls and v of the target is one of those, for u = m·v.
+    """
+    size = len(table)
+    while len(qudits) > 2:
+        *qudits, target = qudits
+        spectrum, multiples = np.fft.fftn(table, norm="forward"), np.indices(table.shape[:-1])
+        components = np.stack([spectrum[(*(multiples * v % size), v)] * (v > 0) for v in range(size)], axis=-1)
+        phases = np.fft.ifft(components, norm="forward").real  # (m for each control, k + Σ m·c)
+        now = (0,) * len(qudits)
+        for pattern in [*_in_gray_order(np.abs(phases).max(axis=-1) > _share(tol, phases.size)), None]:
+            for control, old, new in zip(qudits, now, pattern or [0] * len(qudits), strict=True):
+                if new != old:
+                    yield Operation((control, target), _sum_gate(size, new - old))
+            if pattern is not None:
+                now = pattern
+                yield local(target, phase_gate(phases[pattern]))
+        table = table.mean(axis=-1)
+    yield Operation(tuple(qudits), phase_gate(table.ravel()))
+
+
+def _sum_gate(size: int, multiple: int) -> NDArray[np.complex128]:
+    control, target = np.divmod(np.arange(size * size), size)
+    return np.eye(size * size, dtype=np.complex128)[:, control * size + (target + multiple * control) % size]
+
+
+def _share(tol: float, count: int) -> float:
+    """Return the size of a term that is left out. Their errors add up, but rounding must not pass for terms."""
+    return max(tol / math.sqrt(count), 2e-15)
+
+
+def _in_gray_order(wanted: NDArray[np.bool_]) -> list[tuple[int, ...]]:
+    """Return the indices of the true entries, along a path on which one index rises by 1, cyclically, in each step."""
+    steps, strides = np.arange(wanted.size), np.cumprod([1, *wanted.shape])
+    digits = [(steps // strides[q] - steps // strides[q + 1]) % d for q, d in enumerate(wanted.shape)]
+    return list(map(tuple, np.transpose(digits)[wanted[tuple(digits)]].tolist()))
+
+
+def unwrapped(table: Phases) -> Phases:
+    """Return an equal table, modulo 2π, in which a sum of terms on few qudits has no others, however large they are."""
+    table = table.copy()
+    for axis in range(table.ndim):
+        np.moveaxis(table, axis, 0)[1:] -= np.moveaxis(table, axis, 0)[0]
+    table = wrapped(table)
+    for axis in range(table.ndim):
+        np.moveaxis(table, axis, 0)[1:] += np.moveaxis(table, axis, 0)[0]
+    return table

@@ -1,0 +1,250 @@
+"""Lowering a gate on two qudits: construct it if it has structure, fit it if that is shorter, and otherwise recurse."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..caches import cached
+from ..circuits.circuit import Operation, count_entanglers, local
+from ..circuits.matrices.one_qudit import random_unitaries
+from ..circuits.matrices.structure import product_factors
+from ..circuits.matrices.supports import completed, level_columns, occupied
+from ..errors import TAQRError
+from ..graphs.connectivity import describe_groups
+from ..machines.natives.entangler import NativeEntangler
+from ..names import DEFAULT_ATOL
+from .constructions import Constructions, Graphs, Plan, plan_of
+from .factors.copies import copy_factorisations
+from .fits.fitting import Effort, Fit, FitTask
+from .fits.history import FitHistory
+from .frames import Isometry
+from .pulses import confined
+
+MAX_UNSTRUCTURED_AMPLITUDES = 256
+
+
+@dataclass(frozen=True, eq=False)
+class Lowered:
+    """Native entanglers and one-qudit gates. It also answers as a `Lowering` that needs no more work."""
+
+    operations: list[Operation]
+    is_general: bool = False
+    """Whether its one-qudit gates have no structure, as those of a fit."""
+
+    @cached_property
+    def entanglers(self) -> float:
+        """How many it has."""
+        return count_entanglers(self.operations)
+
+    simplest = constructed = estimate = least = property(lambda self: self.entanglers)
+
+    def beats(self, entanglers: float) -> bool:
+        """Return whether it takes fewer entanglers."""
+        return self.entanglers < entanglers
+
+    def result(self, history: FitHistory) -> Lowered:
+        """Return itself."""
+        return self
+
+
+class Lowering:
+    """How one gate on the qudits 0 and 1 is played. Each answer is worked out when it is first asked for.
+
+    Args:
+        gate: A matrix on the qudits 0 and 1, with their supports, and with the tolerance for its structure.
+        graphs: The transitions of the two qudits.
+        entangler: The native entangler.
+        effort: How hard to look for a fit.
+    """
+
+    def __init__(self, gate: Operation, graphs: Graphs, entangler: NativeEntangler, effort: Effort) -> None:
+        self._gate, self._graphs, self._entangler, self._effort, self._tol = gate, graphs, entangler, effort, gate.tol
+        self._tensor = gate.tensor([graph.size for graph in graphs])
+
+    @cached_property
+    def simplest(self) -> float:
+        """The entanglers that it takes as one gate in diagonal form, or infinity if it is none."""
+        if self._product:
+            return 0
+        return min(
+            (unitary.diagonal.entanglers for unitary, _ in self._unitaries if unitary.diagonal), default=math.inf
+        )
+
+    @property
+    def constructed(self) -> float:
+        """The entanglers of the best construction for its structure, or infinity if it has none."""
+        return self._plans[0].entanglers if self._plans else math.inf
+
+    @cached_property
+    def estimate(self) -> float:
+        """The entanglers that it will most likely take, found without a fit."""
+        if self.constructed <= self._task.parameter_bound:
+            return self.constructed
+        general = (
+            self._task.general if self._task.is_possible else _general_count(self._isometry.graphs, self._entangler)
+        )
+        return min(self._all_plans[0].entanglers if self._all_plans else math.inf, general)
+
+    @property
+    def least(self) -> float:
+        """A number of entanglers that the result will not fall below."""
+        if self._task.is_possible:
+            return min(self.estimate, self._task.least)
+        return self.constructed if self.constructed <= self._task.parameter_bound else 1
+
+    def beats(self, entanglers: float) -> bool:
+        """Return whether its estimate is fewer entanglers. Most answers need no slow count."""
+        if self.constructed < entanglers:
+            return True
+        return self._task.parameter_bound < entanglers and self.estimate < entanglers
+
+    def result(self, history: FitHistory) -> Lowered:
+        """Return native entanglers and one-qudit gates whose product is the gate, global phase included.
+
+        Raises:
+            TAQRError: If the gate is too large, or needs levels that are not connected.
+        """
+        if self._task.is_possible and self.constructed > self._task.least_by_counting:
+            most = self._all_plans[0].entanglers - 1 if self._all_plans else math.inf
+            warm = history.continued(self._task, most)
+            fit, lowered = (warm, self._from_fit(warm)) if warm else self._cold_fit(most)
+            if fit and lowered:
+                history.add(self._task, fit)
+                return lowered
+        return self._built
+
+    def _cold_fit(self, most: float) -> tuple[Fit | None, Lowered | None]:
+        if "_cold" not in vars(self):
+            fit = self._task.run(most)
+            self._cold = fit, fit and self._from_fit(fit)
+        return self._cold
+
+    def _from_fit(self, fit: Fit) -> Lowered:
+        operations = fit.template.operations(fit.point)
+        return Lowered(
+            self._isometry.on_real_levels(operations) if self._gate.supports else operations, is_general=True
+        )
+
+    @cached_property
+    def _built(self) -> Lowered:
+        errors = []
+        for plan in self._all_plans:
+            try:
+                return Lowered(confined(plan.build(), self._graphs, self._tol))
+            except TAQRError as error:
+                errors.append(error)
+        unitary, embed = self._unitaries[-1]
+        problem = _obstacle(self._isometry.graphs)
+        if problem is None and (plans := list(filter(None, [*unitary.plans(math.inf), unitary.recursion()]))):
+            return Lowered(embed(min(plans, key=lambda plan: plan.entanglers).build()))
+        raise errors[0] if errors else TAQRError(problem or self._task.failure)
+
+    @cached_property
+    def _isometry(self) -> Isometry:
+        if self._gate.supports:
+            return Isometry.of(self._gate, self._graphs, self._entangler, self._tol)
+        everything = [level_columns(graph.size, range(graph.size)) for graph in self._graphs]
+        return Isometry(self._tensor, everything, everything, self._graphs, self._entangler)
+
+    @cached_property
+    def _task(self) -> FitTask:
+        return FitTask(self._isometry, self._entangler, self._tol, self._effort)
+
+    @cached_property
+    def _product(self) -> Plan | None:
+        """The plan for a gate that is a product on the states that occur."""
+        if not self._gate.supports or not (isometry := self._isometry).is_square:
+            return None
+        if not (factors := product_factors(isometry.core.transpose(0, 2, 1, 3), self._tol)):
+            return None
+        gates = []
+        for qudit, (factor, before, after) in enumerate(zip(factors, isometry.inputs, isometry.outputs, strict=True)):
+            places = occupied(before, len(before))[: before.shape[1]]
+            gates.append(local(qudit, completed(after @ factor, places) @ completed(before, places).conj().T))
+        return Plan(0, lambda: gates)
+
+    @cached_property
+    def _unitaries(self) -> list[tuple[Constructions, Callable[[list[Operation]], list[Operation]]]]:
+        """Unitaries that agree with the gate on the states that occur, each with what puts it on the real levels."""
+        if not self._gate.supports:
+            return [(Constructions(self._tensor, self._graphs, self._entangler, self._tol), list)]
+        levels = self._closed_levels()
+        own = [level_columns(graph.size, closed) for graph, closed in zip(self._graphs, levels, strict=True)]
+        isometries = [Isometry(self._tensor[np.ix_(*levels, *levels)], own, own, self._graphs, self._entangler)]
+        if isometries[0].core.shape != self._isometry.core.shape:
+            isometries.append(self._isometry)
+        return [
+            (Constructions(i.as_unitary(), i.graphs, self._entangler, self._tol), i.on_real_levels) for i in isometries
+        ]
+
+    def _closed_levels(self) -> list[list[int]]:
+        """Return the fewest levels that hold the inputs, and that the gate does not lead out of."""
+        levels = [
+            occupied(support, graph.size) for support, graph in zip(self._gate.supports, self._graphs, strict=True)
+        ]
+        while True:
+            reached = np.abs(self._tensor[:, :, levels[0]][..., levels[1]]).max(axis=(2, 3)) > self._tol
+            more = [sorted({*levels[q], *np.flatnonzero(reached.any(axis=1 - q)).tolist()}) for q in range(2)]
+            if more == levels:
+                return levels
+            levels = more
+
+    @cached_property
+    def _plans(self) -> list[Plan]:
+        """The plans for its structure, the shortest first."""
+        if self._product:
+            return [self._product]
+        # A construction must be able to beat a fit, which may need a few more entanglers than its bound.
+        most = self._task.parameter_bound + 2 if self._task.is_possible else math.inf
+        plans = [_then(plan, embed) for unitary, embed in self._unitaries for plan in unitary.plans(most)]
+        if self._gate.supports:
+            isometry = self._isometry
+            for factors in copy_factorisations(isometry.core, isometry.sizes, self._tol):
+                if plan := plan_of(factors, isometry.graphs, self._entangler, self._tol, most):
+                    plans.append(_then(plan, isometry.on_real_levels))
+        return sorted(plans, key=lambda plan: plan.entanglers)
+
+    @cached_property
+    def _all_plans(self) -> list[Plan]:
+        """Those, and the recursion if the zeros of the gate make it shorter than they are, and no longer than a fit."""
+        unitary, embed = self._unitaries[0]
+        if self.simplest < math.inf or not unitary.has_zeros or _obstacle(self._isometry.graphs):
+            return self._plans
+        recursion = unitary.recursion(
+            min(self.constructed - 1, self._task.general if self._task.is_possible else math.inf)
+        )
+        return [_then(recursion, embed), *self._plans] if recursion else self._plans
+
+
+def _then(plan: Plan, embed: Callable[[list[Operation]], list[Operation]]) -> Plan:
+    return Plan(plan.entanglers, lambda: embed(plan.build()))
+
+
+@cached(128)
+def _general_count(graphs: Graphs, entangler: NativeEntangler) -> float:
+    """Return the entanglers that the recursion takes for a gate without structure, or infinity if it cannot."""
+    if _obstacle(graphs):
+        return math.inf
+    sizes = [graph.size for graph in graphs]
+    (sample,) = random_unitaries(np.random.default_rng(0), 1, math.prod(sizes))
+    plan = Constructions(sample.reshape(sizes * 2), graphs, entangler, DEFAULT_ATOL).recursion()
+    return plan.entanglers if plan else math.inf
+
+
+def _obstacle(graphs: Graphs) -> str | None:
+    """Return why a gate without structure cannot be lowered on these qudits, if that is so."""
+    amplitudes = math.prod(graph.size for graph in graphs)
+    if amplitudes > MAX_UNSTRUCTURED_AMPLITUDES:
+        return f"It has {amplitudes} amplitudes, and without structure the limit is {MAX_UNSTRUCTURED_AMPLITUDES}."
+    for graph in graphs:
+        if len(graph.groups) > 1:
+            return (
+                "A gate without structure needs all levels of its qudits to be connected by allowed transitions. "
+                f"Connected groups: {describe_groups(graph.groups)}."
+            )
+    return None

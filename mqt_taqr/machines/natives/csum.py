@@ -1,0 +1,34 @@
+"""CSum, which takes |j, k⟩ to |j, k + j⟩, as the native entangler. It is CZ between Fourier gates on its target."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...circuits.circuit import Operation, local
+from ...circuits.native_gate import NativeGate
+from ...synthesis.checks import Matrix
+from .cz import CZEntangler, fourier
+
+
+@dataclass(frozen=True, slots=True)
+class CSum(NativeGate):
+    """Adds the level of the first qudit to that of the second, modulo its dimension."""
+
+    @property
+    def instruction(self) -> tuple[str, None]:
+        return "CSum", None
+
+    def applied(self, states: Matrix) -> Matrix:
+        return np.array([np.roll(part, level, axis=0) for level, part in enumerate(states)])
+
+
+@dataclass(frozen=True)
+class CSumEntangler(CZEntangler):
+    """CSum in either direction, and never its inverse."""
+
+    gate_type = CSum
+
+    def controlled_z(self, size: int) -> list[Operation]:
+        return [local(1, fourier(size).conj().T), Operation((0, 1), CSum()), local(1, fourier(size))]

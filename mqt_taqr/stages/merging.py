@@ -1,0 +1,322 @@
+"""Joining the gates on a pair of qudits, wherever their product takes fewer entanglers than they do.
+
+A sweep takes the gates in turn, and moves each back towards earlier ones on its pair. Past a one-qudit gate F, a gate G
+becomes F†·G·F, and it passes another entangler if the two commute. Products with structure are joined first, because a
+general product commutes with nothing. No fit runs until all is decided.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+from itertools import islice
+from typing import NamedTuple
+
+import numpy as np
+
+from ..circuits.circuit import Circuit, Operation, Source, renumbered
+from ..circuits.matrices.precision import FINEST
+from ..circuits.matrices.structure import partial_traces
+from ..circuits.matrices.supports import Support, tidied
+from ..circuits.native_gate import NativeGate
+from ..entangling.lowerer import Lowerer
+from ..entangling.two_qudits import MAX_UNSTRUCTURED_AMPLITUDES
+from ..errors import TAQRError
+from ..synthesis.checks import Matrix
+from .job import Job
+from .progress import tracked
+
+# How many entanglers a gate may move past on each qudit, which keeps the time linear in the circuit.
+_REACH = 64
+# How many of the nearest gates on its pair it is multiplied with, in search of structure.
+_STRUCTURED_REACH = 4
+_COMMUTATOR_NOISE = 1e-13
+
+
+def merge_entanglers(circuit: Circuit, job: Job) -> Circuit:
+    """Return an equal circuit that takes no more entanglers. Its gates must involve at most two qudits."""
+    steps = [_step_for(operation, circuit.sizes, job.lowerer) for operation in circuit.operations]
+    for structured in (True, False):
+        for backwards in (False, True):
+            steps = _Sweep(circuit.sizes, job.lowerer, structured=structured, backwards=backwards).run(steps)
+    settled = [gate for step in tracked(steps, "Merging", shown=job.progress) for gate in _settled(step, job.lowerer)]
+    # Gates have moved past one-qudit gates, whose supports therefore hold only at the end of the circuit.
+    last = {qudit: place for place, gate in enumerate(settled) for qudit in gate.involved}
+    return circuit.with_operations(
+        gate._replace(supports=()) if gate.supports and gate.is_local and last[gate.qudits[0]] > place else gate
+        for place, gate in enumerate(settled)
+    )
+
+
+@dataclass(eq=False, slots=True)
+class _Block:
+    """A gate on a pair of qudits.
+
+    Attributes:
+        operation: The gate.
+        pair: Its qudits in rising order.
+        matrix: Its matrix on `pair`, or None for a barrier or a gate that is too large to be moved or passed.
+        entanglers: How many it will most likely take.
+        parts: What it is the product of, in the order of play; empty for a gate of the circuit.
+    """
+
+    operation: Operation
+    pair: tuple[int, ...]
+    matrix: Matrix | None
+    entanglers: float
+    parts: Sequence[_Block | Operation] = ()
+
+    def support(self, qudit: int) -> Support:
+        """Return the states that one of its qudits can be in before it."""
+        supports = self.operation.supports
+        return supports[self.operation.involved.index(qudit)] if supports else None
+
+    def projectors(self, qudit: int) -> list[Matrix]:
+        """Return the projector on that support. A gate that moves past the block must commute with it too."""
+        return [] if (states := self.support(qudit)) is None else [states @ states.conj().T]
+
+
+def _step_for(operation: Operation, sizes: Sequence[int], lowerer: Lowerer) -> _Block | Operation:
+    if operation.is_local:
+        return _Block(operation, operation.qudits, None, 0) if operation.is_barrier else operation
+    first, second = operation.involved
+    pair, amplitudes = (min(first, second), max(first, second)), sizes[first] * sizes[second]
+    if isinstance(operation.gate, NativeGate) and amplitudes > MAX_UNSTRUCTURED_AMPLITUDES:
+        return _Block(operation, pair, None, 1)
+    try:
+        entanglers = lowerer.lowering(operation).estimate
+    except TAQRError:  # Lowering reports it.
+        return _Block(operation, pair, None, 1)
+    tensor = operation.tensor(sizes) if first < second else operation.tensor(sizes).transpose(1, 0, 3, 2)
+    return _Block(operation, pair, tensor.reshape(amplitudes, -1), entanglers)
+
+
+@dataclass(eq=False, slots=True)
+class _Place:
+    """A step that a sweep has laid down, or None once it has left.
+
+    Attributes:
+        frames: For each qudit of a block, the product of the one-qudit gates between it and the next block.
+        traces: Its `partial_traces` on each qudit, once they have been needed.
+        instead: The one-qudit gates that a block has left behind.
+    """
+
+    step: _Block | Operation | None
+    frames: dict[int, Matrix] = field(default_factory=dict)
+    traces: dict[int, Matrix] = field(default_factory=dict)
+    instead: Sequence[Operation] = ()
+
+
+class _Link(NamedTuple):
+    """An earlier block on a pair, the one-qudit gates after it, and the product from it on with its supports."""
+
+    place: _Place
+    frames: dict[int, Matrix]
+    matrix: Matrix
+    supports: tuple[Support, ...]
+
+
+class _Sweep:
+    """One pass over a circuit. "Earlier" and "then" follow its direction."""
+
+    def __init__(self, sizes: Sequence[int], lowerer: Lowerer, *, structured: bool, backwards: bool) -> None:
+        self._sizes, self._lowerer, self._structured = sizes, lowerer, structured
+        self._backwards = backwards
+        self._order = slice(None, None, -1 if backwards else 1)
+        self._places: list[_Place] = []
+        self._wires: list[list[_Place]] = [[] for _ in sizes]  # The blocks on each qudit.
+
+    def run(self, steps: Sequence[_Block | Operation]) -> list[_Block | Operation]:
+        for step in steps[self._order]:
+            place = _Place(step)
+            self._places.append(place)
+            if isinstance(step, Operation):
+                self._add_frame(step.qudits[0], len(self._wires[step.qudits[0]]), step.matrix)
+                continue
+            for qudit in step.pair:
+                self._wires[qudit].append(place)
+            self._join_with_earlier(place, step)
+        return [step for place in self._places[self._order] for step in ([place.step] if place.step else place.instead)]
+
+    def _then(self, *gates: Matrix) -> Matrix:
+        """Return the product of gates that the sweep meets in this order."""
+        product, *others = gates[self._order]
+        for gate in others:
+            product = gate @ product
+        return product
+
+    def _add_frame(self, qudit: int, position: int, gate: Matrix) -> None:
+        """Note a one-qudit gate that comes just before the block at this position of a wire."""
+        if position > 0:
+            frames = self._wires[qudit][position - 1].frames
+            frames[qudit] = self._then(frames[qudit], gate) if qudit in frames else gate
+
+    def _join_with_earlier(self, place: _Place, block: _Block) -> None:
+        if block.matrix is None or (block.entanglers == 0 and self._dissolve(place, block)):
+            return
+        chains = list(islice(self._chains(block), _STRUCTURED_REACH if self._structured else None))
+        best, most_saved = None, 0.0
+        for length in range(1, len(chains) + 1) if self._structured else sorted({1, len(chains)} if chains else ()):
+            blocks = [block, *(_block_at(link.place) for link in chains[:length])]
+            apart = sum(part.entanglers for part in blocks)
+            if not self._structured and apart <= 2 and not block.operation.supports:
+                continue  # One entangler, or none, would have had a diagonal form.
+            operation = self._product(blocks, chains[length - 1])
+            lowering = self._lowerer.lowering(operation, keep=False)
+            together = lowering.simplest if self._structured else lowering.estimate if lowering.beats(apart) else apart
+            if apart - together > most_saved:
+                best, most_saved = (length, operation, together), apart - together
+        if best is None:
+            return
+
+        length, operation, together = best
+        leaving, merged = place, block
+        for link in chains[:length]:
+            there = [Operation((qudit,), frame, tol=operation.tol) for qudit, frame in link.frames.items()]
+            back = [gate._replace(gate=gate.matrix.conj().T) for gate in there]
+            parts: list[_Block | Operation] = [_block_at(link.place), *there, merged, *back]
+            merged = _Block(operation, block.pair, operation.matrix, together, parts[self._order])
+            self._remove(leaving, block.pair)
+            leaving = link.place
+        leaving.step, leaving.traces = merged, {}
+        if together == 0:
+            self._dissolve(leaving, merged)
+
+    def _product(self, blocks: Sequence[_Block], link: _Link) -> Operation:
+        """Return the operation for blocks that a chain has joined, up to one of its links."""
+        supports = link.supports if any(support is not None for support in link.supports) else ()
+        tol, budget = max(b.operation.tol for b in blocks), max(b.operation.budget for b in blocks)
+        source = Source(_joined_name(blocks[-1].operation.name))
+        return Operation(blocks[0].pair, _polished(link.matrix), (), tol, source, supports, budget=budget)
+
+    def _chains(self, block: _Block) -> Iterator[_Link]:
+        """Yield a link to each earlier block on the pair that a block can reach, the nearest first."""
+        walks = [list(islice(reversed(self._wires[qudit]), 1, _REACH + 1)) for qudit in block.pair]
+        matrix, shape = block.matrix, [self._sizes[qudit] for qudit in block.pair] * 2
+        supports = [block.support(qudit) for qudit in block.pair]
+        projectors = [block.projectors(qudit) for qudit in block.pair]
+        assert matrix is not None
+        for place in [other for other in walks[0] if _block_at(other).pair == block.pair]:
+            earlier, frames = _block_at(place), {}
+            if place not in walks[1] or earlier.matrix is None:
+                return
+            for axis, qudit in enumerate(block.pair):
+                end = walks[axis].index(place) + 1
+                traces = [*partial_traces(matrix.reshape(shape), axis), *projectors[axis]] if end > 1 else []
+                frame = self._frame_along(walks[axis][:end], qudit, np.array(traces))
+                if frame is None:
+                    return
+                frames[qudit], walks[axis] = frame, walks[axis][end:]
+                moved = [self._then(frame, projector, frame.conj().T) for projector in projectors[axis]]
+                projectors[axis] = [*moved, *earlier.projectors(qudit)]
+                # The product starts from the states of whichever block is played first.
+                if not self._backwards:
+                    supports[axis] = earlier.support(qudit)
+                elif (states := supports[axis]) is not None:
+                    supports[axis] = tidied(frame @ states, FINEST)
+            first, second = frames.values()
+            both = (first[:, None, :, None] * second[:, None]).reshape(matrix.shape)
+            matrix = self._then(earlier.matrix, both, matrix, both.conj().T)
+            yield _Link(place, frames, matrix, tuple(supports))
+
+    def _frame_along(self, walk: Sequence[_Place], qudit: int, traces: Matrix) -> Matrix | None:
+        """Return the one-qudit gates from the last place of a walk on, or None if a gate cannot pass the others."""
+        frame = np.eye(self._sizes[qudit], dtype=np.complex128)
+        for other in walk:
+            if qudit in other.frames:
+                frame = self._then(other.frames[qudit], frame)
+            if other is not walk[-1] and not self._commutes(other, qudit, self._then(frame, traces, frame.conj().T)):
+                return None
+        return frame
+
+    def _commutes(self, place: _Place, qudit: int, traces: Matrix) -> bool:
+        """Return whether a block commutes with a gate that shares one qudit with it, and has these traces there."""
+        block = _block_at(place)
+        if block.matrix is None:
+            return False
+        if qudit not in place.traces:
+            tensor = block.matrix.reshape([self._sizes[own] for own in block.pair] * 2)
+            traces_there = partial_traces(tensor, block.pair.index(qudit))
+            place.traces[qudit] = np.array([*traces_there, *block.projectors(qudit)])[:, None]
+        return bool(np.abs(place.traces[qudit] @ traces - traces @ place.traces[qudit]).max() <= _COMMUTATOR_NOISE)
+
+    def _remove(self, place: _Place, pair: Iterable[int], gates: Sequence[Operation] = ()) -> None:
+        """Take a block off its wires, and leave these one-qudit gates in its place."""
+        for qudit in pair:
+            wire = self._wires[qudit]
+            position = next(index for index in reversed(range(len(wire))) if wire[index] is place)
+            left = [gate.matrix for gate in gates if gate.qudits == (qudit,)]
+            for frame in [*left, *([place.frames[qudit]] if qudit in place.frames else [])]:
+                self._add_frame(qudit, position, frame)
+            del wire[position]
+        place.step, place.instead = None, gates
+
+    def _dissolve(self, place: _Place, block: _Block) -> bool:
+        """Turn a block into two one-qudit gates if it is their product, so that others can meet across it."""
+        try:
+            factors = renumbered(self._lowerer.lowered(block.operation).operations, block.operation.involved)
+        except TAQRError:  # Lowering reports it.
+            return False
+        tol, source = block.operation.tol, block.operation.source
+        gates = [Operation(gate.qudits, _polished(gate.matrix), (), tol, source) for gate in factors]
+        self._remove(place, block.pair, gates)
+        return True
+
+
+@dataclass(frozen=True)
+class _Joined:
+    """What a message calls a product."""
+
+    first: object
+
+    def __str__(self) -> str:
+        return f"{self.first}, joined with others on its qudits,"
+
+
+def _joined_name(name: object) -> _Joined:
+    return name if isinstance(name, _Joined) else _Joined(name)
+
+
+def _block_at(place: _Place) -> _Block:
+    assert isinstance(place.step, _Block)
+    return place.step
+
+
+def _polished(matrix: Matrix) -> Matrix:
+    """Return a nearly unitary matrix after one Newton step towards the nearest unitary, so that no error builds up."""
+    return np.asarray(1.5 * matrix - 0.5 * matrix @ (matrix.conj().T @ matrix))
+
+
+def _settled(step: _Block | Operation, lowerer: Lowerer) -> list[Operation]:
+    """Return a product if it really takes no more entanglers than its parts, and otherwise those."""
+    if isinstance(step, Operation) or not step.parts:
+        return [step if isinstance(step, Operation) else step.operation]
+
+    def entanglers(operation: Operation) -> float:
+        try:
+            return lowerer.lowered(operation).entanglers
+        except TAQRError:
+            return math.inf
+
+    parts = _gates_of(step)
+    leaves = [part for part in parts if not part.is_local]
+    together, apart = entanglers(step.operation), sum(lowerer.lowering(leaf).least for leaf in leaves)
+    for leaf in leaves:  # The parts are lowered only as far as it takes to decide.
+        if apart >= together:
+            break
+        apart += entanglers(leaf) - lowerer.lowering(leaf).least
+    return [step.operation] if together <= apart and together < math.inf else parts
+
+
+def _gates_of(block: _Block) -> list[Operation]:
+    """Return the gates of the circuit that a block is the product of. Blocks can nest too deeply for a recursion."""
+    gates: list[Operation] = []
+    waiting: list[_Block | Operation] = [block]
+    while waiting:
+        step = waiting.pop()
+        if isinstance(step, _Block) and step.parts:
+            waiting += reversed(step.parts)
+        else:
+            gates.append(step if isinstance(step, Operation) else step.operation)
+    return gates
