@@ -3,11 +3,17 @@ from .circuits.timing import Schedule, ScheduledGate
 from .compiler.fake_backend import FakeBackend
 from .compiler.named_passes import register
 from .compiler.optimizer import optimize
+from .compiler.own_gates import barrier
 from .compiler.preparation import prepare_circuit
-from .compiler.scheduling import schedule
 from .compiler.taqr_pass import TAQRPass
-from .compiler.verification import Report, verify
 from .errors import TAQRError, TAQRWarning
+from .machines.entangler import Entangler
+from .machines.machine import Machine
+from .programs.checking import Report
+from .programs.compiling import compile
+from .programs.foreign_schedule import schedule
+from .programs.program import Program
+from .programs.verification import verify
 from .synthesis.api import decompose, prepare_state
 from .synthesis.batch import DecompositionBatch, decompose_many
 from .synthesis.photonics import BeamSplitter, PhaseShifter, to_optics
@@ -18,8 +24,11 @@ __all__ = [
     "BeamSplitter",
     "Decomposition",
     "DecompositionBatch",
+    "Entangler",
     "FakeBackend",
+    "Machine",
     "PhaseShifter",
+    "Program",
     "Report",
     "Rotation",
     "Schedule",
@@ -28,6 +37,8 @@ __all__ = [
     "TAQRError",
     "TAQRPass",
     "TAQRWarning",
+    "barrier",
+    "compile",
     "decompose",
     "decompose_many",
     "devices",

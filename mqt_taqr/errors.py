@@ -3,20 +3,26 @@
 from __future__ import annotations
 
 import inspect
-import os
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
 
+from .frameworks import framework_of
+
 _TAKES_CIRCUITS = {
-    "mqt": "A circuit of MQT Qudits goes to mqt_taqr.optimize(circuit, backend).",
-    "cirq": "A circuit of Cirq goes to mqt_taqr.interop.cirq.optimize(circuit, graphs=...).",
-    "qiskit": "Convert a circuit of Qiskit with mqt_taqr.interop.qiskit.from_qiskit(circuit).",
+    "mqt": "A circuit of MQT Qudits goes to mqt_taqr.compile, or to mqt_taqr.optimize(circuit, backend).",
+    "cirq": "A circuit of Cirq goes to mqt_taqr.compile, or to mqt_taqr.interop.cirq.optimize(circuit, graphs=...).",
+    "qiskit": "A circuit of Qiskit goes to mqt_taqr.compile, or through mqt_taqr.interop.qiskit.from_qiskit(circuit).",
     "bqskit": "A circuit of BQSKit goes through the pass in mqt_taqr.interop.bqskit.",
+    "file": "A file goes to mqt_taqr.compile, or through mqt_taqr.files.read_circuit(path).",
 }
 
 
 class TAQRError(ValueError):
     """Input that cannot be compiled. The message names the cause."""
+
+
+class TooLargeError(TAQRError):
+    """Input that may well be right, but is too large for what was asked."""
 
 
 class TAQRWarning(UserWarning):
@@ -50,7 +56,4 @@ def unknown(kind: str, name: object, known: Sequence[str], synonyms: Mapping[str
 
 def advice_on_circuit(circuit: object) -> str | None:
     """Return which function takes a circuit that has come to the wrong one, if any does."""
-    if isinstance(circuit, str | os.PathLike):
-        return "Read a file with mqt_taqr.files.read_circuit(path)."
-    packages = {kind.__module__.split(".")[0] for kind in type(circuit).__mro__ if "Circuit" in kind.__name__}
-    return next((advice for package, advice in _TAKES_CIRCUITS.items() if package in packages), None)
+    return _TAKES_CIRCUITS.get(framework_of(circuit) or "")

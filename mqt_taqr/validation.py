@@ -26,6 +26,14 @@ def check_amplitudes(count: int) -> None:
         raise TAQRError(f"The state has {count:,} amplitudes; the limit is {MAX_STATE:,}.")
 
 
+def check_figure(value: Any, subject: str, most: float = math.inf) -> float:  # noqa: ANN401
+    """Return a time, or with the limit 1 a probability."""
+    if not is_finite_number(value) or not 0 <= value <= most:
+        expected = "a probability from 0 to 1" if most == 1 else "a finite number, 0 or more"
+        raise TAQRError(f"{subject} must be {expected}; got {value!r}.")
+    return float(value)
+
+
 def is_integer(value: object) -> bool:
     """Return whether `value` is a Python or NumPy integer, and no truth value."""
     return type(value) is int or (isinstance(value, Integral) and not isinstance(value, bool))

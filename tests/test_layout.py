@@ -14,6 +14,7 @@ import mqt_taqr
 PACKAGE = Path(mqt_taqr.__file__).parent
 # A part may import itself and the layers above it in this list.
 LAYERS = [
+    {"frameworks"},
     {"caches", "errors", "interrupts", "names"},
     {"validation"},
     {"graphs"},

@@ -11,7 +11,7 @@ from mqt.qudits.quantum_circuit import QuantumCircuit
 
 import mqt_taqr as taqr
 from mqt_taqr.caches import empty_caches
-from mqt_taqr.compiler.verification import verify_state
+from mqt_taqr.circuits.sources import preparing
 
 from ..circuits import Case, cases
 from ..report import Headline, Settings, best_times, duration, peak_megabytes, table
@@ -48,7 +48,10 @@ def measure(case: Case, **changes: Any) -> Result:  # noqa: ANN401
         run = partial(taqr.optimize, case.circuit())
         check = partial(taqr.verify, case.circuit(), from_ground=options.get("from_ground", False))
     else:
-        run, check = partial(taqr.prepare_circuit, state), partial(verify_state, state, case.sizes)
+        run, check = (
+            partial(taqr.prepare_circuit, state),
+            partial(taqr.verify, preparing(state, case.sizes), from_ground=True),
+        )
     times = []
     while len(times) < 3 and sum(times) < 1:
         empty_caches()

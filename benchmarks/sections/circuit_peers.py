@@ -171,7 +171,7 @@ def fits_beside_peers(settings: Settings) -> Iterator[str | Headline]:
 
 
 def _our_swaps(machine: nx.Graph, gates: Pairs) -> int:
-    route = Router([3] * len(machine), list(machine.edges)).route(gates, go_home=False)
+    route = Router([3] * len(machine), list(machine.edges)).route(gates)
     held = list(range(len(machine)))  # The qudit in each place.
     for step in route:
         a, b = step.places if isinstance(step, Swap) else map(held.index, gates[step])

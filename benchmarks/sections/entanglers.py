@@ -11,10 +11,9 @@ from mqt.qudits.compiler import QuditCompiler
 from mqt.qudits.quantum_circuit import QuantumCircuit
 
 import mqt_taqr as taqr
-from mqt_taqr.circuits.circuit import Circuit
 from mqt_taqr.circuits.simulation import simulate
 from mqt_taqr.compiler.comparison import within
-from mqt_taqr.compiler.reading import CheckingReader
+from mqt_taqr.compiler.reading import read
 
 from ..peers import error_apart_from_a_phase
 from ..report import Settings, best_times, duration, table
@@ -71,11 +70,6 @@ def _host_pass(name: str, case: EntanglerCase) -> _Result:
     compiled = QuditCompiler().compile(backend, circuit, [name])
     seconds = time.perf_counter() - start
     basis = np.eye(case.d**2, dtype=complex).reshape(case.d, case.d, -1)
-    wanted, played = (simulate(_as_it_stands(which), basis) for which in (circuit, compiled))
+    wanted, played = (simulate(read(which).operations, basis) for which in (circuit, compiled))
     report = taqr.verify(compiled, taqr.optimize(compiled, backend), backend)
     return report.entanglers, sum(report.pulses), error_apart_from_a_phase(played, wanted), seconds
-
-
-def _as_it_stands(circuit: QuantumCircuit) -> Circuit:
-    operations = map(CheckingReader(circuit, 0.0, strict=False).operation, circuit.instructions)
-    return Circuit(tuple(circuit.dimensions), list(operations), [])

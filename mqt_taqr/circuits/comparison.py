@@ -1,110 +1,122 @@
-"""How far a compiled circuit is from its source. Both run on states, and only on the levels that they can occupy."""
+"""How far a compiled circuit is from its source. Both run on states, and only on the levels that they can occupy.
+
+An outcome that a condition reads splits the run into branches. Any other measurement has too many outcomes to follow
+one by one, so it is replaced by Σ w_n |n⟩⟨n| with random phases w, and a reset by Σ w_n |0⟩⟨n|. Both circuits get the
+same phases. Their outputs are polynomials in those, and so agree only if they do for every sequence of outcomes.
+"""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections import Counter, defaultdict
+from collections.abc import Collection, Hashable, Iterator, Sequence
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from ..errors import TAQRError
+from ..errors import TooLargeError
 from ..synthesis.checks import Matrix
 from ..synthesis.kernel import infidelity_of
-from .circuit import Circuit, Operation, joined
-from .native_gate import FewLevelGate
-from .simulation import permuted, simulate
+from .circuit import Circuit, Location, in_place, joined, renumbered
+from .conditions import Bit
+from .experiment import Measurement, Reset, conditions_of, unconditional
+from .operations import Gate, Operation
+from .simulation import apply, on_reachable_levels
 
-MAX_AMPLITUDES = 1 << 22
+MAX_SIMULATED = 1 << 22
 _STATES = 3
-# An entry below this cannot lead to a level, as a rounded cos(π/2) does not.
-_ROUNDING = 1e-15
+# The most branches that are followed, and the most amplitudes in all of them.
+_BRANCHES, _IN_ALL_BRANCHES = 256, 1 << 24
+_EMPTY_BRANCH = 1e-13
+
+_Outcomes: TypeAlias = frozenset[tuple[tuple[Bit, int], int]]
+"""The digit of each bit, at each time that it was written."""
 
 
 class Distance(NamedTuple):
-    """The largest distance between two circuits' outputs, and 1 - |tr(U†W)|²/n² on the states that were tried."""
+    """The largest distance between two circuits' outputs, 1 - |tr(U†W)|²/n² on them, and what they were run on."""
 
     error: float
     infidelity: float
+    method: str
 
 
-def distance(
-    wanted: Circuit, played: Circuit, initial: Sequence[Sequence[int]], *, from_ground: bool, on_all_states: bool
-) -> Distance:
+def distance(wanted: Circuit, played: Circuit, ground: Sequence[int] | None, *, on_all_states: bool) -> Distance:
     """Compare a circuit on logical levels with one on physical levels, whose spare levels must start and end empty.
 
     Args:
-        wanted: The source. If it was itself compiled, its `mappings` and `layout` say where it leaves each level.
-        played: The compiled circuit, with its final `mappings` and `layout`.
-        initial: The physical level of each logical level at the start.
-        from_ground: Try only the state in which every qudit is in logical level 0.
+        wanted: The source. If it was itself compiled, its `end` says where it leaves each level.
+        played: The compiled circuit, with its `start` and its `end`.
+        ground: To try only the ground state, the physical level that each qudit of the machine then starts in.
         on_all_states: Try every basis state if the size allows, and not only three random states.
 
     Raises:
-        TAQRError: If a state has more than 2²² amplitudes.
+        TooLargeError: If a state has more than 2²² amplitudes.
     """
-    count = len(wanted.sizes)
-    final: list[Sequence[int]] = [()] * count
-    for qudit, mapping in enumerate(played.mappings):
-        final[played.place_of(qudit)] = mapping[: wanted.sizes[qudit]]
-    starts = [mapping[:size] for mapping, size in zip(initial, wanted.sizes, strict=True)]
     _check_size(wanted.sizes)
-    played, levels = _on_reachable_levels(played, [{*start, *end} for start, end in zip(starts, final, strict=True)])
+    played, starts, ends = _on_qudits_in_use(played, wanted.sizes, ground)
+    played, levels = on_reachable_levels(played, _levels_of([*starts, *ends], len(played.sizes)))
     _check_size(played.sizes)
 
-    exhaustive = on_all_states and math.prod(wanted.sizes) * math.prod(played.sizes) <= MAX_AMPLITUDES
-    states = _test_states(wanted.sizes, 1 if from_ground else None if exhaustive else _STATES)
-    expected = simulate(wanted, states).transpose(*map(wanted.place_of, range(count)), count)
-    expected = permuted(expected, [np.argsort(mapping).tolist() for mapping in wanted.mappings])
-    expected = np.moveaxis(expected, range(count), list(map(played.place_of, range(count))))
-    actual = simulate(played, _embedded(states, starts, levels)).reshape(-1, states.shape[-1])
-    expected = _embedded(expected, final, levels).reshape(actual.shape)
-    return Distance(float(np.linalg.norm(actual - expected, axis=0).max()), infidelity_of(actual, expected))
+    exhaustive = on_all_states and math.prod(wanted.sizes) * math.prod(played.sizes) <= MAX_SIMULATED
+    states = _test_states(wanted.sizes, 1 if ground is not None else None if exhaustive else _STATES)
+    runner = _Runner([*wanted.operations, *played.operations], math.prod(played.sizes) * states.shape[-1])
+    expected = runner.run(joined(wanted.operations), states.copy())
+    inputs = states[tuple(slice(len(start.levels)) for start in starts[: len(wanted.sizes)])]
+    actual = runner.run(played.operations, _embedded(inputs, starts, levels), expected if runner.has_sampled else None)
+
+    own_end, count = wanted.end or in_place(wanted.sizes), states.shape[-1]
+    for outcomes, final in expected.items():
+        final = final.transpose(*(place for place, _ in own_end), len(own_end))[np.ix_(*(own for _, own in own_end))]
+        expected[outcomes] = _embedded(final, ends, levels)
+    empty = np.zeros((*played.sizes, count), np.complex128)
+    sides = [
+        np.concatenate([side.get(outcomes, empty).reshape(-1, count) for outcomes in {**expected, **actual}])
+        for side in (actual, expected)
+    ]
+    first, second = (side / np.linalg.norm(sides[1], axis=0).clip(1e-300) for side in sides)
+    method = "the ground state" if ground is not None else "every basis state" if exhaustive else "three random states"
+    sample = f", for {len(expected)} random outcomes of the measurements that conditions read" * runner.has_sampled
+    return Distance(float(np.linalg.norm(first - second, axis=0).max()), infidelity_of(first, second), method + sample)
 
 
 def _check_size(sizes: Sequence[int]) -> None:
-    if math.prod(sizes) > MAX_AMPLITUDES:
-        raise TAQRError(
-            f"The circuit is too large to verify: a state has {math.prod(sizes):,} amplitudes, "
-            f"and the limit is {MAX_AMPLITUDES:,}."
+    if (amplitudes := math.prod(sizes)) > MAX_SIMULATED:
+        count = f"{amplitudes:,}" if amplitudes < 1e15 else f"about 10^{math.log10(amplitudes):.0f}"
+        raise TooLargeError(
+            f"The circuit is too large to verify: a state has {count} amplitudes, and the limit is {MAX_SIMULATED:,}."
         )
 
 
-def _on_reachable_levels(circuit: Circuit, used: list[set[int]]) -> tuple[Circuit, list[list[int]]]:
-    """Return a circuit on only the levels that it can reach from those in use, and these levels."""
-    if all(len(levels) == size for levels, size in zip(used, circuit.sizes, strict=True)):
-        return circuit, [list(range(size)) for size in circuit.sizes]
-    operations = joined(circuit.operations)
-    for operation in operations:
-        for qudit, level in operation.controls:
-            used[qudit].add(level)
-        if isinstance(operation.gate, FewLevelGate):
-            reached: Sequence[Sequence[int]] = operation.gate.touched
-        else:
-            tensor, count = operation._replace(controls=()).tensor(circuit.sizes), len(operation.qudits)
-            columns = tensor[np.ix_(*map(range, tensor.shape[:count]), *(sorted(used[q]) for q in operation.qudits))]
-            reached = [np.unique(axis).tolist() for axis in np.nonzero(np.abs(columns) > _ROUNDING)[:count]]
-        for qudit, more in zip(operation.qudits, reached, strict=True):
-            used[qudit].update(more)
-    levels = list(map(sorted, used))
-    places = [{level: place for place, level in enumerate(own)} for own in levels]
-
-    def restricted(operation: Operation) -> Operation:
-        controls = tuple((qudit, places[qudit][level]) for qudit, level in operation.controls)
-        if isinstance(operation.gate, FewLevelGate):
-            return Operation(operation.qudits, operation.gate.relabelled([places[q] for q in operation.qudits]))  # type: ignore[misc]
-        tensor = operation._replace(controls=()).tensor(circuit.sizes)[
-            np.ix_(*[levels[q] for q in operation.qudits] * 2)
-        ]
-        return Operation(operation.qudits, tensor.reshape(math.isqrt(tensor.size), -1), controls)
-
-    return circuit._replace(sizes=tuple(map(len, levels)), operations=list(map(restricted, operations))), levels
+def _on_qudits_in_use(
+    played: Circuit, sizes: Sequence[int], ground: Sequence[int] | None
+) -> tuple[Circuit, list[Location], list[Location]]:
+    """Return a circuit without the qudits that it leaves alone, and the levels that are occupied at its start and end."""
+    touched = {qudit for operation in played.operations for qudit in operation.involved}
+    starts, ends = [], []
+    for qudit, (start, end) in enumerate(zip(played.start, played.end, strict=True)):
+        if qudit < len(sizes) or start.qudit in touched or start.qudit != end.qudit:
+            size = sizes[qudit] if qudit < len(sizes) else 1
+            starts.append(Location(start.qudit, start.levels[:size] if ground is None else (ground[start.qudit],)))
+            ends.append(Location(end.qudit, end.levels[:size]))
+    index = {place: number for number, place in enumerate(sorted({place for place, _ in [*starts, *ends]}))}
+    starts, ends = ([Location(index[place], own) for place, own in side] for side in (starts, ends))
+    return Circuit(tuple(played.sizes[place] for place in index), renumbered(played.operations, index)), starts, ends
 
 
-def _embedded(states: Matrix, sites: Sequence[Sequence[int]], levels: Sequence[list[int]]) -> Matrix:
-    """Return states with level n of qudit q on `sites[q][n]`, where only `levels[q]` have a place."""
+def _levels_of(locations: Sequence[Location], count: int) -> list[set[int]]:
+    levels: list[set[int]] = [set() for _ in range(count)]
+    for place, own in locations:
+        levels[place].update(own)
+    return levels
+
+
+def _embedded(states: Matrix, locations: Sequence[Location], levels: Sequence[list[int]]) -> Matrix:
+    """Return states with each qudit at its location, where only `levels[place]` have an entry."""
     result = np.zeros((*map(len, levels), states.shape[-1]), np.complex128)
-    result[np.ix_(*([own.index(site) for site in wanted] for wanted, own in zip(sites, levels, strict=True)))] = states
+    view = result.transpose(*(place for place, _ in locations), len(locations))
+    sites = [[levels[place].index(level) for level in own] for place, own in locations]
+    view[np.ix_(*sites)] = states.reshape(*map(len, sites), -1)
     return result
 
 
@@ -114,3 +126,73 @@ def _test_states(sizes: Sequence[int], count: int | None) -> Matrix:
         return np.eye(math.prod(sizes), count, dtype=np.complex128).reshape(*sizes, -1)
     states = np.random.default_rng(0).normal(size=(math.prod(sizes), 2 * _STATES)).view(np.complex128)
     return np.asarray(states / np.linalg.norm(states, axis=0)).reshape(*sizes, _STATES)
+
+
+class _Branch(NamedTuple):
+    outcomes: _Outcomes
+    record: dict[Bit, int]
+    states: Matrix
+
+
+class _Runner:
+    """Runs circuits with the same random phases.
+
+    Attributes:
+        has_sampled: Whether there were too many branches, so that only some were followed.
+    """
+
+    def __init__(self, operations: Sequence[Operation], amplitudes: int) -> None:
+        self._tested = {bit for operation in operations for own in conditions_of(operation) for bit in own.bits}
+        self._most, self.has_sampled = max(1, min(_BRANCHES, _IN_ALL_BRANCHES // amplitudes)), False
+        self._rng = np.random.default_rng(1)
+        self._phases: dict[Hashable, complex] = defaultdict(lambda: complex(np.exp(2j * np.pi * self._rng.random())))
+
+    def run(
+        self, operations: Sequence[Operation], states: Matrix, only: Collection[_Outcomes] | None = None
+    ) -> dict[_Outcomes, Matrix]:
+        """Return the states at the end of each branch, or of those that lead to `only` some outcomes."""
+        branches, times = [_Branch(frozenset(), {}, states)], Counter[Bit]()
+        for outer in operations:
+            operation, playing, resting = unconditional(outer), list[_Branch](), list[_Branch]()
+            for branch in branches:
+                (playing if all(own.holds(branch.record) for own in conditions_of(outer)) else resting).append(branch)
+            if isinstance(operation, Measurement):
+                for qudit, bit, levels in zip(operation.qudits, operation.bits, operation.levels, strict=True):
+                    times[bit] += 1
+                    playing = [new for old in playing for new in self._measured(old, qudit, (bit, times[bit]), levels)]
+                    playing = self._followed(playing, only) if bit in self._tested else playing
+                branches = playing + resting
+            for branch in playing:
+                if isinstance(operation, Gate):
+                    apply(operation, branch.states)
+                elif isinstance(operation, Reset):
+                    view = self._weighted(branch.states, operation.qudits[0], "reset", operation.levels)
+                    view[...], view[operation.to] = 0.0, view.sum(axis=0)
+        return {branch.outcomes: branch.states for branch in branches}
+
+    def _measured(self, old: _Branch, qudit: int, event: tuple[Bit, int], levels: Sequence[int]) -> Iterator[_Branch]:
+        if event[0] not in self._tested:
+            self._weighted(old.states, qudit, event, levels)
+            yield old
+            return
+        for level, part in enumerate(np.moveaxis(old.states, qudit, 0)):
+            if np.linalg.norm(part) > _EMPTY_BRANCH * np.linalg.norm(old.states):
+                digit, states = levels.index(level) if level in levels else -1 - level, np.zeros_like(old.states)
+                np.moveaxis(states, qudit, 0)[level] = part
+                yield _Branch(old.outcomes | {(event, digit)}, old.record | {event[0]: digit}, states)
+
+    def _followed(self, branches: list[_Branch], only: Collection[_Outcomes] | None) -> list[_Branch]:
+        if only is not None:
+            return [branch for branch in branches if any(branch.outcomes <= outcomes for outcomes in only)]
+        if len(branches) <= self._most:
+            return branches
+        self.has_sampled = True
+        return [branches[index] for index in self._rng.choice(len(branches), self._most, replace=False)]
+
+    def _weighted(self, states: Matrix, qudit: int, event: Hashable, levels: Sequence[int]) -> Matrix:
+        """Give each digit of a qudit its phase, and return a view of the states with that qudit first."""
+        view = np.moveaxis(states, qudit, 0)
+        for digit, level in enumerate(levels):
+            if level >= 0:
+                view[level] *= self._phases[event, digit]
+        return view

@@ -9,8 +9,8 @@ import numpy as np
 
 from ..graphs.connectivity import levels_in, linked_groups
 from ..synthesis.checks import Matrix
-from .circuit import Operation
-from .native_gate import FewLevelGate, NativeGate
+from .experiment import Barrier, Kept, Measurement
+from .operations import Gate, Native, Operation, few_level_gate
 
 NOISE = 1e-13
 
@@ -39,23 +39,22 @@ class Footprints:
 
     def of(self, operation: Operation) -> dict[int, Footprint]:
         """Return the footprint on each qudit."""
-        found = {qudit: Footprint((level,), (), True) for qudit, level in operation.controls}
-        found.update(zip(operation.qudits, self._on_targets(operation), strict=True))
+        gate = operation.gate if isinstance(operation, Kept) else operation
+        if not isinstance(gate, Gate):
+            mixes = not isinstance(operation, Barrier | Measurement)
+            every = {qudit: tuple(range(self._sizes[qudit])) for qudit in operation.involved}
+            return {qudit: Footprint(levels, (levels,) * mixes, False) for qudit, levels in every.items()}
+        found = {qudit: Footprint((level,), (), True) for qudit, level in gate.controls}
+        found.update(zip(gate.qudits, self._on_targets(gate), strict=True))
         return found
 
-    def _on_targets(self, operation: Operation) -> list[Footprint]:
-        gate, sizes = operation.gate, [self._sizes[qudit] for qudit in operation.qudits]
-        if operation.is_barrier:
-            return [Footprint(tuple(range(size)), (), False) for size in sizes]
-        if gate is None:
-            return [Footprint(tuple(range(size)), (tuple(range(size)),), False) for size in sizes]
-        if isinstance(gate, FewLevelGate):
-            return [
-                Footprint(levels, (levels,) if len(levels) > 1 else (), gate.names_levels) for levels in gate.touched
-            ]
-        key = gate if isinstance(gate, NativeGate) else id(gate), *sizes
+    def _on_targets(self, gate: Gate) -> list[Footprint]:
+        if few := few_level_gate(gate):
+            return [Footprint(levels, (levels,) if len(levels) > 1 else (), few.names_levels) for levels in few.touched]
+        sizes = [self._sizes[qudit] for qudit in gate.qudits]
+        key = gate.gate if isinstance(gate, Native) else id(gate.matrix), *sizes
         if key not in self._known:
-            tensor = operation._replace(controls=()).tensor(self._sizes)
+            tensor = gate.on_targets(self._sizes)
             self._known[key] = gate, [_footprint(tensor, axis) for axis in range(len(sizes))]
         return self._known[key][1]
 

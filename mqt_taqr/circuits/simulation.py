@@ -2,36 +2,77 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
 from ..synthesis.checks import Matrix
-from .circuit import Circuit, Operation, joined
-from .native_gate import NativeGate
+from .circuit import Circuit, joined
+from .experiment import Reset, rewritten, unconditional
+from .operations import Gate, Native, Operation, Unitary, as_matrix, few_level_gate
+
+# An entry below this cannot lead to a level, as a rounded cos(π/2) does not.
+_ROUNDING = 1e-15
 
 
-def permuted(states: Matrix, mappings: Sequence[Sequence[int]]) -> Matrix:
-    """Return the states with level n of each qudit q moved to `mappings[q][n]`."""
-    return states[np.ix_(*(np.argsort(mapping) for mapping in mappings))]
+def apply(gate: Gate, states: Matrix) -> None:
+    """Change states by a gate."""
+    active = [slice(None)] * states.ndim
+    for qudit, level in gate.controls:
+        active[qudit] = slice(level, level + 1)
+    view = np.moveaxis(states[tuple(active)], gate.qudits, range(len(gate.qudits)))
+    if isinstance(gate, Native):
+        view[...] = gate.gate.applied(view)
+    else:  # A preparation has only the first column.
+        matrix = gate.matrix
+        view[...] = (matrix @ view.reshape(len(matrix), -1)[: matrix.shape[1]]).reshape(view.shape)
 
 
-def simulate(circuit: Circuit, states: Matrix) -> Matrix:
-    """Return the states after a circuit."""
+def simulate(gates: Iterable[Gate], states: Matrix) -> Matrix:
+    """Return the states after some gates."""
     states = states.copy()
-    for operation in joined(circuit.operations):
-        active = [slice(None)] * states.ndim
-        for qudit, level in operation.controls:
-            active[qudit] = slice(level, level + 1)
-        targets_first = np.moveaxis(states[tuple(active)], operation.qudits, range(len(operation.qudits)))  # A view.
-        targets_first[...] = _applied(operation, targets_first)
+    for gate in joined(gates):
+        apply(gate, states)
     return states
 
 
-def _applied(operation: Operation, states: Matrix) -> Matrix:
-    """Return the states after a gate on their first axes."""
-    if isinstance(operation.gate, NativeGate):
-        return operation.gate.applied(states)
-    matrix = operation.matrix
-    # The preparation of a state has only the first column.
-    return (matrix @ states.reshape(len(matrix), -1)[: matrix.shape[1]]).reshape(states.shape)
+def on_reachable_levels(circuit: Circuit, occupied: Sequence[Iterable[int]]) -> tuple[Circuit, list[list[int]]]:
+    """Return a circuit on only the levels that it can reach from those that are occupied, and these levels."""
+    used, operations = list(map(set, occupied)), joined(circuit.operations)
+    if all(len(levels) == size for levels, size in zip(used, circuit.sizes, strict=True)):
+        return circuit.with_operations(operations), [list(range(size)) for size in circuit.sizes]
+    for operation in map(unconditional, operations):
+        for qudit, reached in zip(operation.involved, _reached(operation, used, circuit.sizes), strict=False):
+            used[qudit].update(reached)
+    levels = list(map(sorted, used))
+    places = {qudit: _places(own, circuit.sizes[qudit]) for qudit, own in enumerate(levels)}
+
+    def restricted(operation: Operation) -> list[Operation]:
+        if not isinstance(operation, Gate) or few_level_gate(operation):
+            return [operation.relabelled(places, circuit.sizes)]
+        controls = tuple((qudit, places[qudit][level]) for qudit, level in operation.controls)
+        tensor = operation.on_targets(circuit.sizes)[np.ix_(*[levels[qudit] for qudit in operation.qudits] * 2)]
+        return [Unitary(operation.qudits, as_matrix(tensor), controls)]
+
+    return circuit._replace(sizes=tuple(map(len, levels)), operations=rewritten(operations, restricted)), levels
+
+
+def _places(levels: Sequence[int], size: int) -> list[int]:
+    """Return the place of each level in a list of some, or -1."""
+    places = np.full(size, -1)
+    places[list(levels)] = range(len(levels))
+    return list(places.tolist())
+
+
+def _reached(operation: Operation, used: Sequence[set[int]], sizes: Sequence[int]) -> Sequence[Sequence[int]]:
+    """Return the levels of each involved qudit that an operation names, or leads to from those in use."""
+    if isinstance(operation, Reset):
+        return [[operation.to]]
+    if not isinstance(operation, Gate):
+        return []
+    if gate := few_level_gate(operation):
+        return gate.touched
+    tensor, count = operation.on_targets(sizes), len(operation.qudits)
+    columns = tensor[np.ix_(*map(range, tensor.shape[:count]), *(sorted(used[q]) for q in operation.qudits))]
+    targets = [np.unique(axis).tolist() for axis in np.nonzero(np.abs(columns) > _ROUNDING)[:count]]
+    return [*([level] for _, level in operation.controls), *targets]

@@ -1,9 +1,7 @@
-"""When each gate of a playable circuit starts, how long the circuit lasts, and how often it fails."""
+"""A playable circuit in time."""
 
 from __future__ import annotations
 
-import math
-from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 
 from ..synthesis.checks import Matrix
@@ -16,15 +14,21 @@ class ScheduledGate:
     """A gate with its place in time.
 
     Attributes:
-        name: "R", "VirtRz", "CEx", "MS", "LS", "CSum" or "CZ", or "matrix" for any other fixed entangler.
+        name: "R", "VirtRz", "CEx", "MS", "LS", "CSum" or "CZ", "matrix" for any other fixed entangler, or "Measure",
+            "Reset" or "Wait".
         qudits: Its qudits. A control comes first.
-        levels: The physical levels that it names on each of those: a pair, one level, or none.
+        levels: The physical levels that it names on each of those: a pair, one level, or none. A measurement
+            lists the level of each digit.
         theta: The angle of an R, an MS or an LS gate, or None.
-        phi: The phase of an R or a CEx gate, or the angle of VirtRz(φ) = exp(-iφ); or None.
+        phi: The phase of an R or a CEx gate or of MS on its first qudit, or the angle of VirtRz(φ) = exp(-iφ); or None.
         start: When it starts.
         duration: How long it lasts.
         error: The probability that it fails.
         matrix: For the name "matrix", its matrix, in which the first qudit is the more significant.
+        second_phi: The phase of MS on its second qudit, or None.
+        key: The key that a measurement writes, or None.
+        bit: Its column of that key, or None.
+        condition: What the levels that were read must be for it to be played, as in "m[0] == 2"; or None.
     """
 
     name: str
@@ -36,6 +40,10 @@ class ScheduledGate:
     duration: float = 0.0
     error: float = 0.0
     matrix: Matrix | None = field(default=None, repr=False, compare=False)
+    second_phi: float | None = None
+    key: str | None = None
+    bit: int | None = None
+    condition: str | None = None
 
     @property
     def end(self) -> float:
@@ -47,18 +55,19 @@ class ScheduledGate:
 class Schedule:
     """A playable circuit in time.
 
-    Gates are taken to fail independently, and any failure to spoil the run. That leaves out idling, crosstalk, leakage,
-    coherent errors, and errors of preparation and readout.
+    Gates are taken to fail independently, and any failure to spoil the run.
 
     Attributes:
-        operations: A `ScheduledGate` for each gate of the circuit, in its order.
+        operations: A `ScheduledGate` for each row, in an order in which they can be played.
         duration: When the last gate ends, or None if no times were given. Each pulse and entangler then lasts one step.
-        error: 1 - Π(1 - e) over the gates, or None if no errors were given.
+        error: The probability that the run fails, or None if no errors were given.
         depth: The most pulses and entanglers that have to be played one after another.
         labels: For each qudit, the label of each physical level, or "".
         mappings: For each qudit of the source, the physical level of each logical level at the end.
         layout: The qudit that holds each qudit of the source at the end.
         time_unit: The unit of all times, if the device file or the name of `pi_time` gives one.
+        start: For a program, the qudit and the physical levels that hold each qudit of the source at the start.
+        note: What `error` leaves out.
     """
 
     operations: tuple[ScheduledGate, ...]
@@ -69,12 +78,14 @@ class Schedule:
     mappings: tuple[tuple[int, ...], ...]
     layout: tuple[int, ...]
     time_unit: str | None = None
+    start: tuple[tuple[int, tuple[int, ...]], ...] = ()
+    note: str = LEFT_OUT
 
     def __repr__(self) -> str:
         return f"Schedule({summary(self)})"
 
     def __str__(self) -> str:
-        return summary(self) + ("" if self.error is None else f"\n{LEFT_OUT}")
+        return summary(self) + ("" if self.error is None else f"\n{self.note}")
 
 
 def summary(plan: Schedule) -> str:
@@ -88,22 +99,3 @@ def summary(plan: Schedule) -> str:
     if plan.error is not None:
         figures.append(f"error {plan.error:.3g}")
     return ", ".join(figures)
-
-
-def start_times(
-    gates: Sequence[ScheduledGate], durations: Iterable[float], *, serial: bool
-) -> tuple[list[float], float]:
-    """Return when each gate can start, and when the last one ends."""
-    free_from: dict[int, float] = {}
-    starts, end = [], 0.0
-    for gate, duration in zip(gates, durations, strict=True):
-        starts.append(end if serial else max(free_from.get(qudit, 0.0) for qudit in gate.qudits))
-        free_from.update(dict.fromkeys(gate.qudits, starts[-1] + duration))
-        end = max(end, starts[-1] + duration)
-    return starts, end
-
-
-def total_error(gates: Iterable[ScheduledGate]) -> float:
-    """Return 1 - Π(1 - e), in a form that keeps its digits when small."""
-    errors = [gate.error for gate in gates]
-    return 1.0 if 1.0 in errors else -math.expm1(math.fsum(math.log1p(-error) for error in errors)) + 0.0

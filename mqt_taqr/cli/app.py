@@ -11,19 +11,7 @@ from typer import Argument, Option
 from ..errors import TAQRError
 from ..names import DEFAULT_ATOL
 from . import options as shared
-from .options import (
-    DEVICE_HELP,
-    FORMAT_HELP,
-    GATE_HELP,
-    Choices,
-    CircuitChoices,
-    Destination,
-    Figures,
-    Format,
-    Judging,
-    Machine,
-    Target,
-)
+from .options import DEVICE_HELP, FORMAT_HELP, GATE_HELP, Destination, Format, Judging, MachineFlags
 
 
 def _examples(*commands: str) -> str:
@@ -87,8 +75,10 @@ def decompose(
     """
     from .decomposing import decompose_and_write
 
-    choices = Choices(method, basis, infidelity, relabel, width, atol)
-    decompose_and_write(gate, Target(device, levels, weight, pi_time), choices, Destination(format, output, plot), jobs)
+    keywords = dict(method=method, basis=basis, infidelity=infidelity, relabel=relabel, width=width, atol=atol)
+    decompose_and_write(
+        gate, MachineFlags.of_one(device, levels, weight, pi_time), keywords, Destination(format, output, plot), jobs
+    )
 
 
 @app.command(
@@ -100,7 +90,7 @@ def decompose(
     ),
 )
 def compile_file(
-    circuit: Annotated[Path, Argument(metavar="CIRCUIT", help="A circuit in DITQASM or OpenQASM 2.")],
+    circuit: Annotated[Path, Argument(metavar="CIRCUIT", help="A circuit in DITQASM or OpenQASM.")],
     device: shared.Devices,
     entangler: shared.Entangler = None,
     coupling: shared.Coupling = None,
@@ -132,10 +122,17 @@ def compile_file(
     """
     from .circuits.compiling import compile_and_write
 
-    machine = Machine(device, levels or (), entangler, coupling, weight, pi_time, error)
-    choices = CircuitChoices(method, basis, infidelity, relabel, spare_levels, from_ground, merge)
-    figures = Figures(entangler_time, entangler_error, serial)
-    compile_and_write(circuit, machine, choices, figures, Destination(format, output, plot), verify)
+    for_pairs = entangler, coupling, entangler_time, entangler_error, serial
+    flags = MachineFlags(device, levels or (), weight, pi_time, error, basis, *for_pairs)
+    keywords = dict(
+        method=method,
+        infidelity=infidelity,
+        relabel=relabel,
+        spare_levels=spare_levels,
+        from_ground=from_ground,
+        merge=merge,
+    )
+    compile_and_write(circuit, flags, keywords, Destination(format, output, plot), verify)
 
 
 @app.command(
@@ -173,21 +170,24 @@ def prepare(
     With --entangler or --dimensions, the state is one of several qudits, of which the first is the most significant.
     The options from --entangler on are for such a state, and the result is that of `compile`.
     """
-    machine = Machine(device, levels or (), entangler, coupling, weight, pi_time, error)
-    choices = CircuitChoices(method, basis, infidelity, spare_levels=spare_levels)
-    figures, destination = Figures(entangler_time, entangler_error, serial), Destination(format, output, plot)
+    for_pairs = entangler, coupling, entangler_time, entangler_error, serial
+    flags = MachineFlags(device, levels or (), weight, pi_time, error, basis, *for_pairs)
+    keywords, destination = (
+        dict(method=method, infidelity=infidelity, spare_levels=spare_levels),
+        Destination(format, output, plot),
+    )
     if entangler is not None or dimensions is not None:
         from .circuits.compiling import prepare_circuit_and_write
 
         if start != "0":
             raise TAQRError("--start is for the state of one qudit. Several qudits start in the first of --levels.")
-        prepare_circuit_and_write(state, dimensions, machine, choices, figures, destination)
-    elif (coupling, error, choices, figures) != (None, None, CircuitChoices(basis=basis), Figures()):
+        prepare_circuit_and_write(state, dimensions, flags, keywords, destination)
+    elif (*for_pairs, error, *keywords.values()) != (None, None, None, None, False, None, "adaptive", 0.0, False):
         raise TAQRError("These options are for a state of several qudits. Give --entangler too.")
     else:
         from .decomposing import prepare_and_write
 
-        prepare_and_write(state, machine.target, start, basis, destination)
+        prepare_and_write(state, flags, start, basis, destination)
 
 
 @app.command(
@@ -226,8 +226,8 @@ def check(
     """
     from .checking import show_check
 
-    machine = Machine(device, levels or (), entangler, coupling)
-    if not show_check(pulses, gate, machine, start, Judging(atol, infidelity, basis, from_ground, dimensions)):
+    flags = MachineFlags(device, levels or (), basis=basis, entangler=entangler, coupling=coupling)
+    if not show_check(pulses, gate, flags, start, Judging(atol, infidelity, from_ground, dimensions)):
         raise typer.Exit(1)
 
 
@@ -259,9 +259,9 @@ def rb(
     """Write sequences for randomised benchmarking."""
     from .benchmarking import Plan, write_sequences
 
-    choices = Choices(method, basis, infidelity, relabel, width, atol)
+    keywords = dict(method=method, basis=basis, infidelity=infidelity, relabel=relabel, width=width, atol=atol)
     plan = Plan(lengths, count, seed, interleave)
-    write_sequences(plan, Target(device, levels, weight, pi_time), choices, output, format, jobs)
+    write_sequences(plan, MachineFlags.of_one(device, levels, weight, pi_time), keywords, output, format, jobs)
 
 
 @app.command(
@@ -286,7 +286,7 @@ def compare(
     """
     from .comparing import show_comparison
 
-    show_comparison(gate or (), Machine(device or (), entangler=entangler), timeout, output)
+    show_comparison(gate or (), MachineFlags(device or (), entangler=entangler), timeout, output)
 
 
 @app.command("devices", epilog=_examples("devices", "devices ca40", "devices ion.csv"))

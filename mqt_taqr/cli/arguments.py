@@ -5,10 +5,11 @@ from __future__ import annotations
 import inspect
 import os
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import networkx as nx
 import numpy as np
@@ -22,7 +23,7 @@ from ..synthesis.checks import Matrix, check_unitary
 from ..synthesis.decomposer import Decomposer
 from ..validation import MAX_LEVELS, check_size
 from .levels import parse_levels
-from .options import Choices, Destination, Target
+from .options import Destination, MachineFlags
 
 _NAME = re.compile(r"([^:]+)((?::[0-9]{1,9})*)")
 _FILE_NAME = re.compile(r"\w\.[A-Za-z]\w{0,4}(:.*)?$(?<!\d\.[ij])|^[\w.~]*/[A-Za-z_][^,;()]*$")
@@ -30,10 +31,11 @@ _FILE_NAME = re.compile(r"\w\.[A-Za-z]\w{0,4}(:.*)?$(?<!\d\.[ij])|^[\w.~]*/[A-Za
 _YIELD_TO_FILES = (*GATE_ALIASES, "Z", "I", "ring")
 
 
-@dataclass(frozen=True)
-class Setup:
-    """A `Target` that has been loaded."""
+@dataclass(frozen=True, eq=False)
+class ChosenDevice:
+    """One qudit's device as it has been loaded, with the options whose meaning depends on it."""
 
+    name: str
     graph: nx.Graph[int]
     levels: list[int] | None
     weight: str | float | None
@@ -45,25 +47,25 @@ class Setup:
         """The levels that a gate acts on, in its order."""
         return self.levels or list(range(len(self.graph)))
 
-    def decomposer(self, choices: Choices) -> Decomposer:
-        """Return what decomposes gates for this device."""
+    def decomposer(self, keywords: Mapping[str, Any]) -> Decomposer:
+        """Return what decomposes gates for this device, with further keyword arguments of `decompose`."""
         given = {"levels": self.levels, "weight": self.weight, "pi_time": self.pi_time}
-        return Decomposer.of(self.graph, asdict(choices) | given)
+        return Decomposer.of(self.graph, {**keywords, **given})
 
 
-def load_target(target: Target, size: int | None = None, *, keeps_size: bool = False) -> Setup:
-    """Return the device with its options.
-
-    A named one that lacks a dimension takes `size`. If levels are chosen, it does so only with `keeps_size`.
-    """
-    values = target.weight, target.pi_time, target.error
-    columns = [text for text in values if text is not None and not _is_number(text)]
-    graph = _load_device(target.device, columns, size if target.levels is None or keeps_size else None)
-    levels = None if target.levels is None else parse_levels(target.levels, graph)
-    return Setup(graph, levels, *(_edge_value(text, graph) for text in values))
+def load_device(flags: MachineFlags, size: int | None = None) -> ChosenDevice:
+    """Return the device of a command for one qudit. Unless levels are chosen, one that lacks a dimension takes `size`."""
+    graph = load_graph(flags.device, flags.columns, None if flags.levels else size)
+    return chosen_device(flags.device, graph, flags.levels[-1] if flags.levels else None, flags)
 
 
-def load_gate(gate: str, target: Target, default_size: int | None = None) -> tuple[Matrix, Setup]:
+def chosen_device(name: str, graph: nx.Graph[int], levels: str | None, flags: MachineFlags) -> ChosenDevice:
+    """Return a graph with its --levels and its figures."""
+    figures = (_edge_value(text, graph, flags.columns) for text in (flags.weight, flags.pi_time, flags.error))
+    return ChosenDevice(name, graph, None if levels is None else parse_levels(levels, graph), *figures)
+
+
+def load_gate(gate: str, flags: MachineFlags, default_size: int | None = None) -> tuple[Matrix, ChosenDevice]:
     """Return a checked gate, or a stack, and its device. Whichever lacks a dimension takes the other's."""
     name, sizes = _split_name(gate, [*gates.NAMES, *GATE_ALIASES], "gate")
     if len(sizes) > 1:
@@ -73,27 +75,27 @@ def load_gate(gate: str, target: Target, default_size: int | None = None) -> tup
         matrix = files.read_matrix(gate)
     elif sizes or gates.has_one_size(name):
         matrix = gates.named(name, *sizes)
-    setup = load_target(target, default_size if matrix is None else matrix.shape[-1])
+    chosen = load_device(flags, default_size if matrix is None else matrix.shape[-1])
     if matrix is None:
-        return gates.named(str(name), len(setup.used)), setup
-    _check_fit(gate, matrix.shape[-1], target, setup)
+        return gates.named(str(name), len(chosen.used)), chosen
+    _check_fit(gate, matrix.shape[-1], flags, chosen)
     if matrix.ndim == 2:
-        return _checked(matrix, f"{gate}: The matrix"), setup
-    return np.array([_checked(member, f"{gate}: Matrix {index}") for index, member in enumerate(matrix)]), setup
+        return _checked(matrix, f"{gate}: The matrix"), chosen
+    return np.array([_checked(member, f"{gate}: Matrix {index}") for index, member in enumerate(matrix)]), chosen
 
 
-def load_state(state: str, target: Target) -> tuple[Matrix, Setup]:
+def load_state(state: str, flags: MachineFlags) -> tuple[Matrix, ChosenDevice]:
     """Return the amplitudes of one qudit's STATE, and their device."""
-    setup = None if takes_its_size(target) else load_target(target)
-    amplitudes = read_amplitudes(state, None if setup is None else len(setup.used))
+    chosen = None if takes_its_size(flags.device) else load_device(flags)
+    amplitudes = read_amplitudes(state, None if chosen is None else len(chosen.used))
     try:
         check_size(len(amplitudes), "the state")
-        setup = setup or load_target(target, len(amplitudes))
-        _check_fit(state, len(amplitudes), target, setup)
+        chosen = chosen or load_device(flags, len(amplitudes))
+        _check_fit(state, len(amplitudes), flags, chosen)
     except TAQRError as error:
-        is_larger = len(amplitudes) > (MAX_LEVELS if setup is None else len(setup.used) ** 2 - 1)
+        is_larger = len(amplitudes) > (MAX_LEVELS if chosen is None else len(chosen.used) ** 2 - 1)
         raise TAQRError(f"{error}{' For several qudits, give --entangler.' * is_larger}") from None
-    return amplitudes, setup
+    return amplitudes, chosen
 
 
 def read_amplitudes(state: str, size: int | None) -> Matrix:
@@ -162,13 +164,13 @@ def refuse_missing_file(text: str) -> None:
         raise TAQRError(f"{text}: No such file.{suggestion(text, _files_beside(text))}")
 
 
-def _check_fit(name: str, size: int, target: Target, setup: Setup) -> None:
-    if size == len(setup.used):
+def _check_fit(name: str, size: int, flags: MachineFlags, chosen: ChosenDevice) -> None:
+    if size == len(chosen.used):
         return
-    if setup.levels is not None:
-        raise TAQRError(f"{name} has {size} levels, but --levels lists {len(setup.used)}.")
+    if chosen.levels is not None:
+        raise TAQRError(f"{name} has {size} levels, but --levels lists {len(chosen.used)}.")
     raise TAQRError(
-        f"{name} has {size} levels, but {target.device} has {len(setup.used)}. "
+        f"{name} has {size} levels, but {flags.device} has {len(chosen.used)}. "
         "Give a device of that size, or choose --levels."
     )
 
@@ -179,19 +181,16 @@ def _checked(matrix: Matrix, subject: str) -> Matrix:
     return matrix if tol > DEFAULT_ATOL else nearest
 
 
-def _is_number(text: str) -> bool:
-    return re.fullmatch(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?", text) is not None
-
-
-def _edge_value(text: str | None, graph: nx.Graph[int]) -> str | float | None:
+def _edge_value(text: str | None, graph: nx.Graph[int], columns: Sequence[str]) -> str | float | None:
     """Return the attribute or the number that --weight or --pi-time stands for. A column's name wins."""
     if text is None:
         return None
     name = attribute_name(text)
-    return float(text) if _is_number(text) and not nx.get_edge_attributes(graph, name) else name
+    return float(text) if text not in columns and not nx.get_edge_attributes(graph, name) else name
 
 
-def _load_device(device: str, columns: Sequence[str], size: int | None) -> nx.Graph[int]:
+def load_graph(device: str, columns: Sequence[str], size: int | None) -> nx.Graph[int]:
+    """Return a named device or the one in a file, which must have these columns."""
     name, sizes = _split_name(device, devices.__all__, "device")
     if name is None:
         # A pipe can be read only once, so the cells of only one column are checked here, and the other's values later.
@@ -216,9 +215,9 @@ def _needs_size(device_name: str) -> bool:
     return any(parameter.default is parameter.empty for parameter in _parameters(device_name))
 
 
-def takes_its_size(target: Target) -> bool:
+def takes_its_size(device: str) -> bool:
     """Return whether a device is named without the dimension that it needs."""
-    name, sizes = _split_name(target.device, devices.__all__, "device")
+    name, sizes = _split_name(device, devices.__all__, "device")
     return name is not None and not sizes and _needs_size(name)
 
 

@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import csv
 import io
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import networkx as nx
 import typer
@@ -14,10 +16,10 @@ from ..errors import TAQRError
 from ..files.pulse_files import SUFFIXES, render
 from ..files.storage import naming, new_folder
 from ..rb.drawing import Experiment, Slot, schedule
-from .arguments import load_gate, load_target
+from .arguments import load_device, load_gate
 from .display import progress
 from .levels import parse_ranges
-from .options import Choices, Target
+from .options import MachineFlags
 from .workers import in_order
 
 _INDEX_COLUMNS = ("file", "length", "number", "pulses", "cost", "duration")
@@ -48,13 +50,15 @@ class _Writer:
         return render(pulses, self.format, self.graph).encode(), (len(pulses.rotations), pulses.cost, pulses.duration)
 
 
-def write_sequences(plan: Plan, target: Target, choices: Choices, folder: Path, format: str, jobs: int) -> None:
+def write_sequences(
+    plan: Plan, flags: MachineFlags, keywords: Mapping[str, Any], folder: Path, format: str, jobs: int
+) -> None:
     """Write a pulse list for each sequence and their index, all or nothing."""
     slots = _slots(plan)
-    gate, setup = (None, load_target(target)) if plan.interleave is None else load_gate(plan.interleave, target)
+    gate, chosen = (None, load_device(flags)) if plan.interleave is None else load_gate(plan.interleave, flags)
     if gate is not None and gate.ndim == 3:
         raise TAQRError(f"--interleave takes one gate, but {plan.interleave} holds a stack of {len(gate)}.")
-    writer = _Writer(Experiment(setup.decomposer(choices), plan.seed, gate), format, setup.graph)
+    writer = _Writer(Experiment(chosen.decomposer(keywords), plan.seed, gate), format, chosen.graph)
 
     index = io.StringIO()
     rows = csv.writer(index, lineterminator="\n")

@@ -15,16 +15,16 @@ from ..names import DEFAULT_ATOL
 from ..synthesis.checks import CHECK_TOLERANCE, Matrix, check_state, check_unitary, rounding_allowance
 from ..synthesis.kernel import infidelity_of
 from ..synthesis.result import Decomposition, is_relabelled
-from .arguments import Setup, is_circuit_file, is_state, load_gate, load_state
+from .arguments import ChosenDevice, is_circuit_file, is_state, load_gate, load_state
 from .display import wrapped
 from .levels import parse_start
-from .options import Judging, Machine, Target
+from .options import Judging, MachineFlags
 
 # What an infidelity may pass its limit by, so that an exact list meets a limit of 0.
 _ROUNDING = 1e-13
 
 
-def show_check(path: Path, gate: str, machine: Machine, start: str, judging: Judging) -> bool:
+def show_check(path: Path, gate: str, machine: MachineFlags, start: str, judging: Judging) -> bool:
     """Print whether a file plays a gate, a state or a circuit on the machine, and return that."""
     atol, infidelity = judging.atol, judging.infidelity
     if atol is not None and infidelity is not None:
@@ -34,16 +34,16 @@ def show_check(path: Path, gate: str, machine: Machine, start: str, judging: Jud
             raise TAQRError(f"{option} must be a number from 0 up to, but not including, 1; got {limit}.")
     is_circuit = is_circuit_file(gate)
     if is_circuit or (is_state(gate) and (judging.dimensions is not None or _has_several_qudits(path))):
-        from .circuits.checking import show_circuit_check, show_state_check  # Only these need MQT Qudits.
+        from .circuits.checking import show_circuit_check, show_state_check
 
         if start != "0":
             raise TAQRError("--start is for the state of one qudit.")
         if is_circuit:
             return show_circuit_check(path, Path(gate), machine, judging)
         return show_state_check(path, gate, machine, judging)
-    if (machine.entangler, machine.coupling, judging) != (None, None, Judging(atol, infidelity)):
+    if (machine.entangler, machine.coupling, machine.basis, judging) != (None, None, "r+z", Judging(atol, infidelity)):
         raise TAQRError("--entangler, --coupling, --basis, --from-ground and --dimensions are for circuits.")
-    return _show_pulse_check(path, gate, machine.target, start, atol, infidelity)
+    return _show_pulse_check(path, gate, machine, start, atol, infidelity)
 
 
 def _has_several_qudits(path: Path) -> bool:
@@ -54,24 +54,24 @@ def _has_several_qudits(path: Path) -> bool:
 
 
 def _show_pulse_check(
-    path: Path, gate: str, target: Target, start: str, atol: float | None, infidelity: float | None
+    path: Path, gate: str, flags: MachineFlags, start: str, atol: float | None, infidelity: float | None
 ) -> bool:
-    matrix, setup = load_state(gate, target) if is_state(gate) else load_gate(gate, target)
-    inputs = [parse_start(start, setup.graph)] if matrix.ndim == 1 else setup.used
+    matrix, chosen = load_state(gate, flags) if is_state(gate) else load_gate(gate, flags)
+    inputs = [parse_start(start, chosen.graph)] if matrix.ndim == 1 else chosen.used
     if matrix.ndim > 1 and start != "0":
         raise TAQRError(f"--start is for a state, but {gate} is a gate.")
     unitaries = list(matrix) if matrix.ndim == 3 else [matrix]
-    results = read_any_pulses(path, len(setup.graph), len(unitaries))
+    results = read_any_pulses(path, len(chosen.graph), len(unitaries))
     if len(results) != len(unitaries):
         raise TAQRError(f"The number of gates is {len(results)} in {path}, but {len(unitaries)} in {gate}.")
     for result in results:
-        if len(result.phases) != len(setup.graph):
-            raise TAQRError(f"{path} has {len(result.phases)} levels, but {target.device} has {len(setup.graph)}.")
+        if len(result.phases) != len(chosen.graph):
+            raise TAQRError(f"{path} has {len(result.phases)} levels, but {flags.device} has {len(chosen.graph)}.")
 
     all_right = True
     for index, (result, unitary) in enumerate(zip(results, unitaries, strict=True)):
-        is_exact, accuracy = _accuracy(result, unitary, setup, inputs, atol, infidelity)
-        is_allowed, transitions = _transitions(result, setup)
+        is_exact, accuracy = _accuracy(result, unitary, chosen, inputs, atol, infidelity)
+        is_allowed, transitions = _transitions(result, chosen)
         is_right = is_exact and is_allowed
         text = f"{'right' if is_right else 'wrong'}. {accuracy} {transitions}"
         if is_relabelled(result):
@@ -83,13 +83,18 @@ def _show_pulse_check(
 
 
 def _accuracy(
-    result: Decomposition, unitary: Matrix, setup: Setup, inputs: list[int], atol: float | None, budget: float | None
+    result: Decomposition,
+    unitary: Matrix,
+    chosen: ChosenDevice,
+    inputs: list[int],
+    atol: float | None,
+    budget: float | None,
 ) -> tuple[bool, str]:
     """Return whether the pulses play the gate or prepare the state, and a sentence on how well."""
     gate, tol = (check_state if unitary.ndim == 1 else check_unitary)(unitary, len(unitary), DEFAULT_ATOL)
     played = result.to_matrix()[list(result.mapping)][:, inputs]  # (level before any relabelling, input)
     wanted = np.zeros_like(played)
-    wanted[setup.used] = gate.reshape(len(gate), -1)
+    wanted[chosen.used] = gate.reshape(len(gate), -1)
     infidelity = infidelity_of(played, wanted)
     if budget is not None:
         return infidelity <= budget + _ROUNDING, f"The infidelity is {infidelity:.3g}, and may be {budget:g}."
@@ -105,10 +110,10 @@ def _accuracy(
     return False, f"{text} The infidelity is {infidelity:.3g}; for an approximation, give --infidelity."
 
 
-def _transitions(result: Decomposition, setup: Setup) -> tuple[bool, str]:
+def _transitions(result: Decomposition, chosen: ChosenDevice) -> tuple[bool, str]:
     """Return whether the device has every pulse's transition, and a sentence on that."""
     pairs = [rotation[:2] for rotation in result.rotations]
-    forbidden = [(number, pair) for number, pair in enumerate(pairs, 1) if not setup.graph.has_edge(*pair)]
+    forbidden = [(number, pair) for number, pair in enumerate(pairs, 1) if not chosen.graph.has_edge(*pair)]
     if not forbidden:
         return True, "Every pulse is on an allowed transition."
     number, pair = forbidden[0]

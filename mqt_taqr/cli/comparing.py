@@ -19,16 +19,16 @@ from ..compiler.comparison import (
     measure_pass,
     within,
 )
-from ..compiler.optimizer import job_for
+from ..compiler.fake_backend import FakeBackend
 from ..errors import TAQRError
 from ..files.circuits.reader import read_circuit
 from ..files.pulse_files import csv_text, safe_label
 from ..files.storage import write_all
 from ..synthesis.api import decompose
 from .arguments import check_destination, is_circuit_file, load_gate
-from .circuits.machine import load_machine
+from .circuits.machine import load_devices, load_machine
 from .display import console, new_table, progress
-from .options import Destination, Machine, Target
+from .options import Destination, MachineFlags
 
 _SHOWCASE = [("Haar", "star:6"), ("F", "bipartite:6"), ("Hn", "ca40:8"), ("X+1", "star:5"), ("CX", "line:4")]
 
@@ -39,7 +39,7 @@ class _Run(NamedTuple):
     measure: Callable[[], Measurement]
 
 
-def show_comparison(subjects: Sequence[str], machine: Machine, timeout: float, output: Path | None) -> None:
+def show_comparison(subjects: Sequence[str], machine: MachineFlags, timeout: float, output: Path | None) -> None:
     """Print how each pass does on some gates and circuits, or on a few gates if nothing is given."""
     destination = Destination("csv", output, None)
     check_destination(destination, inputs=[*subjects, *machine.devices, machine.entangler or ""])
@@ -65,19 +65,20 @@ def show_comparison(subjects: Sequence[str], machine: Machine, timeout: float, o
         _print_table(runs, results, has_circuits)
 
 
-def _runs(subject: str, machine: Machine) -> Iterator[_Run]:
+def _runs(subject: str, machine: MachineFlags) -> Iterator[_Run]:
     if not is_circuit_file(subject):
         yield from _gate_runs(subject, machine.devices[-1])
         return
     circuit = read_circuit(subject)
-    lab = load_machine(machine, circuit.dimensions, spare_levels=False)
-    job_for(circuit, lab.backend(), entangler=lab.entangler)  # Bad input is an error, not a row of failures.
+    # Bad input is an error, not a row of failures.
+    entangler = load_machine(machine, circuit.dimensions, whole=False).entangler
+    backend = partial(FakeBackend, [own.graph for own in load_devices(machine, circuit.dimensions)])
     for name in CIRCUIT_COMPILERS:
-        yield _Run(subject, name, partial(measure_compiler, name, circuit, lab.backend, lab.entangler))
+        yield _Run(subject, name, partial(measure_compiler, name, circuit, backend, entangler))
 
 
 def _gate_runs(gate: str, device: str) -> Iterator[_Run]:
-    matrix, setup = load_gate(gate, Target(device), default_size=4)
+    matrix, setup = load_gate(gate, MachineFlags([device]), default_size=4)
     if matrix.ndim == 3:
         raise TAQRError(f"compare takes one gate, but {gate} holds a stack of {len(matrix)}.")
     decompose(matrix, setup.graph, method="static")  # Bad input is an error, not a row of failures.

@@ -7,7 +7,7 @@ import re
 import networkx as nx
 
 from ..errors import TAQRError, suggestion
-from ..graphs.reading import level_labels
+from ..graphs.reading import labelled_level, level_labels
 from ..synthesis.options import check_levels
 from ..validation import MAX_LEVELS
 
@@ -24,7 +24,7 @@ def parse_levels(text: str, graph: nx.Graph[int], option: str = "--levels") -> l
             del parts[0]
             continue
         for count in range(min(most_parts, len(parts)), 0, -1):  # A label may hold commas itself.
-            if (level := _labelled(",".join(parts[:count]).strip(), labels, option)) is not None:
+            if (level := labelled_level(",".join(parts[:count]).strip(), labels, option)) is not None:
                 levels.append(level)
                 del parts[:count]
                 break
@@ -52,19 +52,6 @@ def parse_ranges(text: str, limit: int) -> list[int] | None:
             return None
         numbers += range(int(found[1]), int(found[2] or found[1]) + 1)
     return numbers
-
-
-def _labelled(text: str, labels: list[str], option: str) -> int | None:
-    """Return the level with this label. If none has it exactly, then case, blanks and a plus sign do not matter."""
-    found = [level for level, label in enumerate(labels) if label and label == text]
-    found = found or [level for level, label in enumerate(labels) if label and _loose(label) == _loose(text)]
-    if len(found) > 1:
-        raise TAQRError(f"{option}: {text!r} could be level {found[0]} or level {found[1]}; give its number.")
-    return found[0] if found else None
-
-
-def _loose(label: str) -> str:
-    return "".join(label.casefold().split()).replace("−", "-").replace("=+", "=")
 
 
 def parse_dimensions(text: str) -> list[int]:

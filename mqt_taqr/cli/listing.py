@@ -7,9 +7,9 @@ import inspect
 from .. import devices
 from ..graphs.connectivity import describe_groups
 from ..graphs.reading import level_labels, printable, read_graph
-from .arguments import device_usage, load_target
+from .arguments import device_usage, load_device
 from .display import console, new_table
-from .options import Target
+from .options import MachineFlags
 
 
 def show_devices() -> None:
@@ -23,7 +23,7 @@ def show_devices() -> None:
 
 def show_device(device: str) -> None:
     """Print a device's levels with their labels, and its transitions with their attributes."""
-    graph = load_target(Target(device)).graph
+    graph = load_device(MachineFlags([device])).graph
     labels = level_labels(graph, len(graph))
     output = console()
     output.print(f"Levels: {len(graph)}. Transitions: {graph.size()}.")

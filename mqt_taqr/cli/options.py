@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import StrEnum
@@ -68,55 +69,40 @@ Serial = Annotated[bool, Option("--serial", help="Play one gate at a time.")]
 
 
 @dataclass(frozen=True)
-class Target:
-    """The device, and those options whose meaning depends on it."""
-
-    device: str
-    levels: str | None = None
-    weight: str | None = None
-    pi_time: str | None = None
-    error: str | None = None
-
-
-@dataclass(frozen=True)
-class Machine:
-    """The devices of several qudits, with one value of `devices` and `levels` for all or one for each."""
+class MachineFlags:
+    """What the options say of the machine. `devices` and `levels` have one value for all qudits, or one for each."""
 
     devices: Sequence[str]
     levels: Sequence[str] = ()
-    entangler: str | None = None
-    coupling: str | None = None
     weight: str | None = None
     pi_time: str | None = None
     error: str | None = None
-
-    @property
-    def target(self) -> Target:
-        """What holds for one qudit, where the last of a repeated option counts."""
-        levels = self.levels[-1] if self.levels else None
-        return Target(self.devices[-1], levels, self.weight, self.pi_time, self.error)
-
-
-@dataclass(frozen=True)
-class CircuitChoices:
-    """The options of `optimize` that mean the same on any machine."""
-
-    method: str = "adaptive"
     basis: str = "r+z"
-    infidelity: float = 0.0
-    relabel: bool = False
-    spare_levels: bool = False
-    from_ground: bool = True
-    merge: bool = True
-
-
-@dataclass(frozen=True)
-class Figures:
-    """The options of `schedule` that are the same for all devices."""
-
+    entangler: str | None = None
+    coupling: str | None = None
     entangler_time: float | None = None
     entangler_error: float | None = None
     serial: bool = False
+
+    @classmethod
+    def of_one(cls, device: str, levels: str | None, weight: str | None, pi_time: str | None) -> MachineFlags:
+        """Return the options of a command for one qudit."""
+        return cls([device], [] if levels is None else [levels], weight, pi_time)
+
+    @property
+    def device(self) -> str:
+        """The device of a command for one qudit, where the last of a repeated option counts."""
+        return self.devices[-1]
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        """The columns of a device file that the options name."""
+        number = r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?"
+        return tuple(
+            text
+            for text in (self.weight, self.pi_time, self.error)
+            if text is not None and not re.fullmatch(number, text)
+        )
 
 
 @dataclass(frozen=True)
@@ -125,21 +111,8 @@ class Judging:
 
     atol: float | None
     infidelity: float | None
-    basis: str = "r+z"
     from_ground: bool = False
     dimensions: str | None = None
-
-
-@dataclass(frozen=True)
-class Choices:
-    """The options of `decompose` that mean the same on any device."""
-
-    method: str
-    basis: str
-    infidelity: float
-    relabel: bool
-    width: int | None
-    atol: float
 
 
 @dataclass(frozen=True)

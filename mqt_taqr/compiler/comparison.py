@@ -20,12 +20,12 @@ from mqt.qudits.quantum_circuit.gates import R
 from ..caches import empty_caches
 from ..errors import TAQRError
 from ..interrupts import postponing_stops
-from ..machines.natives import EntanglerLike
+from ..machines.entangler import EntanglerLike
+from ..programs.verification import verify
 from ..synthesis.checks import Matrix
 from .fake_backend import FakeBackend
+from .host_gates import is_local
 from .optimizer import optimize
-from .scheduling import counted
-from .verification import verify
 
 if TYPE_CHECKING:
     from mqt.qudits.quantum_circuit.gate import Gate
@@ -106,8 +106,8 @@ def measure_compiler(
         for passes in _CALLS.get(name, []):
             compiled = QuditCompiler().compile(backend, compiled, passes)
         times.append(time.perf_counter() - start)
-    gates = counted(compiled).operations
-    pulses, entanglers = sum(gate.name == "R" for gate in gates), sum(len(gate.qudits) > 1 for gate in gates)
+    pulses = sum(isinstance(gate, R) and is_local(gate) for gate in compiled.instructions)
+    entanglers = sum(not is_local(gate) for gate in compiled.instructions)
     try:
         report = verify(circuit, compiled, new_backend(), entangler="cex" if name in _CALLS else entangler)
     except TAQRError as error:

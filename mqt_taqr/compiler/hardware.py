@@ -2,69 +2,132 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 from itertools import combinations
 from typing import TYPE_CHECKING, Any
 
+import networkx as nx
 import numpy as np
 
 from ..caches import cached
+from ..circuits.circuit import Circuit
+from ..circuits.operations import Unitary
 from ..errors import TAQRError
+from ..frameworks import framework_of
 from ..graphs.graph import Edge, sorted_edges, transition_graph
 from ..graphs.reading import EdgeValue, check_cost, costed_edges, edge_value
 from ..machines.coupling import Coupling
-from ..stages.job import Qudit
+from ..machines.device import Device, tie_breaking
+from ..machines.machine import Machine
+from ..synthesis.checks import Matrix
 from ..synthesis.costs.prices import with_options
 from ..synthesis.methods.square import check_lines
 from ..synthesis.options import Options
 from ..validation import check_size, is_finite_number, is_integer
+from .host_gates import check_backend
+from .provenance import check_levels_are_known, has_played
 
 if TYPE_CHECKING:
     from mqt.qudits.core import LevelGraph
-    from mqt.qudits.quantum_circuit import QuantumCircuit
-    from mqt.qudits.quantum_circuit.gate import Gate
     from mqt.qudits.simulation.backends.backendv2 import Backend
 
 _Nodes = tuple[tuple[Any, Any, Any], ...]  # (logical level, lpmap, phase_storage), unchecked.
 _Edges = tuple[tuple[Any, Any, Any], ...]  # (logical level, logical level, weight or sensitivity), unchecked.
+_PLAIN = Options()
+_UNREAD = Device(transition_graph(1, (), False), (0,))
 
 
-def _qudit(dimension: int, nodes: _Nodes, edges: _Edges, weight: EdgeValue) -> Qudit:
+def _qudit(dimension: int, nodes: _Nodes, edges: _Edges, weight: EdgeValue) -> tuple[Device, Matrix | None]:
     check_size(dimension, "the qudit")
     physical = _physical_levels(nodes, dimension)
     mapping = tuple(physical[level] for level in range(dimension))
     usable = [edge for edge in edges if max(edge[:2]) < dimension]
-    costed = _tie_breaking(usable) if weight is None else _weighted(usable, weight)
+    costed = tie_breaking(usable) if weight is None else _weighted(usable, weight)
     on_sites = sorted_edges((physical[a], physical[b], cost) for a, b, cost in costed)
     stored = [phase for level, _, phase in sorted(nodes) if level < dimension]
     if not all(map(is_finite_number, stored)):
         raise TAQRError(f"its phase_storage must hold finite numbers; got {stored}.")
     owed = np.exp(-1j * np.array(stored))[np.argsort(mapping)] if any(stored) else None
     transitions = tuple((physical[a], physical[b]) for a, b, _ in edges)
-    return Qudit(transition_graph(dimension, on_sites, weight is None), mapping, transitions, owed)
+    graph = transition_graph(dimension, on_sites, weight is None)
+    return Device(graph, mapping, pumped=mapping[0], beyond=transitions), owed
 
 
-def read_qudits(
-    backend: Backend, circuit: QuantumCircuit, indices: Iterable[int], options: Options, *, whole: bool = False
-) -> dict[int, Qudit]:
-    """Return what the backend offers these qudits of a circuit: their own number of levels, or its `whole` devices."""
-    sizes = {index: circuit.dimensions[index] for index in indices}
-    return {
-        index: read_qudit(backend, index, max(size, len(level_graph(backend, index))) if whole else size, options)
-        for index, size in sizes.items()
-    }
+def machine_for(
+    backend: Backend,
+    sizes: Sequence[int],
+    entangler: object,
+    options: Options,
+    *,
+    whole: bool = False,
+    only: Collection[int] | None = None,
+) -> Machine:
+    """Return what a backend offers qudits of these sizes: as many levels each, or its `whole` devices.
+
+    Each starts in its logical level 0. If `only` some qudits matter, no others are read.
+    """
+    devices = [
+        read_qudit(backend, index, max(size, len(level_graph(backend, index))) if whole else size, options)[0]
+        if only is None or index in only
+        else _UNREAD
+        for index, size in enumerate(sizes)
+    ]
+    coupling = read_coupling(backend)
+    if only is not None:
+        coupling = Coupling.of([pair for pair in combinations(only, 2) if coupling.joins(*pair)])
+    return Machine._of_devices(devices, entangler, coupling, options.basis)
+
+
+def with_backend(source: Circuit, circuit: Any, backend: Backend, machine: Machine, *, warns: bool = True) -> Circuit:  # noqa: ANN401
+    """Return the source of a circuit after the phases that another pass has left to be played before its next gates."""
+    is_host = framework_of(circuit) == "mqt"
+    if is_host and warns:
+        check_levels_are_known(circuit, machine._devices)
+    gates = [
+        Unitary((index,), np.diag(owed[list(machine._devices[index].whole(())[: source.sizes[index]])]))
+        for index, owed in enumerate(owed_phases(backend, machine)[: len(source.sizes)])
+        if owed is not None and not (is_host and has_played(circuit, index, owed))
+    ]
+    return source.with_operations([*gates, *source.operations]) if gates else source
+
+
+def owed_phases(backend: Backend, machine: Machine) -> list[Matrix | None]:
+    """Return the diagonal, by physical level, that each qudit has yet to play; or None."""
+    return [
+        None if device is _UNREAD else read_qudit(backend, index, device.size, _PLAIN)[1]
+        for index, device in enumerate(machine._devices)
+    ]
+
+
+def described(
+    backend: Backend, sizes: Sequence[int] | None = None
+) -> tuple[list[nx.Graph[int]], list[list[int]], list[tuple[int, int]] | None]:
+    """Return a backend's graphs on physical levels, its mappings and its coupled pairs: all, or for qudits of `sizes`."""
+    check_backend(backend)
+    level_graph(backend, 0)
+    graphs, mappings = [], []
+    for index in range(len(backend.energy_level_graphs) if sizes is None else len(sizes)):
+        own = level_graph(backend, index)
+        if (
+            read_qudit(backend, index, len(own) if sizes is None else sizes[index], _PLAIN)[1] is not None
+            and sizes is None
+        ):
+            raise TAQRError(f"Another pass has left phases in the graph of qudit {index}. Use a fresh backend.")
+        mappings.append([int(own.nodes[level].get("lpmap", level)) for level in sorted(own)])
+        site = dict(zip(sorted(own), mappings[-1], strict=True))
+        graph: nx.Graph[int] = nx.empty_graph(max(mappings[-1]) + 1)
+        graph.graph.update(own.graph)
+        graph.add_edges_from((site[a], site[b], data) for a, b, data in own.edges(data=True) if a != b)
+        graph.add_nodes_from((site[n], {"label": data["label"]}) for n, data in own.nodes(data=True) if "label" in data)
+        graphs.append(graph)
+    pairs = read_coupling(backend).pairs
+    return graphs, mappings, None if pairs is None else sorted(pairs)
 
 
 def read_coupling(backend: Backend) -> Coupling:
     """Return a backend's coupling map. One without that attribute couples all qudits."""
     return Coupling.of(getattr(backend, "coupling", None))
-
-
-def needs_routing(circuit: QuantumCircuit, coupling: Coupling, gates: Iterable[Gate] | None = None) -> bool:
-    """Return whether a gate of a circuit, or one of these `gates`, involves two qudits that are not coupled."""
-    pairs = (pair for gate in gates or circuit.instructions for pair in combinations(gate.reference_lines, 2))
-    return coupling.pairs is not None and not all(coupling.joins(*pair) for pair in pairs)
 
 
 def named_levels(graph: LevelGraph) -> int:
@@ -89,8 +152,8 @@ def level_graph(backend: Backend, index: int) -> LevelGraph:
     return graphs[index]
 
 
-def read_qudit(backend: Backend, index: int, dimension: int, options: Options) -> Qudit:
-    """Return what the backend offers qudit `index` right now. Other passes change graphs, so content is the key."""
+def read_qudit(backend: Backend, index: int, dimension: int, options: Options) -> tuple[Device, Matrix | None]:
+    """Return what the backend offers a qudit now, and its owed phases. Passes change graphs, so content is the key."""
     graph, weight = level_graph(backend, index), options.weight
     name = "sensitivity" if weight is None else weight
     try:
@@ -106,7 +169,7 @@ def read_qudit(backend: Backend, index: int, dimension: int, options: Options) -
                 for a, b, data in graph.edges(data=True)
                 if a != b
             ]
-        qudit = _cached_qudit(dimension, tuple(nodes), tuple(edges), weight)
+        qudit, owed = _cached_qudit(dimension, tuple(nodes), tuple(edges), weight)
         if options.pi_time is not None or options.basis != "r+z":
             qudit = _with_prices(qudit, graph, options)
     except TAQRError as error:
@@ -117,7 +180,7 @@ def read_qudit(backend: Backend, index: int, dimension: int, options: Options) -
         ) from None
     if options.method == "square":
         check_lines(qudit.graph, f"the graph of qudit {index}")
-    return qudit
+    return qudit, owed
 
 
 def _sites(graph: LevelGraph, a: int, b: int) -> tuple[int, int]:
@@ -126,7 +189,7 @@ def _sites(graph: LevelGraph, a: int, b: int) -> tuple[int, int]:
     return min(first, second), max(first, second)
 
 
-def _with_prices(qudit: Qudit, graph: LevelGraph, options: Options) -> Qudit:
+def _with_prices(qudit: Device, graph: LevelGraph, options: Options) -> Device:
     """Return a copy whose graph has the π-times and the basis of the options."""
     timed_edges = None
     if options.pi_time is not None:
@@ -174,14 +237,3 @@ def _physical_levels(nodes: _Nodes, dimension: int) -> dict[int, int]:
 
 def _weighted(edges: list[tuple[Any, Any, Any]], weight: EdgeValue) -> list[Edge]:
     return [(a, b, check_cost(value, weight, (a, b))) for a, b, value in edges]
-
-
-def _tie_breaking(edges: list[tuple[Any, Any, Any]]) -> list[Edge]:
-    """Return costs of 1, plus a share of each sensitivity that is too small to outweigh a pulse."""
-    values = [value for _, _, value in edges]
-    if not all(map(is_finite_number, values)) or len(set(values)) < 2:
-        return [(a, b, 1.0) for a, b, _ in edges]
-    low, spread = min(values), max(values) - min(values)
-    # A power of 2 keeps sums of whole sensitivities exact. 2^20 is above the most pulses that a gate can have.
-    unit = 2.0 ** -(20 + np.ceil(np.log2(spread)))
-    return [(a, b, float(1.0 + (value - low) * unit)) for a, b, value in edges]

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import copy
 import math
-from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any, TypeAlias
+from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar
 
 import numpy as np
 from mqt.qudits.quantum_circuit import QuantumCircuit
@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 
 HostCircuit: TypeAlias = QuantumCircuit
 """For the annotations of those parts that must not import MQT Qudits."""
-HostGate: TypeAlias = Gate
+_Gate = TypeVar("_Gate", bound=Gate)
 
 # The host builds these without a word when it does not like their parameters, and does not use them.
 _NEED_PARAMETERS = frozenset({NoiseX, NoiseY, Perm, R, Rh, Rz, VirtRz})
@@ -54,11 +54,28 @@ class GateName:
         return f"Gate {place}({gate._name}) on {noun} {', '.join(map(str, lines))}"
 
 
-def check_circuit(circuit: object, name: str) -> None:
-    """Refuse an argument that is no circuit."""
+def check_circuit(circuit: object, name: str) -> QuantumCircuit:
+    """Return an argument, unless it is no circuit."""
     if not isinstance(circuit, QuantumCircuit):
         advice = advice_on_circuit(circuit) or "Are the arguments in order?"
         raise TAQRError(f"{name} must be a QuantumCircuit of MQT Qudits; got {type(circuit).__name__}. {advice}")
+    return circuit
+
+
+def checked_qudits(circuit: QuantumCircuit, qudits: Any) -> tuple[int, ...]:  # noqa: ANN401
+    """Return one qudit of a circuit, or a list of different ones, as a tuple."""
+    listed = list(qudits) if isinstance(qudits, Iterable) else [qudits]
+    count = check_circuit(circuit, "circuit").num_qudits
+    if not all(is_integer(qudit) and 0 <= qudit < count for qudit in listed) or len(set(listed)) < len(listed):
+        raise TAQRError(f"qudits must be different qudits of the circuit, from 0 to {count - 1}; got {qudits!r}.")
+    return tuple(map(int, listed))
+
+
+def append(circuit: QuantumCircuit, gate: _Gate) -> _Gate:
+    """Add a gate to a circuit, and return it."""
+    circuit.instructions.append(gate)
+    circuit.number_gates += 1
+    return gate
 
 
 def check_backend(backend: object) -> None:
@@ -146,6 +163,7 @@ def set_controls(gate: Gate, controls: Sequence[tuple[int, int]]) -> None:
     if controls:
         gate._controls_data = ControlData([int(qudit) for qudit, _ in controls], [int(level) for _, level in controls])
         gate.gate_type = GateTypes.TWO if len(gate.reference_lines) == 2 else GateTypes.MULTI
+        gate.is_long_range = gate.check_long_range()
 
 
 def empty_copy(circuit: QuantumCircuit, sizes: Sequence[int]) -> QuantumCircuit:

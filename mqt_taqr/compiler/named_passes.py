@@ -14,17 +14,17 @@ from mqt.qudits.compiler import QuditCompiler
 from mqt.qudits.quantum_circuit.components.extensions.gate_types import GateTypes
 
 from ..caches import cached
+from ..circuits.experiment import Kept
+from ..circuits.sources import on_logical_levels, with_gates_kept
 from ..errors import TAQRError, warn
 from ..graphs.reading import EdgeValue
-from ..machines.natives import native_entangler
 from ..names import DEFAULT_ATOL
-from ..stages.job import Job
-from ..stages.placing import Placer
+from ..stages.keeping import Keeper
 from ..synthesis.options import Options
-from .hardware import read_qudits
+from .hardware import machine_for
 from .host_gates import GateName, check_qudits, is_local
 from .provenance import check_levels_are_known, is_marked, is_relabelled
-from .reading import KeepingReader
+from .reading import read
 from .taqr_pass import TAQRPass
 
 if TYPE_CHECKING:
@@ -80,7 +80,7 @@ class _NamedPass(TAQRPass):
     def __init__(self, backend: Backend, vrz_prop: bool = False) -> None:
         self.backend, self._options = backend, self.preset
         self._team = _join_team(backend, _GATE_TYPES[self.keyword])
-        self._entangler = native_entangler(None if self.keyword == "Loc" else "cex")
+        self._entangler = None if self.keyword == "Loc" else "cex"
         if self._entangler is None:
             self._team.one_qudit_options = self.preset  # As in `compile`, the last one counts.
 
@@ -100,7 +100,7 @@ class _NamedPass(TAQRPass):
         return gates
 
     def _check_history(self, circuit: QuantumCircuit) -> None:
-        check_levels_are_known(circuit, read_qudits(self.backend, circuit, range(circuit.num_qudits), self._options))
+        check_levels_are_known(circuit, machine_for(self.backend, circuit.dimensions, None, self._options)._devices)
         if is_relabelled(circuit):
             warn(
                 "The circuit was compiled with relabel=True, and QuditCompiler.compile replaces its mappings by the "
@@ -117,15 +117,17 @@ class _NamedPass(TAQRPass):
         for gate in unseen:
             check_qudits(gate, circuit.num_qudits, GateName(gate))
         indices = {index for gate in unseen for index in gate.reference_lines}
-        job = Job(tuple(circuit.dimensions), read_qudits(self.backend, circuit, indices, self._options), self._options)
-        reader, placer = KeepingReader(circuit, self._options.atol), Placer(job)
-        remapped = {index for index, qudit in job.qudits.items() if qudit.remapped}
+        devices = machine_for(self.backend, circuit.dimensions, None, self._options, only=indices)._devices
+        remapped, keeper = {index for index in indices if devices[index].remapped}, Keeper(devices, self._options.atol)
+
+        def is_misplaced(gate: Gate) -> bool:
+            (kept,) = with_gates_kept(on_logical_levels(read(circuit, [gate]))).operations
+            return isinstance(kept, Kept) and keeper.misplaces(kept)
+
         for gate in unseen:
             if is_local(gate):
                 problem = "counts as a gate on several qudits, so QuditCompiler.compile does not decompose it."
-            elif (remapped.intersection(gate.reference_lines) or is_marked(gate)) and placer.misplaces(
-                reader.logical_operation(gate)
-            ):
+            elif (remapped.intersection(gate.reference_lines) or is_marked(gate)) and is_misplaced(gate):
                 problem = (
                     "names logical levels that this backend maps to other physical ones. "
                     "QuditCompiler.compile leaves it so, unless another pass restates it."

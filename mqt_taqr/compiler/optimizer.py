@@ -2,19 +2,17 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
+from ..circuits.circuit import Circuit
+from ..circuits.sources import on_logical_levels, refuse_kept
 from ..graphs.reading import EdgeValue
-from ..machines.coupling import Coupling
-from ..machines.natives import EntanglerLike
-from ..stages.choices import Choices
-from ..stages.job import Job
-from ..stages.pipeline import compile_circuit
-from .hardware import needs_routing, read_coupling, read_qudits
+from ..machines.entangler import EntanglerLike
+from ..programs.compiling import can_keep_gates, compile_source
+from ..stages.options import CompileOptions
+from .hardware import machine_for, owed_phases, with_backend
 from .host_gates import check_backend, check_circuit
-from .provenance import check_levels_are_known
-from .reading import reader_for
+from .reading import read
 from .writing import as_circuit
 
 if TYPE_CHECKING:
@@ -40,8 +38,8 @@ def optimize(
 ) -> QuantumCircuit:
     """Return an equal circuit on physical levels, with native one-qudit gates and few pulses.
 
-    It never takes more entanglers than `TAQRPass.transpile`, and unless gates have merged, its pulses never cost more.
-    The circuit and the backend are left as they were.
+    This is `compile` for a backend, on its first qudits and with its mappings. The circuit and
+    the backend are left as they were.
 
     Args:
         circuit: A circuit on logical levels, or one that this package has compiled.
@@ -59,8 +57,8 @@ def optimize(
             levels.
         pi_time: As in `decompose`. Only one-qudit pulses are counted.
         basis: As in `TAQRPass`.
-        merge: With an `entangler`, join or cancel neighbouring entangling gates wherever that saves entanglers. False
-            lowers each by itself, for an experiment that must play them all.
+        merge: With an `entangler`, join or cancel neighbouring entangling gates where that saves entanglers. False
+            lowers each by itself. One-qudit gates merge either way, unless a `barrier` stands between them.
         spare_levels: Use the levels that the backend has beyond each qudit's dimension, as bridges and as flags for
             gates with several controls. They must start empty, and end empty. The result has the backend's dimensions.
         infidelity: With an `entangler`, the most that 1 - |tr(U†W)|²/n² may be for each merged entangling gate U, which
@@ -82,15 +80,22 @@ def optimize(
     check_backend(backend)
     flags = {"relabel": relabel, "from_ground": from_ground, "merge": merge, "spare_levels": spare_levels}
     costs = {"method": method, "weight": weight, "pi_time": pi_time, "basis": basis, "infidelity": infidelity}
-    job = job_for(circuit, backend, entangler=entangler, progress=progress, **flags, **costs)
-    check_levels_are_known(circuit, job.qudits)
-    logical = reader_for(circuit, job).on_logical_levels(circuit.instructions, job.qudits)
-    return as_circuit(compile_circuit(logical, job), job, circuit)
+    return compiled_for(circuit, read(circuit), backend, entangler, progress=progress, **flags, **costs)
 
 
-def job_for(circuit: QuantumCircuit, backend: Backend, **keywords: Any) -> Job:  # noqa: ANN401
-    """Check keyword arguments of `optimize`, and return them with what the backend offers a circuit."""
-    choices = Choices.of(keywords)
-    qudits = read_qudits(backend, circuit, range(circuit.num_qudits), choices.options, whole=choices.spare_levels)
-    job = choices.job(tuple(circuit.dimensions), qudits, read_coupling(backend))
-    return job if job.lowers or needs_routing(circuit, job.coupling) else replace(job, coupling=Coupling())
+def compiled_for(
+    circuit: QuantumCircuit,
+    source: Circuit,
+    backend: Backend,
+    entangler: EntanglerLike,
+    **keywords: Any,  # noqa: ANN401
+) -> QuantumCircuit:
+    """Return a source compiled with keyword arguments of `optimize`, on the registers of a circuit."""
+    options = CompileOptions.of(**keywords)
+    machine = machine_for(backend, source.sizes, entangler, options.pulses, whole=options.spare_levels)
+    source = with_backend(on_logical_levels(source), circuit, backend, machine)
+    keeps = can_keep_gates(source, machine)
+    program = compile_source(
+        source if keeps else refuse_kept(source), machine, options, range(len(source.sizes)), keeps=keeps
+    )
+    return as_circuit(program._compiled, circuit, owed_phases(backend, machine))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -11,21 +12,44 @@ from mqt.qudits.quantum_circuit.gates import CustomOne, CustomTwo
 from ..caches import cached
 from ..circuits.native_gate import FewLevelGate
 from ..synthesis.checks import Matrix
+from .host_gates import append, check_circuit, checked_qudits
 
 if TYPE_CHECKING:
     from mqt.qudits.quantum_circuit import QuantumCircuit
 
-# A matrix on at most so many amplitudes is simply stored.
-SMALL = 100
-
 
 class Barrier(CustomOne):
-    """The identity on one qudit, across which no gates merge."""
+    """The identity on one qudit, across which no gates merge. A barrier on several is one of these on each.
+
+    Attributes:
+        together: On the first of those, all their qudits. On the others it is empty, and on a lone one None.
+    """
+
+    together: tuple[int, ...] | None = None
 
     def __init__(self, circuit: QuantumCircuit, qudit: int) -> None:
         size = circuit.dimensions[qudit]
         super().__init__(circuit, "Barrier", qudit, _identity(size), size)
         self.qasm_tag, self._params = "barrier", None
+
+
+def barrier(circuit: QuantumCircuit, qudits: Iterable[int] | int | None = None) -> None:
+    """Append a barrier to a circuit of MQT Qudits, on some qudits or by default on all.
+
+    No gate merges or moves across it, and all that comes before it on its qudits is over before anything after it
+    starts. Each qudit gets an identity gate, so MQT Qudits can still simulate the circuit.
+
+    Example:
+        >>> circuit = QuantumCircuit(1, [2], 0)
+        >>> gates = circuit.x(0), taqr.barrier(circuit), circuit.x(0)
+        >>> print(taqr.compile(circuit, taqr.Machine([taqr.devices.line(2)])).pulses)
+        2
+    """
+    listed = checked_qudits(circuit, range(check_circuit(circuit, "circuit").num_qudits) if qudits is None else qudits)
+    for qudit in listed:
+        gate = append(circuit, Barrier(circuit, qudit))
+        if len(listed) > 1:
+            gate.together = listed if qudit == listed[0] else ()
 
 
 @cached(None)

@@ -9,17 +9,14 @@ from typing import TYPE_CHECKING, Any
 from mqt.qudits.quantum_circuit import QuantumCircuit
 from numpy.typing import ArrayLike
 
-from ..circuits.circuit import Circuit, Operation, Source
+from ..circuits.sources import preparing
 from ..errors import TAQRError
-from ..machines.natives import EntanglerLike
-from ..names import DEFAULT_ATOL
-from ..stages.pipeline import compile_circuit
-from ..synthesis.checks import Matrix, check_state, numeric_array
+from ..machines.entangler import EntanglerLike
+from ..synthesis.checks import numeric_array
 from ..validation import check_amplitudes, is_integer
 from .hardware import level_graph, named_levels
 from .host_gates import check_backend
-from .optimizer import job_for
-from .writing import as_circuit
+from .optimizer import compiled_for
 
 if TYPE_CHECKING:
     from mqt.qudits.simulation.backends.backendv2 import Backend
@@ -61,16 +58,8 @@ def prepare_circuit(
         raise TAQRError(f"The dimensions {sizes} do not fit a state of {array.size} amplitudes.")
     if entangler is None or not options.pop("from_ground", True):
         raise TAQRError("prepare_circuit needs an entangler, and always starts from the ground state.")
-    empty, preparation = as_operation(array, sizes)
-    job = job_for(empty, backend, entangler=entangler, from_ground=True, **options)
-    return as_circuit(compile_circuit(Circuit(job.sizes, [preparation], list(map(range, sizes))), job), job, empty)
-
-
-def as_operation(state: Matrix, sizes: Sequence[int]) -> tuple[QuantumCircuit, Operation]:
-    """Return a circuit without gates, and the operation that takes its ground state to a state."""
-    vector, tol = check_state(state.ravel(), state.size, DEFAULT_ATOL)
     empty = QuantumCircuit(len(sizes), [int(size) for size in sizes], 0)
-    return empty, Operation(tuple(range(len(sizes))), vector[:, None], (), tol, Source("The state"))
+    return compiled_for(empty, preparing(array, sizes), backend, entangler, from_ground=True, **options)
 
 
 def _sizes(shape: tuple[int, ...], backend: Backend) -> list[int]:

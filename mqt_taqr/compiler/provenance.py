@@ -11,8 +11,9 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from ..circuits.circuit import Location
 from ..errors import TAQRError, warn
-from ..stages.job import Qudit
+from ..machines.device import Device
 from ..synthesis.checks import Matrix
 from ..synthesis.options import check_levels
 from .host_gates import GateName
@@ -24,6 +25,7 @@ if TYPE_CHECKING:
 _MARK = "taqr_mappings"
 _HISTORY = "taqr_history"
 _LAYOUT = "layout"
+_PLACES = "taqr_places"
 
 
 class History(NamedTuple):
@@ -42,12 +44,6 @@ def mark(gate: Gate, mappings: Mapping[int, tuple[int, ...]]) -> Gate:
     """Note on a gate that it names the physical levels of these mappings, and return it."""
     setattr(gate, _MARK, mappings)
     return gate
-
-
-def logical_levels(gate: Gate) -> dict[int, list[int]]:
-    """Return the logical level behind each level that a gate names, for each qudit on which the two differ."""
-    mappings = marks_of(gate)
-    return {index: np.argsort(levels).tolist() for index, levels in mappings.items() if list(levels) != sorted(levels)}
 
 
 def marks_of(gate: Gate) -> Mapping[int, tuple[int, ...]]:
@@ -78,12 +74,21 @@ def layout_of(circuit: QuantumCircuit) -> list[int]:
     return [*places, *range(len(places), count)]
 
 
-def initial_mappings(circuit: QuantumCircuit) -> list[tuple[int, ...]]:
-    """Return the mapping that each qudit of our own output starts from. For any other circuit, the list is empty."""
-    if not hasattr(circuit, _HISTORY) or circuit.mappings is None:
-        return []
-    by_place = sorted(zip(layout_of(circuit), relabelling_of(circuit), circuit.mappings, strict=False))
-    return [tuple(int(final[level]) for level in np.argsort(order)) for _, order, final in by_place]
+def locations_of(circuit: QuantumCircuit) -> tuple[list[Location], list[Location]]:
+    """Return the `start` and the `end` of a compiled circuit. Only our own output knows its start."""
+    if circuit.mappings is None:
+        return [], []
+    end = [Location(place, tuple(levels)) for place, levels in zip(layout_of(circuit), circuit.mappings, strict=False)]
+    if not hasattr(circuit, _HISTORY):
+        return [], end
+    start = {}
+    for order, (place, levels) in zip(relabelling_of(circuit), end, strict=False):
+        is_whole = sorted(levels) == sorted(order)  # Otherwise it has been changed, and a check says so.
+        start[place] = Location(
+            place, tuple(int(levels[n]) for n in np.argsort(order)) if is_whole else tuple(sorted(order))
+        )
+    places = getattr(circuit, _PLACES, range(len(end)))
+    return [start[place] for place in places], [end[place] for place in places]
 
 
 def is_relabelled(circuit: QuantumCircuit) -> bool:
@@ -91,30 +96,28 @@ def is_relabelled(circuit: QuantumCircuit) -> bool:
     return any(list(order) != sorted(order) for order in [*relabelling_of(circuit), layout_of(circuit)])
 
 
-def owed_phases(circuit: QuantumCircuit, index: int, qudit: Qudit) -> Matrix | None:
-    """Return the phases that a qudit is owed, unless the circuit plays them already."""
+def has_played(circuit: QuantumCircuit, index: int, owed: Matrix) -> bool:
+    """Return whether a circuit includes the phases that a backend has left for one of its qudits."""
     history: History | None = getattr(circuit, _HISTORY, None)
     played = history.played_phases[index] if history and index < len(history.played_phases) else None
-    if played is not None and qudit.owed is not None and np.array_equal(played, qudit.owed):
-        return None
-    return qudit.owed
+    return played is not None and np.array_equal(played, owed)
 
 
-def set_final_mappings(
-    result: QuantumCircuit,
-    initial: Sequence[Sequence[int]],
-    final: Sequence[Sequence[int]],
-    layout: Sequence[int],
-    played_phases: list[Matrix | None],
+def set_locations(
+    result: QuantumCircuit, start: Sequence[Location], end: Sequence[Location], played_phases: list[Matrix | None]
 ) -> QuantumCircuit:
-    """Give a compiled circuit its `mappings`, its `layout` and its history."""
-    setattr(result, _LAYOUT, list(layout))
-    relabelling = [tuple(map(initial[place].index, sites)) for place, sites in zip(layout, final, strict=True)]
+    """Give a compiled circuit its `mappings`, its `layout` and its history, each in the order of the starting places."""
+    initial, places = dict(start), [place for place, _ in start]
+    if places != sorted(places):
+        setattr(result, _PLACES, places)
+    final = [last for _, last in sorted(zip(places, end, strict=True))]
+    setattr(result, _LAYOUT, [place for place, _ in final])
+    relabelling = [tuple(map(initial[place].index, levels)) for place, levels in final]
     setattr(result, _HISTORY, History(relabelling, played_phases))
-    return result.set_mapping([[int(site) for site in sites] for sites in final])
+    return result.set_mapping([[int(level) for level in levels] for _, levels in final])
 
 
-def check_levels_are_known(circuit: QuantumCircuit, qudits: Mapping[int, Qudit]) -> None:
+def check_levels_are_known(circuit: QuantumCircuit, devices: Sequence[Device]) -> None:
     """Warn if a compiled circuit holds gates that may be on logical or on physical levels, and it matters which."""
     if circuit.mappings is None:
         return
@@ -124,7 +127,7 @@ def check_levels_are_known(circuit: QuantumCircuit, qudits: Mapping[int, Qudit])
             f"{GateName(unmarked[0], circuit)} was added to a circuit that was compiled with relabel=True, so its "
             "levels are unknown. Add it to the original circuit, and compile that."
         )
-    remapped = {index for index, qudit in qudits.items() if qudit.remapped}
+    remapped = {index for index, device in enumerate(devices) if device.remapped}
     remapped |= {index for index, mapping in enumerate(circuit.mappings) if list(mapping) != sorted(mapping)}
     for gate in unmarked:
         if remapped.intersection(gate.reference_lines):

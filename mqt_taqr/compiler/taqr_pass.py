@@ -2,32 +2,36 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Mapping, Sequence
+from itertools import combinations
 from typing import TYPE_CHECKING, cast
 
 from mqt.qudits.compiler import CompilerPass
 from mqt.qudits.quantum_circuit.components.extensions.gate_types import GateTypes
 from mqt.qudits.quantum_circuit.gate import Gate
 
-from ..circuits.circuit import Circuit
+from ..circuits.circuit import Circuit, Location
 from ..circuits.matrices.precision import gate_tolerance
+from ..circuits.operations import Gate as OwnGate
+from ..circuits.sources import on_logical_levels, refuse_kept, with_gates_kept, with_input_rules
 from ..errors import TAQRError
 from ..graphs.reading import EdgeValue
-from ..machines.coupling import Coupling
-from ..machines.natives import EntanglerLike, native_entangler
+from ..machines.entangler import Entangler, EntanglerLike, as_entangler
+from ..machines.machine import Machine
 from ..names import DEFAULT_ATOL
-from ..stages.choices import on_machine
-from ..stages.job import Job
-from ..stages.pipeline import compile_circuit
+from ..programs.compiling import can_keep_gates
+from ..stages.compilation import Compilation
+from ..stages.options import CompileOptions
+from ..stages.pipeline import run, stages_of_a_pass
 from ..synthesis.checks import check_unitary
 from ..synthesis.costs.bases import with_few_phases
 from ..synthesis.options import Options, check_flag
 from ..synthesis.solving.playable import solve
 from .emission import native_gates
-from .hardware import clear_owed_phases, needs_routing, read_coupling, read_qudit, read_qudits
+from .hardware import clear_owed_phases, machine_for, owed_phases, read_coupling, read_qudit, with_backend
 from .host_gates import GateName, check_backend, check_circuit, check_qudits, own_matrix
-from .provenance import check_levels_are_known, is_marked
-from .reading import reader_for
+from .provenance import is_marked
+from .reading import read
 from .writing import as_circuit, as_gates
 
 if TYPE_CHECKING:
@@ -72,7 +76,11 @@ class TAQRPass(CompilerPass):
         check_flag(vrz_prop, "vrz_prop")
         super().__init__(backend)
         self._options = Options(method, weight, atol, pi_time=pi_time, basis=basis, infidelity=infidelity)
-        self._entangler = native_entangler(entangler)
+        self._entangler: object = entangler
+        if isinstance(entangler, Mapping):
+            self._entangler = {pair: as_entangler(own) for pair, own in entangler.items()}
+        elif entangler is not None:
+            self._entangler = as_entangler(entangler)
         if infidelity > 0 and entangler is not None:
             raise TAQRError(
                 "infidelity is a budget for each one-qudit gate here, and cannot be combined with entangler. "
@@ -92,16 +100,24 @@ class TAQRPass(CompilerPass):
             if not 0 <= index < len(sizes):
                 check_qudits(gate, len(sizes), name)
             size = sizes[index]
-            qudit = read_qudit(self.backend, index, size, options)
-            if qudit.owed is None:
+            qudit, owed = read_qudit(self.backend, index, size, options)
+            if owed is None and qudit.mapping:
                 atol = gate_tolerance(options.atol, len(circuit.instructions))
                 matrix, tol = check_unitary(own_matrix(gate, name), size, atol, name, "the qudit")
-                solution = solve(qudit.physical_gate(matrix, tol, name), qudit.graph, tol, options)
+                solution = solve(qudit.physical_gate(matrix, qudit.mapping, tol, name), qudit.graph, tol, options)
                 pulses, phases = with_few_phases(solution.pulses, solution.phases, qudit.graph)
                 return native_gates(circuit, index, qudit.mapping, pulses, phases)
         check_qudits(gate, circuit.num_qudits, GateName(gate))
-        job = self._job(circuit, gate.reference_lines, [gate])
-        return as_gates(self._compiled([gate], circuit, job), job, circuit)
+        # If the gate has to be routed, any other qudit may be swapped too.
+        lines, coupling = gate.reference_lines, read_coupling(self.backend)
+        is_fixed = isinstance(self._entangler, dict) or (
+            isinstance(self._entangler, Entangler) and self._entangler._fixed
+        )
+        is_alone = not is_fixed and all(coupling.joins(*pair) for pair in combinations(lines, 2))
+        machine = machine_for(
+            self.backend, circuit.dimensions, self._entangler, self._options, only=lines if is_alone else None
+        )
+        return as_gates(self._compiled(circuit, [gate], machine), circuit)
 
     def transpile(self, circuit: QuantumCircuit) -> QuantumCircuit:
         """Return a new circuit on physical levels, with `mappings` set. Gates are compiled one by one, never merged.
@@ -110,29 +126,30 @@ class TAQRPass(CompilerPass):
         bring the levels that it acts on to where it expects them, and back.
         """
         check_circuit(circuit, "circuit")
-        job = self._job(circuit, range(circuit.num_qudits))
-        check_levels_are_known(circuit, job.qudits)
-        return as_circuit(self._compiled(circuit.instructions, circuit, job), job, circuit)
+        machine = machine_for(self.backend, circuit.dimensions, self._entangler, self._options)
+        owed = owed_phases(self.backend, machine)
+        return as_circuit(self._compiled(circuit, None, machine), circuit, owed)
 
-    def _job(self, circuit: QuantumCircuit, indices: Iterable[int], gates: Sequence[Gate] | None = None) -> Job:
-        """Return the job for gates on some qudits. If those have to be routed, any other may be swapped too."""
-        coupling, indices = read_coupling(self.backend), list(indices)
-        if not needs_routing(circuit, coupling, gates) and (self._entangler is None or len(indices) <= 2):
-            coupling = Coupling()
-        is_fixed = self._entangler is not None and not self._entangler.has_constructions
-        everything = coupling.pairs is not None or is_fixed
-        qudits = read_qudits(self.backend, circuit, range(circuit.num_qudits) if everything else indices, self._options)
-        entangler, coupling = on_machine(self._entangler, qudits, coupling)
-        return Job(tuple(circuit.dimensions), qudits, self._options, entangler, coupling, gate_by_gate=True)
-
-    def _compiled(self, gates: Sequence[Gate], circuit: QuantumCircuit, job: Job) -> Circuit:
-        logical = reader_for(circuit, job).on_logical_levels(gates, job.qudits)
-        if len(job.qudits) == len(gates) == 1:  # The phases that are owed join a lone gate.
-            *owed, gate = logical.operations
-            if owed:
-                logical = logical.with_operations([gate._replace(gate=gate.matrix @ owed[0].matrix)])
-        compiled = compile_circuit(logical, job)
-        for index, qudit in job.qudits.items():
-            if qudit.owed is not None:
-                clear_owed_phases(self.backend, index, circuit.dimensions[index])
+    def _compiled(self, circuit: QuantumCircuit, gates: Sequence[Gate] | None, machine: Machine) -> Circuit:
+        """Compile some gates of a circuit, or all, and mark any owed phases as played."""
+        source = on_logical_levels(read(circuit, gates))
+        sizes = tuple(device.size for device in machine._devices)  # A qudit that was not read has one level.
+        source = with_backend(
+            source._replace(sizes=sizes, end=source.end if gates is None else ()),
+            circuit,
+            self.backend,
+            machine,
+            warns=gates is None,
+        )
+        source = with_gates_kept(source) if can_keep_gates(source, machine) else refuse_kept(source)
+        source = with_input_rules(source, self._options.atol, len(circuit.instructions))
+        if gates and len(source.operations) == 2 and all(gate.is_local for gate in source.operations):
+            owed, gate = cast("list[OwnGate]", source.operations)  # The phases that are owed join a lone gate.
+            source = source.with_operations([gate.as_unitary(sizes).replace(matrix=gate.matrix @ owed.matrix)])
+        start = [Location(place, device.whole(())) for place, device in enumerate(machine._devices)]
+        compilation = Compilation(source, machine, start, CompileOptions(self._options, merge=False))
+        compiled = run(stages_of_a_pass(compilation), source, compilation)
+        for index, owed_now in enumerate(owed_phases(self.backend, machine)):
+            if owed_now is not None:
+                clear_owed_phases(self.backend, index, sizes[index])
         return compiled

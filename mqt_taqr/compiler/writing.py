@@ -1,85 +1,85 @@
-"""Writing a compiled circuit as gates of MQT Qudits."""
+"""Writing a circuit in our own form as one of MQT Qudits."""
 
 from __future__ import annotations
 
-import math
-from typing import TYPE_CHECKING
+from mqt.qudits.quantum_circuit import QuantumCircuit, QuantumRegister
+from mqt.qudits.quantum_circuit.gate import Gate as HostGate
 
-import numpy as np
-from mqt.qudits.quantum_circuit import gates as host
-
-from ..circuits.circuit import Circuit, Operation
-from ..circuits.native_gate import FewLevelGate, NativeGate
-from ..stages.job import Job
-from ..synthesis.kernel import Solution
+from ..circuits.circuit import Circuit
+from ..circuits.experiment import Barrier, Kept
+from ..circuits.operations import Gate, Native, Pulses, few_level_gate
+from ..circuits.sources import unitary_part
+from ..programs.instructions import instructions_of, written_as
+from ..synthesis.checks import Matrix
 from .emission import native_gates
-from .host_gates import copy_into, empty_copy, refresh_parameters, set_controls
-from .own_gates import SMALL, LargeMatrix
-from .provenance import mark, set_final_mappings
-
-if TYPE_CHECKING:
-    from mqt.qudits.quantum_circuit import QuantumCircuit
-    from mqt.qudits.quantum_circuit.gate import Gate
+from .host_gates import append, copy_into, empty_copy, refresh_parameters, set_controls
+from .instructions import built
+from .own_gates import barrier
+from .provenance import mark, set_locations
 
 
-def as_circuit(compiled: Circuit, job: Job, original: QuantumCircuit) -> QuantumCircuit:
+def as_circuit(compiled: Circuit, original: QuantumCircuit, played_phases: list[Matrix | None]) -> QuantumCircuit:
     """Return a compiled circuit with the registers of the original, its `mappings` and its history."""
     result = empty_copy(original, compiled.sizes)
-    result.set_instructions(as_gates(compiled, job, result))
-    initial, owed = [qudit.mapping for qudit in job.qudits.values()], [qudit.owed for qudit in job.qudits.values()]
-    return set_final_mappings(result, initial, compiled.mappings, compiled.layout or range(len(initial)), owed)
+    result.set_instructions(as_gates(compiled, result))
+    return set_locations(result, compiled.start, compiled.end, played_phases)
 
 
-def as_gates(compiled: Circuit, job: Job, parent: QuantumCircuit) -> list[Gate]:
-    """Return the operations of a compiled circuit as gates that belong to `parent`."""
-    gates = []
-    for operation in compiled.operations:
-        if isinstance(operation.gate, Solution):
-            (index,), (pulses, phases, *_) = operation.qudits, operation.gate
-            gates += native_gates(parent, index, job.qudits[index].mapping, pulses, phases)
+def program_as_circuit(compiled: Circuit) -> QuantumCircuit:
+    """Return the gates of a program."""
+    return as_circuit(unitary_part(compiled), _without_gates(compiled), [None] * len(compiled.sizes))
+
+
+def source_as_circuit(source: Circuit) -> QuantumCircuit:
+    """Return the gates and barriers that were read from a file or from another framework."""
+    result = _without_gates(source)
+    for operation in source.operations:
+        if isinstance(operation, Barrier):
+            barrier(result, operation.qudits)
+            gates = result.instructions[-len(operation.qudits) :]
         else:
-            gate = _kept(operation, parent) if job.keeps_gates else as_gate(operation, parent)
-            gates.append(mark(gate, {index: job.qudits[index].mapping for index in gate.reference_lines}))
+            gates = [append(result, built(own, result)) for own in written_as(operation, source.sizes)]
+        mappings = (operation.source and operation.source.mappings) or {}
+        for gate in gates if mappings else ():
+            mark(gate, {qudit: tuple(mappings[qudit]) for qudit in gate.reference_lines})
+    return set_locations(result, source.start, source.end, [None] * len(source.sizes)) if source.end else result
+
+
+def as_gates(compiled: Circuit, parent: QuantumCircuit) -> list[HostGate]:
+    """Return the gates of a compiled circuit, without its barriers, as gates that belong to `parent`."""
+    gates, mappings = [], dict(compiled.start)
+    for operation in compiled.operations:
+        if isinstance(operation, Pulses):
+            (index,), (pulses, phases, *_) = operation.qudits, operation.solution
+            gates += native_gates(parent, index, mappings[index], pulses, phases)
+        elif isinstance(operation, Gate | Kept):
+            gate = _kept(operation, parent) if isinstance(operation, Kept) else _new(operation, parent)
+            gates.append(mark(gate, {index: mappings[index] for index in gate.reference_lines}))
     return gates
 
 
-def as_gate(operation: Operation, parent: QuantumCircuit) -> Gate:
-    """Return a new gate for an operation: its own instruction if it has one, and otherwise a matrix."""
-    gate, lines = operation.gate, list(operation.qudits)
-    if isinstance(gate, NativeGate) and gate.instruction is not None:
-        (name, parameters), lines = gate.instruction, sorted(lines) if gate.is_symmetric else lines
-        sizes = [parent.dimensions[index] for index in lines]
-        built: Gate = getattr(host, name)(
-            parent, f"{name}{sizes}", lines, *([] if parameters is None else [parameters]), sizes
-        )
-        return built
-
-    if isinstance(gate, FewLevelGate) and math.prod(parent.dimensions[index] for index in lines) > SMALL:
-        return LargeMatrix(parent, sorted(lines), gate if lines == sorted(lines) else gate.exchanged())
-
-    # MQT Qudits applies a matrix in rising order of qudit.
-    order, tensor = np.argsort(lines), operation._replace(controls=()).tensor(parent.dimensions)
-    matrix = tensor.transpose(*order, *(order + len(lines))).reshape(math.isqrt(tensor.size), -1).copy()
-    sizes = [parent.dimensions[index] for index in sorted(lines)]
-    if len(lines) == 1:
-        built = host.CustomOne(parent, f"CUo{sizes[0]}", lines[0], matrix, sizes[0])
-    else:
-        kind, name = (host.CustomTwo, "CUt") if len(lines) == 2 else (host.CustomMulti, "CUm")
-        built = kind(parent, f"{name}{sizes}", sorted(lines), matrix, sizes)
-    set_controls(built, operation.controls)
-    return built
+def _without_gates(circuit: Circuit) -> QuantumCircuit:
+    result = QuantumCircuit()
+    for name, length in circuit.named_registers():
+        result.append(QuantumRegister(name, length, list(circuit.sizes[result.num_qudits :][:length])))
+    return result
 
 
-def _kept(operation: Operation, parent: QuantumCircuit) -> Gate:
+def _new(gate: Gate, parent: QuantumCircuit) -> HostGate:
+    (instruction,) = instructions_of(gate, parent.dimensions)
+    return built(instruction, parent)
+
+
+def _kept(operation: Kept, parent: QuantumCircuit) -> HostGate:
     """Return a copy of the gate that an operation came from, with the levels that the operation names."""
     assert operation.source is not None
-    original: Gate = operation.source.gate  # type: ignore[assignment]
+    original: HostGate = operation.source.gate
     gate = operation.gate
-    if isinstance(gate, FewLevelGate) and gate.names_levels:
-        restated = as_gate(operation._replace(gate=gate.inverse()) if original.dagger else operation, parent)
+    if gate and (few := few_level_gate(gate)) and few.names_levels:
+        restated = _new(Native(gate.qudits, few.inverse() if original.dagger else few), parent)
         restated._name, restated.dagger = original._name, original.dagger
         return restated
     copy = copy_into(parent, original)
     refresh_parameters(copy)
-    set_controls(copy, operation.controls)
+    set_controls(copy, gate.controls if gate else ())
     return copy

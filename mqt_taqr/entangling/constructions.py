@@ -10,10 +10,11 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from ..circuits.circuit import Operation, count_entanglers, joined, renumbered, total_angle
+from ..circuits.circuit import count_entanglers, joined, renumbered, total_angle
 from ..circuits.matrices.precision import local_tolerance
 from ..circuits.matrices.structure import DiagonalForm, Factor, controlled_form, diagonal_form
 from ..circuits.native_gate import FewLevelGate
+from ..circuits.operations import Gate, Unitary
 from ..errors import TAQRError
 from ..graphs.graph import TransitionGraph
 from ..machines.natives.entangler import NativeEntangler, native_form
@@ -46,7 +47,7 @@ class Plan(NamedTuple):
     """
 
     entanglers: float
-    build: Callable[[], list[Operation]]
+    build: Callable[[], list[Gate]]
 
 
 def plan_of(
@@ -54,11 +55,11 @@ def plan_of(
 ) -> Plan | None:
     """Return the plan that plays these factors in turn, or None as soon as they take more than `most` entanglers."""
     factors, total = list(factors), 0.0
-    if sum(bool(f.controls) if isinstance(f, Operation) else bool(f.table.any()) for f in factors) > most + 1:
+    if sum(bool(f.controls) if isinstance(f, Unitary) else bool(f.table.any()) for f in factors) > most + 1:
         return None  # Hardly any of them is a product.
-    steps: list[DiagonalGate | Operation] = []
+    steps: list[DiagonalGate | Unitary] = []
     for factor in factors:
-        if isinstance(factor, Operation) and factor.is_local:
+        if isinstance(factor, Unitary) and factor.is_local:
             steps.append(factor)
             continue
         steps.append(gate := DiagonalGate(_as_form(factor, graphs, tol), graphs, entangler, tol))
@@ -66,8 +67,8 @@ def plan_of(
         if total > most or total == math.inf:
             return None
 
-    def build() -> list[Operation]:
-        return joined(part for step in steps for part in ([step] if isinstance(step, Operation) else next(step.ways())))
+    def build() -> list[Gate]:
+        return joined(part for step in steps for part in ([step] if isinstance(step, Unitary) else next(step.ways())))
 
     return Plan(total, build)
 
@@ -135,9 +136,9 @@ class Constructions:
         """Whether some entry is zero. Otherwise the recursion is far longer than a fit."""
         return bool(np.abs(self._tensor).min() <= self._tol)
 
-    def _cheapest(self, gate: DiagonalGate) -> list[Operation]:
+    def _cheapest(self, gate: DiagonalGate) -> list[Gate]:
         """Return the way with the fewest entanglers, then the least angle, and then the cheapest pulses."""
-        playable: list[list[Operation]] = []
+        playable: list[list[Gate]] = []
         errors = []
         for operations in islice(gate.ways(), _MAX_CANDIDATES):
             try:

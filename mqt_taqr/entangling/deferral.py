@@ -8,16 +8,17 @@ nothing carried is always kept as well.
 from __future__ import annotations
 
 import math
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from ..circuits.circuit import Operation
 from ..circuits.footprints import Footprint
 from ..circuits.matrices.precision import FINEST
 from ..circuits.matrices.supports import Support
+from ..circuits.operations import Gate, Operation, Pulses
 from ..graphs.graph import TransitionGraph
 from ..synthesis.checks import Matrix
 from ..synthesis.costs.bases import in_basis
@@ -31,9 +32,9 @@ from ..synthesis.solving.playable import solve
 from ..synthesis.solving.spare import solve_on_levels
 
 
-def solved_alone(gate: Operation, graph: TransitionGraph, options: Options) -> Solution:
+def solved_alone(gate: Gate, graph: TransitionGraph, options: Options) -> Solution:
     """Return what plays a one-qudit gate by itself."""
-    return gate.gate if isinstance(gate.gate, Solution) else solve(gate.matrix, graph, gate.tol, options)
+    return gate.solution if isinstance(gate, Pulses) else solve(gate.matrix, graph, gate.tol, options)
 
 
 class Run(NamedTuple):
@@ -45,7 +46,7 @@ class Run(NamedTuple):
         restatable: Whether that entangler can be told to use other levels.
     """
 
-    gates: list[Operation]
+    gates: list[Gate]
     touched: tuple[int, ...] | None = None
     restatable: bool = False
 
@@ -77,13 +78,13 @@ _EMPTY_PLAN = _Plan(0.0, 0, None, (), None)
 
 
 def runs_between(
-    operations: Iterable[Operation], count: int, footprints_of: Callable[[Operation], dict[int, Footprint]]
-) -> tuple[list[list[Run]], list[tuple[Operation, dict[int, Footprint]]]]:
-    """Return the runs of each of `count` qudits, and the entanglers that end them, each with its footprints."""
-    runs = [[Run([])] for _ in range(count)]
+    operations: Iterable[Operation], footprints_of: Callable[[Operation], dict[int, Footprint]]
+) -> tuple[dict[int, list[Run]], list[tuple[Operation, dict[int, Footprint]]]]:
+    """Return the runs of each qudit, and the other operations that end them, each with its footprints."""
+    runs: dict[int, list[Run]] = defaultdict(lambda: [Run([])])
     entanglers = []
     for operation in operations:
-        if operation.is_local and not operation.is_barrier:
+        if isinstance(operation, Gate) and operation.is_local:
             runs[operation.qudits[0]][-1].gates.append(operation)
             continue
         footprints = footprints_of(operation)
@@ -113,19 +114,7 @@ def plan_runs(runs: Sequence[Run], graph: TransitionGraph, options: Options) -> 
     while plan.earlier is not None:
         played.append(plan.played)
         plan = plan.earlier
-    candidates = [played[::-1]]
-
-    if options.relabel and isinstance(graph, PricedGraph):  # A simpler graph's best order of levels may be dear here.
-        candidates.append(plan_runs(runs, graph, replace(options, relabel=False)))
-    # Each run is planned with only the next in view, so the plan made without an option can prove cheaper.
-    for simpler in graph.simpler if isinstance(graph, PricedGraph) else []:
-        if basis_of(graph) != "r" or basis_of(simpler) == "r":
-            other = plan_runs(runs, simpler, options)
-            same_basis = basis_of(simpler) == basis_of(graph)
-            candidates.append(
-                [[solution if same_basis else in_basis(solution, graph) for solution in run] for run in other]
-            )
-    return candidates[0] if len(candidates) == 1 else min(candidates, key=lambda runs: total_cost(runs, graph))
+    return played[::-1]
 
 
 def total_cost(plan: Sequence[Sequence[Solution]], graph: TransitionGraph) -> float:
@@ -162,7 +151,7 @@ class _Planner:
                     complete.insert(0, self._extend(plan, [solution]))
                     due.append((plan, product(solution.pulses, solution.phases)))
             best_complete = min(complete, key=self.rank)
-            if len(run.gates) > 1 or any(isinstance(gate.gate, Solution) for gate in run.gates):
+            if len(run.gates) > 1 or any(isinstance(gate, Pulses) for gate in run.gates):
                 best_complete = self._gate_by_gate(settled, run, rival=best_complete)
 
             if best_complete.pulses == min(plan.pulses for plan in plans) and best_complete.cost <= plans[-1].cost:

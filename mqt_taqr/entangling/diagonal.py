@@ -8,10 +8,11 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from ..caches import cached
-from ..circuits.circuit import Operation, joined, local, renumbered
+from ..circuits.circuit import joined, renumbered
 from ..circuits.matrices.one_qudit import phase_gate
 from ..circuits.matrices.phase_tables import balanced_tables, is_zero
 from ..circuits.matrices.structure import DiagonalForm
+from ..circuits.operations import Gate, local
 from ..errors import TAQRError
 from ..graphs.graph import TransitionGraph
 from ..machines.natives.entangler import DiagonalPlan, NativeEntangler
@@ -43,7 +44,7 @@ class DiagonalGate:
         """Return how many ways take at most so many entanglers."""
         return sum(plan.entanglers <= entanglers for plan, _ in self._ways)
 
-    def ways(self) -> Iterator[list[Operation]]:
+    def ways(self) -> Iterator[list[Gate]]:
         """Yield the ways, those with the fewest entanglers first.
 
         Raises:

@@ -9,11 +9,12 @@ from itertools import combinations
 import numpy as np
 
 from ..caches import cached
-from ..circuits.circuit import Operation, joined, local, renumbered
+from ..circuits.circuit import joined, renumbered
 from ..circuits.matrices.precision import FINEST
 from ..circuits.matrices.structure import diagonal_form
 from ..circuits.matrices.supports import basis, completed, level_columns, occupied, on_axes, output_supports
 from ..circuits.native_gate import FewLevelGate
+from ..circuits.operations import Gate, few_level_gate, local
 from ..errors import TAQRError
 from ..graphs.connectivity import mask_of
 from ..graphs.graph import TransitionGraph, transition_graph
@@ -51,16 +52,14 @@ class Isometry:
         for before, after, graph in zip(inputs, outputs, graphs, strict=True):
             size = min(max(before.shape[1], after.shape[1], 2), graph.size) if entangler.shrinks else graph.size
             used = [*occupied(before, graph.size), *occupied(after, graph.size)]
-            preferred = used if entangler.gate_type.names_levels and size < graph.size else []
+            preferred = used if entangler.names_levels and size < graph.size else []
             self._levels.append(list(dict.fromkeys([*preferred, *range(graph.size)]))[:size])
             self.is_connected &= any(not mask_of([*used, *self._levels[-1]]) & ~group for group in graph.groups)
         self.sizes = tuple(map(len, self._levels))
         self.graphs = tuple(map(_graph_among, graphs, map(tuple, self._levels)))
 
     @classmethod
-    def of(
-        cls, operation: Operation, graphs: Sequence[TransitionGraph], entangler: NativeEntangler, tol: float
-    ) -> Isometry:
+    def of(cls, operation: Gate, graphs: Sequence[TransitionGraph], entangler: NativeEntangler, tol: float) -> Isometry:
         """Return what an operation does to the states that can occur. `graphs` are those of its involved qudits."""
         sizes = {qudit: graph.size for qudit, graph in zip(operation.involved, graphs, strict=True)}
         columns, own = operation.columns(sizes), operation.own_levels(sizes)
@@ -92,13 +91,13 @@ class Isometry:
         """Return a unitary on its few levels that has these columns, as a tensor."""
         return completed(self.columns(), self.states).reshape(self.sizes * 2)
 
-    def on_real_levels(self, operations: Iterable[Operation]) -> list[Operation]:
+    def on_real_levels(self, operations: Iterable[Gate]) -> list[Gate]:
         """Return what plays the gate, given operations that play its core."""
         ends = [
             [local(q, completed(states, self._levels[q][: states.shape[1]])) for q, states in enumerate(side)]
             for side in (self.inputs, self.outputs)
         ]
-        before = [gate._replace(gate=gate.matrix.conj().T) for gate in ends[0]]
+        before = [gate.replace(matrix=gate.matrix.conj().T) for gate in ends[0]]
         return joined([*before, *_embedded(operations, self._levels, self._real_graphs, self._entangler), *ends[1]])
 
 
@@ -116,15 +115,15 @@ def _complete_graph(size: int) -> TransitionGraph:
 
 
 def _embedded(
-    operations: Iterable[Operation],
+    operations: Iterable[Gate],
     levels: Sequence[Sequence[int]],
     graphs: Sequence[TransitionGraph],
     entangler: NativeEntangler,
     *,
     last_stands_for_others: bool = False,
-) -> list[Operation]:
+) -> list[Gate]:
     """Return operations with each level n of qudit q on `levels[q][n]`. The others are empty, or like the last."""
-    result = []
+    result: list[Gate] = []
     for operation in operations:
         if operation.is_local:
             (qudit,) = operation.qudits
@@ -133,9 +132,9 @@ def _embedded(
                 matrix *= operation.matrix[-1, -1]
             matrix[np.ix_(levels[qudit], levels[qudit])] = operation.matrix
             result.append(local(qudit, matrix))
-        elif isinstance(operation.gate, FewLevelGate):
-            gate = operation.gate.relabelled([levels[qudit] for qudit in operation.qudits])
-            played = entangler.in_place(gate, [graphs[qudit] for qudit in operation.qudits], FINEST)
+        elif few := few_level_gate(operation):
+            gate, qudits = few.relabelled([levels[qudit] for qudit in operation.qudits]), operation.qudits
+            played = entangler.on(qudits).in_place(gate, [graphs[qudit] for qudit in qudits], FINEST)
             result += renumbered(played, operation.qudits)
         else:  # It is lowered on the lowest levels, and does the same there in a qudit of any size.
             result.append(operation)
@@ -144,7 +143,7 @@ def _embedded(
 
 def converted(
     gate: FewLevelGate, graphs: Sequence[TransitionGraph], entangler: NativeEntangler, tol: float
-) -> list[Operation]:
+) -> list[Gate]:
     """Return one kind of native gate in another, with no matrix on all levels of its qudits.
 
     Raises:
@@ -158,9 +157,9 @@ def converted(
     small = gate.relabelled([{level: place for place, level in enumerate(own)} for own in levels])  # type: ignore[misc]
     shortened = [size < graph.size for size, graph in zip(sizes, graphs, strict=True)]
 
-    def spares_the_last_level(operation: Operation) -> bool:
-        if isinstance(operation.gate, FewLevelGate):
-            pairs = zip(operation.qudits, operation.gate.touched, strict=True)
+    def spares_the_last_level(operation: Gate) -> bool:
+        if few := few_level_gate(operation):
+            pairs = zip(operation.qudits, few.touched, strict=True)
             return not any(shortened[qudit] and sizes[qudit] - 1 in touched for qudit, touched in pairs)
         return not shortened[operation.qudits[0]] or bool(np.abs(operation.matrix[-1, :-1]).max() <= FINEST)
 

@@ -3,34 +3,28 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
-from functools import cache
+from collections.abc import Callable, Sequence
+from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
 
 from ..caches import cached
-from ..circuits.circuit import Operation, local, renumbered
-from ..circuits.matrices.precision import local_tolerance, structure_tolerance
+from ..circuits.circuit import renumbered
+from ..circuits.matrices.precision import MAX_LOWERED, check_lowerable, local_tolerance, structure_tolerance
 from ..circuits.native_gate import FewLevelGate, NativeGate
-from ..errors import TAQRError
+from ..circuits.operations import Gate, Native, Unitary, local
 from ..graphs.graph import TransitionGraph
+from ..machines.coupling import Coupling
 from ..machines.natives.entangler import NativeEntangler
 from ..synthesis.options import Options
+from .candidates import Candidate, Lowered, cheapest, plays_gate
 from .constructions import Graphs
 from .fits.fitting import Effort, Fit, FitTask
 from .fits.history import FitHistory
 from .frames import Isometry, converted
 from .pulses import confined, deferred
-from .two_qudits import Lowered, Lowering
-
-MAX_AMPLITUDES = 1024
-
-
-def check_size(amplitudes: int, subject: object) -> None:
-    """Refuse a gate whose matrix would be too large."""
-    if amplitudes > MAX_AMPLITUDES:
-        raise TAQRError(f"{subject} has {amplitudes:,} amplitudes; the limit for lowering is {MAX_AMPLITUDES}.")
+from .two_qudits import Lowering
 
 
 class _Request(NamedTuple):
@@ -49,65 +43,84 @@ class Lowerer:
 
     What depends on the gate alone is shared between circuits. A fit that starts from an earlier one is not, so that a
     result never depends on what was compiled before its circuit.
+
+    Attributes:
+        graphs: The transitions between each qudit's working levels.
+        coupling: The pairs that can be entangled.
+        entangler_on: Returns the entangler of some qudits, which it numbers anew from 0.
+        searches: Whether to look for fewer entanglers than the constructions and a general fit take.
     """
 
-    def __init__(self, graphs: Mapping[int, TransitionGraph], entangler: NativeEntangler, *, search: bool) -> None:
-        self._graphs, self._search = graphs, search
-        self._sizes = {qudit: graph.size for qudit, graph in graphs.items()}
-        self._entangler_on = cache(entangler.on)
+    def __init__(
+        self,
+        graphs: Sequence[TransitionGraph],
+        coupling: Coupling,
+        entangler_on: Callable[[tuple[int, ...]], NativeEntangler],
+        *,
+        searches: bool,
+    ) -> None:
+        self.graphs, self.coupling, self.entangler_on, self.searches = graphs, coupling, cache(entangler_on), searches
+        self.sizes = [graph.size for graph in graphs]
         self._history = FitHistory()
         self._fits: dict[tuple[object, ...], Fit | None] = {}
         # The shared cache is small, and must not drop a gate between two stages of one circuit.
         self._kept: dict[_Request, Lowering] = {}
-        self._results: dict[Lowering | Lowered, Lowered] = {}
+        self._results: dict[Lowering, Lowered] = {}
 
-    def lowering(self, operation: Operation, *, keep: bool = True) -> Lowering | Lowered:
-        """Return the lowering of a gate, on the qudits 0 and 1 in the order of `operation.involved`."""
-        gate, involved = operation.gate, operation.involved
-        graphs, entangler = tuple(self._graphs[qudit] for qudit in involved), self._entangler_on(involved)
-        amplitudes = graphs[0].size * graphs[1].size
-        tol = structure_tolerance(operation.tol, min(amplitudes, MAX_AMPLITUDES))
-        is_known = amplitudes <= MAX_AMPLITUDES and any(support is not None for support in operation.supports)
-        own = (
-            _in_place(gate, graphs, entangler, operation.tol)
-            if isinstance(gate, NativeGate) and entangler.plays(gate)
-            else None
+    def lowering(self, gate: Gate, *, keep: bool = True) -> Lowering:
+        """Return the lowering of a gate's matrix, on the qudits 0 and 1 in the order of `gate.involved`."""
+        involved = gate.involved
+        graphs = tuple(self.graphs[qudit] for qudit in involved)
+        check_lowerable(amplitudes := graphs[0].size * graphs[1].size, "It")
+        is_known = any(support is not None for support in gate.supports)
+        supports = tuple(None if s is None else s.tobytes() for s in gate.supports) if is_known else ()
+        tol, effort = structure_tolerance(gate.tol, amplitudes), Effort(self.searches, gate.budget)
+        request = _Request(
+            gate.tensor(self.sizes).tobytes(), supports, graphs, self.entangler_on(involved), tol, effort
         )
-        if own and (amplitudes > MAX_AMPLITUDES or not (is_known or operation.budget)):
-            return own
-        if (
-            isinstance(gate, FewLevelGate)
-            and amplitudes > MAX_AMPLITUDES
-            and issubclass(entangler.gate_type, FewLevelGate)
-        ):
-            return _converted(gate, graphs, entangler, tol)
-
-        check_size(amplitudes, "It")
-        supports = tuple(None if s is None else s.tobytes() for s in operation.supports) if is_known else ()
-        effort = Effort(self._search, operation.budget)
-        request = _Request(operation.tensor(self._sizes).tobytes(), supports, graphs, entangler, tol, effort)
         lowering = self._kept.get(request) or _shared(request)
         if keep:
             self._kept[request] = lowering
-        return own if own and self._entangles(lowering) else lowering
+        return lowering
 
-    def _entangles(self, lowering: Lowering) -> bool:
-        return lowering.simplest > 0 and not (lowering.least == 0 and self._result(lowering).entanglers == 0)
+    def estimate(self, gate: Gate) -> float:
+        """Return the entanglers that a gate will most likely take, found without a fit."""
+        return own.entanglers if (own := self._without_matrix(gate)) else self.lowering(gate).estimate
 
-    def lowered(self, operation: Operation) -> Lowered:
+    def least(self, gate: Gate) -> float:
+        """Return a number of entanglers that a gate will not fall below."""
+        return own.entanglers if (own := self._without_matrix(gate)) else self.lowering(gate).least
+
+    def lowered(self, gate: Gate) -> Lowered:
         """Return a gate as native entanglers and one-qudit gates, on the qudits 0 and 1.
 
         Raises:
             TAQRError: If it is too large, or needs levels that are not connected.
         """
-        return self._result(self.lowering(operation))
+        return self._without_matrix(gate) or self._result(self.lowering(gate))
 
-    def _result(self, lowering: Lowering | Lowered) -> Lowered:
+    def _without_matrix(self, gate: Gate) -> Lowered | None:
+        """Return what plays a native gate that can stay native, or that is too large for a matrix."""
+        if not isinstance(gate, Native):
+            return None
+        graphs, entangler = tuple(self.graphs[qudit] for qudit in gate.qudits), self.entangler_on(gate.qudits)
+        is_large = graphs[0].size * graphs[1].size > MAX_LOWERED
+        if not entangler.plays(gate.gate):
+            if is_large and isinstance(gate.gate, FewLevelGate) and issubclass(entangler.gate_type, FewLevelGate):
+                return _converted(gate.gate, graphs, entangler, structure_tolerance(gate.tol, MAX_LOWERED))
+            return None
+        if not is_large and (gate.budget or any(support is not None for support in gate.supports)):
+            lowering = self.lowering(gate)  # It may need no entangler at all.
+            if lowering.simplest == 0 or (lowering.least == 0 and self._result(lowering).entanglers == 0):
+                return None
+        return _in_place(gate.gate, graphs, entangler, gate.tol)
+
+    def _result(self, lowering: Lowering) -> Lowered:
         if lowering not in self._results:
             self._results[lowering] = lowering.result(self._history)
         return self._results[lowering]
 
-    def fitted(self, task: FitTask, isometry: Isometry, most: float) -> list[Operation] | None:
+    def fitted(self, task: FitTask, isometry: Isometry, most: float) -> list[Gate] | None:
         """Return a gate on any number of qudits in at most `most` entanglers, or None if no fit is found."""
         if most < task.least_by_counting:
             return None
@@ -119,14 +132,14 @@ class Lowerer:
         fit = self._fits[key]
         return None if fit is None else isometry.on_real_levels(fit.template.operations(fit.point))
 
-    def with_pulses(self, pieces: Sequence[Operation], method: str, *, defers_later: bool) -> Sequence[Operation]:
+    def with_pulses(self, pieces: Sequence[Gate], method: str, *, defers_later: bool) -> Sequence[Gate]:
         """Return the pieces of one gate as native entanglers, and one-qudit gates that do no more than those need.
 
         Raises:
             TAQRError: If a piece is too large, or needs levels that are not connected.
         """
         qudits = list(dict.fromkeys(qudit for piece in pieces for qudit in piece.involved))
-        graphs = tuple(self._graphs[qudit] for qudit in qudits)
+        graphs = tuple(self.graphs[qudit] for qudit in qudits)
         if all(piece.is_local for piece in pieces) and all(len(graph.groups) == 1 for graph in graphs):
             return pieces
         parts = tuple(
@@ -154,30 +167,34 @@ def _shared(request: _Request) -> Lowering:
         for entries, size in zip(request.supports, sizes, strict=False)
     )
     matrix = np.frombuffer(request.entries, np.complex128).reshape(math.prod(sizes), -1)
-    gate = Operation((0, 1), matrix, tol=request.tol, supports=supports)
+    gate = Unitary((0, 1), matrix, tol=request.tol, supports=supports)
     return Lowering(gate, request.graphs, request.entangler, request.effort)
 
 
 @cached(1024)
 def _in_place(gate: NativeGate, graphs: Graphs, entangler: NativeEntangler, tol: float) -> Lowered:
-    return Lowered(entangler.in_place(gate, graphs, tol))
+    played = Lowered.of(entangler.in_place(gate, graphs, tol))
+    return played if [*map(type, played.operations)] == [Native] else _checked(played, gate, graphs, tol)
 
 
 @cached(256)
 def _converted(gate: FewLevelGate, graphs: Graphs, entangler: NativeEntangler, tol: float) -> Lowered:
-    return Lowered(converted(gate, graphs, entangler, tol))
+    return _checked(Lowered.of(converted(gate, graphs, entangler, tol)), gate, graphs, tol)
+
+
+def _checked(played: Lowered, gate: NativeGate, graphs: Graphs, tol: float) -> Lowered:
+    is_right = partial(plays_gate, Native((0, 1), gate, tol=tol), [graph.size for graph in graphs])
+    return cheapest([Candidate(0, lambda _: played)], is_right)
 
 
 @cached(256)
 def _one_qudit(entries: bytes) -> Lowered:
     matrix = np.frombuffer(entries, np.complex128)
-    return Lowered([local(0, matrix.reshape(math.isqrt(len(matrix)), -1))])
+    return Lowered.of([local(0, matrix.reshape(math.isqrt(len(matrix)), -1))])
 
 
 @cached(256)
-def _with_pulses(
-    parts: tuple[tuple[Lowered, tuple[int, ...]], ...], graphs: Graphs, options: Options
-) -> list[Operation]:
+def _with_pulses(parts: tuple[tuple[Lowered, tuple[int, ...]], ...], graphs: Graphs, options: Options) -> list[Gate]:
     operations = [step for lowered, qudits in parts for step in renumbered(lowered.operations, qudits)]
     if options.method in ("static", "square"):  # These play whole gates, in their one order of transitions.
         return confined(operations, graphs, options.atol)

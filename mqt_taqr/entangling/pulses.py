@@ -5,8 +5,9 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from ..circuits.circuit import Operation, joined
+from ..circuits.circuit import joined
 from ..circuits.footprints import Footprints
+from ..circuits.operations import Gate, Pulses, Unitary
 from ..graphs.graph import TransitionGraph
 from ..synthesis.checks import confine_to_groups
 from ..synthesis.options import Options
@@ -16,37 +17,38 @@ from .deferral import plan_runs, runs_between, total_cost
 class Deferred(NamedTuple):
     """Operations whose one-qudit gates do no more than the next entangler needs, and the cost of their pulses."""
 
-    operations: list[Operation]
+    operations: list[Gate]
     cost: float
 
 
-def confined(operations: Sequence[Operation], graphs: Sequence[TransitionGraph], tol: float) -> list[Operation]:
+def confined(operations: Sequence[Gate], graphs: Sequence[TransitionGraph], tol: float) -> list[Gate]:
     """Return the operations joined; refuse them if a one-qudit gate mixes levels that are not connected."""
     subject = "A one-qudit gate that it needs"
     return [
-        Operation(old.qudits, confine_to_groups(old.matrix, graphs[old.qudits[0]], tol, subject), tol=tol)
+        Unitary(old.qudits, confine_to_groups(old.matrix, graphs[old.qudits[0]], tol, subject), tol=tol)
         if old.is_local
         else old
         for old in joined(operations)
     ]
 
 
-def deferred(operations: Sequence[Operation], graphs: Sequence[TransitionGraph], options: Options) -> Deferred:
+def deferred(operations: Sequence[Gate], graphs: Sequence[TransitionGraph], options: Options) -> Deferred:
     """Move each part of a one-qudit gate as late as pays, and give it as pulses.
 
     Raises:
         TAQRError: If a one-qudit gate mixes levels that are not connected.
     """
     footprints = Footprints([graph.size for graph in graphs])
-    runs, entanglers = runs_between(confined(operations, graphs, options.atol), len(graphs), footprints.of)
-    plans = [plan_runs(qudit_runs, graph, options) for qudit_runs, graph in zip(runs, graphs, strict=True)]
+    runs, entanglers = runs_between(confined(operations, graphs, options.atol), footprints.of)
+    plans = [plan_runs(runs[qudit], graph, options) for qudit, graph in enumerate(graphs)]
     next_runs = [iter(plan) for plan in plans]
 
-    def next_gates(qudit: int) -> list[Operation]:
-        return [Operation((qudit,), solution, tol=options.atol) for solution in next(next_runs[qudit])]
+    def next_gates(qudit: int) -> list[Gate]:
+        return [Pulses((qudit,), solution, tol=options.atol) for solution in next(next_runs[qudit])]
 
-    result: list[Operation] = []
+    result: list[Gate] = []
     for entangler, _ in entanglers:
+        assert isinstance(entangler, Gate)
         for qudit in entangler.qudits:
             result += next_gates(qudit)
         result.append(entangler)

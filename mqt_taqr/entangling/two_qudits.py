@@ -1,23 +1,23 @@
-"""Lowering a gate on two qudits: construct it if it has structure, fit it if that is shorter, and otherwise recurse."""
+"""The candidates for a gate on two qudits: a fit, the constructions for its structure, and the recursion."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
-from dataclasses import dataclass
-from functools import cached_property
+from collections.abc import Callable, Iterator
+from functools import cache, cached_property, partial
 
 import numpy as np
 
 from ..caches import cached
-from ..circuits.circuit import Operation, count_entanglers, local
 from ..circuits.matrices.one_qudit import random_unitaries
 from ..circuits.matrices.structure import product_factors
 from ..circuits.matrices.supports import completed, level_columns, occupied
+from ..circuits.operations import Gate, local
 from ..errors import TAQRError
 from ..graphs.connectivity import describe_groups
 from ..machines.natives.entangler import NativeEntangler
 from ..names import DEFAULT_ATOL
+from .candidates import Candidate, Lowered, cheapest, plays_gate
 from .constructions import Constructions, Graphs, Plan, plan_of
 from .factors.copies import copy_factorisations
 from .fits.fitting import Effort, Fit, FitTask
@@ -26,30 +26,6 @@ from .frames import Isometry
 from .pulses import confined
 
 MAX_UNSTRUCTURED_AMPLITUDES = 256
-
-
-@dataclass(frozen=True, eq=False)
-class Lowered:
-    """Native entanglers and one-qudit gates. It also answers as a `Lowering` that needs no more work."""
-
-    operations: list[Operation]
-    is_general: bool = False
-    """Whether its one-qudit gates have no structure, as those of a fit."""
-
-    @cached_property
-    def entanglers(self) -> float:
-        """How many it has."""
-        return count_entanglers(self.operations)
-
-    simplest = constructed = estimate = least = property(lambda self: self.entanglers)
-
-    def beats(self, entanglers: float) -> bool:
-        """Return whether it takes fewer entanglers."""
-        return self.entanglers < entanglers
-
-    def result(self, history: FitHistory) -> Lowered:
-        """Return itself."""
-        return self
 
 
 class Lowering:
@@ -62,9 +38,13 @@ class Lowering:
         effort: How hard to look for a fit.
     """
 
-    def __init__(self, gate: Operation, graphs: Graphs, entangler: NativeEntangler, effort: Effort) -> None:
+    def __init__(self, gate: Gate, graphs: Graphs, entangler: NativeEntangler, effort: Effort) -> None:
         self._gate, self._graphs, self._entangler, self._effort, self._tol = gate, graphs, entangler, effort, gate.tol
-        self._tensor = gate.tensor([graph.size for graph in graphs])
+        self._sizes = [graph.size for graph in graphs]
+        self._tensor = gate.tensor(self._sizes)
+        self._cold_fits: dict[float, tuple[Fit, Lowered] | None] = {}
+        self._built: dict[Plan, Lowered] = {}
+        self._is_right = cache(partial(plays_gate, gate, self._sizes, budget=effort.infidelity))
 
     @cached_property
     def simplest(self) -> float:
@@ -109,40 +89,51 @@ class Lowering:
         Raises:
             TAQRError: If the gate is too large, or needs levels that are not connected.
         """
-        if self._task.is_possible and self.constructed > self._task.least_by_counting:
-            most = self._all_plans[0].entanglers - 1 if self._all_plans else math.inf
-            warm = history.continued(self._task, most)
-            fit, lowered = (warm, self._from_fit(warm)) if warm else self._cold_fit(most)
-            if fit and lowered:
-                history.add(self._task, fit)
-                return lowered
-        return self._built
+        return cheapest(self._candidates(history), self._is_right)
 
-    def _cold_fit(self, most: float) -> tuple[Fit | None, Lowered | None]:
-        if "_cold" not in vars(self):
-            fit = self._task.run(most)
-            self._cold = fit, fit and self._from_fit(fit)
-        return self._cold
+    def _candidates(self, history: FitHistory) -> Iterator[Candidate]:
+        task = self._task
+        if task.is_possible and self.constructed > task.least_by_counting:
+            shorter = self._all_plans[0].entanglers - 1 if self._all_plans else math.inf
+            yield Candidate(0, lambda _: self._fitted(history, shorter))
+        yield from (Candidate(plan.entanglers, partial(self._build, plan)) for plan in self._all_plans)
+        if task.is_possible and self._all_plans:
+            yield Candidate(math.inf, partial(self._fitted, history))
+        yield Candidate(math.inf, self._by_recursion)
+
+    def _fitted(self, history: FitHistory, most: float) -> Lowered | None:
+        if fit := history.continued(self._task, most):
+            found: tuple[Fit, Lowered] | None = fit, self._from_fit(fit)
+        elif most in self._cold_fits:
+            found = self._cold_fits[most]
+        else:
+            found = self._cold_fits[most] = (fit, self._from_fit(fit)) if (fit := self._task.run(most)) else None
+        if found:
+            history.add(self._task, found[0])
+        return found and found[1]
 
     def _from_fit(self, fit: Fit) -> Lowered:
-        operations = fit.template.operations(fit.point)
-        return Lowered(
-            self._isometry.on_real_levels(operations) if self._gate.supports else operations, is_general=True
-        )
+        gates = fit.template.operations(fit.point)
+        return Lowered.of(self._isometry.on_real_levels(gates) if self._gate.supports else gates, is_general=True)
+
+    def _build(self, plan: Plan, most: float) -> Lowered:
+        if plan not in self._built:
+            self._built[plan] = Lowered.of(confined(plan.build(), self._graphs, self._tol))
+        return self._built[plan]
+
+    def _by_recursion(self, most: float) -> Lowered:
+        if self._recursion is None:
+            raise TAQRError(_obstacle(self._isometry.graphs) or self._task.failure)
+        return self._build(self._recursion, most)
 
     @cached_property
-    def _built(self) -> Lowered:
-        errors = []
-        for plan in self._all_plans:
-            try:
-                return Lowered(confined(plan.build(), self._graphs, self._tol))
-            except TAQRError as error:
-                errors.append(error)
+    def _recursion(self) -> Plan | None:
+        """The shortest plan that has not been tried, however long it is."""
         unitary, embed = self._unitaries[-1]
-        problem = _obstacle(self._isometry.graphs)
-        if problem is None and (plans := list(filter(None, [*unitary.plans(math.inf), unitary.recursion()]))):
-            return Lowered(embed(min(plans, key=lambda plan: plan.entanglers).build()))
-        raise errors[0] if errors else TAQRError(problem or self._task.failure)
+        if _obstacle(self._isometry.graphs):
+            return None
+        plans = filter(None, [*(() if self._all_plans else unitary.plans(math.inf)), unitary.recursion()])
+        return min((_then(plan, embed) for plan in plans), key=lambda plan: plan.entanglers, default=None)
 
     @cached_property
     def _isometry(self) -> Isometry:
@@ -162,14 +153,14 @@ class Lowering:
             return None
         if not (factors := product_factors(isometry.core.transpose(0, 2, 1, 3), self._tol)):
             return None
-        gates = []
+        gates: list[Gate] = []
         for qudit, (factor, before, after) in enumerate(zip(factors, isometry.inputs, isometry.outputs, strict=True)):
             places = occupied(before, len(before))[: before.shape[1]]
             gates.append(local(qudit, completed(after @ factor, places) @ completed(before, places).conj().T))
         return Plan(0, lambda: gates)
 
     @cached_property
-    def _unitaries(self) -> list[tuple[Constructions, Callable[[list[Operation]], list[Operation]]]]:
+    def _unitaries(self) -> list[tuple[Constructions, Callable[[list[Gate]], list[Gate]]]]:
         """Unitaries that agree with the gate on the states that occur, each with what puts it on the real levels."""
         if not self._gate.supports:
             return [(Constructions(self._tensor, self._graphs, self._entangler, self._tol), list)]
@@ -221,7 +212,7 @@ class Lowering:
         return [_then(recursion, embed), *self._plans] if recursion else self._plans
 
 
-def _then(plan: Plan, embed: Callable[[list[Operation]], list[Operation]]) -> Plan:
+def _then(plan: Plan, embed: Callable[[list[Gate]], list[Gate]]) -> Plan:
     return Plan(plan.entanglers, lambda: embed(plan.build()))
 
 

@@ -29,7 +29,7 @@ _MARKS = (
 _BINARY_SUFFIXES = (".xlsx", ".xlsm", ".xls", ".ods", ".docx", ".npy", ".npz", ".mat", ".h5",
                     ".hdf5", ".pkl", ".pickle", ".png", ".jpg", ".svg", ".pdf", ".zip", ".gz")  # fmt: skip
 _NOT_CONTROL = bytes([*range(0x09, 0x0E), *range(0x20, 0x100)])
-_CIRCUIT = re.compile(r"^[ \t]*(DIT|OPEN)QASM [0-9.]+;", re.MULTILINE)
+_CIRCUIT = re.compile(r"^[ \t]*(DIT|OPEN)QASM[ \t]+[0-9.]+[ \t]*;", re.MULTILINE)
 
 
 class PlacedError(TAQRError):
@@ -93,9 +93,9 @@ def decode(data: bytes, *, keep_circuits: bool = False) -> tuple[str, bool]:
     if "\r" in text:
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     text = unicodedata.normalize("NFC", text)  # One spelling for accents.
+    if keep_circuits and (is_circuit(text) or "qreg" in text or "qubit" in text):
+        return text, assumed_code_page
     if is_circuit(text):
-        if keep_circuits:
-            return text, assumed_code_page
         raise TAQRError(
             "This is a circuit in QASM, not a matrix, a device or a JSON pulse list. "
             "Give it to taqr compile, or read it with mqt_taqr.files.read_circuit."

@@ -44,6 +44,14 @@ def time_symbol(text: str) -> str | None:
     return f"{_PREFIXES[unit.exponent][0]}s" if unit and unit.kind == "time" else None
 
 
+def in_unit(time: float, given: str | None, wanted: str | None) -> float:
+    """Return a time in another unit, by default µs. One without a unit stays as it is."""
+    if given is None:
+        return time
+    exponent = _UNITS[given].exponent - _UNITS[wanted or "µs"].exponent
+    return float(time * 10**exponent if exponent >= 0 else time / 10**-exponent)
+
+
 def attribute_name(heading: str) -> str:
     """Return the attribute that a column's heading stands for: "Pi Time" is pi_time."""
     return re.sub(r"[\s-]+", "_", heading.strip().lower())

@@ -116,6 +116,32 @@ def level_labels(graph: GraphLike | None, size: int) -> list[str]:
     return [printable(device.nodes[level].get("label", "")) for level in range(size)]
 
 
+def numbered_alike(graphs: Sequence[nx.Graph[int]]) -> list[nx.Graph[int]]:
+    """Return graphs in which equal labels name the same level. Those with the same labels follow the first of them."""
+    orders: dict[frozenset[str], list[str]] = {}
+    result = []
+    for graph in graphs:
+        labels = level_labels(graph, len(graph))
+        order = orders.setdefault(frozenset(labels), labels)
+        if order != labels and len(set(labels)) == len(labels) == len(order):
+            graph = nx.relabel_nodes(graph, dict(enumerate(map(order.index, labels))))
+        result.append(graph)
+    return result
+
+
+def labelled_level(text: str, labels: Sequence[str], option: str) -> int | None:
+    """Return the level with this label. If none has it exactly, then case, blanks and a plus sign do not matter."""
+    found = [level for level, label in enumerate(labels) if label and label == text]
+    found = found or [level for level, label in enumerate(labels) if label and _loose(label) == _loose(text)]
+    if len(found) > 1:
+        raise TAQRError(f"{option}: {text!r} could be level {found[0]} or level {found[1]}; give its number.")
+    return found[0] if found else None
+
+
+def _loose(label: str) -> str:
+    return "".join(label.casefold().split()).replace("−", "-").replace("=+", "=")
+
+
 def printable(value: object) -> str:
     """Return a value as text on one line, with no control characters."""
     return "".join(letter if letter.isprintable() else " " for letter in str(value))

@@ -40,6 +40,14 @@ class Coupling:
         """Return whether two qudits can be entangled."""
         return self.pairs is None or (min(a, b), max(a, b)) in self.pairs
 
+    def renumbered(self, qudits: Sequence[int]) -> Coupling:
+        """Return the map among some qudits, by their places in that list."""
+        if self.pairs is None:
+            return self
+        index = {qudit: place for place, qudit in enumerate(qudits)}
+        pairs = ((index[a], index[b]) for a, b in self.pairs if a in index and b in index)
+        return Coupling(frozenset((min(pair), max(pair)) for pair in pairs))
+
     def among(self, qudits: Sequence[int]) -> list[Pair]:
         """Return the coupled pairs among some qudits, by their places in that list."""
         return [(a, b) for a, b in combinations(range(len(qudits)), 2) if self.joins(qudits[a], qudits[b])]

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, NamedTuple
+from typing import Any, NamedTuple
 
 import matplotlib.pyplot as plt
 from matplotlib.axes import Axes
@@ -14,14 +14,12 @@ from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from ..circuits.sketch import Symbol, symbol_of
 from ..circuits.timing import Schedule, summary
 from ..errors import TAQRError
+from ..programs.reading import read
 from ..validation import is_integer
 from .style import ANGLE_COLOURS
-
-if TYPE_CHECKING:
-    from ..compiler.host_gates import HostCircuit
+from .symbols import Symbol, symbol_of, symbols_of
 
 FOLD = 24
 # The side of one column, and the distance of two wires, in inches.
@@ -39,22 +37,22 @@ class _Placed(NamedTuple):
     right: float
 
 
-def circuit(circuit_or_plan: HostCircuit | Schedule, *, fold: int = FOLD, ax: Axes | None = None) -> Axes:
+def circuit(circuit_or_plan: Any, *, fold: int = FOLD, ax: Axes | None = None) -> Axes:  # noqa: ANN401
     """Draw a circuit with one wire for each qudit, or a schedule on a time axis.
 
     A pulse is a box with its two levels, whose colour shows θ, and virtual phases are a tick. A control is a dot with
-    its level. Entanglers are blue, and a barrier is a dotted line.
+    its level. Entanglers are blue, a barrier is a dotted line, M is a measurement, and a dashed box has a condition.
     Long circuits fold into rows, and past 160 wires a note says what is left out.
 
     Args:
-        circuit_or_plan: Any circuit of MQT Qudits, logical or compiled, or a `Schedule`.
+        circuit_or_plan: A `Program`, a `Schedule`, or any circuit that `compile` takes, logical or compiled.
         fold: The width of a row, in columns of one gate each.
         ax: Where to draw.
     """
     return draw(circuit_or_plan, fold, ax, None)
 
 
-def draw(subject: HostCircuit | Schedule, fold: int, ax: Axes | None, figure: Figure | None) -> Axes:
+def draw(subject: object, fold: int, ax: Axes | None, figure: Figure | None) -> Axes:
     """Draw on the axes, or else on an empty figure that needs no screen, or else on a new one."""
     if not is_integer(fold) or fold < 1:
         raise TAQRError(f"fold must be a whole number of columns, 1 or more; got {fold!r}.")
@@ -63,10 +61,9 @@ def draw(subject: HostCircuit | Schedule, fold: int, ax: Axes | None, figure: Fi
         wires = [f"q[{index}], d={len(labels)}" for index, labels in enumerate(subject.labels)]
         placed, scale = _in_time(subject, fold)
     else:
-        from ..compiler.sketching import sketch  # Only a circuit needs MQT Qudits.
-
-        wires, symbols = sketch(subject)
-        placed = _in_columns(symbols, len(wires))
+        source = read(subject)
+        wires = [f"{name}, d={size}" for name, size in zip(source.qudit_names(), source.sizes, strict=True)]
+        placed = _in_columns(list(symbols_of(source)), len(wires))
     length = max((item.right for item in placed), default=1.0) or 1.0
     rows = min(math.ceil(length / fold - 1e-9), max(1, _MAX_WIRES // (len(wires) + 1)))
     width, pitch = min(max(math.ceil(length - 1e-9), 4), fold), len(wires) + (0.6 if scale is None else 1.4)
@@ -107,6 +104,8 @@ def _in_columns(symbols: Sequence[Symbol], count: int) -> list[_Placed]:
         column = max(free_from[wire] for wire in wires)
         if symbol.is_virtual:  # It stands between two columns.
             placed.append(_Placed(symbol, column, column))
+            for wire in symbol.qudits:
+                free_from[wire] = column
             continue
         placed.append(_Placed(symbol, column + 0.09, column + 0.91))
         free_from[wires.start : wires.stop] = [column + 1] * len(wires)
@@ -117,11 +116,21 @@ def _in_time(plan: Schedule, fold: int) -> tuple[list[_Placed], float]:
     """Return the gates, and the time that one column stands for: about half a column for each step of the depth."""
     end = max((gate.end for gate in plan.operations), default=0.0) or 1.0
     scale = end / (fold * max(1, round(plan.depth / (2 * fold))))
-    return [_Placed(symbol_of(gate), gate.start / scale, gate.end / scale) for gate in plan.operations], scale
+    placed = [_Placed(symbol_of(gate), gate.start / scale, gate.end / scale) for gate in plan.operations]
+    # A measurement or a reset takes no time, but needs room for its box.
+    return [
+        old._replace(right=old.left + 0.6)
+        if old.left == old.right
+        and any(old.symbol.boxes.values())
+        and old.symbol.turn is None
+        and len(old.symbol.qudits) == 1
+        else old
+        for old in placed
+    ], scale
 
 
 def _draw_gates(ax: Axes, placed: Sequence[_Placed], fold: int, rows: int, pitch: float) -> None:
-    boxes, colours, links = [], [], []
+    boxes, colours, links, outlines = [], [], [], []
     ticks: list[list[tuple[float, float]]] = []
     barriers: list[list[tuple[float, float]]] = []
     for symbol, start, end in placed:
@@ -133,7 +142,7 @@ def _draw_gates(ax: Axes, placed: Sequence[_Placed], fold: int, rows: int, pitch
             middle = (left + right) / 2
             if symbol.is_virtual:
                 marks, half = (barriers, 0.5) if symbol.is_barrier else (ticks, 0.16)
-                marks.append([(middle, top + symbol.qudits[0] - half), (middle, top + symbol.qudits[0] + half)])
+                marks += [[(middle, top + qudit - half), (middle, top + qudit + half)] for qudit in symbol.qudits]
                 continue
             is_entangler = len(symbol.qudits) > 1
             if is_entangler:
@@ -147,6 +156,7 @@ def _draw_gates(ax: Axes, placed: Sequence[_Placed], fold: int, rows: int, pitch
                 else:
                     half = 0.36 if symbol.turn is None else 0.27
                     boxes.append([(left, y - half), (right, y - half), (right, y + half), (left, y + half)])
+                    outlines.append("--" if symbol.is_conditional else "-")
                     colours.append(
                         _ENTANGLER if is_entangler else _PLAIN if symbol.turn is None else ANGLE_COLOURS(symbol.turn)
                     )
@@ -165,7 +175,16 @@ def _draw_gates(ax: Axes, placed: Sequence[_Placed], fold: int, rows: int, pitch
                         linespacing=1,
                     )
     ax.add_collection(LineCollection(links, colors=_INK, linewidths=1.2, zorder=1))
-    ax.add_collection(PolyCollection(boxes, facecolors=colours, edgecolors=_INK, linewidths=0.5, zorder=2))
+    ax.add_collection(
+        PolyCollection(
+            boxes,
+            facecolors=colours,
+            edgecolors=_INK,
+            linewidths=[0.5 if own == "-" else 1.3 for own in outlines] or 0.5,
+            linestyles=outlines or "-",
+            zorder=2,
+        )
+    )
     ax.add_collection(LineCollection(barriers, colors="0.4", linewidths=1.2, linestyles=":", zorder=3))
     ax.add_collection(LineCollection(ticks, colors="#1b7837", linewidths=1.6, zorder=3))
 

@@ -1,1 +1,1 @@
-"""The stages of the compiler. Each is a function from a circuit and a job to a new circuit."""
+"""The stages of the compiler, each from a circuit to a new one. `pipeline.py` lists them."""

@@ -2,53 +2,71 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from itertools import groupby
 
-from ..circuits.circuit import Circuit, Operation
+from ..circuits.circuit import Circuit
+from ..circuits.experiment import blocks, under
 from ..circuits.matrices.supports import Support
+from ..circuits.operations import Gate, Operation, Unitary
 from ..errors import TAQRError
-from .job import Job
+from ..machines.natives.ls import lined_up
+from .compilation import Compilation
 from .progress import tracked
 
 
-def lower_to_natives(circuit: Circuit, job: Job) -> Circuit:
+def lower_to_natives(circuit: Circuit, compilation: Compilation, *, defers_later: bool = True) -> Circuit:
     """Return the circuit with only native entanglers. Its gates must involve at most two qudits.
 
     Raises:
         TAQRError: If a gate is too large, or needs levels that are not connected.
     """
     # The pieces of one gate stay together, so that even a pass that plays gate by gate defers among them.
-    gates = [list(pieces) for _, pieces in groupby(circuit.operations, lambda operation: operation.source)]
+    groups = [
+        (conditions, list(pieces))
+        for conditions, block in blocks(circuit.operations)
+        for _, pieces in groupby(block, lambda operation: (id(operation.source), isinstance(operation, Gate)))
+    ]
     operations: list[Operation] = []
-    for pieces in tracked(gates, "Lowering", shown=job.progress):
-        if pieces[0].is_barrier:
-            operations += pieces
-            continue
-        try:
-            operations += _with_supports(
-                job.lowerer.with_pulses(pieces, job.options.method, defers_later=not job.gate_by_gate), pieces
-            )
-        except TAQRError as error:
-            raise TAQRError(f"{pieces[0].name} cannot be lowered. {error}") from None
+    for conditions, pieces in tracked(groups, "Lowering", shown=compilation.options.progress):
+        lowered: Sequence[Operation] = pieces
+        if gates := [piece for piece in pieces if isinstance(piece, Gate)]:
+            try:
+                native = compilation.lowerer.with_pulses(
+                    gates, compilation.options.pulses.method, defers_later=defers_later
+                )
+            except TAQRError as error:
+                raise TAQRError(f"{pieces[0].name} cannot be lowered. {error}") from None
+            if native is not gates:
+                lowered = _with_supports([new for old in native for new in _on_driven_levels(old, compilation)], gates)
+        operations += [under(conditions, operation) for operation in lowered] if conditions else lowered
     return circuit.with_operations(operations)
 
 
-def least_entanglers(circuit: Circuit, job: Job) -> float:
-    """Return a number of entanglers that lowering a circuit will not fall below."""
-    return sum(job.lowerer.lowering(operation).least for operation in circuit.operations if not operation.is_local)
+def _on_driven_levels(gate: Gate, compilation: Compilation) -> Iterator[Gate]:
+    """Yield what plays a gate that was lowered for the lowest working levels, on those that its pair really drives.
+
+    They differ only on a qudit whose pairs do not all drive the same transition.
+    """
+    sites, sizes = {}, compilation.lowerer.sizes
+    for qudit, driven in zip(
+        gate.qudits, () if gate.is_local else compilation.native(*gate.qudits).driven, strict=False
+    ):
+        if (own := compilation.workspaces[qudit].sites)[: len(driven)] != driven:
+            sites[qudit] = list(dict.fromkeys([*map(own.index, driven), *range(sizes[qudit])]))
+    back = [Unitary((qudit,), lined_up(order, sizes[qudit]), tol=gate.tol) for qudit, order in sites.items()]
+    yield from (move.replace(matrix=move.matrix.T) for move in back)
+    yield gate.relabelled(sites, sizes) if sites else gate
+    yield from back
 
 
-def _with_supports(lowered: Sequence[Operation], pieces: Sequence[Operation]) -> Sequence[Operation]:
-    """Return lowered operations with the supports of their pieces on the first one of each qudit."""
-    if lowered is pieces or not any(piece.supports for piece in pieces):
-        return lowered
+def _with_supports(lowered: list[Gate], pieces: Sequence[Gate]) -> list[Gate]:
+    """Return lowered gates with the supports of their pieces on the first one of each qudit."""
     first: dict[int, Support] = {}
-    for piece in reversed(pieces):
+    for piece in reversed(pieces if any(piece.supports for piece in pieces) else ()):
         first.update(zip(piece.involved, piece.supports or [None] * len(piece.involved), strict=True))
-    result = list(lowered)
-    for place, operation in enumerate(result):
+    for place, gate in enumerate(lowered):
         if not first:
             break
-        result[place] = operation._replace(supports=tuple(first.pop(qudit, None) for qudit in operation.qudits))
-    return result
+        lowered[place] = gate.replace(supports=tuple(first.pop(qudit, None) for qudit in gate.qudits))
+    return lowered

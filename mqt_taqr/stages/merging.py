@@ -15,16 +15,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..circuits.circuit import Circuit, Operation, Source, renumbered
+from ..circuits.circuit import Circuit, renumbered
 from ..circuits.matrices.precision import FINEST
 from ..circuits.matrices.structure import partial_traces
 from ..circuits.matrices.supports import Support, tidied
-from ..circuits.native_gate import NativeGate
+from ..circuits.operations import Gate, Native, Operation, Source, Unitary
+from ..circuits.rewrites import deviation
 from ..entangling.lowerer import Lowerer
 from ..entangling.two_qudits import MAX_UNSTRUCTURED_AMPLITUDES
 from ..errors import TAQRError
 from ..synthesis.checks import Matrix
-from .job import Job
+from .compilation import Compilation
 from .progress import tracked
 
 # How many entanglers a gate may move past on each qudit, which keeps the time linear in the circuit.
@@ -32,19 +33,25 @@ _REACH = 64
 # How many of the nearest gates on its pair it is multiplied with, in search of structure.
 _STRUCTURED_REACH = 4
 _COMMUTATOR_NOISE = 1e-13
+# How far a product may be from its parts, for each of those.
+_MERGING_NOISE = 1e-11
 
 
-def merge_entanglers(circuit: Circuit, job: Job) -> Circuit:
-    """Return an equal circuit that takes no more entanglers. Its gates must involve at most two qudits."""
-    steps = [_step_for(operation, circuit.sizes, job.lowerer) for operation in circuit.operations]
+def merge_entanglers(circuit: Circuit, compilation: Compilation) -> Circuit:
+    """Return an equal circuit with gates joined where that takes fewer entanglers. Its gates must involve at most two qudits."""
+    steps = [_step_for(operation, circuit.sizes, compilation.lowerer) for operation in circuit.operations]
     for structured in (True, False):
         for backwards in (False, True):
-            steps = _Sweep(circuit.sizes, job.lowerer, structured=structured, backwards=backwards).run(steps)
-    settled = [gate for step in tracked(steps, "Merging", shown=job.progress) for gate in _settled(step, job.lowerer)]
+            steps = _Sweep(circuit.sizes, compilation.lowerer, structured=structured, backwards=backwards).run(steps)
+    settled = [
+        gate
+        for step in tracked(steps, "Merging", shown=compilation.options.progress)
+        for gate in _settled(step, compilation.lowerer)
+    ]
     # Gates have moved past one-qudit gates, whose supports therefore hold only at the end of the circuit.
     last = {qudit: place for place, gate in enumerate(settled) for qudit in gate.involved}
     return circuit.with_operations(
-        gate._replace(supports=()) if gate.supports and gate.is_local and last[gate.qudits[0]] > place else gate
+        gate.replace(supports=()) if gate.supports and gate.is_local and last[gate.qudits[0]] > place else gate
         for place, gate in enumerate(settled)
     )
 
@@ -56,7 +63,7 @@ class _Block:
     Attributes:
         operation: The gate.
         pair: Its qudits in rising order.
-        matrix: Its matrix on `pair`, or None for a barrier or a gate that is too large to be moved or passed.
+        matrix: Its matrix on `pair`, or None for what cannot be moved or passed: no gate, or too large a one.
         entanglers: How many it will most likely take.
         parts: What it is the product of, in the order of play; empty for a gate of the circuit.
     """
@@ -65,7 +72,13 @@ class _Block:
     pair: tuple[int, ...]
     matrix: Matrix | None
     entanglers: float
-    parts: Sequence[_Block | Operation] = ()
+    parts: Sequence[_Block | Gate] = ()
+
+    @property
+    def gate(self) -> Gate:
+        """The operation of a block that has a matrix."""
+        assert isinstance(self.operation, Gate)
+        return self.operation
 
     def support(self, qudit: int) -> Support:
         """Return the states that one of its qudits can be in before it."""
@@ -77,15 +90,17 @@ class _Block:
         return [] if (states := self.support(qudit)) is None else [states @ states.conj().T]
 
 
-def _step_for(operation: Operation, sizes: Sequence[int], lowerer: Lowerer) -> _Block | Operation:
+def _step_for(operation: Operation, sizes: Sequence[int], lowerer: Lowerer) -> _Block | Gate:
+    if not isinstance(operation, Gate):
+        return _Block(operation, operation.involved, None, 0)
     if operation.is_local:
-        return _Block(operation, operation.qudits, None, 0) if operation.is_barrier else operation
+        return operation
     first, second = operation.involved
     pair, amplitudes = (min(first, second), max(first, second)), sizes[first] * sizes[second]
-    if isinstance(operation.gate, NativeGate) and amplitudes > MAX_UNSTRUCTURED_AMPLITUDES:
+    if isinstance(operation, Native) and amplitudes > MAX_UNSTRUCTURED_AMPLITUDES:
         return _Block(operation, pair, None, 1)
     try:
-        entanglers = lowerer.lowering(operation).estimate
+        entanglers = lowerer.estimate(operation)
     except TAQRError:  # Lowering reports it.
         return _Block(operation, pair, None, 1)
     tensor = operation.tensor(sizes) if first < second else operation.tensor(sizes).transpose(1, 0, 3, 2)
@@ -102,10 +117,10 @@ class _Place:
         instead: The one-qudit gates that a block has left behind.
     """
 
-    step: _Block | Operation | None
+    step: _Block | Gate | None
     frames: dict[int, Matrix] = field(default_factory=dict)
     traces: dict[int, Matrix] = field(default_factory=dict)
-    instead: Sequence[Operation] = ()
+    instead: Sequence[Gate] = ()
 
 
 class _Link(NamedTuple):
@@ -127,11 +142,11 @@ class _Sweep:
         self._places: list[_Place] = []
         self._wires: list[list[_Place]] = [[] for _ in sizes]  # The blocks on each qudit.
 
-    def run(self, steps: Sequence[_Block | Operation]) -> list[_Block | Operation]:
+    def run(self, steps: Sequence[_Block | Gate]) -> list[_Block | Gate]:
         for step in steps[self._order]:
             place = _Place(step)
             self._places.append(place)
-            if isinstance(step, Operation):
+            if isinstance(step, Gate):
                 self._add_frame(step.qudits[0], len(self._wires[step.qudits[0]]), step.matrix)
                 continue
             for qudit in step.pair:
@@ -173,9 +188,9 @@ class _Sweep:
         length, operation, together = best
         leaving, merged = place, block
         for link in chains[:length]:
-            there = [Operation((qudit,), frame, tol=operation.tol) for qudit, frame in link.frames.items()]
-            back = [gate._replace(gate=gate.matrix.conj().T) for gate in there]
-            parts: list[_Block | Operation] = [_block_at(link.place), *there, merged, *back]
+            there = [Unitary((qudit,), frame, tol=operation.tol) for qudit, frame in link.frames.items()]
+            back = [gate.replace(matrix=gate.matrix.conj().T) for gate in there]
+            parts: list[_Block | Gate] = [_block_at(link.place), *there, merged, *back]
             merged = _Block(operation, block.pair, operation.matrix, together, parts[self._order])
             self._remove(leaving, block.pair)
             leaving = link.place
@@ -183,12 +198,12 @@ class _Sweep:
         if together == 0:
             self._dissolve(leaving, merged)
 
-    def _product(self, blocks: Sequence[_Block], link: _Link) -> Operation:
+    def _product(self, blocks: Sequence[_Block], link: _Link) -> Unitary:
         """Return the operation for blocks that a chain has joined, up to one of its links."""
         supports = link.supports if any(support is not None for support in link.supports) else ()
-        tol, budget = max(b.operation.tol for b in blocks), max(b.operation.budget for b in blocks)
+        tol, budget = max(b.gate.tol for b in blocks), max(b.gate.budget for b in blocks)
         source = Source(_joined_name(blocks[-1].operation.name))
-        return Operation(blocks[0].pair, _polished(link.matrix), (), tol, source, supports, budget=budget)
+        return Unitary(blocks[0].pair, _polished(link.matrix), tol=tol, source=source, supports=supports, budget=budget)
 
     def _chains(self, block: _Block) -> Iterator[_Link]:
         """Yield a link to each earlier block on the pair that a block can reach, the nearest first."""
@@ -241,7 +256,7 @@ class _Sweep:
             place.traces[qudit] = np.array([*traces_there, *block.projectors(qudit)])[:, None]
         return bool(np.abs(place.traces[qudit] @ traces - traces @ place.traces[qudit]).max() <= _COMMUTATOR_NOISE)
 
-    def _remove(self, place: _Place, pair: Iterable[int], gates: Sequence[Operation] = ()) -> None:
+    def _remove(self, place: _Place, pair: Iterable[int], gates: Sequence[Gate] = ()) -> None:
         """Take a block off its wires, and leave these one-qudit gates in its place."""
         for qudit in pair:
             wire = self._wires[qudit]
@@ -255,11 +270,11 @@ class _Sweep:
     def _dissolve(self, place: _Place, block: _Block) -> bool:
         """Turn a block into two one-qudit gates if it is their product, so that others can meet across it."""
         try:
-            factors = renumbered(self._lowerer.lowered(block.operation).operations, block.operation.involved)
+            factors = renumbered(self._lowerer.lowered(block.gate).operations, block.operation.involved)
         except TAQRError:  # Lowering reports it.
             return False
-        tol, source = block.operation.tol, block.operation.source
-        gates = [Operation(gate.qudits, _polished(gate.matrix), (), tol, source) for gate in factors]
+        tol, source = block.gate.tol, block.operation.source
+        gates = [Unitary(gate.qudits, _polished(gate.matrix), tol=tol, source=source) for gate in factors]
         self._remove(place, block.pair, gates)
         return True
 
@@ -288,35 +303,37 @@ def _polished(matrix: Matrix) -> Matrix:
     return np.asarray(1.5 * matrix - 0.5 * matrix @ (matrix.conj().T @ matrix))
 
 
-def _settled(step: _Block | Operation, lowerer: Lowerer) -> list[Operation]:
+def _settled(step: _Block | Gate, lowerer: Lowerer) -> list[Operation]:
     """Return a product if it really takes no more entanglers than its parts, and otherwise those."""
-    if isinstance(step, Operation) or not step.parts:
-        return [step if isinstance(step, Operation) else step.operation]
+    if isinstance(step, Gate) or not step.parts:
+        return [step if isinstance(step, Gate) else step.operation]
 
-    def entanglers(operation: Operation) -> float:
+    def entanglers(operation: Gate) -> float:
         try:
             return lowerer.lowered(operation).entanglers
         except TAQRError:
             return math.inf
 
     parts = _gates_of(step)
+    if deviation(step.gate, parts, lowerer.sizes) > _MERGING_NOISE * len(parts):
+        return [*parts]
     leaves = [part for part in parts if not part.is_local]
-    together, apart = entanglers(step.operation), sum(lowerer.lowering(leaf).least for leaf in leaves)
+    together, apart = entanglers(step.gate), sum(lowerer.least(leaf) for leaf in leaves)
     for leaf in leaves:  # The parts are lowered only as far as it takes to decide.
         if apart >= together:
             break
-        apart += entanglers(leaf) - lowerer.lowering(leaf).least
-    return [step.operation] if together <= apart and together < math.inf else parts
+        apart += entanglers(leaf) - lowerer.least(leaf)
+    return [step.operation] if together <= apart and together < math.inf else [*parts]
 
 
-def _gates_of(block: _Block) -> list[Operation]:
+def _gates_of(block: _Block) -> list[Gate]:
     """Return the gates of the circuit that a block is the product of. Blocks can nest too deeply for a recursion."""
-    gates: list[Operation] = []
-    waiting: list[_Block | Operation] = [block]
+    gates: list[Gate] = []
+    waiting: list[_Block | Gate] = [block]
     while waiting:
         step = waiting.pop()
         if isinstance(step, _Block) and step.parts:
             waiting += reversed(step.parts)
         else:
-            gates.append(step if isinstance(step, Operation) else step.operation)
+            gates.append(step if isinstance(step, Gate) else step.gate)
     return gates

@@ -7,7 +7,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..circuits.circuit import Circuit, Operation
+from ..circuits.circuit import Circuit
+from ..circuits.experiment import Kept, Measurement, Reset
 from ..circuits.matrices.precision import FINEST
 from ..circuits.matrices.supports import (
     Support,
@@ -19,20 +20,22 @@ from ..circuits.matrices.supports import (
     spanned,
     tidied,
 )
-from ..circuits.native_gate import FewLevelGate
-from .job import Job
+from ..circuits.operations import Gate, Operation, Preparation, Unitary, few_level_gate
+from .compilation import Compilation
 
 # Beyond this many amplitudes, a gate is taken to reach all levels that it acts on.
 _MAX_TRACKED = 1024
 
 
-def narrow_to_inputs(circuit: Circuit, job: Job) -> Circuit:
-    """Return the circuit with `supports` on its operations.
+def narrow_to_inputs(circuit: Circuit, compilation: Compilation) -> Circuit:
+    """Return the circuit with `supports` on its gates.
 
     Supports that operations have already are kept where they are narrower. They can tell what tracking each qudit
-    alone cannot, such as that a flag has been emptied again.
+    alone cannot, such as that a flag has been emptied again. A barrier or a wait forgets all but its own, so that what
+    follows it is played in full.
     """
-    if not any(support is not None for support in circuit.inputs):
+    is_known = any(support is not None for support in circuit.inputs)
+    if not is_known and not any(isinstance(operation, Reset) for operation in circuit.operations):
         return circuit
     sizes, current = circuit.sizes, list(circuit.inputs)
     result: list[Operation] = []
@@ -44,21 +47,23 @@ def narrow_to_inputs(circuit: Circuit, job: Job) -> Circuit:
                 current[qudit] = known
             if surplus > 0:
                 _trace_back(result, runs[qudit], basis(known, sizes[qudit]))
-        if job.lowers and operation.controls:
+        if isinstance(operation, Unitary) and operation.controls and compilation.lowers:
             if not _can_fire(operation, current):
                 continue
-            sure = [q for q, level in operation.controls if occupied(current[q], sizes[q]) == [level]]
-            operation = operation._replace(controls=tuple(pair for pair in operation.controls if pair[0] not in sure))
+            if sure := [q for q, level in operation.controls if occupied(current[q], sizes[q]) == [level]]:
+                operation = operation.replace(
+                    controls=tuple(pair for pair in operation.controls if pair[0] not in sure)
+                )
         supports = tuple(current[qudit] for qudit in operation.involved)
-        if any(support is not None for support in supports):
-            operation = operation._replace(supports=supports)
-            for qudit, support in zip(operation.involved, _after(operation, sizes), strict=True):
-                # Without merging, a gate must be played for whatever its levels hold.
-                current[qudit] = support if job.merge else of_levels(sizes[qudit], occupied(support, sizes[qudit]))
-        elif operation.supports:
-            operation = operation._replace(supports=())
-        for qudit in operation.involved:
-            if operation.is_local and operation.is_gate:
+        is_known = any(support is not None for support in supports)
+        if isinstance(operation, Gate) and (is_known or operation.supports):
+            operation = operation.replace(supports=supports if is_known else ())
+        for qudit, support in zip(operation.involved, _after(operation, supports, sizes), strict=True):
+            # Without merging, a gate must be played for whatever its levels hold.
+            current[qudit] = (
+                support if compilation.options.merge else of_levels(sizes[qudit], occupied(support, sizes[qudit]))
+            )
+            if operation.is_local and not isinstance(operation, Preparation):
                 runs[qudit].append(len(result))
             else:
                 runs[qudit].clear()
@@ -71,11 +76,12 @@ def _trace_back(operations: list[Operation], run: Sequence[int], states: Support
     for place in reversed(run):
         gate = operations[place]
         assert states is not None
+        assert isinstance(gate, Gate)
         states = tidied(gate.matrix.conj().T @ states, max(gate.tol, FINEST))
-        operations[place] = gate._replace(supports=(states,))
+        operations[place] = gate.replace(supports=(states,))
 
 
-def _can_fire(operation: Operation, current: Sequence[Support]) -> bool:
+def _can_fire(operation: Gate, current: Sequence[Support]) -> bool:
     """Return whether a controlled gate changes any state that can occur."""
     for qudit, level in operation.controls:
         if (support := current[qudit]) is not None and not support[level].any():
@@ -86,13 +92,24 @@ def _can_fire(operation: Operation, current: Sequence[Support]) -> bool:
     return bool(np.abs(operation.matrix @ states - states).max() > operation.tol)
 
 
-def _after(operation: Operation, sizes: Sequence[int]) -> list[Support]:
+def _after(operation: Operation, before: tuple[Support, ...], sizes: Sequence[int]) -> Sequence[Support]:
     """Return the support of each involved qudit after an operation."""
+    shape, is_known = [sizes[qudit] for qudit in operation.involved], any(support is not None for support in before)
+    if isinstance(operation, Gate):
+        return _after_gate(operation, sizes) if is_known else before
+    if isinstance(operation, Kept) and operation.gate is not None and is_known:
+        return _after_gate(operation.gate.replace(supports=before), sizes)
+    if isinstance(operation, Measurement):
+        return [of_levels(size, occupied(support, size)) for support, size in zip(before, shape, strict=True)]
+    if isinstance(operation, Reset):
+        return [of_levels(shape[0], [operation.to])]
+    return operation.supports or [None] * len(shape)
+
+
+def _after_gate(operation: Gate, sizes: Sequence[int]) -> list[Support]:
     tol, shape = max(operation.tol, FINEST), [sizes[qudit] for qudit in operation.involved]
     bases = [basis(support, size) for support, size in zip(operation.supports, shape, strict=True)]
-    if operation.gate is None:
-        return [None] * len(shape)
-    if operation.is_local and operation.is_gate:
+    if operation.is_local and not isinstance(operation, Preparation):
         return [tidied(operation.matrix @ bases[0], tol)]
     own = operation.own_levels(sizes)
     if len(operation.controls) <= 1 and math.prod(map(len, own)) <= _MAX_TRACKED:
@@ -103,13 +120,11 @@ def _after(operation: Operation, sizes: Sequence[int]) -> list[Support]:
 
     # A control keeps its levels. A target may stay as it is, or reach what the gate takes it to.
     levels = [occupied(support, size) for support, size in zip(operation.supports, shape, strict=True)]
-    if isinstance(operation.gate, FewLevelGate):
-        return [
-            of_levels(size, [*old, *new]) for size, old, new in zip(shape, levels, operation.gate.touched, strict=True)
-        ]
+    if few := few_level_gate(operation):
+        return [of_levels(size, [*old, *new]) for size, old, new in zip(shape, levels, few.touched, strict=True)]
     count = len(operation.controls)
     supports = [of_levels(size, old) for size, old in zip(shape[:count], levels, strict=False)]
-    if len(operation.qudits) == 1 and operation.is_gate:
+    if len(operation.qudits) == 1 and not isinstance(operation, Preparation):
         return [*supports, spanned(np.hstack([bases[-1], operation.matrix @ bases[-1]]), tol)]
     return supports + [of_levels(size, new) for size, new in zip(shape[count:], own[count:], strict=True)]
 

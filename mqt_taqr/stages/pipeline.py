@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from contextlib import suppress
+from functools import partial
 from typing import TypeAlias
 
-from ..circuits.circuit import Circuit, count_entanglers
-from ..errors import TAQRError
-from .job import Job
-from .lowering import least_entanglers, lower_to_natives
+from ..circuits.circuit import Circuit
+from .compilation import Compilation
+from .controls import find_controls
+from .lowering import lower_to_natives
+from .measuring import measure_last
 from .merging import merge_entanglers
 from .narrowing import narrow_to_inputs
 from .placing import place_levels
@@ -18,53 +19,35 @@ from .restoring import restore_devices
 from .routing import route_qudits
 from .splitting import split_into_pairs
 
-Stage: TypeAlias = Callable[[Circuit, Job], Circuit]
+Stage: TypeAlias = Callable[[Circuit, Compilation], Circuit]
 
 
-def arranging_stages(job: Job) -> list[Stage]:
-    """Return the stages that decide which gates there are to lower."""
-    stages: list[Stage] = [place_levels, narrow_to_inputs]
-    merging: list[Stage] = [merge_entanglers] if job.lowers and job.merge else []
-    if job.lowers:
-        stages += [split_into_pairs, narrow_to_inputs, *merging]
-    if job.coupling.pairs is not None:
-        stages += [route_qudits, *merging]
-    return stages
+def stages_of(compilation: Compilation) -> list[Stage]:
+    """Return the stages that take a circuit on logical levels to one that the machine can play."""
+    routing: list[Stage] = [route_qudits] if compilation.routes else []
+    if not compilation.lowers:
+        return [measure_last, place_levels, narrow_to_inputs, *routing, defer_and_play, restore_devices]
+    merging: list[Stage] = [merge_entanglers] if compilation.options.merge else []
+    return [
+        *(measure_last, find_controls, place_levels, narrow_to_inputs),
+        *(split_into_pairs, narrow_to_inputs, *merging),
+        *(routing and routing + merging),
+        *(lower_to_natives, narrow_to_inputs),
+        *(defer_and_play, restore_devices),
+    ]
 
 
-def lowering_stages(job: Job) -> list[Stage]:
-    """Return the stages that leave only native entanglers."""
-    return [lower_to_natives, narrow_to_inputs] if job.lowers else []
+def stages_of_a_pass(compilation: Compilation) -> list[Stage]:
+    """Return the stages that compile each gate by itself."""
+    routing: list[Stage] = [route_qudits] if compilation.routes else []
+    if not compilation.lowers:
+        return [place_levels, *routing, play_gate_by_gate, restore_devices]
+    lowering = partial(lower_to_natives, defers_later=False)
+    return [find_controls, place_levels, split_into_pairs, *routing, lowering, play_gate_by_gate, restore_devices]
 
 
-def playing_stages(job: Job) -> list[Stage]:
-    """Return the stages that leave only pulses between those."""
-    return [play_gate_by_gate if job.gate_by_gate else defer_and_play, restore_devices]
-
-
-def compile_circuit(circuit: Circuit, job: Job) -> Circuit:
-    """Take a circuit on logical levels to one that the machine can play.
-
-    The stages choose greedily. So that no option can cost an entangler, the job also runs without it, as far as that
-    could still win.
-    """
-    best = _run(circuit, job, [*arranging_stages(job), *lowering_stages(job)])
-    for simpler in job.simpler() if all(operation.is_gate for operation in circuit.operations) else []:
-        with suppress(TAQRError):  # A qubit on a larger device may need its spare levels.
-            count = count_entanglers(best.operations)
-            if (
-                count > 0
-                and least_entanglers(arranged := _run(circuit, simpler, arranging_stages(simpler)), simpler) < count
-            ):
-                rival = _run(arranged, simpler, lowering_stages(simpler))
-                if count_entanglers(rival.operations) < count:
-                    best, job = rival, simpler
-    compiled = _run(best, job, playing_stages(job))
-    job.warn_of_doubts(compiled)
-    return compiled
-
-
-def _run(circuit: Circuit, job: Job, stages: Sequence[Stage]) -> Circuit:
+def run(stages: Sequence[Stage], circuit: Circuit, compilation: Compilation) -> Circuit:
+    """Return a circuit after some stages."""
     for stage in stages:
-        circuit = stage(circuit, job)
+        circuit = stage(circuit, compilation)
     return circuit

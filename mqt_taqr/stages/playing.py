@@ -2,97 +2,152 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
+from dataclasses import replace
 
-from ..circuits.circuit import Circuit, Operation
+from ..circuits.circuit import Circuit, Location, last_operations
+from ..circuits.experiment import Conditional, Kept, Measurement, blocks, under
 from ..circuits.footprints import Footprint, Footprints
-from ..entangling.deferral import plan_runs, runs_between, solved_alone
+from ..circuits.operations import Gate, Operation, Pulses, Unitary
+from ..entangling.deferral import Run, plan_runs, runs_between, solved_alone
 from ..graphs.graph import TransitionGraph
+from ..synthesis.checks import confine_to_groups
 from ..synthesis.costs.bases import with_few_phases
 from ..synthesis.kernel import Pulse, Solution, before_phases, wrap
-from .job import Job
+from .compilation import Compilation
 from .progress import tracked
 
 
-def play_gate_by_gate(circuit: Circuit, job: Job) -> Circuit:
+def play_gate_by_gate(circuit: Circuit, compilation: Compilation) -> Circuit:
     """Return the circuit with each one-qudit gate as its own pulses and phases."""
 
-    def played(operation: Operation) -> Operation:
-        graph = job.graphs[operation.qudits[0]]
-        solution = solved_alone(operation, graph, job.options)
+    def played(gate: Operation) -> Operation:
+        if not isinstance(gate, Gate) or not gate.is_local:
+            return gate
+        graph = compilation.workspaces[gate.qudits[0]].graph
+        solution = solved_alone(_confined(gate, graph), graph, compilation.options.pulses)
         pulses, phases = with_few_phases(solution.pulses, solution.phases, graph)
-        return operation._replace(gate=Solution(pulses, phases, solution.mapping))
+        return Pulses(gate.qudits, Solution(pulses, phases, solution.mapping))
 
-    return circuit.with_operations(played(old) if old.is_local else old for old in circuit.operations)
+    return circuit.with_operations(map(played, circuit.operations))
 
 
-def defer_and_play(circuit: Circuit, job: Job) -> Circuit:
+def defer_and_play(circuit: Circuit, compilation: Compilation) -> Circuit:
     """Return the circuit with the cheapest pulses found for each qudit, and with its phases carried forward."""
-    known = Footprints(circuit.sizes)
+    player = _Player(circuit, compilation)
+    operations: list[Operation] = []
+    for conditions, block in blocks(circuit.operations):  # A block under a condition must be complete by itself.
+        operations += [under(conditions, new) for new in player.played(block, ())[0]] if conditions else block
+    operations, moved = player.played(operations, _free_to_relabel(circuit, compilation), shows_progress=True)
+    end = [
+        Location(place, tuple(moved[place][level] for level in levels) if place in moved else levels)
+        for place, levels in circuit.end
+    ]
+    return circuit._replace(operations=operations, end=end)
 
-    def footprints_of(operation: Operation) -> dict[int, Footprint]:
-        footprints = known.of(operation)
-        if job.keeps_gates:
+
+def _free_to_relabel(circuit: Circuit, compilation: Compilation) -> set[int]:
+    """Return the places on which the levels may end in any order."""
+    options = compilation.options
+    free = {place for place, _ in circuit.end[: compilation.count]} if options.relabel else set()
+    # A bit that may or may not be written again must mean the same either way.
+    uncertain = {key for op in circuit.operations if isinstance(op, Conditional) for key in op.operation.keys}
+    for place, last in last_operations(circuit.operations if circuit.keys else ()).items():
+        if isinstance(last, Measurement):
+            may = options.measured == "relabel" and uncertain.isdisjoint(last.keys)
+            (free.add if may else free.discard)(place)
+    return free
+
+
+def _confined(gate: Gate, graph: TransitionGraph) -> Gate:
+    """Refuse a gate that mixes working levels which are not connected, as it may where routing has taken it."""
+    if len(graph.groups) == 1 or not isinstance(gate, Unitary):
+        return gate
+    return gate.replace(matrix=confine_to_groups(gate.matrix, graph, gate.tol, gate.name))
+
+
+class _Player:
+    """Plays the blocks of one circuit."""
+
+    def __init__(self, circuit: Circuit, compilation: Compilation) -> None:
+        self._sizes, self._compilation, self._footprints = circuit.sizes, compilation, Footprints(circuit.sizes)
+        self._options = {free: replace(compilation.options.pulses, relabel=free) for free in (False, True)}
+
+    def played(
+        self, operations: Sequence[Operation], free: Collection[int], *, shows_progress: bool = False
+    ) -> tuple[list[Operation], dict[int, Sequence[int]]]:
+        """Return the operations with pulses, and where the levels of each qudit end. Only `free` ones may move."""
+        runs, others = runs_between(operations, self._footprints_of)
+        last = last_operations(operation for operation, _ in others)
+        wires = {}
+        for qudit in tracked(sorted(runs), "Pulses", shown=shows_progress and self._compilation.options.progress):
+            graph, own = self._compilation.workspaces[qudit].graph, runs[qudit]
+            if isinstance(last.get(qudit), Measurement) and not own[-1].gates:  # The run before that is the last.
+                own[-2:] = [Run(own[-2].gates)]
+            if len(graph.groups) > 1:
+                own = [run._replace(gates=[_confined(gate, graph) for gate in run.gates]) for run in own]
+            wires[qudit] = _Wire(qudit, graph, plan_runs(own, graph, self._options[qudit in free]))
+
+        result: list[Operation] = []
+        for operation, footprints in others:
+            followed, is_measured = {}, isinstance(operation, Measurement)
+            for qudit, footprint in footprints.items():
+                wire = wires[qudit]
+                wire.play_run(result, None if is_measured else footprint.mixed)
+                if qudit in free and (footprint.restatable or wire.is_finished):
+                    followed[qudit] = wire.moved
+            result.append(operation.relabelled(followed, self._sizes) if followed else operation)
+        for wire in wires.values():
+            if not wire.is_finished:
+                wire.play_run(result, None)
+        return result, {qudit: wire.moved for qudit, wire in wires.items()}
+
+    def _footprints_of(self, operation: Operation) -> dict[int, Footprint]:
+        footprints = self._footprints.of(operation)
+        if isinstance(operation, Kept):
             return footprints
         # A native gate may follow a single level, but must stay on its transition.
         return {qudit: old._replace(restatable=old.restatable and not old.mixed) for qudit, old in footprints.items()}
 
-    runs, entanglers = runs_between(circuit.operations, len(circuit.sizes), footprints_of)
-    wires = []
-    for index, graph in tracked(sorted(job.graphs.items()), "Pulses", shown=job.progress):
-        wires.append(_Wire(index, graph, plan_runs(runs[index], graph, job.options)))
-
-    operations: list[Operation] = []
-    for entangler, footprints in entanglers:
-        followed = {}
-        for index, footprint in footprints.items():
-            moved = wires[index].play_run(operations, footprint.mixed)
-            if footprint.restatable and job.options.relabel:
-                followed[index] = moved
-        if not entangler.is_barrier:
-            operations.append(entangler.relabelled(followed, circuit.sizes) if followed else entangler)
-    final_sites = [wire.play_last_run(operations) for wire in wires]
-    mappings = [[final_sites[circuit.place_of(q)][level] for level in own] for q, own in enumerate(circuit.mappings)]
-    return circuit._replace(operations=operations, mappings=mappings)
-
 
 class _Wire:
-    """Plays one qudit's runs. Phases are owed rather than played: they only shift the φ of later pulses."""
+    """Plays one qudit's runs. Its phases wait for as long as they can: they only shift the φ of later pulses.
 
-    def __init__(self, index: int, graph: TransitionGraph, plan: Iterable[Sequence[Solution]]) -> None:
-        self._index, self._graph = index, graph
-        self._plan = iter(plan)
+    Attributes:
+        moved: Where the latest run has left each level.
+    """
+
+    def __init__(self, index: int, graph: TransitionGraph, plan: Sequence[Sequence[Solution]]) -> None:
+        self._index, self._graph, self._plan = index, graph, list(reversed(plan))
         self._owed = [0.0] * graph.size
+        self.moved: Sequence[int] = range(graph.size)
 
-    def play_run(self, operations: list[Operation], mixed: Iterable[Sequence[int]]) -> Sequence[int]:
-        """Add the next run to `operations`, and return where it leaves each level.
+    @property
+    def is_finished(self) -> bool:
+        """Whether all runs have been played."""
+        return not self._plan
 
-        The entangler after it mixes the groups of levels `mixed`, so the levels of each group must owe the same.
+    def play_run(self, operations: list[Operation], mixed: Iterable[Sequence[int]] | None) -> None:
+        """Add the next run to `operations`.
+
+        What follows it mixes the groups of levels `mixed`, so the levels of each group must wait with the same phase.
+        With None, all phases are played.
         """
-        pulses, moved = self._next_pulses()
-        may_owe: dict[int, float] = {}
-        for group in mixed:
-            owed = [self._owed[moved[level]] for level in group]
-            may_owe |= dict.fromkeys((moved[level] for level in group), max(owed, key=owed.count))
-        operations.append(self._played(pulses, may_owe))
-        return moved
-
-    def play_last_run(self, operations: list[Operation]) -> Sequence[int]:
-        """Add the last run and all phases that are still owed to `operations`, and return where each level ends."""
-        pulses, moved = self._next_pulses()
-        operations.append(self._played(pulses, dict.fromkeys(range(len(moved)), 0.0)))
-        return moved
-
-    def _next_pulses(self) -> tuple[list[Pulse], Sequence[int]]:
         pulses: list[Pulse] = []
-        moved: Sequence[int] = range(len(self._owed))
-        for solution in next(self._plan):
+        self.moved = range(len(self._owed))
+        for solution in self._plan.pop():
             pulses += before_phases(solution.pulses, self._owed)
             self._owed = [wrap(owed + phase) for owed, phase in zip(self._owed, solution.phases, strict=True)]
-            moved = solution.mapping
-        return pulses, moved
+            self.moved = solution.mapping
+        may_owe = dict.fromkeys(range(len(self._owed)) if mixed is None else (), 0.0)
+        for group in mixed or ():
+            owed = [self._owed[self.moved[level]] for level in group]
+            may_owe |= dict.fromkeys((self.moved[level] for level in group), max(owed, key=owed.count))
+        played = self._played(pulses, may_owe)
+        if played.solution.pulses or played.phases:
+            operations.append(played)
 
-    def _played(self, pulses: list[Pulse], may_owe: dict[int, float]) -> Operation:
+    def _played(self, pulses: list[Pulse], may_owe: dict[int, float]) -> Pulses:
         """Return the pulses, with the phases that leave each level of `may_owe` owing just that."""
         levels = range(len(self._owed))
         excess = [wrap(self._owed[level] - may_owe.get(level, 0.0)) for level in levels]
@@ -101,4 +156,4 @@ class _Wire:
         )
         self._owed = [may_owe.get(level, excess[level]) for level in levels]
         phases = [excess[level] if level in may_owe else 0.0 for level in levels]
-        return Operation((self._index,), Solution(pulses, phases, levels))
+        return Pulses((self._index,), Solution(pulses, phases, levels))

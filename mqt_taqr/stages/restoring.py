@@ -1,52 +1,57 @@
-"""Going from the working levels to the physical levels of the whole device."""
+"""Going from the working levels to the qudits and the physical levels of the whole machine."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Sequence
 
-from ..circuits.circuit import Circuit, Operation
-from ..circuits.native_gate import FewLevelGate, NativeGate
-from ..entangling.lowerer import check_size
+from ..circuits.circuit import Circuit, Location, renumbered
+from ..circuits.experiment import rewritten
+from ..circuits.matrices.precision import check_lowerable
+from ..circuits.operations import Native, Operation, Pulses, Unitary, few_level_gate
 from ..synthesis.costs.prices import basis_of
-from ..synthesis.kernel import Solution
 from ..synthesis.solving.columns import on_whole_graph
-from .job import Job
+from .compilation import Compilation, unused
 
 
-def restore_devices(circuit: Circuit, job: Job) -> Circuit:
-    """Return the circuit on all physical levels. Its mappings also give each spare level a place."""
-    sizes = [job.qudits[index].graph.size if index in job.qudits else d for index, d in enumerate(circuit.sizes)]
-    sites = {index: space.sites for index, space in job.workspaces.items() if space.sites != tuple(range(sizes[index]))}
-    if not sites and tuple(sizes) == job.sizes:
-        return circuit
+def restore_devices(circuit: Circuit, compilation: Compilation) -> Circuit:
+    """Return the circuit on all qudits and levels of the machine, with its `start` and its `end`."""
+    spaces, devices, machine = compilation.workspaces, compilation.devices, compilation.machine
+    sizes, places = [device.size for device in devices], [place for place, _ in compilation.start]
+    sites = {qudit: space.sites for qudit, space in enumerate(spaces) if space.sites != tuple(range(sizes[qudit]))}
 
-    def restored(operation: Operation) -> Operation:
-        index = operation.qudits[0]
-        if isinstance(operation.gate, NativeGate) and not isinstance(operation.gate, FewLevelGate):
-            return operation  # Its working levels are the lowest physical ones.
-        if not isinstance(operation.gate, Solution):
-            if not isinstance(operation.gate, NativeGate):
-                check_size(
-                    math.prod(sizes[qudit] for qudit in operation.qudits), f"Without an entangler, {operation.name}"
-                )
-            return operation.relabelled(sites, sizes)
-        if index not in sites:
-            return operation
-        solution = on_whole_graph(operation.gate, sites[index], sizes[index])
-        if basis_of(job.qudits[index].graph) == "r":  # Its one phase is global.
-            solution = solution._replace(phases=operation.gate.phases[:1] * sizes[index])
-        return operation._replace(gate=solution)
+    def restored(operation: Operation) -> list[Operation]:
+        if isinstance(operation, Native) and not few_level_gate(operation):
+            return [operation]  # Its working levels are the lowest physical ones.
+        if isinstance(operation, Unitary):
+            amplitudes = math.prod(sizes[qudit] for qudit in operation.qudits)
+            check_lowerable(amplitudes, f"Without an entangler, {operation.name}")
+        if not isinstance(operation, Pulses):
+            return [operation.relabelled(sites, sizes)]
+        if (qudit := operation.qudits[0]) not in sites:
+            return [operation]
+        solution = on_whole_graph(operation.solution, sites[qudit], sizes[qudit])
+        if basis_of(devices[qudit].graph) == "r":  # Its one phase is global.
+            solution = solution._replace(phases=operation.solution.phases[:1] * sizes[qudit])
+        return [Pulses(operation.qudits, solution)]
 
-    mappings = []
-    for qudit, working in enumerate(circuit.mappings):
-        place = circuit.place_of(qudit)
-        physical = [sites[place][level] for level in working] if place in sites else list(working)
-        mappings.append(_with_spare_levels(physical, job.qudits[place].mapping) if place in job.qudits else physical)
-    return circuit._replace(sizes=tuple(sizes), operations=list(map(restored, circuit.operations)), mappings=mappings)
+    operations = rewritten(circuit.operations, restored) if sites else circuit.operations
+    if places != list(range(len(places))):
+        operations = renumbered(operations, places)
+    machine._links.warn_of_doubts(operations)
+
+    others = unused(machine, compilation.start)
+    start = [Location(place, machine._devices[place].whole(levels)) for place, levels in [*compilation.start, *others]]
+    end = [
+        Location(places[place], _with_spare_levels([spaces[place].sites[n] for n in levels], start[place].levels))
+        for place, levels in circuit.end
+    ]
+    every = tuple(device.size for device in machine._devices)
+    registers = circuit.registers if places[: compilation.count] == list(range(len(every))) else ()
+    return Circuit(every, operations, start, end + start[len(end) :], circuit.keys, registers)
 
 
-def _with_spare_levels(logical: list[int], initial: Sequence[int]) -> list[int]:
+def _with_spare_levels(logical: list[int], initial: Sequence[int]) -> tuple[int, ...]:
     """Return a whole mapping, in which each spare level stays in its place unless a logical one has taken it."""
     freed = (site for site in initial[: len(logical)] if site not in logical)
-    return logical + [next(freed) if site in logical else site for site in initial[len(logical) :]]
+    return (*logical, *(next(freed) if site in logical else site for site in initial[len(logical) :]))

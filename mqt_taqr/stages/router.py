@@ -8,13 +8,12 @@ from __future__ import annotations
 
 import math
 import random
+from array import array
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Sequence
-from itertools import permutations
-from typing import NamedTuple
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from typing import NamedTuple, TypeAlias
 
-import networkx as nx
-import numpy as np
+from networkx.utils import UnionFind
 
 from ..machines.coupling import Pair
 
@@ -23,6 +22,8 @@ _LOOK_AHEAD, _LOOK_AHEAD_WEIGHT, _FADING = 20, 0.5, 0.75
 _DECAY = 0.001
 # The share of a SWAP that is taken to be saved if it joins a gate on the same pair.
 _JOINING = 0.3
+# What a gate on a pair costs, as a share of a SWAP there.
+_GATE_SHARE = 1 / 3
 # Ties are broken at random. The best of so many seeded trials is taken, and of fewer for a long circuit.
 _TRIALS, _GATES_IN_ALL_TRIALS = 12, 12_000
 
@@ -33,175 +34,231 @@ class Swap(NamedTuple):
     places: Pair
 
 
+Route: TypeAlias = list[int | Swap]
+"""The number of each gate, in an order that they can be played in, and the SWAP gates between them."""
+
+
+def unreachable(sizes: Sequence[int], coupled: Iterable[Pair], needed: Iterable[Pair]) -> list[Pair]:
+    """Return the needed pairs of places whose qudits no SWAP gates of equally large places can bring together."""
+    regions: UnionFind[int] = UnionFind()
+    for a, b in (pairs := list(coupled)):
+        if sizes[a] == sizes[b]:
+            regions.union(a, b)
+    touching = {frozenset((regions[a], regions[b])) for a, b in pairs}
+    return [(a, b) for a, b in needed if frozenset((regions[a], regions[b])) not in touching]
+
+
+class Dependencies:
+    """The order of some gates. Each is given by its wires: two qudits, or if it may be played `anywhere`, any number.
+
+    Attributes:
+        pairs: The qudits of each gate that have to be coupled, or None.
+        successors: For each gate, the next one on each of its wires.
+        blockers: For each gate, the number of its wires that have an earlier one.
+    """
+
+    def __init__(self, gates: Sequence[Sequence[int]], anywhere: Collection[int] = ()) -> None:
+        self.pairs = [None if number in anywhere else (wires[0], wires[1]) for number, wires in enumerate(gates)]
+        self.successors: list[list[int]] = [[] for _ in gates]
+        self.blockers, last = [0] * len(gates), dict[int, int]()
+        for number, wires in enumerate(gates):
+            for wire in wires:
+                if wire in last:
+                    self.successors[last[wire]].append(number)
+                    self.blockers[number] += 1
+                last[wire] = number
+
+
 class Router:
     """Routes on one machine, on which only coupled places of the same size can be swapped.
 
-    Attributes:
-        gaps: For two places, the fewest SWAP gates that bring their qudits together, or infinity.
+    Args:
+        sizes: The size of each place.
+        pairs: The coupled places.
+        costs: What a SWAP costs on each of those, about 1 in the mean. By default it is 1.
     """
 
-    def __init__(self, sizes: Sequence[int], pairs: Sequence[Pair]) -> None:
-        swappable: nx.Graph[int] = nx.empty_graph(len(sizes))
-        swappable.add_edges_from(sorted((a, b) for a, b in pairs if sizes[a] == sizes[b]))
-        self._neighbours = [list(swappable[place]) for place in range(len(sizes))]
-        steps = nx.floyd_warshall_numpy(swappable)
-        gaps = np.full(steps.shape, math.inf)
-        for a, b in pairs:
-            gaps = np.minimum(gaps, np.add.outer(steps[a], steps[b]))
-        self._steps: list[list[float]] = steps.tolist()
-        self.gaps: list[list[float]] = np.minimum(gaps, gaps.T).tolist()
+    def __init__(self, sizes: Sequence[int], pairs: Sequence[Pair], costs: Mapping[Pair, float] | None = None) -> None:
+        import rustworkx as rx
 
-    def route(self, gates: Sequence[Pair], *, go_home: bool) -> list[int | Swap]:
-        """Return the number of each gate, in an order that they can be played in, and the SWAP gates between them."""
-        trials = min(max(_GATES_IN_ALL_TRIALS // len(gates), 1), _TRIALS)
-        routes = [list(_Trial(self, gates, random.Random(seed)).steps()) for seed in range(trials)]
-        if go_home:
-            routes = [[*route, *self._homeward(route)] for route in routes] + [list(self._there_and_back(gates))]
-        return min(routes, key=lambda route: self._cost(route, gates))
+        self.count, self.costs = len(sizes), dict[Pair, float]()
+        self.neighbours: list[list[int]] = [[] for _ in sizes]
+        # Two copies of the machine. A path swaps in the first, plays a gate to cross over, and swaps in the second.
+        self._copies: rx.PyDiGraph[None, float] = rx.PyDiGraph()
+        self._copies.add_nodes_from([None] * 2 * self.count)
+        self._swappable: rx.PyGraph[None, None] = rx.PyGraph()
+        self._swappable.add_nodes_from([None] * self.count)
+        for pair in sorted(pairs):
+            cost = costs[pair] if costs else 1.0
+            for a, b in (pair, pair[::-1]):
+                self.costs[a, b] = cost
+                self._copies.add_edge(a, self.count + b, _GATE_SHARE * cost)
+                if sizes[a] == sizes[b]:
+                    self.neighbours[a].append(b)
+                    self._copies.add_edges_from([(a, b, cost), (self.count + a, self.count + b, cost)])
+            if sizes[pair[0]] == sizes[pair[1]]:
+                self._swappable.add_edge(*pair, None)
+        self._gaps: dict[int, Sequence[float]] = {}
 
-    def _cost(self, route: Sequence[int | Swap], gates: Sequence[Pair]) -> float:
-        """Return the number of SWAP gates, less a little for each that stands beside a gate which it can join."""
-        place_of, cost = list(range(len(self.gaps))), 0.0
-        qudit_on, last = (
-            list(place_of),
-            [(-1, False)] * len(place_of),
-        )  # Each place's latest step, and if it was a SWAP.
+    def gaps(self, place: int) -> Sequence[float]:
+        """Return for each other place the least cost of the SWAP gates and the gate that join it with this one."""
+        if place not in self._gaps:
+            import rustworkx as rx
+
+            row = array("d", [math.inf]) * (2 * self.count)
+            for node, length in rx.digraph_dijkstra_shortest_path_lengths(self._copies, place, float).items():
+                row[node] = length
+            self._gaps[place] = row[self.count :]
+        return self._gaps[place]
+
+    def route(
+        self, gates: Sequence[Sequence[int]], *, home: Collection[int] = (), anywhere: Collection[int] = ()
+    ) -> Route:
+        """Return the cheapest route found for qudits that start on the places of their numbers, as those of `home` end."""
+        order, start = Dependencies(gates, anywhere), range(self.count)
+        trials = [
+            Trial(self, order, start, seed) for seed in range(min(max(_GATES_IN_ALL_TRIALS // len(gates), 1), _TRIALS))
+        ]
+        routes = [list(trial.steps()) for trial in trials]
+        if home:
+            endings = {tuple(trial.place_of): None for trial in trials}
+            homeward = {ending: self._homeward(ending, home) for ending in endings}
+            routes = [[*route, *homeward[tuple(trial.place_of)]] for route, trial in zip(routes, trials, strict=True)]
+            routes.append(list(self._there_and_back(order)))
+        return min(routes, key=lambda route: self.cost(route, order, start))
+
+    def cost(self, route: Route, order: Dependencies, start: Sequence[int]) -> float:
+        """Return the cost of a route, less a little for each SWAP that stands beside a gate which it can join."""
+        place_of, qudit_on, total = list(start), {place: qudit for qudit, place in enumerate(start)}, 0.0
+        last = [(-1, False)] * self.count  # Each place's latest step, and whether it was a SWAP.
         for index, step in enumerate(route):
-            is_swap = isinstance(step, Swap)
-            a, b = step.places if isinstance(step, Swap) else (place_of[qudit] for qudit in gates[step])
-            cost += is_swap - _JOINING * (last[a] == last[b] and last[a][0] >= 0 and last[a][1] != is_swap)
-            last[a] = last[b] = index, is_swap
-            if is_swap:
+            if isinstance(step, Swap):
+                (a, b), is_swap = step.places, True
                 qudit_on[a], qudit_on[b] = qudit_on[b], qudit_on[a]
                 place_of[qudit_on[a]], place_of[qudit_on[b]] = a, b
-        return cost
+            elif pair := order.pairs[step]:
+                a, b, is_swap = place_of[pair[0]], place_of[pair[1]], False
+            else:
+                continue
+            joins = last[a] == last[b] and last[a][0] >= 0 and last[a][1] != is_swap
+            total += self.costs[a, b] * ((1 if is_swap else _GATE_SHARE) - _JOINING * joins)
+            last[a] = last[b] = index, is_swap
+        return round(total, 9)
 
-    def nearer(self, first: int, second: int) -> Swap:
-        """Return a SWAP that brings the qudits on two places closer."""
+    def nearer(self, first: int, second: int) -> Pair:
+        """Return a SWAP on a cheapest way to join the qudits on two places that are not coupled."""
         moves = [
-            (place, onward, other)
+            (self.costs[place, onward] + self.gaps(other)[onward], place, onward)
             for place, other in ((first, second), (second, first))
-            for onward in self._neighbours[place]
+            for onward in self.neighbours[place]
         ]
-        place, onward, _ = min(moves, key=lambda move: self.gaps[move[1]][move[2]])
-        return Swap((place, onward))
+        return min(moves, key=lambda move: move[0])[1:]
 
-    def swaps_at(self, places: Sequence[int]) -> list[Pair]:
-        """Return the SWAP gates that involve any of these places."""
-        return sorted({(min(a, b), max(a, b)) for a in places for b in self._neighbours[a]})
-
-    def _there_and_back(self, gates: Sequence[Pair]) -> Iterator[int | Swap]:
-        for number, (first, second) in enumerate(gates):
+    def _there_and_back(self, order: Dependencies) -> Iterator[int | Swap]:
+        for number, pair in enumerate(order.pairs):
             swaps = []
-            while self.gaps[first][second] > 0:
-                swaps.append(self.nearer(first, second))
-                start, end = swaps[-1].places
-                first, second = (end, second) if start == first else (first, end)
+            while pair and pair not in self.costs:
+                start, end = self.nearer(*pair)
+                swaps.append(Swap((start, end)))
+                pair = (end, pair[1]) if start == pair[0] else (pair[0], end)
             yield from swaps
             yield number
             yield from reversed(swaps)
 
-    def _homeward(self, route: Sequence[int | Swap]) -> Iterator[Swap]:
-        """Yield SWAP gates that take every qudit back to its place (Miltzow and others, 2016).
+    def _homeward(self, place_of: Sequence[int], home: Collection[int]) -> list[Swap]:
+        """Return SWAP gates that take some qudits back to their places (Miltzow and others, 2016)."""
+        import rustworkx as rx
 
-        From a place, follow the steps that each qudit would like to take. If they close a cycle, all of them are
-        taken. If they end at a qudit that is at home, that one has to make way.
-        """
-        qudit_on = list(range(len(self.gaps)))
-        for a, b in (step.places for step in route if isinstance(step, Swap)):
-            qudit_on[a], qudit_on[b] = qudit_on[b], qudit_on[a]
-
-        def wishes(place: int) -> list[int]:
-            distance = self._steps[qudit_on[place]]
-            return [other for other in self._neighbours[place] if distance[other] < distance[place]]
-
-        while away := [place for place, qudit in enumerate(qudit_on) if place != qudit]:
-            mutual = [[a, b] for a in away for b in wishes(a) if a in wishes(b)]
-            path = mutual[0] if mutual else away[:1]
-            while not mutual and (onward := wishes(path[-1])):
-                if closing := [place for place in onward if place in path]:
-                    path = path[path.index(closing[0]) :]
-                    break
-                path.append(max(onward, key=lambda place: place != qudit_on[place]))
-            else:
-                path = path[-2:]
-            for a, b in zip(path[-2::-1], path[:0:-1], strict=True):
-                qudit_on[a], qudit_on[b] = qudit_on[b], qudit_on[a]
-                yield Swap((a, b))
+        moves = {place_of[qudit]: qudit for qudit in home}
+        return [Swap((a, b)) for a, b in rx.graph_token_swapper(self._swappable, moves, 4, 0, self.count + 1)]
 
 
-class _Trial:
-    """One pass over the gates."""
+class Trial:
+    """One pass over the gates, from a place for each qudit. `place_of` follows them."""
 
-    def __init__(self, router: Router, gates: Sequence[Pair], rng: random.Random) -> None:
-        self._router, self._gates, self._rng = router, gates, rng
-        count = len(router.gaps)
-        self._place_of, self._qudit_on = list(range(count)), list(range(count))
+    def __init__(self, router: Router, order: Dependencies, start: Sequence[int], seed: int) -> None:
+        self._router, self._order, self._rng = router, order, random.Random(seed)
+        self.place_of, self._qudit_on = list(start), sorted(range(len(start)), key=start.__getitem__)
+        self._blockers = list(order.blockers)
         self._latest: dict[int, int] = {}  # The gate that each place has just played.
-        self._waiting: list[list[int]] = [[] for _ in range(count)]  # The gates of each qudit, the next one last.
-        for number in reversed(range(len(gates))):
-            for qudit in gates[number]:
-                self._waiting[qudit].append(number)
 
     def steps(self) -> Iterator[int | Swap]:
-        fruitless: list[Pair] = []  # The SWAP gates since the last gate.
-        while front := self._next_gates(self._waiting, [1] * len(self._waiting)):
-            if ready := [number for number in front if self._gap(number) == 0]:
-                for qudit in (qudit for number in ready for qudit in self._gates[number]):
-                    self._latest[self._place_of[qudit]] = self._waiting[qudit].pop()
-                fruitless.clear()
-                yield from ready
-                continue
-            if len(fruitless) > 2 * len(self._waiting):  # The look-ahead goes in circles.
-                places = self._router.nearer(*self._places(min(front, key=self._gap))).places
-            else:
-                places = self._best_swap(front, fruitless)
-            self._swap(places)
-            fruitless.append(places)
-            yield Swap(places)
+        """Yield the route."""
+        pairs, place_of, coupled = self._order.pairs, self.place_of, self._router.costs
+        front = [number for number, count in enumerate(self._blockers) if not count]
+        while True:
+            ready, front = front, []
+            for number in ready:  # It grows as gates are played.
+                pair = pairs[number]
+                if pair and (place_of[pair[0]], place_of[pair[1]]) not in coupled:
+                    front.append(number)
+                    continue
+                yield number
+                for qudit in pair or ():
+                    self._latest[place_of[qudit]] = number
+                for later in self._order.successors[number]:
+                    self._blockers[later] -= 1
+                    if not self._blockers[later]:
+                        ready.append(later)
+            if not front:
+                return
+            yield from self._until_one_is_ready(front)
 
-    def _next_gates(self, waiting: Sequence[Sequence[int]], depths: Sequence[int]) -> list[int]:
-        """Return the gates that are next on both their qudits, if `depths[q] - 1` gates of each are taken for done."""
-        heads = [own[-depth] for own, depth in zip(waiting, depths, strict=True) if depth <= len(own)]
-        return [number for number, count in Counter(heads).items() if count == 2]
+    def _until_one_is_ready(self, front: list[int]) -> Iterator[Swap]:
+        router, place_of, qudit_on = self._router, self.place_of, self._qudit_on
+        waiting = [pair for number in front if (pair := self._order.pairs[number])]
+        firsts = {a: b for pair in waiting for a, b in (pair, pair[::-1])}
+        partners, repeats = self._partners(front), Counter[int]()
+        while True:
+            swap = self._best_swap(firsts, partners, repeats) if repeats.total() <= 4 * router.count else None
+            if swap is None:  # The look-ahead goes in circles.
+                nearest = min(waiting, key=lambda pair: router.gaps(place_of[pair[0]])[place_of[pair[1]]])
+                swap = router.nearer(place_of[nearest[0]], place_of[nearest[1]])
+            a, b = swap
+            self._latest.pop(a, None)
+            self._latest.pop(b, None)
+            qudit_on[a], qudit_on[b] = qudit_on[b], qudit_on[a]
+            place_of[qudit_on[a]], place_of[qudit_on[b]] = a, b
+            repeats.update(swap)
+            yield Swap(swap)
+            if any(qudit_on[p] in firsts and (p, place_of[firsts[qudit_on[p]]]) in router.costs for p in swap):
+                return
 
-    def _places(self, number: int) -> Pair:
-        a, b = self._gates[number]
-        return self._place_of[a], self._place_of[b]
-
-    def _gap(self, number: int) -> float:
-        a, b = self._places(number)
-        return self._router.gaps[a][b]
-
-    def _swap(self, places: Pair) -> None:
-        a, b = places
-        self._latest.pop(a, None)
-        self._latest.pop(b, None)
-        self._qudit_on[a], self._qudit_on[b] = self._qudit_on[b], self._qudit_on[a]
-        self._place_of[self._qudit_on[a]], self._place_of[self._qudit_on[b]] = a, b
-
-    def _best_swap(self, front: list[int], fruitless: Sequence[Pair]) -> Pair:
-        # For each place, the place of each gate's partner with the weight of that gate.
+    def _partners(self, front: list[int]) -> dict[int, list[tuple[int, float]]]:
+        """Return for each qudit its partner in each gate of the front and the look-ahead, with that gate's weight."""
         partners: dict[int, list[tuple[int, float]]] = defaultdict(list)
-        layer, depths, weight, seen = front, [1] * len(self._waiting), 1.0, -len(front)
+        layer, weight, seen, freed = front, 1.0, -len(front), defaultdict[int, int](int)
         while layer and seen < _LOOK_AHEAD:
+            following = []
             for number in layer:
-                a, b = self._places(number)
-                partners[a].append((b, weight))
-                partners[b].append((a, weight))
-                for qudit in self._gates[number]:
-                    depths[qudit] += 1
+                if pair := self._order.pairs[number]:
+                    partners[pair[0]].append((pair[1], weight))
+                    partners[pair[1]].append((pair[0], weight))
+                for later in self._order.successors[number]:
+                    freed[later] += 1
+                    if freed[later] == self._blockers[later]:
+                        following.append(later)
             weight = _LOOK_AHEAD_WEIGHT if layer is front else weight * _FADING
-            layer, seen = self._next_gates(self._waiting, depths), seen + len(layer)
+            layer, seen = following, seen + len(layer)
+        return partners
 
-        gaps, firsts = self._router.gaps, {a: b for number in front for a, b in permutations(self._places(number))}
-
-        def change(places: Pair) -> float:
-            moves = (places, places[::-1])
-            total = sum(w * (gaps[new][p] - gaps[old][p]) for old, new in moves for p, w in partners[old] if p != new)
-            helps = any(gaps[new][firsts[old]] < gaps[old][firsts[old]] for old, new in moves if old in firsts)
-            repeats = sum(place in earlier for earlier in fruitless for place in places)
-            total -= _JOINING / 3 * (self._latest.get(places[0], -1) == self._latest.get(places[1]))
-            return total + _DECAY * (repeats + self._rng.random()) if helps else math.inf
-
-        return min(self._router.swaps_at(list(firsts)), key=change)
+    def _best_swap(
+        self, firsts: Mapping[int, int], partners: Mapping[int, list[tuple[int, float]]], repeats: Counter[int]
+    ) -> Pair | None:
+        """Return the best SWAP among those that help a gate of the front."""
+        router, place_of, gaps = self._router, self.place_of, self._router.gaps
+        best, least = None, math.inf
+        for qudit, partner in firsts.items():
+            a, row = place_of[qudit], gaps(place_of[partner])
+            for b in router.neighbours[a]:
+                if row[b] >= row[a]:
+                    continue
+                total = router.costs[a, b] + _DECAY * (repeats[a] + repeats[b] + self._rng.random())
+                for old, new in ((a, b), (b, a)):
+                    for other, weight in partners.get(self._qudit_on[old], ()):
+                        if (place := place_of[other]) != new:
+                            total += weight * (gaps(place)[new] - gaps(place)[old])
+                total -= _JOINING / 3 * (self._latest.get(a, -1) == self._latest.get(b))
+                if total < least:
+                    best, least = (min(a, b), max(a, b)), total
+        return best

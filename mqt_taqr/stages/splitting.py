@@ -2,38 +2,58 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Sequence
 
-from ..circuits.circuit import Circuit, Operation
-from ..circuits.native_gate import NativeGate
-from ..entangling.lowerer import check_size
+from ..circuits.circuit import Circuit
+from ..circuits.experiment import rewritten
+from ..circuits.matrices.precision import check_lowerable
+from ..circuits.operations import Gate, Operation, Preparation, Unitary
+from ..entangling.lowerer import Lowerer
 from ..entangling.splitting.gates import Splitter
 from ..entangling.splitting.pieces import Pieces
 from ..errors import TAQRError
-from .job import Job
+from .compilation import Compilation
 from .progress import tracked
 
 
-def split_into_pairs(circuit: Circuit, job: Job) -> Circuit:
+def split_into_pairs(circuit: Circuit, compilation: Compilation) -> Circuit:
     """Return the circuit with no gate on more than two qudits, its controls included.
 
     Raises:
         TAQRError: If a gate is too large.
     """
+    known: dict[tuple[object, ...], tuple[Gate, list[Gate]]] = {}
 
-    def split(operation: Operation) -> Iterator[Operation]:
-        if operation.is_gate and not operation.is_local and not isinstance(operation.gate, NativeGate):
+    def split(gate: Operation) -> Sequence[Operation]:
+        if isinstance(gate, Unitary) and not gate.is_local:
             # With several controls, no matrix is built on more than the targets and one of them.
-            largest_control = max((circuit.sizes[qudit] for qudit, _ in operation.controls), default=1)
-            check_size(largest_control * len(operation.matrix), operation.name)
-        if operation.levels is None and len(operation.involved) <= 2:
-            yield operation
-            return
-        try:
-            pieces = Pieces(operation, job)
-            yield from Splitter(pieces).split(pieces.whole())
-        except TAQRError as error:
-            raise TAQRError(f"{operation.name} cannot be lowered. {error}") from None
+            largest_control = max((circuit.sizes[qudit] for qudit, _ in gate.controls), default=1)
+            check_lowerable(largest_control * len(gate.matrix), gate.name)
+        if not isinstance(gate, Unitary | Preparation) or (gate.levels is None and len(gate.involved) <= 2):
+            return [gate]
+        if (key := _key(gate, compilation.lowerer)) not in known:
+            try:
+                pieces = Pieces(gate, compilation.lowerer)
+                known[key] = gate, Splitter(pieces).split(pieces.whole())
+            except TAQRError as error:
+                raise TAQRError(f"{gate.name} cannot be lowered. {error}") from None
+        first, parts = known[key]
+        places = dict(zip(first.involved, gate.involved, strict=True))
+        return parts if first is gate else [part.renumbered(places).replace(source=gate.source) for part in parts]
 
-    operations = tracked(circuit.operations, "Splitting", shown=job.progress)
-    return circuit.with_operations(piece for operation in operations for piece in split(operation))
+    operations = tracked(circuit.operations, "Splitting", shown=compilation.options.progress)
+    return circuit.with_operations(rewritten(operations, split))
+
+
+def _key(gate: Gate, lowerer: Lowerer) -> tuple[object, ...]:
+    """Return all that the pieces of a gate depend on."""
+    qudits = gate.involved
+    return (
+        (type(gate), gate.matrix.tobytes(), gate.tol, gate.budget, tuple(map(tuple, gate.levels or ()))),
+        tuple(level for _, level in gate.controls),
+        tuple(None if support is None else support.tobytes() for support in gate.supports),
+        tuple(sorted(range(len(qudits)), key=qudits.__getitem__)),
+        tuple(lowerer.graphs[qudit] for qudit in qudits),
+        len(qudits) > 1 and lowerer.entangler_on(qudits),
+        tuple(lowerer.coupling.among(qudits)),
+    )

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
 from typing import NamedTuple
 
+from ..caches import cached
 from ..graphs.bridges import fewest_bridges
 from ..graphs.connectivity import adjacent, levels_in, mask_of
 from ..graphs.graph import TransitionGraph
@@ -31,23 +31,42 @@ class Workspace(NamedTuple):
         return self.mapping == tuple(range(len(self.sites)))
 
 
+@cached(1024)
 def workspace(
-    device: TransitionGraph, logical: Sequence[int], entangler: NativeEntangler | None, size: int
+    device: TransitionGraph,
+    logical: tuple[int, ...],
+    further: tuple[int, ...],
+    entanglers: tuple[NativeEntangler, ...],
+    size: int,
+    bridged: bool,
 ) -> Workspace:
-    """Return the levels that hold a qudit, those that the native entangler needs, and bridges between them.
+    """Return the levels that hold a qudit, and those that it needs beside them.
 
     Args:
         device: All transitions.
         logical: The physical level of each logical level.
-        entangler: The native entangler, which may also order the levels.
-        size: How many levels to reach with further spare ones, where the device has them.
+        further: Other levels that are needed.
+        entanglers: Those that it has, as their qudit 0. They may need levels, and decide their order.
+        size: How many levels to reach with spare ones, where the device has them.
+        bridged: Whether to add levels that connect the others.
     """
-    used = mask_of([*logical, *(entangler.needed_levels(device.size, max(size, len(logical))) if entangler else ())])
-    groups = [used & group for group in device.groups if used & group]
-    region = device.all_levels if size >= device.size else used | fewest_bridges(device, used, groups)
+    driven = [[level for level in own.driven[0] if level < device.size] for own in entanglers]
+    region = mask_of([*logical, *further, *(level for own in driven for level in own)])
+    if size >= device.size:
+        region = device.all_levels
+    elif bridged:
+        region |= fewest_bridges(device, region, [region & group for group in device.groups if region & group])
+    region = grown(device, region, size)
+    pinned = max((own.pinned(device.size, region.bit_length() - 1) for own in entanglers), default=0)
+    first = max(driven, key=driven.count, default=[])
+    sites = tuple(range(pinned) or dict.fromkeys([*first, *levels_in(region)]))
+    graph = device if sites == tuple(range(device.size)) else device.restricted(sites)
+    return Workspace(graph, sites, tuple(map(sites.index, logical)))
+
+
+def grown(device: TransitionGraph, region: int, size: int) -> int:
+    """Return a set of levels with the nearest others, until it has this size or all that it is connected to."""
     while region.bit_count() < size and (near := levels_in(adjacent(device.neighbours, region) & ~region)):
         inside = levels_in(region)
         region |= 1 << min(near, key=lambda new: min(device.costs.get((old, new), math.inf) for old in inside))
-    sites = tuple(entangler.arranged(levels_in(region), device.size) if entangler else levels_in(region))
-    graph = device if sites == tuple(range(device.size)) else device.restricted(sites)
-    return Workspace(graph, sites, tuple(map(sites.index, logical)))
+    return region

@@ -69,7 +69,8 @@ def test_host_passes(name, pulses):
     compiled = QuditCompiler().compile(taqr.FakeBackend([star(4)]), circuit_of(haar(4)), [name])
     report = taqr.verify(circuit_of(haar(4)), compiled, taqr.FakeBackend([star(4)]))
     is_right = np.allclose(circuit_matrix(compiled), placements(compiled.mappings) @ haar(4))
-    assert report.ok == is_right
+    assert (report.error <= report.tolerance) == is_right
+    assert report.non_native == tuple(place for place, gate in enumerate(compiled.instructions) if gate.dagger)
     assert is_right or (name, version("mqt.qudits")) == ("LocAdaPass", "0.4.0")  # That one returns a wrong gate.
     assert report.pulses == (pulses,)
 

@@ -158,7 +158,7 @@ def test_what_to_qasm_loses_is_refused(read, add, message):
 @pytest.mark.parametrize(
     ("line", "message"),
     [
-        ("reset q[0];", "reset is no gate"),
+        ("h q[0]; reset q[0];", "reset is no gate"),
         ("if (c == 1) x q[0];", "classical condition"),
         ("measure q[0] -> c[0]; x q[1] ctl q[0] [1];", "follows the measurement in line 4"),
         ("gate mine a { x a; }", "no definitions"),
@@ -187,7 +187,7 @@ def test_what_to_qasm_loses_is_refused(read, add, message):
         ("qreg p [5000];", "may have 4,096"),
         ("qreg p [1][2000];", "from 1 to 1024"),
         ("/* open", "never closed"),
-        ("// mqt_taqr circuit, format 2", "format 1"),
+        ("// mqt_taqr circuit, format 3", "format 1 or 2"),
         ("// mapping of q[0]: [0, 0, 1]", "mapping"),
     ],
 )

@@ -105,8 +105,8 @@ def conditioned(circuit):
 @pytest.mark.parametrize(
     ("add", "message"),
     [
-        (lambda circuit: circuit.reset(0), r"Instruction 0 \(reset\)"),
-        (lambda circuit: circuit.initialize([0, 1], 0), "no unitary gate"),
+        (lambda circuit: (circuit.h(0), circuit.reset(0)), r"Instruction 1 \(reset\)"),
+        (lambda circuit: (circuit.h(0), circuit.initialize([0, 1], 0)), "no unitary gate"),
         (lambda circuit: (circuit.measure(0, 0), circuit.cx(0, 1)), "follows a measurement"),
         (lambda circuit: circuit.rx(Parameter("t"), 0), "Give t values"),
         (lambda circuit: circuit.append(Gate("mine", 1, []), [0]), "no definition of mine"),
@@ -133,9 +133,9 @@ def test_openqasm_is_read(tmp_path, seed):
     [
         ('OPENQASM 2.0;\ninclude "qelib1.inc";\nqreg q[1];\nfoo q[0];', "line 4: Qiskit says.*foo"),
         ('OPENQASM 2.0;\ninclude "other.inc";\nqreg q[1];', "line 2"),
-        ("OPENQASM 3.0;\nqubit q;", "only version 2.0"),
+        ("OPENQASM 4.0;\nqubit q;", "versions 2 and 3"),
         ("OPENQASM 2.0;\nqreg q[100000000];", "may have 4,096"),
-        ("OPENQASM 2.0;\nqreg q[1];\nreset q[0];", "no unitary gate"),
+        ("OPENQASM 2.0;\nqreg q[1];\nh q[0];\nreset q[0];", "no unitary gate"),
     ],
 )
 def test_bad_openqasm_is_refused(tmp_path, text, message):

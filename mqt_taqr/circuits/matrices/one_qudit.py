@@ -24,6 +24,13 @@ def on_levels(size: int, levels: Sequence[int], block: Matrix) -> Matrix:
     return matrix
 
 
+def exchange(size: int, a: int, b: int) -> Matrix:
+    """Return the permutation that swaps two levels, which may be the same."""
+    order = list(range(size))
+    order[a], order[b] = b, a
+    return np.eye(size, dtype=np.complex128)[order]
+
+
 def phase_gate(phases: Iterable[float]) -> Matrix:
     """Return diag(exp(i·phases))."""
     return np.diag(np.exp(1j * np.fromiter(phases, float)))

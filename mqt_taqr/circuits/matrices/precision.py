@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 
-from numpy.typing import ArrayLike
-
+from ...errors import TAQRError
 from ...names import DEFAULT_ATOL
 from ...synthesis.checks import (
     NOISE_MARGIN,
@@ -13,16 +13,24 @@ from ...synthesis.checks import (
     TYPED,
     Matrix,
     check_unitary,
-    numeric_array,
     unitarity_defect,
 )
+from .rounding import with_exact_structure
 
+# The most amplitudes of a matrix that is lowered, and of one that is only kept or simulated.
+MAX_LOWERED, MAX_MATRIX = 1024, 8192
 # What all the entries that a circuit's gates take for zero may add up to. It leaves room below `verify`'s 1e-8.
 _CIRCUIT_BUDGET = 2e-9
 # Below this, the rounding of our own arithmetic would pass for entries.
 FINEST = 1e-13
 # What the one-qudit gates of an exact entangling gate take for zero. They are many, and their errors add up.
 _FINE = 1e-11
+
+
+def check_lowerable(amplitudes: int, subject: object) -> None:
+    """Refuse a gate whose matrix would be too large."""
+    if amplitudes > MAX_LOWERED:
+        raise TAQRError(f"{subject} has {amplitudes:,} amplitudes; the limit for lowering is {MAX_LOWERED}.")
 
 
 def gate_tolerance(atol: float, gates: int) -> float:
@@ -33,15 +41,14 @@ def gate_tolerance(atol: float, gates: int) -> float:
     return min(atol, max(FINEST, 10.0 ** math.floor(math.log10(_CIRCUIT_BUDGET / gates))))
 
 
-def check_entangling_gate(gate: ArrayLike, size: int, atol: float, subject: object) -> tuple[Matrix, float]:
-    """Apply the input rules to a gate on several qudits, and return it with its tolerance."""
-    matrix, _ = check_unitary(gate, size, atol, subject)
-    return matrix, entangling_tolerance(numeric_array(gate, subject).astype(complex, copy=False), atol)
-
-
-def entangling_tolerance(given: Matrix, atol: float) -> float:
-    """Return the precision of a gate on several qudits. However coarse, it must not hide a structure."""
-    return max(atol, min(NOISE_MARGIN * unitarity_defect(given), TYPED))
+def check_entangling_gate(given: Matrix, sizes: Sequence[int], atol: float, subject: object) -> tuple[Matrix, float]:
+    """Apply the input rules to a gate on targets of these sizes. However it is rounded, that must not hide a structure."""
+    check_lowerable(len(given), subject)
+    matrix, _ = check_unitary(given, len(given), atol, subject)
+    defect = unitarity_defect(given)
+    if defect <= PRINTED:
+        return matrix, max(atol, NOISE_MARGIN * defect)
+    return with_exact_structure(matrix, sizes, min(NOISE_MARGIN * defect, TYPED)), atol
 
 
 def structure_tolerance(tol: float, amplitudes: int) -> float:

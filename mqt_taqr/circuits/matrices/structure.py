@@ -14,7 +14,7 @@ from scipy.linalg import expm, qr, schur
 from ...caches import cached
 from ...graphs.connectivity import levels_in, linked_groups
 from ...synthesis.checks import Matrix
-from ..circuit import Operation
+from ..operations import Unitary
 
 # A random probe can be unlucky, and give two different levels almost the same singular value.
 _PROBES = 4
@@ -41,7 +41,7 @@ class DiagonalForm(NamedTuple):
         return DiagonalForm(self.before[::-1], self.table.T, self.after[::-1])
 
 
-Factor: TypeAlias = Operation | DiagonalForm
+Factor: TypeAlias = Unitary | DiagonalForm
 """A one-qudit gate, the same with one control, or a gate in diagonal form."""
 
 

@@ -3,66 +3,73 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
-from functools import partial
 from pathlib import Path
 
 import typer
 
-from ...compiler.host_gates import HostCircuit
-from ...compiler.verification import Report, verify, verify_state
+from ...circuits.circuit import Circuit
+from ...circuits.experiment import Barrier, Measurement
+from ...circuits.sources import preparing
 from ...errors import TAQRError
-from ...files.circuits.reader import read_circuit
-from ..arguments import load_target, read_amplitudes
+from ...files.circuits.reader import read
+from ...programs.verification import verify
+from ..arguments import read_amplitudes
 from ..display import wrapped
 from ..levels import parse_dimensions
-from ..options import Judging, Machine
-from .machine import load_machine, targets_of
+from ..options import Judging, MachineFlags
+from .machine import load_devices, load_machine
 
 
-def show_circuit_check(first: Path, second: Path, machine: Machine, judging: Judging) -> bool:
+def show_circuit_check(first: Path, second: Path, flags: MachineFlags, judging: Judging) -> bool:
     """Print whether a compiled circuit plays its source on the machine, and return that. Either may come first."""
     if judging.dimensions is not None:
         raise TAQRError(f"--dimensions is for a state, but {second} is a circuit.")
-    compiled, original = read_circuit(first), read_circuit(second)
-    if compiled.mappings is None and original.mappings is not None:
+    compiled, original = read(first), read(second)
+    if not compiled.end and original.end:
         compiled, original, first = original, compiled, second
-    if compiled.num_qudits != original.num_qudits:
-        raise TAQRError(f"The circuits have {compiled.num_qudits} and {original.num_qudits} qudits.")
-    check = partial(verify, original, from_ground=judging.from_ground)
-    return _show(first, compiled, original.dimensions, check, machine, judging)
+    if len(compiled.sizes) != len(original.sizes):
+        raise TAQRError(f"The circuits have {len(compiled.sizes)} and {len(original.sizes)} qudits.")
+    # MQT Qudits ends every file by measuring each qudit into meas, whatever its source measured.
+    if not original.keys or (compiled.keys.keys() <= {"meas"} and compiled.keys.keys() != original.keys.keys()):
+        if original.keys:
+            typer.echo(wrapped(f"{first} lacks the measurements of its source, so only their gates are compared."))
+        compiled, original = map(_without_final_measurements, (compiled, original))
+    return _show(first, compiled, original, flags, judging, judging.from_ground)
 
 
-def show_state_check(path: Path, state: str, machine: Machine, judging: Judging) -> bool:
+def show_state_check(path: Path, state: str, flags: MachineFlags, judging: Judging) -> bool:
     """Print whether a circuit prepares a state from the ground state, and return that."""
-    compiled = read_circuit(path)
+    compiled = _without_final_measurements(read(path))
     if judging.dimensions is not None:
         sizes = parse_dimensions(judging.dimensions)
     else:
-        pairs = zip(targets_of(machine, compiled.num_qudits), compiled.dimensions, strict=True)
-        sizes = [
-            size if own.levels is None else len(load_target(own, size, keeps_size=True).used) for own, size in pairs
-        ]
+        pairs = zip(load_devices(flags, compiled.sizes), compiled.sizes, strict=True)
+        sizes = [size if own.levels is None else len(own.levels) for own, size in pairs]
     amplitudes = read_amplitudes(state, math.prod(sizes))
-    if len(amplitudes) != math.prod(sizes) or len(sizes) != compiled.num_qudits:
+    if len(amplitudes) != math.prod(sizes) or len(sizes) != len(compiled.sizes):
         raise TAQRError(
-            f"The state has {len(amplitudes)} amplitudes, and {path} has {compiled.num_qudits} qudits. The dimensions "
+            f"The state has {len(amplitudes)} amplitudes, and {path} has {len(compiled.sizes)} qudits. The dimensions "
             f"{sizes} do not fit them; give the state's own with --dimensions."
         )
-    return _show(path, compiled, sizes, partial(verify_state, amplitudes, sizes), machine, judging)
+    return _show(path, compiled, preparing(amplitudes, sizes), flags, judging, from_ground=True)
+
+
+def _without_final_measurements(circuit: Circuit) -> Circuit:
+    operations, later = [], set[int | str]()
+    for operation in reversed(circuit.operations):
+        if not isinstance(operation, Measurement) or not later.isdisjoint([*operation.qudits, *operation.keys]):
+            operations.append(operation)
+            later.update(() if isinstance(operation, Barrier) else [*operation.involved, *operation.keys])
+    return circuit.with_operations(reversed(operations))
 
 
 def _show(
-    path: Path,
-    compiled: HostCircuit,
-    sizes: list[int],
-    check: Callable[..., Report],
-    machine: Machine,
-    judging: Judging,
+    path: Path, compiled: Circuit, original: Circuit, flags: MachineFlags, judging: Judging, from_ground: bool
 ) -> bool:
-    lab = load_machine(machine, sizes, spare_levels=True, device_sizes=compiled.dimensions)
-    limits = {"tolerance": judging.atol, "infidelity": judging.infidelity}
-    report = check(compiled, lab.backend(), entangler=lab.entangler, basis=judging.basis, **limits)
+    machine = load_machine(flags, compiled.sizes, whole=False, held=original.sizes)
+    report = verify(
+        original, compiled, machine, from_ground=from_ground, tolerance=judging.atol, infidelity=judging.infidelity
+    )
     if judging.infidelity is None:
         sentences = [f"The error is {report.error:.1e}, and may be {report.tolerance:.2g}."]
     else:

@@ -1,56 +1,68 @@
-"""What --device, --levels, --coupling and --entangler stand for, on several qudits."""
+"""The machine that --device, --levels, --coupling, --entangler and the figures describe."""
 
 from __future__ import annotations
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
 from functools import cache
 from itertools import pairwise
 from typing import Any
 
 from ... import files
-from ...compiler.fake_backend import FakeBackend
 from ...errors import TAQRError
-from ...machines.natives import native_entangler
-from ..arguments import Setup, exists, load_target, refuse_missing_file
-from ..options import Machine, Target
-
-
-@dataclass(frozen=True)
-class Lab:
-    """A `Machine` that has been loaded. `setups` has one entry for each qudit."""
-
-    setups: list[Setup]
-    coupling: list[tuple[int, int]] | None
-    entangler: Any
-
-    def backend(self) -> FakeBackend:
-        """Return a new backend."""
-        return FakeBackend([own.graph for own in self.setups], [own.used for own in self.setups], self.coupling)
+from ...graphs.attributes import time_unit
+from ...graphs.graph import sorted_edges, transition_graph
+from ...graphs.reading import costed_edges, level_labels, levels_and_edges, numbered_alike
+from ...machines.coupling import Coupling
+from ...machines.device import Device, tie_breaking
+from ...machines.entangler import Entangler
+from ...machines.machine import Machine
+from ...synthesis.costs.prices import with_options
+from ...synthesis.options import Options
+from ...validation import check_figure
+from ..arguments import ChosenDevice, chosen_device, exists, load_graph, refuse_missing_file, takes_its_size
+from ..options import MachineFlags
 
 
 def load_machine(
-    machine: Machine, sizes: Sequence[int], *, spare_levels: bool, device_sizes: Sequence[int] | None = None
-) -> Lab:
-    """Return the machine for qudits of these dimensions. A device without a size takes that too, or `device_sizes`."""
-    load = cache(load_target)  # A pipe can be read only once.
-    setups = []
-    for index, (target, size) in enumerate(zip(targets_of(machine, len(sizes)), sizes, strict=True)):
-        setup = load(target, (device_sizes or sizes)[index], keeps_size=True)
-        if len(setup.used) < size:
-            given = f"--levels lists {len(setup.used)}" if setup.levels else f"{target.device} has {len(setup.used)}"
-            raise TAQRError(f"Qudit {index} has {size} levels, but {given}.")
-        if max(setup.used[:size]) >= size and not spare_levels:
+    flags: MachineFlags, sizes: Sequence[int], *, whole: bool, held: Sequence[int] | None = None
+) -> Machine:
+    """Return the machine for qudits of these dimensions: as many levels each, or its `whole` devices.
+
+    A device without a size takes that of its qudit. Each qudit starts on the first of its --levels. To check a compiled
+    circuit, `sizes` are its dimensions, and `held` those of its source.
+    """
+    devices, known = [], dict[tuple[ChosenDevice, int], Device]()
+    for index, (chosen, size, own) in enumerate(zip(load_devices(flags, sizes), sizes, held or sizes, strict=True)):
+        if len(chosen.used) < own:
+            given = f"--levels lists {len(chosen.used)}" if chosen.levels else f"{chosen.name} has {len(chosen.used)}"
+            raise TAQRError(f"Qudit {index} has {own} levels, but {given}.")
+        size = len(chosen.graph) if whole else min(size, len(chosen.graph))
+        if max(chosen.used[:own]) >= size:
             raise TAQRError(f"--levels puts qudit {index} on levels past its own {size}. That needs --spare-levels.")
-        setups.append(setup)
-    return Lab(setups, _coupling(machine.coupling, len(sizes)), _entangler(machine.entangler))
+        if (chosen, size) not in known:
+            known[chosen, size] = _device(chosen, size, flags.basis)
+        devices.append(known[chosen, size])
+    coupling = Coupling.of(coupled_pairs(flags.coupling, len(sizes)), len(sizes))
+    return Machine._of_devices(devices, _entangler(flags), coupling, flags.basis, flags.serial)
 
 
-def targets_of(machine: Machine, count: int) -> list[Target]:
-    """Return the device and the levels of each qudit."""
-    devices, levels = _for_each(machine.devices, count, "--device"), _for_each(machine.levels, count, "--levels")
-    return [replace(machine.target, device=str(one), levels=own) for one, own in zip(devices, levels, strict=True)]
+def load_devices(flags: MachineFlags, sizes: Sequence[int | None]) -> list[ChosenDevice]:
+    """Return the device of each qudit. Equal labels name the same level in all of them."""
+    names, levels = _for_each(flags.devices, len(sizes), "--device"), _for_each(flags.levels, len(sizes), "--levels")
+    keys = list(dict.fromkeys(zip(names, sizes, strict=True)))
+    load = cache(load_graph)  # A pipe can be read only once.
+    graphs = dict(
+        zip(
+            keys,
+            numbered_alike(
+                [load(str(name), flags.columns, size if takes_its_size(str(name)) else None) for name, size in keys]
+            ),
+            strict=True,
+        )
+    )
+    choose = cache(lambda name, own, size: chosen_device(name, graphs[name, size], own, flags))
+    return list(map(choose, names, levels, sizes))
 
 
 def _for_each(values: Sequence[str], count: int, option: str) -> Sequence[str | None]:
@@ -59,7 +71,35 @@ def _for_each(values: Sequence[str], count: int, option: str) -> Sequence[str | 
     return values if len(values) == count else [values[0] if values else None] * count
 
 
-def _coupling(text: str | None, count: int) -> list[tuple[int, int]] | None:
+def _device(chosen: ChosenDevice, size: int, basis: str) -> Device:
+    """Return the first levels of a device, with the costs of --weight and --pi-time."""
+    every = levels_and_edges(chosen.graph)[1]
+    edges = [edge for edge in every if edge[1] < size]
+    if chosen.weight is None:
+        plain = transition_graph(
+            size, sorted_edges(tie_breaking([(a, b, data.get("sensitivity")) for a, b, data in edges])), True
+        )
+    else:
+        plain = transition_graph(size, costed_edges(edges, chosen.weight), False)
+    times, errors = (
+        None if value is None else costed_edges(edges, value, name)
+        for name, value in (("pi_time", chosen.pi_time), ("error", chosen.error))
+    )
+    mapping = tuple(level for level in dict.fromkeys([*chosen.used, *range(size)]) if level < size)
+    return Device(
+        with_options(plain, times, Options(weight=chosen.weight, pi_time=chosen.pi_time, basis=basis)),
+        mapping,
+        pumped=mapping[0],
+        labels=tuple(level_labels(chosen.graph, len(chosen.graph))[:size]),
+        pi_times={(a, b): time for a, b, time in times or ()},
+        errors={(a, b): check_figure(error, "error", 1.0) for a, b, error in errors or ()},
+        time_unit=time_unit(chosen.graph, chosen.pi_time),
+        beyond=tuple((a, b) for a, b, _ in every) * (size < len(chosen.graph)),
+    )
+
+
+def coupled_pairs(text: str | None, count: int) -> list[tuple[int, int]] | None:
+    """Return the pairs that --coupling stands for."""
     if text is None:
         return None
     if text in ("line", "ring"):
@@ -70,13 +110,16 @@ def _coupling(text: str | None, count: int) -> list[tuple[int, int]] | None:
     return [(int(pair[1]), int(pair[2])) for pair in filter(None, pairs)]
 
 
-def _entangler(text: str | None) -> Any:  # noqa: ANN401
-    """Return a name or a matrix. A name wins over a file."""
+def _entangler(flags: MachineFlags) -> Entangler | None:
+    """Return the entangler of a name or a matrix file. A name wins over a file."""
+    if (text := flags.entangler) is None:
+        return None
+    gate: Any = text
     try:
-        native_entangler(text)
+        Entangler(text)
     except TAQRError:
-        if exists(str(text)):
-            return files.read_matrix(str(text))
-        refuse_missing_file(str(text))
-        raise
-    return text
+        if not exists(text):
+            refuse_missing_file(text)
+            raise
+        gate = files.read_matrix(text)
+    return Entangler(gate, duration=flags.entangler_time, error=flags.entangler_error)

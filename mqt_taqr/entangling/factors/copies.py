@@ -12,10 +12,11 @@ from typing import Any
 
 import numpy as np
 
-from ...circuits.circuit import Operation, local, renumbered
+from ...circuits.circuit import renumbered
 from ...circuits.matrices.one_qudit import on_levels, phase_gate
 from ...circuits.matrices.structure import DiagonalForm, Factor
 from ...circuits.matrices.supports import completed
+from ...circuits.operations import Unitary, local
 from ...synthesis.checks import Matrix
 
 # A random probe can be unlucky, and give two different levels almost the same singular value.
@@ -85,7 +86,7 @@ def _level_by_level(prepared: Matrix, control_size: int, reflection: complex, to
             plane = np.column_stack([first, other - first * np.vdot(first, other)])
             block = reflection * np.array([[abs(overlap), sine], [sine, -abs(overlap)]])
             gate = np.eye(len(first)) + plane @ (block - np.eye(2)) @ plane.conj().T
-            factors.append(Operation((1,), gate, ((0, level),)))
+            factors.append(Unitary((1,), gate, ((0, level),)))
             phases[level] -= np.angle(reflection)
     return [*factors, local(0, phase_gate(phases))]
 

@@ -15,8 +15,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg import cossin
 
-from ...circuits.circuit import Operation, local
 from ...circuits.matrices.structure import DiagonalForm, Factor
+from ...circuits.operations import Unitary, local
 from ...graphs.connectivity import levels_in, linked_groups
 from ...synthesis.checks import Matrix
 
@@ -42,7 +42,7 @@ def diagonal_factors(tensor: Matrix, tol: float) -> Iterator[Factor]:
         common = int(equal.sum(axis=1).argmax())
         yield local(1, gates[common])
         for level in np.flatnonzero(~equal[common]).tolist():
-            yield Operation((1,), gates[level] @ gates[common].conj().T, ((0, level),))
+            yield Unitary((1,), gates[level] @ gates[common].conj().T, ((0, level),))
 
         basis, table = identity.copy(), np.zeros((size, other_size))
         for pair, angles in turns.items():

@@ -6,8 +6,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ...circuits.circuit import local
 from ...circuits.matrices.structure import DiagonalForm, Factor, diagonal_form
+from ...circuits.operations import local
 from ...synthesis.checks import Matrix
 
 

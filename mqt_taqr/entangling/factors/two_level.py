@@ -15,10 +15,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...circuits.circuit import Operation, local
 from ...circuits.matrices.one_qudit import HADAMARD, on_levels, phase_gate
 from ...circuits.matrices.phase_tables import Phases, commonest, is_zero
 from ...circuits.matrices.structure import DiagonalForm, Factor
+from ...circuits.operations import Unitary, local
 from ...graphs.connectivity import levels_in, linked_groups
 from ...graphs.graph import transition_graph
 from ...synthesis.checks import Matrix
@@ -72,16 +72,16 @@ def turns_of(tensor: Matrix, tol: float) -> tuple[list[Turn], Phases] | None:
     return turns, table.reshape(sizes)
 
 
-def controlled_turn(first: State, second: State, block: Matrix, sizes: Sequence[int]) -> list[Operation]:
+def controlled_turn(first: State, second: State, block: Matrix, sizes: Sequence[int]) -> list[Unitary]:
     """Return a 2×2 unitary on two basis states, as controlled one-qudit gates."""
     target, *others = [qudit for qudit in range(len(sizes)) if first[qudit] != second[qudit]]
     flips = [
-        Operation((q,), on_levels(sizes[q], (first[q], second[q]), _FLIP), ((target, second[target]),)) for q in others
+        Unitary((q,), on_levels(sizes[q], (first[q], second[q]), _FLIP), ((target, second[target]),)) for q in others
     ]
     gained = np.diag([1, (-1j) ** len(flips)])  # The flips give the second state a phase.
     gate = on_levels(sizes[target], (first[target], second[target]), gained @ block @ gained.conj())
     controls = tuple((qudit, level) for qudit, level in enumerate(first) if qudit != target)
-    return [*flips, Operation((target,), gate, controls), *(flip._replace(gate=flip.matrix.conj()) for flip in flips)]
+    return [*flips, Unitary((target,), gate, controls), *(flip.replace(matrix=flip.matrix.conj()) for flip in flips)]
 
 
 def phase_turns(table: Phases, tol: float) -> tuple[list[Turn], Phases]:
@@ -130,7 +130,7 @@ def _with_couplings(turns: Sequence[Turn], table: Phases) -> Iterator[Factor]:
             yield from controlled_turn(turn.first, turn.second, turn.block, table.shape)
             continue
         frame = local(0, on_levels(len(table), pairs[0], phase_gate([0, turn.phi])))
-        yield frame._replace(gate=frame.matrix.conj())
+        yield frame.replace(matrix=frame.matrix.conj())
         for basis, sign in ((HADAMARD, 1), (phase_gate([0, math.pi / 2]) @ HADAMARD, -1)):  # X⊗X, and then -Y⊗Y.
             bases = [on_levels(size, pair, basis) for size, pair in zip(table.shape, pairs, strict=True)]
             coupling = np.zeros(table.shape)

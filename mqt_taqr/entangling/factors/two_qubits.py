@@ -14,10 +14,10 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.linalg import expm
 
-from ...circuits.circuit import Operation, local
 from ...circuits.matrices.one_qudit import HADAMARD
 from ...circuits.matrices.phase_tables import Phases
 from ...circuits.matrices.structure import DiagonalForm, Factor, product_factors
+from ...circuits.operations import Unitary, local
 from ...synthesis.checks import Matrix
 
 _X, _Y, _Z = _PAULIS = np.array([[[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]])
@@ -79,8 +79,8 @@ def _coupling(axis: int, coefficient: float) -> DiagonalForm:
     return DiagonalForm([basis.conj().T] * 2, coefficient * np.array([[1, -1], [-1, 1]]), [basis] * 2)
 
 
-def _controlled(gate: Matrix) -> Operation:
-    return Operation((1,), gate, ((0, 1),))
+def _controlled(gate: Matrix) -> Unitary:
+    return Unitary((1,), gate, ((0, 1),))
 
 
 def _unitary(matrix: Matrix) -> Matrix:

@@ -30,13 +30,14 @@ class Layouts:
         pairs: tuple[tuple[int, int], ...],
     ) -> None:
         self._sizes, self._inputs = [graph.size for graph in graphs], inputs
-        forwards, backwards = [], []
+        forwards: list[Slot] = []
+        backwards: list[Slot] = []
         for pair in pairs:
             # An entangler that has a direction gains more when its target is the larger qudit.
             a, b = sorted(pair, key=lambda qudit: graphs[qudit].size)
             slots = [slot for slot in (_slot((a, b), graphs, entangler), _slot((b, a), graphs, entangler)) if slot]
             forwards += slots[:1]
-            backwards += [] if entangler.gate_type.is_symmetric else slots[1:]
+            backwards += [] if slots[0].gate.is_symmetric else slots[1:]
         self._patterns = [forwards + backwards, forwards] if backwards else [forwards]
 
     @property

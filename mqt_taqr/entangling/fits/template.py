@@ -15,9 +15,10 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from ...circuits.circuit import Operation, joined, local, renumbered
+from ...circuits.circuit import joined, renumbered
 from ...circuits.matrices.one_qudit import random_unitaries
 from ...circuits.native_gate import NativeGate
+from ...circuits.operations import Gate, Native, local
 from ...machines.natives.entangler import NativeEntangler
 from ...synthesis.checks import Matrix
 
@@ -179,14 +180,14 @@ class Template:
         angles[self.free] += change[start:]
         return Point(moved_gates, angles)
 
-    def operations(self, point: Point) -> list[Operation]:
+    def operations(self, point: Point) -> list[Gate]:
         """Return the circuit at a point."""
         gates = [iter(own) for own in point.gates]
-        operations = []
+        operations: list[Gate] = []
         for slot, angle in zip(self.slots, point.angles.tolist(), strict=True):
             operations += [local(qudit, next(gates[qudit])) for qudit in slot.qudits]
             if slot.spectrum is None:
-                operations.append(Operation(slot.qudits, slot.gate))
+                operations.append(Native(slot.qudits, slot.gate))
             else:
                 sizes = [self.sizes[qudit] for qudit in slot.qudits]
                 operations += renumbered(slot.entangler.with_angle(angle, sizes), slot.qudits)

@@ -17,10 +17,10 @@ from math import pi
 
 import numpy as np
 
-from ...circuits.circuit import Control, Operation, local
 from ...circuits.matrices.one_qudit import HADAMARD, on_levels, phase_gate
 from ...circuits.matrices.phase_tables import Phases, is_zero, rotations_along, split_columns, star_links, wrapped
 from ...circuits.matrices.structure import eigenbasis
+from ...circuits.operations import Control, Gate, Unitary, local
 from ...graphs.connectivity import mask_of
 from ...graphs.graph import TransitionGraph
 from ...graphs.trees import gathering_tree
@@ -33,14 +33,14 @@ class ControlledGates:
     def __init__(self, graphs: Mapping[int, TransitionGraph], tol: float) -> None:
         self._graphs, self._tol = graphs, tol
 
-    def pieces(self, gate: Matrix, target: int, controls: Sequence[Control]) -> list[Operation]:
+    def pieces(self, gate: Matrix, target: int, controls: Sequence[Control]) -> list[Gate]:
         """Return the gates that play `gate` on the target when all controls are in their levels."""
         if len(controls) <= 1:
-            return [Operation((target,), gate, tuple(controls))]
+            return [Unitary((target,), gate, tuple(controls))]
 
         basis, phases = eigenbasis(gate, self._tol)
         common = self._common_phase(phases)
-        pieces: list[Operation] = [local(target, basis.conj().T)]
+        pieces: list[Gate] = [local(target, basis.conj().T)]
         balanced = wrapped(phases - common)[None, :]
         pairs, rest = split_columns(balanced, self._tol)
         tree = gathering_tree(self._graphs[target], mask_of(rest), rest[0], mask_of(rest)) if rest else None
@@ -62,9 +62,7 @@ class ControlledGates:
                 return candidate
         return float(phases.mean())
 
-    def _rotation(
-        self, angle: float, pair: tuple[int, int], target: int, controls: Sequence[Control]
-    ) -> list[Operation]:
+    def _rotation(self, angle: float, pair: tuple[int, int], target: int, controls: Sequence[Control]) -> list[Gate]:
         """Return the phases ±angle on a pair of levels, with two controls or more."""
         size, half = self._graphs[target].size, len(controls) // 2
         forwards, backwards = (
@@ -82,7 +80,7 @@ class ControlledGates:
             *self._flip(-1, pair, target, second),
         ]
 
-    def _flip(self, sign: int, pair: tuple[int, int], target: int, controls: Sequence[Control]) -> list[Operation]:
+    def _flip(self, sign: int, pair: tuple[int, int], target: int, controls: Sequence[Control]) -> list[Gate]:
         """Return R(±π, 0) on a pair of levels, with one control or more."""
         size = self._graphs[target].size
         if len(controls) == 1:

@@ -7,16 +7,16 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...circuits.circuit import Operation, renumbered
+from ...circuits.circuit import renumbered
 from ...circuits.matrices.one_qudit import on_levels
-from ...circuits.matrices.precision import structure_tolerance
+from ...circuits.matrices.precision import MAX_LOWERED, structure_tolerance
 from ...circuits.matrices.supports import Support, level_columns, occupied, of_levels
+from ...circuits.operations import Gate, Native, Preparation, Unitary, as_matrix
 from ...machines.natives.cex import CEx
-from ...stages.job import Job
-from ...synthesis.checks import Matrix
+from ..candidates import Lowered, plays_gate
 from ..fits.fitting import Effort, FitTask
 from ..frames import Isometry
-from ..lowerer import MAX_AMPLITUDES
+from ..lowerer import Lowerer
 
 _SWAP = np.array([[0, 1], [1, 0]], np.complex128)
 
@@ -29,90 +29,100 @@ class Pieces:
         tol: The magnitude up to which an entry or a phase counts as zero.
     """
 
-    def __init__(self, operation: Operation, job: Job) -> None:
-        self.job, self._gate = job, operation
-        self._working = {qudit: job.graphs[qudit].size for qudit in operation.involved}
+    def __init__(self, operation: Gate, lowerer: Lowerer) -> None:
+        self.lowerer, self._gate = lowerer, operation
+        self._working = {qudit: lowerer.sizes[qudit] for qudit in operation.involved}
         self.levels = dict(zip(operation.involved, map(list, operation.own_levels(self._working)), strict=True))
         for (qudit, _), support in zip(operation.controls, operation.supports, strict=False):
             self.levels[qudit] = occupied(support, self._working[qudit])
-        self.tol = structure_tolerance(operation.tol, min(len(operation.matrix), MAX_AMPLITUDES))
+        self.tol = structure_tolerance(operation.tol, min(len(operation.matrix), MAX_LOWERED))
         self._swaps_are_cheaper: dict[tuple[int, int], bool] = {}
 
     def size(self, qudit: int) -> int:
         """Return the number of a qudit's own levels."""
         return len(self.levels[qudit])
 
-    def whole(self) -> Operation:
+    def whole(self) -> Gate:
         """Return the gate itself on its own levels."""
         gate = self._gate
         controls = tuple((qudit, self.levels[qudit].index(level)) for qudit, level in gate.controls)
         supports = [
             None if s is None else s[self.levels[q]] for q, s in zip(gate.involved, gate.supports, strict=False)
         ]
-        return Operation(gate.qudits, gate.gate, controls, supports=tuple(supports), budget=gate.budget)
+        if isinstance(gate, Preparation):
+            return Preparation(gate.qudits, gate.matrix, supports=tuple(supports), budget=gate.budget)
+        return Unitary(gate.qudits, gate.matrix, controls, supports=tuple(supports), budget=gate.budget)
 
-    def placed(self, piece: Operation) -> Operation:
+    def placed(self, piece: Gate) -> Gate:
         """Return a piece on the working levels, with what is known of its inputs."""
         known = piece.supports or [None] * len(piece.involved)
         supports = tuple(map(self._support, piece.involved, known))
-        if len(piece.involved) > 2 or not piece.is_gate:
-            piece = piece._replace(levels=[self.levels[qudit] for qudit in piece.qudits])
+        if len(piece.involved) > 2 or isinstance(piece, Preparation):
+            piece = piece.replace(levels=[tuple(self.levels[qudit]) for qudit in piece.qudits])
         else:
             moved = {q: self.levels[q] for q in piece.involved if self.levels[q] != list(range(self._working[q]))}
             piece = piece.relabelled(moved, self._working)
         supports = supports if any(support is not None for support in supports) else ()
-        return piece._replace(tol=self._gate.tol, source=self._gate.source, supports=supports)
+        return piece.replace(tol=self._gate.tol, source=self._gate.source, supports=supports)
 
     def _support(self, qudit: int, own: Support) -> Support:
         if own is None or own.shape[1] == self.size(qudit):
             return of_levels(self._working[qudit], self.levels[qudit])
         return level_columns(self._working[qudit], self.levels[qudit]) @ own
 
-    def cost(self, piece: Operation, *, exactly: bool = False) -> float:
+    def cost(self, piece: Gate, *, exactly: bool = False) -> float:
         """Return the entanglers that a placed piece will most likely take, or `exactly` those, which may need a fit."""
         if piece.is_local:
             return 0
-        return self.job.lowerer.lowered(piece).entanglers if exactly else self.job.lowerer.lowering(piece).estimate
+        return self.lowerer.lowered(piece).entanglers if exactly else self.lowerer.estimate(piece)
 
-    def flip(self, control: int, level: int, target: int, pair: tuple[int, int], direction: int) -> Operation:
+    def counted(self, placed: Sequence[Gate], *, exactly: bool = False) -> Lowered:
+        """Return placed pieces with the sum of their `cost`."""
+        return Lowered(list(placed), sum(self.cost(piece, exactly=exactly) for piece in placed))
+
+    def plays(self, gate: Gate, found: Lowered) -> bool:
+        """Return whether placed pieces do what a gate on the own levels does."""
+        whole = self.placed(gate)
+        if whole.levels is not None and whole.controls:
+            controls = tuple((qudit, self.levels[qudit][level]) for qudit, level in whole.controls)
+            whole = whole.replace(controls=controls)
+        return plays_gate(whole.replace(tol=self.tol), self.lowerer.sizes, found, budget=gate.budget)
+
+    def flip(self, control: int, level: int, target: int, pair: tuple[int, int], direction: int) -> Gate:
         """Return a controlled swap of two levels: a plain one, or R(±π) if that is no dearer in this entangler."""
-        pulse = Operation((control, target), CEx(level, min(pair), max(pair), 0.0 if direction > 0 else math.pi))
-        if self._working[control] * self._working[target] > MAX_AMPLITUDES:
+        pulse = Native((control, target), CEx(level, min(pair), max(pair), 0.0 if direction > 0 else math.pi))
+        if self._working[control] * self._working[target] > MAX_LOWERED:
             return pulse
         if (control, target) in self._swaps_are_cheaper and not self._swaps_are_cheaper[control, target]:
             return pulse
-        swap = Operation((target,), on_levels(self.size(target), pair, _SWAP), ((control, level),))
+        swap = Unitary((target,), on_levels(self.size(target), pair, _SWAP), ((control, level),))
         if (control, target) not in self._swaps_are_cheaper:
             self._swaps_are_cheaper[control, target] = self.cost(self.placed(swap)) < self.cost(self.placed(pulse))
         return swap if self._swaps_are_cheaper[control, target] else pulse
 
-    def fit_task(self, piece: Operation) -> tuple[FitTask, Isometry] | None:
+    def fit_task(self, piece: Gate) -> tuple[FitTask, Isometry] | None:
         """Return the fit of a piece, if it is small enough."""
-        if math.prod(map(self.size, piece.involved)) > MAX_AMPLITUDES:
+        if math.prod(map(self.size, piece.involved)) > MAX_LOWERED:
             return None
-        assert self.job.entangler is not None
-        qudits, entangler = piece.involved, self.job.entangler.on(piece.involved)
+        qudits, entangler = piece.involved, self.lowerer.entangler_on(piece.involved)
         if piece.controls:
             tensor = piece.tensor({qudit: self.size(qudit) for qudit in qudits})
-            piece = piece._replace(qudits=qudits, gate=as_matrix(tensor), controls=())
-        isometry = Isometry.of(self.placed(piece), [self.job.graphs[qudit] for qudit in qudits], entangler, self.tol)
+            piece = Unitary(qudits, as_matrix(tensor), supports=piece.supports, budget=piece.budget)
+        isometry = Isometry.of(
+            self.placed(piece), [self.lowerer.graphs[qudit] for qudit in qudits], entangler, self.tol
+        )
         # A fit on the coupled pairs needs no routing.
-        pairs = self.job.coupling.among(qudits) if self.job.coupling.connects(qudits) else None
-        task = FitTask(isometry, entangler, self.tol, Effort(self.job.searches, piece.budget), pairs)
+        pairs = self.lowerer.coupling.among(qudits) if self.lowerer.coupling.connects(qudits) else None
+        task = FitTask(isometry, entangler, self.tol, Effort(self.lowerer.searches, piece.budget), pairs)
         return (task, isometry) if task.is_possible else None
 
-    def fitted(self, piece: Operation, found: tuple[FitTask, Isometry], most: float) -> list[Operation] | None:
+    def fitted(self, piece: Gate, found: tuple[FitTask, Isometry], most: float) -> Lowered | None:
         """Return a piece as placed native gates, if a fit finds at most `most` of them."""
-        operations = self.job.lowerer.fitted(*found, most)
+        operations = self.lowerer.fitted(*found, most)
         if operations is None:
             return None
         placed = renumbered(operations, piece.involved)
-        return [operation._replace(tol=self._gate.tol, source=self._gate.source) for operation in placed]
-
-
-def as_matrix(tensor: Matrix) -> Matrix:
-    """Return a gate's tensor as a matrix."""
-    return tensor.reshape(math.isqrt(tensor.size), -1)
+        return Lowered.of([gate.replace(tol=self._gate.tol, source=self._gate.source) for gate in placed])
 
 
 def ground(sizes: Sequence[int]) -> tuple[Support, ...]:

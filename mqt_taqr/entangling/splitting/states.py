@@ -9,18 +9,20 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Iterator, Sequence
+from functools import partial
 from itertools import combinations
 
 import numpy as np
 from networkx.utils import UnionFind
 
-from ...circuits.circuit import Operation, local
 from ...circuits.matrices.one_qudit import on_levels
+from ...circuits.matrices.precision import MAX_LOWERED
 from ...circuits.matrices.supports import basis, completed, of_levels, on_axes, spanned
+from ...circuits.operations import Gate, Native, Preparation, Unitary, local
 from ...errors import TAQRError
 from ...machines.natives.cex import CEx
 from ...synthesis.checks import Matrix
-from ..lowerer import MAX_AMPLITUDES
+from ..candidates import Candidate, cheapest
 from .pieces import Pieces, ground
 from .walks import count_terms, multiplexed
 
@@ -31,9 +33,7 @@ _CIRCULAR = np.array([[1, 1], [-1j, 1j]]) / math.sqrt(2)
 _ENTANGLED = 1e-7
 
 
-def prepared(
-    state: Matrix, qudits: Sequence[int], pieces: Pieces, budget: float = 0.0, spent: int = 0
-) -> list[Operation]:
+def prepared(state: Matrix, qudits: Sequence[int], pieces: Pieces, budget: float = 0.0, spent: int = 0) -> list[Gate]:
     """Return placed gates on pairs that prepare a state with an axis for each qudit.
 
     Args:
@@ -66,11 +66,14 @@ def prepared(
         last = map(pieces.placed, rotations)
     staircase = [*prepared(rest, qudits[:-1], pieces, 0.0, spent), *last]
 
-    whole = Operation(tuple(qudits), state.reshape(-1, 1), supports=ground(state.shape), budget=budget)
-    if task := pieces.fit_task(whole):
-        entanglers = sum(pieces.cost(piece, exactly=True) for piece in staircase)
-        return pieces.fitted(whole, task, entanglers - 1) or staircase
-    return staircase
+    whole = Preparation(tuple(qudits), state.reshape(-1, 1), supports=ground(state.shape), budget=budget)
+    if not (task := pieces.fit_task(whole)):
+        return staircase
+    candidates = [
+        Candidate(0, lambda _: pieces.counted(staircase, exactly=True)),
+        Candidate(task[0].least_by_counting, partial(pieces.fitted, whole, task)),
+    ]
+    return cheapest(candidates, partial(pieces.plays, whole)).operations
 
 
 def _product_factors(state: Matrix, tol: float) -> list[tuple[list[int], Matrix]]:
@@ -103,14 +106,12 @@ def _product_factors(state: Matrix, tol: float) -> list[tuple[list[int], Matrix]
 
 
 def _is_small(qudits: Sequence[int], pieces: Pieces) -> bool:
-    return math.prod(pieces.job.graphs[qudit].size for qudit in qudits) <= MAX_AMPLITUDES
+    return math.prod(pieces.lowerer.sizes[qudit] for qudit in qudits) <= MAX_LOWERED
 
 
-def _of_two(state: Matrix, qudits: Sequence[int], pieces: Pieces, budget: float) -> Iterator[Operation]:
+def _of_two(state: Matrix, qudits: Sequence[int], pieces: Pieces, budget: float) -> Iterator[Gate]:
     if _is_small(qudits, pieces):
-        yield Operation(
-            tuple(qudits), completed(state.reshape(-1, 1), [0]), supports=ground(state.shape), budget=budget
-        )
+        yield Unitary(tuple(qudits), completed(state.reshape(-1, 1), [0]), supports=ground(state.shape), budget=budget)
         return
     # The first qudit takes the Schmidt coefficients, and each of its levels moves the second to the same level.
     left, values, right = np.linalg.svd(state, full_matrices=False)
@@ -118,13 +119,13 @@ def _of_two(state: Matrix, qudits: Sequence[int], pieces: Pieces, budget: float)
     coefficients = np.zeros((len(state), 1), np.complex128)
     coefficients[:rank, 0] = values[:rank] * np.where(np.arange(rank) > 0, 1j, 1)  # R(π, 0) gives the factor -i.
     yield local(qudits[0], completed(coefficients, [0]))
-    yield from (Operation(tuple(qudits), CEx(level, 0, level, 0.0)) for level in range(1, rank))
+    yield from (Native(tuple(qudits), CEx(level, 0, level, 0.0)) for level in range(1, rank))
     yield from (
         local(q, completed(states[:, :rank], range(rank))) for q, states in zip(qudits, (left, right.T), strict=True)
     )
 
 
-def _rung(state: Matrix, qudits: Sequence[int], pieces: Pieces) -> tuple[Matrix, Iterable[Operation]] | None:
+def _rung(state: Matrix, qudits: Sequence[int], pieces: Pieces) -> tuple[Matrix, Iterable[Gate]] | None:
     """Return the state without its last qudit, and the placed isometry on the fewest neighbours that restores it."""
     for width in range(2, len(qudits)):
         shape, window = state.shape[-width:], tuple(qudits[-width:])
@@ -138,19 +139,20 @@ def _rung(state: Matrix, qudits: Sequence[int], pieces: Pieces) -> tuple[Matrix,
         outer = math.ceil(rank / inner)
         unitary = completed(columns, range(0, rank * shape[-1], shape[-1]))
         supports = (of_levels(shape[0], range(outer)), *[None] * (width - 2), of_levels(shape[-1], [0]))
-        gate = Operation(window, unitary, supports=supports)
+        gate = Unitary(window, unitary, supports=supports)
         rest = state.reshape(-1, len(columns)) @ unitary[:, :: shape[-1]].conj()
         if width == 2:
-            placed: list[Operation] | None = [pieces.placed(gate)]
+            placed: list[Gate] | None = [pieces.placed(gate)]
             is_short = pieces.cost(pieces.placed(gate)) <= 2 * state.size
         else:
             task = pieces.fit_task(gate)
-            placed, is_short = task and pieces.fitted(gate, task, 2 * state.size), True
+            fit = task and pieces.fitted(gate, task, 2 * state.size)
+            placed, is_short = fit.operations if fit else None, True
         return (rest.reshape(state.shape[:-1]), placed) if placed and is_short else None
     return None
 
 
-def _rotations(state: Matrix, qudits: Sequence[int], pieces: Pieces) -> tuple[Matrix, Iterator[Operation], int]:
+def _rotations(state: Matrix, qudits: Sequence[int], pieces: Pieces) -> tuple[Matrix, Iterator[Gate], int]:
     """Return the state without its last qudit, the multiplexed rotations that restore it, and their number of terms."""
     *controls, target = qudits
     size = state.shape[-1]
@@ -169,7 +171,7 @@ def _rotations(state: Matrix, qudits: Sequence[int], pieces: Pieces) -> tuple[Ma
     }
     shifts = {level: phases[..., level] - mean for level in levels}
 
-    def operations() -> Iterator[Operation]:
+    def operations() -> Iterator[Gate]:
         for level, angles in turns.items():
             frame = on_levels(size, (0, level), _CIRCULAR)
             yield local(target, frame.conj().T)

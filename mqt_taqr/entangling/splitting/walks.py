@@ -14,16 +14,15 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from ...circuits.circuit import Operation, local
 from ...circuits.matrices.one_qudit import on_levels, phase_gate
 from ...circuits.matrices.phase_tables import Phases, wrapped
-from ...circuits.native_gate import NativeGate
+from ...circuits.operations import Gate, Native, Unitary, local
 
-Flip: TypeAlias = Callable[[int, int, int, tuple[int, int], int], Operation]
+Flip: TypeAlias = Callable[[int, int, int, tuple[int, int], int], Gate]
 """Takes a control, its level, a target, two of its levels and a direction ±1. Returns a gate that swaps those."""
 
 
-def flip_walk(table: Phases, qudits: Sequence[int], flip: Flip, tol: float) -> Iterator[Operation]:
+def flip_walk(table: Phases, qudits: Sequence[int], flip: Flip, tol: float) -> Iterator[Gate]:
     """Yield gates that play a table of phases with an axis for each qudit. There are at most dⁿ - d controlled ones."""
     while len(qudits) > 2:
         *qudits, target = qudits
@@ -31,7 +30,7 @@ def flip_walk(table: Phases, qudits: Sequence[int], flip: Flip, tol: float) -> I
         for level in range(1, table.shape[-1]):
             yield from multiplexed(table[..., level] - mean, qudits, target, table.shape[-1], (level, 0), flip, tol)
         table = mean
-    yield Operation(tuple(qudits), phase_gate(table.ravel()))
+    yield Unitary(tuple(qudits), phase_gate(table.ravel()))
 
 
 def _terms_of(angles: Phases) -> Phases:
@@ -49,14 +48,14 @@ def count_terms(angles: Phases, tol: float) -> int:
 
 def multiplexed(
     angles: Phases, controls: Sequence[int], target: int, size: int, pair: tuple[int, int], flip: Flip, tol: float
-) -> Iterator[Operation]:
+) -> Iterator[Gate]:
     """Yield the phases ±angles on a pair of the target's levels, where `angles` has an axis for each control.
 
     A flip of the pair changes the sign of a later rotation, for the control level that it fires on.
     """
     terms, flipped = _terms_of(angles), [set[int]() for _ in controls]
 
-    def move_to(pattern: Sequence[int]) -> Iterator[Operation]:
+    def move_to(pattern: Sequence[int]) -> Iterator[Gate]:
         for control, now, count, t in zip(controls, flipped, angles.shape, pattern, strict=True):
             # Flipping the other levels gives the same signs but for an overall one.
             wanted = min(set(range(t)), set(range(t, count)), key=lambda levels: len(levels ^ now))
@@ -75,14 +74,14 @@ def multiplexed(
         yield _for_all_levels(flip(control, 0, target, pair, -1), size)
 
 
-def _for_all_levels(flip: Operation, size: int) -> Operation:
+def _for_all_levels(flip: Gate, size: int) -> Gate:
     """Return a flip without its control."""
-    if isinstance(flip.gate, NativeGate):
+    if isinstance(flip, Native):
         return local(flip.qudits[1], flip.gate.tensor([2, size])[0, :, 0])
-    return flip._replace(controls=())
+    return flip.replace(controls=())
 
 
-def shift_walk(table: Phases, qudits: Sequence[int], tol: float) -> Iterator[Operation]:
+def shift_walk(table: Phases, qudits: Sequence[int], tol: float) -> Iterator[Gate]:
     """Yield gates that play a table of phases on qudits of one prime dimension d, by shifts of the target.
 
     After each control c has added m·c to the target's level k, a phase gate plays any function of k + Σ m·c. The
@@ -98,12 +97,12 @@ def shift_walk(table: Phases, qudits: Sequence[int], tol: float) -> Iterator[Ope
         for pattern in [*_in_gray_order(np.abs(phases).max(axis=-1) > _share(tol, phases.size)), None]:
             for control, old, new in zip(qudits, now, pattern or [0] * len(qudits), strict=True):
                 if new != old:
-                    yield Operation((control, target), _sum_gate(size, new - old))
+                    yield Unitary((control, target), _sum_gate(size, new - old))
             if pattern is not None:
                 now = pattern
                 yield local(target, phase_gate(phases[pattern]))
         table = table.mean(axis=-1)
-    yield Operation(tuple(qudits), phase_gate(table.ravel()))
+    yield Unitary(tuple(qudits), phase_gate(table.ravel()))
 
 
 def _sum_gate(size: int, multiple: int) -> NDArray[np.complex128]:

@@ -28,6 +28,8 @@ def parameters_in(text: str | None, name: str, roles: tuple[str, ...]) -> list[A
     """Return the values between a gate's parentheses, which have these roles."""
     if text is not None and len(text) > _MAX_LENGTH:
         raise TAQRError(f"The parameters of a gate may have {_MAX_LENGTH:,} characters.")
+    if name == "pm" and text is not None:  # MQT Qudits also writes the list in brackets.
+        text = re.sub(r"^\s*\[(.*)\]\s*$", r"\1", text)
     parts = _divided(text or (_DEFAULT_CX if name == "cx" else ""))
     if roles == ("matrix",):
         if parts == ["custom_data"]:

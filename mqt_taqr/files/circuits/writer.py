@@ -4,25 +4,35 @@ from __future__ import annotations
 
 import hashlib
 import io
+import math
 import re
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ...compiler.host_gates import GateName, HostCircuit, check_circuit
-from ...compiler.instructions import Instruction, instructions_of
+from ...circuits.circuit import Circuit
+from ...circuits.conditions import Bit
+from ...circuits.experiment import Barrier, Measurement, Reset, Wait, conditions_of, unconditional
+from ...circuits.operations import Gate, Operation
+from ...circuits.records import with_physical_conditions
 from ...errors import TAQRError
-from ...validation import is_finite_number, is_integer
+from ...frameworks import framework_of
+from ...programs.instructions import Instruction, instructions_of, written_as
+from ...programs.program import Program
+from ...programs.reading import read
+from ...validation import is_integer
 from ..storage import PathLike, as_path, check_is_text_name, write_all
-from .notes import FORMAT_NOTE, NoteWriter
+from .notes import FORMAT_NOTE, NoteWriter, key_note
 
 
-def write_circuit(circuit: HostCircuit, path: PathLike) -> None:
-    """Write an MQT Qudits circuit as DITQASM, so that `read_circuit` returns the same circuit.
+def write_circuit(circuit: Any, path: PathLike) -> None:  # noqa: ANN401
+    """Write a `Program`, or a circuit of MQT Qudits, Cirq or Qiskit, as DITQASM that reads back as the same circuit.
 
-    Each distinct matrix goes into a `.npy` file beside the text, whose name ends in a hash of its content. The
-    `mappings` and the `layout` of a compiled circuit stand in comments. On any error, no file is changed.
+    Each distinct matrix goes into a `.npy` file beside the text, whose name ends in a hash of its content. Where a
+    compiled circuit holds its qudits and levels stands in comments. Measurements are written as they are. MQT Qudits
+    has none, so its circuits end as in its own files, by measuring each qudit. On any error, no file is changed.
 
     Example:
         >>> circuit = QuantumCircuit(2, [3, 3], 0)
@@ -36,46 +46,105 @@ def write_circuit(circuit: HostCircuit, path: PathLike) -> None:
     write_all(circuit_files(circuit, target))
 
 
-def circuit_files(circuit: HostCircuit, path: Path) -> dict[Path, bytes]:
+def circuit_files(given: object, path: Path) -> dict[Path, bytes]:
     """Return the content of each matrix file, and last that of the text."""
-    check_circuit(circuit, "circuit")
-    labels = [str(register.label) for register in circuit.quantum_registers]
-    if not labels or len(set(labels)) < len(labels) or not all(re.fullmatch(r"\w+", label) for label in labels):
-        raise TAQRError(f"The registers need different names of letters, digits and underscores; got {labels}.")
-    names = ["{}[{}]".format(*circuit.inverse_sitemap[index]) for index in range(circuit.num_qudits)]
-    notes, files = NoteWriter(circuit, names), {}
+    if is_host := framework_of(given) == "mqt":
+        from ...compiler.instructions import read_with_names
 
-    def written(parameter: Any) -> str:  # noqa: ANN401
+        circuit = read_with_names(given)  # type: ignore[arg-type]
+    else:
+        circuit = read(given)
+    labels = [name for name, _ in circuit.named_registers()]
+    if not circuit.sizes or len(set(labels)) < len(labels) or not all(re.fullmatch(r"\w+", label) for label in labels):
+        raise TAQRError(f"The registers need different names of letters, digits and underscores; got {labels}.")
+    writer = _Writer(circuit, path, is_program=isinstance(given, Program))
+    body = [line for operation in with_physical_conditions(circuit.operations) for line in writer.lines(operation)]
+    start, end = list(writer.notes.at_start()), list(writer.notes.at_end())
+    if is_host:
+        start.insert(0, f"creg meas[{len(circuit.sizes)}];")
+        end += [f"measure {name} -> meas[{index}];" for index, name in enumerate(circuit.qudit_names())]
+    version = 1 if is_host and not any(line.startswith("// start") for line in start) else 2
+    lines = ["DITQASM 2.0;", FORMAT_NOTE.format(version), *writer.declarations(), *start, *body, *end, ""]
+    return writer.files | {path: "\n".join(lines).encode()}
+
+
+class _Writer:
+    """Writes the lines of one circuit, and collects the files of its matrices."""
+
+    def __init__(self, circuit: Circuit, path: Path, *, is_program: bool) -> None:
+        self._circuit, self._path, self._is_program = circuit, path, is_program
+        self._names, self.notes, self.files = circuit.qudit_names(), NoteWriter(circuit), dict[Path, bytes]()
+        self._registers: dict[str, str] = {}
+        keys = [*circuit.keys, *(key for operation in circuit.operations for key in operation.keys)]
+        for key in dict.fromkeys(keys):
+            name = (
+                key
+                if re.fullmatch(r"[A-Za-z_]\w*", key, re.ASCII) and key not in ("and", "in", "not")
+                else f"key{len(self._registers)}"
+            )
+            while name != key and (name in keys or name in self._registers.values()):
+                name += "_"
+            self._registers[key] = name
+
+    def declarations(self) -> Iterator[str]:
+        circuit, first = self._circuit, 0
+        for label, length in circuit.named_registers():
+            yield f"qreg {label} [{length}][{','.join(map(str, circuit.sizes[first : first + length]))}];"
+            first += length
+        for key, name in self._registers.items():
+            tested = (
+                column for op in circuit.operations for own in conditions_of(op) for k, column in own.bits if k == key
+            )
+            shape = circuit.keys.get(key) or (1 + max(tested, default=0),)
+            yield from [f"creg {name}[{math.prod(shape)}];", *key_note(name, key, shape)]
+
+    def lines(self, outer: Operation) -> Iterator[str]:
+        operation, condition = unconditional(outer), " and ".join(own.text(self._bit) for own in conditions_of(outer))
+        if not self._is_program:
+            yield from self.notes.before(operation, (operation.source and operation.source.mappings) or {})
+        for line in self._statements(operation):
+            yield line if line.startswith("//") else f"if ({condition}) {line};" if condition else f"{line};"
+
+    def _bit(self, bit: Bit) -> str:
+        return f"{self._registers[bit[0]]}[{bit[1]}]"
+
+    def _statements(self, operation: Operation) -> Iterator[str]:
+        names, sizes = [self._names[qudit] for qudit in operation.qudits], self._circuit.sizes
+        if isinstance(operation, Wait):
+            unit = f" {operation.unit.replace('µ', 'u')}" if operation.unit else ""
+            yield f"wait ({', '.join(f'{duration}{unit}' for duration in operation.durations)}) {', '.join(names)}"
+        elif isinstance(operation, Barrier):
+            yield f"barrier {', '.join(names)}"
+        elif isinstance(operation, Reset):
+            yield from self.notes.digits(operation.qudits[0], operation.levels)
+            yield f"reset ({operation.to}) {names[0]}" if operation.to else f"reset {names[0]}"
+        elif isinstance(operation, Measurement):
+            for qudit, levels in zip(operation.qudits, operation.levels, strict=True):
+                yield from self.notes.digits(qudit, levels)
+            bits = list(map(self._bit, operation.bits))
+            if operation is self._circuit.operations[-1]:  # Any reader knows this form, and they stay simultaneous.
+                yield from (f"measure {name} -> {bit}" for name, bit in zip(names, bits, strict=True))
+            else:
+                yield f"measure {', '.join(names)} -> {', '.join(bits)}"
+        else:
+            is_new = self._is_program and isinstance(operation, Gate)
+            yield from map(self._gate, instructions_of(operation, sizes) if is_new else written_as(operation, sizes))  # type: ignore[arg-type]
+
+    def _gate(self, instruction: Instruction) -> str:
+        name, targets, parameters, controls = instruction
+        words = [name, *([f"({', '.join(map(self._parameter, parameters))})"] if parameters else [])]
+        words.append(", ".join(self._names[qudit] for qudit in targets))
+        if controls:
+            words += ["ctl", *(self._names[qudit] for qudit, _ in controls), str([int(level) for _, level in controls])]
+        return " ".join(words)
+
+    def _parameter(self, parameter: Any) -> str:  # noqa: ANN401
         if isinstance(parameter, np.ndarray):
             stream = io.BytesIO()
             np.save(stream, np.ascontiguousarray(parameter))
-            stem, digest = re.sub(r"[^\w-]", "_", path.stem[:60]), hashlib.sha256(stream.getvalue()).hexdigest()
-            files[path.resolve().with_name(name := f"{stem}_{digest[:12]}.npy")] = stream.getvalue()
+            stem, digest = re.sub(r"[^\w-]", "_", self._path.stem[:60]), hashlib.sha256(stream.getvalue()).hexdigest()
+            self.files[self._path.resolve().with_name(name := f"{stem}_{digest[:12]}.npy")] = stream.getvalue()
             return name
         if isinstance(parameter, str):  # The type of a Gell-Mann matrix, of which any other is the diagonal one.
             return parameter if parameter in ("ms", "s", "a") else "d"
-        if not is_finite_number(parameter):
-            raise TAQRError(f"has the parameter {parameter!r}, which is no finite number.")
         return str(int(parameter) if is_integer(parameter) else float(parameter))
-
-    lines = ["DITQASM 2.0;", FORMAT_NOTE]
-    for label, register in zip(labels, circuit.quantum_registers, strict=True):
-        sizes = ",".join(str(circuit.dimensions[index]) for index in register.local_sitemap.values())
-        lines.append(f"qreg {label} [{register.size}][{sizes}];")
-    lines += [f"creg meas[{len(names)}];", *notes.at_start()]
-    for gate, instruction in zip(circuit.instructions, instructions_of(circuit), strict=True):
-        try:
-            lines += [*notes.before(gate), _line(instruction, list(map(written, instruction.parameters)), names)]
-        except TAQRError as error:
-            raise TAQRError(f"{GateName(gate, circuit)} {error}") from None
-    lines += [*notes.at_end(), *(f"measure {name} -> meas[{index}];" for index, name in enumerate(names))]
-    return files | {path: "\n".join([*lines, ""]).encode()}
-
-
-def _line(instruction: Instruction, parameters: list[str], names: list[str]) -> str:
-    words = [instruction.name, *([f"({', '.join(parameters)})"] if parameters else [])]
-    words.append(", ".join(names[qudit] for qudit in instruction.targets))
-    if instruction.controls:
-        words += ["ctl", *(names[qudit] for qudit, _ in instruction.controls)]
-        words.append(str([int(level) for _, level in instruction.controls]))
-    return " ".join(words) + ";"

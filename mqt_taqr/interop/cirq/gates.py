@@ -133,6 +133,17 @@ class EntanglerGate(_Gate):
     def _unitary_(self) -> Matrix:
         return np.asarray(self._native.tensor(self.dimensions).reshape(math.prod(self.dimensions), -1))
 
+    def __pow__(self, exponent: float) -> cirq.Gate:
+        if not is_finite_number(exponent):
+            return NotImplemented
+        if "theta" in self.parameters:
+            return EntanglerGate(
+                self.name, self.dimensions, self.parameters | {"theta": self.parameters["theta"] * exponent}
+            )
+        if exponent == -1 and isinstance(self._native, FewLevelGate):
+            return EntanglerGate(self.name, self.dimensions, asdict(self._native.inverse()))  # type: ignore[call-overload]
+        return self if exponent == 1 else cirq.MatrixGate(self._unitary_(), qid_shape=self.dimensions) ** exponent
+
     def _value_equality_values_(self) -> tuple[Any, ...]:
         return self.name, self.dimensions, *self.parameters.values()
 

@@ -2,30 +2,26 @@
 
 from __future__ import annotations
 
-import math
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import asdict, replace
-from itertools import combinations
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import cirq
 import networkx as nx
 
-from ...circuits.circuit import Circuit, Operation
-from ...circuits.matrices.precision import gate_tolerance
-from ...circuits.native_gate import NativeGate
+from ...circuits.circuit import Circuit
+from ...circuits.experiment import Kept, Measurement, Reset, Wait
+from ...circuits.operations import Gate, Native
 from ...errors import TAQRError
 from ...graphs.reading import GraphLike
 from ...machines.coupling import Coupling
-from ...machines.natives import NAMED_GATES
-from ...stages.choices import Choices
-from ...stages.job import Job, Qudit
-from ...stages.pipeline import compile_circuit
-from ...synthesis.costs.phases import NEGLIGIBLE_PHASE
-from ...synthesis.kernel import Solution
+from ...machines.device import Device
+from ...machines.machine import Machine
+from ...programs.compiling import can_keep_gates, compile_source
+from ...stages.options import CompileOptions
 from ..shared import QuditGraphs
-from .gates import EntanglerGate, PhaseGate, PulseGate
-from .reading import Reader, check_circuit, stretches
+from .reading import check_circuit, read
+from .writing import Writer
 
 _FOR_GRAPHS = ("method", "weight", "pi_time", "basis", "relabel")
 
@@ -41,8 +37,9 @@ def optimize(
 ) -> cirq.Circuit:
     """Return a new circuit with the same unitary, of `PulseGate`s, `PhaseGate`s and native entanglers.
 
-    Measurements, channels, waits, and symbolic, classically controlled and ignored operations stay, and nothing moves
-    across them. Sub-circuits are unrolled. Gates merge, so their tags are lost.
+    Measurements, resets, channels, waits, and symbolic, classically controlled and ignored operations stay, and nothing
+    moves across them. Sub-circuits are unrolled. Gates merge, so their tags are lost. `mqt_taqr.compile` also turns
+    the gates under a condition into pulses.
 
     Args:
         circuit: The circuit, which is not changed.
@@ -51,8 +48,8 @@ def optimize(
             A named entangler is emitted as an `EntanglerGate`, and a Cirq gate as itself.
         coupling: The pairs that can be entangled, as qudits or as their places among the sorted qudits.
         context: Operations with one of its `tags_to_ignore` stay.
-        **options: Any other keyword arguments of `optimize` but `relabel`. `from_ground` holds up to the first
-            operation that stays. With `spare_levels`, each qudit of the result has the dimension of its graph.
+        **options: Any other keyword arguments of `optimize` but `relabel`. With `spare_levels`, each qudit of the
+            result has the dimension of its graph, and gates under a condition are compiled so that it means the same.
 
     Raises:
         TAQRError: If a gate, a graph or an option is invalid.
@@ -70,27 +67,32 @@ def optimize(
     given = entangler
     if isinstance(entangler, Mapping):
         given = {_numbered(pair, index): gate for pair, gate in entangler.items()}
-    choices = Choices.of(options | {"entangler": _as_matrices(given)})
-    devices = _devices(qids, graphs, options)
+    checked, devices = replace(CompileOptions.of(**options), measured="stay"), _devices(qids, graphs, options)
     pairs = coupling.edges() if isinstance(coupling, nx.Graph) else coupling
     coupled = Coupling.of([_numbered(pair, index) for pair in pairs] if isinstance(pairs, Iterable) else pairs)
-    job = choices.job(tuple(qid.dimension for qid in qids), devices, coupled)
+    machine = Machine._of_devices(devices, _as_matrices(given), coupled, checked.pulses.basis)
+    if not qids:
+        return circuit.unfreeze()
+    enlarged = [
+        qid if qid.dimension == d.size else qid.with_dimension(d.size) for qid, d in zip(qids, devices, strict=True)
+    ]
+    ignored = set(context.tags_to_ignore if context else ())
 
-    parts = stretches(circuit, context.tags_to_ignore if context else ())
-    gates = [op for part in parts for op, _ in part.gates]
-    if not job.lowers and all(coupled.joins(index[a], index[b]) for op in gates for a, b in combinations(op.qubits, 2)):
-        job = replace(job, coupling=Coupling())
-    reader = Reader(index, gate_tolerance(job.options.atol, len(gates)), keeps_gates=job.keeps_gates)
-    writer = _Writer({qid: devices[place].graph.size for qid, place in index.items()}, given)
-    result: list[cirq.Operation] = []
-    for part in parts:
-        if operations := [operation for gate in part.gates for operation in reader.operations(*gate)]:
-            compiled = compile_circuit(Circuit(job.sizes, operations, list(map(range, job.sizes))), job)
-            result += [op for operation in compiled.operations for op in writer.written(operation, job)]
-        result += map(writer.kept, part.kept)
-        job = replace(job, from_ground=False) if job.from_ground else job
-    used = {qid for op in result for qid in op.qubits}
-    return cirq.Circuit([PhaseGate([0.0] * qid.dimension).on(qid) for qid in writer.qids if qid not in used], result)
+    def stays(op: cirq.Operation) -> bool:
+        is_conditional = isinstance(op.untagged, cirq.ClassicallyControlledOperation)
+        return not ignored.isdisjoint(op.tags) or (is_conditional and enlarged == qids)
+
+    def stays_or_entangles(op: cirq.Operation) -> bool:
+        return stays(op) or (len(op.qubits) > 1 and not isinstance(op.untagged, cirq.CircuitOperation))
+
+    source = read(circuit, stays if entangler is not None else stays_or_entangles)
+    if entangler is None and not can_keep_gates(source, machine):
+        source = read(circuit, stays)
+    for operation in source.operations:
+        if isinstance(operation, Kept) and "amplitudes" in operation.refusal:
+            raise TAQRError(operation.refusal)
+    compiled = compile_source(source, machine, checked, range(len(qids)))._compiled
+    return _SourceWriter(compiled, enlarged, given).circuit(compiled.operations)
 
 
 def _numbered(pair: Any, index: Mapping[cirq.Qid, int]) -> Any:  # noqa: ANN401
@@ -112,11 +114,11 @@ def _as_matrices(entangler: Any) -> Any:  # noqa: ANN401
     return entangler
 
 
-def _devices(qids: Sequence[cirq.Qid], graphs: Any, options: Mapping[str, Any]) -> dict[int, Qudit]:  # noqa: ANN401
+def _devices(qids: Sequence[cirq.Qid], graphs: Any, options: Mapping[str, Any]) -> list[Device]:  # noqa: ANN401
     by_qudit = QuditGraphs(graphs, {name: options[name] for name in options.keys() & _FOR_GRAPHS})
     by_qudit.number(qids)
-    devices = {}
-    for place, qid in enumerate(qids):
+    devices = []
+    for qid in qids:
         graph = by_qudit.decomposer(qid, f"Qudit {qid}").graph
         if graph.size < qid.dimension or (graph.size > qid.dimension and not options.get("spare_levels")):
             remedy = ", or spare_levels=True" if graph.size > qid.dimension else ""
@@ -124,45 +126,55 @@ def _devices(qids: Sequence[cirq.Qid], graphs: Any, options: Mapping[str, Any]) 
                 f"Qudit {qid} has {qid.dimension} levels, but its graph has {graph.size}. "
                 f"Give a graph of the right size for each qudit{remedy}."
             )
-        devices[place] = Qudit(graph, tuple(range(graph.size)))
+        devices.append(Device(graph, tuple(range(graph.size))))
     return devices
 
 
-class _Writer:
-    """Writes operations on the sorted qudits, each with the dimension of its device."""
+class _SourceWriter(Writer):
+    """Writes on the source's qudits, with its own measurements and all else that stays. Conditions read its digits."""
 
-    def __init__(self, sizes: Mapping[cirq.Qid, int], entangler: Any) -> None:  # noqa: ANN401
-        self._enlarged = {qid: qid if qid.dimension == d else qid.with_dimension(d) for qid, d in sizes.items()}
-        self.qids, self._entangler = list(self._enlarged.values()), entangler
+    def __init__(self, circuit: Circuit, qids: Sequence[cirq.Qid], entangler: Any) -> None:  # noqa: ANN401
+        super().__init__(circuit, qids)
+        self._entangler, self._enlarged_keys = entangler, set[str]()
 
-    def written(self, operation: Operation, job: Job) -> Iterator[cirq.Operation]:
-        gate, targets = operation.gate, [self.qids[qudit] for qudit in operation.qudits]
-        shape = [qid.dimension for qid in targets]
-        if isinstance(gate, Solution):
-            yield from (PulseGate(*shape, *pulse).on(*targets) for pulse in gate.pulses)  # type: ignore[call-arg]
-            if any(abs(phase) > NEGLIGIBLE_PHASE for phase in gate.phases):
-                yield PhaseGate(gate.phases).on(*targets)
-        elif job.keeps_gates:
-            yield operation.source.gate  # type: ignore[misc, union-attr]
-        elif type(gate).__name__ in NAMED_GATES:
-            yield EntanglerGate(type(gate).__name__, shape, asdict(gate)).on(*targets)  # type: ignore[call-overload]
-        else:
-            own = self._entangler.get(operation.qudits) if isinstance(self._entangler, Mapping) else self._entangler
-            if not (isinstance(gate, NativeGate) and isinstance(own, cirq.Gate)):
-                tensor = operation._replace(controls=()).tensor([qid.dimension for qid in self.qids])
-                own = cirq.MatrixGate(tensor.reshape(math.prod(shape), -1), qid_shape=shape)
-            elif list(cirq.qid_shape(own)) != shape:
-                raise TAQRError(f"The entangler has the dimensions {cirq.qid_shape(own)}, and its qudits {shape}.")
-            controls, levels = [self.qids[q] for q, _ in operation.controls], [n for _, n in operation.controls]
-            yield own.on(*targets).controlled_by(*controls, control_values=levels)
-
-    def kept(self, op: cirq.Operation) -> cirq.Operation:
-        qids = [self._enlarged[qid] for qid in op.qubits]
-        if qids == list(op.qubits):
-            return op
-        if not isinstance(op.gate, cirq.MeasurementGate) or op.gate.confusion_map:
+    def entangler(self, gate: Gate, qids: Sequence[cirq.Qid]) -> cirq.Operation:
+        own = self._entangler.get(gate.qudits) if isinstance(self._entangler, Mapping) else self._entangler
+        if not (isinstance(gate, Native) and isinstance(own, cirq.Gate)):
+            return super().entangler(gate, qids)
+        if cirq.qid_shape(own) != cirq.qid_shape(qids):
             raise TAQRError(
-                f"{op} has to stay as it is, but with spare_levels its qudits get more levels. Of such operations, "
-                "only a measurement can follow them."
+                f"The entangler has the dimensions {cirq.qid_shape(own)}, and its qudits {cirq.qid_shape(qids)}."
             )
-        return cirq.measure(*qids, key=op.gate.mkey, invert_mask=op.gate.invert_mask).with_tags(*op.tags)
+        return own.on(*qids)
+
+    def measurements(self, measurement: Measurement, qids: Sequence[cirq.Qid]) -> list[cirq.Operation]:
+        assert measurement.source is not None
+        ops: list[cirq.Operation] = []
+        for new, old in zip(super().measurements(measurement, qids), measurement.source.gate, strict=True):
+            if cirq.qid_shape(new) != cirq.qid_shape(old):
+                self._enlarged_keys.add(old.gate.key)
+            ops.append(
+                cirq.measure(*new.qubits, key=old.gate.mkey, invert_mask=old.gate.invert_mask).with_tags(*old.tags)
+            )
+        return ops
+
+    def waits(self, wait: Wait, qids: Sequence[cirq.Qid]) -> list[cirq.Operation]:
+        assert wait.source is not None
+        ops, waiting = [], list(qids[len(qids) - sum(len(old.qubits) for old in wait.source.gate) :])
+        for old in wait.source.gate:
+            own, waiting = waiting[: len(old.qubits)], waiting[len(old.qubits) :]
+            ops.append(cirq.WaitGate(old.gate.duration, qid_shape=cirq.qid_shape(own)).on(*own).with_tags(*old.tags))
+        return ops
+
+    def reset(self, reset: Reset, qid: cirq.Qid) -> cirq.Operation:
+        return super().reset(reset, qid).with_tags(*(reset.source.gate.tags if reset.source else ()))
+
+    def kept(self, kept: Kept, qids: Sequence[cirq.Qid]) -> cirq.Operation:
+        assert kept.source is not None
+        op: cirq.Operation = kept.source.gate
+        if (op.qubits and cirq.qid_shape(op) != cirq.qid_shape(qids)) or not self._enlarged_keys.isdisjoint(kept.keys):
+            raise TAQRError(
+                f"{op} has to stay as it is, but with spare_levels its qudits or its keys get more levels. Of such "
+                "operations, only a measurement, a reset or a wait can follow them."
+            )
+        return op if not op.qubits or list(op.qubits) == list(qids) else op.with_qubits(*qids)

@@ -1,23 +1,33 @@
-"""Reading a Cirq circuit as stretches of gates, with the operations that must stay between them."""
+"""Reading a circuit of Cirq into our own form."""
 
 from __future__ import annotations
 
 import math
-from collections import defaultdict
-from collections.abc import Collection, Hashable, Iterable, Iterator, Mapping
-from typing import NamedTuple
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import cast
 
 import cirq
 import numpy as np
 
-from ...circuits.circuit import Control, Operation, Source
-from ...circuits.matrices.precision import check_entangling_gate
-from ...entangling.lowerer import MAX_AMPLITUDES, check_size
+from ...circuits.circuit import Circuit, with_global_phase
+from ...circuits.conditions import Condition
+from ...circuits.experiment import Barrier, Kept, Measurement, Reset, Wait, at_one_time, under
+from ...circuits.matrices.precision import MAX_LOWERED
+from ...circuits.operations import Control, Native, Operation, Pulses, Source, Unitary
 from ...errors import TAQRError, advice_on_circuit
-from ...synthesis.checks import check_unitary
+from ...programs.instructions import one_pulse, too_large
+from ...synthesis.checks import check_finite
+from ...synthesis.kernel import Solution
+from ...validation import MAX_GATES
+from .conditions import read_condition
+from .gates import EntanglerGate, PhaseGate, PulseGate
 
 # We find the structure of these from their matrices, which their decompositions would hide.
-_KEPT_WHOLE = (cirq.MatrixGate, cirq.CCXPowGate, cirq.CCZPowGate, cirq.CSwapGate, cirq.ThreeQubitDiagonalGate)
+_KEPT_WHOLE = (
+    *(cirq.MatrixGate, cirq.CCXPowGate, cirq.CCZPowGate, cirq.CSwapGate),
+    *(cirq.ThreeQubitDiagonalGate, cirq.DiagonalGate),
+)
+_LABELS = {cirq.X: "X", cirq.Z: "Z", cirq.H: "H", cirq.S: "S"}
 
 
 def check_circuit(circuit: object) -> None:
@@ -27,85 +37,189 @@ def check_circuit(circuit: object) -> None:
         raise TAQRError(f"circuit must be a Cirq circuit; got {type(circuit).__name__}. {advice}".strip())
 
 
-class Stretch(NamedTuple):
-    """Unitary gates, each with its moment, and then operations that stay as they are."""
+def read(circuit: cirq.AbstractCircuit, stays: Callable[[cirq.Operation], bool] = lambda _: False) -> Circuit:
+    """Return a circuit on its sorted qudits. What we cannot compile is `Kept`, and so is an operation that `stays`."""
+    check_circuit(circuit)
+    reader = _Reader(sorted(circuit.all_qubits()), stays)
+    for number, moment in enumerate(circuit):
+        reader.read_moment(moment, number, ())
+    keys = {key: (len(times), len(times[0]))[len(times) == 1 :] for key, times in reader.records.items()}
+    return with_global_phase(Circuit(reader.sizes, reader.operations, keys=keys), reader.phase)
 
-    gates: list[tuple[cirq.Operation, int]]
-    kept: list[cirq.Operation]
+
+class _Name:
+    """An operation as a message names it. Formatting waits until it is printed."""
+
+    def __init__(self, op: cirq.Operation, moment: int) -> None:
+        self._op, self._moment = op, moment
+
+    def __str__(self) -> str:
+        bare = self._op.without_classical_controls().untagged
+        return f"{type(bare.gate or bare).__name__} in moment {self._moment} on {', '.join(map(str, bare.qubits))}"
 
 
-def stretches(circuit: cirq.AbstractCircuit, ignored: Collection[Hashable]) -> list[Stretch]:
-    """Put each operation in the first stretch that its qudits and its measurement keys allow."""
-    found: dict[int, Stretch] = defaultdict(lambda: Stretch([], []))
-    earliest: dict[Hashable, int] = defaultdict(int)
-    for moment, operations in enumerate(circuit):
-        for op in _unrolled(operations, ignored):
-            stays = not set(op.tags).isdisjoint(ignored) or isinstance(op.gate, cirq.WaitGate) or not op.qubits
-            stays = stays or not cirq.has_unitary(op)
-            keys = [*cirq.measurement_key_objs(op), *cirq.control_keys(op)] if stays else []
-            index = max((earliest[wire] for wire in [*op.qubits, *keys]), default=0)
-            earliest |= dict.fromkeys(op.qubits, index + stays) | dict.fromkeys(keys, index)
-            if stays:
-                found[index].kept.append(op)
+class _Reader:
+    """Reads the moments of one circuit.
+
+    Attributes:
+        records: For each key, the dimensions of its qudits at each time that it has been measured.
+        phase: The global phase so far.
+    """
+
+    def __init__(self, qids: Sequence[cirq.Qid], stays: Callable[[cirq.Operation], bool]) -> None:
+        self._index, self._stays = {qid: place for place, qid in enumerate(qids)}, stays
+        self.sizes, self.phase = tuple(qid.dimension for qid in qids), 0.0
+        self.operations: list[Operation] = []
+        self.records: dict[str, list[tuple[int, ...]]] = {}
+
+    def read_moment(self, moment: Iterable[cirq.Operation], number: int, conditions: tuple[Condition, ...]) -> None:
+        """Add the operations of a moment. Its measurements and waits stay simultaneous."""
+        measurements, waits = [], []
+        for op in moment:
+            source = Source(_Name(op, number), op, _label(op))
+            if type(op.gate) is cirq.MeasurementGate and not op.gate.confusion_map:
+                measurements.append(self._measurement(op, op.gate, source))
+            elif type(op.gate) is cirq.WaitGate and not cirq.is_parameterized(op):
+                waits.append((op, float(op.gate.duration.total_nanos())))
             else:
-                found[index].gates.append((op, moment))
-    return [found[index] for index in range(len(found))]
+                self._read(op, source, number, conditions)
+        found: list[Operation] = [at_one_time(measurements)] if measurements else []
+        if waits:
+            nanos = dict.fromkeys(found[0].qudits if found else (), 0.0)
+            nanos |= {qudit: duration for op, duration in waits for qudit in self._qudits(op)}
+            source = Source(_Name(waits[0][0], number), tuple(op for op, _ in waits))
+            wait = Wait(tuple(nanos), tuple(nanos.values()), "ns", source=source)
+            found = [Barrier(wait.qudits), *found, wait] if found else [wait]
+        self.operations += (under(conditions, operation) for operation in found)
+        if len(self.operations) > MAX_GATES:
+            raise TAQRError(f"A circuit may have {MAX_GATES:,} gates.")
 
+    def _qudits(self, op: cirq.Operation) -> tuple[int, ...]:
+        return tuple([self._index[qid] for qid in op.qubits])
 
-def _unrolled(operations: Iterable[cirq.Operation], ignored: Collection[Hashable]) -> Iterator[cirq.Operation]:
-    for op in operations:
+    def _measurement(self, op: cirq.Operation, gate: cirq.MeasurementGate, source: Source) -> Measurement:
+        key, shape = gate.key, cirq.qid_shape(op)
+        times = self.records.setdefault(key, [])
+        if times and times[0] != shape:
+            raise TAQRError(f"{source.name} measures {key!r} on the dimensions {shape}, but earlier on {times[0]}.")
+        bits = tuple((key, len(times) * len(shape) + column) for column in range(len(shape)))
+        times.append(shape)
+        pairs = zip(gate.full_invert_mask(), shape, strict=True)
+        levels = tuple((1, 0, *range(2, size)) if is_inverted else tuple(range(size)) for is_inverted, size in pairs)
+        return Measurement(self._qudits(op), bits, levels, source=source._replace(gate=(op,)))
+
+    def _read(self, op: cirq.Operation, source: Source, number: int, conditions: tuple[Condition, ...]) -> None:
         bare = op.untagged
-        is_plain = isinstance(bare, cirq.CircuitOperation) and bare.repeat_until is None
-        if is_plain and set(op.tags).isdisjoint(ignored) and not cirq.is_parameterized(bare.repetitions):  # type: ignore[attr-defined]
-            yield from _unrolled(bare.mapped_circuit().all_operations(), ignored)  # type: ignore[attr-defined]
+        if self._stays(op):
+            found: Iterable[Operation] = [self._kept(op, source, "is to stay as it is")]
+        elif isinstance(bare, cirq.ClassicallyControlledOperation):
+            try:
+                own = tuple(
+                    read_condition(condition, self.records) for condition in sorted(bare.classical_controls, key=str)
+                )
+            except TAQRError as error:
+                found = [self._kept(op, source, f"has a condition that we cannot read: {error}")]
+            else:
+                return self.read_moment([bare.without_classical_controls()], number, conditions + own)
+        elif isinstance(bare, cirq.CircuitOperation) and _unrolls(bare):
+            if abs(cast("int", bare.repetitions)) * sum(map(len, bare.circuit)) > MAX_GATES:
+                raise TAQRError(f"{source.name} has more than {MAX_GATES:,} gates.")
+            for moment in bare.mapped_circuit():
+                self.read_moment(moment, number, conditions)
+            return None
+        elif type(op.gate) is cirq.ResetChannel:
+            found = [Reset(self._qudits(op), tuple(range(op.gate.dimension)), source=source)]
+        elif cirq.is_parameterized(op):
+            found = [self._kept(op, source, f"has the symbols {', '.join(sorted(cirq.parameter_names(op)))}")]
+        elif not cirq.has_unitary(op):
+            found = [self._kept(op, source, "is no unitary gate, plain measurement, reset or wait")]
         else:
-            yield op
+            before = self.phase
+            found = list(self._gates(bare, (), source))
+            self.phase = before if conditions else self.phase  # That of one branch means nothing.
+        self.operations += (under(conditions, operation) for operation in found)
+        return None
 
+    def _kept(self, op: cirq.Operation, source: Source, reason: str) -> Kept:
+        keys = tuple(sorted(map(str, {*cirq.measurement_key_objs(op), *cirq.control_keys(op)})))
+        qudits, is_known = self._qudits(op) or (0,), len(op.qubits) > 1 and math.prod(cirq.qid_shape(op)) <= MAX_LOWERED
+        gate = Unitary(qudits, cirq.unitary(op)) if is_known and cirq.has_unitary(op) else None
+        return Kept(qudits, gate, f"{source.name} cannot be compiled: it {reason}.", keys, source=source)
 
-class Reader:
-    """Reads unitary operations into our own form. `index` numbers the qudits."""
+    def _gates(self, op: cirq.Operation, controls: tuple[Control, ...], source: Source) -> Iterator[Operation]:
+        """Yield a unitary operation under some controls."""
+        gate, qudits, size = op.gate, self._qudits(op), math.prod(cirq.qid_shape(op))
+        if isinstance(gate, cirq.ControlledGate):
+            op = cirq.ControlledOperation(
+                op.qubits[: gate.num_controls()],
+                gate.sub_gate.on(*op.qubits[gate.num_controls() :]),
+                gate.control_values,
+            )
+        if isinstance(op, cirq.ControlledOperation):
+            for levels in sorted({tuple(map(int, own)) for own in op.control_values.expand()}):
+                further = tuple(zip(qudits, levels, strict=False))
+                yield from self._gates(op.sub_operation.untagged, controls + further, source)
+        elif not controls and (own := _own_gate(gate, qudits, source)):
+            yield own
+        elif not qudits:
+            yield from self._phase(cirq.unitary(op)[0, 0], controls, source)
+        elif (
+            len(qudits) > 2 and (size > MAX_LOWERED or not isinstance(gate, _KEPT_WHOLE)) and (found := _decomposed(op))
+        ):
+            for part in found[0]:
+                yield from self._gates(part.untagged, controls, source)
+            yield from self._phase(found[1], controls, source)
+        elif size > MAX_LOWERED:
+            yield too_large((*dict(controls), *qudits), size, source)
+        else:
+            check_finite(matrix := np.asarray(cirq.unitary(op), np.complex128), source.name)
+            yield Unitary(qudits, matrix, controls, source=source)
 
-    def __init__(self, index: Mapping[cirq.Qid, int], atol: float, *, keeps_gates: bool) -> None:
-        self._index, self._atol, self._keeps_gates = index, atol, keeps_gates
-
-    def operations(self, op: cirq.Operation, moment: int) -> list[Operation]:
-        """Return what a gate does."""
-        name = f"{type(op.gate or op.untagged).__name__} in moment {moment} on {', '.join(map(str, op.qubits))}"
-        if self._keeps_gates and len(op.qubits) > 1:
-            is_known = math.prod(cirq.qid_shape(op)) <= MAX_AMPLITUDES
-            qudits = tuple(self._index[qid] for qid in op.qubits)
-            return [Operation(qudits, cirq.unitary(op) if is_known else None, (), self._atol, Source(name, op))]
-        return list(self._read(op.untagged, (), name))
-
-    def _read(self, op: cirq.Operation, controls: tuple[Control, ...], name: str) -> Iterator[Operation]:
-        qudits, size = tuple(self._index[qid] for qid in op.qubits), math.prod(cirq.qid_shape(op))
-        if isinstance(gate := op.gate, cirq.ControlledGate):
-            inner = gate.sub_gate.on(*op.qubits[gate.num_controls() :])
-            for levels in sorted(set(gate.control_values.expand())):
-                yield from self._read(inner, (*controls, *zip(qudits, levels, strict=False)), name)
-            return
-        if not qudits:
-            yield from self._phase(cirq.unitary(op)[0, 0], controls, name)
-            return
-        check_size(size, name)
-        matrix = cirq.unitary(op)
-        parts = cirq.decompose_once(op, None) if len(qudits) > 2 and not isinstance(gate, _KEPT_WHOLE) else None
-        if parts and {qid for part in parts for qid in part.qubits} <= set(op.qubits):
-            # Cirq's decompositions may be off by a phase.
-            product = cirq.Circuit(parts).unitary(op.qubits)
-            if np.allclose(product * (phase := np.vdot(product, matrix) / size), matrix, rtol=0, atol=1e-12):
-                for part in _unrolled(parts, ()):
-                    yield from self._read(part.untagged, controls, name)
-                yield from self._phase(phase, controls, name)
-                return
-        is_local = len(qudits) == 1 and not controls
-        matrix, tol = (check_unitary if is_local else check_entangling_gate)(matrix, size, self._atol, name)
-        yield Operation(qudits, matrix, controls, tol, Source(name))
-
-    def _phase(self, factor: complex, controls: tuple[Control, ...], name: str) -> Iterator[Operation]:
-        """Yield a factor under some controls, as a gate on the last of those or on qudit 0."""
-        if abs(factor - 1) > 1e-14:
-            qudit, level = controls[-1] if controls else (0, slice(None))
-            diagonal = np.ones(list(self._index)[qudit].dimension, np.complex128)
+    def _phase(self, factor: complex, controls: tuple[Control, ...], source: Source) -> Iterator[Operation]:
+        """Yield a factor under some controls, as a gate on the last of those."""
+        if not controls:
+            self.phase += float(np.angle(factor))
+        elif abs(factor - 1) > 1e-14:
+            qudit, level = controls[-1]
+            diagonal = np.ones(self.sizes[qudit], np.complex128)
             diagonal[level] = factor / abs(factor)
-            yield Operation((qudit,), np.diag(diagonal), controls[:-1], self._atol, Source(name))
+            yield Unitary((qudit,), np.diag(diagonal), controls[:-1], source=source)
+
+
+def _label(op: cirq.Operation) -> str:
+    return next((label for gate, label in _LABELS.items() if op.gate is gate), "U")
+
+
+def _unrolls(op: cirq.CircuitOperation) -> bool:
+    return op.repeat_until is None and not cirq.is_parameterized(op.repetitions)
+
+
+def _own_gate(gate: cirq.Gate | None, qudits: tuple[int, ...], source: Source) -> Operation | None:
+    if isinstance(gate, PulseGate):
+        return Pulses(qudits, one_pulse(gate.dimension, (gate.lev_a, gate.lev_b, gate.theta, gate.phi)), source=source)
+    if isinstance(gate, PhaseGate):
+        return Pulses(qudits, Solution([], list(gate.phases), range(len(gate.phases))), source=source)
+    return Native(qudits, gate._native, source=source) if isinstance(gate, EntanglerGate) else None
+
+
+def _decomposed(op: cirq.Operation) -> tuple[list[cirq.Operation], complex] | None:
+    """Return simpler operations on the same qudits, and the factor that they lack: Cirq's may be off by a phase.
+
+    Past the size that we lower, no matrix can tell that phase, and the decomposition is taken as Cirq gives it.
+    """
+    parts, size = cirq.decompose_once(op, None), math.prod(cirq.qid_shape(op))
+    if parts is None or not {qid for part in parts for qid in part.qubits} <= set(op.qubits):
+        return None
+    if size > MAX_LOWERED:
+        return parts, 1.0
+    state = np.random.default_rng(0).normal(size=2 * size).view(np.complex128).reshape(cirq.qid_shape(op))
+    wanted, found = (
+        cirq.apply_unitaries(
+            ops, op.qubits, cirq.ApplyUnitaryArgs(state.copy(), np.empty_like(state), range(state.ndim))
+        )
+        for ops in ([op], parts)
+    )
+    if wanted is None or found is None:
+        return None
+    factor = complex(np.vdot(found, wanted) / np.vdot(state, state))
+    return (parts, factor) if np.abs(factor * found - wanted).max() <= 1e-11 else None

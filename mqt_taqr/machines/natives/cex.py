@@ -15,7 +15,6 @@ from typing import Any, Self
 
 import numpy as np
 
-from ...circuits.circuit import Operation, local
 from ...circuits.matrices.one_qudit import HADAMARD, cheapest_levels, on_levels
 from ...circuits.matrices.phase_tables import (
     PairRotation,
@@ -26,6 +25,7 @@ from ...circuits.matrices.phase_tables import (
     star_links,
 )
 from ...circuits.native_gate import FewLevelGate, NativeGate
+from ...circuits.operations import Gate, Native, local
 from ...graphs.connectivity import mask_of
 from ...graphs.graph import TransitionGraph
 from ...graphs.trees import Link, gathering_tree
@@ -81,13 +81,13 @@ class CExEntangler(NativeEntangler):
     def is_forbidden(self, gate: NativeGate, graphs: Sequence[TransitionGraph]) -> bool:
         return isinstance(gate, CEx) and gate.touched[1] not in graphs[1].costs
 
-    def in_place(self, gate: NativeGate, graphs: Sequence[TransitionGraph], tol: float) -> list[Operation]:
+    def in_place(self, gate: NativeGate, graphs: Sequence[TransitionGraph], tol: float) -> list[Gate]:
         assert isinstance(gate, CEx)
         if not self.is_forbidden(gate, graphs):
-            return [Operation((0, 1), gate)]
+            return [Native((0, 1), gate)]
         mover = LevelMover(graphs[1])
         there = local(1, mover.join(*gate.touched[1]))
-        moved = Operation((0, 1), gate.relabelled([range(graphs[0].size), mover.site_of]))
+        moved = Native((0, 1), gate.relabelled([range(graphs[0].size), mover.site_of]))
         return [there, moved, local(1, mover.restore())]
 
     def diagonal_plans(self, table: Phases, graphs: Sequence[TransitionGraph], tol: float) -> Iterator[DiagonalPlan]:
@@ -110,8 +110,8 @@ class CExEntangler(NativeEntangler):
         return CEx(control_level, lev_a, lev_b, 0.0)
 
 
-def _cex(control_level: int, sites: tuple[int, int], phi: float) -> Operation:
-    return Operation((0, 1), CEx(control_level, *sites, phi % tau))
+def _cex(control_level: int, sites: tuple[int, int], phi: float) -> Gate:
+    return Native((0, 1), CEx(control_level, *sites, phi % tau))
 
 
 def _counts_by_level(angles: Phases, tol: float) -> tuple[Phases, list[int]]:
@@ -133,11 +133,11 @@ def _count(angles: Phases, tol: float) -> int:
 
 def _play_rotations(
     rotations: Sequence[PairRotation], graphs: Sequence[TransitionGraph], tol: float
-) -> tuple[list[Operation], Phases]:
+) -> tuple[list[Gate], Phases]:
     """Return the operations that play these rotations up to one-qudit phases, and the table that they really play."""
     mover = LevelMover(graphs[1])
     played = np.zeros((graphs[0].size, graphs[1].size))
-    operations: list[Operation] = []
+    operations: list[Gate] = []
     waiting = list(rotations)
     while waiting:  # The rotations commute, so the nearest one goes first.
         costs = [mover.cost_to_join(plus, minus) for plus, minus, _ in waiting]
@@ -159,9 +159,9 @@ def _play_rotations(
     return [*operations, local(1, mover.restore())], played
 
 
-def _level_by_level(angles: Phases, counts: list[int], sites: tuple[int, int], size: int) -> list[Operation]:
-    operations: list[Operation] = []
-    quarter_turns: list[Operation] = []
+def _level_by_level(angles: Phases, counts: list[int], sites: tuple[int, int], size: int) -> list[Gate]:
+    operations: list[Gate] = []
+    quarter_turns: list[Gate] = []
     for level, (angle, count) in enumerate(zip(angles.tolist(), counts, strict=True)):
         if count == 2:
             operations += [_cex(level, sites, 0.0), _cex(level, sites, pi - angle)]

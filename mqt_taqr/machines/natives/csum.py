@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...circuits.circuit import Operation, local
 from ...circuits.native_gate import NativeGate
+from ...circuits.operations import Gate, Native, local
 from ...synthesis.checks import Matrix
 from .cz import CZEntangler, fourier
 
@@ -30,5 +30,5 @@ class CSumEntangler(CZEntangler):
 
     gate_type = CSum
 
-    def controlled_z(self, size: int) -> list[Operation]:
-        return [local(1, fourier(size).conj().T), Operation((0, 1), CSum()), local(1, fourier(size))]
+    def controlled_z(self, size: int) -> list[Gate]:
+        return [local(1, fourier(size).conj().T), Native((0, 1), CSum()), local(1, fourier(size))]

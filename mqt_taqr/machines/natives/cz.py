@@ -16,10 +16,10 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 
 from ...caches import cached
-from ...circuits.circuit import Operation, local
 from ...circuits.matrices.one_qudit import phase_gate
 from ...circuits.matrices.phase_tables import Phases, is_zero
 from ...circuits.native_gate import NativeGate
+from ...circuits.operations import Gate, Native, local
 from ...graphs.graph import TransitionGraph
 from ...synthesis.checks import Matrix
 from .entangler import DiagonalPlan, NativeEntangler
@@ -65,10 +65,13 @@ class CZEntangler(NativeEntangler):
     """CZ, and never its inverse."""
 
     gate_type: ClassVar[type[NativeGate]] = CZ
-    shrinks = False
 
-    def arranged(self, levels: Sequence[int], size: int) -> Sequence[int]:
-        return range(size)
+    @property
+    def shrinks(self) -> bool:
+        return False
+
+    def pinned(self, size: int, highest: int) -> int:
+        return size
 
     def most_parameters(self, size: int) -> int:
         return 2 * size * size
@@ -79,9 +82,9 @@ class CZEntangler(NativeEntangler):
     def gate_for_fits(self, graphs: Sequence[TransitionGraph]) -> NativeGate:
         return self.gate_type()
 
-    def controlled_z(self, size: int) -> list[Operation]:
+    def controlled_z(self, size: int) -> list[Gate]:
         """Return what plays CZ, where qudit 1 has this size and qudit 0 no more."""
-        return [Operation((0, 1), CZ())]
+        return [Native((0, 1), CZ())]
 
     def diagonal_plans(self, table: Phases, graphs: Sequence[TransitionGraph], tol: float) -> Iterator[DiagonalPlan]:
         rows, size = table.shape
@@ -101,37 +104,39 @@ class CZEntangler(NativeEntangler):
                 sums = _by_orders(table, tol)
             yield DiagonalPlan(2 * len(sums), partial(self._play_terms, sums, table.shape))
 
-    def _play_one(self, rows: Sequence[int], columns: Sequence[int]) -> tuple[list[Operation], Phases]:
+    def _play_one(self, rows: Sequence[int], columns: Sequence[int]) -> tuple[list[Gate], Phases]:
         there = [
             local(qudit, lined_up(np.argsort(order).tolist(), len(order)))
             for qudit, order in enumerate((rows, columns))
         ]
-        back = [gate._replace(gate=gate.matrix.T) for gate in there]
+        back = [gate.replace(matrix=gate.matrix.T) for gate in there]
         return [*there, *self.controlled_z(len(columns)), *back], _table((len(rows), len(columns)))[
             np.ix_(rows, columns)
         ]
 
-    def _shift(self, size: int, multiple: int) -> list[Operation]:
+    def _shift(self, size: int, multiple: int) -> list[Gate]:
         """Return |j, k⟩ → |j, k + multiple·j⟩, for a multiple that is prime to the size."""
         basis = fourier(size) @ np.eye(size)[np.arange(size) * multiple % size]
         return [local(1, basis), *self.controlled_z(size), local(1, basis.conj().T)]
 
-    def _play_multiples(self, terms: dict[int, Phases], shape: tuple[int, ...]) -> tuple[list[Operation], Phases]:
-        operations, played, now = [], np.zeros(shape), 0
+    def _play_multiples(self, terms: dict[int, Phases], shape: tuple[int, ...]) -> tuple[list[Gate], Phases]:
+        operations: list[Gate] = []
+        played, now = np.zeros(shape), 0
         rows, columns = np.indices(shape)
         for multiple, phases in terms.items():
             operations += [*self._shift(shape[1], multiple - now), local(1, phase_gate(phases))]
             played, now = played + phases[(columns + multiple * rows) % shape[1]], multiple
         return [*operations, *self._shift(shape[1], -now)], played
 
-    def _play_terms(self, terms: Sequence[_Term], shape: tuple[int, ...]) -> tuple[list[Operation], Phases]:
-        operations, played = [], np.zeros(shape)
+    def _play_terms(self, terms: Sequence[_Term], shape: tuple[int, ...]) -> tuple[list[Gate], Phases]:
+        operations: list[Gate] = []
+        played = np.zeros(shape)
         for rows, columns, phases in terms:
             there = [
                 local(q, lined_up(np.argsort(order).tolist(), len(order))) for q, order in enumerate((rows, columns))
             ]
             operations += [*there, *self._shift(shape[1], 1), local(1, phase_gate(phases)), *self._shift(shape[1], -1)]
-            operations += [gate._replace(gate=gate.matrix.T) for gate in there]
+            operations += [gate.replace(matrix=gate.matrix.T) for gate in there]
             played += phases[np.add.outer(rows, columns) % shape[1]]
         return operations, played
 

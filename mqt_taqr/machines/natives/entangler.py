@@ -3,18 +3,19 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from ...circuits.circuit import Operation
 from ...circuits.matrices.phase_tables import Phases
 from ...circuits.native_gate import NativeGate
-from ...errors import warn
+from ...circuits.operations import Gate, Native
 from ...graphs.graph import TransitionGraph
 from ...synthesis.checks import Matrix
-from ..coupling import Coupling
+
+# Two angles of an entangler that are this close are the same.
+SAME_ANGLE = 1e-13
 
 
 class DiagonalPlan(NamedTuple):
@@ -27,41 +28,53 @@ class DiagonalPlan(NamedTuple):
     """
 
     entanglers: int
-    build: Callable[[], tuple[list[Operation], Phases]]
+    build: Callable[[], tuple[list[Gate], Phases]]
 
 
 class NativeEntangler(ABC):
-    """The one kind of entangling gate that a machine plays. It is a frozen value, and works on the qudits 0 and 1.
+    """The kind of entangling gate that a pair of qudits plays. It is a frozen value, and works on the qudits 0 and 1.
 
     Attributes:
         gate_type: The class of its gates.
-        shrinks: Whether its gates do on the lowest levels of a qudit what they would do on a smaller one.
-        has_constructions: Whether it can play every diagonal gate without a fit.
     """
 
     gate_type: ClassVar[type[NativeGate]]
-    shrinks: ClassVar[bool] = True
-    has_constructions: ClassVar[bool] = True
 
-    def for_machine(self, sizes: Mapping[int, int], coupling: Coupling) -> tuple[NativeEntangler, Coupling]:
-        """Return the entangler on devices of these sizes, and the pairs that it joins; refuse it if it does not fit."""
-        return self, coupling
+    @property
+    def shrinks(self) -> bool:
+        """Whether its gates do on the lowest levels of a qudit what they would do on a smaller one."""
+        return True
+
+    @property
+    def names_levels(self) -> bool:
+        """Whether it can be told to use any levels."""
+        return self.gate_type.names_levels
+
+    @property
+    def has_constructions(self) -> bool:
+        """Whether it plays every diagonal gate so well that no fit need be tried."""
+        return True
+
+    @property
+    def driven(self) -> tuple[tuple[int, ...], tuple[int, ...]]:
+        """The physical levels that it always drives on each qudit. It is lowered as if they were the lowest ones."""
+        return (), ()
+
+    def on_lowest_levels(self) -> NativeEntangler:
+        """Return the entangler that drives the lowest levels in place of `driven`."""
+        return self
 
     def on(self, qudits: Sequence[int]) -> NativeEntangler:
-        """Return the entangler as these qudits have it, which are numbered anew from 0."""
+        """Return the entangler as two qudits have it, which become the qudits 0 and 1."""
         return self
 
     def joins(self, a: int, b: int) -> bool:
         """Return whether it has a gate for two qudits, in either direction."""
         return True
 
-    def needed_levels(self, size: int, used: int) -> Sequence[int]:
-        """Return the physical levels that it cannot do without, on a device of which `used` levels are in use."""
-        return ()
-
-    def arranged(self, levels: Sequence[int], size: int) -> Sequence[int]:
-        """Return the physical level of each working level. They must include these rising `levels`."""
-        return levels
+    def pinned(self, size: int, highest: int) -> int:
+        """Return how many levels of a device must keep their numbers, if none above `highest` is in use."""
+        return 0
 
     def most_parameters(self, size: int) -> int:
         """Return a bound on the parameters that one gate adds to a circuit, on qudits of up to this size."""
@@ -71,9 +84,9 @@ class NativeEntangler(ABC):
         """Return whether `in_place` takes a gate."""
         return isinstance(gate, self.gate_type)
 
-    def in_place(self, gate: NativeGate, graphs: Sequence[TransitionGraph], tol: float) -> list[Operation]:
+    def in_place(self, gate: NativeGate, graphs: Sequence[TransitionGraph], tol: float) -> list[Gate]:
         """Return what plays a gate of its type, on any levels and with any parameters, in at most one entangler."""
-        return [Operation((0, 1), gate)]
+        return [Native((0, 1), gate)]
 
     def recognised(self, tensor: Matrix) -> NativeGate | None:
         """Return the only one of its gates that a matrix on physical levels could be. `native_form` checks it."""
@@ -87,10 +100,6 @@ class NativeEntangler(ABC):
         """Return whether such a gate needs a transition that the device lacks."""
         return False
 
-    def doubt(self, gate: NativeGate, graph: TransitionGraph, axis: int) -> str | None:
-        """Return why a gate that is not forbidden may still be unplayable on one of its qudits."""
-        return None
-
     @abstractmethod
     def diagonal_plans(self, table: Phases, graphs: Sequence[TransitionGraph], tol: float) -> Iterator[DiagonalPlan]:
         """Yield ways to play a balanced table, whose rows are the levels of qudit 0."""
@@ -103,27 +112,15 @@ class NativeEntangler(ABC):
         """Return H if a fit may use exp(-iθH) with any θ in place of that gate."""
         return None
 
-    def with_angle(self, theta: float, sizes: Sequence[int]) -> list[Operation]:
+    def with_angle(self, theta: float, sizes: Sequence[int]) -> list[Gate]:
         """Return what plays exp(-iθH), for an entangler that has a generator."""
         raise NotImplementedError
 
 
-def native_form(tensor: Matrix, entangler: NativeEntangler, tol: float) -> Operation | None:
+def native_form(tensor: Matrix, entangler: NativeEntangler, tol: float) -> Native | None:
     """Return a matrix on the qudits 0 and 1 as a native gate in either direction, if it is one."""
     for qudits, oriented in (((0, 1), tensor), ((1, 0), tensor.transpose(1, 0, 3, 2))):
         gate = entangler.on(qudits).recognised(oriented)
         if gate is not None and np.abs(gate.tensor(oriented.shape[:2]) - oriented).max() <= tol:
-            return Operation(qudits, gate)
+            return Native(qudits, gate)
     return None
-
-
-def warn_of_doubts(
-    operations: Iterable[Operation], graphs: Mapping[int, TransitionGraph], entangler: NativeEntangler
-) -> None:
-    """Warn of the first native gate that the device may be unable to play."""
-    for operation in operations:
-        if isinstance(operation.gate, entangler.gate_type):
-            for axis, qudit in enumerate(operation.qudits):
-                if doubt := entangler.doubt(operation.gate, graphs[qudit], axis):
-                    warn(f"On qudit {qudit}, {doubt}")
-                    return

@@ -17,7 +17,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...caches import cached
-from ...circuits.circuit import Operation, local
 from ...circuits.matrices.phase_tables import (
     Phases,
     fewest_rotations,
@@ -27,9 +26,10 @@ from ...circuits.matrices.phase_tables import (
     star_links,
 )
 from ...circuits.native_gate import NativeGate
+from ...circuits.operations import Gate, Native, local
 from ...graphs.graph import TransitionGraph
 from ...synthesis.checks import Matrix
-from .entangler import DiagonalPlan, NativeEntangler
+from .entangler import SAME_ANGLE, DiagonalPlan, NativeEntangler
 
 
 @dataclass(frozen=True, slots=True)
@@ -56,25 +56,31 @@ class LS(NativeGate):
 
 @dataclass(frozen=True)
 class LSEntangler(NativeEntangler):
-    """LS with any θ."""
+    """LS with any θ, or with only one `angle`. Then every gate is fitted."""
 
     gate_type = LS
 
-    def needed_levels(self, size: int, used: int) -> Sequence[int]:
-        return range(min(size, used))
+    angle: float | None = None
 
-    def arranged(self, levels: Sequence[int], size: int) -> Sequence[int]:
-        return range(max(levels) + 1)  # It pairs the levels of two qudits by their numbers.
+    @property
+    def has_constructions(self) -> bool:
+        return self.angle is None
+
+    def pinned(self, size: int, highest: int) -> int:
+        return highest + 1  # It pairs the levels of two qudits by their numbers.
+
+    def plays(self, gate: object) -> bool:
+        return isinstance(gate, LS) and (self.angle is None or abs(gate.theta - self.angle) <= SAME_ANGLE)
 
     def most_parameters(self, size: int) -> int:
         return 2 * size * size
 
     def recognised(self, tensor: Matrix) -> NativeGate | None:
-        return LS(float(-np.angle(tensor[0, 0, 0, 0]) % tau))
+        return LS(float(-np.angle(tensor[0, 0, 0, 0]) % tau) if self.angle is None else self.angle)
 
     def diagonal_plans(self, table: Phases, graphs: Sequence[TransitionGraph], tol: float) -> Iterator[DiagonalPlan]:
         rows, columns = table.shape
-        if rows > columns:
+        if rows > columns or self.angle is not None:
             return
         sums = [[found]] if (found := single_pattern(table, tol)) else [_by_couplings(table, tol)]
         if rows == columns and not found:
@@ -83,13 +89,13 @@ class LSEntangler(NativeEntangler):
             yield DiagonalPlan(len(patterns), partial(_play, patterns, table.shape))
 
     def gate_for_fits(self, graphs: Sequence[TransitionGraph]) -> NativeGate:
-        return LS(0.0)
+        return LS(self.angle or 0.0)
 
-    def generator(self, sizes: Sequence[int]) -> Matrix:
-        return np.diag(np.eye(sizes[0], sizes[1], dtype=np.complex128).ravel())
+    def generator(self, sizes: Sequence[int]) -> Matrix | None:
+        return np.diag(np.eye(sizes[0], sizes[1], dtype=np.complex128).ravel()) if self.angle is None else None
 
-    def with_angle(self, theta: float, sizes: Sequence[int]) -> list[Operation]:
-        return [Operation((0, 1), LS(theta % tau))]
+    def with_angle(self, theta: float, sizes: Sequence[int]) -> list[Gate]:
+        return [Native((0, 1), LS(theta % tau))]
 
 
 class Pattern(NamedTuple):
@@ -164,10 +170,11 @@ def lined_up(columns: Sequence[int], size: int) -> Matrix:
     return np.eye(size, dtype=np.complex128)[list(dict.fromkeys([*columns, *range(size)]))]
 
 
-def _play(patterns: Sequence[Pattern], shape: tuple[int, ...]) -> tuple[list[Operation], Phases]:
-    operations, played = [], np.zeros(shape)
+def _play(patterns: Sequence[Pattern], shape: tuple[int, ...]) -> tuple[list[Gate], Phases]:
+    operations: list[Gate] = []
+    played = np.zeros(shape)
     for columns, phase in patterns:
         there = lined_up(columns, shape[1])
-        operations += [local(1, there), Operation((0, 1), LS(-phase % tau)), local(1, there.T)]
+        operations += [local(1, there), Native((0, 1), LS(-phase % tau)), local(1, there.T)]
         played[range(shape[0]), columns] += phase
     return operations, played

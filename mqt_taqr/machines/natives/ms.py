@@ -7,7 +7,8 @@ angles of each `PairRotation` on qudit 1 are therefore split once more, into pai
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+import math
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from math import copysign, cos, pi, remainder, sin, tau
@@ -15,7 +16,6 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from ...circuits.circuit import Operation, local
 from ...circuits.matrices.one_qudit import HADAMARD, on_levels
 from ...circuits.matrices.phase_tables import (
     PairRotation,
@@ -28,15 +28,18 @@ from ...circuits.matrices.phase_tables import (
     star_links,
 )
 from ...circuits.native_gate import FewLevelGate, NativeGate
+from ...circuits.operations import Gate, Native, local
 from ...errors import TAQRError
 from ...graphs.graph import TransitionGraph
 from ...synthesis.checks import Matrix
-from ..coupling import Coupling
-from .entangler import DiagonalPlan, NativeEntangler
+from ...synthesis.kernel import product
+from .entangler import SAME_ANGLE, DiagonalPlan, NativeEntangler
 from .level_moves import LevelMover
 
 # The MS gates of `_echo`.
 _ECHO_LENGTH = 4
+# The most gates of a fixed angle that one coupling is built from.
+_MOST_REPEATS = 128
 
 
 _Pair = tuple[int, int]
@@ -90,53 +93,47 @@ class MS(FewLevelGate):
 
 @dataclass(frozen=True)
 class MSEntangler(NativeEntangler):
-    """MS on one pair of physical levels, with 0 ≤ θ ≤ 2π. Those become the working levels 0 and 1."""
+    """MS on one pair of levels of each qudit, with 0 ≤ θ ≤ 2π, or with only one `angle`."""
 
     gate_type = MS
 
-    driven: _Pair = _DRIVEN
+    levels: tuple[_Pair, _Pair] = (_DRIVEN, _DRIVEN)
+    angle: float | None = None
 
-    def for_machine(self, sizes: Mapping[int, int], coupling: Coupling) -> tuple[NativeEntangler, Coupling]:
-        for qudit, size in sizes.items():
-            if self.driven != _DRIVEN and self.driven[1] >= size:
-                raise TAQRError(
-                    f"MS is to drive level {self.driven[1]}, but qudit {qudit} has {size} levels. "
-                    "If its device has more, give spare_levels=True."
-                )
-        return self, coupling
+    @property
+    def has_constructions(self) -> bool:
+        return self.angle is None
 
-    def needed_levels(self, size: int, used: int) -> Sequence[int]:
-        return self.driven[:size]
+    @property
+    def driven(self) -> tuple[tuple[int, ...], tuple[int, ...]]:
+        return self.levels
 
-    def arranged(self, levels: Sequence[int], size: int) -> Sequence[int]:
-        return list(dict.fromkeys([*self.driven[:size], *levels]))
+    def on_lowest_levels(self) -> NativeEntangler:
+        return MSEntangler(angle=self.angle)
+
+    def on(self, qudits: Sequence[int]) -> NativeEntangler:
+        is_same = qudits[0] < qudits[1] or self.levels[0] == self.levels[1]
+        return self if is_same else MSEntangler(self.levels[::-1], self.angle)
+
+    def plays(self, gate: object) -> bool:
+        return isinstance(gate, MS) and (self.angle is None or abs(gate.theta - self.angle) <= SAME_ANGLE)
 
     def recognised(self, tensor: Matrix) -> NativeGate | None:
-        a, b = self.driven
-        if b >= min(tensor.shape):
+        (a, b), (c, d) = self.levels
+        if b >= len(tensor) or d >= tensor.shape[1]:
             return None
-        # The state |aa⟩ + |bb⟩ has the phase -θ, which does not tell 0 from 2π.
-        theta = float(-np.angle(tensor[a, a, a, a] + tensor[b, b, a, a]) % tau)
-        gates = [MS(angle, (self.driven, self.driven)) for angle in (theta, 0.0, tau)]
+        # The state |ac⟩ + |bd⟩ has the phase -θ, which does not tell 0 from 2π.
+        theta = float(-np.angle(tensor[a, c, a, c] + tensor[b, d, a, c]) % tau)
+        gates = [MS(angle, self.levels) for angle in ((theta, 0.0, tau) if self.angle is None else (self.angle,))]
         return min(gates, key=lambda gate: float(np.abs(gate.tensor(tensor.shape[:2]) - tensor).max()))
 
     def is_allowed(self, gate: NativeGate) -> bool:
-        return isinstance(gate, MS) and gate.levels == (self.driven, self.driven)
+        return isinstance(gate, MS) and self.plays(gate) and gate.levels == self.levels
 
-    def doubt(self, gate: NativeGate, graph: TransitionGraph, axis: int) -> str | None:
-        assert isinstance(gate, MS)
-        if gate.touched[axis] in graph.costs:
-            return None
-        a, b = gate.touched[axis]
-        remedy = "".join(
-            f" Name one that it has, as in entangler='ms:{low},{high}'." for low, high, _ in graph.edges[:1]
-        )
-        return f"MS drives the physical levels {a} and {b}, which are no allowed transition of the device.{remedy}"
-
-    def in_place(self, gate: NativeGate, graphs: Sequence[TransitionGraph], tol: float) -> list[Operation]:
+    def in_place(self, gate: NativeGate, graphs: Sequence[TransitionGraph], tol: float) -> list[Gate]:
         assert isinstance(gate, MS)
         sizes = [graph.size for graph in graphs]
-        phases = [
+        phases: list[Gate] = [
             local(qudit, on_levels(sizes[qudit], pair, np.exp(-0.25j * gate.theta) * np.eye(2)))
             for qudit, pair in enumerate(gate.levels)
         ]
@@ -146,54 +143,107 @@ class MSEntangler(NativeEntangler):
             other = 1 - sizes.index(2)
             return [*phases, local(other, on_levels(sizes[other], gate.levels[other], -np.eye(2, dtype=np.complex128)))]
         if gate.levels == (_DRIVEN, _DRIVEN) and 0 <= gate.theta <= tau:
-            return [Operation((0, 1), gate)]
+            return [Native((0, 1), gate)]
         movers = [LevelMover(graph) for graph in graphs]
         there = [local(qudit, mover.lower(*gate.levels[qudit])) for qudit, mover in enumerate(movers)]
         back = [local(qudit, mover.restore()) for qudit, mover in enumerate(movers)]
-        return [*there, *_xx_rotation(gate.theta, sizes), *back, *phases]
+        return [*there, *self.with_angle(gate.theta, sizes), *back, *phases]
 
     def diagonal_plans(self, table: Phases, graphs: Sequence[TransitionGraph], tol: float) -> Iterator[DiagonalPlan]:
         pairs, rest = split_columns(table, tol)
 
-        def count(angles: Phases) -> int:
-            return sum(map(len, _blocks(PairRotation(0, 1, angles), tol)[0]))
+        def count(angles: Phases) -> float:
+            couplings = [coupling for block in _blocks(PairRotation(0, 1, angles), tol)[0] for coupling in block]
+            return sum(self._length(-2 * coupling.angle, table.shape) for coupling in couplings)
 
         hub = max(rest, key=lambda column: count(table[:, column]), default=None)
         rotations = rotations_along(table, pairs + star_links(rest, hub), tol)
         total = sum(count(rotation.angles) for rotation in rotations)
-        yield DiagonalPlan(total, partial(_play_rotations, rotations, graphs, tol))
+        if total < math.inf:
+            yield DiagonalPlan(int(total), partial(_play_rotations, self, rotations, graphs, tol))
+
+    def _length(self, theta: float, sizes: Sequence[int]) -> float:
+        """Return the number of gates in `with_angle`."""
+        if self.angle is None:
+            return 1
+        found = _repeats(abs(remainder(theta, _period(sizes))), self.angle)
+        return math.inf if found is None else 2 * found.outer + found.inner
 
     def gate_for_fits(self, graphs: Sequence[TransitionGraph]) -> NativeGate:
-        return MS(0.0)
+        return MS(self.angle or 0.0)
 
-    def generator(self, sizes: Sequence[int]) -> Matrix:
+    def generator(self, sizes: Sequence[int]) -> Matrix | None:
+        if self.angle is not None:
+            return None
         first, second = (np.pad(_FLIP[:2, :2], (0, size - 2)) for size in sizes)
         return np.asarray(np.kron(first, second) / 2, np.complex128)
 
-    def with_angle(self, theta: float, sizes: Sequence[int]) -> list[Operation]:
-        return _xx_rotation(theta, sizes)
+    def with_angle(self, theta: float, sizes: Sequence[int]) -> list[Gate]:
+        """Return exp(-iθ/2 X⊗X), for any θ, from the least angle and one-qudit gates.
+
+        Negating a level 1 negates θ. With a qubit, the angle 2π is a one-qudit gate, and with two qubits so is π.
+        """
+        period = _period(sizes)
+        turns, theta = round(theta / period), remainder(theta, period)
+        whole = [np.eye(2, dtype=np.complex128)] * 2
+        if period == pi:
+            whole = [np.linalg.matrix_power(factor * _FLIP[:2, :2], turns % 4) for factor in (-1j, 1)]
+        elif period == tau:
+            whole[1 - list(sizes).index(2)] = (-1) ** turns * whole[0]
+        sign = local(0, on_levels(sizes[0], _DRIVEN, np.diag([1.0, copysign(1.0, theta)]).astype(np.complex128)))
+        core = _xx(abs(theta), sizes) if self.angle is None else _xx_from_fixed(abs(theta), self.angle, sizes)
+        return [sign, *core, sign, *(local(q, on_levels(sizes[q], _DRIVEN, whole[q])) for q in range(2))]
 
 
-def _xx_rotation(theta: float, sizes: Sequence[int]) -> list[Operation]:
-    """Return exp(-iθ/2 X⊗X), for any θ, as an MS gate of the least angle between one-qudit gates.
+def _period(sizes: Sequence[int]) -> float:
+    return float(2 * tau / 2 ** list(sizes).count(2))
 
-    Negating a level 1 negates θ. With a qubit, the angle 2π is a one-qudit gate, and with two qubits so is π.
+
+def _xx(theta: float, sizes: Sequence[int]) -> list[Gate]:
+    """Return exp(-iθ/2 X⊗X) as one MS gate."""
+    undo_projector = np.exp(0.25j * theta) * np.eye(2)
+    return [Native((0, 1), MS(theta)), *(local(q, on_levels(sizes[q], _DRIVEN, undo_projector)) for q in range(2))]
+
+
+class _Repeats(NamedTuple):
+    """`outer` gates, then `inner` ones about an axis of qudit 0 that is tilted from -X by `tilt`, then `outer` more."""
+
+    outer: int
+    inner: int
+    tilt: float
+
+
+def _repeats(theta: float, angle: float) -> _Repeats | None:
+    """Return the fewest gates of one angle that make the coupling θ, from 0 to 2π.
+
+    The coupling turns qudit 0 by +θ, -θ or 0, as X on qudit 1 says. A sequence A·B·A is undone by the opposite turns,
+    and so is again a coupling. With the half angles a of A·A and b of B, the law of haversines gives
+    sin²(θ/4) = sin²((a - b)/2) + sin(a)·sin(b)·sin²(tilt/2).
     """
-    period = 2 * tau / 2 ** list(sizes).count(2)
-    turns, theta = round(theta / period), remainder(theta, period)
-    whole = [np.eye(2, dtype=np.complex128)] * 2
-    if period == pi:
-        whole = [np.linalg.matrix_power(factor * _FLIP[:2, :2], turns % 4) for factor in (-1j, 1)]
-    elif period == tau:
-        whole[1 - sizes.index(2)] = (-1) ** turns * whole[0]
-    sign = np.diag([1.0, copysign(1.0, theta)]).astype(np.complex128)
-    undo_projector = np.exp(0.25j * abs(theta))
-    return [
-        local(0, on_levels(sizes[0], _DRIVEN, sign)),
-        Operation((0, 1), MS(abs(theta))),
-        local(0, on_levels(sizes[0], _DRIVEN, undo_projector * whole[0] @ sign)),
-        local(1, on_levels(sizes[1], _DRIVEN, undo_projector * whole[1])),
-    ]
+    for count in range(1, _MOST_REPEATS):
+        if abs(abs(remainder(count * angle, 2 * tau)) - theta) <= 1e-11:
+            return _Repeats(0, count, 0.0)
+        for outer in range(1, (count + 1) // 2):
+            a, b = outer * angle, (count - 2 * outer) * angle / 2
+            if abs(scale := sin(a) * sin(b)) > 1e-6:
+                share = (sin(theta / 4) ** 2 - sin((a - b) / 2) ** 2) / scale
+                if 0 <= share <= 1 + 1e-15:
+                    return _Repeats(outer, count - 2 * outer, 2 * math.asin(math.sqrt(min(share, 1.0))))
+    return None
+
+
+def _xx_from_fixed(theta: float, angle: float, sizes: Sequence[int]) -> list[Gate]:
+    """Return exp(-iθ/2 X⊗X) from MS gates of one angle."""
+    if (found := _repeats(theta, angle)) is None:
+        raise TAQRError(f"No {_MOST_REPEATS} MS gates of the angle {angle:g} make the coupling {theta:g}.")
+    axis = np.diag([1, -np.exp(1j * found.tilt)])  # It takes X to the axis of the inner gates.
+    outer, inner = (product([(0, 1, count * angle, 0.0)], [0.0, 0.0]) for count in found[:2])
+    total = outer @ axis @ inner @ axis.conj().T @ outer  # cos(θ/2) - i·sin(θ/2)·(u·σ), for some axis u.
+    to_x = HADAMARD @ np.linalg.eigh(1j * (total.conj().T - total))[1].conj().T
+    frame, tilt = (local(0, on_levels(sizes[0], _DRIVEN, matrix)) for matrix in (to_x, axis))
+    untilt, unframe = (gate.replace(matrix=gate.matrix.conj().T) for gate in (tilt, frame))
+    ends, middle = (_xx(angle, sizes) * count for count in found[:2])
+    return [unframe, *ends, untilt, *middle, tilt, *ends, frame]
 
 
 class _Coupling(NamedTuple):
@@ -235,8 +285,8 @@ def _echo(level: int, pair: tuple[int, int], angle: float) -> list[_Coupling]:
 
 
 def _play_rotations(
-    rotations: Sequence[PairRotation], graphs: Sequence[TransitionGraph], tol: float
-) -> tuple[list[Operation], Phases]:
+    entangler: MSEntangler, rotations: Sequence[PairRotation], graphs: Sequence[TransitionGraph], tol: float
+) -> tuple[list[Gate], Phases]:
     """Return the operations that play these rotations up to one-qudit phases, and the table that they really play."""
     played = np.zeros((graphs[0].size, graphs[1].size))
     waiting = []
@@ -246,26 +296,26 @@ def _play_rotations(
         played[:, [rotation.plus, rotation.minus]] += np.stack([angles, -angles], axis=1)
 
     movers = [LevelMover(graph) for graph in graphs]
-    operations: list[Operation] = []
+    operations: list[Gate] = []
     while waiting:  # The blocks commute, so the nearest one goes first.
         costs = [
             movers[0].cost_to_lower(*block[0].pairs[0]) + movers[1].cost_to_lower(*block[0].pairs[1])
             for block in waiting
         ]
         for coupling in waiting.pop(costs.index(min(costs))):
-            operations += _play_coupling(coupling, movers)
+            operations += _play_coupling(entangler, coupling, movers)
     return operations + [local(qudit, mover.restore()) for qudit, mover in enumerate(movers)], played
 
 
-def _play_coupling(coupling: _Coupling, movers: Sequence[LevelMover]) -> list[Operation]:
+def _play_coupling(entangler: MSEntangler, coupling: _Coupling, movers: Sequence[LevelMover]) -> list[Gate]:
     sizes = [len(mover.site_of) for mover in movers]
     theta = -2 * coupling.angle
-    moves: list[Operation] = []
-    hadamards: list[Operation] = []
+    moves: list[Gate] = []
+    hadamards: list[Gate] = []
     for qudit, (mover, (plus, minus)) in enumerate(zip(movers, coupling.pairs, strict=True)):
         moves.append(local(qudit, mover.lower(plus, minus)))
         if qudit == 0 or not coupling.flips:
             hadamards.append(local(qudit, on_levels(sizes[qudit], (0, 1), HADAMARD)))
             if mover.site_of[plus] == 1:
                 theta = -theta
-    return moves + hadamards + _xx_rotation(theta, sizes) + hadamards
+    return moves + hadamards + entangler.with_angle(theta, sizes) + hadamards

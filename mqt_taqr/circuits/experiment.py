@@ -1,0 +1,154 @@
+"""The operations that make a circuit an experiment. No gate merges or moves across one of them."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from itertools import groupby
+from typing import Self
+
+from .conditions import Bit, Condition
+from .operations import ByQudit, Gate, Operation, Sites, Source
+
+
+@dataclass(slots=True, eq=False)
+class Barrier(Operation):
+    """All that comes before it on its qudits is over before anything that comes after it starts."""
+
+
+@dataclass(slots=True, eq=False)
+class Wait(Barrier):
+    """A barrier after which each qudit idles for its duration. Without a `unit`, that is in the machine's own."""
+
+    durations: tuple[float, ...]
+    unit: str | None = None
+
+
+@dataclass(slots=True, eq=False)
+class Measurement(Operation):
+    """Reads the level of each qudit into a bit, all at one time. `levels[i][n]` is the level that stands for digit n."""
+
+    bits: tuple[Bit, ...]
+    levels: tuple[tuple[int, ...], ...]
+
+    @property
+    def keys(self) -> Collection[str]:
+        return dict.fromkeys(key for key, _ in self.bits)
+
+    def relabelled(self, sites: Sites, sizes: ByQudit) -> Operation:
+        levels = tuple(_moved(own, sites.get(qudit)) for qudit, own in zip(self.qudits, self.levels, strict=True))
+        return self.replace(levels=levels, supports=())
+
+
+@dataclass(slots=True, eq=False)
+class Reset(Operation):
+    """Takes one qudit from any state to the level `to`. Before it, `levels` holds the logical levels."""
+
+    levels: tuple[int, ...]
+    to: int = 0
+
+    def relabelled(self, sites: Sites, sizes: ByQudit) -> Operation:
+        to, *levels = _moved((self.to, *self.levels), sites.get(self.qudits[0]))
+        return self.replace(levels=tuple(levels), to=to, supports=())
+
+
+@dataclass(slots=True, eq=False)
+class Kept(Operation):
+    """An operation of a framework that is passed on whole, and that only its own writer can write.
+
+    Attributes:
+        gate: What it does, if that is known.
+        refusal: Why it cannot be compiled, as a sentence. It is raised wherever the operation cannot be kept.
+        own_keys: The keys that it reads or writes.
+    """
+
+    gate: Gate | None = None
+    refusal: str = ""
+    own_keys: tuple[str, ...] = ()
+
+    @property
+    def entangles(self) -> bool:
+        return len(self.qudits) > 1
+
+    @property
+    def keys(self) -> Collection[str]:
+        return self.own_keys
+
+    def renumbered(self, places: ByQudit) -> Self:
+        return Operation.renumbered(self, places).replace(gate=self.gate and self.gate.renumbered(places))
+
+    def relabelled(self, sites: Sites, sizes: ByQudit) -> Kept:
+        return self.replace(gate=self.gate and self.gate.relabelled(sites, sizes), supports=())
+
+
+@dataclass(slots=True, eq=False)
+class Conditional(Operation):
+    """An operation that is played only if all conditions on earlier measurements hold. `under` makes these."""
+
+    conditions: tuple[Condition, ...]
+    operation: Operation
+
+    @property
+    def entangles(self) -> bool:
+        return self.operation.entangles
+
+    @property
+    def keys(self) -> Collection[str]:
+        return dict.fromkeys([*(key for own in self.conditions for key, _ in own.bits), *self.operation.keys])
+
+    def renumbered(self, places: ByQudit) -> Self:
+        inner = self.operation.renumbered(places)
+        return self.replace(qudits=inner.involved, operation=inner)
+
+    def relabelled(self, sites: Sites, sizes: ByQudit) -> Operation:
+        return self.replace(operation=self.operation.relabelled(sites, sizes))
+
+
+def _moved(levels: tuple[int, ...], sites: Sequence[int] | None) -> tuple[int, ...]:
+    return levels if sites is None else tuple(sites[level] for level in levels)
+
+
+def at_one_time(measurements: Sequence[Measurement]) -> Measurement:
+    """Return measurements of different qudits as one. The gate of its source lists the framework's own ones."""
+    own = tuple(gate for part in measurements if part.source for gate in part.source.gate or ())
+    return Measurement(
+        tuple(qudit for part in measurements for qudit in part.qudits),
+        tuple(bit for part in measurements for bit in part.bits),
+        tuple(levels for part in measurements for levels in part.levels),
+        source=Source(measurements[0].name, own),
+    )
+
+
+def unconditional(operation: Operation) -> Operation:
+    """Return an operation without its conditions."""
+    return operation.operation if isinstance(operation, Conditional) else operation
+
+
+def conditions_of(operation: Operation) -> tuple[Condition, ...]:
+    """Return what must hold for an operation to be played."""
+    return operation.conditions if isinstance(operation, Conditional) else ()
+
+
+def under(conditions: tuple[Condition, ...], operation: Operation) -> Operation:
+    """Return an operation under further conditions."""
+    if not conditions:
+        return operation
+    inner = unconditional(operation)
+    return Conditional(inner.involved, conditions + conditions_of(operation), inner, source=inner.source)
+
+
+def blocks(operations: Iterable[Operation]) -> Iterator[tuple[tuple[Condition, ...], list[Operation]]]:
+    """Yield each run of operations that have the same conditions, or none, without those conditions."""
+    for conditions, alike in groupby(operations, conditions_of):
+        yield conditions, list(map(unconditional, alike))
+
+
+def rewritten(operations: Iterable[Operation], rewrite: Callable[[Operation], Iterable[Operation]]) -> list[Operation]:
+    """Return what `rewrite` makes of each operation. It never sees a condition, which passes to what it returns."""
+    result: list[Operation] = []
+    for operation in operations:
+        if isinstance(operation, Conditional):
+            result += (under(operation.conditions, new) for new in rewrite(operation.operation))
+        else:
+            result += rewrite(operation)
+    return result

@@ -1,0 +1,283 @@
+"""The operations of a circuit, with a type for each kind. Circuits share them, so none is ever changed.
+
+A `Gate` is unitary, and is a `Unitary`, a `Native`, some `Pulses` or a `Preparation`. Nothing moves across the other
+kinds, which are in `experiment.py`.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass, field, replace
+from typing import Any, NamedTuple, Self, TypeAlias
+
+import numpy as np
+
+from ..names import DEFAULT_ATOL
+from ..synthesis.checks import Matrix
+from ..synthesis.costs.phases import NEGLIGIBLE_PHASE
+from ..synthesis.kernel import Solution, product
+from .matrices.supports import Support, basis, on_axes
+from .native_gate import FewLevelGate, NativeGate
+
+Control: TypeAlias = tuple[int, int]
+"""(qudit, level)."""
+Sites: TypeAlias = Mapping[int, Sequence[int]]
+"""For some qudits, the level that each of their levels goes to."""
+ByQudit: TypeAlias = Sequence[int] | Mapping[int, int]
+"""A number for each qudit, such as its size or its place."""
+
+
+class Source(NamedTuple):
+    """Where operations came from. Those that came from one gate share one, which is compared by identity.
+
+    Attributes:
+        name: What a message calls the gate, once it is formatted.
+        gate: The framework's own gate, which only the framework's writer looks at.
+        label: What a picture calls it.
+        mappings: If it is the output of a compiler, the physical level of each logical level on its qudits.
+        is_daggered: Whether it is written as the inverse of a gate, which no machine plays.
+        is_random: Whether its framework draws a new matrix each time.
+    """
+
+    name: object
+    gate: Any = None
+    label: str = "U"
+    mappings: Sites | None = None
+    is_daggered: bool = False
+    is_random: bool = False
+
+
+@dataclass(slots=True, eq=False)
+class Operation:
+    """Anything that is done to some qudits.
+
+    Attributes:
+        qudits: The qudits, without any controls.
+        source: Where it came from.
+        supports: The states that each involved qudit can be in before it, if anything is known. What it does to any
+            others does not matter.
+    """
+
+    qudits: tuple[int, ...]
+    _: KW_ONLY
+    source: Source | None = None
+    supports: tuple[Support, ...] = ()
+
+    @property
+    def involved(self) -> tuple[int, ...]:
+        """The qudits of any controls, and then the others."""
+        return self.qudits
+
+    @property
+    def is_local(self) -> bool:
+        """Whether it is a gate that involves only one qudit."""
+        return False
+
+    @property
+    def entangles(self) -> bool:
+        """Whether its qudits have to be coupled."""
+        return False
+
+    @property
+    def keys(self) -> Collection[str]:
+        """The keys of the measurements that it makes or depends on."""
+        return ()
+
+    @property
+    def name(self) -> object:
+        """What a message calls it."""
+        return "A gate" if self.source is None else self.source.name
+
+    def replace(self, **changes: Any) -> Self:  # noqa: ANN401
+        """Return a copy with other attributes."""
+        return replace(self, **changes)
+
+    def renumbered(self, places: ByQudit) -> Self:
+        """Return it with each qudit q replaced by `places[q]`."""
+        return self.replace(qudits=tuple([places[qudit] for qudit in self.qudits]))
+
+    def relabelled(self, sites: Sites, sizes: ByQudit) -> Operation:
+        """Return the operation that does to the levels `sites[q][n]` what this one does to the levels n.
+
+        The qudits then have these `sizes`, and any further levels are left alone.
+        """
+        return self
+
+
+@dataclass(slots=True, eq=False)
+class Gate(Operation):
+    """A unitary operation.
+
+    Attributes:
+        tol: The magnitude up to which an entry or a phase counts as zero.
+        budget: The infidelity that its lowering may have.
+        levels: The levels of each target that its matrix is written for, if not all in their order. The others are
+            empty. This keeps a matrix on many qudits small.
+    """
+
+    _: KW_ONLY
+    tol: float = DEFAULT_ATOL
+    budget: float = 0.0
+    levels: Sequence[Sequence[int]] | None = None
+
+    @property
+    def matrix(self) -> Matrix:
+        """The matrix on the targets, of which the first is the most significant. A `Native` has only a `tensor`."""
+        raise NotImplementedError
+
+    @property
+    def controls(self) -> tuple[Control, ...]:
+        """The level that each further qudit must be in for the gate to act."""
+        return ()
+
+    @property
+    def is_local(self) -> bool:
+        return len(self.qudits) == 1 and not self.controls
+
+    @property
+    def entangles(self) -> bool:
+        return not self.is_local
+
+    def own_levels(self, sizes: ByQudit) -> list[Sequence[int]]:
+        """Return the levels of each involved qudit that the axes of `tensor` stand for."""
+        every: list[Sequence[int]] = [range(sizes[qudit]) for qudit in self.involved]
+        return every if self.levels is None else [*every[: len(self.controls)], *self.levels]
+
+    def inputs(self, sizes: ByQudit) -> list[Matrix]:
+        """Return a basis of each involved qudit's support, on its own levels."""
+        supports = self.supports or [None] * len(self.involved)
+        return [
+            basis(None, len(own)) if support is None else support[list(own)]
+            for support, own in zip(supports, self.own_levels(sizes), strict=True)
+        ]
+
+    def columns(self, sizes: ByQudit) -> Matrix:
+        """Return what it makes of the states that can occur: an output axis for each qudit, then one for its inputs."""
+        inputs = self.inputs(sizes)
+        return on_axes(self.tensor(sizes), [own.T for own in inputs], len(inputs))
+
+    def on_targets(self, sizes: ByQudit) -> Matrix:
+        """Return the gate without its controls, with an output axis and then an input axis for each target."""
+        return self.matrix.reshape([len(own) for own in self.own_levels(sizes)[len(self.controls) :]] * 2)
+
+    def tensor(self, sizes: ByQudit) -> Matrix:
+        """Return the gate with its controls, with an output axis and then an input axis for each involved qudit."""
+        if not self.controls:
+            return self.on_targets(sizes)
+        shape = [len(own) for own in self.own_levels(sizes)]
+        tensor = np.eye(math.prod(shape), dtype=np.complex128).reshape(shape * 2)
+        active: tuple[int | slice, ...] = (*(level for _, level in self.controls), *[slice(None)] * len(self.qudits))
+        tensor[active * 2] = self.on_targets(sizes)
+        return tensor
+
+    def as_unitary(self, sizes: ByQudit) -> Unitary:
+        """Return it as a matrix."""
+        matrix = as_matrix(self.on_targets(sizes))
+        return Unitary(self.qudits, matrix, self.controls, tol=self.tol, source=self.source, budget=self.budget)
+
+    def relabelled(self, sites: Sites, sizes: ByQudit) -> Gate:
+        if not any(qudit in sites for qudit in self.involved):
+            return self
+        controls = tuple((qudit, sites[qudit][level] if qudit in sites else level) for qudit, level in self.controls)
+        moves = [sites.get(qudit, range(sizes[qudit])) for qudit in self.qudits]
+        matrix = self._matrix_on([len(own) for own in moves])
+        if any(qudit in sites for qudit in self.qudits):
+            matrix = relabelled_matrix(matrix, moves, [sizes[qudit] for qudit in self.qudits])
+        return Unitary(self.qudits, matrix, controls, tol=self.tol, source=self.source, budget=self.budget)
+
+    def _matrix_on(self, shape: Sequence[int]) -> Matrix:
+        return self.matrix
+
+
+@dataclass(slots=True, eq=False)
+class Unitary(Gate):
+    """A matrix, with any controls."""
+
+    matrix: Matrix = field()
+    controls: tuple[Control, ...] = ()
+
+    @property
+    def involved(self) -> tuple[int, ...]:
+        return (*(qudit for qudit, _ in self.controls), *self.qudits) if self.controls else self.qudits
+
+    def as_unitary(self, sizes: ByQudit) -> Unitary:
+        return self
+
+    def renumbered(self, places: ByQudit) -> Self:
+        qudits = tuple([places[qudit] for qudit in self.qudits])
+        controls = self.controls and tuple([(places[qudit], level) for qudit, level in self.controls])
+        return type(self)(
+            qudits, self.matrix, controls,
+            source=self.source, supports=self.supports, tol=self.tol, budget=self.budget, levels=self.levels,
+        )  # fmt: skip
+
+
+@dataclass(slots=True, eq=False)
+class Native(Gate):
+    """One of the entanglers that machines have, though not necessarily this machine."""
+
+    gate: NativeGate
+
+    def on_targets(self, sizes: ByQudit) -> Matrix:
+        return self.gate.tensor([sizes[qudit] for qudit in self.qudits])
+
+    def relabelled(self, sites: Sites, sizes: ByQudit) -> Gate:
+        if not isinstance(self.gate, FewLevelGate) or not any(qudit in sites for qudit in self.qudits):
+            return Gate.relabelled(self, sites, sizes)
+        gate = self.gate.relabelled([sites.get(qudit, range(sizes[qudit])) for qudit in self.qudits])
+        return Native(self.qudits, gate, tol=self.tol, source=self.source, budget=self.budget)
+
+    def _matrix_on(self, shape: Sequence[int]) -> Matrix:
+        return as_matrix(self.gate.tensor(shape))
+
+
+@dataclass(slots=True, eq=False)
+class Pulses(Gate):
+    """Pulses on one qudit, and then virtual phases."""
+
+    solution: Solution
+
+    @property
+    def matrix(self) -> Matrix:
+        return product(self.solution.pulses, self.solution.phases)
+
+    @property
+    def phases(self) -> list[tuple[int, float]]:
+        """Each level whose phase is not zero, with that phase."""
+        return [(level, phase) for level, phase in enumerate(self.solution.phases) if abs(phase) > NEGLIGIBLE_PHASE]
+
+
+@dataclass(slots=True, eq=False)
+class Preparation(Gate):
+    """Takes qudits that are known to be in logical level 0 to a state, which is the one column of `matrix`."""
+
+    matrix: Matrix = field()
+
+    def columns(self, sizes: ByQudit) -> Matrix:
+        return self.matrix.reshape([*map(len, self.own_levels(sizes)), *[1] * len(self.qudits)])
+
+
+def local(qudit: int, matrix: Matrix) -> Unitary:
+    """Return a one-qudit gate."""
+    return Unitary((qudit,), matrix)
+
+
+def as_matrix(tensor: Matrix) -> Matrix:
+    """Return a gate's tensor as a matrix."""
+    return tensor.reshape(math.isqrt(tensor.size), -1)
+
+
+def relabelled_matrix(matrix: Matrix, sites: Sequence[Sequence[int]], sizes: Sequence[int]) -> Matrix:
+    """Return a matrix with level n of the q-th qudit moved to `sites[q][n]`, and the identity on any other levels."""
+    states = np.asarray(sites[0])
+    for levels, size in zip(sites[1:], sizes[1:], strict=True):
+        states = np.add.outer(states * size, levels).ravel()
+    result = np.eye(math.prod(sizes), dtype=np.complex128)
+    result[states[:, None], states] = matrix
+    return result
+
+
+def few_level_gate(operation: Operation) -> FewLevelGate | None:
+    """Return the native gate of an operation, if that tells only a few levels apart."""
+    return operation.gate if isinstance(operation, Native) and isinstance(operation.gate, FewLevelGate) else None

@@ -1,0 +1,76 @@
+"""Checking one rewrite: do some gates do what the gate that they replace did? Only its own qudits are simulated."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..caches import cached
+from ..synthesis.checks import Matrix
+from .circuit import Circuit, joined, renumbered
+from .matrices.supports import basis, occupied, on_axes
+from .operations import ByQudit, Gate
+from .simulation import apply, on_reachable_levels
+from .sparse import SparseStates
+
+# A state of up to so many amplitudes is simulated whole. A larger gate with controls is tried on basis states.
+_DENSE = 1 << 12
+# The most amplitudes times gates. Only the preparation of a large state has more, and its pieces are still checked.
+_MOST_WORK = 1 << 28
+
+
+def deviation(gate: Gate, replacement: Sequence[Gate], sizes: ByQudit, *, ignores_phase: bool = False) -> float:
+    """Return the distance between the outputs of a gate and of its replacement, for random inputs that can occur."""
+    places = {qudit: place for place, qudit in enumerate(gate.involved)}
+    shape = [sizes[qudit] for qudit in places]
+    if list(places) != list(places.values()):
+        gate, replacement = gate.renumbered(places), renumbered(replacement, places)
+    if gate.controls and math.prod(shape) > _DENSE:
+        return _on_basis_states(gate, joined(replacement), shape)
+
+    supports = list(map(basis, gate.supports or [None] * len(shape), shape))
+    levels: Sequence[Sequence[int]] = [range(size) for size in shape]
+    own = gate.own_levels(shape)
+    if math.prod(shape) > _DENSE and gate.levels is not None:
+        smaller, levels = on_reachable_levels(Circuit(tuple(shape), replacement), own)
+        replacement = [piece for piece in smaller.operations if isinstance(piece, Gate)]
+    if math.prod(map(len, levels)) * len(replacement) > _MOST_WORK:
+        return 0.0
+    weights = _random_state(tuple(support.shape[1] for support in supports))
+    actual = on_axes(weights, [support[list(listed)] for support, listed in zip(supports, levels, strict=True)])
+    wanted = actual.copy()
+    if gate.levels is None:
+        apply(gate, wanted)
+    else:
+        block = np.ix_(
+            *([list(listed).index(level) for level in part] for listed, part in zip(levels, own, strict=True))
+        )
+        inner = wanted[block]
+        apply(gate, inner)
+        wanted[block] = inner
+    for piece in joined(replacement):
+        apply(piece, actual)
+    phase = np.exp(1j * np.angle(np.vdot(actual, wanted))) if ignores_phase else 1.0
+    return float(np.linalg.norm(phase * actual - wanted))
+
+
+@cached(64)
+def _random_state(shape: tuple[int, ...]) -> Matrix:
+    state = np.random.default_rng(0).normal(size=2 * math.prod(shape)).view(np.complex128)
+    return np.asarray(state / np.linalg.norm(state)).reshape(*shape, 1)
+
+
+def _on_basis_states(gate: Gate, replacement: Sequence[Gate], shape: Sequence[int]) -> float:
+    """Try inputs on which all controls are set, those on which one is not, and some on which half are not."""
+    rng, count = np.random.default_rng(0), len(gate.controls)
+    choices = list(map(occupied, gate.supports or [None] * len(shape), shape))
+    is_set = np.vstack([np.ones((8, count), bool), ~np.eye(count, dtype=bool), rng.random((8, count)) < 0.5])
+    levels = np.column_stack([rng.choice(own, len(is_set)) for own in choices])
+    for (qudit, level), column in zip(gate.controls, is_set.T, strict=True):
+        levels[:, qudit] = np.where(column, level, rng.choice([*set(choices[qudit]) - {level}] or [level], len(column)))
+    actual = start = SparseStates.of_basis_states(levels)
+    for piece in replacement:
+        actual = actual.after(piece, shape)
+    return actual.distance(start.after(gate, shape))

@@ -1,0 +1,80 @@
+"""Choosing among the ways to play a gate. Whatever is chosen has been checked against the gate."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from ..circuits.circuit import count_entanglers
+from ..circuits.operations import ByQudit, Gate
+from ..circuits.rewrites import deviation
+from ..errors import TAQRError
+
+# Entries and phases up to a gate's tolerance are taken for zero, and their errors add up.
+_SLACK, _FINEST_CHECK = 10.0, 1e-11
+
+
+@dataclass(frozen=True, eq=False)
+class Lowered:
+    """Simpler gates that play a gate.
+
+    Attributes:
+        operations: The gates.
+        entanglers: How many they take, or will most likely take once they are all native.
+        is_general: Whether its one-qudit gates have no structure, as those of a fit.
+    """
+
+    operations: list[Gate]
+    entanglers: float
+    is_general: bool = False
+
+    @classmethod
+    def of(cls, operations: Iterable[Gate], *, is_general: bool = False) -> Lowered:
+        """Return gates whose entanglers are native."""
+        listed = list(operations)
+        return cls(listed, count_entanglers(listed), is_general)
+
+
+class Candidate(NamedTuple):
+    """One way to play a gate.
+
+    Attributes:
+        least: A lower bound on its entanglers. With infinity, it is built only if all before it have failed.
+        build: Takes the most entanglers that are of use. It returns None if it would need more, and raises `TAQRError`
+            if it is impossible.
+    """
+
+    least: float
+    build: Callable[[float], Lowered | None]
+
+
+def cheapest(candidates: Iterable[Candidate], is_right: Callable[[Lowered], bool]) -> Lowered:
+    """Return the first right result that has the fewest entanglers. Only candidates that could still win are built.
+
+    Raises:
+        TAQRError: If there is none. It gives the first candidate's reason.
+    """
+    best, most, reasons = None, math.inf, []
+    for candidate in candidates:
+        try:
+            found = candidate.build(most) if candidate.least <= most else None
+        except TAQRError as error:
+            reasons.append(str(error))
+            continue
+        if found is not None and found.entanglers <= most:
+            if is_right(found):
+                best, most = found, found.entanglers - 1
+            else:
+                reasons.append("Every way that was found for it fails its own check. Please report this.")
+    if best is None:
+        raise TAQRError(reasons[0] if reasons else "No way to play it was found.")
+    return best
+
+
+def plays_gate(gate: Gate, sizes: ByQudit, found: Lowered, *, budget: float = 0.0) -> bool:
+    """Return whether some gates do what a gate does, on the states that can occur and within its precision."""
+    amplitudes = min(math.prod(sizes[qudit] for qudit in gate.qudits), 1024)
+    allowed = math.sqrt(amplitudes) * (_SLACK * max(gate.tol, _FINEST_CHECK) + 2 * math.sqrt(budget))
+    return deviation(gate, found.operations, sizes, ignores_phase=budget > 0) <= allowed

@@ -1,0 +1,171 @@
+"""An entangler as a lab describes it."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..errors import TAQRError, suggestion
+from ..synthesis.checks import as_dense
+from ..validation import check_figure, is_finite_number, is_integer
+from .natives import ENTANGLERS
+from .natives.matrix import FixedGate
+
+Level: TypeAlias = int | str
+"""A physical level, by its number or its label."""
+Figure: TypeAlias = float | Callable[[float], float] | None
+EntanglerLike: TypeAlias = "str | ArrayLike | Entangler | Mapping[tuple[int, int], str | ArrayLike | Entangler] | None"
+"""A name, a matrix or an `Entangler`; or one of those for each pair of qudits."""
+
+_WITH_ANGLE = ("ms", "ls")
+
+
+class Entangler:
+    """A machine's own gate on two qudits, with its calibration.
+
+    Args:
+        gate: "cex", "ms", "ls", "cz" or "csum"; or one fixed matrix, in which the first qudit is the more significant.
+        levels: For MS, the transition that it drives, as two levels or their labels; or one such pair for each qudit.
+            The default is (0, 1).
+        angle: For MS and LS, the only θ that can be played. By default any can.
+        duration: How long it lasts, in the unit of the π-times. For MS and LS this may be a function of θ.
+        error: The probability that it fails, given like `duration`.
+        shifts: Known phases on levels that it does not drive. It multiplies level k by exp(-i·shifts[k]) on both
+            qudits. The schedule makes up for them.
+
+    Raises:
+        TAQRError: If an argument is invalid.
+
+    Example:
+        >>> print(taqr.Entangler("ms", levels=(0, 5), duration=200))
+        Entangler('ms', levels=(0, 5), duration=200.0)
+    """
+
+    def __init__(
+        self,
+        gate: str | ArrayLike,
+        levels: Sequence[Level] | Sequence[Sequence[Level]] | None = None,
+        angle: float | None = None,
+        duration: Figure = None,
+        error: Figure = None,
+        shifts: Mapping[Level, float] | None = None,
+    ) -> None:
+        self._fixed: FixedGate | None = None
+        self._name, named_levels = _parsed(gate)
+        if self._name == "matrix":
+            self._fixed = FixedGate.of(gate, "The entangler")
+        if levels is not None and (self._name != "ms" or named_levels):
+            raise TAQRError(f"levels is the transition of the entangler 'ms'; it does not go with {self._shown(gate)}.")
+        if angle is not None and self._name not in _WITH_ANGLE:
+            raise TAQRError(f"Only 'ms' and 'ls' have an angle; got one for {self._shown(gate)}.")
+        if angle is not None and not (is_finite_number(angle) and 1e-6 < angle < math.tau - 1e-6):
+            raise TAQRError(f"angle must be a number of radians between 0 and 2π; got {angle!r}.")
+        self._levels = named_levels or (None if levels is None else _checked_levels(levels))
+        self._must_be_transition = levels is not None
+        self._angle = None if angle is None else float(angle)
+        self._duration, self._error = self._figure(duration, "duration", math.inf), self._figure(error, "error", 1.0)
+        if not isinstance(shifts, Mapping | None) or not all(map(is_finite_number, (shifts or {}).values())):
+            raise TAQRError(f"shifts must be a dictionary from levels to radians; got {shifts!r}.")
+        self._shifts = {level: float(phase) for level, phase in (shifts or {}).items()}
+
+    @property
+    def gate(self) -> Any:  # noqa: ANN401
+        """The name or the matrix."""
+        return self._name if self._fixed is None else self._fixed.matrix
+
+    @property
+    def levels(self) -> tuple[Any, ...] | None:
+        """The transition of MS, or one for each qudit."""
+        return self._levels
+
+    @property
+    def angle(self) -> float | None:
+        """The only θ that can be played."""
+        return self._angle
+
+    @property
+    def duration(self) -> Figure:
+        """How long it lasts."""
+        return self._duration
+
+    @property
+    def error(self) -> Figure:
+        """The probability that it fails."""
+        return self._error
+
+    @property
+    def shifts(self) -> dict[Level, float]:
+        """The phases that it leaves on other levels."""
+        return dict(self._shifts)
+
+    def _shown(self, gate: object) -> str:
+        return repr(gate) if isinstance(gate, str) else "a matrix"
+
+    def _figure(self, value: Figure, name: str, most: float) -> Figure:
+        if callable(value) and self._name not in _WITH_ANGLE:
+            raise TAQRError(f"The {name} may be a function of θ only for 'ms' and 'ls'. Give a number.")
+        return value if value is None or callable(value) else check_figure(value, f"The entangler's {name}", most)
+
+    def _values(self) -> dict[str, Any]:
+        names = ("levels", "angle", "duration", "error", "shifts")
+        return {name: value for name in names if (value := getattr(self, name)) not in (None, {})}
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Entangler) and (self._name, self._fixed, self._values()) == (
+            other._name,
+            other._fixed,
+            other._values(),
+        )
+
+    def __hash__(self) -> int:
+        return hash((self._name, self._fixed, self._levels, self._angle))
+
+    def __repr__(self) -> str:
+        gate = repr(self._name) if self._fixed is None else "<{0}×{0} matrix>".format(len(self._fixed.matrix))
+        return f"Entangler({', '.join([gate, *(f'{name}={value!r}' for name, value in self._values().items())])})"
+
+
+def as_entangler(given: Any) -> Entangler:  # noqa: ANN401
+    """Return a name, a matrix or an `Entangler` as an `Entangler`."""
+    return given if isinstance(given, Entangler) else Entangler(given)
+
+
+def _parsed(gate: object) -> tuple[str, tuple[int, int] | None]:
+    """Return a gate's name, and any transition in that name."""
+    if isinstance(gate, str):
+        if gate in ENTANGLERS:
+            return gate, None
+        if (found := re.fullmatch(r"ms: ?([0-9]{1,4}), ?([0-9]{1,4})", gate)) and int(found[1]) != int(found[2]):
+            low, high = sorted(map(int, found.groups()))
+            return "ms", (low, high)
+    elif np.asarray(as_dense(gate), object).ndim == 2:
+        return "matrix", None
+    raise TAQRError(
+        f"Unknown entangler {gate!r}; choose from {', '.join(ENTANGLERS)}, MS on a transition as in 'ms:0,5', "
+        f"a matrix, a dictionary with one for each pair, or None.{suggestion(gate, ENTANGLERS)}"
+    )
+
+
+def _checked_levels(levels: Any) -> tuple[Any, ...]:  # noqa: ANN401
+    def is_level(value: object) -> bool:
+        return is_integer(value) or isinstance(value, str)
+
+    def is_pair(value: Any) -> bool:  # noqa: ANN401
+        is_list = isinstance(value, list | tuple | np.ndarray)
+        return is_list and len(value) == 2 and all(map(is_level, value)) and value[0] != value[1]
+
+    def plain(pair: Sequence[Level]) -> tuple[Level, ...]:
+        return tuple(level if isinstance(level, str) else int(level) for level in pair)
+
+    if is_pair(levels):
+        return plain(levels)
+    if isinstance(levels, list | tuple | np.ndarray) and len(levels) > 1 and all(map(is_pair, levels)):
+        return tuple(map(plain, levels))
+    raise TAQRError(
+        f"levels must be two different levels, such as (0, 5), or such a pair for each qudit; got {levels!r}."
+    )

@@ -1,0 +1,196 @@
+"""The entangler of each pair of a machine's qudits, checked against their devices."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from itertools import combinations
+from typing import Any, NamedTuple
+
+from ..circuits.experiment import unconditional
+from ..circuits.operations import Native, Operation
+from ..errors import TAQRError, warn
+from ..validation import check_figure
+from .coupling import Coupling, Pair, checked_pair
+from .device import Device
+from .entangler import Entangler, Figure, as_entangler
+from .natives import ENTANGLERS
+from .natives.entangler import NativeEntangler
+from .natives.ls import LSEntangler
+from .natives.matrix import MatrixEntangler, check_entangles
+from .natives.ms import MS, MSEntangler
+
+
+class Link(NamedTuple):
+    """What an ordered pair of qudits can play.
+
+    Attributes:
+        native: Its gates, on physical levels.
+        entangler: Their calibration.
+        shifts: For each of the two qudits, the phases that a gate leaves on its levels.
+    """
+
+    native: NativeEntangler
+    entangler: Entangler
+    shifts: tuple[dict[int, float], ...]
+
+    def duration(self, theta: float | None) -> float | None:
+        """Return how long a gate lasts, if that is known."""
+        return _value(self.entangler.duration, theta, "duration", math.inf)
+
+    def error(self, theta: float | None) -> float | None:
+        """Return the probability that a gate fails, if that is known."""
+        return _value(self.entangler.error, theta, "error", 1.0)
+
+
+def _value(figure: Figure, theta: float | None, name: str, most: float) -> float | None:
+    if not callable(figure):
+        return figure
+    theta = math.pi / 2 if theta is None else theta  # A typical gate, for an estimate.
+    return check_figure(figure(theta), f"The entangler's {name} at θ = {theta:g}", most)
+
+
+class Links:
+    """The links of one machine. If all pairs are coupled they are too many to list, so each is made when asked for.
+
+    Attributes:
+        given: The entangler of all pairs, or that of each, or None.
+        coupling: The pairs that can be entangled.
+    """
+
+    def __init__(self, devices: Sequence[Device], given: Any, coupling: Coupling) -> None:  # noqa: ANN401
+        self._devices, self.coupling = devices, coupling
+        self._known: dict[Pair, Link] = {}
+        self._driven: list[dict[int, None]] | None = None
+        self.given: Entangler | dict[Pair, Entangler] | None = None
+        if isinstance(given, Mapping):
+            self.given = {
+                checked_pair(pair, "A key of the entangler"): as_entangler(own) for pair, own in given.items()
+            }
+            self.coupling = _coupling_of(self.given, coupling, len(devices))
+        elif given is not None:
+            self.given = as_entangler(given)
+        for pair in self.samples():
+            self.of(*pair)
+
+    def samples(self) -> list[Pair]:
+        """Return coupled pairs that show each qudit with each entangler that it has, and each two sizes."""
+        if self.given is None:
+            return []
+        if self.coupling.pairs is not None:
+            return sorted(self.coupling.pairs)
+        first = {device.size: qudit for qudit, device in reversed(list(enumerate(self._devices)))}
+        return [*combinations(sorted(first.values()), 2), *((0, qudit) for qudit in range(1, len(self._devices)))]
+
+    def of(self, a: int, b: int) -> Link:
+        """Return the link from one qudit to another. They must be coupled, unless all pairs have one entangler."""
+        if (a, b) not in self._known:
+            self._known[a, b] = self._link(a, b)
+        return self._known[a, b]
+
+    def driven(self, qudit: int) -> list[int]:
+        """Return the levels of a qudit that its entanglers always drive."""
+        if self._driven is None:
+            self._driven = [{} for _ in self._devices]
+            for pair in self.samples():
+                for own, levels in zip(pair, self.of(*pair).native.driven, strict=True):
+                    self._driven[own] |= {level: None for level in levels if level < self._devices[own].size}
+        return list(self._driven[qudit])
+
+    def warn_of_doubts(self, operations: Iterable[Operation]) -> None:
+        """Warn of the first MS gate on levels that are no transition of its device."""
+        for gate in map(unconditional, operations) if self.given is not None else ():
+            if isinstance(gate, Native) and isinstance(gate.gate, MS):
+                for qudit, (a, b) in zip(gate.qudits, gate.gate.levels, strict=True):
+                    if (a, b) not in (graph := self._devices[qudit].graph).costs:
+                        advice = "".join(
+                            f" Name one that it has, as in entangler='ms:{c},{d}'." for c, d, _ in graph.edges[:1]
+                        )
+                        problem = f"MS drives the physical levels {a} and {b}, which are no allowed transition"
+                        warn(f"On qudit {qudit}, {problem} of the device.{advice}")
+                        return
+
+    def nearest(self, a: int, b: int) -> NativeEntangler:
+        """Return the gates of two qudits. If routing has yet to join them, they borrow those of a similar pair."""
+        if self.coupling.joins(a, b):
+            return self.of(a, b).native
+        sizes = [self._devices[qudit].size for qudit in (a, b)]
+        for c, d in sorted(self.coupling.pairs or (), key=lambda pair: (a not in pair and b not in pair, pair)):
+            for pair in ((c, d), (d, c)):
+                native = self.of(*pair).native
+                if not isinstance(native, MatrixEntangler) or [self._devices[q].size for q in pair] == sizes:
+                    return native
+        return MatrixEntangler(None, None)
+
+    def _link(self, a: int, b: int) -> Link:
+        given, sizes = self.given, (self._devices[a].size, self._devices[b].size)
+        assert given is not None
+        if isinstance(given, dict):
+            forwards, backwards = given.get((a, b)), given.get((b, a))
+            order = (a, b) if forwards else (b, a)
+        else:  # Between unequal qudits, the other direction of a matrix would be another gate.
+            forwards, backwards = (given if is_given or sizes[0] == sizes[1] else None for is_given in (a < b, b < a))
+            order = min(a, b), max(a, b)
+        entangler = forwards or backwards
+        assert entangler is not None
+        subject = f"The entangler of {order}" if isinstance(given, dict) else "The entangler"
+        if entangler._fixed is None or (backwards and backwards._fixed is None):
+            if forwards and backwards and forwards != backwards:
+                raise TAQRError(f"The pair {order} has two entanglers. Only a matrix has one for each direction.")
+            native = self._named(entangler, order).on((0, 1) if order == (a, b) else (1, 0))
+        else:
+            there, back = (own._fixed if own else None for own in (forwards, backwards))
+            for gate, (first, second) in ((there, sizes), (back, sizes[::-1])):
+                if gate:
+                    check_entangles(gate, first, second, subject)
+            native = MatrixEntangler(there, back)
+        return Link(
+            native,
+            entangler,
+            tuple(self._shifts(entangler, q, own) for q, own in zip((a, b), native.driven, strict=True)),
+        )
+
+    def _named(self, entangler: Entangler, pair: Pair) -> NativeEntangler:
+        if entangler.gate == "ls":
+            return LSEntangler(entangler.angle)
+        if entangler.gate != "ms":
+            return ENTANGLERS[entangler.gate]()
+        levels = entangler.levels
+        if levels is None:
+            return MSEntangler(angle=entangler.angle)
+        if not isinstance(levels[0], tuple):
+            levels = (levels, levels)
+        elif not isinstance(self.given, dict) and len(levels) == len(self._devices):
+            levels = levels[pair[0]], levels[pair[1]]
+        elif len(levels) != 2:
+            raise TAQRError(f"The entangler of {pair} has {len(levels)} transitions; give one, or one for each qudit.")
+        first, second = (self._transition(entangler, qudit, own) for qudit, own in zip(pair, levels, strict=True))
+        return MSEntangler((first, second), entangler.angle)
+
+    def _transition(self, entangler: Entangler, qudit: int, given: Sequence[Any]) -> Pair:
+        device = self._devices[qudit]
+        for level in (level for level in given if not isinstance(level, str) and level >= device.size):
+            advice = " If its device has more, give spare_levels=True." if device.beyond or not device.labels else ""
+            raise TAQRError(f"MS is to drive level {level}, but qudit {qudit} has {device.size} levels.{advice}")
+        low, high = sorted(device.level(level, f"On qudit {qudit}, MS") for level in given)
+        if low == high or (entangler._must_be_transition and (low, high) not in device.graph.costs):
+            raise TAQRError(f"MS is to drive the levels {low} and {high}, which are no transition of qudit {qudit}.")
+        return low, high
+
+    def _shifts(self, entangler: Entangler, qudit: int, driven: Sequence[int]) -> dict[int, float]:
+        subject = f"On qudit {qudit}, a shift of the entangler"
+        shifts = {self._devices[qudit].level(level, subject): phase for level, phase in entangler.shifts.items()}
+        for level in (level for level in driven if shifts.get(level)):
+            raise TAQRError(f"{subject} names level {level}, which MS drives. Shifts are for the other levels.")
+        return shifts
+
+
+def _coupling_of(gates: Mapping[Pair, Entangler], coupling: Coupling, count: int) -> Coupling:
+    """Return the pairs that a dictionary couples, which any coupling map must agree with."""
+    for pair in (pair for pair in gates if max(pair) >= count):
+        raise TAQRError(f"The entangler has the pair {pair}, but there are only {count} qudit(s).")
+    own = Coupling.of(list(gates))
+    for pair in sorted((own.pairs or frozenset()) ^ coupling.pairs if coupling.pairs is not None else ()):
+        problem = "has an entangler, but is not in coupling" if own.joins(*pair) else "is coupled, but has no entangler"
+        raise TAQRError(f"The pair {pair} {problem}.")
+    return own

@@ -1,0 +1,147 @@
+"""Checking the output of any compiler, in any framework."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+from ..circuits.circuit import Circuit, Location, in_place
+from ..circuits.experiment import Kept, rewritten, unconditional
+from ..circuits.matrices.precision import MAX_LOWERED, check_entangling_gate
+from ..circuits.operations import Operation, Unitary
+from ..circuits.sources import on_logical_levels, with_gates_kept, with_input_rules
+from ..errors import TAQRError, TAQRWarning
+from ..frameworks import adapter
+from ..machines.entangler import EntanglerLike
+from ..machines.machine import Machine
+from ..names import DEFAULT_ATOL
+from ..stages.levels import lowest_levels
+from ..synthesis.checks import EXACT, TYPED, unitarity_defect
+from ..synthesis.options import Options, check_flag, check_levels
+from ..validation import is_finite_number
+from .checking import Report, check
+from .reading import read
+
+
+def verify(
+    original: Any,  # noqa: ANN401
+    compiled: Any,  # noqa: ANN401
+    backend: Any,  # noqa: ANN401
+    *,
+    from_ground: bool = False,
+    tolerance: float | None = None,
+    entangler: EntanglerLike = None,
+    basis: str = "r+z",
+    infidelity: float | None = None,
+) -> Report:
+    """Check any compiler's output: is it the original circuit, and can the backend play it?
+
+    Both circuits are run on the same three random states, which do not change from call to call. If the compiled
+    circuit has the larger dimensions of the backend, its spare levels start empty and must end empty.
+
+    Args:
+        original: The circuit on logical levels, of any kind that `compile` takes.
+        compiled: The circuit on physical levels, or a `Program`. Its `mappings` and any `layout` are the final placement.
+        backend: The backend as it was before compiling, which gives the initial placement. LocAdaPass changes its
+            backend, so pass a fresh one here. It may also be a `Machine`, which has its own entangler and basis.
+        from_ground: Compare only the states reached from logical level 0 of every qudit.
+        tolerance: The largest error that counts as right. By default it is 1e-8. A gate that is rounded to six or
+            more digits adds √d times the magnitude up to which its entries count as zero, and all add at most 1e-3. A
+            coarser gate adds nothing, since it stands for one exact unitary.
+        entangler: The native entangler, as in `optimize`. With None, any entangling gate is accepted.
+        basis: The pulses that the device has, as in `decompose`.
+        infidelity: Judge the whole circuit by 1 - |tr(U†W)|²/n² in place of `tolerance`, and allow it to be this much.
+            Up to 2048 amplitudes that is exact, and beyond it is estimated from the three states.
+
+    Raises:
+        TAQRError: If the circuits have different qudits, or a state has more than 2²² amplitudes (11 ququarts)
+            on the levels in use.
+
+    Example:
+        >>> circuit = QuantumCircuit(2, [3, 3], 0)
+        >>> gate = circuit.csum([0, 1])
+        >>> backend = taqr.FakeBackend([taqr.devices.star(3)] * 2)
+        >>> report = taqr.verify(circuit, taqr.optimize(circuit, backend, entangler="cz"), backend, entangler="cz")
+        >>> print(report.ok, report.entanglers)
+        True 1
+    """
+    source, played = read(original, "original"), read(compiled, "compiled")
+    check_flag(from_ground, "from_ground")
+    if tolerance is not None and not (is_finite_number(tolerance) and tolerance >= 0):
+        raise TAQRError(f"tolerance must be a finite number, 0 or more; got {tolerance!r}.")
+    if infidelity is not None and tolerance is not None:
+        raise TAQRError("Give tolerance or infidelity, not both.")
+    options = Options(basis=basis, infidelity=0.0 if infidelity is None else infidelity)
+    mismatch = TAQRError(
+        f"The original circuit has the dimensions {[*source.sizes]}, the compiled one {[*played.sizes]}."
+    )
+    if len(played.sizes) < len(source.sizes) or (len(played.sizes) > len(source.sizes) and not played.start):
+        raise mismatch
+
+    source = on_logical_levels(source)
+    if isinstance(backend, Machine):
+        if entangler is not None or basis != "r+z":
+            raise TAQRError("A Machine has its own entangler and basis, so leave those arguments out.")
+        machine = backend
+    else:
+        hardware = adapter("compiler.hardware")
+        hardware.check_backend(backend)
+        has_spare = played.sizes != source.sizes
+        sizes = source.sizes if len(source.sizes) == len(played.sizes) else played.sizes
+        machine = hardware.machine_for(backend, sizes, entangler, options, whole=has_spare)
+        source = hardware.with_backend(source, original, backend, machine)
+    start = _start(played, machine, source.sizes)
+    fits = all(played.sizes[place] >= size for (place, _), size in zip(start, source.sizes, strict=False))
+    if not fits or played.sizes != tuple(device.size for device in machine._devices[: len(played.sizes)]):
+        raise mismatch
+    for operation in map(unconditional, [*source.operations, *played.operations]):
+        if operation.source and operation.source.is_random:
+            raise TAQRError(f"{operation.name} has no fixed matrix: MQT Qudits draws a new one each time.")
+    played = played._replace(start=start, end=_checked_end(played) or start)
+    return check(_readings(source), played, machine, from_ground, tolerance, infidelity)
+
+
+def _start(played: Circuit, machine: Machine, sizes: Sequence[int]) -> list[Location]:
+    """Return where a circuit starts: on the levels that the machine fixes, or else where it says so itself."""
+    start = list(played.start or in_place(played.sizes))
+    for qudit, (place, levels) in enumerate(start[: len(machine._devices)]):
+        device = machine._devices[place]
+        if qudit < len(sizes) and (device.mapping or not played.start):
+            levels = lowest_levels(machine, place, sizes[qudit]) if device.mapping else levels
+            start[qudit] = Location(place, device.whole(levels))
+    return start
+
+
+def _checked_end(played: Circuit) -> Sequence[Location]:
+    if played.end and [len(levels) for _, levels in played.end] != [played.sizes[place] for place, _ in played.end]:
+        mappings = [list(levels) for _, levels in played.end]
+        raise TAQRError(f"The compiled circuit's mappings {mappings} do not fit its dimensions {list(played.sizes)}.")
+    return [
+        Location(place, check_levels(levels, len(levels), f"The mapping of qudit {qudit}"))
+        for qudit, (place, levels) in enumerate(played.end)
+    ]
+
+
+def _readings(source: Circuit) -> list[Circuit]:
+    """Return a source with its rounded entangling gates as we compile them, and then as their nearest unitaries."""
+    plain, rounded = with_input_rules(with_gates_kept(source), DEFAULT_ATOL), False
+
+    def as_compiled(operation: Operation) -> list[Operation]:
+        nonlocal rounded
+        gate = operation.gate if isinstance(operation, Kept) else None
+        if (
+            not isinstance(gate, Unitary)
+            or len(gate.matrix) > MAX_LOWERED
+            or not EXACT < unitarity_defect(gate.matrix) <= TYPED
+        ):
+            return [operation]
+        rounded = True
+        with warnings.catch_warnings(action="ignore", category=TAQRWarning):
+            matrix, tol = check_entangling_gate(
+                gate.matrix, [source.sizes[q] for q in gate.qudits], DEFAULT_ATOL, gate.name
+            )
+        return [gate.replace(matrix=matrix, tol=tol)]
+
+    ours = plain.with_operations(rewritten(plain.operations, as_compiled))
+    return [ours, plain] if rounded else [plain]

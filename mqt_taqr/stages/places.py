@@ -1,0 +1,60 @@
+"""Choosing the machine's qudit for each qudit of a circuit."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+
+from ..circuits.circuit import Circuit, Location
+from ..errors import TAQRError
+from ..machines.machine import Machine
+from ..validation import is_integer
+from .levels import capacity, lowest_levels
+from .options import CompileOptions
+
+
+def starting_locations(
+    circuit: Circuit, machine: Machine, options: CompileOptions, place: Sequence[int] | None
+) -> list[Location]:
+    """Return where each qudit of a circuit starts.
+
+    Raises:
+        TAQRError: If the circuit does not fit the machine.
+    """
+    sizes, count = circuit.sizes, len(machine._devices)
+    if len(sizes) > count:
+        raise TAQRError(
+            f"The circuit has {len(sizes)} qudits, but the machine only {count}, so none is left for qudit {count}."
+        )
+    places = _first_that_fit(sizes, machine) if place is None else _checked(place, len(sizes), count)
+    for qudit, (own, size) in enumerate(zip(places, sizes, strict=True)):
+        if (most := capacity(machine, own)) < size:
+            what = "mapping names" if most < machine._devices[own].size else "device has"
+            raise TAQRError(
+                f"Qudit {qudit} has {size} levels, but on the machine's qudit {own} the {what} only {most}."
+            )
+    return [Location(own, lowest_levels(machine, own, size)) for own, size in zip(places, sizes, strict=True)]
+
+
+def _checked(place: object, qudits: int, count: int) -> list[int]:
+    listed = list(place) if isinstance(place, Iterable) and not isinstance(place, str | dict | set) else None
+    if listed is None or len(listed) != qudits:
+        raise TAQRError(f"place must list a qudit of the machine for each of the circuit's {qudits}; got {place!r}.")
+    seen = set()
+    for own in listed:
+        if not is_integer(own) or not 0 <= own < count:
+            raise TAQRError(f"place names qudit {own!r}, but the machine has the qudits 0 to {count - 1}.")
+        if own in seen:
+            raise TAQRError(f"place names qudit {own} twice.")
+        seen.add(own)
+    return list(map(int, listed))
+
+
+def _first_that_fit(sizes: Sequence[int], machine: Machine) -> list[int]:
+    """Return the first qudits of the machine, or if those are too small, the first that are not."""
+    free, places = list(range(len(machine._devices))), list(range(len(sizes)))
+    if all(capacity(machine, qudit) >= size for qudit, size in enumerate(sizes)):
+        return places
+    for qudit in sorted(range(len(sizes)), key=lambda qudit: -sizes[qudit]):
+        places[qudit] = next((own for own in free if capacity(machine, own) >= sizes[qudit]), free[0])
+        free.remove(places[qudit])
+    return places
