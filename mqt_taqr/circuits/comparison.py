@@ -91,7 +91,7 @@ def _check_size(sizes: Sequence[int]) -> None:
 def _on_qudits_in_use(
     played: Circuit, sizes: Sequence[int], ground: Sequence[int] | None
 ) -> tuple[Circuit, list[Location], list[Location]]:
-    """Return a circuit without the qudits that it leaves alone, and the levels that are occupied at its start and end."""
+    """Return a circuit without the qudits that it leaves alone, and the levels in use at its start and its end."""
     touched = {qudit for operation in played.operations for qudit in operation.involved}
     starts, ends = [], []
     for qudit, (start, end) in enumerate(zip(played.start, played.end, strict=True)):

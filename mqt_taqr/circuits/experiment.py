@@ -26,7 +26,7 @@ class Wait(Barrier):
 
 @dataclass(slots=True, eq=False)
 class Measurement(Operation):
-    """Reads the level of each qudit into a bit, all at one time. `levels[i][n]` is the level that stands for digit n."""
+    """Reads the level of each qudit into a bit, all at one time. The level `levels[i][n]` stands for digit n."""
 
     bits: tuple[Bit, ...]
     levels: tuple[tuple[int, ...], ...]

@@ -105,7 +105,7 @@ def unitary_part(circuit: Circuit, refusal: Callable[[Operation, str], TAQRError
     for operation in circuit.operations:
         if isinstance(operation, Conditional):
             raise refusal(operation, f"It has a classical condition, and so is no unitary gate. {remedy}")
-        if isinstance(operation, Wait):
+        if isinstance(operation, Wait) and any(operation.durations):
             raise refusal(operation, f"A wait is no unitary gate. {remedy}")
         if isinstance(operation, Reset):
             if operation.qudits[0] in begun:

@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 from typer import Argument, Option
 
-from ..errors import TAQRError
+from ..errors import TAQRError, TooLargeError
 from ..names import DEFAULT_ATOL
 from . import options as shared
 from .options import DEVICE_HELP, FORMAT_HELP, GATE_HELP, Destination, Format, Judging, MachineFlags
@@ -221,14 +221,18 @@ def check(
 ) -> None:
     """Check a pulse list or a compiled circuit against its source and a device.
 
-    The exit status is 1 if it plays something else, or uses what the device does not have. The options from
-    --entangler on are for circuits.
+    The exit status is 1 if it plays something else, or uses what the device does not have, and 3 if it is too large
+    to check. The options from --entangler on are for circuits.
     """
     from .checking import show_check
 
     flags = MachineFlags(device, levels or (), basis=basis, entangler=entangler, coupling=coupling)
-    if not show_check(pulses, gate, flags, start, Judging(atol, infidelity, from_ground, dimensions)):
-        raise typer.Exit(1)
+    try:
+        is_right = show_check(pulses, gate, flags, start, Judging(atol, infidelity, from_ground, dimensions))
+    except TooLargeError as error:
+        typer.echo(f"Nothing was checked. {error}", err=True)
+        raise typer.Exit(3) from None
+    raise typer.Exit(0 if is_right else 1)
 
 
 @app.command(

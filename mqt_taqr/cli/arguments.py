@@ -54,7 +54,7 @@ class ChosenDevice:
 
 
 def load_device(flags: MachineFlags, size: int | None = None) -> ChosenDevice:
-    """Return the device of a command for one qudit. Unless levels are chosen, one that lacks a dimension takes `size`."""
+    """Return the device of a command for one qudit. Without chosen levels, one that has no size takes `size`."""
     graph = load_graph(flags.device, flags.columns, None if flags.levels else size)
     return chosen_device(flags.device, graph, flags.levels[-1] if flags.levels else None, flags)
 

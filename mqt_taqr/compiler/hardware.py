@@ -103,7 +103,7 @@ def owed_phases(backend: Backend, machine: Machine) -> list[Matrix | None]:
 def described(
     backend: Backend, sizes: Sequence[int] | None = None
 ) -> tuple[list[nx.Graph[int]], list[list[int]], list[tuple[int, int]] | None]:
-    """Return a backend's graphs on physical levels, its mappings and its coupled pairs: all, or for qudits of `sizes`."""
+    """Return a backend's graphs on physical levels, its mappings and its pairs: all, or for qudits of `sizes`."""
     check_backend(backend)
     level_graph(backend, 0)
     graphs, mappings = [], []

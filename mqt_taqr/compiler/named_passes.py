@@ -13,7 +13,6 @@ from typing import TYPE_CHECKING, Any, ClassVar
 from mqt.qudits.compiler import QuditCompiler
 from mqt.qudits.quantum_circuit.components.extensions.gate_types import GateTypes
 
-from ..caches import cached
 from ..circuits.experiment import Kept
 from ..circuits.sources import on_logical_levels, with_gates_kept
 from ..errors import TAQRError, warn
@@ -138,10 +137,12 @@ class _NamedPass(TAQRPass):
             return
 
 
-@cached(None)
+_PRESETS: dict[tuple[str, Options], type] = {}  # No cache: a class must keep its identity.
+
+
 def _preset_pass(keyword: str, options: Options) -> type:
     attributes = {"keyword": keyword, "preset": options, "__module__": __name__}
-    return _PresetType(f"{keyword}TAQRPass", (_NamedPass,), attributes)
+    return _PRESETS.setdefault((keyword, options), _PresetType(f"{keyword}TAQRPass", (_NamedPass,), attributes))
 
 
 def _reduce_preset(preset_class: Any) -> tuple[Any, ...]:  # noqa: ANN401

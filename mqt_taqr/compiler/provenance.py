@@ -106,7 +106,7 @@ def has_played(circuit: QuantumCircuit, index: int, owed: Matrix) -> bool:
 def set_locations(
     result: QuantumCircuit, start: Sequence[Location], end: Sequence[Location], played_phases: list[Matrix | None]
 ) -> QuantumCircuit:
-    """Give a compiled circuit its `mappings`, its `layout` and its history, each in the order of the starting places."""
+    """Give a compiled circuit its `mappings`, its `layout` and its history, in the order of the starting places."""
     initial, places = dict(start), [place for place, _ in start]
     if places != sorted(places):
         setattr(result, _PLACES, places)

@@ -42,7 +42,7 @@ def sheets(data: bytes, archive: zipfile.ZipFile, wanted: str | None) -> dict[st
 
     paths = [name for name in archive.namelist() if re.fullmatch(r"xl/worksheets/[^/]+\.xml", name)]
     if len(paths) == 1:  # Even opening a huge sheet can take long.
-        _check_size(archive.read(paths[0]))
+        _check_size(archive.read(paths[0]), archive)
     results, formulas = (load_workbook(io.BytesIO(data), read_only=True, data_only=only) for only in (True, False))
     # A program that does not calculate stores 0 for each formula, and asks the spreadsheet to do so.
     never_calculated = re.search(rb'fullCalcOnLoad="(1|true)"', archive.read("xl/workbook.xml")) is not None
@@ -53,7 +53,7 @@ def sheets(data: bytes, archive: zipfile.ZipFile, wanted: str | None) -> dict[st
         sheet: Any = results[title]
         try:
             markup = archive.read(sheet._worksheet_path)
-            _check_size(markup)
+            _check_size(markup, archive)
             texts[title] = as_text(_rows(sheet, formulas[title], _merged_cells(markup), never_calculated))
         except TAQRError as error:
             if len(titles) == 1:
@@ -63,12 +63,29 @@ def sheets(data: bytes, archive: zipfile.ZipFile, wanted: str | None) -> dict[st
     return {title: text for title, text in texts.items() if text.strip()}
 
 
-def _check_size(markup: bytes) -> None:
-    widths = [row.count(b"</v>") + row.count(b"</is>") for row in markup.split(b"</row>")]
+def _check_size(markup: bytes, archive: zipfile.ZipFile) -> None:
+    parts = markup.split(b"</row>")
+    widths = [row.count(b"</v>") + row.count(b"</is>") for row in parts]
     rows, columns = len(widths) - widths.count(0), max(widths)
     is_long = rows > (_MAX_ROWS if columns > _MAX_COLUMNS_OF_LIST else MAX_LEVELS**2 // 2)
-    if columns > MAX_LEVELS + 2 or is_long:
+    widest = [row for row, width in zip(parts, widths, strict=True) if width == columns]
+    is_wide = columns > MAX_LEVELS and not _starts_with_label(widest[len(widest) // 2], archive)
+    if columns > MAX_LEVELS + 2 or is_long or is_wide:
         raise TAQRError(f"The sheet has {rows} rows of up to {columns} cells; the limit is {MAX_LEVELS} levels.")
+
+
+def _starts_with_label(row: bytes, archive: zipfile.ZipFile) -> bool:
+    """Return whether a row from the middle of a large table may start with a level's name or number."""
+    cell = re.split(rb"</v>|</is>", row, maxsplit=1)[0].rpartition(b"<c ")[2]
+    text = re.sub(rb"<[^>]*>", b"", cell.rpartition(b"<v>")[2] if b"<v>" in cell else b"<" + cell)
+    if b't="s"' in cell and text.isdigit() and "xl/sharedStrings.xml" in archive.namelist():
+        strings = archive.read("xl/sharedStrings.xml").split(b"</si>", int(text) + 1)
+        text = re.sub(rb"<[^>]*>", b"", strings[min(int(text), len(strings) - 1)])
+    try:
+        value = complex(text.decode().replace(" ", "").replace("i", "j"))
+    except ValueError:
+        return True
+    return value.real > 1 and value == value.real // 1
 
 
 def _merged_cells(markup: bytes) -> set[str]:

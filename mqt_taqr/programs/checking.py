@@ -11,7 +11,7 @@ import numpy as np
 
 from ..circuits.circuit import Circuit, count_entanglers
 from ..circuits.comparison import distance
-from ..circuits.experiment import Kept, rewritten, unconditional
+from ..circuits.experiment import Kept, Reset, rewritten, unconditional
 from ..circuits.operations import Gate, Native, Operation, Preparation, Pulses, Unitary
 from ..errors import TAQRError, TooLargeError
 from ..machines.machine import Machine
@@ -84,7 +84,7 @@ def check(
     tolerance: float | None,
     infidelity: float | None,
 ) -> Report:
-    """Compare a compiled circuit, which has its `start` and its `end`, with the nearest of some readings of its source."""
+    """Compare a circuit that has its `start` and its `end` with the nearest of some readings of its source."""
     ground = [device.pumped for device in machine._devices] if from_ground else None
     played, wanted = simulated(compiled), list(map(simulated, sources))
     found = min(distance(source, played, ground, on_all_states=infidelity is not None) for source in wanted)
@@ -96,6 +96,8 @@ def check(
     forbidden, non_native, pulses, natives = [], [], [0] * len(compiled.sizes), []
     links = machine._links
     for place, gate in enumerate(map(unconditional, played.operations)):
+        if isinstance(gate, Reset) and gate.to != machine._devices[gate.qudits[0]].pumped:
+            forbidden.append(place)
         if not isinstance(gate, Gate):
             continue
         is_native, is_forbidden = False, False

@@ -41,7 +41,7 @@ def compile(
     merges or moves across one of those. The circuit is left as it was.
 
     Args:
-        circuit: A circuit of MQT Qudits, Cirq or Qiskit, or the path of a file. Cirq's qudits are taken in sorted order.
+        circuit: A circuit of MQT Qudits, Cirq or Qiskit, or the path of a file. Cirq's qudits are sorted.
         machine: The machine. Those of its qudits that the circuit does not use must start in their `pumped` level.
         method: As in `decompose`. "search" also looks for fewer entanglers, which can take half a minute for a gate.
         from_ground: Every qudit starts in its `pumped` level, and the program loads logical level 0 from there. Up to

@@ -133,7 +133,7 @@ def _figure(
     for_entanglers: tuple[str, GateValue],
     most: float,
 ) -> Figure:
-    """Return a time or an error for each row, from one argument for pulses and one for entanglers, each with its name."""
+    """Return a time or an error for each row, from one named argument for pulses and one for entanglers."""
     check_edge_value(for_pulses[1], for_pulses[0])
     if for_entanglers[1] is not None and not callable(for_entanglers[1]):
         check_figure(for_entanglers[1], for_entanglers[0], most)

@@ -158,7 +158,8 @@ def operation_of(instruction: Instruction, sizes: Sequence[int], source: Source)
 
 def too_large(qudits: tuple[int, ...], amplitudes: int, source: Source) -> Kept:
     """Return a gate whose matrix is too large to build."""
-    refusal = f"{source.name} has {amplitudes:,} amplitudes; the limit is {MAX_LOWERED} for lowering, and {MAX_MATRIX} for a matrix."
+    limit = f"the limit is {MAX_LOWERED} for lowering, and {MAX_MATRIX} for a matrix"
+    refusal = f"{source.name} has {amplitudes:,} amplitudes; {limit}."
     return Kept(qudits, refusal=refusal, source=source)
 
 

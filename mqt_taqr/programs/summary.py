@@ -2,12 +2,25 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Sequence
 
 from ..circuits.circuit import Location
+from ..circuits.timing import Schedule
 from ..machines.machine import Machine
 
 _MOST_LINES = 24
+
+
+def driven_levels(plan: Schedule, machine: Machine) -> list[str]:
+    """Return a sentence on each transition that MS drives, unless that is always the plain 0 and 1."""
+    qudits: dict[str, set[int]] = defaultdict(set)
+    for row in (row for row in plan.operations if row.name == "MS"):
+        for qudit, levels in zip(row.qudits, row.levels, strict=True):
+            qudits[machine._devices[qudit].named(levels)].add(qudit)
+    if len(qudits) == 1:
+        return [f"MS drives the levels {levels}." for levels in qudits if levels != "0, 1"]
+    return [f"MS drives the levels {levels} of the qudits {sorted(own)}." for levels, own in qudits.items()]
 
 
 def placement(start: Sequence[Location], end: Sequence[Location], machine: Machine) -> list[str]:

@@ -42,7 +42,7 @@ def verify(
 
     Args:
         original: The circuit on logical levels, of any kind that `compile` takes.
-        compiled: The circuit on physical levels, or a `Program`. Its `mappings` and any `layout` are the final placement.
+        compiled: The circuit on physical levels, or a `Program`. Its `mappings` and any `layout` say how it ends.
         backend: The backend as it was before compiling, which gives the initial placement. LocAdaPass changes its
             backend, so pass a fresh one here. It may also be a `Machine`, which has its own entangler and basis.
         from_ground: Compare only the states reached from logical level 0 of every qudit.

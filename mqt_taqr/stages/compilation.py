@@ -63,6 +63,10 @@ class Compilation:
         """What an entangler costs on each coupled pair, or None if they are all alike."""
         return None
 
+    def pumped(self, qudit: int) -> int:
+        """Return the working level that a qudit is pumped to."""
+        return self.workspaces[qudit].sites.index(self.devices[qudit].pumped)
+
     def native(self, a: int, b: int) -> NativeEntangler:
         """Return the entangler of two qudits, on physical levels."""
         return self.machine._links.nearest(self.start[a].qudit, self.start[b].qudit)
@@ -76,10 +80,9 @@ class Compilation:
         """Return the first workspaces with which routing can join all pairs. A SWAP needs two of the same size."""
         options, logical = self.options, [len(levels) for _, levels in self.start]
         entanglers = self._entanglers_of_each()
-        further = [
-            (device.pumped,) * (options.from_ground or qudit in self._pumps)
-            for qudit, device in enumerate(self.devices)
-        ]
+        # Routing can take a reset, or an unused qudit that has to end in its pumped level, to any device.
+        all_pump = options.from_ground or (self.routes and (bool(self._pumps) or len(logical) > self.count))
+        further = [(device.pumped,) * (all_pump or qudit in self._pumps) for qudit, device in enumerate(self.devices)]
 
         def with_sizes(sizes: Sequence[int]) -> list[Workspace]:
             return [
@@ -103,6 +106,9 @@ class Compilation:
                 alike = [[needs.get(size, other) for size in logical] for other in sorted(set(needs.values()))]
                 equal = [[max(needs.values())] * len(logical)]
                 yield from equal + alike if options.spare_levels else alike + equal
+            if options.spare_levels:  # A device on the way may need more levels than the circuit's own.
+                largest = max(device.size for device in self.devices)
+                yield from ([size] * len(logical) for size in range(max(needs.values()) + 1, largest + 1))
 
         for sizes in candidates():
             spaces = with_sizes(sizes)
@@ -121,9 +127,9 @@ class Compilation:
 
     def _check_no_spare_levels(self, spaces: Sequence[Workspace]) -> None:
         for (place, levels), space in zip(self.start[: self.count], spaces, strict=False):
-            if spare := sorted(set(space.sites) - set(levels)):
+            if spare := sorted(set(space.sites) - {*levels, self.machine._devices[place].pumped}):
                 raise TAQRError(
-                    f"Qudit {place} holds the levels {list(levels)}, but its entangler or its pumping needs level "
+                    f"Qudit {place} holds the levels {list(levels)}, but its entangler needs level "
                     f"{spare[0]} too. Give spare_levels=True."
                 )
 

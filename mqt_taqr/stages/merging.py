@@ -38,7 +38,7 @@ _MERGING_NOISE = 1e-11
 
 
 def merge_entanglers(circuit: Circuit, compilation: Compilation) -> Circuit:
-    """Return an equal circuit with gates joined where that takes fewer entanglers. Its gates must involve at most two qudits."""
+    """Return a circuit of gates on at most two qudits, with gates joined where that takes fewer entanglers."""
     steps = [_step_for(operation, circuit.sizes, compilation.lowerer) for operation in circuit.operations]
     for structured in (True, False):
         for backwards in (False, True):

@@ -28,8 +28,11 @@ def place_levels(circuit: Circuit, compilation: Compilation) -> Circuit:
     if compilation.options.from_ground:
         first = {qudit: operation for operation in reversed(circuit.operations) for qudit in operation.involved}
         for qudit in range(count):
-            inputs[qudit] = of_levels(placer.sizes[qudit], [placer.pumped(qudit)])
-            operations += [] if isinstance(first.get(qudit), Reset) else placer.loading(qudit)
+            inputs[qudit] = of_levels(placer.sizes[qudit], [compilation.pumped(qudit)])
+            if isinstance(first.get(qudit), Reset):
+                placer.unloaded.add(qudit)
+            else:
+                operations += placer.loading(qudit)
     operations += rewritten(circuit.operations, placer.placed)
     measured = measured_last(circuit.operations) if circuit.keys else set()
     for qudit, logical in enumerate(placer.logical[:count]):
@@ -40,32 +43,34 @@ def place_levels(circuit: Circuit, compilation: Compilation) -> Circuit:
     return circuit._replace(sizes=placer.sizes, operations=operations, end=end, inputs=inputs)
 
 
+def level_change(qudit: int, size: int, old: int, new: int) -> Unitary:
+    """Return the gate that takes a qudit which is known to be in one level to another."""
+    return Unitary((qudit,), exchange(size, old, new), supports=(of_levels(size, [old]),))
+
+
 class _Placer:
     """Places the operations of one circuit.
 
     Attributes:
         sizes: The number of working levels of each qudit.
         logical: The support of each qudit's logical levels.
+        unloaded: The qudits whose logical level 0 is still the pumped one, because they start with a reset.
     """
 
     def __init__(self, circuit: Circuit, compilation: Compilation) -> None:
         self._compilation, self._spaces, self._own_sizes = compilation, compilation.workspaces, circuit.sizes
         self.sizes = tuple(space.graph.size for space in self._spaces)
         self.logical = [of_levels(space.graph.size, space.mapping) for space in self._spaces]
+        self.unloaded: set[int] = set()
         self._has_spare = any(support is not None for support in self.logical[: len(circuit.sizes)])
         self._mappings = {qudit: space.mapping for qudit, space in enumerate(self._spaces) if not space.is_plain}
         self._keeper = Keeper(compilation.devices, compilation.options.pulses.atol)
         self._matrices: dict[Hashable, Matrix] = {}
 
-    def pumped(self, qudit: int) -> int:
-        """Return the working level that a qudit is pumped to."""
-        return self._spaces[qudit].sites.index(self._compilation.devices[qudit].pumped)
-
     def loading(self, qudit: int) -> list[Operation]:
         """Return what takes a qudit from its pumped level to logical level 0."""
-        pumped, ground, size = self.pumped(qudit), self._spaces[qudit].mapping[0], self.sizes[qudit]
-        gate = Unitary((qudit,), exchange(size, pumped, ground), supports=(of_levels(size, [pumped]),))
-        return [] if pumped == ground else [gate]
+        pumped, ground = self._compilation.pumped(qudit), self._spaces[qudit].mapping[0]
+        return [] if pumped == ground else [level_change(qudit, self.sizes[qudit], pumped, ground)]
 
     def placed(self, operation: Operation) -> Iterable[Operation]:
         """Return what plays an operation on working levels."""
@@ -80,9 +85,13 @@ class _Placer:
         )
         if self._has_spare:
             placed = placed.replace(supports=tuple(self.logical[qudit] for qudit in qudits))
-        if isinstance(placed, Reset):
-            return [placed.replace(to=self.pumped(qudits[0])), *self.loading(qudits[0])]
-        return [placed]
+        if not isinstance(placed, Reset):
+            return [placed]
+        placed = placed.replace(to=self._compilation.pumped(qudits[0]))
+        if qudits[0] in self.unloaded:
+            self.unloaded.remove(qudits[0])
+            placed = placed.replace(levels=(placed.to,), supports=(of_levels(self.sizes[qudits[0]], [placed.to]),))
+        return [placed, *self.loading(qudits[0])]
 
     def _gate(self, gate: Gate) -> Gate:
         lowers, budget = self._compilation.lowers, self._compilation.options.infidelity

@@ -114,7 +114,7 @@ class Router:
     def route(
         self, gates: Sequence[Sequence[int]], *, home: Collection[int] = (), anywhere: Collection[int] = ()
     ) -> Route:
-        """Return the cheapest route found for qudits that start on the places of their numbers, as those of `home` end."""
+        """Return the cheapest route found. Qudit q starts on place q, and also ends there if it is in `home`."""
         order, start = Dependencies(gates, anywhere), range(self.count)
         trials = [
             Trial(self, order, start, seed) for seed in range(min(max(_GATES_IN_ALL_TRIALS // len(gates), 1), _TRIALS))

@@ -4,20 +4,21 @@ from __future__ import annotations
 
 from collections import deque
 from collections.abc import Sequence
+from functools import partial
 from itertools import combinations
 
 import numpy as np
 
 from ..caches import cached
 from ..circuits.circuit import Circuit, Location, measured_last
-from ..circuits.experiment import Kept, Measurement, unconditional
-from ..circuits.matrices.one_qudit import exchange
+from ..circuits.experiment import Kept, Measurement, Reset, rewritten, unconditional
 from ..circuits.matrices.precision import FINEST, check_lowerable
-from ..circuits.matrices.supports import Support, of_levels, tidied
+from ..circuits.matrices.supports import Support, tidied
 from ..circuits.operations import Gate, Operation, Source, Unitary
 from ..errors import TAQRError
 from ..synthesis.checks import Matrix
 from .compilation import Compilation
+from .placing import level_change
 from .router import Router, Swap, unreachable
 
 
@@ -53,14 +54,20 @@ def route_qudits(circuit: Circuit, compilation: Compilation) -> Circuit:
             routed.play(joint[step][0])
     end = [Location(routed.place_of[place], levels) for place, levels in circuit.end]
     for qudit, (place, (level,)) in enumerate(end[compilation.count :], compilation.count):
-        sites, pumped = compilation.workspaces[place].sites, compilation.devices[place].pumped
-        if pumped in sites and sites[level] != pumped:  # What is left empty goes back to its pumped level.
-            gate, known = exchange(len(sites), level, sites.index(pumped)), of_levels(len(sites), [level])
-            routed.operations.append(Unitary((place,), gate, supports=(known,)))
-            end[qudit] = Location(place, (sites.index(pumped),))
+        if level != (pumped := compilation.pumped(place)):  # What is left empty goes back to its pumped level.
+            routed.operations.append(level_change(place, circuit.sizes[place], level, pumped))
+            end[qudit] = Location(place, (pumped,))
     if isinstance(final, Measurement):
         routed.play(final)
-    return circuit._replace(operations=routed.operations, end=end)
+    return circuit._replace(operations=rewritten(routed.operations, partial(_reset_in_place, compilation)), end=end)
+
+
+def _reset_in_place(compilation: Compilation, operation: Operation) -> list[Operation]:
+    """Return an operation, or for a reset on a device with another pumped level, that and the way back from there."""
+    if not isinstance(operation, Reset) or (pumped := compilation.pumped(operation.qudits[0])) == operation.to:
+        return [operation]
+    size = compilation.workspaces[operation.qudits[0]].graph.size
+    return [operation.replace(to=pumped), level_change(operation.qudits[0], size, pumped, operation.to)]
 
 
 class _Routed:

@@ -58,10 +58,18 @@ def workspace(
         region |= fewest_bridges(device, region, [region & group for group in device.groups if region & group])
     region = grown(device, region, size)
     pinned = max((own.pinned(device.size, region.bit_length() - 1) for own in entanglers), default=0)
+    while bridged and pinned and not _is_joined(device, pinned):
+        pinned += 1
     first = max(driven, key=driven.count, default=[])
     sites = tuple(range(pinned) or dict.fromkeys([*first, *levels_in(region)]))
     graph = device if sites == tuple(range(device.size)) else device.restricted(sites)
     return Workspace(graph, sites, tuple(map(sites.index, logical)))
+
+
+def _is_joined(device: TransitionGraph, count: int) -> bool:
+    """Return whether the lowest levels are connected among themselves as far as they are in the device."""
+    groups = [group for group in device.groups if group & mask_of(range(count))]
+    return len(device.restricted(tuple(range(count))).groups) == len(groups)
 
 
 def grown(device: TransitionGraph, region: int, size: int) -> int:

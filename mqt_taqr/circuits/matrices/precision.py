@@ -42,7 +42,7 @@ def gate_tolerance(atol: float, gates: int) -> float:
 
 
 def check_entangling_gate(given: Matrix, sizes: Sequence[int], atol: float, subject: object) -> tuple[Matrix, float]:
-    """Apply the input rules to a gate on targets of these sizes. However it is rounded, that must not hide a structure."""
+    """Apply the input rules to a gate on targets of these sizes. Its rounding must not hide a structure."""
     check_lowerable(len(given), subject)
     matrix, _ = check_unitary(given, len(given), atol, subject)
     defect = unitarity_defect(given)

@@ -24,7 +24,7 @@ from ...files.storage import write_all
 from ...programs.compiling import can_keep_gates, compile_source
 from ...programs.program import Program
 from ...programs.scheduling import schedule_of
-from ...programs.summary import placement
+from ...programs.summary import driven_levels, placement
 from ...stages.options import CompileOptions
 from ...synthesis.checks import Matrix
 from ..arguments import check_destination, read_amplitudes, takes_its_size
@@ -95,9 +95,7 @@ def _compiled(source: Circuit, flags: MachineFlags, keywords: Mapping[str, Any])
     options = replace(CompileOptions.of(**keywords, progress=sys.stderr.isatty()), measured="move")
     machine = load_machine(flags, source.sizes, whole=options.spare_levels)
     if options.spare_levels and tuple(device.size for device in machine._devices) == source.sizes:
-        warn(
-            f"No device has a level to spare. Give it more levels than its qudit has, as in line:{max(source.sizes) + 1}."
-        )
+        warn(f"No device has a level to spare. Give it more than its qudit has, as in line:{max(source.sizes) + 1}.")
     keeps = can_keep_gates(source, machine)
     return compile_source(
         source if keeps else refuse_kept(source), machine, options, range(len(source.sizes)), keeps=keeps
@@ -112,7 +110,8 @@ def _finish(program: Program, flags: MachineFlags, destination: Destination, ver
         plan = schedule_of(program._compiled, program.machine, program.start, program.end, in_steps=True)
         notes.append("The duration needs --entangler-time too.")
     lines = [f"{summary(plan)}.", _verdict(program) if verifies else "Not verified, as --no-verify asks."]
-    lines += [*placement(program.start, program.end, program.machine), *notes, *[plan.note] * (plan.error is not None)]
+    lines += [*placement(program.start, program.end, program.machine), *driven_levels(plan, program.machine)]
+    lines += [*notes, *[plan.note] * (plan.error is not None)]
 
     format, output = _format(destination), destination.file
     contents, text = {}, None

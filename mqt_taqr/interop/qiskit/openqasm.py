@@ -13,7 +13,7 @@ from ...errors import TAQRError
 
 
 def load_version_2(code: str) -> qiskit.QuantumCircuit:
-    """Return the circuit in a text without comments. It may use the gates that Qiskit writes, with or without include."""
+    """Return the circuit in a text without comments. It may use Qiskit's gates, with or without an include."""
     taken = set(re.findall(r"\b(?:gate|opaque|qreg|creg)\s+(\w+)", code))  # The text's own meaning of a name wins.
     taken -= {"delay"} if re.search(r"\bopaque\s+delay\b", code) else set()
     known = [

@@ -72,7 +72,7 @@ def warn_of_layout(circuit: qiskit.QuantumCircuit) -> None:
         start, end = layout.initial_index_layout(filter_ancillas=True), layout.final_index_layout()
         if start != end or start != list(range(len(start))):
             warn(
-                f"Qiskit has transpiled this circuit, and its layout says that the original qubits start on {start} and "
+                f"Qiskit has transpiled this circuit. Its layout says that the original qubits start on {start} and "
                 f"end on {end}. Read the result there, or give the circuit with its measurements to mqt_taqr.compile."
             )
 
