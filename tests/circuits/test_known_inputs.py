@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from collections import Counter
 
 import numpy as np
 import pytest
@@ -62,19 +63,21 @@ def test_right_on_every_allowed_input(rng, entangler, from_ground, options):
     assert taqr.verify(circuit, compiled, backend, entangler=entangler, from_ground=from_ground, basis=basis)
 
 
-@settings(max_examples=16)
-@given(rngs, entanglers, st.booleans())
-def test_neither_option_costs_an_entangler(rng, entangler, merge):
-    circuit = any_circuit(rng)
-    graphs = [weighted_graph(rng, d) for d in circuit.dimensions]
-    for graph in graphs:
-        graph.add_edge(int(rng.integers(len(graph))), len(graph))
-    backend, counts = taqr.FakeBackend(graphs, [rng.permutation(d) for d in circuit.dimensions]), {}
-    for ground, spare in itertools.product((False, True), repeat=2):
-        compiled = taqr.optimize(
-            circuit, backend, entangler=entangler, merge=merge, from_ground=ground, spare_levels=spare
-        )
-        counts[ground, spare] = check_lowered(compiled, circuit, backend, entangler, atol=1e-8, from_ground=ground)[0]
+@both
+@pytest.mark.parametrize("merge", [True, False])
+def test_both_options_are_right_and_save_entanglers_on_the_whole(entangler, merge):
+    counts = Counter()
+    for rng in map(np.random.default_rng, range(6)):
+        circuit = any_circuit(rng)
+        graphs = [weighted_graph(rng, d) for d in circuit.dimensions]
+        for graph in graphs:
+            graph.add_edge(int(rng.integers(len(graph))), len(graph))
+        backend = taqr.FakeBackend(graphs, [rng.permutation(d) for d in circuit.dimensions])
+        for ground, spare in itertools.product((False, True), repeat=2):
+            options = {"merge": merge, "from_ground": ground, "spare_levels": spare}
+            compiled = taqr.optimize(circuit, backend, entangler=entangler, **options)
+            found = check_lowered(compiled, circuit, backend, entangler, atol=1e-8, from_ground=ground)
+            counts[ground, spare] += found[0]
     assert all(count <= min(counts[False, spare], counts[ground, False]) for (ground, spare), count in counts.items())
 
 

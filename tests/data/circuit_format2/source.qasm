@@ -1,0 +1,13 @@
+OPENQASM 3.0;
+include "stdgates.inc";
+qubit[2] q;
+bit[2] first;
+bit[1] out;
+h q[0];
+cx q[0], q[1];
+delay[50us] q[1];
+first = measure q;
+reset q[0];
+barrier q;
+if (first == 0) x q[1];
+out[0] = measure q[1];
