@@ -27,7 +27,8 @@ _NOTICE = "<!-- Written by docs/generate_reference.py. Change the source, and ru
 _TOPICS = {
     "Single gates": "decompose prepare_state Decomposition Rotation",
     "Stacks and schemes": "decompose_many DecompositionBatch static_scheme Scheme",
-    "Circuits": "optimize prepare_circuit verify Report TAQRPass register FakeBackend",
+    "Experiments": "compile Machine Entangler Program barrier",
+    "Circuits of MQT Qudits": "optimize prepare_circuit verify Report TAQRPass register FakeBackend",
     "Schedules": "schedule Schedule ScheduledGate",
     "Photonics": "to_optics BeamSplitter PhaseShifter",
     "Errors": "TAQRError TAQRWarning",
@@ -47,7 +48,11 @@ _TYPES = {
     "GraphLike": "A [device](conventions.md#devices): a networkx graph on the levels 0 to d-1, or a list of edges.",
     "EdgeValue": "For each transition: an attribute's name, one number, a function (a, b, attributes), or None.",
     "EntanglerLike": "A [native entangler](../how-to/lower-entangling-gates.md#the-native-entanglers): a name, a "
-    "matrix, a dictionary of matrices, or None.",
+    "matrix, an `Entangler`, a dictionary with one of those for each pair, or None.",
+    "Level": "A physical level, by its number or its label.",
+    "Figure": "A number, a function of the angle θ, or None.",
+    "Location": "A named tuple of a machine's `qudit` and of the physical `levels` that hold the logical ones.",
+    "Pair": "A tuple of two qudits.",
     "GateValue": "A value for each entangler: one number, a function of the gate of MQT Qudits, or None.",
     "Matrix": "A NumPy array of complex128.",
     "PathLike": "The name of a file, as a `str` or a `pathlib.Path`.",
