@@ -16,7 +16,7 @@ import numpy as np
 from mqt.qudits.quantum_circuit import QuantumCircuit
 
 import mqt_taqr as taqr
-from mqt_taqr.stages.router import Router, Swap
+from mqt_taqr.stages.layout.router import Dependencies, Router, Swap
 
 from ..peers import error_apart_from_a_phase, named
 from ..report import Headline, Settings, best_times, duration, table
@@ -171,7 +171,7 @@ def fits_beside_peers(settings: Settings) -> Iterator[str | Headline]:
 
 
 def _our_swaps(machine: nx.Graph, gates: Pairs) -> int:
-    route = Router([3] * len(machine), list(machine.edges)).route(gates)
+    route = Router([3] * len(machine), list(machine.edges)).route(Dependencies(gates))
     held = list(range(len(machine)))  # The qudit in each place.
     for step in route:
         a, b = step.places if isinstance(step, Swap) else map(held.index, gates[step])

@@ -50,22 +50,34 @@ class Candidate(NamedTuple):
     build: Callable[[float], Lowered | None]
 
 
-def cheapest(candidates: Iterable[Candidate], is_right: Callable[[Lowered], bool]) -> Lowered:
-    """Return the first right result that has the fewest entanglers. Only candidates that could still win are built.
+def cheapest(
+    candidates: Iterable[Candidate],
+    is_right: Callable[[Lowered], bool],
+    cost: Callable[[Lowered], float] = lambda found: found.entanglers,
+    least: float = 1.0,
+) -> Lowered:
+    """Return the first right result with the least cost. Only candidates that could still win are built.
+
+    Args:
+        candidates: The ways to try.
+        is_right: Checks a result.
+        cost: Returns what a result costs. By default, that is its entanglers.
+        least: The least that an entangler adds to the cost.
 
     Raises:
         TAQRError: If there is none. It gives the first candidate's reason.
     """
-    best, most, reasons = None, math.inf, []
+    best, lowest, most, reasons = None, math.inf, math.inf, []
     for candidate in candidates:
         try:
             found = candidate.build(most) if candidate.least <= most else None
         except TAQRError as error:
             reasons.append(str(error))
             continue
-        if found is not None and found.entanglers <= most:
+        if found is not None and found.entanglers <= most and (best is None or cost(found) < lowest):
             if is_right(found):
-                best, most = found, found.entanglers - 1
+                best, lowest = found, cost(found)
+                most = math.ceil(lowest / least) - 1 if lowest < math.inf else math.inf
             else:
                 reasons.append("Every way that was found for it fails its own check. Please report this.")
     if best is None:

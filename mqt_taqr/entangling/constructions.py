@@ -21,11 +21,13 @@ from ..machines.natives.entangler import NativeEntangler, native_form
 from ..names import DEFAULT_ATOL
 from ..synthesis.checks import NOISE_MARGIN, PRINTED, Matrix
 from ..synthesis.options import Options
+from .candidates import Lowered
 from .diagonal import DiagonalGate
 from .factors.recursion import diagonal_factors
 from .factors.swaps import swap_factorisations
 from .factors.two_level import pair_factorisations
 from .factors.two_qubits import qubit_factorisations
+from .prices import Price
 from .pulses import confined, deferred
 
 # Ways with equally few entanglers whose pulses are counted. A long one is slow, and gets fewer rivals.
@@ -89,10 +91,13 @@ class Constructions:
         graphs: The transitions of the two qudits.
         entangler: The native entangler.
         tol: The magnitude up to which an entry or a phase counts as zero.
+        price: What its gates cost, if that is known.
     """
 
-    def __init__(self, tensor: Matrix, graphs: Graphs, entangler: NativeEntangler, tol: float) -> None:
-        self._tensor, self._graphs, self._entangler, self._tol = tensor, graphs, entangler, tol
+    def __init__(
+        self, tensor: Matrix, graphs: Graphs, entangler: NativeEntangler, tol: float, price: Price | None = None
+    ) -> None:
+        self._tensor, self._graphs, self._entangler, self._tol, self._price = tensor, graphs, entangler, tol, price
 
     @cached_property
     def diagonal(self) -> Plan | None:
@@ -137,7 +142,7 @@ class Constructions:
         return bool(np.abs(self._tensor).min() <= self._tol)
 
     def _cheapest(self, gate: DiagonalGate) -> list[Gate]:
-        """Return the way with the fewest entanglers, then the least angle, and then the cheapest pulses."""
+        """Return the way with the least price; or the fewest entanglers, then the least angle, then the best pulses."""
         playable: list[list[Gate]] = []
         errors = []
         for operations in islice(gate.ways(), _MAX_CANDIDATES):
@@ -152,6 +157,8 @@ class Constructions:
                 break
         if not playable:
             raise errors[0]
+        if (price := self._price) and len(playable) > 1:
+            return min(playable, key=lambda way: price.of(Lowered.of(way), self._graphs))
         playable = [way for way in playable if count_entanglers(way) == count]
         least = min(map(total_angle, playable))
         gentle = [way for way in playable if total_angle(way) <= _SAME_ANGLE * least]

@@ -15,7 +15,7 @@ from ..circuits.matrices.precision import MAX_LOWERED, check_lowerable, local_to
 from ..circuits.native_gate import FewLevelGate, NativeGate
 from ..circuits.operations import Gate, Native, Unitary, local
 from ..graphs.graph import TransitionGraph
-from ..machines.coupling import Coupling
+from ..machines.coupling import Pair
 from ..machines.natives.entangler import NativeEntangler
 from ..synthesis.options import Options
 from .candidates import Candidate, Lowered, cheapest, plays_gate
@@ -23,6 +23,7 @@ from .constructions import Graphs
 from .fits.fitting import Effort, Fit, FitTask
 from .fits.history import FitHistory
 from .frames import Isometry, converted
+from .prices import Price
 from .pulses import confined, deferred
 from .two_qudits import Lowering
 
@@ -36,6 +37,7 @@ class _Request(NamedTuple):
     entangler: NativeEntangler
     tol: float
     effort: Effort
+    price: Price | None
 
 
 class Lowerer:
@@ -46,7 +48,7 @@ class Lowerer:
 
     Attributes:
         graphs: The transitions between each qudit's working levels.
-        coupling: The pairs that can be entangled.
+        pairs_among: Returns the pairs that a fit on some qudits should use, by their places in that list; or None.
         entangler_on: Returns the entangler of some qudits, which it numbers anew from 0.
         searches: Whether to look for fewer entanglers than the constructions and a general fit take.
     """
@@ -54,18 +56,25 @@ class Lowerer:
     def __init__(
         self,
         graphs: Sequence[TransitionGraph],
-        coupling: Coupling,
+        pairs_among: Callable[[tuple[int, ...]], tuple[Pair, ...] | None],
         entangler_on: Callable[[tuple[int, ...]], NativeEntangler],
+        price_on: Callable[[tuple[int, ...]], Price | None],
         *,
         searches: bool,
     ) -> None:
-        self.graphs, self.coupling, self.entangler_on, self.searches = graphs, coupling, cache(entangler_on), searches
+        self.graphs, self.searches = graphs, searches
+        self.pairs_among, self.entangler_on = cache(pairs_among), cache(entangler_on)
+        self._price_on = cache(price_on)
         self.sizes = [graph.size for graph in graphs]
         self._history = FitHistory()
         self._fits: dict[tuple[object, ...], Fit | None] = {}
         # The shared cache is small, and must not drop a gate between two stages of one circuit.
         self._kept: dict[_Request, Lowering] = {}
         self._results: dict[Lowering, Lowered] = {}
+
+    def learn_from(self, other: Lowerer) -> None:
+        """Take over what another lowerer of the same circuit has worked out."""
+        self._history, self._fits, self._kept, self._results = other._history, other._fits, other._kept, other._results
 
     def lowering(self, gate: Gate, *, keep: bool = True) -> Lowering:
         """Return the lowering of a gate's matrix, on the qudits 0 and 1 in the order of `gate.involved`."""
@@ -75,9 +84,8 @@ class Lowerer:
         is_known = any(support is not None for support in gate.supports)
         supports = tuple(None if s is None else s.tobytes() for s in gate.supports) if is_known else ()
         tol, effort = structure_tolerance(gate.tol, amplitudes), Effort(self.searches, gate.budget)
-        request = _Request(
-            gate.tensor(self.sizes).tobytes(), supports, graphs, self.entangler_on(involved), tol, effort
-        )
+        entries, price = gate.tensor(self.sizes).tobytes(), self._price_on(involved)
+        request = _Request(entries, supports, graphs, self.entangler_on(involved), tol, effort, price)
         lowering = self._kept.get(request) or _shared(request)
         if keep:
             self._kept[request] = lowering
@@ -88,8 +96,18 @@ class Lowerer:
         return own.entanglers if (own := self._without_matrix(gate)) else self.lowering(gate).estimate
 
     def least(self, gate: Gate) -> float:
-        """Return a number of entanglers that a gate will not fall below."""
-        return own.entanglers if (own := self._without_matrix(gate)) else self.lowering(gate).least
+        """Return a `cost` that a gate will not fall below."""
+        count = own.entanglers if (own := self._without_matrix(gate)) else self.lowering(gate).least
+        return count * price.least if (price := self._price_on(gate.involved)) else count
+
+    def cost(self, gate: Gate) -> float:
+        """Return what a gate costs in typical entanglers. Without a calibration, that is their number.
+
+        Raises:
+            TAQRError: If it cannot be lowered.
+        """
+        lowered, price = self.lowered(gate), self._price_on(gate.involved)
+        return price.of(lowered, tuple(self.graphs[q] for q in gate.involved)) if price else lowered.entanglers
 
     def lowered(self, gate: Gate) -> Lowered:
         """Return a gate as native entanglers and one-qudit gates, on the qudits 0 and 1.
@@ -168,7 +186,7 @@ def _shared(request: _Request) -> Lowering:
     )
     matrix = np.frombuffer(request.entries, np.complex128).reshape(math.prod(sizes), -1)
     gate = Unitary((0, 1), matrix, tol=request.tol, supports=supports)
-    return Lowering(gate, request.graphs, request.entangler, request.effort)
+    return Lowering(gate, request.graphs, request.entangler, request.effort, request.price)
 
 
 @cached(1024)

@@ -23,6 +23,7 @@ from .factors.copies import copy_factorisations
 from .fits.fitting import Effort, Fit, FitTask
 from .fits.history import FitHistory
 from .frames import Isometry
+from .prices import Price
 from .pulses import confined
 
 MAX_UNSTRUCTURED_AMPLITUDES = 256
@@ -36,9 +37,13 @@ class Lowering:
         graphs: The transitions of the two qudits.
         entangler: The native entangler.
         effort: How hard to look for a fit.
+        price: What its gates cost. Without one, entanglers are counted.
     """
 
-    def __init__(self, gate: Gate, graphs: Graphs, entangler: NativeEntangler, effort: Effort) -> None:
+    def __init__(
+        self, gate: Gate, graphs: Graphs, entangler: NativeEntangler, effort: Effort, price: Price | None = None
+    ) -> None:
+        self._price = price
         self._gate, self._graphs, self._entangler, self._effort, self._tol = gate, graphs, entangler, effort, gate.tol
         self._sizes = [graph.size for graph in graphs]
         self._tensor = gate.tensor(self._sizes)
@@ -89,7 +94,10 @@ class Lowering:
         Raises:
             TAQRError: If the gate is too large, or needs levels that are not connected.
         """
-        return cheapest(self._candidates(history), self._is_right)
+        if self._price is None:
+            return cheapest(self._candidates(history), self._is_right)
+        cost = partial(self._price.of, graphs=self._graphs)
+        return cheapest(self._candidates(history), self._is_right, cost, self._price.least)
 
     def _candidates(self, history: FitHistory) -> Iterator[Candidate]:
         task = self._task
@@ -163,15 +171,14 @@ class Lowering:
     def _unitaries(self) -> list[tuple[Constructions, Callable[[list[Gate]], list[Gate]]]]:
         """Unitaries that agree with the gate on the states that occur, each with what puts it on the real levels."""
         if not self._gate.supports:
-            return [(Constructions(self._tensor, self._graphs, self._entangler, self._tol), list)]
+            return [(Constructions(self._tensor, self._graphs, self._entangler, self._tol, self._price), list)]
         levels = self._closed_levels()
         own = [level_columns(graph.size, closed) for graph, closed in zip(self._graphs, levels, strict=True)]
         isometries = [Isometry(self._tensor[np.ix_(*levels, *levels)], own, own, self._graphs, self._entangler)]
         if isometries[0].core.shape != self._isometry.core.shape:
             isometries.append(self._isometry)
-        return [
-            (Constructions(i.as_unitary(), i.graphs, self._entangler, self._tol), i.on_real_levels) for i in isometries
-        ]
+        rest = self._entangler, self._tol, self._price
+        return [(Constructions(own.as_unitary(), own.graphs, *rest), own.on_real_levels) for own in isometries]
 
     def _closed_levels(self) -> list[list[int]]:
         """Return the fewest levels that hold the inputs, and that the gate does not lead out of."""

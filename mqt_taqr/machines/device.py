@@ -22,8 +22,8 @@ from ..synthesis.options import check_levels
 from ..validation import check_figure, is_finite_number, is_integer
 from .coupling import Pair
 
-# A pulse that never fails still costs a little, so that fewer are better.
-_LEAST_LOSS = 1e-12
+# A gate that never fails still costs a little, so that fewer are better.
+LEAST_LOSS = 1e-12
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +42,7 @@ class Device:
         readout_error: The probability that a measurement gives another level, if that is known.
         time_unit: The unit of its times, if that is known.
         beyond: For advice, the transitions of a backend's device of which the qudit has only the first levels.
+        has_losses: Whether the costs of its graph are *losses*: parts of -ln(1 - error) of a program.
     """
 
     graph: TransitionGraph
@@ -55,6 +56,7 @@ class Device:
     readout_error: float | None = None
     time_unit: str | None = None
     beyond: tuple[Pair, ...] = ()
+    has_losses: bool = False
 
     @property
     def size(self) -> int:
@@ -65,6 +67,11 @@ class Device:
     def remapped(self) -> bool:
         """Whether `mapping` is other than the identity."""
         return self.mapping is not None and self.mapping != tuple(range(len(self.mapping)))
+
+    @property
+    def is_calibrated(self) -> bool:
+        """Whether it has any figure that goes into the error of a program."""
+        return bool(self.errors or self.coherence_time or self.readout_error)
 
     def level(self, given: object, subject: str) -> int:
         """Return the level that a number or a label stands for."""
@@ -118,8 +125,8 @@ def calibrated(graph: nx.Graph[int], mapping: object, basis: str) -> Device:
     if coherence is not None and coherence != math.inf and check_figure(coherence, "coherence_time") == 0:
         raise TAQRError("coherence_time must be more than 0.")
     coherence = None if coherence in (None, math.inf) else float(coherence)
-    if errors or (pi_times and coherence):
-        losses = [(*edge, max(loss_of(errors.get(edge, 0.0)), _LEAST_LOSS)) for edge in edges]
+    if has_losses := bool(errors or (pi_times and coherence)):
+        losses = [(*edge, max(loss_of(errors.get(edge, 0.0)), LEAST_LOSS)) for edge in edges]
         plain = transition_graph(size, tuple(losses), False)
         idling = tuple(time / coherence for time in pi_times.values()) if pi_times and coherence else None
     else:
@@ -136,6 +143,7 @@ def calibrated(graph: nx.Graph[int], mapping: object, basis: str) -> Device:
         coherence,
         None if readout is None else check_figure(readout, "readout_error", 1.0),
         time_unit(graph, "pi_time"),
+        has_losses=has_losses,
     )
 
 

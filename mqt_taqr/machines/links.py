@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import math
+from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
-from itertools import combinations
+from functools import cached_property
+from itertools import chain, combinations
 from typing import Any, NamedTuple
 
 from ..circuits.experiment import unconditional
@@ -12,7 +14,7 @@ from ..circuits.operations import Native, Operation
 from ..errors import TAQRError, warn
 from ..validation import check_figure
 from .coupling import Coupling, Pair, checked_pair
-from .device import Device
+from .device import LEAST_LOSS, Device, loss_of
 from .entangler import Entangler, Figure, as_entangler
 from .natives import ENTANGLERS
 from .natives.entangler import NativeEntangler
@@ -27,20 +29,37 @@ class Link(NamedTuple):
     Attributes:
         native: Its gates, on physical levels.
         entangler: Their calibration.
-        shifts: For each of the two qudits, the phases that a gate leaves on its levels.
+        shifts: For each of the two qudits, each level on which a gate leaves a phase, with that phase.
+        idling: The sum of 1/T over the two qudits, where T is the coherence time.
+        has_pulse_losses: Whether the costs of pulses on both qudits are losses too.
     """
 
     native: NativeEntangler
     entangler: Entangler
-    shifts: tuple[dict[int, float], ...]
+    shifts: tuple[tuple[tuple[int, float], ...], ...]
+    idling: float
+    has_pulse_losses: bool
+
+    def loss(self, theta: float | None = None) -> float | None:
+        """Return what a gate adds to -ln(1 - error) of a program, if that is known. Without θ, it is a typical one."""
+        error, duration = self.error(theta), self.duration(theta)
+        if error is None and not (duration and self.idling):
+            return None
+        return max(loss_of(error or 0.0) + (duration or 0.0) * self.idling, LEAST_LOSS)
+
+    @property
+    def tells_ways_apart(self) -> bool:
+        """Whether its losses say more of the ways to play a gate than their numbers of entanglers do."""
+        depends_on_angle = callable(self.entangler.error) or (callable(self.entangler.duration) and self.idling > 0)
+        return self.loss() is not None and (self.has_pulse_losses or depends_on_angle)
 
     def duration(self, theta: float | None) -> float | None:
         """Return how long a gate lasts, if that is known."""
-        return _value(self.entangler.duration, theta, "duration", math.inf)
+        return _value(self.entangler.duration, self.entangler.angle or theta, "duration", math.inf)
 
     def error(self, theta: float | None) -> float | None:
         """Return the probability that a gate fails, if that is known."""
-        return _value(self.entangler.error, theta, "error", 1.0)
+        return _value(self.entangler.error, self.entangler.angle or theta, "error", 1.0)
 
 
 def _value(figure: Figure, theta: float | None, name: str, most: float) -> float | None:
@@ -61,7 +80,6 @@ class Links:
     def __init__(self, devices: Sequence[Device], given: Any, coupling: Coupling) -> None:  # noqa: ANN401
         self._devices, self.coupling = devices, coupling
         self._known: dict[Pair, Link] = {}
-        self._driven: list[dict[int, None]] | None = None
         self.given: Entangler | dict[Pair, Entangler] | None = None
         if isinstance(given, Mapping):
             self.given = {
@@ -88,14 +106,31 @@ class Links:
             self._known[a, b] = self._link(a, b)
         return self._known[a, b]
 
+    def natives(self, qudit: int) -> list[NativeEntangler]:
+        """Return the kinds of entangler that a qudit has, as their qudit 0."""
+        return list(self._natives[qudit])
+
+    @cached_property
+    def _natives(self) -> list[dict[NativeEntangler, None]]:
+        found: list[dict[NativeEntangler, None]] = [{} for _ in self._devices]
+        for a, b in self.samples():
+            found[a][self.of(a, b).native] = found[b][self.of(b, a).native] = None
+        return found
+
     def driven(self, qudit: int) -> list[int]:
         """Return the levels of a qudit that its entanglers always drive."""
-        if self._driven is None:
-            self._driven = [{} for _ in self._devices]
-            for pair in self.samples():
-                for own, levels in zip(pair, self.of(*pair).native.driven, strict=True):
-                    self._driven[own] |= {level: None for level in levels if level < self._devices[own].size}
-        return list(self._driven[qudit])
+        levels = (level for native in self.natives(qudit) for level in native.driven[0])
+        return [level for level in dict.fromkeys(levels) if level < self._devices[qudit].size]
+
+    @cached_property
+    def typical_loss(self) -> float | None:
+        """The mean loss of the pairs that have one."""
+        known = [loss for pair in self.samples() if (loss := self.of(*pair).loss()) is not None]
+        return sum(known) / len(known) if known else None
+
+    def loss(self, a: int, b: int) -> float:
+        """Return the loss of a typical gate on a coupled pair. If no pair has one, it is 1."""
+        return (self.given and self.of(a, b).loss()) or self.typical_loss or 1.0
 
     def warn_of_doubts(self, operations: Iterable[Operation]) -> None:
         """Warn of the first MS gate on levels that are no transition of its device."""
@@ -110,17 +145,25 @@ class Links:
                         warn(f"On qudit {qudit}, {problem} of the device.{advice}")
                         return
 
-    def nearest(self, a: int, b: int) -> NativeEntangler:
-        """Return the gates of two qudits. If routing has yet to join them, they borrow those of a similar pair."""
+    def nearest(self, a: int, b: int) -> Link:
+        """Return the link of two qudits. If routing has yet to join them, they borrow that of a similar pair."""
         if self.coupling.joins(a, b):
-            return self.of(a, b).native
+            return self.of(a, b)
         sizes = [self._devices[qudit].size for qudit in (a, b)]
-        for c, d in sorted(self.coupling.pairs or (), key=lambda pair: (a not in pair and b not in pair, pair)):
+        for c, d in chain(sorted([*self._pairs_of[a], *self._pairs_of[b]]), self.coupling.pairs or ()):
             for pair in ((c, d), (d, c)):
-                native = self.of(*pair).native
-                if not isinstance(native, MatrixEntangler) or [self._devices[q].size for q in pair] == sizes:
-                    return native
-        return MatrixEntangler(None, None)
+                link = self.of(*pair)
+                if not isinstance(link.native, MatrixEntangler) or [self._devices[q].size for q in pair] == sizes:
+                    return link
+        return Link(MatrixEntangler(None, None), Entangler("cz"), ((), ()), 0.0, False)
+
+    @cached_property
+    def _pairs_of(self) -> dict[int, list[Pair]]:
+        found = defaultdict(list)
+        for pair in self.coupling.pairs or ():
+            for qudit in pair:
+                found[qudit].append(pair)
+        return found
 
     def _link(self, a: int, b: int) -> Link:
         given, sizes = self.given, (self._devices[a].size, self._devices[b].size)
@@ -148,6 +191,8 @@ class Links:
             native,
             entangler,
             tuple(self._shifts(entangler, q, own) for q, own in zip((a, b), native.driven, strict=True)),
+            sum(1 / (self._devices[qudit].coherence_time or math.inf) for qudit in (a, b)),
+            self._devices[a].has_losses and self._devices[b].has_losses,
         )
 
     def _named(self, entangler: Entangler, pair: Pair) -> NativeEntangler:
@@ -177,12 +222,12 @@ class Links:
             raise TAQRError(f"MS is to drive the levels {low} and {high}, which are no transition of qudit {qudit}.")
         return low, high
 
-    def _shifts(self, entangler: Entangler, qudit: int, driven: Sequence[int]) -> dict[int, float]:
+    def _shifts(self, entangler: Entangler, qudit: int, driven: Sequence[int]) -> tuple[tuple[int, float], ...]:
         subject = f"On qudit {qudit}, a shift of the entangler"
         shifts = {self._devices[qudit].level(level, subject): phase for level, phase in entangler.shifts.items()}
         for level in (level for level in driven if shifts.get(level)):
             raise TAQRError(f"{subject} names level {level}, which MS drives. Shifts are for the other levels.")
-        return shifts
+        return tuple(shifts.items())
 
 
 def _coupling_of(gates: Mapping[Pair, Entangler], coupling: Coupling, count: int) -> Coupling:

@@ -109,7 +109,7 @@ def check(
         elif gate.entangles:
             is_forbidden = not all(links.coupling.joins(*pair) for pair in combinations(gate.involved, 2))
             if links.given is not None and len(gate.qudits) == 2:
-                entangler = links.nearest(*gate.qudits)
+                entangler = links.nearest(*gate.qudits).native
                 if form := as_native(gate, entangler, compiled.sizes):
                     is_native = True
                     is_forbidden |= entangler.is_forbidden(form.gate, [graphs[qudit] for qudit in form.qudits])

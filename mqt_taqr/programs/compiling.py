@@ -12,10 +12,9 @@ from ..circuits.sources import on_logical_levels, refuse_kept, with_gates_kept, 
 from ..errors import TAQRError
 from ..frameworks import adapter, framework_of
 from ..machines.machine import Machine
-from ..stages.compilation import Compilation, entangled_pairs
+from ..stages.compilation import entangled_pairs
 from ..stages.options import CompileOptions
-from ..stages.pipeline import run, stages_of
-from ..stages.places import starting_locations
+from ..stages.pipeline import compiled
 from ..synthesis.options import Options, check_flag
 from .program import Program
 from .reading import read
@@ -72,7 +71,9 @@ def compile(
         advice = " Machine.from_backend makes one of a backend." * ("energy_level_graphs" in dir(machine))
         raise TAQRError(f"machine must be a Machine; got {type(machine).__name__}.{advice}")
     check_flag(measure, "measure")
-    options = CompileOptions(Options(method), from_ground, relabel, merge, spare_levels, infidelity, progress)
+    options = CompileOptions(
+        Options(method), from_ground, relabel, merge, spare_levels, infidelity, progress, "relabel"
+    )
     if framework_of(circuit) == "mqt":
         adapter("compiler.provenance").check_levels_are_known(circuit, ())
     source = on_logical_levels(refuse_kept(source))
@@ -84,8 +85,7 @@ def compile_source(
 ) -> Program:
     """Compile a circuit on logical levels. With `keeps`, its entangling gates keep the form of their framework."""
     source = with_input_rules(with_gates_kept(source) if keeps else source, options.pulses.atol)
-    compilation = Compilation(source, machine, starting_locations(source, machine, options, place), options)
-    return Program(source, run(stages_of(compilation), source, compilation), machine, options)
+    return Program(source, compiled(source, machine, options, place), machine, options)
 
 
 def can_keep_gates(source: Circuit, machine: Machine) -> bool:

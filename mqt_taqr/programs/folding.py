@@ -93,5 +93,5 @@ class _Folder:
                 self.frames[qudit][level] += shift * (row.theta or 0.0) / math.pi
         elif row.name != "entangling":
             for qudit, shifts in zip(row.qudits, self._machine._links.of(*row.qudits).shifts, strict=True):
-                for level, shift in shifts.items():
+                for level, shift in shifts:
                     self.frames[qudit][level] += shift

@@ -16,7 +16,7 @@ from ..frameworks import adapter
 from ..machines.entangler import EntanglerLike
 from ..machines.machine import Machine
 from ..names import DEFAULT_ATOL
-from ..stages.levels import lowest_levels
+from ..stages.layout.levels import lowest_levels
 from ..synthesis.checks import EXACT, TYPED, unitarity_defect
 from ..synthesis.options import Options, check_flag, check_levels
 from ..validation import is_finite_number

@@ -3,20 +3,27 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from dataclasses import replace
 from functools import cached_property
-from itertools import combinations
+from itertools import combinations, pairwise
 
 from ..circuits.circuit import Circuit, Location
 from ..circuits.experiment import Reset, unconditional
+from ..circuits.operations import Gate, Operation
 from ..entangling.lowerer import Lowerer
+from ..entangling.prices import Price
 from ..errors import TAQRError
-from ..machines.coupling import Pair
+from ..machines.coupling import Coupling, Pair
+from ..machines.links import Link
 from ..machines.machine import Machine
 from ..machines.natives.entangler import NativeEntangler
 from ..machines.natives.per_pair import PerPair
+from .layout.router import unreachable
+from .layout.workspace import Workspace, workspace
 from .options import CompileOptions
-from .router import unreachable
-from .workspace import Workspace, workspace
+
+_MOST_ESTIMATED = 1e4
 
 
 class Compilation:
@@ -24,6 +31,7 @@ class Compilation:
 
     Until the last stage, the machine's qudits are numbered so that qudit q of the circuit starts on qudit q. If gates
     have to be routed, the unused qudits follow, each as a qudit of one level.
+    A *draft* serves to choose the places, and takes all pairs to be coupled.
 
     Attributes:
         count: The number of the circuit's own qudits.
@@ -35,9 +43,17 @@ class Compilation:
         workspaces: The levels of each that the stages work on.
     """
 
-    def __init__(self, circuit: Circuit, machine: Machine, start: Sequence[Location], options: CompileOptions) -> None:
-        self.machine, self.options, self.start = machine, options, list(start)
-        self.lowers, coupling = machine._links.given is not None, machine._links.coupling
+    def __init__(
+        self,
+        circuit: Circuit,
+        machine: Machine,
+        start: Sequence[Location],
+        options: CompileOptions,
+        *,
+        is_draft: bool = False,
+    ) -> None:
+        self.machine, self.options, self.start, self._is_draft = machine, options, list(start), is_draft
+        self.lowers, coupling = machine._links.given is not None, Coupling() if is_draft else machine._links.coupling
         if options.infidelity > 0 and not self.lowers:
             raise TAQRError(
                 "infidelity is a budget for each entangling gate that is lowered, so it needs an entangler."
@@ -50,18 +66,34 @@ class Compilation:
         self.coupling = coupling.renumbered([place for place, _ in self.start])
         self._pumps = {op.qudits[0] for op in map(unconditional, circuit.operations) if isinstance(op, Reset)}
         self.count = len(start)
+        if is_draft:  # Without their costs most devices are alike, and share all that is worked out.
+            self.devices = [replace(own, graph=own.graph.unweighted) if own.has_losses else own for own in self.devices]
         self.workspaces = self._workspaces(pairs)
 
     @cached_property
     def lowerer(self) -> Lowerer:
         """What lowers this circuit's gates, and remembers them from one stage to the next."""
         graphs, searches = [space.graph for space in self.workspaces], self.options.pulses.method == "search"
-        return Lowerer(graphs, self.coupling, self._entangler_on, searches=searches)
+        return Lowerer(graphs, self._pairs_among, self._entangler_on, self._price_on, searches=searches)
 
-    @cached_property
-    def pair_costs(self) -> dict[Pair, float] | None:
-        """What an entangler costs on each coupled pair, or None if they are all alike."""
-        return None
+    def estimate(self, operation: Operation) -> float:
+        """Return the entanglers that an operation on two qudits will most likely take."""
+        gate = unconditional(operation)
+        with suppress(TAQRError):  # Lowering reports it.
+            if self.lowers and isinstance(gate, Gate):
+                return min(self.lowerer.estimate(gate), _MOST_ESTIMATED)
+        return 1
+
+    def is_like(self, other: Compilation) -> bool:
+        """Return whether the circuit's own qudits have the same working levels and entanglers in both, and no prices."""
+        links = self.machine._links
+        if any(links.of(*pair).tells_ways_apart for pair in links.samples()):
+            return False
+        return all(
+            (self.workspaces[q], self.devices[q].pumped, links.natives(self.start[q].qudit))
+            == (other.workspaces[q], other.devices[q].pumped, links.natives(other.start[q].qudit))
+            for q in range(self.count)
+        )
 
     def pumped(self, qudit: int) -> int:
         """Return the working level that a qudit is pumped to."""
@@ -69,7 +101,18 @@ class Compilation:
 
     def native(self, a: int, b: int) -> NativeEntangler:
         """Return the entangler of two qudits, on physical levels."""
+        return self._link(a, b).native
+
+    def _link(self, a: int, b: int) -> Link:
         return self.machine._links.nearest(self.start[a].qudit, self.start[b].qudit)
+
+    def _price_on(self, qudits: tuple[int, ...]) -> Price | None:
+        return Price(link) if (link := self._link(*qudits)).tells_ways_apart and not self._is_draft else None
+
+    def _pairs_among(self, qudits: tuple[int, ...]) -> tuple[Pair, ...] | None:
+        if self._is_draft and self.machine.coupling is not None:  # Any machine has a line.
+            return tuple(pairwise(range(len(qudits))))
+        return tuple(self.coupling.among(qudits)) if self.coupling.connects(qudits) else None
 
     def _entangler_on(self, qudits: tuple[int, ...]) -> NativeEntangler:
         pairs = list(combinations(range(len(qudits)), 2))
@@ -79,7 +122,8 @@ class Compilation:
     def _workspaces(self, pairs: set[Pair]) -> list[Workspace]:
         """Return the first workspaces with which routing can join all pairs. A SWAP needs two of the same size."""
         options, logical = self.options, [len(levels) for _, levels in self.start]
-        entanglers = self._entanglers_of_each()
+        is_alone = len(logical) == 1  # It has no use for the levels that entanglers need.
+        entanglers = [() if is_alone else tuple(self.machine._links.natives(place)) for place, _ in self.start]
         # Routing can take a reset, or an unused qudit that has to end in its pumped level, to any device.
         all_pump = options.from_ground or (self.routes and (bool(self._pumps) or len(logical) > self.count))
         further = [(device.pumped,) * (all_pump or qudit in self._pumps) for qudit, device in enumerate(self.devices)]
@@ -115,15 +159,6 @@ class Compilation:
             if not unreachable([len(space.sites) for space in spaces], self.coupling.pairs or (), pairs):
                 return spaces
         return with_sizes(next(candidates()))  # Routing names the gate, unless it has gone by then.
-
-    def _entanglers_of_each(self) -> list[tuple[NativeEntangler, ...]]:
-        count, found = len(self.start), [dict[NativeEntangler, None]() for _ in self.start]
-        pairs = (
-            [(0, qudit) for qudit in range(1, count)] if self.coupling.pairs is None else sorted(self.coupling.pairs)
-        )
-        for a, b in pairs if self.lowers else ():
-            found[a][self.native(a, b)] = found[b][self.native(b, a)] = None
-        return list(map(tuple, found))
 
     def _check_no_spare_levels(self, spaces: Sequence[Workspace]) -> None:
         for (place, levels), space in zip(self.start[: self.count], spaces, strict=False):

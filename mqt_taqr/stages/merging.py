@@ -304,13 +304,13 @@ def _polished(matrix: Matrix) -> Matrix:
 
 
 def _settled(step: _Block | Gate, lowerer: Lowerer) -> list[Operation]:
-    """Return a product if it really takes no more entanglers than its parts, and otherwise those."""
+    """Return a product if it really costs no more than its parts, and otherwise those."""
     if isinstance(step, Gate) or not step.parts:
         return [step if isinstance(step, Gate) else step.operation]
 
-    def entanglers(operation: Gate) -> float:
+    def cost(operation: Gate) -> float:
         try:
-            return lowerer.lowered(operation).entanglers
+            return lowerer.cost(operation)
         except TAQRError:
             return math.inf
 
@@ -318,11 +318,11 @@ def _settled(step: _Block | Gate, lowerer: Lowerer) -> list[Operation]:
     if deviation(step.gate, parts, lowerer.sizes) > _MERGING_NOISE * len(parts):
         return [*parts]
     leaves = [part for part in parts if not part.is_local]
-    together, apart = entanglers(step.gate), sum(lowerer.least(leaf) for leaf in leaves)
+    together, apart = cost(step.gate), sum(lowerer.least(leaf) for leaf in leaves)
     for leaf in leaves:  # The parts are lowered only as far as it takes to decide.
         if apart >= together:
             break
-        apart += entanglers(leaf) - lowerer.least(leaf)
+        apart += cost(leaf) - lowerer.least(leaf)
     return [step.operation] if together <= apart and together < math.inf else [*parts]
 
 

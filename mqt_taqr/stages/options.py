@@ -19,7 +19,8 @@ class CompileOptions:
         pulses: How one-qudit gates are decomposed. Its `weight`, `pi_time` and `basis` are for those entry points that
             build their machine from a backend.
         measured: What a qudit whose last operation is a measurement may do at the end: "stay" as it started, "move" to
-            another place, or "relabel" its levels too. Only results that go through `decode` allow the last.
+            another place, or "relabel" its levels too. Only `compile` allows the last, since its results go through
+            `decode`. It alone also leaves out a circuit's own SWAP gates.
     """
 
     pulses: Options = Options()  # noqa: RUF009
@@ -29,7 +30,7 @@ class CompileOptions:
     spare_levels: bool = False
     infidelity: float = 0.0
     progress: bool = False
-    measured: Literal["stay", "move", "relabel"] = "relabel"
+    measured: Literal["stay", "move", "relabel"] = "stay"
 
     def __post_init__(self) -> None:
         for name in _FLAGS:

@@ -24,7 +24,7 @@ def place_levels(circuit: Circuit, compilation: Compilation) -> Circuit:
     """
     placer, spaces, count = _Placer(circuit, compilation), compilation.workspaces, len(circuit.sizes)
     operations: list[Operation] = []
-    inputs = list(placer.logical)
+    inputs = list(placer.logical[:count])
     if compilation.options.from_ground:
         first = {qudit: operation for operation in reversed(circuit.operations) for qudit in operation.involved}
         for qudit in range(count):
@@ -38,9 +38,20 @@ def place_levels(circuit: Circuit, compilation: Compilation) -> Circuit:
     for qudit, logical in enumerate(placer.logical[:count]):
         if logical is not None and qudit not in measured:  # Later stages must know that the spare levels end empty.
             operations.append(Unitary((qudit,), basis(None, placer.sizes[qudit]), supports=(logical,)))
-    end = [*(circuit.end or in_place(circuit.sizes)), *(Location(qudit, (0,)) for qudit in range(count, len(spaces)))]
+    end = circuit.end or in_place(circuit.sizes)
     end = [Location(place, tuple(spaces[place].mapping[level] for level in levels)) for place, levels in end]
-    return circuit._replace(sizes=placer.sizes, operations=operations, end=end, inputs=inputs)
+    placed = circuit._replace(sizes=placer.sizes[:count], operations=operations, end=end, inputs=inputs)
+    return with_unused_qudits(placed, compilation)
+
+
+def with_unused_qudits(circuit: Circuit, compilation: Compilation) -> Circuit:
+    """Return a circuit on working levels with the further qudits that routing may use."""
+    unused = list(enumerate(compilation.workspaces))[len(circuit.sizes) :]
+    return circuit._replace(
+        sizes=(*circuit.sizes, *(space.graph.size for _, space in unused)),
+        end=[*circuit.end, *(Location(qudit, space.mapping) for qudit, space in unused)],
+        inputs=[*circuit.inputs, *(of_levels(space.graph.size, space.mapping) for _, space in unused)],
+    )
 
 
 def level_change(qudit: int, size: int, old: int, new: int) -> Unitary:

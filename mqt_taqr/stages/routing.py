@@ -6,6 +6,7 @@ from collections import deque
 from collections.abc import Sequence
 from functools import partial
 from itertools import combinations
+from statistics import fmean
 
 import numpy as np
 
@@ -18,8 +19,9 @@ from ..circuits.operations import Gate, Operation, Source, Unitary
 from ..errors import TAQRError
 from ..synthesis.checks import Matrix
 from .compilation import Compilation
+from .layout.demands import swap_costs
+from .layout.router import Dependencies, Router, Swap, unreachable
 from .placing import level_change
-from .router import Router, Swap, unreachable
 
 
 def route_qudits(circuit: Circuit, compilation: Compilation) -> Circuit:
@@ -28,38 +30,51 @@ def route_qudits(circuit: Circuit, compilation: Compilation) -> Circuit:
     Raises:
         TAQRError: If two qudits cannot be brought together.
     """
-    coupling, count, options = compilation.coupling, len(circuit.sizes), compilation.options
+    coupling = compilation.coupling
     entanglers = {operation.involved: operation for operation in reversed(circuit.operations) if operation.entangles}
     if all(coupling.joins(*pair) for qudits in entanglers for pair in combinations(qudits, 2)):
         return circuit
     _check_reachable(list(entanglers.values())[::-1], circuit.sizes, compilation)
 
-    # A key is a wire too, so that a condition stays behind its measurement. The final measurement follows all SWAPs.
-    *body, final = circuit.operations
-    if not isinstance(final, Measurement):
-        body.append(final)
-    keys: dict[str, int] = {}
-    wires = [(*op.involved, *(keys.setdefault(key, count + len(keys)) for key in op.keys)) for op in body]
-    joint = [(operation, own) for operation, own in zip(body, wires, strict=True) if len(own) > 1]
-    anywhere = {number for number, (operation, _) in enumerate(joint) if not operation.entangles}
-    free = measured_last(circuit.operations) if options.measured != "stay" else set()
-    home = [] if options.relabel else [qudit for qudit in range(compilation.count) if qudit not in free]
+    joint, order = joint_operations(circuit, compilation)
+    places = [place for place, _ in compilation.start]
+    index = {place: qudit for qudit, place in enumerate(places)}
+    prices = swap_costs(compilation.machine, max(len(levels) for _, levels in compilation.start))
+    prices = {(index[a], index[b]): price for (a, b), price in prices.items()}
+    router = Router(
+        circuit.sizes, list(prices), {pair: price / fmean(prices.values()) for pair, price in prices.items()}
+    )
 
     routed = _Routed(circuit)
-    router = Router(circuit.sizes, sorted(coupling.pairs or ()), compilation.pair_costs)
-    for step in router.route([own for _, own in joint], home=home, anywhere=anywhere):
+    for step in router.route(order, staying(circuit, compilation)):
         if isinstance(step, Swap):
             routed.swap(*step.places)
         else:
-            routed.play(joint[step][0])
+            routed.play(joint[step])
     end = [Location(routed.place_of[place], levels) for place, levels in circuit.end]
     for qudit, (place, (level,)) in enumerate(end[compilation.count :], compilation.count):
         if level != (pumped := compilation.pumped(place)):  # What is left empty goes back to its pumped level.
             routed.operations.append(level_change(place, circuit.sizes[place], level, pumped))
             end[qudit] = Location(place, (pumped,))
-    if isinstance(final, Measurement):
+    if isinstance(final := circuit.operations[-1], Measurement):
         routed.play(final)
     return circuit._replace(operations=rewritten(routed.operations, partial(_reset_in_place, compilation)), end=end)
+
+
+def joint_operations(circuit: Circuit, compilation: Compilation) -> tuple[list[Operation], Dependencies]:
+    """Return the operations that tie qudits together, and their order. A final measurement follows all SWAP gates."""
+    operations, keys = circuit.operations, dict[str, int]()
+    body = operations[:-1] if operations and isinstance(operations[-1], Measurement) else operations
+    joint = [operation for operation in body if len(operation.involved) > 1 or operation.keys]
+    # A key is a wire too, so that a condition stays behind its measurement.
+    wires = [(*op.involved, *(keys.setdefault(key, -1 - len(keys)) for key in op.keys)) for op in joint]
+    return joint, Dependencies(wires, [compilation.estimate(op) if op.entangles else None for op in joint])
+
+
+def staying(circuit: Circuit, compilation: Compilation) -> list[int]:
+    """Return the qudits that have to end where they started."""
+    free = measured_last(circuit.operations) if compilation.options.measured != "stay" else set()
+    return [] if compilation.options.relabel else [qudit for qudit in range(compilation.count) if qudit not in free]
 
 
 def _reset_in_place(compilation: Compilation, operation: Operation) -> list[Operation]:
@@ -110,7 +125,7 @@ class _Routed:
         )
         check_lowerable(size * size, source.name)
         known = supports if any(support is not None for support in supports) else ()
-        self.operations.append(Unitary((a, b), _swap_matrix(size), source=source, supports=known))
+        self.operations.append(Unitary((a, b), swap_matrix(size), source=source, supports=known))
         self._qudit_on[a], self._qudit_on[b], self.place_of[first], self.place_of[second] = second, first, b, a
 
     def _support(self, qudit: int) -> Support:
@@ -121,7 +136,8 @@ class _Routed:
 
 
 @cached(8)
-def _swap_matrix(size: int) -> Matrix:
+def swap_matrix(size: int) -> Matrix:
+    """Return the SWAP of two qudits of one size."""
     return np.eye(size * size, dtype=np.complex128)[np.arange(size * size).reshape(size, size).T.ravel()]
 
 

@@ -55,5 +55,5 @@ def _key(gate: Gate, lowerer: Lowerer) -> tuple[object, ...]:
         tuple(sorted(range(len(qudits)), key=qudits.__getitem__)),
         tuple(lowerer.graphs[qudit] for qudit in qudits),
         len(qudits) > 1 and lowerer.entangler_on(qudits),
-        tuple(lowerer.coupling.among(qudits)),
+        lowerer.pairs_among(qudits),
     )

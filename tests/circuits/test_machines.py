@@ -15,7 +15,7 @@ import mqt_taqr as taqr
 from benchmarks.circuits import NATIVE_MATRICES, controlled_z, spin_step
 from mqt_taqr.devices import ba137, line, star
 from mqt_taqr.gates import haar
-from mqt_taqr.stages.router import Router, Swap
+from mqt_taqr.stages.layout.router import Dependencies, Router, Swap
 from tests.circuits.test_known_inputs import any_circuit, random_state
 from tests.circuits.test_lowering import anywhere, custom, disguised, lowered
 from tests.circuits.test_structure import swap
@@ -243,7 +243,7 @@ def test_every_qudit_gets_home_on_any_map(rng, count):
     )
     gates = [tuple(rng.choice(count, 2, replace=False).tolist()) for _ in range(12)]
     qudit_on, played = list(range(count)), []
-    for step in Router([2] * count, list(graph.edges)).route(gates, home=range(count)):
+    for step in Router([2] * count, list(graph.edges)).route(Dependencies(gates), range(count)):
         a, b = step.places if isinstance(step, Swap) else map(qudit_on.index, gates[step])
         assert graph.has_edge(a, b)
         if isinstance(step, Swap):

@@ -112,7 +112,7 @@ class Pieces:
             self.placed(piece), [self.lowerer.graphs[qudit] for qudit in qudits], entangler, self.tol
         )
         # A fit on the coupled pairs needs no routing.
-        pairs = self.lowerer.coupling.among(qudits) if self.lowerer.coupling.connects(qudits) else None
+        pairs = self.lowerer.pairs_among(qudits)
         task = FitTask(isometry, entangler, self.tol, Effort(self.lowerer.searches, piece.budget), pairs)
         return (task, isometry) if task.is_possible else None
 

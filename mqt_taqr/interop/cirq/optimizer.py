@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import replace
 from typing import Any
 
 import cirq
@@ -67,7 +66,7 @@ def optimize(
     given = entangler
     if isinstance(entangler, Mapping):
         given = {_numbered(pair, index): gate for pair, gate in entangler.items()}
-    checked, devices = replace(CompileOptions.of(**options), measured="stay"), _devices(qids, graphs, options)
+    checked, devices = CompileOptions.of(**options), _devices(qids, graphs, options)
     pairs = coupling.edges() if isinstance(coupling, nx.Graph) else coupling
     coupled = Coupling.of([_numbered(pair, index) for pair in pairs] if isinstance(pairs, Iterable) else pairs)
     machine = Machine._of_devices(devices, _as_matrices(given), coupled, checked.pulses.basis)

@@ -15,15 +15,15 @@ from typing import NamedTuple, TypeAlias
 
 from networkx.utils import UnionFind
 
-from ..machines.coupling import Pair
+from ...machines.coupling import Pair
 
 _LOOK_AHEAD, _LOOK_AHEAD_WEIGHT, _FADING = 20, 0.5, 0.75
 # Places that have just been swapped seem a little dearer, so that the SWAP gates spread out.
 _DECAY = 0.001
 # The share of a SWAP that is taken to be saved if it joins a gate on the same pair.
 _JOINING = 0.3
-# What a gate on a pair costs, as a share of a SWAP there.
-_GATE_SHARE = 1 / 3
+# A SWAP counts as so many entanglers.
+SWAP_ENTANGLERS = 3
 # Ties are broken at random. The best of so many seeded trials is taken, and of fewer for a long circuit.
 _TRIALS, _GATES_IN_ALL_TRIALS = 12, 12_000
 
@@ -49,16 +49,21 @@ def unreachable(sizes: Sequence[int], coupled: Iterable[Pair], needed: Iterable[
 
 
 class Dependencies:
-    """The order of some gates. Each is given by its wires: two qudits, or if it may be played `anywhere`, any number.
+    """The order of some gates. Each has wires, and a number of entanglers, or None if it needs no coupling.
 
     Attributes:
         pairs: The qudits of each gate that have to be coupled, or None.
         successors: For each gate, the next one on each of its wires.
         blockers: For each gate, the number of its wires that have an earlier one.
+        shares: What each gate costs, as a share of a SWAP on the same pair.
     """
 
-    def __init__(self, gates: Sequence[Sequence[int]], anywhere: Collection[int] = ()) -> None:
-        self.pairs = [None if number in anywhere else (wires[0], wires[1]) for number, wires in enumerate(gates)]
+    def __init__(self, gates: Sequence[Sequence[int]], entanglers: Sequence[float | None] | None = None) -> None:
+        self._gates, self._entanglers = gates, [1.0] * len(gates) if entanglers is None else entanglers
+        self.pairs = [
+            None if count is None else (own[0], own[1]) for own, count in zip(gates, self._entanglers, strict=True)
+        ]
+        self.shares = [(count or 0.0) / SWAP_ENTANGLERS for count in self._entanglers]
         self.successors: list[list[int]] = [[] for _ in gates]
         self.blockers, last = [0] * len(gates), dict[int, int]()
         for number, wires in enumerate(gates):
@@ -67,6 +72,10 @@ class Dependencies:
                     self.successors[last[wire]].append(number)
                     self.blockers[number] += 1
                 last[wire] = number
+
+    def reversed(self) -> Dependencies:
+        """Return the gates in the opposite order."""
+        return Dependencies(self._gates[::-1], self._entanglers[::-1])
 
 
 class Router:
@@ -88,11 +97,11 @@ class Router:
         self._copies.add_nodes_from([None] * 2 * self.count)
         self._swappable: rx.PyGraph[None, None] = rx.PyGraph()
         self._swappable.add_nodes_from([None] * self.count)
-        for pair in sorted(pairs):
+        for pair in pairs:
             cost = costs[pair] if costs else 1.0
             for a, b in (pair, pair[::-1]):
                 self.costs[a, b] = cost
-                self._copies.add_edge(a, self.count + b, _GATE_SHARE * cost)
+                self._copies.add_edge(a, self.count + b, cost / SWAP_ENTANGLERS)
                 if sizes[a] == sizes[b]:
                     self.neighbours[a].append(b)
                     self._copies.add_edges_from([(a, b, cost), (self.count + a, self.count + b, cost)])
@@ -111,11 +120,9 @@ class Router:
             self._gaps[place] = row[self.count :]
         return self._gaps[place]
 
-    def route(
-        self, gates: Sequence[Sequence[int]], *, home: Collection[int] = (), anywhere: Collection[int] = ()
-    ) -> Route:
+    def route(self, order: Dependencies, home: Collection[int] = ()) -> Route:
         """Return the cheapest route found. Qudit q starts on place q, and also ends there if it is in `home`."""
-        order, start = Dependencies(gates, anywhere), range(self.count)
+        start, gates = range(self.count), order.pairs
         trials = [
             Trial(self, order, start, seed) for seed in range(min(max(_GATES_IN_ALL_TRIALS // len(gates), 1), _TRIALS))
         ]
@@ -141,7 +148,7 @@ class Router:
             else:
                 continue
             joins = last[a] == last[b] and last[a][0] >= 0 and last[a][1] != is_swap
-            total += self.costs[a, b] * ((1 if is_swap else _GATE_SHARE) - _JOINING * joins)
+            total += self.costs[a, b] * ((1 if isinstance(step, Swap) else order.shares[step]) - _JOINING * joins)
             last[a] = last[b] = index, is_swap
         return round(total, 9)
 

@@ -5,11 +5,11 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
-from ..caches import cached
-from ..graphs.bridges import fewest_bridges
-from ..graphs.connectivity import adjacent, levels_in, mask_of
-from ..graphs.graph import TransitionGraph
-from ..machines.natives.entangler import NativeEntangler
+from ...caches import cached
+from ...graphs.bridges import fewest_bridges
+from ...graphs.connectivity import adjacent, levels_in, mask_of
+from ...graphs.graph import TransitionGraph
+from ...machines.natives.entangler import NativeEntangler
 
 
 class Workspace(NamedTuple):

@@ -1,21 +1,25 @@
-"""Choosing the machine's qudit for each qudit of a circuit."""
+"""Where each qudit of a circuit starts."""
 
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
 
-from ..circuits.circuit import Circuit, Location
-from ..errors import TAQRError
-from ..machines.machine import Machine
-from ..validation import is_integer
-from .levels import capacity, lowest_levels
-from .options import CompileOptions
+from ...circuits.circuit import Circuit, Location
+from ...errors import TAQRError
+from ...machines.machine import Machine
+from ...validation import is_integer
+from .demands import Demands
+from .levels import capacity
 
 
-def starting_locations(
-    circuit: Circuit, machine: Machine, options: CompileOptions, place: Sequence[int] | None
-) -> list[Location]:
-    """Return where each qudit of a circuit starts.
+def on_best_levels(circuit: Circuit, machine: Machine, places: Sequence[int], *, from_ground: bool) -> list[Location]:
+    """Return the locations of a circuit's qudits on some places."""
+    demands = Demands(circuit, circuit.sizes, lambda _: 1, from_ground=from_ground)
+    return [Location(place, demands.levels(machine, qudit, place).levels) for qudit, place in enumerate(places)]
+
+
+def first_places(circuit: Circuit, machine: Machine, place: Sequence[int] | None) -> list[int]:
+    """Return the places that the user has given, or else the first that are large enough.
 
     Raises:
         TAQRError: If the circuit does not fit the machine.
@@ -32,7 +36,7 @@ def starting_locations(
             raise TAQRError(
                 f"Qudit {qudit} has {size} levels, but on the machine's qudit {own} the {what} only {most}."
             )
-    return [Location(own, lowest_levels(machine, own, size)) for own, size in zip(places, sizes, strict=True)]
+    return places
 
 
 def _checked(place: object, qudits: int, count: int) -> list[int]:

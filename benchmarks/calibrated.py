@@ -1,0 +1,130 @@
+"""Circuits for calibrated machines, and circuits of Qiskit's library for coupling maps."""
+
+from __future__ import annotations
+
+import csv
+import math
+from collections.abc import Callable
+from itertools import pairwise
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import networkx as nx
+import numpy as np
+from mqt.qudits.quantum_circuit import QuantumCircuit
+from scipy.linalg import expm
+
+import mqt_taqr as taqr
+
+DATA = Path(__file__).parent / "data"
+
+
+def _ghz(circuit: QuantumCircuit) -> None:
+    circuit.h(0)
+    for pair in pairwise(range(circuit.num_qudits)):
+        circuit.csum(list(pair))
+
+
+def _fourier_transform(circuit: QuantumCircuit) -> None:
+    products = np.outer(range(3), range(3)).ravel()
+    for a in range(circuit.num_qudits):
+        circuit.h(a)
+        for b in range(a + 1, circuit.num_qudits):
+            circuit.cu_two([a, b], np.diag(np.exp(2j * np.pi * products / 3 ** (b - a + 1))))
+
+
+def _ising_steps(circuit: QuantumCircuit) -> None:
+    z, x = np.diag([1.0, 0, -1]), (np.eye(3, k=1) + np.eye(3, k=-1)) / np.sqrt(2)
+    for _ in range(3):
+        for pair in pairwise(range(circuit.num_qudits)):
+            circuit.cu_two(list(pair), expm(-0.3j * np.kron(z, z)))
+        for qudit in range(circuit.num_qudits):
+            circuit.cu_one(qudit, expm(-0.3j * x))
+
+
+class ErrorCase(NamedTuple):
+    """A row of `data/machine_targets.csv`."""
+
+    machine: str
+    workload: str
+    qudits: int
+    target: float
+
+    def __str__(self) -> str:
+        return f"{self.workload} on {self.machine}"
+
+    def circuit(self) -> QuantumCircuit:
+        """Return the workload, on qutrits."""
+        circuit = QuantumCircuit(self.qudits, [3] * self.qudits, 0)
+        {"GHZ circuit": _ghz, "Fourier transform": _fourier_transform, "Ising steps": _ising_steps}[self.workload](
+            circuit
+        )
+        return circuit
+
+    def compiled(self, **options: Any) -> taqr.Program:  # noqa: ANN401
+        """Return its program."""
+        machine = taqr.files.read_machine(DATA / f"{self.machine}.toml")
+        return taqr.compile(self.circuit(), machine, relabel=True, **options)
+
+
+def error_cases() -> list[ErrorCase]:
+    """Return the workloads, each with the least error that trying all places and levels has given."""
+    rows = csv.reader((DATA / "machine_targets.csv").read_text(encoding="utf-8").splitlines()[1:])
+    return [ErrorCase(machine, workload, int(qudits), float(target)) for machine, workload, qudits, target in rows]
+
+
+def _bernstein_vazirani(count: int) -> Any:  # noqa: ANN401
+    import qiskit
+
+    circuit = qiskit.QuantumCircuit(count)
+    circuit.x(count - 1)
+    circuit.h(range(count))
+    circuit.cx([qubit for qubit in range(count - 1) if qubit % 4 != 2], count - 1)
+    circuit.h(range(count - 1))
+    return circuit
+
+
+def _swap_test(count: int) -> Any:  # noqa: ANN401
+    import qiskit
+
+    half = (count - 1) // 2
+    circuit = qiskit.QuantumCircuit(2 * half + 1)
+    for qubit in range(1, 2 * half + 1):
+        circuit.ry(0.1 * qubit, qubit)
+    circuit.h(0)
+    for qubit in range(1, half + 1):
+        circuit.cswap(0, qubit, qubit + half)
+    circuit.h(0)
+    return circuit
+
+
+def _w_state(count: int) -> Any:  # noqa: ANN401
+    import qiskit
+
+    circuit = qiskit.QuantumCircuit(count)
+    circuit.x(0)
+    for qubit in range(count - 1):
+        circuit.cry(2 * math.acos(1 / math.sqrt(count - qubit)), qubit, qubit + 1)
+        circuit.cx(qubit + 1, qubit)
+    return circuit
+
+
+def qubit_workloads() -> dict[str, Callable[[int], Any]]:
+    """Return what builds each circuit of Qiskit on about so many qubits."""
+    from qiskit import synthesis
+
+    return {
+        "Adder of Cuccaro et al.": lambda count: synthesis.adder_ripple_c04((count - 2) // 2, "full"),
+        "Adder of Vedral et al.": lambda count: synthesis.adder_ripple_v95((count - 1) // 3, "full"),
+        "Adder of Draper": lambda count: synthesis.adder_qft_d00(count // 2, "fixed"),
+        "Fourier transform": synthesis.synth_qft_full,
+        "Bernstein-Vazirani": _bernstein_vazirani,
+        "Swap test": _swap_test,
+        "W state": _w_state,
+    }
+
+
+def coupling_map(shape: str, count: int) -> nx.Graph:
+    """Return a line of so many qudits, or the smallest grid that holds them and is nearly square."""
+    width = count if shape == "line" else math.isqrt(count - 1) + 1
+    return nx.convert_node_labels_to_integers(nx.grid_2d_graph(math.ceil(count / width), width))

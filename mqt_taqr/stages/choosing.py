@@ -1,0 +1,37 @@
+"""Choosing the machine's qudit for each qudit of a circuit."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+from ..circuits.circuit import Circuit
+from ..machines.machine import Machine
+from .compilation import Compilation, entangled_pairs
+from .layout.demands import Costs, Demands
+from .layout.matching import assigned, best_match
+from .layout.search import searched
+from .routing import joint_operations, staying
+
+
+def has_choice(source: Circuit, machine: Machine, first: Sequence[int]) -> bool:
+    """Return whether any places could be better than the first ones."""
+    links, devices = machine._links, machine._devices
+    if len({(own.graph, own.coherence_time, own.readout_error) for own in devices if own.is_calibrated}) > 1:
+        return True
+    if len({own.is_calibrated for own in devices}) > 1 or len({links.loss(*pair) for pair in links.samples()}) > 1:
+        return True
+    pairs = () if machine.coupling is None else entangled_pairs(source)
+    return not all(links.coupling.joins(first[a], first[b]) for a, b in pairs)
+
+
+def best_places(circuit: Circuit, draft: Compilation) -> list[int]:
+    """Return the places with the least cost found for a circuit of gates on pairs."""
+    first, sizes = [place for place, _ in draft.start], [len(levels) for _, levels in draft.start]
+    if any(operation.entangles and len(operation.involved) > 2 for operation in circuit.operations):
+        return first  # Without an entangler, such a gate stays.
+    costs = Costs(Demands(circuit, sizes, draft.estimate, from_ground=draft.options.from_ground), draft.machine)
+    if places := best_match(costs, first):
+        return places
+    if not costs.pairs:
+        return assigned(costs, {}) or first
+    return searched(costs, joint_operations(circuit, draft)[1], first, staying(circuit, draft))

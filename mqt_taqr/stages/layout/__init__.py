@@ -1,0 +1,1 @@
+"""Where a circuit lies on a machine: its qudits, its levels, and the routes between them."""

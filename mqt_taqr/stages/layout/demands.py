@@ -1,0 +1,135 @@
+"""What a circuit asks of the qudits that it is put on, and what that costs on each qudit and pair of a machine.
+
+Costs are parts of -ln(1 - error). On a machine without errors an entangler costs 1, and a pulse next to nothing.
+"""
+
+from __future__ import annotations
+
+import math
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+from functools import cached_property
+from statistics import fmean
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...circuits.circuit import Circuit
+from ...circuits.experiment import Measurement, Reset, Wait, unconditional
+from ...circuits.operations import Operation
+from ...graphs.attributes import in_unit
+from ...machines.coupling import Pair
+from ...machines.machine import Machine
+from .levels import LevelChoice, capacity, level_choices
+
+# The pulses between two entanglers cost about this share of a general gate.
+_RUN_SHARE = 0.7
+_UNCALIBRATED_PULSE = 1e-6
+
+
+class Demands:
+    """The demands of one circuit, whose gates involve at most two qudits.
+
+    Args:
+        circuit: The circuit.
+        sizes: The number of logical levels of each of its qudits.
+        entanglers: Returns how many a gate will most likely take.
+        from_ground: Whether each qudit starts in its pumped level.
+
+    Attributes:
+        pairs: The entanglers on each pair of qudits, the lower first, in the order of their first gates.
+        runs: For each qudit, how many runs of one-qudit gates it will have.
+        loadings: How often each is taken from its pumped level to logical level 0.
+        readouts: How often each is measured.
+    """
+
+    def __init__(
+        self, circuit: Circuit, sizes: Sequence[int], entanglers: Callable[[Operation], float], *, from_ground: bool
+    ) -> None:
+        self.sizes, self.pairs = sizes, defaultdict[Pair, float](float)
+        self.runs, self.loadings, self.readouts = (np.full(len(sizes), float(n)) for n in (1, from_ground, 0))
+        self._steps: list[tuple[Operation, float]] = []
+        for operation in map(unconditional, circuit.operations):
+            qudits = list(operation.involved)
+            count = entanglers(operation) if operation.entangles else 0.0
+            if operation.entangles:
+                self.pairs[min(qudits), max(qudits)] += count
+            if not operation.is_local:
+                self._steps.append((operation, count))
+                for qudit in qudits:
+                    self.runs[qudit] += count or 1
+                    self.loadings[qudit] += isinstance(operation, Reset)
+                    self.readouts[qudit] += isinstance(operation, Measurement)
+
+    def idle_times(self, machine: Machine) -> list[float]:
+        """Return how long each qudit waits for others after its first gate, with the machine's mean times."""
+        links, devices = machine._links, machine._devices
+        entangler = fmean([links.of(*pair).duration(None) or 0.0 for pair in links.samples()] or [0.0])
+        pulse = fmean([fmean(device.pi_times.values() or [0.0]) for device in devices]) / 2
+        to_end, busy, latest = [0.0] * len(self.sizes), [0.0] * len(self.sizes), 0.0
+        for operation, count in reversed(self._steps):
+            size = max(self.sizes[qudit] for qudit in operation.involved)
+            duration = count * (entangler + _RUN_SHARE * math.comb(size, 2) * pulse)
+            if isinstance(operation, Wait):
+                duration = in_unit(max(operation.durations), operation.unit, machine._time_unit)
+            latest = duration + (latest if machine.serial else max(to_end[qudit] for qudit in operation.involved))
+            for qudit in operation.involved:
+                to_end[qudit], busy[qudit] = latest, busy[qudit] + duration * (count > 0)
+        return [whole - own for whole, own in zip(to_end, busy, strict=True)]
+
+    def levels(self, machine: Machine, qudit: int, place: int) -> LevelChoice:
+        """Return the cheapest levels for a qudit on a device."""
+        choices = level_choices(machine, place, self.sizes[qudit])
+        return min(choices, key=lambda own: round(own.cost(self.runs[qudit], self.loadings[qudit]), 14))
+
+
+class Costs:
+    """The costs of some demands on one machine.
+
+    Attributes:
+        alone: What each qudit costs on each place apart from its entanglers, as (qudit, place). It is infinite where
+            the qudit does not fit.
+        of_runs: The part of that which its pulses have.
+    """
+
+    def __init__(self, demands: Demands, machine: Machine) -> None:
+        self.demands, self.machine = demands, machine
+        sizes, devices = np.array(demands.sizes), machine._devices
+        self.alone = np.full((len(sizes), len(devices)), math.inf)
+        self.of_runs = np.zeros_like(self.alone)
+        idle = np.array(demands.idle_times(machine))
+        for place, device in enumerate(devices):
+            for size in (size for size in set(demands.sizes) if size <= capacity(machine, place)):
+                own, scale = sizes == size, 1.0 if device.has_losses else _UNCALIBRATED_PULSE
+                runs, loadings = _RUN_SHARE * demands.runs[own], demands.loadings[own]
+                pulses = [choice.cost(runs, loadings) for choice in level_choices(machine, place, size)]
+                readouts = demands.readouts[own] * (device.readout_error or 0.0)
+                idling = idle[own] / (device.coherence_time or math.inf)
+                self.of_runs[own, place] = scale * np.min(pulses, axis=0)
+                self.alone[own, place] = self.of_runs[own, place] + readouts + idling
+
+    @cached_property
+    def pairs(self) -> dict[Pair, float]:
+        """The cost of an entangler on each coupled pair."""
+        return {pair: self.machine._links.loss(*pair) for pair in self.machine.coupling or ()}
+
+    @cached_property
+    def weights(self) -> NDArray[np.float64]:
+        """The entanglers between each two qudits, as a symmetric matrix."""
+        weights = np.zeros((len(self.alone),) * 2)
+        for (a, b), count in self.demands.pairs.items():
+            weights[a, b] = weights[b, a] = max(count, 1e-3)
+        return weights
+
+    def of_places(self, places: Sequence[int]) -> float:
+        """Return what all qudits cost on some places, apart from their entanglers."""
+        return float(self.alone[range(len(places)), places].sum())
+
+
+def swap_costs(machine: Machine, size: int) -> dict[Pair, float]:
+    """Return what each entangler of a SWAP costs on each coupled pair, with its pulses, for qudits of this size."""
+    runs = [0.0] * len(machine._devices)
+    for place in (place for place, device in enumerate(machine._devices) if device.has_losses):
+        choices = level_choices(machine, place, min(size, capacity(machine, place)))
+        runs[place] = _RUN_SHARE * min(choice.gate for choice in choices)
+    return {(a, b): machine._links.loss(a, b) + runs[a] + runs[b] for a, b in machine.coupling or ()}

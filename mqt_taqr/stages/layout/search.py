@@ -1,0 +1,106 @@
+"""Places for a circuit that needs SWAP gates, by the search of SABRE (Li, Ding and Xie, 2019).
+
+Where the qudits end after the circuit has been routed backwards is a good start for routing it forwards.
+"""
+
+from __future__ import annotations
+
+import math
+import random
+from collections.abc import Collection, Iterator, Sequence
+from itertools import islice
+
+import numpy as np
+
+from .demands import Costs, swap_costs
+from .router import SWAP_ENTANGLERS, Dependencies, Router, Trial, unreachable
+
+# The search ends after so many starts, or once it has routed so many gates and SWAP gates in all.
+_STARTS, _STEPS = 24, 15_000
+_ROUNDS, _GOOD_REGIONS = 2, 8
+# A SWAP on the way home often helps both of its qudits.
+_HOMEWARD = 0.8
+
+
+def searched(costs: Costs, order: Dependencies, first: Sequence[int], home: Collection[int]) -> list[int]:
+    """Return the places with the cheapest route found, on which the qudits of `home` also have to end."""
+    machine, count, largest = costs.machine, len(first), max(costs.demands.sizes)
+    sizes, prices = [min(device.size, largest) for device in machine._devices], swap_costs(machine, largest)
+    unit = sum(prices.values()) / len(prices)
+    router = Router(sizes, list(prices), {pair: price / unit for pair, price in prices.items()})
+    backwards, others = order.reversed(), list(range(len(sizes)))
+    # The router counts the pulses beside entanglers, and so only the rest of a qudit's own cost is added.
+    alone = costs.alone - costs.of_runs
+    best, least, steps = list(first), math.inf, 0
+
+    def tried(places: list[int]) -> list[int]:
+        """Route forwards, note the cost, and return where the qudits end."""
+        nonlocal best, least, steps
+        taken = set(places)
+        trial = Trial(router, order, start := [*places, *(other for other in others if other not in taken)], 0)
+        total = router.cost(route := list(trial.steps()), order, start)
+        steps += 2 * len(route)  # The way back is about as long.
+        moved = {qudit for qudit in home if start[qudit] != trial.place_of[qudit]}
+        total += _HOMEWARD * sum(router.gaps(start[q])[trial.place_of[q]] for q in moved)
+        total = total * unit * SWAP_ENTANGLERS + alone[range(count), places].sum()
+        if total < least - 1e-11:
+            best, least = places, total
+        return trial.place_of
+
+    def started(end: list[int], seed: int) -> list[int]:
+        trial = Trial(router, backwards, end, seed)
+        for _ in trial.steps():
+            pass
+        return trial.place_of[:count]
+
+    for seed, places in enumerate(islice(_starts(costs, router, first, unit), _STARTS)):
+        needed = [(places[a], places[b]) for a, b in costs.demands.pairs]
+        if costs.of_places(places) < math.inf and not unreachable(sizes, prices, needed):
+            end = tried(places)
+            for _ in range(_ROUNDS):
+                end = tried(started(end, seed)) if steps < _STEPS or not seed else end
+        if steps >= _STEPS:
+            break
+    return best
+
+
+def _starts(costs: Costs, router: Router, first: Sequence[int], unit: float) -> Iterator[list[int]]:
+    """Yield places to start a search from, without end."""
+    rng = random.Random(0)
+    farthest = int(np.argmax(np.nan_to_num(router.gaps(first[0]), posinf=0.0)))
+    roots = _centres_of_good_regions(costs, router, unit)
+    yield _grown(costs, router, roots.pop(0) if roots else farthest, unit)
+    yield list(first)
+    while True:
+        yield _grown(costs, router, roots.pop(0) if roots else rng.randrange(router.count), unit)
+
+
+def _centres_of_good_regions(costs: Costs, router: Router, unit: float) -> list[int]:
+    """Return the best few places by the mean cost of their surroundings, or none if all places are alike."""
+    from scipy.sparse import csr_array
+
+    ends, prices = np.transpose(list(router.costs)), np.array(list(router.costs.values()))
+    degrees = np.bincount(ends[0], minlength=router.count)
+    own = np.where(np.isfinite(costs.alone), costs.alone - costs.of_runs, 0.0).sum(axis=0)
+    mean = own / (costs.weights.sum() * unit) + np.bincount(ends[0], prices, router.count) / degrees.clip(1)
+    if np.ptp(mean[degrees > 0]) < 1e-9:
+        return []
+    step = csr_array((1 / degrees[ends[0]], tuple(ends)), (router.count,) * 2)
+    for _ in range(len(costs.alone) // 3):  # A walk of n steps covers a few times n places of a grid.
+        mean = (mean + step @ mean) / 2
+    return list(np.argsort(np.where(degrees > 0, mean, math.inf))[:_GOOD_REGIONS].tolist())
+
+
+def _grown(costs: Costs, router: Router, root: int, unit: float) -> list[int]:
+    """Return places on which each qudit, in the order of their first gates, is as near as it can be to its partners."""
+    count = len(costs.alone)
+    order = dict.fromkeys([*(qudit for pair in costs.demands.pairs for qudit in pair), *range(count)])
+    places, far = [0] * count, 1e6
+    table = costs.alone.clip(max=far * far) / (unit * SWAP_ENTANGLERS) + 1e-3 * np.minimum(router.gaps(root), far)
+    table[next(iter(order)), root] -= far
+    for qudit in order:
+        place = places[qudit] = int(table[qudit].argmin())
+        table[:, place] = math.inf
+        partners, gaps = np.flatnonzero(costs.weights[qudit]), np.minimum(router.gaps(place), far)
+        table[partners] += np.outer(costs.weights[qudit, partners], gaps) / SWAP_ENTANGLERS
+    return places

@@ -1,0 +1,60 @@
+"""Leaving out a circuit's own SWAP gates, where its qudits may end anywhere."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..circuits.circuit import Circuit, Location, in_place, measured_last
+from ..circuits.experiment import Barrier
+from ..circuits.matrices.precision import FINEST
+from ..circuits.operations import Operation, Unitary
+from ..machines.machine import Machine
+from .compilation import entangled_pairs
+from .options import CompileOptions
+from .routing import swap_matrix
+
+
+def without_swaps(source: Circuit, machine: Machine, options: CompileOptions, places: Sequence[int]) -> Circuit:
+    """Return a circuit in which the later operations follow the qudits that a SWAP would have exchanged.
+
+    A SWAP stays if it follows a barrier, or if it lies on the way to a gate of a circuit that is routed already.
+    """
+    if not options.merge or options.measured != "relabel":
+        return source
+    free = set(range(len(source.sizes))) if options.relabel else measured_last(source.operations)
+    swaps = set()
+    for number, operation in enumerate(source.operations):
+        if isinstance(operation, Barrier):
+            free.difference_update(operation.qudits)
+        elif _is_swap(operation, source.sizes) and free.issuperset(operation.qudits):
+            swaps.add(number)
+    coupling = machine._links.coupling
+    if swaps and coupling.pairs and all(coupling.joins(places[a], places[b]) for a, b in entangled_pairs(source)):
+        later = set[int]()
+        for number, operation in reversed(list(enumerate(source.operations))):
+            if operation.entangles and (number not in swaps or not later.isdisjoint(operation.involved)):
+                swaps.discard(number)
+                later.update(operation.involved)
+    if not swaps:
+        return source
+
+    operations, wire_of = [], list(range(len(source.sizes)))
+    for number, operation in enumerate(source.operations):
+        if number in swaps:
+            a, b = operation.qudits
+            wire_of[a], wire_of[b] = wire_of[b], wire_of[a]
+        else:
+            operations.append(operation.renumbered(wire_of))
+    end = [Location(wire_of[qudit], levels) for qudit, levels in source.end or in_place(source.sizes)]
+    return source._replace(operations=operations, end=end)
+
+
+def _is_swap(operation: Operation, sizes: Sequence[int]) -> bool:
+    if not isinstance(operation, Unitary) or operation.controls or len(operation.qudits) != 2:
+        return False
+    size, other = (sizes[qudit] for qudit in operation.qudits)
+    if size != other or size < 2 or abs(operation.matrix[1, size] - 1) > FINEST:
+        return False
+    return bool(np.abs(operation.matrix - swap_matrix(size)).max() <= FINEST)
