@@ -149,6 +149,8 @@ def distance(steps, dims, program, *, from_ground=False, rng=None):
         state = np.eye(1, state.size).reshape(dims).astype(complex)
     state /= np.linalg.norm(state)
     start = on_machine(np.ones(()), [], machine) if from_ground else on_machine(state, program.start, machine)
+    for place, levels in program.start if machine.mappings else ():
+        assert machine.mappings[place][: len(levels)] == levels
     wanted = [(record, on_machine(own, program.end, machine)) for record, own in run_experiment(steps, state)]
     played = run_schedule(program.schedule, machine, start)
     if all(step[0] in ("gate", "barrier", "wait") for step in steps):

@@ -84,6 +84,7 @@ def decompose(
 @app.command(
     "compile",
     epilog=_examples(
+        "compile circuit.qasm --machine lab.toml --output plan.csv",
         "compile circuit.qasm --device star --entangler ms --output compiled.qasm",
         "compile circuit.qasm --device line:4 --entangler cz --coupling line --spare-levels --plot compiled.png",
         "compile circuit.qasm --device ion.csv --entangler cex --pi-time time --entangler-time 200 --output plan.csv",
@@ -91,11 +92,12 @@ def decompose(
 )
 def compile_file(
     circuit: Annotated[Path, Argument(metavar="CIRCUIT", help="A circuit in DITQASM or OpenQASM.")],
-    device: shared.Devices,
+    device: shared.Devices = None,
+    machine: shared.MachineFile = None,
     entangler: shared.Entangler = None,
     coupling: shared.Coupling = None,
     levels: shared.EachLevels = None,
-    spare_levels: shared.SpareLevels = False,
+    spare_levels: shared.SpareLevels = None,
     from_ground: shared.FromGround = False,
     merge: Annotated[bool, Option(help="Join and cancel neighbouring entangling gates.")] = True,
     method: shared.Method = "adaptive",
@@ -103,6 +105,10 @@ def compile_file(
     basis: shared.Basis = "r+z",
     infidelity: shared.Budget = 0.0,
     relabel: Annotated[bool, Option("--relabel", help="Let the levels and the qudits end permuted.")] = False,
+    place: Annotated[
+        str | None,
+        Option(help="The machine's qudit for each qudit, as in 2,0,1; or auto, which is the default with --machine."),
+    ] = None,
     pi_time: shared.PiTime = None,
     entangler_time: shared.EntanglerTime = None,
     error: shared.Error = None,
@@ -123,16 +129,16 @@ def compile_file(
     from .circuits.compiling import compile_and_write
 
     for_pairs = entangler, coupling, entangler_time, entangler_error, serial
-    flags = MachineFlags(device, levels or (), weight, pi_time, error, basis, *for_pairs)
+    flags = MachineFlags(device or (), levels or (), weight, pi_time, error, basis, *for_pairs, machine)
     keywords = dict(
         method=method,
         infidelity=infidelity,
         relabel=relabel,
-        spare_levels=spare_levels,
+        spare_levels=machine is not None if spare_levels is None else spare_levels,
         from_ground=from_ground,
         merge=merge,
     )
-    compile_and_write(circuit, flags, keywords, Destination(format, output, plot), verify)
+    compile_and_write(circuit, flags, keywords, place, Destination(format, output, plot), verify)
 
 
 @app.command(
@@ -145,7 +151,8 @@ def compile_file(
 )
 def prepare(
     state: Annotated[str, Argument(metavar="STATE", help="The amplitudes, or a file with one row or column of them.")],
-    device: shared.Devices,
+    device: shared.Devices = None,
+    machine: shared.MachineFile = None,
     start: shared.Start = "0",
     weight: shared.Weight = None,
     pi_time: shared.PiTime = None,
@@ -157,7 +164,7 @@ def prepare(
     entangler: shared.Entangler = None,
     dimensions: shared.Dimensions = None,
     coupling: shared.Coupling = None,
-    spare_levels: shared.SpareLevels = False,
+    spare_levels: shared.SpareLevels = None,
     method: shared.Method = "adaptive",
     infidelity: shared.Budget = 0.0,
     entangler_time: shared.EntanglerTime = None,
@@ -167,16 +174,20 @@ def prepare(
 ) -> None:
     """Write the pulses and phases that prepare a state.
 
-    With --entangler or --dimensions, the state is one of several qudits, of which the first is the most significant.
+    With --machine, --entangler or --dimensions, the state is one of several qudits, the first the most significant.
     The options from --entangler on are for such a state, and the result is that of `compile`.
     """
     for_pairs = entangler, coupling, entangler_time, entangler_error, serial
-    flags = MachineFlags(device, levels or (), weight, pi_time, error, basis, *for_pairs)
+    flags = MachineFlags(device or (), levels or (), weight, pi_time, error, basis, *for_pairs, machine)
     keywords, destination = (
-        dict(method=method, infidelity=infidelity, spare_levels=spare_levels),
+        dict(
+            method=method,
+            infidelity=infidelity,
+            spare_levels=machine is not None if spare_levels is None else spare_levels,
+        ),
         Destination(format, output, plot),
     )
-    if entangler is not None or dimensions is not None:
+    if entangler is not None or dimensions is not None or machine is not None:
         from .circuits.compiling import prepare_circuit_and_write
 
         if start != "0":
@@ -206,7 +217,8 @@ def check(
     gate: Annotated[
         str, Argument(metavar="GATE", help=f"{GATE_HELP} Or a state, as `prepare` takes it, or a circuit file.")
     ],
-    device: shared.Devices,
+    device: shared.Devices = None,
+    machine: shared.MachineFile = None,
     levels: shared.EachLevels = None,
     start: shared.Start = "0",
     atol: Annotated[
@@ -226,7 +238,9 @@ def check(
     """
     from .checking import show_check
 
-    flags = MachineFlags(device, levels or (), basis=basis, entangler=entangler, coupling=coupling)
+    flags = MachineFlags(
+        device or (), levels or (), basis=basis, entangler=entangler, coupling=coupling, machine=machine
+    )
     try:
         is_right = show_check(pulses, gate, flags, start, Judging(atol, infidelity, from_ground, dimensions))
     except TooLargeError as error:

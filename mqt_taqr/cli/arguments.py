@@ -207,6 +207,15 @@ def load_graph(device: str, columns: Sequence[str], size: int | None) -> nx.Grap
     return graph
 
 
+def load_graphs(device: str, columns: Sequence[str], size: int | None) -> dict[str, nx.Graph[int]]:
+    """Return a device under "", or that of each ion of a table."""
+    from ..files.devices.reader import read_devices
+
+    if _split_name(device, devices.__all__, "device")[0] is None:
+        return read_devices(device, columns[0] if columns else None)
+    return {"": load_graph(device, columns, size)}
+
+
 def _parameters(device_name: str) -> list[inspect.Parameter]:
     return list(inspect.signature(getattr(devices, device_name)).parameters.values())
 

@@ -33,7 +33,7 @@ def show_check(path: Path, gate: str, machine: MachineFlags, start: str, judging
         if limit is not None and not 0 <= limit < 1:
             raise TAQRError(f"{option} must be a number from 0 up to, but not including, 1; got {limit}.")
     is_circuit = is_circuit_file(gate)
-    if is_circuit or (is_state(gate) and (judging.dimensions is not None or _has_several_qudits(path))):
+    if is_circuit or (is_state(gate) and (judging.dimensions or machine.machine or _has_several_qudits(path))):
         from .circuits.checking import show_circuit_check, show_state_check
 
         if start != "0":
@@ -41,6 +41,8 @@ def show_check(path: Path, gate: str, machine: MachineFlags, start: str, judging
         if is_circuit:
             return show_circuit_check(path, Path(gate), machine, judging)
         return show_state_check(path, gate, machine, judging)
+    if machine.machine is not None:
+        raise TAQRError("--machine is for circuits. Give --device to check a pulse list.")
     if (machine.entangler, machine.coupling, machine.basis, judging) != (None, None, "r+z", Judging(atol, infidelity)):
         raise TAQRError("--entangler, --coupling, --basis, --from-ground and --dimensions are for circuits.")
     return _show_pulse_check(path, gate, machine, start, atol, infidelity)

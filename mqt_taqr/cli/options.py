@@ -4,14 +4,19 @@ from __future__ import annotations
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from enum import StrEnum
+from functools import cached_property
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
-from typer import Option
+from typer import BadParameter, Option
 
+from ..errors import TAQRError
 from ..names import BASES, GATE_ALIASES, GATES, METHODS
+
+if TYPE_CHECKING:
+    from ..machines.machine import Machine
 
 
 class Format(StrEnum):
@@ -50,14 +55,21 @@ Output = Annotated[Path | None, Option(help="Write to this file in place of stan
 Plot = Annotated[Path | None, Option(help="Draw the result, as .png, .svg or .pdf.")]
 
 FOR_EACH = "For several qudits, give it once for all or once for each."
-Devices = Annotated[list[str], Option("--device", help=f"{DEVICE_HELP} {FOR_EACH}")]
+Devices = Annotated[list[str] | None, Option("--device", help=f"{DEVICE_HELP} {FOR_EACH}")]
+MachineFile = Annotated[
+    Path | None, Option("--machine", help="A machine file, in place of --device and all that describes the machine.")
+]
 EachLevels = Annotated[list[str] | None, Option("--levels", help=f"{_LEVELS_HELP} {FOR_EACH}")]
 Entangler = Annotated[
     str | None, Option(help="The native entangler: cex, ms, ls, cz, csum, a transition as in ms:0,5, or a matrix file.")
 ]
-Coupling = Annotated[str | None, Option(help="The qudits that can be entangled: line, ring, or pairs as in 0-1,1-2.")]
+Coupling = Annotated[
+    str | None, Option(help="The qudits that can be entangled: line, ring, grid, or pairs as in 0-1,1-2.")
+]
 Dimensions = Annotated[str | None, Option(help="The levels of each qudit of a state, as in 3,3,2.")]
-SpareLevels = Annotated[bool, Option("--spare-levels", help="Use the levels that a device has beyond its qudit.")]
+SpareLevels = Annotated[
+    bool | None, Option(help="Use the levels that a device has beyond its qudit. With --machine, that is the default.")
+]
 FromGround = Annotated[bool, Option("--from-ground", help="Every qudit starts in level 0; only that input counts.")]
 Budget = Annotated[
     float, Option("--infidelity", help="The error that each entangling gate may spend on fewer entanglers.")
@@ -83,11 +95,27 @@ class MachineFlags:
     entangler_time: float | None = None
     entangler_error: float | None = None
     serial: bool = False
+    machine: Path | None = None
+
+    def __post_init__(self) -> None:
+        if self.machine is None and not self.devices:
+            raise BadParameter("Give --device, or a machine file as --machine.")
+        for own in fields(self)[:-1] if self.machine is not None else ():
+            if getattr(self, own.name) not in (own.default, (), []):
+                option = own.name.replace("devices", "device").replace("_", "-")
+                raise TAQRError(f"--machine describes the whole machine, so --{option} does not go with it.")
 
     @classmethod
     def of_one(cls, device: str, levels: str | None, weight: str | None, pi_time: str | None) -> MachineFlags:
         """Return the options of a command for one qudit."""
         return cls([device], [] if levels is None else [levels], weight, pi_time)
+
+    @cached_property
+    def machine_file(self) -> tuple[Machine, list[str]]:
+        """The machine of --machine, and the tables that its file points to."""
+        from ..files.machines.reader import read_with_paths
+
+        return read_with_paths(self.machine or "")
 
     @property
     def device(self) -> str:

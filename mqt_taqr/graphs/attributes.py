@@ -68,13 +68,28 @@ def attribute_key(name: str, known: Collection[Any]) -> str:
 
 def time_unit(graph: object, pi_time: object) -> str | None:
     """Return the unit of the π-times, if the attribute's name or the graph's `units` tells it."""
-    if not isinstance(pi_time, str):
-        return None
+    return time_symbol(_unit_text(graph, pi_time))
+
+
+def share_scale(graph: object, name: object) -> int:
+    """Return what an attribute is divided by to be a probability: 100 if it is given in %."""
+    unit = unit_of(_unit_text(graph, name))
+    return int(10**-unit.exponent) if unit and unit.kind == "share" else 1
+
+
+def kept_symbol(text: str) -> str | None:
+    """Return the symbol of a unit of time or of probability."""
+    return text.lower() if text.lower() in ("%", "ppm") else time_symbol(text)
+
+
+def _unit_text(graph: object, name: object) -> str:
+    if not isinstance(name, str):
+        return ""
     if isinstance(graph, nx.Graph):
-        pi_time = attribute_key(pi_time, next((data for *_, data in graph.edges(data=True)), ()))
-        if isinstance(units := graph.graph.get("units"), dict) and pi_time in units:
-            return time_symbol(str(units[pi_time]))
-    return time_symbol(_split(pi_time)[1])
+        name = attribute_key(name, next((data for *_, data in graph.edges(data=True)), ()))
+        if isinstance(units := graph.graph.get("units"), dict) and name in units:
+            return str(units[name])
+    return _split(name)[1]
 
 
 def _split(name: str) -> tuple[str, str]:

@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
+import math
+import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from itertools import combinations
+from itertools import combinations, pairwise
 from typing import Any, Self, TypeAlias
 
 import networkx as nx
 
-from ..errors import TAQRError
+from ..errors import TAQRError, unknown
 from ..validation import is_integer
 
 Pair: TypeAlias = tuple[int, int]
@@ -57,6 +59,20 @@ class Coupling:
         graph: nx.Graph[int] = nx.empty_graph(len(qudits))
         graph.add_edges_from(self.among(qudits))
         return self.pairs is None or nx.is_connected(graph)
+
+
+def named_pairs(name: str, count: int) -> list[Pair] | None:
+    """Return the pairs of "line", "ring", "grid" or "grid:2x3", or None for "all". A grid is filled row by row."""
+    if name in ("all", "line", "ring"):
+        ends = [(0, count - 1)] * (name == "ring" and count > 2)
+        return None if name == "all" else [*pairwise(range(count)), *ends]
+    if not (found := re.fullmatch(r"grid(?::([0-9]{1,4})[x×]([1-9][0-9]{0,3}))?", name)):
+        raise unknown("coupling", name, ["all", "line", "ring", "grid", "grid:2x3"])
+    width = int(found[2] or math.isqrt(count - 1) + 1)
+    if found[1] and int(found[1]) != math.ceil(count / width):
+        raise TAQRError(f"{count} qudits in rows of {width} make {math.ceil(count / width)} rows; got {name!r}.")
+    in_rows = [(a, b) for a, b in pairwise(range(count)) if b % width]
+    return sorted([*in_rows, *((a, a + width) for a in range(count - width))])
 
 
 def checked_pair(pair: Any, subject: str) -> Pair:  # noqa: ANN401

@@ -13,7 +13,7 @@ import numpy as np
 
 from ..circuits.operations import relabelled_matrix
 from ..errors import TAQRError, suggestion
-from ..graphs.attributes import attribute_key, time_unit
+from ..graphs.attributes import attribute_key, share_scale, time_unit
 from ..graphs.graph import Edge, TransitionGraph, sorted_edges, transition_graph
 from ..graphs.reading import labelled_level, level_labels
 from ..synthesis.checks import Matrix, confine_to_groups
@@ -75,7 +75,7 @@ class Device:
 
     def level(self, given: object, subject: str) -> int:
         """Return the level that a number or a label stands for."""
-        return _level(given, self.labels or [""] * self.size, subject)
+        return level_named(given, self.labels or [""] * self.size, subject)
 
     def whole(self, levels: Sequence[int]) -> tuple[int, ...]:
         """Return some levels and then all others, in the order of `mapping`."""
@@ -120,7 +120,7 @@ def calibrated(graph: nx.Graph[int], mapping: object, basis: str) -> Device:
     """
     size, labels, whole = len(graph), tuple(level_labels(graph, len(graph))), graph.graph
     edges = {(min(a, b), max(a, b)): data for a, b, data in sorted(graph.edges(data=True), key=lambda e: sorted(e[:2]))}
-    pi_times, errors = _figures(edges, "pi_time", math.inf), _figures(edges, "error", 1.0)
+    pi_times, errors = _figures(edges, "pi_time", math.inf), _figures(edges, "error", 1.0, share_scale(graph, "error"))
     coherence, readout = whole.get("coherence_time"), whole.get("readout_error")
     if coherence is not None and coherence != math.inf and check_figure(coherence, "coherence_time") == 0:
         raise TAQRError("coherence_time must be more than 0.")
@@ -135,7 +135,7 @@ def calibrated(graph: nx.Graph[int], mapping: object, basis: str) -> Device:
     return Device(
         priced(plain, Tariff(idling, basis, weights_count=True)),
         None if mapping is None else _mapping(mapping, labels),
-        _level(whole.get("pumped", 0), labels, "pumped"),
+        level_named(whole.get("pumped", 0), labels, "pumped"),
         labels,
         pi_times,
         errors,
@@ -163,15 +163,17 @@ def tie_breaking(edges: Sequence[tuple[Any, Any, Any]]) -> list[Edge]:
     return [(a, b, float(1.0 + (value - low) * unit)) for a, b, value in edges]
 
 
-def _figures(edges: Mapping[Pair, Mapping[str, Any]], name: str, most: float) -> dict[Pair, float]:
+def _figures(edges: Mapping[Pair, Mapping[str, Any]], name: str, most: float, scale: int = 1) -> dict[Pair, float]:
     """Return an attribute of all transitions, or of none."""
     found = {edge: data[key] for edge, data in edges.items() if (key := attribute_key(name, data)) in data}
     if found and (missing := [edge for edge in edges if edge not in found]):
         raise TAQRError(f"The transition {missing[0]} has no {name}, though {next(iter(found))} has one.")
+    found = {edge: value / scale if is_finite_number(value) else value for edge, value in found.items()}
     return {edge: check_figure(value, f"The {name} of the transition {edge}", most) for edge, value in found.items()}
 
 
-def _level(given: object, labels: Sequence[str], subject: str) -> int:
+def level_named(given: object, labels: Sequence[str], subject: str) -> int:
+    """Return the level that a number or a label stands for."""
     if isinstance(given, str):
         if (level := labelled_level(given, labels, subject)) is None:
             near = suggestion(given, filter(None, labels))
@@ -185,14 +187,14 @@ def _level(given: object, labels: Sequence[str], subject: str) -> int:
 def _mapping(given: Any, labels: Sequence[str]) -> tuple[int, ...]:  # noqa: ANN401
     if isinstance(given, str) or not isinstance(given, Iterable) or not len(listed := list(given)):
         raise TAQRError(f"The mapping must be a list of levels; got {given!r}.")
-    return check_levels([_level(level, labels, "The mapping") for level in listed], len(labels), "The mapping")
+    return check_levels([level_named(level, labels, "The mapping") for level in listed], len(labels), "The mapping")
 
 
 def _shifts(given: Any, edge: Pair, labels: Sequence[str]) -> dict[int, float]:  # noqa: ANN401
     subject = f"shifts of the transition {edge}"
     if not isinstance(given, Mapping) or not all(map(is_finite_number, given.values())):
         raise TAQRError(f"The {subject} must be a dictionary from levels to radians; got {given!r}.")
-    shifts = {_level(level, labels, f"One of the {subject}"): float(phase) for level, phase in given.items()}
+    shifts = {level_named(level, labels, f"One of the {subject}"): float(phase) for level, phase in given.items()}
     for level in (level for level in edge if shifts.get(level)):
         raise TAQRError(f"The {subject} name level {level}, which it drives. They are for the other levels.")
     return shifts

@@ -3,6 +3,7 @@
 from .charts import decay, elimination, methods
 from .circuit_diagram import circuit
 from .level_diagram import transitions
+from .machine_map import machine
 from .pulse_score import score
 
-__all__ = ["circuit", "decay", "elimination", "methods", "score", "transitions"]
+__all__ = ["circuit", "decay", "elimination", "machine", "methods", "score", "transitions"]

@@ -24,6 +24,8 @@ def _visible(name: str) -> ListedColormap:
 
 
 COUNT_COLOURS, ANGLE_COLOURS, ORDER_COLOURS = _visible("Blues"), _visible("YlOrRd"), _visible("Greens")
+PAIR_ERROR_COLOURS = _visible("RdPu")
+PULSE_ERROR_COLOURS = ListedColormap(colormaps["Oranges"](np.linspace(0, 0.6, 256)))  # Black text stays legible.
 
 
 def axes(ax: Axes | None, width: float, height: float) -> Axes:

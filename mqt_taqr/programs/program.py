@@ -22,10 +22,11 @@ from .checking import Report, check
 from .decoding import decoded
 from .rows import steps_of
 from .scheduling import entangler_depth, schedule_of
+from .summary import details
 
 
 class Program:
-    """An experiment as one machine plays it. `compile` returns one, and printing it shows its figures."""
+    """An experiment as one machine plays it. `compile` returns one. Printing it shows its figures and choices."""
 
     def __init__(self, source: Circuit, compiled: Circuit, machine: Machine, options: CompileOptions) -> None:
         self._source, self._compiled, self._machine, self._options = source, compiled, machine, options
@@ -137,3 +138,6 @@ class Program:
 
     def __repr__(self) -> str:
         return f"Program({summary(self._timed)})"
+
+    def __str__(self) -> str:
+        return "\n".join([f"{summary(self._timed)}.", *details(self, self._timed, in_full=True)])

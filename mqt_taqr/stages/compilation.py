@@ -85,7 +85,7 @@ class Compilation:
         return 1
 
     def is_like(self, other: Compilation) -> bool:
-        """Return whether the circuit's own qudits have the same working levels and entanglers in both, and no prices."""
+        """Return whether the circuit's qudits have the same working levels and entanglers in both, and no prices."""
         links = self.machine._links
         if any(links.of(*pair).tells_ways_apart for pair in links.samples()):
             return False

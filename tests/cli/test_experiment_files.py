@@ -96,7 +96,7 @@ def test_a_schedule_has_the_barrier_the_measurements_and_the_places():
         assert json.loads(rows[0][name]) == whole[name]
     assert whole["format"] == 2
     assert whole["end_qudits"] != whole["start_qudits"] == [0, 1, 2]
-    assert "and ends on qudit" in printed
+    assert "and ends on machine qudit" in printed
 
 
 def test_equal_labels_name_the_same_level():

@@ -27,7 +27,7 @@ def show_circuit_check(first: Path, second: Path, flags: MachineFlags, judging: 
     compiled, original = read(first), read(second)
     if not compiled.end and original.end:
         compiled, original, first = original, compiled, second
-    if len(compiled.sizes) != len(original.sizes):
+    if len(compiled.sizes) != len(original.sizes) and flags.machine is None:
         raise TAQRError(f"The circuits have {len(compiled.sizes)} and {len(original.sizes)} qudits.")
     # MQT Qudits ends every file by measuring each qudit into meas, whatever its source measured.
     if not original.keys or (compiled.keys.keys() <= {"meas"} and compiled.keys.keys() != original.keys.keys()):
@@ -42,11 +42,13 @@ def show_state_check(path: Path, state: str, flags: MachineFlags, judging: Judgi
     compiled = _without_final_measurements(read(path))
     if judging.dimensions is not None:
         sizes = parse_dimensions(judging.dimensions)
+    elif flags.machine is not None:
+        raise TAQRError("With --machine, give the state's --dimensions, as in 3,3.")
     else:
         pairs = zip(load_devices(flags, compiled.sizes), compiled.sizes, strict=True)
         sizes = [size if own.levels is None else len(own.levels) for own, size in pairs]
     amplitudes = read_amplitudes(state, math.prod(sizes))
-    if len(amplitudes) != math.prod(sizes) or len(sizes) != len(compiled.sizes):
+    if len(amplitudes) != math.prod(sizes) or (len(sizes) != len(compiled.sizes) and flags.machine is None):
         raise TAQRError(
             f"The state has {len(amplitudes)} amplitudes, and {path} has {len(compiled.sizes)} qudits. The dimensions "
             f"{sizes} do not fit them; give the state's own with --dimensions."

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import io
 import math
+import re
 import sys
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -24,7 +25,9 @@ from ...files.storage import write_all
 from ...programs.compiling import can_keep_gates, compile_source
 from ...programs.program import Program
 from ...programs.scheduling import schedule_of
-from ...programs.summary import driven_levels, placement
+from ...programs.summary import details
+from ...stages.compilation import entangled_pairs
+from ...stages.layout.router import unreachable
 from ...stages.options import CompileOptions
 from ...synthesis.checks import Matrix
 from ..arguments import check_destination, read_amplitudes, takes_its_size
@@ -35,24 +38,34 @@ from .machine import load_devices, load_machine
 
 
 def compile_and_write(
-    path: Path, flags: MachineFlags, keywords: Mapping[str, Any], destination: Destination, verifies: bool
+    path: Path,
+    flags: MachineFlags,
+    keywords: Mapping[str, Any],
+    place: str | None,
+    destination: Destination,
+    verifies: bool,
 ) -> None:
     """Compile the circuit in a file, check it, and write all of the results or none."""
     _check_request(str(path), flags, destination)
-    _finish(_compiled(on_logical_levels(read(path)), flags, keywords), flags, destination, verifies)
+    _finish(compiled(on_logical_levels(read(path)), flags, keywords, place), flags, destination, verifies)
 
 
 def prepare_circuit_and_write(
     state: str, dimensions: str | None, flags: MachineFlags, keywords: Mapping[str, Any], destination: Destination
 ) -> None:
     """Write the circuit that takes the ground state of several qudits to a state."""
-    flags = replace(flags, entangler=flags.entangler or "cex")
+    if flags.machine is None:
+        flags = replace(flags, entangler=flags.entangler or "cex")
+    elif dimensions is None:
+        raise TAQRError("With --machine, give the state's --dimensions, as in 3,3.")
     _check_request(state, flags, destination)
     sizes = None if dimensions is None else parse_dimensions(dimensions)
     amplitudes = read_amplitudes(state, None if sizes is None else math.prod(sizes))
     if math.prod(sizes := sizes or _sizes(amplitudes, flags)) != len(amplitudes):
         raise TAQRError(f"The dimensions {sizes} do not fit a state of {len(amplitudes)} amplitudes.")
-    _finish(_compiled(preparing(amplitudes, sizes), flags, {**keywords, "from_ground": True}), flags, destination, True)
+    _finish(
+        compiled(preparing(amplitudes, sizes), flags, {**keywords, "from_ground": True}, None), flags, destination, True
+    )
 
 
 def _sizes(amplitudes: Matrix, flags: MachineFlags) -> list[int]:
@@ -78,7 +91,8 @@ def _format(destination: Destination) -> str | None:
 
 def _check_request(source: str, flags: MachineFlags, destination: Destination) -> None:
     """Refuse now what could not be done after the long part."""
-    check_destination(destination, inputs=[source, *flags.devices, flags.entangler or ""])
+    tables = [] if flags.machine is None else [str(flags.machine), *flags.machine_file[1]]
+    check_destination(destination, inputs=[source, *flags.devices, flags.entangler or "", *tables])
     if _format(destination) == "table":
         raise TAQRError("A circuit is written as qasm, and its schedule as csv or json. Choose one with --format.")
     if flags.entangler_time is not None and flags.pi_time is None:
@@ -86,32 +100,47 @@ def _check_request(source: str, flags: MachineFlags, destination: Destination) -
     if (flags.entangler_error is None) != (flags.error is None):
         raise TAQRError("--error and --entangler-error must be given together. Give 0 to leave those gates out.")
     has_figures = flags.entangler_time is not None or flags.entangler_error is not None or flags.serial
-    if flags.entangler is None and (has_figures or _format(destination) in FORMATS):
+    if flags.entangler is None and flags.machine is None and (has_figures or _format(destination) in FORMATS):
         raise TAQRError("A schedule, a duration and an error need a native circuit. Give --entangler.")
 
 
-def _compiled(source: Circuit, flags: MachineFlags, keywords: Mapping[str, Any]) -> Program:
-    # A file is read without `decode`, so a measured qudit keeps the order of its levels.
-    options = replace(CompileOptions.of(**keywords, progress=sys.stderr.isatty()), measured="move")
+def compiled(source: Circuit, flags: MachineFlags, keywords: Mapping[str, Any], place: str | None) -> Program:
+    """Return the program for a circuit. With --device, the qudits keep their numbers unless --place says otherwise."""
+    options = CompileOptions.of(**keywords, progress=sys.stderr.isatty())
+    places = None if place == "auto" or (place is None and flags.machine) else _places(place, len(source.sizes))
+    if flags.machine is not None:
+        return compile_source(refuse_kept(source), load_machine(flags), replace(options, measured="relabel"), places)
     machine = load_machine(flags, source.sizes, whole=options.spare_levels)
     if options.spare_levels and tuple(device.size for device in machine._devices) == source.sizes:
         warn(f"No device has a level to spare. Give it more than its qudit has, as in line:{max(source.sizes) + 1}.")
-    keeps = can_keep_gates(source, machine)
-    return compile_source(
-        source if keeps else refuse_kept(source), machine, options, range(len(source.sizes)), keeps=keeps
-    )
+    if machine.coupling is not None and unreachable(source.sizes, machine.coupling, entangled_pairs(source)):
+        machine = load_machine(flags, source.sizes, whole=True)  # A SWAP of unequal qudits needs their further levels.
+    keeps = place is None and can_keep_gates(source, machine)
+    options = replace(options, measured="move")  # Its digits stay on the levels that --levels has named.
+    return compile_source(source if keeps else refuse_kept(source), machine, options, places, keeps=keeps)
+
+
+def _places(text: str | None, count: int) -> Sequence[int]:
+    if text is not None and not re.fullmatch(r"[0-9]{1,9}(, ?[0-9]{1,9})*", text):
+        raise TAQRError(f"--place takes auto, or a qudit of the machine for each qudit, as in 2,0,1; got {text!r}.")
+    return range(count) if text is None else list(map(int, text.split(",")))
 
 
 def _finish(program: Program, flags: MachineFlags, destination: Destination, verifies: bool) -> None:
     plan, notes = program._timed, []
-    if flags.entangler is None and program.entanglers:
+    if program.machine.entangler is None and program.entanglers:
+        if _format(destination) in FORMATS:
+            raise TAQRError("A schedule needs a native circuit. Give the machine an entangler.")
         notes.append("The entangling gates were kept. Give --entangler to make them native.")
     if flags.pi_time is not None and flags.entangler_time is None and (program.entanglers or flags.entangler is None):
         plan = schedule_of(program._compiled, program.machine, program.start, program.end, in_steps=True)
         notes.append("The duration needs --entangler-time too.")
     lines = [f"{summary(plan)}.", _verdict(program) if verifies else "Not verified, as --no-verify asks."]
-    lines += [*placement(program.start, program.end, program.machine), *driven_levels(plan, program.machine)]
-    lines += [*notes, *[plan.note] * (plan.error is not None)]
+    lines += [
+        *details(program, plan, in_full=flags.machine is not None),
+        *notes,
+        *[plan.note] * (plan.error is not None),
+    ]
 
     format, output = _format(destination), destination.file
     contents, text = {}, None

@@ -5,33 +5,34 @@ from __future__ import annotations
 import re
 from collections.abc import Sequence
 from functools import cache
-from itertools import pairwise
 from typing import Any
 
 from ... import files
 from ...errors import TAQRError
-from ...graphs.attributes import time_unit
+from ...graphs.attributes import share_scale, time_unit
 from ...graphs.graph import sorted_edges, transition_graph
 from ...graphs.reading import costed_edges, level_labels, levels_and_edges, numbered_alike
-from ...machines.coupling import Coupling
+from ...machines.coupling import Coupling, named_pairs
 from ...machines.device import Device, tie_breaking
 from ...machines.entangler import Entangler
 from ...machines.machine import Machine
 from ...synthesis.costs.prices import with_options
 from ...synthesis.options import Options
 from ...validation import check_figure
-from ..arguments import ChosenDevice, chosen_device, exists, load_graph, refuse_missing_file, takes_its_size
+from ..arguments import ChosenDevice, chosen_device, exists, load_graphs, refuse_missing_file, takes_its_size
 from ..options import MachineFlags
 
 
 def load_machine(
-    flags: MachineFlags, sizes: Sequence[int], *, whole: bool, held: Sequence[int] | None = None
+    flags: MachineFlags, sizes: Sequence[int] = (), *, whole: bool = False, held: Sequence[int] | None = None
 ) -> Machine:
     """Return the machine for qudits of these dimensions: as many levels each, or its `whole` devices.
 
     A device without a size takes that of its qudit. Each qudit starts on the first of its --levels. To check a compiled
     circuit, `sizes` are its dimensions, and `held` those of its source.
     """
+    if flags.machine is not None:
+        return flags.machine_file[0]
     devices, known = [], dict[tuple[ChosenDevice, int], Device]()
     for index, (chosen, size, own) in enumerate(zip(load_devices(flags, sizes), sizes, held or sizes, strict=True)):
         if len(chosen.used) < own:
@@ -50,19 +51,16 @@ def load_machine(
 def load_devices(flags: MachineFlags, sizes: Sequence[int | None]) -> list[ChosenDevice]:
     """Return the device of each qudit. Equal labels name the same level in all of them."""
     names, levels = _for_each(flags.devices, len(sizes), "--device"), _for_each(flags.levels, len(sizes), "--levels")
-    keys = list(dict.fromkeys(zip(names, sizes, strict=True)))
-    load = cache(load_graph)  # A pipe can be read only once.
-    graphs = dict(
-        zip(
-            keys,
-            numbered_alike(
-                [load(str(name), flags.columns, size if takes_its_size(str(name)) else None) for name, size in keys]
-            ),
-            strict=True,
-        )
-    )
-    choose = cache(lambda name, own, size: chosen_device(name, graphs[name, size], own, flags))
-    return list(map(choose, names, levels, sizes))
+    load = cache(load_graphs)  # A pipe can be read only once.
+    graphs = []
+    for qudit, (name, size) in enumerate(zip(map(str, names), sizes, strict=True)):
+        ions = list(load(name, flags.columns, size if takes_its_size(name) else None).values())
+        if 1 < len(ions) < len(sizes):
+            raise TAQRError(f"{name} has {len(ions)} ions, but the circuit has {len(sizes)} qudits.")
+        graphs.append(ions[qudit if len(ions) > 1 else 0])
+    alike = dict(zip(distinct := list(dict.fromkeys(graphs)), numbered_alike(distinct), strict=True))
+    choose = cache(lambda name, graph, own: chosen_device(name, alike[graph], own, flags))
+    return list(map(choose, names, graphs, levels))
 
 
 def _for_each(values: Sequence[str], count: int, option: str) -> Sequence[str | None]:
@@ -85,6 +83,7 @@ def _device(chosen: ChosenDevice, size: int, basis: str) -> Device:
         None if value is None else costed_edges(edges, value, name)
         for name, value in (("pi_time", chosen.pi_time), ("error", chosen.error))
     )
+    shares = [(a, b, error / share_scale(chosen.graph, chosen.error)) for a, b, error in errors or ()]
     mapping = tuple(level for level in dict.fromkeys([*chosen.used, *range(size)]) if level < size)
     return Device(
         with_options(plain, times, Options(weight=chosen.weight, pi_time=chosen.pi_time, basis=basis)),
@@ -92,7 +91,7 @@ def _device(chosen: ChosenDevice, size: int, basis: str) -> Device:
         pumped=mapping[0],
         labels=tuple(level_labels(chosen.graph, len(chosen.graph))[:size]),
         pi_times={(a, b): time for a, b, time in times or ()},
-        errors={(a, b): check_figure(error, "error", 1.0) for a, b, error in errors or ()},
+        errors={(a, b): check_figure(error, "error", 1.0) for a, b, error in shares},
         time_unit=time_unit(chosen.graph, chosen.pi_time),
         beyond=tuple((a, b) for a, b, _ in every) * (size < len(chosen.graph)),
     )
@@ -100,13 +99,11 @@ def _device(chosen: ChosenDevice, size: int, basis: str) -> Device:
 
 def coupled_pairs(text: str | None, count: int) -> list[tuple[int, int]] | None:
     """Return the pairs that --coupling stands for."""
-    if text is None:
-        return None
-    if text in ("line", "ring"):
-        return [*pairwise(range(count)), *[(0, count - 1)] * (text == "ring" and count > 2)]
+    if text is None or re.fullmatch("all|line|ring|grid.*", text):
+        return named_pairs(text or "all", count)
     pairs = [re.fullmatch(r"\s*([0-9]{1,9})-([0-9]{1,9})\s*", part) for part in text.split(",")]
     if not all(pairs):
-        raise TAQRError(f"--coupling takes line, ring, or pairs of qudits such as 0-1,1-2; got {text!r}.")
+        raise TAQRError(f"--coupling takes line, ring, grid, or pairs of qudits such as 0-1,1-2; got {text!r}.")
     return [(int(pair[1]), int(pair[2])) for pair in filter(None, pairs)]
 
 

@@ -38,7 +38,8 @@ def list_graph(rows: Sequence[Row], marks: set[str], weight: str | None) -> tupl
         if edge[0] == edge[1]:
             raise b.error("joins a level to itself; a transition needs two levels.")
         if graph.get_edge_data(*edge, default=data) != data:
-            raise a.error(f"and {b.text!r} are joined on an earlier line too, with other values.")
+            advice = " A machine file and taqr compile take a table of several ions." * ("ion" in names)
+            raise a.error(f"and {b.text!r} are joined on an earlier line too, with other values.{advice}")
         graph.add_edges_from([(*edge, data)])
 
     note_units(graph, attributes)

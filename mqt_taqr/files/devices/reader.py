@@ -17,7 +17,7 @@ from ..containers import read_content
 from ..storage import PathLike, naming
 from ..workbooks import as_text
 from .json_forms import parse_json_device
-from .text import parse_device
+from .text import parse_devices
 from .values import check_count
 
 _MAX_COLUMNS_OF_LIST = 100
@@ -38,19 +38,41 @@ def read_device(path: PathLike, *, weight: str | None = None) -> nx.Graph[int]:
     """
     if weight is not None and not isinstance(weight, str):
         raise TAQRError(f"weight must be the name of an edge attribute, or None; got {weight!r}.")
+    return _read(path, weight, by_ion=False)[""]
+
+
+def read_devices(path: PathLike, weight: str | None = None) -> dict[str, nx.Graph[int]]:
+    """Return the device of each ion of a list with a column for that, or else the one device under "".
+
+    Equal labels are numbered in the same order on all ions.
+    """
+    graphs = _read(path, weight, by_ion=True)
+    order = list(dict.fromkeys(label for graph in graphs.values() for label in _labels(graph)))
+    for ion, graph in graphs.items():
+        levels = sorted(labels := nx.get_node_attributes(graph, "label"), key=lambda own: order.index(labels[own]))
+        if levels != sorted(levels):
+            graphs[ion] = nx.relabel_nodes(graph, {old: new for new, old in enumerate(levels)})
+    return graphs
+
+
+def _read(path: PathLike, weight: str | None, *, by_ion: bool) -> dict[str, nx.Graph[int]]:
     attribute = None if weight is None else attribute_name(weight)
     with naming(path):
         content, assumed_code_page = read_content(path, fits=lambda array: array.ndim == 2 and min(array.shape) > 1)
         text = content if isinstance(content, str) else _table_text(content)
         graph = parse_json_device(text)
-        doubts: list[str] = []
-        if graph is None:
-            graph, doubts = parse_device(text, attribute)
-        read_graph(graph, attribute)
+        graphs, doubts = parse_devices(text, attribute, by_ion=by_ion) if graph is None else ({"": graph}, [])
+        for graph in graphs.values():
+            read_graph(graph, attribute)
     for doubt in doubts:
         warn(f"{path}: {doubt}")
-    _warn_of_labels(path, [*nx.get_node_attributes(graph, "label").values()], assumed_code_page)
-    return graph
+    labels = [label for graph in graphs.values() for label in _labels(graph)]
+    _warn_of_labels(path, labels, assumed_code_page)
+    return graphs
+
+
+def _labels(graph: nx.Graph[int]) -> list[str]:
+    return list(nx.get_node_attributes(graph, "label").values())
 
 
 def _table_text(array: NDArray[Any]) -> str:

@@ -8,10 +8,10 @@ from collections.abc import Sequence
 import networkx as nx
 
 from ...errors import TAQRError
-from ...graphs.attributes import attribute_name, time_symbol
+from ...graphs.attributes import attribute_name, kept_symbol
 from ...validation import MAX_LEVELS
-from ..cells import WHITESPACE, Line, Row, content_lines, filled, split_rows
-from ..numbers import decimal_marks
+from ..cells import WHITESPACE, Cell, Line, Row, content_lines, filled, split_rows
+from ..numbers import decimal_marks, is_blank
 from ..storage import PlacedError
 from .headings import level_columns
 from .lists import list_graph, named_header
@@ -19,11 +19,12 @@ from .tables import WeightTable, bare_rectangular_table, headed_table, square_ta
 from .values import check_count, is_quantity, is_row_of_units, join_units, split_unit
 
 _MAX_TITLES = 100
+_ION = re.compile(r"(ion|qudit)(_?(#|id|index|name|number|n[or]\.?))?")
 _SPREADSHEET_ERROR = re.compile(r"#[A-Z/0]+[!?]")
 
 
-def parse_device(text: str, weight: str | None) -> tuple[nx.Graph[int], list[str]]:
-    """Return the device in a text, and any doubts about how it was read. Each transition must have the `weight`."""
+def parse_devices(text: str, weight: str | None, *, by_ion: bool) -> tuple[dict[str, nx.Graph[int]], list[str]]:
+    """Return the device in a text under "", or that of each ion, and any doubts. Each transition needs the `weight`."""
     grid, delimiter = split_rows(_content(text))
     if delimiter == WHITESPACE:
         grid = [join_units(row) for row in grid]
@@ -39,21 +40,44 @@ def parse_device(text: str, weight: str | None) -> tuple[nx.Graph[int], list[str
     marks = decimal_marks(split_unit(cell.text)[0] for row in rows for cell in row)
     if not marks:
         marks = {","} if delimiter == ";" else {"."}
-    table = _as_table(grid, rows, marks)
-    graph, doubts = list_graph(rows, marks, weight) if table is None else table_graph(table, marks, weight)
-    errors = set(filter(_SPREADSHEET_ERROR.fullmatch, nx.get_node_attributes(graph, "label").values()))
-    if errors:
-        raise next(cell for row in rows for cell in row if cell.text in errors).error("is an error, and no level.")
-    _note_units(graph, rows, list(units.values()))
-    return graph, doubts
+    graphs, doubts = {}, list[str]()
+    for ion, own in _rows_by_ion(rows, splits=by_ion).items():
+        table = None if ion else _as_table(grid, rows, marks)
+        graph, more = list_graph(own, marks, weight) if table is None else table_graph(table, marks, weight)
+        errors = set(filter(_SPREADSHEET_ERROR.fullmatch, nx.get_node_attributes(graph, "label").values()))
+        if errors:
+            raise next(cell for row in rows for cell in row if cell.text in errors).error("is an error, and no level.")
+        _note_units(graph, rows, list(units.values()))
+        graphs[ion], doubts = graph, list(dict.fromkeys(doubts + more))
+    return graphs, doubts
+
+
+def _rows_by_ion(rows: list[Row], *, splits: bool) -> dict[str, list[Row]]:
+    """Return the header and the rows of each ion of a list, in the order of their numbers; or all rows under ""."""
+    header = named_header(rows) if splits else None
+    names = [] if header is None else [attribute_name(cell.text) for cell in rows[header]]
+    column = next((place for place, name in enumerate(names) if _ION.fullmatch(name)), None)
+    if header is None or column is None or header + 1 == len(rows):
+        return {"": rows}
+    groups: dict[str, list[Row]] = {}
+    for row in rows[header + 1 :]:
+        cell = row[column] if column < len(row) else Cell("", row[0].line, column + 1)
+        if is_blank(cell.text):
+            raise cell.error("should name an ion.")
+        groups.setdefault(re.sub(r"^([0-9]+)[.,]0+$", r"\1", cell.text), [rows[header]]).append(row)
+
+    def order(name: str) -> list[tuple[int, str]]:
+        return [(len(part) * part.isdigit(), part) for part in re.split("([0-9]+)", name)]
+
+    return {ion: groups[ion] for ion in sorted(groups, key=order)}
 
 
 def _note_units(graph: nx.Graph[int], rows: Sequence[Row], units: Sequence[Row]) -> None:
-    """Keep the unit of time that a row under the header gives a column, where its cells have none."""
+    """Keep the unit that a row under the header gives a column, where its cells have none."""
     for row in units:
         above = [other for other in rows if other[0].line < row[0].line][-1:]
         for heading, unit in zip(above[0] if above else (), row, strict=False):
-            if symbol := time_symbol(unit.text.strip("[]() ")):
+            if symbol := kept_symbol(unit.text.strip("[]() ")):
                 graph.graph.setdefault("units", {}).setdefault(attribute_name(heading.text), symbol)
 
 

@@ -10,7 +10,7 @@ from decimal import Decimal
 import networkx as nx
 
 from ...errors import TAQRError, suggestion
-from ...graphs.attributes import Unit, attribute_key, time_symbol, unit_of
+from ...graphs.attributes import Unit, attribute_key, kept_symbol, unit_of
 from ...validation import MAX_LEVELS
 from ..cells import Cell, Row, filled
 from ..numbers import has_two_readings, is_blank, parse_real
@@ -25,10 +25,10 @@ def check_count(transitions: int) -> None:
 
 
 def note_units(graph: nx.Graph[int], columns: dict[str, list[Cell]]) -> None:
-    """Keep the unit of each column of times. Its numbers are in that of the first."""
+    """Keep the unit of each column of times or probabilities. Its numbers are in that of the first."""
     for name, cells in columns.items():
         first = next((cell for cell in cells if split_unit(cell.text)[1]), None)
-        if first and (symbol := time_symbol(first.text.removeprefix(split_unit(first.text)[0]).strip())):
+        if first and (symbol := kept_symbol(first.text.removeprefix(split_unit(first.text)[0]).strip())):
             graph.graph.setdefault("units", {})[name] = symbol
 
 

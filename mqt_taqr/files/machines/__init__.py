@@ -1,0 +1,1 @@
+"""Machine files: a whole machine in TOML."""

@@ -1,0 +1,132 @@
+"""The values in a machine file. Each is checked as it is taken, and an error names its key."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from ...errors import TAQRError, suggestion
+from ...graphs.attributes import in_unit, time_symbol, unit_of
+from ...validation import check_figure, is_finite_number, is_integer
+from ..matrices.expressions import value_of
+from ..numbers import parse_real
+
+_QUANTITY = re.compile(r"\s*(.*?[0-9.]|inf) ?([^\W\d_]+|%)?\s*")
+
+
+class Context:
+    """What all sections of a file share.
+
+    Attributes:
+        folder: Where the paths in it start from.
+        time_unit: The unit of all times. It is µs once any time has named another, unless the file says which.
+        paths: The other files that it has pointed to.
+    """
+
+    def __init__(self, folder: Path, time_unit: str | None) -> None:
+        self.folder, self.time_unit, self.paths = folder, time_unit, list[str]()
+
+    def converted(self, time: float, unit: str | None) -> float:
+        """Return a time in the machine's unit."""
+        self.time_unit = self.time_unit or (unit and "µs")
+        return in_unit(time, unit, self.time_unit)
+
+    def path(self, text: str) -> str:
+        """Return the path of a file that it names, with either kind of slash."""
+        self.paths.append(str(self.folder / text.replace("\\", "/")))
+        return self.paths[-1]
+
+    def time(self, value: object, name: str) -> float:
+        """Return a number, or a text such as "200 us"."""
+        number, unit = _quantity(value)
+        if unit is not None and time_symbol(unit) is None:
+            raise TAQRError(f'{name} must be a time, such as 200 or "200 us"; got {value!r}.')
+        if number == math.inf and name == "coherence_time":
+            return math.inf
+        return self.converted(check_figure(number, name), unit and time_symbol(unit))
+
+
+def probability(value: object, name: str) -> float:
+    """Return a number, or a text such as "2 %"."""
+    number, unit = _quantity(value)
+    if unit is not None:
+        if (known := unit_of(unit)) is None or known.kind != "share":
+            raise TAQRError(f'{name} must be a probability, such as 0.02 or "2 %"; got {value!r}.')
+        number /= 10**-known.exponent
+    return check_figure(number, name, 1.0)
+
+
+def angle(value: object, name: str) -> float:
+    """Return a number of radians, or a text such as "pi/2"."""
+    number = value_of(value) if isinstance(value, str) else value
+    if isinstance(number, complex) and not number.imag:
+        number = number.real
+    if not is_finite_number(number):
+        raise TAQRError(f'{name} must be an angle in radians, such as 1.57 or "pi/2"; got {value!r}.')
+    return float(number)  # type: ignore[arg-type]
+
+
+def shifts(value: object, name: str) -> dict[int | str, float]:
+    """Return a table of phases. Its keys are texts, of which those of digits are the numbers of levels."""
+    if not isinstance(value, dict):
+        raise TAQRError(f"{name} must be a table from levels to radians, such as {{ 3 = 0.1 }}; got {value!r}.")
+    return {int(key) if re.fullmatch("[0-9]{1,9}", key) else key: angle(own, name) for key, own in value.items()}
+
+
+def whole_number(value: Any, name: str, least: int, most: int) -> int:  # noqa: ANN401
+    """Return a number in a range."""
+    if not is_integer(value) or not least <= value <= most:
+        raise TAQRError(f"{name} must be a whole number from {least} to {most}; got {value!r}.")
+    return int(value)
+
+
+def text(value: object, name: str) -> str:
+    """Return a text."""
+    if not isinstance(value, str) or not value.strip() or "\0" in value:
+        raise TAQRError(f"{name} must be a text in quotes; got {value!r}.")
+    return value
+
+
+def is_quantity(value: object) -> bool:
+    """Return whether a value is a number, with or without a unit."""
+    return not isinstance(_quantity(value)[0], str)
+
+
+def _quantity(value: object) -> tuple[Any, str | None]:
+    found = _QUANTITY.fullmatch(value[:100]) if isinstance(value, str) else None
+    # A comma could be a decimal mark or a group mark.
+    if found and "," not in found[1] and (number := parse_real(found[1])) is not None:
+        return number, found[2]
+    return value, None
+
+
+def table(value: object, known: Sequence[str]) -> dict[str, Any]:
+    """Return a table that has only known keys."""
+    if not isinstance(value, dict):
+        raise TAQRError(f"Expected a table with the keys {', '.join(known)}; got {value!r:.60}.")
+    for key in (key for key in value if key not in known):
+        advice = suggestion(key, known)
+        if key in ("format", "basis", "serial", "coupling", "time_unit"):
+            advice = " It belongs at the top of the file, before any [section]."
+        raise TAQRError(f"Unknown key {key[:60]!r}; the keys here are {', '.join(known)}.{advice}")
+    return value
+
+
+def tables(value: object, name: str) -> list[Any]:
+    """Return the sections of one name. A single one may be written with single brackets."""
+    if not isinstance(value, list | dict):
+        raise TAQRError(f"{name} must be written as sections, each headed [[{name}]]; got {value!r:.60}.")
+    return value if isinstance(value, list) else [value]
+
+
+@contextmanager
+def within(place: str) -> Iterator[None]:
+    """Put the name of a section in front of errors."""
+    try:
+        yield
+    except TAQRError as error:
+        raise TAQRError(f"{place}: {error}") from None
