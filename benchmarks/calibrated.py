@@ -15,6 +15,7 @@ from mqt.qudits.quantum_circuit import QuantumCircuit
 from scipy.linalg import expm
 
 import mqt_taqr as taqr
+from mqt_taqr.machines.coupling import named_pairs
 
 DATA = Path(__file__).parent / "data"
 
@@ -124,7 +125,25 @@ def qubit_workloads() -> dict[str, Callable[[int], Any]]:
     }
 
 
-def coupling_map(shape: str, count: int) -> nx.Graph:
-    """Return a line of so many qudits, or the smallest grid that holds them and is nearly square."""
-    width = count if shape == "line" else math.isqrt(count - 1) + 1
-    return nx.convert_node_labels_to_integers(nx.grid_2d_graph(math.ceil(count / width), width))
+def calibrated_qubits(count: int, seed: int) -> tuple[taqr.Machine, Any]:
+    """Return a grid of qubits with random errors of CZ and of readout, as our machine and as a target of Qiskit."""
+    from qiskit.circuit import Measure, Parameter, library
+    from qiskit.transpiler import InstructionProperties, Target
+
+    rng = np.random.default_rng(seed)
+    errors = {pair: float(rng.lognormal(math.log(0.004), 0.7)) for pair in named_pairs("grid", count)}
+    readouts = rng.lognormal(math.log(0.01), 0.7, count).tolist()
+    graphs = [nx.Graph([(0, 1)], readout_error=error) for error in readouts]
+    machine = taqr.Machine(graphs, {pair: taqr.Entangler("cz", error=error) for pair, error in errors.items()})
+    target = Target(num_qubits=count)
+    target.add_instruction(library.UGate(*map(Parameter, "abc")), dict.fromkeys(zip(range(count))))
+    both_ways = {pair[::step]: InstructionProperties(error=error) for pair, error in errors.items() for step in (1, -1)}
+    target.add_instruction(library.CZGate(), both_ways)
+    target.add_instruction(Measure(), {(q,): InstructionProperties(error=error) for q, error in enumerate(readouts)})
+    return machine, target
+
+
+def error_on(target: Any, circuit: Any) -> float:  # noqa: ANN401
+    """Return 1 - Π(1 - e) for a circuit that Qiskit has transpiled."""
+    uses = [(step.name, tuple(circuit.find_bit(qubit).index for qubit in step.qubits)) for step in circuit.data]
+    return 1 - math.prod(1 - target[name][qubits].error for name, qubits in uses if name in ("cz", "measure"))

@@ -18,6 +18,12 @@ def _examples(*commands: str) -> str:
     return "Examples:\n\n\b\n" + "\n".join(f"taqr {command}" for command in commands)  # \b stops the wrapping.
 
 
+def _devices(devices: list[str] | None, machine: Path | None) -> list[str]:
+    if not devices and machine is None:
+        raise typer.BadParameter("Give --device, or a machine file as --machine.")
+    return devices or []
+
+
 app = typer.Typer(
     epilog=_examples("decompose F --device star:6", "compare", "devices"),
     add_completion=False,
@@ -129,7 +135,7 @@ def compile_file(
     from .circuits.compiling import compile_and_write
 
     for_pairs = entangler, coupling, entangler_time, entangler_error, serial
-    flags = MachineFlags(device or (), levels or (), weight, pi_time, error, basis, *for_pairs, machine)
+    flags = MachineFlags(_devices(device, machine), levels or (), weight, pi_time, error, basis, *for_pairs, machine)
     keywords = dict(
         method=method,
         infidelity=infidelity,
@@ -178,7 +184,7 @@ def prepare(
     The options from --entangler on are for such a state, and the result is that of `compile`.
     """
     for_pairs = entangler, coupling, entangler_time, entangler_error, serial
-    flags = MachineFlags(device or (), levels or (), weight, pi_time, error, basis, *for_pairs, machine)
+    flags = MachineFlags(_devices(device, machine), levels or (), weight, pi_time, error, basis, *for_pairs, machine)
     keywords, destination = (
         dict(
             method=method,
@@ -239,7 +245,7 @@ def check(
     from .checking import show_check
 
     flags = MachineFlags(
-        device or (), levels or (), basis=basis, entangler=entangler, coupling=coupling, machine=machine
+        _devices(device, machine), levels or (), basis=basis, entangler=entangler, coupling=coupling, machine=machine
     )
     try:
         is_right = show_check(pulses, gate, flags, start, Judging(atol, infidelity, from_ground, dimensions))

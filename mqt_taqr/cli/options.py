@@ -10,7 +10,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
-from typer import BadParameter, Option
+from typer import Option
 
 from ..errors import TAQRError
 from ..names import BASES, GATE_ALIASES, GATES, METHODS
@@ -98,8 +98,6 @@ class MachineFlags:
     machine: Path | None = None
 
     def __post_init__(self) -> None:
-        if self.machine is None and not self.devices:
-            raise BadParameter("Give --device, or a machine file as --machine.")
         for own in fields(self)[:-1] if self.machine is not None else ():
             if getattr(self, own.name) not in (own.default, (), []):
                 option = own.name.replace("devices", "device").replace("_", "-")

@@ -34,7 +34,9 @@ def compile(
     infidelity: float = 0.0,
     progress: bool = False,
 ) -> Program:
-    """Return the program that plays an experiment on a machine, with few entanglers and then few pulses.
+    """Return the program that plays an experiment on a machine, with the least error found.
+
+    Without a calibration, that means few entanglers and then few pulses.
 
     The experiment may have measurements, resets, waits, barriers, and conditions on earlier measurements. No gate
     merges or moves across one of those. The circuit is left as it was.

@@ -78,6 +78,19 @@ def test_what_is_written_reads_back(machine):
     assert content(read_machine("again.toml")) == content(machine)
 
 
+def test_a_table_of_pairs_may_have_remarks_but_no_gaps():
+    wanted, table = content(read_machine("lab/lab.toml")), Path("lab/pairs.csv")
+    table.write_text("a,b,duration (ms),error (%),remarks\n0,1,0.2,1.2,new\n1,2,0.25,2,\n")
+    assert content(read_machine("lab/lab.toml")) == wanted
+    for text, message in (
+        ("a,b,error\n0,1,0.1\n1,2,\n", r"no error for the pair \(1, 2\)"),
+        ("a,b,eror\n0,1,0.1\n", "'eror'"),
+    ):
+        table.write_text(text)
+        with pytest.raises(TAQRError, match=message):
+            read_machine("lab/lab.toml")
+
+
 def test_a_label_stays_text_and_a_function_is_refused():
     graph = line(2)
     graph.nodes[1]["label"] = 'a" ]\\ #'

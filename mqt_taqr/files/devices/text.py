@@ -60,7 +60,7 @@ def _rows_by_ion(rows: list[Row], *, splits: bool) -> dict[str, list[Row]]:
     if header is None or column is None or header + 1 == len(rows):
         return {"": rows}
     groups: dict[str, list[Row]] = {}
-    for row in rows[header + 1 :]:
+    for row in (row for row in rows[header + 1 :] if not all(is_blank(cell.text) for cell in row)):
         cell = row[column] if column < len(row) else Cell("", row[0].line, column + 1)
         if is_blank(cell.text):
             raise cell.error("should name an ion.")

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import tomllib
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from typing import Any
 
 import networkx as nx
 import numpy as np
 
-from ...errors import TAQRError
+from ...errors import TAQRError, suggestion
 from ...graphs.attributes import attribute_key, time_symbol
 from ...graphs.reading import numbered_alike
 from ...machines.coupling import Coupling, Pair, checked_pair, named_pairs
@@ -44,7 +44,7 @@ def read_with_paths(path: PathLike) -> tuple[Machine, list[str]]:
     """Return a machine, and the paths of the tables that its file points to."""
     with naming(path):
         try:
-            content = tomllib.loads(decode(read_bytes(path))[0])
+            content = tomllib.loads(decode(read_bytes(path))[0].replace("\N{NO-BREAK SPACE}", " "))
         except (tomllib.TOMLDecodeError, RecursionError, ValueError) as error:
             raise (error if isinstance(error, TAQRError) else TAQRError(f"This is not valid TOML: {error}")) from None
         if not is_integer(content.get("format")) or content["format"] != FORMAT:
@@ -88,7 +88,9 @@ def _entanglers(content: dict[str, Any], count: int, context: Context) -> tuple[
     with within("[entangler]"):
         common = {"gate": common} if isinstance(common, str) else sections.table(common, [*_OF_ENTANGLER, "pairs"])
         values = _values(common, context)
-        own = list(_pairs_in_table(sections.text(common["pairs"], "pairs"), context)) if "pairs" in common else []
+        own = (
+            list(_pairs_in_table(sections.text(common["pairs"], "pairs"), values, context)) if "pairs" in common else []
+        )
     if isinstance(content.get("pairs"), str):
         raise TAQRError("The path of a table of pairs belongs under [entangler].")
     for number, section in enumerate(sections.tables(content.get("pairs", []), "pairs"), 1):
@@ -154,7 +156,7 @@ def _matrix(value: object, context: Context) -> Any:  # noqa: ANN401
     return np.array(parts[0]) + 1j * np.array(parts[1])
 
 
-def _pairs_in_table(name: str, context: Context) -> Iterator[tuple[Pair, dict[str, Any]]]:
+def _pairs_in_table(name: str, defaults: Collection[str], context: Context) -> Iterator[tuple[Pair, dict[str, Any]]]:
     """Yield the rows of a table that has two columns of qudits, and the figures of their entangler."""
     graph = read_device(context.path(name))
     if nx.get_node_attributes(graph, "label"):
@@ -162,7 +164,12 @@ def _pairs_in_table(name: str, context: Context) -> Iterator[tuple[Pair, dict[st
     columns = list(dict.fromkeys(column for _, _, data in graph.edges(data=True) for column in data))
     names = {key: own for key in ("duration", "error") if (own := attribute_key(key, columns)) in columns}
     for column in (column for column in columns if column not in names.values()):
+        is_remark = all(isinstance(value, str) for value in nx.get_edge_attributes(graph, column).values())
+        if is_remark and not suggestion(column, _OF_ENTANGLER):
+            continue
         raise TAQRError(f"{name} has the unknown column {column!r}. After the qudits, it may have duration and error.")
     figures = {key: figures_in(graph, own, key, context) for key, own in names.items()}
     for edge in graph.edges:
+        for key in (key for key, values in figures.items() if edge not in values and key not in defaults):
+            raise TAQRError(f"{name} has no {key} for the pair {edge}, and this section gives none for all pairs.")
         yield (min(edge), max(edge)), {key: values[edge] for key, values in figures.items() if edge in values}

@@ -21,7 +21,7 @@ _LOOK_AHEAD, _LOOK_AHEAD_WEIGHT, _FADING = 20, 0.5, 0.75
 # Places that have just been swapped seem a little dearer, so that the SWAP gates spread out.
 _DECAY = 0.001
 # The share of a SWAP that is taken to be saved if it joins a gate on the same pair.
-_JOINING = 0.3
+_JOINING = 0.6
 # A SWAP counts as so many entanglers.
 SWAP_ENTANGLERS = 3
 # Ties are broken at random. The best of so many seeded trials is taken, and of fewer for a long circuit.
@@ -265,7 +265,7 @@ class Trial:
                     for other, weight in partners.get(self._qudit_on[old], ()):
                         if (place := place_of[other]) != new:
                             total += weight * (gaps(place)[new] - gaps(place)[old])
-                total -= _JOINING / 3 * (self._latest.get(a, -1) == self._latest.get(b))
+                total -= _JOINING / 3 * router.costs[a, b] * (self._latest.get(a, -1) == self._latest.get(b))
                 if total < least:
                     best, least = (min(a, b), max(a, b)), total
         return best

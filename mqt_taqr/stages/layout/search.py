@@ -8,7 +8,7 @@ from __future__ import annotations
 import math
 import random
 from collections.abc import Collection, Iterator, Sequence
-from itertools import islice
+from itertools import cycle, islice
 
 import numpy as np
 
@@ -29,7 +29,7 @@ def searched(costs: Costs, order: Dependencies, first: Sequence[int], home: Coll
     unit = sum(prices.values()) / len(prices)
     router = Router(sizes, list(prices), {pair: price / unit for pair, price in prices.items()})
     backwards, others = order.reversed(), list(range(len(sizes)))
-    # The router counts the pulses beside entanglers, and so only the rest of a qudit's own cost is added.
+    # The router counts the pulses beside entanglers, and so only the rest is added, which is mostly readout.
     alone = costs.alone - costs.of_runs
     best, least, steps = list(first), math.inf, 0
 
@@ -40,9 +40,10 @@ def searched(costs: Costs, order: Dependencies, first: Sequence[int], home: Coll
         trial = Trial(router, order, start := [*places, *(other for other in others if other not in taken)], 0)
         total = router.cost(route := list(trial.steps()), order, start)
         steps += 2 * len(route)  # The way back is about as long.
+        ends = [start[qudit] if qudit in home else trial.place_of[qudit] for qudit in range(count)]
         moved = {qudit for qudit in home if start[qudit] != trial.place_of[qudit]}
         total += _HOMEWARD * sum(router.gaps(start[q])[trial.place_of[q]] for q in moved)
-        total = total * unit * SWAP_ENTANGLERS + alone[range(count), places].sum()
+        total = total * unit * SWAP_ENTANGLERS + alone[range(count), ends].sum()
         if total < least - 1e-11:
             best, least = places, total
         return trial.place_of
@@ -69,10 +70,22 @@ def _starts(costs: Costs, router: Router, first: Sequence[int], unit: float) -> 
     rng = random.Random(0)
     farthest = int(np.argmax(np.nan_to_num(router.gaps(first[0]), posinf=0.0)))
     roots = _centres_of_good_regions(costs, router, unit)
-    yield _grown(costs, router, roots.pop(0) if roots else farthest, unit)
+    in_time = list(dict.fromkeys([*(qudit for pair in costs.demands.pairs for qudit in pair), *range(len(first))]))
+    orders = cycle([in_time, _connected(in_time, costs)])
+    yield _grown(costs, router, next(orders), roots[0] if roots else farthest, unit)
     yield list(first)
-    while True:
-        yield _grown(costs, router, roots.pop(0) if roots else rng.randrange(router.count), unit)
+    for order in orders:
+        yield _grown(costs, router, order, roots.pop(0) if roots else rng.randrange(router.count), unit)
+
+
+def _connected(qudits: list[int], costs: Costs) -> list[int]:
+    """Return qudits in an order in which each is the first that has a partner among the earlier ones, if any has."""
+    rank, order = np.argsort(qudits).astype(float), list[int]()
+    is_near = np.zeros(len(qudits), bool)
+    for _ in qudits:
+        order.append(int(np.argmin(rank - len(qudits) * is_near)))
+        rank[order[-1]], is_near = math.inf, is_near | (costs.weights[order[-1]] > 0)
+    return order
 
 
 def _centres_of_good_regions(costs: Costs, router: Router, unit: float) -> list[int]:
@@ -91,13 +104,11 @@ def _centres_of_good_regions(costs: Costs, router: Router, unit: float) -> list[
     return list(np.argsort(np.where(degrees > 0, mean, math.inf))[:_GOOD_REGIONS].tolist())
 
 
-def _grown(costs: Costs, router: Router, root: int, unit: float) -> list[int]:
-    """Return places on which each qudit, in the order of their first gates, is as near as it can be to its partners."""
-    count = len(costs.alone)
-    order = dict.fromkeys([*(qudit for pair in costs.demands.pairs for qudit in pair), *range(count)])
-    places, far = [0] * count, 1e6
+def _grown(costs: Costs, router: Router, order: list[int], root: int, unit: float) -> list[int]:
+    """Return places on which each qudit in turn is as near as it can be to its partners."""
+    places, far = [0] * len(order), 1e6
     table = costs.alone.clip(max=far * far) / (unit * SWAP_ENTANGLERS) + 1e-3 * np.minimum(router.gaps(root), far)
-    table[next(iter(order)), root] -= far
+    table[order[0], root] -= far
     for qudit in order:
         place = places[qudit] = int(table[qudit].argmin())
         table[:, place] = math.inf
