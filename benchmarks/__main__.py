@@ -10,7 +10,7 @@ import typer
 from .overview import draw_overview
 from .page import rewrite_section
 from .report import Settings
-from .sections import against_peers, algorithms, calibration, circuit_peers, costs, entanglers, savings, speed
+from .sections import against_peers, algorithms, calibration, circuit_peers, costs, entanglers, savings, speed, sweeps
 
 # The page has them in this order.
 SECTIONS = {
@@ -29,6 +29,7 @@ SECTIONS = {
         circuit_peers.qubit_algorithms,
         calibration.coupling_maps,
         calibration.calibrated_machines,
+        sweeps.parameters,
         algorithms.known_inputs,
         circuit_peers.fits_beside_peers,
         circuit_peers.routing,

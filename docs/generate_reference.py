@@ -27,7 +27,7 @@ _NOTICE = "<!-- Written by docs/generate_reference.py. Change the source, and ru
 _TOPICS = {
     "Single gates": "decompose prepare_state Decomposition Rotation",
     "Stacks and schemes": "decompose_many DecompositionBatch static_scheme Scheme",
-    "Experiments": "compile Machine Entangler Program barrier",
+    "Experiments": "compile Machine Entangler Program barrier evolve",
     "Circuits of MQT Qudits": "optimize prepare_circuit verify Report TAQRPass register FakeBackend",
     "Schedules": "schedule Schedule ScheduledGate",
     "Photonics": "to_optics BeamSplitter PhaseShifter",

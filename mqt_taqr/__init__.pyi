@@ -3,7 +3,7 @@ from .circuits.timing import Schedule, ScheduledGate
 from .compiler.fake_backend import FakeBackend
 from .compiler.named_passes import register
 from .compiler.optimizer import optimize
-from .compiler.own_gates import barrier
+from .compiler.own_gates import barrier, evolve
 from .compiler.preparation import prepare_circuit
 from .compiler.taqr_pass import TAQRPass
 from .errors import TAQRError, TAQRWarning
@@ -42,6 +42,7 @@ __all__ = [
     "decompose",
     "decompose_many",
     "devices",
+    "evolve",
     "files",
     "gates",
     "interop",

@@ -2,6 +2,7 @@
 
 import math
 import re
+from functools import reduce
 
 import cirq
 import networkx as nx
@@ -10,6 +11,7 @@ import qiskit
 import sympy
 from mqt.qudits.quantum_circuit import QuantumCircuit
 from qiskit.circuit.library import UnitaryGate
+from scipy.linalg import expm
 
 import mqt_taqr as taqr
 from tests.generators import KINDS, close_to, diagonal_gate, haar, random_gate
@@ -158,7 +160,12 @@ def as_cirq(steps, dims):
     def op(step):
         match step:
             case ("gate", targets, matrix, controls):
-                plain = cirq.MatrixGate(matrix, qid_shape=[dims[q] for q in targets]).on(*(qids[q] for q in targets))
+                own = (
+                    matrix
+                    if isinstance(matrix, cirq.Gate)
+                    else cirq.MatrixGate(matrix, qid_shape=[dims[q] for q in targets])
+                )
+                plain = own.on(*(qids[q] for q in targets))
                 return plain.controlled_by(*(qids[q] for q, _ in controls), control_values=[n for _, n in controls])
             case ("measure", qudit, key):
                 return cirq.measure(qids[qudit], key=key)
@@ -219,3 +226,64 @@ def random_case(seed, folder):
     if rng.random() < 0.5 and all(len(graph) == size for graph in machine.graphs for size in dims):
         options["spare_levels"] = False
     return steps, dims, circuit, machine, options
+
+
+class Evolution(cirq.Gate):
+    """exp(-i·angle·H), as a user would write it."""
+
+    def __init__(self, hamiltonian, shape, angle):
+        self.hamiltonian, self.shape, self.angle = hamiltonian, tuple(shape), angle
+
+    def _qid_shape_(self):
+        return self.shape
+
+    def _is_parameterized_(self):
+        return cirq.is_parameterized(self.angle)
+
+    def _parameter_names_(self):
+        return cirq.parameter_names(self.angle)
+
+    def _resolve_parameters_(self, resolver, recursive):
+        return Evolution(self.hamiltonian, self.shape, resolver.value_of(self.angle, recursive))
+
+    def _unitary_(self):
+        return None if self._is_parameterized_() else expm(-1j * self.angle * self.hamiltonian)
+
+
+def random_hamiltonian(rng, shape):
+    def one(size):
+        pair, dense = np.zeros((size, size)), rng.normal(size=(size, size))
+        pair[tuple(rng.choice(size, 2, replace=False))] = 1
+        return pick(rng, [np.diag(rng.normal(size=size)), np.diag(np.arange(size)), pair + pair.T, dense + dense.T])
+
+    size = math.prod(shape)
+    kinds = [reduce(np.kron, map(one, shape)), np.diag(rng.integers(-1, 2, size) + np.eye(size)[0] / 2)]
+    return pick(rng, [*kinds, kinds[0], one(size)] if size <= 6 else kinds)
+
+
+def random_sweep(seed):
+    """Return what gives an experiment's steps for some values, its dimensions, and the arguments of `compile`."""
+    rng, symbols = np.random.default_rng(seed), sympy.symbols("a b c")
+    dims = rng.choice(pick(rng, [[2], [3], [2, 3]]), rng.integers(1, 4)).tolist()
+    steps = random_experiment(rng, dims, is_unitary=rng.random() < 0.5, most_steps=4)
+    for _ in range(rng.integers(1, 4)):
+        qudits = rng.permutation(len(dims))[: pick(rng, [1, 1, 2, 2, 3])].tolist()
+        controls = [(qudit, int(rng.integers(dims[qudit]))) for qudit in qudits[pick(rng, [1, 3, 3]) :]]
+        shape = [dims[qudit] for qudit in qudits[: len(qudits) - len(controls)]]
+        angle = pick(rng, [1, -0.7]) * pick(rng, symbols) + pick(rng, [0, 0, 0.4, symbols[0] / 3])
+        step = "gate", qudits[: len(shape)], Evolution(random_hamiltonian(rng, shape), shape, angle), controls
+        place = int(rng.integers(len(steps) + 1))
+        keys = [old[2] for old in steps[:place] if old[0] == "measure"]
+        steps.insert(place, ("if", keys[0], 1, step) if keys and rng.random() < 0.5 else step)
+
+    def resolved(step, values):
+        if step[0] == "if":
+            return *step[:3], resolved(step[3], values)
+        is_swept = step[0] == "gate" and isinstance(step[2], Evolution)
+        return gate(step[1], cirq.unitary(cirq.resolve_parameters(step[2], values)), *step[3]) if is_swept else step
+
+    machine = random_machine(rng, dims)
+    if rng.random() < 0.25:
+        machine = taqr.Machine(machine.graphs, machine.entangler, machine.coupling, machine.mappings, "r")
+    options = {name: bool(rng.random() < 0.5) for name in ("from_ground", "relabel", "merge")}
+    return lambda values: [resolved(step, values) for step in steps], dims, as_cirq(steps, dims), machine, options

@@ -5,11 +5,15 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple, TypeVar
 
+import numpy as np
+
 from ..synthesis.checks import Matrix
 from ..synthesis.kernel import Solution
 from .experiment import Measurement, Reset, unconditional
 from .matrices.supports import Support
-from .operations import ByQudit, Gate, Native, Operation, Pulses, Unitary, local
+from .operations import ByQudit, Gate, Native, Operation, Pulses, Source, Unitary, local
+from .sweeps.evolutions import Target, evolution
+from .sweeps.linear import Linear
 
 _Operation = TypeVar("_Operation", bound=Operation)
 
@@ -38,6 +42,7 @@ class Circuit(NamedTuple):
         keys: For each key, its number of bits; or for a key that is measured several times, how often and that number.
         registers: The name and the length of each register of qudits, if they have names.
         inputs: The states that each qudit can start in, if anything is known.
+        parameters: The names that its angles depend on.
     """
 
     sizes: tuple[int, ...]
@@ -47,6 +52,7 @@ class Circuit(NamedTuple):
     keys: Mapping[str, tuple[int, ...]] = {}
     registers: Sequence[tuple[str, int]] = ()
     inputs: Sequence[Support] = ()
+    parameters: tuple[str, ...] = ()
 
     def with_operations(self, operations: Iterable[Operation]) -> Circuit:
         """Return the circuit with other operations."""
@@ -115,6 +121,9 @@ def with_global_phase(circuit: Circuit, angle: float) -> Circuit:
     if not angle or not circuit.sizes:
         return circuit
     operations, size = list(circuit.operations), circuit.sizes[0]
+    gate: Operation = Pulses((0,), Solution([], [angle] * size, range(size)))
+    if isinstance(angle, Linear):
+        (gate,) = evolution(np.eye(size, dtype=np.complex128), -angle, Target((0,), (size,), (), Source("The phase")))
     on_first = (place for place, old in enumerate(operations) if 0 in old.involved and not isinstance(old, Reset))
-    operations.insert(next(on_first, len(operations)), Pulses((0,), Solution([], [angle] * size, range(size))))
+    operations.insert(next(on_first, len(operations)), gate)
     return circuit.with_operations(operations)

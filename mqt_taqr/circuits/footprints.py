@@ -11,6 +11,7 @@ from ..graphs.connectivity import levels_in, linked_groups
 from ..synthesis.checks import Matrix
 from .experiment import Barrier, Kept, Measurement
 from .operations import Gate, Native, Operation, few_level_gate
+from .sweeps.operations import Swept
 
 NOISE = 1e-13
 
@@ -39,6 +40,8 @@ class Footprints:
 
     def of(self, operation: Operation) -> dict[int, Footprint]:
         """Return the footprint on each qudit."""
+        if isinstance(operation, Swept):
+            return {q: own._replace(restatable=False) for q, own in self.of(operation.example(self._sizes)).items()}
         gate = operation.gate if isinstance(operation, Kept) else operation
         if not isinstance(gate, Gate):
             mixes = not isinstance(operation, Barrier | Measurement)

@@ -244,8 +244,10 @@ class Pulses(Gate):
 
     @property
     def phases(self) -> list[tuple[int, float]]:
-        """Each level whose phase is not zero, with that phase."""
-        return [(level, phase) for level, phase in enumerate(self.solution.phases) if abs(phase) > NEGLIGIBLE_PHASE]
+        """Each level whose phase is not zero, or has no value yet, with that phase."""
+        return [
+            (level, phase) for level, phase in enumerate(self.solution.phases) if not abs(phase) <= NEGLIGIBLE_PHASE
+        ]
 
 
 @dataclass(slots=True, eq=False)

@@ -90,6 +90,16 @@ def refuse_kept(circuit: Circuit) -> Circuit:
     return circuit
 
 
+def refuse_parameters(circuit: Circuit) -> Circuit:
+    """Return a circuit, unless it has parameters."""
+    if circuit.parameters:
+        raise TAQRError(
+            f"Give {', '.join(circuit.parameters[:20])} values first: with Program.bind, --set, or Qiskit's "
+            "assign_parameters. Only compile takes a circuit with parameters."
+        )
+    return circuit
+
+
 def _refusal(operation: Operation, reason: str) -> TAQRError:
     return TAQRError(f"{operation.name}: {reason}")
 
@@ -102,7 +112,7 @@ def unitary_part(circuit: Circuit, refusal: Callable[[Operation, str], TAQRError
     """
     remedy = "MQT Qudits cannot hold that. mqt_taqr.compile takes the whole experiment, and so does to_cirq."
     operations, begun, measured = list[Operation](), set[int](), dict[int, Operation]()
-    for operation in circuit.operations:
+    for operation in refuse_parameters(circuit).operations:
         if isinstance(operation, Conditional):
             raise refusal(operation, f"It has a classical condition, and so is no unitary gate. {remedy}")
         if isinstance(operation, Wait) and any(operation.durations):

@@ -11,7 +11,7 @@ from typer import Argument, Option
 from ..errors import TAQRError, TooLargeError
 from ..names import DEFAULT_ATOL
 from . import options as shared
-from .options import DEVICE_HELP, FORMAT_HELP, GATE_HELP, Destination, Format, Judging, MachineFlags
+from .options import DEVICE_HELP, FORMAT_HELP, GATE_HELP, Destination, Format, Judging, MachineFlags, Request
 
 
 def _examples(*commands: str) -> str:
@@ -120,6 +120,10 @@ def compile_file(
     error: shared.Error = None,
     entangler_error: shared.EntanglerError = None,
     serial: shared.Serial = False,
+    settings: shared.Settings = None,
+    sweep: Annotated[
+        Path | None, Option(help="A table with a column for each parameter. Each row gets its schedule in --output.")
+    ] = None,
     verify: Annotated[bool, Option(help="Simulate the result beside its source, if the size allows.")] = True,
     format: Annotated[
         Format | None,
@@ -144,7 +148,45 @@ def compile_file(
         from_ground=from_ground,
         merge=merge,
     )
-    compile_and_write(circuit, flags, keywords, place, Destination(format, output, plot), verify)
+    compile_and_write(
+        circuit, flags, keywords, Request(place, settings or (), sweep, verify), Destination(format, output, plot)
+    )
+
+
+@app.command(
+    epilog=_examples(
+        "simulate circuit.qasm --machine lab.toml --shots 4000 --plot counts.png",
+        "simulate circuit.qasm --device star --entangler ms --error 1e-3 --entangler-error 0.02 --seed 1",
+    )
+)
+def simulate(
+    circuit: Annotated[Path, Argument(metavar="CIRCUIT", help="A circuit in DITQASM or OpenQASM.")],
+    machine: shared.MachineFile = None,
+    shots: Annotated[int, Option(min=1, help="How often to run it.")] = 1000,
+    noise: Annotated[bool, Option(help="Draw the machine's errors.")] = True,
+    seed: Annotated[int | None, Option(min=0, help="For counts that can be repeated.")] = None,
+    settings: shared.Settings = None,
+    from_ground: shared.FromGround = False,
+    device: shared.Devices = None,
+    entangler: shared.Entangler = None,
+    coupling: shared.Coupling = None,
+    spare_levels: shared.SpareLevels = None,
+    error: shared.Error = None,
+    entangler_error: shared.EntanglerError = None,
+    output: Annotated[Path | None, Option(help="Write the counts as CSV, or with - to standard output.")] = None,
+    plot: shared.Plot = None,
+) -> None:
+    """Compile a circuit, run it with the machine's errors, and print the counts.
+
+    If the circuit measures nothing, every qudit is measured at the end.
+    """
+    from .circuits.simulating import simulate_and_show
+
+    figures = dict(error=error, entangler=entangler, coupling=coupling, entangler_error=entangler_error)
+    flags = MachineFlags(_devices(device, machine), machine=machine, **figures)  # type: ignore[arg-type]
+    keywords = dict(from_ground=from_ground, spare_levels=machine is not None if spare_levels is None else spare_levels)
+    running = dict(shots=shots, noise=noise, seed=seed)
+    simulate_and_show(circuit, flags, keywords, settings or (), running, Destination(None, output, plot))
 
 
 @app.command(

@@ -66,6 +66,9 @@ Entangler = Annotated[
 Coupling = Annotated[
     str | None, Option(help="The qudits that can be entangled: line, ring, grid, or pairs as in 0-1,1-2.")
 ]
+Settings = Annotated[
+    list[str] | None, Option("--set", help="The value of a parameter, as in gamma=pi/2. Give it once for each.")
+]
 Dimensions = Annotated[str | None, Option(help="The levels of each qudit of a state, as in 3,3,2.")]
 SpareLevels = Annotated[
     bool | None, Option(help="Use the levels that a device has beyond its qudit. With --machine, that is the default.")
@@ -129,6 +132,16 @@ class MachineFlags:
             for text in (self.weight, self.pi_time, self.error)
             if text is not None and not re.fullmatch(number, text)
         )
+
+
+@dataclass(frozen=True)
+class Request:
+    """What `compile` is asked beside the options of the compiler."""
+
+    place: str | None
+    settings: Sequence[str]
+    scan: Path | None
+    verifies: bool
 
 
 @dataclass(frozen=True)

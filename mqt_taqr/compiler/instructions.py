@@ -12,6 +12,7 @@ from mqt.qudits.quantum_circuit.gate import Gate
 from ..circuits.circuit import Circuit
 from ..circuits.experiment import Barrier
 from ..circuits.operations import Operation, as_matrix
+from ..circuits.sources import refuse_parameters
 from ..machines.natives.ms import MS
 from ..programs.instructions import SIGNATURES, SMALL_MS, Instruction
 from .host_gates import set_controls, simulated_parameters
@@ -90,5 +91,5 @@ def read_with_names(circuit: QuantumCircuit) -> Circuit:
         instruction = Instruction(name, gate.reference_lines[len(controls) :], parameters, controls)
         return [operation.replace(source=operation.source._replace(gate=instruction))]
 
-    source = read(circuit)
+    source = refuse_parameters(read(circuit))
     return source.with_operations(new for old in source.operations for new in named(old))

@@ -14,7 +14,7 @@ from mqt.qudits.compiler import QuditCompiler
 from mqt.qudits.quantum_circuit.components.extensions.gate_types import GateTypes
 
 from ..circuits.experiment import Kept
-from ..circuits.sources import on_logical_levels, with_gates_kept
+from ..circuits.sources import on_logical_levels, refuse_parameters, with_gates_kept
 from ..errors import TAQRError, warn
 from ..graphs.reading import EdgeValue
 from ..names import DEFAULT_ATOL
@@ -120,7 +120,7 @@ class _NamedPass(TAQRPass):
         remapped, keeper = {index for index in indices if devices[index].remapped}, Keeper(devices, self._options.atol)
 
         def is_misplaced(gate: Gate) -> bool:
-            (kept,) = with_gates_kept(on_logical_levels(read(circuit, [gate]))).operations
+            (kept,) = with_gates_kept(on_logical_levels(refuse_parameters(read(circuit, [gate])))).operations
             return isinstance(kept, Kept) and keeper.misplaces(kept)
 
         for gate in unseen:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, Any
 
 from ..circuits.circuit import Circuit
-from ..circuits.sources import on_logical_levels, refuse_kept
+from ..circuits.sources import on_logical_levels, refuse_kept, refuse_parameters
 from ..graphs.reading import EdgeValue
 from ..machines.entangler import EntanglerLike
 from ..programs.compiling import can_keep_gates, compile_source
@@ -93,7 +93,7 @@ def compiled_for(
     """Return a source compiled with keyword arguments of `optimize`, on the registers of a circuit."""
     options = CompileOptions.of(**keywords)
     machine = machine_for(backend, source.sizes, entangler, options.pulses, whole=options.spare_levels)
-    source = with_backend(on_logical_levels(source), circuit, backend, machine)
+    source = with_backend(on_logical_levels(refuse_parameters(source)), circuit, backend, machine)
     keeps = can_keep_gates(source, machine)
     program = compile_source(
         source if keeps else refuse_kept(source), machine, options, range(len(source.sizes)), keeps=keeps

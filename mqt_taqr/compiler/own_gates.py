@@ -3,19 +3,26 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
 import numpy as np
+from mqt.qudits.quantum_circuit.components.extensions.gate_types import GateTypes
 from mqt.qudits.quantum_circuit.gates import CustomOne, CustomTwo
 
 from ..caches import cached
+from ..circuits.matrices.precision import check_lowerable
 from ..circuits.native_gate import FewLevelGate
-from ..synthesis.checks import Matrix
+from ..errors import TAQRError
+from ..synthesis.checks import Matrix, check_finite, numeric_array
+from ..validation import is_finite_number
 from .host_gates import append, check_circuit, checked_qudits
 
 if TYPE_CHECKING:
     from mqt.qudits.quantum_circuit import QuantumCircuit
+    from mqt.qudits.quantum_circuit.gate import Gate
+    from numpy.typing import ArrayLike
 
 
 class Barrier(CustomOne):
@@ -50,6 +57,62 @@ def barrier(circuit: QuantumCircuit, qudits: Iterable[int] | int | None = None) 
         gate = append(circuit, Barrier(circuit, qudit))
         if len(listed) > 1:
             gate.together = listed if qudit == listed[0] else ()
+
+
+class Evolution(CustomOne):
+    """exp(-i·parameter·H), on qudits in rising order. It has no matrix, so only `compile` takes it."""
+
+    def __init__(self, circuit: QuantumCircuit, qudits: list[int], hamiltonian: Matrix, parameter: str) -> None:
+        super().__init__(circuit, f"exp(-i·{parameter}·H)", qudits[0], _identity(1), circuit.dimensions[qudits[0]])
+        self.hamiltonian, self.parameter = hamiltonian, parameter
+        if len(qudits) > 1:
+            self._target_qudits, self._dimensions = qudits, [circuit.dimensions[qudit] for qudit in qudits]
+            self.gate_type = GateTypes.TWO if len(qudits) == 2 else GateTypes.MULTI
+
+    def __array__(self) -> Matrix:
+        raise TAQRError(f"Its parameter {self.parameter} has no value. Only mqt_taqr.compile takes parameters.")
+
+
+def evolve(circuit: QuantumCircuit, hamiltonian: ArrayLike, qudits: Iterable[int] | int, angle: str | float) -> Gate:
+    """Append exp(-i·angle·H) to a circuit of MQT Qudits, and return that gate.
+
+    Args:
+        circuit: The circuit.
+        hamiltonian: A Hermitian matrix, in which the first of the qudits is the most significant.
+        qudits: One qudit, or several in any order.
+        angle: A number, or the name of a parameter. Only `compile` takes a circuit that has parameters.
+
+    Raises:
+        TAQRError: If the matrix is not Hermitian, or does not fit the qudits.
+
+    Example:
+        >>> circuit = QuantumCircuit(2, [3, 3], 0)
+        >>> spin = np.diag([1, 0, -1])
+        >>> gate = taqr.evolve(circuit, np.kron(spin, spin), [0, 1], "gamma")
+        >>> program = taqr.compile(circuit, taqr.Machine([taqr.devices.star(3)] * 2, "ms"))
+        >>> print(program.parameters, program.entanglers, program.bind({"gamma": 0.3}).verify().ok)
+        ('gamma',) 1 True
+    """
+    listed, matrix = checked_qudits(circuit, qudits), numeric_array(hamiltonian, "The Hamiltonian")
+    sizes = [circuit.dimensions[qudit] for qudit in listed]
+    if not listed or matrix.shape != (math.prod(sizes),) * 2:
+        raise TAQRError(f"On qudits of {sizes} levels, the Hamiltonian cannot have the shape {matrix.shape}.")
+    check_lowerable(len(matrix), "The Hamiltonian")
+    check_finite(matrix, "The Hamiltonian")
+    if np.abs(matrix - matrix.conj().T).max() > 1e-9 * np.abs(matrix).max():
+        raise TAQRError("The Hamiltonian is not Hermitian.")
+    if not (is_finite_number(angle) or (isinstance(angle, str) and re.fullmatch(r"[^\W\d]\w*(\[[0-9]+\])?", angle))):
+        raise TAQRError(f"angle must be a finite number, or a name such as 'gamma' or 'x[0]'; got {angle!r}.")
+    order, rising = np.argsort(listed), sorted(listed)
+    tensor = (matrix + matrix.conj().T).astype(np.complex128).reshape(sizes * 2) / 2
+    matrix = tensor.transpose(*order, *(order + len(order))).reshape(matrix.shape)
+    if isinstance(angle, str):
+        return append(circuit, Evolution(circuit, rising, matrix, angle))
+    energies, vectors = np.linalg.eigh(matrix)
+    unitary = (vectors * np.exp(-1j * angle * energies)) @ vectors.conj().T
+    if len(rising) == 1:
+        return circuit.cu_one(rising[0], unitary)
+    return (circuit.cu_two if len(rising) == 2 else circuit.cu_multi)(rising, unitary)
 
 
 @cached(None)

@@ -14,6 +14,8 @@ from ..circuits.experiment import Barrier
 from ..circuits.matrices.precision import MAX_MATRIX
 from ..circuits.native_gate import NativeGate
 from ..circuits.operations import Control, Native, Operation, Pulses, Source, Unitary
+from ..circuits.sweeps.evolutions import Target, evolution
+from ..circuits.sweeps.linear import Linear
 from ..errors import TAQRError
 from ..machines.natives import cex, csum, ls, ms
 from ..programs.instructions import label_of, one_pulse, too_large
@@ -32,11 +34,19 @@ _PARAMETRIC = frozenset({CSum, H, R, Rz, S, VirtRz, X, Z})
 
 
 def read(circuit: QuantumCircuit, gates: Iterable[Gate] | None = None) -> Circuit:
-    """Return some gates of a circuit, or all, as one operation each and on the levels that it names."""
+    """Return some gates of a circuit, or all, on the levels that it names. One without a parameter is one operation."""
     reader, (start, end) = _Reader(circuit), locations_of(circuit)
-    operations = list(map(reader.operation, circuit.instructions if gates is None else gates))
+    operations, names = list[Operation](), set[str]()
+    for gate in circuit.instructions if gates is None else gates:
+        if isinstance(gate, own_gates.Evolution):
+            names.add(gate.parameter)
+            operations += reader.evolution(gate)
+        else:
+            operations.append(reader.operation(gate))
     registers = [(str(register.label), register.size) for register in circuit.quantum_registers]
-    return Circuit(tuple(circuit.dimensions), operations, start, end, registers=registers)
+    return Circuit(
+        tuple(circuit.dimensions), operations, start, end, registers=registers, parameters=tuple(sorted(names))
+    )
 
 
 class _Reader:
@@ -66,6 +76,12 @@ class _Reader:
         if key is None or key not in self._known:
             self._known[key] = self._matrix(gate, math.prod(sizes), name)
         return Unitary(targets, self._known[key], controls, source=source)
+
+    def evolution(self, gate: own_gates.Evolution) -> list[Operation]:
+        """Return a gate that `evolve` has added."""
+        name, qudits = GateName(gate, self._circuit), tuple(targets_of(gate))
+        target = Target(qudits, tuple(self._sizes[q] for q in qudits), self._checked_controls(gate, name), Source(name))
+        return evolution(gate.hamiltonian, Linear({gate.parameter: -1.0 if gate.dagger else 1.0}), target)
 
     def _key(self, gate: Gate, sizes: list[int]) -> Hashable | None:
         """Return all that MQT Qudits builds a gate's matrix from, or None if that is more than a few numbers."""

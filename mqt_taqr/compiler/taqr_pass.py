@@ -13,7 +13,7 @@ from mqt.qudits.quantum_circuit.gate import Gate
 from ..circuits.circuit import Circuit, Location
 from ..circuits.matrices.precision import gate_tolerance
 from ..circuits.operations import Gate as OwnGate
-from ..circuits.sources import on_logical_levels, refuse_kept, with_gates_kept, with_input_rules
+from ..circuits.sources import on_logical_levels, refuse_kept, refuse_parameters, with_gates_kept, with_input_rules
 from ..errors import TAQRError
 from ..graphs.reading import EdgeValue
 from ..machines.entangler import Entangler, EntanglerLike, as_entangler
@@ -132,7 +132,7 @@ class TAQRPass(CompilerPass):
 
     def _compiled(self, circuit: QuantumCircuit, gates: Sequence[Gate] | None, machine: Machine) -> Circuit:
         """Compile some gates of a circuit, or all, and mark any owed phases as played."""
-        source = on_logical_levels(read(circuit, gates))
+        source = on_logical_levels(refuse_parameters(read(circuit, gates)))
         sizes = tuple(device.size for device in machine._devices)  # A qudit that was not read has one level.
         source = with_backend(
             source._replace(sizes=sizes, end=source.end if gates is None else ()),

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from functools import cache, cached_property, partial
 
 import numpy as np
 
 from ..caches import cached
 from ..circuits.matrices.one_qudit import random_unitaries
-from ..circuits.matrices.structure import product_factors
+from ..circuits.matrices.structure import DiagonalForm, product_factors
 from ..circuits.matrices.supports import completed, level_columns, occupied
 from ..circuits.operations import Gate, local
 from ..errors import TAQRError
@@ -19,6 +20,7 @@ from ..machines.natives.entangler import NativeEntangler
 from ..names import DEFAULT_ATOL
 from .candidates import Candidate, Lowered, cheapest, plays_gate
 from .constructions import Constructions, Graphs, Plan, plan_of
+from .diagonal import DiagonalGate
 from .factors.copies import copy_factorisations
 from .fits.fitting import Effort, Fit, FitTask
 from .fits.history import FitHistory
@@ -98,6 +100,20 @@ class Lowering:
             return cheapest(self._candidates(history), self._is_right)
         cost = partial(self._price.of, graphs=self._graphs)
         return cheapest(self._candidates(history), self._is_right, cost, self._price.least)
+
+    def diagonal_ways(self, entangler: NativeEntangler) -> Iterator[list[Gate]]:
+        """Yield the constructions for a diagonal gate in some entangler, the shortest first."""
+        levels = self._closed_levels() if self._gate.supports else [list(range(size)) for size in self._sizes]
+        own = [level_columns(size, closed) for size, closed in zip(self._sizes, levels, strict=True)]
+        isometry = Isometry(self._tensor[np.ix_(*levels, *levels)], own, own, self._graphs, entangler)
+        form = DiagonalForm.of(np.angle(np.einsum("jkjk->jk", isometry.as_unitary())))
+        with suppress(TAQRError):
+            yield from map(isometry.on_real_levels, DiagonalGate(form, isometry.graphs, entangler, self._tol).ways())
+
+    @property
+    def sizes_in_use(self) -> list[int]:
+        """How many levels of each qudit can be occupied."""
+        return list(map(len, self._closed_levels())) if self._gate.supports else self._sizes
 
     def _candidates(self, history: FitHistory) -> Iterator[Candidate]:
         task = self._task

@@ -3,15 +3,18 @@
 from __future__ import annotations
 
 import json
+import math
 from typing import Any
 
 from ..circuits.timing import Schedule, ScheduledGate
 from ..errors import TAQRError, unknown
+from ..programs.binding import checked_values
 from ..programs.program import Program
 from .pulse_files import csv_text, safe_label
 from .storage import PathLike, as_path, check_is_text_name, write_all
 
 FORMATS = ("csv", "json")
+_MOST_ROWS = 2_000_000
 _SIDE = ("qudit", "lev_a", "lev_b", "label_a", "label_b")
 _COLUMNS = ("format", "start", "duration", "time_unit", "error", "operation", "theta", "phi", "matrix")
 # Format 2 adds these for each row, and the placement in its first row.
@@ -19,64 +22,99 @@ _MORE = ("second_phi", "key", "bit", "digits", "condition")
 _PLACEMENT = ("start_qudits", "start_levels", "end_qudits", "end_levels")
 
 
-def write_schedule(plan: Program | Schedule, path: PathLike, *, format: str | None = None) -> None:
+def write_schedule(plan: Program | Schedule, path: PathLike, *, format: str | None = None, values: Any = None) -> None:  # noqa: ANN401
     """Write a schedule with the labels of its levels. On any error, the file is left as it was.
 
     Args:
         plan: A `Program` or its schedule, which is written in format 2; or what `schedule` has returned, in format 1.
         path: The file.
         format: "csv" or "json". The default follows the file's suffix.
+        values: For a program with parameters, the points of a scan, as in `Program.sweep`. Each gets its schedule.
     """
-    target = as_path(path)
-    check_is_text_name(target)
-    write_all(
-        {
-            target: schedule_text(
-                plan.schedule if isinstance(plan, Program) else plan, format or target.suffix.lower().lstrip(".")
-            ).encode()
-        }
-    )
+    check_is_text_name(target := as_path(path))
+    format = format or target.suffix.lower().lstrip(".")
+    if values is None:
+        text = schedule_text(plan.schedule if isinstance(plan, Program) else plan, format)
+    elif isinstance(plan, Program) and plan.parameters:
+        text = scan_text(plan, values, format)
+    else:
+        raise TAQRError("values is for a Program that has parameters.")
+    write_all({target: text.encode()})
+
+
+def scan_text(program: Program, values: Any, format: str) -> str:  # noqa: ANN401
+    """Return the text of a program's schedule at each of some points."""
+    columns = checked_values(values, program.parameters, axes=1)
+    points = [
+        dict(zip(program.parameters, map(float, own), strict=True)) for own in zip(*columns.values(), strict=True)
+    ]
+    if not points:
+        raise TAQRError("A scan needs at least one point.")
+    if len(points) * len(program.schedule.operations) > _MOST_ROWS:
+        raise TAQRError(f"A scan may have {_MOST_ROWS:,} rows in all. Program.sweep gives the angles of a longer one.")
+    plans = [program.bind(point).schedule for point in points]
+    if _checked(plans[0], format) == "json":
+        each = [{"values": point, **_content(plan)} for point, plan in zip(points, plans, strict=True)]
+        return json.dumps({"format": 2, "points": each}, indent=1, allow_nan=False) + "\n"
+    names = ["point", *(f"value_{name}" for name in program.parameters)]
+    tables = list(map(_table, plans))
+    rows = [[number, *points[number].values(), *row] for number, table in enumerate(tables) for row in table[1:]]
+    return csv_text([[*names, *tables[0][0]], *rows], [*names, *_texts(plans[0])])
 
 
 def schedule_text(plan: Schedule, format: str) -> str:
     """Return the text of a schedule."""
+    if _checked(plan, format) == "csv":
+        return csv_text(_table(plan), _texts(plan))
+    return json.dumps(_content(plan), indent=1, allow_nan=False) + "\n"
+
+
+def _checked(plan: Schedule, format: str) -> str:
     if not isinstance(plan, Schedule):
         raise TAQRError(f"plan must be a Program or a Schedule; got {type(plan).__name__}.")
     if format not in FORMATS:
         raise unknown("format", format, FORMATS)
+    if any(math.isnan(angle or 0) for row in plan.operations for angle in (row.theta, row.phi, row.second_phi)):
+        raise TAQRError("The program has parameters. Bind it first, or give the values of a scan.")
+    return format
+
+
+def _content(plan: Schedule) -> dict[str, Any]:
+    """Return a schedule as JSON holds it."""
     matrices = {gate.matrix.tobytes(): gate.matrix for gate in plan.operations if gate.matrix is not None}
     numbers = {key: number for number, key in enumerate(matrices)}
     is_new = bool(plan.start) or any(
-        gate.condition or gate.name in ("Measure", "Reset", "Wait") for gate in plan.operations
+        row.condition or row.name in ("Measure", "Reset", "Wait") for row in plan.operations
     )
-    records = [
-        _record(gate, plan, None if gate.matrix is None else numbers[gate.matrix.tobytes()], is_new)
-        for gate in plan.operations
-    ]
     places = [place for place, _ in plan.start], [levels for _, levels in plan.start], plan.layout, plan.mappings
-    placement = dict(zip(_PLACEMENT, places, strict=True)) if is_new else {}
-    if format == "csv":
-        header = [*_COLUMNS, *_SIDE, *(f"second_{name}" for name in _SIDE), *(_MORE + _PLACEMENT) * is_new]
-        common = {"format": 1 + is_new, "time_unit": "step" if plan.duration is None else plan.time_unit}
-        cells = [_cells(record) | common for record in records] or [{**common, "start": 0.0, "duration": 0.0}] * is_new
-        for first in cells[:1]:
-            first |= {name: json.dumps(value) for name, value in placement.items()}
-        texts = [
-            *(text for own in plan.labels for text in own),
-            *(f"{gate.key}{gate.condition}" for gate in plan.operations),
-        ]
-        return csv_text([header, *([own.get(name) for name in header] for own in cells)], texts)
-    content = {
+    names = ("duration", "time_unit", "error", "depth", "labels", "mappings", "layout", "note")
+    return {
         "format": 1 + is_new,
-        **{
-            name: getattr(plan, name)
-            for name in ("duration", "time_unit", "error", "depth", "labels", "mappings", "layout", "note")
-        },
-        **placement,
+        **{name: getattr(plan, name) for name in names},
+        **dict(zip(_PLACEMENT * is_new, places, strict=False)),
         "matrices": [{"real": matrix.real.tolist(), "imag": matrix.imag.tolist()} for matrix in matrices.values()],
-        "operations": records,
+        "operations": [
+            _record(gate, plan, None if gate.matrix is None else numbers[gate.matrix.tobytes()], is_new)
+            for gate in plan.operations
+        ],
     }
-    return json.dumps(content, indent=1, allow_nan=False) + "\n"
+
+
+def _table(plan: Schedule) -> list[list[Any]]:
+    """Return the header and the rows of a schedule."""
+    is_new = (content := _content(plan))["format"] == 2
+    header = [*_COLUMNS, *_SIDE, *(f"second_{name}" for name in _SIDE), *(_MORE + _PLACEMENT) * is_new]
+    common = {"format": content["format"], "time_unit": "step" if plan.duration is None else plan.time_unit}
+    cells = [_cells(own) | common for own in content["operations"]] or [
+        {**common, "start": 0.0, "duration": 0.0}
+    ] * is_new
+    for first in cells[:1]:
+        first |= {name: json.dumps(content[name]) for name in _PLACEMENT * is_new}
+    return [header, *([own.get(name) for name in header] for own in cells)]
+
+
+def _texts(plan: Schedule) -> list[str]:
+    return [*(text for own in plan.labels for text in own), *(f"{row.key}{row.condition}" for row in plan.operations)]
 
 
 def _record(gate: ScheduledGate, plan: Schedule, matrix: int | None, is_new: bool) -> dict[str, Any]:

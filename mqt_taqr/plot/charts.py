@@ -1,4 +1,4 @@
-"""Charts of schemes, of costs and of benchmarking decays."""
+"""Charts of schemes, of costs, of counts and of benchmarking decays."""
 
 from __future__ import annotations
 
@@ -8,13 +8,17 @@ from collections.abc import Mapping
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
+from numpy.typing import ArrayLike
 
 from ..errors import TAQRError
 from ..graphs.reading import GraphLike
+from ..programs.decoding import tallies
 from ..rb.decay import Decay
 from ..synthesis.result import Decomposition
 from ..synthesis.static import Scheme, static_scheme
 from .style import FEW_LEVELS, ORDER_COLOURS, axes
+
+_MOST_BARS = 32
 
 
 def elimination(scheme: Scheme | GraphLike, *, ax: Axes | None = None) -> Axes:
@@ -55,6 +59,28 @@ def methods(results: Mapping[str, Decomposition | float], *, ax: Axes | None = N
     ax.set(xlabel="cost" if weighted else "pulses", ylim=(len(costs) - 0.4, -0.6))
     ax.xaxis.set_major_locator(MaxNLocator("auto", integer=not weighted))
     ax.margins(x=0.12)
+    ax.spines[["top", "right"]].set_visible(False)
+    return ax
+
+
+def counts(results: Mapping[str, ArrayLike] | ArrayLike, *, ax: Axes | None = None) -> Axes:
+    """Draw how often each outcome of `simulate` or `decode` occurs, as a share of the shots.
+
+    The digits of several keys are joined. Outcomes with leakage share one bar, and so do all but the 32 commonest.
+    """
+    found = tallies(results)
+    clean = {digits: count for digits, count in found.items() if min(digits, default=0) >= 0}
+    shown = sorted(sorted(clean, key=clean.__getitem__, reverse=True)[:_MOST_BARS])
+    gap = " " * any(digit > 9 for digits in shown for digit in digits)
+    bars = {gap.join(map(str, digits)): clean[digits] for digits in shown}
+    rest = {"others": sum(clean.values()) - sum(bars.values()), "leaked": sum(found.values()) - sum(clean.values())}
+    bars |= {name: count for name, count in rest.items() if count}
+    ax = axes(ax, 3.5 + 0.22 * len(bars), 3.5)
+    colours = [{"others": "0.7", "leaked": "C3"}.get(name, "C0") for name in bars]
+    ax.bar(range(len(bars)), np.array(list(bars.values())) / sum(found.values()), color=colours)
+    ax.set_xticks(range(len(bars)), list(bars), rotation=90 * (sum(map(len, bars)) > 40))
+    ax.set_xlabel(", ".join(map(str, results)) if isinstance(results, Mapping) else "outcome", parse_math=False)
+    ax.set_ylabel(f"share of {sum(found.values()):,} shots")
     ax.spines[["top", "right"]].set_visible(False)
     return ax
 

@@ -115,11 +115,12 @@ def _in_columns(symbols: Sequence[Symbol], count: int) -> list[_Placed]:
 def _in_time(plan: Schedule, fold: int) -> tuple[list[_Placed], float]:
     """Return the gates, and the time that one column stands for: about half a column for each step of the depth."""
     end = max((gate.end for gate in plan.operations), default=0.0) or 1.0
-    scale = end / (fold * max(1, round(plan.depth / (2 * fold))))
+    room = 0.6 * any(gate.name in ("Measure", "Reset") for gate in plan.operations)
+    scale = end / (fold * max(1, round(plan.depth / (2 * fold))) - room)
     placed = [_Placed(symbol_of(gate), gate.start / scale, gate.end / scale) for gate in plan.operations]
     # A measurement or a reset takes no time, but needs room for its box.
     return [
-        old._replace(right=old.left + 0.6)
+        old._replace(right=old.left + room)
         if old.left == old.right
         and any(old.symbol.boxes.values())
         and old.symbol.turn is None

@@ -9,6 +9,7 @@ from typing import NamedTuple
 from ..circuits.circuit import Circuit
 from ..circuits.experiment import Barrier, Kept, Wait, conditions_of, unconditional
 from ..circuits.operations import Gate, Preparation, Unitary
+from ..circuits.sweeps.operations import Evolution
 from ..circuits.timing import ScheduledGate
 from ..programs.foreign_schedule import recognised
 from ..programs.rows import steps_of
@@ -46,7 +47,11 @@ def symbols_of(circuit: Circuit) -> Iterator[Symbol]:
         if isinstance(operation, Unitary) and source and source.mappings and not source.is_daggered:
             outer, operation = known, unconditional(known)
         gate = operation.gate or operation if isinstance(operation, Kept) else operation
-        if isinstance(gate, Barrier) and not isinstance(gate, Wait):
+        if isinstance(gate, Evolution):
+            names = ",".join(map(str, getattr(gate.power, "terms", ())))
+            dots = {qudit: str(level) for qudit, level in gate.gate.controls}
+            yield Symbol(dict.fromkeys(gate.gate.qudits, f"D\n{names[:6]}"), dots, is_conditional=is_conditional)
+        elif isinstance(gate, Barrier) and not isinstance(gate, Wait):
             yield Symbol(dict.fromkeys(gate.qudits, ""), {}, is_virtual=True, is_barrier=True)
         elif isinstance(gate, Unitary | Preparation | Kept) or (source and source.is_daggered):
             controls = {qudit: str(level) for qudit, level in gate.controls} if isinstance(gate, Gate) else {}
@@ -68,7 +73,7 @@ def _symbol(gate: ScheduledGate) -> Symbol:
     first, last = gate.qudits[0], gate.qudits[-1]
     match gate.name:
         case "R":
-            return Symbol(levels, {}, turn=abs(gate.theta or 0.0) / math.pi)
+            return Symbol(levels, {}, turn=None if math.isnan(gate.theta or 0.0) else abs(gate.theta or 0.0) / math.pi)
         case "VirtRz":
             return Symbol({first: ""}, {}, is_virtual=True)
         case "CEx":

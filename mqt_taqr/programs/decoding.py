@@ -49,6 +49,20 @@ def decoded(circuit: Circuit, levels_by_key: Any) -> dict[str, NDArray[np.int64]
     return result
 
 
+def tallies(results: Any) -> dict[tuple[int, ...], int]:  # noqa: ANN401
+    """Return how often each row of digits occurs, in rising order. The rows of several keys are joined."""
+    expected = "Expected what simulate or decode returns: whole numbers with a row for each shot, by key or alone."
+    try:
+        arrays = [np.asarray(own) for own in (results.values() if isinstance(results, Mapping) else [results])]
+        rows = np.hstack([array.reshape(len(array), -1) for array in arrays])
+    except (TypeError, ValueError):
+        raise TAQRError(expected) from None
+    if rows.dtype.kind not in "biu":
+        raise TAQRError(expected)
+    distinct, counts = np.unique(rows.astype(np.int64), axis=0, return_counts=True)
+    return dict(zip(map(tuple, distinct.tolist()), counts.tolist(), strict=True))
+
+
 def _levels(levels_by_key: Mapping[str, Any], key: str, shape: tuple[int, ...]) -> NDArray[np.int64]:
     """Return what was read under a key, as (shot, bit)."""
     if key not in levels_by_key:

@@ -17,9 +17,10 @@ from ..circuits.experiment import Measurement, Reset, blocks, conditions_of, unc
 from ..circuits.footprints import Footprints
 from ..circuits.operations import Operation, Pulses
 from ..circuits.records import with_physical_conditions
+from ..circuits.sweeps.linear import wrapped
 from ..circuits.timing import ScheduledGate
 from ..machines.machine import Machine
-from ..synthesis.kernel import Solution, wrap
+from ..synthesis.kernel import Solution
 from .rows import Step, steps_of
 
 _Frame = dict[int, float]
@@ -49,7 +50,7 @@ class _Folder:
     def settled(self, qudit: int, wanted: Mapping[int, float]) -> Pulses:
         """Change a qudit's frame, and return the phases that make up for that."""
         frame, size = self.frames[qudit], self._sizes[qudit]
-        phases = [wrap(frame.get(level, 0.0) - wanted.get(level, 0.0)) for level in range(size)]
+        phases = [wrapped(frame.get(level, 0.0) - wanted.get(level, 0.0)) for level in range(size)]
         self.frames[qudit] = defaultdict(float, wanted)
         return Pulses((qudit,), Solution([], phases, range(size)))
 
@@ -73,7 +74,7 @@ class _Folder:
     def _turned(self, row: ScheduledGate) -> ScheduledGate:
         """Return a gate with the phases that the frames ask for."""
         pairs = [(self.frames[qudit], own) for qudit, own in zip(row.qudits, row.levels, strict=True) if len(own) == 2]
-        phases = [wrap((row.phi or 0.0) + frame[a] - frame[b]) for frame, (a, b) in pairs]
+        phases = [wrapped((row.phi or 0.0) + frame[a] - frame[b]) for frame, (a, b) in pairs]
         return replace(row, **dict(zip(("phi", "second_phi"), phases, strict=False))) if phases else row  # type: ignore[arg-type]
 
     def _made_to_commute(self, outer: Operation) -> Iterator[Step]:

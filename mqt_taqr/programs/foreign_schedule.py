@@ -17,6 +17,7 @@ from ..circuits.experiment import Kept, rewritten, unconditional
 from ..circuits.footprints import Footprints
 from ..circuits.operations import Gate, Native, Operation, Pulses, Unitary
 from ..circuits.records import with_physical_conditions
+from ..circuits.sources import refuse_parameters
 from ..circuits.timing import Schedule, ScheduledGate
 from ..errors import TAQRError
 from ..frameworks import adapter
@@ -79,7 +80,7 @@ def schedule(
         >>> print(taqr.schedule(compiled, backend, pi_time=0, entangler_time=600).duration)
         600.0
     """
-    played = recognised(read(circuit))
+    played = recognised(refuse_parameters(read(circuit)))
     own: tuple[Figure, Figure] = None, None
     check_flag(serial, "serial")
     if isinstance(backend, Machine):

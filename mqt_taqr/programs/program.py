@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -13,14 +14,21 @@ from numpy.typing import ArrayLike, NDArray
 from ..circuits.circuit import Circuit, Location, count_entanglers, count_pulses
 from ..circuits.experiment import unconditional
 from ..circuits.operations import Gate
+from ..circuits.sources import refuse_parameters
+from ..circuits.sweeps.linear import Values
 from ..circuits.timing import Schedule, summary
 from ..errors import TAQRError
 from ..frameworks import adapter
 from ..machines.machine import Machine
 from ..stages.options import CompileOptions
+from ..synthesis.options import check_flag
+from ..validation import is_integer
+from .binding import AngleTable, checked_values, row_with_values, swept_numbers, with_values
 from .checking import Report, check
 from .decoding import decoded
-from .rows import steps_of
+from .folding import folded_steps
+from .rows import Step, steps_of
+from .sampling import sampled_levels
 from .scheduling import entangler_depth, schedule_of
 from .summary import details
 
@@ -30,6 +38,7 @@ class Program:
 
     def __init__(self, source: Circuit, compiled: Circuit, machine: Machine, options: CompileOptions) -> None:
         self._source, self._compiled, self._machine, self._options = source, compiled, machine, options
+        self._bound_from: tuple[Program, Values] | None = None
 
     @property
     def machine(self) -> Machine:
@@ -86,7 +95,92 @@ class Program:
 
     @cached_property
     def _timed(self) -> Schedule:
-        return schedule_of(self._compiled, self._machine, self.start, self.end)
+        return schedule_of(self._steps, self._machine, self.start, self.end)
+
+    @cached_property
+    def _steps(self) -> list[Step]:
+        if self._bound_from is None:
+            return list(folded_steps(self._compiled, self._machine))
+        program, values = self._bound_from  # Its rows are the same for all values, even a phase that is 0.
+        return [step._replace(rows=[row_with_values(row, values) for row in step.rows]) for step in program._steps]
+
+    @property
+    def parameters(self) -> tuple[str, ...]:
+        """The names of its parameters: sorted, or for a circuit of Qiskit in Qiskit's order.
+
+        Until they have values, the angles that depend on them are NaN in `schedule`, and each such θ counts as π/2 in
+        `duration` and `error`.
+        """
+        return self._compiled.parameters
+
+    def bind(self, values: Mapping[Any, float] | Sequence[float]) -> Program:
+        """Return the program for one value of each parameter, given by its name or in the order of `parameters`.
+
+        Raises:
+            TAQRError: If a value is missing, unknown or not finite.
+        """
+        checked = checked_values(values, self.parameters, axes=0)
+        source, compiled = (with_values(circuit, numbers, checked) for circuit, numbers in self._swept)
+        program = Program(source, compiled, self._machine, self._options)
+        program._bound_from = self, checked
+        return program
+
+    def sweep(self, values: Mapping[Any, ArrayLike] | ArrayLike) -> NDArray[np.float64]:
+        """Return the angles of `schedule` at many points, as (point, row, theta or phi or second_phi).
+
+        An angle that a row does not have is 0.
+
+        Args:
+            values: A row for each point, in the order of `parameters`; or the values of each parameter by its name.
+
+        Raises:
+            TAQRError: If a value is missing, unknown or not finite.
+        """
+        checked = checked_values(values, self.parameters, axes=1)
+        return self._angles.at(checked, len(next(iter(checked.values()), values)))  # type: ignore[arg-type]
+
+    @cached_property
+    def _swept(self) -> list[tuple[Circuit, list[int]]]:
+        return [(circuit, swept_numbers(circuit)) for circuit in (self._source, self._compiled)]
+
+    @cached_property
+    def _angles(self) -> AngleTable:
+        return AngleTable(self.schedule.operations)
+
+    def simulate(self, shots: int, noise: bool = True, seed: int | None = None) -> dict[str, NDArray[np.int64]]:
+        """Run it from logical level 0, and return the circuit's own digits as `decode` does. Leakage gives -1.
+
+        With noise, three kinds of error are drawn independently, with the machine's figures.
+
+        - After a gate that fails, the levels that it drives on each of its qudits are fully mixed, and have lost
+          their phases to the other levels. LS, CZ, CSum and a matrix drive all levels that the program uses there.
+        - From the start of one gate of a qudit to that of its next, all its coherences decay by exp(-t/T).
+        - A readout that errs gives another level of the qudit, each as likely.
+
+        Args:
+            shots: How often to run it. A long run shows its progress on standard error.
+            noise: Whether to draw errors.
+            seed: For results that can be repeated.
+
+        Raises:
+            TAQRError: If it measures nothing, or a state has more than 2²⁵ amplitudes on the levels in use.
+        """
+        check_flag(noise, "noise")
+        if not is_integer(shots) or shots < 1:
+            raise TAQRError(f"shots must be a whole number, 1 or more; got {shots!r}.")
+        if seed is not None and not (is_integer(seed) and seed >= 0):
+            raise TAQRError(f"seed must be a whole number, 0 or more, or None; got {seed!r}.")
+        if not refuse_parameters(self._compiled).keys:
+            raise TAQRError("The program measures nothing. Add measurements, or compile it with measure=True.")
+        initial = [device.pumped for device in self._machine._devices]
+        for location in () if self._options.from_ground else self.start:
+            initial[location.qudit] = location.levels[0]
+        rng = np.random.default_rng(seed)
+        read = sampled_levels(self._compiled, self._machine, initial, shots, rng, noise=noise)
+        levels = {key: np.zeros((shots, math.prod(shape)), np.int64) for key, shape in self._compiled.keys.items()}
+        for (key, column), found in read.items():
+            levels[key][:, column] = found
+        return self.decode({key: levels[key].reshape(shots, *shape) for key, shape in self._compiled.keys.items()})
 
     def verify(self) -> Report:
         """Check that it does what its circuit does, measurements included, and that the machine can play it.
@@ -94,6 +188,10 @@ class Program:
         Raises:
             TAQRError: If a state has more than 2²² amplitudes on the levels in use.
         """
+        if self.parameters:
+            points = np.random.default_rng(0).uniform(-7, 7, (2, len(self.parameters)))
+            worst = max((self.bind(point).verify() for point in points), key=lambda own: (not own.ok, own.error))
+            return replace(worst, method=f"{worst.method}, for two random values of each parameter")
         budget, limit = self._options.infidelity, None
         if budget:  # On any one state, a gate on n amplitudes is off by up to n times its infidelity. Errors add up.
             gates = [gate for gate in map(unconditional, self._source.operations) if isinstance(gate, Gate)]
@@ -130,6 +228,7 @@ class Program:
         """Return it as a circuit of Cirq on `LineQid`s with all levels of the machine, without its `shifts`.
 
         The measurements give physical levels, which `decode` takes. Cirq starts in level 0, whichever is pumped.
+        Parameters become symbols, and the angles that depend on them are not brought into any range.
 
         Raises:
             TAQRError: If it measures under a condition, which Cirq cannot.

@@ -7,12 +7,12 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import TypeAlias
 
-from ..circuits.circuit import Circuit, Location
+from ..circuits.circuit import Location
 from ..circuits.operations import Operation
+from ..circuits.sweeps.linear import Linear
 from ..circuits.timing import Schedule, ScheduledGate
 from ..machines.device import loss_of
 from ..machines.machine import Machine
-from .folding import folded_steps
 from .rows import Step, start_times
 
 Figure: TypeAlias = Callable[[ScheduledGate, Operation], float] | None
@@ -20,10 +20,15 @@ Figure: TypeAlias = Callable[[ScheduledGate, Operation], float] | None
 
 
 def schedule_of(
-    circuit: Circuit, machine: Machine, start: Sequence[Location], end: Sequence[Location], *, in_steps: bool = False
+    steps: Sequence[Step],
+    machine: Machine,
+    start: Sequence[Location],
+    end: Sequence[Location],
+    *,
+    in_steps: bool = False,
 ) -> Schedule:
-    """Return the schedule of a compiled circuit, by its machine's own figures, or with its times `in_steps`."""
-    devices, steps = machine._devices, list(folded_steps(circuit, machine))
+    """Return the schedule of folded steps, by its machine's own figures, or with its times `in_steps`."""
+    devices = machine._devices
     duration, failure = figures_of(machine)
     plan = timed(steps, None if in_steps else duration, failure, serial=machine.serial, late=True)
     error, left_out = plan.error, "crosstalk, leakage, coherent errors, and errors of preparation"
@@ -54,8 +59,8 @@ def figures_of(machine: Machine) -> tuple[Figure, Figure]:
     def duration(row: ScheduledGate, _: Operation) -> float:
         if row.name == "R":
             (a, b), pi_times = row.levels[0], devices[row.qudits[0]].pi_times
-            return pi_times.get((a, b), 0.0) * abs(row.theta or 0.0) / math.pi
-        return machine._links.of(*row.qudits).duration(row.theta) or 0.0 if len(row.qudits) > 1 and given else 0.0
+            return pi_times.get((a, b), 0.0) * abs(_theta(row) or 0.0) / math.pi
+        return machine._links.of(*row.qudits).duration(_theta(row)) or 0.0 if len(row.qudits) > 1 and given else 0.0
 
     def error(row: ScheduledGate, _: Operation) -> float:
         device = devices[row.qudits[0]]
@@ -63,9 +68,13 @@ def figures_of(machine: Machine) -> tuple[Figure, Figure]:
             return device.errors.get((row.levels[0][0], row.levels[0][1]), 0.0)
         if row.name == "Measure":
             return device.readout_error or 0.0
-        return machine._links.of(*row.qudits).error(row.theta) or 0.0 if len(row.qudits) > 1 and given else 0.0
+        return machine._links.of(*row.qudits).error(_theta(row)) or 0.0 if len(row.qudits) > 1 and given else 0.0
 
     return duration if has_times else None, error if has_errors else None
+
+
+def _theta(row: ScheduledGate) -> float | None:
+    return math.pi / 2 if isinstance(row.theta, Linear) else row.theta
 
 
 def timed(steps: Sequence[Step], duration: Figure, error: Figure, *, serial: bool, late: bool) -> Schedule:

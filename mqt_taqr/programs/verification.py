@@ -10,7 +10,7 @@ from ..circuits.circuit import Circuit, Location, in_place
 from ..circuits.experiment import Kept, rewritten, unconditional
 from ..circuits.matrices.precision import MAX_LOWERED, check_entangling_gate
 from ..circuits.operations import Operation, Unitary
-from ..circuits.sources import on_logical_levels, with_gates_kept, with_input_rules
+from ..circuits.sources import on_logical_levels, refuse_parameters, with_gates_kept, with_input_rules
 from ..errors import TAQRError, TAQRWarning
 from ..frameworks import adapter
 from ..machines.entangler import EntanglerLike
@@ -66,7 +66,7 @@ def verify(
         >>> print(report.ok, report.entanglers)
         True 1
     """
-    source, played = read(original, "original"), read(compiled, "compiled")
+    source, played = refuse_parameters(read(original, "original")), refuse_parameters(read(compiled, "compiled"))
     check_flag(from_ground, "from_ground")
     if tolerance is not None and not (is_finite_number(tolerance) and tolerance >= 0):
         raise TAQRError(f"tolerance must be a finite number, 0 or more; got {tolerance!r}.")

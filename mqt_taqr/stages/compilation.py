@@ -11,6 +11,7 @@ from itertools import combinations, pairwise
 from ..circuits.circuit import Circuit, Location
 from ..circuits.experiment import Reset, unconditional
 from ..circuits.operations import Gate, Operation
+from ..circuits.sweeps.operations import Evolution
 from ..entangling.lowerer import Lowerer
 from ..entangling.prices import Price
 from ..errors import TAQRError
@@ -40,6 +41,7 @@ class Compilation:
         coupling: Their coupled pairs.
         lowers: Whether entangling gates become native ones.
         routes: Whether any gate involves two qudits that are not coupled.
+        sweeps: Whether the circuit has parameters.
         workspaces: The levels of each that the stages work on.
     """
 
@@ -65,7 +67,7 @@ class Compilation:
         self.devices = [machine._devices[place] for place, _ in self.start]
         self.coupling = coupling.renumbered([place for place, _ in self.start])
         self._pumps = {op.qudits[0] for op in map(unconditional, circuit.operations) if isinstance(op, Reset)}
-        self.count = len(start)
+        self.count, self.sweeps = len(start), bool(circuit.parameters)
         if is_draft:  # Without their costs most devices are alike, and share all that is worked out.
             self.devices = [replace(own, graph=own.graph.unweighted) if own.has_losses else own for own in self.devices]
         self.workspaces = self._workspaces(pairs)
@@ -79,6 +81,7 @@ class Compilation:
     def estimate(self, operation: Operation) -> float:
         """Return the entanglers that an operation on two qudits will most likely take."""
         gate = unconditional(operation)
+        gate = gate.at(1) if isinstance(gate, Evolution) else gate
         with suppress(TAQRError):  # Lowering reports it.
             if self.lowers and isinstance(gate, Gate):
                 return min(self.lowerer.estimate(gate), _MOST_ESTIMATED)

@@ -3,12 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from itertools import groupby
 
 from ..circuits.circuit import Circuit
 from ..circuits.experiment import blocks, under
 from ..circuits.matrices.supports import Support
 from ..circuits.operations import Gate, Operation, Unitary
+from ..circuits.sweeps.operations import Evolution
+from ..entangling.sweeping import lowered_evolution
 from ..errors import TAQRError
 from ..machines.natives.ls import lined_up
 from .compilation import Compilation
@@ -31,36 +34,52 @@ def lower_to_natives(circuit: Circuit, compilation: Compilation, *, defers_later
     for conditions, pieces in tracked(groups, "Lowering", shown=compilation.options.progress):
         lowered: Sequence[Operation] = pieces
         if gates := [piece for piece in pieces if isinstance(piece, Gate)]:
-            try:
-                native = compilation.lowerer.with_pulses(
-                    gates, compilation.options.pulses.method, defers_later=defers_later
-                )
-            except TAQRError as error:
-                raise TAQRError(f"{pieces[0].name} cannot be lowered. {error}") from None
+            with naming(pieces[0]):
+                method = compilation.options.pulses.method
+                native = compilation.lowerer.with_pulses(gates, method, defers_later=defers_later)
             if native is not gates:
                 lowered = _with_supports([new for old in native for new in _on_driven_levels(old, compilation)], gates)
+        elif any(isinstance(piece, Evolution) and piece.entangles for piece in pieces):
+            lowered = [new for old in pieces for new in _evolution(old, compilation)]
         operations += [under(conditions, operation) for operation in lowered] if conditions else lowered
     return circuit.with_operations(operations)
 
 
-def _on_driven_levels(gate: Gate, compilation: Compilation) -> Iterator[Gate]:
+@contextmanager
+def naming(operation: Operation) -> Iterator[None]:
+    """Put the name of an operation in front of the reason why it cannot be lowered."""
+    try:
+        yield
+    except TAQRError as error:
+        raise TAQRError(f"{operation.name} cannot be lowered. {error}") from None
+
+
+def _evolution(operation: Operation, compilation: Compilation) -> Sequence[Operation]:
+    if not isinstance(operation, Evolution) or not operation.entangles:
+        return [operation]
+    with naming(operation):
+        native = lowered_evolution(operation, compilation.lowerer)
+    return _with_supports([new for old in native for new in _on_driven_levels(old, compilation)], [operation])
+
+
+def _on_driven_levels(gate: Operation, compilation: Compilation) -> Iterator[Operation]:
     """Yield what plays a gate that was lowered for the lowest working levels, on those that its pair really drives.
 
     They differ only on a qudit whose pairs do not all drive the same transition.
     """
     sites, sizes = {}, compilation.lowerer.sizes
     for qudit, driven in zip(
-        gate.qudits, () if gate.is_local else compilation.native(*gate.qudits).driven, strict=False
+        gate.qudits, compilation.native(*gate.qudits).driven if gate.entangles else (), strict=False
     ):
         if (own := compilation.workspaces[qudit].sites)[: len(driven)] != driven:
             sites[qudit] = list(dict.fromkeys([*map(own.index, driven), *range(sizes[qudit])]))
-    back = [Unitary((qudit,), lined_up(order, sizes[qudit]), tol=gate.tol) for qudit, order in sites.items()]
+    back = [Unitary((qudit,), lined_up(order, sizes[qudit])) for qudit, order in sites.items()]
     yield from (move.replace(matrix=move.matrix.T) for move in back)
     yield gate.relabelled(sites, sizes) if sites else gate
     yield from back
 
 
-def _with_supports(lowered: list[Gate], pieces: Sequence[Gate]) -> list[Gate]:
+def _with_supports(lowered: list[Operation], pieces: Sequence[Operation]) -> list[Operation]:
     """Return lowered gates with the supports of their pieces on the first one of each qudit."""
     first: dict[int, Support] = {}
     for piece in reversed(pieces if any(piece.supports for piece in pieces) else ()):

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..circuits.circuit import Circuit
 from ..circuits.experiment import Kept, Measurement, Reset
+from ..circuits.footprints import Footprints
 from ..circuits.matrices.precision import FINEST
 from ..circuits.matrices.supports import (
     Support,
@@ -21,6 +22,7 @@ from ..circuits.matrices.supports import (
     tidied,
 )
 from ..circuits.operations import Gate, Operation, Preparation, Unitary, few_level_gate
+from ..circuits.sweeps.operations import Swept
 from .compilation import Compilation
 
 # Beyond this many amplitudes, a gate is taken to reach all levels that it acts on.
@@ -99,8 +101,12 @@ def _after(operation: Operation, before: tuple[Support, ...], sizes: Sequence[in
         return _after_gate(operation, sizes) if is_known else before
     if isinstance(operation, Kept) and operation.gate is not None and is_known:
         return _after_gate(operation.gate.replace(supports=before), sizes)
-    if isinstance(operation, Measurement):
-        return [of_levels(size, occupied(support, size)) for support, size in zip(before, shape, strict=True)]
+    if isinstance(operation, Measurement | Swept):  # Any levels that a swept gate mixes may be occupied after it.
+        mixed = Footprints(sizes).of(operation).values() if isinstance(operation, Swept) and is_known else ()
+        levels = [occupied(support, size) for support, size in zip(before, shape, strict=True)]
+        for own, footprint in zip(levels, mixed, strict=False):
+            own += [level for group in footprint.mixed for level in group]
+        return list(map(of_levels, shape, levels))
     if isinstance(operation, Reset):
         return [of_levels(shape[0], [operation.to])]
     return operation.supports or [None] * len(shape)

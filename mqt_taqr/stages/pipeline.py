@@ -23,6 +23,7 @@ from .restoring import restore_devices
 from .routing import route_qudits
 from .splitting import split_into_pairs
 from .swaps import without_swaps
+from .sweeping import join_evolutions, play_evolutions, without_swept_phases
 
 Stage: TypeAlias = Callable[[Circuit, Compilation], Circuit]
 
@@ -62,17 +63,20 @@ def stages_to_pairs(compilation: Compilation) -> list[Stage]:
     """Return the stages after which gates involve at most two qudits, if there is an entangler."""
     if not compilation.lowers:
         return [measure_last, place_levels, narrow_to_inputs]
-    merging: list[Stage] = [merge_entanglers] if compilation.options.merge else []
+    merging: list[Stage] = [*[join_evolutions] * compilation.sweeps, merge_entanglers] * compilation.options.merge
     return [measure_last, find_controls, place_levels, narrow_to_inputs, split_into_pairs, narrow_to_inputs, *merging]
 
 
 def stages_from_pairs(compilation: Compilation) -> list[Stage]:
     """Return the stages that follow those."""
     routing: list[Stage] = [route_qudits] if compilation.routes else []
+    playing: list[Stage] = [defer_and_play, restore_devices]
+    if compilation.sweeps:
+        playing[:1] = [play_evolutions, defer_and_play, *[without_swept_phases] * (compilation.machine.basis == "r")]
     if not compilation.lowers:
-        return [*routing, defer_and_play, restore_devices]
+        return [*routing, *playing]
     merging: list[Stage] = [merge_entanglers] if routing and compilation.options.merge else []
-    return [*routing, *merging, lower_to_natives, narrow_to_inputs, defer_and_play, restore_devices]
+    return [*routing, *merging, lower_to_natives, narrow_to_inputs, *playing]
 
 
 def stages_of_a_pass(compilation: Compilation) -> list[Stage]:

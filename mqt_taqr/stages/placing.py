@@ -12,6 +12,7 @@ from ..circuits.matrices.one_qudit import exchange
 from ..circuits.matrices.precision import check_lowerable
 from ..circuits.matrices.supports import basis, completed, of_levels
 from ..circuits.operations import Gate, Native, Operation, Preparation, Unitary, few_level_gate
+from ..circuits.sweeps.operations import Swept
 from ..synthesis.checks import Matrix
 from .compilation import Compilation
 from .keeping import Keeper
@@ -91,9 +92,12 @@ class _Placer:
         if isinstance(operation, Preparation):
             ground = tuple(of_levels(self.sizes[qudit], self._spaces[qudit].mapping[:1]) for qudit in qudits)
             return [self._gate(operation).replace(supports=ground)]
-        placed = (
-            self._gate(operation) if isinstance(operation, Gate) else operation.relabelled(self._mappings, self.sizes)
-        )
+        if isinstance(operation, Swept):
+            placed: Operation = operation.replace(gate=self._gate(operation.gate).replace(budget=0.0))
+        elif isinstance(operation, Gate):
+            placed = self._gate(operation)
+        else:
+            placed = operation.relabelled(self._mappings, self.sizes)
         if self._has_spare:
             placed = placed.replace(supports=tuple(self.logical[qudit] for qudit in qudits))
         if not isinstance(placed, Reset):

@@ -9,6 +9,7 @@ from ..circuits.circuit import Circuit, Location, renumbered
 from ..circuits.experiment import rewritten
 from ..circuits.matrices.precision import check_lowerable
 from ..circuits.operations import Native, Operation, Pulses, Unitary, few_level_gate
+from ..circuits.sweeps.operations import Swept
 from ..synthesis.costs.prices import basis_of
 from ..synthesis.solving.columns import on_whole_graph
 from .compilation import Compilation, unused
@@ -21,6 +22,13 @@ def restore_devices(circuit: Circuit, compilation: Compilation) -> Circuit:
     sites = {qudit: space.sites for qudit, space in enumerate(spaces) if space.sites != tuple(range(sizes[qudit]))}
 
     def restored(operation: Operation) -> list[Operation]:
+        if type(operation) is Swept:  # From here on, nothing asks for its matrix.
+            if not isinstance(operation.gate, Pulses):
+                return restored(operation.gate)
+            gate = operation.relabelled(sites, sizes).gate
+            if basis_of(devices[gate.qudits[0]].graph) == "r" and isinstance(gate, Pulses):
+                gate.solution.phases[:] = operation.gate.solution.phases[:1] * sizes[gate.qudits[0]]
+            return [gate]
         if isinstance(operation, Native) and not few_level_gate(operation):
             return [operation]  # Its working levels are the lowest physical ones.
         if isinstance(operation, Unitary):
@@ -35,7 +43,7 @@ def restore_devices(circuit: Circuit, compilation: Compilation) -> Circuit:
             solution = solution._replace(phases=operation.solution.phases[:1] * sizes[qudit])
         return [Pulses(operation.qudits, solution)]
 
-    operations = rewritten(circuit.operations, restored) if sites else circuit.operations
+    operations = rewritten(circuit.operations, restored) if sites or circuit.parameters else circuit.operations
     if places != list(range(len(places))):
         operations = renumbered(operations, places)
     machine._links.warn_of_doubts(operations)
@@ -48,7 +56,7 @@ def restore_devices(circuit: Circuit, compilation: Compilation) -> Circuit:
     ]
     every = tuple(device.size for device in machine._devices)
     registers = circuit.registers if places[: compilation.count] == list(range(len(every))) else ()
-    return Circuit(every, operations, start, end + start[len(end) :], circuit.keys, registers)
+    return Circuit(every, operations, start, end + start[len(end) :], circuit.keys, registers, (), circuit.parameters)
 
 
 def _with_spare_levels(logical: list[int], initial: Sequence[int]) -> tuple[int, ...]:

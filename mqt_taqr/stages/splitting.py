@@ -8,11 +8,13 @@ from ..circuits.circuit import Circuit
 from ..circuits.experiment import rewritten
 from ..circuits.matrices.precision import check_lowerable
 from ..circuits.operations import Gate, Operation, Preparation, Unitary
+from ..circuits.sweeps.operations import Evolution
 from ..entangling.lowerer import Lowerer
 from ..entangling.splitting.gates import Splitter
 from ..entangling.splitting.pieces import Pieces
-from ..errors import TAQRError
+from ..entangling.sweeping import split_evolution
 from .compilation import Compilation
+from .lowering import naming
 from .progress import tracked
 
 
@@ -25,6 +27,9 @@ def split_into_pairs(circuit: Circuit, compilation: Compilation) -> Circuit:
     known: dict[tuple[object, ...], tuple[Gate, list[Gate]]] = {}
 
     def split(gate: Operation) -> Sequence[Operation]:
+        if isinstance(gate, Evolution) and len(gate.qudits) > 2:
+            with naming(gate):
+                return split_evolution(gate, compilation.lowerer)
         if isinstance(gate, Unitary) and not gate.is_local:
             # With several controls, no matrix is built on more than the targets and one of them.
             largest_control = max((circuit.sizes[qudit] for qudit, _ in gate.controls), default=1)
@@ -32,11 +37,9 @@ def split_into_pairs(circuit: Circuit, compilation: Compilation) -> Circuit:
         if not isinstance(gate, Unitary | Preparation) or (gate.levels is None and len(gate.involved) <= 2):
             return [gate]
         if (key := _key(gate, compilation.lowerer)) not in known:
-            try:
+            with naming(gate):
                 pieces = Pieces(gate, compilation.lowerer)
                 known[key] = gate, Splitter(pieces).split(pieces.whole())
-            except TAQRError as error:
-                raise TAQRError(f"{gate.name} cannot be lowered. {error}") from None
         first, parts = known[key]
         places = dict(zip(first.involved, gate.involved, strict=True))
         return parts if first is gate else [part.renumbered(places).replace(source=gate.source) for part in parts]

@@ -14,13 +14,15 @@ from typing import Any
 import typer
 
 from ...circuits.circuit import Circuit
-from ...circuits.sources import on_logical_levels, preparing, refuse_kept
+from ...circuits.sources import on_logical_levels, preparing, refuse_kept, refuse_parameters
 from ...circuits.timing import Schedule, summary
 from ...errors import TAQRError, warn
 from ...files.circuits.reader import read
 from ...files.circuits.writer import circuit_files
+from ...files.matrices.expressions import value_of
 from ...files.pulse_files import format_of
-from ...files.schedule_files import FORMATS, schedule_text
+from ...files.scans import read_values
+from ...files.schedule_files import FORMATS, scan_text, schedule_text
 from ...files.storage import write_all
 from ...programs.compiling import can_keep_gates, compile_source
 from ...programs.program import Program
@@ -33,21 +35,49 @@ from ...synthesis.checks import Matrix
 from ..arguments import check_destination, read_amplitudes, takes_its_size
 from ..display import wrapped
 from ..levels import parse_dimensions
-from ..options import Destination, MachineFlags
+from ..options import Destination, MachineFlags, Request
 from .machine import load_devices, load_machine
 
 
 def compile_and_write(
-    path: Path,
-    flags: MachineFlags,
-    keywords: Mapping[str, Any],
-    place: str | None,
-    destination: Destination,
-    verifies: bool,
+    path: Path, flags: MachineFlags, keywords: Mapping[str, Any], request: Request, destination: Destination
 ) -> None:
     """Compile the circuit in a file, check it, and write all of the results or none."""
-    _check_request(str(path), flags, destination)
-    _finish(compiled(on_logical_levels(read(path)), flags, keywords, place), flags, destination, verifies)
+    _check_request([str(path), str(request.scan or "")], flags, destination)
+    if request.scan and _format(destination) not in FORMATS:
+        raise TAQRError("--sweep writes a schedule for each point, so --output must end in .csv or .json.")
+    points = read_values(request.scan) if request.scan else None
+    program = compiled(on_logical_levels(read(path)), flags, keywords, request.place)
+    if points is not None:
+        if not program.parameters:
+            raise TAQRError(f"--sweep needs a circuit with parameters, which {path} declares as: input float gamma;")
+        fixed = _settings(request.settings)
+        for name in fixed.keys() & points.keys():
+            raise TAQRError(f"{name} has values in both --set and --sweep.")
+        points |= {name: [value] * len(next(iter(points.values()))) for name, value in fixed.items()}
+    elif request.settings:
+        program = with_settings(program, request.settings)
+    _finish(program, flags, destination, request.verifies, points)
+
+
+def with_settings(program: Program, settings: Sequence[str]) -> Program:
+    """Return a program with the values of --set."""
+    return program.bind(_settings(settings)) if settings or program.parameters else program
+
+
+def _settings(settings: Sequence[str]) -> dict[str, float]:
+    values = {}
+    for name, _, text in (setting.partition("=") for setting in settings):
+        if (value := value_of(text)) is None or value.imag or name.strip() in values:
+            raise TAQRError(f"--set takes one real value for each parameter, as in gamma=pi/2; got {name}={text}.")
+        values[name.strip()] = value.real
+    return values
+
+
+def inputs_of(flags: MachineFlags) -> list[str]:
+    """Return what the options name that may be a file."""
+    tables = [] if flags.machine is None else [str(flags.machine), *flags.machine_file[1]]
+    return [*flags.devices, flags.entangler or "", *tables]
 
 
 def prepare_circuit_and_write(
@@ -58,7 +88,7 @@ def prepare_circuit_and_write(
         flags = replace(flags, entangler=flags.entangler or "cex")
     elif dimensions is None:
         raise TAQRError("With --machine, give the state's --dimensions, as in 3,3.")
-    _check_request(state, flags, destination)
+    _check_request([state], flags, destination)
     sizes = None if dimensions is None else parse_dimensions(dimensions)
     amplitudes = read_amplitudes(state, None if sizes is None else math.prod(sizes))
     if math.prod(sizes := sizes or _sizes(amplitudes, flags)) != len(amplitudes):
@@ -89,10 +119,9 @@ def _format(destination: Destination) -> str | None:
     return destination.format or format_of(destination.output) or "qasm"
 
 
-def _check_request(source: str, flags: MachineFlags, destination: Destination) -> None:
+def _check_request(sources: list[str], flags: MachineFlags, destination: Destination) -> None:
     """Refuse now what could not be done after the long part."""
-    tables = [] if flags.machine is None else [str(flags.machine), *flags.machine_file[1]]
-    check_destination(destination, inputs=[source, *flags.devices, flags.entangler or "", *tables])
+    check_destination(destination, inputs=[*sources, *inputs_of(flags)])
     if _format(destination) == "table":
         raise TAQRError("A circuit is written as qasm, and its schedule as csv or json. Choose one with --format.")
     if flags.entangler_time is not None and flags.pi_time is None:
@@ -115,7 +144,7 @@ def compiled(source: Circuit, flags: MachineFlags, keywords: Mapping[str, Any], 
         warn(f"No device has a level to spare. Give it more than its qudit has, as in line:{max(source.sizes) + 1}.")
     if machine.coupling is not None and unreachable(source.sizes, machine.coupling, entangled_pairs(source)):
         machine = load_machine(flags, source.sizes, whole=True)  # A SWAP of unequal qudits needs their further levels.
-    keeps = place is None and can_keep_gates(source, machine)
+    keeps = place is None and not source.parameters and can_keep_gates(source, machine)
     options = replace(options, measured="move")  # Its digits stay on the levels that --levels has named.
     return compile_source(source if keeps else refuse_kept(source), machine, options, places, keeps=keeps)
 
@@ -126,14 +155,22 @@ def _places(text: str | None, count: int) -> Sequence[int]:
     return range(count) if text is None else list(map(int, text.split(",")))
 
 
-def _finish(program: Program, flags: MachineFlags, destination: Destination, verifies: bool) -> None:
+def _finish(
+    program: Program,
+    flags: MachineFlags,
+    destination: Destination,
+    verifies: bool,
+    points: Mapping[str, list[float]] | None = None,
+) -> None:
     plan, notes = program._timed, []
+    if program.parameters:
+        notes.append(f"It has the parameters {', '.join(program.parameters)}. Any θ that they set counts as π/2 here.")
     if program.machine.entangler is None and program.entanglers:
         if _format(destination) in FORMATS:
             raise TAQRError("A schedule needs a native circuit. Give the machine an entangler.")
         notes.append("The entangling gates were kept. Give --entangler to make them native.")
     if flags.pi_time is not None and flags.entangler_time is None and (program.entanglers or flags.entangler is None):
-        plan = schedule_of(program._compiled, program.machine, program.start, program.end, in_steps=True)
+        plan = schedule_of(program._steps, program.machine, program.start, program.end, in_steps=True)
         notes.append("The duration needs --entangler-time too.")
     lines = [f"{summary(plan)}.", _verdict(program) if verifies else "Not verified, as --no-verify asks."]
     lines += [
@@ -145,7 +182,9 @@ def _finish(program: Program, flags: MachineFlags, destination: Destination, ver
     format, output = _format(destination), destination.file
     contents, text = {}, None
     if format in FORMATS:
-        text = schedule_text(plan, format).encode()
+        if program.parameters and points is None:
+            refuse_parameters(program._compiled)
+        text = (schedule_text(plan, format) if points is None else scan_text(program, points, format)).encode()
     elif format is not None:
         contents = circuit_files(program, output or Path("-"))
         text = contents.pop(output or Path("-"))

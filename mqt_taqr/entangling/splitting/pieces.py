@@ -29,8 +29,8 @@ class Pieces:
         tol: The magnitude up to which an entry or a phase counts as zero.
     """
 
-    def __init__(self, operation: Gate, lowerer: Lowerer) -> None:
-        self.lowerer, self._gate = lowerer, operation
+    def __init__(self, operation: Gate, lowerer: Lowerer, *, fits: bool = True) -> None:
+        self.lowerer, self._gate, self._fits = lowerer, operation, fits
         self._working = {qudit: lowerer.sizes[qudit] for qudit in operation.involved}
         self.levels = dict(zip(operation.involved, map(list, operation.own_levels(self._working)), strict=True))
         for (qudit, _), support in zip(operation.controls, operation.supports, strict=False):
@@ -102,7 +102,7 @@ class Pieces:
 
     def fit_task(self, piece: Gate) -> tuple[FitTask, Isometry] | None:
         """Return the fit of a piece, if it is small enough."""
-        if math.prod(map(self.size, piece.involved)) > MAX_LOWERED:
+        if not self._fits or math.prod(map(self.size, piece.involved)) > MAX_LOWERED:
             return None
         qudits, entangler = piece.involved, self.lowerer.entangler_on(piece.involved)
         if piece.controls:

@@ -55,8 +55,8 @@ def multiplexed(
     """
     terms, flipped = _terms_of(angles), [set[int]() for _ in controls]
 
-    def move_to(pattern: Sequence[int]) -> Iterator[Gate]:
-        for control, now, count, t in zip(controls, flipped, angles.shape, pattern, strict=True):
+    def move_to(pattern: Sequence[int], order: int = 1) -> Iterator[Gate]:
+        for control, now, count, t in list(zip(controls, flipped, angles.shape, pattern, strict=True))[::order]:
             # Flipping the other levels gives the same signs but for an overall one.
             wanted = min(set(range(t)), set(range(t, count)), key=lambda levels: len(levels ^ now))
             yield from (
@@ -69,7 +69,7 @@ def multiplexed(
         yield from move_to(pattern)
         sign = math.prod(-1 if count - 1 in now else 1 for now, count in zip(flipped, angles.shape, strict=True))
         yield local(target, on_levels(size, pair, phase_gate([sign * terms[pattern], -sign * terms[pattern]])))
-    yield from move_to([0] * len(controls))
+    yield from move_to([0] * len(controls), -1)  # The last flip may then meet its inverse.
     for control in (control for control, now in zip(controls, flipped, strict=True) if now):
         yield _for_all_levels(flip(control, 0, target, pair, -1), size)
 

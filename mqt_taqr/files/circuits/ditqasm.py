@@ -12,14 +12,17 @@ from ...circuits.conditions import Bit, Condition, equal_to
 from ...circuits.experiment import Barrier, Measurement, Reset, Wait, unconditional, under
 from ...circuits.operations import Operation, Source
 from ...circuits.records import Readings
+from ...circuits.sweeps.linear import Linear
 from ...errors import TAQRError, suggestion, warn
 from ...graphs.attributes import time_symbol
 from ...programs.instructions import Instruction, check_instruction, label_of, operation_of, signature_of
 from ...validation import MAX_GATES, MAX_LEVELS, MAX_QUDITS, check_figure
+from ..matrices.expressions import FUNCTIONS, value_of
 from ..storage import PlacedError
 from .notes import NoteReader
 from .parameters import Matrices, parameters_in
 from .statements import Statement
+from .swept import swept_operations
 
 _NUMBERS = r"\[ ?([0-9]{1,9}(?: ?, ?[0-9]{1,9})*+) ?\]"
 _PLACE = re.compile(r"(?P<register>\w+)(?: ?\[ ?(?P<index>[0-9]{1,9}) ?\])?")
@@ -29,6 +32,7 @@ _CONTROLS = re.compile(rf"((?:\w+ ?\[ ?[0-9]+ ?\] ?,? ?)++){_NUMBERS}")
 _IF = re.compile(r"if ?\((?P<condition>(?:[^()]++|\([^()]*+\))*+)\) ?(?P<rest>\w.*)")
 _EQUALITY = re.compile(r"(?P<bits>[^=!]+?) ?(?P<sign>[=!])= ?(?P<number>[0-9]{1,300})")
 _MEMBERSHIP = re.compile(r"\((?P<bits>[^()]+)\) (?P<negated>not )?in \[(?P<values>(?:\([0-9, ]{1,20000}\),? ?)*+)\]")
+_INPUT = re.compile(r"input (?:(?:float|angle)(?: ?\[ ?64 ?\])? )?([A-Za-z_][A-Za-z0-9_]{0,99})")
 _DURATION = re.compile(r"([0-9]+\.?[0-9]*(?:e[-+]?[0-9]+)?) ?([^\W\d]*)")
 
 
@@ -62,6 +66,7 @@ class _Reader:
         self._registers: dict[str, dict[str, range]] = {"qreg": {}, "creg": {}}
         self._matrices, self._notes, self._readings = Matrices(folder), NoteReader(self._sizes, self._qudit), Readings()
         self._radix: dict[Bit, int] = {}  # The dimension of the qudit that each bit was last read from.
+        self._inputs: set[str] = set()
         self._has_warned = False
 
     def read(self, statement: Statement) -> None:
@@ -74,6 +79,11 @@ class _Reader:
                 raise TAQRError("Expected the header DITQASM 2.0, once and before the registers.")
         elif word in ("gate", "opaque"):
             raise TAQRError("DITQASM has no definitions of gates. Give a matrix, or use OpenQASM.")
+        elif word == "input":
+            found = _INPUT.fullmatch(text)
+            if found is None or value_of(found[1]) is not None or found[1].lower() in FUNCTIONS:
+                raise TAQRError("Expected a parameter such as input float gamma, not named like a constant.")
+            self._inputs.add(found[1])
         elif word in self._registers:
             self._add_register(text)
         elif text != 'include "qelib1.inc"':
@@ -100,7 +110,15 @@ class _Reader:
             keys[key] = (times, len(columns) // times)[times == 1 :]
         registers = [(name, len(places)) for name, places in self._registers["qreg"].items()]
         keys = {key: shape for key, shape in keys.items() if key in measured}
-        return self._notes.finished(Circuit(tuple(self._sizes), self._operations, keys=keys, registers=registers))
+        return self._notes.finished(
+            Circuit(
+                tuple(self._sizes),
+                self._operations,
+                keys=keys,
+                registers=registers,
+                parameters=tuple(sorted(self._inputs)),
+            )
+        )
 
     def _add_register(self, text: str) -> None:
         found = _REGISTER.fullmatch(text)
@@ -187,6 +205,8 @@ class _Reader:
             return [Reset((qudit,), self._notes.digits(qudit), to, source=source([qudit])) for qudit in qudits]
         instruction = self._instruction(word, parameters, listed, statement)
         own = source([*dict(instruction.controls), *instruction.targets])
+        if any(isinstance(value, Linear) for value in instruction.parameters):
+            return swept_operations(instruction, self._sizes, own)
         return [
             operation_of(
                 instruction, self._sizes, own._replace(gate=instruction, label=label_of(word, instruction.parameters))
@@ -212,7 +232,7 @@ class _Reader:
     def _instruction(self, name: str, given: str | None, listed: str, statement: Statement) -> Instruction:
         roles = signature_of(name).parameters
         if statement.file is None:
-            parameters = parameters_in(given, name, roles)
+            parameters = parameters_in(given, name, roles, self._inputs)
         elif roles == ("matrix",) and given is None:
             parameters = [self._matrices.named(statement.file)]
         else:

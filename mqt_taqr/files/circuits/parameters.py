@@ -4,11 +4,13 @@ from __future__ import annotations
 
 import os
 import re
+from collections.abc import Collection
 from pathlib import Path, PureWindowsPath
 from typing import Any
 
 import numpy as np
 
+from ...circuits.sweeps.linear import linear_of
 from ...errors import TAQRError
 from ...synthesis.checks import Matrix, check_finite
 from ..containers import npy_array
@@ -24,8 +26,8 @@ _MS_ON_LEVELS = ("type", "level", "level", "level", "level", "angle")
 _REMEDY = "Write the circuit with mqt_taqr.files.write_circuit"
 
 
-def parameters_in(text: str | None, name: str, roles: tuple[str, ...]) -> list[Any]:
-    """Return the values between a gate's parentheses, which have these roles."""
+def parameters_in(text: str | None, name: str, roles: tuple[str, ...], inputs: Collection[str] = ()) -> list[Any]:
+    """Return the values between a gate's parentheses, which have these roles. An angle may be linear in `inputs`."""
     if text is not None and len(text) > _MAX_LENGTH:
         raise TAQRError(f"The parameters of a gate may have {_MAX_LENGTH:,} characters.")
     if name == "pm" and text is not None:  # MQT Qudits also writes the list in brackets.
@@ -42,7 +44,7 @@ def parameters_in(text: str | None, name: str, roles: tuple[str, ...]) -> list[A
     if len(parts) != len(roles):
         expected = f"the parameters ({', '.join(roles)})" if roles else "no parameters"
         raise TAQRError(f"{name} takes {expected}; got {len(parts)}.")
-    return [_value(part, role, name) for part, role in zip(parts, roles, strict=True)]
+    return [_value(part, role, name, inputs) for part, role in zip(parts, roles, strict=True)]
 
 
 def _divided(text: str) -> list[str]:
@@ -56,12 +58,18 @@ def _divided(text: str) -> list[str]:
     return parts
 
 
-def _value(text: str, role: str, name: str) -> Any:  # noqa: ANN401
+def _value(text: str, role: str, name: str, inputs: Collection[str]) -> Any:  # noqa: ANN401
     if role == "type":
         if name == "gell" and text.strip("\"'") not in ("s", "a", "d"):
             raise TAQRError(f"The type of gell is s, a or d; got {text[:40]!r}.")
         return text.strip("\"'")
+    names = sorted(word for word in set(re.findall(r"\w+", text)) if word in inputs) if inputs else []
     try:
+        if names and role == "angle":
+            value_of_tree(tree := parse(text), dict.fromkeys(names, 0.3))
+            if (angle := linear_of(lambda point: value_of_tree(tree, point), names)) is None:
+                raise ExpressionError("it is not linear in the inputs")
+            return angle
         value = complex(float(text)) if _PLAIN_NUMBER.fullmatch(text) else value_of_tree(parse(text), {})
     except ExpressionError as error:
         raise TAQRError(f"{text[:40]!r} is no {role}: {error}.") from None

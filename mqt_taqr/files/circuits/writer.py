@@ -17,6 +17,7 @@ from ...circuits.conditions import Bit
 from ...circuits.experiment import Barrier, Measurement, Reset, Wait, conditions_of, unconditional
 from ...circuits.operations import Gate, Operation
 from ...circuits.records import with_physical_conditions
+from ...circuits.sources import refuse_parameters
 from ...errors import TAQRError
 from ...frameworks import framework_of
 from ...programs.instructions import Instruction, instructions_of, written_as
@@ -53,7 +54,7 @@ def circuit_files(given: object, path: Path) -> dict[Path, bytes]:
 
         circuit = read_with_names(given)  # type: ignore[arg-type]
     else:
-        circuit = read(given)
+        circuit = refuse_parameters(read(given))
     labels = [name for name, _ in circuit.named_registers()]
     if not circuit.sizes or len(set(labels)) < len(labels) or not all(re.fullmatch(r"\w+", label) for label in labels):
         raise TAQRError(f"The registers need different names of letters, digits and underscores; got {labels}.")

@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Iterable, Sequence
 from dataclasses import asdict, fields
 from typing import Any
 
 import cirq
 import numpy as np
+import sympy
 
 from ...circuits.native_gate import FewLevelGate
 from ...errors import TAQRError, unknown
@@ -25,7 +27,27 @@ class _Gate(cirq.Gate):
     """The parts of Cirq's protocols that all these gates answer alike."""
 
     def _has_unitary_(self) -> bool:
-        return True
+        return not self._is_parameterized_()
+
+    def _is_parameterized_(self) -> bool:
+        return bool(self._parameter_names_())
+
+    def _parameter_names_(self) -> set[str]:
+        return set(cirq.parameter_names(self._value_equality_values_()))  # type: ignore[attr-defined]
+
+    def _resolve_parameters_(self, resolver: cirq.ParamResolver, recursive: bool) -> cirq.Gate:
+        def resolved(value: Any) -> Any:  # noqa: ANN401
+            if isinstance(value, dict):
+                return {key: resolved(own) for key, own in value.items()}
+            return cirq.resolve_parameters(value, resolver, recursive) if cirq.is_parameterized(value) else value
+
+        return type(self)(**resolved(self._json_dict_()))
+
+    def _unitary_(self) -> Matrix | None:
+        return None if self._is_parameterized_() else self._matrix()
+
+    def _matrix(self) -> Matrix:
+        raise NotImplementedError
 
     def __str__(self) -> str:
         return cirq.circuit_diagram_info(self).wire_symbols[0]
@@ -37,7 +59,10 @@ class _Gate(cirq.Gate):
 
 @cirq.value_equality(approximate=True)
 class PulseGate(_Gate):
-    """The pulse exp(-iθ/2 (e^{iφ}|b⟩⟨a| + e^{-iφ}|a⟩⟨b|)) on the levels a < b of a qudit. A power scales θ."""
+    """The pulse exp(-iθ/2 (e^{iφ}|b⟩⟨a| + e^{-iφ}|a⟩⟨b|)) on the levels a < b of a qudit. A power scales θ.
+
+    Like the other gates of this module, it takes SymPy's expressions for its angles too.
+    """
 
     def __init__(self, dimension: int, lev_a: int, lev_b: int, theta: float, phi: float) -> None:
         if not all(map(is_integer, (dimension, lev_a, lev_b))) or not 0 <= lev_a < lev_b < dimension:
@@ -48,11 +73,11 @@ class PulseGate(_Gate):
     def _qid_shape_(self) -> tuple[int, ...]:
         return (self.dimension,)
 
-    def _unitary_(self) -> Matrix:
+    def _matrix(self) -> Matrix:
         return product([(self.lev_a, self.lev_b, self.theta, self.phi)], [0.0] * self.dimension)
 
     def __pow__(self, exponent: float) -> PulseGate:
-        if not is_finite_number(exponent):
+        if not _is_angle(exponent):
             return NotImplemented
         return PulseGate(self.dimension, self.lev_a, self.lev_b, self.theta * exponent, self.phi)
 
@@ -63,7 +88,7 @@ class PulseGate(_Gate):
         return f"R[{self.lev_a},{self.lev_b}]({args.format_radians(self.theta)}, {args.format_radians(self.phi)})"
 
     def __repr__(self) -> str:
-        return f"{__package__}.PulseGate{self._value_equality_values_()}"
+        return f"{__package__}.PulseGate({_code(self._value_equality_values_())})"
 
     def _json_dict_(self) -> dict[str, Any]:
         return cirq.obj_to_dict_helper(self, ["dimension", "lev_a", "lev_b", "theta", "phi"])
@@ -81,11 +106,11 @@ class PhaseGate(_Gate):
     def _qid_shape_(self) -> tuple[int, ...]:
         return (len(self.phases),)
 
-    def _unitary_(self) -> Matrix:
+    def _matrix(self) -> Matrix:
         return np.diag(np.exp(1j * np.array(self.phases)))
 
     def __pow__(self, exponent: float) -> PhaseGate:
-        if not is_finite_number(exponent):
+        if not _is_angle(exponent):
             return NotImplemented
         return PhaseGate(phase * exponent for phase in self.phases)
 
@@ -96,7 +121,7 @@ class PhaseGate(_Gate):
         return f"P({', '.join(map(args.format_radians, self.phases))})"
 
     def __repr__(self) -> str:
-        return f"{__package__}.PhaseGate({self.phases})"
+        return f"{__package__}.PhaseGate(({_code(self.phases)}{',' * (len(self.phases) == 1)}))"
 
     def _json_dict_(self) -> dict[str, Any]:
         return cirq.obj_to_dict_helper(self, ["phases"])
@@ -120,7 +145,7 @@ class EntanglerGate(_Gate):
         expected = [field.name for field in fields(NAMED_GATES[name])]
         if len(dimensions) != 2 or sorted(given) != sorted(expected):
             raise TAQRError(f"{name} needs two dimensions, and the parameters {expected}.")
-        _angles(given[key] for key in given.keys() & {"theta", "phi"})
+        given |= {key: _angles([given[key]])[0] for key in given.keys() & {"theta", "phi"}}
         self._native = NAMED_GATES[name](**given)
         self.name, self.dimensions, self.parameters = name, tuple(map(int, dimensions)), asdict(self._native)
         if isinstance(self._native, FewLevelGate):
@@ -130,19 +155,23 @@ class EntanglerGate(_Gate):
     def _qid_shape_(self) -> tuple[int, ...]:
         return self.dimensions
 
-    def _unitary_(self) -> Matrix:
+    def _matrix(self) -> Matrix:
         return np.asarray(self._native.tensor(self.dimensions).reshape(math.prod(self.dimensions), -1))
 
     def __pow__(self, exponent: float) -> cirq.Gate:
-        if not is_finite_number(exponent):
+        if not _is_angle(exponent):
             return NotImplemented
         if "theta" in self.parameters:
             return EntanglerGate(
                 self.name, self.dimensions, self.parameters | {"theta": self.parameters["theta"] * exponent}
             )
-        if exponent == -1 and isinstance(self._native, FewLevelGate):
-            return EntanglerGate(self.name, self.dimensions, asdict(self._native.inverse()))  # type: ignore[call-overload]
-        return self if exponent == 1 else cirq.MatrixGate(self._unitary_(), qid_shape=self.dimensions) ** exponent
+        if exponent == -1 and "phi" in self.parameters:
+            return EntanglerGate(
+                self.name, self.dimensions, self.parameters | {"phi": self.parameters["phi"] + math.pi}
+            )
+        if exponent == 1 or self._is_parameterized_() or not is_finite_number(exponent):
+            return self if exponent == 1 else NotImplemented
+        return cirq.MatrixGate(self._matrix(), qid_shape=self.dimensions) ** exponent
 
     def _value_equality_values_(self) -> tuple[Any, ...]:
         return self.name, self.dimensions, *self.parameters.values()
@@ -158,7 +187,8 @@ class EntanglerGate(_Gate):
         return cirq.circuit_diagram_info(self).wire_symbols[1]
 
     def __repr__(self) -> str:
-        return f"{__package__}.EntanglerGate({self.name!r}, {self.dimensions}, {self.parameters})"
+        parameters = ", ".join(f"{key!r}: {_code([value])}" for key, value in self.parameters.items())
+        return f"{__package__}.EntanglerGate({self.name!r}, {self.dimensions}, {{{parameters}}})"
 
     def _json_dict_(self) -> dict[str, Any]:
         return cirq.obj_to_dict_helper(self, ["name", "dimensions", "parameters"])
@@ -171,11 +201,22 @@ def _hashable(value: Any) -> Any:  # noqa: ANN401
     return value.item() if isinstance(value, np.generic) else value
 
 
-def _angles(values: Iterable[float]) -> tuple[float, ...]:
+def _is_angle(value: object) -> bool:
+    return is_finite_number(value) or (isinstance(value, sympy.Expr) and bool(value.free_symbols or value.is_real))
+
+
+def _angles(values: Iterable[Any]) -> tuple[Any, ...]:
     listed = list(values)
-    if not all(map(is_finite_number, listed)):
-        raise TAQRError(f"Angles must be finite numbers; got {listed}.")
-    return tuple(float(value) + 0.0 for value in listed)
+    if not all(map(_is_angle, listed)):
+        raise TAQRError(f"Angles must be finite numbers, or expressions with symbols; got {listed}.")
+    return tuple(value if getattr(value, "free_symbols", None) else float(value) + 0.0 for value in listed)
+
+
+def _code(values: Iterable[Any]) -> str:
+    """Return values as Python writes them, with any symbols."""
+    return ", ".join(
+        re.sub(r"\b(?=[A-Z]\w*\()", "sympy.", sympy.srepr(v)) if isinstance(v, sympy.Expr) else repr(v) for v in values
+    )
 
 
 def _gate_class(cirq_type: str) -> type[cirq.Gate] | None:

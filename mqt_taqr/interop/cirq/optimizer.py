@@ -79,7 +79,8 @@ def optimize(
 
     def stays(op: cirq.Operation) -> bool:
         is_conditional = isinstance(op.untagged, cirq.ClassicallyControlledOperation)
-        return not ignored.isdisjoint(op.tags) or (is_conditional and enlarged == qids)
+        is_symbolic = cirq.is_parameterized(op) and not isinstance(op.untagged, cirq.CircuitOperation)
+        return is_symbolic or not ignored.isdisjoint(op.tags) or (is_conditional and enlarged == qids)
 
     def stays_or_entangles(op: cirq.Operation) -> bool:
         return stays(op) or (len(op.qubits) > 1 and not isinstance(op.untagged, cirq.CircuitOperation))

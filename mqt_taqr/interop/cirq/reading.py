@@ -14,6 +14,7 @@ from ...circuits.conditions import Condition
 from ...circuits.experiment import Barrier, Kept, Measurement, Reset, Wait, at_one_time, under
 from ...circuits.matrices.precision import MAX_LOWERED
 from ...circuits.operations import Control, Native, Operation, Pulses, Source, Unitary
+from ...circuits.sweeps.evolutions import NOT_LINEAR, Target
 from ...errors import TAQRError, advice_on_circuit
 from ...programs.instructions import one_pulse, too_large
 from ...synthesis.checks import check_finite
@@ -21,6 +22,7 @@ from ...synthesis.kernel import Solution
 from ...validation import MAX_GATES
 from .conditions import read_condition
 from .gates import EntanglerGate, PhaseGate, PulseGate
+from .symbols import has_unitary, swept_parts
 
 # We find the structure of these from their matrices, which their decompositions would hide.
 _KEPT_WHOLE = (
@@ -44,7 +46,9 @@ def read(circuit: cirq.AbstractCircuit, stays: Callable[[cirq.Operation], bool] 
     for number, moment in enumerate(circuit):
         reader.read_moment(moment, number, ())
     keys = {key: (len(times), len(times[0]))[len(times) == 1 :] for key, times in reader.records.items()}
-    return with_global_phase(Circuit(reader.sizes, reader.operations, keys=keys), reader.phase)
+    return with_global_phase(
+        Circuit(reader.sizes, reader.operations, keys=keys, parameters=tuple(sorted(reader.parameters))), reader.phase
+    )
 
 
 class _Name:
@@ -70,6 +74,7 @@ class _Reader:
         self._index, self._stays = {qid: place for place, qid in enumerate(qids)}, stays
         self.sizes, self.phase = tuple(qid.dimension for qid in qids), 0.0
         self.operations: list[Operation] = []
+        self.parameters: set[str] = set()
         self.records: dict[str, list[tuple[int, ...]]] = {}
 
     def read_moment(self, moment: Iterable[cirq.Operation], number: int, conditions: tuple[Condition, ...]) -> None:
@@ -129,9 +134,13 @@ class _Reader:
             return None
         elif type(op.gate) is cirq.ResetChannel:
             found = [Reset(self._qudits(op), tuple(range(op.gate.dimension)), source=source)]
-        elif cirq.is_parameterized(op):
-            found = [self._kept(op, source, f"has the symbols {', '.join(sorted(cirq.parameter_names(op)))}")]
-        elif not cirq.has_unitary(op):
+        elif cirq.is_parameterized(bare) and not has_unitary(bare):
+            found = [
+                self._kept(
+                    op, source, f"has the symbols {', '.join(sorted(cirq.parameter_names(op)))}. {NOT_LINEAR[:-1]}"
+                )
+            ]
+        elif not cirq.is_parameterized(bare) and not cirq.has_unitary(bare):
             found = [self._kept(op, source, "is no unitary gate, plain measurement, reset or wait")]
         else:
             before = self.phase
@@ -159,6 +168,10 @@ class _Reader:
             for levels in sorted({tuple(map(int, own)) for own in op.control_values.expand()}):
                 further = tuple(zip(qudits, levels, strict=False))
                 yield from self._gates(op.sub_operation.untagged, controls + further, source)
+        elif cirq.is_parameterized(op):
+            self.parameters |= cirq.parameter_names(op)
+            for part in swept_parts(op, Target(qudits, cirq.qid_shape(op), controls, source), self.sizes):
+                yield from [part] if isinstance(part, Operation) else self._gates(part.untagged, controls, source)
         elif not controls and (own := _own_gate(gate, qudits, source)):
             yield own
         elif not qudits:

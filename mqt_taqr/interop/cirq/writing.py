@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections import Counter, defaultdict
 from collections.abc import Hashable, Iterable, Iterator, Sequence
-from dataclasses import asdict
+from dataclasses import fields
 
 import cirq
 
@@ -14,12 +14,14 @@ from ...circuits.experiment import Barrier, Kept, Measurement, Reset, Wait, cond
 from ...circuits.matrices.one_qudit import exchange
 from ...circuits.operations import Gate, Native, Operation, Pulses, as_matrix
 from ...circuits.records import with_physical_conditions
+from ...circuits.sweeps.operations import Swept
 from ...errors import TAQRError
 from ...graphs.attributes import in_unit
 from ...machines.natives import NAMED_GATES
 from ...programs.decoding import bit_key
 from .conditions import Column, written_conditions
 from .gates import EntanglerGate, PhaseGate, PulseGate
+from .symbols import expression_of
 
 
 def program_as_circuit(compiled: Circuit, time_unit: str | None) -> cirq.Circuit:
@@ -76,9 +78,10 @@ class Writer:
         """Yield the operations of each moment that an operation takes."""
         qids = [self.qids[qudit] for qudit in operation.qudits]
         if isinstance(operation, Pulses):
-            yield from ([PulseGate(qids[0].dimension, *pulse).on(*qids)] for pulse in operation.solution.pulses)
+            for pulse in operation.solution.pulses:
+                yield [PulseGate(qids[0].dimension, *map(expression_of, pulse)).on(*qids)]
             if operation.phases:
-                yield [PhaseGate(operation.solution.phases).on(*qids)]
+                yield [PhaseGate(map(expression_of, operation.solution.phases)).on(*qids)]
         elif isinstance(operation, Gate):
             yield [self.entangler(operation, qids)]
         elif isinstance(operation, Measurement):
@@ -91,6 +94,8 @@ class Writer:
                 yield [
                     cirq.MatrixGate(exchange(size := qids[0].dimension, 0, operation.to), qid_shape=[size]).on(*qids)
                 ]
+        elif isinstance(operation, Swept):
+            raise TAQRError(f"{operation.name} has a parameter, and is not native. Give the machine an entangler.")
         elif isinstance(operation, Kept):
             yield [self.kept(operation, qids)]
 
@@ -98,7 +103,8 @@ class Writer:
         """Return a gate on several qudits."""
         shape = cirq.qid_shape(qids)
         if isinstance(gate, Native) and (name := type(gate.gate).__name__) in NAMED_GATES:
-            return EntanglerGate(name, shape, asdict(gate.gate)).on(*qids)  # type: ignore[call-overload]
+            values = {own.name: expression_of(getattr(gate.gate, own.name)) for own in fields(gate.gate)}  # type: ignore[arg-type]
+            return EntanglerGate(name, shape, values).on(*qids)
         op = cirq.MatrixGate(as_matrix(gate.on_targets(self._circuit.sizes)), qid_shape=shape).on(*qids)
         controls, levels = [self.qids[qudit] for qudit, _ in gate.controls], [level for _, level in gate.controls]
         return op.controlled_by(*controls, control_values=levels)

@@ -7,10 +7,9 @@ from typing import Any
 import numpy as np
 import qiskit
 from networkx.utils import UnionFind
-from qiskit.circuit import AnnotatedOperation, ControlledGate, ControlModifier, library
+from qiskit.circuit import AnnotatedOperation, ControlledGate, ControlModifier, ParameterExpression, library
 from qiskit.quantum_info import Operator, SparsePauliOp
 from qiskit.transpiler.passes import HighLevelSynthesis
-from scipy.linalg import expm
 
 from ...errors import TAQRError, warn
 from ...synthesis.checks import Matrix
@@ -40,8 +39,9 @@ def without_controls(operation: Any) -> tuple[Any, int, int] | None:
     if count + base.num_qubits != operation.num_qubits:  # It has ancillas, or several targets.
         return None
     if base.name == "u" and len(operation.params) == 4:  # The base of CU lacks its fourth angle, a phase.
-        *angles, phase = map(float, operation.params)
-        base = library.UnitaryGate(np.exp(1j * phase) * library.UGate(*angles).to_matrix())
+        whole = qiskit.QuantumCircuit(1, global_phase=operation.params[3])
+        whole.u(*operation.params[:3], 0)
+        base = whole.to_gate() if whole.parameters else library.UnitaryGate(Operator(whole))
     return (base, count, operation.ctrl_state) if _is_current(operation, base) else None
 
 
@@ -66,7 +66,10 @@ def is_one_matrix(operation: Any) -> bool:
     """Return whether to keep an operation whole, because its definition would hide its structure."""
     if isinstance(operation, library.PauliEvolutionGate):
         return False
-    if isinstance(operation, library.UnitaryGate | library.DiagonalGate) or type(operation) is ControlledGate:
+    if (
+        isinstance(operation, library.UnitaryGate | library.DiagonalGate | library.HamiltonianGate)
+        or type(operation) is ControlledGate
+    ):
         return bool(operation.num_qubits <= _MOST_QUBITS)
     return hasattr(operation, "__array__") and 0 < operation.num_qubits <= 2
 
@@ -104,6 +107,7 @@ def _evolution(gate: library.PauliEvolutionGate) -> qiskit.QuantumCircuit:
         part if isinstance(part, SparsePauliOp) else SparsePauliOp.from_sparse_observable(part) for part in parts
     ]
     terms = SparsePauliOp.sum(operators).simplify(atol=0, rtol=0)
+    is_swept = isinstance(gate.time, ParameterExpression) and bool(gate.time.parameters)
     x, z = terms.paulis.x, terms.paulis.z
     groups: UnionFind[int] = UnionFind(range(len(terms)))
     for a, b in np.argwhere(np.triu((x @ z.T.astype(int) + z @ x.T.astype(int)) % 2)).tolist():
@@ -111,14 +115,14 @@ def _evolution(gate: library.PauliEvolutionGate) -> qiskit.QuantumCircuit:
     circuit = qiskit.QuantumCircuit(gate.num_qubits)
     for group in sorted(map(sorted, groups.to_sets())):
         qubits = np.flatnonzero((x | z)[group].any(axis=0)).tolist()
-        if len(group) == 1:  # One Pauli string is exact in any formula.
+        if len(group) == 1 and not (is_swept and 0 < len(qubits) <= _MOST_QUBITS):  # Any formula is exact for it.
             circuit.compose(library.PauliEvolutionGate(terms[group], gate.time).definition, inplace=True)
-        elif len(qubits) <= _MOST_EVOLVED:
+        elif len(qubits) <= _MOST_EVOLVED or len(group) == 1:
             own = SparsePauliOp(
                 qiskit.quantum_info.PauliList.from_symplectic(z[np.ix_(group, qubits)], x[np.ix_(group, qubits)]),
                 terms.coeffs[group],
             )
-            circuit.unitary(expm(-1j * float(gate.time) * own.to_matrix()), qubits)
+            circuit.append(library.HamiltonianGate(own.to_matrix(), gate.time), qubits)
         else:
             formula = type(gate.synthesis).__name__
             warn(

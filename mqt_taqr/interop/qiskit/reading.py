@@ -15,12 +15,14 @@ from ...circuits.circuit import Circuit, with_global_phase
 from ...circuits.conditions import Bit, Condition
 from ...circuits.experiment import Barrier, Measurement, Reset, Wait, unconditional, under
 from ...circuits.operations import Control, Operation, Preparation, Source, Unitary
+from ...circuits.sweeps.evolutions import Target, evolution
 from ...errors import TAQRError, advice_on_circuit, warn
 from ...names import DEFAULT_ATOL
 from ...synthesis.checks import check_state
 from ...validation import MAX_GATES, check_amplitudes, check_figure
 from .conditions import read_cases, read_condition
 from .gates import definition_of, is_one_matrix, label_of, matrix_of, without_controls
+from .parameters import has_parameters, linear_angle, swept_definition, swept_gate
 
 _FAILURES = (TAQRError, QiskitError, ArithmeticError, ValueError, TypeError, RecursionError)
 
@@ -32,8 +34,7 @@ def read(circuit: qiskit.QuantumCircuit) -> Circuit:
         raise TAQRError(f"circuit must be a QuantumCircuit of Qiskit; got {type(circuit).__name__}. {advice}".strip())
     if circuit.num_qubits == 0:
         raise TAQRError("The circuit has no qubits.")
-    if names := ", ".join(map(str, circuit.parameters if not circuit.has_control_flow_op() else _free(circuit))):
-        raise TAQRError(f"Give {names} values with assign_parameters.")
+    names = tuple(map(str, _free(circuit) if circuit.has_control_flow_op() else circuit.parameters))
     bits, widths = _bits_of(circuit)
     reader, index = _Reader(bits), {qubit: place for place, qubit in enumerate(circuit.qubits)}
     for place, item in enumerate(circuit.data):
@@ -44,6 +45,10 @@ def read(circuit: qiskit.QuantumCircuit) -> Circuit:
         except _FAILURES as error:
             raise TAQRError(f"{name}: {error}") from None
 
+    try:
+        reader.add_phase(circuit.global_phase, (), Source("The global phase"))
+    except _FAILURES as error:
+        raise TAQRError(f"The global phase: {error}") from None
     measured = {key for own in map(unconditional, reader.operations) for key in own.keys}
     if not measured:
         warn_of_layout(circuit)
@@ -51,7 +56,7 @@ def read(circuit: qiskit.QuantumCircuit) -> Circuit:
     in_order = [qubit for register in circuit.qregs for qubit in register] == circuit.qubits
     keys = {key: (width,) for key, width in widths.items() if key in measured}
     source = Circuit((2,) * circuit.num_qubits, reader.operations, keys=keys, registers=registers if in_order else ())
-    return with_global_phase(source, float(circuit.global_phase) + reader.phase)
+    return with_global_phase(source._replace(parameters=names), reader.phase)
 
 
 def _free(circuit: qiskit.QuantumCircuit) -> list[Any]:
@@ -116,6 +121,12 @@ class _Reader:
             base, count, state = controlled
             own = tuple((qubit, state >> place & 1) for place, qubit in enumerate(qubits[:count]))
             self.add(base, qubits[count:], bits, controls + own, source)
+        elif has_parameters(operation):
+            target = Target(tuple(qubits[::-1]), (2,) * len(qubits), controls, source)
+            if (swept := swept_gate(operation, target)) is None:
+                self._block(swept_definition(operation), qubits, bits, controls, source)
+            else:
+                self._append(*swept)
         elif is_one_matrix(operation):  # Qiskit's last qubit is the most significant.
             gate = Unitary(
                 tuple(qubits[::-1]), matrix_of(operation), controls, source=source._replace(label=label_of(operation))
@@ -170,12 +181,16 @@ class _Reader:
                 item.operation, [places[q] for q in item.qubits], [columns[c] for c in item.clbits], controls, source
             )
         self._bits = outer
-        if controls and (angle := float(block.global_phase)):
-            (qubit, level), diagonal = controls[-1], np.ones(2, np.complex128)
-            diagonal[level] = np.exp(1j * angle)
-            self._append(Unitary((qubit,), np.diag(diagonal), controls[:-1], source=source))
-        elif not self._conditions:  # That of one branch means nothing.
-            self.phase += float(block.global_phase)
+        self.add_phase(block.global_phase, controls, source)
+
+    def add_phase(self, phase: Any, controls: tuple[Control, ...], source: Source) -> None:
+        """Add a global phase under some controls. That of one branch of a condition means nothing."""
+        angle = linear_angle(phase)
+        if controls and angle:
+            projector = np.diag(np.eye(2, dtype=np.complex128)[controls[-1][1]])
+            self._append(*evolution(projector, -angle, Target((controls[-1][0],), (2,), controls[:-1], source)))
+        elif not self._conditions:
+            self.phase += angle
 
     def _control_flow(self, operation: Any, qubits: Sequence[int], bits: Sequence[Bit], source: Source) -> None:
         branches: list[tuple[tuple[Condition, ...], qiskit.QuantumCircuit]]

@@ -1,0 +1,1 @@
+"""Gates whose angles depend on parameters, which get their values only after compiling."""

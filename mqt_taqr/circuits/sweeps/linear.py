@@ -1,0 +1,136 @@
+"""Angles that are linear in the parameters."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, Literal, NamedTuple, Self, TypeAlias
+
+import numpy as np
+
+from ...synthesis.kernel import wrap
+
+_CANCELLED = 1e-13
+
+
+class Reduced(NamedTuple):
+    """A further variable, with which an angle is brought into the range that a machine plays.
+
+    With angle = turns·period ± size and size ≤ period/2, "sign" is 1 for the minus and else 0. "rest" is the angle
+    modulo the period.
+    """
+
+    part: Literal["size", "sign", "turns", "rest"]
+    angle: Linear
+    period: float
+
+    def of(self, angle: Any) -> Any:  # noqa: ANN401
+        """Return its value for a value of the angle, or for an array of those."""
+        turns = np.round(angle / self.period)
+        rest = angle - turns * self.period
+        return {"size": abs(rest), "sign": 1.0 * (rest < 0), "turns": turns, "rest": angle % self.period}[self.part]
+
+
+Variable: TypeAlias = str | Reduced
+
+
+class Linear(float):
+    """constant + Σ coefficient·variable. As a float it is NaN, so that it can stand wherever an angle does."""
+
+    __slots__ = ("constant", "terms")
+    __array_ufunc__ = None  # NumPy's numbers leave the arithmetic to this class.
+    constant: float
+    terms: Mapping[Variable, float]
+
+    def __new__(cls, terms: Mapping[Variable, float], constant: float = 0.0) -> Self:  # noqa: D102
+        self = super().__new__(cls, math.nan)
+        self.terms, self.constant = terms, float(constant)
+        return self
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Linear, (self.terms, self.constant)
+
+    def __add__(self, other: float) -> float:
+        if not isinstance(other, Linear):
+            return Linear(self.terms, self.constant + other)
+        terms = dict(self.terms)
+        for variable, coefficient in other.terms.items():
+            terms[variable] = terms.get(variable, 0.0) + coefficient
+            if abs(terms[variable]) <= _CANCELLED * abs(coefficient):
+                del terms[variable]
+        return Linear(terms, self.constant + other.constant) if terms else self.constant + other.constant
+
+    def __mul__(self, factor: float) -> float:
+        terms = {variable: float(factor) * coefficient for variable, coefficient in self.terms.items()}
+        return Linear(terms, factor * self.constant) if factor else 0.0
+
+    __radd__, __rmul__ = __add__, __mul__
+
+    def __neg__(self) -> float:
+        return self * -1
+
+    def __sub__(self, other: float) -> float:
+        return self + -other
+
+    def __rsub__(self, other: float) -> float:
+        return -self + other
+
+    def __truediv__(self, divisor: float) -> float:
+        return self * (1 / divisor)
+
+    def __mod__(self, period: float) -> float:
+        return self  # A phase is reduced once it has a value.
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Linear) and (self.constant, self.terms) == (other.constant, other.terms)
+
+    def __ne__(self, other: object) -> bool:
+        return not self == other
+
+    def __hash__(self) -> int:
+        return hash((self.constant, frozenset(self.terms.items())))
+
+    def reduced(self, part: Literal["size", "sign", "turns", "rest"], period: float) -> Linear:
+        """Return one part of it, as `Reduced` defines them."""
+        return Linear({Reduced(part, self, period): 1.0})
+
+
+def wrapped(angle: float) -> float:
+    """Return the equal angle in (-π, π], unless it has no value yet."""
+    return angle if isinstance(angle, Linear) else wrap(angle)
+
+
+class Values(dict[Variable, Any]):
+    """The value of each variable, or an array of them. Those of `Reduced` ones are worked out when first needed."""
+
+    def __missing__(self, variable: Variable) -> Any:  # noqa: ANN401
+        assert isinstance(variable, Reduced)
+        self[variable] = variable.of(self.of(variable.angle))
+        return self[variable]
+
+    def of(self, angle: float) -> Any:  # noqa: ANN401
+        """Return the value of an angle."""
+        if not isinstance(angle, Linear):
+            return angle
+        return angle.constant + sum([coefficient * self[variable] for variable, coefficient in angle.terms.items()])
+
+
+def linear_of(function: Callable[[Mapping[str, float]], complex], names: Sequence[str]) -> float | None:
+    """Return a function of some parameters as a `Linear`, or None if it is not linear and real."""
+    origin, rng = dict.fromkeys(names, 0.0), np.random.default_rng(0)
+    try:
+        constant = function(origin).real
+        slopes = {name: function(origin | {name: 1.0}).real - constant for name in names}
+        terms: dict[Variable, float] = {name: slope for name, slope in slopes.items() if slope}
+        angle = Linear(terms, constant) if terms else constant
+        for point in trial_points(rng, dict.fromkeys(names, 1.0)):
+            if not abs(function(point) - (value := Values(point.items()).of(angle))) <= 1e-11 * (1 + abs(value)):
+                return None
+    except (ArithmeticError, TypeError, ValueError):
+        return None
+    return angle
+
+
+def trial_points(rng: np.random.Generator, scales: Mapping[str, float]) -> list[dict[str, float]]:
+    """Return values of both signs, on their scales and far beyond, at which a dependence is checked."""
+    return [{name: far * rng.uniform(0.5, 1) * scale for name, scale in scales.items()} for far in (3, -5, 700)]

@@ -1,0 +1,100 @@
+"""Gates of Cirq that have symbols, and our `Linear` angles as expressions of SymPy."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import cirq
+import numpy as np
+import sympy
+
+from ...circuits.operations import Native, Operation
+from ...circuits.sweeps.evolutions import NOT_LINEAR, Target, evolutions_of, swept_pulse, turned
+from ...circuits.sweeps.linear import Linear, Variable, linear_of
+from ...errors import TAQRError
+from ...machines.natives.cex import CEx
+from ...synthesis.checks import Matrix
+from .gates import EntanglerGate, PulseGate
+
+# A gate on more amplitudes is decomposed by Cirq first.
+_MOST_AMPLITUDES = 256
+
+
+def has_unitary(op: cirq.Operation) -> bool:
+    """Return whether an operation is a unitary gate once its symbols have values."""
+    try:
+        resolved = cirq.resolve_parameters(op, dict.fromkeys(cirq.parameter_names(op), 0.3))
+    except (ArithmeticError, TypeError, ValueError):
+        return False
+    return not isinstance(op.gate, cirq.WaitGate) and cirq.has_unitary(resolved)
+
+
+def swept_parts(op: cirq.Operation, target: Target, sizes: Sequence[int]) -> list[Operation | cirq.Operation]:
+    """Return a gate of a circuit with these `sizes` as our operations, or as simpler ones of Cirq.
+
+    Raises:
+        TAQRError: If it does not depend linearly on its symbols.
+    """
+    gate, names = op.gate, sorted(cirq.parameter_names(op))
+    refusal = TAQRError(f"{target.source.name} cannot be compiled with the symbols {', '.join(names)}. {NOT_LINEAR}")
+
+    def linear(expression: Any) -> float:  # noqa: ANN401
+        if (angle := linear_of(lambda point: complex(cirq.resolve_parameters(expression, point)), names)) is None:
+            raise refusal
+        return angle
+
+    def matrix_at(point: Mapping[str, float], own: Any = op) -> Matrix:  # noqa: ANN401
+        with warnings.catch_warnings(action="ignore"):
+            resolved = cirq.resolve_parameters(own, point)
+            matrix = cirq.unitary(resolved) if own is op else resolved.unitary(op.qubits, op.qubits)
+        return np.asarray(matrix, np.complex128)
+
+    def phase(factor_at: Callable[[Mapping[str, float]], Matrix]) -> list[Operation]:
+        """Return a global phase as a gate on the last control, or else on qudit 0."""
+        qudit, level = target.controls[-1] if target.controls else (0, None)
+        is_on = np.array([level in (None, own) for own in range(sizes[qudit])])
+        alone = Target((qudit,), (sizes[qudit],), target.controls[:-1], target.source)
+        if (found := evolutions_of(lambda at: np.diag(np.where(is_on, factor_at(at)[0, 0], 1)), names, alone)) is None:
+            raise refusal
+        return found
+
+    if isinstance(gate, PulseGate):
+        return [*swept_pulse(gate.lev_a, gate.lev_b, linear(gate.theta), linear(gate.phi), target)]
+    if isinstance(gate, EntanglerGate) and gate.name == "CEx" and not target.controls:
+        cex = Native(
+            target.qudits,
+            CEx.from_parameters([*(gate.parameters[name] for name in ("lev_a", "lev_b", "control_level")), 0.0]),
+            source=target.source,
+        )
+        return [*turned([cex], gate.parameters["lev_b"], linear(gate.parameters["phi"]), target.one(1))]
+    is_small = np.prod(target.sizes, dtype=float) <= _MOST_AMPLITUDES
+    if not target.qudits:
+        return [*phase(matrix_at)]
+    if is_small and (found := evolutions_of(matrix_at, names, target)) is not None:
+        return [*found]
+    parts = cirq.decompose_once(op, None)
+    if parts is None or not {qid for part in parts for qid in part.qubits} <= set(op.qubits):
+        raise refusal
+    if not is_small:
+        return [*parts]
+
+    def lacking(point: Mapping[str, float]) -> Matrix:  # Cirq's decompositions may be off by a phase.
+        whole = matrix_at(point)
+        return np.array([[np.vdot(matrix_at(point, cirq.Circuit(parts)), whole) / len(whole)]])
+
+    return [*parts, *phase(lacking)]
+
+
+def expression_of(angle: Any) -> Any:  # noqa: ANN401
+    """Return a `Linear` angle with symbols, and anything else as it is. No angle is reduced: each is its own size."""
+    if not isinstance(angle, Linear):
+        return angle
+
+    def symbol(variable: Variable) -> Any:  # noqa: ANN401
+        if isinstance(variable, str):
+            return sympy.Symbol(variable)
+        return expression_of(variable.angle) if variable.part in ("size", "rest") else 0
+
+    return angle.constant + sum(slope * symbol(variable) for variable, slope in angle.terms.items())

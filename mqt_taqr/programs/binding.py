@@ -1,0 +1,118 @@
+"""Giving values to the parameters of a program."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..circuits.circuit import Circuit
+from ..circuits.experiment import conditions_of, unconditional, under
+from ..circuits.operations import Native, Operation, Pulses
+from ..circuits.sweeps.linear import Linear, Values, Variable
+from ..circuits.sweeps.operations import Swept, bound
+from ..circuits.timing import ScheduledGate
+from ..errors import TAQRError, suggestion
+from ..synthesis.kernel import wrap
+
+_ANGLES = ("theta", "phi", "second_phi")
+# Past this, a double no longer holds an angle to a nanoradian.
+_LARGEST = 1e6
+
+
+def checked_values(given: Any, names: Sequence[str], *, axes: int) -> Values:  # noqa: ANN401
+    """Return one value for each parameter, or with one axis an array. They come by name, or in the order of `names`."""
+    shape = "a value" if axes == 0 else "a row of values for each point, or a list of values"
+    if hasattr(given, "keys"):  # A dictionary, or a table of pandas.
+        columns = {str(key): given[key] for key in given.keys()}  # noqa: SIM118
+        for name in (name for name in columns if name not in names):
+            known = ", ".join(names[:20]) or "none"
+            raise TAQRError(f"The program has no parameter {name!r}; it has {known}.{suggestion(name, names)}")
+        if missing := [name for name in names if name not in columns]:
+            raise TAQRError(f"No value is given for {', '.join(missing[:20])}.")
+        arrays = [_numbers(columns[name], f"The value of {name}") for name in names]
+        if len({array.shape for array in arrays}) > 1 or any(array.ndim != axes for array in arrays):
+            raise TAQRError(f"Expected {shape} for each parameter; got the shapes {[a.shape for a in arrays[:20]]}.")
+    else:
+        table = _numbers(given, "The values")
+        table = table[..., None] if table.ndim == axes and len(names) == 1 else table
+        if table.ndim != axes + 1 or table.shape[-1] != len(names):
+            raise TAQRError(f"Expected {shape} for each of the {len(names)} parameters; got the shape {table.shape}.")
+        arrays = list(table.T)
+    for name, array in zip(names, arrays, strict=True):
+        if not (np.abs(array) <= _LARGEST).all():
+            bad = np.ravel(array)[~(np.abs(np.ravel(array)) <= _LARGEST)][0]
+            raise TAQRError(f"The value of {name} must be finite, and at most {_LARGEST:g} in size; got {bad}.")
+    return Values(zip(names, arrays if axes else map(float, arrays), strict=True))
+
+
+def _numbers(given: Any, subject: str) -> NDArray[np.float64]:  # noqa: ANN401
+    try:
+        array = np.asarray(given)
+        if array.dtype.kind in "iuf" or (array.dtype.kind == "O" and not any(isinstance(x, str) for x in array.flat)):
+            return array.astype(np.float64)
+    except (TypeError, ValueError, OverflowError):
+        pass
+    raise TAQRError(f"{subject} must be real numbers of one shape; got {given!r:.80}.")
+
+
+def swept_numbers(circuit: Circuit) -> list[int]:
+    """Return the numbers of the operations that depend on parameters."""
+
+    def is_swept(gate: Operation) -> bool:
+        if isinstance(gate, Pulses):
+            angles = [*gate.solution.phases, *(angle for pulse in gate.solution.pulses for angle in pulse)]
+        else:
+            angles = [getattr(gate.gate, name, 0.0) for name in _ANGLES] if isinstance(gate, Native) else []
+        return isinstance(gate, Swept) or any(map(math.isnan, angles))
+
+    return [number for number, own in enumerate(circuit.operations) if is_swept(unconditional(own))]
+
+
+def with_values(circuit: Circuit, numbers: Sequence[int], values: Values) -> Circuit:
+    """Return a circuit without parameters, given its `swept_numbers`."""
+    operations = list(circuit.operations)
+    for number in numbers:
+        outer = operations[number]
+        operations[number] = under(conditions_of(outer), bound(unconditional(outer), values.of))
+    return circuit._replace(operations=operations, parameters=())
+
+
+def row_with_values(row: ScheduledGate, values: Values) -> ScheduledGate:
+    """Return a row of a schedule without parameters."""
+    changes = {name: float(values.of(angle)) for name in _ANGLES if isinstance(angle := getattr(row, name), Linear)}
+    angles: Mapping[str, Any] = {name: own if name == "theta" else wrap(own) for name, own in changes.items()}
+    return replace(row, **angles) if angles else row
+
+
+class AngleTable:
+    """The angles of a schedule as constants + variables·slopes, with a column for each angle of each row."""
+
+    def __init__(self, rows: Sequence[ScheduledGate]) -> None:
+        from scipy.sparse import csr_array
+
+        angles = [getattr(row, name) or 0.0 for row in rows for name in _ANGLES]
+        self._constants = np.array([angle.constant if isinstance(angle, Linear) else angle for angle in angles])
+        self._swept = np.flatnonzero([isinstance(angle, Linear) for angle in angles])
+        self._variables: dict[Variable, int] = {}
+        entries = [
+            (slope, number, self._variables.setdefault(variable, len(self._variables)))
+            for number, column in enumerate(self._swept)
+            for variable, slope in angles[column].terms.items()  # type: ignore[union-attr]
+        ]
+        slopes, *places = np.reshape(entries, (-1, 3)).T
+        shape = len(self._swept), len(self._variables)
+        self._slopes = csr_array((slopes, tuple(own.astype(int) for own in places)), shape)
+
+    def at(self, values: Values, points: int) -> NDArray[np.float64]:
+        """Return the angles as (point, row, angle)."""
+        variables = np.reshape([values[variable] for variable in self._variables], (len(self._variables), points))
+        swept = (self._slopes @ variables).T + self._constants[self._swept]  # (point, swept angle)
+        swept -= math.tau * np.ceil(swept / math.tau - 0.5) * (self._swept % 3 > 0)  # Phases are in (-π, π].
+        table = np.tile(self._constants, (points, 1))
+        table[:, self._swept] = swept
+        return table.reshape(points, len(self._constants) // 3, 3)
