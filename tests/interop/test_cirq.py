@@ -104,7 +104,9 @@ def test_the_gates_follow_cirq(gate):
     assert cirq.read_json(json_text=cirq.to_json(gate)) == gate
     assert len({gate, gate**1, gate**-1}) == 2
     assert cirq.approx_eq(gate, gate ** (1 + 1e-12))
-    assert cirq.pow(gate, sympy.Symbol("t"), None) is None
+    swept = gate ** sympy.Symbol("t")
+    assert cirq.parameter_names(swept) == {"t"}
+    assert cirq.approx_eq(cirq.resolve_parameters(swept, {"t": 0.3}), gate**0.3)
 
 
 def test_matrices_diagram_and_stored_json():
