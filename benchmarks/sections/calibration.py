@@ -54,9 +54,9 @@ def calibrated_machines(settings: Settings) -> Iterator[str | Headline]:
         circuit, machine = _scrambled(shape, 10 if settings.smoke else 100), _large_grid(is_calibrated=is_calibrated)
         places = [place for place, _ in afresh(circuit, machine, relabel=True).start]
         whole, rest = best_times(1, *(partial(afresh, circuit, machine, relabel=True, place=p) for p in (None, places)))
-        rows.append([shape, "yes" if is_calibrated else "no", duration(max(whole - rest, 0.0)), duration(rest)])
-    yield "The time to choose is that for CSum gates between 100 qutrits in a scrambled order, on a grid of 1,000."
-    yield table(["The gates' pairs", "Calibrated", "Choosing", "The rest"], rows)
+        rows.append([shape, "yes" if is_calibrated else "no", duration(whole), duration(rest)])
+    yield "These times are for CSum gates between 100 qutrits in a scrambled order, on a grid of 1,000."
+    yield table(["The gates' pairs", "Calibrated", "Compiling", "With those places given"], rows)
 
 
 def _scrambled(shape: str, count: int) -> QuantumCircuit:
