@@ -16,7 +16,7 @@ from scipy.linalg import expm, null_space
 import mqt_taqr as taqr
 from mqt_taqr import gates
 
-_Builder = Callable[[QuantumCircuit, np.random.Generator], object]
+Builder = Callable[[QuantumCircuit, np.random.Generator], object]
 _FLIP = np.array([[0, 1, 0], [1, 0, 0], [0, 0, 0]])
 
 
@@ -61,7 +61,7 @@ def controlled_z(d: int) -> np.ndarray:
     return np.diag(np.exp(2j * np.pi / d * np.outer(range(d), range(d)).ravel()))
 
 
-def _random_clifford(d: int, rng: np.random.Generator) -> np.ndarray:
+def random_clifford(d: int, rng: np.random.Generator) -> np.ndarray:
     """Return a random word in the generators of the Clifford group of an odd prime d."""
     levels = np.arange(d)
     generators = [gates.fourier(d), gates.shift(d, 1), np.diag(np.exp(1j * np.pi * levels * (levels - 1) * 2 / d))]
@@ -72,7 +72,7 @@ def _clifford_word(circuit: QuantumCircuit, rng: np.random.Generator) -> None:
     d = circuit.dimensions[0]
     for _ in range(12):
         for qudit in range(2):
-            circuit.cu_one(qudit, _random_clifford(d, rng))
+            circuit.cu_one(qudit, random_clifford(d, rng))
         circuit.cu_two([0, 1], controlled_z(d))
 
 
@@ -98,7 +98,7 @@ def _toffoli(circuit: QuantumCircuit, rng: np.random.Generator) -> None:
     circuit.x(target).control(controls, [1] * len(controls))
 
 
-def _matrix(make: Callable[[list[int], np.random.Generator], np.ndarray]) -> _Builder:
+def one_matrix(make: Callable[[list[int], np.random.Generator], np.ndarray]) -> Builder:
     """Return the builder of one gate on all qudits."""
 
     def add(circuit: QuantumCircuit, rng: np.random.Generator) -> None:
@@ -127,7 +127,7 @@ def spin_step(angle: float, zz: float = 1.0) -> np.ndarray:
 
 
 def _clifford(sizes: list[int], rng: np.random.Generator) -> np.ndarray:
-    layers = [np.kron(_random_clifford(3, rng), _random_clifford(3, rng)) @ controlled_z(3) for _ in range(12)]
+    layers = [np.kron(random_clifford(3, rng), random_clifford(3, rng)) @ controlled_z(3) for _ in range(12)]
     return np.linalg.multi_dot(layers)
 
 
@@ -135,7 +135,7 @@ def _parities(sizes: list[int]) -> np.ndarray:
     return (-1.0) ** np.indices(sizes).sum(axis=0).ravel()
 
 
-WORKLOADS: dict[str, _Builder] = {
+WORKLOADS: dict[str, Builder] = {
     "CSum and its inverse": _csum_and_inverse,
     "CSum around a CSum": _csum_around_csum,
     "ten Haar gates": _ten_haar_gates,
@@ -148,15 +148,17 @@ WORKLOADS: dict[str, _Builder] = {
     "GHZ circuit": _ghz_circuit,
     "AKLT chain": _aklt_chain,
     "Toffoli": _toffoli,
-    "Haar": _matrix(lambda sizes, rng: gates.haar(math.prod(sizes), rng)),
-    "exchange": _matrix(lambda sizes, rng: rotation_between(sizes[0], (0, 1), (1, 0), rng.uniform(0.1, 1.4))),
-    "SWAP": _matrix(lambda sizes, rng: np.eye(math.prod(sizes))[np.arange(math.prod(sizes)).reshape(sizes).T.ravel()]),
-    "parity rotation": _matrix(lambda sizes, rng: np.diag(np.exp(1j * rng.uniform(0.1, 3) * _parities(sizes)))),
-    "random diagonal": _matrix(lambda sizes, rng: np.diag(np.exp(1j * rng.uniform(-3, 3, math.prod(sizes))))),
-    "hopping": _matrix(_hopping),
-    "Clifford": _matrix(_clifford),
-    "Heisenberg step": _matrix(lambda sizes, rng: spin_step(0.1)),
-    "XY step": _matrix(lambda sizes, rng: spin_step(0.1, zz=0)),
+    "Haar": one_matrix(lambda sizes, rng: gates.haar(math.prod(sizes), rng)),
+    "exchange": one_matrix(lambda sizes, rng: rotation_between(sizes[0], (0, 1), (1, 0), rng.uniform(0.1, 1.4))),
+    "SWAP": one_matrix(
+        lambda sizes, rng: np.eye(math.prod(sizes))[np.arange(math.prod(sizes)).reshape(sizes).T.ravel()]
+    ),
+    "parity rotation": one_matrix(lambda sizes, rng: np.diag(np.exp(1j * rng.uniform(0.1, 3) * _parities(sizes)))),
+    "random diagonal": one_matrix(lambda sizes, rng: np.diag(np.exp(1j * rng.uniform(-3, 3, math.prod(sizes))))),
+    "hopping": one_matrix(_hopping),
+    "Clifford": one_matrix(_clifford),
+    "Heisenberg step": one_matrix(lambda sizes, rng: spin_step(0.1)),
+    "XY step": one_matrix(lambda sizes, rng: spin_step(0.1, zz=0)),
 }
 STATES: dict[str, Callable[[list[int], np.random.Generator], np.ndarray]] = {
     "random state": lambda sizes, rng: rng.normal(size=2 * math.prod(sizes)).view(complex),

@@ -10,9 +10,10 @@ import numpy as np
 from ..caches import cached
 from ..synthesis.checks import Matrix
 from .circuit import Circuit, joined, renumbered
+from .matrices.precision import FINEST
 from .matrices.supports import basis, occupied, on_axes
 from .operations import ByQudit, Gate
-from .simulation import apply, on_reachable_levels
+from .simulation import apply, on_reachable_levels, simulate
 from .sparse import SparseStates
 
 # A state of up to so many amplitudes is simulated whole. A larger gate with controls is tried on basis states.
@@ -54,6 +55,17 @@ def deviation(gate: Gate, replacement: Sequence[Gate], sizes: ByQudit, *, ignore
         apply(piece, actual)
     phase = np.exp(1j * np.angle(np.vdot(actual, wanted))) if ignores_phase else 1.0
     return float(np.linalg.norm(phase * actual - wanted))
+
+
+def gates_commute(first: Gate, second: Gate, sizes: ByQudit) -> bool:
+    """Return whether two gates are found to commute: by their controls, or on a random state if that is small."""
+    if any(dict(first.controls).get(qudit, level) != level for qudit, level in second.controls):
+        return True
+    places = {qudit: place for place, qudit in enumerate({*first.involved, *second.involved})}
+    if math.prod(shape := tuple(sizes[qudit] for qudit in places)) > _DENSE:
+        return False
+    both, state = renumbered([first, second], places), _random_state(shape)
+    return bool(np.linalg.norm(simulate(both, state) - simulate(both[::-1], state)) <= FINEST)
 
 
 @cached(64)

@@ -22,7 +22,7 @@ from ..names import DEFAULT_ATOL
 from ..programs.compiling import can_keep_gates
 from ..stages.compilation import Compilation
 from ..stages.options import CompileOptions
-from ..stages.pipeline import run, stages_of_a_pass
+from ..stages.pipeline import finished, stages_of_a_pass
 from ..synthesis.checks import check_unitary
 from ..synthesis.costs.bases import with_few_phases
 from ..synthesis.options import Options, check_flag
@@ -148,7 +148,7 @@ class TAQRPass(CompilerPass):
             source = source.with_operations([gate.as_unitary(sizes).replace(matrix=gate.matrix @ owed.matrix)])
         start = [Location(place, device.whole(())) for place, device in enumerate(machine._devices)]
         compilation = Compilation(source, machine, start, CompileOptions(self._options, merge=False))
-        compiled = run(stages_of_a_pass(compilation), source, compilation)
+        compiled = finished(stages_of_a_pass(compilation), source, compilation)
         for index, owed_now in enumerate(owed_phases(self.backend, machine)):
             if owed_now is not None:
                 clear_owed_phases(self.backend, index, sizes[index])

@@ -24,6 +24,7 @@ from ..synthesis.options import Options
 from .candidates import Lowered
 from .diagonal import DiagonalGate
 from .factors.recursion import diagonal_factors
+from .factors.sums import gadget_factorisations, sum_factorisations
 from .factors.swaps import swap_factorisations
 from .factors.two_level import pair_factorisations
 from .factors.two_qubits import qubit_factorisations
@@ -75,6 +76,13 @@ def plan_of(
     return Plan(total, build)
 
 
+def gadget_plan(form: DiagonalForm, graphs: Graphs, entangler: NativeEntangler, tol: float, most: float) -> Plan | None:
+    """Return the shortest plan that plays a gate in diagonal form by sums, unless it takes more than `most`."""
+    ways = gadget_factorisations(form, tol, most) if most > 1 else ()
+    plans = filter(None, (plan_of(factors, graphs, entangler, tol, most) for factors in ways))
+    return min(plans, key=lambda plan: plan.entanglers, default=None)
+
+
 def _as_form(factor: Factor, graphs: Graphs, tol: float) -> DiagonalForm:
     if isinstance(factor, DiagonalForm):
         return factor
@@ -100,10 +108,13 @@ class Constructions:
         self._tensor, self._graphs, self._entangler, self._tol, self._price = tensor, graphs, entangler, tol, price
 
     @cached_property
+    def _form(self) -> DiagonalForm | None:
+        return diagonal_form(self._tensor, self._tol)
+
+    @cached_property
     def diagonal(self) -> Plan | None:
         """The plan for a diagonal gate between one-qudit gates, or for a native gate, if this is one."""
-        form = diagonal_form(self._tensor, self._tol)
-        gate = form and DiagonalGate(form, self._graphs, self._entangler, self._tol)
+        gate = self._form and DiagonalGate(self._form, self._graphs, self._entangler, self._tol)
         # A gate that is native as it stands needs no pulses. One on few levels is read as such.
         may_be_native = not issubclass(self._entangler.gate_type, FewLevelGate) and not (gate and gate.entanglers == 0)
         if may_be_native and (native := native_form(self._tensor, self._entangler, self._tol)):
@@ -115,12 +126,19 @@ class Constructions:
         if self.diagonal:
             yield self.diagonal
             most = min(most, self.diagonal.entanglers - 1)
+            if plan := self._form and gadget_plan(self._form, self._graphs, self._entangler, self._tol, most):
+                most = plan.entanglers - 1
+                yield plan
         else:
             for factors in chain(
                 *(find(self._tensor, self._tol) for find in (qubit_factorisations, swap_factorisations))
             ):
                 if plan := plan_of(factors, self._graphs, self._entangler, self._tol):
                     most = min(most, plan.entanglers)
+                    yield plan
+            for factors in sum_factorisations(self._tensor, self._tol):
+                if plan := plan_of(factors, self._graphs, self._entangler, self._tol, most):
+                    most = plan.entanglers
                     yield plan
         for turns in pair_factorisations(self._tensor, self._tol, most) if most > 1 else ():
             if plan := plan_of(turns, self._graphs, self._entangler, self._tol, most):

@@ -32,13 +32,13 @@ _SAME, _MOST_WAYS, _TRIAL_POWER = 1e-14, 8, -317.3
 _POWER = Linear({"power": 1.0})
 
 
-def split_evolution(evolution: Evolution, lowerer: Lowerer) -> list[Operation]:
+def split_evolution(evolution: Evolution, lowerer: Lowerer, *, as_trees: bool) -> list[Operation]:
     """Return fixed gates and evolutions on at most two qudits that play one on more."""
     both = [Pieces(evolution.at(power), lowerer, fits=False) for power in (1, 2)]
-    ways = Splitter(both[0]).split(both[0].whole()), Splitter(both[1]).split(both[1].whole())
-    if not _plays(evolution, _for_any_power(*ways, _POWER), lowerer):
+    first, second = (Splitter(pieces, as_trees=as_trees).split(pieces.whole()) for pieces in both)
+    if not _plays(evolution, _for_any_power(first, second, _POWER), lowerer):
         raise TAQRError("No construction for it was found whose angles are linear. Please report this.")
-    return _for_any_power(*ways, evolution.power) or []
+    return _for_any_power(first, second, evolution.power) or []
 
 
 def lowered_evolution(evolution: Evolution, lowerer: Lowerer) -> list[Operation]:

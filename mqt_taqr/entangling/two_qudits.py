@@ -19,7 +19,7 @@ from ..graphs.connectivity import describe_groups
 from ..machines.natives.entangler import NativeEntangler
 from ..names import DEFAULT_ATOL
 from .candidates import Candidate, Lowered, cheapest, plays_gate
-from .constructions import Constructions, Graphs, Plan, plan_of
+from .constructions import Constructions, Graphs, Plan, gadget_plan, plan_of
 from .diagonal import DiagonalGate
 from .factors.copies import copy_factorisations
 from .fits.fitting import Effort, Fit, FitTask
@@ -84,6 +84,11 @@ class Lowering:
             return min(self.estimate, self._task.least)
         return self.constructed if self.constructed <= self._task.parameter_bound else 1
 
+    @property
+    def parameter_bound(self) -> float:
+        """About the fewest entanglers that a general gate of its shape can take."""
+        return self._task.parameter_bound
+
     def beats(self, entanglers: float) -> bool:
         """Return whether its estimate is fewer entanglers. Most answers need no slow count."""
         if self.constructed < entanglers:
@@ -108,7 +113,10 @@ class Lowering:
         isometry = Isometry(self._tensor[np.ix_(*levels, *levels)], own, own, self._graphs, entangler)
         form = DiagonalForm.of(np.angle(np.einsum("jkjk->jk", isometry.as_unitary())))
         with suppress(TAQRError):
-            yield from map(isometry.on_real_levels, DiagonalGate(form, isometry.graphs, entangler, self._tol).ways())
+            gate = DiagonalGate(form, isometry.graphs, entangler, self._tol)
+            if plan := gadget_plan(form, isometry.graphs, entangler, self._tol, gate.entanglers - 1):
+                yield isometry.on_real_levels(plan.build())
+            yield from map(isometry.on_real_levels, gate.ways())
 
     @property
     def sizes_in_use(self) -> list[int]:

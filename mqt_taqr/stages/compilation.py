@@ -22,9 +22,13 @@ from ..machines.natives.entangler import NativeEntangler
 from ..machines.natives.per_pair import PerPair
 from .layout.router import unreachable
 from .layout.workspace import Workspace, workspace
+from .log import Log
+from .long_gates import LongGates
 from .options import CompileOptions
 
 _MOST_ESTIMATED = 1e4
+# From so many controls on, a second spare level makes their flags shallower.
+_CONTROLS_OF_A_TREE = 7
 
 
 class Compilation:
@@ -43,6 +47,8 @@ class Compilation:
         routes: Whether any gate involves two qudits that are not coupled.
         sweeps: Whether the circuit has parameters.
         workspaces: The levels of each that the stages work on.
+        log: Where the stages note what they do.
+        long_gates: The gates to warn of.
     """
 
     def __init__(
@@ -53,7 +59,9 @@ class Compilation:
         options: CompileOptions,
         *,
         is_draft: bool = False,
+        log: Log | None = None,
     ) -> None:
+        self.log, self.long_gates = log or Log(), LongGates()
         self.machine, self.options, self.start, self._is_draft = machine, options, list(start), is_draft
         self.lowers, coupling = machine._links.given is not None, Coupling() if is_draft else machine._links.coupling
         if options.infidelity > 0 and not self.lowers:
@@ -67,6 +75,10 @@ class Compilation:
         self.devices = [machine._devices[place] for place, _ in self.start]
         self.coupling = coupling.renumbered([place for place, _ in self.start])
         self._pumps = {op.qudits[0] for op in map(unconditional, circuit.operations) if isinstance(op, Reset)}
+        gates = (op for op in map(unconditional, circuit.operations) if isinstance(op, Gate))
+        self._forks = {
+            qudit for gate in gates if len(gate.controls) >= _CONTROLS_OF_A_TREE for qudit, _ in gate.controls
+        }
         self.count, self.sweeps = len(start), bool(circuit.parameters)
         if is_draft:  # Without their costs most devices are alike, and share all that is worked out.
             self.devices = [replace(own, graph=own.graph.unweighted) if own.has_losses else own for own in self.devices]
@@ -106,6 +118,10 @@ class Compilation:
         """Return the entangler of two qudits, on physical levels."""
         return self._link(a, b).native
 
+    def loss(self, a: int, b: int) -> float:
+        """Return the loss of a typical entangler on a coupled pair, or 1 without a calibration."""
+        return self.machine._links.loss(self.start[a].qudit, self.start[b].qudit)
+
     def _link(self, a: int, b: int) -> Link:
         return self.machine._links.nearest(self.start[a].qudit, self.start[b].qudit)
 
@@ -139,7 +155,8 @@ class Compilation:
                 )
             ]
 
-        own = with_sizes([size + options.spare_levels for size in logical])  # One more level is a flag.
+        flags = [options.spare_levels * (1 + (q in self._forks and not self.routes)) for q in range(len(logical))]
+        own = with_sizes([size + more for size, more in zip(logical, flags, strict=True)])
         if not options.spare_levels:
             self._check_no_spare_levels(own)
         if not self.routes:

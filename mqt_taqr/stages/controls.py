@@ -12,9 +12,6 @@ from ..circuits.matrices.precision import FINEST
 from ..circuits.operations import Operation, Unitary, as_matrix
 from .compilation import Compilation
 
-_FLIP = np.array([[0, 1], [1, 0]], np.complex128)
-_SWAP = np.eye(4)[[0, 2, 1, 3]]
-
 
 def find_controls(circuit: Circuit, compilation: Compilation) -> Circuit:
     """Return the circuit with as few targets as possible in each gate on three or more qudits."""
@@ -22,18 +19,18 @@ def find_controls(circuit: Circuit, compilation: Compilation) -> Circuit:
     def rewrite(gate: Operation) -> list[Operation]:
         if not isinstance(gate, Unitary) or len(gate.qudits) < 2 or len(gate.involved) < 3:
             return [gate]
-        while len(gate.qudits) > 1 and (fewer := _with_another_control(gate, circuit.sizes)):
-            gate = fewer
-        if len(gate.qudits) != 2 or len(gate.matrix) != 4 or np.abs(gate.matrix - _SWAP).max() > FINEST:
-            return [gate]
-        if circuit.sizes[gate.qudits[0]] != 2:
-            return [gate]
-        # A SWAP of two qubits is three CX gates, of which the outer ones cancel without the controls.
-        first, second = gate.qudits
-        outer = gate.replace(qudits=(first,), matrix=_FLIP, controls=((second, 1),))
-        return [outer, gate.replace(qudits=(second,), matrix=_FLIP, controls=(*gate.controls, (first, 1))), outer]
+        if (fewer := with_fewest_targets(gate, circuit.sizes)) is not gate:
+            compilation.log.note([gate], [fewer])
+        return [fewer]
 
     return circuit.with_operations(rewritten(circuit.operations, rewrite))
+
+
+def with_fewest_targets(gate: Unitary, sizes: Sequence[int]) -> Unitary:
+    """Return a gate with each target as a control that is one."""
+    while len(gate.qudits) > 1 and (fewer := _with_another_control(gate, sizes)):
+        gate = fewer
+    return gate
 
 
 def _with_another_control(gate: Unitary, sizes: Sequence[int]) -> Unitary | None:

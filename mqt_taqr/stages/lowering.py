@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from functools import partial
 from itertools import groupby
 
 from ..circuits.circuit import Circuit
@@ -11,11 +12,14 @@ from ..circuits.experiment import blocks, under
 from ..circuits.matrices.supports import Support
 from ..circuits.operations import Gate, Operation, Unitary
 from ..circuits.sweeps.operations import Evolution
+from ..entangling.lowerer import Lowerer
 from ..entangling.sweeping import lowered_evolution
 from ..errors import TAQRError
 from ..machines.natives.ls import lined_up
 from .compilation import Compilation
 from .progress import tracked
+
+_MANY = 100
 
 
 def lower_to_natives(circuit: Circuit, compilation: Compilation, *, defers_later: bool = True) -> Circuit:
@@ -37,12 +41,20 @@ def lower_to_natives(circuit: Circuit, compilation: Compilation, *, defers_later
             with naming(pieces[0]):
                 method = compilation.options.pulses.method
                 native = compilation.lowerer.with_pulses(gates, method, defers_later=defers_later)
+            for gate in gates if len(native) > len(gates) else ():
+                compilation.long_gates.note(gate, len(native), partial(_beside_a_fit, gate, compilation.lowerer))
             if native is not gates:
                 lowered = _with_supports([new for old in native for new in _on_driven_levels(old, compilation)], gates)
         elif any(isinstance(piece, Evolution) and piece.entangles for piece in pieces):
             lowered = [new for old in pieces for new in _evolution(old, compilation)]
         operations += [under(conditions, operation) for operation in lowered] if conditions else lowered
     return circuit.with_operations(operations)
+
+
+def _beside_a_fit(gate: Gate, lowerer: Lowerer) -> tuple[float, float]:
+    """Return the entanglers of a gate on a pair, and about how many a fit would take if those are many."""
+    entanglers = lowerer.lowered(gate).entanglers if gate.entangles and isinstance(gate, Unitary) else 0
+    return entanglers, lowerer.lowering(gate).parameter_bound if entanglers > _MANY else 0
 
 
 @contextmanager

@@ -14,15 +14,19 @@ from .controls import find_controls
 from .layout.start import first_places, on_best_levels
 from .lowering import lower_to_natives
 from .measuring import measure_last
-from .merging import merge_entanglers
+from .log import Log
 from .narrowing import narrow_to_inputs
 from .options import CompileOptions
 from .placing import place_levels, with_unused_qudits
 from .playing import defer_and_play, play_gate_by_gate
 from .restoring import restore_devices
 from .routing import route_qudits
+from .saving.cancelling import cancel_large_gates
+from .saving.merging import merge_entanglers
+from .saving.ordering import order_for_depth
+from .saving.resynthesis import resynthesise_cliffords
+from .saving.swaps import without_swaps
 from .splitting import split_into_pairs
-from .swaps import without_swaps
 from .sweeping import join_evolutions, play_evolutions, without_swept_phases
 
 Stage: TypeAlias = Callable[[Circuit, Compilation], Circuit]
@@ -30,16 +34,24 @@ Stage: TypeAlias = Callable[[Circuit, Compilation], Circuit]
 
 def compiled(source: Circuit, machine: Machine, options: CompileOptions, place: Sequence[int] | None) -> Circuit:
     """Return a circuit on logical levels as the machine plays it. Without a `place`, the places are chosen."""
+    circuit, compilation = on_coupled_pairs(source, machine, options, place, Log())
+    return finished(stages_to_pulses(compilation), circuit, compilation)
+
+
+def on_coupled_pairs(
+    source: Circuit, machine: Machine, options: CompileOptions, place: Sequence[int] | None, log: Log
+) -> tuple[Circuit, Compilation]:
+    """Return a circuit on logical levels as gates on coupled pairs, which are not yet native, and its compilation."""
     places = first_places(source, machine, place)
-    source = without_swaps(source, machine, options, places)
+    source = log.passed(without_swaps(source, machine, options, places))
 
     def on(places: Sequence[int], *, is_draft: bool = False) -> Compilation:
         start = on_best_levels(source, machine, places, from_ground=options.from_ground)
-        return Compilation(source, machine, start, options, is_draft=is_draft)
+        return Compilation(source, machine, start, options, is_draft=is_draft, log=log.branch())
 
     if place is not None or not has_choice(source, machine, places):
         compilation = on(places)
-        return run(stages_of(compilation), source, compilation)
+        return run([*stages_to_pairs(compilation), *stages_on_pairs(compilation)], source, compilation), compilation
 
     # The places depend on the gates on pairs, and those depend a little on the devices.
     draft = on(places, is_draft=True)
@@ -48,35 +60,38 @@ def compiled(source: Circuit, machine: Machine, options: CompileOptions, place: 
     if compilation.lowers:
         compilation.lowerer.learn_from(draft.lowerer)
     if compilation.is_like(draft):
-        in_pairs = with_unused_qudits(in_pairs, compilation)
+        compilation.log, compilation.long_gates = draft.log, draft.long_gates
+        in_pairs = run([with_unused_qudits], in_pairs, compilation)
     else:
         in_pairs = run(stages_to_pairs(compilation), source, compilation)
-    return run(stages_from_pairs(compilation), in_pairs, compilation)
-
-
-def stages_of(compilation: Compilation) -> list[Stage]:
-    """Return the stages that take a circuit on logical levels to one that the machine can play."""
-    return [*stages_to_pairs(compilation), *stages_from_pairs(compilation)]
+    return run(stages_on_pairs(compilation), in_pairs, compilation), compilation
 
 
 def stages_to_pairs(compilation: Compilation) -> list[Stage]:
     """Return the stages after which gates involve at most two qudits, if there is an entangler."""
     if not compilation.lowers:
         return [measure_last, place_levels, narrow_to_inputs]
-    merging: list[Stage] = [*[join_evolutions] * compilation.sweeps, merge_entanglers] * compilation.options.merge
-    return [measure_last, find_controls, place_levels, narrow_to_inputs, split_into_pairs, narrow_to_inputs, *merging]
+    merges = compilation.options.merge
+    logical: list[Stage] = [measure_last, find_controls, *[cancel_large_gates] * merges]
+    merging: list[Stage] = [*[join_evolutions] * compilation.sweeps, merge_entanglers] * merges
+    return [*logical, place_levels, narrow_to_inputs, split_into_pairs, narrow_to_inputs, *merging]
 
 
-def stages_from_pairs(compilation: Compilation) -> list[Stage]:
-    """Return the stages that follow those."""
+def stages_on_pairs(compilation: Compilation) -> list[Stage]:
+    """Return the stages that follow those, after which all pairs are coupled."""
     routing: list[Stage] = [route_qudits] if compilation.routes else []
+    if not compilation.lowers or not compilation.options.merge:
+        return routing
+    ordering: list[Stage] = [] if compilation.machine.serial else [order_for_depth]
+    return [*routing, *[merge_entanglers] * compilation.routes, resynthesise_cliffords, *ordering]
+
+
+def stages_to_pulses(compilation: Compilation) -> list[Stage]:
+    """Return the last stages, after which the machine can play the circuit."""
     playing: list[Stage] = [defer_and_play, restore_devices]
     if compilation.sweeps:
         playing[:1] = [play_evolutions, defer_and_play, *[without_swept_phases] * (compilation.machine.basis == "r")]
-    if not compilation.lowers:
-        return [*routing, *playing]
-    merging: list[Stage] = [merge_entanglers] if routing and compilation.options.merge else []
-    return [*routing, *merging, lower_to_natives, narrow_to_inputs, *playing]
+    return [lower_to_natives, narrow_to_inputs, *playing] if compilation.lowers else playing
 
 
 def stages_of_a_pass(compilation: Compilation) -> list[Stage]:
@@ -91,5 +106,12 @@ def stages_of_a_pass(compilation: Compilation) -> list[Stage]:
 def run(stages: Sequence[Stage], circuit: Circuit, compilation: Compilation) -> Circuit:
     """Return a circuit after some stages."""
     for stage in stages:
-        circuit = stage(circuit, compilation)
+        circuit = compilation.log.passed(stage(circuit, compilation))
+    return circuit
+
+
+def finished(stages: Sequence[Stage], circuit: Circuit, compilation: Compilation) -> Circuit:
+    """Return a circuit after the last stages, and warn of any gate that has come out far too long."""
+    circuit = run(stages, circuit, compilation)
+    compilation.long_gates.report(searches=compilation.options.pulses.method == "search")
     return circuit

@@ -23,7 +23,8 @@ def place_levels(circuit: Circuit, compilation: Compilation) -> Circuit:
 
     A qudit that starts in its pumped level, or is reset to it, is then taken to logical level 0.
     """
-    placer, spaces, count = _Placer(circuit, compilation), compilation.workspaces, len(circuit.sizes)
+    placer, spaces, count = Placer(circuit, compilation), compilation.workspaces, len(circuit.sizes)
+    compilation.log.renumbered({qudit: space.mapping for qudit, space in enumerate(spaces)})
     operations: list[Operation] = []
     inputs = list(placer.logical[:count])
     if compilation.options.from_ground:
@@ -41,16 +42,19 @@ def place_levels(circuit: Circuit, compilation: Compilation) -> Circuit:
             operations.append(Unitary((qudit,), basis(None, placer.sizes[qudit]), supports=(logical,)))
     end = circuit.end or in_place(circuit.sizes)
     end = [Location(place, tuple(spaces[place].mapping[level] for level in levels)) for place, levels in end]
-    placed = circuit._replace(sizes=placer.sizes[:count], operations=operations, end=end, inputs=inputs)
+    start = [Location(qudit, space.mapping) for qudit, space in enumerate(spaces[:count])]
+    placed = circuit._replace(sizes=placer.sizes[:count], operations=operations, start=start, end=end, inputs=inputs)
     return with_unused_qudits(placed, compilation)
 
 
 def with_unused_qudits(circuit: Circuit, compilation: Compilation) -> Circuit:
     """Return a circuit on working levels with the further qudits that routing may use."""
     unused = list(enumerate(compilation.workspaces))[len(circuit.sizes) :]
+    locations = [Location(qudit, space.mapping) for qudit, space in unused]
     return circuit._replace(
         sizes=(*circuit.sizes, *(space.graph.size for _, space in unused)),
-        end=[*circuit.end, *(Location(qudit, space.mapping) for qudit, space in unused)],
+        start=[*circuit.start, *locations],
+        end=[*circuit.end, *locations],
         inputs=[*circuit.inputs, *(of_levels(space.graph.size, space.mapping) for _, space in unused)],
     )
 
@@ -60,7 +64,7 @@ def level_change(qudit: int, size: int, old: int, new: int) -> Unitary:
     return Unitary((qudit,), exchange(size, old, new), supports=(of_levels(size, [old]),))
 
 
-class _Placer:
+class Placer:
     """Places the operations of one circuit.
 
     Attributes:

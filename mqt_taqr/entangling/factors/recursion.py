@@ -15,8 +15,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg import cossin
 
-from ...circuits.matrices.structure import DiagonalForm, Factor
-from ...circuits.operations import Unitary, local
+from ...circuits.matrices.one_qudit import phase_gate
+from ...circuits.matrices.structure import DiagonalForm, Factor, controlled_form
+from ...circuits.operations import Unitary, as_matrix, local
 from ...graphs.connectivity import levels_in, linked_groups
 from ...synthesis.checks import Matrix
 
@@ -88,3 +89,26 @@ def _side_by_side(sequences: list[list[_Layer]]) -> list[_Layer]:
         turns = {pair: angles for part in parts for pair, angles in part.turns.items()}
         layers.append(_Layer(blocks, turns))
     return layers
+
+
+def on_many_qudits(tensor: Matrix, tol: float) -> Iterator[Unitary]:
+    """Yield diagonal gates on all qudits, between dense gates on all but the first."""
+    size, qudits = len(tensor), tuple(range(tensor.ndim // 2))
+    waiting = np.eye(len(as_matrix(tensor)) // size, dtype=np.complex128)
+    for factor in diagonal_factors(tensor.reshape([size, len(waiting)] * 2), tol):
+        if isinstance(factor, DiagonalForm):
+            form = factor
+        elif factor.controls:
+            form = controlled_form(size, factor.controls[0][1], factor.matrix, tol)
+        else:
+            waiting = factor.matrix @ waiting
+            continue
+        waiting = form.before[1] @ waiting
+        yield local(0, form.before[0])
+        if form.table.any():
+            yield Unitary(qudits[1:], waiting)
+            yield Unitary(qudits, phase_gate(form.table.ravel()))
+            waiting = np.eye(len(waiting), dtype=np.complex128)
+        waiting = form.after[1] @ waiting
+        yield local(0, form.after[0])
+    yield Unitary(qudits[1:], waiting)

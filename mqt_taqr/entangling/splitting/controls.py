@@ -14,17 +14,22 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from math import pi
+from typing import TypeAlias
 
 import numpy as np
+from scipy.linalg import block_diag
 
 from ...circuits.matrices.one_qudit import HADAMARD, on_levels, phase_gate
 from ...circuits.matrices.phase_tables import Phases, is_zero, rotations_along, split_columns, star_links, wrapped
 from ...circuits.matrices.structure import eigenbasis
-from ...circuits.operations import Control, Gate, Unitary, local
+from ...circuits.operations import Gate, Unitary, local
 from ...graphs.connectivity import mask_of
 from ...graphs.graph import TransitionGraph
 from ...graphs.trees import gathering_tree
 from ...synthesis.checks import Matrix
+
+Control: TypeAlias = tuple[int, tuple[int, ...]]
+"""A qudit, and the levels in any of which it is set."""
 
 
 class ControlledGates:
@@ -35,8 +40,12 @@ class ControlledGates:
 
     def pieces(self, gate: Matrix, target: int, controls: Sequence[Control]) -> list[Gate]:
         """Return the gates that play `gate` on the target when all controls are in their levels."""
+        if len(controls) == 1 and len(controls[0][1]) > 1:
+            ((qudit, levels),) = controls
+            is_set, identity = np.isin(range(self._graphs[qudit].size), levels), np.eye(len(gate))
+            return [Unitary((qudit, target), block_diag(*(gate if own else identity for own in is_set)))]
         if len(controls) <= 1:
-            return [Unitary((target,), gate, tuple(controls))]
+            return [Unitary((target,), gate, tuple((qudit, level) for qudit, (level,) in controls))]
 
         basis, phases = eigenbasis(gate, self._tol)
         common = self._common_phase(phases)
@@ -50,8 +59,8 @@ class ControlledGates:
         pieces.append(local(target, basis))
 
         if not is_zero(np.array(common), self._tol):
-            *others, (qudit, level) = controls
-            on_level = phase_gate(common if index == level else 0.0 for index in range(self._graphs[qudit].size))
+            *others, (qudit, levels) = controls
+            on_level = phase_gate(common if index in levels else 0.0 for index in range(self._graphs[qudit].size))
             pieces += self.pieces(on_level, qudit, others)
         return pieces
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from functools import partial
 from itertools import chain
 
@@ -11,21 +11,26 @@ import numpy as np
 
 from ...circuits.circuit import renumbered
 from ...circuits.matrices.one_qudit import phase_gate
-from ...circuits.matrices.phase_tables import Phases, wrapped
-from ...circuits.matrices.structure import DiagonalForm, controlled_form, diagonal_form, eigenbasis, product_factors
+from ...circuits.matrices.phase_tables import Phases
+from ...circuits.matrices.structure import diagonal_form, eigenbasis, product_factors
 from ...circuits.matrices.supports import completed, occupied
-from ...circuits.operations import Control, Gate, Preparation, Unitary, as_matrix, local
+from ...circuits.operations import Gate, Preparation, Unitary, as_matrix, local
 from ...errors import TAQRError
-from ...graphs.connectivity import component, levels_in
+from ...graphs.graph import TransitionGraph
 from ...synthesis.checks import Matrix
+from ..algebra.cliffords import clifford_networks, coupled
+from ..algebra.gadgets import Classes, lifts, sparsest, without_stray_phases
+from ..algebra.multiplexors import Box, boxes, multiplexors
+from ..algebra.sums import undone, with_conserved_sums
 from ..candidates import Candidate, Lowered, cheapest
-from ..factors.recursion import diagonal_factors
+from ..factors.recursion import on_many_qudits
 from ..factors.two_level import Turn, blocks_of, controlled_turn, phase_turns, turns_of
 from ..two_qudits import MAX_UNSTRUCTURED_AMPLITUDES
-from .controls import ControlledGates
+from .controls import Control, ControlledGates
+from .flags import Flags
 from .pieces import Pieces
 from .states import prepared
-from .walks import flip_walk, shift_walk, unwrapped
+from .walks import flip_walk
 
 # Controls become axes of a table of phases only up to this many entries.
 _MAX_TABLE = 256
@@ -34,10 +39,13 @@ _Way = Iterable[Gate]
 
 
 class Splitter:
-    """Takes one gate apart. Each way to do so yields simpler gates on the own levels, which are taken apart in turn."""
+    """Takes one gate apart. Each way to do so yields simpler gates on the own levels, which are taken apart in turn.
 
-    def __init__(self, pieces: Pieces) -> None:
-        self._pieces, self._tol = pieces, pieces.tol
+    With `as_trees`, flags and sums grow as trees, which are shallow. Ladders cancel better against those of a neighbour.
+    """
+
+    def __init__(self, pieces: Pieces, *, as_trees: bool = False) -> None:
+        self._pieces, self._tol, self._as_trees = pieces, pieces.tol, as_trees
 
     def split(self, gate: Gate) -> list[Gate]:
         """Return the placed gates on pairs that play a gate in the fewest entanglers found.
@@ -49,6 +57,14 @@ class Splitter:
         if not isinstance(gate, Preparation) and len(gate.involved) <= 2:
             return [pieces.placed(gate)]
         return cheapest(self._candidates(gate), partial(pieces.plays, gate)).operations
+
+    def estimate(self, gate: Gate) -> float:
+        """Return the entanglers of a gate's best construction, or of a fit, or at most about those of the recursion."""
+        task = self._pieces.any_fit_task(gate) if len(gate.qudits) > 1 else None
+        least = task[0].general if task and task[0].is_possible else len(gate.matrix) ** 2 if task else math.inf
+        for way in [factors] if (factors := self._factors(gate)) else self._ways(gate):
+            least = found.entanglers if (found := self._within(way, least)) else least
+        return least
 
     def _candidates(self, gate: Gate) -> Iterator[Candidate]:
         pieces, sizes = self._pieces, {qudit: self._pieces.size(qudit) for qudit in gate.involved}
@@ -106,15 +122,18 @@ class Splitter:
 
     def _ways(self, gate: Gate) -> Iterator[_Way]:
         """Yield the ways that its structure allows, those that are likely to be short first."""
-        if ladder := self._with_flags(gate):
-            yield ladder
+        if with_flags := list(Flags(gate, self._pieces).ways(as_tree=self._as_trees)):
+            yield from with_flags
             return
         if len(gate.qudits) == 1:
-            graphs = {q: self._pieces.lowerer.graphs[q].restricted(self._pieces.levels[q]) for q in gate.involved}
-            yield ControlledGates(graphs, self._tol).pieces(gate.matrix, gate.qudits[0], gate.controls)
+            yield self._controlled(gate.matrix, gate.qudits[0], [(qudit, (level,)) for qudit, level in gate.controls])
+            yield from self._as_diagonal(gate)
+            return
+        if not gate.controls and len(sizes := set(map(self._pieces.size, gate.qudits))) == 1:
+            networks = clifford_networks(gate.matrix, sizes.pop(), self._coupling(gate), self._tol)
+            yield from (renumbered(network, gate.qudits) for network in networks)
         yield from self._as_diagonal(gate)
-        if len(gate.qudits) == 1:
-            return
+        yield from self._as_multiplexor(gate)
         yield from self._as_turns(gate)
         if not (by_level := self._level_by_level(gate)) and gate.controls:
             # With U = W·D·W†, only the diagonal D needs the controls.
@@ -123,57 +142,59 @@ class Splitter:
             yield [Unitary(gate.qudits, basis.conj().T), diagonal, Unitary(gate.qudits, basis)]
         yield from by_level
 
-    def _with_flags(self, gate: Gate) -> _Way | None:
-        """Return the way in which each control in turn moves the next onto an empty level, until one stands for all."""
-        spare = {control: self._empty_level(*control) for control in gate.controls}
-        # Only the first control needs no empty level.
-        order = sorted(gate.controls, key=lambda control: (spare[control] is not None, control))
-        plain = max(1, sum(level is None for level in spare.values()))
-        return self._ladder(gate, order[:plain], order[plain:], spare) if order[plain:] else None
+    def _coupling(self, gate: Gate) -> TransitionGraph:
+        return coupled(len(gate.involved), self._pieces.lowerer.pairs_among(gate.involved))
 
-    def _empty_level(self, qudit: int, level: int) -> int | None:
-        """Return a working level that is empty and that pulses can reach from an own one, the nearest first."""
-        graph, own = self._pieces.lowerer.graphs[qudit], self._pieces.levels[qudit]
-        empty = [
-            other for other in levels_in(component(graph.neighbours, graph.all_levels, own[level])) if other not in own
-        ]
-        return min(empty, key=lambda other: graph.costs.get((own[level], other), math.inf), default=None)
+    def _controlled(self, matrix: Matrix, target: int, controls: Sequence[Control]) -> list[Gate]:
+        qudits, pieces = [target, *(qudit for qudit, _ in controls)], self._pieces
+        graphs = {qudit: pieces.lowerer.graphs[qudit].restricted(pieces.levels[qudit]) for qudit in qudits}
+        return ControlledGates(graphs, self._tol).pieces(matrix, target, controls)
 
-    def _ladder(
-        self, gate: Gate, kept: list[Control], flagged: list[Control], spare: dict[Control, int | None]
-    ) -> Iterator[Gate]:
-        pieces, rungs = self._pieces, []
-        try:
-            for qudit, level in flagged:
-                pieces.levels[qudit].append(spare[qudit, level] or 0)
-                flag = pieces.size(qudit) - 1
-                rungs.append((*kept.pop(), qudit, (level, flag)))
-                kept.append((qudit, flag))
-            yield from (pieces.flip(*rung, 1) for rung in rungs)
-            yield Unitary(gate.qudits, gate.matrix, tuple(kept))
-            yield from (pieces.flip(*rung, -1) for rung in reversed(rungs))
-        finally:
-            for _, _, qudit, _ in rungs:
-                pieces.levels[qudit].pop()
+    def _boxes(self, found: Iterable[Box], qudits: Sequence[int], target: int, outer: Gate | None) -> Iterator[Gate]:
+        """Yield the boxes of a multiplexor on some qudits, under the controls of an outer gate."""
+        for matrix, levels in found:
+            others = zip((qudit for qudit in qudits if qudit != target), levels, strict=True)
+            controls = [(qudit, (level,)) for qudit, level in (outer.controls if outer else ())]
+            controls += [(qudit, own) for qudit, own in others if len(own) < self._pieces.size(qudit)]  # type: ignore[misc]
+            if all(len(own) == 1 for _, own in controls):
+                yield Unitary((target,), matrix, tuple((qudit, level) for qudit, (level,) in controls))
+            else:
+                yield from self._controlled(matrix, target, controls)
+
+    def _as_multiplexor(self, gate: Gate) -> Iterator[_Way]:
+        """Yield the ways in which the gate, or what is left of it between sums, changes one qudit after another."""
+        qudits, tensor = gate.qudits, self._tensor(gate)
+        for axis, found, permutation in multiplexors(tensor, self._tol):
+            others = qudits[:axis] + qudits[axis + 1 :]
+            last = [] if permutation is None else [Unitary(others, permutation, gate.controls)]
+            yield chain(self._boxes(found, qudits, qudits[axis], gate), last)
+        if conserved := with_conserved_sums(tensor, self._tol):
+            sums, inner = renumbered(conserved[0], qudits), Unitary(qudits, as_matrix(conserved[1]), gate.controls)
+            for way in chain(self._as_multiplexor(inner), self._level_by_level(inner)):
+                yield chain(sums, way, undone(sums))
 
     def _as_diagonal(self, gate: Gate) -> Iterator[_Way]:
         sizes = [self._pieces.size(qudit) for qudit in gate.involved]
         if gate.controls and math.prod(sizes) > _MAX_TABLE:
             return
         if form := diagonal_form(gate.tensor(dict(zip(gate.involved, sizes, strict=True))), self._tol):
-            form = _without_local_phases(form)
+            form = without_stray_phases(form)
             before, after = ([*map(local, gate.involved, gates)] for gates in (form.before, form.after))
-            yield from (chain(before, walk, after) for walk in self._walks(form.table, gate.involved))
+            yield from (chain(before, way, after) for way in self._diagonal_ways(form.table, gate))
 
-    def _walks(self, table: Phases, qudits: tuple[int, ...]) -> Iterator[_Way]:
-        size = len(table)
-        is_odd_prime = size > 2 and set(table.shape) == {size} and all(size % factor for factor in range(2, size))
-        # A table is known only modulo 2π, and its terms depend on the choice.
-        centred = wrapped(table - table.flat[0]) + table.flat[0]
-        for phases in (unwrapped(table), centred):
+    def _diagonal_ways(self, table: Phases, gate: Gate) -> Iterator[_Way]:
+        qudits, classes = gate.involved, Classes(table, self._tol)
+        gathered = [renumbered(way, qudits) for way in classes.gathered(self._coupling(gate), as_tree=self._as_trees)]
+        yield from gathered if self._as_trees else ()
+        for lift, phases in enumerate(lifts(table)):
             yield flip_walk(phases, qudits, self._pieces.flip, self._tol)
-            if is_odd_prime:
-                yield shift_walk(phases, qudits, self._tol)
+            if max(table.shape) > 2 and (walk := classes.walk(lift, 2)):  # On qubits, the two walks are the same.
+                yield renumbered(walk, qudits)
+        yield from () if self._as_trees else gathered
+        if len(gate.qudits) > 1:
+            table, singles = sparsest(table, self._tol)
+            if found := boxes(np.exp(1j * table)[..., None] * np.eye(table.shape[-1]), self._tol):
+                yield chain(renumbered(singles, qudits), self._boxes(found, qudits, qudits[-1], None))
 
     def _as_turns(self, gate: Gate) -> Iterator[_Way]:
         if not (found := turns_of(self._tensor(gate), self._tol)):
@@ -223,35 +244,4 @@ class Splitter:
                 f"It has {len(gate.matrix)} amplitudes, and the limit is {MAX_UNSTRUCTURED_AMPLITUDES} for a gate "
                 "without structure."
             )
-        first, *others = gate.qudits
-        size = self._pieces.size(first)
-        waiting = np.eye(len(gate.matrix) // size, dtype=np.complex128)
-        for factor in diagonal_factors(gate.matrix.reshape([size, len(waiting)] * 2), tol := min(self._tol, 1e-12)):
-            if isinstance(factor, Unitary) and factor.is_local:
-                waiting = factor.matrix @ waiting
-                continue
-            form = (
-                factor
-                if isinstance(factor, DiagonalForm)
-                else controlled_form(size, factor.controls[0][1], factor.matrix, tol)
-            )
-            waiting = form.before[1] @ waiting
-            yield local(first, form.before[0])
-            if form.table.any():
-                yield Unitary(tuple(others), waiting)
-                yield Unitary(gate.qudits, phase_gate(form.table.ravel()))
-                waiting = np.eye(len(waiting), dtype=np.complex128)
-            waiting = form.after[1] @ waiting
-            yield local(first, form.after[0])
-        yield Unitary(tuple(others), waiting)
-
-
-def _without_local_phases(form: DiagonalForm) -> DiagonalForm:
-    """Return the form A·D·A† of a gate that has one. Stray phases would wrap around 2π, and pass for terms."""
-    table, after = form.table, list(form.after)
-    for axis, before in enumerate(form.before):
-        phases = (before @ after[axis]).diagonal()
-        if np.abs(phases).min() > 1 - 1e-9:
-            after[axis] = after[axis] * np.exp(-1j * np.angle(phases))
-            table = table + np.angle(phases).reshape([-1 if other == axis else 1 for other in range(table.ndim)])
-    return DiagonalForm(form.before, table, after)
+        yield from renumbered(on_many_qudits(self._tensor(gate), min(self._tol, 1e-12)), gate.qudits)

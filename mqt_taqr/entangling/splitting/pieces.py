@@ -102,7 +102,11 @@ class Pieces:
 
     def fit_task(self, piece: Gate) -> tuple[FitTask, Isometry] | None:
         """Return the fit of a piece, if it is small enough."""
-        if not self._fits or math.prod(map(self.size, piece.involved)) > MAX_LOWERED:
+        return found if self._fits and (found := self.any_fit_task(piece)) and found[0].is_possible else None
+
+    def any_fit_task(self, piece: Gate) -> tuple[FitTask, Isometry] | None:
+        """Return the fit of a piece even if it cannot be run, for its bounds; or None if it has no matrix."""
+        if math.prod(map(self.size, piece.involved)) > MAX_LOWERED:
             return None
         qudits, entangler = piece.involved, self.lowerer.entangler_on(piece.involved)
         if piece.controls:
@@ -114,7 +118,7 @@ class Pieces:
         # A fit on the coupled pairs needs no routing.
         pairs = self.lowerer.pairs_among(qudits)
         task = FitTask(isometry, entangler, self.tol, Effort(self.lowerer.searches, piece.budget), pairs)
-        return (task, isometry) if task.is_possible else None
+        return task, isometry
 
     def fitted(self, piece: Gate, found: tuple[FitTask, Isometry], most: float) -> Lowered | None:
         """Return a piece as placed native gates, if a fit finds at most `most` of them."""

@@ -12,11 +12,11 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ...circuits.matrices.one_qudit import on_levels, phase_gate
-from ...circuits.matrices.phase_tables import Phases, wrapped
+from ...circuits.matrices.phase_tables import Phases
 from ...circuits.operations import Gate, Native, Unitary, local
+from ..algebra.gadgets import in_gray_order, negligible_term
 
 Flip: TypeAlias = Callable[[int, int, int, tuple[int, int], int], Gate]
 """Takes a control, its level, a target, two of its levels and a direction ±1. Returns a gate that swaps those."""
@@ -43,7 +43,7 @@ def _terms_of(angles: Phases) -> Phases:
 
 def count_terms(angles: Phases, tol: float) -> int:
     """Return the number of terms that `multiplexed` visits."""
-    return int(np.count_nonzero(np.abs(_terms_of(angles)) > _share(tol, angles.size)))
+    return int(np.count_nonzero(np.abs(_terms_of(angles)) > negligible_term(tol, angles.size)))
 
 
 def multiplexed(
@@ -65,7 +65,7 @@ def multiplexed(
             now.clear()
             now.update(wanted)
 
-    for pattern in _in_gray_order(np.abs(terms) > _share(tol, terms.size)):
+    for pattern in in_gray_order(np.abs(terms) > negligible_term(tol, terms.size)):
         yield from move_to(pattern)
         sign = math.prod(-1 if count - 1 in now else 1 for now, count in zip(flipped, angles.shape, strict=True))
         yield local(target, on_levels(size, pair, phase_gate([sign * terms[pattern], -sign * terms[pattern]])))
@@ -79,55 +79,3 @@ def _for_all_levels(flip: Gate, size: int) -> Gate:
     if isinstance(flip, Native):
         return local(flip.qudits[1], flip.gate.tensor([2, size])[0, :, 0])
     return flip.replace(controls=())
-
-
-def shift_walk(table: Phases, qudits: Sequence[int], tol: float) -> Iterator[Gate]:
-    """Yield gates that play a table of phases on qudits of one prime dimension d, by shifts of the target.
-
-    After each control c has added m·c to the target's level k, a phase gate plays any function of k + Σ m·c. The
-    table's Fourier component at the frequencies u of the controls and v of the target is one of those, for u = m·v.
-    """
-    size = len(table)
-    while len(qudits) > 2:
-        *qudits, target = qudits
-        spectrum, multiples = np.fft.fftn(table, norm="forward"), np.indices(table.shape[:-1])
-        components = np.stack([spectrum[(*(multiples * v % size), v)] * (v > 0) for v in range(size)], axis=-1)
-        phases = np.fft.ifft(components, norm="forward").real  # (m for each control, k + Σ m·c)
-        now = (0,) * len(qudits)
-        for pattern in [*_in_gray_order(np.abs(phases).max(axis=-1) > _share(tol, phases.size)), None]:
-            for control, old, new in zip(qudits, now, pattern or [0] * len(qudits), strict=True):
-                if new != old:
-                    yield Unitary((control, target), _sum_gate(size, new - old))
-            if pattern is not None:
-                now = pattern
-                yield local(target, phase_gate(phases[pattern]))
-        table = table.mean(axis=-1)
-    yield Unitary(tuple(qudits), phase_gate(table.ravel()))
-
-
-def _sum_gate(size: int, multiple: int) -> NDArray[np.complex128]:
-    control, target = np.divmod(np.arange(size * size), size)
-    return np.eye(size * size, dtype=np.complex128)[:, control * size + (target + multiple * control) % size]
-
-
-def _share(tol: float, count: int) -> float:
-    """Return the size of a term that is left out. Their errors add up, but rounding must not pass for terms."""
-    return max(tol / math.sqrt(count), 2e-15)
-
-
-def _in_gray_order(wanted: NDArray[np.bool_]) -> list[tuple[int, ...]]:
-    """Return the indices of the true entries, along a path on which one index rises by 1, cyclically, in each step."""
-    steps, strides = np.arange(wanted.size), np.cumprod([1, *wanted.shape])
-    digits = [(steps // strides[q] - steps // strides[q + 1]) % d for q, d in enumerate(wanted.shape)]
-    return list(map(tuple, np.transpose(digits)[wanted[tuple(digits)]].tolist()))
-
-
-def unwrapped(table: Phases) -> Phases:
-    """Return an equal table, modulo 2π, in which a sum of terms on few qudits has no others, however large they are."""
-    table = table.copy()
-    for axis in range(table.ndim):
-        np.moveaxis(table, axis, 0)[1:] -= np.moveaxis(table, axis, 0)[0]
-    table = wrapped(table)
-    for axis in range(table.ndim):
-        np.moveaxis(table, axis, 0)[1:] += np.moveaxis(table, axis, 0)[0]
-    return table

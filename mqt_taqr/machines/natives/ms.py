@@ -11,6 +11,7 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import combinations
 from math import copysign, cos, pi, remainder, sin, tau
 from typing import Any, NamedTuple, Self
 
@@ -26,6 +27,7 @@ from ...circuits.matrices.phase_tables import (
     rotations_along,
     split_columns,
     star_links,
+    wrapped,
 )
 from ...circuits.native_gate import FewLevelGate, NativeGate
 from ...circuits.operations import Gate, Native, local
@@ -35,6 +37,7 @@ from ...synthesis.checks import Matrix
 from ...synthesis.kernel import product
 from .entangler import SAME_ANGLE, DiagonalPlan, NativeEntangler
 from .level_moves import LevelMover
+from .ls import centred, single_pattern
 
 # The MS gates of `_echo`.
 _ECHO_LENGTH = 4
@@ -161,6 +164,9 @@ class MSEntangler(NativeEntangler):
         total = sum(count(rotation.angles) for rotation in rotations)
         if total < math.inf:
             yield DiagonalPlan(int(total), partial(_play_rotations, self, rotations, graphs, tol))
+        if total > len(table) and (rotations := _symmetric_rotations(table, tol)):
+            if (fewer := sum(count(rotation.angles) for rotation in rotations)) < total:
+                yield DiagonalPlan(int(fewer), partial(_play_rotations, self, rotations, graphs, tol))
 
     def _length(self, theta: float, sizes: Sequence[int]) -> float:
         """Return the number of gates in `with_angle`."""
@@ -266,6 +272,25 @@ def _blocks(rotation: PairRotation, tol: float) -> tuple[list[list[_Coupling]], 
     for plus, minus, angle in parts:
         played[[plus, minus]] += angle, -angle
     return [[_Coupling(((plus, minus), pair), angle)] for plus, minus, angle in parts], played
+
+
+def _symmetric_rotations(table: Phases, tol: float) -> list[PairRotation]:
+    """Return a table that is symmetric up to constants, or is LS on any levels, with one coupling for each two levels.
+
+    If the rows of a symmetric C sum to zero, then C = -Σ C[a, b]·Z_ab⊗Z_ab over the pairs a < b.
+    """
+    size, columns = len(table), list(range(len(table)))
+    if table.shape[1] != size:
+        return []
+    if pattern := single_pattern(table, tol):
+        table, columns = remainder(pattern.phase, tau) * np.eye(size), list(pattern.columns)
+    else:
+        table = wrapped(table - table[:, :1] - table[0] + table[0, 0])
+    if np.abs(table - table.T).max() > tol:
+        return []
+    angles, unit = -centred(table).reshape(size, size), np.eye(size)
+    pairs = [pair for pair in combinations(range(size), 2) if abs(angles[pair]) > tol / size]
+    return [PairRotation(columns[a], columns[b], angles[a, b] * (unit[a] - unit[b])) for a, b in pairs]
 
 
 def _echo(level: int, pair: tuple[int, int], angle: float) -> list[_Coupling]:

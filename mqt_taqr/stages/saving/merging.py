@@ -15,24 +15,24 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..circuits.circuit import Circuit, renumbered
-from ..circuits.matrices.precision import FINEST
-from ..circuits.matrices.structure import partial_traces
-from ..circuits.matrices.supports import Support, tidied
-from ..circuits.operations import Gate, Native, Operation, Source, Unitary
-from ..circuits.rewrites import deviation
-from ..entangling.lowerer import Lowerer
-from ..entangling.two_qudits import MAX_UNSTRUCTURED_AMPLITUDES
-from ..errors import TAQRError
-from ..synthesis.checks import Matrix
-from .compilation import Compilation
-from .progress import tracked
+from ...circuits.circuit import Circuit, renumbered
+from ...circuits.matrices.precision import FINEST
+from ...circuits.matrices.structure import partial_traces
+from ...circuits.matrices.supports import Support, tidied
+from ...circuits.operations import Gate, Native, Operation, Source, Unitary
+from ...circuits.rewrites import deviation
+from ...circuits.wires import commute
+from ...entangling.lowerer import Lowerer
+from ...entangling.two_qudits import MAX_UNSTRUCTURED_AMPLITUDES
+from ...errors import TAQRError
+from ...synthesis.checks import Matrix
+from ..compilation import Compilation
+from ..progress import tracked
 
 # How many entanglers a gate may move past on each qudit, which keeps the time linear in the circuit.
 _REACH = 64
 # How many of the nearest gates on its pair it is multiplied with, in search of structure.
 _STRUCTURED_REACH = 4
-_COMMUTATOR_NOISE = 1e-13
 # How far a product may be from its parts, for each of those.
 _MERGING_NOISE = 1e-11
 
@@ -253,8 +253,8 @@ class _Sweep:
         if qudit not in place.traces:
             tensor = block.matrix.reshape([self._sizes[own] for own in block.pair] * 2)
             traces_there = partial_traces(tensor, block.pair.index(qudit))
-            place.traces[qudit] = np.array([*traces_there, *block.projectors(qudit)])[:, None]
-        return bool(np.abs(place.traces[qudit] @ traces - traces @ place.traces[qudit]).max() <= _COMMUTATOR_NOISE)
+            place.traces[qudit] = np.array([*traces_there, *block.projectors(qudit)])
+        return commute(place.traces[qudit], traces)
 
     def _remove(self, place: _Place, pair: Iterable[int], gates: Sequence[Gate] = ()) -> None:
         """Take a block off its wires, and leave these one-qudit gates in its place."""

@@ -6,14 +6,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..circuits.circuit import Circuit, Location, in_place, measured_last
-from ..circuits.experiment import Barrier
-from ..circuits.matrices.precision import FINEST
-from ..circuits.operations import Operation, Unitary
-from ..machines.machine import Machine
-from .compilation import entangled_pairs
-from .options import CompileOptions
-from .routing import swap_matrix
+from ...circuits.circuit import Circuit, Location, in_place, measured_last
+from ...circuits.experiment import Barrier
+from ...circuits.matrices.precision import FINEST
+from ...circuits.operations import Operation, Unitary
+from ...machines.machine import Machine
+from ..compilation import entangled_pairs
+from ..options import CompileOptions
+from ..routing import swap_matrix
 
 
 def without_swaps(source: Circuit, machine: Machine, options: CompileOptions, places: Sequence[int]) -> Circuit:

@@ -1,0 +1,133 @@
+"""Gates that theorists write, and the most entanglers that each may take. The devices are stars, all coupled."""
+
+from __future__ import annotations
+
+import csv
+import math
+from collections.abc import Callable
+from functools import reduce
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+from mqt.qudits.quantum_circuit import QuantumCircuit
+from scipy.linalg import expm
+
+import mqt_taqr as taqr
+from mqt_taqr import gates
+from mqt_taqr.machines.coupling import named_pairs
+
+from .circuits import Builder, controlled_z, one_matrix, random_clifford
+
+
+def _toffoli(circuit: QuantumCircuit, rng: np.random.Generator, step: int = 1) -> None:
+    *controls, target = range(circuit.num_qudits)
+    d = circuit.dimensions[0]
+    circuit.cu_one(target, gates.shift(d, step)).control(controls, [d - 1] * len(controls))
+
+
+def _toffoli_and_inverse(circuit: QuantumCircuit, rng: np.random.Generator) -> None:
+    _toffoli(circuit, rng)
+    _toffoli(circuit, rng, -1)
+
+
+def _csum_network(circuit: QuantumCircuit, rng: np.random.Generator, *, with_cliffords: bool = False) -> None:
+    for _ in range(50 * circuit.num_qudits):
+        pair = rng.choice(circuit.num_qudits, 2, replace=False).tolist()
+        circuit.csum(pair)
+        for qudit in pair if with_cliffords else ():
+            circuit.cu_one(qudit, random_clifford(circuit.dimensions[0], rng))
+
+
+def _cz_on_a_grid(circuit: QuantumCircuit, rng: np.random.Generator) -> None:
+    for pair in sorted(named_pairs("grid", circuit.num_qudits)):
+        circuit.cu_two(list(pair), controlled_z(circuit.dimensions[0]))
+
+
+def permutation(sizes: list[int], image: Callable[..., Any]) -> np.ndarray:
+    """Return the gate that takes the digits of each basis state to their image, modulo each dimension."""
+    digits = np.indices(sizes).reshape(len(sizes), -1)
+    return np.eye(math.prod(sizes))[:, np.ravel_multi_index(tuple(image(*digits)), sizes, mode="wrap")]
+
+
+def _permutation(image: Callable[..., Any]) -> Builder:
+    return one_matrix(lambda sizes, rng: permutation(sizes, image))
+
+
+def coupling(factors: list[np.ndarray], angle: float) -> np.ndarray:
+    """Return exp(-i·angle·(M + M†)), where M is a product of one-qudit operators."""
+    term = reduce(np.kron, factors)
+    return expm(-1j * angle * (term + term.conj().T))
+
+
+def clock(d: int) -> np.ndarray:
+    """Return diag(exp(2πi·j/d))."""
+    return np.diag(np.exp(2j * np.pi / d * np.arange(d)))
+
+
+def _plaquette(link: Callable[[int], np.ndarray]) -> Builder:
+    def gate(sizes: list[int], rng: np.random.Generator) -> np.ndarray:
+        own = link(sizes[0])
+        return coupling([own, own, own.conj().T, own.conj().T], rng.uniform(0.1, 3))
+
+    return one_matrix(gate)
+
+
+def _boson_hopping(sizes: list[int], rng: np.random.Generator) -> np.ndarray:
+    lowering = np.diag(np.sqrt(np.arange(1, sizes[0])), 1)
+    return coupling([lowering, lowering.T], -rng.uniform(0.1, 3))
+
+
+def _colouring(sizes: list[int], rng: np.random.Generator) -> np.ndarray:
+    return np.diag(np.exp(-1j * rng.uniform(0.1, 3) * np.eye(sizes[0]).ravel()))
+
+
+WORKLOADS: dict[str, Builder] = {
+    "Toffoli": _toffoli,
+    "Toffoli and its inverse": _toffoli_and_inverse,
+    "CSum network": _csum_network,
+    "Clifford circuit": lambda circuit, rng: _csum_network(circuit, rng, with_cliffords=True),
+    "scrambler": _permutation(lambda a, b: (2 * a + b, a + b)),
+    "running sums": _permutation(lambda *digits: np.cumsum(digits, axis=0)),
+    "cycle of qudits": _permutation(lambda *digits: np.roll(digits, 1, axis=0)),
+    "increment": one_matrix(lambda sizes, rng: gates.shift(math.prod(sizes), 1)),
+    "packed Toffoli": _permutation(lambda a, b, c: (a, b, c ^ (a & b & 2))),
+    "Z plaquette": _plaquette(clock),
+    "X plaquette": _plaquette(lambda d: gates.shift(d, 1)),
+    "ladder plaquette": _plaquette(lambda d: np.eye(d, k=-1)),
+    "boson hopping": one_matrix(_boson_hopping),
+    "diffuser": one_matrix(lambda sizes, rng: np.eye(math.prod(sizes)) - 2 / math.prod(sizes)),
+    "LS": one_matrix(_colouring),
+    "CZ on a grid": _cz_on_a_grid,
+}
+
+
+class AlgebraCase(NamedTuple):
+    """A row of `data/algebra_targets.csv`. Its `measure` is an attribute of a program."""
+
+    workload: str
+    qudits: int
+    d: int
+    spare: int
+    entangler: str
+    measure: str
+    target: int
+
+    def __str__(self) -> str:
+        return f"{self.workload}, {self.qudits}×{self.d}{f' + {self.spare}' * bool(self.spare)} {self.entangler}"
+
+    def circuit(self, seed: int = 0) -> QuantumCircuit:
+        """Return the workload."""
+        circuit = QuantumCircuit(self.qudits, [self.d] * self.qudits, 0)
+        WORKLOADS[self.workload](circuit, np.random.default_rng(seed))
+        return circuit
+
+    def machine(self) -> taqr.Machine:
+        """Return its machine."""
+        return taqr.Machine([taqr.devices.star(self.d + self.spare)] * self.qudits, self.entangler)
+
+
+def algebra_cases() -> list[AlgebraCase]:
+    """Return the workloads, each with the count of a circuit that is made by hand or follows from the algebra."""
+    lines = (Path(__file__).parent / "data" / "algebra_targets.csv").read_text(encoding="utf-8").splitlines()
+    return [AlgebraCase(*(int(cell) if cell.isdigit() else cell for cell in row)) for row in csv.reader(lines[1:])]

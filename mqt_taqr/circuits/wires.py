@@ -1,0 +1,78 @@
+"""The wires of a circuit, and which gates commute on one of them."""
+
+from __future__ import annotations
+
+import heapq
+from collections import Counter, defaultdict
+from collections.abc import Hashable, Iterable, Sequence
+from itertools import pairwise
+
+import numpy as np
+
+from ..synthesis.checks import Matrix
+from .matrices.precision import MAX_LOWERED
+from .matrices.structure import partial_traces
+from .operations import Gate, Native, Operation, Preparation
+from .sweeps.operations import Evolution
+
+COMMUTATOR_NOISE = 1e-13
+
+
+def wires_of(operation: Operation) -> tuple[Hashable, ...]:
+    """Return its qudits and its keys. A key is a wire too, so that a condition stays behind its measurement."""
+    return (*operation.involved, *operation.keys)
+
+
+def in_order(wires: Iterable[Sequence[int]], numbers: Iterable[int]) -> list[int]:
+    """Return numbers in the order that each wire gives to its own, and otherwise with the lowest first."""
+    later, earlier = defaultdict(list), Counter[int]()
+    for first, second in (pair for wire in wires for pair in pairwise(wire) if pair[0] != pair[1]):
+        later[first].append(second)
+        earlier[second] += 1
+    ready, order = sorted(number for number in numbers if not earlier[number]), []
+    while ready:
+        order.append(heapq.heappop(ready))
+        for number in later[order[-1]]:
+            earlier[number] -= 1
+            if not earlier[number]:
+                heapq.heappush(ready, number)
+    return order
+
+
+def commute(first: Matrix, second: Matrix) -> bool:
+    """Return whether each of a stack of matrices commutes with each of another."""
+    return bool(np.abs(first[:, None] @ second - second @ first[:, None]).max() <= COMMUTATOR_NOISE)
+
+
+class Traces:
+    """What the gates of one circuit do to each of their qudits. Two gates commute if that does on all they share."""
+
+    def __init__(self, sizes: Sequence[int]) -> None:
+        self._sizes = sizes
+        # Each entry holds its matrix, so that no other can get the same id.
+        self._known: dict[tuple[object, ...], tuple[object, Matrix]] = {}
+
+    def of(self, operation: Operation, qudit: int) -> Matrix | None:
+        """Return `partial_traces` and the projector on the support, or None if nothing may pass the operation."""
+        gate = operation.gate if isinstance(operation, Evolution) else operation
+        if not isinstance(gate, Gate) or isinstance(gate, Preparation):
+            return None
+        traces = self._on_target(gate, qudit) if qudit in gate.qudits else self._on_control(gate, qudit)
+        if traces is None or not operation.supports:
+            return traces
+        states = operation.supports[operation.involved.index(qudit)]
+        return traces if states is None else np.concatenate([traces, [states @ states.conj().T]])
+
+    def _on_control(self, gate: Gate, qudit: int) -> Matrix:
+        return np.diag(np.arange(self._sizes[qudit]) == dict(gate.controls)[qudit])[None] + 0j
+
+    def _on_target(self, gate: Gate, qudit: int) -> Matrix | None:
+        if len(gate.qudits) == 1:
+            return gate.matrix[None]
+        sizes, axis = [self._sizes[own] for own in gate.qudits], gate.qudits.index(qudit)
+        if np.prod(sizes) > MAX_LOWERED:
+            return None
+        key = gate.gate if isinstance(gate, Native) else id(gate.matrix), axis, *sizes
+        if key not in self._known:
+            self._known[key] = gate, partial_traces(gate.on_targets(self._sizes), axis)
+        return self._known[key][1]

@@ -1,0 +1,1 @@
+"""Constructions that change coordinates by sums modulo d."""

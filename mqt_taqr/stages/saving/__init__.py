@@ -1,0 +1,1 @@
+"""The stages that save entanglers, or entangler depth, across the gates of a circuit."""
