@@ -34,11 +34,23 @@ _Outcomes: TypeAlias = frozenset[tuple[tuple[Bit, int], int]]
 
 
 class Distance(NamedTuple):
-    """The largest distance between two circuits' outputs, 1 - |tr(U†W)|²/n² on them, and what they were run on."""
+    """What a check has found.
+
+    Attributes:
+        error: The largest distance between two circuits' outputs, or a bound on it.
+        infidelity: 1 - |tr(U†W)|²/n² on them, or a bound on it.
+        method: What they were run on.
+        proves: What it proves if they agree.
+        fault: Why they do not, or were not compared, if that is known.
+        rounding: What the check itself may have added to the error.
+    """
 
     error: float
     infidelity: float
     method: str
+    proves: str = ""
+    fault: str = ""
+    rounding: float = 0.0
 
 
 def distance(wanted: Circuit, played: Circuit, ground: Sequence[int] | None, *, on_all_states: bool) -> Distance:
@@ -54,8 +66,7 @@ def distance(wanted: Circuit, played: Circuit, ground: Sequence[int] | None, *, 
         TooLargeError: If a state has more than 2²² amplitudes.
     """
     _check_size(wanted.sizes)
-    played, starts, ends = _on_qudits_in_use(played, wanted.sizes, ground)
-    played, levels = on_reachable_levels(played, _levels_of([*starts, *ends], len(played.sizes)))
+    played, starts, ends, levels = in_use(played, wanted.sizes, ground)
     _check_size(played.sizes)
 
     exhaustive = on_all_states and math.prod(wanted.sizes) * math.prod(played.sizes) <= MAX_SIMULATED
@@ -77,21 +88,20 @@ def distance(wanted: Circuit, played: Circuit, ground: Sequence[int] | None, *, 
     first, second = (side / np.linalg.norm(sides[1], axis=0).clip(1e-300) for side in sides)
     method = "the ground state" if ground is not None else "every basis state" if exhaustive else "three random states"
     sample = f", for {len(expected)} random outcomes of the measurements that conditions read" * runner.has_sampled
-    return Distance(float(np.linalg.norm(first - second, axis=0).max()), infidelity_of(first, second), method + sample)
+    inputs_tried = "the ground state" if ground is not None else "every input"
+    error, proves = float(np.linalg.norm(first - second, axis=0).max()), f"The circuits agree on {inputs_tried}."
+    return Distance(error, infidelity_of(first, second), method + sample, proves)
 
 
 def _check_size(sizes: Sequence[int]) -> None:
-    if (amplitudes := math.prod(sizes)) > MAX_SIMULATED:
-        count = f"{amplitudes:,}" if amplitudes < 1e15 else f"about 10^{math.log10(amplitudes):.0f}"
-        raise TooLargeError(
-            f"The circuit is too large to verify: a state has {count} amplitudes, and the limit is {MAX_SIMULATED:,}."
-        )
+    if math.prod(sizes) > MAX_SIMULATED:
+        raise TooLargeError(f"A state has more than {MAX_SIMULATED:,} amplitudes.")
 
 
-def _on_qudits_in_use(
+def in_use(
     played: Circuit, sizes: Sequence[int], ground: Sequence[int] | None
-) -> tuple[Circuit, list[Location], list[Location]]:
-    """Return a circuit without the qudits that it leaves alone, and the levels in use at its start and its end."""
+) -> tuple[Circuit, list[Location], list[Location], list[list[int]]]:
+    """Return a circuit on only the qudits and levels that it reaches, its start and its end, and those levels."""
     touched = {qudit for operation in played.operations for qudit in operation.involved}
     starts, ends = [], []
     for qudit, (start, end) in enumerate(zip(played.start, played.end, strict=True)):
@@ -101,7 +111,9 @@ def _on_qudits_in_use(
             ends.append(Location(end.qudit, end.levels[:size]))
     index = {place: number for number, place in enumerate(sorted({place for place, _ in [*starts, *ends]}))}
     starts, ends = ([Location(index[place], own) for place, own in side] for side in (starts, ends))
-    return Circuit(tuple(played.sizes[place] for place in index), renumbered(played.operations, index)), starts, ends
+    played = Circuit(tuple(played.sizes[place] for place in index), renumbered(played.operations, index))
+    played, levels = on_reachable_levels(played, _levels_of([*starts, *ends], len(played.sizes)))
+    return played, starts, ends, levels
 
 
 def _levels_of(locations: Sequence[Location], count: int) -> list[set[int]]:

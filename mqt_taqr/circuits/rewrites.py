@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 
@@ -11,8 +11,8 @@ from ..caches import cached
 from ..synthesis.checks import Matrix
 from .circuit import Circuit, joined, renumbered
 from .matrices.precision import FINEST
-from .matrices.supports import basis, occupied, on_axes
-from .operations import ByQudit, Gate
+from .matrices.supports import Support, basis, occupied, on_axes
+from .operations import ByQudit, Gate, local
 from .simulation import apply, on_reachable_levels, simulate
 from .sparse import SparseStates
 
@@ -22,9 +22,12 @@ _DENSE = 1 << 12
 _MOST_WORK = 1 << 28
 
 
-def deviation(gate: Gate, replacement: Sequence[Gate], sizes: ByQudit, *, ignores_phase: bool = False) -> float:
+def deviation(
+    gate: Gate, replacement: Sequence[Gate], sizes: ByQudit, *, ignores_phase: bool = False, at_any_cost: bool = False
+) -> float:
     """Return the distance between the outputs of a gate and of its replacement, for random inputs that can occur."""
-    places = {qudit: place for place, qudit in enumerate(gate.involved)}
+    others = (qudit for piece in replacement for qudit in piece.involved) if at_any_cost else ()
+    places = {qudit: place for place, qudit in enumerate(dict.fromkeys([*gate.involved, *others]))}
     shape = [sizes[qudit] for qudit in places]
     if list(places) != list(places.values()):
         gate, replacement = gate.renumbered(places), renumbered(replacement, places)
@@ -37,7 +40,7 @@ def deviation(gate: Gate, replacement: Sequence[Gate], sizes: ByQudit, *, ignore
     if math.prod(shape) > _DENSE and gate.levels is not None:
         smaller, levels = on_reachable_levels(Circuit(tuple(shape), replacement), own)
         replacement = [piece for piece in smaller.operations if isinstance(piece, Gate)]
-    if math.prod(map(len, levels)) * len(replacement) > _MOST_WORK:
+    if math.prod(map(len, levels)) * len(replacement) > _MOST_WORK and not at_any_cost:
         return 0.0
     weights = _random_state(tuple(support.shape[1] for support in supports))
     actual = on_axes(weights, [support[list(listed)] for support, listed in zip(supports, levels, strict=True)])
@@ -57,15 +60,33 @@ def deviation(gate: Gate, replacement: Sequence[Gate], sizes: ByQudit, *, ignore
     return float(np.linalg.norm(phase * actual - wanted))
 
 
+def distance_between(
+    first: Sequence[Gate], second: Sequence[Gate], supports: Mapping[int, Support], sizes: ByQudit
+) -> float:
+    """Return the distance between what two circuits on few qudits make of a random state within some supports."""
+    places = {qudit: place for place, qudit in enumerate({own for gate in first for own in gate.involved})}
+    bases = [basis(supports.get(qudit), sizes[qudit]) for qudit in places]
+    state = _random_state(tuple(own.shape[1] for own in bases))
+    state = on_axes(state, bases) if any(own is not None for own in supports.values()) else state
+    one, other = (simulate(renumbered(gates, places), state) for gates in (first, second))
+    return float(np.linalg.norm(one - other))
+
+
+def with_projectors(gates: Iterable[Gate]) -> list[Gate]:
+    """Return gates with the projectors on its supports before each. Those change nothing if the supports hold."""
+    result: list[Gate] = []
+    for gate in gates:
+        known = zip(gate.involved, gate.supports, strict=False)
+        result += [*(local(qudit, own @ own.conj().T) for qudit, own in known if own is not None), gate]
+    return result
+
+
 def gates_commute(first: Gate, second: Gate, sizes: ByQudit) -> bool:
     """Return whether two gates are found to commute: by their controls, or on a random state if that is small."""
     if any(dict(first.controls).get(qudit, level) != level for qudit, level in second.controls):
         return True
-    places = {qudit: place for place, qudit in enumerate({*first.involved, *second.involved})}
-    if math.prod(shape := tuple(sizes[qudit] for qudit in places)) > _DENSE:
-        return False
-    both, state = renumbered([first, second], places), _random_state(shape)
-    return bool(np.linalg.norm(simulate(both, state) - simulate(both[::-1], state)) <= FINEST)
+    is_small = math.prod(sizes[qudit] for qudit in {*first.involved, *second.involved}) <= _DENSE
+    return is_small and distance_between([first, second], [second, first], {}, sizes) <= FINEST
 
 
 @cached(64)
@@ -77,12 +98,18 @@ def _random_state(shape: tuple[int, ...]) -> Matrix:
 def _on_basis_states(gate: Gate, replacement: Sequence[Gate], shape: Sequence[int]) -> float:
     """Try inputs on which all controls are set, those on which one is not, and some on which half are not."""
     rng, count = np.random.default_rng(0), len(gate.controls)
-    choices = list(map(occupied, gate.supports or [None] * len(shape), shape))
+    supports = [*gate.supports, *[None] * (len(shape) - len(gate.supports))]
+    choices = list(map(occupied, supports, shape))
     is_set = np.vstack([np.ones((8, count), bool), ~np.eye(count, dtype=bool), rng.random((8, count)) < 0.5])
     levels = np.column_stack([rng.choice(own, len(is_set)) for own in choices])
     for (qudit, level), column in zip(gate.controls, is_set.T, strict=True):
         levels[:, qudit] = np.where(column, level, rng.choice([*set(choices[qudit]) - {level}] or [level], len(column)))
-    actual = start = SparseStates.of_basis_states(levels)
+    for qudit, level in {control for piece in replacement for control in piece.controls}:
+        levels[:, qudit] = levels[:, qudit] if qudit < len(gate.involved) else level  # Those of a gate that it passes.
+    start = SparseStates.of_basis_states(levels)
+    for qudit in gate.qudits:
+        start = start if (own := supports[qudit]) is None else start.after(local(qudit, own @ own.conj().T), shape)
+    actual = start
     for piece in replacement:
         actual = actual.after(piece, shape)
     return actual.distance(start.after(gate, shape))

@@ -64,7 +64,7 @@ class Traces:
         return traces if states is None else np.concatenate([traces, [states @ states.conj().T]])
 
     def _on_control(self, gate: Gate, qudit: int) -> Matrix:
-        return np.diag(np.arange(self._sizes[qudit]) == dict(gate.controls)[qudit])[None] + 0j
+        return np.diag(np.arange(self._sizes[qudit]) == dict(gate.controls)[qudit]).astype(np.complex128)[None]
 
     def _on_target(self, gate: Gate, qudit: int) -> Matrix | None:
         if len(gate.qudits) == 1:

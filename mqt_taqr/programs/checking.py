@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from itertools import combinations
 
 import numpy as np
 
 from ..circuits.circuit import Circuit, count_entanglers
-from ..circuits.comparison import distance
+from ..circuits.comparison import Distance, distance
 from ..circuits.experiment import Kept, Reset, rewritten, unconditional
 from ..circuits.operations import Gate, Native, Operation, Preparation, Pulses, Unitary
 from ..errors import TAQRError, TooLargeError
@@ -19,6 +19,7 @@ from ..machines.natives.entangler import NativeEntangler, native_form
 from ..names import DEFAULT_ATOL
 from ..synthesis.checks import CHECK_TOLERANCE, EXACT, TYPED, nearest_unitary, rounding_allowance, unitarity_defect
 from ..synthesis.costs.bases import has_angle
+from .checks.products import NOTHING, product_distance
 
 _SAME_MATRIX = 1e-9
 # The most that is allowed in all for gates that are given to six digits or more, whose small entries count as zero.
@@ -42,7 +43,8 @@ class Report:
         entanglers: The number of gates on several qudits.
         infidelity: 1 - |tr(U†W)|²/n² on the states that were tried, which ignores a global phase.
         max_infidelity: The largest infidelity that counts as right, or None if the error is judged.
-        method: What the circuits were compared on.
+        method: What the circuits were compared on. If it is "nothing", no check applies, and the error is NaN.
+        finding: What that proves if the report is ok; or else the reason, where one is known.
     """
 
     error: float
@@ -54,6 +56,7 @@ class Report:
     infidelity: float = 0.0
     max_infidelity: float | None = None
     method: str = ""
+    finding: str = ""
 
     @property
     def ok(self) -> bool:
@@ -70,10 +73,13 @@ class Report:
         figure = f"error {self.error:.1e} (tolerance {self.tolerance:.2g})"
         if self.max_infidelity is not None:
             figure = f"infidelity {self.infidelity:.1e} (tolerance {self.max_infidelity:.2g})"
+        verdict, checked = "ok" if self else "FAILED", f"Checked on {self.method}."
+        if self.method == NOTHING:
+            verdict, figure, checked = "NOT CHECKED", "error unknown", "Nothing was checked."
         return (
-            f"{'ok' if self else 'FAILED'}: {figure}, {len(self.forbidden)} forbidden and "
-            f"{len(self.non_native)} non-native gates, pulses per qudit {list(self.pulses)}{entanglers}"
-        )
+            f"{verdict}: {figure}, {len(self.forbidden)} forbidden and {len(self.non_native)} non-native gates, "
+            f"pulses per qudit {list(self.pulses)}{entanglers}\n{checked} {self.finding}"
+        ).rstrip()
 
 
 def check(
@@ -83,15 +89,22 @@ def check(
     from_ground: bool,
     tolerance: float | None,
     infidelity: float | None,
+    audit: Callable[[Circuit], Distance] | None = None,
 ) -> Report:
-    """Compare a circuit that has its `start` and its `end` with the nearest of some readings of its source."""
+    """Compare a circuit that has its `start` and its `end` with the nearest of some readings of its source.
+
+    If their states are too large, an `audit` of the compiler's steps takes over, or else the checks on products.
+    """
     ground = [device.pumped for device in machine._devices] if from_ground else None
     played, wanted = simulated(compiled), list(map(simulated, sources))
-    found = min(distance(source, played, ground, on_all_states=infidelity is not None) for source in wanted)
+    try:
+        found = min(distance(source, played, ground, on_all_states=infidelity is not None) for source in wanted)
+    except TooLargeError:
+        found = audit(played) if audit else min(product_distance(source, played, ground) for source in wanted)
     if tolerance is None:
         gates = [gate for gate in map(unconditional, wanted[0].operations) if isinstance(gate, Unitary | Preparation)]
         allowance = sum(rounding_allowance(len(gate.matrix), gate.tol) for gate in gates if gate.tol > DEFAULT_ATOL)
-        tolerance = CHECK_TOLERANCE + min(allowance, _MOST_ALLOWANCE)
+        tolerance = CHECK_TOLERANCE + min(allowance, _MOST_ALLOWANCE) + found.rounding
 
     forbidden, non_native, pulses, natives = [], [], [0] * len(compiled.sizes), []
     links = machine._links
@@ -122,10 +135,10 @@ def check(
     if machine.basis == "r":
         non_native = sorted({*non_native, *_relative_phases(played)})
     links.warn_of_doubts(natives)
-    places, entanglers = (tuple(forbidden), tuple(non_native)), count_entanglers(played.operations)
-    return Report(
-        found.error, *places, tuple(pulses), float(tolerance), entanglers, found.infidelity, infidelity, found.method
-    )
+    entanglers = count_entanglers(played.operations)
+    figures = tuple(pulses), float(tolerance), entanglers, found.infidelity, infidelity
+    report = Report(found.error, tuple(forbidden), tuple(non_native), *figures, found.method, found.proves)
+    return report if report else replace(report, finding=found.fault)
 
 
 def simulated(circuit: Circuit) -> Circuit:

@@ -87,7 +87,7 @@ def compile_source(
 ) -> Program:
     """Compile a circuit on logical levels. With `keeps`, its entangling gates keep the form of their framework."""
     source = with_input_rules(with_gates_kept(source) if keeps else source, options.pulses.atol)
-    return Program(source, compiled(source, machine, options, place), machine, options)
+    return Program(source, compiled(source, machine, options, place), machine, options, place)
 
 
 def can_keep_gates(source: Circuit, machine: Machine) -> bool:

@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ..circuits.circuit import Circuit, Location, count_entanglers, count_pulses
+from ..circuits.comparison import Distance
 from ..circuits.experiment import unconditional
 from ..circuits.operations import Gate
 from ..circuits.sources import refuse_parameters
@@ -25,6 +26,7 @@ from ..synthesis.options import check_flag
 from ..validation import is_integer
 from .binding import AngleTable, checked_values, row_with_values, swept_numbers, with_values
 from .checking import Report, check
+from .checks.audit import Audit
 from .decoding import decoded
 from .folding import folded_steps
 from .rows import Step, steps_of
@@ -36,7 +38,10 @@ from .summary import details
 class Program:
     """An experiment as one machine plays it. `compile` returns one. Printing it shows its figures and choices."""
 
-    def __init__(self, source: Circuit, compiled: Circuit, machine: Machine, options: CompileOptions) -> None:
+    def __init__(
+        self, source: Circuit, compiled: Circuit, machine: Machine, options: CompileOptions, place: Sequence[int] | None
+    ) -> None:
+        self._place = None if place is None else tuple(place)
         self._source, self._compiled, self._machine, self._options = source, compiled, machine, options
         self._bound_from: tuple[Program, Values] | None = None
 
@@ -121,7 +126,7 @@ class Program:
         """
         checked = checked_values(values, self.parameters, axes=0)
         source, compiled = (with_values(circuit, numbers, checked) for circuit, numbers in self._swept)
-        program = Program(source, compiled, self._machine, self._options)
+        program = Program(source, compiled, self._machine, self._options, self._place)
         program._bound_from = self, checked
         return program
 
@@ -185,8 +190,8 @@ class Program:
     def verify(self) -> Report:
         """Check that it does what its circuit does, measurements included, and that the machine can play it.
 
-        Raises:
-            TAQRError: If a state has more than 2²² amplitudes on the levels in use.
+        Up to 2²² amplitudes on the levels in use, both are simulated. Beyond, the compiler runs again, and each of its
+        steps is checked on the few qudits that it involves.
         """
         if self.parameters:
             points = np.random.default_rng(0).uniform(-7, 7, (2, len(self.parameters)))
@@ -199,7 +204,19 @@ class Program:
                 math.prod(self._source.sizes[qudit] for qudit in gate.involved) for gate in gates if gate.entangles
             ]
             limit = min(1.0, budget * sum(math.sqrt(min(size, 1 / budget)) for size in sizes) ** 2)
-        return check([self._source], self._compiled, self._machine, self._options.from_ground, None, limit)
+        return check(
+            [self._source], self._compiled, self._machine, self._options.from_ground, None, limit, self._audited
+        )
+
+    def _audited(self, played: Circuit) -> Distance:
+        program, values = self, None
+        while program._bound_from is not None:
+            program, values = program._bound_from
+        return program._audit.distance(played, values)
+
+    @cached_property
+    def _audit(self) -> Audit:
+        return Audit(self._source, self._machine, replace(self._options, progress=False), self._place)
 
     def decode(self, levels_by_key: Mapping[str, ArrayLike]) -> dict[str, NDArray[np.int64]]:
         """Return the circuit's own digits for the physical levels that were read. A level outside a qudit gives -1.

@@ -40,6 +40,9 @@ def verify(
     Both circuits are run on the same three random states, which do not change from call to call. If the compiled
     circuit has the larger dimensions of the backend, its spare levels start empty and must end empty.
 
+    Past 2²² amplitudes (11 ququarts) on the levels in use, they are compared on random basis states and by their
+    tableaus, as far as those stay products. If neither does, the report says that nothing was checked, and is not ok.
+
     Args:
         original: The circuit on logical levels, of any kind that `compile` takes.
         compiled: The circuit on physical levels, or a `Program`. Its `mappings` and any `layout` say how it ends.
@@ -55,8 +58,7 @@ def verify(
             Up to 2048 amplitudes that is exact, and beyond it is estimated from the three states.
 
     Raises:
-        TAQRError: If the circuits have different qudits, or a state has more than 2²² amplitudes (11 ququarts)
-            on the levels in use.
+        TAQRError: If the circuits have different qudits.
 
     Example:
         >>> circuit = QuantumCircuit(2, [3, 3], 0)

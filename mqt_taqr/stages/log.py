@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from ..circuits.circuit import Circuit
+from ..circuits.experiment import rewritten
 from ..circuits.operations import Operation
 
 
@@ -28,63 +29,47 @@ class Reached(NamedTuple):
 
     Attributes:
         circuit: The circuit.
+        copy: The same with operations that are all distinct objects, to which later notes refer.
         sites: If its levels have been renumbered, the new number of each, for each qudit.
     """
 
     circuit: Circuit
+    copy: Circuit
     sites: Mapping[int, Sequence[int]] | None = None
 
 
 class Log:
-    """Takes notes and drops them. A check has the stages write to a `KeptLog`."""
-
-    def note(
-        self, old: Sequence[Operation], new: Sequence[Operation], levels: Sequence[Sequence[int]] | None = None
-    ) -> None:
-        """Note a `Rewrite`."""
-
-    def reordered(self, operations: Sequence[Operation]) -> None:
-        """Note that the circuit now has these operations."""
-
-    def renumbered(self, sites: Mapping[int, Sequence[int]]) -> None:
-        """Note that the stage gives the levels of each qudit these numbers."""
-
-    def passed(self, circuit: Circuit) -> Circuit:
-        """Note the result of a stage, and return what the next one starts from."""
-        return circuit
-
-    def branch(self) -> Log:
-        """Return a log that goes on from here by itself."""
-        return self
-
-
-class KeptLog(Log):
-    """Keeps its notes, which know an operation by its identity.
+    """The notes of one compilation, which know an operation by its identity.
 
     Attributes:
-        entries: The notes in their order.
+        entries: The notes in their order, or None if they are not kept. Only a check keeps them.
     """
 
-    def __init__(self, entries: Sequence[Rewrite | Reached] = ()) -> None:
-        self.entries = list(entries)
+    def __init__(self, entries: Sequence[Rewrite | Reached] | None = None) -> None:
+        self.entries = None if entries is None else list(entries)
         self._sites: Mapping[int, Sequence[int]] | None = None
 
     def note(
         self, old: Sequence[Operation], new: Sequence[Operation], levels: Sequence[Sequence[int]] | None = None
     ) -> None:
-        self.entries.append(Rewrite(list(old), list(new), levels))
+        """Note a `Rewrite`."""
+        if self.entries is not None:
+            self.entries.append(Rewrite(list(old), list(new), levels))
 
-    def reordered(self, operations: Sequence[Operation]) -> None:
-        last = next(entry for entry in reversed(self.entries) if isinstance(entry, Reached))
-        self.entries.append(Reached(last.circuit.with_operations(operations)))
+    def reordered(self, circuit: Circuit) -> None:
+        """Note that the stage has brought its circuit into this order."""
+        if self.entries is not None:
+            self.entries.append(Reached(circuit, circuit))
 
     def renumbered(self, sites: Mapping[int, Sequence[int]]) -> None:
+        """Note that the stage gives the levels of each qudit these numbers."""
         self._sites = sites
 
     def passed(self, circuit: Circuit) -> Circuit:
-        self.entries.append(Reached(circuit, self._sites))
+        """Note the result of a stage, and return what the next one starts from."""
+        if self.entries is None:
+            return circuit
+        copy = circuit.with_operations(rewritten(circuit.operations, lambda operation: [operation.replace()]))
+        self.entries.append(Reached(circuit, copy, self._sites))
         self._sites = None
-        return circuit
-
-    def branch(self) -> Log:
-        return KeptLog(self.entries)
+        return copy

@@ -7,8 +7,8 @@ from contextlib import contextmanager
 from functools import partial
 from itertools import groupby
 
-from ..circuits.circuit import Circuit
-from ..circuits.experiment import blocks, under
+from ..circuits.circuit import Circuit, renumbered
+from ..circuits.experiment import blocks, rewritten, under
 from ..circuits.matrices.supports import Support
 from ..circuits.operations import Gate, Operation, Unitary
 from ..circuits.sweeps.operations import Evolution
@@ -49,6 +49,23 @@ def lower_to_natives(circuit: Circuit, compilation: Compilation, *, defers_later
             lowered = [new for old in pieces for new in _evolution(old, compilation)]
         operations += [under(conditions, operation) for operation in lowered] if conditions else lowered
     return circuit.with_operations(operations)
+
+
+def lower_one_by_one(circuit: Circuit, compilation: Compilation) -> Circuit:
+    """Return the same entanglers as `lower_to_natives`, without any deferral, and note each gate's for a check."""
+
+    def lowered(old: Operation) -> Sequence[Operation]:
+        if not old.entangles:
+            return [old]
+        if isinstance(old, Gate):
+            native = renumbered(compilation.lowerer.lowered(old).operations, old.involved)
+            new = _with_supports([own for gate in native for own in _on_driven_levels(gate, compilation)], [old])
+        else:
+            new = list(_evolution(old, compilation))
+        compilation.log.note([old], new)
+        return new
+
+    return circuit.with_operations(rewritten(circuit.operations, lowered))
 
 
 def _beside_a_fit(gate: Gate, lowerer: Lowerer) -> tuple[float, float]:

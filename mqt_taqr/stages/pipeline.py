@@ -12,9 +12,9 @@ from .choosing import best_places, has_choice
 from .compilation import Compilation
 from .controls import find_controls
 from .layout.start import first_places, on_best_levels
+from .log import Log
 from .lowering import lower_to_natives
 from .measuring import measure_last
-from .log import Log
 from .narrowing import narrow_to_inputs
 from .options import CompileOptions
 from .placing import place_levels, with_unused_qudits
@@ -47,7 +47,7 @@ def on_coupled_pairs(
 
     def on(places: Sequence[int], *, is_draft: bool = False) -> Compilation:
         start = on_best_levels(source, machine, places, from_ground=options.from_ground)
-        return Compilation(source, machine, start, options, is_draft=is_draft, log=log.branch())
+        return Compilation(source, machine, start, options, is_draft=is_draft, log=Log(log.entries))
 
     if place is not None or not has_choice(source, machine, places):
         compilation = on(places)

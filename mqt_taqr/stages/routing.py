@@ -141,6 +141,16 @@ def swap_matrix(size: int) -> Matrix:
     return np.eye(size * size, dtype=np.complex128)[np.arange(size * size).reshape(size, size).T.ravel()]
 
 
+def is_swap(operation: Operation, sizes: Sequence[int]) -> bool:
+    """Return whether an operation is the SWAP of two qudits."""
+    if not isinstance(operation, Unitary) or operation.controls or len(operation.qudits) != 2:
+        return False
+    size, other = (sizes[qudit] for qudit in operation.qudits)
+    if size != other or size < 2 or abs(operation.matrix[1, size] - 1) > FINEST:
+        return False
+    return bool(np.abs(operation.matrix - swap_matrix(size)).max() <= FINEST)
+
+
 def _check_reachable(entanglers: Sequence[Operation], sizes: Sequence[int], compilation: Compilation) -> None:
     for gate in (gate for gate in entanglers if len(gate.involved) > 2):
         if isinstance(unconditional(gate), Kept):

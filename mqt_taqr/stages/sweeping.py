@@ -67,6 +67,8 @@ def join_evolutions(circuit: Circuit, compilation: Compilation) -> Circuit:
             if sum(map(compilation.estimate, (joined, rest))) < sum(map(compilation.estimate, (gate, other))):
                 ahead[first] = joined
                 moved.add(middle)
+                passed = [operations[n] for n in numbers[bisect(numbers, first) - 1 : bisect(numbers, middle - 1)]]
+                compilation.log.note([evolution, *passed[::-1]], [joined, *passed])
     listed = ([ahead[n], old] if n in ahead else [old] * (n not in moved) for n, old in enumerate(operations))
     return circuit.with_operations(operation for own in listed for operation in own)
 

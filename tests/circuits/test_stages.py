@@ -15,10 +15,10 @@ from mqt_taqr.machines.natives.cex import CEx
 from mqt_taqr.machines.natives.ms import MS
 from mqt_taqr.stages.compilation import Compilation
 from mqt_taqr.stages.lowering import lower_to_natives
-from mqt_taqr.stages.saving.merging import merge_entanglers
 from mqt_taqr.stages.options import CompileOptions
 from mqt_taqr.stages.placing import place_levels
 from mqt_taqr.stages.playing import defer_and_play, play_gate_by_gate
+from mqt_taqr.stages.saving.merging import merge_entanglers
 from mqt_taqr.stages.splitting import split_into_pairs
 from tests.oracle import exchange_matrix, ms_matrix, placements, rebuild
 

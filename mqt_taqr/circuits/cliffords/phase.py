@@ -56,7 +56,7 @@ class _State:
             (x, z), phase = self._stabilizers.powers[row].T, self._stabilizers.phases[row]
             for levels, factor in list(known):
                 for _ in range(self._size - 1):
-                    factor *= np.exp(1j * np.pi / self._size * (phase + 2 * (z @ levels)))  # noqa: PLW2901
+                    factor *= np.exp(1j * np.pi / self._size * (phase + 2 * (z @ levels)))
                     known.append((levels := (levels + x) % self._size, factor))
         for levels, factor in known:
             amplitudes[tuple(levels[qudits])] = factor
@@ -64,7 +64,7 @@ class _State:
 
     def _eliminate(self, qudits: np.ndarray) -> list[int]:
         """Give a pivot to each stabilizer that shifts one of these qudits and has none, and return those."""
-        rows = []
+        rows: list[int] = []
         while True:
             shifts: Integers = self._stabilizers.powers[:, :, 0]
             free = (shifts != 0) & qudits & (self._pivots < 0)[:, None]

@@ -97,7 +97,7 @@ def pauli_matrix(size: int, x: int, z: int, phase: int) -> Matrix:
 
 
 def clifford_on(gate: Gate, sizes: ByQudit, levels: Sequence[Sequence[int]]) -> Clifford | None:
-    """Return what a gate does on these levels of each involved qudit, if it keeps to them and that is a Clifford gate."""
+    """Return what a gate does on these levels of each involved qudit, if that is a Clifford gate on them."""
     size, own = len(levels[0]), gate.own_levels(sizes)
     if isinstance(gate, Preparation) or {*map(len, levels)} != {size} or math.prod(map(len, own)) > MAX_LOWERED:
         return None

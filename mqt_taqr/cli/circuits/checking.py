@@ -10,8 +10,9 @@ import typer
 from ...circuits.circuit import Circuit
 from ...circuits.experiment import Barrier, Measurement
 from ...circuits.sources import preparing
-from ...errors import TAQRError
+from ...errors import TAQRError, TooLargeError
 from ...files.circuits.reader import read
+from ...programs.checks.products import NOTHING
 from ...programs.verification import verify
 from ..arguments import read_amplitudes
 from ..display import wrapped
@@ -72,7 +73,11 @@ def _show(
     report = verify(
         original, compiled, machine, from_ground=from_ground, tolerance=judging.atol, infidelity=judging.infidelity
     )
-    if judging.infidelity is None:
+    if report.method == NOTHING and not report.forbidden and not report.non_native:
+        raise TooLargeError(report.finding)
+    if report.method == NOTHING:
+        sentences = ["It is too large to compare with its source."]
+    elif judging.infidelity is None:
         sentences = [f"The error is {report.error:.1e}, and may be {report.tolerance:.2g}."]
     else:
         sentences = [f"The infidelity is {report.infidelity:.3g}, and may be {judging.infidelity:g}."]
@@ -82,5 +87,6 @@ def _show(
             sentences.append(f"Gate {places[0] + 1} is {fault}{others}.")
     if len(sentences) == 1:
         sentences.append("Every gate is allowed.")
-    typer.echo(wrapped(f"{path} is {'right' if report else 'wrong'}. {' '.join(sentences)}"))
+    sentences += [] if report.method == NOTHING else [f"It was checked on {report.method}.", report.finding]
+    typer.echo(wrapped(f"{path} is {'right' if report else 'wrong'}. {' '.join(sentences)}".rstrip()))
     return report.ok

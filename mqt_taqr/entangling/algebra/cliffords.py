@@ -1,6 +1,6 @@
 """A Clifford gate as few two-qudit gates, by Gaussian elimination on its tableau.
 
-Write a Pauli gate on one qudit as its vector a = (x, z), and let ⟨u, a⟩ = u_z·a_x - u_x·a_z. The *controlled Pauli gate*
+Write a Pauli gate on one qudit as its vector a = (x, z), and let ⟨u, a⟩ = u_z·a_x - u_x·a_z. The controlled Pauli gate
 G(u, v) plays the j-th power of v on its second qudit where u has the eigenvalue ωʲ on its first. It is one CZ between
 one-qudit gates, and CSum is G(Z, X). It changes the vectors a and b that any Pauli gate has on its two qudits by
 

@@ -211,7 +211,7 @@ def _along(phases: Phases, axis: int, count: int) -> Phases:
 
 def _first_equal(rows: Phases, among: Phases, tol: float) -> Integers:
     """Return for each row the first of some others that it equals but for a constant, or -1."""
-    is_equal = is_zero((rows - rows[:, :1])[:, None] - (among - among[:, :1]), tol).all(axis=2)
+    is_equal = np.asarray(is_zero((rows - rows[:, :1])[:, None] - (among - among[:, :1]), tol).all(axis=2))
     return np.where(is_equal.any(axis=1), is_equal.argmax(axis=1), -1)
 
 

@@ -42,7 +42,7 @@ class ControlledGates:
         """Return the gates that play `gate` on the target when all controls are in their levels."""
         if len(controls) == 1 and len(controls[0][1]) > 1:
             ((qudit, levels),) = controls
-            is_set, identity = np.isin(range(self._graphs[qudit].size), levels), np.eye(len(gate))
+            is_set, identity = np.isin(range(self._graphs[qudit].size), levels), np.eye(len(gate), dtype=np.complex128)
             return [Unitary((qudit, target), block_diag(*(gate if own else identity for own in is_set)))]
         if len(controls) <= 1:
             return [Unitary((target,), gate, tuple((qudit, level) for qudit, (level,) in controls))]

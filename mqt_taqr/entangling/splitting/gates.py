@@ -41,7 +41,7 @@ _Way = Iterable[Gate]
 class Splitter:
     """Takes one gate apart. Each way to do so yields simpler gates on the own levels, which are taken apart in turn.
 
-    With `as_trees`, flags and sums grow as trees, which are shallow. Ladders cancel better against those of a neighbour.
+    With `as_trees`, flags and sums grow as trees, which are shallow. Ladders cancel better against a neighbour's.
     """
 
     def __init__(self, pieces: Pieces, *, as_trees: bool = False) -> None:
@@ -97,6 +97,7 @@ class Splitter:
             pieces += (more := self.split(part))
             total += sum(map(self._pieces.cost, more))
             if total > min(most, longest):
+                getattr(way, "close", list)()  # A way with flags gives back the levels that it has taken.
                 return None
         return Lowered(pieces, total)
 

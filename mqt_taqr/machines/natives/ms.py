@@ -164,9 +164,9 @@ class MSEntangler(NativeEntangler):
         total = sum(count(rotation.angles) for rotation in rotations)
         if total < math.inf:
             yield DiagonalPlan(int(total), partial(_play_rotations, self, rotations, graphs, tol))
-        if total > len(table) and (rotations := _symmetric_rotations(table, tol)):
-            if (fewer := sum(count(rotation.angles) for rotation in rotations)) < total:
-                yield DiagonalPlan(int(fewer), partial(_play_rotations, self, rotations, graphs, tol))
+        rotations = _symmetric_rotations(table, tol) if total > len(table) else []
+        if 0 < (fewer := sum(count(rotation.angles) for rotation in rotations)) < total:
+            yield DiagonalPlan(int(fewer), partial(_play_rotations, self, rotations, graphs, tol))
 
     def _length(self, theta: float, sizes: Sequence[int]) -> float:
         """Return the number of gates in `with_angle`."""

@@ -15,12 +15,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...circuits.circuit import Circuit, renumbered
+from ...circuits.circuit import Circuit, last_operations, renumbered
 from ...circuits.matrices.precision import FINEST
 from ...circuits.matrices.structure import partial_traces
 from ...circuits.matrices.supports import Support, tidied
 from ...circuits.operations import Gate, Native, Operation, Source, Unitary
-from ...circuits.rewrites import deviation
+from ...circuits.rewrites import deviation, with_projectors
 from ...circuits.wires import commute
 from ...entangling.lowerer import Lowerer
 from ...entangling.two_qudits import MAX_UNSTRUCTURED_AMPLITUDES
@@ -42,17 +42,16 @@ def merge_entanglers(circuit: Circuit, compilation: Compilation) -> Circuit:
     steps = [_step_for(operation, circuit.sizes, compilation.lowerer) for operation in circuit.operations]
     for structured in (True, False):
         for backwards in (False, True):
-            steps = _Sweep(circuit.sizes, compilation.lowerer, structured=structured, backwards=backwards).run(steps)
+            steps = _Sweep(compilation, structured=structured, backwards=backwards).run(steps)
     settled = [
         gate
         for step in tracked(steps, "Merging", shown=compilation.options.progress)
-        for gate in _settled(step, compilation.lowerer)
+        for gate in _settled(step, compilation)
     ]
     # Gates have moved past one-qudit gates, whose supports therefore hold only at the end of the circuit.
-    last = {qudit: place for place, gate in enumerate(settled) for qudit in gate.involved}
+    last = set(last_operations(circuit.operations).values())
     return circuit.with_operations(
-        gate.replace(supports=()) if gate.supports and gate.is_local and last[gate.qudits[0]] > place else gate
-        for place, gate in enumerate(settled)
+        gate.replace(supports=()) if gate.supports and gate.is_local and gate not in last else gate for gate in settled
     )
 
 
@@ -135,12 +134,12 @@ class _Link(NamedTuple):
 class _Sweep:
     """One pass over a circuit. "Earlier" and "then" follow its direction."""
 
-    def __init__(self, sizes: Sequence[int], lowerer: Lowerer, *, structured: bool, backwards: bool) -> None:
-        self._sizes, self._lowerer, self._structured = sizes, lowerer, structured
-        self._backwards = backwards
+    def __init__(self, compilation: Compilation, *, structured: bool, backwards: bool) -> None:
+        self._lowerer, self._log, self._sizes = compilation.lowerer, compilation.log, compilation.lowerer.sizes
+        self._structured, self._backwards = structured, backwards
         self._order = slice(None, None, -1 if backwards else 1)
         self._places: list[_Place] = []
-        self._wires: list[list[_Place]] = [[] for _ in sizes]  # The blocks on each qudit.
+        self._wires: list[list[_Place]] = [[] for _ in self._sizes]  # The blocks on each qudit.
 
     def run(self, steps: Sequence[_Block | Gate]) -> list[_Block | Gate]:
         for step in steps[self._order]:
@@ -186,6 +185,7 @@ class _Sweep:
             return
 
         length, operation, together = best
+        self._log.note([block.operation, *(_block_at(link.place).operation for link in chains[:length])], [operation])
         leaving, merged = place, block
         for link in chains[:length]:
             there = [Unitary((qudit,), frame, tol=operation.tol) for qudit, frame in link.frames.items()]
@@ -275,6 +275,7 @@ class _Sweep:
             return False
         tol, source = block.gate.tol, block.operation.source
         gates = [Unitary(gate.qudits, _polished(gate.matrix), tol=tol, source=source) for gate in factors]
+        self._log.note([block.operation], gates)
         self._remove(place, block.pair, gates)
         return True
 
@@ -303,7 +304,7 @@ def _polished(matrix: Matrix) -> Matrix:
     return np.asarray(1.5 * matrix - 0.5 * matrix @ (matrix.conj().T @ matrix))
 
 
-def _settled(step: _Block | Gate, lowerer: Lowerer) -> list[Operation]:
+def _settled(step: _Block | Gate, compilation: Compilation) -> list[Operation]:
     """Return a product if it really costs no more than its parts, and otherwise those."""
     if isinstance(step, Gate) or not step.parts:
         return [step if isinstance(step, Gate) else step.operation]
@@ -314,16 +315,24 @@ def _settled(step: _Block | Gate, lowerer: Lowerer) -> list[Operation]:
         except TAQRError:
             return math.inf
 
-    parts = _gates_of(step)
-    if deviation(step.gate, parts, lowerer.sizes) > _MERGING_NOISE * len(parts):
-        return [*parts]
-    leaves = [part for part in parts if not part.is_local]
-    together, apart = cost(step.gate), sum(lowerer.least(leaf) for leaf in leaves)
-    for leaf in leaves:  # The parts are lowered only as far as it takes to decide.
-        if apart >= together:
-            break
-        apart += cost(leaf) - lowerer.least(leaf)
-    return [step.operation] if together <= apart and together < math.inf else [*parts]
+    def pays() -> bool:
+        leaves = [part for part in parts if not part.is_local]
+        together, apart = cost(step.gate), sum(lowerer.least(leaf) for leaf in leaves)
+        for leaf in leaves:  # The parts are lowered only as far as it takes to decide.
+            if apart >= together:
+                break
+            apart += cost(leaf) - lowerer.least(leaf)
+        return together <= apart and together < math.inf
+
+    lowerer, parts = compilation.lowerer, _gates_of(step)
+    if deviation(step.gate, parts, lowerer.sizes) <= _MERGING_NOISE * len(parts) and pays():
+        return [step.operation]
+    # The parts may have moved together since, past gates that their own supports do not commute with.
+    if deviation(step.gate, with_projectors(parts), lowerer.sizes) > _MERGING_NOISE * len(parts):
+        first = next(part for part in parts if part.entangles)
+        parts = [part if part is first else part.replace(supports=()) for part in parts]
+    compilation.log.note([step.operation], parts)
+    return [*parts]
 
 
 def _gates_of(block: _Block) -> list[Gate]:

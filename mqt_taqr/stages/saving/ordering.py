@@ -1,8 +1,8 @@
 """Ordering gates that commute, for the least entangler depth.
 
-On each wire, neighbours that all commute there form a *group*, whose order is free. Whenever qudits are idle, a matching
-chooses among the gates that could start. It prefers the qudits with the most work ahead, which colours a grid in the
-fewest rounds.
+On each wire, neighbours that all commute there form a *group*, whose order is free. Whenever qudits are idle, a
+matching chooses among the gates that could start. It prefers the qudits with the most work ahead, which colours a grid
+in the fewest rounds.
 """
 
 from __future__ import annotations
@@ -84,7 +84,7 @@ def _groups(operations: Sequence[Operation], traces: Traces) -> dict[Hashable, l
             found = traces.of(operation, wire) if isinstance(wire, int) and (is_joint or is_open) else None
             mixed = None if found is None else (weights[number % 64, : len(found)] * found).sum(axis=0, keepdims=True)
             if is_open and found is not None and group.traces is not None and commute(found, group.traces):
-                group.traces = (group.traces + mixed) * 0.75
+                group.traces = group.traces + np.asarray(mixed)
             elif is_joint:
                 group.following = _Group(traces=mixed)
                 wires[wire].append(group := group.following)

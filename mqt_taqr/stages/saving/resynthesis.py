@@ -39,7 +39,7 @@ class _Run:
 def resynthesise_cliffords(circuit: Circuit, compilation: Compilation) -> Circuit:
     """Return the circuit with each run of Clifford gates, or of CSum gates if d is no prime, replaced if that pays."""
     operations, builder = circuit.operations, _Builder(circuit, compilation)
-    runs = [(sorted(run.numbers), new) for run in builder.runs() if (new := builder.cheaper(run)) is not None]
+    runs = [(sorted(run.numbers), found) for run in builder.runs() if (found := builder.cheaper(run)) is not None]
     if not runs:
         return circuit
     first = list(range(len(operations)))  # For each operation, the first of its run.
@@ -53,7 +53,8 @@ def resynthesise_cliffords(circuit: Circuit, compilation: Compilation) -> Circui
     order = in_order(wires.values(), set(first))
     old = {numbers[0]: [operations[number] for number in numbers] for numbers, _ in runs}
     new = {numbers[0]: gates for numbers, gates in runs}
-    compilation.log.reordered([gate for number in order for gate in old.get(number, [operations[number]])])
+    together = (gate for number in order for gate in old.get(number, [operations[number]]))
+    compilation.log.reordered(circuit.with_operations(together))
     for number, gates in old.items():
         compilation.log.note(gates, new[number], builder.levels)
     return circuit.with_operations(gate for number in order for gate in new.get(number, [operations[number]]))
@@ -76,7 +77,8 @@ class _Builder:
 
     def runs(self) -> list[_Run]:
         """Return the runs. Whatever depends on a run and is no part of it lies in a later layer."""
-        operations, layers, parts = self._operations, defaultdict[Hashable, int](int), UnionFind()
+        operations, layers = self._operations, defaultdict[Hashable, int](int)
+        parts: UnionFind[Hashable] = UnionFind()
         members: list[tuple[tuple[int, int], list[int], Step]] = []
         since: dict[Hashable, list[int]] = {}  # The one-qudit gates after a run's last gate, on each of its qudits.
         for number, operation in enumerate(operations):
@@ -121,7 +123,7 @@ class _Builder:
             return []
         matrix = reduce(np.matmul, [gate.matrix for gate in reversed(gates)])
         found = self._clifford(Unitary(gates[0].qudits, matrix, tol=min(gate.tol for gate in gates)))
-        return found and [Step(found, gates[0].qudits)]
+        return [Step(found, gates[0].qudits)] if found else None
 
     def _clifford(self, gate: Gate) -> Clifford | None:
         found = clifford_on(gate, self._sizes, [self.levels[qudit] for qudit in gate.involved])

@@ -4,16 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-import numpy as np
-
 from ...circuits.circuit import Circuit, Location, in_place, measured_last
 from ...circuits.experiment import Barrier
-from ...circuits.matrices.precision import FINEST
-from ...circuits.operations import Operation, Unitary
 from ...machines.machine import Machine
 from ..compilation import entangled_pairs
 from ..options import CompileOptions
-from ..routing import swap_matrix
+from ..routing import is_swap
 
 
 def without_swaps(source: Circuit, machine: Machine, options: CompileOptions, places: Sequence[int]) -> Circuit:
@@ -28,7 +24,7 @@ def without_swaps(source: Circuit, machine: Machine, options: CompileOptions, pl
     for number, operation in enumerate(source.operations):
         if isinstance(operation, Barrier):
             free.difference_update(operation.qudits)
-        elif _is_swap(operation, source.sizes) and free.issuperset(operation.qudits):
+        elif is_swap(operation, source.sizes) and free.issuperset(operation.qudits):
             swaps.add(number)
     coupling = machine._links.coupling
     if swaps and coupling.pairs and all(coupling.joins(places[a], places[b]) for a, b in entangled_pairs(source)):
@@ -49,12 +45,3 @@ def without_swaps(source: Circuit, machine: Machine, options: CompileOptions, pl
             operations.append(operation.renumbered(wire_of))
     end = [Location(wire_of[qudit], levels) for qudit, levels in source.end or in_place(source.sizes)]
     return source._replace(operations=operations, end=end)
-
-
-def _is_swap(operation: Operation, sizes: Sequence[int]) -> bool:
-    if not isinstance(operation, Unitary) or operation.controls or len(operation.qudits) != 2:
-        return False
-    size, other = (sizes[qudit] for qudit in operation.qudits)
-    if size != other or size < 2 or abs(operation.matrix[1, size] - 1) > FINEST:
-        return False
-    return bool(np.abs(operation.matrix - swap_matrix(size)).max() <= FINEST)

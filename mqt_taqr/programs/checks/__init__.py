@@ -1,0 +1,1 @@
+"""The checks for circuits whose states are too large to simulate."""
