@@ -10,7 +10,18 @@ import typer
 from .overview import draw_overview
 from .page import rewrite_section
 from .report import Settings
-from .sections import against_peers, algorithms, calibration, circuit_peers, costs, entanglers, savings, speed, sweeps
+from .sections import (
+    against_peers,
+    algorithms,
+    calibration,
+    circuit_peers,
+    costs,
+    entanglers,
+    savings,
+    speed,
+    sweeps,
+    theory,
+)
 
 # The page has them in this order.
 SECTIONS = {
@@ -36,6 +47,8 @@ SECTIONS = {
         entanglers.lowering,
         algorithms.merging,
         algorithms.structure,
+        theory.algebra,
+        theory.large_checks,
         algorithms.machines,
         savings.circuits,
         speed.batches,

@@ -282,7 +282,7 @@ def check(
     """Check a pulse list or a compiled circuit against its source and a device.
 
     The exit status is 1 if it plays something else, or uses what the device does not have, and 3 if it is too large
-    to check. The options from --entangler on are for circuits.
+    for any check. The options from --entangler on are for circuits.
     """
     from .checking import show_check
 

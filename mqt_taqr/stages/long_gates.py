@@ -8,7 +8,7 @@ from ..circuits.operations import Operation
 from ..errors import warn
 
 # A gate is long if it has at least so many pieces, and takes so many times the entanglers of a fit.
-_PIECES, _TIMES = 200, 5
+_PIECES, _TIMES = 200, 4
 
 
 class LongGates:

@@ -41,7 +41,7 @@ def lower_to_natives(circuit: Circuit, compilation: Compilation, *, defers_later
             with naming(pieces[0]):
                 method = compilation.options.pulses.method
                 native = compilation.lowerer.with_pulses(gates, method, defers_later=defers_later)
-            for gate in gates if len(native) > len(gates) else ():
+            for gate in gates if len(native) > _MANY else ():
                 compilation.long_gates.note(gate, len(native), partial(_beside_a_fit, gate, compilation.lowerer))
             if native is not gates:
                 lowered = _with_supports([new for old in native for new in _on_driven_levels(old, compilation)], gates)

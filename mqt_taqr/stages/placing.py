@@ -123,7 +123,7 @@ class Placer:
             gate = self._confined(gate)
         if isinstance(gate, Preparation):
             gate = gate.replace(levels=[self._spaces[qudit].mapping for qudit in gate.qudits])
-        elif lowers and len(gate.qudits) > 2:
+        elif lowers and len(gate.qudits) > 1 and len(gate.involved) > 2:
             controls = tuple((qudit, self._spaces[qudit].mapping[level]) for qudit, level in gate.controls)
             gate = gate.replace(controls=controls, levels=[self._spaces[qudit].mapping for qudit in gate.qudits])
         else:

@@ -133,6 +133,7 @@ def test_a_fit_that_fails_leaves_the_recursion(entangler, monkeypatch):
 
 @both
 @pytest.mark.parametrize(("a", "b"), [(6, 6), (7, 4), (2, 13), (2, 14)])
+@pytest.mark.filterwarnings("ignore:.*has no structure")
 def test_own_gates_take_the_recursion(entangler, a, b):
     count = anywhere(np.random.default_rng(0), custom(taqr.gates.haar(a * b), a, b), entangler)
     assert count <= 4 * max(a, b) ** 3

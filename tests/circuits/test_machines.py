@@ -51,6 +51,7 @@ def test_a_native_gate_costs_one_and_no_pulse(rng, a, b, entangler):
 
 
 @pytest.mark.parametrize("entangler", NAMED)
+@pytest.mark.filterwarnings("ignore:.*has no structure")
 def test_a_large_dense_gate(entangler):
     assert lowered(custom(haar(36), 6, 6), entangler)[0] <= 1100
 

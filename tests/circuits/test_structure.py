@@ -99,6 +99,7 @@ def test_a_diagonal_gate_costs_what_its_terms_do(entangler):
 
 @both
 @pytest.mark.parametrize(("dims", "most"), [((2, 3, 2), 25), ((2,) * 5, 600), ((2, 4, 4), 400)])
+@pytest.mark.filterwarnings("ignore:.*has no structure")
 def test_dense_gates_on_three_or_more_qudits(entangler, dims, most):
     assert anywhere(np.random.default_rng(0), custom(taqr.gates.haar(math.prod(dims)), *dims), entangler) <= most
 
@@ -123,6 +124,7 @@ STRUCTURES = {
 
 
 @pytest.mark.parametrize("name", STRUCTURES)
+@pytest.mark.filterwarnings("ignore:.*has no structure")
 @settings(max_examples=6)
 @given(rngs, st.floats(3, 12), entanglers)
 def test_gates_near_each_structure(name, rng, closeness, entangler):

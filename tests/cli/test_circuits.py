@@ -105,7 +105,7 @@ def test_a_schedule_has_the_figures_that_are_printed():
 
 def test_it_says_what_it_did_not_do():
     Path("large.qasm").write_text("DITQASM 2.0;\nqreg q [30];\ncsum q[0], q[29];\n")
-    assert "Not verified. The circuit is too large" in taqr_says("compile large.qasm --device line --entangler cz")
+    assert "Verified" in taqr_says("compile large.qasm --device line --entangler cz")
     assert "Not verified" in taqr_says("compile ghz.qasm --device line --entangler cz --no-verify")
     assert "Give --entangler" in taqr_says("compile ghz.qasm --device line")
     assert "needs --entangler-time" in taqr_says("compile ghz.qasm --device line --entangler cz --pi-time 10")

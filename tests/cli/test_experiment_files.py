@@ -128,7 +128,7 @@ def test_a_compiled_file_keeps_its_placement(change):
 
 
 def test_too_large_is_not_wrong():
-    gates = "".join(f"rxy (0, 1, 1.0, 0.0) r[{n}];\nls (0.3) r[{n}], r[{n + 1}];\n" for n in range(39))
+    gates = "".join(f"rxy (0, 1, 1.0, 0.0) r[{n}];\nls (0.3) r[{n}], r[{n + 1}];\n" for n in [*range(39)] * 20)
     Path("in.qasm").write_text(f"DITQASM 2.0;\nqreg r [40][{','.join('3' * 40)}];\n{gates}")
     done = run("check", "in.qasm", "in.qasm", "--device", "line")
     assert done.returncode == 3

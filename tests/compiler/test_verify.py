@@ -82,8 +82,7 @@ def test_eight_ququarts():
 
 def test_refusals(compiled):
     large = QuantumCircuit(12, [4] * 12, 0)
-    with pytest.raises(taqr.TAQRError, match=r"too large.*4,194,304"):
-        taqr.verify(large, large, taqr.FakeBackend([line(4)] * 12))
+    assert "tableau" in taqr.verify(large, large, taqr.FakeBackend([line(4)] * 12)).method
     with pytest.raises(taqr.TAQRError, match="dimensions"):
         taqr.verify(CIRCUIT, large, BACKEND)
     with pytest.raises(taqr.TAQRError, match="twice"):

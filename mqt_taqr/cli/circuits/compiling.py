@@ -204,7 +204,7 @@ def _finish(
 def _verdict(program: Program) -> str:
     try:
         report = program.verify()
-    except TAQRError as error:
+    except TAQRError as error:  # A gate that is kept may have no matrix.
         return f"Not verified. {error}"
     if not report:
         raise TAQRError(f"The compiled circuit is wrong, so nothing was written. Please report this. {report}")

@@ -81,7 +81,7 @@ def _equal_blocks(blocks: Matrix, first: Matrix, tol: float) -> list[NDArray[np.
 
 def _grown(gains: NDArray[np.integer], cell: list[int]) -> list[tuple[int, ...]]:
     """Return a box around a cell, to which levels are added for as long as that gains."""
-    levels = [(level,) for level in cell]
+    levels: list[tuple[int, ...]] = [(level,) for level in cell]
     while True:
         larger = [
             [*levels[:axis], tuple(sorted((*own, level))), *levels[axis + 1 :]]

@@ -35,10 +35,12 @@ class Flags:
     def ways(self, *, as_tree: bool) -> Iterator[Iterator[Gate]]:
         """Yield the ways, the shallowest first. Without `as_tree` there is only a ladder, and without flags none."""
         count, pairs = len(self._gate.involved), self._pieces.lowerer.pairs_among(self._gate.involved)
-        branches = as_tree and pairs is not None and len(pairs) == count * (count - 1) // 2
-        if as_tree and len(self._chain) > 2 and (phase := self._as_one_phase()):
-            yield self._played(phase, branches=branches)
-        if branches and any(len(self._empty[qudit]) > 1 for qudit, _ in self._chain[2:]):
+        is_coupled = pairs is not None and len(pairs) == count * (count - 1) // 2
+        can_branch = as_tree and is_coupled and any(len(self._empty[qudit]) > 1 for qudit, _ in self._chain[2:])
+        phase = self._as_one_phase() if as_tree and len(self._chain) > 2 else None
+        if phase:
+            yield from (self._played(phase, branches=own) for own in (True, False) if can_branch or not own)
+        if can_branch:
             yield self._played(None, branches=True)
         if len(self._chain) > 1:
             yield self._played(None, branches=False)

@@ -36,7 +36,7 @@ class Pieces:
         for (qudit, _), support in zip(operation.controls, operation.supports, strict=False):
             self.levels[qudit] = occupied(support, self._working[qudit])
         self.tol = structure_tolerance(operation.tol, min(len(operation.matrix), MAX_LOWERED))
-        self._swaps_are_cheaper: dict[tuple[int, int], bool] = {}
+        self._swaps_are_cheaper: dict[tuple[int, ...], bool] = {}
 
     def size(self, qudit: int) -> int:
         """Return the number of a qudit's own levels."""
@@ -93,12 +93,13 @@ class Pieces:
         pulse = Native((control, target), CEx(level, min(pair), max(pair), 0.0 if direction > 0 else math.pi))
         if self._working[control] * self._working[target] > MAX_LOWERED:
             return pulse
-        if (control, target) in self._swaps_are_cheaper and not self._swaps_are_cheaper[control, target]:
+        key = control, target, self.size(control), self.size(target)
+        if not self._swaps_are_cheaper.get(key, True):
             return pulse
         swap = Unitary((target,), on_levels(self.size(target), pair, _SWAP), ((control, level),))
-        if (control, target) not in self._swaps_are_cheaper:
-            self._swaps_are_cheaper[control, target] = self.cost(self.placed(swap)) < self.cost(self.placed(pulse))
-        return swap if self._swaps_are_cheaper[control, target] else pulse
+        if key not in self._swaps_are_cheaper:
+            self._swaps_are_cheaper[key] = self.cost(self.placed(swap)) < self.cost(self.placed(pulse))
+        return swap if self._swaps_are_cheaper[key] else pulse
 
     def fit_task(self, piece: Gate) -> tuple[FitTask, Isometry] | None:
         """Return the fit of a piece, if it is small enough."""

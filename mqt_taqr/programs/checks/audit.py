@@ -22,8 +22,9 @@ from .cases import Case, cases, in_cases
 from .frames import Mismatch, frame_distance
 from .replay import Replay
 
-# The rounding errors of the checks themselves add up: so much for each gate, and at most.
-_ROUNDING, _MOST_ROUNDING = 1e-11, 1e-6
+# The rounding errors of the checks themselves add up: so much for each gate, and at most. From the ground state, those
+# of small amplitudes are scaled up.
+_ROUNDING, _MOST_ROUNDING = 1e-11, 1e-5
 
 
 class Audit:
@@ -46,7 +47,7 @@ class Audit:
             error = max(self._distance(played, case) for case in tried)
         except Mismatch as mismatch:
             return Distance(2.0, 1.0, method, fault=str(mismatch))
-        rounding = min(_ROUNDING * len(played.operations), _MOST_ROUNDING)
+        rounding = _MOST_ROUNDING if self._from_ground else min(_ROUNDING * len(played.operations), _MOST_ROUNDING)
         return Distance(min(error, 2.0), min(error, 1.0) ** 2, method, proves, rounding=rounding)
 
     def _distance(self, played: Circuit, case: Case) -> float:

@@ -29,7 +29,7 @@ from .cases import Reading
 # Two subspaces meet where they are closer than this.
 _MEETING = 1e-7
 # A state with a smaller amplitude keeps that as its length in A, since rounding errors would be scaled up with it.
-_FAINT = 1e-4
+_FAINT = 1e-2
 
 
 class Mismatch(Exception):  # noqa: N818
@@ -154,9 +154,11 @@ class _Comparison:
         elif isinstance(first, Reading) and isinstance(second, Reading) and first.event == second.event:
             track, sizes = tracks[0], (self._sizes[tracks[0].wire], self._second.sizes[second.qudits[0]])
             factor = self._factor(track, first.levels, second.levels)
-            digits = np.flatnonzero(np.abs(track.first[list(first.levels)]).max(axis=1) > FINEST).tolist()
+            lengths = np.linalg.norm(track.first[list(first.levels)], axis=1)
+            digits = np.flatnonzero(lengths > FINEST).tolist()
             levels = ([own.levels[n] for n in digits] if own.event else [own.to] for own in (first, second))
-            track.first, track.second = map(level_columns, sizes, levels)
+            weights = _rounded_up(lengths[digits]) if first.event else 1
+            track.first, track.second = (own * weights for own in map(level_columns, sizes, levels))
             track.second = factor * track.second
         else:
             raise Mismatch(f"A measurement or a reset of qudit {second.qudits[0]} has no counterpart.")
@@ -190,7 +192,7 @@ class _Comparison:
             self._count(frame @ track.first - track.second, *track.leaks)
             if reached[wire] is not track.first:
                 vectors, lengths, _ = np.linalg.svd(reached[wire], full_matrices=False)
-                track.first = (vectors * np.where(lengths < _FAINT, lengths, 1))[:, lengths > max(first.tol, FINEST)]
+                track.first = (vectors * _rounded_up(lengths))[:, lengths > max(first.tol, FINEST)]
             track.second, track.leaks = frame @ track.first, []
 
     def _on_controls(
@@ -256,7 +258,7 @@ class _Comparison:
         overlaps = np.zeros(self._sizes[wire], np.complex128)
         overlaps[list(touched)] = (track.first[list(touched)].conj() * track.second[list(moved)]).sum(axis=1)
         for group in map(list, mixed):
-            overlaps[group] = np.where(np.abs(overlaps[group]) > _FAINT, overlaps[group], overlaps[group].sum())
+            overlaps[group] = np.where(np.abs(overlaps[group]) > _FAINT**2, overlaps[group], overlaps[group].sum())
         frame[moved, touched] = np.exp(1j * np.angle(overlaps[list(touched)]))
         rest, others = (
             sorted({*range(count)} - {*own}) for count, own in zip(frame.shape[::-1], (touched, moved), strict=True)
@@ -265,6 +267,11 @@ class _Comparison:
             cutoff = FINEST / np.abs(track.first[rest]).max()
             frame[np.ix_(others, rest)] = track.second[others] @ np.linalg.pinv(track.first[rest], cutoff)
         return frame
+
+
+def _rounded_up(lengths: np.ndarray) -> np.ndarray:
+    relative = lengths / lengths.max()
+    return np.where(relative < _FAINT, relative, 1)
 
 
 def _outside(support: Matrix, states: Matrix) -> Matrix:
