@@ -125,6 +125,37 @@ def qubit_workloads() -> dict[str, Callable[[int], Any]]:
     }
 
 
+def timed_workloads() -> dict[str, Callable[[int], Any]]:
+    """Return those, and three kinds of long circuits."""
+    from qiskit.circuit import library
+
+    def ansatz(count: int) -> Any:  # noqa: ANN401
+        circuit = library.efficient_su2(count, reps=4)
+        return circuit.assign_parameters(np.random.default_rng(0).uniform(-3, 3, circuit.num_parameters))
+
+    return qubit_workloads() | {"Reversible gates": _reversible, "Ising steps": _ising, "Ansatz": ansatz}
+
+
+def _reversible(count: int) -> Any:  # noqa: ANN401
+    from qiskit import QuantumCircuit
+
+    circuit, rng = QuantumCircuit(count), np.random.default_rng(0)
+    for width in rng.integers(1, 4, 30 * count):
+        (circuit.x, circuit.cx, circuit.ccx)[width - 1](*rng.choice(count, width, replace=False).tolist())
+    return circuit
+
+
+def _ising(count: int) -> Any:  # noqa: ANN401
+    from qiskit import QuantumCircuit
+
+    circuit = QuantumCircuit(count)
+    for _ in range(10):
+        for qubit in [*range(0, count - 1, 2), *range(1, count - 1, 2)]:
+            circuit.rzz(0.3, qubit, qubit + 1)
+        circuit.rx(0.2, range(count))
+    return circuit
+
+
 def calibrated_qubits(count: int, seed: int) -> tuple[taqr.Machine, Any]:
     """Return a grid of qubits with random errors of CZ and of readout, as our machine and as a target of Qiskit."""
     from qiskit.circuit import Measure, Parameter, library

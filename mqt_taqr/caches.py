@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from functools import lru_cache
+from collections.abc import Callable, Hashable
+from functools import lru_cache, wraps
 from typing import TYPE_CHECKING, Any, TypeVar
 
 if TYPE_CHECKING:
@@ -19,6 +19,36 @@ def cached(entries: int | None) -> Callable[[Callable[..., _Result]], _lru_cache
     def decorate(function: Callable[..., _Result]) -> _lru_cache_wrapper[_Result]:
         _CACHES.append(remembering := lru_cache(entries)(function))
         return remembering
+
+    return decorate
+
+
+class _Call:
+    """The arguments of a call, which are equal to others if their keys are."""
+
+    __slots__ = ("arguments", "key")
+
+    def __init__(self, key: Hashable, arguments: tuple[Any, ...]) -> None:
+        self.key, self.arguments = key, arguments
+
+    def __hash__(self) -> int:
+        return hash(self.key)
+
+    def __eq__(self, other: Any) -> bool:  # noqa: ANN401
+        return bool(self.key == other.key)
+
+
+def cached_by(key: Callable[..., Hashable], entries: int) -> Callable[[Callable[..., _Result]], Callable[..., _Result]]:
+    """Return the same for arguments such as arrays. `key` returns all that the result depends on, or None to forget."""
+
+    def decorate(function: Callable[..., _Result]) -> Callable[..., _Result]:
+        remembering = cached(entries)(wraps(function)(lambda call: function(*call.arguments)))
+
+        @wraps(function)
+        def looked_up(*arguments: Any) -> _Result:  # noqa: ANN401
+            return function(*arguments) if (own := key(*arguments)) is None else remembering(_Call(own, arguments))
+
+        return looked_up
 
     return decorate
 

@@ -10,7 +10,11 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
+from ..caches import cached
 from ..synthesis.checks import Matrix
+
+# Up to so many amplitudes, the matrix of a gate is remembered. It must not be written to.
+SMALL = 36
 
 
 class NativeGate(ABC):
@@ -41,7 +45,12 @@ class NativeGate(ABC):
 
     def tensor(self, sizes: Sequence[int]) -> Matrix:
         """Return the gate with the axes (output 0, output 1, input 0, input 1)."""
-        return self.applied(np.eye(math.prod(sizes), dtype=np.complex128).reshape(*sizes, *sizes))
+        return (_tensor if math.prod(sizes) <= SMALL else _tensor.__wrapped__)(self, *sizes)
+
+
+@cached(1024)
+def _tensor(gate: NativeGate, *sizes: int) -> Matrix:
+    return gate.applied(np.eye(math.prod(sizes), dtype=np.complex128).reshape(*sizes, *sizes))
 
 
 class FewLevelGate(NativeGate):

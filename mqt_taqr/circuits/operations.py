@@ -7,18 +7,19 @@ kinds, which are in `experiment.py`.
 from __future__ import annotations
 
 import math
-from collections.abc import Collection, Mapping, Sequence
-from dataclasses import KW_ONLY, dataclass, field, replace
+from collections.abc import Collection, Hashable, Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass, field
 from typing import Any, NamedTuple, Self, TypeAlias
 
 import numpy as np
 
+from ..caches import cached_by
 from ..names import DEFAULT_ATOL
 from ..synthesis.checks import Matrix
 from ..synthesis.costs.phases import NEGLIGIBLE_PHASE
 from ..synthesis.kernel import Solution, product
-from .matrices.supports import Support, basis, on_axes
-from .native_gate import FewLevelGate, NativeGate
+from .matrices.supports import Support, basis, content, on_axes
+from .native_gate import SMALL, FewLevelGate, NativeGate
 
 Control: TypeAlias = tuple[int, int]
 """(qudit, level)."""
@@ -91,7 +92,12 @@ class Operation:
 
     def replace(self, **changes: Any) -> Self:  # noqa: ANN401
         """Return a copy with other attributes."""
-        return replace(self, **changes)
+        copy = object.__new__(type(self))  # Several times as quick as `dataclasses.replace`.
+        for name in self.__dataclass_fields__:
+            setattr(copy, name, changes.pop(name) if name in changes else getattr(self, name))
+        if changes:
+            raise TypeError(f"{type(self).__name__} has no attribute {min(changes)}.")
+        return copy
 
     def renumbered(self, places: ByQudit) -> Self:
         """Return it with each qudit q replaced by `places[q]`."""
@@ -138,6 +144,16 @@ class Gate(Operation):
     @property
     def entangles(self) -> bool:
         return not self.is_local
+
+    def content(self, sizes: ByQudit) -> Hashable:
+        """Return a key that small gates share if they are equal but for their qudits and source, or else None."""
+        shape = [sizes[qudit] for qudit in self.involved]
+        if self.levels is not None or math.prod(shape) > SMALL:
+            return None
+        what = self.gate if isinstance(self, Native) else self.matrix.tobytes()
+        controls = tuple([level for _, level in self.controls])
+        key: tuple[object, ...] = type(self), what, controls, content(self.supports), self.tol, self.budget, *shape
+        return key
 
     def own_levels(self, sizes: ByQudit) -> list[Sequence[int]]:
         """Return the levels of each involved qudit that the axes of `tensor` stand for."""
@@ -199,7 +215,7 @@ class Unitary(Gate):
 
     @property
     def involved(self) -> tuple[int, ...]:
-        return (*(qudit for qudit, _ in self.controls), *self.qudits) if self.controls else self.qudits
+        return (*[qudit for qudit, _ in self.controls], *self.qudits) if self.controls else self.qudits
 
     def as_unitary(self, sizes: ByQudit) -> Unitary:
         return self
@@ -240,7 +256,7 @@ class Pulses(Gate):
 
     @property
     def matrix(self) -> Matrix:
-        return product(self.solution.pulses, self.solution.phases)
+        return _matrix_of(self.solution)
 
     @property
     def phases(self) -> list[tuple[int, float]]:
@@ -258,6 +274,12 @@ class Preparation(Gate):
 
     def columns(self, sizes: ByQudit) -> Matrix:
         return self.matrix.reshape([*map(len, self.own_levels(sizes)), *[1] * len(self.qudits)])
+
+
+# Each entry holds its solution, so that no other can get the same id.
+@cached_by(lambda solution: id(solution) if len(solution.phases) <= SMALL else None, 1024)
+def _matrix_of(solution: Solution) -> Matrix:
+    return product(solution.pulses, solution.phases)
 
 
 def local(qudit: int, matrix: Matrix) -> Unitary:

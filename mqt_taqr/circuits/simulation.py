@@ -9,10 +9,13 @@ import numpy as np
 from ..synthesis.checks import Matrix
 from .circuit import Circuit, joined
 from .experiment import Reset, rewritten, unconditional
+from .native_gate import SMALL
 from .operations import Gate, Native, Operation, Unitary, as_matrix, few_level_gate
 
 # An entry below this cannot lead to a level, as a rounded cos(π/2) does not.
 _ROUNDING = 1e-15
+# On so few, a whole matrix is quicker than any use of its structure.
+_FEW_AMPLITUDES = 1024
 
 
 def apply(gate: Gate, states: Matrix) -> None:
@@ -20,11 +23,13 @@ def apply(gate: Gate, states: Matrix) -> None:
     active = [slice(None)] * states.ndim
     for qudit, level in gate.controls:
         active[qudit] = slice(level, level + 1)
-    view = np.moveaxis(states[tuple(active)], gate.qudits, range(len(gate.qudits)))
-    if isinstance(gate, Native):
+    view = states[tuple(active)].transpose(
+        *gate.qudits, *(axis for axis in range(states.ndim) if axis not in gate.qudits)
+    )
+    if isinstance(gate, Native) and (view.size > _FEW_AMPLITUDES or view.shape[0] * view.shape[1] > SMALL):
         view[...] = gate.gate.applied(view)
     else:  # A preparation has only the first column.
-        matrix = gate.matrix
+        matrix = as_matrix(gate.gate.tensor(view.shape[:2])) if isinstance(gate, Native) else gate.matrix
         view[...] = (matrix @ view.reshape(len(matrix), -1)[: matrix.shape[1]]).reshape(view.shape)
 
 

@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import heapq
+import math
 from collections import Counter, defaultdict
 from collections.abc import Hashable, Iterable, Sequence
 from itertools import pairwise
 
 import numpy as np
 
+from ..caches import cached_by
 from ..synthesis.checks import Matrix
 from .matrices.precision import MAX_LOWERED
 from .matrices.structure import partial_traces
@@ -39,6 +41,7 @@ def in_order(wires: Iterable[Sequence[int]], numbers: Iterable[int]) -> list[int
     return order
 
 
+@cached_by(lambda first, second: (len(first), first.tobytes(), second.tobytes()) if first.size <= 64 else None, 4096)
 def commute(first: Matrix, second: Matrix) -> bool:
     """Return whether each of a stack of matrices commutes with each of another."""
     return bool(np.abs(first[:, None] @ second - second @ first[:, None]).max() <= COMMUTATOR_NOISE)
@@ -70,7 +73,7 @@ class Traces:
         if len(gate.qudits) == 1:
             return gate.matrix[None]
         sizes, axis = [self._sizes[own] for own in gate.qudits], gate.qudits.index(qudit)
-        if np.prod(sizes) > MAX_LOWERED:
+        if math.prod(sizes) > MAX_LOWERED:
             return None
         key = gate.gate if isinstance(gate, Native) else id(gate.matrix), axis, *sizes
         if key not in self._known:

@@ -38,7 +38,9 @@ def _show_version(wanted: bool) -> None:
     if wanted:
         from importlib.metadata import version
 
-        typer.echo(f"taqr {version('mqt-taqr')}")
+        from ..kernels import STATUS
+
+        typer.echo(f"taqr {version('mqt-taqr')}, with {STATUS}")
         raise typer.Exit
 
 

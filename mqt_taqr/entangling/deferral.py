@@ -9,15 +9,18 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from dataclasses import replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
+from ..caches import cached, cached_by
 from ..circuits.footprints import Footprint
 from ..circuits.matrices.precision import FINEST
-from ..circuits.matrices.supports import Support
+from ..circuits.matrices.supports import Support, content
+from ..circuits.native_gate import SMALL
 from ..circuits.operations import Gate, Operation, Pulses
 from ..graphs.graph import TransitionGraph
 from ..synthesis.checks import Matrix
@@ -56,25 +59,32 @@ class Run(NamedTuple):
         return self.gates[0].supports[0] if self.gates and self.gates[0].supports else None
 
 
-class _Plan(NamedTuple):
-    """One way to play the runs so far.
+class _Move(NamedTuple):
+    """One way to play a run.
 
     Attributes:
         cost: The summed cost of its pulses.
         pulses: Their number.
+        played: What is played.
         carried: The gate that has been deferred and is still to be played, or None.
-        played: What is played for the last run.
-        earlier: The plan for the runs before that, or None at the start of the circuit.
     """
 
     cost: float
     pulses: int
-    carried: Matrix | None
+    played: Sequence[Solution]
+    carried: Matrix | None = None
+
+
+class _Plan(NamedTuple):
+    """One way to play the runs so far, with their summed cost and pulses. `played` is for the last run."""
+
+    cost: float
+    pulses: int
     played: Sequence[Solution]
     earlier: _Plan | None
 
-
-_EMPTY_PLAN = _Plan(0.0, 0, None, (), None)
+    def then(self, move: _Move) -> _Plan:
+        return _Plan(self.cost + move.cost, self.pulses + move.pulses, move.played, self)
 
 
 def runs_between(
@@ -106,7 +116,7 @@ def plan_runs(runs: Sequence[Run], graph: TransitionGraph, options: Options) -> 
         graph: The qudit's transitions.
         options: How to decompose.
     """
-    planner = _Planner(graph, options)
+    planner = _planner(graph, options)
     plan = planner.cheapest_plan(runs, restate=False)
     if options.relabel and any(run.restatable for run in runs):
         plan = min(plan, planner.cheapest_plan(runs, restate=True), key=planner.rank)
@@ -126,60 +136,50 @@ class _Planner:
     """Plans the runs of one qudit."""
 
     def __init__(self, graph: TransitionGraph, options: Options) -> None:
-        self._graph = graph
+        self._graph, self.size = graph, graph.size
         self._last_run_options = options
         self._options = replace(options, relabel=False)  # Only the end of the circuit takes any order of levels.
 
-    def rank(self, plan: _Plan) -> tuple[float, float]:
+    def rank(self, plan: _Plan | _Move) -> tuple[float, float]:
         """Return the key that sorts better plans first."""
         return (plan.pulses, plan.cost) if self._graph.count_first else (plan.cost, plan.pulses)
 
     def cheapest_plan(self, runs: Sequence[Run], *, restate: bool) -> _Plan:
         """Return the best plan found. With `restate`, an entangler may follow its levels to wherever they end."""
-        settled = _EMPTY_PLAN  # The cheapest plan that carries nothing.
-        deferring = None  # A cheaper plan that does carry something, if there is one.
+        settled = _Plan(0.0, 0, (), None)  # The cheapest plan that carries nothing.
+        deferring: list[tuple[_Plan, Matrix | None]] = []  # A cheaper one with what it carries, if there is one.
         for run in runs:
-            tol = max((gate.tol for gate in run.gates), default=self._options.atol)
             merged = _product([gate.matrix for gate in run.gates])
-            plans = [settled] if deferring is None else [settled, deferring]
-            due = [(plan, _product([plan.carried, merged])) for plan in plans]
-
-            complete = [self._play_all(plan, gate, tol, run) for plan, gate in due]
-            for plan, gate in due[:] if run.support is not None else []:
-                # What plays only the states that occur is another gate, of which as little may be played.
-                if gate is not None and (solution := self._on_occupied_levels(plan, gate, tol, run)):
-                    complete.insert(0, self._extend(plan, [solution]))
-                    due.append((plan, product(solution.pulses, solution.phases)))
-            best_complete = min(complete, key=self.rank)
-            if len(run.gates) > 1 or any(isinstance(gate, Pulses) for gate in run.gates):
+            tol = max([gate.tol for gate in run.gates], default=self._options.atol)
+            plans = [(settled, None), *deferring]
+            ways = [(plan, _moves(self, carried, merged, tol, run, restate)) for plan, carried in plans]
+            complete = [plan.then(moves.occupied) for plan, moves in reversed(ways) if moves.occupied]
+            best_complete = min(complete + [plan.then(moves.whole) for plan, moves in ways], key=self.rank)
+            if len(run.gates) > 1 or (run.gates and isinstance(run.gates[0], Pulses)):
                 best_complete = self._gate_by_gate(settled, run, rival=best_complete)
 
-            if best_complete.pulses == min(plan.pulses for plan in plans) and best_complete.cost <= plans[-1].cost:
-                due = []  # Nothing was played, so nothing can be saved.
-            partial = [longer for plan, gate in due for longer in self._play_touched(plan, gate, tol, run, restate)]
-            best = min([best_complete, *partial], key=self.rank)
-            settled = best_complete
-            deferring = None if best is settled else best
+            settled, deferring, last = best_complete, [], plans[-1][0]
+            if settled.pulses == min(plans[0][0].pulses, last.pulses) and settled.cost <= last.cost:
+                continue  # Nothing was played, so nothing can be saved.
+            least = self.rank(settled)
+            for plan, move in [(plan, move) for k in range(2) for plan, moves in ways for move in moves.partial[k]]:
+                if self.rank(longer := plan.then(move)) < least:
+                    deferring, least = [(longer, move.carried)], self.rank(longer)
         return settled
 
-    def _extend(self, plan: _Plan, played: Sequence[Solution], carried: Matrix | None = None) -> _Plan:
-        """Return `plan` with one more run."""
-        cost = math.fsum(self._graph.cost(solution.pulses) for solution in played)
-        pulses = sum(len(solution.pulses) for solution in played)
-        # Only the newest plans need their matrices, so the history drops them.
-        return _Plan(plan.cost + cost, plan.pulses + pulses, carried, played, plan._replace(carried=None))
+    def move(self, solution: Solution, carried: Matrix | None = None) -> _Move:
+        """Return the move that plays a solution."""
+        return _Move(self._graph.cost(solution.pulses), len(solution.pulses), [solution], carried)
 
-    def _play_all(self, plan: _Plan, gate: Matrix | None, tol: float, run: Run) -> _Plan:
-        """Return the plan that plays the whole of `gate`, and carries nothing."""
-        if gate is None:
-            return self._extend(plan, [])
-        options = self._last_run_options if run.touched is None else self._options
-        return self._extend(plan, [solve(gate, self._graph, tol, options)])
+    def on_all_levels(self, gate: Matrix, tol: float, run: Run) -> Solution:
+        """Return what plays the whole of `gate`."""
+        return solve(gate, self._graph, tol, self._last_run_options if run.touched is None else self._options)
 
-    def _on_occupied_levels(self, plan: _Plan, gate: Matrix, tol: float, run: Run) -> Solution | None:
-        """Return what plays `gate` on the levels that can be occupied after `plan`, unless those are all."""
-        assert run.support is not None
-        states = run.support if plan.carried is None else plan.carried.conj().T @ run.support
+    def on_occupied_levels(self, carried: Matrix | None, gate: Matrix, tol: float, run: Run) -> Solution | None:
+        """Return what plays `gate` on the levels that can be occupied before it, unless those are all."""
+        if run.support is None:
+            return None
+        states = run.support if carried is None else carried.conj().T @ run.support
         homes = np.flatnonzero(np.abs(states).max(axis=1) > max(tol, FINEST)).tolist()
         if len(homes) == self._graph.size:
             return None
@@ -190,17 +190,16 @@ class _Planner:
 
     def _gate_by_gate(self, plan: _Plan, run: Run, *, rival: _Plan) -> _Plan:
         """Return the plan that decomposes each gate alone, or `rival` as soon as that is known to be no worse."""
-        played, so_far = [], plan
+        played, cost, pulses, limit = [], 0.0, 0, self.rank(rival)
         for gate in run.gates:
-            solution = solved_alone(gate, self._graph, self._options)
-            played.append(solution)
-            so_far = self._extend(so_far, [solution])
-            if self.rank(so_far) >= self.rank(rival):
+            played.append(solution := _solved_once(gate, self._graph, self._options))
+            cost, pulses = cost + self._graph.cost(solution.pulses), pulses + len(solution.pulses)
+            if self.rank(longer := _Plan(plan.cost + cost, plan.pulses + pulses, played, plan)) >= limit:
                 return rival
-        return self._extend(plan, played)
+        return longer
 
-    def _play_touched(self, plan: _Plan, gate: Matrix | None, tol: float, run: Run, restate: bool) -> Iterator[_Plan]:
-        """Yield plans that play only the rows of `gate` that the next entangler touches, and carry the rest."""
+    def on_touched_levels(self, gate: Matrix | None, tol: float, run: Run, restate: bool) -> Iterator[_Move]:
+        """Yield moves that play only the rows of `gate` that the next entangler touches, and carry the rest."""
         if gate is None or run.touched is None:
             return
         movable = restate and run.restatable
@@ -212,14 +211,14 @@ class _Planner:
         for relabel in choices:
             elimination = Elimination(gate, tol)
             sites = clear_rows(elimination, self._graph, homes, relabel=relabel)
-            yield self._carry_rest(plan, elimination, sites)
+            yield self._carry_rest(elimination, sites)
         if is_timed(self._graph):
             elimination = Elimination(gate, tol)
             if clear_rows_by_cost(elimination, self._graph, homes):
-                yield self._carry_rest(plan, elimination, homes)
+                yield self._carry_rest(elimination, homes)
 
-    def _carry_rest(self, plan: _Plan, elimination: Elimination, sites: dict[int, int]) -> _Plan:
-        """Return the plan that plays the pulses which have cleared some rows onto `sites`, and carries what is left."""
+    def _carry_rest(self, elimination: Elimination, sites: dict[int, int]) -> _Move:
+        """Return the move that plays the pulses which have cleared some rows onto `sites`, and carries what is left."""
         # The solution holds the phase of each cleared row, so the gate that is carried has exactly 1 there.
         solution, carried = elimination.solution(sites), elimination.matrix
         for row, site in sites.items():
@@ -233,7 +232,52 @@ class _Planner:
                 global_phase = solution.phases[next(iter(sites.values()))] if sites else 0.0
                 carried = carried * np.exp(1j * (np.array(solution.phases) - global_phase))
                 solution = solution._replace(phases=[global_phase] * self._graph.size)
-        return self._extend(plan, [solution], carried)
+        return self.move(solution, carried)
+
+
+class _Moves:
+    """The ways to play one run after a gate that was carried. Circuits repeat these, so they are shared.
+
+    Attributes:
+        whole: The move that plays all of it.
+        occupied: The one that plays it only for the states that occur, if those are not all.
+    """
+
+    def __init__(
+        self, planner: _Planner, carried: Matrix | None, merged: Matrix | None, tol: float, run: Run, restate: bool
+    ) -> None:
+        self._planner, self._gate, self._rest = planner, _product([carried, merged]), (tol, run, restate)
+        self.whole, self.occupied = _Move(0.0, 0, ()), None
+        if self._gate is not None:
+            self.whole = planner.move(planner.on_all_levels(self._gate, tol, run))
+            if solution := planner.on_occupied_levels(carried, self._gate, tol, run):
+                self.occupied = planner.move(solution)
+
+    @cached_property
+    def partial(self) -> list[list[_Move]]:
+        """For each of those two gates, the moves that play only what the next entangler needs."""
+        narrower = self.occupied and product(*self.occupied.played[0][:2])
+        return [list(self._planner.on_touched_levels(gate, *self._rest)) for gate in (self._gate, narrower)]
+
+
+def _key_of_moves(
+    planner: _Planner, carried: Matrix | None, merged: Matrix | None, tol: float, run: Run, restate: bool
+) -> Hashable:
+    if planner.size > SMALL:
+        return None
+    return planner, content([carried, merged, run.support]), tol, run.touched, restate and run.restatable
+
+
+_planner = cached(64)(_Planner)
+_moves = cached_by(_key_of_moves, 2048)(_Moves)
+_solved_once = cached_by(
+    lambda gate, graph, options: (
+        (gate.matrix.tobytes(), gate.tol, graph, options)
+        if graph.size <= SMALL and not isinstance(gate, Pulses)
+        else None
+    ),
+    1024,
+)(solved_alone)
 
 
 def _product(gates: Sequence[Matrix | None]) -> Matrix | None:

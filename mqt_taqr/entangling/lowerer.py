@@ -12,6 +12,7 @@ import numpy as np
 from ..caches import cached
 from ..circuits.circuit import renumbered
 from ..circuits.matrices.precision import MAX_LOWERED, check_lowerable, local_tolerance, structure_tolerance
+from ..circuits.matrices.supports import content
 from ..circuits.native_gate import FewLevelGate, NativeGate
 from ..circuits.operations import Gate, Native, Unitary, local
 from ..graphs.graph import TransitionGraph
@@ -70,6 +71,7 @@ class Lowerer:
         self._fits: dict[tuple[object, ...], Fit | None] = {}
         # The shared cache is small, and must not drop a gate between two stages of one circuit.
         self._kept: dict[_Request, Lowering] = {}
+        self._of_gate: dict[Gate, Lowering] = {}
         self._results: dict[Lowering, Lowered] = {}
 
     def learn_from(self, other: Lowerer) -> None:
@@ -78,17 +80,19 @@ class Lowerer:
 
     def lowering(self, gate: Gate, *, keep: bool = True) -> Lowering:
         """Return the lowering of a gate's matrix, on the qudits 0 and 1 in the order of `gate.involved`."""
+        if keep and gate in self._of_gate:
+            return self._of_gate[gate]
         involved = gate.involved
         graphs = tuple(self.graphs[qudit] for qudit in involved)
         check_lowerable(amplitudes := graphs[0].size * graphs[1].size, "It")
         is_known = any(support is not None for support in gate.supports)
-        supports = tuple(None if s is None else s.tobytes() for s in gate.supports) if is_known else ()
+        supports = content(gate.supports) if is_known else ()
         tol, effort = structure_tolerance(gate.tol, amplitudes), Effort(self.searches, gate.budget)
         entries, price = gate.tensor(self.sizes).tobytes(), self._price_on(involved)
         request = _Request(entries, supports, graphs, self.entangler_on(involved), tol, effort, price)
         lowering = self._kept.get(request) or _shared(request)
         if keep:
-            self._kept[request] = lowering
+            self._kept[request] = self._of_gate[gate] = lowering
         return lowering
 
     def estimate(self, gate: Gate) -> float:
@@ -177,7 +181,7 @@ class Lowerer:
         return renumbered(_with_pulses(parts, graphs, options), qudits)
 
 
-@cached(256)
+@cached(512)
 def _shared(request: _Request) -> Lowering:
     sizes = [graph.size for graph in request.graphs]
     supports = tuple(

@@ -4,9 +4,11 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from operator import is_
 
 import numpy as np
 
+from ..caches import cached_by
 from ..circuits.circuit import Circuit
 from ..circuits.experiment import Kept, Measurement, Reset
 from ..circuits.footprints import Footprints
@@ -56,16 +58,19 @@ def narrow_to_inputs(circuit: Circuit, compilation: Compilation) -> Circuit:
                 operation = operation.replace(
                     controls=tuple(pair for pair in operation.controls if pair[0] not in sure)
                 )
-        supports = tuple(current[qudit] for qudit in operation.involved)
-        is_known = any(support is not None for support in supports)
-        if isinstance(operation, Gate) and (is_known or operation.supports):
-            operation = operation.replace(supports=supports if is_known else ())
-        for qudit, support in zip(operation.involved, _after(operation, supports, sizes), strict=True):
+        involved = operation.involved
+        supports = tuple([current[qudit] for qudit in involved])
+        if isinstance(operation, Gate):
+            own = supports if any(support is not None for support in supports) else ()
+            if len(own) != len(operation.supports) or not all(map(is_, own, operation.supports)):
+                operation = operation.replace(supports=own)
+        in_run = operation.is_local and not isinstance(operation, Preparation)
+        for qudit, support in zip(involved, _after(operation, supports, sizes), strict=True):
             # Without merging, a gate must be played for whatever its levels hold.
             current[qudit] = (
                 support if compilation.options.merge else of_levels(sizes[qudit], occupied(support, sizes[qudit]))
             )
-            if operation.is_local and not isinstance(operation, Preparation):
+            if in_run:
                 runs[qudit].append(len(result))
             else:
                 runs[qudit].clear()
@@ -96,9 +101,9 @@ def _can_fire(operation: Gate, current: Sequence[Support]) -> bool:
 
 def _after(operation: Operation, before: tuple[Support, ...], sizes: Sequence[int]) -> Sequence[Support]:
     """Return the support of each involved qudit after an operation."""
-    shape, is_known = [sizes[qudit] for qudit in operation.involved], any(support is not None for support in before)
     if isinstance(operation, Gate):
-        return _after_gate(operation, sizes) if is_known else before
+        return _after_gate(operation, sizes) if operation.supports else before
+    shape, is_known = [sizes[qudit] for qudit in operation.involved], any(support is not None for support in before)
     if isinstance(operation, Kept) and operation.gate is not None and is_known:
         return _after_gate(operation.gate.replace(supports=before), sizes)
     if isinstance(operation, Measurement | Swept):  # Any levels that a swept gate mixes may be occupied after it.
@@ -112,6 +117,7 @@ def _after(operation: Operation, before: tuple[Support, ...], sizes: Sequence[in
     return operation.supports or [None] * len(shape)
 
 
+@cached_by(Gate.content, 4096)
 def _after_gate(operation: Gate, sizes: Sequence[int]) -> list[Support]:
     tol, shape = max(operation.tol, FINEST), [sizes[qudit] for qudit in operation.involved]
     bases = [basis(support, size) for support, size in zip(operation.supports, shape, strict=True)]

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from ..circuits.circuit import Circuit
 from ..circuits.experiment import rewritten, unconditional
 from ..circuits.matrices.precision import check_lowerable
+from ..circuits.matrices.supports import content
 from ..circuits.operations import Gate, Operation, Preparation, Unitary
 from ..circuits.sweeps.operations import Evolution
 from ..entangling.lowerer import Lowerer
@@ -95,7 +96,7 @@ class Splits:
         return (
             (type(gate), gate.matrix.tobytes(), gate.tol, gate.budget, tuple(map(tuple, gate.levels or ()))),
             tuple(level for _, level in gate.controls),
-            tuple(None if support is None else support.tobytes() for support in gate.supports),
+            content(gate.supports),
             tuple(sorted(range(len(qudits)), key=qudits.__getitem__)),
             tuple(lowerer.graphs[qudit] for qudit in qudits),
             len(qudits) > 1 and lowerer.entangler_on(qudits),

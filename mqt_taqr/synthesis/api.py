@@ -13,9 +13,12 @@ from ..validation import is_integer
 from .checks import check_isometry, check_state, numeric_array
 from .costs.prices import read_priced_graph
 from .decomposer import decompose_on
+from .one_call import in_one_call
 from .options import Options, check_gate_levels, check_levels
 from .result import Decomposition, finish
 from .solving.columns import solve_isometry
+
+_FREE_BASIS, _EXACTLY = "r+z", 0.0
 
 
 def decompose(
@@ -29,8 +32,8 @@ def decompose(
     relabel: bool = False,
     width: int | None = None,
     pi_time: EdgeValue = None,
-    basis: str = "r+z",
-    infidelity: float = 0.0,
+    basis: str = _FREE_BASIS,
+    infidelity: float = _EXACTLY,
 ) -> Decomposition:
     """Turn a gate into at most d(d-1)/2 pulses on allowed transitions, followed by virtual phases.
 
@@ -65,6 +68,10 @@ def decompose(
         >>> print(len(result.rotations), result.rotations[0][:2])
         5 (0, 2)
     """
+    is_usual = atol is DEFAULT_ATOL and relabel is False and infidelity is _EXACTLY and basis is _FREE_BASIS
+    is_usual = is_usual and weight is None and levels is None and width is None and pi_time is None
+    if is_usual and (result := in_one_call(unitary, graph, method)):
+        return result
     options = Options(method, weight, atol, relabel, width, pi_time=pi_time, basis=basis, infidelity=infidelity)
     transitions = read_priced_graph(graph, options)
     used = None if levels is None else check_gate_levels(levels, transitions.size)

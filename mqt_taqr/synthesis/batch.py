@@ -10,6 +10,7 @@ from typing import NamedTuple, overload
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from .. import kernels
 from ..errors import TAQRError, TAQRWarning, warn
 from ..graphs.graph import TransitionGraph
 from ..graphs.reading import EdgeValue, GraphLike, read_graph
@@ -18,7 +19,7 @@ from .checks import EXACT, Matrix, as_dense, check_shape, check_unitary, confine
 from .costs.phases import FULL_SWAP
 from .kernel import Solution
 from .result import Decomposition, finish, frozen
-from .static import Scheme, scheme_of, solve_static
+from .static import Scheme, compiled_scheme, scheme_of, solve_static
 
 # Matrix entries worked on at once: few enough to stay in the cache, and to keep memory near the size of the result.
 _CHUNK = 1 << 16
@@ -88,7 +89,7 @@ def decompose_many(unitaries: ArrayLike, graph: GraphLike, *, weight: EdgeValue 
     chunk_size = max(_LEAST_GATES_PER_CHUNK, _CHUNK // size**2)
     for start in range(0, len(stack), chunk_size):
         chunk = slice(start, start + chunk_size)
-        theta[chunk], phi[chunk], phases[chunk], exact, ordinary = _eliminate(stack[chunk], scheme, DEFAULT_ATOL)
+        theta[chunk], phi[chunk], phases[chunk], exact, ordinary = _first_try(stack[chunk], scheme)
         mended: dict[int, tuple[Matrix, float]] = {}
         doubtful = np.flatnonzero(~exact)
         if len(doubtful) > 0:
@@ -162,12 +163,29 @@ class _Eliminated(NamedTuple):
     ordinary: NDArray[np.bool_]
 
 
+def _first_try(stack: Matrix, scheme: Scheme) -> _Eliminated:
+    """Play the scheme on matrices that have not been checked, with the compiled kernel as far as that gets."""
+    if not kernels.givens:
+        return _eliminate(stack, scheme, DEFAULT_ATOL)
+    pulses, done = len(scheme.steps), np.empty(len(stack), np.bool_)
+    points = np.zeros((2, len(stack), 2 * pulses + stack.shape[1]))  # (y or x, matrix, angle)
+    compiled_scheme(scheme._graph).many(np.require(stack, np.complex128, "A"), points, done.view(np.uint8))
+    angles = np.arctan2(points[0], points[1], out=points[0])
+    angles[angles == -np.pi] = np.pi
+    result = _Eliminated(
+        2 * angles[:, :pulses], angles[:, pulses : 2 * pulses], angles[:, 2 * pulses :], done, done.copy()
+    )
+    if len(left := np.flatnonzero(~done)) > 0:
+        for whole, part in zip(result, _eliminate(stack[left], scheme, DEFAULT_ATOL), strict=True):
+            whole[left] = part
+    return result
+
+
 @np.errstate(all="ignore")  # A matrix that overflows or holds NaN is not exact, and gets its error from `_mend`.
 def _eliminate(stack: Matrix, scheme: Scheme, tol: float | NDArray[np.float64]) -> _Eliminated:
     """Play the scheme on a stack. This is the kernel's rotation with an array in place of each scalar."""
     count, size = stack.shape[:2]
-    # Rows in reverse order of elimination, so that those still in play come first.
-    rows = [*(level for level in range(size) if level not in scheme.r), *reversed(scheme.r)]
+    rows = scheme._rows_in_play
     place_of = {row: place for place, row in enumerate(rows)}
     work = np.empty((size, size, count), np.complex128)  # (column, place of the row, matrix)
     for place, row in enumerate(rows):

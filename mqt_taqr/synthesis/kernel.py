@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
-from cmath import phase
+from cmath import phase, rect
 from collections.abc import Callable, Iterable, Sequence
 from itertools import groupby
-from math import atan2, pi, remainder, sqrt, tau
+from math import atan2, cos, pi, remainder, sin, sqrt, tau
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from scipy.linalg import lapack
 
+from .. import kernels
 from ..caches import cached
 from .checks import Matrix
 
@@ -97,6 +98,9 @@ class Elimination:
         zero in the chosen strip of z. That is the pulse with c = cos(θ/2), and s = i·e^{iφ}·sin(θ/2) if p is the lower
         level, or i·e^{-iφ}·sin(θ/2) if it is the higher one.
         """
+        if kernels.givens:
+            self.met_faint |= kernels.givens.rotate(view, steps, self.tol, pulses)
+            return
         # The hot loop: Python scalars for the angles, and LAPACK in place for the matrix.
         flat, tol, length, entry, add = self._flat, self.tol, len(view), view.item, pulses.append
         faint = sqrt(tol)
@@ -106,15 +110,15 @@ class Elimination:
                 if abs(unwanted) <= tol:
                     continue
                 self.met_faint = True
-            cos, sin, _ = zlartg(entry(strip, pivot), unwanted)
-            zrot(flat, flat, cos, sin, length, starts[pivot], stride, starts[level], stride, 1, 1)
+            c, s, _ = zlartg(entry(strip, pivot), unwanted)
+            zrot(flat, flat, c, s, length, starts[pivot], stride, starts[level], stride, 1, 1)
             # Adding to 0.0 turns -0.0 into 0.0, so that the sign of a zero does not decide the angle.
             if pivot < level:
-                phi = atan2(0.0 - sin.real, sin.imag)
-                add((pivot, level, 2.0 * atan2(abs(sin), cos), phi if phi > -pi else pi))
+                phi = atan2(0.0 - s.real, s.imag)
+                add((pivot, level, 2.0 * atan2(abs(s), c), phi if phi > -pi else pi))
             else:
-                phi = atan2(0.0 + sin.real, sin.imag)
-                add((level, pivot, 2.0 * atan2(abs(sin), cos), phi if phi > -pi else pi))
+                phi = atan2(0.0 + s.real, s.imag)
+                add((level, pivot, 2.0 * atan2(abs(s), c), phi if phi > -pi else pi))
 
     def solution(self, sites: dict[int, int] | None = None) -> Solution:
         """Read off the result, once each row is a single entry.
@@ -162,12 +166,13 @@ def inverted(pulses: Sequence[Pulse]) -> list[Pulse]:
 def product(pulses: Iterable[Pulse], phases: Sequence[float]) -> Matrix:
     """Return diag(exp(i·phases)) · R_n ⋯ R_1."""
     size = len(phases)
-    flat = np.eye(size, dtype=np.complex128).ravel()
+    flat = np.zeros(size * size, np.complex128)
+    flat[:: size + 1] = 1.0
     for a, b, theta, phi in pulses:
-        # Rows a and b become cos·a + sin·b and cos·b - sin*·a.
-        sin = -1j * np.exp(-1j * phi) * np.sin(theta / 2)
-        zrot(flat, flat, np.cos(theta / 2), sin, size, a * size, 1, b * size, 1, 1, 1)
-    return np.asarray(np.exp(1j * np.asarray(phases))[:, None] * flat.reshape(size, size))
+        # Rows a and b become c·a + s·b and c·b - s*·a.
+        zrot(flat, flat, cos(theta / 2), -1j * rect(1.0, -phi) * sin(theta / 2), size, a * size, 1, b * size, 1, 1, 1)
+    factors: Matrix = np.array([[rect(1.0, angle)] for angle in phases])
+    return factors * flat.reshape(size, size)
 
 
 def infidelity_of(played: Matrix, wanted: Matrix) -> float:

@@ -5,9 +5,11 @@ from __future__ import annotations
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any
 
 from numpy.typing import ArrayLike
 
+from .. import kernels
 from ..caches import cached
 from ..errors import TAQRError
 from ..graphs.connectivity import component, components, contains, describe_groups, highest, removable_levels, without
@@ -16,11 +18,11 @@ from ..graphs.ordering import cheapest_order
 from ..graphs.reading import EdgeValue, GraphLike, read_graph
 from ..graphs.trees import gathering_tree
 from ..names import DEFAULT_ATOL
-from .checks import Matrix, check_unitary, confine_to_groups
+from .checks import EXACT, Matrix, check_unitary, confine_to_groups
 from .kernel import Elimination, Solution, Step
 from .methods.weak import eliminate
 from .options import check_atol, check_levels
-from .result import Decomposition, finish
+from .result import Decomposition, Rotation, finish
 
 
 @dataclass(frozen=True)
@@ -37,6 +39,11 @@ class Scheme:
         """Every (r, z, p), in the order of play."""
         rows = zip(self.r, self.z, self.p, strict=True)
         return tuple((r, z, p) for r, zs, ps in rows for z, p in zip(zs, ps, strict=True))
+
+    @property
+    def _rows_in_play(self) -> list[int]:
+        """All rows, in reverse order of elimination, so that those still in play come first."""
+        return [*(level for level in range(self._graph.size) if level not in self.r), *reversed(self.r)]
 
     def decompose(self, unitary: ArrayLike, *, atol: float = DEFAULT_ATOL) -> Decomposition:
         """Decompose a gate by this scheme, under the input rules of `mqt_taqr.decompose`."""
@@ -87,6 +94,17 @@ def scheme_of(graph: TransitionGraph, first: tuple[int, ...] = ()) -> Scheme:
             zeroed.append(tuple(level for level, _ in tree.links))
             pivots.append(tuple(parent for _, parent in tree.links))
     return Scheme(tuple(rows), tuple(zeroed), tuple(pivots), graph)
+
+
+@cached(128)
+def compiled_scheme(graph: TransitionGraph) -> Any:  # noqa: ANN401
+    """Return the compiled kernel for a graph's scheme, at the default tolerance."""
+    scheme = scheme_of(graph)
+    rows = scheme._rows_in_play
+    place_of = {row: place for place, row in enumerate(rows)}
+    steps = [(place_of[row], level, pivot) for row, level, pivot in scheme.steps]
+    # A matrix within ε of a unitary has U†U within 2ε of 1.
+    return kernels.givens.Scheme(rows, steps, DEFAULT_ATOL, EXACT / 2, Rotation)
 
 
 def _row_order(graph: TransitionGraph, first: tuple[int, ...]) -> list[int]:

@@ -6,6 +6,7 @@ span it, its columns are those levels in rising order, so that equal supports ar
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable, Sequence
 from typing import TypeAlias
 
@@ -15,6 +16,7 @@ from ...caches import cached
 from ...synthesis.checks import Matrix
 
 Support: TypeAlias = Matrix | None
+_FEW = 40
 
 
 @cached(1024)
@@ -40,7 +42,12 @@ def basis(support: Support, size: int) -> Matrix:
 
 def occupied(support: Support, size: int) -> list[int]:
     """Return the levels that can be occupied."""
-    return list(range(size)) if support is None else np.flatnonzero(support.any(axis=1)).tolist()
+    return list(range(size)) if support is None else [level for level, row in enumerate(support.tolist()) if any(row)]
+
+
+def content(supports: Iterable[Support]) -> tuple[bytes | None, ...]:
+    """Return some supports as a key."""
+    return tuple([None if support is None else support.tobytes() for support in supports])
 
 
 def dimension(support: Support, size: int) -> int:
@@ -50,19 +57,27 @@ def dimension(support: Support, size: int) -> int:
 
 def tidied(columns: Matrix, tol: float) -> Support:
     """Return the support of orthonormal columns."""
-    is_occupied = np.abs(columns).max(axis=1) > tol
-    if is_occupied.sum() <= columns.shape[1]:
-        return of_levels(len(columns), np.flatnonzero(is_occupied).tolist())
-    return np.where(is_occupied[:, None], columns, 0.0)
+    rows = _rows_above(columns, tol)
+    if len(rows) <= columns.shape[1]:
+        return of_levels(len(columns), rows)
+    support = np.zeros(columns.shape, np.complex128)
+    support[rows] = columns[rows]
+    return support
+
+
+def _rows_above(matrix: Matrix, tol: float) -> list[int]:
+    if matrix.size <= _FEW:  # Plain Python is quicker for a few numbers.
+        return [level for level, row in enumerate(matrix.tolist()) if max(map(abs, row)) > tol]
+    return list(np.flatnonzero(np.abs(matrix).max(axis=1) > tol).tolist())
 
 
 def spanned(vectors: Matrix, tol: float) -> Support:
     """Return the support of any columns."""
-    rows = np.flatnonzero(np.abs(vectors).max(axis=1) > tol)
+    rows = _rows_above(vectors, tol)
     left, values, _ = np.linalg.svd(vectors[rows], full_matrices=False)
-    rank = int((values > tol).sum())
+    rank = len([value for value in values.tolist() if value > tol])
     if rank == len(rows):
-        return of_levels(len(vectors), rows.tolist())
+        return of_levels(len(vectors), rows)
     support = np.zeros((len(vectors), rank), np.complex128)
     support[rows] = left[:, :rank]
     return support
@@ -72,7 +87,7 @@ def on_axes(tensor: Matrix, matrices: Sequence[Matrix], first_axis: int = 0) -> 
     """Return a tensor with each matrix applied to one axis, from `first_axis` on."""
     for axis, matrix in enumerate(matrices, first_axis):
         shape = tensor.shape
-        tensor = matrix @ tensor.reshape(int(np.prod(shape[:axis])), shape[axis], -1)
+        tensor = matrix @ tensor.reshape(math.prod(shape[:axis]), shape[axis], -1)
         tensor = tensor.reshape(*shape[:axis], len(matrix), *shape[axis + 1 :])
     return tensor
 

@@ -12,8 +12,9 @@ from itertools import cycle, islice
 
 import numpy as np
 
+from ... import kernels
 from .demands import Costs, swap_costs
-from .router import SWAP_ENTANGLERS, Dependencies, Router, Trial, unreachable
+from .router import SWAP_ENTANGLERS, Dependencies, Router, unreachable
 
 # The search ends after so many starts, or once it has routed so many gates and SWAP gates in all.
 _STARTS, _STEPS = 24, 15_000
@@ -28,7 +29,7 @@ def searched(costs: Costs, order: Dependencies, first: Sequence[int], home: Coll
     sizes, prices = [min(device.size, largest) for device in machine._devices], swap_costs(machine, largest)
     unit = sum(prices.values()) / len(prices)
     router = Router(sizes, list(prices), {pair: price / unit for pair, price in prices.items()})
-    backwards, others = order.reversed(), list(range(len(sizes)))
+    forwards, backwards = kernels.sabre.Walk(router, order), kernels.sabre.Walk(router, order.reversed())
     # The router counts the pulses beside entanglers, and so only the rest is added, which is mostly readout.
     alone = costs.alone - costs.of_runs
     best, least, steps = list(first), math.inf, 0
@@ -37,29 +38,24 @@ def searched(costs: Costs, order: Dependencies, first: Sequence[int], home: Coll
         """Route forwards, note the cost, and return where the qudits end."""
         nonlocal best, least, steps
         taken = set(places)
-        trial = Trial(router, order, start := [*places, *(other for other in others if other not in taken)], 0)
-        total = router.cost(route := list(trial.steps()), order, start)
+        start = [*places, *(other for other in range(len(sizes)) if other not in taken)]
+        route, place_of = forwards.route(start, 0)
+        total = forwards.cost(route, start)
         steps += 2 * len(route)  # The way back is about as long.
-        ends = [start[qudit] if qudit in home else trial.place_of[qudit] for qudit in range(count)]
-        moved = {qudit for qudit in home if start[qudit] != trial.place_of[qudit]}
-        total += _HOMEWARD * sum(router.gaps(start[q])[trial.place_of[q]] for q in moved)
+        ends = [start[qudit] if qudit in home else place_of[qudit] for qudit in range(count)]
+        moved = {qudit for qudit in home if start[qudit] != place_of[qudit]}
+        total += _HOMEWARD * sum(router.gaps(start[q])[place_of[q]] for q in moved)
         total = total * unit * SWAP_ENTANGLERS + alone[range(count), ends].sum()
         if total < least - 1e-11:
             best, least = places, total
-        return trial.place_of
-
-    def started(end: list[int], seed: int) -> list[int]:
-        trial = Trial(router, backwards, end, seed)
-        for _ in trial.steps():
-            pass
-        return trial.place_of[:count]
+        return list(place_of)
 
     for seed, places in enumerate(islice(_starts(costs, router, first, unit), _STARTS)):
         needed = [(places[a], places[b]) for a, b in costs.demands.pairs]
         if costs.of_places(places) < math.inf and not unreachable(sizes, prices, needed):
             end = tried(places)
             for _ in range(_ROUNDS):
-                end = tried(started(end, seed)) if steps < _STEPS or not seed else end
+                end = tried(backwards.route(end, seed)[1][:count]) if steps < _STEPS or not seed else end
         if steps >= _STEPS:
             break
     return best

@@ -15,10 +15,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...caches import cached_by
 from ...circuits.circuit import Circuit, last_operations, renumbered
 from ...circuits.matrices.precision import FINEST
 from ...circuits.matrices.structure import partial_traces
-from ...circuits.matrices.supports import Support, tidied
+from ...circuits.matrices.supports import Support, basis, content, tidied
+from ...circuits.native_gate import SMALL
 from ...circuits.operations import Gate, Native, Operation, Source, Unitary
 from ...circuits.rewrites import deviation, with_projectors
 from ...circuits.wires import commute
@@ -65,6 +67,7 @@ class _Block:
         matrix: Its matrix on `pair`, or None for what cannot be moved or passed: no gate, or too large a one.
         entanglers: How many it will most likely take.
         parts: What it is the product of, in the order of play; empty for a gate of the circuit.
+        traces: Its `_traces` on each qudit, once they have been needed.
     """
 
     operation: Operation
@@ -72,6 +75,7 @@ class _Block:
     matrix: Matrix | None
     entanglers: float
     parts: Sequence[_Block | Gate] = ()
+    traces: dict[int, Matrix] = field(default_factory=dict)
 
     @property
     def gate(self) -> Gate:
@@ -112,13 +116,12 @@ class _Place:
 
     Attributes:
         frames: For each qudit of a block, the product of the one-qudit gates between it and the next block.
-        traces: Its `partial_traces` on each qudit, once they have been needed.
         instead: The one-qudit gates that a block has left behind.
     """
 
     step: _Block | Gate | None
+    pair: tuple[int, ...] = ()
     frames: dict[int, Matrix] = field(default_factory=dict)
-    traces: dict[int, Matrix] = field(default_factory=dict)
     instead: Sequence[Gate] = ()
 
 
@@ -139,18 +142,19 @@ class _Sweep:
         self._structured, self._backwards = structured, backwards
         self._order = slice(None, None, -1 if backwards else 1)
         self._places: list[_Place] = []
+        self._pairs: set[tuple[int, ...]] = set()  # Those that have had a block.
         self._wires: list[list[_Place]] = [[] for _ in self._sizes]  # The blocks on each qudit.
 
     def run(self, steps: Sequence[_Block | Gate]) -> list[_Block | Gate]:
         for step in steps[self._order]:
-            place = _Place(step)
-            self._places.append(place)
+            self._places.append(place := _Place(step, () if isinstance(step, Gate) else step.pair))
             if isinstance(step, Gate):
                 self._add_frame(step.qudits[0], len(self._wires[step.qudits[0]]), step.matrix)
                 continue
             for qudit in step.pair:
                 self._wires[qudit].append(place)
             self._join_with_earlier(place, step)
+            self._pairs.add(step.pair)
         return [step for place in self._places[self._order] for step in ([place.step] if place.step else place.instead)]
 
     def _then(self, *gates: Matrix) -> Matrix:
@@ -168,6 +172,8 @@ class _Sweep:
 
     def _join_with_earlier(self, place: _Place, block: _Block) -> None:
         if block.matrix is None or (block.entanglers == 0 and self._dissolve(place, block)):
+            return
+        if block.pair not in self._pairs:
             return
         chains = list(islice(self._chains(block), _STRUCTURED_REACH if self._structured else None))
         best, most_saved = None, 0.0
@@ -194,7 +200,7 @@ class _Sweep:
             merged = _Block(operation, block.pair, operation.matrix, together, parts[self._order])
             self._remove(leaving, block.pair)
             leaving = link.place
-        leaving.step, leaving.traces = merged, {}
+        leaving.step = merged
         if together == 0:
             self._dissolve(leaving, merged)
 
@@ -207,19 +213,19 @@ class _Sweep:
 
     def _chains(self, block: _Block) -> Iterator[_Link]:
         """Yield a link to each earlier block on the pair that a block can reach, the nearest first."""
-        walks = [list(islice(reversed(self._wires[qudit]), 1, _REACH + 1)) for qudit in block.pair]
+        walks = [self._wires[qudit][-2 : -_REACH - 2 : -1] for qudit in block.pair]
         matrix, shape = block.matrix, [self._sizes[qudit] for qudit in block.pair] * 2
         supports = [block.support(qudit) for qudit in block.pair]
         projectors = [block.projectors(qudit) for qudit in block.pair]
         assert matrix is not None
-        for place in [other for other in walks[0] if _block_at(other).pair == block.pair]:
+        for place in [other for other in walks[0] if other.pair == block.pair]:
             earlier, frames = _block_at(place), {}
             if place not in walks[1] or earlier.matrix is None:
                 return
             for axis, qudit in enumerate(block.pair):
                 end = walks[axis].index(place) + 1
-                traces = [*partial_traces(matrix.reshape(shape), axis), *projectors[axis]] if end > 1 else []
-                frame = self._frame_along(walks[axis][:end], qudit, np.array(traces))
+                traces = _traces(matrix.reshape(shape), axis, projectors[axis]) if end > 1 else None
+                frame = self._frame_along(walks[axis][:end], qudit, traces)
                 if frame is None:
                     return
                 frames[qudit], walks[axis] = frame, walks[axis][end:]
@@ -235,26 +241,29 @@ class _Sweep:
             matrix = self._then(earlier.matrix, both, matrix, both.conj().T)
             yield _Link(place, frames, matrix, tuple(supports))
 
-    def _frame_along(self, walk: Sequence[_Place], qudit: int, traces: Matrix) -> Matrix | None:
+    def _frame_along(self, walk: Sequence[_Place], qudit: int, traces: Matrix | None) -> Matrix | None:
         """Return the one-qudit gates from the last place of a walk on, or None if a gate cannot pass the others."""
-        frame = np.eye(self._sizes[qudit], dtype=np.complex128)
+        frame, seen = None, None
         for other in walk:
             if qudit in other.frames:
-                frame = self._then(other.frames[qudit], frame)
-            if other is not walk[-1] and not self._commutes(other, qudit, self._then(frame, traces, frame.conj().T)):
+                frame = other.frames[qudit] if frame is None else self._then(other.frames[qudit], frame)
+            if traces is None or other is walk[-1]:
+                continue
+            if seen is None or qudit in other.frames:
+                seen = traces if frame is None else self._then(frame, traces, frame.conj().T)
+            if not self._commutes(other, qudit, seen):
                 return None
-        return frame
+        return basis(None, self._sizes[qudit]) if frame is None else frame
 
     def _commutes(self, place: _Place, qudit: int, traces: Matrix) -> bool:
         """Return whether a block commutes with a gate that shares one qudit with it, and has these traces there."""
         block = _block_at(place)
         if block.matrix is None:
             return False
-        if qudit not in place.traces:
+        if qudit not in block.traces:
             tensor = block.matrix.reshape([self._sizes[own] for own in block.pair] * 2)
-            traces_there = partial_traces(tensor, block.pair.index(qudit))
-            place.traces[qudit] = np.array([*traces_there, *block.projectors(qudit)])
-        return commute(place.traces[qudit], traces)
+            block.traces[qudit] = _traces(tensor, block.pair.index(qudit), block.projectors(qudit))
+        return commute(block.traces[qudit], traces)
 
     def _remove(self, place: _Place, pair: Iterable[int], gates: Sequence[Gate] = ()) -> None:
         """Take a block off its wires, and leave these one-qudit gates in its place."""
@@ -292,6 +301,14 @@ class _Joined:
 
 def _joined_name(name: object) -> _Joined:
     return name if isinstance(name, _Joined) else _Joined(name)
+
+
+@cached_by(
+    lambda tensor, axis, more: (tensor.shape, axis, content([tensor, *more])) if tensor.size <= SMALL**2 else None, 1024
+)
+def _traces(tensor: Matrix, axis: int, projectors: Sequence[Matrix]) -> Matrix:
+    """Return what another gate has to commute with on one qudit, to pass this one."""
+    return np.array([*partial_traces(tensor, axis), *projectors])
 
 
 def _block_at(place: _Place) -> _Block:

@@ -18,6 +18,7 @@ from ...circuits.circuit import Circuit, renumbered
 from ...circuits.cliffords.phase import global_phase
 from ...circuits.cliffords.tableau import Clifford, Step, clifford_on, is_prime, tableau_after
 from ...circuits.matrices.supports import occupied, of_levels
+from ...circuits.native_gate import SMALL
 from ...circuits.operations import Gate, Operation, Source, Unitary
 from ...circuits.wires import in_order, wires_of
 from ...entangling.algebra.cliffords import Move, clearing_moves, coupled, inverse, played, remainder
@@ -110,11 +111,7 @@ class _Builder:
             size, own = self._sizes[qudit], self.levels[qudit]
             if len(own) < size and not set(occupied(support, size)) <= set(own):
                 return None
-        what = id(operation.matrix) if isinstance(operation, Unitary) else getattr(operation, "gate", operation)
-        key = what, *(level for _, level in operation.controls), *((self._sizes[q], self.levels[q]) for q in qudits)
-        if key not in self._known:
-            self._known[key] = operation, self._clifford(operation)
-        return self._known[key][1]
+        return self._clifford(operation)
 
     def _as_product(self, numbers: Sequence[int]) -> list[Step] | None:
         """Return some one-qudit gates as one Clifford gate, or as none if there are none."""
@@ -126,8 +123,13 @@ class _Builder:
         return [Step(found, gates[0].qudits)] if found else None
 
     def _clifford(self, gate: Gate) -> Clifford | None:
-        found = clifford_on(gate, self._sizes, [self.levels[qudit] for qudit in gate.involved])
-        return found if found and (found.is_linear or is_prime(found.tableau.size)) else None
+        what = getattr(gate, "gate", None) or (gate.matrix.tobytes() if len(gate.matrix) <= SMALL else id(gate.matrix))
+        levels = [self.levels[qudit] for qudit in gate.involved]
+        key = what, gate.tol, *(level for _, level in gate.controls), *levels, *(self._sizes[q] for q in gate.involved)
+        if key not in self._known:
+            found = clifford_on(gate, self._sizes, levels)
+            self._known[key] = gate, found if found and (found.is_linear or is_prime(found.tableau.size)) else None
+        return self._known[key][1]
 
     def cheaper(self, run: _Run) -> list[Gate] | None:
         """Return gates that play a run at a lower cost, if any are found."""

@@ -1,0 +1,38 @@
+"""The loops that are compiled, if the package was installed with a C compiler.
+
+The build turns `givens.py` into the extension `_givens`, and `sabre.py` into `_sabre`. Without them, `sabre.py` runs as
+it stands, and NumPy and LAPACK do the work of `givens.py`. The environment variable TAQR_KERNELS=0 forces that.
+
+Attributes:
+    givens: The compiled module, or None.
+    sabre: The compiled module, or else its source.
+    STATUS: Which of them is in use, in words.
+"""
+
+from __future__ import annotations
+
+import os
+import zlib
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+
+def _load() -> tuple[Any, Any, str]:
+    if os.environ.get("TAQR_KERNELS") == "0":
+        reason = "TAQR_KERNELS is 0"
+    else:
+        try:
+            built = [import_module(f"{__name__}._{name}") for name in ("givens", "sabre")]
+        except ImportError:
+            reason = "it was installed without a C compiler"
+        else:
+            # A checkout can hold extensions that were built from other sources.
+            sources = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("[a-z]*.p[xy]*")))
+            if all(zlib.crc32(sources) == module.SOURCE_CHECKSUM for module in built):
+                return built[0], built[1], "compiled kernels"
+            reason = "its kernels have changed since it was installed"
+    return None, import_module(f"{__name__}.sabre"), f"no compiled kernels, because {reason}"
+
+
+givens, sabre, STATUS = _load()
