@@ -1,4 +1,4 @@
-"""The page of results, whose sections are rewritten one at a time. Its first table holds their headlines."""
+"""A page of results, whose sections are rewritten one at a time. Its first table holds their headlines."""
 
 from __future__ import annotations
 
@@ -20,9 +20,16 @@ Each result below links to its method. A *Haar gate* is a uniformly random unita
 
 ![Entanglers on whole algorithms, beside the published counts and the peers](results/algorithms.png)
 
-After `pip install ".[peers]"`, the command under each section measures it again and rewrites it. Ratios compare the
-best times of runs side by side; absolute times move with the machine's load. Every compiled result is checked. An
-*error* is the largest difference from the gate or the circuit. Unless a section names another, the machine is
+`benchmarks/README.md` in the repository has further measurements."""
+_OPENING_FOR_CONTRIBUTORS = """# Further measurements
+
+[The manual](../docs/benchmarks.md) has the main results. These show how the parts of the compiler scale.
+
+{headlines}"""
+_METHOD = """After `pip install ".[peers]"`, the command under each section measures it again and rewrites it.
+Ratios compare the best times of runs side by side; absolute times move with the machine's load. Every count is of a
+checked result. An *error* is the largest difference from the gate or the circuit, unless the machine is calibrated.
+Unless a section names another, the machine is
 {machine}."""
 _FOOTER = re.compile(r"\n\n\*`(?P<command>python -m benchmarks [^`]*)`(?:, on (?P<machine>.*))?\*\Z")
 
@@ -50,7 +57,8 @@ def rewrite_section(
 
     kept = {title: sections[title] for title in titles.values() if title in sections}
     common = mode(host for _, _, host in kept.values())
-    texts = [_OPENING.format(headlines=table(["Work", "mqt_taqr", "Beside it"], rows), machine=common)]
+    opening = _OPENING_FOR_CONTRIBUTORS if page.name == "README.md" else _OPENING
+    texts = [opening.format(headlines=table(["Work", "mqt_taqr", "Beside it"], rows)), _METHOD.format(machine=common)]
     for title, (body, command, host) in kept.items():
         texts.append(f"## {title}\n\n{body}\n\n*`{command}`{f', on {host}' * (host != common)}*")
     page.write_text("\n\n".join(texts) + "\n", encoding="utf-8")

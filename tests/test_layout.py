@@ -123,6 +123,7 @@ def test_help_loads_no_maths():
     assert not packages_loaded_by(script) & {"mqt", "numpy", "networkx"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "imports",
     [

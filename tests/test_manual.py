@@ -22,7 +22,7 @@ from .cli.running import run, run_installed
 
 ROOT = Path(__file__).parent.parent
 DOCS = ROOT / "docs"
-PAGES = [*sorted(ROOT.glob("*.md")), *sorted(DOCS.rglob("*.md"))]
+PAGES = [*sorted(ROOT.glob("*.md")), *sorted(DOCS.rglob("*.md")), ROOT / "benchmarks" / "README.md"]
 NOTEBOOKS = sorted((ROOT / "notebooks").glob("*.ipynb"))
 UPDATING = os.environ.get("UPDATE_MANUAL") == "1"
 
@@ -94,8 +94,13 @@ def empty_folder(tmp_path, monkeypatch):
     plt.close("all")
 
 
-@pytest.mark.xdist_group("bqskit")  # One page starts BQSKit's local server, which listens on a fixed port.
-@pytest.mark.parametrize("page", PAGES, ids=lambda path: path.name)
+def with_marks(page):
+    """BQSKit's local server listens on a fixed port, so a page that starts it must not run beside its other tests."""
+    starts_server = "bqskit.compiler" in page.read_text(encoding="utf-8")
+    return pytest.param(page, id=page.name, marks=[pytest.mark.xdist_group("bqskit")] * starts_server)
+
+
+@pytest.mark.parametrize("page", list(map(with_marks, PAGES)))
 def test_page(page, empty_folder):
     text, namespace = page.read_text(encoding="utf-8"), {}
     current = BLOCK.sub(lambda block: run_block(block, namespace), text)
@@ -116,6 +121,7 @@ def text_output(cell):
     return "".join([output.text for output in cell.outputs if output.get("name") == "stdout"] + texts)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.name)
 def test_notebook(path):
     stored, fresh = nbformat.read(path, 4), nbformat.read(path, 4)

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from functools import partial
 from importlib.util import find_spec
 from itertools import pairwise, product
-from statistics import geometric_mean
+from statistics import geometric_mean, median
 from typing import Any
 
 import networkx as nx
@@ -18,7 +18,7 @@ import mqt_taqr as taqr
 from mqt_taqr.caches import empty_caches
 from mqt_taqr.machines.coupling import named_pairs
 
-from ..calibrated import calibrated_qubits, error_cases, error_on, qubit_workloads
+from ..calibrated import calibrated_qubits, error_cases, error_on, qubit_workloads, timed_workloads
 from ..peers import named
 from ..report import Headline, Settings, best_times, duration, table
 
@@ -74,6 +74,43 @@ def _large_grid(*, is_calibrated: bool) -> taqr.Machine:
         return taqr.Machine([taqr.devices.line(3)] * 1000, "cz", pairs)
     graphs = [nx.Graph([(n, n + 1, {"error": rng.uniform(2e-4, 2e-3)}) for n in range(2)]) for _ in range(1000)]
     return taqr.Machine(graphs, {pair: taqr.Entangler("cz", error=rng.uniform(0.002, 0.02)) for pair in pairs})
+
+
+def compile_times(settings: Settings) -> Iterator[str | Headline]:
+    """Time to compile, beside Qiskit."""
+    if find_spec("qiskit") is None:
+        yield "Qiskit is not installed."
+        return
+    from qiskit import transpile
+
+    rows, workloads = [], timed_workloads()
+    for name, shape, levels, size in settings.some(product(workloads, ("all", "line"), (2, 3), (10, 20, 30)), "Times"):
+        circuit = workloads[name](size)
+        circuit.measure_all()
+        pairs = named_pairs(shape, circuit.num_qubits) if shape == "line" else None
+        machine = taqr.Machine([taqr.devices.line(levels)] * circuit.num_qubits, "cex", pairs)
+        both_ways = pairs and [[*pair[::step]] for pair in pairs for step in (1, -1)]
+        theirs = partial(transpile, circuit, coupling_map=both_ways, basis_gates=["cx", "u"], **LEVEL_3)
+        times = best_times(
+            settings.rounds(1 if name == "Reversible gates" else 2), partial(afresh, circuit, machine), theirs
+        )
+        rows.append([name, shape, levels, circuit.num_qubits, *times])
+    link = settings.data(
+        "compile_times", ["circuit", "coupling", "levels", "qubits", "seconds", "qiskit_seconds"], rows
+    )
+
+    def cell(shapes: Any, sizes: Any) -> str:  # noqa: ANN401
+        own = [ours / theirs for _, shape, levels, _, ours, theirs in rows if shape in shapes and levels in sizes]
+        return f"{geometric_mean(own or [1]):.0f} times, and {max(own or [1]):.0f} at worst"
+
+    yield (
+        f"The time of `compile` from empty caches, over that of {named('Qiskit')} at level 3, as a geometric mean over "
+        f"{len(workloads)} kinds of measured circuits on 10 to 30 qubits. **Qiskit wins.** Our median time is "
+        f"{duration(median(row[4] for row in rows))}. {link} has each case."
+    )
+    cells = [[title, cell(["all"], [d]), cell(["line"], [d])] for title, d in (("Qubits", 2), ("Qutrits", 3))]
+    yield table(["Our machine", "All pairs coupled", "On a line"], cells)
+    yield Headline("Time to compile a circuit", f"**{cell(['all', 'line'], [2, 3])}**", "Qiskit at level 3")
 
 
 def coupling_maps(settings: Settings) -> Iterator[str | Headline]:

@@ -16,7 +16,7 @@ import numpy as np
 from mqt.qudits.quantum_circuit import QuantumCircuit
 
 import mqt_taqr as taqr
-from mqt_taqr.stages.layout.router import Dependencies, Router, Swap
+from mqt_taqr.stages.layout.router import Dependencies, Route, Router, Swap
 
 from ..peers import error_apart_from_a_phase, named
 from ..report import Headline, Settings, best_times, duration, table
@@ -170,9 +170,12 @@ def fits_beside_peers(settings: Settings) -> Iterator[str | Headline]:
     yield Headline("Haar gate on 2 qutrits", f"{int(worst['mqt_taqr'][0])} CZ in {duration(times['mqt_taqr'])}", beside)
 
 
+def _our_route(machine: nx.Graph, gates: Pairs) -> Route:
+    return Router([3] * len(machine), list(machine.edges)).route(Dependencies(gates))
+
+
 def _our_swaps(machine: nx.Graph, gates: Pairs) -> int:
-    route = Router([3] * len(machine), list(machine.edges)).route(Dependencies(gates))
-    held = list(range(len(machine)))  # The qudit in each place.
+    route, held = _our_route(machine, gates), list(range(len(machine)))  # The qudit in each place.
     for step in route:
         a, b = step.places if isinstance(step, Swap) else map(held.index, gates[step])
         assert machine.has_edge(a, b)
@@ -181,14 +184,19 @@ def _our_swaps(machine: nx.Graph, gates: Pairs) -> int:
     return len(route) - len(gates)
 
 
-def _sabre_swaps(machine: nx.Graph, gates: Pairs, heuristic: str) -> int:
+def _sabre(machine: nx.Graph, gates: Pairs, heuristic: str) -> Callable[[], Any]:
+    """Return a call of `SabreSwap`. Building its circuit and its coupling map is not part of that."""
     import qiskit
     from qiskit.transpiler import CouplingMap, PassManager, passes
 
     circuit, coupling = qiskit.QuantumCircuit(len(machine)), CouplingMap(list(machine.to_directed().edges))
     for pair in gates:
         circuit.cx(*pair)
-    return PassManager(passes.SabreSwap(coupling, heuristic, seed=0, trials=8)).run(circuit).count_ops().get("swap", 0)
+    return lambda: PassManager(passes.SabreSwap(coupling, heuristic, seed=0, trials=8)).run(circuit)
+
+
+def _sabre_swaps(machine: nx.Graph, gates: Pairs, heuristic: str) -> int:
+    return _sabre(machine, gates, heuristic)().count_ops().get("swap", 0)
 
 
 def routing(settings: Settings) -> Iterator[str | Headline]:
@@ -209,14 +217,16 @@ def routing(settings: Settings) -> Iterator[str | Headline]:
         for work, own in (circuits | {"each pair once": [every]}).items():
             ours = sum(_our_swaps(machine, gates) for gates in own)
             theirs = sum(min(_sabre_swaps(machine, gates, rule) for rule in ("decay", "lookahead")) for gates in own)
-            times = best_times(1, partial(_our_swaps, machine, own[0]), partial(_sabre_swaps, machine, own[0], "decay"))
+            runs = partial(_our_route, machine, own[0]), _sabre(machine, own[0], "decay")
+            times = best_times(settings.rounds(5), *runs)
             rows.append([name, work, ours, theirs, *times])
     link = settings.data("routing", ["machine", "circuits", "swaps", "sabre_swaps", "seconds", "sabre_seconds"], rows)
+    slower = [row[4] / row[5] for row in rows]
     yield (
         "The number of our SWAP gates over that of Qiskit's `SabreSwap`, from the same start and with qudits that may "
         "end anywhere. `SabreSwap` has 8 trials, and the better of its heuristics `decay` and `lookahead` counts. "
-        "Random circuits are summed over three seeds. **Above 1, Qiskit wins**, and it is "
-        f"{median(row[4] / row[5] for row in rows):.0f} times faster in the median. {link} has the counts."
+        "Random circuits are summed over three seeds. **Above 1, Qiskit wins.** We take "
+        f"{median(slower):.1f} times its time in the median, and {max(slower):.1f} at worst. {link} has the counts."
     )
     ratios = [ours / theirs for _, _, ours, theirs, *_ in rows]
     cells = [

@@ -29,12 +29,13 @@ from mqt_taqr.compiler.comparison import one_gate_circuit
 from mqt_taqr.graphs.connectivity import removable_levels
 from mqt_taqr.graphs.reading import read_graph
 from mqt_taqr.graphs.trees import gathering_tree
+from mqt_taqr.kernels import STATUS
 from mqt_taqr.synthesis.search.method import searches_run
 from mqt_taqr.synthesis.static import scheme_of
 
 from ..peers import available, named
 from ..published import SEARCH_TARGETS, paper_table
-from ..report import Headline, Settings, best_times, duration, peak_megabytes, table
+from ..report import Headline, Settings, best_times, duration, table
 
 _DEVICES = {"line": taqr.devices.line, "star": taqr.devices.star, "bipartite": taqr.devices.bipartite}
 
@@ -93,33 +94,32 @@ def default_pass(settings: Settings) -> Iterator[str | Headline]:
 
 
 def batches(settings: Settings) -> Iterator[str | Headline]:
-    """Batches, beside ffsim."""
+    """Plain matrices, beside ffsim."""
     if not available("ffsim"):
         yield "ffsim is not installed."
         return
     from ffsim.linalg import givens_decomposition
 
     rows = []
-    for d in settings.some((4, 6, 8), "Batches"):
-        stack, graph = unitary_group.rvs(d, 5000, random_state=0), taqr.devices.line(d)
-        many = partial(taqr.decompose_many, stack, graph)
-        ours, loop = best_times(settings.rounds(10), many, lambda stack=stack: list(map(givens_decomposition, stack)))
+    for d in settings.some((4, 6, 8, 32, 256), "Plain matrices"):
+        stack, graph = unitary_group.rvs(d, 5000 if d <= 8 else 2, random_state=0), taqr.devices.line(d)
         singles = partial(taqr.decompose, stack[0], graph), partial(givens_decomposition, stack[0])
-        one, theirs = best_times(settings.rounds(500), *singles)
-        memory = f"{peak_megabytes(many):.1f} MB"
-        rows.append(
-            [d, duration(ours / len(stack)), f"{loop / ours:.1f}", memory, duration(one), f"{one / theirs:.0f}"]
-        )
+        one, theirs = best_times(settings.rounds(8000 // d), *singles)
+        rows.append([d, duration(one), f"{one / theirs:.2f}", "", ""])
+        if d <= 8:
+            runs = (
+                partial(taqr.decompose_many, stack, graph),
+                lambda stack=stack: list(map(givens_decomposition, stack)),
+            )
+            many, loop = best_times(settings.rounds(10), *runs)
+            rows[-1][3:] = duration(many / len(stack)), f"{many / loop:.2f}"
     yield (
-        "`decompose_many` on 5,000 Haar gates on a line, input checks included, against a loop over the "
-        f"`givens_decomposition` of {named('ffsim')}. **ffsim wins on a single matrix.**"
+        f"Haar gates on a line, input checks included, beside the `givens_decomposition` of {named('ffsim')}. A stack "
+        f"has 5,000 gates. **Above 1, ffsim wins.** We run with {STATUS}."
     )
-    header = ["Levels", "Time per gate in a batch", "ffsim's time over that", "Peak memory", "Time of one gate alone"]
-    yield table([*header, "That time over ffsim's"], rows)
-    _, _, faster, _, _, slower = rows[-1]
-    yield Headline(
-        "Speed on a line of 8 levels", f"{faster} times as fast in batches, **{slower} times slower** alone", "ffsim"
-    )
+    yield table(["Levels", "`decompose`", "Over ffsim", "`decompose_many`, for each gate", "Over ffsim"], rows)
+    d, _, alone, _, in_a_stack = rows[:3][-1]
+    yield Headline(f"Time on a line of {d} levels", f"{alone} times alone, and {in_a_stack} in a stack", "ffsim")
 
 
 def _build_scheme(graph: nx.Graph) -> None:

@@ -17,7 +17,7 @@ NOISE = 1e-13
 
 
 class Footprint(NamedTuple):
-    """How a gate sees one of its qudits.
+    """Which levels of one of its qudits a gate tells apart, and which it mixes.
 
     Attributes:
         touched: The levels that it tells apart. Any unitary on the others commutes with the gate.

@@ -48,7 +48,10 @@ def commute(first: Matrix, second: Matrix) -> bool:
 
 
 class Traces:
-    """What the gates of one circuit do to each of their qudits. Two gates commute if that does on all they share."""
+    """What the gates of one circuit do to each of their qudits, as a few partial traces.
+
+    Two gates commute if those matrices commute on each qudit that they share.
+    """
 
     def __init__(self, sizes: Sequence[int]) -> None:
         self._sizes = sizes

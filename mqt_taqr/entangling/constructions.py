@@ -122,7 +122,7 @@ class Constructions:
         return Plan(gate.entanglers, lambda: self._cheapest(gate)) if gate and gate.entanglers < math.inf else None
 
     def plans(self, most: float) -> Iterator[Plan]:
-        """Yield the plans that its structure allows. Those for its zeros take at most `most` entanglers."""
+        """Yield the plans that its structure allows. Those for a sparse gate take at most `most` entanglers."""
         if self.diagonal:
             yield self.diagonal
             most = min(most, self.diagonal.entanglers - 1)
@@ -160,7 +160,7 @@ class Constructions:
         return bool(np.abs(self._tensor).min() <= self._tol)
 
     def _cheapest(self, gate: DiagonalGate) -> list[Gate]:
-        """Return the way with the least price; or the fewest entanglers, then the least angle, then the best pulses."""
+        """Return the cheapest way: by the calibration, or else by entanglers, then total angle, then pulses."""
         playable: list[list[Gate]] = []
         errors = []
         for operations in islice(gate.ways(), _MAX_CANDIDATES):
@@ -179,6 +179,6 @@ class Constructions:
             return min(playable, key=lambda way: price.of(Lowered.of(way), self._graphs))
         playable = [way for way in playable if count_entanglers(way) == count]
         least = min(map(total_angle, playable))
-        gentle = [way for way in playable if total_angle(way) <= _SAME_ANGLE * least]
+        small = [way for way in playable if total_angle(way) <= _SAME_ANGLE * least]
         options = Options(atol=min(self._tol, NOISE_MARGIN * PRINTED))
-        return gentle[0] if len(gentle) == 1 else min(gentle, key=lambda way: deferred(way, self._graphs, options).cost)
+        return small[0] if len(small) == 1 else min(small, key=lambda way: deferred(way, self._graphs, options).cost)

@@ -145,7 +145,7 @@ class _Planner:
         return (plan.pulses, plan.cost) if self._graph.count_first else (plan.cost, plan.pulses)
 
     def cheapest_plan(self, runs: Sequence[Run], *, restate: bool) -> _Plan:
-        """Return the best plan found. With `restate`, an entangler may follow its levels to wherever they end."""
+        """Return the best plan found. With `restate`, levels may move, and the next entangler is renumbered to fit."""
         settled = _Plan(0.0, 0, (), None)  # The cheapest plan that carries nothing.
         deferring: list[tuple[_Plan, Matrix | None]] = []  # A cheaper one with what it carries, if there is one.
         for run in runs:
@@ -218,7 +218,10 @@ class _Planner:
                 yield self._carry_rest(elimination, homes)
 
     def _carry_rest(self, elimination: Elimination, sites: dict[int, int]) -> _Move:
-        """Return the move that plays the pulses which have cleared some rows onto `sites`, and carries what is left."""
+        """Return the move that plays the pulses found so far, and defers the rest of the gate.
+
+        Those pulses have cleared some rows, and `sites` has the level on which each of them ended.
+        """
         # The solution holds the phase of each cleared row, so the gate that is carried has exactly 1 there.
         solution, carried = elimination.solution(sites), elimination.matrix
         for row, site in sites.items():
@@ -255,7 +258,7 @@ class _Moves:
 
     @cached_property
     def partial(self) -> list[list[_Move]]:
-        """For each of those two gates, the moves that play only what the next entangler needs."""
+        """The moves that play only what the next entangler needs: of the whole gate, and of the `occupied` one."""
         narrower = self.occupied and product(*self.occupied.played[0][:2])
         return [list(self._planner.on_touched_levels(gate, *self._rest)) for gate in (self._gate, narrower)]
 

@@ -1,4 +1,8 @@
-"""A gate in diagonal form, in the fewest native entanglers that any balancing of its table gives."""
+"""A gate in diagonal form, in the fewest native entanglers.
+
+The gate gives |j, k⟩ the phase T[j, k]. Adding a constant to a row or a column of T is a one-qudit gate, so several
+choices of those constants are tried, and the shortest construction wins.
+"""
 
 from __future__ import annotations
 

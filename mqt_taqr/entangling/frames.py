@@ -1,4 +1,8 @@
-"""Lowering a gate on as few levels as its inputs and outputs need, and putting the result on the real ones."""
+"""Lowering a gate of which only some inputs can occur, on as few levels as it needs.
+
+The gate is written as (B₁ ⊗ B₂)·core·(A₁ ⊗ A₂)†, where the columns of each A span the inputs of a qudit, and those of
+each B its outputs. The small core is lowered, and the result is put back on the real levels.
+"""
 
 from __future__ import annotations
 
@@ -76,19 +80,19 @@ class Isometry:
 
     @property
     def states(self) -> tuple[int, ...]:
-        """The numbers of the basis states, on its few levels, that stand for its inputs."""
+        """The numbers of the basis states of the core that stand for its inputs."""
         grid = np.arange(math.prod(self.sizes)).reshape(self.sizes)
         return tuple(grid[tuple(slice(own.shape[1]) for own in self.inputs)].ravel().tolist())
 
     def columns(self) -> Matrix:
-        """Return the core on its few levels, as (n, k)."""
+        """Return the core as an (n, k) matrix, with a column for each input."""
         shape = self.core.shape[len(self.sizes) :]
         padded = np.zeros((*self.sizes, *shape), np.complex128)
         padded[tuple(map(slice, self.core.shape))] = self.core
         return padded.reshape(-1, math.prod(shape))
 
     def as_unitary(self) -> Matrix:
-        """Return a unitary on its few levels that has these columns, as a tensor."""
+        """Return a unitary on the levels of the core that has these columns, as a tensor."""
         return completed(self.columns(), self.states).reshape(self.sizes * 2)
 
     def on_real_levels(self, operations: Iterable[Gate]) -> list[Gate]:
@@ -122,7 +126,10 @@ def _embedded(
     *,
     last_stands_for_others: bool = False,
 ) -> list[Gate]:
-    """Return operations with each level n of qudit q on `levels[q][n]`. The others are empty, or like the last."""
+    """Return operations with each level n of qudit q moved to `levels[q][n]`.
+
+    The other levels are either empty, or are treated like the last of those.
+    """
     result: list[Gate] = []
     for operation in operations:
         if operation.is_local:

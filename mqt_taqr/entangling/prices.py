@@ -20,7 +20,7 @@ _LEAST_SHARE = 0.25
 
 @dataclass(frozen=True)
 class Price:
-    """Losses on one link, in units of its typical entangler."""
+    """What gates add to -ln(1 - error) on one coupled pair, in units of its typical entangler."""
 
     link: Link
 

@@ -1,7 +1,7 @@
-"""Taking a diagonal gate to a `Linear` power apart, with the constructions that numbers get.
+"""Lowering a diagonal gate Dᵖ whose power p depends on parameters.
 
-Their angles are linear in the gate's phases. So the same construction for the powers 1 and 2 shows, gate by gate, what
-it is for any power. The result is checked at a large one.
+The angles of our constructions are linear in the phases of the gate. So if each is a(1) for p = 1 and a(2) for p = 2,
+it is a(1) + (p - 1)·(a(2) - a(1)) for any p. The result is checked at a large p.
 """
 
 from __future__ import annotations
@@ -71,7 +71,7 @@ def lowered_evolution(evolution: Evolution, lowerer: Lowerer) -> list[Operation]
 
 
 def _cost(way: Sequence[Operation], lowerer: Lowerer, *, is_native: bool) -> tuple[float, float, int]:
-    """Return the entanglers of a way, how fast their angles grow, and how many entries its one-qudit gates have."""
+    """Return the entanglers of a construction, the slope of their angles in p, and the entries of its other gates."""
     fixed = [gate for gate in way if isinstance(gate, Gate)]
     count = sum(1 if is_native else lowerer.estimate(gate) for gate in fixed if gate.entangles)
     swept = [operation.gate for operation in way if isinstance(operation, Swept) and operation.entangles]

@@ -55,7 +55,7 @@ class Lowering:
 
     @cached_property
     def simplest(self) -> float:
-        """The entanglers that it takes as one gate in diagonal form, or infinity if it is none."""
+        """The entanglers that it takes as one diagonal gate between one-qudit gates, or infinity if it is none."""
         if self._product:
             return 0
         return min(
@@ -90,7 +90,7 @@ class Lowering:
         return self._task.parameter_bound
 
     def beats(self, entanglers: float) -> bool:
-        """Return whether its estimate is fewer entanglers. Most answers need no slow count."""
+        """Return whether `estimate` is below a number of entanglers. Quick bounds decide most cases."""
         if self.constructed < entanglers:
             return True
         return self._task.parameter_bound < entanglers and self.estimate < entanglers
@@ -233,7 +233,7 @@ class Lowering:
 
     @cached_property
     def _all_plans(self) -> list[Plan]:
-        """Those, and the recursion if the zeros of the gate make it shorter than they are, and no longer than a fit."""
+        """The plans for its structure, and the recursion if the gate is so sparse that it beats them and a fit."""
         unitary, embed = self._unitaries[0]
         if self.simplest < math.inf or not unitary.has_zeros or _obstacle(self._isometry.graphs):
             return self._plans

@@ -17,7 +17,7 @@ from ..graphs.attributes import attribute_key, share_scale, time_unit
 from ..graphs.graph import Edge, TransitionGraph, sorted_edges, transition_graph
 from ..graphs.reading import labelled_level, level_labels
 from ..synthesis.checks import Matrix, confine_to_groups
-from ..synthesis.costs.prices import Tariff, priced
+from ..synthesis.costs.prices import Pricing, priced
 from ..synthesis.options import check_levels
 from ..validation import check_figure, is_finite_number, is_integer
 from .coupling import Pair
@@ -133,7 +133,7 @@ def calibrated(graph: nx.Graph[int], mapping: object, basis: str) -> Device:
         ties = [(*edge, pi_times.get(edge, data.get("sensitivity"))) for edge, data in edges.items()]
         plain, idling = transition_graph(size, sorted_edges(tie_breaking(ties)), True), None
     return Device(
-        priced(plain, Tariff(idling, basis, weights_count=True)),
+        priced(plain, Pricing(idling, basis, weights_count=True)),
         None if mapping is None else _mapping(mapping, labels),
         level_named(whole.get("pumped", 0), labels, "pumped"),
         labels,

@@ -1,4 +1,4 @@
-"""What the stages have done, for a check that does not trust them."""
+"""The record of what each stage has rewritten, from which a large program is checked step by step."""
 
 from __future__ import annotations
 
@@ -25,7 +25,7 @@ class Rewrite(NamedTuple):
 
 
 class Reached(NamedTuple):
-    """The circuit has become this one, by another order, by moving qudits or by moving one-qudit gates.
+    """The circuit after a step that kept its entanglers, but changed their order, places or one-qudit gates.
 
     Attributes:
         circuit: The circuit.

@@ -119,7 +119,7 @@ class _Wire:
 
     def __init__(self, index: int, graph: TransitionGraph, plan: Sequence[Sequence[Solution]]) -> None:
         self._index, self._graph, self._plan = index, graph, list(reversed(plan))
-        self._owed = [0.0] * graph.size
+        self._pending = [0.0] * graph.size
         self.moved: Sequence[int] = range(graph.size)
 
     @property
@@ -134,26 +134,26 @@ class _Wire:
         With None, all phases are played.
         """
         pulses: list[Pulse] = []
-        self.moved = range(len(self._owed))
+        self.moved = range(len(self._pending))
         for solution in self._plan.pop():
-            pulses += before_phases(solution.pulses, self._owed)
-            self._owed = [wrap(owed + phase) for owed, phase in zip(self._owed, solution.phases, strict=True)]
+            pulses += before_phases(solution.pulses, self._pending)
+            self._pending = [
+                wrap(pending + phase) for pending, phase in zip(self._pending, solution.phases, strict=True)
+            ]
             self.moved = solution.mapping
-        may_owe = dict.fromkeys(range(len(self._owed)) if mixed is None else (), 0.0)
+        kept = dict.fromkeys(range(len(self._pending)) if mixed is None else (), 0.0)
         for group in mixed or ():
-            owed = [self._owed[self.moved[level]] for level in group]
-            may_owe |= dict.fromkeys((self.moved[level] for level in group), max(owed, key=owed.count))
-        played = self._played(pulses, may_owe)
+            pending = [self._pending[self.moved[level]] for level in group]
+            kept |= dict.fromkeys((self.moved[level] for level in group), max(pending, key=pending.count))
+        played = self._played(pulses, kept)
         if played.solution.pulses or played.phases:
             operations.append(played)
 
-    def _played(self, pulses: list[Pulse], may_owe: dict[int, float]) -> Pulses:
-        """Return the pulses, with the phases that leave each level of `may_owe` owing just that."""
-        levels = range(len(self._owed))
-        excess = [wrap(self._owed[level] - may_owe.get(level, 0.0)) for level in levels]
-        pulses, excess = with_few_phases(
-            pulses, excess, self._graph, [level for level in levels if level not in may_owe]
-        )
-        self._owed = [may_owe.get(level, excess[level]) for level in levels]
-        phases = [excess[level] if level in may_owe else 0.0 for level in levels]
+    def _played(self, pulses: list[Pulse], kept: dict[int, float]) -> Pulses:
+        """Return the pulses and the phases to play now, so that each level of `kept` has just that phase pending."""
+        levels = range(len(self._pending))
+        excess = [wrap(self._pending[level] - kept.get(level, 0.0)) for level in levels]
+        pulses, excess = with_few_phases(pulses, excess, self._graph, [level for level in levels if level not in kept])
+        self._pending = [kept.get(level, excess[level]) for level in levels]
+        phases = [excess[level] if level in kept else 0.0 for level in levels]
         return Pulses((self._index,), Solution(pulses, phases, levels))

@@ -48,7 +48,7 @@ def split_into_pairs(circuit: Circuit, compilation: Compilation) -> Circuit:
 
 
 def _crowded(operations: Sequence[Operation]) -> set[Operation]:
-    """Return the large gates that share two qudits with a large neighbour, against whose pieces theirs may cancel."""
+    """Return the gates on three or more qudits that share two with a like neighbour, so that pieces may cancel."""
     crowded, last = set(), dict[int, Operation]()
     for gate in map(unconditional, operations):
         if gate.entangles and len(qudits := gate.involved) > 2:

@@ -131,5 +131,5 @@ def frozen(solution: Solution, graph: TransitionGraph) -> Decomposition:
         cost,
         duration_of(solution.pulses, graph),
         solution.infidelity,
-        graph.tariff.time_unit if isinstance(graph, PricedGraph) else None,
+        graph.pricing.time_unit if isinstance(graph, PricedGraph) else None,
     )

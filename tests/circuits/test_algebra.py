@@ -33,6 +33,7 @@ def on_all(matrix, dims, *arguments, **options):
     return compiled([gate(range(len(dims)), matrix)], dims, *arguments, **options)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", algebra_cases(), ids=str)
 def test_a_target_is_reached(case):
     program = taqr.compile(case.circuit(), case.machine())
@@ -244,6 +245,7 @@ def test_neighbours_keep_the_ladders_that_cancel():
     assert compiled([gate([5], FLIP, *controls), gate([6], FLIP, *controls)], [2] * 7, "ms", 1).entanglers == 10
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("dims", [(6, 6), (2,) * 5])
 def test_large_gates_without_structure_get_one_warning(dims):
     first, second = unitary_group.rvs(math.prod(dims), 2, random_state=0)

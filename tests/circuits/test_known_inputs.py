@@ -63,6 +63,7 @@ def test_right_on_every_allowed_input(rng, entangler, from_ground, options):
     assert taqr.verify(circuit, compiled, backend, entangler=entangler, from_ground=from_ground, basis=basis)
 
 
+@pytest.mark.slow
 @both
 @pytest.mark.parametrize("merge", [True, False])
 def test_both_options_are_right_and_save_entanglers_on_the_whole(entangler, merge):
@@ -191,6 +192,7 @@ def test_factors_are_prepared_apart(entangler):
     )
 
 
+@pytest.mark.slow
 def test_a_w_state_of_twenty_qubits():
     state, backend = np.zeros(2**20), taqr.FakeBackend([line(2)] * 20)
     state[2 ** np.arange(20)] = 20**-0.5

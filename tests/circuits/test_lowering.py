@@ -45,6 +45,7 @@ def disguised(rng, matrix, a, b):
     return custom(after @ matrix @ before, a, b)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", ENTANGLER_TARGETS, ids=lambda case: "-".join(map(str, case)))
 def test_target(case):
     compiled = taqr.optimize(case.circuit(), case.backend(), entangler=case.entangler)
@@ -115,6 +116,7 @@ def test_mixed_dimensions_are_fitted_at_the_parameter_count(a, b, entangler, cou
     assert lowered(custom(taqr.gates.haar(a * b), a, b), entangler)[0] == count
 
 
+@pytest.mark.slow
 @both
 @pytest.mark.parametrize("distance", [1e-2, 1e-5, 1e-8, 1e-10, 1e-11])
 @pytest.mark.parametrize("near", ["identity", "CSum"])
@@ -131,6 +133,7 @@ def test_a_fit_that_fails_leaves_the_recursion(entangler, monkeypatch):
     empty_caches()
 
 
+@pytest.mark.slow
 @both
 @pytest.mark.parametrize(("a", "b"), [(6, 6), (7, 4), (2, 13), (2, 14)])
 @pytest.mark.filterwarnings("ignore:.*has no structure")

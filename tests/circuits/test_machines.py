@@ -26,6 +26,7 @@ NAMED = ["cz", "csum", "ls"]
 named = st.sampled_from(NAMED)
 
 
+@pytest.mark.slow
 @settings(max_examples=30)
 @given(rngs, st.integers(2, 9), st.integers(2, 9), st.booleans(), named)
 def test_diagonal_gates_at_any_size(rng, a, b, equal, entangler):
@@ -50,6 +51,7 @@ def test_a_native_gate_costs_one_and_no_pulse(rng, a, b, entangler):
     assert anywhere(rng, disguised(rng, circuit_matrix(circuit), a, b), entangler) == 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("entangler", NAMED)
 @pytest.mark.filterwarnings("ignore:.*has no structure")
 def test_a_large_dense_gate(entangler):
@@ -97,6 +99,7 @@ def test_barium_ions_on_their_own_transition():
     assert len(pickle.dumps(compiled)) < 100_000
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("entangler", [*NAMED, NATIVE_MATRICES["fixed MS"], haar(9)], ids=range(5))
 def test_states_budgets_and_flags(entangler):
     backend, state = taqr.FakeBackend([star(3)] * 3), random_state(np.random.default_rng(0), [3] * 3, "dense")

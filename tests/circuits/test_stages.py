@@ -6,20 +6,34 @@ import numpy as np
 import pytest
 
 import mqt_taqr as taqr
-from mqt_taqr.circuits.circuit import Circuit, Location
+from mqt_taqr.circuits.circuit import Circuit, Location, count_entanglers
+from mqt_taqr.circuits.experiment import Measurement
 from mqt_taqr.circuits.operations import Native, Pulses, Source, Unitary
 from mqt_taqr.circuits.simulation import simulate
+from mqt_taqr.circuits.sweeps.evolutions import Target, evolution
+from mqt_taqr.circuits.sweeps.linear import Linear, Values
+from mqt_taqr.circuits.sweeps.operations import Evolution, bound
 from mqt_taqr.devices import star
 from mqt_taqr.gates import haar
 from mqt_taqr.machines.natives.cex import CEx
 from mqt_taqr.machines.natives.ms import MS
 from mqt_taqr.stages.compilation import Compilation
+from mqt_taqr.stages.controls import find_controls
 from mqt_taqr.stages.lowering import lower_to_natives
+from mqt_taqr.stages.measuring import measure_last
+from mqt_taqr.stages.narrowing import narrow_to_inputs
 from mqt_taqr.stages.options import CompileOptions
 from mqt_taqr.stages.placing import place_levels
 from mqt_taqr.stages.playing import defer_and_play, play_gate_by_gate
+from mqt_taqr.stages.restoring import restore_devices
+from mqt_taqr.stages.routing import route_qudits
+from mqt_taqr.stages.saving.cancelling import cancel_large_gates
 from mqt_taqr.stages.saving.merging import merge_entanglers
+from mqt_taqr.stages.saving.ordering import order_for_depth
+from mqt_taqr.stages.saving.resynthesis import resynthesise_cliffords
+from mqt_taqr.stages.saving.swaps import without_swaps
 from mqt_taqr.stages.splitting import split_into_pairs
+from mqt_taqr.stages.sweeping import join_evolutions, play_evolutions, without_swept_phases
 from tests.oracle import exchange_matrix, ms_matrix, placements, rebuild
 
 SIZES = (3, 2, 3)
@@ -31,14 +45,14 @@ def compilation(entangler="cex"):
     return Compilation(ON_PAIRS, machine, list(map(Location, range(3), MAPPINGS)), CompileOptions())
 
 
-def circuit_of(*operations):
-    return Circuit(SIZES, [operation.replace(source=Source("A gate")) for operation in operations])
+def circuit_of(*operations, sizes=SIZES):
+    return Circuit(sizes, [operation.replace(source=Source("A gate")) for operation in operations])
 
 
 def matrix_of(circuit):
-    total = np.eye(math.prod(SIZES), dtype=complex).reshape(*SIZES, -1)
+    total = np.eye(math.prod(circuit.sizes), dtype=complex).reshape(*circuit.sizes, -1)
     for operation in circuit.operations:
-        sizes = [SIZES[qudit] for qudit in operation.qudits]
+        sizes = [circuit.sizes[qudit] for qudit in operation.qudits]
         if isinstance(operation, Pulses):
             gate = rebuild(operation.solution.pulses, operation.solution.phases)
         elif isinstance(operation, Unitary):
@@ -50,7 +64,7 @@ def matrix_of(circuit):
         view = np.moveaxis(total, operation.involved, range(len(operation.involved)))
         view = view[tuple(level for _, level in operation.controls)]
         view[:] = (gate @ view.reshape(len(gate), -1)).reshape(view.shape)
-    return total.reshape(math.prod(SIZES), -1)
+    return total.reshape(math.prod(circuit.sizes), -1)
 
 
 def assert_equal(first, second):
@@ -104,3 +118,116 @@ def test_playing(stage):
     assert {type(operation) for operation in played.operations if operation.is_local} == {Pulses}
     assert sum(isinstance(operation, Native) for operation in played.operations) == 2
     assert_equal(matrix_of(played), matrix_of(ON_PAIRS))
+
+
+QUTRITS = (3, 3, 3)
+CSUM = np.eye(9)[[3 * j + (k - j) % 3 for j in range(3) for k in range(3)]] + 0j
+SWAP = np.eye(9)[[3 * k + j for j in range(3) for k in range(3)]] + 0j
+
+
+def on_qutrits(*operations, count=3, options=None, **more):
+    """Return a circuit that has been placed, and its compilation."""
+    circuit, machine = circuit_of(*operations, sizes=(3,) * count), taqr.Machine([star(3)] * count, "cz", **more)
+    shared = Compilation(circuit, machine, [Location(q, (0, 1, 2)) for q in range(count)], options or CompileOptions())
+    return place_levels(circuit, shared), shared
+
+
+def test_measuring_last():
+    first, second = (Measurement((q,), (("m", q),), ((0, 1, 2),)) for q in range(2))
+    circuit = circuit_of(first, Unitary((1,), haar(3)), second, sizes=QUTRITS)._replace(keys={"m": (3, 3)})
+    gate, last = measure_last(circuit, compilation()).operations
+    assert gate.qudits == (1,)
+    assert (last.qudits, last.bits) == ((0, 1), (("m", 0), ("m", 1)))
+
+
+def test_finding_controls():
+    matrix = np.eye(27, dtype=complex)
+    matrix[15:18, 15:18] = haar(3)
+    circuit, shared = on_qutrits(Unitary((0, 1, 2), matrix))
+    found = find_controls(circuit, shared)
+    assert [(gate.qudits, gate.controls) for gate in found.operations] == [((2,), ((0, 1), (1, 2)))]
+    assert_equal(matrix_of(found), matrix)
+
+
+def test_cancelling():
+    gate, between = Unitary((2,), haar(3), ((0, 1), (1, 2))), Unitary((0,), np.diag(np.exp([1j, 2j, 3j])))
+    circuit, shared = on_qutrits(gate, between, gate.replace(matrix=haar(3).conj().T))
+    cancelled = cancel_large_gates(circuit, shared)
+    assert count_entanglers(cancelled.operations) == 0
+    assert_equal(matrix_of(cancelled), matrix_of(circuit))
+
+
+def test_narrowing():
+    gates = [Unitary((1,), haar(3, level), ((0, level),)) for level in range(2)]
+    circuit, shared = on_qutrits(*gates, options=CompileOptions(from_ground=True))
+    narrowed = narrow_to_inputs(circuit, shared)
+    assert count_entanglers(narrowed.operations) == 0  # One control always fires, and the other never.
+    assert_equal(matrix_of(narrowed)[:, 0], matrix_of(circuit)[:, 0])
+
+
+def test_leaving_out_swaps():
+    circuit = circuit_of(Unitary((0, 1), SWAP), Unitary((0,), haar(3)), sizes=QUTRITS)
+    result = without_swaps(
+        circuit, taqr.Machine([star(3)] * 3, "cz"), CompileOptions(relabel=True, measured="relabel"), range(3)
+    )
+    assert [gate.qudits for gate in result.operations] == [(1,)]
+    assert_equal(np.kron(SWAP, np.eye(3)) @ matrix_of(result), matrix_of(circuit))
+
+
+def test_routing():
+    circuit, shared = on_qutrits(Unitary((0, 2), haar(9)), coupling=[(0, 1), (1, 2)])
+    routed = route_qudits(circuit, shared)
+    assert [abs(a - b) for a, b in (gate.qudits for gate in routed.operations)] == [1, 1, 1]
+    assert_equal(matrix_of(routed), matrix_of(circuit))
+
+
+def test_resynthesis():
+    circuit, shared = on_qutrits(*(Unitary(pair, CSUM) for pair in [(0, 1), (1, 2), (2, 0), (1, 0)] * 4))
+    shorter = resynthesise_cliffords(circuit, shared)
+    assert count_entanglers(shorter.operations) < 9
+    assert_equal(matrix_of(shorter), matrix_of(circuit))
+
+
+def test_ordering():
+    diagonal = np.diag(np.exp(2j * np.pi / 3 * np.outer(range(3), range(3)).ravel()))
+    circuit, shared = on_qutrits(*(Unitary((q, q + 1), diagonal) for q in range(4)), count=5)
+    ordered, depths = order_for_depth(circuit, shared), np.zeros(5)
+    for gate in ordered.operations:
+        depths[[*gate.qudits]] = depths[[*gate.qudits]].max() + 1
+    assert depths.max() == 2
+    assert_equal(matrix_of(ordered), matrix_of(circuit))
+
+
+def turning(qudit):
+    return evolution(np.diag([1.0, 0, -1]), Linear({"t": 1.0}), Target((qudit,), (3,), (), Source("A gate")))
+
+
+def matrix_at(circuit, value):
+    return matrix_of(circuit.with_operations([bound(step, Values(t=value).of) for step in circuit.operations]))
+
+
+def test_joining_evolutions():
+    flip = Unitary((1,), np.eye(3)[::-1] + 0j, ((0, 1),))
+    circuit, shared = on_qutrits(flip, *turning(1), flip)
+    joined = join_evolutions(circuit, shared)
+    assert [len(step.qudits) for step in joined.operations if isinstance(step, Evolution)] == [2]
+    assert_equal(matrix_at(joined, 0.7), matrix_at(circuit, 0.7))
+
+
+def test_playing_evolutions():
+    circuit, shared = on_qutrits(*turning(1), basis="r")
+    played = play_evolutions(circuit, shared)
+    assert not any(isinstance(step, Evolution) for step in played.operations)
+    assert_equal(matrix_at(played, 0.7), matrix_at(circuit, 0.7))
+    pulses = without_swept_phases(played, shared)
+    for step in pulses.operations:
+        assert np.ptp(bound(step, Values(t=0.7).of).solution.phases) == 0
+    assert_equal(matrix_at(pulses, 0.7), matrix_at(circuit, 0.7))
+
+
+def test_restoring():
+    circuit = circuit_of(Unitary((0,), haar(2)), sizes=(2,))
+    shared = Compilation(circuit, taqr.Machine([star(5)] * 2), [Location(1, (0, 3))], CompileOptions())
+    restored = restore_devices(play_gate_by_gate(place_levels(circuit, shared), shared), shared)
+    assert tuple(restored.sizes) == (5, 5)
+    assert_equal(matrix_of(restored)[np.ix_([0, 3], [0, 3])], haar(2))

@@ -35,6 +35,7 @@ def on_states(size, states, block):
     return gate
 
 
+@pytest.mark.slow
 @given(rngs, st.integers(2, 9), st.integers(2, 9), entanglers)
 def test_a_rotation_of_two_states_at_any_size(rng, a, b, entangler):
     block = haar(rng, 2)
@@ -49,6 +50,7 @@ def test_a_cycle_of_three_states_at_any_size(rng, d, entangler):
     assert anywhere(rng, custom(gate, d, d), entangler) <= 8
 
 
+@pytest.mark.slow
 @settings(max_examples=18)
 @given(rngs, st.sampled_from([2, 3, 6, 7]), entanglers)
 def test_swap_in_any_disguise_and_with_a_diagonal_gate(rng, d, entangler):
@@ -73,6 +75,7 @@ def test_two_qubits_at_the_corners(entangler):
         assert lowered(disguised(np.random.default_rng(0), gate, 2, 2), entangler)[0] == least
 
 
+@pytest.mark.slow
 @settings(max_examples=12)
 @given(rngs, entanglers)
 def test_diagonal_gates_on_any_qudits(rng, entangler):
@@ -81,6 +84,7 @@ def test_diagonal_gates_on_any_qudits(rng, entangler):
     assert count <= (1.2 if entangler == "cex" else 4) * math.prod(dims)
 
 
+@pytest.mark.slow
 @settings(max_examples=15)
 @given(rngs, st.integers(3, 6), entanglers)
 def test_a_pauli_rotation_is_a_ladder(rng, count, entangler):
@@ -97,6 +101,7 @@ def test_a_diagonal_gate_costs_what_its_terms_do(entangler):
     assert lowered(custom(np.diag(np.exp(1j * phases)), *[2] * 7), entangler)[0] <= (14 if entangler == "cex" else 7)
 
 
+@pytest.mark.slow
 @both
 @pytest.mark.parametrize(("dims", "most"), [((2, 3, 2), 25), ((2,) * 5, 600), ((2, 4, 4), 400)])
 @pytest.mark.filterwarnings("ignore:.*has no structure")
@@ -123,6 +128,7 @@ STRUCTURES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", STRUCTURES)
 @pytest.mark.filterwarnings("ignore:.*has no structure")
 @settings(max_examples=6)
@@ -133,6 +139,7 @@ def test_gates_near_each_structure(name, rng, closeness, entangler):
     assert lowered(circuit, entangler, atol=3e-9)[0] <= (900 if len(gate) > 27 else 45)
 
 
+@pytest.mark.slow
 @settings(max_examples=4)
 @given(rngs, entanglers)
 def test_the_search_finds_a_gate_that_was_built_from_few_entanglers(rng, entangler):

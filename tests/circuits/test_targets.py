@@ -19,6 +19,7 @@ def toffoli_columns(case):
     return states.reshape(-1, 2), wanted.reshape(-1, 2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "case", [c for group in GROUPS for c in cases(group) if (c.workload, c.d) not in SLOW or not c.options], ids=str
 )

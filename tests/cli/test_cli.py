@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 
 from mqt_taqr.gates import fourier, haar, hadamards, named, shift
+from mqt_taqr.kernels import STATUS
 from tests.oracle import pulse, qasm_matrix
 
 from .running import check_refused, csv_matrix, json_matrix, run, run_installed
@@ -121,7 +122,7 @@ def test_devices_and_help():
     assert "ca40[:d]" in run("devices").stdout
     assert "taqr decompose F --device" in run("decompose", "--help").stdout
     assert run("-h").stdout == run("--help").stdout
-    assert run_installed("--version").stdout == f"taqr {version('mqt-taqr')}\n"
+    assert run_installed("--version").stdout == f"taqr {version('mqt-taqr')}, with {STATUS}\n"
 
 
 @pytest.mark.parametrize(

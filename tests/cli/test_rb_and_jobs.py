@@ -60,6 +60,7 @@ def test_an_empty_working_directory_is_filled(tmp_path, monkeypatch):
     assert np.abs(csv_matrix(Path("length3_0.csv").read_text()) - np.eye(4)).max() < 1e-9
 
 
+@pytest.mark.slow
 def test_sequences_do_not_depend_on_the_jobs(lab):
     for jobs in (1, 3):
         command = (
@@ -117,6 +118,7 @@ def read_terminal(terminal, until, seconds=120):
     return shown, False
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform != "linux", reason="needs a Linux terminal")
 @pytest.mark.parametrize(
     ("command", "title", "stop"),

@@ -37,6 +37,7 @@ def swap(d):
     return np.eye(d * d)[np.arange(d * d).reshape(d, d).T.ravel()]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", error_cases(), ids=str)
 def test_target(case):
     program = case.compiled()
@@ -57,6 +58,7 @@ def test_a_scrambled_chain_needs_no_swap(shape, seed):
     assert program.verify()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(6))
 def test_the_choice_is_close_to_the_best_of_all_places(seed):
     rng, dims = np.random.default_rng(seed), [2, 2, 2]
@@ -162,6 +164,7 @@ def test_a_swap_of_the_circuit_is_left_out_only_if_its_qudits_may_move():
     assert checked([("barrier", [0, 1]), *measured], [3, 3], machine).entanglers == 3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", qubit_workloads())
 @pytest.mark.parametrize("shape", ["line", "grid"])
 def test_beside_qiskit_on_a_coupling_map(name, shape):

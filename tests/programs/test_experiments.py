@@ -233,6 +233,7 @@ def test_all_helpers_take_what_cirq_optimize_returns(tmp_path):
     assert taqr.verify(circuit, tmp_path / "compiled.qasm", machine)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "lines",
     [

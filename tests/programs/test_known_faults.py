@@ -46,6 +46,7 @@ FAMILIES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("entangler", ["cex", "ms", "ls", "cz", "csum", Entangler("ms", angle=math.pi / 2)], ids=str)
 @settings(max_examples=25)
 @given(

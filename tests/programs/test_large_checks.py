@@ -74,6 +74,7 @@ def mutated(program, fault):
 FAULTS = [dropped_gate, wrong_phase, wrong_place, leakage]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["adder", "Trotter steps", "Clifford circuit"])
 def test_a_large_program_is_checked_step_by_step(name):
     _, program = large(name)
@@ -89,6 +90,7 @@ def test_a_large_program_is_checked_step_by_step(name):
         assert "agree" not in str(report)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "method"), [("adder", "64 random basis states"), ("Clifford circuit", "the tableau")])
 def test_a_stored_circuit_is_checked_on_products(name, method, tmp_path):
     circuit, program = large(name)
@@ -126,6 +128,7 @@ def test_both_checks_take_any_experiment(seed, tmp_path):
         assert not mutated(program, global_phase).verify()
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("no_states")
 @pytest.mark.parametrize("seed", range(10))
 def test_a_program_with_parameters_is_checked_step_by_step(seed):

@@ -49,12 +49,14 @@ def check(program, steps_at, dims, **options):
     assert program.verify()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(30))
 def test_random_sweeps(seed):
     steps_at, dims, circuit, machine, options = random_sweep(seed)
     check(taqr.compile(circuit, machine, **options), steps_at, dims, from_ground=options["from_ground"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("entangler", ["cex", "ms", "ls", "cz", "csum"])
 @pytest.mark.parametrize("dims", [[2, 2], [3, 3], [2, 3], [4, 4], [2, 2, 2], [3, 3, 3]], ids=str)
 @pytest.mark.parametrize("kind", ["product", "random", "one state"])
@@ -74,6 +76,7 @@ def test_a_diagonal_hamiltonian_costs_no_more_than_with_a_number(entangler, dims
     check(programs[0], lambda at: [gate(range(len(dims)), np.diag(np.exp(-1j * at["gamma"] * energies)))], dims)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("basis", ["r+z", "r", "sx+z"])
 @pytest.mark.parametrize("entangler", ["ms", "cex", ms_matrix([3, 3], 1.0), Entangler("ls", angle=2.0), None], ids=str)
 def test_each_entangler_and_basis(entangler, basis):

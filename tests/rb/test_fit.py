@@ -84,6 +84,7 @@ def test_an_asymptote_that_cannot_be_trusted(survival, message):
         taqr.rb.fit(LENGTHS, survival, 2)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:The fitted asymptote")
 @pytest.mark.parametrize("repeats", [1, 4])
 def test_the_intervals_cover_the_truth(repeats):

@@ -100,6 +100,7 @@ def test_a_budget_shows_in_the_sequence():
     assert 0 < sequence.pulses.infidelity == pytest.approx(reached)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("d", range(2, 10))
 def test_the_frame_potential_is_two(d):
     gates = played_gates(d, 2000).reshape(2000, -1)
@@ -186,6 +187,7 @@ def noisy_survival(sequence, d, noise):
     return state[0, 0].real
 
 
+@pytest.mark.slow
 def test_known_noise_comes_back_and_the_search_has_less():
     rng, noise, errors = np.random.default_rng(0), 0.004, {}
     for name in ("static", "search"):

@@ -68,7 +68,10 @@ def balanced_tables(table: Phases, tol: float) -> Iterator[Phases]:
 
 
 def _sparsest_rows(table: Phases, tol: float) -> Phases:
-    """Balance each row by itself. With n columns there are n ways, of which the one with the most zeros is taken."""
+    """Add a constant to each row so that it sums to zero modulo 2π.
+
+    With n columns there are n such constants, and the one that leaves the most zeros is taken.
+    """
     count = table.shape[1]
     constants = (table.sum(axis=1)[:, None] + tau * np.arange(count)) / count  # (row, way)
     ways = table[:, None, :] - constants[:, :, None]  # (row, way, column)

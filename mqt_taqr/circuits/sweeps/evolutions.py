@@ -88,7 +88,7 @@ def _bell_basis(hamiltonian: Matrix) -> Matrix:
 
 
 def turned(operations: list[Operation], level: int, phi: float, target: Target) -> list[Operation]:
-    """Return Z·operations·Z†, where Z has the phase φ on one level of one qudit. That adds φ to a pulse up to there."""
+    """Return Z·operations·Z†, where Z gives the phase φ to one level. This adds φ to the axis of a pulse on it."""
     projector = np.diag(np.eye(target.sizes[0], dtype=np.complex128)[level])
     return [*evolution(projector, phi, target), *operations, *evolution(projector, -phi, target)]
 

@@ -19,7 +19,7 @@ _GENERIC = 0.7390851332
 
 @dataclass(slots=True, eq=False)
 class Swept(Operation):
-    """Keeps the stages from asking for the matrix of pulses or of a native entangler whose angles are `Linear`."""
+    """Holds pulses or a native entangler whose angles depend on parameters, and which therefore have no matrix."""
 
     gate: Gate
 
@@ -53,7 +53,7 @@ class Swept(Operation):
 
 @dataclass(slots=True, eq=False)
 class Evolution(Swept):
-    """A diagonal `Unitary` to a `Linear` power. Its phases are so small that none of their sums passes π."""
+    """Dᵖ for a diagonal `Unitary` D and a `Linear` power p. The phases of D are so small that no sum passes π."""
 
     power: float
 

@@ -39,7 +39,7 @@ class Move(NamedTuple):
     v: _Vector
 
     def steps(self, size: int, *, in_units: bool = False) -> list[Step]:
-        """Return it as one gate; or as equal ones whose v is prime to d, which may be cheaper if this one's is not."""
+        """Return the move as one gate, or as several whose v is coprime to d, if those may be cheaper."""
         times = math.gcd(*self.v) if in_units and math.gcd(*self.v, size) > 1 else 1
         return [Step(_controlled_pauli(size, self.u, (self.v[0] // times, self.v[1] // times)), self.qudits)] * times
 
@@ -113,7 +113,7 @@ def _controlled_pauli(size: int, u: _Vector, v: _Vector) -> Clifford:
 
 @cached(512)
 def _one_qudit(size: int, of_x: tuple[int, int, int], of_z: tuple[int, int, int]) -> Clifford:
-    """Return the gate with these images. Its column 0 is the state that the image of Z leaves alone."""
+    """Return the Clifford gate U with these U·X·U† and U·Z·U†. U|0⟩ is the eigenvector of the latter for 1."""
     projector = _powers(size, *of_z).mean(axis=0)
     column = projector[:, np.abs(projector.diagonal()).round(9).argmax()]
     return _exact((_powers(size, *of_x) @ column).T / np.linalg.norm(column), size)

@@ -23,7 +23,10 @@ from .sums import controlled_permutation, sum_orders, undone
 
 
 def without_stray_phases(form: DiagonalForm) -> DiagonalForm:
-    """Return the form A·D·A† of a gate that has one. Stray phases would wrap around 2π, and pass for terms."""
+    """Return a gate as A·D·A† if it has that form, with no phases left in A.
+
+    Phases in the one-qudit gates would shift the table of D past ±π, and the jumps would look like further terms.
+    """
     table, after = form.table, list(form.after)
     for axis, before in enumerate(form.before):
         phases = (before @ after[axis]).diagonal()
@@ -56,7 +59,10 @@ def unwrapped(table: Phases) -> Phases:
 
 
 def lifts(table: Phases) -> list[Phases]:
-    """Return the real tables to try. A table is known only modulo 2π, and its terms depend on the choice."""
+    """Return real tables T that have the same exp(iT).
+
+    Adding 2π to an entry leaves the gate as it is, but changes the Fourier terms of T, so several choices are tried.
+    """
     return [unwrapped(table), wrapped(table - table.flat[0]) + table.flat[0]]
 
 
@@ -124,7 +130,7 @@ class Classes:
             yield self._around(sums, table, left)
 
     def _sum_of(self, control: int, target: int) -> Integers | None:
-        """Return the π for which the other qudits cannot tell the classes (j, k) from (0, π[j, k]), if there is one."""
+        """Return a table π such that the classes (j, k) of two qudits matter only through π[j, k], if there is one."""
         rows = np.moveaxis(self.table, (control, target), (0, 1))
         orders = _first_equal(
             rows.reshape(math.prod(rows.shape[:2]), -1), rows[0].reshape(rows.shape[1], -1), self._tol
@@ -135,7 +141,7 @@ class Classes:
     def _taken_off(
         self, table: Phases, control: int, target: int, orders: Integers
     ) -> tuple[Phases, list[Unitary]] | None:
-        """Return the table G and the gates for which T(j, k) = G(π[j, k]) + α(j) + β(k), with any further axes."""
+        """Return G and the gates α and β for which T(j, k) = G(π[j, k]) + α(j) + β(k). T may have further axes."""
         rows, (count, size) = np.moveaxis(table, (control, target), (0, 1)), orders.shape
         pair = rows.reshape(count, size, -1)[..., 0]
         excess = wrapped(pair - pair[0][orders])  # α(j) + β(k) - β(π[j, k])
@@ -193,7 +199,7 @@ class Classes:
 
 
 def _gadgets(spectrum: np.ndarray, least: float) -> Phases:
-    """Take all components that the last qudit can play out of a spectrum, and return their phases for each m."""
+    """Remove from a Fourier spectrum the terms that the last qudit can play, and return their phases for each m."""
     size = spectrum.shape[-1]
     components, multiples = np.zeros_like(spectrum), np.indices(spectrum.shape[:-1])
     # Several m serve a frequency that shares a factor with d. Those come last, and take an m that is needed anyway.
@@ -216,7 +222,7 @@ def _first_equal(rows: Phases, among: Phases, tol: float) -> Integers:
 
 
 def _solved(equations: Integers, phases: Phases) -> Phases:
-    """Return an x for which equations·x equals the phases modulo 2π, if there is one. Rows are added only whole."""
+    """Return an x with equations·x = phases modulo 2π, or None. Only integer multiples of rows are added."""
     phases, pivots = phases.copy(), {}
     waiting = np.ones(len(equations), bool)
     for column, own in enumerate(equations.T):

@@ -73,7 +73,10 @@ def _padded(columns: Matrix, size: int) -> Matrix:
 
 
 def _level_by_level(prepared: Matrix, control_size: int, reflection: complex, tol: float) -> list[Factor]:
-    """Prepare the commonest b_j, and turn it into each other one by a reflection, or by that times -i: a π pulse."""
+    """Prepare the commonest b_j, and for each other level j play a controlled reflection that takes it to b_j.
+
+    A reflection times -i is a π pulse, and so can be one CEx.
+    """
     overlaps = prepared.conj() @ prepared.T  # ⟨b_i|b_j⟩
     distances = np.linalg.norm(prepared[None] - overlaps[:, :, None] * prepared[:, None], axis=2)
     common = int((distances <= tol).sum(axis=1).argmax())
@@ -92,7 +95,7 @@ def _level_by_level(prepared: Matrix, control_size: int, reflection: complex, to
 
 
 def _in_pairs(count: int, sizes: Sequence[int]) -> list[Factor]:
-    """Copy two levels with each coupling. They shift the target in opposite directions, among them and level 0."""
+    """Copy the levels two at a time: one coupling shifts the target up for one of them, and down for the other."""
     factors: list[Factor] = [_shifts((j, j + 1), (1, -1), (0, j, j + 1), sizes) for j in range(2 - count % 2, count, 2)]
     if count % 2 == 0:  # The levels 0 and 1 turn it by ∓π/4, once the others have left.
         basis = on_levels(sizes[1], (0, 1), np.array([[1, 1], [1j, -1j]]) / math.sqrt(2))

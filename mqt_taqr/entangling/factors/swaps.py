@@ -1,4 +1,4 @@
-"""SWAP as three controlled-Z gates between Fourier gates, of which the first takes in any diagonal gate before it."""
+"""SWAP as three CZ gates between Fourier gates. A diagonal gate before the SWAP merges into the first CZ."""
 
 from __future__ import annotations
 

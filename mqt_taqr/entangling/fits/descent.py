@@ -1,4 +1,8 @@
-"""Levenberg–Marquardt steps from one start. The aim is W·exp(iR) = U, and each step solves Σ x·G = R."""
+"""Fitting a circuit W to a gate U by Levenberg–Marquardt steps, from one start.
+
+The residual R is Hermitian, with W·exp(iR) = U. Changing parameter p by x_p turns W into about W·exp(i·x_p·G_p), so
+each step solves Σ x_p·G_p = R in the least-squares sense.
+"""
 
 from __future__ import annotations
 
@@ -20,7 +24,7 @@ _PATIENCE = {False: (25, 0.5), True: (15, 0.7)}
 
 
 def descend(template: Template, point: Point, target: Matrix, *, impatient: bool) -> tuple[Point, Matrix, int]:
-    """Return the point at which the steps converge, stall or run out, its (n, k) columns, and their number."""
+    """Return the parameters at which the steps end, the (n, k) columns of W there, and the number of steps."""
     turning = bool(template.free) and np.abs(point.angles).mean() < _WEAK
     products = template.products(point)
     residual = _residual(template, products[-1], target)
@@ -65,7 +69,7 @@ class NormalEquations:
 
 
 def _residual(template: Template, product: Matrix, target: Matrix) -> Floats:
-    """Return the vector of R. For a whole gate it is a logarithm, which leads well from far away."""
+    """Return R as a real vector. For a whole gate it is -i·log(W†U), which gives good steps even far from U."""
     ratio = product.conj().T @ target
     if not template.is_square:
         return template.as_vector(-1j * (ratio - np.eye(*ratio.shape)))

@@ -35,10 +35,11 @@ _START_BUDGET, _FEWEST_STARTS, _MOST_STARTS = 100, 3, 25
 _EXTRA_ENTANGLERS = (1, 1, 2, 4, 8, 16, 32, 64)
 # From below: the most starts for the count just under the best, and the rounds of a search.
 _STARTS_UNDER_BEST, _ROUNDS = 48, 8
-# The angles of gentle starts, in units of the root of a gate's strength, and at most.
-# So many fits from them are compared, on gates with at most so many parameters.
-_GENTLE, _GENTLEST_FOR_STRONG, _GENTLE_FITS = (3.0, 8.0, 1.5, 20.0), 1.0, 2
-_GENTLE_FREEDOM = 16**2
+# For a gate at the distance s from a product, every second start has the angles min(factor·√s, _MAX_START_ANGLE).
+_ANGLE_FACTORS, _MAX_START_ANGLE = (3.0, 8.0, 1.5, 20.0), 1.0
+# So many fits from those starts are compared by their total angle, on gates with at most so many parameters.
+_COMPARED_FITS = 2
+_MAX_COMPARED_PARAMETERS = 16**2
 
 
 class Effort(NamedTuple):
@@ -124,7 +125,7 @@ class FitTask:
 
     @cached_property
     def least_by_counting(self) -> float:
-        """A number of entanglers that `run` will not fall below, found without the slow test of `general`."""
+        """A quick lower bound on the entanglers of `run`, which needs no test of the rank of a Jacobian."""
         if not self._work:
             return self.parameter_bound
         if self.effort.infidelity > 0:
@@ -159,10 +160,10 @@ class FitTask:
         """Return a fit in at most `most` entanglers, or None if none is found."""
         fit = self._from_below(int(min(most, self.general - 1))) if self._work else None
         fit = fit or (self._in_general(most) if most >= self.parameter_bound else None)
-        return fit and self._gentlest(fit)
+        return fit and self._with_least_angle(fit)
 
     def continued(self, earlier: Fit) -> Fit | None:
-        """Return a fit that starts from that of a similar gate. If counts are tried from below, so are a few less."""
+        """Return a fit that starts from that of a similar gate. A search also tries it with a few entanglers less."""
         fit = self._attempt(*earlier)[0]
         if fit and self._work:
             starts = Starts(self, self._work / 10)
@@ -177,8 +178,8 @@ class FitTask:
             return self._attempt(template, template.random_point(rng), impatient=impatient)
         # A weak gate is mostly made of commutators of its entanglers, so their angles go with its square root.
         gates, strength = self._nearest_product
-        angle = min(_GENTLE[start // 2 % len(_GENTLE)] * math.sqrt(strength), _GENTLEST_FOR_STRONG)
-        return self._attempt(template, template.gentle_point(rng, gates, angle), impatient=impatient)
+        angle = min(_ANGLE_FACTORS[start // 2 % len(_ANGLE_FACTORS)] * math.sqrt(strength), _MAX_START_ANGLE)
+        return self._attempt(template, template.small_angle_point(rng, gates, angle), impatient=impatient)
 
     def _attempt(self, template: Template, start: Point, *, impatient: bool = False) -> tuple[Fit | None, float]:
         point, columns, steps = descend(template, start, self.target, impatient=impatient)
@@ -188,7 +189,7 @@ class FitTask:
         return Fit(template, point) if is_exact or is_close else None, steps * template.work
 
     def _in_general(self, most: float) -> Fit | None:
-        """Try the count of a general gate, and then more."""
+        """Try as many entanglers as a generic gate needs, and add more until a fit succeeds."""
         rng, starts = (
             np.random.default_rng(0),
             np.clip(_START_BUDGET // math.isqrt(self._freedom), _FEWEST_STARTS, _MOST_STARTS),
@@ -201,7 +202,7 @@ class FitTask:
         return None
 
     def _from_below(self, most: int) -> Fit | None:
-        """Try each count upwards, then the count just under the best, and in a search all counts again."""
+        """Try each number of entanglers from the lower bound upwards, and then try again just under the best."""
         starts = Starts(self, self._work)
         best = starts.ascending(most, 0, keep=1 / 3)
         if (
@@ -217,14 +218,14 @@ class FitTask:
             best = found or best
         return best
 
-    def _gentlest(self, fit: Fit) -> Fit:
+    def _with_least_angle(self, fit: Fit) -> Fit:
         """Return the fit with the least total angle among this one and a few that start from small angles."""
-        if not fit.template.free or self._freedom > _GENTLE_FREEDOM:
+        if not fit.template.free or self._freedom > _MAX_COMPARED_PARAMETERS:
             return fit
         rng, fits = np.random.default_rng(1), [fit]
-        for start in range(1, 4 * len(_GENTLE), 2):
+        for start in range(1, 4 * len(_ANGLE_FACTORS), 2):
             fits += filter(None, self.attempt(fit.template, start, rng, impatient=False)[:1])
-            if len(fits) > _GENTLE_FITS:
+            if len(fits) > _COMPARED_FITS:
                 break
         return min(fits, key=lambda fit: fit.angle)
 

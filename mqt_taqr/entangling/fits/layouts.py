@@ -60,7 +60,10 @@ class Layouts:
 
     @cached_property
     def general(self) -> Template:
-        """The shortest template that can move in every direction. A count of parameters can promise more."""
+        """The shortest template whose Jacobian has full rank, so that it reaches all gates nearby.
+
+        Counting parameters gives only a lower bound on its length.
+        """
         # Among several qudits, the order of the pairs matters to an isometry.
         tries = len(self._patterns) + (
             _ORDERS if len(self._sizes) > 2 and len(self._inputs) < math.prod(self._sizes) else 0
@@ -99,14 +102,14 @@ def _slot(qudits: tuple[int, int], graphs: tuple[TransitionGraph, ...], entangle
     if gate is None:
         return None
     matrix = gate.tensor(sizes).reshape(math.prod(sizes), -1) if generator is None else generator
-    felt, gain = [], 0 if generator is None else 1
+    noncommuting, gain = [], 0 if generator is None else 1
     for axis, d in enumerate(sizes):
         units = np.eye(d * d).reshape(d * d, 1, d, d)  # Each |a⟩⟨b|.
         traces = partial_traces(matrix.reshape(sizes * 2), axis)
         commutators = (units @ traces - traces @ units).reshape(d * d, -1)
-        felt.append(np.abs(commutators).max(axis=1).reshape(d, d) > 1e-12)
+        noncommuting.append(np.abs(commutators).max(axis=1).reshape(d, d) > 1e-12)
         gain += int(np.linalg.matrix_rank(commutators, 1e-10))
     spectrum = None if generator is None else tuple(np.linalg.eigh(generator))
     unitary = (matrix if generator is None else expm(-1j * generator)).reshape(sizes * 2)
     rank = int(np.linalg.matrix_rank(unitary.transpose(0, 2, 1, 3).reshape(sizes[0] ** 2, -1), 1e-10))
-    return Slot(qudits, entangler, gate, matrix, spectrum, felt, gain, rank)  # type: ignore[arg-type]
+    return Slot(qudits, entangler, gate, matrix, spectrum, noncommuting, gain, rank)  # type: ignore[arg-type]

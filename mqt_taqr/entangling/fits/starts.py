@@ -1,4 +1,4 @@
-"""The starts of a search for few entanglers."""
+"""Trying many random starts, in a search for few entanglers."""
 
 from __future__ import annotations
 
@@ -14,7 +14,7 @@ STARTS_FOR_EACH = 4
 
 
 class Starts:
-    """Starts within a limit of work. Structure traps a fit, so it takes many."""
+    """Random starts, within a limit of work. A gate with structure has many local minima, so it takes many."""
 
     def __init__(self, task: FitTask, work: float) -> None:
         self._task, self._total, self.work, self._rng = task, work, work, np.random.default_rng(0)

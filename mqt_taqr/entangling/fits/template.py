@@ -33,8 +33,8 @@ class Slot:
         gate: The native gate, if its angle is fixed.
         matrix: The matrix of that gate, or else the H of exp(-iθH).
         spectrum: The eigenvalues and eigenvectors of H, if the angle is free.
-        felt: For each of the two qudits, whether |a⟩⟨b| fails to commute with the entangler, as (d, d). The others can
-            be played after it just as well, and so are no parameters of the gate before it.
+        noncommuting: For each of the two qudits, whether |a⟩⟨b| fails to commute with the entangler, as (d, d). The
+            others can be played after it just as well, and so are no parameters of the gate before it.
         gain: The number of parameters that it adds to a circuit.
         schmidt_rank: The most products of one-qudit operators that it is a sum of.
     """
@@ -44,7 +44,7 @@ class Slot:
     gate: NativeGate
     matrix: Matrix
     spectrum: tuple[Floats, Matrix] | None
-    felt: Sequence[NDArray[np.bool_]]
+    noncommuting: Sequence[NDArray[np.bool_]]
     gain: int
     schmidt_rank: int
 
@@ -79,9 +79,9 @@ class Template:
         self._layers, self._parameters = [], []
         for qudit, d in enumerate(sizes):
             layers = [layer for layer, slot in enumerate(slots) if qudit in slot.qudits]
-            felt = [slots[layer].felt[slots[layer].qudits.index(qudit)] for layer in layers]
+            noncommuting = [slots[layer].noncommuting[slots[layer].qudits.index(qudit)] for layer in layers]
             self._layers.append(np.array([*layers, len(slots)]))
-            self._parameters.append(np.nonzero([*felt, np.ones((d, d), bool)]))  # (gate, a, b)
+            self._parameters.append(np.nonzero([*noncommuting, np.ones((d, d), bool)]))  # (gate, a, b)
 
     @property
     def work(self) -> float:
@@ -95,7 +95,7 @@ class Template:
         gates = [random_unitaries(rng, len(layers), d) for layers, d in zip(self._layers, self.sizes, strict=True)]
         return Point(gates, rng.uniform(1.5, 3.0, len(self.slots)))
 
-    def gentle_point(self, rng: np.random.Generator, product: Sequence[Matrix], angle: float) -> Point:
+    def small_angle_point(self, rng: np.random.Generator, product: Sequence[Matrix], angle: float) -> Point:
         """Return general gates whose product is the given gate on each qudit, and angles of about this size."""
         gates = self.random_point(rng).gates
         for own, total in zip(gates, product, strict=True):
@@ -195,5 +195,8 @@ class Template:
 
 
 def _gain(point: Point) -> float:
-    """Return the scale of the parameters that turn weak entanglers, which makes them count as much as the angles."""
+    """Return the scale of the one-qudit parameters beside weak entanglers.
+
+    An entangler with a small angle θ makes their effect small too. Scaling them up keeps the steps well conditioned.
+    """
     return 1 / float(np.clip(np.abs(point.angles).mean(), 1e-9, 1))

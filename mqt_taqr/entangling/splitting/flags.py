@@ -30,7 +30,7 @@ class Flags:
         order = sorted(gate.controls, key=lambda control: (bool(self._empty[control[0]]), control))
         plain = max(1, sum(not levels for levels in self._empty.values()))
         self._kept, self._chain = order[: plain - 1], order[plain - 1 :]
-        self._rungs: list[tuple[int, int, int, tuple[int, int]]] = []
+        self._flips: list[tuple[int, int, int, tuple[int, int]]] = []
 
     def ways(self, *, as_tree: bool) -> Iterator[Iterator[Gate]]:
         """Yield the ways, the shallowest first. Without `as_tree` there is only a ladder, and without flags none."""
@@ -53,7 +53,7 @@ class Flags:
         return sorted(empty, key=lambda other: graph.costs.get((own[level], other), math.inf))
 
     def _played(self, as_phase: tuple[Matrix, int, float] | None, *, branches: bool) -> Iterator[Gate]:
-        gate, pieces, chain, self._rungs = self._gate, self._pieces, self._chain, []
+        gate, pieces, chain, self._flips = self._gate, self._pieces, self._chain, []
         frame: list[Gate] = []
         try:
             if as_phase:
@@ -69,12 +69,12 @@ class Flags:
                 known = gate.supports and (*[None] * len(controls), *gate.supports[len(gate.controls) :])
                 centre = Unitary(gate.qudits, gate.matrix, controls, supports=known)
             yield from (own.replace(matrix=own.matrix.conj().T) for own in frame)
-            yield from (pieces.flip(*rung, 1) for rung in self._rungs)
+            yield from (pieces.flip(*flip, 1) for flip in self._flips)
             yield centre
-            yield from (pieces.flip(*rung, -1) for rung in reversed(self._rungs))
+            yield from (pieces.flip(*flip, -1) for flip in reversed(self._flips))
             yield from frame
         finally:
-            for _, _, qudit, _ in self._rungs:
+            for _, _, qudit, _ in self._flips:
                 pieces.levels[qudit].pop()
 
     def _as_one_phase(self) -> tuple[Matrix, int, float] | None:
@@ -86,7 +86,7 @@ class Flags:
         return (basis, levels[0], float(phases[levels[0]])) if len(levels) == 1 else None
 
     def _gathered(self, chain: Sequence[Control], *, branches: bool) -> Control:
-        """Add the rungs after which a flag on the last of some controls stands for all of them, and return it."""
+        """Add the controlled flips after which one flag stands for all of some controls, and return that flag."""
         fork = len(chain) - 1
         while fork > 0 and not (branches and fork > 1 and len(self._empty[chain[fork][0]]) > 1):
             fork -= 1
@@ -102,5 +102,5 @@ class Flags:
     def _flagged(self, first: Control, second: Control) -> Control:
         qudit, own = second[0], self._pieces.levels[second[0]]
         own.append(next(level for level in self._empty[qudit] if level not in own))
-        self._rungs.append((*first, qudit, (second[1], len(own) - 1)))
+        self._flips.append((*first, qudit, (second[1], len(own) - 1)))
         return qudit, len(own) - 1

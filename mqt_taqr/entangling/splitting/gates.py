@@ -39,7 +39,7 @@ _Way = Iterable[Gate]
 
 
 class Splitter:
-    """Takes one gate apart. Each way to do so yields simpler gates on the own levels, which are taken apart in turn.
+    """Takes one gate apart. Each construction yields simpler gates, which are taken apart in turn.
 
     With `as_trees`, flags and sums grow as trees, which are shallow. Ladders cancel better against a neighbour's.
     """
@@ -91,7 +91,7 @@ class Splitter:
         return Lowered.of([*map(pieces.placed, to_ground), *prepared(state, gate.qudits, pieces, gate.budget)])
 
     def _within(self, way: _Way, most: float, longest: float = math.inf) -> Lowered | None:
-        """Return the pieces of a way, or None as soon as they take more entanglers than either limit."""
+        """Return the pieces of a construction, or None as soon as they take more entanglers than either limit."""
         pieces, total = [], 0.0
         for part in way:
             pieces += (more := self.split(part))
@@ -163,7 +163,7 @@ class Splitter:
                 yield from self._controlled(matrix, target, controls)
 
     def _as_multiplexor(self, gate: Gate) -> Iterator[_Way]:
-        """Yield the ways in which the gate, or what is left of it between sums, changes one qudit after another."""
+        """Yield the constructions that change one qudit after another, each under the control of the others."""
         qudits, tensor = gate.qudits, self._tensor(gate)
         for axis, found, permutation in multiplexors(tensor, self._tol):
             others = qudits[:axis] + qudits[axis + 1 :]
@@ -218,7 +218,7 @@ class Splitter:
             yield way(turns + more, rest)
 
     def _level_by_level(self, gate: Gate) -> list[list[Gate]]:
-        """Return the way in which a target whose levels are not mixed is a control, for each level on which it acts."""
+        """Return Σ_j |j⟩⟨j| ⊗ U_j as one controlled gate for each level j on which it acts."""
         known = dict(zip(gate.involved, gate.supports, strict=False))
         ways: list[list[Gate]] = []
         for qudit, others, blocks in self._blocks(gate):

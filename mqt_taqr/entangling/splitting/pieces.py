@@ -22,7 +22,10 @@ _SWAP = np.array([[0, 1], [1, 0]], np.complex128)
 
 
 class Pieces:
-    """What the pieces of one gate share. They are written for its own levels, which are numbered from 0 on each qudit.
+    """What the pieces of one gate share.
+
+    A piece is written for the gate's *own* levels, which are those that it acts on, numbered from 0 on each qudit. It
+    is *placed* once it names the working levels.
 
     Attributes:
         levels: The working level of each own level, for each qudit.

@@ -1,7 +1,7 @@
 """Preparing a state of several qudits from their levels 0.
 
 Product factors are prepared apart. Of an entangled state, the last qudit is taken off until two are left. If its
-Schmidt rank is low, that takes one rung of a staircase: an isometry from its neighbours onto them and it. Otherwise it
+Schmidt rank is low, that takes one step of a staircase: an isometry from its neighbours onto them and it. Otherwise it
 takes rotations whose angles depend on all other qudits. Wherever the rest is small, a fit tries to do better.
 """
 
@@ -54,7 +54,7 @@ def prepared(state: Matrix, qudits: Sequence[int], pieces: Pieces, budget: float
     if len(qudits) == 2:
         return list(map(pieces.placed, _of_two(state, qudits, pieces, budget)))
 
-    if found := _rung(state, qudits, pieces):
+    if found := _stair(state, qudits, pieces):
         rest, last = found
     else:
         rest, rotations, count = _rotations(state, qudits, pieces)
@@ -125,7 +125,7 @@ def _of_two(state: Matrix, qudits: Sequence[int], pieces: Pieces, budget: float)
     )
 
 
-def _rung(state: Matrix, qudits: Sequence[int], pieces: Pieces) -> tuple[Matrix, Iterable[Gate]] | None:
+def _stair(state: Matrix, qudits: Sequence[int], pieces: Pieces) -> tuple[Matrix, Iterable[Gate]] | None:
     """Return the state without its last qudit, and the placed isometry on the fewest neighbours that restores it."""
     for width in range(2, len(qudits)):
         shape, window = state.shape[-width:], tuple(qudits[-width:])

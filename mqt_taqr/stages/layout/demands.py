@@ -28,7 +28,7 @@ _UNCALIBRATED_PULSE = 1e-6
 
 
 class Demands:
-    """The demands of one circuit, whose gates involve at most two qudits.
+    """How many gates each qudit and each pair of a circuit has. The gates involve at most two qudits.
 
     Args:
         circuit: The circuit.
@@ -84,7 +84,7 @@ class Demands:
 
 
 class Costs:
-    """The costs of some demands on one machine.
+    """What the gates of a circuit would cost on each place and each coupled pair of one machine.
 
     Attributes:
         alone: What each qudit costs on each place apart from its entanglers, as (qudit, place). It is infinite where

@@ -28,7 +28,7 @@ _REACH = 64
 
 
 def cancel_large_gates(circuit: Circuit, compilation: Compilation) -> Circuit:
-    """Return a circuit on logical levels in which such gates have met their like, past any that they commute with."""
+    """Return a circuit on logical levels with such gates joined or cancelled, past any that they commute with."""
     sets = Counter(frozenset(operation.involved) for operation in circuit.operations if _is_large(operation))
     if max(sets.values(), default=0) < 2:
         return circuit

@@ -112,7 +112,7 @@ def _step_for(operation: Operation, sizes: Sequence[int], lowerer: Lowerer) -> _
 
 @dataclass(eq=False, slots=True)
 class _Place:
-    """A step that a sweep has laid down, or None once it has left.
+    """A position in the circuit that a sweep builds. Its `step` is None once that has been joined with another.
 
     Attributes:
         frames: For each qudit of a block, the product of the one-qudit gates between it and the next block.
@@ -126,7 +126,7 @@ class _Place:
 
 
 class _Link(NamedTuple):
-    """An earlier block on a pair, the one-qudit gates after it, and the product from it on with its supports."""
+    """An earlier block that a new one can reach, the one-qudit gates between them, and the product of them all."""
 
     place: _Place
     frames: dict[int, Matrix]
@@ -135,7 +135,7 @@ class _Link(NamedTuple):
 
 
 class _Sweep:
-    """One pass over a circuit. "Earlier" and "then" follow its direction."""
+    """One pass over a circuit, forwards or backwards. "Earlier" and "then" refer to the direction of the pass."""
 
     def __init__(self, compilation: Compilation, *, structured: bool, backwards: bool) -> None:
         self._lowerer, self._log, self._sizes = compilation.lowerer, compilation.log, compilation.lowerer.sizes
@@ -242,7 +242,7 @@ class _Sweep:
             yield _Link(place, frames, matrix, tuple(supports))
 
     def _frame_along(self, walk: Sequence[_Place], qudit: int, traces: Matrix | None) -> Matrix | None:
-        """Return the one-qudit gates from the last place of a walk on, or None if a gate cannot pass the others."""
+        """Return the product of the one-qudit gates along a wire, or None if a block on it cannot be passed."""
         frame, seen = None, None
         for other in walk:
             if qudit in other.frames:
@@ -322,7 +322,7 @@ def _polished(matrix: Matrix) -> Matrix:
 
 
 def _settled(step: _Block | Gate, compilation: Compilation) -> list[Operation]:
-    """Return a product if it really costs no more than its parts, and otherwise those."""
+    """Return a product if lowering it really costs no more than lowering its parts, and otherwise the parts."""
     if isinstance(step, Gate) or not step.parts:
         return [step if isinstance(step, Gate) else step.operation]
 

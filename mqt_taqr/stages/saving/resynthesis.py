@@ -31,7 +31,7 @@ _FEW_QUDITS = 64
 
 @dataclass(slots=True)
 class _Run:
-    """Gates that can all be played one after another: their numbers, and what they are."""
+    """Clifford gates that can be played one after another: their positions in the circuit, and their tableaus."""
 
     numbers: list[int] = field(default_factory=list)
     steps: list[Step] = field(default_factory=list)

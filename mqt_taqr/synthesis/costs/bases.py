@@ -17,9 +17,9 @@ def in_basis(solution: Solution, graph: TransitionGraph, free_levels: Collection
 
     In the basis "r", all levels but the `free_levels` end with the same phase.
     """
-    if not isinstance(graph, PricedGraph) or graph.tariff.basis == "r+z":
+    if not isinstance(graph, PricedGraph) or graph.pricing.basis == "r+z":
         return solution
-    if graph.tariff.basis == "r":
+    if graph.pricing.basis == "r":
         pulses, phases = without_virtual_phases(solution.pulses, solution.phases, graph, free_levels)
     else:
         pulses, phases = _with_fixed_angles(*absorb_phases(solution.pulses, solution.phases), graph)
@@ -36,7 +36,7 @@ def with_few_phases(
     pulses: list[Pulse], phases: list[float], graph: TransitionGraph, free_levels: Collection[int] = ()
 ) -> tuple[list[Pulse], list[float]]:
     """Let π pulses absorb phases, unless the basis has only a global one, which must stay the same on all levels."""
-    if type(graph) is PricedGraph and graph.tariff.basis == "r":
+    if type(graph) is PricedGraph and graph.pricing.basis == "r":
         return pulses, phases
     return absorb_phases(pulses, phases, free_levels)
 
@@ -47,7 +47,7 @@ def _with_fixed_angles(pulses: list[Pulse], phases: list[float], graph: PricedGr
     R(θ, φ) = R(π/2, φ + π/2)·Z·R(π/2, φ - π/2), where Z has the phase -θ/2 on the lower level and θ/2 on the upper one.
     Z passes all later pulses by shifting their φ.
     """
-    tol, has_pi_pulse = graph.tariff.angle_tol, graph.tariff.basis == "sx+x+z"
+    tol, has_pi_pulse = graph.pricing.angle_tol, graph.pricing.basis == "sx+x+z"
     frame = [0.0] * len(phases)
     played: list[Pulse] = []
 

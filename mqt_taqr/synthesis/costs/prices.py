@@ -24,7 +24,7 @@ from ..options import Options
 FIXED_ANGLE_BASES = ("sx+z", "sx+x+z")
 
 
-class Tariff(NamedTuple):
+class Pricing(NamedTuple):
     """What a `PricedGraph` adds to a plain one.
 
     Attributes:
@@ -45,30 +45,30 @@ class Tariff(NamedTuple):
 class PricedGraph(TransitionGraph):
     """A graph on which the cost of a pulse depends on its angle. Its `costs`, for trees, are those of a π/2 pulse."""
 
-    def __init__(self, plain: TransitionGraph, tariff: Tariff) -> None:
-        self.plain, self.tariff = plain, tariff
-        self._weights = np.array([cost if tariff.weights_count else 0.0 for _, _, cost in plain.edges])
-        self._pi_times = np.array(tariff.pi_times or [0.0] * len(plain.edges))
+    def __init__(self, plain: TransitionGraph, pricing: Pricing) -> None:
+        self.plain, self.pricing = plain, pricing
+        self._weights = np.array([cost if pricing.weights_count else 0.0 for _, _, cost in plain.edges])
+        self._pi_times = np.array(pricing.pi_times or [0.0] * len(plain.edges))
         self.prices: dict[tuple[int, int], tuple[float, float]] = {}  # (weight, π-time), under both orders of levels.
         for (a, b, _), weight, pi_time in zip(
             plain.edges, self._weights.tolist(), self._pi_times.tolist(), strict=True
         ):
             self.prices[a, b] = self.prices[b, a] = weight, pi_time
         edges = tuple((a, b, self.prices[a, b][0] + self.prices[a, b][1] / 2) for a, b, _ in plain.edges)
-        super().__init__(plain.size, edges, plain.count_first and tariff.weights_count)
-        self._fixed_angles = tariff.basis in FIXED_ANGLE_BASES
+        super().__init__(plain.size, edges, plain.count_first and pricing.weights_count)
+        self._fixed_angles = pricing.basis in FIXED_ANGLE_BASES
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return priced, (self.plain, self.tariff)
+        return priced, (self.plain, self.pricing)
 
     def pulse_cost(self, a: int, b: int, theta: float) -> float:
         """Return the cost of turning a transition by θ."""
         weight, pi_time = self.prices[a, b]
         if not self._fixed_angles:
             return weight + pi_time * theta / math.pi
-        if self.tariff.basis == "sx+x+z" and theta >= math.pi - self.tariff.angle_tol:
+        if self.pricing.basis == "sx+x+z" and theta >= math.pi - self.pricing.angle_tol:
             return weight + pi_time
-        half_pulses = 1 if abs(theta - math.pi / 2) <= self.tariff.angle_tol else 2
+        half_pulses = 1 if abs(theta - math.pi / 2) <= self.pricing.angle_tol else 2
         return half_pulses * (weight + pi_time / 2)
 
     def pulse_costs(self, edges: NDArray[np.intp], theta: NDArray[np.float64]) -> NDArray[np.float64]:
@@ -76,9 +76,9 @@ class PricedGraph(TransitionGraph):
         weight, pi_time = self._weights[edges], self._pi_times[edges]
         if not self._fixed_angles:
             return np.asarray(weight + pi_time * theta / math.pi)
-        costs = np.where(np.abs(theta - math.pi / 2) <= self.tariff.angle_tol, 1, 2) * (weight + pi_time / 2)
-        if self.tariff.basis == "sx+x+z":
-            costs = np.where(theta >= math.pi - self.tariff.angle_tol, weight + pi_time, costs)
+        costs = np.where(np.abs(theta - math.pi / 2) <= self.pricing.angle_tol, 1, 2) * (weight + pi_time / 2)
+        if self.pricing.basis == "sx+x+z":
+            costs = np.where(theta >= math.pi - self.pricing.angle_tol, weight + pi_time, costs)
         return np.asarray(costs)
 
     def cost(self, pulses: Sequence[Sequence[Any]]) -> float:
@@ -89,25 +89,25 @@ class PricedGraph(TransitionGraph):
     def simpler(self) -> list[TransitionGraph]:
         """The graph without its π-times, and the one without its basis."""
         graphs = []
-        if self.tariff.pi_times is not None:
-            graphs.append(priced(self.plain, self.tariff._replace(pi_times=None, weights_count=True, time_unit=None)))
-        if self.tariff.basis != "r+z":
-            graphs.append(priced(self.plain, self.tariff._replace(basis="r+z")))
+        if self.pricing.pi_times is not None:
+            graphs.append(priced(self.plain, self.pricing._replace(pi_times=None, weights_count=True, time_unit=None)))
+        if self.pricing.basis != "r+z":
+            graphs.append(priced(self.plain, self.pricing._replace(basis="r+z")))
         return graphs
 
     def restricted(self, levels: Sequence[int]) -> TransitionGraph:
         """Return the graph among `levels`, numbered by their place in that list."""
         plain = self.plain.restricted(levels)
-        if self.tariff.pi_times is None:
-            return priced(plain, self.tariff)
+        if self.pricing.pi_times is None:
+            return priced(plain, self.pricing)
         pi_times = tuple(self.prices[levels[a], levels[b]][1] for a, b, _ in plain.edges)
-        return priced(plain, self.tariff._replace(pi_times=pi_times))
+        return priced(plain, self.pricing._replace(pi_times=pi_times))
 
 
 @cached(128)
-def priced(plain: TransitionGraph, tariff: Tariff) -> TransitionGraph:
-    """Return the one graph with this content. It is the plain one if the tariff adds nothing."""
-    return plain if tariff.pi_times is None and tariff.basis == "r+z" else PricedGraph(plain, tariff)
+def priced(plain: TransitionGraph, pricing: Pricing) -> TransitionGraph:
+    """Return the one graph with this content. It is the plain one if the pricing adds nothing."""
+    return plain if pricing.pi_times is None and pricing.basis == "r+z" else PricedGraph(plain, pricing)
 
 
 def with_options(
@@ -116,7 +116,7 @@ def with_options(
     """Return a graph with the basis of the options, and the π-times of its edges if there are any."""
     pi_times = None if timed_edges is None else tuple(pi_time for _, _, pi_time in timed_edges)
     weights_count = pi_times is None or options.weight is not None
-    return priced(plain, Tariff(pi_times, options.basis, weights_count=weights_count, time_unit=unit))
+    return priced(plain, Pricing(pi_times, options.basis, weights_count=weights_count, time_unit=unit))
 
 
 def read_priced_graph(graph: GraphLike, options: Options) -> TransitionGraph:
@@ -131,20 +131,20 @@ def read_priced_graph(graph: GraphLike, options: Options) -> TransitionGraph:
 
 def for_tolerance(graph: TransitionGraph, tol: float) -> TransitionGraph:
     """Return the graph on which the angles of a gate of this precision can still be π/2 or π."""
-    if not isinstance(graph, PricedGraph) or graph.tariff.basis not in FIXED_ANGLE_BASES or tol <= DEFAULT_ATOL:
+    if not isinstance(graph, PricedGraph) or graph.pricing.basis not in FIXED_ANGLE_BASES or tol <= DEFAULT_ATOL:
         return graph
     # Whole powers of 2, so that gates of about the same precision share one graph and its scheme.
-    return priced(graph.plain, graph.tariff._replace(angle_tol=2.0 ** math.floor(math.log2(2 * tol))))
+    return priced(graph.plain, graph.pricing._replace(angle_tol=2.0 ** math.floor(math.log2(2 * tol))))
 
 
 def basis_of(graph: TransitionGraph) -> str:
     """Return the pulses that a graph has."""
-    return graph.tariff.basis if isinstance(graph, PricedGraph) else "r+z"
+    return graph.pricing.basis if isinstance(graph, PricedGraph) else "r+z"
 
 
 def is_timed(graph: TransitionGraph) -> bool:
     """Return whether a graph has π-times."""
-    return isinstance(graph, PricedGraph) and graph.tariff.pi_times is not None
+    return isinstance(graph, PricedGraph) and graph.pricing.pi_times is not None
 
 
 def duration_of(pulses: Sequence[Sequence[Any]], graph: TransitionGraph) -> float | None:

@@ -12,7 +12,7 @@ import numpy as np
 from ...caches import cached
 from ...graphs.graph import TransitionGraph
 from ..checks import Matrix
-from ..costs.prices import PricedGraph, Tariff
+from ..costs.prices import PricedGraph, Pricing
 from ..kernel import Pulse, Solution, product
 from .refit import Target, fit_of
 from .strips import cheapest_moves, default_width, play_moves, solve_by_cost
@@ -33,7 +33,7 @@ class _PricedForDropping(PricedGraph):
     """A graph on which pulses below some angle are nearly free, and all larger ones cost about the same."""
 
     def __init__(self, graph: TransitionGraph, small_angle: float) -> None:
-        super().__init__(graph, Tariff((1.0,) * len(graph.edges), "r+z", weights_count=False))
+        super().__init__(graph, Pricing((1.0,) * len(graph.edges), "r+z", weights_count=False))
         self._small_angle = small_angle
 
     def pulse_cost(self, a: int, b: int, theta: float) -> float:

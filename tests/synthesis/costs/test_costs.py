@@ -67,6 +67,7 @@ def checked(gate, graph, levels=None, **options):
     return result
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("title", WORK)
 def test_target(title):
     work = WORK[title]

@@ -25,6 +25,7 @@ def searched(gate, graph, **options):
     return check(result, gate, graph, relabel=options.get("relabel", False))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", SEARCH_TARGETS, ids=str)
 def test_target(case):
     assert searched(case.unitary(), case.graph()) <= SEARCH_TARGETS[case][1]
