@@ -47,7 +47,7 @@ _MODULES = {
 _TYPES = {
     "GraphLike": "A [device](conventions.md#devices): a networkx graph on the levels 0 to d-1, or a list of edges.",
     "EdgeValue": "For each transition: an attribute's name, one number, a function (a, b, attributes), or None.",
-    "EntanglerLike": "A [native entangler](../how-to/lower-entangling-gates.md#the-native-entanglers): a name, a "
+    "EntanglerLike": "A [native entangler](conventions.md#entanglers): a name, a "
     "matrix, an `Entangler`, a dictionary with one of those for each pair, or None.",
     "Level": "A physical level, by its number or its label.",
     "Figure": "A number, a function of the angle θ, or None.",
