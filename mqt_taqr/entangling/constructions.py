@@ -10,6 +10,7 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
+from ..caches import cached
 from ..circuits.circuit import count_entanglers, joined, renumbered, total_angle
 from ..circuits.matrices.precision import local_tolerance
 from ..circuits.matrices.structure import DiagonalForm, Factor, controlled_form, diagonal_form
@@ -78,9 +79,18 @@ def plan_of(
 
 def gadget_plan(form: DiagonalForm, graphs: Graphs, entangler: NativeEntangler, tol: float, most: float) -> Plan | None:
     """Return the shortest plan that plays a gate in diagonal form by sums, unless it takes more than `most`."""
-    ways = gadget_factorisations(form, tol, most) if most > 1 else ()
+    ways = gadget_factorisations(form, tol, most, _csum_count(graphs, entangler)) if most > 1 else ()
     plans = filter(None, (plan_of(factors, graphs, entangler, tol, most) for factors in ways))
     return min(plans, key=lambda plan: plan.entanglers, default=None)
+
+
+@cached(128)
+def _csum_count(graphs: Graphs, entangler: NativeEntangler) -> float:
+    """Return the entanglers of a CSum gate, which has the table 2π·jk/d; or 1 if these qudits have none."""
+    if (size := graphs[0].size) != graphs[1].size:
+        return 1
+    form = DiagonalForm.of(math.tau / size * np.outer(range(size), range(size)))
+    return max(DiagonalGate(form, graphs, entangler, DEFAULT_ATOL).entanglers, 1)
 
 
 def _as_form(factor: Factor, graphs: Graphs, tol: float) -> DiagonalForm:
@@ -155,9 +165,9 @@ class Constructions:
         return Plan(second.entanglers, lambda: renumbered(second.build(), (1, 0))) if second else first
 
     @property
-    def has_zeros(self) -> bool:
-        """Whether some entry is zero. Otherwise the recursion is far longer than a fit."""
-        return bool(np.abs(self._tensor).min() <= self._tol)
+    def may_gain_from_recursion(self) -> bool:
+        """Whether the recursion could win. Without zeros a fit is far shorter, and on two qubits KAK is minimal."""
+        return self._tensor.shape != (2, 2, 2, 2) and bool(np.abs(self._tensor).min() <= self._tol)
 
     def _cheapest(self, gate: DiagonalGate) -> list[Gate]:
         """Return the cheapest way: by the calibration, or else by entanglers, then total angle, then pulses."""

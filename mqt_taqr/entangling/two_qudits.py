@@ -235,7 +235,7 @@ class Lowering:
     def _all_plans(self) -> list[Plan]:
         """The plans for its structure, and the recursion if the gate is so sparse that it beats them and a fit."""
         unitary, embed = self._unitaries[0]
-        if self.simplest < math.inf or not unitary.has_zeros or _obstacle(self._isometry.graphs):
+        if self.simplest < math.inf or not unitary.may_gain_from_recursion or _obstacle(self._isometry.graphs):
             return self._plans
         recursion = unitary.recursion(
             min(self.constructed - 1, self._task.general if self._task.is_possible else math.inf)

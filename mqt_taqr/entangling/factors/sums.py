@@ -7,6 +7,7 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from ...caches import cached
+from ...circuits.cliffords.tableau import is_prime
 from ...circuits.matrices.structure import DiagonalForm, Factor, diagonal_form, eigenbasis
 from ...circuits.operations import Unitary, local
 from ...synthesis.checks import Matrix
@@ -16,11 +17,16 @@ from ..algebra.multiplexors import Box, multiplexors
 from ..algebra.sums import undone, with_conserved_sums
 
 
-def gadget_factorisations(form: DiagonalForm, tol: float, most: float) -> Iterator[list[Factor]]:
-    """Yield ways to play a gate in diagonal form by at most `most` sums."""
+def gadget_factorisations(form: DiagonalForm, tol: float, most: float, csum: float) -> Iterator[list[Factor]]:
+    """Yield ways to play a gate in diagonal form by sums, unless those must take more than `most` entanglers.
+
+    `csum` is what a CSum gate takes. For a prime d, so does every sum over all levels.
+    """
     form = without_stray_phases(form)
     classes = Classes(form.table, tol)
-    for lift in range(2):
+    if classes.table.shape == form.table.shape and is_prime(len(form.table)):
+        most /= csum
+    for lift in range(2 if most >= 2 else 0):  # A sum has to be undone.
         if (gates := classes.walk(lift, 1)) and sum(gate.entangles for gate in gates) <= most:
             yield [
                 *map(local, (0, 1), form.before),

@@ -12,7 +12,6 @@ import math
 from collections.abc import Iterator
 
 import numpy as np
-from scipy.linalg import expm
 
 from ...circuits.matrices.one_qudit import HADAMARD
 from ...circuits.matrices.phase_tables import Phases
@@ -37,9 +36,7 @@ def qubit_factorisations(tensor: Matrix, tol: float) -> Iterator[list[Factor]]:
     coefficients, before = _kak(matrix)
     coefficients[np.abs(coefficients) <= tol / 2] = 0.0
     couplings = list(map(_coupling, range(3), coefficients))
-    middle = np.linalg.multi_dot(
-        [np.kron(*form.after) @ np.diag(np.exp(1j * form.table.ravel())) @ np.kron(*form.before) for form in couplings]
-    )
+    middle = (_MAGIC * np.exp(1j * coefficients @ _SIGNS)) @ _MAGIC.conj().T
     after = matrix @ before.conj().T @ middle.conj().T
     ends = [product_factors(gate.reshape(2, 2, 2, 2).transpose(0, 2, 1, 3), 10 * tol) for gate in (before, after)]
     if ends[0] is None or ends[1] is None:
@@ -51,8 +48,8 @@ def qubit_factorisations(tensor: Matrix, tol: float) -> Iterator[list[Factor]]:
     shift = int(np.abs(coefficients).argmin()) - 1
     a, b, c = np.roll(coefficients, -shift)
     cycle = np.linalg.matrix_power((np.eye(2) - 1j * _PAULIS.sum(axis=0)) / 2, shift % 3)
-    inner = [_controlled(_Z @ _X), local(0, expm(-1j * b * _X)), _controlled(_Z)] if b else [_controlled(_X)]
-    inner += [local(0, expm(1j * a * _X)), local(1, expm(1j * c * _Z)), _controlled(_X)]
+    inner = [_controlled(_Z @ _X), local(0, _turn(-b, _X)), _controlled(_Z)] if b else [_controlled(_X)]
+    inner += [local(0, _turn(a, _X)), local(1, _turn(c, _Z)), _controlled(_X)]
     yield [*first, *(local(q, cycle.conj().T) for q in range(2)), *inner, *(local(q, cycle) for q in range(2)), *last]
 
 
@@ -77,6 +74,11 @@ def _kak(matrix: Matrix) -> tuple[Phases, Matrix]:
 def _coupling(axis: int, coefficient: float) -> DiagonalForm:
     basis = _EIGENBASES[axis]
     return DiagonalForm([basis.conj().T] * 2, coefficient * np.array([[1, -1], [-1, 1]]), [basis] * 2)
+
+
+def _turn(angle: float, pauli: Matrix) -> Matrix:
+    """Return exp(i·angle·P) = cos(angle) + i·sin(angle)·P."""
+    return np.asarray(math.cos(angle) * np.eye(2) + 1j * math.sin(angle) * pauli)
 
 
 def _controlled(gate: Matrix) -> Unitary:
