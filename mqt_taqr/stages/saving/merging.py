@@ -7,7 +7,6 @@ general product commutes with nothing. No fit runs until all is decided.
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import islice
@@ -21,93 +20,37 @@ from ...circuits.matrices.precision import FINEST
 from ...circuits.matrices.structure import partial_traces
 from ...circuits.matrices.supports import Support, basis, content, tidied
 from ...circuits.native_gate import SMALL
-from ...circuits.operations import Gate, Native, Operation, Source, Unitary
-from ...circuits.rewrites import deviation, with_projectors
+from ...circuits.operations import Gate, Source, Unitary
 from ...circuits.wires import commute
-from ...entangling.lowerer import Lowerer
-from ...entangling.two_qudits import MAX_UNSTRUCTURED_AMPLITUDES
 from ...errors import TAQRError
 from ...synthesis.checks import Matrix
 from ..compilation import Compilation
 from ..progress import tracked
+from .blocks import Block, settled, step_for
 
 # How many entanglers a gate may move past on each qudit, which keeps the time linear in the circuit.
 _REACH = 64
 # How many of the nearest gates on its pair it is multiplied with, in search of structure.
 _STRUCTURED_REACH = 4
-# How far a product may be from its parts, for each of those.
-_MERGING_NOISE = 1e-11
 
 
 def merge_entanglers(circuit: Circuit, compilation: Compilation) -> Circuit:
     """Return a circuit of gates on at most two qudits, with gates joined where that takes fewer entanglers."""
-    steps = [_step_for(operation, circuit.sizes, compilation.lowerer) for operation in circuit.operations]
+    steps = [step_for(operation, circuit.sizes, compilation.lowerer) for operation in circuit.operations]
     for structured in (True, False):
         for backwards in (False, True):
             steps = _Sweep(compilation, structured=structured, backwards=backwards).run(steps)
-    settled = [
+    operations = [
         gate
         for step in tracked(steps, "Merging", shown=compilation.options.progress)
-        for gate in _settled(step, compilation)
+        for gate in settled(step, compilation)
     ]
     # Gates have moved past one-qudit gates, whose supports therefore hold only at the end of the circuit.
     last = set(last_operations(circuit.operations).values())
     return circuit.with_operations(
-        gate.replace(supports=()) if gate.supports and gate.is_local and gate not in last else gate for gate in settled
+        gate.replace(supports=()) if gate.supports and gate.is_local and gate not in last else gate
+        for gate in operations
     )
-
-
-@dataclass(eq=False, slots=True)
-class _Block:
-    """A gate on a pair of qudits.
-
-    Attributes:
-        operation: The gate.
-        pair: Its qudits in rising order.
-        matrix: Its matrix on `pair`, or None for what cannot be moved or passed: no gate, or too large a one.
-        entanglers: How many it will most likely take.
-        parts: What it is the product of, in the order of play; empty for a gate of the circuit.
-        traces: Its `_traces` on each qudit, once they have been needed.
-    """
-
-    operation: Operation
-    pair: tuple[int, ...]
-    matrix: Matrix | None
-    entanglers: float
-    parts: Sequence[_Block | Gate] = ()
-    traces: dict[int, Matrix] = field(default_factory=dict)
-
-    @property
-    def gate(self) -> Gate:
-        """The operation of a block that has a matrix."""
-        assert isinstance(self.operation, Gate)
-        return self.operation
-
-    def support(self, qudit: int) -> Support:
-        """Return the states that one of its qudits can be in before it."""
-        supports = self.operation.supports
-        return supports[self.operation.involved.index(qudit)] if supports else None
-
-    def projectors(self, qudit: int) -> list[Matrix]:
-        """Return the projector on that support. A gate that moves past the block must commute with it too."""
-        return [] if (states := self.support(qudit)) is None else [states @ states.conj().T]
-
-
-def _step_for(operation: Operation, sizes: Sequence[int], lowerer: Lowerer) -> _Block | Gate:
-    if not isinstance(operation, Gate):
-        return _Block(operation, operation.involved, None, 0)
-    if operation.is_local:
-        return operation
-    first, second = operation.involved
-    pair, amplitudes = (min(first, second), max(first, second)), sizes[first] * sizes[second]
-    if isinstance(operation, Native) and amplitudes > MAX_UNSTRUCTURED_AMPLITUDES:
-        return _Block(operation, pair, None, 1)
-    try:
-        entanglers = lowerer.estimate(operation)
-    except TAQRError:  # Lowering reports it.
-        return _Block(operation, pair, None, 1)
-    tensor = operation.tensor(sizes) if first < second else operation.tensor(sizes).transpose(1, 0, 3, 2)
-    return _Block(operation, pair, tensor.reshape(amplitudes, -1), entanglers)
 
 
 @dataclass(eq=False, slots=True)
@@ -119,7 +62,7 @@ class _Place:
         instead: The one-qudit gates that a block has left behind.
     """
 
-    step: _Block | Gate | None
+    step: Block | Gate | None
     pair: tuple[int, ...] = ()
     frames: dict[int, Matrix] = field(default_factory=dict)
     instead: Sequence[Gate] = ()
@@ -145,7 +88,7 @@ class _Sweep:
         self._pairs: set[tuple[int, ...]] = set()  # Those that have had a block.
         self._wires: list[list[_Place]] = [[] for _ in self._sizes]  # The blocks on each qudit.
 
-    def run(self, steps: Sequence[_Block | Gate]) -> list[_Block | Gate]:
+    def run(self, steps: Sequence[Block | Gate]) -> list[Block | Gate]:
         for step in steps[self._order]:
             self._places.append(place := _Place(step, () if isinstance(step, Gate) else step.pair))
             if isinstance(step, Gate):
@@ -170,7 +113,7 @@ class _Sweep:
             frames = self._wires[qudit][position - 1].frames
             frames[qudit] = self._then(frames[qudit], gate) if qudit in frames else gate
 
-    def _join_with_earlier(self, place: _Place, block: _Block) -> None:
+    def _join_with_earlier(self, place: _Place, block: Block) -> None:
         if block.matrix is None or (block.entanglers == 0 and self._dissolve(place, block)):
             return
         if block.pair not in self._pairs:
@@ -196,22 +139,22 @@ class _Sweep:
         for link in chains[:length]:
             there = [Unitary((qudit,), frame, tol=operation.tol) for qudit, frame in link.frames.items()]
             back = [gate.replace(matrix=gate.matrix.conj().T) for gate in there]
-            parts: list[_Block | Gate] = [_block_at(link.place), *there, merged, *back]
-            merged = _Block(operation, block.pair, operation.matrix, together, parts[self._order])
+            parts: list[Block | Gate] = [_block_at(link.place), *there, merged, *back]
+            merged = Block(operation, block.pair, operation.matrix, together, parts[self._order])
             self._remove(leaving, block.pair)
             leaving = link.place
         leaving.step = merged
         if together == 0:
             self._dissolve(leaving, merged)
 
-    def _product(self, blocks: Sequence[_Block], link: _Link) -> Unitary:
+    def _product(self, blocks: Sequence[Block], link: _Link) -> Unitary:
         """Return the operation for blocks that a chain has joined, up to one of its links."""
         supports = link.supports if any(support is not None for support in link.supports) else ()
         tol, budget = max(b.gate.tol for b in blocks), max(b.gate.budget for b in blocks)
         source = Source(_joined_name(blocks[-1].operation.name))
         return Unitary(blocks[0].pair, _polished(link.matrix), tol=tol, source=source, supports=supports, budget=budget)
 
-    def _chains(self, block: _Block) -> Iterator[_Link]:
+    def _chains(self, block: Block) -> Iterator[_Link]:
         """Yield a link to each earlier block on the pair that a block can reach, the nearest first."""
         walks = [self._wires[qudit][-2 : -_REACH - 2 : -1] for qudit in block.pair]
         matrix, shape = block.matrix, [self._sizes[qudit] for qudit in block.pair] * 2
@@ -276,7 +219,7 @@ class _Sweep:
             del wire[position]
         place.step, place.instead = None, gates
 
-    def _dissolve(self, place: _Place, block: _Block) -> bool:
+    def _dissolve(self, place: _Place, block: Block) -> bool:
         """Turn a block into two one-qudit gates if it is their product, so that others can meet across it."""
         try:
             factors = renumbered(self._lowerer.lowered(block.gate).operations, block.operation.involved)
@@ -311,55 +254,11 @@ def _traces(tensor: Matrix, axis: int, projectors: Sequence[Matrix]) -> Matrix:
     return np.array([*partial_traces(tensor, axis), *projectors])
 
 
-def _block_at(place: _Place) -> _Block:
-    assert isinstance(place.step, _Block)
+def _block_at(place: _Place) -> Block:
+    assert isinstance(place.step, Block)
     return place.step
 
 
 def _polished(matrix: Matrix) -> Matrix:
     """Return a nearly unitary matrix after one Newton step towards the nearest unitary, so that no error builds up."""
     return np.asarray(1.5 * matrix - 0.5 * matrix @ (matrix.conj().T @ matrix))
-
-
-def _settled(step: _Block | Gate, compilation: Compilation) -> list[Operation]:
-    """Return a product if lowering it really costs no more than lowering its parts, and otherwise the parts."""
-    if isinstance(step, Gate) or not step.parts:
-        return [step if isinstance(step, Gate) else step.operation]
-
-    def cost(operation: Gate) -> float:
-        try:
-            return lowerer.cost(operation)
-        except TAQRError:
-            return math.inf
-
-    def pays() -> bool:
-        leaves = [part for part in parts if not part.is_local]
-        together, apart = cost(step.gate), sum(lowerer.least(leaf) for leaf in leaves)
-        for leaf in leaves:  # The parts are lowered only as far as it takes to decide.
-            if apart >= together:
-                break
-            apart += cost(leaf) - lowerer.least(leaf)
-        return together <= apart and together < math.inf
-
-    lowerer, parts = compilation.lowerer, _gates_of(step)
-    if deviation(step.gate, parts, lowerer.sizes) <= _MERGING_NOISE * len(parts) and pays():
-        return [step.operation]
-    # The parts may have moved together since, past gates that their own supports do not commute with.
-    if deviation(step.gate, with_projectors(parts), lowerer.sizes) > _MERGING_NOISE * len(parts):
-        first = next(part for part in parts if part.entangles)
-        parts = [part if part is first else part.replace(supports=()) for part in parts]
-    compilation.log.note([step.operation], parts)
-    return [*parts]
-
-
-def _gates_of(block: _Block) -> list[Gate]:
-    """Return the gates of the circuit that a block is the product of. Blocks can nest too deeply for a recursion."""
-    gates: list[Gate] = []
-    waiting: list[_Block | Gate] = [block]
-    while waiting:
-        step = waiting.pop()
-        if isinstance(step, _Block) and step.parts:
-            waiting += reversed(step.parts)
-        else:
-            gates.append(step if isinstance(step, Gate) else step.gate)
-    return gates
