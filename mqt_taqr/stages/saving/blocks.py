@@ -56,6 +56,7 @@ class Block:
 
 
 def step_for(operation: Operation, sizes: Sequence[int], lowerer: Lowerer) -> Block | Gate:
+    """Return a one-qudit gate as it is, and any other operation as a block."""
     if not isinstance(operation, Gate):
         return Block(operation, operation.involved, None, 0)
     if operation.is_local:
