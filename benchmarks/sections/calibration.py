@@ -126,7 +126,7 @@ def coupling_maps(settings: Settings) -> Iterator[str | Headline]:
         count = circuit.num_qubits
         pairs = named_pairs(shape, count)
         program = taqr.compile(circuit, taqr.Machine([taqr.devices.line(3)] * count, "cex", pairs), relabel=True)
-        assert count > 10 or program.verify()
+        assert program.verify()
         both_ways = [[*pair[::step]] for pair in pairs for step in (1, -1)]
         theirs = transpile(circuit, coupling_map=both_ways, basis_gates=["cx", "u"], **LEVEL_3).count_ops()["cx"]
         rows.append([name, shape, count, program.entanglers, theirs])

@@ -22,7 +22,9 @@ def algebra(settings: Settings) -> Iterator[str | Headline]:
     for case in settings.some(algebra_cases(), "Algebra"):
         circuit, machine = case.circuit(), case.machine()
         (seconds,) = best_times(1, partial(afresh, circuit, machine))
-        count = getattr(taqr.compile(circuit, machine), case.measure)
+        program = taqr.compile(circuit, machine)
+        assert program.verify()
+        count = getattr(program, case.measure)
         name = str(case) + ", depth" * (case.measure != "entanglers")
         rows.append([name, f"**{count}**" if count > case.target else count, case.target, duration(seconds)])
     yield (
