@@ -48,6 +48,7 @@ def any_circuit(rng):
     return random_circuit(rng, add_lowerable_entangler, largest=3, most_gates=10)[0]
 
 
+@pytest.mark.slow
 @settings(max_examples=35)
 @given(rngs, entanglers, st.booleans(), st.sampled_from(OTHER_OPTIONS))
 def test_right_on_every_allowed_input(rng, entangler, from_ground, options):
@@ -171,6 +172,7 @@ def random_state(rng, dims, kind):
     return state / np.linalg.norm(state)
 
 
+@pytest.mark.slow
 @settings(max_examples=12)
 @given(rngs, entanglers, st.sampled_from(["dense", "real", "sparse", "factors", "faint"]), st.booleans())
 def test_any_state_is_prepared_exactly(rng, entangler, kind, spare):

@@ -83,6 +83,7 @@ def test_a_product_costs_no_entangler(rng, a, b, entangler):
     assert anywhere(rng, disguised(rng, np.eye(a * b), a, b), entangler) == 0
 
 
+@pytest.mark.slow
 @given(rngs, sizes, sizes, entanglers, st.booleans())
 def test_a_native_gate_costs_one(rng, a, b, entangler, daggered):
     circuit, angle = QuantumCircuit(2, [a, b], 0), float(rng.uniform(0.1, 6))

@@ -115,6 +115,7 @@ def test_states_budgets_and_flags(entangler):
     assert check_lowered(compiled, toffoli, backend, entangler)[0] <= 12
 
 
+@pytest.mark.slow
 def test_a_matrix_for_each_pair_in_its_direction():
     entangler, backend = {(1, 0): haar(6, 1), (1, 2): haar(9, 2)}, taqr.FakeBackend([star(2), star(3), star(3)])
     circuit = QuantumCircuit(3, [2, 3, 3], 0)
@@ -166,6 +167,7 @@ def coupled_circuit(rng):
     return circuit, coupling + [(0, count - 1)] * (rng.random() < 0.3)
 
 
+@pytest.mark.slow
 @settings(max_examples=25)
 @given(rngs, st.sampled_from(["cex", "ms", *NAMED]), st.booleans(), st.booleans(), st.booleans())
 def test_routing(rng, entangler, relabel, from_ground, spare):

@@ -23,6 +23,7 @@ def count(circuit, entangler, backend=None, **options):
     return check_lowered(compiled, circuit, backend, entangler, atol=1e-8)[0]
 
 
+@pytest.mark.slow
 @settings(max_examples=30)
 @given(rngs, st.sampled_from(["cex", "ms"]), st.booleans())
 def test_merging_is_right_and_never_costs_an_entangler(rng, entangler, relabel):

@@ -25,6 +25,7 @@ def small_circuit(rng):
     return circuit, taqr.FakeBackend(graphs, mappings)
 
 
+@pytest.mark.slow
 @settings(max_examples=30)
 @given(rngs, entanglers, st.booleans(), st.booleans(), st.sampled_from([{}, {"method": "static"}, {"weight": "time"}]))
 def test_random_circuits(rng, entangler, relabel, from_ground, options):

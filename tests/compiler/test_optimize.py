@@ -27,6 +27,7 @@ def test_layers(graph, entangler, pulses):
     assert optimized(layered_circuit(len(graph), entangler), taqr.FakeBackend([graph] * 2)) <= pulses
 
 
+@pytest.mark.slow
 @settings(max_examples=150)
 @given(rngs, st.booleans(), st.booleans(), st.sampled_from(["adaptive", "static"]))
 def test_random_circuits(rng, relabel, from_ground, method):

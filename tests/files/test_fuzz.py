@@ -68,6 +68,7 @@ def damaged_samples(draw, samples=SAMPLES, pieces=PIECES):
     return content
 
 
+@pytest.mark.slow
 @settings(max_examples=int(os.environ.get("FUZZ_EXAMPLES", "1200")))
 @given(st.binary() | st.lists(PIECES).map(b"".join) | damaged_samples())
 def test_any_bytes_give_a_result_or_our_error(folder, content):
@@ -93,6 +94,7 @@ CIRCUITS = [
 WORDS = st.sampled_from(["ctl ", "q[1]", "a[0]", "qreg ", "//", "/*", ".npy", "ms,", "logical", "99999999999", "->"])
 
 
+@pytest.mark.slow
 @settings(max_examples=int(os.environ.get("FUZZ_EXAMPLES", "800")))
 @given(damaged_samples(CIRCUITS, PIECES | WORDS.map(str.encode)))
 def test_a_damaged_circuit_gives_a_circuit_or_our_error(folder, content):

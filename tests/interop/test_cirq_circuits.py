@@ -48,6 +48,7 @@ def random_circuit(rng, qids):
     return circuit + cirq.IdentityGate(qid_shape=cirq.qid_shape(qids)).on(*qids)
 
 
+@pytest.mark.slow
 @given(st.integers(0, 2**32), st.sampled_from(["cex", "ms", "ls", "cz", "csum"]))
 @settings(max_examples=12)
 def test_a_random_circuit_keeps_its_unitary(seed, entangler):

@@ -64,6 +64,7 @@ def test_teleportation_by_feed_forward(entangler, d):
     assert distance(steps, dims, program, from_ground=True) < 1e-9
 
 
+@pytest.mark.slow
 @entanglers
 @pytest.mark.parametrize("flipped", [0, 1, 2, None])
 def test_a_repetition_code_beside_aer(entangler, flipped):

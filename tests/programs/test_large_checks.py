@@ -117,6 +117,7 @@ def no_states(monkeypatch):
     monkeypatch.setattr(comparison, "MAX_SIMULATED", 0)
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("no_states")
 @pytest.mark.parametrize("seed", [*range(100, 116), 56, 284, 820, 2057, 16418])
 def test_both_checks_take_any_experiment(seed, tmp_path):

@@ -79,6 +79,7 @@ def test_target(title):
             assert np.mean([checked(gate, work.graph, method=method, **work.options).cost for gate in gates]) <= most
 
 
+@pytest.mark.slow
 @settings(max_examples=200)
 @given(
     rngs,
