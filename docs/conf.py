@@ -58,6 +58,7 @@ def write_mathml(writer: HTML5Translator, node: nodes.Element) -> None:
     is_block = isinstance(node, nodes.math_block)
     formula = tex2mathml(" ".join(node.astext().split()), is_block)
     formula = re.sub(r"<mo[^>]*>\|</mo>", '<mo lspace="0" rspace="0" stretchy="false">|</mo>', formula)  # As in a ket.
+    formula = re.sub(r"<mo>([⟨⟩])</mo>", r'<mo stretchy="false">\1</mo>', formula)
     writer.body.append(f'<div class="formula">{formula}</div>' if is_block else formula)
     raise nodes.SkipNode
 
