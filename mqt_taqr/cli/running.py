@@ -10,13 +10,14 @@ import sys
 import warnings
 
 from ..errors import TAQRError
+from ..garbage import THRESHOLD
 from .app import app
 
 
 def main() -> None:
     """Run the command, with one line and no traceback for each warning and for bad input."""
     # Imports make many objects and no garbage. Scanning them again and again would take a tenth of a short run.
-    gc.set_threshold(100_000)
+    gc.set_threshold(THRESHOLD)
     atexit.register(gc.freeze)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")

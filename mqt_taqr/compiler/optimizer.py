@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 from ..circuits.circuit import Circuit
 from ..circuits.sources import on_logical_levels, refuse_kept, refuse_parameters
+from ..garbage import seldom_collected
 from ..graphs.reading import EdgeValue
 from ..machines.entangler import EntanglerLike
 from ..programs.compiling import can_keep_gates, compile_source
@@ -80,7 +81,8 @@ def optimize(
     check_backend(backend)
     flags = {"relabel": relabel, "from_ground": from_ground, "merge": merge, "spare_levels": spare_levels}
     costs = {"method": method, "weight": weight, "pi_time": pi_time, "basis": basis, "infidelity": infidelity}
-    return compiled_for(circuit, read(circuit), backend, entangler, progress=progress, **flags, **costs)
+    with seldom_collected():
+        return compiled_for(circuit, read(circuit), backend, entangler, progress=progress, **flags, **costs)
 
 
 def compiled_for(

@@ -11,6 +11,7 @@ from ..circuits.operations import Source
 from ..circuits.sources import on_logical_levels, refuse_kept, with_gates_kept, with_input_rules
 from ..errors import TAQRError
 from ..frameworks import adapter, framework_of
+from ..garbage import seldom_collected
 from ..machines.machine import Machine
 from ..stages.compilation import entangled_pairs
 from ..stages.options import CompileOptions
@@ -87,7 +88,8 @@ def compile_source(
 ) -> Program:
     """Compile a circuit on logical levels. With `keeps`, its entangling gates keep the form of their framework."""
     source = with_input_rules(with_gates_kept(source) if keeps else source, options.pulses.atol)
-    return Program(source, compiled(source, machine, options, place), machine, options, place)
+    with seldom_collected():
+        return Program(source, compiled(source, machine, options, place), machine, options, place)
 
 
 def can_keep_gates(source: Circuit, machine: Machine) -> bool:
