@@ -287,6 +287,11 @@ def local(qudit: int, matrix: Matrix) -> Unitary:
     return Unitary((qudit,), matrix)
 
 
+def undone(gates: Sequence[Unitary]) -> list[Unitary]:
+    """Return the inverse of some gates."""
+    return [gate.replace(matrix=gate.matrix.conj().T) for gate in reversed(gates)]
+
+
 def as_matrix(tensor: Matrix) -> Matrix:
     """Return a gate's tensor as a matrix."""
     return tensor.reshape(math.isqrt(tensor.size), -1)

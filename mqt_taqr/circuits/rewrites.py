@@ -72,12 +72,16 @@ def distance_between(
     return float(np.linalg.norm(one - other))
 
 
+def projectors(supports: Iterable[tuple[int, Support]]) -> list[Gate]:
+    """Return the projector on the support of each of some qudits, where one is known."""
+    return [local(qudit, own @ own.conj().T) for qudit, own in supports if own is not None]
+
+
 def with_projectors(gates: Iterable[Gate]) -> list[Gate]:
     """Return gates with the projectors on its supports before each. Those change nothing if the supports hold."""
     result: list[Gate] = []
     for gate in gates:
-        known = zip(gate.involved, gate.supports, strict=False)
-        result += [*(local(qudit, own @ own.conj().T) for qudit, own in known if own is not None), gate]
+        result += [*projectors(zip(gate.involved, gate.supports, strict=False)), gate]
     return result
 
 
@@ -107,8 +111,8 @@ def _on_basis_states(gate: Gate, replacement: Sequence[Gate], shape: Sequence[in
     for qudit, level in {control for piece in replacement for control in piece.controls}:
         levels[:, qudit] = levels[:, qudit] if qudit < len(gate.involved) else level  # Those of a gate that it passes.
     start = SparseStates.of_basis_states(levels)
-    for qudit in gate.qudits:
-        start = start if (own := supports[qudit]) is None else start.after(local(qudit, own @ own.conj().T), shape)
+    for projector in projectors((qudit, supports[qudit]) for qudit in gate.qudits):
+        start = start.after(projector, shape)
     actual = start
     for piece in replacement:
         actual = actual.after(piece, shape)

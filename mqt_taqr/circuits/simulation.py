@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable, Sequence
 
 import numpy as np
 
 from ..synthesis.checks import Matrix
-from .circuit import Circuit, joined
+from .circuit import Circuit, joined, renumbered
 from .experiment import Reset, rewritten, unconditional
 from .native_gate import SMALL
-from .operations import Gate, Native, Operation, Unitary, as_matrix, few_level_gate
+from .operations import ByQudit, Gate, Native, Operation, Unitary, as_matrix, few_level_gate
 
 # An entry below this cannot lead to a level, as a rounded cos(π/2) does not.
 _ROUNDING = 1e-15
@@ -39,6 +40,13 @@ def simulate(gates: Iterable[Gate], states: Matrix) -> Matrix:
     for gate in joined(gates):
         apply(gate, states)
     return states
+
+
+def matrix_on(gates: Iterable[Gate], qudits: Sequence[int], sizes: ByQudit) -> Matrix:
+    """Return the product of some gates as one matrix, on their qudits in this order."""
+    shape = [sizes[qudit] for qudit in qudits]
+    identity = np.eye(math.prod(shape), dtype=np.complex128).reshape(*shape, -1)
+    return as_matrix(simulate(renumbered(gates, {qudit: axis for axis, qudit in enumerate(qudits)}), identity))
 
 
 def on_reachable_levels(circuit: Circuit, occupied: Sequence[Iterable[int]]) -> tuple[Circuit, list[list[int]]]:

@@ -12,7 +12,7 @@ import numpy as np
 from ..caches import cached
 from ..circuits.circuit import renumbered
 from ..circuits.matrices.precision import MAX_LOWERED, check_lowerable, local_tolerance, structure_tolerance
-from ..circuits.matrices.supports import content
+from ..circuits.matrices.supports import content, if_any_known
 from ..circuits.native_gate import FewLevelGate, NativeGate
 from ..circuits.operations import Gate, Native, Unitary, local
 from ..graphs.graph import TransitionGraph
@@ -85,8 +85,7 @@ class Lowerer:
         involved = gate.involved
         graphs = tuple(self.graphs[qudit] for qudit in involved)
         check_lowerable(amplitudes := graphs[0].size * graphs[1].size, "It")
-        is_known = any(support is not None for support in gate.supports)
-        supports = content(gate.supports) if is_known else ()
+        supports = content(if_any_known(gate.supports))
         tol, effort = structure_tolerance(gate.tol, amplitudes), Effort(self.searches, gate.budget)
         entries, price = gate.tensor(self.sizes).tobytes(), self._price_on(involved)
         request = _Request(entries, supports, graphs, self.entangler_on(involved), tol, effort, price)

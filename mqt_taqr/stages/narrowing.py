@@ -17,6 +17,7 @@ from ..circuits.matrices.supports import (
     Support,
     basis,
     dimension,
+    if_any_known,
     occupied,
     of_levels,
     output_supports,
@@ -61,7 +62,7 @@ def narrow_to_inputs(circuit: Circuit, compilation: Compilation) -> Circuit:
         involved = operation.involved
         supports = tuple([current[qudit] for qudit in involved])
         if isinstance(operation, Gate):
-            own = supports if any(support is not None for support in supports) else ()
+            own = if_any_known(supports)
             if len(own) != len(operation.supports) or not all(map(is_, own, operation.supports)):
                 operation = operation.replace(supports=own)
         in_run = operation.is_local and not isinstance(operation, Preparation)

@@ -14,7 +14,7 @@ from ..caches import cached
 from ..circuits.circuit import Circuit, Location, measured_last
 from ..circuits.experiment import Kept, Measurement, Reset, rewritten, unconditional
 from ..circuits.matrices.precision import FINEST, check_lowerable
-from ..circuits.matrices.supports import Support, tidied
+from ..circuits.matrices.supports import Support, if_any_known, tidied
 from ..circuits.operations import Gate, Operation, Source, Unitary
 from ..errors import TAQRError
 from ..synthesis.checks import Matrix
@@ -124,8 +124,7 @@ class _Routed:
             (*map(self._support, (first, second)),),
         )
         check_lowerable(size * size, source.name)
-        known = supports if any(support is not None for support in supports) else ()
-        self.operations.append(Unitary((a, b), swap_matrix(size), source=source, supports=known))
+        self.operations.append(Unitary((a, b), swap_matrix(size), source=source, supports=if_any_known(supports)))
         self._qudit_on[a], self._qudit_on[b], self.place_of[first], self.place_of[second] = second, first, b, a
 
     def _support(self, qudit: int) -> Support:

@@ -14,8 +14,8 @@ from ..circuits.circuit import Circuit
 from ..circuits.experiment import Barrier, conditions_of, rewritten, unconditional, under
 from ..circuits.footprints import Footprints
 from ..circuits.matrices.supports import occupied, of_levels
-from ..circuits.operations import Gate, Native, Operation, Pulses, Unitary, as_matrix
-from ..circuits.simulation import simulate
+from ..circuits.operations import Gate, Native, Operation, Pulses, Unitary
+from ..circuits.simulation import matrix_on
 from ..circuits.sweeps.linear import Linear, wrapped
 from ..circuits.sweeps.operations import Evolution, Swept, swept_phases
 from ..errors import TAQRError
@@ -83,10 +83,7 @@ def _wires(operations: Sequence[Operation]) -> dict[int, list[int]]:
 
 
 def _on_pair(gates: Sequence[Operation], pair: tuple[int, ...], sizes: Sequence[int]) -> Matrix:
-    shape = [sizes[qudit] for qudit in pair]
-    identity = np.eye(math.prod(shape), dtype=np.complex128).reshape(*shape, -1)
-    own = [gate.renumbered({pair[0]: 0, pair[1]: 1}) for gate in gates if isinstance(gate, Gate)]
-    return as_matrix(simulate(own, identity))
+    return matrix_on([gate for gate in gates if isinstance(gate, Gate)], pair, sizes)
 
 
 def play_evolutions(circuit: Circuit, compilation: Compilation) -> Circuit:

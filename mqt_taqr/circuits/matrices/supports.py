@@ -45,6 +45,11 @@ def occupied(support: Support, size: int) -> list[int]:
     return list(range(size)) if support is None else [level for level, row in enumerate(support.tolist()) if any(row)]
 
 
+def if_any_known(supports: tuple[Support, ...]) -> tuple[Support, ...]:
+    """Return some supports as an operation holds them, which is not at all if each is None."""
+    return supports if any(support is not None for support in supports) else ()
+
+
 def content(supports: Iterable[Support]) -> tuple[bytes | None, ...]:
     """Return some supports as a key."""
     return tuple([None if support is None else support.tobytes() for support in supports])

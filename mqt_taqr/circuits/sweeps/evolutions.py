@@ -14,7 +14,7 @@ from ...errors import TAQRError
 from ...synthesis.checks import Matrix, unitarity_defect
 from ..matrices.one_qudit import HADAMARD
 from ..matrices.structure import diagonal_form, eigenbasis
-from ..operations import Control, Operation, Source, Unitary
+from ..operations import Control, Operation, Source, Unitary, undone
 from .linear import Linear, Values, trial_points
 from .operations import Evolution
 
@@ -55,8 +55,7 @@ def evolution(hamiltonian: Matrix, angle: float, target: Target) -> list[Operati
         inner = matrix.conj().T @ hamiltonian @ matrix / norm
         if np.abs(inner - np.diag(inner.diagonal())).max() <= _ZERO:
             unit = target.gate(np.diag(np.exp(-1j * _SMALL * inner.diagonal().real))).replace(tol=_TOLERANCE)
-            undone = [gate.replace(matrix=gate.matrix.conj().T) for gate in reversed(gates)]
-            return [*undone, Evolution.of(unit, angle * (norm / _SMALL)), *gates]
+            return [*undone(gates), Evolution.of(unit, angle * (norm / _SMALL)), *gates]
     raise TAQRError("Its Hamiltonian could not be diagonalised. Please report this.")
 
 

@@ -23,6 +23,7 @@ from ...caches import cached
 from ...circuits.cliffords.tableau import Clifford, Integers, Paulis, Step, as_clifford, is_prime, pauli_matrix
 from ...circuits.matrices.precision import FINEST
 from ...circuits.operations import Unitary, local
+from ...circuits.simulation import simulate
 from ...graphs.connectivity import levels_in, mask_of, removable_levels, without
 from ...graphs.graph import TransitionGraph, transition_graph
 from ...graphs.trees import gathering_tree
@@ -79,11 +80,9 @@ def clifford_networks(matrix: Matrix, size: int, coupling: TransitionGraph, tol:
     moves = clearing_moves(gate.tableau, coupling) or []
     for in_units in sorted({False, any(math.gcd(*move.v, size) > 1 for move in moves)}):
         steps = [step for move in moves for step in move.steps(size, in_units=in_units)]
-        singles, state = remainder(gate.tableau, steps), matrix[:, 0].reshape([size] * coupling.size)
-        for own, qudits in [*steps, *(Step(inverse(own), qudits) for own, qudits in singles)]:
-            front = np.moveaxis(state, qudits, range(len(qudits)))
-            state = (own.matrix @ front.reshape(len(own.matrix), -1)).reshape(front.shape)
-            state = np.moveaxis(state, range(len(qudits)), qudits)
+        singles, state = remainder(gate.tableau, steps), matrix[:, :1].reshape(*[size] * coupling.size, 1) + 0j
+        back = [*steps, *(Step(inverse(own), qudits) for own, qudits in singles)]
+        state = simulate([Unitary(qudits, own.matrix) for own, qudits in back], state)
         yield played(singles, steps, state.flat[0] / abs(state.flat[0]))
 
 

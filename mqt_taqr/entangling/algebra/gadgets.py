@@ -16,10 +16,10 @@ from ...circuits.cliffords.tableau import Integers
 from ...circuits.matrices.one_qudit import phase_gate
 from ...circuits.matrices.phase_tables import Phases, commonest, is_zero, wrapped
 from ...circuits.matrices.structure import DiagonalForm
-from ...circuits.operations import Unitary, local
+from ...circuits.operations import Unitary, local, undone
 from ...graphs.connectivity import contains, levels_in, removable_levels, without
 from ...graphs.graph import TransitionGraph
-from .sums import controlled_permutation, sum_orders, undone
+from .sums import controlled_permutation, sum_orders
 
 
 def without_stray_phases(form: DiagonalForm) -> DiagonalForm:
@@ -169,8 +169,7 @@ class Classes:
             return None
         spectrum, least = np.fft.fftn(lifts(self.table)[lift], norm="forward"), negligible_term(self._tol, size**count)
         for target in reversed(range(count)):
-            involved = np.flatnonzero(np.argwhere(np.abs(spectrum) > least).any(axis=0)).tolist()
-            if len(involved) <= down_to:
+            if len(_qudits_in(spectrum, least)) <= down_to:
                 break
             controls, now = [qudit for qudit in range(count) if qudit != target], (0,) * (count - 1)
             phases = _gadgets(np.moveaxis(spectrum, target, -1), least)  # (m for each control, k + Σ m·c)
@@ -180,7 +179,7 @@ class Classes:
                 if pattern is not None:
                     now = pattern
                     gates.append(self._phases(phases[pattern], [target]))
-        if len(involved := np.flatnonzero(np.argwhere(np.abs(spectrum) > least).any(axis=0)).tolist() or [0]) > down_to:
+        if len(involved := _qudits_in(spectrum, least) or [0]) > down_to:
             return None
         rest = np.fft.ifftn(spectrum, norm="forward").real
         return [*gates, self._phases(rest.mean(tuple({*range(count)} - {*involved})), involved)]
@@ -196,6 +195,11 @@ class Classes:
         on_levels = np.empty((len(orders), members.size), np.int64)
         on_levels[:, members] = members[orders]
         return controlled_permutation(control, target, on_levels[self._labels[control]])
+
+
+def _qudits_in(spectrum: np.ndarray, least: float) -> list[int]:
+    """Return the qudits that the terms of a Fourier spectrum depend on."""
+    return list(np.flatnonzero(np.argwhere(np.abs(spectrum) > least).any(axis=0)).tolist())
 
 
 def _gadgets(spectrum: np.ndarray, least: float) -> Phases:
@@ -222,7 +226,7 @@ def _first_equal(rows: Phases, among: Phases, tol: float) -> Integers:
 
 
 def _solved(equations: Integers, phases: Phases) -> Phases:
-    """Return an x with equations·x = phases modulo 2π, or None. Only integer multiples of rows are added."""
+    """Return an x with equations·x = phases modulo 2π, if there is one. Only integer multiples of rows are added."""
     phases, pivots = phases.copy(), {}
     waiting = np.ones(len(equations), bool)
     for column, own in enumerate(equations.T):

@@ -7,7 +7,6 @@ written it into the qudit c.
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
 
 import numpy as np
 
@@ -28,11 +27,6 @@ def controlled_permutation(control: int, target: int, orders: Integers) -> Unita
 def sum_orders(rows: int, size: int, multiple: int) -> Integers:
     """Return k + multiple·j modulo the size, as (j, k)."""
     return np.asarray(np.add.outer(multiple * np.arange(rows), np.arange(size)) % size)
-
-
-def undone(gates: Sequence[Unitary]) -> list[Unitary]:
-    """Return the inverse of some gates."""
-    return [gate.replace(matrix=gate.matrix.conj().T) for gate in reversed(gates)]
 
 
 def with_conserved_sums(tensor: Matrix, tol: float) -> tuple[list[Unitary], Matrix] | None:

@@ -9,12 +9,12 @@ import numpy as np
 from ...caches import cached
 from ...circuits.cliffords.tableau import is_prime
 from ...circuits.matrices.structure import DiagonalForm, Factor, diagonal_form, eigenbasis
-from ...circuits.operations import Unitary, local
+from ...circuits.operations import Unitary, local, undone
 from ...synthesis.checks import Matrix
 from ..algebra.cliffords import clifford_networks, coupled
 from ..algebra.gadgets import Classes, without_stray_phases
 from ..algebra.multiplexors import Box, multiplexors
-from ..algebra.sums import undone, with_conserved_sums
+from ..algebra.sums import with_conserved_sums
 
 
 def gadget_factorisations(form: DiagonalForm, tol: float, most: float, csum: float) -> Iterator[list[Factor]]:

@@ -14,7 +14,7 @@ import numpy as np
 from ...circuits.matrices.one_qudit import phase_gate
 from ...circuits.matrices.phase_tables import is_zero
 from ...circuits.matrices.structure import eigenbasis
-from ...circuits.operations import Control, Gate, Unitary, local
+from ...circuits.operations import Control, Gate, Unitary, local, undone
 from ...graphs.connectivity import component, levels_in
 from ...synthesis.checks import Matrix
 from .pieces import Pieces
@@ -54,7 +54,7 @@ class Flags:
 
     def _played(self, as_phase: tuple[Matrix, int, float] | None, *, branches: bool) -> Iterator[Gate]:
         gate, pieces, chain, self._flips = self._gate, self._pieces, self._chain, []
-        frame: list[Gate] = []
+        frame: list[Unitary] = []
         try:
             if as_phase:
                 # The target is then one more control, and two trees meet in the middle.
@@ -68,7 +68,7 @@ class Flags:
                 controls = (*self._kept, self._gathered(chain, branches=branches))
                 known = gate.supports and (*[None] * len(controls), *gate.supports[len(gate.controls) :])
                 centre = Unitary(gate.qudits, gate.matrix, controls, supports=known)
-            yield from (own.replace(matrix=own.matrix.conj().T) for own in frame)
+            yield from undone(frame)
             yield from (pieces.flip(*flip, 1) for flip in self._flips)
             yield centre
             yield from (pieces.flip(*flip, -1) for flip in reversed(self._flips))

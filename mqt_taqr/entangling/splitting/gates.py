@@ -14,14 +14,14 @@ from ...circuits.matrices.one_qudit import phase_gate
 from ...circuits.matrices.phase_tables import Phases
 from ...circuits.matrices.structure import diagonal_form, eigenbasis, product_factors
 from ...circuits.matrices.supports import completed, occupied
-from ...circuits.operations import Gate, Preparation, Unitary, as_matrix, local
+from ...circuits.operations import Gate, Preparation, Unitary, as_matrix, local, undone
 from ...errors import TAQRError
 from ...graphs.graph import TransitionGraph
 from ...synthesis.checks import Matrix
 from ..algebra.cliffords import clifford_networks, coupled
 from ..algebra.gadgets import Classes, lifts, sparsest, without_stray_phases
 from ..algebra.multiplexors import Box, boxes, multiplexors
-from ..algebra.sums import undone, with_conserved_sums
+from ..algebra.sums import with_conserved_sums
 from ..candidates import Candidate, Lowered, cheapest
 from ..factors.recursion import on_many_qudits
 from ..factors.two_level import Turn, blocks_of, controlled_turn, phase_turns, turns_of

@@ -10,7 +10,7 @@ import numpy as np
 from ...circuits.circuit import renumbered
 from ...circuits.matrices.one_qudit import on_levels
 from ...circuits.matrices.precision import MAX_LOWERED, structure_tolerance
-from ...circuits.matrices.supports import Support, level_columns, occupied, of_levels
+from ...circuits.matrices.supports import Support, if_any_known, level_columns, occupied, of_levels
 from ...circuits.operations import Gate, Native, Preparation, Unitary, as_matrix
 from ...machines.natives.cex import CEx
 from ..candidates import Lowered, plays_gate
@@ -65,8 +65,7 @@ class Pieces:
         else:
             moved = {q: self.levels[q] for q in piece.involved if self.levels[q] != list(range(self._working[q]))}
             piece = piece.relabelled(moved, self._working)
-        supports = supports if any(support is not None for support in supports) else ()
-        return piece.replace(tol=self._gate.tol, source=self._gate.source, supports=supports)
+        return piece.replace(tol=self._gate.tol, source=self._gate.source, supports=if_any_known(supports))
 
     def _support(self, qudit: int, own: Support) -> Support:
         if own is None or own.shape[1] == self.size(qudit):

@@ -9,19 +9,18 @@ from __future__ import annotations
 import math
 from bisect import bisect_left, bisect_right, insort
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from ...circuits.circuit import Circuit, joined, renumbered
+from ...circuits.circuit import Circuit, joined
 from ...circuits.cliffords.phase import global_phase
 from ...circuits.cliffords.tableau import Paulis, Step, clifford_on, tableau_after
 from ...circuits.matrices.precision import MAX_LOWERED
-from ...circuits.matrices.supports import Support, basis, occupied
-from ...circuits.operations import Gate, Operation, Unitary, as_matrix, local
-from ...circuits.rewrites import deviation, distance_between, with_projectors
-from ...circuits.simulation import simulate
-from ...entangling.algebra.sums import undone
+from ...circuits.matrices.supports import Support, basis, content, occupied
+from ...circuits.operations import Gate, Operation, Unitary, local, undone
+from ...circuits.rewrites import deviation, distance_between, projectors, with_projectors
+from ...circuits.simulation import matrix_on
 from ...stages.log import Rewrite
 from .cases import Case
 from .frames import Mismatch
@@ -101,7 +100,7 @@ class Replay:
                     tuple(map(tuple, gate.levels or ())),
                 ),
                 (*(index[qudit] for qudit in gate.involved), *(self._sizes[qudit] for qudit in gate.involved)),
-                (*(level for _, level in gate.controls), *(own is None or own.tobytes() for own in gate.supports)),
+                (*(level for _, level in gate.controls), *content(gate.supports)),
             )
             for gate in (old, *new)
         )
@@ -130,18 +129,16 @@ class Replay:
                     self._passed.add(position)
                 else:
                     gates = self._shortened(gates)
-                    self.error += self._commutator([*_projectors(supports), *gates], with_projectors([other]))
+                    self.error += self._commutator([*projectors(supports.items()), *gates], with_projectors([other]))
             gates = [gate, *gates] if start > end else [*gates, gate]
             supports = supports | _supports(gate) if start > end else _supports(gate) | supports
         return gates, supports
 
     def _shortened(self, gates: list[Gate]) -> list[Gate]:
         qudits = sorted({qudit for gate in gates for qudit in gate.involved})
-        if len(gates) < 4 or math.prod(shape := [self._sizes[qudit] for qudit in qudits]) > MAX_LOWERED:
+        if len(gates) < 4 or math.prod(self._sizes[qudit] for qudit in qudits) > MAX_LOWERED:
             return joined(gates)
-        identity = np.eye(math.prod(shape), dtype=np.complex128).reshape(*shape, -1)
-        own = renumbered(gates, {qudit: axis for axis, qudit in enumerate(qudits)})
-        return [Unitary(tuple(qudits), as_matrix(simulate(own, identity)))]
+        return [Unitary(tuple(qudits), matrix_on(gates, qudits, self._sizes))]
 
     def _commutator(self, first: Sequence[Gate], second: Sequence[Gate]) -> float:
         return self._distance([*first, *second], [*second, *first], {})
@@ -173,10 +170,6 @@ class Replay:
 
 def _supports(gate: Gate) -> dict[int, Support]:
     return dict(zip(gate.involved, gate.supports or [None] * len(gate.involved), strict=True))
-
-
-def _projectors(supports: dict[int, Support]) -> Iterator[Gate]:
-    return (local(qudit, own @ own.conj().T) for qudit, own in supports.items() if own is not None)
 
 
 def _clifford_distance(

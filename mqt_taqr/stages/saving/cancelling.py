@@ -10,11 +10,11 @@ from itertools import groupby, islice
 
 import numpy as np
 
-from ...circuits.circuit import Circuit, renumbered
+from ...circuits.circuit import Circuit
 from ...circuits.matrices.precision import FINEST, MAX_LOWERED
-from ...circuits.operations import Gate, Operation, Preparation, Unitary, as_matrix
+from ...circuits.operations import Gate, Operation, Preparation, Unitary
 from ...circuits.rewrites import gates_commute
-from ...circuits.simulation import simulate
+from ...circuits.simulation import matrix_on
 from ...circuits.wires import Traces, commute
 from ...errors import TAQRError
 from ...synthesis.checks import Matrix
@@ -102,10 +102,9 @@ class _Sweep:
         if is_alike and {*first.controls} == {*second.controls}:
             product = first.as_unitary(self._sizes)
             product = product.replace(matrix=second.as_unitary(self._sizes).matrix @ product.matrix, tol=tol)
-        elif math.prod(shape := [self._sizes[qudit] for qudit in first.involved]) <= MAX_LOWERED:
-            identity = np.eye(math.prod(shape), dtype=np.complex128).reshape(*shape, -1)
-            both = renumbered([first, second], {qudit: axis for axis, qudit in enumerate(first.involved)})
-            product, is_alike = Unitary(first.involved, as_matrix(simulate(both, identity)), tol=tol), False
+        elif math.prod(self._sizes[qudit] for qudit in first.involved) <= MAX_LOWERED:
+            matrix = matrix_on([first, second], first.involved, self._sizes)
+            product, is_alike = Unitary(first.involved, matrix, tol=tol), False
         else:
             return None
         if np.abs(product.matrix - np.eye(len(product.matrix))).max() <= max(tol, FINEST):

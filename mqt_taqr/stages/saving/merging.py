@@ -18,7 +18,7 @@ from ...caches import cached_by
 from ...circuits.circuit import Circuit, last_operations, renumbered
 from ...circuits.matrices.precision import FINEST
 from ...circuits.matrices.structure import partial_traces
-from ...circuits.matrices.supports import Support, basis, content, tidied
+from ...circuits.matrices.supports import Support, basis, content, if_any_known, tidied
 from ...circuits.native_gate import SMALL
 from ...circuits.operations import Gate, Source, Unitary
 from ...circuits.wires import commute
@@ -149,7 +149,7 @@ class _Sweep:
 
     def _product(self, blocks: Sequence[Block], link: _Link) -> Unitary:
         """Return the operation for blocks that a chain has joined, up to one of its links."""
-        supports = link.supports if any(support is not None for support in link.supports) else ()
+        supports = if_any_known(link.supports)
         tol, budget = max(b.gate.tol for b in blocks), max(b.gate.budget for b in blocks)
         source = Source(_joined_name(blocks[-1].operation.name))
         return Unitary(blocks[0].pair, _polished(link.matrix), tol=tol, source=source, supports=supports, budget=budget)

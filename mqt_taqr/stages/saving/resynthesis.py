@@ -17,7 +17,7 @@ from networkx.utils import UnionFind
 from ...circuits.circuit import Circuit, renumbered
 from ...circuits.cliffords.phase import global_phase
 from ...circuits.cliffords.tableau import Clifford, Step, clifford_on, is_prime, tableau_after
-from ...circuits.matrices.supports import occupied, of_levels
+from ...circuits.matrices.supports import if_any_known, occupied, of_levels
 from ...circuits.native_gate import SMALL
 from ...circuits.operations import Gate, Operation, Source, Unitary
 from ...circuits.wires import in_order, wires_of
@@ -169,9 +169,8 @@ class _Builder:
         result = []
         for gate in renumbered(gates, qudits):
             supports = tuple(of_levels(self._sizes[qudit], self.levels[qudit]) for qudit in gate.qudits)
-            known = supports if any(support is not None for support in supports) else ()
             moved = gate.relabelled({qudit: self.levels[qudit] for qudit in gate.qudits}, self._sizes)
-            result.append(moved.replace(supports=known, tol=like.tol, source=like.source))
+            result.append(moved.replace(supports=if_any_known(supports), tol=like.tol, source=like.source))
         return result
 
 
