@@ -14,6 +14,7 @@ import numpy as np
 from ...circuits.matrices.one_qudit import phase_gate
 from ...circuits.matrices.phase_tables import is_zero
 from ...circuits.matrices.structure import eigenbasis
+from ...circuits.matrices.supports import of_levels
 from ...circuits.operations import Control, Gate, Unitary, local, undone
 from ...graphs.connectivity import component, levels_in
 from ...synthesis.checks import Matrix
@@ -69,13 +70,18 @@ class Flags:
                 known = gate.supports and (*[None] * len(controls), *gate.supports[len(gate.controls) :])
                 centre = Unitary(gate.qudits, gate.matrix, controls, supports=known)
             yield from undone(frame)
-            yield from (pieces.flip(*flip, 1) for flip in self._flips)
+            yield from (self._raised(*flip) for flip in self._flips)
             yield centre
             yield from (pieces.flip(*flip, -1) for flip in reversed(self._flips))
             yield from frame
         finally:
             for _, _, qudit, _ in self._flips:
                 pieces.levels[qudit].pop()
+
+    def _raised(self, control: int, level: int, target: int, pair: tuple[int, int]) -> Gate:
+        """Return the flip that raises a flag. Its level is empty until then, which an earlier gate may not show."""
+        below = of_levels(self._pieces.size(target), range(pair[1]))
+        return self._pieces.flip(control, level, target, pair, 1).replace(supports=(None, below))
 
     def _as_one_phase(self) -> tuple[Matrix, int, float] | None:
         """Return the gate's eigenbasis, a level and a phase, if it changes only that one state of one target."""
