@@ -228,6 +228,22 @@ def random_case(seed, folder):
     return steps, dims, circuit, machine, options
 
 
+def random_wide_case(seed):
+    """Return the same for four or five qubits, with many gates that have several controls."""
+    rng = np.random.default_rng(seed)
+    dims = [2] * int(rng.integers(4, 6))
+    steps = random_experiment(rng, dims, is_unitary=rng.random() < 0.5, most_steps=6)
+    for _ in range(rng.integers(2, 6)):
+        target, *controls = rng.permutation(len(dims))[: pick(rng, [3, 3, 4, 5])].tolist()
+        matrix = pick(rng, [shift(2), shift(2), np.diag([1, -1]), haar(rng, 2)])
+        step = gate([target], matrix, *((qudit, int(rng.random() < 0.8)) for qudit in controls))
+        place = int(rng.integers(len(steps) + 1))
+        keys = [old[2] for old in steps[:place] if old[0] == "measure"]
+        steps.insert(place, ("if", keys[0], 1, step) if keys and rng.random() < 0.3 else step)
+    options = {name: bool(rng.random() < 0.4) for name in ("from_ground", "relabel")} | {"merge": rng.random() < 0.8}
+    return steps, dims, pick(rng, [as_cirq, as_qiskit])(steps, dims), random_machine(rng, dims), options
+
+
 class Evolution(cirq.Gate):
     """exp(-i·angle·H), as a user would write it."""
 

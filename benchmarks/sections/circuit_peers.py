@@ -16,7 +16,7 @@ import numpy as np
 from mqt.qudits.quantum_circuit import QuantumCircuit
 
 import mqt_taqr as taqr
-from mqt_taqr.stages.layout.router import Dependencies, Route, Router, Swap
+from mqt_taqr.stages.layout.router import Dependencies, Node, Route, Router, Swap
 
 from ..peers import error_apart_from_a_phase, named
 from ..report import Headline, Settings, best_times, duration, table
@@ -171,7 +171,7 @@ def fits_beside_peers(settings: Settings) -> Iterator[str | Headline]:
 
 
 def _our_route(machine: nx.Graph, gates: Pairs) -> Route:
-    return Router([3] * len(machine), list(machine.edges)).route(Dependencies(gates))
+    return Router([3] * len(machine), list(machine.edges)).route(Dependencies([*map(Node, gates)]))
 
 
 def _our_swaps(machine: nx.Graph, gates: Pairs) -> int:

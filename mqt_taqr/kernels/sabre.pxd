@@ -11,7 +11,7 @@ cdef double _LOOK_AHEAD_WEIGHT, _FADING, _DECAY, _JOINING
 cdef class Walk:
     cdef object _router, _random, _all_blockers
     cdef Index _count
-    cdef double[::1] _costs, _gaps, _shares, _weights
+    cdef double[::1] _costs, _gaps, _shares, _weights, _surcharges, _surcharges_after
     cdef unsigned char[::1] _coupled, _has_gaps
     cdef Index[::1] _neighbours, _neighbours_from, _successors, _successors_from, _firsts, _seconds, _blockers, _freed
     cdef Index[::1] _first_entry, _next_entry, _repeats, _awaited, _place_of, _qudit_on, _latest
@@ -22,6 +22,8 @@ cdef class Walk:
     cpdef object cost(self, list steps, list start)
     @cython.locals(qudit=Index)
     cdef void _begin(self, list start)
+    cdef void _play(self, Index gate)
+    cdef double _swap_share(self, Index a, Index b)
     cdef void _swap(self, Index a, Index b)
     cdef Index _row(self, Index place)
     @cython.locals(gate=Index, swap=Index, a=Index, b=Index, step=Index, qudit=Index, index=Index, begin=Index)

@@ -37,7 +37,7 @@ class Walk:
         self._neighbours, self._neighbours_from = router.neighbours
         self._successors, self._successors_from = order.successors
         self._firsts, self._seconds, self._shares = order.firsts, order.seconds, order.shares
-        self._all_blockers = order.blockers
+        self._all_blockers, self._surcharges_after = order.blockers, order.surcharges
         self._freed = _filled(0, len(order.blockers))
         # The look-ahead, as a linked list for each qudit. Gate g has the entries 2g and 2g + 1, one for each qudit.
         self._first_entry, self._next_entry = _filled(-1, router.count), _filled(-1, 2 * len(order.blockers))
@@ -59,6 +59,7 @@ class Walk:
                         front.append(gate)
                         continue
                     self._latest[a] = self._latest[b] = gate
+                    self._play(gate)
                 steps.append(gate)
                 for index in range(self._successors_from[gate], self._successors_from[gate + 1]):
                     later = self._successors[index]
@@ -75,11 +76,13 @@ class Walk:
         total, index = 0.0, 0
         for step in steps:
             if step < 0:
-                a, b, share = (-1 - step) // self._count, (-1 - step) % self._count, 1.0
+                a, b = (-1 - step) // self._count, (-1 - step) % self._count
+                share = self._swap_share(a, b)
                 self._swap(a, b)
             elif self._firsts[step] >= 0:
                 a, b = self._place_of[self._firsts[step]], self._place_of[self._seconds[step]]
                 share = self._shares[step]
+                self._play(step)
             else:
                 continue
             last = self._latest[a]  # Here it counts the steps in twos, and is odd for a SWAP.
@@ -93,8 +96,17 @@ class Walk:
     def _begin(self, start: list[int]) -> None:
         self._place_of, self._qudit_on = array("q", start), _filled(0, self._count)
         self._latest = _filled(-1, self._count)  # The gate that each place has just played.
+        self._surcharges = array("d", [0.0]) * self._count
         for qudit in range(self._count):
             self._qudit_on[self._place_of[qudit]] = qudit
+
+    def _play(self, gate: int) -> None:
+        self._surcharges[self._firsts[gate]] = self._surcharges_after[2 * gate]
+        self._surcharges[self._seconds[gate]] = self._surcharges_after[2 * gate + 1]
+
+    def _swap_share(self, a: int, b: int) -> float:
+        """Return what a SWAP of the qudits on two places costs now, as a share of a usual one."""
+        return 1 + self._surcharges[self._qudit_on[a]] + self._surcharges[self._qudit_on[b]]
 
     def _swap(self, a: int, b: int) -> None:
         first, second = self._qudit_on[a], self._qudit_on[b]
@@ -171,7 +183,7 @@ class Walk:
                 if self._gaps[row + b] >= self._gaps[row + a]:
                     continue
                 cost, chance = self._costs[a * self._count + b], self._random()
-                total = cost + _DECAY * (self._repeats[a] + self._repeats[b] + chance)
+                total = cost * self._swap_share(a, b) + _DECAY * (self._repeats[a] + self._repeats[b] + chance)
                 total += self._widening(a, b) + self._widening(b, a)
                 if self._latest[a] >= 0 and self._latest[a] == self._latest[b]:
                     total -= _JOINING / 3 * cost

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections import deque
 from collections.abc import Sequence
-from functools import partial
+from functools import cache, partial
 from itertools import combinations
 from statistics import fmean
 
@@ -13,14 +13,14 @@ import numpy as np
 from ..caches import cached
 from ..circuits.circuit import Circuit, Location, measured_last
 from ..circuits.experiment import Kept, Measurement, Reset, rewritten, unconditional
-from ..circuits.matrices.precision import FINEST, check_lowerable
-from ..circuits.matrices.supports import Support, if_any_known, tidied
+from ..circuits.matrices.precision import FINEST, MAX_LOWERED, check_lowerable
+from ..circuits.matrices.supports import Support, dimension, if_any_known, of_levels, tidied
 from ..circuits.operations import Gate, Operation, Source, Unitary
 from ..errors import TAQRError
 from ..synthesis.checks import Matrix
 from .compilation import Compilation
 from .layout.demands import swap_costs
-from .layout.router import Dependencies, Router, Swap, unreachable
+from .layout.router import Dependencies, Node, Router, Swap, unreachable, with_meetings
 from .placing import level_change
 
 
@@ -66,9 +66,31 @@ def joint_operations(circuit: Circuit, compilation: Compilation) -> tuple[list[O
     operations, keys = circuit.operations, dict[str, int]()
     body = operations[:-1] if operations and isinstance(operations[-1], Measurement) else operations
     joint = [operation for operation in body if len(operation.involved) > 1 or operation.keys]
-    # A key is a wire too, so that a condition stays behind its measurement.
-    wires = [(*op.involved, *(keys.setdefault(key, -1 - len(keys)) for key in op.keys)) for op in joint]
-    return joint, Dependencies(wires, [compilation.estimate(op) if op.entangles else None for op in joint])
+    surcharge = cache(partial(_surcharge, compilation, circuit.sizes))
+
+    def as_node(operation: Operation) -> Node:
+        # A key is a wire too, so that a condition stays behind its measurement.
+        wires = (*operation.involved, *(keys.setdefault(key, -1 - len(keys)) for key in operation.keys))
+        if not operation.entangles:
+            return Node(wires, None)
+        (a, b), supports = wires[:2], unconditional(operation).supports or (None, None)
+        states = dimension(supports[0], circuit.sizes[a]), dimension(supports[1], circuit.sizes[b])
+        return Node(wires, compilation.estimate(operation), (surcharge(a, b, states[0]), surcharge(b, a, states[1])))
+
+    return joint, Dependencies(with_meetings(list(map(as_node, joint))))
+
+
+def _surcharge(compilation: Compilation, sizes: Sequence[int], qudit: int, partner: int, states: int) -> float:
+    """Return the share by which a SWAP of a qudit costs more if it has so many states, and not just its own."""
+    size, own = sizes[qudit], len(compilation.start[qudit].levels)
+    if states <= own or sizes[partner] != size or size * size > MAX_LOWERED:
+        return 0.0
+
+    def entanglers(count: int) -> float:
+        supports = of_levels(size, range(count)), of_levels(size, range(own))
+        return compilation.estimate(Unitary((qudit, partner), swap_matrix(size), supports=supports))
+
+    return max(entanglers(states) / max(entanglers(own), 1) - 1, 0.0)
 
 
 def staying(circuit: Circuit, compilation: Compilation) -> list[int]:

@@ -201,6 +201,14 @@ def test_toffoli_gates_cancel_past_gates_that_commute(between, write):
     assert compiled([TOFFOLI, *between, TOFFOLI], [2] * 4, "cex", write=write).entanglers == alone
 
 
+def test_a_spare_level_pays_on_a_line_too():
+    rng, coupling = np.random.default_rng(0), [(q, q + 1) for q in range(5)]
+    triples = [rng.choice(6, 3, replace=False).tolist() for _ in range(15)]
+    steps = [gate([target], FLIP, (a, 1), (b, 1)) for a, b, target in triples]
+    plain, spare = (compiled(steps, [2] * 6, "cex", more, coupling, relabel=True) for more in (0, 1))
+    assert spare.entanglers < plain.entanglers
+
+
 @pytest.mark.parametrize("between", [gate([0], HADAMARD), gate([0], FLIP, (3, 1)), ("barrier", (0, 1, 2))])
 def test_they_do_not_cancel_past_others(between):
     assert compiled([TOFFOLI, between, TOFFOLI], [2] * 4, "cex").entanglers >= 4

@@ -15,7 +15,7 @@ import mqt_taqr as taqr
 from benchmarks.circuits import NATIVE_MATRICES, controlled_z, spin_step
 from mqt_taqr.devices import ba137, line, star
 from mqt_taqr.gates import haar
-from mqt_taqr.stages.layout.router import Dependencies, Router, Swap
+from mqt_taqr.stages.layout.router import Dependencies, Node, Router, Swap, with_meetings
 from tests.circuits.test_known_inputs import any_circuit, random_state
 from tests.circuits.test_lowering import anywhere, custom, disguised, lowered
 from tests.circuits.test_structure import swap
@@ -249,7 +249,7 @@ def test_every_qudit_gets_home_on_any_map(rng, count):
     )
     gates = [tuple(rng.choice(count, 2, replace=False).tolist()) for _ in range(12)]
     qudit_on, played = list(range(count)), []
-    for step in Router([2] * count, list(graph.edges)).route(Dependencies(gates), range(count)):
+    for step in Router([2] * count, list(graph.edges)).route(Dependencies([*map(Node, gates)]), range(count)):
         a, b = step.places if isinstance(step, Swap) else map(qudit_on.index, gates[step])
         assert graph.has_edge(a, b)
         if isinstance(step, Swap):
@@ -259,3 +259,11 @@ def test_every_qudit_gets_home_on_any_map(rng, count):
     assert qudit_on == list(range(count))
     assert all(not set(gates[a]) & set(gates[b]) for a, b in itertools.combinations(played, 2) if a > b)
     assert sorted(played) == list(range(12))
+
+
+@pytest.mark.parametrize(("first", "flagged", "target"), list(itertools.permutations([0, 2, 5])))
+def test_a_qudit_is_not_swapped_while_it_holds_a_flag(first, flagged, target):
+    gates = [Node((first, flagged)), Node((flagged, target), 1, (1, 0)), Node((first, flagged), 1, (0, 1))]
+    route = Router([3] * 6, list(itertools.pairwise(range(6)))).route(Dependencies(with_meetings(gates)))
+    assert route[-3:] == [0, 1, 2]
+    assert all(isinstance(step, Swap) for step in route[:-3])

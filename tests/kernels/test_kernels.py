@@ -15,7 +15,7 @@ import pytest
 import mqt_taqr as taqr
 from mqt_taqr import kernels
 from mqt_taqr.kernels import sabre as sabre_in_use
-from mqt_taqr.stages.layout.router import Dependencies, Router
+from mqt_taqr.stages.layout.router import Dependencies, Node, Router
 from mqt_taqr.synthesis.result import Rotation
 
 from ..oracle import check
@@ -64,7 +64,9 @@ def test_both_find_the_same_route(monkeypatch, machine, home):
     rng, count = np.random.default_rng(0), len(machine)
     gates = [rng.choice(count, 2, replace=False).tolist() for _ in range(60)]
     router = Router([3] * count, list(machine.edges), {pair: rng.uniform(0.5, 2) for pair in machine.edges})
-    compiled, plain = both_ways(monkeypatch, lambda: router.route(Dependencies(gates), range(count * home)))
+    compiled, plain = both_ways(
+        monkeypatch, lambda: router.route(Dependencies([*map(Node, gates)]), range(count * home))
+    )
     assert compiled == plain
 
 
@@ -132,7 +134,7 @@ def test_the_kernels_check_their_indices():
     router = Router([2] * 3, [(0, 1), (1, 2)])
     for gates, start in [([(0, 7)], [0, 1, 2]), ([(0, 2)], [0, 1]), ([(0, 2)], [0, 1, 9])]:
         with pytest.raises(IndexError):
-            sabre_in_use.Walk(router, Dependencies(gates)).route(start, 0)
+            sabre_in_use.Walk(router, Dependencies([*map(Node, gates)])).route(start, 0)
 
 
 def test_kernels_that_were_built_from_other_sources_are_not_used(tmp_path):

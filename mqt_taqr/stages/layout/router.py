@@ -2,6 +2,9 @@
 
 A *place* is a qudit of the machine. The gates that wait only for a SWAP are the front. Each SWAP is the one that brings
 those closest together, and with less weight the gates that follow them.
+
+A qudit that holds a flag has more states, and so is dearer to swap. The gate that raises a flag therefore follows a
+*meeting*: a node that plays nothing, but brings the qudit and the partner that reads its flag together beforehand.
 """
 
 from __future__ import annotations
@@ -32,7 +35,10 @@ class Swap(NamedTuple):
 
 
 Route: TypeAlias = list[int | Swap]
-"""The number of each gate, in an order that they can be played in, and the SWAP gates between them."""
+"""The number of each gate, in an order that they can be played in, and the SWAP gates between them.
+
+Meetings are neither listed nor counted.
+"""
 
 
 def unreachable(sizes: Sequence[int], coupled: Iterable[Pair], needed: Iterable[Pair]) -> list[Pair]:
@@ -50,38 +56,75 @@ def _flat(lists: Sequence[Sequence[int]]) -> tuple[array[int], array[int]]:
     return array("q", chain.from_iterable(lists)), array("q", accumulate(map(len, lists), initial=0))
 
 
-class Dependencies:
-    """The order of some gates. Each has wires, and a number of entanglers, or None if it needs no coupling.
+class Node(NamedTuple):
+    """What the router knows of a gate or a meeting.
 
     Attributes:
+        wires: Its qudits, and then anything else that orders it.
+        entanglers: How many it takes, or None if it needs no coupling.
+        surcharges: The share by which a SWAP of each of its two qudits costs more just before it.
+        is_meeting: Whether it plays nothing.
+    """
+
+    wires: Sequence[int]
+    entanglers: float | None = 1.0
+    surcharges: tuple[float, float] = (0.0, 0.0)
+    is_meeting: bool = False
+
+
+def with_meetings(gates: Sequence[Node]) -> list[Node]:
+    """Return some gates with a meeting before each that raises a flag for a third qudit."""
+    meetings: dict[int, list[Node]] = {}
+    last: dict[int, int] = {}
+    for number, gate in enumerate(gates):
+        for qudit, partner, surcharge in zip(gate.wires, gate.wires[1::-1], gate.surcharges, strict=False):
+            if surcharge and (raising := last.get(qudit, -1)) > last.get(partner, -1):
+                earlier = gates[raising]
+                if earlier.entanglers is not None and not earlier.surcharges[earlier.wires.index(qudit)]:
+                    meetings[raising] = [Node((qudit, partner), 0.0, is_meeting=True)]
+        last |= dict.fromkeys(gate.wires, number)
+    return [node for number, gate in enumerate(gates) for node in (*meetings.get(number, ()), gate)]
+
+
+class Dependencies:
+    """The order of some nodes, which count as gates here.
+
+    Attributes:
+        nodes: The gates and meetings.
         pairs: The qudits of each gate that have to be coupled, or None.
         firsts: The first of those, or -1.
         seconds: The second of those, or -1.
         successors: For each gate, the next one on each of its wires, as `_flat` lists.
         blockers: For each gate, the number of its wires that have an earlier one.
         shares: What each gate costs, as a share of a SWAP on the same pair.
+        surcharges: Those of the qudits after each gate. Gate g has the entries 2g and 2g + 1.
     """
 
-    def __init__(self, gates: Sequence[Sequence[int]], entanglers: Sequence[float | None] | None = None) -> None:
-        self._gates, self._entanglers = gates, [1.0] * len(gates) if entanglers is None else entanglers
-        self.pairs = [
-            None if count is None else (own[0], own[1]) for own, count in zip(gates, self._entanglers, strict=True)
-        ]
+    def __init__(self, nodes: Sequence[Node]) -> None:
+        self.nodes = nodes
+        self.pairs = [None if node.entanglers is None else (node.wires[0], node.wires[1]) for node in nodes]
         self.firsts, self.seconds = (array("q", [pair[k] if pair else -1 for pair in self.pairs]) for k in range(2))
-        self.shares = array("d", [(count or 0.0) / SWAP_ENTANGLERS for count in self._entanglers])
-        successors: list[list[int]] = [[] for _ in gates]
-        self.blockers, last = [0] * len(gates), dict[int, int]()
-        for number, wires in enumerate(gates):
-            for wire in wires:
+        self.shares = array("d", [(node.entanglers or 0.0) / SWAP_ENTANGLERS for node in nodes])
+        self.surcharges = array("d", [0.0]) * (2 * len(nodes))
+        successors: list[list[int]] = [[] for _ in nodes]
+        self.blockers, last, entry_of = [0] * len(nodes), dict[int, int](), dict[int, int]()
+        for number, node in enumerate(nodes):
+            for wire in node.wires:
                 if wire in last:
                     successors[last[wire]].append(number)
                     self.blockers[number] += 1
                 last[wire] = number
+            for k, qudit in enumerate(self.pairs[number] or ()):
+                if qudit in entry_of:
+                    self.surcharges[entry_of[qudit]] = node.surcharges[k]
+                entry_of[qudit] = 2 * number + k
         self.successors = _flat(successors)
 
     def reversed(self) -> Dependencies:
         """Return the gates in the opposite order."""
-        return Dependencies(self._gates[::-1], self._entanglers[::-1])
+        after = zip(self.surcharges[::2], self.surcharges[1::2], strict=True)
+        gates = [Node(*node[:2], own) for node, own in zip(self.nodes, after, strict=True) if not node.is_meeting]
+        return Dependencies(with_meetings(gates[::-1]))
 
 
 class Router:
@@ -145,8 +188,10 @@ class Router:
             routes = [route + homeward[tuple(ending)] for route, ending in zip(routes, endings, strict=True)]
             routes.append(list(self._there_and_back(order)))
         best = min(routes, key=lambda route: walk.cost(route, start))
-        swaps = {step: Swap(divmod(-1 - step, self.count)) for step in set(best) if step < 0}
-        return [swaps.get(step, step) for step in best]
+        gates = (number for number, node in enumerate(order.nodes) if not node.is_meeting)
+        played: dict[int, int | Swap] = {step: number for number, step in enumerate(gates)}
+        played |= {step: Swap(divmod(-1 - step, self.count)) for step in set(best) if step < 0}
+        return [played[step] for step in best if step in played]
 
     def towards_nearest(self, places: Sequence[int]) -> int:
         """Return a·count + b for a SWAP that helps the nearest pair, where the places come two by two."""
@@ -166,6 +211,8 @@ class Router:
     def _there_and_back(self, order: Dependencies) -> Iterator[int]:
         ways: dict[Pair | None, list[int]] = {}
         for number, pair in enumerate(order.pairs):
+            if order.nodes[number].is_meeting:
+                continue
             if pair not in ways:
                 ways[pair] = list(self._way(pair)) if pair else []
             yield from (*ways[pair], number, *reversed(ways[pair]))
