@@ -1,6 +1,7 @@
-"""Keeps pickles readable: a compiled circuit of large qudits may hold an MS gate under this module's name."""
+"""Keeps pickles readable: compiled circuits of MQT Qudits and Cirq hold native gates under this module's name."""
 
 import sys
 from importlib import import_module
 
-sys.modules[f"{__name__}.ms"] = import_module("..machines.natives.ms", __package__)
+for _name in ("cex", "csum", "cz", "ls", "matrix", "ms"):
+    sys.modules[f"{__name__}.{_name}"] = import_module(f"..machines.natives.{_name}", __package__)
