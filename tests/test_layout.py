@@ -124,6 +124,18 @@ def test_help_loads_no_maths():
 
 
 @pytest.mark.slow
+def test_the_pass_on_one_qudit_does_not_load_the_circuit_compiler():
+    script = """
+import sys, mqt_taqr as taqr
+from mqt.qudits.compiler import QuditCompiler
+from mqt.qudits.quantum_circuit import QuantumCircuit
+circuit = QuantumCircuit(1, [3], 0)
+circuit.h(0)
+QuditCompiler().compile(taqr.FakeBackend([taqr.devices.star(3)]), circuit, ["TAQRPass"])
+print("mqt_taqr.entangling" in sys.modules)"""
+    assert fresh_interpreter(script).strip() == "False"
+
+
 @pytest.mark.parametrize(
     "imports",
     [

@@ -19,10 +19,7 @@ from ..graphs.reading import EdgeValue
 from ..machines.entangler import Entangler, EntanglerLike, as_entangler
 from ..machines.machine import Machine
 from ..names import DEFAULT_ATOL
-from ..programs.compiling import can_keep_gates
-from ..stages.compilation import Compilation
 from ..stages.options import CompileOptions
-from ..stages.pipeline import finished, stages_of_a_pass
 from ..synthesis.checks import check_unitary
 from ..synthesis.costs.bases import with_few_phases
 from ..synthesis.options import Options, check_flag
@@ -132,6 +129,11 @@ class TAQRPass(CompilerPass):
 
     def _compiled(self, circuit: QuantumCircuit, gates: Sequence[Gate] | None, machine: Machine) -> Circuit:
         """Compile some gates of a circuit, or all, and mark any owed phases as played."""
+        # The stages take longer to import than all that one-qudit gates need.
+        from ..programs.compiling import can_keep_gates
+        from ..stages.compilation import Compilation
+        from ..stages.pipeline import finished, stages_of_a_pass
+
         source = on_logical_levels(refuse_parameters(read(circuit, gates)))
         sizes = tuple(device.size for device in machine._devices)  # A qudit that was not read has one level.
         source = with_backend(
