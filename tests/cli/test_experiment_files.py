@@ -148,3 +148,13 @@ def test_a_stored_experiment_still_opens():
         "stored/source.qasm", "stored/compiled.qasm", taqr.Machine([star(3)] * 3, "ms"), from_ground=True
     )
     assert outcomes("stored/source.qasm", "out") == {(1,)}
+
+
+def test_pulses_alone_are_scheduled_without_an_entangler():
+    rabi = "DITQASM 2.0;\ninput float gamma;\nqreg q [1][3];\nrxy (0, 2, gamma, 0) q[0];\n"
+    figures = "--device", "star", "--pi-time", "10", "--error", "0.001"
+    assert "duration 5, error 0.001" in compiled(rabi, *figures, "--set", "gamma=pi/2", output="plan.csv")
+    Path("values.csv").write_text("gamma\n0.5\n1.5\n")
+    compiled(rabi, *figures, "--sweep", "values.csv", output="scan.csv")
+    rows = list(csv.DictReader(Path("scan.csv").read_text().splitlines()))
+    assert [float(row["theta"]) for row in rows if row["operation"] == "R"] == pytest.approx([0.5, 1.5])

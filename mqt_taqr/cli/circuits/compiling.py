@@ -43,11 +43,12 @@ def compile_and_write(
     path: Path, flags: MachineFlags, keywords: Mapping[str, Any], request: Request, destination: Destination
 ) -> None:
     """Compile the circuit in a file, check it, and write all of the results or none."""
-    _check_request([str(path), str(request.scan or "")], flags, destination)
+    source = on_logical_levels(read(path))
+    _check_request([str(path), str(request.scan or "")], flags, destination, entangles=bool(entangled_pairs(source)))
     if request.scan and _format(destination) not in FORMATS:
         raise TAQRError("--sweep writes a schedule for each point, so --output must end in .csv or .json.")
     points = read_values(request.scan) if request.scan else None
-    program = compiled(on_logical_levels(read(path)), flags, keywords, request.place)
+    program = compiled(source, flags, keywords, request.place)
     if points is not None:
         if not program.parameters:
             raise TAQRError(f"--sweep needs a circuit with parameters, which {path} declares as: input float gamma;")
@@ -88,7 +89,7 @@ def prepare_circuit_and_write(
         flags = replace(flags, entangler=flags.entangler or "cex")
     elif dimensions is None:
         raise TAQRError("With --machine, give the state's --dimensions, as in 3,3.")
-    _check_request([state], flags, destination)
+    _check_request([state], flags, destination, entangles=True)
     sizes = None if dimensions is None else parse_dimensions(dimensions)
     amplitudes = read_amplitudes(state, None if sizes is None else math.prod(sizes))
     if math.prod(sizes := sizes or _sizes(amplitudes, flags)) != len(amplitudes):
@@ -119,17 +120,18 @@ def _format(destination: Destination) -> str | None:
     return destination.format or format_of(destination.output) or "qasm"
 
 
-def _check_request(sources: list[str], flags: MachineFlags, destination: Destination) -> None:
-    """Refuse now what could not be done after the long part."""
+def _check_request(sources: list[str], flags: MachineFlags, destination: Destination, *, entangles: bool) -> None:
+    """Refuse now what could not be done after the long part. Pulses alone need no entangler."""
     check_destination(destination, inputs=[*sources, *inputs_of(flags)])
     if _format(destination) == "table":
         raise TAQRError("A circuit is written as qasm, and its schedule as csv or json. Choose one with --format.")
     if flags.entangler_time is not None and flags.pi_time is None:
         raise TAQRError("With --entangler-time, --pi-time must be given too. Give 0 to leave the pulses out.")
-    if (flags.entangler_error is None) != (flags.error is None):
+    if (flags.entangler_error is None) != (flags.error is None) and (entangles or flags.error is None):
         raise TAQRError("--error and --entangler-error must be given together. Give 0 to leave those gates out.")
     has_figures = flags.entangler_time is not None or flags.entangler_error is not None or flags.serial
-    if flags.entangler is None and flags.machine is None and (has_figures or _format(destination) in FORMATS):
+    needs_entangler = entangles and (has_figures or _format(destination) in FORMATS)
+    if needs_entangler and flags.entangler is None and flags.machine is None:
         raise TAQRError("A schedule, a duration and an error need a native circuit. Give --entangler.")
 
 
@@ -169,7 +171,7 @@ def _finish(
         if _format(destination) in FORMATS:
             raise TAQRError("A schedule needs a native circuit. Give the machine an entangler.")
         notes.append("The entangling gates were kept. Give --entangler to make them native.")
-    if flags.pi_time is not None and flags.entangler_time is None and (program.entanglers or flags.entangler is None):
+    if flags.pi_time is not None and flags.entangler_time is None and program.entanglers:
         plan = schedule_of(program._steps, program.machine, program.start, program.end, in_steps=True)
         notes.append("The duration needs --entangler-time too.")
     lines = [f"{summary(plan)}.", _verdict(program) if verifies else "Not verified, as --no-verify asks."]
