@@ -249,3 +249,42 @@ def test_other_frameworks_never_import_mqt(lines, tmp_path):
         "t.files.write_schedule(p, 'a.csv'); t.compile('a.qasm', p.machine); assert 'mqt.qudits' not in sys.modules"
     )
     subprocess.run([sys.executable, "-c", lines], check=True, cwd=tmp_path)
+
+
+def test_the_control_flow_of_qiskit():
+    circuit = qiskit.QuantumCircuit(4, 4)
+    with circuit.for_loop(range(3)) as turn:
+        circuit.rx(turn * math.pi / 3, 0)
+    circuit.measure(0, 0)
+    with circuit.switch(circuit.clbits[0]) as case, case(1):
+        circuit.x(1)
+    circuit.measure(1, 1)
+    with circuit.switch(circuit.cregs[0]) as case:
+        with case(0, 1):
+            circuit.x(2)
+        with case(case.DEFAULT), circuit.box():
+            circuit.x(3)
+    circuit.measure([2, 3], [2, 3])
+    program = taqr.compile(circuit, on_a_line(4, 3, "ms"))
+    assert program.simulate(20)["c"].tolist() == [[1, 1, 0, 1]] * 20
+
+
+def test_a_box_of_qiskit_keeps_its_gates_apart():
+    circuit = qiskit.QuantumCircuit(1)
+    circuit.x(0)
+    with circuit.box():
+        circuit.x(0)
+    assert taqr.compile(circuit, taqr.Machine([line(2)], "ms")).pulses == 2
+
+
+@pytest.mark.parametrize("kind", ["while", "break"])
+def test_a_loop_that_depends_on_a_measurement_is_refused(kind):
+    circuit = qiskit.QuantumCircuit(1, 1)
+    with circuit.while_loop((circuit.clbits[0], 0)) if kind == "while" else circuit.for_loop(range(3)):
+        circuit.h(0)
+        circuit.measure(0, 0)
+        if kind == "break":
+            with circuit.if_test((circuit.clbits[0], 1)):
+                circuit.break_loop()
+    with pytest.raises(taqr.TAQRError, match=r"Instruction 0 \((while|for)_loop\)"):
+        taqr.compile(circuit, taqr.Machine([line(2)], "ms"))

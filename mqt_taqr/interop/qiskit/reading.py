@@ -64,7 +64,8 @@ def _free(circuit: qiskit.QuantumCircuit) -> list[Any]:
 
     def counters(block: qiskit.QuantumCircuit) -> Iterator[Any]:
         for operation in (item.operation for item in block.data if item.is_control_flow()):
-            yield from [operation.params[1]] * isinstance(operation, kinds.ForLoopOp)
+            if isinstance(operation, kinds.ForLoopOp):
+                yield operation.params[1]
             yield from (counter for inner in operation.blocks for counter in counters(inner))
 
     bound = set(counters(circuit))
