@@ -105,6 +105,7 @@ t = cirq.LineQid.range(2, dimension=3)
         (cirq.rz(A)(q[0]), 0, 0),
         (cirq.PhasedXPowGate(phase_exponent=A, exponent=0.5, global_shift=0.2)(q[0]), 0, 1),
         (cirq.PhasedXZGate(x_exponent=A, z_exponent=B, axis_phase_exponent=A / 3)(q[0]), 0, 1),
+        (cirq.PhasedXZGate(x_exponent=A, z_exponent=A, axis_phase_exponent=0.2)(q[0]), 0, 1),
         (cirq.CZ(*q[:2]) ** (A + 0.25), 1, None),
         (cirq.XX(*q[:2]) ** A, 1, None),
         (cirq.ISWAP(*q[:2]) ** A, 2, None),

@@ -12,7 +12,7 @@ import sympy
 
 from ...circuits.operations import Native, Operation
 from ...circuits.sweeps.evolutions import NOT_LINEAR, Target, evolutions_of, swept_pulse, turned
-from ...circuits.sweeps.linear import Linear, Variable, linear_of
+from ...circuits.sweeps.linear import Linear, Variable, linear_of, trial_points
 from ...errors import TAQRError
 from ...machines.natives.cex import CEx
 from ...synthesis.checks import Matrix
@@ -20,6 +20,7 @@ from .gates import EntanglerGate, PulseGate
 
 # A gate on more amplitudes is decomposed by Cirq first.
 _MOST_AMPLITUDES = 256
+_ROUNDING = 1e-11
 
 
 def has_unitary(op: cirq.Operation) -> bool:
@@ -84,7 +85,13 @@ def swept_parts(op: cirq.Operation, target: Target, sizes: Sequence[int]) -> lis
         whole = matrix_at(point)
         return np.array([[np.vdot(matrix_at(point, cirq.Circuit(parts)), whole) / len(whole)]])
 
-    return [*parts, *phase(lacking)]
+    try:
+        return [*parts, *phase(lacking)]
+    except TAQRError:  # In a factor that is constant, rounding can pass for a slope.
+        constant, *others = map(lacking, trial_points(np.random.default_rng(0), dict.fromkeys(names, 1.0)))
+        if np.abs(np.array(others) - constant).max() > _ROUNDING:
+            raise
+        return [*parts, *phase(lambda _: constant)]
 
 
 def expression_of(angle: Any) -> Any:  # noqa: ANN401
