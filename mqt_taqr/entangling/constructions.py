@@ -25,7 +25,7 @@ from ..synthesis.options import Options
 from .candidates import Lowered
 from .diagonal import DiagonalGate
 from .factors.recursion import diagonal_factors
-from .factors.sums import gadget_factorisations, sum_factorisations
+from .factors.sums import framed_factorisations, gadget_factorisations, sum_factorisations
 from .factors.swaps import swap_factorisations
 from .factors.two_level import pair_factorisations
 from .factors.two_qubits import qubit_factorisations
@@ -133,6 +133,8 @@ class Constructions:
 
     def plans(self, most: float) -> Iterator[Plan]:
         """Yield the plans that its structure allows. Those for a sparse gate take at most `most` entanglers."""
+        # Only a gate that is too large for a fit has no limit. Other frames would gain any other little for the time.
+        tries_frames = most == math.inf and all(len(graph.groups) == 1 for graph in self._graphs)
         if self.diagonal:
             yield self.diagonal
             most = min(most, self.diagonal.entanglers - 1)
@@ -146,7 +148,8 @@ class Constructions:
                 if plan := plan_of(factors, self._graphs, self._entangler, self._tol):
                     most = min(most, plan.entanglers)
                     yield plan
-            for factors in sum_factorisations(self._tensor, self._tol):
+            framed = framed_factorisations(self._tensor, self._tol) if tries_frames else ()
+            for factors in chain(sum_factorisations(self._tensor, self._tol), framed):
                 if plan := plan_of(factors, self._graphs, self._entangler, self._tol, most):
                     most = plan.entanglers
                     yield plan

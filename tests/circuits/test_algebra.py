@@ -64,6 +64,36 @@ def test_a_gadget_is_found_between_any_one_qudit_gates(d, count):
     assert program.entangler_depth == 4
 
 
+def lowering(d):
+    return np.diag(np.sqrt(np.arange(1, d)), 1)
+
+
+LADDER = np.eye(3, k=-1)
+HIDDEN = {
+    "running sums": (permutation([3] * 3, lambda *digits: np.cumsum(digits, axis=0)), [3] * 3, "ms", 2),
+    "running sums of five levels": (permutation([5] * 3, lambda *digits: np.cumsum(digits, axis=0)), [5] * 3, "cz", 2),
+    "cycle of qudits": (permutation([3] * 3, lambda a, b, c: (c, a, b)), [3] * 3, "ms", 6),
+    "increment": (shift(27), [3] * 3, "cex", 6),
+    "increment of mixed digits": (shift(24), [2, 3, 4], "cex", 6),
+    "weak ladder": (coupling([LADDER, LADDER, LADDER.T], 1e-4), [3] * 3, "cz", 37),
+    "hopping": (coupling([lowering(6), lowering(7).T], 0.4), [6, 7], "cz", 51),
+}
+
+
+@pytest.mark.parametrize("name", HIDDEN)
+@pytest.mark.parametrize("kind", ["dense", "rounded", "levels and phases"])
+def test_conserved_sums_show_a_structure_between_one_qudit_gates(name, kind):
+    (matrix, dims, entangler, most), rng = HIDDEN[name], np.random.default_rng(0)
+
+    def single(d):
+        if kind == "levels and phases":
+            return np.eye(d)[rng.permutation(d)] * np.exp(1j * rng.uniform(0, 6, d))
+        return unitary_group.rvs(d, random_state=rng)
+
+    matrix = reduce(np.kron, map(single, dims)) @ matrix @ reduce(np.kron, map(single, dims))
+    assert on_all(matrix.round(13) if kind == "rounded" else matrix, dims, entangler).entanglers <= most
+
+
 def test_two_gadgets_in_one_matrix_stay_two():
     z, one = clock(4), np.eye(4)
     matrix = coupling([z, z, z.conj(), one], 0.2) @ coupling([one, z, z, z], 0.3)
@@ -91,8 +121,7 @@ def test_an_increment_on_any_order_of_qudits(order, step):
 
 
 def test_a_conserved_sum_on_qudits_of_two_sizes():
-    lowering = [np.diag(np.sqrt(np.arange(1, d)), 1) for d in (6, 7)]
-    assert on_all(coupling([lowering[0], lowering[1].T], 0.4), [6, 7], "cz").entanglers <= 51
+    assert on_all(coupling([lowering(6), lowering(7).T], 0.4), [6, 7], "cz").entanglers <= 51
 
 
 def test_a_reflection_in_any_product_state_is_one_controlled_phase():

@@ -43,6 +43,25 @@ def is_zero(phases: Phases, tol: float) -> NDArray[np.bool_]:
     return np.abs(wrapped(phases)) <= tol
 
 
+def solved(equations: NDArray[np.int64], phases: Phases) -> Phases:
+    """Return an x with equations·x = phases modulo 2π, if there is one. Only integer multiples of rows are added."""
+    equations, phases, pivots = equations.copy(), phases.copy(), {}
+    waiting = np.ones(len(equations), bool)
+    for column, own in enumerate(equations.T):
+        while len(rows := np.flatnonzero(waiting & (own != 0))):  # Euclid's algorithm.
+            pivot = rows[np.abs(own[rows]).argmin()]
+            if len(rows) == 1:
+                pivots[column], waiting[pivot] = pivot, False
+            rows = rows[rows != pivot]
+            times = own[rows] // own[pivot]
+            equations[rows] -= np.outer(times, equations[pivot])
+            phases[rows] = wrapped(phases[rows] - times * phases[pivot])
+    solution = np.zeros(equations.shape[1])
+    for column, row in reversed(pivots.items()):
+        solution[column] = (phases[row] - equations[row] @ solution) / equations[row, column]
+    return solution
+
+
 def commonest(rows: Phases, tol: float) -> int:
     """Return the first of the rows that the most others are equal to."""
     if rows.ndim == 1 and len(rows) <= _FEW:  # Plain Python is quicker for a few numbers.

@@ -46,3 +46,8 @@ def _snapped(phases: Phases, parts: int, tol: float) -> Phases:
         else:
             targets += [phase, -phase]
     return result
+
+
+def polished(matrix: Matrix) -> Matrix:
+    """Return a nearly unitary matrix after one Newton step towards the nearest unitary, so that no error builds up."""
+    return np.asarray(1.5 * matrix - 0.5 * matrix @ (matrix.conj().T @ matrix))

@@ -14,7 +14,7 @@ import numpy as np
 
 from ...circuits.cliffords.tableau import Integers
 from ...circuits.matrices.one_qudit import phase_gate
-from ...circuits.matrices.phase_tables import Phases, commonest, is_zero, wrapped
+from ...circuits.matrices.phase_tables import Phases, commonest, is_zero, solved, wrapped
 from ...circuits.matrices.structure import DiagonalForm
 from ...circuits.operations import Unitary, local, undone
 from ...graphs.connectivity import contains, levels_in, removable_levels, without
@@ -147,7 +147,7 @@ class Classes:
         excess = wrapped(pair - pair[0][orders])  # α(j) + β(k) - β(π[j, k])
         equations = np.hstack([np.repeat(np.eye(count), size, axis=0), np.tile(np.eye(size), (count, 1))])
         equations[:, count:] -= np.eye(size)[orders.ravel()]
-        alpha, beta = np.split(_solved(equations.astype(np.int64), excess.ravel()), [count])
+        alpha, beta = np.split(solved(equations.astype(np.int64), excess.ravel()), [count])
         if not is_zero(alpha[:, None] + beta - beta[orders] - excess, 10 * self._tol).all():
             return None
         gates = [self._phases(alpha, [control]), self._phases(beta, [target])]
@@ -223,22 +223,3 @@ def _first_equal(rows: Phases, among: Phases, tol: float) -> Integers:
     """Return for each row the first of some others that it equals but for a constant, or -1."""
     is_equal = np.asarray(is_zero((rows - rows[:, :1])[:, None] - (among - among[:, :1]), tol).all(axis=2))
     return np.where(is_equal.any(axis=1), is_equal.argmax(axis=1), -1)
-
-
-def _solved(equations: Integers, phases: Phases) -> Phases:
-    """Return an x with equations·x = phases modulo 2π, if there is one. Only integer multiples of rows are added."""
-    phases, pivots = phases.copy(), {}
-    waiting = np.ones(len(equations), bool)
-    for column, own in enumerate(equations.T):
-        while len(rows := np.flatnonzero(waiting & (own != 0))):  # Euclid's algorithm.
-            pivot = rows[np.abs(own[rows]).argmin()]
-            if len(rows) == 1:
-                pivots[column], waiting[pivot] = pivot, False
-            rows = rows[rows != pivot]
-            times = own[rows] // own[pivot]
-            equations[rows] -= np.outer(times, equations[pivot])
-            phases[rows] = wrapped(phases[rows] - times * phases[pivot])
-    solution = np.zeros(equations.shape[1])
-    for column, row in reversed(pivots.items()):
-        solution[column] = (phases[row] - equations[row] @ solution) / equations[row, column]
-    return solution

@@ -15,6 +15,7 @@ from ..algebra.cliffords import clifford_networks, coupled
 from ..algebra.gadgets import Classes, without_stray_phases
 from ..algebra.multiplexors import Box, multiplexors
 from ..algebra.sums import with_conserved_sums
+from ..algebra.symmetries import in_own_frames
 
 
 def gadget_factorisations(form: DiagonalForm, tol: float, most: float, csum: float) -> Iterator[list[Factor]]:
@@ -46,6 +47,14 @@ def sum_factorisations(tensor: Matrix, tol: float) -> Iterator[list[Factor]]:
         middle = [_controlled(box, sizes[1 - target], target, tol) for box in boxes]
         last = [] if permutation is None else [local(1 - target, permutation)]
         yield [*_factors(sums, sizes), *middle, *last, *_factors(undone(sums), sizes)]
+
+
+def framed_factorisations(tensor: Matrix, tol: float) -> Iterator[list[Factor]]:
+    """Yield the same for a structure that one-qudit gates around the gate have hidden."""
+    if framed := in_own_frames(tensor, tol):
+        before, inner, after = framed
+        for factors in sum_factorisations(inner, tol):
+            yield [*map(local, (0, 1), before), *factors, *map(local, (0, 1), after)]
 
 
 def _controlled(box: Box, control_size: int, target: int, tol: float) -> DiagonalForm:

@@ -22,6 +22,7 @@ from ..algebra.cliffords import clifford_networks, coupled
 from ..algebra.gadgets import Classes, lifts, sparsest, without_stray_phases
 from ..algebra.multiplexors import Box, boxes, multiplexors
 from ..algebra.sums import with_conserved_sums
+from ..algebra.symmetries import in_own_frames
 from ..candidates import Candidate, Lowered, cheapest
 from ..factors.recursion import on_many_qudits
 from ..factors.two_level import Turn, blocks_of, controlled_turn, phase_turns, turns_of
@@ -130,18 +131,33 @@ class Splitter:
             yield self._controlled(gate.matrix, gate.qudits[0], [(qudit, (level,)) for qudit, level in gate.controls])
             yield from self._as_diagonal(gate)
             return
-        if not gate.controls and len(sizes := set(map(self._pieces.size, gate.qudits))) == 1:
-            networks = clifford_networks(gate.matrix, sizes.pop(), self._coupling(gate), self._tol)
-            yield from (renumbered(network, gate.qudits) for network in networks)
-        yield from self._as_diagonal(gate)
+        is_known = False
+        for way in chain(self._as_clifford(gate), self._as_diagonal(gate)):
+            is_known = True
+            yield way
         yield from self._as_multiplexor(gate)
         yield from self._as_turns(gate)
+        yield from () if is_known or gate.controls else self._in_own_frames(gate)
         if not (by_level := self._level_by_level(gate)) and gate.controls:
             # With U = W·D·W†, only the diagonal D needs the controls.
             basis, phases = eigenbasis(gate.matrix, self._tol)
             diagonal = Unitary(gate.qudits, phase_gate(phases), gate.controls)
             yield [Unitary(gate.qudits, basis.conj().T), diagonal, Unitary(gate.qudits, basis)]
         yield from by_level
+
+    def _as_clifford(self, gate: Gate) -> Iterator[_Way]:
+        if not gate.controls and len(sizes := set(map(self._pieces.size, gate.qudits))) == 1:
+            networks = clifford_networks(gate.matrix, sizes.pop(), self._coupling(gate), self._tol)
+            yield from (renumbered(network, gate.qudits) for network in networks)
+
+    def _in_own_frames(self, gate: Gate) -> Iterator[_Way]:
+        """Yield the constructions for a structure that one-qudit gates around the gate have hidden."""
+        is_connected = all(len(self._pieces.lowerer.graphs[qudit].groups) == 1 for qudit in gate.qudits)
+        if is_connected and (framed := in_own_frames(self._tensor(gate), self._tol)):
+            before, tensor, after = framed
+            inner = Unitary(gate.qudits, as_matrix(tensor))
+            for way in chain(self._as_clifford(inner), self._as_multiplexor(inner), self._as_turns(inner)):
+                yield chain(map(local, gate.qudits, before), way, map(local, gate.qudits, after))
 
     def _coupling(self, gate: Gate) -> TransitionGraph:
         return coupled(len(gate.involved), self._pieces.lowerer.pairs_among(gate.involved))

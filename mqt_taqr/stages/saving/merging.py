@@ -17,6 +17,7 @@ import numpy as np
 from ...caches import cached_by
 from ...circuits.circuit import Circuit, last_operations, renumbered
 from ...circuits.matrices.precision import FINEST
+from ...circuits.matrices.rounding import polished
 from ...circuits.matrices.structure import partial_traces
 from ...circuits.matrices.supports import Support, basis, content, if_any_known, tidied
 from ...circuits.native_gate import SMALL
@@ -152,7 +153,7 @@ class _Sweep:
         supports = if_any_known(link.supports)
         tol, budget = max(b.gate.tol for b in blocks), max(b.gate.budget for b in blocks)
         source = Source(_joined_name(blocks[-1].operation.name))
-        return Unitary(blocks[0].pair, _polished(link.matrix), tol=tol, source=source, supports=supports, budget=budget)
+        return Unitary(blocks[0].pair, polished(link.matrix), tol=tol, source=source, supports=supports, budget=budget)
 
     def _chains(self, block: Block) -> Iterator[_Link]:
         """Yield a link to each earlier block on the pair that a block can reach, the nearest first."""
@@ -226,7 +227,7 @@ class _Sweep:
         except TAQRError:  # Lowering reports it.
             return False
         tol, source = block.gate.tol, block.operation.source
-        gates = [Unitary(gate.qudits, _polished(gate.matrix), tol=tol, source=source) for gate in factors]
+        gates = [Unitary(gate.qudits, polished(gate.matrix), tol=tol, source=source) for gate in factors]
         self._log.note([block.operation], gates)
         self._remove(place, block.pair, gates)
         return True
@@ -257,8 +258,3 @@ def _traces(tensor: Matrix, axis: int, projectors: Sequence[Matrix]) -> Matrix:
 def _block_at(place: _Place) -> Block:
     assert isinstance(place.step, Block)
     return place.step
-
-
-def _polished(matrix: Matrix) -> Matrix:
-    """Return a nearly unitary matrix after one Newton step towards the nearest unitary, so that no error builds up."""
-    return np.asarray(1.5 * matrix - 0.5 * matrix @ (matrix.conj().T @ matrix))
