@@ -18,7 +18,7 @@ from ..stages.options import CompileOptions
 from ..stages.pipeline import compiled
 from ..synthesis.options import Options, check_flag
 from .program import Program
-from .reading import read
+from .reading import read_source
 
 
 def compile(
@@ -69,7 +69,7 @@ def compile(
         >>> print(program.entanglers, program.verify().ok)
         1 True
     """
-    source = read(circuit)
+    source = read_source(circuit)
     if not isinstance(machine, Machine):
         advice = " Machine.from_backend makes one of a backend." * ("energy_level_graphs" in dir(machine))
         raise TAQRError(f"machine must be a Machine; got {type(machine).__name__}.{advice}")

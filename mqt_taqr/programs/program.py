@@ -63,6 +63,15 @@ class Program:
         return tuple(Location(place, levels[:size]) for (place, levels), size in pairs)
 
     @cached_property
+    def _exported(self) -> Circuit:
+        """The circuit for a reader that does not know of `from_ground`: logical 0 starts on the pumped level."""
+        start = list(self._compiled.start)
+        for qudit, (place, levels) in enumerate(start if self._options.from_ground else ()):
+            pumped = self._machine._devices[place].pumped
+            start[qudit] = Location(place, (pumped, *(levels[0] if own == pumped else own for own in levels[1:])))
+        return self._compiled._replace(start=start)
+
+    @cached_property
     def entanglers(self) -> int:
         """The number of gates on several qudits. Like all figures, it counts those under a condition too."""
         return count_entanglers(self._compiled.operations)
@@ -239,7 +248,7 @@ class Program:
         Raises:
             TAQRError: If it has a condition, a wait, or any other reset or measurement.
         """
-        return adapter("compiler.writing").program_as_circuit(self._compiled)
+        return adapter("compiler.writing").program_as_circuit(self._exported)
 
     def to_cirq(self) -> Any:  # noqa: ANN401
         """Return it as a circuit of Cirq on `LineQid`s with all levels of the machine, without its `shifts`.

@@ -21,7 +21,7 @@ from ..synthesis.checks import EXACT, TYPED, unitarity_defect
 from ..synthesis.options import Options, check_flag, check_levels
 from ..validation import is_finite_number
 from .checking import Report, check
-from .reading import read
+from .reading import read, read_source
 
 
 def verify(
@@ -68,7 +68,7 @@ def verify(
         >>> print(report.ok, report.entanglers)
         True 1
     """
-    source, played = refuse_parameters(read(original, "original")), refuse_parameters(read(compiled, "compiled"))
+    source, played = map(refuse_parameters, (read_source(original, "original"), read(compiled, "compiled")))
     check_flag(from_ground, "from_ground")
     if tolerance is not None and not (is_finite_number(tolerance) and tolerance >= 0):
         raise TAQRError(f"tolerance must be a finite number, 0 or more; got {tolerance!r}.")

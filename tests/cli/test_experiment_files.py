@@ -158,3 +158,19 @@ def test_pulses_alone_are_scheduled_without_an_entangler():
     compiled(rabi, *figures, "--sweep", "values.csv", output="scan.csv")
     rows = list(csv.DictReader(Path("scan.csv").read_text().splitlines()))
     assert [float(row["theta"]) for row in rows if row["operation"] == "R"] == pytest.approx([0.5, 1.5])
+
+
+def test_a_program_that_loads_its_logical_ground_state_reads_back_with_the_same_bits():
+    Path("lab.toml").write_text(
+        'format = 1\n[entangler]\ngate = "cex"\n[[qudits]]\ndevice = "star:3"\ncount = 2\nmapping = [2, 0]\n'
+    )
+    text = HEAD + "qreg q[2];\ncreg c[2];\nx q[0];\nmeasure q -> c;\n"
+    compiled(text, "--machine", "lab.toml", "--from-ground")
+    assert run("check", "out.qasm", "in.qasm", "--machine", "lab.toml", "--from-ground").returncode == 0
+    machine = taqr.files.read_machine("lab.toml")
+    program = taqr.compile("in.qasm", machine, from_ground=True)
+    assert [levels for _, levels in program.start] == [(2, 0)] * 2
+    assert taqr.verify("in.qasm", program, machine, from_ground=True)
+    assert taqr.compile("out.qasm", taqr.Machine([star(3)] * 2, "ms")).simulate(1)["c"].tolist() == [[1, 0]]
+    with pytest.raises(taqr.TAQRError, match="compiled already"):
+        taqr.compile(program, machine)
