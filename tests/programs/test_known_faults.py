@@ -245,3 +245,13 @@ def test_a_file_means_by_each_name_what_the_host_does(d, tmp_path):
     path.write_text(path.read_text().partition("measure")[0])
     program = taqr.compile(path, Machine([line(d)] * 2, "cex"), merge=False)
     assert distance([gate([0, 1], circuit_matrix(circuit))], [d, d], program) < 1e-9
+
+
+@pytest.mark.parametrize("name", ["ms", "ls"])
+@pytest.mark.parametrize("angle", [math.pi, math.pi - 1e-9])
+@pytest.mark.parametrize("count", [2, 3])
+def test_a_fixed_angle_that_cannot_entangle_qubits_is_refused(name, angle, count):
+    circuit = QuantumCircuit(count, [2] * count, 0)
+    circuit.cu_multi(list(range(count)), taqr.gates.haar(2**count))
+    with pytest.raises(taqr.TAQRError, match="the entangler is a product of one-qudit gates"):
+        taqr.compile(circuit, taqr.Machine([line(2)] * count, Entangler(name, angle=angle)))

@@ -4,19 +4,22 @@ from __future__ import annotations
 
 import math
 from functools import cached_property
-from itertools import count, cycle, islice
+from itertools import cycle, islice
 
 import numpy as np
 from scipy.linalg import expm
 
 from ...caches import cached
 from ...circuits.matrices.structure import partial_traces
+from ...errors import TAQRError
 from ...graphs.graph import TransitionGraph
 from ...machines.natives.entangler import NativeEntangler
 from .descent import NormalEquations
 from .template import Slot, Template
 
 _ORDERS = 24
+# A template is sought up to twice the parameter bound, and so many entanglers more.
+_MORE_LENGTHS = 16
 
 
 class Layouts:
@@ -39,6 +42,8 @@ class Layouts:
             forwards += slots[:1]
             backwards += [] if slots[0].gate.is_symmetric else slots[1:]
         self._patterns = [forwards + backwards, forwards] if backwards else [forwards]
+        if self.schmidt_rank < 2 or not any(slot.gain for slot in self._patterns[0]):
+            raise self._too_weak()
 
     @property
     def schmidt_rank(self) -> int:
@@ -58,19 +63,32 @@ class Layouts:
         local = 1 + sum(k * (2 * d - k) - 1 for k, d in zip(occupied, self._sizes, strict=True))
         return max(1, math.ceil((self._freedom - local) / max(slot.gain for slot in self._patterns[0])))
 
-    @cached_property
+    @property
     def general(self) -> Template:
         """The shortest template whose Jacobian has full rank, so that it reaches all gates nearby.
 
         Counting parameters gives only a lower bound on its length.
+
+        Raises:
+            TAQRError: If there is none, because the entangler hardly entangles.
         """
+        if self._general is None:
+            raise self._too_weak()
+        return self._general
+
+    def _too_weak(self) -> TAQRError:
+        sizes = " and ".join(map(str, self._sizes))
+        return TAQRError(f"On {sizes} levels, the entangler is a product of one-qudit gates, or too close to one.")
+
+    @cached_property
+    def _general(self) -> Template | None:
         # Among several qudits, the order of the pairs matters to an isometry.
         tries = len(self._patterns) + (
             _ORDERS if len(self._sizes) > 2 and len(self._inputs) < math.prod(self._sizes) else 0
         )
-        rng = np.random.default_rng(0)
-        templates = (self.varied(n, start, rng) for n in count(self.parameter_bound) for start in range(tries))
-        return next(filter(self._has_full_rank, templates))
+        rng, lengths = np.random.default_rng(0), range(self.parameter_bound, 2 * self.parameter_bound + _MORE_LENGTHS)
+        templates = (self.varied(length, start, rng) for length in lengths for start in range(tries))
+        return next(filter(self._has_full_rank, templates), None)
 
     def longer(self, extra: int) -> Template:
         """Return the general template with more entanglers."""
