@@ -187,10 +187,12 @@ class _Runner:
             self._weighted(old.states, qudit, event, levels)
             yield old
             return
-        for level, part in enumerate(np.moveaxis(old.states, qudit, 0)):
-            if np.linalg.norm(part) > _EMPTY_BRANCH * np.linalg.norm(old.states):
-                digit, states = levels.index(level) if level in levels else -1 - level, np.zeros_like(old.states)
-                np.moveaxis(states, qudit, 0)[level] = part
+        view = np.moveaxis(old.states, qudit, 0)
+        digits = np.array([levels.index(level) if level in levels else -1 for level in range(len(view))])
+        for digit in dict.fromkeys(digits.tolist()):  # Levels without a digit are one outcome, wherever they are.
+            if np.linalg.norm(part := view[digits == digit]) > _EMPTY_BRANCH * np.linalg.norm(old.states):
+                states = np.zeros_like(old.states)
+                np.moveaxis(states, qudit, 0)[digits == digit] = part
                 yield _Branch(old.outcomes | {(event, digit)}, old.record | {event[0]: digit}, states)
 
     def _followed(self, branches: list[_Branch], only: Collection[_Outcomes] | None) -> list[_Branch]:

@@ -103,7 +103,9 @@ def check_each_way_out(circuit, d, rng, path, wanted):
     assert found == {key: wanted[key] for key in found}
     assert not any(any(digits) for key, digits in wanted.items() if key not in found)
     taqr.files.write_circuit(program, path)
-    assert listed(taqr.compile(path, taqr.Machine([star(d + 1)] * 3, "cex")).simulate(1)) == found
+    again = taqr.compile(path, taqr.Machine([star(d + 1)] * 3, "cex", mappings=mappings[::-1]))
+    assert again.verify()
+    assert listed(again.simulate(1)) == found
     assert listed(program.decode(run(program.to_cirq()))) == found
 
 
