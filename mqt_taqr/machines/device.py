@@ -6,6 +6,7 @@ import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from numbers import Real
 from typing import Any
 
 import networkx as nx
@@ -122,9 +123,9 @@ def calibrated(graph: nx.Graph[int], mapping: object, basis: str) -> Device:
     edges = {(min(a, b), max(a, b)): data for a, b, data in sorted(graph.edges(data=True), key=lambda e: sorted(e[:2]))}
     pi_times, errors = _figures(edges, "pi_time", math.inf), _figures(edges, "error", 1.0, share_scale(graph, "error"))
     coherence, readout = whole.get("coherence_time"), whole.get("readout_error")
-    if coherence is not None and coherence != math.inf and check_figure(coherence, "coherence_time") == 0:
+    is_endless = coherence is None or (isinstance(coherence, Real) and coherence == math.inf)
+    if (coherence := None if is_endless else check_figure(coherence, "coherence_time")) == 0:
         raise TAQRError("coherence_time must be more than 0.")
-    coherence = None if coherence in (None, math.inf) else float(coherence)
     if has_losses := bool(errors or (pi_times and coherence)):
         losses = [(*edge, max(loss_of(errors.get(edge, 0.0)), LEAST_LOSS)) for edge in edges]
         plain = transition_graph(size, tuple(losses), False)

@@ -196,6 +196,11 @@ def test_a_bad_line_is_named(read, line, message):
         read(HEAD + line)
 
 
+def test_a_note_on_a_key_must_precede_its_use(read):
+    with pytest.raises(taqr.TAQRError, match="note on the key of late must stand"):
+        read(HEAD + 'creg late[1];\nmeasure q[0] -> late[0];\n// key of late: "a b"\n')
+
+
 @pytest.mark.parametrize(
     ("content", "message"),
     [(np.array([[{}]]), "gate.npy"), (np.eye(2), "3×3 matrix"), (np.full((3, 3), np.nan), "NaN")],

@@ -46,6 +46,7 @@ def with_figures(graph, edge=None, **whole):
         (lambda: Machine([with_figures(star(3), {"error": 0.1})]), r"Qudit 0: The transition \(0, 2\) has no error"),
         (lambda: Machine([with_figures(line(2), {"error": 1.5})]), r"error of the transition \(0, 1\)"),
         (lambda: Machine([with_figures(line(2), coherence_time=0)]), "coherence_time"),
+        (lambda: Machine([with_figures(line(2), coherence_time=np.ones(2))]), "coherence_time"),
         (lambda: Machine([with_figures(line(2), readout_error=-1)]), "readout_error"),
         (lambda: Machine([with_figures(line(3), {"shifts": {1: 0.2}})]), "level 1, which it drives"),
         (lambda: Entangler("cz", angle=1), "Only 'ms' and 'ls' have an angle"),
