@@ -15,7 +15,7 @@ from mqt_taqr.circuits.operations import Pulses
 from mqt_taqr.stages import narrowing
 from mqt_taqr.stages.saving import merging, ordering, resynthesis
 from mqt_taqr.synthesis.kernel import Solution
-from tests.experiments import as_cirq, csum, fourier, gate, random_case, random_sweep, shift
+from tests.experiments import as_cirq, csum, fourier, gate, random_case, random_sweep, random_wide_case, shift
 from tests.replay import distance
 
 
@@ -115,6 +115,14 @@ def test_where_no_check_applies_the_report_says_so():
 def no_states(monkeypatch):
     """Make every circuit too large to simulate."""
     monkeypatch.setattr(comparison, "MAX_SIMULATED", 0)
+
+
+@pytest.mark.slow
+@pytest.mark.usefixtures("no_states")
+@pytest.mark.parametrize("seed", [0, 1, 2, 50104])  # The last has a controlled SWAP whose control is always set.
+def test_each_step_is_checked_with_many_controls(seed):
+    _, _, circuit, machine, options = random_wide_case(seed)
+    assert taqr.compile(circuit, machine, **options).verify()
 
 
 @pytest.mark.slow

@@ -95,7 +95,8 @@ class _Comparison:
                 track = self._in_second[own.qudits[0]]
                 track.second = own.matrix @ track.second  # type: ignore[attr-defined]
             elif self._sites is None and is_swap(own, self._second.sizes):
-                self._in_second.update(zip(own.qudits, tracks[::-1], strict=True))
+                a, b = own.qudits
+                self._in_second[a], self._in_second[b] = self._in_second[b], self._in_second[a]
             else:
                 self._match(own)
         if any(self._waiting):
