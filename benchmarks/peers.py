@@ -12,7 +12,7 @@ import numpy as np
 
 import mqt_taqr as taqr
 from mqt_taqr.caches import empty_caches
-from mqt_taqr.compiler.comparison import Measurement, measure_pass, within
+from mqt_taqr.compiler.comparison import Trial, measure_pass, within
 
 from .report import Settings, best_times
 
@@ -35,7 +35,7 @@ def error_apart_from_a_phase(matrix: np.ndarray, wanted: np.ndarray) -> float:
     return float(np.abs(matrix * np.exp(1j * np.angle(np.vdot(matrix, wanted))) - wanted).max())
 
 
-def measure(method: str, unitary: np.ndarray, graph: nx.Graph, settings: Settings) -> Measurement | str:
+def measure(method: str, unitary: np.ndarray, graph: nx.Graph, settings: Settings) -> Trial | str:
     """Return a method's measurement, or why there is none."""
     if not available(method):
         return "not installed"
@@ -50,15 +50,15 @@ def measure(method: str, unitary: np.ndarray, graph: nx.Graph, settings: Setting
     return within(settings.limit, measure_pass, PASSES.get(method, method), unitary, graph)
 
 
-def _relabelled(unitary: np.ndarray, graph: nx.Graph) -> Measurement:
+def _relabelled(unitary: np.ndarray, graph: nx.Graph) -> Trial:
     empty_caches("synthesis.search")
     start = time.perf_counter()
     result = taqr.decompose(unitary, graph, method="search", relabel=True)
     seconds = time.perf_counter() - start
-    return Measurement(len(result.rotations), np.abs(result.to_matrix()[list(result.mapping)] - unitary).max(), seconds)
+    return Trial(len(result.rotations), np.abs(result.to_matrix()[list(result.mapping)] - unitary).max(), seconds)
 
 
-def _ffsim(unitary: np.ndarray) -> Measurement:
+def _ffsim(unitary: np.ndarray) -> Trial:
     from ffsim.linalg import givens_decomposition
 
     (seconds,) = best_times(20, lambda: givens_decomposition(unitary))
@@ -66,10 +66,10 @@ def _ffsim(unitary: np.ndarray) -> Measurement:
     matrix = np.eye(len(unitary), dtype=complex)
     for cos, sin, i, j in rotations:
         matrix[[i, j]] = np.conj([[cos, sin], [-np.conj(sin), cos]]) @ matrix[[i, j]]
-    return Measurement(len(rotations), np.abs(diagonal[:, None] * matrix - unitary).max(), seconds)
+    return Trial(len(rotations), np.abs(diagonal[:, None] * matrix - unitary).max(), seconds)
 
 
-def _qsearch(unitary: np.ndarray, graph: nx.Graph) -> Measurement:
+def _qsearch(unitary: np.ndarray, graph: nx.Graph) -> Trial:
     """Run BQSKit with the gate set and the settings of the paper's appendix, on a server of its own on localhost."""
     import bqskit
     from bqskit import compiler, passes
@@ -91,4 +91,4 @@ def _qsearch(unitary: np.ndarray, graph: nx.Graph) -> Measurement:
         circuit = server.compile(bqskit.Circuit(1, [d]), steps)
         seconds = time.perf_counter() - start
     count = sum(operation.gate in pulses for operation in circuit)
-    return Measurement(count, error_apart_from_a_phase(circuit.get_unitary().numpy, unitary), seconds)
+    return Trial(count, error_apart_from_a_phase(circuit.get_unitary().numpy, unitary), seconds)

@@ -7,13 +7,13 @@ from statistics import geometric_mean
 
 from matplotlib.figure import Figure
 
-from mqt_taqr.compiler.comparison import Measurement
+from mqt_taqr.compiler.comparison import Trial
 
 from ..peers import measure, named
 from ..published import SEARCH_TARGETS, Case, paper_table
 from ..report import Headline, Settings, duration, table
 
-Results = dict[Case, dict[str, Measurement | str]]
+Results = dict[Case, dict[str, Trial | str]]
 _METHODS = ("static", "adaptive", "search", "search, relabel", "LocQRPass", "LocAdaPass", "ffsim")
 _QUOTED = ("QSweep", "TAQR Adaptive")
 _WRONG = 1e-3
@@ -107,7 +107,7 @@ def _data(settings: Settings, name: str, results: Results, quoted: Sequence[tupl
     rows = []
     for case, own in results.items():
         for method, result in own.items():
-            if isinstance(result, Measurement):
+            if isinstance(result, Trial):
                 note = "wrong" if result.error > _WRONG else result.note
                 rows.append([case, method, result.pulses, float(result.error), result.seconds, note])
             elif result != "lines only":
@@ -122,8 +122,8 @@ def _headline(work: str, results: Results, method: str) -> Headline:
     return Headline(work, f"{totals[method]} pulses", "; ".join(f"{name}: {totals[name]}" for name in peers))
 
 
-def _finished(results: Results, method: str) -> dict[Case, Measurement]:
-    return {case: row[method] for case, row in results.items() if isinstance(row[method], Measurement)}
+def _finished(results: Results, method: str) -> dict[Case, Trial]:
+    return {case: row[method] for case, row in results.items() if isinstance(row[method], Trial)}
 
 
 def _summary(results: Results, methods: Sequence[str]) -> str:

@@ -325,10 +325,10 @@ def rb(
     jobs: shared.Jobs = 1,
 ) -> None:
     """Write sequences for randomised benchmarking."""
-    from .benchmarking import Plan, write_sequences
+    from .benchmarking import SequenceRequest, write_sequences
 
     keywords = dict(method=method, basis=basis, infidelity=infidelity, relabel=relabel, width=width, atol=atol)
-    plan = Plan(lengths, count, seed, interleave)
+    plan = SequenceRequest(lengths, count, seed, interleave)
     write_sequences(plan, MachineFlags.of_one(device, levels, weight, pi_time), keywords, output, format, jobs)
 
 

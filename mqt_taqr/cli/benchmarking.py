@@ -28,7 +28,7 @@ _MAX_LENGTH = _MAX_SEQUENCES = 1_000_000
 
 
 @dataclass(frozen=True)
-class Plan:
+class SequenceRequest:
     """Which sequences to draw, as typed."""
 
     lengths: str
@@ -51,7 +51,7 @@ class _Writer:
 
 
 def write_sequences(
-    plan: Plan, flags: MachineFlags, keywords: Mapping[str, Any], folder: Path, format: str, jobs: int
+    plan: SequenceRequest, flags: MachineFlags, keywords: Mapping[str, Any], folder: Path, format: str, jobs: int
 ) -> None:
     """Write a pulse list for each sequence and their index, all or nothing."""
     slots = _slots(plan)
@@ -81,7 +81,7 @@ def write_sequences(
     typer.echo(f"Wrote {len(slots)} {'sequence' if len(slots) == 1 else 'sequences'} and index.csv to {folder}.")
 
 
-def _slots(plan: Plan) -> list[Slot]:
+def _slots(plan: SequenceRequest) -> list[Slot]:
     lengths = parse_ranges(plan.lengths, _MAX_LENGTH + 1)
     if lengths is None:
         raise TAQRError(f"--lengths takes whole numbers up to {_MAX_LENGTH:,}, such as 1,10,100; got {plan.lengths!r}.")

@@ -14,7 +14,7 @@ from ..compiler.comparison import (
     CIRCUIT_COMPILERS,
     HOST_PASSES,
     OUR_PASSES,
-    Measurement,
+    Trial,
     measure_compiler,
     measure_pass,
     within,
@@ -36,7 +36,7 @@ _SHOWCASE = [("Haar", "star:6"), ("F", "bipartite:6"), ("Hn", "ca40:8"), ("X+1",
 class _Run(NamedTuple):
     case: str
     compiler: str
-    measure: Callable[[], Measurement]
+    measure: Callable[[], Trial]
 
 
 def show_comparison(subjects: Sequence[str], machine: MachineFlags, timeout: float, output: Path | None) -> None:
@@ -86,7 +86,7 @@ def _gate_runs(gate: str, device: str) -> Iterator[_Run]:
         yield _Run(f"{gate} on {device}", name, partial(measure_pass, name, matrix, setup.graph))
 
 
-def _print_table(runs: Sequence[_Run], results: Sequence[Measurement | str], has_circuits: bool) -> None:
+def _print_table(runs: Sequence[_Run], results: Sequence[Trial | str], has_circuits: bool) -> None:
     figures = [*["Entanglers"] * has_circuits, "Pulses", "Error", "ms"]
     table = new_table("Case", "Pass", *figures, "Note")
     for column in table.columns[2:-1]:
@@ -104,7 +104,7 @@ def _print_table(runs: Sequence[_Run], results: Sequence[Measurement | str], has
     console().print(table)
 
 
-def _csv(runs: Sequence[_Run], results: Sequence[Measurement | str]) -> str:
+def _csv(runs: Sequence[_Run], results: Sequence[Trial | str]) -> str:
     rows: list[list[object]] = [["case", "pass", "entanglers", "pulses", "error", "seconds", "note"]]
     for run, result in zip(runs, results, strict=True):
         if isinstance(result, str):

@@ -46,7 +46,7 @@ _Arguments = ParamSpec("_Arguments")
 _Result = TypeVar("_Result")
 
 
-class Measurement(NamedTuple):
+class Trial(NamedTuple):
     """How one method did on one gate.
 
     Attributes:
@@ -71,7 +71,7 @@ def one_gate_circuit(unitary: Matrix) -> QuantumCircuit:
     return circuit
 
 
-def measure_pass(name: str, unitary: Matrix, graph: nx.Graph[int]) -> Measurement:
+def measure_pass(name: str, unitary: Matrix, graph: nx.Graph[int]) -> Trial:
     """Compile a gate with the pass `name`, and check the gates that come back."""
     circuit = one_gate_circuit(unitary)
     times: list[float] = []
@@ -89,12 +89,12 @@ def measure_pass(name: str, unitary: Matrix, graph: nx.Graph[int]) -> Measuremen
     if not all(graph.has_edge(pulse.lev_a, pulse.lev_b) for pulse in pulses):
         notes.append("forbidden pulses")
     error = np.abs(_product(compiled.instructions, len(unitary))[mapping] - unitary).max()
-    return Measurement(len(pulses), float(error), min(times), ", ".join(notes))
+    return Trial(len(pulses), float(error), min(times), ", ".join(notes))
 
 
 def measure_compiler(
     name: str, circuit: QuantumCircuit, new_backend: Callable[[], FakeBackend], entangler: EntanglerLike
-) -> Measurement:
+) -> Trial:
     """Compile a circuit with one of `CIRCUIT_COMPILERS`, and verify it. The passes ignore `entangler`, and make CEx."""
     times: list[float] = []
     while len(times) < _REPEATS and sum(times) < _REPEAT_SECONDS:
@@ -111,12 +111,12 @@ def measure_compiler(
     try:
         report = verify(circuit, compiled, new_backend(), entangler="cex" if name in _CALLS else entangler)
     except TAQRError as error:
-        return Measurement(pulses, math.nan, min(times), f"not verified: {error}", entanglers)
+        return Trial(pulses, math.nan, min(times), f"not verified: {error}", entanglers)
     faults = {"forbidden gates": report.forbidden, "not native": report.non_native}
     notes = [fault for fault, places in faults.items() if places]
     if report.error > report.tolerance:
         notes.insert(0, "global phase" if report.infidelity < _PHASE_ONLY else "wrong")
-    return Measurement(pulses, report.error, min(times), ", ".join(notes), entanglers)
+    return Trial(pulses, report.error, min(times), ", ".join(notes), entanglers)
 
 
 def _product(gates: list[Gate], size: int) -> Matrix:

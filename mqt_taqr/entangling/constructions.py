@@ -133,7 +133,7 @@ class Constructions:
 
     def plans(self, most: float) -> Iterator[Plan]:
         """Yield the plans that its structure allows. Those for a sparse gate take at most `most` entanglers."""
-        # Only a gate that is too large for a fit has no limit. Other frames would gain any other little for the time.
+        # `most` is infinite if the gate is too large for a fit. A fit is short enough without a search for frames.
         tries_frames = most == math.inf and all(len(graph.groups) == 1 for graph in self._graphs)
         if self.diagonal:
             yield self.diagonal

@@ -14,7 +14,7 @@ from ...graphs.graph import TransitionGraph
 from ..checks import Matrix
 from ..costs.prices import PricedGraph, Pricing
 from ..kernel import Pulse, Solution, product
-from .refit import Target, fit_of
+from .refit import WantedColumns, fit_of
 from .strips import cheapest_moves, default_width, play_moves, solve_by_cost
 
 MAX_REFITTED_LEVELS = 12
@@ -68,7 +68,7 @@ def approximations(
     # Levels that no pulse touches and that start empty play no part.
     levels = sorted({*inputs, *(level for pulse in start.pulses for level in pulse[:2])})
     place = {level: index for index, level in enumerate(levels)}
-    target = Target(gate[np.argsort(start.mapping)][np.ix_(levels, inputs)], [place[level] for level in inputs])
+    target = WantedColumns(gate[np.argsort(start.mapping)][np.ix_(levels, inputs)], [place[level] for level in inputs])
     pulses = [(place[a], place[b], theta, phi) for a, b, theta, phi in start.pulses]
 
     def solution_of(kept: list[Pulse]) -> Solution:
@@ -91,7 +91,7 @@ def approximations(
                 break
 
 
-def _refitted(pulses: list[Pulse], target: Target) -> Iterator[list[Pulse]]:
+def _refitted(pulses: list[Pulse], target: WantedColumns) -> Iterator[list[Pulse]]:
     """Yield sequences with one pulse fewer each time."""
     fit = fit_of(pulses, target)
     while fit.pairs:

@@ -24,7 +24,7 @@ _MAX_STEPS = 40
 _LEAST_GAIN = 3e-3
 
 
-class Target(NamedTuple):
+class WantedColumns(NamedTuple):
     """The columns that the played gate should have: (n, k), for the k levels `inputs` that may be occupied."""
 
     columns: Matrix
@@ -48,7 +48,7 @@ class Fit:
         loss: ‖W - U‖².
     """
 
-    def __init__(self, pairs: Sequence[tuple[int, int]], turns: Matrix, target: Target) -> None:
+    def __init__(self, pairs: Sequence[tuple[int, int]], turns: Matrix, target: WantedColumns) -> None:
         self.pairs, self.turns, self._target = pairs, turns, target
         size = len(target.columns)
         matrix = np.eye(size, dtype=np.complex128)
@@ -140,7 +140,7 @@ class Fit:
         return pulses
 
 
-def fit_of(pulses: Sequence[Pulse], target: Target) -> Fit:
+def fit_of(pulses: Sequence[Pulse], target: WantedColumns) -> Fit:
     """Return the fit that starts from these pulses."""
     turns = np.array([cmath.rect(theta, phi) for _, _, theta, phi in pulses], np.complex128)
     return Fit([(a, b) for a, b, _, _ in pulses], turns, target)
