@@ -62,7 +62,7 @@ class Program:
         pairs = zip(self._compiled.end, self._source.sizes, strict=False)
         return tuple(Location(place, levels[:size]) for (place, levels), size in pairs)
 
-    @cached_property
+    @property
     def _exported(self) -> Circuit:
         """The circuit for a reader that does not know of `from_ground`: logical 0 starts on the pumped level."""
         start = list(self._compiled.start)
