@@ -24,6 +24,11 @@ def _devices(devices: list[str] | None, machine: Path | None) -> list[str]:
     return devices or []
 
 
+def _spare_levels(given: bool | None, machine: Path | None) -> bool:
+    """Return the option, which by default is on for a machine file."""
+    return machine is not None if given is None else given
+
+
 app = typer.Typer(
     epilog=_examples("decompose F --device star:6", "compare", "devices"),
     add_completion=False,
@@ -146,7 +151,7 @@ def compile_file(
         method=method,
         infidelity=infidelity,
         relabel=relabel,
-        spare_levels=machine is not None if spare_levels is None else spare_levels,
+        spare_levels=_spare_levels(spare_levels, machine),
         from_ground=from_ground,
         merge=merge,
     )
@@ -186,7 +191,7 @@ def simulate(
 
     figures = dict(error=error, entangler=entangler, coupling=coupling, entangler_error=entangler_error)
     flags = MachineFlags(_devices(device, machine), machine=machine, **figures)  # type: ignore[arg-type]
-    keywords = dict(from_ground=from_ground, spare_levels=machine is not None if spare_levels is None else spare_levels)
+    keywords = dict(from_ground=from_ground, spare_levels=_spare_levels(spare_levels, machine))
     running = dict(shots=shots, noise=noise, seed=seed)
     simulate_and_show(circuit, flags, keywords, settings or (), running, Destination(None, output, plot))
 
@@ -229,14 +234,8 @@ def prepare(
     """
     for_pairs = entangler, coupling, entangler_time, entangler_error, serial
     flags = MachineFlags(_devices(device, machine), levels or (), weight, pi_time, error, basis, *for_pairs, machine)
-    keywords, destination = (
-        dict(
-            method=method,
-            infidelity=infidelity,
-            spare_levels=machine is not None if spare_levels is None else spare_levels,
-        ),
-        Destination(format, output, plot),
-    )
+    keywords = dict(method=method, infidelity=infidelity, spare_levels=_spare_levels(spare_levels, machine))
+    destination = Destination(format, output, plot)
     if entangler is not None or dimensions is not None or machine is not None:
         from .circuits.compiling import prepare_circuit_and_write
 
