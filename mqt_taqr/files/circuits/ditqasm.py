@@ -108,8 +108,8 @@ class _Reader:
             if len(columns) % times or key in keys:
                 raise TAQRError(f"The note on the key of {name} does not fit the registers.")
             keys[key] = (times, len(columns) // times)[times == 1 :]
-        for name in measured - keys.keys():
-            raise TAQRError(f"The note on the key of {name[:40]} must stand once, before that register is used.")
+        if late := measured - keys.keys():
+            raise TAQRError(f"The note on the key of {min(late)[:40]} must stand once, before that register is used.")
         registers = [(name, len(places)) for name, places in self._registers["qreg"].items()]
         keys = {key: shape for key, shape in keys.items() if key in measured}
         return self._notes.finished(
