@@ -106,7 +106,8 @@ def check(
         allowance = sum(rounding_allowance(len(gate.matrix), gate.tol) for gate in gates if gate.tol > DEFAULT_ATOL)
         tolerance = CHECK_TOLERANCE + min(allowance, _MOST_ALLOWANCE) + found.rounding
 
-    forbidden, non_native, pulses, natives = [], [], [0] * len(compiled.sizes), []
+    forbidden, non_native = [], []
+    pulses = [0] * len(compiled.sizes)
     links = machine._links
     for place, gate in enumerate(map(unconditional, played.operations)):
         if isinstance(gate, Reset) and gate.to != machine._devices[gate.qudits[0]].pumped:
@@ -126,7 +127,6 @@ def check(
                 if form := as_native(gate, entangler, compiled.sizes):
                     is_native = True
                     is_forbidden |= entangler.is_forbidden(form.gate, [graphs[qudit] for qudit in form.qudits])
-                    natives.append(form)
         is_daggered = gate.source is not None and gate.source.is_daggered
         if (not is_native or is_daggered) and not (gate.entangles and links.given is None):
             non_native.append(place)
@@ -134,7 +134,6 @@ def check(
             forbidden.append(place)
     if machine.basis == "r":
         non_native = sorted({*non_native, *_relative_phases(played)})
-    links.warn_of_doubts(natives)
     entanglers = count_entanglers(played.operations)
     figures = tuple(pulses), float(tolerance), entanglers, found.infidelity, infidelity
     report = Report(found.error, tuple(forbidden), tuple(non_native), *figures, found.method, found.proves)
