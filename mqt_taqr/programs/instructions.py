@@ -128,6 +128,17 @@ def _check_levels(levels: Sequence[int], size: int, subject: str) -> None:
         raise TAQRError(f"{subject} names level {levels[0]} twice.")
 
 
+def is_garbled_by_host(instruction: Instruction, sizes: Sequence[int]) -> bool:
+    """Return whether MQT Qudits simulates an `ms` or an `ls` as another gate than its symmetric formula.
+
+    It builds the matrix in the order of the targets and applies it in rising order, which matters if dimensions differ.
+    """
+    if instruction.name not in ("ms", "ls"):
+        return False
+    first, second = instruction.targets
+    return first > second and sizes[first] != sizes[second]
+
+
 def operation_of(instruction: Instruction, sizes: Sequence[int], source: Source) -> Operation:
     """Return what a checked instruction does, as MQT Qudits simulates it. That applies a matrix in rising order."""
     name, targets, parameters, controls = instruction
@@ -139,7 +150,7 @@ def operation_of(instruction: Instruction, sizes: Sequence[int], source: Source)
     if name == "cutwo" and len(parameters) > 1:
         _, a, b, c, d, theta = parameters
         return Native(qudits, MS(theta, ((min(a, b), max(a, b)), (min(c, d), max(c, d)))), source=source)
-    is_in_order = name == "csum" or shape == [sizes[qudit] for qudit in rising]
+    is_in_order = not is_garbled_by_host(instruction, sizes)
     if math.prod(shape) > (MAX_LOWERED if name == "rdu" else MAX_MATRIX) and not (name == "ms" and is_in_order):
         return too_large((*dict(controls), *qudits), math.prod(shape), source)
     if name in ("csum", "ls", "ms"):
@@ -243,6 +254,8 @@ def written_as(operation: Operation, sizes: Sequence[int]) -> list[Instruction]:
     """Return a gate that is as it was read, or that was kept, under the name that it had."""
     gate = operation.gate if isinstance(operation, Kept) else operation
     own = operation.source and operation.source.gate
+    if isinstance(own, Instruction) and isinstance(gate, Gate) and is_garbled_by_host(own, sizes):
+        return instructions_of(gate, sizes)  # In a file, its name would stand for the symmetric gate.
     if isinstance(own, Instruction) and own.name != "cx":  # Placing may restate the levels of a control or a CEx.
         return [own._replace(controls=gate.controls) if isinstance(gate, Gate) else own]
     if not isinstance(gate, Gate):

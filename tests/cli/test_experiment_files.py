@@ -77,8 +77,9 @@ def test_definitions_are_sized_before_they_are_expanded():
 
 def test_what_the_host_writes_in_its_tests_and_tutorial():
     compiled("DITQASM 2.0;\nqreg r [1][3];\npm ([1, 2, 0]) r[0];\n")
-    with pytest.warns(taqr.TAQRWarning, match="not declared"):
-        compiled("DITQASM 2.0;\nqreg r [1][3];\nh r[0];\nmeasure q[0] -> meas[0];\n")
+    Path("in.qasm").write_text("DITQASM 2.0;\nqreg r [1][3];\nh r[0];\nmeasure q[0] -> meas[0];\n")
+    check_refused("compile in.qasm --device line", "No qreg 'q' is declared")
+    assert len(taqr.files.read_circuit("in.qasm").instructions) == 1
 
 
 def test_a_schedule_has_the_barrier_the_measurements_and_the_places():

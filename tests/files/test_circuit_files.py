@@ -212,10 +212,84 @@ def test_a_bad_matrix_is_refused(read, tmp_path, content, message):
         read(HEAD + "cuone (gate.npy) q[0];")
 
 
-def test_a_matrix_on_falling_qudits_warns(read, tmp_path):
-    np.save(tmp_path / "gate.npy", taqr.gates.haar(9))
-    with pytest.warns(taqr.TAQRWarning, match="rising order"):
-        read(HEAD + "cutwo (gate.npy) q[1], q[0];")
+def test_a_matrix_on_falling_qudits_is_read_only_where_its_meaning_is_known(read, tmp_path):
+    np.save(tmp_path / "gate.npy", matrix := taqr.gates.haar(9))
+    line = "cutwo (gate.npy) q[1], q[0];"
+    with pytest.raises(taqr.TAQRError, match=r"line 4: .*rising order"):
+        read(HEAD + line)
+    assert np.allclose(circuit_matrix(read(f"{HEAD}// mqt_taqr circuit, format 2\n{line}")), matrix)
+
+    circuit = QuantumCircuit(2, [3, 3], 0)
+    circuit.cu_two([1, 0], matrix)
+    assert np.allclose(simulated(read_circuit(circuit.save_to_file("saved", str(tmp_path)))), simulated(circuit))
+
+
+def symmetric_gate(name, sizes, theta):
+    if name == "ms":
+        return ms_matrix(sizes, theta)
+    return np.diag([np.exp(-1j * theta * (j == k)) for j in range(sizes[0]) for k in range(sizes[1])])
+
+
+@pytest.mark.parametrize("name", ["ms", "ls"])
+@pytest.mark.parametrize("sizes", [[3, 2], [2, 4]], ids=str)
+def test_ms_and_ls_are_symmetric_on_mixed_dimensions(read, tmp_path, name, sizes):
+    wanted, head = symmetric_gate(name, sizes, 0.7), f"DITQASM 2.0;\nqreg q [2]{sizes};\n"
+    for qudits in ("q[0], q[1]", "q[1], q[0]"):
+        assert np.allclose(circuit_matrix(read(f"{head}{name} (0.7) {qudits};")), wanted)
+    write_circuit(tmp_path / "circuit.qasm", tmp_path / "copy.qasm")
+    assert np.allclose(circuit_matrix(read_circuit(tmp_path / "copy.qasm")), wanted)
+
+    (tmp_path / "swept.qasm").write_text(f"{head}input float t;\n{name} (t) q[1], q[0];")
+    machine = taqr.Machine([taqr.devices.line(size) for size in sizes], "cex")
+    program = taqr.compile(tmp_path / "swept.qasm", machine).bind({"t": 0.7})
+    assert taqr.verify(tmp_path / "circuit.qasm", program, machine)
+
+
+@pytest.mark.parametrize("name", ["ms", "ls"])
+def test_a_reversed_gate_of_the_host_stays_what_the_host_simulates(read, tmp_path, name):
+    circuit = QuantumCircuit(2, [3, 2], 0)
+    circuit.h(0)
+    circuit.h(1)
+    getattr(circuit, name)([1, 0], [0.7])
+    assert np.allclose(simulated(through_a_file(circuit, tmp_path)), simulated(circuit))
+    assert "q[1], q[0]" not in (tmp_path / "circuit.qasm").read_text()
+    for version in (1, 2):
+        head = f"DITQASM 2.0;\n// mqt_taqr circuit, format {version}\nqreg q [2][3,2];\n"
+        stored = read(f"{head}h q[0];\nh q[1];\n{name} (0.7) q[1], q[0];")
+        assert np.allclose(simulated(stored), simulated(circuit))
+
+
+@pytest.mark.parametrize("line", ["measure Q[0] -> c[0];", "measure q[0] -> C[0];", "if (c == 0) measure Q -> c;"])
+def test_a_measurement_needs_its_registers_where_it_counts(tmp_path, line):
+    (path := tmp_path / "circuit.qasm").write_text(f"{HEAD}x q[0];\n{line}")
+    machine = taqr.Machine([taqr.devices.line(3)] * 2, "cz")
+    program = taqr.compile(QuantumCircuit(2, [3, 3], 0), machine)
+    for call in (lambda: taqr.compile(path, machine), lambda: taqr.verify(path, program, machine)):
+        with pytest.raises(taqr.TAQRError, match=r"line 5: No .reg '[QC]' is declared"):
+            call()
+
+
+def test_a_stray_measurement_is_left_out_only_at_the_end(read):
+    assert len(read(HEAD + "x q[0];\nmeasure r[0] -> meas[0];").instructions) == 1
+    with pytest.raises(taqr.TAQRError, match="line 5: This follows the measurement in line 4"):
+        read(HEAD + "measure r[0] -> meas[0];\nx q[0];")
+
+
+@pytest.mark.parametrize("angle", ["sqrt((t + 10000)^2)", "t + 1e-20*t*t", "t + exp(-(t - 50)^2)", "1/t", "i*t"])
+def test_an_angle_that_is_not_linear_is_refused(tmp_path, angle):
+    (path := tmp_path / "circuit.qasm").write_text(f"{HEAD}input float t;\nrxy (0, 1, {angle}, 0) q[0];")
+    with pytest.raises(taqr.TAQRError, match="not linear"):
+        taqr.compile(path, taqr.Machine([taqr.devices.line(3)] * 2))
+
+
+def test_a_linear_angle_has_its_value(tmp_path):
+    text = f"{HEAD}input float t;\ninput float u;\nrxy (0, 1, 1 - (2 t - u)/sqrt(4) + -u*3, 0) q[0];"
+    (path := tmp_path / "circuit.qasm").write_text(text)
+    machine = taqr.Machine([taqr.devices.line(3)] * 2)
+    program = taqr.compile(path, machine).bind({"t": 0.3, "u": 0.1})
+    circuit = QuantumCircuit(2, [3, 3], 0)
+    circuit.r(0, [0, 1, 0.45, 0.0])
+    assert taqr.verify(circuit, program, machine)
 
 
 @pytest.mark.parametrize("entangler", ["cex", "ms"])

@@ -13,14 +13,21 @@ from ...circuits.experiment import Barrier, Measurement, Reset, Wait, unconditio
 from ...circuits.operations import Operation, Source
 from ...circuits.records import Readings
 from ...circuits.sweeps.linear import Linear
-from ...errors import TAQRError, suggestion, warn
+from ...errors import TAQRError, suggestion
 from ...graphs.attributes import time_symbol
-from ...programs.instructions import Instruction, check_instruction, label_of, operation_of, signature_of
+from ...programs.instructions import (
+    Instruction,
+    check_instruction,
+    is_garbled_by_host,
+    label_of,
+    operation_of,
+    signature_of,
+)
 from ...validation import MAX_GATES, MAX_LEVELS, MAX_QUDITS, check_figure
 from ..matrices.expressions import FUNCTIONS, value_of
 from ..storage import PlacedError
 from .notes import NoteReader
-from .parameters import Matrices, parameters_in
+from .parameters import Matrices, is_saved_by_host, parameters_in
 from .statements import Statement
 from .swept import swept_operations
 
@@ -46,9 +53,13 @@ class Line(NamedTuple):
         return f"Line {self.number} ({self.word})"
 
 
-def read_ditqasm(statements: Iterable[Statement], folder: Path) -> Circuit:
-    """Return the circuit in some statements. Its matrices are in files, by default in this folder."""
-    reader = _Reader(folder)
+def read_ditqasm(statements: Iterable[Statement], folder: Path, *, gates_only: bool) -> Circuit:
+    """Return the circuit in some statements. Its matrices are in files, by default in this folder.
+
+    MQT Qudits skips measurements unread, and its own examples end with *stray* ones, of a register that they do not
+    declare. Those are passed over only with `gates_only`, for a caller that leaves out final measurements anyway.
+    """
+    reader = _Reader(folder, gates_only=gates_only)
     for statement in statements:
         try:
             reader.read(statement)
@@ -60,14 +71,15 @@ def read_ditqasm(statements: Iterable[Statement], folder: Path) -> Circuit:
 class _Reader:
     """Builds a circuit, one statement at a time."""
 
-    def __init__(self, folder: Path) -> None:
+    def __init__(self, folder: Path, *, gates_only: bool) -> None:
         self._sizes: list[int] = []
         self._operations: list[Operation] = []
         self._registers: dict[str, dict[str, range]] = {"qreg": {}, "creg": {}}
         self._matrices, self._notes, self._readings = Matrices(folder), NoteReader(self._sizes, self._qudit), Readings()
         self._radix: dict[Bit, int] = {}  # The dimension of the qudit that each bit was last read from.
         self._inputs: set[str] = set()
-        self._has_warned = False
+        self._gates_only = gates_only
+        self._stray_line: int | None = None
 
     def read(self, statement: Statement) -> None:
         text = statement.text
@@ -198,6 +210,8 @@ class _Reader:
         if word == "barrier":
             qudits = tuple(dict.fromkeys(self._qudits(listed) if listed else range(len(self._sizes))))
             return [Barrier(qudits, source=source(qudits))] * bool(qudits)
+        if self._stray_line is not None:
+            raise TAQRError(f"This follows the measurement in line {self._stray_line}, whose qreg is not declared.")
         if word == "wait":
             return [_wait(qudits := self._qudits(listed), parameters or "").replace(source=source(qudits))]
         if word == "reset":
@@ -215,15 +229,16 @@ class _Reader:
             )
         ]
 
+    def _is_stray_measurement(self, text: str) -> bool:
+        measured, arrow, _ = text.partition("->")
+        found = _PLACE.fullmatch(measured.strip())
+        return bool(arrow) and found is not None and found["register"] not in self._registers["qreg"]
+
     def _measurement(self, text: str, line: int) -> list[Operation]:
-        measured, arrow, target = text.partition("->")
-        if arrow and (found := _PLACE.fullmatch(measured.strip())) and found["register"] not in self._registers["qreg"]:
-            if not self._has_warned:
-                warn(
-                    f"Line {line} measures {found['register'][:40]!r}, which is not declared. Such lines are left out."
-                )
-            self._has_warned = True
+        if self._gates_only and self._is_stray_measurement(text):
+            self._stray_line = self._stray_line or line
             return []
+        measured, arrow, target = text.partition("->")
         qudits, bits = self._qudits(measured), self._bits(target) if arrow else ()
         if not len(qudits) == len(bits) == len(set(qudits)) == len(set(bits)):
             raise TAQRError("Expected a measurement such as measure q[0] -> c[0], with as many places on each side.")
@@ -244,9 +259,19 @@ class _Reader:
         instruction = Instruction(
             name, targets, parameters, self._controls(controlled[0], targets) if controlled else []
         )
-        if statement.file and targets != sorted(targets):
-            warn(f"Line {statement.line}: MQT Qudits applies a matrix in rising order of qudit, and so it is read.")
         check_instruction(instruction, self._sizes)
+        if targets == sorted(targets):
+            return instruction
+        if statement.file is not None:
+            if not self._notes.has_format and not is_saved_by_host(statement.file):
+                raise TAQRError(
+                    "A matrix needs its qudits in rising order. MQT Qudits applies it in that order however they are "
+                    "listed, which may not be what this line means. List them so, with the matrix's factors to match."
+                )
+            return instruction._replace(targets=sorted(targets))
+        # Files of ours that hold such a line were written for the gate that MQT Qudits simulates.
+        if is_garbled_by_host(instruction, self._sizes) and not self._notes.has_format:
+            return instruction._replace(targets=sorted(targets))
         return instruction
 
     def _controls(self, text: str, targets: list[int]) -> list[tuple[int, int]]:

@@ -70,12 +70,14 @@ class NoteReader:
     """Reads the notes of a circuit while that is built. `qudit_named` finds a qudit, and `sizes` grows with them.
 
     Attributes:
+        has_format: Whether the file has named its format, as those that we write do.
         keys: For some registers, the key that each stands for and how often that is measured.
     """
 
     def __init__(self, sizes: Sequence[int], qudit_named: Callable[[str], int]) -> None:
         self._sizes, self._qudit_named = sizes, qudit_named
         self._is_ours = False
+        self.has_format = False
         self._levels: dict[int, tuple[int, ...]] = {}
         self._initial: dict[int, tuple[int, ...]] = {}
         self._final: dict[int, tuple[int, ...]] = {}
@@ -89,6 +91,7 @@ class NoteReader:
             if found[1] not in FORMATS:
                 raise TAQRError(f"Expected a circuit of format {' or '.join(FORMATS)}; this one has {found[1][:20]!r}.")
             self._is_ours = True
+            self.has_format = True
         elif found := _KEY.fullmatch(comment):
             try:
                 self.keys[found["register"]] = json.loads(found["key"]), int(found["times"] or 1)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import ast
 import os
 import re
 from collections.abc import Collection
@@ -10,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from ...circuits.sweeps.linear import linear_of
+from ...circuits.sweeps.linear import Linear
 from ...errors import TAQRError
 from ...synthesis.checks import Matrix, check_finite
 from ..containers import npy_array
@@ -66,10 +67,8 @@ def _value(text: str, role: str, name: str, inputs: Collection[str]) -> Any:  # 
     names = sorted(word for word in set(re.findall(r"\w+", text)) if word in inputs) if inputs else []
     try:
         if names and role == "angle":
-            value_of_tree(tree := parse(text), dict.fromkeys(names, 0.3))
-            if (angle := linear_of(lambda point: value_of_tree(tree, point), names)) is None:
-                raise ExpressionError("it is not linear in the inputs")
-            return angle
+            value_of_tree(tree := parse(text), dict.fromkeys(names, 0.3))  # This checks the limits and the divisors.
+            return _linear_angle(tree, names)
         value = complex(float(text)) if _PLAIN_NUMBER.fullmatch(text) else value_of_tree(parse(text), {})
     except ExpressionError as error:
         raise TAQRError(f"{text[:40]!r} is no {role}: {error}.") from None
@@ -77,6 +76,43 @@ def _value(text: str, role: str, name: str, inputs: Collection[str]) -> Any:  # 
         expected = "a whole number" if role == "level" else f"a real number of radians below {_MAX_ANGLE:g}"
         raise TAQRError(f"{text[:40]!r} is no {role}: expected {expected}.")
     return int(value.real) if role == "level" else value.real
+
+
+def _linear_angle(node: ast.expr, inputs: Collection[str]) -> float:
+    """Return an expression as a `Linear`, or as a number if it has no input.
+
+    Inputs may be added, and multiplied or divided by real constants. That is decided from the form of the expression,
+    because one such as sqrt((t + 10)^2) is linear wherever one may try it.
+    """
+    if not any(isinstance(part, ast.Name) and part.id in inputs for part in ast.walk(node)):
+        constant = value_of_tree(node, {})
+        if constant.imag:
+            raise ExpressionError("it is not linear in the inputs, with real factors")
+        return constant.real
+    match node:
+        case ast.Name(name):
+            return Linear({name: 1.0})
+        case ast.UnaryOp(ast.UAdd(), operand):
+            return _linear_angle(operand, inputs)
+        case ast.UnaryOp(ast.USub(), operand):
+            return -_linear_angle(operand, inputs)
+        case ast.BinOp(left, operation, right):
+            first = _linear_angle(left, inputs)
+            second = _linear_angle(right, inputs)
+            if isinstance(operation, ast.Add):
+                return first + second
+            if isinstance(operation, ast.Sub):
+                return first - second
+            if isinstance(operation, ast.Mult) and not (isinstance(first, Linear) and isinstance(second, Linear)):
+                return first * second
+            if isinstance(operation, ast.Div) and not isinstance(second, Linear) and second != 0:
+                return first / second
+    raise ExpressionError("it is not linear in the inputs")
+
+
+def is_saved_by_host(name: str) -> bool:
+    """Return whether a matrix on several qudits has the name that `save_to_file` gives, as `CUt[3, 2]_aBcD.npy`."""
+    return re.fullmatch(r"CU[tm]\[[0-9, ]+\]_[A-Za-z]{4}\.npy", PureWindowsPath(name).name) is not None
 
 
 class Matrices:

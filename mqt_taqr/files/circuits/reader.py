@@ -35,13 +35,13 @@ def read_circuit(path: PathLike) -> Any:  # noqa: ANN401
         name = operation.name
         return PlacedError(reason, name.number) if isinstance(name, Line) else TAQRError(f"{name}: {reason}")
 
-    source = read(path)
+    source = read(path, gates_only=True)
     with naming(path):
         return source_as_circuit(unitary_part(source, refusal))
 
 
-def read(path: PathLike) -> Circuit:
-    """Return the circuit in a file, as it is written."""
+def read(path: PathLike, *, gates_only: bool = False) -> Circuit:
+    """Return the circuit in a file, as it is written. `gates_only` says that its final measurements will not count."""
     with naming(path):
         text = decode(read_bytes(path), keep_circuits=True)[0]
         code = re.sub(r"(?s)//[^\n]*|/\*.*?(?:\*/|\Z)", lambda found: " " + "\n" * found[0].count("\n"), text)
@@ -49,7 +49,7 @@ def read(path: PathLike) -> Circuit:
             return read_openqasm(text, header[1], 1 + code.count("\n", 0, header.end()))
         if not re.match(r"\s*DITQASM\b", code) and (version := _version_without_header(text, code)):
             return read_openqasm(text, version, 1)
-        return read_ditqasm(statements(text), as_path(path).resolve().parent)
+        return read_ditqasm(statements(text), as_path(path).resolve().parent, gates_only=gates_only)
 
 
 def _version_without_header(text: str, code: str) -> str | None:
