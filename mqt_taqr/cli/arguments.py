@@ -16,7 +16,7 @@ import numpy as np
 
 from .. import devices, files, gates
 from ..errors import TAQRError, suggestion
-from ..files.storage import check_is_text_name, decode, is_circuit, naming, read_bytes, split_member
+from ..files.storage import check_is_text_name, check_is_writable, decode, is_circuit, naming, read_bytes, split_member
 from ..graphs.attributes import attribute_name
 from ..names import DEFAULT_ATOL, DEVICE_SYNONYMS, GATE_ALIASES, GATE_SYNONYMS
 from ..synthesis.checks import Matrix, check_unitary
@@ -123,12 +123,13 @@ def is_circuit_file(text: str) -> bool:
 
 
 def check_destination(destination: Destination, inputs: list[str]) -> None:
-    """Refuse outputs that would replace an input, or that have the wrong kind of name."""
+    """Refuse outputs that would replace an input or a write-protected file, or that have the wrong kind of name."""
     paths = [split_member(text)[0] for text in inputs]
     taken = {path.resolve() for path in paths if os.path.isfile(path)}  # noqa: PTH113 (pathlib's can raise)
     for target in filter(None, (destination.file, destination.plot)):
         if target.resolve() in taken:
             raise TAQRError(f"{target} is already an input or an output of this command; choose another name.")
+        check_is_writable(target)
         taken.add(target.resolve())
     if destination.file:
         check_is_text_name(destination.file)
@@ -142,7 +143,7 @@ def _lists_amplitudes(text: str) -> bool:
 
 def is_state(text: str) -> bool:
     """Return whether an argument that may be a gate or a state is a state."""
-    from ..files.matrices.states import read_state
+    from ..files.matrices.states import holds_state
 
     if not exists(text):
         return _lists_amplitudes(text)
@@ -151,11 +152,7 @@ def is_state(text: str) -> bool:
     with suppress(TAQRError):
         files.read_matrix(text)
         return False
-    try:
-        read_state(text, None)
-    except TAQRError as error:
-        return "one amplitude or two" in str(error)  # The device's size will tell.
-    return True
+    return holds_state(text)
 
 
 def refuse_missing_file(text: str) -> None:

@@ -7,6 +7,7 @@ import json
 import os
 import re
 import shutil
+import stat
 import unicodedata
 import uuid
 from collections.abc import Iterator, Mapping
@@ -152,14 +153,38 @@ def check_is_text_name(path: Path) -> None:
         )
 
 
+def check_is_writable(path: Path) -> None:
+    """Refuse to write a file that is write-protected, or whose folder is."""
+    with naming(path):
+        if not _is_stream(path):
+            _refuse_protected(path)
+            _refuse_protected(path.resolve().parent)
+
+
+def _refuse_protected(path: Path) -> None:
+    # Renaming replaces a file whatever its mode, and the superuser has access to everything, so the mode is read too.
+    if not path.exists():
+        return
+    if path.stat().st_mode & stat.S_IWUSR and os.access(path, os.W_OK):
+        return
+    subject = "The folder" if path.is_dir() else "The file"
+    raise TAQRError(f"{subject} is write-protected, so nothing was written. Choose another name, or make it writable.")
+
+
+def _is_stream(path: Path) -> bool:
+    """Return whether a path must not be replaced, as a pipe or /dev/stdout must not, even if it leads to a file."""
+    return path.parent in (Path("/dev"), Path("/dev/fd")) or (path.exists() and not path.is_file())
+
+
 def write_all(contents: Mapping[Path, bytes]) -> None:
     """Write each file beside its place, and move them in only when all are complete."""
+    for path in contents:
+        check_is_writable(path)
     staged: dict[Path, Path] = {}
     try:
         for path, content in contents.items():
             with naming(path):
-                # A pipe or /dev/stdout must not be replaced, even if it leads to a file. A folder fails here.
-                if path.parent in (Path("/dev"), Path("/dev/fd")) or (path.exists() and not path.is_file()):
+                if _is_stream(path):  # A folder fails here.
                     with path.open("ab") as stream:
                         stream.write(content)
                     continue
@@ -187,6 +212,7 @@ def new_folder(path: Path) -> Iterator[Path]:
         if existed and (not target.is_dir() or any(target.iterdir())):
             raise TAQRError("This must be a new folder or an empty one, so that nothing is overwritten or mixed up.")
         staging = (target if existed else target.parent) / f".{uuid.uuid4().hex}.tmp"
+        _refuse_protected(staging.parent)
         staging.mkdir()
     moved: list[Path] = []
     try:

@@ -54,6 +54,7 @@ def test_binary_files(tmp_path):
         ("[0.6 -0.8j 0. +0.j]", 2, [0.6 - 0.8j, 0]),
         ("{1, I} / Sqrt[2]", None, [0.5**0.5, 0.5**0.5 * 1j]),
         ("0\n1\n", None, [0, 1]),
+        ("0\n0.6\n0.8\n", 3, [0, 0.6, 0.8]),
         ("0,6;0,8", None, [0.6, 0.8]),
         ("[[0, 1]]", None, [0, 1]),
     ],
@@ -69,6 +70,8 @@ def test_typed_states(text, size, expected):
         ("1 0\n0 1", "one of 2 rows"),
         ("0,6\n0,8", "one of 2 rows"),  # Decimal commas, or real and imaginary parts?
         ("0.6,,0.8", "empty cell"),
+        (pd.Series([0.6, 0.8]).to_csv(index=False), "heading that pandas gives"),
+        (pd.Series([0.6, 0.8j]).to_csv(index=False), "heading that pandas gives"),
         ("0.1x\n0.6\n0.8", "cannot be read"),
         ("[0.6, 0.8]'", "not evaluated"),
         ('{"vector": [1, 0]}', '"state"'),

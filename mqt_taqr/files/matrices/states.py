@@ -29,11 +29,30 @@ from .spelling import plain_spelling
 _EXPECTED = "Expected a state, as one row or one column of amplitudes"
 
 
+class _SizeNeededError(PlacedError):
+    """A state that has two readings, between which the number of its amplitudes would decide."""
+
+
+def holds_state(path: PathLike) -> bool:
+    """Return whether a file can be read as a state, at least once its size is known."""
+    try:
+        _read(path, None)
+    except _SizeNeededError:
+        return True
+    except (TAQRError, OSError):
+        return False
+    return True
+
+
 def read_state(path: PathLike, size: int | None) -> Matrix:
     """Return the amplitudes in a file. `size` is how many are expected, if that is known."""
     with naming(path):
-        content, _ = read_content(path, fits=lambda array: _is_vector(array) and array.size > 1)
-        return parse_state(content, size) if isinstance(content, str) else _flat(content)
+        return _read(path, size)
+
+
+def _read(path: PathLike, size: int | None) -> Matrix:
+    content, _ = read_content(path, fits=lambda array: _is_vector(array) and array.size > 1)
+    return parse_state(content, size) if isinstance(content, str) else _flat(content)
 
 
 @np.errstate(all="ignore")
@@ -92,7 +111,7 @@ def _from_words(rows: Sequence[Row], variables: Variables, size: int | None, *, 
     if size is None and rows:
         most = len(join_words(rows[0], None))
         if any(len(join_words(rows[0], other)) != most for other in range(most + 1, len(rows[0]) + 1)):
-            raise PlacedError(
+            raise _SizeNeededError(
                 "A part such as 0.6 -0.8i could be one amplitude or two. "
                 "Put commas between the amplitudes, or give the device its number of levels.",
                 rows[0][0].line,
@@ -110,6 +129,12 @@ def _from_table(lines: Sequence[Line], all_lines: Sequence[str], size: int | Non
         body = body[1:]
     elif titles and body and len(body[0]) == 2 and counts_up([row[0] for row in body]):  # Numbered rows.
         body = [row[1:] for row in body]
+    if size is None and not titles and _may_be_unnamed_series(body):
+        raise _SizeNeededError(
+            "This 0 could be an amplitude, or the heading that pandas gives a series without a name. "
+            "Write 0.0 for an amplitude, or remove the heading.",
+            body[0][0].line,
+        )
     steps = [after[0].line - before[0].line for before, after in pairwise(body)]
     is_evenly_spaced = len(steps) > 1 and len(set(steps)) == 1
     if len(body) != size and not is_evenly_spaced:
@@ -117,6 +142,13 @@ def _from_table(lines: Sequence[Line], all_lines: Sequence[str], size: int | Non
             if not all_lines[line - 1].strip(' \t,;"'):
                 raise PlacedError("An amplitude is missing here. Write 0 for zero, or remove the empty line.", line)
     return factor * (_from_words([*map(filled, body)], {}, size) if delimiter == WHITESPACE else _from_cells(body, {}))
+
+
+def _may_be_unnamed_series(body: Sequence[Row]) -> bool:
+    """Return whether a column starts with a bare 0, and goes on with numbers as Python prints floats."""
+    if len(body) < 3 or len(body[0]) != 1 or body[0][0].text != "0":
+        return False
+    return all(re.fullmatch(r"[-+(0-9.e]*[.ej][-+0-9.ej)]*", row[0].text) for row in body[1:])
 
 
 def _is_title(row: Row) -> bool:
