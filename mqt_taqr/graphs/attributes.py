@@ -16,6 +16,19 @@ class Unit(NamedTuple):
     exponent: int
 
 
+class Quantity(float):
+    """A frequency or a share whose unit a table gives apart from the heading. It keeps that in any copy of a graph."""
+
+    unit: Unit
+
+    @classmethod
+    def of(cls, number: float, unit: Unit) -> Quantity:
+        """Return a number with its unit."""
+        quantity = cls(number)
+        quantity.unit = unit
+        return quantity
+
+
 _PREFIXES = {0: [""], -3: ["m", "milli"], -6: ["µ", "u", "μ", "mu", "micro"], -9: ["n", "nano"], -12: ["p"]}
 _UNITS = {
     prefix + name: Unit("time", power)
@@ -27,8 +40,8 @@ _UNITS |= {
     f"{prefix}hz": Unit("frequency", power) for prefix, power in {"": 0, "k": 3, "m": 6, "g": 9, "t": 12}.items()
 }
 _UNITS |= {"%": Unit("share", -2), "ppm": Unit("share", -6)}
-# Such as pi_time_(us), time[ms] or time_/_us.
-_WITH_UNIT = re.compile(r"(.+?)_?(?:\((?:in_)?(.+)\)|\[(.+)\]|/_?(.+)|_(?:in_)?([mnuµμ]s))")
+# Such as pi_time_(us), time[ms], time_/_us or rabi_khz.
+_WITH_UNIT = re.compile(r"(.+?)_?(?:\((?:in_)?(.+)\)|\[(.+)\]|/_?([^/(\[]+)|_(?:in_)?([mnuµμ]s|[kmg]?hz|%))")
 
 
 def unit_of(text: str) -> Unit | None:
@@ -62,13 +75,22 @@ def attribute_key(name: str, known: Collection[Any]) -> str:
     if name in known:
         return name
     plain, texts = attribute_name(name), [key for key in known if isinstance(key, str)]
-    found = [key for key in texts if attribute_name(key) == plain] or [key for key in texts if _split(key)[0] == plain]
+    found = [key for key in texts if attribute_name(key) == plain] or [
+        key for key in texts if split_heading(key)[0] == plain
+    ]
     return found[0] if len(found) == 1 else name
 
 
 def time_unit(graph: object, pi_time: object) -> str | None:
-    """Return the unit of the π-times, if the attribute's name or the graph's `units` tells it."""
-    return time_symbol(_unit_text(graph, pi_time))
+    """Return the unit of the π-times, if the attribute's name or the graph's `units` tells it.
+
+    π-times that are converted from Rabi frequencies are in µs.
+    """
+    text = _unit_text(graph, pi_time)
+    unit = unit_of(text)
+    if unit and unit.kind == "frequency":
+        return "µs"
+    return time_symbol(text)
 
 
 def share_scale(graph: object, name: object) -> int:
@@ -78,8 +100,13 @@ def share_scale(graph: object, name: object) -> int:
 
 
 def kept_symbol(text: str) -> str | None:
-    """Return the symbol of a unit of time or of probability."""
-    return text.lower() if text.lower() in ("%", "ppm") else time_symbol(text)
+    """Return the symbol under which a graph's `units` keep the unit that a text names."""
+    unit = unit_of(text)
+    if unit is None:
+        return None
+    if unit.kind == "time":
+        return time_symbol(text)
+    return text if unit.kind == "frequency" else text.lower()
 
 
 def _unit_text(graph: object, name: object) -> str:
@@ -89,10 +116,10 @@ def _unit_text(graph: object, name: object) -> str:
         name = attribute_key(name, next((data for *_, data in graph.edges(data=True)), ()))
         if isinstance(units := graph.graph.get("units"), dict) and name in units:
             return str(units[name])
-    return _split(name)[1]
+    return split_heading(name)[1]
 
 
-def _split(name: str) -> tuple[str, str]:
+def split_heading(name: str) -> tuple[str, str]:
     """Return a name without its unit, and the unit."""
     found = _WITH_UNIT.fullmatch(attribute_name(name))
     unit = found[found.lastindex or 0] if found else ""

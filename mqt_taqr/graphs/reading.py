@@ -2,15 +2,15 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, TypeAlias
 
 import networkx as nx
 
-from ..errors import TAQRError, suggestion, warn
+from ..errors import TAQRError, suggestion
 from ..validation import check_size, is_finite_number, is_integer
 from .attributes import attribute_key
+from .calibration import value_for_option
 from .graph import Edge, TransitionGraph, transition_graph
 
 GraphLike: TypeAlias = "nx.Graph[Any] | Iterable[Sequence[Any]]"
@@ -19,16 +19,11 @@ EdgeFunction: TypeAlias = Callable[[int, int, Mapping[str, Any]], float]
 EdgeValue: TypeAlias = str | float | EdgeFunction | None
 """An edge attribute's name, one number for all edges, or a function of an edge's two levels and its attributes."""
 
-_MERIT = re.compile(r"fidelit|rabi|omega|freq|hz(?![a-z])|coupling|strength|success|speed|coherence|lifetime", re.I)
-_COST = re.compile(
-    r"infidel|decoher|err|loss|cost|(?<!life)(?<!coherence.)time|period|duration|inv|noise|sensitiv|^1[-_/ ]", re.I
-)
-
 
 def edge_value(
     source: str | float | EdgeFunction, a: int, b: int, attributes: Mapping[str, Any], option: str = "weight"
 ) -> object:
-    """Return the unchecked value that a name, a number or a function gives an edge."""
+    """Return the unchecked value that a name, a number or a function gives an edge. See `calibration` for names."""
     if isinstance(source, str):
         key = attribute_key(source, attributes)
         if key not in attributes:
@@ -37,7 +32,7 @@ def edge_value(
                 f"Edge {(a, b)} has no attribute {source!r}; every edge needs one to serve as the {option}. "
                 f"This edge has {known}.{suggestion(source, map(str, attributes))}"
             )
-        return attributes[key]
+        return value_for_option(attributes[key], key, option)
     if not callable(source):
         return source
     try:
@@ -59,19 +54,13 @@ def check_cost(value: Any, source: EdgeValue, edge: tuple[int, int], option: str
 
 
 def check_edge_value(source: object, option: str = "weight") -> None:
-    """Refuse a `weight` or a `pi_time` of the wrong kind, and warn of one that names a merit and not a cost."""
-    if source is None or callable(source):
+    """Refuse a `weight` or a `pi_time` that is no name, no function and no number from 0."""
+    if source is None or callable(source) or isinstance(source, str):
         return
-    if not isinstance(source, str):
-        if not is_finite_number(source) or source < 0:  # type: ignore[operator]
-            raise TAQRError(
-                f"{option} must be the name of an edge attribute, a number that is 0 or more, "
-                f"a function (a, b, attributes) or None; got {source!r}."
-            )
-    elif _MERIT.search(source) and not _COST.search(source):
-        warn(
-            f"The {option} sounds like a merit, but its sum is minimised, so the worst transitions are preferred. "
-            "Use a cost: 1 - fidelity for a fidelity, or the π-time for a Rabi frequency."
+    if not is_finite_number(source) or source < 0:  # type: ignore[operator]
+        raise TAQRError(
+            f"{option} must be the name of an edge attribute, a number that is 0 or more, "
+            f"a function (a, b, attributes) or None; got {source!r}."
         )
 
 

@@ -62,11 +62,13 @@ def test_a_part_of_a_file_is_picked_by_name(lab):
     assert "already an input" in run("decompose", "lab.npz:V", "--device", "star", "--output", "lab.npz").stderr
 
 
-def test_a_weight_that_is_a_merit_warns_once(lab):
+def test_a_weight_that_is_a_rabi_frequency_is_converted(lab):
     Path("rabi.csv").write_text("a,b,Rabi kHz\n0,1,80\n1,2,60\n0,2,5\n")
     done = run_installed("decompose", "F", "--device", "rabi.csv", "--weight", "Rabi kHz")
     assert done.returncode == 0
-    assert re.fullmatch(r"warning: .*π-time.*\n", done.stderr)
+    Path("times.csv").write_text(f"a,b,time\n0,1,{500 / 80}\n1,2,{500 / 60}\n0,2,{500 / 5}\n")
+    assert done.stderr == ""
+    assert done.stdout == run("decompose", "F", "--device", "times.csv", "--weight", "time").stdout
 
 
 def test_duration_basis_and_budget(lab):

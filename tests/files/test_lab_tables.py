@@ -76,19 +76,45 @@ def test_units_and_row_numbers(read_device, text):
 @pytest.mark.parametrize(
     ("text", "weight", "message"),
     [
-        ("J,mJ,J',mJ',time\n1,0,2,1,5\n2,0,3,-1,6", None, "columns 'J' and 'mJ' are taken"),
-        ("k,x,y,time\n0,1,0,5\n1,2,0,6", None, "columns 'k' and 'x' are taken"),
-        ("0,1,0,5\n1,2,0,6", None, "columns 1 and 2 are taken"),
-        ("m_g,m_e,time\n-1/2,1/2,5\n1/2,3/2,6", None, "'1/2' stands under both 'm_g' and 'm_e'"),
+        ("J,mJ,J',mJ',time\n1,0,2,1,5\n2,0,3,-1,6", None, "columns 'J' and 'mJ' could hold"),
+        ("F,F',mF,mF',time\n1,2,0,1,5\n2,3,0,-1,6", None, "columns 'mF' and .* could hold"),
+        ("k,x,y,time\n0,1,0,5\n1,2,0,6", None, "columns 'k' and 'x' could hold"),
+        ("0,1,0,5\n1,2,0,6", None, "columns 1 and 2 could hold"),
+        ("lower,upper,time\n-1/2,1/2,5\n1/2,3/2,6", None, "'1/2' stands under both 'lower' and 'upper'"),
         ("mF,mF',time\n0,1,5\n1,2,6", None, "'1' stands under both"),
-        ("a,b,Gate Fidelity\n0,1,0.99", "Gate Fidelity", "worst transitions.*1 - fidelity"),
+        ("mF,mF',time\n-1,0,5\n0,1,6", None, "'0' stands under both"),
+        ("s,d,time\n0,1,5\n1,2,6", None, "'1' stands under both"),
         ("a,b,rabi\n0,1,50", "rabi", "π-time"),
-        ("a,b,drive\n0,1,50 kHz", "drive", "'drive' is a frequency"),
+        ("a,b,drive\n0,1,50 kHz", "drive", "'drive' looks like a merit"),
+        ("a,b\nS m=1,D\nS m=+1,E", None, "look alike"),
+        ("a,b\nS m=-1,D\nS m=\u22121,E", None, "look alike"),
+        ("a,b\nS m=1,D\nS m = 1,E", None, "look alike"),
     ],
 )
-def test_doubts(read_device, text, weight, message):
-    with pytest.warns(taqr.TAQRWarning, match=message):
+def test_what_has_two_readings_is_refused(read_device, text, weight, message):
+    with pytest.raises(taqr.TAQRError, match=message):
         read_device(text, weight=weight)
+
+
+@pytest.mark.parametrize(
+    "headings", ["m_S,m_D", "mS,mD", "m_g,m_e", "mF (F=1),mF (F=2)", "S1/2,D5/2", "ground,excited"]
+)
+@pytest.mark.parametrize("values", [("-1/2", "1/2", "3/2"), ("-1", "0", "1"), ("-0.5", "0.5", "1.5")], ids=str)
+def test_one_m_in_two_manifolds_is_two_levels(read_device, headings, values):
+    low, middle, high = values
+    graph = read_device(f"{headings},time\n{low},{low},5\n{low},{middle},6\n{middle},{high},7\n")
+    assert weights(graph, "time") == {(0, 1): 5, (0, 2): 6, (3, 4): 7}
+    assert len(set(nx.get_node_attributes(graph, "label").values())) == 5
+
+
+def test_manifolds_are_found_after_another_column(read_device):
+    graph = read_device("time,m_S,m_D\n5,-1/2,+1/2\n6,1/2,3/2\n")
+    assert [label for _, label in graph.nodes(data="label")] == ["m_S=-1/2", "m_D=+1/2", "m_S=1/2", "m_D=3/2"]
+
+
+@pytest.mark.parametrize("text", ["source,target\n-1/2,1/2\n1/2,3/2", "ground,excited,time\nS,P,5\nP,D,6"])
+def test_a_ladder_shares_its_levels(read_device, text):
+    assert list(read_device(text).edges) == [(0, 1), (1, 2)]
 
 
 @pytest.mark.parametrize("name", ["infidelity", "rabi_period", "1-fidelity", "error_rate"])

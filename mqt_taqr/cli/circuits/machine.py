@@ -9,7 +9,7 @@ from typing import Any
 
 from ... import files
 from ...errors import TAQRError
-from ...graphs.attributes import share_scale, time_unit
+from ...graphs.attributes import time_unit
 from ...graphs.graph import sorted_edges, transition_graph
 from ...graphs.reading import costed_edges, level_labels, levels_and_edges, numbered_alike
 from ...machines.coupling import Coupling, named_pairs
@@ -83,7 +83,6 @@ def _device(chosen: ChosenDevice, size: int, basis: str) -> Device:
         None if value is None else costed_edges(edges, value, name)
         for name, value in (("pi_time", chosen.pi_time), ("error", chosen.error))
     )
-    shares = [(a, b, error / share_scale(chosen.graph, chosen.error)) for a, b, error in errors or ()]
     mapping = tuple(level for level in dict.fromkeys([*chosen.used, *range(size)]) if level < size)
     return Device(
         with_options(plain, times, Options(weight=chosen.weight, pi_time=chosen.pi_time, basis=basis)),
@@ -91,7 +90,7 @@ def _device(chosen: ChosenDevice, size: int, basis: str) -> Device:
         pumped=mapping[0],
         labels=tuple(level_labels(chosen.graph, len(chosen.graph))[:size]),
         pi_times={(a, b): time for a, b, time in times or ()},
-        errors={(a, b): check_figure(error, "error", 1.0) for a, b, error in shares},
+        errors={(a, b): check_figure(error, "error", 1.0) for a, b, error in errors or ()},
         time_unit=time_unit(chosen.graph, chosen.pi_time),
         beyond=tuple((a, b) for a, b, _ in every) * (size < len(chosen.graph)),
     )

@@ -10,6 +10,7 @@ from ...graphs.attributes import attribute_name
 QUANTUM_NUMBER = re.compile(r"[-+−]?[0-9](/2|[.,][05])?")
 _ENDS = (
     "source target",
+    "control target",
     "from to",
     "src dst",
     "lower upper",
@@ -22,6 +23,15 @@ _ENDS = (
 )
 _DECORATION = re.compile(r"(?:lev|level|node|state)_?([abij12])|(\w+)_(?:lev|level|node|state)|(?:level|state)_(\w+)")
 
+# Such as m, mF', mD, m_S or m_lower. A heading such as m_1 is left out, since it may name one level of a table.
+_MAGNETIC = re.compile(r"m[fj]?(['′]|_\(?[0-9]*[a-z].*|[spdge])?")
+# A term such as S or 3D5/2, a hyperfine manifold such as F=1, or a word; alone or as the index of an m.
+_MANIFOLD = re.compile(
+    r"(?:m[fj]?_?\(?)??"
+    r"(?P<name>f_?=_?[0-9]|[0-9]*[spdf](?:_?[0-9]/?2)?|g|e|ground|excited|metastable)"
+    r"\)?(?:_state|_level|_\(?m_?[fj]?\)?)?"
+)
+
 
 def level_columns(headings: Sequence[str]) -> tuple[int, int] | None:
     """Return the two columns whose headings say that they hold levels."""
@@ -29,7 +39,22 @@ def level_columns(headings: Sequence[str]) -> tuple[int, int] | None:
     for first, second in map(str.split, _ENDS):
         if first in names and second in names:
             return names.index(first), names.index(second)
+    magnetic = [index for index, heading in enumerate(headings) if _MAGNETIC.fullmatch(attribute_name(heading))]
+    if len(magnetic) == 2 and magnetic[1] == magnetic[0] + 1:
+        return magnetic[0], magnetic[1]
     return None
+
+
+def is_magnetic(heading: str) -> bool:
+    """Return whether a heading says that its column holds the magnetic quantum number m."""
+    name = attribute_name(heading)
+    return bool(_MAGNETIC.fullmatch(name) or re.fullmatch(r"m_?[fj]?_?[12]", name))
+
+
+def manifold_of(heading: str) -> str | None:
+    """Return the manifold that a heading names, such as "s" for m_S, if it names one."""
+    found = _MANIFOLD.fullmatch(attribute_name(heading))
+    return found["name"] if found else None
 
 
 def _core(name: str) -> str:

@@ -17,14 +17,14 @@ from .values import check_count
 _NETWORKX_LINE = re.compile(r"(\S+) (\S+) (\{.*\})")
 
 
-def parse_json_device(text: str) -> nx.Graph[int] | None:
-    """Return the device in a text, or None if the text is in neither form."""
+def parse_json_device(text: str, *, directed: bool) -> nx.Graph[int] | None:
+    """Return the device in a text, or None if the text is in neither form. `directed` edges keep their order."""
     if re.match(r"\s*(\{|\[\s*[\[{])", text):
         check_count(max(text.count('"source"'), text.count("[") - 1))
-        return _from_json(parse_json(text))
+        return _from_json(parse_json(text), directed=directed)
     check_count(text.count("}"))
     if all(_NETWORKX_LINE.fullmatch(line.strip()) for line in text.split("\n") if line.strip()):
-        return _from_json(_networkx_edge_list(text))
+        return _from_json(_networkx_edge_list(text), directed=directed)
     return None
 
 
@@ -44,7 +44,7 @@ def _networkx_edge_list(text: str) -> list[list[Any]]:
     return edges
 
 
-def _from_json(value: Any) -> nx.Graph[int]:  # noqa: ANN401
+def _from_json(value: Any, *, directed: bool) -> nx.Graph[int]:  # noqa: ANN401
     """Read networkx's node-link form, or `levels` with `transitions`, or a bare list of edges."""
     members = {key.lower(): item for key, item in value.items()} if isinstance(value, dict) else {"edges": value}
     lists = [members[key] for key in ("links", "edges", "transitions") if key in members]
@@ -64,12 +64,13 @@ def _from_json(value: Any) -> nx.Graph[int]:  # noqa: ANN401
         raise TAQRError("Two levels have the same id.")
     if unknown := [end for end in ends if end not in level_of]:
         raise TAQRError(f"A transition names the level {unknown[0]!r}, which is not listed.")
-    graph: nx.MultiGraph[int] = nx.MultiGraph()
+    graph: nx.MultiDiGraph[int] = nx.MultiDiGraph()
     graph.add_nodes_from(range(max(level_of.values(), default=-1) + 1))
     graph.add_nodes_from((level, {"label": name}) for name, level in level_of.items() if isinstance(name, str))
     graph.add_nodes_from((level_of[node["id"]], {"label": str(node["label"])}) for node in described if "label" in node)
     graph.add_edges_from((level_of[a], level_of[b], data) for a, b, data in edges)
-    return as_networkx(graph)
+    checked = as_networkx(graph)
+    return nx.DiGraph(graph) if directed else checked
 
 
 def _numbering(ids: list[Any]) -> dict[Any, int]:

@@ -12,16 +12,22 @@ from ...validation import MAX_LEVELS, check_size
 from ..cells import Cell, Row, counts_up, filled, rectangle
 from ..numbers import is_blank, parse_real
 from ..storage import PlacedError
-from .headings import QUANTUM_NUMBER, level_columns
+from .headings import QUANTUM_NUMBER, is_magnetic, level_columns
+from .manifolds import LevelColumn, ambiguous_m, needs_headings_in_labels, with_heading
 from .values import check_weights, is_quantity, note_units, read_numbers
 
 _MAX_TITLES = 50
 _ROW_NUMBER = re.compile(r"n|n[or]\.?|num(ber)?|index|idx|id|row|line|transition|unnamed:_0")
-_MAGNETIC = re.compile(r"m(_.+|[fjsdge12'].{0,3})?")  # Headings such as m, mF and m_S.
+_ANGULAR_MOMENTUM = re.compile(r"[fjln](['′12]|_.+)?")
 
 
-def list_graph(rows: Sequence[Row], marks: set[str], weight: str | None) -> tuple[nx.Graph[int], list[str]]:
-    """Return the device in a list of transitions, and any doubts about how it was read."""
+def list_graph(
+    rows: Sequence[Row], marks: set[str], weight: str | None, *, directed: bool = False
+) -> tuple[nx.Graph[int], str | None]:
+    """Return the device in a list of transitions, and a message if the list could also mean another device.
+
+    That is no error yet, because a caller may only want to know whether the rows are a list at all.
+    """
     header, body = _header_and_body(rows)
     columns = [list(column) for column in zip(*body, strict=True)]
     names = _column_names(header, body)
@@ -30,8 +36,21 @@ def list_graph(rows: Sequence[Row], marks: set[str], weight: str | None) -> tupl
     attributes = _attribute_columns(header, names, columns, ends)
     values = {name: _values(cells, marks) for name, cells in attributes.items()}
 
-    pairs = list(zip(columns[ends[0]], columns[ends[1]], strict=True))
+    sources, targets = columns[ends[0]], columns[ends[1]]
+    ambiguity = _ambiguous_columns(header, names, columns, ends, are_named=named_ends is not None)
+    if header:
+        first = LevelColumn(header[ends[0]].text, sources)
+        second = LevelColumn(header[ends[1]].text, targets)
+        are_ends = named_ends is not None and not is_magnetic(first.heading) and "lower" not in names[ends[0]]
+        ambiguity = ambiguity or ambiguous_m(first, second, are_ends=are_ends)
+        if needs_headings_in_labels(first, second):
+            sources = with_heading(first)
+            targets = with_heading(second)
+
+    pairs = list(zip(sources, targets, strict=True))
     graph, level_of = _levels([cell for pair in pairs for cell in pair])
+    if directed:
+        graph = nx.DiGraph(graph)
     for index, (a, b) in enumerate(pairs):
         edge = level_of[a.text], level_of[b.text]
         data = {name: column[index] for name, column in values.items() if column[index] is not None}
@@ -43,12 +62,8 @@ def list_graph(rows: Sequence[Row], marks: set[str], weight: str | None) -> tupl
         graph.add_edges_from([(*edge, data)])
 
     note_units(graph, attributes)
-    doubts = check_weights(weight, attributes, values)
-    if named_ends is None:
-        doubts += _doubt_columns(header, columns, ends)
-    if header and (named_ends is None or "lower" in names[ends[0]]):
-        doubts += _doubt_shared_labels(header, columns, ends)
-    return graph, doubts
+    check_weights(weight, attributes, values)
+    return graph, ambiguity
 
 
 def _header_and_body(rows: Sequence[Row]) -> tuple[Row | None, list[Row]]:
@@ -198,33 +213,28 @@ def _levels(cells: Sequence[Cell]) -> tuple[nx.Graph[int], dict[str, int]]:
     return graph, level_of
 
 
-def _doubt_columns(header: Row | None, columns: Sequence[list[Cell]], ends: tuple[int, int]) -> list[str]:
-    """Return a doubt if other columns than the guessed ones could hold the levels."""
+def _ambiguous_columns(
+    header: Row | None, names: Sequence[str], columns: Sequence[list[Cell]], ends: tuple[int, int], *, are_named: bool
+) -> str | None:
+    """Return the message for a list in which other columns than the `ends` could hold the levels, or a part of them."""
     rivals = [
         index
         for index, cells in enumerate(columns)
-        if index > ends[1] and all(QUANTUM_NUMBER.fullmatch(cell.text) for cell in cells)
+        if index not in ends and all(QUANTUM_NUMBER.fullmatch(cell.text) for cell in cells)
     ]
-    may_be_quantum_numbers = header is not None and len(rivals) >= 2
-    may_be_row_numbers = len(columns) > 3 and ends == (0, 1) and counts_up(columns[0]) and 2 in rivals
-    if not may_be_quantum_numbers and not may_be_row_numbers:
-        return []
+    if is_magnetic(names[ends[0]]):
+        is_ambiguous = any(_ANGULAR_MOMENTUM.fullmatch(names[index]) for index in rivals)
+    elif are_named:
+        is_ambiguous = False
+    else:
+        later_rivals = [index for index in rivals if index > ends[1]]
+        may_be_quantum_numbers = header is not None and len(later_rivals) >= 2
+        may_be_row_numbers = len(columns) > 3 and ends == (0, 1) and counts_up(columns[0]) and 2 in rivals
+        is_ambiguous = may_be_quantum_numbers or may_be_row_numbers
+    if not is_ambiguous:
+        return None
     first, second = (repr(header[end].text) if header else str(end + 1) for end in ends)
-    return [
-        f"The columns {first} and {second} are taken for the two levels of each transition. "
+    return (
+        f"The columns {first} and {second} could hold the two levels of each transition, but so could others. "
         "Give each level one column, and head those source and target."
-    ]
-
-
-def _doubt_shared_labels(header: Row, columns: Sequence[list[Cell]], ends: tuple[int, int]) -> list[str]:
-    """Return a doubt if one value of m stands in both columns, where it may mean a level of each manifold."""
-    first, second = ({cell.text for cell in columns[end]} for end in ends)
-    shared = sorted(first & second)
-    headed_by_m = all(_MAGNETIC.fullmatch(attribute_name(header[end].text)) for end in ends)
-    doubtful = [text for text in shared if headed_by_m or re.fullmatch(r"[-+−]?[0-9]+/2", text)]
-    if not doubtful:
-        return []
-    return [
-        f"{doubtful[0]!r} stands under both {header[ends[0]].text!r} and {header[ends[1]].text!r}, and is read as one "
-        "level. If these are two, put the manifold in each label."
-    ]
+    )

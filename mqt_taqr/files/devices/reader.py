@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import unicodedata
 from typing import Any
 
@@ -55,18 +56,22 @@ def read_devices(path: PathLike, weight: str | None = None) -> dict[str, nx.Grap
     return graphs
 
 
-def _read(path: PathLike, weight: str | None, *, by_ion: bool) -> dict[str, nx.Graph[int]]:
+def read_directed(path: PathLike) -> nx.Graph[int]:
+    """Return a list of pairs as a directed graph, with an edge from the first to the second of each."""
+    return _read(path, None, by_ion=False, directed=True)[""]
+
+
+def _read(path: PathLike, weight: str | None, *, by_ion: bool, directed: bool = False) -> dict[str, nx.Graph[int]]:
     attribute = None if weight is None else attribute_name(weight)
     with naming(path):
         content, assumed_code_page = read_content(path, fits=lambda array: array.ndim == 2 and min(array.shape) > 1)
         text = content if isinstance(content, str) else _table_text(content)
-        graph = parse_json_device(text)
-        graphs, doubts = parse_devices(text, attribute, by_ion=by_ion) if graph is None else ({"": graph}, [])
+        graph = parse_json_device(text, directed=directed)
+        graphs = parse_devices(text, attribute, by_ion=by_ion, directed=directed) if graph is None else {"": graph}
         for graph in graphs.values():
             read_graph(graph, attribute)
-    for doubt in doubts:
-        warn(f"{path}: {doubt}")
-    labels = [label for graph in graphs.values() for label in _labels(graph)]
+        labels = [label for graph in graphs.values() for label in _labels(graph)]
+        _refuse_look_alikes(labels)
     _warn_of_labels(path, labels, assumed_code_page)
     return graphs
 
@@ -87,12 +92,26 @@ def _table_text(array: NDArray[Any]) -> str:
         return as_text(array.astype(float).tolist())
 
 
+def _refuse_look_alikes(labels: list[str]) -> None:
+    """Refuse two labels that differ only in blanks, a final point, the plus sign of a number, or a character's form."""
+    seen: dict[str, str] = {}
+    for label in labels:
+        plain = unicodedata.normalize("NFKC", label).casefold().replace(" ", "").replace("−", "-").rstrip(".")
+        plain = re.sub(r"(^|=)\+(?=[0-9])", r"\1", plain)
+        twin = seen.setdefault(plain, label)
+        if twin.casefold() != label.casefold():
+            raise TAQRError(
+                f"{twin!r} and {label!r} look alike, and could be one level or two. "
+                "Spell them the same, or give them different names."
+            )
+
+
 def _warn_of_labels(path: PathLike, labels: list[str], assumed_code_page: bool) -> None:
     if assumed_code_page and (foreign := next((label for label in labels if not label.isascii()), None)):
         warn(f"{path} is not UTF-8, so labels such as {foreign!r} were read as Windows-1252.")
     seen: dict[str, str] = {}
     for label in labels:
-        twin = seen.setdefault(unicodedata.normalize("NFKC", label).casefold().replace(" ", "").rstrip("."), label)
+        twin = seen.setdefault(label.casefold(), label)
         if twin != label:
             warn(f"{path}: {twin!r} and {label!r} look alike, but are read as two levels.")
             return

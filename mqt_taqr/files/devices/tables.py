@@ -87,8 +87,8 @@ def bare_rectangular_table(rows: Sequence[Row]) -> WeightTable | None:
     return _rectangular(body, None, None)
 
 
-def table_graph(table: WeightTable, marks: set[str], weight: str | None) -> tuple[nx.Graph[int], list[str]]:
-    """Return the device in a table, and any doubts about its weights."""
+def table_graph(table: WeightTable, marks: set[str], weight: str | None) -> nx.Graph[int]:
+    """Return the device in a table."""
     size = len({*table.row_levels, *table.column_levels})
     check_size(size, "The table")
     cells = [cell for row in table.body for cell in row]
@@ -114,7 +114,8 @@ def table_graph(table: WeightTable, marks: set[str], weight: str | None) -> tupl
     nx.set_node_attributes(graph, table.labels, "label")
     note_units(graph, {"weight": cells})
     used = list(allowed.values())
-    return graph, check_weights(weight, {"weight": used}, {"weight": [value_of[cell] for cell in used]})
+    check_weights(weight, {"weight": used}, {"weight": [value_of[cell] for cell in used]})
+    return graph
 
 
 def _one_triangle(body: Sequence[Row], value_of: dict[Cell, float | None]) -> dict[tuple[int, int], Cell]:

@@ -16,15 +16,18 @@ from ..storage import PlacedError
 from .headings import level_columns
 from .lists import list_graph, named_header
 from .tables import WeightTable, bare_rectangular_table, headed_table, square_table, table_graph
-from .values import check_count, is_quantity, is_row_of_units, join_units, split_unit
+from .values import attach_units, check_count, is_quantity, is_row_of_units, join_units, split_unit
 
 _MAX_TITLES = 100
 _ION = re.compile(r"(ion|qudit)(_?(#|id|index|name|number|n[or]\.?))?")
 _SPREADSHEET_ERROR = re.compile(r"#[A-Z/0]+[!?]")
 
 
-def parse_devices(text: str, weight: str | None, *, by_ion: bool) -> tuple[dict[str, nx.Graph[int]], list[str]]:
-    """Return the device in a text under "", or that of each ion, and any doubts. Each transition needs the `weight`."""
+def parse_devices(text: str, weight: str | None, *, by_ion: bool, directed: bool) -> dict[str, nx.Graph[int]]:
+    """Return the device in a text under "", or that of each ion. Each transition needs the `weight`.
+
+    With `directed`, the text must be a list, and each edge keeps the order of its row.
+    """
     grid, delimiter = split_rows(_content(text))
     if delimiter == WHITESPACE:
         grid = [join_units(row) for row in grid]
@@ -40,16 +43,22 @@ def parse_devices(text: str, weight: str | None, *, by_ion: bool) -> tuple[dict[
     marks = decimal_marks(split_unit(cell.text)[0] for row in rows for cell in row)
     if not marks:
         marks = {","} if delimiter == ";" else {"."}
-    graphs, doubts = {}, list[str]()
-    for ion, own in _rows_by_ion(rows, splits=by_ion).items():
-        table = None if ion else _as_table(grid, rows, marks)
-        graph, more = list_graph(own, marks, weight) if table is None else table_graph(table, marks, weight)
+    graphs = {}
+    for ion, rows_of_ion in _rows_by_ion(rows, splits=by_ion).items():
+        table = None if ion or directed else _as_table(grid, rows, marks)
+        if table is None:
+            graph, ambiguity = list_graph(rows_of_ion, marks, weight, directed=directed)
+            if ambiguity:
+                raise TAQRError(ambiguity)
+        else:
+            graph = table_graph(table, marks, weight)
         errors = set(filter(_SPREADSHEET_ERROR.fullmatch, nx.get_node_attributes(graph, "label").values()))
         if errors:
             raise next(cell for row in rows for cell in row if cell.text in errors).error("is an error, and no level.")
         _note_units(graph, rows, list(units.values()))
-        graphs[ion], doubts = graph, list(dict.fromkeys(doubts + more))
-    return graphs, doubts
+        attach_units(graph)
+        graphs[ion] = graph
+    return graphs
 
 
 def _rows_by_ion(rows: list[Row], *, splits: bool) -> dict[str, list[Row]]:
@@ -130,7 +139,7 @@ def _as_table(grid: Sequence[Row], rows: Sequence[Row], marks: set[str]) -> Weig
     if table is None:
         return None
     try:
-        tabled, _ = table_graph(table, marks, None)
+        tabled = table_graph(table, marks, None)
     except TAQRError:
         return None
     has_only_numbers = not table.labels and len(table.body) == len(rows)

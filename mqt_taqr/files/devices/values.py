@@ -10,7 +10,7 @@ from decimal import Decimal
 import networkx as nx
 
 from ...errors import TAQRError, suggestion
-from ...graphs.attributes import Unit, attribute_key, kept_symbol, unit_of
+from ...graphs.attributes import Quantity, Unit, attribute_key, kept_symbol, unit_of
 from ...validation import MAX_LEVELS
 from ..cells import Cell, Row, filled
 from ..numbers import has_two_readings, is_blank, parse_real
@@ -25,11 +25,22 @@ def check_count(transitions: int) -> None:
 
 
 def note_units(graph: nx.Graph[int], columns: dict[str, list[Cell]]) -> None:
-    """Keep the unit of each column of times or probabilities. Its numbers are in that of the first."""
+    """Keep the unit of each column whose cells have one. Its numbers are in that of the first."""
     for name, cells in columns.items():
         first = next((cell for cell in cells if split_unit(cell.text)[1]), None)
         if first and (symbol := kept_symbol(first.text.removeprefix(split_unit(first.text)[0]).strip())):
             graph.graph.setdefault("units", {})[name] = symbol
+
+
+def attach_units(graph: nx.Graph[int]) -> None:
+    """Give each frequency and each share the unit that was noted for its column, which decides how it is converted."""
+    for name, symbol in graph.graph.get("units", {}).items():
+        unit = unit_of(symbol)
+        if unit is None or unit.kind == "time":
+            continue
+        for _, _, data in graph.edges(data=True):
+            if isinstance(data.get(name), float):
+                data[name] = Quantity.of(data[name], unit)
 
 
 def split_unit(text: str) -> tuple[str, Unit | None]:
@@ -96,10 +107,10 @@ def _number(cell: Cell, marks: set[str], reference: Cell | None) -> float:
 
 def check_weights(
     weight: str | None, columns: dict[str, list[Cell]], values: dict[str, list[float | str | None]]
-) -> list[str]:
-    """Refuse a `weight` that some transition lacks, or that is no cost. Return any doubts about it."""
+) -> None:
+    """Refuse a `weight` that some transition lacks, or that is no number from 0."""
     if weight is None:
-        return []
+        return
     weight = attribute_key(weight, columns)
     if weight not in columns:
         known = ", ".join(map(repr, columns)) or "none"
@@ -107,9 +118,3 @@ def check_weights(
     for cell, value in zip(columns[weight], values[weight], strict=True):
         if not isinstance(value, float) or value < 0:
             raise cell.error(f"cannot be the weight {weight!r}: expected a number, 0 or more.")
-    units = [split_unit(cell.text)[1] for cell in columns[weight]]
-    if any(unit and unit.kind == "frequency" for unit in units):
-        return [
-            f"{weight!r} is a frequency, but a weight is a cost, so the slowest transitions are preferred. Use π-times."
-        ]
-    return []

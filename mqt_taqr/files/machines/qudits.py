@@ -11,7 +11,8 @@ import networkx as nx
 
 from ... import devices
 from ...errors import TAQRError, suggestion, warn
-from ...graphs.attributes import attribute_key, share_scale, time_unit
+from ...graphs.attributes import attribute_key, time_unit
+from ...graphs.calibration import value_for_option
 from ...graphs.reading import level_labels
 from ...machines.device import level_named
 from ...validation import MAX_LEVELS, MAX_QUDITS, check_figure
@@ -23,7 +24,12 @@ _OF_QUDIT, _OF_TRANSITION = ("coherence_time", "readout_error"), ("pi_time", "er
 _KEYS = ("count", "device", "ion", "levels", "transitions", *_OF_TRANSITION, *_OF_QUDIT, "pumped", "mapping")
 _TRANSITION_KEYS = ("levels", *_OF_TRANSITION, "shifts", "sensitivity")
 # Columns of a lab's table that may hold a figure under another name.
-_RESEMBLING = {"pi_time": r"time|dur|t_?pi|weight|rabi", "error": r"err|fid"}
+_RESEMBLING = {
+    "pi_time": r"time|dur|t_?pi|weight|rabi|omega|ω",
+    "error": r"err|fid",
+    "coherence_time": r"coherence|t_?2",
+    "readout_error": r"readout.*(err|fid)",
+}
 
 
 def read_qudits(given: object, context: Context) -> Iterator[tuple[nx.Graph[int], Any]]:
@@ -38,10 +44,16 @@ def read_qudits(given: object, context: Context) -> Iterator[tuple[nx.Graph[int]
         raise TAQRError(f"{key} must be one value, or one for each of the {count} qudits; got {len(lists[key])}.")
     for index, graph in enumerate(graphs * (count // len(graphs))):
         own = graph.copy() if lists else graph
-        for key in (key for key in _OF_QUDIT if key in section):
-            own.graph[key] = _figure(key, lists[key][index] if key in lists else section[key], context)
+        for key in _OF_QUDIT:
+            if key in section and not _names_column(section[key]):
+                own.graph[key] = _figure(key, lists[key][index] if key in lists else section[key], context)
         own.graph |= {"pumped": section["pumped"]} if "pumped" in section else {}
         yield own, section.get("mapping")
+
+
+def _names_column(value: object) -> bool:
+    """Return whether a value is a heading. A text that starts like a number is none, even if it is a faulty number."""
+    return isinstance(value, str) and value[:1].isalpha() and not sections.is_quantity(value)
 
 
 def _figure(key: str, value: object, context: Context) -> float:
@@ -128,7 +140,10 @@ def _with_figures(given: nx.Graph[int], section: dict[str, Any], context: Contex
             values = _column(given, key, sections.text(section[key], key) if key in section else None, context)
         nx.set_edge_attributes(graph, values, key)
     for key in _OF_QUDIT:
-        if len(found := set(_column(given, key, None, context).values())) > 1:
+        heading = section.get(key)
+        if key in section and not _names_column(heading):
+            continue
+        if len(found := set(_column(given, key, heading, context).values())) > 1:
             raise TAQRError(f"The table has several values of {key} for one ion.")
         graph.graph |= dict.fromkeys([key] if found else [], *found)
 
@@ -149,25 +164,48 @@ def _with_figures(given: nx.Graph[int], section: dict[str, Any], context: Contex
 
 def _column(graph: nx.Graph[int], key: str, heading: str | None, context: Context) -> dict[tuple[int, int], float]:
     """Return a figure for each transition of a table that has one, from its own column or that with a `heading`."""
-    columns = list(dict.fromkeys(name for _, _, data in graph.edges(data=True) for name in data))
-    if (name := attribute_key(heading or key, columns)) not in columns:
-        if heading is not None:
-            known = ", ".join(map(repr, columns)) or "none"
-            raise TAQRError(f"{key} is no number, and the device has no column {heading!r}; it has {known}.")
-        others = [own for own in columns if not own.startswith(("coherence", "readout")) and key in _RESEMBLING]
-        for own in [own for own in others if re.search(_RESEMBLING[key], own) or suggestion(own, [key])][:1]:
-            warn(f'The column {own!r} is not used. If it holds the {key}, write {key} = "{own}" in the machine file.')
-        return {}
-    return figures_in(graph, name, key, context)
+    columns = column_names(graph)
+    name = attribute_key(heading or key, columns)
+    if name in columns:
+        return figures_in(graph, name, key, context)
+    if heading is not None:
+        known = ", ".join(map(repr, columns)) or "none"
+        raise TAQRError(f"{key} is no number, and the device has no column {heading!r}; it has {known}.")
+    _warn_of_unused_column(graph, key)
+    return {}
+
+
+def _warn_of_unused_column(graph: nx.Graph[int], key: str) -> None:
+    """Point out a column that may hold a figure which the machine lacks. Advise naming it only if that would work."""
+    for name in column_names(graph):
+        is_of_qudit = re.search("coherence|readout|t_?2", name) is not None
+        resembles = re.search(_RESEMBLING[key], name) or suggestion(name, [key])
+        if not resembles or is_of_qudit != (key in _OF_QUDIT):
+            continue
+        try:
+            for value in nx.get_edge_attributes(graph, name).values():
+                value_for_option(value, name, key)
+        except TAQRError as error:
+            advice = str(error)
+        else:
+            advice = f'To take the {key} from it, write {key} = "{name}" in the machine file.'
+        warn(f"The column {name!r} is not used, so there is no {key}. {advice}")
+        return
+
+
+def column_names(graph: nx.Graph[int]) -> list[str]:
+    """Return the attributes that a table gives its rows."""
+    return list(dict.fromkeys(name for _, _, data in graph.edges(data=True) for name in data))
 
 
 def figures_in(graph: nx.Graph[int], name: str, key: str, context: Context) -> dict[tuple[int, int], float]:
     """Return a column of a table as the figure `key`, in the machine's units."""
     values = {}
-    for edge, value in nx.get_edge_attributes(graph, name).items():
+    for edge, given in nx.get_edge_attributes(graph, name).items():
+        value = value_for_option(given, name, key)
         subject = f"The {key} of {edge}"
         if key.endswith("error"):
-            values[edge] = check_figure(check_figure(value, subject) / share_scale(graph, name), subject, 1.0)
+            values[edge] = check_figure(value, subject, 1.0)
         else:
             values[edge] = context.converted(check_figure(value, subject), time_unit(graph, name))
     return values

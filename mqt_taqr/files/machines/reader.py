@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import tomllib
-from collections.abc import Collection, Iterator
+from collections.abc import Iterator
 from typing import Any
 
 import networkx as nx
@@ -16,11 +16,11 @@ from ...machines.coupling import Coupling, Pair, checked_pair, named_pairs
 from ...machines.entangler import Entangler
 from ...machines.machine import Machine
 from ...validation import MAX_QUDITS, is_finite_number, is_integer
-from ..devices.reader import read_device
+from ..devices.reader import read_device, read_directed
 from ..matrices.reader import read_matrix
 from ..storage import PathLike, as_path, decode, naming, read_bytes
 from . import sections
-from .qudits import figures_in, read_qudits
+from .qudits import column_names, figures_in, read_qudits
 from .sections import Context, within
 
 FORMAT = 1
@@ -156,20 +156,37 @@ def _matrix(value: object, context: Context) -> Any:  # noqa: ANN401
     return np.array(parts[0]) + 1j * np.array(parts[1])
 
 
-def _pairs_in_table(name: str, defaults: Collection[str], context: Context) -> Iterator[tuple[Pair, dict[str, Any]]]:
-    """Yield the rows of a table that has two columns of qudits, and the figures of their entangler."""
-    graph = read_device(context.path(name))
+def _pairs_in_table(name: str, defaults: dict[str, Any], context: Context) -> Iterator[tuple[Pair, dict[str, Any]]]:
+    """Yield the rows of a table that has two columns of qudits, and the figures of their entangler.
+
+    A matrix acts in the direction of its row. A named gate acts in both, so its pairs are put in rising order.
+    """
+    is_matrix = isinstance(defaults.get("gate"), np.ndarray)
+    graph = read_directed(context.path(name)) if is_matrix else read_device(context.path(name))
     if nx.get_node_attributes(graph, "label"):
         raise TAQRError(f"{name} must name the qudits by their numbers, from 0.")
-    columns = list(dict.fromkeys(column for _, _, data in graph.edges(data=True) for column in data))
-    names = {key: own for key in ("duration", "error") if (own := attribute_key(key, columns)) in columns}
-    for column in (column for column in columns if column not in names.values()):
-        is_remark = all(isinstance(value, str) for value in nx.get_edge_attributes(graph, column).values())
-        if is_remark and not suggestion(column, _OF_ENTANGLER):
-            continue
-        raise TAQRError(f"{name} has the unknown column {column!r}. After the qudits, it may have duration and error.")
-    figures = {key: figures_in(graph, own, key, context) for key, own in names.items()}
+    figures = {key: figures_in(graph, column, key, context) for key, column in _columns_of_pairs(graph, name).items()}
     for edge in graph.edges:
         for key in (key for key, values in figures.items() if edge not in values and key not in defaults):
             raise TAQRError(f"{name} has no {key} for the pair {edge}, and this section gives none for all pairs.")
-        yield (min(edge), max(edge)), {key: values[edge] for key, values in figures.items() if edge in values}
+        pair = edge if is_matrix else (min(edge), max(edge))
+        yield pair, {key: values[edge] for key, values in figures.items() if edge in values}
+
+
+def _columns_of_pairs(graph: nx.Graph[int], name: str) -> dict[str, str]:
+    """Return the column that holds the duration and that which holds the error. Any other must be one of remarks."""
+    columns = column_names(graph)
+    column_of: dict[str, str] = {}
+    for key, heading in (("duration", "duration"), ("error", "error"), ("error", "fidelity")):
+        column = attribute_key(heading, columns)
+        if column in columns:
+            column_of.setdefault(key, column)
+    for column in columns:
+        is_text = all(isinstance(value, str) for value in nx.get_edge_attributes(graph, column).values())
+        is_remark = is_text and not suggestion(column, _OF_ENTANGLER)
+        if column not in column_of.values() and not is_remark:
+            raise TAQRError(
+                f"{name} has the unknown column {column!r}. "
+                "After the qudits, it may have duration, and either error or fidelity."
+            )
+    return column_of
