@@ -40,6 +40,7 @@ _UNITS |= {
     f"{prefix}hz": Unit("frequency", power) for prefix, power in {"": 0, "k": 3, "m": 6, "g": 9, "t": 12}.items()
 }
 _UNITS |= {"%": Unit("share", -2), "ppm": Unit("share", -6)}
+_FULL_WIDTH = str.maketrans("（）［］％", "()[]%")  # noqa: RUF001
 # Such as pi_time_(us), time[ms], time_/_us or rabi_khz.
 _WITH_UNIT = re.compile(r"(.+?)_?(?:\((?:in_)?(.+)\)|\[(.+)\]|/_?([^/(\[]+)|_(?:in_)?([mnuµμ]s|[kmg]?hz|%))")
 
@@ -67,7 +68,7 @@ def in_unit(time: float, given: str | None, wanted: str | None) -> float:
 
 def attribute_name(heading: str) -> str:
     """Return the attribute that a column's heading stands for: "Pi Time" is pi_time."""
-    return re.sub(r"[\s-]+", "_", heading.strip().lower())
+    return re.sub(r"[\s-]+", "_", heading.strip().lower().translate(_FULL_WIDTH))
 
 
 def attribute_key(name: str, known: Collection[Any]) -> str:

@@ -27,6 +27,7 @@ ERRORS = [
     ("Gate Fidelity (%)", "0,1,99"),
     ("fidelity", "0,1,99 %"),
     ("infidelity (%)", "0,1,1"),
+    ("error \uff08%\uff09", "0,1,1"),
     ("1-fidelity", "0,1,0.01"),
 ]
 REFUSED = [
