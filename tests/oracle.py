@@ -116,6 +116,12 @@ def pulse_count(circuit):
     return sum(is_local(gate) and isinstance(gate, R) for gate in circuit.instructions)
 
 
+def deviation(compiled, original, backend):
+    """Return the largest entry by which a circuit of any gates on physical levels differs from the original."""
+    actual = circuit_matrix(compiled) @ placements(initial_mappings(backend, original))
+    return np.abs(actual - placements(compiled.mappings) @ circuit_matrix(original)).max()
+
+
 def check_circuit(compiled, original, backend, *, atol=1e-9, from_ground=False):
     """Assert that a circuit is native and does what the original does; return its number of pulses."""
     for gate in filter(is_local, compiled.instructions):
@@ -125,11 +131,14 @@ def check_circuit(compiled, original, backend, *, atol=1e-9, from_ground=False):
             graph = backend.energy_level_graphs[gate.target_qudits]
             logical = {data.get("lpmap", level): level for level, data in graph.nodes(data=True)}
             assert graph.has_edge(logical[gate.lev_a], logical[gate.lev_b])
-    kept = [
-        [(type(g), g.reference_lines, g.dagger) for g in c.instructions if not is_local(g)]
-        for c in (compiled, original)
-    ]
-    assert kept[0] == kept[1]
+    kept, entanglers = ([gate for gate in c.instructions if not is_local(gate)] for c in (compiled, original))
+    for new, old in zip(kept, entanglers, strict=True):
+        assert not new.dagger
+        if old.dagger and old.qasm_tag not in ("cx", "ms", "ls", "csum", "rxy", "rz", "virtrz"):
+            assert new.qasm_tag.startswith("cu")  # Its inverse has no name.
+            assert sorted(new.reference_lines) == sorted(old.reference_lines)
+        else:
+            assert (type(new), new.reference_lines) == (type(old), old.reference_lines)
     actual = circuit_matrix(compiled) @ placements(initial_mappings(backend, original))
     difference = actual - placements(compiled.mappings) @ circuit_matrix(original)
     assert np.abs(difference[:, 0] if from_ground else difference).max() <= atol

@@ -27,7 +27,11 @@ def on_logical_levels(circuit: Circuit) -> Circuit:
     """Return a circuit as its author means it, so that nothing is mapped twice.
 
     What we compiled earlier is moved back from the physical levels, and `end` says how it permutes the logical ones.
+
+    Raises:
+        TAQRError: If a compiled circuit has a gate that may name either kind of level.
     """
+    _check_levels_are_known(circuit)
 
     def moved_back(operation: Operation) -> list[Operation]:
         mappings = (operation.source and operation.source.mappings) or {}
@@ -42,6 +46,20 @@ def on_logical_levels(circuit: Circuit) -> Circuit:
     for first, (place, levels) in zip(circuit.start, circuit.end, strict=False):
         end[first.qudit] = Location(place, tuple(map(initial[place].index, levels)))
     return circuit._replace(operations=rewritten(circuit.operations, moved_back), start=(), end=end)
+
+
+def _check_levels_are_known(circuit: Circuit) -> None:
+    remapped = {place for place, levels in [*circuit.start, *circuit.end] if list(levels) != sorted(levels)}
+    if not remapped:
+        return
+    for operation in map(unconditional, circuit.operations):
+        is_unmarked = operation.source is not None and operation.source.mappings is None
+        if is_unmarked and isinstance(operation, Gate) and remapped.intersection(operation.involved):
+            raise TAQRError(
+                f"The circuit has mappings, as if compiled, and it is not known whether {operation.name} names logical "
+                "or physical levels. Compile the original circuit. If that gate and its like name logical levels, "
+                "remove the mappings."
+            )
 
 
 def with_input_rules(circuit: Circuit, atol: float, gates: int | None = None) -> Circuit:

@@ -26,10 +26,11 @@ from ..synthesis.methods.square import check_lines
 from ..synthesis.options import Options
 from ..validation import check_size, is_finite_number, is_integer
 from .host_gates import check_backend
-from .provenance import check_levels_are_known, has_played
+from .provenance import has_played
 
 if TYPE_CHECKING:
     from mqt.qudits.core import LevelGraph
+    from mqt.qudits.quantum_circuit import QuantumCircuit
     from mqt.qudits.simulation.backends.backendv2 import Backend
 
 _Nodes = tuple[tuple[Any, Any, Any], ...]  # (logical level, lpmap, phase_storage), unchecked.
@@ -79,17 +80,37 @@ def machine_for(
     return Machine._of_devices(devices, entangler, coupling, options.basis)
 
 
-def with_backend(source: Circuit, circuit: Any, backend: Backend, machine: Machine, *, warns: bool = True) -> Circuit:  # noqa: ANN401
+def with_backend(source: Circuit, circuit: Any, backend: Backend, machine: Machine) -> Circuit:  # noqa: ANN401
     """Return the source of a circuit after the phases that another pass has left to be played before its next gates."""
     is_host = framework_of(circuit) == "mqt"
-    if is_host and warns:
-        check_levels_are_known(circuit, machine._devices)
     gates = [
         Unitary((index,), np.diag(owed[list(machine._devices[index].whole(())[: source.sizes[index]])]))
         for index, owed in enumerate(owed_phases(backend, machine)[: len(source.sizes)])
         if owed is not None and not (is_host and has_played(circuit, index, owed))
     ]
     return source.with_operations([*gates, *source.operations]) if gates else source
+
+
+def with_marked_levels(circuit: QuantumCircuit, hardware: Backend | Machine) -> QuantumCircuit:
+    """Return a circuit that may have been compiled before as one that is safe to compile for this hardware.
+
+    Raises:
+        TAQRError: If it is not known whether a gate names logical or physical levels, and that matters.
+    """
+    if circuit.mappings is None:
+        return circuit
+    from .foreign import with_known_levels
+
+    mappings = {}
+    for qudit, size in enumerate(circuit.dimensions):
+        if isinstance(hardware, Machine):
+            mapping = hardware._devices[qudit].mapping if qudit < len(hardware._devices) else None
+        else:
+            graph = level_graph(hardware, qudit)
+            mapping = tuple(graph.nodes[level].get("lpmap", level) for level in sorted(graph))
+        if mapping is not None:
+            mappings[qudit] = mapping[:size]
+    return with_known_levels(circuit, mappings)
 
 
 def owed_phases(backend: Backend, machine: Machine) -> list[Matrix | None]:

@@ -23,6 +23,7 @@ if TYPE_CHECKING:
 HostCircuit: TypeAlias = QuantumCircuit
 """For the annotations of those parts that must not import MQT Qudits."""
 _Gate = TypeVar("_Gate", bound=Gate)
+_Copied = TypeVar("_Copied")
 
 # The host builds these without a word when it does not like their parameters, and does not use them.
 _NEED_PARAMETERS = frozenset({NoiseX, NoiseY, Perm, R, Rh, Rz, VirtRz})
@@ -168,13 +169,25 @@ def set_controls(gate: Gate, controls: Sequence[tuple[int, int]]) -> None:
 
 def empty_copy(circuit: QuantumCircuit, sizes: Sequence[int]) -> QuantumCircuit:
     """Return a circuit with the same registers and no gates, whose qudits have these sizes."""
-    result = copy.deepcopy(copy.copy(circuit).set_instructions([]))
+    # A deep copy would take longer than compiling a gate.
+    result = _with_own_containers(copy.copy(circuit).set_instructions([]))
+    result.quantum_registers = [_with_own_containers(register) for register in circuit.quantum_registers]
+    result.classic_registers = [_with_own_containers(register) for register in circuit.classic_registers]
     if list(sizes) != result.dimensions:
         result.dimensions[:] = sizes
         result.sitemap = {name: (index, sizes[index]) for name, (index, _) in result.sitemap.items()}
         for register in result.quantum_registers:
             register.dimensions = [sizes[index] for index in register.local_sitemap.values()]
     return result
+
+
+def _with_own_containers(original: _Copied) -> _Copied:
+    """Return a copy of an object that does not share its lists and dictionaries."""
+    duplicate = copy.copy(original)
+    for name, value in vars(original).items():
+        if isinstance(value, list | dict):
+            vars(duplicate)[name] = value.copy()
+    return duplicate
 
 
 def copy_into(circuit: QuantumCircuit, gate: Gate) -> Gate:

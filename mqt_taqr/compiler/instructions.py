@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from contextlib import suppress
 from typing import Any
 
 from mqt.qudits.quantum_circuit import QuantumCircuit
@@ -13,8 +14,10 @@ from ..circuits.circuit import Circuit
 from ..circuits.experiment import Barrier
 from ..circuits.operations import Operation, as_matrix
 from ..circuits.sources import refuse_parameters
+from ..errors import TAQRError
 from ..machines.natives.ms import MS
 from ..programs.instructions import SIGNATURES, SMALL_MS, Instruction
+from .foreign import with_known_levels
 from .host_gates import set_controls, simulated_parameters
 from .own_gates import LargeMatrix
 from .reading import read
@@ -91,5 +94,8 @@ def read_with_names(circuit: QuantumCircuit) -> Circuit:
         instruction = Instruction(name, gate.reference_lines[len(controls) :], parameters, controls)
         return [operation.replace(source=operation.source._replace(gate=instruction))]
 
+    if circuit.mappings is not None:
+        with suppress(TAQRError):  # A circuit whose levels are unknown can still be stored, though not compiled.
+            circuit = with_known_levels(circuit, {})
     source = refuse_parameters(read(circuit))
     return source.with_operations(new for old in source.operations for new in named(old))

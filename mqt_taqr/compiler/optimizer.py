@@ -11,7 +11,8 @@ from ..graphs.reading import EdgeValue
 from ..machines.entangler import EntanglerLike
 from ..programs.compiling import can_keep_gates, compile_source
 from ..stages.options import CompileOptions
-from .hardware import machine_for, owed_phases, with_backend
+from .daggers import without_inverse_sums
+from .hardware import machine_for, owed_phases, with_backend, with_marked_levels
 from .host_gates import check_backend, check_circuit
 from .reading import read
 from .writing import as_circuit
@@ -81,6 +82,7 @@ def optimize(
     check_backend(backend)
     flags = {"relabel": relabel, "from_ground": from_ground, "merge": merge, "spare_levels": spare_levels}
     costs = {"method": method, "weight": weight, "pi_time": pi_time, "basis": basis, "infidelity": infidelity}
+    circuit = with_marked_levels(circuit, backend)
     with seldom_collected():
         return compiled_for(circuit, read(circuit), backend, entangler, progress=progress, **flags, **costs)
 
@@ -95,8 +97,10 @@ def compiled_for(
     """Return a source compiled with keyword arguments of `optimize`, on the registers of a circuit."""
     options = CompileOptions.of(**keywords)
     machine = machine_for(backend, source.sizes, entangler, options.pulses, whole=options.spare_levels)
-    source = with_backend(on_logical_levels(refuse_parameters(source)), circuit, backend, machine)
     keeps = can_keep_gates(source, machine)
+    if keeps:
+        source = without_inverse_sums(source)
+    source = with_backend(on_logical_levels(refuse_parameters(source)), circuit, backend, machine)
     program = compile_source(
         source if keeps else refuse_kept(source), machine, options, range(len(source.sizes)), keeps=keeps
     )

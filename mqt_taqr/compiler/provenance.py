@@ -12,11 +12,8 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from ..circuits.circuit import Location
-from ..errors import TAQRError, warn
-from ..machines.device import Device
 from ..synthesis.checks import Matrix
 from ..synthesis.options import check_levels
-from .host_gates import GateName
 
 if TYPE_CHECKING:
     from mqt.qudits.quantum_circuit import QuantumCircuit
@@ -56,6 +53,11 @@ def is_marked(gate: Gate) -> bool:
     return hasattr(gate, _MARK)
 
 
+def has_history(circuit: QuantumCircuit) -> bool:
+    """Return whether we have compiled a circuit, so that it knows where its levels start."""
+    return hasattr(circuit, _HISTORY)
+
+
 def relabelling_of(circuit: QuantumCircuit) -> list[tuple[int, ...]]:
     """Return the `relabelling` of a circuit's history, or the identity."""
     history: History | None = getattr(circuit, _HISTORY, None)
@@ -79,7 +81,7 @@ def locations_of(circuit: QuantumCircuit) -> tuple[list[Location], list[Location
     if circuit.mappings is None:
         return [], []
     end = [Location(place, tuple(levels)) for place, levels in zip(layout_of(circuit), circuit.mappings, strict=False)]
-    if not hasattr(circuit, _HISTORY):
+    if not has_history(circuit):
         return [], end
     start = {}
     for order, (place, levels) in zip(relabelling_of(circuit), end, strict=False):
@@ -115,25 +117,3 @@ def set_locations(
     relabelling = [tuple(map(initial[place].index, levels)) for place, levels in final]
     setattr(result, _HISTORY, History(relabelling, played_phases))
     return result.set_mapping([[int(level) for level in levels] for _, levels in final])
-
-
-def check_levels_are_known(circuit: QuantumCircuit, devices: Sequence[Device]) -> None:
-    """Warn if a compiled circuit holds gates that may be on logical or on physical levels, and it matters which."""
-    if circuit.mappings is None:
-        return
-    unmarked = [gate for gate in circuit.instructions if not is_marked(gate)]
-    if unmarked and is_relabelled(circuit):
-        raise TAQRError(
-            f"{GateName(unmarked[0], circuit)} was added to a circuit that was compiled with relabel=True, so its "
-            "levels are unknown. Add it to the original circuit, and compile that."
-        )
-    remapped = {index for index, device in enumerate(devices) if device.remapped}
-    remapped |= {index for index, mapping in enumerate(circuit.mappings) if list(mapping) != sorted(mapping)}
-    for gate in unmarked:
-        if remapped.intersection(gate.reference_lines):
-            warn(
-                f"The circuit has mappings, as if compiled, so {GateName(gate, circuit)} may be on physical levels "
-                "already. It is read on logical levels. If that is right, set circuit.mappings = None; if not, "
-                "compile the original circuit."
-            )
-            return

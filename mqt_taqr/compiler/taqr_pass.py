@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from itertools import combinations
-from typing import TYPE_CHECKING, cast
+from typing import TYPE_CHECKING, Self, cast
 
 from mqt.qudits.compiler import CompilerPass
 from mqt.qudits.quantum_circuit.components.extensions.gate_types import GateTypes
@@ -24,8 +24,17 @@ from ..synthesis.checks import check_unitary
 from ..synthesis.costs.bases import with_few_phases
 from ..synthesis.options import Options, check_flag
 from ..synthesis.solving.playable import solve
+from .daggers import without_inverse_sums
 from .emission import native_gates
-from .hardware import clear_owed_phases, machine_for, owed_phases, read_coupling, read_qudit, with_backend
+from .hardware import (
+    clear_owed_phases,
+    machine_for,
+    owed_phases,
+    read_coupling,
+    read_qudit,
+    with_backend,
+    with_marked_levels,
+)
 from .host_gates import GateName, check_backend, check_circuit, check_qudits, own_matrix
 from .provenance import is_marked
 from .reading import read
@@ -84,15 +93,26 @@ class TAQRPass(CompilerPass):
                 "optimize takes a budget for entangling gates."
             )
 
+    @classmethod
+    def _of_options(cls, backend: Backend, options: Options, entangler: str | None) -> Self:
+        """Return a pass for arguments that have been checked."""
+        taqr_pass = cls.__new__(cls)
+        taqr_pass.backend, taqr_pass._options, taqr_pass._entangler = backend, options, entangler
+        return taqr_pass
+
     def transpile_gate(self, gate: Gate) -> list[Gate]:
         """Return the gates on physical levels that do what `gate` does on logical ones."""
         try:
             circuit = gate.parent_circuit
         except AttributeError:
             raise TAQRError(f"gate must be a gate of a circuit; got {type(gate).__name__}.") from None
+        return self._compile_gate(gate, circuit, circuit)
+
+    def _compile_gate(self, gate: Gate, circuit: QuantumCircuit, parent: QuantumCircuit) -> list[Gate]:
+        """Return the gates for one gate of `circuit`. They belong to `parent`."""
         if gate.gate_type is GateTypes.SINGLE and not is_marked(gate):
             # What the stages do, for the commonest case, without their overhead.
-            index, name, options = cast("int", gate.target_qudits), GateName(gate), self._options
+            index, name, options = cast("int", gate.target_qudits), GateName(gate, circuit), self._options
             sizes = circuit.dimensions
             if not 0 <= index < len(sizes):
                 check_qudits(gate, len(sizes), name)
@@ -103,8 +123,8 @@ class TAQRPass(CompilerPass):
                 matrix, tol = check_unitary(own_matrix(gate, name), size, atol, name, "the qudit")
                 solution = solve(qudit.physical_gate(matrix, qudit.mapping, tol, name), qudit.graph, tol, options)
                 pulses, phases = with_few_phases(solution.pulses, solution.phases, qudit.graph)
-                return native_gates(circuit, index, qudit.mapping, pulses, phases)
-        check_qudits(gate, circuit.num_qudits, GateName(gate))
+                return native_gates(parent, index, qudit.mapping, pulses, phases)
+        check_qudits(gate, circuit.num_qudits, GateName(gate, circuit))
         # If the gate has to be routed, any other qudit may be swapped too.
         lines, coupling = gate.reference_lines, read_coupling(self.backend)
         is_fixed = isinstance(self._entangler, dict) or (
@@ -114,7 +134,12 @@ class TAQRPass(CompilerPass):
         machine = machine_for(
             self.backend, circuit.dimensions, self._entangler, self._options, only=lines if is_alone else None
         )
-        return as_gates(self._compiled(circuit, [gate], machine), circuit)
+        return as_gates(self._compiled(circuit, [gate], machine), parent)
+
+    def _play_owed_phases(self, circuit: QuantumCircuit, parent: QuantumCircuit) -> list[Gate]:
+        """Return the gates for all phases that the backend owes on the qudits of `circuit`."""
+        machine = machine_for(self.backend, circuit.dimensions, None, self._options)
+        return as_gates(self._compiled(circuit, [], machine), parent)
 
     def transpile(self, circuit: QuantumCircuit) -> QuantumCircuit:
         """Return a new circuit on physical levels, with `mappings` set. Gates are compiled one by one, never merged.
@@ -122,7 +147,7 @@ class TAQRPass(CompilerPass):
         Without `entangler`, a CEx or a control is restated on physical levels. Around any other entangling gate, pulses
         bring the levels that it acts on to where it expects them, and back.
         """
-        check_circuit(circuit, "circuit")
+        circuit = with_marked_levels(check_circuit(circuit, "circuit"), self.backend)
         machine = machine_for(self.backend, circuit.dimensions, self._entangler, self._options)
         owed = owed_phases(self.backend, machine)
         return as_circuit(self._compiled(circuit, None, machine), circuit, owed)
@@ -134,16 +159,15 @@ class TAQRPass(CompilerPass):
         from ..stages.compilation import Compilation
         from ..stages.pipeline import finished, stages_of_a_pass
 
-        source = on_logical_levels(refuse_parameters(read(circuit, gates)))
+        source = refuse_parameters(read(circuit, gates))
         sizes = tuple(device.size for device in machine._devices)  # A qudit that was not read has one level.
-        source = with_backend(
-            source._replace(sizes=sizes, end=source.end if gates is None else ()),
-            circuit,
-            self.backend,
-            machine,
-            warns=gates is None,
-        )
-        source = with_gates_kept(source) if can_keep_gates(source, machine) else refuse_kept(source)
+        keeps_gates = can_keep_gates(source._replace(sizes=sizes), machine)
+        if keeps_gates:
+            source = without_inverse_sums(source)
+        source = on_logical_levels(source)
+        source = source._replace(sizes=sizes, end=source.end if gates is None else ())
+        source = with_backend(source, circuit, self.backend, machine)
+        source = with_gates_kept(source) if keeps_gates else refuse_kept(source)
         source = with_input_rules(source, self._options.atol, len(circuit.instructions))
         if gates and len(source.operations) == 2 and all(gate.is_local for gate in source.operations):
             owed, gate = cast("list[OwnGate]", source.operations)  # The phases that are owed join a lone gate.

@@ -11,6 +11,7 @@ from ..circuits.operations import Gate, Native, Pulses, few_level_gate
 from ..circuits.sources import unitary_part
 from ..programs.instructions import instructions_of, written_as
 from ..synthesis.checks import Matrix
+from .daggers import name_without_dagger, without_dagger
 from .emission import native_gates
 from .host_gates import append, copy_into, empty_copy, refresh_parameters, set_controls
 from .instructions import built
@@ -76,10 +77,12 @@ def _kept(operation: Kept, parent: QuantumCircuit) -> HostGate:
     original: HostGate = operation.source.gate
     gate = operation.gate
     if gate and (few := few_level_gate(gate)) and few.names_levels:
-        restated = _new(Native(gate.qudits, few.inverse() if original.dagger else few), parent)
-        restated._name, restated.dagger = original._name, original.dagger
+        restated = _new(Native(gate.qudits, few), parent)
+        restated._name = name_without_dagger(original)
         return restated
     copy = copy_into(parent, original)
     refresh_parameters(copy)
+    if copy.dagger:
+        copy = without_dagger(copy)
     set_controls(copy, gate.controls if gate else ())
     return copy

@@ -69,6 +69,8 @@ def compile(
         >>> print(program.entanglers, program.verify().ok)
         1 True
     """
+    if framework_of(circuit) == "mqt" and isinstance(machine, Machine):
+        circuit = adapter("compiler.hardware").with_marked_levels(circuit, machine)
     source = read_source(circuit)
     if not isinstance(machine, Machine):
         advice = " Machine.from_backend makes one of a backend." * ("energy_level_graphs" in dir(machine))
@@ -77,8 +79,6 @@ def compile(
     options = CompileOptions(
         Options(method), from_ground, relabel, merge, spare_levels, infidelity, progress, "relabel"
     )
-    if framework_of(circuit) == "mqt":
-        adapter("compiler.provenance").check_levels_are_known(circuit, ())
     source = on_logical_levels(refuse_kept(source))
     return compile_source(with_measurement(source) if measure else source, machine, options, place)
 

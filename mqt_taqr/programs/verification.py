@@ -12,7 +12,7 @@ from ..circuits.matrices.precision import MAX_LOWERED, check_entangling_gate
 from ..circuits.operations import Operation, Unitary
 from ..circuits.sources import on_logical_levels, refuse_parameters, with_gates_kept, with_input_rules
 from ..errors import TAQRError, TAQRWarning
-from ..frameworks import adapter
+from ..frameworks import adapter, framework_of
 from ..machines.entangler import EntanglerLike
 from ..machines.machine import Machine
 from ..names import DEFAULT_ATOL
@@ -68,6 +68,8 @@ def verify(
         >>> print(report.ok, report.entanglers)
         True 1
     """
+    if framework_of(original) == "mqt":
+        original = adapter("compiler.hardware").with_marked_levels(original, backend)
     source, played = map(refuse_parameters, (read_source(original, "original"), read(compiled, "compiled")))
     check_flag(from_ground, "from_ground")
     if tolerance is not None and not (is_finite_number(tolerance) and tolerance >= 0):

@@ -28,10 +28,6 @@ class Keeper:
         self._devices, self._atol, self._sizes = devices, atol, [device.size for device in devices]
         self._footprints = Footprints(self._sizes)
 
-    def misplaces(self, operation: Kept) -> bool:
-        """Return whether an entangling gate, left as it was written, would act on the wrong levels."""
-        return bool(self._as_written(operation)[1])
-
     def _as_written(self, operation: Kept) -> tuple[Kept, Sites]:
         """Return a gate on the levels that it was written for, and where those are on each qudit where it matters."""
         written_as = (operation.source and operation.source.mappings) or {}

@@ -14,7 +14,7 @@ import mqt_taqr as taqr
 from mqt_taqr.devices import line, star
 from mqt_taqr.gates import haar
 from tests.generators import add_lowerable_entangler, random_circuit, rngs
-from tests.oracle import check_lowered, circuit_matrix, native_matrix
+from tests.oracle import check_circuit, check_lowered, circuit_matrix, native_matrix
 
 ALL_PASSES = ["TAQRPass", "TAQREntPass", "TAQRMultiPass"]
 entanglers = st.sampled_from(["cex", "ms"])
@@ -59,14 +59,13 @@ def ghz():
     return circuit
 
 
-def test_a_missing_pass_still_warns(ghz):
+def test_a_gate_without_a_pass_is_restated(ghz):
     backend = MQTQuditProvider().get_backend("faketraps2trits")
     ghz.cx([0, 1])
     held = QuditCompiler.passes_enabled["TAQREntPass"](backend)
     held.transpile_gate(ghz.instructions[1])
     QuditCompiler().compile(backend, ghz.copy().set_instructions([]), ALL_PASSES)
-    with pytest.warns(taqr.TAQRWarning, match="TAQREntPass"):
-        QuditCompiler().compile(backend, ghz, ["TAQRPass", "TAQRMultiPass"])
+    check_circuit(QuditCompiler().compile(backend, ghz, ["TAQRPass", "TAQRMultiPass"]), ghz, backend)
     assert pickle.loads(pickle.dumps(held)).transpile_gate(ghz.instructions[2])
 
 

@@ -118,14 +118,6 @@ def test_simulated_states_agree():
     assert np.allclose(state.ravel(), placements(mappings) @ circuit.simulate().ravel(), atol=1e-12, rtol=0)
 
 
-def test_compile_warns_of_an_entangler_on_the_wrong_levels():
-    circuit = QuantumCircuit(2, [3, 3], 0)
-    circuit.h(0)
-    circuit.cx([0, 1])
-    with pytest.warns(taqr.TAQRWarning, match=r"Gate 1 \(CEx.*transpile"):
-        compile_with(MQTQuditProvider().get_backend("faketraps2trits"), circuit)
-
-
 def triangle(name, slow):
     return [(0, 1, {name: 1}), (1, 2, {name: 1}), (0, 2, {name: slow})]
 
@@ -212,14 +204,6 @@ def test_bad_fake_backend(arguments, message):
         taqr.FakeBackend(*arguments)
 
 
-def test_the_warning_does_not_need_a_gate_on_the_remapped_qudit():
-    circuit = QuantumCircuit(2, [3, 3], 0)
-    circuit.h(0)
-    circuit.cx([0, 1])
-    with pytest.warns(taqr.TAQRWarning, match=r"Gate 1 \(CEx"):
-        compile_with(taqr.FakeBackend([star(3)] * 2, [[0, 1, 2], [2, 1, 0]]), circuit)
-
-
 def test_swaps_absorb_phases():
     backend, circuit = MQTQuditProvider().get_backend("faketraps2six"), circuit_of(np.eye(6)[[3, 1, 0, 2, 5, 4]])
     for compiled in (compile_with(backend, circuit), taqr.optimize(circuit, backend)):
@@ -244,8 +228,7 @@ def test_gates_for_several_qudits_on_one(run):
     circuit.set_instructions([]).randu([0])
     assert len(edges_used(run(circuit, backend))) == 3
     circuit.h(0)
-    with pytest.warns(taqr.TAQRWarning, match="Gate 0 .* does not decompose it"):
-        compile_with(backend, circuit)
+    assert len(edges_used(compile_with(backend, circuit))) == 6
 
 
 @pytest.mark.parametrize(

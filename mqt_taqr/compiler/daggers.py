@@ -1,0 +1,87 @@
+"""Keeping an entangling gate without its dagger, which `to_qasm` would drop and no machine plays."""
+
+from __future__ import annotations
+
+import copy
+from typing import TYPE_CHECKING
+
+import numpy as np
+from mqt.qudits.quantum_circuit.gates import LS, MS, CSum, CustomMulti, CustomOne, CustomTwo, R, RandU, Rz, VirtRz
+
+from ..circuits.circuit import Circuit
+from ..circuits.operations import Native, Operation, Unitary
+from ..machines.natives import csum
+from .host_gates import GateName, own_matrix, simulated_parameters, targets_of
+from .own_gates import LargeMatrix
+
+if TYPE_CHECKING:
+    from mqt.qudits.quantum_circuit.gate import Gate
+
+# The attribute that holds the angle of a rotation, and its place among the parameters.
+_ANGLES: dict[type, tuple[str, int]] = {
+    R: ("theta", 2),
+    Rz: ("phi", 2),
+    VirtRz: ("phi", 1),
+    LS: ("theta", 0),
+    MS: ("theta", 0),
+}
+
+
+def name_without_dagger(gate: Gate) -> str:
+    """Return the name that a gate had before `dag` was called."""
+    return str(gate._name).replace("_dag", "")
+
+
+def without_dagger(gate: Gate) -> Gate:
+    """Return a gate that does to its targets what a daggered one does: a rotation backwards, or else a matrix."""
+    circuit, targets = gate.parent_circuit, targets_of(gate)
+    if isinstance(gate, LargeMatrix):
+        return LargeMatrix(circuit, targets, gate.native.inverse())
+    if type(gate) in _ANGLES:
+        attribute, place = _ANGLES[type(gate)]
+        parameters = simulated_parameters(gate)
+        parameters[place] = -parameters[place]
+        inverse = _undaggered_copy(gate)
+        inverse._params = parameters
+        setattr(inverse, attribute, parameters[place])
+        return inverse
+    if isinstance(gate, RandU):  # The inverse of a random gate is as random.
+        return _undaggered_copy(gate)
+    matrix = np.array(own_matrix(gate, GateName(gate)), np.complex128)
+    sizes = [circuit.dimensions[qudit] for qudit in targets]
+    if len(targets) == 1:
+        return CustomOne(circuit, f"CUo{sizes[0]}", targets[0], matrix, sizes[0])
+    if len(targets) == 2:
+        return CustomTwo(circuit, f"CUt{sizes}", targets, matrix, sizes)
+    return CustomMulti(circuit, f"CUm{sizes}", targets, matrix, sizes)
+
+
+def without_inverse_sums(source: Circuit) -> Circuit:
+    """Return a circuit as it was read, with each daggered CSum as a plain one between two negations of its target.
+
+    With N|k⟩ = |-k mod d⟩, N·CSum·N takes |j, k⟩ to |j, k - j⟩. So the gate keeps its name, and needs no matrix.
+    """
+    operations: list[Operation] = []
+    for operation in source.operations:
+        origin = operation.source
+        if origin is None or type(origin.gate) is not CSum or not origin.is_daggered:
+            operations.append(operation)
+            continue
+        control, target = origin.gate.reference_lines
+        size = source.sizes[target]
+        negation = np.eye(size, dtype=np.complex128)[-np.arange(size)]
+        negating = Unitary((target,), negation, source=origin._replace(gate=None, is_daggered=False))
+        plain = origin._replace(gate=_undaggered_copy(origin.gate), is_daggered=False)
+        if isinstance(operation, Unitary):
+            summing: Operation = Native((control, target), csum.CSum(), source=plain)
+        else:  # It is too large for a matrix.
+            summing = operation.replace(source=plain)
+        operations += [negating, summing, negating]
+    return source.with_operations(operations)
+
+
+def _undaggered_copy(gate: Gate) -> Gate:
+    plain = copy.copy(gate)
+    plain.dagger = False
+    plain._name = name_without_dagger(gate)
+    return plain

@@ -1,0 +1,193 @@
+"""The output of other compilers, which does not say whether a gate names logical or physical levels.
+
+The passes of MQT Qudits emit both kinds, and some emit wrong gates. But each new gate keeps the circuit that it was
+compiled from. So we try each reading on a random state, and take the one that does what that circuit does.
+"""
+
+from __future__ import annotations
+
+import copy
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import product
+from typing import TYPE_CHECKING, NamedTuple, TypeAlias
+
+import numpy as np
+
+from ..circuits.circuit import Location, renumbered
+from ..circuits.comparison import MAX_SIMULATED
+from ..circuits.operations import Gate as OwnGate
+from ..circuits.operations import local
+from ..circuits.simulation import simulate
+from ..circuits.sources import on_logical_levels, refuse_kept, refuse_parameters
+from ..errors import TAQRError, TooLargeError
+from ..synthesis.checks import Matrix
+from .host_gates import GateName, is_local
+from .provenance import has_history, is_marked, is_relabelled, mark, set_locations
+from .reading import read
+
+if TYPE_CHECKING:
+    from mqt.qudits.quantum_circuit import QuantumCircuit
+    from mqt.qudits.quantum_circuit.gate import Gate
+
+Mappings: TypeAlias = Mapping[int, tuple[int, ...]]
+"""For some qudits, the physical level of each logical level."""
+
+# The passes of MQT Qudits leave out phases below 1e-4, and those add up.
+_RECOGNISABLE = 1e-2
+
+
+class Agreement(NamedTuple):
+    """How well some gates W do what others, U, do to a random state ψ.
+
+    Attributes:
+        deviation: The least ‖exp(i·phase)·Wψ - Uψ‖.
+        phase: The global phase that W lacks.
+    """
+
+    deviation: float
+    phase: float
+
+
+def with_known_levels(circuit: QuantumCircuit, hardware_mappings: Mappings) -> QuantumCircuit:
+    """Return a compiled circuit, or a copy of it, in which every gate is marked whose kind of level matters.
+
+    Args:
+        circuit: A circuit that has `mappings`.
+        hardware_mappings: How the hardware at hand maps its levels. `LocAdaPass` reports only where the levels end, so
+            this is a guess at where they start.
+
+    Raises:
+        TAQRError: If that cannot be known.
+    """
+    unmarked = [gate for gate in circuit.instructions if not is_marked(gate)]
+    if unmarked and is_relabelled(circuit):
+        raise TAQRError(
+            f"{GateName(unmarked[0], circuit)} was added to a circuit that was compiled with relabel=True, so its "
+            "levels are unknown. Add it to the original circuit, and compile that."
+        )
+    end = dict(enumerate(map(tuple, circuit.mappings or [])))
+    starts = [end]
+    if not has_history(circuit):
+        starts.append({qudit: hardware_mappings.get(qudit, levels) for qudit, levels in end.items()})
+    remapped = {qudit for start in starts for qudit, levels in start.items() if list(levels) != sorted(levels)}
+    in_doubt = [gate for gate in unmarked if remapped.intersection(gate.reference_lines)]
+    if not in_doubt:
+        return circuit
+    known = _best_reading(circuit, starts, end)
+    if known is None:
+        raise TAQRError(
+            f"The circuit has mappings, as if compiled, and it is not known whether {GateName(in_doubt[0], circuit)} "
+            "names logical or physical levels. Compile the original circuit. If the gates that are not from mqt_taqr "
+            "all name logical levels, you can also set circuit.mappings = None."
+        )
+    return known
+
+
+def _best_reading(circuit: QuantumCircuit, starts: Sequence[Mappings], end: Mappings) -> QuantumCircuit | None:
+    """Return a marked copy of a circuit that does what its original does, if there is one."""
+    original = _original_of(circuit)
+    if original is None:
+        return None
+    starts = [start for start in starts if _are_whole(start, circuit.dimensions)]
+    if not _are_whole(end, circuit.dimensions):
+        return None
+    best, least = None, math.inf
+    try:
+        wanted = logical_gates(original, original.instructions)
+        for reading, start in _readings(circuit, starts, end):
+            actual = logical_gates(reading, reading.instructions) + relabelling_gates(start, end)
+            deviation, phase = agreement_of(actual, wanted, circuit.dimensions)
+            # Two readings can differ by a global phase alone, as those of a clock gate do under a cyclic mapping.
+            distance = deviation + abs(phase)
+            if deviation <= _RECOGNISABLE and distance < least:
+                best, least = reading, distance
+    except TAQRError:  # A gate has no matrix, or the state is too large.
+        return None
+    return best
+
+
+def _original_of(circuit: QuantumCircuit) -> QuantumCircuit | None:
+    """Return the circuit on logical levels that a compiler has made this one from, if its gates still know that."""
+    parents = {id(gate.parent_circuit): gate.parent_circuit for gate in circuit.instructions}
+    originals = [
+        parent for parent in parents.values() if parent.mappings is None and parent.dimensions == circuit.dimensions
+    ]
+    # The gates of `set_initial_state` belong to a shorter copy of the original.
+    return max(originals, key=lambda original: len(original.instructions), default=None)
+
+
+def _are_whole(mappings: Mappings, dimensions: Sequence[int]) -> bool:
+    """Return whether each qudit has a mapping that permutes its levels."""
+    return all(sorted(mappings.get(qudit, ())) == list(range(size)) for qudit, size in enumerate(dimensions))
+
+
+def _readings(
+    circuit: QuantumCircuit, starts: Sequence[Mappings], end: Mappings
+) -> Iterator[tuple[QuantumCircuit, Mappings]]:
+    """Yield a marked copy of a circuit for each way to read it, with the mappings that it then starts in.
+
+    One pass sees to the one-qudit gates and another to the rest, so each of the two kinds has its own kind of level.
+    """
+    for start in starts:
+        for local_mappings, entangler_mappings in product([start, unmapped(start)], repeat=2):
+            gates = [
+                marked_copy(gate, local_mappings if is_local(gate) else entangler_mappings)
+                for gate in circuit.instructions
+            ]
+            reading = copy.copy(circuit).set_instructions(gates)
+            set_locations(reading, _locations(start), _locations(end), [None] * circuit.num_qudits)
+            yield reading, start
+
+
+def _locations(mappings: Mappings) -> list[Location]:
+    return [Location(qudit, levels) for qudit, levels in mappings.items()]
+
+
+def unmapped(mappings: Mappings) -> Mappings:
+    """Return the identity on the same qudits, which is the mark of a gate that names logical levels."""
+    return {qudit: tuple(range(len(levels))) for qudit, levels in mappings.items()}
+
+
+def marked_copy(gate: Gate, mappings: Mappings) -> Gate:
+    """Return a gate as one that names the physical levels of these mappings, unless it has a mark already."""
+    if is_marked(gate):
+        return gate
+    return mark(copy.copy(gate), {qudit: mappings[qudit] for qudit in gate.reference_lines if qudit in mappings})
+
+
+def logical_gates(circuit: QuantumCircuit, gates: Sequence[Gate]) -> list[OwnGate]:
+    """Return what some gates on the qudits of a circuit do to its logical levels."""
+    source = on_logical_levels(refuse_kept(refuse_parameters(read(circuit, gates))))
+    return [operation for operation in source.operations if isinstance(operation, OwnGate)]
+
+
+def relabelling_gates(start: Mappings, end: Mappings) -> list[OwnGate]:
+    """Return the permutations that take a state from the logical levels of `start` to those of `end`."""
+    gates: list[OwnGate] = []
+    for qudit, final_levels in end.items():
+        rows = [start[qudit].index(level) for level in final_levels]
+        if rows != sorted(rows):
+            gates.append(local(qudit, np.eye(len(rows), dtype=np.complex128)[rows]))
+    return gates
+
+
+def agreement_of(actual: Sequence[OwnGate], wanted: Sequence[OwnGate], dimensions: Sequence[int]) -> Agreement:
+    """Compare two lists of gates, on the qudits that they involve.
+
+    Raises:
+        TooLargeError: If those have too many amplitudes.
+    """
+    qudits = sorted({qudit for gate in [*actual, *wanted] for qudit in gate.involved})
+    shape = [dimensions[qudit] for qudit in qudits]
+    if math.prod(shape) > MAX_SIMULATED:
+        raise TooLargeError(f"Gates on more than {MAX_SIMULATED:,} amplitudes cannot be compared.")
+    rng = np.random.default_rng(0)
+    state: Matrix = rng.normal(size=(*shape, 1)) + 1j * rng.normal(size=(*shape, 1))
+    state /= np.linalg.norm(state)
+    axes = {qudit: axis for axis, qudit in enumerate(qudits)}
+    actual_state = simulate(renumbered(actual, axes), state)
+    wanted_state = simulate(renumbered(wanted, axes), state)
+    phase = float(np.angle(np.vdot(actual_state, wanted_state)))
+    deviation = float(np.linalg.norm(np.exp(1j * phase) * actual_state - wanted_state))
+    return Agreement(deviation, phase)
