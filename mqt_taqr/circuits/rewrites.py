@@ -9,9 +9,10 @@ import numpy as np
 
 from ..caches import cached
 from ..synthesis.checks import Matrix
+from ..synthesis.kernel import infidelity_of
 from .circuit import Circuit, joined, renumbered
 from .matrices.precision import FINEST
-from .matrices.supports import Support, basis, occupied, on_axes
+from .matrices.supports import Support, basis, level_columns, occupied, on_axes
 from .operations import ByQudit, Gate, local
 from .simulation import apply, on_reachable_levels, simulate
 from .sparse import SparseStates
@@ -31,7 +32,7 @@ def deviation(
     shape = [sizes[qudit] for qudit in places]
     if list(places) != list(places.values()):
         gate, replacement = gate.renumbered(places), renumbered(replacement, places)
-    if gate.controls and math.prod(shape) > _DENSE:
+    if is_sampled(gate, shape):
         return _on_basis_states(gate, joined(replacement), shape)
 
     supports = list(map(basis, gate.supports or [None] * len(shape), shape))
@@ -58,6 +59,27 @@ def deviation(
         apply(piece, actual)
     phase = np.exp(1j * np.angle(np.vdot(actual, wanted))) if ignores_phase else 1.0
     return float(np.linalg.norm(phase * actual - wanted))
+
+
+def is_sampled(gate: Gate, shape: Sequence[int]) -> bool:
+    """Return whether `deviation` tries a gate on qudits of these dimensions only on some basis states."""
+    return bool(gate.controls) and math.prod(shape) > _DENSE
+
+
+def gate_infidelity(gate: Gate, replacement: Sequence[Gate], sizes: ByQudit) -> float:
+    """Return 1 - |tr(U†W)|²/n² for a small gate U and its replacement W, on the n states that can occur."""
+    places = {qudit: place for place, qudit in enumerate(gate.involved)}
+    shape = [sizes[qudit] for qudit in places]
+    gate = gate.renumbered(places)
+    levels = gate.own_levels(shape)
+    embeddings = list(map(level_columns, shape, levels))
+    inputs = gate.inputs(shape)
+    counts = [states.shape[1] for states in inputs]
+    every = np.eye(math.prod(counts), dtype=np.complex128).reshape(*counts, -1)
+    before = on_axes(every, inputs)  # (own level of each qudit, input)
+    wanted = on_axes(simulate([gate], before), embeddings)
+    actual = simulate(renumbered(replacement, places), on_axes(before, embeddings))
+    return infidelity_of(actual.reshape(-1, every.shape[-1]), wanted.reshape(-1, every.shape[-1]))
 
 
 def distance_between(

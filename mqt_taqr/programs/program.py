@@ -12,9 +12,6 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ..circuits.circuit import Circuit, Location, count_entanglers, count_pulses
-from ..circuits.comparison import Distance
-from ..circuits.experiment import unconditional
-from ..circuits.operations import Gate
 from ..circuits.sources import refuse_parameters
 from ..circuits.sweeps.linear import Values
 from ..circuits.timing import Schedule, summary
@@ -27,6 +24,7 @@ from ..validation import is_integer
 from .binding import AngleTable, checked_values, row_with_values, swept_numbers, with_values
 from .checking import Report, check
 from .checks.audit import Audit
+from .checks.points import angle_rounding, choose_points
 from .decoding import decoded
 from .folding import folded_steps
 from .rows import Step, steps_of
@@ -197,31 +195,41 @@ class Program:
         return self.decode({key: levels[key].reshape(shots, *shape) for key, shape in self._compiled.keys.items()})
 
     def verify(self) -> Report:
-        """Check that it does what its circuit does, measurements included, and that the machine can play it.
+        """Check that it does what its circuit does, and that the machine can play it.
 
-        Up to 2²² amplitudes on the levels in use, both are simulated. Beyond, the compiler runs again, and each of its
-        steps is checked on the few qudits that it involves.
+        Measurements, resets and waits are compared too, and each conditional operation is tried both taken and not
+        taken. Parameters are tried at two random points. The report's `finding` says what has been shown.
+
+        Up to 2²² amplitudes on the levels in use, both circuits are simulated. Beyond that, or where the simulation
+        leaves a doubt, the compiler runs again, and each of its steps is checked on the few qudits that it involves.
+        A program with an `infidelity` budget is always checked like that: each approximated gate must be within the
+        budget, and every other step exact.
         """
-        if self.parameters:
-            points = np.random.default_rng(0).uniform(-7, 7, (2, len(self.parameters)))
-            worst = max((self.bind(point).verify() for point in points), key=lambda own: (not own.ok, own.error))
-            return replace(worst, method=f"{worst.method}, for two random values of each parameter")
-        budget, limit = self._options.infidelity, None
-        if budget:  # On any one state, a gate on n amplitudes is off by up to n times its infidelity. Errors add up.
-            gates = [gate for gate in map(unconditional, self._source.operations) if isinstance(gate, Gate)]
-            sizes = [
-                math.prod(self._source.sizes[qudit] for qudit in gate.involved) for gate in gates if gate.entangles
-            ]
-            limit = min(1.0, budget * sum(math.sqrt(min(size, 1 / budget)) for size in sizes) ** 2)
-        return check(
-            [self._source], self._compiled, self._machine, self._options.from_ground, None, limit, self._audited
-        )
+        if not self.parameters:
+            program, values = self, None
+            while program._bound_from is not None:
+                program, values = program._bound_from
+            return program._check(self._source, self._compiled, values)
 
-    def _audited(self, played: Circuit) -> Distance:
-        program, values = self, None
-        while program._bound_from is not None:
-            program, values = program._bound_from
-        return program._audit.distance(played, values)
+        reports = []
+        for point in choose_points([self._source, self._compiled]):
+            source = with_values(self._source, swept_numbers(self._source), point)
+            compiled = with_values(self._compiled, swept_numbers(self._compiled), point)
+            reports.append(self._check(source, compiled, point))
+        report = next((report for report in reports if not report), reports[0])
+        return replace(report, method=f"{report.method}, for two random values of each parameter")
+
+    def _check(self, source: Circuit, compiled: Circuit, values: Values | None) -> Report:
+        """Check its two circuits, whose parameters have been given these values if they had any."""
+        return check(
+            [source],
+            compiled,
+            self._machine,
+            from_ground=self._options.from_ground,
+            budget=self._options.infidelity,
+            rounding=0.0 if values is None else angle_rounding(self._source, values),
+            audit=lambda played: self._audit.distance(played, values),
+        )
 
     @cached_property
     def _audit(self) -> Audit:

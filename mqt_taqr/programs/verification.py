@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 from ..circuits.circuit import Circuit, Location, in_place
-from ..circuits.experiment import Kept, rewritten, unconditional
+from ..circuits.experiment import Kept, Wait, rewritten, unconditional
 from ..circuits.matrices.precision import MAX_LOWERED, check_entangling_gate
 from ..circuits.operations import Operation, Unitary
 from ..circuits.sources import on_logical_levels, refuse_parameters, with_gates_kept, with_input_rules
@@ -17,6 +18,7 @@ from ..machines.entangler import EntanglerLike
 from ..machines.machine import Machine
 from ..names import DEFAULT_ATOL
 from ..stages.layout.levels import lowest_levels
+from ..stages.layout.start import on_best_levels
 from ..synthesis.checks import EXACT, TYPED, unitarity_defect
 from ..synthesis.options import Options, check_flag, check_levels
 from ..validation import is_finite_number
@@ -37,8 +39,10 @@ def verify(
 ) -> Report:
     """Check any compiler's output: is it the original circuit, and can the backend play it?
 
-    Both circuits are run on the same three random states, which do not change from call to call. If the compiled
-    circuit has the larger dimensions of the backend, its spare levels start empty and must end empty.
+    Both circuits are run on the same random states, which do not change from call to call. If the compiled circuit has
+    the larger dimensions of the backend, its spare levels start empty and must end empty. Measurements, resets and
+    waits are compared too, and each conditional operation is tried both taken and not taken. The report's `finding`
+    says what has been shown.
 
     Past 2²² amplitudes (11 ququarts) on the levels in use, they are compared on random basis states and by their
     tableaus, as far as those stay products. If neither does, the report says that nothing was checked, and is not ok.
@@ -51,11 +55,13 @@ def verify(
         from_ground: Compare only the states reached from logical level 0 of every qudit.
         tolerance: The largest error that counts as right. By default it is 1e-8. A gate that is rounded to six or
             more digits adds √d times the magnitude up to which its entries count as zero, and all add at most 1e-3. A
-            coarser gate adds nothing, since it stands for one exact unitary.
+            coarser gate adds nothing, since it stands for one exact unitary. With 2 or more nothing could fail, so
+            the report is not ok.
         entangler: The native entangler, as in `optimize`. With None, any entangling gate is accepted.
         basis: The pulses that the device has, as in `decompose`.
         infidelity: Judge the whole circuit by 1 - |tr(U†W)|²/n² in place of `tolerance`, and allow it to be this much.
-            Up to 2048 amplitudes that is exact, and beyond it is estimated from the three states.
+            Up to 2048 amplitudes that is exact, and beyond it is estimated from random states. `Program.verify` holds
+            each gate to the budget that it was compiled with.
 
     Raises:
         TAQRError: If the circuits have different qudits.
@@ -103,7 +109,25 @@ def verify(
         if operation.source and operation.source.is_random:
             raise TAQRError(f"{operation.name} has no fixed matrix: MQT Qudits draws a new one each time.")
     played = played._replace(start=start, end=_checked_end(played) or start)
-    return check(_readings(source), played, machine, from_ground, tolerance, infidelity)
+    compare = partial(check, _readings(source), from_ground=from_ground, tolerance=tolerance, infidelity=infidelity)
+    report = compare(played, machine)
+    if not report and from_ground and (loaded := _start_after_loading(source, played, machine)):
+        return compare(played._replace(start=loaded), machine) or report
+    return report
+
+
+def _start_after_loading(source: Circuit, played: Circuit, machine: Machine) -> list[Location] | None:
+    """Return the levels that our compiler holds qudits on during their waits, if the circuit starts on others.
+
+    A circuit that was compiled from the ground state gives the pumped level as the start of logical level 0.
+    """
+    if not any(isinstance(unconditional(operation), Wait) for operation in source.operations):
+        return None
+    places = [place for place, _ in played.start[: len(source.sizes)]]
+    start = list(played.start)
+    for qudit, (place, levels) in enumerate(on_best_levels(source, machine, places, from_ground=True)):
+        start[qudit] = Location(place, machine._devices[place].whole(levels))
+    return None if start == list(played.start) else start
 
 
 def _start(played: Circuit, machine: Machine, sizes: Sequence[int]) -> list[Location]:

@@ -8,6 +8,7 @@ from pathlib import Path
 import typer
 
 from ...circuits.circuit import Circuit
+from ...circuits.comparison import MAX_DISTANCE
 from ...circuits.experiment import Barrier, Measurement
 from ...circuits.sources import preparing
 from ...errors import TAQRError, TooLargeError
@@ -69,6 +70,8 @@ def _without_final_measurements(circuit: Circuit) -> Circuit:
 def _show(
     path: Path, compiled: Circuit, original: Circuit, flags: MachineFlags, judging: Judging, from_ground: bool
 ) -> bool:
+    if judging.atol is not None and judging.atol >= MAX_DISTANCE:
+        raise TAQRError(f"--atol must be below {MAX_DISTANCE:g}, or no circuit could fail; got {judging.atol:g}.")
     machine = load_machine(flags, compiled.sizes, whole=False, held=original.sizes)
     report = verify(
         original, compiled, machine, from_ground=from_ground, tolerance=judging.atol, infidelity=judging.infidelity

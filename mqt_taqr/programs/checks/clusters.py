@@ -45,6 +45,7 @@ class Clusters:
 
     def __init__(self, factors: Sequence[Matrix]) -> None:
         self._sizes, self._are_operators, self.dropped = list(map(len, factors)), factors[0].ndim == 3, 0.0
+        self._log_norms = np.zeros(factors[0].shape[-1])
         flat = (own.reshape(-1, own.shape[-1]) for own in factors)
         self._of = [_Cluster([qudit], own / np.linalg.norm(own, axis=0)) for qudit, own in enumerate(flat)]
 
@@ -72,6 +73,14 @@ class Clusters:
         cluster.tensor = np.where(is_active, tensor.reshape(shape), cluster.tensor)
         for qudit in gate.involved if gate.entangles else ():
             self._release(qudit)
+
+    def normalise(self, qudit: int) -> float:
+        """Set the norms of a qudit's cluster aside, so that resets cannot make it underflow. Return the smallest."""
+        cluster = self._of[qudit]
+        norms = np.linalg.norm(cluster.tensor.reshape(-1, len(self._log_norms)), axis=0).clip(1e-150)
+        cluster.tensor = cluster.tensor / norms
+        self._log_norms += np.log(norms)
+        return float(norms.min())
 
     def _is_in(self, qudit: int, level: int) -> np.ndarray | None:
         """Return for each state whether a qudit is in a level, or None unless all of them are sure."""
@@ -122,7 +131,8 @@ class Clusters:
 
     def distance(self, other: Clusters) -> float:
         """Return a bound on the largest distance between one of these and its counterpart, relative to their norm."""
-        error, factor, done = np.zeros(1), np.ones(1, np.complex128), set[int]()
+        error, done = np.zeros(1), set[int]()
+        factor = np.exp((other._log_norms - self._log_norms).clip(-50, 50))
         for qudit in (qudit for qudit in range(len(self._of)) if qudit not in done):
             qudits = [qudit]
             while len(more := other.joined(self.joined(qudits).qudits).qudits) > len(qudits):

@@ -24,16 +24,12 @@ from ...circuits.operations import Gate, Operation, Preparation, Unitary
 from ...circuits.simulation import apply
 from ...stages.routing import is_swap
 from ...synthesis.checks import Matrix
-from .cases import Reading
+from .cases import Idle, Mismatch, Reading, description
 
 # Two subspaces meet where they are closer than this.
 _MEETING = 1e-7
 # A state with a smaller amplitude keeps that as its length in A, since rounding errors would be scaled up with it.
 _FAINT = 1e-2
-
-
-class Mismatch(Exception):  # noqa: N818
-    """Two circuits that should have had the same gates do not."""
 
 
 @dataclass(eq=False, slots=True)
@@ -63,7 +59,7 @@ def frame_distance(first: Circuit, second: Circuit, sites: Mapping[int, Sequence
             and SWAP gates may differ.
 
     Raises:
-        Mismatch: If their entanglers, measurements or resets do not correspond.
+        Mismatch: If their entanglers, measurements, resets or waits do not correspond.
     """
     return _Comparison(first, second, sites).distance()
 
@@ -161,9 +157,25 @@ class _Comparison:
             weights = _rounded_up(lengths[digits]) if first.event else 1
             track.first, track.second = (own * weights for own in map(level_columns, sizes, levels))
             track.second = factor * track.second
+        elif isinstance(first, Idle) and isinstance(second, Idle) and description(first) == description(second):
+            self._wait(tracks[0])
         else:
-            raise Mismatch(f"A measurement or a reset of qudit {second.qudits[0]} has no counterpart.")
+            raise Mismatch(f"A measurement, a reset or a wait of qudit {second.qudits[0]} has no counterpart.")
         self._advance(self._taken(waiting[0]))
+
+    def _wait(self, track: _Track) -> None:
+        """Check that a frame only takes each level to its site and gives it a phase, as it must during a wait."""
+        size = len(track.first)
+        sites = list((self._sites or {}).get(track.wire, range(size)))
+        overlaps = (track.first.conj() * track.second[sites]).sum(axis=1)
+        frame = level_columns(len(track.second), sites) * np.exp(1j * np.angle(overlaps))
+        self._count(frame @ track.first - track.second, *track.leaks)
+        # Any superposition of the occupied levels can come of the wait.
+        lengths = np.linalg.norm(track.first, axis=1)
+        occupied = np.flatnonzero(lengths > FINEST).tolist()
+        track.first = level_columns(size, occupied) * _rounded_up(lengths[occupied])
+        track.second = frame @ track.first
+        track.leaks = []
 
     def _factor(self, track: _Track, levels: Sequence[int], others: Sequence[int]) -> complex:
         """Return the phase by which a frame differs from taking some levels to others, and count any rest as error."""

@@ -2,69 +2,160 @@
 
 A reversible circuit keeps basis states. A Clifford circuit keeps Pauli gates, and their images are its tableau. Pulses
 need not be Clifford gates themselves, since a one-qudit gate never spoils a product.
+
+Measurements, resets and waits get random weights, as in `lockstep.py`. If qudits may move, there is no state to
+recognise them by, so all resets share their weights, and so do all waits of one duration.
 """
 
 from __future__ import annotations
 
 import math
-from collections import defaultdict
-from collections.abc import Callable, Hashable, Sequence
+from collections import Counter, defaultdict
+from collections.abc import Hashable, Sequence
 from contextlib import suppress
+from dataclasses import dataclass
 
 import numpy as np
 
 from ...circuits.circuit import Circuit, Location, in_place, joined, last_operations
 from ...circuits.cliffords.tableau import pauli_matrix
-from ...circuits.comparison import Distance, in_use
+from ...circuits.comparison import MAX_DISTANCE, Distance, in_use
 from ...circuits.matrices.supports import level_columns, on_axes
 from ...circuits.operations import Gate, Operation, Preparation, local
 from ...errors import TooLargeError
-from ...synthesis.checks import Matrix
-from .cases import Reading, cases, in_cases
+from ...machines.machine import Machine
+from ...synthesis.checks import CHECK_TOLERANCE, Matrix
+from .cases import Cases, Idle, Mismatch, Reading, check_same_events, choose_cases, description, is_reset_or_wait
 from .clusters import Clusters
+from .whereabouts import Whereabouts
 
 _STATES, _MOST_QUDITS = 64, 256
 NOTHING = "nothing"
+# A state that a reset leaves shorter than this has cancelled, as a singlet does if two resets share their weights.
+_CANCELLED = 1e-9
+# With more resets, the states may have lost the part that would show a fault.
+_MOST_RESETS = 8
 
 
-def product_distance(wanted: Circuit, played: Circuit, ground: Sequence[int] | None) -> Distance:
-    """Compare two circuits as `distance` does. If neither check applies, the result is NaN."""
-    played, starts, ends, levels = in_use(played, wanted.sizes, ground)
-    starts, ends = ([Location(q, tuple(map(levels[q].index, own))) for q, own in side] for side in (starts, ends))
-    played, tried = played._replace(start=starts, end=ends), cases([wanted, played])
-    pairs = [(case.unrolled(wanted), case.unrolled(played)) for case in tried]
-    found: list[tuple[float, str, str]] = []
+@dataclass(slots=True, eq=False)
+class _Weighted(Operation):
+    """Σ w_n |n⟩⟨n| on the levels of one qudit's digits, or with `to` Σ w_n |to⟩⟨n|. Equal keys get equal weights."""
+
+    key: Hashable
+    levels: Sequence[int]
+    to: int | None = None
+
+
+def product_distance(wanted: Circuit, played: Circuit, machine: Machine, *, from_ground: bool) -> Distance:
+    """Compare two circuits as `dense_distance` does. If neither check applies, the result is NaN."""
+    used = in_use(played, wanted.sizes, [device.pumped for device in machine._devices] if from_ground else None)
+    whereabouts = Whereabouts(wanted, played, used, machine)
+    starts, ends = (
+        [Location(place, tuple(map(used.levels[place].index, levels))) for place, levels in side]
+        for side in (used.starts, used.ends)
+    )
+    reduced = used.circuit._replace(start=starts, end=ends)
+    cases = choose_cases(wanted, played, machine._time_unit)
+    pairs = [(case.unrolled(wanted), case.unrolled(reduced)) for case in cases.tried]
+    try:
+        for pair in pairs:
+            check_same_events(*pair)
+    except Mismatch as mismatch:
+        return Distance(MAX_DISTANCE, 1.0, "the measurements, resets and waits", fault=str(mismatch))
+
+    found = _compare([_with_weights(*pair, whereabouts) for pair in pairs], cases, from_ground=from_ground)
+    events = [operation for source, _ in pairs for operation in source.operations if is_reset_or_wait(operation)]
+    if found.method == NOTHING or not events:
+        return found
+    if whereabouts.may_move:
+        if found.error > CHECK_TOLERANCE and any(isinstance(event, Idle) for event in events):
+            gates = [
+                _with_weights(_without_waits(source), _without_waits(compiled), whereabouts)
+                for source, compiled in pairs
+            ]
+            if _compare(gates, cases, from_ground=from_ground).error <= CHECK_TOLERANCE:
+                reason = "The gates agree, but the waits are misplaced, or on qudits that were moved to other levels."
+                return Distance(math.nan, math.nan, NOTHING, fault=reason)
+        caveat = "Qudits may have moved, so resets and waits were told apart only by their kind and duration."
+    elif sum(isinstance(event, Reading) for event in events) > _MOST_RESETS * len(pairs):
+        caveat = "After so many resets, a fault on few states may be missed."
+    else:
+        return found
+    return found._replace(proves=f"The circuits agree in those runs. {caveat}")
+
+
+def _compare(pairs: Sequence[tuple[Circuit, Circuit]], cases: Cases, *, from_ground: bool) -> Distance:
+    """Compare a source with its compiled circuit in each case, on basis states and by tableaus, as far as possible."""
+    sizes = pairs[0][0].sizes
+    errors: dict[str, float] = {}
+    proves = ""
     with suppress(TooLargeError):
-        error = max(_distance(*pair, _basis_states(wanted.sizes, ground is not None), 0) for pair in pairs)
-        if ground is None:
-            proves = "The circuits agree on those inputs, phases included. A fault on few other inputs may be missed."
-            found.append((error, f"{_STATES} random basis states", proves))
+        error = max(_distance(*pair, _basis_states(sizes, from_ground), 0) for pair in pairs)
+        if from_ground:
+            errors["the ground state"] = error
+            proves = cases.finding("the ground state")
         else:
-            found.append((error, "the ground state", "The circuits agree on the ground state."))
-    if _has_tableau(pairs[0][0]) and ground is None:
+            errors[f"{_STATES} random basis states"] = error
+            proves = "The circuits agree on those inputs, phases included. A fault on few other inputs may be missed."
+    if not from_ground and all(_has_tableau(source) for source, _ in pairs):
         with suppress(TooLargeError):
-            # A measurement that gates follow stands for a random power of Z, so several runs are needed.
-            seeds = range(8 if any(_is_followed(first) for first, _ in pairs) else 1)
-            error = max(_distance(*pair, _paulis(wanted.sizes), seed) for pair in pairs for seed in seeds)
-            proves = f"The circuits agree on every input{'' if found else ', up to a global phase'}."
-            found.append((error, "the tableau, which is the image of each qudit's X and Z", proves))
-    if not found:
+            # A measurement or a wait that gates follow stands for a random power of Z, so several runs are needed.
+            seeds = range(8 if any(_followed_keys(source) for source, _ in pairs) else 1)
+            error = max(_distance(*pair, _paulis(sizes), seed) for pair in pairs for seed in seeds)
+            proves = cases.finding("every input" if errors else "every input, up to a global phase")
+            errors["the tableau, which is the image of each qudit's X and Z"] = error
+    if not errors:
         reason = "The circuits are too large to simulate, and keep neither basis states nor Pauli gates a product."
         return Distance(math.nan, math.nan, NOTHING, fault=reason)
-    error, method = min(2.0, max(own[0] for own in found)), " and ".join(own[1] for own in found)
-    return Distance(error, min(error, 1.0) ** 2, method + in_cases(len(tried)), found[-1][2])
+    error = min(MAX_DISTANCE, max(errors.values()))
+    return Distance(error, min(error, 1.0) ** 2, cases.method(" and ".join(errors)), proves)
+
+
+def _without_waits(circuit: Circuit) -> Circuit:
+    return circuit.with_operations(operation for operation in circuit.operations if not isinstance(operation, Idle))
+
+
+def _with_weights(wanted: Circuit, played: Circuit, whereabouts: Whereabouts) -> tuple[Circuit, Circuit]:
+    """Return two unrolled circuits with a `_Weighted` for each measurement, reset and wait."""
+    homes = [whereabouts.home(qudit) for qudit in range(len(wanted.sizes))]
+    size_at = dict(zip(homes, wanted.sizes, strict=True))
+    places = range(len(played.sizes))
+    physical = [whereabouts.levels_at_start(place, size_at.get(place, max(wanted.sizes))) for place in places]
+
+    def weighted(circuit: Circuit, place_of: Sequence[int], levels_of: Sequence[Sequence[int]]) -> Circuit:
+        operations: list[Operation] = []
+        times = Counter[int]()
+        for operation in circuit.operations:
+            qudit = operation.qudits[0]
+            if not isinstance(operation, Reading | Idle):
+                operations.append(operation)
+            elif isinstance(operation, Reading) and operation.event is not None:
+                operations.append(_Weighted((qudit,), operation.event, operation.levels))
+            else:
+                times[qudit] += 1
+                key: Hashable = description(operation)
+                if not whereabouts.may_move:
+                    key = key, place_of[qudit], times[qudit]
+                if isinstance(operation, Idle):
+                    operations.append(_Weighted((qudit,), key, levels_of[qudit]))
+                else:
+                    operations.append(_Weighted((qudit,), key, operation.levels, operation.to))
+        return circuit.with_operations(operations)
+
+    return weighted(wanted, homes, list(map(range, wanted.sizes))), weighted(played, places, physical)
 
 
 def _has_tableau(circuit: Circuit) -> bool:
-    has_reset = any(isinstance(own, Reading) and own.event is None for own in circuit.operations)
-    has_state = any(isinstance(own, Preparation) for own in circuit.operations)
+    has_reset = any(isinstance(operation, _Weighted) and operation.to is not None for operation in circuit.operations)
+    has_state = any(isinstance(operation, Preparation) for operation in circuit.operations)
     return len(circuit.sizes) <= _MOST_QUDITS and not has_reset and not has_state
 
 
-def _is_followed(circuit: Circuit) -> set[Hashable]:
-    """Return the measurements that are not the last operation of their qudit."""
+def _followed_keys(circuit: Circuit) -> set[Hashable]:
+    """Return the keys of the measurements and waits that are not the last operation of their qudit."""
     last = set(last_operations(circuit.operations).values())
-    return {own.event for own in circuit.operations if isinstance(own, Reading) and own not in last}
+    weighted = (operation for operation in circuit.operations if isinstance(operation, _Weighted))
+    return {operation.key for operation in weighted if operation not in last}
 
 
 def _basis_states(sizes: Sequence[int], is_ground: bool) -> list[Matrix]:
@@ -88,15 +179,34 @@ def _paulis(sizes: Sequence[int]) -> list[Matrix]:
 
 def _distance(wanted: Circuit, played: Circuit, inputs: Sequence[Matrix], seed: int) -> float:
     """Run both circuits on some inputs, and compare them where the compiled one ends."""
-    rng, followed, sides = np.random.default_rng(seed), _is_followed(wanted), inputs[0].ndim - 1
+    rng, followed, sides = np.random.default_rng(seed), _followed_keys(wanted), inputs[0].ndim - 1
     turns: dict[Hashable, float] = defaultdict(rng.random)
 
-    def weight(reading: Reading, digit: int) -> complex:
-        if sides == 2 and reading.event in followed:
-            return complex(
-                np.exp(2j * np.pi * digit * int(turns[reading.event] * len(reading.levels)) / len(reading.levels))
-            )
-        return complex(np.exp(2j * np.pi * turns[reading.event, digit]))
+    def as_gate(operation: _Weighted, size: int) -> Gate:
+        weights = np.ones(size, np.complex128)
+        count = len(operation.levels)
+        for digit, level in enumerate(operation.levels):
+            if sides == 2 and operation.key in followed:
+                turn = digit * int(turns[operation.key] * count) / count
+            else:
+                turn = turns[operation.key, digit]
+            if level >= 0:
+                weights[level] = np.exp(2j * np.pi * turn)
+        matrix = np.diag(weights) if operation.to is None else np.outer(np.eye(size)[operation.to], weights)
+        return local(operation.qudits[0], matrix)
+
+    def run(clusters: Clusters, circuit: Circuit) -> float:
+        """Play a circuit, and return the least norm that a reset has left."""
+        least = 1.0
+        for operation in joined(circuit.operations):
+            if isinstance(operation, Gate):
+                clusters.play(operation)
+                continue
+            assert isinstance(operation, _Weighted)
+            clusters.play(as_gate(operation, circuit.sizes[operation.qudits[0]]))
+            if operation.to is not None:
+                least = min(least, clusters.normalise(operation.qudits[0]))
+        return least
 
     ground = np.ones((*[1] * sides, inputs[0].shape[-1]), np.complex128)
     inputs = [*inputs, *[ground] * (len(played.start) - len(inputs))]
@@ -104,8 +214,11 @@ def _distance(wanted: Circuit, played: Circuit, inputs: Sequence[Matrix], seed: 
     for own, (place, levels) in zip(inputs, played.start, strict=True):
         cut = own[(slice(len(levels)),) * sides]
         physical[place] = on_axes(cut, [level_columns(played.sizes[place], levels)] * sides)
-    actual = _run(Clusters([physical[place] for place in sorted(physical)]), played, weight)
-    expected = _run(Clusters(inputs), wanted, weight)
+    actual = Clusters([physical[place] for place in sorted(physical)])
+    expected = Clusters(inputs)
+    run(actual, played)
+    if run(expected, wanted) < _CANCELLED:
+        raise TooLargeError("The resets cannot be told apart.")
 
     ends = [
         *(wanted.end or in_place(wanted.sizes)),
@@ -116,20 +229,3 @@ def _distance(wanted: Circuit, played: Circuit, inputs: Sequence[Matrix], seed: 
         for (wire, levels), (place, others) in zip(ends, played.end, strict=True)
     }
     return expected.moved(moves).distance(actual) + expected.dropped + actual.dropped
-
-
-def _run(clusters: Clusters, circuit: Circuit, weight: Callable[[Reading, int], complex]) -> Clusters:
-    def as_gate(operation: Operation) -> Gate:
-        if isinstance(operation, Gate):
-            return operation
-        assert isinstance(operation, Reading)
-        matrix = np.eye(circuit.sizes[operation.qudits[0]], dtype=np.complex128)
-        for digit, level in enumerate(operation.levels):
-            matrix[level, level] *= weight(operation, digit) if level >= 0 else 1
-        if operation.event is None:
-            matrix = np.outer(np.eye(len(matrix))[operation.to], matrix.diagonal())
-        return local(operation.qudits[0], matrix)
-
-    for gate in joined(map(as_gate, circuit.operations)):
-        clusters.play(gate)
-    return clusters

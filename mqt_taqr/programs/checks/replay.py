@@ -10,6 +10,7 @@ import math
 from bisect import bisect_left, bisect_right, insort
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,22 +20,32 @@ from ...circuits.cliffords.tableau import Paulis, Step, clifford_on, tableau_aft
 from ...circuits.matrices.precision import MAX_LOWERED
 from ...circuits.matrices.supports import Support, basis, content, occupied
 from ...circuits.operations import Gate, Operation, Unitary, local, undone
-from ...circuits.rewrites import deviation, distance_between, projectors, with_projectors
+from ...circuits.rewrites import deviation, distance_between, gate_infidelity, is_sampled, projectors, with_projectors
 from ...circuits.simulation import matrix_on
 from ...stages.log import Rewrite
-from .cases import Case
-from .frames import Mismatch
+from .cases import Case, Mismatch
 
 _Position = tuple[int, ...]
 # Larger gates have many controls, and are tried on basis states.
 _DENSE = 1 << 16
+# A gate with a budget was approximated if its replacement is further from it than this. No larger one is ever fitted.
+_EXACT, _MOST_APPROXIMATED = 1e-10, 1 << 12
+
+
+class Approximation(NamedTuple):
+    """A gate that was replaced within a budget: its infidelity, and the number of amplitudes that it acts on."""
+
+    infidelity: float
+    amplitudes: int
 
 
 class Replay:
     """A circuit that is being rewritten.
 
     Attributes:
-        error: The sum of the distances so far.
+        error: The sum of the distances so far, without those of the gates that were approximated.
+        approximations: Those gates.
+        has_sampled: Whether a gate with many controls was tried only on some basis states.
     """
 
     def __init__(self, circuit: Circuit, case: Case) -> None:
@@ -43,7 +54,9 @@ class Replay:
         self._positions: dict[Operation, _Position] = {}
         self._wires: dict[int, list[_Position]] = defaultdict(list)
         self._passed = set[_Position]()  # One-qudit gates that have been passed, so that their supports are void.
-        self._known: dict[tuple[object, ...], float] = {}
+        self._known: dict[tuple[object, ...], float | Approximation] = {}
+        self.approximations: list[Approximation] = []
+        self.has_sampled = False
         for number, operation in enumerate(case.played(circuit.operations)):
             self._insert((number,), operation)
 
@@ -82,14 +95,18 @@ class Replay:
                 raise Mismatch(f"{old[0].name} and the gates that it was joined with are not neighbours.")
             self.error += _clifford_distance(old, new, self._sizes, rewrite.levels)
         elif len(old) == 1:
-            self.error += self._deviation(old[0], new)
+            result = self._deviation(old[0], new)
+            if isinstance(result, Approximation):
+                self.approximations.append(result)
+            else:
+                self.error += result
         else:
             gates, supports = self._gathered(old, positions)
             self.error += self._distance(gates, with_projectors(new), supports)
         for number, operation in enumerate(rewrite.new):
             self._insert((*positions[-1], number), operation)
 
-    def _deviation(self, old: Gate, new: Sequence[Gate]) -> float:
+    def _deviation(self, old: Gate, new: Sequence[Gate]) -> float | Approximation:
         """Return how far some gates are from one. Circuits repeat themselves, and each distinct case is run once."""
         index = {qudit: place for place, qudit in enumerate(old.involved)}
         key = tuple(
@@ -100,14 +117,22 @@ class Replay:
                     tuple(map(tuple, gate.levels or ())),
                 ),
                 (*(index[qudit] for qudit in gate.involved), *(self._sizes[qudit] for qudit in gate.involved)),
-                (*(level for _, level in gate.controls), *content(gate.supports)),
+                (*(level for _, level in gate.controls), *content(gate.supports), gate.budget),
             )
             for gate in (old, *new)
         )
         if key not in self._known:
-            new = with_projectors(new)
-            self._known[key] = deviation(old, new, self._sizes, ignores_phase=old.budget > 0, at_any_cost=True)
+            self._known[key] = self._compare(old, with_projectors(new))
         return self._known[key]
+
+    def _compare(self, old: Gate, new: Sequence[Gate]) -> float | Approximation:
+        """Return the distance of some gates from one; or their infidelity, if they are not exact and need not be."""
+        shape = [self._sizes[qudit] for qudit in old.involved]
+        self.has_sampled |= is_sampled(old, shape)
+        distance = deviation(old, new, self._sizes, at_any_cost=True)
+        if distance > _EXACT and old.budget > 0 and old.entangles and math.prod(shape) <= _MOST_APPROXIMATED:
+            return Approximation(gate_infidelity(old, new, self._sizes), math.prod(shape))
+        return distance
 
     def _between(self, gates: Iterable[Gate], start: _Position, end: _Position) -> list[_Position]:
         """Return the positions on the wires of some gates that lie between two, in the order in which they are met."""
@@ -147,6 +172,7 @@ class Replay:
         qudits = {qudit for gate in first for qudit in gate.involved}
         if math.prod(self._sizes[qudit] for qudit in qudits) <= _DENSE:
             return distance_between(first, second, supports, self._sizes)
+        self.has_sampled = True
         largest = max(first, key=lambda gate: len(gate.controls))
         back = undone([gate.as_unitary(self._sizes) for gate in first])
         return deviation(largest, [*second, *back, largest], self._sizes, at_any_cost=True)
