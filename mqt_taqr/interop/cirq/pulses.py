@@ -77,7 +77,19 @@ def _convert(
         controls = sorted(op.classical_controls, key=str)
         return [part.with_classical_controls(*controls).with_tags(*op.tags) for part in parts]
 
-    return cirq.map_operations_and_unroll(circuit, replace, tags_to_ignore=context.tags_to_ignore)
+    ordered = cirq.map_moments(circuit, _separate_uses_of_keys)
+    return cirq.map_operations_and_unroll(ordered, replace, tags_to_ignore=context.tags_to_ignore)
+
+
+def _separate_uses_of_keys(moment: cirq.Moment, _: int) -> Sequence[cirq.Moment]:
+    """Return a moment as several, if a condition in it reads a key that it also measures.
+
+    The pulses of a gate take several moments, and all of them must read the record that the gate read.
+    """
+    measured = cirq.measurement_key_objs(moment)
+    if not measured or all(measured.isdisjoint(cirq.control_keys(op)) for op in moment):
+        return [moment]
+    return [cirq.Moment(op) for op in moment]
 
 
 def _as_played(op: cirq.Operation, around: Sequence[cirq.CircuitOperation]) -> cirq.Operation:

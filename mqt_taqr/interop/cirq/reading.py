@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from typing import cast
+from typing import TypeGuard, cast
 
 import cirq
 import numpy as np
@@ -78,13 +78,18 @@ class _Reader:
         self.records: dict[str, list[tuple[int, ...]]] = {}
 
     def read_moment(self, moment: Iterable[cirq.Operation], number: int, conditions: tuple[Condition, ...]) -> None:
-        """Add the operations of a moment. Its measurements and waits stay simultaneous."""
+        """Add the operations of a moment."""
+        for step in _steps_of(moment):
+            self._read_step(step, number, conditions)
+
+    def _read_step(self, step: Iterable[cirq.Operation], number: int, conditions: tuple[Condition, ...]) -> None:
+        """Add some operations of one moment. The measurements and waits come last, and stay simultaneous."""
         measurements, waits = [], []
-        for op in moment:
+        for op in step:
             source = Source(_Name(op, number), op, _label(op))
-            if type(op.gate) is cirq.MeasurementGate and not op.gate.confusion_map:
+            if _is_plain_measurement(op.gate):
                 measurements.append(self._measurement(op, op.gate, source))
-            elif type(op.gate) is cirq.WaitGate and not cirq.is_parameterized(op):
+            elif isinstance(op.gate, cirq.WaitGate) and not cirq.is_parameterized(op):
                 waits.append((op, float(op.gate.duration.total_nanos())))
             else:
                 self._read(op, source, number, conditions)
@@ -158,6 +163,8 @@ class _Reader:
     def _gates(self, op: cirq.Operation, controls: tuple[Control, ...], source: Source) -> Iterator[Operation]:
         """Yield a unitary operation under some controls."""
         gate, qudits, size = op.gate, self._qudits(op), math.prod(cirq.qid_shape(op))
+        if isinstance(gate, cirq.WaitGate):
+            raise TAQRError(f"{source.name} has a wait inside a gate or under a control. Give the wait on its own.")
         if isinstance(gate, cirq.ControlledGate):
             op = cirq.ControlledOperation(
                 op.qubits[: gate.num_controls()],
@@ -197,6 +204,37 @@ class _Reader:
             diagonal = np.ones(self.sizes[qudit], np.complex128)
             diagonal[level] = factor / abs(factor)
             yield Unitary((qudit,), np.diag(diagonal), controls[:-1], source=source)
+
+
+def _is_plain_measurement(gate: cirq.Gate | None) -> TypeGuard[cirq.MeasurementGate]:
+    return type(gate) is cirq.MeasurementGate and not gate.confusion_map
+
+
+def _steps_of(moment: Iterable[cirq.Operation]) -> list[list[cirq.Operation]]:
+    """Divide a moment into steps, so that no operation shares a step with an earlier measurement of one of its keys.
+
+    Cirq's simulator applies the operations of a moment in the order in which they are listed. So a condition reads a
+    measurement of its own moment if that is listed before it, and otherwise the record before that.
+    """
+    steps: list[list[cirq.Operation]] = [[]]
+    last_used: dict[cirq.MeasurementKey, int] = {}  # The last step that touches each key.
+    ready: dict[cirq.MeasurementKey, int] = {}  # The first step that can read its latest record.
+    for op in moment:
+        if _is_plain_measurement(op.gate):
+            step = last_used.setdefault(op.gate.mkey, 0)
+            ready[op.gate.mkey] = step + 1
+        elif ready:
+            keys = cirq.measurement_keys_touched(op)
+            step = max((ready.get(key, 0) for key in keys), default=0)
+            for key in keys:
+                last_used[key] = step
+                ready[key] = step
+        else:
+            step = 0
+        if step == len(steps):
+            steps.append([])
+        steps[step].append(op)
+    return steps
 
 
 def _label(op: cirq.Operation) -> str:
