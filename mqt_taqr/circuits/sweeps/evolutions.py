@@ -103,7 +103,12 @@ def swept_pulse(a: int, b: int, theta: float, phi: float, target: Target) -> lis
 def evolutions_of(
     matrix_at: Callable[[Mapping[str, float]], Matrix], names: Sequence[str], target: Target
 ) -> list[Operation] | None:
-    """Return a gate as a fixed one and then evolutions with linear angles, or None if it is no such product."""
+    """Return a gate as a fixed one and then evolutions with linear angles, or None if it is no such product.
+
+    The caller must know that the entries of the matrix are sums of exp(iγ), each with a linear γ. Two such sums that
+    agree at generic points agree everywhere, so the product is compared with the gate at a few points. That would
+    prove nothing about any other function, which may have a kink or a jump beyond those points.
+    """
     try:
         found = _factors(matrix_at, names)
     except (ArithmeticError, TypeError, ValueError):  # Its expressions may have no value at some points.

@@ -12,15 +12,65 @@ import sympy
 
 from ...circuits.operations import Native, Operation
 from ...circuits.sweeps.evolutions import NOT_LINEAR, Target, evolutions_of, swept_pulse, turned
-from ...circuits.sweeps.linear import Linear, Variable, linear_of, trial_points
+from ...circuits.sweeps.linear import Linear, Variable, trial_points
 from ...errors import TAQRError
 from ...machines.natives.cex import CEx
 from ...synthesis.checks import Matrix
-from .gates import EntanglerGate, PulseGate
+from .expressions import as_linear, is_linear_phase
+from .gates import EntanglerGate, PhaseGate, PulseGate
 
 # A gate on more amplitudes is decomposed by Cirq first.
 _MOST_AMPLITUDES = 256
 _ROUNDING = 1e-11
+# The entries of these gates are sums of exp(iγ), where each γ is linear in the arguments of the gate.
+_TRIGONOMETRIC_GATES = (
+    cirq.DensePauliString,
+    cirq.DiagonalGate,
+    cirq.EigenGate,
+    cirq.FSimGate,
+    cirq.GlobalPhaseGate,
+    cirq.PauliStringPhasorGate,
+    cirq.PhasedFSimGate,
+    cirq.PhasedXPowGate,
+    cirq.PhasedXZGate,
+    cirq.PhaseGradientGate,
+    cirq.ThreeQubitDiagonalGate,
+    cirq.TwoQubitDiagonalGate,
+    EntanglerGate,
+    PhaseGate,
+)
+_UNKNOWN_GATE = (
+    "Only its own code knows how its matrix depends on them. Derive it from cirq.EigenGate, give it a _decompose_ "
+    "that keeps the symbols, or resolve them first."
+)
+
+
+class _ArgumentRecorder(cirq.ParamResolver):
+    """A resolver that notes each expression that it is asked for. Cirq has no other way to list those of a gate."""
+
+    arguments: list[sympy.Expr]
+
+    def value_of(self, value: Any, recursive: bool = True) -> Any:  # noqa: ANN401
+        if isinstance(value, sympy.Expr):
+            self.arguments.append(value)
+        return cirq.ParamResolver(self.param_dict).value_of(value, recursive)
+
+
+def _has_linear_arguments(op: cirq.Operation) -> bool:
+    """Return whether each expression in an operation is a linear angle, or the phase factor of one."""
+    recorder = _ArgumentRecorder(dict.fromkeys(cirq.parameter_names(op), 0.3))
+    recorder.arguments = []
+    cirq.resolve_parameters(op, recorder)
+    arguments = [argument for argument in recorder.arguments if argument.free_symbols]
+    return all(as_linear(argument) is not None or is_linear_phase(argument) for argument in arguments)
+
+
+def _is_trigonometric(gate: cirq.Gate | None) -> bool:
+    """Return whether a gate is of such a class, and no subclass has given it another matrix."""
+    if not isinstance(gate, _TRIGONOMETRIC_GATES):
+        return False
+    author = getattr(type(gate), "_unitary_", type(gate)).__module__
+    return author.startswith(("cirq.", "mqt_taqr."))
 
 
 def has_unitary(op: cirq.Operation) -> bool:
@@ -39,10 +89,15 @@ def swept_parts(op: cirq.Operation, target: Target, sizes: Sequence[int]) -> lis
         TAQRError: If it does not depend linearly on its symbols.
     """
     gate, names = op.gate, sorted(cirq.parameter_names(op))
-    refusal = TAQRError(f"{target.source.name} cannot be compiled with the symbols {', '.join(names)}. {NOT_LINEAR}")
+    subject = f"{target.source.name} cannot be compiled with the symbols {', '.join(names)}."
+    refusal = TAQRError(f"{subject} {NOT_LINEAR}")
+    if not _has_linear_arguments(op):
+        raise refusal
 
     def linear(expression: Any) -> float:  # noqa: ANN401
-        if (angle := linear_of(lambda point: complex(cirq.resolve_parameters(expression, point)), names)) is None:
+        if not isinstance(expression, sympy.Expr):
+            return float(expression)
+        if (angle := as_linear(expression)) is None:
             raise refusal
         return angle
 
@@ -71,13 +126,17 @@ def swept_parts(op: cirq.Operation, target: Target, sizes: Sequence[int]) -> lis
         )
         return [*turned([cex], gate.parameters["lev_b"], linear(gate.parameters["phi"]), target.one(1))]
     is_small = np.prod(target.sizes, dtype=float) <= _MOST_AMPLITUDES
-    if not target.qudits:
+    is_trigonometric = _is_trigonometric(gate)
+    if is_trigonometric and not target.qudits:
         return [*phase(matrix_at)]
-    if is_small and (found := evolutions_of(matrix_at, names, target)) is not None:
+    if is_trigonometric and is_small and (found := evolutions_of(matrix_at, names, target)) is not None:
         return [*found]
-    parts = cirq.decompose_once(op, None)
+    try:
+        parts = cirq.decompose_once(op, None)
+    except TypeError:  # Its code takes the symbols for numbers.
+        parts = None
     if parts is None or not {qid for part in parts for qid in part.qubits} <= set(op.qubits):
-        raise refusal
+        raise refusal if is_trigonometric else TAQRError(f"{subject} {_UNKNOWN_GATE}")
     if not is_small:
         return [*parts]
 
