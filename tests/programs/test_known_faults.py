@@ -17,7 +17,7 @@ from qiskit.quantum_info import Operator, SparsePauliOp
 from scipy.linalg import expm
 
 import mqt_taqr as taqr
-from mqt_taqr import Entangler, Machine, TAQRError, TAQRWarning
+from mqt_taqr import Entangler, Machine, TAQRError
 from mqt_taqr.devices import line, star
 from mqt_taqr.entangling.candidates import Candidate, Lowered, cheapest
 from mqt_taqr.interop.cirq import optimize
@@ -108,11 +108,11 @@ def test_a_pauli_evolution_is_exact(terms):
     check_qubits(circuit, expm(-0.8j * hamiltonian.to_matrix()))
 
 
-def test_a_large_pauli_evolution_names_its_formula():
+def test_a_large_pauli_evolution_is_refused():
     terms = [(name, [qubit, qubit + 1], 1.0) for qubit in range(11) for name in ("XX", "ZI")]
     circuit = qiskit.QuantumCircuit(12)
     circuit.append(library.PauliEvolutionGate(SparsePauliOp.from_sparse_list(terms, 12), 0.1), range(12))
-    with pytest.warns(TAQRWarning, match="LieTrotter"):
+    with pytest.raises(TAQRError, match="product formula"):
         from_qiskit(circuit)
 
 
@@ -121,7 +121,7 @@ def test_the_layout_of_a_transpiled_circuit_is_not_dropped_silently():
     circuit.cx(0, 2)
     circuit.measure_all()
     transpiled = qiskit.transpile(circuit, coupling_map=[[0, 1], [1, 2]], initial_layout=[2, 0, 1], seed_transpiler=0)
-    with pytest.warns(TAQRWarning, match=r"start on \[2, 0, 1\]"):
+    with pytest.raises(TAQRError, match=r"start on \[2, 0, 1\]"):
         from_qiskit(transpiled)
 
 

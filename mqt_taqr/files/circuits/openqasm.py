@@ -22,13 +22,14 @@ def read_openqasm(text: str, version: str, line: int) -> Circuit:
         raise TAQRError(f"This is OpenQASM, which Qiskit reads. {error}") from None
     code = re.sub(r"(?s)//[^\n]*|/\*.*?\*/", lambda found: " " + "\n" * found[0].count("\n"), text)
     _check_size(code)
+    load = openqasm.load_version_2 if version[0] == "2" else openqasm.load_version_3
     try:
-        circuit = (openqasm.load_version_2 if version[0] == "2" else openqasm.load_version_3)(code)
+        circuit, registers = load(code)
     except TAQRError as error:
         if found := re.match(r"(?:<input>:|L|line )?([0-9]+)[,:]C?[0-9]+:? (.*)", str(error), re.DOTALL):
             raise PlacedError(f"Qiskit says: {found[2]}.", int(found[1])) from None
         raise
-    return reading.read(circuit)
+    return reading.read(circuit, registers)
 
 
 def _check_size(code: str) -> None:

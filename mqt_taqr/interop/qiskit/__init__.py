@@ -12,7 +12,8 @@ except ImportError as error:
     raise missing_extra("qiskit") from error
 
 from ...circuits.sources import unitary_part
-from .reading import read, warn_of_layout
+from .reading import read
+from .registers import refuse_moved_qubits
 
 __all__ = ["from_qiskit"]
 
@@ -26,7 +27,7 @@ def from_qiskit(circuit: qiskit.QuantumCircuit) -> Any:
 
     Raises:
         TAQRError: If the circuit has unbound parameters, a delay, a condition, an opaque gate, a reset after a gate, or
-            a measurement before one.
+            a measurement before one, or if Qiskit's transpiler has moved its qubits.
 
     Example:
         >>> import qiskit
@@ -38,6 +39,5 @@ def from_qiskit(circuit: qiskit.QuantumCircuit) -> Any:
     from ...compiler.writing import source_as_circuit  # Only this function needs MQT Qudits.
 
     source = read(circuit)
-    if source.keys:
-        warn_of_layout(circuit)
+    refuse_moved_qubits(circuit)
     return source_as_circuit(unitary_part(source))

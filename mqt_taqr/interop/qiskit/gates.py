@@ -2,23 +2,32 @@
 
 from __future__ import annotations
 
+import math
 from typing import Any
 
 import numpy as np
 import qiskit
-from networkx.utils import UnionFind
-from qiskit.circuit import AnnotatedOperation, ControlledGate, ControlModifier, ParameterExpression, library
-from qiskit.quantum_info import Operator, SparsePauliOp
+from qiskit.circuit import (
+    AnnotatedOperation,
+    Barrier,
+    ControlledGate,
+    ControlModifier,
+    InverseModifier,
+    ParameterExpression,
+    library,
+)
+from qiskit.quantum_info import Operator
 from qiskit.transpiler.passes import HighLevelSynthesis
 
-from ...errors import TAQRError, warn
+from ...circuits.sweeps.evolutions import NOT_LINEAR
+from ...errors import TAQRError
 from ...synthesis.checks import Matrix
+from ...validation import MAX_GATES
+from .evolutions import exact_evolution, refuse_hidden_formula
 
 _LABELS = {library.XGate: "X", library.ZGate: "Z", library.HGate: "H", library.SGate: "S"}
 # A matrix on more qubits is taken apart by Qiskit, because we lower no larger one.
 _MOST_QUBITS = 8
-# The most qubits on which terms that do not commute are exponentiated. That takes thousands of entanglers already.
-_MOST_EVOLVED = 6
 
 
 def label_of(operation: Any) -> str:
@@ -26,15 +35,24 @@ def label_of(operation: Any) -> str:
     return _LABELS.get(getattr(operation, "base_class", None), "U")
 
 
+def has_parameters(operation: Any) -> bool:
+    """Return whether a gate has an angle without a value."""
+    angles = getattr(operation, "params", ())
+    return any(isinstance(angle, ParameterExpression) and angle.parameters for angle in angles)
+
+
+def is_standard(operation: Any) -> bool:
+    """Return whether an operation is one of Qiskit's standard gates, such as RX and CU."""
+    return getattr(operation, "_standard_gate", None) is not None
+
+
 def without_controls(operation: Any) -> tuple[Any, int, int] | None:
     """Return the gate under an operation's controls, their number, and their state as Qiskit writes it."""
-    if isinstance(operation, AnnotatedOperation) and operation.modifiers:
-        *others, last = operation.modifiers
-        if isinstance(last, ControlModifier):
-            base = AnnotatedOperation(operation.base_op, others) if others else operation.base_op
-            return base, last.num_ctrl_qubits, last.ctrl_state
+    if isinstance(operation, AnnotatedOperation):
+        return _annotated_without_controls(operation)
     if not isinstance(operation, ControlledGate):
         return None
+    refuse_hidden_formula(operation)
     base, count = operation.base_gate, operation.num_ctrl_qubits
     if count + base.num_qubits != operation.num_qubits:  # It has ancillas, or several targets.
         return None
@@ -43,6 +61,24 @@ def without_controls(operation: Any) -> tuple[Any, int, int] | None:
         whole.u(*operation.params[:3], 0)
         base = whole.to_gate() if whole.parameters else library.UnitaryGate(Operator(whole))
     return (base, count, operation.ctrl_state) if _is_current(operation, base) else None
+
+
+def _annotated_without_controls(operation: AnnotatedOperation) -> tuple[Any, int, int] | None:
+    """Take off the outermost controls. They commute with any power, because each power of 1 is 1."""
+    modifiers = operation.modifiers
+    for place in reversed(range(len(modifiers))):
+        if isinstance(modifiers[place], ControlModifier):
+            base = _annotated(operation.base_op, modifiers[:place] + modifiers[place + 1 :])
+            return base, modifiers[place].num_ctrl_qubits, modifiers[place].ctrl_state
+    controlled = without_controls(operation.base_op)
+    if controlled is None:
+        return None
+    base, count, state = controlled
+    return _annotated(base, modifiers), count, state
+
+
+def _annotated(base: Any, modifiers: list[Any]) -> Any:
+    return AnnotatedOperation(base, modifiers) if modifiers else base
 
 
 def _is_current(gate: ControlledGate, base: Any) -> bool:
@@ -87,47 +123,74 @@ def matrix_of(operation: Any) -> Matrix:
 def definition_of(operation: Any) -> qiskit.QuantumCircuit:
     """Return an operation as a circuit of simpler ones."""
     if isinstance(operation, library.PauliEvolutionGate):
-        return _evolution(operation)
-    if isinstance(operation, AnnotatedOperation) and isinstance(operation.base_op, library.PauliEvolutionGate):
-        operation = AnnotatedOperation(_evolution(operation.base_op).to_gate(), operation.modifiers)
+        return exact_evolution(operation)
+    if isinstance(operation, AnnotatedOperation):
+        return _power(operation)
     if (definition := getattr(operation, "definition", None)) is not None:
         return definition
-    alone = qiskit.QuantumCircuit(operation.num_qubits, operation.num_clbits)
-    alone.append(operation, alone.qubits, alone.clbits)
-    built = HighLevelSynthesis(qubits_initially_zero=False)(alone)
+    built = HighLevelSynthesis(qubits_initially_zero=False)(_circuit_of(operation))
     if any(item.name == operation.name for item in built.data):
         raise TAQRError(f"Qiskit has no definition of {operation.name}.")
     return built
 
 
-def _evolution(gate: library.PauliEvolutionGate) -> qiskit.QuantumCircuit:
-    """Return exp(-itH) exactly if the terms that fail to commute are in small groups, and otherwise as Qiskit does."""
-    parts = gate.operator if isinstance(gate.operator, list) else [gate.operator]
-    operators = [
-        part if isinstance(part, SparsePauliOp) else SparsePauliOp.from_sparse_observable(part) for part in parts
-    ]
-    terms = SparsePauliOp.sum(operators).simplify(atol=0, rtol=0)
-    is_swept = isinstance(gate.time, ParameterExpression) and bool(gate.time.parameters)
-    x, z = terms.paulis.x, terms.paulis.z
-    groups: UnionFind[int] = UnionFind(range(len(terms)))
-    for a, b in np.argwhere(np.triu((x @ z.T.astype(int) + z @ x.T.astype(int)) % 2)).tolist():
-        groups.union(a, b)
-    circuit = qiskit.QuantumCircuit(gate.num_qubits)
-    for group in sorted(map(sorted, groups.to_sets())):
-        qubits = np.flatnonzero((x | z)[group].any(axis=0)).tolist()
-        if len(group) == 1 and not (is_swept and 0 < len(qubits) <= _MOST_QUBITS):  # Any formula is exact for it.
-            circuit.compose(library.PauliEvolutionGate(terms[group], gate.time).definition, inplace=True)
-        elif len(qubits) <= _MOST_EVOLVED or len(group) == 1:
-            own = SparsePauliOp(
-                qiskit.quantum_info.PauliList.from_symplectic(z[np.ix_(group, qubits)], x[np.ix_(group, qubits)]),
-                terms.coeffs[group],
-            )
-            circuit.append(library.HamiltonianGate(own.to_matrix(), gate.time), qubits)
+def _circuit_of(operation: Any, repetitions: int = 1) -> qiskit.QuantumCircuit:
+    circuit = qiskit.QuantumCircuit(operation.num_qubits, operation.num_clbits)
+    for _ in range(repetitions):
+        circuit.append(operation, circuit.qubits, circuit.clbits)
+    return circuit
+
+
+def _power(operation: AnnotatedOperation) -> qiskit.QuantumCircuit:
+    """Return a gate under inverses and powers, which apply in their order.
+
+    Qiskit's transpiler multiplies the exponents. That is right only for whole ones: the inverse of √X is not √(X⁻¹).
+    """
+    base = operation.base_op
+    exponents = [-1 if isinstance(modifier, InverseModifier) else modifier.power for modifier in operation.modifiers]
+    if any(isinstance(exponent, ParameterExpression) for exponent in exponents):
+        raise TAQRError("Its exponent is a parameter, to which Qiskit cannot give a value. Give a number.")
+    if not all(float(exponent).is_integer() for exponent in exponents):
+        return _fractional_power(operation)
+
+    exponent = math.prod(map(int, exponents))
+    if isinstance(base, library.PauliEvolutionGate):
+        return exact_evolution(library.PauliEvolutionGate(base.operator, base.time * exponent))
+    if is_one_matrix(base) and not has_parameters(base):
+        return _circuit_of(library.UnitaryGate(np.linalg.matrix_power(matrix_of(base), exponent), check_input=False))
+    if abs(exponent) > MAX_GATES:
+        raise TAQRError(f"A circuit may have {MAX_GATES:,} gates.")
+    if exponent >= 0:
+        return _circuit_of(base, exponent)
+    if exponent == -1:
+        return _inverse(base)
+    return _circuit_of(AnnotatedOperation(base, InverseModifier()), -exponent)
+
+
+def _fractional_power(operation: AnnotatedOperation) -> qiskit.QuantumCircuit:
+    if has_parameters(operation):
+        raise TAQRError(NOT_LINEAR)  # It jumps wherever one of the phases of its base passes π.
+    if operation.num_qubits > _MOST_QUBITS:
+        raise TAQRError(
+            f"A fractional power needs the gate's matrix, which may be on {_MOST_QUBITS} qubits; "
+            f"got {operation.num_qubits}."
+        )
+    matrix = matrix_of(operation)
+    if operation.num_qubits == 0:
+        return qiskit.QuantumCircuit(global_phase=np.angle(matrix[0, 0]))
+    return _circuit_of(library.UnitaryGate(matrix, check_input=False))
+
+
+def _inverse(gate: Any) -> qiskit.QuantumCircuit:
+    """Return the inverse of a gate, as the inverses of its parts in reverse order."""
+    if is_standard(gate) or isinstance(gate, library.HamiltonianGate):
+        return _circuit_of(gate.inverse())
+    definition = definition_of(gate)
+    circuit = definition.copy_empty_like()
+    circuit.global_phase = -definition.global_phase
+    for item in reversed(definition.data):
+        if isinstance(item.operation, Barrier):
+            circuit.append(item)
         else:
-            formula = type(gate.synthesis).__name__
-            warn(
-                f"A PauliEvolutionGate has terms on {len(qubits)} qubits that do not commute, so it is compiled as "
-                f"Qiskit's {formula} formula with {getattr(gate.synthesis, 'reps', 1)} step(s), which is not exact."
-            )
-            return gate.definition
+            circuit.append(AnnotatedOperation(item.operation, InverseModifier()), item.qubits, item.clbits)
     return circuit

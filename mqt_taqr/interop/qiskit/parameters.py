@@ -2,24 +2,51 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
 import qiskit
-from qiskit.circuit import AnnotatedOperation, InverseModifier, ParameterExpression, library
+from qiskit.circuit import ForLoopOp, Parameter, ParameterExpression, library
 
 from ...circuits.operations import Operation
 from ...circuits.sweeps.evolutions import NOT_LINEAR, Target, evolution, evolutions_of
-from ...circuits.sweeps.linear import Values, linear_of
+from ...circuits.sweeps.linear import Values
 from ...errors import TAQRError
 from ...synthesis.checks import Matrix
-from .gates import definition_of
+from .expressions import as_linear
+from .gates import definition_of, is_standard
 
 
-def has_parameters(operation: Any) -> bool:
-    """Return whether a gate has an angle without a value."""
-    return any(isinstance(own, ParameterExpression) and own.parameters for own in getattr(operation, "params", ()))
+def free_parameters(circuit: qiskit.QuantumCircuit) -> list[Parameter]:
+    """Return the parameters that occur outside the loops that count with them, in Qiskit's order."""
+    if not circuit.has_control_flow_op():
+        return list(circuit.parameters)
+    free = parameters_in([circuit.global_phase])
+    for item in circuit.data:
+        if not item.is_control_flow():
+            free |= parameters_in(item.params)
+            continue
+        inside = {parameter for block in item.operation.blocks for parameter in free_parameters(block)}
+        if isinstance(item.operation, ForLoopOp):
+            inside.discard(item.operation.params[1])
+        free |= inside
+    return [parameter for parameter in circuit.parameters if parameter in free]
+
+
+def has_loop_over(counter: Any, circuit: qiskit.QuantumCircuit) -> bool:
+    """Return whether a loop at any depth of a circuit has this counter."""
+    for operation in (item.operation for item in circuit.data if item.is_control_flow()):
+        if isinstance(operation, ForLoopOp) and operation.params[1] == counter:
+            return True
+        if any(has_loop_over(counter, block) for block in operation.blocks):
+            return True
+    return False
+
+
+def parameters_in(values: Iterable[Any]) -> set[Parameter]:
+    """Return the parameters in some numbers and expressions."""
+    return {parameter for value in values if isinstance(value, ParameterExpression) for parameter in value.parameters}
 
 
 def linear_angle(value: Any) -> float:
@@ -30,8 +57,7 @@ def linear_angle(value: Any) -> float:
     """
     if not isinstance(value, ParameterExpression):
         return float(value)
-    known = {parameter.name: parameter for parameter in value.parameters}
-    angle = linear_of(lambda point: complex(value.bind({known[name]: x for name, x in point.items()})), sorted(known))
+    angle = as_linear(value)
     if angle is None:
         raise TAQRError(f"It has the angle {value}. {NOT_LINEAR}")
     return angle
@@ -41,7 +67,7 @@ def swept_gate(operation: Any, target: Target) -> list[Operation] | None:
     """Return a gate as evolutions, or None if it has to be taken apart first."""
     if isinstance(operation, library.HamiltonianGate):
         return evolution(np.asarray(operation.params[0], np.complex128), linear_angle(operation.params[1]), target)
-    if not getattr(operation, "_standard_gate", None) or not operation.num_qubits:
+    if not is_standard(operation) or not operation.num_qubits:
         return None
     angles = list(map(linear_angle, operation.params))
     names = sorted({name for angle in angles for name in getattr(angle, "terms", ())})
@@ -61,8 +87,4 @@ def swept_definition(operation: Any) -> qiskit.QuantumCircuit:
         circuit.ry(theta, 0)
         circuit.p(phi, 0)
         return circuit
-    if isinstance(operation, AnnotatedOperation) and not all(
-        isinstance(m, InverseModifier) for m in operation.modifiers
-    ):
-        raise TAQRError(NOT_LINEAR)  # A power of a gate jumps wherever one of its phases passes π.
     return definition_of(operation)

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections import Counter
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -16,27 +17,34 @@ from ...circuits.conditions import Bit, Condition
 from ...circuits.experiment import Barrier, Measurement, Reset, Wait, unconditional, under
 from ...circuits.operations import Control, Operation, Preparation, Source, Unitary
 from ...circuits.sweeps.evolutions import Target, evolution
-from ...errors import TAQRError, advice_on_circuit, warn
+from ...errors import TAQRError, advice_on_circuit
 from ...names import DEFAULT_ATOL
 from ...synthesis.checks import check_state
 from ...validation import MAX_GATES, check_amplitudes, check_figure
 from .conditions import read_cases, read_condition
-from .gates import definition_of, is_one_matrix, label_of, matrix_of, without_controls
-from .parameters import has_parameters, linear_angle, swept_definition, swept_gate
+from .gates import definition_of, has_parameters, is_one_matrix, label_of, matrix_of, without_controls
+from .parameters import free_parameters, has_loop_over, linear_angle, parameters_in, swept_definition, swept_gate
+from .registers import Registers, bits_of, qubit_registers, refuse_moved_qubits
 
 _FAILURES = (TAQRError, QiskitError, ArithmeticError, ValueError, TypeError, RecursionError)
+_NO_GATES = (kinds.ControlFlowOp, kinds.Measure, kinds.Reset, kinds.Delay, library.Initialize)
 
 
-def read(circuit: qiskit.QuantumCircuit) -> Circuit:
-    """Return a circuit in which qubit n is qudit n, each classical register is a key, and its bit k is column k."""
+def read(circuit: qiskit.QuantumCircuit, registers: Registers | None = None) -> Circuit:
+    """Return a circuit in which qubit n is qudit n, each classical register is a key, and its bit k is column k.
+
+    Any `registers` stand in for those of the circuit.
+    """
     if not isinstance(circuit, qiskit.QuantumCircuit):
         advice = advice_on_circuit(circuit) or ""
         raise TAQRError(f"circuit must be a QuantumCircuit of Qiskit; got {type(circuit).__name__}. {advice}".strip())
     if circuit.num_qubits == 0:
         raise TAQRError("The circuit has no qubits.")
-    names = tuple(map(str, _free(circuit) if circuit.has_control_flow_op() else circuit.parameters))
-    bits, widths = _bits_of(circuit)
-    reader, index = _Reader(bits), {qubit: place for place, qubit in enumerate(circuit.qubits)}
+    registers = registers or Registers(circuit.qregs, circuit.cregs)
+    parameters = free_parameters(circuit)
+    bits = bits_of(circuit.clbits, registers.classical)
+    reader = _Reader(bits, set(parameters))
+    index = {qubit: place for place, qubit in enumerate(circuit.qubits)}
     for place, item in enumerate(circuit.data):
         qubits = [index[qubit] for qubit in item.qubits]
         name = f"Instruction {place} ({item.name}) on the qubits {qubits}"
@@ -49,58 +57,25 @@ def read(circuit: qiskit.QuantumCircuit) -> Circuit:
         reader.add_phase(circuit.global_phase, (), Source("The global phase"))
     except _FAILURES as error:
         raise TAQRError(f"The global phase: {error}") from None
-    measured = {key for own in map(unconditional, reader.operations) for key in own.keys}
+    measured = {key for operation in map(unconditional, reader.operations) for key in operation.keys}
     if not measured:
-        warn_of_layout(circuit)
-    registers = [(register.name, register.size) for register in circuit.qregs if register.size]
-    in_order = [qubit for register in circuit.qregs for qubit in register] == circuit.qubits
-    keys = {key: (width,) for key, width in widths.items() if key in measured}
-    source = Circuit((2,) * circuit.num_qubits, reader.operations, keys=keys, registers=registers if in_order else ())
-    return with_global_phase(source._replace(parameters=names), reader.phase)
-
-
-def _free(circuit: qiskit.QuantumCircuit) -> list[Any]:
-    """Return the parameters that no loop binds."""
-
-    def counters(block: qiskit.QuantumCircuit) -> Iterator[Any]:
-        for operation in (item.operation for item in block.data if item.is_control_flow()):
-            if isinstance(operation, kinds.ForLoopOp):
-                yield operation.params[1]
-            yield from (counter for inner in operation.blocks for counter in counters(inner))
-
-    bound = set(counters(circuit))
-    return [parameter for parameter in circuit.parameters if parameter not in bound]
-
-
-def warn_of_layout(circuit: qiskit.QuantumCircuit) -> None:
-    """Warn if Qiskit has moved the qubits of a circuit, which only its measurements would make up for."""
-    if (layout := circuit.layout) is not None:
-        start, end = layout.initial_index_layout(filter_ancillas=True), layout.final_index_layout()
-        if start != end or start != list(range(len(start))):
-            warn(
-                f"Qiskit has transpiled this circuit. Its layout says that the original qubits start on {start} and "
-                f"end on {end}. Read the result there, or give the circuit with its measurements to mqt_taqr.compile."
-            )
-
-
-def _bits_of(circuit: qiskit.QuantumCircuit) -> tuple[dict[Any, Bit], dict[str, int]]:
-    """Return the bit of each clbit, and the width of each key. Clbits outside any register are under "bits"."""
-    bits: dict[Any, Bit] = {}
-    for register in circuit.cregs:
-        for column, clbit in enumerate(register):
-            if bits.setdefault(clbit, (register.name, column)) != (register.name, column):
-                raise TAQRError(f"The registers {bits[clbit][0]} and {register.name} share a bit. Give it to only one.")
-    widths, loose = {register.name: register.size for register in circuit.cregs}, "bits"
-    while loose in widths:
-        loose += "_"
-    others = [clbit for clbit in circuit.clbits if clbit not in bits]
-    return bits | {clbit: (loose, column) for column, clbit in enumerate(others)}, widths | {loose: len(others)}
+        refuse_moved_qubits(circuit)
+    widths = Counter(key for key, _ in bits.values())
+    source = Circuit(
+        (2,) * circuit.num_qubits,
+        reader.operations,
+        keys={key: (width,) for key, width in widths.items() if key in measured},
+        registers=qubit_registers(circuit.qubits, registers.quantum),
+        parameters=tuple(parameter.name for parameter in parameters),
+    )
+    return with_global_phase(source, reader.phase)
 
 
 class _Reader:
     """Collects the operations of one circuit, and the global phase of their definitions."""
 
-    def __init__(self, bits: Mapping[Any, Bit]) -> None:
+    def __init__(self, bits: Mapping[Any, Bit], parameters: Collection[Any]) -> None:
+        self._parameters = parameters
         self._bits = bits  # The bit of each clbit of the block that is being read.
         self.operations: list[Operation] = []
         self.phase, self._steps = 0.0, 0
@@ -114,6 +89,8 @@ class _Reader:
         self._steps += 1
         if self._steps > 2 * MAX_GATES or len(self.operations) >= MAX_GATES:
             raise TAQRError(f"A circuit may have {MAX_GATES:,} gates.")
+        if controls and isinstance(operation, _NO_GATES):
+            raise TAQRError(f"It has {operation.name} under a control, where only a gate can be.")
         if isinstance(operation, kinds.ControlFlowOp):
             self._control_flow(operation, qubits, bits, source)
         elif found := self._not_unitary(operation, tuple(qubits), bits, source):
@@ -123,6 +100,7 @@ class _Reader:
             own = tuple((qubit, state >> place & 1) for place, qubit in enumerate(qubits[:count]))
             self.add(base, qubits[count:], bits, controls + own, source)
         elif has_parameters(operation):
+            self._check_parameters(operation.params)
             target = Target(tuple(qubits[::-1]), (2,) * len(qubits), controls, source)
             if (swept := swept_gate(operation, target)) is None:
                 self._block(swept_definition(operation), qubits, bits, controls, source)
@@ -135,6 +113,15 @@ class _Reader:
             self._append(gate)
         elif not isinstance(operation, kinds.Barrier):
             self._block(definition_of(operation), qubits, bits, controls, source)
+
+    def _check_parameters(self, angles: Sequence[Any]) -> None:
+        """Refuse a parameter that the circuit does not list, since nothing would ever give it a value."""
+        for parameter in parameters_in(angles):
+            if parameter not in self._parameters:
+                raise TAQRError(
+                    f"Its definition has the parameter {parameter.name}, which the circuit does not have. "
+                    "Give it a value before you make, control or invert the gate."
+                )
 
     def _append(self, *operations: Operation) -> None:
         for operation in operations:
@@ -186,6 +173,7 @@ class _Reader:
 
     def add_phase(self, phase: Any, controls: tuple[Control, ...], source: Source) -> None:
         """Add a global phase under some controls. That of one branch of a condition means nothing."""
+        self._check_parameters([phase])
         angle = linear_angle(phase)
         if controls and angle:
             projector = np.diag(np.eye(2, dtype=np.complex128)[controls[-1][1]])
@@ -202,6 +190,8 @@ class _Reader:
             branches = read_cases(operation, self._bits)
         elif isinstance(operation, kinds.ForLoopOp):
             values, counter, body = operation.params
+            if counter is not None and has_loop_over(counter, body):
+                raise TAQRError(f"A loop inside it has the same counter, {counter}. Give each loop its own.")
             if len(values) * max(len(body.data), 1) > MAX_GATES:
                 raise TAQRError(f"A circuit may have {MAX_GATES:,} gates.")
             branches = [
