@@ -38,7 +38,7 @@ class Report:
         error: The largest distance between the two circuits' outputs, from 0 to 2, global phase included. For a
             program with a budget, it is the sum over all steps of the compiler but the approximations.
         forbidden: The places in the compiled circuit's `instructions` of pulses that are on no allowed transition,
-            of such CEx gates if CEx is the entangler, and of gates on qudits that are not coupled.
+            of such CEx or MS gates if that is the entangler, and of gates on qudits that are not coupled.
         non_native: The places of daggered pulses, of one-qudit gates other than the `R` and `VirtRz` gates of the
             basis, and if an entangler is named, of entangling gates that are of another kind or daggered.
         pulses: The number of pulses on each qudit.
