@@ -312,3 +312,22 @@ def test_a_failed_write_changes_nothing(tmp_path):
     with pytest.raises(taqr.TAQRError, match="Gate 1"), warnings.catch_warnings(action="ignore"):
         write_circuit(circuit, tmp_path / "circuit.qasm")
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("frequency", [1e-9, 1e10, 4e14])
+def test_a_steep_or_shallow_angle_is_linear(tmp_path, frequency):
+    text = f"DITQASM 2.0;\ninput float t;\nqreg q [2][2,2];\nls (2*pi*{frequency}*t) q[0], q[1];\n"
+    (tmp_path / "steep.qasm").write_text(text)
+    program = taqr.compile(tmp_path / "steep.qasm", taqr.Machine([taqr.devices.line(2)] * 2, "ls"), place=[0, 1])
+    matrix = circuit_matrix(program.bind([0.25 / frequency]).to_mqt())
+    assert np.allclose(matrix, np.diag([-1j, 1, 1, -1j]))
+
+
+def test_a_register_whose_name_cannot_be_written_gets_another(tmp_path):
+    circuit = QuantumCircuit(QuantumRegister("two words", 1, [3]))
+    circuit.append(QuantumRegister("register0", 1, [2]))
+    circuit.csum([1, 0])
+    write_circuit(circuit, tmp_path / "renamed.qasm")
+    renamed = read_circuit(tmp_path / "renamed.qasm")
+    assert [register.label for register in renamed.quantum_registers] == ["register0_", "register0"]
+    assert np.allclose(circuit_matrix(renamed), circuit_matrix(circuit))

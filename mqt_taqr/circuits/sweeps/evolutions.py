@@ -138,8 +138,8 @@ def _factors(
         return None
     factors, scales = list[tuple[Matrix, float]](), dict.fromkeys(names, 1.0)
     for name in names:
-        step = 1e-10
-        for _ in range(3):  # At last, the step turns the gate by about half a radian.
+        step = 1e-22  # Even at an optical frequency times seconds, the first step is far from a whole turn.
+        for _ in range(5):  # At last, the step turns the gate by about half a radian.
             change = float(np.linalg.norm(matrix_at(origin | {name: step}) - start, 2))
             step *= 1e6 if change < 5e-7 else 0.5 / change
         vectors, phases = eigenbasis(matrix_at(origin | {name: step}) @ start.conj().T, _TOLERANCE)

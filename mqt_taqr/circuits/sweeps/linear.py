@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any, Literal, NamedTuple, Self, TypeAlias
 
 import numpy as np
@@ -113,22 +113,6 @@ class Values(dict[Variable, Any]):
         if not isinstance(angle, Linear):
             return angle
         return angle.constant + sum([coefficient * self[variable] for variable, coefficient in angle.terms.items()])
-
-
-def linear_of(function: Callable[[Mapping[str, float]], complex], names: Sequence[str]) -> float | None:
-    """Return a function of some parameters as a `Linear`, or None if it is not linear and real."""
-    origin, rng = dict.fromkeys(names, 0.0), np.random.default_rng(0)
-    try:
-        constant = function(origin).real
-        slopes = {name: function(origin | {name: 1.0}).real - constant for name in names}
-        terms: dict[Variable, float] = {name: slope for name, slope in slopes.items() if slope}
-        angle = Linear(terms, constant) if terms else constant
-        for point in trial_points(rng, dict.fromkeys(names, 1.0)):
-            if not abs(function(point) - (value := Values(point.items()).of(angle))) <= 1e-11 * (1 + abs(value)):
-                return None
-    except (ArithmeticError, TypeError, ValueError):
-        return None
-    return angle
 
 
 def trial_points(rng: np.random.Generator, scales: Mapping[str, float]) -> list[dict[str, float]]:

@@ -55,9 +55,9 @@ def circuit_files(given: object, path: Path) -> dict[Path, bytes]:
         circuit = read_with_names(given)  # type: ignore[arg-type]
     else:
         circuit = refuse_parameters(read(given))
-    labels = [name for name, _ in circuit.named_registers()]
-    if not circuit.sizes or len(set(labels)) < len(labels) or not all(re.fullmatch(r"\w+", label) for label in labels):
-        raise TAQRError(f"The registers need different names of letters, digits and underscores; got {labels}.")
+    if not circuit.sizes:
+        raise TAQRError("The circuit has no qudits.")
+    circuit = circuit._replace(registers=_writable_registers(circuit))
     writer = _Writer(circuit, path, is_program=isinstance(given, Program))
     body = [line for operation in with_physical_conditions(circuit.operations) for line in writer.lines(operation)]
     start, end = list(writer.notes.at_start()), list(writer.notes.at_end())
@@ -67,6 +67,19 @@ def circuit_files(given: object, path: Path) -> dict[Path, bytes]:
     version = 1 if is_host and not any(line.startswith("// start") for line in start) else 2
     lines = ["DITQASM 2.0;", FORMAT_NOTE.format(version), *writer.declarations(), *start, *body, *end, ""]
     return writer.files | {path: "\n".join(lines).encode()}
+
+
+def _writable_registers(circuit: Circuit) -> list[tuple[str, int]]:
+    """Return the registers of qudits, with a new name for each that DITQASM cannot spell or tell from another."""
+    given_names = [name for name, _ in circuit.named_registers()]
+    registers: dict[str, int] = {}
+    for name, length in circuit.named_registers():
+        if name in registers or not re.fullmatch(r"\w+", name):
+            name = f"register{len(registers)}"
+            while name in given_names or name in registers:
+                name += "_"
+        registers[name] = length
+    return list(registers.items())
 
 
 class _Writer:
