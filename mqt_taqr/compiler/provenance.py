@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from ..circuits.circuit import Location
+from ..errors import TAQRError
 from ..synthesis.checks import Matrix
 from ..synthesis.options import check_levels
 
@@ -30,11 +31,12 @@ class History(NamedTuple):
 
     Attributes:
         relabelling: For each logical level, the logical level whose place it has taken by the end.
-        played_phases: The backend's owed phases, by physical level, that the gates already include; or None.
+        played_phases: The backend's owed phases, by physical level, that the gates already include; or None. A file
+            does not store them, so a circuit that was read from one has None for the whole list.
     """
 
     relabelling: list[tuple[int, ...]]
-    played_phases: list[Matrix | None]
+    played_phases: list[Matrix | None] | None
 
 
 def mark(gate: Gate, mappings: Mapping[int, tuple[int, ...]]) -> Gate:
@@ -99,14 +101,28 @@ def is_relabelled(circuit: QuantumCircuit) -> bool:
 
 
 def has_played(circuit: QuantumCircuit, index: int, owed: Matrix) -> bool:
-    """Return whether a circuit includes the phases that a backend has left for one of its qudits."""
+    """Return whether a circuit includes the phases that a backend has left for one of its qudits.
+
+    Raises:
+        TAQRError: If that is not known.
+    """
     history: History | None = getattr(circuit, _HISTORY, None)
-    played = history.played_phases[index] if history and index < len(history.played_phases) else None
+    if history is None:
+        return False
+    if history.played_phases is None:
+        raise TAQRError(
+            f"Another pass has left phases in the graph of qudit {index}, and a compiled circuit from a file does not "
+            "say whether it plays them already. Use a fresh backend, or compile the original circuit."
+        )
+    played = history.played_phases[index] if index < len(history.played_phases) else None
     return played is not None and np.array_equal(played, owed)
 
 
 def set_locations(
-    result: QuantumCircuit, start: Sequence[Location], end: Sequence[Location], played_phases: list[Matrix | None]
+    result: QuantumCircuit,
+    start: Sequence[Location],
+    end: Sequence[Location],
+    played_phases: list[Matrix | None] | None,
 ) -> QuantumCircuit:
     """Give a compiled circuit its `mappings`, its `layout` and its history, in the order of the starting places."""
     initial, places = dict(start), [place for place, _ in start]

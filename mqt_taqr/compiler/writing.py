@@ -43,7 +43,7 @@ def source_as_circuit(source: Circuit) -> QuantumCircuit:
         mappings = (operation.source and operation.source.mappings) or {}
         for gate in gates if mappings else ():
             mark(gate, {qudit: tuple(mappings[qudit]) for qudit in gate.reference_lines})
-    return set_locations(result, source.start, source.end, [None] * len(source.sizes)) if source.end else result
+    return set_locations(result, source.start, source.end, None) if source.end else result
 
 
 def as_gates(compiled: Circuit, parent: QuantumCircuit) -> list[HostGate]:

@@ -73,6 +73,14 @@ def test_owed_phases_are_not_played_again():
     assert np.allclose(circuit_matrix(taqr.optimize(once, backend)), circuit_matrix(once))
 
 
+def test_a_file_does_not_say_whether_it_plays_owed_phases(tmp_path):
+    backend = taqr.FakeBackend([line(3)])
+    nx.set_node_attributes(backend.energy_level_graphs[0], {0: 0.3, 1: 0.0, 2: -1.0}, "phase_storage")
+    taqr.files.write_circuit(taqr.optimize(circuit_of(haar(3)), backend), tmp_path / "once.qasm")
+    with pytest.raises(taqr.TAQRError, match="Use a fresh backend"):
+        taqr.optimize(taqr.files.read_circuit(tmp_path / "once.qasm"), backend)
+
+
 HOST_OUTPUTS = {
     "nothing": lambda backend, circuit: QuditCompiler().compile(backend, circuit, []),
     "physical pulses": lambda backend, circuit: QuditCompiler().compile(backend, circuit, ["LocQRPass"]),
