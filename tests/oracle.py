@@ -1,5 +1,6 @@
 """Matrices rebuilt from the documented formulas and the host's own gates, with nothing from mqt_taqr."""
 
+import itertools
 import math
 import re
 
@@ -162,7 +163,35 @@ def exchanged(matrix, a, b):
     return np.reshape(matrix, (a, b, a, b)).transpose(1, 0, 3, 2).reshape(a * b, -1)
 
 
-def entangler_matrix(gate, sizes, entangler):
+def ms_levels(gate, sizes, entangler, transitions):
+    """Assert that an MS gate drives the transitions that it should, and return them."""
+    if entangler == "ms":
+        options = [[(0, 1)] if (0, 1) in allowed else sorted(allowed) for allowed in transitions]
+    else:
+        options = [[tuple(map(int, entangler.removeprefix("ms:").split(",")))]] * 2
+    levels = [(0, 1), (0, 1)]
+    if gate.qasm_tag != "ms":
+        matrix = gate.control_info["params"]
+        flips = np.abs(matrix - np.diag(np.diag(matrix))).reshape(*sizes, *sizes)
+        a, c, b, d = np.unravel_index(flips.argmax(), flips.shape)
+        levels = [(min(a, b), max(a, b)), (min(c, d), max(c, d))]
+        if flips.max() < 1e-12:  # At θ = 2π only its phases tell the levels.
+            candidates = itertools.product(*options)
+            levels = min(candidates, key=lambda pairs: np.abs(matrix - nearest_ms(matrix, sizes, pairs)).max())
+    for driven, wanted, allowed in zip(levels, options, transitions, strict=True):
+        assert driven in wanted
+        assert driven in allowed
+    return levels
+
+
+def nearest_ms(matrix, sizes, levels):
+    (a, b), (c, d) = levels
+    theta = -np.angle(matrix[[a * sizes[1] + c, b * sizes[1] + d], a * sizes[1] + c].sum()) % (2 * math.pi)
+    gates = [ms_matrix(sizes, angle, levels) for angle in (theta, 0, 2 * math.pi)]
+    return min(gates, key=lambda gate: np.abs(matrix - gate).max())
+
+
+def entangler_matrix(gate, sizes, entangler, transitions):
     """Assert that a gate on two qudits is the native one, and return its matrix in the order of its qudits."""
     (a, b), (first, second), parameters = sizes, gate.reference_lines, gate.control_info["params"]
     j, k = np.divmod(np.arange(a * b), b)
@@ -172,7 +201,7 @@ def entangler_matrix(gate, sizes, entangler):
     if gate.qasm_tag != "cutwo":
         assert 0 <= parameters[0] <= 2 * math.pi
         return (
-            ms_matrix(sizes, parameters[0])
+            ms_matrix(sizes, parameters[0], ms_levels(gate, sizes, entangler, transitions))
             if gate.qasm_tag == "ms"
             else np.diag(np.exp(-1j * parameters[0] * (j == k)))
         )
@@ -187,9 +216,7 @@ def entangler_matrix(gate, sizes, entangler):
     elif entangler == "cz":
         allowed = [np.diag(np.exp(2j * math.pi * j * k / max(a, b)))]
     else:
-        low, high = map(int, entangler.removeprefix("ms:").split(","))
-        theta = -np.angle(parameters[[low * b + low, high * b + high], low * b + low].sum()) % (2 * math.pi)
-        allowed = [ms_matrix(sizes, angle, [(low, high)] * 2) for angle in (theta, 0, 2 * math.pi)]
+        allowed = [nearest_ms(parameters, sizes, ms_levels(gate, sizes, entangler, transitions))]
     assert any(np.abs(parameters - matrix).max() < 1e-12 for matrix in allowed if matrix is not None)
     return parameters
 
@@ -208,6 +235,7 @@ def native_matrix(circuit, backend, entangler, states=None):
             "rxy",
             "virtrz",
             {"cex": "cx", "ms": "ms", "ls": "ls", "csum": "csum"}.get(name, "cutwo"),
+            "cutwo" if name == "ms" and any((0, 1) not in allowed[line] for line in gate.reference_lines) else None,
         )
         assert not gate.dagger
         assert not gate.control_info["controls"]
@@ -217,7 +245,9 @@ def native_matrix(circuit, backend, entangler, states=None):
         if gate.qasm_tag == "virtrz":
             view[parameters[0]] *= np.exp(-1j * parameters[1])
         elif gate.qasm_tag in ("ms", "ls", "csum", "cutwo"):
-            matrix = entangler_matrix(gate, [dims[line] for line in lines], entangler)
+            matrix = entangler_matrix(
+                gate, [dims[line] for line in lines], entangler, [allowed[line] for line in lines]
+            )
             view[:] = (matrix @ view.reshape(len(matrix), -1)).reshape(view.shape)
         else:
             a, b, theta, phi = parameters

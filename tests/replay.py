@@ -91,8 +91,10 @@ def row_matrix(row, machine):
             assert graphs[1].has_edge(*row.levels[1])
             matrix = exchange_matrix(sizes, *row.levels[1], row.levels[0][0], row.phi)
         case "MS":
-            given = entangler.levels or (0, 1)
-            assert not isinstance(given[0], int) or all(set(own) == set(given) for own in row.levels)
+            for graph, driven in zip(graphs, row.levels, strict=True):
+                assert graph.has_edge(*driven)
+                given = entangler.levels or ((0, 1) if graph.has_edge(0, 1) else driven)
+                assert not isinstance(given[0], int) or set(driven) == set(given)
             turn = np.exp(1j * (row.phi * (j == row.levels[0][1]) + row.second_phi * (k == row.levels[1][1])))
             matrix = turn[:, None] * ms_matrix(sizes, row.theta, row.levels) * turn.conj()
         case "LS":

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from numbers import Real
@@ -81,6 +81,27 @@ class Device:
     def whole(self, levels: Sequence[int]) -> tuple[int, ...]:
         """Return some levels and then all others, in the order of `mapping`."""
         return tuple(dict.fromkeys([*levels, *(self.mapping or ()), *range(self.size)]))
+
+    def best_transition(self, avoiding: Collection[int] = ()) -> Pair:
+        """Return the transition that suits an entangler best, if possible without the levels `avoiding`.
+
+        Under a fixed mapping it is that of the lowest logical levels, which even a small qudit holds. Otherwise it is
+        the cheapest one of the pumped level. Only the second depends on costs, so that a backend gives the same
+        transition under any `weight`, and `verify` finds it again.
+        """
+        order = self.whole(() if self.mapping else [self.pumped])
+        position = {level: index for index, level in enumerate(order)}
+        reachable = next(group for group in self.graph.groups if group >> order[0] & 1)
+
+        def rank(pair: Pair) -> tuple[float, ...]:
+            earlier, later = sorted(position[level] for level in pair)
+            is_avoided = any(level in avoiding for level in pair)
+            is_cut_off = not reachable >> pair[0] & 1
+            if self.mapping:
+                return is_avoided, is_cut_off, later, later - earlier
+            return is_avoided, is_cut_off, self.pumped not in pair, self.graph.costs[pair], later, earlier
+
+        return min(((a, b) for a, b, _ in self.graph.edges), key=rank)
 
     def named(self, levels: Iterable[int]) -> str:
         """Return levels as a list, each with any label."""

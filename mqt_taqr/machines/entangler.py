@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import inspect
 import math
 import re
 from collections.abc import Callable, Mapping, Sequence
@@ -31,7 +32,8 @@ class Entangler:
     Args:
         gate: "cex", "ms", "ls", "cz" or "csum"; or one fixed matrix, in which the first qudit is the more significant.
         levels: For MS, the transition that it drives, as two levels or their labels; or one such pair for each qudit.
-            The default is (0, 1).
+            The default is (0, 1). On a qudit that lacks that transition, it is the cheapest one of the pumped level,
+            or under a fixed mapping that of the lowest logical levels.
         angle: For MS and LS, the only θ that can be played. By default any can.
         duration: How long it lasts, in the unit of the π-times. For MS and LS this may be a function of θ.
         error: The probability that it fails, given like `duration`.
@@ -66,7 +68,6 @@ class Entangler:
         if angle is not None and not (is_finite_number(angle) and 1e-6 < angle < math.tau - 1e-6):
             raise TAQRError(f"angle must be a number of radians between 0 and 2π; got {angle!r}.")
         self._levels = named_levels or (None if levels is None else _checked_levels(levels))
-        self._must_be_transition = levels is not None
         self._angle = None if angle is None else float(angle)
         self._duration, self._error = self._figure(duration, "duration", math.inf), self._figure(error, "error", 1.0)
         if not isinstance(shifts, Mapping | None) or not all(map(is_finite_number, (shifts or {}).values())):
@@ -107,9 +108,14 @@ class Entangler:
         return repr(gate) if isinstance(gate, str) else "a matrix"
 
     def _figure(self, value: Figure, name: str, most: float) -> Figure:
-        if callable(value) and self._name not in _WITH_ANGLE:
+        if value is None:
+            return None
+        if not callable(value):
+            return check_figure(value, f"The entangler's {name}", most)
+        if self._name not in _WITH_ANGLE:
             raise TAQRError(f"The {name} may be a function of θ only for 'ms' and 'ls'. Give a number.")
-        return value if value is None or callable(value) else check_figure(value, f"The entangler's {name}", most)
+        _check_takes_angle(value, name)
+        return value
 
     def _values(self) -> dict[str, Any]:
         names = ("levels", "angle", "duration", "error", "shifts")
@@ -133,6 +139,21 @@ class Entangler:
 def as_entangler(given: Any) -> Entangler:  # noqa: ANN401
     """Return a name, a matrix or an `Entangler` as an `Entangler`."""
     return given if isinstance(given, Entangler) else Entangler(given)
+
+
+def _check_takes_angle(function: Callable[..., object], name: str) -> None:
+    """Refuse a function that cannot be called with θ alone."""
+    try:
+        signature = inspect.signature(function)
+    except ValueError:  # Some built-in functions do not tell.
+        return
+    try:
+        signature.bind(math.pi / 2)
+    except TypeError:
+        raise TAQRError(
+            f"The entangler's {name} must be a number or a function of θ alone, as in lambda theta: 0.01 * theta; "
+            f"got a function of {signature}."
+        ) from None
 
 
 def _parsed(gate: object) -> tuple[str, tuple[int, int] | None]:

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 from ..circuits.experiment import unconditional
 from ..circuits.operations import Native, Operation
-from ..errors import TAQRError, warn
+from ..errors import TAQRError
 from ..validation import check_figure
 from .coupling import Coupling, Pair, checked_pair
 from .device import LEAST_LOSS, Device, loss_of
@@ -66,7 +66,12 @@ def _value(figure: Figure, theta: float | None, name: str, most: float) -> float
     if not callable(figure):
         return figure
     theta = math.pi / 2 if theta is None else theta  # A typical gate, for an estimate.
-    return check_figure(figure(theta), f"The entangler's {name} at θ = {theta:g}", most)
+    subject = f"The entangler's {name} at θ = {theta:g}"
+    try:
+        value = figure(theta)
+    except Exception as error:  # The function is the user's, and may raise anything.
+        raise TAQRError(f"{subject} could not be computed. Its function raised {error!r}.") from error
+    return check_figure(value, subject, most)
 
 
 class Links:
@@ -132,18 +137,21 @@ class Links:
         """Return the loss of a typical gate on a coupled pair. If no pair has one, it is 1."""
         return (self.given and self.of(a, b).loss()) or self.typical_loss or 1.0
 
-    def warn_of_doubts(self, operations: Iterable[Operation]) -> None:
-        """Warn of the first MS gate on levels that are no transition of its device."""
-        for gate in map(unconditional, operations) if self.given is not None else ():
-            if isinstance(gate, Native) and isinstance(gate.gate, MS):
-                for qudit, (a, b) in zip(gate.qudits, gate.gate.levels, strict=True):
-                    if (a, b) not in (graph := self._devices[qudit].graph).costs:
-                        advice = "".join(
-                            f" Name one that it has, as in entangler='ms:{c},{d}'." for c, d, _ in graph.edges[:1]
-                        )
-                        problem = f"MS drives the physical levels {a} and {b}, which are no allowed transition"
-                        warn(f"On qudit {qudit}, {problem} of the device.{advice}")
-                        return
+    def check_transitions(self, operations: Iterable[Operation]) -> None:
+        """Refuse an MS gate on a qudit that has no transition for it. Other gates may still use such a qudit."""
+        if self.given is None:
+            return
+        for gate in map(unconditional, operations):
+            if not (isinstance(gate, Native) and isinstance(gate.gate, MS)):
+                continue
+            for qudit, levels in zip(gate.qudits, gate.gate.levels, strict=True):
+                device = self._devices[qudit]
+                if levels not in device.graph.costs:
+                    advice = " Its device has further levels, so give spare_levels=True." if device.beyond else ""
+                    raise TAQRError(
+                        f"MS needs a transition to drive, but qudit {qudit} has none among its {device.size} levels."
+                        f"{advice}"
+                    )
 
     def nearest(self, a: int, b: int) -> Link:
         """Return the link of two qudits. If routing has yet to join them, they borrow that of a similar pair."""
@@ -202,7 +210,8 @@ class Links:
             return ENTANGLERS[entangler.gate]()
         levels = entangler.levels
         if levels is None:
-            return MSEntangler(angle=entangler.angle)
+            first, second = (self._default_transition(entangler, qudit) for qudit in pair)
+            return MSEntangler((first, second), entangler.angle, replaces_default={first, second} != {(0, 1)})
         if not isinstance(levels[0], tuple):
             levels = (levels, levels)
         elif not isinstance(self.given, dict) and len(levels) == len(self._devices):
@@ -212,14 +221,25 @@ class Links:
         first, second = (self._transition(entangler, qudit, own) for qudit, own in zip(pair, levels, strict=True))
         return MSEntangler((first, second), entangler.angle)
 
+    def _default_transition(self, entangler: Entangler, qudit: int) -> Pair:
+        """Return what MS drives if no levels are named: 0 and 1, or if those are no transition, the best that is."""
+        device = self._devices[qudit]
+        if (0, 1) in device.graph.costs or not device.graph.edges:  # `check_transitions` refuses the latter.
+            return 0, 1
+        shifted = {level for level, phase in self._shifts(entangler, qudit, ()) if phase}
+        return device.best_transition(avoiding=shifted)
+
     def _transition(self, entangler: Entangler, qudit: int, given: Sequence[Any]) -> Pair:
         device = self._devices[qudit]
         for level in (level for level in given if not isinstance(level, str) and level >= device.size):
             advice = " If its device has more, give spare_levels=True." if device.beyond or not device.labels else ""
             raise TAQRError(f"MS is to drive level {level}, but qudit {qudit} has {device.size} levels.{advice}")
         low, high = sorted(device.level(level, f"On qudit {qudit}, MS") for level in given)
-        if low == high or (entangler._must_be_transition and (low, high) not in device.graph.costs):
-            raise TAQRError(f"MS is to drive the levels {low} and {high}, which are no transition of qudit {qudit}.")
+        if (low, high) not in device.graph.costs:
+            raise TAQRError(
+                f"MS is to drive the levels {low} and {high}, which are no transition of qudit {qudit}. "
+                "Name a transition that it has, or give 'ms' without levels."
+            )
         return low, high
 
     def _shifts(self, entangler: Entangler, qudit: int, driven: Sequence[int]) -> tuple[tuple[int, float], ...]:

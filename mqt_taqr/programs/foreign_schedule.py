@@ -147,12 +147,21 @@ def _figure(
         if source is None:
             raise TAQRError(f"With {other[0]}, {name} must be given too. Give 0 to leave those gates out.")
         if row.name != "R":
-            return check_figure(source(_own_gate(operation, row)) if callable(source) else source, name, most)
+            value = _called(source, _own_gate(operation, row), name) if callable(source) else source
+            return check_figure(value, name, most)
         (qudit,), ((a, b),) = row.qudits, row.levels
         value = check_cost(edge_value(source, a, b, graphs[qudit].edges[a, b], name), source, (a, b), name)
         return check_figure(value, name, most) * (1.0 if most == 1 else abs(row.theta or 0.0) / math.pi)
 
     return None if for_pulses[1] is None and for_entanglers[1] is None else figure
+
+
+def _called(function: Callable[[Any], object], gate: object, name: str) -> object:
+    """Return what the user's function gives for an entangling gate."""
+    try:
+        return function(gate)
+    except Exception as error:  # It may raise anything.
+        raise TAQRError(f"{name} must be a number or a function of one gate, but it raised {error!r}.") from error
 
 
 def _own_gate(operation: Operation, row: ScheduledGate) -> Any:  # noqa: ANN401

@@ -46,7 +46,7 @@ def restore_devices(circuit: Circuit, compilation: Compilation) -> Circuit:
     operations = rewritten(circuit.operations, restored) if sites or circuit.parameters else circuit.operations
     if places != list(range(len(places))):
         operations = renumbered(operations, places)
-    machine._links.warn_of_doubts(operations)
+    machine._links.check_transitions(operations)
 
     others = unused(machine, compilation.start)
     start = [Location(place, machine._devices[place].whole(levels)) for place, levels in [*compilation.start, *others]]

@@ -76,9 +76,10 @@ def test_random_circuits_with_every_option(rng, entangler, from_ground, spare):
 @given(rngs, st.booleans())
 def test_ms_on_a_named_transition(rng, from_ground):
     circuit = any_circuit(rng)
-    backend = taqr.FakeBackend(
-        [weighted_graph(rng, 4) for _ in circuit.dimensions], [rng.permutation(4) for _ in circuit.dimensions]
-    )
+    graphs = [weighted_graph(rng, 4) for _ in circuit.dimensions]
+    for graph in graphs:
+        graph.add_edges_from([(1, 2), (1, 3)])
+    backend = taqr.FakeBackend(graphs, [rng.permutation(4) for _ in circuit.dimensions])
     options = {"entangler": "ms:1,3", "from_ground": from_ground}
     compiled = taqr.optimize(circuit, backend, spare_levels=True, **options)
     check_lowered(compiled, circuit, backend, "ms:1,3", atol=1e-8, from_ground=from_ground)

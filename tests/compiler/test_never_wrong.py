@@ -127,13 +127,11 @@ def test_rounding_hides_no_structure(rng, d, kind, rounded):
     assert counts[1] <= counts[0] or (kind == "diagonal" and counts[1] <= d * (d - 1))
 
 
-def test_ms_on_levels_that_are_no_transition_gets_a_warning():
+def test_ms_on_levels_that_are_no_transition_is_forbidden():
     circuit, backend = QuantumCircuit(2, [4, 4], 0), taqr.FakeBackend([star(4), taqr.devices.bipartite(4)])
-    circuit.csum([0, 1])
-    with pytest.warns(taqr.TAQRWarning, match="qudit 1, MS drives the physical levels 0 and 1"):
-        compiled = taqr.optimize(circuit, backend, entangler="ms")
-    with pytest.warns(taqr.TAQRWarning, match="qudit 1, MS drives"):
-        assert taqr.verify(circuit, compiled, backend, entangler="ms")
+    circuit.ms([0, 1], [0.7])
+    assert taqr.verify(circuit, circuit, backend, entangler="ms").forbidden == (0,)
+    assert taqr.verify(circuit, taqr.optimize(circuit, backend, entangler="ms"), backend, entangler="ms")
 
 
 @pytest.mark.parametrize("entangler", [None, "cex", "ms"])

@@ -66,7 +66,7 @@ def test_it_reads_the_same_however_it_is_saved(encoding, newline):
     "machine",
     [
         *(random_machine(np.random.default_rng(seed), [3, 3, 2]) for seed in range(12)),
-        Machine([ca40(), ba137()], "ms:0,5", mappings=[None, [0, 28]]),
+        Machine([ca40(), ba137()], "ms:0,6", mappings=[None, [0, 28]]),
         Machine([line(2)] * 3, {(1, 0): np.eye(4)[[0, 1, 3, 2]], (1, 2): "ls"}),
         Machine([line(2)] * 2, None, []),
         read_machine(DATA / "lab.toml"),

@@ -52,8 +52,6 @@ def _of_entangler(entangler: Entangler) -> dict[str, Any]:
         raise TAQRError("The entangler's shifts name a level by a label of digits, which a file takes for its number.")
     if not isinstance(gate := entangler.gate, str):
         return {"matrix": {"real": gate.real.tolist(), "imag": gate.imag.tolist()}, **values}
-    if "levels" in values and not entangler._must_be_transition:
-        gate = "ms:{},{}".format(*values.pop("levels"))
     return {"gate": gate, **values}
 
 

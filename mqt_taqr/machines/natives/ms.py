@@ -96,12 +96,18 @@ class MS(FewLevelGate):
 
 @dataclass(frozen=True)
 class MSEntangler(NativeEntangler):
-    """MS on one pair of levels of each qudit, with 0 ≤ θ ≤ 2π, or with only one `angle`."""
+    """MS on one pair of levels of each qudit, with 0 ≤ θ ≤ 2π, or with only one `angle`.
+
+    Attributes:
+        replaces_default: Whether `levels` were chosen because a device lacks the transition from 0 to 1. MS on those
+            two is then still the gate that was asked for, and is forbidden rather than not native.
+    """
 
     gate_type = MS
 
     levels: tuple[_Pair, _Pair] = (_DRIVEN, _DRIVEN)
     angle: float | None = None
+    replaces_default: bool = False
 
     @property
     def has_constructions(self) -> bool:
@@ -116,7 +122,7 @@ class MSEntangler(NativeEntangler):
 
     def on(self, qudits: Sequence[int]) -> NativeEntangler:
         is_same = qudits[0] < qudits[1] or self.levels[0] == self.levels[1]
-        return self if is_same else MSEntangler(self.levels[::-1], self.angle)
+        return self if is_same else replace(self, levels=self.levels[::-1])
 
     def plays(self, gate: object) -> bool:
         return isinstance(gate, MS) and (self.angle is None or abs(gate.theta - self.angle) <= SAME_ANGLE)
@@ -131,7 +137,14 @@ class MSEntangler(NativeEntangler):
         return min(gates, key=lambda gate: float(np.abs(gate.tensor(tensor.shape[:2]) - tensor).max()))
 
     def is_allowed(self, gate: NativeGate) -> bool:
-        return isinstance(gate, MS) and self.plays(gate) and gate.levels == self.levels
+        if not (isinstance(gate, MS) and self.plays(gate)):
+            return False
+        return gate.levels == self.levels or (self.replaces_default and gate.levels == (_DRIVEN, _DRIVEN))
+
+    def is_forbidden(self, gate: NativeGate, graphs: Sequence[TransitionGraph]) -> bool:
+        if not isinstance(gate, MS):
+            return False
+        return any(levels not in graph.costs for levels, graph in zip(gate.levels, graphs, strict=True))
 
     def in_place(self, gate: NativeGate, graphs: Sequence[TransitionGraph], tol: float) -> list[Gate]:
         assert isinstance(gate, MS)
