@@ -16,7 +16,7 @@ from ..errors import TAQRError
 Bit: TypeAlias = tuple[str, int]
 """(key, column). If a key is measured several times, as Cirq allows, the columns of each time follow the last."""
 
-_MOST_OUTCOMES = 1 << 16
+MOST_OUTCOMES = 1 << 16
 
 
 class Condition(NamedTuple):
@@ -55,8 +55,8 @@ def equal_to(bits: Sequence[Bit], sizes: Sequence[int], number: int) -> Conditio
 
 def where(bits: Sequence[Bit], sizes: Sequence[int], test: Callable[[tuple[int, ...]], bool]) -> Condition:
     """Return the condition that the digits of some bits pass a test."""
-    if math.prod(sizes) > _MOST_OUTCOMES:
-        raise TAQRError(f"Unless it is an equality, a condition may read bits with {_MOST_OUTCOMES:,} outcomes in all.")
+    if math.prod(sizes) > MOST_OUTCOMES:
+        raise TAQRError(f"Unless it is an equality, a condition may read bits with {MOST_OUTCOMES:,} outcomes in all.")
     outcomes = set(product(*map(range, sizes)))
     passing = set(filter(test, outcomes))
     is_most = 2 * len(passing) > len(outcomes)

@@ -2,54 +2,90 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Sequence
+import math
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping
+from itertools import product
 
 from ..errors import TAQRError
-from .conditions import Bit, Condition
+from .conditions import MOST_OUTCOMES, Bit, Condition
 from .experiment import Conditional, Measurement, unconditional
 from .operations import Operation
 
+# A bit that has not been written holds level 0, which stands for digit 0.
+_UNWRITTEN = {0: 0}
+
 
 class Readings:
-    """Follows a circuit, and knows which level stands for each digit in each bit that has been written so far."""
+    """Follows a circuit, and knows the digit that each level stands for in each bit that has been written so far.
+
+    After a measurement under a condition, a bit holds either a level of that measurement or what it held before. So
+    several levels may stand for one digit.
+    """
 
     def __init__(self) -> None:
-        self._levels: dict[Bit, tuple[int, ...] | None] = {}
+        self._digits: dict[Bit, dict[int, int] | None] = {}  # None if one level stands for two digits.
 
     def __contains__(self, bit: Bit) -> bool:
-        return bit in self._levels
+        return bit in self._digits
 
     def note(self, operation: Operation) -> None:
         """Take in the next operation."""
-        if isinstance(measurement := unconditional(operation), Measurement):
-            for bit, levels in zip(measurement.bits, measurement.levels, strict=True):
-                old = self._levels.get(bit, (0,))
-                if measurement is operation or (old is not None and old == levels[: len(old)]):
-                    self._levels[bit] = levels
-                elif old is None or levels != old[: len(levels)]:
-                    self._levels[bit] = None
+        measurement = unconditional(operation)
+        if not isinstance(measurement, Measurement):
+            return
+        for bit, levels in zip(measurement.bits, measurement.levels, strict=True):
+            new = {level: digit for digit, level in enumerate(levels)}
+            old = self._digits.get(bit, _UNWRITTEN)
+            if measurement is operation:
+                self._digits[bit] = new
+            elif old is not None and all(old.get(level, digit) == digit for level, digit in new.items()):
+                self._digits[bit] = old | new
+            else:
+                self._digits[bit] = None
 
-    def levels(self, bit: Bit) -> tuple[int, ...]:
-        """Return the level of each digit of a bit. One that has not been written holds 0."""
-        if (levels := self._levels.get(bit, (0,))) is None:
+    def digits(self, bit: Bit) -> Mapping[int, int]:
+        """Return the digit of each level that a bit may hold."""
+        if (digits := self._digits.get(bit, _UNWRITTEN)) is None:
             raise TAQRError(
                 f"Bit {bit[1]} of {bit[0]!r} is measured under a condition, on other levels than it held before, so a "
                 "level does not tell its digit. Measure into a bit of its own, from a qudit whose logical 0 is level 0."
             )
-        return levels
+        return digits
 
-    def on_levels(self, condition: Condition) -> Condition:
-        """Return a condition on digits as one on the levels that were read."""
-        return _translated(condition, [dict(enumerate(self.levels(bit))) for bit in condition.bits])
+    def on_levels(self, condition: Condition) -> list[Condition]:
+        """Return a condition on digits as conditions on the levels that were read, which must all hold."""
+        # For each outcome that the condition lists, the levels that each bit may then hold.
+        outcomes = [list(map(self._levels, condition.bits, digits)) for digits in condition.values]
+        count = sum(math.prod(map(len, outcome)) for outcome in outcomes)
+        if len(outcomes) == 1 and count > 1 and not condition.negated:  # An equality holds bit by bit.
+            pairs = zip(condition.bits, outcomes[0], strict=True)
+            return [Condition((bit,), frozenset((level,) for level in levels)) for bit, levels in pairs]
+        if count > max(MOST_OUTCOMES, len(outcomes)):
+            raise TAQRError(
+                f"A condition on {condition.bits[0][0]!r} would list more than {MOST_OUTCOMES:,} outcomes, since its "
+                "bits are measured under conditions themselves. Test fewer of them at a time."
+            )
+        return [condition._replace(values=frozenset(levels for outcome in outcomes for levels in product(*outcome)))]
+
+    def _levels(self, bit: Bit, digit: int) -> list[int]:
+        return [level for level, meaning in self.digits(bit).items() if meaning == digit]
 
     def on_digits(self, condition: Condition) -> Condition:
         """Return a condition on the levels that were read as one on digits."""
-        return _translated(condition, [{level: n for n, level in enumerate(self.levels(b))} for b in condition.bits])
-
-
-def _translated(condition: Condition, tables: Sequence[dict[int, int]]) -> Condition:
-    values = (tuple(table.get(old, -1) for table, old in zip(tables, own, strict=True)) for own in condition.values)
-    return condition._replace(values=frozenset(own for own in values if -1 not in own))
+        tables = list(map(self.digits, condition.bits))
+        counts = Counter[tuple[int, ...]]()
+        for levels in condition.values:
+            digits = tuple(table.get(level, -1) for table, level in zip(tables, levels, strict=True))
+            if -1 not in digits:
+                counts[digits] += 1
+        for digits, count in counts.items():
+            if count < math.prod(map(len, map(self._levels, condition.bits, digits))):
+                raise TAQRError(
+                    f"A condition on {condition.bits[0][0]!r} tells apart levels that stand for one digit. "
+                    "List all of them, as in (c[0]) in [(0), (2)]."
+                )
+        return condition._replace(values=frozenset(counts))
 
 
 def with_physical_conditions(operations: Iterable[Operation]) -> Iterator[Operation]:
@@ -57,7 +93,8 @@ def with_physical_conditions(operations: Iterable[Operation]) -> Iterator[Operat
     readings = Readings()
     for operation in operations:
         if isinstance(operation, Conditional):
-            yield operation.replace(conditions=tuple(map(readings.on_levels, operation.conditions)))
+            conditions = tuple(new for old in operation.conditions for new in readings.on_levels(old))
+            yield operation.replace(conditions=conditions)
         else:
             yield operation
         readings.note(operation)

@@ -3,17 +3,20 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any
 
 from ..circuits.circuit import Circuit
 from ..circuits.experiment import Measurement
 from ..circuits.operations import Source
+from ..circuits.records import with_physical_conditions
 from ..circuits.sources import on_logical_levels, refuse_kept, with_gates_kept, with_input_rules
 from ..errors import TAQRError
 from ..frameworks import adapter, framework_of
 from ..garbage import seldom_collected
 from ..machines.machine import Machine
 from ..stages.compilation import entangled_pairs
+from ..stages.layout.suitability import Suitability
 from ..stages.options import CompileOptions
 from ..stages.pipeline import compiled
 from ..synthesis.options import Options, check_flag
@@ -89,7 +92,23 @@ def compile_source(
     """Compile a circuit on logical levels. With `keeps`, its entangling gates keep the form of their framework."""
     source = with_input_rules(with_gates_kept(source) if keeps else source, options.pulses.atol)
     with seldom_collected():
-        return Program(source, compiled(source, machine, options, place), machine, options, place)
+        try:
+            return _program_on(source, machine, options, place)
+        except TAQRError:
+            if place is not None or all(len(device.graph.groups) == 1 for device in machine._devices):
+                raise
+            # Only lowering tells whether the gates of a qudit stay inside the connected groups of its device.
+            for places in Suitability(source, machine, options).alternatives():
+                with suppress(TAQRError):
+                    return _program_on(source, machine, options, places)
+            raise
+
+
+def _program_on(source: Circuit, machine: Machine, options: CompileOptions, place: Sequence[int] | None) -> Program:
+    circuit = compiled(source, machine, options, place)
+    if circuit.keys:  # A condition that could not be written down is refused now, and not when it is first needed.
+        list(with_physical_conditions(circuit.operations))
+    return Program(source, circuit, machine, options, place)
 
 
 def can_keep_gates(source: Circuit, machine: Machine) -> bool:

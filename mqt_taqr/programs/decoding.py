@@ -43,8 +43,9 @@ def decoded(circuit: Circuit, levels_by_key: Any) -> dict[str, NDArray[np.int64]
             raise TAQRError(f"The bits of {key!r} have different numbers of shots.")
         digits = np.zeros((len(columns[0]), len(bits)), np.int64)
         for bit, column in zip(written, columns, strict=True):
-            matches = column[:, None] == np.array(readings.levels(bit))  # (shot, digit)
-            digits[:, bit[1]] = np.where(matches.any(axis=1), matches.argmax(axis=1), -1)
+            digits[:, bit[1]] = -1
+            for level, digit in readings.digits(bit).items():
+                digits[column == level, bit[1]] = digit
         result[key] = digits.reshape(len(digits), *shape)
     return result
 

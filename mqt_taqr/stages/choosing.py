@@ -10,6 +10,7 @@ from .compilation import Compilation, entangled_pairs
 from .layout.demands import Costs, Demands
 from .layout.matching import assigned, best_match
 from .layout.search import searched
+from .layout.suitability import Suitability
 from .routing import joint_operations, staying
 
 
@@ -20,18 +21,32 @@ def has_choice(source: Circuit, machine: Machine, first: Sequence[int]) -> bool:
         return True
     if len({own.is_calibrated for own in devices}) > 1 or len({links.loss(*pair) for pair in links.samples()}) > 1:
         return True
-    pairs = () if machine.coupling is None else entangled_pairs(source)
-    return not all(links.coupling.joins(first[a], first[b]) for a, b in pairs)
+    return needs_routing(source, machine, first)
 
 
-def best_places(circuit: Circuit, draft: Compilation) -> list[int]:
+def needs_routing(circuit: Circuit, machine: Machine, places: Sequence[int]) -> bool:
+    """Return whether any gate involves two qudits whose places are not coupled."""
+    coupling = machine._links.coupling
+    pairs = () if coupling.pairs is None else entangled_pairs(circuit)
+    return not all(coupling.joins(places[a], places[b]) for a, b in pairs)
+
+
+def best_places(circuit: Circuit, draft: Compilation, suitability: Suitability) -> list[int]:
     """Return the places with the least cost found for a circuit of gates on pairs."""
     first, sizes = [place for place, _ in draft.start], [len(levels) for _, levels in draft.start]
     if any(operation.entangles and len(operation.involved) > 2 for operation in circuit.operations):
         return first  # Without an entangler, such a gate stays.
-    costs = Costs(Demands(circuit, sizes, draft.estimate, from_ground=draft.options.from_ground), draft.machine)
+    demands = Demands(circuit, sizes, draft.estimate, from_ground=draft.options.from_ground)
+    places = _cheapest_places(circuit, draft, Costs(demands, draft.machine, suitability.as_good_as(first)))
+    if places is None:  # Those that suit best are not connected. On the others, the circuit may still compile.
+        places = _cheapest_places(circuit, draft, Costs(demands, draft.machine, suitability.possible()))
+    return places or first
+
+
+def _cheapest_places(circuit: Circuit, draft: Compilation, costs: Costs) -> list[int] | None:
+    first = [place for place, _ in draft.start]
     if places := best_match(costs, first):
         return places
     if not costs.pairs:
-        return assigned(costs, {}) or first
+        return assigned(costs, {})
     return searched(costs, joint_operations(circuit, draft)[1], first, staying(circuit, draft))

@@ -1,16 +1,25 @@
-"""Moving the final measurements to the end, where they are made at one time and no SWAP follows them."""
+"""When measurements are made, and on which levels."""
 
 from __future__ import annotations
 
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
 from ..circuits.circuit import Circuit
 from ..circuits.conditions import Bit
-from ..circuits.experiment import Measurement, at_one_time
-from ..circuits.operations import Operation
+from ..circuits.experiment import Conditional, Measurement, at_one_time, conditions_of, unconditional, under
+from ..circuits.operations import Operation, Unitary
+from ..circuits.records import Readings
+from ..errors import TAQRError
+from ..graphs.connectivity import levels_in
+from ..synthesis.checks import Matrix
 from .compilation import Compilation
+from .layout.workspace import Workspace
 
 
 def measure_last(circuit: Circuit, compilation: Compilation) -> Circuit:
-    """Return the circuit with one last `Measurement` for all that nothing depends on."""
+    """Return the circuit with one last `Measurement` for all that nothing depends on, so that no SWAP follows it."""
     if not circuit.keys:
         return circuit
     final: list[Measurement] = []
@@ -26,3 +35,81 @@ def measure_last(circuit: Circuit, compilation: Compilation) -> Circuit:
             later_keys.update(operation.keys)
         later_qudits.update(operation.involved)
     return circuit.with_operations([*reversed(others), *([at_one_time(final[::-1])] if final else [])])
+
+
+def align_measurements(circuit: Circuit, compilation: Compilation) -> Circuit:
+    """Return the circuit in which each level that a bit may hold stands for one digit.
+
+    A bit that is measured under a condition may also keep what it held, which at first is level 0. If the qudit has
+    another digit on such a level, its levels are exchanged for the measurement, and back afterwards.
+
+    Raises:
+        TAQRError: If the qudit has too few levels for that.
+    """
+    if not any(isinstance(operation, Conditional) and operation.operation.keys for operation in circuit.operations):
+        return circuit
+    sites = {qudit: space.sites for qudit, space in enumerate(compilation.workspaces)}
+    readings, operations = Readings(), list[Operation]()
+    for outer in circuit.operations:
+        measurement, conditions = unconditional(outer), conditions_of(outer)
+        if conditions and isinstance(measurement, Measurement):
+            moves, aligned = _aligned(measurement, readings, compilation.workspaces)
+            back = [move.replace(matrix=move.matrix.T) for move in moves]
+            operations += [under(conditions, operation) for operation in (*moves, aligned, *back)]
+            readings.note(under(conditions, aligned.relabelled(sites, circuit.sizes)))
+        else:
+            operations.append(outer)
+            if isinstance(outer, Measurement):
+                readings.note(outer.relabelled(sites, circuit.sizes))
+    return circuit.with_operations(operations)
+
+
+def _aligned(
+    measurement: Measurement, readings: Readings, spaces: Sequence[Workspace]
+) -> tuple[list[Unitary], Measurement]:
+    """Return the permutations that go before a measurement under a condition, and that measurement after them."""
+    moves, all_levels = [], []
+    for qudit, bit, levels in zip(measurement.qudits, measurement.bits, measurement.levels, strict=True):
+        agreeing = _agreeing_levels(levels, spaces[qudit], readings.digits(bit))
+        if agreeing is None:
+            raise TAQRError(
+                f"{measurement.name} is under a condition, so bit {bit[1]} of {bit[0]!r} may keep a level that stands "
+                "for another digit, and the qudit has no level to use instead. Measure into a bit of its own."
+            )
+        all_levels.append(agreeing)
+        if agreeing != levels:
+            moves.append(Unitary((qudit,), _moving(levels, agreeing, len(spaces[qudit].sites))))
+    if not moves:
+        return [], measurement
+    return moves, measurement.replace(levels=tuple(all_levels), supports=())
+
+
+def _agreeing_levels(levels: tuple[int, ...], space: Workspace, digits: Mapping[int, int]) -> tuple[int, ...] | None:
+    """Return a working level for each digit that stands for no other in `digits`, with the fewest changes; or None.
+
+    Args:
+        levels: The working level that holds each digit now.
+        space: The qudit's working levels.
+        digits: The digit that some physical levels stand for already.
+    """
+    from scipy.optimize import linear_sum_assignment
+
+    changes = np.full((len(levels), len(space.sites)), np.inf)  # (digit, working level)
+    for digit, present in enumerate(levels):
+        connected = next(group for group in space.graph.groups if group >> present & 1)
+        for level in levels_in(connected):
+            if digits.get(space.sites[level], digit) == digit:
+                changes[digit, level] = level != present
+    try:
+        return tuple(linear_sum_assignment(changes)[1].tolist())
+    except ValueError:
+        return None
+
+
+def _moving(old: Sequence[int], new: Sequence[int], size: int) -> Matrix:
+    """Return the product of exchanges that takes each level of `old` to that of `new`."""
+    matrix = np.eye(size, dtype=np.complex128)
+    for source, goal in zip(old, new, strict=True):
+        present = int(np.abs(matrix[:, source]).argmax())
+        matrix[[present, goal]] = matrix[[goal, present]]
+    return matrix

@@ -8,13 +8,14 @@ from typing import TypeAlias
 
 from ..circuits.circuit import Circuit
 from ..machines.machine import Machine
-from .choosing import best_places, has_choice
+from .choosing import best_places, has_choice, needs_routing
 from .compilation import Compilation
 from .controls import find_controls
 from .layout.start import first_places, on_best_levels
+from .layout.suitability import Suitability
 from .log import Log
 from .lowering import lower_to_natives
-from .measuring import measure_last
+from .measuring import align_measurements, measure_last
 from .narrowing import narrow_to_inputs
 from .options import CompileOptions
 from .placing import place_levels, with_unused_qudits
@@ -43,10 +44,20 @@ def on_coupled_pairs(
 ) -> tuple[Circuit, Compilation]:
     """Return a circuit on logical levels as gates on coupled pairs, which are not yet native, and its compilation."""
     places = first_places(source, machine, place)
+    if place is None:
+        places = Suitability(source, machine, options).improved(places)
     source = log.passed(without_swaps(source, machine, options, places))
 
     def on(places: Sequence[int], *, is_draft: bool = False) -> Compilation:
-        start = on_best_levels(source, machine, places, from_ground=options.from_ground)
+        is_routed = not is_draft and needs_routing(source, machine, places)
+        start = on_best_levels(
+            source,
+            machine,
+            places,
+            from_ground=options.from_ground,
+            spare_levels=options.spare_levels,
+            is_routed=is_routed,
+        )
         return Compilation(source, machine, start, options, is_draft=is_draft, log=Log(log.entries))
 
     if place is not None or not has_choice(source, machine, places):
@@ -56,7 +67,7 @@ def on_coupled_pairs(
     # The places depend on the gates on pairs, and those depend a little on the devices.
     draft = on(places, is_draft=True)
     in_pairs = run(stages_to_pairs(draft), source, draft)
-    compilation = on(best_places(in_pairs, draft))
+    compilation = on(best_places(in_pairs, draft, Suitability(source, machine, options)))
     if compilation.lowers:
         compilation.lowerer.learn_from(draft.lowerer)
     if compilation.is_like(draft):
@@ -91,7 +102,8 @@ def stages_to_pulses(compilation: Compilation) -> list[Stage]:
     playing: list[Stage] = [defer_and_play, restore_devices]
     if compilation.sweeps:
         playing[:1] = [play_evolutions, defer_and_play, *[without_swept_phases] * (compilation.machine.basis == "r")]
-    return [lower_to_natives, narrow_to_inputs, *playing] if compilation.lowers else playing
+    lowering: list[Stage] = [lower_to_natives, narrow_to_inputs] if compilation.lowers else []
+    return [*lowering, align_measurements, *playing]
 
 
 def stages_of_a_pass(compilation: Compilation) -> list[Stage]:

@@ -18,7 +18,7 @@ from ..circuits.matrices.supports import Support, dimension, if_any_known, of_le
 from ..circuits.operations import Gate, Operation, Source, Unitary
 from ..errors import TAQRError
 from ..synthesis.checks import Matrix
-from .compilation import Compilation
+from .compilation import Compilation, entangled_pairs
 from .layout.demands import swap_costs
 from .layout.router import Dependencies, Node, Router, Swap, unreachable, with_meetings
 from .placing import level_change
@@ -41,9 +41,9 @@ def route_qudits(circuit: Circuit, compilation: Compilation) -> Circuit:
     index = {place: qudit for qudit, place in enumerate(places)}
     prices = swap_costs(compilation.machine, max(len(levels) for _, levels in compilation.start))
     prices = {(index[a], index[b]): price for (a, b), price in prices.items()}
-    router = Router(
-        circuit.sizes, list(prices), {pair: price / fmean(prices.values()) for pair, price in prices.items()}
-    )
+    mean = fmean(prices.values())
+    sizes = _swappable_sizes(circuit, compilation)
+    router = Router(sizes, list(prices), {pair: price / mean for pair, price in prices.items()})
 
     routed = _Routed(circuit)
     for step in router.route(order, staying(circuit, compilation)):
@@ -59,6 +59,21 @@ def route_qudits(circuit: Circuit, compilation: Compilation) -> Circuit:
     if isinstance(final := circuit.operations[-1], Measurement):
         routed.play(final)
     return circuit._replace(operations=rewritten(routed.operations, partial(_reset_in_place, compilation)), end=end)
+
+
+def _swappable_sizes(circuit: Circuit, compilation: Compilation) -> Sequence[int]:
+    """Return the sizes for the router, which swaps only places of equal size.
+
+    A device whose working levels are not connected may refuse a qudit. It gets a size that no other has, unless some
+    gate could then not be reached.
+    """
+    sizes = list(circuit.sizes)
+    for place, space in enumerate(compilation.workspaces):
+        if len(space.graph.groups) > 1:
+            sizes[place] = -1 - place
+    if tuple(sizes) == circuit.sizes or unreachable(sizes, compilation.coupling.pairs or (), entangled_pairs(circuit)):
+        return circuit.sizes
+    return sizes
 
 
 def joint_operations(circuit: Circuit, compilation: Compilation) -> tuple[list[Operation], Dependencies]:

@@ -77,10 +77,9 @@ class Demands:
                 to_end[qudit], busy[qudit] = latest, busy[qudit] + duration * (count > 0)
         return [whole - own for whole, own in zip(to_end, busy, strict=True)]
 
-    def levels(self, machine: Machine, qudit: int, place: int) -> LevelChoice:
-        """Return the cheapest levels for a qudit on a device."""
-        choices = level_choices(machine, place, self.sizes[qudit])
-        return min(choices, key=lambda own: round(own.cost(self.runs[qudit], self.loadings[qudit]), 14))
+    def cheapest(self, qudit: int, choices: Sequence[LevelChoice]) -> LevelChoice:
+        """Return the cheapest of some ways to hold a qudit."""
+        return min(choices, key=lambda choice: round(choice.cost(self.runs[qudit], self.loadings[qudit]), 14))
 
 
 class Costs:
@@ -88,11 +87,11 @@ class Costs:
 
     Attributes:
         alone: What each qudit costs on each place apart from its entanglers, as (qudit, place). It is infinite where
-            the qudit does not fit.
+            the qudit does not fit, or the place is not `allowed`.
         of_runs: The part of that which its pulses have.
     """
 
-    def __init__(self, demands: Demands, machine: Machine) -> None:
+    def __init__(self, demands: Demands, machine: Machine, allowed: NDArray[np.bool_]) -> None:
         self.demands, self.machine = demands, machine
         sizes, devices = np.array(demands.sizes), machine._devices
         self.alone = np.full((len(sizes), len(devices)), math.inf)
@@ -107,6 +106,7 @@ class Costs:
                 idling = idle[own] / (device.coherence_time or math.inf)
                 self.of_runs[own, place] = scale * np.min(pulses, axis=0)
                 self.alone[own, place] = self.of_runs[own, place] + readouts + idling
+        self.alone[~allowed] = math.inf
 
     @cached_property
     def pairs(self) -> dict[Pair, float]:

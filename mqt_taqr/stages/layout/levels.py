@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from heapq import heappop, heappush, nsmallest
 from typing import Any, NamedTuple
 
 from ...caches import cached
+from ...graphs.bridges import fewest_bridges
 from ...graphs.connectivity import component, levels_in, mask_of
 from ...graphs.graph import TransitionGraph
 from ...machines.machine import Machine
@@ -65,6 +66,27 @@ def level_choices(machine: Machine, place: int, size: int) -> list[LevelChoice]:
     return _choices(device.graph, lowest_levels(machine, place, size), driven, device.pumped)
 
 
+def reserve_choices(machine: Machine, place: int, size: int) -> list[LevelChoice]:
+    """Return further ways to hold a qudit, for when none of `level_choices` suits it.
+
+    These are the first levels, which CZ, CSum, LS and a matrix need; and in each connected group, those that join
+    the driven levels and the pumped one, those that join the driven ones alone, and those near its lowest level.
+    """
+    device = machine._devices[place]
+    if device.mapping:
+        return []
+    graph, driven = device.graph, mask_of(machine._links.driven(place))
+    regions = [mask_of(range(size))]
+    for group in graph.groups:
+        for needed in (driven | 1 << device.pumped, driven, 1 << levels_in(group)[0]):
+            if seed := needed & group:
+                regions.append(grown(graph, seed | fewest_bridges(graph, seed, [seed]), size))
+    distances = _distances(graph, device.pumped)
+    return [
+        _choice(graph, _nearest_first(region, distances), distances) for region in regions if region.bit_count() == size
+    ]
+
+
 @cached(256)
 def _choices(
     graph: TransitionGraph, lowest: tuple[int, ...], driven: tuple[int, ...] | None, pumped: int
@@ -73,10 +95,21 @@ def _choices(
     seeds: Sequence[Sequence[int]] = [] if driven is None else [driven] if driven else [[pumped], *cheapest]
     distances, choices = _distances(graph, pumped), [lowest]
     for seed in seeds:
-        if len(levels := levels_in(grown(graph, mask_of(seed), len(lowest)))) == len(lowest):
-            levels.insert(0, levels.pop(levels.index(min(levels, key=lambda level: distances.get(level, _FAR)))))
-            choices.append(tuple(levels))
-    return [LevelChoice(own, _gate_cost(graph, own), distances.get(own[0], _FAR)) for own in dict.fromkeys(choices)]
+        region = grown(graph, mask_of(seed), len(lowest))
+        if region.bit_count() == len(lowest):
+            choices.append(_nearest_first(region, distances))
+    return [_choice(graph, levels, distances) for levels in dict.fromkeys(choices)]
+
+
+def _nearest_first(region: int, distances: Mapping[int, float]) -> tuple[int, ...]:
+    """Return a set of levels in rising order, except that the one nearest to the pumped level is logical level 0."""
+    levels = levels_in(region)
+    nearest = min(levels, key=lambda level: distances.get(level, _FAR))
+    return nearest, *(level for level in levels if level != nearest)
+
+
+def _choice(graph: TransitionGraph, levels: tuple[int, ...], distances: Mapping[int, float]) -> LevelChoice:
+    return LevelChoice(levels, _gate_cost(graph, levels), distances.get(levels[0], _FAR))
 
 
 def _gate_cost(graph: TransitionGraph, levels: Sequence[int]) -> float:

@@ -13,6 +13,7 @@ from itertools import cycle, islice
 import numpy as np
 
 from ... import kernels
+from ...machines.machine import Machine
 from .demands import Costs, swap_costs
 from .router import SWAP_ENTANGLERS, Dependencies, Router, unreachable
 
@@ -21,18 +22,22 @@ _STARTS, _STEPS = 24, 15_000
 _ROUNDS, _GOOD_REGIONS = 2, 8
 # A SWAP on the way home often helps both of its qudits.
 _HOMEWARD = 0.8
+# What it costs if a qudit ends on a place that it could not start on.
+_UNSUITABLE = 1e6
 
 
-def searched(costs: Costs, order: Dependencies, first: Sequence[int], home: Collection[int]) -> list[int]:
-    """Return the places with the cheapest route found, on which the qudits of `home` also have to end."""
+def searched(costs: Costs, order: Dependencies, first: Sequence[int], home: Collection[int]) -> list[int] | None:
+    """Return the places with the cheapest route found, on which the qudits of `home` also have to end; or None."""
     machine, count, largest = costs.machine, len(first), max(costs.demands.sizes)
-    sizes, prices = [min(device.size, largest) for device in machine._devices], swap_costs(machine, largest)
+    sizes = [_swapped_size(machine, place, largest) for place in range(len(machine._devices))]
+    prices = swap_costs(machine, largest)
     unit = sum(prices.values()) / len(prices)
     router = Router(sizes, list(prices), {pair: price / unit for pair, price in prices.items()})
     forwards, backwards = kernels.sabre.Walk(router, order), kernels.sabre.Walk(router, order.reversed())
     # The router counts the pulses beside entanglers, and so only the rest is added, which is mostly readout.
-    alone = costs.alone - costs.of_runs
-    best, least, steps = list(first), math.inf, 0
+    alone = (costs.alone - costs.of_runs).clip(max=_UNSUITABLE)
+    best: list[int] | None = None
+    least, steps = math.inf, 0
 
     def tried(places: list[int]) -> list[int]:
         """Route forwards, note the cost, and return where the qudits end."""
@@ -46,7 +51,7 @@ def searched(costs: Costs, order: Dependencies, first: Sequence[int], home: Coll
         moved = {qudit for qudit in home if start[qudit] != place_of[qudit]}
         total += _HOMEWARD * sum(router.gaps(start[q])[place_of[q]] for q in moved)
         total = total * unit * SWAP_ENTANGLERS + alone[range(count), ends].sum()
-        if total < least - 1e-11:
+        if total < least - 1e-11 and costs.of_places(places) < math.inf:
             best, least = places, total
         return list(place_of)
 
@@ -59,6 +64,13 @@ def searched(costs: Costs, order: Dependencies, first: Sequence[int], home: Coll
         if steps >= _STEPS:
             break
     return best
+
+
+def _swapped_size(machine: Machine, place: int, largest: int) -> int:
+    """Return how many levels of a device a SWAP exchanges. An entangler that acts on all of them makes it more."""
+    size = machine._devices[place].size
+    held = min(size, largest)
+    return max([held, *(native.pinned(size, held - 1) for native in machine._links.natives(place))])
 
 
 def _starts(costs: Costs, router: Router, first: Sequence[int], unit: float) -> Iterator[list[int]]:

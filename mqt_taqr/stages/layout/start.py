@@ -8,14 +8,28 @@ from ...circuits.circuit import Circuit, Location
 from ...errors import TAQRError
 from ...machines.machine import Machine
 from ...validation import is_integer
+from ..options import CompileOptions
 from .demands import Demands
 from .levels import capacity
+from .suitability import Suitability
 
 
-def on_best_levels(circuit: Circuit, machine: Machine, places: Sequence[int], *, from_ground: bool) -> list[Location]:
-    """Return the locations of a circuit's qudits on some places."""
-    demands = Demands(circuit, circuit.sizes, lambda _: 1, from_ground=from_ground)
-    return [Location(place, demands.levels(machine, qudit, place).levels) for qudit, place in enumerate(places)]
+def on_best_levels(
+    circuit: Circuit,
+    machine: Machine,
+    places: Sequence[int],
+    *,
+    from_ground: bool,
+    spare_levels: bool = True,
+    is_routed: bool = False,
+) -> list[Location]:
+    """Return the locations of a circuit's qudits on some places: the cheapest of the levels that suit them."""
+    suitability = Suitability(circuit, machine, CompileOptions(from_ground=from_ground, spare_levels=spare_levels))
+    demands, locations = Demands(circuit, circuit.sizes, lambda _: 1, from_ground=from_ground), []
+    for qudit, place in enumerate(places):
+        choices = suitability.choices(qudit, place, is_routed=is_routed)
+        locations.append(Location(place, demands.cheapest(qudit, choices).levels))
+    return locations
 
 
 def first_places(circuit: Circuit, machine: Machine, place: Sequence[int] | None) -> list[int]:
