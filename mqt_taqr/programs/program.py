@@ -28,7 +28,7 @@ from .checks.points import angle_rounding, choose_points
 from .decoding import decoded
 from .folding import folded_steps
 from .rows import Step, steps_of
-from .sampling import sampled_levels
+from .sampling import checked_shots, sampled_levels
 from .scheduling import entangler_depth, schedule_of
 from .summary import details
 
@@ -125,8 +125,10 @@ class Program:
         """
         return self._compiled.parameters
 
-    def bind(self, values: Mapping[Any, float] | Sequence[float]) -> Program:
+    def bind(self, values: Mapping[Any, float] | Sequence[float] | Any) -> Program:  # noqa: ANN401
         """Return the program for one value of each parameter, given by its name or in the order of `parameters`.
+
+        A `ParamResolver` of Cirq will do too.
 
         Raises:
             TAQRError: If a value is missing, unknown or not finite.
@@ -137,18 +139,20 @@ class Program:
         program._bound_from = self, checked
         return program
 
-    def sweep(self, values: Mapping[Any, ArrayLike] | ArrayLike) -> NDArray[np.float64]:
+    def sweep(self, values: Mapping[Any, ArrayLike] | ArrayLike | Any) -> NDArray[np.float64]:  # noqa: ANN401
         """Return the angles of `schedule` at many points, as (point, row, theta or phi or second_phi).
 
         An angle that a row does not have is 0.
 
         Args:
-            values: A row for each point, in the order of `parameters`; or the values of each parameter by its name.
+            values: A row for each point, in the order of `parameters`; the values of each parameter by its name; or a
+                sweep of Cirq such as `Linspace`, or a list of its resolvers.
 
         Raises:
-            TAQRError: If a value is missing, unknown or not finite.
+            TAQRError: If a value is missing, unknown or not finite, or if there are more than ten million points or
+                2²⁷ angles in all.
         """
-        checked = checked_values(values, self.parameters, axes=1)
+        checked = checked_values(values, self.parameters, axes=1, rows=len(self.schedule.operations))
         return self._angles.at(checked, len(next(iter(checked.values()), values)))  # type: ignore[arg-type]
 
     @cached_property
@@ -170,16 +174,16 @@ class Program:
         - A readout that errs gives another level of the qudit, each as likely.
 
         Args:
-            shots: How often to run it. A long run shows its progress on standard error.
+            shots: How often to run it, up to ten million times. A long run shows its progress on standard error.
             noise: Whether to draw errors.
             seed: For results that can be repeated.
 
         Raises:
-            TAQRError: If it measures nothing, or a state has more than 2²⁵ amplitudes on the levels in use.
+            TAQRError: If it measures nothing, a state has more than 2²⁵ amplitudes on the levels in use, or the result
+                would have more than 2²⁷ digits.
         """
         check_flag(noise, "noise")
-        if not is_integer(shots) or shots < 1:
-            raise TAQRError(f"shots must be a whole number, 1 or more; got {shots!r}.")
+        shots = checked_shots(shots, self._compiled)
         if seed is not None and not (is_integer(seed) and seed >= 0):
             raise TAQRError(f"seed must be a whole number, 0 or more, or None; got {seed!r}.")
         if not refuse_parameters(self._compiled).keys:

@@ -20,13 +20,14 @@ from ..circuits.operations import Gate, Native, Operation, Unitary, as_matrix, f
 from ..circuits.records import with_physical_conditions
 from ..circuits.simulation import apply
 from ..circuits.timing import ScheduledGate
-from ..errors import TooLargeError
+from ..errors import TAQRError, TooLargeError
 from ..machines.machine import Machine
 from ..machines.natives.cz import CZ
 from ..machines.natives.ls import LS
 from ..stages.progress import tracked
 from ..synthesis.checks import Matrix
 from ..synthesis.kernel import product
+from ..validation import is_integer
 from .rows import steps_of
 from .scheduling import figures_of, is_driven, timed
 
@@ -34,6 +35,7 @@ Numbers = NDArray[np.int64]
 
 # The most amplitudes of one state, of all states at one time, and the most digits of a result.
 _MOST_AMPLITUDES, _AT_ONE_TIME, _MOST_DIGITS = 1 << 25, 1 << 22, 1 << 27
+_MOST_SHOTS = 10_000_000
 # With more amplitudes times rows than this, which takes a few seconds, progress is shown.
 _LONG = 1e9
 
@@ -57,13 +59,27 @@ class _Row(NamedTuple):
     dephasing: list[float]
 
 
+def checked_shots(shots: int, circuit: Circuit) -> int:
+    """Return a number of shots whose results fit in memory."""
+    if not is_integer(shots) or shots < 1:
+        raise TAQRError(f"shots must be a whole number, 1 or more; got {shots!r}.")
+    digits = sum(map(math.prod, circuit.keys.values()))
+    most = min(_MOST_SHOTS, _MOST_DIGITS // max(digits, 1))
+    if shots > most:
+        raise TooLargeError(
+            f"This program may run {most:,} shots: the limits are {_MOST_SHOTS:,} shots and {_MOST_DIGITS:,} digits. "
+            "Ask for fewer at a time."
+        )
+    return int(shots)
+
+
 def sampled_levels(
     circuit: Circuit, machine: Machine, initial: Sequence[int], shots: int, rng: np.random.Generator, *, noise: bool
 ) -> dict[Bit, Numbers]:
     """Return the level that each shot reads into each bit. Each qudit of the machine starts in its `initial` level.
 
     Raises:
-        TooLargeError: If a state or the result would not fit in memory.
+        TooLargeError: If a state would not fit in memory.
     """
     steps = [s for own in with_physical_conditions(circuit.operations) for s in steps_of(own, machine._time_unit)]
     duration, error = figures_of(machine)
@@ -75,8 +91,6 @@ def sampled_levels(
             f"The program is too large to simulate: a state of its {len(used)} qudits has about "
             f"10^{math.log10(size):.1f} amplitudes on the levels in use, and the limit is {_MOST_AMPLITUDES:,}."
         )
-    if shots * sum(map(math.prod, circuit.keys.values())) > _MOST_DIGITS:
-        raise TooLargeError(f"{shots:,} shots would give more than {_MOST_DIGITS:,} digits. Ask for fewer at a time.")
     times = [device.coherence_time if noise and duration else None for device in machine._devices]
     rows = list(_rows(listed, used, circuit.sizes, times))
     final = len(rows)

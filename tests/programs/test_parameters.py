@@ -262,3 +262,44 @@ def test_only_compile_takes_parameters(tmp_path):
     again = pickle.loads(pickle.dumps(program))
     assert np.array_equal(again.sweep([[1, 2]]), program.sweep({"gamma": [2], "beta": [1]}))
     assert program.bind([1, 2]).to_mqt().dimensions == [3] * 3
+
+
+def two_angles():
+    qubit = cirq.LineQubit(0)
+    circuit = cirq.Circuit(cirq.rx(sympy.Symbol("a"))(qubit), cirq.ry(sympy.Symbol("b"))(qubit), cirq.measure(qubit))
+    return taqr.compile(circuit, taqr.Machine([taqr.devices.line(2)]))
+
+
+@pytest.mark.parametrize(
+    ("sweep", "points"),
+    [
+        (cirq.Linspace("b", 0, 1, 2) * cirq.Points("a", [3, 4]), [[3, 0], [4, 0], [3, 1], [4, 1]]),
+        (cirq.Linspace(sympy.Symbol("a"), 0, 1, 3) + cirq.Points("b", [5, 6]), [[0, 5], [0.5, 6]]),
+        (cirq.ListSweep([{"a": 1, "b": 2}, {"b": 3, "a": sympy.pi}]), [[1, 2], [np.pi, 3]]),
+        ([cirq.ParamResolver({sympy.Symbol("b"): 2, "a": 1}), {"a": 3, "b": 4}], [[1, 2], [3, 4]]),
+        ([cirq.Points("a", [1, 2]) * cirq.Points("b", [0])] * 2, [[1, 0], [2, 0]] * 2),
+    ],
+)
+def test_cirqs_sweeps_are_values(sweep, points):
+    program = two_angles()
+    assert np.array_equal(program.sweep(sweep), program.sweep(points))
+
+
+def test_a_resolver_is_one_point():
+    program = two_angles()
+    assert program.bind(cirq.ParamResolver({"b": 2, "a": 1})).schedule == program.bind([1, 2]).schedule
+    with pytest.raises(taqr.TAQRError, match="got a sweep"):
+        program.bind(cirq.Linspace("a", 0, 1, 3))
+    with pytest.raises(taqr.TAQRError, match="same parameters"):
+        program.sweep([{"a": 1, "b": 2}, {"a": 1}])
+
+
+def test_too_many_points_or_shots_are_refused_before_any_is_made():
+    program, axis = two_angles(), range(10**12)
+    grid = cirq.Linspace("a", 0, 1, 10**10) * cirq.Linspace("b", 0, 1, 10**10)
+    for values in ({"a": axis, "b": axis}, np.broadcast_to(0.0, (10**12, 2)), grid):
+        with pytest.raises(taqr.TAQRError, match=r"may have [0-9,]+ points"):
+            program.sweep(values)
+    for shots in (10**7 + 1, np.int64(2**62), 10**5000):
+        with pytest.raises(taqr.TAQRError, match="10,000,000 shots"):
+            program.bind([0, 0]).simulate(shots)
