@@ -1,4 +1,6 @@
 import signal
+import subprocess
+import sys
 
 import pytest
 
@@ -20,3 +22,28 @@ def test_ctrl_c_is_kept_for_the_end_of_the_block():
     finally:
         signal.signal(signal.SIGINT, before)
     assert finished
+
+
+INTERRUPTED_IMPORT = """
+import runpy, signal, sys
+
+class Interrupter:
+    def find_spec(self, name, *_):
+        if name == {module!r}:
+            try:
+                signal.raise_signal(signal.SIGINT)
+            except KeyboardInterrupt as error:
+                raise {raised}
+
+signal.signal(signal.SIGINT, signal.default_int_handler)
+sys.meta_path.insert(0, Interrupter())
+sys.argv = ["taqr", "devices"]
+runpy.run_module("mqt_taqr", run_name="__main__")
+"""
+
+
+@pytest.mark.parametrize(("module", "raised"), [("typer", "error"), ("networkx", "ImportError()")])
+def test_ctrl_c_while_the_command_loads_gives_no_traceback(module, raised):
+    script = INTERRUPTED_IMPORT.format(module=module, raised=raised)
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    assert (done.returncode, done.stderr) == (130, "")

@@ -11,7 +11,6 @@ import warnings
 
 from ..errors import TAQRError
 from ..garbage import THRESHOLD
-from .app import app
 
 
 def main() -> None:
@@ -24,9 +23,22 @@ def main() -> None:
     warnings.formatwarning = lambda message, *_args, **_kwargs: f"warning: {message}\n"
     # A queue manager's request to stop unwinds like Ctrl-C, so that no worker and no partial output is left.
     signal.signal(signal.SIGTERM, lambda number, _frame: sys.exit(128 + number))
+    interrupts: list[int] = []
+
+    def interrupt(number: int, _frame: object) -> None:
+        interrupts.append(number)
+        raise KeyboardInterrupt
+
+    if signal.getsignal(signal.SIGINT) is signal.default_int_handler:  # A job in the background ignores it.
+        signal.signal(signal.SIGINT, interrupt)
     try:
+        from .app import app  # Ctrl-C may come while it loads.
+
         app(prog_name="taqr")
-    except TAQRError as error:
-        sys.exit(f"error: {error}")
-    except KeyboardInterrupt:
-        sys.exit(128 + signal.SIGINT)
+    except BaseException as error:
+        # A library that is interrupted while it loads may raise another error in place of KeyboardInterrupt.
+        if interrupts or isinstance(error, KeyboardInterrupt):
+            sys.exit(128 + signal.SIGINT)
+        if isinstance(error, TAQRError):
+            sys.exit(f"error: {error}")
+        raise
