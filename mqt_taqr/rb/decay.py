@@ -76,7 +76,7 @@ def gate_error(reference: Decay, interleaved: Decay) -> GateError:
     """Return the error of the gate that was interleaved, from the fits of two independent experiments.
 
     Raises:
-        TAQRError: If the arguments are not fits for the same number of levels.
+        TAQRError: If the arguments are not fits for the same number of levels, or the whole interval is negative.
     """
     if not isinstance(reference, Decay) or not isinstance(interleaved, Decay):
         raise TAQRError("reference and interleaved must each be a Decay, as fit returns it.")
@@ -91,7 +91,10 @@ def gate_error(reference: Decay, interleaved: Decay) -> GateError:
     spread = sum(part**2 / _freedom_of(decay) for decay, part in variances.items())
     interval = _interval(error, math.sqrt(variance), variance**2 / spread if spread > 0 else 1.0)
     if interval[1] < 0:
-        warn("The interleaved sequences decay more slowly than the reference. Are the arguments in order?")
+        raise TAQRError(
+            "The interleaved sequences decay more slowly than the reference, so the gate's error would be negative: "
+            f"from {interval[0]:.2g} to {interval[1]:.2g}. Are the arguments in order?"
+        )
     return GateError(error, math.sqrt(variance), interval)
 
 
@@ -108,8 +111,8 @@ def fit(lengths: ArrayLike, survival: ArrayLike, d: int, *, asymptote: float | N
     """Fit A·pᵐ + B by least squares, and return the error per gate with its standard error.
 
     The standard error comes from the scatter about the curve, which may differ from length to length. It is most
-    reliable if you give each sequence's own value, and not only their means. A warning says when a fitted B is
-    impossible or poorly determined.
+    reliable if you give each sequence's own value, and not only their means. A fitted B that is impossible is refused.
+    A warning says when it is poorly determined, and the `interval` is then wide.
 
     Args:
         lengths: The numbers m of random gates. They may repeat.
@@ -132,7 +135,7 @@ def fit(lengths: ArrayLike, survival: ArrayLike, d: int, *, asymptote: float | N
     stderrs, freedoms = _standard_errors(curve.jacobian(rate, coefficients[0]), residuals)
     if asymptote is None:
         a, b = coefficients
-        _doubt_asymptote(b, _interval(b, stderrs[1], freedoms[1]), a, int(d))
+        _check_asymptote(b, _interval(b, stderrs[1], freedoms[1]), a, int(d))
 
     p = math.exp(-rate)
     scale = (int(d) - 1) / int(d)
@@ -148,20 +151,22 @@ def fit(lengths: ArrayLike, survival: ArrayLike, d: int, *, asymptote: float | N
     )
 
 
-def _doubt_asymptote(b: float, interval: tuple[float, float], amplitude: float, d: int) -> None:
-    """Warn of a fitted B that cannot be trusted. The error is off by the same share as the amplitude A."""
+def _check_asymptote(b: float, interval: tuple[float, float], amplitude: float, d: int) -> None:
+    """Refuse a fitted B that cannot be right, and warn of a loose one. The error is off by the same share as A."""
+    subject = f"The fitted asymptote B = {b:.3g}"
+    advice = f"Add longer sequences, or fix B with asymptote=1/d, which is {1 / d:.3g} here."
     if b < -_BELOW_ZERO:
-        problem = "is no probability"
-    elif b > (1 + 1 / d) / 2:
-        problem = f"is nearer to 1 than to 1/d = {1 / d:.3g}, where random gates end"
-    elif interval[1] - b > _LOOSE * amplitude:
-        problem = f"could be anywhere from {interval[0]:.2g} to {interval[1]:.2g}"
-    else:
-        return
-    warn(
-        f"The fitted asymptote B = {b:.3g} {problem}, so the error may be far off. "
-        f"Add longer sequences, or fix B with asymptote=1/d, which is {1 / d:.3g} here."
-    )
+        raise TAQRError(f"{subject} is no probability, so the error would be too small. {advice}")
+    if b > (1 + 1 / d) / 2:
+        raise TAQRError(
+            f"{subject} is nearer to 1 than to 1/d = {1 / d:.3g}, where random gates end, "
+            f"so the error would be too large. {advice}"
+        )
+    if interval[1] - b > _LOOSE * amplitude:
+        warn(
+            f"{subject} could be anywhere from {interval[0]:.2g} to {interval[1]:.2g}, "
+            f"so the error has a wide interval. {advice}"
+        )
 
 
 def _checked_data(lengths: ArrayLike, survival: ArrayLike) -> tuple[Reals, Reals]:

@@ -67,21 +67,22 @@ def test_bad_numbers(arguments):
         taqr.rb.fit(LENGTHS, 0.98**LENGTHS, **arguments)
 
 
-def test_an_asymptote_near_one_gets_a_warning():
+def test_an_asymptote_near_one_is_refused():
     """These are the mean survivals of a public single-qubit run on Quantinuum's H1-1, whose error is 2.9e-5."""
     data = [2, 128, 256, 1024], [0.9985, 0.994, 0.98375, 0.96825], 2
-    with pytest.warns(taqr.TAQRWarning, match=r"B = 0\.96.*asymptote=1/d"):
+    with pytest.raises(taqr.TAQRError, match=r"B = 0\.96.*asymptote=1/d"):
         taqr.rb.fit(*data)
     assert taqr.rb.fit(*data, asymptote=0.5).error == pytest.approx(2.9e-5, rel=0.05)
 
 
-@pytest.mark.parametrize(
-    ("survival", "message"),
-    [(1.4 * 0.999**LENGTHS - 0.4, "no probability"), ([0.99, 0.995, 0.97, 0.96, 0.86, 0.7], "could be anywhere")],
-)
-def test_an_asymptote_that_cannot_be_trusted(survival, message):
-    with pytest.warns(taqr.TAQRWarning, match=message):
-        taqr.rb.fit(LENGTHS, survival, 2)
+def test_an_asymptote_below_zero_is_refused():
+    with pytest.raises(taqr.TAQRError, match="no probability"):
+        taqr.rb.fit(LENGTHS, 1.4 * 0.999**LENGTHS - 0.4, 2)
+
+
+def test_a_loose_asymptote_gets_a_warning():
+    with pytest.warns(taqr.TAQRWarning, match="could be anywhere"):
+        taqr.rb.fit(LENGTHS, [0.99, 0.995, 0.97, 0.96, 0.86, 0.7], 2)
 
 
 @pytest.mark.slow
@@ -103,7 +104,7 @@ def test_the_intervals_cover_the_truth(repeats):
 def test_the_error_of_a_gate():
     reference, interleaved = (taqr.rb.fit(LENGTHS, 0.7 * p**LENGTHS + 0.3, 3) for p in (0.99, 0.99 * 0.97))
     assert taqr.rb.gate_error(reference, interleaved).error == pytest.approx(0.02)
-    with pytest.warns(taqr.TAQRWarning, match="in order"):
+    with pytest.raises(taqr.TAQRError, match="in order"):
         taqr.rb.gate_error(interleaved, reference)
     with pytest.raises(taqr.TAQRError, match="different d"):
         taqr.rb.gate_error(reference, taqr.rb.fit(LENGTHS, 0.7 * 0.9**LENGTHS + 0.3, 4))
