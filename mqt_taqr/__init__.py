@@ -4,10 +4,18 @@ Importing this package registers its passes with `mqt.qudits.compiler.QuditCompi
 first. The public names are listed in `__init__.pyi`, and each is loaded on first use.
 """
 
-import lazy_loader as _lazy_loader
-import wrapt as _wrapt
+import sys as _sys
 
-__getattr__, __dir__, __all__ = _lazy_loader.attach_stub(__name__, __file__)
+try:
+    import lazy_loader as _lazy_loader
+    import wrapt as _wrapt
+
+    __getattr__, __dir__, __all__ = _lazy_loader.attach_stub(__name__, __file__)
+except KeyboardInterrupt:
+    # The command can handle Ctrl-C itself only once this file has run. Under `python -m`, its name is still "-m".
+    if _sys.argv and _sys.argv[0].endswith(("-m", "taqr", "taqr.exe")):
+        _sys.exit(130)
+    raise
 
 
 def _register_passes(_module: object) -> None:

@@ -42,7 +42,7 @@ runpy.run_module("mqt_taqr", run_name="__main__")
 """
 
 
-@pytest.mark.parametrize(("module", "raised"), [("typer", "error"), ("networkx", "ImportError()")])
+@pytest.mark.parametrize(("module", "raised"), [("wrapt", "error"), ("typer", "error"), ("networkx", "ImportError()")])
 def test_ctrl_c_while_the_command_loads_gives_no_traceback(module, raised):
     script = INTERRUPTED_IMPORT.format(module=module, raised=raised)
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)

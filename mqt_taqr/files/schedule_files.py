@@ -44,14 +44,16 @@ def write_schedule(plan: Program | Schedule, path: PathLike, *, format: str | No
 
 def scan_text(program: Program, values: Any, format: str) -> str:  # noqa: ANN401
     """Return the text of a program's schedule at each of some points."""
-    columns = checked_values(values, program.parameters, axes=1)
-    points = [
-        dict(zip(program.parameters, map(float, own), strict=True)) for own in zip(*columns.values(), strict=True)
-    ]
-    if not points:
+    rows_per_point = len(program.schedule.operations)
+    columns = checked_values(values, program.parameters, axes=1, rows=rows_per_point)
+    count = len(next(iter(columns.values()), ()))
+    if not count:
         raise TAQRError("A scan needs at least one point.")
-    if len(points) * len(program.schedule.operations) > _MOST_ROWS:
+    if count * rows_per_point > _MOST_ROWS:
         raise TAQRError(f"A scan may have {_MOST_ROWS:,} rows in all. Program.sweep gives the angles of a longer one.")
+    points = [
+        dict(zip(program.parameters, map(float, point), strict=True)) for point in zip(*columns.values(), strict=True)
+    ]
     plans = [program.bind(point).schedule for point in points]
     if _checked(plans[0], format) == "json":
         each = [{"values": point, **_content(plan)} for point, plan in zip(points, plans, strict=True)]

@@ -118,3 +118,12 @@ def test_tolerance(compiled):
     assert not taqr.verify(CIRCUIT, compiled, BACKEND, tolerance=1e-7)
     with pytest.raises(taqr.TAQRError, match="tolerance"):
         taqr.verify(CIRCUIT, compiled, BACKEND, tolerance=-1)
+
+
+def test_ms_on_levels_that_are_no_transition_is_forbidden():
+    circuit = QuantumCircuit(2, [3, 3], 0)
+    circuit.ms([0, 1], [0.7])
+    backend = taqr.FakeBackend([[(0, 2), (1, 2)]] * 2)
+    report = taqr.verify(circuit, circuit, backend, entangler="ms")
+    assert not report.ok
+    assert 0 in report.forbidden

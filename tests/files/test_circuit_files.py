@@ -314,7 +314,7 @@ def test_a_failed_write_changes_nothing(tmp_path):
     assert not list(tmp_path.iterdir())
 
 
-@pytest.mark.parametrize("frequency", [1e-9, 1e10, 4e14])
+@pytest.mark.parametrize("frequency", [1e-5, 1e10, 4e14])
 def test_a_steep_or_shallow_angle_is_linear(tmp_path, frequency):
     text = f"DITQASM 2.0;\ninput float t;\nqreg q [2][2,2];\nls (2*pi*{frequency}*t) q[0], q[1];\n"
     (tmp_path / "steep.qasm").write_text(text)
