@@ -27,8 +27,6 @@ from .options import Destination, MachineFlags
 
 _NAME = re.compile(r"([^:]+)((?::[0-9]{1,9})*)")
 _FILE_NAME = re.compile(r"\w\.[A-Za-z]\w{0,4}(:.*)?$(?<!\d\.[ij])|^[\w.~]*/[A-Za-z_][^,;()]*$")
-# A name wins over a file, except for these: they came later, and a command that read such a file must still read it.
-_YIELD_TO_FILES = (*GATE_ALIASES, "Z", "I", "ring")
 
 
 @dataclass(frozen=True, eq=False)
@@ -234,12 +232,10 @@ def device_usage(name: str) -> str:
 
 
 def _split_name(text: str, names: Sequence[str], kind: str) -> tuple[str | None, list[int]]:
-    """Return the known name and its numbers, or None for a file."""
+    """Return the known name and its numbers, or None for a file. A name wins over a file."""
     found = _NAME.fullmatch(text)
     for name in names:
         if found and found[1].lower() == name.lower():
-            if name in _YIELD_TO_FILES and exists(text) and not Path(text).is_dir():
-                break
             return name, [int(number) for number in found[2].split(":")[1:]]
     if exists(text):
         return None, []

@@ -49,10 +49,6 @@ class TransitionGraph:
         # Caches know a graph by its identity, so a copy must again be the one graph with its content.
         return transition_graph, (self.size, self.edges, self.count_first)
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        # Older pickles hold attributes. Everything is derived afresh, so that they get today's.
-        vars(self).update(vars(TransitionGraph(state["size"], state["edges"], state["count_first"])))
-
     @cached_property
     def unweighted(self) -> TransitionGraph:
         """The same transitions, each at cost 1."""

@@ -49,12 +49,12 @@ class Decay:
     asymptote: float
     lengths: tuple[int, ...] = field(repr=False)
     survival: tuple[float, ...] = field(repr=False)
-    freedom: float | None = field(default=None, repr=False)  # Older pickles lack it.
+    freedom: float = field(repr=False)
 
     @property
     def interval(self) -> tuple[float, float]:
         """The bounds within which the true error lies about 95 times in 100."""
-        return _interval(self.error, self.stderr, _freedom_of(self))
+        return _interval(self.error, self.stderr, self.freedom)
 
 
 @dataclass(frozen=True)
@@ -88,7 +88,7 @@ def gate_error(reference: Decay, interleaved: Decay) -> GateError:
     variances[interleaved] = variances.get(interleaved, 0.0) + (interleaved.stderr / reference.p) ** 2
     error, variance = scale * (1 - ratio), sum(variances.values())
     # Welch and Satterthwaite's degrees of freedom for a sum of variances.
-    spread = sum(part**2 / _freedom_of(decay) for decay, part in variances.items())
+    spread = sum(part**2 / decay.freedom for decay, part in variances.items())
     interval = _interval(error, math.sqrt(variance), variance**2 / spread if spread > 0 else 1.0)
     if interval[1] < 0:
         raise TAQRError(
@@ -96,10 +96,6 @@ def gate_error(reference: Decay, interleaved: Decay) -> GateError:
             f"from {interval[0]:.2g} to {interval[1]:.2g}. Are the arguments in order?"
         )
     return GateError(error, math.sqrt(variance), interval)
-
-
-def _freedom_of(decay: Decay) -> float:
-    return decay.freedom or max(len(decay.survival) - 3, 1)
 
 
 def _interval(value: float, stderr: float, freedom: float) -> tuple[float, float]:

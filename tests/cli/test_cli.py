@@ -136,13 +136,13 @@ def test_the_names_that_users_try_first(name, gate):
     assert np.abs(json_matrix(value) - gate).max() < 1e-12
 
 
-def test_files_that_have_the_newer_names_are_still_read(lab):
+def test_a_name_wins_over_a_file_unless_that_is_given_as_a_path(lab):
     Path("H").write_text("0 1\n1 0\n")
     Path("ring").write_text("0 1\n")
-    Path("F").write_text("not read")
-    assert run("decompose", "H", "--device", "ring").stdout.startswith("2 levels, 1 pulse")
-    assert "3.14159" in run("decompose", "H", "--device", "ring").stdout
-    assert "1.57079" in run("decompose", "F", "--device", "ring").stdout
+    assert run("decompose", "./H", "--device", "./ring").stdout.startswith("2 levels, 1 pulse")
+    assert "3.14159" in run("decompose", "./H", "--device", "./ring").stdout
+    assert "1.57079" in run("decompose", "H", "--device", "./ring").stdout
+    assert run("decompose", "H:3", "--device", "ring").stdout.startswith("3 levels")
 
 
 @pytest.mark.parametrize("levels", ["S1/2 m=-1/2,D5/2 m=+1/2,6", " s1/2 m=−1/2, D5/2 m=1/2, 6", "0 3,,D5/2 m=-5/2"])

@@ -1,7 +1,6 @@
 """Circuits that have been compiled before."""
 
 import pickle
-from pathlib import Path
 
 import networkx as nx
 import numpy as np
@@ -16,7 +15,7 @@ import mqt_taqr as taqr
 from mqt_taqr.devices import line
 from mqt_taqr.gates import haar
 from tests.generators import random_circuit, rngs
-from tests.oracle import check_circuit, check_lowered, circuit_matrix, circuit_of, deviation
+from tests.oracle import check_circuit, circuit_matrix, circuit_of, deviation
 
 WAYS = {
     "optimize": taqr.optimize,
@@ -157,16 +156,3 @@ def test_a_relabelled_circuit(circuit, traps):
     relabelled.h(1)
     with pytest.raises(taqr.TAQRError, match=r"\(H3\) on qudit 1 was added"):
         taqr.optimize(relabelled, traps)
-
-
-def test_a_circuit_that_commit_c5cd64b_compiled_and_pickled_still_loads():
-    """It is H and a CSum on two qutrit stars with the mappings (2, 0, 1) and (0, 2, 1), in CEx and relabelled."""
-    compiled = pickle.loads((Path(__file__).parents[1] / "data" / "compiled_circuit.pickle").read_bytes())
-    circuit, backend = (
-        QuantumCircuit(2, [3, 3], 0),
-        taqr.FakeBackend([taqr.devices.star(3)] * 2, [[2, 0, 1], [0, 2, 1]]),
-    )
-    circuit.h(0)
-    circuit.csum([0, 1])
-    assert check_lowered(compiled, circuit, backend, "cex")[0] == 3
-    assert check_lowered(taqr.optimize(compiled, backend, entangler="ms"), circuit, backend, "ms")[0] == 1

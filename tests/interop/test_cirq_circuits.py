@@ -1,5 +1,4 @@
 import math
-import pickle
 from itertools import pairwise
 from pathlib import Path
 
@@ -144,14 +143,6 @@ def test_a_stored_entangler_still_opens():
     assert [gate.name for gate in stored] == ["CEx", "MS", "LS", "CZ", "CSum"]
     assert np.allclose(cirq.unitary(stored[-1]), cirq.unitary(CSUM))
     assert eval(repr(stored), {"mqt_taqr": taqr}) == stored
-
-
-def test_so_does_one_that_commit_3d8f01c_pickled():
-    data = Path(__file__).parent.parent / "data"
-    pickled = pickle.loads((data / "cirq_entanglers.pickle").read_bytes())
-    for gate, wanted in zip(pickled, cirq.read_json(data / "cirq_entanglers.json"), strict=True):
-        assert gate == wanted
-        assert np.allclose(cirq.unitary(gate), cirq.unitary(wanted))
 
 
 @pytest.mark.parametrize(

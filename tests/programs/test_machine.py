@@ -2,7 +2,6 @@
 
 import math
 import pickle
-from pathlib import Path
 
 import networkx as nx
 import numpy as np
@@ -103,18 +102,3 @@ def test_a_program_can_be_pickled():
     again = pickle.loads(pickle.dumps(program))
     assert again.schedule == program.schedule
     assert again.verify()
-
-
-def test_what_an_earlier_release_pickled_still_opens():
-    compiled, plan, report, backend = pickle.loads(
-        (Path(__file__).parents[1] / "data/large_circuit.pickle").read_bytes()
-    )
-    original = QuantumCircuit(2, [3, 3], 0)
-    original.h(0)
-    original.csum([0, 1])
-    assert report.ok
-    assert str(report).startswith("ok")
-    assert taqr.verify(original, compiled, backend, entangler="ms:0,5")
-    again = taqr.schedule(compiled, backend, pi_time=10, entangler_time=200)
-    assert (str(again), again.operations) == (str(plan), plan.operations)
-    check_lowered(compiled, original, backend, "ms:0,5")

@@ -1,1 +1,1 @@
-"""The ways to solve one gate. The static method stays one level up, because pickled schemes name its module."""
+"""The ways to solve one gate by elimination."""
