@@ -21,14 +21,15 @@ from mqt.qudits.quantum_circuit import QuantumCircuit
 from mqt.qudits.compiler import QuditCompiler
 import mqt_taqr as taqr
 from benchmarks.published import SEARCH_TARGETS, paper_table
-from mqt_taqr.compiler.comparison import one_gate_circuit
 
 start = time.perf_counter()
 pulses = sum(taqr.decompose(case.unitary(), case.graph(), method="search").cost for case in SEARCH_TARGETS)
 results = {"Search on the structured gates": (time.perf_counter() - start, pulses, 0)}
 pulses = seconds = 0
 for case in paper_table():
-    arguments = taqr.FakeBackend([case.graph()]), one_gate_circuit(case.unitary()), ["TAQRPass"]
+    circuit = QuantumCircuit(1, [case.d], 0)
+    circuit.cu_one(0, case.unitary())
+    arguments = taqr.FakeBackend([case.graph()]), circuit, ["TAQRPass"]
     pulses += QuditCompiler().compile(*arguments).to_qasm().count("rxy")
     seconds += min(timeit.repeat(lambda: QuditCompiler().compile(*arguments), number=1, repeat=200))
 results["The default pass on the paper's cases"] = seconds, pulses, 0

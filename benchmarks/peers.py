@@ -12,7 +12,7 @@ import numpy as np
 
 import mqt_taqr as taqr
 from mqt_taqr.caches import empty_caches
-from mqt_taqr.compiler.comparison import Trial, measure_pass, within
+from mqt_taqr.interop.mqt.comparison import Trial, measure_pass, within
 
 from .report import Settings, best_times
 

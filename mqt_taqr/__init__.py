@@ -19,7 +19,7 @@ except KeyboardInterrupt:
 
 
 def _register_passes(_module: object) -> None:
-    from .compiler.named_passes import register_built_in_passes
+    from .interop.mqt.named_passes import register_built_in_passes
 
     register_built_in_passes()
 

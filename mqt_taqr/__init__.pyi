@@ -1,12 +1,12 @@
 from . import devices, files, gates, interop, plot, rb
 from .circuits.timing import Schedule, ScheduledGate
-from .compiler.fake_backend import FakeBackend
-from .compiler.named_passes import register
-from .compiler.optimizer import optimize
-from .compiler.own_gates import barrier, evolve
-from .compiler.preparation import prepare_circuit
-from .compiler.taqr_pass import TAQRPass
 from .errors import TAQRError, TAQRWarning
+from .interop.mqt.fake_backend import FakeBackend
+from .interop.mqt.named_passes import register
+from .interop.mqt.optimizer import optimize
+from .interop.mqt.own_gates import barrier, evolve
+from .interop.mqt.preparation import prepare_circuit
+from .interop.mqt.taqr_pass import TAQRPass
 from .machines.entangler import Entangler
 from .machines.machine import Machine
 from .programs.checking import Report

@@ -7,7 +7,7 @@ from importlib import import_module
 from typing import Any
 
 READERS = {
-    "mqt": "compiler.reading",
+    "mqt": "interop.mqt.reading",
     "cirq": "interop.cirq.reading",
     "qiskit": "interop.qiskit.reading",
     "file": "files.circuits.reader",

@@ -24,7 +24,6 @@ LAYERS = [
     {"entangling"},
     {"stages"},
     {"programs"},
-    {"compiler"},
     {"interop"},
     {"files", "plot"},
     {"cli"},
@@ -48,7 +47,7 @@ def test_imports_point_one_way(path):
     part = path.relative_to(PACKAGE).parts[0].removesuffix(".py")
     for name in imported_names(path):
         top, *rest = name.split(".")
-        assert top != "mqt" or part == "compiler"
+        assert top != "mqt" or path.is_relative_to(PACKAGE / "interop" / "mqt")
         if top == "mqt_taqr":
             assert rest[0] == part or LAYER_OF[rest[0]] < LAYER_OF[part], name
 

@@ -12,8 +12,8 @@ from mqt.qudits.quantum_circuit import QuantumCircuit
 
 import mqt_taqr as taqr
 from mqt_taqr.circuits.simulation import simulate
-from mqt_taqr.compiler.comparison import within
-from mqt_taqr.compiler.reading import read
+from mqt_taqr.interop.mqt.comparison import within
+from mqt_taqr.interop.mqt.reading import read
 
 from ..peers import error_apart_from_a_phase
 from ..report import Settings, best_times, duration, table

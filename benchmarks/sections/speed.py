@@ -25,10 +25,10 @@ from scipy.stats import unitary_group
 import mqt_taqr as taqr
 from mqt_taqr import devices
 from mqt_taqr.caches import empty_caches
-from mqt_taqr.compiler.comparison import one_gate_circuit
 from mqt_taqr.graphs.connectivity import removable_levels
 from mqt_taqr.graphs.reading import read_graph
 from mqt_taqr.graphs.trees import gathering_tree
+from mqt_taqr.interop.mqt.comparison import one_gate_circuit
 from mqt_taqr.kernels import STATUS
 from mqt_taqr.synthesis.search.method import searches_run
 from mqt_taqr.synthesis.static import scheme_of

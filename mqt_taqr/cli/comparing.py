@@ -10,7 +10,11 @@ from typing import NamedTuple
 
 import typer
 
-from ..compiler.comparison import (
+from ..errors import TAQRError
+from ..files.circuits.reader import read_circuit
+from ..files.pulse_files import csv_text, safe_label
+from ..files.storage import write_all
+from ..interop.mqt.comparison import (
     CIRCUIT_COMPILERS,
     HOST_PASSES,
     OUR_PASSES,
@@ -19,11 +23,7 @@ from ..compiler.comparison import (
     measure_pass,
     within,
 )
-from ..compiler.fake_backend import FakeBackend
-from ..errors import TAQRError
-from ..files.circuits.reader import read_circuit
-from ..files.pulse_files import csv_text, safe_label
-from ..files.storage import write_all
+from ..interop.mqt.fake_backend import FakeBackend
 from ..synthesis.api import decompose
 from .arguments import check_destination, is_circuit_file, load_gate
 from .circuits.machine import load_devices, load_machine

@@ -117,13 +117,13 @@ class Machine:
         serial: bool = False,
     ) -> Self:
         """Return the machine that has the graphs, the mappings and any coupling map of a backend of MQT Qudits."""
-        graphs, mappings, coupling = adapter("compiler.hardware").described(backend)
+        graphs, mappings, coupling = adapter("interop.mqt.hardware").described(backend)
         return cls(graphs, entangler, coupling, mappings, basis, serial)
 
     def to_backend(self) -> Any:  # noqa: ANN401
         """Return a `FakeBackend` with these graphs, mappings and coupled pairs."""
         mappings = [device.mapping or range(device.size) for device in self._devices]
-        return adapter("compiler.fake_backend").FakeBackend(self.graphs, mappings, self.coupling)
+        return adapter("interop.mqt.fake_backend").FakeBackend(self.graphs, mappings, self.coupling)
 
     @property
     def graphs(self) -> tuple[nx.Graph[int], ...]:

@@ -73,7 +73,7 @@ def compile(
         1 True
     """
     if framework_of(circuit) == "mqt" and isinstance(machine, Machine):
-        circuit = adapter("compiler.hardware").with_marked_levels(circuit, machine)
+        circuit = adapter("interop.mqt.hardware").with_marked_levels(circuit, machine)
     source = read_source(circuit)
     if not isinstance(machine, Machine):
         advice = " Machine.from_backend makes one of a backend." * ("energy_level_graphs" in dir(machine))

@@ -87,7 +87,7 @@ def schedule(
         graphs, mappings, pairs = backend.graphs, [device.whole(()) for device in backend._devices], backend.coupling
         own, serial = figures_of(backend), serial or backend.serial
     else:
-        graphs, mappings, pairs = adapter("compiler.hardware").described(backend, played.sizes)
+        graphs, mappings, pairs = adapter("interop.mqt.hardware").described(backend, played.sizes)
     if len(graphs) < len(played.sizes) or any(len(graph) < d for graph, d in zip(graphs, played.sizes, strict=False)):
         raise TAQRError(f"The circuit has the dimensions {list(played.sizes)}, and the machine {[*map(len, graphs)]}.")
     graphs = graphs[: len(played.sizes)]

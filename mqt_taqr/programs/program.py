@@ -260,7 +260,7 @@ class Program:
         Raises:
             TAQRError: If it has a condition, a wait, or any other reset or measurement.
         """
-        return adapter("compiler.writing").program_as_circuit(self._exported)
+        return adapter("interop.mqt.writing").program_as_circuit(self._exported)
 
     def to_cirq(self) -> Any:  # noqa: ANN401
         """Return it as a circuit of Cirq on `LineQid`s with all levels of the machine, without its `shifts`.

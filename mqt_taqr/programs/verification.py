@@ -75,7 +75,7 @@ def verify(
         True 1
     """
     if framework_of(original) == "mqt":
-        original = adapter("compiler.hardware").with_marked_levels(original, backend)
+        original = adapter("interop.mqt.hardware").with_marked_levels(original, backend)
     source, played = map(refuse_parameters, (read_source(original, "original"), read(compiled, "compiled")))
     check_flag(from_ground, "from_ground")
     if tolerance is not None and not (is_finite_number(tolerance) and tolerance >= 0):
@@ -95,7 +95,7 @@ def verify(
             raise TAQRError("A Machine has its own entangler and basis, so leave those arguments out.")
         machine = backend
     else:
-        hardware = adapter("compiler.hardware")
+        hardware = adapter("interop.mqt.hardware")
         hardware.check_backend(backend)
         has_spare = played.sizes != source.sizes
         sizes = source.sizes if len(source.sizes) == len(played.sizes) else played.sizes

@@ -15,7 +15,7 @@ from ...circuits.records import Readings
 from ...circuits.sweeps.linear import Linear
 from ...errors import TAQRError, suggestion
 from ...graphs.attributes import time_symbol
-from ...programs.instructions import (
+from ...interop.instructions import (
     Instruction,
     check_instruction,
     is_garbled_by_host,

@@ -9,7 +9,7 @@ from ...circuits.circuit import Circuit
 from ...circuits.operations import Operation
 from ...circuits.sources import unitary_part
 from ...errors import TAQRError
-from ...programs.instructions import SIGNATURES
+from ...interop.instructions import SIGNATURES
 from ..storage import PathLike, PlacedError, as_path, decode, naming, read_bytes
 from .ditqasm import Line, read_ditqasm
 from .openqasm import read_openqasm
@@ -29,7 +29,7 @@ def read_circuit(path: PathLike) -> Any:  # noqa: ANN401
         TAQRError: If a line is not understood in full or has lost its meaning, or if the circuit has a condition, a
             wait, a reset after a gate, or a measurement before one. The message names the line.
     """
-    from ...compiler.writing import source_as_circuit  # Only this function needs MQT Qudits.
+    from ...interop.mqt.writing import source_as_circuit  # Only this function needs MQT Qudits.
 
     def refusal(operation: Operation, reason: str) -> TAQRError:
         name = operation.name

@@ -9,7 +9,7 @@ from ...circuits.operations import Gate, Operation, Source, as_matrix
 from ...circuits.sweeps.evolutions import NOT_LINEAR, Target, evolutions_of, swept_pulse, turned
 from ...circuits.sweeps.linear import Linear, Values
 from ...errors import TAQRError
-from ...programs.instructions import Instruction, operation_of
+from ...interop.instructions import Instruction, operation_of
 from ...synthesis.checks import Matrix
 
 

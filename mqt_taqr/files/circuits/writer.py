@@ -20,7 +20,7 @@ from ...circuits.records import with_physical_conditions
 from ...circuits.sources import refuse_parameters
 from ...errors import TAQRError
 from ...frameworks import framework_of
-from ...programs.instructions import Instruction, instructions_of, written_as
+from ...interop.instructions import Instruction, instructions_of, written_as
 from ...programs.program import Program
 from ...programs.reading import read
 from ...validation import is_integer
@@ -50,7 +50,7 @@ def write_circuit(circuit: Any, path: PathLike) -> None:  # noqa: ANN401
 def circuit_files(given: object, path: Path) -> dict[Path, bytes]:
     """Return the content of each matrix file, and last that of the text."""
     if is_host := framework_of(given) == "mqt":
-        from ...compiler.instructions import read_with_names
+        from ...interop.mqt.instructions import read_with_names
 
         circuit = read_with_names(given)  # type: ignore[arg-type]
     else:

@@ -16,10 +16,10 @@ from ...circuits.matrices.precision import MAX_LOWERED
 from ...circuits.operations import Control, Native, Operation, Pulses, Source, Unitary
 from ...circuits.sweeps.evolutions import NOT_LINEAR, Target
 from ...errors import TAQRError, advice_on_circuit
-from ...programs.instructions import one_pulse, too_large
 from ...synthesis.checks import check_finite
 from ...synthesis.kernel import Solution
 from ...validation import MAX_GATES
+from ..instructions import one_pulse, too_large
 from .conditions import read_condition
 from .gates import EntanglerGate, PhaseGate, PulseGate
 from .symbols import has_unitary, swept_parts

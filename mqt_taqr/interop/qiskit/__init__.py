@@ -36,7 +36,7 @@ def from_qiskit(circuit: qiskit.QuantumCircuit) -> Any:
         >>> print(taqr.interop.qiskit.from_qiskit(source).instructions[0].reference_lines)
         [0, 1, 2]
     """
-    from ...compiler.writing import source_as_circuit  # Only this function needs MQT Qudits.
+    from ..mqt.writing import source_as_circuit  # Only this function needs MQT Qudits.
 
     source = read(circuit)
     refuse_moved_qubits(circuit)

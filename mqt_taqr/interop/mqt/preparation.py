@@ -9,11 +9,11 @@ from typing import TYPE_CHECKING, Any
 from mqt.qudits.quantum_circuit import QuantumCircuit
 from numpy.typing import ArrayLike
 
-from ..circuits.sources import preparing
-from ..errors import TAQRError
-from ..machines.entangler import EntanglerLike
-from ..synthesis.checks import numeric_array
-from ..validation import check_amplitudes, is_integer
+from ...circuits.sources import preparing
+from ...errors import TAQRError
+from ...machines.entangler import EntanglerLike
+from ...synthesis.checks import numeric_array
+from ...validation import check_amplitudes, is_integer
 from .hardware import level_graph, named_levels
 from .host_gates import check_backend
 from .optimizer import compiled_for

@@ -11,12 +11,12 @@ import numpy as np
 from mqt.qudits.quantum_circuit.components.extensions.gate_types import GateTypes
 from mqt.qudits.quantum_circuit.gates import CustomOne, CustomTwo
 
-from ..caches import cached
-from ..circuits.matrices.precision import check_lowerable
-from ..circuits.native_gate import FewLevelGate
-from ..errors import TAQRError
-from ..synthesis.checks import Matrix, check_finite, numeric_array
-from ..validation import is_finite_number
+from ...caches import cached
+from ...circuits.matrices.precision import check_lowerable
+from ...circuits.native_gate import FewLevelGate
+from ...errors import TAQRError
+from ...synthesis.checks import Matrix, check_finite, numeric_array
+from ...validation import is_finite_number
 from .host_gates import append, check_circuit, checked_qudits
 
 if TYPE_CHECKING:

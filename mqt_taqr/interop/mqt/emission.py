@@ -14,9 +14,9 @@ from typing import TYPE_CHECKING, Any
 from mqt.qudits.quantum_circuit import QuantumCircuit
 from mqt.qudits.quantum_circuit.gates import R, VirtRz
 
-from ..caches import cached
-from ..synthesis.costs.phases import NEGLIGIBLE_PHASE
-from ..synthesis.kernel import Pulse
+from ...caches import cached
+from ...synthesis.costs.phases import NEGLIGIBLE_PHASE
+from ...synthesis.kernel import Pulse
 from .provenance import mark
 
 if TYPE_CHECKING:

@@ -14,8 +14,8 @@ from mqt.qudits.quantum_circuit.components.extensions.gate_types import GateType
 from mqt.qudits.quantum_circuit.gate import Gate
 from mqt.qudits.quantum_circuit.gates import LS, MS, GellMann, NoiseX, NoiseY, Perm, R, Rh, Rz, VirtRz
 
-from ..errors import TAQRError, advice_on_circuit
-from ..validation import is_integer
+from ...errors import TAQRError, advice_on_circuit
+from ...validation import is_integer
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray

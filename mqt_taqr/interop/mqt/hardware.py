@@ -10,21 +10,21 @@ from typing import TYPE_CHECKING, Any
 import networkx as nx
 import numpy as np
 
-from ..caches import cached
-from ..circuits.circuit import Circuit
-from ..circuits.operations import Unitary
-from ..errors import TAQRError
-from ..frameworks import framework_of
-from ..graphs.graph import Edge, sorted_edges, transition_graph
-from ..graphs.reading import EdgeValue, check_cost, costed_edges, edge_value
-from ..machines.coupling import Coupling
-from ..machines.device import Device, tie_breaking
-from ..machines.machine import Machine
-from ..synthesis.checks import Matrix
-from ..synthesis.costs.prices import with_options
-from ..synthesis.methods.square import check_lines
-from ..synthesis.options import Options
-from ..validation import check_size, is_finite_number, is_integer
+from ...caches import cached
+from ...circuits.circuit import Circuit
+from ...circuits.operations import Unitary
+from ...errors import TAQRError
+from ...frameworks import framework_of
+from ...graphs.graph import Edge, sorted_edges, transition_graph
+from ...graphs.reading import EdgeValue, check_cost, costed_edges, edge_value
+from ...machines.coupling import Coupling
+from ...machines.device import Device, tie_breaking
+from ...machines.machine import Machine
+from ...synthesis.checks import Matrix
+from ...synthesis.costs.prices import with_options
+from ...synthesis.methods.square import check_lines
+from ...synthesis.options import Options
+from ...validation import check_size, is_finite_number, is_integer
 from .host_gates import check_backend
 from .provenance import has_played
 

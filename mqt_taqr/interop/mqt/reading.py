@@ -9,18 +9,18 @@ from typing import TYPE_CHECKING
 import numpy as np
 from mqt.qudits.quantum_circuit.gates import LS, MS, CEx, CSum, H, R, RandU, Rz, S, VirtRz, X, Z
 
-from ..circuits.circuit import Circuit
-from ..circuits.experiment import Barrier
-from ..circuits.matrices.precision import MAX_MATRIX
-from ..circuits.native_gate import NativeGate
-from ..circuits.operations import Control, Native, Operation, Pulses, Source, Unitary
-from ..circuits.sweeps.evolutions import Target, evolution
-from ..circuits.sweeps.linear import Linear
-from ..errors import TAQRError
-from ..machines.natives import cex, csum, ls, ms
-from ..programs.instructions import label_of, one_pulse, too_large
-from ..synthesis.checks import Matrix, check_finite, check_shape, numeric_array
-from ..validation import is_finite_number, is_integer
+from ...circuits.circuit import Circuit
+from ...circuits.experiment import Barrier
+from ...circuits.matrices.precision import MAX_MATRIX
+from ...circuits.native_gate import NativeGate
+from ...circuits.operations import Control, Native, Operation, Pulses, Source, Unitary
+from ...circuits.sweeps.evolutions import Target, evolution
+from ...circuits.sweeps.linear import Linear
+from ...errors import TAQRError
+from ...machines.natives import cex, csum, ls, ms
+from ...synthesis.checks import Matrix, check_finite, check_shape, numeric_array
+from ...validation import is_finite_number, is_integer
+from ..instructions import label_of, one_pulse, too_large
 from . import own_gates
 from .host_gates import GateName, check_parameters, check_qudits, controls_of, own_matrix, parameters_of, targets_of
 from .provenance import locations_of, marks_of

@@ -16,12 +16,12 @@ import numpy as np
 from mqt.qudits.quantum_circuit.components.extensions.gate_types import GateTypes
 from mqt.qudits.quantum_circuit.gates import CustomOne
 
-from ..circuits.circuit import Location
-from ..circuits.operations import Gate as OwnGate
-from ..circuits.operations import local
-from ..errors import TAQRError
-from ..synthesis.costs.phases import NEGLIGIBLE_PHASE
-from ..synthesis.options import Options
+from ...circuits.circuit import Location
+from ...circuits.operations import Gate as OwnGate
+from ...circuits.operations import local
+from ...errors import TAQRError
+from ...synthesis.costs.phases import NEGLIGIBLE_PHASE
+from ...synthesis.options import Options
 from .hardware import read_coupling, read_qudit, with_marked_levels
 from .host_gates import GateName, check_parameters, check_qudits, empty_copy, is_local, refresh_parameters
 from .provenance import is_marked, layout_of, mark, relabelling_of, set_locations
@@ -32,8 +32,8 @@ if TYPE_CHECKING:
     from mqt.qudits.quantum_circuit.gate import Gate
     from mqt.qudits.simulation.backends.backendv2 import Backend
 
-    from ..machines.device import Device
-    from ..synthesis.checks import Matrix
+    from ...machines.device import Device
+    from ...synthesis.checks import Matrix
 
 # The most that the gates of another package's pass may deviate from the gate that it was given.
 _MOST_DEVIATION = 1e-7

@@ -10,20 +10,20 @@ from mqt.qudits.compiler import CompilerPass
 from mqt.qudits.quantum_circuit.components.extensions.gate_types import GateTypes
 from mqt.qudits.quantum_circuit.gate import Gate
 
-from ..circuits.circuit import Circuit, Location
-from ..circuits.matrices.precision import gate_tolerance
-from ..circuits.operations import Gate as OwnGate
-from ..circuits.sources import on_logical_levels, refuse_kept, refuse_parameters, with_gates_kept, with_input_rules
-from ..errors import TAQRError
-from ..graphs.reading import EdgeValue
-from ..machines.entangler import Entangler, EntanglerLike, as_entangler
-from ..machines.machine import Machine
-from ..names import DEFAULT_ATOL
-from ..stages.options import CompileOptions
-from ..synthesis.checks import check_unitary
-from ..synthesis.costs.bases import with_few_phases
-from ..synthesis.options import Options, check_flag
-from ..synthesis.solving.playable import solve
+from ...circuits.circuit import Circuit, Location
+from ...circuits.matrices.precision import gate_tolerance
+from ...circuits.operations import Gate as OwnGate
+from ...circuits.sources import on_logical_levels, refuse_kept, refuse_parameters, with_gates_kept, with_input_rules
+from ...errors import TAQRError
+from ...graphs.reading import EdgeValue
+from ...machines.entangler import Entangler, EntanglerLike, as_entangler
+from ...machines.machine import Machine
+from ...names import DEFAULT_ATOL
+from ...stages.options import CompileOptions
+from ...synthesis.checks import check_unitary
+from ...synthesis.costs.bases import with_few_phases
+from ...synthesis.options import Options, check_flag
+from ...synthesis.solving.playable import solve
 from .daggers import without_inverse_sums
 from .emission import native_gates
 from .hardware import (
@@ -155,9 +155,9 @@ class TAQRPass(CompilerPass):
     def _compiled(self, circuit: QuantumCircuit, gates: Sequence[Gate] | None, machine: Machine) -> Circuit:
         """Compile some gates of a circuit, or all, and mark any owed phases as played."""
         # The stages take longer to import than all that one-qudit gates need.
-        from ..programs.compiling import can_keep_gates
-        from ..stages.compilation import Compilation
-        from ..stages.pipeline import finished, stages_of_a_pass
+        from ...programs.compiling import can_keep_gates
+        from ...stages.compilation import Compilation
+        from ...stages.pipeline import finished, stages_of_a_pass
 
         source = refuse_parameters(read(circuit, gates))
         sizes = tuple(device.size for device in machine._devices)  # A qudit that was not read has one level.

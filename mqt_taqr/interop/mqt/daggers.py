@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 from mqt.qudits.quantum_circuit.gates import LS, MS, CSum, CustomMulti, CustomOne, CustomTwo, R, RandU, Rz, VirtRz
 
-from ..circuits.circuit import Circuit
-from ..circuits.operations import Native, Operation, Unitary
-from ..machines.natives import csum
+from ...circuits.circuit import Circuit
+from ...circuits.operations import Native, Operation, Unitary
+from ...machines.natives import csum
 from .host_gates import GateName, own_matrix, simulated_parameters, targets_of
 from .own_gates import LargeMatrix
 

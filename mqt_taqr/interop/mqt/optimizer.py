@@ -4,13 +4,13 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any
 
-from ..circuits.circuit import Circuit
-from ..circuits.sources import on_logical_levels, refuse_kept, refuse_parameters
-from ..garbage import seldom_collected
-from ..graphs.reading import EdgeValue
-from ..machines.entangler import EntanglerLike
-from ..programs.compiling import can_keep_gates, compile_source
-from ..stages.options import CompileOptions
+from ...circuits.circuit import Circuit
+from ...circuits.sources import on_logical_levels, refuse_kept, refuse_parameters
+from ...garbage import seldom_collected
+from ...graphs.reading import EdgeValue
+from ...machines.entangler import EntanglerLike
+from ...programs.compiling import can_keep_gates, compile_source
+from ...stages.options import CompileOptions
 from .daggers import without_inverse_sums
 from .hardware import machine_for, owed_phases, with_backend, with_marked_levels
 from .host_gates import check_backend, check_circuit

@@ -11,10 +11,10 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from ..circuits.circuit import Location
-from ..errors import TAQRError
-from ..synthesis.checks import Matrix
-from ..synthesis.options import check_levels
+from ...circuits.circuit import Location
+from ...errors import TAQRError
+from ...synthesis.checks import Matrix
+from ...synthesis.options import check_levels
 
 if TYPE_CHECKING:
     from mqt.qudits.quantum_circuit import QuantumCircuit

@@ -10,13 +10,13 @@ from mqt.qudits.quantum_circuit import QuantumCircuit
 from mqt.qudits.quantum_circuit import gates as host
 from mqt.qudits.quantum_circuit.gate import Gate
 
-from ..circuits.circuit import Circuit
-from ..circuits.experiment import Barrier
-from ..circuits.operations import Operation, as_matrix
-from ..circuits.sources import refuse_parameters
-from ..errors import TAQRError
-from ..machines.natives.ms import MS
-from ..programs.instructions import SIGNATURES, SMALL_MS, Instruction
+from ...circuits.circuit import Circuit
+from ...circuits.experiment import Barrier
+from ...circuits.operations import Operation, as_matrix
+from ...circuits.sources import refuse_parameters
+from ...errors import TAQRError
+from ...machines.natives.ms import MS
+from ..instructions import SIGNATURES, SMALL_MS, Instruction
 from .foreign import with_known_levels
 from .host_gates import set_controls, simulated_parameters
 from .own_gates import LargeMatrix

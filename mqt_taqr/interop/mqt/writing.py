@@ -5,12 +5,12 @@ from __future__ import annotations
 from mqt.qudits.quantum_circuit import QuantumCircuit, QuantumRegister
 from mqt.qudits.quantum_circuit.gate import Gate as HostGate
 
-from ..circuits.circuit import Circuit
-from ..circuits.experiment import Barrier, Kept
-from ..circuits.operations import Gate, Native, Pulses, few_level_gate
-from ..circuits.sources import unitary_part
-from ..programs.instructions import instructions_of, written_as
-from ..synthesis.checks import Matrix
+from ...circuits.circuit import Circuit
+from ...circuits.experiment import Barrier, Kept
+from ...circuits.operations import Gate, Native, Pulses, few_level_gate
+from ...circuits.sources import unitary_part
+from ...synthesis.checks import Matrix
+from ..instructions import instructions_of, written_as
 from .daggers import name_without_dagger, without_dagger
 from .emission import native_gates
 from .host_gates import append, copy_into, empty_copy, refresh_parameters, set_controls

@@ -9,10 +9,10 @@ from mqt.qudits.core import LevelGraph
 from mqt.qudits.simulation import MQTQuditProvider
 from mqt.qudits.simulation.backends.tnsim import TNSim
 
-from ..errors import TAQRError
-from ..graphs.reading import GraphLike, as_networkx
-from ..machines.coupling import Coupling
-from ..synthesis.options import check_levels
+from ...errors import TAQRError
+from ...graphs.reading import GraphLike, as_networkx
+from ...machines.coupling import Coupling
+from ...synthesis.options import check_levels
 
 
 class FakeBackend(TNSim):

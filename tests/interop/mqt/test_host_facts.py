@@ -7,8 +7,8 @@ from mqt.qudits.quantum_circuit import QuantumCircuit
 from mqt.qudits.simulation import MQTQuditProvider
 
 import mqt_taqr as taqr
-from mqt_taqr.compiler import emission
 from mqt_taqr.gates import haar
+from mqt_taqr.interop.mqt import emission
 from tests.oracle import circuit_matrix, circuit_of, pulse
 
 

@@ -15,10 +15,10 @@ from typing import TYPE_CHECKING, Any, ClassVar
 from mqt.qudits.compiler import QuditCompiler
 from mqt.qudits.quantum_circuit.components.extensions.gate_types import GateTypes
 
-from ..errors import TAQRError
-from ..graphs.reading import EdgeValue
-from ..names import DEFAULT_ATOL
-from ..synthesis.options import Options
+from ...errors import TAQRError
+from ...graphs.reading import EdgeValue
+from ...names import DEFAULT_ATOL
+from ...synthesis.options import Options
 from .host_gates import check_circuit
 from .pass_runner import PassRunner
 from .taqr_pass import TAQRPass
