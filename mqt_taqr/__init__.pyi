@@ -9,7 +9,6 @@ from .interop.mqt.preparation import prepare_circuit
 from .interop.mqt.taqr_pass import TAQRPass
 from .machines.entangler import Entangler
 from .machines.machine import Machine
-from .programs.checking import Report
 from .programs.compiling import compile
 from .programs.foreign_schedule import schedule
 from .programs.program import Program
@@ -19,6 +18,7 @@ from .synthesis.batch import DecompositionBatch, decompose_many
 from .synthesis.photonics import BeamSplitter, PhaseShifter, to_optics
 from .synthesis.result import Decomposition, Rotation
 from .synthesis.static import Scheme, static_scheme
+from .verification.checking import Report
 
 __all__ = [
     "BeamSplitter",

@@ -23,6 +23,7 @@ LAYERS = [
     {"machines", "rb"},
     {"entangling"},
     {"stages"},
+    {"verification"},
     {"programs"},
     {"interop"},
     {"files", "plot"},

@@ -30,7 +30,7 @@ from ..machines.natives.matrix import FixedGate
 from ..machines.natives.ms import MSEntangler
 from ..synthesis.options import check_flag
 from ..validation import check_figure
-from .checking import as_native
+from ..verification.checking import as_native
 from .reading import read
 from .rows import steps_of
 from .scheduling import Figure, figures_of, is_driven, timed

@@ -21,10 +21,10 @@ from ..machines.machine import Machine
 from ..stages.options import CompileOptions
 from ..synthesis.options import check_flag
 from ..validation import is_integer
+from ..verification.audit import Audit
+from ..verification.checking import Report, check
+from ..verification.points import angle_rounding, choose_points
 from .binding import AngleTable, checked_values, row_with_values, swept_numbers, with_values
-from .checking import Report, check
-from .checks.audit import Audit
-from .checks.points import angle_rounding, choose_points
 from .decoding import decoded
 from .folding import folded_steps
 from .rows import Step, steps_of

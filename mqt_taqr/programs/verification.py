@@ -22,7 +22,7 @@ from ..stages.layout.start import on_best_levels
 from ..synthesis.checks import EXACT, TYPED, unitarity_defect
 from ..synthesis.options import Options, check_flag, check_levels
 from ..validation import is_finite_number
-from .checking import Report, check
+from ..verification.checking import Report, check
 from .reading import read, read_source
 
 

@@ -10,11 +10,11 @@ import mqt_taqr as taqr
 from benchmarks.algebra import AlgebraCase
 from benchmarks.calibrated import qubit_workloads
 from benchmarks.sections.theory import trotter_steps
-from mqt_taqr.circuits import comparison
 from mqt_taqr.circuits.operations import Pulses
 from mqt_taqr.stages import narrowing
 from mqt_taqr.stages.saving import merging, ordering, resynthesis
 from mqt_taqr.synthesis.kernel import Solution
+from mqt_taqr.verification import comparison
 from tests.experiments import as_cirq, csum, fourier, gate, random_case, random_sweep, random_wide_case, shift
 from tests.replay import distance
 

@@ -8,13 +8,13 @@ import numpy as np
 import pytest
 
 import mqt_taqr as taqr
-from mqt_taqr.circuits import comparison
 from mqt_taqr.circuits.experiment import Conditional, Reset, Wait, conditions_of, unconditional, under
 from mqt_taqr.circuits.operations import Pulses
 from mqt_taqr.devices import line, star
 from mqt_taqr.entangling import lowerer
 from mqt_taqr.entangling.fits.fitting import Effort
 from mqt_taqr.synthesis.kernel import Solution
+from mqt_taqr.verification import comparison
 
 QUBITS = taqr.Machine([line(2)] * 2, "cex")
 TWO = "qreg q [2][2,2];"

@@ -8,13 +8,13 @@ from pathlib import Path
 import typer
 
 from ...circuits.circuit import Circuit
-from ...circuits.comparison import MAX_DISTANCE
 from ...circuits.experiment import Barrier, Measurement
 from ...circuits.sources import preparing
 from ...errors import TAQRError, TooLargeError
 from ...files.circuits.reader import read
-from ...programs.checks.products import NOTHING
 from ...programs.verification import verify
+from ...verification.comparison import MAX_DISTANCE
+from ...verification.products import NOTHING
 from ..arguments import read_amplitudes
 from ..display import wrapped
 from ..levels import parse_dimensions

@@ -15,13 +15,13 @@ from typing import TYPE_CHECKING, NamedTuple, TypeAlias
 import numpy as np
 
 from ...circuits.circuit import Location, renumbered
-from ...circuits.comparison import MAX_SIMULATED
 from ...circuits.operations import Gate as OwnGate
 from ...circuits.operations import local
 from ...circuits.simulation import simulate
 from ...circuits.sources import on_logical_levels, refuse_kept, refuse_parameters
 from ...errors import TAQRError, TooLargeError
 from ...synthesis.checks import Matrix
+from ...verification.comparison import MAX_SIMULATED
 from .host_gates import GateName, is_local
 from .provenance import has_history, is_marked, is_relabelled, mark, set_locations
 from .reading import read

@@ -8,13 +8,13 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from ...circuits.circuit import Circuit, in_place
-from ...circuits.comparison import InUse
-from ...circuits.experiment import unconditional
-from ...machines.machine import Machine
-from ...stages.compilation import entangled_pairs
-from ...stages.layout.workspace import workspace
-from ...stages.routing import is_swap
+from ..circuits.circuit import Circuit, in_place
+from ..circuits.experiment import unconditional
+from ..machines.machine import Machine
+from ..stages.compilation import entangled_pairs
+from ..stages.layout.workspace import workspace
+from ..stages.routing import is_swap
+from .comparison import InUse
 
 # A level with a smaller population is taken to be empty.
 _EMPTY = 1e-18

@@ -11,17 +11,17 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-from ...circuits.circuit import Circuit, Location, in_place
-from ...circuits.comparison import MAX_DISTANCE, Distance
-from ...circuits.experiment import rewritten
-from ...circuits.matrices.supports import occupied
-from ...circuits.sweeps.linear import Values
-from ...machines.machine import Machine
-from ...stages.log import Log, Reached, Rewrite
-from ...stages.lowering import lower_one_by_one
-from ...stages.options import CompileOptions
-from ...stages.pipeline import on_coupled_pairs, run
+from ..circuits.circuit import Circuit, Location, in_place
+from ..circuits.experiment import rewritten
+from ..circuits.matrices.supports import occupied
+from ..circuits.sweeps.linear import Values
+from ..machines.machine import Machine
+from ..stages.log import Log, Reached, Rewrite
+from ..stages.lowering import lower_one_by_one
+from ..stages.options import CompileOptions
+from ..stages.pipeline import on_coupled_pairs, run
 from .cases import Case, Mismatch, choose_cases
+from .comparison import MAX_DISTANCE, Distance
 from .frames import frame_distance
 from .replay import Approximation, Replay
 

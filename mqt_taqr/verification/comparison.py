@@ -6,9 +6,9 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from ..circuits.circuit import Circuit, Location, renumbered
+from ..circuits.simulation import on_reachable_levels
 from ..errors import TooLargeError
-from .circuit import Circuit, Location, renumbered
-from .simulation import on_reachable_levels
 
 MAX_SIMULATED = 1 << 22
 MAX_DISTANCE = 2.0

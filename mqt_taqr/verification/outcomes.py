@@ -14,10 +14,10 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from ...circuits.circuit import Circuit
-from ...circuits.conditions import Bit
-from ...circuits.experiment import Measurement, conditions_of, unconditional
-from ...circuits.operations import Operation
+from ..circuits.circuit import Circuit
+from ..circuits.conditions import Bit
+from ..circuits.experiment import Measurement, conditions_of, unconditional
+from ..circuits.operations import Operation
 
 Write: TypeAlias = tuple[Bit, int]
 """A bit, and how many measurements into it have come so far."""

@@ -12,11 +12,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...circuits.matrices.supports import on_axes
-from ...circuits.operations import Gate
-from ...circuits.simulation import apply
-from ...errors import TooLargeError
-from ...synthesis.checks import Matrix
+from ..circuits.matrices.supports import on_axes
+from ..circuits.operations import Gate
+from ..circuits.simulation import apply
+from ..errors import TooLargeError
+from ..synthesis.checks import Matrix
 
 MAX_ENTRIES = 1 << 19
 _UNENTANGLED = 1e-9

@@ -10,7 +10,6 @@ from itertools import combinations
 import numpy as np
 
 from ..circuits.circuit import Circuit, count_entanglers
-from ..circuits.comparison import MAX_DISTANCE, Distance
 from ..circuits.experiment import Kept, Reset, rewritten, unconditional
 from ..circuits.operations import Gate, Native, Operation, Preparation, Pulses, Unitary
 from ..errors import TAQRError, TooLargeError
@@ -19,8 +18,9 @@ from ..machines.natives.entangler import NativeEntangler, native_form
 from ..names import DEFAULT_ATOL
 from ..synthesis.checks import CHECK_TOLERANCE, EXACT, TYPED, nearest_unitary, rounding_allowance, unitarity_defect
 from ..synthesis.costs.bases import has_angle
-from .checks.dense import dense_distance
-from .checks.products import NOTHING, product_distance
+from .comparison import MAX_DISTANCE, Distance
+from .dense import dense_distance
+from .products import NOTHING, product_distance
 
 _SAME_MATRIX = 1e-9
 # The most that is allowed in all for gates that are given to six digits or more, whose small entries count as zero,

@@ -7,13 +7,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...circuits.circuit import Circuit, Location, in_place
-from ...circuits.comparison import MAX_DISTANCE, Distance, InUse, can_simulate, check_size, in_use
-from ...circuits.experiment import Reset, unconditional
-from ...machines.machine import Machine
-from ...synthesis.checks import CHECK_TOLERANCE, Matrix
-from ...synthesis.kernel import infidelity_of
+from ..circuits.circuit import Circuit, Location, in_place
+from ..circuits.experiment import Reset, unconditional
+from ..machines.machine import Machine
+from ..synthesis.checks import CHECK_TOLERANCE, Matrix
+from ..synthesis.kernel import infidelity_of
 from .cases import Mismatch, check_same_events, choose_cases
+from .comparison import MAX_DISTANCE, Distance, InUse, can_simulate, check_size, in_use
 from .lockstep import Lockstep
 from .whereabouts import Whereabouts
 

@@ -16,14 +16,14 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ...circuits.circuit import Circuit, Location
-from ...circuits.footprints import Footprints
-from ...circuits.matrices.precision import FINEST, MAX_LOWERED
-from ...circuits.matrices.supports import Support, level_columns, on_axes
-from ...circuits.operations import Gate, Operation, Preparation, Unitary
-from ...circuits.simulation import apply
-from ...stages.routing import is_swap
-from ...synthesis.checks import Matrix
+from ..circuits.circuit import Circuit, Location
+from ..circuits.footprints import Footprints
+from ..circuits.matrices.precision import FINEST, MAX_LOWERED
+from ..circuits.matrices.supports import Support, level_columns, on_axes
+from ..circuits.operations import Gate, Operation, Preparation, Unitary
+from ..circuits.simulation import apply
+from ..stages.routing import is_swap
+from ..synthesis.checks import Matrix
 from .cases import Idle, Mismatch, Reading, description
 
 # Two subspaces meet where they are closer than this.

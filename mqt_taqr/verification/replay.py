@@ -14,15 +14,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...circuits.circuit import Circuit, joined
-from ...circuits.cliffords.phase import global_phase
-from ...circuits.cliffords.tableau import Paulis, Step, clifford_on, tableau_after
-from ...circuits.matrices.precision import MAX_LOWERED
-from ...circuits.matrices.supports import Support, basis, content, occupied
-from ...circuits.operations import Gate, Operation, Unitary, local, undone
-from ...circuits.rewrites import deviation, distance_between, gate_infidelity, is_sampled, projectors, with_projectors
-from ...circuits.simulation import matrix_on
-from ...stages.log import Rewrite
+from ..circuits.circuit import Circuit, joined
+from ..circuits.cliffords.phase import global_phase
+from ..circuits.cliffords.tableau import Paulis, Step, clifford_on, tableau_after
+from ..circuits.matrices.precision import MAX_LOWERED
+from ..circuits.matrices.supports import Support, basis, content, occupied
+from ..circuits.operations import Gate, Operation, Unitary, local, undone
+from ..circuits.rewrites import deviation, distance_between, gate_infidelity, is_sampled, projectors, with_projectors
+from ..circuits.simulation import matrix_on
+from ..stages.log import Rewrite
 from .cases import Case, Mismatch
 
 _Position = tuple[int, ...]

@@ -7,15 +7,15 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from ...circuits.circuit import Circuit
-from ...circuits.conditions import Bit
-from ...circuits.experiment import Barrier, Kept, Measurement, Reset, Wait
-from ...circuits.matrices.supports import basis
-from ...circuits.operations import Gate, Operation, Unitary
-from ...circuits.sweeps.linear import Values
-from ...circuits.sweeps.operations import Swept, bound
-from ...errors import TAQRError
-from ...graphs.attributes import in_unit
+from ..circuits.circuit import Circuit
+from ..circuits.conditions import Bit
+from ..circuits.experiment import Barrier, Kept, Measurement, Reset, Wait
+from ..circuits.matrices.supports import basis
+from ..circuits.operations import Gate, Operation, Unitary
+from ..circuits.sweeps.linear import Values
+from ..circuits.sweeps.operations import Swept, bound
+from ..errors import TAQRError
+from ..graphs.attributes import in_unit
 from .outcomes import Outcome, Write, choose_outcomes, with_guards
 
 

@@ -18,10 +18,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ...circuits.circuit import Circuit, joined
-from ...circuits.operations import Gate, Operation
-from ...circuits.simulation import apply
-from ...synthesis.checks import Matrix
+from ..circuits.circuit import Circuit, joined
+from ..circuits.operations import Gate, Operation
+from ..circuits.simulation import apply
+from ..synthesis.checks import Matrix
 from .cases import Idle, Mismatch, Reading, description, is_reset_or_wait
 from .whereabouts import Whereabouts
 

@@ -17,16 +17,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...circuits.circuit import Circuit, Location, in_place, joined, last_operations
-from ...circuits.cliffords.tableau import pauli_matrix
-from ...circuits.comparison import MAX_DISTANCE, Distance, in_use
-from ...circuits.matrices.supports import level_columns, on_axes
-from ...circuits.operations import Gate, Operation, Preparation, local
-from ...errors import TooLargeError
-from ...machines.machine import Machine
-from ...synthesis.checks import CHECK_TOLERANCE, Matrix
+from ..circuits.circuit import Circuit, Location, in_place, joined, last_operations
+from ..circuits.cliffords.tableau import pauli_matrix
+from ..circuits.matrices.supports import level_columns, on_axes
+from ..circuits.operations import Gate, Operation, Preparation, local
+from ..errors import TooLargeError
+from ..machines.machine import Machine
+from ..synthesis.checks import CHECK_TOLERANCE, Matrix
 from .cases import Cases, Idle, Mismatch, Reading, check_same_events, choose_cases, description, is_reset_or_wait
 from .clusters import Clusters
+from .comparison import MAX_DISTANCE, Distance, in_use
 from .whereabouts import Whereabouts
 
 _STATES, _MOST_QUDITS = 64, 256
