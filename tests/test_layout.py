@@ -15,7 +15,7 @@ PACKAGE = Path(mqt_taqr.__file__).parent
 # A part may import itself and the layers above it in this list.
 LAYERS = [
     {"frameworks"},
-    {"caches", "errors", "garbage", "interrupts", "kernels", "names"},
+    {"caches", "errors", "garbage", "interrupts", "kernels", "names", "units"},
     {"validation"},
     {"graphs"},
     {"synthesis"},

@@ -6,9 +6,9 @@ import math
 from typing import Any
 
 from ..errors import TAQRError
-from ..graphs.attributes import time_symbol
 from ..synthesis.options import check_levels
 from ..synthesis.result import Decomposition, Rotation
+from ..units import time_symbol
 from ..validation import check_size, is_finite_number, is_integer
 from .pulse_files import FORMAT_VERSION
 from .pulse_operations import from_operations

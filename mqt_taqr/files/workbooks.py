@@ -10,7 +10,7 @@ from collections.abc import Iterable, Iterator
 from typing import Any
 
 from ..errors import TAQRError
-from ..graphs.attributes import unit_of
+from ..units import unit_of
 from ..validation import MAX_LEVELS
 from .numbers import unambiguous
 from .storage import PlacedError

@@ -17,8 +17,9 @@ from typing import NamedTuple
 
 from ..caches import cached
 from ..errors import TAQRError
+from ..units import Quantity, Unit, unit_of
 from ..validation import is_finite_number
-from .attributes import Quantity, Unit, attribute_name, split_heading, unit_of
+from .attributes import attribute_name, split_heading
 
 
 class Meaning(Enum):

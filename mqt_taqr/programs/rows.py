@@ -10,8 +10,8 @@ from ..circuits.conditions import Bit, Condition
 from ..circuits.experiment import Measurement, Reset, Wait, conditions_of, unconditional
 from ..circuits.operations import Native, Operation, Pulses, few_level_gate
 from ..circuits.timing import ScheduledGate
-from ..graphs.attributes import in_unit
 from ..machines.natives.matrix import FixedGate
+from ..units import in_unit
 
 
 class Step(NamedTuple):

@@ -15,7 +15,7 @@ from ..circuits.operations import Gate, Operation, Unitary
 from ..circuits.sweeps.linear import Values
 from ..circuits.sweeps.operations import Swept, bound
 from ..errors import TAQRError
-from ..graphs.attributes import in_unit
+from ..units import in_unit
 from .outcomes import Outcome, Write, choose_outcomes, with_guards
 
 

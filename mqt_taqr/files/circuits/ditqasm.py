@@ -14,7 +14,6 @@ from ...circuits.operations import Operation, Source
 from ...circuits.records import Readings
 from ...circuits.sweeps.linear import Linear
 from ...errors import TAQRError, suggestion
-from ...graphs.attributes import time_symbol
 from ...interop.instructions import (
     Instruction,
     check_instruction,
@@ -23,6 +22,7 @@ from ...interop.instructions import (
     operation_of,
     signature_of,
 )
+from ...units import time_symbol
 from ...validation import MAX_GATES, MAX_LEVELS, MAX_QUDITS, check_figure
 from ..matrices.expressions import FUNCTIONS, value_of
 from ..storage import PlacedError

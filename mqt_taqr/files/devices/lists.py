@@ -7,7 +7,8 @@ from collections.abc import Sequence
 
 import networkx as nx
 
-from ...graphs.attributes import attribute_name, unit_of
+from ...graphs.attributes import attribute_name
+from ...units import unit_of
 from ...validation import MAX_LEVELS, check_size
 from ..cells import Cell, Row, counts_up, filled, rectangle
 from ..numbers import is_blank, parse_real

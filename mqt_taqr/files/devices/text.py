@@ -8,7 +8,8 @@ from collections.abc import Sequence
 import networkx as nx
 
 from ...errors import TAQRError
-from ...graphs.attributes import attribute_name, kept_symbol
+from ...graphs.attributes import attribute_name
+from ...units import kept_symbol
 from ...validation import MAX_LEVELS
 from ..cells import WHITESPACE, Cell, Line, Row, content_lines, filled, split_rows
 from ..numbers import decimal_marks, is_blank

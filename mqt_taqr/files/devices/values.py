@@ -10,7 +10,8 @@ from decimal import Decimal
 import networkx as nx
 
 from ...errors import TAQRError, suggestion
-from ...graphs.attributes import Quantity, Unit, attribute_key, kept_symbol, unit_of
+from ...graphs.attributes import attribute_key
+from ...units import Quantity, Unit, kept_symbol, unit_of
 from ...validation import MAX_LEVELS
 from ..cells import Cell, Row, filled
 from ..numbers import has_two_readings, is_blank, parse_real

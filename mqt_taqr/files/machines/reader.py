@@ -10,11 +10,12 @@ import networkx as nx
 import numpy as np
 
 from ...errors import TAQRError, suggestion
-from ...graphs.attributes import attribute_key, time_symbol
+from ...graphs.attributes import attribute_key
 from ...graphs.reading import numbered_alike
 from ...machines.coupling import Coupling, Pair, checked_pair, named_pairs
 from ...machines.entangler import Entangler
 from ...machines.machine import Machine
+from ...units import time_symbol
 from ...validation import MAX_QUDITS, is_finite_number, is_integer
 from ..devices.reader import read_device, read_directed
 from ..matrices.reader import read_matrix

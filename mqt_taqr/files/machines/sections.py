@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from ...errors import TAQRError, suggestion
-from ...graphs.attributes import in_unit, time_symbol, unit_of
+from ...units import in_unit, time_symbol, unit_of
 from ...validation import check_figure, is_finite_number, is_integer
 from ..matrices.expressions import value_of
 from ..numbers import parse_real

@@ -16,9 +16,9 @@ from ...circuits.operations import Gate, Native, Operation, Pulses, as_matrix
 from ...circuits.records import with_physical_conditions
 from ...circuits.sweeps.operations import Swept
 from ...errors import TAQRError
-from ...graphs.attributes import in_unit
 from ...machines.natives import NAMED_GATES
 from ...programs.decoding import bit_key
+from ...units import in_unit
 from .conditions import Column, written_conditions
 from .gates import EntanglerGate, PhaseGate, PulseGate
 from .symbols import expression_of

@@ -17,9 +17,9 @@ from numpy.typing import NDArray
 from ...circuits.circuit import Circuit
 from ...circuits.experiment import Measurement, Reset, Wait, unconditional
 from ...circuits.operations import Operation
-from ...graphs.attributes import in_unit
 from ...machines.coupling import Pair
 from ...machines.machine import Machine
+from ...units import in_unit
 from .levels import LevelChoice, capacity, level_choices
 
 # The pulses between two entanglers cost about this share of a general gate.
