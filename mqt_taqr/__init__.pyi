@@ -1,23 +1,22 @@
 from . import devices, files, gates, interop, plot, rb
-from .circuits.timing import Schedule, ScheduledGate
 from .errors import TAQRError, TAQRWarning
 from .interop.mqt.fake_backend import FakeBackend
 from .interop.mqt.named_passes import register
-from .interop.mqt.optimizer import optimize
+from .interop.mqt.optimizer import optimize, prepare_circuit
 from .interop.mqt.own_gates import barrier, evolve
-from .interop.mqt.preparation import prepare_circuit
 from .interop.mqt.taqr_pass import TAQRPass
 from .machines.entangler import Entangler
 from .machines.machine import Machine
 from .programs.compiling import compile
 from .programs.foreign_schedule import schedule
 from .programs.program import Program
+from .programs.scheduling import Schedule, ScheduledGate
 from .programs.verification import verify
 from .synthesis.api import decompose, prepare_state
 from .synthesis.batch import DecompositionBatch, decompose_many
+from .synthesis.methods.static import Scheme, static_scheme
 from .synthesis.photonics import BeamSplitter, PhaseShifter, to_optics
 from .synthesis.result import Decomposition, Rotation
-from .synthesis.static import Scheme, static_scheme
 from .verification.checking import Report
 
 __all__ = [

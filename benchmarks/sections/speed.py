@@ -30,8 +30,8 @@ from mqt_taqr.graphs.reading import read_graph
 from mqt_taqr.graphs.trees import gathering_tree
 from mqt_taqr.interop.mqt.comparison import one_gate_circuit
 from mqt_taqr.kernels import STATUS
+from mqt_taqr.synthesis.methods.static import scheme_of
 from mqt_taqr.synthesis.search.method import searches_run
-from mqt_taqr.synthesis.static import scheme_of
 
 from ..peers import available, named
 from ..published import SEARCH_TARGETS, paper_table

@@ -7,11 +7,14 @@ until it is first written. A condition lists digits, so it means the same on a q
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from itertools import product
 from typing import NamedTuple, TypeAlias
 
 from ..errors import TAQRError
+from .experiment import Conditional, Measurement, unconditional
+from .operations import Operation
 
 Bit: TypeAlias = tuple[str, int]
 """(key, column). If a key is measured several times, as Cirq allows, the columns of each time follow the last."""
@@ -61,3 +64,91 @@ def where(bits: Sequence[Bit], sizes: Sequence[int], test: Callable[[tuple[int, 
     passing = set(filter(test, outcomes))
     is_most = 2 * len(passing) > len(outcomes)
     return Condition(tuple(bits), frozenset(outcomes - passing if is_most else passing), is_most)
+
+
+# A bit that has not been written holds level 0, which stands for digit 0.
+_UNWRITTEN = {0: 0}
+
+
+class Readings:
+    """Follows a circuit, and knows the digit that each level stands for in each bit that has been written so far.
+
+    After a measurement under a condition, a bit holds either a level of that measurement or what it held before. So
+    several levels may stand for one digit.
+    """
+
+    def __init__(self) -> None:
+        self._digits: dict[Bit, dict[int, int] | None] = {}  # None if one level stands for two digits.
+
+    def __contains__(self, bit: Bit) -> bool:
+        return bit in self._digits
+
+    def note(self, operation: Operation) -> None:
+        """Take in the next operation."""
+        measurement = unconditional(operation)
+        if not isinstance(measurement, Measurement):
+            return
+        for bit, levels in zip(measurement.bits, measurement.levels, strict=True):
+            new = {level: digit for digit, level in enumerate(levels)}
+            old = self._digits.get(bit, _UNWRITTEN)
+            if measurement is operation:
+                self._digits[bit] = new
+            elif old is not None and all(old.get(level, digit) == digit for level, digit in new.items()):
+                self._digits[bit] = old | new
+            else:
+                self._digits[bit] = None
+
+    def digits(self, bit: Bit) -> Mapping[int, int]:
+        """Return the digit of each level that a bit may hold."""
+        if (digits := self._digits.get(bit, _UNWRITTEN)) is None:
+            raise TAQRError(
+                f"Bit {bit[1]} of {bit[0]!r} is measured under a condition, on other levels than it held before, so a "
+                "level does not tell its digit. Measure into a bit of its own, from a qudit whose logical 0 is level 0."
+            )
+        return digits
+
+    def on_levels(self, condition: Condition) -> list[Condition]:
+        """Return a condition on digits as conditions on the levels that were read, which must all hold."""
+        # For each outcome that the condition lists, the levels that each bit may then hold.
+        outcomes = [list(map(self._levels, condition.bits, digits)) for digits in condition.values]
+        count = sum(math.prod(map(len, outcome)) for outcome in outcomes)
+        if len(outcomes) == 1 and count > 1 and not condition.negated:  # An equality holds bit by bit.
+            pairs = zip(condition.bits, outcomes[0], strict=True)
+            return [Condition((bit,), frozenset((level,) for level in levels)) for bit, levels in pairs]
+        if count > max(MOST_OUTCOMES, len(outcomes)):
+            raise TAQRError(
+                f"A condition on {condition.bits[0][0]!r} would list more than {MOST_OUTCOMES:,} outcomes, since its "
+                "bits are measured under conditions themselves. Test fewer of them at a time."
+            )
+        return [condition._replace(values=frozenset(levels for outcome in outcomes for levels in product(*outcome)))]
+
+    def _levels(self, bit: Bit, digit: int) -> list[int]:
+        return [level for level, meaning in self.digits(bit).items() if meaning == digit]
+
+    def on_digits(self, condition: Condition) -> Condition:
+        """Return a condition on the levels that were read as one on digits."""
+        tables = list(map(self.digits, condition.bits))
+        counts = Counter[tuple[int, ...]]()
+        for levels in condition.values:
+            digits = tuple(table.get(level, -1) for table, level in zip(tables, levels, strict=True))
+            if -1 not in digits:
+                counts[digits] += 1
+        for digits, count in counts.items():
+            if count < math.prod(map(len, map(self._levels, condition.bits, digits))):
+                raise TAQRError(
+                    f"A condition on {condition.bits[0][0]!r} tells apart levels that stand for one digit. "
+                    "List all of them, as in (c[0]) in [(0), (2)]."
+                )
+        return condition._replace(values=frozenset(counts))
+
+
+def with_physical_conditions(operations: Iterable[Operation]) -> Iterator[Operation]:
+    """Yield the operations with conditions on the levels that were read, which is all that a machine knows."""
+    readings = Readings()
+    for operation in operations:
+        if isinstance(operation, Conditional):
+            conditions = tuple(new for old in operation.conditions for new in readings.on_levels(old))
+            yield operation.replace(conditions=conditions)
+        else:
+            yield operation
+        readings.note(operation)

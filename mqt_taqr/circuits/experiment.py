@@ -5,10 +5,12 @@ from __future__ import annotations
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import groupby
-from typing import Self
+from typing import TYPE_CHECKING, Self
 
-from .conditions import Bit, Condition
 from .operations import ByQudit, Gate, Operation, Sites, Source
+
+if TYPE_CHECKING:
+    from .conditions import Bit, Condition
 
 
 @dataclass(slots=True, eq=False)

@@ -15,7 +15,7 @@ from ..circuits.circuit import count_entanglers, joined, renumbered, total_angle
 from ..circuits.matrices.precision import local_tolerance
 from ..circuits.matrices.structure import DiagonalForm, Factor, controlled_form, diagonal_form
 from ..circuits.native_gate import FewLevelGate
-from ..circuits.operations import Gate, Unitary
+from ..circuits.operations import Gate, Unitary, local
 from ..errors import TAQRError
 from ..graphs.graph import TransitionGraph
 from ..machines.natives.entangler import NativeEntangler, native_form
@@ -26,7 +26,6 @@ from .candidates import Lowered
 from .diagonal import DiagonalGate
 from .factors.recursion import diagonal_factors
 from .factors.sums import framed_factorisations, gadget_factorisations, sum_factorisations
-from .factors.swaps import swap_factorisations
 from .factors.two_level import pair_factorisations
 from .factors.two_qubits import qubit_factorisations
 from .prices import Price
@@ -195,3 +194,20 @@ class Constructions:
         small = [way for way in playable if total_angle(way) <= _SAME_ANGLE * least]
         options = Options(atol=min(self._tol, NOISE_MARGIN * PRINTED))
         return small[0] if len(small) == 1 else min(small, key=lambda way: deferred(way, self._graphs, options).cost)
+
+
+def swap_factorisations(tensor: Matrix, tol: float) -> Iterator[list[Factor]]:
+    """Yield ways to play a gate that is a SWAP after a gate in diagonal form. That gate merges into the first CZ.
+
+    With CZ = diag(ω^{jk}) and the Fourier gate F, three rounds of CZ and then F ⊗ F make a SWAP. Any factor m of jk
+    serves that is prime to d, if F has it too. With m = -1, a CZ before the SWAP cancels the first round's.
+    """
+    size = len(tensor)
+    if tensor.shape[1] != size or not (form := diagonal_form(tensor.transpose(1, 0, 2, 3), tol)):
+        return
+    for factor in (m for m in range(1, size) if np.gcd(m, size) == 1):
+        table = 2 * np.pi / size * (factor * np.outer(range(size), range(size)) % size)
+        fourier = np.exp(1j * table) / np.sqrt(size)
+        rounds: list[Factor] = [DiagonalForm(form.before, form.table + table, [fourier] * 2)]
+        rounds += [DiagonalForm(DiagonalForm.of(table).before, table, [fourier] * 2)] * 2
+        yield [*rounds, local(0, form.after[1]), local(1, form.after[0])]

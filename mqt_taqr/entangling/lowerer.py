@@ -21,8 +21,7 @@ from ..machines.natives.entangler import NativeEntangler
 from ..synthesis.options import Options
 from .candidates import Candidate, Lowered, cheapest, plays_gate
 from .constructions import Graphs
-from .fits.fitting import Effort, Fit, FitTask
-from .fits.history import FitHistory
+from .fits.fitting import Effort, Fit, FitHistory, FitTask
 from .frames import Isometry, converted
 from .prices import Price
 from .pulses import confined, deferred

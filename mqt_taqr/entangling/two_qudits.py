@@ -22,8 +22,7 @@ from .candidates import Candidate, Lowered, cheapest, plays_gate
 from .constructions import Constructions, Graphs, Plan, gadget_plan, plan_of
 from .diagonal import DiagonalGate
 from .factors.copies import copy_factorisations
-from .fits.fitting import Effort, Fit, FitTask
-from .fits.history import FitHistory
+from .fits.fitting import Effort, Fit, FitHistory, FitTask
 from .frames import Isometry
 from .prices import Price
 from .pulses import confined

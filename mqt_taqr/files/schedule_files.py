@@ -6,10 +6,10 @@ import json
 import math
 from typing import Any
 
-from ..circuits.timing import Schedule, ScheduledGate
 from ..errors import TAQRError, unknown
 from ..programs.binding import checked_values
 from ..programs.program import Program
+from ..programs.scheduling import Schedule, ScheduledGate
 from .pulse_files import csv_text, safe_label
 from .storage import PathLike, as_path, check_is_text_name, write_all
 

@@ -14,8 +14,8 @@ from ..errors import TAQRError
 from ..graphs.reading import GraphLike
 from ..programs.decoding import tallies
 from ..rb.decay import Decay
+from ..synthesis.methods.static import Scheme, static_scheme
 from ..synthesis.result import Decomposition
-from ..synthesis.static import Scheme, static_scheme
 from .style import FEW_LEVELS, ORDER_COLOURS, axes
 
 _MOST_BARS = 32

@@ -14,9 +14,9 @@ from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from ..circuits.timing import Schedule, summary
 from ..errors import TAQRError
 from ..programs.reading import read
+from ..programs.scheduling import Schedule, summary
 from ..validation import is_integer
 from .style import ANGLE_COLOURS
 from .symbols import Symbol, symbol_of, symbols_of

@@ -10,9 +10,8 @@ from ..circuits.circuit import Circuit
 from ..circuits.experiment import Barrier, Kept, Wait, conditions_of, unconditional
 from ..circuits.operations import Gate, Preparation, Unitary
 from ..circuits.sweeps.operations import Evolution
-from ..circuits.timing import ScheduledGate
 from ..programs.foreign_schedule import recognised
-from ..programs.rows import steps_of
+from ..programs.scheduling import ScheduledGate, steps_of
 
 
 class Symbol(NamedTuple):

@@ -15,9 +15,9 @@ from ..circuits.experiment import conditions_of, unconditional, under
 from ..circuits.operations import Native, Operation, Pulses
 from ..circuits.sweeps.linear import Linear, Values, Variable
 from ..circuits.sweeps.operations import Swept, bound
-from ..circuits.timing import ScheduledGate
 from ..errors import TAQRError, TooLargeError, suggestion
 from ..synthesis.kernel import wrap
+from .scheduling import ScheduledGate
 
 _ANGLES = ("theta", "phi", "second_phi")
 # Past this, a double no longer holds an angle to a nanoradian.

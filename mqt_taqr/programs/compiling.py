@@ -7,9 +7,9 @@ from contextlib import suppress
 from typing import Any
 
 from ..circuits.circuit import Circuit
+from ..circuits.conditions import with_physical_conditions
 from ..circuits.experiment import Measurement
 from ..circuits.operations import Source
-from ..circuits.records import with_physical_conditions
 from ..circuits.sources import on_logical_levels, refuse_kept, with_gates_kept, with_input_rules
 from ..errors import TAQRError
 from ..frameworks import adapter, framework_of

@@ -10,8 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..circuits.circuit import Circuit
-from ..circuits.conditions import Bit
-from ..circuits.records import Readings
+from ..circuits.conditions import Bit, Readings
 from ..errors import TAQRError, suggestion
 
 

@@ -13,15 +13,14 @@ from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
 from ..circuits.circuit import Circuit
+from ..circuits.conditions import with_physical_conditions
 from ..circuits.experiment import Measurement, Reset, blocks, conditions_of, unconditional, under
 from ..circuits.footprints import Footprints
 from ..circuits.operations import Operation, Pulses
-from ..circuits.records import with_physical_conditions
 from ..circuits.sweeps.linear import wrapped
-from ..circuits.timing import ScheduledGate
 from ..machines.machine import Machine
 from ..synthesis.kernel import Solution
-from .rows import Step, steps_of
+from .scheduling import ScheduledGate, Step, steps_of
 
 _Frame = dict[int, float]
 

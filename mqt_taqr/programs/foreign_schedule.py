@@ -13,12 +13,11 @@ from typing import Any, TypeAlias
 import networkx as nx
 
 from ..circuits.circuit import Circuit, Location
+from ..circuits.conditions import with_physical_conditions
 from ..circuits.experiment import Kept, rewritten, unconditional
 from ..circuits.footprints import Footprints
 from ..circuits.operations import Gate, Native, Operation, Pulses, Unitary
-from ..circuits.records import with_physical_conditions
 from ..circuits.sources import refuse_parameters
-from ..circuits.timing import Schedule, ScheduledGate
 from ..errors import TAQRError
 from ..frameworks import adapter
 from ..graphs.attributes import time_unit
@@ -32,8 +31,7 @@ from ..synthesis.options import check_flag
 from ..validation import check_figure
 from ..verification.checking import as_native
 from .reading import read
-from .rows import steps_of
-from .scheduling import Figure, figures_of, is_driven, timed
+from .scheduling import Figure, Schedule, ScheduledGate, figures_of, is_driven, steps_of, timed
 
 GateValue: TypeAlias = float | Callable[[Any], float] | None
 """One number for all entanglers, or a function of the framework's gate."""

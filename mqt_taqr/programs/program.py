@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
@@ -14,7 +15,6 @@ from numpy.typing import ArrayLike, NDArray
 from ..circuits.circuit import Circuit, Location, count_entanglers, count_pulses
 from ..circuits.sources import refuse_parameters
 from ..circuits.sweeps.linear import Values
-from ..circuits.timing import Schedule, summary
 from ..errors import TAQRError
 from ..frameworks import adapter
 from ..machines.machine import Machine
@@ -27,10 +27,10 @@ from ..verification.points import angle_rounding, choose_points
 from .binding import AngleTable, checked_values, row_with_values, swept_numbers, with_values
 from .decoding import decoded
 from .folding import folded_steps
-from .rows import Step, steps_of
 from .sampling import checked_shots, sampled_levels
-from .scheduling import entangler_depth, schedule_of
-from .summary import details
+from .scheduling import Schedule, Step, entangler_depth, losses, schedule_of, steps_of, summary
+
+_MOST_LINES = 24
 
 
 class Program:
@@ -278,3 +278,40 @@ class Program:
 
     def __str__(self) -> str:
         return "\n".join([f"{summary(self._timed)}.", *details(self, self._timed, in_full=True)])
+
+
+def details(program: Program, plan: Schedule, *, in_full: bool) -> list[str]:
+    """Return sentences on a program's depth, its error and its choices. Only `in_full` are the plain ones named."""
+    lines = [f"The entangler depth is {program.entangler_depth}."] if program.entanglers > 1 else []
+    parts = losses(plan, program.machine)
+    if plan.error:
+        shares = ", ".join(f"{name} {part / sum(parts.values()):.0%}" for name, part in parts.items())
+        lines.append(f"Shares of the error: {shares}.")
+    places = _placement(program.start, program.end, program.machine, in_full=in_full)
+    return [*lines, *places, *_driven_levels(plan, program.machine)]
+
+
+def _driven_levels(plan: Schedule, machine: Machine) -> list[str]:
+    """Return a sentence on each transition that MS drives, unless that is always the plain 0 and 1."""
+    qudits: dict[str, set[int]] = defaultdict(set)
+    for row in (row for row in plan.operations if row.name == "MS"):
+        for qudit, levels in zip(row.qudits, row.levels, strict=True):
+            qudits[machine._devices[qudit].named(levels)].add(qudit)
+    if len(qudits) == 1:
+        return [f"MS drives the levels {levels}." for levels in qudits if levels != "0, 1"]
+    return [f"MS drives the levels {levels} of the qudits {sorted(own)}." for levels, own in qudits.items()]
+
+
+def _placement(start: Sequence[Location], end: Sequence[Location], machine: Machine, *, in_full: bool) -> list[str]:
+    def described(location: Location) -> str:
+        return f"machine qudit {location.qudit}, levels {machine._devices[location.qudit].named(location.levels)}"
+
+    lines = []
+    for qudit, (first, last) in enumerate(zip(start, end, strict=True)):
+        if first != last:
+            lines.append(f"Qudit {qudit} starts on {described(first)}, and ends on {described(last)}.")
+        elif in_full or first != (qudit, tuple(range(len(first.levels)))):
+            lines.append(f"Qudit {qudit} is on {described(first)}.")
+    return (
+        lines if len(lines) <= _MOST_LINES else [*lines[:_MOST_LINES], f"… and {len(lines) - _MOST_LINES} more qudits."]
+    )

@@ -14,12 +14,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..circuits.circuit import Circuit
-from ..circuits.conditions import Bit, Condition
+from ..circuits.conditions import Bit, Condition, with_physical_conditions
 from ..circuits.experiment import conditions_of, unconditional
 from ..circuits.operations import Gate, Native, Operation, Unitary, as_matrix, few_level_gate
-from ..circuits.records import with_physical_conditions
 from ..circuits.simulation import apply
-from ..circuits.timing import ScheduledGate
 from ..errors import TAQRError, TooLargeError
 from ..machines.machine import Machine
 from ..machines.natives.cz import CZ
@@ -28,8 +26,7 @@ from ..stages.progress import tracked
 from ..synthesis.checks import Matrix
 from ..synthesis.kernel import product
 from ..validation import is_integer
-from .rows import steps_of
-from .scheduling import figures_of, is_driven, timed
+from .scheduling import ScheduledGate, figures_of, is_driven, steps_of, timed
 
 Numbers = NDArray[np.int64]
 

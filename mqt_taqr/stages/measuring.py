@@ -7,10 +7,9 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from ..circuits.circuit import Circuit
-from ..circuits.conditions import Bit
+from ..circuits.conditions import Bit, Readings
 from ..circuits.experiment import Conditional, Measurement, at_one_time, conditions_of, unconditional, under
 from ..circuits.operations import Operation, Unitary
-from ..circuits.records import Readings
 from ..errors import TAQRError
 from ..graphs.connectivity import levels_in
 from ..synthesis.checks import Matrix

@@ -18,8 +18,8 @@ from ..names import DEFAULT_ATOL
 from .checks import EXACT, Matrix, as_dense, check_shape, check_unitary, confine_to_groups, numeric_array
 from .costs.phases import FULL_SWAP
 from .kernel import Solution
+from .methods.static import Scheme, compiled_scheme, scheme_of, solve_static
 from .result import Decomposition, finish, frozen
-from .static import Scheme, compiled_scheme, scheme_of, solve_static
 
 # Matrix entries worked on at once: few enough to stay in the cache, and to keep memory near the size of the result.
 _CHUNK = 1 << 16

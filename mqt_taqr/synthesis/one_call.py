@@ -15,8 +15,8 @@ from ..names import DEFAULT_ATOL
 from .costs.phases import NEGLIGIBLE_PHASE
 from .kernel import Solution
 from .methods.adaptive import is_optimal, looks_generic
+from .methods.static import compiled_scheme
 from .result import Decomposition
-from .static import compiled_scheme
 
 _COMPLEX = np.dtype(np.complex128)
 

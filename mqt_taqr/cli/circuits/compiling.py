@@ -15,7 +15,6 @@ import typer
 
 from ...circuits.circuit import Circuit
 from ...circuits.sources import on_logical_levels, preparing, refuse_kept, refuse_parameters
-from ...circuits.timing import Schedule, summary
 from ...errors import TAQRError, warn
 from ...files.circuits.reader import read
 from ...files.circuits.writer import circuit_files
@@ -25,9 +24,8 @@ from ...files.scans import read_values
 from ...files.schedule_files import FORMATS, scan_text, schedule_text
 from ...files.storage import write_all
 from ...programs.compiling import can_keep_gates, compile_source
-from ...programs.program import Program
-from ...programs.scheduling import schedule_of
-from ...programs.summary import details
+from ...programs.program import Program, details
+from ...programs.scheduling import Schedule, schedule_of, summary
 from ...stages.compilation import entangled_pairs
 from ...stages.layout.router import unreachable
 from ...stages.options import CompileOptions

@@ -1,11 +1,12 @@
-"""Which templates and starts a fit tries."""
+"""Which templates and starts a fit tries: random ones, or that of a similar gate earlier in the circuit."""
 
 from __future__ import annotations
 
 import math
+from collections import defaultdict, deque
 from collections.abc import Collection
 from functools import cached_property, reduce
-from itertools import combinations
+from itertools import combinations, product
 from typing import NamedTuple
 
 import numpy as np
@@ -18,8 +19,46 @@ from ...synthesis.kernel import infidelity_of
 from ..frames import Isometry
 from .descent import descend
 from .layouts import Layouts, layouts_for
-from .starts import STARTS_FOR_EACH, Starts
 from .template import Point, Template
+
+# How many earlier fits are remembered, and how far their gates may be, as a share of a gate's norm.
+_REMEMBERED, _SIMILAR = 32, 0.5
+_ZERO = 1e-13
+
+
+STARTS_FOR_EACH = 4
+
+
+class Starts:
+    """Random starts, within a limit of work. A gate with structure has many local minima, so it takes many."""
+
+    def __init__(self, task: FitTask, work: float) -> None:
+        self._task, self._total, self.work, self._rng = task, work, work, np.random.default_rng(0)
+
+    def ascending(self, most: int, turn: int, keep: float) -> Fit | None:
+        """Return the first fit found among the counts from the least upwards, and `keep` this share of the work."""
+        for count, start in product(range(int(self._task.least_by_counting), most + 1), range(STARTS_FOR_EACH)):
+            if self.work <= keep * self._total:
+                break
+            if fit := self._attempt(count, turn * STARTS_FOR_EACH + start):
+                return fit
+        return None
+
+    def descending(self, count: int, starts: int) -> Fit | None:
+        """Return the last fit found among the counts from this one downwards, with so many starts for each."""
+        best, failures = None, 0
+        while self.work > 0 and failures < starts and count >= self._task.least_by_counting:
+            fit, failures = self._attempt(count, failures), failures + 1
+            if fit:
+                best, count, failures = fit, count - 1, 0
+        return best
+
+    def _attempt(self, count: int, start: int) -> Fit | None:
+        template = self._task.layouts.varied(count, start, self._rng)
+        fit, work = self._task.attempt(template, start, self._rng, impatient=True)
+        self.work -= work
+        return fit
+
 
 # The most amplitudes and real parameters that are fitted, by default and with the search.
 _LIMITS = {False: (100, 27**2), True: (256, 36**2)}
@@ -240,3 +279,29 @@ class FitTask:
         columns = reduce(np.kron, gates)[:, self._isometry.states]
         gates[0] = gates[0] * np.exp(1j * np.angle(np.vdot(columns, self.target)))
         return gates, math.sqrt(infidelity_of(columns, self.target))
+
+
+class FitHistory:
+    """The latest fits of one circuit, from which those of similar gates can start."""
+
+    def __init__(self) -> None:
+        self._fits: dict[Layouts, deque[tuple[Matrix, Fit]]] = defaultdict(lambda: deque(maxlen=_REMEMBERED))
+
+    def add(self, task: FitTask, fit: Fit) -> None:
+        """Remember a fit."""
+        self._fits[task.layouts].append((task.target, fit))
+
+    def continued(self, task: FitTask, most: float) -> Fit | None:
+        """Return a fit in at most `most` entanglers that starts from the most similar gate's, if that succeeds."""
+        zeros = np.abs(task.target) < _ZERO
+        earlier = [
+            (float(np.linalg.norm(old - task.target)), fit)
+            for old, fit in self._fits[task.layouts]
+            # More entanglers than most gates need are a matter of structure, which the zeros show.
+            if fit.entanglers <= most
+            and (fit.entanglers <= task.general or (zeros.any() and np.array_equal(zeros, np.abs(old) < _ZERO)))
+        ]
+        for distance, fit in sorted(earlier, key=lambda pair: pair[0])[:2]:
+            if distance <= _SIMILAR * np.linalg.norm(task.target) and (found := task.continued(fit)):
+                return found
+        return None

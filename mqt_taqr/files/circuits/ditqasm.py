@@ -8,10 +8,9 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ...circuits.circuit import Circuit
-from ...circuits.conditions import Bit, Condition, equal_to
+from ...circuits.conditions import Bit, Condition, Readings, equal_to
 from ...circuits.experiment import Barrier, Measurement, Reset, Wait, unconditional, under
 from ...circuits.operations import Operation, Source
-from ...circuits.records import Readings
 from ...circuits.sweeps.linear import Linear
 from ...errors import TAQRError, suggestion
 from ...interop.instructions import (

@@ -13,10 +13,9 @@ from typing import Any
 import numpy as np
 
 from ...circuits.circuit import Circuit
-from ...circuits.conditions import Bit
+from ...circuits.conditions import Bit, with_physical_conditions
 from ...circuits.experiment import Barrier, Measurement, Reset, Wait, conditions_of, unconditional
 from ...circuits.operations import Gate, Operation
-from ...circuits.records import with_physical_conditions
 from ...circuits.sources import refuse_parameters
 from ...errors import TAQRError
 from ...frameworks import framework_of

@@ -9,11 +9,10 @@ from dataclasses import fields
 import cirq
 
 from ...circuits.circuit import Circuit
-from ...circuits.conditions import Bit
+from ...circuits.conditions import Bit, with_physical_conditions
 from ...circuits.experiment import Barrier, Kept, Measurement, Reset, Wait, conditions_of, unconditional
 from ...circuits.matrices.one_qudit import exchange
 from ...circuits.operations import Gate, Native, Operation, Pulses, as_matrix
-from ...circuits.records import with_physical_conditions
 from ...circuits.sweeps.operations import Swept
 from ...errors import TAQRError
 from ...machines.natives import NAMED_GATES

@@ -15,7 +15,7 @@ from ...graphs.trees import Tree, gathering_tree
 from ..checks import Matrix
 from ..costs.choice import cheapest
 from ..kernel import Elimination, Pulse, Solution
-from ..static import solve_static, static_turns
+from .static import solve_static, static_turns
 from .weak import eliminate
 
 # Trees tried for one row choice, times the number of levels. Up to 45 levels, every row is tried.

@@ -17,8 +17,8 @@ from ...graphs.trees import Link
 from ..checks import Matrix
 from ..costs.prices import PricedGraph
 from ..kernel import Elimination, Move, Solution
+from ..methods.static import static_turns
 from ..methods.weak import eliminate
-from ..static import static_turns
 from .gathering import Gathering, spanning_links
 
 # Past this many transitions times levels, trees are not improved, and levels go in the order of the static scheme.

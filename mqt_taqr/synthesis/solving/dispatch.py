@@ -11,11 +11,11 @@ from ..costs.prices import PricedGraph, basis_of, is_timed
 from ..kernel import Solution
 from ..methods.adaptive import relabelled_by, solve_adaptive, solve_relabelled
 from ..methods.square import solve_square
+from ..methods.static import solve_static
 from ..options import Options
 from ..search.method import solve_search
 from ..search.scoring import nearest_mapping
 from ..search.strips import solve_by_cost
-from ..static import solve_static
 
 
 def solve_freely(matrix: Matrix, graph: TransitionGraph, tol: float, options: Options) -> Solution:

@@ -9,20 +9,20 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from .. import kernels
-from ..caches import cached
-from ..errors import TAQRError
-from ..graphs.connectivity import component, components, contains, describe_groups, highest, removable_levels, without
-from ..graphs.graph import TransitionGraph
-from ..graphs.ordering import cheapest_order
-from ..graphs.reading import EdgeValue, GraphLike, read_graph
-from ..graphs.trees import gathering_tree
-from ..names import DEFAULT_ATOL
-from .checks import EXACT, Matrix, check_unitary, confine_to_groups
-from .kernel import Elimination, Solution, Step
-from .methods.weak import eliminate
-from .options import check_atol, check_levels
-from .result import Decomposition, Rotation, finish
+from ... import kernels
+from ...caches import cached
+from ...errors import TAQRError
+from ...graphs.connectivity import component, components, contains, describe_groups, highest, removable_levels, without
+from ...graphs.graph import TransitionGraph
+from ...graphs.ordering import cheapest_order
+from ...graphs.reading import EdgeValue, GraphLike, read_graph
+from ...graphs.trees import gathering_tree
+from ...names import DEFAULT_ATOL
+from ..checks import EXACT, Matrix, check_unitary, confine_to_groups
+from ..kernel import Elimination, Solution, Step
+from ..options import check_atol, check_levels
+from ..result import Decomposition, Rotation, finish
+from .weak import eliminate
 
 
 @dataclass(frozen=True)
