@@ -16,11 +16,11 @@ from benchmarks.circuits import NATIVE_MATRICES, controlled_z, spin_step
 from mqt_taqr.devices import ba137, line, star
 from mqt_taqr.gates import haar
 from mqt_taqr.stages.layout.router import Dependencies, Node, Router, Swap, with_meetings
-from tests.circuits.test_known_inputs import any_circuit, random_state
-from tests.circuits.test_lowering import anywhere, custom, disguised, lowered
-from tests.circuits.test_structure import swap
+from tests.entangling.test_lowering import anywhere, custom, disguised, lowered
+from tests.entangling.test_structure import swap
 from tests.generators import add_local_gate, diagonal_gate, rngs, weighted_graph
 from tests.oracle import check_columns, check_lowered, circuit_matrix, infidelity
+from tests.stages.test_known_inputs import any_circuit, random_state
 
 NAMED = ["cz", "csum", "ls"]
 named = st.sampled_from(NAMED)

@@ -14,7 +14,7 @@ import mqt_taqr as taqr
 from benchmarks.circuits import controlled_z, rotation_between, spin_step
 from mqt_taqr.caches import empty_caches
 from mqt_taqr.devices import star
-from tests.circuits.test_lowering import anywhere, both, custom, disguised, entanglers, lowered
+from tests.entangling.test_lowering import anywhere, both, custom, disguised, entanglers, lowered
 from tests.generators import close_to, diagonal_gate, haar, rngs
 from tests.oracle import check_lowered, circuit_matrix, infidelity
 
