@@ -99,13 +99,13 @@ class Machine:
         self, devices: Sequence[Device], entangler: object, coupling: Coupling, basis: str, serial: bool
     ) -> None:
         check_flag(serial, "serial")
-        self._devices, self._links = tuple(devices), Links(devices, entangler, coupling)
+        self.devices, self.links = tuple(devices), Links(devices, entangler, coupling)
         self._basis, self._serial = basis, bool(serial)
         units = {device.time_unit: qudit for qudit, device in enumerate(devices) if device.time_unit}
         if len(units) > 1:
             listed = " and ".join(f"{unit} on qudit {qudit}" for unit, qudit in units.items())
             raise TAQRError(f"The π-times of the qudits have different units: {listed}.")
-        self._time_unit = next(iter(units), None)
+        self.time_unit = next(iter(units), None)
 
     @classmethod
     def from_backend(
@@ -122,7 +122,7 @@ class Machine:
 
     def to_backend(self) -> Any:  # noqa: ANN401
         """Return a `FakeBackend` with these graphs, mappings and coupled pairs."""
-        mappings = [device.mapping or range(device.size) for device in self._devices]
+        mappings = [device.mapping or range(device.size) for device in self.devices]
         return adapter("interop.mqt.fake_backend").FakeBackend(self.graphs, mappings, self.coupling)
 
     @property
@@ -133,19 +133,19 @@ class Machine:
     @property
     def entangler(self) -> Entangler | dict[Pair, Entangler] | None:
         """The entangler of all coupled pairs, or that of each."""
-        given = self._links.given
+        given = self.links.given
         return dict(given) if isinstance(given, dict) else given
 
     @property
     def coupling(self) -> list[Pair] | None:
         """The pairs that can be entangled, each with the lower qudit first; or None if all can."""
-        pairs = self._links.coupling.pairs
+        pairs = self.links.coupling.pairs
         return None if pairs is None else sorted(pairs)
 
     @property
     def mappings(self) -> list[tuple[int, ...] | None] | None:
         """The levels that are fixed on each qudit, or None if the compiler chooses all."""
-        mappings = [device.mapping for device in self._devices]
+        mappings = [device.mapping for device in self.devices]
         return mappings if any(mappings) else None
 
     @property
@@ -159,8 +159,8 @@ class Machine:
         return self._serial
 
     def __repr__(self) -> str:
-        count, given, pairs = len(self._devices), self._links.given, self._links.coupling.pairs
-        sizes = " or ".join(map(str, sorted({device.size for device in self._devices})))
+        count, given, pairs = len(self.devices), self.links.given, self.links.coupling.pairs
+        sizes = " or ".join(map(str, sorted({device.size for device in self.devices})))
         every = given.values() if isinstance(given, dict) else [given] if given else []
         gates = " or ".join(sorted({entangler._name for entangler in every})) or "any gate"
         where = "all pairs" if pairs is None else f"{len(pairs)} pair{'s' * (len(pairs) != 1)}"

@@ -32,9 +32,9 @@ def machine(subject: Machine | Program, *, ax: Axes | None = None) -> Axes:
     if not isinstance(subject, Machine | Program):
         raise TAQRError(f"Expected a Machine or a Program; got {type(subject).__name__}.")
     whole, start = (subject, ()) if isinstance(subject, Machine) else (subject.machine, subject.start)
-    operations = subject._compiled.operations if isinstance(subject, Program) else ()
+    operations = subject.compiled.operations if isinstance(subject, Program) else ()
     uses = Counter((min(op.involved), max(op.involved)) for op in operations if op.entangles)
-    count = len(whole._devices)
+    count = len(whole.devices)
     pairs = whole.coupling or (Coupling().among(range(count)) if whole.coupling is None and count <= _ALL_PAIRS else [])
     pairs, points = sorted({*pairs, *uses}), _points(count, whole.coupling)
     ax = axes(ax, 6.5 + count / 40, (4.5 + count / 40) * max(0.55, np.ptp(points[:, 1]) / max(np.ptp(points[:, 0]), 1)))
@@ -42,12 +42,12 @@ def machine(subject: Machine | Program, *, ax: Axes | None = None) -> Axes:
     scale = min(1.0, 4 / math.sqrt(count))
     widths = [scale * (5 if pair in uses else 1.2 if start else 2.5) for pair in pairs]
     lines = LineCollection([points[list(pair)] for pair in pairs], linewidths=widths, zorder=1)
-    errors = [whole._links.of(*pair).error(None) if whole.entangler else None for pair in pairs]
+    errors = [whole.links.of(*pair).error(None) if whole.entangler else None for pair in pairs]
     _colour(ax, ax.add_collection(lines), errors, "error of an entangler", PAIR_ERROR_COLOURS)
     taken = {place: qudit for qudit, (place, _) in enumerate(start)}
     rims = [scale * (3 if place in taken else 0.6) for place in range(count)]
     dots = ax.scatter(points[:, 0], points[:, 1], 620 * scale**2, edgecolors="k", linewidths=rims, zorder=2)
-    means = [fmean(device.errors.values()) if device.errors else None for device in whole._devices]
+    means = [fmean(device.errors.values()) if device.errors else None for device in whole.devices]
     _colour(ax, dots, means, "mean error of a pulse", PULSE_ERROR_COLOURS)
 
     for place, (x, y) in enumerate(points if count <= _NAMED else ()):

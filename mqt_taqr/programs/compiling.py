@@ -95,7 +95,7 @@ def compile_source(
         try:
             return _program_on(source, machine, options, place)
         except TAQRError:
-            if place is not None or all(len(device.graph.groups) == 1 for device in machine._devices):
+            if place is not None or all(len(device.graph.groups) == 1 for device in machine.devices):
                 raise
             # Only lowering tells whether the gates of a qudit stay inside the connected groups of its device.
             for places in Suitability(source, machine, options).alternatives():
@@ -113,8 +113,8 @@ def _program_on(source: Circuit, machine: Machine, options: CompileOptions, plac
 
 def can_keep_gates(source: Circuit, machine: Machine) -> bool:
     """Return whether entangling gates can keep their form. On more levels, or on other qudits, they cannot."""
-    links = machine._links
-    if links.given is not None or source.sizes != tuple(device.size for device in machine._devices):
+    links = machine.links
+    if links.given is not None or source.sizes != tuple(device.size for device in machine.devices):
         return False
     return links.coupling.pairs is None or entangled_pairs(source) <= links.coupling.pairs
 

@@ -59,7 +59,7 @@ class _Folder:
         if isinstance(operation, Measurement | Reset):
             for qudit in operation.qudits:
                 self.frames[qudit].clear()
-        for step in steps_of(outer, self._machine._time_unit):
+        for step in steps_of(outer, self._machine.time_unit):
             if not step.rows or not (operation.is_local or operation.entangles):
                 yield step
             elif (row := step.rows[0]).name == "VirtRz":
@@ -89,9 +89,9 @@ class _Folder:
         """Add what a gate does to the levels that it does not drive."""
         if row.name == "R":
             (qudit,), ((a, b),) = row.qudits, row.levels
-            for level, shift in self._machine._devices[qudit].shifts.get((a, b), {}).items():
+            for level, shift in self._machine.devices[qudit].shifts.get((a, b), {}).items():
                 self.frames[qudit][level] += shift * (row.theta or 0.0) / math.pi
         elif row.name != "entangling":
-            for qudit, shifts in zip(row.qudits, self._machine._links.of(*row.qudits).shifts, strict=True):
+            for qudit, shifts in zip(row.qudits, self._machine.links.of(*row.qudits).shifts, strict=True):
                 for level, shift in shifts:
                     self.frames[qudit][level] += shift

@@ -82,7 +82,7 @@ def schedule(
     own: tuple[Figure, Figure] = None, None
     check_flag(serial, "serial")
     if isinstance(backend, Machine):
-        graphs, mappings, pairs = backend.graphs, [device.whole(()) for device in backend._devices], backend.coupling
+        graphs, mappings, pairs = backend.graphs, [device.whole(()) for device in backend.devices], backend.coupling
         own, serial = figures_of(backend), serial or backend.serial
     else:
         graphs, mappings, pairs = adapter("interop.mqt.hardware").described(backend, played.sizes)

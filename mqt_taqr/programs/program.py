@@ -40,7 +40,7 @@ class Program:
         self, source: Circuit, compiled: Circuit, machine: Machine, options: CompileOptions, place: Sequence[int] | None
     ) -> None:
         self._place = None if place is None else tuple(place)
-        self._source, self._compiled, self._machine, self._options = source, compiled, machine, options
+        self._source, self.compiled, self._machine, self._options = source, compiled, machine, options
         self._bound_from: tuple[Program, Values] | None = None
 
     @property
@@ -51,38 +51,38 @@ class Program:
     @property
     def start(self) -> tuple[Location, ...]:
         """For each qudit of the circuit, the machine's `qudit` and the physical `levels` that hold it at the start."""
-        pairs = zip(self._compiled.start, self._source.sizes, strict=False)
+        pairs = zip(self.compiled.start, self._source.sizes, strict=False)
         return tuple(Location(place, levels[:size]) for (place, levels), size in pairs)
 
     @property
     def end(self) -> tuple[Location, ...]:
         """The same at the end."""
-        pairs = zip(self._compiled.end, self._source.sizes, strict=False)
+        pairs = zip(self.compiled.end, self._source.sizes, strict=False)
         return tuple(Location(place, levels[:size]) for (place, levels), size in pairs)
 
     @property
     def _exported(self) -> Circuit:
         """The circuit for a reader that does not know of `from_ground`: logical 0 starts on the pumped level."""
-        start = list(self._compiled.start)
+        start = list(self.compiled.start)
         for qudit, (place, levels) in enumerate(start if self._options.from_ground else ()):
-            pumped = self._machine._devices[place].pumped
+            pumped = self._machine.devices[place].pumped
             start[qudit] = Location(place, (pumped, *(levels[0] if own == pumped else own for own in levels[1:])))
-        return self._compiled._replace(start=start)
+        return self.compiled._replace(start=start)
 
     @cached_property
     def entanglers(self) -> int:
         """The number of gates on several qudits. Like all figures, it counts those under a condition too."""
-        return count_entanglers(self._compiled.operations)
+        return count_entanglers(self.compiled.operations)
 
     @cached_property
     def pulses(self) -> int:
         """The number of pulses on all qudits."""
-        return count_pulses(self._compiled.operations)
+        return count_pulses(self.compiled.operations)
 
     @cached_property
     def entangler_depth(self) -> int:
         """The most entanglers that have to be played one after another."""
-        return entangler_depth([step for operation in self._compiled.operations for step in steps_of(operation, None)])
+        return entangler_depth([step for operation in self.compiled.operations for step in steps_of(operation, None)])
 
     @property
     def duration(self) -> float | None:
@@ -112,7 +112,7 @@ class Program:
     @cached_property
     def _steps(self) -> list[Step]:
         if self._bound_from is None:
-            return list(folded_steps(self._compiled, self._machine))
+            return list(folded_steps(self.compiled, self._machine))
         program, values = self._bound_from  # Its rows are the same for all values, even a phase that is 0.
         return [step._replace(rows=[row_with_values(row, values) for row in step.rows]) for step in program._steps]
 
@@ -123,7 +123,7 @@ class Program:
         Until they have values, the angles that depend on them are NaN in `schedule`, and each such θ counts as π/2 in
         `duration` and `error`.
         """
-        return self._compiled.parameters
+        return self.compiled.parameters
 
     def bind(self, values: Mapping[Any, float] | Sequence[float] | Any) -> Program:  # noqa: ANN401
         """Return the program for one value of each parameter, given by its name or in the order of `parameters`.
@@ -157,7 +157,7 @@ class Program:
 
     @cached_property
     def _swept(self) -> list[tuple[Circuit, list[int]]]:
-        return [(circuit, swept_numbers(circuit)) for circuit in (self._source, self._compiled)]
+        return [(circuit, swept_numbers(circuit)) for circuit in (self._source, self.compiled)]
 
     @cached_property
     def _angles(self) -> AngleTable:
@@ -183,20 +183,20 @@ class Program:
                 would have more than 2²⁷ digits.
         """
         check_flag(noise, "noise")
-        shots = checked_shots(shots, self._compiled)
+        shots = checked_shots(shots, self.compiled)
         if seed is not None and not (is_integer(seed) and seed >= 0):
             raise TAQRError(f"seed must be a whole number, 0 or more, or None; got {seed!r}.")
-        if not refuse_parameters(self._compiled).keys:
+        if not refuse_parameters(self.compiled).keys:
             raise TAQRError("The program measures nothing. Add measurements, or compile it with measure=True.")
-        initial = [device.pumped for device in self._machine._devices]
+        initial = [device.pumped for device in self._machine.devices]
         for location in () if self._options.from_ground else self.start:
             initial[location.qudit] = location.levels[0]
         rng = np.random.default_rng(seed)
-        read = sampled_levels(self._compiled, self._machine, initial, shots, rng, noise=noise)
-        levels = {key: np.zeros((shots, math.prod(shape)), np.int64) for key, shape in self._compiled.keys.items()}
+        read = sampled_levels(self.compiled, self._machine, initial, shots, rng, noise=noise)
+        levels = {key: np.zeros((shots, math.prod(shape)), np.int64) for key, shape in self.compiled.keys.items()}
         for (key, column), found in read.items():
             levels[key][:, column] = found
-        return self.decode({key: levels[key].reshape(shots, *shape) for key, shape in self._compiled.keys.items()})
+        return self.decode({key: levels[key].reshape(shots, *shape) for key, shape in self.compiled.keys.items()})
 
     def verify(self) -> Report:
         """Check that it does what its circuit does, and that the machine can play it.
@@ -213,12 +213,12 @@ class Program:
             program, values = self, None
             while program._bound_from is not None:
                 program, values = program._bound_from
-            return program._check(self._source, self._compiled, values)
+            return program._check(self._source, self.compiled, values)
 
         reports = []
-        for point in choose_points([self._source, self._compiled]):
+        for point in choose_points([self._source, self.compiled]):
             source = with_values(self._source, swept_numbers(self._source), point)
-            compiled = with_values(self._compiled, swept_numbers(self._compiled), point)
+            compiled = with_values(self.compiled, swept_numbers(self.compiled), point)
             reports.append(self._check(source, compiled, point))
         report = next((report for report in reports if not report), reports[0])
         return replace(report, method=f"{report.method}, for two random values of each parameter")
@@ -250,7 +250,7 @@ class Program:
         Raises:
             TAQRError: If a key is missing or unknown, or an array does not fit it.
         """
-        return decoded(self._compiled, levels_by_key)
+        return decoded(self.compiled, levels_by_key)
 
     def to_mqt(self) -> Any:  # noqa: ANN401
         """Return it as a circuit of MQT Qudits on all qudits and levels of the machine, with `mappings` and `layout`.
@@ -271,7 +271,7 @@ class Program:
         Raises:
             TAQRError: If it measures under a condition, which Cirq cannot.
         """
-        return adapter("interop.cirq.writing").program_as_circuit(self._compiled, self._machine._time_unit)
+        return adapter("interop.cirq.writing").program_as_circuit(self.compiled, self._machine.time_unit)
 
     def __repr__(self) -> str:
         return f"Program({summary(self._timed)})"
@@ -296,7 +296,7 @@ def _driven_levels(plan: Schedule, machine: Machine) -> list[str]:
     qudits: dict[str, set[int]] = defaultdict(set)
     for row in (row for row in plan.operations if row.name == "MS"):
         for qudit, levels in zip(row.qudits, row.levels, strict=True):
-            qudits[machine._devices[qudit].named(levels)].add(qudit)
+            qudits[machine.devices[qudit].named(levels)].add(qudit)
     if len(qudits) == 1:
         return [f"MS drives the levels {levels}." for levels in qudits if levels != "0, 1"]
     return [f"MS drives the levels {levels} of the qudits {sorted(own)}." for levels, own in qudits.items()]
@@ -304,7 +304,7 @@ def _driven_levels(plan: Schedule, machine: Machine) -> list[str]:
 
 def _placement(start: Sequence[Location], end: Sequence[Location], machine: Machine, *, in_full: bool) -> list[str]:
     def described(location: Location) -> str:
-        return f"machine qudit {location.qudit}, levels {machine._devices[location.qudit].named(location.levels)}"
+        return f"machine qudit {location.qudit}, levels {machine.devices[location.qudit].named(location.levels)}"
 
     lines = []
     for qudit, (first, last) in enumerate(zip(start, end, strict=True)):

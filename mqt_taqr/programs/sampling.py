@@ -78,7 +78,7 @@ def sampled_levels(
     Raises:
         TooLargeError: If a state would not fit in memory.
     """
-    steps = [s for own in with_physical_conditions(circuit.operations) for s in steps_of(own, machine._time_unit)]
+    steps = [s for own in with_physical_conditions(circuit.operations) for s in steps_of(own, machine.time_unit)]
     duration, error = figures_of(machine)
     plan = timed(steps, duration, error if noise else None, serial=machine.serial, late=True)
     listed = list(zip(plan.operations, (step.operation for step in steps for _ in step.rows), strict=True))
@@ -88,7 +88,7 @@ def sampled_levels(
             f"The program is too large to simulate: a state of its {len(used)} qudits has about "
             f"10^{math.log10(size):.1f} amplitudes on the levels in use, and the limit is {_MOST_AMPLITUDES:,}."
         )
-    times = [device.coherence_time if noise and duration else None for device in machine._devices]
+    times = [device.coherence_time if noise and duration else None for device in machine.devices]
     rows = list(_rows(listed, used, circuit.sizes, times))
     final = len(rows)
     while final and rows[final - 1].row.name == "Measure" and not rows[final - 1].conditions:

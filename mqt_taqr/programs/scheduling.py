@@ -221,7 +221,7 @@ def schedule_of(
     in_steps: bool = False,
 ) -> Schedule:
     """Return the schedule of folded steps, by its machine's own figures, or with its times `in_steps`."""
-    devices = machine._devices
+    devices = machine.devices
     duration, failure = figures_of(machine)
     plan = timed(steps, None if in_steps else duration, failure, serial=machine.serial, late=True)
     error, left_out = plan.error, "crosstalk, leakage, coherent errors, and errors of preparation"
@@ -235,7 +235,7 @@ def schedule_of(
         labels=tuple(device.labels or ("",) * device.size for device in devices),
         mappings=tuple(levels for _, levels in end),
         layout=tuple(place for place, _ in end),
-        time_unit=machine._time_unit,
+        time_unit=machine.time_unit,
         start=tuple((place, levels) for place, levels in start),
         note=f"The error leaves out {left_out}.",
     )
@@ -243,7 +243,7 @@ def schedule_of(
 
 def figures_of(machine: Machine) -> tuple[Figure, Figure]:
     """Return what gives each row its duration, and what gives it its error."""
-    devices, given = machine._devices, machine.entangler
+    devices, given = machine.devices, machine.entangler
     entanglers = list(given.values()) if isinstance(given, dict) else [given] if given else []
     has_times = any(device.pi_times for device in devices) or any(own.duration is not None for own in entanglers)
     has_errors = any(device.errors or device.readout_error is not None for device in devices)
@@ -253,7 +253,7 @@ def figures_of(machine: Machine) -> tuple[Figure, Figure]:
         if row.name == "R":
             (a, b), pi_times = row.levels[0], devices[row.qudits[0]].pi_times
             return pi_times.get((a, b), 0.0) * abs(_theta(row) or 0.0) / math.pi
-        return machine._links.of(*row.qudits).duration(_theta(row)) or 0.0 if len(row.qudits) > 1 and given else 0.0
+        return machine.links.of(*row.qudits).duration(_theta(row)) or 0.0 if len(row.qudits) > 1 and given else 0.0
 
     def error(row: ScheduledGate, _: Operation) -> float:
         device = devices[row.qudits[0]]
@@ -261,7 +261,7 @@ def figures_of(machine: Machine) -> tuple[Figure, Figure]:
             return device.errors.get((row.levels[0][0], row.levels[0][1]), 0.0)
         if row.name == "Measure":
             return device.readout_error or 0.0
-        return machine._links.of(*row.qudits).error(_theta(row)) or 0.0 if len(row.qudits) > 1 and given else 0.0
+        return machine.links.of(*row.qudits).error(_theta(row)) or 0.0 if len(row.qudits) > 1 and given else 0.0
 
     return duration if has_times else None, error if has_errors else None
 
@@ -308,7 +308,7 @@ def losses(plan: Schedule, machine: Machine) -> dict[str, float]:
         for qudit in row.qudits if is_driven(row) else ():
             first.setdefault(qudit, row.start)
     for qudit, start in first.items() if plan.duration else ():
-        parts["idling"] += ((plan.duration or 0.0) - start) / (machine._devices[qudit].coherence_time or math.inf)
+        parts["idling"] += ((plan.duration or 0.0) - start) / (machine.devices[qudit].coherence_time or math.inf)
     return parts
 
 

@@ -103,7 +103,7 @@ def verify(
         source = hardware.with_backend(source, original, backend, machine)
     start = _start(played, machine, source.sizes)
     fits = all(played.sizes[place] >= size for (place, _), size in zip(start, source.sizes, strict=False))
-    if not fits or played.sizes != tuple(device.size for device in machine._devices[: len(played.sizes)]):
+    if not fits or played.sizes != tuple(device.size for device in machine.devices[: len(played.sizes)]):
         raise mismatch
     for operation in map(unconditional, [*source.operations, *played.operations]):
         if operation.source and operation.source.is_random:
@@ -126,15 +126,15 @@ def _start_after_loading(source: Circuit, played: Circuit, machine: Machine) -> 
     places = [place for place, _ in played.start[: len(source.sizes)]]
     start = list(played.start)
     for qudit, (place, levels) in enumerate(on_best_levels(source, machine, places, from_ground=True)):
-        start[qudit] = Location(place, machine._devices[place].whole(levels))
+        start[qudit] = Location(place, machine.devices[place].whole(levels))
     return None if start == list(played.start) else start
 
 
 def _start(played: Circuit, machine: Machine, sizes: Sequence[int]) -> list[Location]:
     """Return where a circuit starts: on the levels that the machine fixes, or else where it says so itself."""
     start = list(played.start or in_place(played.sizes))
-    for qudit, (place, levels) in enumerate(start[: len(machine._devices)]):
-        device = machine._devices[place]
+    for qudit, (place, levels) in enumerate(start[: len(machine.devices)]):
+        device = machine.devices[place]
         if qudit < len(sizes) and (device.mapping or not played.start):
             levels = lowest_levels(machine, place, sizes[qudit]) if device.mapping else levels
             start[qudit] = Location(place, device.whole(levels))

@@ -16,7 +16,7 @@ from .routing import joint_operations, staying
 
 def has_choice(source: Circuit, machine: Machine, first: Sequence[int]) -> bool:
     """Return whether any places could be better than the first ones."""
-    links, devices = machine._links, machine._devices
+    links, devices = machine.links, machine.devices
     if len({(own.graph, own.coherence_time, own.readout_error) for own in devices if own.is_calibrated}) > 1:
         return True
     if len({own.is_calibrated for own in devices}) > 1 or len({links.loss(*pair) for pair in links.samples()}) > 1:
@@ -26,7 +26,7 @@ def has_choice(source: Circuit, machine: Machine, first: Sequence[int]) -> bool:
 
 def needs_routing(circuit: Circuit, machine: Machine, places: Sequence[int]) -> bool:
     """Return whether any gate involves two qudits whose places are not coupled."""
-    coupling = machine._links.coupling
+    coupling = machine.links.coupling
     pairs = () if coupling.pairs is None else entangled_pairs(circuit)
     return not all(coupling.joins(places[a], places[b]) for a, b in pairs)
 

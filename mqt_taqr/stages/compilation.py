@@ -63,7 +63,7 @@ class Compilation:
     ) -> None:
         self.log, self.long_gates = log or Log(), LongGates()
         self.machine, self.options, self.start, self._is_draft = machine, options, list(start), is_draft
-        self.lowers, coupling = machine._links.given is not None, Coupling() if is_draft else machine._links.coupling
+        self.lowers, coupling = machine.links.given is not None, Coupling() if is_draft else machine.links.coupling
         if options.infidelity > 0 and not self.lowers:
             raise TAQRError(
                 "infidelity is a budget for each entangling gate that is lowered, so it needs an entangler."
@@ -72,7 +72,7 @@ class Compilation:
         self.routes = not all(coupling.joins(start[a].qudit, start[b].qudit) for a, b in pairs)
         if self.routes:
             self.start += unused(machine, start)
-        self.devices = [machine._devices[place] for place, _ in self.start]
+        self.devices = [machine.devices[place] for place, _ in self.start]
         self.coupling = coupling.renumbered([place for place, _ in self.start])
         self._pumps = {op.qudits[0] for op in map(unconditional, circuit.operations) if isinstance(op, Reset)}
         gates = (op for op in map(unconditional, circuit.operations) if isinstance(op, Gate))
@@ -101,7 +101,7 @@ class Compilation:
 
     def is_like(self, other: Compilation) -> bool:
         """Return whether the circuit's qudits have the same working levels and entanglers in both, and no prices."""
-        links = self.machine._links
+        links = self.machine.links
         if any(links.of(*pair).tells_ways_apart for pair in links.samples()):
             return False
         return all(
@@ -120,10 +120,10 @@ class Compilation:
 
     def loss(self, a: int, b: int) -> float:
         """Return the loss of a typical entangler on a coupled pair, or 1 without a calibration."""
-        return self.machine._links.loss(self.start[a].qudit, self.start[b].qudit)
+        return self.machine.links.loss(self.start[a].qudit, self.start[b].qudit)
 
     def _link(self, a: int, b: int) -> Link:
-        return self.machine._links.nearest(self.start[a].qudit, self.start[b].qudit)
+        return self.machine.links.nearest(self.start[a].qudit, self.start[b].qudit)
 
     def _price_on(self, qudits: tuple[int, ...]) -> Price | None:
         return Price(link) if (link := self._link(*qudits)).tells_ways_apart and not self._is_draft else None
@@ -142,7 +142,7 @@ class Compilation:
         """Return the first workspaces with which routing can join all pairs. A SWAP needs two of the same size."""
         options, logical = self.options, [len(levels) for _, levels in self.start]
         is_alone = len(logical) == 1  # It has no use for the levels that entanglers need.
-        entanglers = [() if is_alone else tuple(self.machine._links.natives(place)) for place, _ in self.start]
+        entanglers = [() if is_alone else tuple(self.machine.links.natives(place)) for place, _ in self.start]
         # Routing can take a reset, or an unused qudit that has to end in its pumped level, to any device.
         all_pump = options.from_ground or (self.routes and (bool(self._pumps) or len(logical) > self.count))
         further = [(device.pumped,) * (all_pump or qudit in self._pumps) for qudit, device in enumerate(self.devices)]
@@ -182,7 +182,7 @@ class Compilation:
 
     def _check_no_spare_levels(self, spaces: Sequence[Workspace]) -> None:
         for (place, levels), space in zip(self.start[: self.count], spaces, strict=False):
-            if spare := sorted(set(space.sites) - {*levels, self.machine._devices[place].pumped}):
+            if spare := sorted(set(space.sites) - {*levels, self.machine.devices[place].pumped}):
                 raise TAQRError(
                     f"Qudit {place} holds the levels {list(levels)}, but its entangler needs level "
                     f"{spare[0]} too. Give spare_levels=True."
@@ -198,4 +198,4 @@ def entangled_pairs(circuit: Circuit) -> set[Pair]:
 def unused(machine: Machine, start: Sequence[Location]) -> list[Location]:
     """Return the machine's other qudits, each in its pumped level."""
     taken = {place for place, _ in start}
-    return [Location(place, (device.pumped,)) for place, device in enumerate(machine._devices) if place not in taken]
+    return [Location(place, (device.pumped,)) for place, device in enumerate(machine.devices) if place not in taken]

@@ -46,15 +46,15 @@ def restore_devices(circuit: Circuit, compilation: Compilation) -> Circuit:
     operations = rewritten(circuit.operations, restored) if sites or circuit.parameters else circuit.operations
     if places != list(range(len(places))):
         operations = renumbered(operations, places)
-    machine._links.check_transitions(operations)
+    machine.links.check_transitions(operations)
 
     others = unused(machine, compilation.start)
-    start = [Location(place, machine._devices[place].whole(levels)) for place, levels in [*compilation.start, *others]]
+    start = [Location(place, machine.devices[place].whole(levels)) for place, levels in [*compilation.start, *others]]
     end = [
         Location(places[place], _with_spare_levels([spaces[place].sites[n] for n in levels], start[place].levels))
         for place, levels in circuit.end
     ]
-    every = tuple(device.size for device in machine._devices)
+    every = tuple(device.size for device in machine.devices)
     registers = circuit.registers if places[: compilation.count] == list(range(len(every))) else ()
     return Circuit(every, operations, start, end + start[len(end) :], circuit.keys, registers, (), circuit.parameters)
 

@@ -59,7 +59,7 @@ class Audit:
     def distance(self, played: Circuit, values: Values | None) -> Distance:
         """Return the sum of the distances of all steps from the source to a program's circuit."""
         played = played.with_operations(rewritten(played.operations, lambda own: [own.replace(supports=())]))
-        cases = choose_cases(self._source, played, self._machine._time_unit, values=values)
+        cases = choose_cases(self._source, played, self._machine.time_unit, values=values)
         method = cases.method("each step of the compiler, on the qudits that it involves")
         try:
             totals = [self._total(played, case) for case in cases.tried]
@@ -107,7 +107,7 @@ class Audit:
         )
         for number, (qudit, levels) in enumerate(start if self._from_ground else ()):
             if is_physical:
-                levels = (self._machine._devices[qudit].pumped,)
+                levels = (self._machine.devices[qudit].pumped,)
             elif circuit.inputs:
                 levels = tuple(occupied(circuit.inputs[qudit], circuit.sizes[qudit]))
             start[number] = Location(qudit, levels[:1])

@@ -135,14 +135,14 @@ def check(
 
     forbidden, non_native = [], []
     pulses = [0] * len(compiled.sizes)
-    links = machine._links
+    links = machine.links
     for place, gate in enumerate(map(unconditional, played.operations)):
-        if isinstance(gate, Reset) and gate.to != machine._devices[gate.qudits[0]].pumped:
+        if isinstance(gate, Reset) and gate.to != machine.devices[gate.qudits[0]].pumped:
             forbidden.append(place)
         if not isinstance(gate, Gate):
             continue
         is_native, is_forbidden = False, False
-        graphs = {qudit: machine._devices[qudit].graph for qudit in gate.involved}
+        graphs = {qudit: machine.devices[qudit].graph for qudit in gate.involved}
         if isinstance(gate, Pulses):
             is_native = all(has_angle(machine.basis, theta) for _, _, theta, _ in gate.solution.pulses)
             is_forbidden = any(pulse[:2] not in graphs[gate.qudits[0]].costs for pulse in gate.solution.pulses)

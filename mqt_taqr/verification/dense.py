@@ -44,12 +44,12 @@ def dense_distance(
         TooLargeError: If a state has more than 2²² amplitudes.
     """
     check_size(wanted.sizes)
-    used = in_use(played, wanted.sizes, [device.pumped for device in machine._devices] if from_ground else None)
+    used = in_use(played, wanted.sizes, [device.pumped for device in machine.devices] if from_ground else None)
     check_size(used.circuit.sizes)
     amplitudes = math.prod(used.circuit.sizes)
     states, name = _test_states(wanted, amplitudes, from_ground=from_ground, on_all_states=on_all_states)
     most = min(_MOST_WAYS, _IN_ALL_WAYS // (amplitudes * states.shape[-1]))
-    cases = choose_cases(wanted, played, machine._time_unit, most=most)
+    cases = choose_cases(wanted, played, machine.time_unit, most=most)
     whereabouts = Whereabouts(wanted, played, used, machine)
 
     try:

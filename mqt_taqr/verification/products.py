@@ -48,14 +48,14 @@ class _Weighted(Operation):
 
 def product_distance(wanted: Circuit, played: Circuit, machine: Machine, *, from_ground: bool) -> Distance:
     """Compare two circuits as `dense_distance` does. If neither check applies, the result is NaN."""
-    used = in_use(played, wanted.sizes, [device.pumped for device in machine._devices] if from_ground else None)
+    used = in_use(played, wanted.sizes, [device.pumped for device in machine.devices] if from_ground else None)
     whereabouts = Whereabouts(wanted, played, used, machine)
     starts, ends = (
         [Location(place, tuple(map(used.levels[place].index, levels))) for place, levels in side]
         for side in (used.starts, used.ends)
     )
     reduced = used.circuit._replace(start=starts, end=ends)
-    cases = choose_cases(wanted, played, machine._time_unit)
+    cases = choose_cases(wanted, played, machine.time_unit)
     pairs = [(case.unrolled(wanted), case.unrolled(reduced)) for case in cases.tried]
     try:
         for pair in pairs:

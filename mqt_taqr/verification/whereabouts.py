@@ -103,7 +103,7 @@ class Whereabouts:
     def _working_order(self, place: int) -> list[int]:
         """Return the physical levels of a place in the order in which the compiler numbers those that it uses."""
         qudit = self._used.places[place]
-        device = self._machine._devices[qudit]
-        entanglers = tuple(self._machine._links.natives(qudit))
+        device = self._machine.devices[qudit]
+        entanglers = tuple(self._machine.links.natives(qudit))
         sites = workspace(device.graph, (), (), entanglers, device.size, False).sites
         return list(dict.fromkeys([*sites, *range(device.size)]))

@@ -26,7 +26,7 @@ def lab(tmp_path, monkeypatch):
 
 
 def content(machine):
-    devices = [{**vars(own), "graph": (own.graph.edges, own.graph.size), "remapped": 0} for own in machine._devices]
+    devices = [{**vars(own), "graph": (own.graph.edges, own.graph.size), "remapped": 0} for own in machine.devices]
     return devices, machine.entangler, machine.coupling, machine.basis, machine.serial
 
 

@@ -65,9 +65,9 @@ def global_phase(circuit, operations):
 
 
 def mutated(program, fault):
-    mutant, operations = copy.copy(program), list(program._compiled.operations)
-    changes = fault(program._compiled, operations) or {}
-    mutant._compiled = program._compiled._replace(operations=operations, **changes)
+    mutant, operations = copy.copy(program), list(program.compiled.operations)
+    changes = fault(program.compiled, operations) or {}
+    mutant._compiled = program.compiled._replace(operations=operations, **changes)
     return mutant
 
 
@@ -133,7 +133,7 @@ def test_both_checks_take_any_experiment(seed, tmp_path):
     program = taqr.compile(circuit, machine, **options)
     assert program.verify()
     assert taqr.verify(circuit, program, machine, from_ground=options["from_ground"])
-    if any(map(has_pulses, program._compiled.operations)) and not options["from_ground"]:
+    if any(map(has_pulses, program.compiled.operations)) and not options["from_ground"]:
         assert not mutated(program, global_phase).verify()
 
 

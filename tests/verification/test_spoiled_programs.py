@@ -43,14 +43,14 @@ def any_size(request, monkeypatch):
 
 def with_operations(program, operations):
     spoiled = copy.copy(program)
-    spoiled._compiled = program._compiled._replace(operations=operations)
+    spoiled._compiled = program.compiled._replace(operations=operations)
     return spoiled
 
 
 def reports(source, program, **options):
     """Return the program's own report and that of `verify`, for a program that claims to play a source."""
     claimed = taqr.compile(source, program.machine, place=[start.qudit for start in program.start], **options)
-    claimed._compiled = program._compiled
+    claimed.compiled = program.compiled
     return claimed.verify(), taqr.verify(source, program, program.machine, **options)
 
 
@@ -68,7 +68,7 @@ def test_a_fault_after_many_resets(qasm, monkeypatch):
     rounds = TWO + "h q[0]; reset q[0];" * 1500
     source = qasm(rounds + "x q[1];")
     program = taqr.compile(source, QUBITS)
-    spoiled = with_operations(program, [gate for gate in program._compiled.operations if gate.qudits != (1,)])
+    spoiled = with_operations(program, [gate for gate in program.compiled.operations if gate.qudits != (1,)])
     assert program.verify()
     assert spoiled.verify().error > 1
     monkeypatch.setattr(comparison, "MAX_SIMULATED", 0)
@@ -220,7 +220,7 @@ def test_steep_and_shallow_angles(qasm, right, wrong):
     assert program.verify()
     assert program.bind([1.3e-7]).verify()
     assert program.bind([0.3]).verify()
-    assert not with_operations(program, taqr.compile(qasm(wrong), QUBITS)._compiled.operations).verify()
+    assert not with_operations(program, taqr.compile(qasm(wrong), QUBITS).compiled.operations).verify()
 
 
 def random_statements(rng, size):
@@ -282,7 +282,7 @@ def test_each_small_fault_is_caught(qasm, seed):
     assert report.ok
     assert bool(report.gate_infidelity) == bool(budget)
     assert budget or taqr.verify(source, program, machine)
-    for name, operations in spoiled_versions(rng, program._compiled.operations, program._compiled.sizes):
+    for name, operations in spoiled_versions(rng, program.compiled.operations, program.compiled.sizes):
         spoiled = with_operations(program, operations)
         assert not spoiled.verify(), name
         assert budget or not taqr.verify(source, spoiled, machine), name

@@ -140,7 +140,7 @@ def compiled(source: Circuit, flags: MachineFlags, keywords: Mapping[str, Any], 
     if flags.machine is not None:
         return compile_source(refuse_kept(source), load_machine(flags), replace(options, measured="relabel"), places)
     machine = load_machine(flags, source.sizes, whole=options.spare_levels)
-    if options.spare_levels and tuple(device.size for device in machine._devices) == source.sizes:
+    if options.spare_levels and tuple(device.size for device in machine.devices) == source.sizes:
         warn(f"No device has a level to spare. Give it more than its qudit has, as in line:{max(source.sizes) + 1}.")
     if machine.coupling is not None and unreachable(source.sizes, machine.coupling, entangled_pairs(source)):
         machine = load_machine(flags, source.sizes, whole=True)  # A SWAP of unequal qudits needs their further levels.
@@ -183,7 +183,7 @@ def _finish(
     contents, text = {}, None
     if format in FORMATS:
         if program.parameters and points is None:
-            refuse_parameters(program._compiled)
+            refuse_parameters(program.compiled)
         text = (schedule_text(plan, format) if points is None else scan_text(program, points, format)).encode()
     elif format is not None:
         contents = circuit_files(program, output or Path("-"))

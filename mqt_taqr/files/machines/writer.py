@@ -33,11 +33,11 @@ def write_machine(machine: Machine, path: PathLike) -> None:
         raise TAQRError(f"machine must be a Machine; got {type(machine).__name__}.")
     check_is_text_name(target := as_path(path))
     given = machine.entangler
-    head = {"format": FORMAT, "basis": machine.basis, "serial": machine.serial, "time_unit": machine._time_unit}
+    head = {"format": FORMAT, "basis": machine.basis, "serial": machine.serial, "time_unit": machine.time_unit}
     parts = [_lines(head | {"coupling": None if isinstance(given, dict) and given else machine.coupling})]
     if isinstance(given, Entangler):
         parts.append(f"[entangler]\n{_lines(_of_entangler(given))}")
-    for text, alike in groupby(map(_of_qudit, machine._devices, machine.graphs)):
+    for text, alike in groupby(map(_of_qudit, machine.devices, machine.graphs)):
         parts.append(f"[[qudits]]\n{_lines({'count': len(list(alike))})}{text}")
     for pair, own in given.items() if isinstance(given, dict) else ():
         parts.append(f"[[pairs]]\n{_lines({'qudits': pair, **_of_entangler(own)})}")

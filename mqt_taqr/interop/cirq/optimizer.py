@@ -91,7 +91,7 @@ def optimize(
     for operation in source.operations:
         if isinstance(operation, Kept) and "amplitudes" in operation.refusal:
             raise TAQRError(operation.refusal)
-    compiled = compile_source(source, machine, checked, range(len(qids)))._compiled
+    compiled = compile_source(source, machine, checked, range(len(qids))).compiled
     return _SourceWriter(compiled, enlarged, given).circuit(compiled.operations)
 
 

@@ -84,7 +84,7 @@ def with_backend(source: Circuit, circuit: Any, backend: Backend, machine: Machi
     """Return the source of a circuit after the phases that another pass has left to be played before its next gates."""
     is_host = framework_of(circuit) == "mqt"
     gates = [
-        Unitary((index,), np.diag(owed[list(machine._devices[index].whole(())[: source.sizes[index]])]))
+        Unitary((index,), np.diag(owed[list(machine.devices[index].whole(())[: source.sizes[index]])]))
         for index, owed in enumerate(owed_phases(backend, machine)[: len(source.sizes)])
         if owed is not None and not (is_host and has_played(circuit, index, owed))
     ]
@@ -104,7 +104,7 @@ def with_marked_levels(circuit: QuantumCircuit, hardware: Backend | Machine) -> 
     mappings = {}
     for qudit, size in enumerate(circuit.dimensions):
         if isinstance(hardware, Machine):
-            mapping = hardware._devices[qudit].mapping if qudit < len(hardware._devices) else None
+            mapping = hardware.devices[qudit].mapping if qudit < len(hardware.devices) else None
         else:
             graph = level_graph(hardware, qudit)
             mapping = tuple(graph.nodes[level].get("lpmap", level) for level in sorted(graph))
@@ -117,7 +117,7 @@ def owed_phases(backend: Backend, machine: Machine) -> list[Matrix | None]:
     """Return the diagonal, by physical level, that each qudit has yet to play; or None."""
     return [
         None if device is _UNREAD else read_qudit(backend, index, device.size, _PLAIN)[1]
-        for index, device in enumerate(machine._devices)
+        for index, device in enumerate(machine.devices)
     ]
 
 

@@ -112,7 +112,7 @@ def compiled_for(
     program = compile_source(
         source if keeps else refuse_kept(source), machine, options, range(len(source.sizes)), keeps=keeps
     )
-    return as_circuit(program._compiled, circuit, owed_phases(backend, machine))
+    return as_circuit(program.compiled, circuit, owed_phases(backend, machine))
 
 
 def prepare_circuit(

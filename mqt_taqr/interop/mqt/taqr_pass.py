@@ -160,7 +160,7 @@ class TAQRPass(CompilerPass):
         from ...stages.pipeline import finished, stages_of_a_pass
 
         source = refuse_parameters(read(circuit, gates))
-        sizes = tuple(device.size for device in machine._devices)  # A qudit that was not read has one level.
+        sizes = tuple(device.size for device in machine.devices)  # A qudit that was not read has one level.
         keeps_gates = can_keep_gates(source._replace(sizes=sizes), machine)
         if keeps_gates:
             source = without_inverse_sums(source)
@@ -172,7 +172,7 @@ class TAQRPass(CompilerPass):
         if gates and len(source.operations) == 2 and all(gate.is_local for gate in source.operations):
             owed, gate = cast("list[OwnGate]", source.operations)  # The phases that are owed join a lone gate.
             source = source.with_operations([gate.as_unitary(sizes).replace(matrix=gate.matrix @ owed.matrix)])
-        start = [Location(place, device.whole(())) for place, device in enumerate(machine._devices)]
+        start = [Location(place, device.whole(())) for place, device in enumerate(machine.devices)]
         compilation = Compilation(source, machine, start, CompileOptions(self._options, merge=False))
         compiled = finished(stages_of_a_pass(compilation), source, compilation)
         for index, owed_now in enumerate(owed_phases(self.backend, machine)):

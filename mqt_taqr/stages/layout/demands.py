@@ -63,7 +63,7 @@ class Demands:
 
     def idle_times(self, machine: Machine) -> list[float]:
         """Return how long each qudit waits for others after its first gate, with the machine's mean times."""
-        links, devices = machine._links, machine._devices
+        links, devices = machine.links, machine.devices
         entangler = fmean([links.of(*pair).duration(None) or 0.0 for pair in links.samples()] or [0.0])
         pulse = fmean([fmean(device.pi_times.values() or [0.0]) for device in devices]) / 2
         to_end, busy, latest = [0.0] * len(self.sizes), [0.0] * len(self.sizes), 0.0
@@ -71,7 +71,7 @@ class Demands:
             size = max(self.sizes[qudit] for qudit in operation.involved)
             duration = count * (entangler + _RUN_SHARE * math.comb(size, 2) * pulse)
             if isinstance(operation, Wait):
-                duration = in_unit(max(operation.durations), operation.unit, machine._time_unit)
+                duration = in_unit(max(operation.durations), operation.unit, machine.time_unit)
             latest = duration + (latest if machine.serial else max(to_end[qudit] for qudit in operation.involved))
             for qudit in operation.involved:
                 to_end[qudit], busy[qudit] = latest, busy[qudit] + duration * (count > 0)
@@ -93,7 +93,7 @@ class Costs:
 
     def __init__(self, demands: Demands, machine: Machine, allowed: NDArray[np.bool_]) -> None:
         self.demands, self.machine = demands, machine
-        sizes, devices = np.array(demands.sizes), machine._devices
+        sizes, devices = np.array(demands.sizes), machine.devices
         self.alone = np.full((len(sizes), len(devices)), math.inf)
         self.of_runs = np.zeros_like(self.alone)
         idle = np.array(demands.idle_times(machine))
@@ -111,7 +111,7 @@ class Costs:
     @cached_property
     def pairs(self) -> dict[Pair, float]:
         """The cost of an entangler on each coupled pair."""
-        return {pair: self.machine._links.loss(*pair) for pair in self.machine.coupling or ()}
+        return {pair: self.machine.links.loss(*pair) for pair in self.machine.coupling or ()}
 
     @cached_property
     def weights(self) -> NDArray[np.float64]:
@@ -128,8 +128,8 @@ class Costs:
 
 def swap_costs(machine: Machine, size: int) -> dict[Pair, float]:
     """Return what each entangler of a SWAP costs on each coupled pair, with its pulses, for qudits of this size."""
-    runs = [0.0] * len(machine._devices)
-    for place in (place for place, device in enumerate(machine._devices) if device.has_losses):
+    runs = [0.0] * len(machine.devices)
+    for place in (place for place, device in enumerate(machine.devices) if device.has_losses):
         choices = level_choices(machine, place, min(size, capacity(machine, place)))
         runs[place] = _RUN_SHARE * min(choice.gate for choice in choices)
-    return {(a, b): machine._links.loss(a, b) + runs[a] + runs[b] for a, b in machine.coupling or ()}
+    return {(a, b): machine.links.loss(a, b) + runs[a] + runs[b] for a, b in machine.coupling or ()}

@@ -40,16 +40,16 @@ class LevelChoice(NamedTuple):
 
 def capacity(machine: Machine, place: int) -> int:
     """Return the largest qudit that a device can hold."""
-    device = machine._devices[place]
+    device = machine.devices[place]
     return len(device.mapping) if device.mapping else device.size
 
 
 def lowest_levels(machine: Machine, place: int, size: int) -> tuple[int, ...]:
     """Return the mapping that is fixed, or else low connected levels that include those which the entanglers drive."""
-    device = machine._devices[place]
+    device = machine.devices[place]
     if device.mapping:
         return device.mapping[:size]
-    needed = list(dict.fromkeys([*machine._links.driven(place), device.pumped]))[:size]
+    needed = list(dict.fromkeys([*machine.links.driven(place), device.pumped]))[:size]
     lowest = list(dict.fromkeys([*needed, *range(device.size)]))[:size]
     if component(device.graph.neighbours, mask_of(lowest), lowest[0]) != mask_of(lowest):
         joined = levels_in(grown(device.graph, mask_of(needed), size))
@@ -59,7 +59,7 @@ def lowest_levels(machine: Machine, place: int, size: int) -> tuple[int, ...]:
 
 def level_choices(machine: Machine, place: int, size: int) -> list[LevelChoice]:
     """Return the good ways to hold a qudit on a device, of which the first is `lowest_levels`."""
-    device, links = machine._devices[place], machine._links
+    device, links = machine.devices[place], machine.links
     # CZ, CSum, LS and a matrix know levels by their numbers, so other levels would take more entanglers.
     is_fixed = bool(device.mapping) or any(native.pinned(device.size, 0) for native in links.natives(place))
     driven = None if is_fixed else tuple(links.driven(place)[:size])
@@ -72,10 +72,10 @@ def reserve_choices(machine: Machine, place: int, size: int) -> list[LevelChoice
     These are the first levels, which CZ, CSum, LS and a matrix need; and in each connected group, those that join
     the driven levels and the pumped one, those that join the driven ones alone, and those near its lowest level.
     """
-    device = machine._devices[place]
+    device = machine.devices[place]
     if device.mapping:
         return []
-    graph, driven = device.graph, mask_of(machine._links.driven(place))
+    graph, driven = device.graph, mask_of(machine.links.driven(place))
     regions = [mask_of(range(size))]
     for group in graph.groups:
         for needed in (driven | 1 << device.pumped, driven, 1 << levels_in(group)[0]):

@@ -29,7 +29,7 @@ _UNSUITABLE = 1e6
 def searched(costs: Costs, order: Dependencies, first: Sequence[int], home: Collection[int]) -> list[int] | None:
     """Return the places with the cheapest route found, on which the qudits of `home` also have to end; or None."""
     machine, count, largest = costs.machine, len(first), max(costs.demands.sizes)
-    sizes = [_swapped_size(machine, place, largest) for place in range(len(machine._devices))]
+    sizes = [_swapped_size(machine, place, largest) for place in range(len(machine.devices))]
     prices = swap_costs(machine, largest)
     unit = sum(prices.values()) / len(prices)
     router = Router(sizes, list(prices), {pair: price / unit for pair, price in prices.items()})
@@ -68,9 +68,9 @@ def searched(costs: Costs, order: Dependencies, first: Sequence[int], home: Coll
 
 def _swapped_size(machine: Machine, place: int, largest: int) -> int:
     """Return how many levels of a device a SWAP exchanges. An entangler that acts on all of them makes it more."""
-    size = machine._devices[place].size
+    size = machine.devices[place].size
     held = min(size, largest)
-    return max([held, *(native.pinned(size, held - 1) for native in machine._links.natives(place))])
+    return max([held, *(native.pinned(size, held - 1) for native in machine.links.natives(place))])
 
 
 def _starts(costs: Costs, router: Router, first: Sequence[int], unit: float) -> Iterator[list[int]]:

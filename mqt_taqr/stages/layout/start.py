@@ -38,7 +38,7 @@ def first_places(circuit: Circuit, machine: Machine, place: Sequence[int] | None
     Raises:
         TAQRError: If the circuit does not fit the machine.
     """
-    sizes, count = circuit.sizes, len(machine._devices)
+    sizes, count = circuit.sizes, len(machine.devices)
     if len(sizes) > count:
         raise TAQRError(
             f"The circuit has {len(sizes)} qudits, but the machine only {count}, so none is left for qudit {count}."
@@ -46,7 +46,7 @@ def first_places(circuit: Circuit, machine: Machine, place: Sequence[int] | None
     places = _first_that_fit(sizes, machine) if place is None else _checked(place, len(sizes), count)
     for qudit, (own, size) in enumerate(zip(places, sizes, strict=True)):
         if (most := capacity(machine, own)) < size:
-            what = "mapping names" if most < machine._devices[own].size else "device has"
+            what = "mapping names" if most < machine.devices[own].size else "device has"
             raise TAQRError(
                 f"Qudit {qudit} has {size} levels, but on the machine's qudit {own} the {what} only {most}."
             )
@@ -69,7 +69,7 @@ def _checked(place: object, qudits: int, count: int) -> list[int]:
 
 def _first_that_fit(sizes: Sequence[int], machine: Machine) -> list[int]:
     """Return the first qudits of the machine, or if those are too small, the first that are not."""
-    free, places = list(range(len(machine._devices))), list(range(len(sizes)))
+    free, places = list(range(len(machine.devices))), list(range(len(sizes)))
     if all(capacity(machine, qudit) >= size for qudit, size in enumerate(sizes)):
         return places
     for qudit in sorted(range(len(sizes)), key=lambda qudit: -sizes[qudit]):

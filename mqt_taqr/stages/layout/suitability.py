@@ -83,7 +83,7 @@ class Suitability:
     @cached_property
     def _obstacles(self) -> NDArray[np.int8]:
         """The least obstacle of each qudit on each place, as (qudit, place)."""
-        places, needs = range(len(self._machine._devices)), list(zip(self._sizes, self._is_pumped, strict=True))
+        places, needs = range(len(self._machine.devices)), list(zip(self._sizes, self._is_pumped, strict=True))
         rows = {need: np.array([self._least(place, *need) for place in places], np.int8) for need in set(needs)}
         return np.array([rows[need] for need in needs], np.int8).reshape(len(needs), len(places))
 
@@ -95,7 +95,7 @@ class Suitability:
         return self._best(place, size, is_pumped)[0]
 
     def _suits_all(self, place: int) -> bool:
-        return self._spare_levels and len(self._machine._devices[place].graph.groups) == 1
+        return self._spare_levels and len(self._machine.devices[place].graph.groups) == 1
 
     def _best(self, place: int, size: int, is_pumped: bool) -> tuple[Obstacle, list[LevelChoice]]:
         choices = level_choices(self._machine, place, size)
@@ -109,9 +109,9 @@ class Suitability:
         return least, [choice for choice, obstacle in obstacles.items() if obstacle == least]
 
     def _obstacle(self, place: int, levels: tuple[int, ...], is_pumped: bool) -> Obstacle:
-        device = self._machine._devices[place]
+        device = self._machine.devices[place]
         pumped = (device.pumped,) if is_pumped else ()
-        entanglers = tuple(self._machine._links.natives(place)) if len(self._sizes) > 1 else ()
+        entanglers = tuple(self._machine.links.natives(place)) if len(self._sizes) > 1 else ()
         space = workspace(device.graph, levels, pumped, entanglers, len(levels), self._spare_levels)
         if not self._spare_levels and not {*space.sites} <= {*levels, device.pumped}:
             return Obstacle.SPARE_LEVEL

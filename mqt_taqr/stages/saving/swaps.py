@@ -26,7 +26,7 @@ def without_swaps(source: Circuit, machine: Machine, options: CompileOptions, pl
             free.difference_update(operation.qudits)
         elif is_swap(operation, source.sizes) and free.issuperset(operation.qudits):
             swaps.add(number)
-    coupling = machine._links.coupling
+    coupling = machine.links.coupling
     if swaps and coupling.pairs and all(coupling.joins(places[a], places[b]) for a, b in entangled_pairs(source)):
         later = set[int]()
         for number, operation in reversed(list(enumerate(source.operations))):
