@@ -67,7 +67,7 @@ def global_phase(circuit, operations):
 def mutated(program, fault):
     mutant, operations = copy.copy(program), list(program.compiled.operations)
     changes = fault(program.compiled, operations) or {}
-    mutant._compiled = program.compiled._replace(operations=operations, **changes)
+    mutant.compiled = program.compiled._replace(operations=operations, **changes)
     return mutant
 
 

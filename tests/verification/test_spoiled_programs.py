@@ -43,7 +43,7 @@ def any_size(request, monkeypatch):
 
 def with_operations(program, operations):
     spoiled = copy.copy(program)
-    spoiled._compiled = program.compiled._replace(operations=operations)
+    spoiled.compiled = program.compiled._replace(operations=operations)
     return spoiled
 
 
