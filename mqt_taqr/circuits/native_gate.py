@@ -6,7 +6,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from itertools import product
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
@@ -23,11 +23,32 @@ class NativeGate(ABC):
     Attributes:
         names_levels: Whether its parameters name the levels that it touches, so that it can be told to use others.
         is_symmetric: Whether the order of its qudits makes no difference.
+        is_diagonal: Whether it changes only phases, and moves no population.
+        passes_frames: Whether virtual Z gates can be moved through it, with no change but to the phases of its drive.
+        has_free_phase: Whether it is native with any phase, so that it absorbs a frame by `in_frame`.
     """
 
     __slots__ = ()
     names_levels: ClassVar[bool] = False
     is_symmetric: ClassVar[bool] = False
+    is_diagonal: ClassVar[bool] = False
+    passes_frames: ClassVar[bool] = False
+    has_free_phase: ClassVar[bool] = False
+
+    @property
+    def name(self) -> str:
+        """Its name in a schedule."""
+        return type(self).__name__
+
+    @property
+    def matrix(self) -> Matrix | None:
+        """The matrix that defines it, or None if its name and its parameters do."""
+        return None
+
+    @property
+    def driven(self) -> tuple[tuple[int, ...], tuple[int, ...]]:
+        """The transition that it drives on each qudit, if the machine fixes those. Otherwise, both are empty."""
+        return (), ()
 
     @property
     @abstractmethod
@@ -46,6 +67,35 @@ class NativeGate(ABC):
     def tensor(self, sizes: Sequence[int]) -> Matrix:
         """Return the gate with the axes (output 0, output 1, input 0, input 1)."""
         return (_tensor if math.prod(sizes) <= SMALL else _tensor.__wrapped__)(self, *sizes)
+
+    def in_frame(self, frame: Sequence[float]) -> Self:
+        """Return F†·gate·F, where F = diag(exp(i·frame)) acts on the second qudit. It needs `has_free_phase`."""
+        raise NotImplementedError
+
+    def with_angle_in_range(self, sizes: Sequence[int], sizes_in_use: Sequence[int]) -> BetweenPhases | None:
+        """Return the same gate with an angle that can be played, whatever the values of its parameters.
+
+        Its own angle is a parameter expression. A gate whose angles have no limits returns None.
+
+        Args:
+            sizes: The dimensions of its two qudits.
+            sizes_in_use: How many levels of each can be occupied.
+        """
+        return None
+
+
+class BetweenPhases(NamedTuple):
+    """A native gate between virtual phases.
+
+    Attributes:
+        before: The phase of each level before the gate, for those of its qudits 0 and 1 that have any.
+        gate: The gate.
+        after: The same for the phases after it.
+    """
+
+    before: dict[int, list[float]]
+    gate: NativeGate
+    after: dict[int, list[float]]
 
 
 @cached(1024)
@@ -83,6 +133,10 @@ class FewLevelGate(NativeGate):
 
     def exchanged(self) -> Self:
         """Return the same gate with its qudits in the other order. Only one without an instruction needs this."""
+        raise NotImplementedError
+
+    def short_form(self) -> tuple[Any, ...]:
+        """Return what stands for its matrix in a circuit file. Only one without an instruction needs this."""
         raise NotImplementedError
 
     def applied(self, states: Matrix) -> Matrix:

@@ -22,8 +22,6 @@ from ..circuits.sweeps.operations import Evolution, Swept, bound, swept_phases
 from ..errors import TAQRError
 from ..machines.natives.cex import CExEntangler
 from ..machines.natives.cz import CZEntangler
-from ..machines.natives.ls import LS
-from ..machines.natives.ms import MS
 from .lowerer import Lowerer
 from .splitting.gates import Splitter
 from .splitting.pieces import Pieces
@@ -131,29 +129,14 @@ def _matrix_for_any_power(one: Gate, two: Gate, power: float) -> Iterator[Operat
     yield from basis
 
 
-def _in_range(operation: Operation, sizes: Sequence[int], in_use: Sequence[int]) -> Iterator[Operation]:
-    """Yield an operation, or for a swept MS or LS gate, one whose θ is never negative, with the phases that it needs.
-
-    MS(θ) is exp(-iθ/4·(P⊗1 + 1⊗P)) times exp(-iθ/2·X⊗X), and negating one driven level negates X. On a qubit P is 1,
-    so that a whole turn of X⊗X is the phase π on the other qudit's driven levels.
-    """
-    gate = operation.gate if isinstance(operation, Swept) else None
-    if not isinstance(gate, Native) or not isinstance(native := gate.gate, MS | LS):
-        yield operation
-        return
-    assert isinstance(native.theta, Linear)
-    if isinstance(native, LS):
-        yield Swept.of(gate.replace(gate=LS(native.theta.reduced("rest", math.tau))))
-        return
-    period = math.tau if 2 in in_use else 2 * math.tau
-    size, sign, turns = (native.theta.reduced(part, period) for part in ("size", "sign", "turns"))
-    before, after = [0.0] * sizes[gate.qudits[0]], [[0.0] * sizes[qudit] for qudit in gate.qudits]
-    for axis, pair in enumerate(native.levels):
-        for level in pair:
-            after[axis][level] = (size - native.theta) / 4
-            after[axis][level] += math.pi * turns * (2 in in_use and axis != list(in_use).index(2))
-    before[native.levels[0][1]] = math.pi * sign
-    after[0][native.levels[0][1]] -= math.pi * sign
-    yield swept_phases(gate.qudits[0], before)
-    yield Swept.of(gate.replace(gate=replace(native, theta=size)))
-    yield from map(swept_phases, gate.qudits, after)
+def _in_range(operation: Operation, sizes: Sequence[int], sizes_in_use: Sequence[int]) -> list[Operation]:
+    """Return operations that do the same as this one, and in which no entangler's angle can leave its range."""
+    if not isinstance(operation, Swept) or not isinstance(operation.gate, Native):
+        return [operation]
+    native = operation.gate
+    reduced = native.gate.with_angle_in_range([sizes[qudit] for qudit in native.qudits], sizes_in_use)
+    if reduced is None:
+        return [operation]
+    before = [swept_phases(native.qudits[axis], phases) for axis, phases in reduced.before.items()]
+    after = [swept_phases(native.qudits[axis], phases) for axis, phases in reduced.after.items()]
+    return [*before, Swept.of(native.replace(gate=reduced.gate)), *after]

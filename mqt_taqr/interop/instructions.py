@@ -14,7 +14,18 @@ from ..circuits.experiment import Kept
 from ..circuits.matrices.one_qudit import exchange, on_levels, phase_gate, random_unitaries
 from ..circuits.matrices.precision import MAX_LOWERED, MAX_MATRIX
 from ..circuits.matrices.supports import completed
-from ..circuits.operations import Control, Gate, Native, Operation, Preparation, Pulses, Source, Unitary, as_matrix
+from ..circuits.operations import (
+    Control,
+    Gate,
+    Native,
+    Operation,
+    Preparation,
+    Pulses,
+    Source,
+    Unitary,
+    as_matrix,
+    few_level_gate,
+)
 from ..errors import TAQRError, suggestion
 from ..machines.natives.cex import CEx
 from ..machines.natives.csum import CSum
@@ -233,9 +244,10 @@ def instructions_of(gate: Gate, sizes: Sequence[int]) -> list[Instruction]:
     if isinstance(gate, Native) and (named := gate.gate.instruction):
         name = {"CEx": "cx"}.get(named[0], named[0].lower())
         return [Instruction(name, sorted(targets) if gate.gate.is_symmetric else targets, named[1] or ())]
-    if isinstance(gate, Native) and isinstance(gate.gate, MS) and math.prod(shape) > SMALL_MS:
-        first, second = gate.gate.levels[:: 1 if targets == sorted(targets) else -1]
-        return [Instruction("cutwo", sorted(targets), ("ms", *first, *second, gate.gate.theta))]
+    if (native := few_level_gate(gate)) and math.prod(shape) > SMALL_MS:
+        if targets != sorted(targets):
+            native = native.exchanged()
+        return [Instruction("cutwo", sorted(targets), native.short_form())]
     if isinstance(gate, Preparation):
         gate = Unitary(gate.qudits, completed(gate.matrix, [0]))
     name, controls = gate.source.label.lower() if gate.source else "", gate.controls

@@ -20,7 +20,7 @@ from .natives import ENTANGLERS
 from .natives.entangler import NativeEntangler
 from .natives.ls import LSEntangler
 from .natives.matrix import MatrixEntangler, check_entangles
-from .natives.ms import MS, MSEntangler
+from .natives.ms import MSEntangler
 
 
 class Link(NamedTuple):
@@ -142,15 +142,15 @@ class Links:
         if self.given is None:
             return
         for gate in map(unconditional, operations):
-            if not (isinstance(gate, Native) and isinstance(gate.gate, MS)):
+            if not isinstance(gate, Native):
                 continue
-            for qudit, levels in zip(gate.qudits, gate.gate.levels, strict=True):
+            for qudit, levels in zip(gate.qudits, gate.gate.driven, strict=True):
                 device = self._devices[qudit]
-                if levels not in device.graph.costs:
+                if levels and levels not in device.graph.costs:
                     advice = " Its device has further levels, so give spare_levels=True." if device.beyond else ""
                     raise TAQRError(
-                        f"MS needs a transition to drive, but qudit {qudit} has none among its {device.size} levels."
-                        f"{advice}"
+                        f"{gate.gate.name} needs a transition to drive, but qudit {qudit} has none among its "
+                        f"{device.size} levels.{advice}"
                     )
 
     def nearest(self, a: int, b: int) -> Link:
@@ -161,7 +161,7 @@ class Links:
         for c, d in chain(sorted([*self._pairs_of[a], *self._pairs_of[b]]), self.coupling.pairs or ()):
             for pair in ((c, d), (d, c)):
                 link = self.of(*pair)
-                if not isinstance(link.native, MatrixEntangler) or [self._devices[q].size for q in pair] == sizes:
+                if not link.native.has_fixed_dimensions or [self._devices[q].size for q in pair] == sizes:
                     return link
         return Link(MatrixEntangler(None, None), Entangler("cz"), ((), ()), 0.0, False)
 

@@ -16,7 +16,7 @@ from ..circuits.circuit import Circuit
 from ..circuits.conditions import with_physical_conditions
 from ..circuits.experiment import Measurement, Reset, blocks, conditions_of, unconditional, under
 from ..circuits.footprints import Footprints
-from ..circuits.operations import Operation, Pulses
+from ..circuits.operations import Native, Operation, Pulses
 from ..circuits.sweeps.linear import wrapped
 from ..machines.machine import Machine
 from ..synthesis.kernel import Solution
@@ -37,6 +37,13 @@ def folded_steps(circuit: Circuit, machine: Machine) -> Iterator[Step]:
             yield from steps_of(under(conditions, folder.settled(qudit, frame)), None)
     for qudit in sorted(folder.frames):
         yield from steps_of(folder.settled(qudit, {}), None)
+
+
+def _passes_frames(operation: Operation) -> bool:
+    """Return whether a gate can be played in any frames, by a change of its phases alone."""
+    if isinstance(operation, Native):
+        return operation.gate.passes_frames
+    return isinstance(operation, Pulses)
 
 
 class _Folder:
@@ -65,7 +72,7 @@ class _Folder:
             elif (row := step.rows[0]).name == "VirtRz":
                 self.frames[row.qudits[0]][row.levels[0][0]] -= row.phi or 0.0
             else:
-                if row.name not in ("R", "CEx", "MS", "LS", "CZ"):
+                if not _passes_frames(operation):
                     yield from self._made_to_commute(outer)
                 yield Step([self._turned(row)], outer)
                 self._shift(row)

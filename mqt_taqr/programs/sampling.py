@@ -20,8 +20,6 @@ from ..circuits.operations import Gate, Native, Operation, Unitary, as_matrix, f
 from ..circuits.simulation import apply
 from ..errors import TAQRError, TooLargeError
 from ..machines.machine import Machine
-from ..machines.natives.cz import CZ
-from ..machines.natives.ls import LS
 from ..stages.progress import tracked
 from ..synthesis.checks import Matrix
 from ..synthesis.kernel import product
@@ -113,7 +111,7 @@ def _levels_in_use(
     used: dict[int, set[int]] = {}
     for row, operation in rows:
         gate = unconditional(operation)
-        is_diagonal = isinstance(gate, Native) and isinstance(gate.gate, CZ | LS)
+        is_diagonal = isinstance(gate, Native) and gate.gate.is_diagonal
         for qudit, levels in zip(row.qudits, row.levels, strict=True):
             own = used.setdefault(qudit, {initial[qudit]})
             if row.name not in ("VirtRz", "Measure", "Wait") and not is_diagonal:

@@ -15,7 +15,6 @@ from ..circuits.operations import Native, Operation, Pulses, few_level_gate
 from ..circuits.sweeps.linear import Linear
 from ..machines.device import loss_of
 from ..machines.machine import Machine
-from ..machines.natives.matrix import FixedGate
 from ..synthesis.checks import Matrix
 from ..units import in_unit
 
@@ -160,10 +159,10 @@ def entangler_row(operation: Operation, condition: str | None = None) -> Schedul
     if not isinstance(operation, Native):
         return ScheduledGate("entangling", qudits, ((),) * len(qudits), condition=condition)
     gate, few = operation.gate, few_level_gate(operation)
-    if isinstance(gate, FixedGate):
-        return ScheduledGate("matrix", qudits, ((), ()), matrix=gate.matrix, condition=condition)
+    if gate.matrix is not None:
+        return ScheduledGate(gate.name, qudits, ((), ()), matrix=gate.matrix, condition=condition)
     theta, phi = getattr(gate, "theta", None), getattr(gate, "phi", None)
-    return ScheduledGate(type(gate).__name__, qudits, few.touched if few else ((), ()), theta, phi, condition=condition)
+    return ScheduledGate(gate.name, qudits, few.touched if few else ((), ()), theta, phi, condition=condition)
 
 
 def condition_text(conditions: Sequence[Condition]) -> str | None:

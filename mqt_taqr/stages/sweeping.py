@@ -6,7 +6,6 @@ import math
 from bisect import bisect
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 
 import numpy as np
 
@@ -22,7 +21,6 @@ from ..errors import TAQRError
 from ..graphs.connectivity import describe_groups, levels_in
 from ..graphs.graph import TransitionGraph
 from ..graphs.trees import gathering_tree
-from ..machines.natives.cex import CEx
 from ..synthesis.checks import Matrix
 from ..synthesis.costs.prices import FIXED_ANGLE_BASES, basis_of
 from ..synthesis.kernel import Pulse, Solution
@@ -166,10 +164,10 @@ def without_swept_phases(circuit: Circuit, compilation: Compilation) -> Circuit:
     for outer in circuit.operations:
         operation, conditions = unconditional(outer), conditions_of(outer)
         gate = operation.gate if isinstance(operation, Swept) else operation
-        is_cex = isinstance(gate, Native) and isinstance(gate.gate, CEx)
+        has_phase = isinstance(gate, Native) and gate.gate.has_free_phase
         for qudit, footprint in footprints.of(operation).items() if not operation.is_local else ():
             stops = not isinstance(gate, Gate) or any(len({frames[qudit][n] for n in g}) > 1 for g in footprint.mixed)
-            result += settled(qudit) if stops and not is_cex and not isinstance(gate, Pulses | Barrier) else ()
+            result += settled(qudit) if stops and not has_phase and not isinstance(gate, Pulses | Barrier) else ()
         frame = frames[gate.qudits[-1]]
         if isinstance(gate, Pulses) and (any(frame) or operation is not gate):
             pulses = [(a, b, theta, wrapped(phi + frame[a] - frame[b])) for a, b, theta, phi in gate.solution.pulses]
@@ -183,10 +181,8 @@ def without_swept_phases(circuit: Circuit, compilation: Compilation) -> Circuit:
                     [0.0] * len(phases),
                 )
             operation = Swept.of(Pulses(gate.qudits, Solution(pulses, phases, range(len(phases)))))
-        elif isinstance(gate, Native) and isinstance(cex := gate.gate, CEx) and any(frame):
-            operation = Swept.of(
-                gate.replace(gate=replace(cex, phi=(cex.phi + frame[cex.lev_a] - frame[cex.lev_b]) % math.tau))
-            )
+        elif isinstance(gate, Native) and has_phase and any(frame):
+            operation = Swept.of(gate.replace(gate=gate.gate.in_frame(frame)))
         result.append(under(conditions, operation))
     return circuit.with_operations([*result, *(gate for qudit in range(len(frames)) for gate in settled(qudit))])
 

@@ -8,7 +8,7 @@ phases ±α on two target levels, with an α for each control level. R(π, φ₂
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from math import pi, remainder, tau
 from typing import Any, Self
@@ -39,6 +39,8 @@ class CEx(FewLevelGate):
     """R(π, φ) on the levels `lev_a` < `lev_b` of the second qudit, if the first is in `control_level`."""
 
     names_levels = True
+    passes_frames = True
+    has_free_phase = True
 
     control_level: int
     lev_a: int
@@ -66,6 +68,9 @@ class CEx(FewLevelGate):
 
     def inverse(self) -> Self:
         return self.from_parameters([self.lev_a, self.lev_b, self.control_level, self.phi + pi])
+
+    def in_frame(self, frame: Sequence[float]) -> Self:
+        return replace(self, phi=(self.phi + frame[self.lev_a] - frame[self.lev_b]) % tau)
 
     def relabelled(self, sites: Sequence[Sequence[int]]) -> Self:
         control, target = sites

@@ -43,6 +43,8 @@ class CZ(NativeGate):
     """diag(exp(2πi·jk/d))."""
 
     is_symmetric = True
+    is_diagonal = True
+    passes_frames = True
 
     @property
     def instruction(self) -> None:

@@ -36,9 +36,11 @@ class NativeEntangler(ABC):
 
     Attributes:
         gate_type: The class of its gates.
+        has_fixed_dimensions: Whether it is defined only for the dimensions of its own two qudits.
     """
 
     gate_type: ClassVar[type[NativeGate]]
+    has_fixed_dimensions: ClassVar[bool] = False
 
     @property
     def shrinks(self) -> bool:

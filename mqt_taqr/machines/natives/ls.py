@@ -25,8 +25,9 @@ from ...circuits.matrices.phase_tables import (
     split_columns,
     star_links,
 )
-from ...circuits.native_gate import NativeGate
+from ...circuits.native_gate import BetweenPhases, NativeGate
 from ...circuits.operations import Gate, Native, local
+from ...circuits.sweeps.linear import Linear
 from ...graphs.graph import TransitionGraph
 from ...synthesis.checks import Matrix
 from .entangler import SAME_ANGLE, DiagonalPlan, NativeEntangler
@@ -37,6 +38,8 @@ class LS(NativeGate):
     """exp(-iθ Σ|jj⟩⟨jj|), with 0 ≤ θ < 2π."""
 
     is_symmetric = True
+    is_diagonal = True
+    passes_frames = True
 
     theta: float
 
@@ -52,6 +55,10 @@ class LS(NativeGate):
         result, levels = states.copy(), np.arange(min(states.shape[:2]))
         result[levels, levels] *= np.exp(-1j * self.theta)
         return result
+
+    def with_angle_in_range(self, sizes: Sequence[int], sizes_in_use: Sequence[int]) -> BetweenPhases:
+        assert isinstance(self.theta, Linear)
+        return BetweenPhases(before={}, gate=LS(self.theta.reduced("rest", tau)), after={})
 
 
 @dataclass(frozen=True)

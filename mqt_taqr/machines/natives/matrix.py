@@ -35,6 +35,10 @@ class FixedGate(NativeGate):
         return cls(check_unitary(array, len(array) if array.ndim else 0, DEFAULT_ATOL, subject)[0].tobytes())
 
     @property
+    def name(self) -> str:
+        return "matrix"
+
+    @property
     def matrix(self) -> Matrix:
         flat = np.frombuffer(self.entries, np.complex128)
         return flat.reshape(math.isqrt(len(flat)), -1)
@@ -52,6 +56,7 @@ class MatrixEntangler(NativeEntangler):
     """The gate from qudit 0 to qudit 1, and the one from qudit 1 to qudit 0. Either may be missing."""
 
     gate_type = FixedGate
+    has_fixed_dimensions = True
 
     forwards: FixedGate | None
     backwards: FixedGate | None

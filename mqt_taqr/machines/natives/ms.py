@@ -29,8 +29,9 @@ from ...circuits.matrices.phase_tables import (
     star_links,
     wrapped,
 )
-from ...circuits.native_gate import FewLevelGate, NativeGate
+from ...circuits.native_gate import BetweenPhases, FewLevelGate, NativeGate
 from ...circuits.operations import Gate, Native, local
+from ...circuits.sweeps.linear import Linear
 from ...errors import TAQRError
 from ...graphs.graph import TransitionGraph
 from ...synthesis.checks import Matrix
@@ -56,6 +57,7 @@ class MS(FewLevelGate):
     """exp(-iθ/4 (X⊗1 + 1⊗X)²), where X swaps two levels of its qudit and is zero elsewhere."""
 
     is_symmetric = True
+    passes_frames = True
 
     theta: float
     levels: tuple[_Pair, _Pair] = (_DRIVEN, _DRIVEN)
@@ -74,6 +76,10 @@ class MS(FewLevelGate):
         return self.theta
 
     @property
+    def driven(self) -> tuple[tuple[int, ...], tuple[int, ...]]:
+        return self.levels
+
+    @property
     def touched(self) -> tuple[tuple[int, ...], tuple[int, ...]]:
         return self.levels
 
@@ -88,6 +94,37 @@ class MS(FewLevelGate):
 
     def exchanged(self) -> Self:
         return replace(self, levels=self.levels[::-1])
+
+    def short_form(self) -> tuple[Any, ...]:
+        return "ms", *self.levels[0], *self.levels[1], self.theta
+
+    def with_angle_in_range(self, sizes: Sequence[int], sizes_in_use: Sequence[int]) -> BetweenPhases:
+        """Return the gate with a θ that is never negative, between the phases that make up for the change.
+
+        MS(θ) is exp(-iθ/4·(P⊗1 + 1⊗P)) times exp(-iθ/2·X⊗X), and negating one driven level negates X. On a qubit P
+        is 1, so that a whole turn of X⊗X is the phase π on the other qudit's driven levels.
+        """
+        assert isinstance(self.theta, Linear)
+        has_qubit = 2 in sizes_in_use
+        period = tau if has_qubit else 2 * tau
+        magnitude = self.theta.reduced("size", period)
+        sign = self.theta.reduced("sign", period)
+        turns = self.theta.reduced("turns", period)
+
+        after = {qudit: [0.0] * size for qudit, size in enumerate(sizes)}
+        for qudit, driven in enumerate(self.levels):
+            for level in driven:
+                after[qudit][level] = (magnitude - self.theta) / 4
+        if has_qubit:
+            partner = 1 - sizes_in_use.index(2)
+            for level in self.levels[partner]:
+                after[partner][level] += pi * turns
+
+        negated = self.levels[0][1]
+        before = {0: [0.0] * sizes[0]}
+        before[0][negated] = pi * sign
+        after[0][negated] -= pi * sign
+        return BetweenPhases(before, replace(self, theta=magnitude), after)
 
     def relabelled(self, sites: Sequence[Sequence[int]]) -> Self:
         first, second = (sorted((site[a], site[b])) for site, (a, b) in zip(sites, self.levels, strict=True))
