@@ -10,7 +10,7 @@ from .compilation import Compilation, entangled_pairs
 from .layout.demands import Costs, Demands
 from .layout.matching import assigned, best_match
 from .layout.search import searched
-from .layout.suitability import Suitability
+from .layout.suitability import Obstacle, Suitability
 from .routing import joint_operations, staying
 
 
@@ -37,10 +37,15 @@ def best_places(circuit: Circuit, draft: Compilation, suitability: Suitability) 
     if any(operation.entangles and len(operation.involved) > 2 for operation in circuit.operations):
         return first  # Without an entangler, such a gate stays.
     demands = Demands(circuit, sizes, draft.estimate, from_ground=draft.options.from_ground)
-    places = _cheapest_places(circuit, draft, Costs(demands, draft.machine, suitability.as_good_as(first)))
-    if places is None:  # Those that suit best are not connected. On the others, the circuit may still compile.
-        places = _cheapest_places(circuit, draft, Costs(demands, draft.machine, suitability.possible()))
-    return places or first
+    # The places that suit best may not be connected. On the others, the circuit may still compile.
+    for allowed in (
+        suitability.as_good_as(first),
+        suitability.at_most(Obstacle.SPLIT_QUDIT),
+        suitability.at_most(Obstacle.LAST_RESORT),
+    ):
+        if places := _cheapest_places(circuit, draft, Costs(demands, draft.machine, allowed)):
+            return places
+    return first
 
 
 def _cheapest_places(circuit: Circuit, draft: Compilation, costs: Costs) -> list[int] | None:

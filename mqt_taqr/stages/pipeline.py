@@ -3,14 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from functools import partial
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
-from ..circuits.circuit import Circuit
+from ..circuits.circuit import Circuit, Location
+from ..circuits.conditions import with_physical_conditions
+from ..errors import TAQRError
 from ..machines.machine import Machine
 from .choosing import best_places, has_choice, needs_routing
 from .compilation import Compilation
 from .controls import find_controls
+from .layout.fallbacks import Layout, fallback_layouts
 from .layout.start import first_places, on_best_levels
 from .layout.suitability import Suitability
 from .log import Log
@@ -33,34 +37,78 @@ from .sweeping import join_evolutions, play_evolutions, without_swept_phases
 Stage: TypeAlias = Callable[[Circuit, Compilation], Circuit]
 
 
+class _Accepted(NamedTuple):
+    """A layout that no stage has refused, and what the stages made of it."""
+
+    layout: Layout
+    circuit: Circuit
+    compilation: Compilation
+
+
 def compiled(source: Circuit, machine: Machine, options: CompileOptions, place: Sequence[int] | None) -> Circuit:
     """Return a circuit on logical levels as the machine plays it. Without a `place`, the places are chosen."""
-    circuit, compilation = on_coupled_pairs(source, machine, options, place, Log())
-    return finished(stages_to_pulses(compilation), circuit, compilation)
+    accepted = _compile_first_accepted(source, machine, options, place)
+    accepted.compilation.long_gates.report(searches=options.pulses.method == "search")
+    return accepted.circuit
 
 
 def on_coupled_pairs(
     source: Circuit, machine: Machine, options: CompileOptions, place: Sequence[int] | None, log: Log
 ) -> tuple[Circuit, Compilation]:
     """Return a circuit on logical levels as gates on coupled pairs, which are not yet native, and its compilation."""
-    places = first_places(source, machine, place)
-    if place is None:
+    layout = Layout(place)
+    if Suitability(source, machine, options).may_mislead():
+        layout = _compile_first_accepted(source, machine, options, place).layout
+    return _compile_to_pairs(source, machine, options, layout, log)
+
+
+def _compile_first_accepted(
+    source: Circuit, machine: Machine, options: CompileOptions, place: Sequence[int] | None
+) -> _Accepted:
+    """Compile on the layout that suits best, or else on the first fallback that works, or raise the first refusal."""
+    fixed_places = None if place is None else first_places(source, machine, place)
+    try:
+        return _compile_on(source, machine, options, Layout(fixed_places))
+    except TAQRError:
+        suitability = Suitability(source, machine, options)
+        if suitability.may_mislead():
+            for layout in fallback_layouts(suitability, fixed_places):
+                with suppress(TAQRError):
+                    return _compile_on(source, machine, options, layout)
+        raise
+
+
+def _compile_on(source: Circuit, machine: Machine, options: CompileOptions, layout: Layout) -> _Accepted:
+    circuit, compilation = _compile_to_pairs(source, machine, options, layout, Log())
+    circuit = run(stages_to_pulses(compilation), circuit, compilation)
+    if circuit.keys:  # A condition that could not be written down is refused now, and not when it is first needed.
+        list(with_physical_conditions(circuit.operations))
+    return _Accepted(layout, circuit, compilation)
+
+
+def _compile_to_pairs(
+    source: Circuit, machine: Machine, options: CompileOptions, layout: Layout, log: Log
+) -> tuple[Circuit, Compilation]:
+    places = first_places(source, machine, layout.places)
+    if layout.places is None:
         places = Suitability(source, machine, options).improved(places)
     source = log.passed(without_swaps(source, machine, options, places))
 
     def on(places: Sequence[int], *, is_draft: bool = False) -> Compilation:
-        is_routed = not is_draft and needs_routing(source, machine, places)
-        start = on_best_levels(
-            source,
-            machine,
-            places,
-            from_ground=options.from_ground,
-            spare_levels=options.spare_levels,
-            is_routed=is_routed,
-        )
+        if layout.levels is None:
+            start = on_best_levels(
+                source,
+                machine,
+                places,
+                from_ground=options.from_ground,
+                spare_levels=options.spare_levels,
+                is_routed=not is_draft and needs_routing(source, machine, places),
+            )
+        else:
+            start = [Location(place, levels) for place, levels in zip(places, layout.levels, strict=True)]
         return Compilation(source, machine, start, options, is_draft=is_draft, log=Log(log.entries))
 
-    if place is not None or not has_choice(source, machine, places):
+    if layout.places is not None or not has_choice(source, machine, places):
         compilation = on(places)
         return run([*stages_to_pairs(compilation), *stages_on_pairs(compilation)], source, compilation), compilation
 

@@ -87,6 +87,20 @@ def reserve_choices(machine: Machine, place: int, size: int) -> list[LevelChoice
     ]
 
 
+def beside_pumped_level(machine: Machine, place: int, size: int) -> LevelChoice | None:
+    """Return the first levels apart from the pumped one, if that lies among them and the device has enough.
+
+    CZ, CSum, LS and a matrix act on the first levels, whether or not the qudit holds them. Without spare levels,
+    the pumped one is the only level that they may use beside the qudit's own.
+    """
+    device = machine.devices[place]
+    if device.mapping or not device.pumped <= size < device.size:
+        return None
+    levels = [level for level in range(size + 1) if level != device.pumped]
+    distances = _distances(device.graph, device.pumped)
+    return _choice(device.graph, _nearest_first(mask_of(levels), distances), distances)
+
+
 @cached(256)
 def _choices(
     graph: TransitionGraph, lowest: tuple[int, ...], driven: tuple[int, ...] | None, pumped: int

@@ -15,7 +15,7 @@ from ...circuits.experiment import Reset, unconditional
 from ...graphs.connectivity import mask_of
 from ...machines.machine import Machine
 from ..options import CompileOptions
-from .levels import LevelChoice, capacity, level_choices, reserve_choices
+from .levels import LevelChoice, beside_pumped_level, capacity, level_choices, reserve_choices
 from .workspace import workspace
 
 # After a refusal, so many assignments of places are ranked, and so many of the best are compiled.
@@ -28,8 +28,9 @@ class Obstacle(IntEnum):
     NONE = 0
     CUT_OFF_LEVEL = 1  # A level that its entangler acts on is not connected to the qudit.
     SPLIT_QUDIT = 2  # Its own levels, and the pumped one if that is needed, are not connected.
-    SPARE_LEVEL = 3  # Its entangler needs a spare level, and the options allow none.
-    TOO_SMALL = 4
+    LAST_RESORT = 3  # It fits only beside the pumped level, which its entangler then acts on too.
+    SPARE_LEVEL = 4  # Its entangler needs a spare level, and the options allow none.
+    TOO_SMALL = 5
 
 
 class Suitability:
@@ -65,20 +66,38 @@ class Suitability:
         present = self._obstacles[np.arange(len(places)), places]
         return np.asarray(self._obstacles <= present[:, None])
 
-    def possible(self) -> NDArray[np.bool_]:
-        """Return whether each place can hold each qudit at all, as (qudit, place)."""
-        return np.asarray(self._obstacles < Obstacle.SPARE_LEVEL)
+    def at_most(self, obstacle: Obstacle) -> NDArray[np.bool_]:
+        """Return whether each qudit meets no worse obstacle than this on each place, as (qudit, place)."""
+        return np.asarray(self._obstacles <= obstacle)
 
-    def alternatives(self) -> list[tuple[int, ...]]:
-        """Return some places to try in turn after a refusal, those with the least obstacles first."""
+    def alternatives(self, worst: Obstacle = Obstacle.SPLIT_QUDIT) -> list[tuple[int, ...]]:
+        """Return some places to try in turn after a refusal, from the least obstacles up to the `worst`."""
         qudits = np.arange(len(self._sizes))
-        usable = np.flatnonzero(self.possible().any(axis=0)).tolist()
+        usable = np.flatnonzero(self.at_most(worst).any(axis=0)).tolist()
         ranks = {}
         for places in islice(permutations(usable, len(qudits)), _MOST_RANKED):
             obstacles = sorted(self._obstacles[qudits, places].tolist(), reverse=True)
-            if max(obstacles, default=Obstacle.NONE) < Obstacle.SPARE_LEVEL:
+            if max(obstacles, default=Obstacle.NONE) <= worst:
                 ranks[places] = obstacles
         return sorted(ranks, key=ranks.__getitem__)[:_MOST_ALTERNATIVES]
+
+    def levels_to_try(self, qudit: int, place: int) -> list[tuple[int, ...]]:
+        """Return the levels to try for a qudit on a device after a refusal, those with the least obstacle first."""
+        machine, size = self._machine, self._sizes[qudit]
+        if self._obstacles[qudit, place] == Obstacle.NONE:
+            return [self.choices(qudit, place, is_routed=True)[0].levels]
+        choices = [*level_choices(machine, place, size), *reserve_choices(machine, place, size)]
+        if last_resort := beside_pumped_level(machine, place, size):
+            choices.append(last_resort)
+        obstacles = {choice.levels: self._obstacle(place, choice.levels, self._is_pumped[qudit]) for choice in choices}
+        possible = [levels for levels, obstacle in obstacles.items() if obstacle < Obstacle.SPARE_LEVEL]
+        return sorted(possible, key=obstacles.__getitem__)
+
+    def may_mislead(self) -> bool:
+        """Return whether the layout that suits best could be refused where another is accepted."""
+        if any(len(device.graph.groups) > 1 for device in self._machine.devices):
+            return True
+        return bool((self.at_most(Obstacle.LAST_RESORT) & ~self.at_most(Obstacle.NONE)).any())
 
     @cached_property
     def _obstacles(self) -> NDArray[np.int8]:
@@ -106,6 +125,10 @@ class Suitability:
             for choice in reserve_choices(self._machine, place, size):
                 obstacles[choice] = self._obstacle(place, choice.levels, is_pumped)
         least = min(obstacles.values())
+        if least == Obstacle.SPARE_LEVEL:
+            last_resort = beside_pumped_level(self._machine, place, size)
+            if last_resort and self._obstacle(place, last_resort.levels, is_pumped) < least:
+                return Obstacle.LAST_RESORT, [last_resort]
         return least, [choice for choice, obstacle in obstacles.items() if obstacle == least]
 
     def _obstacle(self, place: int, levels: tuple[int, ...], is_pumped: bool) -> Obstacle:
