@@ -16,7 +16,7 @@ import numpy as np
 
 from .. import devices, files, gates
 from ..errors import TAQRError, suggestion
-from ..files.storage import check_is_text_name, check_is_writable, decode, is_circuit, naming, read_bytes, split_member
+from ..files.storage import check_is_text_name, check_is_writable, is_circuit, naming, read_text, split_member
 from ..graphs.attributes import attribute_name
 from ..names import DEFAULT_ATOL, DEVICE_SYNONYMS, GATE_ALIASES, GATE_SYNONYMS
 from ..synthesis.checks import Matrix, check_unitary
@@ -116,7 +116,7 @@ def is_circuit_file(text: str) -> bool:
     path = Path(text)
     with suppress(OSError, TAQRError):
         if path.is_file() and not (_NAME.fullmatch(text) and text.split(":")[0] in gates.NAMES):
-            return path.suffix.lower() == ".qasm" or is_circuit(decode(read_bytes(path), keep_circuits=True)[0])
+            return path.suffix.lower() == ".qasm" or is_circuit(read_text(path, keep_circuits=True))
     return False
 
 

@@ -10,7 +10,7 @@ import typer
 
 from ..errors import TAQRError
 from ..files.pulse_reading import read_any_pulses
-from ..files.storage import decode, read_bytes
+from ..files.storage import read_text
 from ..names import DEFAULT_ATOL
 from ..synthesis.checks import CHECK_TOLERANCE, Matrix, check_state, check_unitary, rounding_allowance
 from ..synthesis.kernel import infidelity_of
@@ -51,7 +51,7 @@ def show_check(path: Path, gate: str, machine: MachineFlags, start: str, judging
 def _has_several_qudits(path: Path) -> bool:
     if not is_circuit_file(str(path)):
         return False
-    text = decode(read_bytes(path), keep_circuits=True)[0]
+    text = read_text(path, keep_circuits=True)
     return sum(map(int, re.findall(r"(?m)^\s*qreg\s+\w+\s*\[\s*([0-9]{1,9})", text))) > 1
 
 

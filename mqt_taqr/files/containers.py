@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 
 from ..errors import TAQRError
 from .matlab import is_version_4, matlab_variables
-from .storage import MAX_BYTES, PathLike, check_unpacked_size, decode, read_bytes, split_member
+from .storage import MAX_BYTES, PathLike, check_unpacked_size, decode_text, read_bytes, split_member
 from .workbooks import sheets
 
 Content: TypeAlias = str | NDArray[Any]
@@ -31,8 +31,8 @@ _NOT_READ = {
 }
 
 
-def read_content(path: PathLike, fits: Callable[[NDArray[Any]], bool]) -> tuple[Content, bool]:
-    """Return what a file holds, and whether its code page had to be assumed.
+def read_content(path: PathLike, fits: Callable[[NDArray[Any]], bool]) -> Content:
+    """Return what a file holds.
 
     Args:
         path: The file. If it holds several arrays or sheets, `file:NAME` picks one.
@@ -52,8 +52,8 @@ def read_content(path: PathLike, fits: Callable[[NDArray[Any]], bool]) -> tuple[
     elif member is not None:
         raise TAQRError(f"Only .npz, .mat and .xlsx files have named parts, so {member!r} cannot be picked.")
     else:
-        return (npy_array(data), False) if data.startswith(npy.MAGIC_PREFIX) else decode(data)
-    return _pick(members, member, fits, file.name), False
+        return npy_array(data) if data.startswith(npy.MAGIC_PREFIX) else decode_text(data)
+    return _pick(members, member, fits, file.name)
 
 
 @contextmanager

@@ -7,7 +7,7 @@ from enum import Enum, auto
 from pathlib import Path
 
 from ..errors import TAQRError
-from .storage import PathLike, decode, is_circuit, read_bytes
+from .storage import PathLike, is_circuit, read_text
 
 # Every machine file has a line `format = 1` and a section [[qudits]]. Either is enough, so that a file that lacks the
 # other still goes to the reader that can say so.
@@ -36,7 +36,7 @@ def file_kind(path: PathLike) -> FileKind:
             return FileKind.CIRCUIT
         if file.suffix.lower() == ".toml":
             return FileKind.MACHINE
-        text = decode(read_bytes(file), keep_circuits=True)[0]
+        text = read_text(file, keep_circuits=True)
     except (OSError, TAQRError):
         return FileKind.OTHER
     if is_circuit(text):

@@ -12,7 +12,7 @@ from ..units import time_symbol
 from ..validation import check_size, is_finite_number, is_integer
 from .pulse_files import FORMAT_VERSION
 from .pulse_operations import from_operations
-from .storage import PathLike, decode, naming, parse_json, read_bytes
+from .storage import PathLike, naming, parse_json, read_text
 
 
 def read_pulses(path: PathLike) -> Decomposition | list[Decomposition]:
@@ -22,13 +22,13 @@ def read_pulses(path: PathLike) -> Decomposition | list[Decomposition]:
         TAQRError: If the file is not such a file, or has a later format.
     """
     with naming(path):
-        return _from_json_text(decode(read_bytes(path))[0])
+        return _from_json_text(read_text(path))
 
 
 def read_any_pulses(path: PathLike, size: int, count: int) -> list[Decomposition]:
     """Return the gates of a pulse list in JSON, CSV or DITQASM, where `count` gates on `size` levels are expected."""
     with naming(path):
-        text = decode(read_bytes(path), keep_circuits=True)[0]
+        text = read_text(path, keep_circuits=True)
         if not text.lstrip().startswith(("{", "[")):
             return from_operations(text, size, count)
         results = _from_json_text(text)

@@ -17,7 +17,7 @@ _NAME = re.compile(r"[^\W\d].*")
 def read_values(path: PathLike) -> dict[str, list[float]]:
     """Return each column of a table that is headed by the names of parameters, and has a row for each point."""
     with naming(path):
-        text, _ = read_content(path, fits=lambda _: False)
+        text = read_content(path, fits=lambda _: False)
         if not isinstance(text, str):
             raise TAQRError("Expected a table that is headed by the names of the parameters; got an array.")
         lines = content_lines(text)

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-import codecs
 import json
+import math
 import os
 import re
 import shutil
@@ -20,13 +20,6 @@ from ..errors import TAQRError
 PathLike: TypeAlias = str | os.PathLike[str]
 
 MAX_BYTES = 64 << 20
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8"),
-)
 _BINARY_SUFFIXES = (".xlsx", ".xlsm", ".xls", ".ods", ".docx", ".npy", ".npz", ".mat", ".h5",
                     ".hdf5", ".pkl", ".pickle", ".png", ".jpg", ".svg", ".pdf", ".zip", ".gz")  # fmt: skip
 _NOT_CONTROL = bytes([*range(0x09, 0x0E), *range(0x20, 0x100)])
@@ -84,18 +77,23 @@ def check_unpacked_size(size: int) -> None:
         raise TAQRError(f"Unpacked, the file is larger than the limit of {MAX_BYTES >> 20} MiB.")
 
 
-def decode(data: bytes, *, keep_circuits: bool = False) -> tuple[str, bool]:
-    """Return a file's text with plain line ends, and whether its code page had to be assumed.
+def read_text(path: PathLike, *, keep_circuits: bool = False) -> str:
+    """Return the text in a file, as `decode_text` does."""
+    return decode_text(read_bytes(path), keep_circuits=keep_circuits)
+
+
+def decode_text(data: bytes, *, keep_circuits: bool = False) -> str:
+    """Return a file's text with plain line ends.
 
     A circuit in QASM is refused, or with `keep_circuits` returned with its comments.
     """
-    text, assumed_code_page = _characters(data)
+    text = _characters(data)
     text = text.replace("\ufeff", "").rstrip("\x1a\0")
     if "\r" in text:
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     text = unicodedata.normalize("NFC", text)  # One spelling for accents.
     if keep_circuits and (is_circuit(text) or "qreg" in text or "qubit" in text):
-        return text, assumed_code_page
+        return text
     if is_circuit(text):
         raise TAQRError(
             "This is a circuit in QASM, not a matrix, a device or a JSON pulse list. "
@@ -107,7 +105,7 @@ def decode(data: bytes, *, keep_circuits: bool = False) -> tuple[str, bool]:
         raise TAQRError("The file is not text: it holds control characters.")
     if not text or text.isspace():
         raise TAQRError("The file is empty.")
-    return text, assumed_code_page
+    return text
 
 
 def is_circuit(text: str) -> bool:
@@ -115,18 +113,18 @@ def is_circuit(text: str) -> bool:
     return _CIRCUIT.search(text, endpos=10_000) is not None
 
 
-def _characters(data: bytes) -> tuple[str, bool]:
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
-    if encoding is None and b"\0" in data[:200]:
-        encoding = "utf-16-le" if data[1:200:2].count(0) > data[:200:2].count(0) else "utf-16-be"
-    try:
-        return data.decode(encoding or "utf-8"), False
-    except UnicodeDecodeError as error:
-        if encoding is not None:
-            raise TAQRError(f"The file is not text, or is damaged: byte {error.start} is not {encoding}.") from None
-    # Latin-1 stands in for the five bytes that Windows-1252 lacks, so that different labels stay different.
-    letters = {byte: bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(256)}
-    return data.decode("latin-1").translate(letters), True
+def _characters(data: bytes) -> str:
+    """Return the characters of a file in UTF-8, UTF-16, UTF-32 or Windows-1252."""
+    from charset_normalizer import from_bytes
+
+    encodings = ["utf_8", "utf_16", "utf_32", "cp1252"]
+    if b"\0" in data:  # UTF-16 without a byte-order mark. Any bytes at all would pass for that, but as Chinese.
+        encodings += ["utf_16_le", "utf_16_be"]
+    readings = from_bytes(data, cp_isolation=encodings, threshold=math.inf, preemptive_behaviour=False)
+    if not readings:
+        raise TAQRError("The file is not text in UTF-8, UTF-16, UTF-32 or Windows-1252. Save it as UTF-8.")
+    # The library ranks readings by how much they look like a language. In a short table, it would turn − into âˆ’.
+    return str(min(readings, key=lambda reading: (not reading.bom, reading.encoding == "cp1252")))
 
 
 def parse_json(text: str) -> Any:  # noqa: ANN401

@@ -151,11 +151,12 @@ def test_levels_by_label(levels):
     assert by_label.stdout == by_number.stdout != ""
 
 
-@pytest.mark.filterwarnings("ignore:.*look alike")
 def test_labels_with_commas_and_labels_that_differ_by_case(lab):
-    Path("atom.csv").write_text("source;target\nF=1, m=0;F=2, m=0\nF=2, m=0;s\ns;S\n")
+    Path("atom.csv").write_text("source;target\nF=1, m=0;F=2, m=0\nF=2, m=0;D\nD;S\n")
     chosen = run("decompose", "X", "--device", "atom.csv", "--levels", "F=1, m=0,S,F=2,m=0")
     assert chosen.stdout == run("decompose", "X", "--device", "atom.csv", "--levels", "0,3,1").stdout != ""
+    Path("atom.csv").write_text("source;target\nD;s\ns;S\n")
+    check_refused("decompose X --device atom.csv", "look alike")
 
 
 def test_atol_sets_what_counts_as_zero(lab):

@@ -92,11 +92,21 @@ def test_grouped_digits(read_device, cells, expected):
     assert read_device(f"a;b;x;y\n0;1;{cells}\n").edges[0, 1]["x"] == expected
 
 
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"])
+@pytest.mark.parametrize("labels", [("Grund", "Höher"), ("Ä", "Ö"), ("µ", "é"), ("€", "°")])
+def test_labels_in_any_encoding(read_device, labels, encoding):
+    graph = read_device(f"a,b\n{','.join(labels)}\n".encode(encoding))
+    assert tuple(nx.get_node_attributes(graph, "label").values()) == labels
+
+
+def test_short_utf_8_is_not_taken_for_a_code_page(read_device):
+    assert read_device("a,b,m\n0,1,−2\n").edges[0, 1] == {"m": -2}
+
+
 def test_labels_in_doubt(read_device):
-    with pytest.warns(taqr.TAQRWarning, match="Windows-1252"):
-        assert read_device("a,b\nGrund,Höher\n".encode("cp1252")).nodes[1]["label"] == "Höher"
-    with pytest.warns(taqr.TAQRWarning, match="look alike"):
-        assert len(read_device("S m=0,D\ns m=0,D")) == 3
+    for text in ("S m=0,D\ns m=0,D", '[["S", "D"], ["s", "D"]]', ",D,d\nS,1.5,2.5"):
+        with pytest.raises(taqr.TAQRError, match="look alike"):
+            read_device(text)
     assert len(read_device("caf\u00e9,D\ncafe\u0301,E")) == 3
 
 

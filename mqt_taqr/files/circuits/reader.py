@@ -10,7 +10,7 @@ from ...circuits.operations import Operation
 from ...circuits.sources import unitary_part
 from ...errors import TAQRError
 from ...interop.instructions import SIGNATURES
-from ..storage import PathLike, PlacedError, as_path, decode, naming, read_bytes
+from ..storage import PathLike, PlacedError, as_path, naming, read_text
 from .ditqasm import Line, read_ditqasm
 from .openqasm import read_openqasm
 from .statements import statements
@@ -43,7 +43,7 @@ def read_circuit(path: PathLike) -> Any:  # noqa: ANN401
 def read(path: PathLike, *, gates_only: bool = False) -> Circuit:
     """Return the circuit in a file, as it is written. `gates_only` says that its final measurements will not count."""
     with naming(path):
-        text = decode(read_bytes(path), keep_circuits=True)[0]
+        text = read_text(path, keep_circuits=True)
         code = re.sub(r"(?s)//[^\n]*|/\*.*?(?:\*/|\Z)", lambda found: " " + "\n" * found[0].count("\n"), text)
         if header := re.match(r"\s*OPENQASM\s+([^\s;]*)", code):
             return read_openqasm(text, header[1], 1 + code.count("\n", 0, header.end()))

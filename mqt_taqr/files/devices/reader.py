@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import re
 import unicodedata
+from collections.abc import Iterable
 from typing import Any
 
 import networkx as nx
 import numpy as np
 from numpy.typing import NDArray
 
-from ...errors import TAQRError, warn
+from ...errors import TAQRError
 from ...graphs.attributes import attribute_name
 from ...graphs.reading import read_graph
 from ...validation import check_size
@@ -64,15 +65,15 @@ def read_directed(path: PathLike) -> nx.Graph[int]:
 def _read(path: PathLike, weight: str | None, *, by_ion: bool, directed: bool = False) -> dict[str, nx.Graph[int]]:
     attribute = None if weight is None else attribute_name(weight)
     with naming(path):
-        content, assumed_code_page = read_content(path, fits=lambda array: array.ndim == 2 and min(array.shape) > 1)
+        content = read_content(path, fits=lambda array: array.ndim == 2 and min(array.shape) > 1)
         text = content if isinstance(content, str) else _table_text(content)
         graph = parse_json_device(text, directed=directed)
         graphs = parse_devices(text, attribute, by_ion=by_ion, directed=directed) if graph is None else {"": graph}
         for graph in graphs.values():
             read_graph(graph, attribute)
         labels = [label for graph in graphs.values() for label in _labels(graph)]
-        _refuse_look_alikes(labels)
-    _warn_of_labels(path, labels, assumed_code_page)
+        refuse_look_alikes(labels, "level")
+        refuse_look_alikes(graphs, "ion")
     return graphs
 
 
@@ -92,26 +93,18 @@ def _table_text(array: NDArray[Any]) -> str:
         return as_text(array.astype(float).tolist())
 
 
-def _refuse_look_alikes(labels: list[str]) -> None:
-    """Refuse two labels that differ only in blanks, a final point, the plus sign of a number, or a character's form."""
-    seen: dict[str, str] = {}
+def refuse_look_alikes(labels: Iterable[str], noun: str) -> None:
+    """Refuse two labels that differ only in case, blanks, a final point, a number's plus sign or a character's form.
+
+    Neither reading is safe: S and s may be a slip of the hand, or two terms of one atom. `noun` is what they name.
+    """
+    first_spelling: dict[str, str] = {}
     for label in labels:
         plain = unicodedata.normalize("NFKC", label).casefold().replace(" ", "").replace("−", "-").rstrip(".")
         plain = re.sub(r"(^|=)\+(?=[0-9])", r"\1", plain)
-        twin = seen.setdefault(plain, label)
-        if twin.casefold() != label.casefold():
+        twin = first_spelling.setdefault(plain, label)
+        if twin != label:
             raise TAQRError(
-                f"{twin!r} and {label!r} look alike, and could be one level or two. "
+                f"{twin!r} and {label!r} look alike, and could be one {noun} or two. "
                 "Spell them the same, or give them different names."
             )
-
-
-def _warn_of_labels(path: PathLike, labels: list[str], assumed_code_page: bool) -> None:
-    if assumed_code_page and (foreign := next((label for label in labels if not label.isascii()), None)):
-        warn(f"{path} is not UTF-8, so labels such as {foreign!r} were read as Windows-1252.")
-    seen: dict[str, str] = {}
-    for label in labels:
-        twin = seen.setdefault(label.casefold(), label)
-        if twin != label:
-            warn(f"{path}: {twin!r} and {label!r} look alike, but are read as two levels.")
-            return

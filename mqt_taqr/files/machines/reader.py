@@ -19,7 +19,7 @@ from ...units import time_symbol
 from ...validation import MAX_QUDITS, is_finite_number, is_integer
 from ..devices.reader import read_device, read_directed
 from ..matrices.reader import read_matrix
-from ..storage import PathLike, as_path, decode, naming, read_bytes
+from ..storage import PathLike, as_path, naming, read_text
 from . import sections
 from .qudits import column_names, figures_in, read_qudits
 from .sections import Context, within
@@ -45,7 +45,7 @@ def read_with_paths(path: PathLike) -> tuple[Machine, list[str]]:
     """Return a machine, and the paths of the tables that its file points to."""
     with naming(path):
         try:
-            content = tomllib.loads(decode(read_bytes(path))[0].replace("\N{NO-BREAK SPACE}", " "))
+            content = tomllib.loads(read_text(path).replace("\N{NO-BREAK SPACE}", " "))
         except (tomllib.TOMLDecodeError, RecursionError, ValueError) as error:
             raise (error if isinstance(error, TAQRError) else TAQRError(f"This is not valid TOML: {error}")) from None
         if not is_integer(content.get("format")) or content["format"] != FORMAT:

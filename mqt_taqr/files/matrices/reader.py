@@ -31,7 +31,7 @@ def read_matrix(path: PathLike) -> Matrix:
         TAQRError: If the file cannot be read beyond doubt. The message names the file, and the line and cell.
     """
     with naming(path), np.errstate(all="ignore"):
-        content, _ = read_content(path, fits=lambda array: _is_square(array) and array.size > 1)
+        content = read_content(path, fits=lambda array: _is_square(array) and array.size > 1)
         array = _from_text(content) if isinstance(content, str) else content
         if not _is_square(array):
             raise TAQRError(f"Expected a square matrix or a stack of them; got the shape {array.shape}.")

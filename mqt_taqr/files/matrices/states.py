@@ -51,7 +51,7 @@ def read_state(path: PathLike, size: int | None) -> Matrix:
 
 
 def _read(path: PathLike, size: int | None) -> Matrix:
-    content, _ = read_content(path, fits=lambda array: _is_vector(array) and array.size > 1)
+    content = read_content(path, fits=lambda array: _is_vector(array) and array.size > 1)
     return parse_state(content, size) if isinstance(content, str) else _flat(content)
 
 
