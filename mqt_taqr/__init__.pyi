@@ -1,4 +1,5 @@
 from . import devices, files, gates, interop, plot, rb
+from .api import compile, verify
 from .errors import TAQRError, TAQRWarning
 from .interop.mqt.fake_backend import FakeBackend
 from .interop.mqt.named_passes import register
@@ -7,11 +8,9 @@ from .interop.mqt.own_gates import barrier, evolve
 from .interop.mqt.taqr_pass import TAQRPass
 from .machines.entangler import Entangler
 from .machines.machine import Machine
-from .programs.compiling import compile
 from .programs.foreign_schedule import schedule
 from .programs.program import Program
 from .programs.scheduling import Schedule, ScheduledGate
-from .programs.verification import verify
 from .synthesis.api import decompose, prepare_state
 from .synthesis.batch import DecompositionBatch, decompose_many
 from .synthesis.methods.static import Scheme, static_scheme

@@ -60,13 +60,16 @@ class Kept(Operation):
 
     Attributes:
         gate: What it does, if that is known.
-        refusal: Why it cannot be compiled, as a sentence. It is raised wherever the operation cannot be kept.
+        refusal: Why it cannot be compiled, as a sentence. It is raised wherever the operation cannot be kept. One
+            without a refusal may stay in any case.
         own_keys: The keys that it reads or writes.
+        is_too_large: Whether it is a gate that is kept only because its matrix would be too large.
     """
 
     gate: Gate | None = None
     refusal: str = ""
     own_keys: tuple[str, ...] = ()
+    is_too_large: bool = False
 
     @property
     def entangles(self) -> bool:

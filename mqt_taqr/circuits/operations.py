@@ -39,6 +39,7 @@ class Source(NamedTuple):
         mappings: If it is the output of a compiler, the physical level of each logical level on its qudits.
         is_daggered: Whether it is written as the inverse of a gate, which no machine plays.
         is_random: Whether its framework draws a new matrix each time.
+        kept_as: The operations that stand for it if gates keep their form, where that is not the gate itself.
     """
 
     name: object
@@ -47,6 +48,7 @@ class Source(NamedTuple):
     mappings: Sites | None = None
     is_daggered: bool = False
     is_random: bool = False
+    kept_as: tuple[Operation, ...] = ()
 
 
 @dataclass(slots=True, eq=False)

@@ -42,10 +42,18 @@ def on_logical_levels(circuit: Circuit) -> Circuit:
             return [operation.replace(to=0), Unitary(operation.qudits, onwards, source=operation.source)]
         return [operation]
 
-    end, initial = in_place(circuit.sizes), dict(circuit.start)
-    for first, (place, levels) in zip(circuit.start, circuit.end, strict=False):
-        end[first.qudit] = Location(place, tuple(map(initial[place].index, levels)))
+    end = logical_locations(circuit.start, circuit.end, circuit.sizes)
     return circuit._replace(operations=rewritten(circuit.operations, moved_back), start=(), end=end)
+
+
+def logical_locations(start: Sequence[Location], end: Sequence[Location], sizes: Sequence[int]) -> list[Location]:
+    """Return how a compiled circuit permutes qudits and logical levels: where the state of each qudit ends."""
+    locations = in_place(sizes)
+    mapping_on = dict(start)
+    for first, last in zip(start, end, strict=False):
+        logical_levels = tuple(mapping_on[last.qudit].index(level) for level in last.levels)
+        locations[first.qudit] = Location(last.qudit, logical_levels)
+    return locations
 
 
 def _check_levels_are_known(circuit: Circuit) -> None:
@@ -54,7 +62,7 @@ def _check_levels_are_known(circuit: Circuit) -> None:
         return
     for operation in map(unconditional, circuit.operations):
         is_unmarked = operation.source is not None and operation.source.mappings is None
-        if is_unmarked and isinstance(operation, Gate) and remapped.intersection(operation.involved):
+        if is_unmarked and isinstance(operation, Gate | Kept) and remapped.intersection(operation.involved):
             raise TAQRError(
                 f"The circuit has mappings, as if compiled, and it is not known whether {operation.name} names logical "
                 "or physical levels. Compile the original circuit. If that gate and its like name logical levels, "
@@ -93,6 +101,8 @@ def with_gates_kept(circuit: Circuit) -> Circuit:
     """Return a circuit whose entangling gates are to be passed on in the form that their framework gave them."""
 
     def kept(operation: Operation) -> list[Operation]:
+        if operation.source is not None and operation.source.kept_as:
+            return rewritten(operation.source.kept_as, kept)
         if isinstance(operation, Gate) and operation.entangles:
             return [Kept(operation.involved, operation, source=operation.source)]
         return [operation]
@@ -103,7 +113,7 @@ def with_gates_kept(circuit: Circuit) -> Circuit:
 def refuse_kept(circuit: Circuit) -> Circuit:
     """Return a circuit, unless it has an operation that its reader could only keep."""
     for operation in map(unconditional, circuit.operations):
-        if isinstance(operation, Kept):
+        if isinstance(operation, Kept) and operation.refusal:
             raise TAQRError(operation.refusal)
     return circuit
 

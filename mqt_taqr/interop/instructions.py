@@ -182,7 +182,7 @@ def too_large(qudits: tuple[int, ...], amplitudes: int, source: Source) -> Kept:
     """Return a gate whose matrix is too large to build."""
     limit = f"the limit is {MAX_LOWERED} for lowering, and {MAX_MATRIX} for a matrix"
     refusal = f"{source.name} has {amplitudes:,} amplitudes; {limit}."
-    return Kept(qudits, refusal=refusal, source=source)
+    return Kept(qudits, refusal=refusal, is_too_large=True, source=source)
 
 
 def one_pulse(size: int, parameters: Sequence[Any]) -> Solution:

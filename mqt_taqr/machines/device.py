@@ -7,7 +7,7 @@ from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from numbers import Real
-from typing import Any
+from typing import Any, NamedTuple, TypeAlias
 
 import networkx as nx
 import numpy as np
@@ -16,15 +16,45 @@ from ..circuits.operations import relabelled_matrix
 from ..errors import TAQRError, suggestion
 from ..graphs.attributes import attribute_key, share_scale, time_unit
 from ..graphs.graph import Edge, TransitionGraph, sorted_edges, transition_graph
-from ..graphs.reading import labelled_level, level_labels
+from ..graphs.reading import EdgeValue, costed_edges, labelled_level, level_labels, levels_and_edges
 from ..synthesis.checks import Matrix, confine_to_groups
-from ..synthesis.costs.prices import Pricing, priced
-from ..synthesis.options import check_levels
+from ..synthesis.costs.prices import Pricing, priced, with_options
+from ..synthesis.options import Options, check_levels
 from ..validation import check_figure, is_finite_number, is_integer
 from .coupling import Pair
 
 # A gate that never fails still costs a little, so that fewer are better.
 LEAST_LOSS = 1e-12
+
+
+_Edges: TypeAlias = Mapping[Pair, Mapping[str, Any]]
+"""The attributes of each transition. Transitions are in order, and have the lower level first."""
+
+
+class Costs(NamedTuple):
+    """What a caller wants minimised, as `decompose` takes it."""
+
+    weight: EdgeValue = None
+    pi_time: EdgeValue = None
+
+
+NO_COSTS = Costs()
+
+
+class Calibration(NamedTuple):
+    """The calibration values of one qudit, which `Device` explains."""
+
+    pi_times: Mapping[Pair, float] = {}
+    errors: Mapping[Pair, float] = {}
+    shifts: Mapping[Pair, Mapping[int, float]] = {}
+    coherence_time: float | None = None
+    readout_error: float | None = None
+    time_unit: str | None = None
+
+    @property
+    def gives_losses(self) -> bool:
+        """Whether it tells what a pulse adds to the error of a program."""
+        return bool(self.errors or (self.pi_times and self.coherence_time))
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +63,7 @@ class Device:
 
     Attributes:
         graph: The transitions between its physical levels, with the costs that the compiler minimises.
+        description: The graph that it was built from, with all its levels and attributes.
         mapping: The physical level of each logical level, if that is fixed.
         pumped: The level that it starts in, and that a reset returns it to.
         labels: The label of each level, or nothing.
@@ -42,11 +73,13 @@ class Device:
         coherence_time: The time in which it loses a share 1 - 1/e of its fidelity, if that is known.
         readout_error: The probability that a measurement gives another level, if that is known.
         time_unit: The unit of its times, if that is known.
-        beyond: For advice, the transitions of a backend's device of which the qudit has only the first levels.
+        costs: What is minimised in place of the calibration, if anything.
+        beyond: For advice, the transitions of a larger device of which the qudit has only the first levels.
         has_losses: Whether the costs of its graph are *losses*: parts of -ln(1 - error) of a program.
     """
 
     graph: TransitionGraph
+    description: nx.Graph[int]
     mapping: tuple[int, ...] | None = None
     pumped: int = 0
     labels: tuple[str, ...] = ()
@@ -56,6 +89,7 @@ class Device:
     coherence_time: float | None = None
     readout_error: float | None = None
     time_unit: str | None = None
+    costs: Costs = NO_COSTS
     beyond: tuple[Pair, ...] = ()
     has_losses: bool = False
 
@@ -134,39 +168,118 @@ class Device:
         return ""
 
 
-def calibrated(graph: nx.Graph[int], mapping: object, basis: str) -> Device:
-    """Return the device that a checked graph and its attributes describe.
+def build_device(
+    graph: nx.Graph[int],
+    mapping: object = None,
+    basis: str = "r+z",
+    costs: Costs = NO_COSTS,
+    *,
+    size: int | None = None,
+    reads_calibration: bool = True,
+) -> Device:
+    """Return the device that a checked graph describes. All are built here, by one rule for the cost of a pulse.
 
-    A pulse costs -ln(1 - error) + t/T, where t is its duration and T the coherence time. Without errors or a coherence
-    time, pulses are counted, and any π-times or sensitivities only break ties.
+    1. If `costs` gives a weight or a π-time, the cost is weight + pi_time·θ/π, as in `decompose`.
+    2. Otherwise, with errors or a coherence time T, it is -ln(1 - error) + t/T, where t is the duration of the pulse.
+    3. Otherwise pulses are counted, and any π-times or sensitivities only break ties.
+
+    Args:
+        graph: The transitions between the physical levels.
+        mapping: The levels or labels that hold the logical levels, if those are fixed.
+        basis: The pulses that it has.
+        costs: What the caller wants minimised, in place of the calibration.
+        size: Use only so many of the lowest levels. By default all are used.
+        reads_calibration: Whether attributes such as `error` and `pumped` have the meaning that `Machine` gives them.
+            If not, the qudit starts in its logical level 0.
     """
-    size, labels, whole = len(graph), tuple(level_labels(graph, len(graph))), graph.graph
-    edges = {(min(a, b), max(a, b)): data for a, b, data in sorted(graph.edges(data=True), key=lambda e: sorted(e[:2]))}
-    pi_times, errors = _figures(edges, "pi_time", math.inf), _figures(edges, "error", 1.0, share_scale(graph, "error"))
-    coherence, readout = whole.get("coherence_time"), whole.get("readout_error")
-    is_endless = coherence is None or (isinstance(coherence, Real) and coherence == math.inf)
-    if (coherence := None if is_endless else check_figure(coherence, "coherence_time")) == 0:
-        raise TAQRError("coherence_time must be more than 0.")
-    if has_losses := bool(errors or (pi_times and coherence)):
-        losses = [(*edge, max(loss_of(errors.get(edge, 0.0)), LEAST_LOSS)) for edge in edges]
-        plain = transition_graph(size, tuple(losses), False)
-        idling = tuple(time / coherence for time in pi_times.values()) if pi_times and coherence else None
+    size = len(graph) if size is None else size
+    labels = tuple(level_labels(graph, len(graph))) if reads_calibration else ("",) * size
+    levels = None if mapping is None else _mapping(mapping, labels)
+    all_edges = {(min(a, b), max(a, b)): attributes for a, b, attributes in graph.edges(data=True)}
+    edges = {edge: all_edges[edge] for edge in sorted(all_edges) if edge[1] < size}
+
+    calibration = _read_calibration(graph, edges, labels, size) if reads_calibration else Calibration()
+    pumped = level_named(graph.graph.get("pumped", 0), labels, "pumped") if reads_calibration else None
+    if pumped is None or pumped >= size:
+        pumped = levels[0] if levels else 0
+    has_losses = costs == NO_COSTS and calibration.gives_losses
+    if has_losses:
+        priced_graph = _priced_by_losses(size, edges, calibration, basis)
     else:
-        ties = [(*edge, pi_times.get(edge, data.get("sensitivity"))) for edge, data in edges.items()]
-        plain, idling = transition_graph(size, sorted_edges(tie_breaking(ties)), True), None
+        priced_graph = _priced_by_costs(size, edges, calibration, basis, costs)
     return Device(
-        priced(plain, Pricing(idling, basis, weights_count=True)),
-        None if mapping is None else _mapping(mapping, labels),
-        level_named(whole.get("pumped", 0), labels, "pumped"),
-        labels,
-        pi_times,
-        errors,
-        {edge: _shifts(data["shifts"], edge, labels) for edge, data in edges.items() if data.get("shifts") is not None},
-        coherence,
-        None if readout is None else check_figure(readout, "readout_error", 1.0),
-        time_unit(graph, "pi_time"),
+        priced_graph,
+        graph,
+        levels,
+        pumped,
+        labels[:size] if reads_calibration else (),
+        **calibration._asdict(),
+        costs=costs,
+        beyond=tuple(all_edges) if size < len(graph) else (),
         has_losses=has_losses,
     )
+
+
+def with_calibration(graph: nx.Graph[int], pi_time: EdgeValue, error: EdgeValue, size: int) -> nx.Graph[int]:
+    """Return a graph whose only calibration is that which two arguments give the transitions among `size` levels."""
+    calibrated: nx.Graph[int] = nx.Graph()
+    calibrated.add_nodes_from(graph.nodes(data=True))
+    _, edges = levels_and_edges(graph)
+    for a, b, attributes in edges:
+        calibrated.add_edge(a, b, sensitivity=attributes.get("sensitivity"))
+    in_use = [(a, b, attributes) for a, b, attributes in edges if b < size]
+    if pi_time is not None:
+        calibrated.add_weighted_edges_from(costed_edges(in_use, pi_time, "pi_time"), "pi_time")
+        calibrated.graph["units"] = {"pi_time": time_unit(graph, pi_time) or ""}
+    if error is not None:
+        calibrated.add_weighted_edges_from(costed_edges(in_use, error, "error"), "error")
+    return calibrated
+
+
+def _read_calibration(graph: nx.Graph[int], edges: _Edges, labels: Sequence[str], size: int) -> Calibration:
+    pi_times = _figures(edges, "pi_time", math.inf)
+    errors = _figures(edges, "error", 1.0, share_scale(graph, "error"))
+    shifts = {}
+    for edge, attributes in edges.items():
+        if attributes.get("shifts") is not None:
+            on_all_levels = _shifts(attributes["shifts"], edge, labels)
+            shifts[edge] = {level: phase for level, phase in on_all_levels.items() if level < size}
+
+    coherence_time = graph.graph.get("coherence_time")
+    if isinstance(coherence_time, Real) and coherence_time == math.inf:
+        coherence_time = None
+    if coherence_time is not None:
+        coherence_time = check_figure(coherence_time, "coherence_time")
+        if coherence_time == 0:
+            raise TAQRError("coherence_time must be more than 0.")
+    readout_error = graph.graph.get("readout_error")
+    if readout_error is not None:
+        readout_error = check_figure(readout_error, "readout_error", 1.0)
+    return Calibration(pi_times, errors, shifts, coherence_time, readout_error, time_unit(graph, "pi_time"))
+
+
+def _priced_by_losses(size: int, edges: _Edges, calibration: Calibration, basis: str) -> TransitionGraph:
+    """Return the graph on which a pulse costs -ln(1 - error) + t/T."""
+    losses = []
+    for a, b in edges:
+        loss = loss_of(calibration.errors.get((a, b), 0.0))
+        losses.append((a, b, max(loss, LEAST_LOSS)))
+    idling = None
+    if calibration.pi_times and calibration.coherence_time:
+        idling = tuple(pi_time / calibration.coherence_time for pi_time in calibration.pi_times.values())
+    return priced(transition_graph(size, tuple(losses), False), Pricing(idling, basis, weights_count=True))
+
+
+def _priced_by_costs(size: int, edges: _Edges, calibration: Calibration, basis: str, costs: Costs) -> TransitionGraph:
+    """Return the graph on which a pulse costs weight + pi_time·θ/π, or without those 1."""
+    listed = [(a, b, attributes) for (a, b), attributes in edges.items()]
+    if costs.weight is None:
+        ties = [(a, b, calibration.pi_times.get((a, b), attributes.get("sensitivity"))) for a, b, attributes in listed]
+        plain = transition_graph(size, sorted_edges(_tie_breaking(ties)), True)
+    else:
+        plain = transition_graph(size, costed_edges(listed, costs.weight), False)
+    timed_edges = None if costs.pi_time is None else costed_edges(listed, costs.pi_time, "pi_time")
+    return with_options(plain, timed_edges, Options(weight=costs.weight, basis=basis))
 
 
 def loss_of(error: float) -> float:
@@ -174,7 +287,7 @@ def loss_of(error: float) -> float:
     return -math.log1p(-min(error, 1 - 1e-16))
 
 
-def tie_breaking(edges: Sequence[tuple[Any, Any, Any]]) -> list[Edge]:
+def _tie_breaking(edges: Sequence[tuple[Any, Any, Any]]) -> list[Edge]:
     """Return costs of 1, plus a share of each edge's value that is too small to outweigh a pulse."""
     values = [value for _, _, value in edges]
     if not all(map(is_finite_number, values)) or len(set(values)) < 2:

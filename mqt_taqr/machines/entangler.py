@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..errors import TAQRError, suggestion
+from ..frameworks import is_cirq_gate
 from ..synthesis.checks import as_dense
 from ..validation import check_figure, is_finite_number, is_integer
 from .natives import ENTANGLERS
@@ -30,7 +31,8 @@ class Entangler:
     """A machine's own gate on two qudits, with its calibration.
 
     Args:
-        gate: "cex", "ms", "ls", "cz" or "csum"; or one fixed matrix, in which the first qudit is the more significant.
+        gate: "cex", "ms", "ls", "cz" or "csum"; or one fixed gate, as a gate of Cirq or as a matrix in which the first
+            qudit is the more significant.
         levels: For MS, the transition that it drives, as two levels or their labels; or one such pair for each qudit.
             The default is (0, 1). On a qudit that lacks that transition, it is the cheapest one of the pumped level,
             or under a fixed mapping that of the lowest logical levels.
@@ -58,6 +60,9 @@ class Entangler:
         shifts: Mapping[Level, float] | None = None,
     ) -> None:
         self._fixed: FixedGate | None = None
+        self.cirq_gate: Any = None  # A circuit of Cirq holds this in place of its matrix.
+        if is_cirq_gate(gate):
+            self.cirq_gate, gate = gate, _matrix_of_cirq_gate(gate)
         self._name, named_levels = _parsed(gate)
         if self._name == "matrix":
             self._fixed = FixedGate.of(gate, "The entangler")
@@ -139,6 +144,14 @@ class Entangler:
 def as_entangler(given: Any) -> Entangler:  # noqa: ANN401
     """Return a name, a matrix or an `Entangler` as an `Entangler`."""
     return given if isinstance(given, Entangler) else Entangler(given)
+
+
+def _matrix_of_cirq_gate(gate: Any) -> Any:  # noqa: ANN401
+    import cirq  # It has been loaded, or there would be no such gate.
+
+    if cirq.num_qubits(gate) != 2 or not cirq.has_unitary(gate):
+        raise TAQRError(f"The entangler must be a unitary gate on two qudits, without symbols; got {gate}.")
+    return cirq.unitary(gate)
 
 
 def _check_takes_angle(function: Callable[..., object], name: str) -> None:

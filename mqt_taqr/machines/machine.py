@@ -8,13 +8,12 @@ from typing import Any, Self
 import networkx as nx
 
 from ..errors import TAQRError, unknown
-from ..frameworks import adapter
-from ..graphs.reading import GraphLike, as_networkx, is_graph
+from ..graphs.reading import EdgeValue, GraphLike, as_networkx, check_edge_value, is_graph
 from ..names import BASES
 from ..synthesis.options import check_flag
 from ..validation import MAX_QUDITS
 from .coupling import Coupling, Pair, checked_pair
-from .device import Device, calibrated
+from .device import Costs, Device, build_device
 from .entangler import Entangler, EntanglerLike, Level, as_entangler
 from .links import Links
 
@@ -28,14 +27,16 @@ class Machine:
         graphs: For each qudit, the transitions between its physical levels, as in `decompose`. They are copied. An edge
             may have a `pi_time`, an `error`, and `shifts`: a pulse multiplies level k by exp(-i·shifts[k]·θ/π). A graph
             may have a `coherence_time`, a `readout_error`, and as `pumped` the level that it starts in, by default 0.
-        entangler: The native gate of all coupled pairs: an `Entangler`, or only its name or its matrix. A dictionary
-            gives each pair its own, and couples no others. A named gate plays in both directions. With None,
-            entangling gates are left as matrices.
+        entangler: The native gate of all coupled pairs: an `Entangler`, or only its name, its matrix or its gate of
+            Cirq. A dictionary gives each pair its own, and couples no others. A named gate plays in both directions.
+            With None, entangling gates are left as matrices.
         coupling: The pairs of qudits that can be entangled. The default couples all.
         mappings: For each qudit, the levels or labels that must hold its logical levels at the start, or None. By
             default the compiler chooses.
         basis: The pulses that the machine has, as in `decompose`.
         serial: Whether it plays only one gate at a time, as a machine with one beam does.
+        weight: The cost of a pulse, as in `decompose`. By default the calibration gives that cost, and without errors
+            or a coherence time pulses are counted.
 
     Raises:
         TAQRError: If an argument is invalid, or two contradict each other. The message names the qudit or the pair.
@@ -47,65 +48,23 @@ class Machine:
 
     def __init__(
         self,
-        graphs: Iterable[GraphLike],
+        graphs: Iterable[GraphLike | Device],
         entangler: EntanglerLike = None,
         coupling: Iterable[Sequence[int]] | None = None,
         mappings: Sequence[Sequence[Level] | None] | None = None,
         basis: str = "r+z",
         serial: bool = False,
+        *,
+        weight: EdgeValue = None,
     ) -> None:
-        listed = (
-            list(graphs) if isinstance(graphs, Iterable) and not isinstance(graphs, nx.Graph | str | Mapping) else []
-        )
-        if not listed or not is_graph(listed[0]):
-            raise TAQRError("Machine takes a list with one graph for each qudit, such as [graph] * 3.")
-        if len(listed) > MAX_QUDITS:
-            raise TAQRError(f"A machine may have {MAX_QUDITS:,} qudits; got {len(listed):,}.")
         if not isinstance(basis, str) or basis not in BASES:
             raise unknown("basis", basis, BASES)
-        levels = [None] * len(listed) if mappings is None else list(mappings) if isinstance(mappings, Iterable) else []
-        if len(levels) != len(listed):
-            raise TAQRError(f"Expected one mapping for each of the {len(listed)} graph(s); got {len(levels)}.")
-        known: dict[tuple[int, int], tuple[nx.Graph[int], Device]] = {}
-        for qudit, (graph, mapping) in enumerate(zip(listed, levels, strict=True)):
-            try:
-                if (id(graph), id(mapping)) not in known:
-                    copy = nx.freeze(as_networkx(graph))
-                    known[id(graph), id(mapping)] = copy, calibrated(copy, mapping, basis)
-            except TAQRError as error:
-                raise TAQRError(f"Qudit {qudit}: {error}") from None
-        copies, devices = zip(*(known[id(a), id(b)] for a, b in zip(listed, levels, strict=True)), strict=True)
-        self._set_up(devices, entangler, Coupling.of(coupling, len(devices)), basis, serial)
-        self._graphs: tuple[nx.Graph[int], ...] = copies
-
-    @classmethod
-    def _of_devices(
-        cls, devices: Sequence[Device], entangler: object, coupling: Coupling, basis: str, serial: bool = False
-    ) -> Self:
-        """Return a machine whose devices have the costs that a caller's own options give them.
-
-        It may be part of a larger one, so any pairs beyond its devices are left out, as are those that are not coupled.
-        """
-        machine, qudits = cls.__new__(cls), range(len(devices))
-        if isinstance(entangler, Mapping):
-            pairs = {checked_pair(pair, "A key of the entangler"): as_entangler(own) for pair, own in entangler.items()}
-            entangler = {pair: own for pair, own in pairs.items() if max(pair) in qudits and coupling.joins(*pair)}
-            coupling = Coupling()
-        coupling = coupling.renumbered(qudits)
-        machine._set_up(devices, entangler, coupling, basis, serial)
-        return machine
-
-    def _set_up(
-        self, devices: Sequence[Device], entangler: object, coupling: Coupling, basis: str, serial: bool
-    ) -> None:
         check_flag(serial, "serial")
-        self.devices, self.links = tuple(devices), Links(devices, entangler, coupling)
+        check_edge_value(weight)
+        self.devices = _devices_of(graphs, mappings, basis, Costs(weight))
+        self.links = Links(self.devices, entangler, Coupling.of(coupling, len(self.devices)))
+        self.time_unit = _common_time_unit(self.devices)
         self._basis, self._serial = basis, bool(serial)
-        units = {device.time_unit: qudit for qudit, device in enumerate(devices) if device.time_unit}
-        if len(units) > 1:
-            listed = " and ".join(f"{unit} on qudit {qudit}" for unit, qudit in units.items())
-            raise TAQRError(f"The π-times of the qudits have different units: {listed}.")
-        self.time_unit = next(iter(units), None)
 
     @classmethod
     def from_backend(
@@ -115,20 +74,25 @@ class Machine:
         *,
         basis: str = "r+z",
         serial: bool = False,
+        weight: EdgeValue = None,
     ) -> Self:
         """Return the machine that has the graphs, the mappings and any coupling map of a backend of MQT Qudits."""
-        graphs, mappings, coupling = adapter("interop.mqt.hardware").described(backend)
-        return cls(graphs, entangler, coupling, mappings, basis, serial)
+        from ..interop.mqt.hardware import describe_backend  # MQT Qudits is slow to import.
+
+        graphs, mappings, coupling = describe_backend(backend)
+        return cls(graphs, entangler, coupling, mappings, basis, serial, weight=weight)
 
     def to_backend(self) -> Any:  # noqa: ANN401
         """Return a `FakeBackend` with these graphs, mappings and coupled pairs."""
+        from ..interop.mqt.fake_backend import FakeBackend  # MQT Qudits is slow to import.
+
         mappings = [device.mapping or range(device.size) for device in self.devices]
-        return adapter("interop.mqt.fake_backend").FakeBackend(self.graphs, mappings, self.coupling)
+        return FakeBackend(self.graphs, mappings, self.coupling)
 
     @property
     def graphs(self) -> tuple[nx.Graph[int], ...]:
         """The transitions of each qudit."""
-        return self._graphs
+        return tuple(device.description for device in self.devices)
 
     @property
     def entangler(self) -> Entangler | dict[Pair, Entangler] | None:
@@ -158,6 +122,11 @@ class Machine:
         """Whether it plays only one gate at a time."""
         return self._serial
 
+    @property
+    def weight(self) -> EdgeValue:
+        """What is minimised in place of the calibration, or None."""
+        return self.devices[0].costs.weight
+
     def __repr__(self) -> str:
         count, given, pairs = len(self.devices), self.links.given, self.links.coupling.pairs
         sizes = " or ".join(map(str, sorted({device.size for device in self.devices})))
@@ -165,3 +134,70 @@ class Machine:
         gates = " or ".join(sorted({entangler._name for entangler in every})) or "any gate"
         where = "all pairs" if pairs is None else f"{len(pairs)} pair{'s' * (len(pairs) != 1)}"
         return f"Machine({count} qudit{'s' * (count != 1)} of {sizes} levels, {gates} on {where})"
+
+
+def as_machine(hardware: object, name: str = "machine") -> Machine:
+    """Return a `Machine` as it is, and a backend of MQT Qudits as one. `name` is the argument that it came in."""
+    if isinstance(hardware, Machine):
+        return hardware
+    check_hardware(hardware, name)
+    return Machine.from_backend(hardware)
+
+
+def check_hardware(hardware: object, name: str) -> None:
+    """Refuse an argument that is no machine and no backend. A backend without level graphs is refused when read."""
+    if not isinstance(hardware, Machine) and "energy_level_graphs" not in dir(hardware):
+        raise TAQRError(
+            f"{name} must be a Machine, or a backend such as mqt_taqr.FakeBackend(graphs); "
+            f"got {type(hardware).__name__}. Are the arguments in order?"
+        )
+
+
+def machine_on_first_qudits(devices: Sequence[Device], entangler: Any, coupling: Coupling, basis: str) -> Machine:  # noqa: ANN401
+    """Return a part of a larger machine. Pairs beyond its devices are left out, as are those that are not coupled."""
+    qudits = range(len(devices))
+    if not isinstance(entangler, Mapping):
+        return Machine(devices, entangler, coupling.renumbered(qudits).pairs, basis=basis)
+    entangler_of_pair = {}
+    for key, gate in entangler.items():
+        pair, checked_gate = checked_pair(key, "A key of the entangler"), as_entangler(gate)
+        if max(pair) in qudits and coupling.joins(*pair):
+            entangler_of_pair[pair] = checked_gate
+    return Machine(devices, entangler_of_pair, basis=basis)
+
+
+def _devices_of(graphs: Any, mappings: Any, basis: str, costs: Costs) -> tuple[Device, ...]:  # noqa: ANN401
+    """Return the device of each qudit. An entry point that has its own costs gives devices in place of graphs."""
+    is_list = isinstance(graphs, Iterable) and not isinstance(graphs, nx.Graph | str | Mapping)
+    listed = list(graphs) if is_list else []
+    if len(listed) > MAX_QUDITS:
+        raise TAQRError(f"A machine may have {MAX_QUDITS:,} qudits; got {len(listed):,}.")
+    if listed and isinstance(listed[0], Device):
+        return tuple(listed)
+    if not listed or not is_graph(listed[0]):
+        raise TAQRError("Machine takes a list with one graph for each qudit, such as [graph] * 3.")
+    if mappings is None:
+        mappings = [None] * len(listed)
+    mappings = list(mappings) if isinstance(mappings, Iterable) else []
+    if len(mappings) != len(listed):
+        raise TAQRError(f"Expected one mapping for each of the {len(listed)} graph(s); got {len(mappings)}.")
+
+    devices = []
+    built: dict[tuple[int, int], Device] = {}  # Qudits that were given the same objects share one device.
+    for qudit, (graph, mapping) in enumerate(zip(listed, mappings, strict=True)):
+        key = id(graph), id(mapping)
+        if key not in built:
+            try:
+                built[key] = build_device(nx.freeze(as_networkx(graph)), mapping, basis, costs)
+            except TAQRError as error:
+                raise TAQRError(f"Qudit {qudit}: {error}") from None
+        devices.append(built[key])
+    return tuple(devices)
+
+
+def _common_time_unit(devices: Sequence[Device]) -> str | None:
+    qudit_with_unit = {device.time_unit: qudit for qudit, device in enumerate(devices) if device.time_unit}
+    if len(qudit_with_unit) > 1:
+        listed = " and ".join(f"{unit} on qudit {qudit}" for unit, qudit in qudit_with_unit.items())
+        raise TAQRError(f"The π-times of the qudits have different units: {listed}.")
+    return next(iter(qudit_with_unit), None)

@@ -15,7 +15,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from ..errors import TAQRError
-from ..programs.reading import read
+from ..files.sources import read_any_circuit
 from ..programs.scheduling import Schedule, summary
 from ..validation import is_integer
 from .style import ANGLE_COLOURS
@@ -61,7 +61,7 @@ def draw(subject: object, fold: int, ax: Axes | None, figure: Figure | None) -> 
         wires = [f"q[{index}], d={len(labels)}" for index, labels in enumerate(subject.labels)]
         placed, scale = _in_time(subject, fold)
     else:
-        source = read(subject)
+        source = read_any_circuit(subject)
         wires = [f"{name}, d={size}" for name, size in zip(source.qudit_names(), source.sizes, strict=True)]
         placed = _in_columns(list(symbols_of(source)), len(wires))
     length = max((item.right for item in placed), default=1.0) or 1.0

@@ -13,9 +13,8 @@ from matplotlib.axes import Axes
 from matplotlib.collections import Collection, LineCollection
 from matplotlib.ticker import PercentFormatter
 
-from ..errors import TAQRError
 from ..machines.coupling import Coupling, Pair
-from ..machines.machine import Machine
+from ..machines.machine import Machine, as_machine
 from ..programs.program import Program
 from .style import PAIR_ERROR_COLOURS, PULSE_ERROR_COLOURS, axes
 
@@ -29,9 +28,8 @@ def machine(subject: Machine | Program, *, ax: Axes | None = None) -> Axes:
     For a program, the qudits and the pairs that it uses are bold. On a small machine, each such qudit is marked with
     the circuit's qudit that starts there and its levels, and each such pair with its number of entanglers.
     """
-    if not isinstance(subject, Machine | Program):
-        raise TAQRError(f"Expected a Machine or a Program; got {type(subject).__name__}.")
-    whole, start = (subject, ()) if isinstance(subject, Machine) else (subject.machine, subject.start)
+    whole = subject.machine if isinstance(subject, Program) else as_machine(subject, "subject")
+    start = subject.start if isinstance(subject, Program) else ()
     operations = subject.compiled.operations if isinstance(subject, Program) else ()
     uses = Counter((min(op.involved), max(op.involved)) for op in operations if op.entangles)
     count = len(whole.devices)

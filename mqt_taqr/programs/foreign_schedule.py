@@ -19,7 +19,7 @@ from ..circuits.footprints import Footprints
 from ..circuits.operations import Gate, Native, Operation, Pulses, Unitary
 from ..circuits.sources import refuse_parameters
 from ..errors import TAQRError
-from ..frameworks import adapter
+from ..files.sources import read_any_circuit as read
 from ..graphs.attributes import time_unit
 from ..graphs.reading import EdgeValue, check_cost, check_edge_value, edge_value, level_labels
 from ..machines.coupling import Coupling
@@ -30,7 +30,6 @@ from ..machines.natives.ms import MSEntangler
 from ..synthesis.options import check_flag
 from ..validation import check_figure
 from ..verification.checking import as_native
-from .reading import read
 from .scheduling import Figure, Schedule, ScheduledGate, figures_of, is_driven, steps_of, timed
 
 GateValue: TypeAlias = float | Callable[[Any], float] | None
@@ -85,7 +84,9 @@ def schedule(
         graphs, mappings, pairs = backend.graphs, [device.whole(()) for device in backend.devices], backend.coupling
         own, serial = figures_of(backend), serial or backend.serial
     else:
-        graphs, mappings, pairs = adapter("interop.mqt.hardware").described(backend, played.sizes)
+        from ..interop.mqt.hardware import describe_backend
+
+        graphs, mappings, pairs = describe_backend(backend, played.sizes)  # type: ignore[assignment]
     if len(graphs) < len(played.sizes) or any(len(graph) < d for graph, d in zip(graphs, played.sizes, strict=False)):
         raise TAQRError(f"The circuit has the dimensions {list(played.sizes)}, and the machine {[*map(len, graphs)]}.")
     graphs = graphs[: len(played.sizes)]

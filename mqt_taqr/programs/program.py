@@ -16,7 +16,6 @@ from ..circuits.circuit import Circuit, Location, count_entanglers, count_pulses
 from ..circuits.sources import refuse_parameters
 from ..circuits.sweeps.linear import Values
 from ..errors import TAQRError
-from ..frameworks import adapter
 from ..machines.machine import Machine
 from ..stages.options import CompileOptions
 from ..synthesis.options import check_flag
@@ -40,7 +39,7 @@ class Program:
         self, source: Circuit, compiled: Circuit, machine: Machine, options: CompileOptions, place: Sequence[int] | None
     ) -> None:
         self._place = None if place is None else tuple(place)
-        self._source, self.compiled, self._machine, self._options = source, compiled, machine, options
+        self.source, self.compiled, self._machine, self.options = source, compiled, machine, options
         self._bound_from: tuple[Program, Values] | None = None
 
     @property
@@ -51,23 +50,14 @@ class Program:
     @property
     def start(self) -> tuple[Location, ...]:
         """For each qudit of the circuit, the machine's `qudit` and the physical `levels` that hold it at the start."""
-        pairs = zip(self.compiled.start, self._source.sizes, strict=False)
+        pairs = zip(self.compiled.start, self.source.sizes, strict=False)
         return tuple(Location(place, levels[:size]) for (place, levels), size in pairs)
 
     @property
     def end(self) -> tuple[Location, ...]:
         """The same at the end."""
-        pairs = zip(self.compiled.end, self._source.sizes, strict=False)
+        pairs = zip(self.compiled.end, self.source.sizes, strict=False)
         return tuple(Location(place, levels[:size]) for (place, levels), size in pairs)
-
-    @property
-    def _exported(self) -> Circuit:
-        """The circuit for a reader that does not know of `from_ground`: logical 0 starts on the pumped level."""
-        start = list(self.compiled.start)
-        for qudit, (place, levels) in enumerate(start if self._options.from_ground else ()):
-            pumped = self._machine.devices[place].pumped
-            start[qudit] = Location(place, (pumped, *(levels[0] if own == pumped else own for own in levels[1:])))
-        return self.compiled._replace(start=start)
 
     @cached_property
     def entanglers(self) -> int:
@@ -135,7 +125,7 @@ class Program:
         """
         checked = checked_values(values, self.parameters, axes=0)
         source, compiled = (with_values(circuit, numbers, checked) for circuit, numbers in self._swept)
-        program = Program(source, compiled, self._machine, self._options, self._place)
+        program = Program(source, compiled, self._machine, self.options, self._place)
         program._bound_from = self, checked
         return program
 
@@ -157,7 +147,7 @@ class Program:
 
     @cached_property
     def _swept(self) -> list[tuple[Circuit, list[int]]]:
-        return [(circuit, swept_numbers(circuit)) for circuit in (self._source, self.compiled)]
+        return [(circuit, swept_numbers(circuit)) for circuit in (self.source, self.compiled)]
 
     @cached_property
     def _angles(self) -> AngleTable:
@@ -189,7 +179,7 @@ class Program:
         if not refuse_parameters(self.compiled).keys:
             raise TAQRError("The program measures nothing. Add measurements, or compile it with measure=True.")
         initial = [device.pumped for device in self._machine.devices]
-        for location in () if self._options.from_ground else self.start:
+        for location in () if self.options.from_ground else self.start:
             initial[location.qudit] = location.levels[0]
         rng = np.random.default_rng(seed)
         read = sampled_levels(self.compiled, self._machine, initial, shots, rng, noise=noise)
@@ -213,11 +203,11 @@ class Program:
             program, values = self, None
             while program._bound_from is not None:
                 program, values = program._bound_from
-            return program._check(self._source, self.compiled, values)
+            return program._check(self.source, self.compiled, values)
 
         reports = []
-        for point in choose_points([self._source, self.compiled]):
-            source = with_values(self._source, swept_numbers(self._source), point)
+        for point in choose_points([self.source, self.compiled]):
+            source = with_values(self.source, swept_numbers(self.source), point)
             compiled = with_values(self.compiled, swept_numbers(self.compiled), point)
             reports.append(self._check(source, compiled, point))
         report = next((report for report in reports if not report), reports[0])
@@ -229,15 +219,15 @@ class Program:
             [source],
             compiled,
             self._machine,
-            from_ground=self._options.from_ground,
-            budget=self._options.infidelity,
-            rounding=0.0 if values is None else angle_rounding(self._source, values),
+            from_ground=self.options.from_ground,
+            budget=self.options.infidelity,
+            rounding=0.0 if values is None else angle_rounding(self.source, values),
             audit=lambda played: self._audit.distance(played, values),
         )
 
     @cached_property
     def _audit(self) -> Audit:
-        return Audit(self._source, self._machine, replace(self._options, progress=False), self._place)
+        return Audit(self.source, self._machine, replace(self.options, progress=False), self._place)
 
     def decode(self, levels_by_key: Mapping[str, ArrayLike]) -> dict[str, NDArray[np.int64]]:
         """Return the circuit's own digits for the physical levels that were read. A level outside a qudit gives -1.
@@ -260,7 +250,9 @@ class Program:
         Raises:
             TAQRError: If it has a condition, a wait, or any other reset or measurement.
         """
-        return adapter("interop.mqt.writing").program_as_circuit(self._exported)
+        from ..interop.mqt.writing import program_as_circuit  # MQT Qudits is slow to import.
+
+        return program_as_circuit(exported_circuit(self))
 
     def to_cirq(self) -> Any:  # noqa: ANN401
         """Return it as a circuit of Cirq on `LineQid`s with all levels of the machine, without its `shifts`.
@@ -271,13 +263,27 @@ class Program:
         Raises:
             TAQRError: If it measures under a condition, which Cirq cannot.
         """
-        return adapter("interop.cirq.writing").program_as_circuit(self.compiled, self._machine.time_unit)
+        from ..interop.cirq.writing import program_as_circuit  # Cirq may not be installed.
+
+        return program_as_circuit(self.compiled, self._machine)
 
     def __repr__(self) -> str:
         return f"Program({summary(self._timed)})"
 
     def __str__(self) -> str:
         return "\n".join([f"{summary(self._timed)}.", *details(self, self._timed, in_full=True)])
+
+
+def exported_circuit(program: Program) -> Circuit:
+    """Return a program for a reader that does not know of `from_ground`: logical 0 starts on the pumped level."""
+    if not program.options.from_ground:
+        return program.compiled
+    start = []
+    for place, levels in program.compiled.start:
+        pumped = program.machine.devices[place].pumped
+        higher_levels = [levels[0] if level == pumped else level for level in levels[1:]]
+        start.append(Location(place, (pumped, *higher_levels)))
+    return program.compiled._replace(start=start)
 
 
 def details(program: Program, plan: Schedule, *, in_full: bool) -> list[str]:

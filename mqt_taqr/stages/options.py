@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Any
 
 from ..errors import unknown
 from ..synthesis.options import Options, check_flag
@@ -18,9 +18,11 @@ class CompileOptions:
     Attributes:
         pulses: How one-qudit gates are decomposed. Its `weight`, `pi_time` and `basis` are for those entry points that
             build their machine from a backend.
-        measured: What a qudit whose last operation is a measurement may do at the end: "stay" as it started, "move" to
-            another place, or "relabel" its levels too. Only `compile` allows the last, since its results go through
-            `decode`. It alone also leaves out a circuit's own SWAP gates.
+        keeps_gates: Without an entangler, leave entangling gates in the form that their framework gave them, wherever
+            that is possible. Otherwise they become matrices.
+        moves_measured: Let a qudit whose last operation is a measurement end in another place.
+        relabels_measured: Let its levels end in another order too, and leave out the circuit's own SWAP gates. The
+            results must then go through `decode`.
     """
 
     pulses: Options = Options()  # noqa: RUF009
@@ -30,10 +32,13 @@ class CompileOptions:
     spare_levels: bool = False
     infidelity: float = 0.0
     progress: bool = False
-    measured: Literal["stay", "move", "relabel"] = "stay"
+    measure: bool = False
+    keeps_gates: bool = False
+    moves_measured: bool = False
+    relabels_measured: bool = False
 
     def __post_init__(self) -> None:
-        for name in _FLAGS:
+        for name in (*_FLAGS, "measure"):
             check_flag(getattr(self, name), name)
         Options(infidelity=self.infidelity)
 

@@ -54,7 +54,7 @@ def _free_to_relabel(circuit: Circuit, compilation: Compilation) -> set[int]:
     uncertain = {key for op in circuit.operations if isinstance(op, Conditional) for key in op.operation.keys}
     for place, last in last_operations(circuit.operations if circuit.keys else ()).items():
         if isinstance(last, Measurement):
-            may = options.measured == "relabel" and uncertain.isdisjoint(last.keys)
+            may = options.relabels_measured and uncertain.isdisjoint(last.keys)
             (free.add if may else free.discard)(place)
     return free
 

@@ -110,7 +110,7 @@ def _surcharge(compilation: Compilation, sizes: Sequence[int], qudit: int, partn
 
 def staying(circuit: Circuit, compilation: Compilation) -> list[int]:
     """Return the qudits that have to end where they started."""
-    free = measured_last(circuit.operations) if compilation.options.measured != "stay" else set()
+    free = measured_last(circuit.operations) if compilation.options.moves_measured else set()
     return [] if compilation.options.relabel else [qudit for qudit in range(compilation.count) if qudit not in free]
 
 

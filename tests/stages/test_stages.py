@@ -168,7 +168,10 @@ def test_narrowing():
 def test_leaving_out_swaps():
     circuit = circuit_of(Unitary((0, 1), SWAP), Unitary((0,), haar(3)), sizes=QUTRITS)
     result = without_swaps(
-        circuit, taqr.Machine([star(3)] * 3, "cz"), CompileOptions(relabel=True, measured="relabel"), range(3)
+        circuit,
+        taqr.Machine([star(3)] * 3, "cz"),
+        CompileOptions(relabel=True, moves_measured=True, relabels_measured=True),
+        range(3),
     )
     assert [gate.qudits for gate in result.operations] == [(1,)]
     assert_equal(np.kron(SWAP, np.eye(3)) @ matrix_of(result), matrix_of(circuit))

@@ -7,12 +7,12 @@ from pathlib import Path
 
 import typer
 
+from ...api import verify
 from ...circuits.circuit import Circuit
 from ...circuits.experiment import Barrier, Measurement
 from ...circuits.sources import preparing
 from ...errors import TAQRError, TooLargeError
 from ...files.circuits.reader import read
-from ...programs.verification import verify
 from ...verification.comparison import MAX_DISTANCE
 from ...verification.products import NOTHING
 from ..arguments import read_amplitudes

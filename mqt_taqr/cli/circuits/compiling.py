@@ -14,7 +14,7 @@ from typing import Any
 import typer
 
 from ...circuits.circuit import Circuit
-from ...circuits.sources import on_logical_levels, preparing, refuse_kept, refuse_parameters
+from ...circuits.sources import preparing, refuse_parameters
 from ...errors import TAQRError, warn
 from ...files.circuits.reader import read
 from ...files.circuits.writer import circuit_files
@@ -23,7 +23,7 @@ from ...files.pulse_files import format_of
 from ...files.scans import read_values
 from ...files.schedule_files import FORMATS, scan_text, schedule_text
 from ...files.storage import write_all
-from ...programs.compiling import can_keep_gates, compile_source
+from ...programs.compiling import compile_circuit
 from ...programs.program import Program, details
 from ...programs.scheduling import Schedule, schedule_of, summary
 from ...stages.compilation import entangled_pairs
@@ -41,7 +41,7 @@ def compile_and_write(
     path: Path, flags: MachineFlags, keywords: Mapping[str, Any], request: Request, destination: Destination
 ) -> None:
     """Compile the circuit in a file, check it, and write all of the results or none."""
-    source = on_logical_levels(read(path))
+    source = read(path)
     _check_request([str(path), str(request.scan or "")], flags, destination, entangles=bool(entangled_pairs(source)))
     if request.scan and _format(destination) not in FORMATS:
         raise TAQRError("--sweep writes a schedule for each point, so --output must end in .csv or .json.")
@@ -133,20 +133,20 @@ def _check_request(sources: list[str], flags: MachineFlags, destination: Destina
         raise TAQRError("A schedule, a duration and an error need a native circuit. Give --entangler.")
 
 
-def compiled(source: Circuit, flags: MachineFlags, keywords: Mapping[str, Any], place: str | None) -> Program:
+def compiled(
+    source: Circuit, flags: MachineFlags, keywords: Mapping[str, Any], place: str | None, measure: bool = False
+) -> Program:
     """Return the program for a circuit. With --device, the qudits keep their numbers unless --place says otherwise."""
-    options = CompileOptions.of(**keywords, progress=sys.stderr.isatty())
+    options = replace(CompileOptions.of(**keywords, progress=sys.stderr.isatty()), moves_measured=True, measure=measure)
     places = None if place == "auto" or (place is None and flags.machine) else _places(place, len(source.sizes))
     if flags.machine is not None:
-        return compile_source(refuse_kept(source), load_machine(flags), replace(options, measured="relabel"), places)
+        return compile_circuit(source, load_machine(flags), replace(options, relabels_measured=True), places)
     machine = load_machine(flags, source.sizes, whole=options.spare_levels)
     if options.spare_levels and tuple(device.size for device in machine.devices) == source.sizes:
         warn(f"No device has a level to spare. Give it more than its qudit has, as in line:{max(source.sizes) + 1}.")
     if machine.coupling is not None and unreachable(source.sizes, machine.coupling, entangled_pairs(source)):
         machine = load_machine(flags, source.sizes, whole=True)  # A SWAP of unequal qudits needs their further levels.
-    keeps = place is None and not source.parameters and can_keep_gates(source, machine)
-    options = replace(options, measured="move")  # Its digits stay on the levels that --levels has named.
-    return compile_source(source if keeps else refuse_kept(source), machine, options, places, keeps=keeps)
+    return compile_circuit(source, machine, replace(options, keeps_gates=place is None), places)
 
 
 def _places(text: str | None, count: int) -> Sequence[int]:

@@ -9,16 +9,11 @@ from typing import Any
 
 from ... import files
 from ...errors import TAQRError
-from ...graphs.attributes import time_unit
-from ...graphs.graph import sorted_edges, transition_graph
-from ...graphs.reading import costed_edges, level_labels, levels_and_edges, numbered_alike
+from ...graphs.reading import costed_edges, levels_and_edges, numbered_alike
 from ...machines.coupling import Coupling, named_pairs
-from ...machines.device import Device, tie_breaking
+from ...machines.device import Costs, Device, build_device, with_calibration
 from ...machines.entangler import Entangler
 from ...machines.machine import Machine
-from ...synthesis.costs.prices import with_options
-from ...synthesis.options import Options
-from ...validation import check_figure
 from ..arguments import ChosenDevice, chosen_device, exists, load_graphs, refuse_missing_file, takes_its_size
 from ..options import MachineFlags
 
@@ -45,7 +40,7 @@ def load_machine(
             known[chosen, size] = _device(chosen, size, flags.basis)
         devices.append(known[chosen, size])
     coupling = Coupling.of(coupled_pairs(flags.coupling, len(sizes)), len(sizes))
-    return Machine._of_devices(devices, _entangler(flags), coupling, flags.basis, flags.serial)
+    return Machine(devices, _entangler(flags), coupling.pairs, basis=flags.basis, serial=flags.serial)
 
 
 def load_devices(flags: MachineFlags, sizes: Sequence[int | None]) -> list[ChosenDevice]:
@@ -70,30 +65,20 @@ def _for_each(values: Sequence[str], count: int, option: str) -> Sequence[str | 
 
 
 def _device(chosen: ChosenDevice, size: int, basis: str) -> Device:
-    """Return the first levels of a device, with the costs of --weight and --pi-time."""
-    every = levels_and_edges(chosen.graph)[1]
-    edges = [edge for edge in every if edge[1] < size]
-    if chosen.weight is None:
-        plain = transition_graph(
-            size, sorted_edges(tie_breaking([(a, b, data.get("sensitivity")) for a, b, data in edges])), True
-        )
-    else:
-        plain = transition_graph(size, costed_edges(edges, chosen.weight), False)
-    times, errors = (
-        None if value is None else costed_edges(edges, value, name)
-        for name, value in (("pi_time", chosen.pi_time), ("error", chosen.error))
+    """Return the first levels of a device, with --pi-time and --error as its calibration."""
+    mapping = [level for level in dict.fromkeys([*chosen.used, *range(size)]) if level < size]
+    graph = with_calibration(chosen.graph, chosen.pi_time, chosen.error, size)
+    graph.graph["pumped"] = mapping[0]
+    # Errors are minimised if they are given, as in a machine file. Only a weight comes before them.
+    minimises_duration = chosen.weight is not None or chosen.error is None
+    costs = Costs(
+        "weight" if chosen.weight is not None else None,
+        "pi_time" if chosen.pi_time is not None and minimises_duration else None,
     )
-    mapping = tuple(level for level in dict.fromkeys([*chosen.used, *range(size)]) if level < size)
-    return Device(
-        with_options(plain, times, Options(weight=chosen.weight, pi_time=chosen.pi_time, basis=basis)),
-        mapping,
-        pumped=mapping[0],
-        labels=tuple(level_labels(chosen.graph, len(chosen.graph))[:size]),
-        pi_times={(a, b): time for a, b, time in times or ()},
-        errors={(a, b): check_figure(error, "error", 1.0) for a, b, error in errors or ()},
-        time_unit=time_unit(chosen.graph, chosen.pi_time),
-        beyond=tuple((a, b) for a, b, _ in every) * (size < len(chosen.graph)),
-    )
+    if chosen.weight is not None:
+        edges = [edge for edge in levels_and_edges(chosen.graph)[1] if edge[1] < size]
+        graph.add_weighted_edges_from(costed_edges(edges, chosen.weight))
+    return build_device(graph, mapping, basis, costs, size=size)
 
 
 def coupled_pairs(text: str | None, count: int) -> list[tuple[int, int]] | None:

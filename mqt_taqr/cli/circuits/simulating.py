@@ -9,12 +9,10 @@ from typing import Any
 
 import typer
 
-from ...circuits.sources import on_logical_levels
 from ...errors import TAQRError
 from ...files.circuits.reader import read
 from ...files.pulse_files import csv_text, safe_label
 from ...files.storage import write_all
-from ...programs.compiling import with_measurement
 from ...programs.decoding import tallies
 from ..arguments import check_destination
 from ..options import Destination, MachineFlags
@@ -35,8 +33,8 @@ def simulate_and_show(
     check_destination(destination, [str(path), *inputs_of(flags)])
     if destination.file and destination.file.suffix.lower() != ".csv":
         raise TAQRError(f"The counts are written as CSV, so --output must end in .csv; got {destination.file}.")
-    source = on_logical_levels(read(path))
-    program = compiled(source if source.keys else with_measurement(source), flags, keywords, None)
+    source = read(path)
+    program = compiled(source, flags, keywords, None, measure=not source.keys)
     results = with_settings(program, settings).simulate(**running)
     counts, contents = tallies(results), dict[Path, bytes]()
     columns = [f"{key}[{column}]" for key, digits in results.items() for column in range(digits[0].size)]

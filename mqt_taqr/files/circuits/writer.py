@@ -21,8 +21,8 @@ from ...errors import TAQRError
 from ...frameworks import framework_of
 from ...interop.instructions import Instruction, instructions_of, written_as
 from ...programs.program import Program
-from ...programs.reading import read
 from ...validation import is_integer
+from ..sources import read_any_circuit
 from ..storage import PathLike, as_path, check_is_text_name, write_all
 from .notes import FORMAT_NOTE, NoteWriter, key_note
 
@@ -53,7 +53,7 @@ def circuit_files(given: object, path: Path) -> dict[Path, bytes]:
 
         circuit = read_with_names(given)  # type: ignore[arg-type]
     else:
-        circuit = refuse_parameters(read(given))
+        circuit = refuse_parameters(read_any_circuit(given))
     if not circuit.sizes:
         raise TAQRError("The circuit has no qudits.")
     circuit = circuit._replace(registers=_writable_registers(circuit))

@@ -12,7 +12,7 @@ import networkx as nx
 from ...errors import TAQRError
 from ...machines.device import Device
 from ...machines.entangler import Entangler
-from ...machines.machine import Machine
+from ...machines.machine import Machine, as_machine
 from ...validation import is_finite_number
 from ..storage import PathLike, as_path, check_is_text_name, write_all
 from .reader import FORMAT
@@ -29,8 +29,9 @@ def write_machine(machine: Machine, path: PathLike) -> None:
         >>> print(taqr.files.read_machine("lab.toml"))
         Machine(2 qudits of 3 levels, cz on all pairs)
     """
-    if not isinstance(machine, Machine):
-        raise TAQRError(f"machine must be a Machine; got {type(machine).__name__}.")
+    machine = as_machine(machine)
+    if machine.weight is not None:
+        raise TAQRError("A machine file cannot hold a weight.")
     check_is_text_name(target := as_path(path))
     given = machine.entangler
     head = {"format": FORMAT, "basis": machine.basis, "serial": machine.serial, "time_unit": machine.time_unit}

@@ -9,20 +9,18 @@ import cirq
 import networkx as nx
 
 from ...circuits.circuit import Circuit
-from ...circuits.experiment import Kept, Measurement, Reset, Wait
-from ...circuits.operations import Gate, Native
+from ...circuits.experiment import Kept, Measurement, Reset, Wait, rewritten
+from ...circuits.operations import Operation
 from ...errors import TAQRError
-from ...graphs.reading import GraphLike
+from ...graphs.reading import GraphLike, as_networkx
 from ...machines.coupling import Coupling
-from ...machines.device import Device
-from ...machines.machine import Machine
-from ...programs.compiling import can_keep_gates, compile_source
+from ...machines.device import Costs, Device, build_device
+from ...machines.machine import Machine, machine_on_first_qudits
+from ...programs.compiling import can_keep_gates, compile_circuit
 from ...stages.options import CompileOptions
-from ..shared import QuditGraphs
+from ..shared import check_one_graph_each, is_list_of_graphs
 from .reading import check_circuit, read
 from .writing import Writer
-
-_FOR_GRAPHS = ("method", "weight", "pi_time", "basis", "relabel")
 
 
 def optimize(
@@ -63,15 +61,15 @@ def optimize(
     check_circuit(circuit)
     qids = sorted(circuit.all_qubits())
     index = {qid: place for place, qid in enumerate(qids)}
-    given = entangler
     if isinstance(entangler, Mapping):
-        given = {_numbered(pair, index): gate for pair, gate in entangler.items()}
-    checked, devices = CompileOptions.of(**options), _devices(qids, graphs, options)
+        entangler = {_numbered(pair, index): gate for pair, gate in entangler.items()}
+    checked = CompileOptions.of(**options)
+    devices = _devices(qids, graphs, checked)
     pairs = coupling.edges() if isinstance(coupling, nx.Graph) else coupling
     coupled = Coupling.of([_numbered(pair, index) for pair in pairs] if isinstance(pairs, Iterable) else pairs)
-    machine = Machine._of_devices(devices, _as_matrices(given), coupled, checked.pulses.basis)
     if not qids:
         return circuit.unfreeze()
+    machine = machine_on_first_qudits(devices, entangler, coupled, checked.pulses.basis)
     enlarged = [
         qid if qid.dimension == d.size else qid.with_dimension(d.size) for qid, d in zip(qids, devices, strict=True)
     ]
@@ -88,11 +86,16 @@ def optimize(
     source = read(circuit, stays if entangler is not None else stays_or_entangles)
     if entangler is None and not can_keep_gates(source, machine):
         source = read(circuit, stays)
-    for operation in source.operations:
-        if isinstance(operation, Kept) and "amplitudes" in operation.refusal:
-            raise TAQRError(operation.refusal)
-    compiled = compile_source(source, machine, checked, range(len(qids))).compiled
-    return _SourceWriter(compiled, enlarged, given).circuit(compiled.operations)
+    source = source.with_operations(rewritten(source.operations, _allow_to_stay))
+    compiled = compile_circuit(source, machine, checked, range(len(qids))).compiled
+    return _SourceWriter(compiled, enlarged, machine).circuit(compiled.operations)
+
+
+def _allow_to_stay(operation: Operation) -> list[Operation]:
+    """Take the refusal off what we cannot compile, such as a channel. A gate that is only too large is refused."""
+    if isinstance(operation, Kept) and not operation.is_too_large:
+        return [operation.replace(refusal="")]
+    return [operation]
 
 
 def _numbered(pair: Any, index: Mapping[cirq.Qid, int]) -> Any:  # noqa: ANN401
@@ -104,48 +107,39 @@ def _numbered(pair: Any, index: Mapping[cirq.Qid, int]) -> Any:  # noqa: ANN401
     )
 
 
-def _as_matrices(entangler: Any) -> Any:  # noqa: ANN401
-    if isinstance(entangler, Mapping):
-        return {pair: _as_matrices(gate) for pair, gate in entangler.items()}
-    if isinstance(entangler, cirq.Gate):
-        if cirq.num_qubits(entangler) != 2 or not cirq.has_unitary(entangler):
-            raise TAQRError(f"The entangler must be a unitary gate on two qudits, without symbols; got {entangler}.")
-        return cirq.unitary(entangler)
-    return entangler
-
-
-def _devices(qids: Sequence[cirq.Qid], graphs: Any, options: Mapping[str, Any]) -> list[Device]:  # noqa: ANN401
-    by_qudit = QuditGraphs(graphs, {name: options[name] for name in options.keys() & _FOR_GRAPHS})
-    by_qudit.number(qids)
+def _devices(qids: Sequence[cirq.Qid], graphs: Any, options: CompileOptions) -> list[Device]:  # noqa: ANN401
+    """Return the device of each qudit, from one graph for all, a list or a dictionary."""
+    if options.relabel:
+        raise TAQRError("relabel would change the circuit's unitary, so an adapter does not take it.")
+    if is_list_of_graphs(graphs):
+        check_one_graph_each(len(graphs), len(qids))
+        graphs = dict(zip(qids, graphs, strict=True))
+    elif not isinstance(graphs, Mapping):
+        graphs = dict.fromkeys(qids, as_networkx(graphs))
+    costs = Costs(options.pulses.weight, options.pulses.pi_time)
     devices = []
     for qid in qids:
-        graph = by_qudit.decomposer(qid, f"Qudit {qid}").graph
-        if graph.size < qid.dimension or (graph.size > qid.dimension and not options.get("spare_levels")):
-            remedy = ", or spare_levels=True" if graph.size > qid.dimension else ""
+        if qid not in graphs:
             raise TAQRError(
-                f"Qudit {qid} has {qid.dimension} levels, but its graph has {graph.size}. "
+                f"Qudit {qid} has no graph; there are graphs for {', '.join(map(str, graphs)) or 'no qudit'}."
+            )
+        graph = as_networkx(graphs[qid])
+        if len(graph) < qid.dimension or (len(graph) > qid.dimension and not options.spare_levels):
+            remedy = ", or spare_levels=True" if len(graph) > qid.dimension else ""
+            raise TAQRError(
+                f"Qudit {qid} has {qid.dimension} levels, but its graph has {len(graph)}. "
                 f"Give a graph of the right size for each qudit{remedy}."
             )
-        devices.append(Device(graph, tuple(range(graph.size))))
+        devices.append(build_device(graph, range(len(graph)), options.pulses.basis, costs, reads_calibration=False))
     return devices
 
 
 class _SourceWriter(Writer):
     """Writes on the source's qudits, with its own measurements and all else that stays. Conditions read its digits."""
 
-    def __init__(self, circuit: Circuit, qids: Sequence[cirq.Qid], entangler: Any) -> None:  # noqa: ANN401
-        super().__init__(circuit, qids)
-        self._entangler, self._enlarged_keys = entangler, set[str]()
-
-    def entangler(self, gate: Gate, qids: Sequence[cirq.Qid]) -> cirq.Operation:
-        own = self._entangler.get(gate.qudits) if isinstance(self._entangler, Mapping) else self._entangler
-        if not (isinstance(gate, Native) and isinstance(own, cirq.Gate)):
-            return super().entangler(gate, qids)
-        if cirq.qid_shape(own) != cirq.qid_shape(qids):
-            raise TAQRError(
-                f"The entangler has the dimensions {cirq.qid_shape(own)}, and its qudits {cirq.qid_shape(qids)}."
-            )
-        return own.on(*qids)
+    def __init__(self, circuit: Circuit, qids: Sequence[cirq.Qid], machine: Machine) -> None:
+        super().__init__(circuit, qids, machine)
+        self._enlarged_keys = set[str]()
 
     def measurements(self, measurement: Measurement, qids: Sequence[cirq.Qid]) -> list[cirq.Operation]:
         assert measurement.source is not None

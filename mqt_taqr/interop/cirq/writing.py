@@ -15,6 +15,7 @@ from ...circuits.matrices.one_qudit import exchange
 from ...circuits.operations import Gate, Native, Operation, Pulses, as_matrix
 from ...circuits.sweeps.operations import Swept
 from ...errors import TAQRError
+from ...machines.machine import Machine
 from ...machines.natives import NAMED_GATES
 from ...programs.decoding import bit_key
 from ...units import in_unit
@@ -23,17 +24,18 @@ from .gates import EntanglerGate, PhaseGate, PulseGate
 from .symbols import expression_of
 
 
-def program_as_circuit(compiled: Circuit, time_unit: str | None) -> cirq.Circuit:
+def program_as_circuit(compiled: Circuit, machine: Machine) -> cirq.Circuit:
     """Return a program on `LineQid`s. Its measurements give physical levels, and its conditions read those."""
-    writer = Writer(compiled, cirq.LineQid.for_qid_shape(compiled.sizes), time_unit)
+    writer = Writer(compiled, cirq.LineQid.for_qid_shape(compiled.sizes), machine)
     return writer.circuit(with_physical_conditions(compiled.operations))
 
 
 class Writer:
     """Writes the operations of one circuit, each in the first moment that its qudits and its keys allow."""
 
-    def __init__(self, circuit: Circuit, qids: Sequence[cirq.Qid], time_unit: str | None = None) -> None:
-        self._circuit, self.qids, self._time_unit = circuit, qids, time_unit or "µs"
+    def __init__(self, circuit: Circuit, qids: Sequence[cirq.Qid], machine: Machine) -> None:
+        self._circuit, self.qids = circuit, qids
+        self._time_unit, self._entangler = machine.time_unit or "µs", machine.entangler
         self._columns: dict[Bit, Column] = {}
         self._records: dict[str, list[tuple[int, ...]]] = defaultdict(list)
         measurements = [own for own in map(unconditional, circuit.operations) if isinstance(own, Measurement)]
@@ -101,12 +103,25 @@ class Writer:
     def entangler(self, gate: Gate, qids: Sequence[cirq.Qid]) -> cirq.Operation:
         """Return a gate on several qudits."""
         shape = cirq.qid_shape(qids)
+        if isinstance(gate, Native) and (cirq_gate := self._cirq_gate_on(gate.qudits)) is not None:
+            if cirq.qid_shape(cirq_gate) != shape:
+                raise TAQRError(
+                    f"The entangler has the dimensions {cirq.qid_shape(cirq_gate)}, and its qudits {shape}."
+                )
+            return cirq_gate.on(*qids)
         if isinstance(gate, Native) and (name := type(gate.gate).__name__) in NAMED_GATES:
             values = {own.name: expression_of(getattr(gate.gate, own.name)) for own in fields(gate.gate)}  # type: ignore[arg-type]
             return EntanglerGate(name, shape, values).on(*qids)
         op = cirq.MatrixGate(as_matrix(gate.on_targets(self._circuit.sizes)), qid_shape=shape).on(*qids)
         controls, levels = [self.qids[qudit] for qudit, _ in gate.controls], [level for _, level in gate.controls]
         return op.controlled_by(*controls, control_values=levels)
+
+    def _cirq_gate_on(self, qudits: tuple[int, ...]) -> cirq.Gate | None:
+        """Return the gate of Cirq that the machine was given as the entangler of an ordered pair, if it was."""
+        entangler = self._entangler
+        if isinstance(entangler, dict):
+            entangler = entangler.get((qudits[0], qudits[1]))
+        return None if entangler is None else entangler.cirq_gate
 
     def measurements(self, measurement: Measurement, qids: Sequence[cirq.Qid]) -> list[cirq.Operation]:
         """Return a measurement for each key, or for each bit of a key that is divided."""

@@ -17,11 +17,11 @@ from mqt.qudits.compiler import QuditCompiler
 from mqt.qudits.quantum_circuit import QuantumCircuit
 from mqt.qudits.quantum_circuit.gates import R
 
+from ...api import verify
 from ...caches import empty_caches
 from ...errors import TAQRError
 from ...interrupts import postponing_stops
 from ...machines.entangler import EntanglerLike
-from ...programs.verification import verify
 from ...synthesis.checks import Matrix
 from .fake_backend import FakeBackend
 from .host_gates import is_local

@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 import copy
+from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
-from mqt.qudits.quantum_circuit.gates import LS, MS, CSum, CustomMulti, CustomOne, CustomTwo, R, RandU, Rz, VirtRz
+from mqt.qudits.quantum_circuit.gates import LS, MS, CustomMulti, CustomOne, CustomTwo, R, RandU, Rz, VirtRz
 
-from ...circuits.circuit import Circuit
-from ...circuits.operations import Native, Operation, Unitary
+from ...circuits.matrices.precision import MAX_MATRIX
+from ...circuits.operations import Native, Operation, Source, Unitary
 from ...machines.natives import csum
+from ..instructions import too_large
 from .host_gates import GateName, own_matrix, simulated_parameters, targets_of
 from .own_gates import LargeMatrix
 
@@ -56,28 +58,20 @@ def without_dagger(gate: Gate) -> Gate:
     return CustomMulti(circuit, f"CUm{sizes}", targets, matrix, sizes)
 
 
-def without_inverse_sums(source: Circuit) -> Circuit:
-    """Return a circuit as it was read, with each daggered CSum as a plain one between two negations of its target.
+def inverse_sum_as_kept(gate: Gate, source: Source, dimensions: Sequence[int]) -> tuple[Operation, ...]:
+    """Return a daggered CSum as a plain one between two negations of its target.
 
     With N|k⟩ = |-k mod d⟩, N·CSum·N takes |j, k⟩ to |j, k - j⟩. So the gate keeps its name, and needs no matrix.
     """
-    operations: list[Operation] = []
-    for operation in source.operations:
-        origin = operation.source
-        if origin is None or type(origin.gate) is not CSum or not origin.is_daggered:
-            operations.append(operation)
-            continue
-        control, target = origin.gate.reference_lines
-        size = source.sizes[target]
-        negation = np.eye(size, dtype=np.complex128)[-np.arange(size)]
-        negating = Unitary((target,), negation, source=origin._replace(gate=None, is_daggered=False))
-        plain = origin._replace(gate=_undaggered_copy(origin.gate), is_daggered=False)
-        if isinstance(operation, Unitary):
-            summing: Operation = Native((control, target), csum.CSum(), source=plain)
-        else:  # It is too large for a matrix.
-            summing = operation.replace(source=plain)
-        operations += [negating, summing, negating]
-    return source.with_operations(operations)
+    control, target = gate.reference_lines
+    size = dimensions[target]
+    negation = np.eye(size, dtype=np.complex128)[-np.arange(size)]
+    negating = Unitary((target,), negation, source=source._replace(gate=None, is_daggered=False))
+    plain = source._replace(gate=_undaggered_copy(gate), is_daggered=False)
+    amplitudes = dimensions[control] * size
+    if amplitudes > MAX_MATRIX:
+        return negating, too_large((control, target), amplitudes, plain), negating
+    return negating, Native((control, target), csum.CSum(), source=plain), negating
 
 
 def _undaggered_copy(gate: Gate) -> Gate:

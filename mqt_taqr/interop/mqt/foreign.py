@@ -23,7 +23,7 @@ from ...errors import TAQRError, TooLargeError
 from ...synthesis.checks import Matrix
 from ...verification.comparison import MAX_SIMULATED
 from .host_gates import GateName, is_local
-from .provenance import has_history, is_marked, is_relabelled, mark, set_locations
+from .provenance import history_of, is_marked, locations_of, mark, set_locations
 from .reading import read
 
 if TYPE_CHECKING:
@@ -61,14 +61,20 @@ def with_known_levels(circuit: QuantumCircuit, hardware_mappings: Mappings) -> Q
         TAQRError: If that cannot be known.
     """
     unmarked = [gate for gate in circuit.instructions if not is_marked(gate)]
-    if unmarked and is_relabelled(circuit):
+    history = history_of(circuit)
+    if history is not None and locations_of(circuit)[1] != history.end:
+        raise TAQRError(
+            "The circuit's mappings or its layout were changed after it was compiled, so its levels are unknown. "
+            "Compile the original circuit."
+        )
+    if unmarked and history is not None and history.start != history.end:
         raise TAQRError(
             f"{GateName(unmarked[0], circuit)} was added to a circuit that was compiled with relabel=True, so its "
             "levels are unknown. Add it to the original circuit, and compile that."
         )
     end = dict(enumerate(map(tuple, circuit.mappings or [])))
     starts = [end]
-    if not has_history(circuit):
+    if history is None:
         starts.append({qudit: hardware_mappings.get(qudit, levels) for qudit, levels in end.items()})
     remapped = {qudit for start in starts for qudit, levels in start.items() if list(levels) != sorted(levels)}
     in_doubt = [gate for gate in unmarked if remapped.intersection(gate.reference_lines)]

@@ -1,11 +1,16 @@
-"""Reading a backend's level graphs: their nodes are logical levels, and pulses are played on physical ones."""
+"""The machine that a circuit of MQT Qudits is compiled for, from a backend or from a `Machine`.
+
+The nodes of a backend's level graphs are logical levels, and pulses are played on physical ones. A backend differs from
+a `Machine` in four ways: it is cut to the circuit's dimensions, it starts in logical level 0, it may owe phases, and
+one gate reads only a part of it.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from itertools import combinations
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import networkx as nx
 import numpy as np
@@ -15,17 +20,15 @@ from ...circuits.circuit import Circuit
 from ...circuits.operations import Unitary
 from ...errors import TAQRError
 from ...frameworks import framework_of
-from ...graphs.graph import Edge, sorted_edges, transition_graph
-from ...graphs.reading import EdgeValue, check_cost, costed_edges, edge_value
+from ...graphs.reading import check_cost, costed_edges, edge_value
 from ...machines.coupling import Coupling
-from ...machines.device import Device, tie_breaking
-from ...machines.machine import Machine
+from ...machines.device import NO_COSTS, Costs, Device, build_device
+from ...machines.entangler import Entangler, as_entangler
+from ...machines.machine import Machine, check_hardware, machine_on_first_qudits
 from ...synthesis.checks import Matrix
-from ...synthesis.costs.prices import with_options
 from ...synthesis.methods.square import check_lines
 from ...synthesis.options import Options
 from ...validation import check_size, is_finite_number, is_integer
-from .host_gates import check_backend
 from .provenance import has_played
 
 if TYPE_CHECKING:
@@ -33,30 +36,19 @@ if TYPE_CHECKING:
     from mqt.qudits.quantum_circuit import QuantumCircuit
     from mqt.qudits.simulation.backends.backendv2 import Backend
 
-_Nodes = tuple[tuple[Any, Any, Any], ...]  # (logical level, lpmap, phase_storage), unchecked.
-_Edges = tuple[tuple[Any, Any, Any], ...]  # (logical level, logical level, weight or sensitivity), unchecked.
+Hardware: TypeAlias = "Backend | Machine"
+
+_Nodes: TypeAlias = tuple[tuple[Any, Any, Any], ...]
+"""(logical level, lpmap, phase_storage) for each node of a level graph, unchecked."""
+_Edges: TypeAlias = tuple[tuple[Any, Any, Any, Any], ...]
+"""(logical level, logical level, weight or else sensitivity, π-time) for each of its edges, unchecked."""
+
 _PLAIN = Options()
-_UNREAD = Device(transition_graph(1, (), False), (0,))
-
-
-def _qudit(dimension: int, nodes: _Nodes, edges: _Edges, weight: EdgeValue) -> tuple[Device, Matrix | None]:
-    check_size(dimension, "the qudit")
-    physical = _physical_levels(nodes, dimension)
-    mapping = tuple(physical[level] for level in range(dimension))
-    usable = [edge for edge in edges if max(edge[:2]) < dimension]
-    costed = tie_breaking(usable) if weight is None else _weighted(usable, weight)
-    on_sites = sorted_edges((physical[a], physical[b], cost) for a, b, cost in costed)
-    stored = [phase for level, _, phase in sorted(nodes) if level < dimension]
-    if not all(map(is_finite_number, stored)):
-        raise TAQRError(f"its phase_storage must hold finite numbers; got {stored}.")
-    owed = np.exp(-1j * np.array(stored))[np.argsort(mapping)] if any(stored) else None
-    transitions = tuple((physical[a], physical[b]) for a, b, _ in edges)
-    graph = transition_graph(dimension, on_sites, weight is None)
-    return Device(graph, mapping, pumped=mapping[0], beyond=transitions), owed
+_UNREAD = build_device(nx.empty_graph(1), [0], reads_calibration=False)
 
 
 def machine_for(
-    backend: Backend,
+    hardware: Hardware,
     sizes: Sequence[int],
     entangler: object,
     options: Options,
@@ -64,23 +56,58 @@ def machine_for(
     whole: bool = False,
     only: Collection[int] | None = None,
 ) -> Machine:
-    """Return what a backend offers qudits of these sizes: as many levels each, or its `whole` devices.
+    """Return what some hardware offers qudits of these sizes: as many levels each, or its `whole` devices.
 
-    Each starts in its logical level 0. If `only` some qudits matter, no others are read.
+    If `only` some qudits matter, no others are read.
     """
-    devices = [
-        read_qudit(backend, index, max(size, len(level_graph(backend, index))) if whole else size, options)[0]
-        if only is None or index in only
-        else _UNREAD
-        for index, size in enumerate(sizes)
-    ]
-    coupling = read_coupling(backend)
+    devices = []
+    for index, size in enumerate(sizes):
+        if only is not None and index not in only:
+            devices.append(_UNREAD)
+            continue
+        dimension = max(size, len(level_graph(hardware, index))) if whole else size
+        device, _ = read_qudit(hardware, index, dimension, options)
+        devices.append(device)
+    coupling = read_coupling(hardware)
     if only is not None:
         coupling = Coupling.of([pair for pair in combinations(only, 2) if coupling.joins(*pair)])
-    return Machine._of_devices(devices, entangler, coupling, options.basis)
+    if isinstance(hardware, Machine) and isinstance(entangler, Entangler):
+        entangler = _for_first_qudits(entangler, len(hardware.devices), len(sizes))
+    elif isinstance(hardware, Machine) and isinstance(entangler, dict):
+        entangler = {pair: _for_first_qudits(gate, 2, 2) for pair, gate in entangler.items()}
+    return machine_on_first_qudits(devices, entangler, coupling, options.basis)
 
 
-def with_backend(source: Circuit, circuit: Any, backend: Backend, machine: Machine) -> Circuit:  # noqa: ANN401
+def _for_first_qudits(entangler: Entangler, count: int, first: int) -> Entangler:
+    """Return the entangler of `count` qudits for only the first ones. A circuit has no use for its shifts."""
+    levels = entangler.levels
+    if levels is not None and isinstance(levels[0], tuple) and len(levels) == count:
+        levels = levels[:first] if first > 1 else levels[0]
+    return Entangler(entangler.gate, levels, entangler.angle, entangler.duration, entangler.error)
+
+
+def entangler_and_options(hardware: Hardware, entangler: Any, options: Options) -> tuple[Any, Options]:  # noqa: ANN401
+    """Return the entangler and the options that hold: a machine's own entangler and basis, or else those given.
+
+    Raises:
+        TAQRError: If the machine and the arguments contradict each other.
+    """
+    if not isinstance(hardware, Machine):
+        return entangler, options
+    has_two_entanglers = entangler is not None and hardware.entangler is not None
+    has_two_bases = len({options.basis, hardware.basis} - {"r+z"}) > 1
+    if has_two_entanglers or has_two_bases:
+        raise TAQRError("A Machine has its own entangler and basis, so leave those arguments out.")
+    if hardware.basis != "r+z":
+        options = replace(options, basis=hardware.basis)
+    if entangler is None:
+        return hardware.entangler, options
+    if isinstance(entangler, Mapping):
+        return {pair: as_entangler(gate) for pair, gate in entangler.items()}, options
+    return as_entangler(entangler), options
+
+
+def with_backend(source: Circuit, circuit: Any, backend: Hardware, machine: Machine) -> Circuit:  # noqa: ANN401
     """Return the source of a circuit after the phases that another pass has left to be played before its next gates."""
     is_host = framework_of(circuit) == "mqt"
     gates = [
@@ -91,7 +118,7 @@ def with_backend(source: Circuit, circuit: Any, backend: Backend, machine: Machi
     return source.with_operations([*gates, *source.operations]) if gates else source
 
 
-def with_marked_levels(circuit: QuantumCircuit, hardware: Backend | Machine) -> QuantumCircuit:
+def with_marked_levels(circuit: QuantumCircuit, hardware: Hardware) -> QuantumCircuit:
     """Return a circuit that may have been compiled before as one that is safe to compile for this hardware.
 
     Raises:
@@ -113,7 +140,7 @@ def with_marked_levels(circuit: QuantumCircuit, hardware: Backend | Machine) -> 
     return with_known_levels(circuit, mappings)
 
 
-def owed_phases(backend: Backend, machine: Machine) -> list[Matrix | None]:
+def owed_phases(backend: Hardware, machine: Machine) -> list[Matrix | None]:
     """Return the diagonal, by physical level, that each qudit has yet to play; or None."""
     return [
         None if device is _UNREAD else read_qudit(backend, index, device.size, _PLAIN)[1]
@@ -121,11 +148,13 @@ def owed_phases(backend: Backend, machine: Machine) -> list[Matrix | None]:
     ]
 
 
-def described(
+def describe_backend(
     backend: Backend, sizes: Sequence[int] | None = None
 ) -> tuple[list[nx.Graph[int]], list[list[int]], list[tuple[int, int]] | None]:
     """Return a backend's graphs on physical levels, its mappings and its pairs: all, or for qudits of `sizes`."""
-    check_backend(backend)
+    if isinstance(backend, Machine):
+        backend = backend.to_backend()
+    check_hardware(backend, "backend")
     level_graph(backend, 0)
     graphs, mappings = [], []
     for index in range(len(backend.energy_level_graphs) if sizes is None else len(sizes)):
@@ -146,23 +175,28 @@ def described(
     return graphs, mappings, None if pairs is None else sorted(pairs)
 
 
-def read_coupling(backend: Backend) -> Coupling:
+def read_coupling(backend: Hardware) -> Coupling:
     """Return a backend's coupling map. One without that attribute couples all qudits."""
     return Coupling.of(getattr(backend, "coupling", None))
 
 
-def named_levels(graph: LevelGraph) -> int:
-    """Return the number of levels that a short mapping names, or else that of all levels."""
-    return int(graph.graph.get("named_levels", len(graph)))
+def qudit_sizes(hardware: Hardware) -> tuple[list[int], list[int]]:
+    """Return the number of levels that each qudit's mapping names, and the number of all its levels."""
+    if isinstance(hardware, Machine):
+        named = [len(device.mapping or device.whole(())) for device in hardware.devices]
+        return named, [device.size for device in hardware.devices]
+    level_graph(hardware, 0)
+    graphs = hardware.energy_level_graphs
+    return [int(graph.graph.get("named_levels", len(graph))) for graph in graphs], [len(graph) for graph in graphs]
 
 
-def level_graph(backend: Backend, index: int) -> LevelGraph:
-    """Return the backend's own graph for qudit `index`."""
+def level_graph(hardware: Hardware, index: int) -> Any:  # noqa: ANN401
+    """Return the hardware's own graph for qudit `index`."""
     try:
-        graphs = backend.energy_level_graphs
+        graphs = hardware.graphs if isinstance(hardware, Machine) else hardware.energy_level_graphs
     except (NotImplementedError, AttributeError):
         raise TAQRError(
-            f"The backend ({type(backend).__name__}) has no level graph for qudit {index}, so its transitions are "
+            f"The backend ({type(hardware).__name__}) has no level graph for qudit {index}, so its transitions are "
             "unknown. Use a device backend, or mqt_taqr.FakeBackend(graphs)."
         ) from None
     if index >= len(graphs):
@@ -173,60 +207,87 @@ def level_graph(backend: Backend, index: int) -> LevelGraph:
     return graphs[index]
 
 
-def read_qudit(backend: Backend, index: int, dimension: int, options: Options) -> tuple[Device, Matrix | None]:
-    """Return what the backend offers a qudit now, and its owed phases. Passes change graphs, so content is the key."""
-    graph, weight = level_graph(backend, index), options.weight
-    name = "sensitivity" if weight is None else weight
+def read_qudit(hardware: Hardware, index: int, dimension: int, options: Options) -> tuple[Device, Matrix | None]:
+    """Return what some hardware offers a qudit now, and the diagonal of the phases that it owes there, if any."""
+    graph = level_graph(hardware, index)
     try:
-        # The plain dicts behind `graph.nodes` and `graph.adj`, because building a view for every gate is slow.
-        levels = vars(graph)["_node"].items()
-        nodes = [(n, data.get("lpmap", n), data.get("phase_storage", 0)) for n, data in levels]
-        if weight is None:
-            adjacency = vars(graph)["_adj"].items()
-            edges = [(a, b, data.get(name)) for a, near in adjacency for b, data in near.items() if a < b]
+        if isinstance(hardware, Machine):
+            device, owed = _cut_device(hardware.devices[index], dimension, options), None
         else:
-            edges = [
-                (a, b, edge_value(weight, *_sites(graph, a, b), data) if max(a, b) < dimension else None)
-                for a, b, data in graph.edges(data=True)
-                if a != b
-            ]
-        qudit, owed = _cached_qudit(dimension, tuple(nodes), tuple(edges), weight)
-        if options.pi_time is not None or options.basis != "r+z":
-            qudit = _with_prices(qudit, graph, options)
+            device, owed = _read_level_graph(graph, dimension, options)
     except TAQRError as error:
         raise TAQRError(f"The level graph of qudit {index} cannot be used: {error}") from None
     except TypeError as error:
+        name = "sensitivity" if options.weight is None else options.weight
         raise TAQRError(
             f"The level graph of qudit {index} must have numbers as its levels, lpmap and {name!r}: {error}"
         ) from None
     if options.method == "square":
-        check_lines(qudit.graph, f"the graph of qudit {index}")
-    return qudit, owed
+        check_lines(device.graph, f"the graph of qudit {index}")
+    return device, owed
 
 
-def _sites(graph: LevelGraph, a: int, b: int) -> tuple[int, int]:
-    """Return the physical levels of two logical ones, the lower first."""
-    first, second = (graph.nodes[level].get("lpmap", level) for level in (a, b))
-    return min(first, second), max(first, second)
+@cached(256)
+def _cut_device(device: Device, dimension: int, options: Options) -> Device:
+    """Return a machine's device for a qudit of this dimension. Without a fixed mapping, it has the identity."""
+    mapping = device.whole(())
+    _physical_levels(tuple((level, site, 0) for level, site in enumerate(mapping)), dimension)
+    costs = Costs(options.weight, options.pi_time)
+    if costs == NO_COSTS:
+        costs = device.costs
+    return build_device(device.description, mapping[:dimension], options.basis, costs, size=dimension)
 
 
-def _with_prices(qudit: Device, graph: LevelGraph, options: Options) -> Device:
-    """Return a copy whose graph has the π-times and the basis of the options."""
-    timed_edges = None
+def _read_level_graph(graph: LevelGraph, dimension: int, options: Options) -> tuple[Device, Matrix | None]:
+    """Read a graph for each gate anew, since other passes change it. What follows from its content is cached."""
+    # The plain dicts behind `graph.nodes` and `graph.adj`, because building a view for every gate is slow.
+    levels = vars(graph)["_node"].items()
+    nodes = [(level, data.get("lpmap", level), data.get("phase_storage", 0)) for level, data in levels]
+    if options.weight is None and options.pi_time is None:
+        adjacency = vars(graph)["_adj"].items()
+        edges = [(a, b, data.get("sensitivity"), None) for a, near in adjacency for b, data in near.items() if a < b]
+    else:
+        edges = [_with_costs(graph, a, b, dimension, options) for a, b in graph.edges if a != b]
+    has_weight, has_pi_time = options.weight is not None, options.pi_time is not None
+    return _device_of(dimension, tuple(nodes), tuple(edges), options.basis, has_weight, has_pi_time)
+
+
+def _with_costs(graph: LevelGraph, a: int, b: int, dimension: int, options: Options) -> tuple[int, int, Any, Any]:
+    """Return an edge of a level graph with its checked costs. A function of the user's gets physical levels."""
+    if max(a, b) >= dimension:
+        return a, b, None, None
+    attributes = graph.edges[a, b]
+    low, high = sorted(graph.nodes[level].get("lpmap", level) for level in (a, b))
+    weight, pi_time = attributes.get("sensitivity"), None
+    if options.weight is not None:
+        weight = check_cost(edge_value(options.weight, low, high, attributes), options.weight, (a, b))
     if options.pi_time is not None:
-        usable = [
-            (*_sites(graph, a, b), data)
-            for a, b, data in graph.edges(data=True)
-            if a != b and max(a, b) < qudit.graph.size
-        ]
-        timed_edges = costed_edges(usable, options.pi_time, "pi_time")
-    return replace(qudit, graph=with_options(qudit.graph, timed_edges, options))
+        ((_, _, pi_time),) = costed_edges([(low, high, attributes)], options.pi_time, "pi_time")
+    return a, b, weight, pi_time
 
 
-_cached_qudit = cached(256)(_qudit)
+@cached(256)
+def _device_of(
+    dimension: int, nodes: _Nodes, edges: _Edges, basis: str, has_weight: bool, has_pi_time: bool
+) -> tuple[Device, Matrix | None]:
+    check_size(dimension, "the qudit")
+    physical = _physical_levels(nodes, dimension)
+    mapping = tuple(physical[level] for level in range(dimension))
+    graph: nx.Graph[int] = nx.empty_graph(physical.values())
+    for a, b, weight, pi_time in edges:
+        graph.add_edge(physical[a], physical[b], weight=weight, sensitivity=weight, pi_time=pi_time)
+    costs = Costs("weight" if has_weight else None, "pi_time" if has_pi_time else None)
+    device = build_device(graph, mapping, basis, costs, size=dimension, reads_calibration=False)
+
+    stored = [phase for level, _, phase in sorted(nodes) if level < dimension]
+    if not all(map(is_finite_number, stored)):
+        raise TAQRError(f"its phase_storage must hold finite numbers; got {stored}.")
+    if not any(stored):
+        return device, None
+    return device, np.exp(-1j * np.array(stored))[np.argsort(mapping)]
 
 
-def clear_owed_phases(backend: Backend, index: int, dimension: int) -> None:
+def clear_owed_phases(backend: Hardware, index: int, dimension: int) -> None:
     """Mark the owed phases as played. This is our only write to a backend."""
     graph = level_graph(backend, index)
     for level in range(dimension):
@@ -254,7 +315,3 @@ def _physical_levels(nodes: _Nodes, dimension: int) -> dict[int, int]:
             f"dimension {dimension} cannot address. Change the mapping{remedy}, or give optimize spare_levels=True."
         )
     return physical
-
-
-def _weighted(edges: list[tuple[Any, Any, Any]], weight: EdgeValue) -> list[Edge]:
-    return [(a, b, check_cost(value, weight, (a, b))) for a, b, value in edges]

@@ -79,15 +79,6 @@ def append(circuit: QuantumCircuit, gate: _Gate) -> _Gate:
     return gate
 
 
-def check_backend(backend: object) -> None:
-    """Refuse an argument that is no backend. One that only lacks level graphs gets its error when they are read."""
-    if "energy_level_graphs" not in dir(backend):
-        raise TAQRError(
-            f"backend must be a backend, such as mqt_taqr.FakeBackend(graphs); got {type(backend).__name__}. "
-            "Are the arguments in order?"
-        )
-
-
 def check_qudits(gate: Gate, count: int, name: GateName) -> None:
     """Refuse a gate on qudits that a circuit of `count` qudits lacks, or on one qudit twice."""
     lines = gate.reference_lines

@@ -17,8 +17,10 @@ from mqt.qudits.quantum_circuit.components.extensions.gate_types import GateType
 
 from ...errors import TAQRError
 from ...graphs.reading import EdgeValue
+from ...machines.machine import Machine
 from ...names import DEFAULT_ATOL
 from ...synthesis.options import Options
+from .hardware import entangler_and_options
 from .host_gates import check_circuit
 from .pass_runner import PassRunner
 from .taqr_pass import TAQRPass
@@ -50,8 +52,9 @@ class _NamedPass(TAQRPass):
     preset: ClassVar[Options]
 
     def __init__(self, backend: Backend, vrz_prop: bool = False) -> None:
-        self.backend, self._options = backend, self.preset
-        self._entangler = None if self.keyword == "Loc" else "cex"
+        self.backend = backend
+        machine_entangler, self._options = entangler_and_options(backend, None, self.preset)
+        self._entangler = None if self.keyword == "Loc" else machine_entangler or "cex"
 
 
 _PRESETS: dict[tuple[str, Options], type] = {}  # No cache: a class must keep its identity.
@@ -131,6 +134,8 @@ def _run_passes(backend: Backend, circuit: QuantumCircuit, pass_classes: Iterabl
             if keyword in str(pass_class):
                 last_passes[gate_type] = pass_class
                 break
+    if isinstance(backend, Machine) and not all(isinstance(last, _PresetType) for last in last_passes.values()):
+        raise TAQRError("The passes of MQT Qudits need a backend. Give machine.to_backend(), or name only our passes.")
     options = _DEFAULTS
     lowered_types: set[GateTypes] = set()
     foreign_passes = {}

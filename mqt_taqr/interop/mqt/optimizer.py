@@ -4,35 +4,43 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from mqt.qudits.quantum_circuit import QuantumCircuit
 from numpy.typing import ArrayLike
 
 from ...circuits.circuit import Circuit
-from ...circuits.sources import on_logical_levels, preparing, refuse_kept, refuse_parameters
+from ...circuits.sources import preparing, refuse_parameters
 from ...errors import TAQRError
 from ...garbage import seldom_collected
 from ...graphs.reading import EdgeValue
 from ...machines.entangler import EntanglerLike
-from ...programs.compiling import can_keep_gates, compile_source
+from ...machines.machine import Machine, check_hardware
+from ...programs.compiling import compile_circuit
 from ...stages.options import CompileOptions
 from ...synthesis.checks import numeric_array
 from ...validation import check_amplitudes, is_integer
-from .daggers import without_inverse_sums
-from .hardware import level_graph, machine_for, named_levels, owed_phases, with_backend, with_marked_levels
-from .host_gates import check_backend, check_circuit
+from .hardware import (
+    Hardware,
+    entangler_and_options,
+    machine_for,
+    owed_phases,
+    qudit_sizes,
+    with_backend,
+    with_marked_levels,
+)
+from .host_gates import check_circuit
 from .reading import read
 from .writing import as_circuit
 
 if TYPE_CHECKING:
     from mqt.qudits.quantum_circuit import QuantumCircuit
-    from mqt.qudits.simulation.backends.backendv2 import Backend
 
 
 def optimize(
     circuit: QuantumCircuit,
-    backend: Backend,
+    backend: Hardware,
     *,
     method: str = "adaptive",
     weight: EdgeValue = None,
@@ -54,7 +62,8 @@ def optimize(
     Args:
         circuit: A circuit on logical levels, or one that this package has compiled.
         backend: A backend with a level graph for each qudit, which also gives the initial mappings. If it has a
-            `coupling`, qudits are brought together by SWAP gates.
+            `coupling`, qudits are brought together by SWAP gates. It may also be a `Machine`, with its own entangler,
+            basis, calibration and pumped levels.
         method: As in `decompose`. "search" also looks for fewer entanglers, which can take half a minute for a gate.
         weight: As in `TAQRPass`.
         relabel: Let the levels end on other physical levels than they started on, as `mappings` then reports. With
@@ -87,7 +96,7 @@ def optimize(
         ['MS', 'R', 'VirtRz']
     """
     check_circuit(circuit, "circuit")
-    check_backend(backend)
+    check_hardware(backend, "backend")
     flags = {"relabel": relabel, "from_ground": from_ground, "merge": merge, "spare_levels": spare_levels}
     costs = {"method": method, "weight": weight, "pi_time": pi_time, "basis": basis, "infidelity": infidelity}
     circuit = with_marked_levels(circuit, backend)
@@ -98,26 +107,35 @@ def optimize(
 def compiled_for(
     circuit: QuantumCircuit,
     source: Circuit,
-    backend: Backend,
+    backend: Hardware,
     entangler: EntanglerLike,
     **keywords: Any,  # noqa: ANN401
 ) -> QuantumCircuit:
     """Return a source compiled with keyword arguments of `optimize`, on the registers of a circuit."""
     options = CompileOptions.of(**keywords)
-    machine = machine_for(backend, source.sizes, entangler, options.pulses, whole=options.spare_levels)
-    keeps = can_keep_gates(source, machine)
-    if keeps:
-        source = without_inverse_sums(source)
-    source = with_backend(on_logical_levels(refuse_parameters(source)), circuit, backend, machine)
-    program = compile_source(
-        source if keeps else refuse_kept(source), machine, options, range(len(source.sizes)), keeps=keeps
-    )
+    entangler, pulse_options = entangler_and_options(backend, entangler, options.pulses)
+    options = replace(options, pulses=pulse_options, keeps_gates=True)
+    machine = machine_for(backend, source.sizes, entangler, pulse_options, whole=options.spare_levels)
+    if options.from_ground and isinstance(backend, Machine):
+        _check_pumped_levels(machine, backend)
+    source = with_backend(refuse_parameters(source), circuit, backend, machine)
+    program = compile_circuit(source, machine, options, range(len(source.sizes)))
     return as_circuit(program.compiled, circuit, owed_phases(backend, machine))
+
+
+def _check_pumped_levels(part: Machine, whole: Machine) -> None:
+    """Refuse to start from the ground state if that lies beyond the levels that a circuit can address."""
+    for qudit, (cut, device) in enumerate(zip(part.devices, whole.devices, strict=False)):
+        if device.pumped >= cut.size:
+            raise TAQRError(
+                f"Qudit {qudit} is pumped to level {device.pumped}, which a gate on a qudit of dimension {cut.size} "
+                "cannot address. Give spare_levels=True."
+            )
 
 
 def prepare_circuit(
     state: ArrayLike,
-    backend: Backend,
+    backend: Hardware,
     *,
     entangler: EntanglerLike = "cex",
     dimensions: Sequence[int] | None = None,
@@ -128,8 +146,8 @@ def prepare_circuit(
     Args:
         state: Up to 2²⁰ amplitudes with norm 1, in which the first qudit is the most significant. It may also have an
             axis for each qudit. The input rules are those of `prepare_state`.
-        backend: A backend with a level graph for each qudit.
-        entangler: The native entangler, as in `optimize`.
+        backend: A backend or a `Machine`, as in `optimize`.
+        entangler: The native entangler, as in `optimize`. The default gives way to that of a `Machine`.
         dimensions: The number of levels of each qudit. By default they are the axes of the state, or else the sizes of
             the backend's first graphs, or of their short mappings.
         **options: Any other keyword arguments of `optimize`.
@@ -143,7 +161,7 @@ def prepare_circuit(
         >>> print(sum(gate.qasm_tag == "ms" for gate in compiled.instructions))
         1
     """
-    check_backend(backend)
+    check_hardware(backend, "backend")
     array = numeric_array(state, "The state")
     check_amplitudes(array.size)
     sizes = _sizes(array.shape, backend) if dimensions is None else list(dimensions)
@@ -151,20 +169,27 @@ def prepare_circuit(
         raise TAQRError(f"The dimensions {sizes} do not fit a state of {array.size} amplitudes.")
     if entangler is None or not options.pop("from_ground", True):
         raise TAQRError("prepare_circuit needs an entangler, and always starts from the ground state.")
+    if (
+        isinstance(backend, Machine)
+        and backend.entangler is not None
+        and isinstance(entangler, str)
+        and entangler == "cex"
+    ):
+        entangler = None  # The default gives way to the machine's own.
     empty = QuantumCircuit(len(sizes), [int(size) for size in sizes], 0)
     return compiled_for(empty, preparing(array, sizes), backend, entangler, from_ground=True, **options)
 
 
-def _sizes(shape: tuple[int, ...], backend: Backend) -> list[int]:
+def _sizes(shape: tuple[int, ...], backend: Hardware) -> list[int]:
     if len([size for size in shape if size > 1]) > 1:
         return list(shape)
-    level_graph(backend, 0)
-    graphs, amplitudes = backend.energy_level_graphs, math.prod(shape)
-    for every in (list(map(named_levels, graphs)), list(map(len, graphs))):
+    amplitudes = math.prod(shape)
+    named_sizes, whole_sizes = qudit_sizes(backend)
+    for every in (named_sizes, whole_sizes):
         for count in range(len(every), 0, -1):
             if math.prod(every[:count]) == amplitudes:
                 return every[:count]
     raise TAQRError(
-        f"The state has {amplitudes} amplitudes, but the backend's qudits have {list(map(len, graphs))} levels. "
+        f"The state has {amplitudes} amplitudes, but the backend's qudits have {whole_sizes} levels. "
         "Give dimensions, or a state with an axis for each qudit."
     )

@@ -19,12 +19,13 @@ from mqt.qudits.quantum_circuit.gates import CustomOne
 from ...circuits.circuit import Location
 from ...circuits.operations import Gate as OwnGate
 from ...circuits.operations import local
+from ...circuits.sources import logical_locations
 from ...errors import TAQRError
 from ...synthesis.costs.phases import NEGLIGIBLE_PHASE
 from ...synthesis.options import Options
-from .hardware import read_coupling, read_qudit, with_marked_levels
+from .hardware import entangler_and_options, read_coupling, read_qudit, with_marked_levels
 from .host_gates import GateName, check_parameters, check_qudits, empty_copy, is_local, refresh_parameters
-from .provenance import is_marked, layout_of, mark, relabelling_of, set_locations
+from .provenance import is_marked, locations_of, mark, set_locations
 from .taqr_pass import TAQRPass
 
 if TYPE_CHECKING:
@@ -46,7 +47,8 @@ class PassRunner:
         backend: The backend.
         circuit: The circuit, on logical levels or compiled.
         options: The options of our one-qudit pass, which also plays the pulses that other gates need.
-        lowered_types: The types of entangling gate that our passes were named for. They become CEx gates.
+        lowered_types: The types of entangling gate that our passes were named for. They become CEx gates, or the
+            entangler of a `Machine`.
         foreign_passes: The pass of another package for each type of gate that has one.
     """
 
@@ -59,6 +61,8 @@ class PassRunner:
         foreign_passes: Mapping[GateTypes, Any],
     ) -> None:
         circuit = with_marked_levels(circuit, backend)
+        machine_entangler, options = entangler_and_options(backend, None, options)
+        self._entangler = machine_entangler or "cex"
         self._backend, self._circuit, self._options = backend, circuit, options
         self._lowered_types, self._foreign_passes = lowered_types, foreign_passes
         self._one_qudit_pass = TAQRPass._of_options(backend, options, None)
@@ -89,7 +93,7 @@ class PassRunner:
             return [mark(kept, {qudit: self._mapping(qudit) for qudit in gate.reference_lines})]
         # An error budget is only for the circuit's own one-qudit gates.
         exact = replace(self._options, infidelity=0.0)
-        entangler_pass = TAQRPass._of_options(self._backend, exact, "cex" if is_lowered else None)
+        entangler_pass = TAQRPass._of_options(self._backend, exact, self._entangler if is_lowered else None)
         return entangler_pass._compile_gate(gate, self._circuit, self._result)
 
     def _is_playable_as_written(self, gate: Gate) -> bool:
@@ -187,7 +191,6 @@ class PassRunner:
                 mark(gate, {qudit: first[qudit] for qudit in gate.reference_lines})
         start = [Location(qudit, mapping) for qudit, mapping in enumerate(first)]
         # A circuit that was compiled before may permute its levels and its qudits.
-        end = []
-        for place, relabelling in zip(layout_of(circuit), relabelling_of(circuit), strict=True):
-            end.append(Location(place, tuple(mappings[place][level] for level in relabelling)))
+        logical_end = logical_locations(*locations_of(circuit), circuit.dimensions)
+        end = [Location(place, tuple(mappings[place][level] for level in levels)) for place, levels in logical_end]
         return set_locations(self._result.set_instructions(gates), start, end, owed_phases)

@@ -22,20 +22,20 @@ if TYPE_CHECKING:
 
 _MARK = "taqr_mappings"
 _HISTORY = "taqr_history"
-_LAYOUT = "layout"
-_PLACES = "taqr_places"
 
 
 class History(NamedTuple):
-    """What compiling has done to a circuit beside changing its gates. Each member has an entry for each qudit.
+    """What compiling has done to a circuit beside changing its gates.
 
     Attributes:
-        relabelling: For each logical level, the logical level whose place it has taken by the end.
-        played_phases: The backend's owed phases, by physical level, that the gates already include; or None. A file
-            does not store them, so a circuit that was read from one has None for the whole list.
+        start: Where it holds each qudit of its source at the start.
+        end: The same at the end. The public `mappings` and `layout` repeat this, in the order of the starting places.
+        played_phases: For each qudit, the backend's owed phases that the gates already include, by physical level; or
+            None. A file does not store them, so a circuit that was read from one has None for the whole list.
     """
 
-    relabelling: list[tuple[int, ...]]
+    start: list[Location]
+    end: list[Location]
     played_phases: list[Matrix | None] | None
 
 
@@ -55,49 +55,24 @@ def is_marked(gate: Gate) -> bool:
     return hasattr(gate, _MARK)
 
 
-def has_history(circuit: QuantumCircuit) -> bool:
-    """Return whether we have compiled a circuit, so that it knows where its levels start."""
-    return hasattr(circuit, _HISTORY)
-
-
-def relabelling_of(circuit: QuantumCircuit) -> list[tuple[int, ...]]:
-    """Return the `relabelling` of a circuit's history, or the identity."""
-    history: History | None = getattr(circuit, _HISTORY, None)
-    relabelling = [tuple(range(size)) for size in circuit.dimensions]
-    if history is not None and circuit.mappings is not None:
-        relabelling[: len(history.relabelling)] = history.relabelling
-    return relabelling
-
-
-def layout_of(circuit: QuantumCircuit) -> list[int]:
-    """Return the qudit that holds each qudit's state at the end of a circuit."""
-    layout, count = getattr(circuit, _LAYOUT, None), circuit.num_qudits
-    if layout is None or circuit.mappings is None:
-        return list(range(count))
-    places = check_levels(layout, count, "The circuit's layout")
-    return [*places, *range(len(places), count)]
+def history_of(circuit: QuantumCircuit) -> History | None:
+    """Return the history of a circuit that we have compiled. Setting `mappings` to None takes it away."""
+    return None if circuit.mappings is None else getattr(circuit, _HISTORY, None)
 
 
 def locations_of(circuit: QuantumCircuit) -> tuple[list[Location], list[Location]]:
-    """Return the `start` and the `end` of a compiled circuit. Only our own output knows its start."""
+    """Return the `start` of a compiled circuit, and the `end` that it reports. Only our own output knows its start."""
     if circuit.mappings is None:
         return [], []
-    end = [Location(place, tuple(levels)) for place, levels in zip(layout_of(circuit), circuit.mappings, strict=False)]
-    if not has_history(circuit):
+    layout = check_levels(getattr(circuit, "layout", None) or (), circuit.num_qudits, "The circuit's layout")
+    places = [*layout, *range(len(layout), circuit.num_qudits)]
+    end = [Location(place, tuple(levels)) for place, levels in zip(places, circuit.mappings, strict=False)]
+    history = history_of(circuit)
+    if history is None:
         return [], end
-    start = {}
-    for order, (place, levels) in zip(relabelling_of(circuit), end, strict=False):
-        is_whole = sorted(levels) == sorted(order)  # Otherwise it has been changed, and a check says so.
-        start[place] = Location(
-            place, tuple(int(levels[n]) for n in np.argsort(order)) if is_whole else tuple(sorted(order))
-        )
-    places = getattr(circuit, _PLACES, range(len(end)))
-    return [start[place] for place in places], [end[place] for place in places]
-
-
-def is_relabelled(circuit: QuantumCircuit) -> bool:
-    """Return whether compiling has left a circuit's levels or qudits in another order than they started in."""
-    return any(list(order) != sorted(order) for order in [*relabelling_of(circuit), layout_of(circuit)])
+    if len(end) < len(history.start):
+        raise TAQRError(f"The compiled circuit has {len(history.start)} qudits, but {len(end)} mappings.")
+    return history.start, [end[first.qudit] for first in history.start]
 
 
 def has_played(circuit: QuantumCircuit, index: int, owed: Matrix) -> bool:
@@ -124,12 +99,9 @@ def set_locations(
     end: Sequence[Location],
     played_phases: list[Matrix | None] | None,
 ) -> QuantumCircuit:
-    """Give a compiled circuit its `mappings`, its `layout` and its history, in the order of the starting places."""
-    initial, places = dict(start), [place for place, _ in start]
-    if places != sorted(places):
-        setattr(result, _PLACES, places)
-    final = [last for _, last in sorted(zip(places, end, strict=True))]
-    setattr(result, _LAYOUT, [place for place, _ in final])
-    relabelling = [tuple(map(initial[place].index, levels)) for place, levels in final]
-    setattr(result, _HISTORY, History(relabelling, played_phases))
-    return result.set_mapping([[int(level) for level in levels] for _, levels in final])
+    """Give a compiled circuit its history, and its `mappings` and `layout` in the order of the starting places."""
+    setattr(result, _HISTORY, History(list(start), list(end), played_phases))
+    end_of = {first.qudit: last for first, last in zip(start, end, strict=True)}
+    final = [end_of[place] for place in sorted(end_of)]
+    result.layout = [last.qudit for last in final]  # type: ignore[attr-defined]
+    return result.set_mapping([[int(level) for level in last.levels] for last in final])

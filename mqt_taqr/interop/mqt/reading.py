@@ -22,6 +22,7 @@ from ...synthesis.checks import Matrix, check_finite, check_shape, numeric_array
 from ...validation import is_finite_number, is_integer
 from ..instructions import label_of, one_pulse, too_large
 from . import own_gates
+from .daggers import inverse_sum_as_kept
 from .host_gates import GateName, check_parameters, check_qudits, controls_of, own_matrix, parameters_of, targets_of
 from .provenance import locations_of, marks_of
 
@@ -62,6 +63,8 @@ class _Reader:
         controls, targets = self._checked_controls(gate, name), tuple(targets_of(gate))
         label = label_of(gate.qasm_tag, (gate.lev_a, gate.lev_b)) + "†" * bool(gate.dagger)
         source = Source(name, gate, label, marks_of(gate) or None, bool(gate.dagger), isinstance(gate, RandU))
+        if type(gate) is CSum and gate.dagger:
+            source = source._replace(kept_as=inverse_sum_as_kept(gate, source, self._sizes))
         sizes = [self._sizes[qudit] for qudit in targets]
         if isinstance(gate, own_gates.Barrier):
             return Barrier(gate.together or targets, source=source)

@@ -4,30 +4,30 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from itertools import combinations
-from typing import TYPE_CHECKING, Self, cast
+from typing import TYPE_CHECKING, Any, Self, cast
 
 from mqt.qudits.compiler import CompilerPass
 from mqt.qudits.quantum_circuit.components.extensions.gate_types import GateTypes
 from mqt.qudits.quantum_circuit.gate import Gate
 
-from ...circuits.circuit import Circuit, Location
+from ...circuits.circuit import Circuit
 from ...circuits.matrices.precision import gate_tolerance
 from ...circuits.operations import Gate as OwnGate
-from ...circuits.sources import on_logical_levels, refuse_kept, refuse_parameters, with_gates_kept, with_input_rules
+from ...circuits.operations import Source
+from ...circuits.sources import on_logical_levels, refuse_parameters, with_input_rules
 from ...errors import TAQRError
 from ...graphs.reading import EdgeValue
 from ...machines.entangler import Entangler, EntanglerLike, as_entangler
-from ...machines.machine import Machine
+from ...machines.machine import Machine, check_hardware
 from ...names import DEFAULT_ATOL
-from ...stages.options import CompileOptions
 from ...synthesis.checks import check_unitary
 from ...synthesis.costs.bases import with_few_phases
 from ...synthesis.options import Options, check_flag
 from ...synthesis.solving.playable import solve
-from .daggers import without_inverse_sums
 from .emission import native_gates
 from .hardware import (
     clear_owed_phases,
+    entangler_and_options,
     machine_for,
     owed_phases,
     read_coupling,
@@ -35,14 +35,13 @@ from .hardware import (
     with_backend,
     with_marked_levels,
 )
-from .host_gates import GateName, check_backend, check_circuit, check_qudits, own_matrix
+from .host_gates import GateName, check_circuit, check_qudits, own_matrix
 from .provenance import is_marked
 from .reading import read
 from .writing import as_circuit, as_gates
 
 if TYPE_CHECKING:
     from mqt.qudits.quantum_circuit import QuantumCircuit
-    from mqt.qudits.simulation.backends.backendv2 import Backend
 
 
 class TAQRPass(CompilerPass):
@@ -51,7 +50,7 @@ class TAQRPass(CompilerPass):
     A pass can be pickled.
 
     Args:
-        backend: A backend with a level graph for each qudit.
+        backend: A backend with a level graph for each qudit, or a `Machine`, as in `optimize`.
         vrz_prop: Accepted as `LocAdaPass` accepts it, and without effect. That pass leaves a gate's phases in the
             backend for the next gate; this one always plays them, so that its output is exact by itself. `optimize`
             carries phases forward.
@@ -67,7 +66,7 @@ class TAQRPass(CompilerPass):
 
     def __init__(
         self,
-        backend: Backend,
+        backend: Any,  # noqa: ANN401
         vrz_prop: bool = False,
         *,
         method: str = "adaptive",
@@ -78,10 +77,11 @@ class TAQRPass(CompilerPass):
         basis: str = "r+z",
         infidelity: float = 0.0,
     ) -> None:
-        check_backend(backend)
+        check_hardware(backend, "backend")
         check_flag(vrz_prop, "vrz_prop")
         super().__init__(backend)
-        self._options = Options(method, weight, atol, pi_time=pi_time, basis=basis, infidelity=infidelity)
+        options = Options(method, weight, atol, pi_time=pi_time, basis=basis, infidelity=infidelity)
+        entangler, self._options = entangler_and_options(backend, entangler, options)
         self._entangler: object = entangler
         if isinstance(entangler, Mapping):
             self._entangler = {pair: as_entangler(own) for pair, own in entangler.items()}
@@ -94,7 +94,7 @@ class TAQRPass(CompilerPass):
             )
 
     @classmethod
-    def _of_options(cls, backend: Backend, options: Options, entangler: str | None) -> Self:
+    def _of_options(cls, backend: Any, options: Options, entangler: object) -> Self:  # noqa: ANN401
         """Return a pass for arguments that have been checked."""
         taqr_pass = cls.__new__(cls)
         taqr_pass.backend, taqr_pass._options, taqr_pass._entangler = backend, options, entangler
@@ -134,12 +134,12 @@ class TAQRPass(CompilerPass):
         machine = machine_for(
             self.backend, circuit.dimensions, self._entangler, self._options, only=lines if is_alone else None
         )
-        return as_gates(self._compiled(circuit, [gate], machine), parent)
+        return as_gates(self._run_stages(circuit, [gate], machine), parent)
 
     def _play_owed_phases(self, circuit: QuantumCircuit, parent: QuantumCircuit) -> list[Gate]:
         """Return the gates for all phases that the backend owes on the qudits of `circuit`."""
         machine = machine_for(self.backend, circuit.dimensions, None, self._options)
-        return as_gates(self._compiled(circuit, [], machine), parent)
+        return as_gates(self._run_stages(circuit, [], machine), parent)
 
     def transpile(self, circuit: QuantumCircuit) -> QuantumCircuit:
         """Return a new circuit on physical levels, with `mappings` set. Gates are compiled one by one, never merged.
@@ -150,31 +150,25 @@ class TAQRPass(CompilerPass):
         circuit = with_marked_levels(check_circuit(circuit, "circuit"), self.backend)
         machine = machine_for(self.backend, circuit.dimensions, self._entangler, self._options)
         owed = owed_phases(self.backend, machine)
-        return as_circuit(self._compiled(circuit, None, machine), circuit, owed)
+        return as_circuit(self._run_stages(circuit, None, machine), circuit, owed)
 
-    def _compiled(self, circuit: QuantumCircuit, gates: Sequence[Gate] | None, machine: Machine) -> Circuit:
+    def _run_stages(self, circuit: QuantumCircuit, gates: Sequence[Gate] | None, machine: Machine) -> Circuit:
         """Compile some gates of a circuit, or all, and mark any owed phases as played."""
         # The stages take longer to import than all that one-qudit gates need.
-        from ...programs.compiling import can_keep_gates
-        from ...stages.compilation import Compilation
-        from ...stages.pipeline import finished, stages_of_a_pass
+        from ...programs.compiling import compile_gate_by_gate
 
         source = refuse_parameters(read(circuit, gates))
         sizes = tuple(device.size for device in machine.devices)  # A qudit that was not read has one level.
-        keeps_gates = can_keep_gates(source._replace(sizes=sizes), machine)
-        if keeps_gates:
-            source = without_inverse_sums(source)
-        source = on_logical_levels(source)
-        source = source._replace(sizes=sizes, end=source.end if gates is None else ())
+        if gates is not None:
+            source = source._replace(sizes=sizes, start=(), end=())
         source = with_backend(source, circuit, self.backend, machine)
-        source = with_gates_kept(source) if keeps_gates else refuse_kept(source)
-        source = with_input_rules(source, self._options.atol, len(circuit.instructions))
         if gates and len(source.operations) == 2 and all(gate.is_local for gate in source.operations):
-            owed, gate = cast("list[OwnGate]", source.operations)  # The phases that are owed join a lone gate.
-            source = source.with_operations([gate.as_unitary(sizes).replace(matrix=gate.matrix @ owed.matrix)])
-        start = [Location(place, device.whole(())) for place, device in enumerate(machine.devices)]
-        compilation = Compilation(source, machine, start, CompileOptions(self._options, merge=False))
-        compiled = finished(stages_of_a_pass(compilation), source, compilation)
+            # The phases that are owed join a lone gate.
+            source = with_input_rules(on_logical_levels(source), self._options.atol, len(circuit.instructions))
+            owed, gate = cast("list[OwnGate]", source.operations)
+            joined = gate.as_unitary(sizes).replace(matrix=gate.matrix @ owed.matrix, source=Source(gate.name))
+            source = source.with_operations([joined])
+        compiled = compile_gate_by_gate(source, machine, self._options, len(circuit.instructions))
         for index, owed_now in enumerate(owed_phases(self.backend, machine)):
             if owed_now is not None:
                 clear_owed_phases(self.backend, index, sizes[index])

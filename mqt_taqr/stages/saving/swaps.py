@@ -17,7 +17,7 @@ def without_swaps(source: Circuit, machine: Machine, options: CompileOptions, pl
 
     A SWAP stays if it follows a barrier, or if it lies on the way to a gate of a circuit that is routed already.
     """
-    if not options.merge or options.measured != "relabel":
+    if not options.merge or not options.relabels_measured:
         return source
     free = set(range(len(source.sizes))) if options.relabel else measured_last(source.operations)
     swaps = set()

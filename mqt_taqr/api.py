@@ -1,4 +1,4 @@
-"""Checking the output of any compiler, in any framework."""
+"""`compile`, `verify` and `schedule`. Each reads its arguments into our own forms, and hands them on."""
 
 from __future__ import annotations
 
@@ -7,23 +7,103 @@ from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
-from ..circuits.circuit import Circuit, Location, in_place
-from ..circuits.experiment import Kept, Wait, rewritten, unconditional
-from ..circuits.matrices.precision import MAX_LOWERED, check_entangling_gate
-from ..circuits.operations import Operation, Unitary
-from ..circuits.sources import on_logical_levels, refuse_parameters, with_gates_kept, with_input_rules
-from ..errors import TAQRError, TAQRWarning
-from ..frameworks import adapter, framework_of
-from ..machines.entangler import EntanglerLike
-from ..machines.machine import Machine
-from ..names import DEFAULT_ATOL
-from ..stages.layout.levels import lowest_levels
-from ..stages.layout.start import on_best_levels
-from ..synthesis.checks import EXACT, TYPED, unitarity_defect
-from ..synthesis.options import Options, check_flag, check_levels
-from ..validation import is_finite_number
-from ..verification.checking import Report, check
-from .reading import read, read_source
+from .circuits.circuit import Circuit, Location, in_place
+from .circuits.experiment import Kept, Wait, rewritten, unconditional
+from .circuits.matrices.precision import MAX_LOWERED, check_entangling_gate
+from .circuits.operations import Operation, Unitary
+from .circuits.sources import on_logical_levels, refuse_parameters, with_gates_kept, with_input_rules
+from .errors import TAQRError, TAQRWarning
+from .files.sources import read_any_circuit
+from .frameworks import framework_of
+from .machines.entangler import EntanglerLike
+from .machines.machine import Machine, as_machine, check_hardware
+from .names import DEFAULT_ATOL
+from .programs.compiling import compile_circuit
+from .programs.program import Program
+from .stages.layout.levels import lowest_levels
+from .stages.layout.start import on_best_levels
+from .stages.options import CompileOptions
+from .synthesis.checks import EXACT, TYPED, unitarity_defect
+from .synthesis.options import Options, check_flag, check_levels
+from .validation import is_finite_number
+from .verification.checking import Report, check
+
+
+def compile(
+    circuit: Any,  # noqa: ANN401
+    machine: Any,  # noqa: ANN401
+    *,
+    method: str = "adaptive",
+    from_ground: bool = False,
+    measure: bool = False,
+    place: Sequence[int] | None = None,
+    relabel: bool = False,
+    merge: bool = True,
+    spare_levels: bool = True,
+    infidelity: float = 0.0,
+    progress: bool = False,
+) -> Program:
+    """Return the program that plays an experiment on a machine, with the least error found.
+
+    Without a calibration, that means few entanglers and then few pulses.
+
+    The experiment may have measurements, resets, waits, barriers, and conditions on earlier measurements. No gate
+    merges or moves across one of those. The circuit is left as it was.
+
+    Args:
+        circuit: A circuit of MQT Qudits, Cirq or Qiskit, or the path of a file. Cirq's qudits are sorted.
+        machine: A `Machine`, or a backend of MQT Qudits. Those of its qudits that the circuit does not use must start
+            in their `pumped` level.
+        method: As in `decompose`. "search" also looks for fewer entanglers, which can take half a minute for a gate.
+        from_ground: Every qudit starts in its `pumped` level, and the program loads logical level 0 from there. Up to
+            the first barrier or wait, each gate is then compiled only for the states that can occur.
+        measure: Measure every qudit at the end, under the key "m".
+        place: The machine's qudit for each qudit of the circuit. By default the compiler chooses.
+        relabel: Let qudits and levels end anywhere, as `Program.end` reports. A qudit whose last operation is a
+            measurement always may. Others end as they started.
+        merge: Join or cancel neighbouring entangling gates where that saves entanglers.
+        spare_levels: Use the levels that a device has beyond its qudit, as bridges and as flags for gates with several
+            controls. They must start empty, and end empty.
+        infidelity: The most that 1 - |tr(U†W)|²/n² may be for each merged entangling gate U, which is played as W. It
+            is spent on fewer entanglers.
+        progress: Show a progress bar on standard error.
+
+    Raises:
+        TAQRError: If an option is invalid, an operation cannot be compiled, or the circuit does not fit the machine.
+
+    Example:
+        >>> circuit = QuantumCircuit(2, [3, 3], 0)
+        >>> gates = circuit.h(0), circuit.csum([0, 1])
+        >>> program = taqr.compile(circuit, taqr.Machine([taqr.devices.star(3)] * 2, "ms"), measure=True)
+        >>> print(program.entanglers, program.verify().ok)
+        1 True
+    """
+    source = _read_source(circuit, machine, "circuit")
+    options = CompileOptions(
+        Options(method),
+        from_ground=from_ground,
+        relabel=relabel,
+        merge=merge,
+        spare_levels=spare_levels,
+        infidelity=infidelity,
+        progress=progress,
+        measure=measure,
+        moves_measured=True,
+        relabels_measured=True,
+    )
+    return compile_circuit(source, as_machine(machine), options, place)
+
+
+def _read_source(circuit: Any, hardware: Any, name: str) -> Circuit:  # noqa: ANN401
+    """Return a circuit that is to be compiled for some hardware, or that a compiled one is compared with."""
+    if isinstance(circuit, Program):
+        raise TAQRError(f"{name} is a Program, which is compiled already. Give the circuit that it came from.")
+    if framework_of(circuit) == "mqt":
+        from .interop.mqt.hardware import with_marked_levels  # MQT Qudits is slow to import.
+
+        check_hardware(hardware, "machine" if name == "circuit" else "backend")
+        circuit = with_marked_levels(circuit, hardware)
+    return read_any_circuit(circuit, name)
 
 
 def verify(
@@ -74,9 +154,9 @@ def verify(
         >>> print(report.ok, report.entanglers)
         True 1
     """
-    if framework_of(original) == "mqt":
-        original = adapter("interop.mqt.hardware").with_marked_levels(original, backend)
-    source, played = map(refuse_parameters, (read_source(original, "original"), read(compiled, "compiled")))
+    source, played = map(
+        refuse_parameters, (_read_source(original, backend, "original"), read_any_circuit(compiled, "compiled"))
+    )
     check_flag(from_ground, "from_ground")
     if tolerance is not None and not (is_finite_number(tolerance) and tolerance >= 0):
         raise TAQRError(f"tolerance must be a finite number, 0 or more; got {tolerance!r}.")
@@ -95,8 +175,9 @@ def verify(
             raise TAQRError("A Machine has its own entangler and basis, so leave those arguments out.")
         machine = backend
     else:
-        hardware = adapter("interop.mqt.hardware")
-        hardware.check_backend(backend)
+        from .interop.mqt import hardware  # MQT Qudits is slow to import.
+
+        check_hardware(backend, "backend")
         has_spare = played.sizes != source.sizes
         sizes = source.sizes if len(source.sizes) == len(played.sizes) else played.sizes
         machine = hardware.machine_for(backend, sizes, entangler, options, whole=has_spare)
