@@ -3,10 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from contextlib import suppress
 
 from ..circuits.circuit import Circuit, Location
-from ..circuits.conditions import with_physical_conditions
 from ..circuits.experiment import Measurement
 from ..circuits.operations import Source
 from ..circuits.sources import on_logical_levels, refuse_kept, with_gates_kept, with_input_rules
@@ -14,7 +12,6 @@ from ..errors import TAQRError
 from ..garbage import seldom_collected
 from ..machines.machine import Machine
 from ..stages.compilation import Compilation, entangled_pairs
-from ..stages.layout.suitability import Suitability
 from ..stages.options import CompileOptions
 from ..stages.pipeline import compiled, finished, stages_of_a_pass
 from ..synthesis.options import Options
@@ -27,16 +24,7 @@ def compile_circuit(
     """Return the program for a circuit as it was read. Every entry point but the passes comes here."""
     source = _prepare_source(circuit, machine, options, len(circuit.operations))
     with seldom_collected():
-        try:
-            return _program_on(source, machine, options, place)
-        except TAQRError:
-            if place is not None or all(len(device.graph.groups) == 1 for device in machine.devices):
-                raise
-            # Only lowering tells whether the gates of a qudit stay inside the connected groups of its device.
-            for places in Suitability(source, machine, options).alternatives():
-                with suppress(TAQRError):
-                    return _program_on(source, machine, options, places)
-            raise
+        return Program(source, compiled(source, machine, options, place), machine, options, place)
 
 
 def compile_gate_by_gate(circuit: Circuit, machine: Machine, pulse_options: Options, length: int) -> Circuit:
@@ -61,13 +49,6 @@ def _prepare_source(circuit: Circuit, machine: Machine, options: CompileOptions,
     if options.measure:
         source = _with_measurement(source)
     return with_input_rules(source, options.pulses.atol, length)
-
-
-def _program_on(source: Circuit, machine: Machine, options: CompileOptions, place: Sequence[int] | None) -> Program:
-    circuit = compiled(source, machine, options, place)
-    if circuit.keys:  # A condition that could not be written down is refused now, and not when it is first needed.
-        list(with_physical_conditions(circuit.operations))
-    return Program(source, circuit, machine, options, place)
 
 
 def can_keep_gates(source: Circuit, machine: Machine) -> bool:
