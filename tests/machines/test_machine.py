@@ -55,7 +55,7 @@ def with_figures(graph, edge=None, **whole):
         (lambda: taqr.compile(QuantumCircuit(2, [3, 4], 0), Machine(THREE)), "Qudit 1 has 4 levels"),
         (lambda: taqr.compile(QuantumCircuit(2, [3, 3], 0), Machine(THREE), place=[1, 1]), "qudit 1 twice"),
         (lambda: taqr.compile(QuantumCircuit(2, [3, 3], 0), Machine(THREE), place=[1, 3]), "names qudit 3"),
-        (lambda: taqr.compile(QuantumCircuit(1, [3], 0), taqr.FakeBackend(THREE)), "Machine.from_backend"),
+        (lambda: taqr.compile(QuantumCircuit(1, [3], 0), THREE), "must be a Machine, or a backend"),
         (
             lambda: taqr.compile(
                 as_mqt([csum([3] * 3, 0, 2)], [3] * 3), Machine(THREE, "cz", [(0, 1)]), place=[0, 1, 2]
