@@ -29,7 +29,7 @@ from ..machines.natives.matrix import FixedGate
 from ..machines.natives.ms import MSEntangler
 from ..synthesis.options import check_flag
 from ..validation import check_figure
-from ..verification.checking import as_native
+from ..verification.playability import as_native
 from .scheduling import Figure, Schedule, ScheduledGate, figures_of, is_driven, steps_of, timed
 
 GateValue: TypeAlias = float | Callable[[Any], float] | None

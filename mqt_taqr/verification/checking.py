@@ -2,27 +2,21 @@
 
 from __future__ import annotations
 
-from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from itertools import combinations
-
-import numpy as np
 
 from ..circuits.circuit import Circuit, count_entanglers
-from ..circuits.experiment import Kept, Reset, rewritten, unconditional
-from ..circuits.operations import Gate, Native, Operation, Preparation, Pulses, Unitary
+from ..circuits.experiment import Kept, rewritten, unconditional
+from ..circuits.operations import Operation, Preparation, Pulses, Unitary
 from ..errors import TAQRError, TooLargeError
 from ..machines.machine import Machine
-from ..machines.natives.entangler import NativeEntangler, native_form
 from ..names import DEFAULT_ATOL
 from ..synthesis.checks import CHECK_TOLERANCE, EXACT, TYPED, nearest_unitary, rounding_allowance, unitarity_defect
-from ..synthesis.costs.bases import has_angle
 from .comparison import MAX_DISTANCE, Distance
 from .dense import dense_distance
+from .playability import unplayable_gates
 from .products import NOTHING, product_distance
 
-_SAME_MATRIX = 1e-9
 # The most that is allowed in all for gates that are given to six digits or more, whose small entries count as zero,
 # and again for angles that are so large that they have lost digits.
 _MOST_ALLOWANCE = 1e-3
@@ -133,38 +127,15 @@ def check(
         allowance = sum(rounding_allowance(len(gate.matrix), gate.tol) for gate in gates if gate.tol > DEFAULT_ATOL)
         tolerance = CHECK_TOLERANCE + min(allowance, _MOST_ALLOWANCE) + min(rounding, _MOST_ALLOWANCE) + found.rounding
 
-    forbidden, non_native = [], []
+    unplayable = unplayable_gates(played, machine)
     pulses = [0] * len(compiled.sizes)
-    links = machine.links
-    for place, gate in enumerate(map(unconditional, played.operations)):
-        if isinstance(gate, Reset) and gate.to != machine.devices[gate.qudits[0]].pumped:
-            forbidden.append(place)
-        if not isinstance(gate, Gate):
-            continue
-        is_native, is_forbidden = False, False
-        graphs = {qudit: machine.devices[qudit].graph for qudit in gate.involved}
+    for gate in map(unconditional, played.operations):
         if isinstance(gate, Pulses):
-            is_native = all(has_angle(machine.basis, theta) for _, _, theta, _ in gate.solution.pulses)
-            is_forbidden = any(pulse[:2] not in graphs[gate.qudits[0]].costs for pulse in gate.solution.pulses)
             pulses[gate.qudits[0]] += len(gate.solution.pulses)
-        elif gate.entangles:
-            is_forbidden = not all(links.coupling.joins(*pair) for pair in combinations(gate.involved, 2))
-            if links.given is not None and len(gate.qudits) == 2:
-                entangler = links.nearest(*gate.qudits).native
-                if form := as_native(gate, entangler, compiled.sizes):
-                    is_native = True
-                    is_forbidden |= entangler.is_forbidden(form.gate, [graphs[qudit] for qudit in form.qudits])
-        is_daggered = gate.source is not None and gate.source.is_daggered
-        if (not is_native or is_daggered) and not (gate.entangles and links.given is None):
-            non_native.append(place)
-        if is_forbidden:
-            forbidden.append(place)
-    if machine.basis == "r":
-        non_native = sorted({*non_native, *_relative_phases(played)})
     report = Report(
         error=found.error,
-        forbidden=tuple(forbidden),
-        non_native=tuple(non_native),
+        forbidden=unplayable.forbidden,
+        non_native=unplayable.non_native,
         pulses=tuple(pulses),
         tolerance=float(tolerance),
         entanglers=count_entanglers(played.operations),
@@ -237,31 +208,3 @@ def simulated(circuit: Circuit) -> Circuit:
         return [operation if known[key].matrix is operation.matrix else operation.replace(matrix=known[key].matrix)]
 
     return circuit.with_operations(rewritten(circuit.operations, gate_of))
-
-
-def as_native(gate: Gate, entangler: NativeEntangler, sizes: Sequence[int]) -> Native | None:
-    """Return a gate on two qudits as one of their entangler's, if it is that and is written as that."""
-    if isinstance(gate, Native) and entangler.is_allowed(gate.gate):
-        return gate
-    if not isinstance(gate, Unitary) or gate.controls:
-        return None
-    found = native_form(gate.tensor(sizes), entangler, _SAME_MATRIX)
-    if found is None or found.gate.instruction is not None:  # Otherwise a matrix is the only way to write it.
-        return None
-    return found.renumbered(gate.qudits).replace(source=gate.source)
-
-
-def _relative_phases(played: Circuit) -> list[int]:
-    """Return the places of the virtual phases that do not add up, with their neighbours, to a global phase."""
-    runs: dict[int, list[list[tuple[int, Pulses]]]] = defaultdict(lambda: [[]])
-    for place, gate in enumerate(map(unconditional, played.operations)):
-        for qudit in gate.involved:
-            if not isinstance(gate, Pulses) or gate.solution.pulses:
-                runs[qudit].append([])
-            if isinstance(gate, Pulses) and gate.phases:
-                runs[qudit][-1].append((place, gate))
-    places = []
-    for run in (run for own in runs.values() for run in own if run):
-        diagonal = np.exp(1j * np.sum([gate.solution.phases for _, gate in run], axis=0))
-        places += [place for place, _ in run] if np.abs(diagonal - diagonal[0]).max() > CHECK_TOLERANCE else []
-    return places
