@@ -86,7 +86,7 @@ def decompose(
 
     GATE may also be a file with a stack of gates.
     """
-    from .decomposing import decompose_and_write
+    from .commands.decompose import decompose_and_write
 
     keywords = dict(method=method, basis=basis, infidelity=infidelity, relabel=relabel, width=width, atol=atol)
     decompose_and_write(
@@ -143,7 +143,7 @@ def compile_file(
 
     A device such as star or line without a size takes that of each qudit.
     """
-    from .circuits.compiling import compile_and_write
+    from .commands.compile import compile_and_write
 
     for_pairs = entangler, coupling, entangler_time, entangler_error, serial
     flags = MachineFlags(_devices(device, machine), levels or (), weight, pi_time, error, basis, *for_pairs, machine)
@@ -187,7 +187,7 @@ def simulate(
 
     If the circuit measures nothing, every qudit is measured at the end.
     """
-    from .circuits.simulating import simulate_and_show
+    from .commands.simulate import simulate_and_show
 
     figures = dict(error=error, entangler=entangler, coupling=coupling, entangler_error=entangler_error)
     flags = MachineFlags(_devices(device, machine), machine=machine, **figures)  # type: ignore[arg-type]
@@ -237,7 +237,7 @@ def prepare(
     keywords = dict(method=method, infidelity=infidelity, spare_levels=_spare_levels(spare_levels, machine))
     destination = Destination(format, output, plot)
     if entangler is not None or dimensions is not None or machine is not None:
-        from .circuits.compiling import prepare_circuit_and_write
+        from .commands.compile import prepare_circuit_and_write
 
         if start != "0":
             raise TAQRError("--start is for the state of one qudit. Several qudits start in the first of --levels.")
@@ -245,7 +245,7 @@ def prepare(
     elif (*for_pairs, error, *keywords.values()) != (None, None, None, None, False, None, "adaptive", 0.0, False):
         raise TAQRError("These options are for a state of several qudits. Give --entangler too.")
     else:
-        from .decomposing import prepare_and_write
+        from .commands.decompose import prepare_and_write
 
         prepare_and_write(state, flags, start, basis, destination)
 
@@ -285,7 +285,7 @@ def check(
     The exit status is 1 if it plays something else, or uses what the device does not have, and 3 if it is too large
     for any check. The options from --entangler on are for circuits.
     """
-    from .checking import show_check
+    from .pulse_check import show_check
 
     flags = MachineFlags(
         _devices(device, machine), levels or (), basis=basis, entangler=entangler, coupling=coupling, machine=machine
@@ -324,7 +324,7 @@ def rb(
     jobs: shared.Jobs = 1,
 ) -> None:
     """Write sequences for randomised benchmarking."""
-    from .benchmarking import SequenceRequest, write_sequences
+    from .commands.rb import SequenceRequest, write_sequences
 
     keywords = dict(method=method, basis=basis, infidelity=infidelity, relabel=relabel, width=width, atol=atol)
     plan = SequenceRequest(lengths, count, seed, interleave)
@@ -351,7 +351,7 @@ def compare(
     The table shows the counts, the error, and the best time of up to 20 runs. Without arguments there are five cases;
     otherwise the defaults are Haar, star and 4 levels. --entangler is for `optimize`, as all passes make CEx.
     """
-    from .comparing import show_comparison
+    from .commands.compare import show_comparison
 
     show_comparison(gate or (), MachineFlags(device or (), entangler=entangler), timeout, output)
 
@@ -361,7 +361,7 @@ def list_devices(
     device: Annotated[str | None, Argument(metavar="[DEVICE]", help="A device's name, or a device file.")] = None,
 ) -> None:
     """List the named devices, or one device's levels and transitions."""
-    from .listing import show_device, show_devices
+    from .commands.devices import show_device, show_devices
 
     if device is None:
         show_devices()

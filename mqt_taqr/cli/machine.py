@@ -7,15 +7,15 @@ from collections.abc import Sequence
 from functools import cache
 from typing import Any
 
-from ... import files
-from ...errors import TAQRError
-from ...graphs.reading import costed_edges, levels_and_edges, numbered_alike
-from ...machines.coupling import Coupling, named_pairs
-from ...machines.device import Costs, Device, build_device, with_calibration
-from ...machines.entangler import Entangler
-from ...machines.machine import Machine
-from ..arguments import ChosenDevice, chosen_device, exists, load_graphs, refuse_missing_file, takes_its_size
-from ..options import MachineFlags
+from .. import files
+from ..errors import TAQRError
+from ..graphs.reading import costed_edges, levels_and_edges, numbered_alike
+from ..machines.coupling import Coupling, named_pairs
+from ..machines.device import Costs, Device, build_device, with_calibration
+from ..machines.entangler import Entangler
+from ..machines.machine import Machine
+from .arguments import ChosenDevice, chosen_device, exists, load_graphs, refuse_missing_file, takes_its_size
+from .options import MachineFlags
 
 
 def load_machine(

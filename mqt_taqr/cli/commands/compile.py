@@ -33,8 +33,8 @@ from ...synthesis.checks import Matrix
 from ..arguments import check_destination, read_amplitudes, takes_its_size
 from ..display import wrapped
 from ..levels import parse_dimensions
+from ..machine import load_devices, load_machine
 from ..options import Destination, MachineFlags, Request
-from .machine import load_devices, load_machine
 
 
 def compile_and_write(

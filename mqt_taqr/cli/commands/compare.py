@@ -10,11 +10,11 @@ from typing import NamedTuple
 
 import typer
 
-from ..errors import TAQRError
-from ..files.circuits.reader import read_circuit
-from ..files.pulse_files import csv_text, safe_label
-from ..files.storage import write_all
-from ..interop.mqt.comparison import (
+from ...errors import TAQRError
+from ...files.circuits.reader import read_circuit
+from ...files.pulse_files import csv_text, safe_label
+from ...files.storage import write_all
+from ...interop.mqt.comparison import (
     CIRCUIT_COMPILERS,
     HOST_PASSES,
     OUR_PASSES,
@@ -23,12 +23,12 @@ from ..interop.mqt.comparison import (
     measure_pass,
     within,
 )
-from ..interop.mqt.fake_backend import FakeBackend
-from ..synthesis.api import decompose
-from .arguments import check_destination, is_circuit_file, load_gate
-from .circuits.machine import load_devices, load_machine
-from .display import console, new_table, progress
-from .options import Destination, MachineFlags
+from ...interop.mqt.fake_backend import FakeBackend
+from ...synthesis.api import decompose
+from ..arguments import check_destination, is_circuit_file, load_gate
+from ..display import console, new_table, progress
+from ..machine import load_devices, load_machine
+from ..options import Destination, MachineFlags
 
 _SHOWCASE = [("Haar", "star:6"), ("F", "bipartite:6"), ("Hn", "ca40:8"), ("X+1", "star:5"), ("CX", "line:4")]
 

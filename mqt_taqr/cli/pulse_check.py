@@ -34,7 +34,7 @@ def show_check(path: Path, gate: str, machine: MachineFlags, start: str, judging
             raise TAQRError(f"{option} must be a number from 0 up to, but not including, 1; got {limit}.")
     is_circuit = is_circuit_file(gate)
     if is_circuit or (is_state(gate) and (judging.dimensions or machine.machine or _has_several_qudits(path))):
-        from .circuits.checking import show_circuit_check, show_state_check
+        from .circuit_check import show_circuit_check, show_state_check
 
         if start != "0":
             raise TAQRError("--start is for the state of one qudit.")

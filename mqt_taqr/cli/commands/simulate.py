@@ -16,7 +16,7 @@ from ...files.storage import write_all
 from ...programs.decoding import tallies
 from ..arguments import check_destination
 from ..options import Destination, MachineFlags
-from .compiling import compiled, inputs_of, with_settings
+from .compile import compiled, inputs_of, with_settings
 
 _MOST_SHOWN = 32
 

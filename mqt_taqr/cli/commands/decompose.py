@@ -10,16 +10,16 @@ from typing import Any
 import numpy as np
 import typer
 
-from ..errors import TAQRError
-from ..files.pulse_files import format_of, render
-from ..files.storage import write_all
-from ..synthesis.api import prepare_state
-from ..synthesis.result import Decomposition
-from .arguments import ChosenDevice, check_destination, load_gate, load_state
-from .display import progress
-from .levels import parse_start
-from .options import Destination, MachineFlags
-from .workers import in_order
+from ...errors import TAQRError
+from ...files.pulse_files import format_of, render
+from ...files.storage import write_all
+from ...synthesis.api import prepare_state
+from ...synthesis.result import Decomposition
+from ..arguments import ChosenDevice, check_destination, load_gate, load_state
+from ..display import progress
+from ..levels import parse_start
+from ..options import Destination, MachineFlags
+from ..workers import in_order
 
 # A worker takes at most this many gates at once, and fewer if that would leave others idle.
 _LARGEST_BATCH = 32
@@ -81,7 +81,7 @@ def _write(results: Decomposition | list[Decomposition], chosen: ChosenDevice, d
 
 
 def _picture(result: Decomposition, chosen: ChosenDevice, path: Path) -> bytes:
-    from ..plot.overview import overview  # Slow to import, and seldom needed.
+    from ...plot.overview import overview  # Slow to import, and seldom needed.
 
     picture = io.BytesIO()
     overview(result, chosen.graph, chosen.pi_time).savefig(picture, format=path.suffix[1:].lower(), dpi=110)

@@ -7,19 +7,19 @@ from pathlib import Path
 
 import typer
 
-from ...api import verify
-from ...circuits.circuit import Circuit
-from ...circuits.experiment import Barrier, Measurement
-from ...circuits.sources import preparing
-from ...errors import TAQRError, TooLargeError
-from ...files.circuits.reader import read
-from ...verification.comparison import MAX_DISTANCE
-from ...verification.products import NOTHING
-from ..arguments import read_amplitudes
-from ..display import wrapped
-from ..levels import parse_dimensions
-from ..options import Judging, MachineFlags
+from ..api import verify
+from ..circuits.circuit import Circuit
+from ..circuits.experiment import Barrier, Measurement
+from ..circuits.sources import preparing
+from ..errors import TAQRError, TooLargeError
+from ..files.circuits.reader import read
+from ..verification.comparison import MAX_DISTANCE
+from ..verification.products import NOTHING
+from .arguments import read_amplitudes
+from .display import wrapped
+from .levels import parse_dimensions
 from .machine import load_devices, load_machine
+from .options import Judging, MachineFlags
 
 
 def show_circuit_check(first: Path, second: Path, flags: MachineFlags, judging: Judging) -> bool:

@@ -12,15 +12,15 @@ from typing import Any
 import networkx as nx
 import typer
 
-from ..errors import TAQRError
-from ..files.pulse_files import SUFFIXES, render
-from ..files.storage import naming, new_folder
-from ..rb.drawing import Experiment, Slot, schedule
-from .arguments import load_device, load_gate
-from .display import progress
-from .levels import parse_ranges
-from .options import MachineFlags
-from .workers import in_order
+from ...errors import TAQRError
+from ...files.pulse_files import SUFFIXES, render
+from ...files.storage import naming, new_folder
+from ...rb.drawing import Experiment, Slot, schedule
+from ..arguments import load_device, load_gate
+from ..display import progress
+from ..levels import parse_ranges
+from ..options import MachineFlags
+from ..workers import in_order
 
 _INDEX_COLUMNS = ("file", "length", "number", "pulses", "cost", "duration")
 # A sequence is held in memory, and each one is a file.

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import inspect
 
-from .. import devices
-from ..graphs.connectivity import describe_groups
-from ..graphs.reading import level_labels, printable, read_graph
-from .arguments import device_usage, load_device
-from .display import console, new_table
-from .options import MachineFlags
+from ... import devices
+from ...graphs.connectivity import describe_groups
+from ...graphs.reading import level_labels, printable, read_graph
+from ..arguments import device_usage, load_device
+from ..display import console, new_table
+from ..options import MachineFlags
 
 
 def show_devices() -> None:
