@@ -11,10 +11,11 @@ from ..circuits.circuit import Circuit, Location
 from ..circuits.conditions import with_physical_conditions
 from ..errors import TAQRError
 from ..machines.machine import Machine
-from .choosing import best_places, has_choice, needs_routing
 from .compilation import Compilation
 from .controls import find_controls
 from .layout.fallbacks import Layout, fallback_layouts
+from .layout.placement import best_places, has_choice, needs_routing
+from .layout.routing import route_qudits
 from .layout.start import first_places, on_best_levels
 from .layout.suitability import Suitability
 from .log import Log
@@ -25,7 +26,6 @@ from .options import CompileOptions
 from .placing import place_levels, with_unused_qudits
 from .playing import defer_and_play, play_gate_by_gate
 from .restoring import restore_devices
-from .routing import route_qudits
 from .saving.cancelling import cancel_large_gates
 from .saving.merging import merge_entanglers
 from .saving.ordering import order_for_depth

@@ -22,7 +22,7 @@ from ..circuits.matrices.precision import FINEST, MAX_LOWERED
 from ..circuits.matrices.supports import Support, level_columns, on_axes
 from ..circuits.operations import Gate, Operation, Preparation, Unitary
 from ..circuits.simulation import apply
-from ..stages.routing import is_swap
+from ..stages.layout.routing import is_swap
 from ..synthesis.checks import Matrix
 from .cases import Idle, Mismatch, Reading, description
 

@@ -12,8 +12,8 @@ from ..circuits.circuit import Circuit, in_place
 from ..circuits.experiment import unconditional
 from ..machines.machine import Machine
 from ..stages.compilation import entangled_pairs
+from ..stages.layout.routing import is_swap
 from ..stages.layout.workspace import workspace
-from ..stages.routing import is_swap
 from .comparison import InUse
 
 # A level with a smaller population is taken to be empty.

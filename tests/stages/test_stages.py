@@ -19,6 +19,7 @@ from mqt_taqr.machines.natives.cex import CEx
 from mqt_taqr.machines.natives.ms import MS
 from mqt_taqr.stages.compilation import Compilation
 from mqt_taqr.stages.controls import find_controls
+from mqt_taqr.stages.layout.routing import route_qudits
 from mqt_taqr.stages.lowering import lower_to_natives
 from mqt_taqr.stages.measuring import measure_last
 from mqt_taqr.stages.narrowing import narrow_to_inputs
@@ -26,7 +27,6 @@ from mqt_taqr.stages.options import CompileOptions
 from mqt_taqr.stages.placing import place_levels
 from mqt_taqr.stages.playing import defer_and_play, play_gate_by_gate
 from mqt_taqr.stages.restoring import restore_devices
-from mqt_taqr.stages.routing import route_qudits
 from mqt_taqr.stages.saving.cancelling import cancel_large_gates
 from mqt_taqr.stages.saving.merging import merge_entanglers
 from mqt_taqr.stages.saving.ordering import order_for_depth

@@ -8,8 +8,8 @@ from ...circuits.circuit import Circuit, Location, in_place, measured_last
 from ...circuits.experiment import Barrier
 from ...machines.machine import Machine
 from ..compilation import entangled_pairs
+from ..layout.routing import is_swap
 from ..options import CompileOptions
-from ..routing import is_swap
 
 
 def without_swaps(source: Circuit, machine: Machine, options: CompileOptions, places: Sequence[int]) -> Circuit:

@@ -10,18 +10,18 @@ from statistics import fmean
 
 import numpy as np
 
-from ..caches import cached
-from ..circuits.circuit import Circuit, Location, measured_last
-from ..circuits.experiment import Kept, Measurement, Reset, rewritten, unconditional
-from ..circuits.matrices.precision import FINEST, MAX_LOWERED, check_lowerable
-from ..circuits.matrices.supports import Support, dimension, if_any_known, of_levels, tidied
-from ..circuits.operations import Gate, Operation, Source, Unitary
-from ..errors import TAQRError
-from ..synthesis.checks import Matrix
-from .compilation import Compilation, entangled_pairs
-from .layout.demands import swap_costs
-from .layout.router import Dependencies, Node, Router, Swap, unreachable, with_meetings
-from .placing import level_change
+from ...caches import cached
+from ...circuits.circuit import Circuit, Location, measured_last
+from ...circuits.experiment import Kept, Measurement, Reset, rewritten, unconditional
+from ...circuits.matrices.precision import FINEST, MAX_LOWERED, check_lowerable
+from ...circuits.matrices.supports import Support, dimension, if_any_known, of_levels, tidied
+from ...circuits.operations import Gate, Operation, Source, Unitary
+from ...errors import TAQRError
+from ...synthesis.checks import Matrix
+from ..compilation import Compilation, entangled_pairs
+from ..placing import level_change
+from .demands import swap_costs
+from .router import Dependencies, Node, Router, Swap, unreachable, with_meetings
 
 
 def route_qudits(circuit: Circuit, compilation: Compilation) -> Circuit:

@@ -4,14 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from ..circuits.circuit import Circuit
-from ..machines.machine import Machine
-from .compilation import Compilation, entangled_pairs
-from .layout.demands import Costs, Demands
-from .layout.matching import assigned, best_match
-from .layout.search import searched
-from .layout.suitability import Obstacle, Suitability
+from ...circuits.circuit import Circuit
+from ...machines.machine import Machine
+from ..compilation import Compilation, entangled_pairs
+from .demands import Costs, Demands
+from .matching import assigned, best_match
 from .routing import joint_operations, staying
+from .search import searched
+from .suitability import Obstacle, Suitability
 
 
 def has_choice(source: Circuit, machine: Machine, first: Sequence[int]) -> bool:
