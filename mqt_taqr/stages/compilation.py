@@ -22,8 +22,7 @@ from ..machines.natives.entangler import NativeEntangler
 from ..machines.natives.per_pair import PerPair
 from .layout.router import unreachable
 from .layout.workspace import Workspace, workspace
-from .log import Log
-from .long_gates import LongGates
+from .log import Log, LongGates
 from .options import CompileOptions
 
 _MOST_ESTIMATED = 1e4
