@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Iterable
 from typing import Any
 
 import networkx as nx
@@ -14,63 +15,106 @@ from ...validation import check_size, is_integer
 from ..storage import PlacedError, parse_json
 from .values import check_count
 
-_NETWORKX_LINE = re.compile(r"(\S+) (\S+) (\{.*\})")
+_NETWORKX_LINE = re.compile(r"\S+ \S+ \{.{0,100000}\}")
+_NUMPY_SCALAR = re.compile(r"np\.\w+\(([^()\n]*)\)")  # NumPy 2 writes 1.5 as np.float64(1.5).
 
 
 def parse_json_device(text: str, *, directed: bool) -> nx.Graph[int] | None:
     """Return the device in a text, or None if the text is in neither form. `directed` edges keep their order."""
     if re.match(r"\s*(\{|\[\s*[\[{])", text):
         check_count(max(text.count('"source"'), text.count("[") - 1))
-        return _from_json(parse_json(text), directed=directed)
-    check_count(text.count("}"))
-    if all(_NETWORKX_LINE.fullmatch(line.strip()) for line in text.split("\n") if line.strip()):
-        return _from_json(_networkx_edge_list(text), directed=directed)
-    return None
+        graph = _on_levels(_from_node_link(parse_json(text)))
+    else:
+        check_count(text.count("}"))
+        if not all(_NETWORKX_LINE.fullmatch(line.strip()) for line in text.split("\n") if line.strip()):
+            return None
+        graph = _on_levels(_from_edge_list(text))
+    undirected = as_networkx(graph)  # This also refuses a transition that is given twice, with other values.
+    return nx.DiGraph(graph) if directed else undirected
 
 
-def _networkx_edge_list(text: str) -> list[list[Any]]:
-    """Return the edges in the lines `a b {'name': value}` of networkx.write_edgelist."""
-    edges = []
-    for number, line in enumerate(text.split("\n"), 1):
-        if found := _NETWORKX_LINE.fullmatch(line.strip()):
-            try:
-                data = parse_json(
-                    re.sub(r"np\.\w+\(([^()]*)\)", r"\1", found[3]).replace("'", '"')
-                )  # NumPy 2 wraps numbers.
-            except TAQRError:
-                raise PlacedError("Attributes must be plain numbers or text.", number, 3) from None
-            ends = [int(end) if re.fullmatch("-?[0-9]{1,9}", end) else end for end in found.group(1, 2)]
-            edges.append([*ends, data])
-    return edges
+def _from_edge_list(text: str) -> nx.MultiDiGraph[Any]:
+    """Return the graph in the lines `a b {'name': value}` of `networkx.write_edgelist`."""
+    lines = [line.strip() for line in _NUMPY_SCALAR.sub(r"\1", text).split("\n")]
+    unread = iter(lines)
+    try:
+        return nx.parse_edgelist(unread, comments=None, create_using=nx.MultiDiGraph(), nodetype=_number_or_label)
+    except TypeError:
+        line = len(lines) - len(list(unread))
+        raise PlacedError("Attributes must be plain numbers or text.", line, 3) from None
 
 
-def _from_json(value: Any, *, directed: bool) -> nx.Graph[int]:  # noqa: ANN401
-    """Read networkx's node-link form, or `levels` with `transitions`, or a bare list of edges."""
+def _number_or_label(word: str) -> int | str:
+    return int(word) if re.fullmatch("-?[0-9]{1,9}", word) else word
+
+
+def _from_node_link(value: Any) -> nx.MultiDiGraph[Any]:  # noqa: ANN401
+    """Return the graph in networkx's node-link form, in `levels` with `transitions`, or in a bare list of edges."""
     members = {key.lower(): item for key, item in value.items()} if isinstance(value, dict) else {"edges": value}
-    lists = [members[key] for key in ("links", "edges", "transitions") if key in members]
-    nodes, labels = members.get("nodes", []), members.get("levels", [])
-    if len(lists) != 1 or not all(isinstance(item, list) for item in (*lists, nodes, labels)):
+    edge_lists = [members[key] for key in ("links", "edges", "transitions") if key in members]
+    nodes = members.get("nodes", [])
+    levels = members.get("levels", [])
+    if len(edge_lists) != 1 or not all(isinstance(item, list) for item in (*edge_lists, nodes, levels)):
         raise TAQRError('Expected one list called "links", "edges" or "transitions", and perhaps "nodes" or "levels".')
-    edges = [_json_edge(edge, index) for index, edge in enumerate(lists[0])]
-    ends = [end for edge in edges for end in edge[:2]]
-    if labels and all(map(is_integer, ends)) and not all(map(is_integer, labels)):
-        nodes = [{"id": level, "label": label} for level, label in enumerate(labels)]
-    described = [node if isinstance(node, dict) else {"id": node} for node in nodes or labels]
-    ids = [node.get("id") for node in described] or ends
-    if not (all(map(is_integer, ids + ends)) or all(isinstance(name, str) for name in ids + ends)):
-        raise TAQRError("The levels must all be whole numbers, or all be labels.")
-    level_of = _numbering(list(dict.fromkeys(ids)))
-    if len(level_of) < len(described):
+
+    links = [_as_link(edge, index) for index, edge in enumerate(edge_lists[0])]
+    ends = [link[end] for link in links for end in ("source", "target")]
+    if levels and all(map(is_integer, ends)) and not all(map(is_integer, levels)):
+        nodes = [{"id": level, "label": label} for level, label in enumerate(levels)]
+    nodes = [node if isinstance(node, dict) else {"id": node} for node in nodes or levels]
+    ids = [node.get("id") for node in nodes]
+    _check_are_of_one_kind([*ids, *ends])
+    listed = set(ids)
+    if len(listed) < len(ids):
         raise TAQRError("Two levels have the same id.")
-    if unknown := [end for end in ends if end not in level_of]:
-        raise TAQRError(f"A transition names the level {unknown[0]!r}, which is not listed.")
+    for end in ends:
+        if listed and end not in listed:
+            raise TAQRError(f"A transition names the level {end!r}, which is not listed.")
+    labelled = [{key: node[key] for key in node.keys() & {"id", "label"}} for node in nodes]
+    graph: nx.MultiDiGraph[Any] = nx.node_link_graph({"nodes": labelled, "edges": links}, directed=True, edges="edges")
+    return graph
+
+
+def _as_link(edge: Any, index: int) -> dict[str, Any]:  # noqa: ANN401
+    """Return a transition as an object with "source" and "target", which the node-link form has for each."""
+    match edge:
+        case [source, target]:
+            edge = {"source": source, "target": target}
+        case [source, target, dict() as attributes]:
+            edge = {**attributes, "source": source, "target": target}
+        case [source, target, weight]:
+            edge = {"source": source, "target": target, "weight": weight}
+    link = _with_plain_names(edge) if isinstance(edge, dict) else {}
+    if not {"source", "target"} <= link.keys():
+        raise TAQRError(f'Transition {index} must be [a, b], [a, b, weight], or an object with "source" and "target".')
+    link.pop("key", None)  # With equal keys, one of two parallel edges would silently replace the other.
+    return link
+
+
+def _with_plain_names(attributes: dict[str, Any]) -> dict[str, Any]:
+    renamed = {attribute_name(name): value for name, value in attributes.items()}
+    if len(renamed) < len(attributes):
+        raise TAQRError(f"A transition has one attribute under two spellings, among {list(attributes)!r:.200}.")
+    return renamed
+
+
+def _check_are_of_one_kind(ids: Iterable[object]) -> None:
+    if {type(name) for name in ids} not in (set(), {int}, {str}):
+        raise TAQRError("The levels must all be whole numbers, or all be labels.")
+
+
+def _on_levels(given: nx.MultiDiGraph[Any]) -> nx.MultiDiGraph[int]:
+    """Return a graph on the levels 0..d-1. A level keeps its `label`, or else has its id as one, if that is a text."""
+    _check_are_of_one_kind(given)
+    level_of = _numbering(list(given))
     graph: nx.MultiDiGraph[int] = nx.MultiDiGraph()
     graph.add_nodes_from(range(max(level_of.values(), default=-1) + 1))
-    graph.add_nodes_from((level, {"label": name}) for name, level in level_of.items() if isinstance(name, str))
-    graph.add_nodes_from((level_of[node["id"]], {"label": str(node["label"])}) for node in described if "label" in node)
-    graph.add_edges_from((level_of[a], level_of[b], data) for a, b, data in edges)
-    checked = as_networkx(graph)
-    return nx.DiGraph(graph) if directed else checked
+    for name, attributes in given.nodes(data=True):
+        if "label" in attributes or isinstance(name, str):
+            graph.nodes[level_of[name]]["label"] = str(attributes.get("label", name))
+    for a, b, attributes in given.edges(data=True):
+        graph.add_edges_from([(level_of[a], level_of[b], _with_plain_names(attributes))])
+    return graph
 
 
 def _numbering(ids: list[Any]) -> dict[Any, int]:
@@ -81,17 +125,3 @@ def _numbering(ids: list[Any]) -> dict[Any, int]:
         raise TAQRError(f"The lowest level is {min(level_of.values())}, but levels count from 0.")
     check_size(max(level_of.values(), default=0) + 1, "The device")
     return level_of
-
-
-def _json_edge(edge: Any, index: int) -> tuple[Any, Any, dict[str, Any]]:  # noqa: ANN401
-    match edge:
-        case [source, target]:
-            edge = {"source": source, "target": target}
-        case [source, target, dict() as attributes]:
-            edge = {**attributes, "source": source, "target": target}
-        case [source, target, weight]:
-            edge = {"source": source, "target": target, "weight": weight}
-    data = {attribute_name(key): item for key, item in edge.items()} if isinstance(edge, dict) else {}
-    if not {"source", "target"} <= data.keys() or len(data) < len(edge):
-        raise TAQRError(f'Transition {index} must be [a, b], [a, b, weight], or an object with "source" and "target".')
-    return data.pop("source"), data.pop("target"), data
