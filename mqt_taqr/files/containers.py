@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import io
-import math
 import warnings
 import zipfile
 from collections.abc import Callable, Iterable, Iterator
@@ -11,17 +10,17 @@ from contextlib import contextmanager
 from typing import Any, TypeAlias
 
 import numpy as np
-from numpy.lib import format as npy
 from numpy.typing import NDArray
 
 from ..errors import TAQRError
-from .matlab import is_version_4, matlab_variables
-from .storage import MAX_BYTES, PathLike, check_unpacked_size, decode_text, read_bytes, split_member
+from .matlab import is_matlab, matlab_variables
+from .storage import PathLike, check_unpacked_size, decode_text, read_bytes, split_member
 from .workbooks import sheets
 
 Content: TypeAlias = str | NDArray[Any]
 """An array, or text. A sheet comes as text with tabs between its cells."""
 
+_NUMBER_KINDS = "biufc"
 _MAX_AXES = 4
 _NOT_READ = {
     b"MATLAB 7.3": "a MATLAB 7.3 file, which is not read. Save it with save(file, 'U', '-v7')",
@@ -43,7 +42,7 @@ def read_content(path: PathLike, fits: Callable[[NDArray[Any]], bool]) -> Conten
     for signature, description in _NOT_READ.items():
         if data.startswith(signature):
             raise TAQRError(f"This is {description}.")
-    if data.startswith(b"MATLAB 5.0") or is_version_4(data):
+    if is_matlab(data):
         with _parsing("MATLAB file"):
             members: dict[str, Content] = dict(matlab_variables(data))
     elif data.startswith((b"PK\x03\x04", b"PK\x05\x06")):
@@ -52,7 +51,7 @@ def read_content(path: PathLike, fits: Callable[[NDArray[Any]], bool]) -> Conten
     elif member is not None:
         raise TAQRError(f"Only .npz, .mat and .xlsx files have named parts, so {member!r} cannot be picked.")
     else:
-        return npy_array(data) if data.startswith(npy.MAGIC_PREFIX) else decode_text(data)
+        return npy_array(data) if data.startswith(np.lib.format.MAGIC_PREFIX) else decode_text(data)
     return _pick(members, member, fits, file.name)
 
 
@@ -90,38 +89,48 @@ def _pick(members: dict[str, Content], name: str | None, fits: Callable[[NDArray
 def npy_array(data: bytes) -> NDArray[Any]:
     """Return the numbers in a .npy file."""
     stream = io.BytesIO(data)
-    with _parsing(".npy header"):
-        read_header = npy.read_array_header_1_0 if npy.read_magic(stream) == (1, 0) else npy.read_array_header_2_0
-        shape, fortran, dtype = read_header(stream)
-    if dtype.kind not in "biufc":
-        raise _NotNumbersError(f"The .npy file holds {dtype}, not numbers. Pickled objects are never loaded.")
-    body = data[stream.tell() :]
-    if 0 in shape or (len(shape) > _MAX_AXES and math.prod(shape) * dtype.itemsize == len(body)):
-        raise _NotNumbersError(f"The .npy file holds an array of the shape {shape}, which is no matrix.")
-    possible_shape = len(shape) <= _MAX_AXES and min(shape, default=1) > 0
-    if not possible_shape or math.prod(shape) * dtype.itemsize != len(body):
-        raise TAQRError(f"The .npy file has {len(body)} bytes of data, which does not fit a matrix of shape {shape}.")
-    return np.frombuffer(body, dtype).reshape(shape, order="F" if fortran else "C")
+    with _parsing(".npy file"):
+        try:
+            array = np.load(stream, allow_pickle=False)
+        except ValueError:
+            raise TAQRError("The .npy file is damaged, or holds pickled objects, which are never loaded.") from None
+    if not _holds_numbers(array):
+        raise TAQRError("The .npy file holds no vector, matrix or stack of numbers.")
+    if stream.read(1):
+        raise TAQRError("The .npy file goes on after its array. Save several arrays as one stack, or as .npz.")
+    return np.asarray(array)
 
 
-class _NotNumbersError(TAQRError):
-    """An array of text, of objects or of no use, which in an archive is simply no candidate."""
+def _holds_numbers(array: object) -> bool:
+    if not isinstance(array, np.ndarray):
+        return False
+    return array.dtype.kind in _NUMBER_KINDS and array.size > 0 and array.ndim <= _MAX_AXES
 
 
 def _zip_members(data: bytes, wanted: str | None) -> dict[str, Content]:
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
         check_unpacked_size(sum(entry.file_size for entry in archive.infolist()))
+        if archive.testzip() is not None:
+            raise zipfile.BadZipFile
         names = archive.namelist()
         if "xl/workbook.xml" in names:
             return dict(sheets(data, archive, wanted))
-        if not all(name.endswith(".npy") for name in names):
-            raise TAQRError("This archive is neither .npz nor .xlsx. Save an .ods or .xlsb workbook as .xlsx or CSV.")
-        arrays: dict[str, Content] = {}
-        for name in names:
+    if not all(name.endswith(".npy") for name in names):
+        raise TAQRError("This archive is neither .npz nor .xlsx. Save an .ods or .xlsb workbook as .xlsx or CSV.")
+    return dict(_npz_arrays(data, wanted))
+
+
+def _npz_arrays(data: bytes, wanted: str | None) -> dict[str, NDArray[Any]]:
+    """Return the arrays of numbers in an intact .npz file. Its other members, such as notes, are no candidates."""
+    arrays = {}
+    with np.load(io.BytesIO(data), allow_pickle=False) as members:
+        for name in members:
             try:
-                with archive.open(name) as member:
-                    arrays[name.removesuffix(".npy")] = npy_array(member.read(MAX_BYTES))
-            except _NotNumbersError:
-                if len(names) == 1 or name == f"{wanted}.npy":
-                    raise
-        return arrays
+                array = members[name]
+            except ValueError:  # NumPy refuses pickled objects.
+                array = None
+            if _holds_numbers(array):
+                arrays[name] = array
+            elif name == wanted or len(members) == 1:
+                raise TAQRError(f"{name!r} is no vector, matrix or stack of numbers. Pickled objects are never loaded.")
+    return arrays

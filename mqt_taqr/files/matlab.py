@@ -1,16 +1,17 @@
-"""The numeric variables of a MATLAB file, in the formats -v4, -v6 and -v7.
+"""The arrays of numbers in a MATLAB file, in the formats -v4, -v6 and -v7.
 
-SciPy reads them, but it trusts the file: it unpacks any amount, and a damaged data type crashes the interpreter. So the
-file's elements are checked first. Each is a type, a length and that many bytes.
+SciPy reads them, but it trusts the file: it unpacks any amount, and a damaged data type crashes the interpreter, also
+inside a struct, where `whosmat` does not look. So the sizes and the types of the file's elements are checked first.
 """
 
 from __future__ import annotations
 
 import io
+import math
 import struct
 import zlib
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,42 +21,68 @@ from ..synthesis.checks import TYPED, unitarity_defect
 from .storage import MAX_BYTES, check_unpacked_size
 
 _HEADER_BYTES = 128
+# The types of elements, and the classes of variables, as "MAT-File Format" by MathWorks numbers them.
 _VARIABLE, _COMPRESSED = 14, 15
-_NUMBER_TYPES = {1, 2, 3, 4, 5, 6, 7, 9, 12, 13}
-# Bits of a variable's first word.
-_CLASS, _COMPLEX = 0xFF, 0x800
-_CELL_CLASS, _STRUCT_CLASS, _SPARSE_CLASS, _DENSE_CLASSES = 1, 2, 5, range(6, 16)
-_MAX_NAME = 200
+_DATA_TYPES = {1, 2, 3, 4, 5, 6, 7, 9, 12, 13, 16, 17, 18}
+_CLASSES_WITH_SHAPE = range(1, 16)
+_CLASSES_WITH_DATA = range(4, 16)  # The others, such as cells and structs, hold variables.
+_SPARSE = 5
+_CLASS_BITS, _COMPLEX_BIT = 0xFF, 0x800
+_MAX_DEPTH = 100
+
+
+def is_matlab(data: bytes) -> bool:
+    """Return whether a file starts as MATLAB's do. The format -v4 has no signature, only a header of five numbers."""
+    if data.startswith(b"MATLAB 5.0"):
+        return True
+    if len(data) <= 20:
+        return False
+    kind, _rows, _columns, is_complex, name_length = struct.unpack_from("<5I", data)
+    return bool(kind < 60 and kind % 10 < 3 and is_complex < 2 and 1 < name_length <= 200)
 
 
 def matlab_variables(data: bytes) -> dict[str, NDArray[Any]]:
-    """Return each numeric variable by name. A damaged file raises any kind of error."""
+    """Return each array of numbers by name. A damaged file raises any kind of error."""
     from scipy.io import loadmat
+    from scipy.sparse import issparse
 
-    if is_version_4(data):
-        return _version_4(data)
-    order = {b"IM": "<", b"MI": ">"}[data[_HEADER_BYTES - 2 : _HEADER_BYTES]]
-    checked, unpacked = [data[:_HEADER_BYTES]], 0
-    for kind, body in _elements(data[_HEADER_BYTES:], order):
-        if kind == _COMPRESSED:
-            element = zlib.decompressobj().decompress(body, MAX_BYTES + 1)
-            unpacked += len(element)
-            check_unpacked_size(unpacked)
-            ((kind, body),) = _elements(element, order)
-        if kind == _VARIABLE:
-            checked += _numeric_variables(body, order)
+    if data.startswith(b"MATLAB"):
+        _check_elements(data)
+    stream: Any = io.BytesIO(data)  # SciPy's stubs know only of paths.
+    variables = {name: value for name, value in loadmat(stream).items() if not name.startswith("__")}
 
-    variables = {}
-    stream: Any = io.BytesIO(b"".join(checked))  # SciPy's stubs know only of paths.
-    for name, value in loadmat(stream).items():
-        if hasattr(value, "toarray"):
-            unpacked += value.shape[0] * value.shape[1] * value.dtype.itemsize
-            check_unpacked_size(unpacked)
-            value.check_format(full_check=True)
-            value = value.toarray()
-        if isinstance(value, np.ndarray) and not name.startswith("__"):
-            variables[name] = _pages_first(name, value)
-    return variables
+    arrays = {}
+    dense_bytes = 0
+    for variable_name, variable in variables.items():
+        for name, array in _numeric_members(variable_name, variable):
+            dense_bytes += math.prod(array.shape) * array.dtype.itemsize
+            check_unpacked_size(dense_bytes)
+            arrays[name] = _dense(array) if issparse(array) else _pages_first(name, array)
+    return arrays
+
+
+def _numeric_members(name: str, value: Any) -> Iterator[tuple[str, Any]]:  # noqa: ANN401
+    """Yield the arrays of numbers in a variable, under MATLAB's names for them, such as `runs(2).U` or `gates{1}`."""
+    if not hasattr(value, "dtype"):
+        return
+    if value.dtype.kind in "biufc":
+        yield name, value
+    elif value.dtype.kind == "O":
+        for number, cell in enumerate(value.ravel(order="F"), 1):
+            yield from _numeric_members(f"{name}{{{number}}}", cell)
+    elif value.dtype.names and type(value) is np.ndarray:  # SciPy has subclasses for objects and function handles.
+        for number, record in enumerate(value.ravel(order="F"), 1):
+            owner = name if value.size == 1 else f"{name}({number})"
+            for field in value.dtype.names:
+                yield from _numeric_members(f"{owner}.{field}", record[field])
+
+
+def _dense(sparse: Any) -> NDArray[Any]:  # noqa: ANN401
+    if sparse.format == "csc":  # Only for this format does SciPy leave the indices unchecked.
+        sparse.check_format(full_check=True)
+        if (sparse.indptr[1:] < sparse.indptr[:-1]).any():  # That check misses this, if the last of them is 0.
+            raise ValueError("The starts of the columns do not rise.")
+    return np.asarray(sparse.toarray())
 
 
 def _pages_first(name: str, array: NDArray[Any]) -> NDArray[Any]:
@@ -71,77 +98,65 @@ def _pages_first(name: str, array: NDArray[Any]) -> NDArray[Any]:
     return unitary[0] if unitary else pages_first
 
 
-def _elements(data: bytes, order: str) -> Iterator[tuple[int, bytes]]:
-    """Yield the type and the bytes of each element."""
-    at = 0
-    while at < len(data):
-        kind, length = struct.unpack_from(f"{order}II", data, at)
-        if kind > 0xFFFF:  # A short element keeps its length in its first word, and its bytes in the second.
-            length, kind = divmod(kind, 0x10000)
-            start, end = at + 4, at + 8
-        else:
-            padding = 0 if kind == _COMPRESSED else -length % 8
-            start, end = at + 8, at + 8 + length + padding
-        if start + length > min(end, len(data)):
-            raise ValueError("An element is cut short.")
-        yield kind, data[start : start + length]
-        at = end
+class _Element(NamedTuple):
+    """A piece of a file in the formats -v6 and -v7. The body of a variable is again a row of elements."""
+
+    type: int
+    body: memoryview
 
 
-def _packed(kind: int, body: bytes, order: str) -> bytes:
-    return struct.pack(f"{order}II", kind, len(body)) + body + bytes(-len(body) % 8)
+def _check_elements(data: bytes) -> None:
+    """Refuse a file that unpacks past the limit, or that would crash SciPy."""
+    byte_order = {b"IM": "<", b"MI": ">"}[data[_HEADER_BYTES - 2 : _HEADER_BYTES]]
+    unpacked_bytes = 0
+    for element in _elements(memoryview(data)[_HEADER_BYTES:], byte_order):
+        if element.type == _COMPRESSED:
+            unpacked = zlib.decompressobj().decompress(element.body, MAX_BYTES + 1)
+            unpacked_bytes += len(unpacked)
+            check_unpacked_size(unpacked_bytes)
+            (element,) = _elements(memoryview(unpacked), byte_order)
+        if element.type == _VARIABLE:
+            _check_variable(element.body, byte_order, depth=0)
 
 
-def _numeric_variables(variable: bytes, order: str, path: bytes = b"") -> Iterator[bytes]:
-    """Yield the arrays of numbers in a variable, with those inside structs and cells named as in `gate.U`."""
-    if not variable:
+def _check_variable(body: memoryview, byte_order: str, depth: int) -> None:
+    """Refuse a variable that lacks a part, has one of an unknown type, or declares a wrong shape."""
+    if not body:
         return
-    flags, shape, (name_kind, name), *parts = _elements(variable, order)
-    word, _ = struct.unpack(f"{order}II", flags[1])
-    name, kind = path or name, word & _CLASS
-    if kind == _CELL_CLASS:
-        members = [b"%s{%d}" % (name, index + 1) for index in range(len(parts))]
-    elif kind == _STRUCT_CLASS:
-        (_, width), (_, text), *parts = parts
-        (length,) = struct.unpack(f"{order}I", width)
-        fields = [text[at : at + length].rstrip(b"\0") for at in range(0, len(text), length)]
-        count = len(parts) // max(len(fields), 1)
-        owners = [name] if count == 1 else [b"%s(%d)" % (name, index + 1) for index in range(count)]
-        members = [b"%s.%s" % (owner, field) for owner in owners for field in fields]
-    elif kind == _SPARSE_CLASS or kind in _DENSE_CLASSES:
-        # The real parts, any imaginary ones, and in a sparse array first its rows and the starts of its columns.
-        expected = (3 if kind == _SPARSE_CLASS else 1) + bool(word & _COMPLEX)
-        if len(parts) != expected or any(kind not in _NUMBER_TYPES for kind, _ in parts):
+    if depth > _MAX_DEPTH:
+        raise TAQRError(f"Structs and cells may nest {_MAX_DEPTH} deep.")
+    flags, shape, _name, *parts = _elements(body, byte_order)
+    bits, _ = struct.unpack(f"{byte_order}II", flags.body)
+    matlab_class = bits & _CLASS_BITS
+    if matlab_class in _CLASSES_WITH_SHAPE:
+        lengths = np.frombuffer(shape.body, f"{byte_order}u4").tolist()
+        is_too_large = matlab_class != _SPARSE and math.prod(lengths) > len(body)  # Each entry takes a byte at least.
+        if len(lengths) < 2 or is_too_large:
+            raise ValueError("A variable does not have the shape that it declares.")
+    if matlab_class in _CLASSES_WITH_DATA:
+        expected_parts = 2 if bits & _COMPLEX_BIT else 1
+        if matlab_class == _SPARSE:
+            expected_parts += 2  # The rows, and the starts of the columns.
+        if len(parts) != expected_parts or any(part.type not in _DATA_TYPES for part in parts):
             raise ValueError("A variable does not have the parts that its class needs.")
-        elements = [flags, shape, (name_kind, name), *parts]
-        yield _packed(_VARIABLE, b"".join(_packed(*element, order) for element in elements), order)
-        return
-    else:
-        return
-    if len(name) > _MAX_NAME:
-        raise TAQRError("The structs and cells nest too deeply.")
-    for member, (_, body) in zip(members, parts, strict=True):
-        yield from _numeric_variables(body, order, member)
+    for part in parts:
+        if part.type == _VARIABLE:
+            _check_variable(part.body, byte_order, depth + 1)
 
 
-def is_version_4(data: bytes) -> bool:
-    """Return whether a file starts as the format -v4 does: type, rows, columns, imaginary flag and length of name."""
-    if len(data) <= 20:
-        return False
-    kind, _, _, imaginary, length = struct.unpack_from("<5I", data)
-    return bool(kind < 60 and kind % 10 < 3 and imaginary < 2 and 1 < length <= _MAX_NAME)
-
-
-def _version_4(data: bytes) -> dict[str, NDArray[Any]]:
-    variables, at = {}, 0
-    while at < len(data):
-        kind, rows, columns, imaginary, length = struct.unpack_from("<5I", data, at)
-        name, count = data[at + 20 : at + 19 + length].decode(), rows * columns * (1 + imaginary)
-        values = np.frombuffer(data, ["<f8", "<f4", "<i4", "<i2", "<u2", "u1"][kind // 10], count, at + 20 + length)
-        at += 20 + length + values.nbytes
-        if kind % 10 == 2:
-            raise TAQRError(f"{name!r} is sparse. Save it with save(file, '{name}', '-v7').")
-        if kind % 10 == 0:  # The others are text.
-            parts = values.reshape(1 + imaginary, columns, rows).swapaxes(1, 2)
-            variables[name] = parts[0] + 1j * parts[1] if imaginary else parts[0]
-    return variables
+def _elements(data: memoryview, byte_order: str) -> Iterator[_Element]:
+    """Yield the elements in some bytes. Each is stored as a type, a length and that many bytes."""
+    position = 0
+    while position < len(data):
+        element_type, length = struct.unpack_from(f"{byte_order}II", data, position)
+        if element_type > 0xFFFF:  # A short element keeps its length in its first word, and its bytes in the second.
+            length, element_type = divmod(element_type, 0x10000)
+            start = position + 4
+            position += 8
+        else:
+            padding = 0 if element_type == _COMPRESSED else -length % 8
+            start = position + 8
+            position = start + length + padding
+        if start + length > min(position, len(data)):
+            raise ValueError("An element is cut short.")
+        yield _Element(element_type, data[start : start + length])

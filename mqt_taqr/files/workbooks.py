@@ -7,16 +7,29 @@ import io
 import re
 import zipfile
 from collections.abc import Iterable, Iterator
-from typing import Any
+from typing import Any, NamedTuple, TypeAlias
+from xml.etree import ElementTree
 
 from ..errors import TAQRError
 from ..units import unit_of
 from ..validation import MAX_LEVELS
-from .numbers import unambiguous
+from .numbers import parse_complex, unambiguous
 from .storage import PlacedError
 
 # A table has room for titles and names. A list may have more rows than that, but not many columns.
-_MAX_ROWS, _MAX_COLUMNS_OF_LIST = MAX_LEVELS + 50, 100
+_MAX_ROWS_OF_TABLE, _MAX_COLUMNS_OF_TABLE = MAX_LEVELS + 50, MAX_LEVELS + 2
+_MAX_ROWS_OF_LIST, _MAX_COLUMNS_OF_LIST = MAX_LEVELS**2 // 2, 100
+_UNIT_IN_FORMAT = re.compile(r'[0#] ?(?:\\ )?"\s*([^"]+?)\s*"')  # As in 0.0 "us".
+
+_Place: TypeAlias = tuple[int, int]
+"""The row and the column of a cell, both from 1."""
+
+
+class _Survey(NamedTuple):
+    """The places of a sheet's formulas, and the first place of each merged range, which alone holds its value."""
+
+    formulas: set[_Place]
+    merged: set[_Place]
 
 
 def as_text(rows: Iterable[Iterable[object]]) -> str:
@@ -40,21 +53,17 @@ def sheets(data: bytes, archive: zipfile.ZipFile, wanted: str | None) -> dict[st
     """Return the text of each visible sheet that is not empty, or of the wanted one alone."""
     from openpyxl import load_workbook
 
-    paths = [name for name in archive.namelist() if re.fullmatch(r"xl/worksheets/[^/]+\.xml", name)]
-    if len(paths) == 1:  # Even opening a huge sheet can take long.
-        _check_size(archive.read(paths[0]), archive)
-    results, formulas = (load_workbook(io.BytesIO(data), read_only=True, data_only=only) for only in (True, False))
-    # A program that does not calculate stores 0 for each formula, and asks the spreadsheet to do so.
-    never_calculated = re.search(rb'fullCalcOnLoad="(1|true)"', archive.read("xl/workbook.xml")) is not None
-    visible = [sheet.title for sheet in results.worksheets if sheet.sheet_state == "visible"]
-    titles = [wanted] if wanted in results.sheetnames else visible
+    book = load_workbook(io.BytesIO(data), read_only=True, data_only=True)
+    if wanted in book.sheetnames:
+        titles = [wanted]
+    else:
+        titles = [sheet.title for sheet in book.worksheets if sheet.sheet_state == "visible"]
+    is_calculated = _is_calculated(archive)
     texts = {}
     for title in titles:
-        sheet: Any = results[title]
         try:
-            markup = archive.read(sheet._worksheet_path)
-            _check_size(markup, archive)
-            texts[title] = as_text(_rows(sheet, formulas[title], _merged_cells(markup), never_calculated))
+            survey = _survey_sheet(book[title])
+            texts[title] = as_text(_rows(book[title], survey, is_calculated=is_calculated))
         except TAQRError as error:
             if len(titles) == 1:
                 raise
@@ -63,54 +72,78 @@ def sheets(data: bytes, archive: zipfile.ZipFile, wanted: str | None) -> dict[st
     return {title: text for title, text in texts.items() if text.strip()}
 
 
-def _check_size(markup: bytes, archive: zipfile.ZipFile) -> None:
-    parts = markup.split(b"</row>")
-    widths = [row.count(b"</v>") + row.count(b"</is>") for row in parts]
-    rows, columns = len(widths) - widths.count(0), max(widths)
-    is_long = rows > (_MAX_ROWS if columns > _MAX_COLUMNS_OF_LIST else MAX_LEVELS**2 // 2)
-    widest = [row for row, width in zip(parts, widths, strict=True) if width == columns]
-    is_wide = columns > MAX_LEVELS and not _starts_with_label(widest[len(widest) // 2], archive)
-    if columns > MAX_LEVELS + 2 or is_long or is_wide:
-        raise TAQRError(f"The sheet has {rows} rows of up to {columns} cells; the limit is {MAX_LEVELS} levels.")
+def _is_calculated(archive: zipfile.ZipFile) -> bool:
+    """Return whether a formula's stored 0 is its result.
+
+    A program that does not calculate stores 0 for each formula, and asks the spreadsheet to do so. openpyxl reports
+    that request even for a workbook that does not make it.
+    """
+    settings = ElementTree.fromstring(archive.read("xl/workbook.xml")).find("{*}calcPr")
+    return settings is None or settings.get("fullCalcOnLoad") not in ("1", "true")
 
 
-def _starts_with_label(row: bytes, archive: zipfile.ZipFile) -> bool:
-    """Return whether a row from the middle of a large table may start with a level's name or number."""
-    cell = re.split(rb"</v>|</is>", row, maxsplit=1)[0].rpartition(b"<c ")[2]
-    text = re.sub(rb"<[^>]*>", b"", cell.rpartition(b"<v>")[2] if b"<v>" in cell else b"<" + cell)
-    if b't="s"' in cell and text.isdigit() and "xl/sharedStrings.xml" in archive.namelist():
-        strings = archive.read("xl/sharedStrings.xml").split(b"</si>", int(text) + 1)
-        text = re.sub(rb"<[^>]*>", b"", strings[min(int(text), len(strings) - 1)])
-    try:
-        value = complex(text.decode().replace(" ", "").replace("i", "j"))
-    except ValueError:
-        return True
-    return value.real > 1 and value == value.real // 1
+def _survey_sheet(sheet: Any) -> _Survey:  # noqa: ANN401
+    """Find a sheet's formulas and merged cells, and refuse it at the first row that is past the limit on levels.
+
+    This uses openpyxl's inner parser. Its public way to merged cells first loads every cell of every sheet.
+    """
+    from openpyxl.worksheet._reader import WorkSheetParser
+
+    formulas = set()
+    height = width = unnamed_wide_rows = 0
+    with sheet._get_source() as source:
+        parser: Any = WorkSheetParser(source, sheet._shared_strings)
+        for line, row in parser.parse():
+            if line > MAX_LEVELS**2:
+                raise TAQRError(f"The sheet has more than {MAX_LEVELS**2:,} rows.")
+            cells = [cell for cell in row if cell["value"] is not None]
+            if not cells:
+                continue
+            formulas.update((line, cell["column"]) for cell in cells if cell["data_type"] == "f")
+            height += 1
+            width = max(width, len(cells))
+            if len(cells) > MAX_LEVELS and not _may_be_name(cells[0]["value"]):
+                unnamed_wide_rows += 1
+            most_rows = _MAX_ROWS_OF_TABLE if width > _MAX_COLUMNS_OF_LIST else _MAX_ROWS_OF_LIST
+            # Two rows that seem to have no name may be those of the levels 0 and 1.
+            if height > most_rows or width > _MAX_COLUMNS_OF_TABLE or unnamed_wide_rows > 2:
+                raise TAQRError(
+                    f"The sheet has at least {height} row(s) of up to {width} cells; the limit is {MAX_LEVELS} levels."
+                )
+    ranges = parser.merged_cells.mergeCell if parser.merged_cells else []
+    return _Survey(formulas, {(merged.min_row, merged.min_col) for merged in ranges})
 
 
-def _merged_cells(markup: bytes) -> set[str]:
-    """Return the first cell of each merged range, which alone holds its value."""
-    return {name.decode() for name in re.findall(rb'<(?:\w+:)?mergeCell ref="([A-Z]+[0-9]+):', markup)}
+def _may_be_name(value: object) -> bool:
+    """Return whether a cell may hold a level's name or number, and no entry of a unitary."""
+    number = parse_complex(_cell_text(value))
+    return number is None or (number.imag == 0 and number.real > 1 and number.real.is_integer())
 
 
-def _rows(results: Any, formulas: Any, merged: set[str], never_calculated: bool) -> Iterator[list[object]]:  # noqa: ANN401
+def _rows(sheet: Any, survey: _Survey, *, is_calculated: bool) -> Iterator[list[object]]:  # noqa: ANN401
     """Yield the values of a sheet, as someone who looks at it would read them."""
-    results.reset_dimensions()  # The size that a sheet declares can be wrong.
-    formulas.reset_dimensions()
-    for line, (row, formula_row) in enumerate(zip(results.rows, formulas.values, strict=True), 1):
-        if line > MAX_LEVELS**2:
-            raise TAQRError(f"The sheet has more than {MAX_LEVELS**2:,} rows.")
-        is_blank = formula_row.count(None) == len(formula_row)
-        last = 0 if is_blank else max(place for place, formula in enumerate(formula_row, 1) if formula is not None)
-        values = []
-        for place, (cell, formula) in enumerate(zip(row[:last], formula_row, strict=False), 1):
-            is_missing = cell.value is None or (never_calculated and cell.value == 0)
-            if is_missing and formula not in (None, 0) and cell.data_type == "n":
-                raise PlacedError("This formula has no stored result. Open the workbook and save it.", line, place)
-            is_number = cell.value is not None and cell.data_type == "n"
-            if is_number and merged and cell.coordinate in merged:
-                raise PlacedError("This number is merged over several cells. Give each its own.", line, place)
-            shown = re.search(r'[0#] ?(?:\\ )?"\s*([^"]+?)\s*"', cell.number_format) if is_number else None
-            has_unit = shown and (unit_of(shown[1]) or shown[1] in ("i", "j"))
-            values.append(f"{_cell_text(cell.value)} {shown[1]}" if shown and has_unit else cell.value)
+    sheet.reset_dimensions()  # The size that a sheet declares can be wrong.
+    for line, row in enumerate(sheet.rows, 1):
+        values: list[object] = []
+        for column, cell in enumerate(row, 1):
+            is_numeric = cell.data_type == "n"
+            lacks_result = cell.value is None or (cell.value == 0 and not is_calculated)
+            if is_numeric and lacks_result and (line, column) in survey.formulas:
+                raise PlacedError("This formula has no stored result. Open the workbook and save it.", line, column)
+            if not is_numeric or cell.value is None:
+                values.append(cell.value)
+            elif (line, column) in survey.merged:
+                raise PlacedError("This number is merged over several cells. Give each its own.", line, column)
+            else:
+                values.append(_with_unit(cell.value, cell.number_format))
+        while values and values[-1] is None:
+            values.pop()
         yield values
+
+
+def _with_unit(number: float, number_format: str) -> float | str:
+    """Return a number with the unit, or the imaginary i, that its format shows behind it."""
+    shown = _UNIT_IN_FORMAT.search(number_format)
+    if shown and (unit_of(shown[1]) or shown[1] in ("i", "j")):
+        return f"{_cell_text(number)} {shown[1]}"
+    return number

@@ -1,6 +1,7 @@
 """Gates and devices in .npz, .mat and .xlsx files."""
 
 import io
+import struct
 import zipfile
 
 import numpy as np
@@ -83,6 +84,14 @@ def test_matlab_stacks_and_sparse_matrices(read_matrix, count):
     assert np.array_equal(read_matrix(FORMATS["mat"](U=sparse.csc_array(shift(4)))), shift(4))
 
 
+def test_matlab_cells_and_arrays_of_structs(read_matrix):
+    cells = np.array(["note", haar(2)], dtype=object)
+    runs = np.array([(haar(3),), (haar(4),)], dtype=[("U", object)])
+    content = FORMATS["mat"](gates=cells, runs=runs)
+    assert np.array_equal(read_matrix(content, "gates{2}"), haar(2))
+    assert np.array_equal(read_matrix(content, "runs(2).U"), haar(4))
+
+
 def test_a_sheet_with_a_title_and_units(read_device):
     rows = [["Trap 2"], [], [None, "from", "to", "Pi Time"], [None, None, None, "µs"], *([None, *row] for row in LIST)]
     assert weights(read_device(workbook(ion=rows), weight="pi_time"), "pi_time") == EDGES
@@ -96,8 +105,13 @@ def archive(name, content):
     return saved(save)
 
 
-def with_bad_data_type():
-    content = bytearray(FORMATS["mat"](U=np.eye(2)))
+def with_falling_column_starts():
+    content = FORMATS["mat"](U=sparse.csc_array(np.eye(2)))
+    return content.replace(struct.pack("<3i", 0, 1, 2), struct.pack("<3i", 0, 1 << 30, 0))
+
+
+def with_bad_data_type(variable):
+    content = bytearray(FORMATS["mat"](U=variable))
     content[-40] = 200  # The type of the 32 bytes of numbers. SciPy would crash on it.
     return bytes(content)
 
@@ -114,7 +128,11 @@ def with_bad_data_type():
         (lambda: FORMATS["npz"](U=np.eye(2).astype(object)), "never loaded"),
         (lambda: FORMATS["npz"](a=np.ones(3), b=np.ones(4)), "No array.*'a', 'b'"),
         (lambda: FORMATS["npz"](U=np.eye(2))[:-30], "damaged"),
-        (with_bad_data_type, "damaged"),
+        (lambda: with_bad_data_type(np.eye(2)), "damaged"),
+        (with_falling_column_starts, "damaged"),
+        (lambda: with_bad_data_type({"note": "32 letters".ljust(32)}), "damaged"),
+        (lambda: FORMATS["npz"](U=np.eye(2), V=np.eye(3)).replace(b"<f8", b"<x8", 1), "damaged"),
+        (lambda: workbook(U=[[0] * 1025] * 3), "limit is 1024"),
         (lambda: workbook(U=[[1, 0], [0, "=SQRT(1)"]]), "line 2, cell 2.*no stored result"),
         (lambda: workbook(U=[[1, 0], [0, "#DIV/0!"]]), "line 2, cell 2"),
     ],
