@@ -1,5 +1,6 @@
 """Files that a reader could take for something else, and ordinary ones that it must not refuse."""
 
+import contextlib
 import io
 import re
 import zipfile
@@ -54,6 +55,38 @@ def test_prose_is_a_title(read_matrix, title, body):
         assert np.array_equal(read_matrix(f"{title}\n{body}"), X)
 
 
+TITLES = [
+    *("sqrt(X) gate", "Scaled run 2", "sqrt(X) gate, scaled run 2", "U^dagger", "exp", "exp(-iHt) at t = 3", "Gate 3"),
+    *("Run 2 of 3", "pi/2 pulse", "X*Z", "H ⊗ H / 2 test", "CZ on the levels [0, 1]", "Inverse, transposed"),
+    *("**Gate**", "*Gate*", "=== Gate ===", "Gate times, day 2", "C:\\data\\", "2 qubits", "Gate (draft", "Rx(pi)"),
+    *("Unit 3", "Matrix 3 x 3", "Normalization: 1"),
+]
+
+
+@pytest.mark.parametrize("body", ["0 1\n1 0", "0,1\n1,0", "0,0;1,0\n1,0;0,0", "0\t1\n1\t0", "[[0, 1], [1, 0]]"])
+def test_a_title_may_have_any_words(read_matrix, body):
+    for title in TITLES:
+        assert np.array_equal(read_matrix(f"{title}\n{body}"), X), title
+        assert np.array_equal(read_matrix(f"{title}\n-1 *\n{body}"), -X), title
+
+
+FACTORS = [
+    *("1/sqrt(2)", "-i", "(0.5)", "1/2i", "exp(i*phi)", "e^iπ", "1/sqrt(d)", "1/sqrt(N)", "1/norm", "np.sqrt(0.5)"),
+    *("x 1e-3", "× 2", "/ sqrt(2)", "1/2 times", "times 2", "-", "scale = 0.5", "Scaled by 1/2", "Prefactor: i"),
+    *("in units of 1e-3", "Global phase: pi/4", "Gate H (factor 1/sqrt(2) omitted)", "U = 1/sqrt(2)", "i U ="),
+    *("Scale factor 1e-3", "x10^-3", "All entries x 1/2", "Divide all entries by 2", "1/sqrt(2) omitted"),
+    "Factor: 1 / 2",
+]
+
+
+@pytest.mark.parametrize("body", ["0 1\n1 0", "0,1\n1,0", "0;0;1\n0;1;0\n1;0;0"])
+def test_a_factor_is_applied_or_refused(read_matrix, body):
+    plain = read_matrix(body)
+    for factor in FACTORS:
+        with contextlib.suppress(taqr.TAQRError):
+            assert not np.array_equal(read_matrix(f"Our gate\n{factor}\n{body}"), plain), factor
+
+
 @pytest.mark.parametrize(
     ("text", "message"),
     [
@@ -68,8 +101,9 @@ def test_prose_is_a_title(read_matrix, title, body):
         ("w = 1\nv = w = -1\nU = [[w, 0], [0, 1]]", "line 2"),
         ("w = 1\nw(1) = -1\nU = [w 0; 0 1]", "line 2"),
         ("i U = [0 1; 1 0]", "line 1"),
-        ("exp\n0 1\n1 0", "line 1"),
-        ("U^dagger\n0,i\n1,0", "line 1"),
+        ("phase = 1\nphase(1) = -1\nU = [phase 0; 0 1]", "line 2"),
+        ("np.kron(A,\n[[0, 1], [1, 0]])", "line 1"),
+        ("V @\n[[0, 1], [1, 0]]", "line 1"),
         (tex(r"e^{i\pi/3\sqrt{2}}"), "two readings"),
         (tex(r"1/2 i"), "two readings"),
         (tex(r"\sqrt[4]{-1}"), re.escape(r"The root \sqrt[4]")),

@@ -25,6 +25,8 @@ WRITTEN = [
     ("1 0\n0 (1 + i)/sqrt(2)", T),
     ("0 -sqrt(-1)\n(-1)^(1/2) 0", Y),
     ("1/sqrt(2) *\n1 1\n1 -1", H),
+    ("1/√2 ·\n1 1\n1 -1", H),
+    ("Root of X, scaled run 7\n\n0,5+0,5i;0,5-0,5i\n0,5-0,5i;0,5+0,5i", (np.eye(2) - 1j * X) * (1 + 1j) / 2),
     ("[[1, 1], [1, -1]] / sqrt(2)", H),
     ("import numpy as np\nH = 1 / np.sqrt(2) * np.array([[1, 1], [1, -1]], dtype=complex)  # Hadamard\nprint(H)", H),
     ("H = np.array(\n    [\n        [1, 1],  # first row\n        [1, -1],\n    ],\n) / 2**0.5", H),

@@ -11,7 +11,7 @@ from ..cells import MAX_LINE, MAX_WORDS, Cell, Line, Row, too_long
 from ..storage import PlacedError
 from .entries import join_words, to_array
 from .expressions import Variables, value_of
-from .script import Script, without_comments
+from .script import Script, refuse_branches, without_comments
 
 _WORD = r"(?:\([^()\[\]{};]{0,200}\)|[^\[\]{};,\s])+"  # Parentheses may hold blanks and commas.
 _TOKEN = re.compile(rf"[\[\]{{}};,]|{_WORD}")
@@ -52,6 +52,7 @@ def parse_bracketed(
                 "and a stack of matrices in a .npy file.",
                 number,
             )
+    refuse_branches(before)
     script = Script(before, [rest_of_line, *later_lines])
     matrix = array_of(rows, script.variables)
     return script.factor(" ".join({word.text for row in rows for word in row})) * matrix

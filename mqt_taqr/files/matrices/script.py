@@ -1,8 +1,9 @@
 """The text around a matrix. This grammar accepts the whole of a line, or the line is an error.
 
-line      = prose | statement { (";" | ",") statement }
+line      = title | statement { (";" | ",") statement }
 statement = name "=" expression | harmless | [label] product
 product   = an expression in which the matrix is a factor
+title     = above the matrix, any line that is no factor by itself; below it, plain words
 """
 
 from __future__ import annotations
@@ -14,7 +15,7 @@ from collections.abc import Iterator, Sequence
 from ..cells import Line, Row, filled
 from ..storage import PlacedError
 from .expressions import FUNCTIONS, MAX_LENGTH, MODULE, ExpressionError, evaluate, parse, value_of, value_of_tree
-from .prose import is_footer, is_prose, is_symbol, not_understood, speaks_of_a_factor
+from .factors import ends_with_operator, has_labelled_factor, is_factor, is_formula, is_symbol, not_understood
 
 _MATRIX = "THE_MATRIX"
 _OPERATOR = r"[-+*/^@×·⊗\\%]"
@@ -30,6 +31,13 @@ _HARMLESS = re.compile(
     r"|(?:\w+\.)?(?:print|disp|display|save\w*|set_printoptions)\([^()]*\)"
 )
 _LABEL = re.compile(r" *(?P<name>\\?[^\W\d][^=*/@+]*)(?:(?<!-)=|:(?!=)|->)")
+_CALCULATION = re.compile(rf"[√×·⊗]|\b(?i:{'|'.join(FUNCTIONS)}|expm|inv|kron) ?\((?![A-HJ-Z]\))")  # Not sqrt(X).
+_STATEMENT_START = re.compile(rf"return\b|[^\W\d]\w* ?{_OPERATOR}*=|.*(?:[\w) ]=$|\w\([^)]*$)")
+_BRANCH = re.compile(r"\s*(?:for|while|if|elif|elseif|else|switch|try|with)\b(?: *\w*$|.*[:=<>(&~!])")
+# What is done to a matrix, in signs or by name. It may stand in a title, but neither beside the matrix nor below it.
+_OPERATION = re.compile(
+    r"[=*^⊗†√]|\s[/@]|\w'(?!\w)|\w[(\[]|\.[TH]\b|\\[a-z]+$|(?i:transpos|conjugat|dagger|adjoint|inver[st]|negat)"
+)
 # Calls that only say what kind of matrix this is, and their keywords.
 _WRAPPER = re.compile(
     r"\b(?:\w+\.)*(?i:(?:as|csr_|csc_|immutable)?(?:array|matrix|mat)|tensor|qobj|sparse|sym)\s*(?=\()"
@@ -87,9 +95,10 @@ class Script:
     def _read_before(self, number: int, line: str) -> None:
         statements = _statements(line)
         if not _is_code(statements):
-            if not is_prose(line):
+            if is_factor(line, self.variables):
                 raise not_understood(line, number)
-            for name in self.variables.keys() & re.findall(r"(\w+) ?=", line):
+            before_equals_sign = line.rpartition("=")[0]
+            for name in self.variables.keys() & re.findall(r"\w+", before_equals_sign):
                 self.variables[name] = f"line {number} speaks of another value"
             return
         for found in filter(None, map(_ASSIGNMENT.fullmatch, statements)):
@@ -105,7 +114,7 @@ class Script:
         prefix = self._prefix.removeprefix("return ")
         while (label := _LABEL.match(prefix)) and self._is_name(label["name"]):
             self._name, prefix = re.split(r"[ :(]", label["name"])[0], prefix[label.end() :]
-        if "=" not in prefix and is_prose(prefix, is_label=True) and prefix.split()[-1] not in self.variables:
+        if self._is_introduction(prefix):
             prefix = ""
         if prefix == self._prefix:
             self._check_no_factor_is_left_above(f"{prefix} {entries} {self._suffix}")
@@ -122,15 +131,22 @@ class Script:
                 self._first if _WRAPPER.sub("", prefix).strip("( ") or not ending else self._last,
             ) from None
         for number, line in self._later:
-            if not all(map(self._leaves_the_matrix, _statements(line))) and not is_footer(line):
+            if not all(map(self._leaves_the_matrix, _statements(line))) and not _is_footer(line):
                 raise not_understood(line, number)
         return factor
 
     def _is_name(self, label: str) -> bool:
         """Return whether the left side of an equation only names the matrix, as `i U` does not."""
         first, *others = label.split()
-        has_factor = others and others != [":"] and (is_symbol(first) or first in self.variables)
-        return not has_factor and is_prose("The " + re.sub(r"[\^\\]", "", label))
+        starts_with_factor = others not in ([], [":"]) and (is_symbol(first) or first in self.variables)
+        return not (starts_with_factor or _CALCULATION.search(label) or has_labelled_factor(label))
+
+    def _is_introduction(self, text: str) -> bool:
+        """Return whether the text right before the matrix is plain words, such as `The gate is`, and no factor."""
+        if not re.fullmatch(r"\s*[^\W\d][\w ]*", text) or _OPERATION.search(text) or is_factor(text):
+            return False
+        last_word = text.split()[-1]
+        return not is_symbol(last_word) and last_word not in self.variables
 
     def _leaves_the_matrix(self, statement: str) -> bool:
         found = _ASSIGNMENT.fullmatch(statement)
@@ -154,23 +170,38 @@ class Script:
 
 def factor_above(titles: Sequence[Line]) -> complex:
     """Return the factor that the lines above a table give it."""
+    lines = without_comments(titles)
+    for number, line in lines:
+        if has_labelled_factor(line) and not ends_with_operator(line):  # A table cannot use what `scale = 2` assigns.
+            raise not_understood(line, number)
     here = (titles[-1][0] if titles else 0, "")
-    return Script([*without_comments(titles), here], [here]).factor()
+    return Script([*lines, here], [here]).factor()
+
+
+def refuse_branches(lines: Sequence[Line]) -> None:
+    """Refuse a script with a loop or a condition, under which an assignment may happen many times or never."""
+    for number, line in lines:
+        if _BRANCH.match(line) and not _is_code(_statements(line)):
+            raise not_understood(line, number)
 
 
 def title_lines(rows: Sequence[Row], columns: int) -> list[Line]:
     """Return the rows above a table as lines, without a last one that has a heading for each of its columns."""
     lines = [(row[0].line, " ".join(cell.text for cell in filled(row))) for row in rows]
     headings = filled(rows[-1]) if rows else []
-    is_formula = any(re.fullmatch(r"[-+*/=]+", cell.text) for cell in headings)
-    if (
-        columns > 1
-        and len(headings) in (columns, columns + 1)
-        and not is_formula
-        and not speaks_of_a_factor(lines[-1][1])
-    ):
-        lines.pop()
-    return lines
+    if columns < 2 or len(headings) not in (columns, columns + 1):
+        return lines
+    last_line = lines[-1][1]
+    has_arithmetic = any(cell.text in ("*", "/", "=") or value_of(cell.text) is not None for cell in headings)
+    if has_labelled_factor(last_line) or (has_arithmetic and (is_formula(last_line) or "=" in last_line)):
+        return lines
+    return lines[:-1]
+
+
+def _is_footer(line: str) -> bool:
+    """Return whether a line below the matrix is plain words, which do not say what is still to be done to it."""
+    words = re.sub(r"[=*]{3,}|\*\*(?=[A-Z]|$)", "", line[:2000])  # Rules and bold type are no operators.
+    return not (_OPERATION.search(words) or is_factor(line) or _BRANCH.match(line))
 
 
 def _joined_lines(lines: Sequence[Line]) -> list[Line]:
@@ -179,7 +210,7 @@ def _joined_lines(lines: Sequence[Line]) -> list[Line]:
     for number, line in lines:
         last = joined[-1][1] if joined else ""
         is_open = _depth(last) > 0 or (_GOES_ON.search(last) and not _HARMLESS.fullmatch(last))
-        if is_open and (not is_prose(last) or re.search(r"\w=$| =$|\w\($", last)):
+        if is_open and (is_factor(last) or _STATEMENT_START.match(last)):
             joined[-1] = joined[-1][0], _continued(last, (number, line))
         else:
             joined.append((number, _PROMPT.sub("", line).strip()))

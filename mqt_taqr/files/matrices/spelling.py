@@ -7,7 +7,7 @@ import re
 from ...validation import check_size
 from ..storage import PlacedError
 from .expressions import FUNCTIONS, MAX_NESTING, TIMES
-from .prose import is_prose
+from .factors import is_factor, is_symbol
 
 _ENVIRONMENT = r"\{(?:[pbB]?(?:small)?matrix\*?|array)\}"
 _BEGIN = re.compile(rf"(?:\\left[(\[]\s*)?\\begin{_ENVIRONMENT}(?:(?<=array\}})\{{[lcr| ]*\}}|\[[lcr]\])?")
@@ -61,11 +61,21 @@ def _from_latex(text: str) -> str:
     return text.replace("\2\2\1\1", "], [").replace("\1", "[[").replace("\2", "]]").replace("&", ",")
 
 
-def _as_factor(line: re.Match[str]) -> str:
-    name, _, formula = (part.strip() for part in line[0].rpartition("="))
-    is_definition = name and (formula.isdigit() or re.search(rf"\b{re.escape(name)}\b", line.string[line.end() :]))
-    is_title = is_prose(line[0]) and not re.fullmatch(r"\S+", name)
-    return line[0] if not formula or formula[-1] in "*-(" or is_definition or is_title else f"{line[0]} *"
+def _as_factor(found: re.Match[str]) -> str:
+    """Return the line above a LaTeX matrix, with a * at its end if it is a formula that runs on into the matrix."""
+    line = found[0]
+    name, _, formula = (part.strip() for part in line.rpartition("="))
+    if not formula or formula[-1] in "*-(":
+        return line
+    is_used_below = re.search(rf"\b{re.escape(name)}\b", found.string[found.end() :])
+    if name and (formula.isdigit() or is_used_below):  # A definition.
+        return line
+    is_equation = re.fullmatch(r"\S+", name)
+    has_commands = re.search(r"[\\^]|\)/\(", line)  # The last is what a fraction has become.
+    is_product = all(map(is_symbol, line.replace(TIMES, " ").split()))
+    if is_equation or has_commands or is_product or is_factor(line):
+        return f"{line} *"
+    return line
 
 
 def _line_ends(text: str) -> str:
