@@ -10,7 +10,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
-from typer import Option
+from typer import BadParameter, Option
 
 from ..errors import TAQRError
 from ..names import BASES, GATE_ALIASES, GATES, METHODS
@@ -81,6 +81,20 @@ EntanglerTime = Annotated[float | None, Option(min=0, help="How long an entangle
 Error = Annotated[str | None, Option(help="How often a pulse fails: a column of the device file, or a number.")]
 EntanglerError = Annotated[float | None, Option(min=0, max=1, help="How often an entangler fails.")]
 Serial = Annotated[bool, Option("--serial", help="Play one gate at a time.")]
+
+
+def given_devices(devices: list[str] | None, machine: Path | None) -> list[str]:
+    """Return the values of --device, which must be given unless --machine is."""
+    if not devices and machine is None:
+        raise BadParameter("Give --device, or a machine file as --machine.")
+    return devices or []
+
+
+def uses_spare_levels(given: bool | None, machine: Path | None) -> bool:
+    """Return --spare-levels, which by default is on for a machine file."""
+    if given is None:
+        return machine is not None
+    return given
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,4 @@
-"""The work of `taqr compare`."""
+"""`taqr compare`."""
 
 from __future__ import annotations
 
@@ -6,29 +6,40 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import NamedTuple
+from typing import TYPE_CHECKING, Annotated, NamedTuple
 
 import typer
+from typer import Argument, Option
 
 from ...errors import TAQRError
-from ...files.circuits.reader import read_circuit
-from ...files.pulse_files import csv_text, safe_label
-from ...files.storage import write_all
-from ...interop.mqt.comparison import (
-    CIRCUIT_COMPILERS,
-    HOST_PASSES,
-    OUR_PASSES,
-    Trial,
-    measure_compiler,
-    measure_pass,
-    within,
-)
-from ...interop.mqt.fake_backend import FakeBackend
-from ...synthesis.api import decompose
-from ..arguments import check_destination, is_circuit_file, load_gate
-from ..display import console, new_table, progress
-from ..machine import load_devices, load_machine
-from ..options import Destination, MachineFlags
+from .. import options as shared
+from ..options import DEVICE_HELP, GATE_HELP, Destination, MachineFlags
+
+if TYPE_CHECKING:
+    from ...interop.mqt.comparison import Trial
+
+EXAMPLES = [
+    "compare",
+    "compare F --device bipartite:6",
+    "compare gate.npy --device ion.csv",
+    "compare circuit.qasm --device line --output counts.csv",
+]
+
+
+def run(
+    gate: Annotated[list[str] | None, Argument(metavar="[GATE]...", help=f"{GATE_HELP} Or a circuit file.")] = None,
+    device: Annotated[list[str] | None, Option(help=f"{DEVICE_HELP} {shared.FOR_EACH}")] = None,
+    timeout: Annotated[float, Option(min=0.001, max=1e6, help="Seconds allowed to each pass.")] = 10.0,
+    entangler: shared.Entangler = None,
+    output: Annotated[Path | None, Option(help="Also write the table as CSV, or with - print only that.")] = None,
+) -> None:
+    """Compare our passes with those of MQT Qudits, on gates or circuits.
+
+    The table shows the counts, the error, and the best time of up to 20 runs. Without arguments there are five cases;
+    otherwise the defaults are Haar, star and 4 levels. --entangler is for `optimize`, as all passes make CEx.
+    """
+    show_comparison(gate or (), MachineFlags(device or (), entangler=entangler), timeout, output)
+
 
 _SHOWCASE = [("Haar", "star:6"), ("F", "bipartite:6"), ("Hn", "ca40:8"), ("X+1", "star:5"), ("CX", "line:4")]
 
@@ -41,6 +52,11 @@ class _Run(NamedTuple):
 
 def show_comparison(subjects: Sequence[str], machine: MachineFlags, timeout: float, output: Path | None) -> None:
     """Print how each pass does on some gates and circuits, or on a few gates if nothing is given."""
+    from ...files.storage import write_all
+    from ...interop.mqt.comparison import within
+    from ..arguments import check_destination, is_circuit_file
+    from ..display import progress
+
     destination = Destination("csv", output, None)
     check_destination(destination, inputs=[*subjects, *machine.devices, machine.entangler or ""])
     has_circuits = any(map(is_circuit_file, subjects))
@@ -66,6 +82,12 @@ def show_comparison(subjects: Sequence[str], machine: MachineFlags, timeout: flo
 
 
 def _runs(subject: str, machine: MachineFlags) -> Iterator[_Run]:
+    from ...files.circuits.reader import read_circuit
+    from ...interop.mqt.comparison import CIRCUIT_COMPILERS, measure_compiler
+    from ...interop.mqt.fake_backend import FakeBackend
+    from ..arguments import is_circuit_file
+    from ..machine import load_devices, load_machine
+
     if not is_circuit_file(subject):
         yield from _gate_runs(subject, machine.devices[-1])
         return
@@ -78,6 +100,10 @@ def _runs(subject: str, machine: MachineFlags) -> Iterator[_Run]:
 
 
 def _gate_runs(gate: str, device: str) -> Iterator[_Run]:
+    from ...interop.mqt.comparison import HOST_PASSES, OUR_PASSES, measure_pass
+    from ...synthesis.api import decompose
+    from ..arguments import load_gate
+
     matrix, setup = load_gate(gate, MachineFlags([device]), default_size=4)
     if matrix.ndim == 3:
         raise TAQRError(f"compare takes one gate, but {gate} holds a stack of {len(matrix)}.")
@@ -87,6 +113,9 @@ def _gate_runs(gate: str, device: str) -> Iterator[_Run]:
 
 
 def _print_table(runs: Sequence[_Run], results: Sequence[Trial | str], has_circuits: bool) -> None:
+    from ...interop.mqt.comparison import CIRCUIT_COMPILERS, OUR_PASSES
+    from ..display import console, new_table
+
     figures = [*["Entanglers"] * has_circuits, "Pulses", "Error", "ms"]
     table = new_table("Case", "Pass", *figures, "Note")
     for column in table.columns[2:-1]:
@@ -105,6 +134,8 @@ def _print_table(runs: Sequence[_Run], results: Sequence[Trial | str], has_circu
 
 
 def _csv(runs: Sequence[_Run], results: Sequence[Trial | str]) -> str:
+    from ...files.pulse_files import csv_text, safe_label
+
     rows: list[list[object]] = [["case", "pass", "entanglers", "pulses", "error", "seconds", "note"]]
     for run, result in zip(runs, results, strict=True):
         if isinstance(result, str):

@@ -1,19 +1,33 @@
-"""The work of `taqr devices`."""
+"""`taqr devices`."""
 
 from __future__ import annotations
 
 import inspect
+from typing import Annotated
 
-from ... import devices
-from ...graphs.connectivity import describe_groups
-from ...graphs.reading import level_labels, printable, read_graph
-from ..arguments import device_usage, load_device
-from ..display import console, new_table
+from typer import Argument
+
 from ..options import MachineFlags
+
+EXAMPLES = ["devices", "devices ca40", "devices ion.csv"]
+
+
+def run(
+    device: Annotated[str | None, Argument(metavar="[DEVICE]", help="A device's name, or a device file.")] = None,
+) -> None:
+    """List the named devices, or one device's levels and transitions."""
+    if device is None:
+        show_devices()
+    else:
+        show_device(device)
 
 
 def show_devices() -> None:
     """Print each named device with the first line of its docstring."""
+    from ... import devices
+    from ..arguments import device_usage
+    from ..display import console, new_table
+
     table = new_table("Device", "Description")
     for name in devices.__all__:
         summary = (inspect.getdoc(getattr(devices, name)) or "").split("\n")[0]
@@ -23,6 +37,11 @@ def show_devices() -> None:
 
 def show_device(device: str) -> None:
     """Print a device's levels with their labels, and its transitions with their attributes."""
+    from ...graphs.connectivity import describe_groups
+    from ...graphs.reading import level_labels, printable, read_graph
+    from ..arguments import load_device
+    from ..display import console, new_table
+
     graph = load_device(MachineFlags([device])).graph
     labels = level_labels(graph, len(graph))
     output = console()
@@ -44,6 +63,8 @@ def show_device(device: str) -> None:
 
 
 def _shown(value: object) -> str:
+    from ...graphs.reading import printable
+
     if value is None:
         return ""
     return f"{value:.12g}" if isinstance(value, float) else printable(value)
