@@ -15,7 +15,7 @@ PACKAGE = Path(mqt_taqr.__file__).parent
 # A part may import itself and the layers above it in this list.
 LAYERS = [
     {"frameworks"},
-    {"caches", "errors", "garbage", "interrupts", "kernels", "names", "units"},
+    {"caches", "errors", "garbage", "kernels", "names", "units"},
     {"validation"},
     {"graphs"},
     {"synthesis"},
@@ -26,11 +26,20 @@ LAYERS = [
     {"verification"},
     {"programs"},
     {"interop"},
-    {"files", "plot"},
+    {"files"},
+    {"plot"},
+    {"api"},
     {"cli"},
     {"__main__", "__init__"},
 ]
 LAYER_OF = {part: index for index, parts in enumerate(LAYERS) for part in parts}
+# The only imports that point the other way, for `from_backend`, `to_backend`, `to_mqt` and `to_cirq`.
+CONVERSIONS = {
+    ("machines/machine.py", "mqt_taqr.interop.mqt.hardware.describe_backend"),
+    ("machines/machine.py", "mqt_taqr.interop.mqt.fake_backend.FakeBackend"),
+    ("programs/program.py", "mqt_taqr.interop.mqt.writing.program_as_circuit"),
+    ("programs/program.py", "mqt_taqr.interop.cirq.writing.program_as_circuit"),
+}
 
 
 def imported_names(path):
@@ -49,8 +58,13 @@ def test_imports_point_one_way(path):
     for name in imported_names(path):
         top, *rest = name.split(".")
         assert top != "mqt" or path.is_relative_to(PACKAGE / "interop" / "mqt")
-        if top == "mqt_taqr":
+        if top == "mqt_taqr" and (path.relative_to(PACKAGE).as_posix(), name) not in CONVERSIONS:
             assert rest[0] == part or LAYER_OF[rest[0]] < LAYER_OF[part], name
+
+
+def test_nothing_is_imported_by_a_string():
+    by_string = re.compile(r"import_module|__import__|sys\.modules\[")
+    assert not [path for path in PACKAGE.rglob("*.py") if by_string.search(path.read_text(encoding="utf-8"))]
 
 
 @pytest.mark.parametrize(("lower", "upper"), [("methods", "search"), ("methods", "solving"), ("search", "solving")])

@@ -13,7 +13,6 @@ from __future__ import annotations
 
 import os
 import zlib
-from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -23,16 +22,18 @@ def _load() -> tuple[Any, Any, str]:
         reason = "TAQR_KERNELS is 0"
     else:
         try:
-            built = [import_module(f"{__name__}._{name}") for name in ("givens", "sabre")]
+            from . import _givens, _sabre  # type: ignore[attr-defined]
         except ImportError:
             reason = "it was installed without a C compiler"
         else:
             # A checkout can hold extensions that were built from other sources.
             sources = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("[a-z]*.p[xy]*")))
-            if all(zlib.crc32(sources) == module.SOURCE_CHECKSUM for module in built):
-                return built[0], built[1], "compiled kernels"
+            if all(zlib.crc32(sources) == module.SOURCE_CHECKSUM for module in (_givens, _sabre)):
+                return _givens, _sabre, "compiled kernels"
             reason = "its kernels have changed since it was installed"
-    return None, import_module(f"{__name__}.sabre"), f"no compiled kernels, because {reason}"
+    from . import sabre as plain_sabre
+
+    return None, plain_sabre, f"no compiled kernels, because {reason}"
 
 
 givens, sabre, STATUS = _load()
