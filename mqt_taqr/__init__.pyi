@@ -1,5 +1,5 @@
 from . import devices, files, gates, interop, plot, rb
-from .api import compile, verify
+from .api import compile, schedule, verify
 from .errors import TAQRError, TAQRWarning
 from .interop.mqt.fake_backend import FakeBackend
 from .interop.mqt.named_passes import register
@@ -8,7 +8,6 @@ from .interop.mqt.own_gates import barrier, evolve
 from .interop.mqt.taqr_pass import TAQRPass
 from .machines.entangler import Entangler
 from .machines.machine import Machine
-from .programs.foreign_schedule import schedule
 from .programs.program import Program
 from .programs.scheduling import Schedule, ScheduledGate
 from .synthesis.api import decompose, prepare_state

@@ -11,15 +11,18 @@ from .circuits.circuit import Circuit, Location, in_place
 from .circuits.experiment import Kept, Wait, rewritten, unconditional
 from .circuits.matrices.precision import MAX_LOWERED, check_entangling_gate
 from .circuits.operations import Operation, Unitary
-from .circuits.sources import on_logical_levels, refuse_parameters, with_gates_kept, with_input_rules
+from .circuits.sources import on_logical_levels, refuse_kept, refuse_parameters, with_gates_kept, with_input_rules
 from .errors import TAQRError, TAQRWarning
 from .files.sources import read_any_circuit
 from .frameworks import framework_of
+from .graphs.reading import EdgeValue
 from .machines.entangler import EntanglerLike
 from .machines.machine import Machine, as_machine, check_hardware
 from .names import DEFAULT_ATOL
+from .programs.as_played import GateValue, GivenCalibration, machine_for_circuit, schedule_as_played
 from .programs.compiling import compile_circuit
 from .programs.program import Program
+from .programs.scheduling import Schedule
 from .stages.layout.levels import lowest_levels
 from .stages.layout.start import on_best_levels
 from .stages.options import CompileOptions
@@ -254,3 +257,56 @@ def _readings(source: Circuit) -> list[Circuit]:
 
     ours = plain.with_operations(rewritten(plain.operations, as_compiled))
     return [ours, plain] if rounded else [plain]
+
+
+def schedule(
+    circuit: Any,  # noqa: ANN401
+    backend: Any,  # noqa: ANN401
+    *,
+    pi_time: EdgeValue = None,
+    entangler_time: GateValue = None,
+    error: EdgeValue = None,
+    entangler_error: GateValue = None,
+    serial: bool = False,
+) -> Schedule:
+    """Return when each gate of a playable circuit starts, how long the circuit lasts, and how often it fails.
+
+    It is the table that `Program.schedule` gives, with the error of `Program.error`, for the machine that these
+    arguments describe. So each gate starts as late as it can, and virtual phases are folded into the later gates.
+
+    Args:
+        circuit: A circuit of pulses, virtual phases and one kind of native entangler, as `optimize` returns it for
+            MQT Qudits or for Cirq; the path of its file; or a `Program`.
+        backend: Its backend, or a `Machine`, whose calibration counts where none is given here.
+        pi_time: How long a π pulse lasts, given as `weight` is in `decompose`. A pulse lasts pi_time·θ/π.
+        entangler_time: How long an entangler lasts: one number, or a function of the framework's gate.
+        error: The probability that a pulse fails, given like `pi_time`.
+        entangler_error: The probability that an entangler fails, given like `entangler_time`.
+        serial: Start each gate after the one before it, as a machine with one beam must.
+
+    Raises:
+        TAQRError: If the circuit is not native, or a figure is given for only one of its two kinds of gate.
+
+    Example:
+        >>> circuit = QuantumCircuit(2, [3, 3], 0)
+        >>> gate = circuit.csum([0, 1])
+        >>> backend = taqr.FakeBackend([taqr.devices.star(3)] * 2)
+        >>> compiled = taqr.optimize(circuit, backend, entangler="cz")
+        >>> print(taqr.schedule(compiled, backend, pi_time=0, entangler_time=600).duration)
+        600.0
+    """
+    check_flag(serial, "serial")
+    check_hardware(backend, "backend")
+    played = circuit.compiled if isinstance(circuit, Program) else read_any_circuit(circuit)
+    played = refuse_kept(refuse_parameters(played))
+    if isinstance(backend, Machine):
+        machine = backend
+    else:
+        from .interop.mqt.hardware import uncalibrated_machine  # MQT Qudits is slow to import.
+
+        machine = uncalibrated_machine(backend, played.sizes)
+    given = GivenCalibration(pi_time, entangler_time, error, entangler_error)
+    machine = machine_for_circuit(played, machine, given, serial=serial)
+    if isinstance(circuit, Program):
+        return schedule_as_played(played, machine, given, circuit.start, circuit.end)
+    return schedule_as_played(played, machine, given, played.start, played.end)

@@ -11,7 +11,7 @@ from .. import files
 from ..errors import TAQRError
 from ..graphs.reading import costed_edges, levels_and_edges, numbered_alike
 from ..machines.coupling import Coupling, named_pairs
-from ..machines.device import Costs, Device, build_device, with_calibration
+from ..machines.device import Costs, Device, build_device, with_calibration, without_calibration
 from ..machines.entangler import Entangler
 from ..machines.machine import Machine
 from .arguments import ChosenDevice, chosen_device, exists, load_graphs, refuse_missing_file, takes_its_size
@@ -67,7 +67,7 @@ def _for_each(values: Sequence[str], count: int, option: str) -> Sequence[str | 
 def _device(chosen: ChosenDevice, size: int, basis: str) -> Device:
     """Return the first levels of a device, with --pi-time and --error as its calibration."""
     mapping = [level for level in dict.fromkeys([*chosen.used, *range(size)]) if level < size]
-    graph = with_calibration(chosen.graph, chosen.pi_time, chosen.error, size)
+    graph = with_calibration(without_calibration(chosen.graph), chosen.pi_time, chosen.error, size)
     graph.graph["pumped"] = mapping[0]
     # Errors are minimised if they are given, as in a machine file. Only a weight comes before them.
     minimises_duration = chosen.weight is not None or chosen.error is None

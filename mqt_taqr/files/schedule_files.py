@@ -17,8 +17,9 @@ FORMATS = ("csv", "json")
 _MOST_ROWS = 2_000_000
 _SIDE = ("qudit", "lev_a", "lev_b", "label_a", "label_b")
 _COLUMNS = ("format", "start", "duration", "time_unit", "error", "operation", "theta", "phi", "matrix")
-# Format 2 adds these for each row, and the placement in its first row.
+_FORMAT = 2
 _MORE = ("second_phi", "key", "bit", "digits", "condition")
+# These stand only in the first row.
 _PLACEMENT = ("start_qudits", "start_levels", "end_qudits", "end_levels")
 
 
@@ -26,7 +27,7 @@ def write_schedule(plan: Program | Schedule, path: PathLike, *, format: str | No
     """Write a schedule with the labels of its levels. On any error, the file is left as it was.
 
     Args:
-        plan: A `Program` or its schedule, which is written in format 2; or what `schedule` has returned, in format 1.
+        plan: A `Program` or a `Schedule`.
         path: The file.
         format: "csv" or "json". The default follows the file's suffix.
         values: For a program with parameters, the points of a scan, as in `Program.sweep`. Each gets its schedule.
@@ -57,7 +58,7 @@ def scan_text(program: Program, values: Any, format: str) -> str:  # noqa: ANN40
     plans = [program.bind(point).schedule for point in points]
     if _checked(plans[0], format) == "json":
         each = [{"values": point, **_content(plan)} for point, plan in zip(points, plans, strict=True)]
-        return json.dumps({"format": 2, "points": each}, indent=1, allow_nan=False) + "\n"
+        return json.dumps({"format": _FORMAT, "points": each}, indent=1, allow_nan=False) + "\n"
     names = ["point", *(f"value_{name}" for name in program.parameters)]
     tables = list(map(_table, plans))
     rows = [[number, *points[number].values(), *row] for number, table in enumerate(tables) for row in table[1:]]
@@ -85,41 +86,46 @@ def _content(plan: Schedule) -> dict[str, Any]:
     """Return a schedule as JSON holds it."""
     matrices = {gate.matrix.tobytes(): gate.matrix for gate in plan.operations if gate.matrix is not None}
     numbers = {key: number for number, key in enumerate(matrices)}
-    is_new = bool(plan.start) or any(
-        row.condition or row.name in ("Measure", "Reset", "Wait") for row in plan.operations
-    )
-    places = [place for place, _ in plan.start], [levels for _, levels in plan.start], plan.layout, plan.mappings
+    operations = []
+    for gate in plan.operations:
+        matrix_number = None if gate.matrix is None else numbers[gate.matrix.tobytes()]
+        operations.append(_record(gate, plan, matrix_number))
     names = ("duration", "time_unit", "error", "depth", "labels", "mappings", "layout", "note")
     return {
-        "format": 1 + is_new,
+        "format": _FORMAT,
         **{name: getattr(plan, name) for name in names},
-        **dict(zip(_PLACEMENT * is_new, places, strict=False)),
+        "start_qudits": [place for place, _ in plan.start],
+        "start_levels": [levels for _, levels in plan.start],
+        "end_qudits": plan.layout,
+        "end_levels": plan.mappings,
         "matrices": [{"real": matrix.real.tolist(), "imag": matrix.imag.tolist()} for matrix in matrices.values()],
-        "operations": [
-            _record(gate, plan, None if gate.matrix is None else numbers[gate.matrix.tobytes()], is_new)
-            for gate in plan.operations
-        ],
+        "operations": operations,
     }
 
 
 def _table(plan: Schedule) -> list[list[Any]]:
     """Return the header and the rows of a schedule."""
-    is_new = (content := _content(plan))["format"] == 2
-    header = [*_COLUMNS, *_SIDE, *(f"second_{name}" for name in _SIDE), *(_MORE + _PLACEMENT) * is_new]
-    common = {"format": content["format"], "time_unit": "step" if plan.duration is None else plan.time_unit}
-    cells = [_cells(own) | common for own in content["operations"]] or [
-        {**common, "start": 0.0, "duration": 0.0}
-    ] * is_new
-    for first in cells[:1]:
-        first |= {name: json.dumps(content[name]) for name in _PLACEMENT * is_new}
-    return [header, *([own.get(name) for name in header] for own in cells)]
+    content = _content(plan)
+    second_side = [f"second_{name}" for name in _SIDE]
+    header = [*_COLUMNS, *_SIDE, *second_side, *_MORE, *_PLACEMENT]
+    rows = [_cells(record) for record in content["operations"]]
+    if not rows:  # An empty schedule still has a placement.
+        rows.append({"start": 0.0, "duration": 0.0})
+    for name in _PLACEMENT:
+        rows[0][name] = json.dumps(content[name])
+    table: list[list[Any]] = [header]
+    for row in rows:
+        row["format"] = _FORMAT
+        row["time_unit"] = "step" if plan.duration is None else plan.time_unit
+        table.append([row.get(name) for name in header])
+    return table
 
 
 def _texts(plan: Schedule) -> list[str]:
     return [*(text for own in plan.labels for text in own), *(f"{row.key}{row.condition}" for row in plan.operations)]
 
 
-def _record(gate: ScheduledGate, plan: Schedule, matrix: int | None, is_new: bool) -> dict[str, Any]:
+def _record(gate: ScheduledGate, plan: Schedule, matrix: int | None) -> dict[str, Any]:
     return {
         "operation": gate.name,
         "qudits": gate.qudits,
@@ -133,7 +139,7 @@ def _record(gate: ScheduledGate, plan: Schedule, matrix: int | None, is_new: boo
         "start": gate.start,
         "duration": gate.duration,
         "error": None if plan.error is None else gate.error,
-        **{name: getattr(gate, name) for name in _MORE * is_new if name != "digits"},
+        **{name: getattr(gate, name) for name in _MORE if name != "digits"},
     }
 
 

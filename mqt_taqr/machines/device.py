@@ -220,19 +220,29 @@ def build_device(
     )
 
 
+def without_calibration(graph: nx.Graph[int]) -> nx.Graph[int]:
+    """Return a graph in which `build_device` finds no calibration. `with_calibration` can still name its attributes."""
+    bare: nx.Graph[int] = nx.Graph(original=graph)
+    bare.add_nodes_from(graph.nodes(data=True))
+    for a, b, attributes in graph.edges(data=True):
+        bare.add_edge(a, b, sensitivity=attributes.get("sensitivity"))
+    return bare
+
+
 def with_calibration(graph: nx.Graph[int], pi_time: EdgeValue, error: EdgeValue, size: int) -> nx.Graph[int]:
-    """Return a graph whose only calibration is that which two arguments give the transitions among `size` levels."""
-    calibrated: nx.Graph[int] = nx.Graph()
-    calibrated.add_nodes_from(graph.nodes(data=True))
-    _, edges = levels_and_edges(graph)
-    for a, b, attributes in edges:
-        calibrated.add_edge(a, b, sensitivity=attributes.get("sensitivity"))
+    """Return a copy of a graph in which two arguments give the π-times and the errors among the first `size` levels."""
+    original = graph.graph.get("original", graph)
+    _, edges = levels_and_edges(original)
     in_use = [(a, b, attributes) for a, b, attributes in edges if b < size]
+    calibrated = graph.copy()
+    units = dict(graph.graph.get("units") or {})
     if pi_time is not None:
         calibrated.add_weighted_edges_from(costed_edges(in_use, pi_time, "pi_time"), "pi_time")
-        calibrated.graph["units"] = {"pi_time": time_unit(graph, pi_time) or ""}
+        units["pi_time"] = time_unit(original, pi_time) or ""
     if error is not None:
         calibrated.add_weighted_edges_from(costed_edges(in_use, error, "error"), "error")
+        units["error"] = ""
+    calibrated.graph["units"] = units
     return calibrated
 
 

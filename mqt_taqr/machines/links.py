@@ -96,6 +96,13 @@ class Links:
         for pair in self.samples():
             self.of(*pair)
 
+    @property
+    def entanglers(self) -> list[Entangler]:
+        """All entanglers that were given."""
+        if isinstance(self.given, dict):
+            return list(self.given.values())
+        return [] if self.given is None else [self.given]
+
     def samples(self) -> list[Pair]:
         """Return coupled pairs that show each qudit with each entangler that it has, and each two sizes."""
         if self.given is None:

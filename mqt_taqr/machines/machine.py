@@ -128,10 +128,9 @@ class Machine:
         return self.devices[0].costs.weight
 
     def __repr__(self) -> str:
-        count, given, pairs = len(self.devices), self.links.given, self.links.coupling.pairs
+        count, pairs = len(self.devices), self.links.coupling.pairs
         sizes = " or ".join(map(str, sorted({device.size for device in self.devices})))
-        every = given.values() if isinstance(given, dict) else [given] if given else []
-        gates = " or ".join(sorted({entangler._name for entangler in every})) or "any gate"
+        gates = " or ".join(sorted({entangler._name for entangler in self.links.entanglers})) or "any gate"
         where = "all pairs" if pairs is None else f"{len(pairs)} pair{'s' * (len(pairs) != 1)}"
         return f"Machine({count} qudit{'s' * (count != 1)} of {sizes} levels, {gates} on {where})"
 

@@ -10,7 +10,7 @@ from ..circuits.circuit import Circuit
 from ..circuits.experiment import Barrier, Kept, Wait, conditions_of, unconditional
 from ..circuits.operations import Gate, Preparation, Unitary
 from ..circuits.sweeps.operations import Evolution
-from ..programs.foreign_schedule import recognised
+from ..programs.as_played import name_native_gates
 from ..programs.scheduling import ScheduledGate, steps_of
 
 
@@ -41,7 +41,7 @@ class Symbol(NamedTuple):
 
 def symbols_of(circuit: Circuit) -> Iterator[Symbol]:
     """Yield the symbols of a circuit. A matrix is a box whatever it holds, unless it is the output of a compiler."""
-    for outer, known in zip(circuit.operations, recognised(circuit).operations, strict=True):
+    for outer, known in zip(circuit.operations, name_native_gates(circuit).operations, strict=True):
         operation, source, is_conditional = unconditional(outer), outer.source, bool(conditions_of(outer))
         if isinstance(operation, Unitary) and source and source.mappings and not source.is_daggered:
             outer, operation = known, unconditional(known)

@@ -78,7 +78,7 @@ def sampled_levels(
     """
     steps = [s for own in with_physical_conditions(circuit.operations) for s in steps_of(own, machine.time_unit)]
     duration, error = figures_of(machine)
-    plan = timed(steps, duration, error if noise else None, serial=machine.serial, late=True)
+    plan = timed(steps, duration, error if noise else None, serial=machine.serial)
     listed = list(zip(plan.operations, (step.operation for step in steps for _ in step.rows), strict=True))
     used = _levels_in_use(listed, circuit.sizes, initial)
     if (size := math.prod(map(len, used.values()))) > _MOST_AMPLITUDES:

@@ -18,8 +18,6 @@ from ..machines.machine import Machine
 from ..synthesis.checks import Matrix
 from ..units import in_unit
 
-LEFT_OUT = "The error leaves out idling, crosstalk, leakage, coherent errors, and errors of preparation and readout."
-
 
 @dataclass(frozen=True)
 class ScheduledGate:
@@ -78,7 +76,7 @@ class Schedule:
         mappings: For each qudit of the source, the physical level of each logical level at the end.
         layout: The qudit that holds each qudit of the source at the end.
         time_unit: The unit of all times, if the device file or the name of `pi_time` gives one.
-        start: For a program, the qudit and the physical levels that hold each qudit of the source at the start.
+        start: The qudit and the physical levels that hold each qudit of the source at the start.
         note: What `error` leaves out.
     """
 
@@ -91,7 +89,7 @@ class Schedule:
     layout: tuple[int, ...]
     time_unit: str | None = None
     start: tuple[tuple[int, tuple[int, ...]], ...] = ()
-    note: str = LEFT_OUT
+    note: str = ""
 
     def __repr__(self) -> str:
         return f"Schedule({summary(self)})"
@@ -207,8 +205,8 @@ def start_times(
     return [end - time for time in reversed(times)] if late else times, end
 
 
-Figure: TypeAlias = Callable[[ScheduledGate, Operation], float] | None
-"""Returns the duration or the error of a row, or is None if there are no such figures."""
+RowValue: TypeAlias = Callable[[ScheduledGate, Operation], float]
+"""Returns the duration or the error of a row, given the operation that the row is from."""
 
 
 def schedule_of(
@@ -218,11 +216,16 @@ def schedule_of(
     end: Sequence[Location],
     *,
     in_steps: bool = False,
+    entangler_time: RowValue | None = None,
+    entangler_error: RowValue | None = None,
 ) -> Schedule:
-    """Return the schedule of folded steps, by its machine's own figures, or with its times `in_steps`."""
+    """Return the schedule of folded steps, by its machine's own figures, or with its times `in_steps`.
+
+    `entangler_time` and `entangler_error` replace the machine's own values for the rows of entanglers.
+    """
     devices = machine.devices
-    duration, failure = figures_of(machine)
-    plan = timed(steps, None if in_steps else duration, failure, serial=machine.serial, late=True)
+    duration, failure = figures_of(machine, entangler_time, entangler_error)
+    plan = timed(steps, None if in_steps else duration, failure, serial=machine.serial)
     error, left_out = plan.error, "crosstalk, leakage, coherent errors, and errors of preparation"
     if plan.duration is not None and any(device.coherence_time for device in devices):
         error = -math.expm1(-sum(losses(plan, machine).values())) + 0.0
@@ -240,36 +243,51 @@ def schedule_of(
     )
 
 
-def figures_of(machine: Machine) -> tuple[Figure, Figure]:
-    """Return what gives each row its duration, and what gives it its error."""
-    devices, given = machine.devices, machine.entangler
-    entanglers = list(given.values()) if isinstance(given, dict) else [given] if given else []
-    has_times = any(device.pi_times for device in devices) or any(own.duration is not None for own in entanglers)
-    has_errors = any(device.errors or device.readout_error is not None for device in devices)
-    has_errors = has_errors or any(own.error is not None for own in entanglers)
+def figures_of(
+    machine: Machine, entangler_time: RowValue | None = None, entangler_error: RowValue | None = None
+) -> tuple[RowValue | None, RowValue | None]:
+    """Return what gives each row its duration, and what gives it its error. Each is None if the machine has none."""
+    devices, links = machine.devices, machine.links
 
-    def duration(row: ScheduledGate, _: Operation) -> float:
+    def duration(row: ScheduledGate, operation: Operation) -> float:
         if row.name == "R":
-            (a, b), pi_times = row.levels[0], devices[row.qudits[0]].pi_times
-            return pi_times.get((a, b), 0.0) * abs(_theta(row) or 0.0) / math.pi
-        return machine.links.of(*row.qudits).duration(_theta(row)) or 0.0 if len(row.qudits) > 1 and given else 0.0
+            a, b = row.levels[0]
+            pi_time = devices[row.qudits[0]].pi_times.get((a, b), 0.0)
+            return pi_time * abs(_theta(row) or 0.0) / math.pi
+        if len(row.qudits) == 1 or links.given is None:
+            return 0.0
+        if entangler_time is not None:
+            return entangler_time(row, operation)
+        return links.of(*row.qudits).duration(_theta(row)) or 0.0
 
-    def error(row: ScheduledGate, _: Operation) -> float:
+    def error(row: ScheduledGate, operation: Operation) -> float:
         device = devices[row.qudits[0]]
         if row.name == "R":
-            return device.errors.get((row.levels[0][0], row.levels[0][1]), 0.0)
+            a, b = row.levels[0]
+            return device.errors.get((a, b), 0.0)
         if row.name == "Measure":
             return device.readout_error or 0.0
-        return machine.links.of(*row.qudits).error(_theta(row)) or 0.0 if len(row.qudits) > 1 and given else 0.0
+        if len(row.qudits) == 1 or links.given is None:
+            return 0.0
+        if entangler_error is not None:
+            return entangler_error(row, operation)
+        return links.of(*row.qudits).error(_theta(row)) or 0.0
 
-    return duration if has_times else None, error if has_errors else None
+    has_pulse_times = any(device.pi_times for device in devices)
+    has_entangler_times = any(entangler.duration is not None for entangler in links.entanglers)
+    has_qudit_errors = any(device.errors or device.readout_error is not None for device in devices)
+    has_entangler_errors = any(entangler.error is not None for entangler in links.entanglers)
+    return (
+        duration if has_pulse_times or has_entangler_times else None,
+        error if has_qudit_errors or has_entangler_errors else None,
+    )
 
 
 def _theta(row: ScheduledGate) -> float | None:
     return math.pi / 2 if isinstance(row.theta, Linear) else row.theta
 
 
-def timed(steps: Sequence[Step], duration: Figure, error: Figure, *, serial: bool, late: bool) -> Schedule:
+def timed(steps: Sequence[Step], duration: RowValue | None, error: RowValue | None, *, serial: bool) -> Schedule:
     """Return steps with their times and errors, as a schedule without labels and places."""
     counts = [[float(is_driven(row)) for row in step.rows] for step in steps]
     lengths = [
@@ -279,7 +297,7 @@ def timed(steps: Sequence[Step], duration: Figure, error: Figure, *, serial: boo
         ]
         for rows, operation in steps
     ]
-    starts, end = start_times(steps, lengths, serial=serial, late=late)
+    starts, end = start_times(steps, lengths, serial=serial, late=True)
     rows = tuple(
         replace(row, start=start, duration=length, error=error(row, operation) if error else 0.0)
         for (own, operation), start, own_lengths in zip(steps, starts, lengths, strict=True)

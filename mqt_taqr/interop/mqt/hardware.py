@@ -22,7 +22,7 @@ from ...errors import TAQRError
 from ...frameworks import framework_of
 from ...graphs.reading import check_cost, costed_edges, edge_value
 from ...machines.coupling import Coupling
-from ...machines.device import NO_COSTS, Costs, Device, build_device
+from ...machines.device import NO_COSTS, Costs, Device, build_device, without_calibration
 from ...machines.entangler import Entangler, as_entangler
 from ...machines.machine import Machine, check_hardware, machine_on_first_qudits
 from ...synthesis.checks import Matrix
@@ -148,31 +148,44 @@ def owed_phases(backend: Hardware, machine: Machine) -> list[Matrix | None]:
     ]
 
 
-def describe_backend(
-    backend: Backend, sizes: Sequence[int] | None = None
-) -> tuple[list[nx.Graph[int]], list[list[int]], list[tuple[int, int]] | None]:
-    """Return a backend's graphs on physical levels, its mappings and its pairs: all, or for qudits of `sizes`."""
+def describe_backend(backend: Backend) -> tuple[list[nx.Graph[int]], list[list[int]], list[tuple[int, int]] | None]:
+    """Return a backend's graphs on physical levels, its mappings and its coupled pairs."""
+    check_hardware(backend, "backend")
     if isinstance(backend, Machine):
         backend = backend.to_backend()
-    check_hardware(backend, "backend")
     level_graph(backend, 0)
     graphs, mappings = [], []
-    for index in range(len(backend.energy_level_graphs) if sizes is None else len(sizes)):
-        own = level_graph(backend, index)
-        if (
-            read_qudit(backend, index, len(own) if sizes is None else sizes[index], _PLAIN)[1] is not None
-            and sizes is None
-        ):
+    for index, logical_graph in enumerate(backend.energy_level_graphs):
+        device, owed = read_qudit(backend, index, len(logical_graph), _PLAIN)
+        if owed is not None:
             raise TAQRError(f"Another pass has left phases in the graph of qudit {index}. Use a fresh backend.")
-        mappings.append([int(own.nodes[level].get("lpmap", level)) for level in sorted(own)])
-        site = dict(zip(sorted(own), mappings[-1], strict=True))
-        graph: nx.Graph[int] = nx.empty_graph(max(mappings[-1]) + 1)
-        graph.graph.update(own.graph)
-        graph.add_edges_from((site[a], site[b], data) for a, b, data in own.edges(data=True) if a != b)
-        graph.add_nodes_from((site[n], {"label": data["label"]}) for n, data in own.nodes(data=True) if "label" in data)
-        graphs.append(graph)
+        graphs.append(_on_physical_levels(logical_graph))
+        mappings.append(list(device.whole(())))
     pairs = read_coupling(backend).pairs
     return graphs, mappings, None if pairs is None else sorted(pairs)
+
+
+def uncalibrated_machine(backend: Backend, sizes: Sequence[int]) -> Machine:
+    """Return what a backend offers qudits of these sizes, with its labels. Its attributes count only where named."""
+    devices = []
+    for index, size in enumerate(sizes):
+        device, _ = read_qudit(backend, index, size, _PLAIN)
+        graph = without_calibration(_on_physical_levels(level_graph(backend, index)))
+        devices.append(build_device(graph, device.mapping, size=size))
+    return machine_on_first_qudits(devices, None, read_coupling(backend), "r+z")
+
+
+def _on_physical_levels(logical_graph: LevelGraph) -> nx.Graph[int]:
+    physical = {level: int(data.get("lpmap", level)) for level, data in logical_graph.nodes(data=True)}
+    graph: nx.Graph[int] = nx.empty_graph(max(physical.values()) + 1)
+    graph.graph.update(logical_graph.graph)
+    for a, b, attributes in logical_graph.edges(data=True):
+        if a != b:
+            graph.add_edges_from([(physical[a], physical[b], attributes)])
+    for level, attributes in logical_graph.nodes(data=True):
+        if "label" in attributes:
+            graph.nodes[physical[level]]["label"] = attributes["label"]
+    return graph
 
 
 def read_coupling(backend: Hardware) -> Coupling:

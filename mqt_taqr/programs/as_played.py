@@ -1,0 +1,238 @@
+"""The machine for a circuit that is playable as it stands, so that it gets its schedule as a program does.
+
+`schedule` may get no more than a backend and a few numbers. The entangler of each pair is then read off the circuit.
+"""
+
+from __future__ import annotations
+
+import copy
+import math
+from collections.abc import Callable, Sequence
+from itertools import combinations
+from typing import Any, NamedTuple, TypeAlias
+
+from ..circuits.circuit import Circuit, Location, count_entanglers, count_pulses
+from ..circuits.experiment import rewritten, unconditional
+from ..circuits.footprints import Footprints
+from ..circuits.operations import Gate, Native, Operation, Unitary, as_matrix
+from ..errors import TAQRError
+from ..graphs.reading import EdgeValue, check_edge_value
+from ..machines.coupling import Pair
+from ..machines.device import build_device, with_calibration
+from ..machines.entangler import Entangler
+from ..machines.machine import Machine
+from ..machines.natives.cz import CZEntangler
+from ..machines.natives.entangler import NativeEntangler
+from ..machines.natives.matrix import FixedGate, MatrixEntangler
+from ..machines.natives.ms import MSEntangler
+from ..validation import check_figure
+from ..verification.playability import as_native, unplayable_gates
+from .folding import folded_steps
+from .scheduling import RowValue, Schedule, ScheduledGate, schedule_of
+
+GateValue: TypeAlias = float | Callable[[Any], float] | None
+"""One number for all entanglers, or a function of the framework's gate."""
+
+# On so few levels, the levels that a gate touches do not tell its transition.
+_FEW_LEVELS = 3
+_REMEDY = "Only a native circuit has a schedule; make one with optimize(circuit, backend, entangler=...)."
+
+
+class GivenCalibration(NamedTuple):
+    """The calibration values that `schedule` takes as arguments. Each replaces that of the machine."""
+
+    pi_time: EdgeValue
+    entangler_time: GateValue
+    error: EdgeValue
+    entangler_error: GateValue
+
+
+def schedule_as_played(
+    circuit: Circuit, machine: Machine, given: GivenCalibration, start: Sequence[Location], end: Sequence[Location]
+) -> Schedule:
+    """Return the schedule of a circuit. Unless it says otherwise, it starts and ends on the machine's mappings."""
+    on_mappings = []
+    for qudit, size in enumerate(circuit.sizes):
+        on_mappings.append(Location(qudit, machine.devices[qudit].whole(())[:size]))
+    steps = list(folded_steps(_as_native_gates(circuit, machine), machine))
+    return schedule_of(
+        steps,
+        machine,
+        start or on_mappings,
+        end or on_mappings,
+        entangler_time=_value_of_gate(given.entangler_time, "entangler_time", math.inf),
+        entangler_error=_value_of_gate(given.entangler_error, "entangler_error", 1.0),
+    )
+
+
+def machine_for_circuit(circuit: Circuit, machine: Machine, given: GivenCalibration, *, serial: bool) -> Machine:
+    """Return a machine with the given calibration, and with the circuit's own entanglers if it has none."""
+    check_edge_value(given.pi_time, "pi_time")
+    check_edge_value(given.error, "error")
+    machine_sizes = [device.size for device in machine.devices]
+    is_too_small = any(size < needed for size, needed in zip(machine_sizes, circuit.sizes, strict=False))
+    if is_too_small or len(machine_sizes) < len(circuit.sizes):
+        raise TAQRError(f"The circuit has the dimensions {list(circuit.sizes)}, and the machine {machine_sizes}.")
+
+    devices = []
+    for device in machine.devices:
+        if given.pi_time is not None or given.error is not None:
+            graph = with_calibration(device.description, given.pi_time, given.error, device.size)
+            device = build_device(graph, device.mapping, machine.basis, device.costs, size=device.size)
+        devices.append(device)
+
+    entangler, coupling = machine.entangler, machine.coupling
+    if entangler is None:
+        entangler, coupling = _entanglers_in(circuit, machine), None
+    if isinstance(entangler, dict):
+        entangler = {pair: _recalibrated(gate, given) for pair, gate in entangler.items()}
+    else:
+        entangler = _recalibrated(entangler, given)
+    result = Machine(devices, entangler, coupling, basis=machine.basis, serial=serial or machine.serial)
+    _check_both_kinds_are_given(circuit, result, given)
+    return result
+
+
+def _recalibrated(entangler: Entangler, given: GivenCalibration) -> Entangler:
+    duration = _number_for(given.entangler_time, entangler.duration, "entangler_time", math.inf)
+    error = _number_for(given.entangler_error, entangler.error, "entangler_error", 1.0)
+    return Entangler(entangler.gate, entangler.levels, entangler.angle, duration, error, entangler.shifts)
+
+
+def _number_for(given: GateValue, machine_value: Any, name: str, most: float) -> Any:  # noqa: ANN401
+    if given is None:
+        return machine_value
+    if callable(given):
+        return 0.0  # A machine knows no framework's gates, so `_value_of_gate` gives each row its own value.
+    return check_figure(given, name, most)
+
+
+def _check_both_kinds_are_given(circuit: Circuit, machine: Machine, given: GivenCalibration) -> None:
+    """Refuse a duration or an error for only one of the circuit's two kinds of gate."""
+    entanglers = machine.links.entanglers
+    lacking = []
+    if count_pulses(circuit.operations):
+        if given.entangler_time is not None and not any(device.pi_times for device in machine.devices):
+            lacking.append(("entangler_time", "pi_time"))
+        if given.entangler_error is not None and not any(device.errors for device in machine.devices):
+            lacking.append(("entangler_error", "error"))
+    if count_entanglers(circuit.operations):
+        if given.pi_time is not None and any(entangler.duration is None for entangler in entanglers):
+            lacking.append(("pi_time", "entangler_time"))
+        if given.error is not None and any(entangler.error is None for entangler in entanglers):
+            lacking.append(("error", "entangler_error"))
+    for present, missing in lacking:
+        raise TAQRError(f"With {present}, {missing} must be given too. Give 0 to leave those gates out.")
+
+
+def _value_of_gate(given: GateValue, name: str, most: float) -> RowValue | None:
+    """Return what gives the row of an entangler its duration or its error, if that is a function of its gate."""
+    if not callable(given):
+        return None
+
+    def value(row: ScheduledGate, operation: Operation) -> float:
+        gate: Any = operation.source and operation.source.gate
+        if row.theta is not None and getattr(gate, "theta", row.theta) != row.theta:
+            gate = copy.copy(gate)  # MQT Qudits holds MS on other levels as a matrix, which has no θ of its own.
+            gate.theta = row.theta
+        try:
+            result = given(gate)
+        except Exception as error:  # The function is the user's, and may raise anything.
+            raise TAQRError(f"{name} must be a number or a function of one gate, but it raised {error!r}.") from error
+        return check_figure(result, name, most)
+
+    return value
+
+
+def _as_native_gates(circuit: Circuit, machine: Machine) -> Circuit:
+    """Return a circuit with each matrix on two qudits as the machine's gate that it is.
+
+    Raises:
+        TAQRError: If the machine cannot play one of its operations.
+    """
+    unplayable = unplayable_gates(circuit, machine)
+    if unplayable.non_native:
+        name = circuit.operations[unplayable.non_native[0]].name
+        raise TAQRError(f"{name} is not native, or its qudits have several kinds of entangler. {_REMEDY}")
+    if unplayable.forbidden:
+        name = circuit.operations[unplayable.forbidden[0]].name
+        raise TAQRError(f"{name} is on levels that are no allowed transition, or on qudits that are not coupled.")
+
+    def native(operation: Operation) -> list[Operation]:
+        if not (isinstance(operation, Gate) and operation.entangles):
+            return [operation]
+        return [as_native(operation, machine.links.of(*operation.qudits).native, circuit.sizes) or operation]
+
+    return circuit.with_operations(rewritten(circuit.operations, native))
+
+
+def _entanglers_in(circuit: Circuit, machine: Machine) -> dict[Pair, Entangler]:
+    """Return the entangler of each pair: its first gate. A fixed matrix may have another for the way back."""
+    footprints = Footprints(circuit.sizes)
+    entanglers: dict[Pair, Entangler] = {}
+    for gate in map(unconditional, circuit.operations):
+        if not isinstance(gate, Native | Unitary) or len(gate.qudits) != 2 or gate.controls:
+            continue
+        a, b = gate.qudits
+        if not machine.links.coupling.joins(a, b):
+            raise TAQRError(f"{gate.name} acts on qudits that are not coupled. {_REMEDY}")
+        if (a, b) not in entanglers and (b, a) not in entanglers:
+            entanglers[a, b] = _entangler_of(gate, footprints, circuit.sizes)
+        elif isinstance(gate, Unitary):
+            _add_other_direction(entanglers, gate, circuit.sizes)
+    return entanglers
+
+
+def _entangler_of(gate: Native | Unitary, footprints: Footprints, sizes: Sequence[int]) -> Entangler:
+    """Return the entangler that a gate is one of. A matrix may be CZ, MS on some transition, or a fixed gate."""
+    native = gate if isinstance(gate, Native) else _recognise(gate, footprints, sizes)
+    if native is None or native.gate.matrix is not None:
+        return Entangler(as_matrix(gate.tensor(sizes)))
+    name = native.gate.name.lower()
+    if name != "ms":
+        return Entangler(name)
+    transition_of = dict(zip(native.qudits, native.gate.driven, strict=True))
+    return Entangler("ms", [transition_of[qudit] for qudit in gate.qudits])
+
+
+def name_native_gates(circuit: Circuit) -> Circuit:
+    """Return a circuit with each matrix that is CZ, or MS on some transition, as that gate."""
+    footprints = Footprints(circuit.sizes)
+
+    def named(operation: Operation) -> list[Operation]:
+        if not isinstance(operation, Unitary) or len(operation.qudits) != 2 or operation.controls:
+            return [operation]
+        return [_recognise(operation, footprints, circuit.sizes) or operation]
+
+    return circuit.with_operations(rewritten(circuit.operations, named))
+
+
+def _recognise(gate: Unitary, footprints: Footprints, sizes: Sequence[int]) -> Native | None:
+    transitions: list[list[Pair]] = []
+    for qudit, footprint in footprints.of(gate).items():
+        levels = range(sizes[qudit]) if sizes[qudit] <= _FEW_LEVELS else footprint.touched
+        is_telling = len(levels) == 2 or sizes[qudit] <= _FEW_LEVELS
+        transitions.append(list(combinations(levels, 2)) if is_telling else [])
+    candidates: list[NativeEntangler] = [CZEntangler()]
+    for first in transitions[0]:
+        candidates += [MSEntangler((first, second)) for second in transitions[1]]
+    for candidate in candidates:
+        if (native := as_native(gate, candidate, sizes)) is not None:
+            return native
+    return None
+
+
+def _add_other_direction(entanglers: dict[Pair, Entangler], gate: Unitary, sizes: Sequence[int]) -> None:
+    """Take a second matrix on a pair for its entangler in the other direction, as MQT Qudits holds that."""
+    a, b = gate.qudits
+    if (a, b) in entanglers and (b, a) in entanglers:
+        return
+    known = (a, b) if (a, b) in entanglers else (b, a)
+    if isinstance(entanglers[known].gate, str):
+        return
+    tensor = gate.tensor(sizes)  # (output a, output b, input a, input b)
+    if known != (a, b):
+        tensor = tensor.transpose(1, 0, 3, 2)
+    first = MatrixEntangler(FixedGate.of(entanglers[known].gate, "The entangler"), None)
+    if as_native(Unitary(known, as_matrix(tensor)), first, sizes) is None:
+        entanglers[known[1], known[0]] = Entangler(as_matrix(tensor.transpose(1, 0, 3, 2)))
