@@ -2,62 +2,72 @@
 
 from __future__ import annotations
 
-import re
+from pathlib import Path
 from typing import TypeAlias
 
 from ..errors import TAQRError
-from ..synthesis.kernel import before_phases
+from ..synthesis.kernel import Pulse, before_phases
 from ..synthesis.options import check_levels
 from ..synthesis.result import Decomposition, Rotation
 from .cells import WHITESPACE, Cell, content_lines, filled, split_rows
 from .numbers import parse_real
 from .pulse_files import CSV_COLUMNS
-from .storage import PlacedError, is_circuit
 
 Record: TypeAlias = dict[str, Cell]
 """One operation, by the names of the CSV columns."""
 
 _MAX_ANGLE = 1e9  # Far past any real one, and sums of them stay finite.
-_QASM_GATE = re.compile(r"(?P<name>rxy|virtrz) ?\((?P<values>[^()]*)\) ?\w+\[(?P<qudit>\d+)\];")
-_QASM_MAPPING = re.compile(r"// mapping of \w+\[(?P<qudit>\d+)\]: \[(?P<values>[\d, ]*)\]")
-_QASM_REGISTER = re.compile(r"qreg \w+ ?\[\d+\]\[(?P<sizes>[\d, ]*)\];")
-_QASM_IGNORED = re.compile(r"|//.*|(DITQASM|creg|measure) [^;]*;")
-_QASM_OPERATIONS = {"rxy": ("R", CSV_COLUMNS[1:]), "virtrz": ("phase", ("lev_a", "negated_phi"))}
 
 
-def from_operations(text: str, size: int, count: int) -> list[Decomposition]:
+class _PulseList:
+    """The pulses of one gate, as they are read. Virtual phases may stand between them, and are moved to the end."""
+
+    def __init__(self, size: int) -> None:
+        self.rotations: list[Rotation] = []
+        self.phases = [0.0] * size
+        self.mapping = list(range(size))
+
+    def add_pulses(self, pulses: list[Pulse]) -> None:
+        self.rotations.extend(Rotation(*pulse) for pulse in before_phases(pulses, self.phases))
+
+    def to_decomposition(self) -> Decomposition:
+        mapping = check_levels(self.mapping, len(self.phases), "The mapping")
+        return Decomposition(tuple(self.rotations), tuple(self.phases), mapping, len(self.rotations))
+
+
+def from_ditqasm(text: str, folder: Path, size: int, count: int) -> list[Decomposition]:
+    """Return the gate on each qudit of a circuit, which must have `count` qudits of `size` levels and only pulses."""
+    from ..circuits.operations import Pulses  # Only this format needs the circuits.
+    from ..circuits.sources import unitary_part
+    from .circuits.ditqasm import error_at, read_ditqasm
+    from .circuits.statements import statements
+
+    only_pulses = "A pulse list has only the gates rxy and virtrz, and may end with measurements."
+    circuit = read_ditqasm(statements(text), folder, gates_only=True)
+    if circuit.sizes != (size,) * count:
+        raise TAQRError(f"Expected {count} qudit(s) with {size} levels; got the dimensions {list(circuit.sizes[:20])}.")
+    gates = [_PulseList(size) for _ in range(count)]
+    for operation in unitary_part(circuit, lambda operation, _: error_at(operation, only_pulses)).operations:
+        if not isinstance(operation, Pulses):
+            raise error_at(operation, only_pulses)
+        gate = gates[operation.qudits[0]]
+        if operation.solution.pulses:  # rxy has one pulse and no phases, and virtrz has one phase.
+            gate.add_pulses(operation.solution.pulses)
+        else:
+            for level, phase in enumerate(operation.solution.phases):
+                gate.phases[level] += phase
+    for (qudit, _), (_, final_levels) in zip(circuit.start, circuit.end, strict=True):
+        gates[qudit].mapping = list(final_levels)
+    return [gate.to_decomposition() for gate in gates]
+
+
+def from_csv(text: str, size: int, count: int) -> list[Decomposition]:
     """Return `count` gates on `size` levels. CSV omits whatever is trivial, so it cannot say these itself."""
-    records: list[list[Record]] = [[] for _ in range(count)]
-    for record in _qasm_records(text, [size] * count) if is_circuit(text) else _csv_records(text):
-        records[_index(record["gate"], count, "gate") if "gate" in record else 0].append(record)
-    return [_from_records(of_gate, size) for of_gate in records]
-
-
-def _qasm_records(text: str, sizes: list[int]) -> list[Record]:
-    records: list[Record] = []
-    registers = 0
-    for number, line in enumerate((" ".join(line.split()) for line in text.split("\n")), 1):
-        if found := _QASM_GATE.fullmatch(line):
-            operation, names = _QASM_OPERATIONS[found["name"]]
-            values = found["values"].split(",")
-            if len(values) != len(names):
-                raise PlacedError(f"{found['name']} takes {len(names)} numbers; got {len(values)}.", number)
-            records.append(_record(number, found["qudit"], operation, **dict(zip(names, values, strict=True))))
-        elif found := _QASM_MAPPING.fullmatch(line):
-            moves = enumerate(found["values"].split(","))
-            records += [_record(number, found["qudit"], "mapping", lev_a=str(a), lev_b=b) for a, b in moves]
-        elif found := _QASM_REGISTER.fullmatch(line):
-            registers += 1
-            if registers > 1 or found["sizes"].replace(" ", "").split(",") != list(map(str, sizes)):
-                raise PlacedError(f"Expected one register, of {len(sizes)} qudit(s) with {sizes[0]} levels.", number)
-        elif not _QASM_IGNORED.fullmatch(line):
-            raise PlacedError("A pulse list has only the gates rxy and virtrz, one on each line.", number)
-    return records
-
-
-def _record(line: int, gate: str, operation: str, **values: str) -> Record:
-    texts = {"gate": gate, "operation": operation, **values}
-    return {name: Cell(text.strip(), line, 0) for name, text in texts.items()}
+    gates = [_PulseList(size) for _ in range(count)]
+    for record in _csv_records(text):
+        number = _index(record["gate"], count, "gate") if "gate" in record else 0
+        _add_record(record, gates[number])
+    return [gate.to_decomposition() for gate in gates]
 
 
 def _csv_records(text: str) -> list[Record]:
@@ -78,25 +88,22 @@ def _csv_records(text: str) -> list[Record]:
     return records
 
 
-def _from_records(records: list[Record], size: int) -> Decomposition:
-    rotations, phases, mapping = [], [0.0] * size, list(range(size))
-    for record in records:
-        operation = record["operation"].text.lower()
-        if operation not in ("r", "phase", "mapping"):
-            raise record["operation"].error("is no operation; expected R, phase or mapping.")
-        a = _index(record["lev_a"], size, "level")
-        if operation == "phase":
-            phases[a] += _angle(record["phi"]) if "phi" in record else -_angle(record["negated_phi"])
-            continue
-        b = _index(record["lev_b"], size, "level")
-        if operation == "mapping":
-            mapping[a] = b
-        elif a >= b:
-            raise record["lev_b"].error("must be a higher level than lev_a.")
-        else:  # Any phases so far move past the pulse to the end.
-            (pulse,) = before_phases([(a, b, _angle(record["theta"]), _angle(record["phi"]))], phases)
-            rotations.append(Rotation(*pulse))
-    return Decomposition(tuple(rotations), tuple(phases), check_levels(mapping, size, "The mapping"), len(rotations))
+def _add_record(record: Record, gate: _PulseList) -> None:
+    size = len(gate.phases)
+    operation = record["operation"].text.lower()
+    if operation not in ("r", "phase", "mapping"):
+        raise record["operation"].error("is no operation; expected R, phase or mapping.")
+    a = _index(record["lev_a"], size, "level")
+    if operation == "phase":
+        gate.phases[a] += _angle(record["phi"])
+        return
+    b = _index(record["lev_b"], size, "level")
+    if operation == "mapping":
+        gate.mapping[a] = b
+    elif a < b:
+        gate.add_pulses([(a, b, _angle(record["theta"]), _angle(record["phi"]))])
+    else:
+        raise record["lev_b"].error("must be a higher level than lev_a.")
 
 
 def _index(cell: Cell, count: int, kind: str) -> int:

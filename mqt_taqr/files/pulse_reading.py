@@ -11,8 +11,8 @@ from ..synthesis.result import Decomposition, Rotation
 from ..units import time_symbol
 from ..validation import check_size, is_finite_number, is_integer
 from .pulse_files import FORMAT_VERSION
-from .pulse_operations import from_operations
-from .storage import PathLike, naming, parse_json, read_text
+from .pulse_operations import from_csv, from_ditqasm
+from .storage import PathLike, as_path, is_circuit, naming, parse_json, read_text
 
 
 def read_pulses(path: PathLike) -> Decomposition | list[Decomposition]:
@@ -29,8 +29,10 @@ def read_any_pulses(path: PathLike, size: int, count: int) -> list[Decomposition
     """Return the gates of a pulse list in JSON, CSV or DITQASM, where `count` gates on `size` levels are expected."""
     with naming(path):
         text = read_text(path, keep_circuits=True)
+        if is_circuit(text):
+            return from_ditqasm(text, as_path(path).resolve().parent, size, count)
         if not text.lstrip().startswith(("{", "[")):
-            return from_operations(text, size, count)
+            return from_csv(text, size, count)
         results = _from_json_text(text)
     return results if isinstance(results, list) else [results]
 

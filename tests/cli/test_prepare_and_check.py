@@ -120,6 +120,8 @@ def test_the_qasm_of_a_compiled_circuit_whose_phases_stand_between_pulses(lab):
     assert [verdict("out.qasm", gate, "--device", "star")[0] for gate in ("product.npy", "gate.npy")] == [0, 1]
     check_refused("check out.qasm F --device star:5", "1 qudit.* with 5 levels")
     Path("out.qasm").write_text(circuit_of(haar(4)).to_qasm())
+    check_refused("check out.qasm gate.npy --device star", "line 4: The matrix is missing")
+    Path("out.qasm").write_text("DITQASM 2.0;\nqreg q [1][4];\nrxy (0, 1, pi, 0) q[0];\nx q[0];\n")
     check_refused("check out.qasm gate.npy --device star", "line 4: .*only the gates rxy and virtrz")
 
 

@@ -11,6 +11,7 @@ from mqt.qudits.compiler import QuditCompiler
 
 import mqt_taqr as taqr
 from mqt_taqr.devices import line, star
+from mqt_taqr.files.pulse_reading import read_any_pulses
 from mqt_taqr.gates import haar
 from tests.generators import kinds, random_gate, rngs, weighted_graph
 from tests.oracle import circuit_of, pulse
@@ -56,6 +57,23 @@ def test_damaged_json(folder, change):
     (folder / "damaged.json").write_text(json.dumps(json.loads(FORMAT_1.read_text()) | change))
     with pytest.raises(taqr.TAQRError, match=next(iter(change))):
         taqr.files.read_pulses(folder / "damaged.json")
+
+
+@pytest.mark.parametrize("suffix", ["qasm", "csv"])
+def test_a_relabelled_stack_reads_back(folder, suffix):
+    results = [taqr.decompose(gate, line(4), relabel=True) for gate in (haar(4), np.eye(4)[::-1], np.eye(4))]
+    taqr.files.write_pulses(results, folder / f"stack.{suffix}")
+    for again, result in zip(read_any_pulses(folder / f"stack.{suffix}", 4, 3), results, strict=True):
+        assert again.mapping == result.mapping
+        assert np.allclose(again.to_matrix(), result.to_matrix(), atol=1e-14)
+
+
+def test_a_pulse_list_is_ditqasm_as_any_circuit_is(folder):
+    (folder / "typed.qasm").write_text(
+        "DITQASM 2.0; qreg q [1][3];\nvirtrz (2, pi) q[0]; rxy (0, 2, pi/2, 0) q[0]; // Up"
+    )
+    (result,) = read_any_pulses(folder / "typed.qasm", 3, 1)
+    assert np.allclose(result.to_matrix(), pulse(3, 0, 2, np.pi / 2, 0) @ np.diag([1, 1, -1]))
 
 
 def test_qasm_is_the_hosts(folder):

@@ -52,6 +52,13 @@ class Line(NamedTuple):
         return f"Line {self.number} ({self.word})"
 
 
+def error_at(operation: Operation, reason: str) -> TAQRError:
+    """Return an error about an operation, which names its line if it was read from DITQASM."""
+    if isinstance(operation.name, Line):
+        return PlacedError(reason, operation.name.number)
+    return TAQRError(f"{operation.name}: {reason}")
+
+
 def read_ditqasm(statements: Iterable[Statement], folder: Path, *, gates_only: bool) -> Circuit:
     """Return the circuit in some statements. Its matrices are in files, by default in this folder.
 

@@ -6,12 +6,11 @@ import re
 from typing import Any
 
 from ...circuits.circuit import Circuit
-from ...circuits.operations import Operation
 from ...circuits.sources import unitary_part
 from ...errors import TAQRError
 from ...interop.instructions import SIGNATURES
-from ..storage import PathLike, PlacedError, as_path, naming, read_text
-from .ditqasm import Line, read_ditqasm
+from ..storage import PathLike, as_path, naming, read_text
+from .ditqasm import error_at, read_ditqasm
 from .openqasm import read_openqasm
 from .statements import statements
 
@@ -31,13 +30,9 @@ def read_circuit(path: PathLike) -> Any:  # noqa: ANN401
     """
     from ...interop.mqt.writing import source_as_circuit  # Only this function needs MQT Qudits.
 
-    def refusal(operation: Operation, reason: str) -> TAQRError:
-        name = operation.name
-        return PlacedError(reason, name.number) if isinstance(name, Line) else TAQRError(f"{name}: {reason}")
-
     source = read(path, gates_only=True)
     with naming(path):
-        return source_as_circuit(unitary_part(source, refusal))
+        return source_as_circuit(unitary_part(source, error_at))
 
 
 def read(path: PathLike, *, gates_only: bool = False) -> Circuit:
