@@ -11,7 +11,7 @@ from .storage import PathLike, is_circuit, read_text
 
 # Every machine file has a line `format = 1` and a section [[qudits]]. Either is enough, so that a file that lacks the
 # other still goes to the reader that can say so.
-_LINE_OF_MACHINE = re.compile(r"^[ \t]*(format[ \t]*=[ \t]*[0-9]+|\[\[?qudits\]\]?)[ \t]*(#.*)?$", re.MULTILINE)
+_LINE_OF_MACHINE = re.compile(r"(?im)^[ \t]*(format[ \t]*=[ \t]*[0-9]+|\[\[?qudits\]\]?)[ \t]*(#.*)?$")
 
 
 class FileKind(Enum):

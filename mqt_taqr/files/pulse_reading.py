@@ -61,9 +61,10 @@ def _from_json(value: Any) -> Decomposition:  # noqa: ANN401
     rotations = tuple(_rotation(item, index, size) for index, item in enumerate(_list(value, "rotations")))
     duration = None if value.get("duration") is None else _figure(value, "duration", 0.0)
     cost, infidelity = _figure(value, "cost", len(rotations)), _figure(value, "infidelity", 0.0)
-    unit = value.get("time_unit")
-    if unit is not None and time_symbol(str(unit)) != unit:
-        raise TAQRError(f'"time_unit" must be a unit of time, such as "µs"; got {unit!r}.')
+    given_unit = value.get("time_unit")
+    unit = time_symbol(str(given_unit).lower())
+    if given_unit is not None and unit is None:
+        raise TAQRError(f'"time_unit" must be a unit of time, such as "µs"; got {given_unit!r}.')
     return Decomposition(rotations, tuple(map(float, phases)), tuple(mapping), cost, duration, infidelity, unit)
 
 

@@ -331,3 +331,14 @@ def test_a_register_whose_name_cannot_be_written_gets_another(tmp_path):
     renamed = read_circuit(tmp_path / "renamed.qasm")
     assert [register.label for register in renamed.quantum_registers] == ["register0_", "register0"]
     assert np.allclose(circuit_matrix(renamed), circuit_matrix(circuit))
+
+
+def test_names_of_gates_in_any_letter_case(tmp_path):
+    gates = "rxy (0, 2, 1, 0.5) q[0]; gell (0, 1, s) q[1]; csum q[0], q[1]; cutwo (ms, 0, 2, 0, 2, 0.3) q[0], q[1];"
+    written = []
+    for spelled in (gates, gates.upper().replace("Q[", "q[")):
+        (tmp_path / "in.qasm").write_text(f"DITQASM 2.0; qreg q [2][3,3]; {spelled}")
+        taqr.files.write_circuit(tmp_path / "in.qasm", tmp_path / "out.qasm")
+        written.append((tmp_path / "out.qasm").read_text())
+    assert written[0] == written[1]
+    assert "rxy (0, 2, 1" in written[1]

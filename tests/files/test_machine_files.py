@@ -78,6 +78,16 @@ def test_what_is_written_reads_back(machine):
     assert content(read_machine("again.toml")) == content(machine)
 
 
+def test_names_and_keys_in_any_letter_case():
+    Path("lab/named.csv").write_text("ion,from,to\nleft,g,e\nleft,g,f\nright,g,e\n")
+    text = (
+        'format = 1\ncoupling = "grid:1x4"\nbasis = "sx+z"\ntime_unit = "ms"\n'
+        f'[entangler]\ngate = "ms:0,1"\nduration = "2 ms"\n{LINES}[[qudits]]\ndevice = "named.csv"\nion = "left"\n'
+        '[[pairs]]\nqudits = [0, 1]\ngate = "cex"\nduration = 3\n'
+    )
+    assert content(read_text(text.upper().replace("NAMED.CSV", "named.csv"))) == content(read_text(text))
+
+
 def test_a_table_of_pairs_may_have_remarks_but_no_gaps():
     wanted, table = content(read_machine("lab/lab.toml")), Path("lab/pairs.csv")
     table.write_text("a,b,duration (ms),error (%),remarks\n0,1,0.2,1.2,new\n1,2,0.25,2,\n")
@@ -125,6 +135,8 @@ def test_coupling(coupling, pairs):
         ("format = 1\n[[qudits]\n", r"not valid TOML.*line 2"),
         (HEAD, r"needs a section \[\[qudits\]\]"),
         (f"{HEAD}{LINES}coherance_time = 3", "Section 1 of .*'coherance_time'.*Did you mean 'coherence_time'"),
+        (f"{HEAD}{LINES}Count = 2", "'Count' is given twice"),
+        (f'{HEAD}[[qudits]]\ntransitions = [["g", "e"], ["G", "f"]]', "'g' and 'G' look alike"),
         (f'{HEAD}{LINES}basis = "r"', "belongs at the top"),
         (f'{HEAD}{LINES}coherence_time = "3 Hz"', "coherence_time must be a time"),
         (f'{HEAD}{LINES}coherence_time = "1,500 us"', "coherence_time must be"),

@@ -204,7 +204,8 @@ class _Reader:
         found = _GATE.fullmatch(statement.text)
         if found is None:
             raise TAQRError(f"Expected a gate such as rxy (0, 1, pi/2, 0) q[0]; got {statement.text[:40]!r}.")
-        word, parameters, listed = found.groups()
+        name, parameters, listed = found.groups()
+        word = name.lower()
 
         def source(qudits: Sequence[int]) -> Source:
             return Source(Line(statement.line, word), mappings=self._notes.mappings(qudits))

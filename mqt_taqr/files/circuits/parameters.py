@@ -37,7 +37,7 @@ def parameters_in(text: str | None, name: str, roles: tuple[str, ...], inputs: C
     if roles == ("matrix",):
         if parts == ["custom_data"]:
             raise TAQRError(f"The matrix is missing, because to_qasm leaves it out. {_REMEDY}, or with save_to_file.")
-        if name != "cutwo" or parts[:1] != ["ms"]:
+        if name != "cutwo" or not parts or parts[0].lower() != "ms":
             raise TAQRError(f"{name} takes the name of a .npy file, as in {name} (gate.npy).")
         roles = _MS_ON_LEVELS
     elif roles == ("permutation",):
@@ -61,9 +61,10 @@ def _divided(text: str) -> list[str]:
 
 def _value(text: str, role: str, name: str, inputs: Collection[str]) -> Any:  # noqa: ANN401
     if role == "type":
-        if name == "gell" and text.strip("\"'") not in ("s", "a", "d"):
+        kind = text.strip("\"'").lower()
+        if name == "gell" and kind not in ("s", "a", "d"):
             raise TAQRError(f"The type of gell is s, a or d; got {text[:40]!r}.")
-        return text.strip("\"'")
+        return kind
     names = sorted(word for word in set(re.findall(r"\w+", text)) if word in inputs) if inputs else []
     try:
         if names and role == "angle":

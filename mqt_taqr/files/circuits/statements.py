@@ -14,7 +14,7 @@ _PIECE = re.compile(
     r"""(?P<comment>//[^\n]*)
       | (?P<block>/\*.*?(?:\*/|\Z))
       | (?P<end>;)
-      | \b(?P<custom>cuone|cutwo|cumulti)[ \t]*\((?P<file>[^\n]{1,4096}?\.npy["']?)[ \t]*\)""",
+      | \b(?P<custom>(?i:cuone|cutwo|cumulti))[ \t]*\((?P<file>[^\n]{1,4096}?\.npy["']?)[ \t]*\)""",
     re.VERBOSE | re.DOTALL,
 )
 

@@ -16,7 +16,7 @@ from ...graphs.calibration import value_for_option
 from ...graphs.reading import level_labels
 from ...machines.device import level_named
 from ...validation import MAX_LEVELS, MAX_QUDITS, check_figure
-from ..devices.reader import read_devices
+from ..devices.reader import read_devices, refuse_look_alikes
 from . import sections
 from .sections import Context
 
@@ -84,9 +84,11 @@ def _devices(section: dict[str, Any], context: Context) -> list[nx.Graph[int]]:
             raise TAQRError(f"{error}{suggestion(found[1], devices.__all__) if found else ''}") from None
     if "ion" not in section:
         return list(ions.values())
-    if (ion := str(section["ion"])) not in ions.keys() - {""}:
-        raise TAQRError(f"{name} has no ion {ion!r}; it has {', '.join(filter(None, ions)) or 'no column for one'}.")
-    return [ions[ion]]
+    ion = str(section["ion"])
+    for label, graph in ions.items():
+        if label and label.casefold() == ion.casefold():
+            return [graph]
+    raise TAQRError(f"{name} has no ion {ion!r}; it has {', '.join(filter(None, ions)) or 'no column for one'}.")
 
 
 def _transitions(section: dict[str, Any]) -> list[dict[str, Any]]:
@@ -109,6 +111,7 @@ def _listed(section: dict[str, Any]) -> nx.Graph[int]:
     named, levels = [level for pair in pairs for level in pair], section.get("levels")
     if levels is None and all(isinstance(level, str) for level in named):
         levels = list(dict.fromkeys(named))
+        refuse_look_alikes(levels, "level")
     elif levels is None:
         levels = 1 + max(sections.whole_number(level, "A level", 0, MAX_LEVELS - 1) for level in named)
     labels = levels if isinstance(levels, list) else [""] * sections.whole_number(levels, "levels", 1, MAX_LEVELS)

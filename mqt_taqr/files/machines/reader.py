@@ -48,11 +48,12 @@ def read_with_paths(path: PathLike) -> tuple[Machine, list[str]]:
             content = tomllib.loads(read_text(path).replace("\N{NO-BREAK SPACE}", " "))
         except (tomllib.TOMLDecodeError, RecursionError, ValueError) as error:
             raise (error if isinstance(error, TAQRError) else TAQRError(f"This is not valid TOML: {error}")) from None
+        content = sections.with_lower_keys(content)
         if not is_integer(content.get("format")) or content["format"] != FORMAT:
             found = f"has format {content['format']!r:.20}" if "format" in content else "has no format"
             raise TAQRError(f"A machine file starts with the line format = {FORMAT}; this one {found}.")
         sections.table(content, _KEYS)
-        unit = time_symbol(sections.text(content["time_unit"], "time_unit")) if "time_unit" in content else None
+        unit = time_symbol(sections.name_in(content["time_unit"], "time_unit")) if "time_unit" in content else None
         if "time_unit" in content and unit is None:
             raise TAQRError(f"time_unit must be s, ms, us, ns or ps; got {content['time_unit']!r}.")
         context = Context(as_path(path).resolve().parent, unit)
@@ -78,13 +79,16 @@ def _machine(content: dict[str, Any], context: Context) -> Machine:
     entangler, coupling = _entanglers(content, len(graphs), context)
     for graph in graphs if context.time_unit else ():
         graph.graph["units"] = {"pi_time": context.time_unit}
-    return Machine(graphs, entangler, coupling, mappings, content.get("basis", "r+z"), content.get("serial", False))
+    basis = sections.name_in(content.get("basis", "r+z"), "basis")
+    return Machine(graphs, entangler, coupling, mappings, basis, content.get("serial", False))
 
 
 def _entanglers(content: dict[str, Any], count: int, context: Context) -> tuple[Any, list[Pair] | None]:
     """Return the entangler of all pairs and those pairs, or the entangler of each."""
     given = content.get("coupling", "all")
-    coupling = Coupling.of(named_pairs(given, count) if isinstance(given, str) else given, count).pairs
+    if isinstance(given, str):
+        given = named_pairs(sections.name_in(given, "coupling"), count)
+    coupling = Coupling.of(given, count).pairs
     common = content.get("entangler", {})
     with within("[entangler]"):
         common = {"gate": common} if isinstance(common, str) else sections.table(common, [*_OF_ENTANGLER, "pairs"])
@@ -96,7 +100,8 @@ def _entanglers(content: dict[str, Any], count: int, context: Context) -> tuple[
         raise TAQRError("The path of a table of pairs belongs under [entangler].")
     for number, section in enumerate(sections.tables(content.get("pairs", []), "pairs"), 1):
         with within(f"Section {number} of [[pairs]]"):
-            pair = checked_pair(sections.table(section, ["qudits", *_OF_ENTANGLER]).get("qudits"), "qudits")
+            section = sections.table(section, ["qudits", *_OF_ENTANGLER])
+            pair = checked_pair(section.get("qudits"), "qudits")
             own.append((pair, _values(section, context)))
     if not own:
         with within("[entangler]"):
@@ -128,7 +133,7 @@ def _values(section: dict[str, Any], context: Context) -> dict[str, Any]:
     if "gate" in section and "matrix" in section:
         raise TAQRError("Give gate or matrix, not both.")
     readers = {
-        "gate": sections.text,
+        "gate": sections.name_in,
         "levels": lambda value, _: value,
         "angle": sections.angle,
         "duration": context.time,

@@ -43,11 +43,12 @@ class Context:
     def time(self, value: object, name: str) -> float:
         """Return a number, or a text such as "200 us"."""
         number, unit = _quantity(value)
-        if unit is not None and time_symbol(unit) is None:
+        symbol = None if unit is None else time_symbol(unit.lower())
+        if unit is not None and symbol is None:
             raise TAQRError(f'{name} must be a time, such as 200 or "200 us"; got {value!r}.')
         if number == math.inf and name == "coherence_time":
             return math.inf
-        return self.converted(check_figure(number, name), unit and time_symbol(unit))
+        return self.converted(check_figure(number, name), symbol)
 
 
 def probability(value: object, name: str) -> float:
@@ -91,6 +92,11 @@ def text(value: object, name: str) -> str:
     return value
 
 
+def name_in(value: object, key: str) -> str:
+    """Return the name of one of our things, such as "line" or "ms", which may be written in any letter case."""
+    return text(value, key).strip().lower()
+
+
 def is_quantity(value: object) -> bool:
     """Return whether a value is a number, with or without a unit."""
     return not isinstance(_quantity(value)[0], str)
@@ -105,15 +111,26 @@ def _quantity(value: object) -> tuple[Any, str | None]:
 
 
 def table(value: object, known: Sequence[str]) -> dict[str, Any]:
-    """Return a table that has only known keys."""
+    """Return a table that has only known keys, with those in lower case."""
     if not isinstance(value, dict):
         raise TAQRError(f"Expected a table with the keys {', '.join(known)}; got {value!r:.60}.")
-    for key in (key for key in value if key not in known):
+    section = with_lower_keys(value)
+    for key in (key for key in section if key not in known):
         advice = suggestion(key, known)
         if key in ("format", "basis", "serial", "coupling", "time_unit"):
             advice = " It belongs at the top of the file, before any [section]."
         raise TAQRError(f"Unknown key {key[:60]!r}; the keys here are {', '.join(known)}.{advice}")
-    return value
+    return section
+
+
+def with_lower_keys(section: dict[str, Any]) -> dict[str, Any]:
+    """Return a table with its keys in lower case. Two spellings of one key are an error."""
+    lowered: dict[str, Any] = {}
+    for key, value in section.items():
+        if key.lower() in lowered:
+            raise TAQRError(f"The key {key[:60]!r} is given twice, in different letter case. Keep one spelling.")
+        lowered[key.lower()] = value
+    return lowered
 
 
 def tables(value: object, name: str) -> list[Any]:
