@@ -26,7 +26,11 @@ def lab(tmp_path, monkeypatch):
 
 
 def content(machine):
-    devices = [{**vars(own), "graph": (own.graph.edges, own.graph.size), "remapped": 0} for own in machine.devices]
+    devices = []
+    for device in machine.devices:
+        # Graphs are compared by identity, and the description is where the other fields come from.
+        fields = {name: value for name, value in vars(device).items() if name not in ("remapped", "description")}
+        devices.append(fields | {"graph": (device.graph.edges, device.graph.size)})
     return devices, machine.entangler, machine.coupling, machine.basis, machine.serial
 
 
