@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
 from functools import cache, partial
 from typing import NamedTuple
 
@@ -40,6 +41,17 @@ class _Request(NamedTuple):
     price: Price | None
 
 
+@dataclass
+class LoweringMemo:
+    """What has been worked out for the gates of one circuit. It holds on any layout, so lowerers can share it."""
+
+    history: FitHistory = field(default_factory=FitHistory)
+    fits: dict[tuple[object, ...], Fit | None] = field(default_factory=dict)
+    # The cache for all circuits is small, and must not drop a gate between two stages of one circuit.
+    lowerings: dict[_Request, Lowering] = field(default_factory=dict)
+    results: dict[Lowering, Lowered] = field(default_factory=dict)
+
+
 class Lowerer:
     """Lowers gates on pairs of a circuit's qudits.
 
@@ -59,6 +71,7 @@ class Lowerer:
         pairs_among: Callable[[tuple[int, ...]], tuple[Pair, ...] | None],
         entangler_on: Callable[[tuple[int, ...]], NativeEntangler],
         price_on: Callable[[tuple[int, ...]], Price | None],
+        memo: LoweringMemo,
         *,
         searches: bool,
     ) -> None:
@@ -66,16 +79,8 @@ class Lowerer:
         self.pairs_among, self.entangler_on = cache(pairs_among), cache(entangler_on)
         self._price_on = cache(price_on)
         self.sizes = [graph.size for graph in graphs]
-        self._history = FitHistory()
-        self._fits: dict[tuple[object, ...], Fit | None] = {}
-        # The shared cache is small, and must not drop a gate between two stages of one circuit.
-        self._kept: dict[_Request, Lowering] = {}
+        self._memo = memo
         self._of_gate: dict[Gate, Lowering] = {}
-        self._results: dict[Lowering, Lowered] = {}
-
-    def learn_from(self, other: Lowerer) -> None:
-        """Take over what another lowerer of the same circuit has worked out."""
-        self._history, self._fits, self._kept, self._results = other._history, other._fits, other._kept, other._results
 
     def lowering(self, gate: Gate, *, keep: bool = True) -> Lowering:
         """Return the lowering of a gate's matrix, on the qudits 0 and 1 in the order of `gate.involved`."""
@@ -88,9 +93,9 @@ class Lowerer:
         tol, effort = structure_tolerance(gate.tol, amplitudes), Effort(self.searches, gate.budget)
         entries, price = gate.tensor(self.sizes).tobytes(), self._price_on(involved)
         request = _Request(entries, supports, graphs, self.entangler_on(involved), tol, effort, price)
-        lowering = self._kept.get(request) or _shared(request)
+        lowering = self._memo.lowerings.get(request) or _shared(request)
         if keep:
-            self._kept[request] = self._of_gate[gate] = lowering
+            self._memo.lowerings[request] = self._of_gate[gate] = lowering
         return lowering
 
     def estimate(self, gate: Gate) -> float:
@@ -136,20 +141,20 @@ class Lowerer:
         return _in_place(gate.gate, graphs, entangler, gate.tol)
 
     def _result(self, lowering: Lowering) -> Lowered:
-        if lowering not in self._results:
-            self._results[lowering] = lowering.result(self._history)
-        return self._results[lowering]
+        if lowering not in self._memo.results:
+            self._memo.results[lowering] = lowering.result(self._memo.history)
+        return self._memo.results[lowering]
 
     def fitted(self, task: FitTask, isometry: Isometry, most: float) -> list[Gate] | None:
         """Return a gate on any number of qudits in at most `most` entanglers, or None if no fit is found."""
         if most < task.least_by_counting:
             return None
         key = task.layouts, task.target.tobytes(), task.effort, most
-        if key not in self._fits:
-            self._fits[key] = self._history.continued(task, most) or task.run(most)
-            if fit := self._fits[key]:
-                self._history.add(task, fit)
-        fit = self._fits[key]
+        if key not in self._memo.fits:
+            self._memo.fits[key] = self._memo.history.continued(task, most) or task.run(most)
+            if fit := self._memo.fits[key]:
+                self._memo.history.add(task, fit)
+        fit = self._memo.fits[key]
         return None if fit is None else isometry.on_real_levels(fit.template.operations(fit.point))
 
     def with_pulses(self, pieces: Sequence[Gate], method: str, *, defers_later: bool) -> Sequence[Gate]:

@@ -13,7 +13,7 @@ from ..garbage import seldom_collected
 from ..machines.machine import Machine
 from ..stages.compilation import Compilation, entangled_pairs
 from ..stages.options import CompileOptions
-from ..stages.pipeline import compiled, finished, stages_of_a_pass
+from ..stages.pipeline import run_pass, run_pipeline
 from ..synthesis.options import Options
 from .program import Program
 
@@ -24,7 +24,7 @@ def compile_circuit(
     """Return the program for a circuit as it was read. Every entry point but the passes comes here."""
     source = _prepare_source(circuit, machine, options, len(circuit.operations))
     with seldom_collected():
-        return Program(source, compiled(source, machine, options, place), machine, options, place)
+        return Program(source, run_pipeline(source, machine, options, place), machine, options, place)
 
 
 def compile_gate_by_gate(circuit: Circuit, machine: Machine, pulse_options: Options, length: int) -> Circuit:
@@ -36,7 +36,7 @@ def compile_gate_by_gate(circuit: Circuit, machine: Machine, pulse_options: Opti
     source = _prepare_source(circuit, machine, options, length)
     start = [Location(place, device.whole(())) for place, device in enumerate(machine.devices)]
     compilation = Compilation(source, machine, start, options)
-    return finished(stages_of_a_pass(compilation), source, compilation)
+    return run_pass(source, compilation)
 
 
 def _prepare_source(circuit: Circuit, machine: Machine, options: CompileOptions, length: int) -> Circuit:

@@ -2,17 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
 from itertools import combinations, pairwise
+from typing import TypeAlias
 
 from ..circuits.circuit import Circuit, Location
 from ..circuits.experiment import Reset, unconditional
 from ..circuits.operations import Gate, Operation
 from ..circuits.sweeps.operations import Evolution
-from ..entangling.lowerer import Lowerer
+from ..entangling.lowerer import Lowerer, LoweringMemo
 from ..entangling.prices import Price
 from ..errors import TAQRError
 from ..machines.coupling import Coupling, Pair
@@ -22,7 +23,7 @@ from ..machines.natives.entangler import NativeEntangler
 from ..machines.natives.per_pair import PerPair
 from .layout.router import unreachable
 from .layout.workspace import Workspace, workspace
-from .log import Log, LongGates
+from .log import Log
 from .options import CompileOptions
 
 _MOST_ESTIMATED = 1e4
@@ -44,10 +45,10 @@ class Compilation:
         coupling: Their coupled pairs.
         lowers: Whether entangling gates become native ones.
         routes: Whether any gate involves two qudits that are not coupled.
-        sweeps: Whether the circuit has parameters.
+        has_parameters: Whether the circuit has parameters.
         workspaces: The levels of each that the stages work on.
         log: Where the stages note what they do.
-        long_gates: The gates to warn of.
+        memo: The lowerings and fits that have been worked out for this circuit, on any layout.
     """
 
     def __init__(
@@ -59,35 +60,50 @@ class Compilation:
         *,
         is_draft: bool = False,
         log: Log | None = None,
+        memo: LoweringMemo | None = None,
     ) -> None:
-        self.log, self.long_gates = log or Log(), LongGates()
-        self.machine, self.options, self.start, self._is_draft = machine, options, list(start), is_draft
-        self.lowers, coupling = machine.links.given is not None, Coupling() if is_draft else machine.links.coupling
+        self.machine = machine
+        self.options = options
+        self.log = log or Log()
+        self.memo = memo or LoweringMemo()
+        self._is_draft = is_draft
+        self.count = len(start)
+        self.has_parameters = bool(circuit.parameters)
+        self.lowers = machine.links.given is not None
         if options.infidelity > 0 and not self.lowers:
             raise TAQRError(
                 "infidelity is a budget for each entangling gate that is lowered, so it needs an entangler."
             )
+
+        coupling = Coupling() if is_draft else machine.links.coupling
         pairs = set() if coupling.pairs is None else entangled_pairs(circuit)
         self.routes = not all(coupling.joins(start[a].qudit, start[b].qudit) for a, b in pairs)
+        self.start = list(start)
         if self.routes:
             self.start += unused(machine, start)
-        self.devices = [machine.devices[place] for place, _ in self.start]
-        self.coupling = coupling.renumbered([place for place, _ in self.start])
-        self._pumps = {op.qudits[0] for op in map(unconditional, circuit.operations) if isinstance(op, Reset)}
-        gates = (op for op in map(unconditional, circuit.operations) if isinstance(op, Gate))
-        self._forks = {
-            qudit for gate in gates if len(gate.controls) >= _CONTROLS_OF_A_TREE for qudit, _ in gate.controls
-        }
-        self.count, self.sweeps = len(start), bool(circuit.parameters)
+        places = [location.qudit for location in self.start]
+        self.coupling = coupling.renumbered(places)
+        self.devices = [machine.devices[place] for place in places]
         if is_draft:  # Without their costs most devices are alike, and share all that is worked out.
-            self.devices = [replace(own, graph=own.graph.unweighted) if own.has_losses else own for own in self.devices]
-        self.workspaces = self._workspaces(pairs)
+            for qudit, device in enumerate(self.devices):
+                if device.has_losses:
+                    self.devices[qudit] = replace(device, graph=device.graph.unweighted)
+
+        self._reset_qudits: set[int] = set()
+        self._tree_controls: set[int] = set()
+        for operation in map(unconditional, circuit.operations):
+            if isinstance(operation, Reset):
+                self._reset_qudits.add(operation.qudits[0])
+            elif isinstance(operation, Gate) and len(operation.controls) >= _CONTROLS_OF_A_TREE:
+                self._tree_controls.update(qudit for qudit, _ in operation.controls)
+        self.workspaces = self._choose_workspaces(pairs)
 
     @cached_property
     def lowerer(self) -> Lowerer:
         """What lowers this circuit's gates, and remembers them from one stage to the next."""
-        graphs, searches = [space.graph for space in self.workspaces], self.options.pulses.method == "search"
-        return Lowerer(graphs, self._pairs_among, self._entangler_on, self._price_on, searches=searches)
+        graphs = [space.graph for space in self.workspaces]
+        searches = self.options.pulses.method == "search"
+        return Lowerer(graphs, self._pairs_among, self._entangler_on, self._price_on, self.memo, searches=searches)
 
     def estimate(self, operation: Operation) -> float:
         """Return the entanglers that an operation on two qudits will most likely take."""
@@ -137,47 +153,71 @@ class Compilation:
         natives = [self.native(qudits[a], qudits[b]).on_lowest_levels() for a, b in pairs]
         return natives[0] if len(set(natives)) == 1 else PerPair(tuple(zip(pairs, natives, strict=True)))
 
-    def _workspaces(self, pairs: set[Pair]) -> list[Workspace]:
+    def _choose_workspaces(self, pairs: set[Pair]) -> list[Workspace]:
         """Return the first workspaces with which routing can join all pairs. A SWAP needs two of the same size."""
-        options, logical = self.options, [len(levels) for _, levels in self.start]
-        is_alone = len(logical) == 1  # It has no use for the levels that entanglers need.
-        entanglers = [() if is_alone else tuple(self.machine.links.natives(place)) for place, _ in self.start]
-        # Routing can take a reset, or an unused qudit that has to end in its pumped level, to any device.
-        all_pump = options.from_ground or (self.routes and (bool(self._pumps) or len(logical) > self.count))
-        further = [(device.pumped,) * (all_pump or qudit in self._pumps) for qudit, device in enumerate(self.devices)]
-
-        def with_sizes(sizes: Sequence[int]) -> list[Workspace]:
-            return [
-                workspace(device.graph, levels, *more, options.spare_levels or qudit >= self.count)
-                for qudit, (device, (_, levels), *more) in enumerate(
-                    zip(self.devices, self.start, further, entanglers, sizes, strict=True)
-                )
-            ]
-
-        flags = [options.spare_levels * (1 + (q in self._forks and not self.routes)) for q in range(len(logical))]
-        own = with_sizes([size + more for size, more in zip(logical, flags, strict=True)])
-        if not options.spare_levels:
-            self._check_no_spare_levels(own)
+        sizes = [len(location.levels) for location in self.start]
+        if self.options.spare_levels:
+            for qudit in range(len(sizes)):
+                if qudit in self._tree_controls and not self.routes:
+                    sizes[qudit] += 2
+                else:
+                    sizes[qudit] += 1
+        preferred = self._workspaces_of(sizes)
+        if not self.options.spare_levels:
+            self._check_no_spare_levels(preferred)
         if not self.routes:
-            return own
+            return preferred
 
-        def candidates() -> Iterator[list[int]]:
-            for spaces in (own, with_sizes(logical)):
-                needs = dict.fromkeys(logical[: self.count], 0)
-                for size, space in zip(logical[: self.count], spaces, strict=False):
-                    needs[size] = max(needs[size], len(space.sites))
-                alike = [[needs.get(size, other) for size in logical] for other in sorted(set(needs.values()))]
-                equal = [[max(needs.values())] * len(logical)]
-                yield from equal + alike if options.spare_levels else alike + equal
-            if options.spare_levels:  # A device on the way may need more levels than the circuit's own.
-                largest = max(device.size for device in self.devices)
-                yield from ([size] * len(logical) for size in range(max(needs.values()) + 1, largest + 1))
-
-        for sizes in candidates():
-            spaces = with_sizes(sizes)
+        for sizes in self._sizes_for_routing(preferred):
+            spaces = self._workspaces_of(sizes)
             if not unreachable([len(space.sites) for space in spaces], self.coupling.pairs or (), pairs):
                 return spaces
-        return with_sizes(next(candidates()))  # Routing names the gate, unless it has gone by then.
+        # Routing names the gate that cannot be reached, unless it has gone by then.
+        return self._workspaces_of(next(self._sizes_for_routing(preferred)))
+
+    def _workspaces_of(self, sizes: Sequence[int]) -> list[Workspace]:
+        """Return a workspace for each qudit, of about these sizes: its device and its entanglers have a say too."""
+        # Routing can take a reset, or an unused qudit that has to end in its pumped level, to any device.
+        has_unused = len(self.start) > self.count
+        all_pump = self.options.from_ground or (self.routes and (bool(self._reset_qudits) or has_unused))
+        spaces = []
+        for qudit, (place, levels) in enumerate(self.start):
+            device = self.devices[qudit]
+            pumped: tuple[int, ...] = ()
+            if all_pump or qudit in self._reset_qudits:
+                pumped = (device.pumped,)
+            entanglers: tuple[NativeEntangler, ...] = ()
+            if len(self.start) > 1:  # A qudit alone has no use for the levels that entanglers need.
+                entanglers = tuple(self.machine.links.natives(place))
+            spare_levels = self.options.spare_levels or qudit >= self.count
+            spaces.append(workspace(device.graph, levels, pumped, entanglers, sizes[qudit], spare_levels))
+        return spaces
+
+    def _sizes_for_routing(self, preferred: Sequence[Workspace]) -> Iterator[list[int]]:
+        """Yield sizes for the workspaces, in the order in which to try whether SWAP gates can join all pairs.
+
+        They follow first from the `preferred` workspaces, and then from the smallest. Each time there are two kinds:
+        one size for all qudits, or one for each dimension of the circuit, with the unused qudits taking each in turn.
+        One size for all takes spare levels, so it comes first only if those are allowed.
+        """
+        dimensions = [len(location.levels) for location in self.start]
+        for spaces in (preferred, self._workspaces_of(dimensions)):
+            size_for: dict[int, int] = {}
+            for qudit in range(self.count):
+                dimension = dimensions[qudit]
+                size_for[dimension] = max(size_for.get(dimension, 0), len(spaces[qudit].sites))
+            largest = max(size_for.values())
+            if self.options.spare_levels:
+                yield [largest] * len(dimensions)
+            for size_of_unused in sorted(set(size_for.values())):
+                yield [size_for.get(dimension, size_of_unused) for dimension in dimensions]
+            if not self.options.spare_levels:
+                yield [largest] * len(dimensions)
+
+        if self.options.spare_levels:  # A device on the way may need more levels than the circuit's own.
+            largest_device = max(device.size for device in self.devices)
+            for size in range(largest + 1, largest_device + 1):
+                yield [size] * len(dimensions)
 
     def _check_no_spare_levels(self, spaces: Sequence[Workspace]) -> None:
         for (place, levels), space in zip(self.start[: self.count], spaces, strict=False):
@@ -186,6 +226,17 @@ class Compilation:
                     f"Qudit {place} holds the levels {list(levels)}, but its entangler needs level "
                     f"{spare[0]} too. Give spare_levels=True."
                 )
+
+
+Stage: TypeAlias = Callable[[Circuit, Compilation], Circuit]
+
+
+def run_stages(stages: Sequence[Stage], circuit: Circuit, compilation: Compilation) -> Circuit:
+    """Return a circuit after some stages, and note the result of each in the log."""
+    for stage in stages:
+        circuit = stage(circuit, compilation)
+        circuit = compilation.log.passed(circuit)
+    return circuit
 
 
 def entangled_pairs(circuit: Circuit) -> set[Pair]:

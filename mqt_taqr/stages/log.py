@@ -42,53 +42,45 @@ class Reached(NamedTuple):
     sites: Mapping[int, Sequence[int]] | None = None
 
 
-class LongGates:
-    """The gates that are too large for a fit, and have no structure that would make up for that."""
+class LongGate(NamedTuple):
+    """A gate that is too large for a fit, and has no structure that would make up for that.
 
-    def __init__(self) -> None:
-        self._found: list[tuple[float, float, object]] = []
+    Attributes:
+        name: What a message calls it.
+        entanglers: How many it takes.
+        least: The fewest that a general gate of its size can take.
+    """
 
-    def note(self, gate: Operation, pieces: int, counts: Callable[[], tuple[float, float]]) -> None:
-        """Note a gate if it is long. `counts` returns its entanglers, and the fewest that a general one can take."""
-        entanglers, least = counts() if pieces >= _PIECES else (0, 0)
-        if entanglers > _TIMES * least > 0:
-            self._found.append((entanglers, least, gate.name))
-
-    def report(self, *, searches: bool) -> None:
-        """Warn of the longest one."""
-        if not self._found:
-            return
-        entanglers, least, name = max(self._found, key=lambda own: own[0])
-        others = f" {len(self._found) - 1} more are like it." * (len(self._found) > 1)
-        search = ' With method="search", gates of up to 36 amplitudes are fitted.' * (not searches)
-        warn(
-            f"{name} has no structure that the compiler knows, and is too large for a fit. It takes about "
-            f"{entanglers:,.0f} entanglers, where {least:,.0f} or a few times that would do.{others} It helps to write "
-            f"it as a product of gates on fewer qudits or levels, such as Trotter steps, or with controls.{search}"
-        )
+    name: object
+    entanglers: float
+    least: float
 
 
 class Log:
     """The notes of one compilation, which know an operation by its identity.
 
     Attributes:
-        entries: The notes in their order, or None if they are not kept. Only a check keeps them.
+        keeps_entries: Whether the steps are noted. Only the audit needs them.
+        entries: The steps in their order.
+        long_gates: The gates to warn of.
     """
 
-    def __init__(self, entries: Sequence[Rewrite | Reached] | None = None) -> None:
-        self.entries = None if entries is None else list(entries)
+    def __init__(self, *, keeps_entries: bool = False) -> None:
+        self.keeps_entries = keeps_entries
+        self.entries: list[Rewrite | Reached] = []
+        self.long_gates: list[LongGate] = []
         self._sites: Mapping[int, Sequence[int]] | None = None
 
     def note(
         self, old: Sequence[Operation], new: Sequence[Operation], levels: Sequence[Sequence[int]] | None = None
     ) -> None:
         """Note a `Rewrite`."""
-        if self.entries is not None:
+        if self.keeps_entries:
             self.entries.append(Rewrite(list(old), list(new), levels))
 
     def reordered(self, circuit: Circuit) -> None:
         """Note that the stage has brought its circuit into this order."""
-        if self.entries is not None:
+        if self.keeps_entries:
             self.entries.append(Reached(circuit, circuit))
 
     def renumbered(self, sites: Mapping[int, Sequence[int]]) -> None:
@@ -97,9 +89,45 @@ class Log:
 
     def passed(self, circuit: Circuit) -> Circuit:
         """Note the result of a stage, and return what the next one starts from."""
-        if self.entries is None:
+        if not self.keeps_entries:
             return circuit
         copy = circuit.with_operations(rewritten(circuit.operations, lambda operation: [operation.replace()]))
         self.entries.append(Reached(circuit, copy, self._sites))
         self._sites = None
         return copy
+
+    def extend(self, later: Log) -> None:
+        """Add the notes of the stages that ran after those of this log."""
+        self.entries += later.entries
+        self.long_gates += later.long_gates
+
+    def note_if_long(self, gate: Operation, pieces: int, counts: Callable[[], tuple[float, float]]) -> None:
+        """Note a gate that has become so many pieces, if it is a `LongGate`.
+
+        `counts` returns its entanglers, and the fewest that a general gate can take or 0. It is slow, so it is called
+        only for a gate of many pieces.
+        """
+        if pieces < _PIECES:
+            return
+        entanglers, least = counts()
+        if least > 0 and entanglers > _TIMES * least:
+            self.long_gates.append(LongGate(gate.name, entanglers, least))
+
+    def warn_of_long_gates(self, method: str) -> None:
+        """Give one warning for all long gates, which names the longest. `method` is the option of the compiler."""
+        if not self.long_gates:
+            return
+        longest = max(self.long_gates, key=lambda gate: gate.entanglers)
+        message = (
+            f"{longest.name} has no structure that the compiler knows, and is too large for a fit. It takes about "
+            f"{longest.entanglers:,.0f} entanglers, where {longest.least:,.0f} or a few times that would do."
+        )
+        if len(self.long_gates) > 1:
+            message += f" {len(self.long_gates) - 1} more are like it."
+        message += (
+            " It helps to write it as a product of gates on fewer qudits or levels, such as Trotter steps, or with "
+            "controls."
+        )
+        if method != "search":
+            message += ' With method="search", gates of up to 36 amplitudes are fitted.'
+        warn(message)

@@ -42,7 +42,7 @@ def lower_to_natives(circuit: Circuit, compilation: Compilation, *, defers_later
                 method = compilation.options.pulses.method
                 native = compilation.lowerer.with_pulses(gates, method, defers_later=defers_later)
             for gate in gates if len(native) > _MANY else ():
-                compilation.long_gates.note(gate, len(native), partial(_beside_a_fit, gate, compilation.lowerer))
+                compilation.log.note_if_long(gate, len(native), partial(_beside_a_fit, gate, compilation.lowerer))
             if native is not gates:
                 lowered = _with_supports([new for old in native for new in _on_driven_levels(old, compilation)], gates)
         elif any(isinstance(piece, Evolution) and piece.entangles for piece in pieces):

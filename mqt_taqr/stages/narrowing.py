@@ -32,7 +32,7 @@ from .compilation import Compilation
 _MAX_TRACKED = 1024
 
 
-def narrow_to_inputs(circuit: Circuit, compilation: Compilation) -> Circuit:
+def propagate_known_states(circuit: Circuit, compilation: Compilation) -> Circuit:
     """Return the circuit with `supports` on its gates.
 
     Supports that operations have already are kept where they are narrower. They can tell what tracking each qudit

@@ -37,7 +37,7 @@ def split_into_pairs(circuit: Circuit, compilation: Compilation) -> Circuit:
                 parts: Sequence[Operation] = split_evolution(gate, compilation.lowerer, as_trees=gate not in crowded)
         elif isinstance(gate, Unitary | Preparation) and (gate.levels is not None or len(gate.involved) > 2):
             parts = splits.parts(gate, as_trees=gate not in crowded)
-            compilation.long_gates.note(gate, len(parts), lambda: splits.beside_a_fit(gate, parts))
+            compilation.log.note_if_long(gate, len(parts), lambda: splits.beside_a_fit(gate, parts))
         else:
             return [gate]
         compilation.log.note([gate], parts)

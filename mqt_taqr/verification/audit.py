@@ -16,10 +16,9 @@ from ..circuits.experiment import rewritten
 from ..circuits.matrices.supports import occupied
 from ..circuits.sweeps.linear import Values
 from ..machines.machine import Machine
-from ..stages.log import Log, Reached, Rewrite
-from ..stages.lowering import lower_one_by_one
+from ..stages.log import Reached, Rewrite
 from ..stages.options import CompileOptions
-from ..stages.pipeline import on_coupled_pairs, run
+from ..stages.pipeline import rerun_for_audit
 from .cases import Case, Mismatch, choose_cases
 from .comparison import MAX_DISTANCE, Distance
 from .frames import frame_distance
@@ -51,9 +50,8 @@ class Audit:
     def __init__(self, source: Circuit, machine: Machine, options: CompileOptions, place: Sequence[int] | None) -> None:
         self._source, self._machine, self._from_ground = source, machine, options.from_ground
         self._has_budget = options.infidelity > 0
-        circuit, compilation = on_coupled_pairs(source, machine, options, place, Log([]))
-        run([lower_one_by_one] * compilation.lowers, circuit, compilation)
-        self._entries = compilation.log.entries or []
+        compilation = rerun_for_audit(source, machine, options, place)
+        self._entries = compilation.log.entries
         self._sites = dict(enumerate(space.sites for space in compilation.workspaces))
 
     def distance(self, played: Circuit, values: Values | None) -> Distance:

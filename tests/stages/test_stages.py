@@ -22,7 +22,7 @@ from mqt_taqr.stages.controls import find_controls
 from mqt_taqr.stages.layout.routing import route_qudits
 from mqt_taqr.stages.lowering import lower_to_natives
 from mqt_taqr.stages.measuring import measure_last
-from mqt_taqr.stages.narrowing import narrow_to_inputs
+from mqt_taqr.stages.narrowing import propagate_known_states
 from mqt_taqr.stages.options import CompileOptions
 from mqt_taqr.stages.placing import place_levels
 from mqt_taqr.stages.playing import defer_and_play, play_gate_by_gate
@@ -160,7 +160,7 @@ def test_cancelling():
 def test_narrowing():
     gates = [Unitary((1,), haar(3, level), ((0, level),)) for level in range(2)]
     circuit, shared = on_qutrits(*gates, options=CompileOptions(from_ground=True))
-    narrowed = narrow_to_inputs(circuit, shared)
+    narrowed = propagate_known_states(circuit, shared)
     assert count_entanglers(narrowed.operations) == 0  # One control always fires, and the other never.
     assert_equal(matrix_of(narrowed)[:, 0], matrix_of(circuit)[:, 0])
 

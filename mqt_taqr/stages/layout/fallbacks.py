@@ -1,4 +1,4 @@
-"""The layouts to try when the first is refused.
+"""Trying other layouts when a stage refuses the first.
 
 Only lowering tells whether the gates of a qudit stay inside the connected groups of its working levels. A qudit that
 is only a control, for example, needs no transition at all.
@@ -6,29 +6,64 @@ is only a control, for example, needs no transition at all.
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from itertools import islice, product
 from typing import NamedTuple
 
+from ...circuits.circuit import Circuit
+from ...errors import TAQRError
+from ...machines.machine import Machine
+from ..log import Log
+from ..options import CompileOptions
+from .start import Layout, first_places
 from .suitability import Obstacle, Suitability
 
 # So many layouts with other levels are compiled in all, and so many of them on the same places.
 _MOST_WITH_LEVELS, _MOST_ON_SAME_PLACES = 48, 12
 
 
-class Layout(NamedTuple):
-    """What is fixed of where a circuit starts. The stages choose whatever is None.
+class Accepted(NamedTuple):
+    """A layout that no stage has refused, the circuit that the stages made on it, and their notes."""
 
-    Attributes:
-        places: The machine's qudit for each qudit of the circuit.
-        levels: For each qudit, the physical level of each logical level.
+    layout: Layout
+    circuit: Circuit
+    log: Log
+
+
+def try_layouts(
+    source: Circuit,
+    machine: Machine,
+    options: CompileOptions,
+    place: Sequence[int] | None,
+    compile_on: Callable[[Circuit, Machine, CompileOptions, Layout, Log], Circuit],
+) -> Accepted:
+    """Compile on the layout that suits best, or else on the first fallback that works. All keep the user's `place`.
+
+    Raises:
+        TAQRError: The refusal of the first layout, if no other works either.
     """
 
-    places: Sequence[int] | None
-    levels: Sequence[tuple[int, ...]] | None = None
+    def attempt(layout: Layout) -> Accepted:
+        log = Log()
+        circuit = compile_on(source, machine, options, layout, log)
+        return Accepted(layout, circuit, log)
+
+    fixed_places = None
+    if place is not None:
+        fixed_places = first_places(source, machine, place)
+    try:
+        return attempt(Layout(fixed_places))
+    except TAQRError:
+        suitability = Suitability(source, machine, options)
+        if suitability.may_mislead():
+            for layout in _fallback_layouts(suitability, fixed_places):
+                with suppress(TAQRError):
+                    return attempt(layout)
+        raise
 
 
-def fallback_layouts(suitability: Suitability, fixed_places: Sequence[int] | None) -> Iterator[Layout]:
+def _fallback_layouts(suitability: Suitability, fixed_places: Sequence[int] | None) -> Iterator[Layout]:
     """Yield other places with their best levels, unless the user has fixed the places, and then other levels."""
     if fixed_places is None:
         for places in suitability.alternatives():

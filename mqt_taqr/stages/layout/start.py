@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
+from typing import NamedTuple
 
 from ...circuits.circuit import Circuit, Location
 from ...errors import TAQRError
@@ -12,6 +13,18 @@ from ..options import CompileOptions
 from .demands import Demands
 from .levels import capacity
 from .suitability import Suitability
+
+
+class Layout(NamedTuple):
+    """What is fixed of where a circuit starts. `choose_layout` chooses whatever is None.
+
+    Attributes:
+        places: The machine's qudit for each qudit of the circuit.
+        levels: For each qudit, the physical level of each logical level.
+    """
+
+    places: Sequence[int] | None
+    levels: Sequence[tuple[int, ...]] | None = None
 
 
 def on_best_levels(
