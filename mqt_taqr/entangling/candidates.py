@@ -1,11 +1,16 @@
-"""Choosing among the ways to play a gate. Whatever is chosen has been checked against the gate."""
+"""Choosing among the ways to implement a gate. Whatever is chosen has been checked against the gate.
+
+A *recogniser* looks for one kind of structure in a gate, and yields a `Candidate` for each construction that this
+structure allows. `constructions.py` has the table of recognisers for two qudits, and `splitting/constructions.py` the
+one for more. Of two candidates with the same cost, the earlier one wins.
+"""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias, TypeVar
 
 from ..circuits.circuit import count_entanglers
 from ..circuits.operations import ByQudit, Gate
@@ -38,16 +43,36 @@ class Lowered:
 
 
 class Candidate(NamedTuple):
-    """One way to play a gate.
+    """One way to implement a gate, which is built only if it could win.
 
     Attributes:
         least: A lower bound on its entanglers. With infinity, it is built only if all before it have failed.
-        build: Takes the most entanglers that are of use. It returns None if it would need more, and raises `TAQRError`
-            if it is impossible.
+        build: Takes the most entanglers that are of use. It may return None if it would need more, and raises
+            `TAQRError` if it is impossible.
     """
 
     least: float
     build: Callable[[float], Lowered | None]
+
+    @classmethod
+    def counted(cls, entanglers: float, operations: Callable[[], list[Gate]]) -> Candidate:
+        """Return the candidate for native gates whose entanglers are known before a function builds them."""
+        return cls(entanglers, lambda _: Lowered.of(operations()))
+
+    def operations(self) -> list[Gate]:
+        """Build a `counted` candidate, and return its gates."""
+        lowered = self.build(math.inf)
+        assert lowered is not None
+        return lowered.operations
+
+    def rewritten(self, rewrite: Callable[[list[Gate]], list[Gate]]) -> Candidate:
+        """Return a `counted` candidate whose gates pass through a function once they are built."""
+        return Candidate.counted(self.least, lambda: rewrite(self.operations()))
+
+
+_Gate = TypeVar("_Gate")
+Recogniser: TypeAlias = Callable[[_Gate, float], Iterator[Candidate]]
+"""Takes a gate and the most entanglers that are of use. Yields nothing if the gate lacks its structure."""
 
 
 def cheapest(

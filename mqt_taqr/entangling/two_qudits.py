@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from functools import cache, cached_property, partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,7 +20,7 @@ from ..graphs.connectivity import describe_groups
 from ..machines.natives.entangler import NativeEntangler
 from ..names import DEFAULT_ATOL
 from .candidates import Candidate, Lowered, cheapest, plays_gate
-from .constructions import Constructions, Graphs, Plan, gadget_plan, plan_of
+from .constructions import GateOnPair, Graphs, by_phase_gadgets, by_recursion, count_factors, find_candidates
 from .diagonal import DiagonalGate
 from .factors.copies import copy_factorisations
 from .fits.fitting import Effort, Fit, FitHistory, FitTask
@@ -28,6 +29,18 @@ from .prices import Price
 from .pulses import confined
 
 MAX_UNSTRUCTURED_AMPLITUDES = 256
+
+
+class _Extension(NamedTuple):
+    """A unitary that agrees with a gate on the states that occur.
+
+    Attributes:
+        unitary: It may have fewer levels than the gate.
+        on_real_levels: Takes operations that implement it, and returns those that implement the gate.
+    """
+
+    unitary: GateOnPair
+    on_real_levels: Callable[[list[Gate]], list[Gate]]
 
 
 class Lowering:
@@ -49,7 +62,7 @@ class Lowering:
         self._sizes = [graph.size for graph in graphs]
         self._tensor = gate.tensor(self._sizes)
         self._cold_fits: dict[float, tuple[Fit, Lowered] | None] = {}
-        self._built: dict[Plan, Lowered] = {}
+        self._built: dict[Candidate, Lowered] = {}
         self._is_right = cache(partial(plays_gate, gate, self._sizes, budget=effort.infidelity))
 
     @cached_property
@@ -57,14 +70,12 @@ class Lowering:
         """The entanglers that it takes as one diagonal gate between one-qudit gates, or infinity if it is none."""
         if self._product:
             return 0
-        return min(
-            (unitary.diagonal.entanglers for unitary, _ in self._unitaries if unitary.diagonal), default=math.inf
-        )
+        return _fewest(unitary.diagonal for unitary, _ in self._extensions if unitary.diagonal)
 
     @property
     def constructed(self) -> float:
         """The entanglers of the best construction for its structure, or infinity if it has none."""
-        return self._plans[0].entanglers if self._plans else math.inf
+        return self._constructions[0].least if self._constructions else math.inf
 
     @cached_property
     def estimate(self) -> float:
@@ -74,7 +85,7 @@ class Lowering:
         general = (
             self._task.general if self._task.is_possible else _general_count(self._isometry.graphs, self._entangler)
         )
-        return min(self._all_plans[0].entanglers if self._all_plans else math.inf, general)
+        return min(_fewest(self._without_fit), general)
 
     @property
     def least(self) -> float:
@@ -108,13 +119,12 @@ class Lowering:
     def diagonal_ways(self, entangler: NativeEntangler) -> Iterator[list[Gate]]:
         """Yield the constructions for a diagonal gate in some entangler, the shortest first."""
         levels = self._closed_levels() if self._gate.supports else [list(range(size)) for size in self._sizes]
-        own = [level_columns(size, closed) for size, closed in zip(self._sizes, levels, strict=True)]
-        isometry = Isometry(self._tensor[np.ix_(*levels, *levels)], own, own, self._graphs, entangler)
+        isometry = self._on_levels(levels, entangler)
         form = DiagonalForm.of(np.angle(np.einsum("jkjk->jk", isometry.as_unitary())))
         with suppress(TAQRError):
             gate = DiagonalGate(form, isometry.graphs, entangler, self._tol)
-            if plan := gadget_plan(form, isometry.graphs, entangler, self._tol, gate.entanglers - 1):
-                yield isometry.on_real_levels(plan.build())
+            if gadgets := by_phase_gadgets(form, isometry.graphs, entangler, self._tol, gate.entanglers - 1):
+                yield isometry.on_real_levels(gadgets.operations())
             yield from map(isometry.on_real_levels, gate.ways())
 
     @property
@@ -123,14 +133,16 @@ class Lowering:
         return list(map(len, self._closed_levels())) if self._gate.supports else self._sizes
 
     def _candidates(self, history: FitHistory) -> Iterator[Candidate]:
+        """Yield a fit that beats all constructions, then those, and then what is left if they all fail."""
         task = self._task
         if task.is_possible and self.constructed > task.least_by_counting:
-            shorter = self._all_plans[0].entanglers - 1 if self._all_plans else math.inf
+            shorter = _fewest(self._without_fit) - 1
             yield Candidate(0, lambda _: self._fitted(history, shorter))
-        yield from (Candidate(plan.entanglers, partial(self._build, plan)) for plan in self._all_plans)
-        if task.is_possible and self._all_plans:
+        for candidate in self._without_fit:
+            yield Candidate(candidate.least, partial(self._build_once, candidate))
+        if task.is_possible and self._without_fit:
             yield Candidate(math.inf, partial(self._fitted, history))
-        yield Candidate(math.inf, self._by_recursion)
+        yield Candidate(math.inf, self._build_last_resort)
 
     def _fitted(self, history: FitHistory, most: float) -> Lowered | None:
         if fit := history.continued(self._task, most):
@@ -147,24 +159,31 @@ class Lowering:
         gates = fit.template.operations(fit.point)
         return Lowered.of(self._isometry.on_real_levels(gates) if self._gate.supports else gates, is_general=True)
 
-    def _build(self, plan: Plan, most: float) -> Lowered:
-        if plan not in self._built:
-            self._built[plan] = Lowered.of(confined(plan.build(), self._graphs, self._tol))
-        return self._built[plan]
+    def _build_once(self, candidate: Candidate, most: float) -> Lowered:
+        """Return a construction, and refuse it if it needs levels that are not connected. All circuits share it."""
+        if candidate not in self._built:
+            self._built[candidate] = Lowered.of(confined(candidate.operations(), self._graphs, self._tol))
+        return self._built[candidate]
 
-    def _by_recursion(self, most: float) -> Lowered:
-        if self._recursion is None:
+    def _build_last_resort(self, most: float) -> Lowered:
+        if self._last_resort is None:
             raise TAQRError(_obstacle(self._isometry.graphs) or self._task.failure)
-        return self._build(self._recursion, most)
+        return self._build_once(self._last_resort, most)
 
     @cached_property
-    def _recursion(self) -> Plan | None:
-        """The shortest plan that has not been tried, however long it is."""
-        unitary, embed = self._unitaries[-1]
+    def _last_resort(self) -> Candidate | None:
+        """The shortest construction that has not been tried, however long it is."""
+        unitary, on_real_levels = self._extensions[-1]
         if _obstacle(self._isometry.graphs):
             return None
-        plans = filter(None, [*(() if self._all_plans else unitary.plans(math.inf)), unitary.recursion()])
-        return min((_then(plan, embed) for plan in plans), key=lambda plan: plan.entanglers, default=None)
+        candidates: list[Candidate] = []
+        if not self._without_fit:
+            candidates += find_candidates(unitary, math.inf)
+        if recursion := by_recursion(unitary):
+            candidates.append(recursion)
+        if not candidates:
+            return None
+        return min(candidates, key=lambda candidate: candidate.least).rewritten(on_real_levels)
 
     @cached_property
     def _isometry(self) -> Isometry:
@@ -178,8 +197,8 @@ class Lowering:
         return FitTask(self._isometry, self._entangler, self._tol, self._effort)
 
     @cached_property
-    def _product(self) -> Plan | None:
-        """The plan for a gate that is a product on the states that occur."""
+    def _product(self) -> Candidate | None:
+        """The candidate for a gate that is a product on the states that occur."""
         if not self._gate.supports or not (isometry := self._isometry).is_square:
             return None
         if not (factors := product_factors(isometry.core.transpose(0, 2, 1, 3), self._tol)):
@@ -188,20 +207,26 @@ class Lowering:
         for qudit, (factor, before, after) in enumerate(zip(factors, isometry.inputs, isometry.outputs, strict=True)):
             places = occupied(before, len(before))[: before.shape[1]]
             gates.append(local(qudit, completed(after @ factor, places) @ completed(before, places).conj().T))
-        return Plan(0, lambda: gates)
+        return Candidate.counted(0, lambda: gates)
 
     @cached_property
-    def _unitaries(self) -> list[tuple[Constructions, Callable[[list[Gate]], list[Gate]]]]:
-        """Unitaries that agree with the gate on the states that occur, each with what puts it on the real levels."""
+    def _extensions(self) -> list[_Extension]:
+        """The gate on its closed levels, and then, if that is smaller, on the states that occur."""
         if not self._gate.supports:
-            return [(Constructions(self._tensor, self._graphs, self._entangler, self._tol, self._price), list)]
-        levels = self._closed_levels()
-        own = [level_columns(graph.size, closed) for graph, closed in zip(self._graphs, levels, strict=True)]
-        isometries = [Isometry(self._tensor[np.ix_(*levels, *levels)], own, own, self._graphs, self._entangler)]
+            return [_Extension(GateOnPair(self._tensor, self._graphs, self._entangler, self._tol, self._price), list)]
+        isometries = [self._on_levels(self._closed_levels(), self._entangler)]
         if isometries[0].core.shape != self._isometry.core.shape:
             isometries.append(self._isometry)
-        rest = self._entangler, self._tol, self._price
-        return [(Constructions(own.as_unitary(), own.graphs, *rest), own.on_real_levels) for own in isometries]
+        extensions = []
+        for isometry in isometries:
+            unitary = GateOnPair(isometry.as_unitary(), isometry.graphs, self._entangler, self._tol, self._price)
+            extensions.append(_Extension(unitary, isometry.on_real_levels))
+        return extensions
+
+    def _on_levels(self, levels: list[list[int]], entangler: NativeEntangler) -> Isometry:
+        """Return the gate on some levels of each qudit, which it does not lead out of."""
+        columns = [level_columns(size, closed) for size, closed in zip(self._sizes, levels, strict=True)]
+        return Isometry(self._tensor[np.ix_(*levels, *levels)], columns, columns, self._graphs, entangler)
 
     def _closed_levels(self) -> list[list[int]]:
         """Return the fewest levels that hold the inputs, and that the gate does not lead out of."""
@@ -216,34 +241,40 @@ class Lowering:
             levels = more
 
     @cached_property
-    def _plans(self) -> list[Plan]:
-        """The plans for its structure, the shortest first."""
+    def _constructions(self) -> list[Candidate]:
+        """The candidates for its structure, the shortest first."""
         if self._product:
             return [self._product]
         # A construction must be able to beat a fit, which may need a few more entanglers than its bound.
         most = self._task.parameter_bound + 2 if self._task.is_possible else math.inf
-        plans = [_then(plan, embed) for unitary, embed in self._unitaries for plan in unitary.plans(most)]
+        candidates = []
+        for unitary, on_real_levels in self._extensions:
+            for candidate in find_candidates(unitary, most):
+                candidates.append(candidate.rewritten(on_real_levels))
         if self._gate.supports:
             isometry = self._isometry
             for factors in copy_factorisations(isometry.core, isometry.sizes, self._tol):
-                if plan := plan_of(factors, isometry.graphs, self._entangler, self._tol, most):
-                    plans.append(_then(plan, isometry.on_real_levels))
-        return sorted(plans, key=lambda plan: plan.entanglers)
+                if copy := count_factors(factors, isometry.graphs, self._entangler, self._tol, most):
+                    candidates.append(copy.rewritten(isometry.on_real_levels))
+        return sorted(candidates, key=lambda candidate: candidate.least)
 
     @cached_property
-    def _all_plans(self) -> list[Plan]:
-        """The plans for its structure, and the recursion if the gate is so sparse that it beats them and a fit."""
-        unitary, embed = self._unitaries[0]
+    def _without_fit(self) -> list[Candidate]:
+        """The `_constructions`, after the recursion if the gate is so sparse that it beats them and a fit."""
+        unitary, on_real_levels = self._extensions[0]
         if self.simplest < math.inf or not unitary.may_gain_from_recursion or _obstacle(self._isometry.graphs):
-            return self._plans
-        recursion = unitary.recursion(
-            min(self.constructed - 1, self._task.general if self._task.is_possible else math.inf)
-        )
-        return [_then(recursion, embed), *self._plans] if recursion else self._plans
+            return self._constructions
+        most = self.constructed - 1
+        if self._task.is_possible:
+            most = min(most, self._task.general)
+        if recursion := by_recursion(unitary, most):
+            return [recursion.rewritten(on_real_levels), *self._constructions]
+        return self._constructions
 
 
-def _then(plan: Plan, embed: Callable[[list[Gate]], list[Gate]]) -> Plan:
-    return Plan(plan.entanglers, lambda: embed(plan.build()))
+def _fewest(candidates: Iterable[Candidate]) -> float:
+    """Return the entanglers of the shortest of some constructions, or infinity if there is none."""
+    return min((candidate.least for candidate in candidates), default=math.inf)
 
 
 @cached(128)
@@ -253,8 +284,8 @@ def _general_count(graphs: Graphs, entangler: NativeEntangler) -> float:
         return math.inf
     sizes = [graph.size for graph in graphs]
     (sample,) = random_unitaries(np.random.default_rng(0), 1, math.prod(sizes))
-    plan = Constructions(sample.reshape(sizes * 2), graphs, entangler, DEFAULT_ATOL).recursion()
-    return plan.entanglers if plan else math.inf
+    recursion = by_recursion(GateOnPair(sample.reshape(sizes * 2), graphs, entangler, DEFAULT_ATOL))
+    return recursion.least if recursion else math.inf
 
 
 def _obstacle(graphs: Graphs) -> str | None:

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 
 import numpy as np
 
@@ -44,6 +45,16 @@ class Pieces:
     def size(self, qudit: int) -> int:
         """Return the number of a qudit's own levels."""
         return len(self.levels[qudit])
+
+    @contextmanager
+    def borrowing_levels(self) -> Iterator[None]:
+        """Let a block append empty levels to `levels`, and give them back however that block ends."""
+        sizes = {qudit: self.size(qudit) for qudit in self.levels}
+        try:
+            yield
+        finally:
+            for qudit, size in sizes.items():
+                del self.levels[qudit][size:]
 
     def whole(self) -> Gate:
         """Return the gate itself on its own levels."""

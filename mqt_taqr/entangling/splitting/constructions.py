@@ -1,0 +1,368 @@
+"""The constructions for a gate on three or more qudits, and the table of their recognisers.
+
+Each construction is a sequence of simpler gates. Its entanglers are known only once those have been split in turn, so
+the `least` of each candidate is 0, and building it stops as soon as it takes too many.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from itertools import chain
+
+import numpy as np
+
+from ...circuits.circuit import renumbered
+from ...circuits.matrices.one_qudit import phase_gate
+from ...circuits.matrices.phase_tables import Phases
+from ...circuits.matrices.structure import DiagonalForm, diagonal_form, eigenbasis, product_factors
+from ...circuits.matrices.supports import occupied
+from ...circuits.operations import Gate, Unitary, as_matrix, local, undone
+from ...errors import TAQRError
+from ...graphs.graph import TransitionGraph
+from ...synthesis.checks import Matrix
+from ..algebra.cliffords import clifford_networks, coupled
+from ..algebra.gadgets import Classes, lifts, sparsest, without_stray_phases
+from ..algebra.multiplexors import Box, boxes, multiplexors
+from ..algebra.sums import with_conserved_sums
+from ..algebra.symmetries import in_own_frames
+from ..candidates import Candidate, Lowered, Recogniser
+from ..factors.recursion import on_many_qudits
+from ..factors.two_level import Turn, blocks_of, controlled_turn, phase_turns, turns_of
+from ..two_qudits import MAX_UNSTRUCTURED_AMPLITUDES
+from .controls import Control, ControlledGates
+from .flags import Flags
+from .pieces import Pieces
+from .walks import flip_walk
+
+# Controls become axes of a table of phases only up to this many entries.
+_MAX_TABLE = 256
+# The recursion has many factors, whose errors add up.
+_RECURSION_TOL = 1e-12
+
+
+@dataclass(frozen=True, eq=False)
+class GateOnMany:
+    """A gate that involves three or more qudits, with all that its constructions depend on.
+
+    Attributes:
+        operation: The gate, on its own levels.
+        pieces: What its pieces share.
+        split: Returns the placed gates on pairs that implement a simpler gate.
+        as_trees: Whether flags and sums grow as trees, and not as ladders.
+        before: The gates that each of its candidates starts with, if a construction has changed the basis.
+        after: The gates that each then ends with.
+    """
+
+    operation: Gate
+    pieces: Pieces
+    split: Callable[[Gate], list[Gate]]
+    as_trees: bool
+    before: Sequence[Gate] = ()
+    after: Sequence[Gate] = ()
+
+    @property
+    def tol(self) -> float:
+        """The magnitude up to which an entry or a phase counts as zero."""
+        return self.pieces.tol
+
+    @property
+    def tensor(self) -> Matrix:
+        """Its matrix without the controls, with an output axis for each target, and then an input axis for each."""
+        sizes = [self.pieces.size(qudit) for qudit in self.operation.qudits]
+        return self.operation.matrix.reshape(sizes * 2)
+
+    @property
+    def coupling(self) -> TransitionGraph:
+        """The graph of the coupled pairs among its qudits."""
+        involved = self.operation.involved
+        return coupled(len(involved), self.pieces.lowerer.pairs_among(involved))
+
+    @cached_property
+    def clifford_networks(self) -> list[list[Unitary]]:
+        """Its networks of gates on pairs, if it is a Clifford gate."""
+        operation = self.operation
+        sizes = {self.pieces.size(qudit) for qudit in operation.qudits}
+        if operation.controls or len(sizes) > 1:
+            return []
+        networks = clifford_networks(operation.matrix, sizes.pop(), self.coupling, self.tol)
+        return [renumbered(network, operation.qudits) for network in networks]
+
+    @cached_property
+    def form(self) -> DiagonalForm | None:
+        """The gate with its controls as a diagonal gate between one-qudit gates, if it is one and is small enough."""
+        sizes = {qudit: self.pieces.size(qudit) for qudit in self.operation.involved}
+        if self.operation.controls and math.prod(sizes.values()) > _MAX_TABLE:
+            return None
+        return diagonal_form(self.operation.tensor(sizes), self.tol)
+
+    @cached_property
+    def gates_by_level(self) -> list[Gate] | None:
+        """The fewest controlled gates U_j for which it is Σ_j |j⟩⟨j| ⊗ U_j, if some target acts only as a control."""
+        operation = self.operation
+        supports = dict(zip(operation.involved, operation.supports, strict=False))
+        choices = []
+        for qudit, others, blocks in self.blocks():
+            off_diagonal = blocks[~np.eye(len(blocks), dtype=bool)]
+            if np.abs(off_diagonal).max(initial=0.0) > self.tol:
+                continue
+            levels = occupied(supports.get(qudit), len(blocks))
+            gates: list[Gate] = []
+            for level in levels:
+                matrix = as_matrix(blocks[level, level])
+                controls = operation.controls
+                if len(levels) > 1:
+                    controls = (*controls, (qudit, level))
+                if np.abs(matrix - np.eye(len(matrix))).max() > self.tol:
+                    gates.append(Unitary(others, matrix, controls))
+            choices.append(gates)
+        return min(choices, key=len, default=None)
+
+    def blocks(self) -> Iterator[tuple[int, tuple[int, ...], Matrix]]:
+        """Yield each target, the others, and ⟨a|U|b⟩ for two levels of that target: a tensor on the others."""
+        targets = self.operation.qudits
+        for axis, qudit in enumerate(targets):
+            others = targets[:axis] + targets[axis + 1 :]
+            yield qudit, others, np.moveaxis(self.tensor, (axis, axis + len(targets)), (0, 1))
+
+    def as_between(self, before: Sequence[Gate], inner: Gate, after: Sequence[Gate]) -> GateOnMany:
+        """Return the same gate as a plainer one between others. Recognisers then look at the plainer one."""
+        return replace(self, operation=inner, before=[*self.before, *before], after=[*after, *self.after])
+
+    def candidate(self, simpler: Iterable[Gate], most: float) -> Candidate:
+        """Return the candidate that applies simpler gates in turn. If they come from an iterator, it is built once."""
+        return Candidate(0, partial(self.split_all, simpler, limit=most))
+
+    def split_all(self, simpler: Iterable[Gate], most: float, limit: float = math.inf) -> Lowered | None:
+        """Return the pieces of simpler gates, or None as soon as they take more entanglers than `most` or `limit`."""
+        operations: list[Gate] = []
+        entanglers = 0.0
+        for gate in chain(self.before, simpler, self.after):
+            placed = self.split(gate)
+            operations += placed
+            entanglers += sum(map(self.pieces.cost, placed))
+            if entanglers > min(most, limit):
+                return None
+        return Lowered(operations, entanglers)
+
+
+def as_product(gate: GateOnMany, most: float) -> Iterator[Candidate]:
+    """Recognise the product of a gate on one target and a gate on the others."""
+    operation = gate.operation
+    if len(operation.qudits) == 1:
+        return
+    for qudit, others, blocks in gate.blocks():
+        if not (factors := product_factors(blocks, gate.tol)):
+            continue
+        parts = []
+        for targets, factor in zip([(qudit,), others], factors, strict=True):
+            part = Unitary(targets, as_matrix(factor), operation.controls)
+            if operation.supports and not operation.controls:
+                supports = tuple(operation.supports[operation.qudits.index(target)] for target in targets)
+                part = part.replace(supports=supports)
+            parts.append(part)
+        yield gate.candidate(parts, most)
+        return
+
+
+def _with_flags(gate: GateOnMany, most: float) -> Iterator[Candidate]:
+    """Recognise several controls on qudits that have empty levels."""
+    flags = Flags(gate.operation, gate.pieces, partial(gate.split_all, limit=most))
+    return flags.candidates(as_tree=gate.as_trees)
+
+
+def _as_controlled_gate(gate: GateOnMany, most: float) -> Iterator[Candidate]:
+    """Implement a gate on one target with any number of controls."""
+    operation = gate.operation
+    controls = [(qudit, (level,)) for qudit, level in operation.controls]
+    yield gate.candidate(_controlled(operation.matrix, operation.qudits[0], controls, gate.pieces), most)
+
+
+def _as_clifford(gate: GateOnMany, most: float) -> Iterator[Candidate]:
+    """Recognise a Clifford gate."""
+    for network in gate.clifford_networks:
+        yield gate.candidate(network, most)
+
+
+def _as_diagonal(gate: GateOnMany, most: float) -> Iterator[Candidate]:
+    """Recognise a diagonal gate between one-qudit gates. Its controls count as qudits like the others."""
+    if not gate.form:
+        return
+    form = without_stray_phases(gate.form)
+    before = list(map(local, gate.operation.involved, form.before))
+    after = list(map(local, gate.operation.involved, form.after))
+    for gates in _diagonal_circuits(form.table, gate):
+        yield gate.candidate(chain(before, gates, after), most)
+
+
+def _as_multiplexor(gate: GateOnMany, most: float) -> Iterator[Candidate]:
+    """Recognise a gate on one target that depends on the others' levels, or on sums that the gate conserves."""
+    qudits = gate.operation.qudits
+    controls = gate.operation.controls
+    for axis, found_boxes, permutation in multiplexors(gate.tensor, gate.tol):
+        gates = _box_gates(found_boxes, qudits, qudits[axis], controls, gate.pieces)
+        if permutation is not None:
+            others = qudits[:axis] + qudits[axis + 1 :]
+            gates = chain(gates, [Unitary(others, permutation, controls)])
+        yield gate.candidate(gates, most)
+    if conserved := with_conserved_sums(gate.tensor, gate.tol):
+        sums, tensor = conserved
+        sums = renumbered(sums, qudits)
+        inner = gate.as_between(sums, Unitary(qudits, as_matrix(tensor), controls), undone(sums))
+        yield from _as_multiplexor(inner, most)
+        yield from _level_by_level(inner, most)
+
+
+def _as_two_level_rotations(gate: GateOnMany, most: float) -> Iterator[Candidate]:
+    """Recognise a sparse gate, as rotations between two basis states. Its phases may become such rotations too."""
+    if not (sparse := turns_of(gate.tensor, gate.tol)):
+        return
+    turns, table = sparse
+    turns_for_phases, remaining_table = phase_turns(table, gate.tol)
+    if turns:
+        yield gate.candidate(_rotation_gates(turns, table, gate.operation), most)
+    if turns_for_phases:
+        yield gate.candidate(_rotation_gates(turns + turns_for_phases, remaining_table, gate.operation), most)
+
+
+def _in_own_frames(gate: GateOnMany, most: float) -> Iterator[Candidate]:
+    """Recognise a structure that one-qudit gates around the gate have hidden."""
+    if gate.operation.controls or gate.clifford_networks or gate.form:
+        return
+    qudits = gate.operation.qudits
+    is_connected = all(len(gate.pieces.lowerer.graphs[qudit].groups) == 1 for qudit in qudits)
+    if is_connected and (framed := in_own_frames(gate.tensor, gate.tol)):
+        before = list(map(local, qudits, framed.before))
+        after = list(map(local, qudits, framed.after))
+        inner = gate.as_between(before, Unitary(qudits, as_matrix(framed.inner)), after)
+        yield from _as_clifford(inner, most)
+        yield from _as_multiplexor(inner, most)
+        yield from _as_two_level_rotations(inner, most)
+
+
+def _level_by_level(gate: GateOnMany, most: float) -> Iterator[Candidate]:
+    """Recognise Σ_j |j⟩⟨j| ⊗ U_j, as one controlled gate for each level j on which it acts."""
+    if gate.gates_by_level is not None:
+        yield gate.candidate(gate.gates_by_level, most)
+
+
+def _in_eigenbasis(gate: GateOnMany, most: float) -> Iterator[Candidate]:
+    """Recognise any other gate with controls. With U = W·D·W†, only the diagonal D needs them."""
+    operation = gate.operation
+    if operation.controls and gate.gates_by_level is None:
+        basis, phases = eigenbasis(operation.matrix, gate.tol)
+        gates = [
+            Unitary(operation.qudits, basis.conj().T),
+            Unitary(operation.qudits, phase_gate(phases), operation.controls),
+            Unitary(operation.qudits, basis),
+        ]
+        yield gate.candidate(gates, most)
+
+
+# The order breaks ties. Those that are likely to be short come first, so that the others can stop early.
+_RECOGNISERS: tuple[Recogniser[GateOnMany], ...] = (
+    _as_clifford,
+    _as_diagonal,
+    _as_multiplexor,
+    _as_two_level_rotations,
+    _in_own_frames,
+    _level_by_level,
+    _in_eigenbasis,
+)
+
+
+def find_candidates(gate: GateOnMany, most: float) -> Iterator[Candidate]:
+    """Yield the candidates that a gate's structure allows. Each gives up beyond `most` entanglers."""
+    if with_flags := list(_with_flags(gate, most)):
+        yield from with_flags
+    elif len(gate.operation.qudits) == 1:
+        yield from _as_controlled_gate(gate, most)
+        yield from _as_diagonal(gate, most)
+    else:
+        for recognise in _RECOGNISERS:
+            yield from recognise(gate, most)
+
+
+def by_recursion(gate: GateOnMany, most: float) -> Lowered | None:
+    """Return the pieces of any gate, unless they take more than `most` entanglers.
+
+    The recursion gives diagonal gates on all qudits, between dense gates on all but the first. A gate with controls
+    needs none, since its last construction always applies.
+
+    Raises:
+        TAQRError: If the gate is too large.
+    """
+    operation = gate.operation
+    if operation.controls:
+        *_, last = find_candidates(gate, math.inf)
+        return last.build(most)
+    if len(operation.matrix) > MAX_UNSTRUCTURED_AMPLITUDES:
+        raise TAQRError(
+            f"It has {len(operation.matrix)} amplitudes, and the limit is {MAX_UNSTRUCTURED_AMPLITUDES} for a gate "
+            "without structure."
+        )
+    factors = on_many_qudits(gate.tensor, min(gate.tol, _RECURSION_TOL))
+    return gate.split_all(renumbered(factors, operation.qudits), most)
+
+
+def _controlled(matrix: Matrix, target: int, controls: Sequence[Control], pieces: Pieces) -> list[Gate]:
+    """Return gates with at most one control that apply a matrix to a target if all of some controls are set."""
+    qudits = [target, *(qudit for qudit, _ in controls)]
+    graphs = {qudit: pieces.lowerer.graphs[qudit].restricted(pieces.levels[qudit]) for qudit in qudits}
+    return ControlledGates(graphs, pieces.tol).pieces(matrix, target, controls)
+
+
+def _box_gates(
+    found_boxes: Iterable[Box],
+    qudits: Sequence[int],
+    target: int,
+    outer_controls: Sequence[tuple[int, int]],
+    pieces: Pieces,
+) -> Iterator[Gate]:
+    """Yield the gates for the boxes of a multiplexor on some qudits, under further controls of one level each."""
+    others = [qudit for qudit in qudits if qudit != target]
+    for box in found_boxes:
+        controls: list[Control] = [(qudit, (level,)) for qudit, level in outer_controls]
+        for qudit, levels in zip(others, box.levels, strict=True):
+            if len(levels) < pieces.size(qudit):
+                controls.append((qudit, levels))
+        if all(len(levels) == 1 for _, levels in controls):
+            yield Unitary((target,), box.gate, tuple((qudit, level) for qudit, (level,) in controls))
+        else:
+            yield from _controlled(box.gate, target, controls, pieces)
+
+
+def _diagonal_circuits(table: Phases, gate: GateOnMany) -> Iterator[Iterable[Gate]]:
+    """Yield circuits for a table of phases with an axis for each qudit that a gate involves.
+
+    They gather qudits into sums, walk through the table's terms, or treat it as a multiplexor. Gathering comes first
+    if it grows trees, so that it wins a tie by its depth.
+    """
+    qudits = gate.operation.involved
+    classes = Classes(table, gate.tol)
+    gathered = [renumbered(gates, qudits) for gates in classes.gathered(gate.coupling, as_tree=gate.as_trees)]
+    if gate.as_trees:
+        yield from gathered
+    for lift, phases in enumerate(lifts(table)):
+        yield flip_walk(phases, qudits, gate.pieces.flip, gate.tol)
+        if max(table.shape) > 2 and (walk := classes.walk(lift, 2)):  # On qubits, the two walks are the same.
+            yield renumbered(walk, qudits)
+    if not gate.as_trees:
+        yield from gathered
+    if len(gate.operation.qudits) > 1:
+        table, singles = sparsest(table, gate.tol)
+        blocks = np.exp(1j * table)[..., None] * np.eye(table.shape[-1])  # (each other qudit, output, input)
+        if found_boxes := boxes(blocks, gate.tol):
+            yield chain(renumbered(singles, qudits), _box_gates(found_boxes, qudits, qudits[-1], (), gate.pieces))
+
+
+def _rotation_gates(turns: Sequence[Turn], table: Phases, operation: Gate) -> Iterator[Gate]:
+    """Yield the gates for two-level rotations and then a table of phases, on an operation's targets and controls."""
+    for first, second, block in blocks_of(turns):
+        gates = renumbered(controlled_turn(first, second, block, table.shape), operation.qudits)
+        middle = len(gates) // 2  # The flips around the rotation cancel by themselves, and need no further controls.
+        gates[middle] = gates[middle].replace(controls=(*operation.controls, *gates[middle].controls))
+        yield from gates
+    yield Unitary(operation.qudits, phase_gate(table.ravel()), operation.controls)
