@@ -3,16 +3,24 @@
 from __future__ import annotations
 
 import math
-from typing import Any
+from pathlib import Path
+from typing import Any, TypeAlias
 
 from ..errors import TAQRError
+from ..synthesis.kernel import Pulse, before_phases
 from ..synthesis.options import check_levels
 from ..synthesis.result import Decomposition, Rotation
 from ..units import time_symbol
 from ..validation import check_size, is_finite_number, is_integer
-from .pulse_files import FORMAT_VERSION
-from .pulse_operations import from_csv, from_ditqasm
+from .cells import WHITESPACE, Cell, content_lines, filled, split_rows
+from .numbers import parse_real
+from .pulse_files import CSV_COLUMNS, FORMAT_VERSION
 from .storage import PathLike, as_path, is_circuit, naming, parse_json, read_text
+
+Record: TypeAlias = dict[str, Cell]
+"""One operation, by the names of the CSV columns."""
+
+_MAX_ANGLE = 1e9  # Far past any real one, and sums of them stay finite.
 
 
 def read_pulses(path: PathLike) -> Decomposition | list[Decomposition]:
@@ -87,3 +95,103 @@ def _rotation(item: Any, index: int, size: int) -> Rotation:  # noqa: ANN401
         ):
             return Rotation(a, b, float(theta), float(phi))
     raise TAQRError(f"Rotation {index} must have 0 ≤ lev_a < lev_b < {size}, 0 < theta ≤ π and -π < phi ≤ π.")
+
+
+class _PulseList:
+    """The pulses of one gate, as they are read. Virtual phases may stand between them, and are moved to the end."""
+
+    def __init__(self, size: int) -> None:
+        self.rotations: list[Rotation] = []
+        self.phases = [0.0] * size
+        self.mapping = list(range(size))
+
+    def add_pulses(self, pulses: list[Pulse]) -> None:
+        self.rotations.extend(Rotation(*pulse) for pulse in before_phases(pulses, self.phases))
+
+    def to_decomposition(self) -> Decomposition:
+        mapping = check_levels(self.mapping, len(self.phases), "The mapping")
+        return Decomposition(tuple(self.rotations), tuple(self.phases), mapping, len(self.rotations))
+
+
+def from_ditqasm(text: str, folder: Path, size: int, count: int) -> list[Decomposition]:
+    """Return the gate on each qudit of a circuit, which must have `count` qudits of `size` levels and only pulses."""
+    from ..circuits.operations import Pulses  # Only this format needs the circuits.
+    from ..circuits.sources import unitary_part
+    from .circuits.ditqasm import error_at, read_ditqasm, statements
+
+    only_pulses = "A pulse list has only the gates rxy and virtrz, and may end with measurements."
+    circuit = read_ditqasm(statements(text), folder, gates_only=True)
+    if circuit.sizes != (size,) * count:
+        raise TAQRError(f"Expected {count} qudit(s) with {size} levels; got the dimensions {list(circuit.sizes[:20])}.")
+    gates = [_PulseList(size) for _ in range(count)]
+    for operation in unitary_part(circuit, lambda operation, _: error_at(operation, only_pulses)).operations:
+        if not isinstance(operation, Pulses):
+            raise error_at(operation, only_pulses)
+        gate = gates[operation.qudits[0]]
+        if operation.solution.pulses:  # rxy has one pulse and no phases, and virtrz has one phase.
+            gate.add_pulses(operation.solution.pulses)
+        else:
+            for level, phase in enumerate(operation.solution.phases):
+                gate.phases[level] += phase
+    for (qudit, _), (_, final_levels) in zip(circuit.start, circuit.end, strict=True):
+        gates[qudit].mapping = list(final_levels)
+    return [gate.to_decomposition() for gate in gates]
+
+
+def from_csv(text: str, size: int, count: int) -> list[Decomposition]:
+    """Return `count` gates on `size` levels. CSV omits whatever is trivial, so it cannot say these itself."""
+    gates = [_PulseList(size) for _ in range(count)]
+    for record in _csv_records(text):
+        number = _index(record["gate"], count, "gate") if "gate" in record else 0
+        _add_record(record, gates[number])
+    return [gate.to_decomposition() for gate in gates]
+
+
+def _csv_records(text: str) -> list[Record]:
+    """Return each row under the header, with its cells by column name."""
+    lines = content_lines(text)
+    start = next((index for index, (_, line) in enumerate(lines) if "operation" in line.lower()), len(lines))
+    declared = [line for line in lines[:1] if start > 0 and "sep=" in line[1].lower()]
+    rows, delimiter = split_rows([*declared, *lines[start:]])
+    names = [cell.text.lower().replace(" ", "_") for cell in rows[0]] if rows else []
+    if delimiter == WHITESPACE or any(names.count(name) != 1 for name in CSV_COLUMNS):
+        raise TAQRError(
+            f"Expected a pulse list in JSON or DITQASM, or in CSV with the columns {', '.join(CSV_COLUMNS)}."
+        )
+    records = []
+    for row in filter(filled, rows[1:]):
+        missing = [Cell("", row[0].line, place + 1) for place in range(len(row), len(names))]
+        records.append(dict(zip(names, row + missing, strict=False)))
+    return records
+
+
+def _add_record(record: Record, gate: _PulseList) -> None:
+    size = len(gate.phases)
+    operation = record["operation"].text.lower()
+    if operation not in ("r", "phase", "mapping"):
+        raise record["operation"].error("is no operation; expected R, phase or mapping.")
+    a = _index(record["lev_a"], size, "level")
+    if operation == "phase":
+        gate.phases[a] += _angle(record["phi"])
+        return
+    b = _index(record["lev_b"], size, "level")
+    if operation == "mapping":
+        gate.mapping[a] = b
+    elif a < b:
+        gate.add_pulses([(a, b, _angle(record["theta"]), _angle(record["phi"]))])
+    else:
+        raise record["lev_b"].error("must be a higher level than lev_a.")
+
+
+def _index(cell: Cell, count: int, kind: str) -> int:
+    number = parse_real(cell.text)
+    if number is None or not 0 <= number < count or number != int(number):
+        raise cell.error(f"is no {kind} from 0 to {count - 1}.")
+    return int(number)
+
+
+def _angle(cell: Cell) -> float:
+    angle = parse_real(cell.text)
+    if angle is None or not abs(angle) < _MAX_ANGLE:
+        raise cell.error("is no angle in radians.")
+    return angle

@@ -1,17 +1,19 @@
-"""The statements of DITQASM as operations."""
+"""Reading DITQASM: its text is divided into statements, and those become operations."""
 
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
 from ...circuits.circuit import Circuit
 from ...circuits.conditions import Bit, Condition, Readings, equal_to
 from ...circuits.experiment import Barrier, Measurement, Reset, Wait, unconditional, under
-from ...circuits.operations import Operation, Source
-from ...circuits.sweeps.linear import Linear
+from ...circuits.matrices.precision import check_lowerable
+from ...circuits.operations import Gate, Operation, Source, as_matrix
+from ...circuits.sweeps.evolutions import NOT_LINEAR, Target, evolutions_of, swept_pulse, turned
+from ...circuits.sweeps.linear import Linear, Values
 from ...errors import TAQRError, suggestion
 from ...interop.instructions import (
     Instruction,
@@ -21,15 +23,22 @@ from ...interop.instructions import (
     operation_of,
     signature_of,
 )
+from ...synthesis.checks import Matrix
 from ...units import time_symbol
 from ...validation import MAX_GATES, MAX_LEVELS, MAX_QUDITS, check_figure
 from ..matrices.expressions import FUNCTIONS, value_of
 from ..storage import PlacedError
 from .notes import NoteReader
 from .parameters import Matrices, is_saved_by_host, parameters_in
-from .statements import Statement
-from .swept import swept_operations
 
+# MQT Qudits writes the path of a matrix without quotes, so it may hold anything, even what would start a comment.
+_PIECE = re.compile(
+    r"""(?P<comment>//[^\n]*)
+      | (?P<block>/\*.*?(?:\*/|\Z))
+      | (?P<end>;)
+      | \b(?P<custom>(?i:cuone|cutwo|cumulti))[ \t]*\((?P<file>[^\n]{1,4096}?\.npy["']?)[ \t]*\)""",
+    re.VERBOSE | re.DOTALL,
+)
 _NUMBERS = r"\[ ?([0-9]{1,9}(?: ?, ?[0-9]{1,9})*+) ?\]"
 _PLACE = re.compile(r"(?P<register>\w+)(?: ?\[ ?(?P<index>[0-9]{1,9}) ?\])?")
 _REGISTER = re.compile(rf"(?P<kind>[qc]reg) (?P<name>\w+) ?\[ ?(?P<count>[0-9]{{1,9}}) ?\](?: ?{_NUMBERS})?")
@@ -40,6 +49,14 @@ _EQUALITY = re.compile(r"(?P<bits>[^=!]+?) ?(?P<sign>[=!])= ?(?P<number>[0-9]{1,
 _MEMBERSHIP = re.compile(r"\((?P<bits>[^()]+)\) (?P<negated>not )?in \[(?P<values>(?:\([0-9, ]{1,20000}\),? ?)*+)\]")
 _INPUT = re.compile(r"input (?:(?:float|angle)(?: ?\[ ?64 ?\])? )?([A-Za-z_][A-Za-z0-9_]{0,99})")
 _DURATION = re.compile(r"([0-9]+\.?[0-9]*(?:e[-+]?[0-9]+)?) ?([^\W\d]*)")
+
+
+class Statement(NamedTuple):
+    """The text up to a semicolon with single blanks, or a comment with its //. A `file` is cut out of the text."""
+
+    line: int
+    text: str
+    file: str | None = None
 
 
 class Line(NamedTuple):
@@ -72,6 +89,36 @@ def read_ditqasm(statements: Iterable[Statement], folder: Path, *, gates_only: b
         except TAQRError as error:
             raise PlacedError(str(error), statement.line) from None
     return reader.finished()
+
+
+def statements(text: str) -> Iterator[Statement]:
+    """Yield the statements, and the comments that stand between them."""
+    if text.count(";") > MAX_GATES or text.count("//") + text.count("/*") > MAX_GATES:
+        raise PlacedError(f"A circuit may have {MAX_GATES:,} statements, and as many comments.")
+    line, start, first_line, file = 1, 0, 0, None
+    parts: list[str] = []
+    for piece in _PIECE.finditer(text):
+        code = text[start : piece.start()] + (piece["custom"] or "")
+        if not first_line and code.strip():
+            first_line = line + code[: len(code) - len(code.lstrip())].count("\n")
+        parts.append(code)
+        line, start = line + text.count("\n", start, piece.end()), piece.end()
+        if piece["block"] and not piece["block"][2:].endswith("*/"):
+            raise PlacedError("This comment is never closed with */.", line - piece["block"].count("\n"))
+        if piece["comment"] and not first_line:
+            yield Statement(line, " ".join(piece["comment"].split()))
+        elif piece["file"]:
+            if file is not None:
+                raise PlacedError("A semicolon is missing after this statement.", first_line)
+            file = piece["file"].strip().strip("\"'")
+        elif piece["end"]:
+            if first_line:
+                yield Statement(first_line, " ".join(" ".join(parts).split()), file)
+            parts, first_line, file = [], 0, None
+    rest = text[start:]
+    if first_line or rest.strip():
+        last_line = first_line or line + rest[: len(rest) - len(rest.lstrip())].count("\n")
+        raise PlacedError("This is no statement: it does not end with a semicolon.", last_line)
 
 
 class _Reader:
@@ -292,6 +339,33 @@ class _Reader:
                 "control is lost. Put it back by hand, or write the circuit with mqt_taqr.files.write_circuit."
             )
         return list(zip(qudits, levels, strict=True))
+
+
+def swept_operations(instruction: Instruction, sizes: Sequence[int], source: Source) -> list[Operation]:
+    """Return what a checked instruction does, whose last parameter or two are `Linear`."""
+    name, _, parameters, controls = instruction
+
+    def at(angle: float) -> Gate:
+        gate = operation_of(instruction._replace(parameters=[*parameters[:-1], angle]), sizes, source)
+        if not isinstance(gate, Gate):
+            raise TAQRError("It is too large to have a parameter.")
+        return gate
+
+    qudits = tuple(instruction.targets) if name == "rxy" else at(0.0).qudits
+    target = Target(qudits, tuple(sizes[qudit] for qudit in qudits), tuple(controls), source)
+    check_lowerable(target.sizes[0] * target.sizes[-1] ** (len(qudits) - 1), "A gate with a parameter")
+    if name == "rxy":
+        return swept_pulse(min(parameters[:2]), max(parameters[:2]), parameters[2], parameters[3], target)
+    if name == "cx":
+        return turned([at(0.0)], parameters[1], parameters[-1], target.one(1))
+
+    def matrix_at(point: Mapping[str, float]) -> Matrix:
+        return as_matrix(at(Values(point.items()).of(parameters[-1])).on_targets(sizes))
+
+    assert isinstance(parameters[-1], Linear)
+    if (found := evolutions_of(matrix_at, list(map(str, parameters[-1].terms)), target)) is None:
+        raise TAQRError(NOT_LINEAR)
+    return found
 
 
 def _wait(qudits: tuple[int, ...], text: str) -> Wait:

@@ -10,9 +10,8 @@ from ...circuits.sources import unitary_part
 from ...errors import TAQRError
 from ...interop.instructions import SIGNATURES
 from ..storage import PathLike, as_path, naming, read_text
-from .ditqasm import error_at, read_ditqasm
+from .ditqasm import error_at, read_ditqasm, statements
 from .openqasm import read_openqasm
-from .statements import statements
 
 _IN_BOTH = {"qreg", "creg", "measure", "reset", "barrier", "if", "h", "s", "x", "z", "cx", "rz"}
 
