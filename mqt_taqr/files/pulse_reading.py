@@ -38,9 +38,9 @@ def read_any_pulses(path: PathLike, size: int, count: int) -> list[Decomposition
     with naming(path):
         text = read_text(path, keep_circuits=True)
         if is_circuit(text):
-            return from_ditqasm(text, as_path(path).resolve().parent, size, count)
+            return _from_ditqasm(text, as_path(path).resolve().parent, size, count)
         if not text.lstrip().startswith(("{", "[")):
-            return from_csv(text, size, count)
+            return _from_csv(text, size, count)
         results = _from_json_text(text)
     return results if isinstance(results, list) else [results]
 
@@ -113,14 +113,14 @@ class _PulseList:
         return Decomposition(tuple(self.rotations), tuple(self.phases), mapping, len(self.rotations))
 
 
-def from_ditqasm(text: str, folder: Path, size: int, count: int) -> list[Decomposition]:
+def _from_ditqasm(text: str, folder: Path, size: int, count: int) -> list[Decomposition]:
     """Return the gate on each qudit of a circuit, which must have `count` qudits of `size` levels and only pulses."""
     from ..circuits.operations import Pulses  # Only this format needs the circuits.
     from ..circuits.sources import unitary_part
-    from .circuits.ditqasm import error_at, read_ditqasm, statements
+    from .circuits.ditqasm import error_at, read_ditqasm
 
     only_pulses = "A pulse list has only the gates rxy and virtrz, and may end with measurements."
-    circuit = read_ditqasm(statements(text), folder, gates_only=True)
+    circuit = read_ditqasm(text, folder, gates_only=True)
     if circuit.sizes != (size,) * count:
         raise TAQRError(f"Expected {count} qudit(s) with {size} levels; got the dimensions {list(circuit.sizes[:20])}.")
     gates = [_PulseList(size) for _ in range(count)]
@@ -138,7 +138,7 @@ def from_ditqasm(text: str, folder: Path, size: int, count: int) -> list[Decompo
     return [gate.to_decomposition() for gate in gates]
 
 
-def from_csv(text: str, size: int, count: int) -> list[Decomposition]:
+def _from_csv(text: str, size: int, count: int) -> list[Decomposition]:
     """Return `count` gates on `size` levels. CSV omits whatever is trivial, so it cannot say these itself."""
     gates = [_PulseList(size) for _ in range(count)]
     for record in _csv_records(text):

@@ -50,7 +50,7 @@ def test_read_rightly(read_matrix, text, expected):
     "title",
     ["Fourier gate (d = 3)", "X+1", "S1/2 to D5/2", "A 3×3 unitary", "Saved 12/03/2026 14:05", "sigma_x", "T = 300 K"],
 )
-def test_prose_is_a_title(read_matrix, title, body):
+def test_a_remark_is_a_title(read_matrix, title, body):
     if not (title == "T = 300 K" and body == TEX_X):  # LaTeX runs a formula on into the matrix.
         assert np.array_equal(read_matrix(f"{title}\n{body}"), X)
 

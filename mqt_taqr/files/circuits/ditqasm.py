@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -76,14 +76,14 @@ def error_at(operation: Operation, reason: str) -> TAQRError:
     return TAQRError(f"{operation.name}: {reason}")
 
 
-def read_ditqasm(statements: Iterable[Statement], folder: Path, *, gates_only: bool) -> Circuit:
-    """Return the circuit in some statements. Its matrices are in files, by default in this folder.
+def read_ditqasm(text: str, folder: Path, *, gates_only: bool) -> Circuit:
+    """Return the circuit in a text. Its matrices are in files, by default in this folder.
 
     MQT Qudits skips measurements unread, and its own examples end with *stray* ones, of a register that they do not
     declare. Those are passed over only with `gates_only`, for a caller that leaves out final measurements anyway.
     """
     reader = _Reader(folder, gates_only=gates_only)
-    for statement in statements:
+    for statement in _statements(text):
         try:
             reader.read(statement)
         except TAQRError as error:
@@ -91,7 +91,7 @@ def read_ditqasm(statements: Iterable[Statement], folder: Path, *, gates_only: b
     return reader.finished()
 
 
-def statements(text: str) -> Iterator[Statement]:
+def _statements(text: str) -> Iterator[Statement]:
     """Yield the statements, and the comments that stand between them."""
     if text.count(";") > MAX_GATES or text.count("//") + text.count("/*") > MAX_GATES:
         raise PlacedError(f"A circuit may have {MAX_GATES:,} statements, and as many comments.")
@@ -276,7 +276,7 @@ class _Reader:
         instruction = self._instruction(word, parameters, listed, statement)
         own = source([*dict(instruction.controls), *instruction.targets])
         if any(isinstance(value, Linear) for value in instruction.parameters):
-            return swept_operations(instruction, self._sizes, own)
+            return _parameterised_operations(instruction, self._sizes, own)
         return [
             operation_of(
                 instruction, self._sizes, own._replace(gate=instruction, label=label_of(word, instruction.parameters))
@@ -341,7 +341,7 @@ class _Reader:
         return list(zip(qudits, levels, strict=True))
 
 
-def swept_operations(instruction: Instruction, sizes: Sequence[int], source: Source) -> list[Operation]:
+def _parameterised_operations(instruction: Instruction, sizes: Sequence[int], source: Source) -> list[Operation]:
     """Return what a checked instruction does, whose last parameter or two are `Linear`."""
     name, _, parameters, controls = instruction
 

@@ -10,7 +10,7 @@ from ...circuits.sources import unitary_part
 from ...errors import TAQRError
 from ...interop.instructions import SIGNATURES
 from ..storage import PathLike, as_path, naming, read_text
-from .ditqasm import error_at, read_ditqasm, statements
+from .ditqasm import error_at, read_ditqasm
 from .openqasm import read_openqasm
 
 _IN_BOTH = {"qreg", "creg", "measure", "reset", "barrier", "if", "h", "s", "x", "z", "cx", "rz"}
@@ -43,7 +43,7 @@ def read(path: PathLike, *, gates_only: bool = False) -> Circuit:
             return read_openqasm(text, header[1], 1 + code.count("\n", 0, header.end()))
         if not re.match(r"\s*DITQASM\b", code) and (version := _version_without_header(text, code)):
             return read_openqasm(text, version, 1)
-        return read_ditqasm(statements(text), as_path(path).resolve().parent, gates_only=gates_only)
+        return read_ditqasm(text, as_path(path).resolve().parent, gates_only=gates_only)
 
 
 def _version_without_header(text: str, code: str) -> str | None:
