@@ -89,7 +89,7 @@ def _survey_sheet(sheet: Any) -> _Survey:  # noqa: ANN401
     """
     from openpyxl.worksheet._reader import WorkSheetParser
 
-    formulas = set()
+    formulas: set[_Place] = set()
     height = width = unnamed_wide_rows = 0
     with sheet._get_source() as source:
         parser: Any = WorkSheetParser(source, sheet._shared_strings)

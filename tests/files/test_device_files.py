@@ -136,6 +136,10 @@ def test_labels_in_doubt(read_device):
         ("a,b,weight\n", "Expected transitions"),
         ('{"nodes": [{"id": 0}], "edges": [{"source": 0, "target": 1}]}', "not listed"),
         ('{"nodes": []}', "links"),
+        ("0 1 {'weight': 2}\n\n1 2 {'weight': f(2)}\n2 3 {}", "line 3, cell 3: Attributes"),
+        ("0 1 {'weight': 2}\n1 e {'weight': 2}", "all be labels"),
+        ("0 1 {'weight': 2}\n1 0 {'weight': 3}", "given twice"),
+        ("[[0, 1, 2], [0, 1, 3]]", "given twice"),
         ("[[0, 1, -2]]", r"Edge \(0, 1\)"),
     ],
 )

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable
 from typing import Any
 
 import networkx as nx
@@ -16,6 +15,7 @@ from ..storage import PlacedError, parse_json
 from .values import check_count
 
 _NETWORKX_LINE = re.compile(r"\S+ \S+ \{.{0,100000}\}")
+_OF_ONE_KIND = "The levels must all be whole numbers, or all be labels."
 _NUMPY_SCALAR = re.compile(r"np\.\w+\(([^()\n]*)\)")  # NumPy 2 writes 1.5 as np.float64(1.5).
 
 
@@ -33,22 +33,24 @@ def parse_json_device(text: str, *, directed: bool) -> nx.Graph[int] | None:
     return nx.DiGraph(graph) if directed else undirected
 
 
-def _from_edge_list(text: str) -> nx.MultiDiGraph[Any]:
+def _from_edge_list(text: str) -> nx.Graph[Any]:
     """Return the graph in the lines `a b {'name': value}` of `networkx.write_edgelist`."""
     lines = [line.strip() for line in _NUMPY_SCALAR.sub(r"\1", text).split("\n")]
     unread = iter(lines)
     try:
-        return nx.parse_edgelist(unread, comments=None, create_using=nx.MultiDiGraph(), nodetype=_number_or_label)
+        graph = nx.parse_edgelist(unread, comments="\n", create_using=nx.MultiDiGraph)  # A label may have a # in it.
     except TypeError:
         line = len(lines) - len(list(unread))
         raise PlacedError("Attributes must be plain numbers or text.", line, 3) from None
+    numbered = [name for name in graph if re.fullmatch("-?[0-9]{1,9}", name)]
+    if len(numbered) == len(graph):
+        return nx.relabel_nodes(graph, int)
+    if numbered:
+        raise TAQRError(_OF_ONE_KIND)
+    return graph
 
 
-def _number_or_label(word: str) -> int | str:
-    return int(word) if re.fullmatch("-?[0-9]{1,9}", word) else word
-
-
-def _from_node_link(value: Any) -> nx.MultiDiGraph[Any]:  # noqa: ANN401
+def _from_node_link(value: Any) -> nx.Graph[Any]:  # noqa: ANN401
     """Return the graph in networkx's node-link form, in `levels` with `transitions`, or in a bare list of edges."""
     members = {key.lower(): item for key, item in value.items()} if isinstance(value, dict) else {"edges": value}
     edge_lists = [members[key] for key in ("links", "edges", "transitions") if key in members]
@@ -63,7 +65,8 @@ def _from_node_link(value: Any) -> nx.MultiDiGraph[Any]:  # noqa: ANN401
         nodes = [{"id": level, "label": label} for level, label in enumerate(levels)]
     nodes = [node if isinstance(node, dict) else {"id": node} for node in nodes or levels]
     ids = [node.get("id") for node in nodes]
-    _check_are_of_one_kind([*ids, *ends])
+    if {type(name) for name in [*ids, *ends]} not in (set(), {int}, {str}):
+        raise TAQRError(_OF_ONE_KIND)
     listed = set(ids)
     if len(listed) < len(ids):
         raise TAQRError("Two levels have the same id.")
@@ -71,8 +74,7 @@ def _from_node_link(value: Any) -> nx.MultiDiGraph[Any]:  # noqa: ANN401
         if listed and end not in listed:
             raise TAQRError(f"A transition names the level {end!r}, which is not listed.")
     labelled = [{key: node[key] for key in node.keys() & {"id", "label"}} for node in nodes]
-    graph: nx.MultiDiGraph[Any] = nx.node_link_graph({"nodes": labelled, "edges": links}, directed=True, edges="edges")
-    return graph
+    return nx.node_link_graph({"nodes": labelled, "edges": links}, directed=True, edges="edges")
 
 
 def _as_link(edge: Any, index: int) -> dict[str, Any]:  # noqa: ANN401
@@ -98,14 +100,8 @@ def _with_plain_names(attributes: dict[str, Any]) -> dict[str, Any]:
     return renamed
 
 
-def _check_are_of_one_kind(ids: Iterable[object]) -> None:
-    if {type(name) for name in ids} not in (set(), {int}, {str}):
-        raise TAQRError("The levels must all be whole numbers, or all be labels.")
-
-
-def _on_levels(given: nx.MultiDiGraph[Any]) -> nx.MultiDiGraph[int]:
+def _on_levels(given: nx.Graph[Any]) -> nx.MultiDiGraph[int]:
     """Return a graph on the levels 0..d-1. A level keeps its `label`, or else has its id as one, if that is a text."""
-    _check_are_of_one_kind(given)
     level_of = _numbering(list(given))
     graph: nx.MultiDiGraph[int] = nx.MultiDiGraph()
     graph.add_nodes_from(range(max(level_of.values(), default=-1) + 1))
