@@ -30,7 +30,7 @@ def write_pulses(results: Decomposition | list[Decomposition], chosen: ChosenDev
 
 
 def _picture(result: Decomposition, chosen: ChosenDevice, path: Path) -> bytes:
-    from ..plot.overview import overview  # Slow to import, and seldom needed.
+    from ..plot.pictures import overview  # Slow to import, and seldom needed.
 
     picture = io.BytesIO()
     overview(result, chosen.graph, chosen.pi_time).savefig(picture, format=path.suffix[1:].lower(), dpi=110)

@@ -10,7 +10,7 @@ from itertools import islice
 from typing import Any, TypeVar
 
 from ..errors import TAQRError
-from ..interrupts import postponing_stops
+from .interrupts import postponing_stops
 
 _Task = TypeVar("_Task")
 _Result = TypeVar("_Result")

@@ -19,8 +19,8 @@ from mqt.qudits.quantum_circuit.gates import R
 
 from ...api import verify
 from ...caches import empty_caches
+from ...cli.interrupts import postponing_stops
 from ...errors import TAQRError
-from ...interrupts import postponing_stops
 from ...machines.entangler import EntanglerLike
 from ...synthesis.checks import Matrix
 from .fake_backend import FakeBackend

@@ -4,7 +4,7 @@ import sys
 
 import pytest
 
-from mqt_taqr.interrupts import postponing_stops
+from mqt_taqr.cli.interrupts import postponing_stops
 
 
 def test_ctrl_c_is_kept_for_the_end_of_the_block():
