@@ -12,7 +12,8 @@ import numpy as np
 
 import mqt_taqr as taqr
 from mqt_taqr.caches import empty_caches
-from mqt_taqr.interop.mqt.comparison import Trial, measure_pass, within
+from mqt_taqr.cli.trials import Trial, measure_pass
+from mqt_taqr.cli.workers import within
 
 from .report import Settings, best_times
 

@@ -7,7 +7,7 @@ from statistics import geometric_mean
 
 from matplotlib.figure import Figure
 
-from mqt_taqr.interop.mqt.comparison import Trial
+from mqt_taqr.cli.trials import Trial
 
 from ..peers import measure, named
 from ..published import SEARCH_TARGETS, Case, paper_table

@@ -12,7 +12,7 @@ from mqt.qudits.quantum_circuit import QuantumCircuit
 
 import mqt_taqr as taqr
 from mqt_taqr.circuits.simulation import simulate
-from mqt_taqr.interop.mqt.comparison import within
+from mqt_taqr.cli.workers import within
 from mqt_taqr.interop.mqt.reading import read
 
 from ..peers import error_apart_from_a_phase

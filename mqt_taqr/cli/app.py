@@ -1,4 +1,4 @@
-"""The list of commands."""
+"""The list of commands, in the order in which help shows them."""
 
 from __future__ import annotations
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import inspect
-import os
 import re
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
@@ -16,14 +15,15 @@ import numpy as np
 
 from .. import devices, files, gates
 from ..errors import TAQRError, suggestion
-from ..files.storage import check_is_text_name, check_is_writable, is_circuit, naming, read_text, split_member
+from ..files.kinds import FileKind, file_kind
+from ..files.storage import naming, split_member
 from ..graphs.attributes import attribute_name
 from ..names import DEFAULT_ATOL, DEVICE_SYNONYMS, GATE_ALIASES, GATE_SYNONYMS
 from ..synthesis.checks import Matrix, check_unitary
 from ..synthesis.decomposer import Decomposer
 from ..validation import MAX_LEVELS, check_size
 from .levels import parse_levels
-from .options import Destination, MachineFlags
+from .options import MachineFlags
 
 _NAME = re.compile(r"([^:]+)((?::[0-9]{1,9})*)")
 _FILE_NAME = re.compile(r"\w\.[A-Za-z]\w{0,4}(:.*)?$(?<!\d\.[ij])|^[\w.~]*/[A-Za-z_][^,;()]*$")
@@ -92,7 +92,9 @@ def load_state(state: str, flags: MachineFlags) -> tuple[Matrix, ChosenDevice]:
         _check_fit(state, len(amplitudes), flags, chosen)
     except TAQRError as error:
         is_larger = len(amplitudes) > (MAX_LEVELS if chosen is None else len(chosen.used) ** 2 - 1)
-        raise TAQRError(f"{error}{' For several qudits, give --entangler.' * is_larger}") from None
+        if is_larger:
+            raise TAQRError(f"{error} For several qudits, give --entangler.") from None
+        raise
     return amplitudes, chosen
 
 
@@ -113,26 +115,17 @@ def read_amplitudes(state: str, size: int | None) -> Matrix:
 
 def is_circuit_file(text: str) -> bool:
     """Return whether an argument names a circuit in QASM. A pipe, which can be read only once, is taken for none."""
-    path = Path(text)
-    with suppress(OSError, TAQRError):
-        if path.is_file() and not (_NAME.fullmatch(text) and text.split(":")[0] in gates.NAMES):
-            return path.suffix.lower() == ".qasm" or is_circuit(read_text(path, keep_circuits=True))
-    return False
+    return not _is_gate_name(text) and file_kind(text) is FileKind.CIRCUIT
 
 
-def check_destination(destination: Destination, inputs: list[str]) -> None:
-    """Refuse outputs that would replace an input or a write-protected file, or that have the wrong kind of name."""
-    paths = [split_member(text)[0] for text in inputs]
-    taken = {path.resolve() for path in paths if os.path.isfile(path)}  # noqa: PTH113 (pathlib's can raise)
-    for target in filter(None, (destination.file, destination.plot)):
-        if target.resolve() in taken:
-            raise TAQRError(f"{target} is already an input or an output of this command; choose another name.")
-        check_is_writable(target)
-        taken.add(target.resolve())
-    if destination.file:
-        check_is_text_name(destination.file)
-    if destination.plot and destination.plot.suffix.lower() not in (".png", ".svg", ".pdf"):
-        raise TAQRError(f"--plot writes .png, .svg or .pdf; got {destination.plot}.")
+def is_machine_file(device: str) -> bool:
+    """Return whether an argument that may be a device's name or a file is a machine file."""
+    name, _ = _split_name(device, devices.__all__, "device")
+    return name is None and file_kind(device) is FileKind.MACHINE
+
+
+def _is_gate_name(text: str) -> bool:
+    return _NAME.fullmatch(text) is not None and text.split(":")[0] in gates.NAMES
 
 
 def _lists_amplitudes(text: str) -> bool:
@@ -145,7 +138,7 @@ def is_state(text: str) -> bool:
 
     if not exists(text):
         return _lists_amplitudes(text)
-    if not split_member(text)[0].is_file() or (_NAME.fullmatch(text) and text.split(":")[0] in gates.NAMES):
+    if not split_member(text)[0].is_file() or _is_gate_name(text):
         return False  # A pipe can be read only once.
     with suppress(TAQRError):
         files.read_matrix(text)
@@ -188,6 +181,7 @@ def load_graph(device: str, columns: Sequence[str], size: int | None) -> nx.Grap
     """Return a named device or the one in a file, which must have these columns."""
     name, sizes = _split_name(device, devices.__all__, "device")
     if name is None:
+        _refuse_machine_file(device)
         # A pipe can be read only once, so the cells of only one column are checked here, and the other's values later.
         return files.read_device(device, weight=columns[0] if columns else None)
     if columns:
@@ -207,8 +201,14 @@ def load_graphs(device: str, columns: Sequence[str], size: int | None) -> dict[s
     from ..files.devices.reader import read_devices
 
     if _split_name(device, devices.__all__, "device")[0] is None:
+        _refuse_machine_file(device)
         return read_devices(device, columns[0] if columns else None)
     return {"": load_graph(device, columns, size)}
+
+
+def _refuse_machine_file(device: str) -> None:
+    if file_kind(device) is FileKind.MACHINE:
+        raise TAQRError(f"--device takes a device, but {device} is a machine file, which goes with --machine.")
 
 
 def _parameters(device_name: str) -> list[inspect.Parameter]:

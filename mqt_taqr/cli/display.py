@@ -1,12 +1,14 @@
-"""Tables and progress bars."""
+"""How text, tables and progress appear on a terminal."""
 
 from __future__ import annotations
 
 import sys
 import textwrap
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
+from contextlib import AbstractContextManager
 from typing import TYPE_CHECKING
+
+from ..stages.progress import progress_bar
 
 if TYPE_CHECKING:
     from rich.console import Console
@@ -20,11 +22,11 @@ def wrapped(text: str) -> str:
     return textwrap.fill(text, WIDTH, break_on_hyphens=False)
 
 
-def console(*, stderr: bool = False) -> Console:
+def console() -> Console:
     """Return a console of at most 80 columns, on which file names and labels stay text."""
     from rich.console import Console
 
-    result = Console(stderr=stderr, markup=False, emoji=False, highlight=False)
+    result = Console(markup=False, emoji=False, highlight=False)
     result.width = min(result.width, WIDTH)
     return result
 
@@ -40,20 +42,6 @@ def new_table(*headings: str) -> Table:
     return table
 
 
-@contextmanager
-def progress(title: str, total: int, *, animate: bool = True) -> Iterator[Callable[[int], None]]:
-    """Show progress on a terminal, and yield the function that advances it.
-
-    Animation takes a thread, which must not be there when a process forks.
-    """
-    if not sys.stderr.isatty():
-        yield lambda _steps: None
-        return
-    from rich.progress import Progress, TimeElapsedColumn
-
-    columns = (*Progress.get_default_columns()[:3], TimeElapsedColumn())
-    with Progress(
-        *columns, console=console(stderr=True), auto_refresh=animate, transient=True, redirect_stdout=False
-    ) as bar:
-        task = bar.add_task(title, total=total if total > 1 else None)  # One long step shows as a pulsing bar.
-        yield lambda steps: bar.update(task, advance=steps, refresh=not animate)
+def progress(title: str, total: int, *, animated: bool = True) -> AbstractContextManager[Callable[[int], None]]:
+    """Return a `progress_bar` that is shown only on a terminal."""
+    return progress_bar(title, total, shown=sys.stderr.isatty(), animated=animated)

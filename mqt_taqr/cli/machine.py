@@ -1,19 +1,21 @@
-"""The machine that --device, --levels, --coupling, --entangler and the figures describe."""
+"""Reading --device, --levels, --coupling, --entangler and the calibration values as arguments of `Machine`."""
 
 from __future__ import annotations
 
 import re
 from collections.abc import Sequence
 from functools import cache
-from typing import Any
+
+import networkx as nx
 
 from .. import files
 from ..errors import TAQRError
 from ..graphs.reading import costed_edges, levels_and_edges, numbered_alike
-from ..machines.coupling import Coupling, named_pairs
+from ..machines.coupling import Pair, named_pairs
 from ..machines.device import Costs, Device, build_device, with_calibration, without_calibration
 from ..machines.entangler import Entangler
 from ..machines.machine import Machine
+from ..machines.natives import ENTANGLERS
 from .arguments import ChosenDevice, chosen_device, exists, load_graphs, refuse_missing_file, takes_its_size
 from .options import MachineFlags
 
@@ -28,79 +30,112 @@ def load_machine(
     """
     if flags.machine is not None:
         return flags.machine_file[0]
-    devices, known = [], dict[tuple[ChosenDevice, int], Device]()
-    for index, (chosen, size, own) in enumerate(zip(load_devices(flags, sizes), sizes, held or sizes, strict=True)):
-        if len(chosen.used) < own:
-            given = f"--levels lists {len(chosen.used)}" if chosen.levels else f"{chosen.name} has {len(chosen.used)}"
-            raise TAQRError(f"Qudit {index} has {own} levels, but {given}.")
-        size = len(chosen.graph) if whole else min(size, len(chosen.graph))
-        if max(chosen.used[:own]) >= size:
-            raise TAQRError(f"--levels puts qudit {index} on levels past its own {size}. That needs --spare-levels.")
-        if (chosen, size) not in known:
-            known[chosen, size] = _device(chosen, size, flags.basis)
-        devices.append(known[chosen, size])
-    coupling = Coupling.of(coupled_pairs(flags.coupling, len(sizes)), len(sizes))
-    return Machine(devices, _entangler(flags), coupling.pairs, basis=flags.basis, serial=flags.serial)
+    if held is None:
+        held = sizes
+    build_once = cache(_build_device)  # Equal qudits share one device.
+    devices = []
+    for qudit, chosen in enumerate(load_devices(flags, sizes)):
+        size = len(chosen.graph)
+        if not whole:
+            size = min(size, sizes[qudit])
+        _check_holds_qudit(chosen, size, qudit, held[qudit])
+        devices.append(build_once(chosen, size, flags.basis))
+    coupling = _parse_coupling(flags.coupling, len(sizes))
+    return Machine(devices, _load_entangler(flags), coupling, basis=flags.basis, serial=flags.serial)
 
 
 def load_devices(flags: MachineFlags, sizes: Sequence[int | None]) -> list[ChosenDevice]:
     """Return the device of each qudit. Equal labels name the same level in all of them."""
-    names, levels = _for_each(flags.devices, len(sizes), "--device"), _for_each(flags.levels, len(sizes), "--levels")
-    load = cache(load_graphs)  # A pipe can be read only once.
+    names = _for_each_qudit(flags.devices, len(sizes), "--device")
+    levels: Sequence[str | None] = [None] * len(sizes)
+    if flags.levels:
+        levels = _for_each_qudit(flags.levels, len(sizes), "--levels")
+
+    load_once = cache(load_graphs)  # A pipe can be read only once.
     graphs = []
-    for qudit, (name, size) in enumerate(zip(map(str, names), sizes, strict=True)):
-        ions = list(load(name, flags.columns, size if takes_its_size(name) else None).values())
-        if 1 < len(ions) < len(sizes):
+    for qudit, name in enumerate(names):
+        size = sizes[qudit] if takes_its_size(name) else None
+        ions = list(load_once(name, flags.columns, size).values())
+        if len(ions) == 1:
+            graphs.append(ions[0])
+        elif len(ions) >= len(sizes):
+            graphs.append(ions[qudit])
+        else:
             raise TAQRError(f"{name} has {len(ions)} ions, but the circuit has {len(sizes)} qudits.")
-        graphs.append(ions[qudit if len(ions) > 1 else 0])
-    alike = dict(zip(distinct := list(dict.fromkeys(graphs)), numbered_alike(distinct), strict=True))
-    choose = cache(lambda name, graph, own: chosen_device(name, alike[graph], own, flags))
-    return list(map(choose, names, graphs, levels))
+    distinct_graphs = list(dict.fromkeys(graphs))
+    renumbered = dict(zip(distinct_graphs, numbered_alike(distinct_graphs), strict=True))
+
+    @cache
+    def choose_once(name: str, graph: nx.Graph[int], qudit_levels: str | None) -> ChosenDevice:
+        return chosen_device(name, renumbered[graph], qudit_levels, flags)
+
+    return list(map(choose_once, names, graphs, levels))
 
 
-def _for_each(values: Sequence[str], count: int, option: str) -> Sequence[str | None]:
-    if len(values) not in (0, 1, count):
-        raise TAQRError(f"Give {option} once for all qudits, or once for each of the {count}; got {len(values)}.")
-    return values if len(values) == count else [values[0] if values else None] * count
+def _for_each_qudit(values: Sequence[str], count: int, option: str) -> Sequence[str]:
+    """Return the value of an option for each of `count` qudits."""
+    if len(values) == count:
+        return values
+    if len(values) == 1:
+        return [values[0]] * count
+    raise TAQRError(f"Give {option} once for all qudits, or once for each of the {count}; got {len(values)}.")
 
 
-def _device(chosen: ChosenDevice, size: int, basis: str) -> Device:
-    """Return the first levels of a device, with --pi-time and --error as its calibration."""
-    mapping = [level for level in dict.fromkeys([*chosen.used, *range(size)]) if level < size]
+def _check_holds_qudit(chosen: ChosenDevice, size: int, qudit: int, dimension: int) -> None:
+    """Refuse a device whose first `size` levels do not include a level for each of the qudit's."""
+    if len(chosen.used) < dimension:
+        source = "--levels lists" if chosen.levels else f"{chosen.name} has"
+        raise TAQRError(f"Qudit {qudit} has {dimension} levels, but {source} {len(chosen.used)}.")
+    if max(chosen.used[:dimension]) >= size:
+        raise TAQRError(f"--levels puts qudit {qudit} on levels past its own {size}. That needs --spare-levels.")
+
+
+def _build_device(chosen: ChosenDevice, size: int, basis: str) -> Device:
+    """Return the first `size` levels of a device, with --pi-time and --error as its only calibration.
+
+    The cost of a pulse is --weight, to which --pi-time adds as in `decompose`. Without a weight it comes from --error,
+    as in a machine file; without that it is --pi-time; and otherwise pulses are counted.
+    """
+    mapping = [level for level in chosen.used if level < size]
+    mapping += [level for level in range(size) if level not in mapping]
     graph = with_calibration(without_calibration(chosen.graph), chosen.pi_time, chosen.error, size)
     graph.graph["pumped"] = mapping[0]
-    # Errors are minimised if they are given, as in a machine file. Only a weight comes before them.
-    minimises_duration = chosen.weight is not None or chosen.error is None
-    costs = Costs(
-        "weight" if chosen.weight is not None else None,
-        "pi_time" if chosen.pi_time is not None and minimises_duration else None,
-    )
+
+    pi_time = None if chosen.pi_time is None else "pi_time"
     if chosen.weight is not None:
-        edges = [edge for edge in levels_and_edges(chosen.graph)[1] if edge[1] < size]
-        graph.add_weighted_edges_from(costed_edges(edges, chosen.weight))
+        _, edges = levels_and_edges(chosen.graph)
+        edges_in_use = [(a, b, attributes) for a, b, attributes in edges if b < size]
+        graph.add_weighted_edges_from(costed_edges(edges_in_use, chosen.weight))
+        costs = Costs("weight", pi_time)
+    elif chosen.error is not None:
+        costs = Costs()
+    else:
+        costs = Costs(pi_time=pi_time)
     return build_device(graph, mapping, basis, costs, size=size)
 
 
-def coupled_pairs(text: str | None, count: int) -> list[tuple[int, int]] | None:
-    """Return the pairs that --coupling stands for."""
-    if text is None or re.fullmatch("all|line|ring|grid.*", text):
-        return named_pairs(text or "all", count)
-    pairs = [re.fullmatch(r"\s*([0-9]{1,9})-([0-9]{1,9})\s*", part) for part in text.split(",")]
-    if not all(pairs):
-        raise TAQRError(f"--coupling takes line, ring, grid, or pairs of qudits such as 0-1,1-2; got {text!r}.")
-    return [(int(pair[1]), int(pair[2])) for pair in filter(None, pairs)]
-
-
-def _entangler(flags: MachineFlags) -> Entangler | None:
-    """Return the entangler of a name or a matrix file. A name wins over a file."""
-    if (text := flags.entangler) is None:
+def _parse_coupling(text: str | None, count: int) -> list[Pair] | None:
+    """Return the pairs of `count` qudits that --coupling stands for, or None if all are coupled."""
+    if text is None:
         return None
-    gate: Any = text
-    try:
-        Entangler(text)
-    except TAQRError:
-        if not exists(text):
-            refuse_missing_file(text)
-            raise
-        gate = files.read_matrix(text)
-    return Entangler(gate, duration=flags.entangler_time, error=flags.entangler_error)
+    if re.fullmatch("(?i)all|line|ring|grid.*", text):
+        return named_pairs(text.lower(), count)
+    pairs = []
+    for part in text.split(","):
+        pair = re.fullmatch(r"\s*([0-9]{1,9})-([0-9]{1,9})\s*", part)
+        if pair is None:
+            raise TAQRError(f"--coupling takes line, ring, grid, or pairs of qudits such as 0-1,1-2; got {text!r}.")
+        pairs.append((int(pair[1]), int(pair[2])))
+    return pairs
+
+
+def _load_entangler(flags: MachineFlags) -> Entangler | None:
+    """Return the entangler of a name or a matrix file. A name wins over a file."""
+    text = flags.entangler
+    if text is None:
+        return None
+    is_name = text.partition(":")[0] in ENTANGLERS
+    if not is_name and exists(text):
+        return Entangler(files.read_matrix(text), duration=flags.entangler_time, error=flags.entangler_error)
+    refuse_missing_file(text)
+    return Entangler(text, duration=flags.entangler_time, error=flags.entangler_error)

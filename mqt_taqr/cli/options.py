@@ -78,7 +78,12 @@ Budget = Annotated[
     float, Option("--infidelity", help="The error that each entangling gate may spend on fewer entanglers.")
 ]
 EntanglerTime = Annotated[float | None, Option(min=0, help="How long an entangler lasts, in the unit of --pi-time.")]
-Error = Annotated[str | None, Option(help="How often a pulse fails: a column of the device file, or a number.")]
+Error = Annotated[
+    str | None,
+    Option(
+        help="How often a pulse fails: a column of the device file, or a number. It is minimised if no weight is given."
+    ),
+]
 EntanglerError = Annotated[float | None, Option(min=0, max=1, help="How often an entangler fails.")]
 Serial = Annotated[bool, Option("--serial", help="Play one gate at a time.")]
 
@@ -88,13 +93,6 @@ def given_devices(devices: list[str] | None, machine: Path | None) -> list[str]:
     if not devices and machine is None:
         raise BadParameter("Give --device, or a machine file as --machine.")
     return devices or []
-
-
-def uses_spare_levels(given: bool | None, machine: Path | None) -> bool:
-    """Return --spare-levels, which by default is on for a machine file."""
-    if given is None:
-        return machine is not None
-    return given
 
 
 @dataclass(frozen=True)
@@ -115,9 +113,11 @@ class MachineFlags:
     machine: Path | None = None
 
     def __post_init__(self) -> None:
-        for own in fields(self)[:-1] if self.machine is not None else ():
-            if getattr(self, own.name) not in (own.default, (), []):
-                option = own.name.replace("devices", "device").replace("_", "-")
+        if self.machine is None:
+            return
+        for field in fields(self):
+            if field.name != "machine" and getattr(self, field.name) not in (field.default, (), []):
+                option = field.name.replace("devices", "device").replace("_", "-")
                 raise TAQRError(f"--machine describes the whole machine, so --{option} does not go with it.")
 
     @classmethod
@@ -131,6 +131,17 @@ class MachineFlags:
         from ..files.machines.reader import read_with_paths
 
         return read_with_paths(self.machine or "")
+
+    @property
+    def inputs(self) -> list[str]:
+        """All that the options name which may be a file, and so must not be written over."""
+        inputs = list(self.devices)
+        if self.entangler is not None:
+            inputs.append(self.entangler)
+        if self.machine is not None:
+            _, tables = self.machine_file
+            inputs += [str(self.machine), *tables]
+        return inputs
 
     @property
     def device(self) -> str:
@@ -149,16 +160,6 @@ class MachineFlags:
 
 
 @dataclass(frozen=True)
-class Request:
-    """What `compile` is asked beside the options of the compiler."""
-
-    place: str | None
-    settings: Sequence[str]
-    scan: Path | None
-    verifies: bool
-
-
-@dataclass(frozen=True)
 class Judging:
     """What `check` accepts."""
 
@@ -170,7 +171,7 @@ class Judging:
 
 @dataclass(frozen=True)
 class Destination:
-    """Where a pulse list and its picture go."""
+    """Where a result and its picture go."""
 
     format: str | None
     output: Path | None

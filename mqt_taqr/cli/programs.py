@@ -1,17 +1,16 @@
-"""Compiling a circuit for the machine of the options, and writing the program."""
+"""What `compile`, `prepare` and `simulate` share: compiling for the machine of the options, and writing the result."""
 
 from __future__ import annotations
 
-import io
 import re
 import sys
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import typer
 
+from .. import api
 from ..circuits.circuit import Circuit
 from ..circuits.sources import refuse_parameters
 from ..errors import TAQRError, warn
@@ -20,149 +19,180 @@ from ..files.matrices.expressions import value_of
 from ..files.pulse_files import format_of
 from ..files.schedule_files import FORMATS, scan_text, schedule_text
 from ..files.storage import write_all
+from ..machines.machine import Machine
 from ..programs.compiling import compile_circuit
 from ..programs.program import Program, details
-from ..programs.scheduling import Schedule, schedule_of, summary
+from ..programs.scheduling import Schedule, summary
+from ..programs.vetting import schedule_program, vet_program
 from ..stages.compilation import entangled_pairs
 from ..stages.layout.router import unreachable
 from ..stages.options import CompileOptions
-from .arguments import check_destination
+from ..synthesis.options import Options
 from .display import wrapped
 from .machine import load_machine
 from .options import Destination, MachineFlags
+from .output import check_destination
 
 
-def with_settings(program: Program, settings: Sequence[str]) -> Program:
-    """Return a program with the values of --set."""
-    return program.bind(parse_settings(settings)) if settings or program.parameters else program
+def check_request(sources: list[str], flags: MachineFlags, destination: Destination, *, entangles: bool) -> None:
+    """Refuse, before the long part, options that do not go together. Only a circuit that `entangles` needs all."""
+    check_destination(destination, [*sources, *flags.inputs])
+    if _choose_format(destination) == "table":
+        raise TAQRError("A circuit is written as qasm, and its schedule as csv or json. Choose one with --format.")
+    if flags.entangler_time is not None and flags.pi_time is None:
+        raise TAQRError("With --entangler-time, --pi-time must be given too. Give 0 to leave the pulses out.")
+
+    lacks_pulse_error = flags.error is None and flags.entangler_error is not None
+    lacks_entangler_error = entangles and flags.error is not None and flags.entangler_error is None
+    if lacks_pulse_error or lacks_entangler_error:
+        raise TAQRError("--error and --entangler-error must be given together. Give 0 to leave those gates out.")
+
+    describes_entangler = flags.entangler_time is not None or flags.entangler_error is not None or flags.serial
+    needs_entangler = entangles and (describes_entangler or writes_schedule(destination))
+    if needs_entangler and flags.entangler is None and flags.machine is None:
+        raise TAQRError("A schedule, a duration and an error need a native circuit. Give --entangler.")
+
+
+def compile_program(
+    source: Circuit,
+    flags: MachineFlags,
+    *,
+    place: str | None = None,
+    spare_levels: bool | None = None,
+    method: str = "adaptive",
+    **options: Any,  # noqa: ANN401
+) -> Program:
+    """Return the program for a circuit. `options` are further keyword arguments of `compile`.
+
+    With --machine, this is `compile`. With --device, the result stays closer to its source: spare levels are used only
+    on request, and measured levels keep their order. Without --place the qudits keep their numbers, and without
+    --entangler too, entangling gates keep their form.
+    """
+    options["progress"] = sys.stderr.isatty()
+    places = _parse_place(place)
+    if flags.machine is not None:
+        if spare_levels is not None:
+            options["spare_levels"] = spare_levels
+        return api.compile(source, load_machine(flags), method=method, place=places, **options)
+
+    if place is None:
+        places = range(len(source.sizes))
+    compile_options = CompileOptions(
+        Options(method), spare_levels=bool(spare_levels), keeps_gates=place is None, moves_measured=True, **options
+    )
+    return compile_circuit(source, _load_machine_for(source, flags, bool(spare_levels)), compile_options, places)
+
+
+def _load_machine_for(source: Circuit, flags: MachineFlags, spare_levels: bool) -> Machine:
+    """Return the machine of --device, with the levels beyond each qudit if they are asked for or needed."""
+    machine = load_machine(flags, source.sizes, whole=spare_levels)
+    if spare_levels and tuple(device.size for device in machine.devices) == source.sizes:
+        warn(f"No device has a level to spare. Give it more than its qudit has, as in line:{max(source.sizes) + 1}.")
+    if machine.coupling is not None and unreachable(source.sizes, machine.coupling, entangled_pairs(source)):
+        return load_machine(flags, source.sizes, whole=True)  # A SWAP of unequal qudits needs their further levels.
+    return machine
+
+
+def _parse_place(text: str | None) -> Sequence[int] | None:
+    """Return the qudits that --place lists, or None if it lists none."""
+    if text is None or text == "auto":
+        return None
+    if not re.fullmatch(r"[0-9]{1,9}(, ?[0-9]{1,9})*", text):
+        raise TAQRError(f"--place takes auto, or a qudit of the machine for each qudit, as in 2,0,1; got {text!r}.")
+    return [int(part) for part in text.split(",")]
 
 
 def parse_settings(settings: Sequence[str]) -> dict[str, float]:
-    """Return the values of --set."""
+    """Return the value that --set gives each parameter."""
     values = {}
-    for name, _, text in (setting.partition("=") for setting in settings):
-        if (value := value_of(text)) is None or value.imag or name.strip() in values:
+    for setting in settings:
+        name, _, text = setting.partition("=")
+        value = value_of(text)
+        if value is None or value.imag or name.strip() in values:
             raise TAQRError(f"--set takes one real value for each parameter, as in gamma=pi/2; got {name}={text}.")
         values[name.strip()] = value.real
     return values
 
 
-def inputs_of(flags: MachineFlags) -> list[str]:
-    """Return what the options name that may be a file."""
-    tables = [] if flags.machine is None else [str(flags.machine), *flags.machine_file[1]]
-    return [*flags.devices, flags.entangler or "", *tables]
+def writes_schedule(destination: Destination) -> bool:
+    """Return whether a program is to be written as a schedule."""
+    return _choose_format(destination) in FORMATS
 
 
-def output_format(destination: Destination) -> str | None:
-    """Return the format that is asked for."""
+def _choose_format(destination: Destination) -> str | None:
+    """Return the format in which a program is written, or None if only its cost is printed."""
     if destination.output is None:
         return destination.format
     return destination.format or format_of(destination.output) or "qasm"
-
-
-def check_request(sources: list[str], flags: MachineFlags, destination: Destination, *, entangles: bool) -> None:
-    """Refuse now what could not be done after the long part. Pulses alone need no entangler."""
-    check_destination(destination, inputs=[*sources, *inputs_of(flags)])
-    if output_format(destination) == "table":
-        raise TAQRError("A circuit is written as qasm, and its schedule as csv or json. Choose one with --format.")
-    if flags.entangler_time is not None and flags.pi_time is None:
-        raise TAQRError("With --entangler-time, --pi-time must be given too. Give 0 to leave the pulses out.")
-    if (flags.entangler_error is None) != (flags.error is None) and (entangles or flags.error is None):
-        raise TAQRError("--error and --entangler-error must be given together. Give 0 to leave those gates out.")
-    has_figures = flags.entangler_time is not None or flags.entangler_error is not None or flags.serial
-    needs_entangler = entangles and (has_figures or output_format(destination) in FORMATS)
-    if needs_entangler and flags.entangler is None and flags.machine is None:
-        raise TAQRError("A schedule, a duration and an error need a native circuit. Give --entangler.")
-
-
-def compiled(
-    source: Circuit, flags: MachineFlags, keywords: Mapping[str, Any], place: str | None, measure: bool = False
-) -> Program:
-    """Return the program for a circuit. With --device, the qudits keep their numbers unless --place says otherwise."""
-    options = replace(CompileOptions.of(**keywords, progress=sys.stderr.isatty()), moves_measured=True, measure=measure)
-    places = None if place == "auto" or (place is None and flags.machine) else _places(place, len(source.sizes))
-    if flags.machine is not None:
-        return compile_circuit(source, load_machine(flags), replace(options, relabels_measured=True), places)
-    machine = load_machine(flags, source.sizes, whole=options.spare_levels)
-    if options.spare_levels and tuple(device.size for device in machine.devices) == source.sizes:
-        warn(f"No device has a level to spare. Give it more than its qudit has, as in line:{max(source.sizes) + 1}.")
-    if machine.coupling is not None and unreachable(source.sizes, machine.coupling, entangled_pairs(source)):
-        machine = load_machine(flags, source.sizes, whole=True)  # A SWAP of unequal qudits needs their further levels.
-    return compile_circuit(source, machine, replace(options, keeps_gates=place is None), places)
-
-
-def _places(text: str | None, count: int) -> Sequence[int]:
-    if text is not None and not re.fullmatch(r"[0-9]{1,9}(, ?[0-9]{1,9})*", text):
-        raise TAQRError(f"--place takes auto, or a qudit of the machine for each qudit, as in 2,0,1; got {text!r}.")
-    return range(count) if text is None else list(map(int, text.split(",")))
 
 
 def write_program(
     program: Program,
     flags: MachineFlags,
     destination: Destination,
-    verifies: bool,
+    *,
+    verify: bool = True,
     points: Mapping[str, list[float]] | None = None,
 ) -> None:
-    """Check a program, write it, and print its cost."""
-    plan, notes = program._timed, []
-    if program.parameters:
-        notes.append(f"It has the parameters {', '.join(program.parameters)}. Any θ that they set counts as π/2 here.")
-    if program.machine.entangler is None and program.entanglers:
-        if output_format(destination) in FORMATS:
-            raise TAQRError("A schedule needs a native circuit. Give the machine an entangler.")
-        notes.append("The entangling gates were kept. Give --entangler to make them native.")
-    if flags.pi_time is not None and flags.entangler_time is None and program.entanglers:
-        plan = schedule_of(program._steps, program.machine, program.start, program.end, in_steps=True)
-        notes.append("The duration needs --entangler-time too.")
-    lines = [f"{summary(plan)}.", _verdict(program) if verifies else "Not verified, as --no-verify asks."]
-    lines += [
-        *details(program, plan, in_full=flags.machine is not None),
-        *notes,
-        *[plan.note] * (plan.error is not None),
-    ]
+    """Verify a program, write all of its files or none, and print its cost. `points` are those of --sweep."""
+    if _keeps_entangling_gates(program) and writes_schedule(destination):
+        raise TAQRError("A schedule needs a native circuit. Give the machine an entangler.")
+    schedule = schedule_program(program, in_steps=_lacks_entangler_time(program, flags))
+    verdict = vet_program(program) if verify else "Not verified, as --no-verify asks."
+    lines = [f"{summary(schedule)}.", verdict, *_describe_program(program, schedule, flags)]
 
-    format, output = output_format(destination), destination.file
-    contents, text = {}, None
+    contents: dict[Path, bytes] = {}
+    text = None
+    format = _choose_format(destination)
     if format in FORMATS:
-        if program.parameters and points is None:
-            refuse_parameters(program.compiled)
-        text = (schedule_text(plan, format) if points is None else scan_text(program, points, format)).encode()
+        text = _render_schedule(program, schedule, points, format).encode()
     elif format is not None:
-        contents = circuit_files(program, output or Path("-"))
-        text = contents.pop(output or Path("-"))
-        if contents and output is None:
+        path = destination.file or Path("-")
+        contents = circuit_files(program, path)
+        text = contents.pop(path)
+        if contents and destination.file is None:
             raise TAQRError("This circuit has matrices, which go into files beside its text. Name a file as --output.")
-    if output is not None and text is not None:
-        contents[output] = text
+    if destination.file and text is not None:
+        contents[destination.file] = text
     if destination.plot:
-        contents[destination.plot] = _picture(program if plan.duration is None else plan, destination.plot)
+        from ..plot.pictures import draw_circuit, encode_figure  # Slow to import, and seldom needed.
+
+        figure = draw_circuit(program if schedule.duration is None else schedule)
+        contents[destination.plot] = encode_figure(figure, destination.plot)
     write_all(contents)
-    is_piped = output is None and text is not None
+
+    is_piped = destination.file is None and text is not None
     if is_piped:
         typer.echo(text, nl=False)
     typer.echo("\n".join(map(wrapped, lines)), err=is_piped)
 
 
-def _verdict(program: Program) -> str:
-    try:
-        report = program.verify()
-    except TAQRError as error:  # A gate that is kept may have no matrix.
-        return f"Not verified. {error}"
-    if not report:
-        raise TAQRError(f"The compiled circuit is wrong, so nothing was written. Please report this. {report}")
-    figure = (
-        f"error is {report.error:.1e}" if report.max_infidelity is None else f"infidelity is {report.infidelity:.3g}"
-    )
-    return f"Verified. The whole circuit's {figure}."
+def _keeps_entangling_gates(program: Program) -> bool:
+    return program.machine.entangler is None and program.entanglers > 0
 
 
-def _picture(subject: Program | Schedule, path: Path) -> bytes:
-    from matplotlib.figure import Figure  # Slow to import, and seldom needed.
+def _lacks_entangler_time(program: Program, flags: MachineFlags) -> bool:
+    return flags.pi_time is not None and flags.entangler_time is None and program.entanglers > 0
 
-    from ..plot.circuit_diagram import FOLD, draw
 
-    figure, picture = Figure(), io.BytesIO()
-    draw(subject, FOLD, None, figure)
-    figure.savefig(picture, format=path.suffix[1:].lower(), dpi=110)
-    return picture.getvalue()
+def _describe_program(program: Program, schedule: Schedule, flags: MachineFlags) -> list[str]:
+    """Return sentences on the compiler's choices, and on what the printed cost leaves out."""
+    lines = details(program, schedule, in_full=flags.machine is not None)
+    if program.parameters:
+        lines.append(f"It has the parameters {', '.join(program.parameters)}. Any θ that they set counts as π/2 here.")
+    if _keeps_entangling_gates(program):
+        lines.append("The entangling gates were kept. Give --entangler to make them native.")
+    if _lacks_entangler_time(program, flags):
+        lines.append("The duration needs --entangler-time too.")
+    if schedule.error is not None:
+        lines.append(schedule.note)
+    return lines
+
+
+def _render_schedule(
+    program: Program, schedule: Schedule, points: Mapping[str, list[float]] | None, format: str
+) -> str:
+    if points is not None:
+        return scan_text(program, points, format)
+    refuse_parameters(program.compiled)
+    return schedule_text(schedule, format)

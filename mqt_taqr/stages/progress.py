@@ -1,18 +1,40 @@
-"""A progress bar over the gates of a stage."""
+"""The progress bar of the compiler, the sampler and the command."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from typing import TypeVar
 
 _Item = TypeVar("_Item")
+_WIDTH = 80
 
 
-def tracked(items: Sequence[_Item], title: str, *, shown: bool) -> Iterable[_Item]:
-    """Return the items, and if it is to be `shown`, a bar on standard error that follows them."""
+@contextmanager
+def progress_bar(title: str, total: int, *, shown: bool, animated: bool = True) -> Iterator[Callable[[int], None]]:
+    """Show a bar on standard error, and yield the function that advances it by some of its `total` steps.
+
+    On a terminal it vanishes at the end. An `animated` bar has a thread, which must not be there when a process forks.
+    """
     if not shown:
-        return items
+        yield lambda _steps: None
+        return
     from rich.console import Console
-    from rich.progress import track
+    from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
 
-    return track(items, f"{title:<9}", console=Console(stderr=True))
+    console = Console(stderr=True)
+    console.width = min(console.width, _WIDTH)
+    columns = [TextColumn("{task.description:<9}"), BarColumn(), TaskProgressColumn(), TimeElapsedColumn()]
+    with Progress(
+        *columns, console=console, auto_refresh=animated, transient=console.is_terminal, redirect_stdout=False
+    ) as bar:
+        task = bar.add_task(title, total=total if total > 1 else None)  # One long step shows as a pulsing bar.
+        yield lambda steps: bar.update(task, advance=steps, refresh=not animated)
+
+
+def tracked(items: Sequence[_Item], title: str, *, shown: bool) -> Iterator[_Item]:
+    """Yield the items, with a progress bar that follows them if it is to be `shown`."""
+    with progress_bar(title, len(items), shown=shown) as advance:
+        for item in items:
+            yield item
+            advance(1)

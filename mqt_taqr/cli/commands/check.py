@@ -1,4 +1,4 @@
-"""`taqr check`."""
+"""`taqr check`: whether a pulse list or a compiled circuit is right."""
 
 from __future__ import annotations
 

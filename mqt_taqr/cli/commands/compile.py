@@ -1,16 +1,15 @@
-"""`taqr compile`."""
+"""`taqr compile`: a circuit file in, a native circuit or its schedule out."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 from typer import Argument, Option
 
 from ...errors import TAQRError
 from .. import options as shared
-from ..options import Destination, Format, MachineFlags, Request
+from ..options import Destination, Format, MachineFlags
 
 EXAMPLES = [
     "compile circuit.qasm --machine lab.toml --output plan.csv",
@@ -60,46 +59,59 @@ def run(
 
     A device such as star or line without a size takes that of each qudit.
     """
-    for_pairs = entangler, coupling, entangler_time, entangler_error, serial
-    flags = MachineFlags(
-        shared.given_devices(device, machine), levels or (), weight, pi_time, error, basis, *for_pairs, machine
-    )
-    keywords = dict(
-        method=method,
-        infidelity=infidelity,
-        relabel=relabel,
-        spare_levels=shared.uses_spare_levels(spare_levels, machine),
-        from_ground=from_ground,
-        merge=merge,
-    )
-    compile_and_write(
-        circuit, flags, keywords, Request(place, settings or (), sweep, verify), Destination(format, output, plot)
-    )
-
-
-def compile_and_write(
-    path: Path, flags: MachineFlags, keywords: Mapping[str, Any], request: Request, destination: Destination
-) -> None:
-    """Compile the circuit in a file, check it, and write all of the results or none."""
     from ...files.circuits.reader import read
     from ...files.scans import read_values
-    from ...files.schedule_files import FORMATS
     from ...stages.compilation import entangled_pairs
-    from ..programs import check_request, compiled, output_format, parse_settings, with_settings, write_program
+    from ..programs import check_request, compile_program, parse_settings, write_program, writes_schedule
 
-    source = read(path)
-    check_request([str(path), str(request.scan or "")], flags, destination, entangles=bool(entangled_pairs(source)))
-    if request.scan and output_format(destination) not in FORMATS:
-        raise TAQRError("--sweep writes a schedule for each point, so --output must end in .csv or .json.")
-    points = read_values(request.scan) if request.scan else None
-    program = compiled(source, flags, keywords, request.place)
-    if points is not None:
-        if not program.parameters:
-            raise TAQRError(f"--sweep needs a circuit with parameters, which {path} declares as: input float gamma;")
-        fixed = parse_settings(request.settings)
-        for name in fixed.keys() & points.keys():
+    flags = MachineFlags(
+        devices=shared.given_devices(device, machine),
+        levels=levels or (),
+        weight=weight,
+        pi_time=pi_time,
+        error=error,
+        basis=basis,
+        entangler=entangler,
+        coupling=coupling,
+        entangler_time=entangler_time,
+        entangler_error=entangler_error,
+        serial=serial,
+        machine=machine,
+    )
+    destination = Destination(format, output, plot)
+    source = read(circuit)
+    check_request([str(circuit), str(sweep or "")], flags, destination, entangles=bool(entangled_pairs(source)))
+    values = parse_settings(settings or ())
+    points = None
+    if sweep is not None:
+        if not writes_schedule(destination):
+            raise TAQRError("--sweep writes a schedule for each point, so --output must end in .csv or .json.")
+        points = _add_fixed_values(read_values(sweep), values)
+        if not source.parameters:
+            raise TAQRError(f"--sweep needs a circuit with parameters, which {circuit} declares as: input float gamma;")
+
+    program = compile_program(
+        source,
+        flags,
+        place=place,
+        spare_levels=spare_levels,
+        method=method,
+        from_ground=from_ground,
+        relabel=relabel,
+        merge=merge,
+        infidelity=infidelity,
+    )
+    if values and points is None:
+        program = program.bind(values)
+    write_program(program, flags, destination, verify=verify, points=points)
+
+
+def _add_fixed_values(points: dict[str, list[float]], values: dict[str, float]) -> dict[str, list[float]]:
+    """Return the columns of --sweep, and a constant one for each parameter of --set."""
+    count = len(next(iter(points.values())))
+    columns = dict(points)
+    for name, value in values.items():
+        if name in points:
             raise TAQRError(f"{name} has values in both --set and --sweep.")
-        points |= {name: [value] * len(next(iter(points.values()))) for name, value in fixed.items()}
-    elif request.settings:
-        program = with_settings(program, request.settings)
-    write_program(program, flags, destination, request.verifies, points)
+        columns[name] = [value] * count
+    return columns

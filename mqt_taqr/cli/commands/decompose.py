@@ -1,9 +1,8 @@
-"""`taqr decompose`."""
+"""`taqr decompose`: a gate on one qudit in, its pulses out."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated
 
 from typer import Argument
 
@@ -12,8 +11,8 @@ from ...names import DEFAULT_ATOL
 from .. import options as shared
 from ..options import GATE_HELP, Destination, MachineFlags
 
-if TYPE_CHECKING:
-    from ...synthesis.result import Decomposition
+# A worker takes at most this many gates at once, and fewer if that would leave others idle.
+_LARGEST_BATCH = 32
 
 EXAMPLES = [
     "decompose F --device ca40 --method search --plot fourier.png",
@@ -43,43 +42,31 @@ def run(
 
     GATE may also be a file with a stack of gates.
     """
-    keywords = dict(method=method, basis=basis, infidelity=infidelity, relabel=relabel, width=width, atol=atol)
-    decompose_and_write(
-        gate, MachineFlags.of_one(device, levels, weight, pi_time), keywords, Destination(format, output, plot), jobs
-    )
-
-
-# A worker takes at most this many gates at once, and fewer if that would leave others idle.
-_LARGEST_BATCH = 32
-
-
-def decompose_and_write(
-    gate: str, flags: MachineFlags, keywords: Mapping[str, Any], destination: Destination, jobs: int
-) -> None:
-    """Decompose a gate or a stack, and write all of the results or none."""
-    from ..arguments import check_destination, load_gate
+    from ..arguments import load_gate
     from ..display import progress
-    from ..output import write_pulses
+    from ..output import check_destination, write_pulses
     from ..workers import in_order
 
-    matrix, chosen = load_gate(gate, flags)
-    check_destination(destination, inputs=[gate, flags.device])
+    destination = Destination(format, output, plot)
+    matrix, chosen = load_gate(gate, MachineFlags.of_one(device, levels, weight, pi_time))
+    check_destination(destination, [gate, device])
     is_stack = matrix.ndim == 3
-    if destination.plot and is_stack:
+    if plot and is_stack:
         raise TAQRError(f"--plot draws one gate, but {gate} holds a stack of {len(matrix)}.")
 
+    options = dict(method=method, basis=basis, infidelity=infidelity, relabel=relabel, width=width, atol=atol)
     unitaries = list(matrix) if is_stack else [matrix]
     batch_size = max(1, min(_LARGEST_BATCH, len(unitaries) // (8 * jobs)))
-    results: list[Decomposition] = []
+    results = []
     try:
         with (
-            in_order(chosen.decomposer(keywords), unitaries, jobs, batch_size) as found,
+            in_order(chosen.decomposer(options), unitaries, jobs, batch_size) as decompositions,
             progress("Decomposing", len(unitaries)) as advance,
         ):
-            for result in found:
+            for result in decompositions:
                 results.append(result)
                 advance(1)
     except TAQRError as error:
         subject = f"{gate}, matrix {len(results)}" if is_stack else gate
-        raise TAQRError(f"{subject} on {flags.device}: {error}") from None
+        raise TAQRError(f"{subject} on {device}: {error}") from None
     write_pulses(results if is_stack else results[0], chosen, destination)

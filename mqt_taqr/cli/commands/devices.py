@@ -1,29 +1,48 @@
-"""`taqr devices`."""
+"""`taqr devices`: the named devices, or how a device or a machine file is read."""
 
 from __future__ import annotations
 
-import inspect
-from typing import Annotated
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument
 
 from ..options import MachineFlags
 
-EXAMPLES = ["devices", "devices ca40", "devices ion.csv"]
+if TYPE_CHECKING:
+    import networkx as nx
+
+    from ...machines.device import Device
+    from ...machines.entangler import Entangler
+    from ...machines.machine import Machine
+
+EXAMPLES = ["devices", "devices ca40", "devices ion.csv", "devices lab.toml"]
+
+_Row = tuple[str, ...]
 
 
 def run(
-    device: Annotated[str | None, Argument(metavar="[DEVICE]", help="A device's name, or a device file.")] = None,
+    device: Annotated[
+        str | None, Argument(metavar="[DEVICE]", help="A device's name, a device file, or a machine file.")
+    ] = None,
 ) -> None:
-    """List the named devices, or one device's levels and transitions."""
+    """List the named devices, or show one device or a machine file."""
+    from ... import files
+    from ..arguments import is_machine_file, load_device
+
     if device is None:
-        show_devices()
+        _print_named_devices()
+    elif is_machine_file(device):
+        _print_machine(files.read_machine(device))
     else:
-        show_device(device)
+        _print_device(load_device(MachineFlags([device])).graph)
 
 
-def show_devices() -> None:
+def _print_named_devices() -> None:
     """Print each named device with the first line of its docstring."""
+    import inspect
+
     from ... import devices
     from ..arguments import device_usage
     from ..display import console, new_table
@@ -35,18 +54,17 @@ def show_devices() -> None:
     console().print(table)
 
 
-def show_device(device: str) -> None:
+def _print_device(graph: nx.Graph[int]) -> None:
     """Print a device's levels with their labels, and its transitions with their attributes."""
     from ...graphs.connectivity import describe_groups
     from ...graphs.reading import level_labels, printable, read_graph
-    from ..arguments import load_device
     from ..display import console, new_table
 
-    graph = load_device(MachineFlags([device])).graph
     labels = level_labels(graph, len(graph))
     output = console()
     output.print(f"Levels: {len(graph)}. Transitions: {graph.size()}.")
-    if len(groups := read_graph(graph).groups) > 1:
+    groups = read_graph(graph).groups
+    if len(groups) > 1:
         output.print(f"Not all levels are connected. Connected groups: {describe_groups(groups)}.")
 
     levels = new_table("Level", "Label", "Joined to")
@@ -55,16 +73,124 @@ def show_device(device: str) -> None:
     output.print("", levels)
 
     names = list(dict.fromkeys(name for _, _, attributes in graph.edges(data=True) for name in attributes))
-    transitions = new_table("lev_a", "lev_b", *(["Labels"] if any(labels) else []), *map(printable, names))
+    headings = ["lev_a", "lev_b"]
+    if any(labels):
+        headings.append("Labels")
+    transitions = new_table(*headings, *map(printable, names))
     for a, b in sorted(map(sorted, graph.edges)):
-        named = [f"{labels[a] or a} - {labels[b] or b}"] if any(labels) else []
-        transitions.add_row(str(a), str(b), *named, *(_shown(graph.edges[a, b].get(name)) for name in names))
+        cells = [str(a), str(b)]
+        if any(labels):
+            cells.append(f"{labels[a] or a} - {labels[b] or b}")
+        cells += [_format_value(graph.edges[a, b].get(name)) for name in names]
+        transitions.add_row(*cells)
     output.print("", transitions)
 
 
-def _shown(value: object) -> str:
+def _print_machine(machine: Machine) -> None:
+    """Print a machine's qudits, their transitions and its entanglers. Qudits or pairs that are alike share rows."""
+    from ..display import console
+
+    sentences = [f"Qudits: {len(machine.devices)}.", f"Basis: {machine.basis}."]
+    if machine.time_unit:
+        sentences.append(f"Times are in {machine.time_unit}.")
+    if machine.serial:
+        sentences.append("It plays one gate at a time.")
+    console().print(" ".join(sentences))
+
+    qudits_with_row = defaultdict(list)
+    qudits_with_transitions = defaultdict(list)
+    for qudit, device in enumerate(machine.devices):
+        qudits_with_row[_describe_qudit(device)].append(qudit)
+        qudits_with_transitions[_describe_transitions(device)].append(qudit)
+
+    rows = [(_format_ranges(qudits), *row) for row, qudits in qudits_with_row.items()]
+    _print_filled_columns(["Qudits", "Levels", "pumped", "mapping", "coherence_time", "readout_error"], rows)
+
+    rows = []
+    for transitions, qudits in qudits_with_transitions.items():
+        rows += [(_format_ranges(qudits), *row) for row in transitions]
+    _print_filled_columns(["Qudits", "lev_a", "lev_b", "Labels", "pi_time", "error", "shifts"], rows)
+
+    rows = [(pairs, *_describe_entangler(entangler)) for entangler, pairs in _group_pairs(machine).items()]
+    _print_filled_columns(["Pairs", "gate", "levels", "angle", "duration", "error", "shifts"], rows)
+
+
+def _describe_qudit(device: Device) -> _Row:
+    return (
+        str(device.size),
+        device.named([device.pumped]),
+        device.named(device.mapping or ()),
+        _format_value(device.coherence_time),
+        _format_value(device.readout_error),
+    )
+
+
+def _describe_transitions(device: Device) -> tuple[_Row, ...]:
+    labels = device.labels
+    rows = []
+    for a, b, _ in device.graph.edges:
+        named_levels = f"{labels[a] or a} - {labels[b] or b}" if any(labels) else ""
+        values = [device.pi_times.get((a, b)), device.errors.get((a, b)), device.shifts.get((a, b))]
+        rows.append((str(a), str(b), named_levels, *map(_format_value, values)))
+    return tuple(rows)
+
+
+def _group_pairs(machine: Machine) -> dict[Entangler | None, str]:
+    """Return each entangler of a machine, with the pairs that have it as --coupling lists them."""
+    entangler = machine.entangler
+    if isinstance(entangler, dict):
+        pairs_with_entangler = defaultdict(list)
+        for pair in sorted(entangler):
+            pairs_with_entangler[entangler[pair]].append(pair)
+        return {gate: _format_pairs(pairs) for gate, pairs in pairs_with_entangler.items()}
+    if machine.coupling is None:
+        return {entangler: "all"}
+    return {entangler: _format_pairs(machine.coupling)}
+
+
+def _describe_entangler(entangler: Entangler | None) -> _Row:
+    if entangler is None:
+        return ("any", "", "", "", "", "")
+    name = entangler.gate if isinstance(entangler.gate, str) else "matrix"
+    values = [entangler.levels, entangler.angle, entangler.duration, entangler.error, entangler.shifts]
+    return (name, *map(_format_value, values))
+
+
+def _print_filled_columns(headings: Sequence[str], rows: Sequence[_Row]) -> None:
+    """Print a table without those of its columns that are empty."""
+    from ..display import console, new_table
+
+    columns = [column for column in range(len(headings)) if any(row[column] for row in rows)]
+    table = new_table(*(headings[column] for column in columns))
+    for row in rows:
+        table.add_row(*(row[column] for column in columns))
+    console().print("", table)
+
+
+def _format_pairs(pairs: Iterable[tuple[int, int]]) -> str:
+    return ", ".join(f"{a}-{b}" for a, b in pairs) or "none"
+
+
+def _format_ranges(numbers: Sequence[int]) -> str:
+    """Return rising numbers as in "0-3, 5"."""
+    listed = set(numbers)
+    firsts = [number for number in numbers if number - 1 not in listed]
+    lasts = [number for number in numbers if number + 1 not in listed]
+    ranges = []
+    for first, last in zip(firsts, lasts, strict=True):
+        ranges.append(str(first) if first == last else f"{first}-{last}")
+    return ", ".join(ranges)
+
+
+def _format_value(value: object) -> str:
     from ...graphs.reading import printable
 
     if value is None:
         return ""
-    return f"{value:.12g}" if isinstance(value, float) else printable(value)
+    if isinstance(value, float):
+        return f"{value:.12g}"
+    if isinstance(value, Mapping):
+        return ", ".join(f"{printable(key)}: {_format_value(item)}" for key, item in value.items())
+    if isinstance(value, tuple):
+        return f"({', '.join(map(_format_value, value))})"
+    return printable(value)

@@ -1,20 +1,16 @@
-"""`taqr prepare`."""
+"""`taqr prepare`: a state in, the pulses or the circuit that prepare it out."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
 from dataclasses import replace
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 from typer import Argument
 
 from ...errors import TAQRError
 from .. import options as shared
 from ..options import Destination, MachineFlags
-
-if TYPE_CHECKING:
-    from ...synthesis.checks import Matrix
 
 EXAMPLES = [
     "prepare 0.6,0,0,0.8j --device star --output state.json",
@@ -51,80 +47,109 @@ def run(
     With --machine, --entangler or --dimensions, the state is one of several qudits, the first the most significant.
     The options from --entangler on are for such a state, and the result is that of `compile`.
     """
-    for_pairs = entangler, coupling, entangler_time, entangler_error, serial
     flags = MachineFlags(
-        shared.given_devices(device, machine), levels or (), weight, pi_time, error, basis, *for_pairs, machine
+        devices=shared.given_devices(device, machine),
+        levels=levels or (),
+        weight=weight,
+        pi_time=pi_time,
+        error=error,
+        basis=basis,
+        entangler=entangler,
+        coupling=coupling,
+        entangler_time=entangler_time,
+        entangler_error=entangler_error,
+        serial=serial,
+        machine=machine,
     )
-    keywords = dict(method=method, infidelity=infidelity, spare_levels=shared.uses_spare_levels(spare_levels, machine))
     destination = Destination(format, output, plot)
     if entangler is not None or dimensions is not None or machine is not None:
         if start != "0":
             raise TAQRError("--start is for the state of one qudit. Several qudits start in the first of --levels.")
-        prepare_circuit_and_write(state, dimensions, flags, keywords, destination)
-    elif (*for_pairs, error, *keywords.values()) != (None, None, None, None, False, None, "adaptive", 0.0, False):
+        _prepare_several_qudits(
+            state, dimensions, flags, destination, spare_levels=spare_levels, method=method, infidelity=infidelity
+        )
+        return
+
+    describes_machine = any(value is not None for value in (coupling, entangler_time, entangler_error, error))
+    steers_compiler = spare_levels or method != "adaptive" or infidelity != 0
+    if describes_machine or serial or steers_compiler:
         raise TAQRError("These options are for a state of several qudits. Give --entangler too.")
-    else:
-        prepare_and_write(state, flags, start, basis, destination)
+    _prepare_one_qudit(state, start, flags, destination)
 
 
-def prepare_and_write(state: str, flags: MachineFlags, start: str, basis: str, destination: Destination) -> None:
+def _prepare_one_qudit(state: str, start: str, flags: MachineFlags, destination: Destination) -> None:
     """Write the pulses that take the level `start` to a state."""
     import numpy as np
 
     from ...synthesis.api import prepare_state
-    from ..arguments import check_destination, load_state
+    from ..arguments import load_state
     from ..display import progress
     from ..levels import parse_start
-    from ..output import write_pulses
+    from ..output import check_destination, write_pulses
 
-    amplitudes, chosen = load_state(state, flags)
-    check_destination(destination, inputs=[state, flags.device])
-    first = parse_start(start, chosen.graph)
-    vector = np.zeros(len(chosen.graph), np.complex128)
-    vector[chosen.used] = amplitudes
+    amplitudes, device = load_state(state, flags)
+    check_destination(destination, [state, flags.device])
+    start_level = parse_start(start, device.graph)
+    on_all_levels = np.zeros(len(device.graph), np.complex128)
+    on_all_levels[device.used] = amplitudes
     with progress("Preparing", 1):
         result = prepare_state(
-            vector, chosen.graph, start=first, weight=chosen.weight, pi_time=chosen.pi_time, basis=basis
+            on_all_levels,
+            device.graph,
+            start=start_level,
+            weight=device.weight,
+            pi_time=device.pi_time,
+            basis=flags.basis,
         )
-    write_pulses(result, chosen, destination)
+    write_pulses(result, device, destination)
 
 
-def prepare_circuit_and_write(
-    state: str, dimensions: str | None, flags: MachineFlags, keywords: Mapping[str, Any], destination: Destination
+def _prepare_several_qudits(
+    state: str,
+    dimensions: str | None,
+    flags: MachineFlags,
+    destination: Destination,
+    **options: Any,  # noqa: ANN401
 ) -> None:
-    """Write the circuit that takes the ground state of several qudits to a state."""
+    """Write the circuit that takes the ground state to a state. `options` are those of `compile_program`."""
     from ...circuits.sources import preparing
     from ..arguments import read_amplitudes
     from ..levels import parse_dimensions
-    from ..programs import check_request, compiled, write_program
+    from ..programs import check_request, compile_program, write_program
 
     if flags.machine is None:
         flags = replace(flags, entangler=flags.entangler or "cex")
     elif dimensions is None:
         raise TAQRError("With --machine, give the state's --dimensions, as in 3,3.")
     check_request([state], flags, destination, entangles=True)
-    sizes = None if dimensions is None else parse_dimensions(dimensions)
-    amplitudes = read_amplitudes(state, None if sizes is None else math.prod(sizes))
-    if math.prod(sizes := sizes or _sizes(amplitudes, flags)) != len(amplitudes):
-        raise TAQRError(f"The dimensions {sizes} do not fit a state of {len(amplitudes)} amplitudes.")
-    write_program(
-        compiled(preparing(amplitudes, sizes), flags, {**keywords, "from_ground": True}, None), flags, destination, True
-    )
+
+    if dimensions is None:
+        amplitudes = read_amplitudes(state, None)
+        sizes = _dimensions_of_devices(flags, len(amplitudes))
+    else:
+        sizes = parse_dimensions(dimensions)
+        amplitudes = read_amplitudes(state, math.prod(sizes))
+        if math.prod(sizes) != len(amplitudes):
+            raise TAQRError(f"The dimensions {sizes} do not fit a state of {len(amplitudes)} amplitudes.")
+    program = compile_program(preparing(amplitudes, sizes), flags, from_ground=True, **options)
+    write_program(program, flags, destination)
 
 
-def _sizes(amplitudes: Matrix, flags: MachineFlags) -> list[int]:
-    """Return the dimensions of a state's qudits, as the devices give them."""
+def _dimensions_of_devices(flags: MachineFlags, amplitudes: int) -> list[int]:
+    """Return the dimensions of a state of so many amplitudes. One device stands for as many qudits as it takes."""
     from ..arguments import takes_its_size
     from ..machine import load_devices
 
     if any(map(takes_its_size, flags.devices)):
         raise TAQRError("Give the devices a size, as in star:3, or the state its --dimensions, as in 3,3.")
-    sizes = [len(own.used) for own in load_devices(flags, [None] * max(len(flags.devices), len(flags.levels)))]
+    listed = max(len(flags.devices), len(flags.levels))
+    sizes = [len(device.used) for device in load_devices(flags, [None] * listed)]
     if len(sizes) == 1 and sizes[0] > 1:
-        sizes *= max(1, round(math.log(len(amplitudes), sizes[0])))
-    if math.prod(sizes) != len(amplitudes):
+        qudits = round(math.log(amplitudes, sizes[0]))
+        sizes *= max(1, qudits)
+    if math.prod(sizes) != amplitudes:
         raise TAQRError(
-            f"The state has {len(amplitudes)} amplitudes, which qudits of {sizes} levels do not have. "
+            f"The state has {amplitudes} amplitudes, which qudits of {sizes} levels do not have. "
             "Give --dimensions, or other devices."
         )
     return sizes

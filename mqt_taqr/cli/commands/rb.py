@@ -1,12 +1,11 @@
-"""`taqr rb`."""
+"""`taqr rb`: sequences for randomised benchmarking, as a folder of pulse lists."""
 
 from __future__ import annotations
 
 import io
-from collections.abc import Mapping
-from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, NamedTuple
 
 import typer
 from typer import Option
@@ -20,6 +19,10 @@ if TYPE_CHECKING:
     import networkx as nx
 
     from ...rb.drawing import Experiment, Slot
+
+_INDEX_COLUMNS = ("file", "length", "number", "pulses", "cost", "duration")
+# A sequence is held in memory, and each one is a file.
+_MAX_LENGTH = _MAX_SEQUENCES = 1_000_000
 
 EXAMPLES = [
     "rb --device yb171 --lengths 1,10,100 --count 20 --output reference",
@@ -47,88 +50,82 @@ def run(
     jobs: shared.Jobs = 1,
 ) -> None:
     """Write sequences for randomised benchmarking."""
-    keywords = dict(method=method, basis=basis, infidelity=infidelity, relabel=relabel, width=width, atol=atol)
-    plan = SequenceRequest(lengths, count, seed, interleave)
-    write_sequences(plan, MachineFlags.of_one(device, levels, weight, pi_time), keywords, output, format, jobs)
+    from ...rb.drawing import Experiment
+    from ..arguments import load_device, load_gate
+
+    slots = _list_slots(lengths, count)
+    flags = MachineFlags.of_one(device, levels, weight, pi_time)
+    if interleave is None:
+        gate = None
+        chosen = load_device(flags)
+    else:
+        gate, chosen = load_gate(interleave, flags)
+        if gate.ndim == 3:
+            raise TAQRError(f"--interleave takes one gate, but {interleave} holds a stack of {len(gate)}.")
+
+    options = dict(method=method, basis=basis, infidelity=infidelity, relabel=relabel, width=width, atol=atol)
+    experiment = Experiment(chosen.decomposer(options), seed, gate)
+    _write_sequences(experiment, chosen.graph, slots, output, format, jobs)
+    noun = "sequence" if len(slots) == 1 else "sequences"
+    typer.echo(f"Wrote {len(slots)} {noun} and index.csv to {output}.")
 
 
-_INDEX_COLUMNS = ("file", "length", "number", "pulses", "cost", "duration")
-# A sequence is held in memory, and each one is a file.
-_MAX_LENGTH = _MAX_SEQUENCES = 1_000_000
+def _list_slots(lengths: str, count: int) -> list[Slot]:
+    """Return the length and the number of each sequence."""
+    from ...rb.drawing import schedule
+    from ..levels import parse_ranges
+
+    numbers = parse_ranges(lengths, _MAX_LENGTH + 1)
+    if numbers is None:
+        raise TAQRError(f"--lengths takes whole numbers up to {_MAX_LENGTH:,}, such as 1,10,100; got {lengths!r}.")
+    if len(numbers) * count > _MAX_SEQUENCES:
+        raise TAQRError(f"That is {len(numbers) * count:,} files, and the limit is {_MAX_SEQUENCES:,}.")
+    return list(schedule(numbers, count))
 
 
-@dataclass(frozen=True)
-class SequenceRequest:
-    """Which sequences to draw, as typed."""
-
-    lengths: str
-    count: int
-    seed: int
-    interleave: str | None
-
-
-@dataclass(frozen=True)
-class _Writer:
-    """Turns a slot into the content of its file, and its figures for the index."""
-
-    experiment: Experiment
-    format: str
-    graph: nx.Graph[int]
-
-    def __call__(self, slot: Slot) -> tuple[bytes, tuple[int, float, float | None]]:
-        from ...files.pulse_files import render
-
-        pulses = self.experiment.sequence(slot).pulses
-        return render(pulses, self.format, self.graph).encode(), (len(pulses.rotations), pulses.cost, pulses.duration)
-
-
-def write_sequences(
-    plan: SequenceRequest, flags: MachineFlags, keywords: Mapping[str, Any], folder: Path, format: str, jobs: int
+def _write_sequences(
+    experiment: Experiment, graph: nx.Graph[int], slots: list[Slot], folder: Path, format: str, jobs: int
 ) -> None:
-    """Write a pulse list for each sequence and their index, all or nothing."""
+    """Write a pulse list for each sequence, and their index: all of the files, or none."""
     import csv
 
     from ...files.pulse_files import SUFFIXES
     from ...files.storage import naming, new_folder
-    from ...rb.drawing import Experiment
-    from ..arguments import load_device, load_gate
     from ..display import progress
     from ..workers import in_order
-
-    slots = _slots(plan)
-    gate, chosen = (None, load_device(flags)) if plan.interleave is None else load_gate(plan.interleave, flags)
-    if gate is not None and gate.ndim == 3:
-        raise TAQRError(f"--interleave takes one gate, but {plan.interleave} holds a stack of {len(gate)}.")
-    writer = _Writer(Experiment(chosen.decomposer(keywords), plan.seed, gate), format, chosen.graph)
 
     index = io.StringIO()
     rows = csv.writer(index, lineterminator="\n")
     rows.writerow(_INDEX_COLUMNS)
     # Zeros in front, so that the names sort as the numbers do.
-    length_digits, number_digits = (len(str(max(column))) for column in zip(*slots, strict=True))
+    length_digits = len(str(max(slot.length for slot in slots)))
+    number_digits = len(str(max(slot.number for slot in slots)))
     with (
         new_folder(folder) as staging,
-        in_order(writer, slots, jobs) as results,
+        in_order(partial(_render_sequence, experiment, graph, format), slots, jobs) as sequences,
         progress("Drawing sequences", sum(slot.length + 1 for slot in slots)) as advance,
     ):
-        for slot, (content, figures) in zip(slots, results, strict=True):
+        for slot, sequence in zip(slots, sequences, strict=True):
             name = f"length{slot.length:0{length_digits}}_{slot.number:0{number_digits}}{SUFFIXES[format]}"
             with naming(folder):
-                (staging / name).write_bytes(content)
-            rows.writerow([name, *slot, *figures])
+                (staging / name).write_bytes(sequence.content)
+            rows.writerow([name, slot.length, slot.number, sequence.pulses, sequence.cost, sequence.duration])
             advance(slot.length + 1)
         with naming(folder):
             (staging / "index.csv").write_bytes(index.getvalue().encode())
-    typer.echo(f"Wrote {len(slots)} {'sequence' if len(slots) == 1 else 'sequences'} and index.csv to {folder}.")
 
 
-def _slots(plan: SequenceRequest) -> list[Slot]:
-    from ...rb.drawing import schedule
-    from ..levels import parse_ranges
+class _SequenceFile(NamedTuple):
+    """The file of one sequence, and what the index says of it."""
 
-    lengths = parse_ranges(plan.lengths, _MAX_LENGTH + 1)
-    if lengths is None:
-        raise TAQRError(f"--lengths takes whole numbers up to {_MAX_LENGTH:,}, such as 1,10,100; got {plan.lengths!r}.")
-    if len(lengths) * plan.count > _MAX_SEQUENCES:
-        raise TAQRError(f"That is {len(lengths) * plan.count:,} files, and the limit is {_MAX_SEQUENCES:,}.")
-    return list(schedule(lengths, plan.count))
+    content: bytes
+    pulses: int
+    cost: float
+    duration: float | None
+
+
+def _render_sequence(experiment: Experiment, graph: nx.Graph[int], format: str, slot: Slot) -> _SequenceFile:
+    from ...files.pulse_files import render
+
+    pulses = experiment.sequence(slot).pulses
+    return _SequenceFile(render(pulses, format, graph).encode(), len(pulses.rotations), pulses.cost, pulses.duration)

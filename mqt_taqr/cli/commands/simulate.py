@@ -1,11 +1,10 @@
-"""`taqr simulate`."""
+"""`taqr simulate`: a circuit file in, the counts of a noisy run out."""
 
 from __future__ import annotations
 
-import io
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 from typer import Argument, Option
@@ -13,6 +12,8 @@ from typer import Argument, Option
 from ...errors import TAQRError
 from .. import options as shared
 from ..options import Destination, MachineFlags
+
+_MOST_SHOWN = 32
 
 EXAMPLES = [
     "simulate circuit.qasm --machine lab.toml --shots 4000 --plot counts.png",
@@ -41,63 +42,67 @@ def run(
 
     If the circuit measures nothing, every qudit is measured at the end.
     """
-    figures = dict(error=error, entangler=entangler, coupling=coupling, entangler_error=entangler_error)
-    flags = MachineFlags(shared.given_devices(device, machine), machine=machine, **figures)  # type: ignore[arg-type]
-    keywords = dict(from_ground=from_ground, spare_levels=shared.uses_spare_levels(spare_levels, machine))
-    running = dict(shots=shots, noise=noise, seed=seed)
-    simulate_and_show(circuit, flags, keywords, settings or (), running, Destination(None, output, plot))
-
-
-_MOST_SHOWN = 32
-
-
-def simulate_and_show(
-    path: Path,
-    flags: MachineFlags,
-    keywords: Mapping[str, Any],
-    settings: Sequence[str],
-    running: Mapping[str, Any],
-    destination: Destination,
-) -> None:
-    """Compile a circuit, run it with the keyword arguments `running` of `simulate`, and print or write the counts."""
     from ...files.circuits.reader import read
-    from ...files.pulse_files import csv_text, safe_label
     from ...files.storage import write_all
     from ...programs.decoding import tallies
-    from ..arguments import check_destination
-    from ..programs import compiled, inputs_of, with_settings
+    from ..output import check_destination
+    from ..programs import compile_program, parse_settings
 
-    check_destination(destination, [str(path), *inputs_of(flags)])
+    flags = MachineFlags(
+        devices=shared.given_devices(device, machine),
+        error=error,
+        entangler=entangler,
+        coupling=coupling,
+        entangler_error=entangler_error,
+        machine=machine,
+    )
+    destination = Destination(None, output, plot)
+    check_destination(destination, [str(circuit), *flags.inputs])
     if destination.file and destination.file.suffix.lower() != ".csv":
         raise TAQRError(f"The counts are written as CSV, so --output must end in .csv; got {destination.file}.")
-    source = read(path)
-    program = compiled(source, flags, keywords, None, measure=not source.keys)
-    results = with_settings(program, settings).simulate(**running)
-    counts, contents = tallies(results), dict[Path, bytes]()
-    columns = [f"{key}[{column}]" for key, digits in results.items() for column in range(digits[0].size)]
-    table = csv_text(
-        [[*map(safe_label, columns), "count"], *([*digits, count] for digits, count in counts.items())], columns
+
+    source = read(circuit)
+    values = parse_settings(settings or ())
+    program = compile_program(
+        source, flags, spare_levels=spare_levels, from_ground=from_ground, measure=not source.keys
     )
+    if values or program.parameters:
+        program = program.bind(values)
+    results = program.simulate(shots, noise, seed)
+
+    counts = tallies(results)
+    columns = [f"{key}[{column}]" for key, digits in results.items() for column in range(digits[0].size)]
+    contents = {}
     if destination.file:
-        contents[destination.file] = table.encode()
-    if destination.plot:
-        from matplotlib.figure import Figure  # Slow to import, and seldom needed.
+        contents[destination.file] = _render_csv(columns, counts).encode()
+    if plot:
+        from ...plot.pictures import draw_counts, encode_figure  # Slow to import, and seldom needed.
 
-        from ...plot.charts import counts as draw
-
-        figure, picture = Figure((6, 3.5), layout="constrained"), io.BytesIO()
-        draw(results, ax=figure.subplots())
-        figure.savefig(picture, format=destination.plot.suffix[1:].lower(), dpi=110)
-        contents[destination.plot] = picture.getvalue()
+        contents[plot] = encode_figure(draw_counts(results), plot)
     write_all(contents)
-    if destination.output and not destination.file:
-        typer.echo(table, nl=False)
-        return
-    commonest = sorted(sorted(counts, key=counts.__getitem__, reverse=True)[:_MOST_SHOWN])
-    typer.echo("  ".join([*columns, "count"]))
-    for digits in commonest:
-        cells = zip([*digits, counts[digits]], [*columns, "count"], strict=True)
-        typer.echo("  ".join(str(value).rjust(len(name)) for value, name in cells))
+    if output and not destination.file:
+        typer.echo(_render_csv(columns, counts), nl=False)
+    else:
+        _print_counts(columns, counts)
+
+
+def _render_csv(columns: list[str], counts: Mapping[tuple[int, ...], int]) -> str:
+    from ...files.pulse_files import csv_text, safe_label
+
+    rows: list[list[object]] = [[*map(safe_label, columns), "count"]]
+    for digits, count in counts.items():
+        rows.append([*digits, count])
+    return csv_text(rows, columns)
+
+
+def _print_counts(columns: list[str], counts: Mapping[tuple[int, ...], int]) -> None:
+    """Print the commonest outcomes, in the order of their digits."""
+    headings = [*columns, "count"]
+    commonest = sorted(counts, key=counts.__getitem__, reverse=True)[:_MOST_SHOWN]
+    typer.echo("  ".join(headings))
+    for digits in sorted(commonest):
+        cells = zip([*digits, counts[digits]], headings, strict=True)
+        typer.echo("  ".join(str(value).rjust(len(heading)) for value, heading in cells))
     if len(counts) > _MOST_SHOWN:
         typer.echo(f"… and {len(counts) - _MOST_SHOWN} rarer outcomes, which --output writes too.")
     if any(-1 in digits for digits in counts):
