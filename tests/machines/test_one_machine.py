@@ -58,6 +58,13 @@ def test_a_weight_changes_the_choice_but_not_the_error_model():
     assert transitions(taqr.optimize(circuit, taqr.Machine([TRIANGLE]), weight=1)) == {(0, 2)}
 
 
+def test_a_machine_file_holds_the_weights(tmp_path):
+    taqr.files.write_machine(taqr.Machine([TRIANGLE], weight=lambda a, b, edge: edge["time"]), tmp_path / "lab.toml")
+    stored = taqr.files.read_machine(tmp_path / "lab.toml")
+    assert nx.get_edge_attributes(stored.graphs[0], stored.weight) == nx.get_edge_attributes(TRIANGLE, "time")
+    assert (0, 1) not in transitions(taqr.optimize(circuit_of(haar(3)), stored))
+
+
 @pytest.mark.parametrize("way", ["optimize", "transpile", "named"])
 def test_the_entangler_and_the_basis_of_a_larger_machine_hold(way, bell):
     entangler = taqr.Entangler("ms", [(0, 1), (0, 1), (0, 3)], shifts={2: 0.1})

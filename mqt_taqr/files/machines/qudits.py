@@ -22,7 +22,7 @@ from .sections import Context
 
 _OF_QUDIT, _OF_TRANSITION = ("coherence_time", "readout_error"), ("pi_time", "error")
 _KEYS = ("count", "device", "ion", "levels", "transitions", *_OF_TRANSITION, *_OF_QUDIT, "pumped", "mapping")
-_TRANSITION_KEYS = ("levels", *_OF_TRANSITION, "shifts", "sensitivity")
+_TRANSITION_KEYS = ("levels", *_OF_TRANSITION, "shifts", "sensitivity", "weight")
 # Columns of a lab's table that may hold a figure under another name.
 _RESEMBLING = {
     "pi_time": r"time|dur|t_?pi|weight|rabi|omega|ω",
@@ -160,8 +160,9 @@ def _with_figures(given: nx.Graph[int], section: dict[str, Any], context: Contex
             graph.edges[edge].update({key: _figure(key, row[key], context) for key in _OF_TRANSITION if key in row})
             if "shifts" in row:
                 graph.edges[edge]["shifts"] = sections.shifts(row["shifts"], "shifts")
-            if "sensitivity" in row:
-                graph.edges[edge]["sensitivity"] = check_figure(row["sensitivity"], "sensitivity")
+            for key in ("sensitivity", "weight"):
+                if key in row:
+                    graph.edges[edge][key] = check_figure(row[key], key)
     return graph
 
 

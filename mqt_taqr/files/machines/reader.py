@@ -80,7 +80,9 @@ def _machine(content: dict[str, Any], context: Context) -> Machine:
     for graph in graphs if context.time_unit else ():
         graph.graph["units"] = {"pi_time": context.time_unit}
     basis = sections.name_in(content.get("basis", "r+z"), "basis")
-    return Machine(graphs, entangler, coupling, mappings, basis, content.get("serial", False))
+    has_weights = any(nx.get_edge_attributes(graph, "weight") for graph in graphs)
+    weight = "weight" if has_weights else None
+    return Machine(graphs, entangler, coupling, mappings, basis, content.get("serial", False), weight=weight)
 
 
 def _entanglers(content: dict[str, Any], count: int, context: Context) -> tuple[Any, list[Pair] | None]:

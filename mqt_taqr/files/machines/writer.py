@@ -10,6 +10,7 @@ from typing import Any
 import networkx as nx
 
 from ...errors import TAQRError
+from ...graphs.reading import read_graph
 from ...machines.device import Device
 from ...machines.entangler import Entangler
 from ...machines.machine import Machine, as_machine
@@ -30,8 +31,6 @@ def write_machine(machine: Machine, path: PathLike) -> None:
         Machine(2 qudits of 3 levels, cz on all pairs)
     """
     machine = as_machine(machine)
-    if machine.weight is not None:
-        raise TAQRError("A machine file cannot hold a weight.")
     check_is_text_name(target := as_path(path))
     given = machine.entangler
     head = {"format": FORMAT, "basis": machine.basis, "serial": machine.serial, "time_unit": machine.time_unit}
@@ -68,6 +67,9 @@ def _of_qudit(device: Device, graph: nx.Graph[int]) -> str:
 
 
 def _transitions(device: Device, graph: nx.Graph[int]) -> Iterator[str]:
+    weights = {}
+    if device.costs.weight is not None:
+        weights = read_graph(graph, device.costs.weight).costs
     for a, b, _ in device.graph.edges:
         sensitivity = graph.edges[a, b].get("sensitivity", "none")
         values = {
@@ -75,6 +77,7 @@ def _transitions(device: Device, graph: nx.Graph[int]) -> Iterator[str]:
             "error": device.errors.get((a, b)),
             "shifts": device.shifts.get((a, b)),
             "sensitivity": float(sensitivity) if is_finite_number(sensitivity) else None,
+            "weight": weights.get((a, b)),
         }
         given = {key: value for key, value in values.items() if value is not None}
         is_short = list(given) == list(values)[: len(given)] and len(given) <= 2
