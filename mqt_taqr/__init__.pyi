@@ -15,7 +15,7 @@ from .synthesis.batch import DecompositionBatch, decompose_many
 from .synthesis.methods.static import Scheme, static_scheme
 from .synthesis.photonics import BeamSplitter, PhaseShifter, to_optics
 from .synthesis.result import Decomposition, Rotation
-from .verification.checking import Report
+from .verification.report import Report
 
 __all__ = [
     "BeamSplitter",

@@ -2,34 +2,34 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Sequence
-from functools import partial
+from dataclasses import replace
 from typing import Any
 
-from .circuits.circuit import Circuit, Location, in_place
-from .circuits.experiment import Kept, Wait, rewritten, unconditional
-from .circuits.matrices.precision import MAX_LOWERED, check_entangling_gate
-from .circuits.operations import Operation, Unitary
-from .circuits.sources import on_logical_levels, refuse_kept, refuse_parameters, with_gates_kept, with_input_rules
-from .errors import TAQRError, TAQRWarning
+from .circuits.circuit import Circuit
+from .circuits.sources import on_logical_levels, refuse_kept, refuse_parameters
+from .errors import TAQRError
 from .files.sources import read_any_circuit
 from .frameworks import framework_of
 from .graphs.reading import EdgeValue
 from .machines.entangler import EntanglerLike
 from .machines.machine import Machine, as_machine, check_hardware
-from .names import DEFAULT_ATOL
 from .programs.as_played import GateValue, GivenCalibration, machine_for_circuit, schedule_as_played
-from .programs.compiling import compile_circuit
-from .programs.program import Program
+from .programs.compiling import compile_circuit, prepare_source
+from .programs.program import Program, origin_of
 from .programs.scheduling import Schedule
-from .stages.layout.levels import lowest_levels
-from .stages.layout.start import on_best_levels
 from .stages.options import CompileOptions
-from .synthesis.checks import EXACT, TYPED, unitarity_defect
-from .synthesis.options import Options, check_flag, check_levels
-from .validation import is_finite_number
-from .verification.checking import Report, check
+from .synthesis.options import Options, check_flag
+from .verification.checking import verify_circuit
+from .verification.inputs import (
+    has_stock_measurements,
+    readings_of,
+    refuse_random_gates,
+    with_native_gates,
+    without_final_measurements,
+)
+from .verification.locations import check_qudit_count
+from .verification.report import Criteria, Report
 
 
 def compile(
@@ -130,11 +130,17 @@ def verify(
     Past 2²² amplitudes (11 ququarts) on the levels in use, they are compared on random basis states and by their
     tableaus, as far as those stay products. If neither does, the report says that nothing was checked, and is not ok.
 
+    A `Program` is checked as by its own `verify`, with the options that it was compiled with, but against the circuit
+    and the machine that are given here.
+
+    MQT Qudits holds no measurements, and ends every file with its own. For such a circuit or file, and for a file whose
+    original measures nothing, the final measurements are left out.
+
     Args:
         original: The circuit on logical levels, of any kind that `compile` takes.
         compiled: The circuit on physical levels, or a `Program`. Its `mappings` and any `layout` say how it ends.
         backend: The backend as it was before compiling, which gives the initial placement. LocAdaPass changes its
-            backend, so pass a fresh one here. It may also be a `Machine`, which has its own entangler and basis.
+            backend, so pass a fresh one here. It may also be a `Machine`, whose own entangler and basis hold.
         from_ground: Compare only the states reached from logical level 0 of every qudit.
         tolerance: The largest error that counts as right. By default it is 1e-8. A gate that is rounded to six or
             more digits adds √d times the magnitude up to which its entries count as zero, and all add at most 1e-3. A
@@ -143,8 +149,8 @@ def verify(
         entangler: The native entangler, as in `optimize`. With None, any entangling gate is accepted.
         basis: The pulses that the device has, as in `decompose`.
         infidelity: Judge the whole circuit by 1 - |tr(U†W)|²/n² in place of `tolerance`, and allow it to be this much.
-            Up to 2048 amplitudes that is exact, and beyond it is estimated from random states. `Program.verify` holds
-            each gate to the budget that it was compiled with.
+            Up to 2048 amplitudes that is exact, and beyond it is estimated from random states. Without it, each gate
+            of a `Program` is held to the budget that it was compiled with.
 
     Raises:
         TAQRError: If the circuits have different qudits.
@@ -157,106 +163,54 @@ def verify(
         >>> print(report.ok, report.entanglers)
         True 1
     """
-    source, played = map(
-        refuse_parameters, (_read_source(original, backend, "original"), read_any_circuit(compiled, "compiled"))
-    )
-    check_flag(from_ground, "from_ground")
-    if tolerance is not None and not (is_finite_number(tolerance) and tolerance >= 0):
-        raise TAQRError(f"tolerance must be a finite number, 0 or more; got {tolerance!r}.")
-    if infidelity is not None and tolerance is not None:
-        raise TAQRError("Give tolerance or infidelity, not both.")
-    options = Options(basis=basis, infidelity=0.0 if infidelity is None else infidelity)
-    mismatch = TAQRError(
-        f"The original circuit has the dimensions {[*source.sizes]}, the compiled one {[*played.sizes]}."
-    )
-    if len(played.sizes) < len(source.sizes) or (len(played.sizes) > len(source.sizes) and not played.start):
-        raise mismatch
+    criteria = Criteria(from_ground, tolerance, infidelity)
+    source = _read_source(original, backend, "original")
+    refuse_random_gates(source)
+    if isinstance(compiled, Program):
+        options = compiled.options
+        if "m" in source.keys:  # It has the measurement already.
+            options = replace(options, measure=False)
+        source = prepare_source(source, compiled.machine, options, len(source.operations))
+        hardware = as_machine(backend, "backend")
+        from_ground = from_ground or options.from_ground
+        machine = _read_machine(hardware, source, compiled.compiled, entangler, basis, from_ground)
+        return verify_circuit([source], compiled.compiled, machine, criteria, origin_of(compiled))
 
-    source = on_logical_levels(source)
-    if isinstance(backend, Machine):
-        if entangler is not None or basis != "r+z":
-            raise TAQRError("A Machine has its own entangler and basis, so leave those arguments out.")
-        machine = backend
-    else:
-        from .interop.mqt import hardware  # MQT Qudits is slow to import.
+    source = on_logical_levels(refuse_parameters(source))
+    played = refuse_parameters(read_any_circuit(compiled, "compiled"))
+    refuse_random_gates(played)
+    machine = _read_machine(backend, source, played, entangler, basis, from_ground)
+    if not isinstance(backend, Machine):
+        from .interop.mqt.hardware import with_backend  # MQT Qudits is slow to import.
 
-        check_hardware(backend, "backend")
-        has_spare = played.sizes != source.sizes
-        sizes = source.sizes if len(source.sizes) == len(played.sizes) else played.sizes
-        machine = hardware.machine_for(backend, sizes, entangler, options, whole=has_spare)
-        source = hardware.with_backend(source, original, backend, machine)
-    start = _start(played, machine, source.sizes)
-    fits = all(played.sizes[place] >= size for (place, _), size in zip(start, source.sizes, strict=False))
-    if not fits or played.sizes != tuple(device.size for device in machine.devices[: len(played.sizes)]):
-        raise mismatch
-    for operation in map(unconditional, [*source.operations, *played.operations]):
-        if operation.source and operation.source.is_random:
-            raise TAQRError(f"{operation.name} has no fixed matrix: MQT Qudits draws a new one each time.")
-    played = played._replace(start=start, end=_checked_end(played) or start)
-    compare = partial(check, _readings(source), from_ground=from_ground, tolerance=tolerance, infidelity=infidelity)
-    report = compare(played, machine)
-    if not report and from_ground and (loaded := _start_after_loading(source, played, machine)):
-        return compare(played._replace(start=loaded), machine) or report
-    return report
+        source = with_backend(source, original, backend, machine)
+    lacks_measurements = False
+    if framework_of(compiled) not in ("cirq", "qiskit") and has_stock_measurements(played, source):
+        lacks_measurements = bool(source.keys)
+        source = without_final_measurements(source)
+        played = without_final_measurements(played)
+    report = verify_circuit(readings_of(source), played, machine, criteria)
+    return replace(report, lacks_measurements=lacks_measurements)
 
 
-def _start_after_loading(source: Circuit, played: Circuit, machine: Machine) -> list[Location] | None:
-    """Return the levels that our compiler holds qudits on during their waits, if the circuit starts on others.
+def _read_machine(
+    hardware: Any,  # noqa: ANN401
+    source: Circuit,
+    played: Circuit,
+    entangler: EntanglerLike,
+    basis: str,
+    from_ground: bool,
+) -> Machine:
+    """Return a `Machine` that a compiled circuit fills, or else the part of some hardware that `optimize` would use."""
+    check_qudit_count(source, played)
+    check_hardware(hardware, "backend")
+    if isinstance(hardware, Machine):
+        sizes = tuple(device.size for device in hardware.devices)
+        if sizes[: len(played.sizes)] == played.sizes:
+            return with_native_gates(hardware, entangler, basis)
+    from .interop.mqt.verifying import machine_to_check_on  # MQT Qudits is slow to import.
 
-    A circuit that was compiled from the ground state gives the pumped level as the start of logical level 0.
-    """
-    if not any(isinstance(unconditional(operation), Wait) for operation in source.operations):
-        return None
-    places = [place for place, _ in played.start[: len(source.sizes)]]
-    start = list(played.start)
-    for qudit, (place, levels) in enumerate(on_best_levels(source, machine, places, from_ground=True)):
-        start[qudit] = Location(place, machine.devices[place].whole(levels))
-    return None if start == list(played.start) else start
-
-
-def _start(played: Circuit, machine: Machine, sizes: Sequence[int]) -> list[Location]:
-    """Return where a circuit starts: on the levels that the machine fixes, or else where it says so itself."""
-    start = list(played.start or in_place(played.sizes))
-    for qudit, (place, levels) in enumerate(start[: len(machine.devices)]):
-        device = machine.devices[place]
-        if qudit < len(sizes) and (device.mapping or not played.start):
-            levels = lowest_levels(machine, place, sizes[qudit]) if device.mapping else levels
-            start[qudit] = Location(place, device.whole(levels))
-    return start
-
-
-def _checked_end(played: Circuit) -> Sequence[Location]:
-    if played.end and [len(levels) for _, levels in played.end] != [played.sizes[place] for place, _ in played.end]:
-        mappings = [list(levels) for _, levels in played.end]
-        raise TAQRError(f"The compiled circuit's mappings {mappings} do not fit its dimensions {list(played.sizes)}.")
-    return [
-        Location(place, check_levels(levels, len(levels), f"The mapping of qudit {qudit}"))
-        for qudit, (place, levels) in enumerate(played.end)
-    ]
-
-
-def _readings(source: Circuit) -> list[Circuit]:
-    """Return a source with its rounded entangling gates as we compile them, and then as their nearest unitaries."""
-    plain, rounded = with_input_rules(with_gates_kept(source), DEFAULT_ATOL), False
-
-    def as_compiled(operation: Operation) -> list[Operation]:
-        nonlocal rounded
-        gate = operation.gate if isinstance(operation, Kept) else None
-        if (
-            not isinstance(gate, Unitary)
-            or len(gate.matrix) > MAX_LOWERED
-            or not EXACT < unitarity_defect(gate.matrix) <= TYPED
-        ):
-            return [operation]
-        rounded = True
-        with warnings.catch_warnings(action="ignore", category=TAQRWarning):
-            matrix, tol = check_entangling_gate(
-                gate.matrix, [source.sizes[q] for q in gate.qudits], DEFAULT_ATOL, gate.name
-            )
-        return [gate.replace(matrix=matrix, tol=tol)]
-
-    ours = plain.with_operations(rewritten(plain.operations, as_compiled))
-    return [ours, plain] if rounded else [plain]
+    return machine_to_check_on(hardware, source, played, entangler, basis, from_ground=from_ground)
 
 
 def schedule(

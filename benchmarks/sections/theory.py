@@ -56,5 +56,6 @@ def large_checks(settings: Settings) -> Iterator[str | Headline]:
         (compiling,) = best_times(1, partial(afresh, circuit, machine))
         (checking,) = best_times(1, (program := afresh(circuit, machine)).verify)
         assert program.verify()
-        rows.append([name, duration(compiling), duration(checking), taqr.verify(circuit, program, machine).method])
+        stored = taqr.verify(circuit, program.to_mqt(), machine)
+        rows.append([name, duration(compiling), duration(checking), stored.method])
     yield table(["Work", "`compile`", "`program.verify()`", "Once it is stored, it is checked on"], rows)

@@ -9,7 +9,6 @@ import typer
 
 from ..api import verify
 from ..circuits.circuit import Circuit
-from ..circuits.experiment import Barrier, Measurement
 from ..circuits.sources import preparing
 from ..errors import TAQRError, TooLargeError
 from ..files.circuits.reader import read
@@ -31,17 +30,12 @@ def show_circuit_check(first: Path, second: Path, flags: MachineFlags, judging: 
         compiled, original, first = original, compiled, second
     if len(compiled.sizes) != len(original.sizes) and flags.machine is None:
         raise TAQRError(f"The circuits have {len(compiled.sizes)} and {len(original.sizes)} qudits.")
-    # MQT Qudits ends every file by measuring each qudit into meas, whatever its source measured.
-    if not original.keys or (compiled.keys.keys() <= {"meas"} and compiled.keys.keys() != original.keys.keys()):
-        if original.keys:
-            typer.echo(wrapped(f"{first} lacks the measurements of its source, so only their gates are compared."))
-        compiled, original = map(_without_final_measurements, (compiled, original))
     return _show(first, compiled, original, flags, judging, judging.from_ground)
 
 
 def show_state_check(path: Path, state: str, flags: MachineFlags, judging: Judging) -> bool:
     """Print whether a circuit prepares a state from the ground state, and return that."""
-    compiled = _without_final_measurements(read(path))
+    compiled = read(path)
     if judging.dimensions is not None:
         sizes = parse_dimensions(judging.dimensions)
     elif flags.machine is not None:
@@ -58,15 +52,6 @@ def show_state_check(path: Path, state: str, flags: MachineFlags, judging: Judgi
     return _show(path, compiled, preparing(amplitudes, sizes), flags, judging, from_ground=True)
 
 
-def _without_final_measurements(circuit: Circuit) -> Circuit:
-    operations, later = [], set[int | str]()
-    for operation in reversed(circuit.operations):
-        if not isinstance(operation, Measurement) or not later.isdisjoint([*operation.qudits, *operation.keys]):
-            operations.append(operation)
-            later.update(() if isinstance(operation, Barrier) else [*operation.involved, *operation.keys])
-    return circuit.with_operations(reversed(operations))
-
-
 def _show(
     path: Path, compiled: Circuit, original: Circuit, flags: MachineFlags, judging: Judging, from_ground: bool
 ) -> bool:
@@ -76,6 +61,8 @@ def _show(
     report = verify(
         original, compiled, machine, from_ground=from_ground, tolerance=judging.atol, infidelity=judging.infidelity
     )
+    if report.lacks_measurements:
+        typer.echo(wrapped(f"{path} lacks the measurements of its source, so only their gates are compared."))
     if report.method == NOTHING and not report.forbidden and not report.non_native:
         raise TooLargeError(report.finding)
     if report.method == NOTHING:
@@ -90,6 +77,7 @@ def _show(
             sentences.append(f"Gate {places[0] + 1} is {fault}{others}.")
     if len(sentences) == 1:
         sentences.append("Every gate is allowed.")
-    sentences += [] if report.method == NOTHING else [f"It was checked on {report.method}.", report.finding]
+    if report.method != NOTHING:
+        sentences += [f"It was checked on {report.method}.", report.finding]
     typer.echo(wrapped(f"{path} is {'right' if report else 'wrong'}. {' '.join(sentences)}".rstrip()))
     return report.ok

@@ -5,23 +5,20 @@ from __future__ import annotations
 import re
 from pathlib import Path
 
-import numpy as np
 import typer
 
 from ..errors import TAQRError
 from ..files.pulse_reading import read_any_pulses
 from ..files.storage import read_text
-from ..names import DEFAULT_ATOL
-from ..synthesis.checks import CHECK_TOLERANCE, Matrix, check_state, check_unitary, rounding_allowance
-from ..synthesis.kernel import infidelity_of
 from ..synthesis.result import Decomposition, is_relabelled
-from .arguments import ChosenDevice, is_circuit_file, is_state, load_gate, load_state
+from ..verification.checking import verify_circuit
+from ..verification.entries import ONLY_GLOBAL_PHASE
+from ..verification.inputs import machine_of_one_qudit, pulse_list_as_circuit, target_as_circuit
+from ..verification.report import Criteria, Report
+from .arguments import is_circuit_file, is_state, load_gate, load_state
 from .display import wrapped
 from .levels import parse_start
 from .options import Judging, MachineFlags
-
-# What an infidelity may pass its limit by, so that an exact list meets a limit of 0.
-_ROUNDING = 1e-13
 
 
 def show_check(path: Path, gate: str, machine: MachineFlags, start: str, judging: Judging) -> bool:
@@ -70,54 +67,37 @@ def _show_pulse_check(
         if len(result.phases) != len(chosen.graph):
             raise TAQRError(f"{path} has {len(result.phases)} levels, but {flags.device} has {len(chosen.graph)}.")
 
+    machine = machine_of_one_qudit(chosen.graph)
+    criteria = Criteria(tolerance=atol, infidelity=infidelity, by_entries=True)
     all_right = True
     for index, (result, unitary) in enumerate(zip(results, unitaries, strict=True)):
-        is_exact, accuracy = _accuracy(result, unitary, chosen, inputs, atol, infidelity)
-        is_allowed, transitions = _transitions(result, chosen)
-        is_right = is_exact and is_allowed
-        text = f"{'right' if is_right else 'wrong'}. {accuracy} {transitions}"
+        played = pulse_list_as_circuit(result, inputs, chosen.used)
+        report = verify_circuit([target_as_circuit(unitary)], played, machine, criteria)
+        text = f"{'right' if report else 'wrong'}. {_describe_accuracy(report)} {_describe_transitions(report, result)}"
         if is_relabelled(result):
             text += f" The levels end relabelled as {list(result.mapping)}."
         subject = f"{path}, gate {index}," if matrix.ndim == 3 else path
         typer.echo(wrapped(f"{subject} is {text}"))
-        all_right = all_right and is_right
+        all_right = all_right and report.ok
     return all_right
 
 
-def _accuracy(
-    result: Decomposition,
-    unitary: Matrix,
-    chosen: ChosenDevice,
-    inputs: list[int],
-    atol: float | None,
-    budget: float | None,
-) -> tuple[bool, str]:
-    """Return whether the pulses play the gate or prepare the state, and a sentence on how well."""
-    gate, tol = (check_state if unitary.ndim == 1 else check_unitary)(unitary, len(unitary), DEFAULT_ATOL)
-    played = result.to_matrix()[list(result.mapping)][:, inputs]  # (level before any relabelling, input)
-    wanted = np.zeros_like(played)
-    wanted[chosen.used] = gate.reshape(len(gate), -1)
-    infidelity = infidelity_of(played, wanted)
-    if budget is not None:
-        return infidelity <= budget + _ROUNDING, f"The infidelity is {infidelity:.3g}, and may be {budget:g}."
-
-    if atol is None:
-        atol = CHECK_TOLERANCE + (rounding_allowance(len(gate), tol) if tol > DEFAULT_ATOL else 0.0)
-    error = np.abs(played - wanted).max()
-    text = f"The largest error is {error:.1e}, and may be {atol:.2g}."
-    if error <= atol:
-        return True, text
-    if np.abs(played - wanted * np.exp(1j * np.angle(np.vdot(wanted, played)))).max() <= atol:
-        return False, f"{text} Only the global phase differs, which --infidelity 0 would accept."
-    return False, f"{text} The infidelity is {infidelity:.3g}; for an approximation, give --infidelity."
+def _describe_accuracy(report: Report) -> str:
+    """Return a sentence on how well the pulses play the gate or prepare the state."""
+    if report.max_infidelity is not None:
+        return f"The infidelity is {report.infidelity:.3g}, and may be {report.max_infidelity:g}."
+    text = f"The largest error is {report.error:.1e}, and may be {report.tolerance:.2g}."
+    if report.error <= report.tolerance:
+        return text
+    if report.finding == ONLY_GLOBAL_PHASE:
+        return f"{text} Only the global phase differs, which --infidelity 0 would accept."
+    return f"{text} The infidelity is {report.infidelity:.3g}; for an approximation, give --infidelity."
 
 
-def _transitions(result: Decomposition, chosen: ChosenDevice) -> tuple[bool, str]:
-    """Return whether the device has every pulse's transition, and a sentence on that."""
-    pairs = [rotation[:2] for rotation in result.rotations]
-    forbidden = [(number, pair) for number, pair in enumerate(pairs, 1) if not chosen.graph.has_edge(*pair)]
-    if not forbidden:
-        return True, "Every pulse is on an allowed transition."
-    number, pair = forbidden[0]
-    others = f", the first of {len(forbidden)} such pulses" if len(forbidden) > 1 else ""
-    return False, f"Pulse {number} is on the forbidden transition {pair}{others}."
+def _describe_transitions(report: Report, result: Decomposition) -> str:
+    """Return a sentence on whether the device has every pulse's transition."""
+    if not report.forbidden:
+        return "Every pulse is on an allowed transition."
+    first = report.forbidden[0]
+    others = f", the first of {len(report.forbidden)} such pulses" if len(report.forbidden) > 1 else ""
+    return f"Pulse {first + 1} is on the forbidden transition {result.rotations[first][:2]}{others}."

@@ -8,7 +8,6 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING, NamedTuple
 
 import networkx as nx
-import numpy as np
 
 from ..api import verify
 from ..caches import empty_caches
@@ -16,9 +15,9 @@ from ..errors import TAQRError
 from ..interop.mqt.comparison import (
     count_entangling_gates,
     list_pulse_transitions,
-    multiply_pulses,
     one_gate_circuit,
     run_passes,
+    verify_pulses,
 )
 from ..interop.mqt.fake_backend import FakeBackend
 from ..interop.mqt.optimizer import optimize
@@ -71,14 +70,13 @@ def measure_pass(name: str, unitary: Matrix, graph: nx.Graph[int]) -> Trial:
 
     compiled, seconds = _time_compiler(lambda backend: run_passes(circuit, backend, [name]), prepare)
     mapping = (compiled.mappings or [])[0]
-    transitions = list_pulse_transitions(compiled)
+    report = verify_pulses(compiled, unitary, graph)
     notes = []
     if mapping != sorted(mapping):
         notes.append("relabels")
-    if not all(graph.has_edge(a, b) for a, b in transitions):
+    if report.forbidden:
         notes.append("forbidden pulses")
-    error = np.abs(multiply_pulses(compiled)[mapping] - unitary).max()
-    return Trial(len(transitions), float(error), seconds, ", ".join(notes))
+    return Trial(sum(report.pulses), report.error, seconds, ", ".join(notes))
 
 
 def measure_compiler(

@@ -10,11 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..circuits.circuit import Circuit
-from ..circuits.experiment import conditions_of, unconditional, under
-from ..circuits.operations import Native, Operation, Pulses
 from ..circuits.sweeps.linear import Linear, Values, Variable
-from ..circuits.sweeps.operations import Swept, bound
 from ..errors import TAQRError, TooLargeError, suggestion
 from ..synthesis.kernel import wrap
 from .scheduling import ScheduledGate
@@ -135,28 +131,6 @@ def _numbers(given: Any, subject: str) -> NDArray[np.float64]:  # noqa: ANN401
     except (TypeError, ValueError, OverflowError):
         pass
     raise TAQRError(f"{subject} must be real numbers of one shape; got {given!r:.80}.")
-
-
-def swept_numbers(circuit: Circuit) -> list[int]:
-    """Return the numbers of the operations that depend on parameters."""
-
-    def is_swept(gate: Operation) -> bool:
-        if isinstance(gate, Pulses):
-            angles = [*gate.solution.phases, *(angle for pulse in gate.solution.pulses for angle in pulse)]
-        else:
-            angles = [getattr(gate.gate, name, 0.0) for name in _ANGLES] if isinstance(gate, Native) else []
-        return isinstance(gate, Swept) or any(map(math.isnan, angles))
-
-    return [number for number, own in enumerate(circuit.operations) if is_swept(unconditional(own))]
-
-
-def with_values(circuit: Circuit, numbers: Sequence[int], values: Values) -> Circuit:
-    """Return a circuit without parameters, given its `swept_numbers`."""
-    operations = list(circuit.operations)
-    for number in numbers:
-        outer = operations[number]
-        operations[number] = under(conditions_of(outer), bound(unconditional(outer), values.of))
-    return circuit._replace(operations=operations, parameters=())
 
 
 def row_with_values(row: ScheduledGate, values: Values) -> ScheduledGate:

@@ -22,7 +22,7 @@ def compile_circuit(
     circuit: Circuit, machine: Machine, options: CompileOptions, place: Sequence[int] | None = None
 ) -> Program:
     """Return the program for a circuit as it was read. Every entry point but the passes comes here."""
-    source = _prepare_source(circuit, machine, options, len(circuit.operations))
+    source = prepare_source(circuit, machine, options, len(circuit.operations))
     with seldom_collected():
         return Program(source, run_pipeline(source, machine, options, place), machine, options, place)
 
@@ -33,13 +33,13 @@ def compile_gate_by_gate(circuit: Circuit, machine: Machine, pulse_options: Opti
     It may be a part of a circuit of `length` gates, which sets what counts as zero in each.
     """
     options = CompileOptions(pulse_options, merge=False, keeps_gates=True)
-    source = _prepare_source(circuit, machine, options, length)
+    source = prepare_source(circuit, machine, options, length)
     start = [Location(place, device.whole(())) for place, device in enumerate(machine.devices)]
     compilation = Compilation(source, machine, start, options)
     return run_pass(source, compilation)
 
 
-def _prepare_source(circuit: Circuit, machine: Machine, options: CompileOptions, length: int) -> Circuit:
+def prepare_source(circuit: Circuit, machine: Machine, options: CompileOptions, length: int) -> Circuit:
     """Return a circuit as the stages take it: on logical levels, with unitary matrices and all its measurements."""
     if options.keeps_gates and can_keep_gates(circuit, machine):
         circuit = with_gates_kept(circuit)

@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -15,15 +14,16 @@ from numpy.typing import ArrayLike, NDArray
 from ..circuits.circuit import Circuit, Location, count_entanglers, count_pulses
 from ..circuits.sources import refuse_parameters
 from ..circuits.sweeps.linear import Values
+from ..circuits.sweeps.values import swept_numbers, with_values
 from ..errors import TAQRError
 from ..machines.machine import Machine
 from ..stages.options import CompileOptions
 from ..synthesis.options import check_flag
 from ..validation import is_integer
 from ..verification.audit import Audit
-from ..verification.checking import Report, check
-from ..verification.points import angle_rounding, choose_points
-from .binding import AngleTable, checked_values, row_with_values, swept_numbers, with_values
+from ..verification.checking import Origin, verify_circuit
+from ..verification.report import Criteria, Report
+from .binding import AngleTable, checked_values, row_with_values
 from .decoding import decoded
 from .folding import folded_steps
 from .sampling import checked_shots, sampled_levels
@@ -199,35 +199,12 @@ class Program:
         A program with an `infidelity` budget is always checked like that: each approximated gate must be within the
         budget, and every other step exact.
         """
-        if not self.parameters:
-            program, values = self, None
-            while program._bound_from is not None:
-                program, values = program._bound_from
-            return program._check(self.source, self.compiled, values)
-
-        reports = []
-        for point in choose_points([self.source, self.compiled]):
-            source = with_values(self.source, swept_numbers(self.source), point)
-            compiled = with_values(self.compiled, swept_numbers(self.compiled), point)
-            reports.append(self._check(source, compiled, point))
-        report = next((report for report in reports if not report), reports[0])
-        return replace(report, method=f"{report.method}, for two random values of each parameter")
-
-    def _check(self, source: Circuit, compiled: Circuit, values: Values | None) -> Report:
-        """Check its two circuits, whose parameters have been given these values if they had any."""
-        return check(
-            [source],
-            compiled,
-            self._machine,
-            from_ground=self.options.from_ground,
-            budget=self.options.infidelity,
-            rounding=0.0 if values is None else angle_rounding(self.source, values),
-            audit=lambda played: self._audit.distance(played, values),
-        )
+        origin = origin_of(self)
+        return verify_circuit([origin.audit.source], self.compiled, self._machine, Criteria(), origin)
 
     @cached_property
     def _audit(self) -> Audit:
-        return Audit(self.source, self._machine, replace(self.options, progress=False), self._place)
+        return Audit(self.source, self._machine, self.options, self._place)
 
     def decode(self, levels_by_key: Mapping[str, ArrayLike]) -> dict[str, NDArray[np.int64]]:
         """Return the circuit's own digits for the physical levels that were read. A level outside a qudit gives -1.
@@ -272,6 +249,14 @@ class Program:
 
     def __str__(self) -> str:
         return "\n".join([f"{summary(self._timed)}.", *details(self, self._timed, in_full=True)])
+
+
+def origin_of(program: Program) -> Origin:
+    """Return how a program was made: what was compiled, and the values that `bind` has given it since."""
+    values = None
+    while program._bound_from is not None:
+        program, values = program._bound_from
+    return Origin(program._audit, values)
 
 
 def exported_circuit(program: Program) -> Circuit:

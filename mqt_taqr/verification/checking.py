@@ -1,202 +1,220 @@
-"""Checking a compiled circuit: does it do what its source does, and can its machine play it?"""
+"""The one verifier: does a compiled circuit do what its source does, and can the machine play it?
+
+Behind it stand four comparisons: on whole states (`dense`), step by step through our compiler (`audit`), on product
+states (`products`), and for a pulse list entry by entry (`entries`).
+"""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
 
 from ..circuits.circuit import Circuit, count_entanglers
-from ..circuits.experiment import Kept, rewritten, unconditional
+from ..circuits.experiment import Kept, Wait, rewritten, unconditional
 from ..circuits.operations import Operation, Preparation, Pulses, Unitary
+from ..circuits.sources import refuse_parameters
+from ..circuits.sweeps.linear import Values
+from ..circuits.sweeps.values import swept_numbers, with_values
 from ..errors import TAQRError, TooLargeError
 from ..machines.machine import Machine
 from ..names import DEFAULT_ATOL
 from ..synthesis.checks import CHECK_TOLERANCE, EXACT, TYPED, nearest_unitary, rounding_allowance, unitarity_defect
+from .audit import Audit
 from .comparison import MAX_DISTANCE, Distance
 from .dense import dense_distance
+from .entries import entry_distance
+from .locations import locate_qudits, starts_after_loading
 from .playability import unplayable_gates
-from .products import NOTHING, product_distance
+from .points import angle_rounding, choose_points
+from .products import product_distance
+from .report import Criteria, Report
 
 # The most that is allowed in all for gates that are given to six digits or more, whose small entries count as zero,
 # and again for angles that are so large that they have lost digits.
 _MOST_ALLOWANCE = 1e-3
-# What an infidelity may pass its limit by, so that an exact circuit meets a limit of 0.
-_ROUNDING = 1e-13
 
 
-@dataclass(frozen=True)
-class Report:
-    """What `verify` found. It is true if `ok`.
+class Origin(NamedTuple):
+    """How our compiler made a circuit.
 
     Attributes:
-        error: The largest distance between the two circuits' outputs, from 0 to 2, global phase included. For a
-            program with a budget, it is the sum over all steps of the compiler but the approximations.
-        forbidden: The places in the compiled circuit's `instructions` of pulses that are on no allowed transition,
-            of such CEx or MS gates if that is the entangler, and of gates on qudits that are not coupled.
-        non_native: The places of daggered pulses, of one-qudit gates other than the `R` and `VirtRz` gates of the
-            basis, and if an entangler is named, of entangling gates that are of another kind or daggered.
-        pulses: The number of pulses on each qudit.
-        tolerance: The largest error that counts as right. From 2 on nothing could fail, and the report is not ok.
-        entanglers: The number of gates on several qudits.
-        infidelity: 1 - |tr(U†W)|²/n² of the whole circuit on the states that were tried, which ignores a global
-            phase. For a circuit that is too large to simulate, it is a bound.
-        max_infidelity: The largest infidelity that counts as right, or None if only the error is judged. For a program
-            with a budget, it is the limit of `gate_infidelity`.
-        method: What the circuits were compared on. If it is "nothing", no check applies, and the error is NaN.
-        finding: What that proves if the report is ok; or else the reason, where one is known.
-        gate_infidelity: For a program with a budget, the largest infidelity of one approximated gate; or else None.
+        audit: The source and the options, and the steps that they lead to.
+        values: The values that the source's parameters have been given since, if any.
     """
 
-    error: float
-    forbidden: tuple[int, ...]
-    non_native: tuple[int, ...]
-    pulses: tuple[int, ...]
-    tolerance: float = CHECK_TOLERANCE
-    entanglers: int = 0
-    infidelity: float = 0.0
-    max_infidelity: float | None = None
-    method: str = ""
-    finding: str = ""
-    gate_infidelity: float | None = None
-
-    @property
-    def ok(self) -> bool:
-        """Whether the circuits agree within limits that can be exceeded, and all gates are allowed and native."""
-        is_exact = self.error <= self.tolerance < MAX_DISTANCE
-        if self.max_infidelity is None:
-            agree = is_exact
-        elif self.gate_infidelity is None:
-            agree = self.infidelity <= self.max_infidelity + _ROUNDING < 1
-        else:
-            agree = is_exact and self.gate_infidelity <= self.max_infidelity + _ROUNDING
-        return bool(agree) and not self.forbidden and not self.non_native
-
-    def __bool__(self) -> bool:
-        return self.ok
-
-    def __str__(self) -> str:
-        entanglers = f", {self.entanglers} entanglers" if self.entanglers > 0 else ""
-        figure = f"error {self.error:.1e} (tolerance {self.tolerance:.2g})"
-        if self.gate_infidelity is not None:
-            figure += f", gate infidelity {self.gate_infidelity:.1e} (budget {self.max_infidelity:.2g})"
-        elif self.max_infidelity is not None:
-            figure = f"infidelity {self.infidelity:.1e} (tolerance {self.max_infidelity:.2g})"
-        verdict, checked = "ok" if self else "FAILED", f"Checked on {self.method}."
-        if self.method == NOTHING:
-            verdict, figure, checked = "NOT CHECKED", "error unknown", "Nothing was checked."
-        return (
-            f"{verdict}: {figure}, {len(self.forbidden)} forbidden and {len(self.non_native)} non-native gates, "
-            f"pulses per qudit {list(self.pulses)}{entanglers}\n{checked} {self.finding}"
-        ).rstrip()
+    audit: Audit
+    values: Values | None = None
 
 
-def check(
-    sources: Sequence[Circuit],
-    compiled: Circuit,
-    machine: Machine,
-    *,
-    from_ground: bool,
-    tolerance: float | None = None,
-    infidelity: float | None = None,
-    budget: float = 0.0,
-    rounding: float = 0.0,
-    audit: Callable[[Circuit], Distance] | None = None,
+def verify_circuit(
+    readings: Sequence[Circuit], compiled: Circuit, machine: Machine, criteria: Criteria, origin: Origin | None = None
 ) -> Report:
     """Compare a compiled circuit with its source, and check that the machine can play each gate.
 
     Args:
-        sources: Some readings of the source, of which the nearest counts.
-        compiled: The compiled circuit, with its `start` and its `end`.
+        readings: Some readings of the source, on logical levels and with unitary matrices. The nearest one counts.
+        compiled: The circuit on the physical levels of the machine's first qudits.
         machine: The machine.
-        from_ground: Compare only what they make of the ground state.
-        tolerance: The largest error, if not the default.
-        infidelity: The largest infidelity of the whole circuit, if that is judged in place of the error.
-        budget: The largest infidelity of each approximated gate, which only an audit can judge.
-        rounding: What large angles add to the default tolerance.
-        audit: Checks each step of the compiler, if the circuit is a program's.
+        criteria: What counts as right.
+        origin: How our compiler made it, if that is known. Its options then hold, and it may have parameters.
+
+    Raises:
+        TAQRError: If the circuits and the machine have different qudits.
     """
-    played = simulated(compiled)
-    wanted = list(map(simulated, sources))
-    if audit is None:
-        on_all_states = infidelity is not None
-        found = min(_distance(source, played, machine, from_ground, on_all_states=on_all_states) for source in wanted)
-    else:
-        found = _program_distance(wanted[0], played, machine, from_ground, audit, has_budget=budget > 0)
+    source = readings[0]
+    compiled = locate_qudits(source, compiled, machine)
+    if origin is None:
+        return _check_stored(readings, compiled, machine, criteria)
+
+    if origin.audit.options.from_ground:
+        criteria = replace(criteria, from_ground=True)
+    if not compiled.parameters:
+        if not set(source.parameters) <= set(origin.values or ()):
+            refuse_parameters(source)
+        return _check(readings, compiled, machine, criteria, origin)
+
+    points = choose_points([source, compiled])
+    reports = [_check(readings, compiled, machine, criteria, Origin(origin.audit, point)) for point in points]
+    report = min(reports, key=bool)  # The first that is not ok, if there is one.
+    return replace(report, method=f"{report.method}, for two random values of each parameter")
+
+
+def _check_stored(readings: Sequence[Circuit], compiled: Circuit, machine: Machine, criteria: Criteria) -> Report:
+    """Return the report on a circuit of unknown origin.
+
+    A wait is compared on the levels that hold its qudit. From the ground state, a circuit does not name all of those.
+    """
+    report = _check(readings, compiled, machine, criteria)
+    source = readings[0]
+    if report or not criteria.from_ground or not _has_waits(source):
+        return report
+    for start in starts_after_loading(compiled, source.sizes, machine):
+        if start != compiled.start:
+            after_loading = _check(readings, compiled._replace(start=start), machine, criteria)
+            if after_loading:
+                return after_loading
+    return report
+
+
+def _check(
+    readings: Sequence[Circuit], compiled: Circuit, machine: Machine, criteria: Criteria, origin: Origin | None = None
+) -> Report:
+    """Return the report on a compiled circuit that has its `start` and its `end`, at any values of its origin."""
+    values = None if origin is None else origin.values
+    wanted = [_simulated(reading, values) for reading in readings]
+    played = _simulated(compiled, values)
+    tolerance = criteria.tolerance
     if tolerance is None:
-        gates = [gate for gate in map(unconditional, wanted[0].operations) if isinstance(gate, Unitary | Preparation)]
-        allowance = sum(rounding_allowance(len(gate.matrix), gate.tol) for gate in gates if gate.tol > DEFAULT_ATOL)
-        tolerance = CHECK_TOLERANCE + min(allowance, _MOST_ALLOWANCE) + min(rounding, _MOST_ALLOWANCE) + found.rounding
+        tolerance = _default_tolerance(wanted[0])
+        if origin is not None and values is not None:
+            tolerance += min(angle_rounding(origin.audit.source, values), _MOST_ALLOWANCE)
+
+    if criteria.by_entries:
+        distance = entry_distance(readings[0], played, tolerance)
+    elif origin is not None and _can_audit(origin, readings[0], wanted[0], criteria):
+        distance = _program_distance(wanted[0], played, machine, origin)
+    else:
+        distance = min(_circuit_distance(reading, played, machine, criteria) for reading in wanted)
+    if criteria.tolerance is None:
+        tolerance += distance.rounding
+    max_infidelity = criteria.infidelity
+    if origin is not None and distance.gate_infidelity is not None:
+        max_infidelity = origin.audit.options.infidelity
 
     unplayable = unplayable_gates(played, machine)
-    pulses = [0] * len(compiled.sizes)
-    for gate in map(unconditional, played.operations):
-        if isinstance(gate, Pulses):
-            pulses[gate.qudits[0]] += len(gate.solution.pulses)
     report = Report(
-        error=found.error,
+        error=distance.error,
         forbidden=unplayable.forbidden,
         non_native=unplayable.non_native,
-        pulses=tuple(pulses),
+        pulses=_count_pulses_by_qudit(played),
         tolerance=float(tolerance),
         entanglers=count_entanglers(played.operations),
-        infidelity=found.infidelity,
-        max_infidelity=budget or infidelity,
-        method=found.method,
-        gate_infidelity=found.gate_infidelity,
+        infidelity=distance.infidelity,
+        max_infidelity=max_infidelity,
+        method=distance.method,
+        gate_infidelity=distance.gate_infidelity,
     )
-    return replace(report, finding=_finding(report, found))
+    return replace(report, finding=_finding(report, distance))
 
 
-def _distance(
-    wanted: Circuit, played: Circuit, machine: Machine, from_ground: bool, *, on_all_states: bool
-) -> Distance:
+def _can_audit(origin: Origin, source: Circuit, wanted: Circuit, criteria: Criteria) -> bool:
+    """Return whether the compiler's steps answer the question. `wanted` is the source as it is simulated."""
+    audit = origin.audit
+    if criteria.infidelity is not None or criteria.from_ground != audit.options.from_ground:
+        return False
+    return source is audit.source or audit.starts_from(wanted, _simulated(audit.source, origin.values))
+
+
+def _circuit_distance(wanted: Circuit, played: Circuit, machine: Machine, criteria: Criteria) -> Distance:
     """Compare any two circuits: on whole states, or if those are too large, on products."""
+    from_ground = criteria.from_ground
+    on_all_states = criteria.infidelity is not None
     try:
         return dense_distance(wanted, played, machine, from_ground=from_ground, on_all_states=on_all_states)
     except TooLargeError:
         return product_distance(wanted, played, machine, from_ground=from_ground)
 
 
-def _program_distance(
-    wanted: Circuit,
-    played: Circuit,
-    machine: Machine,
-    from_ground: bool,
-    audit: Callable[[Circuit], Distance],
-    *,
-    has_budget: bool,
-) -> Distance:
+def _program_distance(wanted: Circuit, played: Circuit, machine: Machine, origin: Origin) -> Distance:
     """Compare a program with its source on whole states, and step by step where those cannot settle the question."""
+    audit, values = origin
+    has_budget = audit.options.infidelity > 0
     try:
-        whole = dense_distance(wanted, played, machine, from_ground=from_ground, on_all_states=has_budget)
+        whole = dense_distance(wanted, played, machine, from_ground=audit.options.from_ground, on_all_states=has_budget)
     except TooLargeError:
-        return audit(played)
+        return audit.distance(played, machine, values)
     if has_budget:
-        return audit(played)._replace(infidelity=whole.infidelity)
-    return whole if whole.is_conclusive else audit(played)
+        return audit.distance(played, machine, values)._replace(infidelity=whole.infidelity)
+    if whole.is_conclusive:
+        return whole
+    return audit.distance(played, machine, values)
 
 
-def _finding(report: Report, found: Distance) -> str:
+def _default_tolerance(source: Circuit) -> float:
+    """Return the error that a right circuit may have, with an allowance for each rounded gate of its source."""
+    allowance = 0.0
+    for gate in map(unconditional, source.operations):
+        if isinstance(gate, Unitary | Preparation) and gate.tol > DEFAULT_ATOL:
+            allowance += rounding_allowance(len(gate.matrix), gate.tol)
+    return CHECK_TOLERANCE + min(allowance, _MOST_ALLOWANCE)
+
+
+def _has_waits(circuit: Circuit) -> bool:
+    return any(isinstance(unconditional(operation), Wait) for operation in circuit.operations)
+
+
+def _count_pulses_by_qudit(circuit: Circuit) -> tuple[int, ...]:
+    counts = [0] * len(circuit.sizes)
+    for gate in map(unconditional, circuit.operations):
+        if isinstance(gate, Pulses):
+            counts[gate.qudits[0]] += len(gate.solution.pulses)
+    return tuple(counts)
+
+
+def _finding(report: Report, distance: Distance) -> str:
     """Return what a report has shown, or why it is not ok."""
     if report.tolerance >= MAX_DISTANCE:
         return f"No error is above {MAX_DISTANCE:g}, so with this tolerance the check could not have failed."
     if not report:
-        return found.fault
+        return distance.fault
     if report.gate_infidelity:
         return "Each approximated gate is within the budget, and all other steps are exact."
     if report.error > min(report.tolerance, _MOST_ALLOWANCE):
         return "The circuits differ, but on the states that were tried by no more than is allowed."
-    return found.proves
+    return distance.proves
 
 
-def simulated(circuit: Circuit) -> Circuit:
-    """Return a circuit with the gates that kept operations stand for, and the nearest unitary for a rounded matrix."""
+def _simulated(circuit: Circuit, values: Values | None) -> Circuit:
+    """Return a circuit at any values, with the gates that kept operations stand for, and with no rounded matrices."""
+    if circuit.parameters and values is not None:
+        circuit = with_values(circuit, swept_numbers(circuit), values)
     known: dict[int, Unitary] = {}
 
     def gate_of(operation: Operation) -> list[Operation]:
         if isinstance(operation, Kept):
             if operation.gate is None:
-                raise (TooLargeError if "amplitudes" in operation.refusal else TAQRError)(operation.refusal)
+                raise (TooLargeError if operation.is_too_large else TAQRError)(operation.refusal)
             operation = operation.gate
         if not isinstance(operation, Unitary):
             return [operation]

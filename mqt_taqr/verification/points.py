@@ -21,7 +21,7 @@ _PRECISION = 1e-13
 
 def choose_points(circuits: Sequence[Circuit]) -> list[Values]:
     """Return a near and a far random value of each parameter, on the scale of its steepest angle in any circuit."""
-    steepest = dict.fromkeys(circuits[0].parameters, 0.0)
+    steepest = {name: 0.0 for circuit in circuits for name in circuit.parameters}
     for circuit in circuits:
         for angle in _angles(circuit):
             for name, slope in _slopes(angle):

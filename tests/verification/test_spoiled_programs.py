@@ -13,6 +13,7 @@ from mqt_taqr.circuits.operations import Pulses
 from mqt_taqr.devices import line, star
 from mqt_taqr.entangling import lowerer
 from mqt_taqr.entangling.fits.fitting import Effort
+from mqt_taqr.programs.program import exported_circuit
 from mqt_taqr.synthesis.kernel import Solution
 from mqt_taqr.verification import comparison
 
@@ -48,10 +49,11 @@ def with_operations(program, operations):
 
 
 def reports(source, program, **options):
-    """Return the program's own report and that of `verify`, for a program that claims to play a source."""
+    """For a program that claims to play a source, return its report, and those of `verify` on it and as stored."""
     claimed = taqr.compile(source, program.machine, place=[start.qudit for start in program.start], **options)
     claimed.compiled = program.compiled
-    return claimed.verify(), taqr.verify(source, program, program.machine, **options)
+    stored = taqr.verify(source, exported_circuit(program), program.machine, **options)
+    return claimed.verify(), taqr.verify(source, program, program.machine), stored
 
 
 def assert_told_apart(qasm, right, wrong, machine=QUBITS, **options):
@@ -73,6 +75,7 @@ def test_a_fault_after_many_resets(qasm, monkeypatch):
     assert spoiled.verify().error > 1
     monkeypatch.setattr(comparison, "MAX_SIMULATED", 0)
     assert not taqr.verify(source, spoiled, QUBITS)
+    assert not taqr.verify(source, exported_circuit(spoiled), QUBITS)
 
 
 def test_resets_that_collapse_another_qudit(qasm):
@@ -80,7 +83,7 @@ def test_resets_that_collapse_another_qudit(qasm):
     source = qasm(rounds)
     program = taqr.compile(source, QUBITS)
     assert not taqr.verify(qasm(rounds + "csum q[1], q[0];"), program, QUBITS)
-    assert "may be missed" in taqr.verify(source, program, QUBITS).finding
+    assert "may be missed" in taqr.verify(source, exported_circuit(program), QUBITS).finding
     assert program.verify().finding == "The circuits agree on every input."
 
 
@@ -281,8 +284,9 @@ def test_each_small_fault_is_caught(qasm, seed):
     report = program.verify()
     assert report.ok
     assert bool(report.gate_infidelity) == bool(budget)
-    assert budget or taqr.verify(source, program, machine)
+    assert taqr.verify(source, program, machine)
+    assert budget or taqr.verify(source, exported_circuit(program), machine)
     for name, operations in spoiled_versions(rng, program.compiled.operations, program.compiled.sizes):
         spoiled = with_operations(program, operations)
         assert not spoiled.verify(), name
-        assert budget or not taqr.verify(source, spoiled, machine), name
+        assert budget or not taqr.verify(source, exported_circuit(spoiled), machine), name

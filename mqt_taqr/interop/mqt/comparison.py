@@ -4,23 +4,29 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-import numpy as np
+import networkx as nx
 from mqt.qudits.compiler import QuditCompiler
 from mqt.qudits.quantum_circuit import QuantumCircuit
 from mqt.qudits.quantum_circuit.gates import R
 
+from ...circuits.circuit import Circuit, Location, in_place
+from ...circuits.operations import Unitary
 from ...synthesis.checks import Matrix
+from ...verification.checking import verify_circuit
+from ...verification.inputs import machine_of_one_qudit
+from ...verification.report import Criteria, Report
 from .fake_backend import FakeBackend
 from .host_gates import is_local
+from .reading import read
 
 # Only this package imports MQT Qudits, so the command takes the type of its circuits from here.
 __all__ = [
     "QuantumCircuit",
     "count_entangling_gates",
     "list_pulse_transitions",
-    "multiply_pulses",
     "one_gate_circuit",
     "run_passes",
+    "verify_pulses",
 ]
 
 
@@ -46,17 +52,9 @@ def count_entangling_gates(circuit: QuantumCircuit) -> int:
     return sum(not is_local(gate) for gate in circuit.instructions)
 
 
-def multiply_pulses(circuit: QuantumCircuit) -> Matrix:
-    """Return the matrix of `R` and `VirtRz` gates on one qudit. Their `to_matrix` would take minutes on a large one."""
-    matrix = np.eye(circuit.dimensions[0], dtype=np.complex128)
-    for gate in circuit.instructions:
-        turn = 1j if gate.dagger else -1j
-        if isinstance(gate, R):
-            cos = np.cos(gate.theta / 2)
-            sin = turn * np.sin(gate.theta / 2)
-            phase = np.exp(1j * gate.phi)
-            levels = [gate.lev_a, gate.lev_b]
-            matrix[levels] = np.array([[cos, sin / phase], [sin * phase, cos]]) @ matrix[levels]
-        else:
-            matrix[gate.lev_a] *= np.exp(turn * gate.phi)
-    return matrix
+def verify_pulses(compiled: QuantumCircuit, unitary: Matrix, graph: nx.Graph[int]) -> Report:
+    """Check what a pass made of one gate as a pulse list is checked: by the largest entry of the difference."""
+    (mapping,) = compiled.mappings or []
+    played = read(compiled)._replace(start=in_place([len(unitary)]), end=[Location(0, tuple(mapping))])
+    source = Circuit(played.sizes, [Unitary((0,), unitary)])
+    return verify_circuit([source], played, machine_of_one_qudit(graph), Criteria(by_entries=True))

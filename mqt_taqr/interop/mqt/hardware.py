@@ -78,6 +78,16 @@ def machine_for(
     return machine_on_first_qudits(devices, entangler, coupling, options.basis)
 
 
+def check_pumped_levels(part: Machine, whole: Machine) -> None:
+    """Refuse to start from the ground state if that lies beyond the levels that a circuit can address."""
+    for qudit, (cut, device) in enumerate(zip(part.devices, whole.devices, strict=False)):
+        if device.pumped >= cut.size:
+            raise TAQRError(
+                f"Qudit {qudit} is pumped to level {device.pumped}, which a gate on a qudit of dimension {cut.size} "
+                "cannot address. Give spare_levels=True."
+            )
+
+
 def _for_first_qudits(entangler: Entangler, count: int, first: int) -> Entangler:
     """Return the entangler of `count` qudits for only the first ones. A circuit has no use for its shifts."""
     levels = entangler.levels

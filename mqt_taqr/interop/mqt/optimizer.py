@@ -23,6 +23,7 @@ from ...synthesis.checks import numeric_array
 from ...validation import check_amplitudes, is_integer
 from .hardware import (
     Hardware,
+    check_pumped_levels,
     entangler_and_options,
     machine_for,
     owed_phases,
@@ -117,20 +118,10 @@ def compiled_for(
     options = replace(options, pulses=pulse_options, keeps_gates=True)
     machine = machine_for(backend, source.sizes, entangler, pulse_options, whole=options.spare_levels)
     if options.from_ground and isinstance(backend, Machine):
-        _check_pumped_levels(machine, backend)
+        check_pumped_levels(machine, backend)
     source = with_backend(refuse_parameters(source), circuit, backend, machine)
     program = compile_circuit(source, machine, options, range(len(source.sizes)))
     return as_circuit(program.compiled, circuit, owed_phases(backend, machine))
-
-
-def _check_pumped_levels(part: Machine, whole: Machine) -> None:
-    """Refuse to start from the ground state if that lies beyond the levels that a circuit can address."""
-    for qudit, (cut, device) in enumerate(zip(part.devices, whole.devices, strict=False)):
-        if device.pumped >= cut.size:
-            raise TAQRError(
-                f"Qudit {qudit} is pumped to level {device.pumped}, which a gate on a qudit of dimension {cut.size} "
-                "cannot address. Give spare_levels=True."
-            )
 
 
 def prepare_circuit(

@@ -1,0 +1,23 @@
+"""The machine that a compiled circuit is checked on, where that is a part of some hardware, as for `optimize`."""
+
+from __future__ import annotations
+
+from ...circuits.circuit import Circuit
+from ...circuits.experiment import Reset, unconditional
+from ...machines.entangler import EntanglerLike
+from ...machines.machine import Machine
+from ...synthesis.options import Options
+from .hardware import Hardware, check_pumped_levels, entangler_and_options, machine_for
+
+
+def machine_to_check_on(
+    hardware: Hardware, source: Circuit, compiled: Circuit, entangler: EntanglerLike, basis: str, *, from_ground: bool
+) -> Machine:
+    """Return what some hardware offers a compiled circuit: its whole devices if that uses spare levels."""
+    entangler, options = entangler_and_options(hardware, entangler, Options(basis=basis))
+    sizes = source.sizes if len(source.sizes) == len(compiled.sizes) else compiled.sizes
+    machine = machine_for(hardware, sizes, entangler, options, whole=compiled.sizes != source.sizes)
+    has_resets = any(isinstance(unconditional(operation), Reset) for operation in compiled.operations)
+    if isinstance(hardware, Machine) and (from_ground or has_resets):
+        check_pumped_levels(machine, hardware)
+    return machine

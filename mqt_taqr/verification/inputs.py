@@ -1,0 +1,136 @@
+"""Bringing circuits, gates, pulse lists and hardware of any origin into the forms that `verify_circuit` takes."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Sequence
+
+import networkx as nx
+
+from ..circuits.circuit import Circuit, Location
+from ..circuits.experiment import Barrier, Kept, Measurement, rewritten, unconditional
+from ..circuits.matrices.precision import MAX_LOWERED, check_entangling_gate
+from ..circuits.operations import Operation, Pulses, Unitary
+from ..circuits.sources import preparing, with_gates_kept, with_input_rules
+from ..errors import TAQRError, TAQRWarning
+from ..machines.device import build_device
+from ..machines.entangler import EntanglerLike
+from ..machines.machine import Machine, machine_on_first_qudits
+from ..names import DEFAULT_ATOL
+from ..synthesis.checks import EXACT, TYPED, Matrix, check_unitary, unitarity_defect
+from ..synthesis.kernel import Solution
+from ..synthesis.result import Decomposition
+
+
+def readings_of(source: Circuit) -> list[Circuit]:
+    """Return a source with its rounded entangling gates as we compile them, and then as their nearest unitaries.
+
+    Without such gates, there is only one reading.
+    """
+    plain = with_input_rules(with_gates_kept(source), DEFAULT_ATOL)
+    if not any(_rounded_gate(unconditional(operation)) for operation in plain.operations):
+        return [plain]
+
+    def as_compiled(operation: Operation) -> list[Operation]:
+        gate = _rounded_gate(operation)
+        if gate is None:
+            return [operation]
+        sizes = [source.sizes[qudit] for qudit in gate.qudits]
+        with warnings.catch_warnings(action="ignore", category=TAQRWarning):
+            matrix, tol = check_entangling_gate(gate.matrix, sizes, DEFAULT_ATOL, gate.name)
+        return [gate.replace(matrix=matrix, tol=tol)]
+
+    ours = plain.with_operations(rewritten(plain.operations, as_compiled))
+    return [ours, plain]
+
+
+def _rounded_gate(operation: Operation) -> Unitary | None:
+    """Return the matrix that a kept operation stands for, if that is rounded and small enough to be lowered."""
+    if not isinstance(operation, Kept) or not isinstance(operation.gate, Unitary):
+        return None
+    matrix = operation.gate.matrix
+    if len(matrix) <= MAX_LOWERED and EXACT < unitarity_defect(matrix) <= TYPED:
+        return operation.gate
+    return None
+
+
+def refuse_random_gates(circuit: Circuit) -> None:
+    """Refuse a circuit that is another one each time that it is read."""
+    for operation in map(unconditional, circuit.operations):
+        if operation.source and operation.source.is_random:
+            raise TAQRError(f"{operation.name} has no fixed matrix: MQT Qudits draws a new one each time.")
+
+
+def has_stock_measurements(compiled: Circuit, source: Circuit) -> bool:
+    """Return whether the final measurements of a compiled circuit of MQT Qudits or of a file are not its source's.
+
+    MQT Qudits holds no measurements, and ends every file by measuring each qudit into `meas`. And what a source does
+    not measure at all may be measured in any way.
+    """
+    if not source.keys:
+        return bool(compiled.keys)
+    return compiled.keys.keys() <= {"meas"} and compiled.keys.keys() != source.keys.keys()
+
+
+def without_final_measurements(circuit: Circuit) -> Circuit:
+    """Return a circuit without the measurements whose qudits and keys nothing uses afterwards."""
+    operations = []
+    used_later: set[int | str] = set()
+    for operation in reversed(circuit.operations):
+        needs: list[int | str] = [*operation.involved, *operation.keys]
+        if isinstance(operation, Measurement) and used_later.isdisjoint(needs):
+            continue
+        operations.append(operation)
+        if not isinstance(operation, Barrier):
+            used_later.update(needs)
+    return circuit.with_operations(reversed(operations))
+
+
+def target_as_circuit(target: Matrix) -> Circuit:
+    """Return the circuit on one qudit that is a gate, or that prepares a state, by the input rules."""
+    size = len(target)
+    if target.ndim == 1:
+        return preparing(target, [size])
+    matrix, tol = check_unitary(target, size, DEFAULT_ATOL)
+    return Circuit((size,), [Unitary((0,), matrix, tol=tol)])
+
+
+def pulse_list_as_circuit(result: Decomposition, inputs: Sequence[int], outputs: Sequence[int]) -> Circuit:
+    """Return a pulse list with an operation for each pulse, and then one for its phases.
+
+    `inputs` hold the logical levels at the start, and `outputs` at the end, before any relabelling.
+    """
+    size = len(result.phases)
+    no_phases = [0.0] * size
+    operations = [Pulses((0,), Solution([rotation], no_phases, range(size))) for rotation in result.rotations]
+    operations.append(Pulses((0,), Solution([], list(result.phases), range(size))))
+
+    start = tuple(dict.fromkeys([*inputs, *range(size)]))
+    end = tuple(result.mapping[level] for level in dict.fromkeys([*outputs, *range(size)]))
+    return Circuit((size,), operations, [Location(0, start)], [Location(0, end)])
+
+
+def with_native_gates(machine: Machine, entangler: EntanglerLike, basis: str) -> Machine:
+    """Return a machine with the entangler and the basis of some arguments, where it has none of its own.
+
+    Raises:
+        TAQRError: If the machine and the arguments contradict each other.
+    """
+    if entangler is None and basis in ("r+z", machine.basis):
+        return machine
+    has_two_entanglers = entangler is not None and machine.entangler is not None
+    has_two_bases = basis != "r+z" and machine.basis not in ("r+z", basis)
+    if has_two_entanglers or has_two_bases:
+        raise TAQRError("A Machine has its own entangler and basis, so leave those arguments out.")
+    if entangler is None:
+        entangler = machine.entangler
+    if basis == "r+z":
+        basis = machine.basis
+    return machine_on_first_qudits(machine.devices, entangler, machine.links.coupling, basis)
+
+
+def machine_of_one_qudit(graph: nx.Graph[int]) -> Machine:
+    """Return the machine that has the transitions of a graph, without any calibration."""
+    transitions: nx.Graph[int] = nx.empty_graph(len(graph))
+    transitions.add_edges_from((a, b) for a, b in graph.edges if a != b)
+    return Machine([build_device(transitions)])
