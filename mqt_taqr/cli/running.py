@@ -16,7 +16,8 @@ from ..garbage import THRESHOLD
 def main() -> None:
     """Run the command, with one line and no traceback for each warning and for bad input."""
     # Imports make many objects and no garbage. Scanning them again and again would take a tenth of a short run.
-    gc.set_threshold(THRESHOLD)
+    # They come close to THRESHOLD by themselves, so the first scan waits for twice as many.
+    gc.set_threshold(2 * THRESHOLD)
     atexit.register(gc.freeze)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
