@@ -7,7 +7,7 @@ kinds, which are in `experiment.py`.
 from __future__ import annotations
 
 import math
-from collections.abc import Collection, Hashable, Mapping, Sequence
+from collections.abc import Callable, Collection, Hashable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from typing import Any, NamedTuple, Self, TypeAlias
 
@@ -40,6 +40,7 @@ class Source(NamedTuple):
         is_daggered: Whether it is written as the inverse of a gate, which no machine plays.
         is_random: Whether its framework draws a new matrix each time.
         kept_as: The operations that stand for it if gates keep their form, where that is not the gate itself.
+        check_values: If it has parameters, what refuses values for which its operations would not be the gate.
     """
 
     name: object
@@ -49,6 +50,7 @@ class Source(NamedTuple):
     is_daggered: bool = False
     is_random: bool = False
     kept_as: tuple[Operation, ...] = ()
+    check_values: Callable[[Mapping[str, float]], None] | None = None
 
 
 @dataclass(slots=True, eq=False)

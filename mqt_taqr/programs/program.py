@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -124,6 +124,8 @@ class Program:
             TAQRError: If a value is missing, unknown or not finite.
         """
         checked = checked_values(values, self.parameters, axes=0)
+        for check_values in self._value_checks:
+            check_values({name: checked[name] for name in self.parameters})
         source, compiled = (with_values(circuit, numbers, checked) for circuit, numbers in self._swept)
         program = Program(source, compiled, self._machine, self.options, self._place)
         program._bound_from = self, checked
@@ -143,7 +145,17 @@ class Program:
                 2²⁷ angles in all.
         """
         checked = checked_values(values, self.parameters, axes=1, rows=len(self.schedule.operations))
+        for check_values in self._value_checks:
+            for point in zip(*checked.values(), strict=True):
+                check_values(dict(zip(self.parameters, point, strict=True)))
         return self._angles.at(checked, len(next(iter(checked.values()), values)))  # type: ignore[arg-type]
+
+    @cached_property
+    def _value_checks(self) -> set[Callable[[Mapping[str, float]], None]]:
+        if not self.parameters:
+            return set()
+        sources = [operation.source for operation in self.source.operations if operation.source is not None]
+        return {source.check_values for source in sources if source.check_values is not None}
 
     @cached_property
     def _swept(self) -> list[tuple[Circuit, list[int]]]:

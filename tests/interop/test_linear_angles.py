@@ -104,9 +104,16 @@ def test_each_gate_of_cirq_takes_only_a_linear_angle(gate):
 
 
 @pytest.mark.parametrize("gate", [Saturating(T), cirq.ParallelGate(Saturating(T), 2), Saturating(T).controlled()])
-def test_a_matrix_that_only_its_own_code_knows_is_refused(gate):
-    with pytest.raises(taqr.TAQRError, match="EigenGate"):
-        taqr.compile(cirq.Circuit(gate(*[A, B][: gate.num_qubits()])), MACHINE)
+def test_a_matrix_that_only_its_own_code_knows_is_held_to_that_at_each_value(gate):
+    circuit = cirq.Circuit(gate(*[A, B][: gate.num_qubits()]))
+    wanted = cirq.unitary(cirq.resolve_parameters(circuit, {T: 0.7}))
+    program = taqr.compile(circuit, MACHINE)
+    compiled = program.bind([0.7]).to_cirq()
+    assert np.abs(cirq.unitary(compiled) - np.kron(wanted, np.eye(4 // len(wanted)))).max() < 1e-9
+    with pytest.raises(taqr.TAQRError, match=r"linear.*shows at \{'t': 10001"):
+        program.bind([10001])
+    with pytest.raises(taqr.TAQRError, match=r"linear.*shows at \{'t': 10001"):
+        program.sweep([0.1, 10001, 0.2])
 
 
 LINEAR = [

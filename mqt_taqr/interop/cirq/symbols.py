@@ -4,15 +4,19 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import cirq
 import numpy as np
 import sympy
 
-from ...circuits.operations import Native, Operation
+from ...circuits.circuit import Circuit
+from ...circuits.operations import Gate, Native, Operation
+from ...circuits.simulation import matrix_on
 from ...circuits.sweeps.evolutions import NOT_LINEAR, Target, evolutions_of, swept_pulse, turned
-from ...circuits.sweeps.linear import Linear, Variable, trial_points
+from ...circuits.sweeps.linear import Linear, Values, Variable, trial_points
+from ...circuits.sweeps.values import swept_numbers, with_values
 from ...errors import TAQRError
 from ...machines.natives.cex import CEx
 from ...synthesis.checks import Matrix
@@ -39,10 +43,8 @@ _TRIGONOMETRIC_GATES = (
     EntanglerGate,
     PhaseGate,
 )
-_UNKNOWN_GATE = (
-    "Only its own code knows how its matrix depends on them. Derive it from cirq.EigenGate, give it a _decompose_ "
-    "that keeps the symbols, or resolve them first."
-)
+# How far a user's own gate may be from the evolution that it is taken for. At large angles both lose digits.
+_SAME_GATE = 1e-6
 
 
 class _ArgumentRecorder(cirq.ParamResolver):
@@ -71,6 +73,23 @@ def _is_trigonometric(gate: cirq.Gate | None) -> bool:
         return False
     author = getattr(type(gate), "_unitary_", type(gate)).__module__
     return author.startswith(("cirq.", "mqt_taqr."))
+
+
+@dataclass(frozen=True, eq=False)
+class _CheckAgainstOwnMatrix:
+    """Refuses values at which a user's own gate is not the evolutions that it seemed to be at a few trial points."""
+
+    op: cirq.Operation
+    model: Circuit
+    subject: str
+
+    def __call__(self, values: Mapping[str, float]) -> None:
+        point = {name: float(values[name]) for name in sorted(cirq.parameter_names(self.op))}
+        bound = with_values(self.model, swept_numbers(self.model), Values(point.items()))
+        gates = [operation for operation in bound.operations if isinstance(operation, Gate)]
+        modelled = matrix_on(gates, range(len(bound.sizes)), bound.sizes)
+        if not np.abs(modelled - cirq.unitary(cirq.resolve_parameters(self.op, point))).max() <= _SAME_GATE:
+            raise TAQRError(f"{self.subject} {NOT_LINEAR} That shows at {point}.")
 
 
 def has_unitary(op: cirq.Operation) -> bool:
@@ -136,7 +155,15 @@ def swept_parts(op: cirq.Operation, target: Target, sizes: Sequence[int]) -> lis
     except TypeError:  # Its code takes the symbols for numbers.
         parts = None
     if parts is None or not {qid for part in parts for qid in part.qubits} <= set(op.qubits):
-        raise refusal if is_trigonometric else TAQRError(f"{subject} {_UNKNOWN_GATE}")
+        if is_trigonometric or not is_small or not target.qudits:
+            raise refusal
+        # Only its own code knows its matrix, so it is held to that for each value that it gets.
+        on_own_qudits = Target(tuple(range(len(target.qudits))), target.sizes, (), target.source)
+        if (model := evolutions_of(matrix_at, names, on_own_qudits)) is None:
+            raise refusal
+        check = _CheckAgainstOwnMatrix(op, Circuit(target.sizes, model), subject)
+        checked_target = target._replace(source=target.source._replace(check_values=check))
+        return [*(evolutions_of(matrix_at, names, checked_target) or ())]
     if not is_small:
         return [*parts]
 
