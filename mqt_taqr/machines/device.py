@@ -75,6 +75,7 @@ class Device:
         time_unit: The unit of its times, if that is known.
         costs: What is minimised in place of the calibration, if anything.
         beyond: For advice, the transitions of a larger device of which the qudit has only the first levels.
+        uncut: The device of a `Machine` that it was cut from, if it was.
         has_losses: Whether the costs of its graph are *losses*: parts of -ln(1 - error) of a program.
     """
 
@@ -91,6 +92,7 @@ class Device:
     time_unit: str | None = None
     costs: Costs = NO_COSTS
     beyond: tuple[Pair, ...] = ()
+    uncut: Device | None = None
     has_losses: bool = False
 
     @property
@@ -123,6 +125,8 @@ class Device:
         the cheapest one of the pumped level. Only the second depends on costs, so that a backend gives the same
         transition under any `weight`, and `verify` finds it again.
         """
+        if self.uncut and (pair := self.uncut.best_transition(avoiding)) in self.graph.costs:
+            return pair
         order = self.whole(() if self.mapping else [self.pumped])
         position = {level: index for index, level in enumerate(order)}
         reachable = next(group for group in self.graph.groups if group >> order[0] & 1)

@@ -152,6 +152,23 @@ def check_hardware(hardware: object, name: str) -> None:
         )
 
 
+def entangler_and_basis(machine: Machine, entangler: EntanglerLike, basis: str) -> tuple[Any, str]:
+    """Return a machine's own entangler and basis, or where it has none those of a caller's arguments.
+
+    Raises:
+        TAQRError: If the machine and the arguments contradict each other.
+    """
+    has_two_entanglers = entangler is not None and machine.entangler is not None
+    has_two_bases = basis != "r+z" and machine.basis not in ("r+z", basis)
+    if has_two_entanglers or has_two_bases:
+        raise TAQRError("A Machine has its own entangler and basis, so leave those arguments out.")
+    if entangler is None:
+        entangler = machine.entangler
+    if basis == "r+z":
+        basis = machine.basis
+    return entangler, basis
+
+
 def machine_on_first_qudits(devices: Sequence[Device], entangler: Any, coupling: Coupling, basis: str) -> Machine:  # noqa: ANN401
     """Return a part of a larger machine. Pairs beyond its devices are left out, as are those that are not coupled."""
     qudits = range(len(devices))

@@ -15,7 +15,7 @@ from ..circuits.sources import preparing, with_gates_kept, with_input_rules
 from ..errors import TAQRError, TAQRWarning
 from ..machines.device import build_device
 from ..machines.entangler import EntanglerLike
-from ..machines.machine import Machine, machine_on_first_qudits
+from ..machines.machine import Machine, entangler_and_basis, machine_on_first_qudits
 from ..names import DEFAULT_ATOL
 from ..synthesis.checks import EXACT, TYPED, Matrix, check_unitary, unitarity_defect
 from ..synthesis.kernel import Solution
@@ -118,14 +118,7 @@ def with_native_gates(machine: Machine, entangler: EntanglerLike, basis: str) ->
     """
     if entangler is None and basis in ("r+z", machine.basis):
         return machine
-    has_two_entanglers = entangler is not None and machine.entangler is not None
-    has_two_bases = basis != "r+z" and machine.basis not in ("r+z", basis)
-    if has_two_entanglers or has_two_bases:
-        raise TAQRError("A Machine has its own entangler and basis, so leave those arguments out.")
-    if entangler is None:
-        entangler = machine.entangler
-    if basis == "r+z":
-        basis = machine.basis
+    entangler, basis = entangler_and_basis(machine, entangler, basis)
     return machine_on_first_qudits(machine.devices, entangler, machine.links.coupling, basis)
 
 

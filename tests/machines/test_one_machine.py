@@ -74,6 +74,14 @@ def test_the_entangler_and_the_basis_of_a_larger_machine_hold(way, bell):
     assert {gate.theta for gate in compiled.instructions if gate.qasm_tag == "rxy"} == {np.pi / 2}
 
 
+def test_optimize_drives_the_transition_that_the_machine_chooses(bell):
+    ion = nx.Graph([(0, 2, {"error": 0.01}), (1, 2, {"error": 1e-4})], pumped=2)
+    machine = taqr.Machine([ion] * 2, "ms")
+    compiled = taqr.optimize(bell, machine)
+    check_lowered(compiled, bell, machine.to_backend(), "ms:1,2")
+    assert taqr.verify(bell, compiled, machine)
+
+
 def test_a_state_is_prepared_with_the_entangler_of_a_machine():
     machine, state = taqr.Machine([star(3)] * 2, "ms"), np.eye(3).ravel() / np.sqrt(3)
     compiled = taqr.prepare_circuit(state, machine)

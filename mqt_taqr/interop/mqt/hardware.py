@@ -24,7 +24,7 @@ from ...graphs.reading import check_cost, costed_edges, edge_value
 from ...machines.coupling import Coupling
 from ...machines.device import NO_COSTS, Costs, Device, build_device, without_calibration
 from ...machines.entangler import Entangler, as_entangler
-from ...machines.machine import Machine, check_hardware, machine_on_first_qudits
+from ...machines.machine import Machine, check_hardware, entangler_and_basis, machine_on_first_qudits
 from ...synthesis.checks import Matrix
 from ...synthesis.methods.square import check_lines
 from ...synthesis.options import Options
@@ -104,14 +104,10 @@ def entangler_and_options(hardware: Hardware, entangler: Any, options: Options) 
     """
     if not isinstance(hardware, Machine):
         return entangler, options
-    has_two_entanglers = entangler is not None and hardware.entangler is not None
-    has_two_bases = len({options.basis, hardware.basis} - {"r+z"}) > 1
-    if has_two_entanglers or has_two_bases:
-        raise TAQRError("A Machine has its own entangler and basis, so leave those arguments out.")
-    if hardware.basis != "r+z":
-        options = replace(options, basis=hardware.basis)
+    entangler, basis = entangler_and_basis(hardware, entangler, options.basis)
+    options = replace(options, basis=basis)
     if entangler is None:
-        return hardware.entangler, options
+        return None, options
     if isinstance(entangler, Mapping):
         return {pair: as_entangler(gate) for pair, gate in entangler.items()}, options
     return as_entangler(entangler), options
@@ -258,7 +254,8 @@ def _cut_device(device: Device, dimension: int, options: Options) -> Device:
     costs = Costs(options.weight, options.pi_time)
     if costs == NO_COSTS:
         costs = device.costs
-    return build_device(device.description, mapping[:dimension], options.basis, costs, size=dimension)
+    cut = build_device(device.description, mapping[:dimension], options.basis, costs, size=dimension)
+    return replace(cut, uncut=device)
 
 
 def _read_level_graph(graph: LevelGraph, dimension: int, options: Options) -> tuple[Device, Matrix | None]:
