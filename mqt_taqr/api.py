@@ -185,7 +185,7 @@ def verify(
 
         source = with_backend(source, original, backend, machine)
     lacks_measurements = False
-    if framework_of(compiled) not in ("cirq", "qiskit") and has_stock_measurements(played, source):
+    if has_stock_measurements(played, source, framework_of(compiled)):
         lacks_measurements = bool(source.keys)
         source = without_final_measurements(source)
         played = without_final_measurements(played)

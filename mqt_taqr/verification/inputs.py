@@ -61,15 +61,19 @@ def refuse_random_gates(circuit: Circuit) -> None:
             raise TAQRError(f"{operation.name} has no fixed matrix: MQT Qudits draws a new one each time.")
 
 
-def has_stock_measurements(compiled: Circuit, source: Circuit) -> bool:
+def has_stock_measurements(compiled: Circuit, source: Circuit, framework: str | None) -> bool:
     """Return whether the final measurements of a compiled circuit of MQT Qudits or of a file are not its source's.
 
     MQT Qudits holds no measurements, and ends every file by measuring each qudit into `meas`. And what a source does
     not measure at all may be measured in any way.
     """
+    if framework in ("cirq", "qiskit"):
+        return False
     if not source.keys:
         return bool(compiled.keys)
-    return compiled.keys.keys() <= {"meas"} and compiled.keys.keys() != source.keys.keys()
+    if framework == "mqt":
+        return True
+    return compiled.keys.keys() == {"meas"} and source.keys.keys() != {"meas"}
 
 
 def without_final_measurements(circuit: Circuit) -> Circuit:

@@ -153,3 +153,11 @@ def test_a_stored_circuit_waits_on_the_levels_that_it_was_loaded_to(qasm, tmp_pa
     program = taqr.compile(source, machine, from_ground=True, spare_levels=spare_levels)
     taqr.files.write_circuit(program, tmp_path / "stored.qasm")
     assert taqr.verify(source, tmp_path / "stored.qasm", machine, from_ground=True)
+
+
+def test_a_file_that_has_lost_its_measurements_is_wrong(tmp_path):
+    gates = "DITQASM 2.0;\nqreg q [1][2];\nrxy (0, 1, 1.0, 0.0) q[0];\n"
+    (tmp_path / "source.qasm").write_text(gates + "creg c [1];\nmeasure q[0] -> c[0];\n")
+    (tmp_path / "compiled.qasm").write_text(gates)
+    machine = taqr.Machine([taqr.devices.line(2)])
+    assert not taqr.verify(tmp_path / "source.qasm", tmp_path / "compiled.qasm", machine)
