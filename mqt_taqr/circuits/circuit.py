@@ -12,8 +12,8 @@ from ..synthesis.kernel import Solution
 from .experiment import Measurement, Reset, unconditional
 from .matrices.supports import Support
 from .operations import ByQudit, Gate, Native, Operation, Pulses, Source, Unitary, local
-from .sweeps.evolutions import Target, evolution
-from .sweeps.linear import Linear
+from .parameters.evolutions import Target, evolution
+from .parameters.linear import Linear
 
 _Operation = TypeVar("_Operation", bound=Operation)
 

@@ -11,7 +11,7 @@ from ..graphs.connectivity import levels_in, linked_groups
 from ..synthesis.checks import Matrix
 from .experiment import Barrier, Kept, Measurement
 from .operations import Gate, Native, Operation, few_level_gate
-from .sweeps.operations import Swept
+from .parameters.operations import Swept
 
 NOISE = 1e-13
 

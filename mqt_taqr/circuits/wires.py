@@ -15,7 +15,7 @@ from ..synthesis.checks import Matrix
 from .matrices.precision import MAX_LOWERED
 from .matrices.structure import partial_traces
 from .operations import Gate, Native, Operation, Preparation
-from .sweeps.operations import Evolution
+from .parameters.operations import Evolution
 
 COMMUTATOR_NOISE = 1e-13
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 from ..circuits.circuit import Circuit
 from ..circuits.experiment import Barrier, Kept, Wait, conditions_of, unconditional
 from ..circuits.operations import Gate, Preparation, Unitary
-from ..circuits.sweeps.operations import Evolution
+from ..circuits.parameters.operations import Evolution
 from ..programs.as_played import name_native_gates
 from ..programs.scheduling import ScheduledGate, steps_of
 

@@ -27,8 +27,8 @@ from ..machines.natives.matrix import FixedGate, MatrixEntangler
 from ..machines.natives.ms import MSEntangler
 from ..validation import check_figure
 from ..verification.playability import as_native, unplayable_gates
-from .folding import folded_steps
 from .scheduling import RowValue, Schedule, ScheduledGate, schedule_of
+from .virtual_z import folded_steps
 
 GateValue: TypeAlias = float | Callable[[Any], float] | None
 """One number for all entanglers, or a function of the framework's gate."""

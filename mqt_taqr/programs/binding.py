@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..circuits.sweeps.linear import Linear, Values, Variable
+from ..circuits.parameters.linear import Linear, Values, Variable
 from ..errors import TAQRError, TooLargeError, suggestion
 from ..synthesis.kernel import wrap
 from .scheduling import ScheduledGate

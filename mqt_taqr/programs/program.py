@@ -12,9 +12,9 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ..circuits.circuit import Circuit, Location, count_entanglers, count_pulses
+from ..circuits.parameters.linear import Values
+from ..circuits.parameters.values import swept_numbers, with_values
 from ..circuits.sources import refuse_parameters
-from ..circuits.sweeps.linear import Values
-from ..circuits.sweeps.values import swept_numbers, with_values
 from ..errors import TAQRError
 from ..machines.machine import Machine
 from ..stages.options import CompileOptions
@@ -25,9 +25,9 @@ from ..verification.checking import Origin, verify_circuit
 from ..verification.report import Criteria, Report
 from .binding import AngleTable, checked_values, row_with_values
 from .decoding import decoded
-from .folding import folded_steps
 from .sampling import checked_shots, sampled_levels
 from .scheduling import Schedule, Step, entangler_depth, losses, schedule_of, steps_of, summary
+from .virtual_z import folded_steps
 
 _MOST_LINES = 24
 

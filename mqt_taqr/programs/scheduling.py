@@ -12,7 +12,7 @@ from ..circuits.circuit import Location
 from ..circuits.conditions import Bit, Condition
 from ..circuits.experiment import Measurement, Reset, Wait, conditions_of, unconditional
 from ..circuits.operations import Native, Operation, Pulses, few_level_gate
-from ..circuits.sweeps.linear import Linear
+from ..circuits.parameters.linear import Linear
 from ..machines.device import loss_of
 from ..machines.machine import Machine
 from ..synthesis.checks import Matrix

@@ -12,7 +12,7 @@ from typing import TypeAlias
 from ..circuits.circuit import Circuit, Location
 from ..circuits.experiment import Reset, unconditional
 from ..circuits.operations import Gate, Operation
-from ..circuits.sweeps.operations import Evolution
+from ..circuits.parameters.operations import Evolution
 from ..entangling.lowerer import Lowerer, LoweringMemo
 from ..entangling.prices import Price
 from ..errors import TAQRError

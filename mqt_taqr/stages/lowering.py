@@ -11,9 +11,9 @@ from ..circuits.circuit import Circuit, renumbered
 from ..circuits.experiment import blocks, rewritten, under
 from ..circuits.matrices.supports import Support
 from ..circuits.operations import Gate, Operation, Unitary
-from ..circuits.sweeps.operations import Evolution
+from ..circuits.parameters.operations import Evolution
 from ..entangling.lowerer import Lowerer
-from ..entangling.sweeping import lowered_evolution
+from ..entangling.parameterised import lowered_evolution
 from ..errors import TAQRError
 from ..machines.natives.ls import lined_up
 from .compilation import Compilation

@@ -14,25 +14,25 @@ from ..circuits.conditions import with_physical_conditions
 from ..machines.machine import Machine
 from .compilation import Compilation, Stage, run_stages
 from .controls import find_controls
+from .known_states import propagate_known_states
 from .layout.fallbacks import try_layouts
 from .layout.placement import choose_layout
 from .layout.routing import route_qudits
 from .layout.start import Layout
 from .layout.suitability import Suitability
+from .level_mapping import place_levels
 from .log import Log
 from .lowering import lower_one_by_one, lower_to_natives
 from .measuring import align_measurements, measure_last
-from .narrowing import propagate_known_states
+from .optimisation.cancelling import cancel_large_gates
+from .optimisation.merging import merge_entanglers
+from .optimisation.ordering import order_for_depth
+from .optimisation.resynthesis import resynthesise_cliffords
 from .options import CompileOptions
-from .placing import place_levels
-from .playing import defer_and_play, play_gate_by_gate
+from .parameterised import join_evolutions, play_evolutions, without_swept_phases
+from .pulse_synthesis import defer_and_play, play_gate_by_gate
 from .restoring import restore_devices
-from .saving.cancelling import cancel_large_gates
-from .saving.merging import merge_entanglers
-from .saving.ordering import order_for_depth
-from .saving.resynthesis import resynthesise_cliffords
 from .splitting import split_into_pairs
-from .sweeping import join_evolutions, play_evolutions, without_swept_phases
 
 
 def all_stages(compilation: Compilation) -> list[Stage]:

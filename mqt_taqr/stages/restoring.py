@@ -9,7 +9,7 @@ from ..circuits.circuit import Circuit, Location, renumbered
 from ..circuits.experiment import rewritten
 from ..circuits.matrices.precision import check_lowerable
 from ..circuits.operations import Native, Operation, Pulses, Unitary, few_level_gate
-from ..circuits.sweeps.operations import Swept
+from ..circuits.parameters.operations import Swept
 from ..synthesis.costs.prices import basis_of
 from ..synthesis.solving.columns import on_whole_graph
 from .compilation import Compilation, unused

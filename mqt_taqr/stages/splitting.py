@@ -9,11 +9,11 @@ from ..circuits.experiment import rewritten, unconditional
 from ..circuits.matrices.precision import check_lowerable
 from ..circuits.matrices.supports import content
 from ..circuits.operations import Gate, Operation, Preparation, Unitary
-from ..circuits.sweeps.operations import Evolution
+from ..circuits.parameters.operations import Evolution
 from ..entangling.lowerer import Lowerer
+from ..entangling.parameterised import split_evolution
 from ..entangling.splitting.gates import Splitter
 from ..entangling.splitting.pieces import Pieces
-from ..entangling.sweeping import split_evolution
 from .compilation import Compilation
 from .lowering import naming
 from .progress import tracked

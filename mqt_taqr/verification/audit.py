@@ -16,7 +16,7 @@ from typing import NamedTuple
 from ..circuits.circuit import Circuit, Location, in_place
 from ..circuits.experiment import rewritten
 from ..circuits.matrices.supports import occupied
-from ..circuits.sweeps.linear import Values
+from ..circuits.parameters.linear import Values
 from ..machines.machine import Machine
 from ..stages.log import Reached, Rewrite
 from ..stages.options import CompileOptions

@@ -12,8 +12,8 @@ from ..circuits.conditions import Bit
 from ..circuits.experiment import Barrier, Kept, Measurement, Reset, Wait
 from ..circuits.matrices.supports import basis
 from ..circuits.operations import Gate, Operation, Unitary
-from ..circuits.sweeps.linear import Values
-from ..circuits.sweeps.operations import Swept, bound
+from ..circuits.parameters.linear import Values
+from ..circuits.parameters.operations import Swept, bound
 from ..errors import TAQRError
 from ..units import in_unit
 from .outcomes import Outcome, Write, choose_outcomes, with_guards

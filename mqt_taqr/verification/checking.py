@@ -13,9 +13,9 @@ from typing import NamedTuple
 from ..circuits.circuit import Circuit, count_entanglers
 from ..circuits.experiment import Kept, Wait, rewritten, unconditional
 from ..circuits.operations import Operation, Preparation, Pulses, Unitary
+from ..circuits.parameters.linear import Values
+from ..circuits.parameters.values import swept_numbers, with_values
 from ..circuits.sources import refuse_parameters
-from ..circuits.sweeps.linear import Values
-from ..circuits.sweeps.values import swept_numbers, with_values
 from ..errors import TAQRError, TooLargeError
 from ..machines.machine import Machine
 from ..names import DEFAULT_ATOL

@@ -9,8 +9,8 @@ import numpy as np
 from ..circuits.circuit import Circuit
 from ..circuits.experiment import unconditional
 from ..circuits.operations import Native, Operation, Pulses
-from ..circuits.sweeps.linear import Linear, Reduced, Values
-from ..circuits.sweeps.operations import Evolution, Swept
+from ..circuits.parameters.linear import Linear, Reduced, Values
+from ..circuits.parameters.operations import Evolution, Swept
 
 # About how many radians a parameter's steepest angle has at each point. The first shows a wrong constant, and the
 # second a slope that is wrong by a tiny share of the steepest.

@@ -9,31 +9,31 @@ import mqt_taqr as taqr
 from mqt_taqr.circuits.circuit import Circuit, Location, count_entanglers
 from mqt_taqr.circuits.experiment import Measurement
 from mqt_taqr.circuits.operations import Native, Pulses, Source, Unitary
+from mqt_taqr.circuits.parameters.evolutions import Target, evolution
+from mqt_taqr.circuits.parameters.linear import Linear, Values
+from mqt_taqr.circuits.parameters.operations import Evolution, bound
 from mqt_taqr.circuits.simulation import simulate
-from mqt_taqr.circuits.sweeps.evolutions import Target, evolution
-from mqt_taqr.circuits.sweeps.linear import Linear, Values
-from mqt_taqr.circuits.sweeps.operations import Evolution, bound
 from mqt_taqr.devices import star
 from mqt_taqr.gates import haar
 from mqt_taqr.machines.natives.cex import CEx
 from mqt_taqr.machines.natives.ms import MS
 from mqt_taqr.stages.compilation import Compilation
 from mqt_taqr.stages.controls import find_controls
+from mqt_taqr.stages.known_states import propagate_known_states
 from mqt_taqr.stages.layout.routing import route_qudits
+from mqt_taqr.stages.level_mapping import place_levels
 from mqt_taqr.stages.lowering import lower_to_natives
 from mqt_taqr.stages.measuring import measure_last
-from mqt_taqr.stages.narrowing import propagate_known_states
+from mqt_taqr.stages.optimisation.cancelling import cancel_large_gates
+from mqt_taqr.stages.optimisation.merging import merge_entanglers
+from mqt_taqr.stages.optimisation.ordering import order_for_depth
+from mqt_taqr.stages.optimisation.resynthesis import resynthesise_cliffords
+from mqt_taqr.stages.optimisation.swaps import without_swaps
 from mqt_taqr.stages.options import CompileOptions
-from mqt_taqr.stages.placing import place_levels
-from mqt_taqr.stages.playing import defer_and_play, play_gate_by_gate
+from mqt_taqr.stages.parameterised import join_evolutions, play_evolutions, without_swept_phases
+from mqt_taqr.stages.pulse_synthesis import defer_and_play, play_gate_by_gate
 from mqt_taqr.stages.restoring import restore_devices
-from mqt_taqr.stages.saving.cancelling import cancel_large_gates
-from mqt_taqr.stages.saving.merging import merge_entanglers
-from mqt_taqr.stages.saving.ordering import order_for_depth
-from mqt_taqr.stages.saving.resynthesis import resynthesise_cliffords
-from mqt_taqr.stages.saving.swaps import without_swaps
 from mqt_taqr.stages.splitting import split_into_pairs
-from mqt_taqr.stages.sweeping import join_evolutions, play_evolutions, without_swept_phases
 from tests.oracle import exchange_matrix, ms_matrix, placements, rebuild
 
 SIZES = (3, 2, 3)

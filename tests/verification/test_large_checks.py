@@ -13,7 +13,7 @@ from benchmarks.sections.theory import trotter_steps
 from mqt_taqr.circuits.operations import Pulses
 from mqt_taqr.programs.program import exported_circuit
 from mqt_taqr.stages import narrowing
-from mqt_taqr.stages.saving import merging, ordering, resynthesis
+from mqt_taqr.stages.optimisation import merging, ordering, resynthesis
 from mqt_taqr.synthesis.kernel import Solution
 from mqt_taqr.verification import comparison
 from tests.experiments import as_cirq, csum, fourier, gate, random_case, random_sweep, random_wide_case, shift

@@ -12,7 +12,7 @@ from scipy.linalg.blas import dsyrk
 from scipy.linalg.lapack import dposv
 
 from ...synthesis.checks import Matrix
-from .template import Floats, Point, Template
+from .ansatz import Floats, Point, Template
 
 # The norm of R at which a fit is finished.
 _CONVERGED = 1e-13

@@ -17,9 +17,9 @@ from ...machines.natives.entangler import NativeEntangler
 from ...synthesis.checks import Matrix
 from ...synthesis.kernel import infidelity_of
 from ..frames import Isometry
+from .ansatz import Point, Template
 from .descent import descend
 from .layouts import Layouts, layouts_for
-from .template import Point, Template
 
 # How many earlier fits are remembered, and how far their gates may be, as a share of a gate's norm.
 _REMEMBERED, _SIMILAR = 32, 0.5

@@ -14,8 +14,8 @@ from ...circuits.matrices.structure import partial_traces
 from ...errors import TAQRError
 from ...graphs.graph import TransitionGraph
 from ...machines.natives.entangler import NativeEntangler
+from .ansatz import Slot, Template
 from .descent import NormalEquations
-from .template import Slot, Template
 
 _ORDERS = 24
 # A template is sought up to twice the parameter bound, and so many entanglers more.

@@ -32,8 +32,8 @@ from ..candidates import Candidate, Lowered, Recogniser
 from ..factors.recursion import on_many_qudits
 from ..factors.two_level import Turn, blocks_of, controlled_turn, phase_turns, turns_of
 from ..two_qudits import MAX_UNSTRUCTURED_AMPLITUDES
+from .ancilla_levels import Flags
 from .controls import Control, ControlledGates
-from .flags import Flags
 from .pieces import Pieces
 from .walks import flip_walk
 

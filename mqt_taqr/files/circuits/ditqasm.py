@@ -12,8 +12,8 @@ from ...circuits.conditions import Bit, Condition, Readings, equal_to
 from ...circuits.experiment import Barrier, Measurement, Reset, Wait, unconditional, under
 from ...circuits.matrices.precision import check_lowerable
 from ...circuits.operations import Gate, Operation, Source, as_matrix
-from ...circuits.sweeps.evolutions import NOT_LINEAR, Target, evolutions_of, swept_pulse, turned
-from ...circuits.sweeps.linear import Linear, Values
+from ...circuits.parameters.evolutions import NOT_LINEAR, Target, evolutions_of, swept_pulse, turned
+from ...circuits.parameters.linear import Linear, Values
 from ...errors import TAQRError, suggestion
 from ...interop.instructions import (
     Instruction,

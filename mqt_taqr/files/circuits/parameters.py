@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from ...circuits.sweeps.linear import Linear
+from ...circuits.parameters.linear import Linear
 from ...errors import TAQRError
 from ...synthesis.checks import Matrix, check_finite
 from ..containers import npy_array

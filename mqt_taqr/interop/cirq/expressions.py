@@ -11,7 +11,7 @@ import math
 
 import sympy
 
-from ...circuits.sweeps.linear import Linear
+from ...circuits.parameters.linear import Linear
 
 # Products are multiplied out up to this degree, to see whether their higher terms cancel.
 _MAX_DEGREE = 4

@@ -14,7 +14,7 @@ from ...circuits.conditions import Condition
 from ...circuits.experiment import Barrier, Kept, Measurement, Reset, Wait, at_one_time, under
 from ...circuits.matrices.precision import MAX_LOWERED
 from ...circuits.operations import Control, Native, Operation, Pulses, Source, Unitary
-from ...circuits.sweeps.evolutions import NOT_LINEAR, Target
+from ...circuits.parameters.evolutions import NOT_LINEAR, Target
 from ...errors import TAQRError, advice_on_circuit
 from ...synthesis.checks import check_finite
 from ...synthesis.kernel import Solution

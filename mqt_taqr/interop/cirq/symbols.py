@@ -13,10 +13,10 @@ import sympy
 
 from ...circuits.circuit import Circuit
 from ...circuits.operations import Gate, Native, Operation
+from ...circuits.parameters.evolutions import NOT_LINEAR, Target, evolutions_of, swept_pulse, turned
+from ...circuits.parameters.linear import Linear, Values, Variable, trial_points
+from ...circuits.parameters.values import swept_numbers, with_values
 from ...circuits.simulation import matrix_on
-from ...circuits.sweeps.evolutions import NOT_LINEAR, Target, evolutions_of, swept_pulse, turned
-from ...circuits.sweeps.linear import Linear, Values, Variable, trial_points
-from ...circuits.sweeps.values import swept_numbers, with_values
 from ...errors import TAQRError
 from ...machines.natives.cex import CEx
 from ...synthesis.checks import Matrix

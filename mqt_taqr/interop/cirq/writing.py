@@ -13,7 +13,7 @@ from ...circuits.conditions import Bit, with_physical_conditions
 from ...circuits.experiment import Barrier, Kept, Measurement, Reset, Wait, conditions_of, unconditional
 from ...circuits.matrices.one_qudit import exchange
 from ...circuits.operations import Gate, Native, Operation, Pulses, as_matrix
-from ...circuits.sweeps.operations import Swept
+from ...circuits.parameters.operations import Swept
 from ...errors import TAQRError
 from ...machines.machine import Machine
 from ...machines.natives import NAMED_GATES

@@ -14,8 +14,8 @@ from ...circuits.experiment import Barrier
 from ...circuits.matrices.precision import MAX_MATRIX
 from ...circuits.native_gate import NativeGate
 from ...circuits.operations import Control, Native, Operation, Pulses, Source, Unitary
-from ...circuits.sweeps.evolutions import Target, evolution
-from ...circuits.sweeps.linear import Linear
+from ...circuits.parameters.evolutions import Target, evolution
+from ...circuits.parameters.linear import Linear
 from ...errors import TAQRError
 from ...machines.natives import cex, csum, ls, ms
 from ...synthesis.checks import Matrix, check_finite, check_shape, numeric_array

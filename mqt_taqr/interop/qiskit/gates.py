@@ -19,7 +19,7 @@ from qiskit.circuit import (
 from qiskit.quantum_info import Operator
 from qiskit.transpiler.passes import HighLevelSynthesis
 
-from ...circuits.sweeps.evolutions import NOT_LINEAR
+from ...circuits.parameters.evolutions import NOT_LINEAR
 from ...errors import TAQRError
 from ...synthesis.checks import Matrix
 from ...validation import MAX_GATES

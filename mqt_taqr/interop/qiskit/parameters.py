@@ -13,8 +13,8 @@ import qiskit
 from qiskit.circuit import ForLoopOp, Parameter, ParameterExpression, library
 
 from ...circuits.operations import Operation
-from ...circuits.sweeps.evolutions import NOT_LINEAR, Target, evolution, evolutions_of
-from ...circuits.sweeps.linear import Linear, Values
+from ...circuits.parameters.evolutions import NOT_LINEAR, Target, evolution, evolutions_of
+from ...circuits.parameters.linear import Linear, Values
 from ...errors import TAQRError
 from ...synthesis.checks import Matrix
 from .gates import definition_of, is_standard

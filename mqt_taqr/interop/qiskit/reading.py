@@ -16,7 +16,7 @@ from ...circuits.circuit import Circuit, with_global_phase
 from ...circuits.conditions import Bit, Condition
 from ...circuits.experiment import Barrier, Measurement, Reset, Wait, unconditional, under
 from ...circuits.operations import Control, Operation, Preparation, Source, Unitary
-from ...circuits.sweeps.evolutions import Target, evolution
+from ...circuits.parameters.evolutions import Target, evolution
 from ...errors import TAQRError, advice_on_circuit
 from ...names import DEFAULT_ATOL
 from ...synthesis.checks import check_state

@@ -27,7 +27,7 @@ from ...circuits.matrices.phase_tables import (
 )
 from ...circuits.native_gate import BetweenPhases, NativeGate
 from ...circuits.operations import Gate, Native, local
-from ...circuits.sweeps.linear import Linear
+from ...circuits.parameters.linear import Linear
 from ...graphs.graph import TransitionGraph
 from ...synthesis.checks import Matrix
 from .entangler import SAME_ANGLE, DiagonalPlan, NativeEntangler

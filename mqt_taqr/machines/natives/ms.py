@@ -31,7 +31,7 @@ from ...circuits.matrices.phase_tables import (
 )
 from ...circuits.native_gate import BetweenPhases, FewLevelGate, NativeGate
 from ...circuits.operations import Gate, Native, local
-from ...circuits.sweeps.linear import Linear
+from ...circuits.parameters.linear import Linear
 from ...errors import TAQRError
 from ...graphs.graph import TransitionGraph
 from ...synthesis.checks import Matrix

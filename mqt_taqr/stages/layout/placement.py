@@ -8,10 +8,10 @@ from typing import NamedTuple
 from ...circuits.circuit import Circuit, Location
 from ...machines.machine import Machine
 from ..compilation import Compilation, Stage, entangled_pairs, run_stages
+from ..level_mapping import with_unused_qudits
 from ..log import Log
+from ..optimisation.swaps import without_swaps
 from ..options import CompileOptions
-from ..placing import with_unused_qudits
-from ..saving.swaps import without_swaps
 from .demands import Costs, Demands
 from .matching import assigned, best_match
 from .routing import joint_operations, staying

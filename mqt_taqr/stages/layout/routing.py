@@ -19,7 +19,7 @@ from ...circuits.operations import Gate, Operation, Source, Unitary
 from ...errors import TAQRError
 from ...synthesis.checks import Matrix
 from ..compilation import Compilation, entangled_pairs
-from ..placing import level_change
+from ..level_mapping import level_change
 from .demands import swap_costs
 from .router import Dependencies, Node, Router, Swap, unreachable, with_meetings
 

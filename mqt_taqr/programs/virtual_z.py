@@ -17,7 +17,7 @@ from ..circuits.conditions import with_physical_conditions
 from ..circuits.experiment import Measurement, Reset, blocks, conditions_of, unconditional, under
 from ..circuits.footprints import Footprints
 from ..circuits.operations import Native, Operation, Pulses
-from ..circuits.sweeps.linear import wrapped
+from ..circuits.parameters.linear import wrapped
 from ..machines.machine import Machine
 from ..synthesis.kernel import Solution
 from .scheduling import ScheduledGate, Step, steps_of

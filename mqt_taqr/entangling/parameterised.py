@@ -16,9 +16,9 @@ import numpy as np
 from ..circuits.circuit import renumbered
 from ..circuits.matrices.structure import eigenbasis
 from ..circuits.operations import Gate, Native, Operation, Unitary
+from ..circuits.parameters.linear import Linear, Values
+from ..circuits.parameters.operations import Evolution, Swept, bound, swept_phases
 from ..circuits.rewrites import deviation
-from ..circuits.sweeps.linear import Linear, Values
-from ..circuits.sweeps.operations import Evolution, Swept, bound, swept_phases
 from ..errors import TAQRError
 from ..machines.natives.cex import CExEntangler
 from ..machines.natives.cz import CZEntangler

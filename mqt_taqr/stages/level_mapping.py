@@ -13,7 +13,7 @@ from ..circuits.matrices.one_qudit import exchange
 from ..circuits.matrices.precision import check_lowerable
 from ..circuits.matrices.supports import basis, completed, of_levels
 from ..circuits.operations import Gate, Native, Operation, Preparation, Sites, Unitary, few_level_gate
-from ..circuits.sweeps.operations import Swept
+from ..circuits.parameters.operations import Swept
 from ..errors import TAQRError
 from ..graphs.connectivity import describe_groups
 from ..machines.device import Device

@@ -14,9 +14,9 @@ from ..circuits.experiment import Barrier, conditions_of, rewritten, uncondition
 from ..circuits.footprints import Footprints
 from ..circuits.matrices.supports import occupied, of_levels
 from ..circuits.operations import Gate, Native, Operation, Pulses, Unitary
+from ..circuits.parameters.linear import Linear, wrapped
+from ..circuits.parameters.operations import Evolution, Swept, swept_phases
 from ..circuits.simulation import matrix_on
-from ..circuits.sweeps.linear import Linear, wrapped
-from ..circuits.sweeps.operations import Evolution, Swept, swept_phases
 from ..errors import TAQRError
 from ..graphs.connectivity import describe_groups, levels_in
 from ..graphs.graph import TransitionGraph

@@ -25,7 +25,7 @@ from ..circuits.matrices.supports import (
     tidied,
 )
 from ..circuits.operations import Gate, Operation, Preparation, Unitary, few_level_gate
-from ..circuits.sweeps.operations import Swept
+from ..circuits.parameters.operations import Swept
 from .compilation import Compilation
 
 # Beyond this many amplitudes, a gate is taken to reach all levels that it acts on.

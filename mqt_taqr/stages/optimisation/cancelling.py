@@ -20,7 +20,7 @@ from ...errors import TAQRError
 from ...synthesis.checks import Matrix
 from ..compilation import Compilation
 from ..controls import with_fewest_targets
-from ..placing import Placer
+from ..level_mapping import Placer
 from ..splitting import Splits
 
 # How many operations a gate may move past, for each of its qudits.
