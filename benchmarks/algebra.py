@@ -44,14 +44,14 @@ def _cz_on_a_grid(circuit: QuantumCircuit, rng: np.random.Generator) -> None:
         circuit.cu_two(list(pair), controlled_z(circuit.dimensions[0]))
 
 
-def permutation(sizes: list[int], image: Callable[..., Any]) -> np.ndarray:
+def permutation(dimensions: list[int], image: Callable[..., Any]) -> np.ndarray:
     """Return the gate that takes the digits of each basis state to their image, modulo each dimension."""
-    digits = np.indices(sizes).reshape(len(sizes), -1)
-    return np.eye(math.prod(sizes))[:, np.ravel_multi_index(tuple(image(*digits)), sizes, mode="wrap")]
+    digits = np.indices(dimensions).reshape(len(dimensions), -1)
+    return np.eye(math.prod(dimensions))[:, np.ravel_multi_index(tuple(image(*digits)), dimensions, mode="wrap")]
 
 
 def _permutation(image: Callable[..., Any]) -> Builder:
-    return one_matrix(lambda sizes, rng: permutation(sizes, image))
+    return one_matrix(lambda dimensions, rng: permutation(dimensions, image))
 
 
 def coupling(factors: list[np.ndarray], angle: float) -> np.ndarray:
@@ -66,20 +66,20 @@ def clock(d: int) -> np.ndarray:
 
 
 def _plaquette(link: Callable[[int], np.ndarray]) -> Builder:
-    def gate(sizes: list[int], rng: np.random.Generator) -> np.ndarray:
-        own = link(sizes[0])
+    def gate(dimensions: list[int], rng: np.random.Generator) -> np.ndarray:
+        own = link(dimensions[0])
         return coupling([own, own, own.conj().T, own.conj().T], rng.uniform(0.1, 3))
 
     return one_matrix(gate)
 
 
-def _boson_hopping(sizes: list[int], rng: np.random.Generator) -> np.ndarray:
-    lowering = np.diag(np.sqrt(np.arange(1, sizes[0])), 1)
+def _boson_hopping(dimensions: list[int], rng: np.random.Generator) -> np.ndarray:
+    lowering = np.diag(np.sqrt(np.arange(1, dimensions[0])), 1)
     return coupling([lowering, lowering.T], -rng.uniform(0.1, 3))
 
 
-def _colouring(sizes: list[int], rng: np.random.Generator) -> np.ndarray:
-    return np.diag(np.exp(-1j * rng.uniform(0.1, 3) * np.eye(sizes[0]).ravel()))
+def _colouring(dimensions: list[int], rng: np.random.Generator) -> np.ndarray:
+    return np.diag(np.exp(-1j * rng.uniform(0.1, 3) * np.eye(dimensions[0]).ravel()))
 
 
 WORKLOADS: dict[str, Builder] = {
@@ -90,13 +90,13 @@ WORKLOADS: dict[str, Builder] = {
     "scrambler": _permutation(lambda a, b: (2 * a + b, a + b)),
     "running sums": _permutation(lambda *digits: np.cumsum(digits, axis=0)),
     "cycle of qudits": _permutation(lambda *digits: np.roll(digits, 1, axis=0)),
-    "increment": one_matrix(lambda sizes, rng: gates.shift(math.prod(sizes), 1)),
+    "increment": one_matrix(lambda dimensions, rng: gates.shift(math.prod(dimensions), 1)),
     "packed Toffoli": _permutation(lambda a, b, c: (a, b, c ^ (a & b & 2))),
     "Z plaquette": _plaquette(clock),
     "X plaquette": _plaquette(lambda d: gates.shift(d, 1)),
     "ladder plaquette": _plaquette(lambda d: np.eye(d, k=-1)),
     "boson hopping": one_matrix(_boson_hopping),
-    "diffuser": one_matrix(lambda sizes, rng: np.eye(math.prod(sizes)) - 2 / math.prod(sizes)),
+    "diffuser": one_matrix(lambda dimensions, rng: np.eye(math.prod(dimensions)) - 2 / math.prod(dimensions)),
     "LS": one_matrix(_colouring),
     "CZ on a grid": _cz_on_a_grid,
 }

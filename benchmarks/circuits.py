@@ -115,7 +115,7 @@ def rotation_between(d: int, first: tuple[int, int], second: tuple[int, int], an
     return expm(-1j * angle * (coupling + coupling.T))
 
 
-def _hopping(sizes: list[int], rng: np.random.Generator) -> np.ndarray:
+def _hopping(dimensions: list[int], rng: np.random.Generator) -> np.ndarray:
     term = np.kron(np.kron(np.eye(2, k=1), np.eye(3, k=1)), np.eye(2, k=-1))
     return expm(-0.3j * (term + term.T))
 
@@ -126,13 +126,13 @@ def spin_step(angle: float, zz: float = 1.0) -> np.ndarray:
     return expm(-1j * angle * ((np.kron(raising, raising.T) + np.kron(raising.T, raising)) / 2 + zz * np.kron(z, z)))
 
 
-def _clifford(sizes: list[int], rng: np.random.Generator) -> np.ndarray:
+def _clifford(dimensions: list[int], rng: np.random.Generator) -> np.ndarray:
     layers = [np.kron(random_clifford(3, rng), random_clifford(3, rng)) @ controlled_z(3) for _ in range(12)]
     return np.linalg.multi_dot(layers)
 
 
-def _parities(sizes: list[int]) -> np.ndarray:
-    return (-1.0) ** np.indices(sizes).sum(axis=0).ravel()
+def _parities(dimensions: list[int]) -> np.ndarray:
+    return (-1.0) ** np.indices(dimensions).sum(axis=0).ravel()
 
 
 WORKLOADS: dict[str, Builder] = {
@@ -148,21 +148,29 @@ WORKLOADS: dict[str, Builder] = {
     "GHZ circuit": _ghz_circuit,
     "AKLT chain": _aklt_chain,
     "Toffoli": _toffoli,
-    "Haar": one_matrix(lambda sizes, rng: gates.haar(math.prod(sizes), rng)),
-    "exchange": one_matrix(lambda sizes, rng: rotation_between(sizes[0], (0, 1), (1, 0), rng.uniform(0.1, 1.4))),
-    "SWAP": one_matrix(
-        lambda sizes, rng: np.eye(math.prod(sizes))[np.arange(math.prod(sizes)).reshape(sizes).T.ravel()]
+    "Haar": one_matrix(lambda dimensions, rng: gates.haar(math.prod(dimensions), rng)),
+    "exchange": one_matrix(
+        lambda dimensions, rng: rotation_between(dimensions[0], (0, 1), (1, 0), rng.uniform(0.1, 1.4))
     ),
-    "parity rotation": one_matrix(lambda sizes, rng: np.diag(np.exp(1j * rng.uniform(0.1, 3) * _parities(sizes)))),
-    "random diagonal": one_matrix(lambda sizes, rng: np.diag(np.exp(1j * rng.uniform(-3, 3, math.prod(sizes))))),
+    "SWAP": one_matrix(
+        lambda dimensions, rng: np.eye(math.prod(dimensions))[
+            np.arange(math.prod(dimensions)).reshape(dimensions).T.ravel()
+        ]
+    ),
+    "parity rotation": one_matrix(
+        lambda dimensions, rng: np.diag(np.exp(1j * rng.uniform(0.1, 3) * _parities(dimensions)))
+    ),
+    "random diagonal": one_matrix(
+        lambda dimensions, rng: np.diag(np.exp(1j * rng.uniform(-3, 3, math.prod(dimensions))))
+    ),
     "hopping": one_matrix(_hopping),
     "Clifford": one_matrix(_clifford),
-    "Heisenberg step": one_matrix(lambda sizes, rng: spin_step(0.1)),
-    "XY step": one_matrix(lambda sizes, rng: spin_step(0.1, zz=0)),
+    "Heisenberg step": one_matrix(lambda dimensions, rng: spin_step(0.1)),
+    "XY step": one_matrix(lambda dimensions, rng: spin_step(0.1, zz=0)),
 }
 STATES: dict[str, Callable[[list[int], np.random.Generator], np.ndarray]] = {
-    "random state": lambda sizes, rng: rng.normal(size=2 * math.prod(sizes)).view(complex),
-    "GHZ state": lambda sizes, rng: (np.ptp(np.indices(sizes), axis=0) == 0).ravel(),
+    "random state": lambda dimensions, rng: rng.normal(size=2 * math.prod(dimensions)).view(complex),
+    "GHZ state": lambda dimensions, rng: (np.ptp(np.indices(dimensions), axis=0) == 0).ravel(),
 }
 NATIVE_MATRICES = {
     "fixed MS": expm(
@@ -188,7 +196,7 @@ class Case(NamedTuple):
         return f"{self.workload}, {self.qudits}×{self.d} {self.options} {self.entangler}"
 
     @property
-    def sizes(self) -> list[int]:
+    def dimensions(self) -> list[int]:
         """The dimensions of its qudits."""
         return {"AKLT chain": [2, *[3] * (self.qudits - 1)], "hopping": [2, 3, 2]}.get(
             self.workload, [self.d] * self.qudits
@@ -196,7 +204,7 @@ class Case(NamedTuple):
 
     def circuit(self, seed: int = 0) -> QuantumCircuit:
         """Return the workload, if it is a circuit."""
-        circuit = QuantumCircuit(self.qudits, self.sizes, 0)
+        circuit = QuantumCircuit(self.qudits, self.dimensions, 0)
         WORKLOADS[self.workload](circuit, np.random.default_rng(seed))
         return circuit
 
@@ -204,12 +212,12 @@ class Case(NamedTuple):
         """Return the workload, if it is a state."""
         if self.workload not in STATES:
             return None
-        state = STATES[self.workload](self.sizes, np.random.default_rng(seed))
+        state = STATES[self.workload](self.dimensions, np.random.default_rng(seed))
         return state / np.linalg.norm(state)
 
     def backend(self) -> taqr.FakeBackend:
         """Return its machine. With spare levels, each device has one more level."""
-        graphs = [taqr.devices.star(size + ("spare_levels" in self.options)) for size in self.sizes]
+        graphs = [taqr.devices.star(size + ("spare_levels" in self.options)) for size in self.dimensions]
         line = {"coupling": list(pairwise(range(self.qudits)))} if "line" in self.options else {}
         return taqr.FakeBackend(graphs, **line)
 

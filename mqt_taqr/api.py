@@ -205,8 +205,8 @@ def _read_machine(
     check_qudit_count(source, played)
     check_hardware(hardware, "backend")
     if isinstance(hardware, Machine):
-        sizes = tuple(device.size for device in hardware.devices)
-        if sizes[: len(played.sizes)] == played.sizes:
+        dimensions = tuple(device.size for device in hardware.devices)
+        if dimensions[: len(played.dimensions)] == played.dimensions:
             return with_native_gates(hardware, entangler, basis)
     from .interop.mqt.verifying import machine_to_check_on  # MQT Qudits is slow to import.
 
@@ -258,7 +258,7 @@ def schedule(
     else:
         from .interop.mqt.hardware import uncalibrated_machine  # MQT Qudits is slow to import.
 
-        machine = uncalibrated_machine(backend, played.sizes)
+        machine = uncalibrated_machine(backend, played.dimensions)
     given = GivenCalibration(pi_time, entangler_time, error, entangler_error)
     machine = machine_for_circuit(played, machine, given, serial=serial)
     if isinstance(circuit, Program):

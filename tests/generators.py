@@ -83,9 +83,9 @@ def close_to(rng, gate, distance):
 def add_lowerable_entangler(rng, circuit):
     """Add any of the host's entanglers, or a custom gate with hidden structure."""
     first, second, *rest = sorted(rng.permutation(circuit.num_qudits)[: rng.integers(2, 4)].tolist())
-    sizes = [circuit.dimensions[qudit] for qudit in (first, second, *rest)]
-    size = sizes[0] * sizes[1]
-    before, after = (np.kron(*(random_gate(rng, d, rng.choice(KINDS)) for d in sizes[:2])) for _ in range(2))
+    dimensions = [circuit.dimensions[qudit] for qudit in (first, second, *rest)]
+    size = dimensions[0] * dimensions[1]
+    before, after = (np.kron(*(random_gate(rng, d, rng.choice(KINDS)) for d in dimensions[:2])) for _ in range(2))
     match rng.choice(["host"] * 5 + ["product", "diagonal", "close", "multi"]):
         case "product":
             return circuit.cu_two([first, second], before)
@@ -94,8 +94,8 @@ def add_lowerable_entangler(rng, circuit):
         case "close":
             return circuit.cu_two([first, second], close_to(rng, diagonal_gate(rng, size), 10 ** -rng.uniform(1, 13)))
         case "multi":
-            gate = diagonal_gate(rng, int(np.prod(sizes)))
-            gate[-sizes[-1] :, -sizes[-1] :] = haar(rng, sizes[-1])
+            gate = diagonal_gate(rng, int(np.prod(dimensions)))
+            gate[-dimensions[-1] :, -dimensions[-1] :] = haar(rng, dimensions[-1])
             return circuit.cu_multi([first, second, *rest], gate)
     return add_entangler(rng, circuit, dense_on_three=False)
 

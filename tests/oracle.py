@@ -19,14 +19,14 @@ def pulse(d, a, b, theta, phi):
     return matrix
 
 
-def exchange_matrix(sizes, a, b, control_level, phi):
-    blocks = [np.eye(sizes[1])] * sizes[0]
-    blocks[control_level] = pulse(sizes[1], a, b, math.pi, phi)
+def exchange_matrix(dimensions, a, b, control_level, phi):
+    blocks = [np.eye(dimensions[1])] * dimensions[0]
+    blocks[control_level] = pulse(dimensions[1], a, b, math.pi, phi)
     return block_diag(*blocks)
 
 
-def ms_matrix(sizes, theta, levels=((0, 1), (0, 1))):
-    flips = [np.zeros((size, size)) for size in sizes]
+def ms_matrix(dimensions, theta, levels=((0, 1), (0, 1))):
+    flips = [np.zeros((size, size)) for size in dimensions]
     for flip, (a, b) in zip(flips, levels, strict=True):
         flip[a, b] = flip[b, a] = 1
     # exp(-iθ/4·(X⊗1 + 1⊗X)²), in the eigenbasis of the two flips X.
@@ -163,7 +163,7 @@ def exchanged(matrix, a, b):
     return np.reshape(matrix, (a, b, a, b)).transpose(1, 0, 3, 2).reshape(a * b, -1)
 
 
-def ms_levels(gate, sizes, entangler, transitions):
+def ms_levels(gate, dimensions, entangler, transitions):
     """Assert that an MS gate drives the transitions that it should, and return them."""
     if entangler == "ms":
         options = [[(0, 1)] if (0, 1) in allowed else sorted(allowed) for allowed in transitions]
@@ -172,28 +172,30 @@ def ms_levels(gate, sizes, entangler, transitions):
     levels = [(0, 1), (0, 1)]
     if gate.qasm_tag != "ms":
         matrix = gate.control_info["params"]
-        flips = np.abs(matrix - np.diag(np.diag(matrix))).reshape(*sizes, *sizes)
+        flips = np.abs(matrix - np.diag(np.diag(matrix))).reshape(*dimensions, *dimensions)
         a, c, b, d = np.unravel_index(flips.argmax(), flips.shape)
         levels = [(min(a, b), max(a, b)), (min(c, d), max(c, d))]
         if flips.max() < 1e-12:  # At θ = 2π only its phases tell the levels.
             candidates = itertools.product(*options)
-            levels = min(candidates, key=lambda pairs: np.abs(matrix - nearest_ms(matrix, sizes, pairs)).max())
+            levels = min(candidates, key=lambda pairs: np.abs(matrix - nearest_ms(matrix, dimensions, pairs)).max())
     for driven, wanted, allowed in zip(levels, options, transitions, strict=True):
         assert driven in wanted
         assert driven in allowed
     return levels
 
 
-def nearest_ms(matrix, sizes, levels):
+def nearest_ms(matrix, dimensions, levels):
     (a, b), (c, d) = levels
-    theta = -np.angle(matrix[[a * sizes[1] + c, b * sizes[1] + d], a * sizes[1] + c].sum()) % (2 * math.pi)
-    gates = [ms_matrix(sizes, angle, levels) for angle in (theta, 0, 2 * math.pi)]
+    theta = -np.angle(matrix[[a * dimensions[1] + c, b * dimensions[1] + d], a * dimensions[1] + c].sum()) % (
+        2 * math.pi
+    )
+    gates = [ms_matrix(dimensions, angle, levels) for angle in (theta, 0, 2 * math.pi)]
     return min(gates, key=lambda gate: np.abs(matrix - gate).max())
 
 
-def entangler_matrix(gate, sizes, entangler, transitions):
+def entangler_matrix(gate, dimensions, entangler, transitions):
     """Assert that a gate on two qudits is the native one, and return its matrix in the order of its qudits."""
-    (a, b), (first, second), parameters = sizes, gate.reference_lines, gate.control_info["params"]
+    (a, b), (first, second), parameters = dimensions, gate.reference_lines, gate.control_info["params"]
     j, k = np.divmod(np.arange(a * b), b)
     if gate.qasm_tag == "csum":
         return np.eye(a * b)[:, j * b + (j + k) % b]
@@ -201,7 +203,7 @@ def entangler_matrix(gate, sizes, entangler, transitions):
     if gate.qasm_tag != "cutwo":
         assert 0 <= parameters[0] <= 2 * math.pi
         return (
-            ms_matrix(sizes, parameters[0], ms_levels(gate, sizes, entangler, transitions))
+            ms_matrix(dimensions, parameters[0], ms_levels(gate, dimensions, entangler, transitions))
             if gate.qasm_tag == "ms"
             else np.diag(np.exp(-1j * parameters[0] * (j == k)))
         )
@@ -216,7 +218,7 @@ def entangler_matrix(gate, sizes, entangler, transitions):
     elif entangler == "cz":
         allowed = [np.diag(np.exp(2j * math.pi * j * k / max(a, b)))]
     else:
-        allowed = [nearest_ms(parameters, sizes, ms_levels(gate, sizes, entangler, transitions))]
+        allowed = [nearest_ms(parameters, dimensions, ms_levels(gate, dimensions, entangler, transitions))]
     assert any(np.abs(parameters - matrix).max() < 1e-12 for matrix in allowed if matrix is not None)
     return parameters
 
@@ -258,9 +260,9 @@ def native_matrix(circuit, backend, entangler, states=None):
     return tensor.reshape(math.prod(dims), -1)
 
 
-def on_levels(states, dims, mappings, sizes):
+def on_levels(states, dims, mappings, dimensions):
     """Return states of qudits with `dims` levels, once level n of qudit q lies on `mappings[q][n]` of `sizes[q]`."""
-    result = np.zeros((*sizes, states.shape[-1]), complex)
+    result = np.zeros((*dimensions, states.shape[-1]), complex)
     result[np.ix_(*(mapping[:d] for mapping, d in zip(mappings, dims, strict=True)))] = states.reshape(*dims, -1)
     return result.reshape(-1, states.shape[-1])
 

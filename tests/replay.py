@@ -72,37 +72,37 @@ def entangler_of(machine, qudits):
 def row_matrix(row, machine):
     """Return what a row does on this machine, with its shifts. Assert that the machine can play it."""
     graphs = [machine.graphs[qudit] for qudit in row.qudits]
-    sizes = list(map(len, graphs))
+    dimensions = list(map(len, graphs))
     if row.name == "VirtRz":
-        return np.diag(np.exp(-1j * row.phi * (np.arange(sizes[0]) == row.levels[0][0])))
+        return np.diag(np.exp(-1j * row.phi * (np.arange(dimensions[0]) == row.levels[0][0])))
     if row.name == "R":
         shifts = graphs[0].edges[row.levels[0]].get("shifts", {})
-        phases = np.array([shifts.get(level, 0.0) * row.theta / math.pi for level in range(sizes[0])])
+        phases = np.array([shifts.get(level, 0.0) * row.theta / math.pi for level in range(dimensions[0])])
         angles = {"sx+z": [0.5], "sx+x+z": [0.5, 1]}.get(machine.basis, [row.theta / math.pi])
         assert np.isclose(row.theta / math.pi, angles).any()
-        return np.exp(-1j * phases)[:, None] * pulse(sizes[0], *row.levels[0], row.theta, row.phi)
+        return np.exp(-1j * phases)[:, None] * pulse(dimensions[0], *row.levels[0], row.theta, row.phi)
 
     assert machine.coupling is None or tuple(sorted(row.qudits)) in machine.coupling
-    entangler, (j, k) = entangler_of(machine, row.qudits), np.divmod(np.arange(math.prod(sizes)), sizes[1])
+    entangler, (j, k) = entangler_of(machine, row.qudits), np.divmod(np.arange(math.prod(dimensions)), dimensions[1])
     assert row.name.lower() == (entangler.gate if isinstance(entangler.gate, str) else "matrix")
     assert entangler.angle is None or math.isclose(row.theta, entangler.angle)
     match row.name:
         case "CEx":
             assert graphs[1].has_edge(*row.levels[1])
-            matrix = exchange_matrix(sizes, *row.levels[1], row.levels[0][0], row.phi)
+            matrix = exchange_matrix(dimensions, *row.levels[1], row.levels[0][0], row.phi)
         case "MS":
             for graph, driven in zip(graphs, row.levels, strict=True):
                 assert graph.has_edge(*driven)
                 given = entangler.levels or ((0, 1) if graph.has_edge(0, 1) else driven)
                 assert not isinstance(given[0], int) or set(driven) == set(given)
             turn = np.exp(1j * (row.phi * (j == row.levels[0][1]) + row.second_phi * (k == row.levels[1][1])))
-            matrix = turn[:, None] * ms_matrix(sizes, row.theta, row.levels) * turn.conj()
+            matrix = turn[:, None] * ms_matrix(dimensions, row.theta, row.levels) * turn.conj()
         case "LS":
             matrix = np.diag(np.exp(-1j * row.theta * (j == k)))
         case "CZ":
-            matrix = np.diag(np.exp(2j * math.pi * j * k / max(sizes)))
+            matrix = np.diag(np.exp(2j * math.pi * j * k / max(dimensions)))
         case "CSum":
-            matrix = np.eye(len(j))[:, j * sizes[1] + (j + k) % sizes[1]]
+            matrix = np.eye(len(j))[:, j * dimensions[1] + (j + k) % dimensions[1]]
         case _:
             matrix = row.matrix
     phases = np.array([entangler.shifts.get(a, 0.0) + entangler.shifts.get(b, 0.0) for a, b in zip(j, k, strict=True)])

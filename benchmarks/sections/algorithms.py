@@ -50,7 +50,7 @@ def measure(case: Case, **changes: Any) -> Result:  # noqa: ANN401
     else:
         run, check = (
             partial(taqr.prepare_circuit, state),
-            partial(taqr.verify, preparing(state, case.sizes), from_ground=True),
+            partial(taqr.verify, preparing(state, case.dimensions), from_ground=True),
         )
     times = []
     while len(times) < 3 and sum(times) < 1:
@@ -121,7 +121,7 @@ def known_inputs(settings: Settings) -> Iterator[str | Headline]:
     states = [case for case in cases("inputs") if case[1:4] in shown and case.state() is not None and case.qudits < 5]
     for case in settings.some([case for case in states if case.entangler == "cex"], "set_initial_state"):
         ours, start = results.get(case) or measure(case), time.perf_counter()
-        host = QuantumCircuit(case.qudits, case.sizes, 0).set_initial_state(case.state().astype(complex))
+        host = QuantumCircuit(case.qudits, case.dimensions, 0).set_initial_state(case.state().astype(complex))
         seconds = time.perf_counter() - start
         controlled = sum(len(gate.reference_lines) > 1 for gate in host.instructions)
         report = taqr.verify(host, afresh(host, case.backend(), entangler="cex"), case.backend(), entangler="cex")

@@ -99,8 +99,8 @@ def compile_times(settings: Settings) -> Iterator[str | Headline]:
         "compile_times", ["circuit", "coupling", "levels", "qubits", "seconds", "qiskit_seconds"], rows
     )
 
-    def cell(shapes: Any, sizes: Any) -> str:  # noqa: ANN401
-        own = [ours / theirs for _, shape, levels, _, ours, theirs in rows if shape in shapes and levels in sizes]
+    def cell(shapes: Any, dimensions: Any) -> str:  # noqa: ANN401
+        own = [ours / theirs for _, shape, levels, _, ours, theirs in rows if shape in shapes and levels in dimensions]
         return f"{geometric_mean(own or [1]):.0f} times, and {max(own or [1]):.0f} at worst"
 
     yield (

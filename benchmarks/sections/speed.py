@@ -130,12 +130,12 @@ def _build_scheme(graph: nx.Graph) -> None:
 
 def large_qudits(settings: Settings) -> Iterator[str]:
     """Large qudits."""
-    sizes, rows = (25, 50 if settings.smoke else 250), []
+    dimensions, rows = (25, 50 if settings.smoke else 250), []
     for name, device in settings.some({**_DEVICES, "complete": nx.complete_graph}.items(), "Large qudits"):
-        graphs = [device(d) for d in sizes]
+        graphs = [device(d) for d in dimensions]
         runs = [partial(taqr.decompose, taqr.gates.haar(len(graph)), graph) for graph in graphs]
         times = best_times(settings.rounds(10), *runs)
-        small, large = (taken / (d * (d - 1) / 2) for taken, d in zip(times, sizes, strict=True))
+        small, large = (taken / (d * (d - 1) / 2) for taken, d in zip(times, dimensions, strict=True))
         builds = best_times(settings.rounds(5), *(partial(_build_scheme, graph) for graph in graphs))
         bounds = [len(graph) ** 2 + graph.size() * len(graph) for graph in graphs]
         growth = f"{builds[1] / builds[0]:.0f}", f"{bounds[1] / bounds[0]:.0f}"
@@ -144,8 +144,13 @@ def large_qudits(settings: Settings) -> Iterator[str]:
         "`decompose` on Haar gates takes a constant time for each pulse. Building the scheme of a graph with d levels "
         "and T transitions happens once, and grows no faster than d² + Td."
     )
-    at, over = f"at d={sizes[1]}", f"over that at d={sizes[0]}"
-    header = ["Graph", f"Time per pulse at d={sizes[0]}", f"Time per pulse {at}, {over}", f"Time of the scheme {at}"]
+    at, over = f"at d={dimensions[1]}", f"over that at d={dimensions[0]}"
+    header = [
+        "Graph",
+        f"Time per pulse at d={dimensions[0]}",
+        f"Time per pulse {at}, {over}",
+        f"Time of the scheme {at}",
+    ]
     yield table([*header, f"That time, {over}", f"d² + Td {at}, {over}"], rows)
 
 

@@ -13,7 +13,7 @@ from .experiment import Measurement, Reset, unconditional
 from .matrices.supports import Support
 from .operations import ByQudit, Gate, Native, Operation, Pulses, Source, Unitary, local
 from .parameters.evolutions import Target, evolution
-from .parameters.linear import Linear
+from .parameters.linear import LinearExpression
 
 _Operation = TypeVar("_Operation", bound=Operation)
 
@@ -34,7 +34,7 @@ class Circuit(NamedTuple):
     """Qudits and operations.
 
     Attributes:
-        sizes: The number of levels of each qudit.
+        dimensions: The number of levels of each qudit.
         operations: The operations in the order of play.
         start: If it is compiled, where it holds each qudit of its source at the start, and then the unused ones. The
             spare levels follow the logical ones.
@@ -45,7 +45,7 @@ class Circuit(NamedTuple):
         parameters: The names that its angles depend on.
     """
 
-    sizes: tuple[int, ...]
+    dimensions: tuple[int, ...]
     operations: Sequence[Operation]
     start: Sequence[Location] = ()
     end: Sequence[Location] = ()
@@ -60,16 +60,16 @@ class Circuit(NamedTuple):
 
     def named_registers(self) -> Sequence[tuple[str, int]]:
         """Return its registers, or one that is called q."""
-        return self.registers or [("q", len(self.sizes))]
+        return self.registers or [("q", len(self.dimensions))]
 
     def qudit_names(self) -> list[str]:
         """Return a name such as q[0] for each qudit."""
         return [f"{name}[{index}]" for name, length in self.named_registers() for index in range(length)]
 
 
-def in_place(sizes: Iterable[int]) -> list[Location]:
+def in_place(dimensions: Iterable[int]) -> list[Location]:
     """Return each qudit on its own place and levels."""
-    return [Location(qudit, tuple(range(size))) for qudit, size in enumerate(sizes)]
+    return [Location(qudit, tuple(range(size))) for qudit, size in enumerate(dimensions)]
 
 
 def count_entanglers(operations: Iterable[Operation]) -> int:
@@ -118,11 +118,11 @@ def measured_last(operations: Iterable[Operation]) -> set[int]:
 
 def with_global_phase(circuit: Circuit, angle: float) -> Circuit:
     """Return a circuit times exp(i·angle), which is played before anything is measured."""
-    if not angle or not circuit.sizes:
+    if not angle or not circuit.dimensions:
         return circuit
-    operations, size = list(circuit.operations), circuit.sizes[0]
+    operations, size = list(circuit.operations), circuit.dimensions[0]
     gate: Operation = Pulses((0,), Solution([], [angle] * size, range(size)))
-    if isinstance(angle, Linear):
+    if isinstance(angle, LinearExpression):
         (gate,) = evolution(np.eye(size, dtype=np.complex128), -angle, Target((0,), (size,), (), Source("The phase")))
     on_first = (place for place, old in enumerate(operations) if 0 in old.involved and not isinstance(old, Reset))
     operations.insert(next(on_first, len(operations)), gate)

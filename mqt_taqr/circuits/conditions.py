@@ -47,20 +47,20 @@ class Condition(NamedTuple):
         return f"({', '.join(names)}) {'not in' if self.negated else 'in'} [{listed}]"
 
 
-def equal_to(bits: Sequence[Bit], sizes: Sequence[int], number: int) -> Condition:
+def equal_to(bits: Sequence[Bit], dimensions: Sequence[int], number: int) -> Condition:
     """Return the condition that some bits spell a number, with the first as the least significant digit."""
     digits = []
-    for size in sizes:
+    for size in dimensions:
         number, digit = divmod(number, size)
         digits.append(digit)
     return Condition(tuple(bits), frozenset([tuple(digits)] if number == 0 else []))
 
 
-def where(bits: Sequence[Bit], sizes: Sequence[int], test: Callable[[tuple[int, ...]], bool]) -> Condition:
+def where(bits: Sequence[Bit], dimensions: Sequence[int], test: Callable[[tuple[int, ...]], bool]) -> Condition:
     """Return the condition that the digits of some bits pass a test."""
-    if math.prod(sizes) > MOST_OUTCOMES:
+    if math.prod(dimensions) > MOST_OUTCOMES:
         raise TAQRError(f"Unless it is an equality, a condition may read bits with {MOST_OUTCOMES:,} outcomes in all.")
-    outcomes = set(product(*map(range, sizes)))
+    outcomes = set(product(*map(range, dimensions)))
     passing = set(filter(test, outcomes))
     is_most = 2 * len(passing) > len(outcomes)
     return Condition(tuple(bits), frozenset(outcomes - passing if is_most else passing), is_most)

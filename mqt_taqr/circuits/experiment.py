@@ -37,7 +37,7 @@ class Measurement(Operation):
     def keys(self) -> Collection[str]:
         return dict.fromkeys(key for key, _ in self.bits)
 
-    def relabelled(self, sites: Sites, sizes: ByQudit) -> Operation:
+    def relabelled(self, sites: Sites, dimensions: ByQudit) -> Operation:
         levels = tuple(_moved(own, sites.get(qudit)) for qudit, own in zip(self.qudits, self.levels, strict=True))
         return self.replace(levels=levels, supports=())
 
@@ -49,13 +49,13 @@ class Reset(Operation):
     levels: tuple[int, ...]
     to: int = 0
 
-    def relabelled(self, sites: Sites, sizes: ByQudit) -> Operation:
+    def relabelled(self, sites: Sites, dimensions: ByQudit) -> Operation:
         to, *levels = _moved((self.to, *self.levels), sites.get(self.qudits[0]))
         return self.replace(levels=tuple(levels), to=to, supports=())
 
 
 @dataclass(slots=True, eq=False)
-class Kept(Operation):
+class Opaque(Operation):
     """An operation of a framework that is passed on whole, and that only its own writer can write.
 
     Attributes:
@@ -82,8 +82,8 @@ class Kept(Operation):
     def renumbered(self, places: ByQudit) -> Self:
         return Operation.renumbered(self, places).replace(gate=self.gate and self.gate.renumbered(places))
 
-    def relabelled(self, sites: Sites, sizes: ByQudit) -> Kept:
-        return self.replace(gate=self.gate and self.gate.relabelled(sites, sizes), supports=())
+    def relabelled(self, sites: Sites, dimensions: ByQudit) -> Opaque:
+        return self.replace(gate=self.gate and self.gate.relabelled(sites, dimensions), supports=())
 
 
 @dataclass(slots=True, eq=False)
@@ -105,8 +105,8 @@ class Conditional(Operation):
         inner = self.operation.renumbered(places)
         return self.replace(qudits=inner.involved, operation=inner)
 
-    def relabelled(self, sites: Sites, sizes: ByQudit) -> Operation:
-        return self.replace(operation=self.operation.relabelled(sites, sizes))
+    def relabelled(self, sites: Sites, dimensions: ByQudit) -> Operation:
+        return self.replace(operation=self.operation.relabelled(sites, dimensions))
 
 
 def _moved(levels: tuple[int, ...], sites: Sequence[int] | None) -> tuple[int, ...]:

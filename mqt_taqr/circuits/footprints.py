@@ -9,9 +9,9 @@ import numpy as np
 
 from ..graphs.connectivity import levels_in, linked_groups
 from ..synthesis.checks import Matrix
-from .experiment import Barrier, Kept, Measurement
+from .experiment import Barrier, Measurement, Opaque
 from .operations import Gate, Native, Operation, few_level_gate
-from .parameters.operations import Swept
+from .parameters.operations import Parameterised
 
 NOISE = 1e-13
 
@@ -33,19 +33,21 @@ class Footprint(NamedTuple):
 class Footprints:
     """The footprints of one circuit's operations. Those that share a matrix share the work."""
 
-    def __init__(self, sizes: Sequence[int]) -> None:
-        self._sizes = sizes
+    def __init__(self, dimensions: Sequence[int]) -> None:
+        self._dimensions = dimensions
         # Each entry holds its matrix, so that no other can get the same id.
         self._known: dict[tuple[object, ...], tuple[object, list[Footprint]]] = {}
 
     def of(self, operation: Operation) -> dict[int, Footprint]:
         """Return the footprint on each qudit."""
-        if isinstance(operation, Swept):
-            return {q: own._replace(restatable=False) for q, own in self.of(operation.example(self._sizes)).items()}
-        gate = operation.gate if isinstance(operation, Kept) else operation
+        if isinstance(operation, Parameterised):
+            return {
+                q: own._replace(restatable=False) for q, own in self.of(operation.example(self._dimensions)).items()
+            }
+        gate = operation.gate if isinstance(operation, Opaque) else operation
         if not isinstance(gate, Gate):
             mixes = not isinstance(operation, Barrier | Measurement)
-            every = {qudit: tuple(range(self._sizes[qudit])) for qudit in operation.involved}
+            every = {qudit: tuple(range(self._dimensions[qudit])) for qudit in operation.involved}
             return {qudit: Footprint(levels, (levels,) * mixes, False) for qudit, levels in every.items()}
         found = {qudit: Footprint((level,), (), True) for qudit, level in gate.controls}
         found.update(zip(gate.qudits, self._on_targets(gate), strict=True))
@@ -54,11 +56,11 @@ class Footprints:
     def _on_targets(self, gate: Gate) -> list[Footprint]:
         if few := few_level_gate(gate):
             return [Footprint(levels, (levels,) if len(levels) > 1 else (), few.names_levels) for levels in few.touched]
-        sizes = [self._sizes[qudit] for qudit in gate.qudits]
-        key = gate.gate if isinstance(gate, Native) else id(gate.matrix), *sizes
+        dimensions = [self._dimensions[qudit] for qudit in gate.qudits]
+        key = gate.gate if isinstance(gate, Native) else id(gate.matrix), *dimensions
         if key not in self._known:
-            tensor = gate.on_targets(self._sizes)
-            self._known[key] = gate, [_footprint(tensor, axis) for axis in range(len(sizes))]
+            tensor = gate.on_targets(self._dimensions)
+            self._known[key] = gate, [_footprint(tensor, axis) for axis in range(len(dimensions))]
         return self._known[key][1]
 
 

@@ -64,21 +64,21 @@ class NativeGate(ABC):
     def applied(self, states: Matrix) -> Matrix:
         """Return states of the shape (level of one qudit, level of the other, ...) after the gate."""
 
-    def tensor(self, sizes: Sequence[int]) -> Matrix:
+    def tensor(self, dimensions: Sequence[int]) -> Matrix:
         """Return the gate with the axes (output 0, output 1, input 0, input 1)."""
-        return (_tensor if math.prod(sizes) <= SMALL else _tensor.__wrapped__)(self, *sizes)
+        return (_tensor if math.prod(dimensions) <= SMALL else _tensor.__wrapped__)(self, *dimensions)
 
     def in_frame(self, frame: Sequence[float]) -> Self:
         """Return F†·gate·F, where F = diag(exp(i·frame)) acts on the second qudit. It needs `has_free_phase`."""
         raise NotImplementedError
 
-    def with_angle_in_range(self, sizes: Sequence[int], sizes_in_use: Sequence[int]) -> BetweenPhases | None:
+    def with_angle_in_range(self, dimensions: Sequence[int], sizes_in_use: Sequence[int]) -> BetweenPhases | None:
         """Return the same gate with an angle that can be played, whatever the values of its parameters.
 
         Its own angle is a parameter expression. A gate whose angles have no limits returns None.
 
         Args:
-            sizes: The dimensions of its two qudits.
+            dimensions: The dimensions of its two qudits.
             sizes_in_use: How many levels of each can be occupied.
         """
         return None
@@ -99,8 +99,8 @@ class BetweenPhases(NamedTuple):
 
 
 @cached(1024)
-def _tensor(gate: NativeGate, *sizes: int) -> Matrix:
-    return gate.applied(np.eye(math.prod(sizes), dtype=np.complex128).reshape(*sizes, *sizes))
+def _tensor(gate: NativeGate, *dimensions: int) -> Matrix:
+    return gate.applied(np.eye(math.prod(dimensions), dtype=np.complex128).reshape(*dimensions, *dimensions))
 
 
 class FewLevelGate(NativeGate):

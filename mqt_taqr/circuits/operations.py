@@ -107,10 +107,10 @@ class Operation:
         """Return it with each qudit q replaced by `places[q]`."""
         return self.replace(qudits=tuple([places[qudit] for qudit in self.qudits]))
 
-    def relabelled(self, sites: Sites, sizes: ByQudit) -> Operation:
+    def relabelled(self, sites: Sites, dimensions: ByQudit) -> Operation:
         """Return the operation that does to the levels `sites[q][n]` what this one does to the levels n.
 
-        The qudits then have these `sizes`, and any further levels are left alone.
+        The qudits then have these `dimensions`, and any further levels are left alone.
         """
         return self
 
@@ -149,9 +149,9 @@ class Gate(Operation):
     def entangles(self) -> bool:
         return not self.is_local
 
-    def content(self, sizes: ByQudit) -> Hashable:
+    def content(self, dimensions: ByQudit) -> Hashable:
         """Return a key that small gates share if they are equal but for their qudits and source, or else None."""
-        shape = [sizes[qudit] for qudit in self.involved]
+        shape = [dimensions[qudit] for qudit in self.involved]
         if self.levels is not None or math.prod(shape) > SMALL:
             return None
         what = self.gate if isinstance(self, Native) else self.matrix.tobytes()
@@ -159,51 +159,51 @@ class Gate(Operation):
         key: tuple[object, ...] = type(self), what, controls, content(self.supports), self.tol, self.budget, *shape
         return key
 
-    def own_levels(self, sizes: ByQudit) -> list[Sequence[int]]:
+    def own_levels(self, dimensions: ByQudit) -> list[Sequence[int]]:
         """Return the levels of each involved qudit that the axes of `tensor` stand for."""
-        every: list[Sequence[int]] = [range(sizes[qudit]) for qudit in self.involved]
+        every: list[Sequence[int]] = [range(dimensions[qudit]) for qudit in self.involved]
         return every if self.levels is None else [*every[: len(self.controls)], *self.levels]
 
-    def inputs(self, sizes: ByQudit) -> list[Matrix]:
+    def inputs(self, dimensions: ByQudit) -> list[Matrix]:
         """Return a basis of each involved qudit's support, on its own levels."""
         supports = self.supports or [None] * len(self.involved)
         return [
             basis(None, len(own)) if support is None else support[list(own)]
-            for support, own in zip(supports, self.own_levels(sizes), strict=True)
+            for support, own in zip(supports, self.own_levels(dimensions), strict=True)
         ]
 
-    def columns(self, sizes: ByQudit) -> Matrix:
+    def columns(self, dimensions: ByQudit) -> Matrix:
         """Return what it makes of the states that can occur: an output axis for each qudit, then one for its inputs."""
-        inputs = self.inputs(sizes)
-        return on_axes(self.tensor(sizes), [own.T for own in inputs], len(inputs))
+        inputs = self.inputs(dimensions)
+        return on_axes(self.tensor(dimensions), [own.T for own in inputs], len(inputs))
 
-    def on_targets(self, sizes: ByQudit) -> Matrix:
+    def on_targets(self, dimensions: ByQudit) -> Matrix:
         """Return the gate without its controls, with an output axis and then an input axis for each target."""
-        return self.matrix.reshape([len(own) for own in self.own_levels(sizes)[len(self.controls) :]] * 2)
+        return self.matrix.reshape([len(own) for own in self.own_levels(dimensions)[len(self.controls) :]] * 2)
 
-    def tensor(self, sizes: ByQudit) -> Matrix:
+    def tensor(self, dimensions: ByQudit) -> Matrix:
         """Return the gate with its controls, with an output axis and then an input axis for each involved qudit."""
         if not self.controls:
-            return self.on_targets(sizes)
-        shape = [len(own) for own in self.own_levels(sizes)]
+            return self.on_targets(dimensions)
+        shape = [len(own) for own in self.own_levels(dimensions)]
         tensor = np.eye(math.prod(shape), dtype=np.complex128).reshape(shape * 2)
         active: tuple[int | slice, ...] = (*(level for _, level in self.controls), *[slice(None)] * len(self.qudits))
-        tensor[active * 2] = self.on_targets(sizes)
+        tensor[active * 2] = self.on_targets(dimensions)
         return tensor
 
-    def as_unitary(self, sizes: ByQudit) -> Unitary:
+    def as_unitary(self, dimensions: ByQudit) -> Unitary:
         """Return it as a matrix."""
-        matrix = as_matrix(self.on_targets(sizes))
+        matrix = as_matrix(self.on_targets(dimensions))
         return Unitary(self.qudits, matrix, self.controls, tol=self.tol, source=self.source, budget=self.budget)
 
-    def relabelled(self, sites: Sites, sizes: ByQudit) -> Gate:
+    def relabelled(self, sites: Sites, dimensions: ByQudit) -> Gate:
         if not any(qudit in sites for qudit in self.involved):
             return self
         controls = tuple((qudit, sites[qudit][level] if qudit in sites else level) for qudit, level in self.controls)
-        moves = [sites.get(qudit, range(sizes[qudit])) for qudit in self.qudits]
+        moves = [sites.get(qudit, range(dimensions[qudit])) for qudit in self.qudits]
         matrix = self._matrix_on([len(own) for own in moves])
         if any(qudit in sites for qudit in self.qudits):
-            matrix = relabelled_matrix(matrix, moves, [sizes[qudit] for qudit in self.qudits])
+            matrix = relabelled_matrix(matrix, moves, [dimensions[qudit] for qudit in self.qudits])
         return Unitary(self.qudits, matrix, controls, tol=self.tol, source=self.source, budget=self.budget)
 
     def _matrix_on(self, shape: Sequence[int]) -> Matrix:
@@ -221,7 +221,7 @@ class Unitary(Gate):
     def involved(self) -> tuple[int, ...]:
         return (*[qudit for qudit, _ in self.controls], *self.qudits) if self.controls else self.qudits
 
-    def as_unitary(self, sizes: ByQudit) -> Unitary:
+    def as_unitary(self, dimensions: ByQudit) -> Unitary:
         return self
 
     def renumbered(self, places: ByQudit) -> Self:
@@ -239,13 +239,13 @@ class Native(Gate):
 
     gate: NativeGate
 
-    def on_targets(self, sizes: ByQudit) -> Matrix:
-        return self.gate.tensor([sizes[qudit] for qudit in self.qudits])
+    def on_targets(self, dimensions: ByQudit) -> Matrix:
+        return self.gate.tensor([dimensions[qudit] for qudit in self.qudits])
 
-    def relabelled(self, sites: Sites, sizes: ByQudit) -> Gate:
+    def relabelled(self, sites: Sites, dimensions: ByQudit) -> Gate:
         if not isinstance(self.gate, FewLevelGate) or not any(qudit in sites for qudit in self.qudits):
-            return Gate.relabelled(self, sites, sizes)
-        gate = self.gate.relabelled([sites.get(qudit, range(sizes[qudit])) for qudit in self.qudits])
+            return Gate.relabelled(self, sites, dimensions)
+        gate = self.gate.relabelled([sites.get(qudit, range(dimensions[qudit])) for qudit in self.qudits])
         return Native(self.qudits, gate, tol=self.tol, source=self.source, budget=self.budget)
 
     def _matrix_on(self, shape: Sequence[int]) -> Matrix:
@@ -276,8 +276,8 @@ class Preparation(Gate):
 
     matrix: Matrix = field()
 
-    def columns(self, sizes: ByQudit) -> Matrix:
-        return self.matrix.reshape([*map(len, self.own_levels(sizes)), *[1] * len(self.qudits)])
+    def columns(self, dimensions: ByQudit) -> Matrix:
+        return self.matrix.reshape([*map(len, self.own_levels(dimensions)), *[1] * len(self.qudits)])
 
 
 # Each entry holds its solution, so that no other can get the same id.
@@ -301,12 +301,12 @@ def as_matrix(tensor: Matrix) -> Matrix:
     return tensor.reshape(math.isqrt(tensor.size), -1)
 
 
-def relabelled_matrix(matrix: Matrix, sites: Sequence[Sequence[int]], sizes: Sequence[int]) -> Matrix:
+def relabelled_matrix(matrix: Matrix, sites: Sequence[Sequence[int]], dimensions: Sequence[int]) -> Matrix:
     """Return a matrix with level n of the q-th qudit moved to `sites[q][n]`, and the identity on any other levels."""
     states = np.asarray(sites[0])
-    for levels, size in zip(sites[1:], sizes[1:], strict=True):
+    for levels, size in zip(sites[1:], dimensions[1:], strict=True):
         states = np.add.outer(states * size, levels).ravel()
-    result = np.eye(math.prod(sizes), dtype=np.complex128)
+    result = np.eye(math.prod(dimensions), dtype=np.complex128)
     result[states[:, None], states] = matrix
     return result
 

@@ -33,15 +33,15 @@ class SparseStates(NamedTuple):
         """Return one state for each row of levels."""
         return cls(np.column_stack([levels, range(len(levels))]).astype(np.int16), np.ones(len(levels), np.complex128))
 
-    def after(self, gate: Gate, sizes: ByQudit) -> SparseStates:
+    def after(self, gate: Gate, dimensions: ByQudit) -> SparseStates:
         """Return the states after a gate."""
-        targets, own = list(gate.qudits), gate.own_levels(sizes)[len(gate.controls) :]
-        matrix = as_matrix(gate.on_targets(sizes))
+        targets, own = list(gate.qudits), gate.own_levels(dimensions)[len(gate.controls) :]
+        matrix = as_matrix(gate.on_targets(dimensions))
         is_active, column = np.ones(len(self.levels), bool), np.zeros(len(self.levels), np.intp)
         for qudit, level in gate.controls:
             is_active &= self.levels[:, qudit] == level
         for qudit, listed in zip(targets, own, strict=True):
-            places = np.full(sizes[qudit], -1)
+            places = np.full(dimensions[qudit], -1)
             places[list(listed)] = range(len(listed))
             is_active &= (place := places[self.levels[:, qudit]]) >= 0
             column = column * len(listed) + place
@@ -82,12 +82,17 @@ _MOST_WORK = 1 << 28
 
 
 def deviation(
-    gate: Gate, replacement: Sequence[Gate], sizes: ByQudit, *, ignores_phase: bool = False, at_any_cost: bool = False
+    gate: Gate,
+    replacement: Sequence[Gate],
+    dimensions: ByQudit,
+    *,
+    ignores_phase: bool = False,
+    at_any_cost: bool = False,
 ) -> float:
     """Return the distance between the outputs of a gate and of its replacement, for random inputs that can occur."""
     others = (qudit for piece in replacement for qudit in piece.involved) if at_any_cost else ()
     places = {qudit: place for place, qudit in enumerate(dict.fromkeys([*gate.involved, *others]))}
-    shape = [sizes[qudit] for qudit in places]
+    shape = [dimensions[qudit] for qudit in places]
     if list(places) != list(places.values()):
         gate, replacement = gate.renumbered(places), renumbered(replacement, places)
     if is_sampled(gate, shape):
@@ -124,10 +129,10 @@ def is_sampled(gate: Gate, shape: Sequence[int]) -> bool:
     return bool(gate.controls) and math.prod(shape) > _DENSE
 
 
-def gate_infidelity(gate: Gate, replacement: Sequence[Gate], sizes: ByQudit) -> float:
+def gate_infidelity(gate: Gate, replacement: Sequence[Gate], dimensions: ByQudit) -> float:
     """Return 1 - |tr(U†W)|²/n² for a small gate U and its replacement W, on the n states that can occur."""
     places = {qudit: place for place, qudit in enumerate(gate.involved)}
-    shape = [sizes[qudit] for qudit in places]
+    shape = [dimensions[qudit] for qudit in places]
     gate = gate.renumbered(places)
     levels = gate.own_levels(shape)
     embeddings = list(map(level_columns, shape, levels))
@@ -141,11 +146,11 @@ def gate_infidelity(gate: Gate, replacement: Sequence[Gate], sizes: ByQudit) -> 
 
 
 def distance_between(
-    first: Sequence[Gate], second: Sequence[Gate], supports: Mapping[int, Support], sizes: ByQudit
+    first: Sequence[Gate], second: Sequence[Gate], supports: Mapping[int, Support], dimensions: ByQudit
 ) -> float:
     """Return the distance between what two circuits on few qudits make of a random state within some supports."""
     places = {qudit: place for place, qudit in enumerate({own for gate in first for own in gate.involved})}
-    bases = [basis(supports.get(qudit), sizes[qudit]) for qudit in places]
+    bases = [basis(supports.get(qudit), dimensions[qudit]) for qudit in places]
     state = _random_state(tuple(own.shape[1] for own in bases))
     state = on_axes(state, bases) if any(own is not None for own in supports.values()) else state
     one, other = (simulate(renumbered(gates, places), state) for gates in (first, second))
@@ -165,12 +170,12 @@ def with_projectors(gates: Iterable[Gate]) -> list[Gate]:
     return result
 
 
-def gates_commute(first: Gate, second: Gate, sizes: ByQudit) -> bool:
+def gates_commute(first: Gate, second: Gate, dimensions: ByQudit) -> bool:
     """Return whether two gates are found to commute: by their controls, or on a random state if that is small."""
     if any(dict(first.controls).get(qudit, level) != level for qudit, level in second.controls):
         return True
-    is_small = math.prod(sizes[qudit] for qudit in {*first.involved, *second.involved}) <= _DENSE
-    return is_small and distance_between([first, second], [second, first], {}, sizes) <= FINEST
+    is_small = math.prod(dimensions[qudit] for qudit in {*first.involved, *second.involved}) <= _DENSE
+    return is_small and distance_between([first, second], [second, first], {}, dimensions) <= FINEST
 
 
 @cached(64)

@@ -42,9 +42,9 @@ def simulate(gates: Iterable[Gate], states: Matrix) -> Matrix:
     return states
 
 
-def matrix_on(gates: Iterable[Gate], qudits: Sequence[int], sizes: ByQudit) -> Matrix:
+def matrix_on(gates: Iterable[Gate], qudits: Sequence[int], dimensions: ByQudit) -> Matrix:
     """Return the product of some gates as one matrix, on their qudits in this order."""
-    shape = [sizes[qudit] for qudit in qudits]
+    shape = [dimensions[qudit] for qudit in qudits]
     identity = np.eye(math.prod(shape), dtype=np.complex128).reshape(*shape, -1)
     return as_matrix(simulate(renumbered(gates, {qudit: axis for axis, qudit in enumerate(qudits)}), identity))
 
@@ -52,22 +52,22 @@ def matrix_on(gates: Iterable[Gate], qudits: Sequence[int], sizes: ByQudit) -> M
 def on_reachable_levels(circuit: Circuit, occupied: Sequence[Iterable[int]]) -> tuple[Circuit, list[list[int]]]:
     """Return a circuit on only the levels that it can reach from those that are occupied, and these levels."""
     used, operations = list(map(set, occupied)), joined(circuit.operations)
-    if all(len(levels) == size for levels, size in zip(used, circuit.sizes, strict=True)):
-        return circuit.with_operations(operations), [list(range(size)) for size in circuit.sizes]
+    if all(len(levels) == size for levels, size in zip(used, circuit.dimensions, strict=True)):
+        return circuit.with_operations(operations), [list(range(size)) for size in circuit.dimensions]
     for operation in map(unconditional, operations):
-        for qudit, reached in zip(operation.involved, _reached(operation, used, circuit.sizes), strict=False):
+        for qudit, reached in zip(operation.involved, _reached(operation, used, circuit.dimensions), strict=False):
             used[qudit].update(reached)
     levels = list(map(sorted, used))
-    places = {qudit: _places(own, circuit.sizes[qudit]) for qudit, own in enumerate(levels)}
+    places = {qudit: _places(own, circuit.dimensions[qudit]) for qudit, own in enumerate(levels)}
 
     def restricted(operation: Operation) -> list[Operation]:
         if not isinstance(operation, Gate) or few_level_gate(operation):
-            return [operation.relabelled(places, circuit.sizes)]
+            return [operation.relabelled(places, circuit.dimensions)]
         controls = tuple((qudit, places[qudit][level]) for qudit, level in operation.controls)
-        tensor = operation.on_targets(circuit.sizes)[np.ix_(*[levels[qudit] for qudit in operation.qudits] * 2)]
+        tensor = operation.on_targets(circuit.dimensions)[np.ix_(*[levels[qudit] for qudit in operation.qudits] * 2)]
         return [Unitary(operation.qudits, as_matrix(tensor), controls)]
 
-    return circuit._replace(sizes=tuple(map(len, levels)), operations=rewritten(operations, restricted)), levels
+    return circuit._replace(dimensions=tuple(map(len, levels)), operations=rewritten(operations, restricted)), levels
 
 
 def _places(levels: Sequence[int], size: int) -> list[int]:
@@ -77,7 +77,7 @@ def _places(levels: Sequence[int], size: int) -> list[int]:
     return list(places.tolist())
 
 
-def _reached(operation: Operation, used: Sequence[set[int]], sizes: Sequence[int]) -> Sequence[Sequence[int]]:
+def _reached(operation: Operation, used: Sequence[set[int]], dimensions: Sequence[int]) -> Sequence[Sequence[int]]:
     """Return the levels of each involved qudit that an operation names, or leads to from those in use."""
     if isinstance(operation, Reset):
         return [[operation.to]]
@@ -85,7 +85,7 @@ def _reached(operation: Operation, used: Sequence[set[int]], sizes: Sequence[int
         return []
     if gate := few_level_gate(operation):
         return gate.touched
-    tensor, count = operation.on_targets(sizes), len(operation.qudits)
+    tensor, count = operation.on_targets(dimensions), len(operation.qudits)
     columns = tensor[np.ix_(*map(range, tensor.shape[:count]), *(sorted(used[q]) for q in operation.qudits))]
     targets = [np.unique(axis).tolist() for axis in np.nonzero(np.abs(columns) > _ROUNDING)[:count]]
     return [*([level] for _, level in operation.controls), *targets]

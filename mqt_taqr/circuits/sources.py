@@ -10,17 +10,17 @@ from ..errors import TAQRError
 from ..names import DEFAULT_ATOL
 from ..synthesis.checks import Matrix, check_state, check_unitary
 from .circuit import Circuit, Location, in_place
-from .experiment import Barrier, Conditional, Kept, Measurement, Reset, Wait, rewritten, unconditional
+from .experiment import Barrier, Conditional, Measurement, Opaque, Reset, Wait, rewritten, unconditional
 from .matrices.one_qudit import exchange
 from .matrices.precision import check_entangling_gate, gate_tolerance
 from .operations import Gate, Operation, Preparation, Source, Unitary
 
 
-def preparing(state: Matrix, sizes: Sequence[int]) -> Circuit:
+def preparing(state: Matrix, dimensions: Sequence[int]) -> Circuit:
     """Return the circuit that takes the ground state to a state, by the input rules."""
     vector, tol = check_state(state.ravel(), state.size, DEFAULT_ATOL)
-    operation = Preparation(tuple(range(len(sizes))), vector[:, None], tol=tol, source=Source("The state"))
-    return Circuit(tuple(map(int, sizes)), [operation])
+    operation = Preparation(tuple(range(len(dimensions))), vector[:, None], tol=tol, source=Source("The state"))
+    return Circuit(tuple(map(int, dimensions)), [operation])
 
 
 def on_logical_levels(circuit: Circuit) -> Circuit:
@@ -36,19 +36,19 @@ def on_logical_levels(circuit: Circuit) -> Circuit:
     def moved_back(operation: Operation) -> list[Operation]:
         mappings = (operation.source and operation.source.mappings) or {}
         if logical := {qudit: np.argsort(own).tolist() for qudit, own in mappings.items() if list(own) != sorted(own)}:
-            operation = operation.relabelled(logical, circuit.sizes)
+            operation = operation.relabelled(logical, circuit.dimensions)
         if isinstance(operation, Reset) and operation.to:  # The stages reset to logical level 0.
-            onwards = exchange(circuit.sizes[operation.qudits[0]], 0, operation.to)
+            onwards = exchange(circuit.dimensions[operation.qudits[0]], 0, operation.to)
             return [operation.replace(to=0), Unitary(operation.qudits, onwards, source=operation.source)]
         return [operation]
 
-    end = logical_locations(circuit.start, circuit.end, circuit.sizes)
+    end = logical_locations(circuit.start, circuit.end, circuit.dimensions)
     return circuit._replace(operations=rewritten(circuit.operations, moved_back), start=(), end=end)
 
 
-def logical_locations(start: Sequence[Location], end: Sequence[Location], sizes: Sequence[int]) -> list[Location]:
+def logical_locations(start: Sequence[Location], end: Sequence[Location], dimensions: Sequence[int]) -> list[Location]:
     """Return how a compiled circuit permutes qudits and logical levels: where the state of each qudit ends."""
-    locations = in_place(sizes)
+    locations = in_place(dimensions)
     mapping_on = dict(start)
     for first, last in zip(start, end, strict=False):
         logical_levels = tuple(mapping_on[last.qudit].index(level) for level in last.levels)
@@ -62,7 +62,7 @@ def _check_levels_are_known(circuit: Circuit) -> None:
         return
     for operation in map(unconditional, circuit.operations):
         is_unmarked = operation.source is not None and operation.source.mappings is None
-        if is_unmarked and isinstance(operation, Gate | Kept) and remapped.intersection(operation.involved):
+        if is_unmarked and isinstance(operation, Gate | Opaque) and remapped.intersection(operation.involved):
             raise TAQRError(
                 f"The circuit has mappings, as if compiled, and it is not known whether {operation.name} names logical "
                 "or physical levels. Compile the original circuit. If that gate and its like name logical levels, "
@@ -84,12 +84,12 @@ def with_input_rules(circuit: Circuit, atol: float, gates: int | None = None) ->
             is_exact = isinstance(operation, Gate) and operation.tol == DEFAULT_ATOL != atol
             return [operation.replace(tol=atol) if is_exact else operation]
         given, is_local = operation.matrix, operation.is_local
-        sizes, name = [circuit.sizes[qudit] for qudit in operation.qudits], operation.name
-        if (key := (id(given), is_local, *sizes)) not in known:
+        dimensions, name = [circuit.dimensions[qudit] for qudit in operation.qudits], operation.name
+        if (key := (id(given), is_local, *dimensions)) not in known:
             known[key] = (
                 check_unitary(given, len(given), atol, name)
                 if is_local
-                else check_entangling_gate(given, sizes, atol, name)
+                else check_entangling_gate(given, dimensions, atol, name)
             )
         matrix, tol = known[key]
         return [Unitary(operation.qudits, matrix, operation.controls, tol=tol, source=operation.source)]
@@ -104,7 +104,7 @@ def with_gates_kept(circuit: Circuit) -> Circuit:
         if operation.source is not None and operation.source.kept_as:
             return rewritten(operation.source.kept_as, kept)
         if isinstance(operation, Gate) and operation.entangles:
-            return [Kept(operation.involved, operation, source=operation.source)]
+            return [Opaque(operation.involved, operation, source=operation.source)]
         return [operation]
 
     return circuit.with_operations(rewritten(circuit.operations, kept))
@@ -113,7 +113,7 @@ def with_gates_kept(circuit: Circuit) -> Circuit:
 def refuse_kept(circuit: Circuit) -> Circuit:
     """Return a circuit, unless it has an operation that its reader could only keep."""
     for operation in map(unconditional, circuit.operations):
-        if isinstance(operation, Kept) and operation.refusal:
+        if isinstance(operation, Opaque) and operation.refusal:
             raise TAQRError(operation.refusal)
     return circuit
 

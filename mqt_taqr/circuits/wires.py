@@ -53,8 +53,8 @@ class Traces:
     Two gates commute if those matrices commute on each qudit that they share.
     """
 
-    def __init__(self, sizes: Sequence[int]) -> None:
-        self._sizes = sizes
+    def __init__(self, dimensions: Sequence[int]) -> None:
+        self._dimensions = dimensions
         # Each entry holds its matrix, so that no other can get the same id.
         self._known: dict[tuple[object, ...], tuple[object, Matrix]] = {}
 
@@ -70,15 +70,15 @@ class Traces:
         return traces if states is None else np.concatenate([traces, [states @ states.conj().T]])
 
     def _on_control(self, gate: Gate, qudit: int) -> Matrix:
-        return np.diag(np.arange(self._sizes[qudit]) == dict(gate.controls)[qudit]).astype(np.complex128)[None]
+        return np.diag(np.arange(self._dimensions[qudit]) == dict(gate.controls)[qudit]).astype(np.complex128)[None]
 
     def _on_target(self, gate: Gate, qudit: int) -> Matrix | None:
         if len(gate.qudits) == 1:
             return gate.matrix[None]
-        sizes, axis = [self._sizes[own] for own in gate.qudits], gate.qudits.index(qudit)
-        if math.prod(sizes) > MAX_LOWERED:
+        dimensions, axis = [self._dimensions[own] for own in gate.qudits], gate.qudits.index(qudit)
+        if math.prod(dimensions) > MAX_LOWERED:
             return None
-        key = gate.gate if isinstance(gate, Native) else id(gate.matrix), axis, *sizes
+        key = gate.gate if isinstance(gate, Native) else id(gate.matrix), axis, *dimensions
         if key not in self._known:
-            self._known[key] = gate, partial_traces(gate.on_targets(self._sizes), axis)
+            self._known[key] = gate, partial_traces(gate.on_targets(self._dimensions), axis)
         return self._known[key][1]

@@ -65,14 +65,14 @@ def chosen_device(name: str, graph: nx.Graph[int], levels: str | None, flags: Ma
 
 def load_gate(gate: str, flags: MachineFlags, default_size: int | None = None) -> tuple[Matrix, ChosenDevice]:
     """Return a checked gate, or a stack, and its device. Whichever lacks a dimension takes the other's."""
-    name, sizes = _split_name(gate, [*gates.NAMES, *GATE_ALIASES], "gate")
-    if len(sizes) > 1:
+    name, dimensions = _split_name(gate, [*gates.NAMES, *GATE_ALIASES], "gate")
+    if len(dimensions) > 1:
         raise TAQRError(f"A gate takes one dimension, as in F:6; got {gate!r}.")
     matrix = None
     if name is None:
         matrix = files.read_matrix(gate)
-    elif sizes or gates.has_one_size(name):
-        matrix = gates.named(name, *sizes)
+    elif dimensions or gates.has_one_size(name):
+        matrix = gates.named(name, *dimensions)
     chosen = load_device(flags, default_size if matrix is None else matrix.shape[-1])
     if matrix is None:
         return gates.named(str(name), len(chosen.used)), chosen
@@ -179,20 +179,20 @@ def _edge_value(text: str | None, graph: nx.Graph[int], columns: Sequence[str]) 
 
 def load_graph(device: str, columns: Sequence[str], size: int | None) -> nx.Graph[int]:
     """Return a named device or the one in a file, which must have these columns."""
-    name, sizes = _split_name(device, devices.__all__, "device")
+    name, dimensions = _split_name(device, devices.__all__, "device")
     if name is None:
         _refuse_machine_file(device)
         # A pipe can be read only once, so the cells of only one column are checked here, and the other's values later.
         return files.read_device(device, weight=columns[0] if columns else None)
     if columns:
         raise TAQRError(f"The device {device} has no attribute {columns[0]!r}; give a number, or a device file.")
-    if len(sizes) > len(_parameters(name)):
+    if len(dimensions) > len(_parameters(name)):
         raise TAQRError(f"The device is written {device_usage(name)}; got {device!r}.")
-    if not sizes and _needs_size(name):
+    if not dimensions and _needs_size(name):
         if size is None:
             raise TAQRError(f"The device {name} needs a number of levels, as in {name}:6.")
-        sizes = [size]
-    graph: nx.Graph[int] = getattr(devices, name)(*sizes)
+        dimensions = [size]
+    graph: nx.Graph[int] = getattr(devices, name)(*dimensions)
     return graph
 
 
@@ -221,8 +221,8 @@ def _needs_size(device_name: str) -> bool:
 
 def takes_its_size(device: str) -> bool:
     """Return whether a device is named without the dimension that it needs."""
-    name, sizes = _split_name(device, devices.__all__, "device")
-    return name is not None and not sizes and _needs_size(name)
+    name, dimensions = _split_name(device, devices.__all__, "device")
+    return name is not None and not dimensions and _needs_size(name)
 
 
 def device_usage(name: str) -> str:

@@ -28,8 +28,8 @@ def show_circuit_check(first: Path, second: Path, flags: MachineFlags, judging: 
     compiled, original = read(first), read(second)
     if not compiled.end and original.end:
         compiled, original, first = original, compiled, second
-    if len(compiled.sizes) != len(original.sizes) and flags.machine is None:
-        raise TAQRError(f"The circuits have {len(compiled.sizes)} and {len(original.sizes)} qudits.")
+    if len(compiled.dimensions) != len(original.dimensions) and flags.machine is None:
+        raise TAQRError(f"The circuits have {len(compiled.dimensions)} and {len(original.dimensions)} qudits.")
     return _show(first, compiled, original, flags, judging, judging.from_ground)
 
 
@@ -37,19 +37,21 @@ def show_state_check(path: Path, state: str, flags: MachineFlags, judging: Judgi
     """Print whether a circuit prepares a state from the ground state, and return that."""
     compiled = read(path)
     if judging.dimensions is not None:
-        sizes = parse_dimensions(judging.dimensions)
+        dimensions = parse_dimensions(judging.dimensions)
     elif flags.machine is not None:
         raise TAQRError("With --machine, give the state's --dimensions, as in 3,3.")
     else:
-        pairs = zip(load_devices(flags, compiled.sizes), compiled.sizes, strict=True)
-        sizes = [size if own.levels is None else len(own.levels) for own, size in pairs]
-    amplitudes = read_amplitudes(state, math.prod(sizes))
-    if len(amplitudes) != math.prod(sizes) or (len(sizes) != len(compiled.sizes) and flags.machine is None):
+        pairs = zip(load_devices(flags, compiled.dimensions), compiled.dimensions, strict=True)
+        dimensions = [size if own.levels is None else len(own.levels) for own, size in pairs]
+    amplitudes = read_amplitudes(state, math.prod(dimensions))
+    if len(amplitudes) != math.prod(dimensions) or (
+        len(dimensions) != len(compiled.dimensions) and flags.machine is None
+    ):
         raise TAQRError(
-            f"The state has {len(amplitudes)} amplitudes, and {path} has {len(compiled.sizes)} qudits. The dimensions "
-            f"{sizes} do not fit them; give the state's own with --dimensions."
+            f"The state has {len(amplitudes)} amplitudes, and {path} has {len(compiled.dimensions)} qudits. The dimensions "
+            f"{dimensions} do not fit them; give the state's own with --dimensions."
         )
-    return _show(path, compiled, preparing(amplitudes, sizes), flags, judging, from_ground=True)
+    return _show(path, compiled, preparing(amplitudes, dimensions), flags, judging, from_ground=True)
 
 
 def _show(
@@ -57,7 +59,7 @@ def _show(
 ) -> bool:
     if judging.atol is not None and judging.atol >= MAX_DISTANCE:
         raise TAQRError(f"--atol must be below {MAX_DISTANCE:g}, or no circuit could fail; got {judging.atol:g}.")
-    machine = load_machine(flags, compiled.sizes, whole=False, held=original.sizes)
+    machine = load_machine(flags, compiled.dimensions, whole=False, held=original.dimensions)
     report = verify(
         original, compiled, machine, from_ground=from_ground, tolerance=judging.atol, infidelity=judging.infidelity
     )

@@ -21,47 +21,47 @@ from .options import MachineFlags
 
 
 def load_machine(
-    flags: MachineFlags, sizes: Sequence[int] = (), *, whole: bool = False, held: Sequence[int] | None = None
+    flags: MachineFlags, dimensions: Sequence[int] = (), *, whole: bool = False, held: Sequence[int] | None = None
 ) -> Machine:
     """Return the machine for qudits of these dimensions: as many levels each, or its `whole` devices.
 
     A device without a size takes that of its qudit. Each qudit starts on the first of its --levels. To check a compiled
-    circuit, `sizes` are its dimensions, and `held` those of its source.
+    circuit, `dimensions` are its dimensions, and `held` those of its source.
     """
     if flags.machine is not None:
         return flags.machine_file[0]
     if held is None:
-        held = sizes
+        held = dimensions
     build_once = cache(_build_device)  # Equal qudits share one device.
     devices = []
-    for qudit, chosen in enumerate(load_devices(flags, sizes)):
+    for qudit, chosen in enumerate(load_devices(flags, dimensions)):
         size = len(chosen.graph)
         if not whole:
-            size = min(size, sizes[qudit])
+            size = min(size, dimensions[qudit])
         _check_holds_qudit(chosen, size, qudit, held[qudit])
         devices.append(build_once(chosen, size, flags.basis))
-    coupling = _parse_coupling(flags.coupling, len(sizes))
+    coupling = _parse_coupling(flags.coupling, len(dimensions))
     return Machine(devices, _load_entangler(flags), coupling, basis=flags.basis, serial=flags.serial)
 
 
-def load_devices(flags: MachineFlags, sizes: Sequence[int | None]) -> list[ChosenDevice]:
+def load_devices(flags: MachineFlags, dimensions: Sequence[int | None]) -> list[ChosenDevice]:
     """Return the device of each qudit. Equal labels name the same level in all of them."""
-    names = _for_each_qudit(flags.devices, len(sizes), "--device")
-    levels: Sequence[str | None] = [None] * len(sizes)
+    names = _for_each_qudit(flags.devices, len(dimensions), "--device")
+    levels: Sequence[str | None] = [None] * len(dimensions)
     if flags.levels:
-        levels = _for_each_qudit(flags.levels, len(sizes), "--levels")
+        levels = _for_each_qudit(flags.levels, len(dimensions), "--levels")
 
     load_once = cache(load_graphs)  # A pipe can be read only once.
     graphs = []
     for qudit, name in enumerate(names):
-        size = sizes[qudit] if takes_its_size(name) else None
+        size = dimensions[qudit] if takes_its_size(name) else None
         ions = list(load_once(name, flags.columns, size).values())
         if len(ions) == 1:
             graphs.append(ions[0])
-        elif len(ions) >= len(sizes):
+        elif len(ions) >= len(dimensions):
             graphs.append(ions[qudit])
         else:
-            raise TAQRError(f"{name} has {len(ions)} ions, but the circuit has {len(sizes)} qudits.")
+            raise TAQRError(f"{name} has {len(ions)} ions, but the circuit has {len(dimensions)} qudits.")
     distinct_graphs = list(dict.fromkeys(graphs))
     renumbered = dict(zip(distinct_graphs, numbered_alike(distinct_graphs), strict=True))
 

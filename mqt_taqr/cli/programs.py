@@ -76,7 +76,7 @@ def compile_program(
         return api.compile(source, load_machine(flags), method=method, place=places, **options)
 
     if place is None:
-        places = range(len(source.sizes))
+        places = range(len(source.dimensions))
     compile_options = CompileOptions(
         Options(method), spare_levels=bool(spare_levels), keeps_gates=place is None, moves_measured=True, **options
     )
@@ -85,11 +85,15 @@ def compile_program(
 
 def _load_machine_for(source: Circuit, flags: MachineFlags, spare_levels: bool) -> Machine:
     """Return the machine of --device, with the levels beyond each qudit if they are asked for or needed."""
-    machine = load_machine(flags, source.sizes, whole=spare_levels)
-    if spare_levels and tuple(device.size for device in machine.devices) == source.sizes:
-        warn(f"No device has a level to spare. Give it more than its qudit has, as in line:{max(source.sizes) + 1}.")
-    if machine.coupling is not None and unreachable(source.sizes, machine.coupling, entangled_pairs(source)):
-        return load_machine(flags, source.sizes, whole=True)  # A SWAP of unequal qudits needs their further levels.
+    machine = load_machine(flags, source.dimensions, whole=spare_levels)
+    if spare_levels and tuple(device.size for device in machine.devices) == source.dimensions:
+        warn(
+            f"No device has a level to spare. Give it more than its qudit has, as in line:{max(source.dimensions) + 1}."
+        )
+    if machine.coupling is not None and unreachable(source.dimensions, machine.coupling, entangled_pairs(source)):
+        return load_machine(
+            flags, source.dimensions, whole=True
+        )  # A SWAP of unequal qudits needs their further levels.
     return machine
 
 

@@ -110,8 +110,8 @@ def cheapest(
     return best
 
 
-def plays_gate(gate: Gate, sizes: ByQudit, found: Lowered, *, budget: float = 0.0) -> bool:
+def plays_gate(gate: Gate, dimensions: ByQudit, found: Lowered, *, budget: float = 0.0) -> bool:
     """Return whether some gates do what a gate does, on the states that can occur and within its precision."""
-    amplitudes = min(math.prod(sizes[qudit] for qudit in gate.qudits), 1024)
+    amplitudes = min(math.prod(dimensions[qudit] for qudit in gate.qudits), 1024)
     allowed = math.sqrt(amplitudes) * (_SLACK * max(gate.tol, _FINEST_CHECK) + 2 * math.sqrt(budget))
-    return deviation(gate, found.operations, sizes, ignores_phase=budget > 0) <= allowed
+    return deviation(gate, found.operations, dimensions, ignores_phase=budget > 0) <= allowed

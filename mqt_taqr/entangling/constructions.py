@@ -334,23 +334,23 @@ def _gadget_factorisations(form: DiagonalForm, tol: float, most: float, csum: fl
 
 def _clifford_factorisations(tensor: Matrix, tol: float) -> Iterator[list[Factor]]:
     """Yield the factors of each network for a Clifford gate."""
-    sizes = tensor.shape[:2]
-    if sizes[0] == sizes[1] > 2:  # Two qubits have a construction for any gate.
-        for gates in clifford_networks(tensor.reshape(sizes[0] ** 2, -1), sizes[0], coupled(2, None), tol):
-            yield list(_factors(gates, sizes))
+    dimensions = tensor.shape[:2]
+    if dimensions[0] == dimensions[1] > 2:  # Two qubits have a construction for any gate.
+        for gates in clifford_networks(tensor.reshape(dimensions[0] ** 2, -1), dimensions[0], coupled(2, None), tol):
+            yield list(_factors(gates, dimensions))
 
 
 def _multiplexor_factorisations(tensor: Matrix, tol: float) -> Iterator[list[Factor]]:
     """Yield the factors of a gate that is a multiplexor, once any sum that it conserves has been made a control."""
-    sizes = tensor.shape[:2]
+    dimensions = tensor.shape[:2]
     sums, inner = with_conserved_sums(tensor, tol) or ([], tensor)
     for target, boxes, permutation in multiplexors(inner, tol):
         control = 1 - target
-        factors = list(_factors(sums, sizes))
-        factors += [_controlled(box, sizes[control], target, tol) for box in boxes]
+        factors = list(_factors(sums, dimensions))
+        factors += [_controlled(box, dimensions[control], target, tol) for box in boxes]
         if permutation is not None:
             factors.append(local(control, permutation))
-        factors += _factors(undone(sums), sizes)
+        factors += _factors(undone(sums), dimensions)
         yield factors
 
 
@@ -366,18 +366,18 @@ def _controlled(box: Box, control_size: int, target: int, tol: float) -> Diagona
     return form if target == 1 else form.exchanged()
 
 
-def _factors(gates: Iterable[Unitary], sizes: tuple[int, ...]) -> Iterator[Factor]:
+def _factors(gates: Iterable[Unitary], dimensions: tuple[int, ...]) -> Iterator[Factor]:
     for gate in gates:
         if gate.is_local:
             yield gate
         else:
-            form = _form_of(gate.matrix.tobytes(), tuple(sizes[qudit] for qudit in gate.qudits))
+            form = _form_of(gate.matrix.tobytes(), tuple(dimensions[qudit] for qudit in gate.qudits))
             yield form if gate.qudits == (0, 1) else form.exchanged()
 
 
 @cached(256)
-def _form_of(entries: bytes, sizes: tuple[int, ...]) -> DiagonalForm:
+def _form_of(entries: bytes, dimensions: tuple[int, ...]) -> DiagonalForm:
     """Return the form of a sum or of a controlled Pauli gate, which always has one."""
-    form = diagonal_form(np.frombuffer(entries, np.complex128).reshape(sizes * 2), 1e-12)
+    form = diagonal_form(np.frombuffer(entries, np.complex128).reshape(dimensions * 2), 1e-12)
     assert form is not None
     return form

@@ -37,7 +37,7 @@ class Isometry:
 
     Attributes:
         core: A tensor with an axis for each qudit's outputs, and then one for each qudit's inputs.
-        sizes: How many levels of each qudit it is lowered on.
+        dimensions: How many levels of each qudit it is lowered on.
         graphs: The transitions between those.
         is_connected: Whether pulses can take any of these levels, its inputs and its outputs to each other.
     """
@@ -59,41 +59,41 @@ class Isometry:
             preferred = used if entangler.names_levels and size < graph.size else []
             self._levels.append(list(dict.fromkeys([*preferred, *range(graph.size)]))[:size])
             self.is_connected &= any(not mask_of([*used, *self._levels[-1]]) & ~group for group in graph.groups)
-        self.sizes = tuple(map(len, self._levels))
+        self.dimensions = tuple(map(len, self._levels))
         self.graphs = tuple(map(_graph_among, graphs, map(tuple, self._levels)))
 
     @classmethod
     def of(cls, operation: Gate, graphs: Sequence[TransitionGraph], entangler: NativeEntangler, tol: float) -> Isometry:
         """Return what an operation does to the states that can occur. `graphs` are those of its involved qudits."""
-        sizes = {qudit: graph.size for qudit, graph in zip(operation.involved, graphs, strict=True)}
-        columns, own = operation.columns(sizes), operation.own_levels(sizes)
+        dimensions = {qudit: graph.size for qudit, graph in zip(operation.involved, graphs, strict=True)}
+        columns, own = operation.columns(dimensions), operation.own_levels(dimensions)
         reached = list(map(basis, output_supports(columns, len(own), tol), map(len, own)))
         core = on_axes(columns, [states.conj().T for states in reached])
-        embeddings = list(map(level_columns, sizes.values(), own))
-        inputs, outputs = (list(map(np.matmul, embeddings, side)) for side in (operation.inputs(sizes), reached))
+        embeddings = list(map(level_columns, dimensions.values(), own))
+        inputs, outputs = (list(map(np.matmul, embeddings, side)) for side in (operation.inputs(dimensions), reached))
         return cls(core, inputs, outputs, graphs, entangler)
 
     @property
     def is_square(self) -> bool:
         """Whether each qudit has as many outputs as inputs."""
-        return self.core.shape[: len(self.sizes)] == self.core.shape[len(self.sizes) :]
+        return self.core.shape[: len(self.dimensions)] == self.core.shape[len(self.dimensions) :]
 
     @property
     def states(self) -> tuple[int, ...]:
         """The numbers of the basis states of the core that stand for its inputs."""
-        grid = np.arange(math.prod(self.sizes)).reshape(self.sizes)
+        grid = np.arange(math.prod(self.dimensions)).reshape(self.dimensions)
         return tuple(grid[tuple(slice(own.shape[1]) for own in self.inputs)].ravel().tolist())
 
     def columns(self) -> Matrix:
         """Return the core as an (n, k) matrix, with a column for each input."""
-        shape = self.core.shape[len(self.sizes) :]
-        padded = np.zeros((*self.sizes, *shape), np.complex128)
+        shape = self.core.shape[len(self.dimensions) :]
+        padded = np.zeros((*self.dimensions, *shape), np.complex128)
         padded[tuple(map(slice, self.core.shape))] = self.core
         return padded.reshape(-1, math.prod(shape))
 
     def as_unitary(self) -> Matrix:
         """Return a unitary on the levels of the core that has these columns, as a tensor."""
-        return completed(self.columns(), self.states).reshape(self.sizes * 2)
+        return completed(self.columns(), self.states).reshape(self.dimensions * 2)
 
     def on_real_levels(self, operations: Iterable[Gate]) -> list[Gate]:
         """Return what plays the gate, given operations that play its core."""
@@ -160,18 +160,18 @@ def converted(
         list(dict.fromkeys([*touched, *range(graph.size)]))[:_FEW_LEVELS]
         for touched, graph in zip(gate.touched, graphs, strict=True)
     ]
-    sizes = [len(own) for own in levels]
+    dimensions = [len(own) for own in levels]
     small = gate.relabelled([{level: place for place, level in enumerate(own)} for own in levels])  # type: ignore[misc]
-    shortened = [size < graph.size for size, graph in zip(sizes, graphs, strict=True)]
+    shortened = [size < graph.size for size, graph in zip(dimensions, graphs, strict=True)]
 
     def spares_the_last_level(operation: Gate) -> bool:
         if few := few_level_gate(operation):
             pairs = zip(operation.qudits, few.touched, strict=True)
-            return not any(shortened[qudit] and sizes[qudit] - 1 in touched for qudit, touched in pairs)
+            return not any(shortened[qudit] and dimensions[qudit] - 1 in touched for qudit, touched in pairs)
         return not shortened[operation.qudits[0]] or bool(np.abs(operation.matrix[-1, :-1]).max() <= FINEST)
 
-    form = diagonal_form(small.tensor(sizes), tol)
-    ways = DiagonalGate(form, [_complete_graph(size) for size in sizes], entangler, tol).ways() if form else []
+    form = diagonal_form(small.tensor(dimensions), tol)
+    ways = DiagonalGate(form, [_complete_graph(size) for size in dimensions], entangler, tol).ways() if form else []
     for way in ways:
         if all(map(spares_the_last_level, way)):
             return _embedded(way, levels, graphs, entangler, last_stands_for_others=True)

@@ -22,7 +22,7 @@ from ..machines.natives.entangler import NativeEntangler
 from ..synthesis.options import Options
 from .candidates import Candidate, Lowered, cheapest, plays_gate
 from .constructions import Graphs
-from .fits.fitting import Effort, Fit, FitHistory, FitTask
+from .fits.fitting import Effort, Fit, FitTask, WarmStarts
 from .frames import Isometry, converted
 from .prices import Price
 from .pulses import confined, deferred
@@ -45,7 +45,7 @@ class _Request(NamedTuple):
 class LoweringMemo:
     """What has been worked out for the gates of one circuit. It holds on any layout, so lowerers can share it."""
 
-    history: FitHistory = field(default_factory=FitHistory)
+    history: WarmStarts = field(default_factory=WarmStarts)
     fits: dict[tuple[object, ...], Fit | None] = field(default_factory=dict)
     # The cache for all circuits is small, and must not drop a gate between two stages of one circuit.
     lowerings: dict[_Request, Lowering] = field(default_factory=dict)
@@ -78,7 +78,7 @@ class Lowerer:
         self.graphs, self.searches = graphs, searches
         self.pairs_among, self.entangler_on = cache(pairs_among), cache(entangler_on)
         self._price_on = cache(price_on)
-        self.sizes = [graph.size for graph in graphs]
+        self.dimensions = [graph.size for graph in graphs]
         self._memo = memo
         self._of_gate: dict[Gate, Lowering] = {}
 
@@ -91,7 +91,7 @@ class Lowerer:
         check_lowerable(amplitudes := graphs[0].size * graphs[1].size, "It")
         supports = content(if_any_known(gate.supports))
         tol, effort = structure_tolerance(gate.tol, amplitudes), Effort(self.searches, gate.budget)
-        entries, price = gate.tensor(self.sizes).tobytes(), self._price_on(involved)
+        entries, price = gate.tensor(self.dimensions).tobytes(), self._price_on(involved)
         request = _Request(entries, supports, graphs, self.entangler_on(involved), tol, effort, price)
         lowering = self._memo.lowerings.get(request) or _shared(request)
         if keep:
@@ -186,12 +186,12 @@ class Lowerer:
 
 @cached(512)
 def _shared(request: _Request) -> Lowering:
-    sizes = [graph.size for graph in request.graphs]
+    dimensions = [graph.size for graph in request.graphs]
     supports = tuple(
         None if entries is None else np.frombuffer(entries, np.complex128).reshape(size, -1)
-        for entries, size in zip(request.supports, sizes, strict=False)
+        for entries, size in zip(request.supports, dimensions, strict=False)
     )
-    matrix = np.frombuffer(request.entries, np.complex128).reshape(math.prod(sizes), -1)
+    matrix = np.frombuffer(request.entries, np.complex128).reshape(math.prod(dimensions), -1)
     gate = Unitary((0, 1), matrix, tol=request.tol, supports=supports)
     return Lowering(gate, request.graphs, request.entangler, request.effort, request.price)
 

@@ -16,8 +16,8 @@ import numpy as np
 from ..circuits.circuit import renumbered
 from ..circuits.matrices.structure import eigenbasis
 from ..circuits.operations import Gate, Native, Operation, Unitary
-from ..circuits.parameters.linear import Linear, Values
-from ..circuits.parameters.operations import Evolution, Swept, bound, swept_phases
+from ..circuits.parameters.linear import LinearExpression, Values
+from ..circuits.parameters.operations import Evolution, Parameterised, bound, swept_phases
 from ..circuits.rewrites import deviation
 from ..errors import TAQRError
 from ..machines.natives.cex import CExEntangler
@@ -27,7 +27,7 @@ from .splitting.gates import Splitter
 from .splitting.pieces import Pieces
 
 _SAME, _MOST_WAYS, _TRIAL_POWER = 1e-14, 8, -317.3
-_POWER = Linear({"power": 1.0})
+_POWER = LinearExpression({"power": 1.0})
 
 
 def split_evolution(evolution: Evolution, lowerer: Lowerer, *, as_trees: bool) -> list[Operation]:
@@ -40,7 +40,7 @@ def split_evolution(evolution: Evolution, lowerer: Lowerer, *, as_trees: bool) -
 
 
 def lowered_evolution(evolution: Evolution, lowerer: Lowerer) -> list[Operation]:
-    """Return native entanglers, whose angles may be `Linear`, and one-qudit operations that play one on two qudits.
+    """Return native entanglers, whose angles may be `LinearExpression`, and one-qudit operations that play one on two qudits.
 
     Raises:
         TAQRError: If it is too large, or needs levels that are not connected.
@@ -60,7 +60,7 @@ def lowered_evolution(evolution: Evolution, lowerer: Lowerer) -> list[Operation]
         raise TAQRError("No construction for it was found whose angles are linear. Are its levels connected?")
     best = min(found, key=lambda way: _cost(way, lowerer, is_native=own.has_constructions))
     if own.has_constructions:
-        return [new for old in best for new in _in_range(old, lowerer.sizes, lowerings[0].sizes_in_use)]
+        return [new for old in best for new in _in_range(old, lowerer.dimensions, lowerings[0].sizes_in_use)]
     return [
         new
         for old in best
@@ -72,9 +72,9 @@ def _cost(way: Sequence[Operation], lowerer: Lowerer, *, is_native: bool) -> tup
     """Return the entanglers of a construction, the slope of their angles in p, and the entries of its other gates."""
     fixed = [gate for gate in way if isinstance(gate, Gate)]
     count = sum(1 if is_native else lowerer.estimate(gate) for gate in fixed if gate.entangles)
-    swept = [operation.gate for operation in way if isinstance(operation, Swept) and operation.entangles]
+    swept = [operation.gate for operation in way if isinstance(operation, Parameterised) and operation.entangles]
     angles = [getattr(getattr(gate, "gate", None), "theta", 0.0) for gate in swept]
-    slope = sum(abs(own) for angle in angles if isinstance(angle, Linear) for own in angle.terms.values())
+    slope = sum(abs(own) for angle in angles if isinstance(angle, LinearExpression) for own in angle.terms.values())
     entries = sum(int((np.abs(np.triu(gate.matrix, 1)) > 1e-9).sum()) for gate in fixed if gate.is_local)
     return count + len(swept), round(math.log(slope or 1.0), 1), entries
 
@@ -82,7 +82,7 @@ def _cost(way: Sequence[Operation], lowerer: Lowerer, *, is_native: bool) -> tup
 def _plays(evolution: Evolution, way: list[Operation] | None, lowerer: Lowerer) -> bool:
     values = Values(power=_TRIAL_POWER)
     gates = [gate for operation in way or () if isinstance(gate := bound(operation, values.of), Gate)]
-    return way is not None and deviation(evolution.at(_TRIAL_POWER), gates, lowerer.sizes) <= 1e-9
+    return way is not None and deviation(evolution.at(_TRIAL_POWER), gates, lowerer.dimensions) <= 1e-9
 
 
 def _for_any_power(
@@ -102,7 +102,7 @@ def _for_any_power(
             operations.append(one)
         elif has_phases:
             gate = replace(one.gate, **{name: angle - slope + slope * power})  # type: ignore[type-var]
-            operations.append(Swept.of(one.replace(gate=gate)))
+            operations.append(Parameterised.of(one.replace(gate=gate)))
         else:  # The φ of CEx is a phase on its upper level, before it and after it.
             size = next(len(gate.matrix) for gate in first if gate.is_local and gate.qudits == one.qudits[1:])
             turn = (power - 1) * slope
@@ -129,14 +129,14 @@ def _matrix_for_any_power(one: Gate, two: Gate, power: float) -> Iterator[Operat
     yield from basis
 
 
-def _in_range(operation: Operation, sizes: Sequence[int], sizes_in_use: Sequence[int]) -> list[Operation]:
+def _in_range(operation: Operation, dimensions: Sequence[int], sizes_in_use: Sequence[int]) -> list[Operation]:
     """Return operations that do the same as this one, and in which no entangler's angle can leave its range."""
-    if not isinstance(operation, Swept) or not isinstance(operation.gate, Native):
+    if not isinstance(operation, Parameterised) or not isinstance(operation.gate, Native):
         return [operation]
     native = operation.gate
-    reduced = native.gate.with_angle_in_range([sizes[qudit] for qudit in native.qudits], sizes_in_use)
+    reduced = native.gate.with_angle_in_range([dimensions[qudit] for qudit in native.qudits], sizes_in_use)
     if reduced is None:
         return [operation]
     before = [swept_phases(native.qudits[axis], phases) for axis, phases in reduced.before.items()]
     after = [swept_phases(native.qudits[axis], phases) for axis, phases in reduced.after.items()]
-    return [*before, Swept.of(native.replace(gate=reduced.gate)), *after]
+    return [*before, Parameterised.of(native.replace(gate=reduced.gate)), *after]

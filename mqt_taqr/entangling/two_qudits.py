@@ -23,7 +23,7 @@ from .candidates import Candidate, Lowered, cheapest, plays_gate
 from .constructions import GateOnPair, Graphs, by_phase_gadgets, by_recursion, count_factors, find_candidates
 from .diagonal import DiagonalGate
 from .factors.copies import copy_factorisations
-from .fits.fitting import Effort, Fit, FitHistory, FitTask
+from .fits.fitting import Effort, Fit, FitTask, WarmStarts
 from .frames import Isometry
 from .prices import Price
 from .pulses import confined
@@ -59,11 +59,11 @@ class Lowering:
     ) -> None:
         self._price = price
         self._gate, self._graphs, self._entangler, self._effort, self._tol = gate, graphs, entangler, effort, gate.tol
-        self._sizes = [graph.size for graph in graphs]
-        self._tensor = gate.tensor(self._sizes)
+        self._dimensions = [graph.size for graph in graphs]
+        self._tensor = gate.tensor(self._dimensions)
         self._cold_fits: dict[float, tuple[Fit, Lowered] | None] = {}
         self._built: dict[Candidate, Lowered] = {}
-        self._is_right = cache(partial(plays_gate, gate, self._sizes, budget=effort.infidelity))
+        self._is_right = cache(partial(plays_gate, gate, self._dimensions, budget=effort.infidelity))
 
     @cached_property
     def simplest(self) -> float:
@@ -105,7 +105,7 @@ class Lowering:
             return True
         return self._task.parameter_bound < entanglers and self.estimate < entanglers
 
-    def result(self, history: FitHistory) -> Lowered:
+    def result(self, history: WarmStarts) -> Lowered:
         """Return native entanglers and one-qudit gates whose product is the gate, global phase included.
 
         Raises:
@@ -118,7 +118,7 @@ class Lowering:
 
     def diagonal_ways(self, entangler: NativeEntangler) -> Iterator[list[Gate]]:
         """Yield the constructions for a diagonal gate in some entangler, the shortest first."""
-        levels = self._closed_levels() if self._gate.supports else [list(range(size)) for size in self._sizes]
+        levels = self._closed_levels() if self._gate.supports else [list(range(size)) for size in self._dimensions]
         isometry = self._on_levels(levels, entangler)
         form = DiagonalForm.of(np.angle(np.einsum("jkjk->jk", isometry.as_unitary())))
         with suppress(TAQRError):
@@ -130,9 +130,9 @@ class Lowering:
     @property
     def sizes_in_use(self) -> list[int]:
         """How many levels of each qudit can be occupied."""
-        return list(map(len, self._closed_levels())) if self._gate.supports else self._sizes
+        return list(map(len, self._closed_levels())) if self._gate.supports else self._dimensions
 
-    def _candidates(self, history: FitHistory) -> Iterator[Candidate]:
+    def _candidates(self, history: WarmStarts) -> Iterator[Candidate]:
         """Yield a fit that beats all constructions, then those, and then what is left if they all fail."""
         task = self._task
         if task.is_possible and self.constructed > task.least_by_counting:
@@ -144,7 +144,7 @@ class Lowering:
             yield Candidate(math.inf, partial(self._fitted, history))
         yield Candidate(math.inf, self._build_last_resort)
 
-    def _fitted(self, history: FitHistory, most: float) -> Lowered | None:
+    def _fitted(self, history: WarmStarts, most: float) -> Lowered | None:
         if fit := history.continued(self._task, most):
             found: tuple[Fit, Lowered] | None = fit, self._from_fit(fit)
         elif most in self._cold_fits:
@@ -225,7 +225,7 @@ class Lowering:
 
     def _on_levels(self, levels: list[list[int]], entangler: NativeEntangler) -> Isometry:
         """Return the gate on some levels of each qudit, which it does not lead out of."""
-        columns = [level_columns(size, closed) for size, closed in zip(self._sizes, levels, strict=True)]
+        columns = [level_columns(size, closed) for size, closed in zip(self._dimensions, levels, strict=True)]
         return Isometry(self._tensor[np.ix_(*levels, *levels)], columns, columns, self._graphs, entangler)
 
     def _closed_levels(self) -> list[list[int]]:
@@ -253,7 +253,7 @@ class Lowering:
                 candidates.append(candidate.rewritten(on_real_levels))
         if self._gate.supports:
             isometry = self._isometry
-            for factors in copy_factorisations(isometry.core, isometry.sizes, self._tol):
+            for factors in copy_factorisations(isometry.core, isometry.dimensions, self._tol):
                 if copy := count_factors(factors, isometry.graphs, self._entangler, self._tol, most):
                     candidates.append(copy.rewritten(isometry.on_real_levels))
         return sorted(candidates, key=lambda candidate: candidate.least)
@@ -282,9 +282,9 @@ def _general_count(graphs: Graphs, entangler: NativeEntangler) -> float:
     """Return the entanglers that the recursion takes for a gate without structure, or infinity if it cannot."""
     if _obstacle(graphs):
         return math.inf
-    sizes = [graph.size for graph in graphs]
-    (sample,) = random_unitaries(np.random.default_rng(0), 1, math.prod(sizes))
-    recursion = by_recursion(GateOnPair(sample.reshape(sizes * 2), graphs, entangler, DEFAULT_ATOL))
+    dimensions = [graph.size for graph in graphs]
+    (sample,) = random_unitaries(np.random.default_rng(0), 1, math.prod(dimensions))
+    recursion = by_recursion(GateOnPair(sample.reshape(dimensions * 2), graphs, entangler, DEFAULT_ATOL))
     return recursion.least if recursion else math.inf
 
 

@@ -121,8 +121,8 @@ def csv_text(rows: Iterable[Sequence[object]], labels: Iterable[str]) -> str:
 
 
 def _qasm(results: list[Decomposition], _stack: bool, _labels: list[str]) -> str:
-    sizes = ",".join(str(len(result.phases)) for result in results)
-    lines = ["DITQASM 2.0;", f"qreg q [{len(results)}][{sizes}];", f"creg meas[{len(results)}];"]
+    dimensions = ",".join(str(len(result.phases)) for result in results)
+    lines = ["DITQASM 2.0;", f"qreg q [{len(results)}][{dimensions}];", f"creg meas[{len(results)}];"]
     for index, result in enumerate(results):
         lines += [f"rxy ({a}, {b}, {theta}, {phi}) q[{index}];" for a, b, theta, phi in result.rotations]
         lines += [f"virtrz ({level}, {-phase}) q[{index}];" for level, phase in enumerate(result.phases) if phase]

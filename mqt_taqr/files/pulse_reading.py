@@ -121,8 +121,10 @@ def _from_ditqasm(text: str, folder: Path, size: int, count: int) -> list[Decomp
 
     only_pulses = "A pulse list has only the gates rxy and virtrz, and may end with measurements."
     circuit = read_ditqasm(text, folder, gates_only=True)
-    if circuit.sizes != (size,) * count:
-        raise TAQRError(f"Expected {count} qudit(s) with {size} levels; got the dimensions {list(circuit.sizes[:20])}.")
+    if circuit.dimensions != (size,) * count:
+        raise TAQRError(
+            f"Expected {count} qudit(s) with {size} levels; got the dimensions {list(circuit.dimensions[:20])}."
+        )
     gates = [_PulseList(size) for _ in range(count)]
     for operation in unitary_part(circuit, lambda operation, _: error_at(operation, only_pulses)).operations:
         if not isinstance(operation, Pulses):

@@ -10,7 +10,7 @@ import numpy as np
 
 from .. import gates
 from ..caches import cached
-from ..circuits.experiment import Kept
+from ..circuits.experiment import Opaque
 from ..circuits.matrices.one_qudit import exchange, on_levels, phase_gate, random_unitaries
 from ..circuits.matrices.precision import MAX_LOWERED, MAX_MATRIX
 from ..circuits.matrices.supports import completed
@@ -101,7 +101,7 @@ def label_of(name: str, levels: Sequence[Any]) -> str:
     return signature.label + "\n" * (count > 0) + ",".join(map(str, levels[:count]))
 
 
-def check_instruction(instruction: Instruction, sizes: Sequence[int]) -> None:
+def check_instruction(instruction: Instruction, dimensions: Sequence[int]) -> None:
     """Refuse an instruction that does not fit qudits of these sizes."""
     name, targets, parameters, controls = instruction
     (_, count, roles), lines = signature_of(name), [*(qudit for qudit, _ in controls), *targets]
@@ -109,12 +109,12 @@ def check_instruction(instruction: Instruction, sizes: Sequence[int]) -> None:
         raise TAQRError(f"{name} acts on {count} qudit(s); got {len(targets)}.")
     if len(set(lines)) < len(lines):
         raise TAQRError(f"{name} names one qudit twice.")
-    shape = [sizes[qudit] for qudit in targets]
+    shape = [dimensions[qudit] for qudit in targets]
     size, is_matrix = math.prod(shape), roles == ("matrix",) and len(parameters) == 1
     if controls and count != 1 and not is_matrix:
         raise TAQRError(f"{name} cannot have controls. Only one-qudit gates and matrices can.")
     for qudit, level in controls:
-        _check_levels([level], sizes[qudit], "A control")
+        _check_levels([level], dimensions[qudit], "A control")
     if name == "s" and (size < 2 or any(size % factor == 0 for factor in range(2, size))):
         raise TAQRError(f"s needs a prime number of levels; the qudit has {size}.")
     if is_matrix and parameters[0].shape != (size, size):
@@ -139,7 +139,7 @@ def _check_levels(levels: Sequence[int], size: int, subject: str) -> None:
         raise TAQRError(f"{subject} names level {levels[0]} twice.")
 
 
-def is_garbled_by_host(instruction: Instruction, sizes: Sequence[int]) -> bool:
+def is_garbled_by_host(instruction: Instruction, dimensions: Sequence[int]) -> bool:
     """Return whether MQT Qudits simulates an `ms` or an `ls` as another gate than its symmetric formula.
 
     It builds the matrix in the order of the targets and applies it in rising order, which matters if dimensions differ.
@@ -147,13 +147,13 @@ def is_garbled_by_host(instruction: Instruction, sizes: Sequence[int]) -> bool:
     if instruction.name not in ("ms", "ls"):
         return False
     first, second = instruction.targets
-    return first > second and sizes[first] != sizes[second]
+    return first > second and dimensions[first] != dimensions[second]
 
 
-def operation_of(instruction: Instruction, sizes: Sequence[int], source: Source) -> Operation:
+def operation_of(instruction: Instruction, dimensions: Sequence[int], source: Source) -> Operation:
     """Return what a checked instruction does, as MQT Qudits simulates it. That applies a matrix in rising order."""
     name, targets, parameters, controls = instruction
-    qudits, rising, shape = tuple(targets), tuple(sorted(targets)), [sizes[qudit] for qudit in targets]
+    qudits, rising, shape = tuple(targets), tuple(sorted(targets)), [dimensions[qudit] for qudit in targets]
     if name in ("rxy", "virtrz") and not controls:
         return Pulses(qudits, one_pulse(shape[0], parameters), source=source)
     if name == "cx":
@@ -161,7 +161,7 @@ def operation_of(instruction: Instruction, sizes: Sequence[int], source: Source)
     if name == "cutwo" and len(parameters) > 1:
         _, a, b, c, d, theta = parameters
         return Native(qudits, MS(theta, ((min(a, b), max(a, b)), (min(c, d), max(c, d)))), source=source)
-    is_in_order = not is_garbled_by_host(instruction, sizes)
+    is_in_order = not is_garbled_by_host(instruction, dimensions)
     if math.prod(shape) > (MAX_LOWERED if name == "rdu" else MAX_MATRIX) and not (name == "ms" and is_in_order):
         return too_large((*dict(controls), *qudits), math.prod(shape), source)
     if name in ("csum", "ls", "ms"):
@@ -178,11 +178,11 @@ def operation_of(instruction: Instruction, sizes: Sequence[int], source: Source)
     return Unitary(rising, matrix, tuple(controls), source=source)
 
 
-def too_large(qudits: tuple[int, ...], amplitudes: int, source: Source) -> Kept:
+def too_large(qudits: tuple[int, ...], amplitudes: int, source: Source) -> Opaque:
     """Return a gate whose matrix is too large to build."""
     limit = f"the limit is {MAX_LOWERED} for lowering, and {MAX_MATRIX} for a matrix"
     refusal = f"{source.name} has {amplitudes:,} amplitudes; {limit}."
-    return Kept(qudits, refusal=refusal, is_too_large=True, source=source)
+    return Opaque(qudits, refusal=refusal, is_too_large=True, source=source)
 
 
 def one_pulse(size: int, parameters: Sequence[Any]) -> Solution:
@@ -235,9 +235,9 @@ def _one_qudit_matrix(name: str, size: int, *parameters: Any) -> Matrix:  # noqa
     return matrix
 
 
-def instructions_of(gate: Gate, sizes: Sequence[int]) -> list[Instruction]:
+def instructions_of(gate: Gate, dimensions: Sequence[int]) -> list[Instruction]:
     """Return a gate under its name if it has one, and otherwise as a matrix."""
-    targets, shape = list(gate.qudits), [sizes[qudit] for qudit in gate.qudits]
+    targets, shape = list(gate.qudits), [dimensions[qudit] for qudit in gate.qudits]
     if isinstance(gate, Pulses):  # VirtRz(φ) is exp(-iφ).
         pulses = [Instruction("rxy", targets, pulse) for pulse in gate.solution.pulses]
         return pulses + [Instruction("virtrz", targets, (level, -phase)) for level, phase in gate.phases]
@@ -253,23 +253,27 @@ def instructions_of(gate: Gate, sizes: Sequence[int]) -> list[Instruction]:
     name, controls = gate.source.label.lower() if gate.source else "", gate.controls
     if name in ("h", "s", "x", "z") and shape == [2] and np.abs(gate.matrix - _one_qudit_matrix(name, 2)).max() < 1e-15:
         return [Instruction(name, targets, (), controls)]
-    if len(targets) > 1 and controls and math.prod(sizes[qudit] for qudit in gate.involved) <= _SMALL_WITH_CONTROLS:
-        targets, tensor, controls = list(gate.involved), gate.tensor(sizes), ()
+    if (
+        len(targets) > 1
+        and controls
+        and math.prod(dimensions[qudit] for qudit in gate.involved) <= _SMALL_WITH_CONTROLS
+    ):
+        targets, tensor, controls = list(gate.involved), gate.tensor(dimensions), ()
     else:
-        tensor = gate.on_targets(sizes)
+        tensor = gate.on_targets(dimensions)
     order = np.argsort(targets)
     matrix = as_matrix(tensor.transpose(*order, *(order + len(targets)))).copy()
     return [Instruction({1: "cuone", 2: "cutwo"}.get(len(targets), "cumulti"), sorted(targets), [matrix], controls)]
 
 
-def written_as(operation: Operation, sizes: Sequence[int]) -> list[Instruction]:
+def written_as(operation: Operation, dimensions: Sequence[int]) -> list[Instruction]:
     """Return a gate that is as it was read, or that was kept, under the name that it had."""
-    gate = operation.gate if isinstance(operation, Kept) else operation
+    gate = operation.gate if isinstance(operation, Opaque) else operation
     own = operation.source and operation.source.gate
-    if isinstance(own, Instruction) and isinstance(gate, Gate) and is_garbled_by_host(own, sizes):
-        return instructions_of(gate, sizes)  # In a file, its name would stand for the symmetric gate.
+    if isinstance(own, Instruction) and isinstance(gate, Gate) and is_garbled_by_host(own, dimensions):
+        return instructions_of(gate, dimensions)  # In a file, its name would stand for the symmetric gate.
     if isinstance(own, Instruction) and own.name != "cx":  # Placing may restate the levels of a control or a CEx.
         return [own._replace(controls=gate.controls) if isinstance(gate, Gate) else own]
     if not isinstance(gate, Gate):
-        raise TAQRError(operation.refusal if isinstance(operation, Kept) else f"{operation.name} is no gate.")
-    return instructions_of(gate, sizes)
+        raise TAQRError(operation.refusal if isinstance(operation, Opaque) else f"{operation.name} is no gate.")
+    return instructions_of(gate, dimensions)

@@ -164,11 +164,11 @@ class Links:
         """Return the link of two qudits. If routing has yet to join them, they borrow that of a similar pair."""
         if self.coupling.joins(a, b):
             return self.of(a, b)
-        sizes = [self._devices[qudit].size for qudit in (a, b)]
+        dimensions = [self._devices[qudit].size for qudit in (a, b)]
         for c, d in chain(sorted([*self._pairs_of[a], *self._pairs_of[b]]), self.coupling.pairs or ()):
             for pair in ((c, d), (d, c)):
                 link = self.of(*pair)
-                if not link.native.has_fixed_dimensions or [self._devices[q].size for q in pair] == sizes:
+                if not link.native.has_fixed_dimensions or [self._devices[q].size for q in pair] == dimensions:
                     return link
         return Link(MatrixEntangler(None, None), Entangler("cz"), ((), ()), 0.0, False)
 
@@ -181,13 +181,15 @@ class Links:
         return found
 
     def _link(self, a: int, b: int) -> Link:
-        given, sizes = self.given, (self._devices[a].size, self._devices[b].size)
+        given, dimensions = self.given, (self._devices[a].size, self._devices[b].size)
         assert given is not None
         if isinstance(given, dict):
             forwards, backwards = given.get((a, b)), given.get((b, a))
             order = (a, b) if forwards else (b, a)
         else:  # Between unequal qudits, the other direction of a matrix would be another gate.
-            forwards, backwards = (given if is_given or sizes[0] == sizes[1] else None for is_given in (a < b, b < a))
+            forwards, backwards = (
+                given if is_given or dimensions[0] == dimensions[1] else None for is_given in (a < b, b < a)
+            )
             order = min(a, b), max(a, b)
         entangler = forwards or backwards
         assert entangler is not None
@@ -198,7 +200,7 @@ class Links:
             native = self._named(entangler, order).on((0, 1) if order == (a, b) else (1, 0))
         else:
             there, back = (own._fixed if own else None for own in (forwards, backwards))
-            for gate, (first, second) in ((there, sizes), (back, sizes[::-1])):
+            for gate, (first, second) in ((there, dimensions), (back, dimensions[::-1])):
                 if gate:
                     check_entangles(gate, first, second, subject)
             native = MatrixEntangler(there, back)

@@ -129,10 +129,10 @@ class Machine:
 
     def __repr__(self) -> str:
         count, pairs = len(self.devices), self.links.coupling.pairs
-        sizes = " or ".join(map(str, sorted({device.size for device in self.devices})))
+        dimensions = " or ".join(map(str, sorted({device.size for device in self.devices})))
         gates = " or ".join(sorted({entangler._name for entangler in self.links.entanglers})) or "any gate"
         where = "all pairs" if pairs is None else f"{len(pairs)} pair{'s' * (len(pairs) != 1)}"
-        return f"Machine({count} qudit{'s' * (count != 1)} of {sizes} levels, {gates} on {where})"
+        return f"Machine({count} qudit{'s' * (count != 1)} of {dimensions} levels, {gates} on {where})"
 
 
 def as_machine(hardware: object, name: str = "machine") -> Machine:

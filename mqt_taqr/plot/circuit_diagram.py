@@ -62,7 +62,7 @@ def draw(subject: object, fold: int, ax: Axes | None, figure: Figure | None) -> 
         placed, scale = _in_time(subject, fold)
     else:
         source = read_any_circuit(subject)
-        wires = [f"{name}, d={size}" for name, size in zip(source.qudit_names(), source.sizes, strict=True)]
+        wires = [f"{name}, d={size}" for name, size in zip(source.qudit_names(), source.dimensions, strict=True)]
         placed = _in_columns(list(symbols_of(source)), len(wires))
     length = max((item.right for item in placed), default=1.0) or 1.0
     rows = min(math.ceil(length / fold - 1e-9), max(1, _MAX_WIRES // (len(wires) + 1)))

@@ -7,7 +7,7 @@ from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
 from ..circuits.circuit import Circuit
-from ..circuits.experiment import Barrier, Kept, Wait, conditions_of, unconditional
+from ..circuits.experiment import Barrier, Opaque, Wait, conditions_of, unconditional
 from ..circuits.operations import Gate, Preparation, Unitary
 from ..circuits.parameters.operations import Evolution
 from ..programs.as_played import name_native_gates
@@ -45,14 +45,14 @@ def symbols_of(circuit: Circuit) -> Iterator[Symbol]:
         operation, source, is_conditional = unconditional(outer), outer.source, bool(conditions_of(outer))
         if isinstance(operation, Unitary) and source and source.mappings and not source.is_daggered:
             outer, operation = known, unconditional(known)
-        gate = operation.gate or operation if isinstance(operation, Kept) else operation
+        gate = operation.gate or operation if isinstance(operation, Opaque) else operation
         if isinstance(gate, Evolution):
             names = ",".join(map(str, getattr(gate.power, "terms", ())))
             dots = {qudit: str(level) for qudit, level in gate.gate.controls}
             yield Symbol(dict.fromkeys(gate.gate.qudits, f"D\n{names[:6]}"), dots, is_conditional=is_conditional)
         elif isinstance(gate, Barrier) and not isinstance(gate, Wait):
             yield Symbol(dict.fromkeys(gate.qudits, ""), {}, is_virtual=True, is_barrier=True)
-        elif isinstance(gate, Unitary | Preparation | Kept) or (source and source.is_daggered):
+        elif isinstance(gate, Unitary | Preparation | Opaque) or (source and source.is_daggered):
             controls = {qudit: str(level) for qudit, level in gate.controls} if isinstance(gate, Gate) else {}
             yield Symbol(
                 dict.fromkeys(gate.qudits, source.label if source else "U"), controls, is_conditional=is_conditional

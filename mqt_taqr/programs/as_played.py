@@ -52,7 +52,7 @@ def schedule_as_played(
 ) -> Schedule:
     """Return the schedule of a circuit. Unless it says otherwise, it starts and ends on the machine's mappings."""
     on_mappings = []
-    for qudit, size in enumerate(circuit.sizes):
+    for qudit, size in enumerate(circuit.dimensions):
         on_mappings.append(Location(qudit, machine.devices[qudit].whole(())[:size]))
     steps = list(folded_steps(_as_native_gates(circuit, machine), machine))
     return schedule_of(
@@ -70,9 +70,9 @@ def machine_for_circuit(circuit: Circuit, machine: Machine, given: GivenCalibrat
     check_edge_value(given.pi_time, "pi_time")
     check_edge_value(given.error, "error")
     machine_sizes = [device.size for device in machine.devices]
-    is_too_small = any(size < needed for size, needed in zip(machine_sizes, circuit.sizes, strict=False))
-    if is_too_small or len(machine_sizes) < len(circuit.sizes):
-        raise TAQRError(f"The circuit has the dimensions {list(circuit.sizes)}, and the machine {machine_sizes}.")
+    is_too_small = any(size < needed for size, needed in zip(machine_sizes, circuit.dimensions, strict=False))
+    if is_too_small or len(machine_sizes) < len(circuit.dimensions):
+        raise TAQRError(f"The circuit has the dimensions {list(circuit.dimensions)}, and the machine {machine_sizes}.")
 
     devices = []
     for device in machine.devices:
@@ -161,14 +161,14 @@ def _as_native_gates(circuit: Circuit, machine: Machine) -> Circuit:
     def native(operation: Operation) -> list[Operation]:
         if not (isinstance(operation, Gate) and operation.entangles):
             return [operation]
-        return [as_native(operation, machine.links.of(*operation.qudits).native, circuit.sizes) or operation]
+        return [as_native(operation, machine.links.of(*operation.qudits).native, circuit.dimensions) or operation]
 
     return circuit.with_operations(rewritten(circuit.operations, native))
 
 
 def _entanglers_in(circuit: Circuit, machine: Machine) -> dict[Pair, Entangler]:
     """Return the entangler of each pair: its first gate. A fixed matrix may have another for the way back."""
-    footprints = Footprints(circuit.sizes)
+    footprints = Footprints(circuit.dimensions)
     entanglers: dict[Pair, Entangler] = {}
     for gate in map(unconditional, circuit.operations):
         if not isinstance(gate, Native | Unitary) or len(gate.qudits) != 2 or gate.controls:
@@ -177,17 +177,17 @@ def _entanglers_in(circuit: Circuit, machine: Machine) -> dict[Pair, Entangler]:
         if not machine.links.coupling.joins(a, b):
             raise TAQRError(f"{gate.name} acts on qudits that are not coupled. {_REMEDY}")
         if (a, b) not in entanglers and (b, a) not in entanglers:
-            entanglers[a, b] = _entangler_of(gate, footprints, circuit.sizes)
+            entanglers[a, b] = _entangler_of(gate, footprints, circuit.dimensions)
         elif isinstance(gate, Unitary):
-            _add_other_direction(entanglers, gate, circuit.sizes)
+            _add_other_direction(entanglers, gate, circuit.dimensions)
     return entanglers
 
 
-def _entangler_of(gate: Native | Unitary, footprints: Footprints, sizes: Sequence[int]) -> Entangler:
+def _entangler_of(gate: Native | Unitary, footprints: Footprints, dimensions: Sequence[int]) -> Entangler:
     """Return the entangler that a gate is one of. A matrix may be CZ, MS on some transition, or a fixed gate."""
-    native = gate if isinstance(gate, Native) else _recognise(gate, footprints, sizes)
+    native = gate if isinstance(gate, Native) else _recognise(gate, footprints, dimensions)
     if native is None or native.gate.matrix is not None:
-        return Entangler(as_matrix(gate.tensor(sizes)))
+        return Entangler(as_matrix(gate.tensor(dimensions)))
     name = native.gate.name.lower()
     if name != "ms":
         return Entangler(name)
@@ -197,32 +197,32 @@ def _entangler_of(gate: Native | Unitary, footprints: Footprints, sizes: Sequenc
 
 def name_native_gates(circuit: Circuit) -> Circuit:
     """Return a circuit with each matrix that is CZ, or MS on some transition, as that gate."""
-    footprints = Footprints(circuit.sizes)
+    footprints = Footprints(circuit.dimensions)
 
     def named(operation: Operation) -> list[Operation]:
         if not isinstance(operation, Unitary) or len(operation.qudits) != 2 or operation.controls:
             return [operation]
-        return [_recognise(operation, footprints, circuit.sizes) or operation]
+        return [_recognise(operation, footprints, circuit.dimensions) or operation]
 
     return circuit.with_operations(rewritten(circuit.operations, named))
 
 
-def _recognise(gate: Unitary, footprints: Footprints, sizes: Sequence[int]) -> Native | None:
+def _recognise(gate: Unitary, footprints: Footprints, dimensions: Sequence[int]) -> Native | None:
     transitions: list[list[Pair]] = []
     for qudit, footprint in footprints.of(gate).items():
-        levels = range(sizes[qudit]) if sizes[qudit] <= _FEW_LEVELS else footprint.touched
-        is_telling = len(levels) == 2 or sizes[qudit] <= _FEW_LEVELS
+        levels = range(dimensions[qudit]) if dimensions[qudit] <= _FEW_LEVELS else footprint.touched
+        is_telling = len(levels) == 2 or dimensions[qudit] <= _FEW_LEVELS
         transitions.append(list(combinations(levels, 2)) if is_telling else [])
     candidates: list[NativeEntangler] = [CZEntangler()]
     for first in transitions[0]:
         candidates += [MSEntangler((first, second)) for second in transitions[1]]
     for candidate in candidates:
-        if (native := as_native(gate, candidate, sizes)) is not None:
+        if (native := as_native(gate, candidate, dimensions)) is not None:
             return native
     return None
 
 
-def _add_other_direction(entanglers: dict[Pair, Entangler], gate: Unitary, sizes: Sequence[int]) -> None:
+def _add_other_direction(entanglers: dict[Pair, Entangler], gate: Unitary, dimensions: Sequence[int]) -> None:
     """Take a second matrix on a pair for its entangler in the other direction, as MQT Qudits holds that."""
     a, b = gate.qudits
     if (a, b) in entanglers and (b, a) in entanglers:
@@ -230,9 +230,9 @@ def _add_other_direction(entanglers: dict[Pair, Entangler], gate: Unitary, sizes
     known = (a, b) if (a, b) in entanglers else (b, a)
     if isinstance(entanglers[known].gate, str):
         return
-    tensor = gate.tensor(sizes)  # (output a, output b, input a, input b)
+    tensor = gate.tensor(dimensions)  # (output a, output b, input a, input b)
     if known != (a, b):
         tensor = tensor.transpose(1, 0, 3, 2)
     first = MatrixEntangler(FixedGate.of(entanglers[known].gate, "The entangler"), None)
-    if as_native(Unitary(known, as_matrix(tensor)), first, sizes) is None:
+    if as_native(Unitary(known, as_matrix(tensor)), first, dimensions) is None:
         entanglers[known[1], known[0]] = Entangler(as_matrix(tensor.transpose(1, 0, 3, 2)))

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..circuits.parameters.linear import Linear, Values, Variable
+from ..circuits.parameters.linear import LinearExpression, Values, Variable
 from ..errors import TAQRError, TooLargeError, suggestion
 from ..synthesis.kernel import wrap
 from .scheduling import ScheduledGate
@@ -135,7 +135,9 @@ def _numbers(given: Any, subject: str) -> NDArray[np.float64]:  # noqa: ANN401
 
 def row_with_values(row: ScheduledGate, values: Values) -> ScheduledGate:
     """Return a row of a schedule without parameters."""
-    changes = {name: float(values.of(angle)) for name in _ANGLES if isinstance(angle := getattr(row, name), Linear)}
+    changes = {
+        name: float(values.of(angle)) for name in _ANGLES if isinstance(angle := getattr(row, name), LinearExpression)
+    }
     angles: Mapping[str, Any] = {name: own if name == "theta" else wrap(own) for name, own in changes.items()}
     return replace(row, **angles) if angles else row
 
@@ -147,8 +149,10 @@ class AngleTable:
         from scipy.sparse import csr_array
 
         angles = [getattr(row, name) or 0.0 for row in rows for name in _ANGLES]
-        self._constants = np.array([angle.constant if isinstance(angle, Linear) else angle for angle in angles])
-        self._swept = np.flatnonzero([isinstance(angle, Linear) for angle in angles])
+        self._constants = np.array(
+            [angle.constant if isinstance(angle, LinearExpression) else angle for angle in angles]
+        )
+        self._swept = np.flatnonzero([isinstance(angle, LinearExpression) for angle in angles])
         self._variables: dict[Variable, int] = {}
         entries = [
             (slope, number, self._variables.setdefault(variable, len(self._variables)))

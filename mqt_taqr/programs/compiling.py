@@ -54,7 +54,11 @@ def prepare_source(circuit: Circuit, machine: Machine, options: CompileOptions, 
 def can_keep_gates(source: Circuit, machine: Machine) -> bool:
     """Return whether entangling gates can keep their form. With parameters, spare levels or routing, they cannot."""
     links = machine.links
-    if links.given is not None or source.parameters or source.sizes != tuple(device.size for device in machine.devices):
+    if (
+        links.given is not None
+        or source.parameters
+        or source.dimensions != tuple(device.size for device in machine.devices)
+    ):
         return False
     return links.coupling.pairs is None or entangled_pairs(source) <= links.coupling.pairs
 

@@ -50,13 +50,13 @@ class Program:
     @property
     def start(self) -> tuple[Location, ...]:
         """For each qudit of the circuit, the machine's `qudit` and the physical `levels` that hold it at the start."""
-        pairs = zip(self.compiled.start, self.source.sizes, strict=False)
+        pairs = zip(self.compiled.start, self.source.dimensions, strict=False)
         return tuple(Location(place, levels[:size]) for (place, levels), size in pairs)
 
     @property
     def end(self) -> tuple[Location, ...]:
         """The same at the end."""
-        pairs = zip(self.compiled.end, self.source.sizes, strict=False)
+        pairs = zip(self.compiled.end, self.source.dimensions, strict=False)
         return tuple(Location(place, levels[:size]) for (place, levels), size in pairs)
 
     @cached_property

@@ -80,14 +80,14 @@ def sampled_levels(
     duration, error = figures_of(machine)
     plan = timed(steps, duration, error if noise else None, serial=machine.serial)
     listed = list(zip(plan.operations, (step.operation for step in steps for _ in step.rows), strict=True))
-    used = _levels_in_use(listed, circuit.sizes, initial)
+    used = _levels_in_use(listed, circuit.dimensions, initial)
     if (size := math.prod(map(len, used.values()))) > _MOST_AMPLITUDES:
         raise TooLargeError(
             f"The program is too large to simulate: a state of its {len(used)} qudits has about "
             f"10^{math.log10(size):.1f} amplitudes on the levels in use, and the limit is {_MOST_AMPLITUDES:,}."
         )
     times = [device.coherence_time if noise and duration else None for device in machine.devices]
-    rows = list(_rows(listed, used, circuit.sizes, times))
+    rows = list(_rows(listed, used, circuit.dimensions, times))
     final = len(rows)
     while final and rows[final - 1].row.name == "Measure" and not rows[final - 1].conditions:
         final -= 1
@@ -106,7 +106,7 @@ def sampled_levels(
 
 
 def _levels_in_use(
-    rows: Sequence[tuple[ScheduledGate, Operation]], sizes: Sequence[int], initial: Sequence[int]
+    rows: Sequence[tuple[ScheduledGate, Operation]], dimensions: Sequence[int], initial: Sequence[int]
 ) -> dict[int, list[int]]:
     used: dict[int, set[int]] = {}
     for row, operation in rows:
@@ -115,14 +115,14 @@ def _levels_in_use(
         for qudit, levels in zip(row.qudits, row.levels, strict=True):
             own = used.setdefault(qudit, {initial[qudit]})
             if row.name not in ("VirtRz", "Measure", "Wait") and not is_diagonal:
-                own.update(levels or range(sizes[qudit]))
+                own.update(levels or range(dimensions[qudit]))
     return {qudit: sorted(used[qudit]) for qudit in sorted(used)}
 
 
 def _rows(
     rows: Sequence[tuple[ScheduledGate, Operation]],
     used: dict[int, list[int]],
-    sizes: Sequence[int],
+    dimensions: Sequence[int],
     coherence_times: Sequence[float | None],
 ) -> Iterator[_Row]:
     axis_of, latest = {qudit: axis for axis, qudit in enumerate(used)}, dict[int, float]()
@@ -142,7 +142,7 @@ def _rows(
             sites = [dict(zip(every, range(len(every)), strict=True)) for every, _ in named]
             gate = Unitary(axes, as_matrix(few.relabelled(sites).tensor(shape)))  # type: ignore[arg-type]
         elif isinstance(operation, Gate):
-            gate = Unitary(axes, as_matrix(operation.tensor(sizes)[np.ix_(*[every for every, _ in named] * 2)]))
+            gate = Unitary(axes, as_matrix(operation.tensor(dimensions)[np.ix_(*[every for every, _ in named] * 2)]))
         for qudit in row.qudits if is_driven(row) else ():
             idle, latest[qudit] = row.start - latest.get(qudit, row.start), row.start
             dephasing.append(-math.expm1(-idle / (coherence_times[qudit] or math.inf)))

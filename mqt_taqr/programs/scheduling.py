@@ -12,7 +12,7 @@ from ..circuits.circuit import Location
 from ..circuits.conditions import Bit, Condition
 from ..circuits.experiment import Measurement, Reset, Wait, conditions_of, unconditional
 from ..circuits.operations import Native, Operation, Pulses, few_level_gate
-from ..circuits.parameters.linear import Linear
+from ..circuits.parameters.linear import LinearExpression
 from ..machines.device import loss_of
 from ..machines.machine import Machine
 from ..synthesis.checks import Matrix
@@ -284,7 +284,7 @@ def figures_of(
 
 
 def _theta(row: ScheduledGate) -> float | None:
-    return math.pi / 2 if isinstance(row.theta, Linear) else row.theta
+    return math.pi / 2 if isinstance(row.theta, LinearExpression) else row.theta
 
 
 def timed(steps: Sequence[Step], duration: RowValue | None, error: RowValue | None, *, serial: bool) -> Schedule:

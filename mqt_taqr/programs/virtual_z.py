@@ -50,12 +50,12 @@ class _Folder:
     """Follows the frames of a circuit's qudits."""
 
     def __init__(self, circuit: Circuit, machine: Machine) -> None:
-        self._sizes, self._machine, self._footprints = circuit.sizes, machine, Footprints(circuit.sizes)
+        self._dimensions, self._machine, self._footprints = circuit.dimensions, machine, Footprints(circuit.dimensions)
         self.frames: dict[int, _Frame] = defaultdict(lambda: defaultdict(float))
 
     def settled(self, qudit: int, wanted: Mapping[int, float]) -> Pulses:
         """Change a qudit's frame, and return the phases that make up for that."""
-        frame, size = self.frames[qudit], self._sizes[qudit]
+        frame, size = self.frames[qudit], self._dimensions[qudit]
         phases = [wrapped(frame.get(level, 0.0) - wanted.get(level, 0.0)) for level in range(size)]
         self.frames[qudit] = defaultdict(float, wanted)
         return Pulses((qudit,), Solution([], phases, range(size)))

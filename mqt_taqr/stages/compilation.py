@@ -155,27 +155,27 @@ class Compilation:
 
     def _choose_workspaces(self, pairs: set[Pair]) -> list[Workspace]:
         """Return the first workspaces with which routing can join all pairs. A SWAP needs two of the same size."""
-        sizes = [len(location.levels) for location in self.start]
+        dimensions = [len(location.levels) for location in self.start]
         if self.options.spare_levels:
-            for qudit in range(len(sizes)):
+            for qudit in range(len(dimensions)):
                 if qudit in self._tree_controls and not self.routes:
-                    sizes[qudit] += 2
+                    dimensions[qudit] += 2
                 else:
-                    sizes[qudit] += 1
-        preferred = self._workspaces_of(sizes)
+                    dimensions[qudit] += 1
+        preferred = self._workspaces_of(dimensions)
         if not self.options.spare_levels:
             self._check_no_spare_levels(preferred)
         if not self.routes:
             return preferred
 
-        for sizes in self._sizes_for_routing(preferred):
-            spaces = self._workspaces_of(sizes)
+        for dimensions in self._sizes_for_routing(preferred):
+            spaces = self._workspaces_of(dimensions)
             if not unreachable([len(space.sites) for space in spaces], self.coupling.pairs or (), pairs):
                 return spaces
         # Routing names the gate that cannot be reached, unless it has gone by then.
         return self._workspaces_of(next(self._sizes_for_routing(preferred)))
 
-    def _workspaces_of(self, sizes: Sequence[int]) -> list[Workspace]:
+    def _workspaces_of(self, dimensions: Sequence[int]) -> list[Workspace]:
         """Return a workspace for each qudit, of about these sizes: its device and its entanglers have a say too."""
         # Routing can take a reset, or an unused qudit that has to end in its pumped level, to any device.
         has_unused = len(self.start) > self.count
@@ -190,7 +190,7 @@ class Compilation:
             if len(self.start) > 1:  # A qudit alone has no use for the levels that entanglers need.
                 entanglers = tuple(self.machine.links.natives(place))
             spare_levels = self.options.spare_levels or qudit >= self.count
-            spaces.append(workspace(device.graph, levels, pumped, entanglers, sizes[qudit], spare_levels))
+            spaces.append(workspace(device.graph, levels, pumped, entanglers, dimensions[qudit], spare_levels))
         return spaces
 
     def _sizes_for_routing(self, preferred: Sequence[Workspace]) -> Iterator[list[int]]:

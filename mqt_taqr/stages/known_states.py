@@ -10,7 +10,7 @@ import numpy as np
 
 from ..caches import cached_by
 from ..circuits.circuit import Circuit
-from ..circuits.experiment import Kept, Measurement, Reset
+from ..circuits.experiment import Measurement, Opaque, Reset
 from ..circuits.footprints import Footprints
 from ..circuits.matrices.precision import FINEST
 from ..circuits.matrices.supports import (
@@ -25,7 +25,7 @@ from ..circuits.matrices.supports import (
     tidied,
 )
 from ..circuits.operations import Gate, Operation, Preparation, Unitary, few_level_gate
-from ..circuits.parameters.operations import Swept
+from ..circuits.parameters.operations import Parameterised
 from .compilation import Compilation
 
 # Beyond this many amplitudes, a gate is taken to reach all levels that it acts on.
@@ -42,20 +42,22 @@ def propagate_known_states(circuit: Circuit, compilation: Compilation) -> Circui
     is_known = any(support is not None for support in circuit.inputs)
     if not is_known and not any(isinstance(operation, Reset) for operation in circuit.operations):
         return circuit
-    sizes, current = circuit.sizes, list(circuit.inputs)
+    dimensions, current = circuit.dimensions, list(circuit.inputs)
     result: list[Operation] = []
-    runs: list[list[int]] = [[] for _ in sizes]  # The places of the one-qudit gates since each qudit's last entangler.
+    runs: list[list[int]] = [
+        [] for _ in dimensions
+    ]  # The places of the one-qudit gates since each qudit's last entangler.
     for operation in circuit.operations:
         for qudit, known in zip(operation.involved, operation.supports, strict=False):
-            surplus = dimension(current[qudit], sizes[qudit]) - dimension(known, sizes[qudit])
+            surplus = dimension(current[qudit], dimensions[qudit]) - dimension(known, dimensions[qudit])
             if surplus >= 0:
                 current[qudit] = known
             if surplus > 0:
-                _trace_back(result, runs[qudit], basis(known, sizes[qudit]))
+                _trace_back(result, runs[qudit], basis(known, dimensions[qudit]))
         if isinstance(operation, Unitary) and operation.controls and compilation.lowers:
             if not _can_fire(operation, current):
                 continue
-            if sure := [q for q, level in operation.controls if occupied(current[q], sizes[q]) == [level]]:
+            if sure := [q for q, level in operation.controls if occupied(current[q], dimensions[q]) == [level]]:
                 operation = operation.replace(
                     controls=tuple(pair for pair in operation.controls if pair[0] not in sure)
                 )
@@ -66,10 +68,12 @@ def propagate_known_states(circuit: Circuit, compilation: Compilation) -> Circui
             if len(own) != len(operation.supports) or not all(map(is_, own, operation.supports)):
                 operation = operation.replace(supports=own)
         in_run = operation.is_local and not isinstance(operation, Preparation)
-        for qudit, support in zip(involved, _after(operation, supports, sizes), strict=True):
+        for qudit, support in zip(involved, _after(operation, supports, dimensions), strict=True):
             # Without merging, a gate must be played for whatever its levels hold.
             current[qudit] = (
-                support if compilation.options.merge else of_levels(sizes[qudit], occupied(support, sizes[qudit]))
+                support
+                if compilation.options.merge
+                else of_levels(dimensions[qudit], occupied(support, dimensions[qudit]))
             )
             if in_run:
                 runs[qudit].append(len(result))
@@ -100,15 +104,22 @@ def _can_fire(operation: Gate, current: Sequence[Support]) -> bool:
     return bool(np.abs(operation.matrix @ states - states).max() > operation.tol)
 
 
-def _after(operation: Operation, before: tuple[Support, ...], sizes: Sequence[int]) -> Sequence[Support]:
+def _after(operation: Operation, before: tuple[Support, ...], dimensions: Sequence[int]) -> Sequence[Support]:
     """Return the support of each involved qudit after an operation."""
     if isinstance(operation, Gate):
-        return _after_gate(operation, sizes) if operation.supports else before
-    shape, is_known = [sizes[qudit] for qudit in operation.involved], any(support is not None for support in before)
-    if isinstance(operation, Kept) and operation.gate is not None and is_known:
-        return _after_gate(operation.gate.replace(supports=before), sizes)
-    if isinstance(operation, Measurement | Swept):  # Any levels that a swept gate mixes may be occupied after it.
-        mixed = Footprints(sizes).of(operation).values() if isinstance(operation, Swept) and is_known else ()
+        return _after_gate(operation, dimensions) if operation.supports else before
+    shape, is_known = (
+        [dimensions[qudit] for qudit in operation.involved],
+        any(support is not None for support in before),
+    )
+    if isinstance(operation, Opaque) and operation.gate is not None and is_known:
+        return _after_gate(operation.gate.replace(supports=before), dimensions)
+    if isinstance(
+        operation, Measurement | Parameterised
+    ):  # Any levels that a swept gate mixes may be occupied after it.
+        mixed = (
+            Footprints(dimensions).of(operation).values() if isinstance(operation, Parameterised) and is_known else ()
+        )
         levels = [occupied(support, size) for support, size in zip(before, shape, strict=True)]
         for own, footprint in zip(levels, mixed, strict=False):
             own += [level for group in footprint.mixed for level in group]
@@ -119,14 +130,14 @@ def _after(operation: Operation, before: tuple[Support, ...], sizes: Sequence[in
 
 
 @cached_by(Gate.content, 4096)
-def _after_gate(operation: Gate, sizes: Sequence[int]) -> list[Support]:
-    tol, shape = max(operation.tol, FINEST), [sizes[qudit] for qudit in operation.involved]
+def _after_gate(operation: Gate, dimensions: Sequence[int]) -> list[Support]:
+    tol, shape = max(operation.tol, FINEST), [dimensions[qudit] for qudit in operation.involved]
     bases = [basis(support, size) for support, size in zip(operation.supports, shape, strict=True)]
     if operation.is_local and not isinstance(operation, Preparation):
         return [tidied(operation.matrix @ bases[0], tol)]
-    own = operation.own_levels(sizes)
+    own = operation.own_levels(dimensions)
     if len(operation.controls) <= 1 and math.prod(map(len, own)) <= _MAX_TRACKED:
-        reached = output_supports(operation.columns(sizes), len(own), tol)
+        reached = output_supports(operation.columns(dimensions), len(own), tol)
         if operation.levels is None:
             return reached
         return [_embedded(*arguments, tol) for arguments in zip(reached, own, shape, strict=True)]

@@ -7,13 +7,13 @@ from collections.abc import Hashable, Iterable, Iterator, Sequence
 import numpy as np
 
 from ..circuits.circuit import Circuit, Location, in_place, measured_last
-from ..circuits.experiment import Kept, Reset, rewritten
+from ..circuits.experiment import Opaque, Reset, rewritten
 from ..circuits.footprints import NOISE, Footprints
 from ..circuits.matrices.one_qudit import exchange
 from ..circuits.matrices.precision import check_lowerable
 from ..circuits.matrices.supports import basis, completed, of_levels
 from ..circuits.operations import Gate, Native, Operation, Preparation, Sites, Unitary, few_level_gate
-from ..circuits.parameters.operations import Swept
+from ..circuits.parameters.operations import Parameterised
 from ..errors import TAQRError
 from ..graphs.connectivity import describe_groups
 from ..machines.device import Device
@@ -28,14 +28,14 @@ def place_levels(circuit: Circuit, compilation: Compilation) -> Circuit:
 
     A qudit that starts in its pumped level, or is reset to it, is then taken to logical level 0.
     """
-    placer, spaces, count = Placer(circuit, compilation), compilation.workspaces, len(circuit.sizes)
+    placer, spaces, count = Placer(circuit, compilation), compilation.workspaces, len(circuit.dimensions)
     compilation.log.renumbered({qudit: space.mapping for qudit, space in enumerate(spaces)})
     operations: list[Operation] = []
     inputs = list(placer.logical[:count])
     if compilation.options.from_ground:
         first = {qudit: operation for operation in reversed(circuit.operations) for qudit in operation.involved}
         for qudit in range(count):
-            inputs[qudit] = of_levels(placer.sizes[qudit], [compilation.pumped(qudit)])
+            inputs[qudit] = of_levels(placer.dimensions[qudit], [compilation.pumped(qudit)])
             if isinstance(first.get(qudit), Reset):
                 placer.unloaded.add(qudit)
             else:
@@ -44,20 +44,22 @@ def place_levels(circuit: Circuit, compilation: Compilation) -> Circuit:
     measured = measured_last(circuit.operations) if circuit.keys else set()
     for qudit, logical in enumerate(placer.logical[:count]):
         if logical is not None and qudit not in measured:  # Later stages must know that the spare levels end empty.
-            operations.append(Unitary((qudit,), basis(None, placer.sizes[qudit]), supports=(logical,)))
-    end = circuit.end or in_place(circuit.sizes)
+            operations.append(Unitary((qudit,), basis(None, placer.dimensions[qudit]), supports=(logical,)))
+    end = circuit.end or in_place(circuit.dimensions)
     end = [Location(place, tuple(spaces[place].mapping[level] for level in levels)) for place, levels in end]
     start = [Location(qudit, space.mapping) for qudit, space in enumerate(spaces[:count])]
-    placed = circuit._replace(sizes=placer.sizes[:count], operations=operations, start=start, end=end, inputs=inputs)
+    placed = circuit._replace(
+        dimensions=placer.dimensions[:count], operations=operations, start=start, end=end, inputs=inputs
+    )
     return with_unused_qudits(placed, compilation)
 
 
 def with_unused_qudits(circuit: Circuit, compilation: Compilation) -> Circuit:
     """Return a circuit on working levels with the further qudits that routing may use."""
-    unused = list(enumerate(compilation.workspaces))[len(circuit.sizes) :]
+    unused = list(enumerate(compilation.workspaces))[len(circuit.dimensions) :]
     locations = [Location(qudit, space.mapping) for qudit, space in unused]
     return circuit._replace(
-        sizes=(*circuit.sizes, *(space.graph.size for _, space in unused)),
+        dimensions=(*circuit.dimensions, *(space.graph.size for _, space in unused)),
         start=[*circuit.start, *locations],
         end=[*circuit.end, *locations],
         inputs=[*circuit.inputs, *(of_levels(space.graph.size, space.mapping) for _, space in unused)],
@@ -73,17 +75,17 @@ class Placer:
     """Places the operations of one circuit.
 
     Attributes:
-        sizes: The number of working levels of each qudit.
+        dimensions: The number of working levels of each qudit.
         logical: The support of each qudit's logical levels.
         unloaded: The qudits whose logical level 0 is still the pumped one, because they start with a reset.
     """
 
     def __init__(self, circuit: Circuit, compilation: Compilation) -> None:
-        self._compilation, self._spaces, self._own_sizes = compilation, compilation.workspaces, circuit.sizes
-        self.sizes = tuple(space.graph.size for space in self._spaces)
+        self._compilation, self._spaces, self._own_sizes = compilation, compilation.workspaces, circuit.dimensions
+        self.dimensions = tuple(space.graph.size for space in self._spaces)
         self.logical = [of_levels(space.graph.size, space.mapping) for space in self._spaces]
         self.unloaded: set[int] = set()
-        self._has_spare = any(support is not None for support in self.logical[: len(circuit.sizes)])
+        self._has_spare = any(support is not None for support in self.logical[: len(circuit.dimensions)])
         self._mappings = {qudit: space.mapping for qudit, space in enumerate(self._spaces) if not space.is_plain}
         self._keeper = Keeper(compilation.devices, compilation.options.pulses.atol)
         self._matrices: dict[Hashable, Matrix] = {}
@@ -91,22 +93,22 @@ class Placer:
     def loading(self, qudit: int) -> list[Operation]:
         """Return what takes a qudit from its pumped level to logical level 0."""
         pumped, ground = self._compilation.pumped(qudit), self._spaces[qudit].mapping[0]
-        return [] if pumped == ground else [level_change(qudit, self.sizes[qudit], pumped, ground)]
+        return [] if pumped == ground else [level_change(qudit, self.dimensions[qudit], pumped, ground)]
 
     def placed(self, operation: Operation) -> Iterable[Operation]:
         """Return what plays an operation on working levels."""
-        if isinstance(operation, Kept):
+        if isinstance(operation, Opaque):
             return self._keeper.placed(operation)
         qudits = operation.involved
         if isinstance(operation, Preparation):
-            ground = tuple(of_levels(self.sizes[qudit], self._spaces[qudit].mapping[:1]) for qudit in qudits)
+            ground = tuple(of_levels(self.dimensions[qudit], self._spaces[qudit].mapping[:1]) for qudit in qudits)
             return [self._gate(operation).replace(supports=ground)]
-        if isinstance(operation, Swept):
+        if isinstance(operation, Parameterised):
             placed: Operation = operation.replace(gate=self._gate(operation.gate).replace(budget=0.0))
         elif isinstance(operation, Gate):
             placed = self._gate(operation)
         else:
-            placed = operation.relabelled(self._mappings, self.sizes)
+            placed = operation.relabelled(self._mappings, self.dimensions)
         if self._has_spare:
             placed = placed.replace(supports=tuple(self.logical[qudit] for qudit in qudits))
         if not isinstance(placed, Reset):
@@ -114,7 +116,7 @@ class Placer:
         placed = placed.replace(to=self._compilation.pumped(qudits[0]))
         if qudits[0] in self.unloaded:
             self.unloaded.remove(qudits[0])
-            placed = placed.replace(levels=(placed.to,), supports=(of_levels(self.sizes[qudits[0]], [placed.to]),))
+            placed = placed.replace(levels=(placed.to,), supports=(of_levels(self.dimensions[qudits[0]], [placed.to]),))
         return [placed, *self.loading(qudits[0])]
 
     def _gate(self, gate: Gate) -> Gate:
@@ -132,7 +134,7 @@ class Placer:
             controls = tuple((qudit, self._spaces[qudit].mapping[level]) for qudit, level in gate.controls)
             gate = gate.replace(controls=controls, levels=[self._spaces[qudit].mapping for qudit in gate.qudits])
         else:
-            gate = gate.relabelled(self._mappings, self.sizes)
+            gate = gate.relabelled(self._mappings, self.dimensions)
         return gate.replace(budget=budget) if budget else gate
 
     def _as_unitary(self, gate: Gate) -> Unitary:
@@ -163,14 +165,14 @@ class Keeper:
     """
 
     def __init__(self, devices: Sequence[Device], atol: float) -> None:
-        self._devices, self._atol, self._sizes = devices, atol, [device.size for device in devices]
-        self._footprints = Footprints(self._sizes)
+        self._devices, self._atol, self._dimensions = devices, atol, [device.size for device in devices]
+        self._footprints = Footprints(self._dimensions)
 
-    def _as_written(self, operation: Kept) -> tuple[Kept, Sites]:
+    def _as_written(self, operation: Opaque) -> tuple[Opaque, Sites]:
         """Return a gate on the levels that it was written for, and where those are on each qudit where it matters."""
         written_as = (operation.source and operation.source.mappings) or {}
         written_as = {qudit: own for qudit, own in written_as.items() if list(own) != sorted(own)}
-        written = operation.relabelled(written_as, self._sizes)
+        written = operation.relabelled(written_as, self._dimensions)
         named, fixed = {}, {}
         for index in operation.involved:
             sites: Sequence[int] = self._devices[index].whole(())
@@ -189,16 +191,16 @@ class Keeper:
             return written, named
         return written, named | fixed
 
-    def _is_unchanged(self, operation: Kept, sites: Sites) -> bool:
+    def _is_unchanged(self, operation: Opaque, sites: Sites) -> bool:
         """Return whether a gate stays the same when the levels of these targets are permuted."""
         if (gate := operation.gate) is None:
             return False
-        moved = gate.relabelled(sites, self._sizes)
+        moved = gate.relabelled(sites, self._dimensions)
         if few_level_gate(gate):
             return few_level_gate(moved) == few_level_gate(gate)
-        return bool(np.abs(moved.on_targets(self._sizes) - gate.on_targets(self._sizes)).max() <= NOISE)
+        return bool(np.abs(moved.on_targets(self._dimensions) - gate.on_targets(self._dimensions)).max() <= NOISE)
 
-    def placed(self, operation: Kept) -> Iterator[Operation]:
+    def placed(self, operation: Opaque) -> Iterator[Operation]:
         """Yield what plays a kept operation on physical levels."""
         written, misplaced = self._as_written(operation)
         restated, moves = {}, {}
@@ -209,7 +211,7 @@ class Keeper:
                 moves[index] = self._fetch_levels(written, index, sites)
         atol = self._atol
         yield from (Unitary((index,), move, tol=atol) for index, move in moves.items())
-        yield written.relabelled(restated, self._sizes)
+        yield written.relabelled(restated, self._dimensions)
         yield from (Unitary((index,), move.T, tol=atol) for index, move in moves.items())
 
     def _fetch_levels(self, operation: Operation, index: int, sites: Sequence[int]) -> Matrix:

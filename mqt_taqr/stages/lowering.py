@@ -96,15 +96,15 @@ def _on_driven_levels(gate: Operation, compilation: Compilation) -> Iterator[Ope
 
     They differ only on a qudit whose pairs do not all drive the same transition.
     """
-    sites, sizes = {}, compilation.lowerer.sizes
+    sites, dimensions = {}, compilation.lowerer.dimensions
     for qudit, driven in zip(
         gate.qudits, compilation.native(*gate.qudits).driven if gate.entangles else (), strict=False
     ):
         if (own := compilation.workspaces[qudit].sites)[: len(driven)] != driven:
-            sites[qudit] = list(dict.fromkeys([*map(own.index, driven), *range(sizes[qudit])]))
-    back = [Unitary((qudit,), lined_up(order, sizes[qudit])) for qudit, order in sites.items()]
+            sites[qudit] = list(dict.fromkeys([*map(own.index, driven), *range(dimensions[qudit])]))
+    back = [Unitary((qudit,), lined_up(order, dimensions[qudit])) for qudit, order in sites.items()]
     yield from (move.replace(matrix=move.matrix.T) for move in back)
-    yield gate.relabelled(sites, sizes) if sites else gate
+    yield gate.relabelled(sites, dimensions) if sites else gate
     yield from back
 
 

@@ -55,11 +55,11 @@ def align_measurements(circuit: Circuit, compilation: Compilation) -> Circuit:
             moves, aligned = _aligned(measurement, readings, compilation.workspaces)
             back = [move.replace(matrix=move.matrix.T) for move in moves]
             operations += [under(conditions, operation) for operation in (*moves, aligned, *back)]
-            readings.note(under(conditions, aligned.relabelled(sites, circuit.sizes)))
+            readings.note(under(conditions, aligned.relabelled(sites, circuit.dimensions)))
         else:
             operations.append(outer)
             if isinstance(outer, Measurement):
-                readings.note(outer.relabelled(sites, circuit.sizes))
+                readings.note(outer.relabelled(sites, circuit.dimensions))
     return circuit.with_operations(operations)
 
 

@@ -1,4 +1,4 @@
-"""The stages for one-qudit gates that have parameters. They become virtual phases, or pulses with `Linear` angles."""
+"""The stages for one-qudit gates that have parameters. They become virtual phases, or pulses with `LinearExpression` angles."""
 
 from __future__ import annotations
 
@@ -14,8 +14,8 @@ from ..circuits.experiment import Barrier, conditions_of, rewritten, uncondition
 from ..circuits.footprints import Footprints
 from ..circuits.matrices.supports import occupied, of_levels
 from ..circuits.operations import Gate, Native, Operation, Pulses, Unitary
-from ..circuits.parameters.linear import Linear, wrapped
-from ..circuits.parameters.operations import Evolution, Swept, swept_phases
+from ..circuits.parameters.linear import LinearExpression, wrapped
+from ..circuits.parameters.operations import Evolution, Parameterised, swept_phases
 from ..circuits.simulation import matrix_on
 from ..errors import TAQRError
 from ..graphs.connectivity import describe_groups, levels_in
@@ -36,7 +36,7 @@ def join_evolutions(circuit: Circuit, compilation: Compilation) -> Circuit:
 
     G and G† stay, side by side, for merging to cancel.
     """
-    operations, sizes, wires = list(circuit.operations), circuit.sizes, _wires(circuit.operations)
+    operations, dimensions, wires = list(circuit.operations), circuit.dimensions, _wires(circuit.operations)
     ahead: dict[int, Operation] = {}
     moved = set()
     for qudit, numbers in wires.items():
@@ -48,17 +48,21 @@ def join_evolutions(circuit: Circuit, compilation: Compilation) -> Circuit:
                 continue
             pair, spans = gate.involved, (wires[own] for own in gate.involved)
             between = sorted({n for own in spans for n in own[bisect(own, first) : bisect(own, last - 1)]} - {middle})
-            if math.prod(sizes[own] for own in pair) > _MOST_AMPLITUDES or not all(
+            if math.prod(dimensions[own] for own in pair) > _MOST_AMPLITUDES or not all(
                 operations[n].is_local for n in between
             ):
                 continue
-            before = _on_pair([operations[n] for n in (first, *between) if n < middle], pair, sizes)
-            whole = _on_pair([operations[n] for n in (first, *between, last)], pair, sizes)
-            phases = np.expand_dims(evolution.phases, 1 - pair.index(qudit)) + np.zeros([sizes[own] for own in pair])
+            before = _on_pair([operations[n] for n in (first, *between) if n < middle], pair, dimensions)
+            whole = _on_pair([operations[n] for n in (first, *between, last)], pair, dimensions)
+            phases = np.expand_dims(evolution.phases, 1 - pair.index(qudit)) + np.zeros(
+                [dimensions[own] for own in pair]
+            )
             generator = before.conj().T @ (phases.reshape(-1, 1) * before)
             if np.abs(generator - np.diag(generator.diagonal())).max() > _ZERO:
                 continue
-            known = tuple(of_levels(sizes[q], occupied(s, sizes[q])) for q, s in zip(pair, gate.supports, strict=False))
+            known = tuple(
+                of_levels(dimensions[q], occupied(s, dimensions[q])) for q, s in zip(pair, gate.supports, strict=False)
+            )
             unit = Unitary(pair, np.diag(np.exp(1j * generator.diagonal().real)), tol=_ZERO, source=evolution.source)
             joined = Evolution.of(unit.replace(supports=known), evolution.power)
             rest = unit.replace(matrix=whole, supports=known)
@@ -80,8 +84,8 @@ def _wires(operations: Sequence[Operation]) -> dict[int, list[int]]:
     return wires
 
 
-def _on_pair(gates: Sequence[Operation], pair: tuple[int, ...], sizes: Sequence[int]) -> Matrix:
-    return matrix_on([gate for gate in gates if isinstance(gate, Gate)], pair, sizes)
+def _on_pair(gates: Sequence[Operation], pair: tuple[int, ...], dimensions: Sequence[int]) -> Matrix:
+    return matrix_on([gate for gate in gates if isinstance(gate, Gate)], pair, dimensions)
 
 
 def play_evolutions(circuit: Circuit, compilation: Compilation) -> Circuit:
@@ -133,13 +137,13 @@ def _as_pulse(
         return []
     # R(θ + 2π) is R(θ) with the phase π on its two levels. Without virtual phases, θ has to go up to 2π.
     theta, has_phases = 2 * abs(generator[b, a]) * operation.power, basis_of(graph) != "r"
-    assert isinstance(theta, Linear)
+    assert isinstance(theta, LinearExpression)
     size, sign, turns = (theta.reduced(part, math.tau * (2 - has_phases)) for part in ("size", "sign", "turns"))
     phases = [operation.power * (own * (abs(own) > _ZERO)) for own in generator.diagonal().real]
     for level in (a, b):
         phases[level] += math.pi * turns * has_phases
     pulse = (a, b, size, float(np.angle(-generator[b, a])) + math.pi * sign)
-    swept = Swept.of(Pulses(operation.qudits, Solution([pulse], phases, range(graph.size))))
+    swept = Parameterised.of(Pulses(operation.qudits, Solution([pulse], phases, range(graph.size))))
     return [swept.replace(supports=before[0].supports), Unitary(operation.qudits, first, tol=tol)]
 
 
@@ -152,18 +156,18 @@ def _product(run: Sequence[Operation], size: int) -> Matrix:
 
 
 def without_swept_phases(circuit: Circuit, compilation: Compilation) -> Circuit:
-    """Return the circuit for the basis "r": `Linear` phases pass pulses and CEx gates, and become π pulses at last."""
-    frames = [[0.0] * size for size in circuit.sizes]
-    footprints, result = Footprints(circuit.sizes), list[Operation]()
+    """Return the circuit for the basis "r": `LinearExpression` phases pass pulses and CEx gates, and become π pulses at last."""
+    frames = [[0.0] * size for size in circuit.dimensions]
+    footprints, result = Footprints(circuit.dimensions), list[Operation]()
 
     def settled(qudit: int) -> Iterator[Operation]:
-        frame, frames[qudit] = frames[qudit], [0.0] * circuit.sizes[qudit]
+        frame, frames[qudit] = frames[qudit], [0.0] * circuit.dimensions[qudit]
         if any(frame):
-            yield Swept.of(Pulses((qudit,), _as_pi_pulses(frame, compilation.workspaces[qudit].graph)))
+            yield Parameterised.of(Pulses((qudit,), _as_pi_pulses(frame, compilation.workspaces[qudit].graph)))
 
     for outer in circuit.operations:
         operation, conditions = unconditional(outer), conditions_of(outer)
-        gate = operation.gate if isinstance(operation, Swept) else operation
+        gate = operation.gate if isinstance(operation, Parameterised) else operation
         has_phase = isinstance(gate, Native) and gate.gate.has_free_phase
         for qudit, footprint in footprints.of(operation).items() if not operation.is_local else ():
             stops = not isinstance(gate, Gate) or any(len({frames[qudit][n] for n in g}) > 1 for g in footprint.mixed)
@@ -180,9 +184,9 @@ def without_swept_phases(circuit: Circuit, compilation: Compilation) -> Circuit:
                     [old + new for old, new in zip(frame, phases, strict=True)],
                     [0.0] * len(phases),
                 )
-            operation = Swept.of(Pulses(gate.qudits, Solution(pulses, phases, range(len(phases)))))
+            operation = Parameterised.of(Pulses(gate.qudits, Solution(pulses, phases, range(len(phases)))))
         elif isinstance(gate, Native) and has_phase and any(frame):
-            operation = Swept.of(gate.replace(gate=gate.gate.in_frame(frame)))
+            operation = Parameterised.of(gate.replace(gate=gate.gate.in_frame(frame)))
         result.append(under(conditions, operation))
     return circuit.with_operations([*result, *(gate for qudit in range(len(frames)) for gate in settled(qudit))])
 
@@ -194,7 +198,10 @@ def _as_pi_pulses(phases: Sequence[float], graph: TransitionGraph) -> Solution:
     for group in graph.groups:
         tree = gathering_tree(graph, group, root := levels_in(group)[0], group)
         for leaf, parent in tree.links if tree else ():
-            if isinstance(angle := rest[leaf] if leaf < parent else -rest[leaf], Linear) or abs(angle) > _ZERO:
+            if (
+                isinstance(angle := rest[leaf] if leaf < parent else -rest[leaf], LinearExpression)
+                or abs(angle) > _ZERO
+            ):
                 a, b = sorted((leaf, parent))
                 pulses += [(a, b, math.pi, angle - math.pi), (a, b, math.pi, 0.0)]
             rest[parent] += rest[leaf]

@@ -6,7 +6,7 @@ from collections.abc import Collection, Iterable, Sequence
 from dataclasses import replace
 
 from ..circuits.circuit import Circuit, Location, last_operations
-from ..circuits.experiment import Conditional, Kept, Measurement, blocks, under
+from ..circuits.experiment import Conditional, Measurement, Opaque, blocks, under
 from ..circuits.footprints import Footprint, Footprints
 from ..circuits.operations import Gate, Operation, Pulses, Unitary
 from ..entangling.deferral import Run, plan_runs, runs_between, solved_alone
@@ -70,7 +70,11 @@ class _Player:
     """Plays the blocks of one circuit."""
 
     def __init__(self, circuit: Circuit, compilation: Compilation) -> None:
-        self._sizes, self._compilation, self._footprints = circuit.sizes, compilation, Footprints(circuit.sizes)
+        self._dimensions, self._compilation, self._footprints = (
+            circuit.dimensions,
+            compilation,
+            Footprints(circuit.dimensions),
+        )
         self._options = {free: replace(compilation.options.pulses, relabel=free) for free in (False, True)}
 
     def played(
@@ -96,7 +100,7 @@ class _Player:
                 wire.play_run(result, None if is_measured else footprint.mixed)
                 if qudit in free and (footprint.restatable or wire.is_finished):
                     followed[qudit] = wire.moved
-            result.append(operation.relabelled(followed, self._sizes) if followed else operation)
+            result.append(operation.relabelled(followed, self._dimensions) if followed else operation)
         for wire in wires.values():
             if not wire.is_finished:
                 wire.play_run(result, None)
@@ -104,7 +108,7 @@ class _Player:
 
     def _footprints_of(self, operation: Operation) -> dict[int, Footprint]:
         footprints = self._footprints.of(operation)
-        if isinstance(operation, Kept):
+        if isinstance(operation, Opaque):
             return footprints
         # A native gate may follow a single level, but must stay on its transition.
         return {qudit: old._replace(restatable=old.restatable and not old.mixed) for qudit, old in footprints.items()}

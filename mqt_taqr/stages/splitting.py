@@ -30,7 +30,7 @@ def split_into_pairs(circuit: Circuit, compilation: Compilation) -> Circuit:
     def split(gate: Operation) -> Sequence[Operation]:
         if isinstance(gate, Unitary) and not gate.is_local:
             # With several controls, no matrix is built on more than the targets and one of them.
-            largest_control = max((circuit.sizes[qudit] for qudit, _ in gate.controls), default=1)
+            largest_control = max((circuit.dimensions[qudit] for qudit, _ in gate.controls), default=1)
             check_lowerable(largest_control * len(gate.matrix), gate.name)
         if isinstance(gate, Evolution) and len(gate.qudits) > 2:
             with naming(gate):

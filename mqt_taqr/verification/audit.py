@@ -76,7 +76,7 @@ class Audit:
 
     def starts_from(self, circuit: Circuit, source: Circuit) -> bool:
         """Return whether a circuit is, entangler by entangler, the `source` with any parameters given values."""
-        if circuit.sizes != source.sizes:
+        if circuit.dimensions != source.dimensions:
             return False
         try:
             for case in choose_cases(source, circuit, self._machine.time_unit).tried:
@@ -139,19 +139,19 @@ class Audit:
 
         A `machine` is given if the circuit is on its physical levels.
         """
-        sizes = dict(enumerate(self.source.sizes))
+        dimensions = dict(enumerate(self.source.dimensions))
         start, end = (
-            [Location(qudit, levels[: sizes.get(number, 1)]) for number, (qudit, levels) in enumerate(side)]
+            [Location(qudit, levels[: dimensions.get(number, 1)]) for number, (qudit, levels) in enumerate(side)]
             for side in _ends(circuit)
         )
         for number, (qudit, levels) in enumerate(start if self.options.from_ground else ()):
             if machine is not None:
                 levels = (machine.devices[qudit].pumped,)
             elif circuit.inputs:
-                levels = tuple(occupied(circuit.inputs[qudit], circuit.sizes[qudit]))
+                levels = tuple(occupied(circuit.inputs[qudit], circuit.dimensions[qudit]))
             start[number] = Location(qudit, levels[:1])
         return circuit._replace(start=start, end=end)
 
 
 def _ends(circuit: Circuit) -> tuple[list[Location], list[Location]]:
-    return list(circuit.start or in_place(circuit.sizes)), list(circuit.end or in_place(circuit.sizes))
+    return list(circuit.start or in_place(circuit.dimensions)), list(circuit.end or in_place(circuit.dimensions))

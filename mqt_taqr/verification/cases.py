@@ -9,11 +9,11 @@ from typing import NamedTuple
 
 from ..circuits.circuit import Circuit
 from ..circuits.conditions import Bit
-from ..circuits.experiment import Barrier, Kept, Measurement, Reset, Wait
+from ..circuits.experiment import Barrier, Measurement, Opaque, Reset, Wait
 from ..circuits.matrices.supports import basis
 from ..circuits.operations import Gate, Operation, Unitary
 from ..circuits.parameters.linear import Values
-from ..circuits.parameters.operations import Swept, bound
+from ..circuits.parameters.operations import Parameterised, bound
 from ..errors import TAQRError
 from ..units import in_unit
 from .outcomes import Outcome, Write, choose_outcomes, with_guards
@@ -96,9 +96,9 @@ class Case:
 
     def gate(self, operation: Operation) -> Operation:
         """Return the gate that an operation stands for, if it does."""
-        if isinstance(operation, Kept) and operation.gate is not None:
+        if isinstance(operation, Opaque) and operation.gate is not None:
             return operation.gate
-        if isinstance(operation, Swept) and self._values is not None:
+        if isinstance(operation, Parameterised) and self._values is not None:
             return bound(operation, self._values.of).replace(supports=operation.supports)
         return operation
 
@@ -120,7 +120,9 @@ class Case:
             elif isinstance(operation, Barrier):
                 for qudit, support in zip(operation.qudits, operation.supports, strict=False):
                     if support is not None:
-                        operations.append(Unitary((qudit,), basis(None, circuit.sizes[qudit]), supports=(support,)))
+                        operations.append(
+                            Unitary((qudit,), basis(None, circuit.dimensions[qudit]), supports=(support,))
+                        )
                 if isinstance(operation, Wait):
                     operations += self._idles(operation)
             else:

@@ -11,7 +11,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from ..circuits.circuit import Circuit, count_entanglers
-from ..circuits.experiment import Kept, Wait, rewritten, unconditional
+from ..circuits.experiment import Opaque, Wait, rewritten, unconditional
 from ..circuits.operations import Operation, Preparation, Pulses, Unitary
 from ..circuits.parameters.linear import Values
 from ..circuits.parameters.values import swept_numbers, with_values
@@ -89,7 +89,7 @@ def _check_stored(readings: Sequence[Circuit], compiled: Circuit, machine: Machi
     source = readings[0]
     if report or not criteria.from_ground or not _has_waits(source):
         return report
-    for start in starts_after_loading(compiled, source.sizes, machine):
+    for start in starts_after_loading(compiled, source.dimensions, machine):
         if start != compiled.start:
             after_loading = _check(readings, compiled._replace(start=start), machine, criteria)
             if after_loading:
@@ -185,7 +185,7 @@ def _has_waits(circuit: Circuit) -> bool:
 
 
 def _count_pulses_by_qudit(circuit: Circuit) -> tuple[int, ...]:
-    counts = [0] * len(circuit.sizes)
+    counts = [0] * len(circuit.dimensions)
     for gate in map(unconditional, circuit.operations):
         if isinstance(gate, Pulses):
             counts[gate.qudits[0]] += len(gate.solution.pulses)
@@ -212,7 +212,7 @@ def _simulated(circuit: Circuit, values: Values | None) -> Circuit:
     known: dict[int, Unitary] = {}
 
     def gate_of(operation: Operation) -> list[Operation]:
-        if isinstance(operation, Kept):
+        if isinstance(operation, Opaque):
             if operation.gate is None:
                 raise (TooLargeError if operation.is_too_large else TAQRError)(operation.refusal)
             operation = operation.gate

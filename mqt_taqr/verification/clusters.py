@@ -44,7 +44,7 @@ class Clusters:
     """
 
     def __init__(self, factors: Sequence[Matrix]) -> None:
-        self._sizes, self._are_operators, self.dropped = list(map(len, factors)), factors[0].ndim == 3, 0.0
+        self._dimensions, self._are_operators, self.dropped = list(map(len, factors)), factors[0].ndim == 3, 0.0
         self._log_norms = np.zeros(factors[0].shape[-1])
         flat = (own.reshape(-1, own.shape[-1]) for own in factors)
         self._of = [_Cluster([qudit], own / np.linalg.norm(own, axis=0)) for qudit, own in enumerate(flat)]
@@ -64,7 +64,7 @@ class Clusters:
         axes, shape = {qudit: axis for axis, qudit in enumerate(cluster.qudits)}, cluster.tensor.shape
         tensor = cluster.tensor.copy()
         if self._are_operators:
-            tensor = tensor.reshape(*(self._sizes[qudit] for qudit in cluster.qudits for _ in range(2)), -1)
+            tensor = tensor.reshape(*(self._dimensions[qudit] for qudit in cluster.qudits for _ in range(2)), -1)
             for side in range(2):
                 apply(gate.renumbered({qudit: 2 * axis + side for qudit, axis in axes.items()}), tensor)
                 tensor = tensor.conj()

@@ -62,25 +62,25 @@ def can_simulate(amplitudes: int) -> bool:
     return amplitudes <= MAX_SIMULATED
 
 
-def check_size(sizes: Sequence[int]) -> None:
+def check_size(dimensions: Sequence[int]) -> None:
     """Raise a `TooLargeError` if a state of these dimensions is past the limit."""
-    if not can_simulate(math.prod(sizes)):
+    if not can_simulate(math.prod(dimensions)):
         raise TooLargeError(f"A state has more than {MAX_SIMULATED:,} amplitudes.")
 
 
-def in_use(played: Circuit, sizes: Sequence[int], ground: Sequence[int] | None) -> InUse:
+def in_use(played: Circuit, dimensions: Sequence[int], ground: Sequence[int] | None) -> InUse:
     """Return what a compiled circuit uses for logical qudits of these sizes, from any input or from `ground` levels."""
     touched = {qudit for operation in played.operations for qudit in operation.involved}
     starts, ends = [], []
     for qudit, (start, end) in enumerate(zip(played.start, played.end, strict=True)):
-        if qudit < len(sizes) or start.qudit in touched or start.qudit != end.qudit:
-            size = sizes[qudit] if qudit < len(sizes) else 1
+        if qudit < len(dimensions) or start.qudit in touched or start.qudit != end.qudit:
+            size = dimensions[qudit] if qudit < len(dimensions) else 1
             starts.append(Location(start.qudit, start.levels[:size] if ground is None else (ground[start.qudit],)))
             ends.append(Location(end.qudit, end.levels[:size]))
     index = {place: number for number, place in enumerate(sorted({place for place, _ in [*starts, *ends]}))}
     starts, ends = ([Location(index[place], own) for place, own in side] for side in (starts, ends))
-    played = Circuit(tuple(played.sizes[place] for place in index), renumbered(played.operations, index))
-    played, levels = on_reachable_levels(played, _levels_of([*starts, *ends], len(played.sizes)))
+    played = Circuit(tuple(played.dimensions[place] for place in index), renumbered(played.operations, index))
+    played, levels = on_reachable_levels(played, _levels_of([*starts, *ends], len(played.dimensions)))
     return InUse(played, starts, ends, levels, list(index))
 
 

@@ -43,10 +43,10 @@ def dense_distance(
     Raises:
         TooLargeError: If a state has more than 2²² amplitudes.
     """
-    check_size(wanted.sizes)
-    used = in_use(played, wanted.sizes, [device.pumped for device in machine.devices] if from_ground else None)
-    check_size(used.circuit.sizes)
-    amplitudes = math.prod(used.circuit.sizes)
+    check_size(wanted.dimensions)
+    used = in_use(played, wanted.dimensions, [device.pumped for device in machine.devices] if from_ground else None)
+    check_size(used.circuit.dimensions)
+    amplitudes = math.prod(used.circuit.dimensions)
     states, name = _test_states(wanted, amplitudes, from_ground=from_ground, on_all_states=on_all_states)
     most = min(_MOST_WAYS, _IN_ALL_WAYS // (amplitudes * states.shape[-1]))
     cases = choose_cases(wanted, played, machine.time_unit, most=most)
@@ -75,7 +75,7 @@ def dense_distance(
 
 def _test_states(wanted: Circuit, amplitudes: int, *, from_ground: bool, on_all_states: bool) -> tuple[Matrix, str]:
     """Return the inputs, with an axis for each qudit and a last one for the state, and what a report calls them."""
-    size = math.prod(wanted.sizes)
+    size = math.prod(wanted.dimensions)
     resets = sum(isinstance(unconditional(operation), Reset) for operation in wanted.operations)
     count = max(_STATES, min(resets, _MOST_STATES, _IN_ALL_STATES // amplitudes))
     if from_ground:
@@ -89,7 +89,7 @@ def _test_states(wanted: Circuit, amplitudes: int, *, from_ground: bool, on_all_
         states = np.random.default_rng(0).normal(size=(size, 2 * count)).view(np.complex128)
         states /= np.linalg.norm(states, axis=0)
         name = "three random states" if count == _STATES else f"{count} random states"
-    return states.reshape(*wanted.sizes, -1), name
+    return states.reshape(*wanted.dimensions, -1), name
 
 
 def _in_one_case(wanted: Circuit, played: Circuit, states: Matrix, used: InUse, whereabouts: Whereabouts) -> Distance:
@@ -101,7 +101,7 @@ def _in_one_case(wanted: Circuit, played: Circuit, states: Matrix, used: InUse, 
         Mismatch: If they have different measurements, resets or waits.
     """
     check_same_events(wanted, played)
-    inputs = states[tuple(slice(len(start.levels)) for start in used.starts[: len(wanted.sizes)])]
+    inputs = states[tuple(slice(len(start.levels)) for start in used.starts[: len(wanted.dimensions)])]
     best = Distance(MAX_DISTANCE, 1.0, "")
     for attempt in range(_ATTEMPTS):
         physical = _embedded(inputs, used.starts, used.levels)
@@ -123,7 +123,7 @@ def _in_one_case(wanted: Circuit, played: Circuit, states: Matrix, used: InUse, 
 
 def _at_end(lockstep: Lockstep, wanted: Circuit, used: InUse) -> Distance:
     """Return the distance between the outputs of a finished run."""
-    end = wanted.end or in_place(wanted.sizes)
+    end = wanted.end or in_place(wanted.dimensions)
     logical = lockstep.expected.states.transpose(*(place for place, _ in end), len(end))
     logical = logical[np.ix_(*(levels for _, levels in end))]
     count = logical.shape[-1]

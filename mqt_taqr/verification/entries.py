@@ -35,7 +35,7 @@ def entry_distance(wanted: Circuit, played: Circuit, tolerance: float) -> Distan
 
 def _multiply(circuit: Circuit) -> Matrix:
     """Return the product of the gates on one qudit. Pulses are gathered, as a matrix for each would take too long."""
-    (size,) = circuit.sizes
+    (size,) = circuit.dimensions
     no_phases = [0.0] * size
     matrix = np.eye(size, dtype=np.complex128)
     pulses: list[Pulse] = []

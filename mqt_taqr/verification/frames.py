@@ -66,17 +66,23 @@ def frame_distance(first: Circuit, second: Circuit, sites: Mapping[int, Sequence
 
 class _Comparison:
     def __init__(self, first: Circuit, second: Circuit, sites: Mapping[int, Sequence[int]] | None) -> None:
-        unused = [Location(len(first.sizes) + n, (0,)) for n in range(len(second.start) - len(first.start))]
-        self._sizes, self._ends, self._second = (*first.sizes, *[1] * len(unused)), [*first.end, *unused], second
+        unused = [Location(len(first.dimensions) + n, (0,)) for n in range(len(second.start) - len(first.start))]
+        self._dimensions, self._ends, self._second = (
+            (*first.dimensions, *[1] * len(unused)),
+            [*first.end, *unused],
+            second,
+        )
         self._sites, self._error, self._rng = sites, 0.0, np.random.default_rng(0)
-        self._footprints = Footprints(self._sizes), Footprints(second.sizes)
-        self._waiting: list[deque[Operation]] = [deque() for _ in self._sizes]
+        self._footprints = Footprints(self._dimensions), Footprints(second.dimensions)
+        self._waiting: list[deque[Operation]] = [deque() for _ in self._dimensions]
         for operation in first.operations:
             for wire in operation.involved:
                 self._waiting[wire].append(operation)
         self._in_first, self._in_second = dict[int, _Track](), dict[int, _Track]()
         for (wire, levels), (place, others) in zip([*first.start, *unused], second.start, strict=True):
-            track = _Track(wire, level_columns(self._sizes[wire], levels), level_columns(second.sizes[place], others))
+            track = _Track(
+                wire, level_columns(self._dimensions[wire], levels), level_columns(second.dimensions[place], others)
+            )
             self._in_first[wire] = self._in_second[place] = track
 
     def distance(self) -> float:
@@ -90,7 +96,7 @@ class _Comparison:
             if _is_single(own):
                 track = self._in_second[own.qudits[0]]
                 track.second = own.matrix @ track.second  # type: ignore[attr-defined]
-            elif self._sites is None and is_swap(own, self._second.sizes):
+            elif self._sites is None and is_swap(own, self._second.dimensions):
                 a, b = own.qudits
                 self._in_second[a], self._in_second[b] = self._in_second[b], self._in_second[a]
             else:
@@ -114,7 +120,7 @@ class _Comparison:
             if operation.supports:
                 track.keep_within(operation.supports[operation.involved.index(wire)])
             if (own := self._next(operation)) is not None and not _is_single(own):
-                if self._sites is not None or not self._is_next(operation) or not is_swap(own, self._sizes):
+                if self._sites is not None or not self._is_next(operation) or not is_swap(own, self._dimensions):
                     continue
                 a, b = (self._in_first[qudit] for qudit in own.qudits)
                 self._in_first[a.wire], self._in_first[b.wire], a.wire, b.wire = b, a, b.wire, a.wire
@@ -149,13 +155,13 @@ class _Comparison:
         if isinstance(first, Gate) and isinstance(second, Gate):
             self._compare(first, second)
         elif isinstance(first, Reading) and isinstance(second, Reading) and first.event == second.event:
-            track, sizes = tracks[0], (self._sizes[tracks[0].wire], self._second.sizes[second.qudits[0]])
+            track, dimensions = tracks[0], (self._dimensions[tracks[0].wire], self._second.dimensions[second.qudits[0]])
             factor = self._factor(track, first.levels, second.levels)
             lengths = np.linalg.norm(track.first[list(first.levels)], axis=1)
             digits = np.flatnonzero(lengths > FINEST).tolist()
             levels = ([own.levels[n] for n in digits] if own.event else [own.to] for own in (first, second))
             weights = _rounded_up(lengths[digits]) if first.event else 1
-            track.first, track.second = (own * weights for own in map(level_columns, sizes, levels))
+            track.first, track.second = (own * weights for own in map(level_columns, dimensions, levels))
             track.second = factor * track.second
         elif isinstance(first, Idle) and isinstance(second, Idle) and description(first) == description(second):
             self._wait(tracks[0])
@@ -193,7 +199,7 @@ class _Comparison:
     def _compare(self, first: Gate, second: Gate) -> None:
         places = {self._in_second[place].wire: place for place in second.involved}
         frames = {wire: self._frame(first, second, wire, place) for wire, place in places.items()}
-        is_large = math.prod(map(len, first.own_levels(self._sizes))) > MAX_LOWERED
+        is_large = math.prod(map(len, first.own_levels(self._dimensions))) > MAX_LOWERED
         if len(first.controls) > 1 or (first.controls and is_large):  # Only the targets are simulated.
             reached = self._on_controls(first, second, places, frames)
             outputs = self._simulated(first.replace(controls=()), second.replace(controls=()), places, frames)
@@ -216,7 +222,7 @@ class _Comparison:
         if {places[wire] for wire, _ in first.controls} != levels.keys():
             raise Mismatch(f"{first.name} has other controls.")
         for wire, level in first.controls:
-            states, is_set = self._in_first[wire].first, np.arange(self._sizes[wire])[:, None] == level
+            states, is_set = self._in_first[wire].first, np.arange(self._dimensions[wire])[:, None] == level
             reached[wire] = np.hstack([states * is_set, states * ~is_set])
             self._count(np.abs((frames[wire] @ reached[wire])[levels[places[wire]]]) - np.abs(reached[wire][level]))
         return reached
@@ -238,7 +244,7 @@ class _Comparison:
         if not is_known:
             return {track.wire: track.first for track in tracks}
         rows = [np.moveaxis(wanted, axis, 0).reshape(len(levels), -1) for axis, levels in enumerate(own)]
-        return {wire: level_columns(self._sizes[wire], own[axis]) @ rows[axis] for axis, wire in enumerate(wires)}
+        return {wire: level_columns(self._dimensions[wire], own[axis]) @ rows[axis] for axis, wire in enumerate(wires)}
 
     def _output(
         self, gate: Gate, order: Sequence[int], inputs: Sequence[Matrix], weights: Matrix
@@ -254,8 +260,8 @@ class _Comparison:
 
     def _frame(self, first: Gate, second: Gate, wire: int, place: int) -> Matrix:
         """Return F on all levels that a gate leads to: phases on those that it touches, and any gate on the others."""
-        track, size = self._in_first[wire], self._second.sizes[place]
-        sites = list((self._sites or {}).get(wire, range(self._sizes[wire])))
+        track, size = self._in_first[wire], self._second.dimensions[place]
+        sites = list((self._sites or {}).get(wire, range(self._dimensions[wire])))
         plain = level_columns(size, sites)
         overlap = np.vdot(plain @ track.first, track.second) / np.vdot(track.first, track.first)
         is_plain = np.abs(track.second - overlap * plain @ track.first).max() <= 100 * FINEST
@@ -267,8 +273,8 @@ class _Comparison:
         if is_plain and moved == tuple(sites[level] for level in touched):
             return np.asarray(plain * np.exp(1j * np.angle(overlap)))
 
-        frame = np.zeros((size, self._sizes[wire]), np.complex128)
-        overlaps = np.zeros(self._sizes[wire], np.complex128)
+        frame = np.zeros((size, self._dimensions[wire]), np.complex128)
+        overlaps = np.zeros(self._dimensions[wire], np.complex128)
         overlaps[list(touched)] = (track.first[list(touched)].conj() * track.second[list(moved)]).sum(axis=1)
         for group in map(list, mixed):
             overlaps[group] = np.where(np.abs(overlaps[group]) > _FAINT**2, overlaps[group], overlaps[group].sum())

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import networkx as nx
 
 from ..circuits.circuit import Circuit, Location
-from ..circuits.experiment import Barrier, Kept, Measurement, rewritten, unconditional
+from ..circuits.experiment import Barrier, Measurement, Opaque, rewritten, unconditional
 from ..circuits.matrices.precision import MAX_LOWERED, check_entangling_gate
 from ..circuits.operations import Operation, Pulses, Unitary
 from ..circuits.sources import preparing, with_gates_kept, with_input_rules
@@ -35,9 +35,9 @@ def readings_of(source: Circuit) -> list[Circuit]:
         gate = _rounded_gate(operation)
         if gate is None:
             return [operation]
-        sizes = [source.sizes[qudit] for qudit in gate.qudits]
+        dimensions = [source.dimensions[qudit] for qudit in gate.qudits]
         with warnings.catch_warnings(action="ignore", category=TAQRWarning):
-            matrix, tol = check_entangling_gate(gate.matrix, sizes, DEFAULT_ATOL, gate.name)
+            matrix, tol = check_entangling_gate(gate.matrix, dimensions, DEFAULT_ATOL, gate.name)
         return [gate.replace(matrix=matrix, tol=tol)]
 
     ours = plain.with_operations(rewritten(plain.operations, as_compiled))
@@ -46,7 +46,7 @@ def readings_of(source: Circuit) -> list[Circuit]:
 
 def _rounded_gate(operation: Operation) -> Unitary | None:
     """Return the matrix that a kept operation stands for, if that is rounded and small enough to be lowered."""
-    if not isinstance(operation, Kept) or not isinstance(operation.gate, Unitary):
+    if not isinstance(operation, Opaque) or not isinstance(operation.gate, Unitary):
         return None
     matrix = operation.gate.matrix
     if len(matrix) <= MAX_LOWERED and EXACT < unitarity_defect(matrix) <= TYPED:

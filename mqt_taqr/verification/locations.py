@@ -17,7 +17,7 @@ _MOST_STARTS = 16
 
 def check_qudit_count(source: Circuit, compiled: Circuit) -> None:
     """Refuse a compiled circuit that has fewer qudits than its source, or more without saying which hold what."""
-    surplus = len(compiled.sizes) - len(source.sizes)
+    surplus = len(compiled.dimensions) - len(source.dimensions)
     if surplus < 0 or (surplus > 0 and not compiled.start):
         raise _other_dimensions(source, compiled)
 
@@ -31,11 +31,11 @@ def locate_qudits(source: Circuit, compiled: Circuit, machine: Machine) -> Circu
     Raises:
         TAQRError: If it does not fit its source or the machine.
     """
-    devices = machine.devices[: len(compiled.sizes)]
-    if compiled.sizes != tuple(device.size for device in devices):
+    devices = machine.devices[: len(compiled.dimensions)]
+    if compiled.dimensions != tuple(device.size for device in devices):
         raise _other_dimensions(source, compiled)
-    start = list(compiled.start or in_place(compiled.sizes))
-    for qudit, size in enumerate(source.sizes):
+    start = list(compiled.start or in_place(compiled.dimensions))
+    for qudit, size in enumerate(source.dimensions):
         place = start[qudit].qudit
         device = devices[place]
         if device.size < size:
@@ -45,13 +45,13 @@ def locate_qudits(source: Circuit, compiled: Circuit, machine: Machine) -> Circu
     return compiled._replace(start=start, end=_checked_end(compiled) or start)
 
 
-def starts_after_loading(compiled: Circuit, sizes: Sequence[int], machine: Machine) -> Iterator[list[Location]]:
+def starts_after_loading(compiled: Circuit, dimensions: Sequence[int], machine: Machine) -> Iterator[list[Location]]:
     """Yield where a stored circuit from the ground state may hold its qudits once it has loaded them, likeliest first.
 
     Such a circuit names the pumped level as the start of logical level 0, and the other levels as they are.
     """
-    candidates = [_locations_after_loading(compiled, qudit, size, machine) for qudit, size in enumerate(sizes)]
-    unused = compiled.start[len(sizes) :]
+    candidates = [_locations_after_loading(compiled, qudit, size, machine) for qudit, size in enumerate(dimensions)]
+    unused = compiled.start[len(dimensions) :]
     for locations in islice(product(*candidates), _MOST_STARTS):
         yield [*locations, *unused]
 
@@ -75,9 +75,11 @@ def _locations_after_loading(compiled: Circuit, qudit: int, size: int, machine: 
 
 
 def _checked_end(compiled: Circuit) -> list[Location]:
-    if any(len(levels) != compiled.sizes[place] for place, levels in compiled.end):
+    if any(len(levels) != compiled.dimensions[place] for place, levels in compiled.end):
         mappings = [list(levels) for _, levels in compiled.end]
-        raise TAQRError(f"The compiled circuit's mappings {mappings} do not fit its dimensions {list(compiled.sizes)}.")
+        raise TAQRError(
+            f"The compiled circuit's mappings {mappings} do not fit its dimensions {list(compiled.dimensions)}."
+        )
     return [
         Location(place, check_levels(levels, len(levels), f"The mapping of qudit {qudit}"))
         for qudit, (place, levels) in enumerate(compiled.end)
@@ -86,5 +88,5 @@ def _checked_end(compiled: Circuit) -> list[Location]:
 
 def _other_dimensions(source: Circuit, compiled: Circuit) -> TAQRError:
     return TAQRError(
-        f"The original circuit has the dimensions {list(source.sizes)}, the compiled one {list(compiled.sizes)}."
+        f"The original circuit has the dimensions {list(source.dimensions)}, the compiled one {list(compiled.dimensions)}."
     )

@@ -43,7 +43,7 @@ class Simulation:
         self.states = states
         self.log_norms = np.zeros(states.shape[-1])
         self._phases = phases
-        self._queues: list[deque[Operation]] = [deque() for _ in circuit.sizes]
+        self._queues: list[deque[Operation]] = [deque() for _ in circuit.dimensions]
         self._numbers: dict[Operation, int] = {}
         for operation in joined(circuit.operations):
             if is_reset_or_wait(operation) or any(self._queues[qudit] for qudit in operation.involved):

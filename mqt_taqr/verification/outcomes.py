@@ -84,24 +84,24 @@ def choose_outcomes(wanted: Circuit, played: Circuit, most: int) -> Outcomes:
     if not guards:
         return Outcomes([{}], are_all=True)
     digits = _digits_of_bits(played) | _digits_of_bits(wanted)
-    sizes = {}
+    dimensions = {}
     for guard in guards:
         for bit, time in _writes(guard):
-            sizes[bit, time] = digits[bit] if time > 0 else 1  # A bit is 0 until it is written.
+            dimensions[bit, time] = digits[bit] if time > 0 else 1  # A bit is 0 until it is written.
 
-    if math.prod(sizes.values()) * len(guards) <= _MOST_LISTED:
-        every = [dict(zip(sizes, row, strict=True)) for row in product(*map(range, sizes.values()))]
+    if math.prod(dimensions.values()) * len(guards) <= _MOST_LISTED:
+        every = [dict(zip(dimensions, row, strict=True)) for row in product(*map(range, dimensions.values()))]
         ways = _one_for_each_way(every, guards)
         if len(ways) <= most:
             return Outcomes(ways, are_all=True)
 
     unshared = set(in_wanted) ^ set(in_played)
     suspects = [guard for guard in guards if len(guards) <= _FEW_GUARDS or guard in unshared]
-    partial = _binary_code(guards, sizes)
+    partial = _binary_code(guards, dimensions)
     for goal in _goals(guards, suspects):
-        _meet(goal, partial, sizes)
+        _meet(goal, partial, dimensions)
     rng = np.random.default_rng(0)
-    whole = [{write: int(rng.integers(size)) for write, size in sizes.items()} | outcome for outcome in partial]
+    whole = [{write: int(rng.integers(size)) for write, size in dimensions.items()} | outcome for outcome in partial]
     return Outcomes(_one_for_each_way(whole, guards), are_all=False)
 
 
@@ -134,7 +134,7 @@ def _one_for_each_way(outcomes: Iterable[Outcome], guards: Sequence[Guard]) -> l
     return list(ways.values())
 
 
-def _binary_code(guards: Sequence[Guard], sizes: Mapping[Write, int]) -> list[dict[Write, int]]:
+def _binary_code(guards: Sequence[Guard], dimensions: Mapping[Write, int]) -> list[dict[Write, int]]:
     """Return outcomes of which the k-th makes guard n hold if bit k of n + 1 is set, as far as the guards allow that.
 
     Any two guards that read different writes then differ on one of these.
@@ -145,7 +145,7 @@ def _binary_code(guards: Sequence[Guard], sizes: Mapping[Write, int]) -> list[di
         for number, guard in enumerate(guards, start=1):
             should_hold = (number >> position) & 1
             goal = guard if should_hold else (guard[0].opposite(),)
-            outcome |= _solve(goal, outcome, sizes) or {}
+            outcome |= _solve(goal, outcome, dimensions) or {}
         outcomes.append(outcome)
     return outcomes
 
@@ -164,35 +164,35 @@ def _goals(guards: Sequence[Guard], suspects: Sequence[Guard]) -> Iterator[Guard
                 yield from ((*guard, clause.opposite()) for clause in suspect)
 
 
-def _meet(goal: Guard, outcomes: list[dict[Write, int]], sizes: Mapping[Write, int]) -> None:
+def _meet(goal: Guard, outcomes: list[dict[Write, int]], dimensions: Mapping[Write, int]) -> None:
     """Add the digits that a goal needs to the first outcome that allows them, or as a new one, unless none can."""
-    alone = _solve(goal, {}, sizes)
+    alone = _solve(goal, {}, dimensions)
     if alone is None:
         return
     for outcome in outcomes:
-        digits = _solve(goal, outcome, sizes)
+        digits = _solve(goal, outcome, dimensions)
         if digits is not None:
             outcome |= digits
             return
     outcomes.append(alone)
 
 
-def _solve(goal: Guard, fixed: Outcome, sizes: Mapping[Write, int]) -> dict[Write, int] | None:
+def _solve(goal: Guard, fixed: Outcome, dimensions: Mapping[Write, int]) -> dict[Write, int] | None:
     """Return digits that agree with the fixed ones and make all clauses hold, or None if none are found."""
     known = {write: fixed[write] for write in _writes(goal) if write in fixed}
     if not goal:
         return known
     first, *rest = sorted(goal, key=lambda clause: clause.negated)  # One that is not negated has few solutions.
-    for digits in _solutions(first, known, sizes):
-        further = _solve(tuple(rest), digits, sizes)
+    for digits in _solutions(first, known, dimensions):
+        further = _solve(tuple(rest), digits, dimensions)
         if further is not None:
             return digits | further
     return None
 
 
-def _solutions(clause: Clause, known: dict[Write, int], sizes: Mapping[Write, int]) -> Iterator[dict[Write, int]]:
+def _solutions(clause: Clause, known: dict[Write, int], dimensions: Mapping[Write, int]) -> Iterator[dict[Write, int]]:
     """Yield ways to add to the known digits so that a clause holds."""
-    choices = [[known[write]] if write in known else range(sizes[write]) for write in clause.writes]
+    choices = [[known[write]] if write in known else range(dimensions[write]) for write in clause.writes]
     rows: Iterable[tuple[int, ...]]
     if clause.negated:
         rows = islice((row for row in product(*choices) if row not in clause.values), _MOST_SOLUTIONS)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..circuits.circuit import Circuit
-from ..circuits.experiment import Kept, Reset, unconditional
+from ..circuits.experiment import Opaque, Reset, unconditional
 from ..circuits.operations import Gate, Native, Operation, Pulses, Unitary
 from ..machines.machine import Machine
 from ..machines.natives.entangler import NativeEntangler, native_form
@@ -40,30 +40,30 @@ def unplayable_gates(circuit: Circuit, machine: Machine) -> UnplayableGates:
     non_native = set()
     for place, operation in enumerate(circuit.operations):
         operation = unconditional(operation)
-        if isinstance(operation, Kept) and operation.gate is not None:
+        if isinstance(operation, Opaque) and operation.gate is not None:
             operation = operation.gate
-        if _is_forbidden(operation, machine, circuit.sizes):
+        if _is_forbidden(operation, machine, circuit.dimensions):
             forbidden.append(place)
-        if not _is_native(operation, machine, circuit.sizes):
+        if not _is_native(operation, machine, circuit.dimensions):
             non_native.add(place)
     if machine.basis == "r":
         non_native.update(_relative_phases(circuit))
     return UnplayableGates(tuple(forbidden), tuple(sorted(non_native)))
 
 
-def as_native(gate: Gate, entangler: NativeEntangler, sizes: Sequence[int]) -> Native | None:
+def as_native(gate: Gate, entangler: NativeEntangler, dimensions: Sequence[int]) -> Native | None:
     """Return a gate on two qudits as one of their entangler's, if it is that and is written as that."""
     if isinstance(gate, Native) and entangler.is_allowed(gate.gate):
         return gate
     if not isinstance(gate, Unitary) or gate.controls:
         return None
-    native = native_form(gate.tensor(sizes), entangler, _SAME_MATRIX)
+    native = native_form(gate.tensor(dimensions), entangler, _SAME_MATRIX)
     if native is None or native.gate.instruction is not None:  # Otherwise a matrix is the only way to write it.
         return None
     return native.renumbered(gate.qudits).replace(source=gate.source)
 
 
-def _is_forbidden(operation: Operation, machine: Machine, sizes: Sequence[int]) -> bool:
+def _is_forbidden(operation: Operation, machine: Machine, dimensions: Sequence[int]) -> bool:
     """Return whether an operation needs a transition, a coupling or a reset that the machine lacks."""
     if isinstance(operation, Reset):
         return operation.to != machine.devices[operation.qudits[0]].pumped
@@ -76,16 +76,16 @@ def _is_forbidden(operation: Operation, machine: Machine, sizes: Sequence[int]) 
     links = machine.links
     if not all(links.coupling.joins(*pair) for pair in combinations(operation.involved, 2)):
         return True
-    native = _as_entangler_of(machine, operation, sizes)
+    native = _as_entangler_of(machine, operation, dimensions)
     if native is None:
         return False
     graphs = [machine.devices[qudit].graph for qudit in native.qudits]
     return links.nearest(*operation.qudits).native.is_forbidden(native.gate, graphs)
 
 
-def _is_native(operation: Operation, machine: Machine, sizes: Sequence[int]) -> bool:
+def _is_native(operation: Operation, machine: Machine, dimensions: Sequence[int]) -> bool:
     """Return whether an operation is of a kind that the machine has, on whichever levels and qudits."""
-    if isinstance(operation, Kept):  # It has no matrix.
+    if isinstance(operation, Opaque):  # It has no matrix.
         return False
     if not isinstance(operation, Gate):
         return True
@@ -95,14 +95,14 @@ def _is_native(operation: Operation, machine: Machine, sizes: Sequence[int]) -> 
         return False
     if isinstance(operation, Pulses):
         return all(has_angle(machine.basis, theta) for _, _, theta, _ in operation.solution.pulses)
-    return operation.entangles and _as_entangler_of(machine, operation, sizes) is not None
+    return operation.entangles and _as_entangler_of(machine, operation, dimensions) is not None
 
 
-def _as_entangler_of(machine: Machine, gate: Gate, sizes: Sequence[int]) -> Native | None:
+def _as_entangler_of(machine: Machine, gate: Gate, dimensions: Sequence[int]) -> Native | None:
     """Return an entangling gate as the machine's entangler for its qudits, or None if it is not that."""
     if machine.links.given is None or len(gate.qudits) != 2:
         return None
-    return as_native(gate, machine.links.nearest(*gate.qudits).native, sizes)
+    return as_native(gate, machine.links.nearest(*gate.qudits).native, dimensions)
 
 
 def _relative_phases(circuit: Circuit) -> list[int]:

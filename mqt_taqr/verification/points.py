@@ -9,8 +9,8 @@ import numpy as np
 from ..circuits.circuit import Circuit
 from ..circuits.experiment import unconditional
 from ..circuits.operations import Native, Operation, Pulses
-from ..circuits.parameters.linear import Linear, Reduced, Values
-from ..circuits.parameters.operations import Evolution, Swept
+from ..circuits.parameters.linear import LinearExpression, Reduced, Values
+from ..circuits.parameters.operations import Evolution, Parameterised
 
 # About how many radians a parameter's steepest angle has at each point. The first shows a wrong constant, and the
 # second a slope that is wrong by a tiny share of the steepest.
@@ -42,16 +42,16 @@ def angle_rounding(source: Circuit, values: Values) -> float:
     return _PRECISION * sum(slope * abs(values[name]) for angle in _angles(source) for name, slope in _slopes(angle))
 
 
-def _angles(circuit: Circuit) -> Iterator[Linear]:
+def _angles(circuit: Circuit) -> Iterator[LinearExpression]:
     """Yield the angles of a circuit that depend on parameters."""
     for operation in map(unconditional, circuit.operations):
-        yield from (angle for angle in _angles_of(operation) if isinstance(angle, Linear))
+        yield from (angle for angle in _angles_of(operation) if isinstance(angle, LinearExpression))
 
 
 def _angles_of(operation: Operation) -> list[float]:
     if isinstance(operation, Evolution):
         return [operation.power * float(np.abs(operation.phases).max())]
-    gate = operation.gate if isinstance(operation, Swept) else operation
+    gate = operation.gate if isinstance(operation, Parameterised) else operation
     if isinstance(gate, Pulses):
         return [*gate.solution.phases, *(angle for pulse in gate.solution.pulses for angle in pulse[2:])]
     if isinstance(gate, Native):
@@ -59,7 +59,7 @@ def _angles_of(operation: Operation) -> list[float]:
     return []
 
 
-def _slopes(angle: Linear) -> Iterator[tuple[str, float]]:
+def _slopes(angle: LinearExpression) -> Iterator[tuple[str, float]]:
     """Yield each parameter of an angle, and the magnitude of its slope."""
     for variable, slope in angle.terms.items():
         if isinstance(variable, Reduced):

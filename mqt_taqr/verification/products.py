@@ -48,7 +48,7 @@ class _Weighted(Operation):
 
 def product_distance(wanted: Circuit, played: Circuit, machine: Machine, *, from_ground: bool) -> Distance:
     """Compare two circuits as `dense_distance` does. If neither check applies, the result is NaN."""
-    used = in_use(played, wanted.sizes, [device.pumped for device in machine.devices] if from_ground else None)
+    used = in_use(played, wanted.dimensions, [device.pumped for device in machine.devices] if from_ground else None)
     whereabouts = Whereabouts(wanted, played, used, machine)
     starts, ends = (
         [Location(place, tuple(map(used.levels[place].index, levels))) for place, levels in side]
@@ -86,11 +86,11 @@ def product_distance(wanted: Circuit, played: Circuit, machine: Machine, *, from
 
 def _compare(pairs: Sequence[tuple[Circuit, Circuit]], cases: Cases, *, from_ground: bool) -> Distance:
     """Compare a source with its compiled circuit in each case, on basis states and by tableaus, as far as possible."""
-    sizes = pairs[0][0].sizes
+    dimensions = pairs[0][0].dimensions
     errors: dict[str, float] = {}
     proves = ""
     with suppress(TooLargeError):
-        error = max(_distance(*pair, _basis_states(sizes, from_ground), 0) for pair in pairs)
+        error = max(_distance(*pair, _basis_states(dimensions, from_ground), 0) for pair in pairs)
         if from_ground:
             errors["the ground state"] = error
             proves = cases.finding("the ground state")
@@ -101,7 +101,7 @@ def _compare(pairs: Sequence[tuple[Circuit, Circuit]], cases: Cases, *, from_gro
         with suppress(TooLargeError):
             # A measurement or a wait that gates follow stands for a random power of Z, so several runs are needed.
             seeds = range(8 if any(_followed_keys(source) for source, _ in pairs) else 1)
-            error = max(_distance(*pair, _paulis(sizes), seed) for pair in pairs for seed in seeds)
+            error = max(_distance(*pair, _paulis(dimensions), seed) for pair in pairs for seed in seeds)
             proves = cases.finding("every input" if errors else "every input, up to a global phase")
             errors["the tableau, which is the image of each qudit's X and Z"] = error
     if not errors:
@@ -117,10 +117,10 @@ def _without_waits(circuit: Circuit) -> Circuit:
 
 def _with_weights(wanted: Circuit, played: Circuit, whereabouts: Whereabouts) -> tuple[Circuit, Circuit]:
     """Return two unrolled circuits with a `_Weighted` for each measurement, reset and wait."""
-    homes = [whereabouts.home(qudit) for qudit in range(len(wanted.sizes))]
-    size_at = dict(zip(homes, wanted.sizes, strict=True))
-    places = range(len(played.sizes))
-    physical = [whereabouts.levels_at_start(place, size_at.get(place, max(wanted.sizes))) for place in places]
+    homes = [whereabouts.home(qudit) for qudit in range(len(wanted.dimensions))]
+    size_at = dict(zip(homes, wanted.dimensions, strict=True))
+    places = range(len(played.dimensions))
+    physical = [whereabouts.levels_at_start(place, size_at.get(place, max(wanted.dimensions))) for place in places]
 
     def weighted(circuit: Circuit, place_of: Sequence[int], levels_of: Sequence[Sequence[int]]) -> Circuit:
         operations: list[Operation] = []
@@ -142,13 +142,13 @@ def _with_weights(wanted: Circuit, played: Circuit, whereabouts: Whereabouts) ->
                     operations.append(_Weighted((qudit,), key, operation.levels, operation.to))
         return circuit.with_operations(operations)
 
-    return weighted(wanted, homes, list(map(range, wanted.sizes))), weighted(played, places, physical)
+    return weighted(wanted, homes, list(map(range, wanted.dimensions))), weighted(played, places, physical)
 
 
 def _has_tableau(circuit: Circuit) -> bool:
     has_reset = any(isinstance(operation, _Weighted) and operation.to is not None for operation in circuit.operations)
     has_state = any(isinstance(operation, Preparation) for operation in circuit.operations)
-    return len(circuit.sizes) <= _MOST_QUDITS and not has_reset and not has_state
+    return len(circuit.dimensions) <= _MOST_QUDITS and not has_reset and not has_state
 
 
 def _followed_keys(circuit: Circuit) -> set[Hashable]:
@@ -158,21 +158,23 @@ def _followed_keys(circuit: Circuit) -> set[Hashable]:
     return {operation.key for operation in weighted if operation not in last}
 
 
-def _basis_states(sizes: Sequence[int], is_ground: bool) -> list[Matrix]:
+def _basis_states(dimensions: Sequence[int], is_ground: bool) -> list[Matrix]:
     """Return each qudit's part of some basis states. Few or many are in their top level, so that controls fire."""
     rng, count = np.random.default_rng(0), 1 if is_ground else _STATES
     bias = np.linspace(-1, 1, count)
     states = []
-    for size in sizes:
+    for size in dimensions:
         levels = np.where(rng.random(count) < np.abs(bias), (bias > 0) * (size - 1), rng.integers(size, size=count))
         states.append(np.eye(size, dtype=np.complex128)[:, levels])
     return states
 
 
-def _paulis(sizes: Sequence[int]) -> list[Matrix]:
+def _paulis(dimensions: Sequence[int]) -> list[Matrix]:
     """Return each qudit's part of X and Z on the first qudit, on the second, and so on."""
-    factors = [np.repeat(np.eye(size, dtype=np.complex128)[..., None], 2 * len(sizes), axis=2) for size in sizes]
-    for qudit, (size, own) in enumerate(zip(sizes, factors, strict=True)):
+    factors = [
+        np.repeat(np.eye(size, dtype=np.complex128)[..., None], 2 * len(dimensions), axis=2) for size in dimensions
+    ]
+    for qudit, (size, own) in enumerate(zip(dimensions, factors, strict=True)):
         own[..., 2 * qudit], own[..., 2 * qudit + 1] = pauli_matrix(size, 1, 0, 0), pauli_matrix(size, 0, 1, 0)
     return factors
 
@@ -203,7 +205,7 @@ def _distance(wanted: Circuit, played: Circuit, inputs: Sequence[Matrix], seed: 
                 clusters.play(operation)
                 continue
             assert isinstance(operation, _Weighted)
-            clusters.play(as_gate(operation, circuit.sizes[operation.qudits[0]]))
+            clusters.play(as_gate(operation, circuit.dimensions[operation.qudits[0]]))
             if operation.to is not None:
                 least = min(least, clusters.normalise(operation.qudits[0]))
         return least
@@ -213,7 +215,7 @@ def _distance(wanted: Circuit, played: Circuit, inputs: Sequence[Matrix], seed: 
     physical = dict[int, Matrix]()
     for own, (place, levels) in zip(inputs, played.start, strict=True):
         cut = own[(slice(len(levels)),) * sides]
-        physical[place] = on_axes(cut, [level_columns(played.sizes[place], levels)] * sides)
+        physical[place] = on_axes(cut, [level_columns(played.dimensions[place], levels)] * sides)
     actual = Clusters([physical[place] for place in sorted(physical)])
     expected = Clusters(inputs)
     run(actual, played)
@@ -221,11 +223,11 @@ def _distance(wanted: Circuit, played: Circuit, inputs: Sequence[Matrix], seed: 
         raise TooLargeError("The resets cannot be told apart.")
 
     ends = [
-        *(wanted.end or in_place(wanted.sizes)),
-        *(Location(q, (0,)) for q in range(len(wanted.sizes), len(inputs))),
+        *(wanted.end or in_place(wanted.dimensions)),
+        *(Location(q, (0,)) for q in range(len(wanted.dimensions), len(inputs))),
     ]
     moves = {
-        wire: (place, level_columns(played.sizes[place], others) @ level_columns(len(inputs[wire]), levels).T)
+        wire: (place, level_columns(played.dimensions[place], others) @ level_columns(len(inputs[wire]), levels).T)
         for (wire, levels), (place, others) in zip(ends, played.end, strict=True)
     }
     return expected.moved(moves).distance(actual) + expected.dropped + actual.dropped

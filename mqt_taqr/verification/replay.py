@@ -49,7 +49,7 @@ class Replay:
     """
 
     def __init__(self, circuit: Circuit, case: Case) -> None:
-        self._circuit, self._case, self._sizes, self.error = circuit, case, circuit.sizes, 0.0
+        self._circuit, self._case, self._dimensions, self.error = circuit, case, circuit.dimensions, 0.0
         self._at: dict[_Position, Operation] = {}
         self._positions: dict[Operation, _Position] = {}
         self._wires: dict[int, list[_Position]] = defaultdict(list)
@@ -93,7 +93,7 @@ class Replay:
         if rewrite.levels is not None:
             if positions != sorted(positions) or self._between(old, positions[0], positions[-1]):
                 raise Mismatch(f"{old[0].name} and the gates that it was joined with are not neighbours.")
-            self.error += _clifford_distance(old, new, self._sizes, rewrite.levels)
+            self.error += _clifford_distance(old, new, self._dimensions, rewrite.levels)
         elif len(old) == 1:
             result = self._deviation(old[0], new)
             if isinstance(result, Approximation):
@@ -116,7 +116,7 @@ class Replay:
                     getattr(gate, "gate", None) or gate.matrix.tobytes(),
                     tuple(map(tuple, gate.levels or ())),
                 ),
-                (*(index[qudit] for qudit in gate.involved), *(self._sizes[qudit] for qudit in gate.involved)),
+                (*(index[qudit] for qudit in gate.involved), *(self._dimensions[qudit] for qudit in gate.involved)),
                 (*(level for _, level in gate.controls), *content(gate.supports), gate.budget),
             )
             for gate in (old, *new)
@@ -127,11 +127,11 @@ class Replay:
 
     def _compare(self, old: Gate, new: Sequence[Gate]) -> float | Approximation:
         """Return the distance of some gates from one; or their infidelity, if they are not exact and need not be."""
-        shape = [self._sizes[qudit] for qudit in old.involved]
+        shape = [self._dimensions[qudit] for qudit in old.involved]
         self.has_sampled |= is_sampled(old, shape)
-        distance = deviation(old, new, self._sizes, at_any_cost=True)
+        distance = deviation(old, new, self._dimensions, at_any_cost=True)
         if distance > _EXACT and old.budget > 0 and old.entangles and math.prod(shape) <= _MOST_APPROXIMATED:
-            return Approximation(gate_infidelity(old, new, self._sizes), math.prod(shape))
+            return Approximation(gate_infidelity(old, new, self._dimensions), math.prod(shape))
         return distance
 
     def _between(self, gates: Iterable[Gate], start: _Position, end: _Position) -> list[_Position]:
@@ -161,21 +161,21 @@ class Replay:
 
     def _shortened(self, gates: list[Gate]) -> list[Gate]:
         qudits = sorted({qudit for gate in gates for qudit in gate.involved})
-        if len(gates) < 4 or math.prod(self._sizes[qudit] for qudit in qudits) > MAX_LOWERED:
+        if len(gates) < 4 or math.prod(self._dimensions[qudit] for qudit in qudits) > MAX_LOWERED:
             return joined(gates)
-        return [Unitary(tuple(qudits), matrix_on(gates, qudits, self._sizes))]
+        return [Unitary(tuple(qudits), matrix_on(gates, qudits, self._dimensions))]
 
     def _commutator(self, first: Sequence[Gate], second: Sequence[Gate]) -> float:
         return self._distance([*first, *second], [*second, *first], {})
 
     def _distance(self, first: Sequence[Gate], second: Sequence[Gate], supports: dict[int, Support]) -> float:
         qudits = {qudit for gate in first for qudit in gate.involved}
-        if math.prod(self._sizes[qudit] for qudit in qudits) <= _DENSE:
-            return distance_between(first, second, supports, self._sizes)
+        if math.prod(self._dimensions[qudit] for qudit in qudits) <= _DENSE:
+            return distance_between(first, second, supports, self._dimensions)
         self.has_sampled = True
         largest = max(first, key=lambda gate: len(gate.controls))
-        back = undone([gate.as_unitary(self._sizes) for gate in first])
-        return deviation(largest, [*second, *back, largest], self._sizes, at_any_cost=True)
+        back = undone([gate.as_unitary(self._dimensions) for gate in first])
+        return deviation(largest, [*second, *back, largest], self._dimensions, at_any_cost=True)
 
     def reorder(self, circuit: Circuit) -> bool:
         """Check that a circuit is this one in another order; or return False if it has other operations."""
@@ -199,20 +199,20 @@ def _supports(gate: Gate) -> dict[int, Support]:
 
 
 def _clifford_distance(
-    old: Sequence[Gate], new: Sequence[Gate], sizes: Sequence[int], levels: Sequence[Sequence[int]]
+    old: Sequence[Gate], new: Sequence[Gate], dimensions: Sequence[int], levels: Sequence[Sequence[int]]
 ) -> float:
     """Compare two Clifford circuits by their tableaus and their global phases."""
     first = {qudit: support for gate in reversed(old) for qudit, support in _supports(gate).items()}
     for qudit, support in first.items():
-        if not {*occupied(support, sizes[qudit])} <= {*levels[qudit]}:
+        if not {*occupied(support, dimensions[qudit])} <= {*levels[qudit]}:
             raise Mismatch(f"{old[0].name} was taken for a Clifford gate on too few levels.")
     for gate in new:
         for qudit, support in _supports(gate).items():
-            if (np.linalg.norm(basis(support, sizes[qudit])[list(levels[qudit])], axis=1) < 1 - 1e-14).any():
+            if (np.linalg.norm(basis(support, dimensions[qudit])[list(levels[qudit])], axis=1) < 1 - 1e-14).any():
                 raise Mismatch(f"{gate.name} has too narrow a support.")
     index, steps = {qudit: place for place, qudit in enumerate(first)}, []
-    for gate in joined([*old, *undone([gate.as_unitary(sizes) for gate in new])]):
-        if not (found := clifford_on(gate, sizes, [levels[qudit] for qudit in gate.involved])):
+    for gate in joined([*old, *undone([gate.as_unitary(dimensions) for gate in new])]):
+        if not (found := clifford_on(gate, dimensions, [levels[qudit] for qudit in gate.involved])):
             raise Mismatch(f"{gate.name} is no Clifford gate.")
         steps.append(Step(found, tuple(index[qudit] for qudit in gate.involved)))
     size = steps[0].gate.tableau.size

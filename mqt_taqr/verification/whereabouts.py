@@ -47,7 +47,7 @@ class Whereabouts:
     @cached_property
     def may_move(self) -> bool:
         """Whether qudits may leave home: they end elsewhere, are swapped, or other pairs of them are entangled."""
-        wires = [wire for wire, _ in self._wanted.end or in_place(self._wanted.sizes)]
+        wires = [wire for wire, _ in self._wanted.end or in_place(self._wanted.dimensions)]
         if any(self.home(wire) != self.end(qudit) for qudit, wire in enumerate(wires)):
             return True
         if any(len(partners) > 1 for partners in self._swapped_with):
@@ -73,9 +73,9 @@ class Whereabouts:
     @cached_property
     def _swapped_with(self) -> list[set[int]]:
         """For each qudit, itself and those that SWAP gates of the source connect it with."""
-        groups = [{qudit} for qudit in range(len(self._wanted.sizes))]
+        groups = [{qudit} for qudit in range(len(self._wanted.dimensions))]
         for gate in map(unconditional, self._wanted.operations):
-            if is_swap(gate, self._wanted.sizes):
+            if is_swap(gate, self._wanted.dimensions):
                 group = groups[gate.qudits[0]] | groups[gate.qudits[1]]
                 for qudit in group:
                     groups[qudit] = group

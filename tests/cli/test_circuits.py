@@ -121,7 +121,7 @@ def test_a_budget_reports_the_infidelity():
 
 
 @pytest.mark.parametrize(
-    ("machine", "options", "sizes", "backend"),
+    ("machine", "options", "dimensions", "backend"),
     [
         ("--device star:3 --entangler ms", "", [3, 3, 3], ([star(3)] * 3,)),
         ("--device line --dimensions 2,3 --entangler cex", "", [2, 3], ([line(2), line(3)],)),
@@ -130,13 +130,13 @@ def test_a_budget_reports_the_infidelity():
         ("--device line:2 --entangler cz --coupling line", "", [2] * 3, ([line(2)] * 3, None, [(0, 1), (1, 2)])),
     ],
 )
-def test_a_state_of_several_qudits(machine, options, sizes, backend):
-    state = taqr.gates.haar(int(np.prod(sizes)))[:, :1]
+def test_a_state_of_several_qudits(machine, options, dimensions, backend):
+    state = taqr.gates.haar(int(np.prod(dimensions)))[:, :1]
     np.save("state.npy", state)
     np.save("other.npy", state[::-1])
     assert "Verified" in taqr_says(f"prepare state.npy {machine} {options} --output out.qasm")
     entangler = machine.split("--entangler ")[1].split()[0]
-    check_columns(read_circuit("out.qasm"), state, sizes, taqr.FakeBackend(*backend), entangler)
+    check_columns(read_circuit("out.qasm"), state, dimensions, taqr.FakeBackend(*backend), entangler)
     assert "is right" in taqr_says(f"check out.qasm state.npy {machine}")
     assert "is wrong" in taqr_says(f"check out.qasm other.npy {machine}", 1)
 

@@ -105,14 +105,17 @@ def test_sums_follow_the_coupled_pairs():
     assert on_all(matrix, [3] * 4, "cz", coupling=line).entanglers == 6
 
 
-@pytest.mark.parametrize("sizes", [(4, 4), (4, 4, 4)])
-def test_a_swept_gadget_takes_no_more_than_one_with_a_number(sizes):
-    term = reduce(np.kron, [clock(4)] * len(sizes))
-    circuit = QuantumCircuit(len(sizes), list(sizes), 0)
-    taqr.evolve(circuit, term + term.conj(), range(len(sizes)), "t")
-    program = taqr.compile(circuit, stars(sizes, "cz"))
-    assert program.entanglers == 2 * (len(sizes) - 1)
-    assert distance([gate(range(len(sizes)), expm(-7.1j * (term + term.conj())))], sizes, program.bind([7.1])) < 1e-8
+@pytest.mark.parametrize("dimensions", [(4, 4), (4, 4, 4)])
+def test_a_swept_gadget_takes_no_more_than_one_with_a_number(dimensions):
+    term = reduce(np.kron, [clock(4)] * len(dimensions))
+    circuit = QuantumCircuit(len(dimensions), list(dimensions), 0)
+    taqr.evolve(circuit, term + term.conj(), range(len(dimensions)), "t")
+    program = taqr.compile(circuit, stars(dimensions, "cz"))
+    assert program.entanglers == 2 * (len(dimensions) - 1)
+    assert (
+        distance([gate(range(len(dimensions)), expm(-7.1j * (term + term.conj())))], dimensions, program.bind([7.1]))
+        < 1e-8
+    )
 
 
 @pytest.mark.parametrize(("order", "step"), [((2, 0, 1), 1), ((1, 2, 0), -1)])

@@ -19,7 +19,7 @@ from tests.oracle import check_lowered, circuit_matrix
 
 entanglers = st.sampled_from(["cex", "ms"])
 both = pytest.mark.parametrize("entangler", ["cex", "ms"])
-sizes = st.integers(2, 6)
+dimensions = st.integers(2, 6)
 
 
 def lowered(circuit, entangler, graphs=None, mappings=None, atol=1e-9):
@@ -64,13 +64,13 @@ def test_csum_in_any_disguise(rng, d, entangler):
     assert anywhere(rng, disguised(rng, circuit_matrix(circuit), d, d), entangler) <= most
 
 
-@given(rngs, sizes, sizes, entanglers)
+@given(rngs, dimensions, dimensions, entanglers)
 def test_diagonal_gates(rng, a, b, entangler):
     most = max(a, b) * (min(a, b) - 1) if entangler == "cex" else (a - 1) * (b - 1)
     assert anywhere(rng, disguised(rng, diagonal_gate(rng, a * b), a, b), entangler) <= most
 
 
-@given(rngs, sizes, st.integers(2, 5), kinds, entanglers)
+@given(rngs, dimensions, st.integers(2, 5), kinds, entanglers)
 def test_controlled_gates(rng, a, b, kind, entangler):
     blocks = [np.eye(b)] * a
     blocks[rng.integers(a)] = random_gate(rng, b, kind)
@@ -78,13 +78,13 @@ def test_controlled_gates(rng, a, b, kind, entangler):
     assert anywhere(rng, custom(block_diag(*blocks), a, b), entangler) <= most
 
 
-@given(rngs, st.integers(1, 6), sizes, entanglers)
+@given(rngs, st.integers(1, 6), dimensions, entanglers)
 def test_a_product_costs_no_entangler(rng, a, b, entangler):
     assert anywhere(rng, disguised(rng, np.eye(a * b), a, b), entangler) == 0
 
 
 @pytest.mark.slow
-@given(rngs, sizes, sizes, entanglers, st.booleans())
+@given(rngs, dimensions, dimensions, entanglers, st.booleans())
 def test_a_native_gate_costs_one(rng, a, b, entangler, daggered):
     circuit, angle = QuantumCircuit(2, [a, b], 0), float(rng.uniform(0.1, 6))
     levels = [0, int(rng.integers(1, b)), int(rng.integers(a))]

@@ -224,23 +224,23 @@ def test_a_matrix_on_falling_qudits_is_read_only_where_its_meaning_is_known(read
     assert np.allclose(simulated(read_circuit(circuit.save_to_file("saved", str(tmp_path)))), simulated(circuit))
 
 
-def symmetric_gate(name, sizes, theta):
+def symmetric_gate(name, dimensions, theta):
     if name == "ms":
-        return ms_matrix(sizes, theta)
-    return np.diag([np.exp(-1j * theta * (j == k)) for j in range(sizes[0]) for k in range(sizes[1])])
+        return ms_matrix(dimensions, theta)
+    return np.diag([np.exp(-1j * theta * (j == k)) for j in range(dimensions[0]) for k in range(dimensions[1])])
 
 
 @pytest.mark.parametrize("name", ["ms", "ls"])
-@pytest.mark.parametrize("sizes", [[3, 2], [2, 4]], ids=str)
-def test_ms_and_ls_are_symmetric_on_mixed_dimensions(read, tmp_path, name, sizes):
-    wanted, head = symmetric_gate(name, sizes, 0.7), f"DITQASM 2.0;\nqreg q [2]{sizes};\n"
+@pytest.mark.parametrize("dimensions", [[3, 2], [2, 4]], ids=str)
+def test_ms_and_ls_are_symmetric_on_mixed_dimensions(read, tmp_path, name, dimensions):
+    wanted, head = symmetric_gate(name, dimensions, 0.7), f"DITQASM 2.0;\nqreg q [2]{dimensions};\n"
     for qudits in ("q[0], q[1]", "q[1], q[0]"):
         assert np.allclose(circuit_matrix(read(f"{head}{name} (0.7) {qudits};")), wanted)
     write_circuit(tmp_path / "circuit.qasm", tmp_path / "copy.qasm")
     assert np.allclose(circuit_matrix(read_circuit(tmp_path / "copy.qasm")), wanted)
 
     (tmp_path / "swept.qasm").write_text(f"{head}input float t;\n{name} (t) q[1], q[0];")
-    machine = taqr.Machine([taqr.devices.line(size) for size in sizes], "cex")
+    machine = taqr.Machine([taqr.devices.line(size) for size in dimensions], "cex")
     program = taqr.compile(tmp_path / "swept.qasm", machine).bind({"t": 0.7})
     assert taqr.verify(tmp_path / "circuit.qasm", program, machine)
 

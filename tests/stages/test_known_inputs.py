@@ -22,11 +22,12 @@ OTHER_OPTIONS = [{}, {}, {"merge": False}, {"relabel": True}, {"method": "static
 
 
 def larger_backend(rng, dims):
-    sizes = [d + int(rng.integers(3)) for d in dims]
+    dimensions = [d + int(rng.integers(3)) for d in dims]
     mappings = [
-        rng.permutation(size)[: d if rng.random() < 0.5 else size].tolist() for size, d in zip(sizes, dims, strict=True)
+        rng.permutation(size)[: d if rng.random() < 0.5 else size].tolist()
+        for size, d in zip(dimensions, dims, strict=True)
     ]
-    return taqr.FakeBackend([weighted_graph(rng, size) for size in sizes], mappings)
+    return taqr.FakeBackend([weighted_graph(rng, size) for size in dimensions], mappings)
 
 
 def reversible_circuit(rng):

@@ -173,8 +173,10 @@ def coupled_circuit(rng):
 @given(rngs, st.sampled_from(["cex", "ms", *NAMED]), st.booleans(), st.booleans(), st.booleans())
 def test_routing(rng, entangler, relabel, from_ground, spare):
     circuit, coupling = coupled_circuit(rng)
-    sizes = [d + (spare and d == 2) for d in circuit.dimensions]
-    backend = taqr.FakeBackend([weighted_graph(rng, d) for d in sizes], [rng.permutation(d) for d in sizes], coupling)
+    dimensions = [d + (spare and d == 2) for d in circuit.dimensions]
+    backend = taqr.FakeBackend(
+        [weighted_graph(rng, d) for d in dimensions], [rng.permutation(d) for d in dimensions], coupling
+    )
     options = {"entangler": entangler, "from_ground": from_ground}
     compiled = taqr.optimize(circuit, backend, relabel=relabel, spare_levels=spare, merge=rng.random() < 0.7, **options)
     assert relabel or compiled.layout == list(range(circuit.num_qudits))

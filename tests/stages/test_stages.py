@@ -10,7 +10,7 @@ from mqt_taqr.circuits.circuit import Circuit, Location, count_entanglers
 from mqt_taqr.circuits.experiment import Measurement
 from mqt_taqr.circuits.operations import Native, Pulses, Source, Unitary
 from mqt_taqr.circuits.parameters.evolutions import Target, evolution
-from mqt_taqr.circuits.parameters.linear import Linear, Values
+from mqt_taqr.circuits.parameters.linear import LinearExpression, Values
 from mqt_taqr.circuits.parameters.operations import Evolution, bound
 from mqt_taqr.circuits.simulation import simulate
 from mqt_taqr.devices import star
@@ -45,26 +45,26 @@ def compilation(entangler="cex"):
     return Compilation(ON_PAIRS, machine, list(map(Location, range(3), MAPPINGS)), CompileOptions())
 
 
-def circuit_of(*operations, sizes=SIZES):
-    return Circuit(sizes, [operation.replace(source=Source("A gate")) for operation in operations])
+def circuit_of(*operations, dimensions=SIZES):
+    return Circuit(dimensions, [operation.replace(source=Source("A gate")) for operation in operations])
 
 
 def matrix_of(circuit):
-    total = np.eye(math.prod(circuit.sizes), dtype=complex).reshape(*circuit.sizes, -1)
+    total = np.eye(math.prod(circuit.dimensions), dtype=complex).reshape(*circuit.dimensions, -1)
     for operation in circuit.operations:
-        sizes = [circuit.sizes[qudit] for qudit in operation.qudits]
+        dimensions = [circuit.dimensions[qudit] for qudit in operation.qudits]
         if isinstance(operation, Pulses):
             gate = rebuild(operation.solution.pulses, operation.solution.phases)
         elif isinstance(operation, Unitary):
             gate = operation.matrix
         elif isinstance(operation.gate, CEx):
-            gate = exchange_matrix(sizes, *operation.gate.instruction[1])
+            gate = exchange_matrix(dimensions, *operation.gate.instruction[1])
         else:
-            gate = ms_matrix(sizes, operation.gate.theta, operation.gate.levels)
+            gate = ms_matrix(dimensions, operation.gate.theta, operation.gate.levels)
         view = np.moveaxis(total, operation.involved, range(len(operation.involved)))
         view = view[tuple(level for _, level in operation.controls)]
         view[:] = (gate @ view.reshape(len(gate), -1)).reshape(view.shape)
-    return total.reshape(math.prod(circuit.sizes), -1)
+    return total.reshape(math.prod(circuit.dimensions), -1)
 
 
 def assert_equal(first, second):
@@ -127,14 +127,14 @@ SWAP = np.eye(9)[[3 * k + j for j in range(3) for k in range(3)]] + 0j
 
 def on_qutrits(*operations, count=3, options=None, **more):
     """Return a circuit that has been placed, and its compilation."""
-    circuit, machine = circuit_of(*operations, sizes=(3,) * count), taqr.Machine([star(3)] * count, "cz", **more)
+    circuit, machine = circuit_of(*operations, dimensions=(3,) * count), taqr.Machine([star(3)] * count, "cz", **more)
     shared = Compilation(circuit, machine, [Location(q, (0, 1, 2)) for q in range(count)], options or CompileOptions())
     return place_levels(circuit, shared), shared
 
 
 def test_measuring_last():
     first, second = (Measurement((q,), (("m", q),), ((0, 1, 2),)) for q in range(2))
-    circuit = circuit_of(first, Unitary((1,), haar(3)), second, sizes=QUTRITS)._replace(keys={"m": (3, 3)})
+    circuit = circuit_of(first, Unitary((1,), haar(3)), second, dimensions=QUTRITS)._replace(keys={"m": (3, 3)})
     gate, last = measure_last(circuit, compilation()).operations
     assert gate.qudits == (1,)
     assert (last.qudits, last.bits) == ((0, 1), (("m", 0), ("m", 1)))
@@ -166,7 +166,7 @@ def test_narrowing():
 
 
 def test_leaving_out_swaps():
-    circuit = circuit_of(Unitary((0, 1), SWAP), Unitary((0,), haar(3)), sizes=QUTRITS)
+    circuit = circuit_of(Unitary((0, 1), SWAP), Unitary((0,), haar(3)), dimensions=QUTRITS)
     result = without_swaps(
         circuit,
         taqr.Machine([star(3)] * 3, "cz"),
@@ -202,7 +202,7 @@ def test_ordering():
 
 
 def turning(qudit):
-    return evolution(np.diag([1.0, 0, -1]), Linear({"t": 1.0}), Target((qudit,), (3,), (), Source("A gate")))
+    return evolution(np.diag([1.0, 0, -1]), LinearExpression({"t": 1.0}), Target((qudit,), (3,), (), Source("A gate")))
 
 
 def matrix_at(circuit, value):
@@ -229,8 +229,8 @@ def test_playing_evolutions():
 
 
 def test_restoring():
-    circuit = circuit_of(Unitary((0,), haar(2)), sizes=(2,))
+    circuit = circuit_of(Unitary((0,), haar(2)), dimensions=(2,))
     shared = Compilation(circuit, taqr.Machine([star(5)] * 2), [Location(1, (0, 3))], CompileOptions())
     restored = restore_devices(play_gate_by_gate(place_levels(circuit, shared), shared), shared)
-    assert tuple(restored.sizes) == (5, 5)
+    assert tuple(restored.dimensions) == (5, 5)
     assert_equal(matrix_of(restored)[np.ix_([0, 3], [0, 3])], haar(2))

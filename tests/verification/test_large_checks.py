@@ -61,7 +61,7 @@ def leakage(circuit, operations):
 
 
 def global_phase(circuit, operations):
-    size = circuit.sizes[0]
+    size = circuit.dimensions[0]
     operations.append(Pulses((0,), Solution([], [1e-3] * size, range(size))))
 
 

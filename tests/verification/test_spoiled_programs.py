@@ -239,7 +239,7 @@ def random_statements(rng, size):
     return " ".join([*statements, "barrier; ls (0.004) q[0], q[1]; barrier; measure q[2] -> c[0];"])
 
 
-def spoiled_versions(rng, operations, sizes):
+def spoiled_versions(rng, operations, dimensions):
     """Yield the name of each small fault, and the operations with that fault at a random place."""
 
     def one_of(is_wanted):
@@ -249,7 +249,7 @@ def spoiled_versions(rng, operations, sizes):
         return [*operations[:place], *new, *operations[place + 1 :]]
 
     def nudge(qudit):
-        return Pulses((qudit,), Solution([(0, 1, 1e-4, 0.3)], [0.0] * sizes[qudit], range(sizes[qudit])))
+        return Pulses((qudit,), Solution([(0, 1, 1e-4, 0.3)], [0.0] * dimensions[qudit], range(dimensions[qudit])))
 
     place = one_of(lambda operation: isinstance(operation, Reset))
     reset = operations[place]
@@ -286,7 +286,7 @@ def test_each_small_fault_is_caught(qasm, seed):
     assert bool(report.gate_infidelity) == bool(budget)
     assert taqr.verify(source, program, machine)
     assert budget or taqr.verify(source, exported_circuit(program), machine)
-    for name, operations in spoiled_versions(rng, program.compiled.operations, program.compiled.sizes):
+    for name, operations in spoiled_versions(rng, program.compiled.operations, program.compiled.dimensions):
         spoiled = with_operations(program, operations)
         assert not spoiled.verify(), name
         assert budget or not taqr.verify(source, exported_circuit(spoiled), machine), name

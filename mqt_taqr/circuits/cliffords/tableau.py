@@ -96,12 +96,12 @@ def pauli_matrix(size: int, x: int, z: int, phase: int) -> Matrix:
     return np.roll(np.diag(diagonal), x, axis=0)
 
 
-def clifford_on(gate: Gate, sizes: ByQudit, levels: Sequence[Sequence[int]]) -> Clifford | None:
+def clifford_on(gate: Gate, dimensions: ByQudit, levels: Sequence[Sequence[int]]) -> Clifford | None:
     """Return what a gate does on these levels of each involved qudit, if that is a Clifford gate on them."""
-    size, own = len(levels[0]), gate.own_levels(sizes)
+    size, own = len(levels[0]), gate.own_levels(dimensions)
     if isinstance(gate, Preparation) or {*map(len, levels)} != {size} or math.prod(map(len, own)) > MAX_LOWERED:
         return None
-    tensor, tol = gate.tensor(sizes), structure_tolerance(gate.tol, size ** len(levels))
+    tensor, tol = gate.tensor(dimensions), structure_tolerance(gate.tol, size ** len(levels))
     if any(list(listed) != list(wanted) for listed, wanted in zip(own, levels, strict=True)):
         places = [[list(listed).index(level) for level in wanted] for listed, wanted in zip(own, levels, strict=True)]
         columns = tensor[np.ix_(*map(range, map(len, own)), *places)]

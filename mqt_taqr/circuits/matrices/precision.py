@@ -41,14 +41,16 @@ def gate_tolerance(atol: float, gates: int) -> float:
     return min(atol, max(FINEST, 10.0 ** math.floor(math.log10(_CIRCUIT_BUDGET / gates))))
 
 
-def check_entangling_gate(given: Matrix, sizes: Sequence[int], atol: float, subject: object) -> tuple[Matrix, float]:
+def check_entangling_gate(
+    given: Matrix, dimensions: Sequence[int], atol: float, subject: object
+) -> tuple[Matrix, float]:
     """Apply the input rules to a gate on targets of these sizes. Its rounding must not hide a structure."""
     check_lowerable(len(given), subject)
     matrix, _ = check_unitary(given, len(given), atol, subject)
     defect = unitarity_defect(given)
     if defect <= PRINTED:
         return matrix, max(atol, NOISE_MARGIN * defect)
-    return with_exact_structure(matrix, sizes, min(NOISE_MARGIN * defect, TYPED)), atol
+    return with_exact_structure(matrix, dimensions, min(NOISE_MARGIN * defect, TYPED)), atol
 
 
 def structure_tolerance(tol: float, amplitudes: int) -> float:

@@ -19,21 +19,21 @@ from .structure import diagonal_form, eigenbasis
 from .supports import on_axes
 
 
-def with_exact_structure(unitary: Matrix, sizes: Sequence[int], tol: float) -> Matrix:
+def with_exact_structure(unitary: Matrix, dimensions: Sequence[int], tol: float) -> Matrix:
     """Return a unitary within about `tol` that has exactly the structure which this one has nearly."""
-    if len(sizes) == 1:  # The target of some controls.
+    if len(dimensions) == 1:  # The target of some controls.
         basis, phases = eigenbasis(unitary, tol)
-        return np.asarray(basis @ phase_gate(_snapped(phases, 4 * sizes[0], tol)) @ basis.conj().T)
-    if not (form := diagonal_form(unitary.reshape(list(sizes) * 2), tol)):
+        return np.asarray(basis @ phase_gate(_snapped(phases, 4 * dimensions[0], tol)) @ basis.conj().T)
+    if not (form := diagonal_form(unitary.reshape(list(dimensions) * 2), tol)):
         return unitary
     table = form.table.copy()
     for axis in range(table.ndim):  # Differences from level 0 leave each entry the term of just its own qudits.
         np.moveaxis(table, axis, 0)[1:] -= np.moveaxis(table, axis, 0)[0]
     is_joint = (np.indices(table.shape) > 0).sum(axis=0) > 1
-    table[is_joint] = _snapped(table[is_joint], 2 * math.lcm(*sizes), tol)
+    table[is_joint] = _snapped(table[is_joint], 2 * math.lcm(*dimensions), tol)
     for axis in range(table.ndim):
         np.moveaxis(table, axis, 0)[1:] += np.moveaxis(table, axis, 0)[0]
-    inner = phase_gate(table.ravel()).reshape(list(sizes) * 2)
+    inner = phase_gate(table.ravel()).reshape(list(dimensions) * 2)
     return on_axes(inner, [*form.after, *(gate.T for gate in form.before)]).reshape(unitary.shape)
 
 

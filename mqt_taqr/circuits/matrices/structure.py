@@ -96,14 +96,14 @@ def diagonal_form(tensor: Matrix, tol: float) -> DiagonalForm | None:
     If U = (A⊗B)·D·(C⊗E), then tracing the other qudits out against any matrix leaves A·Λ·C with a diagonal Λ. For a
     random one, two levels get the same |Λ| only if D treats them alike, so the singular vectors are A and C.
     """
-    sizes = tensor.shape[: tensor.ndim // 2]
-    entries = tensor.reshape(math.prod(sizes), -1).diagonal()
+    dimensions = tensor.shape[: tensor.ndim // 2]
+    entries = tensor.reshape(math.prod(dimensions), -1).diagonal()
     if np.count_nonzero(tensor) == np.count_nonzero(entries):
-        return DiagonalForm.of(np.angle(entries).reshape(sizes))
+        return DiagonalForm.of(np.angle(entries).reshape(dimensions))
     if not _may_be_diagonal(tensor, tol):
         return None
     rng, guesses = np.random.default_rng(0), []
-    rests = [math.prod(sizes) // size for size in reversed(sizes)]
+    rests = [math.prod(dimensions) // size for size in reversed(dimensions)]
     for _ in range(_PROBES):
         probes = [rng.normal(size=2 * rest * rest).view(np.complex128) / rest for rest in rests][::-1]
         bases = [_singular_bases(_blocks(tensor, axis) @ probe, tol) for axis, probe in enumerate(probes)]
@@ -127,13 +127,13 @@ class _Guess(NamedTuple):
 
 
 def _guess(tensor: Matrix, before: Sequence[Matrix], after: Sequence[Matrix]) -> _Guess:
-    sizes, inner = [len(gate) for gate in before], tensor
+    dimensions, inner = [len(gate) for gate in before], tensor
     for basis in [*(gate.conj() for gate in after), *(gate.conj().T for gate in before)]:
         # Each axis in turn goes from the front to the back.
         inner = (inner.reshape(len(basis), -1).T @ basis).reshape(*inner.shape[1:], -1)
-    matrix = inner.reshape(math.prod(sizes), -1)
+    matrix = inner.reshape(math.prod(dimensions), -1)
     error = float(np.abs(matrix - np.diag(matrix.diagonal())).max())
-    return _Guess(DiagonalForm(before, np.angle(matrix.diagonal()).reshape(sizes), after), inner, error)
+    return _Guess(DiagonalForm(before, np.angle(matrix.diagonal()).reshape(dimensions), after), inner, error)
 
 
 def _refined(

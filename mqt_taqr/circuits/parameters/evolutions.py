@@ -15,7 +15,7 @@ from ...synthesis.checks import Matrix, unitarity_defect
 from ..matrices.one_qudit import HADAMARD
 from ..matrices.structure import diagonal_form, eigenbasis
 from ..operations import Control, Operation, Source, Unitary, undone
-from .linear import Linear, Values, trial_points
+from .linear import LinearExpression, Values, trial_points
 from .operations import Evolution
 
 # The largest phase of the gate that an `Evolution` takes a power of, and what counts as zero in that gate.
@@ -30,7 +30,7 @@ class Target(NamedTuple):
     """Where a gate acts: its qudits and their sizes, and its controls."""
 
     qudits: tuple[int, ...]
-    sizes: tuple[int, ...]
+    dimensions: tuple[int, ...]
     controls: tuple[Control, ...]
     source: Source
 
@@ -40,7 +40,7 @@ class Target(NamedTuple):
 
     def one(self, axis: int) -> Target:
         """Return one of its qudits, without the controls."""
-        return Target((self.qudits[axis],), (self.sizes[axis],), (), self.source)
+        return Target((self.qudits[axis],), (self.dimensions[axis],), (), self.source)
 
 
 def evolution(hamiltonian: Matrix, angle: float, target: Target) -> list[Operation]:
@@ -48,7 +48,7 @@ def evolution(hamiltonian: Matrix, angle: float, target: Target) -> list[Operati
     energies, vectors = np.linalg.eigh(hamiltonian)
     if (norm := float(np.abs(energies).max())) == 0:
         return []
-    if not isinstance(angle, Linear):
+    if not isinstance(angle, LinearExpression):
         return [target.gate((vectors * np.exp(-1j * angle * energies)) @ vectors.conj().T)]
     generic = (vectors * np.exp(-1.3j * energies / norm)) @ vectors.conj().T
     for matrix, gates in _eigenbases(hamiltonian / norm, generic, target):
@@ -63,13 +63,13 @@ def _eigenbases(hamiltonian: Matrix, generic: Matrix, target: Target) -> Iterabl
     """Yield guesses at V, each with the gates that play it, the cheapest first."""
     whole = target._replace(controls=())
     yield np.eye(len(generic), dtype=np.complex128), []
-    if len(target.sizes) > 1 and (form := diagonal_form(generic.reshape(target.sizes * 2), _ZERO)):
+    if len(target.dimensions) > 1 and (form := diagonal_form(generic.reshape(target.dimensions * 2), _ZERO)):
         factors: list[Any] = [before.conj().T for before in form.before]
         yield (
             np.asarray(reduce(np.kron, factors), np.complex128),
             [target.one(axis).gate(factor) for axis, factor in enumerate(factors)],
         )
-    if target.sizes == (2, 2):
+    if target.dimensions == (2, 2):
         yield (bell := _bell_basis(hamiltonian)), [whole.gate(bell)]
     for vectors in (eigenbasis(generic, _ZERO)[0], np.linalg.eigh(hamiltonian)[1]):  # The first is sparser.
         yield vectors, [whole.gate(vectors)]
@@ -88,16 +88,16 @@ def _bell_basis(hamiltonian: Matrix) -> Matrix:
 
 def turned(operations: list[Operation], level: int, phi: float, target: Target) -> list[Operation]:
     """Return Z·operations·Z†, where Z gives the phase φ to one level. This adds φ to the axis of a pulse on it."""
-    projector = np.diag(np.eye(target.sizes[0], dtype=np.complex128)[level])
+    projector = np.diag(np.eye(target.dimensions[0], dtype=np.complex128)[level])
     return [*evolution(projector, phi, target), *operations, *evolution(projector, -phi, target)]
 
 
 def swept_pulse(a: int, b: int, theta: float, phi: float, target: Target) -> list[Operation]:
-    """Return R(θ, φ) on the levels a < b, for angles that may be `Linear`."""
-    generator, fixed = np.zeros(target.sizes * 2, np.complex128), 0.0 if isinstance(phi, Linear) else phi
+    """Return R(θ, φ) on the levels a < b, for angles that may be `LinearExpression`."""
+    generator, fixed = np.zeros(target.dimensions * 2, np.complex128), 0.0 if isinstance(phi, LinearExpression) else phi
     generator[b, a], generator[a, b] = np.exp(1j * fixed) / 2, np.exp(-1j * fixed) / 2
     pulse = evolution(generator, theta, target)
-    return turned(pulse, b, phi, target.one(0)) if isinstance(phi, Linear) else pulse
+    return turned(pulse, b, phi, target.one(0)) if isinstance(phi, LinearExpression) else pulse
 
 
 def evolutions_of(
@@ -124,7 +124,7 @@ def evolutions_of(
     if np.abs(start - start[0, 0] * np.eye(len(start))).max() > _ZERO:
         fixed = [target.gate(start)]
     else:
-        phase = target.one(0)._replace(controls=target.controls).gate(start[0, 0] * np.eye(target.sizes[0]))
+        phase = target.one(0)._replace(controls=target.controls).gate(start[0, 0] * np.eye(target.dimensions[0]))
         fixed = [phase] * bool(abs(start[0, 0] - 1) > _TOLERANCE)
     return [*fixed, *(own for hamiltonian, angle in factors for own in evolution(hamiltonian, angle, target))]
 
@@ -149,10 +149,10 @@ def _factors(
         for place, (other, angle) in enumerate(factors):
             ratio = float(np.vdot(other, hamiltonian).real / np.vdot(other, other).real)
             if np.abs(hamiltonian - ratio * other).max() * step <= _ZERO:
-                factors[place] = other, angle + Linear({name: ratio})
+                factors[place] = other, angle + LinearExpression({name: ratio})
                 break
         else:
-            factors.append((hamiltonian, Linear({name: 1.0})))
+            factors.append((hamiltonian, LinearExpression({name: 1.0})))
     trials = [(Values(point.items()), matrix_at(point)) for point in trial_points(np.random.default_rng(0), scales)]
     for order in islice(permutations(factors), _MOST_ORDERS):
         if all(np.abs(_product(start, order, values) - wanted).max() <= 1e-9 for values, wanted in trials):

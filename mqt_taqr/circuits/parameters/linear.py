@@ -21,7 +21,7 @@ class Reduced(NamedTuple):
     """
 
     part: Literal["size", "sign", "turns", "rest"]
-    angle: Linear
+    angle: LinearExpression
     period: float
 
     def of(self, angle: Any) -> Any:  # noqa: ANN401
@@ -34,7 +34,7 @@ class Reduced(NamedTuple):
 Variable: TypeAlias = str | Reduced
 
 
-class Linear(float):
+class LinearExpression(float):
     """constant + Σ coefficient·variable. As a float it is NaN, so that it can stand wherever an angle does."""
 
     __slots__ = ("constant", "terms")
@@ -48,21 +48,21 @@ class Linear(float):
         return self
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Linear, (self.terms, self.constant)
+        return LinearExpression, (self.terms, self.constant)
 
     def __add__(self, other: float) -> float:
-        if not isinstance(other, Linear):
-            return Linear(self.terms, self.constant + other)
+        if not isinstance(other, LinearExpression):
+            return LinearExpression(self.terms, self.constant + other)
         terms = dict(self.terms)
         for variable, coefficient in other.terms.items():
             terms[variable] = terms.get(variable, 0.0) + coefficient
             if abs(terms[variable]) <= _CANCELLED * abs(coefficient):
                 del terms[variable]
-        return Linear(terms, self.constant + other.constant) if terms else self.constant + other.constant
+        return LinearExpression(terms, self.constant + other.constant) if terms else self.constant + other.constant
 
     def __mul__(self, factor: float) -> float:
         terms = {variable: float(factor) * coefficient for variable, coefficient in self.terms.items()}
-        return Linear(terms, factor * self.constant) if factor else 0.0
+        return LinearExpression(terms, factor * self.constant) if factor else 0.0
 
     __radd__, __rmul__ = __add__, __mul__
 
@@ -82,7 +82,7 @@ class Linear(float):
         return self  # A phase is reduced once it has a value.
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Linear) and (self.constant, self.terms) == (other.constant, other.terms)
+        return isinstance(other, LinearExpression) and (self.constant, self.terms) == (other.constant, other.terms)
 
     def __ne__(self, other: object) -> bool:
         return not self == other
@@ -90,14 +90,22 @@ class Linear(float):
     def __hash__(self) -> int:
         return hash((self.constant, frozenset(self.terms.items())))
 
-    def reduced(self, part: Literal["size", "sign", "turns", "rest"], period: float) -> Linear:
+    def reduced(self, part: Literal["size", "sign", "turns", "rest"], period: float) -> LinearExpression:
         """Return one part of it, as `Reduced` defines them."""
-        return Linear({Reduced(part, self, period): 1.0})
+        return LinearExpression({Reduced(part, self, period): 1.0})
+
+
+def is_negligible(angle: float, tol: float) -> bool:
+    """Return whether an angle is known to be within `tol` of zero. One that depends on parameters never is.
+
+    Use this wherever an angle may be a `LinearExpression`. That is NaN as a float, so `abs(angle) > tol` would be false.
+    """
+    return not isinstance(angle, LinearExpression) and abs(angle) <= tol
 
 
 def wrapped(angle: float) -> float:
     """Return the equal angle in (-π, π], unless it has no value yet."""
-    return angle if isinstance(angle, Linear) else wrap(angle)
+    return angle if isinstance(angle, LinearExpression) else wrap(angle)
 
 
 class Values(dict[Variable, Any]):
@@ -110,7 +118,7 @@ class Values(dict[Variable, Any]):
 
     def of(self, angle: float) -> Any:  # noqa: ANN401
         """Return the value of an angle."""
-        if not isinstance(angle, Linear):
+        if not isinstance(angle, LinearExpression):
             return angle
         return angle.constant + sum([coefficient * self[variable] for variable, coefficient in angle.terms.items()])
 

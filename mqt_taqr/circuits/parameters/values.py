@@ -9,7 +9,7 @@ from ..circuit import Circuit
 from ..experiment import conditions_of, unconditional, under
 from ..operations import Native, Operation, Pulses
 from .linear import Values
-from .operations import Swept, bound
+from .operations import Parameterised, bound
 
 
 def swept_numbers(circuit: Circuit) -> list[int]:
@@ -34,4 +34,4 @@ def _is_swept(gate: Operation) -> bool:
         angles += [angle for pulse in gate.solution.pulses for angle in pulse]
     elif isinstance(gate, Native):
         angles += [getattr(gate.gate, name, 0.0) for name in ("theta", "phi", "second_phi")]
-    return isinstance(gate, Swept) or any(map(math.isnan, angles))
+    return isinstance(gate, Parameterised) or any(map(math.isnan, angles))

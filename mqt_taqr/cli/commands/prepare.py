@@ -143,13 +143,13 @@ def _dimensions_of_devices(flags: MachineFlags, amplitudes: int) -> list[int]:
     if any(map(takes_its_size, flags.devices)):
         raise TAQRError("Give the devices a size, as in star:3, or the state its --dimensions, as in 3,3.")
     listed = max(len(flags.devices), len(flags.levels))
-    sizes = [len(device.used) for device in load_devices(flags, [None] * listed)]
-    if len(sizes) == 1 and sizes[0] > 1:
-        qudits = round(math.log(amplitudes, sizes[0]))
-        sizes *= max(1, qudits)
-    if math.prod(sizes) != amplitudes:
+    dimensions = [len(device.used) for device in load_devices(flags, [None] * listed)]
+    if len(dimensions) == 1 and dimensions[0] > 1:
+        qudits = round(math.log(amplitudes, dimensions[0]))
+        dimensions *= max(1, qudits)
+    if math.prod(dimensions) != amplitudes:
         raise TAQRError(
-            f"The state has {amplitudes} amplitudes, which qudits of {sizes} levels do not have. "
+            f"The state has {amplitudes} amplitudes, which qudits of {dimensions} levels do not have. "
             "Give --dimensions, or other devices."
         )
-    return sizes
+    return dimensions

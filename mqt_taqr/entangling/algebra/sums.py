@@ -31,22 +31,24 @@ def sum_orders(rows: int, size: int, multiple: int) -> Integers:
 
 def with_conserved_sums(tensor: Matrix, tol: float) -> tuple[list[Unitary], Matrix] | None:
     """Return CSum gates S and the gate S·U·S†, if that mixes the levels of fewer qudits than U does."""
-    sizes, matrix = tensor.shape[: tensor.ndim // 2], as_matrix(tensor)
+    dimensions, matrix = tensor.shape[: tensor.ndim // 2], as_matrix(tensor)
     outputs, inputs = np.nonzero(np.abs(matrix) > tol)
     if 2 * len(outputs) > matrix.size:
         return None
-    digits = np.indices(sizes).reshape(len(sizes), -1).T  # (state, qudit)
+    digits = np.indices(dimensions).reshape(len(dimensions), -1).T  # (state, qudit)
     changes = (digits[outputs] - digits[inputs])[outputs != inputs]
     mixed, sums = np.flatnonzero(changes.any(axis=0)).tolist(), []
     for target in mixed[::-1]:
-        others, size = [qudit for qudit in mixed if qudit != target], sizes[target]
+        others, size = [qudit for qudit in mixed if qudit != target], dimensions[target]
         if multiples := _conserving(changes[:, others], changes[:, target], size):
             mixed.remove(target)
             digits[:, target] = (digits[:, target] + digits[:, others] @ multiples) % size
             for control, multiple in zip(others, multiples, strict=True):
                 if multiple:
-                    sums.append(controlled_permutation(control, target, sum_orders(sizes[control], size, multiple)))
-    old_states = np.argsort(np.ravel_multi_index(tuple(digits.T), sizes))
+                    sums.append(
+                        controlled_permutation(control, target, sum_orders(dimensions[control], size, multiple))
+                    )
+    old_states = np.argsort(np.ravel_multi_index(tuple(digits.T), dimensions))
     return (sums, matrix[np.ix_(old_states, old_states)].reshape(tensor.shape)) if sums else None
 
 

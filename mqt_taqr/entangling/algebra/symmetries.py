@@ -50,8 +50,12 @@ class Framed(NamedTuple):
 
 def in_own_frames(tensor: Matrix, tol: float) -> Framed | None:
     """Return a gate between the one-qudit gates that its conserved sums suggest, if it is plainer there."""
-    sizes = tensor.shape[: tensor.ndim // 2]
-    if min(sizes) < 2 or math.prod(sizes) > _MOST_AMPLITUDES or sum(d * d for d in sizes) > _MOST_UNKNOWNS:
+    dimensions = tensor.shape[: tensor.ndim // 2]
+    if (
+        min(dimensions) < 2
+        or math.prod(dimensions) > _MOST_AMPLITUDES
+        or sum(d * d for d in dimensions) > _MOST_UNKNOWNS
+    ):
         return None
     tensor = polished(as_matrix(tensor)).reshape(tensor.shape)
     if not (bases := _conserved_bases(tensor[None], tol)):
@@ -87,11 +91,11 @@ def _qudit_by_qudit(tensor: Matrix, bases: _Bases, target: int | None, tol: floa
 
 def _blocks(tensor: Matrix, qudits: Sequence[int], tol: float) -> Matrix | None:
     """Return a gate on some qudits for each state of the others, if it takes each of those to a single state."""
-    count, sizes = tensor.ndim // 2, [tensor.shape[qudit] for qudit in qudits]
+    count, dimensions = tensor.ndim // 2, [tensor.shape[qudit] for qudit in qudits]
     moved = np.moveaxis(tensor, [*qudits, *(count + qudit for qudit in qudits)], range(-2 * len(qudits), 0))
-    flat = moved.reshape(-1, math.prod(sizes) ** 2)  # (others' output and input, entry)
+    flat = moved.reshape(-1, math.prod(dimensions) ** 2)  # (others' output and input, entry)
     is_joined = np.abs(flat).max(axis=1) > tol
-    return flat[is_joined].reshape(-1, *sizes, *sizes) if is_joined.sum() ** 2 == len(flat) else None
+    return flat[is_joined].reshape(-1, *dimensions, *dimensions) if is_joined.sum() ** 2 == len(flat) else None
 
 
 def _target_bases(blocks: Matrix, tol: float) -> tuple[Matrix, Matrix]:
@@ -108,7 +112,7 @@ def _target_bases(blocks: Matrix, tol: float) -> tuple[Matrix, Matrix]:
 
 def _conserved_bases(blocks: Matrix, tol: float) -> _Bases:
     """Return the eigenbases of h_q and of the first block's h'_q, where a sum that all blocks conserve fixes them."""
-    sizes, maps = blocks.shape[1 : 1 + blocks.ndim // 2], _one_qudit_parts(blocks)
+    dimensions, maps = blocks.shape[1 : 1 + blocks.ndim // 2], _one_qudit_parts(blocks)
     conserved = _kept_whole(maps, tol)  # (qudit and entry, sum)
     # One basis serves the outputs of all blocks only if each block's h' is also an h' of the first.
     while conserved.size and len(blocks) > 1:
@@ -120,17 +124,17 @@ def _conserved_bases(blocks: Matrix, tol: float) -> _Bases:
         return {}
     weights = np.random.default_rng(0).normal(size=(len(conserved), 2 * _DRAWS)).view(np.complex128)
     sums = conserved @ (conserved.conj().T @ weights)  # (qudit and entry, draw)
-    (gaps, inputs), (_, outputs) = _eigenbases(sums, sizes), _eigenbases(maps[0] @ sums, sizes)
+    (gaps, inputs), (_, outputs) = _eigenbases(sums, dimensions), _eigenbases(maps[0] @ sums, dimensions)
     if not (known := np.flatnonzero(gaps.max(axis=1) > _LEAST_GAP).tolist()):
         return {}
     draw = gaps[known].min(axis=0).argmax()
     return {qudit: (inputs[qudit][draw], outputs[qudit][draw]) for qudit in known}
 
 
-def _eigenbases(sums: Matrix, sizes: Sequence[int]) -> tuple[np.ndarray, list[Matrix]]:
+def _eigenbases(sums: Matrix, dimensions: Sequence[int]) -> tuple[np.ndarray, list[Matrix]]:
     """Return the least gap between the eigenvalues of h_q + h_q†, and their eigenvectors, each as (qudit, draw)."""
     gaps, bases = [], []
-    for entries, size in zip(np.split(sums, np.cumsum(np.square(sizes))[:-1]), sizes, strict=True):
+    for entries, size in zip(np.split(sums, np.cumsum(np.square(dimensions))[:-1]), dimensions, strict=True):
         operators = entries.T.reshape(-1, size, size)
         values, vectors = np.linalg.eigh(operators + operators.conj().swapaxes(1, 2))
         gaps.append(np.diff(values).min(axis=1))
@@ -150,13 +154,13 @@ def _one_qudit_parts(blocks: Matrix) -> Matrix:
     An operator on d levels has the entries of h/√d, which gives h⊗1 the norm of those. Its trace is left out.
     """
     count = blocks.ndim // 2
-    sizes = blocks.shape[1 : 1 + count]
+    dimensions = blocks.shape[1 : 1 + count]
 
     def part(p: int, q: int) -> Matrix:
-        a, b = sizes[p], sizes[q]
+        a, b = dimensions[p], dimensions[q]
         flat = np.moveaxis(blocks, (1 + p, 1 + count + q), (1, 2)).reshape(len(blocks), a * b, -1)
         traced = (flat @ flat.conj().swapaxes(1, 2)).reshape(-1, a, b, a, b).swapaxes(2, 3).reshape(-1, a * a, b * b)
-        return np.asarray((traced * a * b / math.prod(sizes) - np.outer(np.eye(a), np.eye(b))) / math.sqrt(a * b))
+        return np.asarray((traced * a * b / math.prod(dimensions) - np.outer(np.eye(a), np.eye(b))) / math.sqrt(a * b))
 
     return np.block([[part(p, q) for q in range(count)] for p in range(count)])
 

@@ -23,30 +23,30 @@ from ...synthesis.checks import Matrix
 _PROBES = 3
 
 
-def copy_factorisations(core: Matrix, sizes: Sequence[int], tol: float) -> Iterator[list[Factor]]:
+def copy_factorisations(core: Matrix, dimensions: Sequence[int], tol: float) -> Iterator[list[Factor]]:
     """Yield ways to play an isometry with the axes (output 0, output 1, input 0, input 1), on qudits of these sizes."""
     if core.shape[3] == 1:
-        yield from _controlled_by_first(core[..., 0], sizes, tol)
+        yield from _controlled_by_first(core[..., 0], dimensions, tol)
     if core.shape[2] == 1:
-        for factors in _controlled_by_first(core[:, :, 0].swapaxes(0, 1), sizes[::-1], tol):
+        for factors in _controlled_by_first(core[:, :, 0].swapaxes(0, 1), dimensions[::-1], tol):
             yield [f.exchanged() if isinstance(f, DiagonalForm) else renumbered([f], (1, 0))[0] for f in factors]
 
 
-def _controlled_by_first(core: Matrix, sizes: Sequence[int], tol: float) -> Iterator[list[Factor]]:
+def _controlled_by_first(core: Matrix, dimensions: Sequence[int], tol: float) -> Iterator[list[Factor]]:
     found = _in_controlled_form(core, tol)
-    if found is None or found[0].shape[1] > sizes[0]:
+    if found is None or found[0].shape[1] > dimensions[0]:
         return
     after, prepared, before = found
-    count, size = len(prepared), sizes[1]
-    after, before, prepared = _padded(after, sizes[0]), _padded(before, sizes[0]), _padded(prepared.T, size).T
+    count, size = len(prepared), dimensions[1]
+    after, before, prepared = _padded(after, dimensions[0]), _padded(before, dimensions[0]), _padded(prepared.T, size).T
     # For a state, `before` is the one column of Schmidt coefficients.
     start, end = local(0, completed(before, range(before.shape[1]))), local(0, completed(after, range(count)))
     for reflection in (-1j, 1):
-        yield [start, *_level_by_level(prepared, sizes[0], reflection, tol), end]
+        yield [start, *_level_by_level(prepared, dimensions[0], reflection, tol), end]
     if count <= size and np.abs(prepared @ prepared.conj().T - np.eye(count)).max() <= tol:
         finish = local(1, completed(prepared.T, range(count)))
-        yield [start, *_in_pairs(count, sizes), finish, end]
-        yield [start, _shifts(range(sizes[0]), range(sizes[0]), range(size), sizes), finish, end]
+        yield [start, *_in_pairs(count, dimensions), finish, end]
+        yield [start, _shifts(range(dimensions[0]), range(dimensions[0]), range(size), dimensions), finish, end]
 
 
 def _in_controlled_form(core: Matrix, tol: float) -> tuple[Any, Any, Any] | None:
@@ -94,22 +94,26 @@ def _level_by_level(prepared: Matrix, control_size: int, reflection: complex, to
     return [*factors, local(0, phase_gate(phases))]
 
 
-def _in_pairs(count: int, sizes: Sequence[int]) -> list[Factor]:
+def _in_pairs(count: int, dimensions: Sequence[int]) -> list[Factor]:
     """Copy the levels two at a time: one coupling shifts the target up for one of them, and down for the other."""
-    factors: list[Factor] = [_shifts((j, j + 1), (1, -1), (0, j, j + 1), sizes) for j in range(2 - count % 2, count, 2)]
+    factors: list[Factor] = [
+        _shifts((j, j + 1), (1, -1), (0, j, j + 1), dimensions) for j in range(2 - count % 2, count, 2)
+    ]
     if count % 2 == 0:  # The levels 0 and 1 turn it by ∓π/4, once the others have left.
-        basis = on_levels(sizes[1], (0, 1), np.array([[1, 1], [1j, -1j]]) / math.sqrt(2))
-        turn = on_levels(sizes[1], (0, 1), np.array([[1, -1], [1, 1]]) / math.sqrt(2) + 0j)
-        table, identity = np.zeros(sizes), np.eye(sizes[0], dtype=np.complex128)
+        basis = on_levels(dimensions[1], (0, 1), np.array([[1, 1], [1j, -1j]]) / math.sqrt(2))
+        turn = on_levels(dimensions[1], (0, 1), np.array([[1, -1], [1, 1]]) / math.sqrt(2) + 0j)
+        table, identity = np.zeros(dimensions), np.eye(dimensions[0], dtype=np.complex128)
         table[:2, :2] = math.pi / 4 * np.array([[1, -1], [-1, 1]])
         factors.append(DiagonalForm((identity, basis.conj().T), table, (identity, turn @ basis)))
     return factors
 
 
-def _shifts(controls: Sequence[int], steps: Sequence[int], levels: Sequence[int], sizes: Sequence[int]) -> DiagonalForm:
+def _shifts(
+    controls: Sequence[int], steps: Sequence[int], levels: Sequence[int], dimensions: Sequence[int]
+) -> DiagonalForm:
     """Return the gate in which each control level shifts the target by its step, cyclically among these levels."""
-    count, table = len(levels), np.zeros(sizes)
+    count, table = len(levels), np.zeros(dimensions)
     table[np.ix_(controls, levels)] = -2 * math.pi / count * np.outer(steps, range(count))
-    fourier = on_levels(sizes[1], levels, np.fft.ifft(np.eye(count), norm="ortho"))
-    identity = np.eye(sizes[0], dtype=np.complex128)
+    fourier = on_levels(dimensions[1], levels, np.fft.ifft(np.eye(count), norm="ortho"))
+    identity = np.eye(dimensions[0], dtype=np.complex128)
     return DiagonalForm((identity, fourier.conj().T), table, (identity, fourier))

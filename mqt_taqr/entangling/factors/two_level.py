@@ -49,8 +49,8 @@ class Turn(NamedTuple):
 
 def turns_of(tensor: Matrix, tol: float) -> tuple[list[Turn], Phases] | None:
     """Return the rotations of a sparse gate, and the table of phases that follows them; or None if it is not sparse."""
-    sizes = tensor.shape[: tensor.ndim // 2]
-    matrix = tensor.reshape(math.prod(sizes), -1)
+    dimensions = tensor.shape[: tensor.ndim // 2]
+    matrix = tensor.reshape(math.prod(dimensions), -1)
     nonzero = np.abs(matrix) > tol
     moved = np.flatnonzero((nonzero & ~np.eye(len(matrix), dtype=bool)).any(axis=0) | ~nonzero.diagonal())
     if nonzero.all() or (len(moved) > _FEW_STATES and nonzero.sum(axis=0).max() > _FEW_ENTRIES):
@@ -67,19 +67,20 @@ def turns_of(tensor: Matrix, tol: float) -> tuple[list[Turn], Phases] | None:
         common = still[commonest(still, tol)] if len(still) else 0.0
         pulses, phases = absorb_phases(solution.pulses, [wrap(phase - common) for phase in solution.phases])
         table[numbers] = np.array(phases) + common
-        states = list(zip(*(axis.tolist() for axis in np.unravel_index(numbers, sizes)), strict=True))
+        states = list(zip(*(axis.tolist() for axis in np.unravel_index(numbers, dimensions)), strict=True))
         turns += [Turn(states[a], states[b], theta, phi) for a, b, theta, phi in pulses]
-    return turns, table.reshape(sizes)
+    return turns, table.reshape(dimensions)
 
 
-def controlled_turn(first: State, second: State, block: Matrix, sizes: Sequence[int]) -> list[Unitary]:
+def controlled_turn(first: State, second: State, block: Matrix, dimensions: Sequence[int]) -> list[Unitary]:
     """Return a 2×2 unitary on two basis states, as controlled one-qudit gates."""
-    target, *others = [qudit for qudit in range(len(sizes)) if first[qudit] != second[qudit]]
+    target, *others = [qudit for qudit in range(len(dimensions)) if first[qudit] != second[qudit]]
     flips = [
-        Unitary((q,), on_levels(sizes[q], (first[q], second[q]), _FLIP), ((target, second[target]),)) for q in others
+        Unitary((q,), on_levels(dimensions[q], (first[q], second[q]), _FLIP), ((target, second[target]),))
+        for q in others
     ]
     gained = np.diag([1, (-1j) ** len(flips)])  # The flips give the second state a phase.
-    gate = on_levels(sizes[target], (first[target], second[target]), gained @ block @ gained.conj())
+    gate = on_levels(dimensions[target], (first[target], second[target]), gained @ block @ gained.conj())
     controls = tuple((qudit, level) for qudit, level in enumerate(first) if qudit != target)
     return [*flips, Unitary((target,), gate, controls), *(flip.replace(matrix=flip.matrix.conj()) for flip in flips)]
 

@@ -63,21 +63,21 @@ class Point(NamedTuple):
     angles: Floats
 
 
-class Template:
+class Ansatz:
     """A sequence of entanglers, with room for one-qudit gates. Of its n columns, only `inputs` matter."""
 
-    def __init__(self, sizes: Sequence[int], slots: Sequence[Slot], inputs: Sequence[int]) -> None:
-        self.sizes, self.slots, self.inputs = tuple(sizes), tuple(slots), tuple(inputs)
-        size = math.prod(sizes)
+    def __init__(self, dimensions: Sequence[int], slots: Sequence[Slot], inputs: Sequence[int]) -> None:
+        self.dimensions, self.slots, self.inputs = tuple(dimensions), tuple(slots), tuple(inputs)
+        size = math.prod(dimensions)
         self.is_square = len(inputs) == size
         others = sorted(set(range(size)).difference(inputs))
         self._start = np.eye(size, dtype=np.complex128)[:, [*inputs, *others]]
-        states = np.arange(size).reshape(sizes)
+        states = np.arange(size).reshape(dimensions)
         self._pair_first = {slot.qudits: np.moveaxis(states, slot.qudits, (0, 1)).ravel() for slot in slots}
-        self._by_level = [np.moveaxis(states, qudit, 0).reshape(d, -1).T for qudit, d in enumerate(sizes)]
+        self._by_level = [np.moveaxis(states, qudit, 0).reshape(d, -1).T for qudit, d in enumerate(dimensions)]
         self.free = [layer for layer, slot in enumerate(slots) if slot.spectrum is not None]
         self._layers, self._parameters = [], []
-        for qudit, d in enumerate(sizes):
+        for qudit, d in enumerate(dimensions):
             layers = [layer for layer, slot in enumerate(slots) if qudit in slot.qudits]
             noncommuting = [slots[layer].noncommuting[slots[layer].qudits.index(qudit)] for layer in layers]
             self._layers.append(np.array([*layers, len(slots)]))
@@ -92,7 +92,7 @@ class Template:
 
     def random_point(self, rng: np.random.Generator) -> Point:
         """Return general gates, and angles that entangle well."""
-        gates = [random_unitaries(rng, len(layers), d) for layers, d in zip(self._layers, self.sizes, strict=True)]
+        gates = [random_unitaries(rng, len(layers), d) for layers, d in zip(self._layers, self.dimensions, strict=True)]
         return Point(gates, rng.uniform(1.5, 3.0, len(self.slots)))
 
     def small_angle_point(self, rng: np.random.Generator, product: Sequence[Matrix], angle: float) -> Point:
@@ -115,7 +115,7 @@ class Template:
             product[order] = turned.reshape(state.shape)
             state[order] = (slot.at(angle) @ turned).reshape(state.shape)
         for qudit, own in enumerate(point.gates):
-            state = own[-1] @ state.reshape(math.prod(self.sizes[:qudit]), self.sizes[qudit], -1)
+            state = own[-1] @ state.reshape(math.prod(self.dimensions[:qudit]), self.dimensions[qudit], -1)
         products[-1] = state.reshape(products.shape[1:])
         return products
 
@@ -189,8 +189,8 @@ class Template:
             if slot.spectrum is None:
                 operations.append(Native(slot.qudits, slot.gate))
             else:
-                sizes = [self.sizes[qudit] for qudit in slot.qudits]
-                operations += renumbered(slot.entangler.with_angle(angle, sizes), slot.qudits)
+                dimensions = [self.dimensions[qudit] for qudit in slot.qudits]
+                operations += renumbered(slot.entangler.with_angle(angle, dimensions), slot.qudits)
         return joined([*operations, *(local(qudit, own[-1]) for qudit, own in enumerate(point.gates))])
 
 

@@ -12,7 +12,7 @@ from scipy.linalg.blas import dsyrk
 from scipy.linalg.lapack import dposv
 
 from ...synthesis.checks import Matrix
-from .ansatz import Floats, Point, Template
+from .ansatz import Ansatz, Floats, Point
 
 # The norm of R at which a fit is finished.
 _CONVERGED = 1e-13
@@ -23,7 +23,7 @@ _WEAK = 1.2
 _PATIENCE = {False: (25, 0.5), True: (15, 0.7)}
 
 
-def descend(template: Template, point: Point, target: Matrix, *, impatient: bool) -> tuple[Point, Matrix, int]:
+def descend(template: Ansatz, point: Point, target: Matrix, *, impatient: bool) -> tuple[Point, Matrix, int]:
     """Return the parameters at which the steps end, the (n, k) columns of W there, and the number of steps."""
     turning = bool(template.free) and np.abs(point.angles).mean() < _WEAK
     products = template.products(point)
@@ -68,7 +68,7 @@ class NormalEquations:
         return np.asarray(self._jacobian @ solution if self._by_entry else solution)
 
 
-def _residual(template: Template, product: Matrix, target: Matrix) -> Floats:
+def _residual(template: Ansatz, product: Matrix, target: Matrix) -> Floats:
     """Return R as a real vector. For a whole gate it is -i·log(W†U), which gives good steps even far from U."""
     ratio = product.conj().T @ target
     if not template.is_square:

@@ -17,7 +17,7 @@ from ...machines.natives.entangler import NativeEntangler
 from ...synthesis.checks import Matrix
 from ...synthesis.kernel import infidelity_of
 from ..frames import Isometry
-from .ansatz import Point, Template
+from .ansatz import Ansatz, Point
 from .descent import descend
 from .layouts import Layouts, layouts_for
 
@@ -91,7 +91,7 @@ class Effort(NamedTuple):
 class Fit(NamedTuple):
     """A template, and the point at which it is the gate."""
 
-    template: Template
+    template: Ansatz
     point: Point
 
     @property
@@ -128,11 +128,11 @@ class FitTask:
         pairs: Collection[tuple[int, int]] | None = None,
     ) -> None:
         self._isometry, self._entangler, self._tol, self.effort = isometry, entangler, tol, effort
-        self._pairs = tuple(combinations(range(len(isometry.sizes)), 2) if pairs is None else pairs)
-        size, width = math.prod(isometry.sizes), math.prod(own.shape[1] for own in isometry.inputs)
+        self._pairs = tuple(combinations(range(len(isometry.dimensions)), 2) if pairs is None else pairs)
+        size, width = math.prod(isometry.dimensions), math.prod(own.shape[1] for own in isometry.inputs)
         self._freedom = width * (2 * size - width)
         most_amplitudes, most_freedom = _LIMITS[effort.search]
-        self.is_possible = isometry.is_connected and min(isometry.sizes) > 1
+        self.is_possible = isometry.is_connected and min(isometry.dimensions) > 1
         self.is_possible &= size <= most_amplitudes and self._freedom <= most_freedom
         self.is_possible &= all(entangler.joins(*pair) for pair in self._pairs)
         is_wanted = effort.search or effort.infidelity > 0
@@ -154,8 +154,8 @@ class FitTask:
         """The fewest entanglers that a general gate of this shape can take. For a large gate, it is a rough bound."""
         if self.is_possible:
             return self.layouts.parameter_bound
-        sizes = self._isometry.sizes
-        return (self._freedom - sum(d * d for d in sizes)) // self._entangler.most_parameters(max(sizes))
+        dimensions = self._isometry.dimensions
+        return (self._freedom - sum(d * d for d in dimensions)) // self._entangler.most_parameters(max(dimensions))
 
     @property
     def general(self) -> int:
@@ -170,7 +170,7 @@ class FitTask:
         if self.effort.infidelity > 0:
             return 0
         # An entangler multiplies the operator Schmidt rank between one qudit and the others by at most its own.
-        core, count = self._isometry.core, len(self._isometry.sizes)
+        core, count = self._isometry.core, len(self._isometry.dimensions)
         needs = []
         for axis in range(count):
             matrix = np.moveaxis(core, (axis, count + axis), (0, 1)).reshape(
@@ -210,7 +210,7 @@ class FitTask:
         return fit
 
     def attempt(
-        self, template: Template, start: int, rng: np.random.Generator, *, impatient: bool
+        self, template: Ansatz, start: int, rng: np.random.Generator, *, impatient: bool
     ) -> tuple[Fit | None, float]:
         """Return the fit from a random start if it is good enough, and its work. Odd starts have small angles."""
         if not template.free or start % 2 == 0:
@@ -220,7 +220,7 @@ class FitTask:
         angle = min(_ANGLE_FACTORS[start // 2 % len(_ANGLE_FACTORS)] * math.sqrt(strength), _MAX_START_ANGLE)
         return self._attempt(template, template.small_angle_point(rng, gates, angle), impatient=impatient)
 
-    def _attempt(self, template: Template, start: Point, *, impatient: bool = False) -> tuple[Fit | None, float]:
+    def _attempt(self, template: Ansatz, start: Point, *, impatient: bool = False) -> tuple[Fit | None, float]:
         point, columns, steps = descend(template, start, self.target, impatient=impatient)
         is_exact = np.abs(columns - self.target).max() <= np.clip(self._tol, _FINEST, _COARSEST)
         # The margin is for the rounding of the pulses.
@@ -271,9 +271,9 @@ class FitTask:
     @cached_property
     def _nearest_product(self) -> tuple[list[Matrix], float]:
         """One-qudit gates whose product is close to the gate, and how far it is from them."""
-        tensor, count = self._isometry.as_unitary(), len(self._isometry.sizes)
+        tensor, count = self._isometry.as_unitary(), len(self._isometry.dimensions)
         gates = []
-        for axis, size in enumerate(self._isometry.sizes):
+        for axis, size in enumerate(self._isometry.dimensions):
             blocks = np.moveaxis(tensor, (axis, count + axis), (0, 1)).reshape(size * size, -1)
             gates.append(polar(np.linalg.svd(blocks, full_matrices=False)[0][:, 0].reshape(size, size))[0])
         columns = reduce(np.kron, gates)[:, self._isometry.states]
@@ -281,7 +281,7 @@ class FitTask:
         return gates, math.sqrt(infidelity_of(columns, self.target))
 
 
-class FitHistory:
+class WarmStarts:
     """The latest fits of one circuit, from which those of similar gates can start."""
 
     def __init__(self) -> None:

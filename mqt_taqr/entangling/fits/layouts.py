@@ -14,7 +14,7 @@ from ...circuits.matrices.structure import partial_traces
 from ...errors import TAQRError
 from ...graphs.graph import TransitionGraph
 from ...machines.natives.entangler import NativeEntangler
-from .ansatz import Slot, Template
+from .ansatz import Ansatz, Slot
 from .descent import NormalEquations
 
 _ORDERS = 24
@@ -32,7 +32,7 @@ class Layouts:
         inputs: tuple[int, ...],
         pairs: tuple[tuple[int, int], ...],
     ) -> None:
-        self._sizes, self._inputs = [graph.size for graph in graphs], inputs
+        self._dimensions, self._inputs = [graph.size for graph in graphs], inputs
         forwards: list[Slot] = []
         backwards: list[Slot] = []
         for pair in pairs:
@@ -53,18 +53,18 @@ class Layouts:
     @property
     def _freedom(self) -> int:
         """The number of real parameters of k orthonormal columns with n entries."""
-        return len(self._inputs) * (2 * math.prod(self._sizes) - len(self._inputs))
+        return len(self._inputs) * (2 * math.prod(self._dimensions) - len(self._inputs))
 
     @cached_property
     def parameter_bound(self) -> int:
         """The number of entanglers below which a circuit has fewer parameters than a general gate."""
-        levels = np.unravel_index(self._inputs, self._sizes)
+        levels = np.unravel_index(self._inputs, self._dimensions)
         occupied = [len(set(own.tolist())) for own in levels]
-        local = 1 + sum(k * (2 * d - k) - 1 for k, d in zip(occupied, self._sizes, strict=True))
+        local = 1 + sum(k * (2 * d - k) - 1 for k, d in zip(occupied, self._dimensions, strict=True))
         return max(1, math.ceil((self._freedom - local) / max(slot.gain for slot in self._patterns[0])))
 
     @property
-    def general(self) -> Template:
+    def general(self) -> Ansatz:
         """The shortest template whose Jacobian has full rank, so that it reaches all gates nearby.
 
         Counting parameters gives only a lower bound on its length.
@@ -77,33 +77,33 @@ class Layouts:
         return self._general
 
     def _too_weak(self) -> TAQRError:
-        sizes = " and ".join(map(str, self._sizes))
-        return TAQRError(f"On {sizes} levels, the entangler is a product of one-qudit gates, or too close to one.")
+        dimensions = " and ".join(map(str, self._dimensions))
+        return TAQRError(f"On {dimensions} levels, the entangler is a product of one-qudit gates, or too close to one.")
 
     @cached_property
-    def _general(self) -> Template | None:
+    def _general(self) -> Ansatz | None:
         # Among several qudits, the order of the pairs matters to an isometry.
         tries = len(self._patterns) + (
-            _ORDERS if len(self._sizes) > 2 and len(self._inputs) < math.prod(self._sizes) else 0
+            _ORDERS if len(self._dimensions) > 2 and len(self._inputs) < math.prod(self._dimensions) else 0
         )
         rng, lengths = np.random.default_rng(0), range(self.parameter_bound, 2 * self.parameter_bound + _MORE_LENGTHS)
         templates = (self.varied(length, start, rng) for length in lengths for start in range(tries))
         return next(filter(self._has_full_rank, templates), None)
 
-    def longer(self, extra: int) -> Template:
+    def longer(self, extra: int) -> Ansatz:
         """Return the general template with more entanglers."""
         more = islice(cycle(self._patterns[0]), extra)
-        return Template(self._sizes, [*self.general.slots, *more], self._inputs) if extra else self.general
+        return Ansatz(self._dimensions, [*self.general.slots, *more], self._inputs) if extra else self.general
 
-    def varied(self, length: int, start: int, rng: np.random.Generator) -> Template:
+    def varied(self, length: int, start: int, rng: np.random.Generator) -> Ansatz:
         """Return a template for one of many starts. The first take the pairs in turn, and the others at random."""
         if start < len(self._patterns):
-            return Template(self._sizes, list(islice(cycle(self._patterns[start]), length)), self._inputs)
+            return Ansatz(self._dimensions, list(islice(cycle(self._patterns[start]), length)), self._inputs)
         slots = self._patterns[0]
         order = rng.integers(len(slots), size=length) if start % 2 else np.resize(rng.permutation(len(slots)), length)
-        return Template(self._sizes, [slots[index] for index in order], self._inputs)
+        return Ansatz(self._dimensions, [slots[index] for index in order], self._inputs)
 
-    def _has_full_rank(self, template: Template) -> bool:
+    def _has_full_rank(self, template: Ansatz) -> bool:
         point = template.random_point(np.random.default_rng(0))
         values = np.linalg.eigvalsh(NormalEquations(template.jacobian(point, template.products(point))).matrix, "U")
         return int((values > 1e-10).sum()) >= self._freedom
@@ -114,20 +114,20 @@ layouts_for = cached(128)(Layouts)
 
 def _slot(qudits: tuple[int, int], graphs: tuple[TransitionGraph, ...], entangler: NativeEntangler) -> Slot | None:
     pair = [graphs[qudit] for qudit in qudits]
-    sizes = [graph.size for graph in pair]
+    dimensions = [graph.size for graph in pair]
     entangler = entangler.on(qudits)
-    gate, generator = entangler.gate_for_fits(pair), entangler.generator(sizes)
+    gate, generator = entangler.gate_for_fits(pair), entangler.generator(dimensions)
     if gate is None:
         return None
-    matrix = gate.tensor(sizes).reshape(math.prod(sizes), -1) if generator is None else generator
+    matrix = gate.tensor(dimensions).reshape(math.prod(dimensions), -1) if generator is None else generator
     noncommuting, gain = [], 0 if generator is None else 1
-    for axis, d in enumerate(sizes):
+    for axis, d in enumerate(dimensions):
         units = np.eye(d * d).reshape(d * d, 1, d, d)  # Each |a⟩⟨b|.
-        traces = partial_traces(matrix.reshape(sizes * 2), axis)
+        traces = partial_traces(matrix.reshape(dimensions * 2), axis)
         commutators = (units @ traces - traces @ units).reshape(d * d, -1)
         noncommuting.append(np.abs(commutators).max(axis=1).reshape(d, d) > 1e-12)
         gain += int(np.linalg.matrix_rank(commutators, 1e-10))
     spectrum = None if generator is None else tuple(np.linalg.eigh(generator))
-    unitary = (matrix if generator is None else expm(-1j * generator)).reshape(sizes * 2)
-    rank = int(np.linalg.matrix_rank(unitary.transpose(0, 2, 1, 3).reshape(sizes[0] ** 2, -1), 1e-10))
+    unitary = (matrix if generator is None else expm(-1j * generator)).reshape(dimensions * 2)
+    rank = int(np.linalg.matrix_rank(unitary.transpose(0, 2, 1, 3).reshape(dimensions[0] ** 2, -1), 1e-10))
     return Slot(qudits, entangler, gate, matrix, spectrum, noncommuting, gain, rank)  # type: ignore[arg-type]

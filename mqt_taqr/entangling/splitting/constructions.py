@@ -71,8 +71,8 @@ class GateOnMany:
     @property
     def tensor(self) -> Matrix:
         """Its matrix without the controls, with an output axis for each target, and then an input axis for each."""
-        sizes = [self.pieces.size(qudit) for qudit in self.operation.qudits]
-        return self.operation.matrix.reshape(sizes * 2)
+        dimensions = [self.pieces.size(qudit) for qudit in self.operation.qudits]
+        return self.operation.matrix.reshape(dimensions * 2)
 
     @property
     def coupling(self) -> TransitionGraph:
@@ -84,19 +84,19 @@ class GateOnMany:
     def clifford_networks(self) -> list[list[Unitary]]:
         """Its networks of gates on pairs, if it is a Clifford gate."""
         operation = self.operation
-        sizes = {self.pieces.size(qudit) for qudit in operation.qudits}
-        if operation.controls or len(sizes) > 1:
+        dimensions = {self.pieces.size(qudit) for qudit in operation.qudits}
+        if operation.controls or len(dimensions) > 1:
             return []
-        networks = clifford_networks(operation.matrix, sizes.pop(), self.coupling, self.tol)
+        networks = clifford_networks(operation.matrix, dimensions.pop(), self.coupling, self.tol)
         return [renumbered(network, operation.qudits) for network in networks]
 
     @cached_property
     def form(self) -> DiagonalForm | None:
         """The gate with its controls as a diagonal gate between one-qudit gates, if it is one and is small enough."""
-        sizes = {qudit: self.pieces.size(qudit) for qudit in self.operation.involved}
-        if self.operation.controls and math.prod(sizes.values()) > _MAX_TABLE:
+        dimensions = {qudit: self.pieces.size(qudit) for qudit in self.operation.involved}
+        if self.operation.controls and math.prod(dimensions.values()) > _MAX_TABLE:
             return None
-        return diagonal_form(self.operation.tensor(sizes), self.tol)
+        return diagonal_form(self.operation.tensor(dimensions), self.tol)
 
     @cached_property
     def gates_by_level(self) -> list[Gate] | None:

@@ -51,9 +51,9 @@ class Splitter:
     def _candidates(self, gate: Gate) -> Iterator[Candidate]:
         """Yield the constructions, a fit and the recursion. A state or a product needs no rivals."""
         pieces = self._pieces
-        sizes = {qudit: pieces.size(qudit) for qudit in gate.involved}
-        if not gate.controls and all(states.shape[1] == 1 for states in gate.inputs(sizes)):
-            yield Candidate(0, lambda _: self._as_state(gate, sizes))
+        dimensions = {qudit: pieces.size(qudit) for qudit in gate.involved}
+        if not gate.controls and all(states.shape[1] == 1 for states in gate.inputs(dimensions)):
+            yield Candidate(0, lambda _: self._as_state(gate, dimensions))
             return
         on_many = GateOnMany(gate, pieces, self.split, self._as_trees)
         if product := list(as_product(on_many, math.inf)):
@@ -69,9 +69,9 @@ class Splitter:
             yield from find_candidates(on_many, math.inf)
         yield Candidate(math.inf, partial(by_recursion, on_many))
 
-    def _as_state(self, gate: Gate, sizes: dict[int, int]) -> Lowered:
+    def _as_state(self, gate: Gate, dimensions: dict[int, int]) -> Lowered:
         """Return a gate of which only one input can occur, as the preparation of its output."""
-        pieces, inputs = self._pieces, gate.inputs(sizes)
-        state = gate.columns(sizes).reshape(list(map(len, inputs)))
+        pieces, inputs = self._pieces, gate.inputs(dimensions)
+        state = gate.columns(dimensions).reshape(list(map(len, inputs)))
         to_ground = [local(q, completed(states, [0]).conj().T) for q, states in zip(gate.qudits, inputs, strict=True)]
         return Lowered.of([*map(pieces.placed, to_ground), *prepared(state, gate.qudits, pieces, gate.budget)])

@@ -35,7 +35,7 @@ class Pieces:
 
     def __init__(self, operation: Gate, lowerer: Lowerer, *, fits: bool = True) -> None:
         self.lowerer, self._gate, self._fits = lowerer, operation, fits
-        self._working = {qudit: lowerer.sizes[qudit] for qudit in operation.involved}
+        self._working = {qudit: lowerer.dimensions[qudit] for qudit in operation.involved}
         self.levels = dict(zip(operation.involved, map(list, operation.own_levels(self._working)), strict=True))
         for (qudit, _), support in zip(operation.controls, operation.supports, strict=False):
             self.levels[qudit] = occupied(support, self._working[qudit])
@@ -49,11 +49,11 @@ class Pieces:
     @contextmanager
     def borrowing_levels(self) -> Iterator[None]:
         """Let a block append empty levels to `levels`, and give them back however that block ends."""
-        sizes = {qudit: self.size(qudit) for qudit in self.levels}
+        dimensions = {qudit: self.size(qudit) for qudit in self.levels}
         try:
             yield
         finally:
-            for qudit, size in sizes.items():
+            for qudit, size in dimensions.items():
                 del self.levels[qudit][size:]
 
     def whole(self) -> Gate:
@@ -99,7 +99,7 @@ class Pieces:
         if whole.levels is not None and whole.controls:
             controls = tuple((qudit, self.levels[qudit][level]) for qudit, level in whole.controls)
             whole = whole.replace(controls=controls)
-        return plays_gate(whole.replace(tol=self.tol), self.lowerer.sizes, found, budget=gate.budget)
+        return plays_gate(whole.replace(tol=self.tol), self.lowerer.dimensions, found, budget=gate.budget)
 
     def flip(self, control: int, level: int, target: int, pair: tuple[int, int], direction: int) -> Gate:
         """Return a controlled swap of two levels: a plain one, or R(±π) if that is no dearer in this entangler."""
@@ -143,6 +143,6 @@ class Pieces:
         return Lowered.of([gate.replace(tol=self._gate.tol, source=self._gate.source) for gate in placed])
 
 
-def ground(sizes: Sequence[int]) -> tuple[Support, ...]:
+def ground(dimensions: Sequence[int]) -> tuple[Support, ...]:
     """Return the supports of qudits that are in their own level 0."""
-    return tuple(of_levels(size, [0]) for size in sizes)
+    return tuple(of_levels(size, [0]) for size in dimensions)

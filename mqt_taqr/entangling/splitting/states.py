@@ -106,7 +106,7 @@ def _product_factors(state: Matrix, tol: float) -> list[tuple[list[int], Matrix]
 
 
 def _is_small(qudits: Sequence[int], pieces: Pieces) -> bool:
-    return math.prod(pieces.lowerer.sizes[qudit] for qudit in qudits) <= MAX_LOWERED
+    return math.prod(pieces.lowerer.dimensions[qudit] for qudit in qudits) <= MAX_LOWERED
 
 
 def _of_two(state: Matrix, qudits: Sequence[int], pieces: Pieces, budget: float) -> Iterator[Gate]:

@@ -13,7 +13,7 @@ from ...circuits.experiment import Barrier, Measurement, Reset, Wait, unconditio
 from ...circuits.matrices.precision import check_lowerable
 from ...circuits.operations import Gate, Operation, Source, as_matrix
 from ...circuits.parameters.evolutions import NOT_LINEAR, Target, evolutions_of, swept_pulse, turned
-from ...circuits.parameters.linear import Linear, Values
+from ...circuits.parameters.linear import LinearExpression, Values
 from ...errors import TAQRError, suggestion
 from ...interop.instructions import (
     Instruction,
@@ -125,10 +125,14 @@ class _Reader:
     """Builds a circuit, one statement at a time."""
 
     def __init__(self, folder: Path, *, gates_only: bool) -> None:
-        self._sizes: list[int] = []
+        self._dimensions: list[int] = []
         self._operations: list[Operation] = []
         self._registers: dict[str, dict[str, range]] = {"qreg": {}, "creg": {}}
-        self._matrices, self._notes, self._readings = Matrices(folder), NoteReader(self._sizes, self._qudit), Readings()
+        self._matrices, self._notes, self._readings = (
+            Matrices(folder),
+            NoteReader(self._dimensions, self._qudit),
+            Readings(),
+        )
         self._radix: dict[Bit, int] = {}  # The dimension of the qudit that each bit was last read from.
         self._inputs: set[str] = set()
         self._gates_only = gates_only
@@ -140,7 +144,7 @@ class _Reader:
         if text.startswith("//"):
             self._notes.read(text)
         elif word == "DITQASM":
-            if text not in ("DITQASM 2.0", "DITQASM 2") or self._sizes:
+            if text not in ("DITQASM 2.0", "DITQASM 2") or self._dimensions:
                 raise TAQRError("Expected the header DITQASM 2.0, once and before the registers.")
         elif word in ("gate", "opaque"):
             raise TAQRError("DITQASM has no definitions of gates. Give a matrix, or use OpenQASM.")
@@ -165,7 +169,7 @@ class _Reader:
                 raise TAQRError(f"A circuit may have {MAX_GATES:,} gates.")
 
     def finished(self) -> Circuit:
-        if not self._sizes:
+        if not self._dimensions:
             raise TAQRError("Expected a circuit in DITQASM, with a register such as qreg q [2][3,3];")
         measured, keys = {key for own in map(unconditional, self._operations) for key in own.keys}, {}
         for name, columns in self._registers["creg"].items():
@@ -179,7 +183,7 @@ class _Reader:
         keys = {key: shape for key, shape in keys.items() if key in measured}
         return self._notes.finished(
             Circuit(
-                tuple(self._sizes),
+                tuple(self._dimensions),
                 self._operations,
                 keys=keys,
                 registers=registers,
@@ -192,7 +196,7 @@ class _Reader:
         if found is None or (found["kind"] == "creg" and found[4]):
             raise TAQRError("Expected a register such as qreg q [2][3,3] or creg c [2].")
         name, count, own = found["name"], int(found["count"]), self._registers[found["kind"]]
-        first = len(self._sizes) if found["kind"] == "qreg" else 0
+        first = len(self._dimensions) if found["kind"] == "qreg" else 0
         if name in own:
             raise TAQRError(f"There is a register {name[:40]!r} already.")
         own[name] = range(first, first + count)
@@ -202,10 +206,10 @@ class _Reader:
             return
         if not 0 < count <= MAX_QUDITS - first:
             raise TAQRError(f"A register needs a qudit, and a circuit may have {MAX_QUDITS:,}; got {first + count}.")
-        sizes = _numbers(found[4]) if found[4] else [2] * count
-        if len(sizes) != count or not all(0 < size <= MAX_LEVELS for size in sizes):
-            raise TAQRError(f"Expected {count} dimension(s), each from 1 to {MAX_LEVELS}; got {sizes[:20]}.")
-        self._sizes += sizes
+        dimensions = _numbers(found[4]) if found[4] else [2] * count
+        if len(dimensions) != count or not all(0 < size <= MAX_LEVELS for size in dimensions):
+            raise TAQRError(f"Expected {count} dimension(s), each from 1 to {MAX_LEVELS}; got {dimensions[:20]}.")
+        self._dimensions += dimensions
 
     def _places(self, text: str, kind: str) -> tuple[str, range]:
         """Return the register, and the qudits or the columns that `q` or `q[0]` stands for."""
@@ -262,7 +266,7 @@ class _Reader:
         if word == "measure":
             return self._measurement(listed, statement.line)
         if word == "barrier":
-            qudits = tuple(dict.fromkeys(self._qudits(listed) if listed else range(len(self._sizes))))
+            qudits = tuple(dict.fromkeys(self._qudits(listed) if listed else range(len(self._dimensions))))
             return [Barrier(qudits, source=source(qudits))] * bool(qudits)
         if self._stray_line is not None:
             raise TAQRError(f"This follows the measurement in line {self._stray_line}, whose qreg is not declared.")
@@ -270,16 +274,18 @@ class _Reader:
             return [_wait(qudits := self._qudits(listed), parameters or "").replace(source=source(qudits))]
         if word == "reset":
             (to,), qudits = parameters_in(parameters or "0", word, ("level",)), self._qudits(listed)
-            if not all(0 <= to < self._sizes[qudit] for qudit in qudits):
+            if not all(0 <= to < self._dimensions[qudit] for qudit in qudits):
                 raise TAQRError(f"reset names level {to}, which its qudit does not have.")
             return [Reset((qudit,), self._notes.digits(qudit), to, source=source([qudit])) for qudit in qudits]
         instruction = self._instruction(word, parameters, listed, statement)
         own = source([*dict(instruction.controls), *instruction.targets])
-        if any(isinstance(value, Linear) for value in instruction.parameters):
-            return _parameterised_operations(instruction, self._sizes, own)
+        if any(isinstance(value, LinearExpression) for value in instruction.parameters):
+            return _parameterised_operations(instruction, self._dimensions, own)
         return [
             operation_of(
-                instruction, self._sizes, own._replace(gate=instruction, label=label_of(word, instruction.parameters))
+                instruction,
+                self._dimensions,
+                own._replace(gate=instruction, label=label_of(word, instruction.parameters)),
             )
         ]
 
@@ -296,7 +302,7 @@ class _Reader:
         qudits, bits = self._qudits(measured), self._bits(target) if arrow else ()
         if not len(qudits) == len(bits) == len(set(qudits)) == len(set(bits)):
             raise TAQRError("Expected a measurement such as measure q[0] -> c[0], with as many places on each side.")
-        self._radix |= {bit: self._sizes[qudit] for bit, qudit in zip(bits, qudits, strict=True)}
+        self._radix |= {bit: self._dimensions[qudit] for bit, qudit in zip(bits, qudits, strict=True)}
         source = Source(Line(line, "measure"), mappings=self._notes.mappings(qudits))
         return [Measurement(qudits, bits, tuple(map(self._notes.digits, qudits)), source=source)]
 
@@ -313,7 +319,7 @@ class _Reader:
         instruction = Instruction(
             name, targets, parameters, self._controls(controlled[0], targets) if controlled else []
         )
-        check_instruction(instruction, self._sizes)
+        check_instruction(instruction, self._dimensions)
         if targets == sorted(targets):
             return instruction
         if statement.file is not None:
@@ -324,7 +330,7 @@ class _Reader:
                 )
             return instruction._replace(targets=sorted(targets))
         # Files of ours that hold such a line were written for the gate that MQT Qudits simulates.
-        if is_garbled_by_host(instruction, self._sizes) and not self._notes.has_format:
+        if is_garbled_by_host(instruction, self._dimensions) and not self._notes.has_format:
             return instruction._replace(targets=sorted(targets))
         return instruction
 
@@ -341,28 +347,28 @@ class _Reader:
         return list(zip(qudits, levels, strict=True))
 
 
-def _parameterised_operations(instruction: Instruction, sizes: Sequence[int], source: Source) -> list[Operation]:
-    """Return what a checked instruction does, whose last parameter or two are `Linear`."""
+def _parameterised_operations(instruction: Instruction, dimensions: Sequence[int], source: Source) -> list[Operation]:
+    """Return what a checked instruction does, whose last parameter or two are `LinearExpression`."""
     name, _, parameters, controls = instruction
 
     def at(angle: float) -> Gate:
-        gate = operation_of(instruction._replace(parameters=[*parameters[:-1], angle]), sizes, source)
+        gate = operation_of(instruction._replace(parameters=[*parameters[:-1], angle]), dimensions, source)
         if not isinstance(gate, Gate):
             raise TAQRError("It is too large to have a parameter.")
         return gate
 
     qudits = tuple(instruction.targets) if name == "rxy" else at(0.0).qudits
-    target = Target(qudits, tuple(sizes[qudit] for qudit in qudits), tuple(controls), source)
-    check_lowerable(target.sizes[0] * target.sizes[-1] ** (len(qudits) - 1), "A gate with a parameter")
+    target = Target(qudits, tuple(dimensions[qudit] for qudit in qudits), tuple(controls), source)
+    check_lowerable(target.dimensions[0] * target.dimensions[-1] ** (len(qudits) - 1), "A gate with a parameter")
     if name == "rxy":
         return swept_pulse(min(parameters[:2]), max(parameters[:2]), parameters[2], parameters[3], target)
     if name == "cx":
         return turned([at(0.0)], parameters[1], parameters[-1], target.one(1))
 
     def matrix_at(point: Mapping[str, float]) -> Matrix:
-        return as_matrix(at(Values(point.items()).of(parameters[-1])).on_targets(sizes))
+        return as_matrix(at(Values(point.items()).of(parameters[-1])).on_targets(dimensions))
 
-    assert isinstance(parameters[-1], Linear)
+    assert isinstance(parameters[-1], LinearExpression)
     if (found := evolutions_of(matrix_at, list(map(str, parameters[-1].terms)), target)) is None:
         raise TAQRError(NOT_LINEAR)
     return found

@@ -67,15 +67,15 @@ def key_note(register: str, key: str, shape: Sequence[int]) -> Iterator[str]:
 
 
 class NoteReader:
-    """Reads the notes of a circuit while that is built. `qudit_named` finds a qudit, and `sizes` grows with them.
+    """Reads the notes of a circuit while that is built. `qudit_named` finds a qudit, and `dimensions` grows with them.
 
     Attributes:
         has_format: Whether the file has named its format, as those that we write do.
         keys: For some registers, the key that each stands for and how often that is measured.
     """
 
-    def __init__(self, sizes: Sequence[int], qudit_named: Callable[[str], int]) -> None:
-        self._sizes, self._qudit_named = sizes, qudit_named
+    def __init__(self, dimensions: Sequence[int], qudit_named: Callable[[str], int]) -> None:
+        self._dimensions, self._qudit_named = dimensions, qudit_named
         self._is_ours = False
         self.has_format = False
         self._levels: dict[int, tuple[int, ...]] = {}
@@ -110,19 +110,19 @@ class NoteReader:
 
     def _take(self, kind: str, name: str | None, values: list[int]) -> None:
         if name is None:
-            self._orders[kind] = _permutation(values, len(self._sizes), f"The {kind}")
+            self._orders[kind] = _permutation(values, len(self._dimensions), f"The {kind}")
             return
         qudit = self._qudit_named(name)
         if kind == "digits":
-            self._digits[qudit] = check_levels(values, self._sizes[qudit], "The note on digits")
+            self._digits[qudit] = check_levels(values, self._dimensions[qudit], "The note on digits")
         elif not values:
             self._levels.pop(qudit, None)
         elif kind == "mapping":  # The qudit may end on a device of another size.
             self._final[qudit] = _permutation(
-                values, len(values) if len(values) in self._sizes else self._sizes[qudit], "The mapping"
+                values, len(values) if len(values) in self._dimensions else self._dimensions[qudit], "The mapping"
             )
         else:
-            self._levels[qudit] = _permutation(values, self._sizes[qudit], "The levels")
+            self._levels[qudit] = _permutation(values, self._dimensions[qudit], "The levels")
             self._initial.setdefault(qudit, self._levels[qudit])
 
     def mappings(self, qudits: Sequence[int]) -> Sites | None:
@@ -134,13 +134,13 @@ class NoteReader:
 
     def digits(self, qudit: int) -> tuple[int, ...]:
         """Return the level of each digit, for the measurement or the reset at this place."""
-        return self._digits.pop(qudit, tuple(range(self._sizes[qudit])))
+        return self._digits.pop(qudit, tuple(range(self._dimensions[qudit])))
 
     def finished(self, circuit: Circuit) -> Circuit:
         """Return the circuit with its start and its end."""
         if not self._final and not self._orders:
             return circuit
-        count, plain = len(self._sizes), {qudit: tuple(range(size)) for qudit, size in enumerate(self._sizes)}
+        count, plain = len(self._dimensions), {qudit: tuple(range(size)) for qudit, size in enumerate(self._dimensions)}
         if not self._is_ours:  # A pulse list starts from the identity.
             self._initial = plain
             circuit = circuit.with_operations(_marked(operation, plain) for operation in circuit.operations)
@@ -148,7 +148,7 @@ class NoteReader:
             [*(own := self._orders.get(kind, ())), *range(len(own), count)] for kind in ("start", "layout")
         )
         final = [self._final.get(qudit, self._initial.get(qudit, plain[qudit])) for qudit in range(count)]
-        if [self._sizes[place] for place in layout] != list(map(len, final)):
+        if [self._dimensions[place] for place in layout] != list(map(len, final)):
             raise TAQRError(f"The layout {layout} moves a qudit to one of another dimension.")
         start = [Location(place, self._initial.get(place, final[layout.index(place)])) for place in places]
         return circuit._replace(start=start, end=[Location(layout[place], final[place]) for place in places])

@@ -42,13 +42,13 @@ def _check_size(code: str) -> None:
             raise TAQRError(
                 f"A circuit may have {MAX_QUDITS:,} qubits and as many bits, in registers of plain lengths."
             )
-    sizes: dict[str, int] = {}
+    dimensions: dict[str, int] = {}
 
     def expanded(body: str) -> int:
         calls = (re.match(r"\s*(\w*)", statement.rpartition("@")[2]) for statement in re.split(r"[;{}]", body))
-        return sum(sizes.get(call[1], 1) for call in calls if call and call[1])
+        return sum(dimensions.get(call[1], 1) for call in calls if call and call[1])
 
     for name, body in _DEFINITION.findall(code):
-        sizes[name] = min(max(expanded(body), 1), MAX_GATES + 1)
+        dimensions[name] = min(max(expanded(body), 1), MAX_GATES + 1)
     if expanded(re.sub(r"\bif\s*\([^()]*\)", "", _DEFINITION.sub("", code))) > MAX_GATES:
         raise TAQRError(f"A circuit may have {MAX_GATES:,} gates, and the definitions of this one expand to more.")

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from ...circuits.parameters.linear import Linear
+from ...circuits.parameters.linear import LinearExpression
 from ...errors import TAQRError
 from ...synthesis.checks import Matrix, check_finite
 from ..containers import npy_array
@@ -80,7 +80,7 @@ def _value(text: str, role: str, name: str, inputs: Collection[str]) -> Any:  # 
 
 
 def _linear_angle(node: ast.expr, inputs: Collection[str]) -> float:
-    """Return an expression as a `Linear`, or as a number if it has no input.
+    """Return an expression as a `LinearExpression`, or as a number if it has no input.
 
     Inputs may be added, and multiplied or divided by real constants. That is decided from the form of the expression,
     because one such as sqrt((t + 10)^2) is linear wherever one may try it.
@@ -92,7 +92,7 @@ def _linear_angle(node: ast.expr, inputs: Collection[str]) -> float:
         return constant.real
     match node:
         case ast.Name(name):
-            return Linear({name: 1.0})
+            return LinearExpression({name: 1.0})
         case ast.UnaryOp(ast.UAdd(), operand):
             return _linear_angle(operand, inputs)
         case ast.UnaryOp(ast.USub(), operand):
@@ -104,9 +104,11 @@ def _linear_angle(node: ast.expr, inputs: Collection[str]) -> float:
                 return first + second
             if isinstance(operation, ast.Sub):
                 return first - second
-            if isinstance(operation, ast.Mult) and not (isinstance(first, Linear) and isinstance(second, Linear)):
+            if isinstance(operation, ast.Mult) and not (
+                isinstance(first, LinearExpression) and isinstance(second, LinearExpression)
+            ):
                 return first * second
-            if isinstance(operation, ast.Div) and not isinstance(second, Linear) and second != 0:
+            if isinstance(operation, ast.Div) and not isinstance(second, LinearExpression) and second != 0:
                 return first / second
     raise ExpressionError("it is not linear in the inputs")
 

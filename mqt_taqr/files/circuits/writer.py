@@ -54,14 +54,14 @@ def circuit_files(given: object, path: Path) -> dict[Path, bytes]:
         circuit = read_with_names(given)  # type: ignore[arg-type]
     else:
         circuit = refuse_parameters(read_any_circuit(given))
-    if not circuit.sizes:
+    if not circuit.dimensions:
         raise TAQRError("The circuit has no qudits.")
     circuit = circuit._replace(registers=_writable_registers(circuit))
     writer = _Writer(circuit, path, is_program=isinstance(given, Program))
     body = [line for operation in with_physical_conditions(circuit.operations) for line in writer.lines(operation)]
     start, end = list(writer.notes.at_start()), list(writer.notes.at_end())
     if is_host:
-        start.insert(0, f"creg meas[{len(circuit.sizes)}];")
+        start.insert(0, f"creg meas[{len(circuit.dimensions)}];")
         end += [f"measure {name} -> meas[{index}];" for index, name in enumerate(circuit.qudit_names())]
     version = 1 if is_host and not any(line.startswith("// start") for line in start) else 2
     lines = ["DITQASM 2.0;", FORMAT_NOTE.format(version), *writer.declarations(), *start, *body, *end, ""]
@@ -102,7 +102,7 @@ class _Writer:
     def declarations(self) -> Iterator[str]:
         circuit, first = self._circuit, 0
         for label, length in circuit.named_registers():
-            yield f"qreg {label} [{length}][{','.join(map(str, circuit.sizes[first : first + length]))}];"
+            yield f"qreg {label} [{length}][{','.join(map(str, circuit.dimensions[first : first + length]))}];"
             first += length
         for key, name in self._registers.items():
             tested = (
@@ -122,7 +122,7 @@ class _Writer:
         return f"{self._registers[bit[0]]}[{bit[1]}]"
 
     def _statements(self, operation: Operation) -> Iterator[str]:
-        names, sizes = [self._names[qudit] for qudit in operation.qudits], self._circuit.sizes
+        names, dimensions = [self._names[qudit] for qudit in operation.qudits], self._circuit.dimensions
         if isinstance(operation, Wait):
             unit = f" {operation.unit.replace('µ', 'u')}" if operation.unit else ""
             yield f"wait ({', '.join(f'{duration}{unit}' for duration in operation.durations)}) {', '.join(names)}"
@@ -139,9 +139,10 @@ class _Writer:
                 yield from (f"measure {name} -> {bit}" for name, bit in zip(names, bits, strict=True))
             else:
                 yield f"measure {', '.join(names)} -> {', '.join(bits)}"
+        elif self._is_program and isinstance(operation, Gate):
+            yield from map(self._gate, instructions_of(operation, dimensions))
         else:
-            is_new = self._is_program and isinstance(operation, Gate)
-            yield from map(self._gate, instructions_of(operation, sizes) if is_new else written_as(operation, sizes))  # type: ignore[arg-type]
+            yield from map(self._gate, written_as(operation, dimensions))
 
     def _gate(self, instruction: Instruction) -> str:
         name, targets, parameters, controls = instruction

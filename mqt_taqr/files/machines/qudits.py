@@ -71,12 +71,12 @@ def _devices(section: dict[str, Any], context: Context) -> list[nx.Graph[int]]:
     name = sections.text(section["device"], "device")
     found = re.fullmatch(r"(\w+)((?::[0-9]{1,9})*)", name)
     if found and found[1].lower() in devices.__all__:
-        make, sizes = getattr(devices, found[1].lower()), list(map(int, found[2].split(":")[1:]))
+        make, dimensions = getattr(devices, found[1].lower()), list(map(int, found[2].split(":")[1:]))
         try:
-            inspect.signature(make).bind(*sizes)
+            inspect.signature(make).bind(*dimensions)
         except TypeError:
             raise TAQRError(f"The device {name!r} has too few or too many numbers; write it as in star:4.") from None
-        ions = {"": make(*sizes)}
+        ions = {"": make(*dimensions)}
     else:
         try:
             ions = read_devices(context.path(name))

@@ -31,12 +31,12 @@ def read_condition(condition: cirq.Condition, records: Records) -> Condition:
     if type(condition) not in (cirq.KeyCondition, cirq.BitMaskKeyCondition):
         raise TAQRError(f"{type(condition).__name__} is of no kind that Cirq has")
     own: Any = condition
-    bits, sizes = _record(str(own.key), own.index, records)
+    bits, dimensions = _record(str(own.key), own.index, records)
     target, is_equal = getattr(own, "target_value", 0), getattr(own, "equal_target", False)
     if (mask := getattr(own, "bitmask", None)) is None:
-        found = equal_to(bits[::-1], sizes[::-1], target)
+        found = equal_to(bits[::-1], dimensions[::-1], target)
     else:
-        found = where(bits, sizes, lambda digits: _number(digits, sizes) & mask == target)
+        found = where(bits, dimensions, lambda digits: _number(digits, dimensions) & mask == target)
     return found if is_equal else found.opposite()
 
 
@@ -48,8 +48,8 @@ def _record(key: str, time: int, records: Records) -> tuple[list[Bit], tuple[int
     return [(key, time % len(times) * width + place) for place in range(width)], times[0]
 
 
-def _number(digits: Sequence[int], sizes: Sequence[int]) -> int:
-    return int(cirq.big_endian_digits_to_int(digits, base=sizes))
+def _number(digits: Sequence[int], dimensions: Sequence[int]) -> int:
+    return int(cirq.big_endian_digits_to_int(digits, base=dimensions))
 
 
 def _from_expression(expression: Any, records: Records) -> Condition:  # noqa: ANN401
@@ -74,10 +74,10 @@ def _from_expression(expression: Any, records: Records) -> Condition:  # noqa: A
     whole = expression.xreplace({entry: sympy.Dummy() for entry in reads}).free_symbols
     for symbol in sorted((symbol for symbol in whole if not symbol.is_Dummy), key=str):
         reads[symbol] = list(zip(*_record(symbol.name, -1, records), strict=True))
-    sizes = dict(pair for own in reads.values() for pair in own)
+    dimensions = dict(pair for own in reads.values() for pair in own)
 
     def holds(digits: tuple[int, ...]) -> bool:
-        record = dict(zip(sizes, digits, strict=True))
+        record = dict(zip(dimensions, digits, strict=True))
         numbers = {
             name: _number([record[bit] for bit, _ in own], [size for _, size in own]) for name, own in reads.items()
         }
@@ -86,7 +86,7 @@ def _from_expression(expression: Any, records: Records) -> Condition:  # noqa: A
         except (TypeError, ValueError) as error:
             raise TAQRError(f"{expression} has no truth value for the digits {digits}: {error}") from None
 
-    return where(list(sizes), list(sizes.values()), holds)
+    return where(list(dimensions), list(dimensions.values()), holds)
 
 
 def written_conditions(
@@ -107,13 +107,13 @@ def written_conditions(
     if not own or not values:
         return [] if bool(values) != condition.negated else None
     key, time, _ = own[0]
-    sizes, is_latest, negated = records[key][time], time == len(records[key]) - 1, condition.negated
-    is_whole = own == [Column(key, time, place) for place in range(len(sizes))]
+    dimensions, is_latest, negated = records[key][time], time == len(records[key]) - 1, condition.negated
+    is_whole = own == [Column(key, time, place) for place in range(len(dimensions))]
     if is_whole and not is_latest and not negated and len(values) > 1:  # An expression reads only the latest record.
-        values, negated = sorted(set(product(*map(range, sizes))) - set(values)), True
+        values, negated = sorted(set(product(*map(range, dimensions))) - set(values)), True
     if is_whole and (negated or len(values) == 1):
         name, index = cirq.MeasurementKey.parse_serialized(key), -1 if is_latest else time
-        return [cirq.BitMaskKeyCondition(name, index, _number(digits, sizes), not negated) for digits in values]
+        return [cirq.BitMaskKeyCondition(name, index, _number(digits, dimensions), not negated) for digits in values]
     if any(column.time != len(records[column.key]) - 1 for column in own):
         raise TAQRError(f"Cirq cannot read part of an earlier record of {key!r}.")
     entries = [sympy.IndexedBase(sympy.Symbol(column.key))[column.place] for column in own]

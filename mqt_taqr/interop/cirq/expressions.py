@@ -1,4 +1,4 @@
-"""SymPy's expressions as `Linear` angles.
+"""SymPy's expressions as `LinearExpression` angles.
 
 The form of an expression decides whether it is linear. No set of trial values can: abs(t + 10) equals t + 10 at all of
 them, unless one happens to lie below -10.
@@ -11,7 +11,7 @@ import math
 
 import sympy
 
-from ...circuits.parameters.linear import Linear
+from ...circuits.parameters.linear import LinearExpression
 
 # Products are multiplied out up to this degree, to see whether their higher terms cancel.
 _MAX_DEGREE = 4
@@ -28,7 +28,7 @@ def as_linear(expression: sympy.Expr) -> float | None:
         if coefficient is None:
             return None
         if variable.is_Symbol:
-            angle = angle + Linear({variable.name: 1.0}) * coefficient
+            angle = angle + LinearExpression({variable.name: 1.0}) * coefficient
         elif variable.free_symbols:
             return None
         else:

@@ -9,7 +9,7 @@ import cirq
 import networkx as nx
 
 from ...circuits.circuit import Circuit
-from ...circuits.experiment import Kept, Measurement, Reset, Wait, rewritten
+from ...circuits.experiment import Measurement, Opaque, Reset, Wait, rewritten
 from ...circuits.operations import Operation
 from ...errors import TAQRError
 from ...graphs.reading import GraphLike, as_networkx
@@ -93,7 +93,7 @@ def optimize(
 
 def _allow_to_stay(operation: Operation) -> list[Operation]:
     """Take the refusal off what we cannot compile, such as a channel. A gate that is only too large is refused."""
-    if isinstance(operation, Kept) and not operation.is_too_large:
+    if isinstance(operation, Opaque) and not operation.is_too_large:
         return [operation.replace(refusal="")]
     return [operation]
 
@@ -163,7 +163,7 @@ class _SourceWriter(Writer):
     def reset(self, reset: Reset, qid: cirq.Qid) -> cirq.Operation:
         return super().reset(reset, qid).with_tags(*(reset.source.gate.tags if reset.source else ()))
 
-    def kept(self, kept: Kept, qids: Sequence[cirq.Qid]) -> cirq.Operation:
+    def kept(self, kept: Opaque, qids: Sequence[cirq.Qid]) -> cirq.Operation:
         assert kept.source is not None
         op: cirq.Operation = kept.source.gate
         if (op.qubits and cirq.qid_shape(op) != cirq.qid_shape(qids)) or not self._enlarged_keys.isdisjoint(kept.keys):

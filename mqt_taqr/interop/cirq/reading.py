@@ -11,7 +11,7 @@ import numpy as np
 
 from ...circuits.circuit import Circuit, with_global_phase
 from ...circuits.conditions import Condition
-from ...circuits.experiment import Barrier, Kept, Measurement, Reset, Wait, at_one_time, under
+from ...circuits.experiment import Barrier, Measurement, Opaque, Reset, Wait, at_one_time, under
 from ...circuits.matrices.precision import MAX_LOWERED
 from ...circuits.operations import Control, Native, Operation, Pulses, Source, Unitary
 from ...circuits.parameters.evolutions import NOT_LINEAR, Target
@@ -40,14 +40,15 @@ def check_circuit(circuit: object) -> None:
 
 
 def read(circuit: cirq.AbstractCircuit, stays: Callable[[cirq.Operation], bool] = lambda _: False) -> Circuit:
-    """Return a circuit on its sorted qudits. What we cannot compile is `Kept`, and so is an operation that `stays`."""
+    """Return a circuit on its sorted qudits. What we cannot compile is `Opaque`, and so is an operation that `stays`."""
     check_circuit(circuit)
     reader = _Reader(sorted(circuit.all_qubits()), stays)
     for number, moment in enumerate(circuit):
         reader.read_moment(moment, number, ())
     keys = {key: (len(times), len(times[0]))[len(times) == 1 :] for key, times in reader.records.items()}
     return with_global_phase(
-        Circuit(reader.sizes, reader.operations, keys=keys, parameters=tuple(sorted(reader.parameters))), reader.phase
+        Circuit(reader.dimensions, reader.operations, keys=keys, parameters=tuple(sorted(reader.parameters))),
+        reader.phase,
     )
 
 
@@ -72,7 +73,7 @@ class _Reader:
 
     def __init__(self, qids: Sequence[cirq.Qid], stays: Callable[[cirq.Operation], bool]) -> None:
         self._index, self._stays = {qid: place for place, qid in enumerate(qids)}, stays
-        self.sizes, self.phase = tuple(qid.dimension for qid in qids), 0.0
+        self.dimensions, self.phase = tuple(qid.dimension for qid in qids), 0.0
         self.operations: list[Operation] = []
         self.parameters: set[str] = set()
         self.records: dict[str, list[tuple[int, ...]]] = {}
@@ -154,11 +155,11 @@ class _Reader:
         self.operations += (under(conditions, operation) for operation in found)
         return None
 
-    def _kept(self, op: cirq.Operation, source: Source, reason: str) -> Kept:
+    def _kept(self, op: cirq.Operation, source: Source, reason: str) -> Opaque:
         keys = tuple(sorted(map(str, {*cirq.measurement_key_objs(op), *cirq.control_keys(op)})))
         qudits, is_known = self._qudits(op) or (0,), len(op.qubits) > 1 and math.prod(cirq.qid_shape(op)) <= MAX_LOWERED
         gate = Unitary(qudits, cirq.unitary(op)) if is_known and cirq.has_unitary(op) else None
-        return Kept(qudits, gate, f"{source.name} cannot be compiled: it {reason}.", keys, source=source)
+        return Opaque(qudits, gate, f"{source.name} cannot be compiled: it {reason}.", keys, source=source)
 
     def _gates(self, op: cirq.Operation, controls: tuple[Control, ...], source: Source) -> Iterator[Operation]:
         """Yield a unitary operation under some controls."""
@@ -177,7 +178,7 @@ class _Reader:
                 yield from self._gates(op.sub_operation.untagged, controls + further, source)
         elif cirq.is_parameterized(op):
             self.parameters |= cirq.parameter_names(op)
-            for part in swept_parts(op, Target(qudits, cirq.qid_shape(op), controls, source), self.sizes):
+            for part in swept_parts(op, Target(qudits, cirq.qid_shape(op), controls, source), self.dimensions):
                 yield from [part] if isinstance(part, Operation) else self._gates(part.untagged, controls, source)
         elif not controls and (own := _own_gate(gate, qudits, source)):
             yield own
@@ -201,7 +202,7 @@ class _Reader:
             self.phase += float(np.angle(factor))
         elif abs(factor - 1) > 1e-14:
             qudit, level = controls[-1]
-            diagonal = np.ones(self.sizes[qudit], np.complex128)
+            diagonal = np.ones(self.dimensions[qudit], np.complex128)
             diagonal[level] = factor / abs(factor)
             yield Unitary((qudit,), np.diag(diagonal), controls[:-1], source=source)
 

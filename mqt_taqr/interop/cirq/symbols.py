@@ -1,4 +1,4 @@
-"""Gates of Cirq that have symbols, and our `Linear` angles as expressions of SymPy."""
+"""Gates of Cirq that have symbols, and our `LinearExpression` angles as expressions of SymPy."""
 
 from __future__ import annotations
 
@@ -14,7 +14,7 @@ import sympy
 from ...circuits.circuit import Circuit
 from ...circuits.operations import Gate, Native, Operation
 from ...circuits.parameters.evolutions import NOT_LINEAR, Target, evolutions_of, swept_pulse, turned
-from ...circuits.parameters.linear import Linear, Values, Variable, trial_points
+from ...circuits.parameters.linear import LinearExpression, Values, Variable, trial_points
 from ...circuits.parameters.values import swept_numbers, with_values
 from ...circuits.simulation import matrix_on
 from ...errors import TAQRError
@@ -87,7 +87,7 @@ class _CheckAgainstOwnMatrix:
         point = {name: float(values[name]) for name in sorted(cirq.parameter_names(self.op))}
         bound = with_values(self.model, swept_numbers(self.model), Values(point.items()))
         gates = [operation for operation in bound.operations if isinstance(operation, Gate)]
-        modelled = matrix_on(gates, range(len(bound.sizes)), bound.sizes)
+        modelled = matrix_on(gates, range(len(bound.dimensions)), bound.dimensions)
         if not np.abs(modelled - cirq.unitary(cirq.resolve_parameters(self.op, point))).max() <= _SAME_GATE:
             raise TAQRError(f"{self.subject} {NOT_LINEAR} That shows at {point}.")
 
@@ -101,8 +101,8 @@ def has_unitary(op: cirq.Operation) -> bool:
     return not isinstance(op.gate, cirq.WaitGate) and cirq.has_unitary(resolved)
 
 
-def swept_parts(op: cirq.Operation, target: Target, sizes: Sequence[int]) -> list[Operation | cirq.Operation]:
-    """Return a gate of a circuit with these `sizes` as our operations, or as simpler ones of Cirq.
+def swept_parts(op: cirq.Operation, target: Target, dimensions: Sequence[int]) -> list[Operation | cirq.Operation]:
+    """Return a gate of a circuit with these `dimensions` as our operations, or as simpler ones of Cirq.
 
     Raises:
         TAQRError: If it does not depend linearly on its symbols.
@@ -129,8 +129,8 @@ def swept_parts(op: cirq.Operation, target: Target, sizes: Sequence[int]) -> lis
     def phase(factor_at: Callable[[Mapping[str, float]], Matrix]) -> list[Operation]:
         """Return a global phase as a gate on the last control, or else on qudit 0."""
         qudit, level = target.controls[-1] if target.controls else (0, None)
-        is_on = np.array([level in (None, own) for own in range(sizes[qudit])])
-        alone = Target((qudit,), (sizes[qudit],), target.controls[:-1], target.source)
+        is_on = np.array([level in (None, own) for own in range(dimensions[qudit])])
+        alone = Target((qudit,), (dimensions[qudit],), target.controls[:-1], target.source)
         if (found := evolutions_of(lambda at: np.diag(np.where(is_on, factor_at(at)[0, 0], 1)), names, alone)) is None:
             raise refusal
         return found
@@ -144,7 +144,7 @@ def swept_parts(op: cirq.Operation, target: Target, sizes: Sequence[int]) -> lis
             source=target.source,
         )
         return [*turned([cex], gate.parameters["lev_b"], linear(gate.parameters["phi"]), target.one(1))]
-    is_small = np.prod(target.sizes, dtype=float) <= _MOST_AMPLITUDES
+    is_small = np.prod(target.dimensions, dtype=float) <= _MOST_AMPLITUDES
     is_trigonometric = _is_trigonometric(gate)
     if is_trigonometric and not target.qudits:
         return [*phase(matrix_at)]
@@ -158,10 +158,10 @@ def swept_parts(op: cirq.Operation, target: Target, sizes: Sequence[int]) -> lis
         if is_trigonometric or not is_small or not target.qudits:
             raise refusal
         # Only its own code knows its matrix, so it is held to that for each value that it gets.
-        on_own_qudits = Target(tuple(range(len(target.qudits))), target.sizes, (), target.source)
+        on_own_qudits = Target(tuple(range(len(target.qudits))), target.dimensions, (), target.source)
         if (model := evolutions_of(matrix_at, names, on_own_qudits)) is None:
             raise refusal
-        check = _CheckAgainstOwnMatrix(op, Circuit(target.sizes, model), subject)
+        check = _CheckAgainstOwnMatrix(op, Circuit(target.dimensions, model), subject)
         checked_target = target._replace(source=target.source._replace(check_values=check))
         return [*(evolutions_of(matrix_at, names, checked_target) or ())]
     if not is_small:
@@ -181,8 +181,8 @@ def swept_parts(op: cirq.Operation, target: Target, sizes: Sequence[int]) -> lis
 
 
 def expression_of(angle: Any) -> Any:  # noqa: ANN401
-    """Return a `Linear` angle with symbols, and anything else as it is. No angle is reduced: each is its own size."""
-    if not isinstance(angle, Linear):
+    """Return a `LinearExpression` angle with symbols, and anything else as it is. No angle is reduced: each is its own size."""
+    if not isinstance(angle, LinearExpression):
         return angle
 
     def symbol(variable: Variable) -> Any:  # noqa: ANN401

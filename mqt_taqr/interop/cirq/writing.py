@@ -10,10 +10,10 @@ import cirq
 
 from ...circuits.circuit import Circuit
 from ...circuits.conditions import Bit, with_physical_conditions
-from ...circuits.experiment import Barrier, Kept, Measurement, Reset, Wait, conditions_of, unconditional
+from ...circuits.experiment import Barrier, Measurement, Opaque, Reset, Wait, conditions_of, unconditional
 from ...circuits.matrices.one_qudit import exchange
 from ...circuits.operations import Gate, Native, Operation, Pulses, as_matrix
-from ...circuits.parameters.operations import Swept
+from ...circuits.parameters.operations import Parameterised
 from ...errors import TAQRError
 from ...machines.machine import Machine
 from ...machines.natives import NAMED_GATES
@@ -26,7 +26,7 @@ from .symbols import expression_of
 
 def program_as_circuit(compiled: Circuit, machine: Machine) -> cirq.Circuit:
     """Return a program on `LineQid`s. Its measurements give physical levels, and its conditions read those."""
-    writer = Writer(compiled, cirq.LineQid.for_qid_shape(compiled.sizes), machine)
+    writer = Writer(compiled, cirq.LineQid.for_qid_shape(compiled.dimensions), machine)
     return writer.circuit(with_physical_conditions(compiled.operations))
 
 
@@ -95,9 +95,9 @@ class Writer:
                 yield [
                     cirq.MatrixGate(exchange(size := qids[0].dimension, 0, operation.to), qid_shape=[size]).on(*qids)
                 ]
-        elif isinstance(operation, Swept):
+        elif isinstance(operation, Parameterised):
             raise TAQRError(f"{operation.name} has a parameter, and is not native. Give the machine an entangler.")
-        elif isinstance(operation, Kept):
+        elif isinstance(operation, Opaque):
             yield [self.kept(operation, qids)]
 
     def entangler(self, gate: Gate, qids: Sequence[cirq.Qid]) -> cirq.Operation:
@@ -112,7 +112,7 @@ class Writer:
         if isinstance(gate, Native) and (name := type(gate.gate).__name__) in NAMED_GATES:
             values = {own.name: expression_of(getattr(gate.gate, own.name)) for own in fields(gate.gate)}  # type: ignore[arg-type]
             return EntanglerGate(name, shape, values).on(*qids)
-        op = cirq.MatrixGate(as_matrix(gate.on_targets(self._circuit.sizes)), qid_shape=shape).on(*qids)
+        op = cirq.MatrixGate(as_matrix(gate.on_targets(self._circuit.dimensions)), qid_shape=shape).on(*qids)
         controls, levels = [self.qids[qudit] for qudit, _ in gate.controls], [level for _, level in gate.controls]
         return op.controlled_by(*controls, control_values=levels)
 
@@ -148,6 +148,6 @@ class Writer:
         """Return a reset to level 0."""
         return cirq.ResetChannel(qid.dimension).on(qid)
 
-    def kept(self, kept: Kept, qids: Sequence[cirq.Qid]) -> cirq.Operation:
+    def kept(self, kept: Opaque, qids: Sequence[cirq.Qid]) -> cirq.Operation:
         """Return an operation that stays as it is."""
         raise TAQRError(kept.refusal)

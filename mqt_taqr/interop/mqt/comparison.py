@@ -56,5 +56,5 @@ def verify_pulses(compiled: QuantumCircuit, unitary: Matrix, graph: nx.Graph[int
     """Check what a pass made of one gate as a pulse list is checked: by the largest entry of the difference."""
     (mapping,) = compiled.mappings or []
     played = read(compiled)._replace(start=in_place([len(unitary)]), end=[Location(0, tuple(mapping))])
-    source = Circuit(played.sizes, [Unitary((0,), unitary)])
+    source = Circuit(played.dimensions, [Unitary((0,), unitary)])
     return verify_circuit([source], played, machine_of_one_qudit(graph), Criteria(by_entries=True))

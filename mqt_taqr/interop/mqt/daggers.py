@@ -50,12 +50,12 @@ def without_dagger(gate: Gate) -> Gate:
     if isinstance(gate, RandU):  # The inverse of a random gate is as random.
         return _undaggered_copy(gate)
     matrix = np.array(own_matrix(gate, GateName(gate)), np.complex128)
-    sizes = [circuit.dimensions[qudit] for qudit in targets]
+    dimensions = [circuit.dimensions[qudit] for qudit in targets]
     if len(targets) == 1:
-        return CustomOne(circuit, f"CUo{sizes[0]}", targets[0], matrix, sizes[0])
+        return CustomOne(circuit, f"CUo{dimensions[0]}", targets[0], matrix, dimensions[0])
     if len(targets) == 2:
-        return CustomTwo(circuit, f"CUt{sizes}", targets, matrix, sizes)
-    return CustomMulti(circuit, f"CUm{sizes}", targets, matrix, sizes)
+        return CustomTwo(circuit, f"CUt{dimensions}", targets, matrix, dimensions)
+    return CustomMulti(circuit, f"CUm{dimensions}", targets, matrix, dimensions)
 
 
 def inverse_sum_as_kept(gate: Gate, source: Source, dimensions: Sequence[int]) -> tuple[Operation, ...]:

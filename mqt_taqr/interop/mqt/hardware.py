@@ -49,7 +49,7 @@ _UNREAD = build_device(nx.empty_graph(1), [0], reads_calibration=False)
 
 def machine_for(
     hardware: Hardware,
-    sizes: Sequence[int],
+    dimensions: Sequence[int],
     entangler: object,
     options: Options,
     *,
@@ -61,7 +61,7 @@ def machine_for(
     If `only` some qudits matter, no others are read.
     """
     devices = []
-    for index, size in enumerate(sizes):
+    for index, size in enumerate(dimensions):
         if only is not None and index not in only:
             devices.append(_UNREAD)
             continue
@@ -72,7 +72,7 @@ def machine_for(
     if only is not None:
         coupling = Coupling.of([pair for pair in combinations(only, 2) if coupling.joins(*pair)])
     if isinstance(hardware, Machine) and isinstance(entangler, Entangler):
-        entangler = _for_first_qudits(entangler, len(hardware.devices), len(sizes))
+        entangler = _for_first_qudits(entangler, len(hardware.devices), len(dimensions))
     elif isinstance(hardware, Machine) and isinstance(entangler, dict):
         entangler = {pair: _for_first_qudits(gate, 2, 2) for pair, gate in entangler.items()}
     return machine_on_first_qudits(devices, entangler, coupling, options.basis)
@@ -117,8 +117,8 @@ def with_backend(source: Circuit, circuit: Any, backend: Hardware, machine: Mach
     """Return the source of a circuit after the phases that another pass has left to be played before its next gates."""
     is_host = framework_of(circuit) == "mqt"
     gates = [
-        Unitary((index,), np.diag(owed[list(machine.devices[index].whole(())[: source.sizes[index]])]))
-        for index, owed in enumerate(owed_phases(backend, machine)[: len(source.sizes)])
+        Unitary((index,), np.diag(owed[list(machine.devices[index].whole(())[: source.dimensions[index]])]))
+        for index, owed in enumerate(owed_phases(backend, machine)[: len(source.dimensions)])
         if owed is not None and not (is_host and has_played(circuit, index, owed))
     ]
     return source.with_operations([*gates, *source.operations]) if gates else source
@@ -171,10 +171,10 @@ def describe_backend(backend: Backend) -> tuple[list[nx.Graph[int]], list[list[i
     return graphs, mappings, None if pairs is None else sorted(pairs)
 
 
-def uncalibrated_machine(backend: Backend, sizes: Sequence[int]) -> Machine:
+def uncalibrated_machine(backend: Backend, dimensions: Sequence[int]) -> Machine:
     """Return what a backend offers qudits of these sizes, with its labels. Its attributes count only where named."""
     devices = []
-    for index, size in enumerate(sizes):
+    for index, size in enumerate(dimensions):
         device, _ = read_qudit(backend, index, size, _PLAIN)
         graph = without_calibration(_on_physical_levels(level_graph(backend, index)))
         devices.append(build_device(graph, device.mapping, size=size))
@@ -327,8 +327,8 @@ def _physical_levels(nodes: _Nodes, dimension: int) -> dict[int, int]:
     if len(set(physical.values())) < len(physical):
         raise TAQRError(f"its lpmap puts two logical levels on one physical level: {physical}.")
     if beyond := [level for level in range(dimension) if physical[level] >= dimension]:
-        sizes = range(dimension + 1, len(physical) + 1)
-        enough = next((n for n in sizes if all(physical.get(level, n) < n for level in range(n))), None)
+        dimensions = range(dimension + 1, len(physical) + 1)
+        enough = next((n for n in dimensions if all(physical.get(level, n) < n for level in range(n))), None)
         remedy = f", or give the qudit dimension {enough}" if enough else ""
         raise TAQRError(
             f"it puts logical level {beyond[0]} on physical level {physical[beyond[0]]}, which a gate on a qudit of "

@@ -158,17 +158,17 @@ def set_controls(gate: Gate, controls: Sequence[tuple[int, int]]) -> None:
         gate.is_long_range = gate.check_long_range()
 
 
-def empty_copy(circuit: QuantumCircuit, sizes: Sequence[int]) -> QuantumCircuit:
+def empty_copy(circuit: QuantumCircuit, dimensions: Sequence[int]) -> QuantumCircuit:
     """Return a circuit with the same registers and no gates, whose qudits have these sizes."""
     # A deep copy would take longer than compiling a gate.
     result = _with_own_containers(copy.copy(circuit).set_instructions([]))
     result.quantum_registers = [_with_own_containers(register) for register in circuit.quantum_registers]
     result.classic_registers = [_with_own_containers(register) for register in circuit.classic_registers]
-    if list(sizes) != result.dimensions:
-        result.dimensions[:] = sizes
-        result.sitemap = {name: (index, sizes[index]) for name, (index, _) in result.sitemap.items()}
+    if list(dimensions) != result.dimensions:
+        result.dimensions[:] = dimensions
+        result.sitemap = {name: (index, dimensions[index]) for name, (index, _) in result.sitemap.items()}
         for register in result.quantum_registers:
-            register.dimensions = [sizes[index] for index in register.local_sitemap.values()]
+            register.dimensions = [dimensions[index] for index in register.local_sitemap.values()]
     return result
 
 

@@ -52,20 +52,20 @@ _TURNS = {"rxy": 2, "rz": 2, "virtrz": 1, "ls": 0, "ms": 0}
 def built(instruction: Instruction, circuit: QuantumCircuit) -> Gate:
     """Return the gate for a checked instruction."""
     name, targets, parameters = instruction.name, list(instruction.targets), list(instruction.parameters)
-    sizes = [circuit.dimensions[qudit] for qudit in targets]
+    dimensions = [circuit.dimensions[qudit] for qudit in targets]
     if name == "cutwo" and len(parameters) > 1:
         _, a, b, c, d, theta = parameters
         native = MS(theta, ((min(a, b), max(a, b)), (min(c, d), max(c, d))))
         if targets != sorted(targets):
-            native, targets, sizes = native.exchanged(), targets[::-1], sizes[::-1]
-        if math.prod(sizes) > SMALL_MS:
+            native, targets, dimensions = native.exchanged(), targets[::-1], dimensions[::-1]
+        if math.prod(dimensions) > SMALL_MS:
             return LargeMatrix(circuit, targets, native)
-        parameters = [as_matrix(native.tensor(sizes))]
+        parameters = [as_matrix(native.tensor(dimensions))]
     if name == "cx" and not 0 <= parameters[3] <= math.tau:
         parameters[3] %= math.tau
 
     (gate_class, prefix), (_, count, roles) = _CLASSES[name], SIGNATURES[name]
-    on, of = (targets[0], sizes[0]) if count == 1 else (targets, sizes)
+    on, of = (targets[0], dimensions[0]) if count == 1 else (targets, dimensions)
     # These two constructors refuse an angle outside [0, 2π], though it has a meaning and is simulated.
     has_range = name in ("ls", "ms")
     given = [[0.0]] if has_range else parameters if roles == ("matrix",) else [parameters] * bool(roles)

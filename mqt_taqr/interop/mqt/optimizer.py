@@ -116,11 +116,11 @@ def compiled_for(
     options = CompileOptions.of(**keywords)
     entangler, pulse_options = entangler_and_options(backend, entangler, options.pulses)
     options = replace(options, pulses=pulse_options, keeps_gates=True)
-    machine = machine_for(backend, source.sizes, entangler, pulse_options, whole=options.spare_levels)
+    machine = machine_for(backend, source.dimensions, entangler, pulse_options, whole=options.spare_levels)
     if options.from_ground and isinstance(backend, Machine):
         check_pumped_levels(machine, backend)
     source = with_backend(refuse_parameters(source), circuit, backend, machine)
-    program = compile_circuit(source, machine, options, range(len(source.sizes)))
+    program = compile_circuit(source, machine, options, range(len(source.dimensions)))
     return as_circuit(program.compiled, circuit, owed_phases(backend, machine))
 
 
@@ -155,7 +155,7 @@ def prepare_circuit(
     check_hardware(backend, "backend")
     array = numeric_array(state, "The state")
     check_amplitudes(array.size)
-    sizes = _sizes(array.shape, backend) if dimensions is None else list(dimensions)
+    sizes = _dimensions(array.shape, backend) if dimensions is None else list(dimensions)
     if not sizes or not all(is_integer(size) and size > 0 for size in sizes) or math.prod(sizes) != array.size:
         raise TAQRError(f"The dimensions {sizes} do not fit a state of {array.size} amplitudes.")
     if entangler is None or not options.pop("from_ground", True):
@@ -171,7 +171,7 @@ def prepare_circuit(
     return compiled_for(empty, preparing(array, sizes), backend, entangler, from_ground=True, **options)
 
 
-def _sizes(shape: tuple[int, ...], backend: Hardware) -> list[int]:
+def _dimensions(shape: tuple[int, ...], backend: Hardware) -> list[int]:
     if len([size for size in shape if size > 1]) > 1:
         return list(shape)
     amplitudes = math.prod(shape)

@@ -94,9 +94,9 @@ def evolve(circuit: QuantumCircuit, hamiltonian: ArrayLike, qudits: Iterable[int
         ('gamma',) 1 True
     """
     listed, matrix = checked_qudits(circuit, qudits), numeric_array(hamiltonian, "The Hamiltonian")
-    sizes = [circuit.dimensions[qudit] for qudit in listed]
-    if not listed or matrix.shape != (math.prod(sizes),) * 2:
-        raise TAQRError(f"On qudits of {sizes} levels, the Hamiltonian cannot have the shape {matrix.shape}.")
+    dimensions = [circuit.dimensions[qudit] for qudit in listed]
+    if not listed or matrix.shape != (math.prod(dimensions),) * 2:
+        raise TAQRError(f"On qudits of {dimensions} levels, the Hamiltonian cannot have the shape {matrix.shape}.")
     check_lowerable(len(matrix), "The Hamiltonian")
     check_finite(matrix, "The Hamiltonian")
     if np.abs(matrix - matrix.conj().T).max() > 1e-9 * np.abs(matrix).max():
@@ -104,7 +104,7 @@ def evolve(circuit: QuantumCircuit, hamiltonian: ArrayLike, qudits: Iterable[int
     if not (is_finite_number(angle) or (isinstance(angle, str) and re.fullmatch(r"[^\W\d]\w*(\[[0-9]+\])?", angle))):
         raise TAQRError(f"angle must be a finite number, or a name such as 'gamma' or 'x[0]'; got {angle!r}.")
     order, rising = np.argsort(listed), sorted(listed)
-    tensor = (matrix + matrix.conj().T).astype(np.complex128).reshape(sizes * 2) / 2
+    tensor = (matrix + matrix.conj().T).astype(np.complex128).reshape(dimensions * 2) / 2
     matrix = tensor.transpose(*order, *(order + len(order))).reshape(matrix.shape)
     if isinstance(angle, str):
         return append(circuit, Evolution(circuit, rising, matrix, angle))
@@ -126,12 +126,12 @@ class LargeMatrix(CustomTwo):
     """A native gate on two qudits in rising order. It builds its matrix when asked, which on barium ions is 11 MB."""
 
     def __init__(self, circuit: QuantumCircuit, qudits: list[int], native: FewLevelGate) -> None:
-        sizes = [circuit.dimensions[qudit] for qudit in qudits]
-        super().__init__(circuit, f"CUt{sizes}", qudits, np.eye(1, dtype=np.complex128), sizes)
-        self.native, self._sizes = native, sizes
+        dimensions = [circuit.dimensions[qudit] for qudit in qudits]
+        super().__init__(circuit, f"CUt{dimensions}", qudits, np.eye(1, dtype=np.complex128), dimensions)
+        self.native, self._shape = native, dimensions
 
     def __array__(self) -> Matrix:
-        return self.native.tensor(self._sizes).reshape(math.prod(self._sizes), -1)
+        return self.native.tensor(self._shape).reshape(math.prod(self._shape), -1)
 
     @property
     def _params(self) -> Matrix:

@@ -15,7 +15,7 @@ from ...circuits.matrices.precision import MAX_MATRIX
 from ...circuits.native_gate import NativeGate
 from ...circuits.operations import Control, Native, Operation, Pulses, Source, Unitary
 from ...circuits.parameters.evolutions import Target, evolution
-from ...circuits.parameters.linear import Linear
+from ...circuits.parameters.linear import LinearExpression
 from ...errors import TAQRError
 from ...machines.natives import cex, csum, ls, ms
 from ...synthesis.checks import Matrix, check_finite, check_shape, numeric_array
@@ -54,7 +54,7 @@ class _Reader:
     """Reads the gates of one circuit."""
 
     def __init__(self, circuit: QuantumCircuit) -> None:
-        self._circuit, self._sizes = circuit, tuple(circuit.dimensions)
+        self._circuit, self._dimensions = circuit, tuple(circuit.dimensions)
         self._known: dict[Hashable, Matrix] = {}
 
     def operation(self, gate: Gate) -> Operation:
@@ -64,39 +64,41 @@ class _Reader:
         label = label_of(gate.qasm_tag, (gate.lev_a, gate.lev_b)) + "†" * bool(gate.dagger)
         source = Source(name, gate, label, marks_of(gate) or None, bool(gate.dagger), isinstance(gate, RandU))
         if type(gate) is CSum and gate.dagger:
-            source = source._replace(kept_as=inverse_sum_as_kept(gate, source, self._sizes))
-        sizes = [self._sizes[qudit] for qudit in targets]
+            source = source._replace(kept_as=inverse_sum_as_kept(gate, source, self._dimensions))
+        dimensions = [self._dimensions[qudit] for qudit in targets]
         if isinstance(gate, own_gates.Barrier):
             return Barrier(gate.together or targets, source=source)
         if not controls:
-            if type(gate) in (R, VirtRz) and (pulses := self._pulses(gate, sizes[0], source)):
+            if type(gate) in (R, VirtRz) and (pulses := self._pulses(gate, dimensions[0], source)):
                 return pulses
-            if len(targets) == 2 and (native := self._native(gate, name, math.prod(sizes))):
+            if len(targets) == 2 and (native := self._native(gate, name, math.prod(dimensions))):
                 return Native(tuple(gate.reference_lines), native, source=source)
-        if math.prod(sizes) > MAX_MATRIX and len(gate.reference_lines) > 1:
-            return too_large(tuple(gate.reference_lines), math.prod(sizes), source)
-        key = self._key(gate, sizes)
+        if math.prod(dimensions) > MAX_MATRIX and len(gate.reference_lines) > 1:
+            return too_large(tuple(gate.reference_lines), math.prod(dimensions), source)
+        key = self._key(gate, dimensions)
         if key is None or key not in self._known:
-            self._known[key] = self._matrix(gate, math.prod(sizes), name)
+            self._known[key] = self._matrix(gate, math.prod(dimensions), name)
         return Unitary(targets, self._known[key], controls, source=source)
 
     def evolution(self, gate: own_gates.Evolution) -> list[Operation]:
         """Return a gate that `evolve` has added."""
         name, qudits = GateName(gate, self._circuit), tuple(targets_of(gate))
-        target = Target(qudits, tuple(self._sizes[q] for q in qudits), self._checked_controls(gate, name), Source(name))
-        return evolution(gate.hamiltonian, Linear({gate.parameter: -1.0 if gate.dagger else 1.0}), target)
+        target = Target(
+            qudits, tuple(self._dimensions[q] for q in qudits), self._checked_controls(gate, name), Source(name)
+        )
+        return evolution(gate.hamiltonian, LinearExpression({gate.parameter: -1.0 if gate.dagger else 1.0}), target)
 
-    def _key(self, gate: Gate, sizes: list[int]) -> Hashable | None:
+    def _key(self, gate: Gate, dimensions: list[int]) -> Hashable | None:
         """Return all that MQT Qudits builds a gate's matrix from, or None if that is more than a few numbers."""
         values = gate.lev_a, gate.lev_b, gate.theta, gate.phi
         if type(gate) not in _PARAMETRIC or not all(map(is_finite_number, values)):
             return None
-        in_order = gate.reference_lines[-len(sizes) :] == targets_of(gate)
-        return type(gate), in_order, *sizes, str(gate.dimensions), gate.dagger, *values
+        in_order = gate.reference_lines[-len(dimensions) :] == targets_of(gate)
+        return type(gate), in_order, *dimensions, str(gate.dimensions), gate.dagger, *values
 
     def _checked_controls(self, gate: Gate, name: GateName) -> tuple[Control, ...]:
         """Return a gate's controls, once its qudits and its parameters have been checked."""
-        check_qudits(gate, len(self._sizes), name)
+        check_qudits(gate, len(self._dimensions), name)
         check_parameters(gate, name)
         data = controls_of(gate)
         if not data:
@@ -111,7 +113,7 @@ class _Reader:
 
     def _check_levels(self, named: Iterable[Control], name: GateName) -> None:
         for qudit, level in named:
-            if not is_integer(level) or not 0 <= level < self._sizes[qudit]:
+            if not is_integer(level) or not 0 <= level < self._dimensions[qudit]:
                 raise TAQRError(f"{name} names level {level}, which qudit {qudit} does not have.")
 
     def _pulses(self, gate: Gate, size: int, source: Source) -> Pulses | None:
@@ -135,7 +137,7 @@ class _Reader:
         if type(gate) is CSum and not gate.dagger and amplitudes <= MAX_MATRIX:
             return csum.CSum()
         # With two sizes in falling order of qudit, MQT Qudits builds MS and LS in one order and applies the other.
-        is_in_order = gate.dimensions == [self._sizes[qudit] for qudit in targets_of(gate)]
+        is_in_order = gate.dimensions == [self._dimensions[qudit] for qudit in targets_of(gate)]
         if type(gate) is not CEx and not (type(gate) in (MS, LS) and is_in_order):
             return None
         parameters = parameters_of(gate) if type(gate) is CEx else [gate.theta]

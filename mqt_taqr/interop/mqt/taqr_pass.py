@@ -113,10 +113,10 @@ class TAQRPass(CompilerPass):
         if gate.gate_type is GateTypes.SINGLE and not is_marked(gate):
             # What the stages do, for the commonest case, without their overhead.
             index, name, options = cast("int", gate.target_qudits), GateName(gate, circuit), self._options
-            sizes = circuit.dimensions
-            if not 0 <= index < len(sizes):
-                check_qudits(gate, len(sizes), name)
-            size = sizes[index]
+            dimensions = circuit.dimensions
+            if not 0 <= index < len(dimensions):
+                check_qudits(gate, len(dimensions), name)
+            size = dimensions[index]
             qudit, owed = read_qudit(self.backend, index, size, options)
             if owed is None and qudit.mapping:
                 atol = gate_tolerance(options.atol, len(circuit.instructions))
@@ -158,18 +158,18 @@ class TAQRPass(CompilerPass):
         from ...programs.compiling import compile_gate_by_gate
 
         source = refuse_parameters(read(circuit, gates))
-        sizes = tuple(device.size for device in machine.devices)  # A qudit that was not read has one level.
+        dimensions = tuple(device.size for device in machine.devices)  # A qudit that was not read has one level.
         if gates is not None:
-            source = source._replace(sizes=sizes, start=(), end=())
+            source = source._replace(dimensions=dimensions, start=(), end=())
         source = with_backend(source, circuit, self.backend, machine)
         if gates and len(source.operations) == 2 and all(gate.is_local for gate in source.operations):
             # The phases that are owed join a lone gate.
             source = with_input_rules(on_logical_levels(source), self._options.atol, len(circuit.instructions))
             owed, gate = cast("list[OwnGate]", source.operations)
-            joined = gate.as_unitary(sizes).replace(matrix=gate.matrix @ owed.matrix, source=Source(gate.name))
+            joined = gate.as_unitary(dimensions).replace(matrix=gate.matrix @ owed.matrix, source=Source(gate.name))
             source = source.with_operations([joined])
         compiled = compile_gate_by_gate(source, machine, self._options, len(circuit.instructions))
         for index, owed_now in enumerate(owed_phases(self.backend, machine)):
             if owed_now is not None:
-                clear_owed_phases(self.backend, index, sizes[index])
+                clear_owed_phases(self.backend, index, dimensions[index])
         return compiled

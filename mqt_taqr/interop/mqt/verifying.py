@@ -15,8 +15,8 @@ def machine_to_check_on(
 ) -> Machine:
     """Return what some hardware offers a compiled circuit: its whole devices if that uses spare levels."""
     entangler, options = entangler_and_options(hardware, entangler, Options(basis=basis))
-    sizes = source.sizes if len(source.sizes) == len(compiled.sizes) else compiled.sizes
-    machine = machine_for(hardware, sizes, entangler, options, whole=compiled.sizes != source.sizes)
+    dimensions = source.dimensions if len(source.dimensions) == len(compiled.dimensions) else compiled.dimensions
+    machine = machine_for(hardware, dimensions, entangler, options, whole=compiled.dimensions != source.dimensions)
     has_resets = any(isinstance(unconditional(operation), Reset) for operation in compiled.operations)
     if isinstance(hardware, Machine) and (from_ground or has_resets):
         check_pumped_levels(machine, hardware)

@@ -6,7 +6,7 @@ from mqt.qudits.quantum_circuit import QuantumCircuit, QuantumRegister
 from mqt.qudits.quantum_circuit.gate import Gate as HostGate
 
 from ...circuits.circuit import Circuit
-from ...circuits.experiment import Barrier, Kept
+from ...circuits.experiment import Barrier, Opaque
 from ...circuits.operations import Gate, Native, Pulses, few_level_gate
 from ...circuits.sources import unitary_part
 from ...synthesis.checks import Matrix
@@ -21,14 +21,14 @@ from .provenance import mark, set_locations
 
 def as_circuit(compiled: Circuit, original: QuantumCircuit, played_phases: list[Matrix | None]) -> QuantumCircuit:
     """Return a compiled circuit with the registers of the original, its `mappings` and its history."""
-    result = empty_copy(original, compiled.sizes)
+    result = empty_copy(original, compiled.dimensions)
     result.set_instructions(as_gates(compiled, result))
     return set_locations(result, compiled.start, compiled.end, played_phases)
 
 
 def program_as_circuit(compiled: Circuit) -> QuantumCircuit:
     """Return the gates of a program."""
-    return as_circuit(unitary_part(compiled), _without_gates(compiled), [None] * len(compiled.sizes))
+    return as_circuit(unitary_part(compiled), _without_gates(compiled), [None] * len(compiled.dimensions))
 
 
 def source_as_circuit(source: Circuit) -> QuantumCircuit:
@@ -39,7 +39,7 @@ def source_as_circuit(source: Circuit) -> QuantumCircuit:
             barrier(result, operation.qudits)
             gates = result.instructions[-len(operation.qudits) :]
         else:
-            gates = [append(result, built(own, result)) for own in written_as(operation, source.sizes)]
+            gates = [append(result, built(own, result)) for own in written_as(operation, source.dimensions)]
         mappings = (operation.source and operation.source.mappings) or {}
         for gate in gates if mappings else ():
             mark(gate, {qudit: tuple(mappings[qudit]) for qudit in gate.reference_lines})
@@ -53,8 +53,8 @@ def as_gates(compiled: Circuit, parent: QuantumCircuit) -> list[HostGate]:
         if isinstance(operation, Pulses):
             (index,), (pulses, phases, *_) = operation.qudits, operation.solution
             gates += native_gates(parent, index, mappings[index], pulses, phases)
-        elif isinstance(operation, Gate | Kept):
-            gate = _kept(operation, parent) if isinstance(operation, Kept) else _new(operation, parent)
+        elif isinstance(operation, Gate | Opaque):
+            gate = _kept(operation, parent) if isinstance(operation, Opaque) else _new(operation, parent)
             gates.append(mark(gate, {index: mappings[index] for index in gate.reference_lines}))
     return gates
 
@@ -62,7 +62,7 @@ def as_gates(compiled: Circuit, parent: QuantumCircuit) -> list[HostGate]:
 def _without_gates(circuit: Circuit) -> QuantumCircuit:
     result = QuantumCircuit()
     for name, length in circuit.named_registers():
-        result.append(QuantumRegister(name, length, list(circuit.sizes[result.num_qudits :][:length])))
+        result.append(QuantumRegister(name, length, list(circuit.dimensions[result.num_qudits :][:length])))
     return result
 
 
@@ -71,7 +71,7 @@ def _new(gate: Gate, parent: QuantumCircuit) -> HostGate:
     return built(instruction, parent)
 
 
-def _kept(operation: Kept, parent: QuantumCircuit) -> HostGate:
+def _kept(operation: Opaque, parent: QuantumCircuit) -> HostGate:
     """Return a copy of the gate that an operation came from, with the levels that the operation names."""
     assert operation.source is not None
     original: HostGate = operation.source.gate

@@ -54,10 +54,10 @@ def _equal(expression: Any, number: int, bits: Mapping[Any, Bit]) -> Condition:
     clbits = list(dict.fromkeys(clbit for variable in expr.iter_vars(expression) for clbit in _clbits(variable)))
     if missing := [clbit for clbit in clbits if clbit not in bits]:
         raise TAQRError(f"Its condition reads {missing[0]}, which its block does not have.")
-    own, sizes = [bits[clbit] for clbit in clbits], [2] * len(clbits)
+    own, dimensions = [bits[clbit] for clbit in clbits], [2] * len(clbits)
     if isinstance(expression, expr.Var):
-        return equal_to(own, sizes, number)
-    return where(own, sizes, lambda digits: _value(expression, dict(zip(clbits, digits, strict=True))) == number)
+        return equal_to(own, dimensions, number)
+    return where(own, dimensions, lambda digits: _value(expression, dict(zip(clbits, digits, strict=True))) == number)
 
 
 def _clbits(variable: Any) -> list[Any]:

@@ -14,7 +14,7 @@ from qiskit.circuit import ForLoopOp, Parameter, ParameterExpression, library
 
 from ...circuits.operations import Operation
 from ...circuits.parameters.evolutions import NOT_LINEAR, Target, evolution, evolutions_of
-from ...circuits.parameters.linear import Linear, Values
+from ...circuits.parameters.linear import LinearExpression, Values
 from ...errors import TAQRError
 from ...synthesis.checks import Matrix
 from .gates import definition_of, is_standard
@@ -26,7 +26,7 @@ _MAX_DEGREE = 4
 def as_linear(expression: ParameterExpression) -> float | None:
     """Return c + Σ aₖ·xₖ as an angle, or None if the expression is no such sum with finite, real c and aₖ."""
     if isinstance(expression, Parameter):
-        return Linear({expression.name: 1.0})
+        return LinearExpression({expression.name: 1.0})
     if expression.parameters and not _is_polynomial(expression):
         return None
     constant = _at_origin(expression)
@@ -40,7 +40,7 @@ def as_linear(expression: ParameterExpression) -> float | None:
         return None
     angle = constant.real
     for name, slope in slopes.items():
-        angle = angle + Linear({name: 1.0}) * slope.real
+        angle = angle + LinearExpression({name: 1.0}) * slope.real
     return angle
 
 

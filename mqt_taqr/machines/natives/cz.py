@@ -29,8 +29,8 @@ from .ls import centred, lined_up, single_pattern
 _TRIES, _WELL_APART = 8, 0.02
 
 
-def _table(sizes: Sequence[int]) -> Phases:
-    return np.asarray(tau / max(sizes) * (np.outer(range(sizes[0]), range(sizes[1])) % max(sizes)))
+def _table(dimensions: Sequence[int]) -> Phases:
+    return np.asarray(tau / max(dimensions) * (np.outer(range(dimensions[0]), range(dimensions[1])) % max(dimensions)))
 
 
 def fourier(size: int) -> Matrix:

@@ -110,11 +110,11 @@ class NativeEntangler(ABC):
     def gate_for_fits(self, graphs: Sequence[TransitionGraph]) -> NativeGate | None:
         """Return the gate that a fit puts between general one-qudit gates, if there is one in this direction."""
 
-    def generator(self, sizes: Sequence[int]) -> Matrix | None:
+    def generator(self, dimensions: Sequence[int]) -> Matrix | None:
         """Return H if a fit may use exp(-iθH) with any θ in place of that gate."""
         return None
 
-    def with_angle(self, theta: float, sizes: Sequence[int]) -> list[Gate]:
+    def with_angle(self, theta: float, dimensions: Sequence[int]) -> list[Gate]:
         """Return what plays exp(-iθH), for an entangler that has a generator."""
         raise NotImplementedError
 

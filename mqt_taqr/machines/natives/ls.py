@@ -27,7 +27,7 @@ from ...circuits.matrices.phase_tables import (
 )
 from ...circuits.native_gate import BetweenPhases, NativeGate
 from ...circuits.operations import Gate, Native, local
-from ...circuits.parameters.linear import Linear
+from ...circuits.parameters.linear import LinearExpression
 from ...graphs.graph import TransitionGraph
 from ...synthesis.checks import Matrix
 from .entangler import SAME_ANGLE, DiagonalPlan, NativeEntangler
@@ -56,8 +56,8 @@ class LS(NativeGate):
         result[levels, levels] *= np.exp(-1j * self.theta)
         return result
 
-    def with_angle_in_range(self, sizes: Sequence[int], sizes_in_use: Sequence[int]) -> BetweenPhases:
-        assert isinstance(self.theta, Linear)
+    def with_angle_in_range(self, dimensions: Sequence[int], sizes_in_use: Sequence[int]) -> BetweenPhases:
+        assert isinstance(self.theta, LinearExpression)
         return BetweenPhases(before={}, gate=LS(self.theta.reduced("rest", tau)), after={})
 
 
@@ -98,10 +98,12 @@ class LSEntangler(NativeEntangler):
     def gate_for_fits(self, graphs: Sequence[TransitionGraph]) -> NativeGate:
         return LS(self.angle or 0.0)
 
-    def generator(self, sizes: Sequence[int]) -> Matrix | None:
-        return np.diag(np.eye(sizes[0], sizes[1], dtype=np.complex128).ravel()) if self.angle is None else None
+    def generator(self, dimensions: Sequence[int]) -> Matrix | None:
+        return (
+            np.diag(np.eye(dimensions[0], dimensions[1], dtype=np.complex128).ravel()) if self.angle is None else None
+        )
 
-    def with_angle(self, theta: float, sizes: Sequence[int]) -> list[Gate]:
+    def with_angle(self, theta: float, dimensions: Sequence[int]) -> list[Gate]:
         return [Native((0, 1), LS(theta % tau))]
 
 

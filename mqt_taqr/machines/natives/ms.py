@@ -31,7 +31,7 @@ from ...circuits.matrices.phase_tables import (
 )
 from ...circuits.native_gate import BetweenPhases, FewLevelGate, NativeGate
 from ...circuits.operations import Gate, Native, local
-from ...circuits.parameters.linear import Linear
+from ...circuits.parameters.linear import LinearExpression
 from ...errors import TAQRError
 from ...graphs.graph import TransitionGraph
 from ...synthesis.checks import Matrix
@@ -98,20 +98,20 @@ class MS(FewLevelGate):
     def short_form(self) -> tuple[Any, ...]:
         return "ms", *self.levels[0], *self.levels[1], self.theta
 
-    def with_angle_in_range(self, sizes: Sequence[int], sizes_in_use: Sequence[int]) -> BetweenPhases:
+    def with_angle_in_range(self, dimensions: Sequence[int], sizes_in_use: Sequence[int]) -> BetweenPhases:
         """Return the gate with a θ that is never negative, between the phases that make up for the change.
 
         MS(θ) is exp(-iθ/4·(P⊗1 + 1⊗P)) times exp(-iθ/2·X⊗X), and negating one driven level negates X. On a qubit P
         is 1, so that a whole turn of X⊗X is the phase π on the other qudit's driven levels.
         """
-        assert isinstance(self.theta, Linear)
+        assert isinstance(self.theta, LinearExpression)
         has_qubit = 2 in sizes_in_use
         period = tau if has_qubit else 2 * tau
         magnitude = self.theta.reduced("size", period)
         sign = self.theta.reduced("sign", period)
         turns = self.theta.reduced("turns", period)
 
-        after = {qudit: [0.0] * size for qudit, size in enumerate(sizes)}
+        after = {qudit: [0.0] * size for qudit, size in enumerate(dimensions)}
         for qudit, driven in enumerate(self.levels):
             for level in driven:
                 after[qudit][level] = (magnitude - self.theta) / 4
@@ -121,7 +121,7 @@ class MS(FewLevelGate):
                 after[partner][level] += pi * turns
 
         negated = self.levels[0][1]
-        before = {0: [0.0] * sizes[0]}
+        before = {0: [0.0] * dimensions[0]}
         before[0][negated] = pi * sign
         after[0][negated] -= pi * sign
         return BetweenPhases(before, replace(self, theta=magnitude), after)
@@ -185,22 +185,25 @@ class MSEntangler(NativeEntangler):
 
     def in_place(self, gate: NativeGate, graphs: Sequence[TransitionGraph], tol: float) -> list[Gate]:
         assert isinstance(gate, MS)
-        sizes = [graph.size for graph in graphs]
+        dimensions = [graph.size for graph in graphs]
         phases: list[Gate] = [
-            local(qudit, on_levels(sizes[qudit], pair, np.exp(-0.25j * gate.theta) * np.eye(2)))
+            local(qudit, on_levels(dimensions[qudit], pair, np.exp(-0.25j * gate.theta) * np.eye(2)))
             for qudit, pair in enumerate(gate.levels)
         ]
         if abs(remainder(gate.theta, 2 * tau)) <= tol:
             return phases
-        if 2 in sizes and abs(remainder(gate.theta, tau)) <= tol:  # 1 - 2·P⊗P, and a qubit's P is the identity.
-            other = 1 - sizes.index(2)
-            return [*phases, local(other, on_levels(sizes[other], gate.levels[other], -np.eye(2, dtype=np.complex128)))]
+        if 2 in dimensions and abs(remainder(gate.theta, tau)) <= tol:  # 1 - 2·P⊗P, and a qubit's P is the identity.
+            other = 1 - dimensions.index(2)
+            return [
+                *phases,
+                local(other, on_levels(dimensions[other], gate.levels[other], -np.eye(2, dtype=np.complex128))),
+            ]
         if gate.levels == (_DRIVEN, _DRIVEN) and 0 <= gate.theta <= tau:
             return [Native((0, 1), gate)]
         movers = [LevelMover(graph) for graph in graphs]
         there = [local(qudit, mover.lower(*gate.levels[qudit])) for qudit, mover in enumerate(movers)]
         back = [local(qudit, mover.restore()) for qudit, mover in enumerate(movers)]
-        return [*there, *self.with_angle(gate.theta, sizes), *back, *phases]
+        return [*there, *self.with_angle(gate.theta, dimensions), *back, *phases]
 
     def diagonal_plans(self, table: Phases, graphs: Sequence[TransitionGraph], tol: float) -> Iterator[DiagonalPlan]:
         pairs, rest = split_columns(table, tol)
@@ -218,47 +221,47 @@ class MSEntangler(NativeEntangler):
         if 0 < (fewer := sum(count(rotation.angles) for rotation in rotations)) < total:
             yield DiagonalPlan(int(fewer), partial(_play_rotations, self, rotations, graphs, tol))
 
-    def _length(self, theta: float, sizes: Sequence[int]) -> float:
+    def _length(self, theta: float, dimensions: Sequence[int]) -> float:
         """Return the number of gates in `with_angle`."""
         if self.angle is None:
             return 1
-        found = _repeats(abs(remainder(theta, _period(sizes))), self.angle)
+        found = _repeats(abs(remainder(theta, _period(dimensions))), self.angle)
         return math.inf if found is None else 2 * found.outer + found.inner
 
     def gate_for_fits(self, graphs: Sequence[TransitionGraph]) -> NativeGate:
         return MS(self.angle or 0.0)
 
-    def generator(self, sizes: Sequence[int]) -> Matrix | None:
+    def generator(self, dimensions: Sequence[int]) -> Matrix | None:
         if self.angle is not None:
             return None
-        first, second = (np.pad(_FLIP[:2, :2], (0, size - 2)) for size in sizes)
+        first, second = (np.pad(_FLIP[:2, :2], (0, size - 2)) for size in dimensions)
         return np.asarray(np.kron(first, second) / 2, np.complex128)
 
-    def with_angle(self, theta: float, sizes: Sequence[int]) -> list[Gate]:
+    def with_angle(self, theta: float, dimensions: Sequence[int]) -> list[Gate]:
         """Return exp(-iθ/2 X⊗X), for any θ, from the least angle and one-qudit gates.
 
         Negating a level 1 negates θ. With a qubit, the angle 2π is a one-qudit gate, and with two qubits so is π.
         """
-        period = _period(sizes)
+        period = _period(dimensions)
         turns, theta = round(theta / period), remainder(theta, period)
         whole = [np.eye(2, dtype=np.complex128)] * 2
         if period == pi:
             whole = [np.linalg.matrix_power(factor * _FLIP[:2, :2], turns % 4) for factor in (-1j, 1)]
         elif period == tau:
-            whole[1 - list(sizes).index(2)] = (-1) ** turns * whole[0]
-        sign = local(0, on_levels(sizes[0], _DRIVEN, np.diag([1.0, copysign(1.0, theta)]).astype(np.complex128)))
-        core = _xx(abs(theta), sizes) if self.angle is None else _xx_from_fixed(abs(theta), self.angle, sizes)
-        return [sign, *core, sign, *(local(q, on_levels(sizes[q], _DRIVEN, whole[q])) for q in range(2))]
+            whole[1 - list(dimensions).index(2)] = (-1) ** turns * whole[0]
+        sign = local(0, on_levels(dimensions[0], _DRIVEN, np.diag([1.0, copysign(1.0, theta)]).astype(np.complex128)))
+        core = _xx(abs(theta), dimensions) if self.angle is None else _xx_from_fixed(abs(theta), self.angle, dimensions)
+        return [sign, *core, sign, *(local(q, on_levels(dimensions[q], _DRIVEN, whole[q])) for q in range(2))]
 
 
-def _period(sizes: Sequence[int]) -> float:
-    return float(2 * tau / 2 ** list(sizes).count(2))
+def _period(dimensions: Sequence[int]) -> float:
+    return float(2 * tau / 2 ** list(dimensions).count(2))
 
 
-def _xx(theta: float, sizes: Sequence[int]) -> list[Gate]:
+def _xx(theta: float, dimensions: Sequence[int]) -> list[Gate]:
     """Return exp(-iθ/2 X⊗X) as one MS gate."""
     undo_projector = np.exp(0.25j * theta) * np.eye(2)
-    return [Native((0, 1), MS(theta)), *(local(q, on_levels(sizes[q], _DRIVEN, undo_projector)) for q in range(2))]
+    return [Native((0, 1), MS(theta)), *(local(q, on_levels(dimensions[q], _DRIVEN, undo_projector)) for q in range(2))]
 
 
 class _Repeats(NamedTuple):
@@ -288,7 +291,7 @@ def _repeats(theta: float, angle: float) -> _Repeats | None:
     return None
 
 
-def _xx_from_fixed(theta: float, angle: float, sizes: Sequence[int]) -> list[Gate]:
+def _xx_from_fixed(theta: float, angle: float, dimensions: Sequence[int]) -> list[Gate]:
     """Return exp(-iθ/2 X⊗X) from MS gates of one angle."""
     if (found := _repeats(theta, angle)) is None:
         raise TAQRError(f"No {_MOST_REPEATS} MS gates of the angle {angle:g} make the coupling {theta:g}.")
@@ -296,9 +299,9 @@ def _xx_from_fixed(theta: float, angle: float, sizes: Sequence[int]) -> list[Gat
     outer, inner = (product([(0, 1, count * angle, 0.0)], [0.0, 0.0]) for count in found[:2])
     total = outer @ axis @ inner @ axis.conj().T @ outer  # cos(θ/2) - i·sin(θ/2)·(u·σ), for some axis u.
     to_x = HADAMARD @ np.linalg.eigh(1j * (total.conj().T - total))[1].conj().T
-    frame, tilt = (local(0, on_levels(sizes[0], _DRIVEN, matrix)) for matrix in (to_x, axis))
+    frame, tilt = (local(0, on_levels(dimensions[0], _DRIVEN, matrix)) for matrix in (to_x, axis))
     untilt, unframe = (gate.replace(matrix=gate.matrix.conj().T) for gate in (tilt, frame))
-    ends, middle = (_xx(angle, sizes) * count for count in found[:2])
+    ends, middle = (_xx(angle, dimensions) * count for count in found[:2])
     return [unframe, *ends, untilt, *middle, tilt, *ends, frame]
 
 
@@ -383,14 +386,14 @@ def _play_rotations(
 
 
 def _play_coupling(entangler: MSEntangler, coupling: _Coupling, movers: Sequence[LevelMover]) -> list[Gate]:
-    sizes = [len(mover.site_of) for mover in movers]
+    dimensions = [len(mover.site_of) for mover in movers]
     theta = -2 * coupling.angle
     moves: list[Gate] = []
     hadamards: list[Gate] = []
     for qudit, (mover, (plus, minus)) in enumerate(zip(movers, coupling.pairs, strict=True)):
         moves.append(local(qudit, mover.lower(plus, minus)))
         if qudit == 0 or not coupling.flips:
-            hadamards.append(local(qudit, on_levels(sizes[qudit], (0, 1), HADAMARD)))
+            hadamards.append(local(qudit, on_levels(dimensions[qudit], (0, 1), HADAMARD)))
             if mover.site_of[plus] == 1:
                 theta = -theta
-    return moves + hadamards + entangler.with_angle(theta, sizes) + hadamards
+    return moves + hadamards + entangler.with_angle(theta, dimensions) + hadamards

@@ -32,7 +32,7 @@ class Demands:
 
     Args:
         circuit: The circuit.
-        sizes: The number of logical levels of each of its qudits.
+        dimensions: The number of logical levels of each of its qudits.
         entanglers: Returns how many a gate will most likely take.
         from_ground: Whether each qudit starts in its pumped level.
 
@@ -44,10 +44,15 @@ class Demands:
     """
 
     def __init__(
-        self, circuit: Circuit, sizes: Sequence[int], entanglers: Callable[[Operation], float], *, from_ground: bool
+        self,
+        circuit: Circuit,
+        dimensions: Sequence[int],
+        entanglers: Callable[[Operation], float],
+        *,
+        from_ground: bool,
     ) -> None:
-        self.sizes, self.pairs = sizes, defaultdict[Pair, float](float)
-        self.runs, self.loadings, self.readouts = (np.full(len(sizes), float(n)) for n in (1, from_ground, 0))
+        self.dimensions, self.pairs = dimensions, defaultdict[Pair, float](float)
+        self.runs, self.loadings, self.readouts = (np.full(len(dimensions), float(n)) for n in (1, from_ground, 0))
         self._steps: list[tuple[Operation, float]] = []
         for operation in map(unconditional, circuit.operations):
             qudits = list(operation.involved)
@@ -66,9 +71,9 @@ class Demands:
         links, devices = machine.links, machine.devices
         entangler = fmean([links.of(*pair).duration(None) or 0.0 for pair in links.samples()] or [0.0])
         pulse = fmean([fmean(device.pi_times.values() or [0.0]) for device in devices]) / 2
-        to_end, busy, latest = [0.0] * len(self.sizes), [0.0] * len(self.sizes), 0.0
+        to_end, busy, latest = [0.0] * len(self.dimensions), [0.0] * len(self.dimensions), 0.0
         for operation, count in reversed(self._steps):
-            size = max(self.sizes[qudit] for qudit in operation.involved)
+            size = max(self.dimensions[qudit] for qudit in operation.involved)
             duration = count * (entangler + _RUN_SHARE * math.comb(size, 2) * pulse)
             if isinstance(operation, Wait):
                 duration = in_unit(max(operation.durations), operation.unit, machine.time_unit)
@@ -93,13 +98,13 @@ class Costs:
 
     def __init__(self, demands: Demands, machine: Machine, allowed: NDArray[np.bool_]) -> None:
         self.demands, self.machine = demands, machine
-        sizes, devices = np.array(demands.sizes), machine.devices
-        self.alone = np.full((len(sizes), len(devices)), math.inf)
+        dimensions, devices = np.array(demands.dimensions), machine.devices
+        self.alone = np.full((len(dimensions), len(devices)), math.inf)
         self.of_runs = np.zeros_like(self.alone)
         idle = np.array(demands.idle_times(machine))
         for place, device in enumerate(devices):
-            for size in (size for size in set(demands.sizes) if size <= capacity(machine, place)):
-                own, scale = sizes == size, 1.0 if device.has_losses else _UNCALIBRATED_PULSE
+            for size in (size for size in set(demands.dimensions) if size <= capacity(machine, place)):
+                own, scale = dimensions == size, 1.0 if device.has_losses else _UNCALIBRATED_PULSE
                 runs, loadings = _RUN_SHARE * demands.runs[own], demands.loadings[own]
                 pulses = [choice.cost(runs, loadings) for choice in level_choices(machine, place, size)]
                 readouts = demands.readouts[own] * (device.readout_error or 0.0)

@@ -41,11 +41,11 @@ Meetings are neither listed nor counted.
 """
 
 
-def unreachable(sizes: Sequence[int], coupled: Iterable[Pair], needed: Iterable[Pair]) -> list[Pair]:
+def unreachable(dimensions: Sequence[int], coupled: Iterable[Pair], needed: Iterable[Pair]) -> list[Pair]:
     """Return the needed pairs of places whose qudits no SWAP gates of equally large places can bring together."""
     regions: UnionFind[int] = UnionFind()
     for a, b in (pairs := list(coupled)):
-        if sizes[a] == sizes[b]:
+        if dimensions[a] == dimensions[b]:
             regions.union(a, b)
     touching = {frozenset((regions[a], regions[b])) for a, b in pairs}
     return [(a, b) for a, b in needed if frozenset((regions[a], regions[b])) not in touching]
@@ -131,7 +131,7 @@ class Router:
     """Routes on one machine, on which only coupled places of the same size can be swapped.
 
     Args:
-        sizes: The size of each place.
+        dimensions: The size of each place.
         pairs: The coupled places.
         costs: What a SWAP costs on each of those, about 1 in the mean. By default it is 1.
 
@@ -140,11 +140,13 @@ class Router:
         tables: For each two places their cost, whether they are coupled, and their gap; and which places have gaps.
     """
 
-    def __init__(self, sizes: Sequence[int], pairs: Sequence[Pair], costs: Mapping[Pair, float] | None = None) -> None:
+    def __init__(
+        self, dimensions: Sequence[int], pairs: Sequence[Pair], costs: Mapping[Pair, float] | None = None
+    ) -> None:
         import rustworkx as rx
 
-        self.count, self.costs = len(sizes), dict[Pair, float]()
-        self._near: list[list[int]] = [[] for _ in sizes]
+        self.count, self.costs = len(dimensions), dict[Pair, float]()
+        self._near: list[list[int]] = [[] for _ in dimensions]
         # Zeros take no memory until they are written.
         self._gaps, prices = np.zeros((2, self.count, self.count))
         coupled, self._has_gaps = np.zeros((self.count, self.count), np.uint8), bytearray(self.count)
@@ -159,10 +161,10 @@ class Router:
                 self.costs[a, b] = prices[a, b] = cost
                 coupled[a, b] = 1
                 self._copies.add_edge(a, self.count + b, cost / SWAP_ENTANGLERS)
-                if sizes[a] == sizes[b]:
+                if dimensions[a] == dimensions[b]:
                     self._near[a].append(b)
                     self._copies.add_edges_from([(a, b, cost), (self.count + a, self.count + b, cost)])
-            if sizes[pair[0]] == sizes[pair[1]]:
+            if dimensions[pair[0]] == dimensions[pair[1]]:
                 self._swappable.add_edge(*pair, None)
         self.neighbours = _flat(self._near)
         self.tables = prices.ravel().data, coupled.ravel().data, self._gaps.ravel().data, self._has_gaps

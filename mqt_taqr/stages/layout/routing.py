@@ -12,7 +12,7 @@ import numpy as np
 
 from ...caches import cached
 from ...circuits.circuit import Circuit, Location, measured_last
-from ...circuits.experiment import Kept, Measurement, Reset, rewritten, unconditional
+from ...circuits.experiment import Measurement, Opaque, Reset, rewritten, unconditional
 from ...circuits.matrices.precision import FINEST, MAX_LOWERED, check_lowerable
 from ...circuits.matrices.supports import Support, dimension, if_any_known, of_levels, tidied
 from ...circuits.operations import Gate, Operation, Source, Unitary
@@ -34,7 +34,7 @@ def route_qudits(circuit: Circuit, compilation: Compilation) -> Circuit:
     entanglers = {operation.involved: operation for operation in reversed(circuit.operations) if operation.entangles}
     if all(coupling.joins(*pair) for qudits in entanglers for pair in combinations(qudits, 2)):
         return circuit
-    _check_reachable(list(entanglers.values())[::-1], circuit.sizes, compilation)
+    _check_reachable(list(entanglers.values())[::-1], circuit.dimensions, compilation)
 
     joint, order = joint_operations(circuit, compilation)
     places = [place for place, _ in compilation.start]
@@ -42,8 +42,8 @@ def route_qudits(circuit: Circuit, compilation: Compilation) -> Circuit:
     prices = swap_costs(compilation.machine, max(len(levels) for _, levels in compilation.start))
     prices = {(index[a], index[b]): price for (a, b), price in prices.items()}
     mean = fmean(prices.values())
-    sizes = _swappable_sizes(circuit, compilation)
-    router = Router(sizes, list(prices), {pair: price / mean for pair, price in prices.items()})
+    dimensions = _swappable_sizes(circuit, compilation)
+    router = Router(dimensions, list(prices), {pair: price / mean for pair, price in prices.items()})
 
     routed = _Routed(circuit)
     for step in router.route(order, staying(circuit, compilation)):
@@ -54,7 +54,7 @@ def route_qudits(circuit: Circuit, compilation: Compilation) -> Circuit:
     end = [Location(routed.place_of[place], levels) for place, levels in circuit.end]
     for qudit, (place, (level,)) in enumerate(end[compilation.count :], compilation.count):
         if level != (pumped := compilation.pumped(place)):  # What is left empty goes back to its pumped level.
-            routed.operations.append(level_change(place, circuit.sizes[place], level, pumped))
+            routed.operations.append(level_change(place, circuit.dimensions[place], level, pumped))
             end[qudit] = Location(place, (pumped,))
     if isinstance(final := circuit.operations[-1], Measurement):
         routed.play(final)
@@ -67,13 +67,15 @@ def _swappable_sizes(circuit: Circuit, compilation: Compilation) -> Sequence[int
     A device whose working levels are not connected may refuse a qudit. It gets a size that no other has, unless some
     gate could then not be reached.
     """
-    sizes = list(circuit.sizes)
+    dimensions = list(circuit.dimensions)
     for place, space in enumerate(compilation.workspaces):
         if len(space.graph.groups) > 1:
-            sizes[place] = -1 - place
-    if tuple(sizes) == circuit.sizes or unreachable(sizes, compilation.coupling.pairs or (), entangled_pairs(circuit)):
-        return circuit.sizes
-    return sizes
+            dimensions[place] = -1 - place
+    if tuple(dimensions) == circuit.dimensions or unreachable(
+        dimensions, compilation.coupling.pairs or (), entangled_pairs(circuit)
+    ):
+        return circuit.dimensions
+    return dimensions
 
 
 def joint_operations(circuit: Circuit, compilation: Compilation) -> tuple[list[Operation], Dependencies]:
@@ -81,7 +83,7 @@ def joint_operations(circuit: Circuit, compilation: Compilation) -> tuple[list[O
     operations, keys = circuit.operations, dict[str, int]()
     body = operations[:-1] if operations and isinstance(operations[-1], Measurement) else operations
     joint = [operation for operation in body if len(operation.involved) > 1 or operation.keys]
-    surcharge = cache(partial(_surcharge, compilation, circuit.sizes))
+    surcharge = cache(partial(_surcharge, compilation, circuit.dimensions))
 
     def as_node(operation: Operation) -> Node:
         # A key is a wire too, so that a condition stays behind its measurement.
@@ -89,16 +91,16 @@ def joint_operations(circuit: Circuit, compilation: Compilation) -> tuple[list[O
         if not operation.entangles:
             return Node(wires, None)
         (a, b), supports = wires[:2], unconditional(operation).supports or (None, None)
-        states = dimension(supports[0], circuit.sizes[a]), dimension(supports[1], circuit.sizes[b])
+        states = dimension(supports[0], circuit.dimensions[a]), dimension(supports[1], circuit.dimensions[b])
         return Node(wires, compilation.estimate(operation), (surcharge(a, b, states[0]), surcharge(b, a, states[1])))
 
     return joint, Dependencies(with_meetings(list(map(as_node, joint))))
 
 
-def _surcharge(compilation: Compilation, sizes: Sequence[int], qudit: int, partner: int, states: int) -> float:
+def _surcharge(compilation: Compilation, dimensions: Sequence[int], qudit: int, partner: int, states: int) -> float:
     """Return the share by which a SWAP of a qudit costs more if it has so many states, and not just its own."""
-    size, own = sizes[qudit], len(compilation.start[qudit].levels)
-    if states <= own or sizes[partner] != size or size * size > MAX_LOWERED:
+    size, own = dimensions[qudit], len(compilation.start[qudit].levels)
+    if states <= own or dimensions[partner] != size or size * size > MAX_LOWERED:
         return 0.0
 
     def entanglers(count: int) -> float:
@@ -126,15 +128,15 @@ class _Routed:
     """The operations so far, on the places that their qudits are in."""
 
     def __init__(self, circuit: Circuit) -> None:
-        self._sizes = circuit.sizes
+        self._dimensions = circuit.dimensions
         self.operations: list[Operation] = []
-        self.place_of, self._qudit_on = list(range(len(self._sizes))), list(range(len(self._sizes)))
-        self._waiting: list[deque[Operation]] = [deque() for _ in self._sizes]
+        self.place_of, self._qudit_on = list(range(len(self._dimensions))), list(range(len(self._dimensions)))
+        self._waiting: list[deque[Operation]] = [deque() for _ in self._dimensions]
         self._last: list[Support] = list(circuit.inputs)  # What is known of each qudit once it has nothing left.
         for operation in circuit.operations:
             for qudit in operation.involved:
                 self._waiting[qudit].append(operation)
-        for qudit in range(len(self._sizes)):
+        for qudit in range(len(self._dimensions)):
             self._play_own(qudit)
 
     def play(self, operation: Operation) -> None:
@@ -155,7 +157,7 @@ class _Routed:
 
     def swap(self, a: int, b: int) -> None:
         """Add a SWAP of two places."""
-        first, second, size = self._qudit_on[a], self._qudit_on[b], self._sizes[a]
+        first, second, size = self._qudit_on[a], self._qudit_on[b], self._dimensions[a]
         source, supports = (
             Source(f"A SWAP of the qudits {min(a, b)} and {max(a, b)}"),
             (*map(self._support, (first, second)),),
@@ -177,29 +179,29 @@ def swap_matrix(size: int) -> Matrix:
     return np.eye(size * size, dtype=np.complex128)[np.arange(size * size).reshape(size, size).T.ravel()]
 
 
-def is_swap(operation: Operation, sizes: Sequence[int]) -> bool:
+def is_swap(operation: Operation, dimensions: Sequence[int]) -> bool:
     """Return whether an operation is the SWAP of two qudits."""
     if not isinstance(operation, Unitary) or operation.controls or len(operation.qudits) != 2:
         return False
-    size, other = (sizes[qudit] for qudit in operation.qudits)
+    size, other = (dimensions[qudit] for qudit in operation.qudits)
     if size != other or size < 2 or abs(operation.matrix[1, size] - 1) > FINEST:
         return False
     return bool(np.abs(operation.matrix - swap_matrix(size)).max() <= FINEST)
 
 
-def _check_reachable(entanglers: Sequence[Operation], sizes: Sequence[int], compilation: Compilation) -> None:
+def _check_reachable(entanglers: Sequence[Operation], dimensions: Sequence[int], compilation: Compilation) -> None:
     for gate in (gate for gate in entanglers if len(gate.involved) > 2):
-        if isinstance(unconditional(gate), Kept):
+        if isinstance(unconditional(gate), Opaque):
             raise TAQRError(f"{gate.name} has to stay as it is, and on three or more qudits it cannot be routed.")
         raise TAQRError(f"{gate.name} can be routed only once it is lowered; give an entangler.")
     needs = {(gate.involved[0], gate.involved[1]): gate for gate in entanglers}
     coupled = compilation.coupling.pairs or ()
-    for pair in unreachable(sizes, coupled, needs):
+    for pair in unreachable(dimensions, coupled, needs):
         a, b = sorted(compilation.start[qudit].qudit for qudit in pair)
         problem = f"{needs[pair].name} needs the qudits {a} and {b}, which"
-        if unreachable([1] * len(sizes), coupled, [pair]):
+        if unreachable([1] * len(dimensions), coupled, [pair]):
             raise TAQRError(f"{problem} no coupled pairs connect.")
         raise TAQRError(
             f"{problem} could only be brought together by a SWAP with a qudit of another dimension. "
-            f"The dimensions are {[size for _, size in sorted(zip(compilation.start, sizes, strict=True))][:40]}."
+            f"The dimensions are {[size for _, size in sorted(zip(compilation.start, dimensions, strict=True))][:40]}."
         )

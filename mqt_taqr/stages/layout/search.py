@@ -28,11 +28,11 @@ _UNSUITABLE = 1e6
 
 def searched(costs: Costs, order: Dependencies, first: Sequence[int], home: Collection[int]) -> list[int] | None:
     """Return the places with the cheapest route found, on which the qudits of `home` also have to end; or None."""
-    machine, count, largest = costs.machine, len(first), max(costs.demands.sizes)
-    sizes = [_swapped_size(machine, place, largest) for place in range(len(machine.devices))]
+    machine, count, largest = costs.machine, len(first), max(costs.demands.dimensions)
+    dimensions = [_swapped_size(machine, place, largest) for place in range(len(machine.devices))]
     prices = swap_costs(machine, largest)
     unit = sum(prices.values()) / len(prices)
-    router = Router(sizes, list(prices), {pair: price / unit for pair, price in prices.items()})
+    router = Router(dimensions, list(prices), {pair: price / unit for pair, price in prices.items()})
     forwards, backwards = kernels.sabre.Walk(router, order), kernels.sabre.Walk(router, order.reversed())
     # The router counts the pulses beside entanglers, and so only the rest is added, which is mostly readout.
     alone = (costs.alone - costs.of_runs).clip(max=_UNSUITABLE)
@@ -43,7 +43,7 @@ def searched(costs: Costs, order: Dependencies, first: Sequence[int], home: Coll
         """Route forwards, note the cost, and return where the qudits end."""
         nonlocal best, least, steps
         taken = set(places)
-        start = [*places, *(other for other in range(len(sizes)) if other not in taken)]
+        start = [*places, *(other for other in range(len(dimensions)) if other not in taken)]
         route, place_of = forwards.route(start, 0)
         total = forwards.cost(route, start)
         steps += 2 * len(route)  # The way back is about as long.
@@ -57,7 +57,7 @@ def searched(costs: Costs, order: Dependencies, first: Sequence[int], home: Coll
 
     for seed, places in enumerate(islice(_starts(costs, router, first, unit), _STARTS)):
         needed = [(places[a], places[b]) for a, b in costs.demands.pairs]
-        if costs.of_places(places) < math.inf and not unreachable(sizes, prices, needed):
+        if costs.of_places(places) < math.inf and not unreachable(dimensions, prices, needed):
             end = tried(places)
             for _ in range(_ROUNDS):
                 end = tried(backwards.route(end, seed)[1][:count]) if steps < _STEPS or not seed else end

@@ -38,7 +38,7 @@ def on_best_levels(
 ) -> list[Location]:
     """Return the locations of a circuit's qudits on some places: the cheapest of the levels that suit them."""
     suitability = Suitability(circuit, machine, CompileOptions(from_ground=from_ground, spare_levels=spare_levels))
-    demands, locations = Demands(circuit, circuit.sizes, lambda _: 1, from_ground=from_ground), []
+    demands, locations = Demands(circuit, circuit.dimensions, lambda _: 1, from_ground=from_ground), []
     for qudit, place in enumerate(places):
         choices = suitability.choices(qudit, place, is_routed=is_routed)
         locations.append(Location(place, demands.cheapest(qudit, choices).levels))
@@ -51,13 +51,13 @@ def first_places(circuit: Circuit, machine: Machine, place: Sequence[int] | None
     Raises:
         TAQRError: If the circuit does not fit the machine.
     """
-    sizes, count = circuit.sizes, len(machine.devices)
-    if len(sizes) > count:
+    dimensions, count = circuit.dimensions, len(machine.devices)
+    if len(dimensions) > count:
         raise TAQRError(
-            f"The circuit has {len(sizes)} qudits, but the machine only {count}, so none is left for qudit {count}."
+            f"The circuit has {len(dimensions)} qudits, but the machine only {count}, so none is left for qudit {count}."
         )
-    places = _first_that_fit(sizes, machine) if place is None else _checked(place, len(sizes), count)
-    for qudit, (own, size) in enumerate(zip(places, sizes, strict=True)):
+    places = _first_that_fit(dimensions, machine) if place is None else _checked(place, len(dimensions), count)
+    for qudit, (own, size) in enumerate(zip(places, dimensions, strict=True)):
         if (most := capacity(machine, own)) < size:
             what = "mapping names" if most < machine.devices[own].size else "device has"
             raise TAQRError(
@@ -80,12 +80,12 @@ def _checked(place: object, qudits: int, count: int) -> list[int]:
     return list(map(int, listed))
 
 
-def _first_that_fit(sizes: Sequence[int], machine: Machine) -> list[int]:
+def _first_that_fit(dimensions: Sequence[int], machine: Machine) -> list[int]:
     """Return the first qudits of the machine, or if those are too small, the first that are not."""
-    free, places = list(range(len(machine.devices))), list(range(len(sizes)))
-    if all(capacity(machine, qudit) >= size for qudit, size in enumerate(sizes)):
+    free, places = list(range(len(machine.devices))), list(range(len(dimensions)))
+    if all(capacity(machine, qudit) >= size for qudit, size in enumerate(dimensions)):
         return places
-    for qudit in sorted(range(len(sizes)), key=lambda qudit: -sizes[qudit]):
-        places[qudit] = next((own for own in free if capacity(machine, own) >= sizes[qudit]), free[0])
+    for qudit in sorted(range(len(dimensions)), key=lambda qudit: -dimensions[qudit]):
+        places[qudit] = next((own for own in free if capacity(machine, own) >= dimensions[qudit]), free[0])
         free.remove(places[qudit])
     return places

@@ -37,16 +37,16 @@ class Suitability:
     """The obstacles that the qudits of one circuit meet on one machine."""
 
     def __init__(self, circuit: Circuit, machine: Machine, options: CompileOptions) -> None:
-        self._sizes, self._machine, self._spare_levels = circuit.sizes, machine, options.spare_levels
+        self._dimensions, self._machine, self._spare_levels = circuit.dimensions, machine, options.spare_levels
         resets = {op.qudits[0] for op in map(unconditional, circuit.operations) if isinstance(op, Reset)}
-        self._is_pumped = [options.from_ground or qudit in resets for qudit in range(len(circuit.sizes))]
+        self._is_pumped = [options.from_ground or qudit in resets for qudit in range(len(circuit.dimensions))]
 
     def choices(self, qudit: int, place: int, *, is_routed: bool) -> list[LevelChoice]:
         """Return the ways to hold a qudit on a device that have the least obstacle.
 
         Routing can take a reset or an unused qudit to any device, so it needs the pumped level of each.
         """
-        return self._best(place, self._sizes[qudit], self._is_pumped[qudit] or is_routed)[1]
+        return self._best(place, self._dimensions[qudit], self._is_pumped[qudit] or is_routed)[1]
 
     def improved(self, places: Sequence[int]) -> list[int]:
         """Return these places if they have no obstacle, or else those with the least."""
@@ -72,7 +72,7 @@ class Suitability:
 
     def alternatives(self, worst: Obstacle = Obstacle.SPLIT_QUDIT) -> list[tuple[int, ...]]:
         """Return some places to try in turn after a refusal, from the least obstacles up to the `worst`."""
-        qudits = np.arange(len(self._sizes))
+        qudits = np.arange(len(self._dimensions))
         usable = np.flatnonzero(self.at_most(worst).any(axis=0)).tolist()
         ranks = {}
         for places in islice(permutations(usable, len(qudits)), _MOST_RANKED):
@@ -83,7 +83,7 @@ class Suitability:
 
     def levels_to_try(self, qudit: int, place: int) -> list[tuple[int, ...]]:
         """Return the levels to try for a qudit on a device after a refusal, those with the least obstacle first."""
-        machine, size = self._machine, self._sizes[qudit]
+        machine, size = self._machine, self._dimensions[qudit]
         if self._obstacles[qudit, place] == Obstacle.NONE:
             return [self.choices(qudit, place, is_routed=True)[0].levels]
         choices = [*level_choices(machine, place, size), *reserve_choices(machine, place, size)]
@@ -102,7 +102,7 @@ class Suitability:
     @cached_property
     def _obstacles(self) -> NDArray[np.int8]:
         """The least obstacle of each qudit on each place, as (qudit, place)."""
-        places, needs = range(len(self._machine.devices)), list(zip(self._sizes, self._is_pumped, strict=True))
+        places, needs = range(len(self._machine.devices)), list(zip(self._dimensions, self._is_pumped, strict=True))
         rows = {need: np.array([self._least(place, *need) for place in places], np.int8) for need in set(needs)}
         return np.array([rows[need] for need in needs], np.int8).reshape(len(needs), len(places))
 
@@ -134,7 +134,7 @@ class Suitability:
     def _obstacle(self, place: int, levels: tuple[int, ...], is_pumped: bool) -> Obstacle:
         device = self._machine.devices[place]
         pumped = (device.pumped,) if is_pumped else ()
-        entanglers = tuple(self._machine.links.natives(place)) if len(self._sizes) > 1 else ()
+        entanglers = tuple(self._machine.links.natives(place)) if len(self._dimensions) > 1 else ()
         space = workspace(device.graph, levels, pumped, entanglers, len(levels), self._spare_levels)
         if not self._spare_levels and not {*space.sites} <= {*levels, device.pumped}:
             return Obstacle.SPARE_LEVEL

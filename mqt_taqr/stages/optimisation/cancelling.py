@@ -50,10 +50,10 @@ class _Sweep:
     """
 
     def __init__(self, circuit: Circuit, compilation: Compilation) -> None:
-        self._sizes, self._log, self._traces = circuit.sizes, compilation.log, Traces(circuit.sizes)
+        self._dimensions, self._log, self._traces = circuit.dimensions, compilation.log, Traces(circuit.dimensions)
         self._placer, self._splits = Placer(circuit, compilation), Splits(compilation.lowerer)
         self.laid: list[Operation | None] = []
-        self._wires: list[list[int]] = [[] for _ in circuit.sizes]
+        self._wires: list[list[int]] = [[] for _ in circuit.dimensions]
         self._sets = set[frozenset[int]]()
 
     def add(self, operation: Operation) -> None:
@@ -92,7 +92,7 @@ class _Sweep:
             moved = traces | {qudit: frames[qudit].conj().T @ traces[qudit] @ frames[qudit] for qudit in turned}
             if len(traces) == 2 or not (
                 all((own := self._traces.of(other, q)) is not None and commute(own, moved[q]) for q in shared)
-                or (not turned and gates_commute(gate, other, self._sizes))
+                or (not turned and gates_commute(gate, other, self._dimensions))
             ):
                 return
 
@@ -100,10 +100,10 @@ class _Sweep:
         """Return the product of two gates as one gate or as none, or None if they are better apart."""
         tol, is_alike = max(first.tol, second.tol), first.qudits == second.qudits
         if is_alike and {*first.controls} == {*second.controls}:
-            product = first.as_unitary(self._sizes)
-            product = product.replace(matrix=second.as_unitary(self._sizes).matrix @ product.matrix, tol=tol)
-        elif math.prod(self._sizes[qudit] for qudit in first.involved) <= MAX_LOWERED:
-            matrix = matrix_on([first, second], first.involved, self._sizes)
+            product = first.as_unitary(self._dimensions)
+            product = product.replace(matrix=second.as_unitary(self._dimensions).matrix @ product.matrix, tol=tol)
+        elif math.prod(self._dimensions[qudit] for qudit in first.involved) <= MAX_LOWERED:
+            matrix = matrix_on([first, second], first.involved, self._dimensions)
             product, is_alike = Unitary(first.involved, matrix, tol=tol), False
         else:
             return None
@@ -111,7 +111,7 @@ class _Sweep:
             return []
         if len(first.involved) == 2:  # Merging decides.
             return None
-        product = with_fewest_targets(product.replace(source=first.source), self._sizes)
+        product = with_fewest_targets(product.replace(source=first.source), self._dimensions)
         is_plain = is_alike and len(first.qudits) == 1
         return [product] if is_plain or self._estimate([product]) < self._estimate([first, second]) else None
 

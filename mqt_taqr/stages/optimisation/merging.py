@@ -78,7 +78,7 @@ class Block:
 
 def merge_entanglers(circuit: Circuit, compilation: Compilation) -> Circuit:
     """Return a circuit of gates on at most two qudits, with gates joined where that takes fewer entanglers."""
-    steps = [step_for(operation, circuit.sizes, compilation.lowerer) for operation in circuit.operations]
+    steps = [step_for(operation, circuit.dimensions, compilation.lowerer) for operation in circuit.operations]
     for structured in (True, False):
         for backwards in (False, True):
             steps = _Sweep(compilation, structured=structured, backwards=backwards).run(steps)
@@ -123,12 +123,16 @@ class _Sweep:
     """One pass over a circuit, forwards or backwards. "Earlier" and "then" refer to the direction of the pass."""
 
     def __init__(self, compilation: Compilation, *, structured: bool, backwards: bool) -> None:
-        self._lowerer, self._log, self._sizes = compilation.lowerer, compilation.log, compilation.lowerer.sizes
+        self._lowerer, self._log, self._dimensions = (
+            compilation.lowerer,
+            compilation.log,
+            compilation.lowerer.dimensions,
+        )
         self._structured, self._backwards = structured, backwards
         self._order = slice(None, None, -1 if backwards else 1)
         self._places: list[_Place] = []
         self._pairs: set[tuple[int, ...]] = set()  # Those that have had a block.
-        self._wires: list[list[_Place]] = [[] for _ in self._sizes]  # The blocks on each qudit.
+        self._wires: list[list[_Place]] = [[] for _ in self._dimensions]  # The blocks on each qudit.
 
     def run(self, steps: Sequence[Block | Gate]) -> list[Block | Gate]:
         for step in steps[self._order]:
@@ -199,7 +203,7 @@ class _Sweep:
     def _chains(self, block: Block) -> Iterator[_Link]:
         """Yield a link to each earlier block on the pair that a block can reach, the nearest first."""
         walks = [self._wires[qudit][-2 : -_REACH - 2 : -1] for qudit in block.pair]
-        matrix, shape = block.matrix, [self._sizes[qudit] for qudit in block.pair] * 2
+        matrix, shape = block.matrix, [self._dimensions[qudit] for qudit in block.pair] * 2
         supports = [block.support(qudit) for qudit in block.pair]
         projectors = [block.projectors(qudit) for qudit in block.pair]
         assert matrix is not None
@@ -238,7 +242,7 @@ class _Sweep:
                 seen = traces if frame is None else self._then(frame, traces, frame.conj().T)
             if not self._commutes(other, qudit, seen):
                 return None
-        return basis(None, self._sizes[qudit]) if frame is None else frame
+        return basis(None, self._dimensions[qudit]) if frame is None else frame
 
     def _commutes(self, place: _Place, qudit: int, traces: Matrix) -> bool:
         """Return whether a block commutes with a gate that shares one qudit with it, and has these traces there."""
@@ -246,7 +250,7 @@ class _Sweep:
         if block.matrix is None:
             return False
         if qudit not in block.traces:
-            tensor = block.matrix.reshape([self._sizes[own] for own in block.pair] * 2)
+            tensor = block.matrix.reshape([self._dimensions[own] for own in block.pair] * 2)
             block.traces[qudit] = _traces(tensor, block.pair.index(qudit), block.projectors(qudit))
         return commute(block.traces[qudit], traces)
 
@@ -301,21 +305,21 @@ def _block_at(place: _Place) -> Block:
     return place.step
 
 
-def step_for(operation: Operation, sizes: Sequence[int], lowerer: Lowerer) -> Block | Gate:
+def step_for(operation: Operation, dimensions: Sequence[int], lowerer: Lowerer) -> Block | Gate:
     """Return a one-qudit gate as it is, and any other operation as a block."""
     if not isinstance(operation, Gate):
         return Block(operation, operation.involved, None, 0)
     if operation.is_local:
         return operation
     first, second = operation.involved
-    pair, amplitudes = (min(first, second), max(first, second)), sizes[first] * sizes[second]
+    pair, amplitudes = (min(first, second), max(first, second)), dimensions[first] * dimensions[second]
     if isinstance(operation, Native) and amplitudes > MAX_UNSTRUCTURED_AMPLITUDES:
         return Block(operation, pair, None, 1)
     try:
         entanglers = lowerer.estimate(operation)
     except TAQRError:  # Lowering reports it.
         return Block(operation, pair, None, 1)
-    tensor = operation.tensor(sizes) if first < second else operation.tensor(sizes).transpose(1, 0, 3, 2)
+    tensor = operation.tensor(dimensions) if first < second else operation.tensor(dimensions).transpose(1, 0, 3, 2)
     return Block(operation, pair, tensor.reshape(amplitudes, -1), entanglers)
 
 
@@ -340,10 +344,10 @@ def settled(step: Block | Gate, compilation: Compilation) -> list[Operation]:
         return together <= apart and together < math.inf
 
     lowerer, parts = compilation.lowerer, _gates_of(step)
-    if deviation(step.gate, parts, lowerer.sizes) <= _MERGING_NOISE * len(parts) and pays():
+    if deviation(step.gate, parts, lowerer.dimensions) <= _MERGING_NOISE * len(parts) and pays():
         return [step.operation]
     # The parts may have moved together since, past gates that their own supports do not commute with.
-    if deviation(step.gate, with_projectors(parts), lowerer.sizes) > _MERGING_NOISE * len(parts):
+    if deviation(step.gate, with_projectors(parts), lowerer.dimensions) > _MERGING_NOISE * len(parts):
         first = next(part for part in parts if part.entangles)
         parts = [part if part is first else part.replace(supports=()) for part in parts]
     compilation.log.note([step.operation], parts)

@@ -51,7 +51,7 @@ class _Group:
 def order_for_depth(circuit: Circuit, compilation: Compilation) -> Circuit:
     """Return a circuit of gates on pairs in another order, if one is found that is shallower."""
     operations = circuit.operations
-    wires = _groups(operations, Traces(circuit.sizes))
+    wires = _groups(operations, Traces(circuit.dimensions))
     if all(len(group.joint) < 2 for groups in wires.values() for group in groups):
         return circuit
     lengths = [compilation.estimate(operation) if operation.entangles else 0.0 for operation in operations]

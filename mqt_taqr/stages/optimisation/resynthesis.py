@@ -69,11 +69,13 @@ class _Builder:
     """
 
     def __init__(self, circuit: Circuit, compilation: Compilation) -> None:
-        self._operations, self._sizes, self._compilation = circuit.operations, circuit.sizes, compilation
+        self._operations, self._dimensions, self._compilation = circuit.operations, circuit.dimensions, compilation
         self.levels = [space.mapping for space in compilation.workspaces[: compilation.count]]
         # An unused qudit holds whatever is routed through it.
-        usual = dict(reversed([own for own, _ in Counter(zip(self._sizes, self.levels, strict=False)).most_common()]))
-        self.levels += [usual.get(size, (0,)) for size in self._sizes[compilation.count :]]
+        usual = dict(
+            reversed([own for own, _ in Counter(zip(self._dimensions, self.levels, strict=False)).most_common()])
+        )
+        self.levels += [usual.get(size, (0,)) for size in self._dimensions[compilation.count :]]
         self._known: dict[Hashable, tuple[Gate, Clifford | None]] = {}
 
     def runs(self) -> list[_Run]:
@@ -108,7 +110,7 @@ class _Builder:
         if not isinstance(operation, Gate) or len(qudits := operation.involved) != 2:
             return None
         for qudit, support in zip(qudits, operation.supports or (None, None), strict=True):
-            size, own = self._sizes[qudit], self.levels[qudit]
+            size, own = self._dimensions[qudit], self.levels[qudit]
             if len(own) < size and not set(occupied(support, size)) <= set(own):
                 return None
         return self._clifford(operation)
@@ -125,9 +127,15 @@ class _Builder:
     def _clifford(self, gate: Gate) -> Clifford | None:
         what = getattr(gate, "gate", None) or (gate.matrix.tobytes() if len(gate.matrix) <= SMALL else id(gate.matrix))
         levels = [self.levels[qudit] for qudit in gate.involved]
-        key = what, gate.tol, *(level for _, level in gate.controls), *levels, *(self._sizes[q] for q in gate.involved)
+        key = (
+            what,
+            gate.tol,
+            *(level for _, level in gate.controls),
+            *levels,
+            *(self._dimensions[q] for q in gate.involved),
+        )
         if key not in self._known:
-            found = clifford_on(gate, self._sizes, levels)
+            found = clifford_on(gate, self._dimensions, levels)
             self._known[key] = gate, found if found and (found.is_linear or is_prime(found.tableau.size)) else None
         return self._known[key][1]
 
@@ -168,8 +176,8 @@ class _Builder:
     def _placed(self, gates: Sequence[Unitary], qudits: Sequence[int], like: Gate) -> list[Gate]:
         result = []
         for gate in renumbered(gates, qudits):
-            supports = tuple(of_levels(self._sizes[qudit], self.levels[qudit]) for qudit in gate.qudits)
-            moved = gate.relabelled({qudit: self.levels[qudit] for qudit in gate.qudits}, self._sizes)
+            supports = tuple(of_levels(self._dimensions[qudit], self.levels[qudit]) for qudit in gate.qudits)
+            moved = gate.relabelled({qudit: self.levels[qudit] for qudit in gate.qudits}, self._dimensions)
             result.append(moved.replace(supports=if_any_known(supports), tol=like.tol, source=like.source))
         return result
 

@@ -19,12 +19,12 @@ def without_swaps(source: Circuit, machine: Machine, options: CompileOptions, pl
     """
     if not options.merge or not options.relabels_measured:
         return source
-    free = set(range(len(source.sizes))) if options.relabel else measured_last(source.operations)
+    free = set(range(len(source.dimensions))) if options.relabel else measured_last(source.operations)
     swaps = set()
     for number, operation in enumerate(source.operations):
         if isinstance(operation, Barrier):
             free.difference_update(operation.qudits)
-        elif is_swap(operation, source.sizes) and free.issuperset(operation.qudits):
+        elif is_swap(operation, source.dimensions) and free.issuperset(operation.qudits):
             swaps.add(number)
     coupling = machine.links.coupling
     if swaps and coupling.pairs and all(coupling.joins(places[a], places[b]) for a, b in entangled_pairs(source)):
@@ -36,12 +36,12 @@ def without_swaps(source: Circuit, machine: Machine, options: CompileOptions, pl
     if not swaps:
         return source
 
-    operations, wire_of = [], list(range(len(source.sizes)))
+    operations, wire_of = [], list(range(len(source.dimensions)))
     for number, operation in enumerate(source.operations):
         if number in swaps:
             a, b = operation.qudits
             wire_of[a], wire_of[b] = wire_of[b], wire_of[a]
         else:
             operations.append(operation.renumbered(wire_of))
-    end = [Location(wire_of[qudit], levels) for qudit, levels in source.end or in_place(source.sizes)]
+    end = [Location(wire_of[qudit], levels) for qudit, levels in source.end or in_place(source.dimensions)]
     return source._replace(operations=operations, end=end)

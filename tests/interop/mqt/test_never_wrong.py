@@ -145,18 +145,21 @@ def test_a_native_gate_on_large_qudits_needs_no_matrix(name, entangler):
 
 
 @both
-@pytest.mark.parametrize("sizes", [(3, 342), (36, 29)])
-def test_a_converted_gate_is_right_on_all_levels(entangler, sizes):
-    circuit, backend = QuantumCircuit(2, list(sizes), 0), taqr.FakeBackend([star(d) for d in sizes])
+@pytest.mark.parametrize("dimensions", [(3, 342), (36, 29)])
+def test_a_converted_gate_is_right_on_all_levels(entangler, dimensions):
+    circuit, backend = QuantumCircuit(2, list(dimensions), 0), taqr.FakeBackend([star(d) for d in dimensions])
     circuit.cx([0, 1], [0, 20, 2, 0.3]) if entangler == "ms" else circuit.ms([0, 1], [0.3])
-    state = np.random.default_rng(0).normal(size=math.prod(sizes)) + 0j
-    wanted = (exchange_matrix(sizes, 0, 20, 2, 0.3) if entangler == "ms" else ms_matrix(sizes, 0.3)) @ state
+    state = np.random.default_rng(0).normal(size=math.prod(dimensions)) + 0j
+    wanted = (exchange_matrix(dimensions, 0, 20, 2, 0.3) if entangler == "ms" else ms_matrix(dimensions, 0.3)) @ state
     for gate in taqr.optimize(circuit, backend, entangler=entangler).instructions:
-        view, parameters = np.moveaxis(state.reshape(sizes), gate.reference_lines[-1], 0), gate.control_info["params"]
+        view, parameters = (
+            np.moveaxis(state.reshape(dimensions), gate.reference_lines[-1], 0),
+            gate.control_info["params"],
+        )
         if gate.qasm_tag == "virtrz":
             view[parameters[0]] *= np.exp(-1j * parameters[1])
         elif gate.qasm_tag == "ms":
-            state = ms_matrix(sizes, *parameters) @ state
+            state = ms_matrix(dimensions, *parameters) @ state
         else:
             a, b, theta, phi = parameters
             view, theta = (view[:, theta], math.pi) if gate.qasm_tag == "cx" else (view, theta)
