@@ -2,6 +2,8 @@
 
 Importing this package registers its passes with `mqt.qudits.compiler.QuditCompiler`, whichever of the two is imported
 first. The public names are listed in `__init__.pyi`, and each is loaded on first use.
+
+To learn the code, read `synthesis/` for the paper. For whole circuits, read `api.py` and then `stages/pipeline.py`.
 """
 
 import sys as _sys

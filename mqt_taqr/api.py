@@ -1,4 +1,9 @@
-"""`compile`, `verify` and `schedule`. Each reads its arguments into our own forms, and hands them on."""
+"""The way in: `compile`, `verify` and `schedule`.
+
+Each reads a circuit of any framework into a `Circuit`, and any hardware into a `Machine`, and hands those on:
+`compile` to the stages in `stages/pipeline.py`, which make a `Program`; `verify` to `verification/`; and `schedule` to
+`programs/`. One gate on one qudit takes the shorter way of `decompose`, in `synthesis/`.
+"""
 
 from __future__ import annotations
 
@@ -65,8 +70,8 @@ def compile(
         relabel: Let qudits and levels end anywhere, as `Program.end` reports. A qudit whose last operation is a
             measurement always may. Others end as they started.
         merge: Join or cancel neighbouring entangling gates where that saves entanglers.
-        spare_levels: Use the levels that a device has beyond its qudit, as bridges and as flags for gates with several
-            controls. They must start empty, and end empty.
+        spare_levels: Use the levels that a device has beyond its qudit, as bridges and as ancilla levels for gates with
+            several controls. They must start empty, and end empty.
         infidelity: The most that 1 - |tr(U†W)|²/n² may be for each merged entangling gate U, which is played as W. It
             is spent on fewer entanglers.
         progress: Show a progress bar on standard error.
@@ -95,18 +100,6 @@ def compile(
         relabels_measured=True,
     )
     return compile_circuit(source, as_machine(machine), options, place)
-
-
-def _read_source(circuit: Any, hardware: Any, name: str) -> Circuit:  # noqa: ANN401
-    """Return a circuit that is to be compiled for some hardware, or that a compiled one is compared with."""
-    if isinstance(circuit, Program):
-        raise TAQRError(f"{name} is a Program, which is compiled already. Give the circuit that it came from.")
-    if framework_of(circuit) == "mqt":
-        from .interop.mqt.hardware import with_marked_levels  # MQT Qudits is slow to import.
-
-        check_hardware(hardware, "machine" if name == "circuit" else "backend")
-        circuit = with_marked_levels(circuit, hardware)
-    return read_any_circuit(circuit, name)
 
 
 def verify(
@@ -167,14 +160,7 @@ def verify(
     source = _read_source(original, backend, "original")
     refuse_random_gates(source)
     if isinstance(compiled, Program):
-        options = compiled.options
-        if "m" in source.keys:  # It has the measurement already.
-            options = replace(options, measure=False)
-        source = prepare_source(source, compiled.machine, options, len(source.operations))
-        hardware = as_machine(backend, "backend")
-        from_ground = from_ground or options.from_ground
-        machine = _read_machine(hardware, source, compiled.compiled, entangler, basis, from_ground)
-        return verify_circuit([source], compiled.compiled, machine, criteria, origin_of(compiled))
+        return _verify_program(source, compiled, as_machine(backend, "backend"), entangler, basis, criteria)
 
     source = on_logical_levels(refuse_parameters(source))
     played = refuse_parameters(read_any_circuit(compiled, "compiled"))
@@ -191,26 +177,6 @@ def verify(
         played = without_final_measurements(played)
     report = verify_circuit(readings_of(source), played, machine, criteria)
     return replace(report, lacks_measurements=lacks_measurements)
-
-
-def _read_machine(
-    hardware: Any,  # noqa: ANN401
-    source: Circuit,
-    played: Circuit,
-    entangler: EntanglerLike,
-    basis: str,
-    from_ground: bool,
-) -> Machine:
-    """Return a `Machine` that a compiled circuit fills, or else the part of some hardware that `optimize` would use."""
-    check_qudit_count(source, played)
-    check_hardware(hardware, "backend")
-    if isinstance(hardware, Machine):
-        dimensions = tuple(device.size for device in hardware.devices)
-        if dimensions[: len(played.dimensions)] == played.dimensions:
-            return with_native_gates(hardware, entangler, basis)
-    from .interop.mqt.verifying import machine_to_check_on  # MQT Qudits is slow to import.
-
-    return machine_to_check_on(hardware, source, played, entangler, basis, from_ground=from_ground)
 
 
 def schedule(
@@ -264,3 +230,48 @@ def schedule(
     if isinstance(circuit, Program):
         return schedule_as_played(played, machine, given, circuit.start, circuit.end)
     return schedule_as_played(played, machine, given, played.start, played.end)
+
+
+def _read_source(circuit: Any, hardware: Any, name: str) -> Circuit:  # noqa: ANN401
+    """Return a circuit that is to be compiled for some hardware, or that a compiled one is compared with."""
+    if isinstance(circuit, Program):
+        raise TAQRError(f"{name} is a Program, which is compiled already. Give the circuit that it came from.")
+    if framework_of(circuit) == "mqt":
+        from .interop.mqt.hardware import with_marked_levels  # MQT Qudits is slow to import.
+
+        check_hardware(hardware, "machine" if name == "circuit" else "backend")
+        circuit = with_marked_levels(circuit, hardware)
+    return read_any_circuit(circuit, name)
+
+
+def _verify_program(
+    circuit: Circuit, program: Program, machine: Machine, entangler: EntanglerLike, basis: str, criteria: Criteria
+) -> Report:
+    """Compare a program with a circuit, which is read with the options that the program was compiled with."""
+    options = program.options
+    if "m" in circuit.keys:  # It has the measurement already.
+        options = replace(options, measure=False)
+    source = prepare_source(circuit, program.machine, options, len(circuit.operations))
+    from_ground = criteria.from_ground or options.from_ground
+    machine = _read_machine(machine, source, program.compiled, entangler, basis, from_ground)
+    return verify_circuit([source], program.compiled, machine, criteria, origin_of(program))
+
+
+def _read_machine(
+    hardware: Any,  # noqa: ANN401
+    source: Circuit,
+    played: Circuit,
+    entangler: EntanglerLike,
+    basis: str,
+    from_ground: bool,
+) -> Machine:
+    """Return a `Machine` that a compiled circuit fills, or else the part of some hardware that `optimize` would use."""
+    check_qudit_count(source, played)
+    check_hardware(hardware, "backend")
+    if isinstance(hardware, Machine):
+        dimensions = tuple(device.size for device in hardware.devices)
+        if dimensions[: len(played.dimensions)] == played.dimensions:
+            return with_native_gates(hardware, entangler, basis)
+    from .interop.mqt.verifying import machine_to_check_on  # MQT Qudits is slow to import.
+
+    return machine_to_check_on(hardware, source, played, entangler, basis, from_ground=from_ground)

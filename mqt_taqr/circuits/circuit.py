@@ -1,4 +1,8 @@
-"""The one form that a circuit has, from its reader through every stage to its writer."""
+"""`Circuit`, the one form that a circuit has from its reader, through every stage, to its writer.
+
+A circuit is a list of operations on numbered qudits, and is never changed: a stage returns a new one. The kinds of
+operation are in `operations.py` and `experiment.py`.
+"""
 
 from __future__ import annotations
 
@@ -35,7 +39,7 @@ class Circuit(NamedTuple):
 
     Attributes:
         dimensions: The number of levels of each qudit.
-        operations: The operations in the order of play.
+        operations: The operations, first to last.
         start: If it is compiled, where it holds each qudit of its source at the start, and then the unused ones. The
             spare levels follow the logical ones.
         end: The same at the end.
@@ -64,12 +68,15 @@ class Circuit(NamedTuple):
 
     def qudit_names(self) -> list[str]:
         """Return a name such as q[0] for each qudit."""
-        return [f"{name}[{index}]" for name, length in self.named_registers() for index in range(length)]
+        names = []
+        for register, length in self.named_registers():
+            names += [f"{register}[{index}]" for index in range(length)]
+        return names
 
 
 def in_place(dimensions: Iterable[int]) -> list[Location]:
-    """Return each qudit on its own place and levels."""
-    return [Location(qudit, tuple(range(size))) for qudit, size in enumerate(dimensions)]
+    """Return the locations at which qudit q is the machine's qudit q, and logical level n is physical level n."""
+    return [Location(qudit, tuple(range(dimension))) for qudit, dimension in enumerate(dimensions)]
 
 
 def count_entanglers(operations: Iterable[Operation]) -> int:
@@ -79,7 +86,11 @@ def count_entanglers(operations: Iterable[Operation]) -> int:
 
 def count_pulses(operations: Iterable[Operation]) -> int:
     """Return the number of pulses, whether their conditions hold or not."""
-    return sum(len(gate.solution.pulses) for gate in map(unconditional, operations) if isinstance(gate, Pulses))
+    count = 0
+    for operation in map(unconditional, operations):
+        if isinstance(operation, Pulses):
+            count += len(operation.solution.pulses)
+    return count
 
 
 def total_angle(operations: Iterable[Operation]) -> float:
@@ -87,28 +98,39 @@ def total_angle(operations: Iterable[Operation]) -> float:
     return sum(operation.gate.angle for operation in operations if isinstance(operation, Native))
 
 
-def renumbered(operations: Iterable[_Operation], places: ByQudit) -> list[_Operation]:
-    """Return the operations with each qudit q replaced by `places[q]`."""
-    return [operation.renumbered(places) for operation in operations]
+def renumbered(operations: Iterable[_Operation], new_qudits: ByQudit) -> list[_Operation]:
+    """Return the operations with each qudit q replaced by `new_qudits[q]`."""
+    return [operation.renumbered(new_qudits) for operation in operations]
 
 
 def joined(operations: Iterable[_Operation]) -> list[_Operation | Unitary]:
-    """Return the operations with each run of one-qudit gates multiplied."""
+    """Return the operations with each run of one-qudit gates on a qudit multiplied into one."""
     result: list[_Operation | Unitary] = []
-    waiting: dict[int, Matrix] = {}
+    products: dict[int, Matrix] = {}  # The product of the run that is still open on each qudit.
     for operation in operations:
         if isinstance(operation, Gate) and operation.is_local:
             (qudit,) = operation.qudits
-            waiting[qudit] = operation.matrix @ waiting[qudit] if qudit in waiting else operation.matrix
-        else:
-            result += [local(qudit, waiting.pop(qudit)) for qudit in operation.involved if qudit in waiting]
-            result.append(operation)
-    return result + [local(qudit, matrix) for qudit, matrix in waiting.items()]
+            if qudit in products:
+                products[qudit] = operation.matrix @ products[qudit]
+            else:
+                products[qudit] = operation.matrix
+            continue
+        for qudit in operation.involved:
+            if qudit in products:
+                result.append(local(qudit, products.pop(qudit)))
+        result.append(operation)
+    for qudit, matrix in products.items():
+        result.append(local(qudit, matrix))
+    return result
 
 
 def last_operations(operations: Iterable[Operation]) -> dict[int, Operation]:
     """Return the last operation of each qudit that has any."""
-    return {qudit: operation for operation in operations for qudit in operation.involved}
+    last = {}
+    for operation in operations:
+        for qudit in operation.involved:
+            last[qudit] = operation
+    return last
 
 
 def measured_last(operations: Iterable[Operation]) -> set[int]:
@@ -117,13 +139,22 @@ def measured_last(operations: Iterable[Operation]) -> set[int]:
 
 
 def with_global_phase(circuit: Circuit, angle: float) -> Circuit:
-    """Return a circuit times exp(i·angle), which is played before anything is measured."""
+    """Return a circuit times exp(i·angle). That becomes a gate on qudit 0, after any resets that it starts with."""
     if not angle or not circuit.dimensions:
         return circuit
-    operations, size = list(circuit.operations), circuit.dimensions[0]
-    gate: Operation = Pulses((0,), Solution([], [angle] * size, range(size)))
+    dimension = circuit.dimensions[0]
+    phase_gate: Operation
     if isinstance(angle, LinearExpression):
-        (gate,) = evolution(np.eye(size, dtype=np.complex128), -angle, Target((0,), (size,), (), Source("The phase")))
-    on_first = (place for place, old in enumerate(operations) if 0 in old.involved and not isinstance(old, Reset))
-    operations.insert(next(on_first, len(operations)), gate)
+        target = Target((0,), (dimension,), (), Source("The phase"))
+        (phase_gate,) = evolution(np.eye(dimension, dtype=np.complex128), -angle, target)
+    else:
+        phase_gate = Pulses((0,), Solution([], [angle] * dimension, range(dimension)))
+
+    operations = list(circuit.operations)
+    position = len(operations)
+    for index, operation in enumerate(operations):
+        if 0 in operation.involved and not isinstance(operation, Reset):
+            position = index
+            break
+    operations.insert(position, phase_gate)
     return circuit.with_operations(operations)

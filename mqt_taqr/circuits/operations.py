@@ -20,13 +20,14 @@ from ..synthesis.costs.phases import NEGLIGIBLE_PHASE
 from ..synthesis.kernel import Solution, product
 from .matrices.supports import Support, basis, content, on_axes
 from .native_gate import SMALL, FewLevelGate, NativeGate
+from .parameters.linear import is_negligible
 
 Control: TypeAlias = tuple[int, int]
 """(qudit, level)."""
 Sites: TypeAlias = Mapping[int, Sequence[int]]
-"""For some qudits, the level that each of their levels goes to."""
+"""For some qudits, the level that each of their levels goes to: level n of qudit q goes to `sites[q][n]`."""
 ByQudit: TypeAlias = Sequence[int] | Mapping[int, int]
-"""A number for each qudit, such as its size or its place."""
+"""A number for each qudit, such as its dimension."""
 
 
 class Source(NamedTuple):
@@ -98,14 +99,15 @@ class Operation:
         """Return a copy with other attributes."""
         copy = object.__new__(type(self))  # Several times as quick as `dataclasses.replace`.
         for name in self.__dataclass_fields__:
-            setattr(copy, name, changes.pop(name) if name in changes else getattr(self, name))
+            value = changes.pop(name) if name in changes else getattr(self, name)
+            setattr(copy, name, value)
         if changes:
             raise TypeError(f"{type(self).__name__} has no attribute {min(changes)}.")
         return copy
 
-    def renumbered(self, places: ByQudit) -> Self:
-        """Return it with each qudit q replaced by `places[q]`."""
-        return self.replace(qudits=tuple([places[qudit] for qudit in self.qudits]))
+    def renumbered(self, new_qudits: ByQudit) -> Self:
+        """Return it with each qudit q replaced by `new_qudits[q]`."""
+        return self.replace(qudits=tuple([new_qudits[qudit] for qudit in self.qudits]))
 
     def relabelled(self, sites: Sites, dimensions: ByQudit) -> Operation:
         """Return the operation that does to the levels `sites[q][n]` what this one does to the levels n.
@@ -154,41 +156,49 @@ class Gate(Operation):
         shape = [dimensions[qudit] for qudit in self.involved]
         if self.levels is not None or math.prod(shape) > SMALL:
             return None
-        what = self.gate if isinstance(self, Native) else self.matrix.tobytes()
-        controls = tuple([level for _, level in self.controls])
-        key: tuple[object, ...] = type(self), what, controls, content(self.supports), self.tol, self.budget, *shape
-        return key
+        action = self.gate if isinstance(self, Native) else self.matrix.tobytes()
+        control_levels = tuple([level for _, level in self.controls])
+        return type(self), action, control_levels, content(self.supports), self.tol, self.budget, *shape
 
     def own_levels(self, dimensions: ByQudit) -> list[Sequence[int]]:
         """Return the levels of each involved qudit that the axes of `tensor` stand for."""
-        every: list[Sequence[int]] = [range(dimensions[qudit]) for qudit in self.involved]
-        return every if self.levels is None else [*every[: len(self.controls)], *self.levels]
+        levels: list[Sequence[int]] = [range(dimensions[qudit]) for qudit in self.involved]
+        if self.levels is not None:
+            levels[len(self.controls) :] = self.levels
+        return levels
 
     def inputs(self, dimensions: ByQudit) -> list[Matrix]:
-        """Return a basis of each involved qudit's support, on its own levels."""
+        """Return a basis of the states that each involved qudit can be in, as (level of `tensor`, state)."""
         supports = self.supports or [None] * len(self.involved)
-        return [
-            basis(None, len(own)) if support is None else support[list(own)]
-            for support, own in zip(supports, self.own_levels(dimensions), strict=True)
-        ]
+        bases = []
+        for support, levels in zip(supports, self.own_levels(dimensions), strict=True):
+            if support is None:
+                bases.append(basis(None, len(levels)))
+            else:
+                bases.append(support[list(levels)])
+        return bases
 
     def columns(self, dimensions: ByQudit) -> Matrix:
-        """Return what it makes of the states that can occur: an output axis for each qudit, then one for its inputs."""
-        inputs = self.inputs(dimensions)
-        return on_axes(self.tensor(dimensions), [own.T for own in inputs], len(inputs))
+        """Return U·(B₁ ⊗ B₂ ⊗ …), where the B are its `inputs`: an output axis for each qudit, then an input axis."""
+        transposed_bases = [input_basis.T for input_basis in self.inputs(dimensions)]
+        return on_axes(self.tensor(dimensions), transposed_bases, len(transposed_bases))
 
     def on_targets(self, dimensions: ByQudit) -> Matrix:
         """Return the gate without its controls, with an output axis and then an input axis for each target."""
-        return self.matrix.reshape([len(own) for own in self.own_levels(dimensions)[len(self.controls) :]] * 2)
+        target_levels = self.own_levels(dimensions)[len(self.controls) :]
+        shape = [len(levels) for levels in target_levels]
+        return self.matrix.reshape(shape + shape)
 
     def tensor(self, dimensions: ByQudit) -> Matrix:
         """Return the gate with its controls, with an output axis and then an input axis for each involved qudit."""
         if not self.controls:
             return self.on_targets(dimensions)
-        shape = [len(own) for own in self.own_levels(dimensions)]
-        tensor = np.eye(math.prod(shape), dtype=np.complex128).reshape(shape * 2)
-        active: tuple[int | slice, ...] = (*(level for _, level in self.controls), *[slice(None)] * len(self.qudits))
-        tensor[active * 2] = self.on_targets(dimensions)
+        shape = [len(levels) for levels in self.own_levels(dimensions)]
+        tensor = np.eye(math.prod(shape), dtype=np.complex128).reshape(shape + shape)
+        # The gate is the identity but for one block, in which each control is in its level.
+        block: list[int | slice] = [level for _, level in self.controls]
+        block += [slice(None)] * len(self.qudits)
+        tensor[tuple(block + block)] = self.on_targets(dimensions)
         return tensor
 
     def as_unitary(self, dimensions: ByQudit) -> Unitary:
@@ -199,14 +209,18 @@ class Gate(Operation):
     def relabelled(self, sites: Sites, dimensions: ByQudit) -> Gate:
         if not any(qudit in sites for qudit in self.involved):
             return self
-        controls = tuple((qudit, sites[qudit][level] if qudit in sites else level) for qudit, level in self.controls)
-        moves = [sites.get(qudit, range(dimensions[qudit])) for qudit in self.qudits]
-        matrix = self._matrix_on([len(own) for own in moves])
+        controls = []
+        for qudit, level in self.controls:
+            new_level = sites[qudit][level] if qudit in sites else level
+            controls.append((qudit, new_level))
+        target_sites = [sites.get(qudit, range(dimensions[qudit])) for qudit in self.qudits]
+        matrix = self._matrix_on([len(levels) for levels in target_sites])
         if any(qudit in sites for qudit in self.qudits):
-            matrix = relabelled_matrix(matrix, moves, [dimensions[qudit] for qudit in self.qudits])
-        return Unitary(self.qudits, matrix, controls, tol=self.tol, source=self.source, budget=self.budget)
+            matrix = relabelled_matrix(matrix, target_sites, [dimensions[qudit] for qudit in self.qudits])
+        return Unitary(self.qudits, matrix, tuple(controls), tol=self.tol, source=self.source, budget=self.budget)
 
     def _matrix_on(self, shape: Sequence[int]) -> Matrix:
+        """Return its matrix on targets of these dimensions, which only a `Native` has to be told."""
         return self.matrix
 
 
@@ -219,14 +233,17 @@ class Unitary(Gate):
 
     @property
     def involved(self) -> tuple[int, ...]:
-        return (*[qudit for qudit, _ in self.controls], *self.qudits) if self.controls else self.qudits
+        if not self.controls:
+            return self.qudits
+        return tuple([qudit for qudit, _ in self.controls]) + self.qudits
 
     def as_unitary(self, dimensions: ByQudit) -> Unitary:
         return self
 
-    def renumbered(self, places: ByQudit) -> Self:
-        qudits = tuple([places[qudit] for qudit in self.qudits])
-        controls = self.controls and tuple([(places[qudit], level) for qudit, level in self.controls])
+    def renumbered(self, new_qudits: ByQudit) -> Self:
+        # This is the router's hot path, where the constructor is quicker than `replace`.
+        qudits = tuple([new_qudits[qudit] for qudit in self.qudits])
+        controls = tuple([(new_qudits[qudit], level) for qudit, level in self.controls])
         return type(self)(
             qudits, self.matrix, controls,
             source=self.source, supports=self.supports, tol=self.tol, budget=self.budget, levels=self.levels,
@@ -266,7 +283,9 @@ class Pulses(Gate):
     def phases(self) -> list[tuple[int, float]]:
         """Each level whose phase is not zero, or has no value yet, with that phase."""
         return [
-            (level, phase) for level, phase in enumerate(self.solution.phases) if not abs(phase) <= NEGLIGIBLE_PHASE
+            (level, phase)
+            for level, phase in enumerate(self.solution.phases)
+            if not is_negligible(phase, NEGLIGIBLE_PHASE)
         ]
 
 
@@ -277,11 +296,17 @@ class Preparation(Gate):
     matrix: Matrix = field()
 
     def columns(self, dimensions: ByQudit) -> Matrix:
-        return self.matrix.reshape([*map(len, self.own_levels(dimensions)), *[1] * len(self.qudits)])
+        output_shape = [len(levels) for levels in self.own_levels(dimensions)]
+        input_shape = [1] * len(self.qudits)
+        return self.matrix.reshape(output_shape + input_shape)
 
 
-# Each entry holds its solution, so that no other can get the same id.
-@cached_by(lambda solution: id(solution) if len(solution.phases) <= SMALL else None, 1024)
+def _key_if_small(solution: Solution) -> int | None:
+    """Return a solution's key in a cache. The entry holds the solution, so that no other can get the same id."""
+    return id(solution) if len(solution.phases) <= SMALL else None
+
+
+@cached_by(_key_if_small, 1024)
 def _matrix_of(solution: Solution) -> Matrix:
     return product(solution.pulses, solution.phases)
 
@@ -302,15 +327,20 @@ def as_matrix(tensor: Matrix) -> Matrix:
 
 
 def relabelled_matrix(matrix: Matrix, sites: Sequence[Sequence[int]], dimensions: Sequence[int]) -> Matrix:
-    """Return a matrix with level n of the q-th qudit moved to `sites[q][n]`, and the identity on any other levels."""
-    states = np.asarray(sites[0])
-    for levels, size in zip(sites[1:], dimensions[1:], strict=True):
-        states = np.add.outer(states * size, levels).ravel()
+    """Return a matrix with level n of the q-th qudit moved to `sites[q][n]`, and the identity on any other levels.
+
+    That is P·U·Pᵀ + (1 - P·Pᵀ), where P|n₀, n₁, …⟩ = |sites[0][n₀], sites[1][n₁], …⟩ on qudits of these `dimensions`.
+    """
+    new_indices = np.asarray(sites[0])  # The index of the new basis state, for each old one.
+    for levels, dimension in zip(sites[1:], dimensions[1:], strict=True):
+        new_indices = np.add.outer(new_indices * dimension, levels).ravel()
     result = np.eye(math.prod(dimensions), dtype=np.complex128)
-    result[states[:, None], states] = matrix
+    result[new_indices[:, None], new_indices] = matrix
     return result
 
 
 def few_level_gate(operation: Operation) -> FewLevelGate | None:
     """Return the native gate of an operation, if that tells only a few levels apart."""
-    return operation.gate if isinstance(operation, Native) and isinstance(operation.gate, FewLevelGate) else None
+    if isinstance(operation, Native) and isinstance(operation.gate, FewLevelGate):
+        return operation.gate
+    return None

@@ -15,6 +15,7 @@ import numpy as np
 from ..circuits.operations import relabelled_matrix
 from ..errors import TAQRError, suggestion
 from ..graphs.attributes import attribute_key, share_scale, time_unit
+from ..graphs.connectivity import levels_in
 from ..graphs.graph import Edge, TransitionGraph, sorted_edges, transition_graph
 from ..graphs.reading import EdgeValue, costed_edges, labelled_level, level_labels, levels_and_edges
 from ..synthesis.checks import Matrix, confine_to_groups
@@ -107,7 +108,7 @@ class Device:
 
     @property
     def is_calibrated(self) -> bool:
-        """Whether it has any figure that goes into the error of a program."""
+        """Whether it has any calibration value that goes into the error of a program."""
         return bool(self.errors or self.coherence_time or self.readout_error)
 
     def level(self, given: object, subject: str) -> int:
@@ -116,7 +117,8 @@ class Device:
 
     def whole(self, levels: Sequence[int]) -> tuple[int, ...]:
         """Return some levels and then all others, in the order of `mapping`."""
-        return tuple(dict.fromkeys([*levels, *(self.mapping or ()), *range(self.size)]))
+        mapped = self.mapping or ()
+        return tuple(dict.fromkeys([*levels, *mapped, *range(self.size)]))  # The keys keep each level's first place.
 
     def best_transition(self, avoiding: Collection[int] = ()) -> Pair:
         """Return the transition that suits an entangler best, if possible without the levels `avoiding`.
@@ -125,29 +127,39 @@ class Device:
         the cheapest one of the pumped level. Only the second depends on costs, so that a backend gives the same
         transition under any `weight`, and `verify` finds it again.
         """
-        if self.uncut and (pair := self.uncut.best_transition(avoiding)) in self.graph.costs:
-            return pair
-        order = self.whole(() if self.mapping else [self.pumped])
+        if self.uncut is not None:
+            transition = self.uncut.best_transition(avoiding)
+            if transition in self.graph.costs:
+                return transition
+        order = self.whole(()) if self.mapping else self.whole([self.pumped])
         position = {level: index for index, level in enumerate(order)}
-        reachable = next(group for group in self.graph.groups if group >> order[0] & 1)
+        reachable = next(levels_in(group) for group in self.graph.groups if order[0] in levels_in(group))
 
         def rank(pair: Pair) -> tuple[float, ...]:
             earlier, later = sorted(position[level] for level in pair)
             is_avoided = any(level in avoiding for level in pair)
-            is_cut_off = not reachable >> pair[0] & 1
+            is_cut_off = pair[0] not in reachable
             if self.mapping:
                 return is_avoided, is_cut_off, later, later - earlier
             return is_avoided, is_cut_off, self.pumped not in pair, self.graph.costs[pair], later, earlier
 
-        return min(((a, b) for a, b, _ in self.graph.edges), key=rank)
+        transitions = [(a, b) for a, b, _ in self.graph.edges]
+        return min(transitions, key=rank)
 
     def named(self, levels: Iterable[int]) -> str:
         """Return levels as a list, each with any label."""
-        return ", ".join(f"{n} ({self.labels[n]})" if self.labels and self.labels[n] else str(n) for n in levels)
+        names = []
+        for level in levels:
+            label = self.labels[level] if self.labels else ""
+            names.append(f"{level} ({label})" if label else str(level))
+        return ", ".join(names)
 
     def physical_gate(self, matrix: Matrix, mapping: Sequence[int], tol: float, subject: object) -> Matrix:
         """Return a checked gate on all physical levels; refuse it if it mixes levels that are not connected."""
-        is_moved = self.remapped if mapping is self.mapping else list(mapping) != list(range(len(mapping)))
+        if mapping is self.mapping:  # The default pass comes here for every gate, and `remapped` is cached.
+            is_moved = self.remapped
+        else:
+            is_moved = list(mapping) != list(range(len(mapping)))
         if is_moved or len(matrix) < self.size:
             matrix = relabelled_matrix(matrix, [mapping[: len(matrix)]], [self.size])
         if len(self.graph.groups) == 1:
@@ -251,8 +263,8 @@ def with_calibration(graph: nx.Graph[int], pi_time: EdgeValue, error: EdgeValue,
 
 
 def _read_calibration(graph: nx.Graph[int], edges: _Edges, labels: Sequence[str], size: int) -> Calibration:
-    pi_times = _figures(edges, "pi_time", math.inf)
-    errors = _figures(edges, "error", 1.0, share_scale(graph, "error"))
+    pi_times = _edge_values(edges, "pi_time", math.inf)
+    errors = _edge_values(edges, "error", 1.0, share_scale(graph, "error"))
     shifts = {}
     for edge, attributes in edges.items():
         if attributes.get("shifts") is not None:
@@ -288,7 +300,9 @@ def _priced_by_costs(size: int, edges: _Edges, calibration: Calibration, basis: 
     """Return the graph on which a pulse costs weight + pi_time·θ/π, or without those 1."""
     listed = [(a, b, attributes) for (a, b), attributes in edges.items()]
     if costs.weight is None:
-        ties = [(a, b, calibration.pi_times.get((a, b), attributes.get("sensitivity"))) for a, b, attributes in listed]
+        ties = []
+        for a, b, attributes in listed:
+            ties.append((a, b, calibration.pi_times.get((a, b), attributes.get("sensitivity"))))
         plain = transition_graph(size, sorted_edges(_tie_breaking(ties)), True)
     else:
         plain = transition_graph(size, costed_edges(listed, costs.weight), False)
@@ -306,25 +320,35 @@ def _tie_breaking(edges: Sequence[tuple[Any, Any, Any]]) -> list[Edge]:
     values = [value for _, _, value in edges]
     if not all(map(is_finite_number, values)) or len(set(values)) < 2:
         return [(a, b, 1.0) for a, b, _ in edges]
-    low, spread = min(values), max(values) - min(values)
+    low = min(values)
+    spread = max(values) - low
     # A power of 2 keeps sums of whole values exact. 2^20 is above the most pulses that a gate can have.
     unit = 2.0 ** -(20 + np.ceil(np.log2(spread)))
     return [(a, b, float(1.0 + (value - low) * unit)) for a, b, value in edges]
 
 
-def _figures(edges: Mapping[Pair, Mapping[str, Any]], name: str, most: float, scale: int = 1) -> dict[Pair, float]:
-    """Return an attribute of all transitions, or of none."""
-    found = {edge: data[key] for edge, data in edges.items() if (key := attribute_key(name, data)) in data}
-    if found and (missing := [edge for edge in edges if edge not in found]):
-        raise TAQRError(f"The transition {missing[0]} has no {name}, though {next(iter(found))} has one.")
-    found = {edge: value / scale if is_finite_number(value) else value for edge, value in found.items()}
-    return {edge: check_figure(value, f"The {name} of the transition {edge}", most) for edge, value in found.items()}
+def _edge_values(edges: _Edges, name: str, most: float, scale: int = 1) -> dict[Pair, float]:
+    """Return an attribute of all transitions, divided by `scale`; or nothing if none has it."""
+    given = {}
+    for edge, attributes in edges.items():
+        key = attribute_key(name, attributes)
+        if key in attributes:
+            given[edge] = attributes[key]
+    missing = [edge for edge in edges if edge not in given]
+    if given and missing:
+        raise TAQRError(f"The transition {missing[0]} has no {name}, though {next(iter(given))} has one.")
+    values = {}
+    for edge, value in given.items():
+        scaled = value / scale if is_finite_number(value) else value
+        values[edge] = check_figure(scaled, f"The {name} of the transition {edge}", most)
+    return values
 
 
 def level_named(given: object, labels: Sequence[str], subject: str) -> int:
     """Return the level that a number or a label stands for."""
     if isinstance(given, str):
-        if (level := labelled_level(given, labels, subject)) is None:
+        level = labelled_level(given, labels, subject)
+        if level is None:
             near = suggestion(given, filter(None, labels))
             raise TAQRError(f"{subject} names the level {given!r}, which is no label of the device.{near}")
         return level
@@ -334,9 +358,13 @@ def level_named(given: object, labels: Sequence[str], subject: str) -> int:
 
 
 def _mapping(given: Any, labels: Sequence[str]) -> tuple[int, ...]:  # noqa: ANN401
-    if isinstance(given, str) or not isinstance(given, Iterable) or not len(listed := list(given)):
+    """Return a list of levels or labels as distinct levels."""
+    is_list = isinstance(given, Iterable) and not isinstance(given, str)
+    entries = list(given) if is_list else []
+    if not entries:
         raise TAQRError(f"The mapping must be a list of levels; got {given!r}.")
-    return check_levels([level_named(level, labels, "The mapping") for level in listed], len(labels), "The mapping")
+    levels = [level_named(entry, labels, "The mapping") for entry in entries]
+    return check_levels(levels, len(labels), "The mapping")
 
 
 def _shifts(given: Any, edge: Pair, labels: Sequence[str]) -> dict[int, float]:  # noqa: ANN401
@@ -344,6 +372,7 @@ def _shifts(given: Any, edge: Pair, labels: Sequence[str]) -> dict[int, float]: 
     if not isinstance(given, Mapping) or not all(map(is_finite_number, given.values())):
         raise TAQRError(f"The {subject} must be a dictionary from levels to radians; got {given!r}.")
     shifts = {level_named(level, labels, f"One of the {subject}"): float(phase) for level, phase in given.items()}
-    for level in (level for level in edge if shifts.get(level)):
-        raise TAQRError(f"The {subject} name level {level}, which it drives. They are for the other levels.")
+    for level in edge:
+        if shifts.get(level):
+            raise TAQRError(f"The {subject} name level {level}, which it drives. They are for the other levels.")
     return shifts

@@ -1,4 +1,8 @@
-"""The one description of a machine."""
+"""`Machine`, the one description of the hardware.
+
+Inside, a machine has a `Device` for each qudit, with its transitions and what a pulse costs there, and `Links`, with
+the entangler of each coupled pair. The stages read those two attributes, `devices` and `links`.
+"""
 
 from __future__ import annotations
 
@@ -21,7 +25,7 @@ from .links import Links
 class Machine:
     """All that a machine can do, and what it costs. It does not change once it is made.
 
-    All figures are optional. Times may be in any one unit, which is taken to be µs where nothing names it.
+    All calibration values are optional. Times may be in any one unit, which is taken to be µs where nothing names it.
 
     Args:
         graphs: For each qudit, the transitions between its physical levels, as in `decompose`. They are copied. An edge
@@ -64,7 +68,8 @@ class Machine:
         self.devices = _devices_of(graphs, mappings, basis, Costs(weight))
         self.links = Links(self.devices, entangler, Coupling.of(coupling, len(self.devices)))
         self.time_unit = _common_time_unit(self.devices)
-        self._basis, self._serial = basis, bool(serial)
+        self._basis = basis
+        self._serial = bool(serial)
 
     @classmethod
     def from_backend(
@@ -128,11 +133,17 @@ class Machine:
         return self.devices[0].costs.weight
 
     def __repr__(self) -> str:
-        count, pairs = len(self.devices), self.links.coupling.pairs
-        dimensions = " or ".join(map(str, sorted({device.size for device in self.devices})))
-        gates = " or ".join(sorted({entangler._name for entangler in self.links.entanglers})) or "any gate"
-        where = "all pairs" if pairs is None else f"{len(pairs)} pair{'s' * (len(pairs) != 1)}"
-        return f"Machine({count} qudit{'s' * (count != 1)} of {dimensions} levels, {gates} on {where})"
+        qudits = _count(len(self.devices), "qudit")
+        dimensions = sorted({device.size for device in self.devices})
+        levels = " or ".join(map(str, dimensions))
+        gate_names = sorted({entangler._name for entangler in self.links.entanglers})
+        gates = " or ".join(gate_names) or "any gate"
+        pairs = "all pairs" if self.coupling is None else _count(len(self.coupling), "pair")
+        return f"Machine({qudits} of {levels} levels, {gates} on {pairs})"
+
+
+def _count(number: int, noun: str) -> str:
+    return f"1 {noun}" if number == 1 else f"{number} {noun}s"
 
 
 def as_machine(hardware: object, name: str = "machine") -> Machine:
@@ -176,7 +187,8 @@ def machine_on_first_qudits(devices: Sequence[Device], entangler: Any, coupling:
         return Machine(devices, entangler, coupling.renumbered(qudits).pairs, basis=basis)
     entangler_of_pair = {}
     for key, gate in entangler.items():
-        pair, checked_gate = checked_pair(key, "A key of the entangler"), as_entangler(gate)
+        pair = checked_pair(key, "A key of the entangler")
+        checked_gate = as_entangler(gate)
         if max(pair) in qudits and coupling.joins(*pair):
             entangler_of_pair[pair] = checked_gate
     return Machine(devices, entangler_of_pair, basis=basis)

@@ -1,4 +1,8 @@
-"""A compiled experiment."""
+"""`Program`, the result of `compile`: an experiment as one machine plays it.
+
+A program holds two circuits: the `source` on logical levels, and the `compiled` one on the machine's qudits and
+physical levels. Its schedule, its counts and its checks are derived from those when they are first asked for.
+"""
 
 from __future__ import annotations
 
@@ -6,7 +10,7 @@ import math
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -32,15 +36,25 @@ from .virtual_z import folded_steps
 _MOST_LINES = 24
 
 
+class _Binding(NamedTuple):
+    """The program with parameters that `bind` has made another one from, and the values that it was given."""
+
+    program: Program
+    values: Values
+
+
 class Program:
-    """An experiment as one machine plays it. `compile` returns one. Printing it shows its figures and choices."""
+    """An experiment as one machine plays it. `compile` returns one. Printing it shows its counts and its choices."""
 
     def __init__(
         self, source: Circuit, compiled: Circuit, machine: Machine, options: CompileOptions, place: Sequence[int] | None
     ) -> None:
+        self.source = source
+        self.compiled = compiled
+        self.options = options
+        self._machine = machine
         self._place = None if place is None else tuple(place)
-        self.source, self.compiled, self._machine, self.options = source, compiled, machine, options
-        self._bound_from: tuple[Program, Values] | None = None
+        self._binding: _Binding | None = None
 
     @property
     def machine(self) -> Machine:
@@ -50,18 +64,23 @@ class Program:
     @property
     def start(self) -> tuple[Location, ...]:
         """For each qudit of the circuit, the machine's `qudit` and the physical `levels` that hold it at the start."""
-        pairs = zip(self.compiled.start, self.source.dimensions, strict=False)
-        return tuple(Location(place, levels[:size]) for (place, levels), size in pairs)
+        return self._without_spare_levels(self.compiled.start)
 
     @property
     def end(self) -> tuple[Location, ...]:
         """The same at the end."""
-        pairs = zip(self.compiled.end, self.source.dimensions, strict=False)
-        return tuple(Location(place, levels[:size]) for (place, levels), size in pairs)
+        return self._without_spare_levels(self.compiled.end)
+
+    def _without_spare_levels(self, locations: Sequence[Location]) -> tuple[Location, ...]:
+        """Return the locations of only the source's qudits, each with only its logical levels."""
+        return tuple(
+            Location(location.qudit, location.levels[:dimension])
+            for location, dimension in zip(locations, self.source.dimensions, strict=False)
+        )
 
     @cached_property
     def entanglers(self) -> int:
-        """The number of gates on several qudits. Like all figures, it counts those under a condition too."""
+        """The number of gates on several qudits. Like `pulses` and `error`, it counts those under a condition too."""
         return count_entanglers(self.compiled.operations)
 
     @cached_property
@@ -72,7 +91,10 @@ class Program:
     @cached_property
     def entangler_depth(self) -> int:
         """The most entanglers that have to be played one after another."""
-        return entangler_depth([step for operation in self.compiled.operations for step in steps_of(operation, None)])
+        steps = []
+        for operation in self.compiled.operations:
+            steps += steps_of(operation, None)
+        return entangler_depth(steps)
 
     @property
     def duration(self) -> float | None:
@@ -81,7 +103,7 @@ class Program:
 
     @property
     def error(self) -> float | None:
-        """1 - Π(1 - e)·exp(-Σ t/T), or None if the machine gives no figure.
+        """The probability that a run fails, 1 - Π(1 - e)·exp(-Σ t/T), or None if the machine has no calibration.
 
         The e are the errors of pulses, entanglers and readouts. For each qudit, T is its `coherence_time`, and t runs
         from its first gate to the end.
@@ -101,10 +123,14 @@ class Program:
 
     @cached_property
     def _steps(self) -> list[Step]:
-        if self._bound_from is None:
+        if self._binding is None:
             return list(folded_steps(self.compiled, self._machine))
-        program, values = self._bound_from  # Its rows are the same for all values, even a phase that is 0.
-        return [step._replace(rows=[row_with_values(row, values) for row in step.rows]) for step in program._steps]
+        # All values share the same rows, even a phase that happens to be 0.
+        steps = []
+        for step in self._binding.program._steps:
+            rows = [row_with_values(row, self._binding.values) for row in step.rows]
+            steps.append(step._replace(rows=rows))
+        return steps
 
     @property
     def parameters(self) -> tuple[str, ...]:
@@ -123,13 +149,14 @@ class Program:
         Raises:
             TAQRError: If a value is missing, unknown or not finite.
         """
-        checked = checked_values(values, self.parameters, axes=0)
+        point = checked_values(values, self.parameters, axes=0)
         for check_values in self._value_checks:
-            check_values({name: checked[name] for name in self.parameters})
-        source, compiled = (with_values(circuit, numbers, checked) for circuit, numbers in self._swept)
-        program = Program(source, compiled, self._machine, self.options, self._place)
-        program._bound_from = self, checked
-        return program
+            check_values({name: point[name] for name in self.parameters})
+        source = with_values(self.source, self._parameterised_in_source, point)
+        compiled = with_values(self.compiled, self._parameterised_in_compiled, point)
+        bound = Program(source, compiled, self._machine, self.options, self._place)
+        bound._binding = _Binding(self, point)
+        return bound
 
     def sweep(self, values: Mapping[Any, ArrayLike] | ArrayLike | Any) -> NDArray[np.float64]:  # noqa: ANN401
         """Return the angles of `schedule` at many points, as (point, row, theta or phi or second_phi).
@@ -144,22 +171,30 @@ class Program:
             TAQRError: If a value is missing, unknown or not finite, or if there are more than ten million points or
                 2²⁷ angles in all.
         """
-        checked = checked_values(values, self.parameters, axes=1, rows=len(self.schedule.operations))
+        columns = checked_values(values, self.parameters, axes=1, rows=len(self.schedule.operations))
         for check_values in self._value_checks:
-            for point in zip(*checked.values(), strict=True):
+            for point in zip(*columns.values(), strict=True):
                 check_values(dict(zip(self.parameters, point, strict=True)))
-        return self._angles.at(checked, len(next(iter(checked.values()), values)))  # type: ignore[arg-type]
+        # Without parameters there is no column, and each point is an empty row.
+        any_column: Any = columns[self.parameters[0]] if self.parameters else values
+        return self._angles.at(columns, len(any_column))
 
     @cached_property
     def _value_checks(self) -> set[Callable[[Mapping[str, float]], None]]:
-        if not self.parameters:
-            return set()
-        sources = [operation.source for operation in self.source.operations if operation.source is not None]
-        return {source.check_values for source in sources if source.check_values is not None}
+        """What must see each point, for the gates whose matrix only the user's own code knows."""
+        checks = set()
+        for operation in self.source.operations:
+            if operation.source is not None and operation.source.check_values is not None:
+                checks.add(operation.source.check_values)
+        return checks if self.parameters else set()
 
     @cached_property
-    def _swept(self) -> list[tuple[Circuit, list[int]]]:
-        return [(circuit, swept_numbers(circuit)) for circuit in (self.source, self.compiled)]
+    def _parameterised_in_source(self) -> list[int]:
+        return swept_numbers(self.source)
+
+    @cached_property
+    def _parameterised_in_compiled(self) -> list[int]:
+        return swept_numbers(self.compiled)
 
     @cached_property
     def _angles(self) -> AngleTable:
@@ -168,7 +203,7 @@ class Program:
     def simulate(self, shots: int, noise: bool = True, seed: int | None = None) -> dict[str, NDArray[np.int64]]:
         """Run it from logical level 0, and return the circuit's own digits as `decode` does. Leakage gives -1.
 
-        With noise, three kinds of error are drawn independently, with the machine's figures.
+        With noise, three kinds of error are drawn independently, with the machine's calibration.
 
         - After a gate that fails, the levels that it drives on each of its qudits are fully mixed, and have lost
           their phases to the other levels. LS, CZ, CSum and a matrix drive all levels that the program uses there.
@@ -188,17 +223,25 @@ class Program:
         shots = checked_shots(shots, self.compiled)
         if seed is not None and not (is_integer(seed) and seed >= 0):
             raise TAQRError(f"seed must be a whole number, 0 or more, or None; got {seed!r}.")
-        if not refuse_parameters(self.compiled).keys:
+        refuse_parameters(self.compiled)
+        if not self.compiled.keys:
             raise TAQRError("The program measures nothing. Add measurements, or compile it with measure=True.")
-        initial = [device.pumped for device in self._machine.devices]
-        for location in () if self.options.from_ground else self.start:
-            initial[location.qudit] = location.levels[0]
+
+        initial_levels = [device.pumped for device in self._machine.devices]
+        if not self.options.from_ground:
+            for location in self.start:
+                initial_levels[location.qudit] = location.levels[0]
         rng = np.random.default_rng(seed)
-        read = sampled_levels(self.compiled, self._machine, initial, shots, rng, noise=noise)
-        levels = {key: np.zeros((shots, math.prod(shape)), np.int64) for key, shape in self.compiled.keys.items()}
-        for (key, column), found in read.items():
-            levels[key][:, column] = found
-        return self.decode({key: levels[key].reshape(shots, *shape) for key, shape in self.compiled.keys.items()})
+        levels_by_bit = sampled_levels(self.compiled, self._machine, initial_levels, shots, rng, noise=noise)
+
+        levels_by_key = {}
+        for key, shape in self.compiled.keys.items():
+            levels = np.zeros((shots, math.prod(shape)), np.int64)  # A bit that is never written holds 0.
+            for column in range(levels.shape[1]):
+                if (key, column) in levels_by_bit:
+                    levels[:, column] = levels_by_bit[key, column]
+            levels_by_key[key] = levels.reshape(shots, *shape)
+        return self.decode(levels_by_key)
 
     def verify(self) -> Report:
         """Check that it does what its circuit does, and that the machine can play it.
@@ -260,14 +303,16 @@ class Program:
         return f"Program({summary(self._timed)})"
 
     def __str__(self) -> str:
-        return "\n".join([f"{summary(self._timed)}.", *details(self, self._timed, in_full=True)])
+        lines = [f"{summary(self._timed)}."]
+        lines += details(self, self._timed, in_full=True)
+        return "\n".join(lines)
 
 
 def origin_of(program: Program) -> Origin:
     """Return how a program was made: what was compiled, and the values that `bind` has given it since."""
     values = None
-    while program._bound_from is not None:
-        program, values = program._bound_from
+    while program._binding is not None:
+        program, values = program._binding
     return Origin(program._audit, values)
 
 
@@ -276,45 +321,62 @@ def exported_circuit(program: Program) -> Circuit:
     if not program.options.from_ground:
         return program.compiled
     start = []
-    for place, levels in program.compiled.start:
-        pumped = program.machine.devices[place].pumped
+    for qudit, levels in program.compiled.start:
+        pumped = program.machine.devices[qudit].pumped
         higher_levels = [levels[0] if level == pumped else level for level in levels[1:]]
-        start.append(Location(place, (pumped, *higher_levels)))
+        start.append(Location(qudit, (pumped, *higher_levels)))
     return program.compiled._replace(start=start)
 
 
 def details(program: Program, plan: Schedule, *, in_full: bool) -> list[str]:
-    """Return sentences on a program's depth, its error and its choices. Only `in_full` are the plain ones named."""
-    lines = [f"The entangler depth is {program.entangler_depth}."] if program.entanglers > 1 else []
-    parts = losses(plan, program.machine)
-    if plan.error:
-        shares = ", ".join(f"{name} {part / sum(parts.values()):.0%}" for name, part in parts.items())
-        lines.append(f"Shares of the error: {shares}.")
-    places = _placement(program.start, program.end, program.machine, in_full=in_full)
-    return [*lines, *places, *_driven_levels(plan, program.machine)]
+    """Return sentences on a program's depth, the shares of its error, its layout and the levels that MS drives.
 
-
-def _driven_levels(plan: Schedule, machine: Machine) -> list[str]:
-    """Return a sentence on each transition that MS drives, unless that is always the plain 0 and 1."""
-    qudits: dict[str, set[int]] = defaultdict(set)
-    for row in (row for row in plan.operations if row.name == "MS"):
-        for qudit, levels in zip(row.qudits, row.levels, strict=True):
-            qudits[machine.devices[qudit].named(levels)].add(qudit)
-    if len(qudits) == 1:
-        return [f"MS drives the levels {levels}." for levels in qudits if levels != "0, 1"]
-    return [f"MS drives the levels {levels} of the qudits {sorted(own)}." for levels, own in qudits.items()]
-
-
-def _placement(start: Sequence[Location], end: Sequence[Location], machine: Machine, *, in_full: bool) -> list[str]:
-    def described(location: Location) -> str:
-        return f"machine qudit {location.qudit}, levels {machine.devices[location.qudit].named(location.levels)}"
-
+    A qudit that stays on the machine's qudit and levels of the same numbers is named only `in_full`.
+    """
     lines = []
-    for qudit, (first, last) in enumerate(zip(start, end, strict=True)):
-        if first != last:
-            lines.append(f"Qudit {qudit} starts on {described(first)}, and ends on {described(last)}.")
-        elif in_full or first != (qudit, tuple(range(len(first.levels)))):
-            lines.append(f"Qudit {qudit} is on {described(first)}.")
-    return (
-        lines if len(lines) <= _MOST_LINES else [*lines[:_MOST_LINES], f"… and {len(lines) - _MOST_LINES} more qudits."]
-    )
+    if program.entanglers > 1:
+        lines.append(f"The entangler depth is {program.entangler_depth}.")
+    if plan.error:
+        loss_by_cause = losses(plan, program.machine)
+        total_loss = sum(loss_by_cause.values())
+        shares = [f"{cause} {loss / total_loss:.0%}" for cause, loss in loss_by_cause.items()]
+        lines.append(f"Shares of the error: {', '.join(shares)}.")
+    lines += _describe_layout(program, in_full=in_full)
+    lines += _describe_ms_levels(plan, program.machine)
+    return lines
+
+
+def _describe_layout(program: Program, *, in_full: bool) -> list[str]:
+    """Return a sentence on where each qudit starts and ends."""
+    lines = []
+    for qudit, (start, end) in enumerate(zip(program.start, program.end, strict=True)):
+        at_start = _describe_location(start, program.machine)
+        is_trivial = start == Location(qudit, tuple(range(len(start.levels))))
+        if start != end:
+            lines.append(f"Qudit {qudit} starts on {at_start}, and ends on {_describe_location(end, program.machine)}.")
+        elif in_full or not is_trivial:
+            lines.append(f"Qudit {qudit} is on {at_start}.")
+    left_out = len(lines) - _MOST_LINES
+    if left_out > 0:
+        lines[_MOST_LINES:] = [f"… and {left_out} more qudits."]
+    return lines
+
+
+def _describe_location(location: Location, machine: Machine) -> str:
+    return f"machine qudit {location.qudit}, levels {machine.devices[location.qudit].named(location.levels)}"
+
+
+def _describe_ms_levels(plan: Schedule, machine: Machine) -> list[str]:
+    """Return a sentence on each transition that MS drives, unless that is always the plain 0 and 1."""
+    qudits_by_transition: dict[str, set[int]] = defaultdict(set)
+    for row in plan.operations:
+        if row.name == "MS":
+            for qudit, levels in zip(row.qudits, row.levels, strict=True):
+                qudits_by_transition[machine.devices[qudit].named(levels)].add(qudit)
+    if len(qudits_by_transition) == 1:
+        (transition,) = qudits_by_transition
+        return [] if transition == "0, 1" else [f"MS drives the levels {transition}."]
+    return [
+        f"MS drives the levels {transition} of the qudits {sorted(qudits)}."
+        for transition, qudits in qudits_by_transition.items()
+    ]
