@@ -27,9 +27,11 @@ _NOTICE = "<!-- Written by docs/generate_reference.py. Change the source, and ru
 _TOPICS = {
     "Single gates": "decompose prepare_state Decomposition Rotation",
     "Stacks and schemes": "decompose_many DecompositionBatch static_scheme Scheme",
+    "The pass": "TAQRPass register FakeBackend",
     "Experiments": "compile Machine Entangler Program barrier evolve",
-    "Circuits of MQT Qudits": "optimize prepare_circuit verify Report TAQRPass register FakeBackend",
+    "Checks": "verify Report",
     "Schedules": "schedule Schedule ScheduledGate",
+    "Wrappers of compile": "optimize prepare_circuit",
     "Photonics": "to_optics BeamSplitter PhaseShifter",
     "Errors": "TAQRError TAQRWarning",
 }
@@ -49,6 +51,7 @@ _TYPES = {
     "EdgeValue": "For each transition: an attribute's name, one number, a function (a, b, attributes), or None.",
     "EntanglerLike": "A [native entangler](conventions.md#entanglers): a name, a "
     "matrix, an `Entangler`, a dictionary with one of those for each pair, or None.",
+    "Hardware": "A `Machine`, or a backend of MQT Qudits.",
     "Level": "A physical level, by its number or its label.",
     "Figure": "A number, a function of the angle θ, or None.",
     "Location": "A named tuple of a machine's `qudit` and of the physical `levels` that hold the logical ones.",
@@ -114,11 +117,14 @@ def _target(word: str, name: str, anchors: dict[str, str]) -> str | None:
 
 def _linked(text: str, name: str, member: Any, anchors: dict[str, str]) -> str:  # noqa: ANN401
     """Return a paragraph with links for the names in it, other than those of the member's own arguments."""
-    own = {*inspect.signature(member).parameters} if inspect.isfunction(member) else {*dir(member), *_fields(member)}
+    if inspect.isfunction(member):
+        own_names = set(inspect.signature(member).parameters)
+    else:
+        own_names = {*dir(member), *_fields(member)}
 
-    def link(found: re.Match[str]) -> str:
-        anchor = None if found[1] in own else _target(found[1], name, anchors)
-        return found[0] if anchor is None else f"[{found[0]}](#{anchor})"
+    def link(match: re.Match[str]) -> str:
+        anchor = None if match[1] in own_names else _target(match[1], name, anchors)
+        return match[0] if anchor is None else f"[{match[0]}](#{anchor})"
 
     return text if text.startswith("```") else re.sub(r"(?<![\[*])`([\w.]+)`", link, text)
 
@@ -128,7 +134,7 @@ def _entry(name: str, member: Any, anchors: dict[str, str]) -> Iterator[str]:  #
     is_record = is_class and (hasattr(member, "__dataclass_fields__") or issubclass(member, tuple | Exception))
     if is_record:
         types = _fields(member)
-        declaration = "\n".join([f"class taqr.{name}", *(f"    {field}: {own}" for field, own in types.items())])
+        declaration = "\n".join([f"class taqr.{name}", *(f"    {field}: {kind}" for field, kind in types.items())])
     else:
         declaration = _signature(f"taqr.{name}", member, _LINE_LENGTH)
     yield f"```py\n{declaration}\n```"
@@ -138,19 +144,32 @@ def _entry(name: str, member: Any, anchors: dict[str, str]) -> Iterator[str]:  #
     yield from _docstring(member)
     if is_class and hasattr(member, "_fields"):
         yield "It is a named tuple."
-    for attribute, value in vars(member).items() if is_class else ():
-        getter = (
-            value.fget if isinstance(value, property) else value.func if isinstance(value, cached_property) else None
-        )
-        is_our_method = inspect.isfunction(value) and value.__module__ == member.__module__
-        if not attribute.startswith("_") and (is_our_method or getter):
-            call = f"{attribute}: {_type(getter.__annotations__['return'])}" if getter else _signature(attribute, value)
-            summary, *rest = _docstring(value)
-            yield from [f"**`{call}`**: {summary}", *rest]
+    if is_class:
+        for attribute, value in vars(member).items():
+            if not attribute.startswith("_"):
+                yield from _class_member(member, attribute, value)
+
+
+def _class_member(owner: type, attribute: str, value: Any) -> Iterator[str]:  # noqa: ANN401
+    """Yield the paragraphs on a property, a method or a class method. Other members of a class have none."""
+    if isinstance(value, property | cached_property):
+        function = value.fget if isinstance(value, property) else value.func
+        call = f"{attribute}: {_type(function.__annotations__['return'])}"
+    elif isinstance(value, classmethod) and value.__func__.__module__ == owner.__module__:
+        function = value.__func__
+        call = _signature(f"{owner.__name__}.{attribute}", function).replace("Self", owner.__name__)
+    elif inspect.isfunction(value) and value.__module__ == owner.__module__:
+        function = value
+        call = _signature(attribute, function)
+    else:
+        return
+    summary, *rest = _docstring(function)
+    yield f"**`{call}`**: {summary}"
+    yield from rest
 
 
 def _fields(record: Any) -> dict[str, str]:  # noqa: ANN401
-    return {name: _type(own) for name, own in getattr(record, "__annotations__", {}).items() if name[0] != "_"}
+    return {name: _type(kind) for name, kind in getattr(record, "__annotations__", {}).items() if name[0] != "_"}
 
 
 def _type(annotation: Any) -> str:  # noqa: ANN401
@@ -165,7 +184,7 @@ def _signature(name: str, function: Any, width: float = math.inf) -> str:  # noq
     for parameter in signature.parameters.values():
         if parameter.kind is parameter.KEYWORD_ONLY and "*" not in parts:
             parts.append("*")
-        if parameter.name != "self":
+        if parameter.name not in ("self", "cls"):
             stars = "**" if parameter.kind is parameter.VAR_KEYWORD else ""
             default = "" if parameter.default is parameter.empty else f" = {parameter.default!r}".replace("'", '"')
             parts.append(f"{stars}{parameter.name}: {_type(parameter.annotation)}{default}")

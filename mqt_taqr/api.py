@@ -7,11 +7,11 @@ Each reads a circuit of any framework into a `Circuit`, and any hardware into a 
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
-from .circuits.circuit import Circuit
+from .circuits.circuit import Circuit, in_place
 from .circuits.sources import on_logical_levels, refuse_kept, refuse_parameters
 from .errors import TAQRError
 from .files.sources import read_any_circuit
@@ -23,7 +23,9 @@ from .programs.as_played import GateValue, GivenCalibration, machine_for_circuit
 from .programs.compiling import compile_circuit, prepare_source
 from .programs.program import Program, origin_of
 from .programs.scheduling import Schedule
+from .stages.compilation import Compilation
 from .stages.options import CompileOptions
+from .stages.pipeline import all_stages
 from .synthesis.options import Options, check_flag
 from .verification.checking import verify_circuit
 from .verification.inputs import (
@@ -230,6 +232,16 @@ def schedule(
     if isinstance(circuit, Program):
         return schedule_as_played(played, machine, given, circuit.start, circuit.end)
     return schedule_as_played(played, machine, given, played.start, played.end)
+
+
+def trace_stages(circuit: Any, machine: Machine, *, relabel: bool = False) -> Iterator[tuple[str, Circuit]]:  # noqa: ANN401
+    """Yield the name of each stage, and the circuit after it, for a look at the compiler. No layout is chosen."""
+    options = CompileOptions(relabel=relabel, spare_levels=True)
+    current = _read_source(circuit, machine, "circuit")
+    compilation = Compilation(current, machine, in_place(current.dimensions), options)
+    for stage in all_stages(compilation):
+        current = stage(current, compilation)
+        yield stage.__name__, current
 
 
 def _read_source(circuit: Any, hardware: Any, name: str) -> Circuit:  # noqa: ANN401
