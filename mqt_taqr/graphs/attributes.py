@@ -21,14 +21,18 @@ def attribute_name(heading: str) -> str:
 
 
 def attribute_key(name: str, known: Collection[Any]) -> str:
-    """Return the one attribute that a name stands for: itself, a heading, or a heading without its unit."""
+    """Return the one key in `known` that a name stands for: itself, a heading, or a heading without its unit.
+
+    If there is no such key, or more than one, the name is returned as it is.
+    """
     if name in known:
         return name
-    plain, texts = attribute_name(name), [key for key in known if isinstance(key, str)]
-    found = [key for key in texts if attribute_name(key) == plain] or [
-        key for key in texts if split_heading(key)[0] == plain
-    ]
-    return found[0] if len(found) == 1 else name
+    wanted = attribute_name(name)
+    headings = [key for key in known if isinstance(key, str)]
+    matches = [heading for heading in headings if attribute_name(heading) == wanted]
+    if not matches:
+        matches = [heading for heading in headings if split_heading(heading)[0] == wanted]
+    return matches[0] if len(matches) == 1 else name
 
 
 def time_unit(graph: object, pi_time: object) -> str | None:
@@ -50,17 +54,25 @@ def share_scale(graph: object, name: object) -> int:
 
 
 def _unit_text(graph: object, name: object) -> str:
+    """Return the unit of an edge attribute from the graph's `units`, or else from its name, or "" if it has none."""
     if not isinstance(name, str):
         return ""
     if isinstance(graph, nx.Graph):
-        name = attribute_key(name, next((data for *_, data in graph.edges(data=True)), ()))
-        if isinstance(units := graph.graph.get("units"), dict) and name in units:
+        attributes_of_edges = (attributes for _, _, attributes in graph.edges(data=True))
+        name = attribute_key(name, next(attributes_of_edges, ()))
+        units = graph.graph.get("units")
+        if isinstance(units, dict) and name in units:
             return str(units[name])
-    return split_heading(name)[1]
+    _, unit = split_heading(name)
+    return unit
 
 
 def split_heading(name: str) -> tuple[str, str]:
-    """Return a name without its unit, and the unit."""
-    found = _WITH_UNIT.fullmatch(attribute_name(name))
-    unit = found[found.lastindex or 0] if found else ""
-    return (found[1], unit) if found and unit_of(unit) else (name, "")
+    """Return a name without its unit, and the unit. Without a known unit, return the name as it is and ""."""
+    match = _WITH_UNIT.fullmatch(attribute_name(name))
+    if not match:
+        return name, ""
+    unit = match[match.lastindex or 0]  # Each way to write a unit has its own group, and only one of them matches.
+    if not unit_of(unit):
+        return name, ""
+    return match[1], unit

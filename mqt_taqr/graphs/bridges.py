@@ -17,44 +17,60 @@ _BUDGET = 200_000
 def fewest_bridges(graph: TransitionGraph, used: int, groups: Sequence[int]) -> int:
     """Return few further levels with which each group is connected; among equally few, the cheapest.
 
+    Steiner trees give a first answer. Then all smaller sets are tried, smallest first, as far as the budget allows.
+
     Args:
         graph: The transitions, which must connect each group.
         used: The levels that cost nothing to pass through.
         groups: Sets of used levels.
     """
-
-    def connects(bridges: int) -> bool:
-        region = used | bridges
-        stranded = (group & ~component(graph.neighbours, region, lowest(group)) for group in groups)
-        return not any(stranded)
-
-    def tree_cost(bridges: int) -> float:
-        parts = components(graph.neighbours, used | bridges)
-        trees = [gathering_tree(graph, part, lowest(part), part) for part in parts]
-        return sum(tree.cost for tree in trees if tree)
-
-    if connects(0):
+    if _are_connected(graph, groups, used):
         return 0
+    first_answer = _find_steiner_bridges(graph, used, groups)
 
-    # A first answer: a Steiner tree for each group, less the levels that prove needless.
-    found = 0
-    for group in groups:
-        if tree := gathering_tree(graph.unweighted, graph.all_levels, lowest(group), group):
-            found |= tree.levels & ~used
-    for level in levels_in(found):
-        if connects(without(found, level)):
-            found = without(found, level)
-
-    # Then try all smaller sets. With weights, a set of the same size may be cheaper.
-    largest = found.bit_count() if graph.weighted else found.bit_count() - 1
+    largest_count = first_answer.bit_count()
+    if not graph.weighted:  # Only with weights may a set of the same size be cheaper.
+        largest_count -= 1
+    empty_levels = levels_in(graph.all_levels & ~used)
     # A level with one transition leads nowhere.
-    spare = [level for level in levels_in(graph.all_levels & ~used) if graph.neighbours[level].bit_count() > 1]
+    useful_levels = [level for level in empty_levels if graph.neighbours[level].bit_count() > 1]
     budget = _BUDGET
-    for count in range(1, largest + 1):
-        budget -= math.comb(len(spare), count) * graph.size
+    for count in range(1, largest_count + 1):
+        budget -= math.comb(len(useful_levels), count) * graph.size
         if budget < 0:
             break
-        candidates = [mask_of(levels) for levels in combinations(spare, count)]
-        if enough := [bridges for bridges in candidates if connects(bridges)]:
-            return min(enough, key=tree_cost)
-    return found
+        candidates = [mask_of(levels) for levels in combinations(useful_levels, count)]
+        sufficient = [bridges for bridges in candidates if _are_connected(graph, groups, used | bridges)]
+        if sufficient:
+            return min(sufficient, key=lambda bridges: _spanning_cost(graph, used | bridges))
+    return first_answer
+
+
+def _find_steiner_bridges(graph: TransitionGraph, used: int, groups: Sequence[int]) -> int:
+    """Return the unused levels in a Steiner tree of each group, less those that prove needless."""
+    bridges = 0
+    for group in groups:
+        tree = gathering_tree(graph.unweighted, graph.all_levels, lowest(group), group)
+        if tree:
+            bridges |= tree.levels & ~used
+    for level in levels_in(bridges):
+        fewer_bridges = without(bridges, level)
+        if _are_connected(graph, groups, used | fewer_bridges):
+            bridges = fewer_bridges
+    return bridges
+
+
+def _are_connected(graph: TransitionGraph, groups: Sequence[int], region: int) -> bool:
+    """Return whether the levels of each group reach each other without leaving `region`."""
+    for group in groups:
+        reached = component(graph.neighbours, region, lowest(group))
+        if group & ~reached:
+            return False
+    return True
+
+
+def _spanning_cost(graph: TransitionGraph, region: int) -> float:
+    """Return the cost of a minimum spanning forest of `region`."""
+    parts = components(graph.neighbours, region)
+    trees = [gathering_tree(graph, part, lowest(part), part) for part in parts]
+    return sum(tree.cost for tree in trees if tree)

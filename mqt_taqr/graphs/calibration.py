@@ -35,13 +35,14 @@ class Meaning(Enum):
     UNKNOWN = "a number"
 
 
-class Column(NamedTuple):
+class _ColumnKind(NamedTuple):
     """The meaning of a column, and the power of 10 that takes its numbers to seconds, hertz or plain probabilities."""
 
     meaning: Meaning
     exponent: int
 
 
+# Words in a heading that mark a cost. A lifetime or a coherence time is no cost, but 1 - F and log F are.
 _COST = re.compile(
     r"infid|decoher|err|loss|cost|(?<!life)(?<!life_)(?<!coherence_)time|period|duration|inv|noise|sensitiv|fail"
     r"|^1[_/−]|minus|(log|ln)[_(]*fid"
@@ -72,16 +73,17 @@ def value_for_option(value: object, heading: str, option: str) -> object:
     Raises:
         TAQRError: If the column holds something else than the option needs, and cannot be converted beyond doubt.
     """
-    meaning, exponent = _column(heading, value.unit if isinstance(value, Quantity) else None)
+    unit_of_cell = value.unit if isinstance(value, Quantity) else None
+    meaning, exponent = _classify_column(heading, unit_of_cell)
     if meaning not in _ACCEPTED[option]:
-        raise TAQRError(_refusal(heading, meaning, option))
+        raise TAQRError(_explain_refusal(heading, meaning, option))
     if not is_finite_number(value):
         return value
     number = float(value)  # type: ignore[arg-type]
     if meaning is Meaning.RABI_FREQUENCY:
-        return _pi_time(number, exponent, heading)
+        return _convert_to_pi_time(number, exponent, heading)
     if meaning is Meaning.FIDELITY:
-        return _infidelity(number, exponent, heading)
+        return _convert_to_error(number, exponent, heading)
     if not option.endswith("error"):
         return value
     error = number / 10**-exponent
@@ -94,7 +96,7 @@ def value_for_option(value: object, heading: str, option: str) -> object:
 
 
 @cached(256)
-def _column(heading: str, unit_of_cells: Unit | None) -> Column:
+def _classify_column(heading: str, unit_of_cells: Unit | None) -> _ColumnKind:
     """Return what a column holds. A word for a cost wins over one for a merit, as in `rabi_period`."""
     name, unit_text = split_heading(attribute_name(heading))
     unit = unit_of_cells or unit_of(unit_text)
@@ -109,10 +111,11 @@ def _column(heading: str, unit_of_cells: Unit | None) -> Column:
         meaning = Meaning.OTHER_MERIT
     else:
         meaning = _MEANING_OF_UNIT[kind] if kind else Meaning.UNKNOWN
-    return Column(meaning, unit.exponent if unit else 0)
+    return _ColumnKind(meaning, unit.exponent if unit else 0)
 
 
-def _pi_time(frequency: float, exponent: int, heading: str) -> float:
+def _convert_to_pi_time(frequency: float, exponent: int, heading: str) -> float:
+    """Return t_π = 1 / (2 f) in µs, for the Rabi frequency f = frequency·10^exponent Hz."""
     if frequency <= 0:
         raise TAQRError(
             f"A Rabi frequency must be more than 0, but {heading!r} has {frequency:g}. "
@@ -122,7 +125,8 @@ def _pi_time(frequency: float, exponent: int, heading: str) -> float:
     return microseconds_per_cycle / 2
 
 
-def _infidelity(fidelity: float, exponent: int, heading: str) -> float:
+def _convert_to_error(fidelity: float, exponent: int, heading: str) -> float:
+    """Return the error 1 - F, for F = fidelity·10^exponent."""
     perfect = 10.0**-exponent
     if not 0 <= fidelity <= perfect:
         raise TAQRError(
@@ -132,7 +136,8 @@ def _infidelity(fidelity: float, exponent: int, heading: str) -> float:
     return (perfect - fidelity) / perfect
 
 
-def _refusal(heading: str, meaning: Meaning, option: str) -> str:
+def _explain_refusal(heading: str, meaning: Meaning, option: str) -> str:
+    """Return the message for a column that cannot serve as an option."""
     if meaning is not Meaning.OTHER_MERIT:
         return f"{heading!r} holds {meaning.value}, which cannot serve as the {option}. Name another column."
     return (

@@ -27,7 +27,7 @@ def levels_in(mask: int) -> list[int]:
     """Return the levels of a set in rising order."""
     levels = []
     while mask:
-        bit = mask & -mask
+        bit = mask & -mask  # In two's complement, only the lowest set bit is common to both.
         levels.append(bit.bit_length() - 1)
         mask ^= bit
     return levels
@@ -74,8 +74,9 @@ def components(neighbours: Sequence[int], region: int) -> list[int]:
     """Return the connected groups of `region`, by lowest level."""
     groups = []
     while region:
-        groups.append(component(neighbours, region, lowest(region)))
-        region &= ~groups[-1]
+        group = component(neighbours, region, lowest(region))
+        groups.append(group)
+        region &= ~group
     return groups
 
 
@@ -102,19 +103,23 @@ def _cut_levels(neighbours: tuple[int, ...], group: int) -> int:
     to a level above it.
     """
     root = lowest(group)
-    path, on_path = [root], 1 << root
+    path = [root]
+    on_path = 1 << root
     reach = [0]  # For each level of the path, the levels that its subtree has a transition to.
     unseen = without(group, root)
-    cut_levels, subtrees_of_root = 0, 0
+    cut_levels = 0
+    subtrees_of_root = 0
     while path:
-        if onward := neighbours[path[-1]] & unseen:
+        onward = neighbours[path[-1]] & unseen
+        if onward:  # Go one level deeper.
             level = lowest(onward)
             unseen &= ~(1 << level)
             on_path |= 1 << level
             path.append(level)
             reach.append(neighbours[level])
             continue
-        finished, subtree_reach = path.pop(), reach.pop()
+        finished = path.pop()
+        subtree_reach = reach.pop()
         on_path &= ~(1 << finished)
         if len(path) == 1:
             subtrees_of_root += 1
@@ -130,4 +135,8 @@ def _cut_levels(neighbours: tuple[int, ...], group: int) -> int:
 
 def describe_groups(groups: Iterable[int]) -> str:
     """Return sets of levels as text, such as `{0, 1}, {2, 3}`."""
-    return ", ".join("{" + ", ".join(map(str, levels_in(group))) + "}" for group in groups)
+    texts = []
+    for group in groups:
+        levels = ", ".join(map(str, levels_in(group)))
+        texts.append("{" + levels + "}")
+    return ", ".join(texts)

@@ -11,12 +11,14 @@ from ..caches import cached
 from .connectivity import components, levels_in
 
 Edge: TypeAlias = tuple[int, int, float]
+"""(level, level, cost of a pulse between them)."""
 
 
 class TransitionGraph:
     """Levels 0..size-1 and the cost of a pulse on each allowed transition. Get one from `transition_graph`.
 
     Attributes:
+        size: The dimension d of the qudit.
         edges: Each transition as (lower level, higher level, cost), in rising order.
         all_levels: The set of all levels, as a mask; `connectivity` explains masks.
         groups: The connected groups of levels.
@@ -57,14 +59,16 @@ class TransitionGraph:
     @cached_property
     def lines(self) -> list[list[int] | None]:
         """For each connected group, its levels from one end to the other, or None if it is not a line."""
-        return [self._line(levels_in(group)) for group in self.groups]
+        return [self._trace_line(levels_in(group)) for group in self.groups]
 
-    def _line(self, levels: list[int]) -> list[int] | None:
+    def _trace_line(self, levels: list[int]) -> list[int] | None:
+        """Return the levels of a connected group from its lower end to the other, or None if it forks or is a ring."""
         degrees = [self.neighbours[level].bit_count() for level in levels]
         if max(degrees) > 2 or min(degrees) == 2:
             return None
         end = levels[degrees.index(min(degrees))]
-        order, seen = [end], 0
+        order = [end]
+        seen = 0
         while len(order) < len(levels):
             seen |= 1 << order[-1]
             order += levels_in(self.neighbours[order[-1]] & ~seen)
@@ -89,9 +93,9 @@ class TransitionGraph:
             return math.inf
 
     def restricted(self, levels: Sequence[int]) -> TransitionGraph:
-        """Return the graph among `levels`, numbered by their place in that list."""
-        place = {level: index for index, level in enumerate(levels)}
-        edges = [(place[a], place[b], cost) for a, b, cost in self.edges if a in place and b in place]
+        """Return the graph among `levels`, numbered by their index in that list."""
+        index_of = {level: index for index, level in enumerate(levels)}
+        edges = [(index_of[a], index_of[b], cost) for a, b, cost in self.edges if a in index_of and b in index_of]
         return transition_graph(len(levels), sorted_edges(edges), self.count_first)
 
 

@@ -1,6 +1,6 @@
 """The order of rows that makes a weighted scheme cheap.
 
-A dense row costs the minimum spanning tree of the levels still in play. So an order costs the sum of those trees,
+A dense row costs the minimum spanning tree of the levels that remain. So an order costs the sum of those trees,
 and is best built backwards: from the levels that stay to the end, adding one at a time.
 """
 
@@ -15,7 +15,7 @@ from .graph import TransitionGraph
 _WORK = 600_000
 
 
-_Link: TypeAlias = tuple[float, int, int]
+_CostedLink: TypeAlias = tuple[float, int, int]
 """(cost, level, level), which sorts by cost."""
 
 
@@ -31,38 +31,51 @@ class _Growth(NamedTuple):
 
     total: float
     order: tuple[int, ...]
-    tree: list[_Link]
+    tree: list[_CostedLink]
     joining_cost: dict[int, float]
 
 
-def cheapest_order(graph: TransitionGraph, group: int) -> list[int]:
+def find_cheapest_order(graph: TransitionGraph, group: int) -> list[int]:
     """Return the levels of a connected group in a cheap order of elimination, by beam search over sets of levels."""
-    size = group.bit_count()
-    branches = max(1, min(size, _WORK // size**2))
-    width = max(1, _WORK // (branches * size**2))
-    costs_from = {
-        level: {other: graph.costs[level, other] for other in levels_in(graph.neighbours[level] & group)}
-        for level in levels_in(group)
-    }
+    level_count = group.bit_count()
+    branches = max(1, min(level_count, _WORK // level_count**2))
+    width = max(1, _WORK // (branches * level_count**2))
+
+    costs_from = {}  # For each level, the cost of the transition to each of its neighbours.
+    for level in levels_in(group):
+        neighbours = levels_in(graph.neighbours[level] & group)
+        costs_from[level] = {neighbour: graph.costs[level, neighbour] for neighbour in neighbours}
+
     beam = {1 << level: _Growth(0.0, (level,), [], costs) for level, costs in costs_from.items()}
-    for _ in range(size - 1):
-        grown: dict[int, _Growth] = {}
-        for members, state in beam.items():
-            nearest_first = sorted(state.joining_cost, key=state.joining_cost.__getitem__)
-            for level in nearest_first[:branches]:
-                links = [(cost, level, other) for other, cost in costs_from[level].items() if contains(members, other)]
-                tree = _minimum_tree(state.tree + links, graph.size)
-                total = state.total + sum(cost for cost, _, _ in tree)
-                larger = members | (1 << level)
-                if larger not in grown or total < grown[larger].total:
-                    grown[larger] = _Growth(total, (*state.order, level), tree, state.joining_cost)
-        best = sorted(grown, key=lambda members: grown[members].total)[:width]
+    for _ in range(level_count - 1):
+        grown = _add_one_level(beam, costs_from, branches, graph.size)
+        cheapest_sets = sorted(grown, key=lambda members: grown[members].total)[:width]
         # Only the states that survive are worth bringing up to date.
-        beam = {members: _with_joining_costs(grown[members], members, costs_from) for members in best}
+        beam = {members: _update_joining_costs(grown[members], members, costs_from) for members in cheapest_sets}
     return list(reversed(beam[group].order))
 
 
-def _with_joining_costs(state: _Growth, members: int, costs_from: dict[int, dict[int, float]]) -> _Growth:
+def _add_one_level(
+    beam: dict[int, _Growth], costs_from: dict[int, dict[int, float]], branches: int, dimension: int
+) -> dict[int, _Growth]:
+    """Extend each set of levels by each of its `branches` nearest levels. Return the cheapest way to each new set."""
+    grown: dict[int, _Growth] = {}
+    for members, state in beam.items():
+        nearest_first = sorted(state.joining_cost, key=state.joining_cost.__getitem__)
+        for level in nearest_first[:branches]:
+            links = list(state.tree)
+            for neighbour, cost in costs_from[level].items():
+                if contains(members, neighbour):
+                    links.append((cost, level, neighbour))
+            tree = _find_minimum_tree(links, dimension)
+            total = state.total + sum(cost for cost, _, _ in tree)
+            larger_set = members | (1 << level)
+            if larger_set not in grown or total < grown[larger_set].total:
+                grown[larger_set] = _Growth(total, (*state.order, level), tree, state.joining_cost)
+    return grown
+
+
+def _update_joining_costs(state: _Growth, members: int, costs_from: dict[int, dict[int, float]]) -> _Growth:
     """Return the state with the transitions of its newest level counted in `joining_cost`."""
     newest = state.order[-1]
     joining_cost = {level: cost for level, cost in state.joining_cost.items() if level != newest}
@@ -72,9 +85,9 @@ def _with_joining_costs(state: _Growth, members: int, costs_from: dict[int, dict
     return state._replace(joining_cost=joining_cost)
 
 
-def _minimum_tree(links: list[_Link], size: int) -> list[_Link]:
+def _find_minimum_tree(links: list[_CostedLink], dimension: int) -> list[_CostedLink]:
     """Run Kruskal's algorithm. It runs some 10,000 times for a graph, which rules out building networkx graphs."""
-    leader = list(range(size))  # Following `leader` from any level of a subtree ends on the same level.
+    leader = list(range(dimension))  # Following `leader` from any level of a subtree ends on the same level.
     tree = []
     for link in sorted(links):
         _, a, b = link

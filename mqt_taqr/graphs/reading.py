@@ -67,25 +67,30 @@ def check_edge_value(source: object, option: str = "weight") -> None:
 def read_graph(graph: GraphLike, weight: EdgeValue = None) -> TransitionGraph:
     """Check a networkx graph or a list of edges, and return it as a `TransitionGraph`."""
     check_edge_value(weight)
-    size, edges = levels_and_edges(graph)
-    return transition_graph(size, costed_edges(edges, weight), False)
+    dimension, edges = levels_and_edges(graph)
+    return transition_graph(dimension, costed_edges(edges, weight), False)
 
 
 def costed_edges(edges: Iterable[DataEdge], source: EdgeValue, option: str = "weight") -> tuple[Edge, ...]:
     """Return each edge once, in order, with its value for an option. Without a `source`, the value is 1."""
     costs: dict[tuple[int, int], float] = {}
-    for a, b, data in edges:
-        cost = 1.0 if source is None else check_cost(edge_value(source, a, b, data, option), source, (a, b), option)
-        if costs.setdefault((a, b), cost) != cost:
+    for a, b, attributes in edges:
+        if source is None:
+            cost = 1.0
+        else:
+            value = edge_value(source, a, b, attributes, option)
+            cost = check_cost(value, source, (a, b), option)
+        earlier_cost = costs.setdefault((a, b), cost)
+        if earlier_cost != cost:
             name = repr(source) if isinstance(source, str) else option
-            raise TAQRError(f"Edge {(a, b)} is given twice, with {name} = {costs[a, b]} and {cost}.")
+            raise TAQRError(f"Edge {(a, b)} is given twice, with {name} = {earlier_cost} and {cost}.")
     return tuple(sorted([(a, b, cost) for (a, b), cost in costs.items()]))
 
 
 def as_networkx(graph: GraphLike) -> nx.Graph[int]:
     """Return a checked copy as a plain networkx graph, with its node and edge attributes."""
-    size, edges = levels_and_edges(graph)
-    copy: nx.Graph[int] = nx.empty_graph(size)
+    dimension, edges = levels_and_edges(graph)
+    copy: nx.Graph[int] = nx.empty_graph(dimension)
     if isinstance(graph, nx.Graph):
         copy.graph.update(graph.graph)
         copy.add_nodes_from((int(level), data) for level, data in graph.nodes(data=True))
@@ -107,28 +112,34 @@ def level_labels(graph: GraphLike | None, size: int) -> list[str]:
 
 def numbered_alike(graphs: Sequence[nx.Graph[int]]) -> list[nx.Graph[int]]:
     """Return graphs in which equal labels name the same level. Those with the same labels follow the first of them."""
-    orders: dict[frozenset[str], list[str]] = {}
-    result = []
+    first_orders: dict[frozenset[str], list[str]] = {}
+    renumbered = []
     for graph in graphs:
         labels = level_labels(graph, len(graph))
-        order = orders.setdefault(frozenset(labels), labels)
-        if order != labels and len(set(labels)) == len(labels) == len(order):
-            graph = nx.relabel_nodes(graph, dict(enumerate(map(order.index, labels))))
-        result.append(graph)
-    return result
+        first_order = first_orders.setdefault(frozenset(labels), labels)
+        labels_are_distinct = len(set(labels)) == len(labels) == len(first_order)
+        if labels_are_distinct and labels != first_order:
+            new_number = {level: first_order.index(label) for level, label in enumerate(labels)}
+            graph = nx.relabel_nodes(graph, new_number)
+        renumbered.append(graph)
+    return renumbered
 
 
 def labelled_level(text: str, labels: Sequence[str], option: str) -> int | None:
     """Return the level with this label. If none has it exactly, then case, blanks and a plus sign do not matter."""
-    found = [level for level, label in enumerate(labels) if label and label == text]
-    found = found or [level for level, label in enumerate(labels) if label and _loose(label) == _loose(text)]
-    if len(found) > 1:
-        raise TAQRError(f"{option}: {text!r} could be level {found[0]} or level {found[1]}; give its number.")
-    return found[0] if found else None
+    label_of = {level: label for level, label in enumerate(labels) if label}
+    matches = [level for level, label in label_of.items() if label == text]
+    if not matches:
+        matches = [level for level, label in label_of.items() if _normalise_label(label) == _normalise_label(text)]
+    if len(matches) > 1:
+        raise TAQRError(f"{option}: {text!r} could be level {matches[0]} or level {matches[1]}; give its number.")
+    return matches[0] if matches else None
 
 
-def _loose(label: str) -> str:
-    return "".join(label.casefold().split()).replace("−", "-").replace("=+", "=")
+def _normalise_label(label: str) -> str:
+    """Return a label in lower case, without blanks or a plus sign after "=", and with an ASCII minus sign."""
+    without_blanks = "".join(label.casefold().split())
+    return without_blanks.replace("−", "-").replace("=+", "=")
 
 
 def printable(value: object) -> str:
@@ -139,28 +150,50 @@ def printable(value: object) -> str:
 def levels_and_edges(graph: GraphLike) -> tuple[int, list[DataEdge]]:
     """Return the number of levels, and each edge as (lower level, higher level, attributes)."""
     if isinstance(graph, nx.Graph):
-        size = len(graph)
-        check_size(size, "The graph")
-        for level in graph:
-            if not is_integer(level) or not 0 <= level < size:
-                raise TAQRError(
-                    f"The graph has a node {level!r}, but its {size} nodes must be the levels 0 to {size - 1}. "
-                    "networkx.convert_node_labels_to_integers renumbers them."
-                )
-        if graph.is_multigraph() or graph.is_directed():
-            edges = [_read_edge(edge) for edge in graph.edges(data=True)]
-        else:  # The nodes have been checked, so only a loop can be wrong. Networkx's own view of the edges is slow.
-            pairs = [(a, b, data) for a, near in graph.adjacency() for b, data in near.items() if a <= b]
-            edges = [(int(a), int(b), data) if a < b else _read_edge((a, b)) for a, b, data in pairs]
+        dimension = len(graph)
+        check_size(dimension, "The graph")
+        _check_nodes(graph)
+        edges = _read_networkx_edges(graph)
     elif isinstance(graph, Iterable) and not isinstance(graph, str | bytes | Mapping):
         edges = [_read_edge(edge) for edge in graph]
-        size = 1 + max((b for _, b, _ in edges), default=-1)
-        check_size(size, "The graph")
+        highest_level = max((b for _, b, _ in edges), default=-1)
+        dimension = highest_level + 1
+        check_size(dimension, "The graph")
     else:
         raise TAQRError(f"Expected a networkx graph or a list of edges; got {type(graph).__name__}.")
-    if size == 0:
+    if dimension == 0:
         raise TAQRError("The graph has no levels.")
-    return size, edges
+    return dimension, edges
+
+
+def _check_nodes(graph: nx.Graph[Any]) -> None:
+    """Refuse a graph whose d nodes are not the levels 0 to d - 1."""
+    dimension = len(graph)
+    for level in graph:
+        if not is_integer(level) or not 0 <= level < dimension:
+            raise TAQRError(
+                f"The graph has a node {level!r}, but its {dimension} nodes must be the levels 0 to {dimension - 1}. "
+                "networkx.convert_node_labels_to_integers renumbers them."
+            )
+
+
+def _read_networkx_edges(graph: nx.Graph[Any]) -> list[DataEdge]:
+    """Return the edges of a graph whose nodes have been checked."""
+    if graph.is_multigraph() or graph.is_directed():
+        return [_read_edge(edge) for edge in graph.edges(data=True)]
+    edges: list[DataEdge] = []
+    for a, neighbours in graph.adjacency():  # Networkx's own view of the edges is slow.
+        for b, attributes in neighbours.items():
+            if a < b:
+                edges.append((int(a), int(b), attributes))
+            elif a == b:
+                raise _loop_error(a)
+    return edges
+
+
+def _loop_error(level: int) -> TAQRError:
+    """Return the error for an edge from a level to itself."""
+    return TAQRError(f"Edge {(int(level), int(level))} joins a level to itself; a transition needs two levels.")
 
 
 def is_graph(value: object) -> bool:
@@ -171,17 +204,18 @@ def is_graph(value: object) -> bool:
 
 
 def _read_edge(edge: Sequence[Any]) -> DataEdge:
+    """Check (a, b), (a, b, weight) or (a, b, attributes), and return (lower level, higher level, attributes)."""
     if is_graph(edge):
         raise TAQRError("Expected one graph or its list of edges; got a list of graphs. Leave out the outer brackets.")
     try:
         a, b, *rest = edge
-        (data,) = rest or [{}]
+        (data,) = rest or [{}]  # More than three entries fail here.
     except (TypeError, ValueError):
         raise TAQRError(f"An edge is (a, b), (a, b, weight) or (a, b, attributes); got {edge!r}.") from None
     if not (is_integer(a) and is_integer(b)) or a < 0 or b < 0:
         raise TAQRError(f"Edge {(a, b)!r} must join two levels, which are whole numbers from 0.")
     if a == b:
-        raise TAQRError(f"Edge {(int(a), int(b))} joins a level to itself; a transition needs two levels.")
+        raise _loop_error(a)
     if a > b:
         a, b = b, a
     attributes = data if isinstance(data, dict | Mapping) else {"weight": data}

@@ -15,7 +15,13 @@ Link: TypeAlias = tuple[int, int]
 
 
 class Tree(NamedTuple):
-    """Links in the order of play, which has every level before its parent; their cost; and their set of levels."""
+    """A tree of transitions.
+
+    Attributes:
+        links: In the order of their pulses, which has every level before its parent.
+        cost: The summed cost of the links.
+        levels: The levels of the tree, as a mask.
+    """
 
     links: tuple[Link, ...]
     cost: float
@@ -42,13 +48,14 @@ def _grow_by_layers(graph: TransitionGraph, region: int, root: int, missing: int
     links: list[Link] = []
     tree = frontier = 1 << root
     while missing:
-        if layer := adjacent(neighbours, frontier) & missing:
+        layer = adjacent(neighbours, frontier) & missing
+        if layer:
             links += [(level, lowest(neighbours[level] & frontier)) for level in levels_in(layer)]
             tree |= layer
             missing &= ~layer
             frontier = layer
             continue
-        bridge = _shortest_bridge(neighbours, region, tree, missing)
+        bridge = _find_shortest_bridge(neighbours, region, tree, missing)
         if not bridge:
             break
         links += bridge
@@ -58,21 +65,28 @@ def _grow_by_layers(graph: TransitionGraph, region: int, root: int, missing: int
     return links, tree
 
 
-def _shortest_bridge(neighbours: tuple[int, ...], region: int, tree: int, missing: int) -> list[Link]:
-    """Return the shortest path out of `tree` to a level beside `missing`, the one beside most of them."""
-    layers, seen = [tree], tree
+def _find_shortest_bridge(neighbours: tuple[int, ...], region: int, tree: int, missing: int) -> list[Link]:
+    """Return the shortest path out of `tree` to a level beside `missing`, the one beside most of them, or []."""
+    layers = [tree]  # The levels at each distance from the tree.
+    seen = tree
     while layer := adjacent(neighbours, layers[-1]) & region & ~seen:
         level = max(levels_in(layer), key=lambda candidate: (neighbours[candidate] & missing).bit_count())
         if neighbours[level] & missing:
-            path = []
-            for nearer in reversed(layers):
-                parent = lowest(neighbours[level] & nearer)
-                path.append((level, parent))
-                level = parent
-            return path[::-1]
+            return _trace_path(neighbours, layers, level)
         layers.append(layer)
         seen |= layer
     return []
+
+
+def _trace_path(neighbours: tuple[int, ...], layers: list[int], level: int) -> list[Link]:
+    """Return the links of a path through each breadth-first layer in turn, and on to `level`."""
+    path = []
+    for layer in reversed(layers):
+        parent = lowest(neighbours[level] & layer)
+        path.append((level, parent))
+        level = parent
+    path.reverse()
+    return path
 
 
 def _grow_by_cost(graph: TransitionGraph, region: int, root: int, missing: int) -> tuple[list[Link], int]:
@@ -87,7 +101,7 @@ def _grow_by_cost(graph: TransitionGraph, region: int, root: int, missing: int) 
         distance, hops, level = heapq.heappop(queue)
         if (distance, hops) > best[level]:
             continue
-        if contains(missing, level):
+        if contains(missing, level):  # Its path joins the tree, and the search goes on from there at distance 0.
             path = []
             while not contains(tree, level):
                 path.append((level, parent[level]))
@@ -101,6 +115,7 @@ def _grow_by_cost(graph: TransitionGraph, region: int, root: int, missing: int) 
         for onward in levels_in(graph.neighbours[level] & region & ~tree):
             reach = (distance + graph.costs[level, onward], hops + 1)
             if reach < best.get(onward, (math.inf, graph.size)):
-                best[onward], parent[onward] = reach, level
+                best[onward] = reach
+                parent[onward] = level
                 heapq.heappush(queue, (*reach, onward))
     return links, tree
