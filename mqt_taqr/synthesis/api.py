@@ -13,12 +13,13 @@ from ..validation import is_integer
 from .checks import check_isometry, check_state, numeric_array
 from .costs.prices import read_priced_graph
 from .decomposer import decompose_on
-from .one_call import in_one_call
+from .one_call import decompose_in_one_call
 from .options import Options, check_gate_levels, check_levels
 from .result import Decomposition, finish
 from .solving.columns import solve_isometry
 
-_FREE_BASIS, _EXACTLY = "r+z", 0.0
+_FREE_BASIS = "r+z"
+_EXACTLY = 0.0
 
 
 def decompose(
@@ -44,7 +45,7 @@ def decompose(
         unitary: The d×d gate. If it is unitary only to between 1e-6 and 1e-2, the nearest unitary is used, with a
             warning.
         graph: The allowed transitions: a networkx graph or a list of edges, on levels 0..d-1.
-        method: "static" plays the graph's fixed scheme. "adaptive" also uses the gate's zeros, and is never worse.
+        method: "static" follows the graph's fixed scheme. "adaptive" also uses the gate's zeros, and is never worse.
             "search" takes up to seconds to find more structure, and is never worse than "adaptive".
             "square" is the Clements scheme, in at most d layers, for lines only.
         weight: The fixed cost of a pulse: an edge attribute's name, one number, or a function (a, b, attributes).
@@ -58,7 +59,7 @@ def decompose(
         basis: The pulses that the device has. "r+z" is any angle, with virtual phases. "sx+z" has only θ = π/2, and
             "sx+x+z" also θ = π; both take up to d(d-1) pulses. "r" has any angle but no virtual phases, so `phases` is
             one global phase; it takes up to d - 1 more pulses for a generic gate.
-        infidelity: The most that 1 - |tr(U†W)|²/d² may be for the played gate W. It is spent on fewer pulses.
+        infidelity: The most that 1 - |tr(U†W)|²/d² may be for the implemented gate W. It is spent on fewer pulses.
 
     Raises:
         TAQRError: If the gate, the graph or an option is invalid, or the gate mixes levels that are not connected.
@@ -68,14 +69,25 @@ def decompose(
         >>> print(len(result.rotations), result.rotations[0][:2])
         5 (0, 2)
     """
-    is_usual = atol is DEFAULT_ATOL and relabel is False and infidelity is _EXACTLY and basis is _FREE_BASIS
-    is_usual = is_usual and weight is None and levels is None and width is None and pi_time is None
-    if is_usual and (result := in_one_call(unitary, graph, method)):
-        return result
+    # `is` is quick, and leaves any value that a caller has passed to the checks below.
+    has_default_options = (
+        atol is DEFAULT_ATOL
+        and relabel is False
+        and infidelity is _EXACTLY
+        and basis is _FREE_BASIS
+        and weight is None
+        and levels is None
+        and width is None
+        and pi_time is None
+    )
+    if has_default_options:
+        result = decompose_in_one_call(unitary, graph, method)
+        if result is not None:
+            return result
     options = Options(method, weight, atol, relabel, width, pi_time=pi_time, basis=basis, infidelity=infidelity)
     transitions = read_priced_graph(graph, options)
-    used = None if levels is None else check_gate_levels(levels, transitions.size)
-    return decompose_on(unitary, transitions, used, options)
+    gate_levels = None if levels is None else check_gate_levels(levels, transitions.size)
+    return decompose_on(unitary, transitions, gate_levels, options)
 
 
 def prepare_state(
@@ -109,22 +121,30 @@ def prepare_state(
         2 [0.6 0.  0.8]
     """
     transitions = read_priced_graph(graph, Options(weight=weight, pi_time=pi_time, basis=basis))
-    size, array = transitions.size, numeric_array(state, "The state")
-    if array.ndim == 2 and min(array.shape) > 1:
-        columns, tol = check_isometry(array, size, DEFAULT_ATOL)
+    dimension = transitions.size
+    array = numeric_array(state, "The state")
+    is_isometry = array.ndim == 2 and min(array.shape) > 1
+    if is_isometry:
+        columns, tol = check_isometry(array, dimension, DEFAULT_ATOL)
     else:
-        vector, tol = check_state(array, size, DEFAULT_ATOL)
+        vector, tol = check_state(array, dimension, DEFAULT_ATOL)
         columns = vector[:, None]
-    return finish(solve_isometry(columns, transitions, _homes(start, *columns.shape), tol), transitions)
+    homes = _check_start(start, dimension, column_count=columns.shape[1])
+    solution = solve_isometry(columns, transitions, homes, tol)
+    return finish(solution, transitions)
 
 
-def _homes(start: int | Iterable[int], size: int, count: int) -> list[int]:
-    if isinstance(start, Iterable) and not isinstance(start, str) and getattr(start, "shape", None) != ():
-        homes = list(check_levels(start, size, "start"))
-    elif is_integer(start) and 0 <= start < size:  # type: ignore[operator]
-        homes = list(range(count)) if start == 0 else [int(start)]  # type: ignore[arg-type]
+def _check_start(start: int | Iterable[int], dimension: int, column_count: int) -> list[int]:
+    """Return the level that each column of a state or an isometry starts on."""
+    is_scalar_array = getattr(start, "shape", None) == ()
+    if isinstance(start, Iterable) and not isinstance(start, str) and not is_scalar_array:
+        homes = list(check_levels(start, dimension, "start"))
+    elif not is_integer(start) or not 0 <= start < dimension:  # type: ignore[operator]
+        raise TAQRError(f"start must be a level from 0 to {dimension - 1}; got {start!r}.")
+    elif start == 0:  # The default, which for k columns stands for the levels 0 to k - 1.
+        homes = list(range(column_count))
     else:
-        raise TAQRError(f"start must be a level from 0 to {size - 1}; got {start!r}.")
-    if len(homes) != count:
-        raise TAQRError(f"start must have one level for each of the {count} column(s); got {homes}.")
+        homes = [int(start)]  # type: ignore[arg-type]
+    if len(homes) != column_count:
+        raise TAQRError(f"start must have one level for each of the {column_count} column(s); got {homes}.")
     return homes

@@ -18,8 +18,8 @@ from ..names import DEFAULT_ATOL
 from .checks import EXACT, Matrix, as_dense, check_shape, check_unitary, confine_to_groups, numeric_array
 from .costs.phases import FULL_SWAP
 from .kernel import Solution
-from .methods.static import Scheme, compiled_scheme, scheme_of, solve_static
-from .result import Decomposition, finish, frozen
+from .methods.static import Scheme, compile_scheme, scheme_of, solve_static
+from .result import Decomposition, finish, freeze_solution
 
 # Matrix entries worked on at once: few enough to stay in the cache, and to keep memory near the size of the result.
 _CHUNK = 1 << 16
@@ -31,7 +31,7 @@ class DecompositionBatch(Sequence[Decomposition]):
     """n gates that share one order of m pulses. It indexes like a list of `Decomposition`; its arrays are read-only.
 
     Attributes:
-        transitions: (m, 2): `lev_a` and `lev_b` of each pulse, in the order of play.
+        transitions: (m, 2): `lev_a` and `lev_b` of each pulse, in the order that they are played.
         theta: (n, m): the angles. A pulse that a gate does not need has theta and phi 0 here, and is left out of its
             `Decomposition`.
         phi: (n, m).
@@ -54,10 +54,11 @@ class DecompositionBatch(Sequence[Decomposition]):
     def __getitem__(self, index: int | slice) -> Decomposition | DecompositionBatch:
         if isinstance(index, slice):
             return replace(self, theta=self.theta[index], phi=self.phi[index], phases=self.phases[index])
-        index = range(len(self))[index]
-        columns = *self.transitions.T.tolist(), self.theta[index].tolist(), self.phi[index].tolist()
-        pulses = [(a, b, theta, phi) for a, b, theta, phi in zip(*columns, strict=True) if theta > 0]
-        return frozen(Solution(pulses, self.phases[index].tolist(), range(self._graph.size)), self._graph)
+        index = range(len(self))[index]  # This checks the index as a list would.
+        steps = zip(self.transitions.tolist(), self.theta[index].tolist(), self.phi[index].tolist(), strict=True)
+        pulses = [(a, b, theta, phi) for (a, b), theta, phi in steps if theta > 0]
+        solution = Solution(pulses, self.phases[index].tolist(), range(self._graph.size))
+        return freeze_solution(solution, self._graph)
 
     def __repr__(self) -> str:
         return f"DecompositionBatch({len(self)} gates, {self._graph.size} levels, {len(self.transitions)} pulses each)"
@@ -80,69 +81,113 @@ def decompose_many(unitaries: ArrayLike, graph: GraphLike, *, weight: EdgeValue 
         100 3
     """
     transitions = read_graph(graph, weight)
-    size, scheme = transitions.size, scheme_of(transitions)
-    stack = _checked_stack(unitaries, size)
-    pairs = np.array([sorted(step[1:]) for step in scheme.steps], np.intp).reshape(-1, 2)
-    theta, phi = np.empty((len(stack), len(pairs))), np.empty((len(stack), len(pairs)))
-    phases = np.empty((len(stack), size))
-    rounded: list[warnings.WarningMessage] = []
-    chunk_size = max(_LEAST_GATES_PER_CHUNK, _CHUNK // size**2)
-    for start in range(0, len(stack), chunk_size):
-        chunk = slice(start, start + chunk_size)
-        theta[chunk], phi[chunk], phases[chunk], exact, ordinary = _first_try(stack[chunk], scheme)
-        mended: dict[int, tuple[Matrix, float]] = {}
-        doubtful = np.flatnonzero(~exact)
-        if len(doubtful) > 0:
-            places = (start + doubtful).tolist()
-            with warnings.catch_warnings(record=True) as caught:
-                warnings.simplefilter("always", TAQRWarning)
-                mended = {index: _mend(stack[index], index, transitions) for index in places}
-            rounded += [warning for warning in caught if warning.category is TAQRWarning]
-            matrices, tols = (np.array(column) for column in zip(*mended.values(), strict=True))
-            theta[places], phi[places], phases[places], _, ordinary[doubtful] = _eliminate(matrices, scheme, tols)
-        for index in (start + np.flatnonzero(~ordinary)).tolist():
-            matrix, tol = mended.get(index) or (stack[index].astype(np.complex128), DEFAULT_ATOL)
-            result = finish(solve_static(matrix, transitions, tol), transitions)
-            theta[index], phi[index] = _angles_by_step(result, pairs)
-            phases[index] = result.phases
-    if rounded:
-        others = f" The same goes for {len(rounded) - 1} more." if len(rounded) > 1 else ""
-        warn(f"{rounded[0].message}{others}")
+    scheme = scheme_of(transitions)
+    dimension = transitions.size
+    stack = _check_stack(unitaries, dimension)
+    pairs = np.array([sorted((level, pivot)) for _, level, pivot in scheme.steps], np.intp).reshape(-1, 2)
+    theta = np.empty((len(stack), len(pairs)))
+    phi = np.empty((len(stack), len(pairs)))
+    phases = np.empty((len(stack), dimension))
+
+    rounding_warnings = []
+    gates_per_chunk = max(_LEAST_GATES_PER_CHUNK, _CHUNK // dimension**2)
+    for start in range(0, len(stack), gates_per_chunk):
+        chunk = slice(start, start + gates_per_chunk)
+        result, chunk_warnings = _decompose_chunk(stack[chunk], start, transitions, pairs)
+        theta[chunk] = result.theta
+        phi[chunk] = result.phi
+        phases[chunk] = result.phases
+        rounding_warnings += chunk_warnings
+    if rounding_warnings:
+        message = str(rounding_warnings[0].message)
+        if len(rounding_warnings) > 1:
+            message += f" The same goes for {len(rounding_warnings) - 1} more."
+        warn(message)
+
     for array in (pairs, theta, phi, phases):
         array.flags.writeable = False
     return DecompositionBatch(pairs, theta, phi, phases, transitions)
 
 
-def _angles_by_step(result: Decomposition, pairs: NDArray[np.intp]) -> NDArray[np.float64]:
+def _decompose_chunk(
+    chunk: Matrix, first_index: int, graph: TransitionGraph, pairs: NDArray[np.intp]
+) -> tuple[_Eliminated, list[warnings.WarningMessage]]:
+    """Decompose some unchecked gates of a stack, and return them with the warnings about the rounded ones.
+
+    All gates are eliminated as they are. Those that do not prove unitary are then checked, replaced by their nearest
+    unitary, and eliminated again. Those that are not ordinary are decomposed one by one.
+
+    Args:
+        chunk: (n, d, d).
+        first_index: The index of the chunk's first gate in the whole stack, for messages.
+        graph: The transitions.
+        pairs: (m, 2): the two levels of each step of the graph's scheme.
+    """
+    scheme = scheme_of(graph)
+    result = _eliminate_unchecked(chunk, scheme)
+
+    checked: dict[int, _CheckedGate] = {}
+    rounding_warnings = []
+    doubtful = np.flatnonzero(~result.exact).tolist()
+    if doubtful:
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", TAQRWarning)
+            checked = {index: _check_gate(chunk[index], first_index + index, graph) for index in doubtful}
+        rounding_warnings = [warning for warning in caught if warning.category is TAQRWarning]
+        matrices = np.array([gate.matrix for gate in checked.values()])
+        tolerances = np.array([gate.tol for gate in checked.values()])
+        result.overwrite(doubtful, _eliminate(matrices, scheme, tolerances))
+
+    for index in np.flatnonzero(~result.ordinary).tolist():
+        gate = checked.get(index) or _CheckedGate(chunk[index].astype(np.complex128), DEFAULT_ATOL)
+        decomposition = finish(solve_static(gate.matrix, graph, gate.tol), graph)
+        result.theta[index], result.phi[index] = _spread_over_steps(decomposition, pairs)
+        result.phases[index] = decomposition.phases
+    return result, rounding_warnings
+
+
+def _spread_over_steps(result: Decomposition, pairs: NDArray[np.intp]) -> NDArray[np.float64]:
     """Return θ and φ, as (2, m), for a result whose transitions are a subsequence of the m `pairs`."""
     angles = np.zeros((2, len(pairs)))
-    steps = enumerate(pairs.tolist())
+    transitions = pairs.tolist()
+    step = 0
     for a, b, theta, phi in result.rotations:
-        step = next(step for step, pair in steps if pair == [a, b])
+        step = transitions.index([a, b], step)
         angles[:, step] = theta, phi
+        step += 1
     return angles
 
 
-def _checked_stack(unitaries: ArrayLike, size: int) -> Matrix:
+def _check_stack(unitaries: ArrayLike, dimension: int) -> Matrix:
+    """Return the gates as an array of the shape (n, d, d). Whether they are unitary is not checked here."""
     try:
         listed = [as_dense(matrix) for matrix in unitaries] if isinstance(unitaries, list | tuple) else unitaries
         stack = numeric_array(listed, "The stack")
     except TAQRError:
         if isinstance(unitaries, list | tuple):  # Name the matrix that is at fault, if one is.
             for index, matrix in enumerate(unitaries):
-                check_shape(numeric_array(matrix, f"Matrix {index}").shape, size, f"Matrix {index}", "the graph")
+                check_shape(numeric_array(matrix, f"Matrix {index}").shape, dimension, f"Matrix {index}", "the graph")
         raise
     if stack.shape == (0,):
-        return stack.reshape(0, size, size)
+        return stack.reshape(0, dimension, dimension)
     if stack.ndim != 3:
-        raise TAQRError(f"The stack must have the shape (n, {size}, {size}); got {stack.shape}.")
-    check_shape(stack.shape[1:], size, "Matrix 0", "the graph")
+        raise TAQRError(f"The stack must have the shape (n, {dimension}, {dimension}); got {stack.shape}.")
+    check_shape(stack.shape[1:], dimension, "Matrix 0", "the graph")
     return stack
 
 
-def _mend(matrix: Matrix, index: int, graph: TransitionGraph) -> tuple[Matrix, float]:
-    matrix, tol = check_unitary(matrix, graph.size, DEFAULT_ATOL, f"Matrix {index}")
-    return confine_to_groups(matrix, graph, tol, f"Matrix {index}"), tol
+class _CheckedGate(NamedTuple):
+    """A unitary, and the magnitude up to which its entries count as zero."""
+
+    matrix: Matrix
+    tol: float
+
+
+def _check_gate(matrix: Matrix, index: int, graph: TransitionGraph) -> _CheckedGate:
+    """Apply the input rules of `decompose` to the matrix with this index in the stack."""
+    subject = f"Matrix {index}"
+    matrix, tol = check_unitary(matrix, graph.size, DEFAULT_ATOL, subject)
+    return _CheckedGate(confine_to_groups(matrix, graph, tol, subject), tol)
 
 
 class _Eliminated(NamedTuple):
@@ -162,49 +207,68 @@ class _Eliminated(NamedTuple):
     exact: NDArray[np.bool_]
     ordinary: NDArray[np.bool_]
 
+    def overwrite(self, indices: list[int] | NDArray[np.intp], results: _Eliminated) -> None:
+        """Replace the results of the matrices with these indices."""
+        for array, replacement in zip(self, results, strict=True):
+            array[indices] = replacement
 
-def _first_try(stack: Matrix, scheme: Scheme) -> _Eliminated:
-    """Play the scheme on matrices that have not been checked, with the compiled kernel as far as that gets."""
+
+def _eliminate_unchecked(stack: Matrix, scheme: Scheme) -> _Eliminated:
+    """Apply the scheme to matrices that have not been checked, with the compiled kernel as far as that gets."""
     if not kernels.givens:
         return _eliminate(stack, scheme, DEFAULT_ATOL)
-    pulses, done = len(scheme.steps), np.empty(len(stack), np.bool_)
-    points = np.zeros((2, len(stack), 2 * pulses + stack.shape[1]))  # (y or x, matrix, angle)
-    compiled_scheme(scheme._graph).many(np.require(stack, np.complex128, "A"), points, done.view(np.uint8))
+    count, dimension = stack.shape[:2]
+    steps = len(scheme.steps)
+    # The kernel gives each θ/2, φ and phase as a point x + iy, because NumPy takes many arctangents faster.
+    points = np.zeros((2, count, 2 * steps + dimension))  # (y or x, matrix, angle)
+    is_done = np.empty(count, np.bool_)
+    aligned_stack = np.require(stack, np.complex128, "A")
+    compile_scheme(scheme._graph).many(aligned_stack, points, is_done.view(np.uint8))
+
     angles = np.arctan2(points[0], points[1], out=points[0])
     angles[angles == -np.pi] = np.pi
     result = _Eliminated(
-        2 * angles[:, :pulses], angles[:, pulses : 2 * pulses], angles[:, 2 * pulses :], done, done.copy()
+        theta=2 * angles[:, :steps],
+        phi=angles[:, steps : 2 * steps],
+        phases=angles[:, 2 * steps :],
+        exact=is_done,
+        ordinary=is_done.copy(),
     )
-    if len(left := np.flatnonzero(~done)) > 0:
-        for whole, part in zip(result, _eliminate(stack[left], scheme, DEFAULT_ATOL), strict=True):
-            whole[left] = part
+    unfinished = np.flatnonzero(~is_done)
+    if len(unfinished) > 0:
+        result.overwrite(unfinished, _eliminate(stack[unfinished], scheme, DEFAULT_ATOL))
     return result
 
 
-@np.errstate(all="ignore")  # A matrix that overflows or holds NaN is not exact, and gets its error from `_mend`.
+@np.errstate(all="ignore")  # A matrix that overflows or holds NaN is not exact, and gets its error from `_check_gate`.
 def _eliminate(stack: Matrix, scheme: Scheme, tol: float | NDArray[np.float64]) -> _Eliminated:
-    """Play the scheme on a stack. This is the kernel's rotation with an array in place of each scalar."""
-    count, size = stack.shape[:2]
-    rows = scheme._rows_in_play
-    place_of = {row: place for place, row in enumerate(rows)}
-    work = np.empty((size, size, count), np.complex128)  # (column, place of the row, matrix)
-    for place, row in enumerate(rows):
-        work[:, place] = stack[:, row].T
+    """Apply the scheme to a stack of the shape (n, d, d), with one tolerance for all matrices or one for each.
+
+    This is the rotation of `Elimination`, with an array of n numbers in place of each scalar.
+    """
+    count, dimension = stack.shape[:2]
+    rows = scheme._rows_last_first
+    index_of = {row: index for index, row in enumerate(rows)}
+    work = np.empty((dimension, dimension, count), np.complex128)  # (column, index in `rows`, matrix)
+    for index, row in enumerate(rows):
+        work[:, index] = stack[:, row].T
 
     cosines = np.empty((len(scheme.steps), count))
     sines = np.empty((len(scheme.steps), count), np.complex128)
-    scratch = np.empty((2, size, count), np.complex128)
+    scratch = np.empty((2, dimension, count), np.complex128)
     met_faint = np.zeros(count, np.bool_)
     for cos, sin, (row, level, pivot) in zip(cosines, sines, scheme.steps, strict=True):
-        in_play = place_of[row] + 1
-        kept, lost = work[pivot, :in_play], work[level, :in_play]
-        _givens(kept[-1], lost[-1], tol, cos, sin, met_faint)
-        _rotate(kept, lost, cos, sin, scratch[:, :in_play])
+        # Rows that have been cleared are zero in both columns. The row being cleared is the last of the others.
+        active_rows = index_of[row] + 1
+        kept = work[pivot, :active_rows]
+        lost = work[level, :active_rows]
+        _find_rotation(kept[-1], lost[-1], tol, cos, sin, met_faint)
+        _rotate(kept, lost, cos, sin, scratch[:, :active_rows])
 
     # Rotations keep a matrix as unitary as it was, so it was unitary if it is now a diagonal of phases.
-    diagonal = work[rows, range(size)]  # (place of the row, matrix)
-    work[rows, range(size)] = np.abs(diagonal) - 1
-    exact = _squared_norms(work.reshape(size * size, count)) <= EXACT**2
+    diagonal = work[rows, range(dimension)]  # (index in `rows`, matrix)
+    work[rows, range(dimension)] = np.abs(diagonal) - 1
+    exact = _squared_norms(work.reshape(dimension * dimension, count)) <= EXACT**2
 
     # As in the kernel, sin = i·e^{±iφ}·sin(θ/2), with + if the pivot is the lower level. Adding 0.0 removes -0.0.
     signs = np.array([-1.0 if pivot < level else 1.0 for _, level, pivot in scheme.steps])[:, None]
@@ -217,7 +281,7 @@ def _eliminate(stack: Matrix, scheme: Scheme, tol: float | NDArray[np.float64]) 
     return _Eliminated(theta.T, phi.T, phases.T, exact, ordinary)
 
 
-def _givens(
+def _find_rotation(
     kept: Matrix,
     lost: Matrix,
     tol: float | NDArray[np.float64],
@@ -228,18 +292,22 @@ def _givens(
     """Fill `cos` and `sin` as LAPACK's zlartg does, but with no rotation where `lost` is zero already.
 
     With norm² = |kept|² + |lost|², cos = |kept| / norm and sin = kept·lost* / (|kept|·norm). All have the shape (n,).
+    `met_faint` is set wherever `lost` is not zero, but at most √tol.
     """
-    kept_size, lost_size = np.abs(kept), np.abs(lost)
-    norm = np.sqrt(kept_size * kept_size + lost_size * lost_size)
-    np.divide(kept_size, norm, out=cos)
-    np.multiply(kept * lost.conj(), 1 / (kept_size * norm), out=sin)
-    swap = kept_size < 1e-100
+    kept_magnitude = np.abs(kept)
+    lost_magnitude = np.abs(lost)
+    norm = np.sqrt(kept_magnitude * kept_magnitude + lost_magnitude * lost_magnitude)
+    np.divide(kept_magnitude, norm, out=cos)
+    np.multiply(kept * lost.conj(), 1 / (kept_magnitude * norm), out=sin)
+    swap = kept_magnitude < 1e-100
     if swap.any():
-        cos[swap], sin[swap] = 0.0, lost[swap].conj() / lost_size[swap]
-    small = lost_size <= tol**0.5
+        cos[swap] = 0.0
+        sin[swap] = lost[swap].conj() / lost_magnitude[swap]
+    small = lost_magnitude <= tol**0.5
     if small.any():
-        idle = lost_size <= tol
-        cos[idle], sin[idle] = 1.0, 0.0
+        idle = lost_magnitude <= tol
+        cos[idle] = 1.0
+        sin[idle] = 0.0
         met_faint |= small & ~idle
 
 

@@ -1,4 +1,4 @@
-"""The input rules for matrices."""
+"""The input rules for gates, states and isometries: what is refused, and what is taken for a rounded exact one."""
 
 from __future__ import annotations
 
@@ -18,13 +18,14 @@ from ..validation import check_size
 
 Matrix: TypeAlias = NDArray[np.complex128]
 
-# Bounds on the largest entry of U†U - 1.
+# Bounds on the largest entry of U†U - 1: for a computed gate, for one that was printed with many digits, and for one
+# that was typed with a few. The first is taken as it is, the second is corrected, and the third also gets a warning.
 EXACT = 1e-12
 PRINTED = 1e-6
 TYPED = 1e-2
-# Rounding noise adds up as rotations mix entries, so "zero" lies a little above the input's own error.
+# Rounding noise adds up as rotations mix entries, so "zero" lies a little above the input's own deviation.
 NOISE_MARGIN = 5.0
-# The error up to which a check takes a compiled result for right, before any allowance for rounded gates.
+# The deviation up to which a check takes a compiled result for right, before any allowance for rounded gates.
 CHECK_TOLERANCE = 1e-8
 
 
@@ -55,9 +56,10 @@ def numeric_array(value: ArrayLike, subject: object) -> NDArray[Any]:
 
 def check_finite(array: NDArray[Any], subject: object) -> None:
     """Refuse NaN and infinity."""
-    bad = np.argwhere(~np.isfinite(array))
-    if len(bad) > 0:
-        raise TAQRError(f"{subject} has the entry {array[tuple(bad[0])]} at {bad[0].tolist()}; NaN and inf are no use.")
+    bad_positions = np.argwhere(~np.isfinite(array))
+    if len(bad_positions) > 0:
+        position = bad_positions[0].tolist()
+        raise TAQRError(f"{subject} has the entry {array[tuple(position)]} at {position}; NaN and inf are no use.")
 
 
 def check_shape(shape: tuple[int, ...], size: int, subject: object, owner: str) -> None:
@@ -89,7 +91,7 @@ def check_unitary(
     deviation = unitarity_defect(matrix)
     if deviation <= EXACT:
         return matrix, atol
-    if not deviation <= TYPED:
+    if not deviation <= TYPED:  # An overflow gives NaN, which is refused too.
         raise TAQRError(f"{subject} is not unitary: U†U differs from 1 by {deviation:.3g}, and the limit is {TYPED}.")
     nearest, tol = nearest_unitary(matrix, atol)
     if deviation > PRINTED:
@@ -110,7 +112,8 @@ def nearest_unitary(matrix: Matrix, atol: float) -> tuple[Matrix, float]:
     """Return the unitary nearest to a rounded one, and the magnitude up to which its entries count as zero."""
     deviation = unitarity_defect(matrix)
     tol = max(atol, NOISE_MARGIN * deviation) if deviation <= PRINTED else atol
-    return np.asarray(polar(matrix)[0], np.complex128), tol
+    unitary_factor, _ = polar(matrix)
+    return np.asarray(unitary_factor, np.complex128), tol
 
 
 def rounding_allowance(size: int, tol: float) -> float:
@@ -137,7 +140,8 @@ def check_state(state: ArrayLike, size: int, atol: float) -> tuple[Matrix, float
 
 def check_isometry(array: NDArray[Any], size: int, atol: float) -> tuple[Matrix, float]:
     """Return the orthonormal columns that the input stands for, and their tolerance, by the rules for a gate."""
-    if not array.shape[1] <= len(array) == size:
+    row_count, column_count = array.shape
+    if row_count != size or column_count > size:
         raise TAQRError(
             f"The state must be a vector with one amplitude for each of {size} levels, or up to {size} such columns; "
             f"got {array.shape}."
@@ -145,11 +149,13 @@ def check_isometry(array: NDArray[Any], size: int, atol: float) -> tuple[Matrix,
     columns = array.astype(np.complex128)
     check_finite(columns, "The isometry")
     deviation = unitarity_defect(columns)
-    if not deviation <= TYPED:
+    if not deviation <= TYPED:  # An overflow gives NaN, which is refused too.
         raise TAQRError(f"The columns are not orthonormal: V†V differs from 1 by {deviation:.3g}.")
     if deviation > PRINTED:
         warn(f"The columns are orthonormal only to {deviation:.2g}, as if rounded. Using the nearest isometry.")
-    return (columns, atol) if deviation <= EXACT else nearest_unitary(columns, atol)
+    if deviation <= EXACT:
+        return columns, atol
+    return nearest_unitary(columns, atol)
 
 
 def confine_to_groups(matrix: Matrix, graph: TransitionGraph, tol: float, subject: object = "The gate") -> Matrix:
@@ -159,7 +165,8 @@ def confine_to_groups(matrix: Matrix, graph: TransitionGraph, tol: float, subjec
     apart = unconnected_pairs(graph)
     mixed = np.argwhere(apart & (np.abs(matrix) > tol))
     if len(mixed) > 0:
-        raise not_connected(subject, *sorted(mixed[0].tolist()), graph=graph)
+        a, b = sorted(mixed[0].tolist())
+        raise unconnected_levels_error(subject, a, b, graph)
     return np.where(apart, 0.0, matrix)
 
 
@@ -171,10 +178,10 @@ def unconnected_pairs(graph: TransitionGraph) -> NDArray[np.bool_]:
     return np.asarray(group_of[:, None] != group_of)
 
 
-def not_connected(subject: object, *levels: int, graph: TransitionGraph) -> TAQRError:
+def unconnected_levels_error(subject: object, a: int, b: int, graph: TransitionGraph) -> TAQRError:
     """Return the error for two levels that a gate mixes and the graph keeps apart."""
     return TAQRError(
-        f"{subject} mixes levels {levels[0]} and {levels[1]}, which are not connected by allowed transitions. "
+        f"{subject} mixes levels {a} and {b}, which are not connected by allowed transitions. "
         f"Connected groups: {describe_groups(graph.groups)}."
     )
 

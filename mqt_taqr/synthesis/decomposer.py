@@ -27,9 +27,12 @@ def decompose_on(
     """Check a gate and decompose it. The other arguments have been checked."""
     if levels is None:
         matrix, tol = check_unitary(unitary, graph.size, options.atol)
-        return finish(solve(confine_to_groups(matrix, graph, tol), graph, tol, options), graph)
-    matrix, tol = check_unitary(unitary, len(levels), options.atol, owner="levels")
-    return finish(solve_on_levels(matrix, graph, levels, tol, options), graph)
+        matrix = confine_to_groups(matrix, graph, tol)
+        solution = solve(matrix, graph, tol, options)
+    else:
+        matrix, tol = check_unitary(unitary, len(levels), options.atol, owner="levels")
+        solution = solve_on_levels(matrix, graph, levels, tol, options)
+    return finish(solution, graph)
 
 
 @dataclass(frozen=True)
@@ -47,10 +50,12 @@ class Decomposer:
             if name not in _OPTION_NAMES:
                 raise unknown("option", name, _OPTION_NAMES)
         options = Options(**{name: value for name, value in keywords.items() if name != "levels"})
-        priced = read_priced_graph(graph, options)
-        levels = None if keywords.get("levels") is None else check_gate_levels(keywords["levels"], priced.size)
+        priced_graph = read_priced_graph(graph, options)
+        levels = keywords.get("levels")
+        if levels is not None:
+            levels = check_gate_levels(levels, priced_graph.size)
         # The graph now holds the costs, and a function that gave them might not be picklable.
-        return cls(priced, levels, replace(options, weight=None, pi_time=None))
+        return cls(priced_graph, levels, replace(options, weight=None, pi_time=None))
 
     @property
     def gate_levels(self) -> list[int]:

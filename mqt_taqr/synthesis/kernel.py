@@ -20,20 +20,27 @@ zlartg: Callable[..., tuple[float, complex, complex]] = lapack.zlartg
 zrot: Callable[..., object] = lapack.zrot
 
 Pulse: TypeAlias = tuple[int, int, float, float]
-"""(lev_a, lev_b, theta, phi)."""
-Step: TypeAlias = tuple[int, int, int]
+"""(lev_a, lev_b, theta, phi). Pulses and steps are plain tuples, which the hot loops build and unpack fastest."""
+GivensStep: TypeAlias = tuple[int, int, int]
 """The paper's (r, z, p): in the strip r, a row or a column, move the entry of level z onto the pivot level p."""
 
 
-class Move(NamedTuple):
-    """A step in a column if `late`, and otherwise in a row."""
+class GivensMove(NamedTuple):
+    """One step of an elimination. In a row it gives a pulse at the start of the gate, and in a column at the end."""
 
-    late: bool
-    step: Step
+    in_column: bool
+    step: GivensStep
 
 
 class Solution(NamedTuple):
-    """A `Decomposition` in the making. Caches share these, so the lists are never changed."""
+    """A `Decomposition` in the making. Caches share these, so the lists are never changed.
+
+    Attributes:
+        pulses: The pulses, in the order that they are played.
+        phases: The virtual phase of each level, after the pulses.
+        mapping: The level that holds each output level of the gate.
+        infidelity: That of the implemented gate, which is 0 for an exact solution.
+    """
 
     pulses: list[Pulse]
     phases: list[float]
@@ -43,6 +50,7 @@ class Solution(NamedTuple):
 
 @cached(None)
 def _column_starts(height: int, width: int) -> tuple[int, ...]:
+    """Return where each column begins in a flattened matrix in Fortran order."""
     return tuple(range(0, height * width, height))
 
 
@@ -55,7 +63,7 @@ class Elimination:
     Attributes:
         matrix: What is left of the gate.
         tol: The magnitude up to which an entry counts as zero.
-        early: The pulses taken off the start of the gate, in the order of play.
+        early: The pulses taken off the start of the gate, in the order that they are played.
         late: The pulses taken off the end, the last one first, as they act on the transpose.
         met_faint: Whether a pulse has zeroed an entry of at most √tol, whose products could pass for zeros.
     """
@@ -71,26 +79,26 @@ class Elimination:
         self.late: list[Pulse] = []
         self.met_faint = False
 
-    def zero_in_rows(self, steps: Iterable[Step]) -> None:
+    def zero_in_rows(self, steps: Iterable[GivensStep]) -> None:
         """Take pulses off the start of the gate. An entry that is zero already costs none."""
         self._rotate(steps, self.matrix, self._column_starts, 1, self.early)
 
-    def zero_in_columns(self, steps: Iterable[Step]) -> None:
+    def zero_in_columns(self, steps: Iterable[GivensStep]) -> None:
         """Take pulses off the end of the gate: each step names a column and two of its rows."""
         height = len(self.matrix)
         self._rotate(steps, self.matrix.T, range(height), height, self.late)
 
-    def play(self, moves: Iterable[Move]) -> None:
+    def apply_moves(self, moves: Iterable[GivensMove]) -> None:
         """Take pulses off either end of the gate."""
-        for late, alike in groupby(moves, lambda move: move.late):
-            steps = [move.step for move in alike]
-            if late:
+        for in_column, run in groupby(moves, lambda move: move.in_column):
+            steps = [move.step for move in run]
+            if in_column:
                 self.zero_in_columns(steps)
             else:
                 self.zero_in_rows(steps)
 
     def _rotate(
-        self, steps: Iterable[Step], view: Matrix, starts: Sequence[int], stride: int, pulses: list[Pulse]
+        self, steps: Iterable[GivensStep], view: Matrix, starts: Sequence[int], stride: int, pulses: list[Pulse]
     ) -> None:
         """Rotate columns of `view`, which lie in `_flat` at `starts` with this `stride`.
 
@@ -102,7 +110,10 @@ class Elimination:
             self.met_faint |= kernels.givens.rotate(view, steps, self.tol, pulses)
             return
         # The hot loop: Python scalars for the angles, and LAPACK in place for the matrix.
-        flat, tol, length, entry, add = self._flat, self.tol, len(view), view.item, pulses.append
+        flat = self._flat
+        tol = self.tol
+        length = len(view)
+        entry = view.item
         faint = sqrt(tol)
         for strip, level, pivot in steps:
             unwanted = entry(strip, level)
@@ -111,14 +122,17 @@ class Elimination:
                     continue
                 self.met_faint = True
             c, s, _ = zlartg(entry(strip, pivot), unwanted)
+            # Each column is given by its start and its stride. The last two arguments ask for work in place.
             zrot(flat, flat, c, s, length, starts[pivot], stride, starts[level], stride, 1, 1)
+            theta = 2.0 * atan2(abs(s), c)
             # Adding to 0.0 turns -0.0 into 0.0, so that the sign of a zero does not decide the angle.
             if pivot < level:
+                a, b = pivot, level
                 phi = atan2(0.0 - s.real, s.imag)
-                add((pivot, level, 2.0 * atan2(abs(s), c), phi if phi > -pi else pi))
             else:
+                a, b = level, pivot
                 phi = atan2(0.0 + s.real, s.imag)
-                add((level, pivot, 2.0 * atan2(abs(s), c), phi if phi > -pi else pi))
+            pulses.append((a, b, theta, phi if phi > -pi else pi))
 
     def solution(self, sites: dict[int, int] | None = None) -> Solution:
         """Read off the result, once each row is a single entry.
@@ -127,15 +141,15 @@ class Elimination:
             sites: The level that each cleared row ended on, if not all rows were cleared onto the diagonal. Other
                 levels get the phase 0.
         """
-        size = self.matrix.shape[1]
+        dimension = self.matrix.shape[1]
         if sites is None:
-            phases = [*map(phase, self.matrix.diagonal().tolist())]
-            mapping: Sequence[int] = range(size)
+            phases = list(map(phase, self.matrix.diagonal().tolist()))
+            mapping: Sequence[int] = range(dimension)
         else:
-            phases = [0.0] * size
+            phases = [0.0] * dimension
             for row, level in sites.items():
                 phases[level] = phase(self.matrix.item(row, level))
-            mapping = [sites.get(row, row) for row in range(size)]
+            mapping = [sites.get(row, row) for row in range(dimension)]
         if self.late:
             return self.then(Solution([], phases, mapping))
         return Solution(self.early, phases, mapping)
@@ -154,29 +168,38 @@ def wrap(angle: float) -> float:
 
 
 def before_phases(pulses: Iterable[Pulse], phases: Sequence[float]) -> list[Pulse]:
-    """Return the pulses that, played before `phases`, do what `pulses` do when played after them."""
+    """Return the pulses that, played before `phases`, do what `pulses` do when played after them.
+
+    With D = diag(exp(i·phases)), a pulse on the levels a and b has R(θ, φ)·D = D·R(θ, φ + phases[a] - phases[b]).
+    """
     return [(a, b, theta, wrap(phi + phases[a] - phases[b])) for a, b, theta, phi in pulses]
 
 
-def inverted(pulses: Sequence[Pulse]) -> list[Pulse]:
-    """Return the pulses that undo `pulses`."""
+def invert_pulses(pulses: Sequence[Pulse]) -> list[Pulse]:
+    """Return the pulses that undo `pulses`: R(θ, φ)† = R(θ, φ + π), in reverse order."""
     return [(a, b, theta, wrap(phi + pi)) for a, b, theta, phi in reversed(pulses)]
 
 
 def product(pulses: Iterable[Pulse], phases: Sequence[float]) -> Matrix:
-    """Return diag(exp(i·phases)) · R_n ⋯ R_1."""
-    size = len(phases)
-    flat = np.zeros(size * size, np.complex128)
-    flat[:: size + 1] = 1.0
+    """Return diag(exp(i·phases)) · R_n ⋯ R_1, as (d, d) for d phases. R_1 is the first of the pulses."""
+    dimension = len(phases)
+    flat = np.zeros(dimension * dimension, np.complex128)
+    flat[:: dimension + 1] = 1.0  # The identity, row after row. This is quicker than `np.eye`.
     for a, b, theta, phi in pulses:
-        # Rows a and b become c·a + s·b and c·b - s*·a.
-        zrot(flat, flat, cos(theta / 2), -1j * rect(1.0, -phi) * sin(theta / 2), size, a * size, 1, b * size, 1, 1, 1)
-    factors: Matrix = np.array([[rect(1.0, angle)] for angle in phases])
-    return factors * flat.reshape(size, size)
+        # Rows a and b become c·a + s·b and c·b - s*·a, in place.
+        c = cos(theta / 2)
+        s = -1j * rect(1.0, -phi) * sin(theta / 2)
+        zrot(flat, flat, c, s, dimension, a * dimension, 1, b * dimension, 1, 1, 1)
+    row_factors: Matrix = np.array([[rect(1.0, angle)] for angle in phases])  # (d, 1)
+    return row_factors * flat.reshape(dimension, dimension)
 
 
 def infidelity_of(played: Matrix, wanted: Matrix) -> float:
-    """Return 1 - |tr(U†W)|²/k² for k orthonormal columns of each gate, in a form that keeps its digits when small."""
+    """Return 1 - |tr(U†W)|²/k², where W is `played` and U is `wanted`. Both are k orthonormal columns, as (d, k).
+
+    Once W has the global phase that brings it nearest, ‖W - U‖²/2k = 1 - |tr(U†W)|/k. That form keeps its digits when
+    the infidelity is small.
+    """
     aligned = played * np.exp(1j * np.angle(np.vdot(played, wanted)))
     loss = float(np.linalg.norm(aligned - wanted)) ** 2 / (2 * wanted.shape[1])  # 1 - |tr|/k
     return float(loss * (2 - loss))

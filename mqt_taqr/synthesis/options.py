@@ -14,6 +14,8 @@ from ..validation import is_finite_number, is_integer
 
 # Some entry of every row must stay above the tolerance, and at 1024 levels the largest may be 1/32.
 _MAX_ATOL = 1e-2
+# The methods that a method promises never to be worse than.
+_SIMPLER_METHODS = {"adaptive": ("static",), "search": ("static", "adaptive")}
 
 
 @dataclass(frozen=True)
@@ -45,17 +47,18 @@ class Options:
         if self.width is not None and self.method != "search":
             raise TAQRError(f"width applies only to the method 'search'; got the method {self.method!r}.")
 
-    def lesser(self) -> list[Options]:
-        """Return the other options that these promise never to be worse than."""
-        ladder = ("static", "adaptive", "search")
-        methods = ladder[: ladder.index(self.method) + 1] if self.method in ladder else (self.method,)
-        choices = (False, True) if self.relabel else (False,)
-        variants = [
-            replace(self, method=method, relabel=relabel, width=self.width if method == "search" else None)
-            for method in methods
-            for relabel in choices
-        ]
-        return [options for options in variants if options != self]
+    def simpler_variants(self) -> list[Options]:
+        """Return the options that these promise never to be worse than: a simpler method, no relabelling, or both."""
+        methods = [*_SIMPLER_METHODS.get(self.method, ()), self.method]
+        relabel_choices = (False, True) if self.relabel else (False,)
+        variants = []
+        for method in methods:
+            width = self.width if method == "search" else None
+            for relabel in relabel_choices:
+                variant = replace(self, method=method, relabel=relabel, width=width)
+                if variant != self:
+                    variants.append(variant)
+        return variants
 
 
 def check_flag(value: object, name: str) -> None:
@@ -89,7 +92,7 @@ def check_levels(levels: Iterable[int], size: int, name: str) -> tuple[int, ...]
 
 def check_gate_levels(levels: Iterable[int], size: int) -> tuple[int, ...]:
     """Return the option `levels`, which may not be empty."""
-    used = check_levels(levels, size, "levels")
-    if not used:
+    gate_levels = check_levels(levels, size, "levels")
+    if not gate_levels:
         raise TAQRError("levels is empty; it must list one level for each row of the gate.")
-    return used
+    return gate_levels

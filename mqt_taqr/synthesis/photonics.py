@@ -46,8 +46,8 @@ def to_optics(result: Decomposition) -> list[BeamSplitter | PhaseShifter]:
         elements.append(BeamSplitter(a, b, math.cos(theta / 2), math.sin(theta / 2)))
         owed[b] = wrap(owed[a] + phi - math.pi / 2)
     elements += [PhaseShifter(level, wrap(owed[level] + phase)) for level, phase in enumerate(result.phases)]
-    return [element for element in elements if not _does_nothing(element)]
+    return [element for element in elements if not _is_idle(element)]
 
 
-def _does_nothing(element: BeamSplitter | PhaseShifter) -> bool:
+def _is_idle(element: BeamSplitter | PhaseShifter) -> bool:
     return isinstance(element, PhaseShifter) and abs(element.phase) <= NEGLIGIBLE_PHASE

@@ -1,4 +1,4 @@
-"""The result type."""
+"""`Decomposition`, the public result of decomposing one gate, and the step from a `Solution` to it."""
 
 from __future__ import annotations
 
@@ -33,12 +33,12 @@ class Decomposition:
     It is frozen and can be pickled, and a notebook shows it as a table.
 
     Attributes:
-        rotations: The pulses R_1 to R_n, in the order of play.
+        rotations: The pulses R_1 to R_n, in the order that they are played.
         phases: One phase for each level, applied after the pulses.
         mapping: The level that holds each output level of U: P[mapping[k], k] = 1.
         cost: The sum of weight + pi_time·θ/π over the pulses, or their number if neither was given.
         duration: The sum of pi_time·θ/π, or None without `pi_time`.
-        infidelity: 1 - |tr(U†W)|²/d² for the played gate W. It is 0 for an exact result.
+        infidelity: 1 - |tr(U†W)|²/d² for the implemented gate W. It is 0 for an exact result.
         time_unit: The unit of `duration`, such as "µs", if the device file or the name of `pi_time` gives one.
     """
 
@@ -65,19 +65,25 @@ class Decomposition:
 
     def __repr__(self) -> str:
         lines = [f"Decomposition({summary(self)})"]
-        lines += [f"  R({a}, {b})  theta={t:.6g}  phi={p:.6g}" for a, b, t, p in self.rotations[:_PULSES_IN_REPR]]
-        return "\n".join(lines + [f"  {note}" for note in self._notes()])
+        for a, b, theta, phi in self.rotations[:_PULSES_IN_REPR]:
+            lines.append(f"  R({a}, {b})  theta={theta:.6g}  phi={phi:.6g}")
+        for note in self._notes():
+            lines.append(f"  {note}")
+        return "\n".join(lines)
 
     def _repr_html_(self) -> str:
         """Return the table that a notebook shows."""
-        shown = self.rotations[:_PULSES_IN_REPR]
-        rows = [(str(n), str(a), str(b), f"{theta:.6g}", f"{phi:.6g}") for n, (a, b, theta, phi) in enumerate(shown, 1)]
-        body = "".join("<tr><td>" + "</td><td>".join(row) + "</td></tr>" for row in rows)
-        head = "".join(f"<th>{name}</th>" for name in ("pulse", *Rotation._fields))
-        notes = "".join(f'<tr><td colspan="5">{note}</td></tr>' for note in self._notes())
-        return f"<table><caption>{summary(self)}</caption><tr>{head}</tr>{body}{notes}</table>"
+        rows = ["".join(f"<th>{name}</th>" for name in ("pulse", *Rotation._fields))]
+        for number, (a, b, theta, phi) in enumerate(self.rotations[:_PULSES_IN_REPR], start=1):
+            cells = [str(number), str(a), str(b), f"{theta:.6g}", f"{phi:.6g}"]
+            rows.append("".join(f"<td>{cell}</td>" for cell in cells))
+        for note in self._notes():
+            rows.append(f'<td colspan="5">{note}</td>')
+        body = "".join(f"<tr>{row}</tr>" for row in rows)
+        return f"<table><caption>{summary(self)}</caption>{body}</table>"
 
     def _notes(self) -> list[str]:
+        """Return the lines that are shown below the pulses."""
         notes = []
         if len(self.rotations) > _PULSES_IN_REPR:
             notes.append(f"... and {len(self.rotations) - _PULSES_IN_REPR} more")
@@ -99,37 +105,37 @@ def counted_pulses(result: Decomposition) -> str:
 
 
 def summary(result: Decomposition) -> str:
-    """Return a result's figures on one line."""
-    figures = [f"{len(result.phases)} levels", counted_pulses(result), f"depth {result.depth}", f"cost {result.cost:g}"]
+    """Return a result's dimension, pulse count, depth, cost, and any duration and infidelity, on one line."""
+    parts = [f"{len(result.phases)} levels", counted_pulses(result), f"depth {result.depth}", f"cost {result.cost:g}"]
     if result.duration is not None:
-        figures.append(f"duration {result.duration:g} {result.time_unit or ''}".strip())
+        parts.append(f"duration {result.duration:g} {result.time_unit or ''}".strip())
     if result.infidelity > 0:
-        figures.append(f"infidelity {result.infidelity:.3g}")
-    return ", ".join(figures)
+        parts.append(f"infidelity {result.infidelity:.3g}")
+    return ", ".join(parts)
 
 
 def is_relabelled(result: Decomposition) -> bool:
     """Return whether any output level has moved."""
-    return any(level != site for level, site in enumerate(result.mapping))
+    return any(level != destination for level, destination in enumerate(result.mapping))
 
 
 def finish(solution: Solution, graph: TransitionGraph) -> Decomposition:
     """Return a solution in its public form, with as few phases as its pulses allow."""
     pulses, phases = with_few_phases(solution.pulses, solution.phases, graph)
-    return frozen(Solution(pulses, phases, solution.mapping, solution.infidelity), graph)
+    return freeze_solution(Solution(pulses, phases, solution.mapping, solution.infidelity), graph)
 
 
-def frozen(solution: Solution, graph: TransitionGraph) -> Decomposition:
+def freeze_solution(solution: Solution, graph: TransitionGraph) -> Decomposition:
     """Return a solution as it stands, in its public form."""
     cost = graph.cost(solution.pulses)
     if cost == math.inf:
         raise TAQRError("The weights are too large to add up: the cost overflows. Scale them down.")
     return Decomposition(
-        tuple(map(Rotation._make, solution.pulses)),
-        tuple(wrap(phase) if abs(phase) > NEGLIGIBLE_PHASE else 0.0 for phase in solution.phases),
-        tuple(solution.mapping),
-        cost,
-        duration_of(solution.pulses, graph),
-        solution.infidelity,
-        graph.pricing.time_unit if isinstance(graph, PricedGraph) else None,
+        rotations=tuple(map(Rotation._make, solution.pulses)),
+        phases=tuple(wrap(phase) if abs(phase) > NEGLIGIBLE_PHASE else 0.0 for phase in solution.phases),
+        mapping=tuple(solution.mapping),
+        cost=cost,
+        duration=duration_of(solution.pulses, graph),
+        infidelity=solution.infidelity,
+        time_unit=graph.pricing.time_unit if isinstance(graph, PricedGraph) else None,
     )

@@ -6,7 +6,7 @@ move any phase from one of its levels to the other, and a set of levels that π 
 
 from __future__ import annotations
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from math import pi
 from operator import itemgetter
 
@@ -16,7 +16,7 @@ from ..kernel import Pulse, wrap
 NEGLIGIBLE_PHASE = 1e-13
 # A larger θ is π but for rounding.
 FULL_SWAP = pi - 1e-12
-_theta_of = itemgetter(2)
+_theta_of = itemgetter(2)  # Every result is scanned for π pulses, and this is the quickest way.
 
 
 def absorb_phases(
@@ -25,7 +25,7 @@ def absorb_phases(
     """Return pulses and phases for the same gate, with phases on as few levels as the π pulses allow.
 
     Args:
-        pulses: The pulses in the order of play. Only their φ changes.
+        pulses: The pulses in the order that they are played. Only their φ changes.
         phases: The phase of each level after the pulses.
         free_levels: Levels on which a phase costs nothing, and where phases are therefore best left.
     """
@@ -35,7 +35,7 @@ def absorb_phases(
         return pulses, phases
     phases = list(phases)
     shifts = _gather_phases(pulses, phases, free_levels)
-    # Each Z is played after its pulse, and passes the later ones by shifting their φ.
+    # Each Z follows its pulse. It is tracked in a virtual-Z frame, which shifts the φ of the later pulses.
     frame = [0.0] * len(phases)
     shifted = []
     for index, (a, b, theta, phi) in enumerate(pulses):
@@ -47,31 +47,41 @@ def absorb_phases(
 
 
 def _gather_phases(pulses: Sequence[Pulse], phases: list[float], free_levels: Collection[int]) -> dict[int, float]:
-    """Move `phases`, in place, to the root of each tree of π pulses. Return the δ for the place of each such pulse."""
-    swaps: dict[int, dict[int, int]] = {}  # For two levels, the place of a π pulse between them.
+    """Move `phases`, in place, to the root of each tree of π pulses. Return the δ of each such pulse, by its index."""
+    swaps: dict[int, dict[int, int]] = {}  # For two levels, the index of a π pulse between them.
     for index, (a, b, theta, _) in enumerate(pulses):
         if theta >= FULL_SWAP:
-            swaps.setdefault(a, {})[b] = swaps.setdefault(b, {})[a] = index
+            swaps.setdefault(a, {})[b] = index
+            swaps.setdefault(b, {})[a] = index
 
-    def preference(level: int) -> tuple[bool, bool, int]:
-        return level not in free_levels, abs(wrap(phases[level])) <= NEGLIGIBLE_PHASE, level
+    def rank_as_root(level: int) -> tuple[bool, bool, int]:
+        """Put free levels first, and then those that have a phase anyway."""
+        has_no_phase = abs(wrap(phases[level])) <= NEGLIGIBLE_PHASE
+        return level not in free_levels, has_no_phase, level
 
-    parent_of: dict[int, int] = {}
-    outwards: list[int] = []
-    for root in sorted(swaps, key=preference):
-        if root not in parent_of:
-            parent_of[root] = root
-            tree = [root]
-            for level in tree:  # The list grows as it is read, breadth first.
-                children = [other for other in swaps[level] if other not in parent_of]
-                parent_of.update(dict.fromkeys(children, level))
-                tree += children
-            outwards += tree[1:]
-
+    links = _span_forest(swaps, roots=sorted(swaps, key=rank_as_root))
     shifts = {}
-    for level in reversed(outwards):
-        parent, phase = parent_of[level], phases[level]
+    for level, parent in reversed(links):
+        phase = phases[level]
         shifts[swaps[level][parent]] = phase if level > parent else -phase
         phases[parent] = wrap(phases[parent] + phase)
         phases[level] = 0.0
     return shifts
+
+
+def _span_forest(neighbours: Mapping[int, Iterable[int]], roots: Sequence[int]) -> list[tuple[int, int]]:
+    """Return (level, parent) links outwards, breadth first, from each of the roots that no earlier one has reached."""
+    links = []
+    reached = set()
+    for root in roots:
+        if root in reached:
+            continue
+        reached.add(root)
+        tree = [root]
+        for parent in tree:  # The list grows as it is read.
+            for level in neighbours[parent]:
+                if level not in reached:
+                    reached.add(level)
+                    tree.append(level)
+                    links.append((level, parent))
+    return links

@@ -1,4 +1,4 @@
-"""The cost of a pulse: weight + pi_time·θ/π for each of the pulses that the basis plays it with.
+"""The cost of a pulse: weight + pi_time·θ/π for each of the pulses that implement it in the basis.
 
 Every method asks its graph, through `cost`. A plain `TransitionGraph` has only weights, and is all that the default
 options ever build.
@@ -31,7 +31,7 @@ class Pricing(NamedTuple):
         pi_times: The π-time of each edge, in the graph's order, or None.
         basis: The pulses that there are.
         weights_count: Whether the plain graph's costs are weights. With only `pi_time` they are not.
-        angle_tol: How far an angle may be from π/2 or π, and still be played as that.
+        angle_tol: How far an angle may be from π/2 or π, and still count as that.
         time_unit: The unit of the π-times, if it is known.
     """
 
@@ -46,17 +46,27 @@ class PricedGraph(TransitionGraph):
     """A graph on which the cost of a pulse depends on its angle. Its `costs`, for trees, are those of a π/2 pulse."""
 
     def __init__(self, plain: TransitionGraph, pricing: Pricing) -> None:
-        self.plain, self.pricing = plain, pricing
-        self._weights = np.array([cost if pricing.weights_count else 0.0 for _, _, cost in plain.edges])
-        self._pi_times = np.array(pricing.pi_times or [0.0] * len(plain.edges))
-        self.prices: dict[tuple[int, int], tuple[float, float]] = {}  # (weight, π-time), under both orders of levels.
-        for (a, b, _), weight, pi_time in zip(
-            plain.edges, self._weights.tolist(), self._pi_times.tolist(), strict=True
-        ):
-            self.prices[a, b] = self.prices[b, a] = weight, pi_time
-        edges = tuple((a, b, self.prices[a, b][0] + self.prices[a, b][1] / 2) for a, b, _ in plain.edges)
-        super().__init__(plain.size, edges, plain.count_first and pricing.weights_count)
+        self.plain = plain
+        self.pricing = pricing
         self._fixed_angles = pricing.basis in FIXED_ANGLE_BASES
+        zeros = [0.0] * len(plain.edges)
+        weights = [cost for _, _, cost in plain.edges] if pricing.weights_count else zeros
+        self._weights = np.array(weights)
+        self._pi_times = np.array(pricing.pi_times or zeros)
+
+        self.prices: dict[tuple[int, int], tuple[float, float]] = {}  # (weight, π-time), under both orders of levels.
+        edges = []
+        for index, (a, b, _) in enumerate(plain.edges):
+            weight = self._weights.item(index)
+            pi_time = self._pi_times.item(index)
+            self.prices[a, b] = self.prices[b, a] = weight, pi_time
+            edges.append((a, b, weight + pi_time / 2))
+        super().__init__(plain.size, tuple(edges), plain.count_first and pricing.weights_count)
+
+    def pi_time(self, a: int, b: int) -> float:
+        """Return how long a π pulse lasts on a transition."""
+        _, pi_time = self.prices[a, b]
+        return pi_time
 
     def __reduce__(self) -> tuple[Any, ...]:
         return priced, (self.plain, self.pricing)
@@ -73,10 +83,12 @@ class PricedGraph(TransitionGraph):
 
     def pulse_costs(self, edges: NDArray[np.intp], theta: NDArray[np.float64]) -> NDArray[np.float64]:
         """Return `pulse_cost` for arrays of edge numbers and of angles, which broadcast."""
-        weight, pi_time = self._weights[edges], self._pi_times[edges]
+        weight = self._weights[edges]
+        pi_time = self._pi_times[edges]
         if not self._fixed_angles:
             return np.asarray(weight + pi_time * theta / math.pi)
-        costs = np.where(np.abs(theta - math.pi / 2) <= self.pricing.angle_tol, 1, 2) * (weight + pi_time / 2)
+        half_pulses = np.where(np.abs(theta - math.pi / 2) <= self.pricing.angle_tol, 1, 2)
+        costs = half_pulses * (weight + pi_time / 2)
         if self.pricing.basis == "sx+x+z":
             costs = np.where(theta >= math.pi - self.pricing.angle_tol, weight + pi_time, costs)
         return np.asarray(costs)
@@ -90,24 +102,27 @@ class PricedGraph(TransitionGraph):
         """The graph without its π-times, and the one without its basis."""
         graphs = []
         if self.pricing.pi_times is not None:
-            graphs.append(priced(self.plain, self.pricing._replace(pi_times=None, weights_count=True, time_unit=None)))
+            untimed = self.pricing._replace(pi_times=None, weights_count=True, time_unit=None)
+            graphs.append(priced(self.plain, untimed))
         if self.pricing.basis != "r+z":
             graphs.append(priced(self.plain, self.pricing._replace(basis="r+z")))
         return graphs
 
     def restricted(self, levels: Sequence[int]) -> TransitionGraph:
-        """Return the graph among `levels`, numbered by their place in that list."""
+        """Return the graph among `levels`, numbered by their index in that list."""
         plain = self.plain.restricted(levels)
         if self.pricing.pi_times is None:
             return priced(plain, self.pricing)
-        pi_times = tuple(self.prices[levels[a], levels[b]][1] for a, b, _ in plain.edges)
+        pi_times = tuple(self.pi_time(levels[a], levels[b]) for a, b, _ in plain.edges)
         return priced(plain, self.pricing._replace(pi_times=pi_times))
 
 
 @cached(128)
 def priced(plain: TransitionGraph, pricing: Pricing) -> TransitionGraph:
     """Return the one graph with this content. It is the plain one if the pricing adds nothing."""
-    return plain if pricing.pi_times is None and pricing.basis == "r+z" else PricedGraph(plain, pricing)
+    if pricing.pi_times is None and pricing.basis == "r+z":
+        return plain
+    return PricedGraph(plain, pricing)
 
 
 def with_options(
@@ -121,8 +136,8 @@ def with_options(
 
 def read_priced_graph(graph: GraphLike, options: Options) -> TransitionGraph:
     """Check a networkx graph or a list of edges, and return it with the costs that the options give it."""
-    size, edges = levels_and_edges(graph)
-    plain = transition_graph(size, costed_edges(edges, options.weight), False)
+    dimension, edges = levels_and_edges(graph)
+    plain = transition_graph(dimension, costed_edges(edges, options.weight), False)
     if options.pi_time is None and options.basis == "r+z":
         return plain
     timed_edges = None if options.pi_time is None else costed_edges(edges, options.pi_time, "pi_time")
@@ -134,7 +149,8 @@ def for_tolerance(graph: TransitionGraph, tol: float) -> TransitionGraph:
     if not isinstance(graph, PricedGraph) or graph.pricing.basis not in FIXED_ANGLE_BASES or tol <= DEFAULT_ATOL:
         return graph
     # Whole powers of 2, so that gates of about the same precision share one graph and its scheme.
-    return priced(graph.plain, graph.pricing._replace(angle_tol=2.0 ** math.floor(math.log2(2 * tol))))
+    angle_tol = 2.0 ** math.floor(math.log2(2 * tol))
+    return priced(graph.plain, graph.pricing._replace(angle_tol=angle_tol))
 
 
 def basis_of(graph: TransitionGraph) -> str:
@@ -151,4 +167,4 @@ def duration_of(pulses: Sequence[Sequence[Any]], graph: TransitionGraph) -> floa
     """Return how long pulses of the graph's basis last, or None if it has no π-times."""
     if not isinstance(graph, PricedGraph) or not is_timed(graph):
         return None
-    return float(sum([graph.prices[a, b][1] * theta / math.pi for a, b, theta, _ in pulses]))
+    return float(sum([graph.pi_time(a, b) * theta / math.pi for a, b, theta, _ in pulses]))

@@ -1,1 +1,5 @@
-"""The ways to solve one gate by elimination."""
+"""The ways to decompose one gate by elimination. Each is a function (matrix, graph, tol) -> Solution.
+
+Read `static.py` first, which is the paper's scheme. `adaptive.py` also uses the gate's zeros, and `square.py` is the
+Clements scheme. All of them run through `weak.py`, which looks after gates with very small entries.
+"""

@@ -13,9 +13,9 @@ from ...graphs.connectivity import contains, highest, mask_of, removable_levels,
 from ...graphs.graph import TransitionGraph
 from ...graphs.trees import Tree, gathering_tree
 from ..checks import Matrix
-from ..costs.choice import cheapest
+from ..costs.choice import choose_cheapest
 from ..kernel import Elimination, Pulse, Solution
-from .static import solve_static, static_turns
+from .static import rank_levels_by_turn, solve_static
 from .weak import eliminate
 
 # Trees tried for one row choice, times the number of levels. Up to 45 levels, every row is tried.
@@ -27,40 +27,45 @@ def solve_adaptive(matrix: Matrix, graph: TransitionGraph, tol: float) -> Soluti
     static = solve_static(matrix, graph, tol)
     if is_optimal(static, graph) or looks_generic(matrix, graph, tol, static):
         return static
-    return cheapest(graph, static, _cheapest_rows_first(matrix, graph, tol, relabel=False))
+    greedy = _solve_greedily(matrix, graph, tol, relabel=False)
+    return choose_cheapest(graph, static, greedy)
 
 
 def solve_relabelled(matrix: Matrix, graph: TransitionGraph, tol: float) -> Solution:
     """Decompose a checked gate with its output levels in any order, at no more cost than in their own."""
-    return relabelled_by(solve_adaptive, matrix, graph, tol, or_greedy=True)
+    return solve_in_both_orders(solve_adaptive, matrix, graph, tol, include_greedy=True)
 
 
-def relabelled_by(
+def solve_in_both_orders(
     method: Callable[[Matrix, TransitionGraph, float], Solution],
     matrix: Matrix,
     graph: TransitionGraph,
     tol: float,
     *,
-    or_greedy: bool = False,
+    include_greedy: bool = False,
 ) -> Solution:
     """Run a method on the gate's own order of output levels, and on the order that greedy clearing ends in.
 
     Every method gets the same two orders, so a method that is never worse than another stays so with relabelling.
+    With `include_greedy`, the result of greedy clearing competes too.
     """
-    greedy = _cheapest_rows_first(matrix, graph, tol, relabel=True)
+    greedy = _solve_greedily(matrix, graph, tol, relabel=True)
     candidates = [method(matrix, graph, tol)]
-    if or_greedy:
+    if include_greedy:
         candidates.append(greedy)
     if list(greedy.mapping) != list(range(graph.size)):
         reordered = method(matrix[np.argsort(greedy.mapping)], graph, tol)
         candidates.append(reordered._replace(mapping=greedy.mapping))
-    return cheapest(graph, *candidates)
+    return choose_cheapest(graph, *candidates)
 
 
-def _cheapest_rows_first(matrix: Matrix, graph: TransitionGraph, tol: float, *, relabel: bool) -> Solution:
+def _solve_greedily(matrix: Matrix, graph: TransitionGraph, tol: float, *, relabel: bool) -> Solution:
+    """Decompose a checked gate by always clearing the row that is cheapest now."""
+    diagonal = {level: level for level in range(graph.size)}
+
     def clear_all_rows(elimination: Elimination) -> Solution:
-        sites = clear_rows(elimination, graph, {level: level for level in range(graph.size)}, relabel=relabel)
-        return elimination.solution(sites if relabel else None)
+        final_levels = clear_rows(elimination, graph, diagonal, relabel=relabel)
+        return elimination.solution(final_levels if relabel else None)
 
     return eliminate(matrix, graph, tol, clear_all_rows)
 
@@ -73,16 +78,17 @@ def is_optimal(solution: Solution, graph: TransitionGraph) -> bool:
     return only_lines or _is_forest(solution.pulses, graph.size)
 
 
-def _is_forest(pulses: Sequence[Pulse], size: int) -> bool:
+def _is_forest(pulses: Sequence[Pulse], dimension: int) -> bool:
     """Return whether each pulse joins two levels that the earlier ones have not, even through others."""
-    if len(pulses) >= size:
+    if len(pulses) >= dimension:
         return False
-    tree_of = list(range(size))
+    tree_of = list(range(dimension))
     for a, b, _, _ in pulses:
-        old, new = tree_of[a], tree_of[b]
-        if old == new:
+        tree_of_a = tree_of[a]
+        tree_of_b = tree_of[b]
+        if tree_of_a == tree_of_b:
             return False
-        tree_of = [new if tree == old else tree for tree in tree_of]
+        tree_of = [tree_of_b if tree == tree_of_a else tree for tree in tree_of]
     return True
 
 
@@ -92,8 +98,10 @@ def looks_generic(matrix: Matrix, graph: TransitionGraph, tol: float, solution: 
         return False
     magnitudes = np.abs(matrix.ravel())
     smallest = magnitudes.item(magnitudes.argmin())  # Several times faster than `min` on a small array.
+    # Two equal magnitudes in one row are the sign of a symmetry.
     last_row = sorted(magnitudes[-graph.size :].tolist())
-    smallest_gap = min(map(sub, last_row[1:], last_row), default=1.0)
+    gaps = map(sub, last_row[1:], last_row)
+    smallest_gap = min(gaps, default=1.0)
     return bool(smallest > tol and smallest_gap > tol)
 
 
@@ -111,10 +119,10 @@ def clear_rows(
     Returns:
         The level that each row ended on.
     """
-    turn = static_turns(graph)
+    turn = rank_levels_by_turn(graph)
     pending = sorted(homes, key=lambda row: turn[homes[row]])
     row_on: dict[int, int] = {}  # The cleared row that has settled on each level.
-    free = graph.all_levels
+    free = graph.all_levels  # The levels that no row has settled on.
     supports = None
     while pending:
         if not relabel and free == 1 << homes[pending[0]]:  # The last row has nowhere else to be.
@@ -124,11 +132,11 @@ def clear_rows(
             supports = _Supports(elimination)
         removable = removable_levels(graph.neighbours, free)
         if relabel:
-            choice = _cheapest_row(graph, free, removable, pending, supports, None)
+            choice = _choose_row(graph, free, removable, pending, supports, None)
         else:
             # Prefer rows whose homes can leave the graph without splitting it.
             candidates = [row for row in pending if contains(removable, homes[row])]
-            choice = _cheapest_row(graph, free, removable, candidates or pending, supports, homes)
+            choice = _choose_row(graph, free, removable, candidates or pending, supports, homes)
         row, root, tree = choice
 
         crosses_settled_levels = tree.levels & ~free
@@ -155,11 +163,12 @@ class _Supports:
         self._bytes_per_row = packed.shape[1]
 
     def of(self, row: int) -> int:
+        """Return the support of a row, as a mask."""
         start = row * self._bytes_per_row
         return int.from_bytes(self._bytes[start : start + self._bytes_per_row], "little")
 
 
-class _Choice(NamedTuple):
+class _RowChoice(NamedTuple):
     """A row to clear, the level that it is to end on, and the tree that gathers it there."""
 
     row: int
@@ -167,37 +176,58 @@ class _Choice(NamedTuple):
     tree: Tree
 
 
-def _cheapest_row(
+def _choose_row(
     graph: TransitionGraph,
     free: int,
     removable: int,
     rows: list[int],
     supports: _Supports,
     homes: dict[int, int] | None,
-) -> _Choice:
-    """Return the row with the cheapest tree; of equally cheap ones, the first. Without `homes`, it may end anywhere."""
+) -> _RowChoice:
+    """Return the row with the cheapest tree; of equally cheap ones, the first.
+
+    Args:
+        graph: The transitions.
+        free: The levels that no row has settled on. A tree passes through others only if it must.
+        removable: The free levels that can leave without splitting the rest.
+        rows: The rows to choose from.
+        supports: Where each row is not zero.
+        homes: The level that each row is to end on, or None if it may end anywhere.
+    """
     # Trees are slow to build, so each row first gets a lower bound on its cost.
-    bounds = []
-    for place, row in enumerate(rows):
+    bounds = []  # Plain tuples, which sort by the bound and then by the row's index.
+    for index, row in enumerate(rows):
         support = supports.of(row) & free
-        root = highest((support & removable) or support or free) if homes is None else homes[row]
+        root = _choose_root(support, removable, free) if homes is None else homes[row]
         to_gather = without(support, root)
         if not to_gather:
-            return _Choice(row, root, Tree((), 0.0, 1 << root))
+            return _RowChoice(row, root, Tree(links=(), cost=0.0, levels=1 << root))
         least_pulses = to_gather.bit_count()
         if not to_gather & graph.neighbours[root]:
             least_pulses += 1  # Some other level must serve as a bridge to the root.
-        bounds.append((least_pulses * graph.least_cost, place, root, support))
+        bounds.append((least_pulses * graph.least_cost, index, root, support))
 
-    best, best_rank = None, (math.inf, len(rows))
-    for bound, place, root, support in sorted(bounds)[: _TREE_BUDGET // graph.size]:
-        if (bound, place) > best_rank:
+    most_trees = _TREE_BUDGET // graph.size
+    best = None
+    best_rank = (math.inf, len(rows))
+    for bound, index, root, support in sorted(bounds)[:most_trees]:
+        if (bound, index) > best_rank:
             break
-        tree = gathering_tree(graph, free, root, support) or gathering_tree(graph, graph.all_levels, root, support)
-        if tree and (tree.cost, place) < best_rank:
-            best, best_rank = _Choice(rows[place], root, tree), (tree.cost, place)
+        tree = gathering_tree(graph, free, root, support)
+        if tree is None:
+            tree = gathering_tree(graph, graph.all_levels, root, support)
+        if tree is not None and (tree.cost, index) < best_rank:
+            best = _RowChoice(rows[index], root, tree)
+            best_rank = (tree.cost, index)
     assert best is not None, "the caller has checked that each row's levels are connected"
     return best
+
+
+def _choose_root(support: int, removable: int, free: int) -> int:
+    """Return the level for a row that may end anywhere: if possible one of its own, and best a removable one."""
+    if support & removable:
+        return highest(support & removable)
+    return highest(support or free)
 
 
 def _clear_through_settled(

@@ -17,22 +17,32 @@ def check_lines(graph: TransitionGraph, subject: str = "the graph") -> list[list
     for group, line in zip(graph.groups, graph.lines, strict=True):
         if line is None:
             forks = [level for level in levels_in(group) if graph.neighbours[level].bit_count() > 2]
-            flaw = f"level {forks[0]} has over 2 transitions" if forks else f"{describe_groups([group])} form a ring"
+            flaw = f"{describe_groups([group])} form a ring"
+            if forks:
+                flaw = f"level {forks[0]} has over 2 transitions"
             raise TAQRError(f"The method 'square' needs a line, but in {subject} {flaw}. Use another method.")
     return [line for line in graph.lines if line]
 
 
 def solve_square(matrix: Matrix, graph: TransitionGraph, tol: float) -> Solution:
     """Zero the lower diagonals from the corner inwards, alternately from the start and from the end of the gate."""
-    return eliminate(matrix, graph, tol, partial(_zero_diagonals, lines=check_lines(graph)))
+    lines = check_lines(graph)
+    return eliminate(matrix, graph, tol, partial(_zero_diagonals, lines=lines))
 
 
 def _zero_diagonals(elimination: Elimination, lines: list[list[int]]) -> Solution:
+    """Zero the entries below the main diagonal, with rows and columns counted along each line.
+
+    A diagonal of odd length is zeroed from its lower end, each entry into its right neighbour. One of even length is
+    zeroed from its upper end, each entry into its upper neighbour.
+    """
     for line in lines:
         for length in range(1, len(line)):
             cells = [(len(line) - length + column, column) for column in range(length)]
             if length % 2 == 1:
-                elimination.zero_in_rows((line[row], line[column], line[column + 1]) for row, column in cells[::-1])
+                steps = [(line[row], line[column], line[column + 1]) for row, column in reversed(cells)]
+                elimination.zero_in_rows(steps)
             else:
-                elimination.zero_in_columns((line[column], line[row], line[row - 1]) for row, column in cells)
+                steps = [(line[column], line[row], line[row - 1]) for row, column in cells]
+                elimination.zero_in_columns(steps)
     return elimination.solution()

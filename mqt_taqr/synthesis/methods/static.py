@@ -1,4 +1,10 @@
-"""Static TAQR: one elimination scheme for each graph, the same for every gate."""
+"""Static TAQR: one elimination scheme for each graph, the same for every gate.
+
+The rows r_k are cleared one after another. Level r_k is one that can leave the graph without splitting it. A spanning
+tree of the remaining levels has its root there, and from the leaves inwards one pulse moves the row's entry on each
+level z_ki onto its parent, the pivot p_ki. The row is then a single phase, and no later pulse touches its level. A
+connected graph of d levels so takes (d - 1) + (d - 2) + … + 1 = d(d-1)/2 pulses.
+"""
 
 from __future__ import annotations
 
@@ -14,12 +20,12 @@ from ...caches import cached
 from ...errors import TAQRError
 from ...graphs.connectivity import component, components, contains, describe_groups, highest, removable_levels, without
 from ...graphs.graph import TransitionGraph
-from ...graphs.ordering import cheapest_order
+from ...graphs.ordering import find_cheapest_order
 from ...graphs.reading import EdgeValue, GraphLike, read_graph
 from ...graphs.trees import gathering_tree
 from ...names import DEFAULT_ATOL
 from ..checks import EXACT, Matrix, check_unitary, confine_to_groups
-from ..kernel import Elimination, Solution, Step
+from ..kernel import Elimination, GivensStep, Solution
 from ..options import check_atol, check_levels
 from ..result import Decomposition, Rotation, finish
 from .weak import eliminate
@@ -27,7 +33,7 @@ from .weak import eliminate
 
 @dataclass(frozen=True)
 class Scheme:
-    """The paper's indices, in the order of play: row `r[k]` loses the entry `z[k][i]` to the pivot `p[k][i]`."""
+    """The paper's indices, in the order of the pulses: row `r[k]` loses the entry `z[k][i]` to the pivot `p[k][i]`."""
 
     r: tuple[int, ...]
     z: tuple[tuple[int, ...], ...]
@@ -35,23 +41,29 @@ class Scheme:
     _graph: TransitionGraph = field(repr=False, compare=False)
 
     @cached_property
-    def steps(self) -> tuple[Step, ...]:
-        """Every (r, z, p), in the order of play."""
-        rows = zip(self.r, self.z, self.p, strict=True)
-        return tuple((r, z, p) for r, zs, ps in rows for z, p in zip(zs, ps, strict=True))
+    def steps(self) -> tuple[GivensStep, ...]:
+        """Every (r, z, p), in the order of the pulses."""
+        steps = []
+        for row, levels, pivots in zip(self.r, self.z, self.p, strict=True):
+            for level, pivot in zip(levels, pivots, strict=True):
+                steps.append((row, level, pivot))
+        return tuple(steps)
 
     @property
-    def _rows_in_play(self) -> list[int]:
-        """All rows, in reverse order of elimination, so that those still in play come first."""
-        return [*(level for level in range(self._graph.size) if level not in self.r), *reversed(self.r)]
+    def _rows_last_first(self) -> list[int]:
+        """All rows, in reverse order of elimination, so that those not yet cleared come first."""
+        never_eliminated = [level for level in range(self._graph.size) if level not in self.r]
+        return [*never_eliminated, *reversed(self.r)]
 
     def decompose(self, unitary: ArrayLike, *, atol: float = DEFAULT_ATOL) -> Decomposition:
         """Decompose a gate by this scheme, under the input rules of `mqt_taqr.decompose`."""
         matrix, tol = check_unitary(unitary, self._graph.size, check_atol(atol))
         matrix = confine_to_groups(matrix, self._graph, tol)
-        return finish(eliminate(matrix, self._graph, tol, self._play), self._graph)
+        solution = eliminate(matrix, self._graph, tol, self._apply)
+        return finish(solution, self._graph)
 
-    def _play(self, elimination: Elimination) -> Solution:
+    def _apply(self, elimination: Elimination) -> Solution:
+        """Take every step of the scheme on a gate."""
         elimination.zero_in_rows(self.steps)
         return elimination.solution()
 
@@ -83,9 +95,11 @@ def static_scheme(graph: GraphLike, *, weight: EdgeValue = None, order: Iterable
 @cached(128)
 def scheme_of(graph: TransitionGraph, first: tuple[int, ...] = ()) -> Scheme:
     """Return the scheme that starts with the rows `first`."""
-    rows, zeroed, pivots = [], [], []
+    rows = []
+    zeroed = []
+    pivots = []
     active = graph.all_levels
-    for row in _row_order(graph, first):
+    for row in _order_rows(graph, first):
         group = component(graph.neighbours, active, row)
         active = without(active, row)
         tree = gathering_tree(graph, group, row, group)
@@ -97,17 +111,18 @@ def scheme_of(graph: TransitionGraph, first: tuple[int, ...] = ()) -> Scheme:
 
 
 @cached(128)
-def compiled_scheme(graph: TransitionGraph) -> Any:  # noqa: ANN401
+def compile_scheme(graph: TransitionGraph) -> Any:  # noqa: ANN401
     """Return the compiled kernel for a graph's scheme, at the default tolerance."""
     scheme = scheme_of(graph)
-    rows = scheme._rows_in_play
-    place_of = {row: place for place, row in enumerate(rows)}
-    steps = [(place_of[row], level, pivot) for row, level, pivot in scheme.steps]
+    rows = scheme._rows_last_first
+    index_of = {row: index for index, row in enumerate(rows)}
+    steps = [(index_of[row], level, pivot) for row, level, pivot in scheme.steps]
     # A matrix within ε of a unitary has U†U within 2ε of 1.
     return kernels.givens.Scheme(rows, steps, DEFAULT_ATOL, EXACT / 2, Rotation)
 
 
-def _row_order(graph: TransitionGraph, first: tuple[int, ...]) -> list[int]:
+def _order_rows(graph: TransitionGraph, first: tuple[int, ...]) -> list[int]:
+    """Return the order of elimination: the rows `first`, and then the rest by the rule that `static_scheme` states."""
     active = graph.all_levels
     for row in first:
         if not contains(removable_levels(graph.neighbours, active), row):
@@ -116,7 +131,9 @@ def _row_order(graph: TransitionGraph, first: tuple[int, ...]) -> list[int]:
         active = without(active, row)
     order = list(first)
     if graph.weighted:
-        return order + [row for group in components(graph.neighbours, active) for row in cheapest_order(graph, group)]
+        for group in components(graph.neighbours, active):
+            order += find_cheapest_order(graph, group)
+        return order
     while active:
         row = highest(removable_levels(graph.neighbours, active))
         order.append(row)
@@ -126,11 +143,11 @@ def _row_order(graph: TransitionGraph, first: tuple[int, ...]) -> list[int]:
 
 def solve_static(matrix: Matrix, graph: TransitionGraph, tol: float) -> Solution:
     """Decompose a checked gate by its graph's scheme."""
-    return eliminate(matrix, graph, tol, scheme_of(graph)._play)
+    return eliminate(matrix, graph, tol, scheme_of(graph)._apply)
 
 
 @cached(128)
-def static_turns(graph: TransitionGraph) -> list[int]:
+def rank_levels_by_turn(graph: TransitionGraph) -> list[int]:
     """Return each level's turn in the static scheme, which decides between rows of equal cost."""
     turns = [graph.size] * graph.size
     for turn, row in enumerate(scheme_of(graph).r):

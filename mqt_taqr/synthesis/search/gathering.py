@@ -7,7 +7,6 @@ Only the power |entry|² of each level matters. A pulse that moves the power s o
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
-from itertools import pairwise
 from math import atan2, sqrt
 
 import numpy as np
@@ -20,23 +19,38 @@ from ..kernel import Elimination
 
 # Rounds of moving subtrees. Most trees settle in two.
 _MAX_ROUNDS = 4
+# The share of the cost that a move must save, so that rounding alone moves nothing.
 _GAIN = 1e-12
 
 
 class Gathering:
-    """A spanning tree of a connected region with its cost, which starts as the minimum spanning tree."""
+    """A spanning tree of a connected region with its cost, which starts as the minimum spanning tree.
+
+    Args:
+        graph: The transitions and their prices.
+        region: The levels of the tree, as a mask.
+        root: The level that the strip is gathered onto.
+        links: The tree to start from, as (level, parent) with the leaves first.
+        powers: |entry|² on each level of the graph.
+    """
 
     def __init__(
         self, graph: PricedGraph, region: int, root: int, links: Sequence[Link], powers: Sequence[float]
     ) -> None:
-        self._graph, self._region, self._root, self._powers = graph, region, root, powers
+        self._graph = graph
+        self._region = region
+        self._root = root
+        self._powers = powers
         self._parent = dict(links)
         self._children: dict[int, list[int]] = {level: [] for level in (root, *self._parent)}
         self._total = list(powers)  # The power of each level's subtree.
         for level, parent in links:
             self._children[parent].append(level)
             self._total[parent] += self._total[level]
-        self._cost_at = {level: self._intake(level)[0] for level, children in self._children.items() if children}
+        self._cost_at: dict[int, float] = {}  # The cost of the pulses into each level.
+        for level, children in self._children.items():
+            if children:
+                self._cost_at[level], _ = self._order_children(level)
 
     @property
     def cost(self) -> float:
@@ -44,69 +58,89 @@ class Gathering:
         return sum(self._cost_at.values())
 
     def links(self) -> list[Link]:
-        """Return (level, parent) in the order of play."""
-        backwards, waiting = [], [self._root]
+        """Return (level, parent) in the order of the pulses."""
+        links = []  # They are collected from the root outwards, which is backwards.
+        waiting = [self._root]
         while waiting:
             parent = waiting.pop()
-            children = self._intake(parent)[1]
-            backwards += [(child, parent) for child in reversed(children)]
+            _, children = self._order_children(parent)
+            links += [(child, parent) for child in reversed(children)]
             waiting += children
-        return backwards[::-1]
+        links.reverse()
+        return links
 
     def variants(self) -> Iterator[tuple[float, list[Link]]]:
         """Yield the cost and the links of each order that exchanges two successive children of one level."""
         links = self.links()
-        for place, ((child, parent), (other, other_parent)) in enumerate(pairwise(links)):
-            if parent == other_parent and self._total[child] > 0 and self._total[other] > 0:
-                exchanged = [*links[:place], (other, parent), (child, parent), *links[place + 2 :]]
+        for index in range(len(links) - 1):
+            child, parent = links[index]
+            next_child, next_parent = links[index + 1]
+            if parent == next_parent and self._total[child] > 0 and self._total[next_child] > 0:
+                exchanged = list(links)
+                exchanged[index] = links[index + 1]
+                exchanged[index + 1] = links[index]
                 yield self._cost_of(exchanged), exchanged
 
     def _cost_of(self, links: Sequence[Link]) -> float:
-        held, cost = list(self._powers), 0.0
+        """Return the cost of gathering the strip along these links, in their order."""
+        held = list(self._powers)
+        cost = 0.0
         for level, parent in links:
             if held[level] > 0:
-                cost += self._graph.pulse_cost(level, parent, 2 * atan2(sqrt(held[level]), sqrt(held[parent])))
+                theta = 2 * atan2(sqrt(held[level]), sqrt(held[parent]))
+                cost += self._graph.pulse_cost(level, parent, theta)
                 held[parent] += held[level]
         return cost
 
     def improve(self) -> None:
         """Move subtrees to other parents while that pays."""
         for _ in range(_MAX_ROUNDS):
-            moves = [
-                self._move_if_cheaper(level, other)
-                for level in self._parent
-                if self._total[level] > 0
-                for other in levels_in(self._graph.neighbours[level] & self._region)
-                if other != self._parent[level]
-            ]
-            if not any(moves):
+            has_moved = False
+            for level in self._parent:
+                if self._total[level] == 0:
+                    continue
+                for neighbour in levels_in(self._graph.neighbours[level] & self._region):
+                    if neighbour != self._parent[level] and self._move_if_cheaper(level, neighbour):
+                        has_moved = True
+            if not has_moved:
                 break
 
-    def _intake(self, level: int) -> tuple[float, list[int]]:
-        """Return the cost of the pulses into a level, and its children in their order.
+    def _order_children(self, level: int) -> tuple[float, list[int]]:
+        """Return the cost of the pulses into a level, and its children in the order of those pulses.
 
-        Later pulses have smaller angles, so a child goes early if it brings much power for what its angle costs.
+        Later pulses have smaller angles, so a child goes early if it brings much power for what its angle costs: the
+        children are sorted by π-time / √power.
         """
-        total, prices, children = self._total, self._graph.prices, self._children[level]
+        total = self._total
+        children = self._children[level]
         if len(children) > 1:
+            prices = self._graph.prices  # (weight, π-time). The search spends most of its time here.
             children = sorted(children, key=lambda child: prices[child, level][1] / sqrt(total[child] + 1e-300))
 
-        def pulse_cost(child: int, held: float) -> float:
-            if total[child] == 0:
-                return 0.0
-            return self._graph.pulse_cost(child, level, 2 * atan2(sqrt(total[child]), sqrt(held)))
-
-        held, cost = self._powers[level], 0.0
-        for place, child in enumerate(children):
-            step = pulse_cost(child, held)
-            if place + 1 < len(children):  # That rule is exact for small angles only, so neighbours are compared too.
-                other = children[place + 1]
-                other_step = pulse_cost(other, held)
-                if other_step + pulse_cost(child, held + total[other]) < step + pulse_cost(other, held + total[child]):
-                    children[place], children[place + 1], step = other, child, other_step
-            cost += step
-            held += total[children[place]]
+        held = self._powers[level]
+        cost = 0.0
+        for index in range(len(children)):
+            child = children[index]
+            child_cost = self._link_cost(child, level, held)
+            if index + 1 < len(children):  # That rule is exact for small angles only, so neighbours are compared too.
+                rival = children[index + 1]
+                rival_cost = self._link_cost(rival, level, held)
+                cost_if_rival_first = rival_cost + self._link_cost(child, level, held + total[rival])
+                cost_if_child_first = child_cost + self._link_cost(rival, level, held + total[child])
+                if cost_if_rival_first < cost_if_child_first:
+                    children[index], children[index + 1] = rival, child
+                    child_cost = rival_cost
+            cost += child_cost
+            held += total[children[index]]
         return cost, children
+
+    def _link_cost(self, child: int, parent: int, held: float) -> float:
+        """Return the cost of moving the power of a child's subtree onto a parent that holds the power `held`."""
+        moved = self._total[child]
+        if moved == 0:
+            return 0.0
+        theta = 2 * atan2(sqrt(moved), sqrt(held))
+        return self._graph.pulse_cost(child, parent, theta)
 
     def _path_to_root(self, level: int) -> list[int]:
         path = [level]
@@ -115,28 +149,36 @@ class Gathering:
         return path
 
     def _move_if_cheaper(self, level: int, new_parent: int) -> bool:
-        old_parent, new_path = self._parent[level], self._path_to_root(new_parent)
-        if level in new_path:
+        """Hang a level's subtree from another parent if that lowers the cost, and return whether it did."""
+        old_parent = self._parent[level]
+        new_path = self._path_to_root(new_parent)
+        if level in new_path:  # The new parent is in the subtree itself.
             return False
-        changed = {*self._path_to_root(old_parent), *new_path}
+        ancestors = {*self._path_to_root(old_parent), *new_path}
         self._attach(level, new_parent)
-        costs = {other: self._intake(other)[0] for other in changed}
-        if sum(costs.values()) < (1 - _GAIN) * sum(self._cost_at.get(other, 0.0) for other in changed):
-            self._cost_at.update(costs)
+        new_costs = {}
+        for ancestor in ancestors:
+            new_costs[ancestor], _ = self._order_children(ancestor)
+        old_cost = sum(self._cost_at.get(ancestor, 0.0) for ancestor in ancestors)
+        if sum(new_costs.values()) < (1 - _GAIN) * old_cost:
+            self._cost_at.update(new_costs)
             return True
         self._attach(level, old_parent)
         return False
 
     def _attach(self, level: int, parent: int) -> None:
-        old_parent, self._parent[level] = self._parent[level], parent
+        """Hang a level's subtree from `parent`, and bring the power of each subtree up to date."""
+        old_parent = self._parent[level]
+        self._parent[level] = parent
         self._children[old_parent].remove(level)
         self._children[parent].append(level)
         # Sums are formed afresh, because a difference would leave noise in place of a zero.
-        for other in self._path_to_root(old_parent) + self._path_to_root(parent):
-            self._total[other] = self._powers[other] + sum([self._total[child] for child in self._children[other]])
+        for ancestor in self._path_to_root(old_parent) + self._path_to_root(parent):
+            power_below = sum([self._total[child] for child in self._children[ancestor]])
+            self._total[ancestor] = self._powers[ancestor] + power_below
 
 
-def spanning_links(graph: PricedGraph, region: int, root: int) -> tuple[Link, ...]:
+def find_spanning_links(graph: PricedGraph, region: int, root: int) -> tuple[Link, ...]:
     """Return the minimum spanning tree of a connected region, leaves first."""
     tree = gathering_tree(graph, region, root, region)
     assert tree is not None, "the region is connected"
@@ -146,17 +188,20 @@ def spanning_links(graph: PricedGraph, region: int, root: int) -> tuple[Link, ..
 def clear_rows_by_cost(elimination: Elimination, graph: TransitionGraph, homes: Mapping[int, int]) -> bool:
     """Gather some rows onto their homes, each by its cheapest tree. Return False if a home would split the rest."""
     assert isinstance(graph, PricedGraph)
-    free, pending = graph.all_levels, list(homes)
+    free = graph.all_levels
+    pending = list(homes)
     while pending:
         removable = removable_levels(graph.neighbours, free)
-        row = next((row for row in pending if contains(removable, homes[row]) or len(pending) == 1), None)
-        if row is None:
+        # Nothing follows the last row, so its home may split the rest.
+        ready_rows = [row for row in pending if contains(removable, homes[row]) or len(pending) == 1]
+        if not ready_rows:
             return False
+        row = ready_rows[0]
         home = homes[row]
         group = component(graph.neighbours, free, home)
         magnitudes = np.abs(elimination.matrix[row])
         powers = np.where(magnitudes > elimination.tol, magnitudes**2, 0.0).tolist()
-        gathering = Gathering(graph, group, home, spanning_links(graph, group, home), powers)
+        gathering = Gathering(graph, group, home, find_spanning_links(graph, group, home), powers)
         gathering.improve()
         elimination.zero_in_rows([(row, level, parent) for level, parent in gathering.links()])
         pending.remove(row)

@@ -1,7 +1,7 @@
 """The search method: start from the adaptive result, and keep whatever beam searches find that is cheaper.
 
-The search runs on the gate's normal form, and finds a route: which entries to zero, in which order. Routes are cached,
-and the angles come from following the route on the gate itself.
+The search runs on the gate's normal form, and finds a plan: which entries to zero, in which order. Plans are cached,
+and the angles come from following the plan on the gate itself.
 """
 
 from __future__ import annotations
@@ -16,16 +16,16 @@ from ...caches import cached
 from ...errors import TAQRError
 from ...graphs.graph import TransitionGraph
 from ..checks import Matrix
-from ..costs.choice import cheapest
+from ..costs.choice import choose_cheapest
 from ..costs.prices import PricedGraph, is_timed
-from ..kernel import Elimination, Move, Solution
+from ..kernel import Elimination, GivensMove, Solution
 from ..methods.adaptive import is_optimal, looks_generic, solve_adaptive, solve_relabelled
 from ..methods.weak import has_faint_entries
 from .beam import Beam
 from .normal_form import GRID, normal_form
-from .permutations import MAX_EXACT_LEVELS, cheapest_swaps
-from .scoring import Ranking, nearest_mapping, rankings
-from .strips import cheapest_moves, default_width
+from .permutations import MAX_EXACT_LEVELS, find_cheapest_swaps
+from .scoring import Ranking, find_nearest_mapping, make_rankings
+from .strips import default_width, find_cheapest_moves
 
 # The default search runs narrow beams first, and wide ones for as long as they pay.
 _NARROW_WIDTHS = (4, 32)
@@ -44,8 +44,8 @@ _ALL_ORDERS = 5
 _LEAST_TOL = 1000 * GRID
 
 
-class Route(NamedTuple):
-    """How to decompose a gate: order its output levels, play the moves, and leave the rest to the adaptive method.
+class SearchPlan(NamedTuple):
+    """How to decompose a gate: order its output levels, apply the moves, and leave the rest to the adaptive method.
 
     Attributes:
         mapping: The level that each output level ends on, or None to let the adaptive method choose.
@@ -53,15 +53,20 @@ class Route(NamedTuple):
     """
 
     mapping: tuple[int, ...] | None
-    moves: Sequence[Move]
+    moves: Sequence[GivensMove]
 
     def follow(self, matrix: Matrix, graph: TransitionGraph, tol: float) -> Solution:
-        """Return the solution that this route gives for a gate. It is exact for any gate."""
-        elimination = Elimination(matrix if self.mapping is None else matrix[np.argsort(self.mapping)], tol)
-        elimination.play(self.moves)
+        """Return the solution that this plan gives for a gate. It is exact for any gate."""
+        if self.mapping is not None:
+            matrix = matrix[np.argsort(self.mapping)]
+        elimination = Elimination(matrix, tol)
+        elimination.apply_moves(self.moves)
         if self.mapping is None:
-            return elimination.then(solve_relabelled(elimination.matrix, graph, tol))
-        return elimination.then(solve_adaptive(elimination.matrix, graph, tol))._replace(mapping=self.mapping)
+            rest = solve_relabelled(elimination.matrix, graph, tol)
+        else:
+            rest = solve_adaptive(elimination.matrix, graph, tol)
+            rest = rest._replace(mapping=self.mapping)
+        return elimination.then(rest)
 
 
 def solve_search(matrix: Matrix, graph: TransitionGraph, tol: float, width: int | None, relabel: bool) -> Solution:
@@ -73,45 +78,52 @@ def solve_search(matrix: Matrix, graph: TransitionGraph, tol: float, width: int 
             f"memory: width·d² may be {_MAX_BEAM_SIZE:,} and transitions·d² {_MAX_STATE_SIZE:,}."
         )
     if too_large:
-        return solve_relabelled(matrix, graph, tol) if relabel else solve_adaptive(matrix, graph, tol)
-    return _solution(matrix.tobytes(), graph, tol, width, relabel)
+        method = solve_relabelled if relabel else solve_adaptive
+        return method(matrix, graph, tol)
+    return _solve_cached(matrix.tobytes(), graph, tol, width, relabel)
 
 
 def searches_run() -> int:
     """Return how many searches have run since the caches were last emptied."""
-    return _route.cache_info().misses
+    return _search_for_plan.cache_info().misses
 
 
 @cached(256)
-def _solution(entries: bytes, graph: TransitionGraph, tol: float, width: int | None, relabel: bool) -> Solution:
-    matrix = _from_bytes(entries, graph)
+def _solve_cached(entries: bytes, graph: TransitionGraph, tol: float, width: int | None, relabel: bool) -> Solution:
+    """Return the cheaper of the adaptive result and a search's. The gate comes as bytes, which a cache can compare."""
+    matrix = _matrix_from_bytes(entries, graph)
     if relabel:
-        best = cheapest(graph, _solution(entries, graph, tol, width, False), solve_relabelled(matrix, graph, tol))
-        hopeless = not best.pulses
+        without_relabelling = _solve_cached(entries, graph, tol, width, False)
+        best = choose_cheapest(graph, without_relabelling, solve_relabelled(matrix, graph, tol))
+        is_unbeatable = not best.pulses
     else:
         best = solve_adaptive(matrix, graph, tol)
-        hopeless = is_optimal(best, graph)
-    if hopeless or (not is_timed(graph) and _is_generic(matrix, graph, tol, best)):
+        is_unbeatable = is_optimal(best, graph)
+    if is_unbeatable or (not is_timed(graph) and _is_generic(matrix, graph, tol, best)):
         return best
     if tol < _LEAST_TOL and has_faint_entries(matrix, tol):  # Rounding would blur them, so this search is not shared.
-        route = _route(entries, graph, tol, width, relabel)
+        plan = _search_for_plan(entries, graph, tol, width, relabel)
     else:
-        route = _route(normal_form(matrix, tol).tobytes(), graph, max(tol, _LEAST_TOL), width, relabel)
-    return cheapest(graph, best, route.follow(matrix, graph, tol))
+        shared_entries = normal_form(matrix, tol).tobytes()
+        plan = _search_for_plan(shared_entries, graph, max(tol, _LEAST_TOL), width, relabel)
+    return choose_cheapest(graph, best, plan.follow(matrix, graph, tol))
 
 
 @cached(1024)
-def _route(entries: bytes, graph: TransitionGraph, tol: float, width: int | None, relabel: bool) -> Route:
-    search = _Search(_from_bytes(entries, graph), graph, tol, width)
+def _search_for_plan(
+    entries: bytes, graph: TransitionGraph, tol: float, width: int | None, relabel: bool
+) -> SearchPlan:
+    """Run the search on the gate with these bytes, and return the best plan."""
+    search = _GateSearch(_matrix_from_bytes(entries, graph), graph, tol, width)
     if relabel:
-        search.offer(_route(entries, graph, tol, width, False))
-        search.with_free_output()
+        search.offer(_search_for_plan(entries, graph, tol, width, False))
+        search.run_with_free_output()
     else:
-        search.with_fixed_output()
-    return search.route
+        search.run_with_fixed_output()
+    return search.plan
 
 
-def _from_bytes(entries: bytes, graph: TransitionGraph) -> Matrix:
+def _matrix_from_bytes(entries: bytes, graph: TransitionGraph) -> Matrix:
     return np.frombuffer(entries, np.complex128).reshape(graph.size, graph.size)
 
 
@@ -131,92 +143,110 @@ def _has_shortcut(matrix: Matrix, graph: TransitionGraph, tol: float) -> bool:
     return False
 
 
-class _Search:
-    """One gate, and the best route so far with its solution."""
+class _GateSearch:
+    """One gate, and the best plan so far with its solution."""
 
     def __init__(self, matrix: Matrix, graph: TransitionGraph, tol: float, width: int | None) -> None:
-        self._matrix, self._graph, self._tol, self._width = matrix, graph, tol, width
-        self._own_order = tuple(range(graph.size))
-        self.route = Route(self._own_order, ())
-        self._best = self.route.follow(matrix, graph, tol)
+        self._matrix = matrix
+        self._graph = graph
+        self._tol = tol
+        self._width = width
+        self._identity_order = tuple(range(graph.size))
+        self.plan = SearchPlan(self._identity_order, ())
+        self._best = self.plan.follow(matrix, graph, tol)
 
-    def offer(self, route: Route) -> Solution:
-        """Keep a route if it is the best so far, and return its solution."""
-        solution = route.follow(self._matrix, self._graph, self._tol)
-        if cheapest(self._graph, self._best, solution) is solution:
-            self.route, self._best = route, solution
+    def offer(self, plan: SearchPlan) -> Solution:
+        """Keep a plan if it is the best so far, and return its solution."""
+        solution = plan.follow(self._matrix, self._graph, self._tol)
+        if choose_cheapest(self._graph, self._best, solution) is solution:
+            self.plan = plan
+            self._best = solution
         return solution
 
-    def with_fixed_output(self) -> None:
+    def run_with_fixed_output(self) -> None:
         """Search for the gate as it is."""
         graph = self._graph
         if is_optimal(self._best, graph):
             return
         is_generic = _is_generic(self._matrix, graph, self._tol, self._best)
         if is_timed(graph):
-            self._clear_strips(self._own_order)
+            self._clear_strips(self._identity_order)
             if is_generic:
                 return
         nonzero = np.abs(self._matrix) > self._tol
         is_permutation = np.count_nonzero(nonzero) == graph.size
         if is_permutation and graph.size <= MAX_EXACT_LEVELS:
-            swaps = cheapest_swaps(nonzero.argmax(axis=0).tolist(), graph)
+            row_on = nonzero.argmax(axis=0).tolist()
+            swaps = find_cheapest_swaps(row_on, graph)
             if len(swaps) <= graph.most_pulses:
-                self.offer(Route(self._own_order, [Move(False, swap) for swap in swaps]))
+                moves = [GivensMove(in_column=False, step=swap) for swap in swaps]
+                self.offer(SearchPlan(self._identity_order, moves))
                 return
-        self._widen([self._own_order], rankings(graph))
+        self._run_widening_beams([self._identity_order], make_rankings(graph))
 
-    def with_free_output(self) -> None:
+    def run_with_free_output(self) -> None:
         """Search for the gate with its output levels in any order."""
-        graph, size = self._graph, self._graph.size
-        greedy = self.offer(Route(None, ()))
+        graph = self._graph
+        dimension = graph.size
+        greedy = self.offer(SearchPlan(mapping=None, moves=()))
         if is_timed(graph):
             if len(graph.groups) == 1:
-                self._clear_strips(tuple(nearest_mapping(self._matrix, graph)))
+                self._clear_strips(tuple(find_nearest_mapping(self._matrix, graph)))
             if _is_generic(self._matrix, graph, self._tol, greedy):
                 return
         # A pulse at the end of the gate needs to know the order, so the beam that finds orders is one-sided.
-        self._widen(None, [Ranking(nonzero=np.ones((size, size)), mass=np.zeros((size, size)))])
+        count_of_entries = Ranking(nonzero=np.ones((dimension, dimension)), mass=np.zeros((dimension, dimension)))
+        self._run_widening_beams(None, [count_of_entries])
         if len(graph.groups) > 1:
             return
-        if size <= _ALL_ORDERS:
-            mappings = list(itertools.permutations(range(size)))
+        if dimension <= _ALL_ORDERS:
+            mappings = list(itertools.permutations(range(dimension)))
         else:
-            promising = [self._best.mapping, greedy.mapping, nearest_mapping(self._matrix, graph)]
+            promising = [self._best.mapping, greedy.mapping, find_nearest_mapping(self._matrix, graph)]
             mappings = list(dict.fromkeys(tuple(mapping) for mapping in promising))
-        self._widen(mappings, rankings(graph))
+        self._run_widening_beams(mappings, make_rankings(graph))
 
     def _clear_strips(self, mapping: tuple[int, ...]) -> None:
         """Search among the orders of rows and columns, with the output levels in this order."""
         assert isinstance(self._graph, PricedGraph)
         width = self._width or default_width(self._graph, _STRIP_WORK)
-        self.offer(Route(mapping, cheapest_moves(self._matrix[np.argsort(mapping)], self._graph, self._tol, width)[0]))
+        reordered = self._matrix[np.argsort(mapping)]
+        cheapest_first = find_cheapest_moves(reordered, self._graph, self._tol, width)
+        self.offer(SearchPlan(mapping, cheapest_first[0]))
 
-    def _widen(self, mappings: Sequence[tuple[int, ...]] | None, guesses: Sequence[Ranking]) -> None:
-        """Run beams with these rankings, from narrow to wide."""
+    def _run_widening_beams(self, mappings: Sequence[tuple[int, ...]] | None, rankings: Sequence[Ranking]) -> None:
+        """Run beams with these rankings, from narrow to wide. `mappings` is as in `_run_beam`."""
         if self._width is not None:
-            for ranking in guesses:
-                self._run(mappings, ranking, self._width, self._depth())
+            for ranking in rankings:
+                self._run_beam(mappings, ranking, self._width, self._useful_depth())
             return
         if self._affordable_width() < _WIDE or is_timed(self._graph):
             # On a large gate every affordable beam is narrow, and a duration keeps falling with width.
-            for ranking in guesses:
+            for ranking in rankings:
                 width = self._affordable_width()
-                self._run(mappings, ranking, width, min(self._depth(), self._affordable_states() // width))
+                depth = min(self._useful_depth(), self._affordable_states() // width)
+                self._run_beam(mappings, ranking, width, depth)
             return
         for width in _NARROW_WIDTHS:
-            guesses = [ranking for ranking in guesses if self._run(mappings, ranking, width, self._depth()).was_full]
-        for ranking in reversed(guesses):  # The last ranking gains the most from width.
+            worth_widening = []
+            for ranking in rankings:
+                beam = self._run_beam(mappings, ranking, width, self._useful_depth())
+                if beam.was_full:
+                    worth_widening.append(ranking)
+            rankings = worth_widening
+        for ranking in reversed(rankings):  # The last ranking gains the most from width.
             # The one-sided ranking only counts zeros, and needs all the width it can get to tell its ties apart.
             width = self._affordable_width() if mappings is None else _WIDE
-            before = self._graph.cost(self._best.pulses)
-            self._run(mappings, ranking, width, self._depth())
-            if self._graph.cost(self._best.pulses) == before:
+            cost_before = self._graph.cost(self._best.pulses)
+            self._run_beam(mappings, ranking, width, self._useful_depth())
+            if self._graph.cost(self._best.pulses) == cost_before:
                 break
 
-    def _depth(self) -> int:
+    def _useful_depth(self) -> int:
         """Return the most moves that could still lead to a cheaper result."""
-        return self._graph.most_pulses if self._graph.simpler else max(1, len(self._best.pulses))
+        if self._graph.simpler:  # The pulses differ in cost, so more of them can be cheaper.
+            return self._graph.most_pulses
+        return max(1, len(self._best.pulses))
 
     def _affordable_states(self) -> int:
         """Return how many states one default beam may score in all."""
@@ -224,22 +254,26 @@ class _Search:
         return _WORK // (len(graph.edges) * graph.size * (graph.size + 16))
 
     def _affordable_width(self) -> int:
-        expected_depth = min(self._depth(), 2 * max(1, len(self._best.pulses)))
+        """Return the width at which a default beam of the expected depth scores as many states as it may."""
+        expected_depth = min(self._useful_depth(), 2 * max(1, len(self._best.pulses)))
         return max(1, min(_MAX_DEFAULT_WIDTH, self._affordable_states() // expected_depth))
 
-    def _run(self, mappings: Sequence[tuple[int, ...]] | None, ranking: Ranking, width: int, depth: int) -> Beam:
+    def _run_beam(self, mappings: Sequence[tuple[int, ...]] | None, ranking: Ranking, width: int, depth: int) -> Beam:
         """Run one beam: two-sided from each of these orders of the output levels, or one-sided towards any order."""
         graph = self._graph
-        starts = np.array([self._matrix[np.argsort(mapping)] for mapping in mappings or [self._own_order]])
+        start_orders = mappings or [self._identity_order]
+        starts = np.array([self._matrix[np.argsort(mapping)] for mapping in start_orders])
+        completion_interval = max(1, graph.size // 4)
         beam = Beam(starts, graph, self._tol, ranking, width, two_sided=mappings is not None)
-        for played in range(1, depth + 1):
+        for move_count in range(1, depth + 1):
             if not beam.advance(budget=graph.cost(self._best.pulses)):
                 break
-            state = beam.cheapest_finished()
+            state = beam.find_cheapest_finished()
             # Completing the leader now and then tightens the budget, and rescues a beam that never finishes.
-            if state is None and (played % max(1, graph.size // 4) == 0 or played == depth):
+            if state is None and (move_count % completion_interval == 0 or move_count == depth):
                 state = 0
             if state is not None:
-                start, moves = beam.path(state)
-                self.offer(Route(None if mappings is None else mappings[start], moves))
+                start, moves = beam.trace_path(state)
+                mapping = None if mappings is None else mappings[start]
+                self.offer(SearchPlan(mapping, moves))
         return beam

@@ -1,4 +1,4 @@
-"""Guessing how much work each possible pulse would leave, without playing any of them.
+"""Guessing how much work each possible pulse would leave, without applying any of them.
 
 A strip is a row of the matrix for a pulse at the start of the gate, and a column for one at the end. Take the entries
 u and v that a strip has on the levels a and b of a transition as a Bloch vector
@@ -23,7 +23,7 @@ from ..checks import Matrix
 
 Floats: TypeAlias = NDArray[np.float64]
 Integers: TypeAlias = NDArray[np.intp]
-Flags: TypeAlias = NDArray[np.bool_]
+Booleans: TypeAlias = NDArray[np.bool_]
 
 # Vectors are compared by their components along one axis that no structured gate favours.
 _AXIS = np.array([0.5403023, 0.3501755, 0.7651474])
@@ -41,9 +41,10 @@ class Ranking(NamedTuple):
     mass: Floats
 
 
-def rankings(graph: TransitionGraph) -> list[Ranking]:
+def make_rankings(graph: TransitionGraph) -> list[Ranking]:
     """Return guesses that fail in different ways, which together beat one guess at a greater width."""
-    distance, diagonal = distances(graph), np.eye(graph.size)
+    distance = distances(graph)
+    diagonal = np.eye(graph.size)
     return [
         Ranking(nonzero=1 - diagonal / 2, mass=2 * distance),
         Ranking(nonzero=1 - diagonal, mass=8 * distance),
@@ -54,8 +55,12 @@ def rankings(graph: TransitionGraph) -> list[Ranking]:
 def relative_costs(graph: TransitionGraph) -> Floats:
     """Return the cost of each edge in units of a typical good one."""
     costs = np.array([cost for _, _, cost in graph.edges])
-    unit = np.sort(costs)[: graph.size - 1].mean() or costs.mean()
-    return costs / unit if unit > 0 else np.ones_like(costs)
+    unit = np.sort(costs)[: graph.size - 1].mean()  # Of the cheapest edges, as many as a spanning tree has.
+    if unit == 0:
+        unit = costs.mean()
+    if unit == 0:
+        return np.ones_like(costs)
+    return np.asarray(costs / unit)
 
 
 def distances(graph: TransitionGraph) -> Floats:
@@ -68,12 +73,13 @@ def distances(graph: TransitionGraph) -> Floats:
     return np.nan_to_num(shortest_path(lengths, directed=False), posinf=0.0)
 
 
-def nearest_mapping(matrix: Matrix, graph: TransitionGraph) -> list[int]:
+def find_nearest_mapping(matrix: Matrix, graph: TransitionGraph) -> list[int]:
     """Return the order of the output levels in which a gate's power has the least distance to travel."""
     from scipy.optimize import linear_sum_assignment
 
     travel = np.abs(matrix).round(9) ** 2 @ distances(graph)  # (row, level that it ends on)
-    return [int(level) for level in linear_sum_assignment(travel)[1]]
+    _, levels = linear_sum_assignment(travel)
+    return [int(level) for level in levels]
 
 
 def power_of(matrices: Matrix) -> Floats:
@@ -85,12 +91,14 @@ class Scorer:
     """Applies one ranking to the outcome of every pulse on one graph."""
 
     def __init__(self, graph: TransitionGraph, ranking: Ranking, tol: float) -> None:
+        # The lower and the upper level of each edge.
         self._a, self._b = np.array([(a, b) for a, b, _ in graph.edges]).T
         self._ranking = ranking
         self._zero_power = tol**2
         self._same_component = max(_ROUNDING, 4 * np.sqrt(graph.size) * tol)
         # Each of these has the shape (strip, edge).
-        self._nonzero_a, self._nonzero_b = ranking.nonzero[:, self._a], ranking.nonzero[:, self._b]
+        self._nonzero_a = ranking.nonzero[:, self._a]
+        self._nonzero_b = ranking.nonzero[:, self._b]
         self._mean_mass = (ranking.mass[:, self._a] + ranking.mass[:, self._b]) / 2
         self._mass_slope = (ranking.mass[:, self._a] - ranking.mass[:, self._b]) / 2
 
@@ -105,7 +113,8 @@ class Scorer:
             that an earlier strip stands for.
         """
         power = power_of(matrices)
-        on_a, on_b = power.take(self._a, axis=1), power.take(self._b, axis=1)
+        on_a = power.take(self._a, axis=1)
+        on_b = power.take(self._b, axis=1)
         pair_power = np.add(on_a, on_b)
         occupied = pair_power > 2 * self._zero_power
         overlap = matrices.take(self._a, axis=1) * matrices.conj().take(self._b, axis=1)
@@ -113,16 +122,16 @@ class Scorer:
         np.multiply(overlap.real, 2, out=spin[0])
         np.multiply(overlap.imag, 2, out=spin[1])
         np.subtract(on_a, on_b, out=spin[2])
-        bloch = spin * (occupied / np.maximum(pair_power, self._zero_power))
+        bloch = spin * (occupied / np.maximum(pair_power, self._zero_power))  # n, or 0 for an empty pair
 
         unchanged = self._work_without_zeros(power, pair_power, occupied)
         tilt = self._mass_tilt(bloch, spin)
-        zeros_to_a, zeros_to_b, first = self._zeros_made(bloch, occupied)
-        to_a = np.where(first & (on_b > self._zero_power), unchanged + tilt - zeros_to_a, np.inf)
-        to_b = np.where(first & (on_a > self._zero_power), unchanged - tilt - zeros_to_b, np.inf)
+        zeros_to_a, zeros_to_b, is_leader = self._zeros_made(bloch, occupied)
+        to_a = np.where(is_leader & (on_b > self._zero_power), unchanged + tilt - zeros_to_a, np.inf)
+        to_b = np.where(is_leader & (on_a > self._zero_power), unchanged - tilt - zeros_to_b, np.inf)
         return to_a, to_b
 
-    def _work_without_zeros(self, power: Floats, pair_power: Floats, occupied: Flags) -> Floats:
+    def _work_without_zeros(self, power: Floats, pair_power: Floats, occupied: Booleans) -> Floats:
         """Return the work left, as (edge, matrix), if a pulse shared each strip's power evenly between a and b.
 
         That is the work on all other levels, plus Σ_strips (nonzero_a + nonzero_b)·[p > 0] + p·(mass_a + mass_b)/2.
@@ -143,38 +152,45 @@ class Scorer:
         pull = np.einsum("le,xlem->xem", self._mass_slope, spin)  # (3, edge, matrix)
         return np.asarray(np.einsum("xlem,xem->lem", bloch, pull))
 
-    def _zeros_made(self, bloch: Floats, occupied: Flags) -> tuple[Floats, Floats, Flags]:
+    def _zeros_made(self, bloch: Floats, occupied: Booleans) -> tuple[Floats, Floats, Booleans]:
         """Return the summed `nonzero` of the zeros that gathering each strip on a makes, and on b.
 
         Strips whose vectors lie on one axis form a family, which one pulse gathers. The sums are right for the first
-        strip of each family, which the third array marks.
+        strip of each family, its leader, which the third array marks. All three are (strip, edge, matrix).
         """
         component = np.einsum("x,xlem->lem", _AXIS, bloch)
-        leader = self._first_alike(np.where(occupied, np.abs(component), -1.0).astype(np.float32))
-        # The place of each strip's leader in a flattened (strip, edge, matrix) array.
+        family_key = np.where(occupied, np.abs(component), -1.0).astype(np.float32)
+        leader = self._first_alike(family_key)
+        # The index of each strip's leader in a flattened (strip, edge, matrix) array.
         per_strip = component[0].size
-        place = leader * per_strip + np.arange(per_strip).reshape(component[0].shape)
-        parallel = component * component.take(place) > 0
+        leader_index = leader * per_strip + np.arange(per_strip).reshape(component[0].shape)
+        is_parallel = component * component.take(leader_index) > 0
 
-        def family_sums(if_parallel: Floats, if_opposite: Floats) -> Floats:
-            weights = np.where(parallel, if_parallel[..., None], if_opposite[..., None])
-            return (
-                np.bincount(place.ravel(), weights.ravel(), place.size).reshape(place.shape).astype(float, copy=False)
-            )
-
-        first = leader == np.arange(len(leader))[:, None, None]
-        return family_sums(self._nonzero_b, self._nonzero_a), family_sums(self._nonzero_a, self._nonzero_b), first
+        # A strip that is gathered on a gets a zero on b, and an opposite one gets a zero on a.
+        nonzero_a = self._nonzero_a[..., None]
+        nonzero_b = self._nonzero_b[..., None]
+        zeros_to_a = _sum_families(np.where(is_parallel, nonzero_b, nonzero_a), leader_index)
+        zeros_to_b = _sum_families(np.where(is_parallel, nonzero_a, nonzero_b), leader_index)
+        is_leader = leader == np.arange(len(leader))[:, None, None]
+        return zeros_to_a, zeros_to_b, is_leader
 
     def _first_alike(self, values: NDArray[np.float32]) -> Integers:
         """Return for each strip the first strip with the same value. Both arrays are (strip, edge, matrix)."""
-        size = len(values)
+        dimension = len(values)
         gaps = values[:, None] - values  # (other strip, strip, edge, matrix)
         alike = np.abs(gaps, out=gaps) <= np.float32(self._same_component)
         # Along this axis a maximum is much faster than argmax, so the first strip gets the highest number.
-        countdown = np.arange(size, 0, -1, dtype=np.min_scalar_type(size))[:, None, None, None]
-        return np.asarray(size - (alike * countdown).max(axis=0), np.intp)
+        countdown = np.arange(dimension, 0, -1, dtype=np.min_scalar_type(dimension))[:, None, None, None]
+        highest_number = (alike * countdown).max(axis=0)
+        return np.asarray(dimension - highest_number, np.intp)
 
 
-def _sum_strips(weights: Floats, values: Floats | Flags) -> Floats:
+def _sum_families(weights: Floats, leader_index: Integers) -> Floats:
+    """Return the summed weights of each family at its leader, and 0 elsewhere. All arrays are (strip, edge, matrix)."""
+    sums = np.bincount(leader_index.ravel(), weights.ravel(), leader_index.size)
+    return sums.reshape(leader_index.shape).astype(float, copy=False)
+
+
+def _sum_strips(weights: Floats, values: Floats | Booleans) -> Floats:
     """Return Σ_strip weights[strip, k]·values[strip, k, matrix], as (k, matrix)."""
     return np.asarray(np.einsum("lk,lkm->km", weights, values.astype(float, copy=False)))

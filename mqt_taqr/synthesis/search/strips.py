@@ -16,10 +16,10 @@ from ...graphs.graph import TransitionGraph
 from ...graphs.trees import Link
 from ..checks import Matrix
 from ..costs.prices import PricedGraph
-from ..kernel import Elimination, Move, Solution
-from ..methods.static import static_turns
+from ..kernel import Elimination, GivensMove, Solution
+from ..methods.static import rank_levels_by_turn
 from ..methods.weak import eliminate
-from .gathering import Gathering, spanning_links
+from .gathering import Gathering, find_spanning_links
 
 # Past this many transitions times levels, trees are not improved, and levels go in the order of the static scheme.
 _MAX_SIZE = 20_000
@@ -28,45 +28,88 @@ _MAX_RIVALS = 8
 # Strips whose trees are improved, for each place in the beam.
 _OVERSAMPLING = 3
 # The beam of the default method.
-_DEFAULT_WIDTH, _DEFAULT_WORK = 4, 12_000
+_DEFAULT_WIDTH = 4
+_DEFAULT_WORK = 12_000
 
 
-class _State(NamedTuple):
+class _PartlyCleared(NamedTuple):
+    """A state of the beam: a gate with some of its strips cleared.
+
+    Attributes:
+        spent: The cost of the moves.
+        matrix: What is left of the gate.
+        remaining: The levels that are still to be cleared, as a mask.
+        moves: The moves that led here.
+    """
+
     spent: float
     matrix: Matrix
     remaining: int
-    moves: tuple[Move, ...]
+    moves: tuple[GivensMove, ...]
 
 
-class _Option(NamedTuple):
-    state: _State
+class _NextLevel(NamedTuple):
+    """A level that may be cleared next.
+
+    Attributes:
+        level: The level.
+        group: The remaining levels that it is connected to, as a mask.
+        links: A spanning tree of those to start from.
+        outlook: The estimated cost of clearing all other remaining levels afterwards.
+    """
+
     level: int
-    late: bool
+    group: int
+    links: tuple[Link, ...]
+    outlook: float
+
+
+class _Strip(NamedTuple):
+    """The row or the column of a level, as the next one to clear in some state.
+
+    Attributes:
+        state: The state.
+        level: The level.
+        is_column: Whether it is the column.
+        gathering: The tree that gathers the strip onto its level.
+        outlook: As in `_NextLevel`.
+    """
+
+    state: _PartlyCleared
+    level: int
+    is_column: bool
     gathering: Gathering
     outlook: float
 
-    def rank(self) -> float:
+    def estimate_total_cost(self) -> float:
+        """Return the cost so far, of this strip, and of the rest."""
         return self.state.spent + self.gathering.cost + self.outlook
+
+
+class _Clearing(NamedTuple):
+    """One way to clear a strip: the estimated cost of the whole gate, and the cost and the links of the pulses."""
+
+    total_cost: float
+    strip: _Strip
+    cost: float
+    links: list[Link]
 
 
 def solve_by_cost(matrix: Matrix, graph: PricedGraph, tol: float) -> Solution:
     """Decompose a checked gate with a narrow beam, in milliseconds on a small qudit."""
-    return play_moves(
-        cheapest_moves(matrix, graph, tol, min(_DEFAULT_WIDTH, default_width(graph, _DEFAULT_WORK)))[0],
-        matrix,
-        graph,
-        tol,
-    )
+    width = min(_DEFAULT_WIDTH, default_width(graph, _DEFAULT_WORK))
+    cheapest_first = find_cheapest_moves(matrix, graph, tol, width)
+    return solve_with_moves(cheapest_first[0], matrix, graph, tol)
 
 
-def play_moves(moves: tuple[Move, ...], matrix: Matrix, graph: TransitionGraph, tol: float) -> Solution:
+def solve_with_moves(moves: tuple[GivensMove, ...], matrix: Matrix, graph: TransitionGraph, tol: float) -> Solution:
     """Return the solution that a complete list of moves gives."""
 
-    def play(elimination: Elimination) -> Solution:
-        elimination.play(moves)
+    def apply_all_moves(elimination: Elimination) -> Solution:
+        elimination.apply_moves(moves)
         return elimination.solution()
 
-    return eliminate(matrix, graph, tol, play)
+    return eliminate(matrix, graph, tol, apply_all_moves)
 
 
 def default_width(graph: TransitionGraph, work: int) -> int:
@@ -75,77 +118,117 @@ def default_width(graph: TransitionGraph, work: int) -> int:
     return max(1, work // (graph.size**2 * (graph.size + 8 * spare_edges)))
 
 
-def cheapest_moves(matrix: Matrix, graph: PricedGraph, tol: float, width: int) -> list[tuple[Move, ...]]:
+def find_cheapest_moves(matrix: Matrix, graph: PricedGraph, tol: float, width: int) -> list[tuple[GivensMove, ...]]:
     """Return up to `width` ways to make a gate diagonal, the cheapest first. Each has a move for every entry."""
-    beam = [_State(0.0, matrix, graph.all_levels, ())]
-    improvable = len(graph.edges) > graph.size - len(graph.groups) and len(graph.edges) * graph.size <= _MAX_SIZE
-    for _ in range(graph.size - len(graph.groups)):
-        options = sorted((option for state in beam for option in _options(state, graph, tol)), key=_Option.rank)
-        options = options[: _OVERSAMPLING * width]
-        choices = []  # (rank, option, cost, links)
-        for place, option in enumerate(options):
-            if improvable:
-                option.gathering.improve()
-            orders = [(option.gathering.cost, option.gathering.links())]
-            if width > 1 and place < width:  # A dearer order leaves another matrix, which may be cheaper.
-                orders += option.gathering.variants()
-            choices += [(option.state.spent + cost + option.outlook, option, cost, links) for cost, links in orders]
-        states: dict[tuple[bytes, int], _State] = {}
-        for _, option, cost, links in sorted(choices, key=lambda choice: choice[0]):
-            state = _played(option, cost, links, tol)
-            states.setdefault((np.abs(state.matrix).round(9).tobytes(), state.remaining), state)
-            if len(states) == width:
-                break
-        beam = list(states.values())
+    beam = [_PartlyCleared(spent=0.0, matrix=matrix, remaining=graph.all_levels, moves=())]
+    for _ in range(graph.size - len(graph.groups)):  # The last level of each group is cleared for free.
+        strips = []
+        for state in beam:
+            strips += _list_strips(state, graph, tol)
+        strips.sort(key=_Strip.estimate_total_cost)
+        clearings = _list_clearings(strips[: _OVERSAMPLING * width], graph, width)
+        clearings.sort(key=lambda clearing: clearing.total_cost)
+        beam = _apply_best_clearings(clearings, tol, width)
     return [state.moves for state in beam]
 
 
-def _options(state: _State, graph: PricedGraph, tol: float) -> list[_Option]:
+def _list_strips(state: _PartlyCleared, graph: PricedGraph, tol: float) -> list[_Strip]:
+    """Return the row and the column of each level that may be cleared next."""
     power = np.abs(state.matrix) ** 2
     power[power <= tol**2] = 0.0
-    return [
-        _Option(state, level, late, Gathering(graph, group, level, links, strip.tolist()), outlook)
-        for level, group, links, outlook in _next_levels(graph, state.remaining)
-        for late, strip in ((False, power[level]), (True, power[:, level]))
-    ]
+    strips = []
+    for level, group, links, outlook in _list_next_levels(graph, state.remaining):
+        for is_column in (False, True):
+            powers = power[:, level] if is_column else power[level]
+            gathering = Gathering(graph, group, level, links, powers.tolist())
+            strips.append(_Strip(state, level, is_column, gathering, outlook))
+    return strips
+
+
+def _list_clearings(strips: list[_Strip], graph: PricedGraph, width: int) -> list[_Clearing]:
+    """Improve the tree of each strip, and return its order of pulses. The first `width` strips offer other ones too."""
+    has_cycles = len(graph.edges) > graph.size - len(graph.groups)
+    improves_trees = has_cycles and not _is_large(graph)
+    clearings = []
+    for index, strip in enumerate(strips):
+        if improves_trees:
+            strip.gathering.improve()
+        orders = [(strip.gathering.cost, strip.gathering.links())]
+        if width > 1 and index < width:  # A dearer order leaves another matrix, which may be cheaper.
+            orders += strip.gathering.variants()
+        for cost, links in orders:
+            total_cost = strip.state.spent + cost + strip.outlook
+            clearings.append(_Clearing(total_cost, strip, cost, links))
+    return clearings
+
+
+def _apply_best_clearings(clearings: list[_Clearing], tol: float, width: int) -> list[_PartlyCleared]:
+    """Return the first `width` states that the clearings lead to. Those with equal magnitudes count as one."""
+    states: dict[tuple[bytes, int], _PartlyCleared] = {}
+    for clearing in clearings:
+        state = _apply_clearing(clearing, tol)
+        magnitudes = np.abs(state.matrix).round(9)
+        states.setdefault((magnitudes.tobytes(), state.remaining), state)
+        if len(states) == width:
+            break
+    return list(states.values())
+
+
+def _is_large(graph: PricedGraph) -> bool:
+    return len(graph.edges) * graph.size > _MAX_SIZE
 
 
 @cached(4096)
-def _next_levels(graph: PricedGraph, remaining: int) -> list[tuple[int, int, tuple[Link, ...], float]]:
-    """Return the levels that may go next, each with its connected group, a tree to start from, and its outlook."""
-    levels = _in_turn(graph, remaining)
-    group = component(graph.neighbours, remaining, levels[0])
-    if len(graph.edges) * graph.size > _MAX_SIZE:
-        return [(levels[0], group, spanning_links(graph, group, levels[0]), 0.0)]
-    rivals = [level for level in levels if contains(group, level)][:_MAX_RIVALS]
-    return [
-        (level, group, spanning_links(graph, group, level), _outlook(graph, without(remaining, level)))
-        for level in rivals
-    ]
+def _list_next_levels(graph: PricedGraph, remaining: int) -> list[_NextLevel]:
+    """Return the levels that may be cleared next: the static scheme's choice, and its rivals in the same group."""
+    levels = _removable_in_turn(graph, remaining)
+    first = levels[0]
+    group = component(graph.neighbours, remaining, first)
+    if _is_large(graph):
+        return [_NextLevel(first, group, find_spanning_links(graph, group, first), outlook=0.0)]
+    rivals = [level for level in levels if contains(group, level)]
+    next_levels = []
+    for level in rivals[:_MAX_RIVALS]:
+        links = find_spanning_links(graph, group, level)
+        outlook = _estimate_outlook(graph, without(remaining, level))
+        next_levels.append(_NextLevel(level, group, links, outlook))
+    return next_levels
 
 
-def _in_turn(graph: PricedGraph, remaining: int) -> list[int]:
-    """Return the levels that can leave without splitting the rest, in the order of the static scheme."""
+def _removable_in_turn(graph: PricedGraph, remaining: int) -> list[int]:
+    """Return the levels that can leave without splitting the rest, in the order of the static scheme.
+
+    A level with no remaining neighbour needs no pulse, and is left out.
+    """
     removable = levels_in(removable_levels(graph.neighbours, remaining))
-    return sorted(
-        (level for level in removable if graph.neighbours[level] & remaining), key=static_turns(graph).__getitem__
-    )
+    levels = [level for level in removable if graph.neighbours[level] & remaining]
+    turn_of = rank_levels_by_turn(graph)
+    return sorted(levels, key=turn_of.__getitem__)
 
 
 @cached(1 << 15)
-def _outlook(graph: PricedGraph, remaining: int) -> float:
+def _estimate_outlook(graph: PricedGraph, remaining: int) -> float:
     """Return the cost of clearing these levels, if every strip had the same power on all of them."""
-    levels = _in_turn(graph, remaining)
+    levels = _removable_in_turn(graph, remaining)
     if not levels:
         return 0.0
-    group = component(graph.neighbours, remaining, levels[0])
-    even = Gathering(graph, group, levels[0], spanning_links(graph, group, levels[0]), [1.0] * graph.size)
-    return even.cost + _outlook(graph, without(remaining, levels[0]))
+    first = levels[0]
+    group = component(graph.neighbours, remaining, first)
+    even_powers = [1.0] * graph.size
+    gathering = Gathering(graph, group, first, find_spanning_links(graph, group, first), even_powers)
+    return gathering.cost + _estimate_outlook(graph, without(remaining, first))
 
 
-def _played(option: _Option, cost: float, links: list[Link], tol: float) -> _State:
-    moves = tuple(Move(option.late, (option.level, level, parent)) for level, parent in links)
-    elimination = Elimination(option.state.matrix, tol)
-    elimination.play(moves)
-    remaining = without(option.state.remaining, option.level)
-    return _State(option.state.spent + cost, elimination.matrix, remaining, option.state.moves + moves)
+def _apply_clearing(clearing: _Clearing, tol: float) -> _PartlyCleared:
+    """Return the state after a strip has been cleared."""
+    strip = clearing.strip
+    state = strip.state
+    moves = tuple(GivensMove(strip.is_column, (strip.level, level, parent)) for level, parent in clearing.links)
+    elimination = Elimination(state.matrix, tol)
+    elimination.apply_moves(moves)
+    return _PartlyCleared(
+        spent=state.spent + clearing.cost,
+        matrix=elimination.matrix,
+        remaining=without(state.remaining, strip.level),
+        moves=state.moves + moves,
+    )

@@ -1,29 +1,31 @@
-"""From what a method finds to what a device plays: the basis, and the error budget."""
+"""From what a method finds to what a device plays: the basis, and the infidelity budget."""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from functools import partial
 
 from ...errors import TAQRError
 from ...graphs.graph import TransitionGraph
 from ..checks import Matrix
 from ..costs.bases import in_basis
+from ..costs.choice import cost_and_count
 from ..costs.prices import PricedGraph, basis_of, for_tolerance
 from ..kernel import Solution
 from ..options import Options
-from ..search.pruning import MAX_REFITTED_LEVELS, approximations, with_small_angles
+from ..search.pruning import MAX_REFITTED_LEVELS, approximate, solve_with_small_angles
 from .dispatch import solve_freely
 
 
 def solve(matrix: Matrix, graph: TransitionGraph, tol: float, options: Options) -> Solution:
     """Decompose a checked gate that stays inside the graph's connected groups, in its basis and within the budget."""
-    if options.infidelity == 0 and not isinstance(graph, PricedGraph) and not _needs_lesser(graph, options):
+    if options.infidelity == 0 and not isinstance(graph, PricedGraph) and not _needs_simpler_variants(graph, options):
         return solve_freely(matrix, graph, tol, options)  # The usual case, without the steps that it skips.
-    return playable(partial(solve_freely, matrix), matrix, range(graph.size), graph, tol, options)
+    return solve_for_device(partial(solve_freely, matrix), matrix, range(graph.size), graph, tol, options)
 
 
-def playable(
+def solve_for_device(
     method: Callable[[TransitionGraph, float, Options], Solution],
     gate: Matrix,
     inputs: Sequence[int],
@@ -31,7 +33,7 @@ def playable(
     tol: float,
     options: Options,
 ) -> Solution:
-    """Put what a method finds in the graph's basis, and spend any error budget on it.
+    """Put what a method finds in the graph's basis, and spend any infidelity budget on it.
 
     Args:
         method: Returns an exact solution with any angles and virtual phases.
@@ -42,47 +44,57 @@ def playable(
         options: The options.
     """
     graph = for_tolerance(graph, tol)
-    empty = sorted(set(range(graph.size)).difference(inputs))
-
-    def played(solution: Solution) -> Solution:
-        solution = in_basis(solution, graph, empty)
-        if basis_of(graph) == "r":  # The phase of an empty level means nothing.
-            return solution._replace(phases=[solution.phases[inputs[0]]] * graph.size)
-        return solution
-
-    variants = [options, *(options.lesser() if _needs_lesser(graph, options) else [])]
+    variants = [options]
+    if _needs_simpler_variants(graph, options):
+        variants += options.simpler_variants()
     starts = [method(graph, tol, variant) for variant in variants]
-    exact = min(map(played, starts), key=lambda solution: (graph.cost(solution.pulses), len(solution.pulses)))
+    converted = [_convert_for_device(start, graph, inputs) for start in starts]
+    exact = min(converted, key=lambda solution: cost_and_count(solution, graph))
     if options.infidelity == 0:
         return exact
 
     if len(inputs) == graph.size and options.method in ("adaptive", "search"):
         many = options.method == "search" and graph.size <= MAX_REFITTED_LEVELS
-        starts += with_small_angles(gate, graph, tol, many=many)
-    distinct = {tuple(start.pulses): start for start in starts}.values()
-    shorter = [rough for start in distinct for rough in approximations(start, gate, inputs, graph, options.infidelity)]
-    if basis_of(graph) == "r" and len(graph.groups) > 1:
-        shorter = [rough for rough in shorter if _is_playable(played, rough)]
-    no_dearer = [rough for rough in map(played, shorter) if graph.cost(rough.pulses) <= graph.cost(exact.pulses)]
+        starts += solve_with_small_angles(gate, graph, tol, many=many)
+    exact_cost = graph.cost(exact.pulses)
+    candidates = [exact]
+    for approximation in _approximate_for_device(starts, gate, inputs, graph, options.infidelity):
+        if graph.cost(approximation.pulses) <= exact_cost:
+            candidates.append(approximation)
     return min(
-        [exact, *no_dearer],
-        key=lambda solution: (len(solution.pulses), graph.cost(solution.pulses), solution.infidelity),
+        candidates, key=lambda solution: (len(solution.pulses), graph.cost(solution.pulses), solution.infidelity)
     )
 
 
-def _needs_lesser(graph: TransitionGraph, options: Options) -> bool:
-    """Return whether the lesser options must be run too, for the result to be no worse than theirs.
+def _convert_for_device(solution: Solution, graph: TransitionGraph, inputs: Sequence[int]) -> Solution:
+    """Return a solution in the graph's basis, given that only the levels `inputs` may be occupied."""
+    empty_levels = sorted(set(range(graph.size)).difference(inputs))
+    solution = in_basis(solution, graph, empty_levels)
+    if basis_of(graph) == "r":  # The phase of an empty level means nothing.
+        global_phase = solution.phases[inputs[0]]
+        return solution._replace(phases=[global_phase] * graph.size)
+    return solution
+
+
+def _approximate_for_device(
+    starts: Sequence[Solution], gate: Matrix, inputs: Sequence[int], graph: TransitionGraph, budget: float
+) -> list[Solution]:
+    """Return shorter versions of some exact solutions, within the infidelity budget and in the graph's basis."""
+    distinct_starts = {tuple(start.pulses): start for start in starts}
+    approximations = []
+    for start in distinct_starts.values():
+        for approximation in approximate(start, gate, inputs, graph, budget):
+            # The basis "r" refuses one that needs a phase between levels that are not connected.
+            with suppress(TAQRError):
+                approximations.append(_convert_for_device(approximation, graph, inputs))
+    return approximations
+
+
+def _needs_simpler_variants(graph: TransitionGraph, options: Options) -> bool:
+    """Return whether the simpler variants of the options must be run too, for the result to be no worse than theirs.
 
     No method foresees what phases or a budget will do to its result. And a method also tries the graph without its
     costs, where the choice with the fewest pulses need not be the cheapest.
     """
     chooses_freely = options.relabel or options.method == "search"
     return (chooses_freely and bool(graph.simpler)) or basis_of(graph) == "r" or options.infidelity > 0
-
-
-def _is_playable(played: Callable[[Solution], Solution], solution: Solution) -> bool:
-    try:
-        played(solution)
-    except TAQRError:
-        return False
-    return True

@@ -122,7 +122,7 @@ def test_a_repeated_gate_is_searched_once():
     empty_caches("synthesis.search")
     backend, circuit = taqr.FakeBackend([bipartite(6)]), circuit_of(*[fourier(6)] * 5)
     assert check_circuit(QuditCompiler().compile(backend, circuit, ["TAQRSearchPass"]), circuit, backend) == 50
-    assert search._route.cache_info().misses == 1
+    assert search._search_for_plan.cache_info().misses == 1
 
 
 def rephased(rng, gate):
@@ -135,11 +135,11 @@ def rephased(rng, gate):
 def test_gates_that_differ_by_phases_share_a_search(gate, relabel):
     empty_caches("synthesis.search")
     first = taqr.decompose(gate, bipartite(6), method="search", relabel=relabel)
-    searches = search._route.cache_info().misses
+    searches = search._search_for_plan.cache_info().misses
     other = rephased(np.random.default_rng(0), gate)
     second = taqr.decompose(other, bipartite(6), method="search", relabel=relabel)
     check(second, other, bipartite(6), relabel=relabel, atol=1e-14)
-    assert search._route.cache_info().misses == searches
+    assert search._search_for_plan.cache_info().misses == searches
     assert np.allclose([pulse[:3] for pulse in second.rotations], [pulse[:3] for pulse in first.rotations])
 
 
