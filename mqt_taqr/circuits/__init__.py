@@ -1,1 +1,6 @@
-"""The one form of a circuit, with a type for each kind of operation, and its simulation."""
+"""The one form that a circuit has between its reader and its writer, and what can be worked out about it.
+
+Read `circuit.py` first, and then the kinds of operations: `operations.py` has the gates, and `experiment.py` has
+measurements, resets and conditions. `sources.py` readies a circuit for the stages, `simulation.py` runs it, and
+`rewrites.py` checks that some gates do what the gate that they replace did.
+"""

@@ -31,7 +31,10 @@ class Condition(NamedTuple):
 
     def holds(self, record: Mapping[Bit, int]) -> bool:
         """Return whether it holds for these digits."""
-        return (tuple(record.get(bit, 0) for bit in self.bits) in self.values) != self.negated
+        digits = tuple(record.get(bit, 0) for bit in self.bits)
+        if self.negated:
+            return digits not in self.values
+        return digits in self.values
 
     def opposite(self) -> Condition:
         """Return the condition that holds whenever this one does not."""
@@ -39,31 +42,46 @@ class Condition(NamedTuple):
 
     def text(self, name_of: Callable[[Bit], str]) -> str:
         """Return it as in `c[0] == 1 and c[1] == 0`, `c[0] != 2` or `(c[0], c[1]) not in [(0, 1), (1, 0)]`."""
-        names, values = list(map(name_of, self.bits)), sorted(self.values)
-        if len(values) == 1 and (len(names) == 1 or not self.negated):
+        names = [name_of(bit) for bit in self.bits]
+        outcomes = sorted(self.values)
+        if len(outcomes) == 1 and (len(names) == 1 or not self.negated):
             sign = "!=" if self.negated else "=="
-            return " and ".join(f"{name} {sign} {digit}" for name, digit in zip(names, values[0], strict=True))
-        listed = ", ".join(f"({', '.join(map(str, digits))})" for digits in values)
-        return f"({', '.join(names)}) {'not in' if self.negated else 'in'} [{listed}]"
+            comparisons = [f"{name} {sign} {digit}" for name, digit in zip(names, outcomes[0], strict=True)]
+            return " and ".join(comparisons)
+        relation = "not in" if self.negated else "in"
+        listed = ", ".join(map(_parenthesise, outcomes))
+        return f"{_parenthesise(names)} {relation} [{listed}]"
+
+
+def _parenthesise(items: Iterable[object]) -> str:
+    return "(" + ", ".join(map(str, items)) + ")"
 
 
 def equal_to(bits: Sequence[Bit], dimensions: Sequence[int], number: int) -> Condition:
     """Return the condition that some bits spell a number, with the first as the least significant digit."""
     digits = []
-    for size in dimensions:
-        number, digit = divmod(number, size)
+    for dimension in dimensions:
+        number, digit = divmod(number, dimension)
         digits.append(digit)
-    return Condition(tuple(bits), frozenset([tuple(digits)] if number == 0 else []))
+    if number != 0:  # These bits cannot spell it, so the condition never holds.
+        return Condition(tuple(bits), frozenset())
+    return Condition(tuple(bits), frozenset([tuple(digits)]))
 
 
-def where(bits: Sequence[Bit], dimensions: Sequence[int], test: Callable[[tuple[int, ...]], bool]) -> Condition:
-    """Return the condition that the digits of some bits pass a test."""
+def tabulate_condition(
+    bits: Sequence[Bit], dimensions: Sequence[int], test: Callable[[tuple[int, ...]], bool]
+) -> Condition:
+    """Return the condition that the digits of some bits pass a test.
+
+    It lists the outcomes that pass, or those that fail if they are fewer.
+    """
     if math.prod(dimensions) > MOST_OUTCOMES:
         raise TAQRError(f"Unless it is an equality, a condition may read bits with {MOST_OUTCOMES:,} outcomes in all.")
     outcomes = set(product(*map(range, dimensions)))
     passing = set(filter(test, outcomes))
-    is_most = 2 * len(passing) > len(outcomes)
-    return Condition(tuple(bits), frozenset(outcomes - passing if is_most else passing), is_most)
+    if 2 * len(passing) > len(outcomes):
+        return Condition(tuple(bits), frozenset(outcomes - passing), negated=True)
+    return Condition(tuple(bits), frozenset(passing))
 
 
 # A bit that has not been written holds level 0, which stands for digit 0.
@@ -91,55 +109,76 @@ class Readings:
         for bit, levels in zip(measurement.bits, measurement.levels, strict=True):
             new = {level: digit for digit, level in enumerate(levels)}
             old = self._digits.get(bit, _UNWRITTEN)
-            if measurement is operation:
+            if not isinstance(operation, Conditional):
                 self._digits[bit] = new
-            elif old is not None and all(old.get(level, digit) == digit for level, digit in new.items()):
+            elif old is not None and all(old[level] == new[level] for level in old.keys() & new.keys()):
                 self._digits[bit] = old | new
             else:
                 self._digits[bit] = None
 
     def digits(self, bit: Bit) -> Mapping[int, int]:
         """Return the digit of each level that a bit may hold."""
-        if (digits := self._digits.get(bit, _UNWRITTEN)) is None:
+        digits = self._digits.get(bit, _UNWRITTEN)
+        if digits is None:
+            key, column = bit
             raise TAQRError(
-                f"Bit {bit[1]} of {bit[0]!r} is measured under a condition, on other levels than it held before, so a "
+                f"Bit {column} of {key!r} is measured under a condition, on other levels than it held before, so a "
                 "level does not tell its digit. Measure into a bit of its own, from a qudit whose logical 0 is level 0."
             )
         return digits
 
     def on_levels(self, condition: Condition) -> list[Condition]:
         """Return a condition on digits as conditions on the levels that were read, which must all hold."""
-        # For each outcome that the condition lists, the levels that each bit may then hold.
-        outcomes = [list(map(self._levels, condition.bits, digits)) for digits in condition.values]
-        count = sum(math.prod(map(len, outcome)) for outcome in outcomes)
-        if len(outcomes) == 1 and count > 1 and not condition.negated:  # An equality holds bit by bit.
-            pairs = zip(condition.bits, outcomes[0], strict=True)
-            return [Condition((bit,), frozenset((level,) for level in levels)) for bit, levels in pairs]
+        outcomes = [self._find_levels(condition.bits, digits) for digits in condition.values]
+        count = sum(map(_count_combinations, outcomes))
+
+        is_equality = len(outcomes) == 1 and not condition.negated
+        if is_equality and count > 1:  # An equality holds bit by bit, so no combinations need to be listed.
+            conditions = []
+            for bit, levels in zip(condition.bits, outcomes[0], strict=True):
+                conditions.append(Condition((bit,), frozenset((level,) for level in levels)))
+            return conditions
+
         if count > max(MOST_OUTCOMES, len(outcomes)):
+            key, _ = condition.bits[0]
             raise TAQRError(
-                f"A condition on {condition.bits[0][0]!r} would list more than {MOST_OUTCOMES:,} outcomes, since its "
+                f"A condition on {key!r} would list more than {MOST_OUTCOMES:,} outcomes, since its "
                 "bits are measured under conditions themselves. Test fewer of them at a time."
             )
-        return [condition._replace(values=frozenset(levels for outcome in outcomes for levels in product(*outcome)))]
-
-    def _levels(self, bit: Bit, digit: int) -> list[int]:
-        return [level for level, meaning in self.digits(bit).items() if meaning == digit]
+        combinations: list[tuple[int, ...]] = []
+        for levels_by_bit in outcomes:
+            combinations.extend(product(*levels_by_bit))
+        return [condition._replace(values=frozenset(combinations))]
 
     def on_digits(self, condition: Condition) -> Condition:
         """Return a condition on the levels that were read as one on digits."""
-        tables = list(map(self.digits, condition.bits))
-        counts = Counter[tuple[int, ...]]()
+        tables = [self.digits(bit) for bit in condition.bits]
+        counts = Counter[tuple[int, ...]]()  # How many of the listed combinations of levels stand for each outcome.
         for levels in condition.values:
-            digits = tuple(table.get(level, -1) for table, level in zip(tables, levels, strict=True))
-            if -1 not in digits:
+            can_occur = all(level in table for table, level in zip(tables, levels, strict=True))
+            if can_occur:
+                digits = tuple(table[level] for table, level in zip(tables, levels, strict=True))
                 counts[digits] += 1
         for digits, count in counts.items():
-            if count < math.prod(map(len, map(self._levels, condition.bits, digits))):
+            if count < _count_combinations(self._find_levels(condition.bits, digits)):
+                key, _ = condition.bits[0]
                 raise TAQRError(
-                    f"A condition on {condition.bits[0][0]!r} tells apart levels that stand for one digit. "
+                    f"A condition on {key!r} tells apart levels that stand for one digit. "
                     "List all of them, as in (c[0]) in [(0), (2)]."
                 )
         return condition._replace(values=frozenset(counts))
+
+    def _find_levels(self, bits: Sequence[Bit], digits: Sequence[int]) -> list[list[int]]:
+        """Return, for each bit, the levels that stand for its digit."""
+        levels_by_bit = []
+        for bit, digit in zip(bits, digits, strict=False):
+            levels_by_bit.append([level for level, meaning in self.digits(bit).items() if meaning == digit])
+        return levels_by_bit
+
+
+def _count_combinations(levels_by_bit: Iterable[Sequence[int]]) -> int:
+    """Return the number of ways to choose one of its levels for each bit."""
+    return math.prod(map(len, levels_by_bit))
 
 
 def with_physical_conditions(operations: Iterable[Operation]) -> Iterator[Operation]:
@@ -147,8 +186,10 @@ def with_physical_conditions(operations: Iterable[Operation]) -> Iterator[Operat
     readings = Readings()
     for operation in operations:
         if isinstance(operation, Conditional):
-            conditions = tuple(new for old in operation.conditions for new in readings.on_levels(old))
-            yield operation.replace(conditions=conditions)
+            conditions: list[Condition] = []
+            for condition in operation.conditions:
+                conditions += readings.on_levels(condition)
+            yield operation.replace(conditions=tuple(conditions))
         else:
             yield operation
         readings.note(operation)

@@ -38,8 +38,10 @@ class Measurement(Operation):
         return dict.fromkeys(key for key, _ in self.bits)
 
     def relabelled(self, sites: Sites, dimensions: ByQudit) -> Operation:
-        levels = tuple(_moved(own, sites.get(qudit)) for qudit, own in zip(self.qudits, self.levels, strict=True))
-        return self.replace(levels=levels, supports=())
+        new_levels = []
+        for qudit, levels in zip(self.qudits, self.levels, strict=True):
+            new_levels.append(_map_levels(levels, sites.get(qudit)))
+        return self.replace(levels=tuple(new_levels), supports=())
 
 
 @dataclass(slots=True, eq=False)
@@ -50,8 +52,9 @@ class Reset(Operation):
     to: int = 0
 
     def relabelled(self, sites: Sites, dimensions: ByQudit) -> Operation:
-        to, *levels = _moved((self.to, *self.levels), sites.get(self.qudits[0]))
-        return self.replace(levels=tuple(levels), to=to, supports=())
+        mapping = sites.get(self.qudits[0])
+        to = self.to if mapping is None else mapping[self.to]
+        return self.replace(levels=_map_levels(self.levels, mapping), to=to, supports=())
 
 
 @dataclass(slots=True, eq=False)
@@ -79,16 +82,18 @@ class Opaque(Operation):
     def keys(self) -> Collection[str]:
         return self.own_keys
 
-    def renumbered(self, places: ByQudit) -> Self:
-        return Operation.renumbered(self, places).replace(gate=self.gate and self.gate.renumbered(places))
+    def renumbered(self, new_qudits: ByQudit) -> Self:
+        gate = None if self.gate is None else self.gate.renumbered(new_qudits)
+        return Operation.renumbered(self, new_qudits).replace(gate=gate)
 
     def relabelled(self, sites: Sites, dimensions: ByQudit) -> Opaque:
-        return self.replace(gate=self.gate and self.gate.relabelled(sites, dimensions), supports=())
+        gate = None if self.gate is None else self.gate.relabelled(sites, dimensions)
+        return self.replace(gate=gate, supports=())
 
 
 @dataclass(slots=True, eq=False)
 class Conditional(Operation):
-    """An operation that is played only if all conditions on earlier measurements hold. `under` makes these."""
+    """An operation that is applied only if all conditions on earlier measurements hold. `under` makes these."""
 
     conditions: tuple[Condition, ...]
     operation: Operation
@@ -99,29 +104,41 @@ class Conditional(Operation):
 
     @property
     def keys(self) -> Collection[str]:
-        return dict.fromkeys([*(key for own in self.conditions for key, _ in own.bits), *self.operation.keys])
+        keys: list[str] = []
+        for condition in self.conditions:
+            keys += [key for key, _ in condition.bits]
+        keys += self.operation.keys
+        return dict.fromkeys(keys)
 
-    def renumbered(self, places: ByQudit) -> Self:
-        inner = self.operation.renumbered(places)
+    def renumbered(self, new_qudits: ByQudit) -> Self:
+        inner = self.operation.renumbered(new_qudits)
         return self.replace(qudits=inner.involved, operation=inner)
 
     def relabelled(self, sites: Sites, dimensions: ByQudit) -> Operation:
         return self.replace(operation=self.operation.relabelled(sites, dimensions))
 
 
-def _moved(levels: tuple[int, ...], sites: Sequence[int] | None) -> tuple[int, ...]:
-    return levels if sites is None else tuple(sites[level] for level in levels)
+def _map_levels(levels: tuple[int, ...], mapping: Sequence[int] | None) -> tuple[int, ...]:
+    """Return `mapping[n]` for each level n. Without a mapping, the levels stay."""
+    if mapping is None:
+        return levels
+    return tuple(mapping[level] for level in levels)
 
 
 def at_one_time(measurements: Sequence[Measurement]) -> Measurement:
-    """Return measurements of different qudits as one. The gate of its source lists the framework's own ones."""
-    own = tuple(gate for part in measurements if part.source for gate in part.source.gate or ())
-    return Measurement(
-        tuple(qudit for part in measurements for qudit in part.qudits),
-        tuple(bit for part in measurements for bit in part.bits),
-        tuple(levels for part in measurements for levels in part.levels),
-        source=Source(measurements[0].name, own),
-    )
+    """Return measurements of different qudits as one. The gate of its source lists the framework's measurements."""
+    qudits: list[int] = []
+    bits: list[Bit] = []
+    levels: list[tuple[int, ...]] = []
+    framework_gates: list[object] = []
+    for measurement in measurements:
+        qudits += measurement.qudits
+        bits += measurement.bits
+        levels += measurement.levels
+        if measurement.source is not None and measurement.source.gate:
+            framework_gates += measurement.source.gate
+    source = Source(measurements[0].name, tuple(framework_gates))
+    return Measurement(tuple(qudits), tuple(bits), tuple(levels), source=source)
 
 
 def unconditional(operation: Operation) -> Operation:
@@ -130,7 +147,7 @@ def unconditional(operation: Operation) -> Operation:
 
 
 def conditions_of(operation: Operation) -> tuple[Condition, ...]:
-    """Return what must hold for an operation to be played."""
+    """Return what must hold for an operation to be applied."""
     return operation.conditions if isinstance(operation, Conditional) else ()
 
 
@@ -144,8 +161,8 @@ def under(conditions: tuple[Condition, ...], operation: Operation) -> Operation:
 
 def blocks(operations: Iterable[Operation]) -> Iterator[tuple[tuple[Condition, ...], list[Operation]]]:
     """Yield each run of operations that have the same conditions, or none, without those conditions."""
-    for conditions, alike in groupby(operations, conditions_of):
-        yield conditions, list(map(unconditional, alike))
+    for conditions, run in groupby(operations, conditions_of):
+        yield conditions, list(map(unconditional, run))
 
 
 def rewritten(operations: Iterable[Operation], rewrite: Callable[[Operation], Iterable[Operation]]) -> list[Operation]:

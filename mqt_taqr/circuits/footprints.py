@@ -35,44 +35,71 @@ class Footprints:
 
     def __init__(self, dimensions: Sequence[int]) -> None:
         self._dimensions = dimensions
-        # Each entry holds its matrix, so that no other can get the same id.
-        self._known: dict[tuple[object, ...], tuple[object, list[Footprint]]] = {}
+        self._known: dict[tuple[object, ...], list[Footprint]] = {}
+        self._known_gates: list[Gate] = []  # Kept alive, so that no new matrix can get the id of one of theirs.
 
     def of(self, operation: Operation) -> dict[int, Footprint]:
         """Return the footprint on each qudit."""
         if isinstance(operation, Parameterised):
-            return {
-                q: own._replace(restatable=False) for q, own in self.of(operation.example(self._dimensions)).items()
-            }
+            footprints = self.of(operation.example(self._dimensions))
+            return {qudit: footprint._replace(restatable=False) for qudit, footprint in footprints.items()}
         gate = operation.gate if isinstance(operation, Opaque) else operation
         if not isinstance(gate, Gate):
-            mixes = not isinstance(operation, Barrier | Measurement)
-            every = {qudit: tuple(range(self._dimensions[qudit])) for qudit in operation.involved}
-            return {qudit: Footprint(levels, (levels,) * mixes, False) for qudit, levels in every.items()}
-        found = {qudit: Footprint((level,), (), True) for qudit, level in gate.controls}
-        found.update(zip(gate.qudits, self._on_targets(gate), strict=True))
-        return found
+            return {qudit: self._find_without_matrix(operation, qudit) for qudit in operation.involved}
+        footprints = {qudit: Footprint(touched=(level,), mixed=(), restatable=True) for qudit, level in gate.controls}
+        footprints.update(zip(gate.qudits, self._find_on_targets(gate), strict=True))
+        return footprints
 
-    def _on_targets(self, gate: Gate) -> list[Footprint]:
-        if few := few_level_gate(gate):
-            return [Footprint(levels, (levels,) if len(levels) > 1 else (), few.names_levels) for levels in few.touched]
+    def _find_without_matrix(self, operation: Operation, qudit: int) -> Footprint:
+        """Return the footprint of what is no gate. It tells all levels apart, and may mix them all."""
+        levels = tuple(range(self._dimensions[qudit]))
+        if isinstance(operation, Barrier | Measurement):
+            return Footprint(touched=levels, mixed=(), restatable=False)
+        return Footprint(touched=levels, mixed=(levels,), restatable=False)
+
+    def _find_on_targets(self, gate: Gate) -> list[Footprint]:
+        """Return the footprint on each of a gate's qudits that is no control."""
+        native = few_level_gate(gate)
+        if native is not None:
+            footprints = []
+            for levels in native.touched:
+                mixed = (levels,) if len(levels) > 1 else ()
+                footprints.append(Footprint(levels, mixed, restatable=native.names_levels))
+            return footprints
+
         dimensions = [self._dimensions[qudit] for qudit in gate.qudits]
-        key = gate.gate if isinstance(gate, Native) else id(gate.matrix), *dimensions
+        identity = gate.gate if isinstance(gate, Native) else id(gate.matrix)
+        key = (identity, *dimensions)
         if key not in self._known:
             tensor = gate.on_targets(self._dimensions)
-            self._known[key] = gate, [_footprint(tensor, axis) for axis in range(len(dimensions))]
-        return self._known[key][1]
+            self._known[key] = [_find_footprint(tensor, axis) for axis in range(len(dimensions))]
+            self._known_gates.append(gate)
+        return self._known[key]
 
 
-def _footprint(tensor: Matrix, axis: int) -> Footprint:
-    size = tensor.shape[axis]
+def _find_footprint(tensor: Matrix, axis: int) -> Footprint:
+    """Return the footprint on one qudit of a gate U that has an output axis for each qudit, and then an input axis."""
+    dimension = tensor.shape[axis]
+    input_axis = axis + tensor.ndim // 2
     # blocks[a, b] is ⟨a|U|b⟩ for two levels of this qudit: an operator on the other qudits, flattened.
-    blocks = np.moveaxis(tensor, (axis, axis + tensor.ndim // 2), (0, 1)).reshape(size, size, -1)
-    coupled = np.abs(blocks).max(axis=2) > NOISE
-    groups = [levels_in(group) for group in linked_groups(coupled)]
-    # Unmixed levels are alike if the other qudits undergo the same thing whichever of them is occupied.
+    blocks = np.moveaxis(tensor, (axis, input_axis), (0, 1)).reshape(dimension, dimension, -1)
+    is_coupled = np.abs(blocks).max(axis=2) > NOISE
+    groups = [levels_in(group) for group in linked_groups(is_coupled)]
+    mixed = tuple(tuple(group) for group in groups if len(group) > 1)
     unmixed = [group[0] for group in groups if len(group) == 1]
-    alike = [[b for b in unmixed if np.abs(blocks[a, a] - blocks[b, b]).max() <= NOISE] for a in unmixed]
-    unseen = max(reversed(alike), key=len, default=[])
-    touched = tuple(level for level in range(size) if level not in unseen)
-    return Footprint(touched, tuple(tuple(group) for group in groups if len(group) > 1), False)
+    untouched = _find_most_alike_levels(blocks, unmixed)
+    touched = tuple(level for level in range(dimension) if level not in untouched)
+    return Footprint(touched, mixed, restatable=False)
+
+
+def _find_most_alike_levels(blocks: Matrix, levels: Sequence[int]) -> list[int]:
+    """Return the largest group of these levels a that have the same ⟨a|U|a⟩ = `blocks[a, a]`, or the last such group.
+
+    The other qudits undergo the same thing whichever level of such a group is occupied.
+    """
+    largest: list[int] = []
+    for a in levels:
+        alike = [b for b in levels if np.abs(blocks[a, a] - blocks[b, b]).max() <= NOISE]
+        if len(alike) >= len(largest):
+            largest = alike
+    return largest

@@ -66,14 +66,16 @@ class NativeGate(ABC):
 
     def tensor(self, dimensions: Sequence[int]) -> Matrix:
         """Return the gate with the axes (output 0, output 1, input 0, input 1)."""
-        return (_tensor if math.prod(dimensions) <= SMALL else _tensor.__wrapped__)(self, *dimensions)
+        if math.prod(dimensions) <= SMALL:
+            return _recall_tensor(self, *dimensions)
+        return _build_tensor(self, dimensions)
 
     def in_frame(self, frame: Sequence[float]) -> Self:
         """Return F†·gate·F, where F = diag(exp(i·frame)) acts on the second qudit. It needs `has_free_phase`."""
         raise NotImplementedError
 
     def with_angle_in_range(self, dimensions: Sequence[int], sizes_in_use: Sequence[int]) -> BetweenPhases | None:
-        """Return the same gate with an angle that can be played, whatever the values of its parameters.
+        """Return the same gate with an angle that the hardware takes, whatever the values of its parameters.
 
         Its own angle is a parameter expression. A gate whose angles have no limits returns None.
 
@@ -98,20 +100,26 @@ class BetweenPhases(NamedTuple):
     after: dict[int, list[float]]
 
 
+def _build_tensor(gate: NativeGate, dimensions: Sequence[int]) -> Matrix:
+    """Return what a gate makes of each basis state, as (output 0, output 1, input 0, input 1)."""
+    identity = np.eye(math.prod(dimensions), dtype=np.complex128)
+    return gate.applied(identity.reshape(*dimensions, *dimensions))
+
+
 @cached(1024)
-def _tensor(gate: NativeGate, *dimensions: int) -> Matrix:
-    return gate.applied(np.eye(math.prod(dimensions), dtype=np.complex128).reshape(*dimensions, *dimensions))
+def _recall_tensor(gate: NativeGate, *dimensions: int) -> Matrix:
+    return _build_tensor(gate, dimensions)
 
 
 class FewLevelGate(NativeGate):
-    """A native gate that tells only a few levels apart. It needs no matrix on all, so its qudits may be of any size."""
+    """A native gate that tells only a few levels apart. It needs no full matrix, so any dimension will do."""
 
     __slots__ = ()
 
     @classmethod
     @abstractmethod
     def from_parameters(cls, parameters: Sequence[Any]) -> Self:
-        """Return the gate that its instruction plays with these parameters."""
+        """Return the gate that its instruction applies with these parameters."""
 
     @property
     @abstractmethod
@@ -140,18 +148,40 @@ class FewLevelGate(NativeGate):
         raise NotImplementedError
 
     def applied(self, states: Matrix) -> Matrix:
-        """Return states of the shape (level of one qudit, level of the other, ...) after the gate."""
-        first, second = self.touched
-        core = self.core.reshape(len(first) + 1, len(second) + 1, len(first) + 1, len(second) + 1)
+        """Return states of the shape (level of one qudit, level of the other, ...) after the gate.
+
+        The gate never mixes touched levels with untouched ones. So it has four blocks, each a part of `core`.
+        """
+        first_touched, second_touched = self.touched
+        core_shape = (len(first_touched) + 1, len(second_touched) + 1)
+        core = self.core.reshape(core_shape + core_shape)
+        first_groups = _group_levels(first_touched, states.shape[0])
+        second_groups = _group_levels(second_touched, states.shape[1])
         result = np.empty_like(states)
-        for (rows, a), (columns, b) in product(_classes(first, len(states)), _classes(second, states.shape[1])):
-            # The block has the axes (level in the core, copy of it) for each qudit.
-            block = rows[:, None, :, None], columns[None, :, None, :]
-            result[block] = np.tensordot(core[a, b, a, b], states[block], 2)
+        for first, second in product(first_groups, second_groups):
+            # This selects the axes (level in the core of qudit 0, the same of qudit 1, copy on 0, copy on 1).
+            block = (first.levels[:, None, :, None], second.levels[None, :, None, :])
+            core_block = core[first.in_core, second.in_core, first.in_core, second.in_core]
+            result[block] = np.tensordot(core_block, states[block], 2)
         return result
 
 
-def _classes(touched: tuple[int, ...], size: int) -> list[tuple[np.ndarray, slice]]:
-    """Return the touched levels as a column and the others as a row, each with its part of the core."""
-    others = np.array([level for level in range(size) if level not in touched], np.intp)
-    return [(np.array(touched)[:, None], slice(-1)), (others[None, :], slice(-1, None))]
+class _LevelGroup(NamedTuple):
+    """The touched or the untouched levels of one qudit.
+
+    Attributes:
+        levels: The levels, as (level in the core, copy of it). All untouched ones are copies of the core's last level.
+        in_core: The levels of the core that stand for them.
+    """
+
+    levels: np.ndarray
+    in_core: slice
+
+
+def _group_levels(touched: tuple[int, ...], dimension: int) -> list[_LevelGroup]:
+    """Return the group of the touched levels of a qudit, and that of the untouched ones."""
+    untouched = np.array([level for level in range(dimension) if level not in touched], np.intp)
+    return [
+        _LevelGroup(np.array(touched)[:, None], in_core=slice(None, -1)),
+        _LevelGroup(untouched[None, :], in_core=slice(-1, None)),
+    ]

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,70 +14,16 @@ from ..synthesis.kernel import infidelity_of
 from .circuit import Circuit, joined, renumbered
 from .matrices.precision import FINEST
 from .matrices.supports import Support, basis, level_columns, occupied, on_axes
-from .operations import ByQudit, Gate, as_matrix, local
+from .operations import ByQudit, Control, Gate, local
 from .simulation import apply, on_reachable_levels, simulate
-
-# An amplitude below this is what rounding has left of a cancellation.
-_DROPPED = 1e-14
-
-
-class SparseStates(NamedTuple):
-    """Several states. Each row of `levels` is a basis state, with the number of the state that holds it at its end."""
-
-    levels: NDArray[np.int16]
-    amplitudes: Matrix
-
-    @classmethod
-    def of_basis_states(cls, levels: Sequence[Sequence[int]] | NDArray[np.integer]) -> SparseStates:
-        """Return one state for each row of levels."""
-        return cls(np.column_stack([levels, range(len(levels))]).astype(np.int16), np.ones(len(levels), np.complex128))
-
-    def after(self, gate: Gate, dimensions: ByQudit) -> SparseStates:
-        """Return the states after a gate."""
-        targets, own = list(gate.qudits), gate.own_levels(dimensions)[len(gate.controls) :]
-        matrix = as_matrix(gate.on_targets(dimensions))
-        is_active, column = np.ones(len(self.levels), bool), np.zeros(len(self.levels), np.intp)
-        for qudit, level in gate.controls:
-            is_active &= self.levels[:, qudit] == level
-        for qudit, listed in zip(targets, own, strict=True):
-            places = np.full(dimensions[qudit], -1)
-            places[list(listed)] = range(len(listed))
-            is_active &= (place := places[self.levels[:, qudit]]) >= 0
-            column = column * len(listed) + place
-        active = np.flatnonzero(is_active)
-        entries = matrix[:, column[active]]  # (output, active row)
-        outputs, rows = np.nonzero(np.abs(entries) > _DROPPED)
-        levels = self.levels[active[rows]]
-        for qudit, listed, place in zip(targets, own, np.unravel_index(outputs, [*map(len, own)]), strict=True):
-            levels[:, qudit] = np.asarray(listed)[place]
-        changed = SparseStates(levels, entries[outputs, rows] * self.amplitudes[active[rows]])
-        rest = SparseStates(self.levels[~is_active], self.amplitudes[~is_active])
-        return rest.joined(changed if len(rows) == len(active) else changed.collected())
-
-    def joined(self, other: SparseStates, factor: complex = 1) -> SparseStates:
-        """Return the rows of both, with a factor on those of the other."""
-        return SparseStates(
-            np.vstack([self.levels, other.levels]), np.hstack([self.amplitudes, factor * other.amplitudes])
-        )
-
-    def collected(self) -> SparseStates:
-        """Return the states with equal rows added up."""
-        rows = np.ascontiguousarray(self.levels).view(f"V{2 * self.levels.shape[1]}").ravel()
-        _, first, which = np.unique(rows, return_index=True, return_inverse=True)
-        sums = np.bincount(which, self.amplitudes.real) + 1j * np.bincount(which, self.amplitudes.imag)
-        is_left = np.abs(sums) > _DROPPED
-        return SparseStates(self.levels[first[is_left]], sums[is_left])
-
-    def distance(self, other: SparseStates) -> float:
-        """Return the largest distance between one of these states and its counterpart."""
-        levels, difference = self.joined(other, -1).collected()
-        return float(np.sqrt(np.bincount(levels[:, -1], np.abs(difference) ** 2).max(initial=0.0)))
-
+from .sparse_states import SparseStates
 
 # A state of up to so many amplitudes is simulated whole. A larger gate with controls is tried on basis states.
 _DENSE = 1 << 12
 # The most amplitudes times gates. Only the preparation of a large state has more, and its pieces are still checked.
 _MOST_WORK = 1 << 28
+# How many basis states are tried with all controls set, and how many with a random half of them.
+_SAMPLES = 8
 
 
 def deviation(
@@ -89,39 +34,71 @@ def deviation(
     ignores_phase: bool = False,
     at_any_cost: bool = False,
 ) -> float:
-    """Return the distance between the outputs of a gate and of its replacement, for random inputs that can occur."""
-    others = (qudit for piece in replacement for qudit in piece.involved) if at_any_cost else ()
-    places = {qudit: place for place, qudit in enumerate(dict.fromkeys([*gate.involved, *others]))}
-    shape = [dimensions[qudit] for qudit in places]
-    if list(places) != list(places.values()):
-        gate, replacement = gate.renumbered(places), renumbered(replacement, places)
-    if is_sampled(gate, shape):
-        return _on_basis_states(gate, joined(replacement), shape)
+    """Return ‖Wψ - Uψ‖ for a gate U, its replacement W, and a random state ψ that can occur.
 
-    supports = list(map(basis, gate.supports or [None] * len(shape), shape))
-    levels: Sequence[Sequence[int]] = [range(size) for size in shape]
-    own = gate.own_levels(shape)
+    Args:
+        gate: The gate U.
+        replacement: The gates of W, in their order.
+        dimensions: The dimension of each qudit.
+        ignores_phase: Whether W may differ by a global phase.
+        at_any_cost: Whether to simulate however much work that is, and also any further qudits of the replacement.
+            Without it, a check that would take too long gives 0.
+    """
+    qudits = list(gate.involved)
+    if at_any_cost:
+        for piece in replacement:
+            qudits += piece.involved
+    axis_of = _number_axes(dict.fromkeys(qudits))
+    shape = [dimensions[qudit] for qudit in axis_of]
+    if any(qudit != axis for qudit, axis in axis_of.items()):
+        gate = gate.renumbered(axis_of)
+        replacement = renumbered(replacement, axis_of)
+    if is_sampled(gate, shape):
+        return _compare_on_basis_states(gate, joined(replacement), shape)
+
+    levels: Sequence[Sequence[int]] = [range(dimension) for dimension in shape]
     if math.prod(shape) > _DENSE and gate.levels is not None:
-        smaller, levels = on_reachable_levels(Circuit(tuple(shape), replacement), own)
+        smaller, levels = on_reachable_levels(Circuit(tuple(shape), replacement), gate.own_levels(shape))
         replacement = [piece for piece in smaller.operations if isinstance(piece, Gate)]
-    if math.prod(map(len, levels)) * len(replacement) > _MOST_WORK and not at_any_cost:
+    work = math.prod(map(len, levels)) * len(replacement)
+    if work > _MOST_WORK and not at_any_cost:
         return 0.0
-    weights = _random_state(tuple(support.shape[1] for support in supports))
-    actual = on_axes(weights, [support[list(listed)] for support, listed in zip(supports, levels, strict=True)])
+
+    actual = _draw_input(gate, shape, levels)
     wanted = actual.copy()
-    if gate.levels is None:
-        apply(gate, wanted)
-    else:
-        block = np.ix_(
-            *([list(listed).index(level) for level in part] for listed, part in zip(levels, own, strict=True))
-        )
-        inner = wanted[block]
-        apply(gate, inner)
-        wanted[block] = inner
+    _apply_on_levels(gate, wanted, shape, levels)
     for piece in joined(replacement):
         apply(piece, actual)
     phase = np.exp(1j * np.angle(np.vdot(actual, wanted))) if ignores_phase else 1.0
     return float(np.linalg.norm(phase * actual - wanted))
+
+
+def _number_axes(qudits: Iterable[int]) -> dict[int, int]:
+    """Return the axis of each qudit in a state of only these."""
+    return {qudit: axis for axis, qudit in enumerate(qudits)}
+
+
+def _draw_input(gate: Gate, shape: Sequence[int], levels: Sequence[Sequence[int]]) -> Matrix:
+    """Return a random state within a gate's supports. The axis of qudit q has an entry for each of `levels[q]`."""
+    supports = gate.supports or [None] * len(shape)
+    bases = list(map(basis, supports, shape))
+    weights = _draw_state(tuple(columns.shape[1] for columns in bases))
+    bases_on_levels = [columns[list(listed)] for columns, listed in zip(bases, levels, strict=True)]
+    return on_axes(weights, bases_on_levels)
+
+
+def _apply_on_levels(gate: Gate, state: Matrix, shape: Sequence[int], levels: Sequence[Sequence[int]]) -> None:
+    """Apply a gate, in place, to a state whose axes stand for `levels`. Its matrix may be written for fewer."""
+    if gate.levels is None:
+        apply(gate, state)
+        return
+    indices = []
+    for state_levels, gate_levels in zip(levels, gate.own_levels(shape), strict=True):
+        indices.append([list(state_levels).index(level) for level in gate_levels])
+    block = np.ix_(*indices)
+    amplitudes = state[block]
+    apply(gate, amplitudes)
+    state[block] = amplitudes
 
 
 def is_sampled(gate: Gate, shape: Sequence[int]) -> bool:
@@ -131,74 +108,114 @@ def is_sampled(gate: Gate, shape: Sequence[int]) -> bool:
 
 def gate_infidelity(gate: Gate, replacement: Sequence[Gate], dimensions: ByQudit) -> float:
     """Return 1 - |tr(U†W)|²/n² for a small gate U and its replacement W, on the n states that can occur."""
-    places = {qudit: place for place, qudit in enumerate(gate.involved)}
-    shape = [dimensions[qudit] for qudit in places]
-    gate = gate.renumbered(places)
-    levels = gate.own_levels(shape)
-    embeddings = list(map(level_columns, shape, levels))
-    inputs = gate.inputs(shape)
-    counts = [states.shape[1] for states in inputs]
-    every = np.eye(math.prod(counts), dtype=np.complex128).reshape(*counts, -1)
-    before = on_axes(every, inputs)  # (own level of each qudit, input)
-    wanted = on_axes(simulate([gate], before), embeddings)
-    actual = simulate(renumbered(replacement, places), on_axes(before, embeddings))
-    return infidelity_of(actual.reshape(-1, every.shape[-1]), wanted.reshape(-1, every.shape[-1]))
+    axis_of = _number_axes(gate.involved)
+    shape = [dimensions[qudit] for qudit in axis_of]
+    gate = gate.renumbered(axis_of)
+    # Each takes the levels that the gate is written for to all levels of one qudit.
+    embeddings = list(map(level_columns, shape, gate.own_levels(shape)))
+
+    bases = gate.inputs(shape)
+    counts = [columns.shape[1] for columns in bases]
+    state_count = math.prod(counts)
+    identity = np.eye(state_count, dtype=np.complex128).reshape(*counts, state_count)
+    inputs = on_axes(identity, bases)  # (the gate's level of each qudit, input)
+
+    wanted = on_axes(simulate([gate], inputs), embeddings)
+    actual = simulate(renumbered(replacement, axis_of), on_axes(inputs, embeddings))
+    return infidelity_of(actual.reshape(-1, state_count), wanted.reshape(-1, state_count))
 
 
 def distance_between(
     first: Sequence[Gate], second: Sequence[Gate], supports: Mapping[int, Support], dimensions: ByQudit
 ) -> float:
-    """Return the distance between what two circuits on few qudits make of a random state within some supports."""
-    places = {qudit: place for place, qudit in enumerate({own for gate in first for own in gate.involved})}
-    bases = [basis(supports.get(qudit), dimensions[qudit]) for qudit in places]
-    state = _random_state(tuple(own.shape[1] for own in bases))
-    state = on_axes(state, bases) if any(own is not None for own in supports.values()) else state
-    one, other = (simulate(renumbered(gates, places), state) for gates in (first, second))
-    return float(np.linalg.norm(one - other))
+    """Return ‖Uψ - Wψ‖ for two circuits U and W on few qudits, and a random state ψ within some supports."""
+    qudits: set[int] = set()
+    for gate in first:
+        qudits.update(gate.involved)
+    axis_of = _number_axes(qudits)
+    bases = [basis(supports.get(qudit), dimensions[qudit]) for qudit in axis_of]
+    state = _draw_state(tuple(columns.shape[1] for columns in bases))
+    if any(support is not None for support in supports.values()):
+        state = on_axes(state, bases)
+    after_first = simulate(renumbered(first, axis_of), state)
+    after_second = simulate(renumbered(second, axis_of), state)
+    return float(np.linalg.norm(after_first - after_second))
 
 
 def projectors(supports: Iterable[tuple[int, Support]]) -> list[Gate]:
     """Return the projector on the support of each of some qudits, where one is known."""
-    return [local(qudit, own @ own.conj().T) for qudit, own in supports if own is not None]
+    return [local(qudit, support @ support.conj().T) for qudit, support in supports if support is not None]
 
 
 def with_projectors(gates: Iterable[Gate]) -> list[Gate]:
     """Return gates with the projectors on its supports before each. Those change nothing if the supports hold."""
     result: list[Gate] = []
     for gate in gates:
-        result += [*projectors(zip(gate.involved, gate.supports, strict=False)), gate]
+        result += projectors(zip(gate.involved, gate.supports, strict=False))
+        result.append(gate)
     return result
 
 
 def gates_commute(first: Gate, second: Gate, dimensions: ByQudit) -> bool:
-    """Return whether two gates are found to commute: by their controls, or on a random state if that is small."""
-    if any(dict(first.controls).get(qudit, level) != level for qudit, level in second.controls):
-        return True
-    is_small = math.prod(dimensions[qudit] for qudit in {*first.involved, *second.involved}) <= _DENSE
-    return is_small and distance_between([first, second], [second, first], {}, dimensions) <= FINEST
+    """Return whether two gates are seen to commute: by their controls, or on a random state if that is small."""
+    first_controls = dict(first.controls)
+    for qudit, level in second.controls:
+        if qudit in first_controls and first_controls[qudit] != level:
+            return True  # They never both act.
+    qudits = {*first.involved, *second.involved}
+    if math.prod(dimensions[qudit] for qudit in qudits) > _DENSE:
+        return False
+    return distance_between([first, second], [second, first], {}, dimensions) <= FINEST
 
 
 @cached(64)
-def _random_state(shape: tuple[int, ...]) -> Matrix:
+def _draw_state(shape: tuple[int, ...]) -> Matrix:
+    """Return a random unit vector, as (*shape, 1). It is the same each time, and must not be written to."""
     state = np.random.default_rng(0).normal(size=2 * math.prod(shape)).view(np.complex128)
     return np.asarray(state / np.linalg.norm(state)).reshape(*shape, 1)
 
 
-def _on_basis_states(gate: Gate, replacement: Sequence[Gate], shape: Sequence[int]) -> float:
-    """Try inputs on which all controls are set, those on which one is not, and some on which half are not."""
-    rng, count = np.random.default_rng(0), len(gate.controls)
-    supports = [*gate.supports, *[None] * (len(shape) - len(gate.supports))]
-    choices = list(map(occupied, supports, shape))
-    is_set = np.vstack([np.ones((8, count), bool), ~np.eye(count, dtype=bool), rng.random((8, count)) < 0.5])
-    levels = np.column_stack([rng.choice(own, len(is_set)) for own in choices])
-    for (qudit, level), column in zip(gate.controls, is_set.T, strict=True):
-        levels[:, qudit] = np.where(column, level, rng.choice([*set(choices[qudit]) - {level}] or [level], len(column)))
-    for qudit, level in {control for piece in replacement for control in piece.controls}:
-        levels[:, qudit] = levels[:, qudit] if qudit < len(gate.involved) else level  # Those of a gate that it passes.
-    start = SparseStates.of_basis_states(levels)
-    for projector in projectors((qudit, supports[qudit]) for qudit in gate.qudits):
-        start = start.after(projector, shape)
-    actual = start
+def _compare_on_basis_states(gate: Gate, replacement: Sequence[Gate], shape: Sequence[int]) -> float:
+    """Return the largest deviation between a gate with controls and its replacement on a sample of basis states."""
+    supports = list(gate.supports)
+    supports += [None] * (len(shape) - len(supports))
+    levels = _sample_basis_states(gate, list(map(occupied, supports, shape)))
+
+    # Any further qudits are the controls of a gate that it has been moved past. They are set, so that this acts.
+    controls: set[Control] = set()
     for piece in replacement:
-        actual = actual.after(piece, shape)
-    return actual.distance(start.after(gate, shape))
+        controls.update(piece.controls)
+    for qudit, level in controls:
+        if qudit >= len(gate.involved):
+            levels[:, qudit] = level
+
+    inputs = SparseStates.of_basis_states(levels)
+    for projector in projectors((qudit, supports[qudit]) for qudit in gate.qudits):
+        inputs = inputs.apply(projector, shape)
+    wanted = inputs.apply(gate, shape)
+    actual = inputs
+    for piece in replacement:
+        actual = actual.apply(piece, shape)
+    return actual.deviation_from(wanted)
+
+
+def _sample_basis_states(gate: Gate, possible_levels: Sequence[Sequence[int]]) -> NDArray[np.int64]:
+    """Return random levels, as (state, qudit), out of those that are possible for each qudit.
+
+    In some states all controls of the gate are set, in some all but one, and in some about half.
+    """
+    rng = np.random.default_rng(0)
+    control_count = len(gate.controls)
+    all_set = np.ones((_SAMPLES, control_count), bool)
+    all_but_one_set = ~np.eye(control_count, dtype=bool)
+    half_set = rng.random((_SAMPLES, control_count)) < 0.5
+    is_set = np.vstack([all_set, all_but_one_set, half_set])  # (state, control)
+    state_count = len(is_set)
+
+    levels = np.column_stack([rng.choice(choices, state_count) for choices in possible_levels])
+    for index, (qudit, level) in enumerate(gate.controls):
+        unset_levels = list(set(possible_levels[qudit]) - {level})
+        if not unset_levels:  # This control is known to be set.
+            unset_levels = [level]
+        levels[:, qudit] = np.where(is_set[:, index], level, rng.choice(unset_levels, state_count))
+    return levels

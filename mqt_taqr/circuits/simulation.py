@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Sequence
+from functools import partial
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from ..synthesis.checks import Matrix
 from .circuit import Circuit, joined, renumbered
 from .experiment import Reset, rewritten, unconditional
 from .native_gate import SMALL
-from .operations import ByQudit, Gate, Native, Operation, Unitary, as_matrix, few_level_gate
+from .operations import ByQudit, Gate, Native, Operation, Sites, Unitary, as_matrix, few_level_gate
 
 # An entry below this cannot lead to a level, as a rounded cos(π/2) does not.
 _ROUNDING = 1e-15
@@ -20,18 +21,24 @@ _FEW_AMPLITUDES = 1024
 
 
 def apply(gate: Gate, states: Matrix) -> None:
-    """Change states by a gate."""
-    active = [slice(None)] * states.ndim
+    """Apply a gate to some states, in place."""
+    controls_set = [slice(None)] * states.ndim
     for qudit, level in gate.controls:
-        active[qudit] = slice(level, level + 1)
-    view = states[tuple(active)].transpose(
-        *gate.qudits, *(axis for axis in range(states.ndim) if axis not in gate.qudits)
-    )
-    if isinstance(gate, Native) and (view.size > _FEW_AMPLITUDES or view.shape[0] * view.shape[1] > SMALL):
+        controls_set[qudit] = slice(level, level + 1)
+    remaining_axes = [axis for axis in range(states.ndim) if axis not in gate.qudits]
+    # The amplitudes on which all controls are set, with the axes of the targets first.
+    view = states[tuple(controls_set)].transpose(*gate.qudits, *remaining_axes)
+
+    if not isinstance(gate, Native):
+        matrix = gate.matrix
+    elif view.size <= _FEW_AMPLITUDES and view.shape[0] * view.shape[1] <= SMALL:
+        matrix = as_matrix(gate.gate.tensor(view.shape[:2]))
+    else:
         view[...] = gate.gate.applied(view)
-    else:  # A preparation has only the first column.
-        matrix = as_matrix(gate.gate.tensor(view.shape[:2])) if isinstance(gate, Native) else gate.matrix
-        view[...] = (matrix @ view.reshape(len(matrix), -1)[: matrix.shape[1]]).reshape(view.shape)
+        return
+    output_count, input_count = matrix.shape  # A preparation has only the first column.
+    inputs = view.reshape(output_count, -1)[:input_count]
+    view[...] = (matrix @ inputs).reshape(view.shape)
 
 
 def simulate(gates: Iterable[Gate], states: Matrix) -> Matrix:
@@ -45,47 +52,69 @@ def simulate(gates: Iterable[Gate], states: Matrix) -> Matrix:
 def matrix_on(gates: Iterable[Gate], qudits: Sequence[int], dimensions: ByQudit) -> Matrix:
     """Return the product of some gates as one matrix, on their qudits in this order."""
     shape = [dimensions[qudit] for qudit in qudits]
-    identity = np.eye(math.prod(shape), dtype=np.complex128).reshape(*shape, -1)
-    return as_matrix(simulate(renumbered(gates, {qudit: axis for axis, qudit in enumerate(qudits)}), identity))
+    axis_of = {qudit: axis for axis, qudit in enumerate(qudits)}
+    basis_states = np.eye(math.prod(shape), dtype=np.complex128).reshape(*shape, -1)
+    return as_matrix(simulate(renumbered(gates, axis_of), basis_states))
 
 
 def on_reachable_levels(circuit: Circuit, occupied: Sequence[Iterable[int]]) -> tuple[Circuit, list[list[int]]]:
     """Return a circuit on only the levels that it can reach from those that are occupied, and these levels."""
-    used, operations = list(map(set, occupied)), joined(circuit.operations)
-    if all(len(levels) == size for levels, size in zip(used, circuit.dimensions, strict=True)):
-        return circuit.with_operations(operations), [list(range(size)) for size in circuit.dimensions]
+    dimensions = circuit.dimensions
+    operations = joined(circuit.operations)
+    reachable = [set(levels) for levels in occupied]
+    if all(len(levels) == dimension for levels, dimension in zip(reachable, dimensions, strict=True)):
+        all_levels = [list(range(dimension)) for dimension in dimensions]
+        return circuit.with_operations(operations), all_levels
+
     for operation in map(unconditional, operations):
-        for qudit, reached in zip(operation.involved, _reached(operation, used, circuit.dimensions), strict=False):
-            used[qudit].update(reached)
-    levels = list(map(sorted, used))
-    places = {qudit: _places(own, circuit.dimensions[qudit]) for qudit, own in enumerate(levels)}
+        reached = _find_reached_levels(operation, reachable, dimensions)
+        for qudit, new_levels in zip(operation.involved, reached, strict=False):
+            reachable[qudit].update(new_levels)
 
-    def restricted(operation: Operation) -> list[Operation]:
-        if not isinstance(operation, Gate) or few_level_gate(operation):
-            return [operation.relabelled(places, circuit.dimensions)]
-        controls = tuple((qudit, places[qudit][level]) for qudit, level in operation.controls)
-        tensor = operation.on_targets(circuit.dimensions)[np.ix_(*[levels[qudit] for qudit in operation.qudits] * 2)]
-        return [Unitary(operation.qudits, as_matrix(tensor), controls)]
-
-    return circuit._replace(dimensions=tuple(map(len, levels)), operations=rewritten(operations, restricted)), levels
+    levels = [sorted(reached_levels) for reached_levels in reachable]
+    indices = {qudit: index_levels(levels[qudit], dimension).tolist() for qudit, dimension in enumerate(dimensions)}
+    restrict = partial(_restrict_operation, levels=levels, indices=indices, dimensions=dimensions)
+    smaller = circuit._replace(dimensions=tuple(map(len, levels)), operations=rewritten(operations, restrict))
+    return smaller, levels
 
 
-def _places(levels: Sequence[int], size: int) -> list[int]:
-    """Return the place of each level in a list of some, or -1."""
-    places = np.full(size, -1)
-    places[list(levels)] = range(len(levels))
-    return list(places.tolist())
+def index_levels(levels: Sequence[int], dimension: int) -> np.ndarray:
+    """Return the index of each level of a qudit in a list of some of them, or -1 if the list lacks it."""
+    indices = np.full(dimension, -1)
+    indices[list(levels)] = range(len(levels))
+    return indices
 
 
-def _reached(operation: Operation, used: Sequence[set[int]], dimensions: Sequence[int]) -> Sequence[Sequence[int]]:
+def _restrict_operation(
+    operation: Operation, *, levels: Sequence[Sequence[int]], indices: Sites, dimensions: Sequence[int]
+) -> list[Operation]:
+    """Return an operation on only these levels of each qudit q, where level n has become `indices[q][n]`."""
+    if not isinstance(operation, Gate) or few_level_gate(operation) is not None:
+        return [operation.relabelled(indices, dimensions)]
+    controls = tuple((qudit, indices[qudit][level]) for qudit, level in operation.controls)
+    target_levels = [levels[qudit] for qudit in operation.qudits]
+    tensor = operation.on_targets(dimensions)[np.ix_(*target_levels, *target_levels)]
+    return [Unitary(operation.qudits, as_matrix(tensor), controls)]
+
+
+def _find_reached_levels(
+    operation: Operation, in_use: Sequence[set[int]], dimensions: Sequence[int]
+) -> Sequence[Sequence[int]]:
     """Return the levels of each involved qudit that an operation names, or leads to from those in use."""
     if isinstance(operation, Reset):
         return [[operation.to]]
     if not isinstance(operation, Gate):
         return []
-    if gate := few_level_gate(operation):
-        return gate.touched
-    tensor, count = operation.on_targets(dimensions), len(operation.qudits)
-    columns = tensor[np.ix_(*map(range, tensor.shape[:count]), *(sorted(used[q]) for q in operation.qudits))]
-    targets = [np.unique(axis).tolist() for axis in np.nonzero(np.abs(columns) > _ROUNDING)[:count]]
-    return [*([level] for _, level in operation.controls), *targets]
+    native = few_level_gate(operation)
+    if native is not None:
+        return native.touched
+
+    tensor = operation.on_targets(dimensions)
+    target_count = len(operation.qudits)
+    all_outputs = [range(dimension) for dimension in tensor.shape[:target_count]]
+    inputs = [sorted(in_use[qudit]) for qudit in operation.qudits]
+    columns = tensor[np.ix_(*all_outputs, *inputs)]
+    outputs = np.nonzero(np.abs(columns) > _ROUNDING)[:target_count]
+    on_controls = [[level] for _, level in operation.controls]
+    on_targets = [np.unique(levels).tolist() for levels in outputs]
+    return on_controls + on_targets

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from functools import partial
 
 import numpy as np
 
@@ -14,6 +15,8 @@ from .experiment import Barrier, Conditional, Measurement, Opaque, Reset, Wait, 
 from .matrices.one_qudit import exchange
 from .matrices.precision import check_entangling_gate, gate_tolerance
 from .operations import Gate, Operation, Preparation, Source, Unitary
+
+_NOT_UNITARY_ADVICE = "MQT Qudits cannot hold that. mqt_taqr.compile takes the whole experiment, and so does to_cirq."
 
 
 def preparing(state: Matrix, dimensions: Sequence[int]) -> Circuit:
@@ -32,18 +35,28 @@ def on_logical_levels(circuit: Circuit) -> Circuit:
         TAQRError: If a compiled circuit has a gate that may name either kind of level.
     """
     _check_levels_are_known(circuit)
-
-    def moved_back(operation: Operation) -> list[Operation]:
-        mappings = (operation.source and operation.source.mappings) or {}
-        if logical := {qudit: np.argsort(own).tolist() for qudit, own in mappings.items() if list(own) != sorted(own)}:
-            operation = operation.relabelled(logical, circuit.dimensions)
-        if isinstance(operation, Reset) and operation.to:  # The stages reset to logical level 0.
-            onwards = exchange(circuit.dimensions[operation.qudits[0]], 0, operation.to)
-            return [operation.replace(to=0), Unitary(operation.qudits, onwards, source=operation.source)]
-        return [operation]
-
     end = logical_locations(circuit.start, circuit.end, circuit.dimensions)
-    return circuit._replace(operations=rewritten(circuit.operations, moved_back), start=(), end=end)
+    operations = rewritten(circuit.operations, partial(_move_to_logical_levels, dimensions=circuit.dimensions))
+    return circuit._replace(operations=operations, start=(), end=end)
+
+
+def _move_to_logical_levels(operation: Operation, dimensions: Sequence[int]) -> list[Operation]:
+    """Undo the level mappings that an operation was compiled with, if it has any."""
+    if operation.source is not None and operation.source.mappings:
+        inverse_mappings = {}
+        for qudit, mapping in operation.source.mappings.items():
+            if _is_permuted(mapping):
+                inverse_mappings[qudit] = np.argsort(mapping).tolist()
+        if inverse_mappings:
+            operation = operation.relabelled(inverse_mappings, dimensions)
+    if isinstance(operation, Reset) and operation.to != 0:  # The stages reset to logical level 0.
+        swap = exchange(dimensions[operation.qudits[0]], 0, operation.to)
+        return [operation.replace(to=0), Unitary(operation.qudits, swap, source=operation.source)]
+    return [operation]
+
+
+def _is_permuted(levels: Sequence[int]) -> bool:
+    return list(levels) != sorted(levels)
 
 
 def logical_locations(start: Sequence[Location], end: Sequence[Location], dimensions: Sequence[int]) -> list[Location]:
@@ -57,7 +70,9 @@ def logical_locations(start: Sequence[Location], end: Sequence[Location], dimens
 
 
 def _check_levels_are_known(circuit: Circuit) -> None:
-    remapped = {place for place, levels in [*circuit.start, *circuit.end] if list(levels) != sorted(levels)}
+    """Refuse a gate that does not say which kind of level it names, on a qudit whose levels have been remapped."""
+    locations = [*circuit.start, *circuit.end]
+    remapped = {location.qudit for location in locations if _is_permuted(location.levels)}
     if not remapped:
         return
     for operation in map(unconditional, circuit.operations):
@@ -76,42 +91,57 @@ def with_input_rules(circuit: Circuit, atol: float, gates: int | None = None) ->
     Raises:
         TAQRError: If a matrix is far from unitary.
     """
-    atol = gate_tolerance(atol, len(circuit.operations) if gates is None else gates)
-    known: dict[tuple[int, ...], tuple[Matrix, float]] = {}  # By id, which is safe while the circuit lives.
+    if gates is None:
+        gates = len(circuit.operations)
+    rules = _InputRules(circuit.dimensions, gate_tolerance(atol, gates))
+    return circuit.with_operations(rewritten(circuit.operations, rules.check))
 
-    def checked(operation: Operation) -> list[Operation]:
-        if not isinstance(operation, Unitary):
-            is_exact = isinstance(operation, Gate) and operation.tol == DEFAULT_ATOL != atol
-            return [operation.replace(tol=atol) if is_exact else operation]
-        given, is_local = operation.matrix, operation.is_local
-        dimensions, name = [circuit.dimensions[qudit] for qudit in operation.qudits], operation.name
-        if (key := (id(given), is_local, *dimensions)) not in known:
-            known[key] = (
-                check_unitary(given, len(given), atol, name)
-                if is_local
-                else check_entangling_gate(given, dimensions, atol, name)
-            )
-        matrix, tol = known[key]
-        return [Unitary(operation.qudits, matrix, operation.controls, tol=tol, source=operation.source)]
 
-    return circuit.with_operations(rewritten(circuit.operations, checked))
+class _InputRules:
+    """Applies the input rules to the gates of one circuit. A matrix that several gates share is checked once."""
+
+    def __init__(self, dimensions: Sequence[int], atol: float) -> None:
+        self._dimensions = dimensions
+        self._atol = atol
+        # The unitary and the tolerance for each matrix, by its id, which is safe while the circuit lives.
+        self._known: dict[tuple[int, ...], tuple[Matrix, float]] = {}
+
+    def check(self, operation: Operation) -> list[Operation]:
+        """Return an operation with its tolerance, and with a unitary for any matrix that it has."""
+        if isinstance(operation, Unitary):
+            matrix, tol = self._check_matrix(operation)
+            return [Unitary(operation.qudits, matrix, operation.controls, tol=tol, source=operation.source)]
+        is_exact = isinstance(operation, Gate) and operation.tol == DEFAULT_ATOL
+        if is_exact and self._atol != DEFAULT_ATOL:
+            return [operation.replace(tol=self._atol)]
+        return [operation]
+
+    def _check_matrix(self, gate: Unitary) -> tuple[Matrix, float]:
+        dimensions = [self._dimensions[qudit] for qudit in gate.qudits]
+        key = (id(gate.matrix), gate.is_local, *dimensions)
+        if key not in self._known:
+            if gate.is_local:
+                self._known[key] = check_unitary(gate.matrix, len(gate.matrix), self._atol, gate.name)
+            else:
+                self._known[key] = check_entangling_gate(gate.matrix, dimensions, self._atol, gate.name)
+        return self._known[key]
 
 
 def with_gates_kept(circuit: Circuit) -> Circuit:
     """Return a circuit whose entangling gates are to be passed on in the form that their framework gave them."""
+    return circuit.with_operations(rewritten(circuit.operations, _make_opaque_if_entangling))
 
-    def kept(operation: Operation) -> list[Operation]:
-        if operation.source is not None and operation.source.kept_as:
-            return rewritten(operation.source.kept_as, kept)
-        if isinstance(operation, Gate) and operation.entangles:
-            return [Opaque(operation.involved, operation, source=operation.source)]
-        return [operation]
 
-    return circuit.with_operations(rewritten(circuit.operations, kept))
+def _make_opaque_if_entangling(operation: Operation) -> list[Operation]:
+    if operation.source is not None and operation.source.kept_as:
+        return rewritten(operation.source.kept_as, _make_opaque_if_entangling)
+    if isinstance(operation, Gate) and operation.entangles:
+        return [Opaque(operation.involved, operation, source=operation.source)]
+    return [operation]
 
 
 def refuse_kept(circuit: Circuit) -> Circuit:
-    """Return a circuit, unless it has an operation that its reader could only keep."""
+    """Return a circuit, unless it has an opaque operation that cannot be compiled."""
     for operation in map(unconditional, circuit.operations):
         if isinstance(operation, Opaque) and operation.refusal:
             raise TAQRError(operation.refusal)
@@ -128,36 +158,40 @@ def refuse_parameters(circuit: Circuit) -> Circuit:
     return circuit
 
 
-def _refusal(operation: Operation, reason: str) -> TAQRError:
+def _build_refusal(operation: Operation, reason: str) -> TAQRError:
     return TAQRError(f"{operation.name}: {reason}")
 
 
-def unitary_part(circuit: Circuit, refusal: Callable[[Operation, str], TAQRError] = _refusal) -> Circuit:
+def unitary_part(circuit: Circuit, refusal: Callable[[Operation, str], TAQRError] = _build_refusal) -> Circuit:
     """Return a circuit without its leading resets and its final measurements, as MQT Qudits holds it.
 
     Raises:
-        TAQRError: If it has any other operation that is no gate or barrier.
+        TAQRError: If it has any other operation that is no gate or barrier. `refusal` builds this error.
     """
-    remedy = "MQT Qudits cannot hold that. mqt_taqr.compile takes the whole experiment, and so does to_cirq."
-    operations, begun, measured = list[Operation](), set[int](), dict[int, Operation]()
-    for operation in refuse_parameters(circuit).operations:
+    refuse_parameters(circuit)
+    advice = _NOT_UNITARY_ADVICE
+    operations: list[Operation] = []
+    used_qudits: set[int] = set()
+    measurement_of: dict[int, Operation] = {}
+    for operation in circuit.operations:
         if isinstance(operation, Conditional):
-            raise refusal(operation, f"It has a classical condition, and so is no unitary gate. {remedy}")
+            raise refusal(operation, f"It has a classical condition, and so is no unitary gate. {advice}")
         if isinstance(operation, Wait) and any(operation.durations):
-            raise refusal(operation, f"A wait is no unitary gate. {remedy}")
+            raise refusal(operation, f"A wait is no unitary gate. {advice}")
         if isinstance(operation, Reset):
-            if operation.qudits[0] in begun:
-                raise refusal(operation, f"A reset is no gate, and no unitary gate can stand for this one. {remedy}")
+            if operation.qudits[0] in used_qudits:
+                raise refusal(operation, f"A reset is no gate, and no unitary gate can stand for this one. {advice}")
         elif isinstance(operation, Barrier):
             operations.append(operation)
         elif isinstance(operation, Measurement):
-            measured |= dict.fromkeys(operation.qudits, operation)
-            begun.update(operation.qudits)
+            measurement_of |= dict.fromkeys(operation.qudits, operation)
+            used_qudits.update(operation.qudits)
         else:
-            for qudit in measured.keys() & operation.involved:
-                earlier = str(measured[qudit].name)
-                where = f"It follows the measurement in {earlier[0].lower()}{earlier[1:]}"
-                raise refusal(operation, f"{where}. If a gate follows a measurement, {remedy}")
+            measured_qudits = measurement_of.keys() & operation.involved
+            if measured_qudits:
+                name = str(measurement_of[measured_qudits.pop()].name)
+                reason = f"It follows the measurement in {name[0].lower()}{name[1:]}"
+                raise refusal(operation, f"{reason}. If a gate follows a measurement, {advice}")
             operations.append(operation)
-            begun.update(operation.involved)
+            used_qudits.update(operation.involved)
     return circuit._replace(operations=operations, keys={})

@@ -26,25 +26,42 @@ def wires_of(operation: Operation) -> tuple[Hashable, ...]:
 
 
 def in_order(wires: Iterable[Sequence[int]], numbers: Iterable[int]) -> list[int]:
-    """Return numbers in the order that each wire gives to its own, and otherwise with the lowest first."""
-    later, earlier = defaultdict(list), Counter[int]()
-    for first, second in (pair for wire in wires for pair in pairwise(wire) if pair[0] != pair[1]):
-        later[first].append(second)
-        earlier[second] += 1
-    ready, order = sorted(number for number in numbers if not earlier[number]), []
+    """Sort the numbers of some operations topologically, given the order in which they must come on each wire.
+
+    Wherever the wires leave a choice, the lowest number comes first.
+    """
+    successors = defaultdict(list)
+    waiting_for = Counter[int]()  # How many predecessors of each are not yet in the order.
+    for wire in wires:
+        for earlier, later in pairwise(wire):
+            if earlier != later:
+                successors[earlier].append(later)
+                waiting_for[later] += 1
+
+    ready = sorted(number for number in numbers if waiting_for[number] == 0)  # A sorted list is a heap.
+    order = []
     while ready:
-        order.append(heapq.heappop(ready))
-        for number in later[order[-1]]:
-            earlier[number] -= 1
-            if not earlier[number]:
-                heapq.heappush(ready, number)
+        number = heapq.heappop(ready)
+        order.append(number)
+        for later in successors[number]:
+            waiting_for[later] -= 1
+            if waiting_for[later] == 0:
+                heapq.heappush(ready, later)
     return order
 
 
-@cached_by(lambda first, second: (len(first), first.tobytes(), second.tobytes()) if first.size <= 64 else None, 4096)
+def _key_if_small(first: Matrix, second: Matrix) -> Hashable:
+    """Return the key under which the answer for two stacks of matrices is cached, or None if they are too large."""
+    if first.size > 64:
+        return None
+    return len(first), first.tobytes(), second.tobytes()
+
+
+@cached_by(_key_if_small, 4096)
 def commute(first: Matrix, second: Matrix) -> bool:
-    """Return whether each of a stack of matrices commutes with each of another."""
-    return bool(np.abs(first[:, None] @ second - second @ first[:, None]).max() <= COMMUTATOR_NOISE)
+    """Return whether each matrix of a stack (m, d, d) commutes with each of a stack (n, d, d)."""
+    commutators = first[:, None] @ second - second @ first[:, None]  # (m, n, d, d)
+    return bool(np.abs(commutators).max() <= COMMUTATOR_NOISE)
 
 
 class Traces:
@@ -55,30 +72,42 @@ class Traces:
 
     def __init__(self, dimensions: Sequence[int]) -> None:
         self._dimensions = dimensions
-        # Each entry holds its matrix, so that no other can get the same id.
-        self._known: dict[tuple[object, ...], tuple[object, Matrix]] = {}
+        self._known: dict[tuple[object, ...], Matrix] = {}
+        self._known_gates: list[Gate] = []  # Kept alive, so that no new matrix can get the id of one of theirs.
 
     def of(self, operation: Operation, qudit: int) -> Matrix | None:
-        """Return `partial_traces` and the projector on the support, or None if nothing may pass the operation."""
+        """Return `partial_traces` and the projector on the support, as (n, d, d), or None if nothing may pass."""
         gate = operation.gate if isinstance(operation, Evolution) else operation
         if not isinstance(gate, Gate) or isinstance(gate, Preparation):
             return None
-        traces = self._on_target(gate, qudit) if qudit in gate.qudits else self._on_control(gate, qudit)
+        traces = self._find_on_target(gate, qudit) if qudit in gate.qudits else self._find_on_control(gate, qudit)
         if traces is None or not operation.supports:
             return traces
-        states = operation.supports[operation.involved.index(qudit)]
-        return traces if states is None else np.concatenate([traces, [states @ states.conj().T]])
+        support = operation.supports[operation.involved.index(qudit)]
+        if support is None:
+            return traces
+        projector = support @ support.conj().T
+        return np.concatenate([traces, [projector]])
 
-    def _on_control(self, gate: Gate, qudit: int) -> Matrix:
-        return np.diag(np.arange(self._dimensions[qudit]) == dict(gate.controls)[qudit]).astype(np.complex128)[None]
+    def _find_on_control(self, gate: Gate, qudit: int) -> Matrix:
+        """Return the projector on the level of a control, as (1, d, d)."""
+        dimension = self._dimensions[qudit]
+        level = dict(gate.controls)[qudit]
+        projector = np.zeros((1, dimension, dimension), np.complex128)
+        projector[0, level, level] = 1
+        return projector
 
-    def _on_target(self, gate: Gate, qudit: int) -> Matrix | None:
+    def _find_on_target(self, gate: Gate, qudit: int) -> Matrix | None:
+        """Return the partial traces on a target, as (n, d, d), or None if the gate is too large."""
         if len(gate.qudits) == 1:
             return gate.matrix[None]
-        dimensions, axis = [self._dimensions[own] for own in gate.qudits], gate.qudits.index(qudit)
+        dimensions = [self._dimensions[target] for target in gate.qudits]
         if math.prod(dimensions) > MAX_LOWERED:
             return None
-        key = gate.gate if isinstance(gate, Native) else id(gate.matrix), axis, *dimensions
+        axis = gate.qudits.index(qudit)
+        identity = gate.gate if isinstance(gate, Native) else id(gate.matrix)
+        key = (identity, axis, *dimensions)
         if key not in self._known:
-            self._known[key] = gate, partial_traces(gate.on_targets(self._dimensions), axis)
-        return self._known[key][1]
+            self._known[key] = partial_traces(gate.on_targets(self._dimensions), axis)
+            self._known_gates.append(gate)
+        return self._known[key]

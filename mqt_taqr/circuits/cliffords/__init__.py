@@ -1,1 +1,4 @@
-"""Clifford gates: their tableaus, and the global phase that a tableau leaves open."""
+"""Clifford gates, which can be simulated on any number of qudits.
+
+Read `tableau.py` first. A tableau fixes a Clifford circuit up to a global phase, which `phase.py` finds.
+"""

@@ -33,6 +33,13 @@ class PairRotation(NamedTuple):
     angles: Phases
 
 
+class ColumnPairing(NamedTuple):
+    """The pairs of a table's columns that cancel, and the columns that are left."""
+
+    pairs: list[Link]
+    unpaired: list[int]
+
+
 def wrapped(phases: Phases) -> Phases:
     """Return equal phases between about -π and π."""
     return np.asarray((phases - _CUT) % tau + _CUT)
@@ -44,116 +51,153 @@ def is_zero(phases: Phases, tol: float) -> NDArray[np.bool_]:
 
 
 def solved(equations: NDArray[np.int64], phases: Phases) -> Phases:
-    """Return an x with equations·x = phases modulo 2π, if there is one. Only integer multiples of rows are added."""
-    equations, phases, pivots = equations.copy(), phases.copy(), {}
-    waiting = np.ones(len(equations), bool)
-    for column, own in enumerate(equations.T):
-        while len(rows := np.flatnonzero(waiting & (own != 0))):  # Euclid's algorithm.
-            pivot = rows[np.abs(own[rows]).argmin()]
-            if len(rows) == 1:
-                pivots[column], waiting[pivot] = pivot, False
-            rows = rows[rows != pivot]
-            times = own[rows] // own[pivot]
-            equations[rows] -= np.outer(times, equations[pivot])
-            phases[rows] = wrapped(phases[rows] - times * phases[pivot])
+    """Return an x (n) with equations·x = phases modulo 2π, if there is one. The equations (m, n) are integers.
+
+    This is Gaussian elimination that adds only integer multiples of rows, since nothing else is valid modulo 2π.
+    Euclid's algorithm reduces each column until a single row without a pivot has an entry there.
+    """
+    equations = equations.copy()
+    phases = phases.copy()
+    pivot_of_column = {}
+    is_free = np.ones(len(equations), bool)  # Whether a row is not yet a pivot.
+    for column in range(equations.shape[1]):
+        coefficients = equations[:, column]  # A view, which follows the changes below.
+        rows = np.flatnonzero(is_free & (coefficients != 0))
+        while len(rows) > 1:
+            smallest = rows[np.abs(coefficients[rows]).argmin()]
+            rows = rows[rows != smallest]
+            quotients = coefficients[rows] // coefficients[smallest]
+            equations[rows] -= np.outer(quotients, equations[smallest])
+            phases[rows] = wrapped(phases[rows] - quotients * phases[smallest])
+            rows = np.flatnonzero(is_free & (coefficients != 0))
+        if len(rows) == 1:
+            pivot_of_column[column] = rows[0]
+            is_free[rows[0]] = False
+
     solution = np.zeros(equations.shape[1])
-    for column, row in reversed(pivots.items()):
+    for column, row in reversed(pivot_of_column.items()):
         solution[column] = (phases[row] - equations[row] @ solution) / equations[row, column]
     return solution
 
 
 def commonest(rows: Phases, tol: float) -> int:
-    """Return the first of the rows that the most others are equal to."""
+    """Return the index of the first row that the most rows are equal to, modulo 2π. A row may be a single phase."""
     if rows.ndim == 1 and len(rows) <= _FEW:  # Plain Python is quicker for a few numbers.
         phases = rows.tolist()
-        counts = [len([b for b in phases if abs(remainder(a - b, tau)) <= tol]) for a in phases]
+        counts = []
+        for a in phases:
+            equal_phases = [b for b in phases if abs(remainder(a - b, tau)) <= tol]
+            counts.append(len(equal_phases))
         return counts.index(max(counts))
-    equal = is_zero(rows[:, None] - rows, tol).reshape(len(rows), len(rows), -1).all(axis=2)
-    return int(equal.sum(axis=1).argmax())
+    differences = (rows[:, None] - rows).reshape(len(rows), len(rows), -1)  # (row, row, column)
+    is_equal = is_zero(differences, tol).all(axis=2)
+    return int(is_equal.sum(axis=1).argmax())
 
 
 def balanced_tables(table: Phases, tol: float) -> Iterator[Phases]:
     """Yield tables that differ from this one by constants, have a row of zeros, and whose rows sum to zero."""
     table = table - table[:, :1]
     table = wrapped(table - table[commonest(table, tol)])
-    yield _sparsest_rows(table, tol)
+    yield _balance_with_most_zeros(table, tol)
     # Any column can be made zero, if the rows then sum to zero.
     for column in table.T:
         shifted = table - column[:, None]
         if is_zero(shifted.sum(axis=1), tol).all():
             yield wrapped(shifted)
     if table.shape[1] % 2 == 0:
-        yield from _paired_tables(table, tol)
+        yield from _balance_in_pairs(table, tol)
 
 
-def _sparsest_rows(table: Phases, tol: float) -> Phases:
+def _balance_with_most_zeros(table: Phases, tol: float) -> Phases:
     """Add a constant to each row so that it sums to zero modulo 2π.
 
-    With n columns there are n such constants, and the one that leaves the most zeros is taken.
+    With n columns there are n such constants, -(sum + 2πk)/n. The one that leaves the most zeros and the most phases
+    that have an opposite is taken.
     """
-    count = table.shape[1]
-    constants = (table.sum(axis=1)[:, None] + tau * np.arange(count)) / count  # (row, way)
-    ways = table[:, None, :] - constants[:, :, None]  # (row, way, column)
-    zeros = is_zero(ways, tol).sum(axis=2)
-    opposites = is_zero(ways[..., None] + ways[..., None, :], tol).any(axis=3).sum(axis=2)
-    return wrapped(ways[range(len(table)), (zeros + opposites).argmax(axis=1)])
+    row_count, column_count = table.shape
+    constants = (table.sum(axis=1)[:, None] + tau * np.arange(column_count)) / column_count  # (row, k)
+    candidates = table[:, None, :] - constants[:, :, None]  # (row, k, column)
+    zero_counts = is_zero(candidates, tol).sum(axis=2)
+    cancels = is_zero(candidates[..., None] + candidates[..., None, :], tol)  # (row, k, column, column)
+    opposite_counts = cancels.any(axis=3).sum(axis=2)
+    best = (zero_counts + opposite_counts).argmax(axis=1)
+    return wrapped(candidates[range(row_count), best])
 
 
-def _paired_tables(table: Phases, tol: float) -> Iterator[Phases]:
-    """Yield the tables in which all columns cancel in pairs. Column 0, which is zero, has some partner in each."""
-    row_pairs = _mirror_pairs(table.T - table.T[:, :1], tol)
+def _balance_in_pairs(table: Phases, tol: float) -> Iterator[Phases]:
+    """Yield the tables in which all columns cancel in pairs.
+
+    Column 0, which is zero, has some partner in each. The two cancel once half of the partner is taken off all columns.
+    """
+    row_pairs = _find_mirror_pairs(table.T - table.T[:, :1], tol)
     for partner in table.T[1:]:
         half = partner / 2
-        if len(split_columns(table - half[:, None], tol)[1]) > 0:
+        _, unpaired = split_columns(table - half[:, None], tol)
+        if unpaired:
             continue
         # π can be added to each half. If the rows come in pairs too, one choice gives all pairs the same sum.
         if row_pairs:
             sums = np.array([half[a] + half[b] for a, b in row_pairs])
-            for (_, b), is_equal in zip(row_pairs, is_zero(sums - sums[0], tol), strict=True):
+            has_first_sum = is_zero(sums - sums[0], tol)
+            for (_, b), is_equal in zip(row_pairs, has_first_sum, strict=True):
                 half[b] += 0.0 if is_equal else pi
         yield wrapped(table - half[:, None])
 
 
-def _mirror_pairs(table: Phases, tol: float) -> list[Link]:
-    """Return pairs that hold all columns and have the same sum, if there are such. A column left over comes first."""
+def _find_mirror_pairs(table: Phases, tol: float) -> list[Link]:
+    """Return pairs that hold all columns and have the same sum, if there are such.
+
+    One column may be left over, if twice that column is this sum. It comes first, as a pair with itself.
+    """
+    columns = list(range(table.shape[1]))
     for partner in table.T:
-        pairs, rest = _cancelling_pairs(table - partner[:, None] / 2, list(range(table.shape[1])), tol)
-        if len(rest) == 0:
+        pairs, unpaired = _pair_cancelling_columns(table - partner[:, None] / 2, columns, tol)
+        if not unpaired:
             return pairs
-        if len(rest) == 1 and is_zero(2 * table[:, rest[0]] - partner, tol).all():
-            return [(rest[0], rest[0]), *pairs]
+        if len(unpaired) == 1:
+            (middle,) = unpaired
+            if is_zero(2 * table[:, middle] - partner, tol).all():
+                return [(middle, middle), *pairs]
     return []
 
 
-def split_columns(table: Phases, tol: float) -> tuple[list[Link], list[int]]:
-    """Return the pairs of columns that cancel, and the other columns that are not zero."""
-    return _cancelling_pairs(table, np.flatnonzero(~is_zero(table, tol).all(axis=0)).tolist(), tol)
+def split_columns(table: Phases, tol: float) -> ColumnPairing:
+    """Return the pairs of columns that cancel, and the remaining columns that are not zero."""
+    is_zero_column = is_zero(table, tol).all(axis=0)
+    return _pair_cancelling_columns(table, np.flatnonzero(~is_zero_column).tolist(), tol)
 
 
-def _cancelling_pairs(table: Phases, columns: list[int], tol: float) -> tuple[list[Link], list[int]]:
+def _pair_cancelling_columns(table: Phases, columns: list[int], tol: float) -> ColumnPairing:
+    """Pair each of some columns with the first later one that cancels it and is still free."""
     sums = table[:, :, None] + table[:, None, :]  # (row, column, column)
-    cancel = np.asarray(is_zero(sums, tol).all(axis=0)).tolist()
-    pairs, rest, waiting = [], [], list(columns)
+    cancels = np.asarray(is_zero(sums, tol).all(axis=0)).tolist()
+    pairs = []
+    unpaired = []
+    waiting = list(columns)
     while waiting:
         column = waiting.pop(0)
-        partner = next((other for other in waiting if cancel[column][other]), None)
-        if partner is None:
-            rest.append(column)
+        partners = [later for later in waiting if cancels[column][later]]
+        if partners:
+            waiting.remove(partners[0])
+            pairs.append((column, partners[0]))
         else:
-            waiting.remove(partner)
-            pairs.append((column, partner))
-    return pairs, rest
+            unpaired.append(column)
+    return ColumnPairing(pairs, unpaired)
 
 
 def star_links(columns: list[int], hub: int | None = None) -> list[Link]:
     """Return links from all the other columns to one of them, by default the first."""
-    hub = columns[0] if hub is None and columns else hub
-    return [(column, hub) for column in columns if hub is not None and column != hub]
+    if not columns:
+        return []
+    if hub is None:
+        hub = columns[0]
+    return [(column, hub) for column in columns if column != hub]
 
 
 def rotations_along(table: Phases, links: Iterable[Link], tol: float) -> list[PairRotation]:
     """Return the rotations that sum to a balanced table, given (leaf, parent) links with the leaves first."""
-    table, rotations = table.copy(), []
+    table = table.copy()
+    rotations = []
     for leaf, parent in links:
         if not is_zero(table[:, leaf], tol).all():
             rotations.append(PairRotation(leaf, parent, wrapped(table[:, leaf])))
@@ -166,22 +210,31 @@ def fewest_rotations(phases: Phases, tol: float) -> list[tuple[int, int, float]]
 
     This is a table of one row. The constant to remove is one of the n that balance it.
     """
-    return _fewest_rotations(phases.astype(float).tobytes(), tol)
+    return _search_rotations(phases.astype(float).tobytes(), tol)
 
 
 @cached(256)  # A plan asks when it counts and again when it builds.
-def _fewest_rotations(entries: bytes, tol: float) -> list[tuple[int, int, float]]:
+def _search_rotations(entries: bytes, tol: float) -> list[tuple[int, int, float]]:
+    """Return the rotations for the better of the two constants that promise the most zeros and cancelling pairs."""
     phases = np.frombuffer(entries)
     count = len(phases)
-    ways = phases - (phases.sum() + tau * np.arange(count)[:, None]) / count  # (way, level)
-    zero = is_zero(ways, tol)
-    cancel = is_zero(ways[:, :, None] + ways[:, None, :], tol) & ~np.eye(count, dtype=bool)  # (way, level, level)
+    constants = (phases.sum() + tau * np.arange(count)[:, None]) / count
+    candidates = phases - constants  # (constant, level)
+    vanishes = is_zero(candidates, tol)
+    sums = candidates[:, :, None] + candidates[:, None, :]  # (constant, level, level)
+    cancels = is_zero(sums, tol) & ~np.eye(count, dtype=bool)
+    is_paired = cancels.any(axis=2) & ~vanishes
     # A zero saves a rotation and a pair saves one, so this is twice the saving unless phases repeat.
-    promise = 2 * zero.sum(axis=1) + (cancel.any(axis=2) & ~zero).sum(axis=1)
-    options = []
-    for way in np.argsort(-promise, kind="stable")[:2]:
-        row = wrapped(ways[way])[None, :]
-        pairs, rest = split_columns(row, tol)
-        options.append((row, pairs + star_links(rest)))
-    row, links = min(options, key=lambda option: len(option[1]))
-    return [(plus, minus, float(angle)) for plus, minus, (angle,) in rotations_along(row, links, tol)]
+    promise = 2 * vanishes.sum(axis=1) + is_paired.sum(axis=1)
+
+    tables = []
+    links_by_table = []
+    for index in np.argsort(-promise, kind="stable")[:2]:
+        table = wrapped(candidates[index])[None, :]
+        pairs, unpaired = split_columns(table, tol)
+        tables.append(table)
+        links_by_table.append(pairs + star_links(unpaired))
+    link_counts = [len(links) for links in links_by_table]
+    best = link_counts.index(min(link_counts))
+    rotations = rotations_along(tables[best], links_by_table[best], tol)
+    return [(rotation.plus, rotation.minus, float(rotation.angles[0])) for rotation in rotations]

@@ -15,15 +15,17 @@ from ...synthesis.checks import (
     check_unitary,
     unitarity_defect,
 )
-from .rounding import with_exact_structure
+from .rounding import snap_to_structure
 
-# The most amplitudes of a matrix that is lowered, and of one that is only kept or simulated.
-MAX_LOWERED, MAX_MATRIX = 1024, 8192
+# The most amplitudes of a matrix that is lowered.
+MAX_LOWERED = 1024
+# The most amplitudes of a matrix that is only passed on or simulated.
+MAX_MATRIX = 8192
 # What all the entries that a circuit's gates take for zero may add up to. It leaves room below `verify`'s 1e-8.
 _CIRCUIT_BUDGET = 2e-9
 # Below this, the rounding of our own arithmetic would pass for entries.
 FINEST = 1e-13
-# What the one-qudit gates of an exact entangling gate take for zero. They are many, and their errors add up.
+# What the one-qudit gates of an exact entangling gate take for zero. They are many, and their deviations add up.
 _FINE = 1e-11
 
 
@@ -38,19 +40,25 @@ def gate_tolerance(atol: float, gates: int) -> float:
     if atol > DEFAULT_ATOL or gates * atol <= _CIRCUIT_BUDGET:
         return atol
     # Powers of ten, so that circuits of about the same length share what has been cached.
-    return min(atol, max(FINEST, 10.0 ** math.floor(math.log10(_CIRCUIT_BUDGET / gates))))
+    share = 10.0 ** math.floor(math.log10(_CIRCUIT_BUDGET / gates))
+    return min(atol, max(FINEST, share))
 
 
 def check_entangling_gate(
     given: Matrix, dimensions: Sequence[int], atol: float, subject: object
 ) -> tuple[Matrix, float]:
-    """Apply the input rules to a gate on targets of these sizes. Its rounding must not hide a structure."""
+    """Return the unitary that a gate on targets of these dimensions stands for, and what counts as zero in it.
+
+    The rounding of its entries must not hide a structure. So a finely rounded gate gets a wider tolerance, and a
+    coarsely rounded one is given the exact structure that it nearly has.
+    """
     check_lowerable(len(given), subject)
     matrix, _ = check_unitary(given, len(given), atol, subject)
     defect = unitarity_defect(given)
     if defect <= PRINTED:
         return matrix, max(atol, NOISE_MARGIN * defect)
-    return with_exact_structure(matrix, dimensions, min(NOISE_MARGIN * defect, TYPED)), atol
+    rounding = min(NOISE_MARGIN * defect, TYPED)
+    return snap_to_structure(matrix, dimensions, rounding), atol
 
 
 def structure_tolerance(tol: float, amplitudes: int) -> float:
@@ -60,4 +68,6 @@ def structure_tolerance(tol: float, amplitudes: int) -> float:
 
 def local_tolerance(tol: float) -> float:
     """Return what counts as zero in the one-qudit gates of an entangling gate that has this tolerance."""
-    return min(tol, NOISE_MARGIN * PRINTED) if tol > DEFAULT_ATOL else min(max(tol, FINEST), _FINE)
+    if tol > DEFAULT_ATOL:  # The gate was rounded, or the user chose a wide tolerance.
+        return min(tol, NOISE_MARGIN * PRINTED)
+    return min(max(tol, FINEST), _FINE)

@@ -19,8 +19,10 @@ from ..operations import Unitary
 # A random probe can be unlucky, and give two different levels almost the same singular value.
 _PROBES = 4
 _ROUNDING = 2e-14
-# How often the best guess is refined, and how many times the tolerance its error may be for that to pay.
-_REFINEMENTS, _MOST_AMPLIFIED = 2, 1e4
+# How often the best guess is refined.
+_REFINEMENTS = 2
+# How many times the tolerance its deviation may be for that to pay.
+_MOST_AMPLIFIED = 1e4
 
 
 class DiagonalForm(NamedTuple):
@@ -33,11 +35,11 @@ class DiagonalForm(NamedTuple):
     @classmethod
     def of(cls, table: NDArray[np.float64]) -> DiagonalForm:
         """Return the form of a diagonal gate."""
-        identities = [np.eye(size, dtype=np.complex128) for size in table.shape]
+        identities = [np.eye(dimension, dtype=np.complex128) for dimension in table.shape]
         return cls(identities, table, identities)
 
     def exchanged(self) -> DiagonalForm:
-        """Return the form with the two qudits in each other's place."""
+        """Return the form with the two qudits swapped."""
         return DiagonalForm(self.before[::-1], self.table.T, self.after[::-1])
 
 
@@ -46,16 +48,20 @@ Factor: TypeAlias = Unitary | DiagonalForm
 
 
 def product_factors(blocks: Matrix, tol: float) -> tuple[Matrix, Matrix] | None:
-    """Return unitaries A and B if a gate is A⊗B, so that each block ⟨a|U|b⟩ = `blocks[a, b]` is a multiple of B."""
-    size = len(blocks)
-    flat = blocks.reshape(size * size, -1)
-    norms = np.linalg.norm(flat, axis=1)
-    other_size = math.isqrt(flat.shape[1])
-    rest = flat[norms.argmax()] * math.sqrt(other_size) / norms.max()
-    own = flat @ rest.conj() / other_size
-    if np.abs(flat - np.outer(own, rest)).max() > tol:
+    """Return unitaries A and B if a gate U is A⊗B, and otherwise None.
+
+    Then each block ⟨a|U|b⟩ = `blocks[a, b]` is A[a, b]·B. So the largest block gives B, and A[a, b] = tr(B†·block)/n,
+    where n is the dimension of B.
+    """
+    dimension = len(blocks)
+    flat_blocks = blocks.reshape(dimension * dimension, -1)  # (entry of A, entry of B)
+    norms = np.linalg.norm(flat_blocks, axis=1)
+    second_dimension = math.isqrt(flat_blocks.shape[1])
+    second = flat_blocks[norms.argmax()] * math.sqrt(second_dimension) / norms.max()
+    first = flat_blocks @ second.conj() / second_dimension
+    if np.abs(flat_blocks - np.outer(first, second)).max() > tol:
         return None
-    return own.reshape(size, size), rest.reshape(blocks.shape[2:])
+    return first.reshape(dimension, dimension), second.reshape(blocks.shape[2:])
 
 
 def partial_traces(tensor: Matrix, axis: int) -> Matrix:
@@ -64,28 +70,37 @@ def partial_traces(tensor: Matrix, axis: int) -> Matrix:
     With U = Σ A_k⊗B_k, these are two random combinations of the A_k. So with certainty, but for a set of measure zero,
     whatever commutes with them commutes with every A_k.
     """
-    blocks = _blocks(tensor, axis)
-    return (_random_probes(math.isqrt(blocks.shape[2])) @ blocks.transpose(0, 2, 1)).swapaxes(0, 1)
+    blocks = _split_into_blocks(tensor, axis)
+    probes = _draw_probes(math.isqrt(blocks.shape[2]))
+    traces = probes @ blocks.transpose(0, 2, 1)  # (d, probe, d)
+    return traces.swapaxes(0, 1)
 
 
-def _blocks(tensor: Matrix, axis: int) -> Matrix:
-    """Return ⟨a|U|b⟩ for the levels of one qudit, each as a flattened operator on the others."""
-    size, count = tensor.shape[axis], tensor.ndim // 2
-    others = [other for other in range(2 * count) if other % count != axis]
-    return tensor.transpose(axis, count + axis, *others).reshape(size, size, -1)
+def _split_into_blocks(tensor: Matrix, axis: int) -> Matrix:
+    """Return ⟨a|U|b⟩ for the levels of one qudit, each a flattened n×n operator on the others, as (d, d, n²)."""
+    dimension = tensor.shape[axis]
+    qudit_count = tensor.ndim // 2
+    remaining_axes = [index for index in range(tensor.ndim) if index % qudit_count != axis]
+    return tensor.transpose(axis, qudit_count + axis, *remaining_axes).reshape(dimension, dimension, -1)
 
 
 @cached(64)
-def _random_probes(size: int) -> Matrix:
-    return np.random.default_rng(0).normal(size=(2, 2 * size * size)).view(np.complex128) / size
+def _draw_probes(dimension: int) -> Matrix:
+    """Return two random n×n matrices, flattened, as (2, n²). They are the same each time."""
+    return np.random.default_rng(0).normal(size=(2, 2 * dimension**2)).view(np.complex128) / dimension
 
 
 def _may_be_diagonal(tensor: Matrix, tol: float) -> bool:
-    """Return False for most gates without a diagonal form, quickly: with A·Λ₁·C and A·Λ₂·C, M₁·M₂† is normal."""
+    """Return False for most gates without a diagonal form, quickly.
+
+    With such a form, the two partial traces on a qudit are M₁ = A·Λ₁·C and M₂ = A·Λ₂·C, for unitary A and C and
+    diagonal Λ₁ and Λ₂. So M₁·M₂† commutes with its adjoint.
+    """
     for axis in range(tensor.ndim // 2):
         first, second = partial_traces(tensor, axis)
         ratio = first @ second.conj().T
-        if np.abs(ratio @ ratio.conj().T - ratio.conj().T @ ratio).max() > 100 * len(first) * max(tol, _ROUNDING):
+        commutator = ratio @ ratio.conj().T - ratio.conj().T @ ratio
+        if np.abs(commutator).max() > 100 * len(first) * max(tol, _ROUNDING):
             return False
     return True
 
@@ -97,92 +112,134 @@ def diagonal_form(tensor: Matrix, tol: float) -> DiagonalForm | None:
     random one, two levels get the same |Λ| only if D treats them alike, so the singular vectors are A and C.
     """
     dimensions = tensor.shape[: tensor.ndim // 2]
-    entries = tensor.reshape(math.prod(dimensions), -1).diagonal()
-    if np.count_nonzero(tensor) == np.count_nonzero(entries):
-        return DiagonalForm.of(np.angle(entries).reshape(dimensions))
+    diagonal = tensor.reshape(math.prod(dimensions), -1).diagonal()
+    if np.count_nonzero(tensor) == np.count_nonzero(diagonal):
+        return DiagonalForm.of(np.angle(diagonal).reshape(dimensions))
     if not _may_be_diagonal(tensor, tol):
         return None
-    rng, guesses = np.random.default_rng(0), []
-    rests = [math.prod(dimensions) // size for size in reversed(dimensions)]
+
+    rng = np.random.default_rng(0)
+    guesses = []
     for _ in range(_PROBES):
-        probes = [rng.normal(size=2 * rest * rest).view(np.complex128) / rest for rest in rests][::-1]
-        bases = [_singular_bases(_blocks(tensor, axis) @ probe, tol) for axis, probe in enumerate(probes)]
-        guesses.append(_guess(tensor, [pair[1] for pair in bases], [pair[0] for pair in bases]))
-        if guesses[-1].error <= _ROUNDING:
+        guess = _guess_from_probes(tensor, rng, tol)
+        guesses.append(guess)
+        if guess.deviation <= _ROUNDING:
             break
-    best, allowed = min(guesses, key=attrgetter("error")), max(tol, _ROUNDING)
+    best = min(guesses, key=attrgetter("deviation"))
+
+    allowed = max(tol, _ROUNDING)
+    good_enough = max(tol / 10, _ROUNDING)
     for _ in range(_REFINEMENTS):
-        if max(tol / 10, _ROUNDING) < best.error <= _MOST_AMPLIFIED * allowed:
-            refined = _guess(tensor, *_refined(best.inner, best.form.before, best.form.after, tol))
-            best = min(best, refined, key=attrgetter("error"))
-    return best.form if best.error <= allowed else None
+        if good_enough < best.deviation <= _MOST_AMPLIFIED * allowed:
+            refined = _refine_guess(tensor, best, tol)
+            if refined.deviation < best.deviation:
+                best = refined
+    return best.form if best.deviation <= allowed else None
 
 
 class _Guess(NamedTuple):
-    """A form, the gate without that form's one-qudit gates, and its largest entry off the diagonal."""
+    """A guess at the diagonal form of a gate.
+
+    Attributes:
+        form: The form.
+        inner: The tensor of the gate without the form's one-qudit gates, which is diagonal if the guess is right.
+        deviation: The largest entry of that off the diagonal.
+    """
 
     form: DiagonalForm
     inner: Matrix
-    error: float
+    deviation: float
 
 
-def _guess(tensor: Matrix, before: Sequence[Matrix], after: Sequence[Matrix]) -> _Guess:
-    dimensions, inner = [len(gate) for gate in before], tensor
-    for basis in [*(gate.conj() for gate in after), *(gate.conj().T for gate in before)]:
-        # Each axis in turn goes from the front to the back.
-        inner = (inner.reshape(len(basis), -1).T @ basis).reshape(*inner.shape[1:], -1)
+def _guess_from_probes(tensor: Matrix, rng: np.random.Generator, tol: float) -> _Guess:
+    """Take the one-qudit gates from the singular vectors of one random partial trace on each qudit."""
+    dimensions = tensor.shape[: tensor.ndim // 2]
+    probes = {}
+    for axis in reversed(range(len(dimensions))):
+        traced_dimension = math.prod(dimensions) // dimensions[axis]
+        probes[axis] = rng.normal(size=2 * traced_dimension**2).view(np.complex128) / traced_dimension
+
+    before = []
+    after = []
+    for axis in range(len(dimensions)):
+        partial_trace = _split_into_blocks(tensor, axis) @ probes[axis]
+        left, right = _find_singular_bases(partial_trace, tol)
+        before.append(right)
+        after.append(left)
+    return _try_local_gates(tensor, before, after)
+
+
+def _try_local_gates(tensor: Matrix, before: Sequence[Matrix], after: Sequence[Matrix]) -> _Guess:
+    """Return the guess that (⊗after)†·U·(⊗before)† is diagonal."""
+    dimensions = [len(gate) for gate in before]
+    on_outputs = [gate.conj() for gate in after]
+    on_inputs = [gate.conj().T for gate in before]
+    inner = tensor
+    for factor in on_outputs + on_inputs:
+        # The first axis is multiplied and becomes the last, so that all are back in their order at the end.
+        first_axis_last = inner.reshape(len(factor), -1).T
+        inner = (first_axis_last @ factor).reshape(*inner.shape[1:], -1)
     matrix = inner.reshape(math.prod(dimensions), -1)
-    error = float(np.abs(matrix - np.diag(matrix.diagonal())).max())
-    return _Guess(DiagonalForm(before, np.angle(matrix.diagonal()).reshape(dimensions), after), inner, error)
+    deviation = float(np.abs(matrix - np.diag(matrix.diagonal())).max())
+    table = np.angle(matrix.diagonal()).reshape(dimensions)
+    return _Guess(DiagonalForm(before, table, after), inner, deviation)
 
 
-def _refined(
-    inner: Matrix, before: Sequence[Matrix], after: Sequence[Matrix], tol: float
-) -> tuple[list[Matrix], list[Matrix]]:
-    """Return better one-qudit gates, by a Gauss–Newton step. A probe amplifies the noise of a rounded gate.
+def _refine_guess(tensor: Matrix, guess: _Guess, tol: float) -> _Guess:
+    """Return a guess with better one-qudit gates, by a Gauss–Newton step. A probe amplifies a rounded gate's noise.
 
     To first order, (1 + a)·D·(1 + c) on one qudit has the entries a[j, i]·D[i, k] + D[j, k]·c[j, i] at ⟨j, k|·|i, k⟩.
-    So each two levels j and i pose a problem of least squares over k, in two unknowns.
+    Here k runs over the states of the other qudits. So each two levels j and i pose a problem of least squares over k,
+    in two unknowns. Its normal equations are solved by Cramer's rule.
     """
-    better_before, better_after = [], []
-    for axis in range(len(before)):
-        blocks = _blocks(inner, axis)
-        entries = blocks[..., :: math.isqrt(blocks.shape[2]) + 1]  # (j, i, k)
-        phases = np.einsum("jjk->jk", entries).conj()
-        for_a, for_c = np.einsum("ik,jik->ji", phases, entries), np.einsum("jk,jik->ji", phases, entries)
-        overlap = phases.conj() @ phases.T
-        norm = np.square(np.abs(phases)).sum(axis=1).max() * (1 + max(tol, 1e-12))  # Damped, for levels that are alike.
+    before = []
+    after = []
+    for axis in range(len(guess.form.before)):
+        blocks = _split_into_blocks(guess.inner, axis)
+        diagonal_stride = math.isqrt(blocks.shape[2]) + 1
+        entries = blocks[..., ::diagonal_stride]  # (j, i, k)
+        conjugate_d = np.einsum("jjk->jk", entries).conj()  # (j, k)
+
+        # The normal equations are norm·a + overlap·c = for_a and overlap*·a + norm·c = for_c, for each (j, i).
+        for_a = np.einsum("ik,jik->ji", conjugate_d, entries)
+        for_c = np.einsum("jk,jik->ji", conjugate_d, entries)
+        overlap = conjugate_d.conj() @ conjugate_d.T
+        damping = 1 + max(tol, 1e-12)  # Levels that are alike would make them singular.
+        norm = np.square(np.abs(conjugate_d)).sum(axis=1).max() * damping
         determinant = norm**2 - np.abs(overlap) ** 2
-        a, c = (norm * for_a - overlap * for_c) / determinant, (norm * for_c - overlap.conj() * for_a) / determinant
-        better_after.append(after[axis] @ expm((a - a.conj().T) / 2))
-        better_before.append(expm((c - c.conj().T) / 2) @ before[axis])
-    return better_before, better_after
+        a = (norm * for_a - overlap * for_c) / determinant
+        c = (norm * for_c - overlap.conj() * for_a) / determinant
+
+        # Only the anti-Hermitian parts keep the gates unitary.
+        after.append(guess.form.after[axis] @ expm((a - a.conj().T) / 2))
+        before.append(expm((c - c.conj().T) / 2) @ guess.form.before[axis])
+    return _try_local_gates(tensor, before, after)
 
 
-def controlled_form(control_size: int, level: int, gate: Matrix, tol: float) -> DiagonalForm:
+def controlled_form(control_dimension: int, level: int, gate: Matrix, tol: float) -> DiagonalForm:
     """Return the form of `gate` on qudit 1, when qudit 0 is in `level`."""
     basis, phases = eigenbasis(gate, tol)
-    table = np.zeros((control_size, len(gate)))
+    table = np.zeros((control_dimension, len(gate)))
     table[level] = phases
-    identity = np.eye(control_size, dtype=np.complex128)
+    identity = np.eye(control_dimension, dtype=np.complex128)
     return DiagonalForm((identity, basis.conj().T), table, (identity, basis))
 
 
 def eigenbasis(gate: Matrix, tol: float) -> tuple[Matrix, NDArray[np.float64]]:
-    """Return W and the phases for which a unitary is W·diag(exp(i·phases))·W†, with W as near to diagonal as found."""
+    """Return W and the phases for which a unitary is W·diag(exp(i·phases))·W†, with W near to diagonal if it can be."""
     triangle, vectors = schur(gate, output="complex")
-    basis = vectors @ _tidying(np.asarray(vectors, np.complex128), triangle.diagonal(), tol)
+    basis = vectors @ _find_tidy_change(np.asarray(vectors, np.complex128), triangle.diagonal(), tol)
     return basis, np.angle(np.einsum("ji,jk,ki->i", basis.conj(), gate, basis))
 
 
-def _singular_bases(matrix: Matrix, tol: float) -> tuple[Matrix, Matrix]:
+def _find_singular_bases(matrix: Matrix, tol: float) -> tuple[Matrix, Matrix]:
     """Return unitaries A and C for which A†·matrix·C† is diagonal."""
     left, values, right = np.linalg.svd(matrix)
-    change = _tidying(right.conj().T, values, tol)
+    change = _find_tidy_change(right.conj().T, values, tol)
     return left @ change, change.conj().T @ right
 
 
-def _tidying(vectors: Matrix, values: NDArray[np.inexact], tol: float) -> Matrix:
+def _find_tidy_change(vectors: Matrix, values: NDArray[np.inexact], tol: float) -> Matrix:
     """Return the unitary T for which the columns of vectors·T are as good a basis, and take fewer pulses.
 
     Vectors with the same value can be mixed freely, and a pivoted QR decomposition makes them sparse. Then each goes to
@@ -191,11 +248,17 @@ def _tidying(vectors: Matrix, values: NDArray[np.inexact], tol: float) -> Matrix
     from scipy.optimize import linear_sum_assignment
 
     change = np.eye(len(values), dtype=np.complex128)
-    for group in map(levels_in, linked_groups(np.abs(values[:, None] - values) <= tol / 10)):
+    is_degenerate = np.abs(values[:, None] - values) <= tol / 10  # (vector, vector)
+    for group in map(levels_in, linked_groups(is_degenerate)):
         if len(group) > 1:
-            change[np.ix_(group, group)] = qr(vectors[:, group].conj().T, pivoting=True)[0]
+            mixing = qr(vectors[:, group].conj().T, pivoting=True)[0]
+            change[np.ix_(group, group)] = mixing
+
     overlap = np.abs(vectors @ change).round(6) ** 2  # (level, vector). Rounding makes equal overlaps tie.
-    change = change[:, linear_sum_assignment(overlap, maximize=True)[1]]
+    _, vector_of_level = linear_sum_assignment(overlap, maximize=True)
+    change = change[:, vector_of_level]
+
     basis = vectors @ change
-    first_large = (np.abs(basis) > 0.3 / np.sqrt(len(basis))).argmax(axis=0)
-    return np.asarray(change * np.exp(-1j * np.angle(basis[first_large, range(len(basis))])))
+    is_large = np.abs(basis) > 0.3 / np.sqrt(len(basis))
+    first_large_entries = basis[is_large.argmax(axis=0), range(len(basis))]
+    return np.asarray(change * np.exp(-1j * np.angle(first_large_entries)))

@@ -20,34 +20,42 @@ _FEW = 40
 
 
 @cached(1024)
-def _columns(size: int, levels: tuple[int, ...]) -> Matrix:
-    return np.eye(size, dtype=np.complex128)[:, list(levels)]
+def _build_level_columns(dimension: int, levels: tuple[int, ...]) -> Matrix:
+    return np.eye(dimension, dtype=np.complex128)[:, list(levels)]
 
 
-def level_columns(size: int, levels: Iterable[int]) -> Matrix:
+def level_columns(dimension: int, levels: Iterable[int]) -> Matrix:
     """Return these columns of the identity. They are shared, and must not be written to."""
-    return _columns(size, tuple(levels))
+    return _build_level_columns(dimension, tuple(levels))
 
 
-def of_levels(size: int, levels: Iterable[int]) -> Support:
+def of_levels(dimension: int, levels: Iterable[int]) -> Support:
     """Return the support that these levels span."""
     rising = sorted(set(levels))
-    return None if len(rising) == size else level_columns(size, rising)
+    if len(rising) == dimension:
+        return None
+    return level_columns(dimension, rising)
 
 
-def basis(support: Support, size: int) -> Matrix:
-    """Return a support as a matrix."""
-    return level_columns(size, range(size)) if support is None else support
+def basis(support: Support, dimension: int) -> Matrix:
+    """Return a support as a d×k matrix, which is the identity if nothing is known."""
+    if support is None:
+        return level_columns(dimension, range(dimension))
+    return support
 
 
-def occupied(support: Support, size: int) -> list[int]:
+def occupied(support: Support, dimension: int) -> list[int]:
     """Return the levels that can be occupied."""
-    return list(range(size)) if support is None else [level for level, row in enumerate(support.tolist()) if any(row)]
+    if support is None:
+        return list(range(dimension))
+    return [level for level, row in enumerate(support.tolist()) if any(row)]
 
 
 def if_any_known(supports: tuple[Support, ...]) -> tuple[Support, ...]:
     """Return some supports as an operation holds them, which is not at all if each is None."""
-    return supports if any(support is not None for support in supports) else ()
+    if all(support is None for support in supports):
+        return ()
+    return supports
 
 
 def content(supports: Iterable[Support]) -> tuple[bytes | None, ...]:
@@ -55,14 +63,14 @@ def content(supports: Iterable[Support]) -> tuple[bytes | None, ...]:
     return tuple([None if support is None else support.tobytes() for support in supports])
 
 
-def dimension(support: Support, size: int) -> int:
+def dimension(support: Support, qudit_dimension: int) -> int:
     """Return the number of states that span a support."""
-    return size if support is None else support.shape[1]
+    return qudit_dimension if support is None else support.shape[1]
 
 
 def tidied(columns: Matrix, tol: float) -> Support:
-    """Return the support of orthonormal columns."""
-    rows = _rows_above(columns, tol)
+    """Return the support of orthonormal columns (d, k), in which a row with no entry above `tol` counts as zero."""
+    rows = _find_rows_above(columns, tol)
     if len(rows) <= columns.shape[1]:
         return of_levels(len(columns), rows)
     support = np.zeros(columns.shape, np.complex128)
@@ -70,15 +78,16 @@ def tidied(columns: Matrix, tol: float) -> Support:
     return support
 
 
-def _rows_above(matrix: Matrix, tol: float) -> list[int]:
+def _find_rows_above(matrix: Matrix, tol: float) -> list[int]:
+    """Return the rows that have an entry larger than `tol`."""
     if matrix.size <= _FEW:  # Plain Python is quicker for a few numbers.
         return [level for level, row in enumerate(matrix.tolist()) if max(map(abs, row)) > tol]
     return list(np.flatnonzero(np.abs(matrix).max(axis=1) > tol).tolist())
 
 
 def spanned(vectors: Matrix, tol: float) -> Support:
-    """Return the support of any columns."""
-    rows = _rows_above(vectors, tol)
+    """Return the support that any columns (d, n) span: their left singular vectors with values above `tol`."""
+    rows = _find_rows_above(vectors, tol)
     left, values, _ = np.linalg.svd(vectors[rows], full_matrices=False)
     rank = len([value for value in values.tolist() if value > tol])
     if rank == len(rows):
@@ -89,26 +98,41 @@ def spanned(vectors: Matrix, tol: float) -> Support:
 
 
 def on_axes(tensor: Matrix, matrices: Sequence[Matrix], first_axis: int = 0) -> Matrix:
-    """Return a tensor with each matrix applied to one axis, from `first_axis` on."""
+    """Return a tensor with each matrix M applied to one axis, from `first_axis` on.
+
+    On its axis, M (m, n) turns T[…, j, …] into Σⱼ M[i, j]·T[…, j, …], so the length of the axis goes from n to m.
+    """
     for axis, matrix in enumerate(matrices, first_axis):
         shape = tensor.shape
-        tensor = matrix @ tensor.reshape(math.prod(shape[:axis]), shape[axis], -1)
-        tensor = tensor.reshape(*shape[:axis], len(matrix), *shape[axis + 1 :])
+        leading = shape[:axis]
+        trailing = shape[axis + 1 :]
+        tensor = matrix @ tensor.reshape(math.prod(leading), shape[axis], -1)
+        tensor = tensor.reshape(*leading, len(matrix), *trailing)
     return tensor
 
 
 def output_supports(columns: Matrix, count: int, tol: float) -> list[Support]:
     """Return the support of each of `count` qudits, which are the first axes of some states."""
-    return [spanned(np.moveaxis(columns, axis, 0).reshape(columns.shape[axis], -1), tol) for axis in range(count)]
+    supports = []
+    for axis in range(count):
+        vectors = np.moveaxis(columns, axis, 0).reshape(columns.shape[axis], -1)  # (level, everything else)
+        supports.append(spanned(vectors, tol))
+    return supports
 
 
-def completed(columns: Matrix, places: Sequence[int]) -> Matrix:
-    """Return the unitary nearest to the identity that has these orthonormal columns at these places."""
-    size = len(columns)
-    unitary = np.empty((size, size), np.complex128)
-    unitary[:, places] = columns
-    if others := sorted(set(range(size)).difference(places)):
-        complement = np.linalg.svd(columns)[0][:, len(places) :]
-        left, _, right = np.linalg.svd(complement[others].conj().T)
-        unitary[:, others] = complement @ left @ right
+def completed(columns: Matrix, indices: Sequence[int]) -> Matrix:
+    """Return the unitary nearest to the identity that has these orthonormal columns (d, k) at these k indices.
+
+    Its free columns are C·W, where C (d, d - k) spans the complement. With the rows F of C at the free indices, and the
+    singular value decomposition F† = L·S·R, the unitary W = L·R brings them nearest to those of the identity.
+    """
+    dimension = len(columns)
+    unitary = np.empty((dimension, dimension), np.complex128)
+    unitary[:, indices] = columns
+    free_indices = sorted(set(range(dimension)).difference(indices))
+    if free_indices:
+        full_basis, _, _ = np.linalg.svd(columns)
+        complement = full_basis[:, len(indices) :]
+        left, _, right = np.linalg.svd(complement[free_indices].conj().T)
+        unitary[:, free_indices] = complement @ left @ right
     return unitary

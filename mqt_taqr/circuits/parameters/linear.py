@@ -10,14 +10,16 @@ import numpy as np
 
 from ...synthesis.kernel import wrap
 
+# A coefficient has cancelled if a sum leaves no more than this share of it.
 _CANCELLED = 1e-13
 
 
 class Reduced(NamedTuple):
     """A further variable, with which an angle is brought into the range that a machine plays.
 
-    With angle = turns·period ± size and size ≤ period/2, "sign" is 1 for the minus and else 0. "rest" is the angle
-    modulo the period.
+    Write angle = turns·period ± size, with whole turns and 0 ≤ size ≤ period/2. The variable is one `part` of that:
+    "turns", the magnitude "size", or "sign", which is 1 for the minus and else 0. "rest" is the angle modulo the
+    period.
     """
 
     part: Literal["size", "sign", "turns", "rest"]
@@ -26,9 +28,15 @@ class Reduced(NamedTuple):
 
     def of(self, angle: Any) -> Any:  # noqa: ANN401
         """Return its value for a value of the angle, or for an array of those."""
+        if self.part == "rest":
+            return angle % self.period
         turns = np.round(angle / self.period)
-        rest = angle - turns * self.period
-        return {"size": abs(rest), "sign": 1.0 * (rest < 0), "turns": turns, "rest": angle % self.period}[self.part]
+        if self.part == "turns":
+            return turns
+        signed_size = angle - turns * self.period
+        if self.part == "size":
+            return abs(signed_size)
+        return (signed_size < 0).astype(float)
 
 
 Variable: TypeAlias = str | Reduced
@@ -44,36 +52,43 @@ class LinearExpression(float):
 
     def __new__(cls, terms: Mapping[Variable, float], constant: float = 0.0) -> Self:  # noqa: D102
         self = super().__new__(cls, math.nan)
-        self.terms, self.constant = terms, float(constant)
+        self.terms = terms
+        self.constant = float(constant)
         return self
 
     def __reduce__(self) -> tuple[Any, ...]:
         return LinearExpression, (self.terms, self.constant)
 
-    def __add__(self, other: float) -> float:
-        if not isinstance(other, LinearExpression):
-            return LinearExpression(self.terms, self.constant + other)
+    def __add__(self, addend: float) -> float:
+        if not isinstance(addend, LinearExpression):
+            return LinearExpression(self.terms, self.constant + addend)
         terms = dict(self.terms)
-        for variable, coefficient in other.terms.items():
+        for variable, coefficient in addend.terms.items():
             terms[variable] = terms.get(variable, 0.0) + coefficient
             if abs(terms[variable]) <= _CANCELLED * abs(coefficient):
                 del terms[variable]
-        return LinearExpression(terms, self.constant + other.constant) if terms else self.constant + other.constant
+        constant = self.constant + addend.constant
+        if not terms:
+            return constant
+        return LinearExpression(terms, constant)
 
     def __mul__(self, factor: float) -> float:
+        if factor == 0:
+            return 0.0
         terms = {variable: float(factor) * coefficient for variable, coefficient in self.terms.items()}
-        return LinearExpression(terms, factor * self.constant) if factor else 0.0
+        return LinearExpression(terms, factor * self.constant)
 
-    __radd__, __rmul__ = __add__, __mul__
+    __radd__ = __add__
+    __rmul__ = __mul__
 
     def __neg__(self) -> float:
         return self * -1
 
-    def __sub__(self, other: float) -> float:
-        return self + -other
+    def __sub__(self, subtrahend: float) -> float:
+        return self + -subtrahend
 
-    def __rsub__(self, other: float) -> float:
-        return -self + other
+    def __rsub__(self, minuend: float) -> float:
+        return -self + minuend
 
     def __truediv__(self, divisor: float) -> float:
         return self * (1 / divisor)
@@ -81,11 +96,11 @@ class LinearExpression(float):
     def __mod__(self, period: float) -> float:
         return self  # A phase is reduced once it has a value.
 
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, LinearExpression) and (self.constant, self.terms) == (other.constant, other.terms)
+    def __eq__(self, angle: object) -> bool:
+        return isinstance(angle, LinearExpression) and self.constant == angle.constant and self.terms == angle.terms
 
-    def __ne__(self, other: object) -> bool:
-        return not self == other
+    def __ne__(self, angle: object) -> bool:
+        return not self == angle
 
     def __hash__(self) -> int:
         return hash((self.constant, frozenset(self.terms.items())))
@@ -98,7 +113,7 @@ class LinearExpression(float):
 def is_negligible(angle: float, tol: float) -> bool:
     """Return whether an angle is known to be within `tol` of zero. One that depends on parameters never is.
 
-    Use this wherever an angle may be a `LinearExpression`. That is NaN as a float, so `abs(angle) > tol` would be false.
+    Use this wherever an angle may be a `LinearExpression`. As a float that is NaN, so `abs(angle) > tol` is false.
     """
     return not isinstance(angle, LinearExpression) and abs(angle) <= tol
 
@@ -120,9 +135,13 @@ class Values(dict[Variable, Any]):
         """Return the value of an angle."""
         if not isinstance(angle, LinearExpression):
             return angle
-        return angle.constant + sum([coefficient * self[variable] for variable, coefficient in angle.terms.items()])
+        terms = [coefficient * self[variable] for variable, coefficient in angle.terms.items()]
+        return angle.constant + sum(terms)
 
 
-def trial_points(rng: np.random.Generator, scales: Mapping[str, float]) -> list[dict[str, float]]:
-    """Return values of both signs, on their scales and far beyond, at which a dependence is checked."""
-    return [{name: far * rng.uniform(0.5, 1) * scale for name, scale in scales.items()} for far in (3, -5, 700)]
+def draw_trial_points(rng: np.random.Generator, scales: Mapping[str, float]) -> list[dict[str, float]]:
+    """Return values of the parameters, of both signs, on their scales and far beyond, to check a dependence at."""
+    points = []
+    for reach in (3, -5, 700):
+        points.append({name: reach * rng.uniform(0.5, 1) * scale for name, scale in scales.items()})
+    return points

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
@@ -24,9 +24,9 @@ class Parameterised(Operation):
     gate: Gate
 
     @classmethod
-    def of(cls, gate: Gate, *more: Any) -> Self:  # noqa: ANN401
-        """Return the operation for a gate."""
-        return cls(gate.involved, gate, *more, source=gate.source, supports=gate.supports)
+    def of(cls, gate: Gate, *fields: Any) -> Self:  # noqa: ANN401
+        """Return the operation for a gate, with any further fields that a subclass has."""
+        return cls(gate.involved, gate, *fields, source=gate.source, supports=gate.supports)
 
     @property
     def entangles(self) -> bool:
@@ -34,26 +34,29 @@ class Parameterised(Operation):
 
     def example(self, dimensions: ByQudit) -> Gate:
         """Return it with generic values, which shows the levels that it touches and mixes."""
-        gate = bound(self, lambda angle: _GENERIC * (1 + math.sin(sum(angle.terms.values())) / 2))
+        gate = bound(self, _choose_generic_value)
         assert isinstance(gate, Gate)
         return gate.as_unitary(dimensions) if isinstance(gate, Pulses) else gate
 
-    def renumbered(self, places: ByQudit) -> Self:
-        return self.replace(qudits=(gate := self.gate.renumbered(places)).involved, gate=gate)
+    def renumbered(self, new_qudits: ByQudit) -> Self:
+        gate = self.gate.renumbered(new_qudits)
+        return self.replace(qudits=gate.involved, gate=gate)
 
     def relabelled(self, sites: Sites, dimensions: ByQudit) -> Self:
         if not isinstance(self.gate, Pulses):
             return self.replace(gate=self.gate.relabelled(sites, dimensions), supports=())
-        (qudit,), (pulses, phases, *_) = self.qudits, self.gate.solution
-        new, size = sites.get(qudit, range(dimensions[qudit])), dimensions[qudit]
-        pulses = [(*sorted((new[a], new[b])), theta, phi if new[a] < new[b] else -phi) for a, b, theta, phi in pulses]  # type: ignore[misc]
-        phases = [dict(zip(new, phases, strict=True)).get(level, 0.0) for level in range(size)]
-        return self.replace(gate=self.gate.replace(solution=Solution(pulses, phases, range(size))), supports=())
+        (qudit,) = self.qudits
+        mapping = sites.get(qudit, range(dimensions[qudit]))
+        solution = _relabel_pulses(self.gate.solution, mapping, dimensions[qudit])
+        return self.replace(gate=self.gate.replace(solution=solution), supports=())
 
 
 @dataclass(slots=True, eq=False)
 class Evolution(Parameterised):
-    """Dᵖ for a diagonal `Unitary` D and a `LinearExpression` power p. The phases of D are so small that no sum passes π."""
+    """Dᵖ for a diagonal `Unitary` D, which is its `gate`, and a `LinearExpression` power p.
+
+    The phases of D are so small that no sum of them passes π.
+    """
 
     power: float
 
@@ -69,23 +72,43 @@ class Evolution(Parameterised):
         return self.gate.replace(matrix=matrix, supports=self.supports, source=self.source)
 
 
+def _choose_generic_value(angle: LinearExpression) -> float:
+    """Return a value at which an angle is not special, and which depends on its coefficients."""
+    return _GENERIC * (1 + math.sin(sum(angle.terms.values())) / 2)
+
+
+def _relabel_pulses(solution: Solution, mapping: Sequence[int], dimension: int) -> Solution:
+    """Return pulses and phases with each level n moved to `mapping[n]`, on a qudit of this dimension."""
+    pulses = []
+    for a, b, theta, phi in solution.pulses:
+        if mapping[a] < mapping[b]:
+            pulses.append((mapping[a], mapping[b], theta, phi))
+        else:  # A pulse names its lower level first, and swapping its levels negates φ.
+            pulses.append((mapping[b], mapping[a], theta, -phi))
+    phase_of_level = dict(zip(mapping, solution.phases, strict=True))
+    phases = [phase_of_level.get(level, 0.0) for level in range(dimension)]
+    return Solution(pulses, phases, range(dimension))
+
+
 def bound(operation: Operation, value_of: Callable[[LinearExpression], float]) -> Operation:
     """Return an operation with a value for each `LinearExpression` angle."""
 
-    def number(angle: float) -> float:
+    def evaluate(angle: float) -> float:
         return float(value_of(angle)) if isinstance(angle, LinearExpression) else angle
 
     if isinstance(operation, Evolution):
-        return operation.at(number(operation.power))
+        return operation.at(evaluate(operation.power))
     gate = operation.gate if isinstance(operation, Parameterised) else operation
     if isinstance(gate, Pulses):
-        pulses = [(a, b, number(theta), wrap(number(phi))) for a, b, theta, phi in gate.solution.pulses]
-        phases = [wrap(number(phase)) for phase in gate.solution.phases]
+        pulses = [(a, b, evaluate(theta), wrap(evaluate(phi))) for a, b, theta, phi in gate.solution.pulses]
+        phases = [wrap(evaluate(phase)) for phase in gate.solution.phases]
         return gate.replace(solution=gate.solution._replace(pulses=pulses, phases=phases))
-    for name in ("theta", "phi") if isinstance(gate, Native) else ():
-        if isinstance(gate, Native) and isinstance(angle := getattr(gate.gate, name, 0.0), LinearExpression):
-            value = number(angle) % math.tau if name == "phi" else number(angle)
-            return gate.replace(gate=replace(gate.gate, **{name: value}))  # type: ignore[type-var]
+    if isinstance(gate, Native):
+        native: Any = gate.gate  # Each kind is a dataclass, and has at most one angle with parameters.
+        if isinstance(getattr(native, "theta", None), LinearExpression):
+            return gate.replace(gate=replace(native, theta=evaluate(native.theta)))
+        if isinstance(getattr(native, "phi", None), LinearExpression):
+            return gate.replace(gate=replace(native, phi=evaluate(native.phi) % math.tau))
     return gate
 
 

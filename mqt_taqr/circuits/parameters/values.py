@@ -2,36 +2,40 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Sequence
 
 from ..circuit import Circuit
 from ..experiment import conditions_of, unconditional, under
 from ..operations import Native, Operation, Pulses
-from .linear import Values
+from .linear import LinearExpression, Values
 from .operations import Parameterised, bound
 
 
 def swept_numbers(circuit: Circuit) -> list[int]:
     """Return the numbers of the operations that depend on parameters."""
-    return [number for number, operation in enumerate(circuit.operations) if _is_swept(unconditional(operation))]
+    operations = map(unconditional, circuit.operations)
+    return [number for number, operation in enumerate(operations) if _has_parameters(operation)]
 
 
 def with_values(circuit: Circuit, numbers: Sequence[int], values: Values) -> Circuit:
-    """Return a circuit without parameters, given its `swept_numbers`."""
+    """Return a circuit with values for its parameters, given the numbers of the operations that depend on them."""
     operations = list(circuit.operations)
     for number in numbers:
-        outer = operations[number]
-        operations[number] = under(conditions_of(outer), bound(unconditional(outer), values.of))
+        operation = operations[number]
+        gate = bound(unconditional(operation), values.of)
+        operations[number] = under(conditions_of(operation), gate)
     return circuit._replace(operations=operations, parameters=())
 
 
-def _is_swept(gate: Operation) -> bool:
-    """Return whether a gate depends on parameters. An angle that does is NaN."""
+def _has_parameters(operation: Operation) -> bool:
+    """Return whether an operation without conditions depends on parameters."""
+    if isinstance(operation, Parameterised):
+        return True
     angles: list[float] = []
-    if isinstance(gate, Pulses):
-        angles += gate.solution.phases
-        angles += [angle for pulse in gate.solution.pulses for angle in pulse]
-    elif isinstance(gate, Native):
-        angles += [getattr(gate.gate, name, 0.0) for name in ("theta", "phi", "second_phi")]
-    return isinstance(gate, Parameterised) or any(map(math.isnan, angles))
+    if isinstance(operation, Pulses):
+        angles += operation.solution.phases
+        for _, _, theta, phi in operation.solution.pulses:
+            angles += [theta, phi]
+    elif isinstance(operation, Native):
+        angles += [getattr(operation.gate, name, 0.0) for name in ("theta", "phi")]
+    return any(isinstance(angle, LinearExpression) for angle in angles)

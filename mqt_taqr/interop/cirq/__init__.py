@@ -1,4 +1,8 @@
-"""Circuits of Cirq: `optimize` compiles a whole one, and `to_pulses` only its one-qudit gates."""
+"""Circuits of Cirq: `optimize` compiles a whole one, and `to_pulses` only its one-qudit gates.
+
+Read `reading.py` first, which turns a circuit of Cirq into our own form, and then `writing.py`, which goes back.
+`gates.py` has our native gates as gates of Cirq. Their JSON is a stored format.
+"""
 
 from ..shared import missing_extra
 

@@ -9,113 +9,186 @@ from typing import Any, NamedTuple
 import cirq
 import sympy
 
-from ...circuits.conditions import Bit, Condition, equal_to, where
+from ...circuits.conditions import Bit, Condition, equal_to, tabulate_condition
 from ...errors import TAQRError
 
 Records = Mapping[str, Sequence[tuple[int, ...]]]
 """For each key, the dimensions of its qudits at each time that it has been measured so far."""
 
+# The time of a key's latest record.
+_LATEST = -1
 
-class Column(NamedTuple):
+
+class RecordEntry(NamedTuple):
     """Where Cirq holds a bit: under a key, at one of the times that this is measured, and for one of its qudits."""
 
     key: str
     time: int
-    place: int
+    position: int
+
+
+class _Number(NamedTuple):
+    """A number that a condition reads, as its bits and their dimensions, with the most significant first."""
+
+    bits: Sequence[Bit]
+    dimensions: Sequence[int]
+
+    def require(self, value: int) -> Condition:
+        """Return the condition that it has this value."""
+        return equal_to(self.bits[::-1], self.dimensions[::-1], value)  # That takes the least significant first.
+
+    def evaluate(self, digit_of: Mapping[Bit, int]) -> int:
+        """Return its value, given the digit in each bit."""
+        return _join_digits([digit_of[bit] for bit in self.bits], self.dimensions)
 
 
 def read_condition(condition: cirq.Condition, records: Records) -> Condition:
     """Return a condition on the digits of the source."""
     if type(condition) is cirq.SympyCondition:
-        return _from_expression(condition.expr, records)
-    if type(condition) not in (cirq.KeyCondition, cirq.BitMaskKeyCondition):
-        raise TAQRError(f"{type(condition).__name__} is of no kind that Cirq has")
-    own: Any = condition
-    bits, dimensions = _record(str(own.key), own.index, records)
-    target, is_equal = getattr(own, "target_value", 0), getattr(own, "equal_target", False)
-    if (mask := getattr(own, "bitmask", None)) is None:
-        found = equal_to(bits[::-1], dimensions[::-1], target)
+        return _read_expression(condition.expr, records)
+    if type(condition) is cirq.KeyCondition:
+        number = _look_up_record(str(condition.key), condition.index, records)
+        return number.require(0).opposite()
+    if type(condition) is cirq.BitMaskKeyCondition:
+        return _read_bit_mask(condition, records)
+    raise TAQRError(f"{type(condition).__name__} is of no kind that Cirq has")
+
+
+def _read_bit_mask(condition: cirq.BitMaskKeyCondition, records: Records) -> Condition:
+    """Return the condition that a record, under any mask, is equal to a target, or that it is not."""
+    number = _look_up_record(str(condition.key), condition.index, records)
+    mask = condition.bitmask
+    target = condition.target_value
+    if mask is None:
+        equality = number.require(target)
     else:
-        found = where(bits, dimensions, lambda digits: _number(digits, dimensions) & mask == target)
-    return found if is_equal else found.opposite()
+        equality = tabulate_condition(
+            number.bits, number.dimensions, lambda digits: (_join_digits(digits, number.dimensions) & mask) == target
+        )
+    return equality if condition.equal_target else equality.opposite()
 
 
-def _record(key: str, time: int, records: Records) -> tuple[list[Bit], tuple[int, ...]]:
-    times = records.get(key, ())
-    if not -len(times) <= time < len(times):
+def _look_up_record(key: str, time: int, records: Records) -> _Number:
+    """Return the record of one of the times that a key has been measured. A negative time counts from the end."""
+    shapes = records.get(key, ())
+    if not -len(shapes) <= time < len(shapes):
         raise TAQRError(f"no plain measurement before it has written {key!r}")
-    width = len(times[0])
-    return [(key, time % len(times) * width + place) for place in range(width)], times[0]
+    dimensions = shapes[0]
+    first_column = (time % len(shapes)) * len(dimensions)
+    bits = [(key, first_column + position) for position in range(len(dimensions))]
+    return _Number(bits, dimensions)
 
 
-def _number(digits: Sequence[int], dimensions: Sequence[int]) -> int:
+def _join_digits(digits: Sequence[int], dimensions: Sequence[int]) -> int:
     return int(cirq.big_endian_digits_to_int(digits, base=dimensions))
 
 
-def _from_expression(expression: Any, records: Records) -> Condition:  # noqa: ANN401
+def _read_expression(expression: Any, records: Records) -> Condition:  # noqa: ANN401
+    """Return the condition that an expression of SymPy is true. Unless it is `key == n`, each outcome is tried."""
     if (
         isinstance(expression, sympy.Eq)
         and expression.lhs.is_Symbol
         and expression.rhs.is_Integer
         and not isinstance(expression.lhs, sympy.Indexed)
     ):
-        own, shape = _record(expression.lhs.name, -1, records)
-        return equal_to(own[::-1], shape[::-1], int(expression.rhs))
-    reads: dict[Any, list[tuple[Bit, int]]] = {}  # The bits of each number in the expression, with their sizes.
-    for entry in sorted(expression.atoms(sympy.Indexed), key=str):
-        columns = list(zip(*_record(entry.base.name, -1, records), strict=True))
-        if (
-            len(entry.indices) != 1
-            or not entry.indices[0].is_Integer
-            or not -len(columns) <= entry.indices[0] < len(columns)
-        ):
-            raise TAQRError(f"{entry} is no digit of its record")
-        reads[entry] = [columns[int(entry.indices[0])]]
-    whole = expression.xreplace({entry: sympy.Dummy() for entry in reads}).free_symbols
-    for symbol in sorted((symbol for symbol in whole if not symbol.is_Dummy), key=str):
-        reads[symbol] = list(zip(*_record(symbol.name, -1, records), strict=True))
-    dimensions = dict(pair for own in reads.values() for pair in own)
+        return _look_up_record(expression.lhs.name, _LATEST, records).require(int(expression.rhs))
+
+    numbers = _find_numbers(expression, records)
+    dimension_of: dict[Bit, int] = {}
+    for number in numbers.values():
+        dimension_of.update(zip(number.bits, number.dimensions, strict=True))
 
     def holds(digits: tuple[int, ...]) -> bool:
-        record = dict(zip(dimensions, digits, strict=True))
-        numbers = {
-            name: _number([record[bit] for bit, _ in own], [size for _, size in own]) for name, own in reads.items()
-        }
+        digit_of = dict(zip(dimension_of, digits, strict=True))
+        values = {symbol: sympy.Integer(number.evaluate(digit_of)) for symbol, number in numbers.items()}
         try:
-            return bool(expression.xreplace({name: sympy.Integer(number) for name, number in numbers.items()}))
+            return bool(expression.xreplace(values))
         except (TypeError, ValueError) as error:
             raise TAQRError(f"{expression} has no truth value for the digits {digits}: {error}") from None
 
-    return where(list(dimensions), list(dimensions.values()), holds)
+    return tabulate_condition(list(dimension_of), list(dimension_of.values()), holds)
 
 
-def written_conditions(
-    condition: Condition, columns: Mapping[Bit, Column], records: Records
+def _find_numbers(expression: Any, records: Records) -> dict[Any, _Number]:  # noqa: ANN401
+    """Return what each variable of an expression reads: `key[n]` is one digit, and `key` is a whole record."""
+    numbers = {}
+    for entry in sorted(expression.atoms(sympy.Indexed), key=str):
+        record = _look_up_record(entry.base.name, _LATEST, records)
+        width = len(record.bits)
+        has_integer_index = len(entry.indices) == 1 and entry.indices[0].is_Integer
+        if not has_integer_index or not -width <= entry.indices[0] < width:
+            raise TAQRError(f"{entry} is no digit of its record")
+        position = int(entry.indices[0])
+        numbers[entry] = _Number([record.bits[position]], [record.dimensions[position]])
+
+    # The key of a digit is a symbol too, so the digits are hidden first.
+    without_digits = expression.xreplace({entry: sympy.Dummy() for entry in numbers})
+    keys = [symbol for symbol in without_digits.free_symbols if not symbol.is_Dummy]
+    for symbol in sorted(keys, key=str):
+        numbers[symbol] = _look_up_record(symbol.name, _LATEST, records)
+    return numbers
+
+
+def write_condition(
+    condition: Condition, entry_of: Mapping[Bit, RecordEntry], records: Records
 ) -> list[cirq.Condition] | None:
-    """Return conditions that must all hold, or None if this one never does. A bit that has no column holds 0."""
-    known = [place for place, bit in enumerate(condition.bits) if bit in columns]
-    known.sort(key=lambda place: columns[condition.bits[place]])
-    possible = (
-        own
-        for own in condition.values
-        if not any(n for n, bit in zip(own, condition.bits, strict=True) if bit not in columns)
-    )
-    values, own = (
-        sorted({tuple(own[place] for place in known) for own in possible}),
-        [columns[condition.bits[place]] for place in known],
-    )
-    if not own or not values:
-        return [] if bool(values) != condition.negated else None
-    key, time, _ = own[0]
-    dimensions, is_latest, negated = records[key][time], time == len(records[key]) - 1, condition.negated
-    is_whole = own == [Column(key, time, place) for place in range(len(dimensions))]
-    if is_whole and not is_latest and not negated and len(values) > 1:  # An expression reads only the latest record.
-        values, negated = sorted(set(product(*map(range, dimensions))) - set(values)), True
-    if is_whole and (negated or len(values) == 1):
-        name, index = cirq.MeasurementKey.parse_serialized(key), -1 if is_latest else time
-        return [cirq.BitMaskKeyCondition(name, index, _number(digits, dimensions), not negated) for digits in values]
-    if any(column.time != len(records[column.key]) - 1 for column in own):
+    """Return conditions of Cirq that must all hold, or None if this one never does. A bit without an entry holds 0."""
+    entries, outcomes = _restrict_to_written_bits(condition, entry_of)
+    negated = condition.negated
+    if not entries or not outcomes:  # It depends on no record.
+        is_listed = bool(outcomes)
+        always_holds = is_listed != negated
+        return [] if always_holds else None
+
+    key, time, _ = entries[0]
+    dimensions = records[key][time]
+    is_latest = time == len(records[key]) - 1
+    whole_record = [RecordEntry(key, time, position) for position in range(len(dimensions))]
+    if entries == whole_record:
+        if not is_latest and not negated and len(outcomes) > 1:
+            # An expression reads only the latest record, so each of the remaining outcomes is excluded instead.
+            all_outcomes = set(product(*map(range, dimensions)))
+            outcomes = sorted(all_outcomes - set(outcomes))
+            negated = True
+        if negated or len(outcomes) == 1:
+            cirq_key = cirq.MeasurementKey.parse_serialized(key)
+            index = _LATEST if is_latest else time
+            targets = [_join_digits(digits, dimensions) for digits in outcomes]
+            return [cirq.BitMaskKeyCondition(cirq_key, index, target, equal_target=not negated) for target in targets]
+
+    if any(entry.time != len(records[entry.key]) - 1 for entry in entries):
         raise TAQRError(f"Cirq cannot read part of an earlier record of {key!r}.")
-    entries = [sympy.IndexedBase(sympy.Symbol(column.key))[column.place] for column in own]
-    any_of = sympy.Or(*(sympy.And(*map(sympy.Eq, entries, digits)) for digits in values))
-    return [cirq.SympyCondition(sympy.Not(any_of) if negated else any_of)]
+    return [_write_expression(entries, outcomes, negated=negated)]
+
+
+def _restrict_to_written_bits(
+    condition: Condition, entry_of: Mapping[Bit, RecordEntry]
+) -> tuple[list[RecordEntry], list[tuple[int, ...]]]:
+    """Return the entries of a condition's written bits, and the outcomes that it lists for them, both sorted.
+
+    A bit that has not been written holds 0. So an outcome that has another digit there is left out.
+    """
+    written = [index for index, bit in enumerate(condition.bits) if bit in entry_of]
+    unwritten = [index for index, bit in enumerate(condition.bits) if bit not in entry_of]
+    written.sort(key=lambda index: entry_of[condition.bits[index]])
+    entries = [entry_of[condition.bits[index]] for index in written]
+    outcomes = set()
+    for digits in condition.values:
+        if all(digits[index] == 0 for index in unwritten):
+            outcomes.add(tuple(digits[index] for index in written))
+    return entries, sorted(outcomes)
+
+
+def _write_expression(
+    entries: Sequence[RecordEntry], outcomes: Sequence[tuple[int, ...]], *, negated: bool
+) -> cirq.SympyCondition:
+    """Return the condition that some entries of the latest records have one of these outcomes, or if `negated` none."""
+    variables = [sympy.IndexedBase(sympy.Symbol(entry.key))[entry.position] for entry in entries]
+    alternatives = []
+    for digits in outcomes:
+        equalities = map(sympy.Eq, variables, digits)
+        alternatives.append(sympy.And(*equalities))
+    expression = sympy.Or(*alternatives)
+    if negated:
+        expression = sympy.Not(expression)
+    return cirq.SympyCondition(expression)

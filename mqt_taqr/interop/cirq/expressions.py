@@ -19,12 +19,12 @@ _MAX_DEGREE = 4
 
 def as_linear(expression: sympy.Expr) -> float | None:
     """Return c + Σ aₖ·xₖ as an angle, or None if the expression is no such sum with finite, real c and aₖ."""
-    if _degree_bound(expression) > _MAX_DEGREE:
+    if _bound_degree(expression) > _MAX_DEGREE:
         return None
     angle = 0.0
-    for term in sympy.Add.make_args(_multiplied_out(expression)):
+    for term in sympy.Add.make_args(_multiply_out(expression)):
         factor, variable = term.as_independent(sympy.Symbol, as_Add=False)
-        coefficient = _real_number(factor)
+        coefficient = _as_real_number(factor)
         if coefficient is None:
             return None
         if variable.is_Symbol:
@@ -50,32 +50,34 @@ def is_linear_phase(expression: sympy.Expr) -> bool:
     return True
 
 
-def _multiplied_out(polynomial: sympy.Expr) -> sympy.Expr:
+def _multiply_out(polynomial: sympy.Expr) -> sympy.Expr:
     """Return a polynomial as a sum of monomials. SymPy would leave a power such as (t + 1)**2.0 as it is."""
-    with_whole_powers = polynomial.replace(
-        lambda part: part.is_Pow and bool(part.free_symbols), lambda power: power.base ** int(power.exp)
-    )
+    with_whole_powers = polynomial.replace(_is_power_with_symbols, lambda power: power.base ** int(power.exp))
     return sympy.expand(with_whole_powers)
 
 
-def _degree_bound(expression: sympy.Expr) -> float:
+def _is_power_with_symbols(expression: sympy.Expr) -> bool:
+    return bool(expression.is_Pow and expression.free_symbols)
+
+
+def _bound_degree(expression: sympy.Expr) -> float:
     """Return the degree of a polynomial before any terms cancel, and infinity for any other expression."""
     if not expression.free_symbols:
         return 0
     if expression.is_Symbol:
         return 1
     if expression.is_Add:
-        return max(map(_degree_bound, expression.args))
+        return max(map(_bound_degree, expression.args))
     if expression.is_Mul:
-        return sum(map(_degree_bound, expression.args))
+        return sum(map(_bound_degree, expression.args))
     if expression.is_Pow:
-        exponent = _real_number(expression.exp)
+        exponent = _as_real_number(expression.exp)
         if exponent is not None and exponent > 0 and exponent.is_integer():
-            return exponent * _degree_bound(expression.base)
+            return exponent * _bound_degree(expression.base)
     return math.inf
 
 
-def _real_number(expression: sympy.Expr) -> float | None:
+def _as_real_number(expression: sympy.Expr) -> float | None:
     """Return the value of an expression, or None unless that is a finite, real number."""
     try:
         value = complex(expression)

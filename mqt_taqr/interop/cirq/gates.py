@@ -21,6 +21,7 @@ from ...synthesis.options import check_levels
 from ...validation import is_finite_number, is_integer
 
 _NAMESPACE = "mqt_taqr"
+_ANGLE_NAMES = {"theta", "phi"}
 
 
 class _Gate(cirq.Gate):
@@ -36,17 +37,13 @@ class _Gate(cirq.Gate):
         return set(cirq.parameter_names(self._value_equality_values_()))  # type: ignore[attr-defined]
 
     def _resolve_parameters_(self, resolver: cirq.ParamResolver, recursive: bool) -> cirq.Gate:
-        def resolved(value: Any) -> Any:  # noqa: ANN401
-            if isinstance(value, dict):
-                return {key: resolved(own) for key, own in value.items()}
-            return cirq.resolve_parameters(value, resolver, recursive) if cirq.is_parameterized(value) else value
-
-        return type(self)(**resolved(self._json_dict_()))
+        arguments = _resolve_value(self._json_dict_(), resolver, recursive)
+        return type(self)(**arguments)
 
     def _unitary_(self) -> Matrix | None:
-        return None if self._is_parameterized_() else self._matrix()
+        return None if self._is_parameterized_() else self._build_matrix()
 
-    def _matrix(self) -> Matrix:
+    def _build_matrix(self) -> Matrix:
         raise NotImplementedError
 
     def __str__(self) -> str:
@@ -67,13 +64,15 @@ class PulseGate(_Gate):
     def __init__(self, dimension: int, lev_a: int, lev_b: int, theta: float, phi: float) -> None:
         if not all(map(is_integer, (dimension, lev_a, lev_b))) or not 0 <= lev_a < lev_b < dimension:
             raise TAQRError(f"A pulse needs 0 ≤ lev_a < lev_b < dimension; got {lev_a!r}, {lev_b!r} and {dimension!r}.")
-        self.dimension, self.lev_a, self.lev_b = int(dimension), int(lev_a), int(lev_b)
-        self.theta, self.phi = _angles([theta, phi])
+        self.dimension = int(dimension)
+        self.lev_a = int(lev_a)
+        self.lev_b = int(lev_b)
+        self.theta, self.phi = _check_angles([theta, phi])
 
     def _qid_shape_(self) -> tuple[int, ...]:
         return (self.dimension,)
 
-    def _matrix(self) -> Matrix:
+    def _build_matrix(self) -> Matrix:
         return product([(self.lev_a, self.lev_b, self.theta, self.phi)], [0.0] * self.dimension)
 
     def __pow__(self, exponent: float) -> PulseGate:
@@ -88,7 +87,7 @@ class PulseGate(_Gate):
         return f"R[{self.lev_a},{self.lev_b}]({args.format_radians(self.theta)}, {args.format_radians(self.phi)})"
 
     def __repr__(self) -> str:
-        return f"{__package__}.PulseGate({_code(self._value_equality_values_())})"
+        return f"{__package__}.PulseGate({_format_as_code(self._value_equality_values_())})"
 
     def _json_dict_(self) -> dict[str, Any]:
         return cirq.obj_to_dict_helper(self, ["dimension", "lev_a", "lev_b", "theta", "phi"])
@@ -99,14 +98,14 @@ class PhaseGate(_Gate):
     """The virtual phases diag(exp(i·phases)), with one entry for each level of a qudit. A power scales them."""
 
     def __init__(self, phases: Iterable[float]) -> None:
-        self.phases = _angles(phases)
+        self.phases = _check_angles(phases)
         if not self.phases:
             raise TAQRError("phases is empty; it must hold one phase for each level.")
 
     def _qid_shape_(self) -> tuple[int, ...]:
         return (len(self.phases),)
 
-    def _matrix(self) -> Matrix:
+    def _build_matrix(self) -> Matrix:
         return np.diag(np.exp(1j * np.array(self.phases)))
 
     def __pow__(self, exponent: float) -> PhaseGate:
@@ -121,7 +120,10 @@ class PhaseGate(_Gate):
         return f"P({', '.join(map(args.format_radians, self.phases))})"
 
     def __repr__(self) -> str:
-        return f"{__package__}.PhaseGate(({_code(self.phases)}{',' * (len(self.phases) == 1)}))"
+        phases = _format_as_code(self.phases)
+        if len(self.phases) == 1:
+            phases += ","
+        return f"{__package__}.PhaseGate(({phases}))"
 
     def _json_dict_(self) -> dict[str, Any]:
         return cirq.obj_to_dict_helper(self, ["phases"])
@@ -141,86 +143,129 @@ class EntanglerGate(_Gate):
     def __init__(self, name: str, dimensions: Sequence[int], parameters: dict[str, Any] | None = None) -> None:
         if name not in NAMED_GATES:
             raise unknown("entangler", name, list(NAMED_GATES))
-        given = {key: _hashable(value) for key, value in (parameters or {}).items()}
+        given = {key: _make_hashable(value) for key, value in (parameters or {}).items()}
         expected = [field.name for field in fields(NAMED_GATES[name])]
         if len(dimensions) != 2 or sorted(given) != sorted(expected):
             raise TAQRError(f"{name} needs two dimensions, and the parameters {expected}.")
-        given |= {key: _angles([given[key]])[0] for key in given.keys() & {"theta", "phi"}}
+        for key in given.keys() & _ANGLE_NAMES:
+            (given[key],) = _check_angles([given[key]])
         self._native = NAMED_GATES[name](**given)
-        self.name, self.dimensions, self.parameters = name, tuple(map(int, dimensions)), asdict(self._native)
+        self.name = name
+        self.dimensions = tuple(map(int, dimensions))
+        self.parameters = asdict(self._native)
         if isinstance(self._native, FewLevelGate):
-            for levels, size in zip(self._native.touched, self.dimensions, strict=True):
-                check_levels(levels, size, name)
+            for levels, dimension in zip(self._native.touched, self.dimensions, strict=True):
+                check_levels(levels, dimension, name)
 
     def _qid_shape_(self) -> tuple[int, ...]:
         return self.dimensions
 
-    def _matrix(self) -> Matrix:
+    def _build_matrix(self) -> Matrix:
         return np.asarray(self._native.tensor(self.dimensions).reshape(math.prod(self.dimensions), -1))
 
     def __pow__(self, exponent: float) -> cirq.Gate:
         if not _is_angle(exponent):
             return NotImplemented
         if "theta" in self.parameters:
-            return EntanglerGate(
-                self.name, self.dimensions, self.parameters | {"theta": self.parameters["theta"] * exponent}
-            )
+            return self._replace_parameters(theta=self.parameters["theta"] * exponent)
         if exponent == -1 and "phi" in self.parameters:
-            return EntanglerGate(
-                self.name, self.dimensions, self.parameters | {"phi": self.parameters["phi"] + math.pi}
-            )
-        if exponent == 1 or self._is_parameterized_() or not is_finite_number(exponent):
-            return self if exponent == 1 else NotImplemented
-        return cirq.MatrixGate(self._matrix(), qid_shape=self.dimensions) ** exponent
+            return self._replace_parameters(phi=self.parameters["phi"] + math.pi)
+        if exponent == 1:
+            return self
+        if self._is_parameterized_() or not is_finite_number(exponent):
+            return NotImplemented
+        return cirq.MatrixGate(self._build_matrix(), qid_shape=self.dimensions) ** exponent
+
+    def _replace_parameters(self, **changes: float) -> EntanglerGate:
+        return EntanglerGate(self.name, self.dimensions, self.parameters | changes)
 
     def _value_equality_values_(self) -> tuple[Any, ...]:
         return self.name, self.dimensions, *self.parameters.values()
 
     def _circuit_diagram_info_(self, args: cirq.CircuitDiagramInfoArgs) -> tuple[str, str]:
-        angles = [args.format_radians(self.parameters[key]) for key in self.parameters.keys() & {"theta", "phi"}]
+        angles = ""
+        for key in self.parameters.keys() & _ANGLE_NAMES:
+            angles += f"({args.format_radians(self.parameters[key])})"
         touched = self._native.touched if isinstance(self._native, FewLevelGate) else ((), ())
-        first, second = (f"[{','.join(map(str, levels))}]" * bool(levels) for levels in touched)
-        name = self.name + "{}" + "".join(f"({angle})" for angle in angles)
-        return name.format(first) if self._native.is_symmetric else f"@{first}", name.format(second)
+        first_levels, second_levels = map(_format_levels, touched)
+        on_second = f"{self.name}{second_levels}{angles}"
+        if self._native.is_symmetric:
+            return f"{self.name}{first_levels}{angles}", on_second
+        return f"@{first_levels}", on_second
 
     def __str__(self) -> str:
         return cirq.circuit_diagram_info(self).wire_symbols[1]
 
     def __repr__(self) -> str:
-        parameters = ", ".join(f"{key!r}: {_code([value])}" for key, value in self.parameters.items())
+        parameters = ", ".join(f"{key!r}: {_format_as_code([value])}" for key, value in self.parameters.items())
         return f"{__package__}.EntanglerGate({self.name!r}, {self.dimensions}, {{{parameters}}})"
 
     def _json_dict_(self) -> dict[str, Any]:
         return cirq.obj_to_dict_helper(self, ["name", "dimensions", "parameters"])
 
 
-def _hashable(value: Any) -> Any:  # noqa: ANN401
+def _make_hashable(value: Any) -> Any:  # noqa: ANN401
     """Return a parameter with tuples for its lists, and Python's numbers for NumPy's."""
     if isinstance(value, list | tuple):
-        return tuple(map(_hashable, value))
+        return tuple(map(_make_hashable, value))
     return value.item() if isinstance(value, np.generic) else value
 
 
 def _is_angle(value: object) -> bool:
-    return is_finite_number(value) or (isinstance(value, sympy.Expr) and bool(value.free_symbols or value.is_real))
+    """Return whether a value is a finite number, or an expression that is real or has symbols."""
+    if is_finite_number(value):
+        return True
+    return isinstance(value, sympy.Expr) and bool(value.free_symbols or value.is_real)
 
 
-def _angles(values: Iterable[Any]) -> tuple[Any, ...]:
+def _check_angles(values: Iterable[Any]) -> tuple[Any, ...]:
+    """Return some angles as floats, except for the expressions with symbols among them."""
     listed = list(values)
     if not all(map(_is_angle, listed)):
         raise TAQRError(f"Angles must be finite numbers, or expressions with symbols; got {listed}.")
-    return tuple(value if getattr(value, "free_symbols", None) else float(value) + 0.0 for value in listed)
+    angles = []
+    for value in listed:
+        if getattr(value, "free_symbols", None):
+            angles.append(value)
+        else:
+            angles.append(float(value) + 0.0)  # The sum turns -0.0 into 0.0.
+    return tuple(angles)
 
 
-def _code(values: Iterable[Any]) -> str:
+def _resolve_value(value: Any, resolver: cirq.ParamResolver, recursive: bool) -> Any:  # noqa: ANN401
+    """Return an argument of a gate, or a dictionary of those, with the resolver's values for its symbols."""
+    if isinstance(value, dict):
+        return {key: _resolve_value(entry, resolver, recursive) for key, entry in value.items()}
+    if cirq.is_parameterized(value):
+        return cirq.resolve_parameters(value, resolver, recursive)
+    return value
+
+
+def _format_levels(levels: Sequence[int]) -> str:
+    """Return some levels as in [0,1], and nothing for none."""
+    if not levels:
+        return ""
+    return "[" + ",".join(map(str, levels)) + "]"
+
+
+def _format_as_code(values: Iterable[Any]) -> str:
     """Return values as Python writes them, with any symbols."""
-    return ", ".join(
-        re.sub(r"\b(?=[A-Z]\w*\()", "sympy.", sympy.srepr(v)) if isinstance(v, sympy.Expr) else repr(v) for v in values
-    )
+    texts = []
+    for value in values:
+        if isinstance(value, sympy.Expr):
+            # SymPy writes Symbol('t'), so each call of a class still needs the module's name.
+            texts.append(re.sub(r"\b(?=[A-Z]\w*\()", "sympy.", sympy.srepr(value)))
+        else:
+            texts.append(repr(value))
+    return ", ".join(texts)
 
 
-def _gate_class(cirq_type: str) -> type[cirq.Gate] | None:
-    return {f"{_NAMESPACE}.{gate.__name__}": gate for gate in (PulseGate, PhaseGate, EntanglerGate)}.get(cirq_type)
+def _find_gate_class(cirq_type: str) -> type[cirq.Gate] | None:
+    """Return the class that a name in Cirq's JSON stands for, if it is one of ours."""
+    for gate_class in (PulseGate, PhaseGate, EntanglerGate):
+        if cirq_type == f"{_NAMESPACE}.{gate_class.__name__}":
+            return gate_class
+    return None
 
 
-cirq.DEFAULT_RESOLVERS.append(_gate_class)  # So that a plain `cirq.read_json` knows these gates.
+cirq.DEFAULT_RESOLVERS.append(_find_gate_class)  # So that a plain `cirq.read_json` knows these gates.

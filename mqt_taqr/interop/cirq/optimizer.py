@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from typing import Any, NamedTuple
 
 import cirq
 import networkx as nx
@@ -60,35 +60,56 @@ def optimize(
     """
     check_circuit(circuit)
     qids = sorted(circuit.all_qubits())
-    index = {qid: place for place, qid in enumerate(qids)}
+    number_of = {qid: number for number, qid in enumerate(qids)}
     if isinstance(entangler, Mapping):
-        entangler = {_numbered(pair, index): gate for pair, gate in entangler.items()}
-    checked = CompileOptions.of(**options)
-    devices = _devices(qids, graphs, checked)
-    pairs = coupling.edges() if isinstance(coupling, nx.Graph) else coupling
-    coupled = Coupling.of([_numbered(pair, index) for pair in pairs] if isinstance(pairs, Iterable) else pairs)
+        entangler = {_number_pair(pair, number_of): gate for pair, gate in entangler.items()}
+    checked_options = CompileOptions.of(**options)
+    devices = _build_devices(qids, graphs, checked_options)
+    checked_coupling = _read_coupling(coupling, number_of)
     if not qids:
         return circuit.unfreeze()
-    machine = machine_on_first_qudits(devices, entangler, coupled, checked.pulses.basis)
-    enlarged = [
-        qid if qid.dimension == d.size else qid.with_dimension(d.size) for qid, d in zip(qids, devices, strict=True)
-    ]
-    ignored = set(context.tags_to_ignore if context else ())
+    machine = machine_on_first_qudits(devices, entangler, checked_coupling, checked_options.pulses.basis)
+    enlarged_qids = [_enlarge_qid(qid, device.size) for qid, device in zip(qids, devices, strict=True)]
 
-    def stays(op: cirq.Operation) -> bool:
-        is_conditional = isinstance(op.untagged, cirq.ClassicallyControlledOperation)
-        is_symbolic = cirq.is_parameterized(op) and not isinstance(op.untagged, cirq.CircuitOperation)
-        return is_symbolic or not ignored.isdisjoint(op.tags) or (is_conditional and enlarged == qids)
-
-    def stays_or_entangles(op: cirq.Operation) -> bool:
-        return stays(op) or (len(op.qubits) > 1 and not isinstance(op.untagged, cirq.CircuitOperation))
-
-    source = read(circuit, stays if entangler is not None else stays_or_entangles)
-    if entangler is None and not can_keep_gates(source, machine):
-        source = read(circuit, stays)
+    passed_on = _PassedOn(
+        tags=set(context.tags_to_ignore if context else ()),
+        conditional_gates=enlarged_qids == qids,
+        entangling_gates=entangler is None,
+    )
+    source = read(circuit, passed_on.includes)
+    if passed_on.entangling_gates and not can_keep_gates(source, machine):
+        passed_on = passed_on._replace(entangling_gates=False)
+        source = read(circuit, passed_on.includes)
     source = source.with_operations(rewritten(source.operations, _allow_to_stay))
-    compiled = compile_circuit(source, machine, checked, range(len(qids))).compiled
-    return _SourceWriter(compiled, enlarged, machine).circuit(compiled.operations)
+
+    compiled = compile_circuit(source, machine, checked_options, range(len(qids))).compiled
+    return _SourceWriter(compiled, enlarged_qids, machine).write_circuit(compiled.operations)
+
+
+class _PassedOn(NamedTuple):
+    """Which operations stay as they are, besides those with symbols.
+
+    Attributes:
+        tags: Those that have one of these tags.
+        conditional_gates: Whether those under a condition do.
+        entangling_gates: Whether those on several qudits do.
+    """
+
+    tags: set[Hashable]
+    conditional_gates: bool
+    entangling_gates: bool
+
+    def includes(self, op: cirq.Operation) -> bool:
+        """Return whether an operation stays. A sub-circuit is unrolled, unless it has one of the tags."""
+        if not self.tags.isdisjoint(op.tags):
+            return True
+        if isinstance(op.untagged, cirq.CircuitOperation):
+            return False
+        if self.conditional_gates and isinstance(op.untagged, cirq.ClassicallyControlledOperation):
+            return True
+        if self.entangling_gates and len(op.qubits) > 1:
+            return True
+        return cirq.is_parameterized(op)
 
 
 def _allow_to_stay(operation: Operation) -> list[Operation]:
@@ -98,16 +119,32 @@ def _allow_to_stay(operation: Operation) -> list[Operation]:
     return [operation]
 
 
-def _numbered(pair: Any, index: Mapping[cirq.Qid, int]) -> Any:  # noqa: ANN401
-    """Return a pair with numbers for its qudits. Those that the circuit lacks get numbers past its own."""
+def _number_pair(pair: Any, number_of: Mapping[cirq.Qid, int]) -> Any:  # noqa: ANN401
+    """Return a pair with numbers for its qudits. Those that the circuit lacks get numbers past its last one."""
     if not isinstance(pair, Iterable):
-        return pair
-    return tuple(
-        index.get(qid, len(index) + place) if isinstance(qid, cirq.Qid) else qid for place, qid in enumerate(pair)
-    )
+        return pair  # It is refused later, where the pairs are checked.
+    numbers = []
+    for index, qudit in enumerate(pair):
+        if isinstance(qudit, cirq.Qid):
+            qudit = number_of.get(qudit, len(number_of) + index)
+        numbers.append(qudit)
+    return tuple(numbers)
 
 
-def _devices(qids: Sequence[cirq.Qid], graphs: Any, options: CompileOptions) -> list[Device]:  # noqa: ANN401
+def _read_coupling(coupling: Any, number_of: Mapping[cirq.Qid, int]) -> Coupling:  # noqa: ANN401
+    """Return the coupling that a graph or some pairs give, of qudits or of their numbers."""
+    if isinstance(coupling, nx.Graph):
+        coupling = coupling.edges()
+    if isinstance(coupling, Iterable):
+        coupling = [_number_pair(pair, number_of) for pair in coupling]
+    return Coupling.of(coupling)
+
+
+def _enlarge_qid(qid: cirq.Qid, dimension: int) -> cirq.Qid:
+    return qid if qid.dimension == dimension else qid.with_dimension(dimension)
+
+
+def _build_devices(qids: Sequence[cirq.Qid], graphs: Any, options: CompileOptions) -> list[Device]:  # noqa: ANN401
     """Return the device of each qudit, from one graph for all, a list or a dictionary."""
     if options.relabel:
         raise TAQRError("relabel would change the circuit's unitary, so an adapter does not take it.")
@@ -120,12 +157,12 @@ def _devices(qids: Sequence[cirq.Qid], graphs: Any, options: CompileOptions) -> 
     devices = []
     for qid in qids:
         if qid not in graphs:
-            raise TAQRError(
-                f"Qudit {qid} has no graph; there are graphs for {', '.join(map(str, graphs)) or 'no qudit'}."
-            )
+            with_graphs = ", ".join(map(str, graphs)) or "no qudit"
+            raise TAQRError(f"Qudit {qid} has no graph; there are graphs for {with_graphs}.")
         graph = as_networkx(graphs[qid])
-        if len(graph) < qid.dimension or (len(graph) > qid.dimension and not options.spare_levels):
-            remedy = ", or spare_levels=True" if len(graph) > qid.dimension else ""
+        has_spare_levels = len(graph) > qid.dimension
+        if len(graph) < qid.dimension or (has_spare_levels and not options.spare_levels):
+            remedy = ", or spare_levels=True" if has_spare_levels else ""
             raise TAQRError(
                 f"Qudit {qid} has {qid.dimension} levels, but its graph has {len(graph)}. "
                 f"Give a graph of the right size for each qudit{remedy}."
@@ -135,40 +172,51 @@ def _devices(qids: Sequence[cirq.Qid], graphs: Any, options: CompileOptions) -> 
 
 
 class _SourceWriter(Writer):
-    """Writes on the source's qudits, with its own measurements and all else that stays. Conditions read its digits."""
+    """Writes on the source's qudits, with its measurements and all else that stays. Conditions read its digits."""
 
     def __init__(self, circuit: Circuit, qids: Sequence[cirq.Qid], machine: Machine) -> None:
         super().__init__(circuit, qids, machine)
-        self._enlarged_keys = set[str]()
+        self._enlarged_keys = set[str]()  # The keys that are measured on qudits with spare levels.
 
-    def measurements(self, measurement: Measurement, qids: Sequence[cirq.Qid]) -> list[cirq.Operation]:
+    def write_measurements(self, measurement: Measurement, qids: Sequence[cirq.Qid]) -> list[cirq.Operation]:
         assert measurement.source is not None
+        plain_ops = super().write_measurements(measurement, qids)
         ops: list[cirq.Operation] = []
-        for new, old in zip(super().measurements(measurement, qids), measurement.source.gate, strict=True):
-            if cirq.qid_shape(new) != cirq.qid_shape(old):
-                self._enlarged_keys.add(old.gate.key)
-            ops.append(
-                cirq.measure(*new.qubits, key=old.gate.mkey, invert_mask=old.gate.invert_mask).with_tags(*old.tags)
-            )
+        for plain, original in zip(plain_ops, measurement.source.gate, strict=True):
+            if cirq.qid_shape(plain) != cirq.qid_shape(original):
+                self._enlarged_keys.add(original.gate.key)
+            op = cirq.measure(*plain.qubits, key=original.gate.mkey, invert_mask=original.gate.invert_mask)
+            ops.append(op.with_tags(*original.tags))
         return ops
 
-    def waits(self, wait: Wait, qids: Sequence[cirq.Qid]) -> list[cirq.Operation]:
+    def write_waits(self, wait: Wait, qids: Sequence[cirq.Qid]) -> list[cirq.Operation]:
         assert wait.source is not None
-        ops, waiting = [], list(qids[len(qids) - sum(len(old.qubits) for old in wait.source.gate) :])
-        for old in wait.source.gate:
-            own, waiting = waiting[: len(old.qubits)], waiting[len(old.qubits) :]
-            ops.append(cirq.WaitGate(old.gate.duration, qid_shape=cirq.qid_shape(own)).on(*own).with_tags(*old.tags))
+        originals = wait.source.gate
+        # The qudits that are measured meanwhile come first, and then those of each of the source's waits.
+        start = len(qids) - sum(len(original.qubits) for original in originals)
+        ops = []
+        for original in originals:
+            end = start + len(original.qubits)
+            waiting = qids[start:end]
+            gate = cirq.WaitGate(original.gate.duration, qid_shape=cirq.qid_shape(waiting))
+            ops.append(gate.on(*waiting).with_tags(*original.tags))
+            start = end
         return ops
 
-    def reset(self, reset: Reset, qid: cirq.Qid) -> cirq.Operation:
-        return super().reset(reset, qid).with_tags(*(reset.source.gate.tags if reset.source else ()))
+    def write_reset(self, reset: Reset, qid: cirq.Qid) -> cirq.Operation:
+        tags = () if reset.source is None else reset.source.gate.tags
+        return super().write_reset(reset, qid).with_tags(*tags)
 
-    def kept(self, kept: Opaque, qids: Sequence[cirq.Qid]) -> cirq.Operation:
-        assert kept.source is not None
-        op: cirq.Operation = kept.source.gate
-        if (op.qubits and cirq.qid_shape(op) != cirq.qid_shape(qids)) or not self._enlarged_keys.isdisjoint(kept.keys):
+    def write_opaque(self, opaque: Opaque, qids: Sequence[cirq.Qid]) -> cirq.Operation:
+        assert opaque.source is not None
+        op: cirq.Operation = opaque.source.gate
+        has_enlarged_qudit = bool(op.qubits) and cirq.qid_shape(op) != cirq.qid_shape(qids)
+        has_enlarged_key = not self._enlarged_keys.isdisjoint(opaque.keys)
+        if has_enlarged_qudit or has_enlarged_key:
             raise TAQRError(
                 f"{op} has to stay as it is, but with spare_levels its qudits or its keys get more levels. Of such "
                 "operations, only a measurement, a reset or a wait can follow them."
             )
-        return op if not op.qubits or list(op.qubits) == list(qids) else op.with_qubits(*qids)
+        if not op.qubits or list(op.qubits) == list(qids):
+            return op
+        return op.with_qubits(*qids)

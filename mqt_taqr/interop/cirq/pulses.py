@@ -54,31 +54,41 @@ def _convert(
 ) -> cirq.AbstractCircuit:
     """Convert a circuit inside the sub-circuits `around`, the innermost first, which give it qudits and parameters."""
 
-    def replace(op: cirq.Operation, moment: int) -> list[cirq.Operation]:
+    def convert_operation(op: cirq.Operation, moment: int) -> list[cirq.Operation]:
         bare = op.without_classical_controls().untagged
+        parts: list[cirq.Operation] | None
         if isinstance(bare, cirq.CircuitOperation):
             if not context.deep:
                 return [op]
             inner = _convert(bare.circuit, graphs, context, [bare, *around])
-            parts: list[cirq.Operation] = [bare.replace(circuit=inner.freeze())]
-        elif (
-            len(bare.qubits) == 1
-            and not isinstance(bare.gate, cirq.WaitGate)
-            and cirq.has_unitary(real := _as_played(bare, around))
-        ):
-            (qid,) = bare.qubits
-            name = f"{type(bare.gate or bare).__name__} in moment {moment}"
-            result = graphs.decompose(cirq.unitary(real), real.qubits[0], name)
-            parts = [PulseGate(qid.dimension, *pulse).on(qid) for pulse in result.rotations]
-            if needs_phase_gate(result):
-                parts.append(PhaseGate(result.phases).on(qid))
+            parts = [bare.replace(circuit=inner.freeze())]
         else:
-            return [op]
+            parts = _synthesise_pulses(bare, moment, graphs, around)
+            if parts is None:
+                return [op]
         controls = sorted(op.classical_controls, key=str)
         return [part.with_classical_controls(*controls).with_tags(*op.tags) for part in parts]
 
     ordered = cirq.map_moments(circuit, _separate_uses_of_keys)
-    return cirq.map_operations_and_unroll(ordered, replace, tags_to_ignore=context.tags_to_ignore)
+    return cirq.map_operations_and_unroll(ordered, convert_operation, tags_to_ignore=context.tags_to_ignore)
+
+
+def _synthesise_pulses(
+    op: cirq.Operation, moment: int, graphs: QuditGraphs, around: Sequence[cirq.CircuitOperation]
+) -> list[cirq.Operation] | None:
+    """Return the pulses and the virtual phases of a one-qudit unitary, or None for any other operation."""
+    if len(op.qubits) != 1 or isinstance(op.gate, cirq.WaitGate):
+        return None
+    resolved = _resolve_in_subcircuits(op, around)
+    if not cirq.has_unitary(resolved):
+        return None
+    name = f"{type(op.gate or op).__name__} in moment {moment}"
+    decomposition = graphs.decompose(cirq.unitary(resolved), resolved.qubits[0], name)
+    (qid,) = op.qubits
+    parts = [PulseGate(qid.dimension, *pulse).on(qid) for pulse in decomposition.rotations]
+    if needs_phase_gate(decomposition):
+        parts.append(PhaseGate(decomposition.phases).on(qid))
+    return parts
 
 
 def _separate_uses_of_keys(moment: cirq.Moment, _: int) -> Sequence[cirq.Moment]:
@@ -92,9 +102,10 @@ def _separate_uses_of_keys(moment: cirq.Moment, _: int) -> Sequence[cirq.Moment]
     return [cirq.Moment(op) for op in moment]
 
 
-def _as_played(op: cirq.Operation, around: Sequence[cirq.CircuitOperation]) -> cirq.Operation:
+def _resolve_in_subcircuits(op: cirq.Operation, around: Sequence[cirq.CircuitOperation]) -> cirq.Operation:
     """Return a one-qudit operation with the qudit and the parameters that the sub-circuits around it give it."""
     for outer in around:
         op = cirq.resolve_parameters(op, outer.param_resolver, recursive=False)
-        op = op.with_qubits(outer.qubit_map.get(op.qubits[0], op.qubits[0]))
+        (qid,) = op.qubits
+        op = op.with_qubits(outer.qubit_map.get(qid, qid))
     return op

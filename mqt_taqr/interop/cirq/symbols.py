@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import math
 import warnings
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import cirq
@@ -13,8 +15,8 @@ import sympy
 
 from ...circuits.circuit import Circuit
 from ...circuits.operations import Gate, Native, Operation
-from ...circuits.parameters.evolutions import NOT_LINEAR, Target, evolutions_of, swept_pulse, turned
-from ...circuits.parameters.linear import LinearExpression, Values, Variable, trial_points
+from ...circuits.parameters.evolutions import NOT_LINEAR, MatrixAt, Target, evolutions_of, swept_pulse, turned
+from ...circuits.parameters.linear import LinearExpression, Values, Variable, draw_trial_points
 from ...circuits.parameters.values import swept_numbers, with_values
 from ...circuits.simulation import matrix_on
 from ...errors import TAQRError
@@ -26,6 +28,8 @@ from .gates import EntanglerGate, PhaseGate, PulseGate
 # A gate on more amplitudes is decomposed by Cirq first.
 _MOST_AMPLITUDES = 256
 _ROUNDING = 1e-11
+# The value that each symbol gets where any will do.
+_ANY_VALUE = 0.3
 # The entries of these gates are sums of exp(iγ), where each γ is linear in the arguments of the gate.
 _TRIGONOMETRIC_GATES = (
     cirq.DensePauliString,
@@ -60,7 +64,7 @@ class _ArgumentRecorder(cirq.ParamResolver):
 
 def _has_linear_arguments(op: cirq.Operation) -> bool:
     """Return whether each expression in an operation is a linear angle, or the phase factor of one."""
-    recorder = _ArgumentRecorder(dict.fromkeys(cirq.parameter_names(op), 0.3))
+    recorder = _ArgumentRecorder(dict.fromkeys(cirq.parameter_names(op), _ANY_VALUE))
     recorder.arguments = []
     cirq.resolve_parameters(op, recorder)
     arguments = [argument for argument in recorder.arguments if argument.free_symbols]
@@ -68,7 +72,7 @@ def _has_linear_arguments(op: cirq.Operation) -> bool:
 
 
 def _is_trigonometric(gate: cirq.Gate | None) -> bool:
-    """Return whether a gate is of such a class, and no subclass has given it another matrix."""
+    """Return whether a gate is one of `_TRIGONOMETRIC_GATES`, and no subclass has given it another matrix."""
     if not isinstance(gate, _TRIGONOMETRIC_GATES):
         return False
     author = getattr(type(gate), "_unitary_", type(gate)).__module__
@@ -85,109 +89,187 @@ class _CheckAgainstOwnMatrix:
 
     def __call__(self, values: Mapping[str, float]) -> None:
         point = {name: float(values[name]) for name in sorted(cirq.parameter_names(self.op))}
-        bound = with_values(self.model, swept_numbers(self.model), Values(point.items()))
-        gates = [operation for operation in bound.operations if isinstance(operation, Gate)]
-        modelled = matrix_on(gates, range(len(bound.dimensions)), bound.dimensions)
-        if not np.abs(modelled - cirq.unitary(cirq.resolve_parameters(self.op, point))).max() <= _SAME_GATE:
+        model = with_values(self.model, swept_numbers(self.model), Values(point.items()))
+        gates = [operation for operation in model.operations if isinstance(operation, Gate)]
+        modelled = matrix_on(gates, range(len(model.dimensions)), model.dimensions)
+        actual = cirq.unitary(cirq.resolve_parameters(self.op, point))
+        agrees = np.abs(modelled - actual).max() <= _SAME_GATE  # A matrix that holds NaN does not.
+        if not agrees:
             raise TAQRError(f"{self.subject} {NOT_LINEAR} That shows at {point}.")
 
 
 def has_unitary(op: cirq.Operation) -> bool:
     """Return whether an operation is a unitary gate once its symbols have values."""
     try:
-        resolved = cirq.resolve_parameters(op, dict.fromkeys(cirq.parameter_names(op), 0.3))
+        resolved = cirq.resolve_parameters(op, dict.fromkeys(cirq.parameter_names(op), _ANY_VALUE))
     except (ArithmeticError, TypeError, ValueError):
         return False
     return not isinstance(op.gate, cirq.WaitGate) and cirq.has_unitary(resolved)
 
 
-def swept_parts(op: cirq.Operation, target: Target, dimensions: Sequence[int]) -> list[Operation | cirq.Operation]:
+def decompose_without_ancillas(op: cirq.Operation) -> list[cirq.Operation] | None:
+    """Return Cirq's decomposition of an operation, or None unless it has one on the operation's qudits alone."""
+    parts = cirq.decompose_once(op, None)
+    if parts is None:
+        return None
+    qids = set(op.qubits)
+    if not all(qids.issuperset(part.qubits) for part in parts):
+        return None
+    return list(parts)
+
+
+def decompose_symbolic_gate(
+    op: cirq.Operation, target: Target, dimensions: Sequence[int]
+) -> Sequence[Operation | cirq.Operation]:
     """Return a gate of a circuit with these `dimensions` as our operations, or as simpler ones of Cirq.
 
     Raises:
         TAQRError: If it does not depend linearly on its symbols.
     """
-    gate, names = op.gate, sorted(cirq.parameter_names(op))
-    subject = f"{target.source.name} cannot be compiled with the symbols {', '.join(names)}."
-    refusal = TAQRError(f"{subject} {NOT_LINEAR}")
-    if not _has_linear_arguments(op):
-        raise refusal
+    return _SymbolicGate(op, target, dimensions).decompose()
 
-    def linear(expression: Any) -> float:  # noqa: ANN401
+
+class _SymbolicGate:
+    """One gate of Cirq that has symbols, with the ways to take it apart."""
+
+    def __init__(self, op: cirq.Operation, target: Target, circuit_dimensions: Sequence[int]) -> None:
+        self._op = op
+        self._target = target
+        self._circuit_dimensions = circuit_dimensions
+        self._names = sorted(cirq.parameter_names(op))
+        self._subject = f"{target.source.name} cannot be compiled with the symbols {', '.join(self._names)}."
+
+    def decompose(self) -> Sequence[Operation | cirq.Operation]:
+        """Return it in the first way that works.
+
+        Our pulse and our CEx have a formula. The matrix of a small trigonometric gate may be a product of evolutions.
+        Then comes Cirq's decomposition, and last the matrix of a user's own gate.
+        """
+        gate = self._op.gate
+        target = self._target
+        if not _has_linear_arguments(self._op):
+            raise self._build_refusal()
+        if isinstance(gate, PulseGate):
+            return swept_pulse(gate.lev_a, gate.lev_b, self._read_angle(gate.theta), self._read_angle(gate.phi), target)
+        if isinstance(gate, EntanglerGate) and gate.name == "CEx" and not target.controls:
+            return self._decompose_cex(gate.parameters)
+
+        is_small = math.prod(target.dimensions) <= _MOST_AMPLITUDES
+        is_trigonometric = _is_trigonometric(gate)
+        if is_trigonometric and not target.qudits:
+            return self._implement_phase(self._evaluate_matrix)
+        if is_trigonometric and is_small:
+            evolutions = evolutions_of(self._evaluate_matrix, self._names, target)
+            if evolutions is not None:
+                return evolutions
+
+        try:
+            parts = decompose_without_ancillas(self._op)
+        except TypeError:  # Its code takes the symbols for numbers.
+            parts = None
+        if parts is not None and is_small:
+            return [*parts, *self._implement_missing_phase(parts)]
+        if parts is not None:
+            return parts
+        if is_trigonometric or not is_small or not target.qudits:
+            raise self._build_refusal()
+        return self._model_users_gate()
+
+    def _build_refusal(self) -> TAQRError:
+        return TAQRError(f"{self._subject} {NOT_LINEAR}")
+
+    def _read_angle(self, expression: Any) -> float:  # noqa: ANN401
+        """Return a number or a linear expression as an angle, and refuse any other."""
         if not isinstance(expression, sympy.Expr):
             return float(expression)
-        if (angle := as_linear(expression)) is None:
-            raise refusal
+        angle = as_linear(expression)
+        if angle is None:
+            raise self._build_refusal()
         return angle
 
-    def matrix_at(point: Mapping[str, float], own: Any = op) -> Matrix:  # noqa: ANN401
+    def _evaluate_matrix(self, point: Mapping[str, float]) -> Matrix:
+        """Return the gate's matrix for a value of each symbol."""
         with warnings.catch_warnings(action="ignore"):
-            resolved = cirq.resolve_parameters(own, point)
-            matrix = cirq.unitary(resolved) if own is op else resolved.unitary(op.qubits, op.qubits)
+            matrix = cirq.unitary(cirq.resolve_parameters(self._op, point))
         return np.asarray(matrix, np.complex128)
 
-    def phase(factor_at: Callable[[Mapping[str, float]], Matrix]) -> list[Operation]:
-        """Return a global phase as a gate on the last control, or else on qudit 0."""
-        qudit, level = target.controls[-1] if target.controls else (0, None)
-        is_on = np.array([level in (None, own) for own in range(dimensions[qudit])])
-        alone = Target((qudit,), (dimensions[qudit],), target.controls[:-1], target.source)
-        if (found := evolutions_of(lambda at: np.diag(np.where(is_on, factor_at(at)[0, 0], 1)), names, alone)) is None:
-            raise refusal
-        return found
+    def _evaluate_missing_factor(self, parts: Sequence[cirq.Operation], point: Mapping[str, float]) -> Matrix:
+        """Return tr(W†·U)/n as a 1×1 matrix, for the n×n gate U and the product W of its parts at some values."""
+        whole = self._evaluate_matrix(point)
+        qids = self._op.qubits
+        circuit = cirq.Circuit(parts)
+        with warnings.catch_warnings(action="ignore"):
+            product = cirq.resolve_parameters(circuit, point).unitary(qids, qids)
+        overlap = np.vdot(np.asarray(product, np.complex128), whole)
+        return np.array([[overlap / len(whole)]])
 
-    if isinstance(gate, PulseGate):
-        return [*swept_pulse(gate.lev_a, gate.lev_b, linear(gate.theta), linear(gate.phi), target)]
-    if isinstance(gate, EntanglerGate) and gate.name == "CEx" and not target.controls:
-        cex = Native(
-            target.qudits,
-            CEx.from_parameters([*(gate.parameters[name] for name in ("lev_a", "lev_b", "control_level")), 0.0]),
-            source=target.source,
-        )
-        return [*turned([cex], gate.parameters["lev_b"], linear(gate.parameters["phi"]), target.one(1))]
-    is_small = np.prod(target.dimensions, dtype=float) <= _MOST_AMPLITUDES
-    is_trigonometric = _is_trigonometric(gate)
-    if is_trigonometric and not target.qudits:
-        return [*phase(matrix_at)]
-    if is_trigonometric and is_small and (found := evolutions_of(matrix_at, names, target)) is not None:
-        return [*found]
-    try:
-        parts = cirq.decompose_once(op, None)
-    except TypeError:  # Its code takes the symbols for numbers.
-        parts = None
-    if parts is None or not {qid for part in parts for qid in part.qubits} <= set(op.qubits):
-        if is_trigonometric or not is_small or not target.qudits:
-            raise refusal
-        # Only its own code knows its matrix, so it is held to that for each value that it gets.
-        on_own_qudits = Target(tuple(range(len(target.qudits))), target.dimensions, (), target.source)
-        if (model := evolutions_of(matrix_at, names, on_own_qudits)) is None:
-            raise refusal
-        check = _CheckAgainstOwnMatrix(op, Circuit(target.dimensions, model), subject)
-        checked_target = target._replace(source=target.source._replace(check_values=check))
-        return [*(evolutions_of(matrix_at, names, checked_target) or ())]
-    if not is_small:
-        return [*parts]
+    def _require_evolutions(self, matrix_at: MatrixAt, target: Target) -> list[Operation]:
+        """Return a matrix that depends on the gate's symbols as evolutions, or refuse the gate."""
+        evolutions = evolutions_of(matrix_at, self._names, target)
+        if evolutions is None:
+            raise self._build_refusal()
+        return evolutions
 
-    def lacking(point: Mapping[str, float]) -> Matrix:  # Cirq's decompositions may be off by a phase.
-        whole = matrix_at(point)
-        return np.array([[np.vdot(matrix_at(point, cirq.Circuit(parts)), whole) / len(whole)]])
+    def _decompose_cex(self, parameters: Mapping[str, Any]) -> list[Operation]:
+        """Return CEx(φ) as CEx(0) between phases on its target."""
+        gate = CEx.from_parameters([parameters["lev_a"], parameters["lev_b"], parameters["control_level"], 0.0])
+        cex = Native(self._target.qudits, gate, source=self._target.source)
+        return turned([cex], parameters["lev_b"], self._read_angle(parameters["phi"]), self._target.one(1))
 
-    try:
-        return [*parts, *phase(lacking)]
-    except TAQRError:  # In a factor that is constant, rounding can pass for a slope.
-        constant, *others = map(lacking, trial_points(np.random.default_rng(0), dict.fromkeys(names, 1.0)))
-        if np.abs(np.array(others) - constant).max() > _ROUNDING:
-            raise
-        return [*parts, *phase(lambda _: constant)]
+    def _implement_phase(self, factor_at: MatrixAt) -> list[Operation]:
+        """Return a phase factor, given as a 1×1 matrix, as a gate on the last control, or else on qudit 0."""
+        controls = self._target.controls
+        if controls:
+            qudit, level = controls[-1]
+            gets_phase = np.arange(self._circuit_dimensions[qudit]) == level
+        else:
+            qudit = 0
+            gets_phase = np.ones(self._circuit_dimensions[qudit], bool)
+
+        def build_diagonal(point: Mapping[str, float]) -> Matrix:
+            factor = factor_at(point)[0, 0]
+            return np.diag(np.where(gets_phase, factor, 1))
+
+        target = Target((qudit,), (self._circuit_dimensions[qudit],), controls[:-1], self._target.source)
+        return self._require_evolutions(build_diagonal, target)
+
+    def _implement_missing_phase(self, parts: Sequence[cirq.Operation]) -> list[Operation]:
+        """Return the phase by which Cirq's decomposition of the gate is off."""
+        factor_at = partial(self._evaluate_missing_factor, parts)
+        try:
+            return self._implement_phase(factor_at)
+        except TAQRError:  # In a factor that is constant, rounding can pass for a slope.
+            points = draw_trial_points(np.random.default_rng(0), dict.fromkeys(self._names, 1.0))
+            constant, *later_factors = map(factor_at, points)
+            if np.abs(np.array(later_factors) - constant).max() > _ROUNDING:
+                raise
+            return self._implement_phase(lambda _: constant)
+
+    def _model_users_gate(self) -> list[Operation]:
+        """Return the evolutions that a user's own gate seems to be.
+
+        Only its own code knows its matrix, so they are held to that for each value that they get.
+        """
+        target = self._target
+        on_first_qudits = Target(tuple(range(len(target.qudits))), target.dimensions, (), target.source)
+        model = self._require_evolutions(self._evaluate_matrix, on_first_qudits)
+        check = _CheckAgainstOwnMatrix(self._op, Circuit(target.dimensions, model), self._subject)
+        checked_source = target.source._replace(check_values=check)
+        return self._require_evolutions(self._evaluate_matrix, target._replace(source=checked_source))
 
 
-def expression_of(angle: Any) -> Any:  # noqa: ANN401
-    """Return a `LinearExpression` angle with symbols, and anything else as it is. No angle is reduced: each is its own size."""
+def write_angle(angle: Any) -> Any:  # noqa: ANN401
+    """Return a `LinearExpression` as an expression of SymPy, and anything else as it is."""
     if not isinstance(angle, LinearExpression):
         return angle
+    terms = [slope * _write_variable(variable) for variable, slope in angle.terms.items()]
+    return angle.constant + sum(terms)
 
-    def symbol(variable: Variable) -> Any:  # noqa: ANN401
-        if isinstance(variable, str):
-            return sympy.Symbol(variable)
-        return expression_of(variable.angle) if variable.part in ("size", "rest") else 0
 
-    return angle.constant + sum(slope * symbol(variable) for variable, slope in angle.terms.items())
+def _write_variable(variable: Variable) -> Any:  # noqa: ANN401
+    """Return a variable with symbols. Cirq takes any angle, so none is reduced: it has no sign and no whole turns."""
+    if isinstance(variable, str):
+        return sympy.Symbol(variable)
+    if variable.part in ("size", "rest"):
+        return write_angle(variable.angle)
+    return 0

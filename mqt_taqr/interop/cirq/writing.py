@@ -5,6 +5,8 @@ from __future__ import annotations
 from collections import Counter, defaultdict
 from collections.abc import Hashable, Iterable, Iterator, Sequence
 from dataclasses import fields
+from itertools import chain
+from typing import Any
 
 import cirq
 
@@ -19,135 +21,221 @@ from ...machines.machine import Machine
 from ...machines.natives import NAMED_GATES
 from ...programs.decoding import bit_key
 from ...units import in_unit
-from .conditions import Column, written_conditions
+from .conditions import RecordEntry, write_condition
 from .gates import EntanglerGate, PhaseGate, PulseGate
-from .symbols import expression_of
+from .symbols import write_angle
 
 
 def program_as_circuit(compiled: Circuit, machine: Machine) -> cirq.Circuit:
     """Return a program on `LineQid`s. Its measurements give physical levels, and its conditions read those."""
     writer = Writer(compiled, cirq.LineQid.for_qid_shape(compiled.dimensions), machine)
-    return writer.circuit(with_physical_conditions(compiled.operations))
+    return writer.write_circuit(with_physical_conditions(compiled.operations))
 
 
 class Writer:
     """Writes the operations of one circuit, each in the first moment that its qudits and its keys allow."""
 
     def __init__(self, circuit: Circuit, qids: Sequence[cirq.Qid], machine: Machine) -> None:
-        self._circuit, self.qids = circuit, qids
-        self._time_unit, self._entangler = machine.time_unit or "µs", machine.entangler
-        self._columns: dict[Bit, Column] = {}
+        self._circuit = circuit
+        self._qids = qids
+        self._time_unit = machine.time_unit or "µs"
+        self._entangler = machine.entangler
+        # Where Cirq holds each bit that has been written, and the dimensions in each record of each key so far.
+        self._entry_of: dict[Bit, RecordEntry] = {}
         self._records: dict[str, list[tuple[int, ...]]] = defaultdict(list)
-        measurements = [own for own in map(unconditional, circuit.operations) if isinstance(own, Measurement)]
-        self._to_write = Counter(bit for measurement in measurements for bit in measurement.bits)
-        # Cirq writes a key all at once. Any other is divided into its bits.
-        self._divided = {key for (key, _), count in self._to_write.items() if count > 1}
+
+        operations = map(unconditional, circuit.operations)
+        measurements = [operation for operation in operations if isinstance(operation, Measurement)]
+        self._writes_left = Counter[Bit]()  # How often each bit is still to be measured.
         for measurement in measurements:
-            counts = Counter((key, column // circuit.keys[key][-1]) for key, column in measurement.bits)
-            self._divided |= {key for (key, _), count in counts.items() if count < circuit.keys[key][-1]}
+            self._writes_left.update(measurement.bits)
+        self._divided_keys = self._find_divided_keys(measurements)
 
-    def circuit(self, operations: Iterable[Operation]) -> cirq.Circuit:
+    def _find_divided_keys(self, measurements: Iterable[Measurement]) -> set[str]:
+        """Return the keys that have a bit which is overwritten, or a record which is measured in parts.
+
+        Cirq writes a record once and all at once, so each bit of such a key gets a key of its own.
+        """
+        divided = {key for (key, _), count in self._writes_left.items() if count > 1}
+        for measurement in measurements:
+            bit_counts = Counter(map(self._find_record, measurement.bits))
+            for (key, _), count in bit_counts.items():
+                if count < self._count_bits_per_record(key):
+                    divided.add(key)
+        return divided
+
+    def _count_bits_per_record(self, key: str) -> int:
+        return self._circuit.keys[key][-1]
+
+    def _find_record(self, bit: Bit) -> tuple[str, int]:
+        """Return the key of a bit, and at which of the times that this is measured the bit is written."""
+        key, column = bit
+        return key, column // self._count_bits_per_record(key)
+
+    def write_circuit(self, operations: Iterable[Operation]) -> cirq.Circuit:
         """Return a circuit that has every qudit."""
-        moments: dict[int, list[cirq.Operation]] = defaultdict(list)
-        free_from: dict[Hashable, int] = defaultdict(int)
-        for outer in operations:
-            operation, conditions = unconditional(outer), self._conditions(outer)
-            if isinstance(operation, Barrier):
-                durations = operation.durations if isinstance(operation, Wait) else [1.0] * len(outer.qudits)
-                qids = [self.qids[qudit] for qudit, duration in zip(outer.qudits, durations, strict=True) if duration]
-                free_from |= dict.fromkeys(qids, max((free_from[qid] for qid in qids), default=0))
-            for ops in self._groups(operation) if conditions is not None else ():
-                ops = [op.with_classical_controls(*conditions) for op in ops] if conditions else ops
-                # Only the qudits that act count, so that a wait shares the moment of the measurement that it goes with.
-                wires = [*(qid for op in ops for qid in op.qubits), *outer.keys]
-                moment = max((free_from[wire] for wire in wires), default=0)
-                moments[moment] += ops
-                free_from |= dict.fromkeys(wires, moment + 1)
-        used = {qid for ops in moments.values() for op in ops for qid in op.qubits}
-        moments[0] += [PhaseGate([0.0] * qid.dimension).on(qid) for qid in self.qids if qid not in used]
-        return cirq.Circuit.from_moments(
-            *(cirq.Moment(moments[number]) for number in sorted(moments) if moments[number])
-        )
+        schedule = _Moments()
+        for operation in operations:
+            conditions = self._write_conditions(operation)
+            bare = unconditional(operation)
+            if isinstance(bare, Barrier):
+                schedule.align(self._find_aligned_qids(bare))
+            if conditions is None:  # It is never applied.
+                continue
+            for ops in self._write_operation(bare):
+                if conditions:
+                    ops = [op.with_classical_controls(*conditions) for op in ops]
+                schedule.add(ops, operation.keys)
+        return schedule.build_circuit(self._qids)
 
-    def _conditions(self, outer: Operation) -> list[cirq.Condition] | None:
-        if conditions_of(outer) and isinstance(unconditional(outer), Measurement):
-            raise TAQRError(f"{outer.name} is a measurement under a condition, which Cirq cannot hold.")
-        parts = [written_conditions(condition, self._columns, self._records) for condition in conditions_of(outer)]
-        return None if None in parts else [condition for part in parts for condition in part or ()]
+    def _find_aligned_qids(self, barrier: Barrier) -> list[cirq.Qid]:
+        """Return the qudits of a barrier. Of a wait, only those that idle count."""
+        qudits: Sequence[int] = barrier.qudits
+        if isinstance(barrier, Wait):
+            qudits = [qudit for qudit, duration in zip(qudits, barrier.durations, strict=True) if duration]
+        return [self._qids[qudit] for qudit in qudits]
 
-    def _groups(self, operation: Operation) -> Iterator[list[cirq.Operation]]:
-        """Yield the operations of each moment that an operation takes."""
-        qids = [self.qids[qudit] for qudit in operation.qudits]
+    def _write_conditions(self, operation: Operation) -> list[cirq.Condition] | None:
+        """Return the conditions of Cirq that must all hold for an operation, or None if they never do."""
+        conditions = conditions_of(operation)
+        if conditions and isinstance(unconditional(operation), Measurement):
+            raise TAQRError(f"{operation.name} is a measurement under a condition, which Cirq cannot hold.")
+        translations = [write_condition(condition, self._entry_of, self._records) for condition in conditions]
+        cirq_conditions = []
+        for translation in translations:
+            if translation is None:
+                return None
+            cirq_conditions += translation
+        return cirq_conditions
+
+    def _write_operation(self, operation: Operation) -> Iterator[list[cirq.Operation]]:
+        """Yield the operations of Cirq for each moment that one of ours takes."""
+        qids = [self._qids[qudit] for qudit in operation.qudits]
         if isinstance(operation, Pulses):
-            for pulse in operation.solution.pulses:
-                yield [PulseGate(qids[0].dimension, *map(expression_of, pulse)).on(*qids)]
+            (qid,) = qids
+            for a, b, theta, phi in operation.solution.pulses:
+                yield [PulseGate(qid.dimension, a, b, write_angle(theta), write_angle(phi)).on(qid)]
             if operation.phases:
-                yield [PhaseGate(map(expression_of, operation.solution.phases)).on(*qids)]
+                yield [PhaseGate(map(write_angle, operation.solution.phases)).on(qid)]
         elif isinstance(operation, Gate):
-            yield [self.entangler(operation, qids)]
+            yield [self._write_entangling_gate(operation, qids)]
         elif isinstance(operation, Measurement):
-            yield self.measurements(operation, qids)
+            yield self.write_measurements(operation, qids)
         elif isinstance(operation, Wait):
-            yield self.waits(operation, qids)
+            yield self.write_waits(operation, qids)
         elif isinstance(operation, Reset):
-            yield [self.reset(operation, qids[0])]
-            if operation.to:  # Cirq resets to level 0.
-                yield [
-                    cirq.MatrixGate(exchange(size := qids[0].dimension, 0, operation.to), qid_shape=[size]).on(*qids)
-                ]
+            (qid,) = qids
+            yield [self.write_reset(operation, qid)]
+            if operation.to != 0:  # Cirq resets to level 0.
+                swap = exchange(qid.dimension, 0, operation.to)
+                yield [cirq.MatrixGate(swap, qid_shape=[qid.dimension]).on(qid)]
         elif isinstance(operation, Parameterised):
             raise TAQRError(f"{operation.name} has a parameter, and is not native. Give the machine an entangler.")
         elif isinstance(operation, Opaque):
-            yield [self.kept(operation, qids)]
+            yield [self.write_opaque(operation, qids)]
 
-    def entangler(self, gate: Gate, qids: Sequence[cirq.Qid]) -> cirq.Operation:
-        """Return a gate on several qudits."""
+    def _write_entangling_gate(self, gate: Gate, qids: Sequence[cirq.Qid]) -> cirq.Operation:
+        """Return a gate on several qudits: as the machine's gate of Cirq, as an `EntanglerGate`, or as a matrix."""
         shape = cirq.qid_shape(qids)
-        if isinstance(gate, Native) and (cirq_gate := self._cirq_gate_on(gate.qudits)) is not None:
-            if cirq.qid_shape(cirq_gate) != shape:
-                raise TAQRError(
-                    f"The entangler has the dimensions {cirq.qid_shape(cirq_gate)}, and its qudits {shape}."
-                )
-            return cirq_gate.on(*qids)
-        if isinstance(gate, Native) and (name := type(gate.gate).__name__) in NAMED_GATES:
-            values = {own.name: expression_of(getattr(gate.gate, own.name)) for own in fields(gate.gate)}  # type: ignore[arg-type]
-            return EntanglerGate(name, shape, values).on(*qids)
-        op = cirq.MatrixGate(as_matrix(gate.on_targets(self._circuit.dimensions)), qid_shape=shape).on(*qids)
-        controls, levels = [self.qids[qudit] for qudit, _ in gate.controls], [level for _, level in gate.controls]
-        return op.controlled_by(*controls, control_values=levels)
+        if isinstance(gate, Native):
+            cirq_gate = self._find_cirq_gate(gate.qudits)
+            if cirq_gate is not None:
+                if cirq.qid_shape(cirq_gate) != shape:
+                    raise TAQRError(
+                        f"The entangler has the dimensions {cirq.qid_shape(cirq_gate)}, and its qudits {shape}."
+                    )
+                return cirq_gate.on(*qids)
+            native: Any = gate.gate  # Each kind is a dataclass.
+            name = type(native).__name__
+            if name in NAMED_GATES:
+                parameters = {field.name: write_angle(getattr(native, field.name)) for field in fields(native)}
+                return EntanglerGate(name, shape, parameters).on(*qids)
 
-    def _cirq_gate_on(self, qudits: tuple[int, ...]) -> cirq.Gate | None:
+        matrix = as_matrix(gate.on_targets(self._circuit.dimensions))
+        op = cirq.MatrixGate(matrix, qid_shape=shape).on(*qids)
+        control_qids = [self._qids[qudit] for qudit, _ in gate.controls]
+        control_levels = [level for _, level in gate.controls]
+        return op.controlled_by(*control_qids, control_values=control_levels)
+
+    def _find_cirq_gate(self, qudits: tuple[int, ...]) -> cirq.Gate | None:
         """Return the gate of Cirq that the machine was given as the entangler of an ordered pair, if it was."""
         entangler = self._entangler
         if isinstance(entangler, dict):
             entangler = entangler.get((qudits[0], qudits[1]))
         return None if entangler is None else entangler.cirq_gate
 
-    def measurements(self, measurement: Measurement, qids: Sequence[cirq.Qid]) -> list[cirq.Operation]:
-        """Return a measurement for each key, or for each bit of a key that is divided."""
-        records: dict[tuple[str, int], list[tuple[Bit, cirq.Qid]]] = defaultdict(list)
-        for (key, column), qid in zip(measurement.bits, qids, strict=True):
-            self._to_write[key, column] -= 1
-            is_whole, earlier = key not in self._divided, self._to_write[key, column]
-            record = (key, column // self._circuit.keys[key][-1]) if is_whole else (bit_key((key, column), earlier), 0)
-            records[record].append(((key, column), qid))
+    def write_measurements(self, measurement: Measurement, qids: Sequence[cirq.Qid]) -> list[cirq.Operation]:
+        """Return a measurement for each record, or for each bit of a key that is divided."""
+        qid_of_bit_by_record: dict[tuple[str, int], dict[Bit, cirq.Qid]] = defaultdict(dict)
+        for bit, qid in zip(measurement.bits, qids, strict=True):
+            self._writes_left[bit] -= 1
+            key, _ = bit
+            record = self._find_record(bit)
+            if key in self._divided_keys:
+                record = (bit_key(bit, self._writes_left[bit]), 0)
+            qid_of_bit_by_record[record][bit] = qid
+
         ops: list[cirq.Operation] = []
-        for (name, _), own in records.items():
-            bits, measured = zip(*sorted(own), strict=True)
-            self._columns |= {bit: Column(name, len(self._records[name]), place) for place, bit in enumerate(bits)}
-            self._records[name].append(cirq.qid_shape(measured))
-            ops.append(cirq.measure(*measured, key=cirq.MeasurementKey.parse_serialized(name)))
+        for (key, _), qid_of_bit in qid_of_bit_by_record.items():
+            bits = sorted(qid_of_bit)
+            measured = [qid_of_bit[bit] for bit in bits]
+            time = len(self._records[key])
+            for position, bit in enumerate(bits):
+                self._entry_of[bit] = RecordEntry(key, time, position)
+            self._records[key].append(cirq.qid_shape(measured))
+            ops.append(cirq.measure(*measured, key=cirq.MeasurementKey.parse_serialized(key)))
         return ops
 
-    def waits(self, wait: Wait, qids: Sequence[cirq.Qid]) -> list[cirq.Operation]:
+    def write_waits(self, wait: Wait, qids: Sequence[cirq.Qid]) -> list[cirq.Operation]:
         """Return a wait for each qudit that has a duration."""
-        nanos = [in_unit(duration, wait.unit or self._time_unit, "ns") for duration in wait.durations]
-        return [cirq.wait(qid, nanos=time) for qid, time in zip(qids, nanos, strict=True) if time]
+        unit = wait.unit or self._time_unit
+        ops = []
+        for qid, duration in zip(qids, wait.durations, strict=True):
+            nanoseconds = in_unit(duration, unit, "ns")
+            if nanoseconds:
+                ops.append(cirq.wait(qid, nanos=nanoseconds))
+        return ops
 
-    def reset(self, reset: Reset, qid: cirq.Qid) -> cirq.Operation:
+    def write_reset(self, reset: Reset, qid: cirq.Qid) -> cirq.Operation:
         """Return a reset to level 0."""
         return cirq.ResetChannel(qid.dimension).on(qid)
 
-    def kept(self, kept: Opaque, qids: Sequence[cirq.Qid]) -> cirq.Operation:
-        """Return an operation that stays as it is."""
-        raise TAQRError(kept.refusal)
+    def write_opaque(self, opaque: Opaque, qids: Sequence[cirq.Qid]) -> cirq.Operation:
+        """Refuse an operation that has to stay as it is. Only a writer on the source's qudits can pass it on."""
+        raise TAQRError(opaque.refusal)
+
+
+class _Moments:
+    """Collects operations of Cirq, each in the first moment in which its wires are free. A wire is a qudit or a key."""
+
+    def __init__(self) -> None:
+        self._ops: dict[int, list[cirq.Operation]] = defaultdict(list)
+        self._free_from: dict[Hashable, int] = defaultdict(int)
+
+    def add(self, ops: Sequence[cirq.Operation], keys: Iterable[str]) -> None:
+        """Add simultaneous operations that write or read some keys."""
+        # Only the qudits that act count, so that a wait shares the moment of the measurement that it goes with.
+        wires: list[Hashable] = list(keys)
+        for op in ops:
+            wires += op.qubits
+        moment = self._find_free_moment(wires)
+        self._ops[moment] += ops
+        self._free_from |= dict.fromkeys(wires, moment + 1)
+
+    def align(self, qids: Sequence[cirq.Qid]) -> None:
+        """Let nothing more start on any of these qudits before all of them are free."""
+        self._free_from |= dict.fromkeys(qids, self._find_free_moment(qids))
+
+    def _find_free_moment(self, wires: Iterable[Hashable]) -> int:
+        return max((self._free_from[wire] for wire in wires), default=0)
+
+    def build_circuit(self, qids: Sequence[cirq.Qid]) -> cirq.Circuit:
+        """Return the circuit. Each of these qudits that has no operation gets phases of zero, so that Cirq keeps it."""
+        used: set[cirq.Qid] = set()
+        for op in chain.from_iterable(self._ops.values()):
+            used.update(op.qubits)
+        for qid in qids:
+            if qid not in used:
+                self._ops[0].append(PhaseGate([0.0] * qid.dimension).on(qid))
+        moments = [cirq.Moment(self._ops[number]) for number in sorted(self._ops) if self._ops[number]]
+        return cirq.Circuit.from_moments(*moments)
