@@ -16,14 +16,14 @@ from ...errors import TAQRError
 # The most qubits on which terms that do not commute are exponentiated. That takes thousands of entanglers already.
 _MOST_EVOLVED = 6
 # The most qubits on which a single term with a parameter is kept as a matrix.
-_MOST_SWEPT = 8
+_MOST_WITH_PARAMETER = 8
 # A term with k projectors is a sum of 2ᵏ Pauli strings. One with more than these is never written out.
 _MOST_PROJECTORS = 8
 _AXIS_OF_PROJECTOR = {"+": "X", "-": "X", "r": "Y", "l": "Y", "0": "Z", "1": "Z"}
 _ADVICE = "If an approximation will do, the circuit's decompose() gives Qiskit's product formula."
 
 
-def exact_evolution(gate: library.PauliEvolutionGate) -> qiskit.QuantumCircuit:
+def expand_evolution(gate: library.PauliEvolutionGate) -> qiskit.QuantumCircuit:
     """Return exp(-itH) as a product over groups of terms. Terms of different groups commute.
 
     Raises:
@@ -34,17 +34,20 @@ def exact_evolution(gate: library.PauliEvolutionGate) -> qiskit.QuantumCircuit:
             raise TAQRError(f"Its evolution has terms with many projectors that may not commute. {_ADVICE}")
         return library.PauliEvolutionGate(gate.operator, gate.time).definition
 
-    terms = _pauli_terms(gate)
-    is_swept = isinstance(gate.time, ParameterExpression) and bool(gate.time.parameters)
+    terms = _expand_into_paulis(gate)
+    has_parameter = isinstance(gate.time, ParameterExpression) and bool(gate.time.parameters)
     circuit = qiskit.QuantumCircuit(gate.num_qubits)
-    for group in _groups(terms.paulis):
+    for group in _group_paulis(terms.paulis):
         x = terms.paulis.x[group]  # (term, qubit)
         z = terms.paulis.z[group]
         qubits = np.flatnonzero((x | z).any(axis=0)).tolist()
-        if len(group) == 1 and not (is_swept and 0 < len(qubits) <= _MOST_SWEPT):  # Any formula is exact for it.
+        is_single_term = len(group) == 1
+        prefers_matrix = has_parameter and 0 < len(qubits) <= _MOST_WITH_PARAMETER
+        if is_single_term and not prefers_matrix:  # Any product formula is exact for one term.
             circuit.compose(library.PauliEvolutionGate(terms[group], gate.time).definition, inplace=True)
-        elif len(qubits) <= _MOST_EVOLVED or len(group) == 1:
-            hamiltonian = SparsePauliOp(PauliList.from_symplectic(z[:, qubits], x[:, qubits]), terms.coeffs[group])
+        elif is_single_term or len(qubits) <= _MOST_EVOLVED:
+            paulis = PauliList.from_symplectic(z[:, qubits], x[:, qubits])
+            hamiltonian = SparsePauliOp(paulis, terms.coeffs[group])
             circuit.append(library.HamiltonianGate(hamiltonian.to_matrix(), gate.time), qubits)
         else:
             raise TAQRError(
@@ -78,30 +81,31 @@ def _has_inexact_formula(operation: Any) -> bool:
     return any(_has_inexact_formula(item.operation) for item in operation.definition.data)
 
 
-def _summands(gate: library.PauliEvolutionGate) -> list[Any]:
+def _list_summands(gate: library.PauliEvolutionGate) -> list[Any]:
     return gate.operator if isinstance(gate.operator, list) else [gate.operator]
 
 
-def _pauli_terms(gate: library.PauliEvolutionGate) -> SparsePauliOp:
+def _expand_into_paulis(gate: library.PauliEvolutionGate) -> SparsePauliOp:
     """Return H as a sum of different Pauli strings."""
     summands = []
-    for summand in _summands(gate):
+    for summand in _list_summands(gate):
         if isinstance(summand, SparseObservable):
             summand = SparsePauliOp.from_sparse_observable(summand)
         summands.append(summand)
     return SparsePauliOp.sum(summands).simplify(atol=0, rtol=0)
 
 
-def _groups(paulis: PauliList) -> list[list[int]]:
+def _group_paulis(paulis: PauliList) -> list[list[int]]:
     """Return the smallest groups of Pauli strings, by their indices, such that strings of different groups commute."""
     groups: UnionFind[int] = UnionFind(range(len(paulis)))
     for index, pauli in enumerate(paulis):
-        groups.union(index, *np.flatnonzero(paulis.anticommutes(pauli)).tolist())
+        anticommuting = np.flatnonzero(paulis.anticommutes(pauli)).tolist()
+        groups.union(index, *anticommuting)
     return sorted(map(sorted, groups.to_sets()))
 
 
 def _has_many_projectors(gate: library.PauliEvolutionGate) -> bool:
-    for summand in _summands(gate):
+    for summand in _list_summands(gate):
         if isinstance(summand, SparseObservable):
             for letters, _, _ in summand.to_sparse_list():
                 if sum(letter in _AXIS_OF_PROJECTOR for letter in letters) > _MOST_PROJECTORS:
@@ -117,7 +121,7 @@ def _terms_commute(gate: library.PauliEvolutionGate) -> bool:
     pauli_factors = []
     axes: list[set[str]] = [set() for _ in range(gate.num_qubits)]
     projected = set()
-    for summand in _summands(gate):
+    for summand in _list_summands(gate):
         for letters, qubits, _ in summand.to_sparse_list():
             factors = {}
             for letter, qubit in zip(letters, qubits, strict=True):
@@ -130,4 +134,4 @@ def _terms_commute(gate: library.PauliEvolutionGate) -> bool:
     if any(len(axes[qubit]) > 1 for qubit in projected):
         return False
     paulis = SparsePauliOp.from_sparse_list(pauli_factors, gate.num_qubits).paulis
-    return len(_groups(paulis)) == len(paulis)
+    return len(_group_paulis(paulis)) == len(paulis)

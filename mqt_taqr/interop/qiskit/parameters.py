@@ -17,7 +17,7 @@ from ...circuits.parameters.evolutions import NOT_LINEAR, Target, evolution, evo
 from ...circuits.parameters.linear import LinearExpression, Values
 from ...errors import TAQRError
 from ...synthesis.checks import Matrix
-from .gates import definition_of, is_standard
+from .gates import expand_operation, is_standard
 
 # Derivatives are taken up to this order, to see whether the higher terms of a polynomial cancel.
 _MAX_DEGREE = 4
@@ -29,13 +29,13 @@ def as_linear(expression: ParameterExpression) -> float | None:
         return LinearExpression({expression.name: 1.0})
     if expression.parameters and not _is_polynomial(expression):
         return None
-    constant = _at_origin(expression)
+    constant = _evaluate_at_origin(expression)
     slopes = {}
     for parameter in sorted(expression.parameters, key=str):
         derivative = expression.gradient(parameter)
         if not _is_constant(derivative, _MAX_DEGREE):
             return None
-        slopes[parameter.name] = _at_origin(derivative)
+        slopes[parameter.name] = _evaluate_at_origin(derivative)
     if any(number.imag or not cmath.isfinite(number) for number in (constant, *slopes.values())):
         return None
     angle = constant.real
@@ -65,6 +65,7 @@ def _is_polynomial(expression: ParameterExpression) -> bool:
 
 
 def _has_parameter(tree: ast.AST) -> bool:
+    """Return whether a parsed expression has a name that is not that of a function."""
     functions = {node.func for node in ast.walk(tree) if isinstance(node, ast.Call)}
     return any(isinstance(node, ast.Name) and node not in functions for node in ast.walk(tree))
 
@@ -75,49 +76,60 @@ def _is_constant(polynomial: Any, orders: int) -> bool:
         return True
     for parameter in polynomial.parameters:
         derivative = polynomial.gradient(parameter)
-        if orders == 0 or _at_origin(derivative) != 0 or not _is_constant(derivative, orders - 1):
+        if orders == 0 or _evaluate_at_origin(derivative) != 0 or not _is_constant(derivative, orders - 1):
             return False
     return True
 
 
-def _at_origin(polynomial: Any) -> complex:
+def _evaluate_at_origin(polynomial: Any) -> complex:
     if isinstance(polynomial, ParameterExpression):
         polynomial = polynomial.bind(dict.fromkeys(polynomial.parameters, 0.0))
     return complex(polynomial)
 
 
-def free_parameters(circuit: qiskit.QuantumCircuit) -> list[Parameter]:
+def find_free_parameters(circuit: qiskit.QuantumCircuit) -> list[Parameter]:
     """Return the parameters that occur outside the loops that count with them, in Qiskit's order."""
     if not circuit.has_control_flow_op():
         return list(circuit.parameters)
-    free = parameters_in([circuit.global_phase])
+    free = collect_parameters([circuit.global_phase])
     for item in circuit.data:
         if not item.is_control_flow():
-            free |= parameters_in(item.params)
+            free |= collect_parameters(item.params)
             continue
-        inside = {parameter for block in item.operation.blocks for parameter in free_parameters(block)}
+        inside: set[Parameter] = set()
+        for block in item.operation.blocks:
+            inside.update(find_free_parameters(block))
         if isinstance(item.operation, ForLoopOp):
-            inside.discard(item.operation.params[1])
+            _, counter, _ = item.operation.params
+            inside.discard(counter)
         free |= inside
     return [parameter for parameter in circuit.parameters if parameter in free]
 
 
 def has_loop_over(counter: Any, circuit: qiskit.QuantumCircuit) -> bool:
     """Return whether a loop at any depth of a circuit has this counter."""
-    for operation in (item.operation for item in circuit.data if item.is_control_flow()):
-        if isinstance(operation, ForLoopOp) and operation.params[1] == counter:
-            return True
-        if any(has_loop_over(counter, block) for block in operation.blocks):
+    for item in circuit.data:
+        if not item.is_control_flow():
+            continue
+        if isinstance(item.operation, ForLoopOp):
+            _, loop_counter, _ = item.operation.params
+            if loop_counter == counter:
+                return True
+        if any(has_loop_over(counter, block) for block in item.operation.blocks):
             return True
     return False
 
 
-def parameters_in(values: Iterable[Any]) -> set[Parameter]:
+def collect_parameters(values: Iterable[Any]) -> set[Parameter]:
     """Return the parameters in some numbers and expressions."""
-    return {parameter for value in values if isinstance(value, ParameterExpression) for parameter in value.parameters}
+    parameters: set[Parameter] = set()
+    for value in values:
+        if isinstance(value, ParameterExpression):
+            parameters.update(value.parameters)
+    return parameters
 
 
-def linear_angle(value: Any) -> float:
+def read_angle(value: Any) -> float:
     """Return a number or an expression as an angle.
 
     Raises:
@@ -131,22 +143,28 @@ def linear_angle(value: Any) -> float:
     return angle
 
 
-def swept_gate(operation: Any, target: Target) -> list[Operation] | None:
-    """Return a gate as evolutions, or None if it has to be taken apart first."""
+def read_as_evolutions(operation: Any, target: Target) -> list[Operation] | None:
+    """Return a gate with parameters as evolutions, or None if it has to be taken apart first."""
     if isinstance(operation, library.HamiltonianGate):
-        return evolution(np.asarray(operation.params[0], np.complex128), linear_angle(operation.params[1]), target)
-    if not is_standard(operation) or not operation.num_qubits:
+        hamiltonian, time = operation.params
+        return evolution(np.asarray(hamiltonian, np.complex128), read_angle(time), target)
+    if not is_standard(operation) or operation.num_qubits == 0:
         return None
-    angles = list(map(linear_angle, operation.params))
-    names = sorted({name for angle in angles for name in getattr(angle, "terms", ())})
+    angles = [read_angle(value) for value in operation.params]
+    names: set[str] = set()
+    for angle in angles:
+        if isinstance(angle, LinearExpression):
+            names.update(map(str, angle.terms))
 
-    def matrix_at(point: Mapping[str, float]) -> Matrix:
-        return np.asarray(operation.base_class(*map(Values(point.items()).of, angles)).to_matrix(), np.complex128)
+    def evaluate_matrix(point: Mapping[str, float]) -> Matrix:
+        values = Values(point.items())
+        gate = operation.base_class(*[values.of(angle) for angle in angles])
+        return np.asarray(gate.to_matrix(), np.complex128)
 
-    return evolutions_of(matrix_at, names, target)
+    return evolutions_of(evaluate_matrix, sorted(names), target)
 
 
-def swept_definition(operation: Any) -> qiskit.QuantumCircuit:
+def expand_parameterised_gate(operation: Any) -> qiskit.QuantumCircuit:
     """Return a gate with parameters as a circuit of simpler ones."""
     if getattr(operation, "base_class", None) is library.UGate:
         theta, phi, lam = operation.params
@@ -155,4 +173,4 @@ def swept_definition(operation: Any) -> qiskit.QuantumCircuit:
         circuit.ry(theta, 0)
         circuit.p(phi, 0)
         return circuit
-    return definition_of(operation)
+    return expand_operation(operation)

@@ -17,14 +17,22 @@ from ...circuits.conditions import Bit, Condition
 from ...circuits.experiment import Barrier, Measurement, Reset, Wait, unconditional, under
 from ...circuits.operations import Control, Operation, Preparation, Source, Unitary
 from ...circuits.parameters.evolutions import Target, evolution
+from ...circuits.parameters.linear import is_negligible
 from ...errors import TAQRError, advice_on_circuit
 from ...names import DEFAULT_ATOL
 from ...synthesis.checks import check_state
 from ...validation import MAX_GATES, check_amplitudes, check_figure
-from .conditions import read_cases, read_condition
-from .gates import definition_of, has_parameters, is_one_matrix, label_of, matrix_of, without_controls
-from .parameters import free_parameters, has_loop_over, linear_angle, parameters_in, swept_definition, swept_gate
-from .registers import Registers, bits_of, qubit_registers, refuse_moved_qubits
+from .conditions import Branch, read_cases, read_condition
+from .gates import expand_operation, find_label, has_parameters, is_one_matrix, read_matrix, split_off_controls
+from .parameters import (
+    collect_parameters,
+    expand_parameterised_gate,
+    find_free_parameters,
+    has_loop_over,
+    read_angle,
+    read_as_evolutions,
+)
+from .registers import Registers, name_clbits, name_qubit_runs, refuse_moved_qubits
 
 _FAILURES = (TAQRError, QiskitError, ArithmeticError, ValueError, TypeError, RecursionError)
 _NO_GATES = (kinds.ControlFlowOp, kinds.Measure, kinds.Reset, kinds.Delay, library.Initialize)
@@ -41,15 +49,16 @@ def read(circuit: qiskit.QuantumCircuit, registers: Registers | None = None) -> 
     if circuit.num_qubits == 0:
         raise TAQRError("The circuit has no qubits.")
     registers = registers or Registers(circuit.qregs, circuit.cregs)
-    parameters = free_parameters(circuit)
-    bits = bits_of(circuit.clbits, registers.classical)
-    reader = _Reader(bits, set(parameters))
-    index = {qubit: place for place, qubit in enumerate(circuit.qubits)}
-    for place, item in enumerate(circuit.data):
-        qubits = [index[qubit] for qubit in item.qubits]
-        name = f"Instruction {place} ({item.name}) on the qubits {qubits}"
+    parameters = find_free_parameters(circuit)
+    bits = name_clbits(circuit.clbits, registers.classical)
+    reader = _InstructionReader(bits, set(parameters))
+    number_of = {qubit: number for number, qubit in enumerate(circuit.qubits)}
+    for index, item in enumerate(circuit.data):
+        qubits = [number_of[qubit] for qubit in item.qubits]
+        item_bits = [bits[clbit] for clbit in item.clbits]
+        name = f"Instruction {index} ({item.name}) on the qubits {qubits}"
         try:
-            reader.add(item.operation, qubits, [bits[clbit] for clbit in item.clbits], (), Source(name))
+            reader.add(item.operation, qubits, item_bits, (), Source(name))
         except _FAILURES as error:
             raise TAQRError(f"{name}: {error}") from None
 
@@ -57,7 +66,10 @@ def read(circuit: qiskit.QuantumCircuit, registers: Registers | None = None) -> 
         reader.add_phase(circuit.global_phase, (), Source("The global phase"))
     except _FAILURES as error:
         raise TAQRError(f"The global phase: {error}") from None
-    measured = {key for operation in map(unconditional, reader.operations) for key in operation.keys}
+
+    measured: set[str] = set()
+    for operation in reader.operations:
+        measured.update(unconditional(operation).keys)
     if not measured:
         refuse_moved_qubits(circuit)
     widths = Counter(key for key, _ in bits.values())
@@ -65,58 +77,73 @@ def read(circuit: qiskit.QuantumCircuit, registers: Registers | None = None) -> 
         (2,) * circuit.num_qubits,
         reader.operations,
         keys={key: (width,) for key, width in widths.items() if key in measured},
-        registers=qubit_registers(circuit.qubits, registers.quantum),
+        registers=name_qubit_runs(circuit.qubits, registers.quantum),
         parameters=tuple(parameter.name for parameter in parameters),
     )
     return with_global_phase(source, reader.phase)
 
 
-class _Reader:
+class _InstructionReader:
     """Collects the operations of one circuit, and the global phase of their definitions."""
 
     def __init__(self, bits: Mapping[Any, Bit], parameters: Collection[Any]) -> None:
-        self._parameters = parameters
-        self._bits = bits  # The bit of each clbit of the block that is being read.
         self.operations: list[Operation] = []
-        self.phase, self._steps = 0.0, 0
-        self._conditions: tuple[Condition, ...] = ()
+        self.phase = 0.0
+        self._parameters = parameters
+        self._visited = 0  # How many operations have been looked at, whether they led to a gate or not.
+        self._bits = bits  # The bit of each clbit of the block that is being read.
+        self._conditions: tuple[Condition, ...] = ()  # Those under which that block runs.
         self._overwritten: set[Bit] = set()  # The bits of those conditions that their own block has measured.
 
     def add(
         self, operation: Any, qubits: Sequence[int], bits: Sequence[Bit], controls: tuple[Control, ...], source: Source
     ) -> None:
         """Add an operation on some qubits and bits, under further controls."""
-        self._steps += 1
-        if self._steps > 2 * MAX_GATES or len(self.operations) >= MAX_GATES:
+        self._visited += 1
+        if self._visited > 2 * MAX_GATES or len(self.operations) >= MAX_GATES:
             raise TAQRError(f"A circuit may have {MAX_GATES:,} gates.")
         if controls and isinstance(operation, _NO_GATES):
             raise TAQRError(f"It has {operation.name} under a control, where only a gate can be.")
+
         if isinstance(operation, kinds.ControlFlowOp):
-            self._control_flow(operation, qubits, bits, source)
-        elif found := self._not_unitary(operation, tuple(qubits), bits, source):
-            self._append(*found)
-        elif controlled := without_controls(operation):
-            base, count, state = controlled
-            own = tuple((qubit, state >> place & 1) for place, qubit in enumerate(qubits[:count]))
-            self.add(base, qubits[count:], bits, controls + own, source)
-        elif has_parameters(operation):
-            self._check_parameters(operation.params)
-            target = Target(tuple(qubits[::-1]), (2,) * len(qubits), controls, source)
-            if (swept := swept_gate(operation, target)) is None:
-                self._block(swept_definition(operation), qubits, bits, controls, source)
+            self._add_control_flow(operation, qubits, bits, source)
+        elif isinstance(operation, kinds.Barrier):
+            if qubits:
+                self._append(Barrier(tuple(qubits), source=source))
+        elif non_unitary := _read_non_unitary(operation, tuple(qubits), bits, source):
+            self._append(*non_unitary)
+        else:
+            self._add_gate(operation, qubits, bits, controls, source)
+
+    def _add_gate(
+        self, gate: Any, qubits: Sequence[int], bits: Sequence[Bit], controls: tuple[Control, ...], source: Source
+    ) -> None:
+        """Add a gate as its base under controls, as evolutions, as a matrix, or else as its definition."""
+        controlled = split_off_controls(gate)
+        if controlled is not None:
+            for position, qubit in enumerate(qubits[: controlled.control_count]):
+                level = (controlled.control_state >> position) & 1
+                controls = (*controls, (qubit, level))
+            self.add(controlled.base, qubits[controlled.control_count :], bits, controls, source)
+            return
+
+        targets = tuple(reversed(qubits))  # Qiskit's last qubit is the most significant.
+        if has_parameters(gate):
+            self._check_parameters(gate.params)
+            evolutions = read_as_evolutions(gate, Target(targets, (2,) * len(targets), controls, source))
+            if evolutions is None:
+                self._add_block(expand_parameterised_gate(gate), qubits, bits, controls, source)
             else:
-                self._append(*swept)
-        elif is_one_matrix(operation):  # Qiskit's last qubit is the most significant.
-            gate = Unitary(
-                tuple(qubits[::-1]), matrix_of(operation), controls, source=source._replace(label=label_of(operation))
-            )
-            self._append(gate)
-        elif not isinstance(operation, kinds.Barrier):
-            self._block(definition_of(operation), qubits, bits, controls, source)
+                self._append(*evolutions)
+        elif is_one_matrix(gate):
+            labelled = source._replace(label=find_label(gate))
+            self._append(Unitary(targets, read_matrix(gate), controls, source=labelled))
+        else:
+            self._add_block(expand_operation(gate), qubits, bits, controls, source)
 
     def _check_parameters(self, angles: Sequence[Any]) -> None:
         """Refuse a parameter that the circuit does not list, since nothing would ever give it a value."""
-        for parameter in parameters_in(angles):
+        for parameter in collect_parameters(angles):
             if parameter not in self._parameters:
                 raise TAQRError(
                     f"Its definition has the parameter {parameter.name}, which the circuit does not have. "
@@ -124,37 +151,18 @@ class _Reader:
                 )
 
     def _append(self, *operations: Operation) -> None:
+        """Append operations under the conditions of the block that is being read.
+
+        Qiskit tests a condition once for its block, and we do for each operation. So its bits must not change.
+        """
         for operation in operations:
             if self._overwritten:
                 raise TAQRError("Its block goes on after it has measured a bit of its own condition. Use another bit.")
             self.operations.append(under(self._conditions, operation))
             if isinstance(operation, Measurement):
-                self._overwritten |= {bit for own in self._conditions for bit in own.bits if bit in operation.bits}
+                self._overwritten |= _collect_bits(self._conditions).intersection(operation.bits)
 
-    def _not_unitary(
-        self, operation: Any, qubits: tuple[int, ...], bits: Sequence[Bit], source: Source
-    ) -> list[Operation]:
-        if isinstance(operation, kinds.Barrier):
-            return [Barrier(qubits, source=source)] * bool(qubits)
-        if isinstance(operation, kinds.Measure):
-            return [Measurement(qubits, tuple(bits), ((0, 1),), source=source)]
-        if isinstance(operation, kinds.Delay):
-            if operation.unit == "expr":
-                raise TAQRError("Its duration is an expression. Give a number.")
-            duration, unit = check_figure(operation.duration, "Its duration"), operation.unit
-            return [Wait(qubits, (duration,), None if unit == "dt" else unit, source=source)]
-        if isinstance(operation, kinds.Store):
-            raise TAQRError("It computes a classical value, which we cannot compile.")
-        if not isinstance(operation, kinds.Reset | library.Initialize):
-            return []
-        resets: list[Operation] = [Reset((qubit,), (0, 1), source=source) for qubit in qubits]
-        if isinstance(operation, library.Initialize):
-            check_amplitudes(1 << len(qubits))
-            state, tol = check_state(_state_of(operation), 1 << len(qubits), DEFAULT_ATOL)
-            return [*resets, Preparation(qubits[::-1], state[:, None], tol=tol, source=source)]
-        return resets
-
-    def _block(
+    def _add_block(
         self,
         block: qiskit.QuantumCircuit,
         qubits: Sequence[int],
@@ -162,58 +170,115 @@ class _Reader:
         controls: tuple[Control, ...],
         source: Source,
     ) -> None:
-        places, columns = dict(zip(block.qubits, qubits, strict=True)), dict(zip(block.clbits, bits, strict=True))
-        outer, self._bits = self._bits, columns
+        """Add a definition or a block of control flow, whose qubits and clbits stand for these qubits and bits."""
+        number_of = dict(zip(block.qubits, qubits, strict=True))
+        outer_bits = self._bits
+        self._bits = dict(zip(block.clbits, bits, strict=True))
         for item in block.data:
-            self.add(
-                item.operation, [places[q] for q in item.qubits], [columns[c] for c in item.clbits], controls, source
-            )
-        self._bits = outer
+            item_qubits = [number_of[qubit] for qubit in item.qubits]
+            item_bits = [self._bits[clbit] for clbit in item.clbits]
+            self.add(item.operation, item_qubits, item_bits, controls, source)
+        self._bits = outer_bits
         self.add_phase(block.global_phase, controls, source)
 
     def add_phase(self, phase: Any, controls: tuple[Control, ...], source: Source) -> None:
-        """Add a global phase under some controls. That of one branch of a condition means nothing."""
+        """Add a global phase, which under controls is a gate on the last one. That of one branch means nothing."""
         self._check_parameters([phase])
-        angle = linear_angle(phase)
-        if controls and angle:
-            projector = np.diag(np.eye(2, dtype=np.complex128)[controls[-1][1]])
-            self._append(*evolution(projector, -angle, Target((controls[-1][0],), (2,), controls[:-1], source)))
+        angle = read_angle(phase)
+        if controls and not is_negligible(angle, 0.0):
+            qubit, level = controls[-1]
+            projector = np.zeros((2, 2), np.complex128)
+            projector[level, level] = 1
+            self._append(*evolution(projector, -angle, Target((qubit,), (2,), controls[:-1], source)))
         elif not self._conditions:
             self.phase += angle
 
-    def _control_flow(self, operation: Any, qubits: Sequence[int], bits: Sequence[Bit], source: Source) -> None:
-        branches: list[tuple[tuple[Condition, ...], qiskit.QuantumCircuit]]
-        if isinstance(operation, kinds.IfElseOp):
-            condition = read_condition(operation.condition, self._bits)
-            branches = list(zip([(condition,), (condition.opposite(),)], operation.blocks, strict=False))
-        elif isinstance(operation, kinds.SwitchCaseOp):
-            branches = read_cases(operation, self._bits)
-        elif isinstance(operation, kinds.ForLoopOp):
-            values, counter, body = operation.params
-            if counter is not None and has_loop_over(counter, body):
-                raise TAQRError(f"A loop inside it has the same counter, {counter}. Give each loop its own.")
-            if len(values) * max(len(body.data), 1) > MAX_GATES:
-                raise TAQRError(f"A circuit may have {MAX_GATES:,} gates.")
-            branches = [
-                ((), body.assign_parameters({counter: n}) if counter in body.parameters else body) for n in values
-            ]
-        elif isinstance(operation, kinds.BoxOp) and operation.duration is None and not operation.annotations:
-            branches = [((), operation.body)]
-        else:
-            raise TAQRError("Of control flow, only if, switch, for and a plain box can be compiled.")
-        outer, fence = self._conditions, [Barrier(tuple(qubits), source=source)] * isinstance(operation, kinds.BoxOp)
-        self._append(*fence)
-        for conditions, block in branches:
-            self._conditions = outer + conditions
-            self._block(block, qubits, bits, (), source)
-        self._conditions = outer
-        self._overwritten &= {bit for own in outer for bit in own.bits}
-        self._append(*fence)
+    def _add_control_flow(self, operation: Any, qubits: Sequence[int], bits: Sequence[Bit], source: Source) -> None:
+        """Add each branch of an `if`, a `switch` or a `for`, or the body of a box between barriers."""
+        branches = _read_branches(operation, self._bits)
+        is_box = isinstance(operation, kinds.BoxOp)
+        barrier = Barrier(tuple(qubits), source=source)
+        if is_box:
+            self._append(barrier)
+
+        outer_conditions = self._conditions
+        for branch in branches:
+            self._conditions = outer_conditions + branch.conditions
+            self._add_block(branch.block, qubits, bits, (), source)
+        self._conditions = outer_conditions
+        self._overwritten &= _collect_bits(outer_conditions)
+
+        if is_box:
+            self._append(barrier)
 
 
-def _state_of(initialize: Any) -> Any:
-    """Return the amplitudes that `initialize` was given as such, as a label or as a number."""
-    params, count = initialize.params, initialize.num_qubits
-    if isinstance(params[0], str):
-        return qiskit.quantum_info.Statevector.from_label("".join(params)).data
-    return np.eye(1, 1 << count, int(complex(params[0]).real)) if len(params) == 1 else np.array(params, complex)
+def _collect_bits(conditions: Sequence[Condition]) -> set[Bit]:
+    """Return the bits that some conditions read."""
+    bits: set[Bit] = set()
+    for condition in conditions:
+        bits.update(condition.bits)
+    return bits
+
+
+def _read_branches(operation: Any, bits: Mapping[Any, Bit]) -> list[Branch]:
+    """Return the blocks of some control flow in the order in which they may run, each with its conditions."""
+    if isinstance(operation, kinds.IfElseOp):
+        condition = read_condition(operation.condition, bits)
+        branches = [Branch((condition,), operation.blocks[0])]
+        if len(operation.blocks) > 1:
+            branches.append(Branch((condition.opposite(),), operation.blocks[1]))
+        return branches
+    if isinstance(operation, kinds.SwitchCaseOp):
+        return read_cases(operation, bits)
+    if isinstance(operation, kinds.ForLoopOp):
+        return _unroll_loop(operation)
+    if isinstance(operation, kinds.BoxOp) and operation.duration is None and not operation.annotations:
+        return [Branch((), operation.body)]
+    raise TAQRError("Of control flow, only if, switch, for and a plain box can be compiled.")
+
+
+def _unroll_loop(loop: kinds.ForLoopOp) -> list[Branch]:
+    """Return the body of a loop for each value of its counter."""
+    values, counter, body = loop.params
+    if counter is not None and has_loop_over(counter, body):
+        raise TAQRError(f"A loop inside it has the same counter, {counter}. Give each loop its own.")
+    if len(values) * max(len(body.data), 1) > MAX_GATES:
+        raise TAQRError(f"A circuit may have {MAX_GATES:,} gates.")
+    if counter not in body.parameters:
+        return [Branch((), body) for _ in values]
+    return [Branch((), body.assign_parameters({counter: value})) for value in values]
+
+
+def _read_non_unitary(operation: Any, qubits: tuple[int, ...], bits: Sequence[Bit], source: Source) -> list[Operation]:
+    """Return a measurement, a delay, a reset or an `initialize` as our operations, and nothing for a gate."""
+    if isinstance(operation, kinds.Measure):
+        return [Measurement(qubits, tuple(bits), levels=((0, 1),), source=source)]
+    if isinstance(operation, kinds.Delay):
+        if operation.unit == "expr":
+            raise TAQRError("Its duration is an expression. Give a number.")
+        duration = check_figure(operation.duration, "Its duration")
+        unit = None if operation.unit == "dt" else operation.unit  # Qiskit's dt is the machine's own unit.
+        return [Wait(qubits, (duration,), unit, source=source)]
+    if isinstance(operation, kinds.Store):
+        raise TAQRError("It computes a classical value, which we cannot compile.")
+    if not isinstance(operation, kinds.Reset | library.Initialize):
+        return []
+
+    operations: list[Operation] = [Reset((qubit,), levels=(0, 1), source=source) for qubit in qubits]
+    if isinstance(operation, library.Initialize):
+        amplitudes = 2 ** len(qubits)
+        check_amplitudes(amplitudes)
+        state, tol = check_state(_read_state(operation), amplitudes, DEFAULT_ATOL)
+        operations.append(Preparation(tuple(reversed(qubits)), state[:, None], tol=tol, source=source))
+    return operations
+
+
+def _read_state(initialize: Any) -> Any:
+    """Return the amplitudes that `initialize` was given as such, as a label or as the number of a basis state."""
+    arguments = initialize.params
+    if isinstance(arguments[0], str):
+        return qiskit.quantum_info.Statevector.from_label("".join(arguments)).data
+    if len(arguments) == 1:
+        basis_state = int(complex(arguments[0]).real)
+        return np.eye(1, 2**initialize.num_qubits, basis_state)
+    return np.array(arguments, complex)

@@ -1,4 +1,4 @@
-"""The names of a circuit's qubits and bits, and the places to which Qiskit's transpiler has moved its qubits."""
+"""The names of a circuit's qubits and bits, and the layout that Qiskit's transpiler may have given it."""
 
 from __future__ import annotations
 
@@ -19,12 +19,12 @@ class Registers(NamedTuple):
     classical: Sequence[qiskit.ClassicalRegister]
 
 
-def qubit_registers(qubits: Sequence[Any], registers: Sequence[qiskit.QuantumRegister]) -> list[tuple[str, int]]:
+def name_qubit_runs(qubits: Sequence[Any], registers: Sequence[qiskit.QuantumRegister]) -> list[tuple[str, int]]:
     """Return a name and a length for each run of qubits.
 
     A register keeps its name if it is such a run, and overlaps no earlier one. Other runs are called q, q_, and so on.
     """
-    index = {qubit: place for place, qubit in enumerate(qubits)}
+    index = {qubit: position for position, qubit in enumerate(qubits)}
     name_of: dict[Any, str] = {}
     for register in registers:
         if not register.size or any(qubit in name_of for qubit in register):
@@ -37,13 +37,13 @@ def qubit_registers(qubits: Sequence[Any], registers: Sequence[qiskit.QuantumReg
     runs = []
     for name, run in groupby(qubits, name_of.get):
         if name is None:
-            name = _unused_name("q", taken)
+            name = _find_unused_name("q", taken)
             taken.add(name)
         runs.append((name, len(list(run))))
     return runs
 
 
-def bits_of(clbits: Sequence[Any], registers: Sequence[qiskit.ClassicalRegister]) -> dict[Any, Bit]:
+def name_clbits(clbits: Sequence[Any], registers: Sequence[qiskit.ClassicalRegister]) -> dict[Any, Bit]:
     """Return the key and the column of each clbit. Clbits outside any register are under the key "bits"."""
     bits: dict[Any, Bit] = {}
     for register in registers:
@@ -51,12 +51,12 @@ def bits_of(clbits: Sequence[Any], registers: Sequence[qiskit.ClassicalRegister]
             if clbit in bits:
                 raise TAQRError(f"The registers {bits[clbit][0]} and {register.name} share a bit. Give it to only one.")
             bits[clbit] = (register.name, column)
-    key = _unused_name("bits", [register.name for register in registers])
+    key = _find_unused_name("bits", [register.name for register in registers])
     loose = [clbit for clbit in clbits if clbit not in bits]
     return bits | {clbit: (key, column) for column, clbit in enumerate(loose)}
 
 
-def _unused_name(name: str, taken: Collection[str]) -> str:
+def _find_unused_name(name: str, taken: Collection[str]) -> str:
     while name in taken:
         name += "_"
     return name
