@@ -1,4 +1,8 @@
-"""Reading matrices and devices, and writing pulse lists. The manual's page on file formats describes them."""
+"""Reading and writing files: matrices, devices, machines, circuits, pulse lists and schedules.
+
+The manual's page on file formats describes them. Read `storage.py` first, through which all bytes pass, and then
+`cells.py`, which splits a text into a table. Each subpackage starts at its `reader.py`.
+"""
 
 import lazy_loader as _lazy_loader
 

@@ -13,15 +13,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..errors import TAQRError
-from .matlab import is_matlab, matlab_variables
+from .matlab import is_matlab, read_matlab
 from .storage import PathLike, check_unpacked_size, decode_text, read_bytes, split_member
-from .workbooks import sheets
+from .workbooks import read_sheets
 
 Content: TypeAlias = str | NDArray[Any]
 """An array, or text. A sheet comes as text with tabs between its cells."""
 
 _NUMBER_KINDS = "biufc"
 _MAX_AXES = 4
+_ZIP_SIGNATURES = (b"PK\x03\x04", b"PK\x05\x06")
 _NOT_READ = {
     b"MATLAB 7.3": "a MATLAB 7.3 file, which is not read. Save it with save(file, 'U', '-v7')",
     b"\x89HDF": "an HDF5 file, which is not read. Save the array as .npy",
@@ -44,15 +45,17 @@ def read_content(path: PathLike, fits: Callable[[NDArray[Any]], bool]) -> Conten
             raise TAQRError(f"This is {description}.")
     if is_matlab(data):
         with _parsing("MATLAB file"):
-            members: dict[str, Content] = dict(matlab_variables(data))
-    elif data.startswith((b"PK\x03\x04", b"PK\x05\x06")):
+            members: dict[str, Content] = dict(read_matlab(data))
+    elif data.startswith(_ZIP_SIGNATURES):
         with _parsing("archive or workbook"):
-            members = _zip_members(data, member)
+            members = _read_zip(data, member)
     elif member is not None:
         raise TAQRError(f"Only .npz, .mat and .xlsx files have named parts, so {member!r} cannot be picked.")
+    elif data.startswith(np.lib.format.MAGIC_PREFIX):
+        return read_npy(data)
     else:
-        return npy_array(data) if data.startswith(np.lib.format.MAGIC_PREFIX) else decode_text(data)
-    return _pick(members, member, fits, file.name)
+        return decode_text(data)
+    return _pick_member(members, member, fits, file.name)
 
 
 @contextmanager
@@ -67,26 +70,33 @@ def _parsing(kind: str) -> Iterator[None]:
         raise TAQRError(f"The {kind} is damaged ({type(error).__name__}).") from None
 
 
-def _pick(members: dict[str, Content], name: str | None, fits: Callable[[NDArray[Any]], bool], file: str) -> Content:
-    def listed(names: Iterable[str]) -> str:
-        return ", ".join(map(repr, names)) or "none"
-
-    if name is not None:
-        if name not in members:
-            raise TAQRError(f"There is no array or sheet {name!r}; the file has {listed(members)}.")
-        return members[name]
+def _pick_member(
+    members: dict[str, Content], wanted: str | None, fits: Callable[[NDArray[Any]], bool], file: str
+) -> Content:
+    """Return the wanted array or sheet of a file, or else the only one that the caller could use."""
+    if wanted is not None:
+        if wanted not in members:
+            raise TAQRError(f"There is no array or sheet {wanted!r}; the file has {_join_names(members)}.")
+        return members[wanted]
     candidates = [name for name, content in members.items() if isinstance(content, str) or fits(content)]
     if len(candidates) > 1:
         raise TAQRError(
-            f"The file holds several candidates: {listed(candidates)}. "
+            f"The file holds several candidates: {_join_names(candidates)}. "
             f"Pick one by adding its name to the path, as in {file}:{candidates[0]}"
         )
-    if not candidates and len(members) != 1:
-        raise TAQRError(f"No array or sheet of a fitting shape was found; the file has {listed(members)}.")
-    return members[(candidates or list(members))[0]]
+    if candidates:
+        return members[candidates[0]]
+    if len(members) != 1:
+        raise TAQRError(f"No array or sheet of a fitting shape was found; the file has {_join_names(members)}.")
+    (only_member,) = members.values()  # The caller will say what is wrong with its shape.
+    return only_member
 
 
-def npy_array(data: bytes) -> NDArray[Any]:
+def _join_names(names: Iterable[str]) -> str:
+    return ", ".join(map(repr, names)) or "none"
+
+
+def read_npy(data: bytes) -> NDArray[Any]:
     """Return the numbers in a .npy file."""
     stream = io.BytesIO(data)
     with _parsing(".npy file"):
@@ -107,20 +117,21 @@ def _holds_numbers(array: object) -> bool:
     return array.dtype.kind in _NUMBER_KINDS and array.size > 0 and array.ndim <= _MAX_AXES
 
 
-def _zip_members(data: bytes, wanted: str | None) -> dict[str, Content]:
+def _read_zip(data: bytes, wanted: str | None) -> dict[str, Content]:
+    """Return the sheets of an .xlsx workbook or the arrays of an .npz file, by name. Both are zip archives."""
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
         check_unpacked_size(sum(entry.file_size for entry in archive.infolist()))
         if archive.testzip() is not None:
             raise zipfile.BadZipFile
         names = archive.namelist()
         if "xl/workbook.xml" in names:
-            return dict(sheets(data, archive, wanted))
+            return dict(read_sheets(data, archive, wanted))
     if not all(name.endswith(".npy") for name in names):
         raise TAQRError("This archive is neither .npz nor .xlsx. Save an .ods or .xlsb workbook as .xlsx or CSV.")
-    return dict(_npz_arrays(data, wanted))
+    return dict(_read_npz(data, wanted))
 
 
-def _npz_arrays(data: bytes, wanted: str | None) -> dict[str, NDArray[Any]]:
+def _read_npz(data: bytes, wanted: str | None) -> dict[str, NDArray[Any]]:
     """Return the arrays of numbers in an intact .npz file. Its other members, such as notes, are no candidates."""
     arrays = {}
     with np.load(io.BytesIO(data), allow_pickle=False) as members:

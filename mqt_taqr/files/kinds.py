@@ -10,7 +10,7 @@ from ..errors import TAQRError
 from .storage import PathLike, is_circuit, read_text
 
 # Every machine file has a line `format = 1` and a section [[qudits]]. Either is enough, so that a file that lacks the
-# other still goes to the reader that can say so.
+# other still goes to the reader that can say so. This matches `format = 1` and `[[qudits]]  # the ions`.
 _LINE_OF_MACHINE = re.compile(r"(?im)^[ \t]*(format[ \t]*=[ \t]*[0-9]+|\[\[?qudits\]\]?)[ \t]*(#.*)?$")
 
 

@@ -22,12 +22,14 @@ from .storage import MAX_BYTES, check_unpacked_size
 
 _HEADER_BYTES = 128
 # The types of elements, and the classes of variables, as "MAT-File Format" by MathWorks numbers them.
-_VARIABLE, _COMPRESSED = 14, 15
+_VARIABLE = 14
+_COMPRESSED = 15
 _DATA_TYPES = {1, 2, 3, 4, 5, 6, 7, 9, 12, 13, 16, 17, 18}
 _CLASSES_WITH_SHAPE = range(1, 16)
 _CLASSES_WITH_DATA = range(4, 16)  # The others, such as cells and structs, hold variables.
 _SPARSE = 5
-_CLASS_BITS, _COMPLEX_BIT = 0xFF, 0x800
+_CLASS_BITS = 0xFF
+_COMPLEX_BIT = 0x800
 _MAX_DEPTH = 100
 
 
@@ -41,7 +43,7 @@ def is_matlab(data: bytes) -> bool:
     return bool(kind < 60 and kind % 10 < 3 and is_complex < 2 and 1 < name_length <= 200)
 
 
-def matlab_variables(data: bytes) -> dict[str, NDArray[Any]]:
+def read_matlab(data: bytes) -> dict[str, NDArray[Any]]:
     """Return each array of numbers by name. A damaged file raises any kind of error."""
     from scipy.io import loadmat
     from scipy.sparse import issparse
@@ -54,14 +56,14 @@ def matlab_variables(data: bytes) -> dict[str, NDArray[Any]]:
     arrays = {}
     dense_bytes = 0
     for variable_name, variable in variables.items():
-        for name, array in _numeric_members(variable_name, variable):
+        for name, array in _find_numeric_members(variable_name, variable):
             dense_bytes += math.prod(array.shape) * array.dtype.itemsize
             check_unpacked_size(dense_bytes)
-            arrays[name] = _dense(array) if issparse(array) else _pages_first(name, array)
+            arrays[name] = _to_dense(array) if issparse(array) else _put_pages_first(name, array)
     return arrays
 
 
-def _numeric_members(name: str, value: Any) -> Iterator[tuple[str, Any]]:  # noqa: ANN401
+def _find_numeric_members(name: str, value: Any) -> Iterator[tuple[str, Any]]:  # noqa: ANN401
     """Yield the arrays of numbers in a variable, under MATLAB's names for them, such as `runs(2).U` or `gates{1}`."""
     if not hasattr(value, "dtype"):
         return
@@ -69,15 +71,15 @@ def _numeric_members(name: str, value: Any) -> Iterator[tuple[str, Any]]:  # noq
         yield name, value
     elif value.dtype.kind == "O":
         for number, cell in enumerate(value.ravel(order="F"), 1):
-            yield from _numeric_members(f"{name}{{{number}}}", cell)
+            yield from _find_numeric_members(f"{name}{{{number}}}", cell)
     elif value.dtype.names and type(value) is np.ndarray:  # SciPy has subclasses for objects and function handles.
         for number, record in enumerate(value.ravel(order="F"), 1):
             owner = name if value.size == 1 else f"{name}({number})"
             for field in value.dtype.names:
-                yield from _numeric_members(f"{owner}.{field}", record[field])
+                yield from _find_numeric_members(f"{owner}.{field}", record[field])
 
 
-def _dense(sparse: Any) -> NDArray[Any]:  # noqa: ANN401
+def _to_dense(sparse: Any) -> NDArray[Any]:  # noqa: ANN401
     if sparse.format == "csc":  # Only for this format does SciPy leave the indices unchecked.
         sparse.check_format(full_check=True)
         if (sparse.indptr[1:] < sparse.indptr[:-1]).any():  # That check misses this, if the last of them is 0.
@@ -85,17 +87,22 @@ def _dense(sparse: Any) -> NDArray[Any]:  # noqa: ANN401
     return np.asarray(sparse.toarray())
 
 
-def _pages_first(name: str, array: NDArray[Any]) -> NDArray[Any]:
+def _put_pages_first(name: str, array: NDArray[Any]) -> NDArray[Any]:
     """Return a stack as (n, d, d). MATLAB keeps it as d×d×n, and `scipy.io.savemat` as it was given."""
     if array.ndim != 3 or array.shape[0] != array.shape[1] or array.size == 0:
         return array
     pages_first = np.moveaxis(array, 2, 0)
     if array.shape[1] != array.shape[2]:
         return pages_first
-    unitary = [stack for stack in (pages_first, array) if all(unitarity_defect(page) <= TYPED for page in stack)]
+    # The shape (d, d, d) fits both, so the order in which all pages are unitary decides.
+    unitary = [stack for stack in (pages_first, array) if _is_stack_of_unitaries(stack)]
     if len(unitary) == 2 and not np.array_equal(pages_first, array):
         raise TAQRError(f"{name!r} is a stack of gates along its first axis, and another along its last. Use .npy.")
     return unitary[0] if unitary else pages_first
+
+
+def _is_stack_of_unitaries(stack: NDArray[Any]) -> bool:
+    return all(unitarity_defect(page) <= TYPED for page in stack)
 
 
 class _Element(NamedTuple):
@@ -109,12 +116,12 @@ def _check_elements(data: bytes) -> None:
     """Refuse a file that unpacks past the limit, or that would crash SciPy."""
     byte_order = {b"IM": "<", b"MI": ">"}[data[_HEADER_BYTES - 2 : _HEADER_BYTES]]
     unpacked_bytes = 0
-    for element in _elements(memoryview(data)[_HEADER_BYTES:], byte_order):
+    for element in _split_elements(memoryview(data)[_HEADER_BYTES:], byte_order):
         if element.type == _COMPRESSED:
             unpacked = zlib.decompressobj().decompress(element.body, MAX_BYTES + 1)
             unpacked_bytes += len(unpacked)
             check_unpacked_size(unpacked_bytes)
-            (element,) = _elements(memoryview(unpacked), byte_order)
+            (element,) = _split_elements(memoryview(unpacked), byte_order)
         if element.type == _VARIABLE:
             _check_variable(element.body, byte_order, depth=0)
 
@@ -125,7 +132,7 @@ def _check_variable(body: memoryview, byte_order: str, depth: int) -> None:
         return
     if depth > _MAX_DEPTH:
         raise TAQRError(f"Structs and cells may nest {_MAX_DEPTH} deep.")
-    flags, shape, _name, *parts = _elements(body, byte_order)
+    flags, shape, _name, *parts = _split_elements(body, byte_order)
     bits, _ = struct.unpack(f"{byte_order}II", flags.body)
     matlab_class = bits & _CLASS_BITS
     if matlab_class in _CLASSES_WITH_SHAPE:
@@ -144,7 +151,7 @@ def _check_variable(body: memoryview, byte_order: str, depth: int) -> None:
             _check_variable(part.body, byte_order, depth + 1)
 
 
-def _elements(data: memoryview, byte_order: str) -> Iterator[_Element]:
+def _split_elements(data: memoryview, byte_order: str) -> Iterator[_Element]:
     """Yield the elements in some bytes. Each is stored as a type, a length and that many bytes."""
     position = 0
     while position < len(data):

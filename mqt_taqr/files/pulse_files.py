@@ -8,8 +8,9 @@ import json
 import re
 import textwrap
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from itertools import chain
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 from ..errors import TAQRError, unknown
 from ..graphs.reading import GraphLike, level_labels
@@ -24,8 +25,21 @@ SUFFIXES = {"json": ".json", "csv": ".csv", "qasm": ".qasm", "table": ".txt"}
 _TABLE_WIDTH = 80
 # A spreadsheet turns anything else into a formula, a number, a date or a truth value.
 _SAFE_LABEL = re.compile(
-    r"(?!(true|false)$|(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\W*\d)[^\W\d]|$", re.I
+    r"(?!(true|false)$"  # Neither TRUE
+    r"|(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\W*\d)"  # nor "March 1",
+    r"[^\W\d]|$",  # but a text that starts with a letter, as "S -1/2" does, or an empty one.
+    re.IGNORECASE,
 )
+
+
+class _PulseRow(NamedTuple):
+    """A row of a table or a CSV file. The operation is "R", "phase" or "mapping", and what it lacks is None."""
+
+    operation: str
+    lev_a: int
+    lev_b: int | None
+    theta: float | None
+    phi: float | None
 
 
 def write_pulses(
@@ -49,36 +63,52 @@ def write_pulses(
 
 def format_of(path: Path) -> str | None:
     """Return the format that a file's suffix names, if any."""
-    return next((name for name, suffix in SUFFIXES.items() if suffix == path.suffix.lower()), None)
+    for name, suffix in SUFFIXES.items():
+        if suffix == path.suffix.lower():
+            return name
+    return None
 
 
 def render(results: Results, format: str, graph: GraphLike | None) -> str:
     """Return the text of a pulse list."""
     if format not in _WRITERS:
         raise unknown("format", format, list(_WRITERS))
-    listed = list(results) if isinstance(results, Iterable) else [results]
-    if not listed or not all(isinstance(result, Decomposition) for result in listed):
+    gates = list(results) if isinstance(results, Iterable) else [results]
+    if not gates or not all(isinstance(gate, Decomposition) for gate in gates):
         raise TAQRError("Expected a Decomposition, or a list of one or more.")
-    labels = [level_labels(graph, size) for size in {len(result.phases) for result in listed}]
-    return _WRITERS[format](listed, not isinstance(results, Decomposition), max(labels, key=len))
+    dimensions = {len(gate.phases) for gate in gates}
+    labels = max((level_labels(graph, dimension) for dimension in dimensions), key=len)
+    is_stack = not isinstance(results, Decomposition)
+    return _WRITERS[format](gates, is_stack, labels)
 
 
-def _operations(result: Decomposition) -> Iterator[tuple[str, int, int | None, float | None, float | None]]:
-    """Yield (operation, lev_a, lev_b, theta, phi) in the order of play."""
-    yield from (("R", *rotation) for rotation in result.rotations)
-    yield from (("phase", level, None, None, phase) for level, phase in enumerate(result.phases) if phase)
-    yield from (("mapping", level, site, None, None) for level, site in enumerate(result.mapping) if level != site)
+def _list_rows(result: Decomposition) -> Iterator[_PulseRow]:
+    """Yield the pulses in the order of play, then each phase that is not 0, and then each level that has moved."""
+    for rotation in result.rotations:
+        yield _PulseRow("R", *rotation)
+    for level, phase in enumerate(result.phases):
+        if phase:
+            yield _PulseRow("phase", level, None, None, phase)
+    for level, physical_level in enumerate(result.mapping):
+        if level != physical_level:
+            yield _PulseRow("mapping", level, physical_level, None, None)
 
 
-def _table(results: list[Decomposition], stack: bool, labels: list[str]) -> str:
+def _render_table(results: list[Decomposition], is_stack: bool, labels: list[str]) -> str:
     """Return tables of at most 80 columns. Labels stand beside the pulses if they fit, and otherwise in a key below."""
-    rows = [_table_rows(result, labels) for result in results]
-    needs_key = any(len(line) > _TABLE_WIDTH for lines in rows for line in lines)
+    tables = [_format_rows(result, labels) for result in results]
+    needs_key = any(len(line) > _TABLE_WIDTH for line in chain.from_iterable(tables))
+    if needs_key:
+        tables = [_format_rows(result, []) for result in results]
+
     lines = []
-    for index, result in enumerate(results):
-        lines += [*textwrap.wrap(f"gate {index}: {summary(result)}" if stack else summary(result), _TABLE_WIDTH), ""]
+    for index, (result, table) in enumerate(zip(results, tables, strict=True)):
+        title = f"gate {index}: {summary(result)}" if is_stack else summary(result)
+        lines += textwrap.wrap(title, _TABLE_WIDTH)
+        lines.append("")
         lines.append(f"{'operation':<9} {'lev_a':>5} {'lev_b':>5} {'theta':>15} {'phi':>15}")
-        lines += [*(_table_rows(result, []) if needs_key else rows[index]), ""]
+        lines += table
+        lines.append("")
     if needs_key:
         lines.append("level  label")
         for level, label in enumerate(labels):
@@ -87,23 +117,33 @@ def _table(results: list[Decomposition], stack: bool, labels: list[str]) -> str:
     return "\n".join(lines)
 
 
-def _table_rows(result: Decomposition, labels: list[str]) -> list[str]:
+def _format_rows(result: Decomposition, labels: list[str]) -> list[str]:
+    """Return a line of the table for each operation, which ends with the labels of its levels if there are any."""
     lines = []
-    for name, a, b, theta, phi in _operations(result):
-        angles = " ".join(" " * 15 if angle is None else f"{angle:z15.12f}" for angle in (theta, phi))
-        named = " - ".join(labels[level] or str(level) for level in (a, b) if level is not None) if any(labels) else ""
-        lines.append(f"{name:<9} {a:>5} {'' if b is None else b:>5} {angles}  {named}".rstrip())
+    for row in _list_rows(result):
+        lev_b = "" if row.lev_b is None else row.lev_b
+        line = f"{row.operation:<9} {row.lev_a:>5} {lev_b:>5} {_format_angle(row.theta)} {_format_angle(row.phi)}"
+        if any(labels):
+            names = [labels[level] or str(level) for level in (row.lev_a, row.lev_b) if level is not None]
+            line += "  " + " - ".join(names)
+        lines.append(line.rstrip())
     return lines
 
 
-def _csv(results: list[Decomposition], stack: bool, labels: list[str]) -> str:
+def _format_angle(angle: float | None) -> str:
+    return " " * 15 if angle is None else f"{angle:z15.12f}"
+
+
+def _render_csv(results: list[Decomposition], is_stack: bool, labels: list[str]) -> str:
     rows: list[Sequence[object]] = [["gate", *CSV_COLUMNS, "label_a", "label_b"]]
     for index, result in enumerate(results):
-        for name, a, b, theta, phi in _operations(result):
-            rows.append(
-                [index, name, a, b, theta, phi, *(None if n is None else safe_label(labels[n]) for n in (a, b))]
-            )
-    return csv_text(rows if stack else [row[1:] for row in rows], labels)
+        for row in _list_rows(result):
+            label_a = safe_label(labels[row.lev_a])
+            label_b = None if row.lev_b is None else safe_label(labels[row.lev_b])
+            rows.append([index, *row, label_a, label_b])
+    if not is_stack:  # A single gate needs no number.
+        rows = [cells[1:] for cells in rows]
+    return csv_text(rows, labels)
 
 
 def safe_label(label: str) -> str:
@@ -113,14 +153,17 @@ def safe_label(label: str) -> str:
 
 def csv_text(rows: Iterable[Sequence[object]], labels: Iterable[str]) -> str:
     """Return rows as CSV. A spreadsheet that splits at semicolons must not find a cell inside one of the labels."""
-    output, risky = io.StringIO(), any(";" in label for label in labels)
-    csv.writer(output, lineterminator="\n", quoting=csv.QUOTE_NONNUMERIC if risky else csv.QUOTE_MINIMAL).writerows(
-        rows
+    has_semicolon = any(";" in label for label in labels)
+    output = io.StringIO()
+    writer = csv.writer(
+        output, lineterminator="\n", quoting=csv.QUOTE_NONNUMERIC if has_semicolon else csv.QUOTE_MINIMAL
     )
+    writer.writerows(rows)
     return output.getvalue()
 
 
-def _qasm(results: list[Decomposition], _stack: bool, _labels: list[str]) -> str:
+def _render_qasm(results: list[Decomposition], _is_stack: bool, _labels: list[str]) -> str:
+    """Return a circuit in DITQASM with one qudit for each gate."""
     dimensions = ",".join(str(len(result.phases)) for result in results)
     lines = ["DITQASM 2.0;", f"qreg q [{len(results)}][{dimensions}];", f"creg meas[{len(results)}];"]
     for index, result in enumerate(results):
@@ -128,10 +171,11 @@ def _qasm(results: list[Decomposition], _stack: bool, _labels: list[str]) -> str
         lines += [f"virtrz ({level}, {-phase}) q[{index}];" for level, phase in enumerate(result.phases) if phase]
         if is_relabelled(result):
             lines.append(f"// mapping of q[{index}]: {list(result.mapping)}")
-    return "\n".join([*lines, *(f"measure q[{index}] -> meas[{index}];" for index in range(len(results))), ""])
+    lines += [f"measure q[{index}] -> meas[{index}];" for index in range(len(results))]
+    return "\n".join(lines) + "\n"
 
 
-def _as_object(result: Decomposition) -> dict[str, Any]:
+def _as_json_object(result: Decomposition) -> dict[str, Any]:
     rotations = [rotation._asdict() for rotation in result.rotations]
     members = {"rotations": rotations, "phases": result.phases, "mapping": result.mapping, "cost": result.cost}
     if result.duration is not None or result.infidelity > 0:
@@ -141,9 +185,9 @@ def _as_object(result: Decomposition) -> dict[str, Any]:
     return members
 
 
-def _json(results: list[Decomposition], stack: bool, _labels: list[str]) -> str:
-    gates = [_as_object(result) for result in results]
-    content = {"gates": gates} if stack else gates[0]
+def _render_json(results: list[Decomposition], is_stack: bool, _labels: list[str]) -> str:
+    gates = [_as_json_object(result) for result in results]
+    content = {"gates": gates} if is_stack else gates[0]
     try:
         return json.dumps({"format": FORMAT_VERSION, **content}, indent=1, allow_nan=False) + "\n"
     except ValueError:
@@ -151,8 +195,8 @@ def _json(results: list[Decomposition], stack: bool, _labels: list[str]) -> str:
 
 
 _WRITERS: dict[str, Callable[[list[Decomposition], bool, list[str]], str]] = {
-    "table": _table,
-    "json": _json,
-    "csv": _csv,
-    "qasm": _qasm,
+    "table": _render_table,
+    "json": _render_json,
+    "csv": _render_csv,
+    "qasm": _render_qasm,
 }

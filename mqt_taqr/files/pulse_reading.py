@@ -12,7 +12,7 @@ from ..synthesis.options import check_levels
 from ..synthesis.result import Decomposition, Rotation
 from ..units import time_symbol
 from ..validation import check_size, is_finite_number, is_integer
-from .cells import WHITESPACE, Cell, content_lines, filled, split_rows
+from .cells import WHITESPACE, Cell, Line, cell_at, filled_cells, find_content_lines, split_rows
 from .numbers import parse_real
 from .pulse_files import CSV_COLUMNS, FORMAT_VERSION
 from .storage import PathLike, as_path, is_circuit, naming, parse_json, read_text
@@ -33,16 +33,18 @@ def read_pulses(path: PathLike) -> Decomposition | list[Decomposition]:
         return _from_json_text(read_text(path))
 
 
-def read_any_pulses(path: PathLike, size: int, count: int) -> list[Decomposition]:
-    """Return the gates of a pulse list in JSON, CSV or DITQASM, where `count` gates on `size` levels are expected."""
+def read_any_pulses(path: PathLike, dimension: int, count: int) -> list[Decomposition]:
+    """Return the gates of a pulse list in JSON, CSV or DITQASM, which should be `count` of this `dimension`."""
     with naming(path):
         text = read_text(path, keep_circuits=True)
         if is_circuit(text):
-            return _from_ditqasm(text, as_path(path).resolve().parent, size, count)
+            return _from_ditqasm(text, as_path(path).resolve().parent, dimension, count)
         if not text.lstrip().startswith(("{", "[")):
-            return _from_csv(text, size, count)
+            return _from_csv(text, dimension, count)
         results = _from_json_text(text)
-    return results if isinstance(results, list) else [results]
+    if isinstance(results, list):
+        return results
+    return [results]
 
 
 def _from_json_text(text: str) -> Decomposition | list[Decomposition]:
@@ -50,25 +52,36 @@ def _from_json_text(text: str) -> Decomposition | list[Decomposition]:
     version = value.get("format") if isinstance(value, dict) else None
     if not is_integer(version) or version != FORMAT_VERSION:
         raise TAQRError(f'Expected a pulse list with "format": {FORMAT_VERSION}; this file has {version!r}.')
-    return [_from_json(gate) for gate in _list(value, "gates")] if "gates" in value else _from_json(value)
+    if "gates" in value:
+        return [_read_gate(gate) for gate in _read_list(value, "gates")]
+    return _read_gate(value)
 
 
-def _list(value: Any, key: str) -> list[Any]:  # noqa: ANN401
-    if not isinstance(value, dict) or not isinstance(member := value.get(key), list):
+def _read_list(value: Any, key: str) -> list[Any]:  # noqa: ANN401
+    member = value.get(key) if isinstance(value, dict) else None
+    if not isinstance(member, list):
         raise TAQRError(f'Expected an object with a list "{key}".')
     return member
 
 
-def _from_json(value: Any) -> Decomposition:  # noqa: ANN401
-    phases, mapping = _list(value, "phases"), _list(value, "mapping")
-    check_size(size := len(phases), "The pulse list")
+def _read_gate(value: Any) -> Decomposition:  # noqa: ANN401
+    """Return the decomposition in a JSON object."""
+    phases = _read_list(value, "phases")
+    mapping = _read_list(value, "mapping")
+    dimension = len(phases)
+    check_size(dimension, "The pulse list")
     if not phases or not all(map(is_finite_number, phases)):
         raise TAQRError('"phases" must hold one finite number for each level.')
-    if len(check_levels(mapping, size, '"mapping"')) != size:
-        raise TAQRError(f'"mapping" has {len(mapping)} levels, but "phases" has {size}.')
-    rotations = tuple(_rotation(item, index, size) for index, item in enumerate(_list(value, "rotations")))
-    duration = None if value.get("duration") is None else _figure(value, "duration", 0.0)
-    cost, infidelity = _figure(value, "cost", len(rotations)), _figure(value, "infidelity", 0.0)
+    if len(check_levels(mapping, dimension, '"mapping"')) != dimension:
+        raise TAQRError(f'"mapping" has {len(mapping)} levels, but "phases" has {dimension}.')
+    items = _read_list(value, "rotations")
+    rotations = tuple(_read_rotation(item, index, dimension) for index, item in enumerate(items))
+
+    duration = None
+    if value.get("duration") is not None:
+        duration = _read_nonnegative(value, "duration", 0.0)
+    cost = _read_nonnegative(value, "cost", len(rotations))
+    infidelity = _read_nonnegative(value, "infidelity", 0.0)
     given_unit = value.get("time_unit")
     unit = time_symbol(str(given_unit).lower())
     if given_unit is not None and unit is None:
@@ -76,34 +89,31 @@ def _from_json(value: Any) -> Decomposition:  # noqa: ANN401
     return Decomposition(rotations, tuple(map(float, phases)), tuple(mapping), cost, duration, infidelity, unit)
 
 
-def _figure(members: dict[str, Any], key: str, default: float) -> float:
-    figure = members.get(key, default)
-    if not is_finite_number(figure) or figure < 0:
-        raise TAQRError(f'"{key}" must be a finite number, 0 or more; got {figure!r}.')
-    return float(figure)
+def _read_nonnegative(members: dict[str, Any], key: str, default: float) -> float:
+    number = members.get(key, default)
+    if not is_finite_number(number) or number < 0:
+        raise TAQRError(f'"{key}" must be a finite number, 0 or more; got {number!r}.')
+    return float(number)
 
 
-def _rotation(item: Any, index: int, size: int) -> Rotation:  # noqa: ANN401
+def _read_rotation(item: Any, index: int, dimension: int) -> Rotation:  # noqa: ANN401
     if isinstance(item, dict) and item.keys() >= set(Rotation._fields):
         a, b, theta, phi = (item[key] for key in Rotation._fields)
-        levels_fit = is_integer(a) and is_integer(b) and 0 <= a < b < size
-        if (
-            levels_fit
-            and all(map(is_finite_number, (theta, phi)))
-            and 0 < theta <= math.pi
-            and -math.pi < phi <= math.pi
-        ):
+        levels_fit = is_integer(a) and is_integer(b) and 0 <= a < b < dimension
+        theta_fits = is_finite_number(theta) and 0 < theta <= math.pi
+        phi_fits = is_finite_number(phi) and -math.pi < phi <= math.pi
+        if levels_fit and theta_fits and phi_fits:
             return Rotation(a, b, float(theta), float(phi))
-    raise TAQRError(f"Rotation {index} must have 0 ≤ lev_a < lev_b < {size}, 0 < theta ≤ π and -π < phi ≤ π.")
+    raise TAQRError(f"Rotation {index} must have 0 ≤ lev_a < lev_b < {dimension}, 0 < theta ≤ π and -π < phi ≤ π.")
 
 
 class _PulseList:
     """The pulses of one gate, as they are read. Virtual phases may stand between them, and are moved to the end."""
 
-    def __init__(self, size: int) -> None:
+    def __init__(self, dimension: int) -> None:
         self.rotations: list[Rotation] = []
-        self.phases = [0.0] * size
-        self.mapping = list(range(size))
+        self.phases = [0.0] * dimension
+        self.mapping = list(range(dimension))
 
     def add_pulses(self, pulses: list[Pulse]) -> None:
         self.rotations.extend(Rotation(*pulse) for pulse in before_phases(pulses, self.phases))
@@ -113,20 +123,21 @@ class _PulseList:
         return Decomposition(tuple(self.rotations), tuple(self.phases), mapping, len(self.rotations))
 
 
-def _from_ditqasm(text: str, folder: Path, size: int, count: int) -> list[Decomposition]:
-    """Return the gate on each qudit of a circuit, which must have `count` qudits of `size` levels and only pulses."""
+def _from_ditqasm(text: str, folder: Path, dimension: int, count: int) -> list[Decomposition]:
+    """Return the gate on each qudit of a circuit, which needs `count` qudits of this `dimension` and only pulses."""
     from ..circuits.operations import Pulses  # Only this format needs the circuits.
     from ..circuits.sources import unitary_part
     from .circuits.ditqasm import error_at, read_ditqasm
 
     only_pulses = "A pulse list has only the gates rxy and virtrz, and may end with measurements."
     circuit = read_ditqasm(text, folder, gates_only=True)
-    if circuit.dimensions != (size,) * count:
+    if circuit.dimensions != (dimension,) * count:
         raise TAQRError(
-            f"Expected {count} qudit(s) with {size} levels; got the dimensions {list(circuit.dimensions[:20])}."
+            f"Expected {count} qudit(s) with {dimension} levels; got the dimensions {list(circuit.dimensions[:20])}."
         )
-    gates = [_PulseList(size) for _ in range(count)]
-    for operation in unitary_part(circuit, lambda operation, _: error_at(operation, only_pulses)).operations:
+    gates = [_PulseList(dimension) for _ in range(count)]
+    unitary_circuit = unitary_part(circuit, lambda operation, _: error_at(operation, only_pulses))
+    for operation in unitary_circuit.operations:
         if not isinstance(operation, Pulses):
             raise error_at(operation, only_pulses)
         gate = gates[operation.qudits[0]]
@@ -140,59 +151,68 @@ def _from_ditqasm(text: str, folder: Path, size: int, count: int) -> list[Decomp
     return [gate.to_decomposition() for gate in gates]
 
 
-def _from_csv(text: str, size: int, count: int) -> list[Decomposition]:
-    """Return `count` gates on `size` levels. CSV omits whatever is trivial, so it cannot say these itself."""
-    gates = [_PulseList(size) for _ in range(count)]
-    for record in _csv_records(text):
-        number = _index(record["gate"], count, "gate") if "gate" in record else 0
+def _from_csv(text: str, dimension: int, count: int) -> list[Decomposition]:
+    """Return `count` gates of this `dimension`. CSV omits whatever is trivial, so it cannot say these itself."""
+    gates = [_PulseList(dimension) for _ in range(count)]
+    for record in _read_csv_records(text):
+        number = _read_index(record["gate"], count, "gate") if "gate" in record else 0
         _add_record(record, gates[number])
     return [gate.to_decomposition() for gate in gates]
 
 
-def _csv_records(text: str) -> list[Record]:
+def _read_csv_records(text: str) -> list[Record]:
     """Return each row under the header, with its cells by column name."""
-    lines = content_lines(text)
-    start = next((index for index, (_, line) in enumerate(lines) if "operation" in line.lower()), len(lines))
-    declared = [line for line in lines[:1] if start > 0 and "sep=" in line[1].lower()]
-    rows, delimiter = split_rows([*declared, *lines[start:]])
-    names = [cell.text.lower().replace(" ", "_") for cell in rows[0]] if rows else []
+    rows, delimiter = split_rows(_drop_titles(find_content_lines(text)))
+    header = rows[0] if rows else []
+    names = [cell.text.lower().replace(" ", "_") for cell in header]
     if delimiter == WHITESPACE or any(names.count(name) != 1 for name in CSV_COLUMNS):
         raise TAQRError(
             f"Expected a pulse list in JSON or DITQASM, or in CSV with the columns {', '.join(CSV_COLUMNS)}."
         )
     records = []
-    for row in filter(filled, rows[1:]):
-        missing = [Cell("", row[0].line, place + 1) for place in range(len(row), len(names))]
-        records.append(dict(zip(names, row + missing, strict=False)))
+    for row in rows[1:]:
+        if filled_cells(row):
+            records.append({name: cell_at(row, index) for index, name in enumerate(names)})
     return records
 
 
+def _drop_titles(lines: list[Line]) -> list[Line]:
+    """Return the lines from the header on, and a first line that declares the delimiter."""
+    kept: list[Line] = []
+    for index, (number, line) in enumerate(lines):
+        if "operation" in line.lower():
+            return kept + lines[index:]
+        if index == 0 and "sep=" in line.lower():
+            kept.append((number, line))
+    return kept
+
+
 def _add_record(record: Record, gate: _PulseList) -> None:
-    size = len(gate.phases)
+    dimension = len(gate.phases)
     operation = record["operation"].text.lower()
     if operation not in ("r", "phase", "mapping"):
         raise record["operation"].error("is no operation; expected R, phase or mapping.")
-    a = _index(record["lev_a"], size, "level")
+    a = _read_index(record["lev_a"], dimension, "level")
     if operation == "phase":
-        gate.phases[a] += _angle(record["phi"])
+        gate.phases[a] += _read_angle(record["phi"])
         return
-    b = _index(record["lev_b"], size, "level")
+    b = _read_index(record["lev_b"], dimension, "level")
     if operation == "mapping":
         gate.mapping[a] = b
     elif a < b:
-        gate.add_pulses([(a, b, _angle(record["theta"]), _angle(record["phi"]))])
+        gate.add_pulses([(a, b, _read_angle(record["theta"]), _read_angle(record["phi"]))])
     else:
         raise record["lev_b"].error("must be a higher level than lev_a.")
 
 
-def _index(cell: Cell, count: int, kind: str) -> int:
+def _read_index(cell: Cell, count: int, kind: str) -> int:
     number = parse_real(cell.text)
     if number is None or not 0 <= number < count or number != int(number):
         raise cell.error(f"is no {kind} from 0 to {count - 1}.")
     return int(number)
 
 
-def _angle(cell: Cell) -> float:
+def _read_angle(cell: Cell) -> float:
     angle = parse_real(cell.text)
     if angle is None or not abs(angle) < _MAX_ANGLE:
         raise cell.error("is no angle in radians.")

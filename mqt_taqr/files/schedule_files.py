@@ -6,6 +6,7 @@ import json
 import math
 from typing import Any
 
+from ..circuits.parameters.linear import LinearExpression
 from ..errors import TAQRError, unknown
 from ..programs.binding import checked_values
 from ..programs.program import Program
@@ -15,12 +16,14 @@ from .storage import PathLike, as_path, check_is_text_name, write_all
 
 FORMATS = ("csv", "json")
 _MOST_ROWS = 2_000_000
-_SIDE = ("qudit", "lev_a", "lev_b", "label_a", "label_b")
-_COLUMNS = ("format", "start", "duration", "time_unit", "error", "operation", "theta", "phi", "matrix")
 _FORMAT = 2
-_MORE = ("second_phi", "key", "bit", "digits", "condition")
+
+# The columns of a CSV file, in their order. Those of a qudit come twice, the second time after "second_".
+_GATE_COLUMNS = ("format", "start", "duration", "time_unit", "error", "operation", "theta", "phi", "matrix")
+_QUDIT_COLUMNS = ("qudit", "lev_a", "lev_b", "label_a", "label_b")
+_LATER_COLUMNS = ("second_phi", "key", "bit", "digits", "condition")
 # These stand only in the first row.
-_PLACEMENT = ("start_qudits", "start_levels", "end_qudits", "end_levels")
+_LAYOUT_COLUMNS = ("start_qudits", "start_levels", "end_qudits", "end_levels")
 
 
 def write_schedule(plan: Program | Schedule, path: PathLike, *, format: str | None = None, values: Any = None) -> None:  # noqa: ANN401
@@ -32,10 +35,12 @@ def write_schedule(plan: Program | Schedule, path: PathLike, *, format: str | No
         format: "csv" or "json". The default follows the file's suffix.
         values: For a program with parameters, the points of a scan, as in `Program.sweep`. Each gets its schedule.
     """
-    check_is_text_name(target := as_path(path))
+    target = as_path(path)
+    check_is_text_name(target)
     format = format or target.suffix.lower().lstrip(".")
     if values is None:
-        text = schedule_text(plan.schedule if isinstance(plan, Program) else plan, format)
+        schedule = plan.schedule if isinstance(plan, Program) else plan
+        text = schedule_text(schedule, format)
     elif isinstance(plan, Program) and plan.parameters:
         text = scan_text(plan, values, format)
     else:
@@ -45,112 +50,162 @@ def write_schedule(plan: Program | Schedule, path: PathLike, *, format: str | No
 
 def scan_text(program: Program, values: Any, format: str) -> str:  # noqa: ANN401
     """Return the text of a program's schedule at each of some points."""
+    points = _list_points(program, values)
+    schedules = [program.bind(point).schedule for point in points]
+    _check_schedule(schedules[0], format)
+    if format == "json":
+        objects = []
+        for point, schedule in zip(points, schedules, strict=True):
+            objects.append({"values": point, **_as_json_object(schedule)})
+        return _format_json({"format": _FORMAT, "points": objects})
+
+    point_columns = ["point", *(f"value_{name}" for name in program.parameters)]
+    rows: list[list[Any]] = [point_columns + _csv_header()]
+    for number, (point, schedule) in enumerate(zip(points, schedules, strict=True)):
+        for row in _as_csv_rows(schedule):
+            rows.append([number, *point.values(), *row])
+    return csv_text(rows, point_columns + _list_user_texts(schedules[0]))
+
+
+def schedule_text(schedule: Schedule, format: str) -> str:
+    """Return the text of a schedule."""
+    _check_schedule(schedule, format)
+    if format == "json":
+        return _format_json(_as_json_object(schedule))
+    return csv_text([_csv_header(), *_as_csv_rows(schedule)], _list_user_texts(schedule))
+
+
+def _list_points(program: Program, values: Any) -> list[dict[str, float]]:  # noqa: ANN401
+    """Return the value of each parameter at each point of a scan, unless the scan is empty or too long."""
     rows_per_point = len(program.schedule.operations)
-    columns = checked_values(values, program.parameters, axes=1, rows=rows_per_point)
-    count = len(next(iter(columns.values()), ()))
+    columns = list(checked_values(values, program.parameters, axes=1, rows=rows_per_point).values())
+    count = len(columns[0]) if columns else 0
     if not count:
         raise TAQRError("A scan needs at least one point.")
     if count * rows_per_point > _MOST_ROWS:
         raise TAQRError(f"A scan may have {_MOST_ROWS:,} rows in all. Program.sweep gives the angles of a longer one.")
-    points = [
-        dict(zip(program.parameters, map(float, point), strict=True)) for point in zip(*columns.values(), strict=True)
-    ]
-    plans = [program.bind(point).schedule for point in points]
-    if _checked(plans[0], format) == "json":
-        each = [{"values": point, **_content(plan)} for point, plan in zip(points, plans, strict=True)]
-        return json.dumps({"format": _FORMAT, "points": each}, indent=1, allow_nan=False) + "\n"
-    names = ["point", *(f"value_{name}" for name in program.parameters)]
-    tables = list(map(_table, plans))
-    rows = [[number, *points[number].values(), *row] for number, table in enumerate(tables) for row in table[1:]]
-    return csv_text([[*names, *tables[0][0]], *rows], [*names, *_texts(plans[0])])
+    points = []
+    for point in zip(*columns, strict=True):
+        points.append(dict(zip(program.parameters, map(float, point), strict=True)))
+    return points
 
 
-def schedule_text(plan: Schedule, format: str) -> str:
-    """Return the text of a schedule."""
-    if _checked(plan, format) == "csv":
-        return csv_text(_table(plan), _texts(plan))
-    return json.dumps(_content(plan), indent=1, allow_nan=False) + "\n"
-
-
-def _checked(plan: Schedule, format: str) -> str:
-    if not isinstance(plan, Schedule):
-        raise TAQRError(f"plan must be a Program or a Schedule; got {type(plan).__name__}.")
+def _check_schedule(schedule: Schedule, format: str) -> None:
+    """Refuse what is no schedule, an unknown format, and a schedule whose angles are not all known."""
+    if not isinstance(schedule, Schedule):
+        raise TAQRError(f"plan must be a Program or a Schedule; got {type(schedule).__name__}.")
     if format not in FORMATS:
         raise unknown("format", format, FORMATS)
-    if any(math.isnan(angle or 0) for row in plan.operations for angle in (row.theta, row.phi, row.second_phi)):
-        raise TAQRError("The program has parameters. Bind it first, or give the values of a scan.")
-    return format
+    for gate in schedule.operations:
+        if any(map(_is_unbound, (gate.theta, gate.phi, gate.second_phi))):
+            raise TAQRError("The program has parameters. Bind it first, or give the values of a scan.")
 
 
-def _content(plan: Schedule) -> dict[str, Any]:
-    """Return a schedule as JSON holds it."""
-    matrices = {gate.matrix.tobytes(): gate.matrix for gate in plan.operations if gate.matrix is not None}
-    numbers = {key: number for number, key in enumerate(matrices)}
+def _is_unbound(angle: float | None) -> bool:
+    """Return whether an angle of a schedule has no value yet: it is an expression in parameters, or NaN."""
+    if angle is None:
+        return False
+    return isinstance(angle, LinearExpression) or math.isnan(angle)
+
+
+def _format_json(content: dict[str, Any]) -> str:
+    return json.dumps(content, indent=1, allow_nan=False) + "\n"
+
+
+def _as_json_object(schedule: Schedule) -> dict[str, Any]:
+    """Return a schedule as JSON holds it. Each distinct matrix is stored once, and gates name it by its index."""
+    matrices = {gate.matrix.tobytes(): gate.matrix for gate in schedule.operations if gate.matrix is not None}
+    index_of = {content: index for index, content in enumerate(matrices)}
     operations = []
-    for gate in plan.operations:
-        matrix_number = None if gate.matrix is None else numbers[gate.matrix.tobytes()]
-        operations.append(_record(gate, plan, matrix_number))
-    names = ("duration", "time_unit", "error", "depth", "labels", "mappings", "layout", "note")
+    for gate in schedule.operations:
+        matrix_index = None if gate.matrix is None else index_of[gate.matrix.tobytes()]
+        operations.append(_describe_gate(gate, schedule, matrix_index))
     return {
         "format": _FORMAT,
-        **{name: getattr(plan, name) for name in names},
-        "start_qudits": [place for place, _ in plan.start],
-        "start_levels": [levels for _, levels in plan.start],
-        "end_qudits": plan.layout,
-        "end_levels": plan.mappings,
+        "duration": schedule.duration,
+        "time_unit": schedule.time_unit,
+        "error": schedule.error,
+        "depth": schedule.depth,
+        "labels": schedule.labels,
+        "mappings": schedule.mappings,
+        "layout": schedule.layout,
+        "note": schedule.note,
+        "start_qudits": [qudit for qudit, _ in schedule.start],
+        "start_levels": [levels for _, levels in schedule.start],
+        "end_qudits": schedule.layout,
+        "end_levels": schedule.mappings,
         "matrices": [{"real": matrix.real.tolist(), "imag": matrix.imag.tolist()} for matrix in matrices.values()],
         "operations": operations,
     }
 
 
-def _table(plan: Schedule) -> list[list[Any]]:
-    """Return the header and the rows of a schedule."""
-    content = _content(plan)
-    second_side = [f"second_{name}" for name in _SIDE]
-    header = [*_COLUMNS, *_SIDE, *second_side, *_MORE, *_PLACEMENT]
-    rows = [_cells(record) for record in content["operations"]]
-    if not rows:  # An empty schedule still has a placement.
-        rows.append({"start": 0.0, "duration": 0.0})
-    for name in _PLACEMENT:
-        rows[0][name] = json.dumps(content[name])
-    table: list[list[Any]] = [header]
-    for row in rows:
-        row["format"] = _FORMAT
-        row["time_unit"] = "step" if plan.duration is None else plan.time_unit
-        table.append([row.get(name) for name in header])
-    return table
-
-
-def _texts(plan: Schedule) -> list[str]:
-    return [*(text for own in plan.labels for text in own), *(f"{row.key}{row.condition}" for row in plan.operations)]
-
-
-def _record(gate: ScheduledGate, plan: Schedule, matrix: int | None) -> dict[str, Any]:
+def _describe_gate(gate: ScheduledGate, schedule: Schedule, matrix_index: int | None) -> dict[str, Any]:
+    """Return a gate as JSON holds it."""
+    labels = []
+    for qudit, levels in zip(gate.qudits, gate.levels, strict=True):
+        labels.append([schedule.labels[qudit][level] for level in levels])
     return {
         "operation": gate.name,
         "qudits": gate.qudits,
         "levels": gate.levels,
-        "labels": [
-            [plan.labels[qudit][level] for level in own] for qudit, own in zip(gate.qudits, gate.levels, strict=True)
-        ],
+        "labels": labels,
         "theta": gate.theta,
         "phi": gate.phi,
-        "matrix": matrix,
+        "matrix": matrix_index,
         "start": gate.start,
         "duration": gate.duration,
-        "error": None if plan.error is None else gate.error,
-        **{name: getattr(gate, name) for name in _MORE if name != "digits"},
+        "error": None if schedule.error is None else gate.error,
+        "second_phi": gate.second_phi,
+        "key": gate.key,
+        "bit": gate.bit,
+        "condition": gate.condition,
     }
 
 
-def _cells(record: dict[str, Any]) -> dict[str, Any]:
-    """Return a record by the columns of a table."""
-    cells = record | {name: safe_label(record[name]) for name in ("key", "condition") if record.get(name) is not None}
-    for prefix, qudit, levels, labels in zip(
-        ("", "second_"), record["qudits"], record["levels"], record["labels"], strict=False
-    ):
-        if record["operation"] == "Measure":
-            cells["digits"], levels, labels = json.dumps(levels), (), ()
-        values = [qudit, *[*levels, None, None][:2], *[*map(safe_label, labels), None, None][:2]]
-        cells |= {prefix + name: value for name, value in zip(_SIDE, values, strict=True)}
+def _csv_header() -> list[str]:
+    second_qudit_columns = [f"second_{name}" for name in _QUDIT_COLUMNS]
+    return [*_GATE_COLUMNS, *_QUDIT_COLUMNS, *second_qudit_columns, *_LATER_COLUMNS, *_LAYOUT_COLUMNS]
+
+
+def _as_csv_rows(schedule: Schedule) -> list[list[Any]]:
+    """Return the rows of a schedule, without the header."""
+    content = _as_json_object(schedule)
+    rows = [_as_csv_cells(operation) for operation in content["operations"]]
+    if not rows:  # An empty schedule still has a layout.
+        rows.append({"start": 0.0, "duration": 0.0})
+    for name in _LAYOUT_COLUMNS:
+        rows[0][name] = json.dumps(content[name])
+    header = _csv_header()
+    table = []
+    for row in rows:
+        row["format"] = _FORMAT
+        row["time_unit"] = "step" if schedule.duration is None else schedule.time_unit
+        table.append([row.get(name) for name in header])
+    return table
+
+
+def _as_csv_cells(operation: dict[str, Any]) -> dict[str, Any]:
+    """Return the cells of a gate by column name, from its JSON object. Empty cells may be left out."""
+    cells = dict(operation)
+    for name in ("key", "condition"):
+        if cells[name] is not None:
+            cells[name] = safe_label(cells[name])
+    sides = zip(("", "second_"), operation["qudits"], operation["levels"], operation["labels"], strict=False)
+    for prefix, qudit, levels, labels in sides:
+        cells[f"{prefix}qudit"] = qudit
+        if operation["operation"] == "Measure":
+            cells["digits"] = json.dumps(levels)
+            continue
+        for end, level, label in zip("ab", levels, labels, strict=False):
+            cells[f"{prefix}lev_{end}"] = level
+            cells[f"{prefix}label_{end}"] = safe_label(label)
     return cells
+
+
+def _list_user_texts(schedule: Schedule) -> list[str]:
+    """Return the labels, keys and conditions of a schedule, which decide how its CSV file is quoted."""
+    texts: list[str] = []
+    for labels in schedule.labels:
+        texts += labels
+    texts += [f"{gate.key}{gate.condition}" for gate in schedule.operations]
+    return texts

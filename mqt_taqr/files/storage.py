@@ -23,15 +23,22 @@ MAX_BYTES = 64 << 20
 _BINARY_SUFFIXES = (".xlsx", ".xlsm", ".xls", ".ods", ".docx", ".npy", ".npz", ".mat", ".h5",
                     ".hdf5", ".pkl", ".pickle", ".png", ".jpg", ".svg", ".pdf", ".zip", ".gz")  # fmt: skip
 _NOT_CONTROL = bytes([*range(0x09, 0x0E), *range(0x20, 0x100)])
+# The header "DITQASM 2.0;" or "OPENQASM 3;".
 _CIRCUIT = re.compile(r"^[ \t]*(DIT|OPEN)QASM[ \t]+[0-9.]+[ \t]*;", re.MULTILINE)
+# A line "```python" or "// note".
+_PASTED_LINE = re.compile(r"(?m)^ *(```\w* *|//.*)$")
 
 
 class PlacedError(TAQRError):
-    """An error at a known place in a file."""
+    """An error at a known position in a file. `position` follows the file's name, as in ", line 3, cell 2"."""
 
     def __init__(self, message: str, line: int | None = None, cell: int | None = None) -> None:
         super().__init__(message)
-        self.place = "".join(f", {name} {number}" for name, number in (("line", line), ("cell", cell)) if number)
+        self.position = ""
+        if line:
+            self.position += f", line {line}"
+        if cell:
+            self.position += f", cell {cell}"
 
 
 @contextmanager
@@ -41,7 +48,8 @@ def naming(path: PathLike) -> Iterator[None]:
     try:
         yield
     except TAQRError as error:
-        raise TAQRError(f"{path}{error.place if isinstance(error, PlacedError) else ''}: {error}") from None
+        position = error.position if isinstance(error, PlacedError) else ""
+        raise TAQRError(f"{path}{position}: {error}") from None
     except OSError as error:
         raise TAQRError(f"{path}: {error.strerror or error}.") from None
 
@@ -66,8 +74,10 @@ def read_bytes(path: PathLike) -> bytes:
     """Return a file's content, unless it is past the limit."""
     with Path(path).open("rb") as file:
         # A pipe has no size, so the reading is capped too.
-        if os.fstat(file.fileno()).st_size <= MAX_BYTES and len(data := file.read(MAX_BYTES + 1)) <= MAX_BYTES:
-            return data
+        if os.fstat(file.fileno()).st_size <= MAX_BYTES:
+            data = file.read(MAX_BYTES + 1)
+            if len(data) <= MAX_BYTES:
+                return data
     raise TAQRError(f"The file is larger than the limit of {MAX_BYTES >> 20} MiB.")
 
 
@@ -87,7 +97,7 @@ def decode_text(data: bytes, *, keep_circuits: bool = False) -> str:
 
     A circuit in QASM is refused, or with `keep_circuits` returned with its comments.
     """
-    text = _characters(data)
+    text = _decode_characters(data)
     text = text.replace("\ufeff", "").rstrip("\x1a\0")
     if "\r" in text:
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
@@ -100,8 +110,9 @@ def decode_text(data: bytes, *, keep_circuits: bool = False) -> str:
             "Give it to taqr compile, or read it with mqt_taqr.files.read_circuit."
         )
     if "`" in text or "/" in text:  # Code fences and // lines come with pasting. Line numbers stay.
-        text = re.sub(r"(?m)^ *(```\w* *|//.*)$", "", text)
-    if text.encode().translate(None, _NOT_CONTROL):
+        text = _PASTED_LINE.sub("", text)
+    control_characters = text.encode().translate(None, delete=_NOT_CONTROL)
+    if control_characters:
         raise TAQRError("The file is not text: it holds control characters.")
     if not text or text.isspace():
         raise TAQRError("The file is empty.")
@@ -113,7 +124,7 @@ def is_circuit(text: str) -> bool:
     return _CIRCUIT.search(text, endpos=10_000) is not None
 
 
-def _characters(data: bytes) -> str:
+def _decode_characters(data: bytes) -> str:
     """Return the characters of a file in UTF-8, UTF-16, UTF-32 or Windows-1252."""
     from charset_normalizer import from_bytes
 
@@ -124,21 +135,24 @@ def _characters(data: bytes) -> str:
     if not readings:
         raise TAQRError("The file is not text in UTF-8, UTF-16, UTF-32 or Windows-1252. Save it as UTF-8.")
     # The library ranks readings by how much they look like a language. In a short table, it would turn − into âˆ’.
-    return str(min(readings, key=lambda reading: (not reading.bom, reading.encoding == "cp1252")))
+    # So a reading with a byte-order mark comes first, and Windows-1252 last.
+    best = min(readings, key=lambda reading: (not reading.bom, reading.encoding == "cp1252"))
+    return str(best)
 
 
 def parse_json(text: str) -> Any:  # noqa: ANN401
     """Return the value of a JSON text."""
     try:
-        return json.loads(text, object_pairs_hook=_without_repeats)
+        return json.loads(text, object_pairs_hook=_refuse_repeated_keys)
     except json.JSONDecodeError as error:
         raise PlacedError(f"This is not valid JSON: {error.msg} at column {error.colno}.", error.lineno) from None
     except (RecursionError, ValueError) as error:
         raise TAQRError(f"This JSON cannot be read: {error}") from None
 
 
-def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-    if len(members := dict(pairs)) < len(pairs):
+def _refuse_repeated_keys(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    members = dict(pairs)
+    if len(members) < len(pairs):
         raise ValueError("an object has the same key twice.")
     return members
 
@@ -209,8 +223,9 @@ def new_folder(path: Path) -> Iterator[Path]:
         existed = target.exists()
         if existed and (not target.is_dir() or any(target.iterdir())):
             raise TAQRError("This must be a new folder or an empty one, so that nothing is overwritten or mixed up.")
-        staging = (target if existed else target.parent) / f".{uuid.uuid4().hex}.tmp"
-        _refuse_protected(staging.parent)
+        parent = target if existed else target.parent
+        _refuse_protected(parent)
+        staging = parent / f".{uuid.uuid4().hex}.tmp"
         staging.mkdir()
     moved: list[Path] = []
     try:

@@ -13,43 +13,48 @@ from xml.etree import ElementTree
 from ..errors import TAQRError
 from ..units import unit_of
 from ..validation import MAX_LEVELS
-from .numbers import parse_complex, unambiguous
+from .numbers import format_unambiguously, parse_complex
 from .storage import PlacedError
 
 # A table has room for titles and names. A list may have more rows than that, but not many columns.
-_MAX_ROWS_OF_TABLE, _MAX_COLUMNS_OF_TABLE = MAX_LEVELS + 50, MAX_LEVELS + 2
-_MAX_ROWS_OF_LIST, _MAX_COLUMNS_OF_LIST = MAX_LEVELS**2 // 2, 100
+_MAX_ROWS_OF_TABLE = MAX_LEVELS + 50
+_MAX_COLUMNS_OF_TABLE = MAX_LEVELS + 2
+_MAX_ROWS_OF_LIST = MAX_LEVELS**2 // 2
+_MAX_COLUMNS_OF_LIST = 100
 _UNIT_IN_FORMAT = re.compile(r'[0#] ?(?:\\ )?"\s*([^"]+?)\s*"')  # As in 0.0 "us".
 
-_Place: TypeAlias = tuple[int, int]
+_Position: TypeAlias = tuple[int, int]
 """The row and the column of a cell, both from 1."""
 
 
 class _Survey(NamedTuple):
-    """The places of a sheet's formulas, and the first place of each merged range, which alone holds its value."""
+    """Where a sheet's formulas are, and the first cell of each merged range, which alone holds its value."""
 
-    formulas: set[_Place]
-    merged: set[_Place]
+    formulas: set[_Position]
+    merged: set[_Position]
 
 
-def as_text(rows: Iterable[Iterable[object]]) -> str:
+def rows_to_text(rows: Iterable[Iterable[object]]) -> str:
     """Return rows of values as text with tabs between the cells, in which no number has two readings."""
     text = io.StringIO()
     for row in rows:
-        cells = [_cell_text(value) for value in row]
+        cells = [_format_cell(value) for value in row]
         # Quotes keep a label such as #1 from being taken for a comment.
         is_label = len(cells) > 1 and cells[1] and re.match(r"[#%]\w", cells[0])
-        csv.writer(text, delimiter="\t", lineterminator="\n", quoting=csv.QUOTE_ALL if is_label else 0).writerow(cells)
+        writer = csv.writer(
+            text, delimiter="\t", lineterminator="\n", quoting=csv.QUOTE_ALL if is_label else csv.QUOTE_MINIMAL
+        )
+        writer.writerow(cells)
     return text.getvalue()
 
 
-def _cell_text(value: object) -> str:
+def _format_cell(value: object) -> str:
     if isinstance(value, float):
-        return unambiguous(value)
+        return format_unambiguously(value)
     return "" if value is None else " ".join(str(value).split())
 
 
-def sheets(data: bytes, archive: zipfile.ZipFile, wanted: str | None) -> dict[str, str]:
+def read_sheets(data: bytes, archive: zipfile.ZipFile, wanted: str | None) -> dict[str, str]:
     """Return the text of each visible sheet that is not empty, or of the wanted one alone."""
     from openpyxl import load_workbook
 
@@ -63,7 +68,7 @@ def sheets(data: bytes, archive: zipfile.ZipFile, wanted: str | None) -> dict[st
     for title in titles:
         try:
             survey = _survey_sheet(book[title])
-            texts[title] = as_text(_rows(book[title], survey, is_calculated=is_calculated))
+            texts[title] = rows_to_text(_read_rows(book[title], survey, is_calculated=is_calculated))
         except TAQRError as error:
             if len(titles) == 1:
                 raise
@@ -89,8 +94,10 @@ def _survey_sheet(sheet: Any) -> _Survey:  # noqa: ANN401
     """
     from openpyxl.worksheet._reader import WorkSheetParser
 
-    formulas: set[_Place] = set()
-    height = width = unnamed_wide_rows = 0
+    formulas: set[_Position] = set()
+    height = 0
+    width = 0
+    unnamed_wide_rows = 0
     with sheet._get_source() as source:
         parser: Any = WorkSheetParser(source, sheet._shared_strings)
         for line, row in parser.parse():
@@ -116,11 +123,13 @@ def _survey_sheet(sheet: Any) -> _Survey:  # noqa: ANN401
 
 def _may_be_name(value: object) -> bool:
     """Return whether a cell may hold a level's name or number, and no entry of a unitary."""
-    number = parse_complex(_cell_text(value))
-    return number is None or (number.imag == 0 and number.real > 1 and number.real.is_integer())
+    number = parse_complex(_format_cell(value))
+    if number is None:
+        return True
+    return number.imag == 0 and number.real > 1 and number.real.is_integer()
 
 
-def _rows(sheet: Any, survey: _Survey, *, is_calculated: bool) -> Iterator[list[object]]:  # noqa: ANN401
+def _read_rows(sheet: Any, survey: _Survey, *, is_calculated: bool) -> Iterator[list[object]]:  # noqa: ANN401
     """Yield the values of a sheet, as someone who looks at it would read them."""
     sheet.reset_dimensions()  # The size that a sheet declares can be wrong.
     for line, row in enumerate(sheet.rows, 1):
@@ -135,15 +144,15 @@ def _rows(sheet: Any, survey: _Survey, *, is_calculated: bool) -> Iterator[list[
             elif (line, column) in survey.merged:
                 raise PlacedError("This number is merged over several cells. Give each its own.", line, column)
             else:
-                values.append(_with_unit(cell.value, cell.number_format))
+                values.append(_attach_unit(cell.value, cell.number_format))
         while values and values[-1] is None:
             values.pop()
         yield values
 
 
-def _with_unit(number: float, number_format: str) -> float | str:
+def _attach_unit(number: float, number_format: str) -> float | str:
     """Return a number with the unit, or the imaginary i, that its format shows behind it."""
     shown = _UNIT_IN_FORMAT.search(number_format)
     if shown and (unit_of(shown[1]) or shown[1] in ("i", "j")):
-        return f"{_cell_text(number)} {shown[1]}"
+        return f"{_format_cell(number)} {shown[1]}"
     return number

@@ -77,8 +77,8 @@ def test_any_bytes_give_a_result_or_our_error(folder, content):
         taqr.files.read_matrix: np.ndarray,
         taqr.files.read_device: nx.Graph,
         taqr.files.read_pulses: taqr.Decomposition,
-        partial(read_any_pulses, size=3, count=2): list,
-        partial(read_state, size=None): np.ndarray,
+        partial(read_any_pulses, dimension=3, count=2): list,
+        partial(read_state, dimension=None): np.ndarray,
     }
     for reader, kind in readers.items():
         with contextlib.suppress(taqr.TAQRError), warnings.catch_warnings(action="ignore", category=taqr.TAQRWarning):

@@ -1,9 +1,9 @@
-"""Reading DITQASM: its text is divided into statements, and those become operations."""
+"""Reading DITQASM: each statement declares something, or becomes operations."""
 
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -29,37 +29,33 @@ from ...validation import MAX_GATES, MAX_LEVELS, MAX_QUDITS, check_figure
 from ..matrices.expressions import FUNCTIONS, value_of
 from ..storage import PlacedError
 from .notes import NoteReader
-from .parameters import Matrices, is_saved_by_host, parameters_in
+from .parameters import MatrixFiles, is_saved_by_host, parse_parameters
+from .statements import Statement, split_statements
 
-# MQT Qudits writes the path of a matrix without quotes, so it may hold anything, even what would start a comment.
-_PIECE = re.compile(
-    r"""(?P<comment>//[^\n]*)
-      | (?P<block>/\*.*?(?:\*/|\Z))
-      | (?P<end>;)
-      | \b(?P<custom>(?i:cuone|cutwo|cumulti))[ \t]*\((?P<file>[^\n]{1,4096}?\.npy["']?)[ \t]*\)""",
-    re.VERBOSE | re.DOTALL,
-)
-_NUMBERS = r"\[ ?([0-9]{1,9}(?: ?, ?[0-9]{1,9})*+) ?\]"
-_PLACE = re.compile(r"(?P<register>\w+)(?: ?\[ ?(?P<index>[0-9]{1,9}) ?\])?")
+# [3, 3, 4]
+_NUMBERS = r"\[ ?(?P<numbers>[0-9]{1,9}(?: ?, ?[0-9]{1,9})*+) ?\]"
+# q or q[0]
+_OPERAND = re.compile(r"(?P<register>\w+)(?: ?\[ ?(?P<index>[0-9]{1,9}) ?\])?")
+# qreg q [2][3,3] or creg c [2]
 _REGISTER = re.compile(rf"(?P<kind>[qc]reg) (?P<name>\w+) ?\[ ?(?P<count>[0-9]{{1,9}}) ?\](?: ?{_NUMBERS})?")
-_GATE = re.compile(r"(?P<name>\w++) ?(?:\((?P<parameters>.*)\))? ?(?P<qudits>[^()]*)")
-_CONTROLS = re.compile(rf"((?:\w+ ?\[ ?[0-9]+ ?\] ?,? ?)++){_NUMBERS}")
+# rxy (0, 1, pi/2, 0) q[0]
+_GATE = re.compile(r"(?P<name>\w++) ?(?:\((?P<parameters>.*)\))? ?(?P<operands>[^()]*)")
+# The ctl of x q[1] ctl q[0] q[2] [2, 1], and what follows it.
+_CTL = re.compile(r"(?<=[\] ])ctl ")
+_CONTROLS = re.compile(rf"(?P<qudits>(?:\w+ ?\[ ?[0-9]+ ?\] ?,? ?)++){_NUMBERS}")
+# if (c[0] == 1) x q[1]
 _IF = re.compile(r"if ?\((?P<condition>(?:[^()]++|\([^()]*+\))*+)\) ?(?P<rest>\w.*)")
+# c == 2 or c[0] != 1
 _EQUALITY = re.compile(r"(?P<bits>[^=!]+?) ?(?P<sign>[=!])= ?(?P<number>[0-9]{1,300})")
+# (c[0], c[1]) not in [(0, 1), (1, 0)]
 _MEMBERSHIP = re.compile(r"\((?P<bits>[^()]+)\) (?P<negated>not )?in \[(?P<values>(?:\([0-9, ]{1,20000}\),? ?)*+)\]")
-_INPUT = re.compile(r"input (?:(?:float|angle)(?: ?\[ ?64 ?\])? )?([A-Za-z_][A-Za-z0-9_]{0,99})")
-_DURATION = re.compile(r"([0-9]+\.?[0-9]*(?:e[-+]?[0-9]+)?) ?([^\W\d]*)")
+# input float[64] gamma
+_INPUT = re.compile(r"input (?:(?:float|angle)(?: ?\[ ?64 ?\])? )?(?P<name>[A-Za-z_][A-Za-z0-9_]{0,99})")
+# 50 us or 1.5e3
+_DURATION = re.compile(r"(?P<number>[0-9]+\.?[0-9]*(?:e[-+]?[0-9]+)?) ?(?P<unit>[^\W\d]*)")
 
 
-class Statement(NamedTuple):
-    """The text up to a semicolon with single blanks, or a comment with its //. A `file` is cut out of the text."""
-
-    line: int
-    text: str
-    file: str | None = None
-
-
-class Line(NamedTuple):
+class LineName(NamedTuple):
     """A statement as a message names it."""
 
     number: int
@@ -71,7 +67,7 @@ class Line(NamedTuple):
 
 def error_at(operation: Operation, reason: str) -> TAQRError:
     """Return an error about an operation, which names its line if it was read from DITQASM."""
-    if isinstance(operation.name, Line):
+    if isinstance(operation.name, LineName):
         return PlacedError(reason, operation.name.number)
     return TAQRError(f"{operation.name}: {reason}")
 
@@ -82,63 +78,33 @@ def read_ditqasm(text: str, folder: Path, *, gates_only: bool) -> Circuit:
     MQT Qudits skips measurements unread, and its own examples end with *stray* ones, of a register that they do not
     declare. Those are passed over only with `gates_only`, for a caller that leaves out final measurements anyway.
     """
-    reader = _Reader(folder, gates_only=gates_only)
-    for statement in _statements(text):
+    reader = _DitqasmReader(folder, gates_only=gates_only)
+    for statement in split_statements(text):
         try:
             reader.read(statement)
         except TAQRError as error:
             raise PlacedError(str(error), statement.line) from None
-    return reader.finished()
+    return reader.finish()
 
 
-def _statements(text: str) -> Iterator[Statement]:
-    """Yield the statements, and the comments that stand between them."""
-    if text.count(";") > MAX_GATES or text.count("//") + text.count("/*") > MAX_GATES:
-        raise PlacedError(f"A circuit may have {MAX_GATES:,} statements, and as many comments.")
-    line, start, first_line, file = 1, 0, 0, None
-    parts: list[str] = []
-    for piece in _PIECE.finditer(text):
-        code = text[start : piece.start()] + (piece["custom"] or "")
-        if not first_line and code.strip():
-            first_line = line + code[: len(code) - len(code.lstrip())].count("\n")
-        parts.append(code)
-        line, start = line + text.count("\n", start, piece.end()), piece.end()
-        if piece["block"] and not piece["block"][2:].endswith("*/"):
-            raise PlacedError("This comment is never closed with */.", line - piece["block"].count("\n"))
-        if piece["comment"] and not first_line:
-            yield Statement(line, " ".join(piece["comment"].split()))
-        elif piece["file"]:
-            if file is not None:
-                raise PlacedError("A semicolon is missing after this statement.", first_line)
-            file = piece["file"].strip().strip("\"'")
-        elif piece["end"]:
-            if first_line:
-                yield Statement(first_line, " ".join(" ".join(parts).split()), file)
-            parts, first_line, file = [], 0, None
-    rest = text[start:]
-    if first_line or rest.strip():
-        last_line = first_line or line + rest[: len(rest) - len(rest.lstrip())].count("\n")
-        raise PlacedError("This is no statement: it does not end with a semicolon.", last_line)
-
-
-class _Reader:
+class _DitqasmReader:
     """Builds a circuit, one statement at a time."""
 
     def __init__(self, folder: Path, *, gates_only: bool) -> None:
+        self._gates_only = gates_only
         self._dimensions: list[int] = []
         self._operations: list[Operation] = []
+        # By name, the qudits of each qreg and the columns of each creg.
         self._registers: dict[str, dict[str, range]] = {"qreg": {}, "creg": {}}
-        self._matrices, self._notes, self._readings = (
-            Matrices(folder),
-            NoteReader(self._dimensions, self._qudit),
-            Readings(),
-        )
-        self._radix: dict[Bit, int] = {}  # The dimension of the qudit that each bit was last read from.
         self._inputs: set[str] = set()
-        self._gates_only = gates_only
-        self._stray_line: int | None = None
+        self._matrices = MatrixFiles(folder)
+        self._notes = NoteReader(self._dimensions, self._parse_qudit)
+        self._readings = Readings()
+        self._radix: dict[Bit, int] = {}  # The dimension of the qudit that each bit was last read from.
+        self._stray_line: int | None = None  # The line of the first stray measurement.
 
     def read(self, statement: Statement) -> None:
+        """Take in the next statement or comment."""
         text = statement.text
         word = re.split(r"\W", text[:20])[0]
         if text.startswith("//"):
@@ -149,196 +115,275 @@ class _Reader:
         elif word in ("gate", "opaque"):
             raise TAQRError("DITQASM has no definitions of gates. Give a matrix, or use OpenQASM.")
         elif word == "input":
-            found = _INPUT.fullmatch(text)
-            if found is None or value_of(found[1]) is not None or found[1].lower() in FUNCTIONS:
-                raise TAQRError("Expected a parameter such as input float gamma, not named like a constant.")
-            self._inputs.add(found[1])
-        elif word in self._registers:
+            self._add_input(text)
+        elif word in ("qreg", "creg"):
             self._add_register(text)
+        elif word == "if":
+            self._add_conditional(statement)
         elif text != 'include "qelib1.inc"':
-            conditions: tuple[Condition, ...] = ()
-            if word == "if":
-                if not (found := _IF.fullmatch(text)):
-                    raise TAQRError("Expected a condition such as if (c[0] == 1) x q[1].")
-                conditions = tuple(map(self._condition, found["condition"].split(" and ")))
-                statement = statement._replace(text=found["rest"])
-            for operation in self._operations_of(statement):
-                self._operations.append(under(conditions, operation))
-                self._readings.note(self._operations[-1])
-            if len(self._operations) > MAX_GATES:
-                raise TAQRError(f"A circuit may have {MAX_GATES:,} gates.")
+            self._add_operations(statement, conditions=())
 
-    def finished(self) -> Circuit:
+    def finish(self) -> Circuit:
+        """Return the circuit, once all statements are read."""
         if not self._dimensions:
             raise TAQRError("Expected a circuit in DITQASM, with a register such as qreg q [2][3,3];")
-        measured, keys = {key for own in map(unconditional, self._operations) for key in own.keys}, {}
-        for name, columns in self._registers["creg"].items():
-            key, times = self._notes.keys.get(name, (name, 1))
-            if len(columns) % times or key in keys:
-                raise TAQRError(f"The note on the key of {name} does not fit the registers.")
-            keys[key] = (times, len(columns) // times)[times == 1 :]
-        if late := measured - keys.keys():
-            raise TAQRError(f"The note on the key of {min(late)[:40]} must stand once, before that register is used.")
-        registers = [(name, len(places)) for name, places in self._registers["qreg"].items()]
-        keys = {key: shape for key, shape in keys.items() if key in measured}
-        return self._notes.finished(
-            Circuit(
-                tuple(self._dimensions),
-                self._operations,
-                keys=keys,
-                registers=registers,
-                parameters=tuple(sorted(self._inputs)),
-            )
+        circuit = Circuit(
+            tuple(self._dimensions),
+            self._operations,
+            keys=self._find_key_shapes(),
+            registers=[(name, len(qudits)) for name, qudits in self._registers["qreg"].items()],
+            parameters=tuple(sorted(self._inputs)),
         )
+        return self._notes.attach_layout(circuit)
+
+    def _find_key_shapes(self) -> dict[str, tuple[int, ...]]:
+        """Return the shape of each measured key: (columns,), or (times, columns) if it is measured several times."""
+        shapes: dict[str, tuple[int, ...]] = {}
+        for register, columns in self._registers["creg"].items():
+            key, times = self._notes.key_of(register)
+            if len(columns) % times or key in shapes:
+                raise TAQRError(f"The note on the key of {register} does not fit the registers.")
+            if times == 1:
+                shapes[key] = (len(columns),)
+            else:
+                shapes[key] = (times, len(columns) // times)
+        measured: set[str] = set()
+        for operation in self._operations:
+            measured.update(unconditional(operation).keys)
+        noted_late = measured - shapes.keys()
+        if noted_late:
+            raise TAQRError(
+                f"The note on the key of {min(noted_late)[:40]} must stand once, before that register is used."
+            )
+        return {key: shape for key, shape in shapes.items() if key in measured}
+
+    def _add_input(self, text: str) -> None:
+        declaration = _INPUT.fullmatch(text)
+        if declaration is None or _is_reserved(declaration["name"]):
+            raise TAQRError("Expected a parameter such as input float gamma, not named like a constant.")
+        self._inputs.add(declaration["name"])
 
     def _add_register(self, text: str) -> None:
-        found = _REGISTER.fullmatch(text)
-        if found is None or (found["kind"] == "creg" and found[4]):
+        declaration = _REGISTER.fullmatch(text)
+        if declaration is None or (declaration["kind"] == "creg" and declaration["numbers"]):
             raise TAQRError("Expected a register such as qreg q [2][3,3] or creg c [2].")
-        name, count, own = found["name"], int(found["count"]), self._registers[found["kind"]]
-        first = len(self._dimensions) if found["kind"] == "qreg" else 0
-        if name in own:
+        name = declaration["name"]
+        count = int(declaration["count"])
+        if name in self._registers[declaration["kind"]]:
             raise TAQRError(f"There is a register {name[:40]!r} already.")
-        own[name] = range(first, first + count)
-        if found["kind"] == "creg":
-            if count > MAX_GATES:
-                raise TAQRError(f"A register may have {MAX_GATES:,} bits; got {count}.")
+        if declaration["kind"] == "qreg":
+            self._add_qudits(name, count, declaration["numbers"])
             return
+        if count > MAX_GATES:
+            raise TAQRError(f"A register may have {MAX_GATES:,} bits; got {count}.")
+        self._registers["creg"][name] = range(count)
+
+    def _add_qudits(self, register: str, count: int, listed_dimensions: str | None) -> None:
+        """Add a register of qudits, which are qubits unless their dimensions are listed."""
+        first = len(self._dimensions)
         if not 0 < count <= MAX_QUDITS - first:
             raise TAQRError(f"A register needs a qudit, and a circuit may have {MAX_QUDITS:,}; got {first + count}.")
-        dimensions = _numbers(found[4]) if found[4] else [2] * count
-        if len(dimensions) != count or not all(0 < size <= MAX_LEVELS for size in dimensions):
+        dimensions = _parse_numbers(listed_dimensions) if listed_dimensions else [2] * count
+        if len(dimensions) != count or not all(0 < dimension <= MAX_LEVELS for dimension in dimensions):
             raise TAQRError(f"Expected {count} dimension(s), each from 1 to {MAX_LEVELS}; got {dimensions[:20]}.")
-        self._dimensions += dimensions
+        self._registers["qreg"][register] = range(first, first + count)
+        self._dimensions.extend(dimensions)  # In place, because the reader of notes holds this list too.
 
-    def _places(self, text: str, kind: str) -> tuple[str, range]:
+    def _add_conditional(self, statement: Statement) -> None:
+        parts = _IF.fullmatch(statement.text)
+        if parts is None:
+            raise TAQRError("Expected a condition such as if (c[0] == 1) x q[1].")
+        conditions = tuple(self._parse_condition(text) for text in parts["condition"].split(" and "))
+        self._add_operations(statement._replace(text=parts["rest"]), conditions)
+
+    def _add_operations(self, statement: Statement, conditions: tuple[Condition, ...]) -> None:
+        for bare_operation in self._parse_operations(statement):
+            operation = under(conditions, bare_operation)
+            self._operations.append(operation)
+            self._readings.note(operation)
+        if len(self._operations) > MAX_GATES:
+            raise TAQRError(f"A circuit may have {MAX_GATES:,} gates.")
+
+    def _parse_operand(self, text: str, kind: str) -> tuple[str, range]:
         """Return the register, and the qudits or the columns that `q` or `q[0]` stands for."""
-        found, own = _PLACE.fullmatch(text.strip()), self._registers[kind]
-        if found is None:
+        operand = _OPERAND.fullmatch(text.strip())
+        if operand is None:
             raise TAQRError(f"Expected a place such as q[0]; got {text.strip()[:40]!r}. Is a comma or a ; missing?")
-        name, index = found.groups()
-        if name not in own:
-            raise TAQRError(f"No {kind} {name[:40]!r} is declared above.{suggestion(name, own)}")
-        if index is not None and int(index) >= len(own[name]):
-            raise TAQRError(f"{name}[{index}] is past the end of {name}, which has {len(own[name])} place(s).")
-        return name, own[name] if index is None else own[name][int(index) : int(index) + 1]
+        name = operand["register"]
+        registers = self._registers[kind]
+        if name not in registers:
+            raise TAQRError(f"No {kind} {name[:40]!r} is declared above.{suggestion(name, registers)}")
+        members = registers[name]
+        if operand["index"] is None:
+            return name, members
+        index = int(operand["index"])
+        if index >= len(members):
+            raise TAQRError(f"{name}[{operand['index']}] is past the end of {name}, which has {len(members)} place(s).")
+        return name, members[index : index + 1]
 
-    def _qudit(self, text: str) -> int:
-        _, places = self._places(text, "qreg")
+    def _parse_qudit(self, text: str) -> int:
+        _, qudits = self._parse_operand(text, "qreg")
         if "[" not in text:
             raise TAQRError(f"A gate acts on single qudits, such as {text.strip()}[0], and not on a whole register.")
-        return places[0]
+        return qudits[0]
 
-    def _qudits(self, text: str) -> tuple[int, ...]:
-        return tuple(qudit for part in text.split(",") for qudit in self._places(part, "qreg")[1])
+    def _parse_qudits(self, text: str) -> tuple[int, ...]:
+        """Return the qudits in a list such as `q[0], a`, which may name whole registers."""
+        qudits: list[int] = []
+        for operand in text.split(","):
+            _, members = self._parse_operand(operand, "qreg")
+            qudits.extend(members)
+        return tuple(qudits)
 
-    def _bits(self, text: str) -> tuple[Bit, ...]:
-        places = (self._places(part, "creg") for part in text.split(","))
-        return tuple((self._notes.keys.get(name, (name,))[0], column) for name, columns in places for column in columns)
+    def _parse_bits(self, text: str) -> tuple[Bit, ...]:
+        """Return the bits in a list such as `c[0], m`, which may name whole registers."""
+        bits: list[Bit] = []
+        for operand in text.split(","):
+            register, columns = self._parse_operand(operand, "creg")
+            key = self._notes.key_of(register).key
+            bits.extend((key, column) for column in columns)
+        return tuple(bits)
 
-    def _condition(self, text: str) -> Condition:
+    def _parse_condition(self, text: str) -> Condition:
         """Return a condition on the levels that were read as one on digits."""
-        if found := _EQUALITY.fullmatch(text.strip()):
-            bits = self._bits(found["bits"])
-            equal = equal_to(bits, [self._radix.get(bit, 2) for bit in bits], int(found["number"]))
-            return self._readings.on_digits(equal if found["sign"] == "=" else equal.opposite())
-        if found := _MEMBERSHIP.fullmatch(text.strip()):
-            bits = self._bits(found["bits"])
-            values = {
-                tuple(map(int, re.findall("[0-9]{1,9}", own))) for own in re.findall(r"\([^)]*\)", found["values"])
-            }
-            if all(len(own) == len(bits) for own in values):
-                return self._readings.on_digits(Condition(bits, frozenset(values), bool(found["negated"])))
+        if equality := _EQUALITY.fullmatch(text.strip()):
+            bits = self._parse_bits(equality["bits"])
+            radices = [self._radix.get(bit, 2) for bit in bits]
+            condition = equal_to(bits, radices, int(equality["number"]))
+            if equality["sign"] == "!":
+                condition = condition.opposite()
+            return self._readings.on_digits(condition)
+        if membership := _MEMBERSHIP.fullmatch(text.strip()):
+            bits = self._parse_bits(membership["bits"])
+            outcomes = _parse_outcomes(membership["values"])
+            if all(len(outcome) == len(bits) for outcome in outcomes):
+                return self._readings.on_digits(Condition(bits, outcomes, bool(membership["negated"])))
         raise TAQRError("Expected a condition such as c == 2, c[0] != 1 or (c[0], c[1]) in [(0, 1), (1, 0)].")
 
-    def _operations_of(self, statement: Statement) -> list[Operation]:
-        found = _GATE.fullmatch(statement.text)
-        if found is None:
+    def _parse_operations(self, statement: Statement) -> list[Operation]:
+        """Return the operations of a statement that has no condition."""
+        parts = _GATE.fullmatch(statement.text)
+        if parts is None:
             raise TAQRError(f"Expected a gate such as rxy (0, 1, pi/2, 0) q[0]; got {statement.text[:40]!r}.")
-        name, parameters, listed = found.groups()
-        word = name.lower()
-
-        def source(qudits: Sequence[int]) -> Source:
-            return Source(Line(statement.line, word), mappings=self._notes.mappings(qudits))
+        word = parts["name"].lower()
+        parameters = parts["parameters"]
+        operands = parts["operands"]
+        line = LineName(statement.line, word)
 
         if word in ("measure", "barrier") and parameters is not None:
             raise TAQRError(f"{word} takes no parameters.")
         if word == "measure":
-            return self._measurement(listed, statement.line)
+            return self._parse_measurement(operands, line)
         if word == "barrier":
-            qudits = tuple(dict.fromkeys(self._qudits(listed) if listed else range(len(self._dimensions))))
-            return [Barrier(qudits, source=source(qudits))] * bool(qudits)
+            return self._parse_barrier(operands, line)
         if self._stray_line is not None:
             raise TAQRError(f"This follows the measurement in line {self._stray_line}, whose qreg is not declared.")
         if word == "wait":
-            return [_wait(qudits := self._qudits(listed), parameters or "").replace(source=source(qudits))]
+            qudits = self._parse_qudits(operands)
+            wait = _parse_wait(qudits, parameters or "")
+            return [wait.replace(source=self._make_source(line, qudits))]
         if word == "reset":
-            (to,), qudits = parameters_in(parameters or "0", word, ("level",)), self._qudits(listed)
-            if not all(0 <= to < self._dimensions[qudit] for qudit in qudits):
-                raise TAQRError(f"reset names level {to}, which its qudit does not have.")
-            return [Reset((qudit,), self._notes.digits(qudit), to, source=source([qudit])) for qudit in qudits]
-        instruction = self._instruction(word, parameters, listed, statement)
-        own = source([*dict(instruction.controls), *instruction.targets])
+            return self._parse_resets(parameters, operands, line)
+        instruction = self._parse_instruction(word, parameters, operands, statement.file)
+        return self._make_gates(instruction, line)
+
+    def _make_source(self, line: LineName, qudits: Sequence[int]) -> Source:
+        return Source(line, mappings=self._notes.current_mappings(qudits))
+
+    def _make_gates(self, instruction: Instruction, line: LineName) -> list[Operation]:
+        control_qudits = [qudit for qudit, _ in instruction.controls]
+        source = self._make_source(line, [*control_qudits, *instruction.targets])
         if any(isinstance(value, LinearExpression) for value in instruction.parameters):
-            return _parameterised_operations(instruction, self._dimensions, own)
-        return [
-            operation_of(
-                instruction,
-                self._dimensions,
-                own._replace(gate=instruction, label=label_of(word, instruction.parameters)),
-            )
-        ]
+            return _make_parameterised_gates(instruction, self._dimensions, source)
+        source = source._replace(gate=instruction, label=label_of(line.word, instruction.parameters))
+        return [operation_of(instruction, self._dimensions, source)]
+
+    def _parse_barrier(self, operands: str, line: LineName) -> list[Operation]:
+        """Return a barrier on the listed qudits, or on all that are declared so far."""
+        listed = self._parse_qudits(operands) if operands else range(len(self._dimensions))
+        qudits = tuple(dict.fromkeys(listed))
+        if not qudits:
+            return []
+        return [Barrier(qudits, source=self._make_source(line, qudits))]
+
+    def _parse_resets(self, parameters: str | None, operands: str, line: LineName) -> list[Operation]:
+        """Return a reset of each listed qudit, to the level 0 unless another is given."""
+        (level,) = parse_parameters(parameters or "0", "reset", ("level",))
+        qudits = self._parse_qudits(operands)
+        if not all(0 <= level < self._dimensions[qudit] for qudit in qudits):
+            raise TAQRError(f"reset names level {level}, which its qudit does not have.")
+        resets: list[Operation] = []
+        for qudit in qudits:
+            digits = self._notes.take_digits(qudit)
+            resets.append(Reset((qudit,), digits, level, source=self._make_source(line, [qudit])))
+        return resets
 
     def _is_stray_measurement(self, text: str) -> bool:
+        """Return whether a measurement is of a register that is not declared."""
         measured, arrow, _ = text.partition("->")
-        found = _PLACE.fullmatch(measured.strip())
-        return bool(arrow) and found is not None and found["register"] not in self._registers["qreg"]
+        operand = _OPERAND.fullmatch(measured.strip())
+        return bool(arrow) and operand is not None and operand["register"] not in self._registers["qreg"]
 
-    def _measurement(self, text: str, line: int) -> list[Operation]:
+    def _parse_measurement(self, text: str, line: LineName) -> list[Operation]:
         if self._gates_only and self._is_stray_measurement(text):
-            self._stray_line = self._stray_line or line
+            if self._stray_line is None:
+                self._stray_line = line.number
             return []
         measured, arrow, target = text.partition("->")
-        qudits, bits = self._qudits(measured), self._bits(target) if arrow else ()
-        if not len(qudits) == len(bits) == len(set(qudits)) == len(set(bits)):
+        qudits = self._parse_qudits(measured)
+        bits = self._parse_bits(target) if arrow else ()
+        has_repeats = len(set(qudits)) < len(qudits) or len(set(bits)) < len(bits)
+        if len(qudits) != len(bits) or has_repeats:
             raise TAQRError("Expected a measurement such as measure q[0] -> c[0], with as many places on each side.")
-        self._radix |= {bit: self._dimensions[qudit] for bit, qudit in zip(bits, qudits, strict=True)}
-        source = Source(Line(line, "measure"), mappings=self._notes.mappings(qudits))
-        return [Measurement(qudits, bits, tuple(map(self._notes.digits, qudits)), source=source)]
+        for bit, qudit in zip(bits, qudits, strict=True):
+            self._radix[bit] = self._dimensions[qudit]
+        source = self._make_source(line, qudits)
+        digits = tuple(self._notes.take_digits(qudit) for qudit in qudits)
+        return [Measurement(qudits, bits, digits, source=source)]
 
-    def _instruction(self, name: str, given: str | None, listed: str, statement: Statement) -> Instruction:
+    def _parse_instruction(self, name: str, parameter_text: str | None, operands: str, file: str | None) -> Instruction:
+        """Return a checked gate. `file` is that of its matrix, if it has one."""
         roles = signature_of(name).parameters
-        if statement.file is None:
-            parameters = parameters_in(given, name, roles, self._inputs)
-        elif roles == ("matrix",) and given is None:
-            parameters = [self._matrices.named(statement.file)]
+        if file is None:
+            parameters = parse_parameters(parameter_text, name, roles, self._inputs)
+        elif roles == ("matrix",) and parameter_text is None:
+            parameters = [self._matrices.read(file)]
         else:
             raise TAQRError("A gate has one matrix, and no other parameters. Is a ; missing?")
-        on, *controlled = re.split(r"(?<=[\] ])ctl ", listed, maxsplit=1)
-        targets = [self._qudit(part) for part in on.split(",")]
-        instruction = Instruction(
-            name, targets, parameters, self._controls(controlled[0], targets) if controlled else []
-        )
+        target_text, *after_ctl = _CTL.split(operands, maxsplit=1)
+        targets = [self._parse_qudit(operand) for operand in target_text.split(",")]
+        controls = self._parse_controls(after_ctl[0], targets) if after_ctl else []
+        instruction = Instruction(name, targets, parameters, controls)
         check_instruction(instruction, self._dimensions)
         if targets == sorted(targets):
             return instruction
-        if statement.file is not None:
-            if not self._notes.has_format and not is_saved_by_host(statement.file):
+        return self._reorder_targets(instruction, file)
+
+    def _reorder_targets(self, instruction: Instruction, file: str | None) -> Instruction:
+        """Return what a gate means whose targets are not listed in rising order."""
+        in_rising_order = instruction._replace(targets=sorted(instruction.targets))
+        if file is not None:
+            if not self._notes.has_format and not is_saved_by_host(file):
                 raise TAQRError(
                     "A matrix needs its qudits in rising order. MQT Qudits applies it in that order however they are "
                     "listed, which may not be what this line means. List them so, with the matrix's factors to match."
                 )
-            return instruction._replace(targets=sorted(targets))
+            return in_rising_order
         # Files of ours that hold such a line were written for the gate that MQT Qudits simulates.
         if is_garbled_by_host(instruction, self._dimensions) and not self._notes.has_format:
-            return instruction._replace(targets=sorted(targets))
+            return in_rising_order
         return instruction
 
-    def _controls(self, text: str, targets: list[int]) -> list[tuple[int, int]]:
-        found = _CONTROLS.fullmatch(text)
-        qudits = [self._qudit(place[0]) for place in _PLACE.finditer(found[1])] if found else []
-        if found is None or len(qudits) != len(levels := _numbers(found[2])):
-            raise TAQRError("Expected controls and a level for each, as in x q[1] ctl q[0] q[2] [2, 1].")
+    def _parse_controls(self, text: str, targets: list[int]) -> list[tuple[int, int]]:
+        """Return the qudit and the level of each control."""
+        expected = "Expected controls and a level for each, as in x q[1] ctl q[0] q[2] [2, 1]."
+        parts = _CONTROLS.fullmatch(text)
+        if parts is None:
+            raise TAQRError(expected)
+        qudits = [self._parse_qudit(operand[0]) for operand in _OPERAND.finditer(parts["qudits"])]
+        levels = _parse_numbers(parts["numbers"])
+        if len(qudits) != len(levels):
+            raise TAQRError(expected)
         if set(qudits) & set(targets):
             raise TAQRError(
                 "The gate's target stands in the place of its control, as to_qasm and save_to_file write it, so the "
@@ -347,42 +392,73 @@ class _Reader:
         return list(zip(qudits, levels, strict=True))
 
 
-def _parameterised_operations(instruction: Instruction, dimensions: Sequence[int], source: Source) -> list[Operation]:
+def _make_parameterised_gates(instruction: Instruction, dimensions: Sequence[int], source: Source) -> list[Operation]:
     """Return what a checked instruction does, whose last parameter or two are `LinearExpression`."""
-    name, _, parameters, controls = instruction
+    *leading_parameters, angle = instruction.parameters
 
-    def at(angle: float) -> Gate:
-        gate = operation_of(instruction._replace(parameters=[*parameters[:-1], angle]), dimensions, source)
+    def gate_at(value: float) -> Gate:
+        gate = operation_of(instruction._replace(parameters=[*leading_parameters, value]), dimensions, source)
         if not isinstance(gate, Gate):
             raise TAQRError("It is too large to have a parameter.")
         return gate
 
-    qudits = tuple(instruction.targets) if name == "rxy" else at(0.0).qudits
-    target = Target(qudits, tuple(dimensions[qudit] for qudit in qudits), tuple(controls), source)
-    check_lowerable(target.dimensions[0] * target.dimensions[-1] ** (len(qudits) - 1), "A gate with a parameter")
-    if name == "rxy":
-        return swept_pulse(min(parameters[:2]), max(parameters[:2]), parameters[2], parameters[3], target)
-    if name == "cx":
-        return turned([at(0.0)], parameters[1], parameters[-1], target.one(1))
-
     def matrix_at(point: Mapping[str, float]) -> Matrix:
-        return as_matrix(at(Values(point.items()).of(parameters[-1])).on_targets(dimensions))
+        value = Values(point.items()).of(angle)
+        return as_matrix(gate_at(value).on_targets(dimensions))
 
-    assert isinstance(parameters[-1], LinearExpression)
-    if (found := evolutions_of(matrix_at, list(map(str, parameters[-1].terms)), target)) is None:
+    qudits = tuple(instruction.targets) if instruction.name == "rxy" else gate_at(0.0).qudits
+    target = Target(qudits, tuple(dimensions[qudit] for qudit in qudits), tuple(instruction.controls), source)
+    joint_dimension = target.dimensions[0] * target.dimensions[-1] ** (len(qudits) - 1)
+    check_lowerable(joint_dimension, "A gate with a parameter")
+    if instruction.name == "rxy":
+        a, b, theta, phi = instruction.parameters
+        return swept_pulse(min(a, b), max(a, b), theta, phi, target)
+    if instruction.name == "cx":
+        upper_level = instruction.parameters[1]
+        return turned([gate_at(0.0)], upper_level, angle, target.one(1))
+
+    assert isinstance(angle, LinearExpression)
+    evolutions = evolutions_of(matrix_at, [str(name) for name in angle.terms], target)
+    if evolutions is None:
         raise TAQRError(NOT_LINEAR)
-    return found
+    return evolutions
 
 
-def _wait(qudits: tuple[int, ...], text: str) -> Wait:
-    times = [found for part in text.split(",") if (found := _DURATION.fullmatch(part.strip()))]
-    units = {found[2] for found in times}
-    is_whole = len(times) == text.count(",") + 1 and len(times) in (1, len(qudits)) and len(set(qudits)) == len(qudits)
-    if not is_whole or len(units) > 1 or ((unit := units.pop()) and not time_symbol(unit)):
-        raise TAQRError("Expected a wait such as wait (50 us) q[0], with one time or one for each qudit, in one unit.")
-    durations = [check_figure(float(found[1]), "A wait") for found in times]
-    return Wait(qudits, tuple(durations * (len(qudits) // len(times))), time_symbol(unit))
+def _parse_wait(qudits: tuple[int, ...], text: str) -> Wait:
+    """Return the wait for a text such as `50 us`, or one with a time for each qudit."""
+    expected = "Expected a wait such as wait (50 us) q[0], with one time or one for each qudit, in one unit."
+    numbers = []
+    units = set()
+    for part in text.split(","):
+        time = _DURATION.fullmatch(part.strip())
+        if time is None:
+            raise TAQRError(expected)
+        numbers.append(float(time["number"]))
+        units.add(time["unit"])
+    if len(numbers) not in (1, len(qudits)) or len(set(qudits)) < len(qudits) or len(units) > 1:
+        raise TAQRError(expected)
+    (unit,) = units
+    if unit and not time_symbol(unit):
+        raise TAQRError(expected)
+    durations = [check_figure(number, "A wait") for number in numbers]
+    if len(durations) == 1:
+        durations *= len(qudits)
+    return Wait(qudits, tuple(durations), time_symbol(unit))
 
 
-def _numbers(text: str) -> list[int]:
+def _parse_outcomes(text: str) -> frozenset[tuple[int, ...]]:
+    """Return the tuples in a text such as `(0, 1), (1, 0)`."""
+    outcomes = set()
+    for outcome in re.findall(r"\([^)]*\)", text):
+        levels = re.findall("[0-9]{1,9}", outcome)
+        outcomes.add(tuple(map(int, levels)))
+    return frozenset(outcomes)
+
+
+def _parse_numbers(text: str) -> list[int]:
     return [int(number) for number in text.split(",")]
+
+
+def _is_reserved(name: str) -> bool:
+    """Return whether a name is that of a constant or a function, such as pi or sqrt."""
+    return value_of(name) is not None or name.lower() in FUNCTIONS

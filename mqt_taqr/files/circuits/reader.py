@@ -12,7 +12,14 @@ from ...interop.instructions import SIGNATURES
 from ..storage import PathLike, as_path, naming, read_text
 from .ditqasm import error_at, read_ditqasm
 from .openqasm import read_openqasm
+from .statements import blank_out
 
+# "// note" or "/* note */", which may be left open.
+_COMMENT = re.compile(r"(?s)//[^\n]*|/\*.*?(?:\*/|\Z)")
+_FIRST_WORD_OF_STATEMENT = re.compile(r"(?:\A|;)\s*(\w+)")
+# The "][" of qreg q [2][3,3], or the word ctl.
+_ONLY_IN_DITQASM = re.compile(r"\]\s*\[|\bctl\b")
+# The words that DITQASM and OpenQASM share.
 _IN_BOTH = {"qreg", "creg", "measure", "reset", "barrier", "if", "h", "s", "x", "z", "cx", "rz"}
 
 
@@ -38,22 +45,26 @@ def read(path: PathLike, *, gates_only: bool = False) -> Circuit:
     """Return the circuit in a file, as it is written. `gates_only` says that its final measurements will not count."""
     with naming(path):
         text = read_text(path, keep_circuits=True)
-        code = re.sub(r"(?s)//[^\n]*|/\*.*?(?:\*/|\Z)", lambda found: " " + "\n" * found[0].count("\n"), text)
+        code = _COMMENT.sub(blank_out, text)
         if header := re.match(r"\s*OPENQASM\s+([^\s;]*)", code):
-            return read_openqasm(text, header[1], 1 + code.count("\n", 0, header.end()))
-        if not re.match(r"\s*DITQASM\b", code) and (version := _version_without_header(text, code)):
-            return read_openqasm(text, version, 1)
+            line = 1 + code.count("\n", 0, header.end())
+            return read_openqasm(text, header[1], line)
+        if not re.match(r"\s*DITQASM\b", code):
+            version = _infer_openqasm_version(text, code)
+            if version is not None:
+                return read_openqasm(text, version, 1)
         return read_ditqasm(text, as_path(path).resolve().parent, gates_only=gates_only)
 
 
-def _version_without_header(text: str, code: str) -> str | None:
+def _infer_openqasm_version(text: str, code: str) -> str | None:
     """Return the version of OpenQASM that a text can only be, or None for DITQASM. Their `cx` gates differ."""
-    words = set(re.findall(r"(?:\A|;)\s*(\w+)", code))
-    if re.search(r"\]\s*\[|\bctl\b", code) or "// mqt_taqr circuit" in text or not words & {"qreg", "qubit"}:
+    words = set(_FIRST_WORD_OF_STATEMENT.findall(code))
+    if _ONLY_IN_DITQASM.search(code) or "// mqt_taqr circuit" in text or not words & {"qreg", "qubit"}:
         return None
     if "qubit" in words or "stdgates.inc" in code:
         return "3"
-    if words & (SIGNATURES.keys() - _IN_BOTH) and "gate" not in words:
+    qudit_gates = SIGNATURES.keys() - _IN_BOTH
+    if words & qudit_gates and "gate" not in words:
         return None
     if words - _IN_BOTH:
         return "2"

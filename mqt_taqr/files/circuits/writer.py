@@ -6,11 +6,12 @@ import hashlib
 import io
 import math
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ...circuits.circuit import Circuit
 from ...circuits.conditions import Bit, with_physical_conditions
@@ -24,7 +25,7 @@ from ...programs.program import Program
 from ...validation import is_integer
 from ..sources import read_any_circuit
 from ..storage import PathLike, as_path, check_is_text_name, write_all
-from .notes import FORMAT_NOTE, NoteWriter, key_note
+from .notes import FORMAT_NOTE, NoteWriter, write_key_note
 
 
 def write_circuit(circuit: Any, path: PathLike) -> None:  # noqa: ANN401
@@ -48,7 +49,8 @@ def write_circuit(circuit: Any, path: PathLike) -> None:  # noqa: ANN401
 
 def circuit_files(given: object, path: Path) -> dict[Path, bytes]:
     """Return the content of each matrix file, and last that of the text."""
-    if is_host := framework_of(given) == "mqt":
+    is_mqt_circuit = framework_of(given) == "mqt"
+    if is_mqt_circuit:
         from ...interop.mqt.instructions import read_with_names
 
         circuit = read_with_names(given)  # type: ignore[arg-type]
@@ -56,19 +58,26 @@ def circuit_files(given: object, path: Path) -> dict[Path, bytes]:
         circuit = refuse_parameters(read_any_circuit(given))
     if not circuit.dimensions:
         raise TAQRError("The circuit has no qudits.")
-    circuit = circuit._replace(registers=_writable_registers(circuit))
-    writer = _Writer(circuit, path, is_program=isinstance(given, Program))
-    body = [line for operation in with_physical_conditions(circuit.operations) for line in writer.lines(operation)]
-    start, end = list(writer.notes.at_start()), list(writer.notes.at_end())
-    if is_host:
+    circuit = circuit._replace(registers=_name_qudit_registers(circuit))
+
+    writer = _DitqasmWriter(circuit, path, is_program=isinstance(given, Program))
+    body: list[str] = []
+    for operation in with_physical_conditions(circuit.operations):
+        body += writer.write_operation(operation)
+    start = list(writer.notes.write_start())
+    end = list(writer.notes.write_end())
+    if is_mqt_circuit:
         start.insert(0, f"creg meas[{len(circuit.dimensions)}];")
         end += [f"measure {name} -> meas[{index}];" for index, name in enumerate(circuit.qudit_names())]
-    version = 1 if is_host and not any(line.startswith("// start") for line in start) else 2
-    lines = ["DITQASM 2.0;", FORMAT_NOTE.format(version), *writer.declarations(), *start, *body, *end, ""]
-    return writer.files | {path: "\n".join(lines).encode()}
+
+    has_start_note = any(line.startswith("// start") for line in start)
+    version = 1 if is_mqt_circuit and not has_start_note else 2
+    lines = ["DITQASM 2.0;", FORMAT_NOTE.format(version), *writer.write_declarations(), *start, *body, *end]
+    text = "\n".join(lines) + "\n"
+    return writer.files | {path: text.encode()}
 
 
-def _writable_registers(circuit: Circuit) -> list[tuple[str, int]]:
+def _name_qudit_registers(circuit: Circuit) -> list[tuple[str, int]]:
     """Return the registers of qudits, with a new name for each that DITQASM cannot spell or tell from another."""
     given_names = [name for name, _ in circuit.named_registers()]
     registers: dict[str, int] = {}
@@ -81,84 +90,148 @@ def _writable_registers(circuit: Circuit) -> list[tuple[str, int]]:
     return list(registers.items())
 
 
-class _Writer:
-    """Writes the lines of one circuit, and collects the files of its matrices."""
+def _name_classical_registers(circuit: Circuit) -> dict[str, str]:
+    """Return the register of each measurement key. It is named like the key, if DITQASM can spell that."""
+    keys = list(circuit.keys)
+    for operation in circuit.operations:
+        keys.extend(operation.keys)
+    registers: dict[str, str] = {}
+    for key in dict.fromkeys(keys):
+        if re.fullmatch(r"[A-Za-z_]\w*", key, re.ASCII) and key not in ("and", "in", "not"):
+            registers[key] = key
+            continue
+        name = f"key{len(registers)}"
+        while name in keys or name in registers.values():
+            name += "_"
+        registers[key] = name
+    return registers
+
+
+def _count_tested_columns(circuit: Circuit, key: str) -> int:
+    """Return how long a register must be for the conditions that read its key; at least 1."""
+    count = 1
+    for operation in circuit.operations:
+        for condition in conditions_of(operation):
+            for tested_key, column in condition.bits:
+                if tested_key == key:
+                    count = max(count, column + 1)
+    return count
+
+
+class _DitqasmWriter:
+    """Writes the lines of one circuit.
+
+    Attributes:
+        notes: The writer of its notes.
+        files: The content of the file of each matrix that was written so far.
+    """
 
     def __init__(self, circuit: Circuit, path: Path, *, is_program: bool) -> None:
-        self._circuit, self._path, self._is_program = circuit, path, is_program
-        self._names, self.notes, self.files = circuit.qudit_names(), NoteWriter(circuit), dict[Path, bytes]()
-        self._registers: dict[str, str] = {}
-        keys = [*circuit.keys, *(key for operation in circuit.operations for key in operation.keys)]
-        for key in dict.fromkeys(keys):
-            name = (
-                key
-                if re.fullmatch(r"[A-Za-z_]\w*", key, re.ASCII) and key not in ("and", "in", "not")
-                else f"key{len(self._registers)}"
-            )
-            while name != key and (name in keys or name in self._registers.values()):
-                name += "_"
-            self._registers[key] = name
+        self._circuit = circuit
+        self._path = path
+        self._is_program = is_program
+        self._qudit_names = circuit.qudit_names()
+        self._register_of_key = _name_classical_registers(circuit)
+        self.notes = NoteWriter(circuit)
+        self.files: dict[Path, bytes] = {}
 
-    def declarations(self) -> Iterator[str]:
-        circuit, first = self._circuit, 0
-        for label, length in circuit.named_registers():
-            yield f"qreg {label} [{length}][{','.join(map(str, circuit.dimensions[first : first + length]))}];"
+    def write_declarations(self) -> Iterator[str]:
+        """Yield the registers of qudits, and then the classical ones."""
+        first = 0
+        for register, length in self._circuit.named_registers():
+            dimensions = self._circuit.dimensions[first : first + length]
+            yield f"qreg {register} [{length}][{','.join(map(str, dimensions))}];"
             first += length
-        for key, name in self._registers.items():
-            tested = (
-                column for op in circuit.operations for own in conditions_of(op) for k, column in own.bits if k == key
-            )
-            shape = circuit.keys.get(key) or (1 + max(tested, default=0),)
-            yield from [f"creg {name}[{math.prod(shape)}];", *key_note(name, key, shape)]
+        for key, register in self._register_of_key.items():
+            shape = self._circuit.keys.get(key)
+            if not shape:
+                shape = (_count_tested_columns(self._circuit, key),)
+            yield f"creg {register}[{math.prod(shape)}];"
+            yield from write_key_note(register, key, shape)
 
-    def lines(self, outer: Operation) -> Iterator[str]:
-        operation, condition = unconditional(outer), " and ".join(own.text(self._bit) for own in conditions_of(outer))
+    def write_operation(self, operation: Operation) -> Iterator[str]:
+        """Yield the notes and the statements of an operation. Each statement repeats its condition, if it has one."""
+        bare_operation = unconditional(operation)
+        condition_text = " and ".join(condition.text(self._format_bit) for condition in conditions_of(operation))
         if not self._is_program:
-            yield from self.notes.before(operation, (operation.source and operation.source.mappings) or {})
-        for line in self._statements(operation):
-            yield line if line.startswith("//") else f"if ({condition}) {line};" if condition else f"{line};"
+            source = bare_operation.source
+            mappings = None if source is None else source.mappings
+            yield from self.notes.write_levels(bare_operation, mappings or {})
+        for line in self._write_statements(bare_operation):
+            if line.startswith("//"):
+                yield line
+            elif condition_text:
+                yield f"if ({condition_text}) {line};"
+            else:
+                yield f"{line};"
 
-    def _bit(self, bit: Bit) -> str:
-        return f"{self._registers[bit[0]]}[{bit[1]}]"
-
-    def _statements(self, operation: Operation) -> Iterator[str]:
-        names, dimensions = [self._names[qudit] for qudit in operation.qudits], self._circuit.dimensions
+    def _write_statements(self, operation: Operation) -> Iterator[str]:
+        """Yield the statements of an operation without their semicolons, after any notes on its digits."""
+        dimensions = self._circuit.dimensions
         if isinstance(operation, Wait):
             unit = f" {operation.unit.replace('µ', 'u')}" if operation.unit else ""
-            yield f"wait ({', '.join(f'{duration}{unit}' for duration in operation.durations)}) {', '.join(names)}"
+            times = ", ".join(f"{duration}{unit}" for duration in operation.durations)
+            yield f"wait ({times}) {self._format_qudits(operation.qudits)}"
         elif isinstance(operation, Barrier):
-            yield f"barrier {', '.join(names)}"
+            yield f"barrier {self._format_qudits(operation.qudits)}"
         elif isinstance(operation, Reset):
-            yield from self.notes.digits(operation.qudits[0], operation.levels)
-            yield f"reset ({operation.to}) {names[0]}" if operation.to else f"reset {names[0]}"
+            qudit = operation.qudits[0]
+            name = self._qudit_names[qudit]
+            yield from self.notes.write_digits(qudit, operation.levels)
+            yield f"reset ({operation.to}) {name}" if operation.to else f"reset {name}"
         elif isinstance(operation, Measurement):
-            for qudit, levels in zip(operation.qudits, operation.levels, strict=True):
-                yield from self.notes.digits(qudit, levels)
-            bits = list(map(self._bit, operation.bits))
-            if operation is self._circuit.operations[-1]:  # Any reader knows this form, and they stay simultaneous.
-                yield from (f"measure {name} -> {bit}" for name, bit in zip(names, bits, strict=True))
-            else:
-                yield f"measure {', '.join(names)} -> {', '.join(bits)}"
+            yield from self._write_measurement(operation)
         elif self._is_program and isinstance(operation, Gate):
-            yield from map(self._gate, instructions_of(operation, dimensions))
+            yield from map(self._format_gate, instructions_of(operation, dimensions))
         else:
-            yield from map(self._gate, written_as(operation, dimensions))
+            yield from map(self._format_gate, written_as(operation, dimensions))
 
-    def _gate(self, instruction: Instruction) -> str:
-        name, targets, parameters, controls = instruction
-        words = [name, *([f"({', '.join(map(self._parameter, parameters))})"] if parameters else [])]
-        words.append(", ".join(self._names[qudit] for qudit in targets))
-        if controls:
-            words += ["ctl", *(self._names[qudit] for qudit, _ in controls), str([int(level) for _, level in controls])]
+    def _write_measurement(self, measurement: Measurement) -> Iterator[str]:
+        for qudit, levels in zip(measurement.qudits, measurement.levels, strict=True):
+            yield from self.notes.write_digits(qudit, levels)
+        bits = [self._format_bit(bit) for bit in measurement.bits]
+        if measurement is self._circuit.operations[-1]:  # Any reader knows this form, and they stay simultaneous.
+            for qudit, bit in zip(measurement.qudits, bits, strict=True):
+                yield f"measure {self._qudit_names[qudit]} -> {bit}"
+        else:
+            yield f"measure {self._format_qudits(measurement.qudits)} -> {', '.join(bits)}"
+
+    def _format_bit(self, bit: Bit) -> str:
+        key, column = bit
+        return f"{self._register_of_key[key]}[{column}]"
+
+    def _format_qudits(self, qudits: Sequence[int]) -> str:
+        return ", ".join(self._qudit_names[qudit] for qudit in qudits)
+
+    def _format_gate(self, instruction: Instruction) -> str:
+        """Return a statement such as `rxy (0, 1, 3.14, 0.0) q[1] ctl q[0] [2]`."""
+        words = [instruction.name]
+        if instruction.parameters:
+            parameters = ", ".join(map(self._format_parameter, instruction.parameters))
+            words.append(f"({parameters})")
+        words.append(self._format_qudits(instruction.targets))
+        if instruction.controls:
+            words.append("ctl")
+            words += [self._qudit_names[qudit] for qudit, _ in instruction.controls]
+            words.append(str([int(level) for _, level in instruction.controls]))
         return " ".join(words)
 
-    def _parameter(self, parameter: Any) -> str:  # noqa: ANN401
+    def _format_parameter(self, parameter: Any) -> str:  # noqa: ANN401
         if isinstance(parameter, np.ndarray):
-            stream = io.BytesIO()
-            np.save(stream, np.ascontiguousarray(parameter))
-            stem, digest = re.sub(r"[^\w-]", "_", self._path.stem[:60]), hashlib.sha256(stream.getvalue()).hexdigest()
-            self.files[self._path.resolve().with_name(name := f"{stem}_{digest[:12]}.npy")] = stream.getvalue()
-            return name
+            return self._add_matrix_file(parameter)
         if isinstance(parameter, str):  # The type of a Gell-Mann matrix, of which any other is the diagonal one.
             return parameter if parameter in ("ms", "s", "a") else "d"
-        return str(int(parameter) if is_integer(parameter) else float(parameter))
+        if is_integer(parameter):
+            return str(int(parameter))
+        return str(float(parameter))
+
+    def _add_matrix_file(self, matrix: NDArray[Any]) -> str:
+        """Add the file of a matrix to `files`, and return its name, which ends in a hash of its content."""
+        stream = io.BytesIO()
+        np.save(stream, np.ascontiguousarray(matrix))
+        content = stream.getvalue()
+        stem = re.sub(r"[^\w-]", "_", self._path.stem[:60])
+        digest = hashlib.sha256(content).hexdigest()
+        name = f"{stem}_{digest[:12]}.npy"
+        self.files[self._path.resolve().with_name(name)] = content
+        return name

@@ -8,8 +8,9 @@ from typing import NamedTuple
 
 from ..cells import Cell
 from ..numbers import parse_real
-from .headings import is_magnetic, manifold_of
+from .headings import find_manifold, is_magnetic
 
+# -1/2, +1.5 or m_F = 2.
 _VALUE_OF_M = re.compile(r"(?:m_?[fj]? ?= ?)?(?P<number>[-+−]?[0-9]{1,2}(?:[.,][05]0*)?)(?P<half>/2)?", re.IGNORECASE)
 
 
@@ -25,32 +26,32 @@ def needs_headings_in_labels(first: LevelColumn, second: LevelColumn) -> bool:
 
     That is so if one m stands under two manifolds, or if values of m would be taken for the numbers of levels.
     """
-    if _shared_m(first, second) and _are_two_manifolds(first, second):
+    if _find_shared_m(first, second) and _are_two_manifolds(first, second):
         return True
     are_numbers = all(parse_real(cell.text) is not None for cell in (*first.cells, *second.cells))
     return are_numbers and _are_magnetic(first, second)
 
 
-def with_heading(column: LevelColumn) -> list[Cell]:
+def label_with_heading(column: LevelColumn) -> list[Cell]:
     """Return the cells of a column as labels such as `m_S=-1/2`, or `S -1/2`."""
+    separator = "=" if is_magnetic(column.heading) else " "
     cells = []
     for cell in column.cells:
-        if _m(cell) is None:
+        if _parse_m(cell) is None:
             raise cell.error("is no value of m, as the other levels are.")
-        separator = "=" if is_magnetic(column.heading) else " "
         cells.append(cell._replace(text=f"{column.heading}{separator}{cell.text}"))
     return cells
 
 
-def ambiguous_m(first: LevelColumn, second: LevelColumn, *, are_ends: bool) -> str | None:
+def describe_ambiguous_m(first: LevelColumn, second: LevelColumn, *, are_ends: bool) -> str | None:
     """Return the message for an m that stands in both columns, and may mean one level or two.
 
     `are_ends` says that the headings are like source and target, under which equal texts are one level.
     """
-    shared = _shared_m(first, second)
+    shared = _find_shared_m(first, second)
     if are_ends or not shared or _are_two_manifolds(first, second):
         return None
-    may_be_manifolds = manifold_of(first.heading) and manifold_of(second.heading)
+    may_be_manifolds = find_manifold(first.heading) and find_manifold(second.heading)
     if not (_are_magnetic(first, second) or may_be_manifolds):
         shared = [text for text in shared if text.endswith("/2")]
     if not shared:
@@ -66,7 +67,7 @@ def _are_magnetic(first: LevelColumn, second: LevelColumn) -> bool:
 
 
 def _are_two_manifolds(first: LevelColumn, second: LevelColumn) -> bool:
-    manifolds = {manifold_of(first.heading), manifold_of(second.heading)}
+    manifolds = {find_manifold(first.heading), find_manifold(second.heading)}
     if None in manifolds or len(manifolds) < 2:
         return False
     # Over plain numbers of levels, s and d may as well stand for source and destination.
@@ -74,17 +75,17 @@ def _are_two_manifolds(first: LevelColumn, second: LevelColumn) -> bool:
     return _are_magnetic(first, second) or not are_level_numbers
 
 
-def _shared_m(first: LevelColumn, second: LevelColumn) -> list[str]:
+def _find_shared_m(first: LevelColumn, second: LevelColumn) -> list[str]:
     """Return the texts in the first column whose value of m stands in the second too."""
-    values = {_m(cell) for cell in second.cells} - {None}
-    return [cell.text for cell in first.cells if _m(cell) in values]
+    values = {_parse_m(cell) for cell in second.cells} - {None}
+    return [cell.text for cell in first.cells if _parse_m(cell) in values]
 
 
-def _m(cell: Cell) -> float | None:
-    found = _VALUE_OF_M.fullmatch(cell.text)
-    if found is None:
+def _parse_m(cell: Cell) -> float | None:
+    parts = _VALUE_OF_M.fullmatch(cell.text)
+    if parts is None:
         return None
-    number = parse_real(found["number"])
-    if number is not None and found["half"]:
+    number = parse_real(parts["number"])
+    if number is not None and parts["half"]:
         return number / 2
     return number

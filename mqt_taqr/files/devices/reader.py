@@ -17,12 +17,14 @@ from ...graphs.reading import read_graph
 from ...validation import check_size
 from ..containers import read_content
 from ..storage import PathLike, naming
-from ..workbooks import as_text
+from ..workbooks import rows_to_text
 from .json_forms import parse_json_device
 from .text import parse_devices
 from .values import check_count
 
 _MAX_COLUMNS_OF_LIST = 100
+# The + of "+1/2" or "m=+1".
+_PLUS_OF_NUMBER = re.compile(r"(^|=)\+(?=[0-9])")
 
 
 def read_device(path: PathLike, *, weight: str | None = None) -> nx.Graph[int]:
@@ -49,12 +51,17 @@ def read_devices(path: PathLike, weight: str | None = None) -> dict[str, nx.Grap
     Equal labels are numbered in the same order on all ions.
     """
     graphs = _read(path, weight, by_ion=True)
-    order = list(dict.fromkeys(label for graph in graphs.values() for label in _labels(graph)))
-    for ion, graph in graphs.items():
-        levels = sorted(labels := nx.get_node_attributes(graph, "label"), key=lambda own: order.index(labels[own]))
-        if levels != sorted(levels):
-            graphs[ion] = nx.relabel_nodes(graph, {old: new for new, old in enumerate(levels)})
-    return graphs
+    order = list(dict.fromkeys(_list_labels(graphs.values())))
+    return {ion: _sort_levels(graph, order) for ion, graph in graphs.items()}
+
+
+def _sort_levels(graph: nx.Graph[int], order: list[str]) -> nx.Graph[int]:
+    """Return a graph whose levels are numbered in this order of their labels."""
+    labels = nx.get_node_attributes(graph, "label")
+    levels = sorted(labels, key=lambda level: order.index(labels[level]))
+    if levels == sorted(levels):
+        return graph
+    return nx.relabel_nodes(graph, {old: new for new, old in enumerate(levels)})
 
 
 def read_directed(path: PathLike) -> nx.Graph[int]:
@@ -63,25 +70,31 @@ def read_directed(path: PathLike) -> nx.Graph[int]:
 
 
 def _read(path: PathLike, weight: str | None, *, by_ion: bool, directed: bool = False) -> dict[str, nx.Graph[int]]:
+    """Return the checked device of each ion, or the one device under ""."""
     attribute = None if weight is None else attribute_name(weight)
     with naming(path):
         content = read_content(path, fits=lambda array: array.ndim == 2 and min(array.shape) > 1)
-        text = content if isinstance(content, str) else _table_text(content)
-        graph = parse_json_device(text, directed=directed)
-        graphs = parse_devices(text, attribute, by_ion=by_ion, directed=directed) if graph is None else {"": graph}
+        text = content if isinstance(content, str) else _array_to_text(content)
+        json_graph = parse_json_device(text, directed=directed)
+        if json_graph is None:
+            graphs = parse_devices(text, attribute, by_ion=by_ion, directed=directed)
+        else:
+            graphs = {"": json_graph}
         for graph in graphs.values():
-            read_graph(graph, attribute)
-        labels = [label for graph in graphs.values() for label in _labels(graph)]
-        refuse_look_alikes(labels, "level")
-        refuse_look_alikes(graphs, "ion")
+            read_graph(graph, attribute)  # Only to check it, while an error still gets the file's name.
+        refuse_look_alikes(_list_labels(graphs.values()), "level")
+        refuse_look_alikes(graphs.keys(), "ion")
     return graphs
 
 
-def _labels(graph: nx.Graph[int]) -> list[str]:
-    return list(nx.get_node_attributes(graph, "label").values())
+def _list_labels(graphs: Iterable[nx.Graph[int]]) -> list[str]:
+    labels: list[str] = []
+    for graph in graphs:
+        labels.extend(nx.get_node_attributes(graph, "label").values())
+    return labels
 
 
-def _table_text(array: NDArray[Any]) -> str:
+def _array_to_text(array: NDArray[Any]) -> str:
     """Return an array as text, so that it is read by the same rules."""
     if array.ndim != 2 or np.iscomplexobj(array):
         raise TAQRError(f"Expected a table of real numbers; got the shape {array.shape} and the type {array.dtype}.")
@@ -90,7 +103,7 @@ def _table_text(array: NDArray[Any]) -> str:
     if array.shape[1] > _MAX_COLUMNS_OF_LIST:
         check_size(len(array), "The table")
     with np.errstate(all="ignore"):
-        return as_text(array.astype(float).tolist())
+        return rows_to_text(array.astype(float).tolist())
 
 
 def refuse_look_alikes(labels: Iterable[str], noun: str) -> None:
@@ -100,8 +113,9 @@ def refuse_look_alikes(labels: Iterable[str], noun: str) -> None:
     """
     first_spelling: dict[str, str] = {}
     for label in labels:
-        plain = unicodedata.normalize("NFKC", label).casefold().replace(" ", "").replace("−", "-").rstrip(".")
-        plain = re.sub(r"(^|=)\+(?=[0-9])", r"\1", plain)
+        plain = unicodedata.normalize("NFKC", label).casefold()
+        plain = plain.replace(" ", "").replace("−", "-").rstrip(".")
+        plain = _PLUS_OF_NUMBER.sub(r"\1", plain)
         twin = first_spelling.setdefault(plain, label)
         if twin != label:
             raise TAQRError(

@@ -4,16 +4,19 @@ from __future__ import annotations
 
 import re
 from collections.abc import Sequence
-from itertools import combinations, dropwhile
+from itertools import chain, combinations, dropwhile
 from typing import NamedTuple
 
 import networkx as nx
 
 from ...validation import check_size
-from ..cells import Cell, Row, counts_up, filled, find_square_table, matching_order, rectangle
+from ..cells import Cell, Row, counts_up, filled_cells, find_matching_order, find_square_table, to_rectangle
 from ..numbers import is_blank, parse_real
 from .headings import QUANTUM_NUMBER
 from .values import check_weights, is_quantity, note_units, read_numbers, split_unit
+
+# A text such as S/D or lower\upper, which stands over the names of the rows.
+_CORNER = re.compile(r"[^\W\d]\s*[/\\]\s*[^\W\d]")
 
 
 class WeightTable(NamedTuple):
@@ -32,85 +35,105 @@ class WeightTable(NamedTuple):
     labels: dict[int, str]
 
 
-def square_table(grid: Sequence[Row]) -> WeightTable | None:
+class _HeadedTable(NamedTuple):
+    """A table with a heading over each column of its body, and a name before each row."""
+
+    headings: Row
+    names: Row
+    body: list[Row]
+
+
+def find_square_weights(grid: Sequence[Row]) -> WeightTable | None:
     """Return the table, if the rows make a square with an empty diagonal."""
-    _, names, body = find_square_table(grid, is_quantity)
-    if not _has_empty_diagonal(body):
-        names, body = None, list(grid)  # In a triangle of blanks, the empty rows and columns are levels too.
-    return _square(body, names) if _has_empty_diagonal(body) else None
+    table = find_square_table(grid, is_quantity)
+    if _has_empty_diagonal(table.body):
+        return _number_square_table(table.body, table.names)
+    if _has_empty_diagonal(grid):  # In a triangle of blanks, the empty rows and columns are levels too.
+        return _number_square_table(list(grid), None)
+    return None
 
 
-def headed_table(rows: Sequence[Row]) -> WeightTable | None:
+def find_headed_weights(rows: Sequence[Row]) -> WeightTable | None:
     """Return the table, if the rows have names and the columns have headings."""
-    found = _split_headed(rows)
-    if found is None:
+    table = _split_headed(rows)
+    if table is None:
         return None
-    headings, names, body = found
+    headings, names, body = table
     for cell in (names[-1], headings[-1]):
         if cell.text.lower().rstrip(":") in ("total", "sum", "mean", "average"):
             raise cell.error("looks like a summary, not a level. Remove it.")
-    texts = [cell.text for cell in (*names, *headings)]
-    if sorted(texts) == sorted(map(str, range(len(texts)))):  # Each level's own number.
-        return WeightTable(body, [int(name.text) for name in names], [int(cell.text) for cell in headings], {})
-    if counts_up(names) and counts_up(headings):  # Only the places in the table.
-        return None if _could_be_square(body) else _rectangular(body, None, None)
+
+    name_texts = [cell.text for cell in names]
+    heading_texts = [cell.text for cell in headings]
+    texts = name_texts + heading_texts
+    if sorted(texts) == sorted(map(str, range(len(texts)))):  # Each level is named by its number.
+        return WeightTable(body, list(map(int, name_texts)), list(map(int, heading_texts)), {})
+    if counts_up(names) and counts_up(headings):  # They only count the rows and the columns.
+        return None if _could_be_square(body) else _number_rectangular_table(body, None, None)
     if all(QUANTUM_NUMBER.fullmatch(text) for text in texts):  # The same m can stand for a level of each manifold.
-        same_names = texts[: len(names)] == texts[len(names) :]
-        if not (same_names and _could_be_square(body)):
-            return _rectangular(body, names, headings)
+        if name_texts != heading_texts or not _could_be_square(body):
+            return _number_rectangular_table(body, names, headings)
     elif any(is_quantity(text) and not QUANTUM_NUMBER.fullmatch(text) for text in texts):
         return None  # These are weights.
 
-    order = matching_order(headings, names)
+    order = find_matching_order(headings, names)
     if order is None:
-        return _rectangular(body, names, headings)
-    body = [[row[place] for place in order] for row in body]
-    for index, row in enumerate(body):
-        if not _is_empty(row[index]):
-            raise row[index].error("joins a level to itself. If rows and columns are different levels, name them so.")
-    return _square(body, names)
+        return _number_rectangular_table(body, names, headings)
+    return _number_square_table(_sort_columns(body, order), names)
 
 
-def bare_rectangular_table(rows: Sequence[Row]) -> WeightTable | None:
+def _sort_columns(body: list[Row], order: list[int]) -> list[Row]:
+    """Return a square table with its columns in the order of its rows. Its diagonal must then be empty."""
+    sorted_body = []
+    for level, row in enumerate(body):
+        sorted_row = [row[index] for index in order]
+        diagonal = sorted_row[level]
+        if not _is_empty(diagonal):
+            raise diagonal.error("joins a level to itself. If rows and columns are different levels, name them so.")
+        sorted_body.append(sorted_row)
+    return sorted_body
+
+
+def find_bare_weights(rows: Sequence[Row]) -> WeightTable | None:
     """Return a table of lower by upper levels with no names, unless it may be a faulty list or square table."""
-    rows = list(dropwhile(lambda row: not all(map(_is_value, row)) and _is_title(row, rows[-1]), rows))
-    if not rows or len({len(row) for row in rows}) > 1:
+
+    def is_title(row: Row) -> bool:
+        return not all(map(_is_value, row)) and _is_title(row, rows[-1])
+
+    untitled = list(dropwhile(is_title, rows))
+    widths = {len(row) for row in untitled}
+    if len(widths) != 1:
         return None
-    body = rectangle(rows)
-    cells = [cell for row in body for cell in row]
-    if len(body[0]) < 2 or not all(map(_is_value, cells)) or not _has_no_gaps(body) or _could_be_square(body):
+    body = to_rectangle(untitled)
+    has_only_values = all(map(_is_value, chain.from_iterable(body)))
+    if len(body[0]) < 2 or not has_only_values or not _has_no_gaps(body) or _could_be_square(body):
         return None
     # A list names level 0, and has whole numbers in its first two columns.
-    ends = [parse_real(cell.text) for row in body for cell in row[:2]]
+    ends = []
+    for row in body:
+        ends += [parse_real(row[0].text), parse_real(row[1].text)]
     if 0 in ends or all(end is not None and end.is_integer() for end in ends):
         return None
-    return _rectangular(body, None, None)
+    return _number_rectangular_table(body, None, None)
 
 
-def table_graph(table: WeightTable, marks: set[str], weight: str | None) -> nx.Graph[int]:
-    """Return the device in a table."""
-    size = len({*table.row_levels, *table.column_levels})
-    check_size(size, "The table")
-    cells = [cell for row in table.body for cell in row]
+def read_table(table: WeightTable, marks: set[str], weight: str | None) -> nx.Graph[int]:
+    """Return the device in a table, whose numbers have these decimal `marks`."""
+    dimension = len({*table.row_levels, *table.column_levels})
+    check_size(dimension, "The table")
+    cells = list(chain.from_iterable(table.body))
     value_of = dict(zip(cells, read_numbers(cells, marks), strict=True))
     if table.row_levels == table.column_levels:
-        cell_of = _one_triangle(table.body, value_of)
+        cell_of = _pick_triangle(table.body, value_of)
     else:
-        cell_of = {
-            (a, b): cell
-            for a, row in zip(table.row_levels, table.body, strict=True)
-            for b, cell in zip(table.column_levels, row, strict=True)
-        }
+        cell_of = {}
+        for a, row in zip(table.row_levels, table.body, strict=True):
+            for b, cell in zip(table.column_levels, row, strict=True):
+                cell_of[a, b] = cell
+    allowed = _drop_forbidden(cell_of, value_of)
 
-    values = {value_of[cell] for cell in cell_of.values()}
-    is_adjacency = values == {0, 1}
-    if 0 in values and None not in values and not is_adjacency:
-        zero = next(cell for cell in cell_of.values() if value_of[cell] == 0)
-        raise zero.error("could be a free transition or a forbidden one. Mark forbidden ones with nan or a blank.")
-    forbidden = (None, 0) if is_adjacency else (None,)
-    allowed = {edge: cell for edge, cell in cell_of.items() if value_of[cell] not in forbidden}
-    graph: nx.Graph[int] = nx.empty_graph(size)
-    graph.add_edges_from((*edge, {"weight": value_of[cell]}) for edge, cell in allowed.items())
+    graph: nx.Graph[int] = nx.empty_graph(dimension)
+    graph.add_edges_from((a, b, {"weight": value_of[cell]}) for (a, b), cell in allowed.items())
     nx.set_node_attributes(graph, table.labels, "label")
     note_units(graph, {"weight": cells})
     used = list(allowed.values())
@@ -118,69 +141,107 @@ def table_graph(table: WeightTable, marks: set[str], weight: str | None) -> nx.G
     return graph
 
 
-def _one_triangle(body: Sequence[Row], value_of: dict[Cell, float | None]) -> dict[tuple[int, int], Cell]:
+def _drop_forbidden(
+    cell_of: dict[tuple[int, int], Cell], value_of: dict[Cell, float | None]
+) -> dict[tuple[int, int], Cell]:
+    """Return the cells of the allowed transitions. A blank forbids one, and so does 0 in a table of only 0 and 1."""
+    values = {value_of[cell] for cell in cell_of.values()}
+    is_adjacency = values == {0, 1}
+    if 0 in values and None not in values and not is_adjacency:
+        zero = next(cell for cell in cell_of.values() if value_of[cell] == 0)
+        raise zero.error("could be a free transition or a forbidden one. Mark forbidden ones with nan or a blank.")
+    forbidden = 0 if is_adjacency else None
+    return {edge: cell for edge, cell in cell_of.items() if value_of[cell] != forbidden}
+
+
+def _pick_triangle(body: Sequence[Row], value_of: dict[Cell, float | None]) -> dict[tuple[int, int], Cell]:
     """Return the cell for each pair of levels in a square table, which is symmetric or has one triangle filled."""
     pairs = list(combinations(range(len(body)), 2))
     upper = {(a, b): body[a][b] for a, b in pairs}
     lower = {(a, b): body[b][a] for a, b in pairs}
-
-    def has_values(triangle: dict[tuple[int, int], Cell]) -> bool:
-        return any(value_of[cell] is not None for cell in triangle.values())
-
-    if has_values(upper) and has_values(lower):
+    if all(value_of[cell] is None for cell in upper.values()):
+        return lower
+    if any(value_of[cell] is not None for cell in lower.values()):
         for cell, mirror in zip(upper.values(), lower.values(), strict=True):
             if value_of[cell] != value_of[mirror]:
                 raise cell.error(f"differs from its mirror image, {mirror.text!r} on line {mirror.line}.")
-    return upper if has_values(upper) else lower
+    return upper
 
 
-def _square(body: list[Row], names: Sequence[Cell] | None) -> WeightTable:
+def _number_square_table(body: list[Row], names: Sequence[Cell] | None) -> WeightTable:
     levels = range(len(body))
-    return WeightTable(body, levels, levels, dict(enumerate(name.text for name in names or ())))
+    return WeightTable(body, levels, levels, _label_levels(levels, names))
 
 
-def _rectangular(body: list[Row], names: Sequence[Cell] | None, headings: Sequence[Cell] | None) -> WeightTable:
+def _number_rectangular_table(
+    body: list[Row], names: Sequence[Cell] | None, headings: Sequence[Cell] | None
+) -> WeightTable:
     """Number the smaller set of levels first, and the rows if both are equally many."""
-    height, width = len(body), len(body[0])
+    height = len(body)
+    width = len(body[0])
     if height <= width:
-        rows, columns = range(height), range(height, height + width)
+        row_levels = range(height)
+        column_levels = range(height, height + width)
     else:
-        rows, columns = range(width, width + height), range(width)
-    named = [*zip(rows, names or (), strict=False), *zip(columns, headings or (), strict=False)]
-    return WeightTable(body, rows, columns, {level: cell.text for level, cell in named})
+        column_levels = range(width)
+        row_levels = range(width, width + height)
+    labels = _label_levels(row_levels, names) | _label_levels(column_levels, headings)
+    return WeightTable(body, row_levels, column_levels, labels)
 
 
-def _split_headed(rows: Sequence[Row]) -> tuple[Row, Row, list[Row]] | None:
+def _label_levels(levels: range, cells: Sequence[Cell] | None) -> dict[int, str]:
+    if cells is None:
+        return {}
+    return {level: cell.text for level, cell in zip(levels, cells, strict=True)}
+
+
+def _split_headed(rows: Sequence[Row]) -> _HeadedTable | None:
     """Return the headings, the row names and the weights, if the rows end in such a table."""
-    first = next(index for index, cell in enumerate(rows[-1]) if cell.text)
-    numbered_rows = is_quantity(rows[-1][first].text)
-
-    def is_body_row(row: Row) -> bool:
-        if len(row) <= first or is_blank(row[first].text) or filled(row[:first]):
-            return False
-        is_corner = re.search(r"[^\W\d]\s*[/\\]\s*[^\W\d]", row[first].text)  # Such as S/D.
-        return is_quantity(row[first].text) == numbered_rows and all(map(_is_value, row[first + 1 :])) and not is_corner
-
-    start = len(rows)
-    while start > 0 and is_body_row(rows[start - 1]):
-        start -= 1
+    start = _find_named_rows(rows)
     if start in (0, len(rows)):
         return None
     header = rows[start - 1]
     if len(header) == len(rows[-1]) - 1 and header[0].text:  # No cell stands over the names.
         header = [header[0]._replace(text=""), *header]
-    (corner, *headings), *named_rows = rectangle([header, *rows[start:]])
+    top_row, *named_rows = to_rectangle([header, *rows[start:]])
+    corner, *headings = top_row
     if not headings or (corner.text and _is_value(corner)) or not _has_no_gaps(named_rows):
         return None
     names = [row[0] for row in named_rows]
 
     # A row with a slip in it must not pass for the headings, nor the rows above it for titles.
-    one_kind = len({is_quantity(cell.text) for cell in headings}) == 1
-    distinct = all(len({cell.text for cell in cells}) == len(cells) for cells in (headings, names))
-    under_titles = all(_is_title(row, header) for row in rows[: start - 1])
-    if not (one_kind and distinct and under_titles) or any(is_blank(cell.text) for cell in headings):
+    are_of_one_kind = len({is_quantity(cell.text) for cell in headings}) == 1
+    if not are_of_one_kind or any(is_blank(cell.text) for cell in headings):
         return None
-    return headings, names, [row[1:] for row in named_rows]
+    if _has_repeats(headings) or _has_repeats(names):
+        return None
+    if not all(_is_title(row, header) for row in rows[: start - 1]):
+        return None
+    return _HeadedTable(headings, names, [row[1:] for row in named_rows])
+
+
+def _find_named_rows(rows: Sequence[Row]) -> int:
+    """Return the index from which on each row is a name and then values. The last row shows how names look."""
+    name_index = next(index for index, cell in enumerate(rows[-1]) if cell.text)
+    names_are_numbers = is_quantity(rows[-1][name_index].text)
+    start = len(rows)
+    while start > 0 and _is_named_row(rows[start - 1], name_index, names_are_numbers=names_are_numbers):
+        start -= 1
+    return start
+
+
+def _is_named_row(row: Row, name_index: int, *, names_are_numbers: bool) -> bool:
+    """Return whether a row has a name at this index, nothing before it, and only values after it."""
+    if len(row) <= name_index or filled_cells(row[:name_index]):
+        return False
+    name, *values = row[name_index:]
+    if is_blank(name.text) or _CORNER.search(name.text) or is_quantity(name.text) != names_are_numbers:
+        return False
+    return all(map(_is_value, values))
+
+
+def _has_repeats(cells: Sequence[Cell]) -> bool:
+    return len({cell.text for cell in cells}) < len(cells)
 
 
 def _is_title(row: Row, full_row: Row) -> bool:
@@ -198,7 +259,7 @@ def _is_empty(cell: Cell) -> bool:
 
 def _has_no_gaps(body: Sequence[Row]) -> bool:
     """Return whether no empty column was left out in the middle, which would shift the levels after it."""
-    return all(row[-1].place - row[0].place + 1 == len(row) for row in body)
+    return all(row[-1].column - row[0].column + 1 == len(row) for row in body)
 
 
 def _has_empty_diagonal(body: Sequence[Row]) -> bool:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Sequence
+from itertools import chain
 
 import networkx as nx
 
@@ -11,17 +12,25 @@ from ...errors import TAQRError
 from ...graphs.attributes import attribute_name
 from ...units import kept_symbol
 from ...validation import MAX_LEVELS
-from ..cells import WHITESPACE, Cell, Line, Row, content_lines, filled, split_rows
-from ..numbers import decimal_marks, is_blank
+from ..cells import WHITESPACE, Line, Row, cell_at, filled_cells, find_content_lines, split_rows
+from ..numbers import find_decimal_marks, is_blank
 from ..storage import PlacedError
-from .headings import level_columns
-from .lists import list_graph, named_header
-from .tables import WeightTable, bare_rectangular_table, headed_table, square_table, table_graph
+from .headings import find_level_columns
+from .lists import find_named_header, read_list
+from .tables import WeightTable, find_bare_weights, find_headed_weights, find_square_weights, read_table
 from .values import attach_units, check_count, is_quantity, is_row_of_units, join_units, split_unit
 
 _MAX_TITLES = 100
+# A heading such as "ion", "Ion #" or "qudit index", as `attribute_name` spells it.
 _ION = re.compile(r"(ion|qudit)(_?(#|id|index|name|number|n[or]\.?))?")
+# 2.0, as a spreadsheet may write the number of an ion.
+_WHOLE_FLOAT = re.compile(r"^([0-9]+)[.,]0+$")
+# The cell #DIV/0! or #NAME?.
 _SPREADSHEET_ERROR = re.compile(r"#[A-Z/0]+[!?]")
+# The # of "#,source,target": it heads the column that numbers the rows, if at least two more headings follow it.
+_HASH_AS_HEADING = re.compile(r"(?m)^# ?(?=([,;|])[^\n,;|]*\w[^\n]*\1 ?\w|\t[^\n]*\w\t\w)")
+# A label such as #1, but no error such as #REF! or #N/A.
+_HASH_LABEL = re.compile(r"#\w+\b(?![!?/])")
 
 
 def parse_devices(text: str, weight: str | None, *, by_ion: bool, directed: bool) -> dict[str, nx.Graph[int]]:
@@ -29,66 +38,107 @@ def parse_devices(text: str, weight: str | None, *, by_ion: bool, directed: bool
 
     With `directed`, the text must be a list, and each edge keeps the order of its row.
     """
-    grid, delimiter = split_rows(_content(text))
+    grid, delimiter = split_rows(_find_content(text))
     if delimiter == WHITESPACE:
         grid = [join_units(row) for row in grid]
-    # All cells of a column share the unit in such a row, and the weights keep it.
-    units = {index: row for index, row in enumerate(grid) if index > 0 and _is_under_header(grid, index)}
-    grid = [row for index, row in enumerate(grid) if index not in units]
-    rows = [row for row in grid if filled(row)]
-    if not rows:
-        raise TAQRError("No transitions were found.")
-    widest = max(rows, key=len)
-    if len(filled(widest)) > MAX_LEVELS + 1:
-        raise PlacedError(f"This row has {len(widest)} cells; the limit is {MAX_LEVELS} levels.", widest[0].line)
-    marks = decimal_marks(split_unit(cell.text)[0] for row in rows for cell in row)
+    grid, unit_rows = _split_off_unit_rows(grid)
+    rows = [row for row in grid if filled_cells(row)]  # Only a square table needs the empty rows of the grid.
+    _check_extent(rows)
+    marks = find_decimal_marks(split_unit(cell.text)[0] for cell in chain.from_iterable(rows))
     if not marks:
         marks = {","} if delimiter == ";" else {"."}
+
+    rows_by_ion = _group_by_ion(rows) if by_ion else {"": rows}
     graphs = {}
-    for ion, rows_of_ion in _rows_by_ion(rows, splits=by_ion).items():
+    for ion, rows_of_ion in rows_by_ion.items():
         table = None if ion or directed else _as_table(grid, rows, marks)
         if table is None:
-            graph, ambiguity = list_graph(rows_of_ion, marks, weight, directed=directed)
+            graph, ambiguity = read_list(rows_of_ion, marks, weight, directed=directed)
             if ambiguity:
                 raise TAQRError(ambiguity)
         else:
-            graph = table_graph(table, marks, weight)
-        errors = set(filter(_SPREADSHEET_ERROR.fullmatch, nx.get_node_attributes(graph, "label").values()))
-        if errors:
-            raise next(cell for row in rows for cell in row if cell.text in errors).error("is an error, and no level.")
-        _note_units(graph, rows, list(units.values()))
+            graph = read_table(table, marks, weight)
+        _refuse_spreadsheet_errors(graph, rows)
+        _note_unit_rows(graph, rows, unit_rows)
         attach_units(graph)
         graphs[ion] = graph
     return graphs
 
 
-def _rows_by_ion(rows: list[Row], *, splits: bool) -> dict[str, list[Row]]:
+def _check_extent(rows: Sequence[Row]) -> None:
+    """Refuse a text with no rows, or with a row that is wider than a name and a weight for each level."""
+    if not rows:
+        raise TAQRError("No transitions were found.")
+    widest = max(rows, key=len)
+    if len(filled_cells(widest)) > MAX_LEVELS + 1:
+        raise PlacedError(f"This row has {len(widest)} cells; the limit is {MAX_LEVELS} levels.", widest[0].line)
+
+
+def _refuse_spreadsheet_errors(graph: nx.Graph[int], rows: Sequence[Row]) -> None:
+    """Refuse a graph in which a cell such as #REF! has become the label of a level."""
+    labels = nx.get_node_attributes(graph, "label").values()
+    errors = {label for label in labels if _SPREADSHEET_ERROR.fullmatch(label)}
+    if errors:
+        first = next(cell for cell in chain.from_iterable(rows) if cell.text in errors)
+        raise first.error("is an error, and no level.")
+
+
+def _group_by_ion(rows: list[Row]) -> dict[str, list[Row]]:
     """Return the header and the rows of each ion of a list, in the order of their numbers; or all rows under ""."""
-    header = named_header(rows) if splits else None
-    names = [] if header is None else [attribute_name(cell.text) for cell in rows[header]]
-    column = next((place for place, name in enumerate(names) if _ION.fullmatch(name)), None)
-    if header is None or column is None or header + 1 == len(rows):
+    header_index = find_named_header(rows)
+    if header_index is None:
+        return {"": rows}
+    header, *body = rows[header_index:]
+    ion_columns = [index for index, cell in enumerate(header) if _ION.fullmatch(attribute_name(cell.text))]
+    if not ion_columns or not body:
         return {"": rows}
     groups: dict[str, list[Row]] = {}
-    for row in (row for row in rows[header + 1 :] if not all(is_blank(cell.text) for cell in row)):
-        cell = row[column] if column < len(row) else Cell("", row[0].line, column + 1)
-        if is_blank(cell.text):
-            raise cell.error("should name an ion.")
-        groups.setdefault(re.sub(r"^([0-9]+)[.,]0+$", r"\1", cell.text), [rows[header]]).append(row)
+    for row in body:
+        if all(is_blank(cell.text) for cell in row):
+            continue
+        ion_cell = cell_at(row, ion_columns[0])
+        if is_blank(ion_cell.text):
+            raise ion_cell.error("should name an ion.")
+        ion = _WHOLE_FLOAT.sub(r"\1", ion_cell.text)
+        groups.setdefault(ion, [header]).append(row)
+    return {ion: groups[ion] for ion in sorted(groups, key=_natural_sort_key)}
 
-    def order(name: str) -> list[tuple[int, str]]:
-        return [(len(part) * part.isdigit(), part) for part in re.split("([0-9]+)", name)]
 
-    return {ion: groups[ion] for ion in sorted(groups, key=order)}
+def _natural_sort_key(name: str) -> list[tuple[int, str]]:
+    """Return a key that puts "ion2" before "ion10": runs of digits compare by their length first."""
+    key = []
+    for part in re.split("([0-9]+)", name):
+        digit_count = len(part) if part.isdigit() else 0
+        key.append((digit_count, part))
+    return key
 
 
-def _note_units(graph: nx.Graph[int], rows: Sequence[Row], units: Sequence[Row]) -> None:
+def _split_off_unit_rows(grid: Sequence[Row]) -> tuple[list[Row], list[Row]]:
+    """Return the rows that remain, and those that give the units under a header.
+
+    All cells of a column share the unit in such a row, and the weights keep it.
+    """
+    remaining = []
+    unit_rows = []
+    for index, row in enumerate(grid):
+        if index > 0 and _is_under_header(grid, index):
+            unit_rows.append(row)
+        else:
+            remaining.append(row)
+    return remaining, unit_rows
+
+
+def _note_unit_rows(graph: nx.Graph[int], rows: Sequence[Row], unit_rows: Sequence[Row]) -> None:
     """Keep the unit that a row under the header gives a column, where its cells have none."""
-    for row in units:
-        above = [other for other in rows if other[0].line < row[0].line][-1:]
-        for heading, unit in zip(above[0] if above else (), row, strict=False):
+    for unit_row in unit_rows:
+        rows_above = [row for row in rows if row[0].line < unit_row[0].line]
+        if not rows_above:
+            continue
+        header = rows_above[-1]
+        for heading, unit in zip(header, unit_row, strict=False):
             if symbol := kept_symbol(unit.text.strip("[]() ")):
-                graph.graph.setdefault("units", {}).setdefault(attribute_name(heading.text), symbol)
+                units = graph.graph.setdefault("units", {})
+                units.setdefault(attribute_name(heading.text), symbol)
 
 
 def _is_under_header(grid: Sequence[Row], index: int) -> bool:
@@ -96,58 +146,85 @@ def _is_under_header(grid: Sequence[Row], index: int) -> bool:
     return is_row_of_units(grid[index]) and not any(is_quantity(cell.text) for cell in grid[index - 1])
 
 
-def _content(text: str) -> list[Line]:
+def _find_content(text: str) -> list[Line]:
     """Return the content lines, with those that only look like comments: a header, and rows that start with a label."""
-    # A lone # heads the column that numbers the rows, if at least two more headings follow it.
-    text = re.sub(r"(?m)^# ?(?=([,;|])[^\n,;|]*\w[^\n]*\1 ?\w|\t[^\n]*\w\t\w)", '"#"', text, count=1)
-    every, lines = text.split("\n"), content_lines(text)
+    text = _HASH_AS_HEADING.sub('"#"', text, count=1)
+    all_lines = text.split("\n")
+    lines = find_content_lines(text)
     check_count(len(lines) - _MAX_TITLES)
     if not lines:
         return lines
-    labels = {cell for _, line in lines if "#" in line for cell in _cells(line)}
-    if labels:
-        lines = sorted([*lines, *((n, line) for n, line in enumerate(every, 1) if _starts_with(line, labels))])
-    number, first_line = lines[0]
-    comment = every[number - 2].strip() if number > 1 else ""
-    headings = comment.lstrip("#%/ ")  # numpy.savetxt puts a mark before its header.
-    words = re.split(r"[\s,;|]+", headings)
-    fits = level_columns(words) == (0, 1) or (level_columns(words) and len(words) == len(_cells(first_line)))
-    return [(number - 1, headings), *lines] if fits and re.search("[0-9]", first_line) else lines
+    lines = sorted(lines + _find_rows_with_hash_label(lines, all_lines))
+
+    first_number, first_line = lines[0]
+    if first_number > 1:
+        line_above = all_lines[first_number - 2]  # Line numbers count from 1.
+        headings = line_above.strip().lstrip("#%/ ")  # numpy.savetxt puts a mark before its header.
+        if _is_header_of(headings, first_line):
+            lines.insert(0, (first_number - 1, headings))
+    return lines
 
 
-def _cells(line: str) -> list[str]:
-    return [cell.strip('" ') for cell in re.split("[,;|\t]" if re.search("[,;|\t]", line) else " +", line.strip())]
+def _find_rows_with_hash_label(content: Sequence[Line], all_lines: Sequence[str]) -> list[Line]:
+    """Return the lines that start with a label such as #1, which also stands in a line that is surely content."""
+    labels = set()
+    for _, line in content:
+        if "#" in line:
+            labels.update(_split_roughly(line))
+    if not labels:
+        return []
+    rows = []
+    for number, line in enumerate(all_lines, 1):
+        if _HASH_LABEL.match(line) and _split_roughly(line)[0] in labels:
+            rows.append((number, line))
+    return rows
 
 
-def _starts_with(line: str, labels: set[str]) -> bool:
-    return bool(re.match(r"#\w+\b(?![!?/])", line)) and _cells(line)[0] in labels
+def _is_header_of(comment: str, first_line: str) -> bool:
+    """Return whether the text of a comment names the columns of the line below it."""
+    words = re.split(r"[\s,;|]+", comment)
+    ends = find_level_columns(words)
+    if ends is None or not re.search("[0-9]", first_line):
+        return False
+    return ends == (0, 1) or len(words) == len(_split_roughly(first_line))
+
+
+def _split_roughly(line: str) -> list[str]:
+    """Return the cells of a line before the file's delimiter is known: split at any delimiter, or else at blanks."""
+    separator = "[,;|\t]"
+    if not re.search(separator, line):
+        separator = " +"
+    return [cell.strip('" ') for cell in re.split(separator, line.strip())]
 
 
 def _as_table(grid: Sequence[Row], rows: Sequence[Row], marks: set[str]) -> WeightTable | None:
     """Return the table that the rows are, or None if they are to be read as a list."""
-    has_list_header = named_header(rows) is not None
-    has_row_names = not is_quantity(filled(rows[-1])[0].text)
-    if has_row_names and not has_list_header and (table := headed_table(rows)):
-        return table
-    table = square_table(grid)
+    has_list_header = find_named_header(rows) is not None
+    has_row_names = not is_quantity(filled_cells(rows[-1])[0].text)
+    if has_row_names and not has_list_header:
+        headed = find_headed_weights(rows)
+        if headed is not None:
+            return headed
+
+    square = find_square_weights(grid)
     try:
-        listed, _ = list_graph(rows, marks, None)
+        graph_as_list = read_list(rows, marks, None).graph
     except TAQRError:
         if has_list_header:
-            return table  # If it is none, the list's own error says what is wrong.
-        return headed_table(rows) or table or bare_rectangular_table(rows)
+            return square  # If it is none, the error of the list says what is wrong.
+        return find_headed_weights(rows) or square or find_bare_weights(rows)
 
-    if table is None:
+    if square is None:
         return None
     try:
-        tabled = table_graph(table, marks, None)
+        graph_as_table = read_table(square, marks, None)
     except TAQRError:
         return None
-    has_only_numbers = not table.labels and len(table.body) == len(rows)
-    if has_only_numbers and not nx.utils.edges_equal(listed.edges, tabled.edges):
+    has_only_numbers = not square.labels and len(square.body) == len(rows)
+    if has_only_numbers and not nx.utils.edges_equal(graph_as_list.edges, graph_as_table.edges):
         raise PlacedError(
             "This reads both as a list of transitions and as a square table. Give a list the header lev_a,lev_b, "
             "or a table nan on its diagonal.",
             rows[0][0].line,
         )
-    return table
+    return square

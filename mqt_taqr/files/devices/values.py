@@ -13,24 +13,43 @@ from ...errors import TAQRError, suggestion
 from ...graphs.attributes import attribute_key
 from ...units import Quantity, Unit, kept_symbol, unit_of
 from ...validation import MAX_LEVELS
-from ..cells import Cell, Row, filled
+from ..cells import Cell, Row, filled_cells
 from ..numbers import has_two_readings, is_blank, parse_real
 
-_QUANTITY = re.compile(r"(.*[0-9.]) ?([^\W\d_]+|%)")
+# 31.5 us or 2%.
+_QUANTITY = re.compile(r"(?P<number>.*[0-9.]) ?(?P<unit>[^\W\d_]+|%)")
+# 4s, which is no time.
+_ORBITAL = re.compile("[0-9]+s")
+# [kHz] or (a.u.).
+_IN_BRACKETS = re.compile(r"\[\D*\]|\(\D*\)")
 
 
 def check_count(transitions: int) -> None:
     """Refuse a longer list than any device has transitions, before the time goes into reading it."""
-    if transitions > (most := MAX_LEVELS * (MAX_LEVELS - 1) // 2):
+    most = MAX_LEVELS * (MAX_LEVELS - 1) // 2
+    if transitions > most:
         raise TAQRError(f"The list is too long: {MAX_LEVELS} levels have at most {most:,} transitions.")
 
 
 def note_units(graph: nx.Graph[int], columns: dict[str, list[Cell]]) -> None:
     """Keep the unit of each column whose cells have one. Its numbers are in that of the first."""
     for name, cells in columns.items():
-        first = next((cell for cell in cells if split_unit(cell.text)[1]), None)
-        if first and (symbol := kept_symbol(first.text.removeprefix(split_unit(first.text)[0]).strip())):
+        first = _find_cell_with_unit(cells)
+        if first is None:
+            continue
+        number, _ = split_unit(first.text)
+        symbol = kept_symbol(first.text.removeprefix(number).strip())
+        if symbol:
             graph.graph.setdefault("units", {})[name] = symbol
+
+
+def _find_cell_with_unit(cells: Sequence[Cell]) -> Cell | None:
+    """Return the first cell that holds a number with a unit, if any does."""
+    for cell in cells:
+        _, unit = split_unit(cell.text)
+        if unit is not None:
+            return cell
+    return None
 
 
 def attach_units(graph: nx.Graph[int]) -> None:
@@ -46,37 +65,43 @@ def attach_units(graph: nx.Graph[int]) -> None:
 
 def split_unit(text: str) -> tuple[str, Unit | None]:
     """Return the number and the unit in a text such as `31.5 us`; otherwise the text and None."""
-    found = _QUANTITY.fullmatch(text)
-    is_orbital = re.fullmatch("[0-9]+s", text)
-    if found and not is_orbital and (unit := unit_of(found[2])) and parse_real(found[1]) is not None:
-        return found[1], unit
-    return text, None
+    parts = _QUANTITY.fullmatch(text)
+    if parts is None or _ORBITAL.fullmatch(text):
+        return text, None
+    unit = unit_of(parts["unit"])
+    if unit is None or parse_real(parts["number"]) is None:
+        return text, None
+    return parts["number"], unit
 
 
 def is_quantity(text: str) -> bool:
     """Return whether a text is a real number, with or without a unit."""
-    return parse_real(split_unit(text)[0]) is not None
+    number, _ = split_unit(text)
+    return parse_real(number) is not None
 
 
 def join_units(row: Row) -> Row:
     """Return a row of words with each unit in the cell of the number before it."""
-    cells: Row = []
-    for word in row:
-        if cells and unit_of(word.text) and parse_real(cells[-1].text) is not None:
-            cells[-1] = cells[-1]._replace(text=f"{cells[-1].text} {word.text}")
+    cells = row[:1]
+    for word in row[1:]:
+        previous = cells[-1]
+        if unit_of(word.text) and parse_real(previous.text) is not None:
+            cells[-1] = previous._replace(text=f"{previous.text} {word.text}")
         else:
-            cells.append(word._replace(place=cells[-1].place + 1) if cells else word)
+            cells.append(word._replace(column=previous.column + 1))
     return cells
 
 
 def is_row_of_units(row: Row) -> bool:
     """Return whether a row only gives the units of its columns. In brackets, any word is a unit."""
-    texts = [
-        cell.text for cell in filled(row) if not is_blank(cell.text) and cell.text.lower() not in ("unit", "units")
-    ]
-    units = [text for text in texts if unit_of(text) or re.fullmatch(r"\[\D*\]|\(\D*\)", text)]
+    texts = []
+    for cell in filled_cells(row):
+        if not is_blank(cell.text) and cell.text.lower() not in ("unit", "units"):
+            texts.append(cell.text)
+    if not texts or not all(unit_of(text) or _IN_BRACKETS.fullmatch(text) for text in texts):
+        return False
     could_be_levels = len(row) > 1 and row[0].text in texts and row[1].text in texts and not unit_of(row[0].text)
-    return bool(texts) and units == texts and not could_be_levels
+    return not could_be_levels
 
 
 def read_numbers(cells: Sequence[Cell], marks: set[str]) -> list[float | None]:
@@ -86,24 +111,26 @@ def read_numbers(cells: Sequence[Cell], marks: set[str]) -> list[float | None]:
         cells: Values of one quantity.
         marks: The decimal marks that the file is known to use.
     """
-    given = [cell for cell in cells if not is_blank(cell.text)]
-    with_unit = next((cell for cell in given if split_unit(cell.text)[1]), None)
-    return [None if is_blank(cell.text) else _number(cell, marks, with_unit) for cell in cells]
+    reference = _find_cell_with_unit(cells)
+    return [None if is_blank(cell.text) else _read_number(cell, marks, reference) for cell in cells]
 
 
-def _number(cell: Cell, marks: set[str], reference: Cell | None) -> float:
+def _read_number(cell: Cell, marks: set[str], reference: Cell | None) -> float:
+    """Return the number in a cell, in the unit of the `reference` cell if there is one."""
     text, unit = split_unit(cell.text)
     value = parse_real(text)
     if value is None or not math.isfinite(value):
         raise cell.error("is not a finite number.")
     if has_two_readings(text, marks):
         raise cell.error(f"could be {value:g} or {value * 1000:g}. Write it without grouping, or with another digit.")
-    common = split_unit(reference.text)[1] if reference else None
-    if reference is None or common is None or value == 0:
+    if reference is None or value == 0:
         return value
-    if unit is None or unit.kind != common.kind:
-        raise cell.error(f"needs a unit of {common.kind}, like {reference.text!r} on line {reference.line}.")
-    return float(Decimal(repr(value)).scaleb(unit.exponent - common.exponent))  # In decimal, 0.12 ms is exactly 120 us.
+    _, common_unit = split_unit(reference.text)
+    assert common_unit is not None
+    if unit is None or unit.kind != common_unit.kind:
+        raise cell.error(f"needs a unit of {common_unit.kind}, like {reference.text!r} on line {reference.line}.")
+    shift = unit.exponent - common_unit.exponent
+    return float(Decimal(repr(value)).scaleb(shift))  # In decimal, 0.12 ms is exactly 120 us.
 
 
 def check_weights(

@@ -15,7 +15,8 @@ from ...validation import check_figure, is_finite_number, is_integer
 from ..matrices.expressions import value_of
 from ..numbers import parse_real
 
-_QUANTITY = re.compile(r"\s*(.*?[0-9.]|inf) ?([^\W\d_]+|%)?\s*")
+# "200", "200 us" or "2 %".
+_QUANTITY = re.compile(r"\s*(?P<number>.*?[0-9.]|inf) ?(?P<unit>[^\W\d_]+|%)?\s*")
 
 
 class Context:
@@ -28,40 +29,45 @@ class Context:
     """
 
     def __init__(self, folder: Path, time_unit: str | None) -> None:
-        self.folder, self.time_unit, self.paths = folder, time_unit, list[str]()
+        self.folder = folder
+        self.time_unit = time_unit
+        self.paths: list[str] = []
 
-    def converted(self, time: float, unit: str | None) -> float:
+    def convert_time(self, time: float, unit: str | None) -> float:
         """Return a time in the machine's unit."""
-        self.time_unit = self.time_unit or (unit and "µs")
+        if unit and not self.time_unit:
+            self.time_unit = "µs"
         return in_unit(time, unit, self.time_unit)
 
-    def path(self, text: str) -> str:
+    def resolve_path(self, text: str) -> str:
         """Return the path of a file that it names, with either kind of slash."""
-        self.paths.append(str(self.folder / text.replace("\\", "/")))
-        return self.paths[-1]
+        path = str(self.folder / text.replace("\\", "/"))
+        self.paths.append(path)
+        return path
 
-    def time(self, value: object, name: str) -> float:
+    def read_time(self, value: object, name: str) -> float:
         """Return a number, or a text such as "200 us"."""
-        number, unit = _quantity(value)
+        number, unit = _split_quantity(value)
         symbol = None if unit is None else time_symbol(unit.lower())
         if unit is not None and symbol is None:
             raise TAQRError(f'{name} must be a time, such as 200 or "200 us"; got {value!r}.')
         if number == math.inf and name == "coherence_time":
             return math.inf
-        return self.converted(check_figure(number, name), symbol)
+        return self.convert_time(check_figure(number, name), symbol)
 
 
-def probability(value: object, name: str) -> float:
+def read_probability(value: object, name: str) -> float:
     """Return a number, or a text such as "2 %"."""
-    number, unit = _quantity(value)
+    number, unit = _split_quantity(value)
     if unit is not None:
-        if (known := unit_of(unit)) is None or known.kind != "share":
+        known = unit_of(unit)
+        if known is None or known.kind != "share":
             raise TAQRError(f'{name} must be a probability, such as 0.02 or "2 %"; got {value!r}.')
         number /= 10**-known.exponent
     return check_figure(number, name, 1.0)
 
 
-def angle(value: object, name: str) -> float:
+def read_angle(value: object, name: str) -> float:
     """Return a number of radians, or a text such as "pi/2"."""
     number = value_of(value) if isinstance(value, str) else value
     if isinstance(number, complex) and not number.imag:
@@ -71,51 +77,61 @@ def angle(value: object, name: str) -> float:
     return float(number)  # type: ignore[arg-type]
 
 
-def shifts(value: object, name: str) -> dict[int | str, float]:
+def read_shifts(value: object, name: str) -> dict[int | str, float]:
     """Return a table of phases. Its keys are texts, of which those of digits are the numbers of levels."""
     if not isinstance(value, dict):
         raise TAQRError(f"{name} must be a table from levels to radians, such as {{ 3 = 0.1 }}; got {value!r}.")
-    return {int(key) if re.fullmatch("[0-9]{1,9}", key) else key: angle(own, name) for key, own in value.items()}
+    shifts: dict[int | str, float] = {}
+    for key, phase in value.items():
+        level = int(key) if re.fullmatch("[0-9]{1,9}", key) else key
+        shifts[level] = read_angle(phase, name)
+    return shifts
 
 
-def whole_number(value: Any, name: str, least: int, most: int) -> int:  # noqa: ANN401
+def read_whole_number(value: Any, name: str, least: int, most: int) -> int:  # noqa: ANN401
     """Return a number in a range."""
     if not is_integer(value) or not least <= value <= most:
         raise TAQRError(f"{name} must be a whole number from {least} to {most}; got {value!r}.")
     return int(value)
 
 
-def text(value: object, name: str) -> str:
+def read_string(value: object, name: str) -> str:
     """Return a text."""
     if not isinstance(value, str) or not value.strip() or "\0" in value:
         raise TAQRError(f"{name} must be a text in quotes; got {value!r}.")
     return value
 
 
-def name_in(value: object, key: str) -> str:
+def read_name(value: object, key: str) -> str:
     """Return the name of one of our things, such as "line" or "ms", which may be written in any letter case."""
-    return text(value, key).strip().lower()
+    return read_string(value, key).strip().lower()
 
 
 def is_quantity(value: object) -> bool:
     """Return whether a value is a number, with or without a unit."""
-    return not isinstance(_quantity(value)[0], str)
+    number, _ = _split_quantity(value)
+    return not isinstance(number, str)
 
 
-def _quantity(value: object) -> tuple[Any, str | None]:
-    found = _QUANTITY.fullmatch(value[:100]) if isinstance(value, str) else None
-    # A comma could be a decimal mark or a group mark.
-    if found and "," not in found[1] and (number := parse_real(found[1])) is not None:
-        return number, found[2]
-    return value, None
+def _split_quantity(value: object) -> tuple[Any, str | None]:
+    """Return the number in a text such as "200 us" and its unit, if it has one; or else the value and None."""
+    parts = _QUANTITY.fullmatch(value[:100]) if isinstance(value, str) else None
+    if parts is None or "," in parts["number"]:  # A comma could be a decimal mark or a group mark.
+        return value, None
+    number = parse_real(parts["number"])
+    if number is None:
+        return value, None
+    return number, parts["unit"]
 
 
-def table(value: object, known: Sequence[str]) -> dict[str, Any]:
+def read_keys(value: object, known: Sequence[str]) -> dict[str, Any]:
     """Return a table that has only known keys, with those in lower case."""
     if not isinstance(value, dict):
         raise TAQRError(f"Expected a table with the keys {', '.join(known)}; got {value!r:.60}.")
-    section = with_lower_keys(value)
-    for key in (key for key in section if key not in known):
+    section = lower_keys(value)
+    unknown_keys = [key for key in section if key not in known]
+    if unknown_keys:
+        key = unknown_keys[0]
         advice = suggestion(key, known)
         if key in ("format", "basis", "serial", "coupling", "time_unit"):
             advice = " It belongs at the top of the file, before any [section]."
@@ -123,7 +139,7 @@ def table(value: object, known: Sequence[str]) -> dict[str, Any]:
     return section
 
 
-def with_lower_keys(section: dict[str, Any]) -> dict[str, Any]:
+def lower_keys(section: dict[str, Any]) -> dict[str, Any]:
     """Return a table with its keys in lower case. Two spellings of one key are an error."""
     lowered: dict[str, Any] = {}
     for key, value in section.items():
@@ -133,7 +149,7 @@ def with_lower_keys(section: dict[str, Any]) -> dict[str, Any]:
     return lowered
 
 
-def tables(value: object, name: str) -> list[Any]:
+def read_sections(value: object, name: str) -> list[Any]:
     """Return the sections of one name. A single one may be written with single brackets."""
     if not isinstance(value, list | dict):
         raise TAQRError(f"{name} must be written as sections, each headed [[{name}]]; got {value!r:.60}.")
@@ -141,9 +157,9 @@ def tables(value: object, name: str) -> list[Any]:
 
 
 @contextmanager
-def within(place: str) -> Iterator[None]:
+def within(section: str) -> Iterator[None]:
     """Put the name of a section in front of errors."""
     try:
         yield
     except TAQRError as error:
-        raise TAQRError(f"{place}: {error}") from None
+        raise TAQRError(f"{section}: {error}") from None

@@ -20,7 +20,7 @@ from .reader import FORMAT
 
 
 def write_machine(machine: Machine, path: PathLike) -> None:
-    """Write a machine as TOML, with all its transitions and figures. On any error, the file is left as it was.
+    """Write a machine as TOML, with all its calibration values. On any error, the file is left as it was.
 
     Raises:
         TAQRError: If the duration or the error of an entangler is a function, which a file cannot hold.
@@ -31,31 +31,50 @@ def write_machine(machine: Machine, path: PathLike) -> None:
         Machine(2 qudits of 3 levels, cz on all pairs)
     """
     machine = as_machine(machine)
-    check_is_text_name(target := as_path(path))
-    given = machine.entangler
-    head = {"format": FORMAT, "basis": machine.basis, "serial": machine.serial, "time_unit": machine.time_unit}
-    parts = [_lines(head | {"coupling": None if isinstance(given, dict) and given else machine.coupling})]
-    if isinstance(given, Entangler):
-        parts.append(f"[entangler]\n{_lines(_of_entangler(given))}")
-    for text, alike in groupby(map(_of_qudit, machine.devices, machine.graphs)):
-        parts.append(f"[[qudits]]\n{_lines({'count': len(list(alike))})}{text}")
-    for pair, own in given.items() if isinstance(given, dict) else ():
-        parts.append(f"[[pairs]]\n{_lines({'qudits': pair, **_of_entangler(own)})}")
-    write_all({target: "\n".join(parts).encode()})
+    target = as_path(path)
+    check_is_text_name(target)
+    write_all({target: _format_machine(machine).encode()})
 
 
-def _of_entangler(entangler: Entangler) -> dict[str, Any]:
+def _format_machine(machine: Machine) -> str:
+    """Return the text of a machine file. Equal qudits that follow each other share a section."""
+    entangler_of_pair = machine.entangler if isinstance(machine.entangler, dict) else {}
+    head: dict[str, object] = {
+        "format": FORMAT,
+        "basis": machine.basis,
+        "serial": machine.serial,
+        "time_unit": machine.time_unit,
+    }
+    if not entangler_of_pair:  # Otherwise the sections [[pairs]] say which qudits are coupled.
+        head["coupling"] = machine.coupling
+    sections = [_format_lines(head)]
+    if isinstance(machine.entangler, Entangler):
+        sections.append("[entangler]\n" + _format_lines(_describe_entangler(machine.entangler)))
+    qudit_texts = map(_format_qudit, machine.devices, machine.graphs)
+    for text, equal_qudits in groupby(qudit_texts):
+        count = len(list(equal_qudits))
+        sections.append(f"[[qudits]]\ncount = {count}\n{text}")
+    for pair, entangler in entangler_of_pair.items():
+        sections.append("[[pairs]]\n" + _format_lines({"qudits": pair, **_describe_entangler(entangler)}))
+    return "\n".join(sections)
+
+
+def _describe_entangler(entangler: Entangler) -> dict[str, Any]:
+    """Return the keys and the values of an entangler's section."""
     values = entangler._values()
-    for name in (name for name, value in values.items() if callable(value)):
-        raise TAQRError(f"The entangler's {name} is a function, which a machine file cannot hold.")
+    for name, value in values.items():
+        if callable(value):
+            raise TAQRError(f"The entangler's {name} is a function, which a machine file cannot hold.")
     if any(isinstance(level, str) and level.isdigit() for level in entangler.shifts):
         raise TAQRError("The entangler's shifts name a level by a label of digits, which a file takes for its number.")
-    if not isinstance(gate := entangler.gate, str):
-        return {"matrix": {"real": gate.real.tolist(), "imag": gate.imag.tolist()}, **values}
-    return {"gate": gate, **values}
+    gate = entangler.gate
+    if isinstance(gate, str):
+        return {"gate": gate, **values}
+    return {"matrix": {"real": gate.real.tolist(), "imag": gate.imag.tolist()}, **values}
 
 
-def _of_qudit(device: Device, graph: nx.Graph[int]) -> str:
+def _format_qudit(device: Device, graph: nx.Graph[int]) -> str:
+    """Return the lines of a section [[qudits]] that follow its count."""
     values = {
         "levels": device.labels if any(device.labels) else device.size,
         "coherence_time": device.coherence_time,
@@ -63,10 +82,12 @@ def _of_qudit(device: Device, graph: nx.Graph[int]) -> str:
         "pumped": device.pumped or None,
         "mapping": device.mapping,
     }
-    return f"{_lines(values)}transitions = [\n{''.join(_transitions(device, graph))}]\n"
+    transitions = "".join(_format_transitions(device, graph))
+    return f"{_format_lines(values)}transitions = [\n{transitions}]\n"
 
 
-def _transitions(device: Device, graph: nx.Graph[int]) -> Iterator[str]:
+def _format_transitions(device: Device, graph: nx.Graph[int]) -> Iterator[str]:
+    """Yield a line for each transition: the list [a, b, pi_time, error] or its start if that will do, or a table."""
     weights = {}
     if device.costs.weight is not None:
         weights = read_graph(graph, device.costs.weight).costs
@@ -80,19 +101,28 @@ def _transitions(device: Device, graph: nx.Graph[int]) -> Iterator[str]:
             "weight": weights.get((a, b)),
         }
         given = {key: value for key, value in values.items() if value is not None}
-        is_short = list(given) == list(values)[: len(given)] and len(given) <= 2
-        yield f"  {_value([a, b, *given.values()] if is_short else {'levels': [a, b], **given})},\n"
+        if list(given) in ([], ["pi_time"], ["pi_time", "error"]):
+            text = _format_value([a, b, *given.values()])
+        else:
+            text = _format_value({"levels": [a, b], **given})
+        yield f"  {text},\n"
 
 
-def _lines(values: Mapping[str, object]) -> str:
-    return "".join(f"{key} = {_value(value)}\n" for key, value in values.items() if value is not None)
+def _format_lines(values: Mapping[str, object]) -> str:
+    """Return a line `key = value` for each value that is not None."""
+    return "".join(f"{key} = {_format_value(value)}\n" for key, value in values.items() if value is not None)
 
 
-def _value(value: object) -> str:
+def _format_value(value: object) -> str:
     """Return a value in TOML, which writes numbers, texts and lists as JSON does."""
     if isinstance(value, Mapping):
-        keys = [str(key) if str(key).isalnum() and str(key).isascii() else _value(str(key)) for key in value]
-        return f"{{ {', '.join(f'{key} = {_value(own)}' for key, own in zip(keys, value.values(), strict=True))} }}"
+        entries = [f"{_format_key(str(key))} = {_format_value(member)}" for key, member in value.items()]
+        return "{ " + ", ".join(entries) + " }"
     if isinstance(value, list | tuple):
-        return f"[{', '.join(map(_value, value))}]"
+        return "[" + ", ".join(map(_format_value, value)) + "]"
     return json.dumps(value, ensure_ascii=False, default=int)
+
+
+def _format_key(key: str) -> str:
+    """Return a key in TOML, in quotes unless it has only ASCII letters and digits."""
+    return key if key.isalnum() and key.isascii() else _format_value(key)

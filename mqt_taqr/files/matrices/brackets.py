@@ -4,94 +4,149 @@ from __future__ import annotations
 
 import re
 from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 from ...synthesis.checks import Matrix
 from ...validation import MAX_LEVELS, check_size
-from ..cells import MAX_LINE, MAX_WORDS, Cell, Line, Row, too_long
+from ..cells import MAX_LINE, MAX_WORDS, Cell, Line, Row, row_too_long_error
 from ..storage import PlacedError
 from .entries import join_words, to_array
 from .expressions import Variables, value_of
-from .script import Script, refuse_branches, without_comments
+from .script import Script, refuse_branches, strip_comments
 
-_WORD = r"(?:\([^()\[\]{};]{0,200}\)|[^\[\]{};,\s])+"  # Parentheses may hold blanks and commas.
+# 0.5j or complex(1, 2): parentheses may hold blanks and commas.
+_WORD = r"(?:\([^()\[\]{};]{0,200}\)|[^\[\]{};,\s])+"
+# A bracket, a semicolon, a comma or a word.
 _TOKEN = re.compile(rf"[\[\]{{}};,]|{_WORD}")
-# A bracket before another, before the line's end, before rows, or before two words. "[final]" in a title is none.
+# The bracket that opens a matrix. That of "[final]" in a title is none.
 _OPENING = re.compile(
-    rf"[\[{{](?=\s*(?:[\[{{]|$|\.\.\.$|[^\[\]{{}};]{{1,999}};|(?P<first>(?>{_WORD}))[\s,]+[^\s,\]}}]))"
+    r"[\[{](?=\s*(?:"
+    r"[\[{]"  # It stands before another bracket,
+    r"|$|\.\.\.$"  # before the line's end,
+    r"|[^\[\]{};]{1,999};"  # before a row with its semicolon,
+    rf"|(?P<first>(?>{_WORD}))[\s,]+[^\s,\]}}]"  # or before two words.
+    r"))"
 )
+# A #, or a % that is not followed by a number as in 7 % 2.
+_COMMENT_MARK = re.compile(r"#|%(?!\s*[0-9])")
+# The start of 0.5, -.5 or (1+2j).
+_NUMBER_START = re.compile(r"\s*[-+(]?\.?[0-9]")
+
+
+class _Brackets(NamedTuple):
+    """What stands between the outer brackets, and what follows them.
+
+    Attributes:
+        rows: The words of each row. A comma is a word too.
+        rest_of_line: What follows the closing bracket on its line.
+        later_lines: The lines below that one.
+    """
+
+    rows: list[Row]
+    rest_of_line: Line
+    later_lines: Sequence[Line]
 
 
 def find_opening(line: str) -> int | None:
     """Return where a matrix starts in a line, if one does."""
     if line.startswith("Quantum object:"):  # QuTiP's heading lists the dimensions in brackets.
         return None
-    for found in _OPENING.finditer(re.split(r"#|%(?!\s*[0-9])", line[:MAX_LINE], maxsplit=1)[0].rstrip()):
+    code = _COMMENT_MARK.split(line[:MAX_LINE], maxsplit=1)[0].rstrip()
+    for opening in _OPENING.finditer(code):
+        first_word = opening["first"]
         stays_open = "]" not in line and "}" not in line
-        if found["first"] is None or stays_open or value_of(found["first"].strip("'\"")) is not None:
-            return found.start()
+        if first_word is None or stays_open or value_of(first_word.strip("'\"")) is not None:
+            return opening.start()
     return None
 
 
-def _square(rows: Sequence[Row], variables: Variables) -> Matrix:
+def _to_square_matrix(rows: Sequence[Row], variables: Variables) -> Matrix:
     return to_array([join_words(row, len(rows)) for row in rows], variables)
 
 
 def parse_bracketed(
-    lines: Sequence[Line], first: int, column: int, array_of: Callable[[Sequence[Row], Variables], Matrix] = _square
+    lines: Sequence[Line],
+    first: int,
+    column: int,
+    array_of: Callable[[Sequence[Row], Variables], Matrix] = _to_square_matrix,
 ) -> Matrix:
     """Return the array that opens at this column of `lines[first]`, times any factor around it."""
-    lines = without_comments(lines)
+    lines = strip_comments(lines)
     number, line = lines[first]
-    rows, last, rest_of_line = _rows([(number, line[column:]), *lines[first + 1 :]])
-    before, later_lines = [*lines[:first], (number, line[:column])], lines[first + last + 1 :]
-    for number, line in [rest_of_line, *later_lines]:
-        starts_with_number = number != rest_of_line[0] and re.match(r"\s*[-+(]?\.?[0-9]", line)
-        if starts_with_number or find_opening(line.partition("dims=")[0]) is not None:
+    before = [*lines[:first], (number, line[:column])]
+    brackets = _read_brackets([(number, line[column:]), *lines[first + 1 :]])
+    after = [brackets.rest_of_line, *brackets.later_lines]
+    _refuse_more_numbers(after)
+    refuse_branches(before)
+
+    script = Script(before, after)
+    matrix = array_of(brackets.rows, script.variables)
+    words: set[str] = set()
+    for row in brackets.rows:
+        words.update(word.text for word in row)
+    return script.evaluate_factor(" ".join(words)) * matrix
+
+
+def _refuse_more_numbers(after: Sequence[Line]) -> None:
+    """Refuse a second matrix, or a row of numbers, in the lines that start at the closing bracket."""
+    closing_number, _ = after[0]
+    for number, line in after:
+        starts_with_number = number != closing_number and _NUMBER_START.match(line)
+        before_dimensions, _, _ = line.partition("dims=")  # QuTiP's keyword has brackets of its own.
+        if starts_with_number or find_opening(before_dimensions) is not None:
             raise PlacedError(
                 "More numbers follow the matrix. Put all its rows inside one pair of brackets, "
                 "and a stack of matrices in a .npy file.",
                 number,
             )
-    refuse_branches(before)
-    script = Script(before, [rest_of_line, *later_lines])
-    matrix = array_of(rows, script.variables)
-    return script.factor(" ".join({word.text for row in rows for word in row})) * matrix
 
 
-def _rows(lines: Sequence[Line]) -> tuple[list[Row], int, Line]:
-    """Return the words of each row, the index of the line that closes the matrix, and the rest of that line."""
+def _read_brackets(lines: Sequence[Line]) -> _Brackets:
+    """Read lines that start with an opening bracket, up to the bracket that closes it."""
     rows: list[Row] = []
     row: Row = []
-    depth, nested = 0, False
-
-    def end_row() -> None:
-        if any(word.text != "," for word in row):
-            if not rows:  # Refuse a huge matrix by its first row, before the time goes into reading it.
-                check_size(len(join_words(row, None)), "The matrix")
-            rows.append(row.copy())
-            if len(rows) > MAX_WORDS:
-                raise PlacedError(f"There are too many rows; the limit is {MAX_LEVELS} levels.", row[0].line)
-        row.clear()
-
+    depth = 0
+    has_inner_brackets = False
     for index, (number, code) in enumerate(lines):
-        continued = not nested and code.endswith("...")
-        for token in _TOKEN.finditer(code.removesuffix("...") if continued else code):
+        is_continued = not has_inner_brackets and code.endswith("...")  # As in MATLAB.
+        content = code.removesuffix("...") if is_continued else code
+        for token in _TOKEN.finditer(content):
             text = token[0]
             if text not in ("[", "]", "{", "}", ";"):
-                row.append(Cell(text[1:-1] if text[0] == text[-1] == "'" else text.strip('"'), number, 0))
+                row.append(Cell(_unquote(text), number, 0))
                 if len(row) > MAX_WORDS:
-                    raise too_long(number)
+                    raise row_too_long_error(number)
                 continue
-            end_row()
+            _append_row(rows, row)
+            row = []
             if text in "[{":
                 depth += 1
             elif text in "]}":
                 depth -= 1
             if depth == 0:
-                return rows, index, (number, code[token.end() :])
+                return _Brackets(rows, (number, code[token.end() :]), lines[index + 1 :])
             if depth > 2:
                 raise PlacedError("The brackets nest too deeply. A stack of matrices goes in a .npy file.", number)
-            nested = nested or depth == 2
-        if not nested and not continued:
-            end_row()
+            if depth == 2:
+                has_inner_brackets = True
+        if not has_inner_brackets and not is_continued:
+            _append_row(rows, row)
+            row = []
     raise PlacedError("The file ends before the matrix's closing bracket.", lines[-1][0])
+
+
+def _append_row(rows: list[Row], row: Row) -> None:
+    """Add a row to those before it, unless it holds nothing but commas."""
+    if all(word.text == "," for word in row):
+        return
+    if not rows:  # Refuse a huge matrix by its first row, before the time goes into reading it.
+        check_size(len(join_words(row, None)), "The matrix")
+    rows.append(row)
+    if len(rows) > MAX_WORDS:
+        raise PlacedError(f"There are too many rows; the limit is {MAX_LEVELS} levels.", row[0].line)
+
+
+def _unquote(word: str) -> str:
+    if word[0] == word[-1] == "'":
+        return word[1:-1]
+    return word.strip('"')

@@ -3,17 +3,16 @@
 from __future__ import annotations
 
 import cmath
-from collections import Counter
 from collections.abc import Sequence
-from functools import cache
 from itertools import groupby
+from statistics import mode
 
 import numpy as np
 
 from ...errors import TAQRError
 from ...synthesis.checks import Matrix
 from ...validation import check_size
-from ..cells import Cell, Row, filled
+from ..cells import Cell, Row, filled_cells
 from ..storage import PlacedError
 from .expressions import MAX_LENGTH, ExpressionError, Variables, evaluate
 
@@ -21,22 +20,32 @@ _SIGNS = ("+", "-", "−", "–")
 _PRODUCTS = ("*", "/", "^", "×", "·")
 
 
-def join_words(words: Row, size: int | None) -> Row:
+def join_words(words: Row, length: int | None) -> Row:
     """Return the cells of a row whose entries may hold blanks, such as `0.5 + 0.5i`.
 
-    `0.5 -0.5j` is one number as NumPy prints it and two as MATLAB reads it. The row's length, `size`, decides.
+    `0.5 -0.5j` is one number as NumPy prints it and two as MATLAB reads it. The row's expected `length` decides.
     """
     if any(word.text == "," for word in words):
-        groups = [list(group) for is_comma, group in groupby(words, lambda word: word.text == ",") if not is_comma]
-        cells = [group[0]._replace(text=" ".join(word.text for word in group)) for group in groups]
+        cells = _join_between_commas(words)
     else:
-        cells = _joined(words, signed_parts=False)
-        if len(cells) != size:
-            cells = _joined(words, signed_parts=True)
-    return [cell._replace(place=place) for place, cell in enumerate(cells, 1)]
+        cells = _join_by_signs(words, signed_parts=False)
+        if len(cells) != length:
+            cells = _join_by_signs(words, signed_parts=True)
+    return [cell._replace(column=column) for column, cell in enumerate(cells, 1)]
 
 
-def _joined(words: Row, *, signed_parts: bool) -> Row:
+def _join_between_commas(words: Row) -> Row:
+    cells = []
+    for is_comma, group in groupby(words, lambda word: word.text == ","):
+        if not is_comma:
+            parts = list(group)
+            text = " ".join(part.text for part in parts)
+            cells.append(parts[0]._replace(text=text))
+    return cells
+
+
+def _join_by_signs(words: Row, *, signed_parts: bool) -> Row:
+    """Join words across operators. With `signed_parts`, a word such as -0.5j also joins the real part before it."""
     cells: Row = []
     for word in words:
         last = cells[-1].text if cells else ""
@@ -56,35 +65,45 @@ def _continues(last: str, word: str, *, signed_parts: bool) -> bool:
     return signed_parts and is_imaginary_part and last[-1] not in "iIjJ)"
 
 
-def numbers_in(rows: Sequence[Row], variables: Variables) -> list[list[complex]]:
+def evaluate_cells(rows: Sequence[Row], variables: Variables) -> list[list[complex]]:
     """Return the value of each cell that is not empty."""
-    value_of = cache(lambda text: evaluate(text, variables))
+    known: dict[str, complex] = {}  # A large gate has few distinct entries, so each text is evaluated once.
+    values = []
+    for row in rows:
+        entries = []
+        for cell in filled_cells(row):
+            if cell.text not in known:
+                known[cell.text] = _evaluate_cell(cell, variables)
+            entries.append(known[cell.text])
+        values.append(entries)
+    return values
 
-    def entry(cell: Cell) -> complex:
-        if cell.text in ("...", "…"):
-            raise cell.error("shows that the matrix was shortened for printing. Save it with numpy.save.")
-        try:
-            value = value_of(cell.text)
-        except ExpressionError as error:
-            raise cell.error(f"cannot be read: {error}.") from None
-        if not cmath.isfinite(value):
-            raise cell.error("is not a finite number.")
-        return value
 
-    return [[entry(cell) for cell in filled(row)] for row in rows]
+def _evaluate_cell(cell: Cell, variables: Variables) -> complex:
+    if cell.text in ("...", "…"):
+        raise cell.error("shows that the matrix was shortened for printing. Save it with numpy.save.")
+    try:
+        value = evaluate(cell.text, variables)
+    except ExpressionError as error:
+        raise cell.error(f"cannot be read: {error}.") from None
+    if not cmath.isfinite(value):
+        raise cell.error("is not a finite number.")
+    return value
 
 
 def to_array(rows: Sequence[Row], variables: Variables) -> Matrix:
     """Return the square matrix in these rows."""
     if not rows:
         raise TAQRError("No matrix was found: expected rows of numbers such as 0.5, -1e-3 or 0.5+0.5j.")
-    values = numbers_in(rows, variables)
+    values = evaluate_cells(rows, variables)
     check_size(len(rows), "The matrix")
-    widths = Counter(map(len, values))
-    expected = len(rows) if len(rows) in widths else widths.most_common(1)[0][0]
+    # An error names the odd row: one that breaks the square, or if no row fits a square, one that is unlike most.
+    widths = [len(entries) for entries in values]
+    expected = len(rows) if len(rows) in widths else mode(widths)
     for row, entries in zip(rows, values, strict=True):
         if len(row) == len(rows) and len(entries) < len(row):
-            raise next(cell for cell in row if not cell.text).error("needs a number; write 0 for zero.")
+            empty_cell = next(cell for cell in row if not cell.text)
+            raise empty_cell.error("needs a number; write 0 for zero.")
         if len(entries) != expected:
             raise PlacedError(f"This row has {len(entries)} entries, in a matrix of {len(rows)} rows.", row[0].line)
     if expected != len(rows):

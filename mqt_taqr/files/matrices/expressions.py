@@ -34,18 +34,31 @@ FUNCTIONS: dict[str, Callable[..., complex]] = {
     "conj": complex.conjugate,
     "conjugate": complex.conjugate,
     "complex": lambda real, imaginary=0: real + 1j * imaginary,
-    **dict.fromkeys(
-        ("complex128", "complex64", "float64", "float32", "int64", "int32"), complex
-    ),  # NumPy 2 prints these.
+    # NumPy 2 prints these.
+    **dict.fromkeys(("complex128", "complex64", "float64", "float32", "int64", "int32"), complex),
     "rational": operator.truediv,
 }
 _OPERATORS = {ast.Add: operator.add, ast.Sub: operator.sub, ast.Mult: operator.mul, ast.Div: operator.truediv}
 _SIGNS = str.maketrans({"−": "-", "–": "-", "×": "*", "·": "*", "⋅": "*", "÷": "/", "²": "^2", "³": "^3"})
+_PYTHON_WORDS = {"π": "pi", "√": "sqrt", "^": "**"}
+
+# The "np." of np.sqrt(2).
 MODULE = r"\b(?:np|numpy|jnp|math|cmath|sp|sym|sympy)\.(?=[A-Za-z])"
+# 2, .5 or 1e-3, with Fortran's 1d-3 and Mathematica's 1*^-3.
 _NUMBER = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:(?:[eEdD]|\*\^)[+-]?[0-9]+)?"
+# A number, a name, ** or any other character, with the blanks before it. π is a name by itself, also in iπ.
 _TOKEN = re.compile(rf"(?P<blank>\s*){TIMES}?(?:(?P<number>{_NUMBER})|(?P<name>π|[^\W\dπ][^\Wπ]*)|\*\*|\S)")
 # A date and a spreadsheet's negative (0.5) would both pass for arithmetic.
-_NOT_ARITHMETIC = re.compile(r"\d{4}-\d\d?-\d\d?|\d\d?-\d\d?-\d{4}|\d+/\d+/\d+|\(\s*[0-9.,]+\s*\)")
+_NOT_ARITHMETIC = re.compile(
+    r"\d{4}-\d\d?-\d\d?|\d\d?-\d\d?-\d{4}|\d+/\d+/\d+"  # 2024-3-1, 1-3-2024 or 1/3/24
+    r"|\(\s*[0-9.,]+\s*\)"  # (0.5)
+)
+# Each i of ie^(i2π/3), which would otherwise start a longer name.
+_IMAGINARY_UNIT_AS_FACTOR = re.compile(r"(?<![A-Za-z_])([ij])(?=e ?\^|[0-9.]+ ?π)")
+# √2 or √π.
+_ROOT_WITHOUT_PARENTHESES = re.compile(rf"√ ?({_NUMBER}|π)")
+# The point of MATLAB's .*, ./ and .^, which changes nothing on a number.
+_ELEMENTWISE_POINT = re.compile(r"(?<=[^0-9])\.(?=[*/^])")
 
 
 class ExpressionError(TAQRError):
@@ -65,43 +78,39 @@ def evaluate(text: str, variables: Variables) -> complex:
     Raises:
         ExpressionError: If it has none, or is past a limit.
     """
-    redefined = variables.keys() & _CONSTANTS.keys()
+    redefined = variables.keys() & _CONSTANTS.keys()  # A script may use i as a variable.
     number = parse_complex(text)
     if number is not None and not redefined.intersection(re.findall(r"\b[A-Za-z]+", text)):
         return number
     if _NOT_ARITHMETIC.fullmatch(text):
         raise ExpressionError("a spreadsheet writes dates and negative numbers like this")
-    return value_of_tree(parse(text), variables)
+    return evaluate_tree(parse(text), variables)
 
 
 def parse(text: str) -> ast.expr:
     """Return the syntax tree of an expression."""
     if len(text) > MAX_LENGTH:
         raise ExpressionError(f"an expression may have {MAX_LENGTH} characters")
-    text = re.sub(MODULE, "", text.translate(_SIGNS))
-    text = re.sub(r"(?<![A-Za-z_])([ij])(?=e ?\^|[0-9.]+ ?π)", rf"\1{TIMES}", text)  # As in ie^(i2π/3).
-    text = re.sub(rf"√ ?({_NUMBER}|π)", r"√(\1)", text)
-    text = re.sub(r"(?<=[^0-9])\.(?=[*/^])", "", text)  # MATLAB's .* and its kin are the same on a number.
-    source = _in_python(text)
+    text = text.translate(_SIGNS)
+    text = re.sub(MODULE, "", text)
+    text = _IMAGINARY_UNIT_AS_FACTOR.sub(rf"\1{TIMES}", text)
+    text = _ROOT_WITHOUT_PARENTHESES.sub(r"√(\1)", text)
+    text = _ELEMENTWISE_POINT.sub("", text)
+    source = _translate_to_python(text)
     try:
         return ast.parse(source, mode="eval").body
     except (SyntaxError, ValueError, RecursionError, MemoryError):
         raise ExpressionError("it is not a number or an expression such as exp(i*pi/4)/sqrt(2)") from None
 
 
-def _in_python(text: str) -> str:
+def _translate_to_python(text: str) -> str:
     """Return an expression with Python's operators, and with the products that people leave out."""
-    words: list[str] = ["", ""]
+    words = ["", ""]  # So that there are always two words to look back at.
     after_operand = False
     for token in _TOKEN.finditer(text):
-        word = token[0].strip().strip(TIMES)
-        word = {"π": "pi", "√": "sqrt", "^": "**"}.get(word, word)
-        if token["number"]:
-            word = repr(float(re.sub(r"[dD]|\*\^", "e", word)))
-        elif not token["name"] and word not in ("+", "-", "*", "/", "**", "(", ")", ",", "sqrt"):
-            command = re.match(r"\\[A-Za-z]+", text[token.end() - 1 :])
-            raise ExpressionError(f"{command[0] if command else repr(word)} is not evaluated")
-        if after_operand and (word == "(" or word[0].isalnum()):
+        word = _spell_token(token)
+        starts_operand = word == "(" or word[0].isalnum()
+        if after_operand and starts_operand:
             _check_product_is_clear(words, word, spaced=bool(token["blank"]))
             words.append("*")
         words.append(word)
@@ -109,23 +118,40 @@ def _in_python(text: str) -> str:
     return " ".join(words).strip()
 
 
+def _spell_token(token: re.Match[str]) -> str:
+    """Return a number, a name or an operator as Python writes it. Refuse any other character."""
+    if token["number"]:
+        return repr(float(re.sub(r"[dD]|\*\^", "e", token["number"])))
+    word = token[0].strip().strip(TIMES)
+    word = _PYTHON_WORDS.get(word, word)
+    if token["name"] or word in ("+", "-", "*", "/", "**", "(", ")", ",", "sqrt"):
+        return word
+    latex_command = re.match(r"\\[A-Za-z]+", token.string[token.end() - 1 :])
+    shown = latex_command[0] if latex_command else repr(word)
+    raise ExpressionError(f"{shown} is not evaluated")
+
+
 def _check_product_is_clear(words: list[str], word: str, *, spaced: bool) -> None:
     """Refuse `1/2i` and `e^iπ`, which programs and people read differently, and `1 000`."""
-    before, operand = words[-2:]
+    operator_before, operand = words[-2:]
     after_number = operand[0].isdigit()
     if after_number and word[0].isdigit():
         raise ExpressionError("two numbers have no operator between them")
-    if operand != ")" and ((before in ("/", "**") and not spaced) or (before == "**" and not after_number)):
+    if operand == ")":
+        return
+    may_extend_denominator = operator_before == "/" and not spaced
+    may_extend_exponent = operator_before == "**" and not (spaced and after_number)
+    if may_extend_denominator or may_extend_exponent:
         raise ExpressionError("it has two readings. Add parentheses, or write the * of each product")
 
 
-def value_of_tree(node: ast.expr, variables: Variables, depth: int = 0) -> complex:
+def evaluate_tree(node: ast.expr, variables: Variables, depth: int = 0) -> complex:
     """Return the value of a syntax tree."""
     if depth > MAX_NESTING:
         raise ExpressionError(f"operations may nest {MAX_NESTING} deep")
     try:
         # Adding 0 removes a negative zero, which would put a root on the other side of its branch cut.
-        value = complex(_value_of_node(node, variables, depth + 1)) + 0j
+        value = complex(_evaluate_node(node, variables, depth + 1)) + 0j
     except ExpressionError:
         raise
     except (ArithmeticError, TypeError, ValueError):
@@ -135,9 +161,11 @@ def value_of_tree(node: ast.expr, variables: Variables, depth: int = 0) -> compl
     return value
 
 
-def _value_of_node(node: ast.expr, variables: Variables, depth: int) -> complex:
+def _evaluate_node(node: ast.expr, variables: Variables, depth: int) -> complex:
+    """Return the value of a node that is allowed, from those of its parts."""
+
     def value(part: ast.expr) -> complex:
-        return value_of_tree(part, variables, depth)
+        return evaluate_tree(part, variables, depth)
 
     match node:
         case ast.Constant(float() as number):
@@ -161,7 +189,8 @@ def _value_of_node(node: ast.expr, variables: Variables, depth: int) -> complex:
             is_euler = isinstance(base, ast.Name) and base.id in ("e", "E") and base.id not in variables
             return cmath.exp(power) if is_euler else value(base) ** power
         case ast.BinOp(left, operation, right) if type(operation) in _OPERATORS:
-            return complex(_OPERATORS[type(operation)](value(left), value(right)))
+            apply = _OPERATORS[type(operation)]
+            return complex(apply(value(left), value(right)))
         case ast.Call(ast.Name(name), arguments, []) if name.lower() in FUNCTIONS and name not in variables:
             return FUNCTIONS[name.lower()](*map(value, arguments))
     raise ExpressionError("this kind of expression is not evaluated")

@@ -10,18 +10,29 @@ from .expressions import FUNCTIONS, MODULE, value_of
 
 _GREEK = "alpha beta gamma delta theta lambda mu nu xi pi rho sigma tau phi chi psi omega zeta"
 _SYMBOLS = {*FUNCTIONS, *_GREEK.split(), "expm", "inv", "kron", "minus", "times", "im"}
+# phi, \omega or π, which is a word by itself.
 _WORD = re.compile(r"π|\\?[^\W\dπ][^\Wπ]*")
-_DECORATION = re.compile(r"[-=*_#~]{3,}|^\*\*|\*\*$")  # Such as ----- or **Title**.
+# A rule such as -----, or the stars of **Title**.
+_DECORATION = re.compile(r"[-=*_#~]{3,}|^\*\*|\*\*$")
+# *Title*, in Markdown's italics.
+_ITALICS = re.compile(r"\*.*[^\W\d]\*")
+# 2024-03-01 or 1.3.2024 12:00.
 _DATE = re.compile(r"\d+[-/.]\d+[-/.]\d+[ T:\d]*")
+# The end of "1/sqrt(2) *" or of "phase * ...".
 _ENDS_WITH_OPERATOR = re.compile(r"(?:[*×·@⊗^]|\s[-+/])\s*(?:\.\.\.|\\)?$")
+# 1/norm or (-1/N).
 _RECIPROCAL = re.compile(r"[-+(]*1/[^\W\d]\S*")
 # A factor may carry a label. Each pattern looks ahead to the value, which may itself start the next label.
 _VALUE = r"(?=(\S+(?: [*/] \S+)?))"
 _LABELLED_FACTORS = [
+    # "Global factor: -1" or "scaled by 1/2".
     re.compile(r"(?i)(?:fa[ck]tor|\bscal(?:e|ed|ing)|normali[sz]ation|global.phase)(?: by| of)?\b[\s:=]*" + _VALUE),
+    # "in units of 1/2" or "divide all entries by 2".
     re.compile(r"(?i)\b(?:times|units of|(?:multipl|divid)[\w ]{0,40}? by)\b[\s:]*" + _VALUE),
-    re.compile(r"[^\d\s]\s+[x×*/]\s+(?=([-+(]*[0-9]\S*)\s*$)"),  # As in "entries x 1/2", but not in "3 x 3".
-    re.compile(r"(?:^|[\s(x×])(?=(10\^\S+|\S{0,9}/(?:sqrt|√)\S+))"),  # These values need no label.
+    # "entries x 1/2", but not "3 x 3".
+    re.compile(r"[^\d\s]\s+[x×*/]\s+(?=([-+(]*[0-9]\S*)\s*$)"),
+    # 10^-3 or 1/sqrt(2), which need no label.
+    re.compile(r"(?:^|[\s(x×])(?=(10\^\S+|\S{0,9}/(?:sqrt|√)\S+))"),
 ]
 
 
@@ -31,7 +42,7 @@ def is_factor(line: str, variables: Collection[str] = ()) -> bool:
     `variables` are the names that the file has assigned.
     """
     text = _DECORATION.sub(" ", line[:2000].strip()).strip(" \t,;")
-    if text == "I" or re.fullmatch(r"\*.*[^\W\d]\*", text):  # The identity, and a title in Markdown's italics.
+    if text == "I" or _ITALICS.fullmatch(text):  # I is the identity here, and not the imaginary unit.
         return False
     return ends_with_operator(text) or is_formula(text, variables) or has_labelled_factor(text)
 
@@ -68,7 +79,7 @@ def has_labelled_factor(text: str) -> bool:
     return False
 
 
-def not_understood(text: str, line: int) -> PlacedError:
+def not_understood_error(text: str, line: int) -> PlacedError:
     """Return the error for a line that is neither a title nor a statement that we know."""
     return PlacedError(
         f"{text.strip()[:40]!r} could change the matrix, and is not evaluated. "

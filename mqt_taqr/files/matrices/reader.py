@@ -17,6 +17,13 @@ from .expressions import value_of
 from .text import parse_matrix
 
 _MAX_DEPTH = 4
+# A text that starts with {" or [{", as JSON does and Mathematica's {{1, 0}, {0, 1}} does not.
+JSON_OBJECT_START = re.compile(r'\s*(\[\s*)*\{\s*"')
+# A text that starts with [[, and one that starts with [[ and then an entry.
+_NESTED_LIST_START = re.compile(r"\s*\[\s*\[")
+_PLAIN_ROWS_START = re.compile(r"\s*\[\s*\[\s*[^\s\[]")
+# [1, 0, 0]
+_INNERMOST_LIST = re.compile(r"\[([^\[\]{};]*)\]")
 
 
 def read_matrix(path: PathLike) -> Matrix:
@@ -46,14 +53,12 @@ def _is_square(array: NDArray[Any]) -> bool:
 
 
 def _from_text(text: str) -> Matrix:
-    is_object = re.match(r'\s*(\[\s*)*\{\s*"', text)
+    """Return the array in a text, which is read as JSON if it is that."""
+    is_object = JSON_OBJECT_START.match(text) is not None
     if not is_object and not text.lstrip().startswith("["):
         return parse_matrix(text)
-    first_row = (
-        re.search(r"\[([^\[\]{};]*)\]", text[:1_000_000]) if is_object or re.match(r"\s*\[\s*\[", text) else None
-    )
-    if first_row:  # Refuse a huge matrix before the time goes into parsing it.
-        check_size(first_row[1].rstrip(", \n").count(",") + 1, "The matrix")
+    if is_object or _NESTED_LIST_START.match(text):
+        _check_first_row(text)
     try:
         value = parse_json(text)
     except TAQRError:
@@ -63,46 +68,67 @@ def _from_text(text: str) -> Matrix:
     try:
         return _from_json(value)
     except TAQRError:
-        # Plain rows are also a bracketed text, whose reader can name the line and the cell.
-        if not is_object and re.match(r"\s*\[\s*\[\s*[^\s\[]", text):
+        # Plain rows are also a bracketed text, whose reader raises an error that names the line and the cell.
+        if not is_object and _PLAIN_ROWS_START.match(text):
             parse_matrix(text)
         raise
 
 
+def _check_first_row(text: str) -> None:
+    """Refuse a huge matrix by its first row, before the time goes into parsing it."""
+    first_row = _INNERMOST_LIST.search(text[:1_000_000])
+    if first_row:
+        commas = first_row[1].rstrip(", \n").count(",")
+        check_size(commas + 1, "The matrix")
+
+
 def _from_json(value: Any) -> Matrix:  # noqa: ANN401
-    if isinstance(value, dict) and len(keys := [key for key in value if key.lower() in ("matrix", "unitary")]) == 1:
-        value = value[keys[0]]
-    array = json_array(value, "")
+    """Return the matrix or the stack in a JSON value. A last axis of length 2 may hold [re, im]."""
+    if isinstance(value, dict):
+        keys = [key for key in value if key.lower() in ("matrix", "unitary")]
+        if len(keys) == 1:
+            value = value[keys[0]]
+    array = read_json_array(value, "")
     # Two real 2×2 unitaries have a squared norm of 4, and one of [re, im] pairs has 2.
-    two_gates = array.shape == (2, 2, 2) and np.square(np.abs(array)).sum() > 3
-    square_of_pairs = array.ndim >= 3 and array.shape[-3] == array.shape[-2] and array.shape[-1] == 2
-    if square_of_pairs and not two_gates and not array.imag.any():
+    is_two_gates = array.shape == (2, 2, 2) and np.square(np.abs(array)).sum() > 3
+    is_square_of_pairs = array.ndim >= 3 and array.shape[-3] == array.shape[-2] and array.shape[-1] == 2
+    if is_square_of_pairs and not is_two_gates and not array.imag.any():
         return np.asarray(array[..., 0] + 1j * array[..., 1])
     return array
 
 
-def json_array(value: Any, where: str) -> Matrix:  # noqa: ANN401
-    """Return the numbers in a JSON value, in whatever shape they have. `where` is its place, for errors."""
-    return numeric_array(_json_numbers(value, where), "The matrix").astype(np.complex128)
+def read_json_array(value: Any, where: str) -> Matrix:  # noqa: ANN401
+    """Return the numbers in a JSON value, in whatever shape they have. `where` is its position, such as `[0][2]`."""
+    return numeric_array(_read_json_numbers(value, where), "The matrix").astype(np.complex128)
 
 
-def _json_numbers(value: Any, where: str) -> Any:  # noqa: ANN401
+def _read_json_numbers(value: Any, where: str) -> Any:  # noqa: ANN401
+    """Return a JSON value as a number, or as nested lists of numbers. Expressions in strings are evaluated."""
     if is_finite_number(value):
         return float(value)
     if isinstance(value, str) and (number := value_of(value)) is not None:
         return number
-    if where.count("[") <= _MAX_DEPTH:
-        if isinstance(value, list):
-            if re.search(r"[0-9]\]$", where):  # Only the outermost list can be a stack, and so be longer.
-                check_size(len(value), "The matrix")
-            return [_json_numbers(entry, f"{where}[{index}]") for index, entry in enumerate(value)]
-        parts = {key.lower(): part for key, part in value.items()} if isinstance(value, dict) else {}
-        for real, imaginary in (("re", "im"), ("real", "imag")):
-            if parts.keys() == {real, imaginary}:
-                a, b = (json_array(parts[key], f"{where}[{key}]") for key in (real, imaginary))
-                if a.shape != b.shape:
-                    raise TAQRError(f"{real!r} has the shape {a.shape}, but {imaginary!r} has {b.shape}.")
-                return a + 1j * b
+    depth = where.count("[")
+    if depth <= _MAX_DEPTH and isinstance(value, list):
+        is_inside_list = re.search(r"[0-9]\]$", where)
+        if is_inside_list:  # Only the outermost list can be a stack, and so be longer.
+            check_size(len(value), "The matrix")
+        return [_read_json_numbers(entry, f"{where}[{index}]") for index, entry in enumerate(value)]
+    if depth <= _MAX_DEPTH and isinstance(value, dict):
+        parts = {key.lower(): part for key, part in value.items()}
+        if parts.keys() == {"re", "im"}:
+            return _join_parts(parts, "re", "im", where)
+        if parts.keys() == {"real", "imag"}:
+            return _join_parts(parts, "real", "imag", where)
     if not where:
         raise TAQRError('Expected a list of rows, or an object with "matrix", or with "real" and "imag".')
     raise TAQRError(f"The entry {where} is {str(value)[:40]!r}, which is not a finite number.")
+
+
+def _join_parts(parts: dict[str, Any], real_key: str, imaginary_key: str, where: str) -> Matrix:
+    """Return real + i·imaginary, for a JSON object that holds two arrays of one shape."""
+    real = read_json_array(parts[real_key], f"{where}[{real_key}]")
+    imaginary = read_json_array(parts[imaginary_key], f"{where}[{imaginary_key}]")
+    if real.shape != imaginary.shape:
+        raise TAQRError(f"{real_key!r} has the shape {real.shape}, but {imaginary_key!r} has {imaginary.shape}.")
+    return real + 1j * imaginary

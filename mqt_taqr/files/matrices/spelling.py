@@ -9,65 +9,105 @@ from ..storage import PlacedError
 from .expressions import FUNCTIONS, MAX_NESTING, TIMES
 from .factors import is_factor, is_symbol
 
+# {pmatrix}, {bsmallmatrix*} or {array}.
 _ENVIRONMENT = r"\{(?:[pbB]?(?:small)?matrix\*?|array)\}"
+# \begin{pmatrix}, \begin{pmatrix*}[r] or \left(\begin{array}{cc}.
 _BEGIN = re.compile(rf"(?:\\left[(\[]\s*)?\\begin{_ENVIRONMENT}(?:(?<=array\}})\{{[lcr| ]*\}}|\[[lcr]\])?")
+# \end{pmatrix} or \\ \end{array}\right).
 _END = re.compile(rf"(?:\\\\\s*)?\\end{_ENVIRONMENT}(?:\s*\\right[)\]])?")
-_LAYOUT = re.compile(
+# \\ or \\[2pt].
+_ROW_END = re.compile(r"\\\\(\[[0-9.]+[a-z]{2}\])?")
+# From a % to the end of its line, but not from \%.
+_COMMENT = re.compile(r"(?<!\\)%.*")
+# \sqrt[3], outside a comment.
+_HIGHER_ROOT = re.compile(r"(?m)^[^%\n]*?(\\sqrt ?\[[^\]]{0,20}\])")
+# Commands that only arrange the page.
+_TYPESETTING = re.compile(
     r"\\(?:begin|end)\{(?:equation|align|displaymath|document|gather|center)\*?\}"
     r"|\\(?:label|phantom|documentclass|usepackage|(?:sub)*section\*?|title)(?:\[[\w ,=]*\])?\{[^{}]*\}"
-    r"|\\(?:left|right|displaystyle|quad|qquad|nonumber|noindent)(?![a-z])|\\[,;:! \[\]()]|[$~]"
+    r"|\\(?:left|right|displaystyle|quad|qquad|nonumber|noindent)(?![a-z])"
+    r"|\\[,;:! \[\]()]|[$~]"  # Spaces such as \, and the marks around a formula.
 )
 _SYMBOLS = {"pi": "π", "omega": f"{TIMES}ω", "imath": f"{TIMES}i", "cdot": "*", "times": "*"}
 _SYMBOLS |= {name: f"{TIMES}{name}" for name in ("exp", "sin", "cos")}
+# The argument of a command: {x + 1}, or the single character in \sqrt2.
 _ARGUMENT = rf"[ {TIMES}]?(\{{[^{{}}]*\}}|\w)"
+_FONT = r"\\(?:mathrm|text|mathit|mathbf|mathcal|mathbb|mathsf|operatorname|hat)"
+# Each pattern for innermost braces, with its replacement.
 _BRACES = [
-    (re.compile(r"\\(?:mathrm|text|mathit|mathbf|mathcal|mathbb|mathsf|operatorname|hat)\{([^{}]*)\}"), rf"{TIMES}\1"),
-    (re.compile(rf"\\(?:bar|overline){_ARGUMENT}"), rf"{TIMES}conj(\1)"),
-    (re.compile(rf"\\sqrt{_ARGUMENT}"), rf"{TIMES}sqrt(\1)"),
-    (re.compile(rf"\\[dtc]?frac{_ARGUMENT}{_ARGUMENT}"), r"((\1)/(\2))"),
-    (re.compile(r"(?<![}a-z])\{([^{}]*)\}"), r"(\1)"),
-    (re.compile(r"(?<=exp|sin|cos)\{([^{}]*)\}"), r"(\1)"),
+    (re.compile(_FONT + r"\{([^{}]*)\}"), rf"{TIMES}\1"),  # \mathrm{i}
+    (re.compile(rf"\\(?:bar|overline){_ARGUMENT}"), rf"{TIMES}conj(\1)"),  # \bar{z}
+    (re.compile(rf"\\sqrt{_ARGUMENT}"), rf"{TIMES}sqrt(\1)"),  # \sqrt{2}
+    (re.compile(rf"\\[dtc]?frac{_ARGUMENT}{_ARGUMENT}"), r"((\1)/(\2))"),  # \frac{1}{2}
+    (re.compile(r"(?<![}a-z])\{([^{}]*)\}"), r"(\1)"),  # Braces that belong to no command, as in e^{2}.
+    (re.compile(r"(?<=exp|sin|cos)\{([^{}]*)\}"), r"(\1)"),  # exp{2}
 ]
+# Mathematica's Sqrt[2].
 _SQUARE_CALL = re.compile(rf"\b((?i:{'|'.join(FUNCTIONS)}))\[([^\[\]]*)\]")
 
+# Marks that no text holds stand in for a matrix's brackets, until LaTeX's own use of brackets is gone.
+_OPEN = "\x01"
+_CLOSE = "\x02"
+_NEXT_ROW = _CLOSE + _CLOSE + _OPEN + _OPEN
+# The "/2 " of "1/2 i".
+_DENOMINATOR_AND_BLANK = re.compile(rf"(/[ {TIMES}]*[\w.]+) +(?=[\w({TIMES}])")
+# An invisible times sign that follows no name or number, or that stands twice.
+_NEEDLESS_TIMES = re.compile(rf"(?<![\w.]){TIMES}|{TIMES}(?={TIMES})")
+# The i of "i \begin{pmatrix}".
+_LETTER_BEFORE_MATRIX = re.compile(rf"\b([A-Za-z]) *{_OPEN}")
+# The last line with text, above one that starts with a matrix.
+_LINE_ABOVE_MATRIX = re.compile(rf"(?m)^(.*\S)(?=[ \t]*\n\s*{_OPEN})")
 
-def plain_spelling(text: str) -> str:
+
+def respell_plainly(text: str) -> str:
     """Return a text in which a LaTeX matrix is `[[a, b], [c, d]]`, and `Sqrt[2]` is `Sqrt(2)`."""
     if "\\" in text and _BEGIN.search(text):
         check_size(text.count("\\\\"), "The matrix")
         return _from_latex(text)
-    if "[" not in text or not any(f"{name[-1]}[" in text for name in (*FUNCTIONS, "\\")):  # Quick on a large text.
+    if "[" not in text:
         return text
-    return _rewritten(text.replace("\\[Pi]", "Pi"), [(_SQUARE_CALL, r"\1(\2)")])
+    # Looking for the last letter of each function before a bracket is much faster on a large text than the pattern.
+    if not any(f"{name[-1]}[" in text for name in (*FUNCTIONS, "\\")):
+        return text
+    return _apply_rules(text.replace("\\[Pi]", "Pi"), [(_SQUARE_CALL, r"\1(\2)")])
 
 
 def _from_latex(text: str) -> str:
     """Respell the commands that we know. Any other keeps its backslash, and so is an error wherever it stands."""
-    if root := re.search(r"(?m)^[^%\n]*?(\\sqrt ?\[[^\]]{0,20}\])", text):
+    if root := _HIGHER_ROOT.search(text):
         line = text.count("\n", 0, root.end()) + 1
         raise PlacedError(f"The root {root[1]} is not evaluated. Write it as a power, or with exp.", line)
-    # Marks that no text holds stand in for the brackets, until LaTeX's own use of them is gone.
-    text = _END.sub(lambda found: "\2" + _line_ends(found[0]), text)
-    text = _BEGIN.sub(lambda found: _line_ends(found[0]) + "\1", text)
-    text = re.sub(r"\\\\(\[[0-9.]+[a-z]{2}\])?", "\2\2\1\1", text)
-    text = _LAYOUT.sub(" ", re.sub(r"(?<!\\)%.*", "", text)).replace("&=", "=")
-    text = re.sub(r"\\([a-z]+)", lambda found: _SYMBOLS.get(found[1], found[0]), text)
-    text = _rewritten(text, _BRACES)
+    text = _END.sub(lambda end: _CLOSE + _keep_line_ends(end[0]), text)
+    text = _BEGIN.sub(lambda begin: _keep_line_ends(begin[0]) + _OPEN, text)
+    text = _ROW_END.sub(_NEXT_ROW, text)
+
+    text = _COMMENT.sub("", text)
+    text = _TYPESETTING.sub(" ", text)
+    text = text.replace("&=", "=")
+    text = re.sub(r"\\([a-z]+)", lambda command: _SYMBOLS.get(command[1], command[0]), text)
+    text = _apply_rules(text, _BRACES)
+
     # Blanks and line ends mean nothing in LaTeX. So `/2 i` has two readings, and a formula above is a factor.
-    text = re.sub(rf"(/[ {TIMES}]*[\w.]+) +(?=[\w({TIMES}])", rf"\1{TIMES}", text)
-    text = re.sub(rf"(?<![\w.]){TIMES}|{TIMES}(?={TIMES})", "", text)
-    text = re.sub(r"\b([A-Za-z]) *\x01", "\\1*\1", text)
-    text = re.sub(r"(?m)^(.*\S)(?=[ \t]*\n\s*\x01)", _as_factor, text, count=1)
-    return text.replace("\2\2\1\1", "], [").replace("\1", "[[").replace("\2", "]]").replace("&", ",")
+    text = _DENOMINATOR_AND_BLANK.sub(rf"\1{TIMES}", text)
+    text = _NEEDLESS_TIMES.sub("", text)
+    text = _LETTER_BEFORE_MATRIX.sub(rf"\1*{_OPEN}", text)
+    text = _LINE_ABOVE_MATRIX.sub(_mark_if_factor, text, count=1)
+
+    text = text.replace(_NEXT_ROW, "], [")
+    text = text.replace(_OPEN, "[[").replace(_CLOSE, "]]")
+    return text.replace("&", ",")
 
 
-def _as_factor(found: re.Match[str]) -> str:
+def _mark_if_factor(line_above: re.Match[str]) -> str:
     """Return the line above a LaTeX matrix, with a * at its end if it is a formula that runs on into the matrix."""
-    line = found[0]
-    name, _, formula = (part.strip() for part in line.rpartition("="))
+    line = line_above[0]
+    left_side, _, right_side = line.rpartition("=")
+    name = left_side.strip()
+    formula = right_side.strip()
     if not formula or formula[-1] in "*-(":
         return line
-    is_used_below = re.search(rf"\b{re.escape(name)}\b", found.string[found.end() :])
+    text_below = line_above.string[line_above.end() :]
+    is_used_below = re.search(rf"\b{re.escape(name)}\b", text_below)
     if name and (formula.isdigit() or is_used_below):  # A definition.
         return line
     is_equation = re.fullmatch(r"\S+", name)
@@ -78,11 +118,11 @@ def _as_factor(found: re.Match[str]) -> str:
     return line
 
 
-def _line_ends(text: str) -> str:
+def _keep_line_ends(text: str) -> str:
     return "\n" * text.count("\n")
 
 
-def _rewritten(text: str, rules: list[tuple[re.Pattern[str], str]]) -> str:
+def _apply_rules(text: str, rules: list[tuple[re.Pattern[str], str]]) -> str:
     """Apply rules for innermost brackets until none applies."""
     for _ in range(MAX_NESTING):
         before = text
