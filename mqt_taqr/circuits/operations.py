@@ -158,7 +158,8 @@ class Gate(Operation):
             return None
         action = self.gate if isinstance(self, Native) else self.matrix.tobytes()
         control_levels = tuple([level for _, level in self.controls])
-        return type(self), action, control_levels, content(self.supports), self.tol, self.budget, *shape
+        key: tuple[object, ...] = (type(self), action, control_levels, content(self.supports), self.tol, self.budget)
+        return key + tuple(shape)
 
     def own_levels(self, dimensions: ByQudit) -> list[Sequence[int]]:
         """Return the levels of each involved qudit that the axes of `tensor` stand for."""
