@@ -86,21 +86,24 @@ class TAQRSynthesisPass(BasePass):  # type: ignore[misc]
                 "A block numbers its qudits anew, so inside ForEachBlockPass give one graph for all qudits."
             )
         result = Circuit(circuit.num_qudits, circuit.radixes)
-        for cycle, op in circuit.operations_with_cycles():
-            result.extend(
-                self._pulses(op, cycle, data.placement) if op.num_qudits == 1 and _is_unitary(op.gate) else [op]
-            )
+        for cycle, operation in circuit.operations_with_cycles():
+            if operation.num_qudits == 1 and _is_unitary(operation.gate):
+                result.extend(self._synthesise(operation, cycle, data.placement))
+            else:
+                result.append(operation)
         circuit.become(result)
 
-    def _pulses(self, op: Operation, cycle: int, placement: Sequence[int]) -> list[Operation]:
-        (qudit,), (radix,) = op.location, op.radixes
-        result = self._graphs.decompose(
-            op.get_unitary().numpy, placement[qudit], f"{type(op.gate).__name__} in cycle {cycle}"
-        )
-        operations = [
-            Operation((_Pulse if radix == 2 else EmbeddedGate)(U1qGate(), radix, [a, b]), qudit, [theta, phi])
-            for a, b, theta, phi in result.rotations
-        ]
+    def _synthesise(self, operation: Operation, cycle: int, placement: Sequence[int]) -> list[Operation]:
+        """Return the pulses and the phase gate that implement a one-qudit operation."""
+        (qudit,) = operation.location
+        (radix,) = operation.radixes
+        name = f"{type(operation.gate).__name__} in cycle {cycle}"
+        result = self._graphs.decompose(operation.get_unitary().numpy, placement[qudit], name)
+        pulse_class = _Pulse if radix == 2 else EmbeddedGate
+        operations = []
+        for a, b, theta, phi in result.rotations:
+            pulse = pulse_class(U1qGate(), radix, [a, b])
+            operations.append(Operation(pulse, qudit, [theta, phi]))
         if needs_phase_gate(result):
             operations.append(Operation(PhaseGate(radix), qudit, list(result.phases)))
         return operations

@@ -48,6 +48,16 @@ class Signature(NamedTuple):
     qudits: int | None = 1
     parameters: tuple[str, ...] = ()
 
+    @property
+    def takes_matrix(self) -> bool:
+        """Whether its one parameter is a matrix."""
+        return self.parameters == ("matrix",)
+
+    @property
+    def target_level_count(self) -> int:
+        """How many of its first parameters are levels of its last target."""
+        return self.parameters[:2].count("level")
+
 
 _PAIR = ("level", "level")
 SIGNATURES = {
@@ -72,9 +82,10 @@ SIGNATURES = {
     "cumulti": Signature("U", None, ("matrix",)),
     "rdu": Signature("?", None),
 }
-# MS on other levels than 0 and 1 is written as a matrix up to so many amplitudes, and controls on a gate with several
-# targets up to so many become part of its matrix. MQT Qudits has neither.
-SMALL_MS, _SMALL_WITH_CONTROLS = 100, 256
+# MQT Qudits has no MS on other levels than 0 and 1. Up to so many amplitudes, it is written as a matrix.
+SMALL_MS = 100
+# Nor has it controls on a gate with several targets. Up to so many amplitudes, they become part of the matrix.
+_SMALL_WITH_CONTROLS = 256
 
 
 class Instruction(NamedTuple):
@@ -84,6 +95,19 @@ class Instruction(NamedTuple):
     targets: Sequence[int]
     parameters: Sequence[Any] = ()
     controls: Sequence[Control] = ()
+
+
+def is_short_ms(instruction: Instruction) -> bool:
+    """Return whether an instruction is a `cutwo` that has ("ms", a, b, c, d, θ) in place of its matrix."""
+    return instruction.name == "cutwo" and len(instruction.parameters) > 1
+
+
+def read_short_ms(parameters: Sequence[Any]) -> MS:
+    """Return MS(θ) on the levels (a, b) of one qudit and (c, d) of the other, from ("ms", a, b, c, d, θ)."""
+    _, a, b, c, d, theta = parameters
+    first_levels = min(a, b), max(a, b)
+    second_levels = min(c, d), max(c, d)
+    return MS(theta, (first_levels, second_levels))
 
 
 def signature_of(name: str) -> Signature:
@@ -97,38 +121,54 @@ def signature_of(name: str) -> Signature:
 def label_of(name: str, levels: Sequence[Any]) -> str:
     """Return what a picture shows of a gate, whose parameters start with any levels that it names."""
     signature = SIGNATURES.get(name, SIGNATURES["cuone"])
-    count = signature.parameters[:2].count("level")
-    return signature.label + "\n" * (count > 0) + ",".join(map(str, levels[:count]))
+    if signature.target_level_count == 0:
+        return signature.label
+    shown_levels = ",".join(map(str, levels[: signature.target_level_count]))
+    return f"{signature.label}\n{shown_levels}"
 
 
 def check_instruction(instruction: Instruction, dimensions: Sequence[int]) -> None:
-    """Refuse an instruction that does not fit qudits of these sizes."""
+    """Refuse an instruction that does not fit qudits of these dimensions."""
     name, targets, parameters, controls = instruction
-    (_, count, roles), lines = signature_of(name), [*(qudit for qudit, _ in controls), *targets]
-    if count not in (None, len(targets)):
-        raise TAQRError(f"{name} acts on {count} qudit(s); got {len(targets)}.")
-    if len(set(lines)) < len(lines):
+    signature = signature_of(name)
+    if signature.qudits not in (None, len(targets)):
+        raise TAQRError(f"{name} acts on {signature.qudits} qudit(s); got {len(targets)}.")
+    control_qudits = [qudit for qudit, _ in controls]
+    qudits = [*control_qudits, *targets]
+    if len(set(qudits)) < len(qudits):
         raise TAQRError(f"{name} names one qudit twice.")
-    shape = [dimensions[qudit] for qudit in targets]
-    size, is_matrix = math.prod(shape), roles == ("matrix",) and len(parameters) == 1
-    if controls and count != 1 and not is_matrix:
+    has_matrix = signature.takes_matrix and len(parameters) == 1
+    if controls and signature.qudits != 1 and not has_matrix:
         raise TAQRError(f"{name} cannot have controls. Only one-qudit gates and matrices can.")
     for qudit, level in controls:
         _check_levels([level], dimensions[qudit], "A control")
-    if name == "s" and (size < 2 or any(size % factor == 0 for factor in range(2, size))):
-        raise TAQRError(f"s needs a prime number of levels; the qudit has {size}.")
-    if is_matrix and parameters[0].shape != (size, size):
-        raise TAQRError(f"{name} needs a {size}×{size} matrix on these qudits; got shape {parameters[0].shape}.")
-    if name == "ms" or (name == "cutwo" and not is_matrix):
-        for levels, own in zip((parameters[1:3] or [0, 1], parameters[3:5] or [0, 1]), shape, strict=True):
-            _check_levels(levels, own, "ms")
-    if roles == ("permutation",) and sorted(parameters) != list(range(size)):
+
+    shape = [dimensions[qudit] for qudit in targets]
+    if has_matrix:
+        size = math.prod(shape)
+        if parameters[0].shape != (size, size):
+            raise TAQRError(f"{name} needs a {size}×{size} matrix on these qudits; got shape {parameters[0].shape}.")
+    else:
+        _check_named_gate(name, parameters, shape)
+
+
+def _check_named_gate(name: str, parameters: Sequence[Any], shape: Sequence[int]) -> None:
+    """Refuse a gate without a matrix whose parameters do not fit targets of the dimensions `shape`."""
+    size = math.prod(shape)
+    if name == "s":
+        is_prime = size >= 2 and all(size % factor != 0 for factor in range(2, size))
+        if not is_prime:
+            raise TAQRError(f"s needs a prime number of levels; the qudit has {size}.")
+    if name in ("ms", "cutwo"):  # Only the latter names its levels.
+        _check_levels(parameters[1:3] or [0, 1], shape[0], "ms")
+        _check_levels(parameters[3:5] or [0, 1], shape[1], "ms")
+    if name == "pm" and sorted(parameters) != list(range(size)):
         raise TAQRError(f"pm needs each of the levels 0 to {size - 1} once; got {parameters}.")
-    _check_levels(parameters[: roles[:2].count("level")], shape[-1], name)
+    _check_levels(parameters[: SIGNATURES[name].target_level_count], shape[-1], name)
     if name in ("cx", "gell") and parameters[0] > parameters[1]:
         raise TAQRError(f"{name} needs its two levels in rising order; got {parameters[0]} and {parameters[1]}.")
     if name == "cx":
-        _check_levels(parameters[2:3], shape[0], "The control of cx")
+        _check_levels([parameters[2]], shape[0], "The control of cx")
 
 
 def _check_levels(levels: Sequence[int], size: int, subject: str) -> None:
@@ -153,28 +193,38 @@ def is_garbled_by_host(instruction: Instruction, dimensions: Sequence[int]) -> b
 def operation_of(instruction: Instruction, dimensions: Sequence[int], source: Source) -> Operation:
     """Return what a checked instruction does, as MQT Qudits simulates it. That applies a matrix in rising order."""
     name, targets, parameters, controls = instruction
-    qudits, rising, shape = tuple(targets), tuple(sorted(targets)), [dimensions[qudit] for qudit in targets]
+    qudits = tuple(targets)
+    shape = [dimensions[qudit] for qudit in targets]
+    amplitudes = math.prod(shape)
+    is_garbled = is_garbled_by_host(instruction, dimensions)
+
+    # These need no matrix, so their qudits may be of any dimension.
     if name in ("rxy", "virtrz") and not controls:
         return Pulses(qudits, one_pulse(shape[0], parameters), source=source)
     if name == "cx":
         return Native(qudits, CEx.from_parameters(parameters), source=source)
-    if name == "cutwo" and len(parameters) > 1:
-        _, a, b, c, d, theta = parameters
-        return Native(qudits, MS(theta, ((min(a, b), max(a, b)), (min(c, d), max(c, d)))), source=source)
-    is_in_order = not is_garbled_by_host(instruction, dimensions)
-    if math.prod(shape) > (MAX_LOWERED if name == "rdu" else MAX_MATRIX) and not (name == "ms" and is_in_order):
-        return too_large((*dict(controls), *qudits), math.prod(shape), source)
-    if name in ("csum", "ls", "ms"):
-        gate = CSum() if name == "csum" else {"ls": LS, "ms": MS}[name](parameters[0])
-        return (
-            Native(qudits, gate, source=source)
-            if is_in_order
-            else Unitary(rising, as_matrix(gate.tensor(shape)), source=source)
-        )
+    if is_short_ms(instruction):
+        return Native(qudits, read_short_ms(parameters), source=source)
+    if name == "ms" and not is_garbled:
+        return Native(qudits, MS(parameters[0]), source=source)
+
+    limit = MAX_LOWERED if name == "rdu" else MAX_MATRIX
+    if amplitudes > limit:
+        control_qudits = [qudit for qudit, _ in controls]
+        return too_large((*control_qudits, *qudits), amplitudes, source)
+    if name == "csum":
+        return Native(qudits, CSum(), source=source)
+    if name == "ls" and not is_garbled:
+        return Native(qudits, LS(parameters[0]), source=source)
+
+    rising = tuple(sorted(targets))
+    if is_garbled:
+        gate = LS(parameters[0]) if name == "ls" else MS(parameters[0])
+        return Unitary(rising, as_matrix(gate.tensor(shape)), source=source)
     if name == "rdu":
-        (matrix,) = random_unitaries(np.random.default_rng(), 1, math.prod(shape))
+        (matrix,) = random_unitaries(np.random.default_rng(), 1, amplitudes)
         return Unitary(rising, matrix, source=source._replace(is_random=True))
-    matrix = parameters[0] if name.startswith("cu") else _one_qudit_matrix(name, shape[0], *parameters)
+    matrix = parameters[0] if SIGNATURES[name].takes_matrix else _one_qudit_matrix(name, shape[0], *parameters)
     return Unitary(rising, matrix, tuple(controls), source=source)
 
 
@@ -189,11 +239,11 @@ def one_pulse(size: int, parameters: Sequence[Any]) -> Solution:
     """Return R for (a, b, θ, φ), which sorts its levels, or VirtRz for (level, φ)."""
     if len(parameters) == 4:
         a, b, theta, phi = parameters
-        return Solution(
-            [(min(a, b), max(a, b), math.remainder(theta, 2 * math.tau), float(phi))], _zeros(size), range(size)
-        )
+        pulse = min(a, b), max(a, b), math.remainder(theta, 2 * math.tau), float(phi)
+        return Solution([pulse], _zeros(size), range(size))
+    level, phi = parameters
     phases = list(_zeros(size))
-    phases[parameters[0]] = -math.remainder(parameters[1], math.tau)
+    phases[level] = -math.remainder(phi, math.tau)  # VirtRz(φ) is exp(-iφ).
     return Solution([], phases, range(size))
 
 
@@ -203,77 +253,133 @@ def _zeros(size: int) -> list[float]:
 
 
 @cached(256)
-def _one_qudit_matrix(name: str, size: int, *parameters: Any) -> Matrix:  # noqa: ANN401
-    levels, pair = np.arange(size), sorted(parameters[:2]) if name != "virtrz" else []
+def _one_qudit_matrix(name: str, dimension: int, *parameters: Any) -> Matrix:  # noqa: ANN401
+    """Return the matrix of a named gate on one qudit, as MQT Qudits defines it."""
     match name:
         case "h":
-            return gates.fourier(size)
+            return gates.fourier(dimension)
         case "x":
-            return gates.shift(size, 1)
+            return gates.shift(dimension, 1)
         case "z":
-            return gates.clock(size)
+            return gates.clock(dimension)
         case "s":
-            return phase_gate([0, math.pi / 2] if size == 2 else math.tau / size * (levels * (levels + 1) // 2 % size))
+            return _s_matrix(dimension)
         case "rxy" | "virtrz":
-            return product(*one_pulse(size, parameters)[:2])
-        case "rz":
-            return on_levels(size, pair, phase_gate([-parameters[2] / 2, parameters[2] / 2]))
-        case "rh":
-            return product([(*pair, math.pi / 2, math.pi / 2), (*pair, -math.pi, 0.0)], _zeros(size))  # type: ignore[list-item]
-        case "noisex":
-            return exchange(size, *pair)
-        case "noisey":
-            return on_levels(size, pair, np.array([[0, -1j], [1j, 0]]))
+            solution = one_pulse(dimension, parameters)
+            return product(solution.pulses, solution.phases)
         case "pm":
-            return np.eye(size, dtype=np.complex128)[:, list(parameters)]
-    a, b, kind = parameters  # A Gell-Mann matrix, which is unitary only on a qubit.
-    matrix = np.zeros((size, size), np.complex128)
+            return np.eye(dimension, dtype=np.complex128)[:, list(parameters)]
+        case "gell":
+            return _gell_mann_matrix(dimension, *parameters)
+
+    low, high = sorted(parameters[:2])
+    match name:
+        case "rz":
+            angle = parameters[2]
+            return on_levels(dimension, [low, high], phase_gate([-angle / 2, angle / 2]))
+        case "rh":
+            pulses = [(low, high, math.pi / 2, math.pi / 2), (low, high, -math.pi, 0.0)]
+            return product(pulses, _zeros(dimension))
+        case "noisex":
+            return exchange(dimension, low, high)
+    assert name == "noisey"
+    return on_levels(dimension, [low, high], np.array([[0, -1j], [1j, 0]]))
+
+
+def _s_matrix(dimension: int) -> Matrix:
+    """Return diag(1, i) on a qubit, and otherwise diag(exp(2πi/d · k(k + 1)/2)) over the d levels k."""
+    if dimension == 2:
+        return phase_gate([0, math.pi / 2])
+    levels = np.arange(dimension)
+    exponents = levels * (levels + 1) // 2 % dimension
+    return phase_gate(math.tau / dimension * exponents)
+
+
+def _gell_mann_matrix(dimension: int, a: int, b: int, kind: str) -> Matrix:
+    """Return a Gell-Mann matrix, which is unitary only on a qubit.
+
+    The symmetric kind "s" is |a⟩⟨b| + |b⟩⟨a|, the diagonal kind "d" is √(2/(b(b + 1)))·(Σ_{k<b} |k⟩⟨k| - b|b⟩⟨b|), and
+    the antisymmetric kind is -i|a⟩⟨b| + i|b⟩⟨a|.
+    """
+    matrix = np.zeros((dimension, dimension), np.complex128)
     if kind == "d":
-        matrix[levels, levels] = math.sqrt(2 / (b * (b + 1))) * ((levels < b) - b * (levels == b))
+        norm = math.sqrt(2 / (b * (b + 1)))
+        for level in range(b):
+            matrix[level, level] = norm
+        matrix[b, b] = -b * norm
+    elif kind == "s":
+        matrix[a, b] = 1
+        matrix[b, a] = 1
     else:
-        matrix[a, b], matrix[b, a] = (1, 1) if kind == "s" else (-1j, 1j)
+        matrix[a, b] = -1j
+        matrix[b, a] = 1j
     return matrix
 
 
 def instructions_of(gate: Gate, dimensions: Sequence[int]) -> list[Instruction]:
     """Return a gate under its name if it has one, and otherwise as a matrix."""
-    targets, shape = list(gate.qudits), [dimensions[qudit] for qudit in gate.qudits]
-    if isinstance(gate, Pulses):  # VirtRz(φ) is exp(-iφ).
+    targets = list(gate.qudits)
+    shape = [dimensions[qudit] for qudit in targets]
+    if isinstance(gate, Pulses):
         pulses = [Instruction("rxy", targets, pulse) for pulse in gate.solution.pulses]
-        return pulses + [Instruction("virtrz", targets, (level, -phase)) for level, phase in gate.phases]
-    if isinstance(gate, Native) and (named := gate.gate.instruction):
-        name = {"CEx": "cx"}.get(named[0], named[0].lower())
-        return [Instruction(name, sorted(targets) if gate.gate.is_symmetric else targets, named[1] or ())]
-    if (native := few_level_gate(gate)) and math.prod(shape) > SMALL_MS:
+        # VirtRz(φ) is exp(-iφ).
+        virtual_zs = [Instruction("virtrz", targets, (level, -phase)) for level, phase in gate.phases]
+        return pulses + virtual_zs
+
+    if isinstance(gate, Native) and gate.gate.instruction is not None:
+        class_name, parameters = gate.gate.instruction
+        name = "cx" if class_name == "CEx" else class_name.lower()
+        if gate.gate.is_symmetric:
+            targets.sort()
+        return [Instruction(name, targets, parameters or ())]
+
+    native = few_level_gate(gate)
+    if native is not None and math.prod(shape) > SMALL_MS:
         if targets != sorted(targets):
             native = native.exchanged()
         return [Instruction("cutwo", sorted(targets), native.short_form())]
+
     if isinstance(gate, Preparation):
         gate = Unitary(gate.qudits, completed(gate.matrix, [0]))
-    name, controls = gate.source.label.lower() if gate.source else "", gate.controls
-    if name in ("h", "s", "x", "z") and shape == [2] and np.abs(gate.matrix - _one_qudit_matrix(name, 2)).max() < 1e-15:
-        return [Instruction(name, targets, (), controls)]
-    if (
-        len(targets) > 1
-        and controls
-        and math.prod(dimensions[qudit] for qudit in gate.involved) <= _SMALL_WITH_CONTROLS
-    ):
-        targets, tensor, controls = list(gate.involved), gate.tensor(dimensions), ()
+    label = gate.source.label.lower() if gate.source else ""
+    if label in ("h", "s", "x", "z") and shape == [2]:
+        deviation = np.abs(gate.matrix - _one_qudit_matrix(label, 2)).max()
+        if deviation < 1e-15:
+            return [Instruction(label, targets, (), gate.controls)]
+    return [_write_as_matrix(gate, dimensions)]
+
+
+def _write_as_matrix(gate: Gate, dimensions: Sequence[int]) -> Instruction:
+    """Return a gate as a matrix on its targets in rising order. A small one on several targets absorbs its controls."""
+    targets = list(gate.qudits)
+    controls = gate.controls
+    amplitudes = math.prod(dimensions[qudit] for qudit in gate.involved)
+    if len(targets) > 1 and controls and amplitudes <= _SMALL_WITH_CONTROLS:
+        targets = list(gate.involved)
+        controls = ()
+        tensor = gate.tensor(dimensions)
     else:
         tensor = gate.on_targets(dimensions)
-    order = np.argsort(targets)
-    matrix = as_matrix(tensor.transpose(*order, *(order + len(targets)))).copy()
-    return [Instruction({1: "cuone", 2: "cutwo"}.get(len(targets), "cumulti"), sorted(targets), [matrix], controls)]
+    output_axes = np.argsort(targets)
+    input_axes = output_axes + len(targets)
+    matrix = as_matrix(tensor.transpose(*output_axes, *input_axes)).copy()
+    name = {1: "cuone", 2: "cutwo"}.get(len(targets), "cumulti")
+    return Instruction(name, sorted(targets), [matrix], controls)
 
 
 def written_as(operation: Operation, dimensions: Sequence[int]) -> list[Instruction]:
-    """Return a gate that is as it was read, or that was kept, under the name that it had."""
+    """Return the instructions of a gate that is as it was read, or is opaque, under the name that it had."""
     gate = operation.gate if isinstance(operation, Opaque) else operation
-    own = operation.source and operation.source.gate
-    if isinstance(own, Instruction) and isinstance(gate, Gate) and is_garbled_by_host(own, dimensions):
-        return instructions_of(gate, dimensions)  # In a file, its name would stand for the symmetric gate.
-    if isinstance(own, Instruction) and own.name != "cx":  # Placing may restate the levels of a control or a CEx.
-        return [own._replace(controls=gate.controls) if isinstance(gate, Gate) else own]
-    if not isinstance(gate, Gate):
-        raise TAQRError(operation.refusal if isinstance(operation, Opaque) else f"{operation.name} is no gate.")
-    return instructions_of(gate, dimensions)
+    original = operation.source.gate if operation.source else None
+    # Mapping the levels may restate those of a CEx, so that is written anew, and those of a control.
+    if isinstance(original, Instruction) and original.name != "cx":
+        if not isinstance(gate, Gate):
+            return [original]
+        # In a file, the name of a garbled gate would stand for the symmetric one.
+        if not is_garbled_by_host(original, dimensions):
+            return [original._replace(controls=gate.controls)]
+    if isinstance(gate, Gate):
+        return instructions_of(gate, dimensions)
+    if isinstance(operation, Opaque):
+        raise TAQRError(operation.refusal)
+    raise TAQRError(f"{operation.name} is no gate.")

@@ -33,7 +33,13 @@ def check_one_graph_each(graphs: int, qudits: int) -> None:
 
 
 class QuditGraphs:
-    """One graph for all qudits, or one for each, with checked options of `decompose`."""
+    """One graph for all qudits, or one for each, with checked options of `decompose`.
+
+    Attributes:
+        each: The decomposer of each qudit, if there is a graph for each.
+        common: The decomposer of all qudits, if there is one graph.
+        is_list: Whether the graphs came as a list, so that `number` has to say which qudits they belong to.
+    """
 
     def __init__(
         self, graphs: GraphLike | Sequence[GraphLike] | Mapping[Any, GraphLike], options: Mapping[str, Any]
@@ -67,10 +73,11 @@ class QuditGraphs:
     def decompose(self, unitary: ArrayLike, qudit: Hashable, name: str) -> Decomposition:
         """Decompose a gate on its qudit's graph. An error names both."""
         subject = f"{name} on qudit {qudit}"
-        decomposer, size = self.decomposer(qudit, subject), len(numeric_array(unitary, subject))
-        if size != decomposer.graph.size:
+        decomposer = self.decomposer(qudit, subject)
+        dimension = len(numeric_array(unitary, subject))
+        if dimension != decomposer.graph.size:
             raise TAQRError(
-                f"{subject} has {size} levels, but its graph has {decomposer.graph.size}. "
+                f"{subject} has {dimension} levels, but its graph has {decomposer.graph.size}. "
                 "Give a dictionary with a graph of the right size for each qudit."
             )
         try:

@@ -1,4 +1,9 @@
-"""Everything that touches `mqt.qudits`."""
+"""Everything that touches `mqt.qudits`, which is called the host here: the compiler pass, and circuits in and out.
+
+Read `taqr_pass.py` first. `named_passes.py` and `pass_runner.py` run it from `QuditCompiler.compile`, and
+`optimizer.py` compiles a whole circuit at once. `reading.py` and `writing.py` convert circuits, `hardware.py` turns a
+backend into a `Machine`, and `provenance.py` records whether a gate names logical or physical levels.
+"""
 
 # This runs the hook that registers the passes now, before any module that the hook needs is half imported.
 import mqt.qudits  # noqa: F401

@@ -55,6 +55,6 @@ def count_entangling_gates(circuit: QuantumCircuit) -> int:
 def verify_pulses(compiled: QuantumCircuit, unitary: Matrix, graph: nx.Graph[int]) -> Report:
     """Check what a pass made of one gate as a pulse list is checked: by the largest entry of the difference."""
     (mapping,) = compiled.mappings or []
-    played = read(compiled)._replace(start=in_place([len(unitary)]), end=[Location(0, tuple(mapping))])
-    source = Circuit(played.dimensions, [Unitary((0,), unitary)])
-    return verify_circuit([source], played, machine_of_one_qudit(graph), Criteria(by_entries=True))
+    pulses = read(compiled)._replace(start=in_place([len(unitary)]), end=[Location(0, tuple(mapping))])
+    source = Circuit(pulses.dimensions, [Unitary((0,), unitary)])
+    return verify_circuit([source], pulses, machine_of_one_qudit(graph), Criteria(by_entries=True))

@@ -22,65 +22,90 @@ from .provenance import mark
 if TYPE_CHECKING:
     from mqt.qudits.quantum_circuit.gate import Gate
 
-_Turn = tuple[int, float]  # The level and the angle of a VirtRz.
+_VirtualZ = tuple[int, float]  # The level and the angle of a VirtRz. A plain tuple, since this is the hot loop.
 
 
-def native_gates(
+def build_native_gates(
     circuit: QuantumCircuit, qudit: int, mapping: tuple[int, ...], pulses: Iterable[Pulse], phases: Sequence[float] = ()
 ) -> list[Gate]:
     """Return an `R` for each pulse, then a `VirtRz` for each phase that is not zero, all marked with `mapping`."""
     # VirtRz(φ) is exp(-iφ).
-    turns = [(level, -phase) for level, phase in enumerate(phases) if abs(phase) > NEGLIGIBLE_PHASE]
+    virtual_zs = [(level, -phase) for level, phase in enumerate(phases) if abs(phase) > NEGLIGIBLE_PHASE]
     build = _copied if COPIES_ARE_FAITHFUL else _constructed
-    return build(circuit, qudit, mapping, pulses, turns)
+    return build(circuit, qudit, mapping, pulses, virtual_zs)
 
 
 def _constructed(
-    circuit: QuantumCircuit, qudit: int, mapping: tuple[int, ...], pulses: Iterable[Pulse], turns: Iterable[_Turn]
+    circuit: QuantumCircuit,
+    qudit: int,
+    mapping: tuple[int, ...],
+    pulses: Iterable[Pulse],
+    virtual_zs: Iterable[_VirtualZ],
 ) -> list[Gate]:
-    size = len(mapping)
-    gates: list[Gate] = [R(circuit, f"R{size}", qudit, [*pulse], size) for pulse in pulses]
-    gates += [VirtRz(circuit, f"VirtRz{size}", qudit, [*turn], size) for turn in turns]
+    """Return marked gates that the constructors of MQT Qudits have built."""
+    dimension = len(mapping)
+    gates: list[Gate] = [R(circuit, f"R{dimension}", qudit, [*pulse], dimension) for pulse in pulses]
+    gates += [VirtRz(circuit, f"VirtRz{dimension}", qudit, [*virtual_z], dimension) for virtual_z in virtual_zs]
     return [mark(gate, {qudit: mapping}) for gate in gates]
 
 
 def _copied(
-    circuit: QuantumCircuit, qudit: int, mapping: tuple[int, ...], pulses: Iterable[Pulse], turns: Iterable[_Turn]
+    circuit: QuantumCircuit,
+    qudit: int,
+    mapping: tuple[int, ...],
+    pulses: Iterable[Pulse],
+    virtual_zs: Iterable[_VirtualZ],
 ) -> list[Gate]:
-    blank_r, blank_z = _blanks(qudit, mapping)
-    new, copy_r, copy_z = object.__new__, blank_r.copy, blank_z.copy  # Looked up once, since this is the hot loop.
+    """Return the same gates as `_constructed`, by copying the attributes of a blank gate and setting what differs."""
+    blank_pulse, blank_virtual_z = _blank_attributes(qudit, mapping)
+    # These are looked up once, since this is the hot loop.
+    allocate = object.__new__
+    copy_blank_pulse = blank_pulse.copy
+    copy_blank_virtual_z = blank_virtual_z.copy
+
     gates: list[Gate] = []
     for a, b, theta, phi in pulses:
-        pulse = new(R)
-        pulse.__dict__ = copy_r()
-        pulse.parent_circuit, pulse._params = circuit, [a, b, theta, phi]
+        pulse = allocate(R)
+        pulse.__dict__ = copy_blank_pulse()
+        pulse.parent_circuit = circuit
+        pulse._params = [a, b, theta, phi]
         pulse.lev_a = pulse.original_lev_a = a
         pulse.lev_b = pulse.original_lev_b = b
-        pulse.theta, pulse.phi = theta, phi
+        pulse.theta = theta
+        pulse.phi = phi
         gates.append(pulse)
-    for level, phi in turns:
-        turn = new(VirtRz)
-        turn.__dict__ = copy_z()
-        turn.parent_circuit, turn._params = circuit, [level, phi]
-        turn.lev_a, turn.phi = level, phi
-        gates.append(turn)
+    for level, phi in virtual_zs:
+        virtual_z = allocate(VirtRz)
+        virtual_z.__dict__ = copy_blank_virtual_z()
+        virtual_z.parent_circuit = circuit
+        virtual_z._params = [level, phi]
+        virtual_z.lev_a = level
+        virtual_z.phi = phi
+        gates.append(virtual_z)
     return gates
 
 
 @cached(1024)
-def _blanks(qudit: int, mapping: tuple[int, ...]) -> tuple[dict[str, Any], dict[str, Any]]:
+def _blank_attributes(qudit: int, mapping: tuple[int, ...]) -> tuple[dict[str, Any], dict[str, Any]]:
     """Return the attributes of an `R` and a `VirtRz` on this qudit. A qudit of one level never gets the `R`."""
-    (pulse,) = _constructed(QuantumCircuit(), qudit, mapping if len(mapping) > 1 else (0, 1), [(0, 1, 1.0, 1.0)], [])
-    (turn,) = _constructed(QuantumCircuit(), qudit, mapping, [], [(0, 1.0)])
-    return vars(pulse), vars(turn)
+    pulse_mapping = mapping if len(mapping) > 1 else (0, 1)
+    (pulse,) = _constructed(QuantumCircuit(), qudit, pulse_mapping, pulses=[(0, 1, 1.0, 1.0)], virtual_zs=[])
+    (virtual_z,) = _constructed(QuantumCircuit(), qudit, mapping, pulses=[], virtual_zs=[(0, 1.0)])
+    return vars(pulse), vars(virtual_z)
 
 
-def _copies_are_faithful() -> bool:
-    sample = QuantumCircuit(2, [2, 5], 0), 1, (0, 1, 2, 4, 3), [(2, 4, math.pi / 2, 0.3)], [(3, math.pi / 4)]
+def _are_copies_faithful() -> bool:
+    """Return whether copying gives the same attributes as the constructors of the installed MQT Qudits, on a sample."""
+    circuit = QuantumCircuit(2, [2, 5], 0)
+    mapping = (0, 1, 2, 4, 3)
+    pulses = [(2, 4, math.pi / 2, 0.3)]
+    virtual_zs = [(3, math.pi / 4)]
     try:
-        return [*map(vars, _copied(*sample))] == [*map(vars, _constructed(*sample))]
+        copies = _copied(circuit, 1, mapping, pulses, virtual_zs)
+        originals = _constructed(circuit, 1, mapping, pulses, virtual_zs)
+        return [vars(gate) for gate in copies] == [vars(gate) for gate in originals]
     except (AttributeError, TypeError, ValueError):
         return False
 
 
-COPIES_ARE_FAITHFUL = _copies_are_faithful()
+COPIES_ARE_FAITHFUL = _are_copies_faithful()

@@ -44,7 +44,7 @@ class FakeBackend(TNSim):
         pairs = Coupling.of(coupling, len(devices)).pairs
         self.coupling = None if pairs is None else sorted(pairs)
         self._energy_level_graphs = [
-            _level_graph(device, mapping, index)
+            _build_level_graph(device, mapping, index)
             for index, (device, mapping) in enumerate(zip(devices, mappings, strict=True))
         ]
 
@@ -54,16 +54,17 @@ class FakeBackend(TNSim):
         return self._energy_level_graphs
 
 
-def _level_graph(device: nx.Graph[int], mapping: Sequence[int], index: int) -> LevelGraph:
+def _build_level_graph(device: nx.Graph[int], mapping: Sequence[int], index: int) -> LevelGraph:
+    """Return the graph of qudit `index` on its logical levels, from its graph on physical ones and its mapping."""
     physical = check_levels(mapping, len(device), f"The mapping of qudit {index}")
     named = len(physical)
     if named == 0:
         raise TAQRError(f"The mapping of qudit {index} is empty, but its graph has {len(device)} levels.")
     physical += tuple(level for level in range(len(device)) if level not in physical)
-    logical = {site: level for level, site in enumerate(physical)}
+    logical = {physical_level: level for level, physical_level in enumerate(physical)}
     edges = [(logical[a], logical[b], data) for a, b, data in device.edges(data=True)]
     graph = LevelGraph(edges, list(range(len(device))), list(physical), [0])
     graph.graph.update(device.graph, named_levels=named)
-    for site, label in nx.get_node_attributes(device, "label").items():
-        graph.nodes[logical[site]]["label"] = label
+    for physical_level, label in nx.get_node_attributes(device, "label").items():
+        graph.nodes[logical[physical_level]]["label"] = label
     return graph

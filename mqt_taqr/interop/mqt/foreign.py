@@ -15,7 +15,7 @@ from typing import TYPE_CHECKING, NamedTuple, TypeAlias
 import numpy as np
 
 from ...circuits.circuit import Location, renumbered
-from ...circuits.operations import Gate as OwnGate
+from ...circuits.operations import Gate as GateOperation
 from ...circuits.operations import local
 from ...circuits.simulation import simulate
 from ...circuits.sources import on_logical_levels, refuse_kept, refuse_parameters
@@ -23,7 +23,7 @@ from ...errors import TAQRError, TooLargeError
 from ...synthesis.checks import Matrix
 from ...verification.comparison import MAX_SIMULATED
 from .host_gates import GateName, is_local
-from .provenance import history_of, is_marked, locations_of, mark, set_locations
+from .provenance import History, history_of, is_marked, locations_of, mark, set_locations
 from .reading import read
 
 if TYPE_CHECKING:
@@ -62,25 +62,20 @@ def with_known_levels(circuit: QuantumCircuit, hardware_mappings: Mappings) -> Q
     """
     unmarked = [gate for gate in circuit.instructions if not is_marked(gate)]
     history = history_of(circuit)
-    if history is not None and locations_of(circuit)[1] != history.end:
-        raise TAQRError(
-            "The circuit's mappings or its layout were changed after it was compiled, so its levels are unknown. "
-            "Compile the original circuit."
-        )
-    if unmarked and history is not None and history.start != history.end:
-        raise TAQRError(
-            f"{GateName(unmarked[0], circuit)} was added to a circuit that was compiled with relabel=True, so its "
-            "levels are unknown. Add it to the original circuit, and compile that."
-        )
-    end = dict(enumerate(map(tuple, circuit.mappings or [])))
+    if history is not None:
+        _check_history(circuit, history, unmarked)
+
+    end = {qudit: tuple(levels) for qudit, levels in enumerate(circuit.mappings or [])}
     starts = [end]
     if history is None:
         starts.append({qudit: hardware_mappings.get(qudit, levels) for qudit, levels in end.items()})
-    remapped = {qudit for start in starts for qudit, levels in start.items() if list(levels) != sorted(levels)}
+    remapped: set[int] = set()
+    for start in starts:
+        remapped.update(qudit for qudit, levels in start.items() if list(levels) != sorted(levels))
     in_doubt = [gate for gate in unmarked if remapped.intersection(gate.reference_lines)]
     if not in_doubt:
         return circuit
-    known = _best_reading(circuit, starts, end)
+    known = _find_best_reading(circuit, starts, end)
     if known is None:
         raise TAQRError(
             f"The circuit has mappings, as if compiled, and it is not known whether {GateName(in_doubt[0], circuit)} "
@@ -90,30 +85,47 @@ def with_known_levels(circuit: QuantumCircuit, hardware_mappings: Mappings) -> Q
     return known
 
 
-def _best_reading(circuit: QuantumCircuit, starts: Sequence[Mappings], end: Mappings) -> QuantumCircuit | None:
+def _check_history(circuit: QuantumCircuit, history: History, unmarked: Sequence[Gate]) -> None:
+    """Refuse a circuit that was changed after we compiled it, if that leaves its levels unknown."""
+    _, reported_end = locations_of(circuit)
+    if reported_end != history.end:
+        raise TAQRError(
+            "The circuit's mappings or its layout were changed after it was compiled, so its levels are unknown. "
+            "Compile the original circuit."
+        )
+    if unmarked and history.start != history.end:
+        raise TAQRError(
+            f"{GateName(unmarked[0], circuit)} was added to a circuit that was compiled with relabel=True, so its "
+            "levels are unknown. Add it to the original circuit, and compile that."
+        )
+
+
+def _find_best_reading(circuit: QuantumCircuit, starts: Sequence[Mappings], end: Mappings) -> QuantumCircuit | None:
     """Return a marked copy of a circuit that does what its original does, if there is one."""
-    original = _original_of(circuit)
+    original = _find_original(circuit)
     if original is None:
         return None
     starts = [start for start in starts if _are_whole(start, circuit.dimensions)]
     if not _are_whole(end, circuit.dimensions):
         return None
-    best, least = None, math.inf
+    best = None
+    least_distance = math.inf
     try:
-        wanted = logical_gates(original, original.instructions)
-        for reading, start in _readings(circuit, starts, end):
-            actual = logical_gates(reading, reading.instructions) + relabelling_gates(start, end)
-            deviation, phase = agreement_of(actual, wanted, circuit.dimensions)
+        wanted = read_logical_gates(original, original.instructions)
+        for reading, start in _generate_readings(circuit, starts, end):
+            actual = read_logical_gates(reading, reading.instructions) + build_relabelling(start, end)
+            deviation, phase = compare_gates(actual, wanted, circuit.dimensions)
             # Two readings can differ by a global phase alone, as those of a clock gate do under a cyclic mapping.
             distance = deviation + abs(phase)
-            if deviation <= _RECOGNISABLE and distance < least:
-                best, least = reading, distance
+            if deviation <= _RECOGNISABLE and distance < least_distance:
+                best = reading
+                least_distance = distance
     except TAQRError:  # A gate has no matrix, or the state is too large.
         return None
     return best
 
 
-def _original_of(circuit: QuantumCircuit) -> QuantumCircuit | None:
+def _find_original(circuit: QuantumCircuit) -> QuantumCircuit | None:
     """Return the circuit on logical levels that a compiler has made this one from, if its gates still know that."""
     parents = {id(gate.parent_circuit): gate.parent_circuit for gate in circuit.instructions}
     originals = [
@@ -125,10 +137,14 @@ def _original_of(circuit: QuantumCircuit) -> QuantumCircuit | None:
 
 def _are_whole(mappings: Mappings, dimensions: Sequence[int]) -> bool:
     """Return whether each qudit has a mapping that permutes its levels."""
-    return all(sorted(mappings.get(qudit, ())) == list(range(size)) for qudit, size in enumerate(dimensions))
+    for qudit, dimension in enumerate(dimensions):
+        physical_levels = mappings.get(qudit, ())
+        if sorted(physical_levels) != list(range(dimension)):
+            return False
+    return True
 
 
-def _readings(
+def _generate_readings(
     circuit: QuantumCircuit, starts: Sequence[Mappings], end: Mappings
 ) -> Iterator[tuple[QuantumCircuit, Mappings]]:
     """Yield a marked copy of a circuit for each way to read it, with the mappings that it then starts in.
@@ -136,11 +152,11 @@ def _readings(
     One pass sees to the one-qudit gates and another to the rest, so each of the two kinds has its own kind of level.
     """
     for start in starts:
-        for local_mappings, entangler_mappings in product([start, unmapped(start)], repeat=2):
-            gates = [
-                marked_copy(gate, local_mappings if is_local(gate) else entangler_mappings)
-                for gate in circuit.instructions
-            ]
+        for local_mappings, entangler_mappings in product([start, identity_mappings(start)], repeat=2):
+            gates = []
+            for gate in circuit.instructions:
+                mappings = local_mappings if is_local(gate) else entangler_mappings
+                gates.append(copy_with_mark(gate, mappings))
             reading = copy.copy(circuit).set_instructions(gates)
             set_locations(reading, _locations(start), _locations(end), [None] * circuit.num_qudits)
             yield reading, start
@@ -150,27 +166,29 @@ def _locations(mappings: Mappings) -> list[Location]:
     return [Location(qudit, levels) for qudit, levels in mappings.items()]
 
 
-def unmapped(mappings: Mappings) -> Mappings:
+def identity_mappings(mappings: Mappings) -> Mappings:
     """Return the identity on the same qudits, which is the mark of a gate that names logical levels."""
     return {qudit: tuple(range(len(levels))) for qudit, levels in mappings.items()}
 
 
-def marked_copy(gate: Gate, mappings: Mappings) -> Gate:
+def copy_with_mark(gate: Gate, mappings: Mappings) -> Gate:
     """Return a gate as one that names the physical levels of these mappings, unless it has a mark already."""
     if is_marked(gate):
         return gate
-    return mark(copy.copy(gate), {qudit: mappings[qudit] for qudit in gate.reference_lines if qudit in mappings})
+    gate_mappings = {qudit: mappings[qudit] for qudit in gate.reference_lines if qudit in mappings}
+    return mark(copy.copy(gate), gate_mappings)
 
 
-def logical_gates(circuit: QuantumCircuit, gates: Sequence[Gate]) -> list[OwnGate]:
+def read_logical_gates(circuit: QuantumCircuit, gates: Sequence[Gate]) -> list[GateOperation]:
     """Return what some gates on the qudits of a circuit do to its logical levels."""
-    source = on_logical_levels(refuse_kept(refuse_parameters(read(circuit, gates))))
-    return [operation for operation in source.operations if isinstance(operation, OwnGate)]
+    source = refuse_parameters(read(circuit, gates))
+    source = on_logical_levels(refuse_kept(source))
+    return [operation for operation in source.operations if isinstance(operation, GateOperation)]
 
 
-def relabelling_gates(start: Mappings, end: Mappings) -> list[OwnGate]:
+def build_relabelling(start: Mappings, end: Mappings) -> list[GateOperation]:
     """Return the permutations that take a state from the logical levels of `start` to those of `end`."""
-    gates: list[OwnGate] = []
+    gates: list[GateOperation] = []
     for qudit, final_levels in end.items():
         rows = [start[qudit].index(level) for level in final_levels]
         if rows != sorted(rows):
@@ -178,13 +196,18 @@ def relabelling_gates(start: Mappings, end: Mappings) -> list[OwnGate]:
     return gates
 
 
-def agreement_of(actual: Sequence[OwnGate], wanted: Sequence[OwnGate], dimensions: Sequence[int]) -> Agreement:
+def compare_gates(
+    actual: Sequence[GateOperation], wanted: Sequence[GateOperation], dimensions: Sequence[int]
+) -> Agreement:
     """Compare two lists of gates, on the qudits that they involve.
 
     Raises:
         TooLargeError: If those have too many amplitudes.
     """
-    qudits = sorted({qudit for gate in [*actual, *wanted] for qudit in gate.involved})
+    involved: set[int] = set()
+    for gate in [*actual, *wanted]:
+        involved.update(gate.involved)
+    qudits = sorted(involved)
     shape = [dimensions[qudit] for qudit in qudits]
     if math.prod(shape) > MAX_SIMULATED:
         raise TooLargeError(f"Gates on more than {MAX_SIMULATED:,} amplitudes cannot be compared.")

@@ -3,6 +3,9 @@
 The nodes of a backend's level graphs are logical levels, and pulses are played on physical ones. A backend differs from
 a `Machine` in four ways: it is cut to the circuit's dimensions, it starts in logical level 0, it may owe phases, and
 one gate reads only a part of it.
+
+A backend owes phases when a pass of MQT Qudits has left them in the `phase_storage` of its nodes, in place of emitting
+them. They have to be applied before the next gate on that qudit.
 """
 
 from __future__ import annotations
@@ -10,7 +13,7 @@ from __future__ import annotations
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from itertools import combinations
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
 import networkx as nx
 import numpy as np
@@ -29,7 +32,7 @@ from ...synthesis.checks import Matrix
 from ...synthesis.methods.square import check_lines
 from ...synthesis.options import Options
 from ...validation import check_size, is_finite_number, is_integer
-from .provenance import has_played
+from .provenance import includes_phases
 
 if TYPE_CHECKING:
     from mqt.qudits.core import LevelGraph
@@ -38,16 +41,45 @@ if TYPE_CHECKING:
 
 Hardware: TypeAlias = "Backend | Machine"
 
+# These are plain tuples, since they are built for every gate as the key of a cache.
 _Nodes: TypeAlias = tuple[tuple[Any, Any, Any], ...]
 """(logical level, lpmap, phase_storage) for each node of a level graph, unchecked."""
 _Edges: TypeAlias = tuple[tuple[Any, Any, Any, Any], ...]
 """(logical level, logical level, weight or else sensitivity, π-time) for each of its edges, unchecked."""
 
-_PLAIN = Options()
+_DEFAULT_OPTIONS = Options()
+# It stands for each qudit that a gate has no need to read.
 _UNREAD = build_device(nx.empty_graph(1), [0], reads_calibration=False)
 
 
-def machine_for(
+class QuditReading(NamedTuple):
+    """What some hardware offers one qudit now.
+
+    Attributes:
+        device: Its levels, transitions and mapping.
+        owed: The diagonal of the phases that the backend owes there, by physical level; or None.
+    """
+
+    device: Device
+    owed: Matrix | None
+
+
+class BackendDescription(NamedTuple):
+    """A backend's graphs on physical levels, its mappings, and its coupled pairs or None if all are coupled."""
+
+    graphs: list[nx.Graph[int]]
+    mappings: list[list[int]]
+    pairs: list[tuple[int, int]] | None
+
+
+class LevelCounts(NamedTuple):
+    """For each qudit, the number of levels that its mapping names, and the number of all its levels."""
+
+    named: list[int]
+    whole: list[int]
+
+
+def build_machine(
     hardware: Hardware,
     dimensions: Sequence[int],
     entangler: object,
@@ -56,25 +88,30 @@ def machine_for(
     whole: bool = False,
     only: Collection[int] | None = None,
 ) -> Machine:
-    """Return what some hardware offers qudits of these sizes: as many levels each, or its `whole` devices.
+    """Return what some hardware offers qudits of these dimensions: as many levels each, or its `whole` devices.
 
     If `only` some qudits matter, no others are read.
     """
     devices = []
-    for index, size in enumerate(dimensions):
-        if only is not None and index not in only:
+    for qudit, dimension in enumerate(dimensions):
+        if only is not None and qudit not in only:
             devices.append(_UNREAD)
             continue
-        dimension = max(size, len(level_graph(hardware, index))) if whole else size
-        device, _ = read_qudit(hardware, index, dimension, options)
-        devices.append(device)
+        level_count = dimension
+        if whole:
+            level_count = max(dimension, len(level_graph(hardware, qudit)))
+        devices.append(read_qudit(hardware, qudit, level_count, options).device)
+
     coupling = read_coupling(hardware)
     if only is not None:
-        coupling = Coupling.of([pair for pair in combinations(only, 2) if coupling.joins(*pair)])
-    if isinstance(hardware, Machine) and isinstance(entangler, Entangler):
-        entangler = _for_first_qudits(entangler, len(hardware.devices), len(dimensions))
-    elif isinstance(hardware, Machine) and isinstance(entangler, dict):
-        entangler = {pair: _for_first_qudits(gate, 2, 2) for pair, gate in entangler.items()}
+        coupled_pairs = [(a, b) for a, b in combinations(only, 2) if coupling.joins(a, b)]
+        coupling = Coupling.of(coupled_pairs)
+
+    if isinstance(hardware, Machine):
+        if isinstance(entangler, Entangler):
+            entangler = _restrict_entangler(entangler, len(hardware.devices), len(dimensions))
+        elif isinstance(entangler, dict):
+            entangler = {pair: _restrict_entangler(gate, 2, 2) for pair, gate in entangler.items()}
     return machine_on_first_qudits(devices, entangler, coupling, options.basis)
 
 
@@ -88,15 +125,16 @@ def check_pumped_levels(part: Machine, whole: Machine) -> None:
             )
 
 
-def _for_first_qudits(entangler: Entangler, count: int, first: int) -> Entangler:
-    """Return the entangler of `count` qudits for only the first ones. A circuit has no use for its shifts."""
+def _restrict_entangler(entangler: Entangler, qudit_count: int, kept_count: int) -> Entangler:
+    """Return the entangler of `qudit_count` qudits for only the first ones. A circuit has no use for its shifts."""
     levels = entangler.levels
-    if levels is not None and isinstance(levels[0], tuple) and len(levels) == count:
-        levels = levels[:first] if first > 1 else levels[0]
+    if levels is not None and isinstance(levels[0], tuple) and len(levels) == qudit_count:
+        # There is a transition for each qudit.
+        levels = levels[:kept_count] if kept_count > 1 else levels[0]
     return Entangler(entangler.gate, levels, entangler.angle, entangler.duration, entangler.error)
 
 
-def entangler_and_options(hardware: Hardware, entangler: Any, options: Options) -> tuple[Any, Options]:  # noqa: ANN401
+def resolve_entangler_and_options(hardware: Hardware, entangler: Any, options: Options) -> tuple[Any, Options]:  # noqa: ANN401
     """Return the entangler and the options that hold: a machine's own entangler and basis, or else those given.
 
     Raises:
@@ -114,14 +152,21 @@ def entangler_and_options(hardware: Hardware, entangler: Any, options: Options) 
 
 
 def with_backend(source: Circuit, circuit: Any, backend: Hardware, machine: Machine) -> Circuit:  # noqa: ANN401
-    """Return the source of a circuit after the phases that another pass has left to be played before its next gates."""
-    is_host = framework_of(circuit) == "mqt"
-    gates = [
-        Unitary((index,), np.diag(owed[list(machine.devices[index].whole(())[: source.dimensions[index]])]))
-        for index, owed in enumerate(owed_phases(backend, machine)[: len(source.dimensions)])
-        if owed is not None and not (is_host and has_played(circuit, index, owed))
-    ]
-    return source.with_operations([*gates, *source.operations]) if gates else source
+    """Return the source of a circuit with a diagonal gate in front, for each qudit on which the backend owes phases."""
+    is_host_circuit = framework_of(circuit) == "mqt"
+    owed_by_qudit = owed_phases(backend, machine)[: len(source.dimensions)]
+    phase_gates = []
+    for qudit, owed in enumerate(owed_by_qudit):
+        if owed is None:
+            continue
+        if is_host_circuit and includes_phases(circuit, qudit, owed):
+            continue
+        mapping = machine.devices[qudit].whole(())
+        physical_levels = list(mapping[: source.dimensions[qudit]])
+        phase_gates.append(Unitary((qudit,), np.diag(owed[physical_levels])))
+    if not phase_gates:
+        return source
+    return source.with_operations([*phase_gates, *source.operations])
 
 
 def with_marked_levels(circuit: QuantumCircuit, hardware: Hardware) -> QuantumCircuit:
@@ -135,53 +180,64 @@ def with_marked_levels(circuit: QuantumCircuit, hardware: Hardware) -> QuantumCi
     from .foreign import with_known_levels
 
     mappings = {}
-    for qudit, size in enumerate(circuit.dimensions):
-        if isinstance(hardware, Machine):
-            mapping = hardware.devices[qudit].mapping if qudit < len(hardware.devices) else None
-        else:
-            graph = level_graph(hardware, qudit)
-            mapping = tuple(graph.nodes[level].get("lpmap", level) for level in sorted(graph))
+    for qudit, dimension in enumerate(circuit.dimensions):
+        mapping = _read_mapping(hardware, qudit)
         if mapping is not None:
-            mappings[qudit] = mapping[:size]
+            mappings[qudit] = mapping[:dimension]
     return with_known_levels(circuit, mappings)
 
 
+def _read_mapping(hardware: Hardware, qudit: int) -> tuple[int, ...] | None:
+    """Return the unchecked physical level of each logical level of a qudit, or None if the hardware fixes none."""
+    if not isinstance(hardware, Machine):
+        graph = level_graph(hardware, qudit)
+        return tuple(graph.nodes[level].get("lpmap", level) for level in sorted(graph))
+    if qudit < len(hardware.devices):
+        return hardware.devices[qudit].mapping
+    return None
+
+
 def owed_phases(backend: Hardware, machine: Machine) -> list[Matrix | None]:
-    """Return the diagonal, by physical level, that each qudit has yet to play; or None."""
-    return [
-        None if device is _UNREAD else read_qudit(backend, index, device.size, _PLAIN)[1]
-        for index, device in enumerate(machine.devices)
-    ]
+    """Return for each qudit of a machine the diagonal, by physical level, that the backend owes there; or None."""
+    owed: list[Matrix | None] = []
+    for qudit, device in enumerate(machine.devices):
+        if device is _UNREAD:
+            owed.append(None)
+        else:
+            owed.append(read_qudit(backend, qudit, device.size, _DEFAULT_OPTIONS).owed)
+    return owed
 
 
-def describe_backend(backend: Backend) -> tuple[list[nx.Graph[int]], list[list[int]], list[tuple[int, int]] | None]:
+def describe_backend(backend: Backend) -> BackendDescription:
     """Return a backend's graphs on physical levels, its mappings and its coupled pairs."""
     check_hardware(backend, "backend")
     if isinstance(backend, Machine):
         backend = backend.to_backend()
-    level_graph(backend, 0)
-    graphs, mappings = [], []
+    level_graph(backend, 0)  # This refuses a backend without graphs.
+    graphs = []
+    mappings = []
     for index, logical_graph in enumerate(backend.energy_level_graphs):
-        device, owed = read_qudit(backend, index, len(logical_graph), _PLAIN)
+        device, owed = read_qudit(backend, index, len(logical_graph), _DEFAULT_OPTIONS)
         if owed is not None:
             raise TAQRError(f"Another pass has left phases in the graph of qudit {index}. Use a fresh backend.")
         graphs.append(_on_physical_levels(logical_graph))
         mappings.append(list(device.whole(())))
     pairs = read_coupling(backend).pairs
-    return graphs, mappings, None if pairs is None else sorted(pairs)
+    return BackendDescription(graphs, mappings, None if pairs is None else sorted(pairs))
 
 
 def uncalibrated_machine(backend: Backend, dimensions: Sequence[int]) -> Machine:
-    """Return what a backend offers qudits of these sizes, with its labels. Its attributes count only where named."""
+    """Return what a backend offers qudits of these dimensions, with its labels. Attributes count only where named."""
     devices = []
-    for index, size in enumerate(dimensions):
-        device, _ = read_qudit(backend, index, size, _PLAIN)
-        graph = without_calibration(_on_physical_levels(level_graph(backend, index)))
-        devices.append(build_device(graph, device.mapping, size=size))
+    for qudit, dimension in enumerate(dimensions):
+        mapping = read_qudit(backend, qudit, dimension, _DEFAULT_OPTIONS).device.mapping
+        graph = _on_physical_levels(level_graph(backend, qudit))
+        devices.append(build_device(without_calibration(graph), mapping, size=dimension))
     return machine_on_first_qudits(devices, None, read_coupling(backend), "r+z")
 
 
 def _on_physical_levels(logical_graph: LevelGraph) -> nx.Graph[int]:
+    """Return a backend's graph with physical levels as its nodes. It keeps the labels and the edges' attributes."""
     physical = {level: int(data.get("lpmap", level)) for level, data in logical_graph.nodes(data=True)}
     graph: nx.Graph[int] = nx.empty_graph(max(physical.values()) + 1)
     graph.graph.update(logical_graph.graph)
@@ -199,14 +255,17 @@ def read_coupling(backend: Hardware) -> Coupling:
     return Coupling.of(getattr(backend, "coupling", None))
 
 
-def qudit_sizes(hardware: Hardware) -> tuple[list[int], list[int]]:
-    """Return the number of levels that each qudit's mapping names, and the number of all its levels."""
+def count_levels(hardware: Hardware) -> LevelCounts:
+    """Return how many levels each qudit of some hardware has."""
     if isinstance(hardware, Machine):
         named = [len(device.mapping or device.whole(())) for device in hardware.devices]
-        return named, [device.size for device in hardware.devices]
-    level_graph(hardware, 0)
-    graphs = hardware.energy_level_graphs
-    return [int(graph.graph.get("named_levels", len(graph))) for graph in graphs], [len(graph) for graph in graphs]
+        whole = [device.size for device in hardware.devices]
+    else:
+        level_graph(hardware, 0)  # This refuses a backend without graphs.
+        graphs = hardware.energy_level_graphs
+        named = [int(graph.graph.get("named_levels", len(graph))) for graph in graphs]
+        whole = [len(graph) for graph in graphs]
+    return LevelCounts(named, whole)
 
 
 def level_graph(hardware: Hardware, index: int) -> Any:  # noqa: ANN401
@@ -226,14 +285,14 @@ def level_graph(hardware: Hardware, index: int) -> Any:  # noqa: ANN401
     return graphs[index]
 
 
-def read_qudit(hardware: Hardware, index: int, dimension: int, options: Options) -> tuple[Device, Matrix | None]:
+def read_qudit(hardware: Hardware, index: int, dimension: int, options: Options) -> QuditReading:
     """Return what some hardware offers a qudit now, and the diagonal of the phases that it owes there, if any."""
     graph = level_graph(hardware, index)
     try:
         if isinstance(hardware, Machine):
-            device, owed = _cut_device(hardware.devices[index], dimension, options), None
+            reading = _cut_device(hardware.devices[index], dimension, options)
         else:
-            device, owed = _read_level_graph(graph, dimension, options)
+            reading = _read_level_graph(graph, dimension, options)
     except TAQRError as error:
         raise TAQRError(f"The level graph of qudit {index} cannot be used: {error}") from None
     except TypeError as error:
@@ -242,56 +301,68 @@ def read_qudit(hardware: Hardware, index: int, dimension: int, options: Options)
             f"The level graph of qudit {index} must have numbers as its levels, lpmap and {name!r}: {error}"
         ) from None
     if options.method == "square":
-        check_lines(device.graph, f"the graph of qudit {index}")
-    return device, owed
+        check_lines(reading.device.graph, f"the graph of qudit {index}")
+    return reading
 
 
 @cached(256)
-def _cut_device(device: Device, dimension: int, options: Options) -> Device:
+def _cut_device(device: Device, dimension: int, options: Options) -> QuditReading:
     """Return a machine's device for a qudit of this dimension. Without a fixed mapping, it has the identity."""
     mapping = device.whole(())
-    _physical_levels(tuple((level, site, 0) for level, site in enumerate(mapping)), dimension)
+    nodes = tuple((logical, physical, 0) for logical, physical in enumerate(mapping))
+    _check_mapping(nodes, dimension)
     costs = Costs(options.weight, options.pi_time)
     if costs == NO_COSTS:
         costs = device.costs
     cut = build_device(device.description, mapping[:dimension], options.basis, costs, size=dimension)
-    return replace(cut, uncut=device)
+    return QuditReading(replace(cut, uncut=device), owed=None)
 
 
-def _read_level_graph(graph: LevelGraph, dimension: int, options: Options) -> tuple[Device, Matrix | None]:
+def _read_level_graph(graph: LevelGraph, dimension: int, options: Options) -> QuditReading:
     """Read a graph for each gate anew, since other passes change it. What follows from its content is cached."""
-    # The plain dicts behind `graph.nodes` and `graph.adj`, because building a view for every gate is slow.
-    levels = vars(graph)["_node"].items()
-    nodes = [(level, data.get("lpmap", level), data.get("phase_storage", 0)) for level, data in levels]
-    if options.weight is None and options.pi_time is None:
-        adjacency = vars(graph)["_adj"].items()
-        edges = [(a, b, data.get("sensitivity"), None) for a, near in adjacency for b, data in near.items() if a < b]
+    # `_node` and `_adj` are the plain dicts behind `graph.nodes` and `graph.adj`. A view for every gate would be slow.
+    nodes = []
+    for level, attributes in vars(graph)["_node"].items():
+        nodes.append((level, attributes.get("lpmap", level), attributes.get("phase_storage", 0)))
+
+    has_weight = options.weight is not None
+    has_pi_time = options.pi_time is not None
+    edges = []
+    if has_weight or has_pi_time:
+        for a, b in graph.edges:
+            if a != b:
+                edges.append(_read_edge(graph, a, b, dimension, options))
     else:
-        edges = [_with_costs(graph, a, b, dimension, options) for a, b in graph.edges if a != b]
-    has_weight, has_pi_time = options.weight is not None, options.pi_time is not None
-    return _device_of(dimension, tuple(nodes), tuple(edges), options.basis, has_weight, has_pi_time)
+        for a, neighbours in vars(graph)["_adj"].items():
+            for b, attributes in neighbours.items():
+                if a < b:
+                    edges.append((a, b, attributes.get("sensitivity"), None))
+    return _build_reading(dimension, tuple(nodes), tuple(edges), options.basis, has_weight, has_pi_time)
 
 
-def _with_costs(graph: LevelGraph, a: int, b: int, dimension: int, options: Options) -> tuple[int, int, Any, Any]:
+def _read_edge(graph: LevelGraph, a: int, b: int, dimension: int, options: Options) -> tuple[int, int, Any, Any]:
     """Return an edge of a level graph with its checked costs. A function of the user's gets physical levels."""
     if max(a, b) >= dimension:
         return a, b, None, None
     attributes = graph.edges[a, b]
     low, high = sorted(graph.nodes[level].get("lpmap", level) for level in (a, b))
-    weight, pi_time = attributes.get("sensitivity"), None
+    weight = attributes.get("sensitivity")
     if options.weight is not None:
-        weight = check_cost(edge_value(options.weight, low, high, attributes), options.weight, (a, b))
+        unchecked_weight = edge_value(options.weight, low, high, attributes)
+        weight = check_cost(unchecked_weight, options.weight, (a, b))
+    pi_time = None
     if options.pi_time is not None:
         ((_, _, pi_time),) = costed_edges([(low, high, attributes)], options.pi_time, "pi_time")
     return a, b, weight, pi_time
 
 
 @cached(256)
-def _device_of(
+def _build_reading(
     dimension: int, nodes: _Nodes, edges: _Edges, basis: str, has_weight: bool, has_pi_time: bool
-) -> tuple[Device, Matrix | None]:
+) -> QuditReading:
+    """Check the content of a level graph, and return its device and its owed phases, exp(-i·phase_storage)."""
     check_size(dimension, "the qudit")
-    physical = _physical_levels(nodes, dimension)
+    physical = _check_mapping(nodes, dimension)
     mapping = tuple(physical[level] for level in range(dimension))
     graph: nx.Graph[int] = nx.empty_graph(physical.values())
     for a, b, weight, pi_time in edges:
@@ -303,35 +374,47 @@ def _device_of(
     if not all(map(is_finite_number, stored)):
         raise TAQRError(f"its phase_storage must hold finite numbers; got {stored}.")
     if not any(stored):
-        return device, None
-    return device, np.exp(-1j * np.array(stored))[np.argsort(mapping)]
+        return QuditReading(device, owed=None)
+    by_logical_level = np.exp(-1j * np.array(stored))
+    return QuditReading(device, owed=by_logical_level[np.argsort(mapping)])
 
 
 def clear_owed_phases(backend: Hardware, index: int, dimension: int) -> None:
-    """Mark the owed phases as played. This is our only write to a backend."""
+    """Note that the phases owed on a qudit have been applied. This is our only write to a backend."""
     graph = level_graph(backend, index)
     for level in range(dimension):
         if "phase_storage" in graph.nodes[level]:
             graph.nodes[level]["phase_storage"] = 0
 
 
-def _physical_levels(nodes: _Nodes, dimension: int) -> dict[int, int]:
-    if not all(is_integer(level) and is_integer(site) and min(level, site) >= 0 for level, site, _ in nodes):
-        raise TAQRError("its levels and their lpmap must be whole numbers from 0.")
-    physical = {int(level): int(site) for level, site, _ in nodes}
-    if missing := [level for level in range(dimension) if level not in physical]:
+def _check_mapping(nodes: _Nodes, dimension: int) -> dict[int, int]:
+    """Return the physical level of each logical level, unless gates on a qudit of this dimension cannot use them."""
+    for level, lpmap, _ in nodes:
+        if not (is_integer(level) and is_integer(lpmap) and min(level, lpmap) >= 0):
+            raise TAQRError("its levels and their lpmap must be whole numbers from 0.")
+    physical = {int(level): int(lpmap) for level, lpmap, _ in nodes}
+    missing = [level for level in range(dimension) if level not in physical]
+    if missing:
         raise TAQRError(
             f"it has {len(nodes)} levels and lacks level {missing[0]}, but the qudit has dimension {dimension}. "
             "Use a larger graph or a smaller qudit."
         )
     if len(set(physical.values())) < len(physical):
         raise TAQRError(f"its lpmap puts two logical levels on one physical level: {physical}.")
-    if beyond := [level for level in range(dimension) if physical[level] >= dimension]:
-        dimensions = range(dimension + 1, len(physical) + 1)
-        enough = next((n for n in dimensions if all(physical.get(level, n) < n for level in range(n))), None)
+    beyond = [level for level in range(dimension) if physical[level] >= dimension]
+    if beyond:
+        enough = _next_usable_dimension(physical, dimension)
         remedy = f", or give the qudit dimension {enough}" if enough else ""
         raise TAQRError(
             f"it puts logical level {beyond[0]} on physical level {physical[beyond[0]]}, which a gate on a qudit of "
             f"dimension {dimension} cannot address. Change the mapping{remedy}, or give optimize spare_levels=True."
         )
     return physical
+
+
+def _next_usable_dimension(physical: Mapping[int, int], dimension: int) -> int | None:
+    """Return the least d above `dimension` for which a mapping permutes the levels 0 to d - 1, if there is one."""
+    for larger in range(dimension + 1, len(physical) + 1):
+        if all(level in physical and physical[level] < larger for level in range(larger)):
+            return larger
+    return None

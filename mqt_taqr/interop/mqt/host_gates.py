@@ -29,8 +29,11 @@ _Copied = TypeVar("_Copied")
 _NEED_PARAMETERS = frozenset({NoiseX, NoiseY, Perm, R, Rh, Rz, VirtRz})
 # The attributes that a gate's matrix is built from, in the order of the parameters that `to_qasm` writes.
 _ATTRIBUTES: dict[type, tuple[str, ...]] = {
-    **dict.fromkeys((LS, MS), ("theta",)),
-    **dict.fromkeys((NoiseX, NoiseY, Rh), ("lev_a", "lev_b")),
+    LS: ("theta",),
+    MS: ("theta",),
+    NoiseX: ("lev_a", "lev_b"),
+    NoiseY: ("lev_a", "lev_b"),
+    Rh: ("lev_a", "lev_b"),
     GellMann: ("lev_a", "lev_b", "type_m"),
     R: ("lev_a", "lev_b", "theta", "phi"),
     Rz: ("lev_a", "lev_b", "phi"),
@@ -39,20 +42,27 @@ _ATTRIBUTES: dict[type, tuple[str, ...]] = {
 
 
 class GateName:
-    """A gate as a message names it. Finding its place takes a search, so that waits until it is printed."""
+    """A gate as a message names it. Finding its index takes a search, so that waits until it is printed."""
 
     __slots__ = ("_circuit", "_gate")
 
     def __init__(self, gate: Gate, circuit: QuantumCircuit | None = None) -> None:
-        self._gate, self._circuit = gate, circuit
+        self._gate = gate
+        self._circuit = circuit
 
     def __str__(self) -> str:
-        gate = self._gate
-        instructions = (self._circuit or gate.parent_circuit).instructions
-        place = next((f"{index} " for index, other in enumerate(instructions) if other is gate), "")
-        lines = gate.reference_lines
-        noun = "qudit" if len(lines) == 1 else "qudits"
-        return f"Gate {place}({gate._name}) on {noun} {', '.join(map(str, lines))}"
+        index = self._find_index()
+        title = "Gate" if index is None else f"Gate {index}"
+        qudits = self._gate.reference_lines
+        noun = "qudit" if len(qudits) == 1 else "qudits"
+        return f"{title} ({self._gate._name}) on {noun} {', '.join(map(str, qudits))}"
+
+    def _find_index(self) -> int | None:
+        circuit = self._circuit or self._gate.parent_circuit
+        for index, gate in enumerate(circuit.instructions):
+            if gate is self._gate:
+                return index
+        return None
 
 
 def check_circuit(circuit: object, name: str) -> QuantumCircuit:
@@ -63,11 +73,12 @@ def check_circuit(circuit: object, name: str) -> QuantumCircuit:
     return circuit
 
 
-def checked_qudits(circuit: QuantumCircuit, qudits: Any) -> tuple[int, ...]:  # noqa: ANN401
+def normalise_qudits(circuit: QuantumCircuit, qudits: Any) -> tuple[int, ...]:  # noqa: ANN401
     """Return one qudit of a circuit, or a list of different ones, as a tuple."""
     listed = list(qudits) if isinstance(qudits, Iterable) else [qudits]
     count = check_circuit(circuit, "circuit").num_qudits
-    if not all(is_integer(qudit) and 0 <= qudit < count for qudit in listed) or len(set(listed)) < len(listed):
+    are_in_circuit = all(is_integer(qudit) and 0 <= qudit < count for qudit in listed)
+    if not are_in_circuit or len(set(listed)) < len(listed):
         raise TAQRError(f"qudits must be different qudits of the circuit, from 0 to {count - 1}; got {qudits!r}.")
     return tuple(map(int, listed))
 
@@ -81,11 +92,11 @@ def append(circuit: QuantumCircuit, gate: _Gate) -> _Gate:
 
 def check_qudits(gate: Gate, count: int, name: GateName) -> None:
     """Refuse a gate on qudits that a circuit of `count` qudits lacks, or on one qudit twice."""
-    lines = gate.reference_lines
-    for index in lines:
+    qudits = gate.reference_lines
+    for index in qudits:
         if not is_integer(index) or not 0 <= index < count:
             raise TAQRError(f"{name} names qudit {index}, but the circuit has the qudits 0 to {count - 1}.")
-    if len(lines) > 1 and len(set(lines)) < len(lines):
+    if len(qudits) > 1 and len(set(qudits)) < len(qudits):
         raise TAQRError(f"{name} names one qudit twice.")
 
 
@@ -126,12 +137,11 @@ def simulated_parameters(gate: Gate) -> list[Any]:
     if type(gate) not in _ATTRIBUTES:
         return list(parameters_of(gate) or [])
     simulated = [getattr(gate, name) for name in _ATTRIBUTES[type(gate)]]
-    # The host adds 4π to some angles, which changes nothing.
-    padded = [*parameters_of(gate), *simulated]
-    return [
-        old if isinstance(old, float) and new == old + 4 * math.pi else new
-        for new, old in zip(simulated, padded, strict=False)
-    ]
+    for index, given in enumerate(parameters_of(gate)):
+        # The host adds 4π to some angles, which changes nothing.
+        if index < len(simulated) and isinstance(given, float) and simulated[index] == given + 4 * math.pi:
+            simulated[index] = given
+    return simulated
 
 
 def refresh_parameters(gate: Gate) -> None:
@@ -140,7 +150,7 @@ def refresh_parameters(gate: Gate) -> None:
         gate._params = simulated_parameters(gate)
 
 
-def own_matrix(gate: Gate, name: GateName) -> NDArray[Any]:
+def matrix_on_targets(gate: Gate, name: GateName) -> NDArray[Any]:
     """Return a gate's unchecked matrix on its targets, without its controls. It may be the user's own array."""
     check_parameters(gate, name)
     try:
@@ -152,18 +162,21 @@ def own_matrix(gate: Gate, name: GateName) -> NDArray[Any]:
 
 def set_controls(gate: Gate, controls: Sequence[tuple[int, int]]) -> None:
     """Give a gate its controls. `Gate.control` would check each level against the wrong qudit's dimension."""
-    if controls:
-        gate._controls_data = ControlData([int(qudit) for qudit, _ in controls], [int(level) for _, level in controls])
-        gate.gate_type = GateTypes.TWO if len(gate.reference_lines) == 2 else GateTypes.MULTI
-        gate.is_long_range = gate.check_long_range()
+    if not controls:
+        return
+    qudits = [int(qudit) for qudit, _ in controls]
+    levels = [int(level) for _, level in controls]
+    gate._controls_data = ControlData(qudits, levels)
+    gate.gate_type = GateTypes.TWO if len(gate.reference_lines) == 2 else GateTypes.MULTI
+    gate.is_long_range = gate.check_long_range()
 
 
 def empty_copy(circuit: QuantumCircuit, dimensions: Sequence[int]) -> QuantumCircuit:
-    """Return a circuit with the same registers and no gates, whose qudits have these sizes."""
+    """Return a circuit with the same registers and no gates, whose qudits have these dimensions."""
     # A deep copy would take longer than compiling a gate.
-    result = _with_own_containers(copy.copy(circuit).set_instructions([]))
-    result.quantum_registers = [_with_own_containers(register) for register in circuit.quantum_registers]
-    result.classic_registers = [_with_own_containers(register) for register in circuit.classic_registers]
+    result = _copy_with_containers(copy.copy(circuit).set_instructions([]))
+    result.quantum_registers = [_copy_with_containers(register) for register in circuit.quantum_registers]
+    result.classic_registers = [_copy_with_containers(register) for register in circuit.classic_registers]
     if list(dimensions) != result.dimensions:
         result.dimensions[:] = dimensions
         result.sitemap = {name: (index, dimensions[index]) for name, (index, _) in result.sitemap.items()}
@@ -172,7 +185,7 @@ def empty_copy(circuit: QuantumCircuit, dimensions: Sequence[int]) -> QuantumCir
     return result
 
 
-def _with_own_containers(original: _Copied) -> _Copied:
+def _copy_with_containers(original: _Copied) -> _Copied:
     """Return a copy of an object that does not share its lists and dictionaries."""
     duplicate = copy.copy(original)
     for name, value in vars(original).items():

@@ -10,7 +10,7 @@ import copyreg
 import functools
 from abc import ABCMeta
 from collections.abc import Iterable
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
 from mqt.qudits.compiler import QuditCompiler
 from mqt.qudits.quantum_circuit.components.extensions.gate_types import GateTypes
@@ -20,7 +20,7 @@ from ...graphs.reading import EdgeValue
 from ...machines.machine import Machine
 from ...names import DEFAULT_ATOL
 from ...synthesis.options import Options
-from .hardware import entangler_and_options
+from .hardware import resolve_entangler_and_options
 from .host_gates import check_circuit
 from .pass_runner import PassRunner
 from .taqr_pass import TAQRPass
@@ -32,12 +32,21 @@ if TYPE_CHECKING:
 # `compile` gives a pass the gates of one type, by the first of these words that is in the name of its class.
 _GATE_TYPES = {"Loc": GateTypes.SINGLE, "Ent": GateTypes.TWO, "Multi": GateTypes.MULTI}
 _DEFAULTS = Options()
+
+
+class _Preset(NamedTuple):
+    """What a pass name stands for: a key of `_GATE_TYPES`, which says what gates the pass gets, and its options."""
+
+    keyword: str
+    options: Options
+
+
 _BUILT_IN = {
-    "TAQRPass": ("Loc", _DEFAULTS),
-    "TAQRStaticPass": ("Loc", Options("static")),
-    "TAQRSearchPass": ("Loc", Options("search")),
-    "TAQREntPass": ("Ent", _DEFAULTS),
-    "TAQRMultiPass": ("Multi", _DEFAULTS),
+    "TAQRPass": _Preset("Loc", _DEFAULTS),
+    "TAQRStaticPass": _Preset("Loc", Options("static")),
+    "TAQRSearchPass": _Preset("Loc", Options("search")),
+    "TAQREntPass": _Preset("Ent", _DEFAULTS),
+    "TAQRMultiPass": _Preset("Multi", _DEFAULTS),
 }
 
 
@@ -53,19 +62,29 @@ class _NamedPass(TAQRPass):
 
     def __init__(self, backend: Backend, vrz_prop: bool = False) -> None:
         self.backend = backend
-        machine_entangler, self._options = entangler_and_options(backend, None, self.preset)
-        self._entangler = None if self.keyword == "Loc" else machine_entangler or "cex"
+        machine_entangler, self._options = resolve_entangler_and_options(backend, None, self.preset)
+        if self.keyword == "Loc":
+            self._entangler = None
+        else:
+            self._entangler = machine_entangler or "cex"
 
 
 _PRESETS: dict[tuple[str, Options], type] = {}  # No cache: a class must keep its identity.
 
 
 def _preset_pass(keyword: str, options: Options) -> type:
+    """Return the one class of the pass that has these options, and gets the gates that `keyword` stands for."""
     attributes = {"keyword": keyword, "preset": options, "__module__": __name__}
-    return _PRESETS.setdefault((keyword, options), _PresetType(f"{keyword}TAQRPass", (_NamedPass,), attributes))
+    pass_class = _PresetType(f"{keyword}TAQRPass", (_NamedPass,), attributes)
+    return _PRESETS.setdefault((keyword, options), pass_class)
+
+
+def _is_ours(pass_class: object) -> bool:
+    return isinstance(pass_class, _PresetType)
 
 
 def _reduce_preset(preset_class: Any) -> tuple[Any, ...]:  # noqa: ANN401
+    """Tell `pickle` how to make the class of a named pass again."""
     return _preset_pass, (preset_class.keyword, preset_class.preset)
 
 
@@ -101,17 +120,17 @@ def register(
     if not isinstance(name, str) or not name:
         raise TAQRError(f"A pass name must be a non-empty string; got {name!r}.")
     passes: dict[str, Any] = QuditCompiler.passes_enabled
-    if name in _BUILT_IN or (name in passes and not isinstance(passes[name], _PresetType)):
+    if name in _BUILT_IN or (name in passes and not _is_ours(passes[name])):
         raise TAQRError(f"The pass name {name!r} is taken; choose another.")
-    passes[name] = _preset_pass(
-        "Loc", Options(method, weight, atol, pi_time=pi_time, basis=basis, infidelity=infidelity)
-    )
+    options = Options(method, weight, atol, pi_time=pi_time, basis=basis, infidelity=infidelity)
+    passes[name] = _preset_pass("Loc", options)
 
 
 def register_built_in_passes() -> None:
     """Add the names that `import mqt_taqr` promises, and wrap `QuditCompiler.compile`."""
     passes: dict[str, Any] = QuditCompiler.passes_enabled
-    passes.update({name: _preset_pass(*preset) for name, preset in _BUILT_IN.items()})
+    for name, preset in _BUILT_IN.items():
+        passes[name] = _preset_pass(preset.keyword, preset.options)
     host_compile = QuditCompiler.compile
 
     @functools.wraps(host_compile)
@@ -119,31 +138,38 @@ def register_built_in_passes() -> None:
         self: QuditCompiler, backend: Backend, circuit: QuantumCircuit, passes_names: list[str]
     ) -> QuantumCircuit:
         names = list(passes_names)
-        if not any(isinstance(self.passes_enabled.get(name), _PresetType) for name in names):
+        if not any(_is_ours(self.passes_enabled.get(name)) for name in names):
             return host_compile(self, backend, circuit, names)
         return _run_passes(backend, circuit, [self.passes_enabled[name] for name in names])
 
     QuditCompiler.compile = compile  # type: ignore[method-assign]
 
 
-def _run_passes(backend: Backend, circuit: QuantumCircuit, pass_classes: Iterable[Any]) -> QuantumCircuit:
-    """Compile a circuit with the last of these passes for each type of gate."""
+def _last_pass_of_each_type(pass_classes: Iterable[Any]) -> dict[GateTypes, Any]:
+    """Return the pass that each type of gate goes to. As in MQT Qudits, that is the last one named for the type."""
     last_passes = {}
     for pass_class in pass_classes:
         for keyword, gate_type in _GATE_TYPES.items():
             if keyword in str(pass_class):
                 last_passes[gate_type] = pass_class
                 break
-    if isinstance(backend, Machine) and not all(isinstance(last, _PresetType) for last in last_passes.values()):
+    return last_passes
+
+
+def _run_passes(backend: Backend, circuit: QuantumCircuit, pass_classes: Iterable[Any]) -> QuantumCircuit:
+    """Compile a circuit with the last of these passes for each type of gate."""
+    last_passes = _last_pass_of_each_type(pass_classes)
+    if isinstance(backend, Machine) and not all(map(_is_ours, last_passes.values())):
         raise TAQRError("The passes of MQT Qudits need a backend. Give machine.to_backend(), or name only our passes.")
     options = _DEFAULTS
     lowered_types: set[GateTypes] = set()
     foreign_passes = {}
     for gate_type, pass_class in last_passes.items():
-        if not isinstance(pass_class, _PresetType):
+        if not _is_ours(pass_class):
             foreign_passes[gate_type] = pass_class(backend)
         elif gate_type is GateTypes.SINGLE:
-            options = pass_class.preset  # type: ignore[attr-defined]
+            options = pass_class.preset
         else:
             lowered_types.add(gate_type)
-    return PassRunner(backend, check_circuit(circuit, "circuit"), options, lowered_types, foreign_passes).run()
+    circuit = check_circuit(circuit, "circuit")
+    return PassRunner(backend, circuit, options, lowered_types, foreign_passes).run()

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from mqt.qudits.quantum_circuit import QuantumCircuit
 from numpy.typing import ArrayLike
@@ -23,20 +23,17 @@ from ...synthesis.checks import numeric_array
 from ...validation import check_amplitudes, is_integer
 from .hardware import (
     Hardware,
+    build_machine,
     check_pumped_levels,
-    entangler_and_options,
-    machine_for,
+    count_levels,
     owed_phases,
-    qudit_sizes,
+    resolve_entangler_and_options,
     with_backend,
     with_marked_levels,
 )
 from .host_gates import check_circuit
 from .reading import read
-from .writing import as_circuit
-
-if TYPE_CHECKING:
-    from mqt.qudits.quantum_circuit import QuantumCircuit
+from .writing import write_circuit
 
 
 def optimize(
@@ -68,7 +65,7 @@ def optimize(
         method: As in `decompose`. "search" also looks for fewer entanglers, which can take half a minute for a gate.
         weight: As in `TAQRPass`.
         relabel: Let the levels end on other physical levels than they started on, as `mappings` then reports. With
-            a coupling map, the qudits may also end in other places, as `layout` reports.
+            a coupling map, the qudits may also end on other physical qudits, as `layout` reports.
         from_ground: Every qudit starts in logical level 0, so only the final state has to agree. Each gate is then
             compiled only for the states that can occur.
         entangler: The native gate that every entangling gate is lowered to: "cex", "ms", "ls", "cz" or "csum"; MS on
@@ -79,10 +76,11 @@ def optimize(
         basis: As in `TAQRPass`.
         merge: With an `entangler`, join or cancel neighbouring entangling gates where that saves entanglers. False
             lowers each by itself. One-qudit gates merge either way, unless a `barrier` stands between them.
-        spare_levels: Use the levels that the backend has beyond each qudit's dimension, as bridges and as flags for
-            gates with several controls. They must start empty, and end empty. The result has the backend's dimensions.
+        spare_levels: Use the levels that the backend has beyond each qudit's dimension, as bridges and as ancilla
+            levels for gates with several controls. They must start empty, and end empty. The result has the backend's
+            dimensions.
         infidelity: With an `entangler`, the most that 1 - |tr(U†W)|²/n² may be for each merged entangling gate U, which
-            is played as W. It is spent on fewer entanglers.
+            is implemented as W. It is spent on fewer entanglers.
         progress: Show a progress bar on standard error.
 
     Raises:
@@ -98,30 +96,37 @@ def optimize(
     """
     check_circuit(circuit, "circuit")
     check_hardware(backend, "backend")
-    flags = {"relabel": relabel, "from_ground": from_ground, "merge": merge, "spare_levels": spare_levels}
-    costs = {"method": method, "weight": weight, "pi_time": pi_time, "basis": basis, "infidelity": infidelity}
     circuit = with_marked_levels(circuit, backend)
     with seldom_collected():
-        return compiled_for(circuit, read(circuit), backend, entangler, progress=progress, **flags, **costs)
+        source = read(circuit)
+        options = CompileOptions.of(
+            progress=progress,
+            relabel=relabel,
+            from_ground=from_ground,
+            merge=merge,
+            spare_levels=spare_levels,
+            method=method,
+            weight=weight,
+            pi_time=pi_time,
+            basis=basis,
+            infidelity=infidelity,
+        )
+        return _compile_for_hardware(circuit, source, backend, entangler, options)
 
 
-def compiled_for(
-    circuit: QuantumCircuit,
-    source: Circuit,
-    backend: Hardware,
-    entangler: EntanglerLike,
-    **keywords: Any,  # noqa: ANN401
+def _compile_for_hardware(
+    circuit: QuantumCircuit, source: Circuit, backend: Hardware, entangler: EntanglerLike, options: CompileOptions
 ) -> QuantumCircuit:
-    """Return a source compiled with keyword arguments of `optimize`, on the registers of a circuit."""
-    options = CompileOptions.of(**keywords)
-    entangler, pulse_options = entangler_and_options(backend, entangler, options.pulses)
+    """Compile a source for the first qudits of some hardware, and return it on the registers of `circuit`."""
+    entangler, pulse_options = resolve_entangler_and_options(backend, entangler, options.pulses)
     options = replace(options, pulses=pulse_options, keeps_gates=True)
-    machine = machine_for(backend, source.dimensions, entangler, pulse_options, whole=options.spare_levels)
+    machine = build_machine(backend, source.dimensions, entangler, pulse_options, whole=options.spare_levels)
     if options.from_ground and isinstance(backend, Machine):
         check_pumped_levels(machine, backend)
     source = with_backend(refuse_parameters(source), circuit, backend, machine)
-    program = compile_circuit(source, machine, options, range(len(source.dimensions)))
-    return as_circuit(program.compiled, circuit, owed_phases(backend, machine))
+    layout = range(len(source.dimensions))
+    program = compile_circuit(source, machine, options, layout)
+    return write_circuit(program.compiled, circuit, owed_phases(backend, machine))
 
 
 def prepare_circuit(
@@ -139,8 +144,8 @@ def prepare_circuit(
             axis for each qudit. The input rules are those of `prepare_state`.
         backend: A backend or a `Machine`, as in `optimize`.
         entangler: The native entangler, as in `optimize`. The default gives way to that of a `Machine`.
-        dimensions: The number of levels of each qudit. By default they are the axes of the state, or else the sizes of
-            the backend's first graphs, or of their short mappings.
+        dimensions: The number of levels of each qudit. By default they are the axes of the state, or else the numbers
+            of levels of the backend's first graphs, or of their short mappings.
         **options: Any other keyword arguments of `optimize`.
 
     Raises:
@@ -155,32 +160,38 @@ def prepare_circuit(
     check_hardware(backend, "backend")
     array = numeric_array(state, "The state")
     check_amplitudes(array.size)
-    sizes = _dimensions(array.shape, backend) if dimensions is None else list(dimensions)
-    if not sizes or not all(is_integer(size) and size > 0 for size in sizes) or math.prod(sizes) != array.size:
-        raise TAQRError(f"The dimensions {sizes} do not fit a state of {array.size} amplitudes.")
+    dimensions = _infer_dimensions(array.shape, backend) if dimensions is None else list(dimensions)
+    are_positive = all(is_integer(dimension) and dimension > 0 for dimension in dimensions)
+    if not dimensions or not are_positive or math.prod(dimensions) != array.size:
+        raise TAQRError(f"The dimensions {dimensions} do not fit a state of {array.size} amplitudes.")
     if entangler is None or not options.pop("from_ground", True):
         raise TAQRError("prepare_circuit needs an entangler, and always starts from the ground state.")
-    if (
-        isinstance(backend, Machine)
-        and backend.entangler is not None
-        and isinstance(entangler, str)
-        and entangler == "cex"
-    ):
+    is_default_entangler = isinstance(entangler, str) and entangler == "cex"
+    if is_default_entangler and isinstance(backend, Machine) and backend.entangler is not None:
         entangler = None  # The default gives way to the machine's own.
-    empty = QuantumCircuit(len(sizes), [int(size) for size in sizes], 0)
-    return compiled_for(empty, preparing(array, sizes), backend, entangler, from_ground=True, **options)
+
+    empty = QuantumCircuit(len(dimensions), [int(dimension) for dimension in dimensions], 0)
+    source = preparing(array, dimensions)
+    compile_options = CompileOptions.of(from_ground=True, **options)
+    return _compile_for_hardware(empty, source, backend, entangler, compile_options)
 
 
-def _dimensions(shape: tuple[int, ...], backend: Hardware) -> list[int]:
-    if len([size for size in shape if size > 1]) > 1:
+def _infer_dimensions(shape: tuple[int, ...], backend: Hardware) -> list[int]:
+    """Return the dimensions of the qudits that a state of this shape is on.
+
+    They are its axes, unless it is a vector. Then they are those of the most first qudits of the backend that have as
+    many amplitudes, with the levels that their mappings name or else with all their levels.
+    """
+    long_axes = [length for length in shape if length > 1]
+    if len(long_axes) > 1:
         return list(shape)
     amplitudes = math.prod(shape)
-    named_sizes, whole_sizes = qudit_sizes(backend)
-    for every in (named_sizes, whole_sizes):
-        for count in range(len(every), 0, -1):
-            if math.prod(every[:count]) == amplitudes:
-                return every[:count]
+    level_counts = count_levels(backend)
+    for dimensions in (level_counts.named, level_counts.whole):
+        for qudit_count in range(len(dimensions), 0, -1):
+            if math.prod(dimensions[:qudit_count]) == amplitudes:
+                return dimensions[:qudit_count]
     raise TAQRError(
-        f"The state has {amplitudes} amplitudes, but the backend's qudits have {whole_sizes} levels. "
+        f"The state has {amplitudes} amplitudes, but the backend's qudits have {level_counts.whole} levels. "
         "Give dimensions, or a state with an axis for each qudit."
     )

@@ -17,15 +17,18 @@ from ...circuits.native_gate import FewLevelGate
 from ...errors import TAQRError
 from ...synthesis.checks import Matrix, check_finite, numeric_array
 from ...validation import is_finite_number
-from .host_gates import append, check_circuit, checked_qudits
+from .host_gates import append, check_circuit, normalise_qudits
 
 if TYPE_CHECKING:
     from mqt.qudits.quantum_circuit import QuantumCircuit
     from mqt.qudits.quantum_circuit.gate import Gate
     from numpy.typing import ArrayLike
 
+# An identifier, which may have an index: gamma, or x[0].
+_PARAMETER_NAME = re.compile(r"[^\W\d]\w*(\[[0-9]+\])?")
 
-class Barrier(CustomOne):
+
+class BarrierGate(CustomOne):
     """The identity on one qudit, across which no gates merge. A barrier on several is one of these on each.
 
     Attributes:
@@ -35,9 +38,10 @@ class Barrier(CustomOne):
     together: tuple[int, ...] | None = None
 
     def __init__(self, circuit: QuantumCircuit, qudit: int) -> None:
-        size = circuit.dimensions[qudit]
-        super().__init__(circuit, "Barrier", qudit, _identity(size), size)
-        self.qasm_tag, self._params = "barrier", None
+        dimension = circuit.dimensions[qudit]
+        super().__init__(circuit, "Barrier", qudit, _identity(dimension), dimension)
+        self.qasm_tag = "barrier"
+        self._params = None
 
 
 def barrier(circuit: QuantumCircuit, qudits: Iterable[int] | int | None = None) -> None:
@@ -52,21 +56,26 @@ def barrier(circuit: QuantumCircuit, qudits: Iterable[int] | int | None = None) 
         >>> print(taqr.compile(circuit, taqr.Machine([taqr.devices.line(2)])).pulses)
         2
     """
-    listed = checked_qudits(circuit, range(check_circuit(circuit, "circuit").num_qudits) if qudits is None else qudits)
-    for qudit in listed:
-        gate = append(circuit, Barrier(circuit, qudit))
-        if len(listed) > 1:
-            gate.together = listed if qudit == listed[0] else ()
+    check_circuit(circuit, "circuit")
+    if qudits is None:
+        qudits = range(circuit.num_qudits)
+    targets = normalise_qudits(circuit, qudits)
+    for qudit in targets:
+        gate = append(circuit, BarrierGate(circuit, qudit))
+        if len(targets) > 1:
+            gate.together = targets if qudit == targets[0] else ()
 
 
-class Evolution(CustomOne):
+class EvolutionGate(CustomOne):
     """exp(-i·parameter·H), on qudits in rising order. It has no matrix, so only `compile` takes it."""
 
     def __init__(self, circuit: QuantumCircuit, qudits: list[int], hamiltonian: Matrix, parameter: str) -> None:
         super().__init__(circuit, f"exp(-i·{parameter}·H)", qudits[0], _identity(1), circuit.dimensions[qudits[0]])
-        self.hamiltonian, self.parameter = hamiltonian, parameter
+        self.hamiltonian = hamiltonian
+        self.parameter = parameter
         if len(qudits) > 1:
-            self._target_qudits, self._dimensions = qudits, [circuit.dimensions[qudit] for qudit in qudits]
+            self._target_qudits = qudits
+            self._dimensions = [circuit.dimensions[qudit] for qudit in qudits]
             self.gate_type = GateTypes.TWO if len(qudits) == 2 else GateTypes.MULTI
 
     def __array__(self) -> Matrix:
@@ -93,31 +102,47 @@ def evolve(circuit: QuantumCircuit, hamiltonian: ArrayLike, qudits: Iterable[int
         >>> print(program.parameters, program.entanglers, program.bind({"gamma": 0.3}).verify().ok)
         ('gamma',) 1 True
     """
-    listed, matrix = checked_qudits(circuit, qudits), numeric_array(hamiltonian, "The Hamiltonian")
-    dimensions = [circuit.dimensions[qudit] for qudit in listed]
-    if not listed or matrix.shape != (math.prod(dimensions),) * 2:
+    targets = normalise_qudits(circuit, qudits)
+    dimensions = [circuit.dimensions[qudit] for qudit in targets]
+    matrix = numeric_array(hamiltonian, "The Hamiltonian")
+    _check_hamiltonian(matrix, dimensions)
+    is_name = isinstance(angle, str) and _PARAMETER_NAME.fullmatch(angle) is not None
+    if not (is_finite_number(angle) or is_name):
+        raise TAQRError(f"angle must be a finite number, or a name such as 'gamma' or 'x[0]'; got {angle!r}.")
+
+    # MQT Qudits wants the tensor factors in rising order of qudit. The axes are (outputs..., inputs...).
+    hermitian_part = (matrix + matrix.conj().T).astype(np.complex128) / 2
+    tensor = hermitian_part.reshape(*dimensions, *dimensions)
+    output_axes = np.argsort(targets)
+    input_axes = output_axes + len(targets)
+    matrix = tensor.transpose(*output_axes, *input_axes).reshape(matrix.shape)
+    rising = sorted(targets)
+    if isinstance(angle, str):
+        return append(circuit, EvolutionGate(circuit, rising, matrix, angle))
+
+    energies, vectors = np.linalg.eigh(matrix)
+    unitary = (vectors * np.exp(-1j * angle * energies)) @ vectors.conj().T
+    if len(rising) == 1:
+        return circuit.cu_one(rising[0], unitary)
+    if len(rising) == 2:
+        return circuit.cu_two(rising, unitary)
+    return circuit.cu_multi(rising, unitary)
+
+
+def _check_hamiltonian(matrix: Matrix, dimensions: list[int]) -> None:
+    """Refuse a matrix that is not a finite Hermitian one on qudits of these dimensions, or is too large to lower."""
+    amplitudes = math.prod(dimensions)
+    if not dimensions or matrix.shape != (amplitudes, amplitudes):
         raise TAQRError(f"On qudits of {dimensions} levels, the Hamiltonian cannot have the shape {matrix.shape}.")
     check_lowerable(len(matrix), "The Hamiltonian")
     check_finite(matrix, "The Hamiltonian")
     if np.abs(matrix - matrix.conj().T).max() > 1e-9 * np.abs(matrix).max():
         raise TAQRError("The Hamiltonian is not Hermitian.")
-    if not (is_finite_number(angle) or (isinstance(angle, str) and re.fullmatch(r"[^\W\d]\w*(\[[0-9]+\])?", angle))):
-        raise TAQRError(f"angle must be a finite number, or a name such as 'gamma' or 'x[0]'; got {angle!r}.")
-    order, rising = np.argsort(listed), sorted(listed)
-    tensor = (matrix + matrix.conj().T).astype(np.complex128).reshape(dimensions * 2) / 2
-    matrix = tensor.transpose(*order, *(order + len(order))).reshape(matrix.shape)
-    if isinstance(angle, str):
-        return append(circuit, Evolution(circuit, rising, matrix, angle))
-    energies, vectors = np.linalg.eigh(matrix)
-    unitary = (vectors * np.exp(-1j * angle * energies)) @ vectors.conj().T
-    if len(rising) == 1:
-        return circuit.cu_one(rising[0], unitary)
-    return (circuit.cu_two if len(rising) == 2 else circuit.cu_multi)(rising, unitary)
 
 
 @cached(None)
-def _identity(size: int) -> Matrix:
-    matrix = np.eye(size, dtype=np.complex128)
+def _identity(dimension: int) -> Matrix:
+    matrix = np.eye(dimension, dtype=np.complex128)
     matrix.flags.writeable = False
     return matrix
 
@@ -128,7 +153,8 @@ class LargeMatrix(CustomTwo):
     def __init__(self, circuit: QuantumCircuit, qudits: list[int], native: FewLevelGate) -> None:
         dimensions = [circuit.dimensions[qudit] for qudit in qudits]
         super().__init__(circuit, f"CUt{dimensions}", qudits, np.eye(1, dtype=np.complex128), dimensions)
-        self.native, self._shape = native, dimensions
+        self.native = native
+        self._shape = dimensions
 
     def __array__(self) -> Matrix:
         return self.native.tensor(self._shape).reshape(math.prod(self._shape), -1)

@@ -7,7 +7,7 @@ one without a pass is restated on physical levels, and so is whatever another pa
 from __future__ import annotations
 
 import copy
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from itertools import combinations
 from typing import TYPE_CHECKING, Any
@@ -17,13 +17,13 @@ from mqt.qudits.quantum_circuit.components.extensions.gate_types import GateType
 from mqt.qudits.quantum_circuit.gates import CustomOne
 
 from ...circuits.circuit import Location
-from ...circuits.operations import Gate as OwnGate
+from ...circuits.operations import Gate as GateOperation
 from ...circuits.operations import local
 from ...circuits.sources import logical_locations
 from ...errors import TAQRError
 from ...synthesis.costs.phases import NEGLIGIBLE_PHASE
 from ...synthesis.options import Options
-from .hardware import entangler_and_options, read_coupling, read_qudit, with_marked_levels
+from .hardware import QuditReading, read_coupling, read_qudit, resolve_entangler_and_options, with_marked_levels
 from .host_gates import GateName, check_parameters, check_qudits, empty_copy, is_local, refresh_parameters
 from .provenance import is_marked, locations_of, mark, set_locations
 from .taqr_pass import TAQRPass
@@ -33,8 +33,6 @@ if TYPE_CHECKING:
     from mqt.qudits.quantum_circuit.gate import Gate
     from mqt.qudits.simulation.backends.backendv2 import Backend
 
-    from ...machines.device import Device
-    from ...synthesis.checks import Matrix
 
 # The most that the gates of another package's pass may deviate from the gate that it was given.
 _MOST_DEVIATION = 1e-7
@@ -46,7 +44,7 @@ class PassRunner:
     Args:
         backend: The backend.
         circuit: The circuit, on logical levels or compiled.
-        options: The options of our one-qudit pass, which also plays the pulses that other gates need.
+        options: The options of our one-qudit pass, which also makes the pulses that other gates need.
         lowered_types: The types of entangling gate that our passes were named for. They become CEx gates, or the
             entangler of a `Machine`.
         foreign_passes: The pass of another package for each type of gate that has one.
@@ -61,14 +59,17 @@ class PassRunner:
         foreign_passes: Mapping[GateTypes, Any],
     ) -> None:
         circuit = with_marked_levels(circuit, backend)
-        machine_entangler, options = entangler_and_options(backend, None, options)
+        machine_entangler, options = resolve_entangler_and_options(backend, None, options)
         self._entangler = machine_entangler or "cex"
-        self._backend, self._circuit, self._options = backend, circuit, options
-        self._lowered_types, self._foreign_passes = lowered_types, foreign_passes
+        self._backend = backend
+        self._circuit = circuit
+        self._options = options
+        self._lowered_types = lowered_types
+        self._foreign_passes = foreign_passes
         self._one_qudit_pass = TAQRPass._of_options(backend, options, None)
         self._coupling = read_coupling(backend)
         self._result = empty_copy(circuit, circuit.dimensions)
-        self._fixed_devices: dict[int, Device] = {}  # Those that nothing in this run can change.
+        self._fixed_readings: dict[int, QuditReading] = {}  # Those that nothing in this run can change.
         # `LocAdaPass` changes the backend's mappings as it goes. These are the ones from before.
         self._first_mappings: dict[int, tuple[int, ...]] = {}
 
@@ -83,20 +84,28 @@ class PassRunner:
         return self._finish(gates)
 
     def _compile_with_our_passes(self, gate: Gate) -> list[Gate]:
+        """Return a gate on physical levels. An entangling gate is lowered only if a pass was named for its type."""
         if gate.gate_type is GateTypes.SINGLE or is_local(gate):
             return self._one_qudit_pass._compile_gate(gate, self._circuit, self._result)
-        is_lowered = gate.gate_type in self._lowered_types
-        if not is_lowered and self._is_playable_as_written(gate):
-            kept = copy.copy(gate)
-            kept.parent_circuit = self._result
-            refresh_parameters(kept)
-            return [mark(kept, {qudit: self._mapping(qudit) for qudit in gate.reference_lines})]
-        # An error budget is only for the circuit's own one-qudit gates.
-        exact = replace(self._options, infidelity=0.0)
-        entangler_pass = TAQRPass._of_options(self._backend, exact, self._entangler if is_lowered else None)
+        if gate.gate_type in self._lowered_types:
+            entangler = self._entangler
+        elif self._is_native_as_written(gate):
+            return [self._copy_to_result(gate)]
+        else:
+            entangler = None
+        # An infidelity budget is only for the circuit's own one-qudit gates.
+        exact_options = replace(self._options, infidelity=0.0)
+        entangler_pass = TAQRPass._of_options(self._backend, exact_options, entangler)
         return entangler_pass._compile_gate(gate, self._circuit, self._result)
 
-    def _is_playable_as_written(self, gate: Gate) -> bool:
+    def _copy_to_result(self, gate: Gate) -> Gate:
+        """Return a copy of a gate that belongs to the result, and is marked as naming physical levels."""
+        duplicate = copy.copy(gate)
+        duplicate.parent_circuit = self._result
+        refresh_parameters(duplicate)
+        return mark(duplicate, self._mappings(gate.reference_lines))
+
+    def _is_native_as_written(self, gate: Gate) -> bool:
         """Return whether the stages would leave an entangling gate as it is, so that their time can be saved."""
         name = GateName(gate, self._circuit)
         check_qudits(gate, self._circuit.num_qudits, name)
@@ -110,87 +119,100 @@ class PassRunner:
         return all(self._coupling.joins(a, b) for a, b in combinations(gate.reference_lines, 2))
 
     def _compile_with_foreign_pass(self, gate: Gate) -> list[Gate]:
-        """Return what another package's pass makes of a gate, on physical levels; refuse it if it is another gate."""
-        from .foreign import agreement_of, logical_gates, marked_copy, relabelling_gates, unmapped
+        """Return what another package's pass makes of a gate, on physical levels; refuse it if it is another gate.
 
-        circuit, qudits = self._circuit, gate.reference_lines
+        The pass does not say which kind of level its output names. So the output is read on physical levels and then
+        on logical ones, and the first reading that does what the gate does is taken.
+        """
+        from .foreign import build_relabelling, compare_gates, copy_with_mark, identity_mappings, read_logical_gates
+
+        circuit = self._circuit
+        qudits = gate.reference_lines
         foreign_pass = self._foreign_passes[gate.gate_type]
-        wanted = logical_gates(circuit, [gate])
-        before = {qudit: self._mapping(qudit) for qudit in qudits}
+        logical_gate = read_logical_gates(circuit, [gate])
+        mappings_before = self._mappings(qudits)
         owed_before = self._owed_phase_gates(qudits)
         output = foreign_pass.transpile_gate(gate)
-        after = {qudit: self._mapping(qudit) for qudit in qudits}
-        self._first_mappings = before | self._first_mappings
+        mappings_after = self._mappings(qudits)
+        self._first_mappings = mappings_before | self._first_mappings
 
-        # The pass may play the phases that the backend owes, and leave new ones.
-        wanted = owed_before + wanted
-        afterwards = relabelling_gates(before, after) + self._owed_phase_gates(qudits)
+        # The pass may apply the phases that the backend owes, and leave new ones.
+        wanted = owed_before + logical_gate
+        left_to_backend = build_relabelling(mappings_before, mappings_after) + self._owed_phase_gates(qudits)
         deviations = []
-        for mappings in (before, unmapped(before)):
-            marked = [marked_copy(new, mappings) for new in output]
-            deviation, phase = agreement_of(logical_gates(circuit, marked) + afterwards, wanted, circuit.dimensions)
-            if deviation <= _MOST_DEVIATION:
-                is_finished = mappings is before and is_local(gate)
-                gates = marked if is_finished else self._compile_all(marked)
-                return gates + self._global_phase_gates(phase, qudits[0])
-            deviations.append(deviation)
+        for mappings in (mappings_before, identity_mappings(mappings_before)):
+            gates = [copy_with_mark(new_gate, mappings) for new_gate in output]
+            actual = read_logical_gates(circuit, gates) + left_to_backend
+            agreement = compare_gates(actual, wanted, circuit.dimensions)
+            if agreement.deviation <= _MOST_DEVIATION:
+                is_finished = mappings is mappings_before and is_local(gate)
+                if not is_finished:
+                    gates = self._compile_all(gates)
+                return gates + self._global_phase_gates(agreement.phase, qudits[0])
+            deviations.append(agreement.deviation)
         raise TAQRError(
             f"{type(foreign_pass).__name__} turns {GateName(gate, circuit)} into another gate, which deviates by "
             f"{min(deviations):.2g}. Leave that pass out, or name TAQRPass, TAQREntPass and TAQRMultiPass."
         )
 
     def _compile_all(self, gates: list[Gate]) -> list[Gate]:
-        return [new for gate in gates for new in self._compile_with_our_passes(gate)]
+        compiled: list[Gate] = []
+        for gate in gates:
+            compiled += self._compile_with_our_passes(gate)
+        return compiled
 
     def _global_phase_gates(self, phase: float, qudit: int) -> list[Gate]:
         """Return the virtual phases that multiply the whole state by exp(i·phase)."""
         if abs(phase) <= NEGLIGIBLE_PHASE:
             return []
-        size = self._circuit.dimensions[qudit]
-        matrix = np.exp(1j * phase) * np.eye(size)
-        return self._compile_with_our_passes(CustomOne(self._circuit, "Phase", qudit, matrix, size))
+        dimension = self._circuit.dimensions[qudit]
+        matrix = np.exp(1j * phase) * np.eye(dimension)
+        return self._compile_with_our_passes(CustomOne(self._circuit, "Phase", qudit, matrix, dimension))
 
-    def _read_qudit(self, qudit: int) -> tuple[Device, Matrix | None]:
+    def _read_qudit(self, qudit: int) -> QuditReading:
         """Return what the backend offers a qudit now, and the phases that it owes there."""
-        if qudit in self._fixed_devices:
-            return self._fixed_devices[qudit], None
-        device, owed = read_qudit(self._backend, qudit, self._circuit.dimensions[qudit], self._options)
-        if owed is None and not self._foreign_passes:
-            self._fixed_devices[qudit] = device
-        return device, owed
+        if qudit in self._fixed_readings:
+            return self._fixed_readings[qudit]
+        reading = read_qudit(self._backend, qudit, self._circuit.dimensions[qudit], self._options)
+        if reading.owed is None and not self._foreign_passes:
+            self._fixed_readings[qudit] = reading
+        return reading
 
-    def _mapping(self, qudit: int) -> tuple[int, ...]:
-        device, _ = self._read_qudit(qudit)
-        return device.mapping or ()
+    def _mappings(self, qudits: Iterable[int]) -> dict[int, tuple[int, ...]]:
+        """Return the physical level of each logical level, as the backend has it now on each of these qudits."""
+        return {qudit: self._read_qudit(qudit).device.mapping or () for qudit in qudits}
 
-    def _owed_phase_gates(self, qudits: list[int]) -> list[OwnGate]:
-        """Return the phases that the backend has yet to play on these qudits, on logical levels."""
-        gates: list[OwnGate] = []
+    def _owed_phase_gates(self, qudits: list[int]) -> list[GateOperation]:
+        """Return the phases that the backend owes on these qudits, on logical levels."""
+        gates: list[GateOperation] = []
         for qudit in qudits:
             device, owed = self._read_qudit(qudit)
             if owed is not None:
-                gates.append(local(qudit, np.diag(owed[list(device.mapping or ())])))
+                physical_levels = list(device.mapping or ())
+                gates.append(local(qudit, np.diag(owed[physical_levels])))
         return gates
 
     def _finish(self, gates: list[Gate]) -> QuantumCircuit:
         """Return the result, with any phases that are still owed, and with where each level starts and ends."""
         circuit = self._circuit
-        mappings: list[tuple[int, ...]] = []
-        owed_phases: list[Matrix | None] = []
-        for qudit in range(circuit.num_qudits):
-            device, owed = self._read_qudit(qudit)
-            mappings.append(device.mapping or ())
-            owed_phases.append(owed)
+        readings = [self._read_qudit(qudit) for qudit in range(circuit.num_qudits)]
+        last_mappings = [reading.device.mapping or () for reading in readings]
+        owed_phases = [reading.owed for reading in readings]
         if any(owed is not None for owed in owed_phases):
-            gates += self._one_qudit_pass._play_owed_phases(circuit, self._result)
+            gates += self._one_qudit_pass._apply_owed_phases(circuit, self._result)
 
-        first = [self._first_mappings.get(qudit, mapping) for qudit, mapping in enumerate(mappings)]
+        first_mappings = [self._first_mappings.get(qudit, mapping) for qudit, mapping in enumerate(last_mappings)]
         if self._foreign_passes:  # A mark names the mappings that the whole circuit starts in.
             for gate in gates:
                 gate.parent_circuit = self._result
-                mark(gate, {qudit: first[qudit] for qudit in gate.reference_lines})
-        start = [Location(qudit, mapping) for qudit, mapping in enumerate(first)]
+                mark(gate, {qudit: first_mappings[qudit] for qudit in gate.reference_lines})
+        start = [Location(qudit, mapping) for qudit, mapping in enumerate(first_mappings)]
+
         # A circuit that was compiled before may permute its levels and its qudits.
-        logical_end = logical_locations(*locations_of(circuit), circuit.dimensions)
-        end = [Location(place, tuple(mappings[place][level] for level in levels)) for place, levels in logical_end]
-        return set_locations(self._result.set_instructions(gates), start, end, owed_phases)
+        earlier_start, earlier_end = locations_of(circuit)
+        end = []
+        for qudit, logical_levels in logical_locations(earlier_start, earlier_end, circuit.dimensions):
+            physical_levels = tuple(last_mappings[qudit][level] for level in logical_levels)
+            end.append(Location(qudit, physical_levels))
+        result = self._result.set_instructions(gates)
+        return set_locations(result, start, end, owed_phases)

@@ -29,14 +29,14 @@ class History(NamedTuple):
 
     Attributes:
         start: Where it holds each qudit of its source at the start.
-        end: The same at the end. The public `mappings` and `layout` repeat this, in the order of the starting places.
-        played_phases: For each qudit, the backend's owed phases that the gates already include, by physical level; or
+        end: The same at the end. The public `mappings` and `layout` repeat this, by the physical qudit at the start.
+        applied_phases: For each qudit, the backend's owed phases that the gates already include, by physical level; or
             None. A file does not store them, so a circuit that was read from one has None for the whole list.
     """
 
     start: list[Location]
     end: list[Location]
-    played_phases: list[Matrix | None] | None
+    applied_phases: list[Matrix | None] | None
 
 
 def mark(gate: Gate, mappings: Mapping[int, tuple[int, ...]]) -> Gate:
@@ -65,8 +65,8 @@ def locations_of(circuit: QuantumCircuit) -> tuple[list[Location], list[Location
     if circuit.mappings is None:
         return [], []
     layout = check_levels(getattr(circuit, "layout", None) or (), circuit.num_qudits, "The circuit's layout")
-    places = [*layout, *range(len(layout), circuit.num_qudits)]
-    end = [Location(place, tuple(levels)) for place, levels in zip(places, circuit.mappings, strict=False)]
+    whole_layout = [*layout, *range(len(layout), circuit.num_qudits)]
+    end = [Location(qudit, tuple(levels)) for qudit, levels in zip(whole_layout, circuit.mappings, strict=False)]
     history = history_of(circuit)
     if history is None:
         return [], end
@@ -75,7 +75,7 @@ def locations_of(circuit: QuantumCircuit) -> tuple[list[Location], list[Location
     return history.start, [end[first.qudit] for first in history.start]
 
 
-def has_played(circuit: QuantumCircuit, index: int, owed: Matrix) -> bool:
+def includes_phases(circuit: QuantumCircuit, index: int, owed: Matrix) -> bool:
     """Return whether a circuit includes the phases that a backend has left for one of its qudits.
 
     Raises:
@@ -84,24 +84,27 @@ def has_played(circuit: QuantumCircuit, index: int, owed: Matrix) -> bool:
     history: History | None = getattr(circuit, _HISTORY, None)
     if history is None:
         return False
-    if history.played_phases is None:
+    if history.applied_phases is None:
         raise TAQRError(
             f"Another pass has left phases in the graph of qudit {index}, and a compiled circuit from a file does not "
             "say whether it plays them already. Use a fresh backend, or compile the original circuit."
         )
-    played = history.played_phases[index] if index < len(history.played_phases) else None
-    return played is not None and np.array_equal(played, owed)
+    if index >= len(history.applied_phases):
+        return False
+    applied = history.applied_phases[index]
+    return applied is not None and np.array_equal(applied, owed)
 
 
 def set_locations(
     result: QuantumCircuit,
     start: Sequence[Location],
     end: Sequence[Location],
-    played_phases: list[Matrix | None] | None,
+    applied_phases: list[Matrix | None] | None,
 ) -> QuantumCircuit:
-    """Give a compiled circuit its history, and its `mappings` and `layout` in the order of the starting places."""
-    setattr(result, _HISTORY, History(list(start), list(end), played_phases))
+    """Give a compiled circuit its history, and its `mappings` and `layout` by the physical qudit at the start."""
+    setattr(result, _HISTORY, History(list(start), list(end), applied_phases))
     end_of = {first.qudit: last for first, last in zip(start, end, strict=True)}
-    final = [end_of[place] for place in sorted(end_of)]
+    final = [end_of[qudit] for qudit in sorted(end_of)]
     result.layout = [last.qudit for last in final]  # type: ignore[attr-defined]
-    return result.set_mapping([[int(level) for level in last.levels] for last in final])
+    mappings = [list(map(int, last.levels)) for last in final]
+    return result.set_mapping(mappings)

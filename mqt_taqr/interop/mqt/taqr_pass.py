@@ -12,7 +12,7 @@ from mqt.qudits.quantum_circuit.gate import Gate
 
 from ...circuits.circuit import Circuit
 from ...circuits.matrices.precision import gate_tolerance
-from ...circuits.operations import Gate as OwnGate
+from ...circuits.operations import Gate as GateOperation
 from ...circuits.operations import Source
 from ...circuits.sources import on_logical_levels, refuse_parameters, with_input_rules
 from ...errors import TAQRError
@@ -24,21 +24,21 @@ from ...synthesis.checks import check_unitary
 from ...synthesis.costs.bases import with_few_phases
 from ...synthesis.options import Options, check_flag
 from ...synthesis.solving.playable import solve
-from .emission import native_gates
+from .emission import build_native_gates
 from .hardware import (
+    build_machine,
     clear_owed_phases,
-    entangler_and_options,
-    machine_for,
     owed_phases,
     read_coupling,
     read_qudit,
+    resolve_entangler_and_options,
     with_backend,
     with_marked_levels,
 )
-from .host_gates import GateName, check_circuit, check_qudits, own_matrix
+from .host_gates import GateName, check_circuit, check_qudits, matrix_on_targets
 from .provenance import is_marked
 from .reading import read
-from .writing import as_circuit, as_gates
+from .writing import write_circuit, write_gates
 
 if TYPE_CHECKING:
     from mqt.qudits.quantum_circuit import QuantumCircuit
@@ -52,7 +52,7 @@ class TAQRPass(CompilerPass):
     Args:
         backend: A backend with a level graph for each qudit, or a `Machine`, as in `optimize`.
         vrz_prop: Accepted as `LocAdaPass` accepts it, and without effect. That pass leaves a gate's phases in the
-            backend for the next gate; this one always plays them, so that its output is exact by itself. `optimize`
+            backend for the next gate; this one always emits them, so that its output is exact by itself. `optimize`
             carries phases forward.
         method: As in `decompose`.
         weight: As in `decompose`; a function gets physical levels. With neither this nor `pi_time`, the pulse count is
@@ -81,10 +81,10 @@ class TAQRPass(CompilerPass):
         check_flag(vrz_prop, "vrz_prop")
         super().__init__(backend)
         options = Options(method, weight, atol, pi_time=pi_time, basis=basis, infidelity=infidelity)
-        entangler, self._options = entangler_and_options(backend, entangler, options)
+        entangler, self._options = resolve_entangler_and_options(backend, entangler, options)
         self._entangler: object = entangler
         if isinstance(entangler, Mapping):
-            self._entangler = {pair: as_entangler(own) for pair, own in entangler.items()}
+            self._entangler = {pair: as_entangler(gate) for pair, gate in entangler.items()}
         elif entangler is not None:
             self._entangler = as_entangler(entangler)
         if infidelity > 0 and entangler is not None:
@@ -97,7 +97,9 @@ class TAQRPass(CompilerPass):
     def _of_options(cls, backend: Any, options: Options, entangler: object) -> Self:  # noqa: ANN401
         """Return a pass for arguments that have been checked."""
         taqr_pass = cls.__new__(cls)
-        taqr_pass.backend, taqr_pass._options, taqr_pass._entangler = backend, options, entangler
+        taqr_pass.backend = backend
+        taqr_pass._options = options
+        taqr_pass._entangler = entangler
         return taqr_pass
 
     def transpile_gate(self, gate: Gate) -> list[Gate]:
@@ -111,35 +113,60 @@ class TAQRPass(CompilerPass):
     def _compile_gate(self, gate: Gate, circuit: QuantumCircuit, parent: QuantumCircuit) -> list[Gate]:
         """Return the gates for one gate of `circuit`. They belong to `parent`."""
         if gate.gate_type is GateTypes.SINGLE and not is_marked(gate):
-            # What the stages do, for the commonest case, without their overhead.
-            index, name, options = cast("int", gate.target_qudits), GateName(gate, circuit), self._options
-            dimensions = circuit.dimensions
-            if not 0 <= index < len(dimensions):
-                check_qudits(gate, len(dimensions), name)
-            size = dimensions[index]
-            qudit, owed = read_qudit(self.backend, index, size, options)
-            if owed is None and qudit.mapping:
-                atol = gate_tolerance(options.atol, len(circuit.instructions))
-                matrix, tol = check_unitary(own_matrix(gate, name), size, atol, name, "the qudit")
-                solution = solve(qudit.physical_gate(matrix, qudit.mapping, tol, name), qudit.graph, tol, options)
-                pulses, phases = with_few_phases(solution.pulses, solution.phases, qudit.graph)
-                return native_gates(parent, index, qudit.mapping, pulses, phases)
+            native_gates = self._synthesise_directly(gate, circuit, parent)
+            if native_gates is not None:
+                return native_gates
         check_qudits(gate, circuit.num_qudits, GateName(gate, circuit))
-        # If the gate has to be routed, any other qudit may be swapped too.
-        lines, coupling = gate.reference_lines, read_coupling(self.backend)
-        is_fixed = isinstance(self._entangler, dict) or (
-            isinstance(self._entangler, Entangler) and self._entangler._fixed
-        )
-        is_alone = not is_fixed and all(coupling.joins(*pair) for pair in combinations(lines, 2))
-        machine = machine_for(
-            self.backend, circuit.dimensions, self._entangler, self._options, only=lines if is_alone else None
-        )
-        return as_gates(self._run_stages(circuit, [gate], machine), parent)
+        qudits = self._qudits_to_read(gate)
+        machine = build_machine(self.backend, circuit.dimensions, self._entangler, self._options, only=qudits)
+        compiled = self._run_stages(circuit, [gate], machine)
+        return write_gates(compiled, parent)
 
-    def _play_owed_phases(self, circuit: QuantumCircuit, parent: QuantumCircuit) -> list[Gate]:
+    def _synthesise_directly(self, gate: Gate, circuit: QuantumCircuit, parent: QuantumCircuit) -> list[Gate] | None:
+        """Return the pulses and phases of a one-qudit gate on logical levels, or None if it needs the stages.
+
+        This is the commonest case, so it does what the stages would do without their overhead. They are needed if the
+        backend owes phases on the qudit, or has no mapping for it.
+        """
+        options = self._options
+        name = GateName(gate, circuit)
+        qudit = cast("int", gate.target_qudits)
+        dimensions = circuit.dimensions
+        if not 0 <= qudit < len(dimensions):
+            check_qudits(gate, len(dimensions), name)
+        dimension = dimensions[qudit]
+        device, owed = read_qudit(self.backend, qudit, dimension, options)
+        if owed is not None or not device.mapping:
+            return None
+
+        atol = gate_tolerance(options.atol, len(circuit.instructions))
+        logical_matrix, tol = check_unitary(matrix_on_targets(gate, name), dimension, atol, name, "the qudit")
+        physical_matrix = device.physical_gate(logical_matrix, device.mapping, tol, name)
+        solution = solve(physical_matrix, device.graph, tol, options)
+        pulses, phases = with_few_phases(solution.pulses, solution.phases, device.graph)
+        return build_native_gates(parent, qudit, device.mapping, pulses, phases)
+
+    def _qudits_to_read(self, gate: Gate) -> list[int] | None:
+        """Return a gate's qudits if compiling it needs no other part of the backend, and otherwise None.
+
+        If the gate has to be routed, any other qudit may be swapped too. A fixed matrix, or an entangler for each pair,
+        is checked against the whole machine.
+        """
+        coupling = read_coupling(self.backend)
+        if isinstance(self._entangler, dict):
+            return None
+        if isinstance(self._entangler, Entangler) and self._entangler._fixed is not None:
+            return None
+        qudits = gate.reference_lines
+        if all(coupling.joins(a, b) for a, b in combinations(qudits, 2)):
+            return qudits
+        return None
+
+    def _apply_owed_phases(self, circuit: QuantumCircuit, parent: QuantumCircuit) -> list[Gate]:
         """Return the gates for all phases that the backend owes on the qudits of `circuit`."""
-        machine = machine_for(self.backend, circuit.dimensions, None, self._options)
-        return as_gates(self._run_stages(circuit, [], machine), parent)
+        machine = build_machine(self.backend, circuit.dimensions, None, self._options)
+        compiled = self._run_stages(circuit, [], machine)
+        return write_gates(compiled, parent)
 
     def transpile(self, circuit: QuantumCircuit) -> QuantumCircuit:
         """Return a new circuit on physical levels, with `mappings` set. Gates are compiled one by one, never merged.
@@ -148,28 +175,35 @@ class TAQRPass(CompilerPass):
         bring the levels that it acts on to where it expects them, and back.
         """
         circuit = with_marked_levels(check_circuit(circuit, "circuit"), self.backend)
-        machine = machine_for(self.backend, circuit.dimensions, self._entangler, self._options)
+        machine = build_machine(self.backend, circuit.dimensions, self._entangler, self._options)
         owed = owed_phases(self.backend, machine)
-        return as_circuit(self._run_stages(circuit, None, machine), circuit, owed)
+        compiled = self._run_stages(circuit, None, machine)
+        return write_circuit(compiled, circuit, owed)
 
     def _run_stages(self, circuit: QuantumCircuit, gates: Sequence[Gate] | None, machine: Machine) -> Circuit:
-        """Compile some gates of a circuit, or all, and mark any owed phases as played."""
+        """Compile some gates of a circuit, or all, after any phases that the backend owes; it then owes none."""
         # The stages take longer to import than all that one-qudit gates need.
         from ...programs.compiling import compile_gate_by_gate
 
-        source = refuse_parameters(read(circuit, gates))
+        gate_count = len(circuit.instructions)
         dimensions = tuple(device.size for device in machine.devices)  # A qudit that was not read has one level.
+        source = refuse_parameters(read(circuit, gates))
         if gates is not None:
             source = source._replace(dimensions=dimensions, start=(), end=())
         source = with_backend(source, circuit, self.backend, machine)
-        if gates and len(source.operations) == 2 and all(gate.is_local for gate in source.operations):
-            # The phases that are owed join a lone gate.
-            source = with_input_rules(on_logical_levels(source), self._options.atol, len(circuit.instructions))
-            owed, gate = cast("list[OwnGate]", source.operations)
-            joined = gate.as_unitary(dimensions).replace(matrix=gate.matrix @ owed.matrix, source=Source(gate.name))
-            source = source.with_operations([joined])
-        compiled = compile_gate_by_gate(source, machine, self._options, len(circuit.instructions))
-        for index, owed_now in enumerate(owed_phases(self.backend, machine)):
-            if owed_now is not None:
-                clear_owed_phases(self.backend, index, dimensions[index])
+        if gates and len(source.operations) == 2 and all(operation.is_local for operation in source.operations):
+            source = _merge_owed_phases(source, self._options.atol, gate_count)
+        compiled = compile_gate_by_gate(source, machine, self._options, gate_count)
+        for qudit, owed in enumerate(owed_phases(self.backend, machine)):
+            if owed is not None:
+                clear_owed_phases(self.backend, qudit, dimensions[qudit])
         return compiled
+
+
+def _merge_owed_phases(source: Circuit, atol: float, gate_count: int) -> Circuit:
+    """Return a circuit of owed phases D and then a one-qudit gate U as the single gate U·D."""
+    checked = with_input_rules(on_logical_levels(source), atol, gate_count)
+    phases, gate = cast("list[GateOperation]", checked.operations)
+    unitary = gate.as_unitary(source.dimensions)
+    merged = unitary.replace(matrix=gate.matrix @ phases.matrix, source=Source(gate.name))
+    return checked.with_operations([merged])

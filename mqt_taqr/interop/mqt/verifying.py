@@ -7,16 +7,17 @@ from ...circuits.experiment import Reset, unconditional
 from ...machines.entangler import EntanglerLike
 from ...machines.machine import Machine
 from ...synthesis.options import Options
-from .hardware import Hardware, check_pumped_levels, entangler_and_options, machine_for
+from .hardware import Hardware, build_machine, check_pumped_levels, resolve_entangler_and_options
 
 
 def machine_to_check_on(
     hardware: Hardware, source: Circuit, compiled: Circuit, entangler: EntanglerLike, basis: str, *, from_ground: bool
 ) -> Machine:
     """Return what some hardware offers a compiled circuit: its whole devices if that uses spare levels."""
-    entangler, options = entangler_and_options(hardware, entangler, Options(basis=basis))
+    entangler, options = resolve_entangler_and_options(hardware, entangler, Options(basis=basis))
     dimensions = source.dimensions if len(source.dimensions) == len(compiled.dimensions) else compiled.dimensions
-    machine = machine_for(hardware, dimensions, entangler, options, whole=compiled.dimensions != source.dimensions)
+    uses_spare_levels = compiled.dimensions != source.dimensions
+    machine = build_machine(hardware, dimensions, entangler, options, whole=uses_spare_levels)
     has_resets = any(isinstance(unconditional(operation), Reset) for operation in compiled.operations)
     if isinstance(hardware, Machine) and (from_ground or has_resets):
         check_pumped_levels(machine, hardware)

@@ -12,77 +12,95 @@ from ...circuits.sources import unitary_part
 from ...synthesis.checks import Matrix
 from ..instructions import instructions_of, written_as
 from .daggers import name_without_dagger, without_dagger
-from .emission import native_gates
+from .emission import build_native_gates
 from .host_gates import append, copy_into, empty_copy, refresh_parameters, set_controls
-from .instructions import built
+from .instructions import build_gate
 from .own_gates import barrier
 from .provenance import mark, set_locations
 
 
-def as_circuit(compiled: Circuit, original: QuantumCircuit, played_phases: list[Matrix | None]) -> QuantumCircuit:
+def write_circuit(compiled: Circuit, original: QuantumCircuit, applied_phases: list[Matrix | None]) -> QuantumCircuit:
     """Return a compiled circuit with the registers of the original, its `mappings` and its history."""
     result = empty_copy(original, compiled.dimensions)
-    result.set_instructions(as_gates(compiled, result))
-    return set_locations(result, compiled.start, compiled.end, played_phases)
+    result.set_instructions(write_gates(compiled, result))
+    return set_locations(result, compiled.start, compiled.end, applied_phases)
 
 
 def program_as_circuit(compiled: Circuit) -> QuantumCircuit:
     """Return the gates of a program."""
-    return as_circuit(unitary_part(compiled), _without_gates(compiled), [None] * len(compiled.dimensions))
+    no_phases: list[Matrix | None] = [None] * len(compiled.dimensions)
+    return write_circuit(unitary_part(compiled), _build_empty_circuit(compiled), no_phases)
 
 
 def source_as_circuit(source: Circuit) -> QuantumCircuit:
     """Return the gates and barriers that were read from a file or from another framework."""
-    result = _without_gates(source)
+    result = _build_empty_circuit(source)
     for operation in source.operations:
         if isinstance(operation, Barrier):
             barrier(result, operation.qudits)
             gates = result.instructions[-len(operation.qudits) :]
         else:
-            gates = [append(result, built(own, result)) for own in written_as(operation, source.dimensions)]
-        mappings = (operation.source and operation.source.mappings) or {}
-        for gate in gates if mappings else ():
-            mark(gate, {qudit: tuple(mappings[qudit]) for qudit in gate.reference_lines})
-    return set_locations(result, source.start, source.end, None) if source.end else result
-
-
-def as_gates(compiled: Circuit, parent: QuantumCircuit) -> list[HostGate]:
-    """Return the gates of a compiled circuit, without its barriers, as gates that belong to `parent`."""
-    gates, mappings = [], dict(compiled.start)
-    for operation in compiled.operations:
-        if isinstance(operation, Pulses):
-            (index,), (pulses, phases, *_) = operation.qudits, operation.solution
-            gates += native_gates(parent, index, mappings[index], pulses, phases)
-        elif isinstance(operation, Gate | Opaque):
-            gate = _kept(operation, parent) if isinstance(operation, Opaque) else _new(operation, parent)
-            gates.append(mark(gate, {index: mappings[index] for index in gate.reference_lines}))
-    return gates
-
-
-def _without_gates(circuit: Circuit) -> QuantumCircuit:
-    result = QuantumCircuit()
-    for name, length in circuit.named_registers():
-        result.append(QuantumRegister(name, length, list(circuit.dimensions[result.num_qudits :][:length])))
+            instructions = written_as(operation, source.dimensions)
+            gates = [append(result, build_gate(instruction, result)) for instruction in instructions]
+        if operation.source is not None and operation.source.mappings:
+            mappings = operation.source.mappings
+            for gate in gates:
+                mark(gate, {qudit: tuple(mappings[qudit]) for qudit in gate.reference_lines})
+    if source.end:
+        return set_locations(result, source.start, source.end, None)
     return result
 
 
-def _new(gate: Gate, parent: QuantumCircuit) -> HostGate:
+def write_gates(compiled: Circuit, parent: QuantumCircuit) -> list[HostGate]:
+    """Return the gates of a compiled circuit, without its barriers, as gates that belong to `parent`."""
+    mappings = dict(compiled.start)
+    gates = []
+    for operation in compiled.operations:
+        if isinstance(operation, Pulses):
+            (qudit,) = operation.qudits
+            solution = operation.solution
+            gates += build_native_gates(parent, qudit, mappings[qudit], solution.pulses, solution.phases)
+            continue
+        if isinstance(operation, Opaque):
+            gate = _copy_original_gate(operation, parent)
+        elif isinstance(operation, Gate):
+            gate = _write_gate(operation, parent)
+        else:
+            continue
+        gates.append(mark(gate, {qudit: mappings[qudit] for qudit in gate.reference_lines}))
+    return gates
+
+
+def _build_empty_circuit(circuit: Circuit) -> QuantumCircuit:
+    """Return a circuit of MQT Qudits with the registers of one of ours, and no gates."""
+    result = QuantumCircuit()
+    for name, length in circuit.named_registers():
+        first = result.num_qudits
+        dimensions = list(circuit.dimensions[first : first + length])
+        result.append(QuantumRegister(name, length, dimensions))
+    return result
+
+
+def _write_gate(gate: Gate, parent: QuantumCircuit) -> HostGate:
     (instruction,) = instructions_of(gate, parent.dimensions)
-    return built(instruction, parent)
+    return build_gate(instruction, parent)
 
 
-def _kept(operation: Opaque, parent: QuantumCircuit) -> HostGate:
+def _copy_original_gate(operation: Opaque, parent: QuantumCircuit) -> HostGate:
     """Return a copy of the gate that an operation came from, with the levels that the operation names."""
     assert operation.source is not None
     original: HostGate = operation.source.gate
     gate = operation.gate
-    if gate and (few := few_level_gate(gate)) and few.names_levels:
-        restated = _new(Native(gate.qudits, few), parent)
-        restated._name = name_without_dagger(original)
-        return restated
-    copy = copy_into(parent, original)
-    refresh_parameters(copy)
-    if copy.dagger:
-        copy = without_dagger(copy)
-    set_controls(copy, gate.controls if gate else ())
-    return copy
+    if gate is not None:
+        native = few_level_gate(gate)
+        if native is not None and native.names_levels:
+            restated = _write_gate(Native(gate.qudits, native), parent)
+            restated._name = name_without_dagger(original)
+            return restated
+    duplicate = copy_into(parent, original)
+    refresh_parameters(duplicate)
+    if duplicate.dagger:
+        duplicate = without_dagger(duplicate)
+    if gate is not None:
+        set_controls(duplicate, gate.controls)
+    return duplicate
