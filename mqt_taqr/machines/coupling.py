@@ -30,12 +30,12 @@ class Coupling:
             return cls()
         if not isinstance(given, Iterable) or isinstance(given, str):
             raise TAQRError(f"coupling must be a list of pairs of qudits, or None; got {given!r}.")
-        pairs = [
-            checked_pair(pair, "A pair of coupling")
-            for pair in (given.edges() if isinstance(given, nx.Graph) else given)
-        ]
-        for pair in (pair for pair in pairs if count is not None and max(pair) >= count):
-            raise TAQRError(f"coupling has the pair {pair}, but there are only {count} qudit(s).")
+        if isinstance(given, nx.Graph):
+            given = given.edges()
+        pairs = [checked_pair(pair, "A pair of coupling") for pair in given]
+        for pair in pairs:
+            if count is not None and max(pair) >= count:
+                raise TAQRError(f"coupling has the pair {pair}, but there are only {count} qudit(s).")
         return cls(frozenset((min(pair), max(pair)) for pair in pairs))
 
     def joins(self, a: int, b: int) -> bool:
@@ -43,41 +43,55 @@ class Coupling:
         return self.pairs is None or (min(a, b), max(a, b)) in self.pairs
 
     def renumbered(self, qudits: Sequence[int]) -> Coupling:
-        """Return the map among some qudits, by their places in that list."""
+        """Return the map among some qudits, by their indices in that list."""
         if self.pairs is None:
             return self
-        index = {qudit: place for place, qudit in enumerate(qudits)}
-        pairs = ((index[a], index[b]) for a, b in self.pairs if a in index and b in index)
+        index_of = {qudit: index for index, qudit in enumerate(qudits)}
+        pairs = [(index_of[a], index_of[b]) for a, b in self.pairs if a in index_of and b in index_of]
         return Coupling(frozenset((min(pair), max(pair)) for pair in pairs))
 
     def among(self, qudits: Sequence[int]) -> list[Pair]:
-        """Return the coupled pairs among some qudits, by their places in that list."""
+        """Return the coupled pairs among some qudits, by their indices in that list."""
         return [(a, b) for a, b in combinations(range(len(qudits)), 2) if self.joins(qudits[a], qudits[b])]
 
     def connects(self, qudits: Sequence[int]) -> bool:
         """Return whether some qudits are connected without any other."""
+        if self.pairs is None:
+            return True
         graph: nx.Graph[int] = nx.empty_graph(len(qudits))
         graph.add_edges_from(self.among(qudits))
-        return self.pairs is None or nx.is_connected(graph)
+        return nx.is_connected(graph)
 
 
 def named_pairs(name: str, count: int) -> list[Pair] | None:
     """Return the pairs of "line", "ring", "grid" or "grid:2x3", or None for "all". A grid is filled row by row."""
-    if name in ("all", "line", "ring"):
-        ends = [(0, count - 1)] * (name == "ring" and count > 2)
-        return None if name == "all" else [*pairwise(range(count)), *ends]
-    if not (found := re.fullmatch(r"grid(?::([0-9]{1,4})[x×]([1-9][0-9]{0,3}))?", name)):
+    if name == "all":
+        return None
+    neighbours = list(pairwise(range(count)))
+    if name == "ring" and count > 2:
+        return [*neighbours, (0, count - 1)]
+    if name in ("line", "ring"):
+        return neighbours
+
+    grid = re.fullmatch(r"grid(?::(?P<rows>[0-9]{1,4})[x×](?P<width>[1-9][0-9]{0,3}))?", name)
+    if grid is None:
         raise unknown("coupling", name, ["all", "line", "ring", "grid", "grid:2x3"])
-    width = int(found[2] or math.isqrt(count - 1) + 1)
-    if found[1] and int(found[1]) != math.ceil(count / width):
-        raise TAQRError(f"{count} qudits in rows of {width} make {math.ceil(count / width)} rows; got {name!r}.")
-    in_rows = [(a, b) for a, b in pairwise(range(count)) if b % width]
-    return sorted([*in_rows, *((a, a + width) for a in range(count - width))])
+    if grid["width"] is None:
+        width = math.isqrt(count - 1) + 1  # The side of the smallest square that holds all qudits.
+    else:
+        width = int(grid["width"])
+        rows = math.ceil(count / width)
+        if int(grid["rows"]) != rows:
+            raise TAQRError(f"{count} qudits in rows of {width} make {rows} rows; got {name!r}.")
+    in_rows = [(a, b) for a, b in neighbours if b % width != 0]
+    in_columns = [(a, a + width) for a in range(count - width)]
+    return sorted(in_rows + in_columns)
 
 
 def checked_pair(pair: Any, subject: str) -> Pair:  # noqa: ANN401
     """Return two different qudits."""
     listed = list(pair) if isinstance(pair, Iterable) else []
-    if len(listed) != 2 or not all(is_integer(qudit) and qudit >= 0 for qudit in listed) or listed[0] == listed[1]:
+    are_two_qudits = len(listed) == 2 and all(is_integer(qudit) and qudit >= 0 for qudit in listed)
+    if not are_two_qudits or listed[0] == listed[1]:
         raise TAQRError(f"{subject} must be two different qudits, such as (0, 1); got {pair!r}.")
     return int(listed[0]), int(listed[1])

@@ -21,6 +21,7 @@ from .natives.matrix import FixedGate
 Level: TypeAlias = int | str
 """A physical level, by its number or its label."""
 Figure: TypeAlias = float | Callable[[float], float] | None
+"""A calibration value: a number, a function of the angle θ, or None if it is not known."""
 EntanglerLike: TypeAlias = "str | ArrayLike | Entangler | Mapping[tuple[int, int], str | ArrayLike | Entangler] | None"
 """A name, a matrix or an `Entangler`; or one of those for each pair of qudits."""
 
@@ -62,22 +63,25 @@ class Entangler:
         self._fixed: FixedGate | None = None
         self.cirq_gate: Any = None  # A circuit of Cirq holds this in place of its matrix.
         if is_cirq_gate(gate):
-            self.cirq_gate, gate = gate, _matrix_of_cirq_gate(gate)
-        self._name, named_levels = _parsed(gate)
+            self.cirq_gate = gate
+            gate = _matrix_of_cirq_gate(gate)
+        self._name, levels_in_name = _parse_gate(gate)
         if self._name == "matrix":
             self._fixed = FixedGate.of(gate, "The entangler")
-        if levels is not None and (self._name != "ms" or named_levels):
-            raise TAQRError(f"levels is the transition of the entangler 'ms'; it does not go with {self._shown(gate)}.")
+
+        gate_text = repr(gate) if isinstance(gate, str) else "a matrix"
+        if levels is not None and (self._name != "ms" or levels_in_name):
+            raise TAQRError(f"levels is the transition of the entangler 'ms'; it does not go with {gate_text}.")
         if angle is not None and self._name not in _WITH_ANGLE:
-            raise TAQRError(f"Only 'ms' and 'ls' have an angle; got one for {self._shown(gate)}.")
+            raise TAQRError(f"Only 'ms' and 'ls' have an angle; got one for {gate_text}.")
         if angle is not None and not (is_finite_number(angle) and 1e-6 < angle < math.tau - 1e-6):
             raise TAQRError(f"angle must be a number of radians between 0 and 2π; got {angle!r}.")
-        self._levels = named_levels or (None if levels is None else _checked_levels(levels))
+
+        self._levels = levels_in_name if levels is None else _check_transitions(levels)
         self._angle = None if angle is None else float(angle)
-        self._duration, self._error = self._figure(duration, "duration", math.inf), self._figure(error, "error", 1.0)
-        if not isinstance(shifts, Mapping | None) or not all(map(is_finite_number, (shifts or {}).values())):
-            raise TAQRError(f"shifts must be a dictionary from levels to radians; got {shifts!r}.")
-        self._shifts = {level: float(phase) for level, phase in (shifts or {}).items()}
+        self._duration = self._check_calibration(duration, "duration", math.inf)
+        self._error = self._check_calibration(error, "error", 1.0)
+        self._shifts = _check_shifts(shifts)
 
     @property
     def gate(self) -> Any:  # noqa: ANN401
@@ -109,10 +113,8 @@ class Entangler:
         """The phases that it leaves on other levels."""
         return dict(self._shifts)
 
-    def _shown(self, gate: object) -> str:
-        return repr(gate) if isinstance(gate, str) else "a matrix"
-
-    def _figure(self, value: Figure, name: str, most: float) -> Figure:
+    def _check_calibration(self, value: Figure, name: str, most: float) -> Figure:
+        """Return a calibration value: None, a number of at most `most`, or for MS and LS a function of θ."""
         if value is None:
             return None
         if not callable(value):
@@ -123,22 +125,33 @@ class Entangler:
         return value
 
     def _values(self) -> dict[str, Any]:
-        names = ("levels", "angle", "duration", "error", "shifts")
-        return {name: value for name in names if (value := getattr(self, name)) not in (None, {})}
+        """Return the arguments after `gate` that were given, by name."""
+        options = {
+            "levels": self.levels,
+            "angle": self.angle,
+            "duration": self.duration,
+            "error": self.error,
+            "shifts": self.shifts or None,
+        }
+        return {name: value for name, value in options.items() if value is not None}
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Entangler) and (self._name, self._fixed, self._values()) == (
-            other._name,
-            other._fixed,
-            other._values(),
-        )
+        if not isinstance(other, Entangler):
+            return False
+        is_same_gate = self._name == other._name and self._fixed == other._fixed
+        return is_same_gate and self._values() == other._values()
 
     def __hash__(self) -> int:
         return hash((self._name, self._fixed, self._levels, self._angle))
 
     def __repr__(self) -> str:
-        gate = repr(self._name) if self._fixed is None else "<{0}×{0} matrix>".format(len(self._fixed.matrix))
-        return f"Entangler({', '.join([gate, *(f'{name}={value!r}' for name, value in self._values().items())])})"
+        if self._fixed is None:
+            arguments = [repr(self._name)]
+        else:
+            size = len(self._fixed.matrix)
+            arguments = [f"<{size}×{size} matrix>"]
+        arguments += [f"{name}={value!r}" for name, value in self._values().items()]
+        return f"Entangler({', '.join(arguments)})"
 
 
 def as_entangler(given: Any) -> Entangler:  # noqa: ANN401
@@ -169,14 +182,16 @@ def _check_takes_angle(function: Callable[..., object], name: str) -> None:
         ) from None
 
 
-def _parsed(gate: object) -> tuple[str, tuple[int, int] | None]:
+def _parse_gate(gate: object) -> tuple[str, tuple[int, int] | None]:
     """Return a gate's name, and any transition in that name."""
     if isinstance(gate, str):
         if gate in ENTANGLERS:
             return gate, None
-        if (found := re.fullmatch(r"ms: ?([0-9]{1,4}), ?([0-9]{1,4})", gate)) and int(found[1]) != int(found[2]):
-            low, high = sorted(map(int, found.groups()))
-            return "ms", (low, high)
+        transition = re.fullmatch(r"ms: ?([0-9]{1,4}), ?([0-9]{1,4})", gate)
+        if transition is not None:
+            low, high = sorted(map(int, transition.groups()))
+            if low != high:
+                return "ms", (low, high)
     elif np.asarray(as_dense(gate), object).ndim == 2:
         return "matrix", None
     raise TAQRError(
@@ -185,21 +200,33 @@ def _parsed(gate: object) -> tuple[str, tuple[int, int] | None]:
     )
 
 
-def _checked_levels(levels: Any) -> tuple[Any, ...]:  # noqa: ANN401
-    def is_level(value: object) -> bool:
-        return is_integer(value) or isinstance(value, str)
+def _check_shifts(shifts: Mapping[Level, float] | None) -> dict[Level, float]:
+    """Return the phase that an entangler leaves on each level, as a new dictionary of floats."""
+    if shifts is None:
+        return {}
+    if not isinstance(shifts, Mapping) or not all(map(is_finite_number, shifts.values())):
+        raise TAQRError(f"shifts must be a dictionary from levels to radians; got {shifts!r}.")
+    return {level: float(phase) for level, phase in shifts.items()}
 
-    def is_pair(value: Any) -> bool:  # noqa: ANN401
-        is_list = isinstance(value, list | tuple | np.ndarray)
-        return is_list and len(value) == 2 and all(map(is_level, value)) and value[0] != value[1]
 
-    def plain(pair: Sequence[Level]) -> tuple[Level, ...]:
-        return tuple(level if isinstance(level, str) else int(level) for level in pair)
-
-    if is_pair(levels):
-        return plain(levels)
-    if isinstance(levels, list | tuple | np.ndarray) and len(levels) > 1 and all(map(is_pair, levels)):
-        return tuple(map(plain, levels))
+def _check_transitions(levels: Any) -> tuple[Any, ...]:  # noqa: ANN401
+    """Return the `levels` of MS as a pair of levels, or as a tuple with such a pair for each qudit."""
+    if _is_level_pair(levels):
+        return _as_level_pair(levels)
+    if isinstance(levels, list | tuple | np.ndarray) and len(levels) > 1 and all(map(_is_level_pair, levels)):
+        return tuple(_as_level_pair(pair) for pair in levels)
     raise TAQRError(
         f"levels must be two different levels, such as (0, 5), or such a pair for each qudit; got {levels!r}."
     )
+
+
+def _is_level_pair(value: object) -> bool:
+    """Return whether a value lists two different levels, each by its number or its label."""
+    if not isinstance(value, list | tuple | np.ndarray) or len(value) != 2:
+        return False
+    are_levels = all(is_integer(level) or isinstance(level, str) for level in value)
+    return are_levels and bool(value[0] != value[1])
+
+
+def _as_level_pair(pair: Sequence[Level]) -> tuple[Level, ...]:
+    return tuple(level if isinstance(level, str) else int(level) for level in pair)

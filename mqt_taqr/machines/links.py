@@ -19,7 +19,7 @@ from .entangler import Entangler, Figure, as_entangler
 from .natives import ENTANGLERS
 from .natives.entangler import NativeEntangler
 from .natives.ls import LSEntangler
-from .natives.matrix import MatrixEntangler, check_entangles
+from .natives.matrix import FixedGate, MatrixEntangler, check_entangles
 from .natives.ms import MSEntangler
 
 
@@ -41,34 +41,41 @@ class Link(NamedTuple):
     has_pulse_losses: bool
 
     def loss(self, theta: float | None = None) -> float | None:
-        """Return what a gate adds to -ln(1 - error) of a program, if that is known. Without θ, it is a typical one."""
-        error, duration = self.error(theta), self.duration(theta)
+        """Return what a gate adds to -ln(1 - error) of a program, if that is known. Without θ, it is a typical one.
+
+        The loss is -ln(1 - error) + duration·idling, and at least `LEAST_LOSS`.
+        """
+        error = self.error(theta)
+        duration = self.duration(theta)
         if error is None and not (duration and self.idling):
             return None
-        return max(loss_of(error or 0.0) + (duration or 0.0) * self.idling, LEAST_LOSS)
+        gate_loss = loss_of(error or 0.0)
+        idling_loss = (duration or 0.0) * self.idling
+        return max(gate_loss + idling_loss, LEAST_LOSS)
 
     @property
     def tells_ways_apart(self) -> bool:
-        """Whether its losses say more of the ways to play a gate than their numbers of entanglers do."""
+        """Whether its losses say more of the ways to implement a gate than their numbers of entanglers do."""
         depends_on_angle = callable(self.entangler.error) or (callable(self.entangler.duration) and self.idling > 0)
         return self.loss() is not None and (self.has_pulse_losses or depends_on_angle)
 
     def duration(self, theta: float | None) -> float | None:
         """Return how long a gate lasts, if that is known."""
-        return _value(self.entangler.duration, self.entangler.angle or theta, "duration", math.inf)
+        return _evaluate_calibration(self.entangler.duration, self.entangler.angle or theta, "duration", math.inf)
 
     def error(self, theta: float | None) -> float | None:
         """Return the probability that a gate fails, if that is known."""
-        return _value(self.entangler.error, self.entangler.angle or theta, "error", 1.0)
+        return _evaluate_calibration(self.entangler.error, self.entangler.angle or theta, "error", 1.0)
 
 
-def _value(figure: Figure, theta: float | None, name: str, most: float) -> float | None:
-    if not callable(figure):
-        return figure
+def _evaluate_calibration(calibration: Figure, theta: float | None, name: str, most: float) -> float | None:
+    """Return an entangler's duration or error, which `name` says, for the angle θ. It may be at most `most`."""
+    if not callable(calibration):
+        return calibration
     theta = math.pi / 2 if theta is None else theta  # A typical gate, for an estimate.
     subject = f"The entangler's {name} at θ = {theta:g}"
     try:
-        value = figure(theta)
+        value = calibration(theta)
     except Exception as error:  # The function is the user's, and may raise anything.
         raise TAQRError(f"{subject} could not be computed. Its function raised {error!r}.") from error
     return check_figure(value, subject, most)
@@ -83,16 +90,19 @@ class Links:
     """
 
     def __init__(self, devices: Sequence[Device], given: Any, coupling: Coupling) -> None:  # noqa: ANN401
-        self._devices, self.coupling = devices, coupling
+        self._devices = devices
         self._known: dict[Pair, Link] = {}
+        self.coupling = coupling
         self.given: Entangler | dict[Pair, Entangler] | None = None
         if isinstance(given, Mapping):
-            self.given = {
-                checked_pair(pair, "A key of the entangler"): as_entangler(own) for pair, own in given.items()
-            }
+            self.given = {}
+            for key, entangler in given.items():
+                pair = checked_pair(key, "A key of the entangler")
+                self.given[pair] = as_entangler(entangler)
             self.coupling = _coupling_of(self.given, coupling, len(devices))
         elif given is not None:
             self.given = as_entangler(given)
+        # Building a link checks it, so an entangler that does not fit the devices is refused at once.
         for pair in self.samples():
             self.of(*pair)
 
@@ -104,18 +114,22 @@ class Links:
         return [] if self.given is None else [self.given]
 
     def samples(self) -> list[Pair]:
-        """Return coupled pairs that show each qudit with each entangler that it has, and each two sizes."""
+        """Return coupled pairs that show each qudit with each entangler that it has, and each two dimensions."""
         if self.given is None:
             return []
         if self.coupling.pairs is not None:
             return sorted(self.coupling.pairs)
-        first = {device.size: qudit for qudit, device in reversed(list(enumerate(self._devices)))}
-        return [*combinations(sorted(first.values()), 2), *((0, qudit) for qudit in range(1, len(self._devices)))]
+        first_of_dimension: dict[int, int] = {}
+        for qudit, device in enumerate(self._devices):
+            first_of_dimension.setdefault(device.size, qudit)
+        between_dimensions = list(combinations(first_of_dimension.values(), 2))
+        with_qudit_zero = [(0, qudit) for qudit in range(1, len(self._devices))]
+        return between_dimensions + with_qudit_zero
 
     def of(self, a: int, b: int) -> Link:
         """Return the link from one qudit to another. They must be coupled, unless all pairs have one entangler."""
         if (a, b) not in self._known:
-            self._known[a, b] = self._link(a, b)
+            self._known[a, b] = self._build_link(a, b)
         return self._known[a, b]
 
     def natives(self, qudit: int) -> list[NativeEntangler]:
@@ -124,25 +138,35 @@ class Links:
 
     @cached_property
     def _natives(self) -> list[dict[NativeEntangler, None]]:
-        found: list[dict[NativeEntangler, None]] = [{} for _ in self._devices]
+        """The kinds of entangler of each qudit, as the keys of a dictionary, which keeps them in order."""
+        natives: list[dict[NativeEntangler, None]] = [{} for _ in self._devices]
         for a, b in self.samples():
-            found[a][self.of(a, b).native] = found[b][self.of(b, a).native] = None
-        return found
+            natives[a][self.of(a, b).native] = None
+            natives[b][self.of(b, a).native] = None
+        return natives
 
     def driven(self, qudit: int) -> list[int]:
         """Return the levels of a qudit that its entanglers always drive."""
-        levels = (level for native in self.natives(qudit) for level in native.driven[0])
-        return [level for level in dict.fromkeys(levels) if level < self._devices[qudit].size]
+        levels = []
+        for native in self.natives(qudit):
+            for level in native.driven[0]:
+                if level < self._devices[qudit].size and level not in levels:
+                    levels.append(level)
+        return levels
 
     @cached_property
     def typical_loss(self) -> float | None:
         """The mean loss of the pairs that have one."""
-        known = [loss for pair in self.samples() if (loss := self.of(*pair).loss()) is not None]
-        return sum(known) / len(known) if known else None
+        losses = [self.of(a, b).loss() for a, b in self.samples()]
+        known_losses = [loss for loss in losses if loss is not None]
+        if not known_losses:
+            return None
+        return sum(known_losses) / len(known_losses)
 
     def loss(self, a: int, b: int) -> float:
         """Return the loss of a typical gate on a coupled pair. If no pair has one, it is 1."""
-        return (self.given and self.of(a, b).loss()) or self.typical_loss or 1.0
+        pair_loss = self.of(a, b).loss() if self.given else None
+        return pair_loss or self.typical_loss or 1.0
 
     def check_transitions(self, operations: Iterable[Operation]) -> None:
         """Refuse an MS gate on a qudit that has no transition for it. Other gates may still use such a qudit."""
@@ -164,85 +188,122 @@ class Links:
         """Return the link of two qudits. If routing has yet to join them, they borrow that of a similar pair."""
         if self.coupling.joins(a, b):
             return self.of(a, b)
-        dimensions = [self._devices[qudit].size for qudit in (a, b)]
-        for c, d in chain(sorted([*self._pairs_of[a], *self._pairs_of[b]]), self.coupling.pairs or ()):
-            for pair in ((c, d), (d, c)):
+        dimensions = self._dimensions_of(a, b)
+        adjacent_pairs = sorted(self._pairs_of[a] + self._pairs_of[b])
+        for low, high in chain(adjacent_pairs, self.coupling.pairs or ()):
+            for pair in ((low, high), (high, low)):
                 link = self.of(*pair)
-                if not link.native.has_fixed_dimensions or [self._devices[q].size for q in pair] == dimensions:
+                if not link.native.has_fixed_dimensions or self._dimensions_of(*pair) == dimensions:
                     return link
-        return Link(MatrixEntangler(None, None), Entangler("cz"), ((), ()), 0.0, False)
+        # No pair is similar, so this link has no gate in either direction.
+        return Link(MatrixEntangler(None, None), Entangler("cz"), shifts=((), ()), idling=0.0, has_pulse_losses=False)
+
+    def _dimensions_of(self, a: int, b: int) -> tuple[int, int]:
+        return self._devices[a].size, self._devices[b].size
 
     @cached_property
     def _pairs_of(self) -> dict[int, list[Pair]]:
-        found = defaultdict(list)
+        """The coupled pairs that each qudit is in."""
+        pairs_of = defaultdict(list)
         for pair in self.coupling.pairs or ():
             for qudit in pair:
-                found[qudit].append(pair)
-        return found
+                pairs_of[qudit].append(pair)
+        return pairs_of
 
-    def _link(self, a: int, b: int) -> Link:
-        given, dimensions = self.given, (self._devices[a].size, self._devices[b].size)
-        assert given is not None
-        if isinstance(given, dict):
-            forwards, backwards = given.get((a, b)), given.get((b, a))
-            order = (a, b) if forwards else (b, a)
-        else:  # Between unequal qudits, the other direction of a matrix would be another gate.
-            forwards, backwards = (
-                given if is_given or dimensions[0] == dimensions[1] else None for is_given in (a < b, b < a)
-            )
-            order = min(a, b), max(a, b)
+    def _build_link(self, a: int, b: int) -> Link:
+        """Return the link from qudit a to qudit b, checked against their devices."""
+        forwards = self._given_entangler(a, b)
+        backwards = self._given_entangler(b, a)
         entangler = forwards or backwards
         assert entangler is not None
-        subject = f"The entangler of {order}" if isinstance(given, dict) else "The entangler"
-        if entangler._fixed is None or (backwards and backwards._fixed is None):
-            if forwards and backwards and forwards != backwards:
-                raise TAQRError(f"The pair {order} has two entanglers. Only a matrix has one for each direction.")
-            native = self._named(entangler, order).on((0, 1) if order == (a, b) else (1, 0))
-        else:
-            there, back = (own._fixed if own else None for own in (forwards, backwards))
-            for gate, (first, second) in ((there, dimensions), (back, dimensions[::-1])):
-                if gate:
-                    check_entangles(gate, first, second, subject)
-            native = MatrixEntangler(there, back)
-        return Link(
-            native,
-            entangler,
-            tuple(self._shifts(entangler, q, own) for q, own in zip((a, b), native.driven, strict=True)),
-            sum(1 / (self._devices[qudit].coherence_time or math.inf) for qudit in (a, b)),
-            self._devices[a].has_losses and self._devices[b].has_losses,
-        )
+        given_pair = self._given_order(a, b)
 
-    def _named(self, entangler: Entangler, pair: Pair) -> NativeEntangler:
+        is_named = entangler._fixed is None or (backwards is not None and backwards._fixed is None)
+        if is_named:
+            if forwards and backwards and forwards != backwards:
+                raise TAQRError(f"The pair {given_pair} has two entanglers. Only a matrix has one for each direction.")
+            native = self._build_named(entangler, given_pair)
+            direction = (0, 1) if given_pair == (a, b) else (1, 0)
+            native = native.on(direction)
+        else:
+            subject = f"The entangler of {given_pair}" if isinstance(self.given, dict) else "The entangler"
+            forward_gate = self._check_matrix(forwards, a, b, subject)
+            backward_gate = self._check_matrix(backwards, b, a, subject)
+            native = MatrixEntangler(forward_gate, backward_gate)
+
+        driven_on_a, driven_on_b = native.driven
+        shifts = self._read_shifts(entangler, a, driven_on_a), self._read_shifts(entangler, b, driven_on_b)
+        devices = self._devices[a], self._devices[b]
+        idling = sum(1 / (device.coherence_time or math.inf) for device in devices)
+        has_pulse_losses = all(device.has_losses for device in devices)
+        return Link(native, entangler, shifts, idling, has_pulse_losses)
+
+    def _given_entangler(self, a: int, b: int) -> Entangler | None:
+        """Return the entangler that was given for the direction from qudit a to qudit b, if any."""
+        if isinstance(self.given, dict):
+            return self.given.get((a, b))
+        # Between unequal qudits, the other direction of a matrix would be another gate.
+        if a < b or self._devices[a].size == self._devices[b].size:
+            return self.given
+        return None
+
+    def _given_order(self, a: int, b: int) -> Pair:
+        """Return two qudits in the order that their entangler's levels refer to: that of its key, or else rising."""
+        if not isinstance(self.given, dict):
+            return min(a, b), max(a, b)
+        return (a, b) if (a, b) in self.given else (b, a)
+
+    def _check_matrix(self, entangler: Entangler | None, a: int, b: int, subject: str) -> FixedGate | None:
+        """Return the matrix of an entangler from qudit a to qudit b, if there is one. It must entangle them."""
+        if entangler is None or entangler._fixed is None:
+            return None
+        check_entangles(entangler._fixed, self._devices[a].size, self._devices[b].size, subject)
+        return entangler._fixed
+
+    def _build_named(self, entangler: Entangler, pair: Pair) -> NativeEntangler:
+        """Return the native entangler that a name stands for on a pair of qudits."""
+        if entangler.gate == "ms":
+            return self._build_ms(entangler, pair)
         if entangler.gate == "ls":
             return LSEntangler(entangler.angle)
-        if entangler.gate != "ms":
-            return ENTANGLERS[entangler.gate]()
+        return ENTANGLERS[entangler.gate]()
+
+    def _build_ms(self, entangler: Entangler, pair: Pair) -> MSEntangler:
+        """Return MS with the transition that it drives on each qudit of a pair."""
+        a, b = pair
         levels = entangler.levels
         if levels is None:
-            first, second = (self._default_transition(entangler, qudit) for qudit in pair)
-            return MSEntangler((first, second), entangler.angle, replaces_default={first, second} != {(0, 1)})
-        if not isinstance(levels[0], tuple):
-            levels = (levels, levels)
+            transitions = self._default_transition(entangler, a), self._default_transition(entangler, b)
+            return MSEntangler(transitions, entangler.angle, replaces_default=transitions != ((0, 1), (0, 1)))
+
+        if not isinstance(levels[0], tuple):  # One transition for all qudits.
+            levels_of_a = levels_of_b = levels
         elif not isinstance(self.given, dict) and len(levels) == len(self._devices):
-            levels = levels[pair[0]], levels[pair[1]]
-        elif len(levels) != 2:
+            levels_of_a = levels[a]
+            levels_of_b = levels[b]
+        elif len(levels) == 2:
+            levels_of_a, levels_of_b = levels
+        else:
             raise TAQRError(f"The entangler of {pair} has {len(levels)} transitions; give one, or one for each qudit.")
-        first, second = (self._transition(entangler, qudit, own) for qudit, own in zip(pair, levels, strict=True))
-        return MSEntangler((first, second), entangler.angle)
+        transitions = self._check_transition(a, levels_of_a), self._check_transition(b, levels_of_b)
+        return MSEntangler(transitions, entangler.angle)
 
     def _default_transition(self, entangler: Entangler, qudit: int) -> Pair:
         """Return what MS drives if no levels are named: 0 and 1, or if those are no transition, the best that is."""
         device = self._devices[qudit]
         if (0, 1) in device.graph.costs or not device.graph.edges:  # `check_transitions` refuses the latter.
             return 0, 1
-        shifted = {level for level, phase in self._shifts(entangler, qudit, ()) if phase}
+        shifted = {level for level, phase in self._read_shifts(entangler, qudit, ()) if phase}
         return device.best_transition(avoiding=shifted)
 
-    def _transition(self, entangler: Entangler, qudit: int, given: Sequence[Any]) -> Pair:
+    def _check_transition(self, qudit: int, given: Sequence[Any]) -> Pair:
+        """Return two levels that are given by number or by label as a transition of a qudit, with the lower first."""
         device = self._devices[qudit]
-        for level in (level for level in given if not isinstance(level, str) and level >= device.size):
-            advice = " If its device has more, give spare_levels=True." if device.beyond or not device.labels else ""
-            raise TAQRError(f"MS is to drive level {level}, but qudit {qudit} has {device.size} levels.{advice}")
+        for level in given:
+            if not isinstance(level, str) and level >= device.size:
+                may_have_more = device.beyond or not device.labels
+                advice = " If its device has more, give spare_levels=True." if may_have_more else ""
+                raise TAQRError(f"MS is to drive level {level}, but qudit {qudit} has {device.size} levels.{advice}")
         low, high = sorted(device.level(level, f"On qudit {qudit}, MS") for level in given)
         if (low, high) not in device.graph.costs:
             raise TAQRError(
@@ -251,20 +312,27 @@ class Links:
             )
         return low, high
 
-    def _shifts(self, entangler: Entangler, qudit: int, driven: Sequence[int]) -> tuple[tuple[int, float], ...]:
+    def _read_shifts(self, entangler: Entangler, qudit: int, driven: Sequence[int]) -> tuple[tuple[int, float], ...]:
+        """Return each physical level of a qudit that an entangler shifts, with its phase. None may be `driven`."""
+        device = self._devices[qudit]
         subject = f"On qudit {qudit}, a shift of the entangler"
-        shifts = {self._devices[qudit].level(level, subject): phase for level, phase in entangler.shifts.items()}
-        for level in (level for level in driven if shifts.get(level)):
-            raise TAQRError(f"{subject} names level {level}, which MS drives. Shifts are for the other levels.")
+        shifts = {device.level(level, subject): phase for level, phase in entangler.shifts.items()}
+        for level in driven:
+            if shifts.get(level):
+                raise TAQRError(f"{subject} names level {level}, which MS drives. Shifts are for the other levels.")
         return tuple(shifts.items())
 
 
 def _coupling_of(gates: Mapping[Pair, Entangler], coupling: Coupling, count: int) -> Coupling:
     """Return the pairs that a dictionary couples, which any coupling map must agree with."""
-    for pair in (pair for pair in gates if max(pair) >= count):
-        raise TAQRError(f"The entangler has the pair {pair}, but there are only {count} qudit(s).")
-    own = Coupling.of(list(gates))
-    for pair in sorted((own.pairs or frozenset()) ^ coupling.pairs if coupling.pairs is not None else ()):
-        problem = "has an entangler, but is not in coupling" if own.joins(*pair) else "is coupled, but has no entangler"
-        raise TAQRError(f"The pair {pair} {problem}.")
-    return own
+    for pair in gates:
+        if max(pair) >= count:
+            raise TAQRError(f"The entangler has the pair {pair}, but there are only {count} qudit(s).")
+    entangled = Coupling.of(list(gates))
+    if coupling.pairs is None or coupling.pairs == entangled.pairs:
+        return entangled
+    assert entangled.pairs is not None
+    pair = min(entangled.pairs.symmetric_difference(coupling.pairs))
+    if entangled.joins(*pair):
+        raise TAQRError(f"The pair {pair} has an entangler, but is not in coupling.")
+    raise TAQRError(f"The pair {pair} is coupled, but has no entangler.")

@@ -1,4 +1,8 @@
-"""The native entanglers. Each has one file, and one entry in the table below."""
+"""The native entanglers. Each has one file, and one entry in the table below.
+
+A file holds the gate itself, and the construction of diagonal two-qudit gates from it. Read `entangler.py` first, which
+says what each must answer, and then `cex.py` as an example.
+"""
 
 from __future__ import annotations
 
@@ -18,5 +22,5 @@ ENTANGLERS: dict[str, type[NativeEntangler]] = {
     "cz": CZEntangler,
     "csum": CSumEntangler,
 }
-NAMED_GATES: dict[str, Any] = {own.gate_type.__name__: own.gate_type for own in ENTANGLERS.values()}
+NAMED_GATES: dict[str, Any] = {entangler.gate_type.__name__: entangler.gate_type for entangler in ENTANGLERS.values()}
 """The dataclass of each named entangler's gates."""

@@ -1,7 +1,7 @@
 """The controlled exchange CEx as the native entangler.
 
-A diagonal gate is played from qudit 0 to qudit 1. Each `PairRotation` of its table is a multiplexed rotation: the
-phases ±α on two target levels, with an α for each control level. R(π, φ₂)·R(π, φ₁) gives the lower level the phase
+A diagonal gate is implemented from qudit 0 to qudit 1. Each `PairRotation` of its table is a multiplexed rotation:
+the phases ±α on two target levels, with an α for each control level. R(π, φ₂)·R(π, φ₁) gives the lower level the phase
 π + φ₁ - φ₂, and the upper one the opposite.
 """
 
@@ -11,7 +11,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from math import pi, remainder, tau
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -51,7 +51,9 @@ class CEx(FewLevelGate):
     def from_parameters(cls, parameters: Sequence[Any]) -> Self:
         """Return the gate for (a, b, control level, φ). Swapping the two levels conjugates the phase."""
         a, b, control_level, phi = parameters
-        return cls(control_level, a, b, phi % tau) if a < b else cls(control_level, b, a, -phi % tau)
+        if a < b:
+            return cls(control_level, a, b, phi % tau)
+        return cls(control_level, b, a, -phi % tau)
 
     @property
     def instruction(self) -> tuple[str, list[Any]]:
@@ -63,8 +65,10 @@ class CEx(FewLevelGate):
 
     @property
     def core(self) -> Matrix:
-        turn = np.exp(1j * self.phi)
-        return on_levels(2 * 3, (0, 1), -1j * np.array([[0, 1 / turn], [turn, 0]]))
+        phase_factor = np.exp(1j * self.phi)
+        pi_pulse = -1j * np.array([[0, 1 / phase_factor], [phase_factor, 0]])
+        # The states are (control level, any other) ⊗ (lev_a, lev_b, any other).
+        return on_levels(2 * 3, (0, 1), pi_pulse)
 
     def inverse(self) -> Self:
         return self.from_parameters([self.lev_a, self.lev_b, self.control_level, self.phi + pi])
@@ -84,96 +88,132 @@ class CExEntangler(NativeEntangler):
     gate_type = CEx
 
     def is_forbidden(self, gate: NativeGate, graphs: Sequence[TransitionGraph]) -> bool:
-        return isinstance(gate, CEx) and gate.touched[1] not in graphs[1].costs
+        return isinstance(gate, CEx) and (gate.lev_a, gate.lev_b) not in graphs[1].costs
 
     def in_place(self, gate: NativeGate, graphs: Sequence[TransitionGraph], tol: float) -> list[Gate]:
         assert isinstance(gate, CEx)
         if not self.is_forbidden(gate, graphs):
             return [Native((0, 1), gate)]
         mover = LevelMover(graphs[1])
-        there = local(1, mover.join(*gate.touched[1]))
+        there = local(1, mover.join(gate.lev_a, gate.lev_b))
         moved = Native((0, 1), gate.relabelled([range(graphs[0].size), mover.site_of]))
         return [there, moved, local(1, mover.restore())]
 
     def diagonal_plans(self, table: Phases, graphs: Sequence[TransitionGraph], tol: float) -> Iterator[DiagonalPlan]:
         pairs, rest = split_columns(table, tol)
-        shapes: list[list[Link]] = [[]]
-        if rest:
-            # A star spares the dearest column, and a tree of transitions needs no swaps.
-            hub = max(rest, key=lambda column: _count(table[:, column], tol))
-            tree = gathering_tree(graphs[1], mask_of(rest), hub, mask_of(rest))
-            shapes = [list(tree.links)] if tree else []
-            if sorted(star_links(rest, hub)) not in map(sorted, shapes):
-                shapes.append(star_links(rest, hub))
-        for links in shapes:
+        for links in _candidate_trees(table, rest, graphs[1], tol):
             rotations = rotations_along(table, pairs + links, tol)
-            count = sum(_count(rotation.angles, tol) for rotation in rotations)
-            yield DiagonalPlan(count, partial(_play_rotations, rotations, graphs, tol))
+            count = sum(_count_cex_gates(rotation.angles, tol) for rotation in rotations)
+            yield DiagonalPlan(count, partial(_implement_with_cex, rotations, graphs, tol))
 
     def gate_for_fits(self, graphs: Sequence[TransitionGraph]) -> NativeGate:
-        (control_level,), (lev_a, lev_b) = cheapest_levels(graphs[0], 1), cheapest_levels(graphs[1], 2)
+        (control_level,) = cheapest_levels(graphs[0], 1)
+        lev_a, lev_b = cheapest_levels(graphs[1], 2)
         return CEx(control_level, lev_a, lev_b, 0.0)
 
 
-def _cex(control_level: int, sites: tuple[int, int], phi: float) -> Gate:
+def _candidate_trees(table: Phases, columns: list[int], graph: TransitionGraph, tol: float) -> list[list[Link]]:
+    """Return the trees on some columns of a table that are worth a plan, each as its links from the leaves inwards.
+
+    Both are rooted in the column that would take the most gates. A tree of transitions needs no swaps, and a star
+    spares that column.
+    """
+    if not columns:
+        return [[]]
+    hub = max(columns, key=lambda column: _count_cex_gates(table[:, column], tol))
+    star = star_links(columns, hub)
+    tree = gathering_tree(graph, mask_of(columns), hub, mask_of(columns))
+    if tree is None:
+        return [star]
+    if sorted(tree.links) == sorted(star):
+        return [list(tree.links)]
+    return [list(tree.links), star]
+
+
+def _build_cex(control_level: int, sites: tuple[int, int], phi: float) -> Gate:
     return Native((0, 1), CEx(control_level, *sites, phi % tau))
 
 
-def _counts_by_level(angles: Phases, tol: float) -> tuple[Phases, list[int]]:
-    """Return the angles less the best constant, and the CEx gates that each control level then takes by itself."""
-    options = []
+class _LevelByLevel(NamedTuple):
+    """A multiplexed rotation in which each control level is dealt with by itself.
+
+    Attributes:
+        angles: The angle α of each control level, less a constant, which is a one-qudit gate.
+        counts: The number of CEx gates for each control level.
+    """
+
+    angles: Phases
+    counts: list[int]
+
+
+def _plan_level_by_level(angles: Phases, tol: float) -> _LevelByLevel:
+    """Subtract from the angles the commonest one modulo 2π or modulo π, whichever leaves fewer gates."""
+    plans = []
     for reference in {commonest(angles, tol), commonest(2 * angles, tol)}:
         relative = angles - angles[reference]
-        counts = [
-            0 if abs(remainder(angle, tau)) <= tol else 1 if abs(remainder(2 * angle - pi, tau)) <= tol else 2
-            for angle in relative.tolist()
-        ]
-        options.append((relative, counts))
-    return min(options, key=lambda option: sum(option[1]))
+        counts = [_count_for_angle(angle, tol) for angle in relative.tolist()]
+        plans.append(_LevelByLevel(relative, counts))
+    return min(plans, key=lambda plan: sum(plan.counts))
 
 
-def _count(angles: Phases, tol: float) -> int:
-    return min(len(angles), sum(_counts_by_level(angles, tol)[1]))
+def _count_for_angle(angle: float, tol: float) -> int:
+    """Return how many CEx gates the phases ±angle take for one control level: none for 0, one for ±π/2, else two."""
+    if abs(remainder(angle, tau)) <= tol:
+        return 0
+    if abs(remainder(2 * angle - pi, tau)) <= tol:
+        return 1
+    return 2
 
 
-def _play_rotations(
+def _count_cex_gates(angles: Phases, tol: float) -> int:
+    """Return how many CEx gates a multiplexed rotation takes: level by level, or else one for every control level."""
+    level_by_level = _plan_level_by_level(angles, tol)
+    return min(len(angles), sum(level_by_level.counts))
+
+
+def _implement_with_cex(
     rotations: Sequence[PairRotation], graphs: Sequence[TransitionGraph], tol: float
 ) -> tuple[list[Gate], Phases]:
-    """Return the operations that play these rotations up to one-qudit phases, and the table that they really play."""
+    """Return the gates for these rotations up to one-qudit phases, and the table that they really implement."""
     mover = LevelMover(graphs[1])
-    played = np.zeros((graphs[0].size, graphs[1].size))
+    implemented = np.zeros((graphs[0].size, graphs[1].size))
     operations: list[Gate] = []
     waiting = list(rotations)
     while waiting:  # The rotations commute, so the nearest one goes first.
-        costs = [mover.cost_to_join(plus, minus) for plus, minus, _ in waiting]
-        plus, minus, angles = waiting.pop(costs.index(min(costs)))
+        costs = [mover.cost_to_join(rotation.plus, rotation.minus) for rotation in waiting]
+        nearest = costs.index(min(costs))
+        plus, minus, angles = waiting.pop(nearest)
         operations.append(local(1, mover.join(plus, minus)))
-        if mover.site_of[plus] > mover.site_of[minus]:
-            plus, minus, angles = minus, plus, -angles
+        if mover.site_of[plus] > mover.site_of[minus]:  # A CEx names its lower level first.
+            plus, minus = minus, plus
+            angles = -angles
         sites = mover.site_of[plus], mover.site_of[minus]
 
-        relative, counts = _counts_by_level(angles, tol)
-        if len(angles) < sum(counts):
+        plan = _plan_level_by_level(angles, tol)
+        if len(angles) < sum(plan.counts):
             # One CEx for every control level. R(π, α) is the phases ±α - π/2 and a swap, which is left in place.
-            operations += [_cex(level, sites, angle) for level, angle in enumerate(angles.tolist())]
+            operations += [_build_cex(level, sites, angle) for level, angle in enumerate(angles.tolist())]
             mover.swap_sites(*sites)
-            played[:, [plus, minus]] += np.stack([angles, -angles], axis=1) - pi / 2
+            implemented[:, [plus, minus]] += np.stack([angles, -angles], axis=1) - pi / 2
         else:
-            operations += _level_by_level(relative, counts, sites, graphs[1].size)
-            played[:, [plus, minus]] += np.stack([relative, -relative], axis=1)
-    return [*operations, local(1, mover.restore())], played
+            operations += _implement_level_by_level(plan, sites, graphs[1].size)
+            implemented[:, [plus, minus]] += np.stack([plan.angles, -plan.angles], axis=1)
+    operations.append(local(1, mover.restore()))
+    return operations, implemented
 
 
-def _level_by_level(angles: Phases, counts: list[int], sites: tuple[int, int], size: int) -> list[Gate]:
+def _implement_level_by_level(plan: _LevelByLevel, sites: tuple[int, int], dimension: int) -> list[Gate]:
+    """Return the gates for the phases ±angles[j] on two sites of qudit 1, where j is the level of qudit 0."""
     operations: list[Gate] = []
     quarter_turns: list[Gate] = []
-    for level, (angle, count) in enumerate(zip(angles.tolist(), counts, strict=True)):
+    for level, (angle, count) in enumerate(zip(plan.angles.tolist(), plan.counts, strict=True)):
         if count == 2:
-            operations += [_cex(level, sites, 0.0), _cex(level, sites, pi - angle)]
+            operations += [_build_cex(level, sites, 0.0), _build_cex(level, sites, pi - angle)]
         elif count == 1:
             # Between Hadamard gates, R(π, 0) is the phases ∓π/2, and R(π, π) the phases ±π/2.
-            quarter_turns.append(_cex(level, sites, pi if np.sin(angle) > 0 else 0.0))
+            phi = pi if np.sin(angle) > 0 else 0.0
+            quarter_turns.append(_build_cex(level, sites, phi))
     if quarter_turns:
-        hadamard = local(1, on_levels(size, sites, HADAMARD))
+        hadamard = local(1, on_levels(dimension, sites, HADAMARD))
         operations += [hadamard, *quarter_turns, hadamard]
     return operations

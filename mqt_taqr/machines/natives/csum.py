@@ -9,7 +9,7 @@ import numpy as np
 from ...circuits.native_gate import NativeGate
 from ...circuits.operations import Gate, Native, local
 from ...synthesis.checks import Matrix
-from .cz import CZEntangler, fourier
+from .cz import CZEntangler, cz_fourier
 
 
 @dataclass(frozen=True, slots=True)
@@ -21,7 +21,7 @@ class CSum(NativeGate):
         return "CSum", None
 
     def applied(self, states: Matrix) -> Matrix:
-        return np.array([np.roll(part, level, axis=0) for level, part in enumerate(states)])
+        return np.array([np.roll(target_states, level, axis=0) for level, target_states in enumerate(states)])
 
 
 @dataclass(frozen=True)
@@ -30,5 +30,6 @@ class CSumEntangler(CZEntangler):
 
     gate_type = CSum
 
-    def controlled_z(self, size: int) -> list[Gate]:
-        return [local(1, fourier(size).conj().T), Native((0, 1), CSum()), local(1, fourier(size))]
+    def controlled_z(self, dimension: int) -> list[Gate]:
+        fourier = cz_fourier(dimension)
+        return [local(1, fourier.conj().T), Native((0, 1), CSum()), local(1, fourier)]

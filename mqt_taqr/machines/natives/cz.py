@@ -1,7 +1,7 @@
 """The controlled-Z gate CZ = diag(exp(2πi·jk/d)) as the native entangler. Of two dimensions, d is the larger.
 
 Between Fourier gates on the larger qudit, CZ is the shift |j, k⟩ → |j, k + j⟩. After a shift, a phase gate on that
-qudit plays any function of k + j, and with permutations any function of σ(k) + τ(j). A table is a sum of those.
+qudit implements any function of k + j, and with permutations any function of σ(k) + τ(j). A table is a sum of those.
 """
 
 from __future__ import annotations
@@ -14,6 +14,7 @@ from math import tau
 from typing import ClassVar, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ...caches import cached
 from ...circuits.matrices.one_qudit import phase_gate
@@ -23,19 +24,24 @@ from ...circuits.operations import Gate, Native, local
 from ...graphs.graph import TransitionGraph
 from ...synthesis.checks import Matrix
 from .entangler import DiagonalPlan, NativeEntangler
-from .ls import centred, lined_up, single_pattern
+from .ls import lined_up, remove_constants, single_pattern
 
-# How often to draw orders before one more is allowed, and the least singular value with which they span well.
-_TRIES, _WELL_APART = 8, 0.02
-
-
-def _table(dimensions: Sequence[int]) -> Phases:
-    return np.asarray(tau / max(dimensions) * (np.outer(range(dimensions[0]), range(dimensions[1])) % max(dimensions)))
+# How often `_spanning_orders` draws before it allows one more order.
+_TRIES = 8
+# The least singular value with which the functions of some orders span all tables well.
+_WELL_APART = 0.02
 
 
-def fourier(size: int) -> Matrix:
-    """Return F, for which F†·CZ·F on the target adds the control's level to it."""
-    return np.asarray(np.exp(1j * _table((size, size))) / np.sqrt(size))
+def _cz_phases(dimensions: Sequence[int]) -> Phases:
+    """Return the table 2π/d·(jk mod d) of the shape `dimensions`, where d is the larger of the two."""
+    modulus = max(dimensions)
+    products = np.outer(range(dimensions[0]), range(dimensions[1]))
+    return np.asarray(tau / modulus * (products % modulus))
+
+
+def cz_fourier(dimension: int) -> Matrix:
+    """Return F[j, k] = exp(2πi·jk/d)/√d, for which F†·CZ·F on the target adds the control's level to it."""
+    return np.asarray(np.exp(1j * _cz_phases((dimension, dimension))) / np.sqrt(dimension))
 
 
 @dataclass(frozen=True, slots=True)
@@ -51,14 +57,33 @@ class CZ(NativeGate):
         return None
 
     def applied(self, states: Matrix) -> Matrix:
-        return np.asarray(np.einsum("jk,jk...->jk...", np.exp(1j * _table(states.shape[:2])), states))
+        factors = np.exp(1j * _cz_phases(states.shape[:2]))
+        return np.asarray(np.einsum("jk,jk...->jk...", factors, states))
 
 
-class _Term(NamedTuple):
-    """The phases[(columns[k] + rows[j]) mod d] on the state (j, k)."""
+class _Orders(NamedTuple):
+    """A renumbering of the levels: level j of qudit 0 counts as rows[j], and level k of qudit 1 as columns[k]."""
 
     rows: Sequence[int]
     columns: Sequence[int]
+
+    def build_permutations(self) -> list[Gate]:
+        """Return the gate on each qudit that takes each level to the one that it counts as."""
+        gates: list[Gate] = []
+        for qudit, order in enumerate((self.rows, self.columns)):
+            inverse_order = np.argsort(order).tolist()
+            gates.append(local(qudit, lined_up(inverse_order, len(order))))
+        return gates
+
+    def sums(self) -> NDArray[np.int_]:
+        """Return the table (rows[j] + columns[k]) mod d, where d is the number of columns."""
+        return np.asarray(np.add.outer(self.rows, self.columns) % len(self.columns))
+
+
+class _PhasesOfSum(NamedTuple):
+    """The phase phases[(rows[j] + columns[k]) mod d] on the state (j, k), for the rows and columns of `orders`."""
+
+    orders: _Orders
     phases: Phases
 
 
@@ -78,115 +103,155 @@ class CZEntangler(NativeEntangler):
     def most_parameters(self, size: int) -> int:
         return 2 * size * size
 
-    def recognised(self, tensor: Matrix) -> NativeGate | None:
+    def recognise(self, tensor: Matrix) -> NativeGate | None:
         return self.gate_type()
 
     def gate_for_fits(self, graphs: Sequence[TransitionGraph]) -> NativeGate:
         return self.gate_type()
 
-    def controlled_z(self, size: int) -> list[Gate]:
-        """Return what plays CZ, where qudit 1 has this size and qudit 0 no more."""
+    def controlled_z(self, dimension: int) -> list[Gate]:
+        """Return the gates that implement CZ, where qudit 1 has this dimension and qudit 0 no larger one."""
         return [Native((0, 1), CZ())]
 
     def diagonal_plans(self, table: Phases, graphs: Sequence[TransitionGraph], tol: float) -> Iterator[DiagonalPlan]:
-        rows, size = table.shape
-        if rows > size:
+        row_count, dimension = table.shape
+        if row_count > dimension:
             return
-        if orders := _as_one_gate(table, tol):
-            yield DiagonalPlan(1, partial(self._play_one, *orders))
-        elif all(size % factor for factor in range(2, size)):
-            terms = _by_multiples(table, tol)
-            yield DiagonalPlan(len(terms) + 1, partial(self._play_multiples, terms, table.shape))
+        orders = _find_orders_of_cz(table, tol)
+        is_prime = all(dimension % factor != 0 for factor in range(2, dimension))
+        if orders is not None:
+            yield DiagonalPlan(1, partial(self._implement_one_cz, orders))
+        elif is_prime:
+            by_multiple = _expand_in_multiples(table, tol)
+            yield DiagonalPlan(len(by_multiple) + 1, partial(self._implement_multiples, by_multiple, table.shape))
         else:
-            pattern = single_pattern(table, tol)
-            if pattern:
-                columns = -lined_up(pattern.columns, size).real.argmax(axis=0) % size
-                sums = [_Term(range(rows), columns.tolist(), pattern.phase * np.eye(size)[0])]
-            else:
-                sums = _by_orders(table, tol)
-            yield DiagonalPlan(2 * len(sums), partial(self._play_terms, sums, table.shape))
+            terms = _expand_in_sums(table, tol)
+            yield DiagonalPlan(2 * len(terms), partial(self._implement_sums, terms, table.shape))
 
-    def _play_one(self, rows: Sequence[int], columns: Sequence[int]) -> tuple[list[Gate], Phases]:
-        there = [
-            local(qudit, lined_up(np.argsort(order).tolist(), len(order)))
-            for qudit, order in enumerate((rows, columns))
-        ]
-        back = [gate.replace(matrix=gate.matrix.T) for gate in there]
-        return [*there, *self.controlled_z(len(columns)), *back], _table((len(rows), len(columns)))[
-            np.ix_(rows, columns)
-        ]
+    def _implement_one_cz(self, orders: _Orders) -> tuple[list[Gate], Phases]:
+        """Return CZ between permutations, and its table 2π/d·rows[j]·columns[k]."""
+        rows, columns = orders
+        permutations = orders.build_permutations()
+        operations = [*permutations, *self.controlled_z(len(columns)), *_invert_permutations(permutations)]
+        cz_table = _cz_phases((len(rows), len(columns)))
+        return operations, cz_table[np.ix_(rows, columns)]
 
-    def _shift(self, size: int, multiple: int) -> list[Gate]:
-        """Return |j, k⟩ → |j, k + multiple·j⟩, for a multiple that is prime to the size."""
-        basis = fourier(size) @ np.eye(size)[np.arange(size) * multiple % size]
-        return [local(1, basis), *self.controlled_z(size), local(1, basis.conj().T)]
+    def _implement_shift(self, dimension: int, multiple: int) -> list[Gate]:
+        """Return |j, k⟩ → |j, k + multiple·j⟩ with one entangler, for a multiple that is prime to the dimension."""
+        multiplied_levels = np.arange(dimension) * multiple % dimension
+        basis = cz_fourier(dimension) @ np.eye(dimension)[multiplied_levels]
+        return [local(1, basis), *self.controlled_z(dimension), local(1, basis.conj().T)]
 
-    def _play_multiples(self, terms: dict[int, Phases], shape: tuple[int, ...]) -> tuple[list[Gate], Phases]:
-        operations: list[Gate] = []
-        played, now = np.zeros(shape), 0
+    def _implement_multiples(self, by_multiple: dict[int, Phases], shape: tuple[int, ...]) -> tuple[list[Gate], Phases]:
+        """Return the gates for Σ_m by_multiple[m][k + m·j], and that table. Each shift goes on from the last one."""
+        dimension = shape[1]
         rows, columns = np.indices(shape)
-        for multiple, phases in terms.items():
-            operations += [*self._shift(shape[1], multiple - now), local(1, phase_gate(phases))]
-            played, now = played + phases[(columns + multiple * rows) % shape[1]], multiple
-        return [*operations, *self._shift(shape[1], -now)], played
-
-    def _play_terms(self, terms: Sequence[_Term], shape: tuple[int, ...]) -> tuple[list[Gate], Phases]:
         operations: list[Gate] = []
-        played = np.zeros(shape)
-        for rows, columns, phases in terms:
-            there = [
-                local(q, lined_up(np.argsort(order).tolist(), len(order))) for q, order in enumerate((rows, columns))
-            ]
-            operations += [*there, *self._shift(shape[1], 1), local(1, phase_gate(phases)), *self._shift(shape[1], -1)]
-            operations += [gate.replace(matrix=gate.matrix.T) for gate in there]
-            played += phases[np.add.outer(rows, columns) % shape[1]]
-        return operations, played
+        implemented = np.zeros(shape)
+        current_multiple = 0
+        for multiple, phases in by_multiple.items():
+            operations += self._implement_shift(dimension, multiple - current_multiple)
+            operations.append(local(1, phase_gate(phases)))
+            implemented += phases[(columns + multiple * rows) % dimension]
+            current_multiple = multiple
+        operations += self._implement_shift(dimension, -current_multiple)
+        return operations, implemented
+
+    def _implement_sums(self, terms: Sequence[_PhasesOfSum], shape: tuple[int, ...]) -> tuple[list[Gate], Phases]:
+        """Return the gates for a sum of terms, and its table. Each term takes a shift and its inverse."""
+        dimension = shape[1]
+        operations: list[Gate] = []
+        implemented = np.zeros(shape)
+        for orders, phases in terms:
+            permutations = orders.build_permutations()
+            operations += permutations
+            operations += self._implement_shift(dimension, 1)
+            operations.append(local(1, phase_gate(phases)))
+            operations += self._implement_shift(dimension, -1)
+            operations += _invert_permutations(permutations)
+            implemented += phases[orders.sums()]
+        return operations, implemented
 
 
-def _as_one_gate(table: Phases, tol: float) -> tuple[list[int], list[int]] | None:
-    """Return the j of each row and the k of each column, if the table is 2π·jk/d up to constants."""
-    rows, size = table.shape
-    for origin in range(1 if rows == size else rows):  # Of fewer rows than d, it matters which has j = 0.
-        steps = (table - table[origin] - table[:, :1] + table[origin, 0]) * size / tau
-        multiples = np.round(steps).astype(int) % size
-        if np.abs(steps - np.round(steps)).max() > tol * size:
+def _invert_permutations(permutations: Sequence[Gate]) -> list[Gate]:
+    return [gate.replace(matrix=gate.matrix.T) for gate in permutations]
+
+
+def _find_orders_of_cz(table: Phases, tol: float) -> _Orders | None:
+    """Return the orders for which table[j, k] is 2π/d·rows[j]·columns[k] up to constants, if there are any."""
+    row_count, dimension = table.shape
+    # Of fewer rows than d, it matters which counts as 0.
+    origins = [0] if row_count == dimension else range(row_count)
+    for origin in origins:
+        # The table in units of 2π/d, with zeros in the row `origin` and in column 0.
+        steps = (table - table[origin] - table[:, :1] + table[origin, 0]) * dimension / tau
+        if np.abs(steps - np.round(steps)).max() > tol * dimension:
             return None
-        for columns in (row for row in multiples if len(set(row.tolist())) == size):
-            orders = multiples[:, np.flatnonzero(columns == 1)[0]]
-            if sorted(orders) == list(range(rows)) and np.array_equal(np.outer(orders, columns) % size, multiples):
-                return orders.tolist(), columns.tolist()
+        products = np.round(steps).astype(int) % dimension
+        # The row that counts as 1 holds the order of the columns, and the column that counts as 1 that of the rows.
+        for columns in products:
+            if len(set(columns.tolist())) < dimension:
+                continue
+            rows = products[:, columns.tolist().index(1)]
+            is_permutation = sorted(rows) == list(range(row_count))
+            if is_permutation and np.array_equal(np.outer(rows, columns) % dimension, products):
+                return _Orders(rows.tolist(), columns.tolist())
     return None
 
 
-def _by_multiples(table: Phases, tol: float) -> dict[int, Phases]:
-    """Return the function of k + m·j for each m from 1 to d - 1 that has one. It holds the frequencies (m·v, v)."""
-    size = table.shape[1]
-    spectrum = np.fft.fft2(table, (size, size), norm="forward")
-    frequencies = np.arange(size)
-    parts = {
-        m: np.fft.ifft(spectrum[m * frequencies % size, frequencies] * (frequencies > 0), norm="forward")
-        for m in range(1, size)
-    }
-    return {m: phases.real for m, phases in parts.items() if not is_zero(phases.real, tol / size).all()}
+def _expand_in_multiples(table: Phases, tol: float) -> dict[int, Phases]:
+    """Return the functions f_m, by m, for which table[j, k] is Σ_m f_m[(k + m·j) mod d] up to constants.
+
+    The dimension d is prime, and m runs from 1 to d - 1. f_m has d entries, and holds the frequencies (m·v, v) of the
+    table for all v > 0. Functions that vanish are left out.
+    """
+    dimension = table.shape[1]
+    spectrum = np.fft.fft2(table, (dimension, dimension), norm="forward")
+    frequencies = np.arange(dimension)
+    without_constant = frequencies > 0
+    by_multiple = {}
+    for multiple in range(1, dimension):
+        coefficients = spectrum[multiple * frequencies % dimension, frequencies] * without_constant
+        phases = np.fft.ifft(coefficients, norm="forward").real
+        if not is_zero(phases, tol / dimension).all():
+            by_multiple[multiple] = phases
+    return by_multiple
 
 
-def _by_orders(table: Phases, tol: float) -> list[_Term]:
-    orders, inverse = _spanning_orders(table.shape)
-    phases = (inverse @ centred(table)).reshape(len(orders), -1)
-    return [_Term(*order, own) for order, own in zip(orders, phases, strict=True)]
+def _expand_in_sums(table: Phases, tol: float) -> list[_PhasesOfSum]:
+    """Return terms that add up to a table up to constants, for any dimension. A pattern of LS takes only one."""
+    row_count, dimension = table.shape
+    pattern = single_pattern(table, tol)
+    if pattern is not None:
+        # The column of row j counts as -j, so that the pattern is on the states whose sum is 0.
+        row_of_column = lined_up(pattern.columns, dimension).real.argmax(axis=0)
+        columns = -row_of_column % dimension
+        phases = pattern.phase * np.eye(dimension)[0]
+        return [_PhasesOfSum(_Orders(range(row_count), columns.tolist()), phases)]
+    all_orders, inverse = _spanning_orders(table.shape)
+    all_phases = (inverse @ remove_constants(table)).reshape(len(all_orders), dimension)
+    return [_PhasesOfSum(orders, phases) for orders, phases in zip(all_orders, all_phases, strict=True)]
 
 
 @cached(16)
-def _spanning_orders(shape: tuple[int, int]) -> tuple[list[tuple[list[int], list[int]]], Phases]:
-    """Return few random orders of the rows and columns whose functions span all tables, and their inverse."""
-    rng, (rows, size) = np.random.default_rng(0), shape
+def _spanning_orders(shape: tuple[int, int]) -> tuple[list[_Orders], Phases]:
+    """Return few random orders whose functions of the sum span all tables up to constants, and the inverse of that map.
+
+    For n orders and tables of the shape (r, d), the inverse has the shape (n·d, r·d). It takes a table from
+    `remove_constants` to the d phases of each order.
+    """
+    row_count, dimension = shape
+    rng = np.random.default_rng(0)
     for attempt in count():
-        orders = [
-            (rng.permutation(rows).tolist(), rng.permutation(size).tolist())
-            for _ in range(rows - 1 + attempt // _TRIES)
-        ]
-        sums = [np.add.outer(*order) % size for order in orders]
-        functions = np.transpose([centred((own == value).astype(float)) for own in sums for value in range(size)])
-        if np.linalg.matrix_rank(functions, _WELL_APART) == (rows - 1) * (size - 1):
+        all_orders = []
+        indicators = []  # For each order and each value of the sum, the table that is 1 where the sum has that value.
+        for _ in range(row_count - 1 + attempt // _TRIES):
+            orders = _Orders(rng.permutation(row_count).tolist(), rng.permutation(dimension).tolist())
+            all_orders.append(orders)
+            sums = orders.sums()
+            indicators += [remove_constants((sums == value).astype(float)) for value in range(dimension)]
+        basis = np.transpose(indicators)
+        if np.linalg.matrix_rank(basis, _WELL_APART) == (row_count - 1) * (dimension - 1):
             break
-    return orders, np.linalg.pinv(functions, 1e-9)
+    inverse: Phases = np.asarray(np.linalg.pinv(basis, 1e-9), np.float64)
+    return all_orders, inverse

@@ -19,12 +19,12 @@ SAME_ANGLE = 1e-13
 
 
 class DiagonalPlan(NamedTuple):
-    """A way to play a table of phases.
+    """A way to implement a table of phases, which stands for the gate |j, k⟩ → exp(i·table[j, k])·|j, k⟩.
 
     Attributes:
         entanglers: How many it takes.
-        build: Returns the operations, and the table that they really play. That may differ by a constant for each row
-            and each column. It raises `TAQRError` if levels that it needs are not connected.
+        build: Returns the operations, and the table that they really implement. That may differ by a constant for each
+            row and each column. It raises `TAQRError` if levels that it needs are not connected.
     """
 
     entanglers: int
@@ -54,7 +54,7 @@ class NativeEntangler(ABC):
 
     @property
     def has_constructions(self) -> bool:
-        """Whether it plays every diagonal gate so well that no fit need be tried."""
+        """Whether it implements every diagonal gate so well that no fit need be tried."""
         return True
 
     @property
@@ -79,7 +79,7 @@ class NativeEntangler(ABC):
         return 0
 
     def most_parameters(self, size: int) -> int:
-        """Return a bound on the parameters that one gate adds to a circuit, on qudits of up to this size."""
+        """Return a bound on the parameters that one gate adds to a circuit, on qudits of up to this dimension."""
         return 8 * size
 
     def plays(self, gate: object) -> bool:
@@ -87,10 +87,10 @@ class NativeEntangler(ABC):
         return isinstance(gate, self.gate_type)
 
     def in_place(self, gate: NativeGate, graphs: Sequence[TransitionGraph], tol: float) -> list[Gate]:
-        """Return what plays a gate of its type, on any levels and with any parameters, in at most one entangler."""
+        """Implement a gate of its type, on any levels and with any parameters, with at most one entangler."""
         return [Native((0, 1), gate)]
 
-    def recognised(self, tensor: Matrix) -> NativeGate | None:
+    def recognise(self, tensor: Matrix) -> NativeGate | None:
         """Return the only one of its gates that a matrix on physical levels could be. `native_form` checks it."""
         return None
 
@@ -104,7 +104,7 @@ class NativeEntangler(ABC):
 
     @abstractmethod
     def diagonal_plans(self, table: Phases, graphs: Sequence[TransitionGraph], tol: float) -> Iterator[DiagonalPlan]:
-        """Yield ways to play a balanced table, whose rows are the levels of qudit 0."""
+        """Yield ways to implement a balanced table, whose rows are the levels of qudit 0."""
 
     @abstractmethod
     def gate_for_fits(self, graphs: Sequence[TransitionGraph]) -> NativeGate | None:
@@ -115,14 +115,22 @@ class NativeEntangler(ABC):
         return None
 
     def with_angle(self, theta: float, dimensions: Sequence[int]) -> list[Gate]:
-        """Return what plays exp(-iθH), for an entangler that has a generator."""
+        """Return the gates that implement exp(-iθH), for an entangler that has a generator."""
         raise NotImplementedError
 
 
 def native_form(tensor: Matrix, entangler: NativeEntangler, tol: float) -> Native | None:
-    """Return a matrix on the qudits 0 and 1 as a native gate in either direction, if it is one."""
-    for qudits, oriented in (((0, 1), tensor), ((1, 0), tensor.transpose(1, 0, 3, 2))):
-        gate = entangler.on(qudits).recognised(oriented)
-        if gate is not None and np.abs(gate.tensor(oriented.shape[:2]) - oriented).max() <= tol:
+    """Return a matrix on the qudits 0 and 1 as a native gate in either direction, if it deviates by at most `tol`.
+
+    The tensor has the axes (output 0, output 1, input 0, input 1).
+    """
+    by_direction = {(0, 1): tensor, (1, 0): tensor.transpose(1, 0, 3, 2)}
+    for qudits, oriented in by_direction.items():
+        gate = entangler.on(qudits).recognise(oriented)
+        if gate is None:
+            continue
+        dimensions = oriented.shape[:2]
+        deviation = np.abs(gate.tensor(dimensions) - oriented).max()
+        if deviation <= tol:
             return Native(qudits, gate)
     return None

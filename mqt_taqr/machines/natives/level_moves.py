@@ -24,55 +24,63 @@ class LevelMover:
         sites = self.site_of[a], self.site_of[b]
         if sites in self._graph.costs:
             return 0, self._graph.costs[sites]
-        path = _path(self._graph, *sites)
+        path = _find_path(self._graph, *sites)
         return len(path.links) - 1, path.cost
 
     def join(self, a: int, b: int) -> Matrix:
         """Move a next to b, and return the permutation that does so."""
         before = list(self.site_of)
-        for site, onward in _path(self._graph, self.site_of[a], self.site_of[b]).links:
+        path = _find_path(self._graph, self.site_of[a], self.site_of[b])
+        for site, next_site in path.links:
             if (site, self.site_of[b]) in self._graph.costs:
                 break
-            self.swap_sites(site, onward)
+            self.swap_sites(site, next_site)
         return _permutation(before, self.site_of)
 
     def cost_to_lower(self, a: int, b: int) -> float:
         """Return roughly what it costs to bring two levels to the sites 0 and 1."""
-        return self._cheaper_order(a, b)[0]
+        return min(self._cost_in_order(a, b), self._cost_in_order(b, a))
 
     def lower(self, a: int, b: int) -> Matrix:
         """Bring two levels to the sites 0 and 1, in either order, and return the permutation that does so."""
         before = list(self.site_of)
-        for goal, level in enumerate(self._cheaper_order(a, b)[1]):
+        costs = {(a, b): self._cost_in_order(a, b), (b, a): self._cost_in_order(b, a)}
+        cheaper_order = min(sorted(costs), key=costs.__getitem__)  # In a tie, the lower level goes to site 0.
+        for goal, level in enumerate(cheaper_order):
             # An exchange leaves all other levels alone. Deferral drops the part of it that is not needed yet.
             self.swap_sites(goal, self.site_of[level])
         return _permutation(before, self.site_of)
 
-    def _cheaper_order(self, a: int, b: int) -> tuple[float, tuple[int, int]]:
-        def cost(first: int, second: int) -> float:
-            return _path(self._graph, self.site_of[first], 0).cost + _path(self._graph, self.site_of[second], 1).cost
+    def _cost_in_order(self, first: int, second: int) -> float:
+        """Return the cost of the paths that bring one level to site 0 and another to site 1."""
+        to_zero = _find_path(self._graph, self.site_of[first], 0)
+        to_one = _find_path(self._graph, self.site_of[second], 1)
+        return to_zero.cost + to_one.cost
 
-        return min((cost(a, b), (a, b)), (cost(b, a), (b, a)))
-
-    def swap_sites(self, one: int, other: int) -> None:
-        """Note that the levels on two sites have changed places."""
-        a, b = self.site_of.index(one), self.site_of.index(other)
-        self.site_of[a], self.site_of[b] = other, one
+    def swap_sites(self, first_site: int, second_site: int) -> None:
+        """Note that the levels on two sites have been exchanged."""
+        first_level = self.site_of.index(first_site)
+        second_level = self.site_of.index(second_site)
+        self.site_of[first_level] = second_site
+        self.site_of[second_level] = first_site
 
     def restore(self) -> Matrix:
         """Return the permutation that takes every level home."""
-        before, self.site_of = self.site_of, list(range(self._graph.size))
+        before = self.site_of
+        self.site_of = list(range(self._graph.size))
         return _permutation(before, self.site_of)
 
 
 def _permutation(before: list[int], after: list[int]) -> Matrix:
+    """Return the matrix Σ_k |after[k]⟩⟨before[k]|."""
     matrix = np.zeros((len(before), len(before)), np.complex128)
     matrix[after, before] = 1.0
     return matrix
 
 
 @cached(4096)
-def _path(graph: TransitionGraph, start: int, goal: int) -> Tree:
+def _find_path(graph: TransitionGraph, start: int, goal: int) -> Tree:
+    """Return the cheapest path of transitions from one physical level to another."""
     path = gathering_tree(graph, graph.all_levels, goal, 1 << start)
     if path is None:
         raise TAQRError(

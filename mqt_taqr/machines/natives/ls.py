@@ -52,7 +52,8 @@ class LS(NativeGate):
         return abs(remainder(self.theta, tau))
 
     def applied(self, states: Matrix) -> Matrix:
-        result, levels = states.copy(), np.arange(min(states.shape[:2]))
+        result = states.copy()
+        levels = np.arange(min(states.shape[:2]))
         result[levels, levels] *= np.exp(-1j * self.theta)
         return result
 
@@ -82,26 +83,35 @@ class LSEntangler(NativeEntangler):
     def most_parameters(self, size: int) -> int:
         return 2 * size * size
 
-    def recognised(self, tensor: Matrix) -> NativeGate | None:
-        return LS(float(-np.angle(tensor[0, 0, 0, 0]) % tau) if self.angle is None else self.angle)
+    def recognise(self, tensor: Matrix) -> NativeGate | None:
+        if self.angle is not None:
+            return LS(self.angle)
+        phase_of_00 = np.angle(tensor[0, 0, 0, 0])
+        return LS(float(-phase_of_00 % tau))
 
     def diagonal_plans(self, table: Phases, graphs: Sequence[TransitionGraph], tol: float) -> Iterator[DiagonalPlan]:
         rows, columns = table.shape
         if rows > columns or self.angle is not None:
             return
-        sums = [[found]] if (found := single_pattern(table, tol)) else [_by_couplings(table, tol)]
-        if rows == columns and not found:
-            sums.append(_by_permutations(table))
-        for patterns in ([pattern for pattern in found if not is_zero(np.array(pattern.phase), tol)] for found in sums):
-            yield DiagonalPlan(len(patterns), partial(_play, patterns, table.shape))
+        only_pattern = single_pattern(table, tol)
+        if only_pattern is not None:
+            expansions = [[only_pattern]]
+        else:
+            expansions = [_expand_in_couplings(table, tol)]
+            if rows == columns:
+                expansions.append(_expand_in_permutations(table))
+        for expansion in expansions:
+            patterns = [pattern for pattern in expansion if not is_zero(np.array(pattern.phase), tol)]
+            yield DiagonalPlan(len(patterns), partial(_implement_patterns, patterns, table.shape))
 
     def gate_for_fits(self, graphs: Sequence[TransitionGraph]) -> NativeGate:
         return LS(self.angle or 0.0)
 
     def generator(self, dimensions: Sequence[int]) -> Matrix | None:
-        return (
-            np.diag(np.eye(dimensions[0], dimensions[1], dtype=np.complex128).ravel()) if self.angle is None else None
-        )
+        if self.angle is not None:
+            return None
+        equal_levels = np.eye(dimensions[0], dimensions[1], dtype=np.complex128)
+        return np.diag(equal_levels.ravel())  # Σ|jj⟩⟨jj|
 
     def with_angle(self, theta: float, dimensions: Sequence[int]) -> list[Gate]:
         return [Native((0, 1), LS(theta % tau))]
@@ -115,75 +125,115 @@ class Pattern(NamedTuple):
 
 
 def single_pattern(table: Phases, tol: float) -> Pattern | None:
-    """Return the pattern that a table with no more rows than columns is, up to constants, if it is one."""
-    rows, size = table.shape
-    if size == 2:
+    """Return the pattern that a table with no more rows than columns is, up to constants, if it is one.
+
+    Row 0 less row j of a pattern is a constant, but for +phase in the column of row 0 and -phase in that of row j. So
+    each guess at the columns of the rows 0 and 1 gives the phase, and that gives the columns of all rows.
+    """
+    column_count = table.shape[1]
+    if column_count == 2:
         phase = remainder(float(table[0, 0] - table[0, 1] - table[1, 0] + table[1, 1]), tau) / 2
         return Pattern((0, 1), phase) if phase < 0 else Pattern((1, 0), -phase)
-    # Row 0 less row j is a constant, but for +phase in the column of row 0 and -phase in that of row j.
-    for first, second in permutations(range(size), 2):
-        third = next(column for column in range(size) if column not in (first, second))
-        phase, columns = float(table[0, first] - table[1, first] - table[0, third] + table[1, third]), [first]
-        for row in range(1, rows):
-            candidates = table[0] - table[row] + phase * (np.eye(size) - np.eye(size)[first])  # (guess, column)
-            fits = is_zero(candidates - candidates[:, :1], tol).all(axis=1)
-            if not (found := [column for column in np.flatnonzero(fits).tolist() if column not in columns]):
-                break
-            columns.append(found[0])
-        else:
+    for first, second in permutations(range(column_count), 2):
+        third = next(column for column in range(column_count) if column not in (first, second))
+        phase = float(table[0, first] - table[1, first] - table[0, third] + table[1, third])
+        columns = _find_pattern_columns(table, first, phase, tol)
+        if columns is not None:
             return Pattern(columns, phase)
     return None
 
 
-def _by_couplings(table: Phases, tol: float) -> list[Pattern]:
+def _find_pattern_columns(table: Phases, first_column: int, phase: float, tol: float) -> list[int] | None:
+    """Return the column of each row, if a table is a pattern of this phase that has row 0 in `first_column`."""
+    unit = np.eye(table.shape[1])
+    columns = [first_column]
+    for row in range(1, len(table)):
+        # The axes are (guess at this row's column, column). The right guess leaves a constant.
+        residuals = table[0] - table[row] + phase * (unit - unit[first_column])
+        is_constant = is_zero(residuals - residuals[:, :1], tol).all(axis=1)
+        free_columns = [column for column in np.flatnonzero(is_constant).tolist() if column not in columns]
+        if not free_columns:
+            return None
+        columns.append(free_columns[0])
+    return columns
+
+
+def _expand_in_couplings(table: Phases, tol: float) -> list[Pattern]:
+    """Return a balanced table as a sum of couplings Z⊗Z on two rows and two columns, each of which is two patterns."""
     pairs, rest = split_columns(table, tol)
     patterns = []
     for plus, minus, angles in rotations_along(table, pairs + star_links(rest), tol):
-        for upper, lower, angle in fewest_rotations(angles, tol):
-            others = iter(column for column in range(table.shape[1]) if column not in (plus, minus))
-            columns = [plus if row == upper else minus if row == lower else next(others) for row in range(len(table))]
-            crossed = [{plus: minus, minus: plus}.get(column, column) for column in columns]
-            # On a qubit's two levels, the crossed pattern is the opposite of the first, up to constants.
-            patterns += (
-                [Pattern(columns, 2 * angle)]
-                if len(table) == 2
-                else [Pattern(columns, angle), Pattern(crossed, -angle)]
-            )
+        for plus_row, minus_row, angle in fewest_rotations(angles, tol):
+            straight = _complete_columns({plus_row: plus, minus_row: minus}, table.shape)
+            if len(table) == 2:
+                # On a qubit's two levels, the crossed pattern is the opposite of the straight one, up to constants.
+                patterns.append(Pattern(straight, 2 * angle))
+            else:
+                crossed = _complete_columns({plus_row: minus, minus_row: plus}, table.shape)
+                patterns += [Pattern(straight, angle), Pattern(crossed, -angle)]
     return patterns
 
 
-def _by_permutations(table: Phases) -> list[Pattern]:
-    """Return a square table as (d - 1)² patterns."""
+def _complete_columns(column_of_row: dict[int, int], shape: tuple[int, ...]) -> list[int]:
+    """Return a column for each row of a table: those given, and for the other rows the unused ones in rising order."""
+    row_count, column_count = shape
+    unused = [column for column in range(column_count) if column not in column_of_row.values()]
+    columns = []
+    for row in range(row_count):
+        if row in column_of_row:
+            columns.append(column_of_row[row])
+        else:
+            columns.append(unused.pop(0))
+    return columns
+
+
+def _expand_in_permutations(table: Phases) -> list[Pattern]:
+    """Return a d×d table as (d - 1)² patterns, up to constants."""
     orders, inverse = _spanning_permutations(len(table))
-    return list(map(Pattern, orders, (inverse @ centred(table)).tolist()))
+    phases = inverse @ remove_constants(table)
+    return [Pattern(order, phase) for order, phase in zip(orders, phases.tolist(), strict=True)]
 
 
 @cached(16)
-def _spanning_permutations(size: int) -> tuple[list[list[int]], Phases]:
-    """Return the identity, the swaps but one, and the cycles through level 0; and what expands a table in them."""
-    cycles = [(), *list(combinations(range(size), 2))[1:], *((0, *pair) for pair in combinations(range(1, size), 2))]
-    orders = [
-        [dict(zip(cycle, (*cycle[1:], *cycle[:1]), strict=True)).get(j, j) for j in range(size)] for cycle in cycles
-    ]
-    return orders, np.linalg.pinv(np.transpose([centred(np.eye(size)[order]) for order in orders]))
+def _spanning_permutations(dimension: int) -> tuple[list[list[int]], Phases]:
+    """Return (d - 1)² permutations whose patterns span all d×d tables up to constants, and the inverse of that basis.
+
+    They are the identity, the swaps but one, and the cycles of three through level 0. The inverse has the shape
+    ((d - 1)², d²), and takes a table from `remove_constants` to the phase of each pattern.
+    """
+    swaps = list(combinations(range(dimension), 2))
+    three_cycles = [(0, a, b) for a, b in combinations(range(1, dimension), 2)]
+    orders = []
+    for cycle in [(), *swaps[1:], *three_cycles]:
+        order = list(range(dimension))
+        for index, level in enumerate(cycle):
+            order[level] = cycle[(index + 1) % len(cycle)]
+        orders.append(order)
+    basis = [remove_constants(np.eye(dimension)[order]) for order in orders]
+    return orders, np.linalg.pinv(np.transpose(basis))
 
 
-def centred(table: Phases) -> Phases:
-    """Return a table without its constants for rows and columns, as a vector."""
+def remove_constants(table: Phases) -> Phases:
+    """Return a table less the means of its columns and then of its rows, as a vector. Those are one-qudit phases."""
     table = table - table.mean(axis=0)
     return np.asarray(table - table.mean(axis=1, keepdims=True)).ravel()
 
 
 def lined_up(columns: Sequence[int], size: int) -> Matrix:
-    """Return the permutation that takes each level `columns[j]` to j."""
-    return np.eye(size, dtype=np.complex128)[list(dict.fromkeys([*columns, *range(size)]))]
+    """Return the size×size permutation that takes each level `columns[j]` to j. The others follow in rising order."""
+    order = list(dict.fromkeys([*columns, *range(size)]))
+    return np.eye(size, dtype=np.complex128)[order]
 
 
-def _play(patterns: Sequence[Pattern], shape: tuple[int, ...]) -> tuple[list[Gate], Phases]:
+def _implement_patterns(patterns: Sequence[Pattern], shape: tuple[int, ...]) -> tuple[list[Gate], Phases]:
+    """Return one LS gate between permutations of qudit 1 for each pattern, and the table that they implement."""
+    row_count, column_count = shape
     operations: list[Gate] = []
-    played = np.zeros(shape)
+    implemented = np.zeros(shape)
     for columns, phase in patterns:
-        there = lined_up(columns, shape[1])
-        operations += [local(1, there), Native((0, 1), LS(-phase % tau)), local(1, there.T)]
-        played[range(shape[0]), columns] += phase
-    return operations, played
+        permutation = lined_up(columns, column_count)
+        operations.append(local(1, permutation))
+        operations.append(Native((0, 1), LS(-phase % tau)))
+        operations.append(local(1, permutation.T))
+        implemented[range(row_count), columns] += phase
+    return operations, implemented

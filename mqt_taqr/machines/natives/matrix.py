@@ -24,7 +24,7 @@ _ENTANGLES = 1e-6
 
 @dataclass(frozen=True, slots=True)
 class FixedGate(NativeGate):
-    """A matrix in which the first qudit is the more significant."""
+    """A matrix in which the first qudit is the more significant. It is held as bytes, so that it can be hashed."""
 
     entries: bytes
 
@@ -32,7 +32,9 @@ class FixedGate(NativeGate):
     def of(cls, matrix: Any, subject: str) -> Self:  # noqa: ANN401
         """Apply the input rules to a matrix."""
         array = numeric_array(matrix, subject)
-        return cls(check_unitary(array, len(array) if array.ndim else 0, DEFAULT_ATOL, subject)[0].tobytes())
+        size = len(array) if array.ndim > 0 else 0
+        unitary, _ = check_unitary(array, size, DEFAULT_ATOL, subject)
+        return cls(unitary.tobytes())
 
     @property
     def name(self) -> str:
@@ -48,7 +50,9 @@ class FixedGate(NativeGate):
         return None
 
     def applied(self, states: Matrix) -> Matrix:
-        return (self.matrix @ states.reshape(len(self.matrix), -1)).reshape(states.shape)
+        matrix = self.matrix
+        columns = states.reshape(len(matrix), -1)
+        return (matrix @ columns).reshape(states.shape)
 
 
 @dataclass(frozen=True)
@@ -84,7 +88,7 @@ class MatrixEntangler(NativeEntangler):
     def most_parameters(self, size: int) -> int:
         return 2 * size * size
 
-    def recognised(self, tensor: Matrix) -> NativeGate | None:
+    def recognise(self, tensor: Matrix) -> NativeGate | None:
         return self.forwards
 
     def diagonal_plans(self, table: Phases, graphs: Sequence[TransitionGraph], tol: float) -> Iterator[DiagonalPlan]:
@@ -95,11 +99,11 @@ class MatrixEntangler(NativeEntangler):
 
 
 def check_entangles(gate: FixedGate, a: int, b: int, subject: str) -> None:
-    """Refuse a matrix that does not fit qudits of these sizes, or that cannot entangle them."""
+    """Refuse a matrix that does not fit qudits of the dimensions a and b, or that cannot entangle them."""
     size = len(gate.matrix)
     if size != a * b:
         raise TAQRError(f"{subject} is {size}×{size}, but on qudits of {a} and {b} levels it must be {a * b}×{a * b}.")
-    tensor = gate.tensor((a, b))
+    tensor = gate.tensor((a, b))  # (output 0, output 1, input 0, input 1)
     if product_factors(tensor.transpose(0, 2, 1, 3), _ENTANGLES):
         raise TAQRError(f"{subject} cannot entangle: it is a product of one-qudit gates.")
     if a == b and product_factors(tensor.transpose(1, 2, 0, 3), _ENTANGLES):

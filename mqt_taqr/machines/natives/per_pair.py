@@ -22,14 +22,15 @@ class PerPair(NativeEntangler):
 
     @property
     def shrinks(self) -> bool:
-        return all(own.shrinks for _, own in self.pairs)
+        return all(entangler.shrinks for _, entangler in self.pairs)
 
     @property
     def has_constructions(self) -> bool:
-        return all(own.has_constructions for _, own in self.pairs)
+        return all(entangler.has_constructions for _, entangler in self.pairs)
 
     def on(self, qudits: Sequence[int]) -> NativeEntangler:
-        return dict(self.pairs)[min(qudits), max(qudits)].on(qudits)
+        entangler_of = dict(self.pairs)
+        return entangler_of[min(qudits), max(qudits)].on(qudits)
 
     def joins(self, a: int, b: int) -> bool:
         return self.on((a, b)).joins(0, 1)
