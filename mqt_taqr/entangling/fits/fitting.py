@@ -19,7 +19,7 @@ from ...synthesis.kernel import infidelity_of
 from ..frames import Isometry
 from .ansatz import Ansatz, Point
 from .descent import descend
-from .layouts import Layouts, layouts_for
+from .families import Layouts, layouts_for
 
 # How many earlier fits are remembered, and how far their gates may be, as a share of a gate's norm.
 _REMEMBERED, _SIMILAR = 32, 0.5
