@@ -17,13 +17,14 @@ from ..circuits.operations import ByQudit, Gate
 from ..circuits.rewrites import deviation
 from ..errors import TAQRError
 
-# Entries and phases up to a gate's tolerance are taken for zero, and their errors add up.
-_SLACK, _FINEST_CHECK = 10.0, 1e-11
+# Entries and phases up to a gate's tolerance are taken for zero, and the deviations from that add up.
+_SLACK = 10.0
+_FINEST_CHECK = 1e-11
 
 
 @dataclass(frozen=True, eq=False)
 class Lowered:
-    """Simpler gates that play a gate.
+    """Simpler gates that implement a gate.
 
     Attributes:
         operations: The gates.
@@ -78,7 +79,7 @@ Recogniser: TypeAlias = Callable[[_Gate, float], Iterator[Candidate]]
 def cheapest(
     candidates: Iterable[Candidate],
     is_right: Callable[[Lowered], bool],
-    cost: Callable[[Lowered], float] = lambda found: found.entanglers,
+    cost: Callable[[Lowered], float] = lambda lowered: lowered.entanglers,
     least: float = 1.0,
 ) -> Lowered:
     """Return the first right result with the least cost. Only candidates that could still win are built.
@@ -92,26 +93,41 @@ def cheapest(
     Raises:
         TAQRError: If there is none. It gives the first candidate's reason.
     """
-    best, lowest, most, reasons = None, math.inf, math.inf, []
+    best = None
+    lowest_cost = math.inf
+    most = math.inf  # The most entanglers with which a candidate could still win.
+    reasons = []
     for candidate in candidates:
+        if candidate.least > most:
+            continue
         try:
-            found = candidate.build(most) if candidate.least <= most else None
+            lowered = candidate.build(most)
         except TAQRError as error:
             reasons.append(str(error))
             continue
-        if found is not None and found.entanglers <= most and (best is None or cost(found) < lowest):
-            if is_right(found):
-                best, lowest = found, cost(found)
-                most = math.ceil(lowest / least) - 1 if lowest < math.inf else math.inf
-            else:
-                reasons.append("Every way that was found for it fails its own check. Please report this.")
+        if lowered is None or lowered.entanglers > most:
+            continue
+        is_cheaper = best is None or cost(lowered) < lowest_cost
+        if not is_cheaper:
+            continue
+        if not is_right(lowered):
+            reasons.append("Every way that was found for it fails its own check. Please report this.")
+            continue
+        best = lowered
+        lowest_cost = cost(lowered)
+        if lowest_cost < math.inf:
+            most = math.ceil(lowest_cost / least) - 1
     if best is None:
         raise TAQRError(reasons[0] if reasons else "No way to play it was found.")
     return best
 
 
-def plays_gate(gate: Gate, dimensions: ByQudit, found: Lowered, *, budget: float = 0.0) -> bool:
-    """Return whether some gates do what a gate does, on the states that can occur and within its precision."""
+def implements_gate(gate: Gate, dimensions: ByQudit, lowered: Lowered, *, budget: float = 0.0) -> bool:
+    """Return whether some gates do what a gate does, on the states that can occur and within its precision.
+
+    `budget` is the infidelity that they may have. With one, their global phase is free.
+    """
     amplitudes = min(math.prod(dimensions[qudit] for qudit in gate.qudits), 1024)
-    allowed = math.sqrt(amplitudes) * (_SLACK * max(gate.tol, _FINEST_CHECK) + 2 * math.sqrt(budget))
-    return deviation(gate, found.operations, dimensions, ignores_phase=budget > 0) <= allowed
+    per_column = _SLACK * max(gate.tol, _FINEST_CHECK) + 2 * math.sqrt(budget)
+    allowed = math.sqrt(amplitudes) * per_column
+    return deviation(gate, lowered.operations, dimensions, ignores_phase=budget > 0) <= allowed

@@ -28,24 +28,26 @@ from ..machines.natives.entangler import NativeEntangler, native_form
 from ..names import DEFAULT_ATOL
 from ..synthesis.checks import NOISE_MARGIN, PRINTED, Matrix
 from ..synthesis.options import Options
-from .algebra.cliffords import clifford_networks, coupled
-from .algebra.gadgets import Classes, without_stray_phases
-from .algebra.multiplexors import Box, multiplexors
-from .algebra.sums import with_conserved_sums
-from .algebra.symmetries import in_own_frames
+from .algebra.cliffords import coupled, find_clifford_networks
+from .algebra.gadgets import Classes, remove_stray_phases
+from .algebra.multiplexors import Box, find_multiplexors
+from .algebra.sums import find_conserved_sums
+from .algebra.symmetries import find_hidden_frames
 from .candidates import Candidate, Lowered, Recogniser
 from .diagonal import DiagonalGate
-from .factors.recursion import diagonal_factors
-from .factors.two_level import pair_factorisations
-from .factors.two_qubits import qubit_factorisations
+from .factors.recursion import factorise_recursively
+from .factors.two_level import factorise_sparse_pair
+from .factors.two_qubits import factorise_two_qubits
 from .prices import Price
-from .pulses import confined, deferred
+from .pulses import confine_gates, defer_pulses
 
 # Ways with equally few entanglers whose pulses are counted. A long one is slow, and gets fewer rivals.
-_MAX_CANDIDATES, _CANDIDATES_IF_LONG, _LONG = 8, 4, 5
+_MAX_CANDIDATES = 8
+_CANDIDATES_IF_LONG = 4
+_LONG = 5
 # Total angles within this factor count as equal, so that a slightly longer way can save many pulses.
 _SAME_ANGLE = 1.2
-# The recursion has many factors, whose errors add up.
+# The recursion has many factors, whose deviations add up.
 _RECURSION_TOL = 1e-12
 
 Graphs: TypeAlias = tuple[TransitionGraph, ...]
@@ -87,7 +89,7 @@ class GateOnPair:
             return Candidate.counted(1, lambda: [native])
         if diagonal is None or diagonal.entanglers == math.inf:
             return None
-        return Candidate.counted(diagonal.entanglers, lambda: self._cheapest(diagonal))
+        return Candidate.counted(diagonal.entanglers, lambda: self._choose_way(diagonal))
 
     @property
     def may_gain_from_recursion(self) -> bool:
@@ -101,29 +103,41 @@ class GateOnPair:
                 most = candidate.least
                 yield candidate
 
-    def _cheapest(self, gate: DiagonalGate) -> list[Gate]:
+    def _choose_way(self, gate: DiagonalGate) -> list[Gate]:
         """Return the cheapest way: by the calibration, or else by entanglers, then total angle, then pulses."""
-        playable: list[list[Gate]] = []
+        ways = self._build_shortest_ways(gate)
+        if (price := self.price) and len(ways) > 1:
+            return min(ways, key=lambda way: price.of(Lowered.of(way), self.graphs))
+        fewest = count_entanglers(ways[0])
+        ways = [way for way in ways if count_entanglers(way) == fewest]
+        least_angle = min(total_angle(way) for way in ways)
+        ways = [way for way in ways if total_angle(way) <= _SAME_ANGLE * least_angle]
+        if len(ways) == 1:
+            return ways[0]
+        options = Options(atol=min(self.tol, NOISE_MARGIN * PRINTED))
+        return min(ways, key=lambda way: defer_pulses(way, self.graphs, options).cost)
+
+    def _build_shortest_ways(self, gate: DiagonalGate) -> list[list[Gate]]:
+        """Return a few of the shortest ways that stay within the connected groups of levels.
+
+        Raises:
+            TAQRError: If there is none.
+        """
+        ways: list[list[Gate]] = []
         errors = []
         for operations in islice(gate.ways(), _MAX_CANDIDATES):
             try:
-                playable.append(confined(operations, self.graphs, self.tol))
+                ways.append(confine_gates(operations, self.graphs, self.tol))
             except TAQRError as error:
                 errors.append(error)
-            count = count_entanglers(playable[0]) if playable else math.inf
-            if len(playable) + len(errors) >= gate.ways_within(count) or (
-                count >= _LONG and len(playable) >= _CANDIDATES_IF_LONG
-            ):
+            fewest = count_entanglers(ways[0]) if ways else math.inf
+            has_tried_all_as_short = len(ways) + len(errors) >= gate.ways_within(fewest)
+            has_enough_long_ones = fewest >= _LONG and len(ways) >= _CANDIDATES_IF_LONG
+            if has_tried_all_as_short or has_enough_long_ones:
                 break
-        if not playable:
+        if not ways:
             raise errors[0]
-        if (price := self.price) and len(playable) > 1:
-            return min(playable, key=lambda way: price.of(Lowered.of(way), self.graphs))
-        playable = [way for way in playable if count_entanglers(way) == count]
-        least = min(map(total_angle, playable))
-        small = [way for way in playable if total_angle(way) <= _SAME_ANGLE * least]
-        options = Options(atol=min(self.tol, NOISE_MARGIN * PRINTED))
-        return small[0] if len(small) == 1 else min(small, key=lambda way: deferred(way, self.graphs, options).cost)
+        return ways
 
 
 def _as_diagonal(gate: GateOnPair, most: float) -> Iterator[Candidate]:
@@ -140,39 +154,40 @@ def _as_phase_gadgets(gate: GateOnPair, most: float) -> Iterator[Candidate]:
 
 def _as_two_qubits(gate: GateOnPair, most: float) -> Iterator[Candidate]:
     """Recognise any gate on two qubits, by its KAK decomposition. It is so short that `most` is ignored."""
-    for factors in qubit_factorisations(gate.tensor, gate.tol):
+    for factors in factorise_two_qubits(gate.tensor, gate.tol):
         yield from gate.candidates([factors], math.inf)
 
 
 def _as_swap(gate: GateOnPair, most: float) -> Iterator[Candidate]:
     """Recognise a SWAP after a gate in diagonal form. Its candidates are kept even if they take more than `most`."""
-    for factors in _swap_factorisations(gate.tensor, gate.tol):
+    for factors in _factorise_swap(gate.tensor, gate.tol):
         yield from gate.candidates([factors], math.inf)
 
 
 def _as_clifford(gate: GateOnPair, most: float) -> Iterator[Candidate]:
     """Recognise a Clifford gate."""
-    return gate.candidates(_clifford_factorisations(gate.tensor, gate.tol), most)
+    return gate.candidates(_factorise_clifford(gate.tensor, gate.tol), most)
 
 
 def _as_multiplexor(gate: GateOnPair, most: float) -> Iterator[Candidate]:
     """Recognise a gate on one qudit that depends on the other's level, or on a sum that the gate conserves."""
-    return gate.candidates(_multiplexor_factorisations(gate.tensor, gate.tol), most)
+    return gate.candidates(_factorise_multiplexor(gate.tensor, gate.tol), most)
 
 
-def _in_own_frames(gate: GateOnPair, most: float) -> Iterator[Candidate]:
+def _in_hidden_frames(gate: GateOnPair, most: float) -> Iterator[Candidate]:
     """Recognise a Clifford gate or a multiplexor that one-qudit gates around it have hidden."""
     is_connected = all(len(graph.groups) == 1 for graph in gate.graphs)
-    if is_connected and (framed := in_own_frames(gate.tensor, gate.tol)):
+    if is_connected and (framed := find_hidden_frames(gate.tensor, gate.tol)):
         before, inner, after = framed
-        factorisations = chain(_clifford_factorisations(inner, gate.tol), _multiplexor_factorisations(inner, gate.tol))
-        yield from gate.candidates((_between(before, factors, after) for factors in factorisations), most)
+        of_inner = chain(_factorise_clifford(inner, gate.tol), _factorise_multiplexor(inner, gate.tol))
+        factorisations = (_between(before, factors, after) for factors in of_inner)
+        yield from gate.candidates(factorisations, most)
 
 
 def _as_two_level_rotations(gate: GateOnPair, most: float) -> Iterator[Candidate]:
     """Recognise a sparse gate, as rotations between two basis states."""
     if most > 1:
-        yield from gate.candidates(pair_factorisations(gate.tensor, gate.tol, most), most)
+        yield from gate.candidates(factorise_sparse_pair(gate.tensor, gate.tol, most), most)
 
 
 # The order breaks ties.
@@ -181,7 +196,7 @@ _RECOGNISERS: tuple[Recogniser[GateOnPair], ...] = (
     _as_swap,
     _as_clifford,
     _as_multiplexor,
-    _in_own_frames,
+    _in_hidden_frames,
     _as_two_level_rotations,
 )
 _RECOGNISERS_IF_DIAGONAL: tuple[Recogniser[GateOnPair], ...] = (
@@ -207,7 +222,7 @@ def find_candidates(gate: GateOnPair, most: float) -> Iterator[Candidate]:
         return
     has_fit = most < math.inf
     for recognise in _RECOGNISERS:
-        if has_fit and recognise is _in_own_frames:
+        if has_fit and recognise is _in_hidden_frames:
             continue  # A fit is short enough without this slow search.
         for candidate in recognise(gate, most):
             most = min(most, candidate.least)
@@ -219,11 +234,13 @@ def by_recursion(gate: GateOnPair, most: float = math.inf) -> Candidate | None:
 
     Either qudit can be the control, and qudit 1 is chosen if that takes fewer entanglers.
     """
-    tol = local_tolerance(gate.tol) if gate.tol > DEFAULT_ATOL else min(gate.tol, _RECURSION_TOL)
-    forwards = count_factors(diagonal_factors(gate.tensor, tol), gate.graphs, gate.entangler, tol, most)
+    tol = min(gate.tol, _RECURSION_TOL)
+    if gate.tol > DEFAULT_ATOL:
+        tol = local_tolerance(gate.tol)
+    forwards = count_factors(factorise_recursively(gate.tensor, tol), gate.graphs, gate.entangler, tol, most)
     if forwards:
         most = forwards.least - 1
-    exchanged = diagonal_factors(gate.tensor.transpose(1, 0, 3, 2), tol)
+    exchanged = factorise_recursively(gate.tensor.transpose(1, 0, 3, 2), tol)
     backwards = count_factors(exchanged, gate.graphs[::-1], gate.entangler.on((1, 0)), tol, most)
     if backwards:
         return backwards.rewritten(lambda operations: renumbered(operations, (1, 0)))
@@ -237,7 +254,7 @@ def by_phase_gadgets(
     if most <= 1:
         return None
     candidates = []
-    for factors in _gadget_factorisations(form, tol, most, _csum_count(graphs, entangler)):
+    for factors in _factorise_into_gadgets(form, tol, most, _count_csum_entanglers(graphs, entangler)):
         if candidate := count_factors(factors, graphs, entangler, tol, most):
             candidates.append(candidate)
     return min(candidates, key=lambda candidate: candidate.least, default=None)
@@ -282,15 +299,17 @@ def _build_steps(steps: Iterable[DiagonalGate | Unitary]) -> list[Gate]:
 
 
 @cached(128)
-def _csum_count(graphs: Graphs, entangler: NativeEntangler) -> float:
+def _count_csum_entanglers(graphs: Graphs, entangler: NativeEntangler) -> float:
     """Return the entanglers of a CSum gate, which has the table 2π·jk/d; or 1 if these qudits have none."""
-    if (size := graphs[0].size) != graphs[1].size:
+    dimension = graphs[0].size
+    if graphs[1].size != dimension:
         return 1
-    form = DiagonalForm.of(math.tau / size * np.outer(range(size), range(size)))
+    form = DiagonalForm.of(math.tau / dimension * np.outer(range(dimension), range(dimension)))
     return max(DiagonalGate(form, graphs, entangler, DEFAULT_ATOL).entanglers, 1)
 
 
 def _as_form(factor: Factor, graphs: Graphs, tol: float) -> DiagonalForm:
+    """Return a factor in diagonal form. If it is not in that form yet, it must be a gate with one control."""
     if isinstance(factor, DiagonalForm):
         return factor
     ((control, level),) = factor.controls
@@ -298,86 +317,109 @@ def _as_form(factor: Factor, graphs: Graphs, tol: float) -> DiagonalForm:
     return form if control == 0 else form.exchanged()
 
 
-def _swap_factorisations(tensor: Matrix, tol: float) -> Iterator[list[Factor]]:
+def _factorise_swap(tensor: Matrix, tol: float) -> Iterator[list[Factor]]:
     """Yield the factors of a SWAP after a gate in diagonal form. That gate merges into the first CZ.
 
     With CZ = diag(ω^{jk}) and the Fourier gate F, three rounds of CZ and then F ⊗ F make a SWAP. Any factor m of jk
     serves that is prime to d, if F has it too. With m = -1, a CZ before the SWAP cancels the first round's.
     """
-    size = len(tensor)
-    if tensor.shape[1] != size or not (form := diagonal_form(tensor.transpose(1, 0, 2, 3), tol)):
+    dimension = len(tensor)
+    if tensor.shape[1] != dimension:
         return
-    for factor in (m for m in range(1, size) if np.gcd(m, size) == 1):
-        table = 2 * np.pi / size * (factor * np.outer(range(size), range(size)) % size)
-        fourier = np.exp(1j * table) / np.sqrt(size)
-        rounds: list[Factor] = [DiagonalForm(form.before, form.table + table, [fourier] * 2)]
-        rounds += [DiagonalForm(DiagonalForm.of(table).before, table, [fourier] * 2)] * 2
-        yield [*rounds, local(0, form.after[1]), local(1, form.after[0])]
+    form = diagonal_form(tensor.transpose(1, 0, 2, 3), tol)
+    if form is None:
+        return
+    level_products = np.outer(range(dimension), range(dimension))
+    for m in range(1, dimension):
+        if math.gcd(m, dimension) > 1:
+            continue
+        table = 2 * np.pi / dimension * (m * level_products % dimension)
+        fourier = np.exp(1j * table) / np.sqrt(dimension)
+        first_round = DiagonalForm(form.before, form.table + table, [fourier, fourier])
+        identities = DiagonalForm.of(table).before
+        later_round = DiagonalForm(identities, table, [fourier, fourier])
+        yield [first_round, later_round, later_round, local(0, form.after[1]), local(1, form.after[0])]
 
 
-def _gadget_factorisations(form: DiagonalForm, tol: float, most: float, csum: float) -> Iterator[list[Factor]]:
+def _factorise_into_gadgets(form: DiagonalForm, tol: float, most: float, csum: float) -> Iterator[list[Factor]]:
     """Yield a diagonal form as sums and one-qudit phases, unless those must take more than `most` entanglers.
 
     `csum` is what a CSum gate takes. For a prime d, so does every sum over all levels.
     """
-    form = without_stray_phases(form)
+    form = remove_stray_phases(form)
     classes = Classes(form.table, tol)
+    most_sums = most
     if classes.table.shape == form.table.shape and is_prime(len(form.table)):
-        most /= csum
-    if most < 2:  # A sum has to be undone.
+        most_sums = most / csum
+    if most_sums < 2:  # A sum has to be undone.
         return
     for lift in range(2):
-        gates = classes.walk(lift, 1)
-        if gates and sum(gate.entangles for gate in gates) <= most:
-            yield _between(form.before, _factors(gates, form.table.shape), form.after)
+        gates = classes.walk(lift, down_to=1)
+        if gates and sum(gate.entangles for gate in gates) <= most_sums:
+            yield _between(form.before, _as_factors(gates, form.table.shape), form.after)
 
 
-def _clifford_factorisations(tensor: Matrix, tol: float) -> Iterator[list[Factor]]:
+def _factorise_clifford(tensor: Matrix, tol: float) -> Iterator[list[Factor]]:
     """Yield the factors of each network for a Clifford gate."""
     dimensions = tensor.shape[:2]
-    if dimensions[0] == dimensions[1] > 2:  # Two qubits have a construction for any gate.
-        for gates in clifford_networks(tensor.reshape(dimensions[0] ** 2, -1), dimensions[0], coupled(2, None), tol):
-            yield list(_factors(gates, dimensions))
+    dimension = dimensions[0]
+    if dimensions[1] != dimension or dimension <= 2:  # Two qubits have a construction for any gate.
+        return
+    matrix = tensor.reshape(dimension**2, -1)
+    for gates in find_clifford_networks(matrix, dimension, coupled(2, None), tol):
+        yield _as_factors(gates, dimensions)
 
 
-def _multiplexor_factorisations(tensor: Matrix, tol: float) -> Iterator[list[Factor]]:
+def _factorise_multiplexor(tensor: Matrix, tol: float) -> Iterator[list[Factor]]:
     """Yield the factors of a gate that is a multiplexor, once any sum that it conserves has been made a control."""
     dimensions = tensor.shape[:2]
-    sums, inner = with_conserved_sums(tensor, tol) or ([], tensor)
-    for target, boxes, permutation in multiplexors(inner, tol):
+    sums: list[Unitary] = []
+    inner = tensor
+    if conserved := find_conserved_sums(tensor, tol):
+        sums, inner = conserved
+    for target, boxes, permutation in find_multiplexors(inner, tol):
         control = 1 - target
-        factors = list(_factors(sums, dimensions))
-        factors += [_controlled(box, dimensions[control], target, tol) for box in boxes]
+        factors = _as_factors(sums, dimensions)
+        factors += [_form_of_box(box, dimensions[control], target, tol) for box in boxes]
         if permutation is not None:
             factors.append(local(control, permutation))
-        factors += _factors(undone(sums), dimensions)
+        factors += _as_factors(undone(sums), dimensions)
         yield factors
 
 
 def _between(before: Iterable[Matrix], factors: Iterable[Factor], after: Iterable[Matrix]) -> list[Factor]:
     """Return factors with a one-qudit gate on each qudit before them, and another after them."""
-    return [*map(local, (0, 1), before), *factors, *map(local, (0, 1), after)]
+    first = [local(qudit, matrix) for qudit, matrix in enumerate(before)]
+    last = [local(qudit, matrix) for qudit, matrix in enumerate(after)]
+    return [*first, *factors, *last]
 
 
-def _controlled(box: Box, control_size: int, target: int, tol: float) -> DiagonalForm:
-    (basis, phases), identity = eigenbasis(box.gate, tol), np.eye(control_size, dtype=np.complex128)
-    table = np.outer(np.isin(range(control_size), box.levels[0]), phases)
-    form = DiagonalForm((identity, basis.conj().T), table, (identity, basis))
+def _form_of_box(box: Box, control_dimension: int, target: int, tol: float) -> DiagonalForm:
+    """Return the diagonal form of a gate on the target that acts if the other qudit is in any of a box's levels."""
+    basis, phases = eigenbasis(box.gate, tol)
+    identity = np.eye(control_dimension, dtype=np.complex128)
+    is_in_box = np.isin(range(control_dimension), box.levels[0])
+    form = DiagonalForm((identity, basis.conj().T), np.outer(is_in_box, phases), (identity, basis))
     return form if target == 1 else form.exchanged()
 
 
-def _factors(gates: Iterable[Unitary], dimensions: tuple[int, ...]) -> Iterator[Factor]:
+def _as_factors(gates: Iterable[Unitary], dimensions: tuple[int, ...]) -> list[Factor]:
+    """Return one-qudit gates as they are, and sums or controlled Pauli gates in diagonal form."""
+    factors: list[Factor] = []
     for gate in gates:
         if gate.is_local:
-            yield gate
-        else:
-            form = _form_of(gate.matrix.tobytes(), tuple(dimensions[qudit] for qudit in gate.qudits))
-            yield form if gate.qudits == (0, 1) else form.exchanged()
+            factors.append(gate)
+            continue
+        gate_dimensions = tuple(dimensions[qudit] for qudit in gate.qudits)
+        form = _form_of_sum(gate.matrix.tobytes(), gate_dimensions)
+        factors.append(form if gate.qudits == (0, 1) else form.exchanged())
+    return factors
 
 
 @cached(256)
-def _form_of(entries: bytes, dimensions: tuple[int, ...]) -> DiagonalForm:
+def _form_of_sum(entries: bytes, dimensions: tuple[int, ...]) -> DiagonalForm:
     """Return the form of a sum or of a controlled Pauli gate, which always has one."""
-    form = diagonal_form(np.frombuffer(entries, np.complex128).reshape(dimensions * 2), 1e-12)
+    tensor = np.frombuffer(entries, np.complex128).reshape(dimensions * 2)
+    form = diagonal_form(tensor, 1e-12)
     assert form is not None
     return form

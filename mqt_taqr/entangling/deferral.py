@@ -1,8 +1,8 @@
 """The pulses of one qudit across a circuit: merge its runs of gates, and defer what an entangler cannot see.
 
-A run need only be played far enough to make the levels that the next entangler touches right. What is left commutes
-with the entangler, and is carried into the next run. That can lose on sparse gates, so the cheapest way to arrive with
-nothing carried is always kept as well.
+A run need only be synthesised far enough to make the levels that the next entangler touches right. What is left
+commutes with the entangler, and is carried into the next run. That can lose on sparse gates, so the cheapest way to
+arrive with nothing carried is always kept as well.
 """
 
 from __future__ import annotations
@@ -11,7 +11,8 @@ import math
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -36,7 +37,7 @@ from ..synthesis.solving.spare import solve_on_levels
 
 
 def solved_alone(gate: Gate, graph: TransitionGraph, options: Options) -> Solution:
-    """Return what plays a one-qudit gate by itself."""
+    """Return the pulses of a one-qudit gate by itself."""
     return gate.solution if isinstance(gate, Pulses) else solve(gate.matrix, graph, gate.tol, options)
 
 
@@ -44,7 +45,7 @@ class Run(NamedTuple):
     """The one-qudit gates between two entanglers.
 
     Attributes:
-        gates: The gates in the order of play.
+        gates: The gates, in the order in which they are applied.
         touched: The levels that the entangler after them tells apart; None at the end of the circuit.
         restatable: Whether that entangler can be told to use other levels.
     """
@@ -56,35 +57,49 @@ class Run(NamedTuple):
     @property
     def support(self) -> Support:
         """The states that the qudit can be in before it."""
-        return self.gates[0].supports[0] if self.gates and self.gates[0].supports else None
+        if self.gates and self.gates[0].supports:
+            return self.gates[0].supports[0]
+        return None
 
 
-class _Move(NamedTuple):
-    """One way to play a run.
+class _RunChoice(NamedTuple):
+    """One way to synthesise a run.
 
     Attributes:
         cost: The summed cost of its pulses.
         pulses: Their number.
-        played: What is played.
-        carried: The gate that has been deferred and is still to be played, or None.
+        solutions: The pulses and phases that are applied now.
+        carried: The gate that has been deferred and is still to be applied, or None.
     """
 
     cost: float
     pulses: int
-    played: Sequence[Solution]
+    solutions: Sequence[Solution]
     carried: Matrix | None = None
 
 
-class _Plan(NamedTuple):
-    """One way to play the runs so far, with their summed cost and pulses. `played` is for the last run."""
+class _DeferralPlan(NamedTuple):
+    """One way to synthesise the runs so far.
+
+    Attributes:
+        cost: The summed cost of the pulses of all those runs.
+        pulses: Their number.
+        solutions: The pulses and phases of the last run.
+        carried: The gate that has been deferred beyond the last run, or None.
+        earlier: The plan for the runs before the last, or None if this plan has no runs.
+    """
 
     cost: float
     pulses: int
-    played: Sequence[Solution]
-    earlier: _Plan | None
+    solutions: Sequence[Solution]
+    carried: Matrix | None
+    earlier: _DeferralPlan | None
 
-    def then(self, move: _Move) -> _Plan:
-        return _Plan(self.cost + move.cost, self.pulses + move.pulses, move.played, self)
+    def then(self, choice: _RunChoice) -> _DeferralPlan:
+        """Return this plan with one more run."""
+        cost = self.cost + choice.cost
+        pulses = self.pulses + choice.pulses
+        return _DeferralPlan(cost, pulses, choice.solutions, choice.carried, self)
 
 
 def runs_between(
@@ -99,14 +114,15 @@ def runs_between(
             continue
         footprints = footprints_of(operation)
         entanglers.append((operation, footprints))
-        for index, footprint in footprints.items():
-            ended = runs[index].pop()
-            runs[index] += [Run(ended.gates, footprint.touched, footprint.restatable), Run([])]
+        for qudit, footprint in footprints.items():
+            ended = runs[qudit].pop()
+            runs[qudit].append(Run(ended.gates, footprint.touched, footprint.restatable))
+            runs[qudit].append(Run([]))
     return runs, entanglers
 
 
 def plan_runs(runs: Sequence[Run], graph: TransitionGraph, options: Options) -> list[Sequence[Solution]]:
-    """Return what to play for each run, at no more cost than decomposing each gate alone.
+    """Return the pulses for each run, at no more cost than decomposing each gate alone.
 
     The `mapping` of a run's last solution says where the levels are that the next entangler touches, or at the end of
     the circuit where all levels are.
@@ -116,99 +132,140 @@ def plan_runs(runs: Sequence[Run], graph: TransitionGraph, options: Options) -> 
         graph: The qudit's transitions.
         options: How to decompose.
     """
-    planner = _planner(graph, options)
-    plan = planner.cheapest_plan(runs, restate=False)
+    planner = _shared_planner(graph, options)
+    plan = planner.find_plan(runs, restate=False)
     if options.relabel and any(run.restatable for run in runs):
-        plan = min(plan, planner.cheapest_plan(runs, restate=True), key=planner.rank)
-    played = []
+        restated_plan = planner.find_plan(runs, restate=True)
+        plan = min(plan, restated_plan, key=planner.rank)
+    solutions = []
     while plan.earlier is not None:
-        played.append(plan.played)
+        solutions.append(plan.solutions)
         plan = plan.earlier
-    return played[::-1]
+    solutions.reverse()
+    return solutions
 
 
 def total_cost(plan: Sequence[Sequence[Solution]], graph: TransitionGraph) -> float:
     """Return the cost of all pulses that `plan_runs` has returned."""
-    return math.fsum(graph.cost(solution.pulses) for run in plan for solution in run)
+    return math.fsum(graph.cost(solution.pulses) for solution in chain.from_iterable(plan))
 
 
-class _Planner:
+class _DeferralPlanner:
     """Plans the runs of one qudit."""
 
     def __init__(self, graph: TransitionGraph, options: Options) -> None:
-        self._graph, self.size = graph, graph.size
+        self.dimension = graph.size
+        self._graph = graph
         self._last_run_options = options
         self._options = replace(options, relabel=False)  # Only the end of the circuit takes any order of levels.
 
-    def rank(self, plan: _Plan | _Move) -> tuple[float, float]:
+    def rank(self, plan: _DeferralPlan) -> tuple[float, float]:
         """Return the key that sorts better plans first."""
-        return (plan.pulses, plan.cost) if self._graph.count_first else (plan.cost, plan.pulses)
+        if self._graph.count_first:
+            return plan.pulses, plan.cost
+        return plan.cost, plan.pulses
 
-    def cheapest_plan(self, runs: Sequence[Run], *, restate: bool) -> _Plan:
-        """Return the best plan found. With `restate`, levels may move, and the next entangler is renumbered to fit."""
-        settled = _Plan(0.0, 0, (), None)  # The cheapest plan that carries nothing.
-        deferring: list[tuple[_Plan, Matrix | None]] = []  # A cheaper one with what it carries, if there is one.
+    def find_plan(self, runs: Sequence[Run], *, restate: bool) -> _DeferralPlan:
+        """Return the best plan found. With `restate`, levels may move, and the next entangler is renumbered to fit.
+
+        At most two plans are kept from run to run: the cheapest that carries nothing, and a cheaper one that defers.
+        """
+        plans = [_DeferralPlan(0.0, 0, (), None, None)]
         for run in runs:
-            merged = _product([gate.matrix for gate in run.gates])
+            merged = _multiply([gate.matrix for gate in run.gates])
             tol = max([gate.tol for gate in run.gates], default=self._options.atol)
-            plans = [(settled, None), *deferring]
-            ways = [(plan, _moves(self, carried, merged, tol, run, restate)) for plan, carried in plans]
-            complete = [plan.then(moves.occupied) for plan, moves in reversed(ways) if moves.occupied]
-            best_complete = min(complete + [plan.then(moves.whole) for plan, moves in ways], key=self.rank)
+            branches = [(plan, _shared_choices(self, plan.carried, merged, tol, run, restate)) for plan in plans]
+
+            complete = self._best_complete(branches)
             if len(run.gates) > 1 or (run.gates and isinstance(run.gates[0], Pulses)):
-                best_complete = self._gate_by_gate(settled, run, rival=best_complete)
+                complete = self._try_gate_by_gate(plans[0], run, rival=complete)
 
-            settled, deferring, last = best_complete, [], plans[-1][0]
-            if settled.pulses == min(plans[0][0].pulses, last.pulses) and settled.cost <= last.cost:
-                continue  # Nothing was played, so nothing can be saved.
-            least = self.rank(settled)
-            for plan, move in [(plan, move) for k in range(2) for plan, moves in ways for move in moves.partial[k]]:
-                if self.rank(longer := plan.then(move)) < least:
-                    deferring, least = [(longer, move.carried)], self.rank(longer)
-        return settled
+            fewest_pulses_before = min(plans[0].pulses, plans[-1].pulses)
+            is_free = complete.pulses == fewest_pulses_before and complete.cost <= plans[-1].cost
+            plans = [complete]
+            # If the run took no pulses, nothing can be saved.
+            if not is_free and (deferring := self._best_deferring(branches, rival=complete)):
+                plans.append(deferring)
+        return plans[0]
 
-    def move(self, solution: Solution, carried: Matrix | None = None) -> _Move:
-        """Return the move that plays a solution."""
-        return _Move(self._graph.cost(solution.pulses), len(solution.pulses), [solution], carried)
+    def _best_complete(self, branches: Sequence[tuple[_DeferralPlan, _RunChoices]]) -> _DeferralPlan:
+        """Return the best plan that carries nothing, given the plans so far and each one's choices for a run."""
+        plans = [plan.then(choices.occupied) for plan, choices in reversed(branches) if choices.occupied]
+        plans += [plan.then(choices.whole) for plan, choices in branches]
+        return min(plans, key=self.rank)
 
-    def on_all_levels(self, gate: Matrix, tol: float, run: Run) -> Solution:
-        """Return what plays the whole of `gate`."""
-        return solve(gate, self._graph, tol, self._last_run_options if run.touched is None else self._options)
+    def _best_deferring(
+        self, branches: Sequence[tuple[_DeferralPlan, _RunChoices]], *, rival: _DeferralPlan
+    ) -> _DeferralPlan | None:
+        """Return the best plan that carries part of a run onwards, if it is better than `rival`."""
+        plans = [rival]
+        for plan, choices in branches:
+            plans += map(plan.then, choices.parts_of_whole)
+        for plan, choices in branches:
+            plans += map(plan.then, choices.parts_of_occupied)
+        best = min(plans, key=self.rank)
+        return None if best is rival else best
 
-    def on_occupied_levels(self, carried: Matrix | None, gate: Matrix, tol: float, run: Run) -> Solution | None:
-        """Return what plays `gate` on the levels that can be occupied before it, unless those are all."""
-        if run.support is None:
-            return None
-        states = run.support if carried is None else carried.conj().T @ run.support
-        homes = np.flatnonzero(np.abs(states).max(axis=1) > max(tol, FINEST)).tolist()
-        if len(homes) == self._graph.size:
-            return None
-        if len(homes) == 1 or np.abs(np.delete(gate[:, homes], homes, axis=0)).max() > tol:
-            return solve_isometry(gate[:, homes], self._graph, homes, tol)
-        options = self._last_run_options if run.touched is None else self._options
-        return solve_on_levels(gate[np.ix_(homes, homes)], self._graph, homes, tol, options)
-
-    def _gate_by_gate(self, plan: _Plan, run: Run, *, rival: _Plan) -> _Plan:
+    def _try_gate_by_gate(self, plan: _DeferralPlan, run: Run, *, rival: _DeferralPlan) -> _DeferralPlan:
         """Return the plan that decomposes each gate alone, or `rival` as soon as that is known to be no worse."""
-        played, cost, pulses, limit = [], 0.0, 0, self.rank(rival)
+        rival_rank = self.rank(rival)
+        solutions = []
+        cost = 0.0
+        pulses = 0
         for gate in run.gates:
-            played.append(solution := _solved_once(gate, self._graph, self._options))
-            cost, pulses = cost + self._graph.cost(solution.pulses), pulses + len(solution.pulses)
-            if self.rank(longer := _Plan(plan.cost + cost, plan.pulses + pulses, played, plan)) >= limit:
+            solution = _shared_solution(gate, self._graph, self._options)
+            solutions.append(solution)
+            cost += self._graph.cost(solution.pulses)
+            pulses += len(solution.pulses)
+            longer = _DeferralPlan(plan.cost + cost, plan.pulses + pulses, solutions, None, plan)
+            if self.rank(longer) >= rival_rank:
                 return rival
         return longer
 
-    def on_touched_levels(self, gate: Matrix | None, tol: float, run: Run, restate: bool) -> Iterator[_Move]:
-        """Yield moves that play only the rows of `gate` that the next entangler touches, and carry the rest."""
-        if gate is None or run.touched is None:
+    def _as_choice(self, solution: Solution, carried: Matrix | None = None) -> _RunChoice:
+        return _RunChoice(self._graph.cost(solution.pulses), len(solution.pulses), [solution], carried)
+
+    def _options_for(self, run: Run) -> Options:
+        return self._last_run_options if run.touched is None else self._options
+
+    def solve_all_levels(self, gate: Matrix, tol: float, run: Run) -> _RunChoice:
+        """Return the choice that synthesises the whole of `gate`."""
+        return self._as_choice(solve(gate, self._graph, tol, self._options_for(run)))
+
+    def solve_occupied_levels(self, carried: Matrix | None, gate: Matrix, tol: float, run: Run) -> _RunChoice | None:
+        """Return the choice that synthesises `gate` on the levels that can be occupied before it, unless those are all.
+
+        `gate` begins with the `carried` gate, and so starts from the states that the qudit is in before that.
+        """
+        states = run.support  # (level, state)
+        if states is None:
+            return None
+        if carried is not None:
+            states = carried.conj().T @ states
+        is_occupied = np.abs(states).max(axis=1) > max(tol, FINEST)
+        levels = np.flatnonzero(is_occupied).tolist()
+        if len(levels) == self.dimension:
+            return None
+        columns = gate[:, levels]
+        into_empty_levels = np.delete(columns, levels, axis=0)
+        if len(levels) == 1 or np.abs(into_empty_levels).max() > tol:
+            solution = solve_isometry(columns, self._graph, levels, tol)
+        else:
+            block = gate[np.ix_(levels, levels)]
+            solution = solve_on_levels(block, self._graph, levels, tol, self._options_for(run))
+        return self._as_choice(solution)
+
+    def solve_touched_levels(self, gate: Matrix, tol: float, run: Run, restate: bool) -> Iterator[_RunChoice]:
+        """Yield choices that synthesise only the rows of `gate` that the next entangler touches, and carry the rest."""
+        if run.touched is None:
             return
-        movable = restate and run.restatable
-        untouched = self._graph.size - len(run.touched)
-        if untouched <= 1 and not movable:
+        is_movable = restate and run.restatable
+        untouched = self.dimension - len(run.touched)
+        if untouched <= 1 and not is_movable:
             return  # Clearing all rows but one clears that one too.
         homes = {level: level for level in run.touched}
-        choices = (False, True) if movable else (False,)
-        for relabel in choices:
+        relabellings = (False, True) if is_movable else (False,)
+        for relabel in relabellings:
             elimination = Elimination(gate, tol)
             sites = clear_rows(elimination, self._graph, homes, relabel=relabel)
             yield self._carry_rest(elimination, sites)
@@ -217,74 +274,96 @@ class _Planner:
             if clear_rows_by_cost(elimination, self._graph, homes):
                 yield self._carry_rest(elimination, homes)
 
-    def _carry_rest(self, elimination: Elimination, sites: dict[int, int]) -> _Move:
-        """Return the move that plays the pulses found so far, and defers the rest of the gate.
+    def _carry_rest(self, elimination: Elimination, sites: dict[int, int]) -> _RunChoice:
+        """Return the choice that applies the pulses found so far, and defers the rest of the gate.
 
         Those pulses have cleared some rows, and `sites` has the level on which each of them ended.
         """
+        solution = elimination.solution(sites)
         # The solution holds the phase of each cleared row, so the gate that is carried has exactly 1 there.
-        solution, carried = elimination.solution(sites), elimination.matrix
+        carried = elimination.matrix
         for row, site in sites.items():
             carried[row, :] = 0.0
             carried[:, site] = 0.0
             carried[row, site] = 1.0
         if isinstance(self._graph, PricedGraph):
-            others = [level for level in range(self._graph.size) if level not in sites.values()]
-            solution = in_basis(solution, for_tolerance(self._graph, elimination.tol), free_levels=others)
-            if basis_of(self._graph) == "r":  # The phases of the other levels are carried too.
-                global_phase = solution.phases[next(iter(sites.values()))] if sites else 0.0
+            free_levels = [level for level in range(self.dimension) if level not in sites.values()]
+            solution = in_basis(solution, for_tolerance(self._graph, elimination.tol), free_levels=free_levels)
+            if basis_of(self._graph) == "r":  # The phases of the free levels are carried too.
+                global_phase = 0.0
+                if sites:
+                    first_site = next(iter(sites.values()))
+                    global_phase = solution.phases[first_site]
                 carried = carried * np.exp(1j * (np.array(solution.phases) - global_phase))
-                solution = solution._replace(phases=[global_phase] * self._graph.size)
-        return self.move(solution, carried)
+                solution = solution._replace(phases=[global_phase] * self.dimension)
+        return self._as_choice(solution, carried)
 
 
-class _Moves:
-    """The ways to play one run after a gate that was carried. Circuits repeat these, so they are shared.
+class _RunChoices:
+    """The ways to synthesise one run after a gate that was carried. Circuits repeat these, so they are shared.
 
     Attributes:
-        whole: The move that plays all of it.
-        occupied: The one that plays it only for the states that occur, if those are not all.
+        whole: The choice that synthesises all of it.
+        occupied: The one that synthesises it only for the states that occur, if those are not all.
     """
 
     def __init__(
-        self, planner: _Planner, carried: Matrix | None, merged: Matrix | None, tol: float, run: Run, restate: bool
+        self,
+        planner: _DeferralPlanner,
+        carried: Matrix | None,
+        merged: Matrix | None,
+        tol: float,
+        run: Run,
+        restate: bool,
     ) -> None:
-        self._planner, self._gate, self._rest = planner, _product([carried, merged]), (tol, run, restate)
-        self.whole, self.occupied = _Move(0.0, 0, ()), None
+        self._solve_touched_levels = partial(planner.solve_touched_levels, tol=tol, run=run, restate=restate)
+        self._gate = _multiply([carried, merged])
+        self.whole = _RunChoice(0.0, 0, ())
+        self.occupied: _RunChoice | None = None
         if self._gate is not None:
-            self.whole = planner.move(planner.on_all_levels(self._gate, tol, run))
-            if solution := planner.on_occupied_levels(carried, self._gate, tol, run):
-                self.occupied = planner.move(solution)
+            self.whole = planner.solve_all_levels(self._gate, tol, run)
+            self.occupied = planner.solve_occupied_levels(carried, self._gate, tol, run)
 
     @cached_property
-    def partial(self) -> list[list[_Move]]:
-        """The moves that play only what the next entangler needs: of the whole gate, and of the `occupied` one."""
-        narrower = self.occupied and product(*self.occupied.played[0][:2])
-        return [list(self._planner.on_touched_levels(gate, *self._rest)) for gate in (self._gate, narrower)]
+    def parts_of_whole(self) -> list[_RunChoice]:
+        """The choices that synthesise only what the next entangler needs of the whole gate."""
+        if self._gate is None:
+            return []
+        return list(self._solve_touched_levels(self._gate))
+
+    @cached_property
+    def parts_of_occupied(self) -> list[_RunChoice]:
+        """The choices that synthesise only what the next entangler needs of the gate that `occupied` applies."""
+        if self.occupied is None:
+            return []
+        (solution,) = self.occupied.solutions
+        gate = product(solution.pulses, solution.phases)
+        return list(self._solve_touched_levels(gate))
 
 
-def _key_of_moves(
-    planner: _Planner, carried: Matrix | None, merged: Matrix | None, tol: float, run: Run, restate: bool
+def _key_of_choices(
+    planner: _DeferralPlanner, carried: Matrix | None, merged: Matrix | None, tol: float, run: Run, restate: bool
 ) -> Hashable:
-    if planner.size > SMALL:
+    """Return all that the choices for a run depend on, or None if the qudit is too large to remember them."""
+    if planner.dimension > SMALL:
         return None
     return planner, content([carried, merged, run.support]), tol, run.touched, restate and run.restatable
 
 
-_planner = cached(64)(_Planner)
-_moves = cached_by(_key_of_moves, 2048)(_Moves)
-_solved_once = cached_by(
-    lambda gate, graph, options: (
-        (gate.matrix.tobytes(), gate.tol, graph, options)
-        if graph.size <= SMALL and not isinstance(gate, Pulses)
-        else None
-    ),
-    1024,
-)(solved_alone)
+def _key_of_solution(gate: Gate, graph: TransitionGraph, options: Options) -> Hashable:
+    """Return all that the pulses of one gate depend on, or None if they are not worth remembering."""
+    if graph.size > SMALL or isinstance(gate, Pulses):
+        return None
+    return gate.matrix.tobytes(), gate.tol, graph, options
 
 
-def _product(gates: Sequence[Matrix | None]) -> Matrix | None:
-    """Return the product of gates in the order of play, where None is the identity."""
+_shared_planner = cached(64)(_DeferralPlanner)
+_shared_choices = cached_by(_key_of_choices, 2048)(_RunChoices)
+_shared_solution = cached_by(_key_of_solution, 1024)(solved_alone)
+
+
+def _multiply(gates: Sequence[Matrix | None]) -> Matrix | None:
+    """Return G_n ⋯ G_2·G_1 for the gates G_1, G_2, …, G_n, where None is the identity."""
     total = None
     for gate in gates:
         if gate is not None:

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -25,28 +26,33 @@ from ..machines.natives.entangler import DiagonalPlan, NativeEntangler
 _MAX_TABLES = 8
 
 
+class _OrientedPlan(NamedTuple):
+    """A plan for a table of phases, and the `roles`: the qudit of the table's rows, and that of its columns."""
+
+    plan: DiagonalPlan
+    roles: tuple[int, int]
+
+
 class DiagonalGate:
-    """The ways to play a gate in diagonal form on the qudits 0 and 1. They are counted at once, and built on demand."""
+    """The ways to implement a gate in diagonal form on the qudits 0 and 1. They are counted now, and built later."""
 
     def __init__(
         self, form: DiagonalForm, graphs: Sequence[TransitionGraph], entangler: NativeEntangler, tol: float
     ) -> None:
         self._forms = {(0, 1): form, (1, 0): form.exchanged()}
         # If the two qudits are alike in everything, so are their roles.
-        is_symmetric = graphs[0] is graphs[1] and entangler == entangler.on((1, 0))
-        is_symmetric = is_symmetric and all(
-            np.array_equal(a, b) for a, b in (form.before, (form.table, form.table.T), form.after)
-        )
-        self._ways = _ways(form.table.astype(float).tobytes(), tuple(graphs), entangler, tol, is_symmetric)
+        is_symmetric = graphs[0] is graphs[1] and entangler == entangler.on((1, 0)) and _is_symmetric(form)
+        entries = form.table.astype(float).tobytes()
+        self._plans = _find_plans(entries, tuple(graphs), entangler, tol, is_symmetric)
 
     @property
     def entanglers(self) -> float:
         """The fewest entanglers of any way, or infinity if this entangler has none."""
-        return self._ways[0][0].entanglers if self._ways else math.inf
+        return self._plans[0].plan.entanglers if self._plans else math.inf
 
     def ways_within(self, entanglers: float) -> int:
         """Return how many ways take at most so many entanglers."""
-        return sum(plan.entanglers <= entanglers for plan, _ in self._ways)
+        return sum(plan.entanglers <= entanglers for plan, _ in self._plans)
 
     def ways(self) -> Iterator[list[Gate]]:
         """Yield the ways, those with the fewest entanglers first.
@@ -55,38 +61,60 @@ class DiagonalGate:
             TAQRError: If there is none, because levels are not connected.
         """
         errors = []
-        for plan, roles in self._ways:
+        for plan, roles in self._plans:
             form = self._forms[roles]
             try:
-                operations, played = plan.build()
+                operations, applied_table = plan.build()
             except TAQRError as error:
                 errors.append(error)
                 continue
-            rest = form.table - played  # Constants for the rows and the columns.
+            rest = form.table - applied_table  # A constant for each row, plus one for each column.
+            row_phases = phase_gate(rest[:, 0])
+            column_phases = phase_gate(rest[0] - rest[0, 0])
             before = [local(qudit, matrix) for qudit, matrix in enumerate(form.before)]
-            after = [
-                local(0, form.after[0] @ phase_gate(rest[:, 0])),
-                local(1, form.after[1] @ phase_gate(rest[0] - rest[0, 0])),
-            ]
-            yield renumbered(joined([*before, *operations, *after]), roles)
-        if len(errors) == len(self._ways):
+            after = [local(0, form.after[0] @ row_phases), local(1, form.after[1] @ column_phases)]
+            gates = joined([*before, *operations, *after])
+            yield renumbered(gates, roles)
+        if len(errors) == len(self._plans):
             raise errors[0]
 
 
+def _is_symmetric(form: DiagonalForm) -> bool:
+    """Return whether a diagonal form stays exactly the same when its two qudits are exchanged."""
+    return (
+        np.array_equal(form.before[0], form.before[1])
+        and np.array_equal(form.table, form.table.T)
+        and np.array_equal(form.after[0], form.after[1])
+    )
+
+
 @cached(1024)
-def _ways(
+def _find_plans(
     entries: bytes, graphs: tuple[TransitionGraph, ...], entangler: NativeEntangler, tol: float, is_symmetric: bool
-) -> list[tuple[DiagonalPlan, tuple[int, int]]]:
-    """Return the plans for a table, each with the qudits of its rows and its columns, the shortest first."""
-    given = np.frombuffer(entries).reshape(graphs[0].size, -1)
-    if is_zero(given - given[:, :1] - given[0] + given[0, 0], tol).all():
-        return [(DiagonalPlan(0, lambda: ([], np.zeros_like(given))), (0, 1))]
-    ways = []
-    for roles, oriented in [((0, 1), given), ((1, 0), given.T)][: 1 if is_symmetric else 2]:
-        tables: list[np.ndarray] = []
-        for table in balanced_tables(oriented, tol):
-            if len(tables) < _MAX_TABLES and not any(is_zero(table - seen, tol).all() for seen in tables):
-                tables.append(table)
-                plans = entangler.on(roles).diagonal_plans(table, [graphs[qudit] for qudit in roles], tol)
-                ways += [(plan, roles) for plan in plans]
-    return sorted(ways, key=lambda way: way[0].entanglers)
+) -> list[_OrientedPlan]:
+    """Return the plans for the table of phases with these entries, the shortest first."""
+    table = np.frombuffer(entries).reshape(graphs[0].size, -1)
+    entangling_part = table - table[:, :1] - table[0] + table[0, 0]
+    if is_zero(entangling_part, tol).all():
+        empty_plan = DiagonalPlan(0, lambda: ([], np.zeros_like(table)))
+        return [_OrientedPlan(empty_plan, (0, 1))]
+
+    orientations = {(0, 1): table}
+    if not is_symmetric:
+        orientations[1, 0] = table.T
+    plans = []
+    for roles, oriented_table in orientations.items():
+        oriented_graphs = [graphs[qudit] for qudit in roles]
+        for balanced in _distinct_balanced_tables(oriented_table, tol):
+            for plan in entangler.on(roles).diagonal_plans(balanced, oriented_graphs, tol):
+                plans.append(_OrientedPlan(plan, roles))
+    return sorted(plans, key=lambda oriented: oriented.plan.entanglers)
+
+
+def _distinct_balanced_tables(table: np.ndarray, tol: float) -> list[np.ndarray]:
+    """Return the first few balanced forms of a table that differ from each other, modulo 2π."""
+    distinct: list[np.ndarray] = []
+    for balanced in balanced_tables(table, tol):
+        if len(distinct) < _MAX_TABLES and not any(is_zero(balanced - seen, tol).all() for seen in distinct):
+            distinct.append(balanced)
+    return distinct

@@ -50,59 +50,94 @@ class Isometry:
         graphs: Sequence[TransitionGraph],
         entangler: NativeEntangler,
     ) -> None:
-        self.core, self.inputs, self.outputs = core, inputs, outputs
-        self._real_graphs, self._entangler = graphs, entangler
-        self._levels, self.is_connected = [], True
-        for before, after, graph in zip(inputs, outputs, graphs, strict=True):
-            size = min(max(before.shape[1], after.shape[1], 2), graph.size) if entangler.shrinks else graph.size
-            used = [*occupied(before, graph.size), *occupied(after, graph.size)]
-            preferred = used if entangler.names_levels and size < graph.size else []
-            self._levels.append(list(dict.fromkeys([*preferred, *range(graph.size)]))[:size])
-            self.is_connected &= any(not mask_of([*used, *self._levels[-1]]) & ~group for group in graph.groups)
-        self.dimensions = tuple(map(len, self._levels))
-        self.graphs = tuple(map(_graph_among, graphs, map(tuple, self._levels)))
+        self.core = core
+        self.inputs = inputs
+        self.outputs = outputs
+        self._real_graphs = graphs
+        self._entangler = entangler
+        self._levels: list[list[int]] = []  # For each qudit, the real level that each level of the core stands on.
+        self.is_connected = True
+        for input_states, output_states, graph in zip(inputs, outputs, graphs, strict=True):
+            used = [*occupied(input_states, graph.size), *occupied(output_states, graph.size)]
+            dimension = graph.size
+            if entangler.shrinks:
+                needed = max(input_states.shape[1], output_states.shape[1], 2)
+                dimension = min(needed, graph.size)
+            preferred = used if entangler.names_levels and dimension < graph.size else []
+            levels = _choose_levels(preferred, graph.size, dimension)
+            self._levels.append(levels)
+            if not _is_in_one_group([*used, *levels], graph):
+                self.is_connected = False
+        self.dimensions = tuple(len(levels) for levels in self._levels)
+        self.graphs = tuple(
+            _graph_among(graph, tuple(levels)) for graph, levels in zip(graphs, self._levels, strict=True)
+        )
 
     @classmethod
     def of(cls, operation: Gate, graphs: Sequence[TransitionGraph], entangler: NativeEntangler, tol: float) -> Isometry:
         """Return what an operation does to the states that can occur. `graphs` are those of its involved qudits."""
         dimensions = {qudit: graph.size for qudit, graph in zip(operation.involved, graphs, strict=True)}
-        columns, own = operation.columns(dimensions), operation.own_levels(dimensions)
-        reached = list(map(basis, output_supports(columns, len(own), tol), map(len, own)))
+        columns = operation.columns(dimensions)
+        gate_levels = operation.own_levels(dimensions)
+        supports = output_supports(columns, len(gate_levels), tol)
+        reached = [basis(support, len(levels)) for support, levels in zip(supports, gate_levels, strict=True)]
         core = on_axes(columns, [states.conj().T for states in reached])
-        embeddings = list(map(level_columns, dimensions.values(), own))
-        inputs, outputs = (list(map(np.matmul, embeddings, side)) for side in (operation.inputs(dimensions), reached))
+
+        inputs = []
+        outputs = []
+        for axis, input_states in enumerate(operation.inputs(dimensions)):
+            embedding = level_columns(graphs[axis].size, gate_levels[axis])  # (real level, level of the gate)
+            inputs.append(embedding @ input_states)
+            outputs.append(embedding @ reached[axis])
         return cls(core, inputs, outputs, graphs, entangler)
 
     @property
     def is_square(self) -> bool:
         """Whether each qudit has as many outputs as inputs."""
-        return self.core.shape[: len(self.dimensions)] == self.core.shape[len(self.dimensions) :]
+        count = len(self.dimensions)
+        return self.core.shape[:count] == self.core.shape[count:]
 
     @property
     def states(self) -> tuple[int, ...]:
         """The numbers of the basis states of the core that stand for its inputs."""
-        grid = np.arange(math.prod(self.dimensions)).reshape(self.dimensions)
-        return tuple(grid[tuple(slice(own.shape[1]) for own in self.inputs)].ravel().tolist())
+        numbers = np.arange(math.prod(self.dimensions)).reshape(self.dimensions)
+        input_levels = tuple(slice(states.shape[1]) for states in self.inputs)
+        return tuple(numbers[input_levels].ravel().tolist())
 
     def columns(self) -> Matrix:
-        """Return the core as an (n, k) matrix, with a column for each input."""
-        shape = self.core.shape[len(self.dimensions) :]
-        padded = np.zeros((*self.dimensions, *shape), np.complex128)
-        padded[tuple(map(slice, self.core.shape))] = self.core
-        return padded.reshape(-1, math.prod(shape))
+        """Return the core as an (n, k) matrix, with a row for each of its basis states and a column for each input."""
+        input_shape = self.core.shape[len(self.dimensions) :]
+        padded = np.zeros((*self.dimensions, *input_shape), np.complex128)
+        corner = tuple(slice(length) for length in self.core.shape)
+        padded[corner] = self.core
+        return padded.reshape(-1, math.prod(input_shape))
 
     def as_unitary(self) -> Matrix:
         """Return a unitary on the levels of the core that has these columns, as a tensor."""
         return completed(self.columns(), self.states).reshape(self.dimensions * 2)
 
     def on_real_levels(self, operations: Iterable[Gate]) -> list[Gate]:
-        """Return what plays the gate, given operations that play its core."""
-        ends = [
-            [local(q, completed(states, self._levels[q][: states.shape[1]])) for q, states in enumerate(side)]
-            for side in (self.inputs, self.outputs)
-        ]
-        before = [gate.replace(matrix=gate.matrix.conj().T) for gate in ends[0]]
-        return joined([*before, *_embedded(operations, self._levels, self._real_graphs, self._entangler), *ends[1]])
+        """Return gates that implement the whole gate, given operations that implement its core."""
+        before = [local(qudit, self._frame(qudit, states).conj().T) for qudit, states in enumerate(self.inputs)]
+        after = [local(qudit, self._frame(qudit, states)) for qudit, states in enumerate(self.outputs)]
+        middle = _embed(operations, self._levels, self._real_graphs, self._entangler)
+        return joined([*before, *middle, *after])
+
+    def _frame(self, qudit: int, states: Matrix) -> Matrix:
+        """Return a one-qudit gate that takes the first levels of the core to the columns of `states`."""
+        return completed(states, self._levels[qudit][: states.shape[1]])
+
+
+def _choose_levels(preferred: Iterable[int], dimension: int, count: int) -> list[int]:
+    """Return at most `count` distinct levels of a qudit: the preferred ones, and then the lowest."""
+    levels = list(dict.fromkeys([*preferred, *range(dimension)]))
+    return levels[:count]
+
+
+def _is_in_one_group(levels: Sequence[int], graph: TransitionGraph) -> bool:
+    """Return whether allowed transitions connect all of some levels."""
+    mask = mask_of(levels)
+    return any(mask & group == mask for group in graph.groups)
 
 
 @cached(256)
@@ -114,11 +149,12 @@ def _graph_among(graph: TransitionGraph, levels: tuple[int, ...]) -> TransitionG
     return among if len(among.groups) == 1 else _complete_graph(len(levels))
 
 
-def _complete_graph(size: int) -> TransitionGraph:
-    return transition_graph(size, tuple((a, b, 1.0) for a, b in combinations(range(size), 2)), False)
+def _complete_graph(dimension: int) -> TransitionGraph:
+    edges = tuple((a, b, 1.0) for a, b in combinations(range(dimension), 2))
+    return transition_graph(dimension, edges, False)
 
 
-def _embedded(
+def _embed(
     operations: Iterable[Gate],
     levels: Sequence[Sequence[int]],
     graphs: Sequence[TransitionGraph],
@@ -128,51 +164,65 @@ def _embedded(
 ) -> list[Gate]:
     """Return operations with each level n of qudit q moved to `levels[q][n]`.
 
-    The other levels are either empty, or are treated like the last of those.
+    The remaining levels are empty, or with `last_stands_for_others` are treated like the last of those.
     """
-    result: list[Gate] = []
+    embedded: list[Gate] = []
     for operation in operations:
+        qudits = operation.qudits
         if operation.is_local:
-            (qudit,) = operation.qudits
+            (qudit,) = qudits
             matrix = np.eye(graphs[qudit].size, dtype=np.complex128)
             if last_stands_for_others:
                 matrix *= operation.matrix[-1, -1]
             matrix[np.ix_(levels[qudit], levels[qudit])] = operation.matrix
-            result.append(local(qudit, matrix))
-        elif few := few_level_gate(operation):
-            gate, qudits = few.relabelled([levels[qudit] for qudit in operation.qudits]), operation.qudits
-            played = entangler.on(qudits).in_place(gate, [graphs[qudit] for qudit in qudits], FINEST)
-            result += renumbered(played, operation.qudits)
-        else:  # It is lowered on the lowest levels, and does the same there in a qudit of any size.
-            result.append(operation)
-    return joined(result)
+            embedded.append(local(qudit, matrix))
+        elif native := few_level_gate(operation):
+            relabelled = native.relabelled([levels[qudit] for qudit in qudits])
+            pair_graphs = [graphs[qudit] for qudit in qudits]
+            gates = entangler.on(qudits).in_place(relabelled, pair_graphs, FINEST)
+            embedded += renumbered(gates, qudits)
+        else:  # It is lowered on the lowest levels, and does the same there in a qudit of any dimension.
+            embedded.append(operation)
+    return joined(embedded)
 
 
-def converted(
+def convert_native(
     gate: FewLevelGate, graphs: Sequence[TransitionGraph], entangler: NativeEntangler, tol: float
 ) -> list[Gate]:
     """Return one kind of native gate in another, with no matrix on all levels of its qudits.
 
+    It is lowered on a few levels of each qudit, of which the last stands for all that are left out.
+
     Raises:
         TAQRError: If every construction involves all levels.
     """
-    levels = [
-        list(dict.fromkeys([*touched, *range(graph.size)]))[:_FEW_LEVELS]
-        for touched, graph in zip(gate.touched, graphs, strict=True)
-    ]
-    dimensions = [len(own) for own in levels]
-    small = gate.relabelled([{level: place for place, level in enumerate(own)} for own in levels])  # type: ignore[misc]
-    shortened = [size < graph.size for size, graph in zip(dimensions, graphs, strict=True)]
+    levels = []
+    indices = []
+    stand_ins: dict[int, int] = {}
+    for qudit, graph in enumerate(graphs):
+        chosen = _choose_levels(gate.touched[qudit], graph.size, _FEW_LEVELS)
+        levels.append(chosen)
+        indices.append({level: index for index, level in enumerate(chosen)})
+        if len(chosen) < graph.size:
+            stand_ins[qudit] = len(chosen) - 1
+    dimensions = [len(chosen) for chosen in levels]
+    small_gate = gate.relabelled(indices)  # type: ignore[arg-type]
 
-    def spares_the_last_level(operation: Gate) -> bool:
-        if few := few_level_gate(operation):
-            pairs = zip(operation.qudits, few.touched, strict=True)
-            return not any(shortened[qudit] and dimensions[qudit] - 1 in touched for qudit, touched in pairs)
-        return not shortened[operation.qudits[0]] or bool(np.abs(operation.matrix[-1, :-1]).max() <= FINEST)
-
-    form = diagonal_form(small.tensor(dimensions), tol)
-    ways = DiagonalGate(form, [_complete_graph(size) for size in dimensions], entangler, tol).ways() if form else []
-    for way in ways:
-        if all(map(spares_the_last_level, way)):
-            return _embedded(way, levels, graphs, entangler, last_stands_for_others=True)
+    if form := diagonal_form(small_gate.tensor(dimensions), tol):
+        small_graphs = [_complete_graph(dimension) for dimension in dimensions]
+        for way in DiagonalGate(form, small_graphs, entangler, tol).ways():
+            if all(_spares_levels(operation, stand_ins) for operation in way):
+                return _embed(way, levels, graphs, entangler, last_stands_for_others=True)
     raise TAQRError("Its qudits are too large for a construction in this entangler.")
+
+
+def _spares_levels(operation: Gate, last_levels: dict[int, int]) -> bool:
+    """Return whether a gate does no more than a one-qudit phase to the last level of each qudit in `last_levels`."""
+    if native := few_level_gate(operation):
+        for qudit, touched in zip(operation.qudits, native.touched, strict=True):
+            if qudit in last_levels and last_levels[qudit] in touched:
+                return False
+        return True
+    if operation.qudits[0] not in last_levels:
+        return True
+    return bool(np.abs(operation.matrix[-1, :-1]).max() <= FINEST)

@@ -20,12 +20,12 @@ from ..graphs.graph import TransitionGraph
 from ..machines.coupling import Pair
 from ..machines.natives.entangler import NativeEntangler
 from ..synthesis.options import Options
-from .candidates import Candidate, Lowered, cheapest, plays_gate
+from .candidates import Candidate, Lowered, cheapest, implements_gate
 from .constructions import Graphs
 from .fits.fitting import Effort, Fit, FitTask, WarmStarts
-from .frames import Isometry, converted
+from .frames import convert_native
 from .prices import Price
-from .pulses import confined, deferred
+from .pulses import confine_gates, defer_pulses
 from .two_qudits import Lowering
 
 
@@ -41,11 +41,18 @@ class _Request(NamedTuple):
     price: Price | None
 
 
+class _LoweredPiece(NamedTuple):
+    """A lowered piece of a gate, and the qudits of that gate that its qudits 0 and 1 stand for."""
+
+    lowered: Lowered
+    qudits: tuple[int, ...]
+
+
 @dataclass
 class LoweringMemo:
     """What has been worked out for the gates of one circuit. It holds on any layout, so lowerers can share it."""
 
-    history: WarmStarts = field(default_factory=WarmStarts)
+    warm_starts: WarmStarts = field(default_factory=WarmStarts)
     fits: dict[tuple[object, ...], Fit | None] = field(default_factory=dict)
     # The cache for all circuits is small, and must not drop a gate between two stages of one circuit.
     lowerings: dict[_Request, Lowering] = field(default_factory=dict)
@@ -55,12 +62,13 @@ class LoweringMemo:
 class Lowerer:
     """Lowers gates on pairs of a circuit's qudits.
 
-    What depends on the gate alone is shared between circuits. A fit that starts from an earlier one is not, so that a
-    result never depends on what was compiled before its circuit.
+    What depends on the gate alone is shared between circuits. A fit with a warm start is not, so that a result never
+    depends on what was compiled before its circuit.
 
     Attributes:
         graphs: The transitions between each qudit's working levels.
-        pairs_among: Returns the pairs that a fit on some qudits should use, by their places in that list; or None.
+        dimensions: The number of each qudit's working levels.
+        pairs_among: Returns the pairs that a fit on some qudits should use, by their indices in that list; or None.
         entangler_on: Returns the entangler of some qudits, which it numbers anew from 0.
         searches: Whether to look for fewer entanglers than the constructions and a general fit take.
     """
@@ -75,37 +83,54 @@ class Lowerer:
         *,
         searches: bool,
     ) -> None:
-        self.graphs, self.searches = graphs, searches
-        self.pairs_among, self.entangler_on = cache(pairs_among), cache(entangler_on)
-        self._price_on = cache(price_on)
+        self.graphs = graphs
         self.dimensions = [graph.size for graph in graphs]
+        self.pairs_among = cache(pairs_among)
+        self.entangler_on = cache(entangler_on)
+        self.searches = searches
+        self._price_on = cache(price_on)
         self._memo = memo
-        self._of_gate: dict[Gate, Lowering] = {}
+        self._lowering_of: dict[Gate, Lowering] = {}
 
     def lowering(self, gate: Gate, *, keep: bool = True) -> Lowering:
-        """Return the lowering of a gate's matrix, on the qudits 0 and 1 in the order of `gate.involved`."""
-        if keep and gate in self._of_gate:
-            return self._of_gate[gate]
-        involved = gate.involved
-        graphs = tuple(self.graphs[qudit] for qudit in involved)
-        check_lowerable(amplitudes := graphs[0].size * graphs[1].size, "It")
-        supports = content(if_any_known(gate.supports))
-        tol, effort = structure_tolerance(gate.tol, amplitudes), Effort(self.searches, gate.budget)
-        entries, price = gate.tensor(self.dimensions).tobytes(), self._price_on(involved)
-        request = _Request(entries, supports, graphs, self.entangler_on(involved), tol, effort, price)
-        lowering = self._memo.lowerings.get(request) or _shared(request)
+        """Return the lowering of a gate's matrix, on the qudits 0 and 1 in the order of `gate.involved`.
+
+        With `keep`, it is remembered for the rest of the circuit.
+        """
+        if keep and gate in self._lowering_of:
+            return self._lowering_of[gate]
+        graphs = self._graphs_of(gate.involved)
+        amplitudes = graphs[0].size * graphs[1].size
+        check_lowerable(amplitudes, "It")
+        request = _Request(
+            entries=gate.tensor(self.dimensions).tobytes(),
+            supports=content(if_any_known(gate.supports)),
+            graphs=graphs,
+            price=self._price_on(gate.involved),
+            entangler=self.entangler_on(gate.involved),
+            tol=structure_tolerance(gate.tol, amplitudes),
+            effort=Effort(self.searches, gate.budget),
+        )
+        lowering = self._memo.lowerings.get(request) or _shared_lowering(request)
         if keep:
-            self._memo.lowerings[request] = self._of_gate[gate] = lowering
+            self._memo.lowerings[request] = lowering
+            self._lowering_of[gate] = lowering
         return lowering
 
     def estimate(self, gate: Gate) -> float:
         """Return the entanglers that a gate will most likely take, found without a fit."""
-        return own.entanglers if (own := self._without_matrix(gate)) else self.lowering(gate).estimate
+        if lowered := self._lower_without_matrix(gate):
+            return lowered.entanglers
+        return self.lowering(gate).estimate
 
     def least(self, gate: Gate) -> float:
         """Return a `cost` that a gate will not fall below."""
-        count = own.entanglers if (own := self._without_matrix(gate)) else self.lowering(gate).least
-        return count * price.least if (price := self._price_on(gate.involved)) else count
+        lowered = self._lower_without_matrix(gate)
+        entanglers = lowered.entanglers if lowered else self.lowering(gate).least
+        price = self._price_on(gate.involved)
+        if price is None:
+            return entanglers
+        return entanglers * price.least
 
     def cost(self, gate: Gate) -> float:
         """Return what a gate costs in typical entanglers. Without a calibration, that is their number.
@@ -113,8 +138,11 @@ class Lowerer:
         Raises:
             TAQRError: If it cannot be lowered.
         """
-        lowered, price = self.lowered(gate), self._price_on(gate.involved)
-        return price.of(lowered, tuple(self.graphs[q] for q in gate.involved)) if price else lowered.entanglers
+        lowered = self.lowered(gate)
+        price = self._price_on(gate.involved)
+        if price is None:
+            return lowered.entanglers
+        return price.of(lowered, self._graphs_of(gate.involved))
 
     def lowered(self, gate: Gate) -> Lowered:
         """Return a gate as native entanglers and one-qudit gates, on the qudits 0 and 1.
@@ -122,74 +150,101 @@ class Lowerer:
         Raises:
             TAQRError: If it is too large, or needs levels that are not connected.
         """
-        return self._without_matrix(gate) or self._result(self.lowering(gate))
+        return self._lower_without_matrix(gate) or self._build(self.lowering(gate))
 
-    def _without_matrix(self, gate: Gate) -> Lowered | None:
-        """Return what plays a native gate that can stay native, or that is too large for a matrix."""
-        if not isinstance(gate, Native):
-            return None
-        graphs, entangler = tuple(self.graphs[qudit] for qudit in gate.qudits), self.entangler_on(gate.qudits)
-        is_large = graphs[0].size * graphs[1].size > MAX_LOWERED
-        if not entangler.plays(gate.gate):
-            if is_large and isinstance(gate.gate, FewLevelGate) and issubclass(entangler.gate_type, FewLevelGate):
-                return _converted(gate.gate, graphs, entangler, structure_tolerance(gate.tol, MAX_LOWERED))
-            return None
-        if not is_large and (gate.budget or any(support is not None for support in gate.supports)):
-            lowering = self.lowering(gate)  # It may need no entangler at all.
-            if lowering.simplest == 0 or (lowering.least == 0 and self._result(lowering).entanglers == 0):
-                return None
-        return _in_place(gate.gate, graphs, entangler, gate.tol)
-
-    def _result(self, lowering: Lowering) -> Lowered:
-        if lowering not in self._memo.results:
-            self._memo.results[lowering] = lowering.result(self._memo.history)
-        return self._memo.results[lowering]
-
-    def fitted(self, task: FitTask, isometry: Isometry, most: float) -> list[Gate] | None:
+    def fit_gate(self, task: FitTask, most: float) -> list[Gate] | None:
         """Return a gate on any number of qudits in at most `most` entanglers, or None if no fit is found."""
         if most < task.least_by_counting:
             return None
-        key = task.layouts, task.target.tobytes(), task.effort, most
+        key = task.family, task.target.tobytes(), task.effort, most
         if key not in self._memo.fits:
-            self._memo.fits[key] = self._memo.history.continued(task, most) or task.run(most)
-            if fit := self._memo.fits[key]:
-                self._memo.history.add(task, fit)
+            fit = self._memo.warm_starts.try_fit(task, most) or task.run(most)
+            self._memo.fits[key] = fit
+            if fit:
+                self._memo.warm_starts.add(task, fit)
         fit = self._memo.fits[key]
-        return None if fit is None else isometry.on_real_levels(fit.template.operations(fit.point))
+        if fit is None:
+            return None
+        return task.isometry.on_real_levels(fit.operations())
 
     def with_pulses(self, pieces: Sequence[Gate], method: str, *, defers_later: bool) -> Sequence[Gate]:
         """Return the pieces of one gate as native entanglers, and one-qudit gates that do no more than those need.
 
+        Args:
+            pieces: Gates on one or two qudits. If there is nothing to do, this very sequence is returned.
+            method: The method that synthesises one-qudit gates.
+            defers_later: Whether a later stage defers pulses across the whole circuit.
+
         Raises:
             TAQRError: If a piece is too large, or needs levels that are not connected.
         """
-        qudits = list(dict.fromkeys(qudit for piece in pieces for qudit in piece.involved))
-        graphs = tuple(self.graphs[qudit] for qudit in qudits)
-        if all(piece.is_local for piece in pieces) and all(len(graph.groups) == 1 for graph in graphs):
+        qudits: list[int] = []
+        for piece in pieces:
+            qudits += [qudit for qudit in piece.involved if qudit not in qudits]
+        graphs = self._graphs_of(qudits)
+        is_connected = all(len(graph.groups) == 1 for graph in graphs)
+        if is_connected and all(piece.is_local for piece in pieces):
             return pieces
-        parts = tuple(
-            (
-                _one_qudit(piece.matrix.tobytes()) if piece.is_local else self.lowered(piece),
-                tuple(map(qudits.index, piece.involved)),
-            )
-            for piece in pieces
-        )
-        if defers_later and all(part.is_general for part, _ in parts) and not any(graph.simpler for graph in graphs):
+
+        parts = tuple(self._lower_piece(piece, qudits) for piece in pieces)
+        tol = local_tolerance(max(piece.tol for piece in pieces))
+        is_general = all(part.lowered.is_general for part in parts)
+        if defers_later and is_general and not any(graph.simpler for graph in graphs):
             # Without zeros or costs, deferring now can find nothing that deferring later would not.
-            tol = local_tolerance(max(piece.tol for piece in pieces))
-            steps = (step for part, places in parts for step in renumbered(part.operations, places))
-            return renumbered(confined(list(steps), graphs, tol), qudits)
-        # The graphs hold the costs.
-        options = Options(method, atol=local_tolerance(max(piece.tol for piece in pieces)))
-        return renumbered(_with_pulses(parts, graphs, options), qudits)
+            gates = confine_gates(_concatenate(parts), graphs, tol)
+        else:
+            gates = _defer_among_pieces(parts, graphs, Options(method, atol=tol))  # The graphs hold the costs.
+        return renumbered(gates, qudits)
+
+    def _graphs_of(self, qudits: Sequence[int]) -> Graphs:
+        return tuple(self.graphs[qudit] for qudit in qudits)
+
+    def _lower_piece(self, piece: Gate, qudits: list[int]) -> _LoweredPiece:
+        """Return a piece lowered, with the indices that its qudits have in a list."""
+        lowered = _lower_one_qudit_gate(piece.matrix.tobytes()) if piece.is_local else self.lowered(piece)
+        indices = tuple(qudits.index(qudit) for qudit in piece.involved)
+        return _LoweredPiece(lowered, indices)
+
+    def _lower_without_matrix(self, gate: Gate) -> Lowered | None:
+        """Lower a native gate that can stay native, or that is too large for a matrix. Return None for other gates."""
+        if not isinstance(gate, Native):
+            return None
+        graphs = self._graphs_of(gate.qudits)
+        entangler = self.entangler_on(gate.qudits)
+        is_large = graphs[0].size * graphs[1].size > MAX_LOWERED
+        if entangler.plays(gate.gate):
+            if not is_large and self._needs_no_entangler(gate):
+                return None
+            return _lower_in_place(gate.gate, graphs, entangler, gate.tol)
+        if is_large and isinstance(gate.gate, FewLevelGate) and issubclass(entangler.gate_type, FewLevelGate):
+            tol = structure_tolerance(gate.tol, MAX_LOWERED)
+            return _lower_by_conversion(gate.gate, graphs, entangler, tol)
+        return None
+
+    def _needs_no_entangler(self, gate: Native) -> bool:
+        """Return whether a native gate's known inputs, or its budget of infidelity, let one-qudit gates replace it."""
+        has_known_inputs = any(support is not None for support in gate.supports)
+        if not gate.budget and not has_known_inputs:
+            return False
+        lowering = self.lowering(gate)
+        if lowering.simplest == 0:
+            return True
+        return lowering.least == 0 and self._build(lowering).entanglers == 0
+
+    def _build(self, lowering: Lowering) -> Lowered:
+        """Return the result of a lowering, which is built once for each circuit."""
+        if lowering not in self._memo.results:
+            self._memo.results[lowering] = lowering.build(self._memo.warm_starts)
+        return self._memo.results[lowering]
 
 
 @cached(512)
-def _shared(request: _Request) -> Lowering:
+def _shared_lowering(request: _Request) -> Lowering:
+    """Return the lowering for a request. All circuits share it."""
     dimensions = [graph.size for graph in request.graphs]
     supports = tuple(
-        None if entries is None else np.frombuffer(entries, np.complex128).reshape(size, -1)
-        for entries, size in zip(request.supports, dimensions, strict=False)
+        None if entries is None else np.frombuffer(entries, np.complex128).reshape(dimension, -1)
+        for entries, dimension in zip(request.supports, dimensions, strict=False)
     )
     matrix = np.frombuffer(request.entries, np.complex128).reshape(math.prod(dimensions), -1)
     gate = Unitary((0, 1), matrix, tol=request.tol, supports=supports)
@@ -197,30 +252,48 @@ def _shared(request: _Request) -> Lowering:
 
 
 @cached(1024)
-def _in_place(gate: NativeGate, graphs: Graphs, entangler: NativeEntangler, tol: float) -> Lowered:
-    played = Lowered.of(entangler.in_place(gate, graphs, tol))
-    return played if [*map(type, played.operations)] == [Native] else _checked(played, gate, graphs, tol)
+def _lower_in_place(gate: NativeGate, graphs: Graphs, entangler: NativeEntangler, tol: float) -> Lowered:
+    """Return a gate of the entangler's kind, between any one-qudit gates that bring it onto the driven levels."""
+    lowered = Lowered.of(entangler.in_place(gate, graphs, tol))
+    if len(lowered.operations) == 1 and type(lowered.operations[0]) is Native:
+        return lowered
+    return _check(lowered, gate, graphs, tol)
 
 
 @cached(256)
-def _converted(gate: FewLevelGate, graphs: Graphs, entangler: NativeEntangler, tol: float) -> Lowered:
-    return _checked(Lowered.of(converted(gate, graphs, entangler, tol)), gate, graphs, tol)
+def _lower_by_conversion(gate: FewLevelGate, graphs: Graphs, entangler: NativeEntangler, tol: float) -> Lowered:
+    """Return a native gate of another kind in this entangler."""
+    lowered = Lowered.of(convert_native(gate, graphs, entangler, tol))
+    return _check(lowered, gate, graphs, tol)
 
 
-def _checked(played: Lowered, gate: NativeGate, graphs: Graphs, tol: float) -> Lowered:
-    is_right = partial(plays_gate, Native((0, 1), gate, tol=tol), [graph.size for graph in graphs])
-    return cheapest([Candidate(0, lambda _: played)], is_right)
+def _check(lowered: Lowered, gate: NativeGate, graphs: Graphs, tol: float) -> Lowered:
+    """Return `lowered` if it implements a native gate, and otherwise raise the error of a failed candidate."""
+    dimensions = [graph.size for graph in graphs]
+    is_right = partial(implements_gate, Native((0, 1), gate, tol=tol), dimensions)
+    return cheapest([Candidate(0, lambda _: lowered)], is_right)
 
 
 @cached(256)
-def _one_qudit(entries: bytes) -> Lowered:
-    matrix = np.frombuffer(entries, np.complex128)
-    return Lowered.of([local(0, matrix.reshape(math.isqrt(len(matrix)), -1))])
+def _lower_one_qudit_gate(entries: bytes) -> Lowered:
+    """Return the gate with these entries. Equal gates get the same object, which can then be part of a key."""
+    flat = np.frombuffer(entries, np.complex128)
+    dimension = math.isqrt(len(flat))
+    return Lowered.of([local(0, flat.reshape(dimension, -1))])
+
+
+def _concatenate(parts: Sequence[_LoweredPiece]) -> list[Gate]:
+    """Return the gates of all pieces in turn, each on its qudits."""
+    operations: list[Gate] = []
+    for part in parts:
+        operations += renumbered(part.lowered.operations, part.qudits)
+    return operations
 
 
 @cached(256)
-def _with_pulses(parts: tuple[tuple[Lowered, tuple[int, ...]], ...], graphs: Graphs, options: Options) -> list[Gate]:
-    operations = [step for lowered, qudits in parts for step in renumbered(lowered.operations, qudits)]
-    if options.method in ("static", "square"):  # These play whole gates, in their one order of transitions.
-        return confined(operations, graphs, options.atol)
-    return deferred(operations, graphs, options).operations
+def _defer_among_pieces(parts: tuple[_LoweredPiece, ...], graphs: Graphs, options: Options) -> list[Gate]:
+    """Return the gates of all pieces, with their pulses deferred as far as the method allows."""
+    operations = _concatenate(parts)
+    if options.method in ("static", "square"):  # These synthesise whole gates, in their one order of transitions.
+        return confine_gates(operations, graphs, options.atol)
+    return defer_pulses(operations, graphs, options).operations

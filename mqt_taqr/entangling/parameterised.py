@@ -10,6 +10,7 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import islice
+from typing import NamedTuple
 
 import numpy as np
 
@@ -26,115 +27,190 @@ from .lowerer import Lowerer
 from .splitting.gates import Splitter
 from .splitting.pieces import Pieces
 
-_SAME, _MOST_WAYS, _TRIAL_POWER = 1e-14, 8, -317.3
+# Angles and entries that differ by no more than this are the same for both powers.
+_SAME = 1e-14
+# So many constructions in each entangler are compared.
+_MOST_WAYS = 8
+# A construction is checked at this power, and may deviate by so much there.
+_TRIAL_POWER = -317.3
+_TRIAL_TOL = 1e-9
 _POWER = LinearExpression({"power": 1.0})
 
 
+class _WayCost(NamedTuple):
+    """What constructions are compared by, in this order.
+
+    Attributes:
+        entanglers: Their number.
+        log_slope: The logarithm of how fast their angles grow with the parameters, rounded so that near ties count.
+        entries: The entries above the diagonal of the one-qudit gates, which stand for their pulses.
+    """
+
+    entanglers: float
+    log_slope: float
+    entries: int
+
+
 def split_evolution(evolution: Evolution, lowerer: Lowerer, *, as_trees: bool) -> list[Operation]:
-    """Return fixed gates and evolutions on at most two qudits that play one on more."""
-    both = [Pieces(evolution.at(power), lowerer, fits=False) for power in (1, 2)]
-    first, second = (Splitter(pieces, as_trees=as_trees).split(pieces.whole()) for pieces in both)
-    if not _plays(evolution, _for_any_power(first, second, _POWER), lowerer):
+    """Return fixed gates and evolutions on at most two qudits that implement an evolution on more."""
+    splits = []
+    for power in (1, 2):
+        pieces = Pieces(evolution.at(power), lowerer, fits=False)
+        splits.append(Splitter(pieces, as_trees=as_trees).split(pieces.whole()))
+    operations = _extrapolate_and_check(evolution, splits[0], splits[1], lowerer, has_free_angles=True)
+    if operations is None:
         raise TAQRError("No construction for it was found whose angles are linear. Please report this.")
-    return _for_any_power(first, second, evolution.power) or []
+    return operations
 
 
 def lowered_evolution(evolution: Evolution, lowerer: Lowerer) -> list[Operation]:
-    """Return native entanglers, whose angles may be `LinearExpression`, and one-qudit operations that play one on two qudits.
+    """Return an evolution on two qudits as native entanglers and one-qudit operations, whose angles may be expressions.
 
     Raises:
         TAQRError: If it is too large, or needs levels that are not connected.
     """
-    own, qudits = lowerer.entangler_on(evolution.qudits), evolution.qudits
-    lowerings = [lowerer.lowering(evolution.at(power), keep=False) for power in (1, 2)]
-    found: list[list[Operation]] = []
-    # An entangler without a free angle plays the fixed gates of a construction in another.
-    for entangler in [own] if own.has_constructions else [CExEntangler(), CZEntangler()]:
-        for first, second in islice(
-            zip(*(one.diagonal_ways(entangler) for one in lowerings), strict=False), _MOST_WAYS
-        ):
-            way = renumbered(first, qudits), renumbered(second, qudits)
-            if _plays(evolution, _for_any_power(*way, _POWER, has_phases=entangler is own), lowerer):
-                found.append(_for_any_power(*way, evolution.power, has_phases=entangler is own) or [])
-    if not found:
+    native_entangler = lowerer.entangler_on(evolution.qudits)
+    is_native = native_entangler.has_constructions
+    # An entangler without a free angle implements the fixed gates of a construction in another.
+    entanglers = [native_entangler] if is_native else [CExEntangler(), CZEntangler()]
+    at_one = lowerer.lowering(evolution.at(1), keep=False)
+    at_two = lowerer.lowering(evolution.at(2), keep=False)
+
+    ways: list[list[Operation]] = []
+    for entangler in entanglers:
+        constructions = zip(at_one.diagonal_ways(entangler), at_two.diagonal_ways(entangler), strict=False)
+        for first, second in islice(constructions, _MOST_WAYS):
+            first = renumbered(first, evolution.qudits)
+            second = renumbered(second, evolution.qudits)
+            way = _extrapolate_and_check(evolution, first, second, lowerer, has_free_angles=is_native)
+            if way is not None:
+                ways.append(way)
+    if not ways:
         raise TAQRError("No construction for it was found whose angles are linear. Are its levels connected?")
-    best = min(found, key=lambda way: _cost(way, lowerer, is_native=own.has_constructions))
-    if own.has_constructions:
-        return [new for old in best for new in _in_range(old, lowerer.dimensions, lowerings[0].sizes_in_use)]
-    return [
-        new
-        for old in best
-        for new in (renumbered(lowerer.lowered(old).operations, old.qudits) if isinstance(old, Native) else [old])
-    ]
 
-
-def _cost(way: Sequence[Operation], lowerer: Lowerer, *, is_native: bool) -> tuple[float, float, int]:
-    """Return the entanglers of a construction, the slope of their angles in p, and the entries of its other gates."""
-    fixed = [gate for gate in way if isinstance(gate, Gate)]
-    count = sum(1 if is_native else lowerer.estimate(gate) for gate in fixed if gate.entangles)
-    swept = [operation.gate for operation in way if isinstance(operation, Parameterised) and operation.entangles]
-    angles = [getattr(getattr(gate, "gate", None), "theta", 0.0) for gate in swept]
-    slope = sum(abs(own) for angle in angles if isinstance(angle, LinearExpression) for own in angle.terms.values())
-    entries = sum(int((np.abs(np.triu(gate.matrix, 1)) > 1e-9).sum()) for gate in fixed if gate.is_local)
-    return count + len(swept), round(math.log(slope or 1.0), 1), entries
-
-
-def _plays(evolution: Evolution, way: list[Operation] | None, lowerer: Lowerer) -> bool:
-    values = Values(power=_TRIAL_POWER)
-    gates = [gate for operation in way or () if isinstance(gate := bound(operation, values.of), Gate)]
-    return way is not None and deviation(evolution.at(_TRIAL_POWER), gates, lowerer.dimensions) <= 1e-9
-
-
-def _for_any_power(
-    first: Sequence[Gate], second: Sequence[Gate], power: float, *, has_phases: bool = True
-) -> list[Operation] | None:
-    """Return the operations that are these gates for the powers 1 and 2, or None if the two differ in their form."""
-    if [(type(g), g.qudits, g.controls) for g in first] != [(type(g), g.qudits, g.controls) for g in second]:
-        return None
+    best = min(ways, key=lambda way: _rate(way, lowerer, is_native=is_native))
     operations: list[Operation] = []
-    for one, two in zip(first, second, strict=True):
-        if not isinstance(one, Native) or not isinstance(two, Native):
-            operations += _matrix_for_any_power(one, two, power)
-            continue
-        name = "theta" if hasattr(one.gate, "theta") else "phi"
-        angle, later = getattr(one.gate, name, 0.0), getattr(two.gate, name, 0.0)
-        if abs(slope := math.remainder(later - angle, math.tau)) <= _SAME:
-            operations.append(one)
-        elif has_phases:
-            gate = replace(one.gate, **{name: angle - slope + slope * power})  # type: ignore[type-var]
-            operations.append(Parameterised.of(one.replace(gate=gate)))
-        else:  # The φ of CEx is a phase on its upper level, before it and after it.
-            size = next(len(gate.matrix) for gate in first if gate.is_local and gate.qudits == one.qudits[1:])
-            turn = (power - 1) * slope
-            before, after = ([phase if n == one.gate.lev_b else 0.0 for n in range(size)] for phase in (-turn, turn))  # type: ignore[attr-defined]
-            operations += [swept_phases(one.qudits[1], before), one, swept_phases(one.qudits[1], after)]
+    for operation in best:
+        if is_native:
+            operations += _keep_angle_in_range(operation, lowerer.dimensions, at_one.dimensions_in_use)
+        elif isinstance(operation, Native):
+            operations += renumbered(lowerer.lowered(operation).operations, operation.qudits)
+        else:
+            operations.append(operation)
     return operations
 
 
-def _matrix_for_any_power(one: Gate, two: Gate, power: float) -> Iterator[Operation]:
-    """Yield G(p) = Rᵖ·R†·G(1), where R = G(2)·G(1)† = V·D·V†."""
-    ratio, identity = two.matrix @ one.matrix.conj().T, np.eye(len(one.matrix), dtype=np.complex128)
+def _rate(way: Sequence[Operation], lowerer: Lowerer, *, is_native: bool) -> _WayCost:
+    """Return the cost of a construction. Unless it `is_native`, each of its entanglers has yet to be lowered."""
+    entanglers = 0.0
+    slopes: list[float] = []
+    entries = 0
+    for operation in way:
+        if isinstance(operation, Gate) and operation.entangles:
+            entanglers += 1 if is_native else lowerer.estimate(operation)
+        elif isinstance(operation, Gate) and operation.is_local:
+            above_diagonal = np.triu(operation.matrix, 1)
+            entries += int((np.abs(above_diagonal) > 1e-9).sum())
+        elif isinstance(operation, Parameterised) and operation.entangles:
+            entanglers += 1
+            native_gate = getattr(operation.gate, "gate", None)
+            angle = getattr(native_gate, "theta", 0.0)
+            if isinstance(angle, LinearExpression):
+                slopes += [abs(coefficient) for coefficient in angle.terms.values()]
+    log_slope = math.log(sum(slopes) or 1.0)
+    return _WayCost(entanglers, round(log_slope, 1), entries)
+
+
+def _extrapolate_and_check(
+    evolution: Evolution, first: Sequence[Gate], second: Sequence[Gate], lowerer: Lowerer, *, has_free_angles: bool
+) -> list[Operation] | None:
+    """Return an evolution from its gates for the powers 1 and 2, or None if their angles are not linear."""
+    if _outline(first) != _outline(second):
+        return None
+    values = Values(power=_TRIAL_POWER)
+    trial = [bound(operation, values.of) for operation in _extrapolate(first, second, _POWER, has_free_angles)]
+    trial_gates = [gate for gate in trial if isinstance(gate, Gate)]
+    if deviation(evolution.at(_TRIAL_POWER), trial_gates, lowerer.dimensions) <= _TRIAL_TOL:
+        return _extrapolate(first, second, evolution.power, has_free_angles)
+    return None
+
+
+def _outline(gates: Sequence[Gate]) -> list[object]:
+    """Return what two circuits share if they differ only in their angles and matrices."""
+    return [(type(gate), gate.qudits, gate.controls) for gate in gates]
+
+
+def _extrapolate(first: Sequence[Gate], second: Sequence[Gate], power: float, has_free_angles: bool) -> list[Operation]:
+    """Return the operations for any power that are `first` for the power 1, and `second` for the power 2.
+
+    Unless it `has_free_angles`, the entanglers stay fixed, and only one-qudit phases depend on the power.
+    """
+    operations: list[Operation] = []
+    for at_one, at_two in zip(first, second, strict=True):
+        if not isinstance(at_one, Native) or not isinstance(at_two, Native):
+            operations += _extrapolate_matrix(at_one, at_two, power)
+            continue
+        name = "theta" if hasattr(at_one.gate, "theta") else "phi"
+        angle = getattr(at_one.gate, name, 0.0)
+        slope = math.remainder(getattr(at_two.gate, name, 0.0) - angle, math.tau)
+        if abs(slope) <= _SAME:
+            operations.append(at_one)
+        elif has_free_angles:
+            gate = replace(at_one.gate, **{name: angle - slope + slope * power})  # type: ignore[type-var]
+            operations.append(Parameterised.of(at_one.replace(gate=gate)))
+        else:
+            target = at_one.qudits[1]
+            on_target = next(gate for gate in first if gate.is_local and gate.qudits == (target,))
+            operations += _shift_phi(at_one, (power - 1) * slope, len(on_target.matrix))
+    return operations
+
+
+def _shift_phi(cex: Native, shift: float, target_dimension: int) -> list[Operation]:
+    """Return a CEx gate with `shift` added to its φ, which is a phase on its upper level, before it and after it."""
+    target = cex.qudits[1]
+    upper_level = cex.gate.lev_b  # type: ignore[attr-defined]
+    before = [0.0] * target_dimension
+    before[upper_level] = -shift
+    after = [0.0] * target_dimension
+    after[upper_level] = shift
+    return [swept_phases(target, before), cex, swept_phases(target, after)]
+
+
+def _extrapolate_matrix(at_one: Gate, at_two: Gate, power: float) -> Iterator[Operation]:
+    """Yield G(p) = Rᵖ·R†·G(1), where R = G(2)·G(1)† = V·D·V† with a diagonal D, and so Rᵖ = V·Dᵖ·V†."""
+    identity = np.eye(len(at_one.matrix), dtype=np.complex128)
+    ratio = at_two.matrix @ at_one.matrix.conj().T
     if np.abs(ratio - identity).max() <= _SAME:
-        yield one
+        yield at_one
         return
-    is_diagonal = np.abs(ratio - np.diag(ratio.diagonal())).max() <= _SAME
-    vectors, phases = (identity, np.angle(ratio.diagonal())) if is_diagonal else eigenbasis(ratio, 10 * _SAME)
-    basis = [] if is_diagonal else [Unitary(one.qudits, vectors, source=one.source)]
-    if np.abs((rest := ratio.conj().T @ one.matrix) - identity).max() > 10 * _SAME:
-        yield one.replace(matrix=rest)
-    keeps_levels = is_diagonal and np.abs(rest - np.diag(rest.diagonal())).max() <= 10 * _SAME
-    unit = one.replace(matrix=np.diag(np.exp(1j * phases)), supports=one.supports if keeps_levels else ())
-    yield from (gate.replace(matrix=vectors.conj().T) for gate in basis)
-    yield Evolution.of(unit, power)
-    yield from basis
+    at_zero = ratio.conj().T @ at_one.matrix
+    if np.abs(at_zero - identity).max() > 10 * _SAME:
+        yield at_one.replace(matrix=at_zero)
+
+    if _is_diagonal(ratio, _SAME):
+        diagonal = np.diag(np.exp(1j * np.angle(ratio.diagonal())))
+        supports = at_one.supports if _is_diagonal(at_zero, 10 * _SAME) else ()
+        yield Evolution.of(at_one.replace(matrix=diagonal, supports=supports), power)
+        return
+    vectors, phases = eigenbasis(ratio, 10 * _SAME)
+    diagonal = np.diag(np.exp(1j * phases))
+    yield Unitary(at_one.qudits, vectors.conj().T, source=at_one.source)
+    yield Evolution.of(at_one.replace(matrix=diagonal, supports=()), power)
+    yield Unitary(at_one.qudits, vectors, source=at_one.source)
 
 
-def _in_range(operation: Operation, dimensions: Sequence[int], sizes_in_use: Sequence[int]) -> list[Operation]:
+def _is_diagonal(matrix: np.ndarray, tol: float) -> bool:
+    return bool(np.abs(matrix - np.diag(matrix.diagonal())).max() <= tol)
+
+
+def _keep_angle_in_range(
+    operation: Operation, dimensions: Sequence[int], dimensions_in_use: Sequence[int]
+) -> list[Operation]:
     """Return operations that do the same as this one, and in which no entangler's angle can leave its range."""
     if not isinstance(operation, Parameterised) or not isinstance(operation.gate, Native):
         return [operation]
     native = operation.gate
-    reduced = native.gate.with_angle_in_range([dimensions[qudit] for qudit in native.qudits], sizes_in_use)
+    reduced = native.gate.with_angle_in_range([dimensions[qudit] for qudit in native.qudits], dimensions_in_use)
     if reduced is None:
         return [operation]
     before = [swept_phases(native.qudits[axis], phases) for axis, phases in reduced.before.items()]

@@ -1,4 +1,4 @@
-"""What a way to play a gate costs on a calibrated pair of qudits."""
+"""What a way to implement a gate costs on a calibrated pair of qudits."""
 
 from __future__ import annotations
 
@@ -12,7 +12,7 @@ from ..graphs.graph import TransitionGraph
 from ..machines.links import Link
 from ..synthesis.options import Options
 from .candidates import Lowered
-from .pulses import deferred
+from .pulses import defer_pulses
 
 # Ways with more entanglers are tried as if none could cost less than this share of a typical one.
 _LEAST_SHARE = 0.25
@@ -27,18 +27,28 @@ class Price:
     @cached_property
     def least(self) -> float:
         """The least that an entangler costs."""
-        return max(min(self._entangler(math.pi / 8), 1.0), _LEAST_SHARE)
+        weak_entangler = self._entangler_cost(math.pi / 8)
+        return max(min(weak_entangler, 1.0), _LEAST_SHARE)
 
     def of(self, lowered: Lowered, graphs: tuple[TransitionGraph, ...]) -> float:
         """Return the cost of native entanglers and of the pulses around them."""
         angles = [getattr(gate.gate, "theta", None) for gate in lowered.operations if isinstance(gate, Native)]
-        pulses = _pulse_loss(lowered, graphs) / (self.link.loss() or 1.0) if self.link.has_pulse_losses else 0.0
-        return sum(map(self._entangler, angles)) + pulses
+        cost = sum(self._entangler_cost(angle) for angle in angles)
+        if self.link.has_pulse_losses:
+            cost += _pulse_loss(lowered, graphs) / self._typical_loss
+        return float(cost)
 
-    def _entangler(self, theta: float | None) -> float:
-        return (self.link.loss(theta) or 1.0) / (self.link.loss() or 1.0)
+    @property
+    def _typical_loss(self) -> float:
+        """The unit of all costs: -ln(1 - error) of a typical entangler, or 1 if that is zero or unknown."""
+        return self.link.loss() or 1.0
+
+    def _entangler_cost(self, theta: float | None) -> float:
+        """Return the cost of one entangler with the angle θ, which is None if it has no free angle."""
+        return (self.link.loss(theta) or 1.0) / self._typical_loss
 
 
 @cached(256)
 def _pulse_loss(lowered: Lowered, graphs: tuple[TransitionGraph, ...]) -> float:
-    return deferred(lowered.operations, graphs, Options()).cost
+    """Return what the pulses around some entanglers add to -ln(1 - error). The graphs hold that for each pulse."""
+    return defer_pulses(lowered.operations, graphs, Options()).cost

@@ -21,37 +21,45 @@ class Deferred(NamedTuple):
     cost: float
 
 
-def confined(operations: Sequence[Gate], graphs: Sequence[TransitionGraph], tol: float) -> list[Gate]:
-    """Return the operations joined; refuse them if a one-qudit gate mixes levels that are not connected."""
-    subject = "A one-qudit gate that it needs"
-    return [
-        Unitary(old.qudits, confine_to_groups(old.matrix, graphs[old.qudits[0]], tol, subject), tol=tol)
-        if old.is_local
-        else old
-        for old in joined(operations)
-    ]
+def confine_gates(operations: Sequence[Gate], graphs: Sequence[TransitionGraph], tol: float) -> list[Gate]:
+    """Return the operations with neighbouring one-qudit gates joined, and confined to the connected groups of levels.
+
+    Raises:
+        TAQRError: If a one-qudit gate mixes levels that are not connected.
+    """
+    confined: list[Gate] = []
+    for gate in joined(operations):
+        if gate.is_local:
+            matrix = confine_to_groups(gate.matrix, graphs[gate.qudits[0]], tol, "A one-qudit gate that it needs")
+            confined.append(Unitary(gate.qudits, matrix, tol=tol))
+        else:
+            confined.append(gate)
+    return confined
 
 
-def deferred(operations: Sequence[Gate], graphs: Sequence[TransitionGraph], options: Options) -> Deferred:
+def defer_pulses(operations: Sequence[Gate], graphs: Sequence[TransitionGraph], options: Options) -> Deferred:
     """Move each part of a one-qudit gate as late as pays, and give it as pulses.
 
     Raises:
         TAQRError: If a one-qudit gate mixes levels that are not connected.
     """
     footprints = Footprints([graph.size for graph in graphs])
-    runs, entanglers = runs_between(confined(operations, graphs, options.atol), footprints.of)
+    confined = confine_gates(operations, graphs, options.atol)
+    runs, entanglers = runs_between(confined, footprints.of)
     plans = [plan_runs(runs[qudit], graph, options) for qudit, graph in enumerate(graphs)]
-    next_runs = [iter(plan) for plan in plans]
+    remaining_runs = [iter(plan) for plan in plans]
 
-    def next_gates(qudit: int) -> list[Gate]:
-        return [Pulses((qudit,), solution, tol=options.atol) for solution in next(next_runs[qudit])]
+    def take_next_run(qudit: int) -> list[Gate]:
+        solutions = next(remaining_runs[qudit])
+        return [Pulses((qudit,), solution, tol=options.atol) for solution in solutions]
 
-    result: list[Gate] = []
+    gates: list[Gate] = []
     for entangler, _ in entanglers:
         assert isinstance(entangler, Gate)
         for qudit in entangler.qudits:
-            result += next_gates(qudit)
-        result.append(entangler)
+            gates += take_next_run(qudit)
+        gates.append(entangler)
     for qudit in range(len(graphs)):
-        result += next_gates(qudit)
-    return Deferred(result, sum(map(total_cost, plans, graphs)))
+        gates += take_next_run(qudit)
+    cost = sum(total_cost(plan, graph) for plan, graph in zip(plans, graphs, strict=True))
+    return Deferred(gates, cost)

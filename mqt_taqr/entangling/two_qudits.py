@@ -19,14 +19,14 @@ from ..errors import TAQRError
 from ..graphs.connectivity import describe_groups
 from ..machines.natives.entangler import NativeEntangler
 from ..names import DEFAULT_ATOL
-from .candidates import Candidate, Lowered, cheapest, plays_gate
+from .candidates import Candidate, Lowered, cheapest, implements_gate
 from .constructions import GateOnPair, Graphs, by_phase_gadgets, by_recursion, count_factors, find_candidates
 from .diagonal import DiagonalGate
-from .factors.copies import copy_factorisations
+from .factors.copies import factorise_copy
 from .fits.fitting import Effort, Fit, FitTask, WarmStarts
 from .frames import Isometry
 from .prices import Price
-from .pulses import confined
+from .pulses import confine_gates
 
 MAX_UNSTRUCTURED_AMPLITUDES = 256
 
@@ -43,8 +43,15 @@ class _Extension(NamedTuple):
     on_real_levels: Callable[[list[Gate]], list[Gate]]
 
 
+class _FitResult(NamedTuple):
+    """A fit, and its gates on the real levels."""
+
+    fit: Fit
+    lowered: Lowered
+
+
 class Lowering:
-    """How one gate on the qudits 0 and 1 is played. Each answer is worked out when it is first asked for.
+    """How one gate on the qudits 0 and 1 is implemented. Each answer is worked out when it is first asked for.
 
     Args:
         gate: A matrix on the qudits 0 and 1, with their supports, and with the tolerance for its structure.
@@ -58,12 +65,16 @@ class Lowering:
         self, gate: Gate, graphs: Graphs, entangler: NativeEntangler, effort: Effort, price: Price | None = None
     ) -> None:
         self._price = price
-        self._gate, self._graphs, self._entangler, self._effort, self._tol = gate, graphs, entangler, effort, gate.tol
+        self._gate = gate
+        self._graphs = graphs
+        self._entangler = entangler
+        self._effort = effort
+        self._tol = gate.tol
         self._dimensions = [graph.size for graph in graphs]
         self._tensor = gate.tensor(self._dimensions)
-        self._cold_fits: dict[float, tuple[Fit, Lowered] | None] = {}
+        self._cold_fits: dict[float, _FitResult | None] = {}
         self._built: dict[Candidate, Lowered] = {}
-        self._is_right = cache(partial(plays_gate, gate, self._dimensions, budget=effort.infidelity))
+        self._is_right = cache(partial(implements_gate, gate, self._dimensions, budget=effort.infidelity))
 
     @cached_property
     def simplest(self) -> float:
@@ -82,10 +93,11 @@ class Lowering:
         """The entanglers that it will most likely take, found without a fit."""
         if self.constructed <= self._task.parameter_bound:
             return self.constructed
-        general = (
-            self._task.general if self._task.is_possible else _general_count(self._isometry.graphs, self._entangler)
-        )
-        return min(_fewest(self._without_fit), general)
+        if self._task.is_possible:
+            without_structure: float = self._task.general
+        else:
+            without_structure = _count_general_recursion(self._isometry.graphs, self._entangler)
+        return min(_fewest(self._without_fit), without_structure)
 
     @property
     def least(self) -> float:
@@ -105,76 +117,87 @@ class Lowering:
             return True
         return self._task.parameter_bound < entanglers and self.estimate < entanglers
 
-    def result(self, history: WarmStarts) -> Lowered:
+    def build(self, warm_starts: WarmStarts) -> Lowered:
         """Return native entanglers and one-qudit gates whose product is the gate, global phase included.
 
         Raises:
             TAQRError: If the gate is too large, or needs levels that are not connected.
         """
         if self._price is None:
-            return cheapest(self._candidates(history), self._is_right)
+            return cheapest(self._candidates(warm_starts), self._is_right)
         cost = partial(self._price.of, graphs=self._graphs)
-        return cheapest(self._candidates(history), self._is_right, cost, self._price.least)
+        return cheapest(self._candidates(warm_starts), self._is_right, cost, self._price.least)
 
     def diagonal_ways(self, entangler: NativeEntangler) -> Iterator[list[Gate]]:
         """Yield the constructions for a diagonal gate in some entangler, the shortest first."""
-        levels = self._closed_levels() if self._gate.supports else [list(range(size)) for size in self._dimensions]
-        isometry = self._on_levels(levels, entangler)
-        form = DiagonalForm.of(np.angle(np.einsum("jkjk->jk", isometry.as_unitary())))
+        isometry = self._on_levels(self._closed_levels(), entangler)
+        diagonal = np.einsum("jkjk->jk", isometry.as_unitary())
+        form = DiagonalForm.of(np.angle(diagonal))
         with suppress(TAQRError):
             gate = DiagonalGate(form, isometry.graphs, entangler, self._tol)
             if gadgets := by_phase_gadgets(form, isometry.graphs, entangler, self._tol, gate.entanglers - 1):
                 yield isometry.on_real_levels(gadgets.operations())
-            yield from map(isometry.on_real_levels, gate.ways())
+            for way in gate.ways():
+                yield isometry.on_real_levels(way)
 
     @property
-    def sizes_in_use(self) -> list[int]:
+    def dimensions_in_use(self) -> list[int]:
         """How many levels of each qudit can be occupied."""
-        return list(map(len, self._closed_levels())) if self._gate.supports else self._dimensions
+        return [len(levels) for levels in self._closed_levels()]
 
-    def _candidates(self, history: WarmStarts) -> Iterator[Candidate]:
+    def _candidates(self, warm_starts: WarmStarts) -> Iterator[Candidate]:
         """Yield a fit that beats all constructions, then those, and then what is left if they all fail."""
         task = self._task
         if task.is_possible and self.constructed > task.least_by_counting:
             shorter = _fewest(self._without_fit) - 1
-            yield Candidate(0, lambda _: self._fitted(history, shorter))
+            yield Candidate(0, lambda _: self._fit(warm_starts, shorter))
         for candidate in self._without_fit:
             yield Candidate(candidate.least, partial(self._build_once, candidate))
         if task.is_possible and self._without_fit:
-            yield Candidate(math.inf, partial(self._fitted, history))
+            yield Candidate(math.inf, partial(self._fit, warm_starts))
         yield Candidate(math.inf, self._build_last_resort)
 
-    def _fitted(self, history: WarmStarts, most: float) -> Lowered | None:
-        if fit := history.continued(self._task, most):
-            found: tuple[Fit, Lowered] | None = fit, self._from_fit(fit)
-        elif most in self._cold_fits:
-            found = self._cold_fits[most]
-        else:
-            found = self._cold_fits[most] = (fit, self._from_fit(fit)) if (fit := self._task.run(most)) else None
-        if found:
-            history.add(self._task, found[0])
-        return found and found[1]
+    def _fit(self, warm_starts: WarmStarts, most: float) -> Lowered | None:
+        """Return a fit in at most `most` entanglers: from a warm start if one succeeds, or else from random starts."""
+        if fit := warm_starts.try_fit(self._task, most):
+            warm_starts.add(self._task, fit)
+            return self._lower_fit(fit)
+        result = self._fit_cold(most)
+        if result is None:
+            return None
+        warm_starts.add(self._task, result.fit)
+        return result.lowered
 
-    def _from_fit(self, fit: Fit) -> Lowered:
-        gates = fit.template.operations(fit.point)
-        return Lowered.of(self._isometry.on_real_levels(gates) if self._gate.supports else gates, is_general=True)
+    def _fit_cold(self, most: float) -> _FitResult | None:
+        """Return the fit from random starts in at most `most` entanglers, if there is one. All circuits share it."""
+        if most not in self._cold_fits:
+            fit = self._task.run(most)
+            self._cold_fits[most] = _FitResult(fit, self._lower_fit(fit)) if fit else None
+        return self._cold_fits[most]
+
+    def _lower_fit(self, fit: Fit) -> Lowered:
+        """Return the gates of a fit, on the real levels."""
+        gates = fit.operations()
+        if self._gate.supports:
+            gates = self._isometry.on_real_levels(gates)
+        return Lowered.of(gates, is_general=True)
 
     def _build_once(self, candidate: Candidate, most: float) -> Lowered:
         """Return a construction, and refuse it if it needs levels that are not connected. All circuits share it."""
         if candidate not in self._built:
-            self._built[candidate] = Lowered.of(confined(candidate.operations(), self._graphs, self._tol))
+            self._built[candidate] = Lowered.of(confine_gates(candidate.operations(), self._graphs, self._tol))
         return self._built[candidate]
 
     def _build_last_resort(self, most: float) -> Lowered:
         if self._last_resort is None:
-            raise TAQRError(_obstacle(self._isometry.graphs) or self._task.failure)
+            raise TAQRError(_find_obstacle(self._isometry.graphs) or self._task.failure)
         return self._build_once(self._last_resort, most)
 
     @cached_property
     def _last_resort(self) -> Candidate | None:
         """The shortest construction that has not been tried, however long it is."""
         unitary, on_real_levels = self._extensions[-1]
-        if _obstacle(self._isometry.graphs):
+        if _find_obstacle(self._isometry.graphs):
             return None
         candidates: list[Candidate] = []
         if not self._without_fit:
@@ -183,7 +206,8 @@ class Lowering:
             candidates.append(recursion)
         if not candidates:
             return None
-        return min(candidates, key=lambda candidate: candidate.least).rewritten(on_real_levels)
+        shortest = min(candidates, key=lambda candidate: candidate.least)
+        return shortest.rewritten(on_real_levels)
 
     @cached_property
     def _isometry(self) -> Isometry:
@@ -198,22 +222,29 @@ class Lowering:
 
     @cached_property
     def _product(self) -> Candidate | None:
-        """The candidate for a gate that is a product on the states that occur."""
-        if not self._gate.supports or not (isometry := self._isometry).is_square:
+        """The candidate for a gate that is a product of one-qudit gates on the states that occur."""
+        if not self._gate.supports or not self._isometry.is_square:
             return None
-        if not (factors := product_factors(isometry.core.transpose(0, 2, 1, 3), self._tol)):
+        isometry = self._isometry
+        factors = product_factors(isometry.core.transpose(0, 2, 1, 3), self._tol)
+        if not factors:
             return None
         gates: list[Gate] = []
-        for qudit, (factor, before, after) in enumerate(zip(factors, isometry.inputs, isometry.outputs, strict=True)):
-            places = occupied(before, len(before))[: before.shape[1]]
-            gates.append(local(qudit, completed(after @ factor, places) @ completed(before, places).conj().T))
+        for qudit, factor in enumerate(factors):
+            inputs = isometry.inputs[qudit]  # (level, input)
+            dimension, count = inputs.shape
+            levels = occupied(inputs, dimension)[:count]
+            to_outputs = completed(isometry.outputs[qudit] @ factor, levels)
+            to_inputs = completed(inputs, levels)
+            gates.append(local(qudit, to_outputs @ to_inputs.conj().T))
         return Candidate.counted(0, lambda: gates)
 
     @cached_property
     def _extensions(self) -> list[_Extension]:
         """The gate on its closed levels, and then, if that is smaller, on the states that occur."""
         if not self._gate.supports:
-            return [_Extension(GateOnPair(self._tensor, self._graphs, self._entangler, self._tol, self._price), list)]
+            unitary = GateOnPair(self._tensor, self._graphs, self._entangler, self._tol, self._price)
+            return [_Extension(unitary, on_real_levels=list)]  # It is on the real levels already.
         isometries = [self._on_levels(self._closed_levels(), self._entangler)]
         if isometries[0].core.shape != self._isometry.core.shape:
             isometries.append(self._isometry)
@@ -225,20 +256,25 @@ class Lowering:
 
     def _on_levels(self, levels: list[list[int]], entangler: NativeEntangler) -> Isometry:
         """Return the gate on some levels of each qudit, which it does not lead out of."""
-        columns = [level_columns(size, closed) for size, closed in zip(self._dimensions, levels, strict=True)]
-        return Isometry(self._tensor[np.ix_(*levels, *levels)], columns, columns, self._graphs, entangler)
+        columns = [level_columns(self._dimensions[qudit], levels[qudit]) for qudit in (0, 1)]
+        core = self._tensor[np.ix_(*levels, *levels)]
+        return Isometry(core, columns, columns, self._graphs, entangler)
 
     def _closed_levels(self) -> list[list[int]]:
-        """Return the fewest levels that hold the inputs, and that the gate does not lead out of."""
-        levels = [
-            occupied(support, graph.size) for support, graph in zip(self._gate.supports, self._graphs, strict=True)
-        ]
+        """Return the fewest levels of each qudit that hold the inputs, and that the gate does not lead out of."""
+        if not self._gate.supports:
+            return [list(range(dimension)) for dimension in self._dimensions]
+        levels = [occupied(self._gate.supports[qudit], self._dimensions[qudit]) for qudit in (0, 1)]
         while True:
-            reached = np.abs(self._tensor[:, :, levels[0]][..., levels[1]]).max(axis=(2, 3)) > self._tol
-            more = [sorted({*levels[q], *np.flatnonzero(reached.any(axis=1 - q)).tolist()}) for q in range(2)]
-            if more == levels:
+            columns = self._tensor[:, :, levels[0]][..., levels[1]]
+            is_reached = np.abs(columns).max(axis=(2, 3)) > self._tol  # (level of qudit 0, level of qudit 1)
+            grown = []
+            for qudit in (0, 1):
+                reached = np.flatnonzero(is_reached.any(axis=1 - qudit)).tolist()
+                grown.append(sorted({*levels[qudit], *reached}))
+            if grown == levels:
                 return levels
-            levels = more
+            levels = grown
 
     @cached_property
     def _constructions(self) -> list[Candidate]:
@@ -253,7 +289,7 @@ class Lowering:
                 candidates.append(candidate.rewritten(on_real_levels))
         if self._gate.supports:
             isometry = self._isometry
-            for factors in copy_factorisations(isometry.core, isometry.dimensions, self._tol):
+            for factors in factorise_copy(isometry.core, isometry.dimensions, self._tol):
                 if copy := count_factors(factors, isometry.graphs, self._entangler, self._tol, most):
                     candidates.append(copy.rewritten(isometry.on_real_levels))
         return sorted(candidates, key=lambda candidate: candidate.least)
@@ -262,7 +298,8 @@ class Lowering:
     def _without_fit(self) -> list[Candidate]:
         """The `_constructions`, after the recursion if the gate is so sparse that it beats them and a fit."""
         unitary, on_real_levels = self._extensions[0]
-        if self.simplest < math.inf or not unitary.may_gain_from_recursion or _obstacle(self._isometry.graphs):
+        has_diagonal_form = self.simplest < math.inf
+        if has_diagonal_form or not unitary.may_gain_from_recursion or _find_obstacle(self._isometry.graphs):
             return self._constructions
         most = self.constructed - 1
         if self._task.is_possible:
@@ -278,17 +315,18 @@ def _fewest(candidates: Iterable[Candidate]) -> float:
 
 
 @cached(128)
-def _general_count(graphs: Graphs, entangler: NativeEntangler) -> float:
+def _count_general_recursion(graphs: Graphs, entangler: NativeEntangler) -> float:
     """Return the entanglers that the recursion takes for a gate without structure, or infinity if it cannot."""
-    if _obstacle(graphs):
+    if _find_obstacle(graphs):
         return math.inf
     dimensions = [graph.size for graph in graphs]
     (sample,) = random_unitaries(np.random.default_rng(0), 1, math.prod(dimensions))
-    recursion = by_recursion(GateOnPair(sample.reshape(dimensions * 2), graphs, entangler, DEFAULT_ATOL))
+    gate = GateOnPair(sample.reshape(dimensions * 2), graphs, entangler, DEFAULT_ATOL)
+    recursion = by_recursion(gate)
     return recursion.least if recursion else math.inf
 
 
-def _obstacle(graphs: Graphs) -> str | None:
+def _find_obstacle(graphs: Graphs) -> str | None:
     """Return why a gate without structure cannot be lowered on these qudits, if that is so."""
     amplitudes = math.prod(graph.size for graph in graphs)
     if amplitudes > MAX_UNSTRUCTURED_AMPLITUDES:

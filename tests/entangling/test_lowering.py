@@ -149,7 +149,7 @@ def test_a_repeated_gate_is_solved_once():
     for pair in ([0, 1], [1, 2], [0, 2], [0, 1]):
         circuit.cu_two(pair, taqr.gates.haar(9))
     assert lowered(circuit, "cex")[0] == 4 * 7
-    assert lowerer._shared.cache_info().misses == 1
+    assert lowerer._shared_lowering.cache_info().misses == 1
 
 
 def test_the_fit_is_seeded():

@@ -1,7 +1,7 @@
 """A Clifford gate as few two-qudit gates, by Gaussian elimination on its tableau.
 
 Write a Pauli gate on one qudit as its vector a = (x, z), and let ⟨u, a⟩ = u_z·a_x - u_x·a_z. The controlled Pauli gate
-G(u, v) plays the j-th power of v on its second qudit where u has the eigenvalue ωʲ on its first. It is one CZ between
+G(u, v) applies the j-th power of v to its second qudit where u has the eigenvalue ωʲ on its first. It is one CZ between
 one-qudit gates, and CSum is G(Z, X). It changes the vectors a and b that any Pauli gate has on its two qudits by
 
     a → a + ⟨v, b⟩·u,    b → b + ⟨u, a⟩·v.
@@ -33,175 +33,287 @@ _Vector = tuple[int, int]
 
 
 class Move(NamedTuple):
-    """G(u, v) on two qudits."""
+    """The controlled Pauli gate G(u, v) on two qudits."""
 
     qudits: tuple[int, int]
     u: _Vector
     v: _Vector
 
-    def steps(self, size: int, *, in_units: bool = False) -> list[Step]:
-        """Return the move as one gate, or as several whose v is coprime to d, if those may be cheaper."""
-        times = math.gcd(*self.v) if in_units and math.gcd(*self.v, size) > 1 else 1
-        return [Step(_controlled_pauli(size, self.u, (self.v[0] // times, self.v[1] // times)), self.qudits)] * times
+    def steps(self, dimension: int, *, in_units: bool = False) -> list[Step]:
+        """Return G(u, v) as one gate, or with `in_units` as several whose v is coprime to d, which may be cheaper."""
+        repeats = 1
+        if in_units and math.gcd(*self.v, dimension) > 1:
+            repeats = math.gcd(*self.v)
+        v = (self.v[0] // repeats, self.v[1] // repeats)
+        step = Step(_controlled_pauli(dimension, self.u, v), self.qudits)
+        return [step] * repeats
+
+
+class _PauliImage(NamedTuple):
+    """The Pauli gate exp(iπ·phase/d)·XˣZᶻ on one qudit."""
+
+    x: int
+    z: int
+    phase: int
 
 
 def coupled(count: int, pairs: Sequence[tuple[int, int]] | None) -> TransitionGraph:
-    """Return the graph of some pairs of qudits, or of all."""
-    return transition_graph(count, tuple((a, b, 1.0) for a, b in pairs or combinations(range(count), 2)), False)
+    """Return the graph on `count` qudits whose edges are these pairs, or all pairs if none are given."""
+    if not pairs:
+        pairs = list(combinations(range(count), 2))
+    return transition_graph(count, tuple((a, b, 1.0) for a, b in pairs), False)
 
 
 def clearing_moves(tableau: Paulis, coupling: TransitionGraph, most: float = math.inf) -> list[Move] | None:
     """Return gates after which only one-qudit gates are left of a tableau, unless they are more than `most`."""
-    elimination = _Elimination(tableau, coupling)
-    while elimination.left.bit_count() > 1 and len(elimination.moves) <= most:
+    elimination = _TableauElimination(tableau, coupling)
+    while elimination.remaining.bit_count() > 1 and len(elimination.gates) <= most:
         elimination.free_a_qudit()
-    return elimination.moves if len(elimination.moves) <= most else None
+    return elimination.gates if len(elimination.gates) <= most else None
 
 
 def remainder(tableau: Paulis, steps: Sequence[Step]) -> list[Step]:
-    """Return the one-qudit gates that are left of a tableau after its clearing moves, up to a global phase."""
-    left, size = Paulis(tableau.size, tableau.powers.copy(), tableau.phases.copy()), tableau.size
+    """Return the one-qudit gates that are left of a tableau after the steps that clear it, up to a global phase."""
+    cleared = Paulis(tableau.size, tableau.powers.copy(), tableau.phases.copy())
     for step in steps:
-        left.conjugate(*step)
-    images = [(*left.powers[row, row // 2].tolist(), int(left.phases[row])) for row in range(len(left.phases))]
-    return [Step(_one_qudit(size, *images[row : row + 2]), (row // 2,)) for row in range(0, len(images), 2)]
+        cleared.conjugate(*step)
+    images = []  # Of X and of Z, for each qudit in turn.
+    for row, phase in enumerate(cleared.phases):
+        x, z = cleared.powers[row, row // 2].tolist()
+        images.append(_PauliImage(x, z, int(phase)))
+    singles = []
+    for qudit in range(len(images) // 2):
+        gate = _one_qudit_clifford(tableau.size, images[2 * qudit], images[2 * qudit + 1])
+        singles.append(Step(gate, (qudit,)))
+    return singles
 
 
 def played(singles: Sequence[Step], steps: Sequence[Step], factor: complex) -> list[Unitary]:
-    """Return the gates that play a tableau: a `factor`, its `remainder`, and its clearing moves undone."""
-    gates = [local(qudit, gate.matrix * (factor if qudit == 0 else 1)) for gate, (qudit,) in singles]
-    return gates + [Unitary(qudits, inverse(gate).matrix) for gate, qudits in reversed(steps)]
+    """Return the gates that implement a tableau: its one-qudit `singles`, and then the `steps` that clear it undone.
+
+    The global phase `factor` goes into the gate on qudit 0.
+    """
+    gates = []
+    for gate, (qudit,) in singles:
+        phase = factor if qudit == 0 else 1
+        gates.append(local(qudit, gate.matrix * phase))
+    for gate, qudits in reversed(steps):
+        gates.append(Unitary(qudits, inverse(gate).matrix))
+    return gates
 
 
-def clifford_networks(matrix: Matrix, size: int, coupling: TransitionGraph, tol: float) -> Iterator[list[Unitary]]:
-    """Yield gates on pairs that play a matrix, if it is a Clifford gate. Unless d is a prime, it must be linear."""
-    if not (gate := as_clifford(matrix, size, tol)) or not (gate.is_linear or is_prime(size)):
+def find_clifford_networks(
+    matrix: Matrix, dimension: int, coupling: TransitionGraph, tol: float
+) -> Iterator[list[Unitary]]:
+    """Yield a matrix as networks of gates on pairs, if it is a Clifford gate. Unless d is prime, it must be linear."""
+    gate = as_clifford(matrix, dimension, tol)
+    if gate is None or not (gate.is_linear or is_prime(dimension)):
         return
-    moves = clearing_moves(gate.tableau, coupling) or []
-    for in_units in sorted({False, any(math.gcd(*move.v, size) > 1 for move in moves)}):
-        steps = [step for move in moves for step in move.steps(size, in_units=in_units)]
-        singles, state = remainder(gate.tableau, steps), matrix[:, :1].reshape(*[size] * coupling.size, 1) + 0j
-        back = [*steps, *(Step(inverse(own), qudits) for own, qudits in singles)]
-        state = simulate([Unitary(qudits, own.matrix) for own, qudits in back], state)
-        yield played(singles, steps, state.flat[0] / abs(state.flat[0]))
+    clearing = clearing_moves(gate.tableau, coupling) or []
+    variants = [False]
+    if any(math.gcd(*controlled.v, dimension) > 1 for controlled in clearing):
+        variants.append(True)
+    for in_units in variants:
+        steps = []
+        for controlled in clearing:
+            steps += controlled.steps(dimension, in_units=in_units)
+        singles = remainder(gate.tableau, steps)
+
+        # Undoing the whole network takes the gate's first column back to |0…0⟩, times the global phase.
+        undoing = [Unitary(step.qudits, step.gate.matrix) for step in steps]
+        undoing += [Unitary(step.qudits, inverse(step.gate).matrix) for step in singles]
+        dimensions = [dimension] * coupling.size
+        first_column = matrix[:, :1].reshape(*dimensions, 1) + 0j  # A complex copy.
+        amplitude = simulate(undoing, first_column).flat[0]
+        yield played(singles, steps, amplitude / abs(amplitude))
 
 
 @cached(512)
 def inverse(gate: Clifford) -> Clifford:
     """Return the inverse of a gate that is exact."""
-    return _exact(gate.matrix.conj().T, gate.tableau.size)
+    return _as_exact_clifford(gate.matrix.conj().T, gate.tableau.size)
 
 
-def _exact(matrix: Matrix, size: int) -> Clifford:
-    gate = as_clifford(np.where(np.abs(matrix) < FINEST, 0, matrix), size, 1e-9)
+def _as_exact_clifford(matrix: Matrix, dimension: int) -> Clifford:
+    """Return a matrix that is known to be a Clifford gate, with its zeros cleared of rounding."""
+    cleaned = np.where(np.abs(matrix) < FINEST, 0, matrix)
+    gate = as_clifford(cleaned, dimension, 1e-9)
     assert gate is not None
     return gate
 
 
-def _powers(size: int, x: int, z: int, phase: int) -> Matrix:
-    """Return the powers of a Pauli gate, as (exponent, d, d)."""
-    return np.array([pauli_matrix(size, j * x, j * z, j * phase + x * z * j * (j - 1)) for j in range(size)])
+def _pauli_powers(dimension: int, x: int, z: int, phase: int) -> Matrix:
+    """Return the powers of exp(iπ·phase/d)·XˣZᶻ, as (exponent, d, d)."""
+    powers = []
+    for j in range(dimension):
+        from_reordering = x * z * j * (j - 1)
+        powers.append(pauli_matrix(dimension, j * x, j * z, j * phase + from_reordering))
+    return np.array(powers)
+
+
+def _cyclic_powers(dimension: int, vector: _Vector) -> Matrix:
+    """Return the powers of XˣZᶻ with the phase that makes its d-th power 1, as (exponent, d, d)."""
+    x, z = vector
+    return _pauli_powers(dimension, x, z, x * z * (dimension - 1) % 2)
 
 
 @cached(512)
-def _controlled_pauli(size: int, u: _Vector, v: _Vector) -> Clifford:
-    first, second = (_powers(size, x, z, x * z * (size - 1) % 2) for x, z in (u, v))  # Their d-th powers are 1.
-    projectors = np.fft.fft(first, axis=0, norm="forward")
-    return _exact(np.einsum("jac,jbd->abcd", projectors, second).reshape(size * size, -1), size)
+def _controlled_pauli(dimension: int, u: _Vector, v: _Vector) -> Clifford:
+    """Return G(u, v) = Σ_j P_j ⊗ vʲ, where P_j projects onto the eigenvalue ωʲ of u."""
+    projectors = np.fft.fft(_cyclic_powers(dimension, u), axis=0, norm="forward")
+    tensor = np.einsum("jac,jbd->abcd", projectors, _cyclic_powers(dimension, v))
+    return _as_exact_clifford(tensor.reshape(dimension * dimension, -1), dimension)
 
 
 @cached(512)
-def _one_qudit(size: int, of_x: tuple[int, int, int], of_z: tuple[int, int, int]) -> Clifford:
-    """Return the Clifford gate U with these U·X·U† and U·Z·U†. U|0⟩ is the eigenvector of the latter for 1."""
-    projector = _powers(size, *of_z).mean(axis=0)
-    column = projector[:, np.abs(projector.diagonal()).round(9).argmax()]
-    return _exact((_powers(size, *of_x) @ column).T / np.linalg.norm(column), size)
+def _one_qudit_clifford(dimension: int, of_x: _PauliImage, of_z: _PauliImage) -> Clifford:
+    """Return the Clifford gate U with these U·X·U† and U·Z·U†.
+
+    U|0⟩ is the eigenvector of the latter for 1, and U|j⟩ = (U·X·U†)ʲ·U|0⟩.
+    """
+    projector = _pauli_powers(dimension, *of_z).mean(axis=0)
+    largest = np.abs(projector.diagonal()).round(9).argmax()
+    eigenvector = projector[:, largest]
+    columns = (_pauli_powers(dimension, *of_x) @ eigenvector).T
+    return _as_exact_clifford(columns / np.linalg.norm(eigenvector), dimension)
 
 
-def _form(u: Integers, a: Integers) -> Integers:
-    """Return ⟨u, a⟩."""
+def _symplectic_form(u: Integers, a: Integers) -> Integers:
+    """Return ⟨u, a⟩ = u_z·a_x - u_x·a_z, for arrays whose last axis is (x, z)."""
     return np.asarray(u[..., 1] * a[..., 0] - u[..., 0] * a[..., 1])
 
 
-class _Elimination:
+class _TableauElimination:
     """A tableau on its way to one-qudit gates, without its phases.
 
+    The rows 2q and 2q + 1 are the images of X and Z on qudit q, and each is the other's *conjugate*. The *rank* of a
+    qudit is the number of independent vectors that two such rows have on it. Each takes a gate to clear.
+
     Attributes:
-        left: The set of qudits that are not yet free, as a mask.
-        moves: The gates so far.
+        remaining: The set of qudits that are not yet free, as a mask.
+        gates: The gates so far.
     """
 
     def __init__(self, tableau: Paulis, coupling: TransitionGraph) -> None:
-        self._size, self._coupling, self._rows = tableau.size, coupling, tableau.powers.copy()
-        self._is_prime, self._depths = is_prime(tableau.size), [0] * coupling.size
-        self.left, self.moves = coupling.all_levels, list[Move]()
+        self.remaining = coupling.all_levels
+        self.gates: list[Move] = []
+        self._dimension = tableau.size
+        self._is_prime = is_prime(tableau.size)
+        self._coupling = coupling
+        self._rows = tableau.powers.copy()  # (row, qudit, x or z)
+        self._depths = [0] * coupling.size
 
     def free_a_qudit(self) -> None:
         """Gather both images of the qudit for which that is the least work, and whose neighbours stay connected."""
-        ranks = self._ranks(self._rows[::2], self._rows[1::2])  # (input qudit, output qudit)
+        ranks = self._ranks()
         work = ranks.sum(axis=1) - 2 * ranks.diagonal()
-        root = min(levels_in(removable_levels(self._coupling.neighbours, self.left)), key=work.__getitem__)
-        first, second = (2 * root, 2 * root + 1)[:: 1 if self._rows[2 * root, root].any() else -1]
-        for leaf, parent in self._links(first, second, root):
+        removable = levels_in(removable_levels(self._coupling.neighbours, self.remaining))
+        root = min(removable, key=lambda qudit: work[qudit])
+        first = 2 * root
+        second = 2 * root + 1
+        if not self._rows[first, root].any():
+            first, second = second, first
+        for leaf, parent in self._tree_links(first, second, root):
             self._clear(first, second, leaf, parent, None)
-        for leaf, parent in self._links(second, first, root):  # On the root, only this u leaves the first one alone.
-            self._clear(second, first, leaf, parent, self._rows[first, root].copy() if parent == root else None)
-        self.left = without(self.left, root)
+        for leaf, parent in self._tree_links(second, first, root):
+            # On the root, only this u leaves the first row alone.
+            fixed_u = self._rows[first, root].copy() if parent == root else None
+            self._clear(second, first, leaf, parent, fixed_u)
+        self.remaining = without(self.remaining, root)
 
-    def _ranks(self, first: Integers, second: Integers) -> Integers:
-        """Return how many independent vectors two Pauli gates have on each qudit. Each takes a gate to clear."""
-        return np.asarray((_form(first, second) % self._size != 0) * 1 + (first | second).any(axis=-1))
+    def _ranks(self) -> Integers:
+        """Return the rank of each qudit in the images of each qudit, as (input qudit, output qudit)."""
+        of_x = self._rows[::2]
+        of_z = self._rows[1::2]
+        has_one = (of_x | of_z).any(axis=-1)
+        has_two = _symplectic_form(of_x, of_z) % self._dimension != 0
+        return np.asarray(has_two.astype(int) + has_one)
 
-    def _links(self, row: int, other: int, root: int) -> Iterator[tuple[int, int]]:
-        """Yield each (leaf, parent) of a tree that joins the qudits of one row to the root, the leaves first."""
+    def _tree_links(self, row: int, conjugate: int, root: int) -> Iterator[tuple[int, int]]:
+        """Yield each (leaf, parent) of a tree that joins the qudits of one row to the root, the leaves first.
+
+        If all pairs are coupled, each link is chosen after the caller has cleared the leaf of the one before.
+        """
         qudits = np.flatnonzero(self._rows[row].any(axis=1)).tolist()
-        if len(self._coupling.edges) < self._coupling.most_pulses:
-            tree = gathering_tree(self._coupling, self.left, root, mask_of(qudits))
-            yield from tree.links if tree else ()
+        is_fully_coupled = len(self._coupling.edges) >= self._coupling.most_pulses
+        if not is_fully_coupled:
+            if tree := gathering_tree(self._coupling, self.remaining, root, mask_of(qudits)):
+                yield from tree.links
             return
-        while waiting := [qudit for qudit in qudits if qudit != root]:
-            forms = (_form(self._rows[row], self._rows[other]) % self._size).tolist()
-            is_single = (self._rows[other].any(axis=1) & np.equal(forms, 0)).tolist()
-            leaf = min(waiting, key=lambda qudit: (not is_single[qudit], self._depths[qudit]))
+        while any(qudit != root for qudit in qudits):
+            leaf, parent = self._choose_link(row, conjugate, root, qudits)
             qudits.remove(leaf)
-            # A leaf of rank 1 is cleared in both rows by a parent of rank 2. Opposite forms leave one of rank 1.
-            gains = [
-                form != 0 if is_single[leaf] else q != root and form == -forms[leaf] % self._size != 0
-                for q, form in enumerate(forms)
-            ]
-            yield leaf, max(qudits or [root], key=lambda qudit: (gains[qudit], -self._depths[qudit]))
+            yield leaf, parent
 
-    def _clear(self, row: int, other: int, leaf: int, parent: int, fixed: Integers | None) -> None:
-        size, (a, b) = self._size, self._rows[row, [parent, leaf]]
-        if fixed is None and math.gcd(*a, size) != (common := math.gcd(*a, *b, size)):
-            # The parent lacks a factor that the leaf has, and gets a multiple of the leaf's vector first.
-            u, axis = self._partners(b)[0], np.eye(2, dtype=np.int64)[0 if b[0] else 1]
-            v = next(t * axis for t in range(size) if math.gcd(*(a + _form(u, b) * t * axis), size) == common)
-            self._play((leaf, parent), u, v)
-            a, b = self._rows[row, [parent, leaf]]
+    def _choose_link(self, row: int, conjugate: int, root: int, qudits: list[int]) -> tuple[int, int]:
+        """Return the next (leaf, parent) among the qudits of a row: one that saves a gate, or else the shallowest."""
+        forms = (_symplectic_form(self._rows[row], self._rows[conjugate]) % self._dimension).tolist()
+        has_rank_one = (self._rows[conjugate].any(axis=1) & np.equal(forms, 0)).tolist()
+        leaves = [qudit for qudit in qudits if qudit != root]
+        leaf = min(leaves, key=lambda qudit: (not has_rank_one[qudit], self._depths[qudit]))
+
+        # A leaf of rank 1 is cleared in both rows by a parent of rank 2. Opposite forms leave one of rank 1.
+        if has_rank_one[leaf]:
+            saves_a_gate = [form != 0 for form in forms]
+        else:
+            opposite = -forms[leaf] % self._dimension
+            saves_a_gate = [form != 0 and form == opposite for form in forms]
+            saves_a_gate[root] = False
+        parents = [qudit for qudit in qudits if qudit != leaf] or [root]
+        parent = max(parents, key=lambda qudit: (saves_a_gate[qudit], -self._depths[qudit]))
+        return leaf, parent
+
+    def _clear(self, row: int, conjugate: int, leaf: int, parent: int, fixed_u: Integers | None) -> None:
+        """Clear a row's vector b on the leaf with its vector a on the parent, by G(u, v) with b + ⟨u, a⟩·v = 0."""
+        if fixed_u is None:
+            self._prepare_parent(row, leaf, parent)
+        a, b = self._rows[row, [parent, leaf]]
         if not b.any():
             return
-        choices = self._partners(a) if fixed is None else fixed[None]
-        product = int(_form(choices[0], a)) % size
-        common = math.gcd(product, size)
-        v = -(b // common) * pow(product // common, -1, size // common) % (size // common)
-        if len(choices) > 1:  # The best u clears the other row too, and leaves the fewest entries in all rows.
-            on_parent, on_leaf = self._after((parent, leaf), choices[:, None], v)
+        choices = self._partners(a) if fixed_u is None else fixed_u[None]  # (choice of u, x or z)
+        form = int(_symplectic_form(choices[0], a)) % self._dimension
+        common = math.gcd(form, self._dimension)
+        modulus = self._dimension // common
+        v = -(b // common) * pow(form // common, -1, modulus) % modulus
+        best = 0
+        if len(choices) > 1:  # The best u clears the conjugate row too, and leaves the fewest entries in all rows.
+            on_parent, on_leaf = self._vectors_after((parent, leaf), choices[:, None], v)  # (choice, row, x or z)
             entries = on_parent.any(axis=2).sum(axis=1) + on_leaf.any(axis=2).sum(axis=1)
-            choices = choices[np.lexsort([entries, on_leaf[:, other].any(axis=1)])]
-        self._play((parent, leaf), choices[0], v)
+            misses_conjugate = on_leaf[:, conjugate].any(axis=1)
+            best = np.lexsort([entries, misses_conjugate])[0]
+        self._apply((parent, leaf), choices[best], v)
+
+    def _prepare_parent(self, row: int, leaf: int, parent: int) -> None:
+        """Add a multiple of the leaf's vector b to the parent's vector a, unless gcd(a, d) divides b already."""
+        dimension = self._dimension
+        a, b = self._rows[row, [parent, leaf]]
+        common = math.gcd(*a, *b, dimension)
+        if math.gcd(*a, dimension) == common:
+            return
+        u = self._partners(b)[0]
+        direction = np.array([1, 0] if b[0] else [0, 1])
+        shift = _symplectic_form(u, b) * direction
+        multiple = next(t for t in range(dimension) if math.gcd(*(a + t * shift), dimension) == common)
+        self._apply((leaf, parent), u, multiple * direction)
 
     def _partners(self, a: Integers) -> Integers:
         """Return each u for which ⟨u, a⟩ is the first entry of a that is not zero. That keeps a linear gate linear."""
-        u = np.array([0, 1] if a[0] else [self._size - 1, 0])
-        return np.asarray((u + np.arange(self._size if self._is_prime else 1)[:, None] * a) % self._size)
+        u = np.array([0, 1] if a[0] else [self._dimension - 1, 0])
+        multiples = np.arange(self._dimension if self._is_prime else 1)
+        return np.asarray((u + multiples[:, None] * a) % self._dimension)
 
-    def _after(self, qudits: tuple[int, int], u: Integers, v: Integers) -> tuple[Integers, Integers]:
-        a, b = self._rows[:, qudits[0]], self._rows[:, qudits[1]]
-        return (a + _form(v, b)[..., None] * u) % self._size, (b + _form(u, a)[..., None] * v) % self._size
+    def _vectors_after(self, qudits: tuple[int, int], u: Integers, v: Integers) -> tuple[Integers, Integers]:
+        """Return a + ⟨v, b⟩·u and b + ⟨u, a⟩·v, for the vectors a and b that each row has on two qudits."""
+        a = self._rows[:, qudits[0]]
+        b = self._rows[:, qudits[1]]
+        new_a = a + _symplectic_form(v, b)[..., None] * u
+        new_b = b + _symplectic_form(u, a)[..., None] * v
+        return new_a % self._dimension, new_b % self._dimension
 
-    def _play(self, qudits: tuple[int, int], u: Integers, v: Integers) -> None:
+    def _apply(self, qudits: tuple[int, int], u: Integers, v: Integers) -> None:
+        """Apply G(u, v) to all rows, and append it to the gates."""
         first, second = qudits
-        self._rows[:, first], self._rows[:, second] = self._after(qudits, u, v)
-        self._depths[first] = self._depths[second] = max(self._depths[first], self._depths[second]) + 1
-        self.moves.append(Move(qudits, (int(u[0]), int(u[1])), (int(v[0]), int(v[1]))))
+        self._rows[:, first], self._rows[:, second] = self._vectors_after(qudits, u, v)
+        depth = max(self._depths[first], self._depths[second]) + 1
+        self._depths[first] = self._depths[second] = depth
+        self.gates.append(Move(qudits, (int(u[0]), int(u[1])), (int(v[0]), int(v[1]))))

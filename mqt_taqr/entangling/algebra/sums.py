@@ -7,6 +7,7 @@ written it into the qudit c.
 from __future__ import annotations
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,51 +15,86 @@ from ...circuits.cliffords.tableau import Integers
 from ...circuits.operations import Unitary, as_matrix
 from ...synthesis.checks import Matrix
 
-# The most sums that are tried for one qudit, and the entries of the gate that they are first tried on.
-_MOST_SUMS, _SAMPLE = 4096, 64
+# The most sums that are tried for one qudit.
+_MOST_SUMS = 4096
+# They are first tried on about so many entries of the gate, and so many of them go on to be tried on all entries.
+_SAMPLE = 64
+
+
+class ConservedSums(NamedTuple):
+    """The CSum gates S for the `sums` that a gate U conserves, and the tensor `inner` of S·U·S†."""
+
+    sums: list[Unitary]
+    inner: Matrix
 
 
 def controlled_permutation(control: int, target: int, orders: Integers) -> Unitary:
     """Return |j, k⟩ → |j, orders[j, k]⟩."""
-    states = orders + orders.shape[1] * np.arange(len(orders))[:, None]
-    return Unitary((control, target), np.eye(states.size, dtype=np.complex128)[:, states.ravel()])
+    control_dimension, target_dimension = orders.shape
+    new_states = orders + target_dimension * np.arange(control_dimension)[:, None]
+    identity = np.eye(new_states.size, dtype=np.complex128)
+    return Unitary((control, target), identity[:, new_states.ravel()])
 
 
-def sum_orders(rows: int, size: int, multiple: int) -> Integers:
-    """Return k + multiple·j modulo the size, as (j, k)."""
-    return np.asarray(np.add.outer(multiple * np.arange(rows), np.arange(size)) % size)
+def sum_orders(control_dimension: int, target_dimension: int, multiple: int) -> Integers:
+    """Return k + multiple·j modulo the target's dimension, as (j, k), for the levels j and k of control and target."""
+    sums = np.add.outer(multiple * np.arange(control_dimension), np.arange(target_dimension))
+    return np.asarray(sums % target_dimension)
 
 
-def with_conserved_sums(tensor: Matrix, tol: float) -> tuple[list[Unitary], Matrix] | None:
-    """Return CSum gates S and the gate S·U·S†, if that mixes the levels of fewer qudits than U does."""
-    dimensions, matrix = tensor.shape[: tensor.ndim // 2], as_matrix(tensor)
+def find_conserved_sums(tensor: Matrix, tol: float) -> ConservedSums | None:
+    """Return CSum gates S and the gate S·U·S†, if that mixes the levels of fewer qudits than the gate U does."""
+    dimensions = tensor.shape[: tensor.ndim // 2]
+    matrix = as_matrix(tensor)
     outputs, inputs = np.nonzero(np.abs(matrix) > tol)
     if 2 * len(outputs) > matrix.size:
         return None
     digits = np.indices(dimensions).reshape(len(dimensions), -1).T  # (state, qudit)
-    changes = (digits[outputs] - digits[inputs])[outputs != inputs]
-    mixed, sums = np.flatnonzero(changes.any(axis=0)).tolist(), []
-    for target in mixed[::-1]:
-        others, size = [qudit for qudit in mixed if qudit != target], dimensions[target]
-        if multiples := _conserving(changes[:, others], changes[:, target], size):
-            mixed.remove(target)
-            digits[:, target] = (digits[:, target] + digits[:, others] @ multiples) % size
-            for control, multiple in zip(others, multiples, strict=True):
-                if multiple:
-                    sums.append(
-                        controlled_permutation(control, target, sum_orders(dimensions[control], size, multiple))
-                    )
-    old_states = np.argsort(np.ravel_multi_index(tuple(digits.T), dimensions))
-    return (sums, matrix[np.ix_(old_states, old_states)].reshape(tensor.shape)) if sums else None
+    changes = (digits[outputs] - digits[inputs])[outputs != inputs]  # (entry off the diagonal, qudit)
+    mixed = np.flatnonzero(changes.any(axis=0)).tolist()
+
+    sums = []
+    for target in sorted(mixed, reverse=True):
+        controls = [qudit for qudit in mixed if qudit != target]
+        dimension = dimensions[target]
+        multiples = _find_multiples(changes[:, controls], changes[:, target], dimension)
+        if not multiples:
+            continue
+        mixed.remove(target)
+        digits[:, target] = (digits[:, target] + digits[:, controls] @ multiples) % dimension
+        for control, multiple in zip(controls, multiples, strict=True):
+            if multiple:
+                orders = sum_orders(dimensions[control], dimension, multiple)
+                sums.append(controlled_permutation(control, target, orders))
+    if not sums:
+        return None
+    new_states = np.ravel_multi_index(tuple(digits.T), dimensions)
+    old_states = np.argsort(new_states)
+    inner = matrix[np.ix_(old_states, old_states)]
+    return ConservedSums(sums, inner.reshape(tensor.shape))
 
 
-def _conserving(others: Integers, own: Integers, size: int) -> list[int]:
-    """Return the fewest multiples m for which own + others·m is zero modulo the size in every row, or nothing."""
-    count = others.shape[1]
-    if not count or size**count > _MOST_SUMS:
+def _find_multiples(control_changes: Integers, target_changes: Integers, dimension: int) -> list[int]:
+    """Return the fewest multiples m with target_changes + control_changes·m = 0 modulo the dimension, or an empty list.
+
+    The changes of level have the shapes (entry,) for the target and (entry, control) for the controls.
+    """
+    count = control_changes.shape[1]
+    if count == 0 or dimension**count > _MOST_SUMS:
         return []
-    choices = np.indices([size] * count).reshape(count, -1)  # (qudit, choice)
-    for rows in (slice(None, None, math.ceil(len(own) / _SAMPLE)), slice(None)):
-        choices = choices[:, ~((others[rows] @ choices + own[rows, None]) % size).any(axis=0)][:, :_SAMPLE]
-    # Sums with the first qudit, and not with one another, keep a product of sets of levels such a product.
-    return min(choices.T.tolist(), key=lambda own: (-own.count(0), [not m for m in own]), default=[])
+    choices = np.indices([dimension] * count).reshape(count, -1)  # (control, choice)
+    sample_stride = math.ceil(len(target_changes) / _SAMPLE)
+    for stride in (sample_stride, 1):
+        sum_changes = control_changes[::stride] @ choices + target_changes[::stride, None]  # (entry, choice)
+        is_conserved = ~(sum_changes % dimension).any(axis=0)
+        choices = choices[:, is_conserved][:, :_SAMPLE]
+    return min(choices.T.tolist(), key=_rank_multiples, default=[])
+
+
+def _rank_multiples(multiples: list[int]) -> tuple[int, list[bool]]:
+    """Return a key that is lower for fewer sums, and then for sums with earlier qudits.
+
+    Sums with the first qudit, and not with one another, keep a product of sets of levels such a product.
+    """
+    is_unused = [multiple == 0 for multiple in multiples]
+    return is_unused.count(False), is_unused

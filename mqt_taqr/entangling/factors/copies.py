@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Sequence
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
@@ -23,96 +23,149 @@ from ...synthesis.checks import Matrix
 _PROBES = 3
 
 
-def copy_factorisations(core: Matrix, dimensions: Sequence[int], tol: float) -> Iterator[list[Factor]]:
-    """Yield ways to play an isometry with the axes (output 0, output 1, input 0, input 1), on qudits of these sizes."""
+class _ControlledPreparation(NamedTuple):
+    """The isometry core[a, t, i] = Σ_j A[a, j]·b[j, t]·C[j, i], where A and C have orthonormal columns.
+
+    Attributes:
+        after: A, which acts on the control afterwards.
+        states: b, with the state of the target for each level j of the control.
+        before: C, which acts on the control beforehand. For a state, it is the one column of Schmidt coefficients.
+    """
+
+    after: Matrix
+    states: Matrix
+    before: Matrix
+
+
+def factorise_copy(core: Matrix, dimensions: Sequence[int], tol: float) -> Iterator[list[Factor]]:
+    """Yield factorisations of an isometry with the axes (output 0, output 1, input 0, input 1), on these dimensions."""
     if core.shape[3] == 1:
-        yield from _controlled_by_first(core[..., 0], dimensions, tol)
+        yield from _factorise_with_control_first(core[..., 0], dimensions, tol)
     if core.shape[2] == 1:
-        for factors in _controlled_by_first(core[:, :, 0].swapaxes(0, 1), dimensions[::-1], tol):
-            yield [f.exchanged() if isinstance(f, DiagonalForm) else renumbered([f], (1, 0))[0] for f in factors]
+        exchanged = core[:, :, 0].swapaxes(0, 1)
+        for factors in _factorise_with_control_first(exchanged, dimensions[::-1], tol):
+            yield [_exchange_qudits(factor) for factor in factors]
 
 
-def _controlled_by_first(core: Matrix, dimensions: Sequence[int], tol: float) -> Iterator[list[Factor]]:
-    found = _in_controlled_form(core, tol)
-    if found is None or found[0].shape[1] > dimensions[0]:
+def _exchange_qudits(factor: Factor) -> Factor:
+    if isinstance(factor, DiagonalForm):
+        return factor.exchanged()
+    return renumbered([factor], (1, 0))[0]
+
+
+def _factorise_with_control_first(core: Matrix, dimensions: Sequence[int], tol: float) -> Iterator[list[Factor]]:
+    """Yield factorisations of an isometry with the axes (control's output, target's output, control's input)."""
+    control_dimension, target_dimension = dimensions
+    preparation = _find_controlled_preparation(core, tol)
+    if preparation is None or len(preparation.states) > control_dimension:
         return
-    after, prepared, before = found
-    count, size = len(prepared), dimensions[1]
-    after, before, prepared = _padded(after, dimensions[0]), _padded(before, dimensions[0]), _padded(prepared.T, size).T
-    # For a state, `before` is the one column of Schmidt coefficients.
-    start, end = local(0, completed(before, range(before.shape[1]))), local(0, completed(after, range(count)))
-    for reflection in (-1j, 1):
-        yield [start, *_level_by_level(prepared, dimensions[0], reflection, tol), end]
-    if count <= size and np.abs(prepared @ prepared.conj().T - np.eye(count)).max() <= tol:
-        finish = local(1, completed(prepared.T, range(count)))
-        yield [start, *_in_pairs(count, dimensions), finish, end]
-        yield [start, _shifts(range(dimensions[0]), range(dimensions[0]), range(size), dimensions), finish, end]
+    count = len(preparation.states)
+    before = _pad_rows(preparation.before, control_dimension)
+    after = _pad_rows(preparation.after, control_dimension)
+    states = _pad_rows(preparation.states.T, target_dimension).T
+    start = local(0, completed(before, range(before.shape[1])))
+    end = local(0, completed(after, range(count)))
+    for reflection_phase in (-1j, 1):
+        yield [start, *_prepare_level_by_level(states, control_dimension, reflection_phase, tol), end]
+
+    is_copy = count <= target_dimension and np.abs(states @ states.conj().T - np.eye(count)).max() <= tol
+    if is_copy:
+        to_states = local(1, completed(states.T, range(count)))
+        yield [start, *_copy_in_pairs(count, dimensions), to_states, end]
+        controls = range(control_dimension)
+        csum = _controlled_shifts(controls, controls, range(target_dimension), dimensions)
+        yield [start, csum, to_states, end]
 
 
-def _in_controlled_form(core: Matrix, tol: float) -> tuple[Any, Any, Any] | None:
-    """Return A, b and C for which core[a, t, i] = Σ_j A[a, j]·b[j, t]·C[j, i], with orthonormal columns in A and C."""
-    if core.shape[2] == 1:
+def _find_controlled_preparation(core: Matrix, tol: float) -> _ControlledPreparation | None:
+    """Return an isometry core[a, t, i] as a preparation of the target t for each level of the control, if it is one.
+
+    Contracting t with a random probe leaves A·diag(b·probe)·C, whose singular vectors are A and C.
+    """
+    outputs, target_dimension, inputs = core.shape
+    if inputs == 1:
         left, values, right = np.linalg.svd(core[..., 0], full_matrices=False)
-        return left, right, values[:, None].astype(np.complex128)
+        return _ControlledPreparation(left, right, values[:, None].astype(np.complex128))
+    if outputs != inputs:
+        return None
+    changing_level = core.swapaxes(1, 2)[~np.eye(inputs, dtype=bool)]
+    keeps_levels = np.abs(changing_level).max() <= tol
     rng = np.random.default_rng(0)
-    for _ in range(_PROBES if core.shape[0] == core.shape[2] else 0):
-        probe = rng.normal(size=2 * core.shape[1]).view(np.complex128)
-        # Where the levels themselves will do, they need no pulses.
-        is_diagonal = np.abs(core.swapaxes(1, 2)[~np.eye(len(core), dtype=bool)]).max() <= tol
-        left, _, right = (
-            (np.eye(len(core)) + 0j,) * 3 if is_diagonal else np.linalg.svd(np.einsum("ati,t->ai", core, probe))
-        )
-        prepared = np.einsum("aj,ati,ji->jt", left.conj(), core, right.conj())
-        if np.abs(np.einsum("aj,jt,ji->ati", left, prepared, right) - core).max() <= tol:
-            return left, prepared / np.linalg.norm(prepared, axis=1, keepdims=True), right
+    for _ in range(_PROBES):
+        probe = rng.normal(size=2 * target_dimension).view(np.complex128)
+        if keeps_levels:  # Where the levels themselves will do, they need no pulses.
+            left = right = np.eye(inputs, dtype=np.complex128)
+        else:
+            left, _, right = np.linalg.svd(np.einsum("ati,t->ai", core, probe))
+        states = np.einsum("aj,ati,ji->jt", left.conj(), core, right.conj())
+        rebuilt = np.einsum("aj,jt,ji->ati", left, states, right)
+        if np.abs(rebuilt - core).max() <= tol:
+            return _ControlledPreparation(left, states / np.linalg.norm(states, axis=1, keepdims=True), right)
     return None
 
 
-def _padded(columns: Matrix, size: int) -> Matrix:
-    return np.pad(columns, ((0, size - len(columns)), (0, 0)))
+def _pad_rows(matrix: Matrix, rows: int) -> Matrix:
+    """Return a matrix with rows of zeros added, up to this number of rows."""
+    return np.pad(matrix, ((0, rows - len(matrix)), (0, 0)))
 
 
-def _level_by_level(prepared: Matrix, control_size: int, reflection: complex, tol: float) -> list[Factor]:
-    """Prepare the commonest b_j, and for each other level j play a controlled reflection that takes it to b_j.
+def _prepare_level_by_level(
+    states: Matrix, control_dimension: int, reflection_phase: complex, tol: float
+) -> list[Factor]:
+    """Prepare the commonest of the states b_j, and take it to each other b_j by a reflection that level j controls.
 
-    A reflection times -i is a π pulse, and so can be one CEx.
+    Each reflection is multiplied by `reflection_phase`. With -i it is a π pulse, and so can be one CEx.
     """
-    overlaps = prepared.conj() @ prepared.T  # ⟨b_i|b_j⟩
-    distances = np.linalg.norm(prepared[None] - overlaps[:, :, None] * prepared[:, None], axis=2)
-    common = int((distances <= tol).sum(axis=1).argmax())
-    first, phases = prepared[common], np.zeros(control_size)
+    overlaps = states.conj() @ states.T  # ⟨b_i|b_j⟩
+    sines = np.linalg.norm(states[None] - overlaps[:, :, None] * states[:, None], axis=2)  # Of the angle of b_i to b_j.
+    common = int((sines <= tol).sum(axis=1).argmax())
+    first = states[common]
+    phases = np.zeros(control_dimension)
     factors: list[Factor] = [local(1, completed(first[:, None], [0]))]
-    for level, (state, overlap, sine) in enumerate(zip(prepared, overlaps[common], distances[common], strict=True)):
+    for level, state in enumerate(states):
+        overlap = overlaps[common, level]
+        sine = sines[common, level]
         phases[level] = np.angle(overlap)
-        if sine > tol:
-            other = (state - overlap * first) / sine * np.exp(-1j * phases[level])
-            plane = np.column_stack([first, other - first * np.vdot(first, other)])
-            block = reflection * np.array([[abs(overlap), sine], [sine, -abs(overlap)]])
-            gate = np.eye(len(first)) + plane @ (block - np.eye(2)) @ plane.conj().T
-            factors.append(Unitary((1,), gate, ((0, level),)))
-            phases[level] -= np.angle(reflection)
-    return [*factors, local(0, phase_gate(phases))]
+        if sine <= tol:
+            continue
+        second = (state - overlap * first) / sine * np.exp(-1j * phases[level])
+        second = second - first * np.vdot(first, second)  # For a small sine, rounding has left some of the first.
+        plane = np.column_stack([first, second])
+        cosine = abs(overlap)
+        reflection = reflection_phase * np.array([[cosine, sine], [sine, -cosine]])
+        gate = np.eye(len(first)) + plane @ (reflection - np.eye(2)) @ plane.conj().T
+        factors.append(Unitary((1,), gate, ((0, level),)))
+        phases[level] -= np.angle(reflection_phase)
+    factors.append(local(0, phase_gate(phases)))
+    return factors
 
 
-def _in_pairs(count: int, dimensions: Sequence[int]) -> list[Factor]:
-    """Copy the levels two at a time: one coupling shifts the target up for one of them, and down for the other."""
-    factors: list[Factor] = [
-        _shifts((j, j + 1), (1, -1), (0, j, j + 1), dimensions) for j in range(2 - count % 2, count, 2)
-    ]
-    if count % 2 == 0:  # The levels 0 and 1 turn it by ∓π/4, once the others have left.
+def _copy_in_pairs(count: int, dimensions: Sequence[int]) -> list[Factor]:
+    """Copy `count` levels two at a time: one coupling shifts the target up for one of them, and down for the other."""
+    is_even = count % 2 == 0
+    first_level = 2 if is_even else 1
+    factors: list[Factor] = []
+    for j in range(first_level, count, 2):
+        factors.append(_controlled_shifts((j, j + 1), (1, -1), (0, j, j + 1), dimensions))
+    if is_even:  # The levels 0 and 1 turn it by ∓π/4, once the others have left.
         basis = on_levels(dimensions[1], (0, 1), np.array([[1, 1], [1j, -1j]]) / math.sqrt(2))
         turn = on_levels(dimensions[1], (0, 1), np.array([[1, -1], [1, 1]]) / math.sqrt(2) + 0j)
-        table, identity = np.zeros(dimensions), np.eye(dimensions[0], dtype=np.complex128)
+        table = np.zeros(dimensions)
         table[:2, :2] = math.pi / 4 * np.array([[1, -1], [-1, 1]])
+        identity = np.eye(dimensions[0], dtype=np.complex128)
         factors.append(DiagonalForm((identity, basis.conj().T), table, (identity, turn @ basis)))
     return factors
 
 
-def _shifts(
+def _controlled_shifts(
     controls: Sequence[int], steps: Sequence[int], levels: Sequence[int], dimensions: Sequence[int]
 ) -> DiagonalForm:
-    """Return the gate in which each control level shifts the target by its step, cyclically among these levels."""
-    count, table = len(levels), np.zeros(dimensions)
+    """Return the gate in which each control level shifts the target by its step, cyclically among these levels.
+
+    In the Fourier basis of n levels, a shift by s gives the frequency k the phase -2π·s·k/n.
+    """
+    count = len(levels)
+    table = np.zeros(dimensions)
     table[np.ix_(controls, levels)] = -2 * math.pi / count * np.outer(steps, range(count))
     fourier = on_levels(dimensions[1], levels, np.fft.ifft(np.eye(count), norm="ortho"))
     identity = np.eye(dimensions[0], dtype=np.complex128)

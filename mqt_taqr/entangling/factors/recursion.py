@@ -32,74 +32,95 @@ class _Layer(NamedTuple):
     turns: dict[tuple[int, int], NDArray[np.float64]]  # An angle for each level of qudit 1.
 
 
-def diagonal_factors(tensor: Matrix, tol: float) -> Iterator[Factor]:
-    """Yield the factors of a gate with the axes (output 0, output 1, input 0, input 1), in the order of play."""
-    size, other_size = tensor.shape[:2]
-    identity, other_identity = np.eye(size, dtype=np.complex128), np.eye(other_size, dtype=np.complex128)
-    for blocks, turns in _layers(tensor, list(range(size)), tol):
-        # The commonest block is played for all levels, as a one-qudit gate, and the others correct it.
-        gates = np.array([blocks.get(level, other_identity) for level in range(size)])
-        equal = np.abs(gates[:, None] - gates).max(axis=(2, 3)) <= tol  # (level, level)
-        common = int(equal.sum(axis=1).argmax())
+def factorise_recursively(tensor: Matrix, tol: float) -> Iterator[Factor]:
+    """Yield the factors of a gate with the axes (output 0, output 1, input 0, input 1), the first applied first."""
+    control_dimension, target_dimension = tensor.shape[:2]
+    control_identity = np.eye(control_dimension, dtype=np.complex128)
+    target_identity = np.eye(target_dimension, dtype=np.complex128)
+    for layer in _split_into_layers(tensor, list(range(control_dimension)), tol):
+        # The commonest block is applied for all levels, as a one-qudit gate, and the others correct it.
+        gates = np.array([layer.blocks.get(level, target_identity) for level in range(control_dimension)])
+        is_equal = np.abs(gates[:, None] - gates).max(axis=(2, 3)) <= tol  # (level, level)
+        common = int(is_equal.sum(axis=1).argmax())
         yield local(1, gates[common])
-        for level in np.flatnonzero(~equal[common]).tolist():
+        for level in np.flatnonzero(~is_equal[common]).tolist():
             yield Unitary((1,), gates[level] @ gates[common].conj().T, ((0, level),))
 
-        basis, table = identity.copy(), np.zeros((size, other_size))
-        for pair, angles in turns.items():
-            basis[np.ix_(pair, pair)] = _CIRCULAR
-            table[list(pair)] = angles, -angles
-        if turns:
-            yield DiagonalForm((basis.conj().T, other_identity), table, (basis, other_identity))
+        if layer.turns:
+            basis = control_identity.copy()
+            table = np.zeros((control_dimension, target_dimension))
+            for pair, angles in layer.turns.items():
+                basis[np.ix_(pair, pair)] = _CIRCULAR
+                table[pair[0]] = angles
+                table[pair[1]] = -angles
+            yield DiagonalForm((basis.conj().T, target_identity), table, (basis, target_identity))
 
 
-def _layers(tensor: Matrix, levels: list[int], tol: float) -> list[_Layer]:
+def _split_into_layers(tensor: Matrix, levels: list[int], tol: float) -> list[_Layer]:
     """Return the layers of a gate on these levels of qudit 0. The last layer has no turns."""
-    count, other_size = tensor.shape[:2]
+    count, target_dimension = tensor.shape[:2]
     if count == 1:
         return [_Layer({levels[0]: tensor[0, :, 0]}, {})]
-    groups = [levels_in(group) for group in linked_groups(np.abs(tensor).max(axis=(1, 3)) > tol)]
+    is_linked = np.abs(tensor).max(axis=(1, 3)) > tol  # (output level, input level)
+    groups = [levels_in(group) for group in linked_groups(is_linked)]
     if len(groups) > 1:
-        parts = [(tensor[group][:, :, group], [levels[index] for index in group]) for group in groups]
-        return _side_by_side([_layers(*part, tol) for part in parts])
+        sequences = []
+        for group in groups:
+            group_levels = [levels[index] for index in group]
+            sequences.append(_split_into_layers(tensor[group][:, :, group], group_levels, tol))
+        return _merge_side_by_side(sequences)
 
     half = count // 2
-    matrix = tensor.reshape(count * other_size, -1)
-    factors: Any = cossin(matrix, p=half * other_size, q=half * other_size, separate=True)
+    matrix = tensor.reshape(count * target_dimension, -1)
+    factors: Any = cossin(matrix, p=half * target_dimension, q=half * target_dimension, separate=True)
     after, angles, before = factors
-
-    def layers_of(blocks: tuple[Matrix, Matrix]) -> list[_Layer]:
-        parts = zip(blocks, (levels[:half], levels[half:]), strict=True)
-        return _side_by_side(
-            [_layers(block.reshape(len(part), other_size, len(part), -1), part, tol) for block, part in parts]
-        )
-
     # If the second half is the larger one, its first level is the one without a partner.
     pairs = zip(levels[:half], levels[-half:], strict=True)
-    turns = dict(zip(pairs, angles.reshape(half, other_size), strict=True))
-    *earlier, last = layers_of(before)
-    return [*earlier, _Layer(last.blocks, turns), *layers_of(after)]
+    turns = dict(zip(pairs, angles.reshape(half, target_dimension), strict=True))
+    halves = [levels[:half], levels[half:]]
+    *earlier, last = _split_direct_sum(before, halves, tol)
+    later = _split_direct_sum(after, halves, tol)
+    return [*earlier, _Layer(last.blocks, turns), *later]
 
 
-def _side_by_side(sequences: list[list[_Layer]]) -> list[_Layer]:
-    """Return the layers that play sequences on disjoint levels at the same time."""
+def _split_direct_sum(matrices: tuple[Matrix, Matrix], halves: list[list[int]], tol: float) -> list[_Layer]:
+    """Return the layers of U₁ ⊕ U₂, each of which is a matrix on one half of qudit 0's levels and on all of qudit 1."""
+    sequences = []
+    for matrix, levels in zip(matrices, halves, strict=True):
+        target_dimension = len(matrix) // len(levels)
+        tensor = matrix.reshape(len(levels), target_dimension, len(levels), target_dimension)
+        sequences.append(_split_into_layers(tensor, levels, tol))
+    return _merge_side_by_side(sequences)
+
+
+def _merge_side_by_side(sequences: list[list[_Layer]]) -> list[_Layer]:
+    """Return the layers that apply sequences on disjoint levels at the same time."""
     layers = []
     for parts in zip_longest(*sequences, fillvalue=_Layer({}, {})):
-        blocks = {level: block for part in parts for level, block in part.blocks.items()}
-        turns = {pair: angles for part in parts for pair, angles in part.turns.items()}
-        layers.append(_Layer(blocks, turns))
+        layer = _Layer({}, {})
+        for part in parts:
+            layer.blocks.update(part.blocks)
+            layer.turns.update(part.turns)
+        layers.append(layer)
     return layers
 
 
-def on_many_qudits(tensor: Matrix, tol: float) -> Iterator[Unitary]:
-    """Yield diagonal gates on all qudits, between dense gates on all but the first."""
-    size, qudits = len(tensor), tuple(range(tensor.ndim // 2))
-    waiting = np.eye(len(as_matrix(tensor)) // size, dtype=np.complex128)
-    for factor in diagonal_factors(tensor.reshape([size, len(waiting)] * 2), tol):
+def factorise_on_many_qudits(tensor: Matrix, tol: float) -> Iterator[Unitary]:
+    """Yield a gate as diagonal gates on all qudits, between dense gates on all but the first.
+
+    All qudits but the first are treated as one large qudit, in the recursion for two.
+    """
+    qudits = tuple(range(tensor.ndim // 2))
+    first_dimension = len(tensor)
+    rest_dimension = len(as_matrix(tensor)) // first_dimension
+    as_pair = tensor.reshape(first_dimension, rest_dimension, first_dimension, rest_dimension)
+    waiting = np.eye(rest_dimension, dtype=np.complex128)  # The dense gate that has yet to be yielded.
+    for factor in factorise_recursively(as_pair, tol):
         if isinstance(factor, DiagonalForm):
             form = factor
         elif factor.controls:
-            form = controlled_form(size, factor.controls[0][1], factor.matrix, tol)
+            ((_, level),) = factor.controls
+            form = controlled_form(first_dimension, level, factor.matrix, tol)
         else:
             waiting = factor.matrix @ waiting
             continue
@@ -108,7 +129,7 @@ def on_many_qudits(tensor: Matrix, tol: float) -> Iterator[Unitary]:
         if form.table.any():
             yield Unitary(qudits[1:], waiting)
             yield Unitary(qudits, phase_gate(form.table.ravel()))
-            waiting = np.eye(len(waiting), dtype=np.complex128)
+            waiting = np.eye(rest_dimension, dtype=np.complex128)
         waiting = form.after[1] @ waiting
         yield local(0, form.after[0])
     yield Unitary(qudits[1:], waiting)

@@ -27,17 +27,20 @@ from ...synthesis.kernel import product, wrap
 from ...synthesis.methods.adaptive import solve_adaptive
 
 # A gate is taken apart like this if it moves at most so many states, or has at most so many entries in each column.
-_FEW_STATES, _FEW_ENTRIES = 8, 3
+_FEW_STATES = 8
+_FEW_ENTRIES = 3
+# The commonest phase is sought among the first so many.
+_SAMPLE = 256
 _FLIP = np.array([[0, -1j], [-1j, 0]])
 
-State = tuple[int, ...]
+BasisState = tuple[int, ...]
 
 
 class Turn(NamedTuple):
     """The rotation R(θ, φ) between two basis states."""
 
-    first: State
-    second: State
+    first: BasisState
+    second: BasisState
     theta: float
     phi: float
 
@@ -47,95 +50,163 @@ class Turn(NamedTuple):
         return product([(0, 1, self.theta, self.phi)], [0.0, 0.0])
 
 
-def turns_of(tensor: Matrix, tol: float) -> tuple[list[Turn], Phases] | None:
-    """Return the rotations of a sparse gate, and the table of phases that follows them; or None if it is not sparse."""
+class TurnsAndPhases(NamedTuple):
+    """Rotations between basis states, and then a `table` of phases with an axis for each qudit."""
+
+    turns: list[Turn]
+    table: Phases
+
+
+class TwoLevelBlock(NamedTuple):
+    """A 2×2 unitary on two basis states."""
+
+    first: BasisState
+    second: BasisState
+    matrix: Matrix
+
+
+def decompose_sparse_gate(tensor: Matrix, tol: float) -> list[TurnsAndPhases]:
+    """Return the ways to write a gate as some rotations and then phases, which are none unless it is sparse.
+
+    The first way leaves its phases in the table. The second turns a few of them into further rotations.
+    """
+    plain = _find_turns(tensor, tol)
+    if plain is None:
+        return []
+    ways = []
+    if plain.turns:
+        ways.append(plain)
+    if for_phases := _gather_phases(plain.table, tol):
+        ways.append(TurnsAndPhases(plain.turns + for_phases.turns, for_phases.table))
+    return ways
+
+
+def _find_turns(tensor: Matrix, tol: float) -> TurnsAndPhases | None:
+    """Return the rotations of a sparse gate, and the table of phases that follows them; or None if it is not sparse.
+
+    Each group of basis states that the gate mixes is decomposed like one qudit on which all transitions are allowed.
+    """
     dimensions = tensor.shape[: tensor.ndim // 2]
     matrix = tensor.reshape(math.prod(dimensions), -1)
-    nonzero = np.abs(matrix) > tol
-    moved = np.flatnonzero((nonzero & ~np.eye(len(matrix), dtype=bool)).any(axis=0) | ~nonzero.diagonal())
-    if nonzero.all() or (len(moved) > _FEW_STATES and nonzero.sum(axis=0).max() > _FEW_ENTRIES):
+    is_nonzero = np.abs(matrix) > tol
+    is_off_diagonal = is_nonzero & ~np.eye(len(matrix), dtype=bool)
+    moved = np.flatnonzero(is_off_diagonal.any(axis=0) | ~is_nonzero.diagonal())
+    is_sparse = len(moved) <= _FEW_STATES or is_nonzero.sum(axis=0).max() <= _FEW_ENTRIES
+    if is_nonzero.all() or not is_sparse:
         return None
-    turns, table = [], np.angle(matrix.diagonal())
-    for group in linked_groups(nonzero[np.ix_(moved, moved)]) if len(moved) else []:
+
+    turns = []
+    table = np.angle(matrix.diagonal())
+    groups = linked_groups(is_nonzero[np.ix_(moved, moved)]) if len(moved) else []
+    for group in groups:
         numbers = moved[levels_in(group)]
-        graph = transition_graph(
-            len(numbers), tuple((*pair, 1.0) for pair in combinations(range(len(numbers)), 2)), False
-        )
+        edges = tuple((a, b, 1.0) for a, b in combinations(range(len(numbers)), 2))
+        graph = transition_graph(len(numbers), edges, False)
         solution = solve_adaptive(matrix[np.ix_(numbers, numbers)], graph, tol)
         # The π rotations take up as many of the phases as they can, relative to the commonest.
-        still = np.delete(table, moved)[:256]
-        common = still[commonest(still, tol)] if len(still) else 0.0
-        pulses, phases = absorb_phases(solution.pulses, [wrap(phase - common) for phase in solution.phases])
+        unmoved_phases = np.delete(table, moved)[:_SAMPLE]
+        common = unmoved_phases[commonest(unmoved_phases, tol)] if len(unmoved_phases) else 0.0
+        relative_phases = [wrap(phase - common) for phase in solution.phases]
+        pulses, phases = absorb_phases(solution.pulses, relative_phases)
         table[numbers] = np.array(phases) + common
-        states = list(zip(*(axis.tolist() for axis in np.unravel_index(numbers, dimensions)), strict=True))
+        states = _basis_states(numbers, dimensions)
         turns += [Turn(states[a], states[b], theta, phi) for a, b, theta, phi in pulses]
-    return turns, table.reshape(dimensions)
+    return TurnsAndPhases(turns, table.reshape(dimensions))
 
 
-def controlled_turn(first: State, second: State, block: Matrix, dimensions: Sequence[int]) -> list[Unitary]:
-    """Return a 2×2 unitary on two basis states, as controlled one-qudit gates."""
-    target, *others = [qudit for qudit in range(len(dimensions)) if first[qudit] != second[qudit]]
-    flips = [
-        Unitary((q,), on_levels(dimensions[q], (first[q], second[q]), _FLIP), ((target, second[target]),))
-        for q in others
-    ]
-    gained = np.diag([1, (-1j) ** len(flips)])  # The flips give the second state a phase.
-    gate = on_levels(dimensions[target], (first[target], second[target]), gained @ block @ gained.conj())
-    controls = tuple((qudit, level) for qudit, level in enumerate(first) if qudit != target)
-    return [*flips, Unitary((target,), gate, controls), *(flip.replace(matrix=flip.matrix.conj()) for flip in flips)]
+def _basis_states(numbers: np.ndarray, dimensions: Sequence[int]) -> list[BasisState]:
+    """Return the level of each qudit in the basis states with these numbers."""
+    levels = np.transpose(np.unravel_index(numbers, dimensions))  # (state, qudit)
+    return [tuple(state) for state in levels.tolist()]
 
 
-def phase_turns(table: Phases, tol: float) -> tuple[list[Turn], Phases]:
-    """Return π rotations that gather a few phases onto one state, and the table that is left."""
+def _gather_phases(table: Phases, tol: float) -> TurnsAndPhases | None:
+    """Return π rotations that gather a few phases onto one state, and the table that is left, if there are so few."""
     flat = table.ravel()
-    common = flat[commonest(flat[:256], tol)]
+    common = flat[commonest(flat[:_SAMPLE], tol)]
     numbers = np.flatnonzero(~is_zero(flat - common, tol))
     if not 1 < len(numbers) <= _FEW_STATES:
-        return [], table
-    hub, *others = zip(*(axis.tolist() for axis in np.unravel_index(numbers, table.shape)), strict=True)
-    turns, rest = [], np.full(table.shape, common)
+        return None
+    hub, *spokes = _basis_states(numbers, table.shape)
+    rest = np.full(table.shape, common)
     rest[hub] += (flat[numbers] - common).sum()
-    for state in others:  # R(π, φ₂)·R(π, φ₁) gives its first state the phase π + φ₁ - φ₂, and its second the opposite.
-        turns += [Turn(hub, state, math.pi, float(common - table[state])), Turn(hub, state, math.pi, math.pi)]
-    return turns, rest
+    turns = []
+    for state in spokes:  # R(π, φ₂)·R(π, φ₁) gives its first state the phase π + φ₁ - φ₂, and its second the opposite.
+        turns.append(Turn(hub, state, math.pi, float(common - table[state])))
+        turns.append(Turn(hub, state, math.pi, math.pi))
+    return TurnsAndPhases(turns, rest)
 
 
-def pair_factorisations(tensor: Matrix, tol: float, most: float) -> Iterator[Iterator[Factor]]:
-    """Yield ways to play a sparse gate on two qudits, unless they must take more than `most` entanglers."""
-    if found := turns_of(tensor, tol):
-        turns, table = found
-        more, rest = phase_turns(table, tol)
-        for steps, phases in [(turns, table)] * bool(turns) + [(turns + more, rest)] * bool(more):
-            runs = [pair for pair, _ in groupby(steps, lambda turn: turn[:2])]
-            if sum(1 + (first[0] != second[0] and first[1] != second[1]) for first, second in runs) <= most:
-                yield _with_couplings(steps, phases)
-                yield _with_flips(steps, phases)
+def _states_of(turn: Turn) -> tuple[BasisState, BasisState]:
+    return turn.first, turn.second
 
 
-def blocks_of(turns: Sequence[Turn]) -> Iterator[tuple[State, State, Matrix]]:
+def multiply_turns(turns: Sequence[Turn]) -> Iterator[TwoLevelBlock]:
     """Yield the product of each run of rotations between the same two states."""
-    for (first, second), same in groupby(turns, lambda turn: turn[:2]):
-        yield first, second, product([(0, 1, turn.theta, turn.phi) for turn in same], [0.0, 0.0])
+    for (first, second), run in groupby(turns, _states_of):
+        pulses = [(0, 1, turn.theta, turn.phi) for turn in run]
+        yield TwoLevelBlock(first, second, product(pulses, [0.0, 0.0]))
 
 
-def _with_flips(turns: Sequence[Turn], table: Phases) -> Iterator[Factor]:
-    for first, second, block in blocks_of(turns):
-        yield from controlled_turn(first, second, block, table.shape)
+def implement_block(block: TwoLevelBlock, dimensions: Sequence[int]) -> list[Unitary]:
+    """Return a unitary on two basis states as controlled one-qudit gates: flips, one gate, and the flips undone."""
+    first, second, matrix = block
+    differing = [qudit for qudit in range(len(dimensions)) if first[qudit] != second[qudit]]
+    target = differing[0]
+    flips = []
+    for qudit in differing[1:]:
+        flip = on_levels(dimensions[qudit], (first[qudit], second[qudit]), _FLIP)
+        flips.append(Unitary((qudit,), flip, ((target, second[target]),)))
+    flips_undone = [flip.replace(matrix=flip.matrix.conj()) for flip in flips]
+
+    gained = np.diag([1, (-1j) ** len(flips)])  # The flips give the second state a phase.
+    gate = on_levels(dimensions[target], (first[target], second[target]), gained @ matrix @ gained.conj())
+    controls = tuple((qudit, level) for qudit, level in enumerate(first) if qudit != target)
+    return [*flips, Unitary((target,), gate, controls), *flips_undone]
+
+
+def factorise_sparse_pair(tensor: Matrix, tol: float, most: float) -> Iterator[Iterator[Factor]]:
+    """Yield factorisations of a sparse gate on two qudits, unless they must take more than `most` entanglers."""
+    for turns, table in decompose_sparse_gate(tensor, tol):
+        fewest_entanglers = 0
+        for (first, second), _ in groupby(turns, _states_of):
+            fewest_entanglers += 2 if _differ_on_both_qudits(first, second) else 1
+        if fewest_entanglers <= most:
+            yield _factorise_with_couplings(turns, table)
+            yield _factorise_with_flips(turns, table)
+
+
+def _differ_on_both_qudits(first: BasisState, second: BasisState) -> bool:
+    return first[0] != second[0] and first[1] != second[1]
+
+
+def _factorise_with_flips(turns: Sequence[Turn], table: Phases) -> Iterator[Factor]:
+    """Yield rotations and then phases on two qudits, with each run of rotations as controlled gates."""
+    for block in multiply_turns(turns):
+        yield from implement_block(block, table.shape)
     yield DiagonalForm.of(table)
 
 
-def _with_couplings(turns: Sequence[Turn], table: Phases) -> Iterator[Factor]:
+def _factorise_with_couplings(turns: Sequence[Turn], table: Phases) -> Iterator[Factor]:
+    """Yield rotations and then phases on two qudits, with X⊗X and Y⊗Y for each rotation that changes both."""
     for turn in turns:
-        pairs = list(zip(turn.first, turn.second, strict=True))
-        if any(a == b for a, b in pairs):
-            yield from controlled_turn(turn.first, turn.second, turn.block, table.shape)
-            continue
-        frame = local(0, on_levels(len(table), pairs[0], phase_gate([0, turn.phi])))
-        yield frame.replace(matrix=frame.matrix.conj())
-        for basis, sign in ((HADAMARD, 1), (phase_gate([0, math.pi / 2]) @ HADAMARD, -1)):  # X⊗X, and then -Y⊗Y.
-            bases = [on_levels(size, pair, basis) for size, pair in zip(table.shape, pairs, strict=True)]
-            coupling = np.zeros(table.shape)
-            coupling[np.ix_(*pairs)] = -sign * turn.theta / 4 * np.array([[1, -1], [-1, 1]])
-            yield DiagonalForm([matrix.conj().T for matrix in bases], coupling, bases)
-        yield frame
+        if _differ_on_both_qudits(turn.first, turn.second):
+            yield from _turn_by_couplings(turn, table.shape)
+        else:
+            yield from implement_block(TwoLevelBlock(turn.first, turn.second, turn.block), table.shape)
     yield DiagonalForm.of(table)
+
+
+def _turn_by_couplings(turn: Turn, dimensions: Sequence[int]) -> Iterator[Factor]:
+    """Yield R(θ, 0) = exp(-iθ·(X⊗X - Y⊗Y)/4), between the phases on qudit 0 that give it its φ."""
+    level_pairs = list(zip(turn.first, turn.second, strict=True))  # For each qudit.
+    frame = local(0, on_levels(dimensions[0], level_pairs[0], phase_gate([0, turn.phi])))
+    x_basis = HADAMARD
+    y_basis = phase_gate([0, math.pi / 2]) @ HADAMARD
+    yield frame.replace(matrix=frame.matrix.conj())
+    for basis, sign in ((x_basis, 1), (y_basis, -1)):
+        bases = [on_levels(dimensions[qudit], level_pairs[qudit], basis) for qudit in (0, 1)]
+        coupling = np.zeros(dimensions)
+        coupling[np.ix_(*level_pairs)] = -sign * turn.theta / 4 * np.array([[1, -1], [-1, 1]])
+        yield DiagonalForm([matrix.conj().T for matrix in bases], coupling, bases)
+    yield frame

@@ -6,6 +6,8 @@ each step solves Σ x_p·G_p = R in the least-squares sense.
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy.linalg import schur
 from scipy.linalg.blas import dsyrk
@@ -19,35 +21,66 @@ _CONVERGED = 1e-13
 _MAX_STEPS = 300
 # The mean angle below which entanglers count as weak.
 _WEAK = 1.2
-# A start is given up when so many steps have not brought the residual down to this share, normally and if impatient.
-_PATIENCE = {False: (25, 0.5), True: (15, 0.7)}
+# A start is given up when a step does not help even with this damping.
+_MAX_DAMPING = 1e6
 
 
-def descend(template: Ansatz, point: Point, target: Matrix, *, impatient: bool) -> tuple[Point, Matrix, int]:
-    """Return the parameters at which the steps end, the (n, k) columns of W there, and the number of steps."""
-    turning = bool(template.free) and np.abs(point.angles).mean() < _WEAK
-    products = template.products(point)
-    residual = _residual(template, products[-1], target)
-    errors = [float(np.linalg.norm(residual))]
-    damping, (patience, share) = 1.0, _PATIENCE[impatient]
+class _Patience(NamedTuple):
+    """A start is given up when so many `steps` have not brought the residual down to this `share`."""
+
+    steps: int
+    share: float
+
+
+_PATIENT = _Patience(steps=25, share=0.5)
+_IMPATIENT = _Patience(steps=15, share=0.7)
+
+
+class Descent(NamedTuple):
+    """The `point` at which the steps end, the (n, k) `columns` of W there, and the number of `steps`."""
+
+    point: Point
+    columns: Matrix
+    steps: int
+
+
+def descend(ansatz: Ansatz, point: Point, target: Matrix, *, impatient: bool) -> Descent:
+    """Step from a point towards the (n, k) columns `target`, until they are reached or the steps stop helping."""
+    patience = _IMPATIENT if impatient else _PATIENT
+    turning = bool(ansatz.free_layers) and np.abs(point.angles).mean() < _WEAK
+    products = ansatz.products(point)
+    residual = _residual(ansatz, products[-1], target)
+    deviations = [float(np.linalg.norm(residual))]
+    damping = 1.0
     for _ in range(_MAX_STEPS):
-        stalled = len(errors) > patience and errors[-1] > share * errors[-1 - patience]
-        if errors[-1] <= _CONVERGED or stalled:
+        deviation = deviations[-1]
+        if deviation <= _CONVERGED or _has_stalled(deviations, patience):
             break
-        equations = NormalEquations(template.jacobian(point, products, turning=turning))
-        while damping <= 1e6:  # Damp more until a step helps.
-            trial = template.moved(point, equations.step(residual, damping * errors[-1]), turning=turning)
-            trial_products = template.products(trial)
-            trial_residual = _residual(template, trial_products[-1], target)
-            if np.linalg.norm(trial_residual) < errors[-1]:
+        equations = NormalEquations(ansatz.jacobian(point, products, turning=turning))
+        while damping <= _MAX_DAMPING:  # Damp more until a step helps.
+            change = equations.step(residual, damping * deviation)
+            trial = ansatz.move(point, change, turning=turning)
+            trial_products = ansatz.products(trial)
+            trial_residual = _residual(ansatz, trial_products[-1], target)
+            if np.linalg.norm(trial_residual) < deviation:
                 break
             damping *= 5
-        else:
+        if damping > _MAX_DAMPING:
             break
-        point, products, residual = trial, trial_products, trial_residual
-        errors.append(float(np.linalg.norm(residual)))
+        point = trial
+        products = trial_products
+        residual = trial_residual
+        deviations.append(float(np.linalg.norm(residual)))
         damping /= 3
-    return point, products[-1][:, : target.shape[1]], len(errors)
+    columns = products[-1][:, : target.shape[1]]
+    return Descent(point, columns, len(deviations))
+
+
+def _has_stalled(deviations: list[float], patience: _Patience) -> bool:
+    """Return whether the latest steps have gained too little, given the norm of the residual after each step."""
+    if len(deviations) <= patience.steps:
+        return False
+    return deviations[-1] > patience.share * deviations[-1 - patience.steps]
 
 
 class NormalEquations:
@@ -55,23 +88,33 @@ class NormalEquations:
 
     def __init__(self, jacobian: Floats) -> None:
         self._jacobian = jacobian
-        self._by_entry = jacobian.shape[1] <= len(jacobian)
+        parameters, entries = jacobian.shape
+        self._by_entry = entries <= parameters
+        # BLAS and LAPACK are called directly: this is where a fit spends its time, and they exploit the symmetry.
         self.matrix: Floats = np.asarray(dsyrk(1.0, jacobian.T, trans=0 if self._by_entry else 1))
 
     def step(self, residual: Floats, damping: float) -> Floats:
         """Return J·(JᵀJ + damping)⁻¹·R, which is (JJᵀ + damping)⁻¹·J·R; or zeros if rounding makes that singular."""
         damped = self.matrix.copy("F")
-        np.einsum("ii->i", damped)[:] += damping
-        _, solution, failed = dposv(damped, residual if self._by_entry else self._jacobian @ residual, overwrite_a=True)
+        diagonal = np.einsum("ii->i", damped)  # A view, through which `damped` is changed.
+        diagonal += damping
+        right_side = residual if self._by_entry else self._jacobian @ residual
+        _, solution, failed = dposv(damped, right_side, overwrite_a=True)
         if failed:
             return np.zeros(len(self._jacobian))
-        return np.asarray(self._jacobian @ solution if self._by_entry else solution)
+        if self._by_entry:
+            return np.asarray(self._jacobian @ solution)
+        return np.asarray(solution)
 
 
-def _residual(template: Ansatz, product: Matrix, target: Matrix) -> Floats:
-    """Return R as a real vector. For a whole gate it is -i·log(W†U), which gives good steps even far from U."""
+def _residual(ansatz: Ansatz, product: Matrix, target: Matrix) -> Floats:
+    """Return R as a real vector, for the (n, n) product W and the (n, k) target U.
+
+    For a whole gate it is -i·log(W†U), which gives good steps even far from U. For fewer columns it is -i·(W†U - 1).
+    """
     ratio = product.conj().T @ target
-    if not template.is_square:
-        return template.as_vector(-1j * (ratio - np.eye(*ratio.shape)))
+    if not ansatz.is_square:
+        return ansatz.as_vector(-1j * (ratio - np.eye(*ratio.shape)))
     triangle, vectors = schur(ratio, output="complex", check_finite=False)
-    return template.as_vector((vectors * np.angle(triangle.diagonal())) @ vectors.conj().T)
+    phases = np.angle(triangle.diagonal())
+    return ansatz.as_vector((vectors * phases) @ vectors.conj().T)

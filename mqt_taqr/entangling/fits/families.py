@@ -14,16 +14,17 @@ from ...circuits.matrices.structure import partial_traces
 from ...errors import TAQRError
 from ...graphs.graph import TransitionGraph
 from ...machines.natives.entangler import NativeEntangler
-from .ansatz import Ansatz, Slot
+from .ansatz import Ansatz, EntanglerSlot
 from .descent import NormalEquations
 
+# So many random orders of the pairs are tried for each length.
 _ORDERS = 24
-# A template is sought up to twice the parameter bound, and so many entanglers more.
+# An ansatz is sought up to twice the parameter bound, and so many entanglers more.
 _MORE_LENGTHS = 16
 
 
-class Layouts:
-    """The templates for gates on some qudits, of which the columns `inputs` matter. Get one from `layouts_for`."""
+class AnsatzFamily:
+    """The ansatzes for gates on some qudits, of which the columns `inputs` matter. Get one from `shared_family`."""
 
     def __init__(
         self,
@@ -32,40 +33,53 @@ class Layouts:
         inputs: tuple[int, ...],
         pairs: tuple[tuple[int, int], ...],
     ) -> None:
-        self._dimensions, self._inputs = [graph.size for graph in graphs], inputs
-        forwards: list[Slot] = []
-        backwards: list[Slot] = []
+        self._dimensions = [graph.size for graph in graphs]
+        self._inputs = inputs
+        forwards: list[EntanglerSlot] = []
+        backwards: list[EntanglerSlot] = []
         for pair in pairs:
             # An entangler that has a direction gains more when its target is the larger qudit.
-            a, b = sorted(pair, key=lambda qudit: graphs[qudit].size)
-            slots = [slot for slot in (_slot((a, b), graphs, entangler), _slot((b, a), graphs, entangler)) if slot]
-            forwards += slots[:1]
-            backwards += [] if slots[0].gate.is_symmetric else slots[1:]
-        self._patterns = [forwards + backwards, forwards] if backwards else [forwards]
-        if self.schmidt_rank < 2 or not any(slot.gain for slot in self._patterns[0]):
-            raise self._too_weak()
+            smaller, larger = sorted(pair, key=lambda qudit: graphs[qudit].size)
+            slots = []
+            for qudits in ((smaller, larger), (larger, smaller)):
+                if slot := _make_slot(qudits, graphs, entangler):
+                    slots.append(slot)
+            forwards.append(slots[0])
+            if len(slots) > 1 and not slots[0].gate.is_symmetric:
+                backwards.append(slots[1])
+        self._slots = forwards + backwards
+        # A pattern is a sequence of slots that an ansatz repeats.
+        self._patterns = [self._slots]
+        if backwards:
+            self._patterns.append(forwards)
+        if self.schmidt_rank < 2 or not any(slot.gain for slot in self._slots):
+            raise self._too_weak_error()
 
     @property
     def schmidt_rank(self) -> int:
         """The largest operator Schmidt rank of an entangler."""
-        return max(slot.schmidt_rank for slot in self._patterns[0])
+        return max(slot.schmidt_rank for slot in self._slots)
 
     @property
     def _freedom(self) -> int:
-        """The number of real parameters of k orthonormal columns with n entries."""
-        return len(self._inputs) * (2 * math.prod(self._dimensions) - len(self._inputs))
+        """The number of real parameters of the gates to fit."""
+        return count_parameters(math.prod(self._dimensions), len(self._inputs))
 
     @cached_property
     def parameter_bound(self) -> int:
         """The number of entanglers below which a circuit has fewer parameters than a general gate."""
-        levels = np.unravel_index(self._inputs, self._dimensions)
-        occupied = [len(set(own.tolist())) for own in levels]
-        local = 1 + sum(k * (2 * d - k) - 1 for k, d in zip(occupied, self._dimensions, strict=True))
-        return max(1, math.ceil((self._freedom - local) / max(slot.gain for slot in self._patterns[0])))
+        input_levels = np.unravel_index(self._inputs, self._dimensions)  # (qudit, input)
+        # Without entanglers, a circuit has an isometry on each qudit. Their phases make one global phase.
+        without_entanglers = 1
+        for levels, dimension in zip(input_levels, self._dimensions, strict=True):
+            occupied = len(set(levels.tolist()))
+            without_entanglers += count_parameters(dimension, occupied) - 1
+        gain = max(slot.gain for slot in self._slots)
+        return max(1, math.ceil((self._freedom - without_entanglers) / gain))
 
     @property
     def general(self) -> Ansatz:
-        """The shortest template whose Jacobian has full rank, so that it reaches all gates nearby.
+        """The shortest ansatz whose Jacobian has full rank, so that it reaches all gates nearby.
 
         Counting parameters gives only a lower bound on its length.
 
@@ -73,61 +87,97 @@ class Layouts:
             TAQRError: If there is none, because the entangler hardly entangles.
         """
         if self._general is None:
-            raise self._too_weak()
+            raise self._too_weak_error()
         return self._general
 
-    def _too_weak(self) -> TAQRError:
+    def _too_weak_error(self) -> TAQRError:
         dimensions = " and ".join(map(str, self._dimensions))
         return TAQRError(f"On {dimensions} levels, the entangler is a product of one-qudit gates, or too close to one.")
 
     @cached_property
     def _general(self) -> Ansatz | None:
-        # Among several qudits, the order of the pairs matters to an isometry.
-        tries = len(self._patterns) + (
-            _ORDERS if len(self._dimensions) > 2 and len(self._inputs) < math.prod(self._dimensions) else 0
-        )
-        rng, lengths = np.random.default_rng(0), range(self.parameter_bound, 2 * self.parameter_bound + _MORE_LENGTHS)
-        templates = (self.varied(length, start, rng) for length in lengths for start in range(tries))
-        return next(filter(self._has_full_rank, templates), None)
+        tries = len(self._patterns)
+        is_square = len(self._inputs) == math.prod(self._dimensions)
+        if len(self._dimensions) > 2 and not is_square:
+            tries += _ORDERS  # Among several qudits, the order of the pairs matters to an isometry.
+        rng = np.random.default_rng(0)
+        for length in range(self.parameter_bound, 2 * self.parameter_bound + _MORE_LENGTHS):
+            for start in range(tries):
+                ansatz = self.draw(length, start, rng)
+                if self._has_full_rank(ansatz):
+                    return ansatz
+        return None
 
-    def longer(self, extra: int) -> Ansatz:
-        """Return the general template with more entanglers."""
-        more = islice(cycle(self._patterns[0]), extra)
-        return Ansatz(self._dimensions, [*self.general.slots, *more], self._inputs) if extra else self.general
+    def lengthen_general(self, extra: int) -> Ansatz:
+        """Return the general ansatz with `extra` more entanglers."""
+        if extra == 0:
+            return self.general
+        slots = [*self.general.slots, *islice(cycle(self._slots), extra)]
+        return Ansatz(self._dimensions, slots, self._inputs)
 
-    def varied(self, length: int, start: int, rng: np.random.Generator) -> Ansatz:
-        """Return a template for one of many starts. The first take the pairs in turn, and the others at random."""
+    def draw(self, length: int, start: int, rng: np.random.Generator) -> Ansatz:
+        """Return an ansatz with `length` entanglers, for the start with this number.
+
+        The first starts take the pairs in turn. Later ones draw each pair at random, or repeat a random order.
+        """
         if start < len(self._patterns):
-            return Ansatz(self._dimensions, list(islice(cycle(self._patterns[start]), length)), self._inputs)
-        slots = self._patterns[0]
-        order = rng.integers(len(slots), size=length) if start % 2 else np.resize(rng.permutation(len(slots)), length)
-        return Ansatz(self._dimensions, [slots[index] for index in order], self._inputs)
+            slots = list(islice(cycle(self._patterns[start]), length))
+            return Ansatz(self._dimensions, slots, self._inputs)
+        if start % 2 == 1:
+            order = rng.integers(len(self._slots), size=length)
+        else:
+            order = np.resize(rng.permutation(len(self._slots)), length)
+        return Ansatz(self._dimensions, [self._slots[index] for index in order], self._inputs)
 
-    def _has_full_rank(self, template: Ansatz) -> bool:
-        point = template.random_point(np.random.default_rng(0))
-        values = np.linalg.eigvalsh(NormalEquations(template.jacobian(point, template.products(point))).matrix, "U")
-        return int((values > 1e-10).sum()) >= self._freedom
+    def _has_full_rank(self, ansatz: Ansatz) -> bool:
+        """Return whether the parameters of an ansatz can move it in every direction, from a random point."""
+        point = ansatz.random_point(np.random.default_rng(0))
+        jacobian = ansatz.jacobian(point, ansatz.products(point))
+        values = np.linalg.eigvalsh(NormalEquations(jacobian).matrix, "U")
+        rank = int((values > 1e-10).sum())
+        return rank >= self._freedom
 
 
-layouts_for = cached(128)(Layouts)
+shared_family = cached(128)(AnsatzFamily)
 
 
-def _slot(qudits: tuple[int, int], graphs: tuple[TransitionGraph, ...], entangler: NativeEntangler) -> Slot | None:
-    pair = [graphs[qudit] for qudit in qudits]
-    dimensions = [graph.size for graph in pair]
+def count_parameters(rows: int, columns: int) -> int:
+    """Return k·(2n - k), the number of real parameters of k orthonormal columns with n rows."""
+    return columns * (2 * rows - columns)
+
+
+def _make_slot(
+    qudits: tuple[int, int], graphs: tuple[TransitionGraph, ...], entangler: NativeEntangler
+) -> EntanglerSlot | None:
+    """Return the slot for an entangler on an ordered pair of qudits, or None if it has no gate in that direction."""
+    pair_graphs = [graphs[qudit] for qudit in qudits]
+    dimensions = [graph.size for graph in pair_graphs]
     entangler = entangler.on(qudits)
-    gate, generator = entangler.gate_for_fits(pair), entangler.generator(dimensions)
+    gate = entangler.gate_for_fits(pair_graphs)
+    generator = entangler.generator(dimensions)
     if gate is None:
         return None
-    matrix = gate.tensor(dimensions).reshape(math.prod(dimensions), -1) if generator is None else generator
-    noncommuting, gain = [], 0 if generator is None else 1
+    if generator is None:
+        matrix = gate.tensor(dimensions).reshape(math.prod(dimensions), -1)
+        unitary = matrix
+        spectrum = None
+        gain = 0
+    else:
+        matrix = generator
+        unitary = expm(-1j * generator)
+        values, vectors = np.linalg.eigh(generator)
+        spectrum = (values, vectors)
+        gain = 1  # Its angle.
+
+    # Each independent one-qudit operator that does not commute with the entangler is a further parameter.
+    noncommuting = []
     for axis, d in enumerate(dimensions):
         units = np.eye(d * d).reshape(d * d, 1, d, d)  # Each |a⟩⟨b|.
         traces = partial_traces(matrix.reshape(dimensions * 2), axis)
         commutators = (units @ traces - traces @ units).reshape(d * d, -1)
         noncommuting.append(np.abs(commutators).max(axis=1).reshape(d, d) > 1e-12)
         gain += int(np.linalg.matrix_rank(commutators, 1e-10))
-    spectrum = None if generator is None else tuple(np.linalg.eigh(generator))
-    unitary = (matrix if generator is None else expm(-1j * generator)).reshape(dimensions * 2)
-    rank = int(np.linalg.matrix_rank(unitary.transpose(0, 2, 1, 3).reshape(dimensions[0] ** 2, -1), 1e-10))
-    return Slot(qudits, entangler, gate, matrix, spectrum, noncommuting, gain, rank)  # type: ignore[arg-type]
+
+    by_qudit = unitary.reshape(dimensions * 2).transpose(0, 2, 1, 3)  # (output 0, input 0, output 1, input 1)
+    schmidt_rank = int(np.linalg.matrix_rank(by_qudit.reshape(dimensions[0] ** 2, -1), 1e-10))
+    return EntanglerSlot(qudits, entangler, gate, matrix, spectrum, noncommuting, gain, schmidt_rank)

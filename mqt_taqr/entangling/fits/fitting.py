@@ -1,4 +1,4 @@
-"""Which templates and starts a fit tries: random ones, or that of a similar gate earlier in the circuit."""
+"""Which ansatzes and starts a fit tries: random ones, or a warm start from a similar gate earlier in the circuit."""
 
 from __future__ import annotations
 
@@ -6,79 +6,62 @@ import math
 from collections import defaultdict, deque
 from collections.abc import Collection
 from functools import cached_property, reduce
-from itertools import combinations, product
+from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import polar
 
 from ...circuits.circuit import total_angle
+from ...circuits.operations import Gate
 from ...machines.natives.entangler import NativeEntangler
 from ...synthesis.checks import Matrix
 from ...synthesis.kernel import infidelity_of
 from ..frames import Isometry
 from .ansatz import Ansatz, Point
 from .descent import descend
-from .families import Layouts, layouts_for
-
-# How many earlier fits are remembered, and how far their gates may be, as a share of a gate's norm.
-_REMEMBERED, _SIMILAR = 32, 0.5
-_ZERO = 1e-13
+from .families import AnsatzFamily, count_parameters, shared_family
 
 
-STARTS_FOR_EACH = 4
+class _FitLimits(NamedTuple):
+    """The most `amplitudes` and real `parameters` of a gate that is fitted."""
+
+    amplitudes: int
+    parameters: int
 
 
-class Starts:
-    """Random starts, within a limit of work. A gate with structure has many local minima, so it takes many."""
-
-    def __init__(self, task: FitTask, work: float) -> None:
-        self._task, self._total, self.work, self._rng = task, work, work, np.random.default_rng(0)
-
-    def ascending(self, most: int, turn: int, keep: float) -> Fit | None:
-        """Return the first fit found among the counts from the least upwards, and `keep` this share of the work."""
-        for count, start in product(range(int(self._task.least_by_counting), most + 1), range(STARTS_FOR_EACH)):
-            if self.work <= keep * self._total:
-                break
-            if fit := self._attempt(count, turn * STARTS_FOR_EACH + start):
-                return fit
-        return None
-
-    def descending(self, count: int, starts: int) -> Fit | None:
-        """Return the last fit found among the counts from this one downwards, with so many starts for each."""
-        best, failures = None, 0
-        while self.work > 0 and failures < starts and count >= self._task.least_by_counting:
-            fit, failures = self._attempt(count, failures), failures + 1
-            if fit:
-                best, count, failures = fit, count - 1, 0
-        return best
-
-    def _attempt(self, count: int, start: int) -> Fit | None:
-        template = self._task.layouts.varied(count, start, self._rng)
-        fit, work = self._task.attempt(template, start, self._rng, impatient=True)
-        self.work -= work
-        return fit
-
-
-# The most amplitudes and real parameters that are fitted, by default and with the search.
-_LIMITS = {False: (100, 27**2), True: (256, 36**2)}
+_DEFAULT_LIMITS = _FitLimits(amplitudes=100, parameters=27**2)
+_SEARCH_LIMITS = _FitLimits(amplitudes=256, parameters=36**2)
 # An isometry with at most this many parameters is so quick to fit that its counts are tried from below by default.
 _SMALL = 130
-# The work that trying counts from below may take, by default and with the search. A unit is about a second.
-_WORK = {False: 0.4, True: 15.0}
+# The work that trying counts from below may take. A unit is about a second.
+_DEFAULT_WORK = 0.4
+_SEARCH_WORK = 15.0
 # The largest entry of W - U that is accepted follows the gate's tolerance, between these bounds.
-_FINEST, _COARSEST = 1e-12, 1e-10
+_FINEST = 1e-12
+_COARSEST = 1e-10
 # The starts with the least number of entanglers. Small fits are quick, and often trapped.
-_START_BUDGET, _FEWEST_STARTS, _MOST_STARTS = 100, 3, 25
+_START_BUDGET = 100
+_FEWEST_STARTS = 3
+_MOST_STARTS = 25
 # How many entanglers to add, for each further start in turn.
 _EXTRA_ENTANGLERS = (1, 1, 2, 4, 8, 16, 32, 64)
-# From below: the most starts for the count just under the best, and the rounds of a search.
-_STARTS_UNDER_BEST, _ROUNDS = 48, 8
+# From below: the starts for each count, the most starts for the count just under the best, and the rounds of a search.
+_STARTS_FOR_EACH = 4
+_STARTS_UNDER_BEST = 48
+_ROUNDS = 8
 # For a gate at the distance s from a product, every second start has the angles min(factor·√s, _MAX_START_ANGLE).
-_ANGLE_FACTORS, _MAX_START_ANGLE = (3.0, 8.0, 1.5, 20.0), 1.0
+_ANGLE_FACTORS = (3.0, 8.0, 1.5, 20.0)
+_MAX_START_ANGLE = 1.0
 # So many fits from those starts are compared by their total angle, on gates with at most so many parameters.
 _COMPARED_FITS = 2
 _MAX_COMPARED_PARAMETERS = 16**2
+# Warm starts: how many fits are remembered and tried, and how far their gates may be, as a share of a gate's norm.
+_REMEMBERED = 32
+_WARM_TRIES = 2
+_SIMILAR = 0.5
+# An entry below this is part of a gate's pattern of zeros.
+_ZERO = 1e-13
 
 
 class Effort(NamedTuple):
@@ -89,20 +72,31 @@ class Effort(NamedTuple):
 
 
 class Fit(NamedTuple):
-    """A template, and the point at which it is the gate."""
+    """An ansatz, and the point at which it is the gate."""
 
-    template: Ansatz
+    ansatz: Ansatz
     point: Point
 
     @property
     def entanglers(self) -> int:
-        """How many it has."""
-        return len(self.template.slots)
+        """The number of its entanglers."""
+        return len(self.ansatz.slots)
 
     @property
     def angle(self) -> float:
-        """The sum of their free angles."""
-        return total_angle(self.template.operations(self.point))
+        """The sum of the free angles of its entanglers."""
+        return total_angle(self.operations())
+
+    def operations(self) -> list[Gate]:
+        """Return its circuit."""
+        return self.ansatz.operations(self.point)
+
+
+class _Attempt(NamedTuple):
+    """The `fit` from one start, or None if it is not good enough, and the `work` that it took."""
+
+    fit: Fit | None
+    work: float
 
 
 class FitTask:
@@ -127,40 +121,53 @@ class FitTask:
         effort: Effort,
         pairs: Collection[tuple[int, int]] | None = None,
     ) -> None:
-        self._isometry, self._entangler, self._tol, self.effort = isometry, entangler, tol, effort
-        self._pairs = tuple(combinations(range(len(isometry.dimensions)), 2) if pairs is None else pairs)
-        size, width = math.prod(isometry.dimensions), math.prod(own.shape[1] for own in isometry.inputs)
-        self._freedom = width * (2 * size - width)
-        most_amplitudes, most_freedom = _LIMITS[effort.search]
-        self.is_possible = isometry.is_connected and min(isometry.dimensions) > 1
-        self.is_possible &= size <= most_amplitudes and self._freedom <= most_freedom
-        self.is_possible &= all(entangler.joins(*pair) for pair in self._pairs)
-        is_wanted = effort.search or effort.infidelity > 0
-        is_quick = (width < size or not entangler.has_constructions) and self._freedom <= _SMALL
-        self._work = _WORK[is_wanted] if is_wanted or is_quick else 0.0
+        self.isometry = isometry
+        self.effort = effort
+        self._entangler = entangler
+        self._tol = tol
+        if pairs is None:
+            pairs = list(combinations(range(len(isometry.dimensions)), 2))
+        self._pairs = tuple(pairs)
+
+        amplitudes = math.prod(isometry.dimensions)
+        inputs = math.prod(states.shape[1] for states in isometry.inputs)
+        self._freedom = count_parameters(amplitudes, inputs)
+        limits = _SEARCH_LIMITS if effort.search else _DEFAULT_LIMITS
+        is_small_enough = amplitudes <= limits.amplitudes and self._freedom <= limits.parameters
+        is_coupled = all(entangler.joins(*pair) for pair in self._pairs)
+        self.is_possible = isometry.is_connected and min(isometry.dimensions) > 1 and is_small_enough and is_coupled
+
+        # The work that may go into trying fewer entanglers than a general gate takes.
+        self._work = 0.0
+        if effort.search or effort.infidelity > 0:
+            self._work = _SEARCH_WORK
+        elif self._freedom <= _SMALL and (inputs < amplitudes or not entangler.has_constructions):
+            self._work = _DEFAULT_WORK
 
     @cached_property
-    def layouts(self) -> Layouts:
-        """The templates for gates of this shape."""
-        return layouts_for(self._isometry.graphs, self._entangler, self._isometry.states, self._pairs)
+    def family(self) -> AnsatzFamily:
+        """The ansatzes for gates of this shape."""
+        return shared_family(self.isometry.graphs, self._entangler, self.isometry.states, self._pairs)
 
     @cached_property
     def target(self) -> Matrix:
         """The columns to reach."""
-        return self._isometry.columns()
+        return self.isometry.columns()
 
     @cached_property
     def parameter_bound(self) -> float:
         """The fewest entanglers that a general gate of this shape can take. For a large gate, it is a rough bound."""
         if self.is_possible:
-            return self.layouts.parameter_bound
-        dimensions = self._isometry.dimensions
-        return (self._freedom - sum(d * d for d in dimensions)) // self._entangler.most_parameters(max(dimensions))
+            return self.family.parameter_bound
+        dimensions = self.isometry.dimensions
+        without_entanglers = sum(d * d for d in dimensions)
+        gain = self._entangler.most_parameters(max(dimensions))
+        return (self._freedom - without_entanglers) // gain
 
     @property
     def general(self) -> int:
         """The entanglers that a general gate of this shape takes."""
-        return len(self.layouts.general.slots)
+        return len(self.family.general.slots)
 
     @cached_property
     def least_by_counting(self) -> float:
@@ -170,15 +177,11 @@ class FitTask:
         if self.effort.infidelity > 0:
             return 0
         # An entangler multiplies the operator Schmidt rank between one qudit and the others by at most its own.
-        core, count = self._isometry.core, len(self._isometry.dimensions)
         needs = []
-        for axis in range(count):
-            matrix = np.moveaxis(core, (axis, count + axis), (0, 1)).reshape(
-                core.shape[axis] * core.shape[count + axis], -1
-            )
-            rank = int(np.linalg.matrix_rank(matrix, 10 * self._tol))
-            needs.append(math.ceil(math.log(rank) / math.log(self.layouts.schmidt_rank) - 1e-9))
-        return max(*needs, math.ceil(sum(needs) / 2))
+        for qudit in range(len(self.isometry.dimensions)):
+            rank = int(np.linalg.matrix_rank(_split_off(self.isometry.core, qudit), 10 * self._tol))
+            needs.append(math.ceil(math.log(rank) / math.log(self.family.schmidt_rank) - 1e-9))
+        return max(*needs, math.ceil(sum(needs) / 2))  # Each entangler serves two qudits.
 
     @property
     def least(self) -> float:
@@ -190,118 +193,202 @@ class FitTask:
         """Why there is no fit, as a sentence."""
         if self.is_possible:
             return f"No fit in up to {self.general + _EXTRA_ENTANGLERS[-1]} of these entanglers was found."
+        by_default = math.isqrt(_DEFAULT_LIMITS.parameters)
+        with_search = math.isqrt(_SEARCH_LIMITS.parameters)
         return (
-            f"With this entangler it has to be fitted, which is limited to {math.isqrt(_LIMITS[False][1])} amplitudes, "
-            f"or {math.isqrt(_LIMITS[True][1])} with the method 'search', on connected levels."
+            f"With this entangler it has to be fitted, which is limited to {by_default} amplitudes, "
+            f"or {with_search} with the method 'search', on connected levels."
         )
 
     def run(self, most: float) -> Fit | None:
-        """Return a fit in at most `most` entanglers, or None if none is found."""
-        fit = self._from_below(int(min(most, self.general - 1))) if self._work else None
-        fit = fit or (self._in_general(most) if most >= self.parameter_bound else None)
-        return fit and self._with_least_angle(fit)
+        """Return a fit from random starts in at most `most` entanglers, or None if none is found."""
+        fit = None
+        if self._work:
+            fit = self._fit_from_below(int(min(most, self.general - 1)))
+        if fit is None and most >= self.parameter_bound:
+            fit = self._fit_as_general_gate(most)
+        if fit is None:
+            return None
+        return self._reduce_angle(fit)
 
-    def continued(self, earlier: Fit) -> Fit | None:
+    def run_from(self, warm_start: Fit) -> Fit | None:
         """Return a fit that starts from that of a similar gate. A search also tries it with a few entanglers less."""
-        fit = self._attempt(*earlier)[0]
+        fit = self._attempt_from(warm_start.ansatz, warm_start.point, impatient=False).fit
         if fit and self._work:
-            starts = Starts(self, self._work / 10)
-            return starts.descending(fit.entanglers - 1, STARTS_FOR_EACH) or fit
+            starts = _RandomStarts(self, self._work / 10)
+            return starts.try_downwards(fit.entanglers - 1, _STARTS_FOR_EACH) or fit
         return fit
 
-    def attempt(
-        self, template: Ansatz, start: int, rng: np.random.Generator, *, impatient: bool
-    ) -> tuple[Fit | None, float]:
-        """Return the fit from a random start if it is good enough, and its work. Odd starts have small angles."""
-        if not template.free or start % 2 == 0:
-            return self._attempt(template, template.random_point(rng), impatient=impatient)
-        # A weak gate is mostly made of commutators of its entanglers, so their angles go with its square root.
-        gates, strength = self._nearest_product
-        angle = min(_ANGLE_FACTORS[start // 2 % len(_ANGLE_FACTORS)] * math.sqrt(strength), _MAX_START_ANGLE)
-        return self._attempt(template, template.small_angle_point(rng, gates, angle), impatient=impatient)
+    def attempt(self, ansatz: Ansatz, start: int, rng: np.random.Generator, *, impatient: bool) -> _Attempt:
+        """Descend from a random point, for the start with this number. Odd starts have small angles."""
+        if not ansatz.free_layers or start % 2 == 0:
+            point = ansatz.random_point(rng)
+        else:
+            # A weak gate is mostly made of commutators of its entanglers, so their angles go with its square root.
+            gates, strength = self._nearest_product
+            factor = _ANGLE_FACTORS[start // 2 % len(_ANGLE_FACTORS)]
+            angle = min(factor * math.sqrt(strength), _MAX_START_ANGLE)
+            point = ansatz.small_angle_point(rng, gates, angle)
+        return self._attempt_from(ansatz, point, impatient=impatient)
 
-    def _attempt(self, template: Ansatz, start: Point, *, impatient: bool = False) -> tuple[Fit | None, float]:
-        point, columns, steps = descend(template, start, self.target, impatient=impatient)
-        is_exact = np.abs(columns - self.target).max() <= np.clip(self._tol, _FINEST, _COARSEST)
+    def _attempt_from(self, ansatz: Ansatz, point: Point, *, impatient: bool) -> _Attempt:
+        """Descend from a point, and accept the result if it is exact or within the allowed infidelity."""
+        descent = descend(ansatz, point, self.target, impatient=impatient)
+        work = descent.steps * ansatz.work
+        is_exact = np.abs(descent.columns - self.target).max() <= np.clip(self._tol, _FINEST, _COARSEST)
         # The margin is for the rounding of the pulses.
-        is_close = infidelity_of(columns, self.target) <= self.effort.infidelity * (1 - 1e-6) - 1e-14
-        return Fit(template, point) if is_exact or is_close else None, steps * template.work
+        is_close = infidelity_of(descent.columns, self.target) <= self.effort.infidelity * (1 - 1e-6) - 1e-14
+        if is_exact or is_close:
+            return _Attempt(Fit(ansatz, descent.point), work)
+        return _Attempt(None, work)
 
-    def _in_general(self, most: float) -> Fit | None:
-        """Try as many entanglers as a generic gate needs, and add more until a fit succeeds."""
-        rng, starts = (
-            np.random.default_rng(0),
-            np.clip(_START_BUDGET // math.isqrt(self._freedom), _FEWEST_STARTS, _MOST_STARTS),
-        )
-        for start, extra in enumerate([*[0] * starts, *_EXTRA_ENTANGLERS]):
+    def _fit_as_general_gate(self, most: float) -> Fit | None:
+        """Try as many entanglers as a general gate needs, and add more until a fit succeeds."""
+        rng = np.random.default_rng(0)
+        starts = np.clip(_START_BUDGET // math.isqrt(self._freedom), _FEWEST_STARTS, _MOST_STARTS)
+        extras = [0] * starts + list(_EXTRA_ENTANGLERS)
+        for start, extra in enumerate(extras):
             if self.general + extra > most:
                 break
-            if fit := self.attempt(self.layouts.longer(extra), start, rng, impatient=False)[0]:
+            ansatz = self.family.lengthen_general(extra)
+            if fit := self.attempt(ansatz, start, rng, impatient=False).fit:
                 return fit
         return None
 
-    def _from_below(self, most: int) -> Fit | None:
+    def _fit_from_below(self, most: int) -> Fit | None:
         """Try each number of entanglers from the lower bound upwards, and then try again just under the best."""
-        starts = Starts(self, self._work)
-        best = starts.ascending(most, 0, keep=1 / 3)
-        if (
-            not best
-            and starts.work < self._work / 3
-            and most + 1 == self.general
-            and self._freedom > _LIMITS[False][1] / 2
-        ):
+        starts = _RandomStarts(self, self._work)
+        best = starts.try_upwards(most, 0, keep=1 / 3)
+        is_slow = starts.work_left < self._work / 3 and self._freedom > _DEFAULT_LIMITS.parameters / 2
+        if best is None and is_slow and most + 1 == self.general:
             return None  # A start is so slow that a few more would be a lottery.
-        for turn in range(1, _ROUNDS if self.effort.search else 2):
-            most = best.entanglers - 1 if best else most
-            found = starts.descending(most, _STARTS_UNDER_BEST) if turn == 1 else starts.ascending(most, turn, keep=0)
-            best = found or best
+        rounds = _ROUNDS if self.effort.search else 2
+        for round_number in range(1, rounds):
+            if best:
+                most = best.entanglers - 1
+            if round_number == 1:
+                shorter = starts.try_downwards(most, _STARTS_UNDER_BEST)
+            else:
+                shorter = starts.try_upwards(most, round_number, keep=0)
+            best = shorter or best
         return best
 
-    def _with_least_angle(self, fit: Fit) -> Fit:
+    def _reduce_angle(self, fit: Fit) -> Fit:
         """Return the fit with the least total angle among this one and a few that start from small angles."""
-        if not fit.template.free or self._freedom > _MAX_COMPARED_PARAMETERS:
+        if not fit.ansatz.free_layers or self._freedom > _MAX_COMPARED_PARAMETERS:
             return fit
-        rng, fits = np.random.default_rng(1), [fit]
-        for start in range(1, 4 * len(_ANGLE_FACTORS), 2):
-            fits += filter(None, self.attempt(fit.template, start, rng, impatient=False)[:1])
+        rng = np.random.default_rng(1)
+        fits = [fit]
+        for odd_start in range(1, 4 * len(_ANGLE_FACTORS), 2):
+            if rival := self.attempt(fit.ansatz, odd_start, rng, impatient=False).fit:
+                fits.append(rival)
             if len(fits) > _COMPARED_FITS:
                 break
         return min(fits, key=lambda fit: fit.angle)
 
     @cached_property
     def _nearest_product(self) -> tuple[list[Matrix], float]:
-        """One-qudit gates whose product is close to the gate, and how far it is from them."""
-        tensor, count = self._isometry.as_unitary(), len(self._isometry.dimensions)
+        """One-qudit gates whose product is close to the gate, and the square root of its infidelity.
+
+        Each is the unitary nearest to that qudit's leading operator in the operator Schmidt decomposition.
+        """
+        tensor = self.isometry.as_unitary()
         gates = []
-        for axis, size in enumerate(self._isometry.dimensions):
-            blocks = np.moveaxis(tensor, (axis, count + axis), (0, 1)).reshape(size * size, -1)
-            gates.append(polar(np.linalg.svd(blocks, full_matrices=False)[0][:, 0].reshape(size, size))[0])
-        columns = reduce(np.kron, gates)[:, self._isometry.states]
-        gates[0] = gates[0] * np.exp(1j * np.angle(np.vdot(columns, self.target)))
+        for qudit, dimension in enumerate(self.isometry.dimensions):
+            operators, _, _ = np.linalg.svd(_split_off(tensor, qudit), full_matrices=False)
+            unitary, _ = polar(operators[:, 0].reshape(dimension, dimension))
+            gates.append(unitary)
+        columns = reduce(np.kron, gates)[:, self.isometry.states]
+        global_phase = np.angle(np.vdot(columns, self.target))
+        gates[0] = gates[0] * np.exp(1j * global_phase)
         return gates, math.sqrt(infidelity_of(columns, self.target))
+
+
+def _split_off(tensor: Matrix, qudit: int) -> Matrix:
+    """Return a gate as a matrix whose rows are one qudit's (output, input), and whose columns are all other axes."""
+    moved = np.moveaxis(tensor, (qudit, tensor.ndim // 2 + qudit), (0, 1))
+    return moved.reshape(moved.shape[0] * moved.shape[1], -1)
+
+
+class _RandomStarts:
+    """Random starts, within a limit of work. A gate with structure has many local minima, so it takes many."""
+
+    def __init__(self, task: FitTask, work: float) -> None:
+        self.work_left = work
+        self._total_work = work
+        self._task = task
+        self._rng = np.random.default_rng(0)
+
+    def try_upwards(self, most: int, round_number: int, keep: float) -> Fit | None:
+        """Return the first fit found from the fewest entanglers up to `most`, and `keep` this share of the work."""
+        first_start = round_number * _STARTS_FOR_EACH
+        for entanglers in range(int(self._task.least_by_counting), most + 1):
+            for start in range(first_start, first_start + _STARTS_FOR_EACH):
+                if self.work_left <= keep * self._total_work:
+                    return None
+                if fit := self._attempt(entanglers, start):
+                    return fit
+        return None
+
+    def try_downwards(self, entanglers: int, starts: int) -> Fit | None:
+        """Return the last fit found from so many entanglers downwards, with so many starts for each number."""
+        best = None
+        failures = 0
+        while self.work_left > 0 and failures < starts and entanglers >= self._task.least_by_counting:
+            if fit := self._attempt(entanglers, failures):
+                best = fit
+                entanglers -= 1
+                failures = 0
+            else:
+                failures += 1
+        return best
+
+    def _attempt(self, entanglers: int, start: int) -> Fit | None:
+        ansatz = self._task.family.draw(entanglers, start, self._rng)
+        attempt = self._task.attempt(ansatz, start, self._rng, impatient=True)
+        self.work_left -= attempt.work
+        return attempt.fit
+
+
+class _WarmStart(NamedTuple):
+    """The columns of an earlier gate, and its fit."""
+
+    target: Matrix
+    fit: Fit
 
 
 class WarmStarts:
     """The latest fits of one circuit, from which those of similar gates can start."""
 
     def __init__(self) -> None:
-        self._fits: dict[Layouts, deque[tuple[Matrix, Fit]]] = defaultdict(lambda: deque(maxlen=_REMEMBERED))
+        self._starts: dict[AnsatzFamily, deque[_WarmStart]] = defaultdict(lambda: deque(maxlen=_REMEMBERED))
 
     def add(self, task: FitTask, fit: Fit) -> None:
         """Remember a fit."""
-        self._fits[task.layouts].append((task.target, fit))
+        self._starts[task.family].append(_WarmStart(task.target, fit))
 
-    def continued(self, task: FitTask, most: float) -> Fit | None:
+    def try_fit(self, task: FitTask, most: float) -> Fit | None:
         """Return a fit in at most `most` entanglers that starts from the most similar gate's, if that succeeds."""
-        zeros = np.abs(task.target) < _ZERO
-        earlier = [
-            (float(np.linalg.norm(old - task.target)), fit)
-            for old, fit in self._fits[task.layouts]
+
+        def distance(start: _WarmStart) -> float:
+            return float(np.linalg.norm(start.target - task.target))
+
+        usable = []
+        for start in self._starts[task.family]:
+            if start.fit.entanglers > most:
+                continue
             # More entanglers than most gates need are a matter of structure, which the zeros show.
-            if fit.entanglers <= most
-            and (fit.entanglers <= task.general or (zeros.any() and np.array_equal(zeros, np.abs(old) < _ZERO)))
-        ]
-        for distance, fit in sorted(earlier, key=lambda pair: pair[0])[:2]:
-            if distance <= _SIMILAR * np.linalg.norm(task.target) and (found := task.continued(fit)):
-                return found
+            if start.fit.entanglers <= task.general or _have_same_zeros(task.target, start.target):
+                usable.append(start)
+        usable.sort(key=distance)
+        for start in usable[:_WARM_TRIES]:
+            is_similar = distance(start) <= _SIMILAR * np.linalg.norm(task.target)
+            if is_similar and (fit := task.run_from(start.fit)):
+                return fit
         return None
+
+
+def _have_same_zeros(first: Matrix, second: Matrix) -> bool:
+    """Return whether two matrices have zeros, and in the same entries."""
+    zeros = np.abs(first) < _ZERO
+    return bool(zeros.any()) and np.array_equal(zeros, np.abs(second) < _ZERO)

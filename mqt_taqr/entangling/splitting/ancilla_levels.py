@@ -1,7 +1,7 @@
 """A gate with many controls, on qudits with empty levels (arXiv:2407.07758).
 
-One control moves the next from its level onto an empty one, its *flag*, which then stands for both. So n controls take
-2n - 1 gates. They may form any tree in which a qudit has an empty level for each neighbour but one.
+One control moves the next from its level onto an empty one, an *ancilla level*, which then stands for both. So n
+controls take 2n - 1 gates. They may form any tree in which a qudit has an empty level for each neighbour but one.
 """
 
 from __future__ import annotations
@@ -24,8 +24,8 @@ from ..candidates import Candidate, Lowered
 from .pieces import Pieces
 
 
-class _Flip(NamedTuple):
-    """A swap of a `pair` of the target's levels, if the control is in its `level`. The second of them is a flag."""
+class _AncillaFlip(NamedTuple):
+    """A swap of a `pair` of the target's levels, if the control is in its `level`. The second is an ancilla level."""
 
     control: int
     level: int
@@ -41,11 +41,11 @@ class _OnePhase(NamedTuple):
     phase: float
 
 
-class Flags:
-    """The candidates that implement one gate with flags.
+class AncillaLevels:
+    """The candidates that implement one gate with ancilla levels.
 
     Args:
-        gate: The gate, on its own levels.
+        gate: The gate, on the gate levels.
         pieces: What its pieces share.
         split_all: Takes simpler gates and the most entanglers that are of use. Returns their pieces, or None.
     """
@@ -57,62 +57,74 @@ class Flags:
         self._pieces = pieces
         self._split_all = split_all
         self._empty = {qudit: self._empty_levels(qudit, level) for qudit, level in gate.controls}
-        # Only the first control needs no empty level. Any others without one stay controls.
-        order = sorted(gate.controls, key=lambda control: (bool(self._empty[control[0]]), control))
-        plain = max(1, sum(not levels for levels in self._empty.values()))
-        self._kept, self._chain = order[: plain - 1], order[plain - 1 :]
+        # Only the first control of the chain needs no empty level. Any others without one stay controls.
+        without_room = sorted((qudit, level) for qudit, level in gate.controls if not self._empty[qudit])
+        with_room = sorted((qudit, level) for qudit, level in gate.controls if self._empty[qudit])
+        self._kept = without_room[:-1]
+        self._chain = without_room[-1:] + with_room
 
     def candidates(self, *, as_tree: bool) -> Iterator[Candidate]:
-        """Yield the shallowest first. Without `as_tree` there is only a ladder, and without flags there is none."""
+        """Yield the shallowest first. Without `as_tree` there is only a ladder, and without empty levels none."""
         count = len(self._gate.involved)
         pairs = self._pieces.lowerer.pairs_among(self._gate.involved)
-        is_coupled = pairs is not None and len(pairs) == count * (count - 1) // 2
-        can_branch = as_tree and is_coupled and any(len(self._empty[qudit]) > 1 for qudit, _ in self._chain[2:])
+        is_fully_coupled = pairs is not None and len(pairs) == count * (count - 1) // 2
+        has_fork = any(len(self._empty[qudit]) > 1 for qudit, _ in self._chain[2:])
+        can_branch = as_tree and is_fully_coupled and has_fork
         if as_tree and len(self._chain) > 2 and (one_phase := self._as_one_phase()):
             if can_branch:
-                yield Candidate(0, partial(self._build, one_phase, branches=True))
-            yield Candidate(0, partial(self._build, one_phase, branches=False))
+                yield Candidate(0, partial(self._build_from_both_ends, one_phase, branches=True))
+            yield Candidate(0, partial(self._build_from_both_ends, one_phase, branches=False))
         if can_branch:
-            yield Candidate(0, partial(self._build, None, branches=True))
+            yield Candidate(0, partial(self._build, branches=True))
         if len(self._chain) > 1:
-            yield Candidate(0, partial(self._build, None, branches=False))
+            yield Candidate(0, partial(self._build, branches=False))
 
     def _empty_levels(self, qudit: int, level: int) -> list[int]:
-        """Return the working levels that are empty and that pulses can reach from an own one, the nearest first."""
-        graph, own = self._pieces.lowerer.graphs[qudit], self._pieces.levels[qudit]
-        reached = levels_in(component(graph.neighbours, graph.all_levels, own[level]))
-        empty = [other for other in reached if other not in own]
-        return sorted(empty, key=lambda other: graph.costs.get((own[level], other), math.inf))
+        """Return the working levels that are empty and that pulses can reach from a gate level, the nearest first."""
+        graph = self._pieces.lowerer.graphs[qudit]
+        used = self._pieces.levels[qudit]
+        start = used[level]
+        reachable = levels_in(component(graph.neighbours, graph.all_levels, start))
+        empty = [reached for reached in reachable if reached not in used]
+        return sorted(empty, key=lambda reached: graph.costs.get((start, reached), math.inf))
 
-    def _build(self, one_phase: _OnePhase | None, most: float, *, branches: bool) -> Lowered | None:
-        """Return the pieces that raise the flags, apply the gate under the last one, and lower the flags again."""
+    def _build(self, most: float, *, branches: bool) -> Lowered | None:
+        """Return the pieces that fill the ancilla levels, apply the gate under the last one, and empty them again."""
         gate = self._gate
-        chain = self._chain
-        flips: list[_Flip] = []
+        flips: list[_AncillaFlip] = []
         with self._pieces.borrowing_levels():
-            if one_phase:
-                # The target is then one more control, and two trees meet in the middle.
-                (target,) = gate.qudits
-                frame = [local(target, one_phase.basis)]
-                middle = (len(chain) + 1) // 2
-                first_flag = self._gather(chain[:middle], flips, branches=branches)
-                second_half = [(target, one_phase.level), *reversed(chain[middle:])]
-                qudit, level = self._gather(second_half, flips, branches=branches)
-                matrix = phase_gate(one_phase.phase * np.eye(self._pieces.size(qudit))[level])
-                centre = Unitary((qudit,), matrix, (*self._kept, first_flag))
-            else:
-                frame = []
-                controls = (*self._kept, self._gather(chain, flips, branches=branches))
-                known = gate.supports and (*[None] * len(controls), *gate.supports[len(gate.controls) :])
-                centre = Unitary(gate.qudits, gate.matrix, controls, supports=known)
-            return self._split_all(self._around(centre, flips, frame), most)
+            controls = (*self._kept, self._gather(self._chain, flips, branches=branches))
+            supports = gate.supports
+            if supports:  # Only those of the targets still hold.
+                unknown = [None] * len(controls)
+                supports = (*unknown, *gate.supports[len(gate.controls) :])
+            centre = Unitary(gate.qudits, gate.matrix, controls, supports=supports)
+            return self._split_all(self._surround(centre, flips, frame=[]), most)
 
-    def _around(self, centre: Gate, flips: Sequence[_Flip], frame: Sequence[Unitary]) -> Iterator[Gate]:
-        """Yield a gate between the flips that raise and lower its flags, in the frame of its target."""
+    def _build_from_both_ends(self, one_phase: _OnePhase, most: float, *, branches: bool) -> Lowered | None:
+        """Return the pieces of a controlled phase on one state.
+
+        The target is then one more control, and two trees of ancilla levels meet in the middle.
+        """
+        (target,) = self._gate.qudits
+        middle = (len(self._chain) + 1) // 2
+        first_half = self._chain[:middle]
+        second_half = [(target, one_phase.level), *reversed(self._chain[middle:])]
+        flips: list[_AncillaFlip] = []
+        with self._pieces.borrowing_levels():
+            first_ancilla = self._gather(first_half, flips, branches=branches)
+            qudit, level = self._gather(second_half, flips, branches=branches)
+            phases = one_phase.phase * np.eye(self._pieces.dimension(qudit))[level]
+            centre = Unitary((qudit,), phase_gate(phases), (*self._kept, first_ancilla))
+            frame = [local(target, one_phase.basis)]
+            return self._split_all(self._surround(centre, flips, frame), most)
+
+    def _surround(self, centre: Gate, flips: Sequence[_AncillaFlip], frame: Sequence[Unitary]) -> Iterator[Gate]:
+        """Yield a gate between the flips that fill and empty its ancilla levels, in the frame of its target."""
         yield from undone(frame)
         for flip in flips:
-            # The flag's level is empty until now, which an earlier gate may not show.
-            below = of_levels(self._pieces.size(flip.target), range(flip.pair[1]))
+            # The ancilla level is empty until now, which an earlier gate may not show.
+            below = of_levels(self._pieces.dimension(flip.target), range(flip.pair[1]))
             yield self._pieces.flip(*flip, direction=1).replace(supports=(None, below))
         yield centre
         for flip in reversed(flips):
@@ -129,25 +141,35 @@ class Flags:
             return None
         return _OnePhase(basis, levels[0], float(phases[levels[0]]))
 
-    def _gather(self, chain: Sequence[Control], flips: list[_Flip], *, branches: bool) -> Control:
-        """Append the flips after which one flag stands for all of some controls, and return that flag."""
-        fork = len(chain) - 1
-        while fork > 0 and not (branches and fork > 1 and len(self._empty[chain[fork][0]]) > 1):
-            fork -= 1
-        flag = chain[fork]
+    def _gather(self, chain: Sequence[Control], flips: list[_AncillaFlip], *, branches: bool) -> Control:
+        """Append the flips after which one ancilla level stands for all of some controls, and return that level.
+
+        The controls before a fork make two subtrees, and those after it a ladder.
+        """
+        fork = self._find_fork(chain) if branches else 0
+        ancilla = chain[fork]
         if fork > 0:
             middle = (fork + 1) // 2
-            for part in (chain[middle:fork], chain[:middle]):
-                flag = self._add_flag(self._gather(part, flips, branches=branches), flag, flips)
+            for subtree in (chain[middle:fork], chain[:middle]):
+                of_subtree = self._gather(subtree, flips, branches=branches)
+                ancilla = self._add_ancilla(of_subtree, ancilla, flips)
         for control in chain[fork + 1 :]:
-            flag = self._add_flag(flag, control, flips)
-        return flag
+            ancilla = self._add_ancilla(ancilla, control, flips)
+        return ancilla
 
-    def _add_flag(self, first: Control, second: Control, flips: list[_Flip]) -> Control:
-        """Borrow a level of the second control's qudit as the flag for both, append its flip, and return it."""
+    def _find_fork(self, chain: Sequence[Control]) -> int:
+        """Return the index of the last control that has two empty levels and two controls before it, or else 0."""
+        for index in reversed(range(2, len(chain))):
+            qudit, _ = chain[index]
+            if len(self._empty[qudit]) > 1:
+                return index
+        return 0
+
+    def _add_ancilla(self, first: Control, second: Control, flips: list[_AncillaFlip]) -> Control:
+        """Borrow a level of the second control's qudit as the ancilla for both, append its flip, and return it."""
         qudit, level = second
         levels = self._pieces.levels[qudit]
         levels.append(next(empty for empty in self._empty[qudit] if empty not in levels))
-        flag_level = len(levels) - 1
-        flips.append(_Flip(*first, qudit, (level, flag_level)))
-        return qudit, flag_level
+        ancilla_level = len(levels) - 1
+        flips.append(_AncillaFlip(*first, qudit, (level, ancilla_level)))
+        return qudit, ancilla_level

@@ -23,23 +23,23 @@ from ...circuits.operations import Gate, Unitary, as_matrix, local, undone
 from ...errors import TAQRError
 from ...graphs.graph import TransitionGraph
 from ...synthesis.checks import Matrix
-from ..algebra.cliffords import clifford_networks, coupled
-from ..algebra.gadgets import Classes, lifts, sparsest, without_stray_phases
-from ..algebra.multiplexors import Box, boxes, multiplexors
-from ..algebra.sums import with_conserved_sums
-from ..algebra.symmetries import in_own_frames
+from ..algebra.cliffords import coupled, find_clifford_networks
+from ..algebra.gadgets import Classes, lifts, make_sparse, remove_stray_phases
+from ..algebra.multiplexors import Box, find_boxes, find_multiplexors
+from ..algebra.sums import find_conserved_sums
+from ..algebra.symmetries import find_hidden_frames
 from ..candidates import Candidate, Lowered, Recogniser
-from ..factors.recursion import on_many_qudits
-from ..factors.two_level import Turn, blocks_of, controlled_turn, phase_turns, turns_of
+from ..factors.recursion import factorise_on_many_qudits
+from ..factors.two_level import TurnsAndPhases, decompose_sparse_gate, implement_block, multiply_turns
 from ..two_qudits import MAX_UNSTRUCTURED_AMPLITUDES
-from .ancilla_levels import Flags
-from .controls import Control, ControlledGates
+from .ancilla_levels import AncillaLevels
+from .controls import ControlledGates, LevelsControl
 from .pieces import Pieces
-from .walks import flip_walk
+from .walks import walk_with_flips
 
 # Controls become axes of a table of phases only up to this many entries.
 _MAX_TABLE = 256
-# The recursion has many factors, whose errors add up.
+# The recursion has many factors, whose deviations add up.
 _RECURSION_TOL = 1e-12
 
 
@@ -48,10 +48,10 @@ class GateOnMany:
     """A gate that involves three or more qudits, with all that its constructions depend on.
 
     Attributes:
-        operation: The gate, on its own levels.
+        operation: The gate, on the gate levels.
         pieces: What its pieces share.
         split: Returns the placed gates on pairs that implement a simpler gate.
-        as_trees: Whether flags and sums grow as trees, and not as ladders.
+        as_trees: Whether ancilla levels and sums are filled along trees, and not along ladders.
         before: The gates that each of its candidates starts with, if a construction has changed the basis.
         after: The gates that each then ends with.
     """
@@ -71,7 +71,7 @@ class GateOnMany:
     @property
     def tensor(self) -> Matrix:
         """Its matrix without the controls, with an output axis for each target, and then an input axis for each."""
-        dimensions = [self.pieces.size(qudit) for qudit in self.operation.qudits]
+        dimensions = [self.pieces.dimension(qudit) for qudit in self.operation.qudits]
         return self.operation.matrix.reshape(dimensions * 2)
 
     @property
@@ -84,16 +84,16 @@ class GateOnMany:
     def clifford_networks(self) -> list[list[Unitary]]:
         """Its networks of gates on pairs, if it is a Clifford gate."""
         operation = self.operation
-        dimensions = {self.pieces.size(qudit) for qudit in operation.qudits}
+        dimensions = {self.pieces.dimension(qudit) for qudit in operation.qudits}
         if operation.controls or len(dimensions) > 1:
             return []
-        networks = clifford_networks(operation.matrix, dimensions.pop(), self.coupling, self.tol)
+        networks = find_clifford_networks(operation.matrix, dimensions.pop(), self.coupling, self.tol)
         return [renumbered(network, operation.qudits) for network in networks]
 
     @cached_property
     def form(self) -> DiagonalForm | None:
         """The gate with its controls as a diagonal gate between one-qudit gates, if it is one and is small enough."""
-        dimensions = {qudit: self.pieces.size(qudit) for qudit in self.operation.involved}
+        dimensions = {qudit: self.pieces.dimension(qudit) for qudit in self.operation.involved}
         if self.operation.controls and math.prod(dimensions.values()) > _MAX_TABLE:
             return None
         return diagonal_form(self.operation.tensor(dimensions), self.tol)
@@ -167,17 +167,18 @@ def as_product(gate: GateOnMany, most: float) -> Iterator[Candidate]:
         return
 
 
-def _with_flags(gate: GateOnMany, most: float) -> Iterator[Candidate]:
+def _with_ancilla_levels(gate: GateOnMany, most: float) -> Iterator[Candidate]:
     """Recognise several controls on qudits that have empty levels."""
-    flags = Flags(gate.operation, gate.pieces, partial(gate.split_all, limit=most))
-    return flags.candidates(as_tree=gate.as_trees)
+    ancillas = AncillaLevels(gate.operation, gate.pieces, partial(gate.split_all, limit=most))
+    return ancillas.candidates(as_tree=gate.as_trees)
 
 
 def _as_controlled_gate(gate: GateOnMany, most: float) -> Iterator[Candidate]:
     """Implement a gate on one target with any number of controls."""
     operation = gate.operation
-    controls = [(qudit, (level,)) for qudit, level in operation.controls]
-    yield gate.candidate(_controlled(operation.matrix, operation.qudits[0], controls, gate.pieces), most)
+    controls = [LevelsControl(qudit, (level,)) for qudit, level in operation.controls]
+    gates = _split_controlled(operation.matrix, operation.qudits[0], controls, gate.pieces)
+    yield gate.candidate(gates, most)
 
 
 def _as_clifford(gate: GateOnMany, most: float) -> Iterator[Candidate]:
@@ -190,7 +191,7 @@ def _as_diagonal(gate: GateOnMany, most: float) -> Iterator[Candidate]:
     """Recognise a diagonal gate between one-qudit gates. Its controls count as qudits like the others."""
     if not gate.form:
         return
-    form = without_stray_phases(gate.form)
+    form = remove_stray_phases(gate.form)
     before = list(map(local, gate.operation.involved, form.before))
     after = list(map(local, gate.operation.involved, form.after))
     for gates in _diagonal_circuits(form.table, gate):
@@ -201,13 +202,13 @@ def _as_multiplexor(gate: GateOnMany, most: float) -> Iterator[Candidate]:
     """Recognise a gate on one target that depends on the others' levels, or on sums that the gate conserves."""
     qudits = gate.operation.qudits
     controls = gate.operation.controls
-    for axis, found_boxes, permutation in multiplexors(gate.tensor, gate.tol):
-        gates = _box_gates(found_boxes, qudits, qudits[axis], controls, gate.pieces)
+    for axis, boxes, permutation in find_multiplexors(gate.tensor, gate.tol):
+        gates = _box_gates(boxes, qudits, qudits[axis], controls, gate.pieces)
         if permutation is not None:
             others = qudits[:axis] + qudits[axis + 1 :]
             gates = chain(gates, [Unitary(others, permutation, controls)])
         yield gate.candidate(gates, most)
-    if conserved := with_conserved_sums(gate.tensor, gate.tol):
+    if conserved := find_conserved_sums(gate.tensor, gate.tol):
         sums, tensor = conserved
         sums = renumbered(sums, qudits)
         inner = gate.as_between(sums, Unitary(qudits, as_matrix(tensor), controls), undone(sums))
@@ -217,23 +218,17 @@ def _as_multiplexor(gate: GateOnMany, most: float) -> Iterator[Candidate]:
 
 def _as_two_level_rotations(gate: GateOnMany, most: float) -> Iterator[Candidate]:
     """Recognise a sparse gate, as rotations between two basis states. Its phases may become such rotations too."""
-    if not (sparse := turns_of(gate.tensor, gate.tol)):
-        return
-    turns, table = sparse
-    turns_for_phases, remaining_table = phase_turns(table, gate.tol)
-    if turns:
-        yield gate.candidate(_rotation_gates(turns, table, gate.operation), most)
-    if turns_for_phases:
-        yield gate.candidate(_rotation_gates(turns + turns_for_phases, remaining_table, gate.operation), most)
+    for way in decompose_sparse_gate(gate.tensor, gate.tol):
+        yield gate.candidate(_rotation_gates(way, gate.operation), most)
 
 
-def _in_own_frames(gate: GateOnMany, most: float) -> Iterator[Candidate]:
+def _in_hidden_frames(gate: GateOnMany, most: float) -> Iterator[Candidate]:
     """Recognise a structure that one-qudit gates around the gate have hidden."""
     if gate.operation.controls or gate.clifford_networks or gate.form:
         return
     qudits = gate.operation.qudits
     is_connected = all(len(gate.pieces.lowerer.graphs[qudit].groups) == 1 for qudit in qudits)
-    if is_connected and (framed := in_own_frames(gate.tensor, gate.tol)):
+    if is_connected and (framed := find_hidden_frames(gate.tensor, gate.tol)):
         before = list(map(local, qudits, framed.before))
         after = list(map(local, qudits, framed.after))
         inner = gate.as_between(before, Unitary(qudits, as_matrix(framed.inner)), after)
@@ -267,7 +262,7 @@ _RECOGNISERS: tuple[Recogniser[GateOnMany], ...] = (
     _as_diagonal,
     _as_multiplexor,
     _as_two_level_rotations,
-    _in_own_frames,
+    _in_hidden_frames,
     _level_by_level,
     _in_eigenbasis,
 )
@@ -275,8 +270,8 @@ _RECOGNISERS: tuple[Recogniser[GateOnMany], ...] = (
 
 def find_candidates(gate: GateOnMany, most: float) -> Iterator[Candidate]:
     """Yield the candidates that a gate's structure allows. Each gives up beyond `most` entanglers."""
-    if with_flags := list(_with_flags(gate, most)):
-        yield from with_flags
+    if with_ancillas := list(_with_ancilla_levels(gate, most)):
+        yield from with_ancillas
     elif len(gate.operation.qudits) == 1:
         yield from _as_controlled_gate(gate, most)
         yield from _as_diagonal(gate, most)
@@ -303,19 +298,19 @@ def by_recursion(gate: GateOnMany, most: float) -> Lowered | None:
             f"It has {len(operation.matrix)} amplitudes, and the limit is {MAX_UNSTRUCTURED_AMPLITUDES} for a gate "
             "without structure."
         )
-    factors = on_many_qudits(gate.tensor, min(gate.tol, _RECURSION_TOL))
+    factors = factorise_on_many_qudits(gate.tensor, min(gate.tol, _RECURSION_TOL))
     return gate.split_all(renumbered(factors, operation.qudits), most)
 
 
-def _controlled(matrix: Matrix, target: int, controls: Sequence[Control], pieces: Pieces) -> list[Gate]:
+def _split_controlled(matrix: Matrix, target: int, controls: Sequence[LevelsControl], pieces: Pieces) -> list[Gate]:
     """Return gates with at most one control that apply a matrix to a target if all of some controls are set."""
     qudits = [target, *(qudit for qudit, _ in controls)]
     graphs = {qudit: pieces.lowerer.graphs[qudit].restricted(pieces.levels[qudit]) for qudit in qudits}
-    return ControlledGates(graphs, pieces.tol).pieces(matrix, target, controls)
+    return ControlledGates(graphs, pieces.tol).split(matrix, target, controls)
 
 
 def _box_gates(
-    found_boxes: Iterable[Box],
+    boxes: Iterable[Box],
     qudits: Sequence[int],
     target: int,
     outer_controls: Sequence[tuple[int, int]],
@@ -323,15 +318,15 @@ def _box_gates(
 ) -> Iterator[Gate]:
     """Yield the gates for the boxes of a multiplexor on some qudits, under further controls of one level each."""
     others = [qudit for qudit in qudits if qudit != target]
-    for box in found_boxes:
-        controls: list[Control] = [(qudit, (level,)) for qudit, level in outer_controls]
+    for box in boxes:
+        controls = [LevelsControl(qudit, (level,)) for qudit, level in outer_controls]
         for qudit, levels in zip(others, box.levels, strict=True):
-            if len(levels) < pieces.size(qudit):
-                controls.append((qudit, levels))
+            if len(levels) < pieces.dimension(qudit):
+                controls.append(LevelsControl(qudit, levels))
         if all(len(levels) == 1 for _, levels in controls):
             yield Unitary((target,), box.gate, tuple((qudit, level) for qudit, (level,) in controls))
         else:
-            yield from _controlled(box.gate, target, controls, pieces)
+            yield from _split_controlled(box.gate, target, controls, pieces)
 
 
 def _diagonal_circuits(table: Phases, gate: GateOnMany) -> Iterator[Iterable[Gate]]:
@@ -342,27 +337,29 @@ def _diagonal_circuits(table: Phases, gate: GateOnMany) -> Iterator[Iterable[Gat
     """
     qudits = gate.operation.involved
     classes = Classes(table, gate.tol)
-    gathered = [renumbered(gates, qudits) for gates in classes.gathered(gate.coupling, as_tree=gate.as_trees)]
+    gathered = [renumbered(gates, qudits) for gates in classes.gather(gate.coupling, as_tree=gate.as_trees)]
     if gate.as_trees:
         yield from gathered
     for lift, phases in enumerate(lifts(table)):
-        yield flip_walk(phases, qudits, gate.pieces.flip, gate.tol)
-        if max(table.shape) > 2 and (walk := classes.walk(lift, 2)):  # On qubits, the two walks are the same.
+        yield walk_with_flips(phases, qudits, gate.pieces.flip, gate.tol)
+        # On qubits, the two walks are the same.
+        if max(table.shape) > 2 and (walk := classes.walk(lift, down_to=2)):
             yield renumbered(walk, qudits)
     if not gate.as_trees:
         yield from gathered
     if len(gate.operation.qudits) > 1:
-        table, singles = sparsest(table, gate.tol)
+        table, singles = make_sparse(table, gate.tol)
         blocks = np.exp(1j * table)[..., None] * np.eye(table.shape[-1])  # (each other qudit, output, input)
-        if found_boxes := boxes(blocks, gate.tol):
-            yield chain(renumbered(singles, qudits), _box_gates(found_boxes, qudits, qudits[-1], (), gate.pieces))
+        if boxes := find_boxes(blocks, gate.tol):
+            box_gates = _box_gates(boxes, qudits, target=qudits[-1], outer_controls=(), pieces=gate.pieces)
+            yield chain(renumbered(singles, qudits), box_gates)
 
 
-def _rotation_gates(turns: Sequence[Turn], table: Phases, operation: Gate) -> Iterator[Gate]:
+def _rotation_gates(way: TurnsAndPhases, operation: Gate) -> Iterator[Gate]:
     """Yield the gates for two-level rotations and then a table of phases, on an operation's targets and controls."""
-    for first, second, block in blocks_of(turns):
-        gates = renumbered(controlled_turn(first, second, block, table.shape), operation.qudits)
+    for block in multiply_turns(way.turns):
+        gates = renumbered(implement_block(block, way.table.shape), operation.qudits)
         middle = len(gates) // 2  # The flips around the rotation cancel by themselves, and need no further controls.
         gates[middle] = gates[middle].replace(controls=(*operation.controls, *gates[middle].controls))
         yield from gates
-    yield Unitary(operation.qudits, phase_gate(table.ravel()), operation.controls)
+    yield Unitary(operation.qudits, phase_gate(way.table.ravel()), operation.controls)

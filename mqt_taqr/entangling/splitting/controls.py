@@ -14,7 +14,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from math import pi
-from typing import TypeAlias
+from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import block_diag
@@ -28,72 +28,95 @@ from ...graphs.graph import TransitionGraph
 from ...graphs.trees import gathering_tree
 from ...synthesis.checks import Matrix
 
-Control: TypeAlias = tuple[int, tuple[int, ...]]
-"""A qudit, and the levels in any of which it is set."""
+
+class LevelsControl(NamedTuple):
+    """A control qudit, and the levels in any of which it is set."""
+
+    qudit: int
+    levels: tuple[int, ...]
 
 
 class ControlledGates:
     """Takes controlled gates apart, down to gates with one control."""
 
     def __init__(self, graphs: Mapping[int, TransitionGraph], tol: float) -> None:
-        self._graphs, self._tol = graphs, tol
+        self._graphs = graphs
+        self._tol = tol
 
-    def pieces(self, gate: Matrix, target: int, controls: Sequence[Control]) -> list[Gate]:
-        """Return the gates that play `gate` on the target when all controls are in their levels."""
-        if len(controls) == 1 and len(controls[0][1]) > 1:
-            ((qudit, levels),) = controls
-            is_set, identity = np.isin(range(self._graphs[qudit].size), levels), np.eye(len(gate), dtype=np.complex128)
-            return [Unitary((qudit, target), block_diag(*(gate if own else identity for own in is_set)))]
-        if len(controls) <= 1:
-            return [Unitary((target,), gate, tuple((qudit, level) for qudit, (level,) in controls))]
+    def split(self, gate: Matrix, target: int, controls: Sequence[LevelsControl]) -> list[Gate]:
+        """Return the gates that apply `gate` to the target when all controls are in their levels."""
+        if not controls:
+            return [Unitary((target,), gate)]
+        if len(controls) == 1:
+            return [self._with_one_control(gate, target, controls[0])]
 
         basis, phases = eigenbasis(gate, self._tol)
-        common = self._common_phase(phases)
+        common = self._find_common_phase(phases)
+        balanced = wrapped(phases - common)[None, :]  # A table with one row, whose sum is zero.
         pieces: list[Gate] = [local(target, basis.conj().T)]
-        balanced = wrapped(phases - common)[None, :]
-        pairs, rest = split_columns(balanced, self._tol)
-        tree = gathering_tree(self._graphs[target], mask_of(rest), rest[0], mask_of(rest)) if rest else None
-        links = pairs + (list(tree.links) if tree else star_links(rest))
-        for plus, minus, (angle,) in rotations_along(balanced, links, self._tol):
-            pieces += self._rotation(float(angle), (plus, minus), target, controls)
+        for plus, minus, (angle,) in rotations_along(balanced, self._choose_pairs(balanced, target), self._tol):
+            pieces += self._rotate(float(angle), (plus, minus), target, controls)
         pieces.append(local(target, basis))
 
         if not is_zero(np.array(common), self._tol):
-            *others, (qudit, levels) = controls
-            on_level = phase_gate(common if index in levels else 0.0 for index in range(self._graphs[qudit].size))
-            pieces += self.pieces(on_level, qudit, others)
+            *earlier, last = controls
+            dimension = self._graphs[last.qudit].size
+            on_last = phase_gate(common if level in last.levels else 0.0 for level in range(dimension))
+            pieces += self.split(on_last, last.qudit, earlier)
         return pieces
 
-    def _common_phase(self, phases: Phases) -> float:
+    def _with_one_control(self, gate: Matrix, target: int, control: LevelsControl) -> Gate:
+        """Return a gate with one control. If that has several levels, it is one matrix on both qudits."""
+        if len(control.levels) == 1:
+            return Unitary((target,), gate, ((control.qudit, control.levels[0]),))
+        identity = np.eye(len(gate), dtype=np.complex128)
+        dimension = self._graphs[control.qudit].size
+        blocks = [gate if level in control.levels else identity for level in range(dimension)]
+        return Unitary((control.qudit, target), block_diag(*blocks))
+
+    def _find_common_phase(self, phases: Phases) -> float:
         """Return a phase whose removal leaves a determinant of 1: zero if that will do, or else one of the phases."""
         for candidate in (0.0, *phases.tolist()):
             if is_zero((phases - candidate).sum(), self._tol):
                 return candidate
         return float(phases.mean())
 
-    def _rotation(self, angle: float, pair: tuple[int, int], target: int, controls: Sequence[Control]) -> list[Gate]:
+    def _choose_pairs(self, balanced: Phases, target: int) -> list[tuple[int, int]]:
+        """Return the pairs of levels to rotate: those with opposite phases, and then a tree that joins the rest."""
+        opposite_pairs, rest = split_columns(balanced, self._tol)
+        tree = None
+        if rest:
+            tree = gathering_tree(self._graphs[target], mask_of(rest), rest[0], mask_of(rest))
+        links = tree.links if tree else star_links(rest)
+        return [*opposite_pairs, *links]
+
+    def _rotate(
+        self, angle: float, pair: tuple[int, int], target: int, controls: Sequence[LevelsControl]
+    ) -> list[Gate]:
         """Return the phases ±angle on a pair of levels, with two controls or more."""
-        size, half = self._graphs[target].size, len(controls) // 2
-        forwards, backwards = (
-            local(target, on_levels(size, pair, phase_gate([turn, -turn]))) for turn in (angle / 4, -angle / 4)
-        )
-        first, second = controls[:half], controls[half:]
+        dimension = self._graphs[target].size
+        quarter = angle / 4
+        forwards = local(target, on_levels(dimension, pair, phase_gate([quarter, -quarter])))
+        backwards = local(target, on_levels(dimension, pair, phase_gate([-quarter, quarter])))
+        half = len(controls) // 2
+        first_half = controls[:half]
+        second_half = controls[half:]
         return [
             forwards,
-            *self._flip(1, pair, target, first),
+            *self._flip(1, pair, target, first_half),
             backwards,
-            *self._flip(1, pair, target, second),
+            *self._flip(1, pair, target, second_half),
             forwards,
-            *self._flip(-1, pair, target, first),
+            *self._flip(-1, pair, target, first_half),
             backwards,
-            *self._flip(-1, pair, target, second),
+            *self._flip(-1, pair, target, second_half),
         ]
 
-    def _flip(self, sign: int, pair: tuple[int, int], target: int, controls: Sequence[Control]) -> list[Gate]:
+    def _flip(self, sign: int, pair: tuple[int, int], target: int, controls: Sequence[LevelsControl]) -> list[Gate]:
         """Return R(±π, 0) on a pair of levels, with one control or more."""
-        size = self._graphs[target].size
+        dimension = self._graphs[target].size
         if len(controls) == 1:
-            flip = on_levels(size, pair, -1j * sign * np.array([[0, 1], [1, 0]]))
-            return self.pieces(flip, target, controls)
-        hadamard = local(target, on_levels(size, pair, HADAMARD))
-        return [hadamard, *self._rotation(-sign * pi / 2, pair, target, controls), hadamard]
+            flip = on_levels(dimension, pair, -1j * sign * np.array([[0, 1], [1, 0]]))
+            return [self._with_one_control(flip, target, controls[0])]
+        hadamard = local(target, on_levels(dimension, pair, HADAMARD))
+        return [hadamard, *self._rotate(-sign * pi / 2, pair, target, controls), hadamard]

@@ -11,13 +11,14 @@ from ...circuits.operations import Gate, Preparation, local
 from ..candidates import Candidate, Lowered, cheapest
 from .constructions import GateOnMany, as_product, by_recursion, find_candidates
 from .pieces import Pieces
-from .states import prepared
+from .states import prepare_state
 
 
 class Splitter:
     """Takes one gate apart. Each construction yields simpler gates, which are taken apart in turn.
 
-    With `as_trees`, flags and sums grow as trees, which are shallow. Ladders cancel better against a neighbour's.
+    With `as_trees`, ancilla levels and sums are filled along trees, which are shallow. Ladders cancel better against
+    a neighbour's.
     """
 
     def __init__(self, pieces: Pieces, *, as_trees: bool = False) -> None:
@@ -25,21 +26,20 @@ class Splitter:
         self._as_trees = as_trees
 
     def split(self, gate: Gate) -> list[Gate]:
-        """Return the placed gates on pairs that play a gate in the fewest entanglers found.
+        """Return the placed gates on pairs that implement a gate in the fewest entanglers found.
 
         Raises:
             TAQRError: If it is too large.
         """
         pieces = self._pieces
         if not isinstance(gate, Preparation) and len(gate.involved) <= 2:
-            return [pieces.placed(gate)]
-        return cheapest(self._candidates(gate), partial(pieces.plays, gate)).operations
+            return [pieces.place(gate)]
+        return cheapest(self._candidates(gate), partial(pieces.is_right, gate)).operations
 
     def estimate(self, gate: Gate) -> float:
         """Return the entanglers of a gate's best construction, or of a fit, or at most about those of the recursion."""
         fewest = math.inf
-        if len(gate.qudits) > 1 and (fit := self._pieces.any_fit_task(gate)):
-            task, _ = fit
+        if len(gate.qudits) > 1 and (task := self._pieces.task_for_bounds(gate)):
             fewest = task.general if task.is_possible else len(gate.matrix) ** 2
         on_many = GateOnMany(gate, self._pieces, self.split, self._as_trees)
         candidates = list(as_product(on_many, math.inf)) or find_candidates(on_many, math.inf)
@@ -51,7 +51,7 @@ class Splitter:
     def _candidates(self, gate: Gate) -> Iterator[Candidate]:
         """Yield the constructions, a fit and the recursion. A state or a product needs no rivals."""
         pieces = self._pieces
-        dimensions = {qudit: pieces.size(qudit) for qudit in gate.involved}
+        dimensions = {qudit: pieces.dimension(qudit) for qudit in gate.involved}
         if not gate.controls and all(states.shape[1] == 1 for states in gate.inputs(dimensions)):
             yield Candidate(0, lambda _: self._as_state(gate, dimensions))
             return
@@ -61,17 +61,21 @@ class Splitter:
             return
         # A fit is a rival of gates with several controls only in a search, since it hides their structure from merging.
         tries_fit = len(gate.qudits) > 1 or pieces.lowerer.searches or gate.budget
-        if tries_fit and (fit := pieces.fit_task(gate)):
-            task, _ = fit
+        if tries_fit and (task := pieces.fit_task(gate)):
             yield from find_candidates(on_many, 2 * task.parameter_bound + 1)
-            yield Candidate(task.least_by_counting, partial(pieces.fitted, gate, fit))
+            yield Candidate(task.least_by_counting, partial(pieces.fit, gate, task))
         else:
             yield from find_candidates(on_many, math.inf)
         yield Candidate(math.inf, partial(by_recursion, on_many))
 
     def _as_state(self, gate: Gate, dimensions: dict[int, int]) -> Lowered:
         """Return a gate of which only one input can occur, as the preparation of its output."""
-        pieces, inputs = self._pieces, gate.inputs(dimensions)
-        state = gate.columns(dimensions).reshape(list(map(len, inputs)))
-        to_ground = [local(q, completed(states, [0]).conj().T) for q, states in zip(gate.qudits, inputs, strict=True)]
-        return Lowered.of([*map(pieces.placed, to_ground), *prepared(state, gate.qudits, pieces, gate.budget)])
+        inputs = gate.inputs(dimensions)
+        gates = []
+        for qudit, input_state in zip(gate.qudits, inputs, strict=True):
+            to_ground = local(qudit, completed(input_state, [0]).conj().T)
+            gates.append(self._pieces.place(to_ground))
+        shape = [len(input_state) for input_state in inputs]
+        output = gate.columns(dimensions).reshape(shape)
+        gates += prepare_state(output, gate.qudits, self._pieces, gate.budget)
+        return Lowered.of(gates)

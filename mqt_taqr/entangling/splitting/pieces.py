@@ -14,7 +14,7 @@ from ...circuits.matrices.precision import MAX_LOWERED, structure_tolerance
 from ...circuits.matrices.supports import Support, if_any_known, level_columns, occupied, of_levels
 from ...circuits.operations import Gate, Native, Preparation, Unitary, as_matrix
 from ...machines.natives.cex import CEx
-from ..candidates import Lowered, plays_gate
+from ..candidates import Lowered, implements_gate
 from ..fits.fitting import Effort, FitTask
 from ..frames import Isometry
 from ..lowerer import Lowerer
@@ -25,124 +25,150 @@ _SWAP = np.array([[0, 1], [1, 0]], np.complex128)
 class Pieces:
     """What the pieces of one gate share.
 
-    A piece is written for the gate's *own* levels, which are those that it acts on, numbered from 0 on each qudit. It
+    A piece is written for the *gate levels*, which are those that the gate acts on, numbered from 0 on each qudit. It
     is *placed* once it names the working levels.
 
     Attributes:
-        levels: The working level of each own level, for each qudit.
+        levels: The working level of each gate level, for each qudit.
         tol: The magnitude up to which an entry or a phase counts as zero.
     """
 
     def __init__(self, operation: Gate, lowerer: Lowerer, *, fits: bool = True) -> None:
-        self.lowerer, self._gate, self._fits = lowerer, operation, fits
-        self._working = {qudit: lowerer.dimensions[qudit] for qudit in operation.involved}
-        self.levels = dict(zip(operation.involved, map(list, operation.own_levels(self._working)), strict=True))
+        self.lowerer = lowerer
+        self._gate = operation
+        self._allows_fits = fits
+        self._working_dimensions = {qudit: lowerer.dimensions[qudit] for qudit in operation.involved}
+        gate_levels = operation.own_levels(self._working_dimensions)
+        self.levels = {qudit: list(levels) for qudit, levels in zip(operation.involved, gate_levels, strict=True)}
         for (qudit, _), support in zip(operation.controls, operation.supports, strict=False):
-            self.levels[qudit] = occupied(support, self._working[qudit])
+            self.levels[qudit] = occupied(support, self._working_dimensions[qudit])
         self.tol = structure_tolerance(operation.tol, min(len(operation.matrix), MAX_LOWERED))
         self._swaps_are_cheaper: dict[tuple[int, ...], bool] = {}
 
-    def size(self, qudit: int) -> int:
-        """Return the number of a qudit's own levels."""
+    def dimension(self, qudit: int) -> int:
+        """Return the number of a qudit's gate levels."""
         return len(self.levels[qudit])
 
     @contextmanager
     def borrowing_levels(self) -> Iterator[None]:
         """Let a block append empty levels to `levels`, and give them back however that block ends."""
-        dimensions = {qudit: self.size(qudit) for qudit in self.levels}
+        dimensions = {qudit: self.dimension(qudit) for qudit in self.levels}
         try:
             yield
         finally:
-            for qudit, size in dimensions.items():
-                del self.levels[qudit][size:]
+            for qudit, dimension in dimensions.items():
+                del self.levels[qudit][dimension:]
 
     def whole(self) -> Gate:
-        """Return the gate itself on its own levels."""
+        """Return the gate itself on the gate levels."""
         gate = self._gate
         controls = tuple((qudit, self.levels[qudit].index(level)) for qudit, level in gate.controls)
-        supports = [
-            None if s is None else s[self.levels[q]] for q, s in zip(gate.involved, gate.supports, strict=False)
-        ]
+        supports = []
+        for qudit, support in zip(gate.involved, gate.supports, strict=False):
+            supports.append(None if support is None else support[self.levels[qudit]])
         if isinstance(gate, Preparation):
             return Preparation(gate.qudits, gate.matrix, supports=tuple(supports), budget=gate.budget)
         return Unitary(gate.qudits, gate.matrix, controls, supports=tuple(supports), budget=gate.budget)
 
-    def placed(self, piece: Gate) -> Gate:
+    def place(self, piece: Gate) -> Gate:
         """Return a piece on the working levels, with what is known of its inputs."""
         known = piece.supports or [None] * len(piece.involved)
-        supports = tuple(map(self._support, piece.involved, known))
+        supports = tuple(
+            self._place_support(qudit, support) for qudit, support in zip(piece.involved, known, strict=False)
+        )
         if len(piece.involved) > 2 or isinstance(piece, Preparation):
             piece = piece.replace(levels=[tuple(self.levels[qudit]) for qudit in piece.qudits])
         else:
-            moved = {q: self.levels[q] for q in piece.involved if self.levels[q] != list(range(self._working[q]))}
-            piece = piece.relabelled(moved, self._working)
+            moved = {}
+            for qudit in piece.involved:
+                if self.levels[qudit] != list(range(self._working_dimensions[qudit])):
+                    moved[qudit] = self.levels[qudit]
+            piece = piece.relabelled(moved, self._working_dimensions)
         return piece.replace(tol=self._gate.tol, source=self._gate.source, supports=if_any_known(supports))
 
-    def _support(self, qudit: int, own: Support) -> Support:
-        if own is None or own.shape[1] == self.size(qudit):
-            return of_levels(self._working[qudit], self.levels[qudit])
-        return level_columns(self._working[qudit], self.levels[qudit]) @ own
+    def _place_support(self, qudit: int, support: Support) -> Support:
+        """Return the states on a qudit's working levels that some states on its gate levels stand for."""
+        working_dimension = self._working_dimensions[qudit]
+        if support is None or support.shape[1] == self.dimension(qudit):
+            return of_levels(working_dimension, self.levels[qudit])
+        return level_columns(working_dimension, self.levels[qudit]) @ support
 
     def cost(self, piece: Gate, *, exactly: bool = False) -> float:
         """Return the entanglers that a placed piece will most likely take, or `exactly` those, which may need a fit."""
         if piece.is_local:
             return 0
-        return self.lowerer.lowered(piece).entanglers if exactly else self.lowerer.estimate(piece)
+        if exactly:
+            return self.lowerer.lowered(piece).entanglers
+        return self.lowerer.estimate(piece)
 
     def counted(self, placed: Sequence[Gate], *, exactly: bool = False) -> Lowered:
         """Return placed pieces with the sum of their `cost`."""
-        return Lowered(list(placed), sum(self.cost(piece, exactly=exactly) for piece in placed))
+        entanglers = sum(self.cost(piece, exactly=exactly) for piece in placed)
+        return Lowered(list(placed), entanglers)
 
-    def plays(self, gate: Gate, found: Lowered) -> bool:
-        """Return whether placed pieces do what a gate on the own levels does."""
-        whole = self.placed(gate)
+    def is_right(self, gate: Gate, lowered: Lowered) -> bool:
+        """Return whether placed pieces do what a gate on the gate levels does."""
+        whole = self.place(gate)
         if whole.levels is not None and whole.controls:
             controls = tuple((qudit, self.levels[qudit][level]) for qudit, level in whole.controls)
             whole = whole.replace(controls=controls)
-        return plays_gate(whole.replace(tol=self.tol), self.lowerer.dimensions, found, budget=gate.budget)
+        return implements_gate(whole.replace(tol=self.tol), self.lowerer.dimensions, lowered, budget=gate.budget)
 
     def flip(self, control: int, level: int, target: int, pair: tuple[int, int], direction: int) -> Gate:
-        """Return a controlled swap of two levels: a plain one, or R(±π) if that is no dearer in this entangler."""
-        pulse = Native((control, target), CEx(level, min(pair), max(pair), 0.0 if direction > 0 else math.pi))
-        if self._working[control] * self._working[target] > MAX_LOWERED:
+        """Return a swap of a pair of the target's levels, if the control is in its level.
+
+        It is R(±π) with the sign of `direction`, unless a plain swap is cheaper in this entangler.
+        """
+        phi = 0.0 if direction > 0 else math.pi
+        pulse = Native((control, target), CEx(level, min(pair), max(pair), phi))
+        if self._working_dimensions[control] * self._working_dimensions[target] > MAX_LOWERED:
             return pulse
-        key = control, target, self.size(control), self.size(target)
-        if not self._swaps_are_cheaper.get(key, True):
+        key = control, target, self.dimension(control), self.dimension(target)
+        if key in self._swaps_are_cheaper and not self._swaps_are_cheaper[key]:
             return pulse
-        swap = Unitary((target,), on_levels(self.size(target), pair, _SWAP), ((control, level),))
+        swap = Unitary((target,), on_levels(self.dimension(target), pair, _SWAP), ((control, level),))
         if key not in self._swaps_are_cheaper:
-            self._swaps_are_cheaper[key] = self.cost(self.placed(swap)) < self.cost(self.placed(pulse))
+            self._swaps_are_cheaper[key] = self.cost(self.place(swap)) < self.cost(self.place(pulse))
         return swap if self._swaps_are_cheaper[key] else pulse
 
-    def fit_task(self, piece: Gate) -> tuple[FitTask, Isometry] | None:
-        """Return the fit of a piece, if it is small enough."""
-        return found if self._fits and (found := self.any_fit_task(piece)) and found[0].is_possible else None
+    def fit_task(self, piece: Gate) -> FitTask | None:
+        """Return the task of fitting a piece, if fits are allowed and it is small enough."""
+        if not self._allows_fits:
+            return None
+        task = self.task_for_bounds(piece)
+        if task is None or not task.is_possible:
+            return None
+        return task
+
+    def task_for_bounds(self, piece: Gate) -> FitTask | None:
+        """Return the task of fitting a piece even if it cannot be run, or None if the piece has no matrix."""
+        qudits = piece.involved
+        dimensions = {qudit: self.dimension(qudit) for qudit in qudits}
+        if math.prod(dimensions.values()) > MAX_LOWERED:
+            return None
+        entangler = self.lowerer.entangler_on(qudits)
+        if piece.controls:
+            matrix = as_matrix(piece.tensor(dimensions))
+            piece = Unitary(qudits, matrix, supports=piece.supports, budget=piece.budget)
+        graphs = [self.lowerer.graphs[qudit] for qudit in qudits]
+        isometry = Isometry.of(self.place(piece), graphs, entangler, self.tol)
+        pairs = self.lowerer.pairs_among(qudits)  # A fit on the coupled pairs needs no routing.
+        return FitTask(isometry, entangler, self.tol, Effort(self.lowerer.searches, piece.budget), pairs)
 
     def any_fit_task(self, piece: Gate) -> tuple[FitTask, Isometry] | None:
         """Return the fit of a piece even if it cannot be run, for its bounds; or None if it has no matrix."""
-        if math.prod(map(self.size, piece.involved)) > MAX_LOWERED:
-            return None
-        qudits, entangler = piece.involved, self.lowerer.entangler_on(piece.involved)
-        if piece.controls:
-            tensor = piece.tensor({qudit: self.size(qudit) for qudit in qudits})
-            piece = Unitary(qudits, as_matrix(tensor), supports=piece.supports, budget=piece.budget)
-        isometry = Isometry.of(
-            self.placed(piece), [self.lowerer.graphs[qudit] for qudit in qudits], entangler, self.tol
-        )
-        # A fit on the coupled pairs needs no routing.
-        pairs = self.lowerer.pairs_among(qudits)
-        task = FitTask(isometry, entangler, self.tol, Effort(self.lowerer.searches, piece.budget), pairs)
-        return task, isometry
+        task = self.task_for_bounds(piece)
+        return None if task is None else (task, task.isometry)
 
-    def fitted(self, piece: Gate, found: tuple[FitTask, Isometry], most: float) -> Lowered | None:
-        """Return a piece as placed native gates, if a fit finds at most `most` of them."""
-        operations = self.lowerer.fitted(*found, most)
+    def fit(self, piece: Gate, task: FitTask, most: float) -> Lowered | None:
+        """Return a piece as placed native gates, if its task finds a fit in at most `most` entanglers."""
+        operations = self.lowerer.fit_gate(task, most)
         if operations is None:
             return None
         placed = renumbered(operations, piece.involved)
         return Lowered.of([gate.replace(tol=self._gate.tol, source=self._gate.source) for gate in placed])
 
 
-def ground(dimensions: Sequence[int]) -> tuple[Support, ...]:
-    """Return the supports of qudits that are in their own level 0."""
-    return tuple(of_levels(size, [0]) for size in dimensions)
+def ground_supports(dimensions: Sequence[int]) -> tuple[Support, ...]:
+    """Return the supports of qudits that are in their gate level 0."""
+    return tuple(of_levels(dimension, [0]) for dimension in dimensions)

@@ -7,7 +7,6 @@ in the order of a Gray code, so that each is one controlled gate from the last, 
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable, Iterator, Sequence
 from typing import TypeAlias
 
@@ -22,60 +21,84 @@ Flip: TypeAlias = Callable[[int, int, int, tuple[int, int], int], Gate]
 """Takes a control, its level, a target, two of its levels and a direction ±1. Returns a gate that swaps those."""
 
 
-def flip_walk(table: Phases, qudits: Sequence[int], flip: Flip, tol: float) -> Iterator[Gate]:
-    """Yield gates that play a table of phases with an axis for each qudit. There are at most dⁿ - d controlled ones."""
+def walk_with_flips(table: Phases, qudits: Sequence[int], flip: Flip, tol: float) -> Iterator[Gate]:
+    """Yield the gates for a table of phases with an axis for each qudit. There are at most dⁿ - d controlled ones."""
     while len(qudits) > 2:
-        *qudits, target = qudits
+        *controls, target = qudits
+        dimension = table.shape[-1]
         mean = table.mean(axis=-1)
-        for level in range(1, table.shape[-1]):
-            yield from multiplexed(table[..., level] - mean, qudits, target, table.shape[-1], (level, 0), flip, tol)
+        for level in range(1, dimension):
+            angles = table[..., level] - mean
+            yield from multiplex_rotation(angles, controls, target, dimension, (level, 0), flip, tol)
         table = mean
+        qudits = controls
     yield Unitary(tuple(qudits), phase_gate(table.ravel()))
 
 
-def _terms_of(angles: Phases) -> Phases:
-    """Return the coefficient of each product of signs s_t, where s_t is -1 on the levels below t, and else +1."""
-    for axis, size in enumerate(angles.shape):
-        signs = np.where(np.arange(size)[:, None] < np.arange(size), -1.0, 1.0)  # (level, t)
-        angles = np.moveaxis(np.tensordot(np.linalg.inv(signs), angles, (1, axis)), 0, axis)
-    return angles
+def _expand_in_signs(angles: Phases) -> Phases:
+    """Return the coefficients c with angles[j, k, …] = Σ c[t, u, …]·s_t(j)·s_u(k)·…, in the shape of the angles.
+
+    The sign s_t is -1 on the levels below the threshold t, and else +1.
+    """
+    terms = angles
+    for axis, dimension in enumerate(angles.shape):
+        levels = np.arange(dimension)
+        signs = np.where(levels[:, None] < levels, -1.0, 1.0)  # (level, t)
+        expanded = np.tensordot(np.linalg.inv(signs), terms, (1, axis))
+        terms = np.moveaxis(expanded, 0, axis)
+    return terms
 
 
 def count_terms(angles: Phases, tol: float) -> int:
-    """Return the number of terms that `multiplexed` visits."""
-    return int(np.count_nonzero(np.abs(_terms_of(angles)) > negligible_term(tol, angles.size)))
+    """Return the number of terms that `multiplex_rotation` visits."""
+    is_visited = np.abs(_expand_in_signs(angles)) > negligible_term(tol, angles.size)
+    return int(np.count_nonzero(is_visited))
 
 
-def multiplexed(
-    angles: Phases, controls: Sequence[int], target: int, size: int, pair: tuple[int, int], flip: Flip, tol: float
+def multiplex_rotation(
+    angles: Phases, controls: Sequence[int], target: int, dimension: int, pair: tuple[int, int], flip: Flip, tol: float
 ) -> Iterator[Gate]:
-    """Yield the phases ±angles on a pair of the target's levels, where `angles` has an axis for each control.
+    """Yield the phases ±angles on a pair of the levels of a target, where `angles` has an axis for each control.
 
     A flip of the pair changes the sign of a later rotation, for the control level that it fires on.
     """
-    terms, flipped = _terms_of(angles), [set[int]() for _ in controls]
+    terms = _expand_in_signs(angles)
+    flipped: list[set[int]] = [set() for _ in controls]  # For each control, the levels for which the pair is flipped.
 
-    def move_to(pattern: Sequence[int], order: int = 1) -> Iterator[Gate]:
-        for control, now, count, t in list(zip(controls, flipped, angles.shape, pattern, strict=True))[::order]:
-            # Flipping the other levels gives the same signs but for an overall one.
-            wanted = min(set(range(t)), set(range(t, count)), key=lambda levels: len(levels ^ now))
-            yield from (
-                flip(control, level, target, pair, 1 if level in wanted else -1) for level in sorted(wanted ^ now)
-            )
-            now.clear()
-            now.update(wanted)
+    def flip_to_threshold(axis: int, threshold: int) -> Iterator[Gate]:
+        wanted = _choose_flipped_levels(threshold, angles.shape[axis], flipped[axis])
+        for level in sorted(wanted ^ flipped[axis]):
+            direction = 1 if level in wanted else -1
+            yield flip(controls[axis], level, target, pair, direction)
+        flipped[axis] = wanted
 
-    for pattern in in_gray_order(np.abs(terms) > negligible_term(tol, terms.size)):
-        yield from move_to(pattern)
-        sign = math.prod(-1 if count - 1 in now else 1 for now, count in zip(flipped, angles.shape, strict=True))
-        yield local(target, on_levels(size, pair, phase_gate([sign * terms[pattern], -sign * terms[pattern]])))
-    yield from move_to([0] * len(controls), -1)  # The last flip may then meet its inverse.
-    for control in (control for control, now in zip(controls, flipped, strict=True) if now):
-        yield _for_all_levels(flip(control, 0, target, pair, -1), size)
+    for thresholds in in_gray_order(np.abs(terms) > negligible_term(tol, terms.size)):
+        angle = terms[thresholds]
+        for axis, threshold in enumerate(thresholds):
+            yield from flip_to_threshold(axis, threshold)
+            if angles.shape[axis] - 1 in flipped[axis]:  # The levels from the threshold upwards are the flipped ones.
+                angle = -angle
+        yield local(target, on_levels(dimension, pair, phase_gate([angle, -angle])))
+
+    for axis in reversed(range(len(controls))):  # The last flip may then meet its inverse.
+        yield from flip_to_threshold(axis, 0)
+    for control, levels in zip(controls, flipped, strict=True):
+        if levels:  # Then they are all of its levels.
+            yield _remove_control(flip(control, 0, target, pair, -1), dimension)
 
 
-def _for_all_levels(flip: Gate, size: int) -> Gate:
-    """Return a flip without its control."""
+def _choose_flipped_levels(threshold: int, dimension: int, flipped: set[int]) -> set[int]:
+    """Return the levels below a threshold or all the others, whichever differ less from those that are `flipped` now.
+
+    Both give the same signs, but for an overall one.
+    """
+    below = set(range(threshold))
+    above = set(range(threshold, dimension))
+    return min(below, above, key=lambda levels: len(levels ^ flipped))
+
+
+def _remove_control(flip: Gate, dimension: int) -> Gate:
+    """Return what a flip with the control level 0 does to its target, which has this dimension."""
     if isinstance(flip, Native):
-        return local(flip.qudits[1], flip.gate.tensor([2, size])[0, :, 0])
+        return local(flip.qudits[1], flip.gate.tensor([2, dimension])[0, :, 0])
     return flip.replace(controls=())
