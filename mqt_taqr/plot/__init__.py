@@ -1,4 +1,8 @@
-"""Figures. Each function draws on `ax`, or on a new figure of a fitting size, and returns the axes."""
+"""Pictures of devices, pulses, circuits, machines and counts.
+
+Each public function draws on `ax`, or on a new figure of a fitting size, and returns the axes. Read `style.py` first,
+for what they share, and then `charts.py`, which has the simplest. `pictures.py` makes the files of the command.
+"""
 
 from .charts import counts, decay, elimination, methods
 from .circuit_diagram import circuit

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from statistics import fmean
 
 import networkx as nx
@@ -13,13 +13,16 @@ from matplotlib.axes import Axes
 from matplotlib.collections import Collection, LineCollection
 from matplotlib.ticker import PercentFormatter
 
+from ..circuits.circuit import Location
 from ..machines.coupling import Coupling, Pair
 from ..machines.machine import Machine, as_machine
 from ..programs.program import Program
-from .style import PAIR_ERROR_COLOURS, PULSE_ERROR_COLOURS, axes
+from .style import PAIR_ERROR_COLOURS, PULSE_ERROR_COLOURS, get_axes
 
-# Past these numbers of qudits, there is no room for all pairs, for their figures, or for names.
-_ALL_PAIRS, _FEW, _NAMED = 16, 12, 150
+# Past these numbers of qudits, there is no room for a program's marks, for all pairs, or for the qudits' numbers.
+_MOST_MARKED = 12
+_MOST_WITH_ALL_PAIRS = 16
+_MOST_NUMBERED = 150
 
 
 def machine(subject: Machine | Program, *, ax: Axes | None = None) -> Axes:
@@ -28,68 +31,125 @@ def machine(subject: Machine | Program, *, ax: Axes | None = None) -> Axes:
     For a program, the qudits and the pairs that it uses are bold. On a small machine, each such qudit is marked with
     the circuit's qudit that starts there and its levels, and each such pair with its number of entanglers.
     """
-    whole = subject.machine if isinstance(subject, Program) else as_machine(subject, "subject")
-    start = subject.start if isinstance(subject, Program) else ()
-    operations = subject.compiled.operations if isinstance(subject, Program) else ()
-    uses = Counter((min(op.involved), max(op.involved)) for op in operations if op.entangles)
-    count = len(whole.devices)
-    pairs = whole.coupling or (Coupling().among(range(count)) if whole.coupling is None and count <= _ALL_PAIRS else [])
-    pairs, points = sorted({*pairs, *uses}), _points(count, whole.coupling)
-    ax = axes(ax, 6.5 + count / 40, (4.5 + count / 40) * max(0.55, np.ptp(points[:, 1]) / max(np.ptp(points[:, 0]), 1)))
+    if isinstance(subject, Program):
+        return _draw_machine(ax, subject.machine, subject.start, _count_entanglers(subject))
+    return _draw_machine(ax, as_machine(subject, "subject"), start=(), entangler_counts={})
 
+
+def _count_entanglers(program: Program) -> Counter[Pair]:
+    """Return the number of entanglers on each pair of physical qudits."""
+    counts: Counter[Pair] = Counter()
+    for operation in program.compiled.operations:
+        if operation.entangles:
+            counts[min(operation.involved), max(operation.involved)] += 1
+    return counts
+
+
+def _draw_machine(
+    ax: Axes | None, hardware: Machine, start: Sequence[Location], entangler_counts: Mapping[Pair, int]
+) -> Axes:
+    """Draw a machine with where each qudit of a program starts, and its entanglers. Without one, both are empty."""
+    count = len(hardware.devices)
+    points = _arrange_qudits(count, hardware.coupling)
+    aspect = np.ptp(points[:, 1]) / max(np.ptp(points[:, 0]), 1)
+    ax = get_axes(ax, 6.5 + count / 40, (4.5 + count / 40) * max(0.55, aspect))
     scale = min(1.0, 4 / math.sqrt(count))
-    widths = [scale * (5 if pair in uses else 1.2 if start else 2.5) for pair in pairs]
-    lines = LineCollection([points[list(pair)] for pair in pairs], linewidths=widths, zorder=1)
-    errors = [whole.links.of(*pair).error(None) if whole.entangler else None for pair in pairs]
-    _colour(ax, ax.add_collection(lines), errors, "error of an entangler", PAIR_ERROR_COLOURS)
-    taken = {place: qudit for qudit, (place, _) in enumerate(start)}
-    rims = [scale * (3 if place in taken else 0.6) for place in range(count)]
-    dots = ax.scatter(points[:, 0], points[:, 1], 620 * scale**2, edgecolors="k", linewidths=rims, zorder=2)
-    means = [fmean(device.errors.values()) if device.errors else None for device in whole.devices]
-    _colour(ax, dots, means, "mean error of a pulse", PULSE_ERROR_COLOURS)
 
-    for place, (x, y) in enumerate(points if count <= _NAMED else ()):
-        ax.text(x, y, str(place), ha="center", va="center_baseline", fontsize=11 * scale**0.7, zorder=3)
-    if count <= _FEW:
-        marks = {place: f"q{qudit}: {', '.join(map(str, start[qudit].levels))}" for place, qudit in taken.items()}
-        _mark(ax, points, marks, uses)
-    ax.margins(0.22 if count <= _FEW else 0.06)
+    pairs = sorted({*_list_shown_pairs(hardware), *entangler_counts})
+    idle_width = 1.2 if start else 2.5
+    widths = [scale * (5 if pair in entangler_counts else idle_width) for pair in pairs]
+    lines = LineCollection([points[list(pair)] for pair in pairs], linewidths=widths, zorder=1)
+    ax.add_collection(lines)
+    entangler_errors = [hardware.links.of(*pair).error(None) if hardware.entangler else None for pair in pairs]
+    _colour_by_error(ax, lines, entangler_errors, "error of an entangler", PAIR_ERROR_COLOURS)
+
+    used_qudits = {physical for physical, _ in start}
+    rims = [scale * (3 if physical in used_qudits else 0.6) for physical in range(count)]
+    dots = ax.scatter(points[:, 0], points[:, 1], 620 * scale**2, edgecolors="k", linewidths=rims, zorder=2)
+    pulse_errors = [fmean(device.errors.values()) if device.errors else None for device in hardware.devices]
+    _colour_by_error(ax, dots, pulse_errors, "mean error of a pulse", PULSE_ERROR_COLOURS)
+
+    if count <= _MOST_NUMBERED:
+        for physical, (x, y) in enumerate(points):
+            ax.text(x, y, str(physical), ha="center", va="center_baseline", fontsize=11 * scale**0.7, zorder=3)
+    if count <= _MOST_MARKED:
+        _mark_program(ax, points, start, entangler_counts)
+    ax.margins(0.22 if count <= _MOST_MARKED else 0.06)
     ax.set_aspect("equal", adjustable="datalim")
     ax.set_axis_off()
     return ax
 
 
-def _points(count: int, pairs: list[Pair] | None) -> np.ndarray:
+def _list_shown_pairs(hardware: Machine) -> Sequence[Pair]:
+    """Return the coupled pairs, or none if all are coupled and there are too many to draw."""
+    if hardware.coupling is not None:
+        return hardware.coupling
+    count = len(hardware.devices)
+    if count <= _MOST_WITH_ALL_PAIRS:
+        return Coupling().among(range(count))
+    return []
+
+
+def _arrange_qudits(count: int, pairs: list[Pair] | None) -> np.ndarray:
     """Return (qudit, x or y): in rows for a grid, on a circle for a ring or a few, and otherwise by springs."""
-    steps = {b - a for a, b in pairs or ()}
-    width = max(steps) if steps - {1} else count
-    is_grid = steps <= {1, width} and all(b % width for a, b in pairs or () if b - a == 1 and width > 1)
-    if pairs is not None and is_grid and (width < count - 1 or steps <= {1}):
+    if pairs is None:
+        return _arrange_on_circle(count)
+    width = _find_grid_width(count, pairs)
+    if width is not None:
         return np.array([(qudit % width, -(qudit // width)) for qudit in range(count)], float)
-    if pairs is None or count <= _FEW or steps == {1, count - 1}:
-        angles = math.tau * np.arange(count) / count
-        return np.column_stack([np.sin(angles), np.cos(angles)])
+    is_ring = {b - a for a, b in pairs} == {1, count - 1}
+    if is_ring or count <= _MOST_MARKED:
+        return _arrange_on_circle(count)
+
     graph: nx.Graph[int] = nx.empty_graph(count)
     graph.add_edges_from(pairs)
-    is_small = count <= _NAMED and nx.is_connected(graph)
-    return np.array(list((nx.kamada_kawai_layout(graph) if is_small else nx.spring_layout(graph, seed=0)).values()))
-
-
-def _colour(ax: Axes, drawn: Collection, values: list[float | None], label: str, colours: object) -> None:
-    if any(value is not None for value in values):
-        drawn.set(array=np.array(values, float), cmap=colours, clim=(0, max(filter(None, values), default=1.0)))
-        ax.figure.colorbar(drawn, ax=ax, label=label, format=PercentFormatter(1), shrink=0.75, aspect=25)
-    elif isinstance(drawn, LineCollection):
-        drawn.set_color("0.6")
+    if count <= _MOST_NUMBERED and nx.is_connected(graph):
+        positions = nx.kamada_kawai_layout(graph)
     else:
-        drawn.set_facecolor("w")
+        positions = nx.spring_layout(graph, seed=0)
+    return np.array(list(positions.values()))
 
 
-def _mark(ax: Axes, points: np.ndarray, marks: Mapping[int, str], uses: Mapping[Pair, int]) -> None:
+def _find_grid_width(count: int, pairs: list[Pair]) -> int | None:
+    """Return the length of a row if all pairs are neighbours on a grid that is numbered row by row, or else None."""
+    steps = {b - a for a, b in pairs}
+    if steps <= {1}:
+        return count  # A line is one row.
+    width = max(steps)
+    joins_ends_of_rows = any(b - a == 1 and b % width == 0 for a, b in pairs)
+    if steps <= {1, width} and not joins_ends_of_rows and width < count - 1:
+        return width
+    return None
+
+
+def _arrange_on_circle(count: int) -> np.ndarray:
+    """Return (qudit, x or y), going clockwise from the top."""
+    angles = math.tau * np.arange(count) / count
+    return np.column_stack([np.sin(angles), np.cos(angles)])
+
+
+def _colour_by_error(ax: Axes, shapes: Collection, errors: list[float | None], label: str, colours: object) -> None:
+    """Colour lines or dots by their errors, and add a colour bar. If no error is known, they are grey or white."""
+    if any(error is not None for error in errors):
+        largest = max((error for error in errors if error), default=1.0)
+        shapes.set(array=np.array(errors, float), cmap=colours, clim=(0, largest))
+        ax.figure.colorbar(shapes, ax=ax, label=label, format=PercentFormatter(1), shrink=0.75, aspect=25)
+    elif isinstance(shapes, LineCollection):
+        shapes.set_color("0.6")
+    else:
+        shapes.set_facecolor("w")
+
+
+def _mark_program(
+    ax: Axes, points: np.ndarray, start: Sequence[Location], entangler_counts: Mapping[Pair, int]
+) -> None:
+    """Write beside each physical qudit what starts on it, and on each pair its number of entanglers."""
     box = {"boxstyle": "round,pad=0.15", "fc": "w", "lw": 0}
-    for place, text in marks.items():
-        side = 1 if points[place, 1] >= points[:, 1].mean() else -1
-        ax.annotate(text, points[place], (0, 25 * side), textcoords="offset points", ha="center", va="center", bbox=box)
-    for pair, number in uses.items():
+    for qudit, (physical, levels) in enumerate(start):
+        text = f"q{qudit}: {', '.join(map(str, levels))}"
+        is_in_upper_half = points[physical, 1] >= points[:, 1].mean()
+        offset = (0, 25 if is_in_upper_half else -25)
+        ax.annotate(text, points[physical], offset, textcoords="offset points", ha="center", va="center", bbox=box)
+    for pair, count in entangler_counts.items():
         x, y = points[list(pair)].mean(axis=0)
-        ax.text(x, y, f"{number}×", ha="center", va="center", fontsize=9, bbox=box)
+        ax.text(x, y, f"{count}×", ha="center", va="center", fontsize=9, bbox=box)

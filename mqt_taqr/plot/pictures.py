@@ -15,17 +15,17 @@ from ..programs.program import Program
 from ..programs.scheduling import Schedule
 from ..synthesis.result import Decomposition
 from .charts import counts
-from .circuit_diagram import FOLD, draw
-from .layout import layout_of
-from .level_diagram import height_of, transitions
-from .pulse_score import score, shown_levels
+from .circuit_diagram import FOLD, draw_diagram
+from .layout import arrange_levels
+from .level_diagram import choose_height, transitions
+from .pulse_score import list_shown_levels, score
 
 
 def draw_pulses(result: Decomposition, graph: nx.Graph[int], pi_time: EdgeValue) -> Figure:
     """Return a figure with the level diagram above the pulses."""
     width = 7 + 0.22 * min(len(graph), 32)
-    diagram_height = min(height_of(layout_of(graph)), 9)
-    score_height = 1.6 + 0.2 * min(len(shown_levels(result)), 32)
+    diagram_height = min(choose_height(arrange_levels(graph)), 9)
+    score_height = 1.6 + 0.2 * min(len(list_shown_levels(result)), 32)
     figure = Figure(figsize=(width, diagram_height + score_height), layout="constrained")
     grid = figure.add_gridspec(2, 1, height_ratios=[diagram_height, score_height])
     transitions(result, graph, ax=figure.add_subfigure(grid[0]).add_subplot())
@@ -36,7 +36,7 @@ def draw_pulses(result: Decomposition, graph: nx.Graph[int], pi_time: EdgeValue)
 def draw_circuit(subject: Program | Schedule) -> Figure:
     """Return a figure with a program's circuit, or with a schedule on a time axis."""
     figure = Figure()
-    draw(subject, FOLD, None, figure)
+    draw_diagram(subject, FOLD, figure=figure)
     return figure
 
 

@@ -3,15 +3,18 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from typing import NamedTuple
 
 from ..circuits.circuit import Circuit
 from ..circuits.experiment import Barrier, Opaque, Wait, conditions_of, unconditional
-from ..circuits.operations import Gate, Preparation, Unitary
+from ..circuits.operations import Gate, Operation, Preparation, Unitary
+from ..circuits.parameters.linear import LinearExpression
 from ..circuits.parameters.operations import Evolution
 from ..programs.as_played import name_native_gates
 from ..programs.scheduling import ScheduledGate, steps_of
+
+_BOX_TEXTS = {"Measure": "M", "Reset": "|0⟩", "Wait": "wait"}
 
 
 class Symbol(NamedTuple):
@@ -20,15 +23,15 @@ class Symbol(NamedTuple):
     Attributes:
         boxes: The text in the box on each target.
         dots: The text in the dot on each control.
-        turn: For a pulse, θ/π.
+        angle_over_pi: For a pulse whose θ is a number, θ/π.
         is_virtual: Whether it is a virtual phase, which takes no time.
         is_barrier: Whether it is a barrier, which takes none either.
-        is_conditional: Whether it is played only under a condition.
+        is_conditional: Whether it is applied only under a condition.
     """
 
     boxes: Mapping[int, str]
     dots: Mapping[int, str]
-    turn: float | None = None
+    angle_over_pi: float | None = None
     is_virtual: bool = False
     is_barrier: bool = False
     is_conditional: bool = False
@@ -39,47 +42,77 @@ class Symbol(NamedTuple):
         return sorted([*self.boxes, *self.dots])
 
 
-def symbols_of(circuit: Circuit) -> Iterator[Symbol]:
-    """Yield the symbols of a circuit. A matrix is a box whatever it holds, unless it is the output of a compiler."""
-    for outer, known in zip(circuit.operations, name_native_gates(circuit).operations, strict=True):
-        operation, source, is_conditional = unconditional(outer), outer.source, bool(conditions_of(outer))
-        if isinstance(operation, Unitary) and source and source.mappings and not source.is_daggered:
-            outer, operation = known, unconditional(known)
-        gate = operation.gate or operation if isinstance(operation, Opaque) else operation
-        if isinstance(gate, Evolution):
-            names = ",".join(map(str, getattr(gate.power, "terms", ())))
-            dots = {qudit: str(level) for qudit, level in gate.gate.controls}
-            yield Symbol(dict.fromkeys(gate.gate.qudits, f"D\n{names[:6]}"), dots, is_conditional=is_conditional)
-        elif isinstance(gate, Barrier) and not isinstance(gate, Wait):
-            yield Symbol(dict.fromkeys(gate.qudits, ""), {}, is_virtual=True, is_barrier=True)
-        elif isinstance(gate, Unitary | Preparation | Opaque) or (source and source.is_daggered):
-            controls = {qudit: str(level) for qudit, level in gate.controls} if isinstance(gate, Gate) else {}
-            yield Symbol(
-                dict.fromkeys(gate.qudits, source.label if source else "U"), controls, is_conditional=is_conditional
-            )
-        else:
-            rows = (row for step in steps_of(gate, None) for row in step.rows)
-            yield from (symbol_of(row)._replace(is_conditional=is_conditional) for row in rows)
+def list_symbols(circuit: Circuit) -> list[Symbol]:
+    """Return the symbols of a circuit. A matrix is a box whatever it holds, unless it is the output of a compiler."""
+    symbols = []
+    for operation, as_native in zip(circuit.operations, name_native_gates(circuit).operations, strict=True):
+        source = operation.source
+        is_compiled = source is not None and source.mappings and not source.is_daggered
+        gate = unconditional(operation)
+        if is_compiled and isinstance(gate, Unitary):
+            gate = unconditional(as_native)
+        if isinstance(gate, Opaque) and gate.gate is not None:
+            gate = gate.gate
+        symbols += _list_symbols_of_gate(gate, operation)
+    return symbols
 
 
-def symbol_of(gate: ScheduledGate) -> Symbol:
+def _list_symbols_of_gate(gate: Operation, operation: Operation) -> list[Symbol]:
+    """Return the symbols of the bare `gate` inside an `operation`, which gives it a label and any conditions."""
+    source = operation.source
+    is_conditional = bool(conditions_of(operation))
+    is_daggered = source is not None and source.is_daggered
+    if isinstance(gate, Evolution):
+        parameters = ",".join(map(str, gate.power.terms)) if isinstance(gate.power, LinearExpression) else ""
+        boxes = dict.fromkeys(gate.gate.qudits, f"D\n{parameters[:6]}")
+        return [Symbol(boxes, _label_controls(gate.gate), is_conditional=is_conditional)]
+    if isinstance(gate, Barrier) and not isinstance(gate, Wait):
+        return [Symbol(dict.fromkeys(gate.qudits, ""), dots={}, is_virtual=True, is_barrier=True)]
+    if isinstance(gate, Unitary | Preparation | Opaque) or is_daggered:
+        boxes = dict.fromkeys(gate.qudits, source.label if source else "U")
+        return [Symbol(boxes, _label_controls(gate), is_conditional=is_conditional)]
+
+    symbols = []
+    for step in steps_of(gate, None):
+        symbols += [choose_symbol(row)._replace(is_conditional=is_conditional) for row in step.rows]
+    return symbols
+
+
+def _label_controls(operation: Operation) -> dict[int, str]:
+    """Return the level of each control, as the text for its dot."""
+    if not isinstance(operation, Gate):
+        return {}
+    return {qudit: str(level) for qudit, level in operation.controls}
+
+
+def choose_symbol(gate: ScheduledGate) -> Symbol:
     """Return the symbol of a row of a schedule."""
-    return _symbol(gate)._replace(is_conditional=gate.condition is not None)
+    return _choose_unconditional_symbol(gate)._replace(is_conditional=gate.condition is not None)
 
 
-def _symbol(gate: ScheduledGate) -> Symbol:
-    levels = {qudit: ",".join(map(str, own)) for qudit, own in zip(gate.qudits, gate.levels, strict=True)}
-    first, last = gate.qudits[0], gate.qudits[-1]
-    match gate.name:
-        case "R":
-            return Symbol(levels, {}, turn=None if math.isnan(gate.theta or 0.0) else abs(gate.theta or 0.0) / math.pi)
-        case "VirtRz":
-            return Symbol({first: ""}, {}, is_virtual=True)
-        case "CEx":
-            return Symbol({last: f"CEx\n{levels[last]}"}, {first: levels[first]})
-        case "Measure" | "Reset" | "Wait":
-            return Symbol({first: {"Measure": "M", "Reset": "|0⟩", "Wait": "wait"}[gate.name]}, {})
-        case "CSum":
-            return Symbol({last: "+"}, {first: ""})
+def _choose_unconditional_symbol(gate: ScheduledGate) -> Symbol:
+    level_texts = {}
+    for qudit, levels in zip(gate.qudits, gate.levels, strict=True):
+        level_texts[qudit] = ",".join(map(str, levels))
+
+    if gate.name == "R":
+        theta = gate.theta or 0.0
+        if isinstance(theta, LinearExpression):  # The angle has no value yet, and so no colour.
+            return Symbol(level_texts, dots={})
+        return Symbol(level_texts, dots={}, angle_over_pi=abs(theta) / math.pi)
+    if gate.name == "VirtRz":
+        return Symbol({gate.qudits[0]: ""}, dots={}, is_virtual=True)
+    if gate.name in _BOX_TEXTS:
+        return Symbol({gate.qudits[0]: _BOX_TEXTS[gate.name]}, dots={})
+    if gate.name == "CEx":
+        control, target = gate.qudits
+        return Symbol({target: f"CEx\n{level_texts[target]}"}, dots={control: level_texts[control]})
+    if gate.name == "CSum":
+        control, target = gate.qudits
+        return Symbol({target: "+"}, dots={control: ""})
+
     name = "U" if gate.name == "matrix" else gate.name
-    return Symbol({qudit: name if text in ("", "0,1") else f"{name}\n{text}" for qudit, text in levels.items()}, {})
+    boxes = {}
+    for qudit, text in level_texts.items():
+        boxes[qudit] = name if text in ("", "0,1") else f"{name}\n{text}"
+    return Symbol(boxes, dots={})
