@@ -12,12 +12,13 @@ from .commands import check, compare, compile, decompose, devices, prepare, rb, 
 _TAKES_STATE = {"ignore_unknown_options": True}  # A state may start with a minus sign.
 
 
-def _examples(commands: list[str]) -> str:
-    return "Examples:\n\n\b\n" + "\n".join(f"taqr {command}" for command in commands)  # \b stops the wrapping.
+def _format_examples(commands: list[str]) -> str:
+    lines = [f"taqr {command}" for command in commands]
+    return "Examples:\n\n\b\n" + "\n".join(lines)  # \b stops the wrapping.
 
 
 app = typer.Typer(
-    epilog=_examples(["decompose F --device star:6", "compare", "devices"]),
+    epilog=_format_examples(["decompose F --device star:6", "compare", "devices"]),
     add_completion=False,
     context_settings={"help_option_names": ["-h", "--help"]},
     no_args_is_help=True,
@@ -45,11 +46,11 @@ def taqr(
     """Turn qudit gates and circuits into pulses on allowed transitions."""
 
 
-app.command("decompose", epilog=_examples(decompose.EXAMPLES))(decompose.run)
-app.command("compile", epilog=_examples(compile.EXAMPLES))(compile.run)
-app.command("simulate", epilog=_examples(simulate.EXAMPLES))(simulate.run)
-app.command("prepare", epilog=_examples(prepare.EXAMPLES), context_settings=_TAKES_STATE)(prepare.run)
-app.command("check", epilog=_examples(check.EXAMPLES), context_settings=_TAKES_STATE)(check.run)
-app.command("rb", epilog=_examples(rb.EXAMPLES))(rb.run)
-app.command("compare", epilog=_examples(compare.EXAMPLES))(compare.run)
-app.command("devices", epilog=_examples(devices.EXAMPLES))(devices.run)
+app.command("decompose", epilog=_format_examples(decompose.EXAMPLES))(decompose.run)
+app.command("compile", epilog=_format_examples(compile.EXAMPLES))(compile.run)
+app.command("simulate", epilog=_format_examples(simulate.EXAMPLES))(simulate.run)
+app.command("prepare", epilog=_format_examples(prepare.EXAMPLES), context_settings=_TAKES_STATE)(prepare.run)
+app.command("check", epilog=_format_examples(check.EXAMPLES), context_settings=_TAKES_STATE)(check.run)
+app.command("rb", epilog=_format_examples(rb.EXAMPLES))(rb.run)
+app.command("compare", epilog=_format_examples(compare.EXAMPLES))(compare.run)
+app.command("devices", epilog=_format_examples(devices.EXAMPLES))(devices.run)

@@ -8,7 +8,7 @@ from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import networkx as nx
 import numpy as np
@@ -25,8 +25,17 @@ from ..validation import MAX_LEVELS, check_size
 from .levels import parse_levels
 from .options import MachineFlags
 
+# A name with any dimensions, as in bipartite:6:2.
 _NAME = re.compile(r"([^:]+)((?::[0-9]{1,9})*)")
+# Text with a suffix, as in gate.npy or gates.npz:first but not in the number 1.j; or a path, as in data/gate.
 _FILE_NAME = re.compile(r"\w\.[A-Za-z]\w{0,4}(:.*)?$(?<!\d\.[ij])|^[\w.~]*/[A-Za-z_][^,;()]*$")
+
+
+class _ParsedName(NamedTuple):
+    """An argument such as `star:6`. The name is None if the argument is a file."""
+
+    name: str | None
+    dimensions: list[int]
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,27 +54,34 @@ class ChosenDevice:
         """The levels that a gate acts on, in its order."""
         return self.levels or list(range(len(self.graph)))
 
-    def decomposer(self, keywords: Mapping[str, Any]) -> Decomposer:
+    def build_decomposer(self, keywords: Mapping[str, Any]) -> Decomposer:
         """Return what decomposes gates for this device, with further keyword arguments of `decompose`."""
         given = {"levels": self.levels, "weight": self.weight, "pi_time": self.pi_time}
         return Decomposer.of(self.graph, {**keywords, **given})
 
 
-def load_device(flags: MachineFlags, size: int | None = None) -> ChosenDevice:
-    """Return the device of a command for one qudit. Without chosen levels, one that has no size takes `size`."""
-    graph = load_graph(flags.device, flags.columns, None if flags.levels else size)
-    return chosen_device(flags.device, graph, flags.levels[-1] if flags.levels else None, flags)
+def load_device(flags: MachineFlags, dimension: int | None = None) -> ChosenDevice:
+    """Return the device of a command for one qudit. Without --levels, a name that lacks a dimension takes this one."""
+    levels = flags.levels[-1] if flags.levels else None
+    graph = load_graph(flags.device, flags.columns, dimension if levels is None else None)
+    return choose_device(flags.device, graph, levels, flags)
 
 
-def chosen_device(name: str, graph: nx.Graph[int], levels: str | None, flags: MachineFlags) -> ChosenDevice:
-    """Return a graph with its --levels and its figures."""
-    figures = (_edge_value(text, graph, flags.columns) for text in (flags.weight, flags.pi_time, flags.error))
-    return ChosenDevice(name, graph, None if levels is None else parse_levels(levels, graph), *figures)
+def choose_device(name: str, graph: nx.Graph[int], levels: str | None, flags: MachineFlags) -> ChosenDevice:
+    """Return a graph with its --levels and its calibration values."""
+    return ChosenDevice(
+        name,
+        graph,
+        levels=None if levels is None else parse_levels(levels, graph),
+        weight=_parse_edge_value(flags.weight, graph, flags.columns),
+        pi_time=_parse_edge_value(flags.pi_time, graph, flags.columns),
+        error=_parse_edge_value(flags.error, graph, flags.columns),
+    )
 
 
-def load_gate(gate: str, flags: MachineFlags, default_size: int | None = None) -> tuple[Matrix, ChosenDevice]:
+def load_gate(gate: str, flags: MachineFlags, default_dimension: int | None = None) -> tuple[Matrix, ChosenDevice]:
     """Return a checked gate, or a stack, and its device. Whichever lacks a dimension takes the other's."""
-    name, dimensions = _split_name(gate, [*gates.NAMES, *GATE_ALIASES], "gate")
+    name, dimensions = _parse_name(gate, [*gates.NAMES, *GATE_ALIASES], GATE_SYNONYMS, "gate")
     if len(dimensions) > 1:
         raise TAQRError(f"A gate takes one dimension, as in F:6; got {gate!r}.")
     matrix = None
@@ -73,43 +89,48 @@ def load_gate(gate: str, flags: MachineFlags, default_size: int | None = None) -
         matrix = files.read_matrix(gate)
     elif dimensions or gates.has_one_size(name):
         matrix = gates.named(name, *dimensions)
-    chosen = load_device(flags, default_size if matrix is None else matrix.shape[-1])
+    chosen = load_device(flags, default_dimension if matrix is None else matrix.shape[-1])
     if matrix is None:
         return gates.named(str(name), len(chosen.used)), chosen
     _check_fit(gate, matrix.shape[-1], flags, chosen)
     if matrix.ndim == 2:
-        return _checked(matrix, f"{gate}: The matrix"), chosen
-    return np.array([_checked(member, f"{gate}: Matrix {index}") for index, member in enumerate(matrix)]), chosen
+        return _check_gate(matrix, f"{gate}: The matrix"), chosen
+    stack = [_check_gate(member, f"{gate}: Matrix {index}") for index, member in enumerate(matrix)]
+    return np.array(stack), chosen
 
 
 def load_state(state: str, flags: MachineFlags) -> tuple[Matrix, ChosenDevice]:
     """Return the amplitudes of one qudit's STATE, and their device."""
-    chosen = None if takes_its_size(flags.device) else load_device(flags)
-    amplitudes = read_amplitudes(state, None if chosen is None else len(chosen.used))
+    chosen = None
+    dimension = None
+    if not lacks_dimension(flags.device):
+        chosen = load_device(flags)
+        dimension = len(chosen.used)
+    amplitudes = read_amplitudes(state, dimension)
     try:
         check_size(len(amplitudes), "the state")
         chosen = chosen or load_device(flags, len(amplitudes))
         _check_fit(state, len(amplitudes), flags, chosen)
     except TAQRError as error:
-        is_larger = len(amplitudes) > (MAX_LEVELS if chosen is None else len(chosen.used) ** 2 - 1)
-        if is_larger:
+        fewest_for_several_qudits = MAX_LEVELS + 1 if chosen is None else len(chosen.used) ** 2
+        if len(amplitudes) >= fewest_for_several_qudits:
             raise TAQRError(f"{error} For several qudits, give --entangler.") from None
         raise
     return amplitudes, chosen
 
 
-def read_amplitudes(state: str, size: int | None) -> Matrix:
-    """Return the amplitudes that STATE lists or names the file of. `size` is how many are expected, if known."""
+def read_amplitudes(state: str, count: int | None) -> Matrix:
+    """Return the amplitudes that STATE lists or names the file of. `count` is how many are expected, if known."""
     from ..files.matrices.states import parse_state, read_state
 
-    if exists(state):
-        return read_state(state, size)
+    if names_file(state):
+        return read_state(state, count)
     if _lists_amplitudes(state) and not _FILE_NAME.search(state):
         with naming("STATE"):
-            return parse_state(state, size)
+            return parse_state(state, count)
     refuse_missing_file(state)
     raise TAQRError(
-        f"{state!r} is neither a file nor amplitudes such as 0.6,0,0.8j.{suggestion(state, _files_beside(state))}"
+        f"{state!r} is neither a file nor amplitudes such as 0.6,0,0.8j.{suggestion(state, _list_files_beside(state))}"
     )
 
 
@@ -120,8 +141,7 @@ def is_circuit_file(text: str) -> bool:
 
 def is_machine_file(device: str) -> bool:
     """Return whether an argument that may be a device's name or a file is a machine file."""
-    name, _ = _split_name(device, devices.__all__, "device")
-    return name is None and file_kind(device) is FileKind.MACHINE
+    return _parse_device_name(device).name is None and file_kind(device) is FileKind.MACHINE
 
 
 def _is_gate_name(text: str) -> bool:
@@ -129,6 +149,7 @@ def _is_gate_name(text: str) -> bool:
 
 
 def _lists_amplitudes(text: str) -> bool:
+    """Return whether a text has a separator, a bracket, or a space after a number."""
     return re.search(r"[,;\[{]|[0-9)] ", text) is not None
 
 
@@ -136,9 +157,10 @@ def is_state(text: str) -> bool:
     """Return whether an argument that may be a gate or a state is a state."""
     from ..files.matrices.states import holds_state
 
-    if not exists(text):
+    if not names_file(text):
         return _lists_amplitudes(text)
-    if not split_member(text)[0].is_file() or _is_gate_name(text):
+    path, _ = split_member(text)
+    if not path.is_file() or _is_gate_name(text):
         return False  # A pipe can be read only once.
     with suppress(TAQRError):
         files.read_matrix(text)
@@ -149,61 +171,64 @@ def is_state(text: str) -> bool:
 def refuse_missing_file(text: str) -> None:
     """Refuse an argument that looks like the name of a file."""
     if _FILE_NAME.search(text):
-        raise TAQRError(f"{text}: No such file.{suggestion(text, _files_beside(text))}")
+        raise TAQRError(f"{text}: No such file.{suggestion(text, _list_files_beside(text))}")
 
 
-def _check_fit(name: str, size: int, flags: MachineFlags, chosen: ChosenDevice) -> None:
-    if size == len(chosen.used):
+def _check_fit(name: str, dimension: int, flags: MachineFlags, chosen: ChosenDevice) -> None:
+    """Refuse a gate or a state whose dimension is not the number of levels in use."""
+    if dimension == len(chosen.used):
         return
     if chosen.levels is not None:
-        raise TAQRError(f"{name} has {size} levels, but --levels lists {len(chosen.used)}.")
+        raise TAQRError(f"{name} has {dimension} levels, but --levels lists {len(chosen.used)}.")
     raise TAQRError(
-        f"{name} has {size} levels, but {flags.device} has {len(chosen.used)}. "
+        f"{name} has {dimension} levels, but {flags.device} has {len(chosen.used)}. "
         "Give a device of that size, or choose --levels."
     )
 
 
-def _checked(matrix: Matrix, subject: str) -> Matrix:
+def _check_gate(matrix: Matrix, subject: str) -> Matrix:
     """Raise errors and warnings now, under the file's name. A printed matrix keeps the noise that sets its zero."""
     nearest, tol = check_unitary(matrix, len(matrix), DEFAULT_ATOL, subject)
     return matrix if tol > DEFAULT_ATOL else nearest
 
 
-def _edge_value(text: str | None, graph: nx.Graph[int], columns: Sequence[str]) -> str | float | None:
-    """Return the attribute or the number that --weight or --pi-time stands for. A column's name wins."""
+def _parse_edge_value(text: str | None, graph: nx.Graph[int], columns: Sequence[str]) -> str | float | None:
+    """Return the attribute or the number that --weight, --pi-time or --error stands for. A column's name wins."""
     if text is None:
         return None
     name = attribute_name(text)
-    return float(text) if text not in columns and not nx.get_edge_attributes(graph, name) else name
+    if text in columns or nx.get_edge_attributes(graph, name):
+        return name
+    return float(text)
 
 
-def load_graph(device: str, columns: Sequence[str], size: int | None) -> nx.Graph[int]:
+def load_graph(device: str, columns: Sequence[str], dimension: int | None) -> nx.Graph[int]:
     """Return a named device or the one in a file, which must have these columns."""
-    name, dimensions = _split_name(device, devices.__all__, "device")
+    name, dimensions = _parse_device_name(device)
     if name is None:
         _refuse_machine_file(device)
         # A pipe can be read only once, so the cells of only one column are checked here, and the other's values later.
         return files.read_device(device, weight=columns[0] if columns else None)
     if columns:
         raise TAQRError(f"The device {device} has no attribute {columns[0]!r}; give a number, or a device file.")
-    if len(dimensions) > len(_parameters(name)):
-        raise TAQRError(f"The device is written {device_usage(name)}; got {device!r}.")
-    if not dimensions and _needs_size(name):
-        if size is None:
+    if len(dimensions) > len(_list_parameters(name)):
+        raise TAQRError(f"The device is written {describe_usage(name)}; got {device!r}.")
+    if not dimensions and _needs_dimension(name):
+        if dimension is None:
             raise TAQRError(f"The device {name} needs a number of levels, as in {name}:6.")
-        dimensions = [size]
+        dimensions = [dimension]
     graph: nx.Graph[int] = getattr(devices, name)(*dimensions)
     return graph
 
 
-def load_graphs(device: str, columns: Sequence[str], size: int | None) -> dict[str, nx.Graph[int]]:
+def load_graphs(device: str, columns: Sequence[str], dimension: int | None) -> dict[str, nx.Graph[int]]:
     """Return a device under "", or that of each ion of a table."""
     from ..files.devices.reader import read_devices
 
-    if _split_name(device, devices.__all__, "device")[0] is None:
+    if _parse_device_name(device).name is None:
         _refuse_machine_file(device)
         return read_devices(device, columns[0] if columns else None)
-    return {"": load_graph(device, columns, size)}
+    return {"": load_graph(device, columns, dimension)}
 
 
 def _refuse_machine_file(device: str) -> None:
@@ -211,49 +236,60 @@ def _refuse_machine_file(device: str) -> None:
         raise TAQRError(f"--device takes a device, but {device} is a machine file, which goes with --machine.")
 
 
-def _parameters(device_name: str) -> list[inspect.Parameter]:
+def _list_parameters(device_name: str) -> list[inspect.Parameter]:
     return list(inspect.signature(getattr(devices, device_name)).parameters.values())
 
 
-def _needs_size(device_name: str) -> bool:
-    return any(parameter.default is parameter.empty for parameter in _parameters(device_name))
+def _needs_dimension(device_name: str) -> bool:
+    return any(parameter.default is parameter.empty for parameter in _list_parameters(device_name))
 
 
-def takes_its_size(device: str) -> bool:
+def lacks_dimension(device: str) -> bool:
     """Return whether a device is named without the dimension that it needs."""
-    name, dimensions = _split_name(device, devices.__all__, "device")
-    return name is not None and not dimensions and _needs_size(name)
+    name, dimensions = _parse_device_name(device)
+    return name is not None and not dimensions and _needs_dimension(name)
 
 
-def device_usage(name: str) -> str:
+def describe_usage(name: str) -> str:
     """Return how a named device is written, such as `bipartite:d[:p]`."""
-    parts = [f":{size.name}" if size.default is size.empty else f"[:{size.name}]" for size in _parameters(name)]
-    return name + "".join(parts)
+    usage = name
+    for parameter in _list_parameters(name):
+        is_required = parameter.default is parameter.empty
+        usage += f":{parameter.name}" if is_required else f"[:{parameter.name}]"
+    return usage
 
 
-def _split_name(text: str, names: Sequence[str], kind: str) -> tuple[str | None, list[int]]:
-    """Return the known name and its numbers, or None for a file. A name wins over a file."""
-    found = _NAME.fullmatch(text)
-    for name in names:
-        if found and found[1].lower() == name.lower():
-            return name, [int(number) for number in found[2].split(":")[1:]]
-    if exists(text):
-        return None, []
+def _parse_device_name(text: str) -> _ParsedName:
+    return _parse_name(text, devices.__all__, DEVICE_SYNONYMS, "device")
+
+
+def _parse_name(text: str, names: Sequence[str], synonyms: Mapping[str, str], kind: str) -> _ParsedName:
+    """Return which of `names` a text is, in any letter case, with its dimensions. A name wins over a file."""
+    typed_name = text
+    match = _NAME.fullmatch(text)
+    if match:
+        typed_name = match[1]
+        numbers = match[2].split(":")[1:]
+        for name in names:
+            if name.lower() == typed_name.lower():
+                return _ParsedName(name, [int(number) for number in numbers])
+    if names_file(text):
+        return _ParsedName(None, [])
     refuse_missing_file(text)
-    synonyms = GATE_SYNONYMS if kind == "gate" else DEVICE_SYNONYMS
-    near = suggestion(found[1] if found else text, names, synonyms) or suggestion(text, _files_beside(text))
-    raise TAQRError(f"{text!r} is neither a file nor a {kind}: NAME or NAME:d, from {', '.join(names)}.{near}")
+    hint = suggestion(typed_name, names, synonyms) or suggestion(text, _list_files_beside(text))
+    raise TAQRError(f"{text!r} is neither a file nor a {kind}: NAME or NAME:d, from {', '.join(names)}.{hint}")
 
 
-def exists(text: str) -> bool:
+def names_file(text: str) -> bool:
     """Return whether an argument names a file, or a member of one."""
     with suppress(OSError):
-        split_member(text)[0].stat()
+        path, _ = split_member(text)
+        path.stat()
         return True
     return False
 
 
-def _files_beside(text: str) -> list[str]:
+def _list_files_beside(text: str) -> list[str]:
     with suppress(OSError):
         return [str(path) for path in Path(text).parent.iterdir() if path.is_file()]
     return []

@@ -14,72 +14,96 @@ from ..errors import TAQRError, TooLargeError
 from ..files.circuits.reader import read
 from ..verification.comparison import MAX_DISTANCE
 from ..verification.products import NOTHING
+from ..verification.report import Report
 from .arguments import read_amplitudes
-from .display import wrapped
+from .display import wrap_text
 from .levels import parse_dimensions
 from .machine import load_devices, load_machine
-from .options import Judging, MachineFlags
+from .options import CheckOptions, MachineFlags
 
 
-def show_circuit_check(first: Path, second: Path, flags: MachineFlags, judging: Judging) -> bool:
-    """Print whether a compiled circuit plays its source on the machine, and return that. Either may come first."""
-    if judging.dimensions is not None:
+def show_circuit_check(first: Path, second: Path, flags: MachineFlags, options: CheckOptions) -> bool:
+    """Print whether a compiled circuit implements its source on the machine, and return that. Either may come first."""
+    if options.dimensions is not None:
         raise TAQRError(f"--dimensions is for a state, but {second} is a circuit.")
-    compiled, original = read(first), read(second)
-    if not compiled.end and original.end:
-        compiled, original, first = original, compiled, second
+    compiled_path = first
+    compiled = read(first)
+    original = read(second)
+    if not compiled.end and original.end:  # Only a compiled circuit says where its qudits end.
+        compiled, original = original, compiled
+        compiled_path = second
     if len(compiled.dimensions) != len(original.dimensions) and flags.machine is None:
         raise TAQRError(f"The circuits have {len(compiled.dimensions)} and {len(original.dimensions)} qudits.")
-    return _show(first, compiled, original, flags, judging, judging.from_ground)
+    return _verify_and_print(compiled_path, compiled, original, flags, options, from_ground=options.from_ground)
 
 
-def show_state_check(path: Path, state: str, flags: MachineFlags, judging: Judging) -> bool:
+def show_state_check(path: Path, state: str, flags: MachineFlags, options: CheckOptions) -> bool:
     """Print whether a circuit prepares a state from the ground state, and return that."""
     compiled = read(path)
-    if judging.dimensions is not None:
-        dimensions = parse_dimensions(judging.dimensions)
+    if options.dimensions is not None:
+        dimensions = parse_dimensions(options.dimensions)
     elif flags.machine is not None:
         raise TAQRError("With --machine, give the state's --dimensions, as in 3,3.")
     else:
-        pairs = zip(load_devices(flags, compiled.dimensions), compiled.dimensions, strict=True)
-        dimensions = [size if own.levels is None else len(own.levels) for own, size in pairs]
+        dimensions = []
+        for device, dimension in zip(load_devices(flags, compiled.dimensions), compiled.dimensions, strict=True):
+            dimensions.append(dimension if device.levels is None else len(device.levels))
+
     amplitudes = read_amplitudes(state, math.prod(dimensions))
-    if len(amplitudes) != math.prod(dimensions) or (
-        len(dimensions) != len(compiled.dimensions) and flags.machine is None
-    ):
+    fits_state = len(amplitudes) == math.prod(dimensions)
+    fits_circuit = len(dimensions) == len(compiled.dimensions) or flags.machine is not None
+    if not (fits_state and fits_circuit):
         raise TAQRError(
-            f"The state has {len(amplitudes)} amplitudes, and {path} has {len(compiled.dimensions)} qudits. The dimensions "
-            f"{dimensions} do not fit them; give the state's own with --dimensions."
+            f"The state has {len(amplitudes)} amplitudes, and {path} has {len(compiled.dimensions)} qudits. "
+            f"The dimensions {dimensions} do not fit them; give the state's own with --dimensions."
         )
-    return _show(path, compiled, preparing(amplitudes, dimensions), flags, judging, from_ground=True)
+    return _verify_and_print(path, compiled, preparing(amplitudes, dimensions), flags, options, from_ground=True)
 
 
-def _show(
-    path: Path, compiled: Circuit, original: Circuit, flags: MachineFlags, judging: Judging, from_ground: bool
+def _verify_and_print(
+    path: Path, compiled: Circuit, original: Circuit, flags: MachineFlags, options: CheckOptions, *, from_ground: bool
 ) -> bool:
-    if judging.atol is not None and judging.atol >= MAX_DISTANCE:
-        raise TAQRError(f"--atol must be below {MAX_DISTANCE:g}, or no circuit could fail; got {judging.atol:g}.")
-    machine = load_machine(flags, compiled.dimensions, whole=False, held=original.dimensions)
+    """Print whether the circuit that was read from `path` implements `original`, and return that."""
+    if options.atol is not None and options.atol >= MAX_DISTANCE:
+        raise TAQRError(f"--atol must be below {MAX_DISTANCE:g}, or no circuit could fail; got {options.atol:g}.")
+    machine = load_machine(flags, compiled.dimensions, whole=False, source_dimensions=original.dimensions)
     report = verify(
-        original, compiled, machine, from_ground=from_ground, tolerance=judging.atol, infidelity=judging.infidelity
+        original, compiled, machine, from_ground=from_ground, tolerance=options.atol, infidelity=options.infidelity
     )
     if report.lacks_measurements:
-        typer.echo(wrapped(f"{path} lacks the measurements of its source, so only their gates are compared."))
+        typer.echo(wrap_text(f"{path} lacks the measurements of its source, so only their gates are compared."))
     if report.method == NOTHING and not report.forbidden and not report.non_native:
         raise TooLargeError(report.finding)
-    if report.method == NOTHING:
-        sentences = ["It is too large to compare with its source."]
-    elif judging.infidelity is None:
-        sentences = [f"The error is {report.error:.1e}, and may be {report.tolerance:.2g}."]
-    else:
-        sentences = [f"The infidelity is {report.infidelity:.3g}, and may be {judging.infidelity:g}."]
-    for places, fault in ((report.forbidden, "forbidden on this machine"), (report.non_native, "not native")):
-        if places:
-            others = f", the first of {len(places)} such gates" if len(places) > 1 else ""
-            sentences.append(f"Gate {places[0] + 1} is {fault}{others}.")
-    if len(sentences) == 1:
-        sentences.append("Every gate is allowed.")
+
+    verdict = "right" if report.ok else "wrong"
+    sentences = [f"{path} is {verdict}.", _describe_accuracy(report, options), *_describe_gates(report)]
     if report.method != NOTHING:
         sentences += [f"It was checked on {report.method}.", report.finding]
-    typer.echo(wrapped(f"{path} is {'right' if report else 'wrong'}. {' '.join(sentences)}".rstrip()))
+    typer.echo(wrap_text(" ".join(sentences).rstrip()))
     return report.ok
+
+
+def _describe_accuracy(report: Report, options: CheckOptions) -> str:
+    """Return a sentence on how close a circuit is to its source."""
+    if report.method == NOTHING:
+        return "It is too large to compare with its source."
+    if options.infidelity is None:
+        return f"The deviation is {report.error:.1e}, and may be {report.tolerance:.2g}."
+    return f"The infidelity is {report.infidelity:.3g}, and may be {options.infidelity:g}."
+
+
+def _describe_gates(report: Report) -> list[str]:
+    """Return sentences on whether the machine has every gate of a circuit."""
+    sentences = []
+    if report.forbidden:
+        sentences.append(_describe_first_fault(report.forbidden, "forbidden on this machine"))
+    if report.non_native:
+        sentences.append(_describe_first_fault(report.non_native, "not native"))
+    return sentences or ["Every gate is allowed."]
+
+
+def _describe_first_fault(gate_indices: tuple[int, ...], fault: str) -> str:
+    sentence = f"Gate {gate_indices[0] + 1} is {fault}"
+    if len(gate_indices) > 1:
+        sentence += f", the first of {len(gate_indices)} such gates"
+    return f"{sentence}."

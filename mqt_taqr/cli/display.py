@@ -17,18 +17,18 @@ if TYPE_CHECKING:
 WIDTH = 80
 
 
-def wrapped(text: str) -> str:
+def wrap_text(text: str) -> str:
     """Return a text in lines of at most 80 columns."""
     return textwrap.fill(text, WIDTH, break_on_hyphens=False)
 
 
-def console() -> Console:
+def new_console() -> Console:
     """Return a console of at most 80 columns, on which file names and labels stay text."""
     from rich.console import Console
 
-    result = Console(markup=False, emoji=False, highlight=False)
-    result.width = min(result.width, WIDTH)
-    return result
+    console = Console(markup=False, emoji=False, highlight=False)
+    console.width = min(console.width, WIDTH)
+    return console
 
 
 def new_table(*headings: str) -> Table:
@@ -42,6 +42,6 @@ def new_table(*headings: str) -> Table:
     return table
 
 
-def progress(title: str, total: int, *, animated: bool = True) -> AbstractContextManager[Callable[[int], None]]:
+def show_progress(title: str, total: int, *, animated: bool = True) -> AbstractContextManager[Callable[[int], None]]:
     """Return a `progress_bar` that is shown only on a terminal."""
     return progress_bar(title, total, shown=sys.stderr.isatty(), animated=animated)

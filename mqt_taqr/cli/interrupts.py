@@ -21,15 +21,19 @@ def postponing_stops() -> Iterator[None]:
         yield
         return
     received: list[int] = []
-    handlers = {number: signal.signal(number, lambda number, _frame: received.append(number)) for number in _STOPS}
+
+    def remember(number: int, _frame: object) -> None:
+        received.append(number)
+
+    earlier_handlers = {number: signal.signal(number, remember) for number in _STOPS}
     can_block = hasattr(signal, "pthread_sigmask")
-    mask = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT]) if can_block else []
+    earlier_mask = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT]) if can_block else []
     try:
         yield
     finally:
         if can_block:
-            signal.pthread_sigmask(signal.SIG_SETMASK, mask)
-        for number, handler in handlers.items():
+            signal.pthread_sigmask(signal.SIG_SETMASK, earlier_mask)
+        for number, handler in earlier_handlers.items():
             signal.signal(number, handler)
         if received:
             signal.raise_signal(received[0])

@@ -16,46 +16,51 @@ from ..machines.device import Costs, Device, build_device, with_calibration, wit
 from ..machines.entangler import Entangler
 from ..machines.machine import Machine
 from ..machines.natives import ENTANGLERS
-from .arguments import ChosenDevice, chosen_device, exists, load_graphs, refuse_missing_file, takes_its_size
+from .arguments import ChosenDevice, choose_device, lacks_dimension, load_graphs, names_file, refuse_missing_file
 from .options import MachineFlags
 
 
 def load_machine(
-    flags: MachineFlags, dimensions: Sequence[int] = (), *, whole: bool = False, held: Sequence[int] | None = None
+    flags: MachineFlags,
+    dimensions: Sequence[int] = (),
+    *,
+    whole: bool = False,
+    source_dimensions: Sequence[int] | None = None,
 ) -> Machine:
     """Return the machine for qudits of these dimensions: as many levels each, or its `whole` devices.
 
-    A device without a size takes that of its qudit. Each qudit starts on the first of its --levels. To check a compiled
-    circuit, `dimensions` are its dimensions, and `held` those of its source.
+    A device without a dimension takes that of its qudit. Each qudit starts on the first of its --levels. To check a
+    compiled circuit, `dimensions` are its dimensions, and `source_dimensions` those of its source.
     """
     if flags.machine is not None:
-        return flags.machine_file[0]
-    if held is None:
-        held = dimensions
+        machine, _ = flags.machine_file
+        return machine
+    if source_dimensions is None:
+        source_dimensions = dimensions
     build_once = cache(_build_device)  # Equal qudits share one device.
     devices = []
     for qudit, chosen in enumerate(load_devices(flags, dimensions)):
-        size = len(chosen.graph)
+        level_count = len(chosen.graph)
         if not whole:
-            size = min(size, dimensions[qudit])
-        _check_holds_qudit(chosen, size, qudit, held[qudit])
-        devices.append(build_once(chosen, size, flags.basis))
+            level_count = min(level_count, dimensions[qudit])
+        _check_holds_qudit(chosen, level_count, qudit, source_dimensions[qudit])
+        devices.append(build_once(chosen, level_count, flags.basis))
     coupling = _parse_coupling(flags.coupling, len(dimensions))
     return Machine(devices, _load_entangler(flags), coupling, basis=flags.basis, serial=flags.serial)
 
 
 def load_devices(flags: MachineFlags, dimensions: Sequence[int | None]) -> list[ChosenDevice]:
     """Return the device of each qudit. Equal labels name the same level in all of them."""
-    names = _for_each_qudit(flags.devices, len(dimensions), "--device")
+    names = _spread_over_qudits(flags.devices, len(dimensions), "--device")
     levels: Sequence[str | None] = [None] * len(dimensions)
     if flags.levels:
-        levels = _for_each_qudit(flags.levels, len(dimensions), "--levels")
+        levels = _spread_over_qudits(flags.levels, len(dimensions), "--levels")
 
     load_once = cache(load_graphs)  # A pipe can be read only once.
     graphs = []
     for qudit, name in enumerate(names):
-        size = dimensions[qudit] if takes_its_size(name) else None
-        ions = list(load_once(name, flags.columns, size).values())
+        dimension = dimensions[qudit] if lacks_dimension(name) else None
+        ions = list(load_once(name, flags.columns, dimension).values())
         if len(ions) == 1:
             graphs.append(ions[0])
         elif len(ions) >= len(dimensions):
@@ -67,12 +72,12 @@ def load_devices(flags: MachineFlags, dimensions: Sequence[int | None]) -> list[
 
     @cache
     def choose_once(name: str, graph: nx.Graph[int], qudit_levels: str | None) -> ChosenDevice:
-        return chosen_device(name, renumbered[graph], qudit_levels, flags)
+        return choose_device(name, renumbered[graph], qudit_levels, flags)
 
     return list(map(choose_once, names, graphs, levels))
 
 
-def _for_each_qudit(values: Sequence[str], count: int, option: str) -> Sequence[str]:
+def _spread_over_qudits(values: Sequence[str], count: int, option: str) -> Sequence[str]:
     """Return the value of an option for each of `count` qudits."""
     if len(values) == count:
         return values
@@ -81,37 +86,37 @@ def _for_each_qudit(values: Sequence[str], count: int, option: str) -> Sequence[
     raise TAQRError(f"Give {option} once for all qudits, or once for each of the {count}; got {len(values)}.")
 
 
-def _check_holds_qudit(chosen: ChosenDevice, size: int, qudit: int, dimension: int) -> None:
-    """Refuse a device whose first `size` levels do not include a level for each of the qudit's."""
+def _check_holds_qudit(chosen: ChosenDevice, level_count: int, qudit: int, dimension: int) -> None:
+    """Refuse a device whose first `level_count` levels do not include a level for each of the qudit's."""
     if len(chosen.used) < dimension:
         source = "--levels lists" if chosen.levels else f"{chosen.name} has"
         raise TAQRError(f"Qudit {qudit} has {dimension} levels, but {source} {len(chosen.used)}.")
-    if max(chosen.used[:dimension]) >= size:
-        raise TAQRError(f"--levels puts qudit {qudit} on levels past its own {size}. That needs --spare-levels.")
+    if max(chosen.used[:dimension]) >= level_count:
+        raise TAQRError(f"--levels puts qudit {qudit} on levels past its own {level_count}. That needs --spare-levels.")
 
 
-def _build_device(chosen: ChosenDevice, size: int, basis: str) -> Device:
-    """Return the first `size` levels of a device, with --pi-time and --error as its only calibration.
+def _build_device(chosen: ChosenDevice, level_count: int, basis: str) -> Device:
+    """Return the first `level_count` levels of a device, with --pi-time and --error as its only calibration.
 
     The cost of a pulse is --weight, to which --pi-time adds as in `decompose`. Without a weight it comes from --error,
     as in a machine file; without that it is --pi-time; and otherwise pulses are counted.
     """
-    mapping = [level for level in chosen.used if level < size]
-    mapping += [level for level in range(size) if level not in mapping]
-    graph = with_calibration(without_calibration(chosen.graph), chosen.pi_time, chosen.error, size)
+    mapping = [level for level in chosen.used if level < level_count]
+    mapping += [level for level in range(level_count) if level not in mapping]
+    graph = with_calibration(without_calibration(chosen.graph), chosen.pi_time, chosen.error, level_count)
     graph.graph["pumped"] = mapping[0]
 
     pi_time = None if chosen.pi_time is None else "pi_time"
     if chosen.weight is not None:
         _, edges = levels_and_edges(chosen.graph)
-        edges_in_use = [(a, b, attributes) for a, b, attributes in edges if b < size]
+        edges_in_use = [(a, b, attributes) for a, b, attributes in edges if b < level_count]
         graph.add_weighted_edges_from(costed_edges(edges_in_use, chosen.weight))
         costs = Costs("weight", pi_time)
     elif chosen.error is not None:
         costs = Costs()
     else:
         costs = Costs(pi_time=pi_time)
-    return build_device(graph, mapping, basis, costs, size=size)
+    return build_device(graph, mapping, basis, costs, size=level_count)
 
 
 def _parse_coupling(text: str | None, count: int) -> list[Pair] | None:
@@ -135,7 +140,7 @@ def _load_entangler(flags: MachineFlags) -> Entangler | None:
     if text is None:
         return None
     is_name = text.partition(":")[0] in ENTANGLERS
-    if not is_name and exists(text):
+    if not is_name and names_file(text):
         return Entangler(files.read_matrix(text), duration=flags.entangler_time, error=flags.entangler_error)
     refuse_missing_file(text)
     return Entangler(text, duration=flags.entangler_time, error=flags.entangler_error)

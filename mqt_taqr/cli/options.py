@@ -88,7 +88,7 @@ EntanglerError = Annotated[float | None, Option(min=0, max=1, help="How often an
 Serial = Annotated[bool, Option("--serial", help="Play one gate at a time.")]
 
 
-def given_devices(devices: list[str] | None, machine: Path | None) -> list[str]:
+def require_devices(devices: list[str] | None, machine: Path | None) -> list[str]:
     """Return the values of --device, which must be given unless --machine is."""
     if not devices and machine is None:
         raise BadParameter("Give --device, or a machine file as --machine.")
@@ -116,7 +116,8 @@ class MachineFlags:
         if self.machine is None:
             return
         for field in fields(self):
-            if field.name != "machine" and getattr(self, field.name) not in (field.default, (), []):
+            is_given = getattr(self, field.name) not in (field.default, (), [])
+            if is_given and field.name != "machine":
                 option = field.name.replace("devices", "device").replace("_", "-")
                 raise TAQRError(f"--machine describes the whole machine, so --{option} does not go with it.")
 
@@ -152,16 +153,13 @@ class MachineFlags:
     def columns(self) -> tuple[str, ...]:
         """The columns of a device file that the options name."""
         number = r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?"
-        return tuple(
-            text
-            for text in (self.weight, self.pi_time, self.error)
-            if text is not None and not re.fullmatch(number, text)
-        )
+        given = [text for text in (self.weight, self.pi_time, self.error) if text is not None]
+        return tuple(text for text in given if not re.fullmatch(number, text))
 
 
 @dataclass(frozen=True)
-class Judging:
-    """What `check` accepts."""
+class CheckOptions:
+    """The options of `taqr check` that say what counts as right."""
 
     atol: float | None
     infidelity: float | None

@@ -19,7 +19,8 @@ def check_destination(destination: Destination, inputs: Iterable[str]) -> None:
     """Refuse outputs that would replace an input or a write-protected file, or that have the wrong kind of name."""
     paths = [split_member(text)[0] for text in inputs]
     taken = {path.resolve() for path in paths if os.path.isfile(path)}  # noqa: PTH113 (pathlib's can raise)
-    for target in filter(None, (destination.file, destination.plot)):
+    targets = [path for path in (destination.file, destination.plot) if path is not None]
+    for target in targets:
         if target.resolve() in taken:
             raise TAQRError(f"{target} is already an input or an output of this command; choose another name.")
         check_is_writable(target)

@@ -28,7 +28,7 @@ from ..stages.compilation import entangled_pairs
 from ..stages.layout.router import unreachable
 from ..stages.options import CompileOptions
 from ..synthesis.options import Options
-from .display import wrapped
+from .display import wrap_text
 from .machine import load_machine
 from .options import Destination, MachineFlags
 from .output import check_destination
@@ -69,31 +69,30 @@ def compile_program(
     --entangler too, entangling gates keep their form.
     """
     options["progress"] = sys.stderr.isatty()
-    places = _parse_place(place)
+    layout = _parse_place(place)
     if flags.machine is not None:
         if spare_levels is not None:
             options["spare_levels"] = spare_levels
-        return api.compile(source, load_machine(flags), method=method, place=places, **options)
+        return api.compile(source, load_machine(flags), method=method, place=layout, **options)
 
     if place is None:
-        places = range(len(source.dimensions))
+        layout = range(len(source.dimensions))
     compile_options = CompileOptions(
         Options(method), spare_levels=bool(spare_levels), keeps_gates=place is None, moves_measured=True, **options
     )
-    return compile_circuit(source, _load_machine_for(source, flags, bool(spare_levels)), compile_options, places)
+    machine = _load_machine_for(source, flags, bool(spare_levels))
+    return compile_circuit(source, machine, compile_options, layout)
 
 
 def _load_machine_for(source: Circuit, flags: MachineFlags, spare_levels: bool) -> Machine:
     """Return the machine of --device, with the levels beyond each qudit if they are asked for or needed."""
     machine = load_machine(flags, source.dimensions, whole=spare_levels)
     if spare_levels and tuple(device.size for device in machine.devices) == source.dimensions:
-        warn(
-            f"No device has a level to spare. Give it more than its qudit has, as in line:{max(source.dimensions) + 1}."
-        )
+        example = f"line:{max(source.dimensions) + 1}"
+        warn(f"No device has a level to spare. Give it more than its qudit has, as in {example}.")
     if machine.coupling is not None and unreachable(source.dimensions, machine.coupling, entangled_pairs(source)):
-        return load_machine(
-            flags, source.dimensions, whole=True
-        )  # A SWAP of unequal qudits needs their further levels.
+        # A SWAP of unequal qudits needs their further levels.
+        return load_machine(flags, source.dimensions, whole=True)
     return machine
 
 
@@ -168,7 +167,7 @@ def write_program(
     is_piped = destination.file is None and text is not None
     if is_piped:
         typer.echo(text, nl=False)
-    typer.echo("\n".join(map(wrapped, lines)), err=is_piped)
+    typer.echo("\n".join(map(wrap_text, lines)), err=is_piped)
 
 
 def _keeps_entangling_gates(program: Program) -> bool:

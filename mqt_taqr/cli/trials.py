@@ -39,7 +39,7 @@ CIRCUIT_COMPILERS = ("optimize", *_CALLS)
 # A compiler runs again until it has had this many runs, or this much time.
 _MAX_RUNS = 20
 _ENOUGH_SECONDS = 0.03
-_PHASE_ONLY = 1e-8  # Below this infidelity, an error is only a global phase.
+_PHASE_ONLY = 1e-8  # Below this infidelity, a deviation is only a global phase.
 
 
 class Trial(NamedTuple):
@@ -47,14 +47,14 @@ class Trial(NamedTuple):
 
     Attributes:
         pulses: The number of pulses.
-        error: The largest entry of the difference from the gate, global phase included.
+        deviation: The largest entry of the difference from the gate, global phase included.
         seconds: The best time.
         note: Anything else that a reader must know, or "".
         entanglers: The number of gates on several qudits.
     """
 
     pulses: int
-    error: float
+    deviation: float
     seconds: float
     note: str = ""
     entanglers: int = 0

@@ -22,13 +22,17 @@ _Result = TypeVar("_Result")
 _function: Callable[..., Any]  # In a worker: what it does to each task. It stays, and so do its caches.
 
 
+class TimedOut(str):
+    """The reason for a missing result, if it is that the time ran out."""
+
+
 @contextmanager
-def in_order(
+def map_in_order(
     function: Callable[[_Task], _Result], tasks: Sequence[_Task], jobs: int, batch_size: int = 1
 ) -> Iterator[Iterator[_Result]]:
     """Yield an iterator over `function` of each task. Leaving the block stops the workers, whatever they are doing.
 
-    A `TAQRError` is raised at its task's place in the order, so that it does not depend on `jobs` either.
+    A `TAQRError` is raised at its task's turn in the order, so that it does not depend on `jobs` either.
     """
     if jobs == 1 or len(tasks) <= 1:
         yield map(function, tasks)
@@ -54,7 +58,7 @@ def within(seconds: float, function: Callable[..., _Result], *arguments: object)
         try:
             result: _Result = pool.submit(_run_once).result(seconds)
         except TimeoutError:
-            return f"over {seconds:g} s"
+            return TimedOut(f"over {seconds:g} s")
         except Exception as error:
             return f"failed: {type(error).__name__}: {error}".removesuffix(": ")
         return result

@@ -79,7 +79,7 @@ def test_a_compiled_file_is_right_and_passes_the_check(source, machine, options,
 def test_the_check_finds_each_fault():
     taqr_says("compile ghz.qasm --device star --entangler cex --from-ground --output out.qasm")
     assert "Every gate is allowed" in taqr_says("check out.qasm ghz.qasm --device star --from-ground")
-    assert "wrong. The error is 1." in taqr_says("check out.qasm ghz.qasm --device star", 1)
+    assert "wrong. The deviation is 1." in taqr_says("check out.qasm ghz.qasm --device star", 1)
     for machine, fault in [
         ("line", "forbidden"),
         ("star --coupling 1-2", "forbidden"),

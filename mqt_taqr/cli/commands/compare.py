@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from functools import partial
+from itertools import chain
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, NamedTuple
 
@@ -36,12 +37,12 @@ def run(
 ) -> None:
     """Compare our passes with those of MQT Qudits, on gates or circuits.
 
-    The table shows the counts, the error, and the best time of up to 20 runs. Without arguments there are five cases;
-    otherwise the defaults are Haar, star and 4 levels. --entangler is for `optimize`, as all passes make CEx.
+    The table shows the counts, the deviation, and the best time of up to 20 runs. Without arguments there are five
+    cases; otherwise the defaults are Haar, star and 4 levels. --entangler is for `optimize`, as all passes make CEx.
     """
     from ...files.storage import write_all
     from ..arguments import is_circuit_file
-    from ..display import progress
+    from ..display import show_progress
     from ..output import check_destination
     from ..workers import within
 
@@ -53,7 +54,7 @@ def run(
     if entangler is not None and not has_circuits:
         raise TAQRError("--entangler is for circuit files, and none is given.")
 
-    runs: list[_Run] = []
+    runs: list[_PlannedTrial] = []
     if subjects or device:
         for subject in subjects or ["Haar"]:
             if is_circuit_file(subject):
@@ -65,7 +66,7 @@ def run(
             runs += _list_gate_runs(subject, device_name)
 
     results = []
-    with progress("Comparing", len(runs), animated=False) as advance:
+    with show_progress("Comparing", len(runs), animated=False) as advance:
         for planned in runs:
             results.append(within(timeout, planned.measure))
             advance(1)
@@ -77,7 +78,7 @@ def run(
         _print_table(runs, results, has_circuits)
 
 
-class _Run(NamedTuple):
+class _PlannedTrial(NamedTuple):
     """One row of the table, before it is measured."""
 
     case: str
@@ -86,7 +87,7 @@ class _Run(NamedTuple):
     starts_case: bool
 
 
-def _list_circuit_runs(path: str, flags: MachineFlags) -> list[_Run]:
+def _list_circuit_runs(path: str, flags: MachineFlags) -> list[_PlannedTrial]:
     from ...files.circuits.reader import read_circuit
     from ..machine import load_devices, load_machine
     from ..trials import CIRCUIT_COMPILERS, measure_compiler
@@ -97,30 +98,30 @@ def _list_circuit_runs(path: str, flags: MachineFlags) -> list[_Run]:
     runs = []
     for name in CIRCUIT_COMPILERS:
         measure = partial(measure_compiler, name, circuit, graphs, entangler)
-        runs.append(_Run(path, name, measure, starts_case=name == CIRCUIT_COMPILERS[0]))
+        runs.append(_PlannedTrial(path, name, measure, starts_case=name == CIRCUIT_COMPILERS[0]))
     return runs
 
 
-def _list_gate_runs(gate: str, device: str) -> list[_Run]:
+def _list_gate_runs(gate: str, device: str) -> list[_PlannedTrial]:
     from ...synthesis.api import decompose
     from ..arguments import load_gate
     from ..trials import GATE_PASSES, measure_pass
 
-    matrix, chosen = load_gate(gate, MachineFlags([device]), default_size=4)
+    matrix, chosen = load_gate(gate, MachineFlags([device]), default_dimension=4)
     if matrix.ndim == 3:
         raise TAQRError(f"compare takes one gate, but {gate} holds a stack of {len(matrix)}.")
     decompose(matrix, chosen.graph, method="static")  # Bad input is an error, not a row of failures.
     runs = []
     for name in GATE_PASSES:
         measure = partial(measure_pass, name, matrix, chosen.graph)
-        runs.append(_Run(f"{gate} on {device}", name, measure, starts_case=name == GATE_PASSES[0]))
+        runs.append(_PlannedTrial(f"{gate} on {device}", name, measure, starts_case=name == GATE_PASSES[0]))
     return runs
 
 
-def _print_table(runs: Sequence[_Run], results: Sequence[Trial | str], has_circuits: bool) -> None:
-    from ..display import console, new_table
+def _print_table(runs: Sequence[_PlannedTrial], results: Sequence[Trial | str], has_circuits: bool) -> None:
+    from ..display import new_console, new_table
 
-    headings = ["Pulses", "Error", "ms"]
+    headings = ["Pulses", "Deviation", "ms"]
     if has_circuits:
         headings.insert(0, "Entanglers")
     table = new_table("Case", "Pass", *headings, "Note")
@@ -130,23 +131,25 @@ def _print_table(runs: Sequence[_Run], results: Sequence[Trial | str], has_circu
         if isinstance(result, str):
             cells = [""] * len(headings) + [result]
         else:
-            cells = [str(result.pulses), f"{result.error:.0e}", f"{result.seconds * 1e3:.2f}", result.note]
+            cells = [str(result.pulses), f"{result.deviation:.0e}", f"{result.seconds * 1e3:.2f}", result.note]
             if has_circuits:
                 cells.insert(0, str(result.entanglers))
         if planned.starts_case:
             table.add_section()
         table.add_row(planned.case if planned.starts_case else "", planned.compiler, *cells)
-    console().print(table)
+    new_console().print(table)
 
 
-def _render_csv(runs: Sequence[_Run], results: Sequence[Trial | str]) -> str:
+def _render_csv(runs: Sequence[_PlannedTrial], results: Sequence[Trial | str]) -> str:
     from ...files.pulse_files import csv_text, safe_label
 
+    # Programs read these names, so the deviation stands under "error".
     rows: list[list[object]] = [["case", "pass", "entanglers", "pulses", "error", "seconds", "note"]]
     for planned, result in zip(runs, results, strict=True):
         if isinstance(result, str):
             cells: list[object] = [None, None, None, None, result]
         else:
-            cells = [result.entanglers, result.pulses, result.error, result.seconds, result.note]
+            cells = [result.entanglers, result.pulses, result.deviation, result.seconds, result.note]
         rows.append([safe_label(planned.case), planned.compiler, *cells])
-    return csv_text(rows, [str(cell) for row in rows for cell in row])
+    texts = [str(cell) for cell in chain.from_iterable(rows)]
+    return csv_text(rows, texts)

@@ -65,7 +65,7 @@ def run(
     from ..programs import check_request, compile_program, parse_settings, write_program, writes_schedule
 
     flags = MachineFlags(
-        devices=shared.given_devices(device, machine),
+        devices=shared.require_devices(device, machine),
         levels=levels or (),
         weight=weight,
         pi_time=pi_time,

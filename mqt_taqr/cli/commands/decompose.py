@@ -43,9 +43,9 @@ def run(
     GATE may also be a file with a stack of gates.
     """
     from ..arguments import load_gate
-    from ..display import progress
+    from ..display import show_progress
     from ..output import check_destination, write_pulses
-    from ..workers import in_order
+    from ..workers import map_in_order
 
     destination = Destination(format, output, plot)
     matrix, chosen = load_gate(gate, MachineFlags.of_one(device, levels, weight, pi_time))
@@ -60,8 +60,8 @@ def run(
     results = []
     try:
         with (
-            in_order(chosen.decomposer(options), unitaries, jobs, batch_size) as decompositions,
-            progress("Decomposing", len(unitaries)) as advance,
+            map_in_order(chosen.build_decomposer(options), unitaries, jobs, batch_size) as decompositions,
+            show_progress("Decomposing", len(unitaries)) as advance,
         ):
             for result in decompositions:
                 results.append(result)

@@ -44,24 +44,24 @@ def _print_named_devices() -> None:
     import inspect
 
     from ... import devices
-    from ..arguments import device_usage
-    from ..display import console, new_table
+    from ..arguments import describe_usage
+    from ..display import new_console, new_table
 
     table = new_table("Device", "Description")
     for name in devices.__all__:
         summary = (inspect.getdoc(getattr(devices, name)) or "").split("\n")[0]
-        table.add_row(device_usage(name), summary.removeprefix("Return ").replace("`", ""))
-    console().print(table)
+        table.add_row(describe_usage(name), summary.removeprefix("Return ").replace("`", ""))
+    new_console().print(table)
 
 
 def _print_device(graph: nx.Graph[int]) -> None:
     """Print a device's levels with their labels, and its transitions with their attributes."""
     from ...graphs.connectivity import describe_groups
     from ...graphs.reading import level_labels, printable, read_graph
-    from ..display import console, new_table
+    from ..display import new_console, new_table
 
     labels = level_labels(graph, len(graph))
-    output = console()
+    output = new_console()
     output.print(f"Levels: {len(graph)}. Transitions: {graph.size()}.")
     groups = read_graph(graph).groups
     if len(groups) > 1:
@@ -72,7 +72,9 @@ def _print_device(graph: nx.Graph[int]) -> None:
         levels.add_row(str(level), label, ", ".join(map(str, sorted(graph[level]))))
     output.print("", levels)
 
-    names = list(dict.fromkeys(name for _, _, attributes in graph.edges(data=True) for name in attributes))
+    names: list[str] = []
+    for _, _, attributes in graph.edges(data=True):
+        names += [name for name in attributes if name not in names]
     headings = ["lev_a", "lev_b"]
     if any(labels):
         headings.append("Labels")
@@ -88,14 +90,14 @@ def _print_device(graph: nx.Graph[int]) -> None:
 
 def _print_machine(machine: Machine) -> None:
     """Print a machine's qudits, their transitions and its entanglers. Qudits or pairs that are alike share rows."""
-    from ..display import console
+    from ..display import new_console
 
     sentences = [f"Qudits: {len(machine.devices)}.", f"Basis: {machine.basis}."]
     if machine.time_unit:
         sentences.append(f"Times are in {machine.time_unit}.")
     if machine.serial:
         sentences.append("It plays one gate at a time.")
-    console().print(" ".join(sentences))
+    new_console().print(" ".join(sentences))
 
     qudits_with_row = defaultdict(list)
     qudits_with_transitions = defaultdict(list)
@@ -158,13 +160,13 @@ def _describe_entangler(entangler: Entangler | None) -> _Row:
 
 def _print_filled_columns(headings: Sequence[str], rows: Sequence[_Row]) -> None:
     """Print a table without those of its columns that are empty."""
-    from ..display import console, new_table
+    from ..display import new_console, new_table
 
     columns = [column for column in range(len(headings)) if any(row[column] for row in rows)]
     table = new_table(*(headings[column] for column in columns))
     for row in rows:
         table.add_row(*(row[column] for column in columns))
-    console().print("", table)
+    new_console().print("", table)
 
 
 def _format_pairs(pairs: Iterable[tuple[int, int]]) -> str:

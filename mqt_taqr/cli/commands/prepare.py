@@ -48,7 +48,7 @@ def run(
     The options from --entangler on are for such a state, and the result is that of `compile`.
     """
     flags = MachineFlags(
-        devices=shared.given_devices(device, machine),
+        devices=shared.require_devices(device, machine),
         levels=levels or (),
         weight=weight,
         pi_time=pi_time,
@@ -83,7 +83,7 @@ def _prepare_one_qudit(state: str, start: str, flags: MachineFlags, destination:
 
     from ...synthesis.api import prepare_state
     from ..arguments import load_state
-    from ..display import progress
+    from ..display import show_progress
     from ..levels import parse_start
     from ..output import check_destination, write_pulses
 
@@ -92,7 +92,7 @@ def _prepare_one_qudit(state: str, start: str, flags: MachineFlags, destination:
     start_level = parse_start(start, device.graph)
     on_all_levels = np.zeros(len(device.graph), np.complex128)
     on_all_levels[device.used] = amplitudes
-    with progress("Preparing", 1):
+    with show_progress("Preparing", 1):
         result = prepare_state(
             on_all_levels,
             device.graph,
@@ -125,22 +125,22 @@ def _prepare_several_qudits(
 
     if dimensions is None:
         amplitudes = read_amplitudes(state, None)
-        sizes = _dimensions_of_devices(flags, len(amplitudes))
+        qudit_dimensions = _infer_dimensions(flags, len(amplitudes))
     else:
-        sizes = parse_dimensions(dimensions)
-        amplitudes = read_amplitudes(state, math.prod(sizes))
-        if math.prod(sizes) != len(amplitudes):
-            raise TAQRError(f"The dimensions {sizes} do not fit a state of {len(amplitudes)} amplitudes.")
-    program = compile_program(preparing(amplitudes, sizes), flags, from_ground=True, **options)
+        qudit_dimensions = parse_dimensions(dimensions)
+        amplitudes = read_amplitudes(state, math.prod(qudit_dimensions))
+        if math.prod(qudit_dimensions) != len(amplitudes):
+            raise TAQRError(f"The dimensions {qudit_dimensions} do not fit a state of {len(amplitudes)} amplitudes.")
+    program = compile_program(preparing(amplitudes, qudit_dimensions), flags, from_ground=True, **options)
     write_program(program, flags, destination)
 
 
-def _dimensions_of_devices(flags: MachineFlags, amplitudes: int) -> list[int]:
+def _infer_dimensions(flags: MachineFlags, amplitudes: int) -> list[int]:
     """Return the dimensions of a state of so many amplitudes. One device stands for as many qudits as it takes."""
-    from ..arguments import takes_its_size
+    from ..arguments import lacks_dimension
     from ..machine import load_devices
 
-    if any(map(takes_its_size, flags.devices)):
+    if any(map(lacks_dimension, flags.devices)):
         raise TAQRError("Give the devices a size, as in star:3, or the state its --dimensions, as in 3,3.")
     listed = max(len(flags.devices), len(flags.levels))
     dimensions = [len(device.used) for device in load_devices(flags, [None] * listed)]

@@ -22,7 +22,8 @@ if TYPE_CHECKING:
 
 _INDEX_COLUMNS = ("file", "length", "number", "pulses", "cost", "duration")
 # A sequence is held in memory, and each one is a file.
-_MAX_LENGTH = _MAX_SEQUENCES = 1_000_000
+_MAX_LENGTH = 1_000_000
+_MAX_SEQUENCES = 1_000_000
 
 EXAMPLES = [
     "rb --device yb171 --lengths 1,10,100 --count 20 --output reference",
@@ -64,7 +65,7 @@ def run(
             raise TAQRError(f"--interleave takes one gate, but {interleave} holds a stack of {len(gate)}.")
 
     options = dict(method=method, basis=basis, infidelity=infidelity, relabel=relabel, width=width, atol=atol)
-    experiment = Experiment(chosen.decomposer(options), seed, gate)
+    experiment = Experiment(chosen.build_decomposer(options), seed, gate)
     _write_sequences(experiment, chosen.graph, slots, output, format, jobs)
     noun = "sequence" if len(slots) == 1 else "sequences"
     typer.echo(f"Wrote {len(slots)} {noun} and index.csv to {output}.")
@@ -91,8 +92,8 @@ def _write_sequences(
 
     from ...files.pulse_files import SUFFIXES
     from ...files.storage import naming, new_folder
-    from ..display import progress
-    from ..workers import in_order
+    from ..display import show_progress
+    from ..workers import map_in_order
 
     index = io.StringIO()
     rows = csv.writer(index, lineterminator="\n")
@@ -102,8 +103,8 @@ def _write_sequences(
     number_digits = len(str(max(slot.number for slot in slots)))
     with (
         new_folder(folder) as staging,
-        in_order(partial(_render_sequence, experiment, graph, format), slots, jobs) as sequences,
-        progress("Drawing sequences", sum(slot.length + 1 for slot in slots)) as advance,
+        map_in_order(partial(_render_sequence, experiment, graph, format), slots, jobs) as sequences,
+        show_progress("Drawing sequences", sum(slot.length + 1 for slot in slots)) as advance,
     ):
         for slot, sequence in zip(slots, sequences, strict=True):
             name = f"length{slot.length:0{length_digits}}_{slot.number:0{number_digits}}{SUFFIXES[format]}"

@@ -49,7 +49,7 @@ def run(
     from ..programs import compile_program, parse_settings
 
     flags = MachineFlags(
-        devices=shared.given_devices(device, machine),
+        devices=shared.require_devices(device, machine),
         error=error,
         entangler=entangler,
         coupling=coupling,
@@ -71,7 +71,9 @@ def run(
     results = program.simulate(shots, noise, seed)
 
     counts = tallies(results)
-    columns = [f"{key}[{column}]" for key, digits in results.items() for column in range(digits[0].size)]
+    columns = []
+    for key, digits in results.items():
+        columns += [f"{key}[{column}]" for column in range(digits[0].size)]
     contents = {}
     if destination.file:
         contents[destination.file] = _render_csv(columns, counts).encode()
@@ -98,7 +100,7 @@ def _render_csv(columns: list[str], counts: Mapping[tuple[int, ...], int]) -> st
 def _print_counts(columns: list[str], counts: Mapping[tuple[int, ...], int]) -> None:
     """Print the commonest outcomes, in the order of their digits."""
     headings = [*columns, "count"]
-    commonest = sorted(counts, key=counts.__getitem__, reverse=True)[:_MOST_SHOWN]
+    commonest = sorted(counts, key=lambda digits: counts[digits], reverse=True)[:_MOST_SHOWN]
     typer.echo("  ".join(headings))
     for digits in sorted(commonest):
         cells = zip([*digits, counts[digits]], headings, strict=True)
