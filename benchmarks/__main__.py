@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, NamedTuple
 
 import typer
 
 from .overview import draw_overview
 from .page import rewrite_section
-from .report import Settings
+from .report import Headline, Settings
 from .sections import (
     against_peers,
     algorithms,
@@ -60,7 +61,25 @@ PAGES = {
         speed.large_files,
     ),
 }
-SECTIONS = {section.__name__: (page, section) for page, sections in PAGES.items() for section in sections}
+
+
+class Section(NamedTuple):
+    """A part of a page, and what measures and writes it."""
+
+    page: Path
+    write: Callable[[Settings], Iterator[str | Headline]]
+
+
+def _index_sections() -> dict[str, Section]:
+    """Return the sections of all pages by name."""
+    sections = {}
+    for page, functions in PAGES.items():
+        for function in functions:
+            sections[function.__name__] = Section(page, function)
+    return sections
+
+
+SECTIONS = _index_sections()
 
 
 def main(
@@ -71,14 +90,16 @@ def main(
     qsearch_limit: Annotated[float, typer.Option(help="Seconds allowed to QSearch on one gate.")] = 90.0,
 ) -> None:
     """Measure mqt_taqr beside its peers. The section qsearch takes half an hour, and the others minutes at most."""
-    if unknown := [name for name in names or () if name not in SECTIONS]:
-        raise typer.BadParameter(f"There is no section {unknown[0]!r}; choose from {', '.join(SECTIONS)}.")
+    for name in names or ():
+        if name not in SECTIONS:
+            raise typer.BadParameter(f"There is no section {name!r}; choose from {', '.join(SECTIONS)}.")
     for name in names or SECTIONS:
-        page, section = SECTIONS[name]
-        settings = Settings(output / page.parent, smoke, limit, qsearch_limit)
+        section = SECTIONS[name]
+        settings = Settings(output / section.page.parent, smoke, limit, qsearch_limit)
         settings.results.mkdir(parents=True, exist_ok=True)
-        titles = {own.__name__: own.__doc__.rstrip(".") for own in PAGES[page]}
-        rewrite_section(output / page, titles, name, list(section(settings)), smoke=smoke)
+        titles = {function.__name__: function.__doc__.rstrip(".") for function in PAGES[section.page]}
+        parts = list(section.write(settings))
+        rewrite_section(output / section.page, titles, name, parts, smoke=smoke)
     draw_overview(output / "docs" / "results")
 
 

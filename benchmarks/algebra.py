@@ -2,11 +2,9 @@
 
 from __future__ import annotations
 
-import csv
 import math
 from collections.abc import Callable
-from functools import reduce
-from pathlib import Path
+from functools import partial, reduce
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,7 +15,7 @@ import mqt_taqr as taqr
 from mqt_taqr import gates
 from mqt_taqr.machines.coupling import named_pairs
 
-from .circuits import Builder, controlled_z, one_matrix, random_clifford
+from .circuits import Builder, as_one_gate, controlled_z, random_clifford, read_targets
 
 
 def _toffoli(circuit: QuantumCircuit, rng: np.random.Generator, step: int = 1) -> None:
@@ -35,8 +33,9 @@ def _csum_network(circuit: QuantumCircuit, rng: np.random.Generator, *, with_cli
     for _ in range(50 * circuit.num_qudits):
         pair = rng.choice(circuit.num_qudits, 2, replace=False).tolist()
         circuit.csum(pair)
-        for qudit in pair if with_cliffords else ():
-            circuit.cu_one(qudit, random_clifford(circuit.dimensions[0], rng))
+        if with_cliffords:
+            for qudit in pair:
+                circuit.cu_one(qudit, random_clifford(circuit.dimensions[0], rng))
 
 
 def _cz_on_a_grid(circuit: QuantumCircuit, rng: np.random.Generator) -> None:
@@ -46,12 +45,14 @@ def _cz_on_a_grid(circuit: QuantumCircuit, rng: np.random.Generator) -> None:
 
 def permutation(dimensions: list[int], image: Callable[..., Any]) -> np.ndarray:
     """Return the gate that takes the digits of each basis state to their image, modulo each dimension."""
-    digits = np.indices(dimensions).reshape(len(dimensions), -1)
-    return np.eye(math.prod(dimensions))[:, np.ravel_multi_index(tuple(image(*digits)), dimensions, mode="wrap")]
+    digits = np.indices(dimensions).reshape(len(dimensions), -1)  # (qudit, basis state)
+    image_digits = tuple(image(*digits))
+    image_indices = np.ravel_multi_index(image_digits, dimensions, mode="wrap")
+    return np.eye(math.prod(dimensions))[:, image_indices]
 
 
-def _permutation(image: Callable[..., Any]) -> Builder:
-    return one_matrix(lambda dimensions, rng: permutation(dimensions, image))
+def _as_permutation_gate(image: Callable[..., Any]) -> Builder:
+    return as_one_gate(lambda dimensions, rng: permutation(dimensions, image))
 
 
 def coupling(factors: list[np.ndarray], angle: float) -> np.ndarray:
@@ -66,11 +67,13 @@ def clock(d: int) -> np.ndarray:
 
 
 def _plaquette(link: Callable[[int], np.ndarray]) -> Builder:
-    def gate(dimensions: list[int], rng: np.random.Generator) -> np.ndarray:
-        own = link(dimensions[0])
-        return coupling([own, own, own.conj().T, own.conj().T], rng.uniform(0.1, 3))
+    """Return the builder of exp(-i·angle·(U⊗U⊗U†⊗U† + h.c.)) for a random angle. `link` gives U for a dimension."""
 
-    return one_matrix(gate)
+    def gate(dimensions: list[int], rng: np.random.Generator) -> np.ndarray:
+        u = link(dimensions[0])
+        return coupling([u, u, u.conj().T, u.conj().T], rng.uniform(0.1, 3))
+
+    return as_one_gate(gate)
 
 
 def _boson_hopping(dimensions: list[int], rng: np.random.Generator) -> np.ndarray:
@@ -79,25 +82,37 @@ def _boson_hopping(dimensions: list[int], rng: np.random.Generator) -> np.ndarra
 
 
 def _colouring(dimensions: list[int], rng: np.random.Generator) -> np.ndarray:
-    return np.diag(np.exp(-1j * rng.uniform(0.1, 3) * np.eye(dimensions[0]).ravel()))
+    """Return the gate that gives one random phase to the states in which two qudits are in the same level."""
+    is_same_level = np.eye(dimensions[0]).ravel()
+    return np.diag(np.exp(-1j * rng.uniform(0.1, 3) * is_same_level))
+
+
+def _increment(dimensions: list[int], rng: np.random.Generator) -> np.ndarray:
+    return gates.shift(math.prod(dimensions), 1)
+
+
+def _diffuser(dimensions: list[int], rng: np.random.Generator) -> np.ndarray:
+    """Return Grover's 1 - 2|s⟩⟨s|, where |s⟩ is the even superposition of all basis states."""
+    state_count = math.prod(dimensions)
+    return np.eye(state_count) - 2 / state_count
 
 
 WORKLOADS: dict[str, Builder] = {
     "Toffoli": _toffoli,
     "Toffoli and its inverse": _toffoli_and_inverse,
     "CSum network": _csum_network,
-    "Clifford circuit": lambda circuit, rng: _csum_network(circuit, rng, with_cliffords=True),
-    "scrambler": _permutation(lambda a, b: (2 * a + b, a + b)),
-    "running sums": _permutation(lambda *digits: np.cumsum(digits, axis=0)),
-    "cycle of qudits": _permutation(lambda *digits: np.roll(digits, 1, axis=0)),
-    "increment": one_matrix(lambda dimensions, rng: gates.shift(math.prod(dimensions), 1)),
-    "packed Toffoli": _permutation(lambda a, b, c: (a, b, c ^ (a & b & 2))),
+    "Clifford circuit": partial(_csum_network, with_cliffords=True),
+    "scrambler": _as_permutation_gate(lambda a, b: (2 * a + b, a + b)),
+    "running sums": _as_permutation_gate(lambda *digits: np.cumsum(digits, axis=0)),
+    "cycle of qudits": _as_permutation_gate(lambda *digits: np.roll(digits, 1, axis=0)),
+    "increment": as_one_gate(_increment),
+    "packed Toffoli": _as_permutation_gate(lambda a, b, c: (a, b, c ^ (a & b & 2))),
     "Z plaquette": _plaquette(clock),
     "X plaquette": _plaquette(lambda d: gates.shift(d, 1)),
     "ladder plaquette": _plaquette(lambda d: np.eye(d, k=-1)),
-    "boson hopping": one_matrix(_boson_hopping),
-    "diffuser": one_matrix(lambda dimensions, rng: np.eye(math.prod(dimensions)) - 2 / math.prod(dimensions)),
-    "LS": one_matrix(_colouring),
+    "boson hopping": as_one_gate(_boson_hopping),
+    "diffuser": as_one_gate(_diffuser),
+    "LS": as_one_gate(_colouring),
     "CZ on a grid": _cz_on_a_grid,
 }
 
@@ -114,7 +129,8 @@ class AlgebraCase(NamedTuple):
     target: int
 
     def __str__(self) -> str:
-        return f"{self.workload}, {self.qudits}×{self.d}{f' + {self.spare}' * bool(self.spare)} {self.entangler}"
+        levels = f"{self.d} + {self.spare}" if self.spare else str(self.d)
+        return f"{self.workload}, {self.qudits}×{levels} {self.entangler}"
 
     def circuit(self, seed: int = 0) -> QuantumCircuit:
         """Return the workload."""
@@ -129,5 +145,4 @@ class AlgebraCase(NamedTuple):
 
 def algebra_cases() -> list[AlgebraCase]:
     """Return the workloads, each with the count of a circuit that is made by hand or follows from the algebra."""
-    lines = (Path(__file__).parent / "data" / "algebra_targets.csv").read_text(encoding="utf-8").splitlines()
-    return [AlgebraCase(*(int(cell) if cell.isdigit() else cell for cell in row)) for row in csv.reader(lines[1:])]
+    return [AlgebraCase(*row) for row in read_targets("algebra_targets.csv")]

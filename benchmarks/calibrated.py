@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import csv
 import math
 from collections.abc import Callable
 from itertools import pairwise
@@ -16,6 +15,8 @@ from scipy.linalg import expm
 
 import mqt_taqr as taqr
 from mqt_taqr.machines.coupling import named_pairs
+
+from .circuits import read_targets
 
 DATA = Path(__file__).parent / "data"
 
@@ -31,16 +32,21 @@ def _fourier_transform(circuit: QuantumCircuit) -> None:
     for a in range(circuit.num_qudits):
         circuit.h(a)
         for b in range(a + 1, circuit.num_qudits):
-            circuit.cu_two([a, b], np.diag(np.exp(2j * np.pi * products / 3 ** (b - a + 1))))
+            phases = np.exp(2j * np.pi * products / 3 ** (b - a + 1))
+            circuit.cu_two([a, b], np.diag(phases))
 
 
 def _ising_steps(circuit: QuantumCircuit) -> None:
-    z, x = np.diag([1.0, 0, -1]), (np.eye(3, k=1) + np.eye(3, k=-1)) / np.sqrt(2)
+    z = np.diag([1.0, 0, -1])
+    x = (np.eye(3, k=1) + np.eye(3, k=-1)) / np.sqrt(2)
     for _ in range(3):
         for pair in pairwise(range(circuit.num_qudits)):
             circuit.cu_two(list(pair), expm(-0.3j * np.kron(z, z)))
         for qudit in range(circuit.num_qudits):
             circuit.cu_one(qudit, expm(-0.3j * x))
+
+
+_QUTRIT_WORKLOADS = {"GHZ circuit": _ghz, "Fourier transform": _fourier_transform, "Ising steps": _ising_steps}
 
 
 class ErrorCase(NamedTuple):
@@ -57,9 +63,7 @@ class ErrorCase(NamedTuple):
     def circuit(self) -> QuantumCircuit:
         """Return the workload, on qutrits."""
         circuit = QuantumCircuit(self.qudits, [3] * self.qudits, 0)
-        {"GHZ circuit": _ghz, "Fourier transform": _fourier_transform, "Ising steps": _ising_steps}[self.workload](
-            circuit
-        )
+        _QUTRIT_WORKLOADS[self.workload](circuit)
         return circuit
 
     def compiled(self, **options: Any) -> taqr.Program:  # noqa: ANN401
@@ -69,9 +73,9 @@ class ErrorCase(NamedTuple):
 
 
 def error_cases() -> list[ErrorCase]:
-    """Return the workloads, each with the least error that trying all places and levels has given."""
-    rows = csv.reader((DATA / "machine_targets.csv").read_text(encoding="utf-8").splitlines()[1:])
-    return [ErrorCase(machine, workload, int(qudits), float(target)) for machine, workload, qudits, target in rows]
+    """Return the workloads, each with the least error that trying all layouts and levels has given."""
+    rows = read_targets("machine_targets.csv")
+    return [ErrorCase(machine, workload, qudits, float(target)) for machine, workload, qudits, target in rows]
 
 
 def _bernstein_vazirani(count: int) -> Any:  # noqa: ANN401
@@ -80,7 +84,8 @@ def _bernstein_vazirani(count: int) -> Any:  # noqa: ANN401
     circuit = qiskit.QuantumCircuit(count)
     circuit.x(count - 1)
     circuit.h(range(count))
-    circuit.cx([qubit for qubit in range(count - 1) if qubit % 4 != 2], count - 1)
+    secret_ones = [qubit for qubit in range(count - 1) if qubit % 4 != 2]
+    circuit.cx(secret_ones, count - 1)
     circuit.h(range(count - 1))
     return circuit
 
@@ -126,26 +131,32 @@ def qubit_workloads() -> dict[str, Callable[[int], Any]]:
 
 
 def timed_workloads() -> dict[str, Callable[[int], Any]]:
-    """Return those, and three kinds of long circuits."""
+    """Return `qubit_workloads`, and what builds three kinds of long circuits."""
+    long_circuits = {"Reversible gates": _reversible, "Ising steps": _qubit_ising_steps, "Ansatz": _ansatz}
+    return qubit_workloads() | long_circuits
+
+
+def _ansatz(count: int) -> Any:  # noqa: ANN401
     from qiskit.circuit import library
 
-    def ansatz(count: int) -> Any:  # noqa: ANN401
-        circuit = library.efficient_su2(count, reps=4)
-        return circuit.assign_parameters(np.random.default_rng(0).uniform(-3, 3, circuit.num_parameters))
-
-    return qubit_workloads() | {"Reversible gates": _reversible, "Ising steps": _ising, "Ansatz": ansatz}
+    circuit = library.efficient_su2(count, reps=4)
+    angles = np.random.default_rng(0).uniform(-3, 3, circuit.num_parameters)
+    return circuit.assign_parameters(angles)
 
 
 def _reversible(count: int) -> Any:  # noqa: ANN401
     from qiskit import QuantumCircuit
 
-    circuit, rng = QuantumCircuit(count), np.random.default_rng(0)
+    rng = np.random.default_rng(0)
+    circuit = QuantumCircuit(count)
+    gate_of_width = {1: circuit.x, 2: circuit.cx, 3: circuit.ccx}
     for width in rng.integers(1, 4, 30 * count):
-        (circuit.x, circuit.cx, circuit.ccx)[width - 1](*rng.choice(count, width, replace=False).tolist())
+        qubits = rng.choice(count, width, replace=False).tolist()
+        gate_of_width[width](*qubits)
     return circuit
 
 
-def _ising(count: int) -> Any:  # noqa: ANN401
+def _qubit_ising_steps(count: int) -> Any:  # noqa: ANN401
     from qiskit import QuantumCircuit
 
     circuit = QuantumCircuit(count)
@@ -156,25 +167,41 @@ def _ising(count: int) -> Any:  # noqa: ANN401
     return circuit
 
 
-def calibrated_qubits(count: int, seed: int) -> tuple[taqr.Machine, Any]:
+def draw_calibrated_qubits(count: int, seed: int) -> tuple[taqr.Machine, Any]:
     """Return a grid of qubits with random errors of CZ and of readout, as our machine and as a target of Qiskit."""
+    rng = np.random.default_rng(seed)
+    cz_errors = {pair: float(rng.lognormal(math.log(0.004), 0.7)) for pair in named_pairs("grid", count)}
+    readout_errors = rng.lognormal(math.log(0.01), 0.7, count).tolist()
+    graphs = [nx.Graph([(0, 1)], readout_error=error) for error in readout_errors]
+    entanglers = {pair: taqr.Entangler("cz", error=error) for pair, error in cz_errors.items()}
+    return taqr.Machine(graphs, entanglers), _build_qiskit_target(cz_errors, readout_errors)
+
+
+def _build_qiskit_target(cz_errors: dict[tuple[int, int], float], readout_errors: list[float]) -> Any:  # noqa: ANN401
+    """Return a target with perfect one-qubit gates, and with CZ in both directions on each pair."""
     from qiskit.circuit import Measure, Parameter, library
     from qiskit.transpiler import InstructionProperties, Target
 
-    rng = np.random.default_rng(seed)
-    errors = {pair: float(rng.lognormal(math.log(0.004), 0.7)) for pair in named_pairs("grid", count)}
-    readouts = rng.lognormal(math.log(0.01), 0.7, count).tolist()
-    graphs = [nx.Graph([(0, 1)], readout_error=error) for error in readouts]
-    machine = taqr.Machine(graphs, {pair: taqr.Entangler("cz", error=error) for pair, error in errors.items()})
-    target = Target(num_qubits=count)
-    target.add_instruction(library.UGate(*map(Parameter, "abc")), dict.fromkeys(zip(range(count))))
-    both_ways = {pair[::step]: InstructionProperties(error=error) for pair, error in errors.items() for step in (1, -1)}
-    target.add_instruction(library.CZGate(), both_ways)
-    target.add_instruction(Measure(), {(q,): InstructionProperties(error=error) for q, error in enumerate(readouts)})
-    return machine, target
+    qubits = range(len(readout_errors))
+    cz_properties = {}
+    for (a, b), error in cz_errors.items():
+        cz_properties[a, b] = InstructionProperties(error=error)
+        cz_properties[b, a] = InstructionProperties(error=error)
+    readout_properties = {(qubit,): InstructionProperties(error=readout_errors[qubit]) for qubit in qubits}
+
+    target = Target(num_qubits=len(qubits))
+    u_gate = library.UGate(Parameter("a"), Parameter("b"), Parameter("c"))
+    target.add_instruction(u_gate, {(qubit,): None for qubit in qubits})
+    target.add_instruction(library.CZGate(), cz_properties)
+    target.add_instruction(Measure(), readout_properties)
+    return target
 
 
-def error_on(target: Any, circuit: Any) -> float:  # noqa: ANN401
-    """Return 1 - Π(1 - e) for a circuit that Qiskit has transpiled."""
-    uses = [(step.name, tuple(circuit.find_bit(qubit).index for qubit in step.qubits)) for step in circuit.data]
-    return 1 - math.prod(1 - target[name][qubits].error for name, qubits in uses if name in ("cz", "measure"))
+def compute_qiskit_error(target: Any, circuit: Any) -> float:  # noqa: ANN401
+    """Return 1 - Π(1 - e) over the errors e of the CZ gates and measurements in a transpiled circuit."""
+    success = 1.0
+    for instruction in circuit.data:
+        if instruction.name in ("cz", "measure"):
+            qubits = tuple(circuit.find_bit(qubit).index for qubit in instruction.qubits)
+            success *= 1 - target[instruction.name][qubits].error
+    return 1 - success

@@ -15,62 +15,69 @@ from mqt_taqr.caches import empty_caches
 from mqt_taqr.cli.trials import Trial, measure_pass
 from mqt_taqr.cli.workers import within
 
-from .report import Settings, best_times
+from .report import Settings, time_best
 
 PASSES = {"static": "TAQRStaticPass", "adaptive": "TAQRPass", "search": "TAQRSearchPass"}
+# The options of Qiskit's `transpile` in every comparison.
+LEVEL_3 = {"optimization_level": 3, "seed_transpiler": 0, "qubits_initially_zero": False}
+LINES_ONLY = "lines only"  # Why ffsim has no result on any other graph.
 _PACKAGES = {"QSearch": "bqskit", "ffsim": "ffsim"}
 
 
-def available(method: str) -> bool:
+def is_installed(method: str) -> bool:
     """Return whether a method is installed."""
     return method not in _PACKAGES or find_spec(_PACKAGES[method]) is not None
 
 
-def named(peer: str) -> str:
+def name_with_version(peer: str) -> str:
     """Return a peer's name, with its version if it is installed."""
     return f"{peer} {version(peer.lower())}" if find_spec(peer.lower()) else peer
 
 
-def error_apart_from_a_phase(matrix: np.ndarray, wanted: np.ndarray) -> float:
-    """Return the largest entry of the difference, for a peer that does not aim for the global phase."""
-    return float(np.abs(matrix * np.exp(1j * np.angle(np.vdot(matrix, wanted))) - wanted).max())
+def deviation_up_to_phase(matrix: np.ndarray, wanted: np.ndarray) -> float:
+    """Return max |e^{iα}·M - W| with α = arg tr(M†W), for a peer's matrix M that ignores the global phase of W."""
+    global_phase = np.exp(1j * np.angle(np.vdot(matrix, wanted)))
+    return float(np.abs(matrix * global_phase - wanted).max())
 
 
 def measure(method: str, unitary: np.ndarray, graph: nx.Graph, settings: Settings) -> Trial | str:
     """Return a method's measurement, or why there is none."""
-    if not available(method):
+    if not is_installed(method):
         return "not installed"
     if method == "ffsim":
-        on_line = nx.utils.edges_equal(graph.edges, nx.path_graph(len(graph)).edges)
-        return within(settings.limit, _ffsim, unitary) if on_line else "lines only"
+        is_line = nx.utils.edges_equal(graph.edges, nx.path_graph(len(graph)).edges)
+        return within(settings.limit, _measure_ffsim, unitary) if is_line else LINES_ONLY
     if method == "QSearch":
         time.sleep(2)  # The last run's server needs a moment to free its ports.
-        return within(settings.qsearch_limit, _qsearch, unitary, graph)
+        return within(settings.qsearch_limit, _measure_qsearch, unitary, graph)
     if method == "search, relabel":
-        return _relabelled(unitary, graph)
+        return _measure_relabelled(unitary, graph)
     return within(settings.limit, measure_pass, PASSES.get(method, method), unitary, graph)
 
 
-def _relabelled(unitary: np.ndarray, graph: nx.Graph) -> Trial:
+def _measure_relabelled(unitary: np.ndarray, graph: nx.Graph) -> Trial:
     empty_caches("synthesis.search")
     start = time.perf_counter()
     result = taqr.decompose(unitary, graph, method="search", relabel=True)
     seconds = time.perf_counter() - start
-    return Trial(len(result.rotations), np.abs(result.to_matrix()[list(result.mapping)] - unitary).max(), seconds)
+    rebuilt = result.to_matrix()[list(result.mapping)]
+    return Trial(len(result.rotations), np.abs(rebuilt - unitary).max(), seconds)
 
 
-def _ffsim(unitary: np.ndarray) -> Trial:
+def _measure_ffsim(unitary: np.ndarray) -> Trial:
     from ffsim.linalg import givens_decomposition
 
-    (seconds,) = best_times(20, lambda: givens_decomposition(unitary))
+    (seconds,) = time_best(20, lambda: givens_decomposition(unitary))
     rotations, diagonal = givens_decomposition(unitary)
     matrix = np.eye(len(unitary), dtype=complex)
     for cos, sin, i, j in rotations:
-        matrix[[i, j]] = np.conj([[cos, sin], [-np.conj(sin), cos]]) @ matrix[[i, j]]
-    return Trial(len(rotations), np.abs(diagonal[:, None] * matrix - unitary).max(), seconds)
+        givens = np.conj([[cos, sin], [-np.conj(sin), cos]])
+        matrix[[i, j]] = givens @ matrix[[i, j]]
+    rebuilt = diagonal[:, None] * matrix
+    return Trial(len(rotations), np.abs(rebuilt - unitary).max(), seconds)
 
 
-def _qsearch(unitary: np.ndarray, graph: nx.Graph) -> Trial:
+def _measure_qsearch(unitary: np.ndarray, graph: nx.Graph) -> Trial:
     """Run BQSKit with the gate set and the settings of the paper's appendix, on a server of its own on localhost."""
     import bqskit
     from bqskit import compiler, passes
@@ -92,4 +99,4 @@ def _qsearch(unitary: np.ndarray, graph: nx.Graph) -> Trial:
         circuit = server.compile(bqskit.Circuit(1, [d]), steps)
         seconds = time.perf_counter() - start
     count = sum(operation.gate in pulses for operation in circuit)
-    return Trial(count, error_apart_from_a_phase(circuit.get_unitary().numpy, unitary), seconds)
+    return Trial(count, deviation_up_to_phase(circuit.get_unitary().numpy, unitary), seconds)

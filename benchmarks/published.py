@@ -1,4 +1,4 @@
-"""Figures that others published; data/README.md has the sources."""
+"""Counts and π-times that others published; data/README.md has the sources."""
 
 from __future__ import annotations
 
@@ -37,11 +37,13 @@ def paper_table() -> dict[Case, dict[str, int]]:
     """Return the paper's pulse count for each of its 54 cases and each method that finished."""
     table: dict[Case, dict[str, int]] = {}
     for row in csv.DictReader((_DATA / "paper_table.csv").read_text().splitlines()):
-        device, method = row.pop("graph"), row.pop("method")
+        device = row.pop("graph")
+        method = row.pop("method")
         for column, count in row.items():
             gate, d = column.split(":")
             if count:
-                table.setdefault(Case(device, gate, int(d)), {})[method] = int(count)
+                counts_by_method = table.setdefault(Case(device, gate, int(d)), {})
+                counts_by_method[method] = int(count)
     return table
 
 
@@ -53,29 +55,36 @@ def timed_ba137() -> nx.Graph:
     return graph
 
 
-# For each case: the best published count, if there is one, and the most pulses that `search` may need.
-SEARCH_TARGETS: dict[Case, tuple[int | None, int]] = {
-    Case("star", "F", 4): (5, 5),
-    Case("star", "F", 6): (15, 12),
-    Case("bipartite", "F", 4): (6, 5),
-    Case("bipartite", "F", 5): (10, 8),
-    Case("bipartite", "F", 6): (13, 10),
-    Case("star", "Hn", 4): (5, 5),
-    Case("star", "1+HH", 5): (7, 7),
-    Case("star", "Hn", 8): (21, 19),
-    Case("star", "F", 8): (None, 19),
-    Case("bipartite", "F", 8): (None, 16),
-    Case("ca40", "F", 7): (None, 16),
-    Case("ca40", "F", 8): (None, 18),
-    Case("ca40", "Hn", 8): (None, 18),
-    Case("star", "Hn", 16): (None, 57),
+class SearchTarget(NamedTuple):
+    """The best published count of pulses, if there is one, and the most that `search` may need."""
+
+    published: int | None
+    most: int
+
+
+SEARCH_TARGETS: dict[Case, SearchTarget] = {
+    Case("star", "F", 4): SearchTarget(published=5, most=5),
+    Case("star", "F", 6): SearchTarget(published=15, most=12),
+    Case("bipartite", "F", 4): SearchTarget(published=6, most=5),
+    Case("bipartite", "F", 5): SearchTarget(published=10, most=8),
+    Case("bipartite", "F", 6): SearchTarget(published=13, most=10),
+    Case("star", "Hn", 4): SearchTarget(published=5, most=5),
+    Case("star", "1+HH", 5): SearchTarget(published=7, most=7),
+    Case("star", "Hn", 8): SearchTarget(published=21, most=19),
+    Case("star", "F", 8): SearchTarget(published=None, most=19),
+    Case("bipartite", "F", 8): SearchTarget(published=None, most=16),
+    Case("ca40", "F", 7): SearchTarget(published=None, most=16),
+    Case("ca40", "F", 8): SearchTarget(published=None, most=18),
+    Case("ca40", "Hn", 8): SearchTarget(published=None, most=18),
+    Case("star", "Hn", 16): SearchTarget(published=None, most=57),
 }
 
 
 def ba137_star() -> nx.Graph:
     """Return the eight levels on which the barium lab ran H⊗H⊗H, with the `pi_time` of each transition."""
     graph = devices.star(8)
-    for level, pi_time in enumerate((61.346, 54.454, 50.690, 45.157, 49.706, 43.150, 38.748), 1):
+    pi_times = (61.346, 54.454, 50.690, 45.157, 49.706, 43.150, 38.748)
+    for level, pi_time in enumerate(pi_times, 1):
         graph.edges[0, level]["pi_time"] = pi_time
     return graph
 

@@ -33,22 +33,26 @@ class Settings:
     limit: float
     qsearch_limit: float
 
-    def some(self, cases: Iterable[T], title: str) -> Iterable[T]:
+    def select(self, cases: Iterable[T], title: str) -> Iterable[T]:
         """Return the cases, only the first in a smoke run, and show progress through them."""
-        listed = list(cases)[: 1 if self.smoke else None]
+        selected = list(cases)
+        if self.smoke:
+            selected = selected[:1]
         # No refreshing thread: it would disturb the timings, and peers run in forked processes.
-        return track(listed, title, auto_refresh=False, console=Console(stderr=True))
+        return track(selected, title, auto_refresh=False, console=Console(stderr=True))
 
     @property
     def results(self) -> Path:
         """The folder of the data files and the plots."""
         return self.output / "results"
 
-    def data(self, name: str, header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
-        """Write a data file, and return the link to it."""
+    def write_data(self, name: str, header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
+        """Write a data file, with three digits of each float, and return the link to it."""
         with (self.results / f"{name}.csv").open("w", encoding="utf-8", newline="") as file:
-            rounded = ([f"{cell:.3g}" if isinstance(cell, float) else cell for cell in row] for row in rows)
-            csv.writer(file, lineterminator="\n").writerows([header, *rounded])
+            writer = csv.writer(file, lineterminator="\n")
+            writer.writerow(header)
+            for row in rows:
+                writer.writerow(f"{cell:.3g}" if isinstance(cell, float) else cell for cell in row)
         return f"[{name}.csv](results/{name}.csv)"
 
     def rounds(self, count: int) -> int:
@@ -56,9 +60,9 @@ class Settings:
         return 1 if self.smoke else count
 
 
-def best_times(rounds: int, *functions: Callable[[], object]) -> list[float]:
+def time_best(rounds: int, *functions: Callable[[], object]) -> list[float]:
     """Run the functions in turn, so that they share the machine's moods, and return the best time of each."""
-    times = [[] for _ in functions]
+    times: list[list[float]] = [[] for _ in functions]
     for _ in range(rounds):
         for function, taken in zip(functions, times, strict=True):
             start = time.perf_counter()
@@ -67,7 +71,7 @@ def best_times(rounds: int, *functions: Callable[[], object]) -> list[float]:
     return [min(taken) for taken in times]
 
 
-def peak_megabytes(function: Callable[[], object]) -> float:
+def measure_peak_megabytes(function: Callable[[], object]) -> float:
     """Return the most memory that a call holds at once, NumPy's arrays included."""
     tracemalloc.start()
     try:
@@ -77,13 +81,19 @@ def peak_megabytes(function: Callable[[], object]) -> float:
         tracemalloc.stop()
 
 
-def table(header: Sequence[object], rows: Iterable[Sequence[object]]) -> str:
+def format_table(header: Sequence[object], rows: Iterable[Sequence[object]]) -> str:
     """Return a Markdown table."""
-    lines = [header, ["---"] * len(header), *rows]
-    return "\n".join("| " + " | ".join(map(str, line)) + " |" for line in lines)
+    rule = ["---"] * len(header)
+    lines = []
+    for cells in [header, rule, *rows]:
+        lines.append("| " + " | ".join(map(str, cells)) + " |")
+    return "\n".join(lines)
 
 
-def duration(seconds: float) -> str:
-    """Return a time to three digits, with its unit."""
-    scale, unit = next((pair for pair in ((1, "s"), (1e-3, "ms")) if seconds >= pair[0] * 0.9995), (1e-6, "µs"))
-    return f"{seconds / scale:.3g} {unit}"
+def format_duration(seconds: float) -> str:
+    """Return a time to three digits, with its unit. From 0.9995 of a unit on, it rounds to 1 of that unit."""
+    if seconds >= 0.9995:
+        return f"{seconds:.3g} s"
+    if seconds >= 0.9995e-3:
+        return f"{seconds / 1e-3:.3g} ms"
+    return f"{seconds / 1e-6:.3g} µs"

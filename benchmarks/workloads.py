@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from functools import cache
-from itertools import combinations
+from itertools import combinations, product
 from typing import NamedTuple
 
 import networkx as nx
@@ -19,26 +19,35 @@ def random_graph(rng: np.random.Generator, d: int, density: float = 0.2) -> nx.G
     """Return a random tree on d levels, plus each other edge with probability `density`."""
     order = rng.permutation(d).tolist()
     graph = nx.empty_graph(d)
-    graph.add_edges_from((order[index], order[rng.integers(index)]) for index in range(1, d))
-    graph.add_edges_from(edge for edge in combinations(range(d), 2) if rng.random() < density)
+    for index in range(1, d):
+        parent = order[rng.integers(index)]
+        graph.add_edge(order[index], parent)
+    for a, b in combinations(range(d), 2):
+        if rng.random() < density:
+            graph.add_edge(a, b)
     return graph
 
 
 def pulse_product(rng: np.random.Generator, graph: nx.Graph, count: int) -> np.ndarray:
     """Return the product of `count` pulses with random angles on random edges."""
-    edges, gate = list(graph.edges), np.eye(len(graph), dtype=complex)
+    edges = list(graph.edges)
+    gate = np.eye(len(graph), dtype=complex)
     for _ in range(count):
         levels = list(edges[rng.integers(len(edges))])
-        half, turn = rng.uniform(0.1, 1.5), np.exp(2j * np.pi * rng.random())
-        block = np.array([[np.cos(half), -np.sin(half) / turn], [np.sin(half) * turn, np.cos(half)]])
+        half_angle = rng.uniform(0.1, 1.5)
+        phase = np.exp(2j * np.pi * rng.random())
+        cos = np.cos(half_angle)
+        sin = np.sin(half_angle)
+        block = np.array([[cos, -sin / phase], [sin * phase, cos]])
         gate[levels] = block @ gate[levels]
     return gate
 
 
-def random_clifford(rng: np.random.Generator, d: int) -> np.ndarray:
+def _draw_clifford(rng: np.random.Generator, d: int) -> np.ndarray:
     """Return a product of 40 random generators of the Clifford group: the Fourier, phase and shift gates."""
     levels = np.arange(d)
-    generators = [gates.fourier(d), np.diag(np.exp(1j * np.pi * levels * (levels + d % 2) / d)), gates.shift(d)]
+    phase_gate = np.diag(np.exp(1j * np.pi * levels * (levels + d % 2) / d))
+    generators = [gates.fourier(d), phase_gate, gates.shift(d)]
     return np.linalg.multi_dot([generators[index] for index in rng.integers(3, size=40)])
 
 
@@ -52,31 +61,38 @@ def short_products(count: int) -> list[tuple[np.ndarray, nx.Graph]]:
 def cliffords(each: int) -> list[tuple[np.ndarray, nx.Graph]]:
     """Return `each` random Cliffords for d = 4, 5 and 6 on the star, bipartite and ca40 graphs."""
     rng = np.random.default_rng(0)
-    graphs = [device(d) for d in (4, 5, 6) for device in (devices.star, devices.bipartite, devices.ca40)]
-    return [(random_clifford(rng, len(graph)), graph) for graph in graphs for _ in range(each)]
+    cases = []
+    for d, device in product((4, 5, 6), (devices.star, devices.bipartite, devices.ca40)):
+        graph = device(d)
+        cases += [(_draw_clifford(rng, d), graph) for _ in range(each)]
+    return cases
 
 
 def layered_circuit(d: int, entangler: str, layers: int = 20) -> QuantumCircuit:
     """Return two qudits with `layers` entanglers, "MS" or "CEx", and a Haar gate on each before, between and after."""
-    rng, circuit = np.random.default_rng(0), QuantumCircuit(2, [d, d], 0)
+    rng = np.random.default_rng(0)
+    circuit = QuantumCircuit(2, [d, d], 0)
     for layer in range(layers + 1):
         circuit.cu_one(0, gates.haar(d, rng))
         circuit.cu_one(1, gates.haar(d, rng))
-        if layer < layers and entangler == "MS":
+        if layer == layers:
+            break
+        if entangler == "MS":
             circuit.ms([0, 1], [np.pi / 2])
-        elif layer < layers:
+        else:
             circuit.cx([0, 1], [0, 1, 1, 0.0])
     return circuit
 
 
 def long_circuit(count: int, qudits: int = 10, d: int = 4) -> QuantumCircuit:
     """Return `count` gates on random qudits: four in five are Haar gates, the rest MS and CEx."""
-    rng, circuit = np.random.default_rng(0), QuantumCircuit(qudits, [d] * qudits, 0)
-    for place in range(count):
+    rng = np.random.default_rng(0)
+    circuit = QuantumCircuit(qudits, [d] * qudits, 0)
+    for index in range(count):
         pair = rng.choice(qudits, 2, replace=False).tolist()
-        if place % 5 < 4:
+        if index % 5 < 4:
             circuit.cu_one(pair[0], gates.haar(d, rng))
-        elif place % 2:
+        elif index % 2:
             circuit.ms(pair, [np.pi / 2])
         else:
             circuit.cx(pair)
@@ -116,35 +132,42 @@ class EntanglerCase(NamedTuple):
 
     def backend(self) -> FakeBackend:
         """Return a new backend."""
-        return FakeBackend([getattr(devices, self.device)(self.d)] * 2)
+        graph = getattr(devices, self.device)(self.d)
+        return FakeBackend([graph, graph])
 
 
-# For each case: the most entanglers and the most pulses that `optimize` may need.
-ENTANGLER_TARGETS: dict[EntanglerCase, tuple[int, int]] = {
-    EntanglerCase("CSum", "star", 2, "cex"): (1, 0),
-    EntanglerCase("CSum", "star", 3, "cex"): (3, 6),
-    EntanglerCase("CSum", "line", 3, "cex"): (3, 6),
-    EntanglerCase("CSum", "star", 4, "cex"): (8, 11),
-    EntanglerCase("CSum", "star", 5, "cex"): (10, 23),
-    EntanglerCase("CSum", "bipartite", 6, "cex"): (18, 29),
-    EntanglerCase("CSum", "ca40", 7, "cex"): (21, 46),
-    EntanglerCase("CSum", "star", 3, "ms"): (1, 10),
-    EntanglerCase("CSum", "line", 3, "ms"): (1, 12),
-    EntanglerCase("CSum", "star", 4, "ms"): (4, 30),
-    EntanglerCase("CSum", "star", 5, "ms"): (4, 41),
-    EntanglerCase("CSum", "bipartite", 6, "ms"): (9, 53),
-    EntanglerCase("CSum", "ca40", 7, "ms"): (9, 74),
-    EntanglerCase("controlled Haar", "star", 3, "cex"): (4, 6),
-    EntanglerCase("controlled Haar", "star", 4, "cex"): (6, 12),
-    EntanglerCase("controlled Haar", "bipartite", 6, "cex"): (10, 30),
-    EntanglerCase("Haar", "star", 2, "cex"): (3, 8),
-    EntanglerCase("Haar", "star", 3, "cex"): (7, 41),
-    EntanglerCase("Haar", "star", 4, "cex"): (15, 132),
-    EntanglerCase("Haar", "star", 5, "cex"): (27, 317),
-    EntanglerCase("Haar", "star", 2, "ms"): (3, 8),
-    EntanglerCase("Haar", "star", 3, "ms"): (5, 36),
-    EntanglerCase("Haar", "star", 4, "ms"): (11, 122),
-    EntanglerCase("Haar", "star", 5, "ms"): (20, 300),
+class EntanglerTarget(NamedTuple):
+    """The most entanglers and the most pulses that `optimize` may need."""
+
+    entanglers: int
+    pulses: int
+
+
+ENTANGLER_TARGETS: dict[EntanglerCase, EntanglerTarget] = {
+    EntanglerCase("CSum", "star", 2, "cex"): EntanglerTarget(entanglers=1, pulses=0),
+    EntanglerCase("CSum", "star", 3, "cex"): EntanglerTarget(entanglers=3, pulses=6),
+    EntanglerCase("CSum", "line", 3, "cex"): EntanglerTarget(entanglers=3, pulses=6),
+    EntanglerCase("CSum", "star", 4, "cex"): EntanglerTarget(entanglers=8, pulses=11),
+    EntanglerCase("CSum", "star", 5, "cex"): EntanglerTarget(entanglers=10, pulses=23),
+    EntanglerCase("CSum", "bipartite", 6, "cex"): EntanglerTarget(entanglers=18, pulses=29),
+    EntanglerCase("CSum", "ca40", 7, "cex"): EntanglerTarget(entanglers=21, pulses=46),
+    EntanglerCase("CSum", "star", 3, "ms"): EntanglerTarget(entanglers=1, pulses=10),
+    EntanglerCase("CSum", "line", 3, "ms"): EntanglerTarget(entanglers=1, pulses=12),
+    EntanglerCase("CSum", "star", 4, "ms"): EntanglerTarget(entanglers=4, pulses=30),
+    EntanglerCase("CSum", "star", 5, "ms"): EntanglerTarget(entanglers=4, pulses=41),
+    EntanglerCase("CSum", "bipartite", 6, "ms"): EntanglerTarget(entanglers=9, pulses=53),
+    EntanglerCase("CSum", "ca40", 7, "ms"): EntanglerTarget(entanglers=9, pulses=74),
+    EntanglerCase("controlled Haar", "star", 3, "cex"): EntanglerTarget(entanglers=4, pulses=6),
+    EntanglerCase("controlled Haar", "star", 4, "cex"): EntanglerTarget(entanglers=6, pulses=12),
+    EntanglerCase("controlled Haar", "bipartite", 6, "cex"): EntanglerTarget(entanglers=10, pulses=30),
+    EntanglerCase("Haar", "star", 2, "cex"): EntanglerTarget(entanglers=3, pulses=8),
+    EntanglerCase("Haar", "star", 3, "cex"): EntanglerTarget(entanglers=7, pulses=41),
+    EntanglerCase("Haar", "star", 4, "cex"): EntanglerTarget(entanglers=15, pulses=132),
+    EntanglerCase("Haar", "star", 5, "cex"): EntanglerTarget(entanglers=27, pulses=317),
+    EntanglerCase("Haar", "star", 2, "ms"): EntanglerTarget(entanglers=3, pulses=8),
+    EntanglerCase("Haar", "star", 3, "ms"): EntanglerTarget(entanglers=5, pulses=36),
+    EntanglerCase("Haar", "star", 4, "ms"): EntanglerTarget(entanglers=11, pulses=122),
+    EntanglerCase("Haar", "star", 5, "ms"): EntanglerTarget(entanglers=20, pulses=300),
 }
 
 
@@ -157,7 +180,8 @@ def controlled_gate(controls: int, d: int = 3) -> QuantumCircuit:
 
 def layers_of_csum(count: int, qudits: int = 10, d: int = 3) -> QuantumCircuit:
     """Return `count` gates on random qudits, which are CSum and Haar gates in turn."""
-    rng, circuit = np.random.default_rng(0), QuantumCircuit(qudits, [d] * qudits, 0)
+    rng = np.random.default_rng(0)
+    circuit = QuantumCircuit(qudits, [d] * qudits, 0)
     for _ in range(count // 2):
         pair = rng.choice(qudits, 2, replace=False).tolist()
         circuit.csum(pair)
@@ -168,18 +192,27 @@ def layers_of_csum(count: int, qudits: int = 10, d: int = 3) -> QuantumCircuit:
 @cache
 def two_qubit_cliffords() -> list[np.ndarray]:
     """Return the 11,520 Clifford gates of two qubits, up to a global phase, as gates on one ququart."""
-    on_one_qubit = [gates.hadamards(2), np.diag([1, 1j])]
-    generators = [np.kron(*pair) for gate in on_one_qubit for pair in ((gate, np.eye(2)), (np.eye(2), gate))]
+    generators = []
+    for gate in (gates.hadamards(2), np.diag([1, 1j])):
+        generators.append(np.kron(gate, np.eye(2)))
+        generators.append(np.kron(np.eye(2), gate))
     generators.append(gates.named("CZ"))
-    found, seen = [np.eye(4, dtype=complex)], {_up_to_phase(np.eye(4, dtype=complex))}
-    for gate in found:  # The list grows as it is read.
-        for product in (generator @ gate for generator in generators):
-            if (key := _up_to_phase(product)) not in seen:
+
+    identity = np.eye(4, dtype=complex)
+    group = [identity]
+    seen = {_encode_up_to_phase(identity)}
+    for gate in group:  # The list grows as it is read.
+        for generator in generators:
+            candidate = generator @ gate
+            key = _encode_up_to_phase(candidate)
+            if key not in seen:
                 seen.add(key)
-                found.append(product)
-    return found
+                group.append(candidate)
+    return group
 
 
-def _up_to_phase(gate: np.ndarray) -> bytes:
-    first = gate.flat[np.argmax(np.abs(gate) > 0.1)]
-    return ((gate / first).round(6) + 0.0).tobytes()
+def _encode_up_to_phase(gate: np.ndarray) -> bytes:
+    """Return bytes that are equal for Clifford gates which differ only by a global phase."""
+    first_nonzero = gate.flat[np.argmax(np.abs(gate) > 0.1)]
+    rounded = (gate / first_nonzero).round(6) + 0.0  # Adding zero turns -0.0 into 0.0.
+    return rounded.tobytes()

@@ -21,7 +21,7 @@ def test_a_section_rewrites_only_its_own_part(tmp_path):
 def test_the_machine_is_named_once_unless_it_differs(tmp_path, monkeypatch):
     page = tmp_path / "benchmarks.md"
     for name, machine in zip(TITLES, ["an abacus", "a slide rule", "a slide rule"], strict=True):
-        monkeypatch.setattr(pages, "machine", lambda machine=machine: machine)
+        monkeypatch.setattr(pages, "describe_machine", lambda machine=machine: machine)
         rewrite_section(page, TITLES, name, ["text"])
     text = page.read_text(encoding="utf-8")
     assert text.count("a slide rule") == text.count("an abacus") == 1

@@ -1,1 +1,5 @@
-"""The sections of the page. Each yields paragraphs and headlines, and has its heading as its docstring."""
+"""The sections of the pages of results. `theory.py` is a short one to read first.
+
+A section is a function that measures something, and yields its paragraphs, tables and headlines. Its name is what
+`python -m benchmarks` takes, and its docstring is its title.
+"""

@@ -1,79 +1,119 @@
-"""Choosing places, levels and routes, beside the best by trial and beside Qiskit."""
+"""Choosing layouts, levels and routes, beside the best by trial and beside Qiskit."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import partial
 from importlib.util import find_spec
 from itertools import pairwise, product
 from statistics import geometric_mean, median
-from typing import Any
+from typing import Any, NamedTuple
 
 import networkx as nx
 import numpy as np
 from mqt.qudits.quantum_circuit import QuantumCircuit
 
 import mqt_taqr as taqr
-from mqt_taqr.caches import empty_caches
 from mqt_taqr.machines.coupling import named_pairs
 
-from ..calibrated import calibrated_qubits, error_cases, error_on, qubit_workloads, timed_workloads
-from ..peers import named
-from ..report import Headline, Settings, best_times, duration, table
+from ..calibrated import compute_qiskit_error, draw_calibrated_qubits, error_cases, qubit_workloads, timed_workloads
+from ..compiling import compile_afresh
+from ..peers import LEVEL_3, name_with_version
+from ..report import Headline, Settings, format_duration, format_table, time_best
 
-LEVEL_3 = {"optimization_level": 3, "seed_transpiler": 0, "qubits_initially_zero": False}
+
+class _Timing(NamedTuple):
+    """Our time to compile a circuit, and Qiskit's. The fields are the columns of the data file."""
+
+    circuit: str
+    coupling: str
+    levels: int
+    qubits: int
+    seconds: float
+    qiskit_seconds: float
 
 
-def afresh(circuit: Any, machine: taqr.Machine, **options: Any) -> taqr.Program:  # noqa: ANN401
-    """Compile with empty caches."""
-    empty_caches()
-    return taqr.compile(circuit, machine, **options)
+class _Cost(NamedTuple):
+    """Our entanglers and Qiskit's, or on the machine "calibrated" -ln(1 - error). The fields are those of the file."""
+
+    circuit: str
+    machine: str
+    qubits: int
+    ours: float
+    qiskit: float
 
 
 def calibrated_machines(settings: Settings) -> Iterator[str | Headline]:
     """Calibrated machines."""
     rows = []
-    for case in settings.some(error_cases(), "Calibrated machines"):
+    ratios = []
+    for case in settings.select(error_cases(), "Calibrated machines"):
         program = case.compiled()
         assert program.verify()
-        rows.append([str(case), case.compiled(place=range(case.qudits)).error, program.error, case.target])
+        on_first_qudits = case.compiled(place=range(case.qudits))
+        rows.append([str(case), f"{on_first_qudits.error:.4f}", f"{program.error:.4f}", f"{case.target:.4f}"])
+        ratios.append(program.error / case.target)
     yield (
         "The error of circuits on qutrits, with `relabel`, on the two machines in `benchmarks/data`. *By trial* is the "
         "least that compiling for each choice of places and levels has given."
     )
-    header = ["Work", "On the first qudits", "As chosen", "By trial"]
-    yield table(header, [[name, *(f"{error:.4f}" for error in errors)] for name, *errors in rows])
-    ratios = [chosen / target for _, _, chosen, target in rows]
-    yield Headline(
-        "Error on a calibrated machine", f"{min(ratios):.2f} to {max(ratios):.2f} times", "The best by trial"
-    )
+    yield format_table(["Work", "On the first qudits", "As chosen", "By trial"], rows)
+    span = f"{min(ratios):.2f} to {max(ratios):.2f} times"
+    yield Headline("Error on a calibrated machine", span, "The best by trial")
 
     rows = []
-    for shape, is_calibrated in settings.some(product(("chain", "grid", "random"), (False, True)), "Choosing"):
-        circuit, machine = _scrambled(shape, 10 if settings.smoke else 100), _large_grid(is_calibrated=is_calibrated)
-        places = [place for place, _ in afresh(circuit, machine, relabel=True).start]
-        whole, rest = best_times(1, *(partial(afresh, circuit, machine, relabel=True, place=p) for p in (None, places)))
-        rows.append([shape, "yes" if is_calibrated else "no", duration(whole), duration(rest)])
+    for shape, is_calibrated in settings.select(product(("chain", "grid", "random"), (False, True)), "Choosing"):
+        circuit = _build_scrambled_circuit(shape, 10 if settings.smoke else 100)
+        machine = _build_large_grid(is_calibrated=is_calibrated)
+        run = partial(compile_afresh, circuit, machine, relabel=True)
+        layout = [physical for physical, _ in run().start]
+        with_choosing, with_layout = time_best(1, run, partial(run, place=layout))
+        rows.append(
+            [shape, "yes" if is_calibrated else "no", format_duration(with_choosing), format_duration(with_layout)]
+        )
     yield "These times are for CSum gates between 100 qutrits in a scrambled order, on a grid of 1,000."
-    yield table(["The gates' pairs", "Calibrated", "Compiling", "With those places given"], rows)
+    yield format_table(["The gates' pairs", "Calibrated", "Compiling", "With those places given"], rows)
 
 
-def _scrambled(shape: str, count: int) -> QuantumCircuit:
-    rng, circuit = np.random.default_rng(0), QuantumCircuit(count, [3] * count, 0)
+def _build_scrambled_circuit(shape: str, count: int) -> QuantumCircuit:
+    """Return CSum gates on a "chain", a "grid" or "random" pairs of qutrits, which are numbered in a random order."""
+    rng = np.random.default_rng(0)
     order = rng.permutation(count).tolist()
-    random = [rng.choice(count, 2, replace=False) for _ in range(2 * count)]
-    for a, b in {"chain": pairwise(range(count)), "grid": named_pairs("grid", count), "random": random}[shape]:
+    if shape == "chain":
+        pairs = list(pairwise(range(count)))
+    elif shape == "grid":
+        pairs = named_pairs("grid", count)
+    else:
+        pairs = [rng.choice(count, 2, replace=False) for _ in range(2 * count)]
+    circuit = QuantumCircuit(count, [3] * count, 0)
+    for a, b in pairs:
         circuit.csum([order[a], order[b]])
     return circuit
 
 
-def _large_grid(*, is_calibrated: bool) -> taqr.Machine:
-    rng, pairs = np.random.default_rng(0), named_pairs("grid", 1000)
+def _build_large_grid(*, is_calibrated: bool) -> taqr.Machine:
+    """Return a grid of 1,000 qutrits with CZ. If it is calibrated, each transition and each pair has a random error."""
+    pairs = named_pairs("grid", 1000)
     if not is_calibrated:
         return taqr.Machine([taqr.devices.line(3)] * 1000, "cz", pairs)
-    graphs = [nx.Graph([(n, n + 1, {"error": rng.uniform(2e-4, 2e-3)}) for n in range(2)]) for _ in range(1000)]
-    return taqr.Machine(graphs, {pair: taqr.Entangler("cz", error=rng.uniform(0.002, 0.02)) for pair in pairs})
+    rng = np.random.default_rng(0)
+    graphs = []
+    for _ in range(1000):
+        graph = nx.Graph()
+        graph.add_edge(0, 1, error=rng.uniform(2e-4, 2e-3))
+        graph.add_edge(1, 2, error=rng.uniform(2e-4, 2e-3))
+        graphs.append(graph)
+    entanglers = {pair: taqr.Entangler("cz", error=rng.uniform(0.002, 0.02)) for pair in pairs}
+    return taqr.Machine(graphs, entanglers)
+
+
+def _list_both_directions(pairs: Sequence[tuple[int, int]]) -> list[list[int]]:
+    """Return pairs as a coupling map of Qiskit."""
+    coupling_map = []
+    for a, b in pairs:
+        coupling_map += [[a, b], [b, a]]
+    return coupling_map
 
 
 def compile_times(settings: Settings) -> Iterator[str | Headline]:
@@ -83,34 +123,46 @@ def compile_times(settings: Settings) -> Iterator[str | Headline]:
         return
     from qiskit import transpile
 
-    rows, workloads = [], timed_workloads()
-    for name, shape, levels, size in settings.some(product(workloads, ("all", "line"), (2, 3), (10, 20, 30)), "Times"):
-        circuit = workloads[name](size)
+    workloads = timed_workloads()
+    cases = product(workloads, ("all", "line"), (2, 3), (10, 20, 30))
+    timings = []
+    for name, coupling, levels, qubits in settings.select(cases, "Times"):
+        circuit = workloads[name](qubits)
         circuit.measure_all()
-        pairs = named_pairs(shape, circuit.num_qubits) if shape == "line" else None
+        pairs = None
+        coupling_map = None
+        if coupling == "line":
+            pairs = named_pairs("line", circuit.num_qubits)
+            coupling_map = _list_both_directions(pairs)
         machine = taqr.Machine([taqr.devices.line(levels)] * circuit.num_qubits, "cex", pairs)
-        both_ways = pairs and [[*pair[::step]] for pair in pairs for step in (1, -1)]
-        theirs = partial(transpile, circuit, coupling_map=both_ways, basis_gates=["cx", "u"], **LEVEL_3)
-        times = best_times(
-            settings.rounds(1 if name == "Reversible gates" else 2), partial(afresh, circuit, machine), theirs
-        )
-        rows.append([name, shape, levels, circuit.num_qubits, *times])
-    link = settings.data(
-        "compile_times", ["circuit", "coupling", "levels", "qubits", "seconds", "qiskit_seconds"], rows
-    )
+        run_ours = partial(compile_afresh, circuit, machine)
+        run_qiskit = partial(transpile, circuit, coupling_map=coupling_map, basis_gates=["cx", "u"], **LEVEL_3)
+        rounds = settings.rounds(1 if name == "Reversible gates" else 2)
+        seconds, qiskit_seconds = time_best(rounds, run_ours, run_qiskit)
+        timings.append(_Timing(name, coupling, levels, circuit.num_qubits, seconds, qiskit_seconds))
+    link = settings.write_data("compile_times", _Timing._fields, timings)
 
-    def cell(shapes: Any, dimensions: Any) -> str:  # noqa: ANN401
-        own = [ours / theirs for _, shape, levels, _, ours, theirs in rows if shape in shapes and levels in dimensions]
-        return f"{geometric_mean(own or [1]):.0f} times, and {max(own or [1]):.0f} at worst"
-
+    median_seconds = median(timing.seconds for timing in timings)
     yield (
-        f"The time of `compile` from empty caches, over that of {named('Qiskit')} at level 3, as a geometric mean over "
-        f"{len(workloads)} kinds of measured circuits on 10 to 30 qubits. **Qiskit wins.** Our median time is "
-        f"{duration(median(row[4] for row in rows))}. {link} has each case."
+        f"The time of `compile` from empty caches, over that of {name_with_version('Qiskit')} at level 3, as a "
+        f"geometric mean over {len(workloads)} kinds of measured circuits on 10 to 30 qubits. **Qiskit wins.** Our "
+        f"median time is {format_duration(median_seconds)}. {link} has each case."
     )
-    cells = [[title, cell(["all"], [d]), cell(["line"], [d])] for title, d in (("Qubits", 2), ("Qutrits", 3))]
-    yield table(["Our machine", "All pairs coupled", "On a line"], cells)
-    yield Headline("Time to compile a circuit", f"**{cell(['all', 'line'], [2, 3])}**", "Qiskit at level 3")
+    rows = []
+    for title, levels in (("Qubits", 2), ("Qutrits", 3)):
+        row = [title]
+        for coupling in ("all", "line"):
+            selected = [timing for timing in timings if timing.coupling == coupling and timing.levels == levels]
+            row.append(_describe_slowdown(selected))
+        rows.append(row)
+    yield format_table(["Our machine", "All pairs coupled", "On a line"], rows)
+    yield Headline("Time to compile a circuit", f"**{_describe_slowdown(timings)}**", "Qiskit at level 3")
+
+
+def _describe_slowdown(timings: Sequence[_Timing]) -> str:
+    """Return the geometric mean and the worst of our times over Qiskit's. A smoke run may have none."""
+    ratios = [timing.seconds / timing.qiskit_seconds for timing in timings] or [1.0]
+    return f"{geometric_mean(ratios):.0f} times, and {max(ratios):.0f} at worst"
 
 
 def coupling_maps(settings: Settings) -> Iterator[str | Headline]:
@@ -118,45 +170,60 @@ def coupling_maps(settings: Settings) -> Iterator[str | Headline]:
     if find_spec("qiskit") is None:
         yield "Qiskit is not installed."
         return
+    workloads = qubit_workloads()
+    costs = []
+    for name, shape, qubits in settings.select(product(workloads, ("line", "grid"), (10, 20, 30)), "Coupling maps"):
+        costs.append(_compare_entanglers(name, workloads[name](qubits), shape))
+    for name, qubits, seed in settings.select(product(workloads, (6, 13), range(3)), "Calibrated qubits"):
+        costs.append(_compare_errors(name, workloads[name](qubits), seed))
+    link = settings.write_data("coupling_maps", _Cost._fields, costs)
+    yield (
+        f"Each figure is ours over that of {name_with_version('Qiskit')} at level 3, so **above 1, Qiskit wins**. On "
+        "lines and grids of 10 to 30 qubits it compares entanglers, and we have a spare level and `relabel`. On a "
+        "calibrated grid of 64 plain qubits, with random errors of CZ and of readout, it compares -ln(1 - error) for "
+        f"measured circuits of 5 to 13 qubits. {link} has each case."
+    )
+
+    rows = []
+    for name in workloads:
+        costs_of_workload = [cost for cost in costs if cost.circuit == name]
+        rows.append([name, *_summarise_by_machine(costs_of_workload)])
+    rows.append(["All", *_summarise_by_machine(costs)])
+    yield format_table(["Geometric mean (worst)", "Line", "Grid", "Calibrated"], rows)
+    ratios = [cost.ours / cost.qiskit for cost in costs if cost.machine != "calibrated"]
+    summary = f"{geometric_mean(ratios):.2f} times, and {max(ratios):.2f} at worst"
+    yield Headline("Entanglers on lines and grids", summary, "Qiskit at level 3")
+
+
+def _compare_entanglers(name: str, circuit: Any, shape: str) -> _Cost:  # noqa: ANN401
+    """Count our CEx gates on a "line" or a "grid" of qutrits, and Qiskit's CX gates on one of qubits."""
     from qiskit import transpile
 
-    rows, workloads = [], qubit_workloads()
-    for name, shape, size in settings.some(product(workloads, ("line", "grid"), (10, 20, 30)), "Coupling maps"):
-        circuit = workloads[name](size)
-        count = circuit.num_qubits
-        pairs = named_pairs(shape, count)
-        program = taqr.compile(circuit, taqr.Machine([taqr.devices.line(3)] * count, "cex", pairs), relabel=True)
-        assert program.verify()
-        both_ways = [[*pair[::step]] for pair in pairs for step in (1, -1)]
-        theirs = transpile(circuit, coupling_map=both_ways, basis_gates=["cx", "u"], **LEVEL_3).count_ops()["cx"]
-        rows.append([name, shape, count, program.entanglers, theirs])
-    for name, size, seed in settings.some(product(workloads, (6, 13), range(3)), "Calibrated qubits"):
-        (machine, target), circuit = calibrated_qubits(64, seed), workloads[name](size)
-        circuit.measure_all()
-        errors = taqr.compile(circuit, machine).error, error_on(target, transpile(circuit, target=target, **LEVEL_3))
-        rows.append([name, "calibrated", circuit.num_qubits, *(-math.log1p(-error) for error in errors)])
-    link = settings.data("coupling_maps", ["circuit", "machine", "qubits", "ours", "qiskit"], rows)
-    yield (
-        f"Each figure is ours over that of {named('Qiskit')} at level 3, so **above 1, Qiskit wins**. On lines and "
-        "grids of 10 to 30 qubits it compares entanglers, and we have a spare level and `relabel`. On a calibrated "
-        "grid of 64 plain qubits, with random errors of CZ and of readout, it compares -ln(1 - error) for measured "
-        f"circuits of 5 to 13 qubits. {link} has each case."
-    )
+    pairs = named_pairs(shape, circuit.num_qubits)
+    machine = taqr.Machine([taqr.devices.line(3)] * circuit.num_qubits, "cex", pairs)
+    program = taqr.compile(circuit, machine, relabel=True)
+    assert program.verify()
+    transpiled = transpile(circuit, coupling_map=_list_both_directions(pairs), basis_gates=["cx", "u"], **LEVEL_3)
+    return _Cost(name, shape, circuit.num_qubits, program.entanglers, transpiled.count_ops()["cx"])
 
-    def ratios(names: Any, shapes: Any) -> list[float]:  # noqa: ANN401
-        return [ours / theirs for name, shape, _, ours, theirs in rows if name in names and shape in shapes] or [1.0]
 
-    def cell(own: list[float]) -> str:
-        return f"{geometric_mean(own):.2f} ({max(own):.2f})"
+def _compare_errors(name: str, circuit: Any, seed: int) -> _Cost:  # noqa: ANN401
+    """Add measurements to a circuit, and find -ln(1 - error) for us and for Qiskit on a random grid of 64 qubits."""
+    from qiskit import transpile
 
-    cells = [
-        [title, *(cell(ratios(names, [shape])) for shape in ("line", "grid", "calibrated"))]
-        for title, names in [*((name, [name]) for name in workloads), ("All", workloads)]
-    ]
-    yield table(["Geometric mean (worst)", "Line", "Grid", "Calibrated"], cells)
-    counts = ratios(workloads, ["line", "grid"])
-    yield Headline(
-        "Entanglers on lines and grids",
-        f"{geometric_mean(counts):.2f} times, and {max(counts):.2f} at worst",
-        "Qiskit at level 3",
-    )
+    machine, target = draw_calibrated_qubits(64, seed)
+    circuit.measure_all()
+    our_error = taqr.compile(circuit, machine).error
+    qiskit_error = compute_qiskit_error(target, transpile(circuit, target=target, **LEVEL_3))
+    return _Cost(name, "calibrated", circuit.num_qubits, -math.log1p(-our_error), -math.log1p(-qiskit_error))
+
+
+def _summarise_by_machine(costs: Sequence[_Cost]) -> list[str]:
+    """Return the geometric mean and the worst of our costs over Qiskit's, for each kind of machine."""
+    cells = []
+    for machine in ("line", "grid", "calibrated"):
+        ratios = [cost.ours / cost.qiskit for cost in costs if cost.machine == machine]
+        if not ratios:  # A smoke run leaves out most cases.
+            ratios = [1.0]
+        cells.append(f"{geometric_mean(ratios):.2f} ({max(ratios):.2f})")
+    return cells

@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Iterator
 from functools import partial
 from itertools import product
-from operator import itemgetter
 from statistics import mean
+from typing import NamedTuple
 
 import networkx as nx
 from mqt.qudits.compiler import QuditCompiler
@@ -18,7 +18,18 @@ from mqt_taqr.caches import empty_caches
 
 from .. import workloads
 from ..published import timed_ba137
-from ..report import Settings, best_times, duration, peak_megabytes, table
+from ..report import Settings, format_duration, format_table, measure_peak_megabytes, time_best
+
+
+class _SearchRow(NamedTuple):
+    """A search for a Fourier gate. The fields are the columns of the data file."""
+
+    graph: str
+    levels: int
+    adaptive_pulses: int
+    search_pulses: int
+    seconds: float
+    megabytes: float
 
 
 def random_structure(settings: Settings) -> Iterator[str]:
@@ -29,12 +40,15 @@ def random_structure(settings: Settings) -> Iterator[str]:
     }
     rows = []
     for title, cases in families.items():
-        methods = ("static", "adaptive", "search")
-        counts = [[taqr.decompose(*case, method=name).cost for name in methods] for case in settings.some(cases, title)]
-        means = [mean(column) for column in zip(*counts, strict=True)]
-        rows.append([title, len(counts), *(f"{count:.2f}" for count in means), f"{1 - means[2] / means[0]:.1%}"])
+        counts = {"static": [], "adaptive": [], "search": []}
+        for gate, graph in settings.select(cases, title):
+            for method, pulses in counts.items():
+                pulses.append(taqr.decompose(gate, graph, method=method).cost)
+        means = [f"{mean(pulses):.2f}" for pulses in counts.values()]
+        saved = 1 - mean(counts["search"]) / mean(counts["static"])
+        rows.append([title, len(counts["search"]), *means, f"{saved:.1%}"])
     yield "Mean pulse counts; `benchmarks/workloads.py` defines the random gates."
-    yield table(["Gates", "Number of gates", "static", "adaptive", "search", "Saved by search, of static"], rows)
+    yield format_table(["Gates", "Number of gates", "static", "adaptive", "search", "Saved by search, of static"], rows)
 
 
 def search_limits(settings: Settings) -> Iterator[str]:
@@ -46,36 +60,42 @@ def search_limits(settings: Settings) -> Iterator[str]:
         "complete": nx.complete_graph,
     }
     rows = []
-    for d, name in settings.some(product((4, 8, 12, 16, 24, 32), graphs), "Time and memory of search"):
-        gate, graph = gates.fourier(d), graphs[name](d)
+    for d, name in settings.select(product((4, 8, 12, 16, 24, 32), graphs), "Time and memory of search"):
+        gate = gates.fourier(d)
+        graph = graphs[name](d)
         search = partial(taqr.decompose, gate, graph, method="search")
         empty_caches("synthesis.search")
-        (seconds,) = best_times(1, search)
-        counts = [len(result.rotations) for result in (taqr.decompose(gate, graph), search())]
+        (seconds,) = time_best(1, search)
+        adaptive_pulses = len(taqr.decompose(gate, graph).rotations)
+        search_pulses = len(search().rotations)
         empty_caches("synthesis.search")
-        rows.append([name, d, *counts, seconds, peak_megabytes(search)])
-    header = ["graph", "levels", "adaptive_pulses", "search_pulses", "seconds", "megabytes"]
-    link = settings.data("search_limits", header, rows)
-    slowest, largest = (max(rows, key=itemgetter(column)) for column in (4, 5))
+        rows.append(_SearchRow(name, d, adaptive_pulses, search_pulses, seconds, measure_peak_megabytes(search)))
+    link = settings.write_data("search_limits", _SearchRow._fields, rows)
+    slowest = max(rows, key=lambda row: row.seconds)
+    largest = max(rows, key=lambda row: row.megabytes)
     yield (
-        f"On the Fourier gates of up to {rows[-1][1]} levels, a search of the default width takes at most "
-        f"{duration(slowest[4])} ({slowest[0]}:{slowest[1]}) and {largest[5]:.0f} MB ({largest[0]}:{largest[1]}). "
+        f"On the Fourier gates of up to {rows[-1].levels} levels, a search of the default width takes at most "
+        f"{format_duration(slowest.seconds)} ({slowest.graph}:{slowest.levels}) and "
+        f"{largest.megabytes:.0f} MB ({largest.graph}:{largest.levels}). "
         f"Memory is the peak that `tracemalloc` sees, on top of the imports. {link} has each case."
     )
 
 
 def barium(_: Settings) -> Iterator[str]:
     """A real barium qudit."""
-    graph, rows = timed_ba137(), []
-    for levels, weight in product((range(29), [0, *range(5, 29)]), (None, "pi_time")):
+    graph = timed_ba137()
+    all_levels = range(29)
+    one_s_and_all_d_levels = [0, *range(5, 29)]
+    rows = []
+    for levels, weight in product((all_levels, one_s_and_all_d_levels), (None, "pi_time")):
         result = taqr.decompose(gates.haar(len(levels)), graph, levels=levels, weight=weight)
-        total = sum(graph.edges[rotation[:2]]["pi_time"] for rotation in result.rotations)
+        total = sum(graph.edges[pulse.lev_a, pulse.lev_b]["pi_time"] for pulse in result.rotations)
         rows.append([len(levels), weight, len(result.rotations), f"{total:,.0f} µs"])
     yield "A Haar gate on all levels of `ba137`, and on one S level with all D levels, which alone are disconnected."
-    yield table(["Levels", "`weight`", "Pulses", "Summed π-time"], rows)
+    yield format_table(["Levels", "`weight`", "Pulses", "Summed π-time"], rows)
 
 
-def _checked_pulses(original: QuantumCircuit, compiled: QuantumCircuit, backend: taqr.FakeBackend) -> int | str:
+def _count_checked_pulses(original: QuantumCircuit, compiled: QuantumCircuit, backend: taqr.FakeBackend) -> int | str:
     report = taqr.verify(original, compiled, backend)
     # LocQRPass emits daggered pulses. They are not native, but the circuit is right.
     is_right = report.error <= report.tolerance and not report.forbidden
@@ -87,28 +107,29 @@ def circuits(settings: Settings) -> Iterator[str]:
     layered = [("star", 4, "MS"), ("bipartite", 6, "MS"), ("line", 6, "CEx"), ("ca40", 8, "MS"), ("ca40", 8, "CEx")]
     cases = [(f"20 {name} layers", device, workloads.layered_circuit(d, name)) for device, d, name in layered]
     host_output = workloads.entangler_pass_output(taqr.FakeBackend([devices.star(3)] * 2))
-    cases += [("`PhyEntQRCEXPass` of a CSum", "star", host_output)]
-    cases += [("Output of `set_initial_state`", "star", workloads.state_preparation_output())]
+    cases.append(("`PhyEntQRCEXPass` of a CSum", "star", host_output))
+    cases.append(("Output of `set_initial_state`", "star", workloads.state_preparation_output()))
     rows = []
-    for title, device, circuit in settings.some(cases, "Whole circuits"):
+    for title, device, circuit in settings.select(cases, "Whole circuits"):
         backend = taqr.FakeBackend([getattr(devices, device)(d) for d in circuit.dimensions])
         outputs = [
             QuditCompiler().compile(backend, circuit, ["LocQRPass"]),
             taqr.TAQRPass(backend).transpile(circuit),
             taqr.optimize(circuit, backend),
         ]
-        counts = [_checked_pulses(circuit, output, backend) for output in outputs]
+        counts = [_count_checked_pulses(circuit, output, backend) for output in outputs]
         rows.append([title, f"{device}:{circuit.dimensions[0]}", *counts])
     yield (
         "These are the pulses on two qudits whose entanglers are kept. A layered circuit has a Haar gate on each qudit "
         "before, between and after its entanglers."
     )
-    yield table(["Circuit", "Device", "LocQRPass", "`transpile`", "`optimize`"], rows)
+    yield format_table(["Circuit", "Device", "LocQRPass", "`transpile`", "`optimize`"], rows)
     rows = []
-    for count in settings.some((1_000, 10_000, 100_000), "Long circuits"):
+    for count in settings.select((1_000, 10_000, 100_000), "Long circuits"):
         run = partial(taqr.optimize, workloads.long_circuit(count), taqr.FakeBackend([devices.star(4)] * 10))
-        (seconds,) = best_times(settings.rounds(3), run)
-        per_gate = duration(seconds / count), f"{peak_megabytes(run) * 1e3 / count:.1f} kB"
-        rows.append([f"{count:,}", duration(seconds), *per_gate])
+        (seconds,) = time_best(settings.rounds(3), run)
+        kilobytes_per_gate = measure_peak_megabytes(run) * 1e3 / count
+        times = [format_duration(seconds), format_duration(seconds / count)]
+        rows.append([f"{count:,}", *times, f"{kilobytes_per_gate:.1f} kB"])
     yield "This is `optimize` on 10 ququarts, with four Haar gates to each MS or CEx."
-    yield table(["Gates", "Time", "Time per gate", "Peak memory per gate"], rows)
+    yield format_table(["Gates", "Time", "Time per gate", "Peak memory per gate"], rows)
