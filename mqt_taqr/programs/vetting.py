@@ -20,7 +20,7 @@ def vet_program(program: Program) -> str:
     if not report:
         raise TAQRError(f"The compiled circuit is wrong, so nothing was written. Please report this. {report}")
     if report.max_infidelity is None:
-        return f"Verified. The whole circuit's error is {report.error:.1e}."
+        return f"Verified. The whole circuit's deviation is {report.error:.1e}."
     return f"Verified. The whole circuit's infidelity is {report.infidelity:.3g}."
 
 
