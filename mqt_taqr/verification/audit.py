@@ -23,31 +23,44 @@ from ..stages.options import CompileOptions
 from ..stages.pipeline import rerun_for_audit
 from ..synthesis.checks import CHECK_TOLERANCE
 from .cases import Case, Mismatch, choose_cases
-from .comparison import MAX_DISTANCE, Distance
-from .frames import frame_distance
+from .comparison import MAX_DISTANCE, Comparison
+from .frames import compare_in_frames
 from .replay import Approximation, Replay
 
 # The rounding errors of the checks themselves add up: so much for each gate, and at most. From the ground state, those
 # of small amplitudes are scaled up.
-_ROUNDING, _MOST_ROUNDING = 1e-11, 1e-5
+_ROUNDING_PER_GATE = 1e-11
+_MOST_ROUNDING = 1e-5
 
 
 @dataclass
 class _Total:
-    """What the steps of one case add up to. The attributes are those of a `Replay`."""
+    """What the steps of one case add up to.
 
-    error: float = 0.0
+    Attributes:
+        deviation: The sum of their deviations, without those of the gates that were approximated.
+        approximations: Those gates.
+        has_sampled: Whether a gate with many controls was tried only on some basis states.
+    """
+
+    deviation: float = 0.0
     approximations: list[Approximation] = field(default_factory=list)
     has_sampled: bool = False
 
     @property
     def infidelity(self) -> float:
         """A bound for the whole circuit. A gate of infidelity ε on n amplitudes turns a state by up to √(2nε)."""
-        turns = (math.sqrt(2 * gate.amplitudes * gate.infidelity) for gate in self.approximations)
-        return min(self.error + sum(turns), 1.0) ** 2
+        turns = [math.sqrt(2 * gate.amplitudes * gate.infidelity) for gate in self.approximations]
+        return min(self.deviation + sum(turns), 1.0) ** 2
+
+    def add(self, replay: Replay) -> None:
+        """Add what the checks of some rewrites have found."""
+        self.deviation += replay.total_deviation
+        self.approximations += replay.approximations
+        self.has_sampled |= replay.has_sampled
 
 
-class _Steps(NamedTuple):
+class _Notes(NamedTuple):
     """What the stages have noted, and the physical level of each working level of each qudit."""
 
     entries: Sequence[Reached | Rewrite]
@@ -62,17 +75,19 @@ class Audit:
         options: The options that it was compiled with.
     """
 
-    def __init__(self, source: Circuit, machine: Machine, options: CompileOptions, place: Sequence[int] | None) -> None:
+    def __init__(
+        self, source: Circuit, machine: Machine, options: CompileOptions, layout: Sequence[int] | None
+    ) -> None:
         self.source = source
         self.options = replace(options, progress=False)
         self._machine = machine
-        self._place = place
+        self._layout = layout
 
     @cached_property
-    def _steps(self) -> _Steps:
-        compilation = rerun_for_audit(self.source, self._machine, self.options, self._place)
-        sites = dict(enumerate(space.sites for space in compilation.workspaces))
-        return _Steps(compilation.log.entries, sites)
+    def _notes(self) -> _Notes:
+        compilation = rerun_for_audit(self.source, self._machine, self.options, self._layout)
+        sites = {qudit: space.sites for qudit, space in enumerate(compilation.workspaces)}
+        return _Notes(compilation.log.entries, sites)
 
     def starts_from(self, circuit: Circuit, source: Circuit) -> bool:
         """Return whether a circuit is, entangler by entangler, the `source` with any parameters given values."""
@@ -80,78 +95,119 @@ class Audit:
             return False
         try:
             for case in choose_cases(source, circuit, self._machine.time_unit).tried:
-                first = self._with_ends(case.unrolled(source))
-                second = self._with_ends(case.unrolled(circuit))
-                if frame_distance(first, second, None) > CHECK_TOLERANCE:
+                reference = self._restrict_ends(case.unroll(source))
+                candidate = self._restrict_ends(case.unroll(circuit))
+                if compare_in_frames(reference, candidate, None) > CHECK_TOLERANCE:
                     return False
         except Mismatch:
             return False
         return True
 
-    def distance(self, played: Circuit, machine: Machine, values: Values | None) -> Distance:
-        """Return the sum of the distances of all steps from the source to a program's circuit, on some machine."""
+    def compare_steps(self, compiled: Circuit, machine: Machine, values: Values | None) -> Comparison:
+        """Check all steps from the source to a program's circuit on some machine, and add up their deviations."""
         has_budget = self.options.infidelity > 0
         from_ground = self.options.from_ground
-        played = played.with_operations(rewritten(played.operations, lambda gate: [gate.replace(supports=())]))
-        cases = choose_cases(self.source, played, machine.time_unit, values=values)
-        method = cases.method("each step of the compiler, on the qudits that it involves")
+        without_supports = rewritten(compiled.operations, lambda gate: [gate.replace(supports=())])
+        compiled = compiled.with_operations(without_supports)
+        cases = choose_cases(self.source, compiled, machine.time_unit, values=values)
+        method = cases.describe_method("each step of the compiler, on the qudits that it involves")
         try:
-            totals = [self._total(played, machine, case) for case in cases.tried]
+            totals = [self._check_case(compiled, machine, case) for case in cases.tried]
         except Mismatch as mismatch:
-            unknown = math.nan if has_budget else None
-            return Distance(MAX_DISTANCE, 1.0, method, fault=str(mismatch), gate_infidelity=unknown)
+            gate_infidelity = math.nan if has_budget else None
+            return Comparison(MAX_DISTANCE, 1.0, method, fault=str(mismatch), gate_infidelity=gate_infidelity)
 
         if any(total.has_sampled for total in totals):
             proves = "Each step is right, but gates with many controls were tried only on some basis states."
         else:
-            proves = cases.finding("the ground state" if from_ground else "every input")
-        error = min(max(total.error for total in totals), MAX_DISTANCE)
-        infidelity = max(total.infidelity for total in totals)
-        rounding = _MOST_ROUNDING if from_ground else min(_ROUNDING * len(played.operations), _MOST_ROUNDING)
-        distance = Distance(error, infidelity, method, proves, rounding=rounding)
-        if not has_budget:
-            return distance
-        worst = max((gate.infidelity for total in totals for gate in total.approximations), default=0.0)
-        return distance._replace(gate_infidelity=worst)
+            proves = cases.describe_finding("the ground state" if from_ground else "every input")
+        rounding = _MOST_ROUNDING
+        if not from_ground:
+            rounding = min(_ROUNDING_PER_GATE * len(compiled.operations), _MOST_ROUNDING)
+        worst_deviation = max(total.deviation for total in totals)
+        return Comparison(
+            deviation=min(worst_deviation, MAX_DISTANCE),
+            infidelity=max(total.infidelity for total in totals),
+            method=method,
+            proves=proves,
+            rounding=rounding,
+            gate_infidelity=_worst_gate_infidelity(totals) if has_budget else None,
+        )
 
-    def _total(self, played: Circuit, machine: Machine, case: Case) -> _Total:
+    def _check_case(self, compiled: Circuit, machine: Machine, case: Case) -> _Total:
+        """Follow the notes of the stages from the source to the compiled circuit, for one way through the conditions.
+
+        The rewrites are replayed. Each circuit that a stage reached is then compared with what the replay has led to.
+        """
+        total = _Total()
         circuit = self.source
         replay = None
-        total = _Total()
-        for entry in [*self._steps.entries, Reached(played, played, self._steps.sites)]:
-            if isinstance(entry, Rewrite):
-                (replay := replay or Replay(circuit, case)).rewrite(entry)
+        last_entry = Reached(compiled, compiled, self._notes.sites)
+        for entry in [*self._notes.entries, last_entry]:
+            if replay is None and isinstance(entry, Reached) and entry.circuit is circuit:  # The stage did nothing.
+                circuit = entry.copy
                 continue
-            if replay or entry.circuit is not circuit:
-                replay = replay or Replay(circuit, case)
-                if not replay.reorder(entry.circuit) or _ends(circuit) != _ends(entry.circuit):
-                    first = self._with_ends(case.unrolled(replay.circuit()))
-                    second = self._with_ends(case.unrolled(entry.circuit), machine if entry.circuit is played else None)
-                    total.error += frame_distance(first, second, entry.sites)
-                total.error += replay.error
-                total.approximations += replay.approximations
-                total.has_sampled |= replay.has_sampled
-            circuit, replay = entry.copy, None
+            if replay is None:
+                replay = Replay(circuit, case)
+            if isinstance(entry, Rewrite):
+                replay.rewrite(entry)
+                continue
+
+            is_reordering = replay.check_reordering(entry.circuit)
+            has_same_ends = _start_of(circuit) == _start_of(entry.circuit) and _end_of(circuit) == _end_of(
+                entry.circuit
+            )
+            if not (is_reordering and has_same_ends):
+                on_machine = machine if entry.circuit is compiled else None
+                reference = self._restrict_ends(case.unroll(replay.circuit()))
+                candidate = self._restrict_ends(case.unroll(entry.circuit), on_machine)
+                total.deviation += compare_in_frames(reference, candidate, entry.sites)
+            total.add(replay)
+            circuit = entry.copy
+            replay = None
         return total
 
-    def _with_ends(self, circuit: Circuit, machine: Machine | None = None) -> Circuit:
+    def _restrict_ends(self, circuit: Circuit, machine: Machine | None = None) -> Circuit:
         """Return a circuit whose `start` and `end` list only the levels that can be occupied there.
 
         A `machine` is given if the circuit is on its physical levels.
         """
-        dimensions = dict(enumerate(self.source.dimensions))
-        start, end = (
-            [Location(qudit, levels[: dimensions.get(number, 1)]) for number, (qudit, levels) in enumerate(side)]
-            for side in _ends(circuit)
-        )
-        for number, (qudit, levels) in enumerate(start if self.options.from_ground else ()):
-            if machine is not None:
-                levels = (machine.devices[qudit].pumped,)
-            elif circuit.inputs:
-                levels = tuple(occupied(circuit.inputs[qudit], circuit.dimensions[qudit]))
-            start[number] = Location(qudit, levels[:1])
+        start = self._drop_spare_levels(_start_of(circuit))
+        end = self._drop_spare_levels(_end_of(circuit))
+        if self.options.from_ground:
+            start = [_locate_ground_state(location, circuit, machine) for location in start]
         return circuit._replace(start=start, end=end)
 
+    def _drop_spare_levels(self, locations: Sequence[Location]) -> list[Location]:
+        """Return locations with as many levels as each qudit of the source has, and with one for any further qudit."""
+        dimensions = self.source.dimensions
+        shortened = []
+        for index, (qudit, levels) in enumerate(locations):
+            dimension = dimensions[index] if index < len(dimensions) else 1
+            shortened.append(Location(qudit, levels[:dimension]))
+        return shortened
 
-def _ends(circuit: Circuit) -> tuple[list[Location], list[Location]]:
-    return list(circuit.start or in_place(circuit.dimensions)), list(circuit.end or in_place(circuit.dimensions))
+
+def _locate_ground_state(start: Location, circuit: Circuit, machine: Machine | None) -> Location:
+    """Return the one level in which a qudit starts if its circuit runs from the ground state."""
+    qudit, levels = start
+    if machine is not None:
+        levels = (machine.devices[qudit].pumped,)
+    elif circuit.inputs:
+        levels = tuple(occupied(circuit.inputs[qudit], circuit.dimensions[qudit]))
+    return Location(qudit, levels[:1])
+
+
+def _worst_gate_infidelity(totals: Sequence[_Total]) -> float:
+    infidelities = []
+    for total in totals:
+        infidelities += [gate.infidelity for gate in total.approximations]
+    return max(infidelities, default=0.0)
+
+
+def _start_of(circuit: Circuit) -> list[Location]:
+    return list(circuit.start or in_place(circuit.dimensions))
+
+
+def _end_of(circuit: Circuit) -> list[Location]:
+    return list(circuit.end or in_place(circuit.dimensions))

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -16,7 +16,7 @@ from ..circuits.parameters.linear import Values
 from ..circuits.parameters.operations import Parameterised, bound
 from ..errors import TAQRError
 from ..units import in_unit
-from .outcomes import Outcome, Write, choose_outcomes, with_guards
+from .outcomes import Outcome, Write, choose_outcomes, guard_holds, split_guards
 
 
 class Mismatch(Exception):  # noqa: N818
@@ -45,7 +45,7 @@ class Idle(Operation):
     duration: float
 
 
-def description(operation: Reading | Idle) -> str:
+def describe_event(operation: Reading | Idle) -> str:
     """Return what a measurement, a reset or a wait is, in words that its counterpart in another circuit shares."""
     if isinstance(operation, Idle):
         return f"a wait of {operation.duration:.12g} µs"
@@ -56,22 +56,28 @@ def description(operation: Reading | Idle) -> str:
 
 
 def is_reset_or_wait(operation: Operation) -> bool:
-    """Return whether an operation of an unrolled circuit is one of those, which no bit identifies."""
+    """Return whether an operation of an unrolled circuit is a reset or a wait, which no bit identifies."""
     return isinstance(operation, Idle) or (isinstance(operation, Reading) and operation.event is None)
 
 
-def check_same_events(wanted: Circuit, played: Circuit) -> None:
+def check_same_events(source: Circuit, compiled: Circuit) -> None:
     """Check that two unrolled circuits have the same measurements, resets and waits, on whichever qudits.
 
     Raises:
         Mismatch: If they do not.
     """
-    in_wanted = Counter(description(event) for event in wanted.operations if isinstance(event, Reading | Idle))
-    in_played = Counter(description(event) for event in played.operations if isinstance(event, Reading | Idle))
-    if missing := in_wanted - in_played:
+    in_source = _count_events(source)
+    in_compiled = _count_events(compiled)
+    missing = in_source - in_compiled
+    if missing:
         raise Mismatch(f"The compiled circuit lacks {min(missing)}.")
-    if surplus := in_played - in_wanted:
+    surplus = in_compiled - in_source
+    if surplus:
         raise Mismatch(f"The compiled circuit has {min(surplus)} too many.")
+
+
+def _count_events(circuit: Circuit) -> Counter[str]:
+    return Counter(describe_event(event) for event in circuit.operations if isinstance(event, Reading | Idle))
 
 
 class Case:
@@ -88,51 +94,57 @@ class Case:
         self._time_unit = time_unit
         self._values = values
 
-    def played(self, operations: Iterable[Operation]) -> Iterator[Operation]:
-        """Yield the operations whose conditions hold, without those."""
-        for guard, operation in with_guards(operations):
-            if not guard or all(clause.holds(self._outcome) for clause in guard):
+    def select_operations(self, operations: Iterable[Operation]) -> Iterator[Operation]:
+        """Yield the operations whose conditions hold in this case, without those conditions."""
+        for guard, operation in split_guards(operations):
+            if not guard or guard_holds(guard, self._outcome):
                 yield operation
 
-    def gate(self, operation: Operation) -> Operation:
-        """Return the gate that an operation stands for, if it does."""
+    def resolve_gate(self, operation: Operation) -> Operation:
+        """Return the gate that an opaque or a parameterised operation stands for, and any other operation as it is."""
         if isinstance(operation, Opaque) and operation.gate is not None:
             return operation.gate
         if isinstance(operation, Parameterised) and self._values is not None:
             return bound(operation, self._values.of).replace(supports=operation.supports)
         return operation
 
-    def unrolled(self, circuit: Circuit) -> Circuit:
+    def unroll(self, circuit: Circuit) -> Circuit:
         """Return a circuit of gates, readings and idles. Of a barrier, only its supports are left."""
         operations: list[Operation] = []
-        times = Counter[Bit]()
-        for operation in map(self.gate, self.played(circuit.operations)):
+        writes_so_far = Counter[Bit]()
+        for selected in self.select_operations(circuit.operations):
+            operation = self.resolve_gate(selected)
             if isinstance(operation, Gate):
                 operations.append(operation)
             elif isinstance(operation, Measurement):
-                times.update(operation.bits)
+                writes_so_far.update(operation.bits)
                 for qudit, bit, levels in zip(operation.qudits, operation.bits, operation.levels, strict=True):
-                    operations.append(Reading((qudit,), (bit, times[bit]), levels))
+                    operations.append(Reading((qudit,), Write(bit, writes_so_far[bit]), levels))
             elif isinstance(operation, Reset):
-                operations.append(
-                    Reading(operation.qudits, None, operation.levels, operation.to, source=operation.source)
-                )
+                reset = Reading(operation.qudits, None, operation.levels, operation.to, source=operation.source)
+                operations.append(reset)
             elif isinstance(operation, Barrier):
-                for qudit, support in zip(operation.qudits, operation.supports, strict=False):
-                    if support is not None:
-                        operations.append(
-                            Unitary((qudit,), basis(None, circuit.dimensions[qudit]), supports=(support,))
-                        )
+                operations += _carry_supports(operation, circuit.dimensions)
                 if isinstance(operation, Wait):
-                    operations += self._idles(operation)
+                    operations += self._split_wait(operation)
             else:
                 raise TAQRError(f"{operation.name} cannot be checked.")
         return circuit.with_operations(operations)
 
-    def _idles(self, wait: Wait) -> Iterator[Idle]:
+    def _split_wait(self, wait: Wait) -> Iterator[Idle]:
+        """Yield an idle for each qudit that waits at all."""
         for qudit, duration in zip(wait.qudits, wait.durations, strict=True):
             if duration:
-                yield Idle((qudit,), in_unit(duration, wait.unit or self._time_unit, "µs"), source=wait.source)
+                microseconds = in_unit(duration, wait.unit or self._time_unit, "µs")
+                yield Idle((qudit,), microseconds, source=wait.source)
+
+
+def _carry_supports(barrier: Barrier, dimensions: Sequence[int]) -> Iterator[Unitary]:
+    """Yield an identity gate for each support of a barrier, which only carries that support."""
+    for qudit, support in zip(barrier.qudits, barrier.supports, strict=False):
+        if support is not None:
+            identity = basis(None, dimensions[qudit])
+            yield Unitary((qudit,), identity, supports=(support,))
 
 
 class Cases(NamedTuple):
@@ -141,14 +153,14 @@ class Cases(NamedTuple):
     tried: list[Case]
     are_all: bool
 
-    def method(self, states: str) -> str:
+    def describe_method(self, states: str) -> str:
         """Return a report's method, for a check on some states in each case."""
         if len(self.tried) == 1:
             return states
         count = f"all {len(self.tried)}" if self.are_all else f"{len(self.tried)} of the"
         return f"{states}, for {count} ways through the conditions"
 
-    def finding(self, inputs: str) -> str:
+    def describe_finding(self, inputs: str) -> str:
         """Return a report's finding, if the circuits agree on some inputs in each case."""
         if self.are_all:
             return f"The circuits agree on {inputs}."
@@ -159,8 +171,8 @@ class Cases(NamedTuple):
 
 
 def choose_cases(
-    wanted: Circuit, played: Circuit, time_unit: str | None, *, most: int = 8, values: Values | None = None
+    source: Circuit, compiled: Circuit, time_unit: str | None, *, most: int = 8, values: Values | None = None
 ) -> Cases:
     """Return all ways through the conditions if there are at most `most`, and else some that cover each condition."""
-    outcomes = choose_outcomes(wanted, played, most)
+    outcomes = choose_outcomes(source, compiled, most)
     return Cases([Case(outcome, time_unit, values) for outcome in outcomes.tried], outcomes.are_all)

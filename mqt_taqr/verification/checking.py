@@ -19,15 +19,23 @@ from ..circuits.sources import refuse_parameters
 from ..errors import TAQRError, TooLargeError
 from ..machines.machine import Machine
 from ..names import DEFAULT_ATOL
-from ..synthesis.checks import CHECK_TOLERANCE, EXACT, TYPED, nearest_unitary, rounding_allowance, unitarity_defect
+from ..synthesis.checks import (
+    CHECK_TOLERANCE,
+    EXACT,
+    TYPED,
+    Matrix,
+    nearest_unitary,
+    rounding_allowance,
+    unitarity_defect,
+)
 from .audit import Audit
-from .comparison import MAX_DISTANCE, Distance
-from .dense import dense_distance
-from .entries import entry_distance
-from .locations import locate_qudits, starts_after_loading
+from .comparison import MAX_DISTANCE, Comparison
+from .dense import compare_on_states
+from .entries import compare_entries
+from .locations import list_starts_after_loading, locate_qudits
 from .playability import unplayable_gates
 from .points import angle_rounding, choose_points
-from .products import product_distance
+from .products import compare_on_products
 from .report import Criteria, Report
 
 # The most that is allowed in all for gates that are given to six digits or more, whose small entries count as zero,
@@ -76,7 +84,8 @@ def verify_circuit(
 
     points = choose_points([source, compiled])
     reports = [_check(readings, compiled, machine, criteria, Origin(origin.audit, point)) for point in points]
-    report = min(reports, key=bool)  # The first that is not ok, if there is one.
+    failed = [report for report in reports if not report.ok]
+    report = failed[0] if failed else reports[0]
     return replace(report, method=f"{report.method}, for two random values of each parameter")
 
 
@@ -87,12 +96,12 @@ def _check_stored(readings: Sequence[Circuit], compiled: Circuit, machine: Machi
     """
     report = _check(readings, compiled, machine, criteria)
     source = readings[0]
-    if report or not criteria.from_ground or not _has_waits(source):
+    if report.ok or not criteria.from_ground or not _has_waits(source):
         return report
-    for start in starts_after_loading(compiled, source.dimensions, machine):
+    for start in list_starts_after_loading(compiled, source.dimensions, machine):
         if start != compiled.start:
             after_loading = _check(readings, compiled._replace(start=start), machine, criteria)
-            if after_loading:
+            if after_loading.ok:
                 return after_loading
     return report
 
@@ -102,77 +111,81 @@ def _check(
 ) -> Report:
     """Return the report on a compiled circuit that has its `start` and its `end`, at any values of its origin."""
     values = None if origin is None else origin.values
-    wanted = [_simulated(reading, values) for reading in readings]
-    played = _simulated(compiled, values)
+    sources = [_prepare_for_simulation(reading, values) for reading in readings]
+    compiled = _prepare_for_simulation(compiled, values)
     tolerance = criteria.tolerance
     if tolerance is None:
-        tolerance = _default_tolerance(wanted[0])
+        tolerance = _default_tolerance(sources[0])
         if origin is not None and values is not None:
             tolerance += min(angle_rounding(origin.audit.source, values), _MOST_ALLOWANCE)
 
     if criteria.by_entries:
-        distance = entry_distance(readings[0], played, tolerance)
-    elif origin is not None and _can_audit(origin, readings[0], wanted[0], criteria):
-        distance = _program_distance(wanted[0], played, machine, origin)
+        comparison = compare_entries(readings[0], compiled, tolerance)
+    elif origin is not None and _can_audit(origin, readings[0], sources[0], criteria):
+        comparison = _compare_program(sources[0], compiled, machine, origin)
     else:
-        distance = min(_circuit_distance(reading, played, machine, criteria) for reading in wanted)
+        # Comparisons sort by their deviation first, so this is the nearest reading.
+        comparison = min(_compare_circuits(source, compiled, machine, criteria) for source in sources)
     if criteria.tolerance is None:
-        tolerance += distance.rounding
+        tolerance += comparison.rounding
     max_infidelity = criteria.infidelity
-    if origin is not None and distance.gate_infidelity is not None:
+    if origin is not None and comparison.gate_infidelity is not None:
         max_infidelity = origin.audit.options.infidelity
 
-    unplayable = unplayable_gates(played, machine)
+    unplayable = unplayable_gates(compiled, machine)
     report = Report(
-        error=distance.error,
+        error=comparison.deviation,
         forbidden=unplayable.forbidden,
         non_native=unplayable.non_native,
-        pulses=_count_pulses_by_qudit(played),
+        pulses=_count_pulses_by_qudit(compiled),
         tolerance=float(tolerance),
-        entanglers=count_entanglers(played.operations),
-        infidelity=distance.infidelity,
+        entanglers=count_entanglers(compiled.operations),
+        infidelity=comparison.infidelity,
         max_infidelity=max_infidelity,
-        method=distance.method,
-        gate_infidelity=distance.gate_infidelity,
+        method=comparison.method,
+        gate_infidelity=comparison.gate_infidelity,
     )
-    return replace(report, finding=_finding(report, distance))
+    return replace(report, finding=_describe_finding(report, comparison))
 
 
-def _can_audit(origin: Origin, source: Circuit, wanted: Circuit, criteria: Criteria) -> bool:
-    """Return whether the compiler's steps answer the question. `wanted` is the source as it is simulated."""
+def _can_audit(origin: Origin, source: Circuit, simulated: Circuit, criteria: Criteria) -> bool:
+    """Return whether the compiler's steps answer the question. `simulated` is the source as it is simulated."""
     audit = origin.audit
     if criteria.infidelity is not None or criteria.from_ground != audit.options.from_ground:
         return False
-    return source is audit.source or audit.starts_from(wanted, _simulated(audit.source, origin.values))
+    if source is audit.source:
+        return True
+    return audit.starts_from(simulated, _prepare_for_simulation(audit.source, origin.values))
 
 
-def _circuit_distance(wanted: Circuit, played: Circuit, machine: Machine, criteria: Criteria) -> Distance:
+def _compare_circuits(source: Circuit, compiled: Circuit, machine: Machine, criteria: Criteria) -> Comparison:
     """Compare any two circuits: on whole states, or if those are too large, on products."""
     from_ground = criteria.from_ground
     on_all_states = criteria.infidelity is not None
     try:
-        return dense_distance(wanted, played, machine, from_ground=from_ground, on_all_states=on_all_states)
+        return compare_on_states(source, compiled, machine, from_ground=from_ground, on_all_states=on_all_states)
     except TooLargeError:
-        return product_distance(wanted, played, machine, from_ground=from_ground)
+        return compare_on_products(source, compiled, machine, from_ground=from_ground)
 
 
-def _program_distance(wanted: Circuit, played: Circuit, machine: Machine, origin: Origin) -> Distance:
+def _compare_program(source: Circuit, compiled: Circuit, machine: Machine, origin: Origin) -> Comparison:
     """Compare a program with its source on whole states, and step by step where those cannot settle the question."""
     audit, values = origin
     has_budget = audit.options.infidelity > 0
+    from_ground = audit.options.from_ground
     try:
-        whole = dense_distance(wanted, played, machine, from_ground=audit.options.from_ground, on_all_states=has_budget)
+        whole = compare_on_states(source, compiled, machine, from_ground=from_ground, on_all_states=has_budget)
     except TooLargeError:
-        return audit.distance(played, machine, values)
+        return audit.compare_steps(compiled, machine, values)
     if has_budget:
-        return audit.distance(played, machine, values)._replace(infidelity=whole.infidelity)
+        return audit.compare_steps(compiled, machine, values)._replace(infidelity=whole.infidelity)
     if whole.is_conclusive:
         return whole
-    return audit.distance(played, machine, values)
+    return audit.compare_steps(compiled, machine, values)
 
 
 def _default_tolerance(source: Circuit) -> float:
-    """Return the error that a right circuit may have, with an allowance for each rounded gate of its source."""
+    """Return the deviation that a right circuit may have, with an allowance for each rounded gate of its source."""
     allowance = 0.0
     for gate in map(unconditional, source.operations):
         if isinstance(gate, Unitary | Preparation) and gate.tol > DEFAULT_ATOL:
@@ -192,37 +205,52 @@ def _count_pulses_by_qudit(circuit: Circuit) -> tuple[int, ...]:
     return tuple(counts)
 
 
-def _finding(report: Report, distance: Distance) -> str:
+def _describe_finding(report: Report, comparison: Comparison) -> str:
     """Return what a report has shown, or why it is not ok."""
     if report.tolerance >= MAX_DISTANCE:
         return f"No error is above {MAX_DISTANCE:g}, so with this tolerance the check could not have failed."
-    if not report:
-        return distance.fault
+    if not report.ok:
+        return comparison.fault
     if report.gate_infidelity:
         return "Each approximated gate is within the budget, and all other steps are exact."
     if report.error > min(report.tolerance, _MOST_ALLOWANCE):
         return "The circuits differ, but on the states that were tried by no more than is allowed."
-    return distance.proves
+    return comparison.proves
 
 
-def _simulated(circuit: Circuit, values: Values | None) -> Circuit:
-    """Return a circuit at any values, with the gates that kept operations stand for, and with no rounded matrices."""
+def _prepare_for_simulation(circuit: Circuit, values: Values | None) -> Circuit:
+    """Return a circuit at any values, with the gates that opaque operations stand for, and with no rounded matrices."""
     if circuit.parameters and values is not None:
         circuit = with_values(circuit, swept_numbers(circuit), values)
-    known: dict[int, Unitary] = {}
+    # Gates share their matrices, so each is repaired once. The circuit keeps them alive, and so their ids distinct.
+    repaired: dict[int, Matrix] = {}
 
-    def gate_of(operation: Operation) -> list[Operation]:
+    def prepare(operation: Operation) -> list[Operation]:
         if isinstance(operation, Opaque):
-            if operation.gate is None:
-                raise (TooLargeError if operation.is_too_large else TAQRError)(operation.refusal)
-            operation = operation.gate
+            operation = _open_opaque(operation)
         if not isinstance(operation, Unitary):
             return [operation]
-        if (key := id(operation.matrix)) not in known:
-            is_rounded = EXACT < unitarity_defect(operation.matrix) <= TYPED
-            known[key] = (
-                operation.replace(matrix=nearest_unitary(operation.matrix, 0.0)[0]) if is_rounded else operation
-            )
-        return [operation if known[key].matrix is operation.matrix else operation.replace(matrix=known[key].matrix)]
+        key = id(operation.matrix)
+        if key not in repaired:
+            repaired[key] = _repair_rounding(operation.matrix)
+        if repaired[key] is operation.matrix:
+            return [operation]
+        return [operation.replace(matrix=repaired[key])]
 
-    return circuit.with_operations(rewritten(circuit.operations, gate_of))
+    return circuit.with_operations(rewritten(circuit.operations, prepare))
+
+
+def _open_opaque(operation: Opaque) -> Operation:
+    """Return the gate that an opaque operation stands for, or raise its refusal if it has none."""
+    if operation.gate is not None:
+        return operation.gate
+    if operation.is_too_large:
+        raise TooLargeError(operation.refusal)
+    raise TAQRError(operation.refusal)
+
+
+def _repair_rounding(matrix: Matrix) -> Matrix:
+    """Return the nearest unitary of a matrix that was typed with few digits, and any other matrix itself."""
+    if EXACT < unitarity_defect(matrix) <= TYPED:
+        return nearest_unitary(matrix, 0.0)[0]
+    return matrix

@@ -9,27 +9,28 @@ from typing import NamedTuple
 from ..circuits.circuit import Circuit, Location, renumbered
 from ..circuits.simulation import on_reachable_levels
 from ..errors import TooLargeError
+from ..machines.machine import Machine
 
 MAX_SIMULATED = 1 << 22
 MAX_DISTANCE = 2.0
 """No two states are further apart."""
 
 
-class Distance(NamedTuple):
-    """What a check has found.
+class Comparison(NamedTuple):
+    """What a check of a compiled circuit W against its source U has found.
 
     Attributes:
-        error: The largest distance between two circuits' outputs, or a bound on it.
-        infidelity: 1 - |tr(U†W)|²/n² on them, or a bound on it.
+        deviation: The largest distance between their outputs, or a bound on it.
+        infidelity: 1 - |tr(U†W)|²/n² on the n inputs, or a bound on it.
         method: What they were run on.
         proves: What it proves if they agree.
         fault: Why they do not, or were not compared, if that is known.
-        rounding: What the check itself may have added to the error.
+        rounding: What the check itself may have added to the deviation.
         is_conclusive: False if the check had to guess where qudits are, or if resets may have hidden a fault.
-        gate_infidelity: If gates have a budget, the largest infidelity of one. The error then leaves those gates out.
+        gate_infidelity: If gates have a budget, the largest infidelity of one. The deviation then leaves those out.
     """
 
-    error: float
+    deviation: float
     infidelity: float
     method: str
     proves: str = ""
@@ -39,7 +40,7 @@ class Distance(NamedTuple):
     gate_infidelity: float | None = None
 
 
-class InUse(NamedTuple):
+class UsedPart(NamedTuple):
     """The part of a compiled circuit that has to be simulated.
 
     Attributes:
@@ -47,14 +48,14 @@ class InUse(NamedTuple):
         starts: The new qudit of each logical one at the start, and the physical levels that can be occupied there.
         ends: The same at the end.
         levels: The physical levels that each new qudit reaches.
-        places: The machine's qudit for each new one.
+        machine_qudits: The machine's qudit for each new one.
     """
 
     circuit: Circuit
     starts: list[Location]
     ends: list[Location]
     levels: list[list[int]]
-    places: list[int]
+    machine_qudits: list[int]
 
 
 def can_simulate(amplitudes: int) -> bool:
@@ -62,30 +63,45 @@ def can_simulate(amplitudes: int) -> bool:
     return amplitudes <= MAX_SIMULATED
 
 
-def check_size(dimensions: Sequence[int]) -> None:
+def check_can_simulate(dimensions: Sequence[int]) -> None:
     """Raise a `TooLargeError` if a state of these dimensions is past the limit."""
     if not can_simulate(math.prod(dimensions)):
         raise TooLargeError(f"A state has more than {MAX_SIMULATED:,} amplitudes.")
 
 
-def in_use(played: Circuit, dimensions: Sequence[int], ground: Sequence[int] | None) -> InUse:
-    """Return what a compiled circuit uses for logical qudits of these sizes, from any input or from `ground` levels."""
-    touched = {qudit for operation in played.operations for qudit in operation.involved}
-    starts, ends = [], []
-    for qudit, (start, end) in enumerate(zip(played.start, played.end, strict=True)):
-        if qudit < len(dimensions) or start.qudit in touched or start.qudit != end.qudit:
-            size = dimensions[qudit] if qudit < len(dimensions) else 1
-            starts.append(Location(start.qudit, start.levels[:size] if ground is None else (ground[start.qudit],)))
-            ends.append(Location(end.qudit, end.levels[:size]))
-    index = {place: number for number, place in enumerate(sorted({place for place, _ in [*starts, *ends]}))}
-    starts, ends = ([Location(index[place], own) for place, own in side] for side in (starts, ends))
-    played = Circuit(tuple(played.dimensions[place] for place in index), renumbered(played.operations, index))
-    played, levels = on_reachable_levels(played, _levels_of([*starts, *ends], len(played.dimensions)))
-    return InUse(played, starts, ends, levels, list(index))
+def find_used_part(compiled: Circuit, dimensions: Sequence[int], machine: Machine, *, from_ground: bool) -> UsedPart:
+    """Return the qudits and levels that a compiled circuit reaches, for logical qudits of these dimensions.
 
+    It starts on any input, or `from_ground` with each qudit in its pumped level.
+    """
+    touched: set[int] = set()
+    for operation in compiled.operations:
+        touched.update(operation.involved)
 
-def _levels_of(locations: Sequence[Location], count: int) -> list[set[int]]:
-    levels: list[set[int]] = [set() for _ in range(count)]
-    for place, own in locations:
-        levels[place].update(own)
-    return levels
+    starts = []
+    ends = []
+    for qudit, (start, end) in enumerate(zip(compiled.start, compiled.end, strict=True)):
+        if qudit < len(dimensions):
+            dimension = dimensions[qudit]
+        elif start.qudit in touched or start.qudit != end.qudit:
+            dimension = 1  # It holds no logical qudit, but helps with the routing.
+        else:
+            continue
+        if from_ground:
+            starts.append(Location(start.qudit, (machine.devices[start.qudit].pumped,)))
+        else:
+            starts.append(Location(start.qudit, start.levels[:dimension]))
+        ends.append(Location(end.qudit, end.levels[:dimension]))
+
+    machine_qudits = sorted({location.qudit for location in [*starts, *ends]})
+    index_of = {qudit: index for index, qudit in enumerate(machine_qudits)}
+    starts = [Location(index_of[qudit], levels) for qudit, levels in starts]
+    ends = [Location(index_of[qudit], levels) for qudit, levels in ends]
+    used_dimensions = tuple(compiled.dimensions[qudit] for qudit in machine_qudits)
+    on_used_qudits = Circuit(used_dimensions, renumbered(compiled.operations, index_of))
+
+    levels_at_ends: list[set[int]] = [set() for _ in machine_qudits]
+    for qudit, levels in [*starts, *ends]:
+        levels_at_ends[qudit].update(levels)
+    on_used_levels, reached_levels = on_reachable_levels(on_used_qudits, levels_at_ends)
+    return UsedPart(on_used_levels, starts, ends, reached_levels, machine_qudits)

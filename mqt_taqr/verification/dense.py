@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,29 +14,38 @@ from ..machines.machine import Machine
 from ..synthesis.checks import CHECK_TOLERANCE, Matrix
 from ..synthesis.kernel import infidelity_of
 from .cases import Mismatch, check_same_events, choose_cases
-from .comparison import MAX_DISTANCE, Distance, InUse, can_simulate, check_size, in_use
+from .comparison import MAX_DISTANCE, Comparison, UsedPart, can_simulate, check_can_simulate, find_used_part
 from .lockstep import Lockstep
 from .whereabouts import Whereabouts
 
 _STATES = 3
 # Each state follows its own outcomes of the resets, so many resets get more states: at most so many, and so large.
-_MOST_STATES, _IN_ALL_STATES = 64, 1 << 16
+_MOST_STATES = 64
+_IN_ALL_STATES = 1 << 16
 # The most ways through the conditions that are all followed, and the most amplitudes in all of them.
-_MOST_WAYS, _IN_ALL_WAYS = 64, 1 << 24
+_MOST_WAYS = 64
+_IN_ALL_WAYS = 1 << 24
 # After more resets that collapse other qudits, the states may have lost the part that would show a fault.
 _MOST_COLLAPSES = 8
 # How often a run is tried whose resets and waits had to be paired by guesses.
 _ATTEMPTS = 16
 
 
-def dense_distance(
-    wanted: Circuit, played: Circuit, machine: Machine, *, from_ground: bool, on_all_states: bool
-) -> Distance:
+class _TestStates(NamedTuple):
+    """The inputs of a check, with an axis for each qudit and a last one for the state, and what a report calls them."""
+
+    states: Matrix
+    name: str
+
+
+def compare_on_states(
+    source: Circuit, compiled: Circuit, machine: Machine, *, from_ground: bool, on_all_states: bool
+) -> Comparison:
     """Compare a circuit on logical levels with one on physical levels, whose spare levels must start and end empty.
 
     Args:
-        wanted: The source. If it was itself compiled, its `end` says where it leaves each level.
-        played: The compiled circuit, with its `start` and its `end`.
+        source: The source. If it was itself compiled, its `end` says where it leaves each level.
+        compiled: The compiled circuit, with its `start` and its `end`.
         machine: The machine that it is for.
         from_ground: Try only the ground state, in which each qudit of the machine is in its pumped level.
         on_all_states: Try every basis state if the size allows, and not only random states.
@@ -43,111 +53,129 @@ def dense_distance(
     Raises:
         TooLargeError: If a state has more than 2²² amplitudes.
     """
-    check_size(wanted.dimensions)
-    used = in_use(played, wanted.dimensions, [device.pumped for device in machine.devices] if from_ground else None)
-    check_size(used.circuit.dimensions)
+    check_can_simulate(source.dimensions)
+    used = find_used_part(compiled, source.dimensions, machine, from_ground=from_ground)
+    check_can_simulate(used.circuit.dimensions)
     amplitudes = math.prod(used.circuit.dimensions)
-    states, name = _test_states(wanted, amplitudes, from_ground=from_ground, on_all_states=on_all_states)
+    states, name = _choose_test_states(source, amplitudes, from_ground=from_ground, on_all_states=on_all_states)
     most = min(_MOST_WAYS, _IN_ALL_WAYS // (amplitudes * states.shape[-1]))
-    cases = choose_cases(wanted, played, machine.time_unit, most=most)
-    whereabouts = Whereabouts(wanted, played, used, machine)
+    cases = choose_cases(source, compiled, machine.time_unit, most=most)
+    whereabouts = Whereabouts(source, compiled, used, machine)
 
     try:
         results = [
-            _in_one_case(case.unrolled(wanted), case.unrolled(used.circuit), states, used, whereabouts)
+            _compare_one_case(case.unroll(source), case.unroll(used.circuit), states, used, whereabouts)
             for case in cases.tried
         ]
     except Mismatch as mismatch:
-        return Distance(MAX_DISTANCE, 1.0, cases.method(name), fault=str(mismatch))
+        return Comparison(MAX_DISTANCE, 1.0, cases.describe_method(name), fault=str(mismatch))
     caveats = [result.proves for result in results if result.proves]
     if caveats:
         proves = f"The circuits agree in those runs. {caveats[0]}"
     else:
-        proves = cases.finding("the ground state" if from_ground else "every input")
-    worst = max(results, key=lambda result: result.error)
+        proves = cases.describe_finding("the ground state" if from_ground else "every input")
+    worst = max(results, key=lambda result: result.deviation)
     return worst._replace(
         infidelity=max(result.infidelity for result in results),
-        method=cases.method(name),
+        method=cases.describe_method(name),
         proves=proves,
         is_conclusive=all(result.is_conclusive for result in results),
     )
 
 
-def _test_states(wanted: Circuit, amplitudes: int, *, from_ground: bool, on_all_states: bool) -> tuple[Matrix, str]:
-    """Return the inputs, with an axis for each qudit and a last one for the state, and what a report calls them."""
-    size = math.prod(wanted.dimensions)
-    resets = sum(isinstance(unconditional(operation), Reset) for operation in wanted.operations)
+def _choose_test_states(source: Circuit, amplitudes: int, *, from_ground: bool, on_all_states: bool) -> _TestStates:
+    """Return the inputs for a source, whose compiled circuit has so many amplitudes on the levels in use."""
+    dimension = math.prod(source.dimensions)
+    resets = sum(isinstance(unconditional(operation), Reset) for operation in source.operations)
     count = max(_STATES, min(resets, _MOST_STATES, _IN_ALL_STATES // amplitudes))
     if from_ground:
-        states = np.zeros((size, count if resets else 1), np.complex128)
+        states = np.zeros((dimension, count if resets else 1), np.complex128)
         states[0] = 1.0
         name = "the ground state"
-    elif on_all_states and can_simulate(size * amplitudes):
-        states = np.eye(size, dtype=np.complex128)
+    elif on_all_states and can_simulate(dimension * amplitudes):
+        states = np.eye(dimension, dtype=np.complex128)
         name = "every basis state"
     else:
-        states = np.random.default_rng(0).normal(size=(size, 2 * count)).view(np.complex128)
+        states = np.random.default_rng(0).normal(size=(dimension, 2 * count)).view(np.complex128)
         states /= np.linalg.norm(states, axis=0)
         name = "three random states" if count == _STATES else f"{count} random states"
-    return states.reshape(*wanted.dimensions, -1), name
+    return _TestStates(states.reshape(*source.dimensions, -1), name)
 
 
-def _in_one_case(wanted: Circuit, played: Circuit, states: Matrix, used: InUse, whereabouts: Whereabouts) -> Distance:
-    """Return the distance of two unrolled circuits, for the best pairing of their resets and waits that is found.
+def _compare_one_case(
+    source: Circuit, compiled: Circuit, states: Matrix, used: UsedPart, whereabouts: Whereabouts
+) -> Comparison:
+    """Compare two unrolled circuits, for the best pairing of their resets and waits that is found.
 
     Its `proves` is empty, or says why agreement proves less than usual.
 
     Raises:
         Mismatch: If they have different measurements, resets or waits.
     """
-    check_same_events(wanted, played)
-    inputs = states[tuple(slice(len(start.levels)) for start in used.starts[: len(wanted.dimensions)])]
-    best = Distance(MAX_DISTANCE, 1.0, "")
+    check_same_events(source, compiled)
+    logical_starts = used.starts[: len(source.dimensions)]
+    occupied_block = tuple(slice(len(start.levels)) for start in logical_starts)
+    inputs = states[occupied_block]
+    best = Comparison(MAX_DISTANCE, 1.0, "")
     for attempt in range(_ATTEMPTS):
-        physical = _embedded(inputs, used.starts, used.levels)
-        lockstep = Lockstep((wanted, states.copy()), (played, physical), whereabouts, attempt)
+        physical = _embed_states(inputs, used.starts, used.levels)
+        lockstep = Lockstep(source, states.copy(), compiled, physical, whereabouts, attempt)
         try:
             lockstep.run()
         except Mismatch:
             if lockstep.has_guessed:
                 continue
             raise
-        result = _at_end(lockstep, wanted, used)
-        if result.error <= CHECK_TOLERANCE or (attempt == 0 and not lockstep.has_guessed):
+        result = _compare_outputs(lockstep, source, used)
+        if result.deviation <= CHECK_TOLERANCE or (attempt == 0 and not lockstep.has_guessed):
             return result
-        if result.error < best.error:
+        if result.deviation < best.deviation:
             best = result
     fault = "No way to pair their resets and waits was found in which they agree."
     return best._replace(fault=fault, is_conclusive=False)
 
 
-def _at_end(lockstep: Lockstep, wanted: Circuit, used: InUse) -> Distance:
-    """Return the distance between the outputs of a finished run."""
-    end = wanted.end or in_place(wanted.dimensions)
-    logical = lockstep.expected.states.transpose(*(place for place, _ in end), len(end))
-    logical = logical[np.ix_(*(levels for _, levels in end))]
+def _compare_outputs(lockstep: Lockstep, source: Circuit, used: UsedPart) -> Comparison:
+    """Compare the outputs of a finished run. Each is scaled by the factor that gives the expected one the norm 1."""
+    end = source.end or in_place(source.dimensions)
+    axes = [location.qudit for location in end]
+    levels = [location.levels for location in end]
+    logical = lockstep.expected.states.transpose(*axes, len(end))[np.ix_(*levels)]
     count = logical.shape[-1]
-    expected = _embedded(logical, used.ends, used.levels).reshape(-1, count)
+    expected = _embed_states(logical, used.ends, used.levels).reshape(-1, count)  # (amplitude, state)
     norms = np.linalg.norm(expected, axis=0)
     expected /= norms
     ratios = np.exp((lockstep.actual.log_norms - lockstep.expected.log_norms).clip(-50, 50))
     actual = lockstep.actual.states.reshape(-1, count) * (ratios / norms)
 
-    error = max(float(np.linalg.norm(actual - expected, axis=0).max()), lockstep.wait_error)
-    total = np.linalg.norm(actual)
-    infidelity = infidelity_of(actual * (math.sqrt(count) / total), expected) if total > 0 else 1.0
+    output_deviation = float(np.linalg.norm(actual - expected, axis=0).max())
+    deviation = max(output_deviation, lockstep.wait_deviation)
+    total_norm = np.linalg.norm(actual)
+    infidelity = 1.0
+    if total_norm > 0:
+        infidelity = infidelity_of(actual * (math.sqrt(count) / total_norm), expected)
     caveat = ""
     if lockstep.collapses > _MOST_COLLAPSES:
         caveat = "So many resets collapse other qudits that a fault on few states may be missed."
     # Agreement leaves a doubt if a qudit was recognised by its state, and its levels by their populations.
-    is_conclusive = error > CHECK_TOLERANCE or not (caveat or lockstep.has_moved)
-    return Distance(min(error, MAX_DISTANCE), infidelity, "", caveat, is_conclusive=is_conclusive)
+    is_conclusive = deviation > CHECK_TOLERANCE or not (caveat or lockstep.has_moved)
+    return Comparison(min(deviation, MAX_DISTANCE), infidelity, "", caveat, is_conclusive=is_conclusive)
 
 
-def _embedded(states: Matrix, locations: Sequence[Location], levels: Sequence[list[int]]) -> Matrix:
-    """Return states with each qudit at its location, where only `levels[place]` have an entry."""
-    result = np.zeros((*map(len, levels), states.shape[-1]), np.complex128)
-    view = result.transpose(*(place for place, _ in locations), len(locations))
-    sites = [[levels[place].index(level) for level in held] for place, held in locations]
-    view[np.ix_(*sites)] = states.reshape(*map(len, sites), -1)
+def _embed_states(states: Matrix, locations: Sequence[Location], used_levels: Sequence[list[int]]) -> Matrix:
+    """Return states with each logical qudit at its location.
+
+    The result has an axis for each physical qudit, with an entry for each of its `used_levels`, and one for the state.
+    """
+    count = states.shape[-1]
+    physical_shape = [len(levels) for levels in used_levels]
+    result = np.zeros((*physical_shape, count), np.complex128)
+
+    axes = [location.qudit for location in locations]
+    in_logical_order = result.transpose(*axes, len(locations))
+    indices = []
+    for qudit, levels in locations:
+        indices.append([used_levels[qudit].index(level) for level in levels])
+    logical_shape = [len(location.levels) for location in locations]
+    in_logical_order[np.ix_(*indices)] = states.reshape(*logical_shape, -1)
     return result

@@ -8,36 +8,36 @@ from ..circuits.circuit import Circuit
 from ..circuits.operations import Gate, Pulses
 from ..synthesis.checks import Matrix
 from ..synthesis.kernel import Pulse, infidelity_of, product
-from .comparison import Distance
+from .comparison import Comparison
 
 ONLY_GLOBAL_PHASE = "Only the global phase differs."
 
 
-def entry_distance(wanted: Circuit, played: Circuit, tolerance: float) -> Distance:
+def compare_entries(source: Circuit, compiled: Circuit, tolerance: float) -> Comparison:
     """Return the largest entry of W·S - E·U, and say if it would be within a tolerance but for a global phase.
 
-    U is the one gate of `wanted`, or the one column of a state, and W the product of the gates of `played`. Column n
+    U is the one gate of `source`, or the one column of a state, and W the product of the gates of `compiled`. Column n
     of S and of E is the physical level that holds logical level n at the start and at the end.
     """
-    (gate,) = wanted.operations
+    (gate,) = source.operations
     assert isinstance(gate, Gate)
     rows, columns = gate.matrix.shape
-    actual = _multiply(played)[:, played.start[0].levels[:columns]]  # (physical level, input)
+    actual = _multiply(compiled)[:, compiled.start[0].levels[:columns]]  # (physical level, input)
     expected = np.zeros_like(actual)
-    expected[list(played.end[0].levels[:rows])] = gate.matrix
+    expected[list(compiled.end[0].levels[:rows])] = gate.matrix
 
-    error = float(np.abs(actual - expected).max())
+    deviation = float(np.abs(actual - expected).max())
     phase = np.exp(1j * np.angle(np.vdot(expected, actual)))
-    error_up_to_phase = np.abs(actual - phase * expected).max()
-    fault = ONLY_GLOBAL_PHASE if error_up_to_phase <= tolerance < error else ""
-    return Distance(error, infidelity_of(actual, expected), "every entry", "The matrices agree.", fault)
+    up_to_phase = np.abs(actual - phase * expected).max()
+    fault = ONLY_GLOBAL_PHASE if up_to_phase <= tolerance < deviation else ""
+    return Comparison(deviation, infidelity_of(actual, expected), "every entry", "The matrices agree.", fault)
 
 
 def _multiply(circuit: Circuit) -> Matrix:
     """Return the product of the gates on one qudit. Pulses are gathered, as a matrix for each would take too long."""
-    (size,) = circuit.dimensions
-    no_phases = [0.0] * size
-    matrix = np.eye(size, dtype=np.complex128)
+    (dimension,) = circuit.dimensions
+    no_phases = [0.0] * dimension
+    matrix = np.eye(dimension, dtype=np.complex128)
     pulses: list[Pulse] = []
     for gate in circuit.operations:
         assert isinstance(gate, Gate)

@@ -1,10 +1,12 @@
-"""Comparing two circuits that have the same entanglers, on other places or levels, or with other one-qudit gates.
+"""Comparing two circuits that have the same entanglers, on other qudits or levels, or with other one-qudit gates.
 
-Each qudit is followed through both. Between entanglers, it lies in the span of the columns of a matrix A in the first
-circuit, and with the same coordinates in that of a matrix B in the second. Its *frame* F takes A to B. Two entanglers
-G and H agree if H·F = F·G on those spans, which is a check on their own qudits.
+The *reference* circuit is trusted, and the *candidate* is checked against it. A qudit of the reference is called a
+*wire*. Each qudit is followed through both circuits. Between entanglers, it lies in the span of the columns of a matrix
+A in the reference, and with the same coordinates in that of a matrix B in the candidate. Both have the shape (level,
+coordinate). Its *frame* F takes A to B. An entangler G of the reference and an entangler H of the candidate agree if
+H·F = F·G on those spans, which is a check on their own qudits.
 
-The first circuit's supports are taken to hold, and the second one's are checked.
+The supports of the reference are taken to hold, and those of the candidate are checked.
 """
 
 from __future__ import annotations
@@ -13,18 +15,19 @@ import math
 from collections import deque
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
 from ..circuits.circuit import Circuit, Location
-from ..circuits.footprints import Footprints
+from ..circuits.footprints import Footprint, Footprints
 from ..circuits.matrices.precision import FINEST, MAX_LOWERED
 from ..circuits.matrices.supports import Support, level_columns, on_axes
 from ..circuits.operations import Gate, Operation, Preparation, Unitary
 from ..circuits.simulation import apply
 from ..stages.layout.routing import is_swap
 from ..synthesis.checks import Matrix
-from .cases import Idle, Mismatch, Reading, description
+from .cases import Idle, Mismatch, Reading, describe_event
 
 # Two subspaces meet where they are closer than this.
 _MEETING = 1e-7
@@ -34,283 +37,479 @@ _FAINT = 1e-2
 
 @dataclass(eq=False, slots=True)
 class _Track:
-    """One qudit: its wire in the first circuit, its A and its B, and what lies outside the second one's supports."""
+    """One qudit on its way through both circuits.
+
+    Attributes:
+        wire: Its present qudit in the reference.
+        reference: The matrix A.
+        candidate: The matrix B.
+        leaks: The parts of B that lay outside a support of the candidate. They count only at the next comparison, as a
+            support of the reference may yet show that those states cannot occur.
+    """
 
     wire: int
-    first: Matrix
-    second: Matrix
+    reference: Matrix
+    candidate: Matrix
     leaks: list[Matrix] = field(default_factory=list)
 
     def keep_within(self, support: Support) -> None:
-        """Drop the states that lie outside a support of the first circuit."""
-        if support is not None and np.abs(outside := _outside(support, self.first)).max() > FINEST:
-            _, values, right = np.linalg.svd(outside)
-            kept = right[min(int((values > _MEETING).sum()), len(right) - 1) :].conj().T
-            self.first, self.second, *self.leaks = (own @ kept for own in (self.first, self.second, *self.leaks))
+        """Drop the states that lie outside a support of the reference. At least one state is kept."""
+        if support is None:
+            return
+        outside = _part_outside(support, self.reference)
+        if np.abs(outside).max() > FINEST:
+            _, singular_values, right_vectors = np.linalg.svd(outside)
+            rank = int((singular_values > _MEETING).sum())
+            dropped = min(rank, len(right_vectors) - 1)
+            kernel = right_vectors[dropped:].conj().T  # (old coordinate, new coordinate)
+            self.reference = self.reference @ kernel
+            self.candidate = self.candidate @ kernel
+            self.leaks = [leak @ kernel for leak in self.leaks]
 
 
-def frame_distance(first: Circuit, second: Circuit, sites: Mapping[int, Sequence[int]] | None) -> float:
-    """Return the sum of the distances between the parts of two unrolled circuits, whose `start` lists their inputs.
+class _Output(NamedTuple):
+    """What a gate has made of some states.
+
+    Attributes:
+        states: An axis for each qudit, and a last one for the state.
+        levels: For each qudit, the levels that its axis stands for.
+    """
+
+    states: Matrix
+    levels: list[list[int]]
+
+
+def compare_in_frames(reference: Circuit, candidate: Circuit, sites: Mapping[int, Sequence[int]] | None) -> float:
+    """Return the sum of the deviations between the parts of two unrolled circuits, whose `start` lists their inputs.
 
     Args:
-        first: The circuit that is trusted.
-        second: The other one.
-        sites: The second one's number for each level of each wire of the first. With None, they have the same numbers,
-            and SWAP gates may differ.
+        reference: The circuit that is trusted.
+        candidate: The circuit that is checked.
+        sites: The candidate's number for each level of each wire of the reference. With None, they have the same
+            numbers, and SWAP gates may differ.
 
     Raises:
         Mismatch: If their entanglers, measurements, resets or waits do not correspond.
     """
-    return _Comparison(first, second, sites).distance()
+    return _FrameComparison(reference, candidate, sites).run()
 
 
-class _Comparison:
-    def __init__(self, first: Circuit, second: Circuit, sites: Mapping[int, Sequence[int]] | None) -> None:
-        unused = [Location(len(first.dimensions) + n, (0,)) for n in range(len(second.start) - len(first.start))]
-        self._dimensions, self._ends, self._second = (
-            (*first.dimensions, *[1] * len(unused)),
-            [*first.end, *unused],
-            second,
-        )
-        self._sites, self._error, self._rng = sites, 0.0, np.random.default_rng(0)
-        self._footprints = Footprints(self._dimensions), Footprints(second.dimensions)
-        self._waiting: list[deque[Operation]] = [deque() for _ in self._dimensions]
-        for operation in first.operations:
+class _FrameComparison:
+    """Goes through the candidate in its order, and through the reference as far as each step needs."""
+
+    def __init__(self, reference: Circuit, candidate: Circuit, sites: Mapping[int, Sequence[int]] | None) -> None:
+        self._candidate = candidate
+        self._sites = sites
+        self._deviation = 0.0
+        self._rng = np.random.default_rng(0)
+
+        # Each qudit that only the candidate has gets a wire with one level.
+        extra_count = len(candidate.start) - len(reference.start)
+        extra_wires = [Location(len(reference.dimensions) + n, (0,)) for n in range(extra_count)]
+        self._wire_dimensions = (*reference.dimensions, *[1] * len(extra_wires))
+        self._wire_ends = [*reference.end, *extra_wires]
+        self._reference_footprints = Footprints(self._wire_dimensions)
+        self._candidate_footprints = Footprints(candidate.dimensions)
+
+        # The operations of the reference that are still to come on each wire.
+        self._waiting: list[deque[Operation]] = [deque() for _ in self._wire_dimensions]
+        for operation in reference.operations:
             for wire in operation.involved:
                 self._waiting[wire].append(operation)
-        self._in_first, self._in_second = dict[int, _Track](), dict[int, _Track]()
-        for (wire, levels), (place, others) in zip([*first.start, *unused], second.start, strict=True):
+
+        self._track_of_wire: dict[int, _Track] = {}
+        self._track_of_qudit: dict[int, _Track] = {}
+        wire_starts = [*reference.start, *extra_wires]
+        for (wire, wire_levels), (qudit, qudit_levels) in zip(wire_starts, candidate.start, strict=True):
             track = _Track(
-                wire, level_columns(self._dimensions[wire], levels), level_columns(second.dimensions[place], others)
+                wire,
+                reference=level_columns(self._wire_dimensions[wire], wire_levels),
+                candidate=level_columns(candidate.dimensions[qudit], qudit_levels),
             )
-            self._in_first[wire] = self._in_second[place] = track
+            self._track_of_wire[wire] = track
+            self._track_of_qudit[qudit] = track
 
-    def distance(self) -> float:
-        self._advance(list(self._in_first))
-        for operation in self._second.operations:
-            tracks = [self._in_second[place] for place in operation.involved]
-            for track, support in zip(tracks, operation.supports, strict=False):
-                track.leaks += [] if support is None else [_outside(support, track.second)]
-            if (own := _on_states(operation, [track.second for track in tracks])) is None:
-                continue
-            if _is_single(own):
-                track = self._in_second[own.qudits[0]]
-                track.second = own.matrix @ track.second  # type: ignore[attr-defined]
-            elif self._sites is None and is_swap(own, self._second.dimensions):
-                a, b = own.qudits
-                self._in_second[a], self._in_second[b] = self._in_second[b], self._in_second[a]
-            else:
-                self._match(own)
-        if any(self._waiting):
-            raise Mismatch(f"{next(own[0].name for own in self._waiting if own)} is not played.")
-        factor = 1 + 0j
-        for (wire, levels), (place, others) in zip(self._ends, self._second.end, strict=True):
-            if (track := self._in_first[wire]) is not self._in_second[place]:
-                raise Mismatch(f"Qudit {place} does not end with what it should.")
-            factor *= self._factor(track, levels, others)
-        return self._error + abs(factor - 1)
+    def run(self) -> float:
+        """Return the sum of all deviations, that of the global phase included."""
+        self._advance_reference(list(self._track_of_wire))
+        for operation in self._candidate.operations:
+            self._apply_in_candidate(operation)
+        for waiting in self._waiting:
+            if waiting:
+                raise Mismatch(f"{waiting[0].name} is not played.")
 
-    def _advance(self, wires: list[int]) -> None:
-        """Play what the first circuit has on some wires, up to the operations that the second must match."""
+        global_phase = 1 + 0j
+        for (wire, wire_levels), (qudit, qudit_levels) in zip(self._wire_ends, self._candidate.end, strict=True):
+            track = self._track_of_wire[wire]
+            if track is not self._track_of_qudit[qudit]:
+                raise Mismatch(f"Qudit {qudit} does not end with what it should.")
+            global_phase *= self._check_relabelling(track, wire_levels, qudit_levels)
+        return self._deviation + abs(global_phase - 1)
+
+    def _add_deviations(self, *differences: Matrix) -> None:
+        """Add the norms of some matrices that should vanish to the total."""
+        self._deviation += sum(float(np.linalg.norm(difference)) for difference in differences)
+
+    def _sites_of(self, wire: int) -> list[int]:
+        """Return the candidate's number for each level of a wire."""
+        if self._sites is not None and wire in self._sites:
+            return list(self._sites[wire])
+        return list(range(self._wire_dimensions[wire]))
+
+    def _apply_in_candidate(self, operation: Operation) -> None:
+        """Take the tracks past one operation of the candidate."""
+        tracks = [self._track_of_qudit[qudit] for qudit in operation.involved]
+        for track, support in zip(tracks, operation.supports, strict=False):
+            if support is not None:
+                track.leaks.append(_part_outside(support, track.candidate))
+
+        effective = _simplify_on_states(operation, [track.candidate for track in tracks])
+        if effective is None:
+            return
+        matrix = _one_qudit_matrix(effective)
+        if matrix is not None:
+            track = self._track_of_qudit[effective.qudits[0]]
+            track.candidate = matrix @ track.candidate
+        elif self._sites is None and is_swap(effective, self._candidate.dimensions):
+            a, b = effective.qudits
+            self._track_of_qudit[a], self._track_of_qudit[b] = self._track_of_qudit[b], self._track_of_qudit[a]
+        else:
+            self._match(effective)
+
+    def _advance_reference(self, wires: list[int]) -> None:
+        """Apply what the reference has on some wires, up to the operations that the candidate must match."""
         while wires:
-            waiting = self._waiting[wire := wires.pop()]
-            if not waiting:
+            wire = wires.pop()
+            if not self._waiting[wire]:
                 continue
-            operation, track = waiting[0], self._in_first[wire]
+            operation = self._waiting[wire][0]
             if operation.supports:
-                track.keep_within(operation.supports[operation.involved.index(wire)])
-            if (own := self._next(operation)) is not None and not _is_single(own):
-                if self._sites is not None or not self._is_next(operation) or not is_swap(own, self._dimensions):
-                    continue
-                a, b = (self._in_first[qudit] for qudit in own.qudits)
-                self._in_first[a.wire], self._in_first[b.wire], a.wire, b.wire = b, a, b.wire, a.wire
-            elif own is not None:
-                track = self._in_first[own.qudits[0]]
-                track.first = own.matrix @ track.first  # type: ignore[attr-defined]
-            wires += self._taken(operation)
+                support = operation.supports[operation.involved.index(wire)]
+                self._track_of_wire[wire].keep_within(support)
+            if self._try_to_absorb(operation):
+                self._remove_from_waiting(operation)
+                wires += operation.involved
+
+    def _try_to_absorb(self, operation: Operation) -> bool:
+        """Take the tracks past an operation of the reference if it needs no counterpart, and return whether it did."""
+        effective = self._simplify_in_reference(operation)
+        if effective is None:
+            return True
+        matrix = _one_qudit_matrix(effective)
+        if matrix is not None:
+            track = self._track_of_wire[effective.qudits[0]]
+            track.reference = matrix @ track.reference
+            return True
+        if self._sites is None and self._is_next(operation) and is_swap(effective, self._wire_dimensions):
+            a, b = effective.qudits
+            self._track_of_wire[a], self._track_of_wire[b] = self._track_of_wire[b], self._track_of_wire[a]
+            self._track_of_wire[a].wire = a
+            self._track_of_wire[b].wire = b
+            return True
+        return False
 
     def _is_next(self, operation: Operation) -> bool:
+        """Return whether an operation of the reference is the next on all its wires."""
         return all(self._waiting[wire][0] is operation for wire in operation.involved)
 
-    def _next(self, operation: Operation) -> Operation | None:
-        """Return what an operation of the first circuit does, once all before it have been played."""
+    def _simplify_in_reference(self, operation: Operation) -> Operation | None:
+        """Return what an operation of the reference does to the states that reach it, or None if it does nothing.
+
+        Those states are known only once it is the next on all its wires. Until then, it is returned as it is.
+        """
         if len(operation.involved) == 1 or not self._is_next(operation):
             return operation
-        tracks = [self._in_first[wire] for wire in operation.involved]
+        tracks = [self._track_of_wire[wire] for wire in operation.involved]
         for track, support in zip(tracks, operation.supports, strict=False):
             track.keep_within(support)
-        return _on_states(operation, [track.first for track in tracks])
+        return _simplify_on_states(operation, [track.reference for track in tracks])
 
-    def _taken(self, operation: Operation) -> list[int]:
+    def _remove_from_waiting(self, operation: Operation) -> None:
         for wire in operation.involved:
             self._waiting[wire].popleft()
-        return list(operation.involved)
 
-    def _match(self, second: Operation) -> None:
-        tracks = [self._in_second[place] for place in second.involved]
+    def _match(self, candidate: Operation) -> None:
+        """Compare an entangler, a measurement, a reset or a wait with the reference's next operation on its wires."""
+        tracks = [self._track_of_qudit[qudit] for qudit in candidate.involved]
         waiting = self._waiting[tracks[0].wire]
-        first = self._next(waiting[0]) if waiting and self._is_next(waiting[0]) else None
-        if first is None or {*first.involved} != {track.wire for track in tracks}:
-            raise Mismatch(f"A gate on the qudits {list(second.involved)} has no counterpart.")
-        if isinstance(first, Gate) and isinstance(second, Gate):
-            self._compare(first, second)
-        elif isinstance(first, Reading) and isinstance(second, Reading) and first.event == second.event:
-            track, dimensions = tracks[0], (self._dimensions[tracks[0].wire], self._second.dimensions[second.qudits[0]])
-            factor = self._factor(track, first.levels, second.levels)
-            lengths = np.linalg.norm(track.first[list(first.levels)], axis=1)
-            digits = np.flatnonzero(lengths > FINEST).tolist()
-            levels = ([own.levels[n] for n in digits] if own.event else [own.to] for own in (first, second))
-            weights = _rounded_up(lengths[digits]) if first.event else 1
-            track.first, track.second = (own * weights for own in map(level_columns, dimensions, levels))
-            track.second = factor * track.second
-        elif isinstance(first, Idle) and isinstance(second, Idle) and description(first) == description(second):
-            self._wait(tracks[0])
-        else:
-            raise Mismatch(f"A measurement, a reset or a wait of qudit {second.qudits[0]} has no counterpart.")
-        self._advance(self._taken(waiting[0]))
+        reference = None
+        if waiting and self._is_next(waiting[0]):
+            reference = self._simplify_in_reference(waiting[0])
+        if reference is None or set(reference.involved) != {track.wire for track in tracks}:
+            raise Mismatch(f"A gate on the qudits {list(candidate.involved)} has no counterpart.")
 
-    def _wait(self, track: _Track) -> None:
+        if isinstance(reference, Gate) and isinstance(candidate, Gate):
+            self._compare_gates(reference, candidate)
+        elif isinstance(reference, Reading) and isinstance(candidate, Reading) and reference.event == candidate.event:
+            self._compare_readings(tracks[0], reference, candidate)
+        elif _are_equal_waits(reference, candidate):
+            self._check_wait(tracks[0])
+        else:
+            raise Mismatch(f"A measurement, a reset or a wait of qudit {candidate.qudits[0]} has no counterpart.")
+
+        matched = waiting[0]
+        self._remove_from_waiting(matched)
+        self._advance_reference(list(matched.involved))
+
+    def _compare_readings(self, track: _Track, reference: Reading, candidate: Reading) -> None:
+        """Check that two measurements or resets read the same digits, and leave the track on what can come of them."""
+        phase = self._check_relabelling(track, reference.levels, candidate.levels)
+        wire_dimension = self._wire_dimensions[track.wire]
+        qudit_dimension = self._candidate.dimensions[candidate.qudits[0]]
+        if reference.event is None:  # They are resets.
+            track.reference = level_columns(wire_dimension, [reference.to])
+            track.candidate = phase * level_columns(qudit_dimension, [candidate.to])
+            return
+        lengths = np.linalg.norm(track.reference[list(reference.levels)], axis=1)
+        digits = np.flatnonzero(lengths > FINEST).tolist()
+        weights = _round_up_lengths(lengths[digits])
+        wire_levels = [reference.levels[digit] for digit in digits]
+        qudit_levels = [candidate.levels[digit] for digit in digits]
+        track.reference = level_columns(wire_dimension, wire_levels) * weights
+        track.candidate = phase * (level_columns(qudit_dimension, qudit_levels) * weights)
+
+    def _check_wait(self, track: _Track) -> None:
         """Check that a frame only takes each level to its site and gives it a phase, as it must during a wait."""
-        size = len(track.first)
-        sites = list((self._sites or {}).get(track.wire, range(size)))
-        overlaps = (track.first.conj() * track.second[sites]).sum(axis=1)
-        frame = level_columns(len(track.second), sites) * np.exp(1j * np.angle(overlaps))
-        self._count(frame @ track.first - track.second, *track.leaks)
+        sites = self._sites_of(track.wire)
+        overlaps = (track.reference.conj() * track.candidate[sites]).sum(axis=1)
+        frame = level_columns(len(track.candidate), sites) * _phase_factor(overlaps)
+        self._add_deviations(frame @ track.reference - track.candidate, *track.leaks)
+
         # Any superposition of the occupied levels can come of the wait.
-        lengths = np.linalg.norm(track.first, axis=1)
+        lengths = np.linalg.norm(track.reference, axis=1)
         occupied = np.flatnonzero(lengths > FINEST).tolist()
-        track.first = level_columns(size, occupied) * _rounded_up(lengths[occupied])
-        track.second = frame @ track.first
+        track.reference = level_columns(len(track.reference), occupied) * _round_up_lengths(lengths[occupied])
+        track.candidate = frame @ track.reference
         track.leaks = []
 
-    def _factor(self, track: _Track, levels: Sequence[int], others: Sequence[int]) -> complex:
-        """Return the phase by which a frame differs from taking some levels to others, and count any rest as error."""
-        count, first = min(len(levels), len(others)), level_columns(len(track.first), levels)
-        track.keep_within(first)
-        wanted = level_columns(len(track.second), others[:count]) @ (first.T @ track.first)[:count]
-        factor = complex(np.exp(1j * np.angle(np.vdot(wanted, track.second))))
-        self._count(track.second - factor * wanted, *track.leaks)
+    def _check_relabelling(self, track: _Track, wire_levels: Sequence[int], qudit_levels: Sequence[int]) -> complex:
+        """Check that a frame is c·Σ |qudit_levels[n]⟩⟨wire_levels[n]|, and return the phase factor c."""
+        count = min(len(wire_levels), len(qudit_levels))
+        wire_columns = level_columns(len(track.reference), wire_levels)  # (level, digit)
+        qudit_columns = level_columns(len(track.candidate), qudit_levels[:count])
+        track.keep_within(wire_columns)
+        on_digits = wire_columns.T @ track.reference  # (digit, coordinate)
+        expected = qudit_columns @ on_digits[:count]
+        phase = complex(_phase_factor(np.vdot(expected, track.candidate)))
+        self._add_deviations(track.candidate - phase * expected, *track.leaks)
         track.leaks = []
-        return factor
+        return phase
 
-    def _count(self, *differences: Matrix) -> None:
-        self._error += sum(float(np.linalg.norm(own)) for own in differences)
-
-    def _compare(self, first: Gate, second: Gate) -> None:
-        places = {self._in_second[place].wire: place for place in second.involved}
-        frames = {wire: self._frame(first, second, wire, place) for wire, place in places.items()}
-        is_large = math.prod(map(len, first.own_levels(self._dimensions))) > MAX_LOWERED
-        if len(first.controls) > 1 or (first.controls and is_large):  # Only the targets are simulated.
-            reached = self._on_controls(first, second, places, frames)
-            outputs = self._simulated(first.replace(controls=()), second.replace(controls=()), places, frames)
-            reached |= {wire: np.hstack([own, self._in_first[wire].first]) for wire, own in outputs.items()}
+    def _compare_gates(self, reference: Gate, candidate: Gate) -> None:
+        """Check H·F = F·G for the candidate's gate H and the reference's G, and take the tracks past them."""
+        qudit_of = {self._track_of_qudit[qudit].wire: qudit for qudit in candidate.involved}
+        frames = {wire: self._find_frame(reference, candidate, wire, qudit) for wire, qudit in qudit_of.items()}
+        amplitudes = math.prod(len(levels) for levels in reference.own_levels(self._wire_dimensions))
+        if len(reference.controls) > 1 or (reference.controls and amplitudes > MAX_LOWERED):
+            outputs = self._compare_controlled(reference, candidate, qudit_of, frames)
         else:
-            reached = self._simulated(first, second, places, frames)
+            outputs = self._compare_on_random_states(reference, candidate, qudit_of, frames)
+
         for wire, frame in frames.items():
-            track = self._in_first[wire]
-            self._count(frame @ track.first - track.second, *track.leaks)
-            if reached[wire] is not track.first:
-                vectors, lengths, _ = np.linalg.svd(reached[wire], full_matrices=False)
-                track.first = (vectors * _rounded_up(lengths))[:, lengths > max(first.tol, FINEST)]
-            track.second, track.leaks = frame @ track.first, []
+            track = self._track_of_wire[wire]
+            self._add_deviations(frame @ track.reference - track.candidate, *track.leaks)
+            if outputs[wire] is not track.reference:  # The span may have changed, so it gets a new basis.
+                vectors, lengths, _ = np.linalg.svd(outputs[wire], full_matrices=False)
+                is_occupied = lengths > max(reference.tol, FINEST)
+                track.reference = (vectors * _round_up_lengths(lengths))[:, is_occupied]
+            track.candidate = frame @ track.reference
+            track.leaks = []
 
-    def _on_controls(
-        self, first: Gate, second: Gate, places: Mapping[int, int], frames: Mapping[int, Matrix]
+    def _compare_controlled(
+        self, reference: Gate, candidate: Gate, qudit_of: Mapping[int, int], frames: Mapping[int, Matrix]
     ) -> dict[int, Matrix]:
-        """Check that the controls of two gates are set together, and return states that span each one's outputs."""
-        reached, levels = {}, dict(second.controls)
-        if {places[wire] for wire, _ in first.controls} != levels.keys():
-            raise Mismatch(f"{first.name} has other controls.")
-        for wire, level in first.controls:
-            states, is_set = self._in_first[wire].first, np.arange(self._dimensions[wire])[:, None] == level
-            reached[wire] = np.hstack([states * is_set, states * ~is_set])
-            self._count(np.abs((frames[wire] @ reached[wire])[levels[places[wire]]]) - np.abs(reached[wire][level]))
-        return reached
+        """Check that the controls of two gates are set together, and simulate only their targets.
 
-    def _simulated(
-        self, first: Gate, second: Gate, places: Mapping[int, int], frames: Mapping[int, Matrix]
-    ) -> dict[int, Matrix]:
-        """Check H·F = F·G on random states, and return states that span each qudit's outputs."""
-        wires, tracks = first.involved, [self._in_first[wire] for wire in first.involved]
-        counts = [track.first.shape[1] for track in tracks]
-        is_known = any(np.vdot(track.first, track.first).real < len(track.first) - 0.5 for track in tracks)
-        samples = min(math.prod(counts), max(len(track.first) for track in tracks)) if is_known else 1
-        weights = self._rng.normal(size=(*counts, 2 * samples)).view(np.complex128)
-        weights /= np.linalg.norm(weights)
-        wanted, own = self._output(first, wires, [track.first for track in tracks], weights)
-        actual, others = self._output(second, [places[w] for w in wires], [track.second for track in tracks], weights)
-        own_frames = [frames[wire][np.ix_(b, a)] for wire, a, b in zip(wires, own, others, strict=True)]
-        self._count(actual - on_axes(wanted, own_frames))
-        if not is_known:
-            return {track.wire: track.first for track in tracks}
-        rows = [np.moveaxis(wanted, axis, 0).reshape(len(levels), -1) for axis, levels in enumerate(own)]
-        return {wire: level_columns(self._dimensions[wire], own[axis]) @ rows[axis] for axis, wire in enumerate(wires)}
+        Returns:
+            For each wire, columns that span the states in which the gate can leave it.
+        """
+        control_level_of = dict(candidate.controls)
+        if {qudit_of[wire] for wire, _ in reference.controls} != control_level_of.keys():
+            raise Mismatch(f"{reference.name} has other controls.")
 
-    def _output(
-        self, gate: Gate, order: Sequence[int], inputs: Sequence[Matrix], weights: Matrix
-    ) -> tuple[Matrix, list[list[int]]]:
-        """Return what a gate makes of states with these coordinates, with its qudits in an order, and their levels."""
-        own = dict(zip(gate.involved, gate.own_levels(dict(zip(order, map(len, inputs), strict=True))), strict=True))
-        levels = [list(own[qudit]) for qudit in order]
-        if gate.levels is not None:
-            self._count(*(np.delete(states, listed, 0) for states, listed in zip(inputs, levels, strict=True)))
-        states = on_axes(weights, [columns[listed] for columns, listed in zip(inputs, levels, strict=True)])
-        apply(gate.renumbered({qudit: axis for axis, qudit in enumerate(order)}), states)
-        return states, levels
+        outputs = {}
+        for wire, level in reference.controls:
+            states = self._track_of_wire[wire].reference
+            is_set = np.arange(self._wire_dimensions[wire])[:, None] == level
+            outputs[wire] = np.hstack([states * is_set, states * ~is_set])
+            in_candidate = frames[wire] @ outputs[wire]
+            candidate_level = control_level_of[qudit_of[wire]]
+            self._add_deviations(np.abs(in_candidate[candidate_level]) - np.abs(outputs[wire][level]))
 
-    def _frame(self, first: Gate, second: Gate, wire: int, place: int) -> Matrix:
-        """Return F on all levels that a gate leads to: phases on those that it touches, and any gate on the others."""
-        track, size = self._in_first[wire], self._second.dimensions[place]
-        sites = list((self._sites or {}).get(wire, range(self._dimensions[wire])))
-        plain = level_columns(size, sites)
-        overlap = np.vdot(plain @ track.first, track.second) / np.vdot(track.first, track.first)
-        is_plain = np.abs(track.second - overlap * plain @ track.first).max() <= 100 * FINEST
-        if first.levels or second.levels or isinstance(first, Preparation):
-            return np.asarray(plain * np.exp(1j * np.angle(overlap)))
-        touched, mixed, restatable = self._footprints[0].of(first)[wire]
-        moved = self._footprints[1].of(second)[place].touched if restatable and not mixed else ()
-        moved = moved if len(moved) == len(touched) else tuple(sites[level] for level in touched)
-        if is_plain and moved == tuple(sites[level] for level in touched):
-            return np.asarray(plain * np.exp(1j * np.angle(overlap)))
-
-        frame = np.zeros((size, self._dimensions[wire]), np.complex128)
-        overlaps = np.zeros(self._dimensions[wire], np.complex128)
-        overlaps[list(touched)] = (track.first[list(touched)].conj() * track.second[list(moved)]).sum(axis=1)
-        for group in map(list, mixed):
-            overlaps[group] = np.where(np.abs(overlaps[group]) > _FAINT**2, overlaps[group], overlaps[group].sum())
-        frame[moved, touched] = np.exp(1j * np.angle(overlaps[list(touched)]))
-        rest, others = (
-            sorted({*range(count)} - {*own}) for count, own in zip(frame.shape[::-1], (touched, moved), strict=True)
+        on_targets = self._compare_on_random_states(
+            reference.replace(controls=()), candidate.replace(controls=()), qudit_of, frames
         )
-        if rest and np.abs(track.first[rest]).max() > FINEST:
-            cutoff = FINEST / np.abs(track.first[rest]).max()
-            frame[np.ix_(others, rest)] = track.second[others] @ np.linalg.pinv(track.first[rest], cutoff)
-        return frame
+        for wire, changed in on_targets.items():
+            unchanged = self._track_of_wire[wire].reference
+            outputs[wire] = np.hstack([changed, unchanged])
+        return outputs
+
+    def _compare_on_random_states(
+        self, reference: Gate, candidate: Gate, qudit_of: Mapping[int, int], frames: Mapping[int, Matrix]
+    ) -> dict[int, Matrix]:
+        """Check H·F = F·G on random states within the spans of the tracks.
+
+        Returns:
+            For each wire, columns that span the states in which the gate can leave it.
+        """
+        wires = reference.involved
+        qudits = [qudit_of[wire] for wire in wires]
+        tracks = [self._track_of_wire[wire] for wire in wires]
+        reference_spans = [track.reference for track in tracks]
+        candidate_spans = [track.candidate for track in tracks]
+
+        # One state is enough for the check. More are needed to find the spans afterwards, unless those are everything.
+        ranks = [span.shape[1] for span in reference_spans]
+        is_restricted = any(np.vdot(span, span).real < len(span) - 0.5 for span in reference_spans)
+        samples = 1
+        if is_restricted:
+            largest_dimension = max(len(span) for span in reference_spans)
+            samples = min(math.prod(ranks), largest_dimension)
+        coordinates = self._rng.normal(size=(*ranks, 2 * samples)).view(np.complex128)
+        coordinates /= np.linalg.norm(coordinates)
+
+        expected = self._simulate_gate(reference, wires, reference_spans, coordinates)
+        actual = self._simulate_gate(candidate, qudits, candidate_spans, coordinates)
+        frame_blocks = []
+        for wire, wire_levels, qudit_levels in zip(wires, expected.levels, actual.levels, strict=True):
+            frame_blocks.append(frames[wire][np.ix_(qudit_levels, wire_levels)])
+        self._add_deviations(actual.states - on_axes(expected.states, frame_blocks))
+
+        if not is_restricted:
+            return dict(zip(wires, reference_spans, strict=True))
+        outputs = {}
+        for axis, wire in enumerate(wires):
+            levels = expected.levels[axis]
+            columns = np.moveaxis(expected.states, axis, 0).reshape(len(levels), -1)
+            outputs[wire] = level_columns(self._wire_dimensions[wire], levels) @ columns
+        return outputs
+
+    def _simulate_gate(self, gate: Gate, order: Sequence[int], spans: Sequence[Matrix], coordinates: Matrix) -> _Output:
+        """Return what a gate makes of some states, and count any part of them on levels that it takes to be empty.
+
+        Args:
+            gate: The gate.
+            order: Its qudits, in the order of the axes.
+            spans: For each of those, the matrix A or B.
+            coordinates: An axis for the coordinate of each qudit, and a last one for the state.
+        """
+        dimensions = {qudit: len(span) for qudit, span in zip(order, spans, strict=True)}
+        levels_of = dict(zip(gate.involved, gate.own_levels(dimensions), strict=True))
+        levels = [list(levels_of[qudit]) for qudit in order]
+        if gate.levels is not None:
+            outside = [np.delete(span, listed, 0) for span, listed in zip(spans, levels, strict=True)]
+            self._add_deviations(*outside)
+        inside = [span[listed] for span, listed in zip(spans, levels, strict=True)]
+        states = on_axes(coordinates, inside)
+        axis_of = {qudit: axis for axis, qudit in enumerate(order)}
+        apply(gate.renumbered(axis_of), states)
+        return _Output(states, levels)
+
+    def _find_frame(self, reference: Gate, candidate: Gate, wire: int, qudit: int) -> Matrix:
+        """Return F for one qudit of two gates, on all levels that they lead to, as (level of qudit, level of wire).
+
+        Most often it only takes each level to its site, with one common phase. That is tried first.
+        """
+        track = self._track_of_wire[wire]
+        sites = self._sites_of(wire)
+        relabelling = level_columns(self._candidate.dimensions[qudit], sites)
+        norm_squared = np.vdot(track.reference, track.reference)
+        overlap = np.vdot(relabelling @ track.reference, track.candidate) / norm_squared
+        plain_frame = np.asarray(relabelling * _phase_factor(overlap))
+        if reference.levels or candidate.levels or isinstance(reference, Preparation):
+            return plain_frame
+
+        footprint = self._reference_footprints.of(reference)[wire]
+        touched_sites = tuple(sites[level] for level in footprint.touched)
+        images = touched_sites
+        if footprint.restatable and not footprint.mixed:  # The candidate may name other levels.
+            named = self._candidate_footprints.of(candidate)[qudit].touched
+            if len(named) == len(footprint.touched):
+                images = named
+
+        residual = track.candidate - overlap * relabelling @ track.reference
+        if np.abs(residual).max() <= 100 * FINEST and images == touched_sites:
+            return plain_frame
+        return _fit_frame(track, footprint, images)
 
 
-def _rounded_up(lengths: np.ndarray) -> np.ndarray:
+def _fit_frame(track: _Track, footprint: Footprint, images: Sequence[int]) -> Matrix:
+    """Return F with F·A ≈ B that is a phase on each level that a gate touches, and any matrix on the rest.
+
+    It takes the touched levels to their `images`. On the rest, it is B·A⁺, with the pseudo-inverse A⁺.
+    """
+    qudit_dimension = len(track.candidate)
+    wire_dimension = len(track.reference)
+    touched = list(footprint.touched)
+
+    overlaps = np.zeros(wire_dimension, np.complex128)
+    overlaps[touched] = (track.reference[touched].conj() * track.candidate[list(images)]).sum(axis=1)
+    for mixed in footprint.mixed:  # An empty level takes the phase of those that the gate mixes it with.
+        group = list(mixed)
+        is_telling = np.abs(overlaps[group]) > _FAINT**2
+        overlaps[group] = np.where(is_telling, overlaps[group], overlaps[group].sum())
+    frame = np.zeros((qudit_dimension, wire_dimension), np.complex128)
+    frame[images, footprint.touched] = _phase_factor(overlaps[touched])
+
+    wire_rest = sorted(set(range(wire_dimension)) - set(touched))
+    qudit_rest = sorted(set(range(qudit_dimension)) - set(images))
+    largest = np.abs(track.reference[wire_rest]).max(initial=0.0)
+    if largest > FINEST:
+        inverse = np.linalg.pinv(track.reference[wire_rest], FINEST / largest)
+        frame[np.ix_(qudit_rest, wire_rest)] = track.candidate[qudit_rest] @ inverse
+    return frame
+
+
+def _phase_factor(numbers: np.ndarray | np.complexfloating) -> np.ndarray:
+    """Return z/|z| for each number z, and 1 for 0."""
+    factors: np.ndarray = np.exp(1j * np.angle(numbers))
+    return factors
+
+
+def _round_up_lengths(lengths: np.ndarray) -> np.ndarray:
+    """Return 1 for each length, except that a faint one is given relative to the largest."""
     relative = lengths / lengths.max()
     return np.where(relative < _FAINT, relative, 1)
 
 
-def _outside(support: Matrix, states: Matrix) -> Matrix:
+def _part_outside(support: Matrix, states: Matrix) -> Matrix:
+    """Return (1 - S·S†)·A, for a support S with orthonormal columns and states A as (level, state)."""
     return np.asarray(states - support @ (support.conj().T @ states))
 
 
-def _is_single(operation: Operation) -> bool:
-    return operation.is_local and not isinstance(operation, Preparation)
+def _one_qudit_matrix(operation: Operation) -> Matrix | None:
+    """Return the matrix of a gate on one qudit, or None for a preparation or any other operation."""
+    if isinstance(operation, Gate) and operation.is_local and not isinstance(operation, Preparation):
+        return operation.matrix
+    return None
 
 
-def _on_states(operation: Operation, states: Sequence[Matrix]) -> Operation | None:
-    """Return an operation without the controls that are always set, or None if it leaves these states alone."""
+def _are_equal_waits(reference: Operation, candidate: Operation) -> bool:
+    if isinstance(reference, Idle) and isinstance(candidate, Idle):
+        return describe_event(reference) == describe_event(candidate)
+    return False
+
+
+def _simplify_on_states(operation: Operation, spans: Sequence[Matrix]) -> Operation | None:
+    """Return an operation without the controls that are always set, or None if it leaves the states alone.
+
+    The columns of `spans` span the states of each involved qudit.
+    """
     if not isinstance(operation, Unitary) or not operation.controls:
         return operation
-    controls, tol = [], max(operation.tol, FINEST)
-    for (qudit, level), own in zip(operation.controls, states, strict=False):
-        is_occupied = np.abs(own).max(axis=1) > tol
+    tol = max(operation.tol, FINEST)
+    controls = []
+    for (qudit, level), span in zip(operation.controls, spans, strict=False):
+        is_occupied = np.abs(span).max(axis=1) > tol
         if not is_occupied[level]:
             return None
-        controls += [(qudit, level)] * int(is_occupied.sum() > 1)
-    if len(operation.qudits) == 1 and np.abs(operation.matrix @ states[-1] - states[-1]).max() <= tol:
-        return None
-    return operation if len(controls) == len(operation.controls) else operation.replace(controls=tuple(controls))
+        if is_occupied.sum() > 1:
+            controls.append((qudit, level))
+
+    if len(operation.qudits) == 1:
+        target = spans[-1]
+        if np.abs(operation.matrix @ target - target).max() <= tol:
+            return None
+    if len(controls) == len(operation.controls):
+        return operation
+    return operation.replace(controls=tuple(controls))

@@ -28,11 +28,11 @@ def readings_of(source: Circuit) -> list[Circuit]:
     Without such gates, there is only one reading.
     """
     plain = with_input_rules(with_gates_kept(source), DEFAULT_ATOL)
-    if not any(_rounded_gate(unconditional(operation)) for operation in plain.operations):
+    if not any(_find_rounded_gate(unconditional(operation)) for operation in plain.operations):
         return [plain]
 
     def as_compiled(operation: Operation) -> list[Operation]:
-        gate = _rounded_gate(operation)
+        gate = _find_rounded_gate(operation)
         if gate is None:
             return [operation]
         dimensions = [source.dimensions[qudit] for qudit in gate.qudits]
@@ -40,12 +40,12 @@ def readings_of(source: Circuit) -> list[Circuit]:
             matrix, tol = check_entangling_gate(gate.matrix, dimensions, DEFAULT_ATOL, gate.name)
         return [gate.replace(matrix=matrix, tol=tol)]
 
-    ours = plain.with_operations(rewritten(plain.operations, as_compiled))
-    return [ours, plain]
+    compiler_reading = plain.with_operations(rewritten(plain.operations, as_compiled))
+    return [compiler_reading, plain]
 
 
-def _rounded_gate(operation: Operation) -> Unitary | None:
-    """Return the matrix that a kept operation stands for, if that is rounded and small enough to be lowered."""
+def _find_rounded_gate(operation: Operation) -> Unitary | None:
+    """Return the matrix that an opaque operation stands for, if that is rounded and small enough to be lowered."""
     if not isinstance(operation, Opaque) or not isinstance(operation.gate, Unitary):
         return None
     matrix = operation.gate.matrix
@@ -92,11 +92,11 @@ def without_final_measurements(circuit: Circuit) -> Circuit:
 
 def target_as_circuit(target: Matrix) -> Circuit:
     """Return the circuit on one qudit that is a gate, or that prepares a state, by the input rules."""
-    size = len(target)
+    dimension = len(target)
     if target.ndim == 1:
-        return preparing(target, [size])
-    matrix, tol = check_unitary(target, size, DEFAULT_ATOL)
-    return Circuit((size,), [Unitary((0,), matrix, tol=tol)])
+        return preparing(target, [dimension])
+    matrix, tol = check_unitary(target, dimension, DEFAULT_ATOL)
+    return Circuit((dimension,), [Unitary((0,), matrix, tol=tol)])
 
 
 def pulse_list_as_circuit(result: Decomposition, inputs: Sequence[int], outputs: Sequence[int]) -> Circuit:
@@ -104,14 +104,15 @@ def pulse_list_as_circuit(result: Decomposition, inputs: Sequence[int], outputs:
 
     `inputs` hold the logical levels at the start, and `outputs` at the end, before any relabelling.
     """
-    size = len(result.phases)
-    no_phases = [0.0] * size
-    operations = [Pulses((0,), Solution([rotation], no_phases, range(size))) for rotation in result.rotations]
-    operations.append(Pulses((0,), Solution([], list(result.phases), range(size))))
+    dimension = len(result.phases)
+    no_phases = [0.0] * dimension
+    operations = [Pulses((0,), Solution([rotation], no_phases, range(dimension))) for rotation in result.rotations]
+    operations.append(Pulses((0,), Solution([], list(result.phases), range(dimension))))
 
-    start = tuple(dict.fromkeys([*inputs, *range(size)]))
-    end = tuple(result.mapping[level] for level in dict.fromkeys([*outputs, *range(size)]))
-    return Circuit((size,), operations, [Location(0, start)], [Location(0, end)])
+    start = tuple(dict.fromkeys([*inputs, *range(dimension)]))
+    before_relabelling = dict.fromkeys([*outputs, *range(dimension)])
+    end = tuple(result.mapping[level] for level in before_relabelling)
+    return Circuit((dimension,), operations, [Location(0, start)], [Location(0, end)])
 
 
 def with_native_gates(machine: Machine, entangler: EntanglerLike, basis: str) -> Machine:

@@ -19,7 +19,7 @@ def check_qudit_count(source: Circuit, compiled: Circuit) -> None:
     """Refuse a compiled circuit that has fewer qudits than its source, or more without saying which hold what."""
     surplus = len(compiled.dimensions) - len(source.dimensions)
     if surplus < 0 or (surplus > 0 and not compiled.start):
-        raise _other_dimensions(source, compiled)
+        raise _dimension_mismatch(source, compiled)
 
 
 def locate_qudits(source: Circuit, compiled: Circuit, machine: Machine) -> Circuit:
@@ -33,60 +33,68 @@ def locate_qudits(source: Circuit, compiled: Circuit, machine: Machine) -> Circu
     """
     devices = machine.devices[: len(compiled.dimensions)]
     if compiled.dimensions != tuple(device.size for device in devices):
-        raise _other_dimensions(source, compiled)
+        raise _dimension_mismatch(source, compiled)
     start = list(compiled.start or in_place(compiled.dimensions))
-    for qudit, size in enumerate(source.dimensions):
-        place = start[qudit].qudit
-        device = devices[place]
-        if device.size < size:
-            raise _other_dimensions(source, compiled)
+    for qudit, dimension in enumerate(source.dimensions):
+        physical_qudit = start[qudit].qudit
+        device = devices[physical_qudit]
+        if device.size < dimension:
+            raise _dimension_mismatch(source, compiled)
         if device.mapping:
-            start[qudit] = Location(place, device.whole(()))
-    return compiled._replace(start=start, end=_checked_end(compiled) or start)
+            start[qudit] = Location(physical_qudit, device.whole(()))
+    return compiled._replace(start=start, end=_check_end(compiled) or start)
 
 
-def starts_after_loading(compiled: Circuit, dimensions: Sequence[int], machine: Machine) -> Iterator[list[Location]]:
+def list_starts_after_loading(
+    compiled: Circuit, dimensions: Sequence[int], machine: Machine
+) -> Iterator[list[Location]]:
     """Yield where a stored circuit from the ground state may hold its qudits once it has loaded them, likeliest first.
 
     Such a circuit names the pumped level as the start of logical level 0, and the other levels as they are.
     """
-    candidates = [_locations_after_loading(compiled, qudit, size, machine) for qudit, size in enumerate(dimensions)]
+    candidates = []
+    for qudit, dimension in enumerate(dimensions):
+        candidates.append(_list_locations_after_loading(compiled, qudit, dimension, machine))
     unused = compiled.start[len(dimensions) :]
     for locations in islice(product(*candidates), _MOST_STARTS):
         yield [*locations, *unused]
 
 
-def _locations_after_loading(compiled: Circuit, qudit: int, size: int, machine: Machine) -> list[Location]:
+def _list_locations_after_loading(compiled: Circuit, qudit: int, dimension: int, machine: Machine) -> list[Location]:
     """Return those ways to hold a qudit, of all that the layout ever tries, that have the stated higher levels.
 
     Most qudits end on the levels that they were loaded to, so those come first.
     """
-    place, stated = compiled.start[qudit]
+    physical_qudit, stated = compiled.start[qudit]
     choices = [
-        *level_choices(machine, place, size),
-        *reserve_choices(machine, place, size),
-        beside_pumped_level(machine, place, size),
+        *level_choices(machine, physical_qudit, dimension),
+        *reserve_choices(machine, physical_qudit, dimension),
+        beside_pumped_level(machine, physical_qudit, dimension),
     ]
-    matches = [choice.levels for choice in choices if choice and choice.levels[1:] == stated[1:size]]
-    at_end = set(dict(compiled.end)[place][:size])
+    matches = [choice.levels for choice in choices if choice and choice.levels[1:] == stated[1:dimension]]
+    end_levels = dict(compiled.end)[physical_qudit]
+    at_end = set(end_levels[:dimension])
     matches.sort(key=lambda levels: set(levels) != at_end)
-    locations = [Location(place, machine.devices[place].whole(levels)) for levels in dict.fromkeys(matches)]
+    device = machine.devices[physical_qudit]
+    locations = [Location(physical_qudit, device.whole(levels)) for levels in dict.fromkeys(matches)]
     return locations or [compiled.start[qudit]]
 
 
-def _checked_end(compiled: Circuit) -> list[Location]:
-    if any(len(levels) != compiled.dimensions[place] for place, levels in compiled.end):
+def _check_end(compiled: Circuit) -> list[Location]:
+    """Return the `end` that a compiled circuit states, if each of its mappings is a permutation of the levels."""
+    if any(len(levels) != compiled.dimensions[physical_qudit] for physical_qudit, levels in compiled.end):
         mappings = [list(levels) for _, levels in compiled.end]
         raise TAQRError(
             f"The compiled circuit's mappings {mappings} do not fit its dimensions {list(compiled.dimensions)}."
         )
     return [
-        Location(place, check_levels(levels, len(levels), f"The mapping of qudit {qudit}"))
-        for qudit, (place, levels) in enumerate(compiled.end)
+        Location(physical_qudit, check_levels(levels, len(levels), f"The mapping of qudit {qudit}"))
+        for qudit, (physical_qudit, levels) in enumerate(compiled.end)
     ]
 
 
-def _other_dimensions(source: Circuit, compiled: Circuit) -> TAQRError:
+def _dimension_mismatch(source: Circuit, compiled: Circuit) -> TAQRError:
     return TAQRError(
-        f"The original circuit has the dimensions {list(source.dimensions)}, the compiled one {list(compiled.dimensions)}."
+        f"The original circuit has the dimensions {list(source.dimensions)}, "
+        f"the compiled one {list(compiled.dimensions)}."
     )

@@ -22,7 +22,7 @@ from ..circuits.circuit import Circuit, joined
 from ..circuits.operations import Gate, Operation
 from ..circuits.simulation import apply
 from ..synthesis.checks import Matrix
-from .cases import Idle, Mismatch, Reading, description, is_reset_or_wait
+from .cases import Idle, Mismatch, Reading, describe_event, is_reset_or_wait
 from .whereabouts import Whereabouts
 
 # Density matrices that differ by less are equal.
@@ -31,8 +31,8 @@ _EQUAL = 1e-7
 _Event = Reading | Idle
 
 
-class Simulation:
-    """One circuit on some states. It plays all that it can without passing a reset or a wait.
+class _HaltingSimulation:
+    """One circuit on some states. It applies all that it can without passing a reset or a wait.
 
     Attributes:
         states: The states, with an axis for each qudit and a last one for the state.
@@ -44,10 +44,10 @@ class Simulation:
         self.log_norms = np.zeros(states.shape[-1])
         self._phases = phases
         self._queues: list[deque[Operation]] = [deque() for _ in circuit.dimensions]
-        self._numbers: dict[Operation, int] = {}
+        self._index_of: dict[Operation, int] = {}
         for operation in joined(circuit.operations):
             if is_reset_or_wait(operation) or any(self._queues[qudit] for qudit in operation.involved):
-                self._numbers[operation] = len(self._numbers)
+                self._index_of[operation] = len(self._index_of)
                 for qudit in operation.involved:
                     self._queues[qudit].append(operation)
             else:
@@ -56,7 +56,7 @@ class Simulation:
     def next_events(self) -> list[_Event]:
         """Return the resets and waits that it has stopped at, in the order of the circuit."""
         events = [queue[0] for queue in self._queues if queue and isinstance(queue[0], _Event)]
-        return sorted(events, key=self._numbers.__getitem__)
+        return sorted(events, key=self._index_of.__getitem__)
 
     def density(self, qudit: int) -> Matrix:
         """Return the density matrix of one qudit in each state, as (state, level, level)."""
@@ -64,8 +64,8 @@ class Simulation:
         rows = rows.reshape(*rows.shape[:2], -1)
         return np.asarray(rows @ rows.conj().transpose(0, 2, 1))
 
-    def play(self, event: _Event, levels: Sequence[int], weights: Matrix) -> None:
-        """Play a reset or a wait, with weights as (digit, state) on these levels, and then the gates that follow."""
+    def apply_event(self, event: _Event, levels: Sequence[int], weights: Matrix) -> None:
+        """Apply a reset or a wait, with weights as (digit, state) on these levels, and then the gates that follow."""
         (qudit,) = event.qudits
         view = np.moveaxis(self.states, qudit, 0)
         for level, weight in zip(levels, weights, strict=False):
@@ -81,6 +81,7 @@ class Simulation:
         self._advance([qudit])
 
     def _advance(self, qudits: list[int]) -> None:
+        """Apply all that has become ready on some qudits, up to the next resets and waits."""
         while qudits:
             queue = self._queues[qudits.pop()]
             if not queue or is_reset_or_wait(queue[0]):
@@ -93,6 +94,7 @@ class Simulation:
                 qudits += operation.involved
 
     def _apply(self, operation: Operation) -> None:
+        """Apply a gate, or the random phases that stand for a measurement."""
         if isinstance(operation, Gate):
             apply(operation, self.states)
             return
@@ -103,80 +105,94 @@ class Simulation:
                 view[level] *= self._phases[operation.event, digit]
 
 
-class _Pair(NamedTuple):
+class _EventPair(NamedTuple):
     """A reset or a wait of the source, and one of the compiled circuit that may be its counterpart.
 
     Attributes:
         levels: The compiled circuit's level for each digit.
-        distance: The largest difference between the magnitudes of their density matrices.
+        deviation: The largest difference between the magnitudes of their density matrices.
     """
 
-    wanted: _Event
-    played: _Event
+    source: _Event
+    compiled: _Event
     levels: Sequence[int]
-    distance: float
+    deviation: float
 
 
 class Lockstep:
     """One run of a source and of its compiled circuit.
 
     Args:
-        wanted: The source, unrolled, and its input states.
-        played: The same for the compiled circuit.
+        source: The source, unrolled.
+        source_states: Its input states.
+        compiled: The compiled circuit, unrolled.
+        compiled_states: The same states on its qudits and levels.
         whereabouts: Where that can hold each qudit.
         attempt: In attempt 0 the likeliest of several equal counterparts is taken, and in later ones a random one.
 
     Attributes:
         expected: The simulation of the source.
         actual: That of the compiled circuit.
-        wait_error: The largest difference between the states in which a qudit waits in the two circuits.
+        wait_deviation: The largest difference between the states in which a qudit waits in the two circuits.
         has_guessed: Whether a reset or a wait had several equal counterparts.
-        has_moved: Whether one was played away from its qudit's home.
+        has_moved: Whether one was applied away from its qudit's home.
         collapses: How many resets have collapsed other qudits, which makes some of their states faint.
     """
 
     def __init__(
-        self, wanted: tuple[Circuit, Matrix], played: tuple[Circuit, Matrix], whereabouts: Whereabouts, attempt: int
+        self,
+        source: Circuit,
+        source_states: Matrix,
+        compiled: Circuit,
+        compiled_states: Matrix,
+        whereabouts: Whereabouts,
+        attempt: int,
     ) -> None:
         self._rng = np.random.default_rng([1, attempt])
         self._attempt = attempt
         self._whereabouts = whereabouts
-        phases: dict[Hashable, complex] = defaultdict(lambda: complex(self._random_phases()))
-        self.expected = Simulation(*wanted, phases)
-        self.actual = Simulation(*played, phases)
-        self.wait_error = 0.0
+        phases: dict[Hashable, complex] = defaultdict(lambda: complex(self._draw_phases()))
+        self.expected = _HaltingSimulation(source, source_states, phases)
+        self.actual = _HaltingSimulation(compiled, compiled_states, phases)
+        self.wait_deviation = 0.0
         self.has_guessed = False
         self.has_moved = False
         self.collapses = 0
-        self._last_place: dict[int, int] = {}
+        self._last_seen_on: dict[int, int] = {}
         self._densities: dict[_Event, Matrix] = {}
-        # The weights of what the source has played, and the compiled circuit not yet.
+        # The weights of what the source has applied, and the compiled circuit not yet.
         self._ahead: dict[_Event, Matrix] = {}
 
     def run(self) -> None:
-        """Play both circuits to their end.
+        """Run both circuits to their end.
 
         Raises:
             Mismatch: If a reset or a wait has no counterpart.
         """
         while events := self.actual.next_events():
-            pair = self._next_pair(events)
+            pair = self._find_next_pair(events)
             if pair is not None:
-                self._play(pair)
-            elif waiting := self.expected.next_events():  # A gate that was cancelled can hold the source back.
-                self._play_in_source(waiting[0])
-            else:
-                raise Mismatch(f"The compiled circuit has {description(events[0])} on a wrong qudit.")
+                self._apply_pair(pair)
+                continue
+            waiting = self.expected.next_events()
+            if not waiting:
+                raise Mismatch(f"The compiled circuit has {describe_event(events[0])} on a wrong qudit.")
+            self._apply_in_source(waiting[0])  # A gate that was cancelled can hold the source back.
 
-    def _next_pair(self, events: Sequence[_Event]) -> _Pair | None:
-        """Return the first pair of equal states; or else the nearest, unless the source may still come to a better."""
+    def _find_next_pair(self, events: Sequence[_Event]) -> _EventPair | None:
+        """Return one of the compiled circuit's next events with its counterpart, or None to let the source go on first.
+
+        It is the first pair whose states are equal. Failing that, it is the nearest pair, except that every second
+        attempt lets the source go on, as it may still come to a better one.
+        """
         waiting = self.expected.next_events()
-        candidates: list[_Pair] = []
+        candidates: list[_EventPair] = []
         for event in events:
-            pairs = self._pairs(event, [*self._ahead, *waiting])
+            pairs = self._list_pairs(event, [*self._ahead, *waiting])
             if pairs and not self._whereabouts.may_move:
                 return pairs[0]
-            if equal := [pair for pair in pairs if pair.distance <= _EQUAL]:
+            equal = [pair for pair in pairs if pair.deviation <= _EQUAL]
+            if equal:
                 return self._choose(equal)
             candidates += pairs
         if not candidates:
@@ -184,99 +200,108 @@ class Lockstep:
         self.has_guessed = True
         if waiting and self._attempt % 2 == 1 and not self._ahead:
             return None
-        return min(candidates, key=lambda pair: pair.distance)
+        return min(candidates, key=lambda pair: pair.deviation)
 
-    def _pairs(self, played: _Event, in_source: Sequence[_Event]) -> list[_Pair]:
+    def _list_pairs(self, compiled: _Event, in_source: Sequence[_Event]) -> list[_EventPair]:
         """Return the ways in which an event of the compiled circuit may be the next of some qudit of the source."""
-        (place,) = played.qudits
+        (physical_qudit,) = compiled.qudits
         first_of_qudit = {event.qudits[0]: event for event in reversed(in_source)}
-        physical = None
+        compiled_magnitudes = None  # They take a pass over all amplitudes, so they are found only if needed.
         pairs = []
-        for qudit, wanted in reversed(first_of_qudit.items()):
-            if self._whereabouts.home(qudit) != place and not self._whereabouts.may_move:
+        for qudit, source in reversed(first_of_qudit.items()):
+            if self._whereabouts.home(qudit) != physical_qudit and not self._whereabouts.may_move:
                 continue
-            if description(wanted) != description(played):
+            if describe_event(source) != describe_event(compiled):
                 continue
-            if physical is None:
-                physical = np.abs(self.actual.density(place))
-            logical = np.abs(self._density(wanted))
-            if isinstance(played, Reading):
-                mappings = [played.levels]
+            if compiled_magnitudes is None:
+                compiled_magnitudes = np.abs(self.actual.density(physical_qudit))
+            source_magnitudes = np.abs(self._density(source))
+            if isinstance(compiled, Reading):
+                mappings = [compiled.levels]
             else:
-                mappings = self._whereabouts.mappings(qudit, place, _populations(logical), _populations(physical))
+                logical = _populations(source_magnitudes)
+                physical = _populations(compiled_magnitudes)
+                mappings = self._whereabouts.list_mappings(qudit, physical_qudit, logical, physical)
             for levels in mappings:
-                distance = np.abs(_on_levels(physical, levels, logical.shape[-1]) - logical).max()
-                pairs.append(_Pair(wanted, played, levels, float(distance)))
+                on_digits = _restrict_to_digits(compiled_magnitudes, levels, source_magnitudes.shape[-1])
+                deviation = np.abs(on_digits - source_magnitudes).max()
+                pairs.append(_EventPair(source, compiled, levels, float(deviation)))
         return pairs
 
-    def _density(self, wanted: _Event) -> Matrix:
-        """Return the density matrix of the digits at an event of the source, which it has stopped at or played."""
-        if wanted in self._densities:
-            return self._densities[wanted]
-        density = self.expected.density(wanted.qudits[0])
-        if isinstance(wanted, Reading):
-            return _on_levels(density, wanted.levels, len(wanted.levels))
+    def _density(self, source: _Event) -> Matrix:
+        """Return the density matrix of the digits at an event of the source, which it has stopped at or passed."""
+        if source in self._densities:
+            return self._densities[source]
+        density = self.expected.density(source.qudits[0])
+        if isinstance(source, Reading):
+            return _restrict_to_digits(density, source.levels, len(source.levels))
         return density
 
-    def _choose(self, pairs: Sequence[_Pair]) -> _Pair:
+    def _choose(self, pairs: Sequence[_EventPair]) -> _EventPair:
         """Return one of some pairs that the states cannot tell apart."""
         if len(pairs) == 1:
             return pairs[0]
         self.has_guessed = True
         if self._attempt > 1:
             return pairs[int(self._rng.integers(len(pairs)))]
+        return max(pairs, key=self._rank_pair)
 
-        def likelihood(pair: _Pair) -> tuple[bool, ...]:
-            (qudit,) = pair.wanted.qudits
-            (place,) = pair.played.qudits
-            has_same_name = str(pair.wanted.name) == str(pair.played.name)
-            was_here = self._last_place.get(qudit, self._whereabouts.home(qudit)) == place
-            if self._attempt == 0:
-                return has_same_name, was_here, self._whereabouts.end(qudit) == place
+    def _rank_pair(self, pair: _EventPair) -> tuple[bool, ...]:
+        """Return the signs that two events belong together, with the strongest first."""
+        has_same_name = str(pair.source.name) == str(pair.compiled.name)
+        if self._attempt > 0:
             return (has_same_name,)  # The first is taken, since a wait of many qudits lists them in the same order.
+        (qudit,) = pair.source.qudits
+        (physical_qudit,) = pair.compiled.qudits
+        was_here = self._last_seen_on.get(qudit, self._whereabouts.home(qudit)) == physical_qudit
+        ends_here = self._whereabouts.end(qudit) == physical_qudit
+        return has_same_name, was_here, ends_here
 
-        return max(pairs, key=likelihood)
+    def _apply_pair(self, pair: _EventPair) -> None:
+        """Apply two events that belong together, with the same weights. The source may have passed its own already."""
+        (qudit,) = pair.source.qudits
+        (physical_qudit,) = pair.compiled.qudits
+        if isinstance(pair.source, Idle) and not self._ahead:  # This shows a wait that has passed a diagonal entangler.
+            self.wait_deviation = max(self.wait_deviation, pair.deviation)
+        if pair.source not in self._ahead:
+            self._apply_in_source(pair.source)
+        del self._densities[pair.source]
+        self.actual.apply_event(pair.compiled, pair.levels, self._ahead.pop(pair.source))
+        self.has_moved |= physical_qudit != self._whereabouts.home(qudit)
+        self._last_seen_on[qudit] = physical_qudit
 
-    def _play(self, pair: _Pair) -> None:
-        (qudit,) = pair.wanted.qudits
-        (place,) = pair.played.qudits
-        if isinstance(pair.wanted, Idle) and not self._ahead:  # This shows a wait that has passed a diagonal entangler.
-            self.wait_error = max(self.wait_error, pair.distance)
-        if pair.wanted not in self._ahead:
-            self._play_in_source(pair.wanted)
-        del self._densities[pair.wanted]
-        self.actual.play(pair.played, pair.levels, self._ahead.pop(pair.wanted))
-        self.has_moved |= place != self._whereabouts.home(qudit)
-        self._last_place[qudit] = place
-
-    def _play_in_source(self, event: _Event) -> None:
+    def _apply_in_source(self, event: _Event) -> None:
+        """Draw the weights of an event of the source, apply it, and keep them for its counterpart."""
         density = self._density(event)
-        count, size, _ = density.shape
+        count, dimension, _ = density.shape
         if isinstance(event, Idle):
-            levels: Sequence[int] = range(size)
-            weights = self._random_phases(size, count)
+            levels: Sequence[int] = range(dimension)
+            weights = self._draw_phases(dimension, count)
         else:
             levels = event.levels
-            weights = self._reset_weights(density)
-            self.collapses += _collapses_others(density)
+            weights = self._draw_reset_weights(density)
+            if _collapses_others(density):
+                self.collapses += 1
         self._densities[event] = density
         self._ahead[event] = weights
-        self.expected.play(event, levels, weights)
+        self.expected.apply_event(event, levels, weights)
 
-    def _random_phases(self, *shape: int) -> Matrix:
+    def _draw_phases(self, *shape: int) -> Matrix:
         return np.asarray(np.exp(2j * np.pi * self._rng.random(shape)))
 
-    def _reset_weights(self, density: Matrix) -> Matrix:
+    def _draw_reset_weights(self, density: Matrix) -> Matrix:
         """Return the weights of a reset as (digit, state), for density matrices D as (state, digit, digit).
 
         The rows w_jn = exp(iφ_n + 2πi·jn/d) with random φ are a basis. Row j is drawn with the probability
         Σ w_jn·D_nm·conj(w_jm)/d that a measurement in that basis has. A less likely row would scale up rounding errors.
         """
-        count, size, _ = density.shape
-        fourier = np.exp(2j * np.pi * np.outer(range(size), range(size)) / size)
-        rows = self._random_phases(count, 1, size) * fourier  # (state, j, n)
-        cumulative = np.cumsum(((rows @ density) * rows.conj()).sum(axis=2).real, axis=1)
-        drawn = (cumulative < self._rng.random((count, 1)) * cumulative[:, -1:]).sum(axis=1)
+        count, dimension, _ = density.shape
+        fourier = np.exp(2j * np.pi * np.outer(range(dimension), range(dimension)) / dimension)
+        rows = self._draw_phases(count, 1, dimension) * fourier  # (state, j, n)
+        probabilities = ((rows @ density) * rows.conj()).sum(axis=2).real  # (state, j), not normalised
+        cumulative = np.cumsum(probabilities, axis=1)
+        thresholds = self._rng.random((count, 1)) * cumulative[:, -1:]
+        drawn = (cumulative < thresholds).sum(axis=1)
         return np.asarray(rows[range(count), drawn].T)
 
 
@@ -285,18 +310,21 @@ def _populations(magnitudes: NDArray[np.float64]) -> NDArray[np.float64]:
     return np.asarray(magnitudes.mean(axis=0).diagonal())
 
 
-def _on_levels(density: np.ndarray, levels: Sequence[int], size: int) -> np.ndarray:
-    """Return density matrices on the digits 0 to size - 1, given the level of each digit that has one."""
-    digits = [digit for digit, level in enumerate(levels[:size]) if level >= 0]
+def _restrict_to_digits(density: np.ndarray, levels: Sequence[int], dimension: int) -> np.ndarray:
+    """Return density matrices on the digits below a dimension, given the level of each digit that has one."""
+    digits = [digit for digit, level in enumerate(levels[:dimension]) if level >= 0]
     held = [levels[digit] for digit in digits]
-    result = np.zeros((len(density), size, size), density.dtype)
+    result = np.zeros((len(density), dimension, dimension), density.dtype)
     states = range(len(density))
     result[np.ix_(states, digits, digits)] = density[np.ix_(states, held, held)]
     return result
 
 
 def _collapses_others(density: Matrix) -> bool:
-    """Return whether a qudit is entangled, and its levels go with states of the others that are not orthogonal."""
+    """Return whether a qudit is entangled, and its levels go with states of the others that are not orthogonal.
+
+    For its density matrices D as (state, level, level), that is tr(D²) < 1 with some entry off the diagonal.
+    """
     squares = np.abs(density) ** 2
     purity = squares.sum(axis=(1, 2))
     coherence = purity - squares.trace(axis1=1, axis2=2)

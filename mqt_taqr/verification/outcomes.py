@@ -19,8 +19,14 @@ from ..circuits.conditions import Bit
 from ..circuits.experiment import Measurement, conditions_of, unconditional
 from ..circuits.operations import Operation
 
-Write: TypeAlias = tuple[Bit, int]
-"""A bit, and how many measurements into it have come so far."""
+
+class Write(NamedTuple):
+    """One value of a bit: the bit, and how many measurements into it have come so far."""
+
+    bit: Bit
+    number: int
+
+
 Outcome: TypeAlias = Mapping[Write, int]
 """The digit that the conditions read after each write."""
 
@@ -33,7 +39,7 @@ _MOST_SOLUTIONS = 64
 
 
 class Clause(NamedTuple):
-    """A condition at its place in a circuit. It holds if the digits are among `values`, or if `negated` are not."""
+    """A condition at one point of a circuit. It holds if the digits are among `values`, or if `negated` are not."""
 
     writes: tuple[Write, ...]
     values: frozenset[tuple[int, ...]]
@@ -41,7 +47,9 @@ class Clause(NamedTuple):
 
     def holds(self, outcome: Outcome) -> bool:
         """Return whether it holds for an outcome."""
-        return (tuple(outcome.get(write, 0) for write in self.writes) in self.values) != self.negated
+        digits = tuple(outcome.get(write, 0) for write in self.writes)
+        is_listed = digits in self.values
+        return is_listed != self.negated
 
     def opposite(self) -> Clause:
         """Return the clause that holds whenever this one does not."""
@@ -59,63 +67,88 @@ class Outcomes(NamedTuple):
     are_all: bool
 
 
-def with_guards(operations: Iterable[Operation]) -> Iterator[tuple[Guard, Operation]]:
-    """Yield each operation without its conditions, and those as its guard."""
-    times = Counter[Bit]()
-    for outer in operations:
+def split_guards(operations: Iterable[Operation]) -> Iterator[tuple[Guard, Operation]]:
+    """Yield the conditions of each operation as a guard, and the operation without them."""
+    writes_so_far = Counter[Bit]()
+    for conditional in operations:
         guard = []
-        for condition in conditions_of(outer):
-            writes = tuple((bit, times[bit]) for bit in condition.bits)
+        for condition in conditions_of(conditional):
+            writes = tuple(Write(bit, writes_so_far[bit]) for bit in condition.bits)
             guard.append(Clause(writes, condition.values, condition.negated))
-        operation = unconditional(outer)
+        operation = unconditional(conditional)
         yield tuple(guard), operation
         if isinstance(operation, Measurement):
-            times.update(operation.bits)
+            writes_so_far.update(operation.bits)
 
 
-def choose_outcomes(wanted: Circuit, played: Circuit, most: int) -> Outcomes:
+def choose_outcomes(source: Circuit, compiled: Circuit, most: int) -> Outcomes:
     """Return one outcome for each way through the conditions of two circuits, if there are at most `most` ways.
 
     Otherwise return some with which each guard both holds and fails, and which tell different guards apart.
     """
-    in_wanted = _guards(wanted)
-    in_played = _guards(played)
-    guards = list(dict.fromkeys([*in_wanted, *in_played]))
+    in_source = _list_guards(source)
+    in_compiled = _list_guards(compiled)
+    guards = list(dict.fromkeys([*in_source, *in_compiled]))
     if not guards:
         return Outcomes([{}], are_all=True)
-    digits = _digits_of_bits(played) | _digits_of_bits(wanted)
+    digit_counts = _count_digits(compiled) | _count_digits(source)
     dimensions = {}
     for guard in guards:
-        for bit, time in _writes(guard):
-            dimensions[bit, time] = digits[bit] if time > 0 else 1  # A bit is 0 until it is written.
+        for write in _list_writes(guard):
+            dimensions[write] = digit_counts[write.bit] if write.number > 0 else 1  # A bit is 0 until it is written.
 
     if math.prod(dimensions.values()) * len(guards) <= _MOST_LISTED:
-        every = [dict(zip(dimensions, row, strict=True)) for row in product(*map(range, dimensions.values()))]
-        ways = _one_for_each_way(every, guards)
+        ways = _keep_one_for_each_way(_list_all_outcomes(dimensions), guards)
         if len(ways) <= most:
             return Outcomes(ways, are_all=True)
 
-    unshared = set(in_wanted) ^ set(in_played)
-    suspects = [guard for guard in guards if len(guards) <= _FEW_GUARDS or guard in unshared]
-    partial = _binary_code(guards, dimensions)
-    for goal in _goals(guards, suspects):
-        _meet(goal, partial, dimensions)
+    suspects = guards
+    if len(guards) > _FEW_GUARDS:
+        unshared = set(in_source) ^ set(in_compiled)
+        suspects = [guard for guard in guards if guard in unshared]
+    partial_outcomes = _encode_in_binary(guards, dimensions)
+    for goal in _list_goals(guards, suspects):
+        _meet_goal(goal, partial_outcomes, dimensions)
+    outcomes = _complete_at_random(partial_outcomes, dimensions)
+    return Outcomes(_keep_one_for_each_way(outcomes, guards), are_all=False)
+
+
+def _list_all_outcomes(dimensions: Mapping[Write, int]) -> list[Outcome]:
+    """Return every way to give each write a digit below its dimension."""
+    ranges = [range(dimension) for dimension in dimensions.values()]
+    return [dict(zip(dimensions, digits, strict=True)) for digits in product(*ranges)]
+
+
+def _complete_at_random(partial_outcomes: Sequence[Outcome], dimensions: Mapping[Write, int]) -> list[Outcome]:
+    """Return outcomes with a random digit for each write that they leave open."""
     rng = np.random.default_rng(0)
-    whole = [{write: int(rng.integers(size)) for write, size in dimensions.items()} | outcome for outcome in partial]
-    return Outcomes(_one_for_each_way(whole, guards), are_all=False)
+    outcomes: list[Outcome] = []
+    for fixed in partial_outcomes:
+        outcome = {write: int(rng.integers(dimension)) for write, dimension in dimensions.items()}
+        outcome.update(fixed)
+        outcomes.append(outcome)
+    return outcomes
 
 
-def _guards(circuit: Circuit) -> list[Guard]:
+def guard_holds(guard: Guard, outcome: Outcome) -> bool:
+    """Return whether all clauses of a guard hold for an outcome."""
+    return all(clause.holds(outcome) for clause in guard)
+
+
+def _list_guards(circuit: Circuit) -> list[Guard]:
     if not any(map(conditions_of, circuit.operations)):
         return []
-    return [guard for guard, _ in with_guards(circuit.operations) if guard]
+    return [guard for guard, _ in split_guards(circuit.operations) if guard]
 
 
-def _writes(guard: Guard) -> list[Write]:
-    return [write for clause in guard for write in clause.writes]
+def _list_writes(guard: Guard) -> list[Write]:
+    writes: list[Write] = []
+    for clause in guard:
+        writes += clause.writes
+    return writes
 
 
-def _digits_of_bits(circuit: Circuit) -> dict[Bit, int]:
+def _count_digits(circuit: Circuit) -> dict[Bit, int]:
     """Return how many digits each bit that is written can hold."""
     digits: dict[Bit, int] = {}
     for operation in map(unconditional, circuit.operations):
@@ -125,16 +158,16 @@ def _digits_of_bits(circuit: Circuit) -> dict[Bit, int]:
     return digits
 
 
-def _one_for_each_way(outcomes: Iterable[Outcome], guards: Sequence[Guard]) -> list[Outcome]:
+def _keep_one_for_each_way(outcomes: Iterable[Outcome], guards: Sequence[Guard]) -> list[Outcome]:
     """Return the outcomes without those for which the same guards hold as for an earlier one."""
     ways: dict[tuple[bool, ...], Outcome] = {}
     for outcome in outcomes:
-        way = tuple(all(clause.holds(outcome) for clause in guard) for guard in guards)
+        way = tuple(guard_holds(guard, outcome) for guard in guards)
         ways.setdefault(way, outcome)
     return list(ways.values())
 
 
-def _binary_code(guards: Sequence[Guard], dimensions: Mapping[Write, int]) -> list[dict[Write, int]]:
+def _encode_in_binary(guards: Sequence[Guard], dimensions: Mapping[Write, int]) -> list[dict[Write, int]]:
     """Return outcomes of which the k-th makes guard n hold if bit k of n + 1 is set, as far as the guards allow that.
 
     Any two guards that read different writes then differ on one of these.
@@ -145,26 +178,32 @@ def _binary_code(guards: Sequence[Guard], dimensions: Mapping[Write, int]) -> li
         for number, guard in enumerate(guards, start=1):
             should_hold = (number >> position) & 1
             goal = guard if should_hold else (guard[0].opposite(),)
-            outcome |= _solve(goal, outcome, dimensions) or {}
+            digits = _solve(goal, outcome, dimensions)
+            if digits is not None:
+                outcome |= digits
         outcomes.append(outcome)
     return outcomes
 
 
-def _goals(guards: Sequence[Guard], suspects: Sequence[Guard]) -> Iterator[Guard]:
+def _list_goals(guards: Sequence[Guard], suspects: Sequence[Guard]) -> Iterator[Guard]:
     """Yield the clauses with which a guard holds, fails by each clause alone, or differs from a suspect."""
     for guard in guards:
         yield guard
-        for place, clause in enumerate(guard):
-            yield *guard[:place], clause.opposite(), *guard[place + 1 :]
+        for index, clause in enumerate(guard):
+            clauses = list(guard)
+            clauses[index] = clause.opposite()
+            yield tuple(clauses)
     for suspect in suspects:
-        writes = set(_writes(suspect))
+        writes = set(_list_writes(suspect))
         for guard in guards:
-            if guard != suspect and not writes.isdisjoint(_writes(guard)):
-                yield from ((*suspect, clause.opposite()) for clause in guard)
-                yield from ((*guard, clause.opposite()) for clause in suspect)
+            if guard != suspect and not writes.isdisjoint(_list_writes(guard)):
+                for clause in guard:
+                    yield (*suspect, clause.opposite())
+                for clause in suspect:
+                    yield (*guard, clause.opposite())
 
 
-def _meet(goal: Guard, outcomes: list[dict[Write, int]], dimensions: Mapping[Write, int]) -> None:
+def _meet_goal(goal: Guard, outcomes: list[dict[Write, int]], dimensions: Mapping[Write, int]) -> None:
     """Add the digits that a goal needs to the first outcome that allows them, or as a new one, unless none can."""
     alone = _solve(goal, {}, dimensions)
     if alone is None:
@@ -179,26 +218,30 @@ def _meet(goal: Guard, outcomes: list[dict[Write, int]], dimensions: Mapping[Wri
 
 def _solve(goal: Guard, fixed: Outcome, dimensions: Mapping[Write, int]) -> dict[Write, int] | None:
     """Return digits that agree with the fixed ones and make all clauses hold, or None if none are found."""
-    known = {write: fixed[write] for write in _writes(goal) if write in fixed}
+    known = {write: fixed[write] for write in _list_writes(goal) if write in fixed}
     if not goal:
         return known
     first, *rest = sorted(goal, key=lambda clause: clause.negated)  # One that is not negated has few solutions.
-    for digits in _solutions(first, known, dimensions):
+    for digits in _solve_clause(first, known, dimensions):
         further = _solve(tuple(rest), digits, dimensions)
         if further is not None:
             return digits | further
     return None
 
 
-def _solutions(clause: Clause, known: dict[Write, int], dimensions: Mapping[Write, int]) -> Iterator[dict[Write, int]]:
+def _solve_clause(
+    clause: Clause, known: dict[Write, int], dimensions: Mapping[Write, int]
+) -> Iterator[dict[Write, int]]:
     """Yield ways to add to the known digits so that a clause holds."""
     choices = [[known[write]] if write in known else range(dimensions[write]) for write in clause.writes]
     rows: Iterable[tuple[int, ...]]
     if clause.negated:
-        rows = islice((row for row in product(*choices) if row not in clause.values), _MOST_SOLUTIONS)
+        unlisted = (row for row in product(*choices) if row not in clause.values)
+        rows = islice(unlisted, _MOST_SOLUTIONS)
     else:
         rows = sorted(clause.values)
     for row in rows:
         digits = known | dict(zip(clause.writes, row, strict=True))
-        if all(digit in choice for digit, choice in zip(row, choices, strict=True)) and clause.holds(digits):
+        is_possible = all(digit in choice for digit, choice in zip(row, choices, strict=True))
+        if is_possible and clause.holds(digits):
             yield digits

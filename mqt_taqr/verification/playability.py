@@ -21,7 +21,7 @@ _SAME_MATRIX = 1e-9
 
 
 class UnplayableGates(NamedTuple):
-    """The operations of a circuit that a machine cannot play, by their places in the circuit.
+    """The operations of a circuit that a machine cannot play, by their indices in the circuit.
 
     Attributes:
         forbidden: Pulses and native entanglers on a transition that the machine lacks, gates on qudits that are not
@@ -35,19 +35,18 @@ class UnplayableGates(NamedTuple):
 
 
 def unplayable_gates(circuit: Circuit, machine: Machine) -> UnplayableGates:
-    """Return the places of the operations that a machine cannot play. The circuit is on its first qudits."""
+    """Return the indices of the operations that a machine cannot play. The circuit is on its first qudits."""
     forbidden = []
     non_native = set()
-    for place, operation in enumerate(circuit.operations):
-        operation = unconditional(operation)
+    for index, operation in enumerate(map(unconditional, circuit.operations)):
         if isinstance(operation, Opaque) and operation.gate is not None:
             operation = operation.gate
         if _is_forbidden(operation, machine, circuit.dimensions):
-            forbidden.append(place)
+            forbidden.append(index)
         if not _is_native(operation, machine, circuit.dimensions):
-            non_native.add(place)
+            non_native.add(index)
     if machine.basis == "r":
-        non_native.update(_relative_phases(circuit))
+        non_native.update(_find_relative_phases(circuit))
     return UnplayableGates(tuple(forbidden), tuple(sorted(non_native)))
 
 
@@ -105,22 +104,22 @@ def _as_entangler_of(machine: Machine, gate: Gate, dimensions: Sequence[int]) ->
     return as_native(gate, machine.links.nearest(*gate.qudits).native, dimensions)
 
 
-def _relative_phases(circuit: Circuit) -> list[int]:
-    """Return the places of the virtual phases that do not add up to a global phase between two gates of their qudit."""
+def _find_relative_phases(circuit: Circuit) -> list[int]:
+    """Return the indices of the virtual phases that add up to no global phase between two gates of their qudit."""
     closed_runs = []
-    open_runs: dict[int, dict[int, Pulses]] = defaultdict(dict)  # By qudit, and then by place.
-    for place, gate in enumerate(map(unconditional, circuit.operations)):
+    open_runs: dict[int, dict[int, Pulses]] = defaultdict(dict)  # By qudit, and then by index.
+    for index, gate in enumerate(map(unconditional, circuit.operations)):
         for qudit in gate.involved:
             is_virtual = isinstance(gate, Pulses) and not gate.solution.pulses
             if not is_virtual and qudit in open_runs:
                 closed_runs.append(open_runs.pop(qudit))
             if isinstance(gate, Pulses) and gate.phases:
-                open_runs[qudit][place] = gate
+                open_runs[qudit][index] = gate
 
-    places: list[int] = []
+    indices: list[int] = []
     for run in [*closed_runs, *open_runs.values()]:
         phases = np.sum([gate.solution.phases for gate in run.values()], axis=0)
         diagonal = np.exp(1j * phases)
         if np.abs(diagonal - diagonal[0]).max() > CHECK_TOLERANCE:
-            places.extend(run)
-    return places
+            indices.extend(run)
+    return indices

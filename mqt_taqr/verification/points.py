@@ -21,10 +21,12 @@ _PRECISION = 1e-13
 
 def choose_points(circuits: Sequence[Circuit]) -> list[Values]:
     """Return a near and a far random value of each parameter, on the scale of its steepest angle in any circuit."""
-    steepest = {name: 0.0 for circuit in circuits for name in circuit.parameters}
+    steepest: dict[str, float] = {}
     for circuit in circuits:
-        for angle in _angles(circuit):
-            for name, slope in _slopes(angle):
+        steepest |= dict.fromkeys(circuit.parameters, 0.0)
+    for circuit in circuits:
+        for angle in _list_swept_angles(circuit):
+            for name, slope in _list_slopes(angle):
                 steepest[name] = max(steepest.get(name, 0.0), slope)
     scales = np.array([1 / slope if slope else 1.0 for slope in steepest.values()])
     rng = np.random.default_rng(0)
@@ -38,31 +40,43 @@ def choose_points(circuits: Sequence[Circuit]) -> list[Values]:
 
 
 def angle_rounding(source: Circuit, values: Values) -> float:
-    """Return the error that a right program may have at some values, because large angles lose their last digits."""
-    return _PRECISION * sum(slope * abs(values[name]) for angle in _angles(source) for name, slope in _slopes(angle))
+    """Return the deviation that a right program may have at some values, because large angles lose their last digits.
+
+    It is ε·Σ |slope·value| over all terms of all angles, where ε is the relative precision of a slope.
+    """
+    terms = []
+    for angle in _list_swept_angles(source):
+        terms += [slope * abs(values[name]) for name, slope in _list_slopes(angle)]
+    return _PRECISION * sum(terms)
 
 
-def _angles(circuit: Circuit) -> Iterator[LinearExpression]:
+def _list_swept_angles(circuit: Circuit) -> Iterator[LinearExpression]:
     """Yield the angles of a circuit that depend on parameters."""
     for operation in map(unconditional, circuit.operations):
-        yield from (angle for angle in _angles_of(operation) if isinstance(angle, LinearExpression))
+        for angle in _list_angles(operation):
+            if isinstance(angle, LinearExpression):
+                yield angle
 
 
-def _angles_of(operation: Operation) -> list[float]:
+def _list_angles(operation: Operation) -> list[float]:
+    """Return all angles of an operation. For an evolution, that is its largest phase."""
     if isinstance(operation, Evolution):
         return [operation.power * float(np.abs(operation.phases).max())]
     gate = operation.gate if isinstance(operation, Parameterised) else operation
     if isinstance(gate, Pulses):
-        return [*gate.solution.phases, *(angle for pulse in gate.solution.pulses for angle in pulse[2:])]
+        angles = list(gate.solution.phases)
+        for _, _, theta, phi in gate.solution.pulses:
+            angles += [theta, phi]
+        return angles
     if isinstance(gate, Native):
         return [getattr(gate.gate, name, 0.0) for name in ("theta", "phi")]
     return []
 
 
-def _slopes(angle: LinearExpression) -> Iterator[tuple[str, float]]:
+def _list_slopes(angle: LinearExpression) -> Iterator[tuple[str, float]]:
     """Yield each parameter of an angle, and the magnitude of its slope."""
     for variable, slope in angle.terms.items():
         if isinstance(variable, Reduced):
-            yield from _slopes(variable.angle)
+            yield from _list_slopes(variable.angle)
         else:
             yield variable, abs(slope)

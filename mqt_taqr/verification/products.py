@@ -14,6 +14,7 @@ from collections import Counter, defaultdict
 from collections.abc import Hashable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -24,13 +25,19 @@ from ..circuits.operations import Gate, Operation, Preparation, local
 from ..errors import TooLargeError
 from ..machines.machine import Machine
 from ..synthesis.checks import CHECK_TOLERANCE, Matrix
-from .cases import Cases, Idle, Mismatch, Reading, check_same_events, choose_cases, description, is_reset_or_wait
-from .clusters import Clusters
-from .comparison import MAX_DISTANCE, Distance, in_use
+from .cases import Cases, Idle, Mismatch, Reading, check_same_events, choose_cases, describe_event, is_reset_or_wait
+from .clusters import Clusters, Destination
+from .comparison import MAX_DISTANCE, Comparison, UsedPart, find_used_part
 from .whereabouts import Whereabouts
 
-_STATES, _MOST_QUDITS = 64, 256
 NOTHING = "nothing"
+"""The method of a report if no check applies."""
+
+_BASIS_STATES = 64
+# The most qudits whose tableau is worked out.
+_MOST_QUDITS = 256
+# A measurement or a wait that gates follow stands for a random power of Z in a tableau, so that takes several runs.
+_TABLEAU_RUNS = 8
 # A state that a reset leaves shorter than this has cancelled, as a singlet does if two resets share their weights.
 _CANCELLED = 1e-9
 # With more resets, the states may have lost the part that would show a fault.
@@ -46,188 +53,290 @@ class _Weighted(Operation):
     to: int | None = None
 
 
-def product_distance(wanted: Circuit, played: Circuit, machine: Machine, *, from_ground: bool) -> Distance:
-    """Compare two circuits as `dense_distance` does. If neither check applies, the result is NaN."""
-    used = in_use(played, wanted.dimensions, [device.pumped for device in machine.devices] if from_ground else None)
-    whereabouts = Whereabouts(wanted, played, used, machine)
-    starts, ends = (
-        [Location(place, tuple(map(used.levels[place].index, levels))) for place, levels in side]
-        for side in (used.starts, used.ends)
-    )
-    reduced = used.circuit._replace(start=starts, end=ends)
-    cases = choose_cases(wanted, played, machine.time_unit)
-    pairs = [(case.unrolled(wanted), case.unrolled(reduced)) for case in cases.tried]
+class _CircuitPair(NamedTuple):
+    """A source and its compiled circuit, unrolled for one case."""
+
+    source: Circuit
+    compiled: Circuit
+
+
+def compare_on_products(source: Circuit, compiled: Circuit, machine: Machine, *, from_ground: bool) -> Comparison:
+    """Compare a circuit on logical levels with one on physical levels, on basis states and by their tableaus.
+
+    If neither check applies, the deviation is NaN and the method is `NOTHING`.
+    """
+    used = find_used_part(compiled, source.dimensions, machine, from_ground=from_ground)
+    whereabouts = Whereabouts(source, compiled, used, machine)
+    reduced = used.circuit._replace(start=_renumber_levels(used.starts, used), end=_renumber_levels(used.ends, used))
+    cases = choose_cases(source, compiled, machine.time_unit)
+    pairs = [_CircuitPair(case.unroll(source), case.unroll(reduced)) for case in cases.tried]
     try:
         for pair in pairs:
-            check_same_events(*pair)
+            check_same_events(pair.source, pair.compiled)
     except Mismatch as mismatch:
-        return Distance(MAX_DISTANCE, 1.0, "the measurements, resets and waits", fault=str(mismatch))
+        return Comparison(MAX_DISTANCE, 1.0, "the measurements, resets and waits", fault=str(mismatch))
 
-    found = _compare([_with_weights(*pair, whereabouts) for pair in pairs], cases, from_ground=from_ground)
-    events = [operation for source, _ in pairs for operation in source.operations if is_reset_or_wait(operation)]
-    if found.method == NOTHING or not events:
-        return found
+    result = _compare_cases(pairs, whereabouts, cases, from_ground=from_ground)
+    events: list[Operation] = []
+    for pair in pairs:
+        events += filter(is_reset_or_wait, pair.source.operations)
+    if result.method == NOTHING or not events:
+        return result
+
+    waits = sum(isinstance(event, Idle) for event in events)
+    resets = len(events) - waits
     if whereabouts.may_move:
-        if found.error > CHECK_TOLERANCE and any(isinstance(event, Idle) for event in events):
-            gates = [
-                _with_weights(_without_waits(source), _without_waits(compiled), whereabouts)
-                for source, compiled in pairs
-            ]
-            if _compare(gates, cases, from_ground=from_ground).error <= CHECK_TOLERANCE:
+        if result.deviation > CHECK_TOLERANCE and waits > 0:
+            without_waits = [_CircuitPair(_drop_waits(pair.source), _drop_waits(pair.compiled)) for pair in pairs]
+            of_gates = _compare_cases(without_waits, whereabouts, cases, from_ground=from_ground)
+            if of_gates.deviation <= CHECK_TOLERANCE:
                 reason = "The gates agree, but the waits are misplaced, or on qudits that were moved to other levels."
-                return Distance(math.nan, math.nan, NOTHING, fault=reason)
+                return Comparison(math.nan, math.nan, NOTHING, fault=reason)
         caveat = "Qudits may have moved, so resets and waits were told apart only by their kind and duration."
-    elif sum(isinstance(event, Reading) for event in events) > _MOST_RESETS * len(pairs):
+    elif resets > _MOST_RESETS * len(pairs):
         caveat = "After so many resets, a fault on few states may be missed."
     else:
-        return found
-    return found._replace(proves=f"The circuits agree in those runs. {caveat}")
+        return result
+    return result._replace(proves=f"The circuits agree in those runs. {caveat}")
 
 
-def _compare(pairs: Sequence[tuple[Circuit, Circuit]], cases: Cases, *, from_ground: bool) -> Distance:
-    """Compare a source with its compiled circuit in each case, on basis states and by tableaus, as far as possible."""
-    dimensions = pairs[0][0].dimensions
-    errors: dict[str, float] = {}
-    proves = ""
-    with suppress(TooLargeError):
-        error = max(_distance(*pair, _basis_states(dimensions, from_ground), 0) for pair in pairs)
-        if from_ground:
-            errors["the ground state"] = error
-            proves = cases.finding("the ground state")
-        else:
-            errors[f"{_STATES} random basis states"] = error
-            proves = "The circuits agree on those inputs, phases included. A fault on few other inputs may be missed."
-    if not from_ground and all(_has_tableau(source) for source, _ in pairs):
-        with suppress(TooLargeError):
-            # A measurement or a wait that gates follow stands for a random power of Z, so several runs are needed.
-            seeds = range(8 if any(_followed_keys(source) for source, _ in pairs) else 1)
-            error = max(_distance(*pair, _paulis(dimensions), seed) for pair in pairs for seed in seeds)
-            proves = cases.finding("every input" if errors else "every input, up to a global phase")
-            errors["the tableau, which is the image of each qudit's X and Z"] = error
-    if not errors:
-        reason = "The circuits are too large to simulate, and keep neither basis states nor Pauli gates a product."
-        return Distance(math.nan, math.nan, NOTHING, fault=reason)
-    error = min(MAX_DISTANCE, max(errors.values()))
-    return Distance(error, min(error, 1.0) ** 2, cases.method(" and ".join(errors)), proves)
+def _renumber_levels(locations: Sequence[Location], used: UsedPart) -> list[Location]:
+    """Return locations with each physical level replaced by its number in `used.circuit`."""
+    renumbered = []
+    for qudit, levels in locations:
+        numbers = tuple(used.levels[qudit].index(level) for level in levels)
+        renumbered.append(Location(qudit, numbers))
+    return renumbered
 
 
-def _without_waits(circuit: Circuit) -> Circuit:
+def _drop_waits(circuit: Circuit) -> Circuit:
     return circuit.with_operations(operation for operation in circuit.operations if not isinstance(operation, Idle))
 
 
-def _with_weights(wanted: Circuit, played: Circuit, whereabouts: Whereabouts) -> tuple[Circuit, Circuit]:
+def _compare_cases(
+    pairs: Sequence[_CircuitPair], whereabouts: Whereabouts, cases: Cases, *, from_ground: bool
+) -> Comparison:
+    """Compare a source with its compiled circuit in each case, on basis states and by tableaus, as far as possible."""
+    pairs = [_weight_pair(pair, whereabouts) for pair in pairs]
+    dimensions = pairs[0].source.dimensions
+    deviation_on: dict[str, float] = {}  # The keys say what the circuits were compared on.
+    proves = ""
+    with suppress(TooLargeError):
+        states = _choose_basis_states(dimensions, from_ground=from_ground)
+        worst = max(_compare_outputs(pair, states, seed=0) for pair in pairs)
+        if from_ground:
+            deviation_on["the ground state"] = worst
+            proves = cases.describe_finding("the ground state")
+        else:
+            deviation_on[f"{_BASIS_STATES} random basis states"] = worst
+            proves = "The circuits agree on those inputs, phases included. A fault on few other inputs may be missed."
+    if not from_ground and all(_has_tableau(pair.source) for pair in pairs):
+        with suppress(TooLargeError):
+            worst = _compare_tableaus(pairs)
+            # Only the basis states show a global phase.
+            proves = cases.describe_finding("every input" if deviation_on else "every input, up to a global phase")
+            deviation_on["the tableau, which is the image of each qudit's X and Z"] = worst
+
+    if not deviation_on:
+        reason = "The circuits are too large to simulate, and keep neither basis states nor Pauli gates a product."
+        return Comparison(math.nan, math.nan, NOTHING, fault=reason)
+    largest = min(MAX_DISTANCE, max(deviation_on.values()))
+    infidelity = min(largest, 1.0) ** 2
+    return Comparison(largest, infidelity, cases.describe_method(" and ".join(deviation_on)), proves)
+
+
+def _compare_tableaus(pairs: Sequence[_CircuitPair]) -> float:
+    """Return a bound on the largest deviation between the images of each qudit's X and Z, in any of the cases."""
+    generators = _pauli_generators(pairs[0].source.dimensions)
+    is_random = any(_find_followed_keys(pair.source) for pair in pairs)
+    runs = _TABLEAU_RUNS if is_random else 1
+    deviations = []
+    for pair in pairs:
+        for seed in range(runs):
+            deviations.append(_compare_outputs(pair, generators, seed))
+    return max(deviations)
+
+
+def _weight_pair(pair: _CircuitPair, whereabouts: Whereabouts) -> _CircuitPair:
     """Return two unrolled circuits with a `_Weighted` for each measurement, reset and wait."""
-    homes = [whereabouts.home(qudit) for qudit in range(len(wanted.dimensions))]
-    size_at = dict(zip(homes, wanted.dimensions, strict=True))
-    places = range(len(played.dimensions))
-    physical = [whereabouts.levels_at_start(place, size_at.get(place, max(wanted.dimensions))) for place in places]
+    dimensions = pair.source.dimensions
+    homes = [whereabouts.home(qudit) for qudit in range(len(dimensions))]
+    logical_levels = [range(dimension) for dimension in dimensions]
+    source = _weight_events(pair.source, homes, logical_levels, may_move=whereabouts.may_move)
 
-    def weighted(circuit: Circuit, place_of: Sequence[int], levels_of: Sequence[Sequence[int]]) -> Circuit:
-        operations: list[Operation] = []
-        times = Counter[int]()
-        for operation in circuit.operations:
-            qudit = operation.qudits[0]
-            if not isinstance(operation, Reading | Idle):
-                operations.append(operation)
-            elif isinstance(operation, Reading) and operation.event is not None:
-                operations.append(_Weighted((qudit,), operation.event, operation.levels))
+    dimension_at = dict(zip(homes, dimensions, strict=True))
+    physical_qudits = range(len(pair.compiled.dimensions))
+    physical_levels = []
+    for physical_qudit in physical_qudits:
+        dimension = dimension_at.get(physical_qudit, max(dimensions))
+        physical_levels.append(whereabouts.levels_at_start(physical_qudit, dimension))
+    compiled = _weight_events(pair.compiled, physical_qudits, physical_levels, may_move=whereabouts.may_move)
+    return _CircuitPair(source, compiled)
+
+
+def _weight_events(
+    circuit: Circuit, layout: Sequence[int], levels_of: Sequence[Sequence[int]], *, may_move: bool
+) -> Circuit:
+    """Return an unrolled circuit with a `_Weighted` for each measurement, reset and wait.
+
+    Args:
+        circuit: The circuit.
+        layout: The physical qudit of each of its qudits.
+        levels_of: For each qudit, the level of each digit during a wait.
+        may_move: Whether qudits may move. If not, a reset or a wait is known by its qudit and its number there.
+    """
+    operations: list[Operation] = []
+    events_so_far = Counter[int]()
+    for operation in circuit.operations:
+        qudit = operation.qudits[0]
+        if not isinstance(operation, Reading | Idle):
+            operations.append(operation)
+        elif isinstance(operation, Reading) and operation.event is not None:
+            operations.append(_Weighted((qudit,), operation.event, operation.levels))
+        else:
+            events_so_far[qudit] += 1
+            key: Hashable = describe_event(operation)
+            if not may_move:
+                key = (key, layout[qudit], events_so_far[qudit])
+            if isinstance(operation, Idle):
+                operations.append(_Weighted((qudit,), key, levels_of[qudit]))
             else:
-                times[qudit] += 1
-                key: Hashable = description(operation)
-                if not whereabouts.may_move:
-                    key = key, place_of[qudit], times[qudit]
-                if isinstance(operation, Idle):
-                    operations.append(_Weighted((qudit,), key, levels_of[qudit]))
-                else:
-                    operations.append(_Weighted((qudit,), key, operation.levels, operation.to))
-        return circuit.with_operations(operations)
-
-    return weighted(wanted, homes, list(map(range, wanted.dimensions))), weighted(played, places, physical)
+                operations.append(_Weighted((qudit,), key, operation.levels, operation.to))
+    return circuit.with_operations(operations)
 
 
 def _has_tableau(circuit: Circuit) -> bool:
+    """Return whether a circuit is unitary, and has few enough qudits for its tableau to be worked out."""
     has_reset = any(isinstance(operation, _Weighted) and operation.to is not None for operation in circuit.operations)
     has_state = any(isinstance(operation, Preparation) for operation in circuit.operations)
     return len(circuit.dimensions) <= _MOST_QUDITS and not has_reset and not has_state
 
 
-def _followed_keys(circuit: Circuit) -> set[Hashable]:
+def _find_followed_keys(circuit: Circuit) -> set[Hashable]:
     """Return the keys of the measurements and waits that are not the last operation of their qudit."""
     last = set(last_operations(circuit.operations).values())
     weighted = (operation for operation in circuit.operations if isinstance(operation, _Weighted))
     return {operation.key for operation in weighted if operation not in last}
 
 
-def _basis_states(dimensions: Sequence[int], is_ground: bool) -> list[Matrix]:
-    """Return each qudit's part of some basis states. Few or many are in their top level, so that controls fire."""
-    rng, count = np.random.default_rng(0), 1 if is_ground else _STATES
+def _choose_basis_states(dimensions: Sequence[int], *, from_ground: bool) -> list[Matrix]:
+    """Return each qudit's part of some basis states, as (level, state).
+
+    They range from the ground state, through random ones, to that with every qudit in its top level. So gates with many
+    controls act on some of them.
+    """
+    rng = np.random.default_rng(0)
+    count = 1 if from_ground else _BASIS_STATES
     bias = np.linspace(-1, 1, count)
     states = []
-    for size in dimensions:
-        levels = np.where(rng.random(count) < np.abs(bias), (bias > 0) * (size - 1), rng.integers(size, size=count))
-        states.append(np.eye(size, dtype=np.complex128)[:, levels])
+    for dimension in dimensions:
+        is_extreme = rng.random(count) < np.abs(bias)
+        extreme_levels = np.where(bias > 0, dimension - 1, 0)
+        random_levels = rng.integers(dimension, size=count)
+        levels = np.where(is_extreme, extreme_levels, random_levels)
+        states.append(np.eye(dimension, dtype=np.complex128)[:, levels])
     return states
 
 
-def _paulis(dimensions: Sequence[int]) -> list[Matrix]:
-    """Return each qudit's part of X and Z on the first qudit, on the second, and so on."""
-    factors = [
-        np.repeat(np.eye(size, dtype=np.complex128)[..., None], 2 * len(dimensions), axis=2) for size in dimensions
-    ]
-    for qudit, (size, own) in enumerate(zip(dimensions, factors, strict=True)):
-        own[..., 2 * qudit], own[..., 2 * qudit + 1] = pauli_matrix(size, 1, 0, 0), pauli_matrix(size, 0, 1, 0)
+def _pauli_generators(dimensions: Sequence[int]) -> list[Matrix]:
+    """Return each qudit's part of the operators X_0, Z_0, X_1, Z_1 and so on, as (row, column, operator)."""
+    factors = []
+    for qudit, dimension in enumerate(dimensions):
+        identity = np.eye(dimension, dtype=np.complex128)
+        factor = np.repeat(identity[..., None], 2 * len(dimensions), axis=2)
+        factor[..., 2 * qudit] = pauli_matrix(dimension, 1, 0, 0)
+        factor[..., 2 * qudit + 1] = pauli_matrix(dimension, 0, 1, 0)
+        factors.append(factor)
     return factors
 
 
-def _distance(wanted: Circuit, played: Circuit, inputs: Sequence[Matrix], seed: int) -> float:
-    """Run both circuits on some inputs, and compare them where the compiled one ends."""
-    rng, followed, sides = np.random.default_rng(seed), _followed_keys(wanted), inputs[0].ndim - 1
-    turns: dict[Hashable, float] = defaultdict(rng.random)
+class _RandomWeights:
+    """The weights of one run, which are drawn when they are first needed.
 
-    def as_gate(operation: _Weighted, size: int) -> Gate:
-        weights = np.ones(size, np.complex128)
-        count = len(operation.levels)
+    Args:
+        seed: The seed of the run.
+        clifford_keys: The keys whose weights must be a power of Z, so that Pauli gates stay Pauli gates.
+    """
+
+    def __init__(self, seed: int, clifford_keys: set[Hashable]) -> None:
+        self._clifford_keys = clifford_keys
+        self._uniform: dict[Hashable, float] = defaultdict(np.random.default_rng(seed).random)
+
+    def make_gate(self, operation: _Weighted, dimension: int) -> Gate:
+        """Return the matrix that stands for a measurement, a reset or a wait of a qudit of some dimension."""
+        weights = np.ones(dimension, np.complex128)
+        digit_count = len(operation.levels)
         for digit, level in enumerate(operation.levels):
-            if sides == 2 and operation.key in followed:
-                turn = digit * int(turns[operation.key] * count) / count
+            if operation.key in self._clifford_keys:
+                power = int(self._uniform[operation.key] * digit_count)
+                turns = digit * power / digit_count
             else:
-                turn = turns[operation.key, digit]
+                turns = self._uniform[operation.key, digit]
             if level >= 0:
-                weights[level] = np.exp(2j * np.pi * turn)
-        matrix = np.diag(weights) if operation.to is None else np.outer(np.eye(size)[operation.to], weights)
-        return local(operation.qudits[0], matrix)
+                weights[level] = np.exp(2j * np.pi * turns)
+        if operation.to is None:
+            return local(operation.qudits[0], np.diag(weights))
+        return local(operation.qudits[0], np.outer(np.eye(dimension)[operation.to], weights))
 
-    def run(clusters: Clusters, circuit: Circuit) -> float:
-        """Play a circuit, and return the least norm that a reset has left."""
-        least = 1.0
-        for operation in joined(circuit.operations):
-            if isinstance(operation, Gate):
-                clusters.play(operation)
-                continue
-            assert isinstance(operation, _Weighted)
-            clusters.play(as_gate(operation, circuit.dimensions[operation.qudits[0]]))
-            if operation.to is not None:
-                least = min(least, clusters.normalise(operation.qudits[0]))
-        return least
 
-    ground = np.ones((*[1] * sides, inputs[0].shape[-1]), np.complex128)
-    inputs = [*inputs, *[ground] * (len(played.start) - len(inputs))]
-    physical = dict[int, Matrix]()
-    for own, (place, levels) in zip(inputs, played.start, strict=True):
-        cut = own[(slice(len(levels)),) * sides]
-        physical[place] = on_axes(cut, [level_columns(played.dimensions[place], levels)] * sides)
-    actual = Clusters([physical[place] for place in sorted(physical)])
+def _compare_outputs(pair: _CircuitPair, inputs: Sequence[Matrix], seed: int) -> float:
+    """Run both circuits on some product inputs, and return a bound on the deviation where the compiled one ends.
+
+    `inputs` has each logical qudit's part of each input: as (d, input) for states, or (d, d, input) for operators.
+
+    Raises:
+        TooLargeError: If too many qudits get entangled, or resets cancel a state.
+    """
+    source, compiled = pair
+    level_axes = inputs[0].ndim - 1
+    are_operators = level_axes == 2
+    weights = _RandomWeights(seed, _find_followed_keys(source) if are_operators else set())
+
+    # Each qudit that only the compiled circuit has gets a logical one with a single level.
+    inputs = list(inputs)
+    source_ends = list(source.end or in_place(source.dimensions))
+    single_level = np.ones((1,) * level_axes + (inputs[0].shape[-1],), np.complex128)
+    for extra_qudit in range(len(inputs), len(compiled.start)):
+        inputs.append(single_level)
+        source_ends.append(Location(extra_qudit, (0,)))
+
+    actual = Clusters(_embed_inputs(inputs, compiled))
     expected = Clusters(inputs)
-    run(actual, played)
-    if run(expected, wanted) < _CANCELLED:
+    _run_circuit(actual, compiled, weights)
+    least_norm = _run_circuit(expected, source, weights)
+    if least_norm < _CANCELLED:
         raise TooLargeError("The resets cannot be told apart.")
 
-    ends = [
-        *(wanted.end or in_place(wanted.dimensions)),
-        *(Location(q, (0,)) for q in range(len(wanted.dimensions), len(inputs))),
-    ]
-    moves = {
-        wire: (place, level_columns(played.dimensions[place], others) @ level_columns(len(inputs[wire]), levels).T)
-        for (wire, levels), (place, others) in zip(ends, played.end, strict=True)
-    }
-    return expected.moved(moves).distance(actual) + expected.dropped + actual.dropped
+    destinations = {}
+    for (qudit, levels), (physical_qudit, physical_levels) in zip(source_ends, compiled.end, strict=True):
+        to_digits = level_columns(len(inputs[qudit]), levels).T
+        from_digits = level_columns(compiled.dimensions[physical_qudit], physical_levels)
+        destinations[qudit] = Destination(physical_qudit, from_digits @ to_digits)
+    expected.move(destinations)
+    return expected.bound_deviation(actual) + expected.dropped + actual.dropped
+
+
+def _embed_inputs(inputs: Sequence[Matrix], compiled: Circuit) -> list[Matrix]:
+    """Return each physical qudit's part of some product inputs, on the levels where a compiled circuit starts."""
+    factor_of = {}
+    for factor, (physical_qudit, levels) in zip(inputs, compiled.start, strict=True):
+        level_axes = factor.ndim - 1
+        occupied_block = (slice(len(levels)),) * level_axes
+        isometry = level_columns(compiled.dimensions[physical_qudit], levels)
+        factor_of[physical_qudit] = on_axes(factor[occupied_block], [isometry] * level_axes)
+    return [factor_of[physical_qudit] for physical_qudit in sorted(factor_of)]
+
+
+def _run_circuit(clusters: Clusters, circuit: Circuit, weights: _RandomWeights) -> float:
+    """Apply a circuit to some clusters, and return the least norm that a reset has left."""
+    least_norm = 1.0
+    for operation in joined(circuit.operations):
+        if isinstance(operation, Gate):
+            clusters.apply_gate(operation)
+            continue
+        assert isinstance(operation, _Weighted)
+        (qudit,) = operation.qudits
+        clusters.apply_gate(weights.make_gate(operation, circuit.dimensions[qudit]))
+        if operation.to is not None:
+            least_norm = min(least_norm, clusters.normalise(qudit))
+    return least_norm

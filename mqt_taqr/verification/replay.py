@@ -9,8 +9,8 @@ from __future__ import annotations
 import math
 from bisect import bisect_left, bisect_right, insort
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
-from typing import NamedTuple
+from collections.abc import Hashable, Iterable, Sequence
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -25,11 +25,15 @@ from ..circuits.simulation import matrix_on
 from ..stages.log import Rewrite
 from .cases import Case, Mismatch
 
-_Position = tuple[int, ...]
-# Larger gates have many controls, and are tried on basis states.
-_DENSE = 1 << 16
-# A gate with a budget was approximated if its replacement is further from it than this. No larger one is ever fitted.
-_EXACT, _MOST_APPROXIMATED = 1e-10, 1 << 12
+# Positions sort as the circuit does. What replaces the operation at (7,) stands at (7, 0), (7, 1) and so on.
+_Position: TypeAlias = tuple[int, ...]
+
+# Gates on more amplitudes have many controls, and are tried on basis states.
+_MOST_DENSE = 1 << 16
+# A gate with a budget was approximated if its replacement deviates from it by more than this.
+_EXACT = 1e-10
+# No gate on more amplitudes is ever fitted.
+_MOST_APPROXIMATED = 1 << 12
 
 
 class Approximation(NamedTuple):
@@ -39,184 +43,269 @@ class Approximation(NamedTuple):
     amplitudes: int
 
 
+class _Gathered(NamedTuple):
+    """Gates that have been brought next to each other, and the support of each of their qudits before them."""
+
+    gates: list[Gate]
+    supports: dict[int, Support]
+
+
 class Replay:
     """A circuit that is being rewritten.
 
     Attributes:
-        error: The sum of the distances so far, without those of the gates that were approximated.
+        total_deviation: The sum of the deviations so far, without those of the gates that were approximated.
         approximations: Those gates.
         has_sampled: Whether a gate with many controls was tried only on some basis states.
     """
 
     def __init__(self, circuit: Circuit, case: Case) -> None:
-        self._circuit, self._case, self._dimensions, self.error = circuit, case, circuit.dimensions, 0.0
-        self._at: dict[_Position, Operation] = {}
-        self._positions: dict[Operation, _Position] = {}
-        self._wires: dict[int, list[_Position]] = defaultdict(list)
-        self._passed = set[_Position]()  # One-qudit gates that have been passed, so that their supports are void.
-        self._known: dict[tuple[object, ...], float | Approximation] = {}
+        self.total_deviation = 0.0
         self.approximations: list[Approximation] = []
         self.has_sampled = False
-        for number, operation in enumerate(case.played(circuit.operations)):
-            self._insert((number,), operation)
+        self._circuit = circuit
+        self._dimensions = circuit.dimensions
+        self._case = case
+        self._operation_at: dict[_Position, Operation] = {}
+        self._position_of: dict[Operation, _Position] = {}
+        self._positions_on: dict[int, list[_Position]] = defaultdict(list)  # Those of each qudit, sorted.
+        self._passed: set[_Position] = set()  # One-qudit gates that have been passed, so that their supports are void.
+        self._results: dict[Hashable, float | Approximation] = {}
+        for index, operation in enumerate(case.select_operations(circuit.operations)):
+            self._insert((index,), operation)
 
     def circuit(self) -> Circuit:
         """Return the circuit as it is now."""
-        listed = (own.replace(supports=()) if at in self._passed else own for at, own in sorted(self._at.items()))
-        return self._circuit.with_operations(listed)
-
-    def _insert(self, position: _Position, operation: Operation) -> None:
-        self._at[position], self._positions[operation] = operation, position
-        for qudit in operation.involved:
-            insort(self._wires[qudit], position)
-
-    def _gate(self, position: _Position) -> Gate:
-        if not isinstance(gate := self._case.gate(self._at[position]), Gate):
-            raise Mismatch(f"A gate has moved past {gate.name}.")
-        return gate.replace(supports=()) if position in self._passed else gate
+        operations = []
+        for position, operation in sorted(self._operation_at.items()):
+            if position in self._passed:
+                operation = operation.replace(supports=())
+            operations.append(operation)
+        return self._circuit.with_operations(operations)
 
     def rewrite(self, rewrite: Rewrite) -> None:
         """Check a rewrite and make it, unless it is under a condition that does not hold."""
-        if not all(operation in self._positions for operation in rewrite.old):
+        if not all(operation in self._position_of for operation in rewrite.old):
             return
-        positions = [self._positions[operation] for operation in rewrite.old]
-        old, new = (
-            list(map(self._gate, positions)),
-            [g for g in map(self._case.gate, rewrite.new) if isinstance(g, Gate)],
-        )
-        if not {qudit for gate in new for qudit in gate.involved} <= {qudit for gate in old for qudit in gate.involved}:
+        positions = [self._position_of[operation] for operation in rewrite.old]
+        old = [self._gate_at(position) for position in positions]
+        new = [gate for gate in map(self._case.resolve_gate, rewrite.new) if isinstance(gate, Gate)]
+        if not _qudits_of(new) <= _qudits_of(old):
             raise Mismatch(f"{old[0].name} has spread to other qudits.")
-        for position, operation in zip(positions, rewrite.old, strict=True):
-            del self._at[position], self._positions[operation]
-            for qudit in operation.involved:
-                del self._wires[qudit][bisect_left(self._wires[qudit], position)]
+
+        for operation in rewrite.old:
+            self._remove(operation)
         if rewrite.levels is not None:
-            if positions != sorted(positions) or self._between(old, positions[0], positions[-1]):
+            if positions != sorted(positions) or self._positions_between(old, positions[0], positions[-1]):
                 raise Mismatch(f"{old[0].name} and the gates that it was joined with are not neighbours.")
-            self.error += _clifford_distance(old, new, self._dimensions, rewrite.levels)
+            self.total_deviation += _compare_cliffords(old, new, self._dimensions, rewrite.levels)
         elif len(old) == 1:
-            result = self._deviation(old[0], new)
-            if isinstance(result, Approximation):
-                self.approximations.append(result)
-            else:
-                self.error += result
+            self._check_replacement(old[0], new)
         else:
-            gates, supports = self._gathered(old, positions)
-            self.error += self._distance(gates, with_projectors(new), supports)
-        for number, operation in enumerate(rewrite.new):
-            self._insert((*positions[-1], number), operation)
+            gathered = self._gather(old, positions)
+            self.total_deviation += self._compare_products(gathered.gates, with_projectors(new), gathered.supports)
+        for index, operation in enumerate(rewrite.new):
+            self._insert((*positions[-1], index), operation)
 
-    def _deviation(self, old: Gate, new: Sequence[Gate]) -> float | Approximation:
-        """Return how far some gates are from one. Circuits repeat themselves, and each distinct case is run once."""
-        index = {qudit: place for place, qudit in enumerate(old.involved)}
-        key = tuple(
-            (
-                (
-                    type(gate),
-                    getattr(gate, "gate", None) or gate.matrix.tobytes(),
-                    tuple(map(tuple, gate.levels or ())),
-                ),
-                (*(index[qudit] for qudit in gate.involved), *(self._dimensions[qudit] for qudit in gate.involved)),
-                (*(level for _, level in gate.controls), *content(gate.supports), gate.budget),
-            )
-            for gate in (old, *new)
-        )
-        if key not in self._known:
-            self._known[key] = self._compare(old, with_projectors(new))
-        return self._known[key]
+    def check_reordering(self, circuit: Circuit) -> bool:
+        """Return whether a circuit is this one in another order. If so, check that the exchanged gates commute."""
+        operations = list(self._case.select_operations(circuit.operations))
+        if len(operations) != len(self._operation_at) or set(operations) != self._position_of.keys() or self._passed:
+            return False
 
-    def _compare(self, old: Gate, new: Sequence[Gate]) -> float | Approximation:
-        """Return the distance of some gates from one; or their infidelity, if they are not exact and need not be."""
-        shape = [self._dimensions[qudit] for qudit in old.involved]
-        self.has_sampled |= is_sampled(old, shape)
-        distance = deviation(old, new, self._dimensions, at_any_cost=True)
-        if distance > _EXACT and old.budget > 0 and old.entangles and math.prod(shape) <= _MOST_APPROXIMATED:
-            return Approximation(gate_infidelity(old, new, self._dimensions), math.prod(shape))
-        return distance
+        seen_on: dict[int, list[_Position]] = defaultdict(list)
+        exchanged: set[tuple[_Position, _Position]] = set()
+        for operation in operations:
+            position = self._position_of[operation]
+            for qudit in operation.involved:
+                seen = seen_on[qudit]
+                once_later = seen[bisect_right(seen, position) :]
+                exchanged |= {(position, later) for later in once_later}
+                insort(seen, position)
 
-    def _between(self, gates: Iterable[Gate], start: _Position, end: _Position) -> list[_Position]:
-        """Return the positions on the wires of some gates that lie between two, in the order in which they are met."""
+        for earlier, later in exchanged:
+            first = with_projectors([self._gate_at(earlier)])
+            second = with_projectors([self._gate_at(later)])
+            self._check_commutation(first, second)
+        return True
+
+    def _insert(self, position: _Position, operation: Operation) -> None:
+        self._operation_at[position] = operation
+        self._position_of[operation] = position
+        for qudit in operation.involved:
+            insort(self._positions_on[qudit], position)
+
+    def _remove(self, operation: Operation) -> None:
+        position = self._position_of.pop(operation)
+        del self._operation_at[position]
+        for qudit in operation.involved:
+            positions = self._positions_on[qudit]
+            del positions[bisect_left(positions, position)]
+
+    def _gate_at(self, position: _Position) -> Gate:
+        """Return the gate at a position, with the supports that still hold. Nothing may move past any other kind."""
+        gate = self._case.resolve_gate(self._operation_at[position])
+        if not isinstance(gate, Gate):
+            raise Mismatch(f"A gate has moved past {gate.name}.")
+        return gate.replace(supports=()) if position in self._passed else gate
+
+    def _positions_between(self, gates: Iterable[Gate], start: _Position, end: _Position) -> list[_Position]:
+        """Return the positions on the qudits of some gates that lie between two, in the order in which they are met."""
         low, high = sorted((start, end))
-        wires = [self._wires[qudit] for qudit in {qudit for gate in gates for qudit in gate.involved}]
-        found = {position for own in wires for position in own[bisect_right(own, low) : bisect_left(own, high)]}
-        return sorted(found, reverse=start > end)
+        between: set[_Position] = set()
+        for qudit in _qudits_of(gates):
+            positions = self._positions_on[qudit]
+            between.update(positions[bisect_right(positions, low) : bisect_left(positions, high)])
+        return sorted(between, reverse=start > end)
 
-    def _gathered(self, old: Sequence[Gate], positions: Sequence[_Position]) -> tuple[list[Gate], dict[int, Support]]:
-        """Move each gate to the next, and return what then stands at the last one's place, and its supports."""
-        gates, supports = [old[0]], _supports(old[0])
+    def _check_replacement(self, old: Gate, new: Sequence[Gate]) -> None:
+        """Note how far some gates are from the one they replace. Circuits repeat themselves, so results are kept."""
+        axis_of = {qudit: axis for axis, qudit in enumerate(old.involved)}
+        key = tuple(self._key_of(gate, axis_of) for gate in (old, *new))
+        if key not in self._results:
+            self._results[key] = self._compare_replacement(old, with_projectors(new))
+        result = self._results[key]
+        if isinstance(result, Approximation):
+            self.approximations.append(result)
+        else:
+            self.total_deviation += result
+
+    def _key_of(self, gate: Gate, axis_of: dict[int, int]) -> tuple[object, ...]:
+        """Return all that a comparison can depend on in a gate, with each qudit replaced by its axis."""
+        action = getattr(gate, "gate", None) or gate.matrix.tobytes()  # A native gate has no matrix.
+        levels = tuple(map(tuple, gate.levels or ()))
+        axes = tuple(axis_of[qudit] for qudit in gate.involved)
+        shape = tuple(self._dimensions[qudit] for qudit in gate.involved)
+        control_levels = tuple(level for _, level in gate.controls)
+        return type(gate), action, levels, axes, shape, control_levels, tuple(content(gate.supports)), gate.budget
+
+    def _compare_replacement(self, old: Gate, new: Sequence[Gate]) -> float | Approximation:
+        """Return the deviation of some gates from one; or their infidelity, if they are not exact and need not be."""
+        shape = [self._dimensions[qudit] for qudit in old.involved]
+        amplitudes = math.prod(shape)
+        self.has_sampled |= is_sampled(old, shape)
+        measured = deviation(old, new, self._dimensions, at_any_cost=True)
+        may_be_approximated = old.budget > 0 and old.entangles and amplitudes <= _MOST_APPROXIMATED
+        if measured > _EXACT and may_be_approximated:
+            return Approximation(gate_infidelity(old, new, self._dimensions), amplitudes)
+        return measured
+
+    def _gather(self, old: Sequence[Gate], positions: Sequence[_Position]) -> _Gathered:
+        """Move each gate up to the next, and return what then stands at the position of the last."""
+        gathered = _Gathered([old[0]], _supports_of(old[0]))
         for gate, start, end in zip(old[1:], positions, positions[1:], strict=False):
-            for position in self._between(gates, start, end):
-                other = self._gate(position)
-                if other.is_local:  # G·F = F·(F†·G·F)
-                    (qudit,), frame = other.qudits, other.matrix if start > end else other.matrix.conj().T
-                    gates = [local(qudit, frame), *gates, local(qudit, frame.conj().T)]
-                    supports[qudit] = None if (own := supports[qudit]) is None else frame.conj().T @ own
-                    self._passed.add(position)
-                else:
-                    gates = self._shortened(gates)
-                    self.error += self._commutator([*projectors(supports.items()), *gates], with_projectors([other]))
-            gates = [gate, *gates] if start > end else [*gates, gate]
-            supports = supports | _supports(gate) if start > end else _supports(gate) | supports
-        return gates, supports
+            is_backwards = start > end
+            for position in self._positions_between(gathered.gates, start, end):
+                gathered = self._move_past(gathered, position, is_backwards=is_backwards)
+            # The support of a qudit is that of its earliest gate.
+            if is_backwards:
+                gathered = _Gathered([gate, *gathered.gates], gathered.supports | _supports_of(gate))
+            else:
+                gathered = _Gathered([*gathered.gates, gate], _supports_of(gate) | gathered.supports)
+        return gathered
 
-    def _shortened(self, gates: list[Gate]) -> list[Gate]:
-        qudits = sorted({qudit for gate in gates for qudit in gate.involved})
-        if len(gates) < 4 or math.prod(self._dimensions[qudit] for qudit in qudits) > MAX_LOWERED:
+    def _move_past(self, gathered: _Gathered, position: _Position, *, is_backwards: bool) -> _Gathered:
+        """Return some gates G as they are on the far side of the gate at a position.
+
+        They must commute with an entangler. Past a one-qudit gate F they become F†·G·F, since G·F = F·(F†·G·F), and
+        forwards F† takes the role of F.
+        """
+        obstacle = self._gate_at(position)
+        if not obstacle.is_local:
+            gates = self._shorten(gathered.gates)
+            projected = [*projectors(gathered.supports.items()), *gates]
+            self._check_commutation(projected, with_projectors([obstacle]))
+            return _Gathered(gates, gathered.supports)
+
+        (qudit,) = obstacle.qudits
+        frame = obstacle.matrix if is_backwards else obstacle.matrix.conj().T
+        inverse = frame.conj().T
+        gates = [local(qudit, frame), *gathered.gates, local(qudit, inverse)]
+        supports = dict(gathered.supports)
+        support = supports[qudit]
+        if support is not None:
+            supports[qudit] = inverse @ support
+        self._passed.add(position)
+        return _Gathered(gates, supports)
+
+    def _shorten(self, gates: list[Gate]) -> list[Gate]:
+        """Return gates with the same product that are quicker to simulate: one matrix, if that is small."""
+        qudits = sorted(_qudits_of(gates))
+        if len(gates) < 4 or self._count_amplitudes(qudits) > MAX_LOWERED:
             return joined(gates)
         return [Unitary(tuple(qudits), matrix_on(gates, qudits, self._dimensions))]
 
-    def _commutator(self, first: Sequence[Gate], second: Sequence[Gate]) -> float:
-        return self._distance([*first, *second], [*second, *first], {})
+    def _check_commutation(self, first: Sequence[Gate], second: Sequence[Gate]) -> None:
+        """Add the deviation between the two orders of two products of gates to the total."""
+        self.total_deviation += self._compare_products([*first, *second], [*second, *first], {})
 
-    def _distance(self, first: Sequence[Gate], second: Sequence[Gate], supports: dict[int, Support]) -> float:
-        qudits = {qudit for gate in first for qudit in gate.involved}
-        if math.prod(self._dimensions[qudit] for qudit in qudits) <= _DENSE:
+    def _compare_products(self, first: Sequence[Gate], second: Sequence[Gate], supports: dict[int, Support]) -> float:
+        """Return the deviation between two products of gates, on states within some supports."""
+        if self._count_amplitudes(_qudits_of(first)) <= _MOST_DENSE:
             return distance_between(first, second, supports, self._dimensions)
+
+        # Compare G with G·first†·second, on basis states that are chosen for the gate G with the most controls.
         self.has_sampled = True
-        largest = max(first, key=lambda gate: len(gate.controls))
-        back = undone([gate.as_unitary(self._dimensions) for gate in first])
-        return deviation(largest, [*second, *back, largest], self._dimensions, at_any_cost=True)
+        most_controlled = max(first, key=lambda gate: len(gate.controls))
+        inverse = undone([gate.as_unitary(self._dimensions) for gate in first])
+        return deviation(most_controlled, [*second, *inverse, most_controlled], self._dimensions, at_any_cost=True)
 
-    def reorder(self, circuit: Circuit) -> bool:
-        """Check that a circuit is this one in another order; or return False if it has other operations."""
-        operations = list(self._case.played(circuit.operations))
-        if len(operations) != len(self._at) or {*operations} != self._positions.keys() or self._passed:
-            return False
-        wires, pairs = defaultdict[int, list[_Position]](list), set[tuple[_Position, _Position]]()
-        for operation in operations:
-            position = self._positions[operation]
-            for qudit in operation.involved:
-                earlier = wires[qudit]
-                pairs |= {(position, other) for other in earlier[bisect_right(earlier, position) :]}
-                insort(earlier, position)
-        for pair in pairs:
-            self.error += self._commutator(*(with_projectors([self._gate(position)]) for position in pair))
-        return True
+    def _count_amplitudes(self, qudits: Iterable[int]) -> int:
+        return math.prod(self._dimensions[qudit] for qudit in qudits)
 
 
-def _supports(gate: Gate) -> dict[int, Support]:
-    return dict(zip(gate.involved, gate.supports or [None] * len(gate.involved), strict=True))
+def _qudits_of(gates: Iterable[Gate]) -> set[int]:
+    qudits: set[int] = set()
+    for gate in gates:
+        qudits.update(gate.involved)
+    return qudits
 
 
-def _clifford_distance(
+def _supports_of(gate: Gate) -> dict[int, Support]:
+    """Return the support of each qudit of a gate, which is None where nothing is known."""
+    if not gate.supports:
+        return dict.fromkeys(gate.involved)
+    return dict(zip(gate.involved, gate.supports, strict=True))
+
+
+def _compare_cliffords(
     old: Sequence[Gate], new: Sequence[Gate], dimensions: Sequence[int], levels: Sequence[Sequence[int]]
 ) -> float:
-    """Compare two Clifford circuits by their tableaus and their global phases."""
-    first = {qudit: support for gate in reversed(old) for qudit, support in _supports(gate).items()}
-    for qudit, support in first.items():
-        if not {*occupied(support, dimensions[qudit])} <= {*levels[qudit]}:
+    """Return |c - 1| for two circuits with new†·old = c·1, which are Clifford circuits on the `levels` of each qudit.
+
+    Raises:
+        Mismatch: If they are no such circuits, or their tableaus differ.
+    """
+    initial_supports: dict[int, Support] = {}
+    for gate in reversed(old):
+        initial_supports |= _supports_of(gate)
+    for qudit, support in initial_supports.items():
+        if not set(occupied(support, dimensions[qudit])) <= set(levels[qudit]):
             raise Mismatch(f"{old[0].name} was taken for a Clifford gate on too few levels.")
     for gate in new:
-        for qudit, support in _supports(gate).items():
-            if (np.linalg.norm(basis(support, dimensions[qudit])[list(levels[qudit])], axis=1) < 1 - 1e-14).any():
-                raise Mismatch(f"{gate.name} has too narrow a support.")
-    index, steps = {qudit: place for place, qudit in enumerate(first)}, []
-    for gate in joined([*old, *undone([gate.as_unitary(dimensions) for gate in new])]):
-        if not (found := clifford_on(gate, dimensions, [levels[qudit] for qudit in gate.involved])):
+        _check_supports_hold_levels(gate, dimensions, levels)
+
+    axis_of = {qudit: axis for axis, qudit in enumerate(initial_supports)}
+    inverse = undone([gate.as_unitary(dimensions) for gate in new])
+    steps = []
+    for gate in joined([*old, *inverse]):
+        clifford = clifford_on(gate, dimensions, [levels[qudit] for qudit in gate.involved])
+        if not clifford:
             raise Mismatch(f"{gate.name} is no Clifford gate.")
-        steps.append(Step(found, tuple(index[qudit] for qudit in gate.involved)))
-    size = steps[0].gate.tableau.size
-    tableau, identity = tableau_after(steps, size, len(index)), Paulis.generators(size, len(index))
+        axes = tuple(axis_of[qudit] for qudit in gate.involved)
+        steps.append(Step(clifford, axes))
+
+    dimension = steps[0].gate.tableau.size
+    tableau = tableau_after(steps, dimension, len(axis_of))
+    identity = Paulis.generators(dimension, len(axis_of))
     if tableau.phases.any() or not np.array_equal(tableau.powers, identity.powers):
         raise Mismatch(f"{old[0].name} and the gates that it was joined with have another tableau.")
-    return abs(global_phase(steps, size, len(index)) - 1)
+    return abs(global_phase(steps, dimension, len(axis_of)) - 1)
+
+
+def _check_supports_hold_levels(gate: Gate, dimensions: Sequence[int], levels: Sequence[Sequence[int]]) -> None:
+    """Raise a `Mismatch` unless the support of each qudit of a gate contains all the `levels` of that qudit."""
+    for qudit, support in _supports_of(gate).items():
+        rows = basis(support, dimensions[qudit])[list(levels[qudit])]
+        if (np.linalg.norm(rows, axis=1) < 1 - 1e-14).any():
+            raise Mismatch(f"{gate.name} has too narrow a support.")

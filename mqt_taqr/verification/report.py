@@ -20,8 +20,8 @@ class Criteria:
     """What counts as right. `verify` explains the first three.
 
     Attributes:
-        by_entries: Take the largest entry of the difference as the error, as for a pulse list. The source must then be
-            one gate or one state on one qudit.
+        by_entries: Take the largest entry of the difference as the deviation, as for a pulse list. The source must then
+            be one gate or one state on one qudit.
     """
 
     from_ground: bool = False
@@ -36,7 +36,7 @@ class Criteria:
         if self.infidelity is not None:
             if self.tolerance is not None:
                 raise TAQRError("Give tolerance or infidelity, not both.")
-            Options(infidelity=self.infidelity)
+            Options(infidelity=self.infidelity)  # This refuses a value that is no infidelity.
 
 
 @dataclass(frozen=True)
@@ -44,20 +44,21 @@ class Report:
     """What `verify` found. It is true if `ok`.
 
     Attributes:
-        error: The largest distance between the two circuits' outputs, from 0 to 2, global phase included. For a
-            program with a budget, it is the sum over all steps of the compiler but the approximations.
-        forbidden: The places in the compiled circuit's `instructions` of pulses that are on no allowed transition,
+        error: The deviation: the largest distance between the two circuits' outputs, from 0 to 2, global phase
+            included. It is no probability of failure. For a program with a budget, it is the sum over all steps of the
+            compiler but the approximations.
+        forbidden: The indices in the compiled circuit's `instructions` of pulses that are on no allowed transition,
             of such CEx or MS gates if that is the entangler, and of gates on qudits that are not coupled.
-        non_native: The places of daggered pulses, of one-qudit gates other than the `R` and `VirtRz` gates of the
+        non_native: The indices of daggered pulses, of one-qudit gates other than the `R` and `VirtRz` gates of the
             basis, and if an entangler is named, of entangling gates that are of another kind or daggered.
         pulses: The number of pulses on each qudit.
-        tolerance: The largest error that counts as right. From 2 on nothing could fail, and the report is not ok.
+        tolerance: The largest deviation that counts as right. From 2 on nothing could fail, and the report is not ok.
         entanglers: The number of gates on several qudits.
         infidelity: 1 - |tr(U†W)|²/n² of the whole circuit on the states that were tried, which ignores a global
             phase. For a circuit that is too large to simulate, it is a bound.
-        max_infidelity: The largest infidelity that counts as right, or None if only the error is judged. For a program
-            with a budget, it is the limit of `gate_infidelity`.
-        method: What the circuits were compared on. If it is "nothing", no check applies, and the error is NaN.
+        max_infidelity: The largest infidelity that counts as right, or None if only the deviation is judged. For a
+            program with a budget, it is the limit of `gate_infidelity`.
+        method: What the circuits were compared on. If it is "nothing", no check applies, and the deviation is NaN.
         finding: What that proves if the report is ok; or else the reason, where one is known.
         gate_infidelity: For a program with a budget, the largest infidelity of one approximated gate; or else None.
         lacks_measurements: Whether the compiled circuit is in a form that cannot hold the final measurements of its
@@ -93,18 +94,31 @@ class Report:
         return self.ok
 
     def __str__(self) -> str:
-        entanglers = f", {self.entanglers} entanglers" if self.entanglers > 0 else ""
-        figure = f"error {self.error:.1e} (tolerance {self.tolerance:.2g})"
-        if self.gate_infidelity is not None:
-            figure += f", gate infidelity {self.gate_infidelity:.1e} (budget {self.max_infidelity:.2g})"
-        elif self.max_infidelity is not None:
-            figure = f"infidelity {self.infidelity:.1e} (tolerance {self.max_infidelity:.2g})"
-        verdict, checked = "ok" if self else "FAILED", f"Checked on {self.method}."
         if self.method == NOTHING:
-            verdict, figure, checked = "NOT CHECKED", "error unknown", "Nothing was checked."
+            verdict = "NOT CHECKED"
+            checked = "Nothing was checked."
+        else:
+            verdict = "ok" if self.ok else "FAILED"
+            checked = f"Checked on {self.method}."
         if self.lacks_measurements:
             checked += " The compiled circuit lacks the final measurements, so those were not compared."
-        return (
-            f"{verdict}: {figure}, {len(self.forbidden)} forbidden and {len(self.non_native)} non-native gates, "
-            f"pulses per qudit {list(self.pulses)}{entanglers}\n{checked} {self.finding}"
-        ).rstrip()
+
+        parts = [
+            self._describe_agreement(),
+            f"{len(self.forbidden)} forbidden and {len(self.non_native)} non-native gates",
+            f"pulses per qudit {list(self.pulses)}",
+        ]
+        if self.entanglers > 0:
+            parts.append(f"{self.entanglers} entanglers")
+        return f"{verdict}: {', '.join(parts)}\n{checked} {self.finding}".rstrip()
+
+    def _describe_agreement(self) -> str:
+        """Return the numbers that are judged, each with its limit."""
+        if self.method == NOTHING:
+            return "error unknown"
+        deviation = f"error {self.error:.1e} (tolerance {self.tolerance:.2g})"
+        if self.gate_infidelity is not None:
+            return f"{deviation}, gate infidelity {self.gate_infidelity:.1e} (budget {self.max_infidelity:.2g})"
+        if self.max_infidelity is not None:
+            return f"infidelity {self.infidelity:.1e} (tolerance {self.max_infidelity:.2g})"
+        return deviation

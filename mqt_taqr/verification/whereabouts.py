@@ -14,95 +14,102 @@ from ..machines.machine import Machine
 from ..stages.compilation import entangled_pairs
 from ..stages.layout.routing import is_swap
 from ..stages.layout.workspace import workspace
-from .comparison import InUse
+from .comparison import UsedPart
 
 # A level with a smaller population is taken to be empty.
 _EMPTY = 1e-18
 
 
 class Whereabouts:
-    """The places and levels of a source's qudits. Both are numbered as in `used.circuit`, where -1 is not reached.
+    """The physical qudits and levels that hold a source's qudits.
 
-    A qudit's *home* is the place that it starts on.
+    Both are numbered as in `used.circuit`, and -1 stands for a level that is not reached. A qudit's *home* is the
+    physical qudit that it starts on.
     """
 
-    def __init__(self, wanted: Circuit, played: Circuit, used: InUse, machine: Machine) -> None:
-        self._wanted = wanted
-        self._played = played
+    def __init__(self, source: Circuit, compiled: Circuit, used: UsedPart, machine: Machine) -> None:
+        self._source = source
+        self._compiled = compiled
         self._used = used
         self._machine = machine
 
     def home(self, qudit: int) -> int:
-        """Return the place that a qudit starts on."""
+        """Return the physical qudit that a qudit starts on."""
         return self._used.starts[qudit].qudit
 
     def end(self, qudit: int) -> int:
-        """Return the place that a qudit ends on."""
+        """Return the physical qudit that a qudit ends on."""
         return self._used.ends[qudit].qudit
 
-    def levels_at_start(self, place: int, count: int) -> tuple[int, ...]:
-        """Return the first logical levels of whatever starts on a place."""
-        return self._numbered(dict(self._played.start)[self._used.places[place]][:count], place)
+    def levels_at_start(self, physical_qudit: int, count: int) -> tuple[int, ...]:
+        """Return the first logical levels of whatever starts on a physical qudit."""
+        machine_qudit = self._used.machine_qudits[physical_qudit]
+        levels = dict(self._compiled.start)[machine_qudit]
+        return self._number_levels(levels[:count], physical_qudit)
 
     @cached_property
     def may_move(self) -> bool:
         """Whether qudits may leave home: they end elsewhere, are swapped, or other pairs of them are entangled."""
-        wires = [wire for wire, _ in self._wanted.end or in_place(self._wanted.dimensions)]
+        wires = [wire for wire, _ in self._source.end or in_place(self._source.dimensions)]
         if any(self.home(wire) != self.end(qudit) for qudit, wire in enumerate(wires)):
             return True
         if any(len(partners) > 1 for partners in self._swapped_with):
             return True
-        pairs = {frozenset(map(self.home, pair)) for pair in entangled_pairs(self._wanted)}
-        return pairs != set(map(frozenset, entangled_pairs(self._used.circuit)))
+        pairs_at_home = {frozenset(map(self.home, pair)) for pair in entangled_pairs(self._source)}
+        compiled_pairs = {frozenset(pair) for pair in entangled_pairs(self._used.circuit)}
+        return pairs_at_home != compiled_pairs
 
-    def mappings(
-        self, qudit: int, place: int, logical: NDArray[np.float64], physical: NDArray[np.float64]
+    def list_mappings(
+        self, qudit: int, physical_qudit: int, logical: NDArray[np.float64], physical: NDArray[np.float64]
     ) -> list[tuple[int, ...]]:
-        """Return the ways in which a place may hold a qudit's logical levels, given the populations of both.
+        """Return the ways in which a physical qudit may hold a qudit's logical levels, given the populations of both.
 
         At home, a qudit keeps its levels. Elsewhere it has the same physical levels, or the same order among the
         working levels, which is what our SWAP keeps. If a SWAP of the source is left out, it has its partner's levels.
         """
         mappings = []
         for origin in sorted(self._swapped_with[qudit]):
-            mappings.append(self._numbered(self._played.start[origin].levels[: len(logical)], place))
-            if self.home(origin) != place:
-                mappings.append(self._in_same_order(origin, place, logical, physical))
+            home_levels = self._compiled.start[origin].levels[: len(logical)]
+            mappings.append(self._number_levels(home_levels, physical_qudit))
+            if self.home(origin) != physical_qudit:
+                mappings.append(self._map_in_same_order(origin, physical_qudit, logical, physical))
         return list(dict.fromkeys(mappings))
 
     @cached_property
     def _swapped_with(self) -> list[set[int]]:
         """For each qudit, itself and those that SWAP gates of the source connect it with."""
-        groups = [{qudit} for qudit in range(len(self._wanted.dimensions))]
-        for gate in map(unconditional, self._wanted.operations):
-            if is_swap(gate, self._wanted.dimensions):
+        groups = [{qudit} for qudit in range(len(self._source.dimensions))]
+        for gate in map(unconditional, self._source.operations):
+            if is_swap(gate, self._source.dimensions):
                 group = groups[gate.qudits[0]] | groups[gate.qudits[1]]
                 for qudit in group:
                     groups[qudit] = group
         return groups
 
-    def _numbered(self, physical: Sequence[int], place: int) -> tuple[int, ...]:
-        reached = self._used.levels[place]
+    def _number_levels(self, physical: Sequence[int], physical_qudit: int) -> tuple[int, ...]:
+        """Return the numbers that some physical levels of a physical qudit have in `used.circuit`."""
+        reached = self._used.levels[physical_qudit]
         return tuple(reached.index(level) if level in reached else -1 for level in physical)
 
-    def _in_same_order(
-        self, origin: int, place: int, logical: NDArray[np.float64], physical: NDArray[np.float64]
+    def _map_in_same_order(
+        self, origin: int, physical_qudit: int, logical: NDArray[np.float64], physical: NDArray[np.float64]
     ) -> tuple[int, ...]:
-        """Return the mapping that takes the occupied logical levels to the fullest levels of a place, in order."""
+        """Return the mapping that takes the occupied logical levels in order to a physical qudit's fullest."""
         order_at_home = self._working_order(self.home(origin))
-        order_here = self._working_order(place)
-        home_levels = self._played.start[origin].levels
+        order_here = self._working_order(physical_qudit)
+        home_levels = self._compiled.start[origin].levels
         digits = sorted(range(len(logical)), key=lambda digit: order_at_home.index(home_levels[digit]))
         if len(order_here) > len(digits):  # Only the populations tell which levels are spare.
             digits = [digit for digit in digits if logical[digit] > _EMPTY]
-            fullest = {self._used.levels[place][level] for level in np.argsort(-physical)[: len(digits)]}
+            fullest_first = np.argsort(-physical)
+            fullest = {self._used.levels[physical_qudit][index] for index in fullest_first[: len(digits)]}
             order_here = [level for level in order_here if level in fullest]
-        level_of = dict(zip(digits, self._numbered(order_here, place), strict=False))
+        level_of = dict(zip(digits, self._number_levels(order_here, physical_qudit), strict=False))
         return tuple(level_of.get(digit, -1) for digit in range(len(logical)))
 
-    def _working_order(self, place: int) -> list[int]:
-        """Return the physical levels of a place in the order in which the compiler numbers those that it uses."""
-        qudit = self._used.places[place]
+    def _working_order(self, physical_qudit: int) -> list[int]:
+        """Return the levels of a physical qudit in the order in which the compiler numbers those that it uses."""
+        qudit = self._used.machine_qudits[physical_qudit]
         device = self._machine.devices[qudit]
         entanglers = tuple(self._machine.links.natives(qudit))
         sites = workspace(device.graph, (), (), entanglers, device.size, False).sites
