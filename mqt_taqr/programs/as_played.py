@@ -52,16 +52,16 @@ def schedule_as_played(
 ) -> Schedule:
     """Return the schedule of a circuit. Unless it says otherwise, it starts and ends on the machine's mappings."""
     on_mappings = []
-    for qudit, size in enumerate(circuit.dimensions):
-        on_mappings.append(Location(qudit, machine.devices[qudit].whole(())[:size]))
-    steps = list(folded_steps(_as_native_gates(circuit, machine), machine))
+    for qudit, dimension in enumerate(circuit.dimensions):
+        on_mappings.append(Location(qudit, machine.devices[qudit].whole(())[:dimension]))
+    steps = list(folded_steps(_convert_to_native_gates(circuit, machine), machine))
     return schedule_of(
         steps,
         machine,
         start or on_mappings,
         end or on_mappings,
-        entangler_time=_value_of_gate(given.entangler_time, "entangler_time", math.inf),
-        entangler_error=_value_of_gate(given.entangler_error, "entangler_error", 1.0),
+        entangler_time=_wrap_user_function(given.entangler_time, "entangler_time", math.inf),
+        entangler_error=_wrap_user_function(given.entangler_error, "entangler_error", 1.0),
     )
 
 
@@ -69,10 +69,7 @@ def machine_for_circuit(circuit: Circuit, machine: Machine, given: GivenCalibrat
     """Return a machine with the given calibration, and with the circuit's own entanglers if it has none."""
     check_edge_value(given.pi_time, "pi_time")
     check_edge_value(given.error, "error")
-    machine_sizes = [device.size for device in machine.devices]
-    is_too_small = any(size < needed for size, needed in zip(machine_sizes, circuit.dimensions, strict=False))
-    if is_too_small or len(machine_sizes) < len(circuit.dimensions):
-        raise TAQRError(f"The circuit has the dimensions {list(circuit.dimensions)}, and the machine {machine_sizes}.")
+    _check_circuit_fits(circuit, machine)
 
     devices = []
     for device in machine.devices:
@@ -81,57 +78,71 @@ def machine_for_circuit(circuit: Circuit, machine: Machine, given: GivenCalibrat
             device = build_device(graph, device.mapping, machine.basis, device.costs, size=device.size)
         devices.append(device)
 
-    entangler, coupling = machine.entangler, machine.coupling
+    entangler = machine.entangler
+    coupling = machine.coupling
     if entangler is None:
-        entangler, coupling = _entanglers_in(circuit, machine), None
+        entangler = _find_entanglers(circuit, machine)
+        coupling = None
     if isinstance(entangler, dict):
-        entangler = {pair: _recalibrated(gate, given) for pair, gate in entangler.items()}
+        entangler = {pair: _recalibrate(gate, given) for pair, gate in entangler.items()}
     else:
-        entangler = _recalibrated(entangler, given)
+        entangler = _recalibrate(entangler, given)
     result = Machine(devices, entangler, coupling, basis=machine.basis, serial=serial or machine.serial)
     _check_both_kinds_are_given(circuit, result, given)
     return result
 
 
-def _recalibrated(entangler: Entangler, given: GivenCalibration) -> Entangler:
-    duration = _number_for(given.entangler_time, entangler.duration, "entangler_time", math.inf)
-    error = _number_for(given.entangler_error, entangler.error, "entangler_error", 1.0)
+def _check_circuit_fits(circuit: Circuit, machine: Machine) -> None:
+    """Refuse a circuit that has more qudits than the machine, or more levels on one."""
+    needed = list(circuit.dimensions)
+    available = [device.size for device in machine.devices]
+    lacks_levels = any(levels < dimension for levels, dimension in zip(available, needed, strict=False))
+    if lacks_levels or len(available) < len(needed):
+        raise TAQRError(f"The circuit has the dimensions {needed}, and the machine {available}.")
+
+
+def _recalibrate(entangler: Entangler, given: GivenCalibration) -> Entangler:
+    """Return an entangler with the duration and the error that are given, where they are."""
+    duration = _choose_calibration_value(given.entangler_time, entangler.duration, "entangler_time", math.inf)
+    error = _choose_calibration_value(given.entangler_error, entangler.error, "entangler_error", 1.0)
     return Entangler(entangler.gate, entangler.levels, entangler.angle, duration, error, entangler.shifts)
 
 
-def _number_for(given: GateValue, machine_value: Any, name: str, most: float) -> Any:  # noqa: ANN401
+def _choose_calibration_value(given: GateValue, machine_value: Any, name: str, most: float) -> Any:  # noqa: ANN401
+    """Return the calibration value that the machine is to hold for an entangler: the given one, or else its own."""
     if given is None:
         return machine_value
     if callable(given):
-        return 0.0  # A machine knows no framework's gates, so `_value_of_gate` gives each row its own value.
+        return 0.0  # A machine knows no framework's gates, so `_wrap_user_function` gives each row its own value.
     return check_figure(given, name, most)
 
 
 def _check_both_kinds_are_given(circuit: Circuit, machine: Machine, given: GivenCalibration) -> None:
     """Refuse a duration or an error for only one of the circuit's two kinds of gate."""
     entanglers = machine.links.entanglers
-    lacking = []
     if count_pulses(circuit.operations):
         if given.entangler_time is not None and not any(device.pi_times for device in machine.devices):
-            lacking.append(("entangler_time", "pi_time"))
+            raise _missing_argument("pi_time", beside="entangler_time")
         if given.entangler_error is not None and not any(device.errors for device in machine.devices):
-            lacking.append(("entangler_error", "error"))
+            raise _missing_argument("error", beside="entangler_error")
     if count_entanglers(circuit.operations):
         if given.pi_time is not None and any(entangler.duration is None for entangler in entanglers):
-            lacking.append(("pi_time", "entangler_time"))
+            raise _missing_argument("entangler_time", beside="pi_time")
         if given.error is not None and any(entangler.error is None for entangler in entanglers):
-            lacking.append(("error", "entangler_error"))
-    for present, missing in lacking:
-        raise TAQRError(f"With {present}, {missing} must be given too. Give 0 to leave those gates out.")
+            raise _missing_argument("entangler_error", beside="error")
 
 
-def _value_of_gate(given: GateValue, name: str, most: float) -> RowValue | None:
+def _missing_argument(missing: str, *, beside: str) -> TAQRError:
+    return TAQRError(f"With {beside}, {missing} must be given too. Give 0 to leave those gates out.")
+
+
+def _wrap_user_function(given: GateValue, name: str, most: float) -> RowValue | None:
     """Return what gives the row of an entangler its duration or its error, if that is a function of its gate."""
     if not callable(given):
         return None
 
     def value(row: ScheduledGate, operation: Operation) -> float:
-        gate: Any = operation.source and operation.source.gate
+        gate: Any = None if operation.source is None else operation.source.gate
         if row.theta is not None and getattr(gate, "theta", row.theta) != row.theta:
             gate = copy.copy(gate)  # MQT Qudits holds MS on other levels as a matrix, which has no θ of its own.
             gate.theta = row.theta
@@ -144,7 +155,7 @@ def _value_of_gate(given: GateValue, name: str, most: float) -> RowValue | None:
     return value
 
 
-def _as_native_gates(circuit: Circuit, machine: Machine) -> Circuit:
+def _convert_to_native_gates(circuit: Circuit, machine: Machine) -> Circuit:
     """Return a circuit with each matrix on two qudits as the machine's gate that it is.
 
     Raises:
@@ -161,12 +172,13 @@ def _as_native_gates(circuit: Circuit, machine: Machine) -> Circuit:
     def native(operation: Operation) -> list[Operation]:
         if not (isinstance(operation, Gate) and operation.entangles):
             return [operation]
-        return [as_native(operation, machine.links.of(*operation.qudits).native, circuit.dimensions) or operation]
+        link = machine.links.of(*operation.qudits)
+        return [as_native(operation, link.native, circuit.dimensions) or operation]
 
     return circuit.with_operations(rewritten(circuit.operations, native))
 
 
-def _entanglers_in(circuit: Circuit, machine: Machine) -> dict[Pair, Entangler]:
+def _find_entanglers(circuit: Circuit, machine: Machine) -> dict[Pair, Entangler]:
     """Return the entangler of each pair: its first gate. A fixed matrix may have another for the way back."""
     footprints = Footprints(circuit.dimensions)
     entanglers: dict[Pair, Entangler] = {}
@@ -177,13 +189,13 @@ def _entanglers_in(circuit: Circuit, machine: Machine) -> dict[Pair, Entangler]:
         if not machine.links.coupling.joins(a, b):
             raise TAQRError(f"{gate.name} acts on qudits that are not coupled. {_REMEDY}")
         if (a, b) not in entanglers and (b, a) not in entanglers:
-            entanglers[a, b] = _entangler_of(gate, footprints, circuit.dimensions)
+            entanglers[a, b] = _identify_entangler(gate, footprints, circuit.dimensions)
         elif isinstance(gate, Unitary):
-            _add_other_direction(entanglers, gate, circuit.dimensions)
+            _add_reverse_direction(entanglers, gate, circuit.dimensions)
     return entanglers
 
 
-def _entangler_of(gate: Native | Unitary, footprints: Footprints, dimensions: Sequence[int]) -> Entangler:
+def _identify_entangler(gate: Native | Unitary, footprints: Footprints, dimensions: Sequence[int]) -> Entangler:
     """Return the entangler that a gate is one of. A matrix may be CZ, MS on some transition, or a fixed gate."""
     native = gate if isinstance(gate, Native) else _recognise(gate, footprints, dimensions)
     if native is None or native.gate.matrix is not None:
@@ -208,21 +220,31 @@ def name_native_gates(circuit: Circuit) -> Circuit:
 
 
 def _recognise(gate: Unitary, footprints: Footprints, dimensions: Sequence[int]) -> Native | None:
-    transitions: list[list[Pair]] = []
+    """Return a matrix on two qudits as CZ or as MS on some transitions, or None if it is neither."""
+    transitions = []
     for qudit, footprint in footprints.of(gate).items():
-        levels = range(dimensions[qudit]) if dimensions[qudit] <= _FEW_LEVELS else footprint.touched
-        is_telling = len(levels) == 2 or dimensions[qudit] <= _FEW_LEVELS
-        transitions.append(list(combinations(levels, 2)) if is_telling else [])
+        transitions.append(_list_possible_transitions(footprint.touched, dimensions[qudit]))
     candidates: list[NativeEntangler] = [CZEntangler()]
     for first in transitions[0]:
-        candidates += [MSEntangler((first, second)) for second in transitions[1]]
+        for second in transitions[1]:
+            candidates.append(MSEntangler((first, second)))
     for candidate in candidates:
-        if (native := as_native(gate, candidate, dimensions)) is not None:
+        native = as_native(gate, candidate, dimensions)
+        if native is not None:
             return native
     return None
 
 
-def _add_other_direction(entanglers: dict[Pair, Entangler], gate: Unitary, dimensions: Sequence[int]) -> None:
+def _list_possible_transitions(touched: Sequence[int], dimension: int) -> list[Pair]:
+    """Return the transitions that MS may drive on a qudit of some dimension, if it touches these levels."""
+    if dimension <= _FEW_LEVELS:
+        return list(combinations(range(dimension), 2))
+    if len(touched) == 2:
+        return [(touched[0], touched[1])]
+    return []
+
+
+def _add_reverse_direction(entanglers: dict[Pair, Entangler], gate: Unitary, dimensions: Sequence[int]) -> None:
     """Take a second matrix on a pair for its entangler in the other direction, as MQT Qudits holds that."""
     a, b = gate.qudits
     if (a, b) in entanglers and (b, a) in entanglers:
@@ -233,6 +255,7 @@ def _add_other_direction(entanglers: dict[Pair, Entangler], gate: Unitary, dimen
     tensor = gate.tensor(dimensions)  # (output a, output b, input a, input b)
     if known != (a, b):
         tensor = tensor.transpose(1, 0, 3, 2)
-    first = MatrixEntangler(FixedGate.of(entanglers[known].gate, "The entangler"), None)
-    if as_native(Unitary(known, as_matrix(tensor)), first, dimensions) is None:
-        entanglers[known[1], known[0]] = Entangler(as_matrix(tensor.transpose(1, 0, 3, 2)))
+    known_entangler = MatrixEntangler(FixedGate.of(entanglers[known].gate, "The entangler"), None)
+    if as_native(Unitary(known, as_matrix(tensor)), known_entangler, dimensions) is None:
+        first, second = known
+        entanglers[second, first] = Entangler(as_matrix(tensor.transpose(1, 0, 3, 2)))

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable, Mapping, Sequence, Sized
 from dataclasses import replace
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -19,7 +20,10 @@ _ANGLES = ("theta", "phi", "second_phi")
 # Past this, a double no longer holds an angle to a nanoradian.
 _LARGEST = 1e6
 # The most points of a sweep, and the most numbers in its values or its angles, which then take 1 GiB.
-_MOST_POINTS, _MOST_NUMBERS = 10_000_000, 1 << 27
+_MOST_POINTS = 10_000_000
+_MOST_NUMBERS = 1 << 27
+# The most names that a message lists.
+_MOST_NAMED = 20
 
 
 def checked_values(given: Any, names: Sequence[str], *, axes: int, rows: int = 0) -> Values:  # noqa: ANN401
@@ -31,34 +35,67 @@ def checked_values(given: Any, names: Sequence[str], *, axes: int, rows: int = 0
         TooLargeError: If there are too many points for a schedule of so many `rows`. No value has been read by then.
     """
     if axes == 1:
-        _check_length(given, max(len(_ANGLES) * rows, len(names), 1))
-    if _is_sweep(given) or (isinstance(given, list | tuple) and given and _has_names(given[0])):
+        numbers_per_point = max(len(_ANGLES) * rows, len(names), 1)
+        _check_length(given, numbers_per_point)
+    if _is_sweep(given) or _is_list_of_points(given):
         if axes == 0:
             raise TAQRError("Expected one value for each parameter; got a sweep. Give it to Program.sweep.")
-        given = _columns(given)
+        given = _collect_columns(given)
     given = getattr(given, "param_dict", given)
-    shape = "a value" if axes == 0 else "a row of values for each point, or a list of values"
-    if hasattr(given, "keys"):  # A dictionary, or a table of pandas.
-        columns = {str(key): given[key] for key in given.keys()}  # noqa: SIM118
-        for name in (name for name in columns if name not in names):
-            known = ", ".join(names[:20]) or "none"
-            raise TAQRError(f"The program has no parameter {name!r}; it has {known}.{suggestion(name, names)}")
-        if missing := [name for name in names if name not in columns]:
-            raise TAQRError(f"No value is given for {', '.join(missing[:20])}.")
-        arrays = [_numbers(columns[name], f"The value of {name}") for name in names]
-        if len({array.shape for array in arrays}) > 1 or any(array.ndim != axes for array in arrays):
-            raise TAQRError(f"Expected {shape} for each parameter; got the shapes {[a.shape for a in arrays[:20]]}.")
-    else:
-        table = _numbers(given, "The values")
-        table = table[..., None] if table.ndim == axes and len(names) == 1 else table
-        if table.ndim != axes + 1 or table.shape[-1] != len(names):
-            raise TAQRError(f"Expected {shape} for each of the {len(names)} parameters; got the shape {table.shape}.")
-        arrays = list(table.T)
+
+    is_by_name = hasattr(given, "keys")  # A dictionary, or a table of pandas.
+    arrays = _read_by_name(given, names, axes) if is_by_name else _read_in_order(given, names, axes)
     for name, array in zip(names, arrays, strict=True):
-        if not (np.abs(array) <= _LARGEST).all():
-            bad = np.ravel(array)[~(np.abs(np.ravel(array)) <= _LARGEST)][0]
-            raise TAQRError(f"The value of {name} must be finite, and at most {_LARGEST:g} in size; got {bad}.")
-    return Values(zip(names, arrays if axes else map(float, arrays), strict=True))
+        _check_range(name, array)
+    if axes == 0:
+        return Values(zip(names, map(float, arrays), strict=True))
+    return Values(zip(names, arrays, strict=True))
+
+
+def _read_by_name(given: Any, names: Sequence[str], axes: int) -> list[NDArray[np.float64]]:  # noqa: ANN401
+    """Return an array with so many axes for each parameter, from a dictionary or a table with named columns."""
+    columns = {str(key): given[key] for key in given.keys()}  # noqa: SIM118
+    for name in columns:
+        if name not in names:
+            known = ", ".join(names[:_MOST_NAMED]) or "none"
+            raise TAQRError(f"The program has no parameter {name!r}; it has {known}.{suggestion(name, names)}")
+    missing = [name for name in names if name not in columns]
+    if missing:
+        raise TAQRError(f"No value is given for {', '.join(missing[:_MOST_NAMED])}.")
+
+    arrays = [_read_numbers(columns[name], f"The value of {name}") for name in names]
+    shapes = [array.shape for array in arrays]
+    if len(set(shapes)) > 1 or any(array.ndim != axes for array in arrays):
+        raise TAQRError(f"Expected {_describe_shape(axes)} for each parameter; got the shapes {shapes[:_MOST_NAMED]}.")
+    return arrays
+
+
+def _read_in_order(given: Any, names: Sequence[str], axes: int) -> list[NDArray[np.float64]]:  # noqa: ANN401
+    """Return an array with so many axes for each parameter, from an array whose last axis is the parameter.
+
+    With only one parameter, that axis may be left out.
+    """
+    table = _read_numbers(given, "The values")
+    if table.ndim == axes and len(names) == 1:
+        table = table[..., None]
+    if table.ndim != axes + 1 or table.shape[-1] != len(names):
+        raise TAQRError(
+            f"Expected {_describe_shape(axes)} for each of the {len(names)} parameters; got the shape {table.shape}."
+        )
+    return list(table.T)
+
+
+def _describe_shape(axes: int) -> str:
+    return "a value" if axes == 0 else "a row of values for each point, or a list of values"
+
+
+def _check_range(name: str, array: NDArray[np.float64]) -> None:
+    """Refuse values of a parameter that are NaN or too large."""
+    values = np.ravel(array)
+    is_allowed = np.abs(values) <= _LARGEST
+    if not is_allowed.all():
+        refused = values[~is_allowed][0]
+        raise TAQRError(f"The value of {name} must be finite, and at most {_LARGEST:g} in size; got {refused}.")
 
 
 def _is_sweep(given: object) -> bool:
@@ -70,7 +107,13 @@ def _has_names(given: object) -> bool:
     return isinstance(given, Mapping) or hasattr(given, "param_dict") or _is_sweep(given)
 
 
+def _is_list_of_points(given: object) -> bool:
+    """Return whether values are a list of dictionaries, resolvers or sweeps, to judge by its first entry."""
+    return isinstance(given, list | tuple) and len(given) > 0 and _has_names(given[0])
+
+
 def _check_length(given: Any, numbers_per_point: int) -> None:  # noqa: ANN401
+    """Refuse a sweep whose values or angles would not fit in memory."""
     most = min(_MOST_POINTS, _MOST_NUMBERS // numbers_per_point)
     try:
         is_too_long = _count_points(given) > most
@@ -84,37 +127,39 @@ def _check_length(given: Any, numbers_per_point: int) -> None:  # noqa: ANN401
 
 
 def _count_points(given: Any) -> int:  # noqa: ANN401
+    """Return the number of points in values of any form, without reading them. A single number has none."""
     if _is_sweep(given):
         return len(given)
     if hasattr(given, "keys"):
         return max((_count_points(given[key]) for key in given.keys()), default=0)  # noqa: SIM118
-    if isinstance(given, list | tuple) and given and _has_names(given[0]):
+    if _is_list_of_points(given):
         return sum(len(part) if _is_sweep(part) else 1 for part in given)
     if not isinstance(given, Sized) or getattr(given, "ndim", 1) == 0:
         return 0
     return len(given)
 
 
-def _columns(given: Any) -> dict[str, list[Any]]:  # noqa: ANN401
+def _collect_columns(given: Any) -> dict[str, list[Any]]:  # noqa: ANN401
     """Return the values of each parameter in a sweep, or in a list of sweeps, resolvers and dictionaries."""
     parts = [given] if _is_sweep(given) else given
     keys = parts[0].keys if _is_sweep(parts[0]) else ()  # Even a sweep without points has its names.
     columns: dict[str, list[Any]] = {str(key): [] for key in keys}
-    for number, point in enumerate(point for part in parts for point in _points(part)):
+    points = chain.from_iterable(map(_list_points, parts))
+    for number, point in enumerate(points):
         values = {str(key): value for key, value in point}
         if number == 0:
             columns = {name: [] for name in values}
         if values.keys() != columns.keys():
             raise TAQRError(
-                f"Each point needs the same parameters, but point 0 has {sorted(columns)[:20]} "
-                f"and point {number} has {sorted(values)[:20]}."
+                f"Each point needs the same parameters, but point 0 has {sorted(columns)[:_MOST_NAMED]} "
+                f"and point {number} has {sorted(values)[:_MOST_NAMED]}."
             )
         for name, value in values.items():
             columns[name].append(value)
     return columns
 
 
-def _points(part: Any) -> Iterable[Iterable[tuple[Any, Any]]]:  # noqa: ANN401
+def _list_points(part: Any) -> Iterable[Iterable[tuple[Any, Any]]]:  # noqa: ANN401
     """Return the names and the values of each point of a sweep, or of the one point of a resolver or a dictionary."""
     if _is_sweep(part):
         return part.param_tuples()  # type: ignore[no-any-return]
@@ -123,10 +168,15 @@ def _points(part: Any) -> Iterable[Iterable[tuple[Any, Any]]]:  # noqa: ANN401
     return [getattr(part, "param_dict", part).items()]
 
 
-def _numbers(given: Any, subject: str) -> NDArray[np.float64]:  # noqa: ANN401
+def _read_numbers(given: Any, subject: str) -> NDArray[np.float64]:  # noqa: ANN401
+    """Return real numbers as an array. Objects such as fractions are converted, but texts are not."""
     try:
         array = np.asarray(given)
-        if array.dtype.kind in "iuf" or (array.dtype.kind == "O" and not any(isinstance(x, str) for x in array.flat)):
+        if array.dtype.kind == "O":
+            is_numeric = not any(isinstance(entry, str) for entry in array.flat)
+        else:
+            is_numeric = array.dtype.kind in "iuf"
+        if is_numeric:
             return array.astype(np.float64)
     except (TypeError, ValueError, OverflowError):
         pass
@@ -134,40 +184,56 @@ def _numbers(given: Any, subject: str) -> NDArray[np.float64]:  # noqa: ANN401
 
 
 def row_with_values(row: ScheduledGate, values: Values) -> ScheduledGate:
-    """Return a row of a schedule without parameters."""
-    changes = {
-        name: float(values.of(angle)) for name in _ANGLES if isinstance(angle := getattr(row, name), LinearExpression)
-    }
-    angles: Mapping[str, Any] = {name: own if name == "theta" else wrap(own) for name, own in changes.items()}
-    return replace(row, **angles) if angles else row
+    """Return a row of a schedule at some values of its parameters. Its phases are brought into (-π, π]."""
+    changes: dict[str, Any] = {}
+    for name in _ANGLES:
+        angle = getattr(row, name)
+        if isinstance(angle, LinearExpression):
+            value = float(values.of(angle))
+            changes[name] = value if name == "theta" else wrap(value)
+    return replace(row, **changes) if changes else row
 
 
 class AngleTable:
-    """The angles of a schedule as constants + variables·slopes, with a column for each angle of each row."""
+    """The angles of a schedule as c + S·x, for a vector x of variables.
+
+    The constants c have an entry for each of the three angles of each row. The sparse matrix S of slopes has a row for
+    each angle that depends on a parameter, and a column for each variable.
+    """
 
     def __init__(self, rows: Sequence[ScheduledGate]) -> None:
         from scipy.sparse import csr_array
 
-        angles = [getattr(row, name) or 0.0 for row in rows for name in _ANGLES]
-        self._constants = np.array(
-            [angle.constant if isinstance(angle, LinearExpression) else angle for angle in angles]
-        )
-        self._swept = np.flatnonzero([isinstance(angle, LinearExpression) for angle in angles])
-        self._variables: dict[Variable, int] = {}
-        entries = [
-            (slope, number, self._variables.setdefault(variable, len(self._variables)))
-            for number, column in enumerate(self._swept)
-            for variable, slope in angles[column].terms.items()  # type: ignore[union-attr]
-        ]
-        slopes, *places = np.reshape(entries, (-1, 3)).T
-        shape = len(self._swept), len(self._variables)
-        self._slopes = csr_array((slopes, tuple(own.astype(int) for own in places)), shape)
+        angles = []
+        for row in rows:
+            angles += [getattr(row, name) or 0.0 for name in _ANGLES]
+        expressions = {index: angle for index, angle in enumerate(angles) if isinstance(angle, LinearExpression)}
+        constants = [angle.constant if isinstance(angle, LinearExpression) else angle for angle in angles]
+        self._constants = np.array(constants)
+        self._swept = np.array(list(expressions), int)  # The index in c of each row of S.
+
+        self._column_of: dict[Variable, int] = {}
+        slopes = []
+        slope_rows = []
+        slope_columns = []
+        for slope_row, expression in enumerate(expressions.values()):
+            for variable, slope in expression.terms.items():
+                slopes.append(slope)
+                slope_rows.append(slope_row)
+                slope_columns.append(self._column_of.setdefault(variable, len(self._column_of)))
+        indices = (np.array(slope_rows, int), np.array(slope_columns, int))
+        shape = (len(expressions), len(self._column_of))
+        self._slopes = csr_array((np.array(slopes, float), indices), shape)
 
     def at(self, values: Values, points: int) -> NDArray[np.float64]:
-        """Return the angles as (point, row, angle)."""
-        variables = np.reshape([values[variable] for variable in self._variables], (len(self._variables), points))
-        swept = (self._slopes @ variables).T + self._constants[self._swept]  # (point, swept angle)
-        swept -= math.tau * np.ceil(swept / math.tau - 0.5) * (self._swept % 3 > 0)  # Phases are in (-π, π].
+        """Return the angles at so many points as (point, row, angle). The phases are in (-π, π]."""
+        variables = [values[variable] for variable in self._column_of]
+        x = np.reshape(variables, (len(variables), points))
+        swept = (self._slopes @ x).T + self._constants[self._swept]  # (point, swept angle)
+        is_phase = self._swept % len(_ANGLES) != _ANGLES.index("theta")
+        swept -= math.tau * np.ceil(swept / math.tau - 0.5) * is_phase  # A mask, since indexing would copy a lot.
+
         table = np.tile(self._constants, (points, 1))
         table[:, self._swept] = swept
-        return table.reshape(points, len(self._constants) // 3, 3)
+        row_count = len(self._constants) // len(_ANGLES)
+        return table.reshape(points, row_count, len(_ANGLES))

@@ -19,12 +19,13 @@ from .program import Program
 
 
 def compile_circuit(
-    circuit: Circuit, machine: Machine, options: CompileOptions, place: Sequence[int] | None = None
+    circuit: Circuit, machine: Machine, options: CompileOptions, layout: Sequence[int] | None = None
 ) -> Program:
     """Return the program for a circuit as it was read. Every entry point but the passes comes here."""
     source = prepare_source(circuit, machine, options, len(circuit.operations))
     with seldom_collected():
-        return Program(source, run_pipeline(source, machine, options, place), machine, options, place)
+        compiled = run_pipeline(source, machine, options, layout)
+        return Program(source, compiled, machine, options, layout)
 
 
 def compile_gate_by_gate(circuit: Circuit, machine: Machine, pulse_options: Options, length: int) -> Circuit:
@@ -34,7 +35,7 @@ def compile_gate_by_gate(circuit: Circuit, machine: Machine, pulse_options: Opti
     """
     options = CompileOptions(pulse_options, merge=False, keeps_gates=True)
     source = prepare_source(circuit, machine, options, length)
-    start = [Location(place, device.whole(())) for place, device in enumerate(machine.devices)]
+    start = [Location(qudit, device.whole(())) for qudit, device in enumerate(machine.devices)]
     compilation = Compilation(source, machine, start, options)
     return run_pass(source, compilation)
 
@@ -47,26 +48,25 @@ def prepare_source(circuit: Circuit, machine: Machine, options: CompileOptions, 
         circuit = refuse_kept(circuit)
     source = on_logical_levels(circuit)
     if options.measure:
-        source = _with_measurement(source)
+        source = _add_measurement(source)
     return with_input_rules(source, options.pulses.atol, length)
 
 
 def can_keep_gates(source: Circuit, machine: Machine) -> bool:
     """Return whether entangling gates can keep their form. With parameters, spare levels or routing, they cannot."""
     links = machine.links
-    if (
-        links.given is not None
-        or source.parameters
-        or source.dimensions != tuple(device.size for device in machine.devices)
-    ):
+    has_spare_levels = source.dimensions != tuple(device.size for device in machine.devices)
+    if links.given is not None or source.parameters or has_spare_levels:
         return False
     return links.coupling.pairs is None or entangled_pairs(source) <= links.coupling.pairs
 
 
-def _with_measurement(source: Circuit) -> Circuit:
+def _add_measurement(source: Circuit) -> Circuit:
     """Return a circuit that ends by measuring every qudit, under the key "m"."""
     if "m" in source.keys:
         raise TAQRError("measure=True needs the key 'm', which the circuit has already.")
-    places, levels = zip(*source.end, strict=True) if source.end else ((), ())
-    last = Measurement(places, tuple(("m", n) for n in range(len(places))), levels, source=Source("The measurement"))
-    return source._replace(operations=[*source.operations, last], keys={**source.keys, "m": (len(places),)})
+    qudits = tuple(location.qudit for location in source.end)
+    levels = tuple(location.levels for location in source.end)
+    bits = tuple(("m", column) for column in range(len(qudits)))
+    measurement = Measurement(qudits, bits, levels, source=Source("The measurement"))
+    return source._replace(operations=[*source.operations, measurement], keys={**source.keys, "m": (len(qudits),)})

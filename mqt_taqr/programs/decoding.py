@@ -16,44 +16,61 @@ from ..errors import TAQRError, suggestion
 
 def bit_key(bit: Bit, earlier: int = 0) -> str:
     """Return the key under which Cirq measures one bit of a register, or one of the values that it held `earlier`."""
-    return f"{bit[0]}[{bit[1]}]" + f"#{earlier}" * (earlier > 0)
+    register, column = bit
+    if earlier > 0:
+        return f"{register}[{column}]#{earlier}"
+    return f"{register}[{column}]"
 
 
 def decoded(circuit: Circuit, levels_by_key: Any) -> dict[str, NDArray[np.int64]]:  # noqa: ANN401
-    """Return the digits of each key."""
+    """Return the digits of each key of a compiled circuit, for the physical levels that were read.
+
+    A level that holds no digit gives -1, and a bit that is never written gives 0.
+    """
     if not isinstance(levels_by_key, Mapping):
         raise TAQRError(f"Expected a dictionary from keys to arrays of levels; got {type(levels_by_key).__name__}.")
     readings = Readings()
     for operation in circuit.operations:
         readings.note(operation)
     for key in levels_by_key:
-        if key not in circuit.keys and str(key).rpartition("[")[0] not in circuit.keys:
+        register = str(key).rpartition("[")[0]
+        if key not in circuit.keys and register not in circuit.keys:
             known = ", ".join(map(repr, circuit.keys)) or "none"
             raise TAQRError(f"The program has no key {key!r}; it has {known}.{suggestion(key, circuit.keys)}")
-    result = {}
-    for key, shape in circuit.keys.items():
-        bits = [(key, column) for column in range(math.prod(shape))]
-        written = [bit for bit in bits if bit in readings]
-        if key in levels_by_key or not all(bit_key(bit) in levels_by_key for bit in written):
-            columns = list(_levels(levels_by_key, key, shape)[:, [column for _, column in written]].T)
-        else:
-            columns = [_levels(levels_by_key, bit_key(bit), (1,))[:, 0] for bit in written]
-        if len({len(column) for column in columns}) > 1:
-            raise TAQRError(f"The bits of {key!r} have different numbers of shots.")
-        digits = np.zeros((len(columns[0]), len(bits)), np.int64)
-        for bit, column in zip(written, columns, strict=True):
-            digits[:, bit[1]] = -1
-            for level, digit in readings.digits(bit).items():
-                digits[column == level, bit[1]] = digit
-        result[key] = digits.reshape(len(digits), *shape)
-    return result
+    return {key: _decode_key(levels_by_key, key, shape, readings) for key, shape in circuit.keys.items()}
+
+
+def _decode_key(
+    levels_by_key: Mapping[str, Any], key: str, shape: tuple[int, ...], readings: Readings
+) -> NDArray[np.int64]:
+    """Return the digits of one key as (shot, *shape). Its levels come as one array, or under a key for each bit."""
+    width = math.prod(shape)
+    written = [(key, column) for column in range(width) if (key, column) in readings]
+    is_bit_by_bit = key not in levels_by_key and all(bit_key(bit) in levels_by_key for bit in written)
+    if is_bit_by_bit:
+        levels_by_bit = [_read_levels(levels_by_key, bit_key(bit), (1,))[:, 0] for bit in written]
+    else:
+        table = _read_levels(levels_by_key, key, shape)
+        levels_by_bit = [table[:, column] for _, column in written]
+    if len({len(levels) for levels in levels_by_bit}) > 1:
+        raise TAQRError(f"The bits of {key!r} have different numbers of shots.")
+
+    shots = len(levels_by_bit[0])
+    digits = np.zeros((shots, width), np.int64)
+    for bit, levels in zip(written, levels_by_bit, strict=True):
+        _, column = bit
+        digits[:, column] = -1
+        for level, digit in readings.digits(bit).items():
+            digits[levels == level, column] = digit
+    return digits.reshape(shots, *shape)
 
 
 def tallies(results: Any) -> dict[tuple[int, ...], int]:  # noqa: ANN401
     """Return how often each row of digits occurs, in rising order. The rows of several keys are joined."""
     expected = "Expected what simulate or decode returns: whole numbers with a row for each shot, by key or alone."
+    tables = results.values() if isinstance(results, Mapping) else [results]
     try:
-        arrays = [np.asarray(own) for own in (results.values() if isinstance(results, Mapping) else [results])]
+        arrays = [np.asarray(table) for table in tables]
         rows = np.hstack([array.reshape(len(array), -1) for array in arrays])
     except (TypeError, ValueError):
         raise TAQRError(expected) from None
@@ -63,7 +80,7 @@ def tallies(results: Any) -> dict[tuple[int, ...], int]:  # noqa: ANN401
     return dict(zip(map(tuple, distinct.tolist()), counts.tolist(), strict=True))
 
 
-def _levels(levels_by_key: Mapping[str, Any], key: str, shape: tuple[int, ...]) -> NDArray[np.int64]:
+def _read_levels(levels_by_key: Mapping[str, Any], key: str, shape: tuple[int, ...]) -> NDArray[np.int64]:
     """Return what was read under a key, as (shot, bit)."""
     if key not in levels_by_key:
         raise TAQRError(f"The key {key!r} is missing.")
@@ -72,9 +89,12 @@ def _levels(levels_by_key: Mapping[str, Any], key: str, shape: tuple[int, ...]) 
         array = np.asarray(levels_by_key[key])
     except ValueError:
         raise TAQRError(f"{expected}; got rows of different lengths.") from None
-    is_whole = array.dtype.kind in "biu" or (
-        array.dtype.kind == "f" and bool((np.nan_to_num(array) % 1 == 0).all() and np.isfinite(array).all())
-    )
-    if array.shape[1:] not in (shape, (1, *shape)) or not is_whole:
+    if array.shape[1:] not in (shape, (1, *shape)) or not _has_whole_numbers(array):
         raise TAQRError(f"{expected}; got {array.shape} of {array.dtype}.")
     return array.reshape(len(array), math.prod(shape)).astype(np.int64)
+
+
+def _has_whole_numbers(array: NDArray[Any]) -> bool:
+    if array.dtype.kind == "f":
+        return bool(np.isfinite(array).all() and (array % 1 == 0).all())
+    return array.dtype.kind in "biu"

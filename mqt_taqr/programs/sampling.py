@@ -1,14 +1,16 @@
 """Running a program shot by shot, with the errors of its machine. `Program.simulate` states the model.
 
 Shots that have had the same outcomes and no error share one state. An array of states has an axis for each qudit in
-use, and a last one for those states.
+use, and a last one for those states. The axis of a qudit has an index for each of its levels in use.
 """
 
 from __future__ import annotations
 
+import itertools
 import math
-from collections.abc import Callable, Iterator, Sequence
-from typing import NamedTuple
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -24,32 +26,45 @@ from ..stages.progress import tracked
 from ..synthesis.checks import Matrix
 from ..synthesis.kernel import product
 from ..validation import is_integer
-from .scheduling import ScheduledGate, figures_of, is_driven, steps_of, timed
+from .scheduling import ScheduledGate, is_driven, look_up_calibration, steps_of, time_steps
 
-Numbers = NDArray[np.int64]
+Integers: TypeAlias = NDArray[np.int64]
+_ShotMask: TypeAlias = NDArray[np.bool_]
+# The physical levels in use on each qudit in use. Both are sorted, and so in the order of the axes and their indices.
+_UsedLevels: TypeAlias = dict[int, list[int]]
 
-# The most amplitudes of one state, of all states at one time, and the most digits of a result.
-_MOST_AMPLITUDES, _AT_ONE_TIME, _MOST_DIGITS = 1 << 25, 1 << 22, 1 << 27
 _MOST_SHOTS = 10_000_000
+_MOST_DIGITS = 1 << 27
+# The most amplitudes of one state, and of all states of a batch.
+_MOST_AMPLITUDES = 1 << 25
+_MOST_IN_BATCH = 1 << 22
 # With more amplitudes times rows than this, which takes a few seconds, progress is shown.
 _LONG = 1e9
 
 
-class _Row(NamedTuple):
-    """A row on the qudits and the levels in use.
+class _TimedRow(NamedTuple):
+    """A row of the schedule, and the operation that it is from, with any conditions."""
+
+    row: ScheduledGate
+    operation: Operation
+
+
+class _Instruction(NamedTuple):
+    """A row of the schedule, on the qudits and the levels in use.
 
     Attributes:
-        row: The row of the schedule.
+        row: The row.
+        conditions: What must have been read for it to be applied.
         axes: The axis of each of its qudits.
-        levels: The places on those axes of the levels that it drives.
-        gate: What it does, if it is a gate.
+        driven: The indices on those axes of the levels that it drives.
+        gate: What it does, or None for a measurement or a reset.
         dephasing: The probability that each of its qudits has dephased since its last gate.
     """
 
     row: ScheduledGate
     conditions: tuple[Condition, ...]
     axes: tuple[int, ...]
-    levels: list[list[int]]
+    driven: list[list[int]]
     gate: Gate | None
     dephasing: list[float]
 
@@ -58,8 +73,8 @@ def checked_shots(shots: int, circuit: Circuit) -> int:
     """Return a number of shots whose results fit in memory."""
     if not is_integer(shots) or shots < 1:
         raise TAQRError(f"shots must be a whole number, 1 or more; got {shots!r}.")
-    digits = sum(map(math.prod, circuit.keys.values()))
-    most = min(_MOST_SHOTS, _MOST_DIGITS // max(digits, 1))
+    digits_per_shot = sum(math.prod(shape) for shape in circuit.keys.values())
+    most = min(_MOST_SHOTS, _MOST_DIGITS // max(digits_per_shot, 1))
     if shots > most:
         raise TooLargeError(
             f"This program may run {most:,} shots: the limits are {_MOST_SHOTS:,} shots and {_MOST_DIGITS:,} digits. "
@@ -70,197 +85,338 @@ def checked_shots(shots: int, circuit: Circuit) -> int:
 
 def sampled_levels(
     circuit: Circuit, machine: Machine, initial: Sequence[int], shots: int, rng: np.random.Generator, *, noise: bool
-) -> dict[Bit, Numbers]:
+) -> dict[Bit, Integers]:
     """Return the level that each shot reads into each bit. Each qudit of the machine starts in its `initial` level.
 
     Raises:
         TooLargeError: If a state would not fit in memory.
     """
-    steps = [s for own in with_physical_conditions(circuit.operations) for s in steps_of(own, machine.time_unit)]
-    duration, error = figures_of(machine)
-    plan = timed(steps, duration, error if noise else None, serial=machine.serial)
-    listed = list(zip(plan.operations, (step.operation for step in steps for _ in step.rows), strict=True))
-    used = _levels_in_use(listed, circuit.dimensions, initial)
-    if (size := math.prod(map(len, used.values()))) > _MOST_AMPLITUDES:
+    rows = _time_rows(circuit, machine, noise=noise)
+    used = _find_used_levels(rows, circuit.dimensions, initial)
+    amplitudes = math.prod(len(levels) for levels in used.values())
+    if amplitudes > _MOST_AMPLITUDES:
         raise TooLargeError(
             f"The program is too large to simulate: a state of its {len(used)} qudits has about "
-            f"10^{math.log10(size):.1f} amplitudes on the levels in use, and the limit is {_MOST_AMPLITUDES:,}."
+            f"10^{math.log10(amplitudes):.1f} amplitudes on the levels in use, and the limit is {_MOST_AMPLITUDES:,}."
         )
-    times = [device.coherence_time if noise and duration else None for device in machine.devices]
-    rows = list(_rows(listed, used, circuit.dimensions, times))
-    final = len(rows)
-    while final and rows[final - 1].row.name == "Measure" and not rows[final - 1].conditions:
-        final -= 1
+    instructions = _make_instructions(rows, used, circuit.dimensions, _coherence_times(machine, noise=noise))
+    body_length = _find_final_measurements(instructions)
+    body = instructions[:body_length]
+    final_measurements = instructions[body_length:]
 
-    # With errors or many outcomes, each shot may need its own state.
-    is_noisy = any(own.row.error or any(own.dephasing) for own in rows[:final])
-    splits = [len(used[own.row.qudits[0]]) for own in rows[:final] if own.row.name in ("Measure", "Reset")]
-    states = shots if is_noisy else min(shots, math.prod(splits))
-    batch = max(1, _AT_ONE_TIME // size) if states * size > _AT_ONE_TIME and states > 1 else shots
-    counts = [min(batch, shots - first) for first in range(0, shots, batch)]
-    runs = [_Run(used, initial, count, rng) for count in counts]
-    work = [(run, own) for run in runs for own in [*rows[:final], None]]
-    for run, own in tracked(work, "Shots", shown=len(work) * size * min(states, batch) > _LONG):
-        run.play(own) if own else run.finish(rows[final:])
-    return {bit: np.concatenate([run.read(bit) for run in runs]) for own in runs for bit in own.record}
+    state_count = _bound_state_count(body, used, shots)
+    batch_size = shots
+    if state_count > 1 and state_count * amplitudes > _MOST_IN_BATCH:
+        batch_size = max(1, _MOST_IN_BATCH // amplitudes)
+    batches = []
+    for first_shot in range(0, shots, batch_size):
+        batches.append(_ShotBatch(used, initial, min(batch_size, shots - first_shot), rng))
+
+    tasks = list(itertools.product(batches, [*body, None]))  # None stands for the final measurements.
+    work = len(tasks) * amplitudes * min(state_count, batch_size)
+    for batch, instruction in tracked(tasks, "Shots", shown=work > _LONG):
+        if instruction is None:
+            batch.finish(final_measurements)
+        else:
+            batch.execute(instruction)
+    return _join_records(batches)
 
 
-def _levels_in_use(
-    rows: Sequence[tuple[ScheduledGate, Operation]], dimensions: Sequence[int], initial: Sequence[int]
-) -> dict[int, list[int]]:
+def _time_rows(circuit: Circuit, machine: Machine, *, noise: bool) -> list[_TimedRow]:
+    """Return the rows of a circuit as it stands, with their times, and with `noise` their errors."""
+    steps = []
+    for operation in with_physical_conditions(circuit.operations):
+        steps += steps_of(operation, machine.time_unit)
+    calibration = look_up_calibration(machine)
+    schedule = time_steps(steps, calibration.duration, calibration.error if noise else None, serial=machine.serial)
+    operations = []
+    for step in steps:
+        operations += [step.operation] * len(step.rows)
+    return [_TimedRow(row, operation) for row, operation in zip(schedule.operations, operations, strict=True)]
+
+
+def _coherence_times(machine: Machine, *, noise: bool) -> list[float]:
+    """Return the coherence time of each qudit. It is infinite without noise, or if the gates have no durations."""
+    if not noise or look_up_calibration(machine).duration is None:
+        return [math.inf] * len(machine.devices)
+    return [device.coherence_time or math.inf for device in machine.devices]
+
+
+def _find_used_levels(rows: Sequence[_TimedRow], dimensions: Sequence[int], initial: Sequence[int]) -> _UsedLevels:
+    """Return the levels that can be occupied on each qudit that has a row: its initial one, and all that are driven."""
     used: dict[int, set[int]] = {}
     for row, operation in rows:
         gate = unconditional(operation)
         is_diagonal = isinstance(gate, Native) and gate.gate.is_diagonal
-        for qudit, levels in zip(row.qudits, row.levels, strict=True):
-            own = used.setdefault(qudit, {initial[qudit]})
-            if row.name not in ("VirtRz", "Measure", "Wait") and not is_diagonal:
-                own.update(levels or range(dimensions[qudit]))
+        moves_population = row.name not in ("VirtRz", "Measure", "Wait") and not is_diagonal
+        for qudit, named_levels in zip(row.qudits, row.levels, strict=True):
+            levels = used.setdefault(qudit, {initial[qudit]})
+            if moves_population:
+                levels.update(named_levels or range(dimensions[qudit]))
     return {qudit: sorted(used[qudit]) for qudit in sorted(used)}
 
 
-def _rows(
-    rows: Sequence[tuple[ScheduledGate, Operation]],
-    used: dict[int, list[int]],
-    dimensions: Sequence[int],
-    coherence_times: Sequence[float | None],
-) -> Iterator[_Row]:
-    axis_of, latest = {qudit: axis for axis, qudit in enumerate(used)}, dict[int, float]()
-    for row, outer in rows:
-        if row.name == "Wait" or (row.name == "VirtRz" and row.levels[0][0] not in used[row.qudits[0]]):
+def _make_instructions(
+    rows: Sequence[_TimedRow], used: _UsedLevels, dimensions: Sequence[int], coherence_times: Sequence[float]
+) -> list[_Instruction]:
+    """Return an instruction for each row that can change a state.
+
+    A qudit dephases with the probability 1 - exp(-t/T), where t runs from the start of its last gate to that of this.
+    """
+    axis_of = {qudit: axis for axis, qudit in enumerate(used)}
+    last_start: dict[int, float] = {}
+    instructions = []
+    for row, operation in rows:
+        is_phase_on_empty_level = row.name == "VirtRz" and row.levels[0][0] not in used[row.qudits[0]]
+        if row.name == "Wait" or is_phase_on_empty_level:
             continue
-        axes, shape = tuple(axis_of[qudit] for qudit in row.qudits), [len(used[qudit]) for qudit in row.qudits]
-        named = [(used[qudit], own) for qudit, own in zip(row.qudits, row.levels, strict=True)]
-        levels = [] if row.name == "Measure" else [[*map(every.index, own or every)] for every, own in named]
-        operation, dephasing = unconditional(outer), []
-        gate: Gate | None = None
-        if row.name == "R":
-            gate = Unitary(axes, product([(*levels[0], row.theta, row.phi)], [0.0] * shape[0]))  # type: ignore[list-item]
-        elif row.name == "VirtRz":
-            gate = Unitary(axes, np.diag(np.exp(-1j * (row.phi or 0.0) * np.eye(shape[0])[levels[0][0]])))
-        elif few := few_level_gate(operation):
-            sites = [dict(zip(every, range(len(every)), strict=True)) for every, _ in named]
-            gate = Unitary(axes, as_matrix(few.relabelled(sites).tensor(shape)))  # type: ignore[arg-type]
-        elif isinstance(operation, Gate):
-            gate = Unitary(axes, as_matrix(operation.tensor(dimensions)[np.ix_(*[every for every, _ in named] * 2)]))
-        for qudit in row.qudits if is_driven(row) else ():
-            idle, latest[qudit] = row.start - latest.get(qudit, row.start), row.start
-            dephasing.append(-math.expm1(-idle / (coherence_times[qudit] or math.inf)))
-        yield _Row(row, conditions_of(outer), axes, levels, gate, dephasing)
+        axes = tuple(axis_of[qudit] for qudit in row.qudits)
+        driven = _find_driven_indices(row, used)
+        matrix = _matrix_on_used_levels(row, unconditional(operation), driven, used, dimensions)
+        gate = None if matrix is None else Unitary(axes, matrix)
+        dephasing = []
+        if is_driven(row):
+            for qudit in row.qudits:
+                elapsed = row.start - last_start.get(qudit, row.start)
+                last_start[qudit] = row.start
+                dephasing.append(-math.expm1(-elapsed / coherence_times[qudit]))
+        instructions.append(_Instruction(row, conditions_of(operation), axes, driven, gate, dephasing))
+    return instructions
 
 
-class _Run:
-    """Some shots.
+def _find_driven_indices(row: ScheduledGate, used: _UsedLevels) -> list[list[int]]:
+    """Return the indices of the levels that a row names on each of its qudits, or of all where it names none."""
+    if row.name == "Measure":
+        return []
+    driven = []
+    for qudit, named_levels in zip(row.qudits, row.levels, strict=True):
+        levels = named_levels or used[qudit]
+        driven.append([used[qudit].index(level) for level in levels])
+    return driven
+
+
+def _matrix_on_used_levels(
+    row: ScheduledGate, operation: Operation, driven: list[list[int]], used: _UsedLevels, dimensions: Sequence[int]
+) -> Matrix | None:
+    """Return the matrix of a row on the levels in use of its qudits, or None if it is no gate."""
+    levels = [used[qudit] for qudit in row.qudits]
+    shape = [len(used[qudit]) for qudit in row.qudits]
+    if row.name == "R":
+        assert row.theta is not None
+        assert row.phi is not None
+        a, b = driven[0]
+        return product([(a, b, row.theta, row.phi)], [0.0] * shape[0])
+    if row.name == "VirtRz":
+        (index,) = driven[0]
+        indicator = np.eye(shape[0])[index]
+        return np.diag(np.exp(-1j * (row.phi or 0.0) * indicator))
+
+    on_few_levels = few_level_gate(operation)
+    if on_few_levels:
+        indices = []
+        for qudit_levels in levels:
+            indices.append({level: index for index, level in enumerate(qudit_levels)})
+        return as_matrix(on_few_levels.relabelled(indices).tensor(shape))  # type: ignore[arg-type]
+    if isinstance(operation, Gate):
+        tensor = operation.tensor(dimensions)  # An output axis for each qudit, and then an input axis.
+        return as_matrix(tensor[np.ix_(*levels, *levels)])
+    return None
+
+
+def _find_final_measurements(instructions: Sequence[_Instruction]) -> int:
+    """Return the index from which on there are only measurements without a condition."""
+    index = len(instructions)
+    while index > 0:
+        previous = instructions[index - 1]
+        if previous.row.name != "Measure" or previous.conditions:
+            break
+        index -= 1
+    return index
+
+
+def _bound_state_count(instructions: Sequence[_Instruction], used: _UsedLevels, shots: int) -> int:
+    """Return the most states that some shots can come to. With errors or many outcomes, each may need its own."""
+    outcome_counts = []
+    for instruction in instructions:
+        row = instruction.row
+        if row.error or any(instruction.dephasing):
+            return shots
+        if row.name in ("Measure", "Reset"):
+            outcome_counts.append(len(used[row.qudits[0]]))
+    return min(shots, math.prod(outcome_counts))
+
+
+def _join_records(batches: Sequence[_ShotBatch]) -> dict[Bit, Integers]:
+    """Return the level that the shots of all batches have read into each bit."""
+    record = {}
+    for batch in batches:
+        for bit in batch.record:
+            if bit not in record:
+                record[bit] = np.concatenate([part.read(bit) for part in batches])
+    return record
+
+
+class _ShotBatch:
+    """Some shots that are simulated together.
 
     Attributes:
         record: The level that each shot has read into each bit so far.
     """
 
-    def __init__(
-        self, used: dict[int, list[int]], initial: Sequence[int], shots: int, rng: np.random.Generator
-    ) -> None:
-        self._levels, self._rng, self.record = list(map(np.array, used.values())), rng, dict[Bit, Numbers]()
-        self._first = tuple(levels.index(initial[qudit]) for qudit, levels in used.items())
-        self._states: Matrix = np.zeros(0, np.complex128)  # It is made when the run starts.
-        self._state_of: Numbers = np.zeros(shots, np.int64)
+    def __init__(self, used: _UsedLevels, initial: Sequence[int], shots: int, rng: np.random.Generator) -> None:
+        self.record: dict[Bit, Integers] = {}
+        self._shots = shots
+        self._rng = rng
+        self._levels_of_axis = [np.array(levels) for levels in used.values()]
+        self._initial_indices = tuple(levels.index(initial[qudit]) for qudit, levels in used.items())
+        self._states: Matrix = np.zeros(0, np.complex128)  # They take memory only while the batch runs.
+        self._state_of: Integers = np.zeros(shots, np.int64)  # For each shot, the index of its state.
 
-    def read(self, bit: Bit) -> Numbers:
-        """Return a bit of each shot."""
-        return self.record.get(bit, np.zeros(len(self._state_of), np.int64))
+    def read(self, bit: Bit) -> Integers:
+        """Return the level in a bit for each shot, which is 0 until it is written."""
+        return self.record.get(bit, np.zeros(self._shots, np.int64))
 
-    def play(self, own: _Row) -> None:
-        """Play one row."""
-        self._start()
-        active = np.ones(len(self._state_of), bool)
-        for condition in own.conditions:
-            digits = np.array([self.read(bit) for bit in condition.bits])  # (bit, shot)
-            matches = [(digits == np.array(values)[:, None]).all(axis=0) for values in condition.values]
-            active &= np.any(np.reshape(matches, (-1, len(active))), axis=0) != condition.negated
-        for axis, probability in zip(own.axes, own.dephasing, strict=False):
-            self._change_some(self._rng.random(len(active)) < probability, lambda s, axis=axis: self._dephase(s, axis))  # type: ignore[misc]
-        if own.gate is None:
-            self._measure(own, active)
+    def execute(self, instruction: _Instruction) -> None:
+        """Apply one instruction with its errors, in the shots in which its conditions hold."""
+        self._allocate_states()
+        is_active = self._evaluate_conditions(instruction.conditions)
+        for axis, probability in zip(instruction.axes, instruction.dephasing, strict=False):
+            has_dephased = self._draw_events(probability)
+            self._change_shots(has_dephased, partial(self._dephase, axis=axis))
+        if instruction.gate is None:
+            self._measure(instruction, is_active)
             return
-        if active.all():
-            apply(own.gate, self._states)
-        elif active.any():
-            self._split(active)
-            apply(own.gate, states := self._states[..., (chosen := np.unique(self._state_of[active]))])
-            self._states[..., chosen] = states
-        if own.row.error:
-            self._change_some(active & (self._rng.random(len(active)) < own.row.error), lambda s: self._disturb(s, own))
+        self._apply_gate(instruction.gate, is_active)
+        if instruction.row.error:
+            has_failed = is_active & self._draw_events(instruction.row.error)
+            self._change_shots(has_failed, partial(self._depolarise, instruction=instruction))
 
-    def finish(self, measurements: Sequence[_Row]) -> None:
+    def finish(self, measurements: Sequence[_Instruction]) -> None:
         """Make the last measurements, all from one draw of each shot."""
-        self._start()
-        shape, count = self._states.shape[:-1], self._states.shape[-1]
-        drawn = np.unravel_index(self._draw(np.abs(self._states.reshape(-1, count)) ** 2), shape)
-        for own in measurements:
-            self._note(own, drawn[own.axes[0]], np.ones(len(self._state_of), bool))
+        self._allocate_states()
+        *shape, state_count = self._states.shape
+        probabilities = np.abs(self._states.reshape(-1, state_count)) ** 2
+        outcomes_on_axis = np.unravel_index(self._draw_outcomes(probabilities), shape)
+        every_shot = np.ones(self._shots, bool)
+        for measurement in measurements:
+            (axis,) = measurement.axes
+            self._record_readout(measurement, outcomes_on_axis[axis], every_shot)
         self._states = np.zeros(0, np.complex128)
 
-    def _start(self) -> None:
-        if not self._states.size:
-            self._states = np.zeros((*map(len, self._levels), 1), np.complex128)
-            self._states[self._first] = 1.0
+    def _allocate_states(self) -> None:
+        """Make the initial state, unless the batch is running already."""
+        if self._states.size == 0:
+            shape = [len(levels) for levels in self._levels_of_axis]
+            self._states = np.zeros((*shape, 1), np.complex128)
+            self._states[self._initial_indices] = 1.0
 
-    def _draw(self, weights: NDArray[np.float64]) -> Numbers:
-        """Return an outcome for each shot, given their weights as (outcome, state)."""
+    def _evaluate_conditions(self, conditions: Sequence[Condition]) -> _ShotMask:
+        """Return for each shot whether all conditions hold."""
+        all_hold = np.ones(self._shots, bool)
+        for condition in conditions:
+            levels = np.array([self.read(bit) for bit in condition.bits])  # (bit, shot)
+            is_listed = np.zeros(self._shots, bool)
+            for values in condition.values:
+                is_listed |= (levels == np.array(values)[:, None]).all(axis=0)
+            all_hold &= is_listed != condition.negated
+        return all_hold
+
+    def _draw_events(self, probability: float) -> _ShotMask:
+        """Return for each shot whether something of some probability happens."""
+        return self._rng.random(self._shots) < probability
+
+    def _draw_outcomes(self, weights: NDArray[np.float64]) -> Integers:
+        """Return an outcome for each shot, given their weights as (outcome, state).
+
+        One search serves all shots: the cumulative probabilities of state n are laid on the interval from n to n + 1.
+        """
+        outcome_count, state_count = weights.shape
         sums = np.cumsum(weights, axis=0)
-        ladder = (sums / sums[-1] + np.arange(sums.shape[1])).T.ravel()  # State n has the interval from n to n + 1.
-        places = np.searchsorted(ladder, self._state_of + self._rng.uniform(1e-9, 1 - 1e-9, len(self._state_of)))
-        return np.asarray(places - len(sums) * self._state_of)
+        ladder = (sums / sums[-1] + np.arange(state_count)).T.ravel()
+        draws = self._state_of + self._rng.uniform(1e-9, 1 - 1e-9, self._shots)
+        rungs = np.searchsorted(ladder, draws)
+        return np.asarray(rungs - outcome_count * self._state_of)
 
-    def _split(self, labels: NDArray[np.integer] | NDArray[np.bool_]) -> None:
-        """Give shots with different labels different states."""
+    def _split_states(self, labels: NDArray[np.integer] | _ShotMask) -> None:
+        """Copy states, so that shots with different labels do not share one."""
         keys = self._state_of * (int(labels.max()) + 1) + labels
-        _, first, new = np.unique(keys, return_index=True, return_inverse=True)
-        if len(first) > self._states.shape[-1]:
-            self._states, self._state_of = self._states[..., self._state_of[first]], new
+        _, first_shots, new_state_of = np.unique(keys, return_index=True, return_inverse=True)
+        if len(first_shots) > self._states.shape[-1]:
+            self._states = self._states[..., self._state_of[first_shots]]
+            self._state_of = new_state_of
 
-    def _change_some(self, is_hit: NDArray[np.bool_], change: Callable[[Matrix], None]) -> None:
-        """Give some shots a state each, and change those."""
-        if is_hit.any():
-            self._split(np.cumsum(is_hit) * is_hit)
-            change(states := self._states[..., self._state_of[is_hit]])
-            self._states[..., self._state_of[is_hit]] = states
+    def _apply_gate(self, gate: Gate, is_active: _ShotMask) -> None:
+        if is_active.all():
+            apply(gate, self._states)
+        elif is_active.any():
+            self._split_states(is_active)
+            chosen = np.unique(self._state_of[is_active])
+            states = self._states[..., chosen]
+            apply(gate, states)
+            self._states[..., chosen] = states
+
+    def _change_shots(self, is_hit: _ShotMask, change: Callable[[Matrix], None]) -> None:
+        """Give some shots a state each, and change those in place."""
+        if not is_hit.any():
+            return
+        labels = np.where(is_hit, np.cumsum(is_hit), 0)
+        self._split_states(labels)
+        chosen = self._state_of[is_hit]
+        states = self._states[..., chosen]
+        change(states)
+        self._states[..., chosen] = states
+
+    def _draw_phases(self, shape: tuple[int, ...]) -> Matrix:
+        return np.asarray(np.exp(2j * np.pi * self._rng.random(shape)))
 
     def _dephase(self, states: Matrix, axis: int) -> None:
-        view = np.moveaxis(states, axis, -2)
-        view *= np.exp(2j * np.pi * self._rng.random(view.shape[-2:]))
+        """Give each level of one qudit a random phase in each state."""
+        view = np.moveaxis(states, axis, -2)  # (..., level, state)
+        view *= self._draw_phases(view.shape[-2:])
 
-    def _disturb(self, states: Matrix, own: _Row) -> None:
+    def _depolarise(self, states: Matrix, instruction: _Instruction) -> None:
         """Shift the driven levels of each qudit by a random step among themselves, and give each a random phase."""
-        for axis, levels in zip(own.axes, own.levels, strict=True):
-            view, count = np.moveaxis(states, axis, -2), states.shape[-1]
-            sources = np.array(levels)[
-                (np.arange(len(levels))[:, None] + self._rng.integers(len(levels), size=count)) % len(levels)
-            ]
-            view[..., levels, :] = view[..., sources, range(count)] * np.exp(
-                2j * np.pi * self._rng.random(sources.shape)
-            )
+        state_count = states.shape[-1]
+        for axis, driven in zip(instruction.axes, instruction.driven, strict=True):
+            view = np.moveaxis(states, axis, -2)  # (..., level, state)
+            steps = self._rng.integers(len(driven), size=state_count)
+            shifted = (np.arange(len(driven))[:, None] + steps) % len(driven)
+            origins = np.array(driven)[shifted]  # (driven level, state)
+            view[..., driven, :] = view[..., origins, range(state_count)] * self._draw_phases(origins.shape)
 
-    def _measure(self, own: _Row, active: NDArray[np.bool_]) -> None:
-        (axis,), count = own.axes, self._states.shape[-1]
-        weights = (
-            (np.abs(np.moveaxis(self._states, axis, 0)) ** 2).reshape(len(self._levels[axis]), -1, count).sum(axis=1)
-        )
-        found = self._draw(weights)
-        self._split((found + 1) * active)
-        states, first = np.unique(self._state_of[active], return_index=True)
-        view, levels = np.moveaxis(self._states, axis, -2), found[active][first]
-        part = view[..., levels, states]
-        part /= np.linalg.norm(part.reshape(-1, len(states)), axis=0) if len(states) else 1.0
-        view[..., states] = 0.0
-        view[..., own.levels[0][0] if own.row.name == "Reset" else levels, states] = part
-        if own.row.name == "Measure":
-            self._note(own, found, active)
+    def _measure(self, instruction: _Instruction, is_active: _ShotMask) -> None:
+        """Collapse one qudit in the active shots. A reset then moves it, and a measurement records its level."""
+        (axis,) = instruction.axes
+        populations = np.abs(np.moveaxis(self._states, axis, 0)) ** 2
+        weights = populations.reshape(len(populations), -1, self._states.shape[-1]).sum(axis=1)  # (level, state)
+        outcomes = self._draw_outcomes(weights)
+        self._split_states(np.where(is_active, outcomes + 1, 0))
 
-    def _note(self, own: _Row, found: Numbers, active: NDArray[np.bool_]) -> None:
-        """Write the levels that were found into the record. A readout that errs gives another level of the qudit."""
-        levels, digits = self._levels[own.axes[0]][found], np.array(own.row.levels[0])
-        is_wrong = self._rng.random(len(found)) < own.row.error
-        odds = self._rng.random((int(is_wrong.sum()), len(digits))) - (digits == levels[is_wrong, None])
-        levels[is_wrong] = digits[odds.argmax(axis=1)]
-        bit = str(own.row.key), int(own.row.bit or 0)
-        self.record[bit] = np.where(active, levels, self.read(bit))
+        chosen, first_shots = np.unique(self._state_of[is_active], return_index=True)
+        outcome_of_state = outcomes[is_active][first_shots]
+        view = np.moveaxis(self._states, axis, -2)  # (..., level, state)
+        collapsed = view[..., outcome_of_state, chosen]
+        if len(chosen) > 0:
+            collapsed /= np.linalg.norm(collapsed.reshape(-1, len(chosen)), axis=0)
+        view[..., chosen] = 0.0
+        if instruction.row.name == "Reset":
+            view[..., instruction.driven[0][0], chosen] = collapsed
+        else:
+            view[..., outcome_of_state, chosen] = collapsed
+            self._record_readout(instruction, outcomes, is_active)
+
+    def _record_readout(self, measurement: _Instruction, outcomes: Integers, is_active: _ShotMask) -> None:
+        """Write the levels of some outcomes into the record. A readout that errs gives another level of the qudit."""
+        row = measurement.row
+        (axis,) = measurement.axes
+        levels = self._levels_of_axis[axis][outcomes]
+        readable = np.array(row.levels[0])
+        is_wrong = self._draw_events(row.error)
+
+        # The readable level with the highest random score is read. The true one loses 1, so that it never wins.
+        is_true_level = readable == levels[is_wrong, None]  # (wrong shot, readable level)
+        scores = self._rng.random(is_true_level.shape) - is_true_level
+        levels[is_wrong] = readable[scores.argmax(axis=1)]
+
+        bit = (str(row.key), int(row.bit or 0))
+        self.record[bit] = np.where(is_active, levels, self.read(bit))

@@ -95,20 +95,25 @@ class Schedule:
         return f"Schedule({summary(self)})"
 
     def __str__(self) -> str:
-        return summary(self) + ("" if self.error is None else f"\n{self.note}")
+        if self.error is None:
+            return summary(self)
+        return f"{summary(self)}\n{self.note}"
 
 
-def summary(plan: Schedule) -> str:
-    """Return a schedule's figures on one line."""
-    entanglers = sum(len(gate.qudits) > 1 for gate in plan.operations)
-    pulses = sum(gate.name == "R" for gate in plan.operations)
-    figures = [f"{count} {noun}{'s' * (count != 1)}" for count, noun in ((entanglers, "entangler"), (pulses, "pulse"))]
-    figures.append(f"depth {plan.depth}")
-    if plan.duration is not None:
-        figures.append(f"duration {plan.duration:g} {plan.time_unit or ''}".strip())
-    if plan.error is not None:
-        figures.append(f"error {plan.error:.3g}")
-    return ", ".join(figures)
+def summary(schedule: Schedule) -> str:
+    """Return a schedule's counts, depth, duration and error on one line."""
+    entanglers = sum(len(row.qudits) > 1 for row in schedule.operations)
+    pulses = sum(row.name == "R" for row in schedule.operations)
+    parts = [_format_count(entanglers, "entangler"), _format_count(pulses, "pulse"), f"depth {schedule.depth}"]
+    if schedule.duration is not None:
+        parts.append(f"duration {schedule.duration:g} {schedule.time_unit or ''}".strip())
+    if schedule.error is not None:
+        parts.append(f"error {schedule.error:.3g}")
+    return ", ".join(parts)
+
+
+def _format_count(count: int, noun: str) -> str:
+    return f"1 {noun}" if count == 1 else f"{count} {noun}s"
 
 
 class Step(NamedTuple):
@@ -118,95 +123,151 @@ class Step(NamedTuple):
     operation: Operation
 
 
-def steps_of(outer: Operation, time_unit: str | None) -> list[Step]:
-    """Return the steps that play an operation as it stands."""
-    operation, condition = unconditional(outer), condition_text(conditions_of(outer))
-    qudits, groups = operation.qudits, list[list[ScheduledGate]]()
+def steps_of(conditional: Operation, time_unit: str | None) -> list[Step]:
+    """Return the steps of an operation as it stands, with any conditions. Each pulse and phase is a step of its own."""
+    operation = unconditional(conditional)
+    condition = _format_conditions(conditions_of(conditional))
     if isinstance(operation, Pulses):
-        for a, b, theta, phi in operation.solution.pulses:
-            groups.append([ScheduledGate("R", qudits, ((a, b),), theta, phi, condition=condition)])
-        for level, phase in operation.phases:  # VirtRz(φ) is exp(-iφ).
-            groups.append([ScheduledGate("VirtRz", qudits, ((level,),), phi=-phase, condition=condition)])
-    elif isinstance(operation, Measurement):
-        listed = zip(qudits, operation.levels, operation.bits, strict=True)
-        groups.append(
-            [
-                ScheduledGate("Measure", (q,), (own,), key=key, bit=bit, condition=condition)
-                for q, own, (key, bit) in listed
-            ]
-        )
+        return [Step([row], conditional) for row in _pulse_rows(operation, condition)]
+
+    if isinstance(operation, Measurement):
+        rows = _measurement_rows(operation, condition)
     elif isinstance(operation, Reset):
-        groups.append([ScheduledGate("Reset", qudits, ((operation.to,),), condition=condition)])
+        rows = [ScheduledGate("Reset", operation.qudits, ((operation.to,),), condition=condition)]
     elif isinstance(operation, Wait):
-        times = [in_unit(duration, operation.unit, time_unit) for duration in operation.durations]
-        groups.append(
-            [
-                ScheduledGate("Wait", (q,), ((),), duration=t, condition=condition)
-                for q, t in zip(qudits, times, strict=True)
-                if t
-            ]
-        )
+        rows = _wait_rows(operation, condition, time_unit)
+    elif operation.entangles:
+        rows = [_entangler_row(operation, condition)]
     else:
-        groups.append([entangler_row(operation, condition)] if operation.entangles else [])
-    return [Step(rows, outer) for rows in groups]
+        rows = []
+    return [Step(rows, conditional)]
 
 
-def entangler_row(operation: Operation, condition: str | None = None) -> ScheduledGate:
+def _pulse_rows(gate: Pulses, condition: str | None) -> list[ScheduledGate]:
+    rows = []
+    for a, b, theta, phi in gate.solution.pulses:
+        rows.append(ScheduledGate("R", gate.qudits, ((a, b),), theta, phi, condition=condition))
+    for level, phase in gate.phases:  # VirtRz(φ) is exp(-iφ).
+        rows.append(ScheduledGate("VirtRz", gate.qudits, ((level,),), phi=-phase, condition=condition))
+    return rows
+
+
+def _measurement_rows(measurement: Measurement, condition: str | None) -> list[ScheduledGate]:
+    rows = []
+    for qudit, levels, (key, bit) in zip(measurement.qudits, measurement.levels, measurement.bits, strict=True):
+        rows.append(ScheduledGate("Measure", (qudit,), (levels,), key=key, bit=bit, condition=condition))
+    return rows
+
+
+def _wait_rows(wait: Wait, condition: str | None, time_unit: str | None) -> list[ScheduledGate]:
+    rows = []
+    for qudit, given in zip(wait.qudits, wait.durations, strict=True):
+        duration = in_unit(given, wait.unit, time_unit)
+        if duration:
+            rows.append(ScheduledGate("Wait", (qudit,), ((),), duration=duration, condition=condition))
+    return rows
+
+
+def _entangler_row(operation: Operation, condition: str | None) -> ScheduledGate:
     """Return the row of a gate on several qudits. One that no machine has is called "entangling"."""
     qudits = operation.involved
+    no_levels = ((),) * len(qudits)
     if not isinstance(operation, Native):
-        return ScheduledGate("entangling", qudits, ((),) * len(qudits), condition=condition)
-    gate, few = operation.gate, few_level_gate(operation)
+        return ScheduledGate("entangling", qudits, no_levels, condition=condition)
+    gate = operation.gate
     if gate.matrix is not None:
-        return ScheduledGate(gate.name, qudits, ((), ()), matrix=gate.matrix, condition=condition)
-    theta, phi = getattr(gate, "theta", None), getattr(gate, "phi", None)
-    return ScheduledGate(gate.name, qudits, few.touched if few else ((), ()), theta, phi, condition=condition)
+        return ScheduledGate(gate.name, qudits, no_levels, matrix=gate.matrix, condition=condition)
+    on_few_levels = few_level_gate(operation)
+    levels = on_few_levels.touched if on_few_levels else no_levels
+    theta = getattr(gate, "theta", None)
+    phi = getattr(gate, "phi", None)
+    return ScheduledGate(gate.name, qudits, levels, theta, phi, condition=condition)
 
 
-def condition_text(conditions: Sequence[Condition]) -> str | None:
-    """Return conditions as they stand in a schedule. A key that is no plain name stands in quotes."""
-
-    def name_of(bit: Bit) -> str:
-        return f"{bit[0] if bit[0].isidentifier() else json.dumps(bit[0], ensure_ascii=False)}[{bit[1]}]"
-
-    return " and ".join(condition.text(name_of) for condition in conditions) or None
+def _format_conditions(conditions: Sequence[Condition]) -> str | None:
+    """Return conditions as they stand in a schedule, or None if there are none."""
+    return " and ".join(condition.text(_format_bit) for condition in conditions) or None
 
 
-def start_times(
-    steps: Sequence[Step], lengths: Sequence[Sequence[float]], *, serial: bool, late: bool
-) -> tuple[list[float], float]:
-    """Return when each step starts, as early or as `late` as it can, and when the last one ends.
+def _format_bit(bit: Bit) -> str:
+    """Return a bit as in m[0]. A key that is no plain name stands in quotes."""
+    key, column = bit
+    if not key.isidentifier():
+        key = json.dumps(key, ensure_ascii=False)
+    return f"{key}[{column}]"
 
-    A step needs its qudits and the bits that it writes to itself, and shares the bits that it reads. On a `serial`
-    machine, a gate also needs the one beam. `lengths` has the duration of each row.
+
+class _Timing(NamedTuple):
+    """When each step starts, and when the last one ends."""
+
+    starts: list[float]
+    end: float
+
+
+def _find_start_times(
+    steps: Sequence[Step], durations: Sequence[Sequence[float]], *, serial: bool, late: bool
+) -> _Timing:
+    """Return when each step starts, as early or as `late` as it can. `durations` has that of each row of each step.
+
+    A step needs some resources to itself, and shares the bits that it reads. For late starts, the steps are placed from
+    the last to the first. Times then count back from the end, so a step's start lies its duration beyond the time at
+    which its resources are free.
     """
-    taken: dict[Hashable, float] = {}
-    shared: dict[Hashable, float] = {}
-    times, end = [], 0.0
-    for (rows, outer), own in list(zip(steps, lengths, strict=True))[:: -1 if late else 1]:
-        needs: dict[Hashable, float] = dict.fromkeys(outer.involved, 0.0)
-        for row, length in zip(rows, own, strict=True):
-            needs.update(dict.fromkeys(row.qudits, length))
-            if row.key is not None:
-                needs[row.key, row.bit] = length
-            elif serial and row.name != "Wait":
-                needs["beam"] = length
-        read = [bit for condition in conditions_of(outer) for bit in condition.bits]
-        # Backwards, times count from the end, and a step's time is that of its start.
-        time = max([max(taken.get(wire, 0.0), shared.get(wire, 0.0)) + late * length for wire, length in needs.items()])
-        for bit in read:
-            time = max(time, taken.get(bit, 0.0))
-        for bit in read:
-            shared[bit] = max(shared.get(bit, 0.0), time)
-        for wire, length in needs.items():
-            taken[wire] = time if late else time + length
-            end = max(end, taken[wire])
-        times.append(time)
-    return [end - time for time in reversed(times)] if late else times, end
+    timed_steps = list(zip(steps, durations, strict=True))
+    if late:
+        timed_steps.reverse()
+
+    busy_until: dict[Hashable, float] = {}
+    read_until: dict[Hashable, float] = {}
+    starts = []
+    end = 0.0
+    for step, row_durations in timed_steps:
+        needs = _find_resources(step, row_durations, serial=serial)
+        bits_read: list[Bit] = []
+        for condition in conditions_of(step.operation):
+            bits_read += condition.bits
+
+        start = 0.0
+        for resource, duration in needs.items():
+            free = max(busy_until.get(resource, 0.0), read_until.get(resource, 0.0))
+            start = max(start, free + duration if late else free)
+        for bit in bits_read:
+            start = max(start, busy_until.get(bit, 0.0))
+
+        for bit in bits_read:
+            read_until[bit] = max(read_until.get(bit, 0.0), start)
+        for resource, duration in needs.items():
+            busy_until[resource] = start if late else start + duration
+            end = max(end, busy_until[resource])
+        starts.append(start)
+
+    if late:
+        starts = [end - start for start in reversed(starts)]
+    return _Timing(starts, end)
+
+
+def _find_resources(step: Step, durations: Sequence[float], *, serial: bool) -> dict[Hashable, float]:
+    """Return for how long a step needs each of its qudits, each bit that it writes, and a serial machine's one beam."""
+    needs: dict[Hashable, float] = dict.fromkeys(step.operation.involved, 0.0)
+    for row, duration in zip(step.rows, durations, strict=True):
+        for qudit in row.qudits:
+            needs[qudit] = duration
+        if row.key is not None:
+            needs[row.key, row.bit] = duration
+        elif serial and row.name != "Wait":
+            needs["beam"] = duration
+    return needs
 
 
 RowValue: TypeAlias = Callable[[ScheduledGate, Operation], float]
 """Returns the duration or the error of a row, given the operation that the row is from."""
+
+
+class RowCalibration(NamedTuple):
+    """What gives each row its duration, and what gives it its error. Each is None if the machine has no such values."""
+
+    duration: RowValue | None
+    error: RowValue | None
 
 
 def schedule_of(
@@ -219,46 +280,60 @@ def schedule_of(
     entangler_time: RowValue | None = None,
     entangler_error: RowValue | None = None,
 ) -> Schedule:
-    """Return the schedule of folded steps, by its machine's own figures, or with its times `in_steps`.
+    """Return the schedule of some steps whose virtual-Z frames have been tracked, by their machine's calibration.
 
-    `entangler_time` and `entangler_error` replace the machine's own values for the rows of entanglers.
+    Args:
+        steps: The steps.
+        machine: The machine.
+        start: Where each qudit of the source is at the start.
+        end: Where it is at the end.
+        in_steps: Let each pulse and entangler last one step, whatever times the machine gives.
+        entangler_time: What replaces the machine's durations for the rows of entanglers.
+        entangler_error: What replaces its errors for them.
     """
-    devices = machine.devices
-    duration, failure = figures_of(machine, entangler_time, entangler_error)
-    plan = timed(steps, None if in_steps else duration, failure, serial=machine.serial)
-    error, left_out = plan.error, "crosstalk, leakage, coherent errors, and errors of preparation"
-    if plan.duration is not None and any(device.coherence_time for device in devices):
-        error = -math.expm1(-sum(losses(plan, machine).values())) + 0.0
+    calibration = look_up_calibration(machine, entangler_time, entangler_error)
+    duration = None if in_steps else calibration.duration
+    schedule = time_steps(steps, duration, calibration.error, serial=machine.serial)
+
+    error = schedule.error
+    left_out = "crosstalk, leakage, coherent errors, and errors of preparation"
+    has_coherence_times = any(device.coherence_time for device in machine.devices)
+    if schedule.duration is not None and has_coherence_times:
+        error = _error_of_loss(sum(losses(schedule, machine).values()))
     elif error is not None:
         left_out = f"idling, {left_out}"
     return replace(
-        plan,
+        schedule,
         error=error,
-        labels=tuple(device.labels or ("",) * device.size for device in devices),
+        labels=tuple(device.labels or ("",) * device.size for device in machine.devices),
         mappings=tuple(levels for _, levels in end),
-        layout=tuple(place for place, _ in end),
+        layout=tuple(qudit for qudit, _ in end),
         time_unit=machine.time_unit,
-        start=tuple((place, levels) for place, levels in start),
+        start=tuple((qudit, levels) for qudit, levels in start),
         note=f"The error leaves out {left_out}.",
     )
 
 
-def figures_of(
+def look_up_calibration(
     machine: Machine, entangler_time: RowValue | None = None, entangler_error: RowValue | None = None
-) -> tuple[RowValue | None, RowValue | None]:
-    """Return what gives each row its duration, and what gives it its error. Each is None if the machine has none."""
-    devices, links = machine.devices, machine.links
+) -> RowCalibration:
+    """Return how long each row lasts on a machine, and how often it fails.
+
+    `entangler_time` and `entangler_error` replace the machine's values for the rows of entanglers.
+    """
+    devices = machine.devices
+    links = machine.links
 
     def duration(row: ScheduledGate, operation: Operation) -> float:
         if row.name == "R":
             a, b = row.levels[0]
             pi_time = devices[row.qudits[0]].pi_times.get((a, b), 0.0)
-            return pi_time * abs(_theta(row) or 0.0) / math.pi
+            return pi_time * abs(_nominal_theta(row) or 0.0) / math.pi
         if len(row.qudits) == 1 or links.given is None:
             return 0.0
         if entangler_time is not None:
             return entangler_time(row, operation)
-        return links.of(*row.qudits).duration(_theta(row)) or 0.0
+        return links.of(*row.qudits).duration(_nominal_theta(row)) or 0.0
 
     def error(row: ScheduledGate, operation: Operation) -> float:
         device = devices[row.qudits[0]]
@@ -271,45 +346,66 @@ def figures_of(
             return 0.0
         if entangler_error is not None:
             return entangler_error(row, operation)
-        return links.of(*row.qudits).error(_theta(row)) or 0.0
+        return links.of(*row.qudits).error(_nominal_theta(row)) or 0.0
 
     has_pulse_times = any(device.pi_times for device in devices)
     has_entangler_times = any(entangler.duration is not None for entangler in links.entanglers)
     has_qudit_errors = any(device.errors or device.readout_error is not None for device in devices)
     has_entangler_errors = any(entangler.error is not None for entangler in links.entanglers)
-    return (
-        duration if has_pulse_times or has_entangler_times else None,
-        error if has_qudit_errors or has_entangler_errors else None,
+    return RowCalibration(
+        duration=duration if has_pulse_times or has_entangler_times else None,
+        error=error if has_qudit_errors or has_entangler_errors else None,
     )
 
 
-def _theta(row: ScheduledGate) -> float | None:
+def _nominal_theta(row: ScheduledGate) -> float | None:
+    """Return the θ of a row. One that depends on a parameter counts as π/2."""
     return math.pi / 2 if isinstance(row.theta, LinearExpression) else row.theta
 
 
-def timed(steps: Sequence[Step], duration: RowValue | None, error: RowValue | None, *, serial: bool) -> Schedule:
-    """Return steps with their times and errors, as a schedule without labels and places."""
-    counts = [[float(is_driven(row)) for row in step.rows] for step in steps]
-    lengths = [
-        [
-            row.duration if row.name == "Wait" else duration(row, operation) if duration else float(is_driven(row))
-            for row in rows
-        ]
-        for rows, operation in steps
-    ]
-    starts, end = start_times(steps, lengths, serial=serial, late=True)
-    rows = tuple(
-        replace(row, start=start, duration=length, error=error(row, operation) if error else 0.0)
-        for (own, operation), start, own_lengths in zip(steps, starts, lengths, strict=True)
-        for row, length in zip(own, own_lengths, strict=True)
+def time_steps(steps: Sequence[Step], duration: RowValue | None, error: RowValue | None, *, serial: bool) -> Schedule:
+    """Return steps with their times and errors, each as late as it can be, as a schedule without labels and layout."""
+    durations = [_find_durations(step, duration) for step in steps]
+    timing = _find_start_times(steps, durations, serial=serial, late=True)
+    rows = []
+    for step, start, row_durations in zip(steps, timing.starts, durations, strict=True):
+        for row, row_duration in zip(step.rows, row_durations, strict=True):
+            row_error = 0.0 if error is None else error(row, step.operation)
+            rows.append(replace(row, start=start, duration=row_duration, error=row_error))
+    return Schedule(
+        operations=tuple(rows),
+        duration=None if duration is None else timing.end,
+        error=None if error is None else _combine_errors(rows),
+        depth=_count_depth(steps, is_driven, serial=serial),
+        labels=(),
+        mappings=(),
+        layout=(),
     )
-    total = (
-        1.0
-        if any(row.error == 1 for row in rows)
-        else -math.expm1(-math.fsum(loss_of(row.error) for row in rows)) + 0.0
-    )
-    depth = int(start_times(steps, counts, serial=serial, late=False)[1])
-    return Schedule(rows, end if duration else None, total if error else None, depth, (), (), ())
+
+
+def _find_durations(step: Step, duration: RowValue | None) -> list[float]:
+    """Return how long each row of a step lasts. Without a calibration, each pulse and entangler lasts 1."""
+    durations = []
+    for row in step.rows:
+        if row.name == "Wait":
+            durations.append(row.duration)
+        elif duration is not None:
+            durations.append(duration(row, step.operation))
+        else:
+            durations.append(1.0 if is_driven(row) else 0.0)
+    return durations
+
+
+def _combine_errors(rows: Sequence[ScheduledGate]) -> float:
+    """Return 1 - Π(1 - e) over the errors e of some rows."""
+    if any(row.error == 1 for row in rows):
+        return 1.0
+    return _error_of_loss(math.fsum(loss_of(row.error) for row in rows))
+
+
+def _error_of_loss(loss: float) -> float:
+    """Return 1 - exp(-loss). Adding 0 turns -0.0 into 0.0."""
+    return -math.expm1(-loss) + 0.0
 
 
 def is_driven(row: ScheduledGate) -> bool:
@@ -317,19 +413,44 @@ def is_driven(row: ScheduledGate) -> bool:
     return row.name == "R" or len(row.qudits) > 1
 
 
-def losses(plan: Schedule, machine: Machine) -> dict[str, float]:
-    """Return the parts of -ln(1 - error)."""
-    parts, first = dict.fromkeys(("entanglers", "pulses", "idling", "readout"), 0.0), dict[int, float]()
-    for row in plan.operations:
-        parts["entanglers" if len(row.qudits) > 1 else "pulses" if row.name == "R" else "readout"] += loss_of(row.error)
-        for qudit in row.qudits if is_driven(row) else ():
-            first.setdefault(qudit, row.start)
-    for qudit, start in first.items() if plan.duration else ():
-        parts["idling"] += ((plan.duration or 0.0) - start) / (machine.devices[qudit].coherence_time or math.inf)
+def _is_entangler(row: ScheduledGate) -> bool:
+    return len(row.qudits) > 1
+
+
+def losses(schedule: Schedule, machine: Machine) -> dict[str, float]:
+    """Return the parts of the loss -ln(1 - error) that are due to entanglers, pulses, idling and readout.
+
+    A row with the error e adds -ln(1 - e). A qudit with the coherence time T adds t/T, where t runs from its first gate
+    to the end.
+    """
+    parts = {"entanglers": 0.0, "pulses": 0.0, "idling": 0.0, "readout": 0.0}
+    first_start: dict[int, float] = {}
+    for row in schedule.operations:
+        if _is_entangler(row):
+            parts["entanglers"] += loss_of(row.error)
+        elif row.name == "R":
+            parts["pulses"] += loss_of(row.error)
+        else:
+            parts["readout"] += loss_of(row.error)
+        if is_driven(row):
+            for qudit in row.qudits:
+                first_start.setdefault(qudit, row.start)
+
+    if schedule.duration:
+        for qudit, start in first_start.items():
+            coherence_time = machine.devices[qudit].coherence_time or math.inf
+            parts["idling"] += (schedule.duration - start) / coherence_time
     return parts
 
 
 def entangler_depth(steps: Sequence[Step]) -> int:
     """Return the most entanglers that have to be played one after another."""
-    counts = [[float(len(row.qudits) > 1) for row in step.rows] for step in steps]
-    return int(start_times(steps, counts, serial=False, late=False)[1])
+    return _count_depth(steps, _is_entangler, serial=False)
+
+
+def _count_depth(steps: Sequence[Step], is_counted: Callable[[ScheduledGate], bool], *, serial: bool) -> int:
+    """Return the most rows of some kind that have to be played one after another."""
+    durations = []
+    for step in steps:
+        durations.append([1.0 if is_counted(row) else 0.0 for row in step.rows])
+    return int(_find_start_times(steps, durations, serial=serial, late=False).end)

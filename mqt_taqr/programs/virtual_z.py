@@ -1,4 +1,4 @@
-"""Folding virtual phases into the later gates, so that a control system needs no frames of its own.
+"""Virtual-Z frame tracking: virtual phases go into the later gates, so that a control system needs no frames itself.
 
 Each qudit has a *frame* f: the state that is wanted is diag(exp(i·f)) times the state that the machine holds. A virtual
 phase adds to f, and so does a shift that the machine makes unasked. A later gate that turns the levels a and b is then
@@ -9,8 +9,9 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
+from typing import TypeAlias
 
 from ..circuits.circuit import Circuit
 from ..circuits.conditions import with_physical_conditions
@@ -22,21 +23,24 @@ from ..machines.machine import Machine
 from ..synthesis.kernel import Solution
 from .scheduling import ScheduledGate, Step, steps_of
 
-_Frame = dict[int, float]
+# The phase of each level.
+_Frame: TypeAlias = dict[int, float]
 
 
 def folded_steps(circuit: Circuit, machine: Machine) -> Iterator[Step]:
-    """Yield the steps of a compiled circuit, with as few rows for phases as its gates allow."""
-    folder = _Folder(circuit, machine)
+    """Yield the steps of a compiled circuit, with as few rows for virtual phases as its gates allow."""
+    tracker = _FrameTracker(circuit, machine)
     for conditions, block in blocks(with_physical_conditions(circuit.operations)):
-        qudits = {qudit for operation in block for qudit in operation.involved} if conditions else set()
-        before = {qudit: folder.frames[qudit].copy() for qudit in sorted(qudits)}
+        # After a conditional block, the frames must be the same whether it was played or not.
+        to_restore = tracker.copy_frames(block) if conditions else {}
         for operation in block:
-            yield from folder.steps(under(conditions, operation))
-        for qudit, frame in before.items():  # The frame must be the same whether the block was played or not.
-            yield from steps_of(under(conditions, folder.settled(qudit, frame)), None)
-    for qudit in sorted(folder.frames):
-        yield from steps_of(folder.settled(qudit, {}), None)
+            yield from tracker.track(under(conditions, operation))
+        for qudit, frame in to_restore.items():
+            phases = tracker.change_frame(qudit, frame)
+            yield from steps_of(under(conditions, phases), None)
+    for qudit in sorted(tracker.frames):
+        phases = tracker.change_frame(qudit, {})
+        yield from steps_of(phases, None)
 
 
 def _passes_frames(operation: Operation) -> bool:
@@ -46,59 +50,94 @@ def _passes_frames(operation: Operation) -> bool:
     return isinstance(operation, Pulses)
 
 
-class _Folder:
-    """Follows the frames of a circuit's qudits."""
+class _FrameTracker:
+    """Follows the frames of a circuit's qudits.
+
+    Attributes:
+        frames: The present frame of each qudit.
+    """
 
     def __init__(self, circuit: Circuit, machine: Machine) -> None:
-        self._dimensions, self._machine, self._footprints = circuit.dimensions, machine, Footprints(circuit.dimensions)
         self.frames: dict[int, _Frame] = defaultdict(lambda: defaultdict(float))
+        self._dimensions = circuit.dimensions
+        self._machine = machine
+        self._footprints = Footprints(circuit.dimensions)
 
-    def settled(self, qudit: int, wanted: Mapping[int, float]) -> Pulses:
-        """Change a qudit's frame, and return the phases that make up for that."""
-        frame, size = self.frames[qudit], self._dimensions[qudit]
-        phases = [wrapped(frame.get(level, 0.0) - wanted.get(level, 0.0)) for level in range(size)]
-        self.frames[qudit] = defaultdict(float, wanted)
-        return Pulses((qudit,), Solution([], phases, range(size)))
+    def copy_frames(self, operations: Sequence[Operation]) -> dict[int, _Frame]:
+        """Return the present frames of the qudits that some operations involve."""
+        qudits: set[int] = set()
+        for operation in operations:
+            qudits.update(operation.involved)
+        return {qudit: self.frames[qudit].copy() for qudit in sorted(qudits)}
 
-    def steps(self, outer: Operation) -> Iterator[Step]:
-        """Yield the steps of an operation in the present frames."""
-        operation = unconditional(outer)
+    def change_frame(self, qudit: int, new_frame: Mapping[int, float]) -> Pulses:
+        """Give a qudit a new frame, and return the virtual phases that make up for that."""
+        old_frame = self.frames[qudit]
+        levels = range(self._dimensions[qudit])
+        phases = [wrapped(old_frame.get(level, 0.0) - new_frame.get(level, 0.0)) for level in levels]
+        self.frames[qudit] = defaultdict(float, new_frame)
+        return Pulses((qudit,), Solution([], phases, levels))
+
+    def track(self, conditional: Operation) -> Iterator[Step]:
+        """Yield the steps of an operation, which may have conditions, in the present frames, and update those."""
+        operation = unconditional(conditional)
         if isinstance(operation, Measurement | Reset):
             for qudit in operation.qudits:
                 self.frames[qudit].clear()
-        for step in steps_of(outer, self._machine.time_unit):
-            if not step.rows or not (operation.is_local or operation.entangles):
+        is_gate = operation.is_local or operation.entangles
+        for step in steps_of(conditional, self._machine.time_unit):
+            if not step.rows or not is_gate:
                 yield step
-            elif (row := step.rows[0]).name == "VirtRz":
-                self.frames[row.qudits[0]][row.levels[0][0]] -= row.phi or 0.0
-            else:
-                if not _passes_frames(operation):
-                    yield from self._made_to_commute(outer)
-                yield Step([self._turned(row)], outer)
-                self._shift(row)
+                continue
+            row = step.rows[0]
+            if row.name == "VirtRz":
+                (qudit,) = row.qudits
+                (level,) = row.levels[0]
+                self.frames[qudit][level] -= row.phi or 0.0
+                continue
+            if not _passes_frames(operation):
+                yield from self._make_frames_commute(conditional)
+            yield Step([self._express_in_frames(row)], conditional)
+            self._add_shifts(row)
 
-    def _turned(self, row: ScheduledGate) -> ScheduledGate:
-        """Return a gate with the phases that the frames ask for."""
-        pairs = [(self.frames[qudit], own) for qudit, own in zip(row.qudits, row.levels, strict=True) if len(own) == 2]
-        phases = [wrapped((row.phi or 0.0) + frame[a] - frame[b]) for frame, (a, b) in pairs]
-        return replace(row, **dict(zip(("phi", "second_phi"), phases, strict=False))) if phases else row  # type: ignore[arg-type]
+    def _express_in_frames(self, row: ScheduledGate) -> ScheduledGate:
+        """Return a gate with the phase φ + f[a] - f[b] for each qudit on which it turns two levels a and b."""
+        phases = []
+        for qudit, levels in zip(row.qudits, row.levels, strict=True):
+            if len(levels) == 2:
+                a, b = levels
+                frame = self.frames[qudit]
+                phases.append(wrapped((row.phi or 0.0) + frame[a] - frame[b]))
+        if not phases:
+            return row
+        if len(phases) == 1:
+            return replace(row, phi=phases[0])
+        return replace(row, phi=phases[0], second_phi=phases[1])
 
-    def _made_to_commute(self, outer: Operation) -> Iterator[Step]:
-        """Yield the phases after which all levels that a gate mixes have the same frame."""
-        for qudit, footprint in self._footprints.of(unconditional(outer)).items():
-            wanted = dict(frame := self.frames[qudit])
+    def _make_frames_commute(self, conditional: Operation) -> Iterator[Step]:
+        """Yield the virtual phases after which all levels that a gate mixes have the same phase in their frame."""
+        footprints = self._footprints.of(unconditional(conditional))
+        for qudit, footprint in footprints.items():
+            old_frame = self.frames[qudit]
+            new_frame = dict(old_frame)
             for group in footprint.mixed:
-                phases = [frame[level] for level in group]
-                wanted |= dict.fromkeys(group, max(phases, key=phases.count))
-            yield from steps_of(under(conditions_of(outer), self.settled(qudit, wanted)), None)
+                phases = [old_frame[level] for level in group]
+                most_common = max(phases, key=phases.count)
+                for level in group:
+                    new_frame[level] = most_common
+            correction = self.change_frame(qudit, new_frame)
+            yield from steps_of(under(conditions_of(conditional), correction), None)
 
-    def _shift(self, row: ScheduledGate) -> None:
-        """Add what a gate does to the levels that it does not drive."""
+    def _add_shifts(self, row: ScheduledGate) -> None:
+        """Add to the frames the phases that a gate gives to the levels that it does not drive."""
         if row.name == "R":
-            (qudit,), ((a, b),) = row.qudits, row.levels
-            for level, shift in self._machine.devices[qudit].shifts.get((a, b), {}).items():
+            (qudit,) = row.qudits
+            a, b = row.levels[0]
+            shifts_of_pi_pulse = self._machine.devices[qudit].shifts.get((a, b), {})
+            for level, shift in shifts_of_pi_pulse.items():
                 self.frames[qudit][level] += shift * (row.theta or 0.0) / math.pi
         elif row.name != "entangling":
-            for qudit, shifts in zip(row.qudits, self._machine.links.of(*row.qudits).shifts, strict=True):
+            link = self._machine.links.of(*row.qudits)
+            for qudit, shifts in zip(row.qudits, link.shifts, strict=True):
                 for level, shift in shifts:
                     self.frames[qudit][level] += shift
