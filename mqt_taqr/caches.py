@@ -17,7 +17,8 @@ def cached(entries: int | None) -> Callable[[Callable[..., _Result]], _lru_cache
     """Return a decorator that remembers so many of a function's latest results, or with None all of them."""
 
     def decorate(function: Callable[..., _Result]) -> _lru_cache_wrapper[_Result]:
-        _CACHES.append(remembering := lru_cache(entries)(function))
+        remembering = lru_cache(entries)(function)
+        _CACHES.append(remembering)
         return remembering
 
     return decorate
@@ -29,26 +30,36 @@ class _Call:
     __slots__ = ("arguments", "key")
 
     def __init__(self, key: Hashable, arguments: tuple[Any, ...]) -> None:
-        self.key, self.arguments = key, arguments
+        self.key = key
+        self.arguments = arguments
 
     def __hash__(self) -> int:
         return hash(self.key)
 
-    def __eq__(self, other: Any) -> bool:  # noqa: ANN401
-        return bool(self.key == other.key)
+    def __eq__(self, call: Any) -> bool:  # noqa: ANN401
+        return bool(self.key == call.key)
 
 
 def cached_by(key: Callable[..., Hashable], entries: int) -> Callable[[Callable[..., _Result]], Callable[..., _Result]]:
-    """Return the same for arguments such as arrays. `key` returns all that the result depends on, or None to forget."""
+    """Return a decorator that remembers so many results of a function whose arguments have no hash, such as arrays.
+
+    `key` takes the same arguments. It returns all that the result depends on, or None if it is not to be remembered.
+    """
 
     def decorate(function: Callable[..., _Result]) -> Callable[..., _Result]:
-        remembering = cached(entries)(wraps(function)(lambda call: function(*call.arguments)))
+        @cached(entries)
+        @wraps(function)  # `empty_caches` goes by the module of the function.
+        def compute(call: _Call) -> _Result:
+            return function(*call.arguments)
 
         @wraps(function)
-        def looked_up(*arguments: Any) -> _Result:  # noqa: ANN401
-            return function(*arguments) if (own := key(*arguments)) is None else remembering(_Call(own, arguments))
+        def look_up(*arguments: Any) -> _Result:  # noqa: ANN401
+            call_key = key(*arguments)
+            if call_key is None:
+                return function(*arguments)
+            return compute(_Call(call_key, arguments))
 
-        return looked_up
+        return look_up
 
     return decorate
 

@@ -31,9 +31,11 @@ class TAQRWarning(UserWarning):
 
 def warn(message: str) -> None:
     """Issue a `TAQRWarning` that points at the user's own line."""
-    frame, level = inspect.currentframe(), 1
+    frame = inspect.currentframe()
+    level = 1
     while frame is not None and frame.f_globals.get("__name__", "").startswith(("mqt_taqr", "mqt.")):
-        frame, level = frame.f_back, level + 1
+        frame = frame.f_back
+        level += 1
     warnings.warn(message, TAQRWarning, stacklevel=level)
 
 

@@ -17,23 +17,24 @@ __all__ = ["NAMES", "clock", "fourier", "haar", "hadamards", "named", "shift"]
 
 def fourier(d: int) -> Matrix:
     """Return the Fourier gate, with the entries exp(2πi·jk/d)/√d."""
-    levels = np.arange(_checked(d))
-    return np.asarray(np.exp(2j * np.pi * (np.outer(levels, levels) % d) / d) / np.sqrt(d))
+    levels = np.arange(_check_dimension(d))
+    powers = np.outer(levels, levels) % d
+    return np.asarray(np.exp(2j * np.pi * powers / d) / np.sqrt(d))
 
 
 def shift(d: int, step: int = 1) -> Matrix:
     """Return the gate that takes level n to level n + step, modulo d."""
-    return np.roll(np.eye(_checked(d), dtype=np.complex128), step, axis=0)
+    return np.roll(np.eye(_check_dimension(d), dtype=np.complex128), step, axis=0)
 
 
 def clock(d: int) -> Matrix:
     """Return the gate that gives level n the phase 2πn/d."""
-    return np.diag(np.exp(2j * np.pi * np.arange(_checked(d)) / d))
+    return np.diag(np.exp(2j * np.pi * np.arange(_check_dimension(d)) / d))
 
 
 def hadamards(d: int) -> Matrix:
     """Return the qubit Hadamard on each of the log2(d) qubits of a qudit."""
-    if int(_checked(d)).bit_count() != 1:
+    if int(_check_dimension(d)).bit_count() != 1:
         raise TAQRError(f"A Hadamard on each qubit needs a power of 2 as its dimension; got {d}.")
     return np.asarray(hadamard(d) / np.sqrt(d), np.complex128)
 
@@ -43,22 +44,24 @@ def haar(d: int, seed: int | np.random.Generator = 0) -> Matrix:
     from scipy.stats import unitary_group  # Slow to import.
 
     rng = np.random.default_rng(seed)
-    if _checked(d) == 1:
+    if _check_dimension(d) == 1:
         return np.asarray(np.exp(2j * np.pi * rng.random((1, 1))))
     return np.asarray(unitary_group.rvs(d, random_state=rng), np.complex128)
 
 
 def _quarter_turn(pauli: list[list[int]]) -> Matrix:
+    """Return exp(-iπ/4 σ⊗σ) = (1 - i·σ⊗σ)/√2 for a Pauli matrix σ."""
     return np.asarray((np.eye(4) - 1j * np.kron(pauli, pauli)) / np.sqrt(2))
 
 
 def _on_levels(a: int, b: int, block: Matrix) -> Matrix:
+    """Return the gate on a ququart that is a 2×2 block on the levels a and b."""
     gate = np.eye(4, dtype=np.complex128)
     gate[np.ix_([a, b], [a, b])] = block
     return gate
 
 
-_ANY_SIZE: dict[str, Callable[[int], Matrix]] = {
+_OF_ANY_DIMENSION: dict[str, Callable[[int], Matrix]] = {
     "F": fourier,
     "X+1": shift,
     "X-1": lambda d: shift(d, -1),
@@ -67,7 +70,7 @@ _ANY_SIZE: dict[str, Callable[[int], Matrix]] = {
     "Z": clock,
     "I": lambda d: shift(d, 0),
 }
-_ONE_SIZE: dict[str, Callable[[], Matrix]] = {
+_OF_FIXED_DIMENSION: dict[str, Callable[[], Matrix]] = {
     "1+HH": lambda: np.asarray(block_diag(np.eye(1), hadamards(4).real), np.complex128),
     "RXX": lambda: _quarter_turn([[0, 1], [1, 0]]),
     "RZZ": lambda: _quarter_turn([[1, 0], [0, -1]]),
@@ -97,11 +100,11 @@ def named(name: str, d: int | None = None) -> Matrix:
     if spelling is None:
         raise unknown("gate", name, spellings, GATE_SYNONYMS)
     key = GATE_ALIASES.get(spelling, spelling)
-    if key in _ANY_SIZE:
+    if key in _OF_ANY_DIMENSION:
         if d is None:
             raise TAQRError(f"The gate {key} needs a dimension.")
-        return _ANY_SIZE[key](d)
-    gate = _ONE_SIZE[key]()
+        return _OF_ANY_DIMENSION[key](d)
+    gate = _OF_FIXED_DIMENSION[key]()
     if d is not None and d != len(gate):
         raise TAQRError(f"The gate {key} has {len(gate)} levels, not {d}.")
     return gate
@@ -109,10 +112,10 @@ def named(name: str, d: int | None = None) -> Matrix:
 
 def has_one_size(name: str) -> bool:
     """Return whether a gate of `NAMES` needs no dimension."""
-    return name in _ONE_SIZE
+    return name in _OF_FIXED_DIMENSION
 
 
-def _checked(d: int) -> int:
+def _check_dimension(d: int) -> int:
     if not is_integer(d) or not 1 <= d <= MAX_LEVELS:
         raise TAQRError(f"A gate's dimension is a whole number from 1 to {MAX_LEVELS}; got {d!r}.")
     return d

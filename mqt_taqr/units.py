@@ -25,30 +25,44 @@ class Quantity(float):
         return quantity
 
 
+# The spellings of each prefix of a time, by its exponent. The first is the one that we write.
 _PREFIXES = {0: [""], -3: ["m", "milli"], -6: ["µ", "u", "μ", "mu", "micro"], -9: ["n", "nano"], -12: ["p"]}
-_UNITS = {
-    prefix + name: Unit("time", power)
-    for power, prefixes in _PREFIXES.items()
-    for prefix in prefixes
-    for name in ("s", "sec", "second", "seconds")
-}
-_UNITS |= {
-    f"{prefix}hz": Unit("frequency", power) for prefix, power in {"": 0, "k": 3, "m": 6, "g": 9, "t": 12}.items()
-}
-_UNITS |= {"%": Unit("share", -2), "ppm": Unit("share", -6)}
+_FREQUENCY_EXPONENTS = {"hz": 0, "khz": 3, "mhz": 6, "ghz": 9, "thz": 12}
+
+
+def _list_units() -> dict[str, Unit]:
+    """Return each unit by its spellings in lower case."""
+    units = {}
+    for exponent, prefixes in _PREFIXES.items():
+        for prefix in prefixes:
+            for name in ("s", "sec", "second", "seconds"):
+                units[prefix + name] = Unit("time", exponent)
+    for name, exponent in _FREQUENCY_EXPONENTS.items():
+        units[name] = Unit("frequency", exponent)
+    units["%"] = Unit("share", -2)
+    units["ppm"] = Unit("share", -6)
+    return units
+
+
+_UNITS = _list_units()
 
 
 def unit_of(text: str) -> Unit | None:
     """Return the unit that a text names."""
     if text == "mHz":
         return Unit("frequency", -3)
-    return None if text in ("S", "MS") else _UNITS.get(text.lower())  # Those are a level and a gate.
+    if text in ("S", "MS"):  # Those are a level and a gate.
+        return None
+    return _UNITS.get(text.lower())
 
 
 def time_symbol(text: str) -> str | None:
     """Return the symbol of the unit of time that a text names."""
     unit = unit_of(text)
-    return f"{_PREFIXES[unit.exponent][0]}s" if unit and unit.kind == "time" else None
+    if unit is None or unit.kind != "time":
+        return None
+    prefix = _PREFIXES[unit.exponent][0]
+    return f"{prefix}s"
 
 
 def in_unit(time: float, given: str | None, wanted: str | None) -> float:
@@ -56,7 +70,9 @@ def in_unit(time: float, given: str | None, wanted: str | None) -> float:
     if given is None:
         return time
     exponent = _UNITS[given].exponent - _UNITS[wanted or "µs"].exponent
-    return float(time * 10**exponent if exponent >= 0 else time / 10**-exponent)
+    if exponent >= 0:
+        return float(time * 10**exponent)
+    return float(time / 10**-exponent)  # A negative power of ten would itself be rounded.
 
 
 def kept_symbol(text: str) -> str | None:

@@ -11,7 +11,8 @@ from .errors import TAQRError
 MAX_LEVELS = 1024
 MAX_STATE = 1 << 20
 # The most qudits and gates of a circuit that is read or converted.
-MAX_QUDITS, MAX_GATES = 4096, 1_000_000
+MAX_QUDITS = 4096
+MAX_GATES = 1_000_000
 
 
 def check_size(size: int, subject: object) -> None:
@@ -27,7 +28,7 @@ def check_amplitudes(count: int) -> None:
 
 
 def check_figure(value: Any, subject: str, most: float = math.inf) -> float:  # noqa: ANN401
-    """Return a time, or with the limit 1 a probability."""
+    """Return a calibration value as a float: a time, or with the limit 1 a probability."""
     if not is_finite_number(value) or not 0 <= value <= most:
         expected = "a probability from 0 to 1" if most == 1 else "a finite number, 0 or more"
         raise TAQRError(f"{subject} must be {expected}; got {value!r}.")
