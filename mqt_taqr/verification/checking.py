@@ -208,7 +208,7 @@ def _count_pulses_by_qudit(circuit: Circuit) -> tuple[int, ...]:
 def _describe_finding(report: Report, comparison: Comparison) -> str:
     """Return what a report has shown, or why it is not ok."""
     if report.tolerance >= MAX_DISTANCE:
-        return f"No error is above {MAX_DISTANCE:g}, so with this tolerance the check could not have failed."
+        return f"No deviation is above {MAX_DISTANCE:g}, so with this tolerance the check could not have failed."
     if not report.ok:
         return comparison.fault
     if report.gate_infidelity:

@@ -115,8 +115,8 @@ class Report:
     def _describe_agreement(self) -> str:
         """Return the numbers that are judged, each with its limit."""
         if self.method == NOTHING:
-            return "error unknown"
-        deviation = f"error {self.error:.1e} (tolerance {self.tolerance:.2g})"
+            return "deviation unknown"
+        deviation = f"deviation {self.error:.1e} (tolerance {self.tolerance:.2g})"
         if self.gate_infidelity is not None:
             return f"{deviation}, gate infidelity {self.gate_infidelity:.1e} (budget {self.max_infidelity:.2g})"
         if self.max_infidelity is not None:
