@@ -12,7 +12,7 @@ from benchmarks.calibrated import qubit_workloads
 from benchmarks.sections.theory import trotter_steps
 from mqt_taqr.circuits.operations import Pulses
 from mqt_taqr.programs.program import exported_circuit
-from mqt_taqr.stages import narrowing
+from mqt_taqr.stages import known_states
 from mqt_taqr.stages.optimisation import merging, ordering, resynthesis
 from mqt_taqr.synthesis.kernel import Solution
 from mqt_taqr.verification import comparison
@@ -161,7 +161,7 @@ NETWORK = [own for a, b in [(0, 1), (1, 2), (2, 0)] * 9 for own in (csum(DIMS, a
         (merging, "commute", lambda *_: True, CHAIN),
         (ordering, "commute", lambda *_: True, [csum(DIMS, a, a + 1) for a in range(3)]),
         (resynthesis, "global_phase", lambda *_: 1j, NETWORK),
-        (narrowing, "_can_fire", lambda *_: False, [gate([1], shift(3), (0, 1))]),
+        (known_states, "_can_fire", lambda *_: False, [gate([1], shift(3), (0, 1))]),
     ],
 )
 def test_the_check_does_not_trust_a_stage(stage, name, wrong, steps, monkeypatch):
