@@ -161,3 +161,10 @@ def test_a_file_that_has_lost_its_measurements_is_wrong(tmp_path):
     (tmp_path / "compiled.qasm").write_text(gates)
     machine = taqr.Machine([taqr.devices.line(2)])
     assert not taqr.verify(tmp_path / "source.qasm", tmp_path / "compiled.qasm", machine)
+
+
+def test_a_report_calls_the_numerical_distance_a_deviation():
+    program = taqr.compile(bell(), MACHINE)
+    report = program.verify()
+    assert str(report).startswith(f"ok: deviation {report.error:.1e} (tolerance 1e-08), ")
+    assert "No deviation is above 2" in taqr.verify(bell(), program, MACHINE, tolerance=2).finding
