@@ -228,7 +228,10 @@ def test_all_helpers_take_what_cirq_optimize_returns(tmp_path):
     compiled = taqr.interop.cirq.optimize(circuit, graphs=[star(3)] * 2, entangler="ms")
     machine = taqr.Machine([star(3)] * 2, "ms")
     assert taqr.verify(circuit, compiled, machine)
-    assert taqr.schedule(compiled, machine).operations[-1].name == "Measure"
+    rows = taqr.schedule(compiled, machine).operations
+    measured = [row.name for row in rows].index("Measure")
+    assert (rows[measured].qudits, rows[measured].key) == ((1,), "b")
+    assert {(row.name, row.qudits) for row in rows[measured + 1 :]} == {("VirtRz", (0,))}  # The other qudit's frame.
     assert taqr.plot.circuit(compiled).axes
     taqr.files.write_circuit(compiled, tmp_path / "compiled.qasm")
     assert taqr.verify(circuit, tmp_path / "compiled.qasm", machine)
