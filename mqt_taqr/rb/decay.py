@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections import defaultdict
 from dataclasses import dataclass, field
 from typing import Any, TypeAlias
 
@@ -24,7 +25,8 @@ _LEAST_SHARE = 1e-4
 # The decay must explain this many times the variance of one value: three standard deviations.
 _SIGNIFICANT = 9.0
 # How far B may fall below zero by rounding, and how uncertain it may be, as a share of the amplitude.
-_BELOW_ZERO, _LOOSE = 1e-3, 1 / 3
+_BELOW_ZERO = 1e-3
+_LOOSE = 1 / 3
 
 
 @dataclass(frozen=True)
@@ -54,7 +56,7 @@ class Decay:
     @property
     def interval(self) -> tuple[float, float]:
         """The bounds within which the true error lies about 95 times in 100."""
-        return _interval(self.error, self.stderr, self.freedom)
+        return _confidence_interval(self.error, self.stderr, self.freedom)
 
 
 @dataclass(frozen=True)
@@ -80,26 +82,35 @@ def gate_error(reference: Decay, interleaved: Decay) -> GateError:
     """
     if not isinstance(reference, Decay) or not isinstance(interleaved, Decay):
         raise TAQRError("reference and interleaved must each be a Decay, as fit returns it.")
-    scale, other_scale = (decay.error / (1 - decay.p) for decay in (reference, interleaved))  # (d - 1)/d
-    if not math.isclose(scale, other_scale, rel_tol=5e-7 + 1e-15 / min(reference.error, interleaved.error)):
+    scale = reference.error / (1 - reference.p)  # (d - 1)/d
+    interleaved_scale = interleaved.error / (1 - interleaved.p)
+    rounding = 5e-7 + 1e-15 / min(reference.error, interleaved.error)
+    if not math.isclose(scale, interleaved_scale, rel_tol=rounding):
         raise TAQRError("reference and interleaved were fitted with different d.")
     ratio = interleaved.p / reference.p
-    variances = {reference: (ratio * reference.stderr / reference.p) ** 2}
-    variances[interleaved] = variances.get(interleaved, 0.0) + (interleaved.stderr / reference.p) ** 2
-    error, variance = scale * (1 - ratio), sum(variances.values())
+    error = scale * (1 - ratio)
+
+    # What each fit adds to the variance of the error. The same fit twice counts as one.
+    variances: dict[Decay, float] = defaultdict(float)
+    variances[reference] += (ratio * reference.stderr / reference.p) ** 2
+    variances[interleaved] += (interleaved.stderr / reference.p) ** 2
+    variance = sum(variances.values())
+    stderr = math.sqrt(variance)
     # Welch and Satterthwaite's degrees of freedom for a sum of variances.
     spread = sum(part**2 / decay.freedom for decay, part in variances.items())
-    interval = _interval(error, math.sqrt(variance), variance**2 / spread if spread > 0 else 1.0)
-    if interval[1] < 0:
+    freedom = variance**2 / spread if spread > 0 else 1.0
+    lowest, highest = _confidence_interval(error, stderr, freedom)
+    if highest < 0:
         raise TAQRError(
             "The interleaved sequences decay more slowly than the reference, so the gate's error would be negative: "
-            f"from {interval[0]:.2g} to {interval[1]:.2g}. Are the arguments in order?"
+            f"from {lowest:.2g} to {highest:.2g}. Are the arguments in order?"
         )
-    return GateError(error, math.sqrt(variance), interval)
+    return GateError(error, stderr, (lowest, highest))
 
 
-def _interval(value: float, stderr: float, freedom: float) -> tuple[float, float]:
-    reach = float(stdtrit(freedom, 0.975)) * stderr  # Student's t.
+def _confidence_interval(value: float, stderr: float, freedom: float) -> tuple[float, float]:
+    """Return value ± t·stderr, where t is the 97.5% quantile of Student's distribution."""
+    reach = float(stdtrit(freedom, 0.975)) * stderr
     return value - reach, value + reach
 
 
@@ -124,14 +135,15 @@ def fit(lengths: ArrayLike, survival: ArrayLike, d: int, *, asymptote: float | N
         raise TAQRError(f"d must be the number of levels, 2 or more; got {d!r}.")
     if asymptote is not None and not (is_finite_number(asymptote) and 0 <= asymptote < 1):
         raise TAQRError(f"asymptote must be a probability below 1, or None; got {asymptote!r}.")
-    m, values = _checked_data(lengths, survival)
+    m, values = _read_data(lengths, survival)
     curve = _Curve(m, values, asymptote)
-    rate = curve.best_rate()
+    rate = curve.find_best_rate()
     coefficients, residuals = curve.linear_fit(rate)
+    # The parameters are a, then B unless it is fixed, and last the rate.
     stderrs, freedoms = _standard_errors(curve.jacobian(rate, coefficients[0]), residuals)
     if asymptote is None:
         a, b = coefficients
-        _check_asymptote(b, _interval(b, stderrs[1], freedoms[1]), a, int(d))
+        _check_asymptote(b, _confidence_interval(b, stderrs[1], freedoms[1]), a, int(d))
 
     p = math.exp(-rate)
     scale = (int(d) - 1) / int(d)
@@ -158,16 +170,18 @@ def _check_asymptote(b: float, interval: tuple[float, float], amplitude: float, 
             f"{subject} is nearer to 1 than to 1/d = {1 / d:.3g}, where random gates end, "
             f"so the error would be too large. {advice}"
         )
-    if interval[1] - b > _LOOSE * amplitude:
+    lowest, highest = interval
+    if highest - b > _LOOSE * amplitude:
         warn(
-            f"{subject} could be anywhere from {interval[0]:.2g} to {interval[1]:.2g}, "
+            f"{subject} could be anywhere from {lowest:.2g} to {highest:.2g}, "
             f"so the error has a wide interval. {advice}"
         )
 
 
-def _checked_data(lengths: ArrayLike, survival: ArrayLike) -> tuple[Reals, Reals]:
-    """Return one length for each value, and the values."""
-    m, values = _reals(lengths, "lengths"), _reals(survival, "survival")
+def _read_data(lengths: ArrayLike, survival: ArrayLike) -> tuple[Reals, Reals]:
+    """Check the arguments of `fit`, and return the lengths and the values as flat arrays that match."""
+    m = _read_reals(lengths, "lengths")
+    values = _read_reals(survival, "survival")
     if m.ndim != 1 or (m < 0).any() or (m != m.round()).any():
         raise TAQRError("lengths must be a list of whole numbers, 0 or more. Are the arguments in order?")
     if values.ndim not in (1, 2) or len(values) != len(m):
@@ -180,10 +194,11 @@ def _checked_data(lengths: ArrayLike, survival: ArrayLike) -> tuple[Reals, Reals
         raise TAQRError(
             f"survival must hold probabilities from 0 to 1; got {outside[0]:g}. Divide counts by the shots."
         )
-    return m.repeat(values.shape[1] if values.ndim == 2 else 1), values.ravel()
+    values_per_length = values.shape[1] if values.ndim == 2 else 1
+    return m.repeat(values_per_length), values.ravel()
 
 
-def _reals(value: ArrayLike, name: str) -> Reals:
+def _read_reals(value: ArrayLike, name: str) -> Reals:
     array: NDArray[Any] = numeric_array(value, name)
     if array.dtype.kind == "c":
         raise TAQRError(f"{name} must hold real numbers; got complex ones.")
@@ -195,8 +210,8 @@ class _Curve:
     """a·exp(-rate·steps) + B, where `steps` counts from the shortest length. It is linear in a and B."""
 
     def __init__(self, lengths: Reals, values: Reals, asymptote: float | None) -> None:
-        self._is_free = asymptote is None
-        self._parameters = 3 if self._is_free else 2
+        self._fits_asymptote = asymptote is None
+        self._parameters = 3 if self._fits_asymptote else 2
         distinct = len(np.unique(lengths))
         if distinct < self._parameters or len(values) <= self._parameters:
             raise TAQRError(
@@ -206,32 +221,35 @@ class _Curve:
         self._steps = lengths - lengths.min()
         self._values = values if asymptote is None else values - asymptote
 
-    def _design(self, rate: float) -> Reals:
+    def _design_matrix(self, rate: float) -> Reals:
         """Return what multiplies a, and B if that is free, as (value, coefficient)."""
         decay = np.exp(-rate * self._steps)
-        return np.column_stack([decay, np.ones_like(decay)] if self._is_free else [decay])
+        columns = [decay]
+        if self._fits_asymptote:
+            columns.append(np.ones_like(decay))
+        return np.column_stack(columns)
 
     def linear_fit(self, rate: float) -> tuple[Reals, Reals]:
         """Return the best coefficients for one rate, and the residuals."""
-        design = self._design(rate)
+        design = self._design_matrix(rate)
         coefficients = np.asarray(np.linalg.lstsq(design, self._values, rcond=None)[0], np.float64)
         return coefficients, self._values - design @ coefficients
 
     def jacobian(self, rate: float, a: float) -> Reals:
         """Return the derivatives by the coefficients and then by the rate, as (value, parameter)."""
-        design = self._design(rate)
+        design = self._design_matrix(rate)
         return np.column_stack([design, -a * self._steps * design[:, 0]])
 
-    def best_rate(self) -> float:
+    def find_best_rate(self) -> float:
         """Return the rate that fits best. All rates are scanned first, so that no starting guess is needed."""
-        slowest = (_LEAST_SHARE if self._is_free else _ROUNDING) / self._steps.max()
+        slowest = (_LEAST_SHARE if self._fits_asymptote else _ROUNDING) / self._steps.max()
         fastest = -math.log(_LEAST_SHARE) / self._steps[self._steps > 0].min()
         rates = np.geomspace(slowest, fastest, 400)
         misfits = [np.square(self.linear_fit(rate)[1]).sum() for rate in rates]
         best = int(np.argmin(misfits))
         rate = float(rates[best])
         if 0 < best < len(rates) - 1:
-            rate = self._polished(rate, rates[best - 1], rates[best + 1])
+            rate = self._refine_rate(rate, rates[best - 1], rates[best + 1])
         self._check_that_it_falls(rate)
         if best == 0:
             raise TAQRError(
@@ -242,13 +260,17 @@ class _Curve:
             raise TAQRError("The survival has decayed fully by the second length. Add shorter sequences.")
         return rate
 
-    def _polished(self, rate: float, lowest: float, highest: float) -> float:
+    def _refine_rate(self, rate: float, lowest: float, highest: float) -> float:
+        """Return the best rate between two bounds. The search scales `rate`, so that its variable is near 1."""
+
         def residuals(factor: Reals) -> Reals:
             return self.linear_fit(rate * factor[0])[1]
 
-        return rate * float(least_squares(residuals, [1.0], bounds=(lowest / rate, highest / rate), gtol=None).x[0])
+        result = least_squares(residuals, [1.0], bounds=(lowest / rate, highest / rate), gtol=None)
+        return rate * float(result.x[0])
 
     def _check_that_it_falls(self, rate: float) -> None:
+        """Refuse data that rise, or of whose variance the curve at this rate explains no significant part."""
         coefficients, residuals = self.linear_fit(rate)
         misfit = np.square(residuals).sum()
         variance = max(misfit / (len(residuals) - self._parameters), _ROUNDING**2)
@@ -266,20 +288,25 @@ class _Curve:
 def _standard_errors(jacobian: Reals, residuals: Reals) -> tuple[Reals, Reals]:
     """Return each parameter's standard error and its degrees of freedom, for values whose variances may differ.
 
-    A value moves a parameter by its entry g of J⁺, so the parameter's variance is Σ g²σ². Each σ² is estimated as
-    r²/(1 - h) from the value's residual r and its leverage h, the diagonal of H = J·J⁺. This is the estimator HC2.
-    With W = diag(g²/(1 - h)) and M = 1 - H, it has (tr WM)²/tr (WM)² degrees of freedom (Bell and McCaffrey, 2002).
+    The Jacobian J has the shape (value, parameter). A value moves a parameter by its entry g of J⁺, so the parameter's
+    variance is Σ g²σ². Each σ² is estimated as r²/(1 - h) from the value's residual r and its leverage h, the diagonal
+    of H = J·J⁺. This is the estimator HC2. With W = diag(g²/(1 - h)) and M = 1 - H, it has (tr WM)²/tr (WM)² degrees of
+    freedom (Bell and McCaffrey, 2002).
     """
     count, parameters = jacobian.shape
     norms = np.linalg.norm(jacobian, axis=0)
-    inverse = np.linalg.pinv(jacobian / norms) / norms[:, None]  # (parameter, value)
-    free = 1 - np.einsum("vp,pv->v", jacobian, inverse)
+    inverse = np.linalg.pinv(jacobian / norms) / norms[:, None]  # J⁺, as (parameter, value)
+    slack = 1 - np.einsum("vp,pv->v", jacobian, inverse)  # 1 - h
+    has_slack = slack > 1e-6
     # The curve passes through a value of full leverage, so its variance must come from the others.
-    variances = np.full(count, np.square(residuals).sum() / (count - parameters))
-    np.divide(np.square(residuals), free, out=variances, where=free > 1e-6)
+    pooled_variance = np.square(residuals).sum() / (count - parameters)
+    variances = np.full(count, pooled_variance)
+    np.divide(np.square(residuals), slack, out=variances, where=has_slack)
+    stderrs = np.sqrt(np.square(inverse) @ variances)
 
-    weights = np.square(inverse) / np.where(free > 1e-6, free, np.inf)  # (parameter, value)
+    weights = np.square(inverse) / np.where(has_slack, slack, np.inf)  # The diagonal of W, as (parameter, value)
     projected = (inverse * weights[:, None, :]) @ jacobian  # J⁺·W·J, which is small however many values there are.
-    square = np.square(weights) @ (2 * free - 1) + np.einsum("kpq,kqp->k", projected, projected)
-    freedoms = np.square(weights @ free) / np.maximum(square, np.finfo(float).tiny)
-    return np.sqrt(np.square(inverse) @ variances), np.clip(freedoms, 1, count - parameters)
+    trace = weights @ slack
+    trace_of_square = np.square(weights) @ (2 * slack - 1) + np.einsum("kpq,kqp->k", projected, projected)
+    freedoms = np.square(trace) / np.maximum(trace_of_square, np.finfo(float).tiny)
+    return stderrs, np.clip(freedoms, 1, count - parameters)

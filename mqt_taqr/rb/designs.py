@@ -33,9 +33,10 @@ def random_gate(d: int, rng: np.random.Generator) -> Matrix:
     if power is None:
         return haar(d, rng)
     p, n = power
-    build = _cached_clifford if d <= _CACHED_LEVELS else _clifford
-    gate = build(_random_symplectic_basis(p, n, rng), p)
-    return _pauli(_random_vector(p, n, rng), p).times(gate)
+    basis = _random_symplectic_basis(p, n, rng)
+    clifford = _cached_clifford(basis, p) if d <= _CACHED_LEVELS else _clifford(basis, p)
+    pauli = _pauli(_random_vector(p, n, rng), p)
+    return pauli.times(clifford)
 
 
 @cached(None)
@@ -52,8 +53,11 @@ def _random_vector(p: int, n: int, rng: np.random.Generator) -> Vector:
     return tuple(rng.integers(p, size=2 * n).tolist())
 
 
-def _form(u: Vector, v: Vector, p: int) -> int:
-    """Return the k for which the Pauli gates obey U·V = exp(2πi·k/p)·V·U."""
+def _symplectic_form(u: Vector, v: Vector, p: int) -> int:
+    """Return the k for which the Pauli gates obey U·V = exp(2πi·k/p)·V·U.
+
+    With u = (a, b) and v = (a′, b′), it is b·a′ - b′·a modulo p.
+    """
     n = len(u) // 2
     return sum(u[n + j] * v[j] - v[n + j] * u[j] for j in range(n)) % p
 
@@ -61,21 +65,27 @@ def _form(u: Vector, v: Vector, p: int) -> int:
 def _random_symplectic_basis(p: int, n: int, rng: np.random.Generator) -> Basis:
     """Return n uniform pairs (x, z) with form(z, x) = 1, each of which commutes with all the others."""
     pairs: list[tuple[Vector, Vector]] = []
-
-    def commuting_vector() -> Vector:
-        # A linear projection keeps a uniform vector uniform.
-        vector = _random_vector(p, n, rng)
-        for x, z in pairs:
-            along_x, along_z = _form(z, vector, p), _form(vector, x, p)
-            vector = tuple((v - along_x * a - along_z * b) % p for v, a, b in zip(vector, x, z, strict=True))
-        return vector
-
     while len(pairs) < n:
-        x, z = commuting_vector(), commuting_vector()
-        if (form := _form(z, x, p)) != 0:
+        x = _project_out(_random_vector(p, n, rng), pairs, p)
+        z = _project_out(_random_vector(p, n, rng), pairs, p)
+        form = _symplectic_form(z, x, p)
+        if form != 0:
             scale = pow(form, -1, p)
-            pairs.append((x, tuple(scale * digit % p for digit in z)))
+            scaled_z = tuple(scale * digit % p for digit in z)
+            pairs.append((x, scaled_z))
     return tuple(pairs)
+
+
+def _project_out(vector: Vector, pairs: list[tuple[Vector, Vector]], p: int) -> Vector:
+    """Return the part of a vector v that commutes with all pairs: v - form(z, v)·x - form(v, x)·z for each (x, z).
+
+    A linear projection keeps a uniform vector uniform.
+    """
+    for x, z in pairs:
+        along_x = _symplectic_form(z, vector, p)
+        along_z = _symplectic_form(vector, x, p)
+        vector = tuple((v - along_x * a - along_z * b) % p for v, a, b in zip(vector, x, z, strict=True))
+    return vector
 
 
 class _Pauli(NamedTuple):
@@ -102,9 +112,11 @@ class _Pauli(NamedTuple):
 def _pauli(vector: Vector, p: int) -> _Pauli:
     """Return XᵃZᵇ, with the phase that makes its p-th power the identity."""
     n = len(vector) // 2
-    a, b = np.array(vector[:n]), np.array(vector[n:])
+    a = np.array(vector[:n])
+    b = np.array(vector[n:])
     digits = np.indices((p,) * n).reshape(n, -1)  # (digit, level)
-    targets = np.ravel_multi_index(tuple((digits + a[:, None]) % p), (p,) * n)
+    shifted_digits = (digits + a[:, None]) % p
+    targets = np.ravel_multi_index(tuple(shifted_digits), (p,) * n)
     factors = np.exp(2j * np.pi * (b @ digits % p) / p)
     if p == 2:  # On a qubit, (XZ)² = -1.
         factors *= 1j ** int(a @ b)

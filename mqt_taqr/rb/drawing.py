@@ -72,11 +72,13 @@ def sequences(
         >>> print([len(sequence.gates) for sequence in found])
         [2, 11]
     """
-    return map(Experiment(Decomposer.of(graph, options), seed, interleave).sequence, schedule(lengths, count))
+    experiment = Experiment(Decomposer.of(graph, options), seed, interleave)
+    slots = schedule(lengths, count)
+    return map(experiment.sequence, slots)
 
 
 class Slot(NamedTuple):
-    """A sequence's place in an experiment: its length, and its number among those of that length."""
+    """A sequence's position in an experiment: its length, and its number among those of that length."""
 
     length: int
     number: int
@@ -86,19 +88,26 @@ def schedule(lengths: Iterable[int], count: int) -> Iterator[Slot]:
     """Check the lengths and the count at once, and return the slots in order."""
     if not isinstance(lengths, Iterable) or isinstance(lengths, str | bytes) or getattr(lengths, "ndim", 1) != 1:
         raise TAQRError(f"lengths must be a list of whole numbers, such as [1, 10, 100]; got {lengths!r}.")
-    count = _whole_number(count, "count", least=1)
-    listed: Counter[int] = Counter()
+    count = _check_whole_number(count, "count", least=1)
+    listed: Counter[int] = Counter()  # How often each length has come so far.
     firsts = []
     for value in lengths:
-        length = _whole_number(value, "Each length", least=0)
+        length = _check_whole_number(value, "Each length", least=0)
         firsts.append(Slot(length, count * listed[length]))
         listed[length] += 1
     if not firsts:
         raise TAQRError("lengths is empty; list at least one.")
-    return (Slot(first.length, first.number + step) for first in firsts for step in range(count))
+    return _expand_slots(firsts, count)
 
 
-def _whole_number(value: Any, name: str, least: int) -> int:  # noqa: ANN401
+def _expand_slots(firsts: Iterable[Slot], count: int) -> Iterator[Slot]:
+    """Yield `count` slots in a row from each of the first ones on."""
+    for first in firsts:
+        for number in range(first.number, first.number + count):
+            yield Slot(first.length, number)
+
+
+def _check_whole_number(value: Any, name: str, least: int) -> int:  # noqa: ANN401
     if not is_integer(value) or value < least:
         raise TAQRError(f"{name} must be a whole number, {least} or more; got {value!r}.")
     return int(value)
@@ -113,81 +122,89 @@ class Experiment:
     def __init__(self, decomposer: Decomposer, seed: int, interleave: ArrayLike | None) -> None:
         self._decompose = decomposer
         self._decompose_in_place = replace(decomposer, options=replace(decomposer.options, relabel=False))
-        self._seed = _whole_number(seed, "seed", least=0)
+        self._seed = _check_whole_number(seed, "seed", least=0)
         self._levels = decomposer.gate_levels
-        self._known: dict[bytes, Decomposition] = {}
+        self._remembered: dict[bytes, Decomposition] = {}
         self._check_levels()
-        self._interleave = None if interleave is None else self._checked_gate(interleave)
+        self._interleave = None if interleave is None else self._check_interleaved_gate(interleave)
         self._decompose(np.eye(len(self._levels)))  # A method that does not suit the graph fails now.
 
     def _check_levels(self) -> None:
         if len(self._levels) < 2:
             raise TAQRError("Randomised benchmarking needs at least 2 levels.")
-        used, groups = mask_of(self._levels), self._decompose.graph.groups
+        used = mask_of(self._levels)
+        groups = self._decompose.graph.groups
         if not any(used & group == used for group in groups):
             raise TAQRError(
                 "Random gates mix all levels, but these are not all connected by allowed transitions. "
                 f"Connected groups: {describe_groups(groups)}. Choose the levels of one group."
             )
 
-    def _checked_gate(self, gate: ArrayLike) -> Matrix:
-        """Return the unitary that will be played. For a rounded gate, that is what its exact pulses make."""
+    def _check_interleaved_gate(self, gate: ArrayLike) -> Matrix:
+        """Return the unitary that will be implemented. For a rounded gate, that is what its exact pulses make."""
         options = self._decompose.options
         owner = "the graph" if self._decompose.levels is None else "levels"
         nearest, tol = check_unitary(gate, len(self._levels), options.atol, "The interleaved gate", owner)
         if tol == options.atol:
             return nearest.copy()
-        exact = replace(self._decompose, options=replace(options, atol=tol, relabel=False, infidelity=0.0))
-        return exact(nearest).to_matrix()[np.ix_(self._levels, self._levels)]
+        exact_options = replace(options, atol=tol, relabel=False, infidelity=0.0)
+        decompose_exactly = replace(self._decompose, options=exact_options)
+        on_all_levels = decompose_exactly(nearest).to_matrix()
+        return on_all_levels[np.ix_(self._levels, self._levels)]
 
     def sequence(self, slot: Slot) -> Sequence:
         """Return the sequence in one slot."""
-        size = len(self._levels)
+        d = len(self._levels)
+        row_of_level = {level: row for row, level in enumerate(self._levels)}
+        rows = np.arange(d)  # The row that now holds each of the gates' levels. Only `relabel` changes it.
+        total = np.eye(d, dtype=np.complex128)
+        decompositions = []
+        for gate in self._draw_gates(slot):
+            total = gate @ total
+            if self._decompose.options.relabel:
+                held = np.argsort(rows)  # The gates' level in each row.
+                decomposition = self._decompose_once(gate[np.ix_(held, held)])
+                new_levels = [decomposition.mapping[self._levels[row]] for row in rows]
+                rows = np.array([row_of_level[level] for level in new_levels])
+            else:
+                decomposition = self._decompose_once(gate)
+            decompositions.append(decomposition)
+        inverse = total[np.argsort(rows)].conj().T  # It also brings the levels back.
+        decompositions.append(self._decompose_in_place(inverse))
+        return Sequence(slot.length, tuple(decompositions), self._join(decompositions))
+
+    def _draw_gates(self, slot: Slot) -> Iterator[Matrix]:
+        """Yield the random gates of a slot, each followed by the interleaved gate if there is one."""
         rng = np.random.default_rng(np.random.SeedSequence(self._seed, spawn_key=slot))
-        row_of = {level: row for row, level in enumerate(self._levels)}
-        holder = np.arange(size)  # The row that holds each of the gates' levels. Only `relabel` changes it.
-        total = np.eye(size, dtype=np.complex128)
-        results = []
         for _ in range(slot.length):
-            drawn = random_gate(size, rng)
-            for gate in [drawn] if self._interleave is None else [drawn, self._interleave]:
-                total = gate @ total
-                if self._decompose.options.relabel:
-                    held = np.argsort(holder)
-                    results.append(self._remembered(gate[np.ix_(held, held)]))
-                    holder = np.array([row_of[results[-1].mapping[self._levels[row]]] for row in holder])
-                else:
-                    results.append(self._remembered(gate))
-        results.append(self._decompose_in_place(total[np.argsort(holder)].conj().T))
-        return Sequence(slot.length, tuple(results), self._joined(results))
+            yield random_gate(len(self._levels), rng)
+            if self._interleave is not None:
+                yield self._interleave
 
-    def _remembered(self, gate: Matrix) -> Decomposition:
+    def _decompose_once(self, gate: Matrix) -> Decomposition:
+        """Return the decomposition of a gate, and remember it while there is room."""
         key = gate.tobytes()
-        result = self._known.get(key) or self._decompose(gate)
-        if len(self._known) * gate.size < self._REMEMBERED_ENTRIES:
-            self._known[key] = result
-        return result
+        decomposition = self._remembered.get(key) or self._decompose(gate)
+        if len(self._remembered) * gate.size < self._REMEMBERED_ENTRIES:
+            self._remembered[key] = decomposition
+        return decomposition
 
-    def _joined(self, results: list[Decomposition]) -> Decomposition:
-        """Return the gates as one list of pulses, with all their phases moved to the end."""
-        size = self._decompose.graph.size
-        frame = [0.0] * size
+    def _join(self, gates: list[Decomposition]) -> Decomposition:
+        """Return the gates as one list of pulses, with all their phases carried to the end in a virtual-Z frame."""
+        dimension = self._decompose.graph.size
+        frame = [0.0] * dimension
         rotations: list[Rotation] = []
-        for result in results:
-            rotations += map(Rotation._make, before_phases(result.rotations, frame))
-            frame = [wrap(owed + phase) for owed, phase in zip(frame, result.phases, strict=True)]
-        durations = [result.duration for result in results if result.duration is not None]
-        cost = math.fsum(result.cost for result in results)
-        whole = Decomposition(
-            tuple(rotations),
-            tuple(frame),
-            tuple(range(size)),
-            cost,
-            math.fsum(durations) if durations else None,
-            time_unit=results[0].time_unit,
-        )
-        if all(result.infidelity == 0 for result in results):
+        for gate in gates:
+            rotations += map(Rotation._make, before_phases(gate.rotations, frame))
+            frame = [wrap(owed + phase) for owed, phase in zip(frame, gate.phases, strict=True)]
+        durations = [gate.duration for gate in gates if gate.duration is not None]
+        duration = math.fsum(durations) if durations else None
+        cost = math.fsum(gate.cost for gate in gates)
+        mapping = tuple(range(dimension))
+        whole = Decomposition(tuple(rotations), tuple(frame), mapping, cost, duration, time_unit=gates[0].time_unit)
+        if all(gate.infidelity == 0 for gate in gates):
             return whole
         # Whole columns, so that population left on other levels counts.
-        played, wanted = whole.to_matrix(), np.eye(size, dtype=np.complex128)
-        return replace(whole, infidelity=infidelity_of(played[:, self._levels], wanted[:, self._levels]))
+        implemented = whole.to_matrix()[:, self._levels]
+        wanted = np.eye(dimension, dtype=np.complex128)[:, self._levels]
+        return replace(whole, infidelity=infidelity_of(implemented, wanted))
