@@ -26,8 +26,9 @@ from .layout.workspace import Workspace, workspace
 from .log import Log
 from .options import CompileOptions
 
+# An estimate is capped at so many entanglers, so that it stays finite.
 _MOST_ESTIMATED = 1e4
-# From so many controls on, a second spare level makes their flags shallower.
+# From so many controls on, a second spare level as an ancilla makes the gate shallower.
 _CONTROLS_OF_A_TREE = 7
 
 
@@ -36,17 +37,17 @@ class Compilation:
 
     Until the last stage, the machine's qudits are numbered so that qudit q of the circuit starts on qudit q. If gates
     have to be routed, the unused qudits follow, each as a qudit of one level.
-    A *draft* serves to choose the places, and takes all pairs to be coupled.
+    A *draft* serves to choose the layout, and takes all pairs to be coupled.
 
     Attributes:
         count: The number of the circuit's own qudits.
-        start: Where each of those is on the machine.
-        devices: Their devices.
-        coupling: Their coupled pairs.
+        start: Where each qudit is on the machine, the unused ones included.
+        devices: The device of each qudit.
+        coupling: The coupled pairs of qudits.
         lowers: Whether entangling gates become native ones.
         routes: Whether any gate involves two qudits that are not coupled.
         has_parameters: Whether the circuit has parameters.
-        workspaces: The levels of each that the stages work on.
+        workspaces: The levels of each qudit that the stages work on.
         log: Where the stages note what they do.
         memo: The lowerings and fits that have been worked out for this circuit, on any layout.
     """
@@ -80,10 +81,10 @@ class Compilation:
         self.routes = not all(coupling.joins(start[a].qudit, start[b].qudit) for a, b in pairs)
         self.start = list(start)
         if self.routes:
-            self.start += unused(machine, start)
-        places = [location.qudit for location in self.start]
-        self.coupling = coupling.renumbered(places)
-        self.devices = [machine.devices[place] for place in places]
+            self.start += unused_locations(machine, start)
+        layout = [location.qudit for location in self.start]
+        self.coupling = coupling.renumbered(layout)
+        self.devices = [machine.devices[physical] for physical in layout]
         if is_draft:  # Without their costs most devices are alike, and share all that is worked out.
             for qudit, device in enumerate(self.devices):
                 if device.has_losses:
@@ -108,22 +109,26 @@ class Compilation:
     def estimate(self, operation: Operation) -> float:
         """Return the entanglers that an operation on two qudits will most likely take."""
         gate = unconditional(operation)
-        gate = gate.at(1) if isinstance(gate, Evolution) else gate
-        with suppress(TAQRError):  # Lowering reports it.
-            if self.lowers and isinstance(gate, Gate):
+        if isinstance(gate, Evolution):
+            gate = gate.at(1)
+        if self.lowers and isinstance(gate, Gate):
+            with suppress(TAQRError):  # Lowering reports it.
                 return min(self.lowerer.estimate(gate), _MOST_ESTIMATED)
         return 1
 
-    def is_like(self, other: Compilation) -> bool:
+    def is_like(self, draft: Compilation) -> bool:
         """Return whether the circuit's qudits have the same working levels and entanglers in both, and no prices."""
         links = self.machine.links
         if any(links.of(*pair).tells_ways_apart for pair in links.samples()):
             return False
-        return all(
-            (self.workspaces[q], self.devices[q].pumped, links.natives(self.start[q].qudit))
-            == (other.workspaces[q], other.devices[q].pumped, links.natives(other.start[q].qudit))
-            for q in range(self.count)
-        )
+        for qudit in range(self.count):
+            if self.workspaces[qudit] != draft.workspaces[qudit]:
+                return False
+            if self.devices[qudit].pumped != draft.devices[qudit].pumped:
+                return False
+            if links.natives(self.start[qudit].qudit) != links.natives(draft.start[qudit].qudit):
+                return False
+        return True
 
     def pumped(self, qudit: int) -> int:
         """Return the working level that a qudit is pumped to."""
@@ -141,20 +146,30 @@ class Compilation:
         return self.machine.links.nearest(self.start[a].qudit, self.start[b].qudit)
 
     def _price_on(self, qudits: tuple[int, ...]) -> Price | None:
-        return Price(link) if (link := self._link(*qudits)).tells_ways_apart and not self._is_draft else None
+        """Return what the entanglers of a pair cost, or None if counting them is enough."""
+        link = self._link(*qudits)
+        if link.tells_ways_apart and not self._is_draft:
+            return Price(link)
+        return None
 
     def _pairs_among(self, qudits: tuple[int, ...]) -> tuple[Pair, ...] | None:
+        """Return the coupled pairs of some qudits, as indices into `qudits`, or None if they do not connect them."""
         if self._is_draft and self.machine.coupling is not None:  # Any machine has a line.
             return tuple(pairwise(range(len(qudits))))
-        return tuple(self.coupling.among(qudits)) if self.coupling.connects(qudits) else None
+        if not self.coupling.connects(qudits):
+            return None
+        return tuple(self.coupling.among(qudits))
 
     def _entangler_on(self, qudits: tuple[int, ...]) -> NativeEntangler:
+        """Return the entangler of some qudits on their lowest levels, or one for each pair if they differ."""
         pairs = list(combinations(range(len(qudits)), 2))
         natives = [self.native(qudits[a], qudits[b]).on_lowest_levels() for a, b in pairs]
-        return natives[0] if len(set(natives)) == 1 else PerPair(tuple(zip(pairs, natives, strict=True)))
+        if len(set(natives)) == 1:
+            return natives[0]
+        return PerPair(tuple(zip(pairs, natives, strict=True)))
 
     def _choose_workspaces(self, pairs: set[Pair]) -> list[Workspace]:
-        """Return the first workspaces with which routing can join all pairs. A SWAP needs two of the same size."""
+        """Return the first workspaces with which routing can join all pairs. A SWAP needs two of one dimension."""
         dimensions = [len(location.levels) for location in self.start]
         if self.options.spare_levels:
             for qudit in range(len(dimensions)):
@@ -168,63 +183,71 @@ class Compilation:
         if not self.routes:
             return preferred
 
-        for dimensions in self._sizes_for_routing(preferred):
+        for dimensions in self._dimensions_for_routing(preferred):
             spaces = self._workspaces_of(dimensions)
-            if not unreachable([len(space.sites) for space in spaces], self.coupling.pairs or (), pairs):
+            working_dimensions = [len(space.sites) for space in spaces]
+            if not unreachable(working_dimensions, self.coupling.pairs or (), pairs):
                 return spaces
         # Routing names the gate that cannot be reached, unless it has gone by then.
-        return self._workspaces_of(next(self._sizes_for_routing(preferred)))
+        return self._workspaces_of(next(self._dimensions_for_routing(preferred)))
 
     def _workspaces_of(self, dimensions: Sequence[int]) -> list[Workspace]:
-        """Return a workspace for each qudit, of about these sizes: its device and its entanglers have a say too."""
+        """Return a workspace for each qudit, of about these dimensions: its device and entanglers have a say too."""
         # Routing can take a reset, or an unused qudit that has to end in its pumped level, to any device.
         has_unused = len(self.start) > self.count
-        all_pump = self.options.from_ground or (self.routes and (bool(self._reset_qudits) or has_unused))
+        routes_pumped_qudits = self.routes and (bool(self._reset_qudits) or has_unused)
+        all_need_pumped_level = self.options.from_ground or routes_pumped_qudits
         spaces = []
-        for qudit, (place, levels) in enumerate(self.start):
+        for qudit, (physical, levels) in enumerate(self.start):
             device = self.devices[qudit]
             pumped: tuple[int, ...] = ()
-            if all_pump or qudit in self._reset_qudits:
+            if all_need_pumped_level or qudit in self._reset_qudits:
                 pumped = (device.pumped,)
             entanglers: tuple[NativeEntangler, ...] = ()
             if len(self.start) > 1:  # A qudit alone has no use for the levels that entanglers need.
-                entanglers = tuple(self.machine.links.natives(place))
+                entanglers = tuple(self.machine.links.natives(physical))
             spare_levels = self.options.spare_levels or qudit >= self.count
             spaces.append(workspace(device.graph, levels, pumped, entanglers, dimensions[qudit], spare_levels))
         return spaces
 
-    def _sizes_for_routing(self, preferred: Sequence[Workspace]) -> Iterator[list[int]]:
-        """Yield sizes for the workspaces, in the order in which to try whether SWAP gates can join all pairs.
+    def _dimensions_for_routing(self, preferred: Sequence[Workspace]) -> Iterator[list[int]]:
+        """Yield dimensions for the workspaces, in the order in which to try whether SWAP gates can join all pairs.
 
         They follow first from the `preferred` workspaces, and then from the smallest. Each time there are two kinds:
-        one size for all qudits, or one for each dimension of the circuit, with the unused qudits taking each in turn.
-        One size for all takes spare levels, so it comes first only if those are allowed.
+        one dimension for all qudits, or one for each logical dimension, with the unused qudits taking each in turn.
+        One dimension for all takes spare levels, so it comes first only if those are allowed.
         """
-        dimensions = [len(location.levels) for location in self.start]
-        for spaces in (preferred, self._workspaces_of(dimensions)):
-            size_for: dict[int, int] = {}
+        logical_dimensions = [len(location.levels) for location in self.start]
+        qudit_count = len(logical_dimensions)
+        smallest = self._workspaces_of(logical_dimensions)
+        for spaces in (preferred, smallest):
+            working_for: dict[int, int] = {}  # The most working levels of any qudit of each logical dimension.
             for qudit in range(self.count):
-                dimension = dimensions[qudit]
-                size_for[dimension] = max(size_for.get(dimension, 0), len(spaces[qudit].sites))
-            largest = max(size_for.values())
+                logical = logical_dimensions[qudit]
+                working_for[logical] = max(working_for.get(logical, 0), len(spaces[qudit].sites))
+            largest = max(working_for.values())
             if self.options.spare_levels:
-                yield [largest] * len(dimensions)
-            for size_of_unused in sorted(set(size_for.values())):
-                yield [size_for.get(dimension, size_of_unused) for dimension in dimensions]
+                yield [largest] * qudit_count
+            for of_unused in sorted(set(working_for.values())):
+                yield [working_for.get(logical, of_unused) for logical in logical_dimensions]
             if not self.options.spare_levels:
-                yield [largest] * len(dimensions)
+                yield [largest] * qudit_count
 
         if self.options.spare_levels:  # A device on the way may need more levels than the circuit's own.
             largest_device = max(device.size for device in self.devices)
-            for size in range(largest + 1, largest_device + 1):
-                yield [size] * len(dimensions)
+            for dimension in range(largest + 1, largest_device + 1):
+                yield [dimension] * qudit_count
 
     def _check_no_spare_levels(self, spaces: Sequence[Workspace]) -> None:
-        for (place, levels), space in zip(self.start[: self.count], spaces, strict=False):
-            if spare := sorted(set(space.sites) - {*levels, self.machine.devices[place].pumped}):
+        """Refuse a workspace with a level that is neither a logical one nor the pumped one."""
+        for qudit in range(self.count):
+            physical, levels = self.start[qudit]
+            allowed = {*levels, self.machine.devices[physical].pumped}
+            spare = set(spaces[qudit].sites) - allowed
+            if spare:
                 raise TAQRError(
-                    f"Qudit {place} holds the levels {list(levels)}, but its entangler needs level "
-                    f"{spare[0]} too. Give spare_levels=True."
+                    f"Qudit {physical} holds the levels {list(levels)}, but its entangler needs level "
+                    f"{min(spare)} too. Give spare_levels=True."
                 )
 
 
@@ -235,17 +258,24 @@ def run_stages(stages: Sequence[Stage], circuit: Circuit, compilation: Compilati
     """Return a circuit after some stages, and note the result of each in the log."""
     for stage in stages:
         circuit = stage(circuit, compilation)
-        circuit = compilation.log.passed(circuit)
+        circuit = compilation.log.finish_stage(circuit)
     return circuit
 
 
 def entangled_pairs(circuit: Circuit) -> set[Pair]:
     """Return the pairs of qudits that some gate involves, each with the lower first."""
     groups = {operation.involved for operation in circuit.operations if operation.entangles}
-    return {pair for group in groups for pair in combinations(sorted(group), 2)}
+    pairs: set[Pair] = set()
+    for group in groups:
+        pairs.update(combinations(sorted(group), 2))
+    return pairs
 
 
-def unused(machine: Machine, start: Sequence[Location]) -> list[Location]:
-    """Return the machine's other qudits, each in its pumped level."""
-    taken = {place for place, _ in start}
-    return [Location(place, (device.pumped,)) for place, device in enumerate(machine.devices) if place not in taken]
+def unused_locations(machine: Machine, start: Sequence[Location]) -> list[Location]:
+    """Return the physical qudits that are not in `start`, each in its pumped level."""
+    taken = {location.qudit for location in start}
+    locations = []
+    for physical, device in enumerate(machine.devices):
+        if physical not in taken:
+            locations.append(Location(physical, (device.pumped,)))
+    return locations

@@ -1,4 +1,7 @@
-"""Noting on each operation which states of its qudits can occur, and dropping the controls that this decides."""
+"""Noting on each operation which states of its qudits can occur, and dropping the controls that this decides.
+
+A qudit's *support* is an orthonormal basis of those states, of the shape (level, state), or None if any can occur.
+"""
 
 from __future__ import annotations
 
@@ -35,47 +38,42 @@ _MAX_TRACKED = 1024
 def propagate_known_states(circuit: Circuit, compilation: Compilation) -> Circuit:
     """Return the circuit with `supports` on its gates.
 
-    Supports that operations have already are kept where they are narrower. They can tell what tracking each qudit
-    alone cannot, such as that a flag has been emptied again. A barrier or a wait forgets all but its own, so that what
-    follows it is played in full.
+    Supports that operations have already are kept where they are smaller. They can tell what tracking each qudit
+    alone cannot, such as that an ancilla level has been emptied again. A barrier or a wait forgets all but its own, so
+    that what follows it is implemented in full.
     """
-    is_known = any(support is not None for support in circuit.inputs)
-    if not is_known and not any(isinstance(operation, Reset) for operation in circuit.operations):
+    has_known_input = any(support is not None for support in circuit.inputs)
+    if not has_known_input and not any(isinstance(operation, Reset) for operation in circuit.operations):
         return circuit
-    dimensions, current = circuit.dimensions, list(circuit.inputs)
+    dimensions = circuit.dimensions
+    current = list(circuit.inputs)  # The support of each qudit at this point of the circuit.
     result: list[Operation] = []
-    runs: list[list[int]] = [
-        [] for _ in dimensions
-    ]  # The places of the one-qudit gates since each qudit's last entangler.
+    # For each qudit, the indices in `result` of its one-qudit gates since its last other operation.
+    runs: list[list[int]] = [[] for _ in dimensions]
     for operation in circuit.operations:
-        for qudit, known in zip(operation.involved, operation.supports, strict=False):
-            surplus = dimension(current[qudit], dimensions[qudit]) - dimension(known, dimensions[qudit])
+        for qudit, stated in zip(operation.involved, operation.supports, strict=False):
+            surplus = dimension(current[qudit], dimensions[qudit]) - dimension(stated, dimensions[qudit])
             if surplus >= 0:
-                current[qudit] = known
+                current[qudit] = stated
             if surplus > 0:
-                _trace_back(result, runs[qudit], basis(known, dimensions[qudit]))
+                _trace_back(result, runs[qudit], basis(stated, dimensions[qudit]))
+
         if isinstance(operation, Unitary) and operation.controls and compilation.lowers:
             if not _can_fire(operation, current):
                 continue
-            if sure := [q for q, level in operation.controls if occupied(current[q], dimensions[q]) == [level]]:
-                operation = operation.replace(
-                    controls=tuple(pair for pair in operation.controls if pair[0] not in sure)
-                )
+            operation = _drop_certain_controls(operation, current, dimensions)
         involved = operation.involved
-        supports = tuple([current[qudit] for qudit in involved])
+        before = tuple([current[qudit] for qudit in involved])
         if isinstance(operation, Gate):
-            own = if_any_known(supports)
-            if len(own) != len(operation.supports) or not all(map(is_, own, operation.supports)):
-                operation = operation.replace(supports=own)
-        in_run = operation.is_local and not isinstance(operation, Preparation)
-        for qudit, support in zip(involved, _after(operation, supports, dimensions), strict=True):
-            # Without merging, a gate must be played for whatever its levels hold.
-            current[qudit] = (
-                support
-                if compilation.options.merge
-                else of_levels(dimensions[qudit], occupied(support, dimensions[qudit]))
-            )
-            if in_run:
+            operation = _set_supports(operation, before)
+
+        continues_run = operation.is_local and not isinstance(operation, Preparation)
+        for qudit, support in zip(involved, _supports_after(operation, before, dimensions), strict=True):
+            if compilation.options.merge:
+                current[qudit] = support
+            else:  # Without merging, a gate must be implemented for whatever its levels hold.
+                current[qudit] = of_levels(dimensions[qudit], occupied(support, dimensions[qudit]))
+            if continues_run:
                 runs[qudit].append(len(result))
             else:
                 runs[qudit].clear()
@@ -84,19 +82,20 @@ def propagate_known_states(circuit: Circuit, compilation: Compilation) -> Circui
 
 
 def _trace_back(operations: list[Operation], run: Sequence[int], states: Support) -> None:
-    """Narrow a run of one-qudit gates to what leads to these states."""
-    for place in reversed(run):
-        gate = operations[place]
+    """Restrict the one-qudit gates at the indices `run` to the inputs that lead to `states`: U†·states for each U."""
+    for index in reversed(run):
+        gate = operations[index]
         assert states is not None
         assert isinstance(gate, Gate)
         states = tidied(gate.matrix.conj().T @ states, max(gate.tol, FINEST))
-        operations[place] = gate.replace(supports=(states,))
+        operations[index] = gate.replace(supports=(states,))
 
 
 def _can_fire(operation: Gate, current: Sequence[Support]) -> bool:
     """Return whether a controlled gate changes any state that can occur."""
     for qudit, level in operation.controls:
-        if (support := current[qudit]) is not None and not support[level].any():
+        support = current[qudit]
+        if support is not None and not support[level].any():
             return False
     states = current[operation.qudits[0]]
     if len(operation.qudits) > 1 or states is None:
@@ -104,56 +103,84 @@ def _can_fire(operation: Gate, current: Sequence[Support]) -> bool:
     return bool(np.abs(operation.matrix @ states - states).max() > operation.tol)
 
 
-def _after(operation: Operation, before: tuple[Support, ...], dimensions: Sequence[int]) -> Sequence[Support]:
+def _drop_certain_controls(gate: Unitary, current: Sequence[Support], dimensions: Sequence[int]) -> Unitary:
+    """Return a gate without the controls whose qudits are known to be in the control level."""
+    uncertain = []
+    for qudit, level in gate.controls:
+        if occupied(current[qudit], dimensions[qudit]) != [level]:
+            uncertain.append((qudit, level))
+    if len(uncertain) == len(gate.controls):
+        return gate
+    return gate.replace(controls=tuple(uncertain))
+
+
+def _set_supports(gate: Gate, supports: tuple[Support, ...]) -> Gate:
+    """Return a gate with these supports. It is the same object if it has these very arrays already."""
+    known = if_any_known(supports)
+    if len(known) == len(gate.supports) and all(map(is_, known, gate.supports)):
+        return gate
+    return gate.replace(supports=known)
+
+
+def _supports_after(operation: Operation, before: tuple[Support, ...], dimensions: Sequence[int]) -> Sequence[Support]:
     """Return the support of each involved qudit after an operation."""
     if isinstance(operation, Gate):
-        return _after_gate(operation, dimensions) if operation.supports else before
-    shape, is_known = (
-        [dimensions[qudit] for qudit in operation.involved],
-        any(support is not None for support in before),
-    )
-    if isinstance(operation, Opaque) and operation.gate is not None and is_known:
-        return _after_gate(operation.gate.replace(supports=before), dimensions)
-    if isinstance(
-        operation, Measurement | Parameterised
-    ):  # Any levels that a swept gate mixes may be occupied after it.
-        mixed = (
-            Footprints(dimensions).of(operation).values() if isinstance(operation, Parameterised) and is_known else ()
-        )
-        levels = [occupied(support, size) for support, size in zip(before, shape, strict=True)]
-        for own, footprint in zip(levels, mixed, strict=False):
-            own += [level for group in footprint.mixed for level in group]
-        return list(map(of_levels, shape, levels))
+        return _supports_after_gate(operation, dimensions) if operation.supports else before
+    shape = [dimensions[qudit] for qudit in operation.involved]
+    is_any_known = any(support is not None for support in before)
+    if isinstance(operation, Opaque) and operation.gate is not None and is_any_known:
+        return _supports_after_gate(operation.gate.replace(supports=before), dimensions)
+    if isinstance(operation, Measurement | Parameterised):
+        occupied_levels = [occupied(support, d) for support, d in zip(before, shape, strict=True)]
+        if isinstance(operation, Parameterised) and is_any_known:  # Any level that it mixes may be occupied after it.
+            footprints = Footprints(dimensions).of(operation).values()
+            for levels, footprint in zip(occupied_levels, footprints, strict=False):
+                for group in footprint.mixed:
+                    levels.extend(group)
+        return [of_levels(d, levels) for d, levels in zip(shape, occupied_levels, strict=True)]
     if isinstance(operation, Reset):
         return [of_levels(shape[0], [operation.to])]
     return operation.supports or [None] * len(shape)
 
 
 @cached_by(Gate.content, 4096)
-def _after_gate(operation: Gate, dimensions: Sequence[int]) -> list[Support]:
-    tol, shape = max(operation.tol, FINEST), [dimensions[qudit] for qudit in operation.involved]
-    bases = [basis(support, size) for support, size in zip(operation.supports, shape, strict=True)]
-    if operation.is_local and not isinstance(operation, Preparation):
-        return [tidied(operation.matrix @ bases[0], tol)]
-    own = operation.own_levels(dimensions)
-    if len(operation.controls) <= 1 and math.prod(map(len, own)) <= _MAX_TRACKED:
-        reached = output_supports(operation.columns(dimensions), len(own), tol)
-        if operation.levels is None:
-            return reached
-        return [_embedded(*arguments, tol) for arguments in zip(reached, own, shape, strict=True)]
-
-    # A control keeps its levels. A target may stay as it is, or reach what the gate takes it to.
-    levels = [occupied(support, size) for support, size in zip(operation.supports, shape, strict=True)]
-    if few := few_level_gate(operation):
-        return [of_levels(size, [*old, *new]) for size, old, new in zip(shape, levels, few.touched, strict=True)]
-    count = len(operation.controls)
-    supports = [of_levels(size, old) for size, old in zip(shape[:count], levels, strict=False)]
-    if len(operation.qudits) == 1 and not isinstance(operation, Preparation):
-        return [*supports, spanned(np.hstack([bases[-1], operation.matrix @ bases[-1]]), tol)]
-    return supports + [of_levels(size, new) for size, new in zip(shape[count:], own[count:], strict=True)]
+def _supports_after_gate(gate: Gate, dimensions: Sequence[int]) -> list[Support]:
+    """Return the support of each involved qudit after a gate that has `supports`."""
+    tol = max(gate.tol, FINEST)
+    shape = [dimensions[qudit] for qudit in gate.involved]
+    if gate.is_local and not isinstance(gate, Preparation):
+        return [tidied(gate.matrix @ basis(gate.supports[0], shape[0]), tol)]
+    gate_levels = gate.own_levels(dimensions)
+    if len(gate.controls) > 1 or math.prod(map(len, gate_levels)) > _MAX_TRACKED:
+        return _bound_supports(gate, shape, gate_levels, tol)
+    reached = output_supports(gate.columns(dimensions), len(gate_levels), tol)
+    if gate.levels is None:
+        return reached
+    return [_embed(support, levels, d, tol) for support, levels, d in zip(reached, gate_levels, shape, strict=True)]
 
 
-def _embedded(support: Support, levels: Sequence[int], size: int, tol: float) -> Support:
-    columns = np.zeros((size, dimension(support, len(levels))), np.complex128)
+def _bound_supports(gate: Gate, shape: list[int], gate_levels: Sequence[Sequence[int]], tol: float) -> list[Support]:
+    """Return supports that contain the true ones after a gate that is too large to apply.
+
+    A control keeps its levels. A target may stay as it is, or reach what the gate takes it to. `shape` and
+    `gate_levels` give the dimension of each involved qudit, and the levels on which the gate is defined there.
+    """
+    before = [occupied(support, d) for support, d in zip(gate.supports, shape, strict=True)]
+    few_levels = few_level_gate(gate)
+    if few_levels:
+        return [of_levels(d, [*old, *new]) for d, old, new in zip(shape, before, few_levels.touched, strict=True)]
+    control_count = len(gate.controls)
+    supports = [of_levels(shape[axis], before[axis]) for axis in range(control_count)]
+    if len(gate.qudits) == 1 and not isinstance(gate, Preparation):
+        states = basis(gate.supports[-1], shape[-1])
+        supports.append(spanned(np.hstack([states, gate.matrix @ states]), tol))
+    else:
+        supports += [of_levels(shape[axis], gate_levels[axis]) for axis in range(control_count, len(shape))]
+    return supports
+
+
+def _embed(support: Support, levels: Sequence[int], d: int, tol: float) -> Support:
+    """Return a support on some `levels` as one on all d levels of its qudit."""
+    columns = np.zeros((d, dimension(support, len(levels))), np.complex128)
     columns[list(levels)] = basis(support, len(levels))
     return tidied(columns, tol)

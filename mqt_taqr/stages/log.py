@@ -11,7 +11,8 @@ from ..circuits.operations import Operation
 from ..errors import warn
 
 # A gate is long if it has at least so many pieces, and takes so many times the entanglers of a fit.
-_PIECES, _TIMES = 200, 4
+_FEWEST_PIECES = 200
+_TIMES_A_FIT = 4
 
 
 class Rewrite(NamedTuple):
@@ -29,7 +30,7 @@ class Rewrite(NamedTuple):
 
 
 class Reached(NamedTuple):
-    """The circuit after a step that kept its entanglers, but changed their order, places or one-qudit gates.
+    """The circuit after a step that kept its entanglers, but changed their order, physical qudits or one-qudit gates.
 
     Attributes:
         circuit: The circuit.
@@ -71,27 +72,31 @@ class Log:
         self.long_gates: list[LongGate] = []
         self._sites: Mapping[int, Sequence[int]] | None = None
 
-    def note(
+    def note_rewrite(
         self, old: Sequence[Operation], new: Sequence[Operation], levels: Sequence[Sequence[int]] | None = None
     ) -> None:
-        """Note a `Rewrite`."""
+        """Note that the operations `old` have been replaced by `new`. `Rewrite` explains the arguments."""
         if self.keeps_entries:
             self.entries.append(Rewrite(list(old), list(new), levels))
 
-    def reordered(self, circuit: Circuit) -> None:
+    def note_order(self, circuit: Circuit) -> None:
         """Note that the stage has brought its circuit into this order."""
         if self.keeps_entries:
             self.entries.append(Reached(circuit, circuit))
 
-    def renumbered(self, sites: Mapping[int, Sequence[int]]) -> None:
+    def note_renumbering(self, sites: Mapping[int, Sequence[int]]) -> None:
         """Note that the stage gives the levels of each qudit these numbers."""
         self._sites = sites
 
-    def passed(self, circuit: Circuit) -> Circuit:
-        """Note the result of a stage, and return what the next one starts from."""
+    def finish_stage(self, circuit: Circuit) -> Circuit:
+        """Note the result of a stage, and return what the next one starts from.
+
+        For the audit that is a copy in which no object stands twice, so that a note names exactly one operation.
+        """
         if not self.keeps_entries:
             return circuit
-        copy = circuit.with_operations(rewritten(circuit.operations, lambda operation: [operation.replace()]))
+        distinct_operations = rewritten(circuit.operations, lambda operation: [operation.replace()])
+        copy = circuit.with_operations(distinct_operations)
         self.entries.append(Reached(circuit, copy, self._sites))
         self._sites = None
         return copy
@@ -107,10 +112,10 @@ class Log:
         `counts` returns its entanglers, and the fewest that a general gate can take or 0. It is slow, so it is called
         only for a gate of many pieces.
         """
-        if pieces < _PIECES:
+        if pieces < _FEWEST_PIECES:
             return
         entanglers, least = counts()
-        if least > 0 and entanglers > _TIMES * least:
+        if least > 0 and entanglers > _TIMES_A_FIT * least:
             self.long_gates.append(LongGate(gate.name, entanglers, least))
 
     def warn_of_long_gates(self, method: str) -> None:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import partial
 from itertools import groupby
@@ -19,6 +19,7 @@ from ..machines.natives.ls import lined_up
 from .compilation import Compilation
 from .progress import tracked
 
+# A gate of at most so many pieces or entanglers is not worth comparing with a fit.
 _MANY = 100
 
 
@@ -28,54 +29,46 @@ def lower_to_natives(circuit: Circuit, compilation: Compilation, *, defers_later
     Raises:
         TAQRError: If a gate is too large, or needs levels that are not connected.
     """
-    # The pieces of one gate stay together, so that even a pass that plays gate by gate defers among them.
-    groups = [
-        (conditions, list(pieces))
-        for conditions, block in blocks(circuit.operations)
-        for _, pieces in groupby(block, lambda operation: (id(operation.source), isinstance(operation, Gate)))
-    ]
+    # The pieces of one gate stay together, so that even a pass that compiles gate by gate defers among them.
+    groups = []
+    for conditions, block in blocks(circuit.operations):
+        for _, same_source in groupby(block, lambda operation: (id(operation.source), isinstance(operation, Gate))):
+            groups.append((conditions, list(same_source)))
+
     operations: list[Operation] = []
     for conditions, pieces in tracked(groups, "Lowering", shown=compilation.options.progress):
-        lowered: Sequence[Operation] = pieces
-        if gates := [piece for piece in pieces if isinstance(piece, Gate)]:
-            with naming(pieces[0]):
-                method = compilation.options.pulses.method
-                native = compilation.lowerer.with_pulses(gates, method, defers_later=defers_later)
-            for gate in gates if len(native) > _MANY else ():
-                compilation.log.note_if_long(gate, len(native), partial(_beside_a_fit, gate, compilation.lowerer))
-            if native is not gates:
-                lowered = _with_supports([new for old in native for new in _on_driven_levels(old, compilation)], gates)
-        elif any(isinstance(piece, Evolution) and piece.entangles for piece in pieces):
-            lowered = [new for old in pieces for new in _evolution(old, compilation)]
-        operations += [under(conditions, operation) for operation in lowered] if conditions else lowered
+        gates = [piece for piece in pieces if isinstance(piece, Gate)]
+        lowered: list[Operation] = []
+        if gates:  # Either all pieces are gates, or none is.
+            lowered += _lower_gates(gates, compilation, defers_later=defers_later)
+        else:
+            for piece in pieces:
+                lowered += _lower_if_evolution(piece, compilation)
+        if conditions:
+            lowered = [under(conditions, operation) for operation in lowered]
+        operations += lowered
     return circuit.with_operations(operations)
 
 
 def lower_one_by_one(circuit: Circuit, compilation: Compilation) -> Circuit:
-    """Return the same entanglers as `lower_to_natives`, without any deferral, and note each gate's for a check."""
+    """Return the same entanglers as `lower_to_natives`, without any deferral, and note each gate's for the audit."""
 
-    def lowered(old: Operation) -> Sequence[Operation]:
+    def lower(old: Operation) -> Sequence[Operation]:
         if not old.entangles:
             return [old]
         if isinstance(old, Gate):
             native = renumbered(compilation.lowerer.lowered(old).operations, old.involved)
-            new = _with_supports([own for gate in native for own in _on_driven_levels(gate, compilation)], [old])
+            new = _with_supports(_move_to_driven_levels(native, compilation), [old])
         else:
-            new = list(_evolution(old, compilation))
-        compilation.log.note([old], new)
+            new = _lower_if_evolution(old, compilation)
+        compilation.log.note_rewrite([old], new)
         return new
 
-    return circuit.with_operations(rewritten(circuit.operations, lowered))
-
-
-def _beside_a_fit(gate: Gate, lowerer: Lowerer) -> tuple[float, float]:
-    """Return the entanglers of a gate on a pair, and about how many a fit would take if those are many."""
-    entanglers = lowerer.lowered(gate).entanglers if gate.entangles and isinstance(gate, Unitary) else 0
-    return entanglers, lowerer.lowering(gate).parameter_bound if entanglers > _MANY else 0
+    return circuit.with_operations(rewritten(circuit.operations, lower))
 
 
 @contextmanager
-def naming(operation: Operation) -> Iterator[None]:
+def name_in_errors(operation: Operation) -> Iterator[None]:
     """Put the name of an operation in front of the reason why it cannot be lowered."""
     try:
         yield
@@ -83,38 +76,79 @@ def naming(operation: Operation) -> Iterator[None]:
         raise TAQRError(f"{operation.name} cannot be lowered. {error}") from None
 
 
-def _evolution(operation: Operation, compilation: Compilation) -> Sequence[Operation]:
+def _lower_gates(gates: list[Gate], compilation: Compilation, *, defers_later: bool) -> Sequence[Operation]:
+    """Return the native entanglers and one-qudit gates for the pieces of one gate of the source."""
+    method = compilation.options.pulses.method
+    with name_in_errors(gates[0]):
+        native = compilation.lowerer.with_pulses(gates, method, defers_later=defers_later)
+    if len(native) > _MANY:
+        for gate in gates:
+            compilation.log.note_if_long(gate, len(native), partial(_compare_with_fit, gate, compilation.lowerer))
+    if native is gates:  # There was nothing to lower.
+        return gates
+    return _with_supports(_move_to_driven_levels(native, compilation), gates)
+
+
+def _compare_with_fit(gate: Gate, lowerer: Lowerer) -> tuple[float, float]:
+    """Return the entanglers of a gate on a pair, and about how many a fit would take if those are many, or else 0."""
+    if not gate.entangles or not isinstance(gate, Unitary):
+        return 0, 0
+    entanglers = lowerer.lowered(gate).entanglers
+    if entanglers > _MANY:
+        return entanglers, lowerer.lowering(gate).parameter_bound
+    return entanglers, 0
+
+
+def _lower_if_evolution(operation: Operation, compilation: Compilation) -> list[Operation]:
+    """Return an entangling evolution in native entanglers, and any other operation as it is."""
     if not isinstance(operation, Evolution) or not operation.entangles:
         return [operation]
-    with naming(operation):
+    with name_in_errors(operation):
         native = lowered_evolution(operation, compilation.lowerer)
-    return _with_supports([new for old in native for new in _on_driven_levels(old, compilation)], [operation])
+    return _with_supports(_move_to_driven_levels(native, compilation), [operation])
 
 
-def _on_driven_levels(gate: Operation, compilation: Compilation) -> Iterator[Operation]:
-    """Yield what plays a gate that was lowered for the lowest working levels, on those that its pair really drives.
+def _move_to_driven_levels(gates: Iterable[Operation], compilation: Compilation) -> list[Operation]:
+    """Return gates that were lowered for the lowest working levels, on the levels that their pairs really drive.
 
-    They differ only on a qudit whose pairs do not all drive the same transition.
+    These differ only on a qudit whose pairs do not all drive the same transition. Permutations then enclose the gate.
     """
-    sites, dimensions = {}, compilation.lowerer.dimensions
-    for qudit, driven in zip(
-        gate.qudits, compilation.native(*gate.qudits).driven if gate.entangles else (), strict=False
-    ):
-        if (own := compilation.workspaces[qudit].sites)[: len(driven)] != driven:
-            sites[qudit] = list(dict.fromkeys([*map(own.index, driven), *range(dimensions[qudit])]))
-    back = [Unitary((qudit,), lined_up(order, dimensions[qudit])) for qudit, order in sites.items()]
-    yield from (move.replace(matrix=move.matrix.T) for move in back)
-    yield gate.relabelled(sites, dimensions) if sites else gate
-    yield from back
+    dimensions = compilation.lowerer.dimensions
+    moved: list[Operation] = []
+    for gate in gates:
+        orders = _driven_levels_first(gate, compilation) if gate.entangles else {}
+        if not orders:
+            moved.append(gate)
+            continue
+        back = [Unitary((qudit,), lined_up(order, dimensions[qudit])) for qudit, order in orders.items()]
+        there = [permutation.replace(matrix=permutation.matrix.T) for permutation in back]
+        moved += [*there, gate.relabelled(orders, dimensions), *back]
+    return moved
+
+
+def _driven_levels_first(gate: Operation, compilation: Compilation) -> dict[int, list[int]]:
+    """Return the working levels with the driven ones first, for each qudit of a gate where they are not first yet."""
+    orders = {}
+    native = compilation.native(*gate.qudits)
+    for qudit, driven in zip(gate.qudits, native.driven, strict=False):
+        sites = compilation.workspaces[qudit].sites
+        if sites[: len(driven)] != driven:
+            driven_levels = [sites.index(site) for site in driven]
+            idle_levels = [level for level in range(len(sites)) if level not in driven_levels]
+            orders[qudit] = driven_levels + idle_levels
+    return orders
 
 
 def _with_supports(lowered: list[Operation], pieces: Sequence[Operation]) -> list[Operation]:
-    """Return lowered gates with the supports of their pieces on the first one of each qudit."""
-    first: dict[int, Support] = {}
-    for piece in reversed(pieces if any(piece.supports for piece in pieces) else ()):
-        first.update(zip(piece.involved, piece.supports or [None] * len(piece.involved), strict=True))
-    for place, gate in enumerate(lowered):
-        if not first:
+    """Return lowered gates in which the first on each qudit has the support of the first piece on that qudit."""
+    if not any(piece.supports for piece in pieces):
+        return lowered
+    initial: dict[int, Support] = {}
+    for piece in reversed(pieces):
+        supports = piece.supports or [None] * len(piece.involved)
+        initial.update(zip(piece.involved, supports, strict=True))
+    for index, gate in enumerate(lowered):
+        if not initial:
             break
-        lowered[place] = gate.replace(supports=tuple(first.pop(qudit, None) for qudit in gate.qudits))
+        lowered[index] = gate.replace(supports=tuple(initial.pop(qudit, None) for qudit in gate.qudits))
     return lowered

@@ -22,18 +22,24 @@ def measure_last(circuit: Circuit, compilation: Compilation) -> Circuit:
     if not circuit.keys:
         return circuit
     final: list[Measurement] = []
-    others: list[Operation] = []
-    later_qudits, later_keys, final_bits = set[int](), set[str](), set[Bit]()
+    body: list[Operation] = []
+    later_qudits: set[int] = set()
+    later_keys: set[str] = set()
+    final_bits: set[Bit] = set()
     for operation in reversed(circuit.operations):
         is_free = later_qudits.isdisjoint(operation.involved) and later_keys.isdisjoint(operation.keys)
         if isinstance(operation, Measurement) and is_free and final_bits.isdisjoint(operation.bits):
             final.append(operation)
             final_bits.update(operation.bits)
         else:
-            others.append(operation)
+            body.append(operation)
             later_keys.update(operation.keys)
         later_qudits.update(operation.involved)
-    return circuit.with_operations([*reversed(others), *([at_one_time(final[::-1])] if final else [])])
+    body.reverse()
+    final.reverse()
+    if final:
+        body.append(at_one_time(final))
+    return circuit.with_operations(body)
 
 
 def align_measurements(circuit: Circuit, compilation: Compilation) -> Circuit:
@@ -48,13 +54,15 @@ def align_measurements(circuit: Circuit, compilation: Compilation) -> Circuit:
     if not any(isinstance(operation, Conditional) and operation.operation.keys for operation in circuit.operations):
         return circuit
     sites = {qudit: space.sites for qudit, space in enumerate(compilation.workspaces)}
-    readings, operations = Readings(), list[Operation]()
+    readings = Readings()
+    operations: list[Operation] = []
     for outer in circuit.operations:
-        measurement, conditions = unconditional(outer), conditions_of(outer)
+        measurement = unconditional(outer)
+        conditions = conditions_of(outer)
         if conditions and isinstance(measurement, Measurement):
-            moves, aligned = _aligned(measurement, readings, compilation.workspaces)
-            back = [move.replace(matrix=move.matrix.T) for move in moves]
-            operations += [under(conditions, operation) for operation in (*moves, aligned, *back)]
+            there, aligned = _align(measurement, readings, compilation.workspaces)
+            back = [permutation.replace(matrix=permutation.matrix.T) for permutation in there]
+            operations += [under(conditions, operation) for operation in (*there, aligned, *back)]
             readings.note(under(conditions, aligned.relabelled(sites, circuit.dimensions)))
         else:
             operations.append(outer)
@@ -63,27 +71,32 @@ def align_measurements(circuit: Circuit, compilation: Compilation) -> Circuit:
     return circuit.with_operations(operations)
 
 
-def _aligned(
+def _align(
     measurement: Measurement, readings: Readings, spaces: Sequence[Workspace]
 ) -> tuple[list[Unitary], Measurement]:
     """Return the permutations that go before a measurement under a condition, and that measurement after them."""
-    moves, all_levels = [], []
+    permutations = []
+    all_levels = []
     for qudit, bit, levels in zip(measurement.qudits, measurement.bits, measurement.levels, strict=True):
-        agreeing = _agreeing_levels(levels, spaces[qudit], readings.digits(bit))
+        agreeing = _find_agreeing_levels(levels, spaces[qudit], readings.digits(bit))
         if agreeing is None:
+            key, index = bit
             raise TAQRError(
-                f"{measurement.name} is under a condition, so bit {bit[1]} of {bit[0]!r} may keep a level that stands "
+                f"{measurement.name} is under a condition, so bit {index} of {key!r} may keep a level that stands "
                 "for another digit, and the qudit has no level to use instead. Measure into a bit of its own."
             )
         all_levels.append(agreeing)
         if agreeing != levels:
-            moves.append(Unitary((qudit,), _moving(levels, agreeing, len(spaces[qudit].sites))))
-    if not moves:
+            matrix = _product_of_exchanges(levels, agreeing, len(spaces[qudit].sites))
+            permutations.append(Unitary((qudit,), matrix))
+    if not permutations:
         return [], measurement
-    return moves, measurement.replace(levels=tuple(all_levels), supports=())
+    return permutations, measurement.replace(levels=tuple(all_levels), supports=())
 
 
-def _agreeing_levels(levels: tuple[int, ...], space: Workspace, digits: Mapping[int, int]) -> tuple[int, ...] | None:
+def _find_agreeing_levels(
+    levels: tuple[int, ...], space: Workspace, digits: Mapping[int, int]
+) -> tuple[int, ...] | None:
     """Return a working level for each digit that stands for no other in `digits`, with the fewest changes; or None.
 
     Args:
@@ -98,16 +111,17 @@ def _agreeing_levels(levels: tuple[int, ...], space: Workspace, digits: Mapping[
         connected = next(group for group in space.graph.groups if group >> present & 1)
         for level in levels_in(connected):
             if digits.get(space.sites[level], digit) == digit:
-                changes[digit, level] = level != present
+                changes[digit, level] = 0 if level == present else 1
     try:
-        return tuple(linear_sum_assignment(changes)[1].tolist())
-    except ValueError:
+        _, level_of_digit = linear_sum_assignment(changes)
+    except ValueError:  # Every assignment has an infinite cost.
         return None
+    return tuple(level_of_digit.tolist())
 
 
-def _moving(old: Sequence[int], new: Sequence[int], size: int) -> Matrix:
+def _product_of_exchanges(old: Sequence[int], new: Sequence[int], dimension: int) -> Matrix:
     """Return the product of exchanges that takes each level of `old` to that of `new`."""
-    matrix = np.eye(size, dtype=np.complex128)
+    matrix = np.eye(dimension, dtype=np.complex128)
     for source, goal in zip(old, new, strict=True):
         present = int(np.abs(matrix[:, source]).argmax())
         matrix[[present, goal]] = matrix[[goal, present]]

@@ -8,6 +8,7 @@ from typing import Any
 from ..errors import unknown
 from ..synthesis.options import Options, check_flag
 
+_PULSE_OPTIONS = ("method", "weight", "pi_time", "basis")
 _FLAGS = ("from_ground", "relabel", "merge", "spare_levels", "progress")
 
 
@@ -20,7 +21,7 @@ class CompileOptions:
             build their machine from a backend.
         keeps_gates: Without an entangler, leave entangling gates in the form that their framework gave them, wherever
             that is possible. Otherwise they become matrices.
-        moves_measured: Let a qudit whose last operation is a measurement end in another place.
+        moves_measured: Let a qudit whose last operation is a measurement end on another physical qudit.
         relabels_measured: Let its levels end in another order too, and leave out the circuit's own SWAP gates. The
             results must then go through `decode`.
     """
@@ -40,13 +41,15 @@ class CompileOptions:
     def __post_init__(self) -> None:
         for name in (*_FLAGS, "measure"):
             check_flag(getattr(self, name), name)
-        Options(infidelity=self.infidelity)
+        Options(infidelity=self.infidelity)  # This checks the budget.
 
     @classmethod
     def of(cls, **keywords: Any) -> CompileOptions:  # noqa: ANN401
         """Check the keyword arguments of `optimize`, apart from the entangler."""
-        for_pulses, others = ("method", "weight", "pi_time", "basis"), (*_FLAGS, "infidelity")
-        for name in keywords.keys() - {*for_pulses, *others}:
-            raise unknown("option", name, [*for_pulses, *others])
-        pulses = Options(**{name: keywords.pop(name) for name in for_pulses if name in keywords})
-        return cls(pulses, **keywords)
+        known_names = [*_PULSE_OPTIONS, *_FLAGS, "infidelity"]
+        for name in keywords:
+            if name not in known_names:
+                raise unknown("option", name, known_names)
+        for_pulses = {name: value for name, value in keywords.items() if name in _PULSE_OPTIONS}
+        for_circuit = {name: value for name, value in keywords.items() if name not in _PULSE_OPTIONS}
+        return cls(Options(**for_pulses), **for_circuit)

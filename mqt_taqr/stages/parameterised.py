@@ -1,11 +1,16 @@
-"""The stages for one-qudit gates that have parameters. They become virtual phases, or pulses with `LinearExpression` angles."""
+"""The stages for one-qudit gates that have parameters.
+
+Such a gate is an *evolution* exp(ipD), where p is a parameter expression and D is diagonal, between fixed gates. It
+becomes virtual phases, or pulses whose angles are parameter expressions.
+"""
 
 from __future__ import annotations
 
 import math
-from bisect import bisect
+from bisect import bisect_left, bisect_right
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,7 +19,7 @@ from ..circuits.experiment import Barrier, conditions_of, rewritten, uncondition
 from ..circuits.footprints import Footprints
 from ..circuits.matrices.supports import occupied, of_levels
 from ..circuits.operations import Gate, Native, Operation, Pulses, Unitary
-from ..circuits.parameters.linear import LinearExpression, wrapped
+from ..circuits.parameters.linear import LinearExpression, is_negligible, wrapped
 from ..circuits.parameters.operations import Evolution, Parameterised, swept_phases
 from ..circuits.simulation import matrix_on
 from ..errors import TAQRError
@@ -28,7 +33,9 @@ from ..synthesis.options import Options
 from ..synthesis.solving.playable import solve
 from .compilation import Compilation
 
-_ZERO, _MOST_AMPLITUDES = 1e-13, 256
+_ZERO = 1e-13
+# An evolution is joined only with gates on a pair of at most so many amplitudes.
+_MOST_AMPLITUDES = 256
 
 
 def join_evolutions(circuit: Circuit, compilation: Compilation) -> Circuit:
@@ -36,175 +43,330 @@ def join_evolutions(circuit: Circuit, compilation: Compilation) -> Circuit:
 
     G and G† stay, side by side, for merging to cancel.
     """
-    operations, dimensions, wires = list(circuit.operations), circuit.dimensions, _wires(circuit.operations)
-    ahead: dict[int, Operation] = {}
-    moved = set()
-    for qudit, numbers in wires.items():
-        stops = [number for number in numbers if not operations[number].is_local]
+    operations = circuit.operations
+    wires = _indices_by_qudit(operations)
+    joined_before: dict[int, Operation] = {}  # The new evolutions, by the index of their G.
+    replaced: set[int] = set()
+    for qudit, wire in wires.items():
+        stops = [index for index in wire if not operations[index].is_local]
         for first, middle, last in zip(stops, stops[1:], stops[2:], strict=False):
-            gate, evolution, other = operations[first], operations[middle], operations[last]
-            is_between = isinstance(gate, Gate) and isinstance(other, Gate) and {*gate.involved} == {*other.involved}
-            if not is_between or not isinstance(evolution, Evolution) or evolution.entangles or first in ahead:
+            if first in joined_before:
                 continue
-            pair, spans = gate.involved, (wires[own] for own in gate.involved)
-            between = sorted({n for own in spans for n in own[bisect(own, first) : bisect(own, last - 1)]} - {middle})
-            if math.prod(dimensions[own] for own in pair) > _MOST_AMPLITUDES or not all(
-                operations[n].is_local for n in between
-            ):
+            joined = _join_sandwich(_Sandwich(qudit, first, middle, last), circuit, wires, compilation)
+            if joined is None:
                 continue
-            before = _on_pair([operations[n] for n in (first, *between) if n < middle], pair, dimensions)
-            whole = _on_pair([operations[n] for n in (first, *between, last)], pair, dimensions)
-            phases = np.expand_dims(evolution.phases, 1 - pair.index(qudit)) + np.zeros(
-                [dimensions[own] for own in pair]
-            )
-            generator = before.conj().T @ (phases.reshape(-1, 1) * before)
-            if np.abs(generator - np.diag(generator.diagonal())).max() > _ZERO:
-                continue
-            known = tuple(
-                of_levels(dimensions[q], occupied(s, dimensions[q])) for q, s in zip(pair, gate.supports, strict=False)
-            )
-            unit = Unitary(pair, np.diag(np.exp(1j * generator.diagonal().real)), tol=_ZERO, source=evolution.source)
-            joined = Evolution.of(unit.replace(supports=known), evolution.power)
-            rest = unit.replace(matrix=whole, supports=known)
-            if sum(map(compilation.estimate, (joined, rest))) < sum(map(compilation.estimate, (gate, other))):
-                ahead[first] = joined
-                moved.add(middle)
-                passed = [operations[n] for n in numbers[bisect(numbers, first) - 1 : bisect(numbers, middle - 1)]]
-                compilation.log.note([evolution, *passed[::-1]], [joined, *passed])
-    listed = ([ahead[n], old] if n in ahead else [old] * (n not in moved) for n, old in enumerate(operations))
-    return circuit.with_operations(operation for own in listed for operation in own)
+            joined_before[first] = joined
+            replaced.add(middle)
+            passed = [operations[index] for index in [first, *_indices_between(wire, first, middle)]]
+            compilation.log.note_rewrite([operations[middle], *reversed(passed)], [joined, *passed])
+
+    result: list[Operation] = []
+    for index, operation in enumerate(operations):
+        if index in joined_before:
+            result.append(joined_before[index])
+        if index not in replaced:
+            result.append(operation)
+    return circuit.with_operations(result)
 
 
-def _wires(operations: Sequence[Operation]) -> dict[int, list[int]]:
-    """Return the numbers of the operations on each qudit."""
+class _Sandwich(NamedTuple):
+    """The indices of three operations that have only fixed one-qudit gates between them on the wire of `qudit`."""
+
+    qudit: int
+    first: int
+    middle: int
+    last: int
+
+
+def _join_sandwich(
+    sandwich: _Sandwich, circuit: Circuit, wires: dict[int, list[int]], compilation: Compilation
+) -> Evolution | None:
+    """Return the evolution on a pair that can go before a sandwich in place of its middle, if that pays.
+
+    Let G be the gates on the pair before the middle exp(ipD). Then exp(ipD)·G = G·exp(ip·G†DG), and the last factor is
+    an evolution if G†DG is diagonal.
+    """
+    qudit, first, middle, last = sandwich
+    operations = circuit.operations
+    dimensions = circuit.dimensions
+    opening = operations[first]
+    evolution = operations[middle]
+    closing = operations[last]
+    if not isinstance(opening, Gate) or not isinstance(closing, Gate) or set(opening.involved) != set(closing.involved):
+        return None
+    if not isinstance(evolution, Evolution) or evolution.entangles:
+        return None
+    pair = opening.involved
+    shape = [dimensions[member] for member in pair]
+    if math.prod(shape) > _MOST_AMPLITUDES:
+        return None
+    inside: set[int] = set()
+    for member in pair:
+        inside.update(_indices_between(wires[member], first, last))
+    between = sorted(inside - {middle})
+    if not all(operations[index].is_local for index in between):
+        return None
+
+    before = _matrix_on_pair([operations[index] for index in (first, *between) if index < middle], pair, dimensions)
+    partner_axis = 1 - pair.index(qudit)
+    phases = np.expand_dims(evolution.phases, partner_axis) + np.zeros(shape)  # The diagonal of D, as (d₁, d₂).
+    generator = before.conj().T @ (phases.reshape(-1, 1) * before)
+    if np.abs(generator - np.diag(generator.diagonal())).max() > _ZERO:
+        return None
+
+    supports = tuple(of_levels(d, occupied(support, d)) for d, support in zip(shape, opening.supports, strict=False))
+    unit_step = Unitary(pair, np.diag(np.exp(1j * generator.diagonal().real)), tol=_ZERO, source=evolution.source)
+    joined = Evolution.of(unit_step.replace(supports=supports), evolution.power)
+    fixed_product = _matrix_on_pair([operations[index] for index in (first, *between, last)], pair, dimensions)
+    rest = unit_step.replace(matrix=fixed_product, supports=supports)
+    entanglers_joined = compilation.estimate(joined) + compilation.estimate(rest)
+    entanglers_apart = compilation.estimate(opening) + compilation.estimate(closing)
+    return joined if entanglers_joined < entanglers_apart else None
+
+
+def _indices_by_qudit(operations: Sequence[Operation]) -> dict[int, list[int]]:
+    """Return the wire of each qudit: the indices of the operations on it, in rising order."""
     wires = defaultdict(list)
-    for number, operation in enumerate(operations):
+    for index, operation in enumerate(operations):
         for qudit in operation.involved:
-            wires[qudit].append(number)
+            wires[qudit].append(index)
     return wires
 
 
-def _on_pair(gates: Sequence[Operation], pair: tuple[int, ...], dimensions: Sequence[int]) -> Matrix:
+def _indices_between(wire: list[int], first: int, last: int) -> list[int]:
+    """Return the indices i of a wire with first < i < last."""
+    return wire[bisect_right(wire, first) : bisect_left(wire, last)]
+
+
+def _matrix_on_pair(gates: Sequence[Operation], pair: tuple[int, ...], dimensions: Sequence[int]) -> Matrix:
     return matrix_on([gate for gate in gates if isinstance(gate, Gate)], pair, dimensions)
 
 
-def play_evolutions(circuit: Circuit, compilation: Compilation) -> Circuit:
+def synthesise_evolutions(circuit: Circuit, compilation: Compilation) -> Circuit:
     """Return the circuit with each one-qudit evolution as virtual phases, or as one pulse where that is cheaper."""
-    operations, wires = list(circuit.operations), _wires(circuit.operations)
-    instead: dict[int, list[Operation]] = {}
-    for qudit, numbers in wires.items() if compilation.machine.basis not in FIXED_ANGLE_BASES else ():
-        runs, others = [list[int]()], list[int]()
-        for number in numbers:
-            if operations[number].is_local:
-                runs[-1].append(number)
-            else:
-                runs.append([])
-                others.append(number)
-        for number, before, after in zip(others, runs, runs[1:], strict=False):
-            first, second = ([instead.get(own, [operations[own]])[-1] for own in run] for run in (before, after))
-            if found := _as_pulse(operations[number], first, second, compilation.workspaces[qudit].graph):
-                instead |= {own: instead.get(own, [])[:-1] for own in before} | {number: found}
-                after.insert(0, number)  # Its last gate is now part of the next run.
+    basis = compilation.machine.basis
+    replacements: dict[int, list[Operation]] = {}
+    if basis not in FIXED_ANGLE_BASES:
+        for qudit, wire in _indices_by_qudit(circuit.operations).items():
+            replacements |= _find_pulses_on_wire(circuit.operations, wire, compilation.workspaces[qudit].graph)
+    operations: list[Operation] = []
+    for index, operation in enumerate(circuit.operations):
+        operations += replacements.get(index, [operation])
+    return circuit.with_operations(rewritten(operations, lambda operation: [_as_phases(operation, basis)]))
 
-    def as_phases(operation: Operation) -> list[Operation]:
-        if not isinstance(operation, Evolution) or operation.entangles:
-            return [operation]
-        phases, used = operation.phases, occupied(next(iter(operation.supports), None), len(operation.phases))
-        if compilation.machine.basis == "r":  # An empty level may have whichever phase costs no pulse.
-            phases = np.where(np.isin(range(len(phases)), used), phases, phases[used].mean())
-        return [swept_phases(operation.qudits[0], [operation.power * (own * (abs(own) > _ZERO)) for own in phases])]
 
-    operations = [new for number, old in enumerate(operations) for new in instead.get(number, [old])]
-    return circuit.with_operations(rewritten(operations, as_phases))
+def _as_phases(operation: Operation, basis: str) -> Operation:
+    """Return a one-qudit evolution as parameterised virtual phases, and any other operation as it is."""
+    if not isinstance(operation, Evolution) or operation.entangles:
+        return operation
+    rates = operation.phases
+    if basis == "r":  # An empty level may have whichever phase costs no pulse.
+        support = operation.supports[0] if operation.supports else None
+        used_levels = occupied(support, len(rates))
+        is_used = np.isin(range(len(rates)), used_levels)
+        rates = np.where(is_used, rates, rates[used_levels].mean())
+    return swept_phases(operation.qudits[0], _scale_rates(operation.power, rates))
+
+
+def _scale_rates(power: float, rates: Iterable[float]) -> list[float]:
+    """Return the phase p·Dₖ of each level k, where a rate Dₖ that is only rounding noise counts as zero."""
+    return [power * rate if abs(rate) > _ZERO else 0.0 for rate in rates]
+
+
+def _find_pulses_on_wire(
+    operations: Sequence[Operation], wire: Sequence[int], graph: TransitionGraph
+) -> dict[int, list[Operation]]:
+    """Return what replaces the operations of one qudit, by index, so that evolutions become pulses where that pays."""
+    runs: list[list[int]] = [[]]  # The fixed one-qudit gates before, between and after the stops.
+    stops: list[int] = []
+    for index in wire:
+        if operations[index].is_local:
+            runs[-1].append(index)
+        else:
+            runs.append([])
+            stops.append(index)
+
+    replacements: dict[int, list[Operation]] = {}
+    carried: Operation | None = None  # The fixed gate that the previous pulse has left for the next run.
+    for position, stop in enumerate(stops):
+        before = [operations[index] for index in runs[position]]
+        after = [operations[index] for index in runs[position + 1]]
+        pulse_and_gate = _as_pulse(operations[stop], before if carried is None else [carried, *before], after, graph)
+        if not pulse_and_gate:
+            carried = None
+            continue
+        # The whole run before the evolution has moved behind the pulse.
+        if carried is not None:
+            replacements[stops[position - 1]].pop()
+        for index in runs[position]:
+            replacements[index] = []
+        replacements[stop] = pulse_and_gate
+        carried = pulse_and_gate[-1]
+    return replacements
 
 
 def _as_pulse(
-    operation: Operation, before: Sequence[Operation], after: Sequence[Operation], graph: TransitionGraph
+    evolution: Operation, before: Sequence[Operation], after: Sequence[Operation], graph: TransitionGraph
 ) -> list[Operation]:
-    """Return B·exp(ipD)·A as a pulse exp(ip·A†DA), phases and then A, if that is one and is no dearer; or nothing."""
-    if not isinstance(operation, Evolution) or operation.entangles or not before:
+    """Return a parameterised pulse and a fixed gate that replace an evolution and the run before it, or nothing.
+
+    With the products A of `before` and B of `after`, B·exp(ipD)·A = B·A·exp(ip·A†DA). The last factor is one pulse and
+    phases if A†DA couples just two levels, which have an allowed transition and equal diagonal entries. It is taken if
+    this pulse and B·A cost no more than A and B.
+    """
+    if not isinstance(evolution, Evolution) or evolution.entangles or not before or len(graph.groups) > 1:
         return []
-    first, second = (_product(run, graph.size) for run in (before, after))
-    generator = first.conj().T @ (operation.phases[:, None] * first)
-    pairs = [(int(a), int(b)) for a, b in np.argwhere(np.abs(np.triu(generator, 1)) > _ZERO)]
-    if len(pairs) != 1 or pairs[0] not in graph.costs or np.ptp(generator.diagonal().real[list(pairs[0])]) > _ZERO:
+    first = _multiply_run(before, graph.size)
+    second = _multiply_run(after, graph.size)
+    generator = first.conj().T @ (evolution.phases[:, None] * first)
+    coupled_levels = np.argwhere(np.abs(np.triu(generator, 1)) > _ZERO).tolist()
+    if len(coupled_levels) != 1:
         return []
-    (a, b), tol = pairs[0], max(gate.tol for gate in before if isinstance(gate, Gate))
-    if len(graph.groups) > 1:
+    a, b = coupled_levels[0]
+    if (a, b) not in graph.costs or np.ptp(generator.diagonal().real[[a, b]]) > _ZERO:
         return []
-    costs = [graph.cost(solve(own, graph, tol, Options()).pulses) for own in (first, second, second @ first)]
-    if graph.costs[a, b] + costs[2] > costs[0] + costs[1] + _ZERO:
+
+    tol = max(gate.tol for gate in before if isinstance(gate, Gate))
+
+    def pulse_cost(matrix: Matrix) -> float:
+        return graph.cost(solve(matrix, graph, tol, Options()).pulses)
+
+    cost_apart = pulse_cost(first) + pulse_cost(second)
+    cost_as_pulse = graph.costs[a, b] + pulse_cost(second @ first)
+    if cost_as_pulse > cost_apart + _ZERO:
         return []
-    # R(θ + 2π) is R(θ) with the phase π on its two levels. Without virtual phases, θ has to go up to 2π.
-    theta, has_phases = 2 * abs(generator[b, a]) * operation.power, basis_of(graph) != "r"
+    solution = _exponentiate(generator, a, b, evolution.power, has_virtual_z=basis_of(graph) != "r")
+    pulse = Parameterised.of(Pulses(evolution.qudits, solution))
+    return [pulse.replace(supports=before[0].supports), Unitary(evolution.qudits, first, tol=tol)]
+
+
+def _exponentiate(generator: Matrix, a: int, b: int, power: float, *, has_virtual_z: bool) -> Solution:
+    """Return exp(ipH) as a pulse and phases, where p is `power` and the (d, d) generator H couples only a and b.
+
+    The pulse has θ = 2p·|H[b, a]| and φ = arg(-H[b, a]), and level k gets the phase p·H[k, k]. R(θ + 2π) is R(θ) with
+    the phase π on its two levels, so θ is reduced to at most π. Without virtual phases, it has to go up to 2π.
+    """
+    theta = 2 * abs(generator[b, a]) * power
     assert isinstance(theta, LinearExpression)
-    size, sign, turns = (theta.reduced(part, math.tau * (2 - has_phases)) for part in ("size", "sign", "turns"))
-    phases = [operation.power * (own * (abs(own) > _ZERO)) for own in generator.diagonal().real]
-    for level in (a, b):
-        phases[level] += math.pi * turns * has_phases
-    pulse = (a, b, size, float(np.angle(-generator[b, a])) + math.pi * sign)
-    swept = Parameterised.of(Pulses(operation.qudits, Solution([pulse], phases, range(graph.size))))
-    return [swept.replace(supports=before[0].supports), Unitary(operation.qudits, first, tol=tol)]
+    period = math.tau if has_virtual_z else 2 * math.tau
+    reduced_theta = theta.reduced("size", period)
+    phi = float(np.angle(-generator[b, a])) + math.pi * theta.reduced("sign", period)
+    phases = _scale_rates(power, generator.diagonal().real)
+    if has_virtual_z:
+        turns = theta.reduced("turns", period)
+        phases[a] += math.pi * turns
+        phases[b] += math.pi * turns
+    return Solution([(a, b, reduced_theta, phi)], phases, range(len(generator)))
 
 
-def _product(run: Sequence[Operation], size: int) -> Matrix:
-    total = np.eye(size, dtype=np.complex128)
+def _multiply_run(run: Sequence[Operation], dimension: int) -> Matrix:
+    """Return the product of one-qudit gates, of which the first acts first."""
+    total = np.eye(dimension, dtype=np.complex128)
     for gate in run:
         assert isinstance(gate, Gate)
         total = gate.matrix @ total
     return total
 
 
-def without_swept_phases(circuit: Circuit, compilation: Compilation) -> Circuit:
-    """Return the circuit for the basis "r": `LinearExpression` phases pass pulses and CEx gates, and become π pulses at last."""
-    frames = [[0.0] * size for size in circuit.dimensions]
-    footprints, result = Footprints(circuit.dimensions), list[Operation]()
+def replace_parameterised_phases(circuit: Circuit, compilation: Compilation) -> Circuit:
+    """Return the circuit for the basis "r", which has no virtual Z.
 
-    def settled(qudit: int) -> Iterator[Operation]:
-        frame, frames[qudit] = frames[qudit], [0.0] * circuit.dimensions[qudit]
-        if any(frame):
-            yield Parameterised.of(Pulses((qudit,), _as_pi_pulses(frame, compilation.workspaces[qudit].graph)))
+    Phases that depend on parameters are tracked in a frame, past pulses and CEx gates. Where they can go no further,
+    they become π pulses.
+    """
+    tracker = _FrameTracker(circuit.dimensions, compilation)
+    for operation in circuit.operations:
+        tracker.add(operation)
+    for qudit in range(len(circuit.dimensions)):
+        tracker.flush(qudit)
+    return circuit.with_operations(tracker.operations)
 
-    for outer in circuit.operations:
-        operation, conditions = unconditional(outer), conditions_of(outer)
+
+class _FrameTracker:
+    """Carries parameterised phases forward through a circuit. A qudit's frame is the phase that each level is owed.
+
+    Attributes:
+        operations: The circuit so far.
+    """
+
+    def __init__(self, dimensions: Sequence[int], compilation: Compilation) -> None:
+        self._graphs = [space.graph for space in compilation.workspaces]
+        self._footprints = Footprints(dimensions)
+        self._frames = [[0.0] * dimension for dimension in dimensions]
+        self.operations: list[Operation] = []
+
+    def add(self, outer: Operation) -> None:
+        """Add the next operation, which may be under a condition, as it acts in the present frames."""
+        operation = unconditional(outer)
+        conditions = conditions_of(outer)
         gate = operation.gate if isinstance(operation, Parameterised) else operation
-        has_phase = isinstance(gate, Native) and gate.gate.has_free_phase
-        for qudit, footprint in footprints.of(operation).items() if not operation.is_local else ():
-            stops = not isinstance(gate, Gate) or any(len({frames[qudit][n] for n in g}) > 1 for g in footprint.mixed)
-            result += settled(qudit) if stops and not has_phase and not isinstance(gate, Pulses | Barrier) else ()
-        frame = frames[gate.qudits[-1]]
-        if isinstance(gate, Pulses) and (any(frame) or operation is not gate):
-            pulses = [(a, b, theta, wrapped(phi + frame[a] - frame[b])) for a, b, theta, phi in gate.solution.pulses]
-            phases = gate.solution.phases
-            if operation is not gate and conditions:  # The frame must be the same whether this is played or not.
-                more, phases, *_ = _as_pi_pulses(phases, compilation.workspaces[gate.qudits[0]].graph)
-                pulses += [(a, b, theta, phi + frame[a] - frame[b]) for a, b, theta, phi in more]
-            elif operation is not gate:
-                frames[gate.qudits[0]], phases = (
-                    [old + new for old, new in zip(frame, phases, strict=True)],
-                    [0.0] * len(phases),
-                )
-            operation = Parameterised.of(Pulses(gate.qudits, Solution(pulses, phases, range(len(phases)))))
-        elif isinstance(gate, Native) and has_phase and any(frame):
+        is_parameterised = gate is not operation
+        has_free_phase = isinstance(gate, Native) and gate.gate.has_free_phase
+        lets_frames_pass = has_free_phase or isinstance(gate, Pulses | Barrier)
+        if not operation.is_local and not lets_frames_pass:
+            for qudit, footprint in self._footprints.of(operation).items():
+                if not isinstance(gate, Gate) or self._differs_within(qudit, footprint.mixed):
+                    self.flush(qudit)
+
+        frame = self._frames[gate.qudits[-1]]
+        if isinstance(gate, Pulses) and (any(frame) or is_parameterised):
+            operation = self._pass_pulses(gate, is_parameterised=is_parameterised, is_conditional=bool(conditions))
+        elif isinstance(gate, Native) and has_free_phase and any(frame):
             operation = Parameterised.of(gate.replace(gate=gate.gate.in_frame(frame)))
-        result.append(under(conditions, operation))
-    return circuit.with_operations([*result, *(gate for qudit in range(len(frames)) for gate in settled(qudit))])
+        self.operations.append(under(conditions, operation))
+
+    def flush(self, qudit: int) -> None:
+        """Add the π pulses that give a qudit the phases that it is owed."""
+        frame = self._frames[qudit]
+        self._frames[qudit] = [0.0] * len(frame)
+        if any(frame):
+            pulses = Pulses((qudit,), _as_pi_pulses(frame, self._graphs[qudit]))
+            self.operations.append(Parameterised.of(pulses))
+
+    def _differs_within(self, qudit: int, groups: Iterable[Sequence[int]]) -> bool:
+        """Return whether two levels of any one group are owed different phases."""
+        frame = self._frames[qudit]
+        for group in groups:
+            phases = {frame[level] for level in group}
+            if len(phases) > 1:
+                return True
+        return False
+
+    def _pass_pulses(self, gate: Pulses, *, is_parameterised: bool, is_conditional: bool) -> Operation:
+        """Return pulses with each φ shifted by the frame, and take their parameterised phases into the frame."""
+        qudit = gate.qudits[0]
+        frame = self._frames[qudit]
+        pulses = [(a, b, theta, wrapped(phi + frame[a] - frame[b])) for a, b, theta, phi in gate.solution.pulses]
+        phases = gate.solution.phases
+        if is_parameterised and is_conditional:  # The frame must be the same whether this is played or not.
+            pi_pulses = _as_pi_pulses(phases, self._graphs[qudit])
+            pulses += [(a, b, theta, phi + frame[a] - frame[b]) for a, b, theta, phi in pi_pulses.pulses]
+            phases = pi_pulses.phases
+        elif is_parameterised:
+            self._frames[qudit] = [owed + phase for owed, phase in zip(frame, phases, strict=True)]
+            phases = [0.0] * len(phases)
+        return Parameterised.of(Pulses(gate.qudits, Solution(pulses, phases, range(len(phases)))))
 
 
 def _as_pi_pulses(phases: Sequence[float], graph: TransitionGraph) -> Solution:
-    """Return phases as a global one and pairs of pulses. R(π, 0)·R(π, α - π) has the phases α and -α."""
-    mean, pulses = sum(phases) / len(phases), list[Pulse]()
-    rest = [phase - mean for phase in phases]
+    """Return phases as a global one and pairs of pulses. R(π, 0)·R(π, α - π) has the phases α and -α.
+
+    Along a spanning tree, each leaf gets its phase in turn, and its parent is then owed that much more.
+    """
+    mean = sum(phases) / len(phases)
+    owed = [phase - mean for phase in phases]
+    pulses: list[Pulse] = []
     for group in graph.groups:
-        tree = gathering_tree(graph, group, root := levels_in(group)[0], group)
-        for leaf, parent in tree.links if tree else ():
-            if (
-                isinstance(angle := rest[leaf] if leaf < parent else -rest[leaf], LinearExpression)
-                or abs(angle) > _ZERO
-            ):
+        root = levels_in(group)[0]
+        tree = gathering_tree(graph, group, root, group)
+        links = tree.links if tree else ()
+        for leaf, parent in links:
+            angle = owed[leaf] if leaf < parent else -owed[leaf]
+            if not is_negligible(angle, _ZERO):
                 a, b = sorted((leaf, parent))
-                pulses += [(a, b, math.pi, angle - math.pi), (a, b, math.pi, 0.0)]
-            rest[parent] += rest[leaf]
-        if len(graph.groups) > 1 and not abs(rest[root]) <= _ZERO:
+                pulses.append((a, b, math.pi, angle - math.pi))
+                pulses.append((a, b, math.pi, 0.0))
+            owed[parent] += owed[leaf]
+        if len(graph.groups) > 1 and not is_negligible(owed[root], _ZERO):
             raise TAQRError(f"The basis 'r' cannot sweep a phase between the groups {describe_groups(graph.groups)}.")
     return Solution(pulses, [mean] * len(phases), range(len(phases)))

@@ -1,7 +1,10 @@
 """The stages of the compiler, in order.
 
-A stage takes a circuit and its `Compilation`, and returns a new circuit that does the same. `all_stages` lists them.
-Before they run, `choose_layout` decides on which qudits and levels of the machine the circuit starts.
+A stage takes a circuit and its `Compilation`, and returns a new circuit that does the same. `all_stages` lists them in
+three groups. These leave gates on pairs, then gates on coupled pairs, and at last pulses and native entanglers.
+
+`run_pipeline` is what `compile` calls. Before it runs the stages, `choose_layout` decides on which physical qudits and
+levels the circuit starts. If a stage refuses that layout, `try_layouts` starts again on another.
 """
 
 from __future__ import annotations
@@ -29,8 +32,8 @@ from .optimisation.merging import merge_entanglers
 from .optimisation.ordering import order_for_depth
 from .optimisation.resynthesis import resynthesise_cliffords
 from .options import CompileOptions
-from .parameterised import join_evolutions, play_evolutions, without_swept_phases
-from .pulse_synthesis import defer_and_play, play_gate_by_gate
+from .parameterised import join_evolutions, replace_parameterised_phases, synthesise_evolutions
+from .pulse_synthesis import synthesise_gate_by_gate, synthesise_pulses
 from .restoring import restore_devices
 from .splitting import split_into_pairs
 
@@ -82,10 +85,10 @@ def stages_to_pulses(compilation: Compilation) -> list[Stage]:
         stages.append(propagate_known_states)
     stages.append(align_measurements)
     if compilation.has_parameters:
-        stages.append(play_evolutions)
-    stages.append(defer_and_play)
+        stages.append(synthesise_evolutions)
+    stages.append(synthesise_pulses)
     if compilation.has_parameters and compilation.machine.basis == "r":
-        stages.append(without_swept_phases)
+        stages.append(replace_parameterised_phases)
     stages.append(restore_devices)
     return stages
 
@@ -102,13 +105,13 @@ def stages_of_a_pass(compilation: Compilation) -> list[Stage]:
         stages.append(route_qudits)
     if compilation.lowers:
         stages.append(partial(lower_to_natives, defers_later=False))
-    stages.append(play_gate_by_gate)
+    stages.append(synthesise_gate_by_gate)
     stages.append(restore_devices)
     return stages
 
 
 def run_pipeline(source: Circuit, machine: Machine, options: CompileOptions, place: Sequence[int] | None) -> Circuit:
-    """Return a circuit on logical levels as the machine plays it. Without a `place`, the places are chosen.
+    """Return a circuit on logical levels as the machine plays it. Without a `place`, the layout is chosen.
 
     Raises:
         TAQRError: If a stage refuses the circuit on every layout that is tried.
@@ -119,9 +122,11 @@ def run_pipeline(source: Circuit, machine: Machine, options: CompileOptions, pla
 
 
 def _run_all_stages(source: Circuit, machine: Machine, options: CompileOptions, layout: Layout, log: Log) -> Circuit:
+    """Choose what `layout` leaves open, and run every stage that choosing it has not run already."""
     chosen = choose_layout(source, machine, options, layout, log, draft_stages=stages_to_pairs)
     stages = all_stages(chosen.compilation)
-    circuit = run_stages(stages[chosen.stages_done :], chosen.circuit, chosen.compilation)
+    remaining_stages = stages[chosen.stages_done :]
+    circuit = run_stages(remaining_stages, chosen.circuit, chosen.compilation)
     if circuit.keys:  # A condition that could not be written down is refused now, and not when it is first needed.
         list(with_physical_conditions(circuit.operations))
     return circuit
@@ -141,10 +146,12 @@ def rerun_for_audit(
     layout = Layout(place)
     if Suitability(source, machine, options).may_mislead():  # Only the last stages tell which layout was accepted.
         layout = try_layouts(source, machine, options, place, _run_all_stages).layout
-    chosen = choose_layout(source, machine, options, layout, Log(keeps_entries=True), draft_stages=stages_to_pairs)
+    log = Log(keeps_entries=True)
+    chosen = choose_layout(source, machine, options, layout, log, draft_stages=stages_to_pairs)
     compilation = chosen.compilation
     stages = stages_to_pairs(compilation) + stages_to_coupled_pairs(compilation)
     if compilation.lowers:
         stages.append(lower_one_by_one)
-    run_stages(stages[chosen.stages_done :], chosen.circuit, compilation)
+    remaining_stages = stages[chosen.stages_done :]
+    run_stages(remaining_stages, chosen.circuit, compilation)
     return compilation

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 from ..circuits.circuit import Circuit, Location, last_operations
 from ..circuits.experiment import Conditional, Measurement, Opaque, blocks, under
@@ -18,146 +19,202 @@ from .compilation import Compilation
 from .progress import tracked
 
 
-def play_gate_by_gate(circuit: Circuit, compilation: Compilation) -> Circuit:
+def synthesise_gate_by_gate(circuit: Circuit, compilation: Compilation) -> Circuit:
     """Return the circuit with each one-qudit gate as its own pulses and phases."""
 
-    def played(gate: Operation) -> Operation:
+    def synthesise(gate: Operation) -> Operation:
         if not isinstance(gate, Gate) or not gate.is_local:
             return gate
         graph = compilation.workspaces[gate.qudits[0]].graph
-        solution = solved_alone(_confined(gate, graph), graph, compilation.options.pulses)
+        solution = solved_alone(_confine(gate, graph), graph, compilation.options.pulses)
         pulses, phases = with_few_phases(solution.pulses, solution.phases, graph)
         return Pulses(gate.qudits, Solution(pulses, phases, solution.mapping))
 
-    return circuit.with_operations(map(played, circuit.operations))
+    return circuit.with_operations(map(synthesise, circuit.operations))
 
 
-def defer_and_play(circuit: Circuit, compilation: Compilation) -> Circuit:
-    """Return the circuit with the cheapest pulses found for each qudit, and with its phases carried forward."""
-    player = _Player(circuit, compilation)
+def synthesise_pulses(circuit: Circuit, compilation: Compilation) -> Circuit:
+    """Return the circuit with the cheapest pulses found for each qudit, and with its phases carried forward.
+
+    A *run* is the one-qudit gates of a qudit between two of its other operations. Part of a run may be deferred to the
+    next, and its phases are tracked in a virtual-Z frame.
+    """
+    synthesiser = _PulseSynthesiser(circuit, compilation)
     operations: list[Operation] = []
-    for conditions, block in blocks(circuit.operations):  # A block under a condition must be complete by itself.
-        operations += [under(conditions, new) for new in player.played(block, ())[0]] if conditions else block
-    operations, moved = player.played(operations, _free_to_relabel(circuit, compilation), shows_progress=True)
-    end = [
-        Location(place, tuple(moved[place][level] for level in levels) if place in moved else levels)
-        for place, levels in circuit.end
-    ]
-    return circuit._replace(operations=operations, end=end)
+    for conditions, block in blocks(circuit.operations):
+        if conditions:  # A block under a condition must be complete by itself.
+            complete_block = synthesiser.synthesise(block, free=())
+            operations += [under(conditions, operation) for operation in complete_block.operations]
+        else:
+            operations += block
+    whole = synthesiser.synthesise(operations, _free_to_relabel(circuit, compilation), shows_progress=True)
+
+    end = []
+    for qudit, levels in circuit.end:
+        if qudit in whole.mappings:
+            final_levels = tuple(whole.mappings[qudit][level] for level in levels)
+            end.append(Location(qudit, final_levels))
+        else:
+            end.append(Location(qudit, levels))
+    return circuit._replace(operations=whole.operations, end=end)
 
 
 def _free_to_relabel(circuit: Circuit, compilation: Compilation) -> set[int]:
-    """Return the places on which the levels may end in any order."""
+    """Return the qudits whose levels may end in any order."""
     options = compilation.options
-    free = {place for place, _ in circuit.end[: compilation.count]} if options.relabel else set()
+    free: set[int] = set()
+    if options.relabel:
+        free = {location.qudit for location in circuit.end[: compilation.count]}
+    if not circuit.keys:
+        return free
+
     # A bit that may or may not be written again must mean the same either way.
-    uncertain = {key for op in circuit.operations if isinstance(op, Conditional) for key in op.operation.keys}
-    for place, last in last_operations(circuit.operations if circuit.keys else ()).items():
-        if isinstance(last, Measurement):
-            may = options.relabels_measured and uncertain.isdisjoint(last.keys)
-            (free.add if may else free.discard)(place)
+    uncertain_keys: set[str] = set()
+    for operation in circuit.operations:
+        if isinstance(operation, Conditional):
+            uncertain_keys.update(operation.operation.keys)
+    for qudit, last in last_operations(circuit.operations).items():
+        if not isinstance(last, Measurement):
+            continue
+        if options.relabels_measured and uncertain_keys.isdisjoint(last.keys):
+            free.add(qudit)
+        else:
+            free.discard(qudit)
     return free
 
 
-def _confined(gate: Gate, graph: TransitionGraph) -> Gate:
-    """Refuse a gate that mixes working levels which are not connected, as it may where routing has taken it."""
+def _confine(gate: Gate, graph: TransitionGraph) -> Gate:
+    """Return a gate with exact zeros between unconnected levels; refuse one that mixes them after routing."""
     if len(graph.groups) == 1 or not isinstance(gate, Unitary):
         return gate
     return gate.replace(matrix=confine_to_groups(gate.matrix, graph, gate.tol, gate.name))
 
 
-class _Player:
-    """Plays the blocks of one circuit."""
+class _SynthesisedBlock(NamedTuple):
+    """Operations whose one-qudit gates have become pulses, and for each qudit where each of its levels ends."""
+
+    operations: list[Operation]
+    mappings: dict[int, Sequence[int]]
+
+
+class _PulseSynthesiser:
+    """Turns the one-qudit gates in the blocks of one circuit into pulses."""
 
     def __init__(self, circuit: Circuit, compilation: Compilation) -> None:
-        self._dimensions, self._compilation, self._footprints = (
-            circuit.dimensions,
-            compilation,
-            Footprints(circuit.dimensions),
-        )
-        self._options = {free: replace(compilation.options.pulses, relabel=free) for free in (False, True)}
+        self._dimensions = circuit.dimensions
+        self._compilation = compilation
+        self._footprints = Footprints(circuit.dimensions)
+        self._options_in_place = replace(compilation.options.pulses, relabel=False)
+        self._options_relabelling = replace(compilation.options.pulses, relabel=True)
 
-    def played(
+    def synthesise(
         self, operations: Sequence[Operation], free: Collection[int], *, shows_progress: bool = False
-    ) -> tuple[list[Operation], dict[int, Sequence[int]]]:
-        """Return the operations with pulses, and where the levels of each qudit end. Only `free` ones may move."""
-        runs, others = runs_between(operations, self._footprints_of)
-        last = last_operations(operation for operation, _ in others)
+    ) -> _SynthesisedBlock:
+        """Return the operations with pulses. Only the levels of the `free` qudits may end in another order."""
+        runs, boundaries = runs_between(operations, self._footprints_of)
+        last_boundary = last_operations(operation for operation, _ in boundaries)
         wires = {}
         for qudit in tracked(sorted(runs), "Pulses", shown=shows_progress and self._compilation.options.progress):
-            graph, own = self._compilation.workspaces[qudit].graph, runs[qudit]
-            if isinstance(last.get(qudit), Measurement) and not own[-1].gates:  # The run before that is the last.
-                own[-2:] = [Run(own[-2].gates)]
-            if len(graph.groups) > 1:
-                own = [run._replace(gates=[_confined(gate, graph) for gate in run.gates]) for run in own]
-            wires[qudit] = _Wire(qudit, graph, plan_runs(own, graph, self._options[qudit in free]))
+            is_measured_last = isinstance(last_boundary.get(qudit), Measurement)
+            wires[qudit] = self._plan_wire(qudit, runs[qudit], is_measured_last=is_measured_last, is_free=qudit in free)
 
         result: list[Operation] = []
-        for operation, footprints in others:
-            followed, is_measured = {}, isinstance(operation, Measurement)
+        for operation, footprints in boundaries:
+            is_measurement = isinstance(operation, Measurement)
+            followed = {}  # The operation follows the levels of these qudits to where they now are.
             for qudit, footprint in footprints.items():
                 wire = wires[qudit]
-                wire.play_run(result, None if is_measured else footprint.mixed)
+                wire.emit_run(result, None if is_measurement else footprint.mixed)
                 if qudit in free and (footprint.restatable or wire.is_finished):
-                    followed[qudit] = wire.moved
+                    followed[qudit] = wire.mapping
             result.append(operation.relabelled(followed, self._dimensions) if followed else operation)
         for wire in wires.values():
             if not wire.is_finished:
-                wire.play_run(result, None)
-        return result, {qudit: wire.moved for qudit, wire in wires.items()}
+                wire.emit_run(result, None)
+        return _SynthesisedBlock(result, {qudit: wire.mapping for qudit, wire in wires.items()})
+
+    def _plan_wire(self, qudit: int, runs: list[Run], *, is_measured_last: bool, is_free: bool) -> _Wire:
+        """Choose the pulses for all runs of one qudit."""
+        graph = self._compilation.workspaces[qudit].graph
+        if is_measured_last and not runs[-1].gates:  # The run before the measurement is then the last.
+            runs = [*runs[:-2], Run(runs[-2].gates)]
+        if len(graph.groups) > 1:
+            confined_runs = []
+            for run in runs:
+                gates = [_confine(gate, graph) for gate in run.gates]
+                confined_runs.append(run._replace(gates=gates))
+            runs = confined_runs
+        options = self._options_relabelling if is_free else self._options_in_place
+        return _Wire(qudit, graph, plan_runs(runs, graph, options))
 
     def _footprints_of(self, operation: Operation) -> dict[int, Footprint]:
+        """Return the footprint on each qudit. A native gate may follow a single level, but stays on its transition."""
         footprints = self._footprints.of(operation)
         if isinstance(operation, Opaque):
             return footprints
-        # A native gate may follow a single level, but must stay on its transition.
-        return {qudit: old._replace(restatable=old.restatable and not old.mixed) for qudit, old in footprints.items()}
+        return {
+            qudit: footprint._replace(restatable=footprint.restatable and not footprint.mixed)
+            for qudit, footprint in footprints.items()
+        }
 
 
 class _Wire:
-    """Plays one qudit's runs. Its phases wait for as long as they can: they only shift the φ of later pulses.
+    """Emits the planned runs of one qudit, and tracks its virtual-Z frame.
+
+    The *frame* holds the phase that each level is still owed. Phases wait there for as long as they can, since they
+    only shift the φ of later pulses.
 
     Attributes:
-        moved: Where the latest run has left each level.
+        mapping: Where the latest run has left each level.
     """
 
-    def __init__(self, index: int, graph: TransitionGraph, plan: Sequence[Sequence[Solution]]) -> None:
-        self._index, self._graph, self._plan = index, graph, list(reversed(plan))
-        self._pending = [0.0] * graph.size
-        self.moved: Sequence[int] = range(graph.size)
+    def __init__(self, qudit: int, graph: TransitionGraph, plan: Sequence[Sequence[Solution]]) -> None:
+        self._qudit = qudit
+        self._graph = graph
+        self._remaining_runs = list(reversed(plan))  # The next one is at the end.
+        self._frame = [0.0] * graph.size
+        self.mapping: Sequence[int] = range(graph.size)
 
     @property
     def is_finished(self) -> bool:
-        """Whether all runs have been played."""
-        return not self._plan
+        """Whether all runs have been emitted."""
+        return not self._remaining_runs
 
-    def play_run(self, operations: list[Operation], mixed: Iterable[Sequence[int]] | None) -> None:
+    def emit_run(self, operations: list[Operation], mixed: Iterable[Sequence[int]] | None) -> None:
         """Add the next run to `operations`.
 
         What follows it mixes the groups of levels `mixed`, so the levels of each group must wait with the same phase.
-        With None, all phases are played.
+        With None, all phases are applied.
         """
         pulses: list[Pulse] = []
-        self.moved = range(len(self._pending))
-        for solution in self._plan.pop():
-            pulses += before_phases(solution.pulses, self._pending)
-            self._pending = [
-                wrap(pending + phase) for pending, phase in zip(self._pending, solution.phases, strict=True)
-            ]
-            self.moved = solution.mapping
-        kept = dict.fromkeys(range(len(self._pending)) if mixed is None else (), 0.0)
-        for group in mixed or ():
-            pending = [self._pending[self.moved[level]] for level in group]
-            kept |= dict.fromkeys((self.moved[level] for level in group), max(pending, key=pending.count))
-        played = self._played(pulses, kept)
-        if played.solution.pulses or played.phases:
-            operations.append(played)
+        self.mapping = range(len(self._frame))
+        for solution in self._remaining_runs.pop():
+            pulses += before_phases(solution.pulses, self._frame)
+            self._frame = [wrap(owed + phase) for owed, phase in zip(self._frame, solution.phases, strict=True)]
+            self.mapping = solution.mapping
+        emitted = self._settle_frame(pulses, self._required_frame(mixed))
+        if emitted.solution.pulses or emitted.phases:
+            operations.append(emitted)
 
-    def _played(self, pulses: list[Pulse], kept: dict[int, float]) -> Pulses:
-        """Return the pulses and the phases to play now, so that each level of `kept` has just that phase pending."""
-        levels = range(len(self._pending))
-        excess = [wrap(self._pending[level] - kept.get(level, 0.0)) for level in levels]
-        pulses, excess = with_few_phases(pulses, excess, self._graph, [level for level in levels if level not in kept])
-        self._pending = [kept.get(level, excess[level]) for level in levels]
-        phases = [excess[level] if level in kept else 0.0 for level in levels]
-        return Pulses((self._index,), Solution(pulses, phases, levels))
+    def _required_frame(self, mixed: Iterable[Sequence[int]] | None) -> dict[int, float]:
+        """Return the phase that each mixed level must wait with: the commonest of its group, or 0 for all with None."""
+        if mixed is None:
+            return dict.fromkeys(range(len(self._frame)), 0.0)
+        required = {}
+        for group in mixed:
+            levels = [self.mapping[level] for level in group]
+            owed = [self._frame[level] for level in levels]
+            commonest = max(owed, key=owed.count)
+            for level in levels:
+                required[level] = commonest
+        return required
+
+    def _settle_frame(self, pulses: list[Pulse], required: dict[int, float]) -> Pulses:
+        """Return the pulses with the phases to apply now, which leave each level of `required` owed just that phase."""
+        levels = range(len(self._frame))
+        excess = [wrap(self._frame[level] - required.get(level, 0.0)) for level in levels]
+        free_levels = [level for level in levels if level not in required]
+        pulses, excess = with_few_phases(pulses, excess, self._graph, free_levels)
+        self._frame = [required.get(level, excess[level]) for level in levels]
+        phases = [excess[level] if level in required else 0.0 for level in levels]
+        return Pulses((self._qudit,), Solution(pulses, phases, levels))

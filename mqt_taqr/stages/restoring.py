@@ -12,54 +12,102 @@ from ..circuits.operations import Native, Operation, Pulses, Unitary, few_level_
 from ..circuits.parameters.operations import Parameterised
 from ..synthesis.costs.prices import basis_of
 from ..synthesis.solving.columns import on_whole_graph
-from .compilation import Compilation, unused
+from .compilation import Compilation, unused_locations
 
 
 def restore_devices(circuit: Circuit, compilation: Compilation) -> Circuit:
     """Return the circuit on all qudits and levels of the machine, with its `start` and its `end`."""
-    spaces, devices, machine = compilation.workspaces, compilation.devices, compilation.machine
-    dimensions, places = [device.size for device in devices], [place for place, _ in compilation.start]
-    sites = {qudit: space.sites for qudit, space in enumerate(spaces) if space.sites != tuple(range(dimensions[qudit]))}
+    machine = compilation.machine
+    layout = [location.qudit for location in compilation.start]
+    restorer = _LevelRestorer(compilation)
+    operations = circuit.operations
+    if restorer.sites or circuit.parameters:
+        operations = rewritten(operations, restorer.restore)
+    if layout != list(range(len(layout))):
+        operations = renumbered(operations, layout)
+    machine.links.check_transitions(operations)
 
-    def restored(operation: Operation) -> list[Operation]:
-        if type(operation) is Parameterised:  # From here on, nothing asks for its matrix.
-            if not isinstance(operation.gate, Pulses):
-                return restored(operation.gate)
-            gate = operation.relabelled(sites, dimensions).gate
-            if basis_of(devices[gate.qudits[0]].graph) == "r" and isinstance(gate, Pulses):
-                gate.solution.phases[:] = operation.gate.solution.phases[:1] * dimensions[gate.qudits[0]]
-            return [gate]
+    start = []
+    for physical, levels in [*compilation.start, *unused_locations(machine, compilation.start)]:
+        start.append(Location(physical, machine.devices[physical].whole(levels)))
+    end = []
+    for qudit, levels in circuit.end:
+        physical_levels = [compilation.workspaces[qudit].sites[level] for level in levels]
+        end.append(Location(layout[qudit], _with_spare_levels(physical_levels, start[qudit].levels)))
+    end += start[len(end) :]  # The qudits that no stage has seen stay where they are.
+
+    dimensions = tuple(device.size for device in machine.devices)
+    fills_machine_in_order = layout[: compilation.count] == list(range(len(dimensions)))
+    registers = circuit.registers if fills_machine_in_order else ()
+    return Circuit(dimensions, operations, start, end, circuit.keys, registers, (), circuit.parameters)
+
+
+class _LevelRestorer:
+    """Restates operations on working levels as operations on all physical levels of their devices.
+
+    Attributes:
+        sites: The physical level of each working level, for the qudits on which the two differ.
+    """
+
+    def __init__(self, compilation: Compilation) -> None:
+        self._devices = compilation.devices
+        self._dimensions = [device.size for device in self._devices]
+        self.sites: dict[int, tuple[int, ...]] = {}
+        for qudit, space in enumerate(compilation.workspaces):
+            if space.sites != tuple(range(self._dimensions[qudit])):
+                self.sites[qudit] = space.sites
+
+    def restore(self, operation: Operation) -> list[Operation]:
+        """Return an operation on physical levels."""
+        if type(operation) is Parameterised:
+            return self._unwrap(operation)
+        if isinstance(operation, Pulses):
+            return [self._restore_pulses(operation)]
         if isinstance(operation, Native) and not few_level_gate(operation):
             return [operation]  # Its working levels are the lowest physical ones.
         if isinstance(operation, Unitary):
-            amplitudes = math.prod(dimensions[qudit] for qudit in operation.qudits)
+            amplitudes = math.prod(self._dimensions[qudit] for qudit in operation.qudits)
             check_lowerable(amplitudes, f"Without an entangler, {operation.name}")
-        if not isinstance(operation, Pulses):
-            return [operation.relabelled(sites, dimensions)]
-        if (qudit := operation.qudits[0]) not in sites:
-            return [operation]
-        solution = on_whole_graph(operation.solution, sites[qudit], dimensions[qudit])
-        if basis_of(devices[qudit].graph) == "r":  # Its one phase is global.
-            solution = solution._replace(phases=operation.solution.phases[:1] * dimensions[qudit])
-        return [Pulses(operation.qudits, solution)]
+        return [operation.relabelled(self.sites, self._dimensions)]
 
-    operations = rewritten(circuit.operations, restored) if sites or circuit.parameters else circuit.operations
-    if places != list(range(len(places))):
-        operations = renumbered(operations, places)
-    machine.links.check_transitions(operations)
+    def _unwrap(self, operation: Parameterised) -> list[Operation]:
+        """Return the gate inside a parameterised operation. From here on, nothing asks for its matrix."""
+        if not isinstance(operation.gate, Pulses):
+            return self.restore(operation.gate)
+        gate = operation.relabelled(self.sites, self._dimensions).gate
+        qudit = gate.qudits[0]
+        if self._has_only_global_phase(qudit) and isinstance(gate, Pulses):
+            global_phase = operation.gate.solution.phases[0]
+            gate.solution.phases[:] = [global_phase] * self._dimensions[qudit]
+        return [gate]
 
-    others = unused(machine, compilation.start)
-    start = [Location(place, machine.devices[place].whole(levels)) for place, levels in [*compilation.start, *others]]
-    end = [
-        Location(places[place], _with_spare_levels([spaces[place].sites[n] for n in levels], start[place].levels))
-        for place, levels in circuit.end
-    ]
-    every = tuple(device.size for device in machine.devices)
-    registers = circuit.registers if places[: compilation.count] == list(range(len(every))) else ()
-    return Circuit(every, operations, start, end + start[len(end) :], circuit.keys, registers, (), circuit.parameters)
+    def _restore_pulses(self, pulses: Pulses) -> Pulses:
+        qudit = pulses.qudits[0]
+        if qudit not in self.sites:
+            return pulses
+        solution = on_whole_graph(pulses.solution, self.sites[qudit], self._dimensions[qudit])
+        if self._has_only_global_phase(qudit):
+            global_phase = pulses.solution.phases[0]
+            solution = solution._replace(phases=[global_phase] * self._dimensions[qudit])
+        return Pulses(pulses.qudits, solution)
+
+    def _has_only_global_phase(self, qudit: int) -> bool:
+        """Return whether a qudit has no virtual Z, so that all its levels must get the same phase."""
+        return basis_of(self._devices[qudit].graph) == "r"
 
 
 def _with_spare_levels(logical: list[int], initial: Sequence[int]) -> tuple[int, ...]:
-    """Return a whole mapping, in which each spare level stays in its place unless a logical one has taken it."""
-    freed = (site for site in initial[: len(logical)] if site not in logical)
-    return (*logical, *(next(freed) if site in logical else site for site in initial[len(logical) :]))
+    """Return a whole mapping, in which each spare level stays where it was unless a logical one has moved there.
+
+    Args:
+        logical: The physical level on which each logical level ends.
+        initial: The whole mapping at the start: the logical levels, and then the spare ones.
+    """
+    freed = [site for site in initial[: len(logical)] if site not in logical]
+    mapping = list(logical)
+    for site in initial[len(logical) :]:
+        if site in logical:
+            mapping.append(freed.pop(0))
+        else:
+            mapping.append(site)
+    return tuple(mapping)

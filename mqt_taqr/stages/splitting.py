@@ -15,7 +15,7 @@ from ..entangling.parameterised import split_evolution
 from ..entangling.splitting.gates import Splitter
 from ..entangling.splitting.pieces import Pieces
 from .compilation import Compilation
-from .lowering import naming
+from .lowering import name_in_errors
 from .progress import tracked
 
 
@@ -25,80 +25,94 @@ def split_into_pairs(circuit: Circuit, compilation: Compilation) -> Circuit:
     Raises:
         TAQRError: If a gate is too large.
     """
-    splits, crowded = Splits(compilation.lowerer), _crowded(circuit.operations) if compilation.options.merge else set()
+    splits = Splits(compilation.lowerer)
+    may_cancel = _find_gates_that_may_cancel(circuit.operations) if compilation.options.merge else set()
 
     def split(gate: Operation) -> Sequence[Operation]:
         if isinstance(gate, Unitary) and not gate.is_local:
             # With several controls, no matrix is built on more than the targets and one of them.
             largest_control = max((circuit.dimensions[qudit] for qudit, _ in gate.controls), default=1)
             check_lowerable(largest_control * len(gate.matrix), gate.name)
+        as_trees = gate not in may_cancel
+        parts: Sequence[Operation]
         if isinstance(gate, Evolution) and len(gate.qudits) > 2:
-            with naming(gate):
-                parts: Sequence[Operation] = split_evolution(gate, compilation.lowerer, as_trees=gate not in crowded)
+            with name_in_errors(gate):
+                parts = split_evolution(gate, compilation.lowerer, as_trees=as_trees)
         elif isinstance(gate, Unitary | Preparation) and (gate.levels is not None or len(gate.involved) > 2):
-            parts = splits.parts(gate, as_trees=gate not in crowded)
-            compilation.log.note_if_long(gate, len(parts), lambda: splits.beside_a_fit(gate, parts))
+            parts = splits.split(gate, as_trees=as_trees)
+            compilation.log.note_if_long(gate, len(parts), lambda: splits.compare_with_fit(gate, parts))
         else:
             return [gate]
-        compilation.log.note([gate], parts)
+        compilation.log.note_rewrite([gate], parts)
         return parts
 
     operations = tracked(circuit.operations, "Splitting", shown=compilation.options.progress)
     return circuit.with_operations(rewritten(operations, split))
 
 
-def _crowded(operations: Sequence[Operation]) -> set[Operation]:
+def _find_gates_that_may_cancel(operations: Sequence[Operation]) -> set[Operation]:
     """Return the gates on three or more qudits that share two with a like neighbour, so that pieces may cancel."""
-    crowded, last = set(), dict[int, Operation]()
+    may_cancel: set[Operation] = set()
+    latest: dict[int, Operation] = {}  # The latest such gate on each qudit.
     for gate in map(unconditional, operations):
-        if gate.entangles and len(qudits := gate.involved) > 2:
-            for earlier in {last[qudit] for qudit in qudits if qudit in last}:
-                crowded |= {gate, earlier} if len({*qudits} & {*earlier.involved}) > 1 else set()
-            last |= dict.fromkeys(qudits, gate)
-    return crowded
+        if not gate.entangles or len(gate.involved) <= 2:
+            continue
+        qudits = set(gate.involved)
+        neighbours = {latest[qudit] for qudit in qudits if qudit in latest}
+        for earlier in neighbours:
+            if len(qudits.intersection(earlier.involved)) > 1:
+                may_cancel.update([gate, earlier])
+        for qudit in qudits:
+            latest[qudit] = gate
+    return may_cancel
 
 
 class Splits:
-    """Splits placed gates, each distinct one only once."""
+    """Splits gates on working levels, each distinct one only once."""
 
     def __init__(self, lowerer: Lowerer) -> None:
         self._lowerer = lowerer
-        self._parts: dict[tuple[object, ...], tuple[Gate, list[Gate]]] = {}
+        self._parts: dict[tuple[object, ...], tuple[Gate, list[Gate]]] = {}  # The first gate of a kind, and its parts.
         self._estimates: dict[tuple[object, ...], float] = {}
 
-    def parts(self, gate: Gate, *, as_trees: bool) -> list[Gate]:
-        """Return the gates on pairs that play a gate."""
-        if (key := (self._key(gate), as_trees)) not in self._parts:
-            with naming(gate):
+    def split(self, gate: Gate, *, as_trees: bool) -> list[Gate]:
+        """Return the gates on pairs that implement a gate."""
+        key = (self._key(gate), as_trees)
+        if key not in self._parts:
+            with name_in_errors(gate):
                 pieces = Pieces(gate, self._lowerer)
                 self._parts[key] = gate, Splitter(pieces, as_trees=as_trees).split(pieces.whole())
-        first, parts = self._parts[key]
-        places = dict(zip(first.involved, gate.involved, strict=True))
-        return [part.renumbered(places).replace(source=gate.source) for part in parts]
+        first_gate, parts = self._parts[key]
+        new_qudits = dict(zip(first_gate.involved, gate.involved, strict=True))
+        return [part.renumbered(new_qudits).replace(source=gate.source) for part in parts]
 
     def estimate(self, gate: Operation) -> float:
         """Return the entanglers that a gate will most likely take, found without a fit."""
         assert isinstance(gate, Gate)
-        if (key := self._key(gate)) not in self._estimates:
+        key = self._key(gate)
+        if key not in self._estimates:
             pieces = Pieces(gate, self._lowerer, fits=False)
             self._estimates[key] = Splitter(pieces).estimate(pieces.whole())
         return self._estimates[key]
 
-    def beside_a_fit(self, gate: Gate, parts: Sequence[Gate]) -> tuple[float, float]:
-        """Return the entanglers of a gate's parts, and about how many a fit would take."""
+    def compare_with_fit(self, gate: Gate, parts: Sequence[Gate]) -> tuple[float, float]:
+        """Return the entanglers of a gate's parts and about how many a fit would take, or zeros if no fit applies."""
+        if gate.controls or isinstance(gate, Preparation):
+            return 0, 0
         pieces = Pieces(gate, self._lowerer)
-        task = None if gate.controls or isinstance(gate, Preparation) else pieces.any_fit_task(pieces.whole())
-        return (pieces.counted(parts).entanglers, task[0].parameter_bound) if task else (0, 0)
+        task = pieces.any_fit_task(pieces.whole())
+        if not task:
+            return 0, 0
+        return pieces.counted(parts).entanglers, task[0].parameter_bound
 
     def _key(self, gate: Gate) -> tuple[object, ...]:
         """Return all that the pieces of a gate depend on."""
-        qudits, lowerer = gate.involved, self._lowerer
-        return (
-            (type(gate), gate.matrix.tobytes(), gate.tol, gate.budget, tuple(map(tuple, gate.levels or ()))),
-            tuple(level for _, level in gate.controls),
-            content(gate.supports),
-            tuple(sorted(range(len(qudits)), key=qudits.__getitem__)),
-            tuple(lowerer.graphs[qudit] for qudit in qudits),
-            len(qudits) > 1 and lowerer.entangler_on(qudits),
-            lowerer.pairs_among(qudits),
-        )
+        qudits = gate.involved
+        target_levels = tuple(map(tuple, gate.levels or ()))
+        control_levels = tuple(level for _, level in gate.controls)
+        qudit_order = tuple(sorted(range(len(qudits)), key=lambda index: qudits[index]))
+        graphs = tuple(self._lowerer.graphs[qudit] for qudit in qudits)
+        entangler = self._lowerer.entangler_on(qudits) if len(qudits) > 1 else None
+        of_gate = (type(gate), gate.matrix.tobytes(), gate.tol, gate.budget, target_levels, control_levels)
+        of_machine = (qudit_order, graphs, entangler, self._lowerer.pairs_among(qudits))
+        return of_gate, content(gate.supports), of_machine

@@ -28,10 +28,10 @@ from mqt_taqr.stages.optimisation.cancelling import cancel_large_gates
 from mqt_taqr.stages.optimisation.merging import merge_entanglers
 from mqt_taqr.stages.optimisation.ordering import order_for_depth
 from mqt_taqr.stages.optimisation.resynthesis import resynthesise_cliffords
-from mqt_taqr.stages.optimisation.swaps import without_swaps
+from mqt_taqr.stages.optimisation.swaps import elide_swaps
 from mqt_taqr.stages.options import CompileOptions
-from mqt_taqr.stages.parameterised import join_evolutions, play_evolutions, without_swept_phases
-from mqt_taqr.stages.pulse_synthesis import defer_and_play, play_gate_by_gate
+from mqt_taqr.stages.parameterised import join_evolutions, replace_parameterised_phases, synthesise_evolutions
+from mqt_taqr.stages.pulse_synthesis import synthesise_gate_by_gate, synthesise_pulses
 from mqt_taqr.stages.restoring import restore_devices
 from mqt_taqr.stages.splitting import split_into_pairs
 from tests.oracle import exchange_matrix, ms_matrix, placements, rebuild
@@ -112,7 +112,7 @@ def test_lowering(entangler, kind):
     assert_equal(matrix_of(lowered), matrix_of(ON_PAIRS))
 
 
-@pytest.mark.parametrize("stage", [defer_and_play, play_gate_by_gate])
+@pytest.mark.parametrize("stage", [synthesise_pulses, synthesise_gate_by_gate])
 def test_playing(stage):
     played = stage(ON_PAIRS, compilation(None))
     assert {type(operation) for operation in played.operations if operation.is_local} == {Pulses}
@@ -157,7 +157,7 @@ def test_cancelling():
     assert_equal(matrix_of(cancelled), matrix_of(circuit))
 
 
-def test_narrowing():
+def test_propagating_known_states():
     gates = [Unitary((1,), haar(3, level), ((0, level),)) for level in range(2)]
     circuit, shared = on_qutrits(*gates, options=CompileOptions(from_ground=True))
     narrowed = propagate_known_states(circuit, shared)
@@ -167,7 +167,7 @@ def test_narrowing():
 
 def test_leaving_out_swaps():
     circuit = circuit_of(Unitary((0, 1), SWAP), Unitary((0,), haar(3)), dimensions=QUTRITS)
-    result = without_swaps(
+    result = elide_swaps(
         circuit,
         taqr.Machine([star(3)] * 3, "cz"),
         CompileOptions(relabel=True, moves_measured=True, relabels_measured=True),
@@ -219,10 +219,10 @@ def test_joining_evolutions():
 
 def test_playing_evolutions():
     circuit, shared = on_qutrits(*turning(1), basis="r")
-    played = play_evolutions(circuit, shared)
+    played = synthesise_evolutions(circuit, shared)
     assert not any(isinstance(step, Evolution) for step in played.operations)
     assert_equal(matrix_at(played, 0.7), matrix_at(circuit, 0.7))
-    pulses = without_swept_phases(played, shared)
+    pulses = replace_parameterised_phases(played, shared)
     for step in pulses.operations:
         assert np.ptp(bound(step, Values(t=0.7).of).solution.phases) == 0
     assert_equal(matrix_at(pulses, 0.7), matrix_at(circuit, 0.7))
@@ -231,6 +231,6 @@ def test_playing_evolutions():
 def test_restoring():
     circuit = circuit_of(Unitary((0,), haar(2)), dimensions=(2,))
     shared = Compilation(circuit, taqr.Machine([star(5)] * 2), [Location(1, (0, 3))], CompileOptions())
-    restored = restore_devices(play_gate_by_gate(place_levels(circuit, shared), shared), shared)
+    restored = restore_devices(synthesise_gate_by_gate(place_levels(circuit, shared), shared), shared)
     assert tuple(restored.dimensions) == (5, 5)
     assert_equal(matrix_of(restored)[np.ix_([0, 3], [0, 3])], haar(2))

@@ -24,6 +24,7 @@ from .levels import LevelChoice, capacity, level_choices
 
 # The pulses between two entanglers cost about this share of a general gate.
 _RUN_SHARE = 0.7
+# The factor on the costs of a device without errors, so that its pulses only break ties.
 _UNCALIBRATED_PULSE = 1e-6
 
 
@@ -51,66 +52,90 @@ class Demands:
         *,
         from_ground: bool,
     ) -> None:
-        self.dimensions, self.pairs = dimensions, defaultdict[Pair, float](float)
-        self.runs, self.loadings, self.readouts = (np.full(len(dimensions), float(n)) for n in (1, from_ground, 0))
-        self._steps: list[tuple[Operation, float]] = []
+        self.dimensions = dimensions
+        self.pairs: dict[Pair, float] = defaultdict(float)
+        self.runs = np.ones(len(dimensions))
+        self.loadings = np.full(len(dimensions), 1.0 if from_ground else 0.0)
+        self.readouts = np.zeros(len(dimensions))
+        self._timed: list[tuple[Operation, float]] = []  # All but the one-qudit gates, each with its entanglers.
         for operation in map(unconditional, circuit.operations):
-            qudits = list(operation.involved)
-            count = entanglers(operation) if operation.entangles else 0.0
+            if operation.is_local:
+                continue
+            qudits = operation.involved
+            count = 0.0
             if operation.entangles:
+                count = entanglers(operation)
                 self.pairs[min(qudits), max(qudits)] += count
-            if not operation.is_local:
-                self._steps.append((operation, count))
-                for qudit in qudits:
-                    self.runs[qudit] += count or 1
-                    self.loadings[qudit] += isinstance(operation, Reset)
-                    self.readouts[qudit] += isinstance(operation, Measurement)
+            self._timed.append((operation, count))
+            for qudit in qudits:
+                self.runs[qudit] += count or 1  # A new run follows each entangler, or else the operation.
+                if isinstance(operation, Reset):
+                    self.loadings[qudit] += 1
+                elif isinstance(operation, Measurement):
+                    self.readouts[qudit] += 1
 
     def idle_times(self, machine: Machine) -> list[float]:
         """Return how long each qudit waits for others after its first gate, with the machine's mean times."""
-        links, devices = machine.links, machine.devices
-        entangler = fmean([links.of(*pair).duration(None) or 0.0 for pair in links.samples()] or [0.0])
-        pulse = fmean([fmean(device.pi_times.values() or [0.0]) for device in devices]) / 2
-        to_end, busy, latest = [0.0] * len(self.dimensions), [0.0] * len(self.dimensions), 0.0
-        for operation, count in reversed(self._steps):
-            size = max(self.dimensions[qudit] for qudit in operation.involved)
-            duration = count * (entangler + _RUN_SHARE * math.comb(size, 2) * pulse)
+        entangler_times = [machine.links.of(*pair).duration(None) or 0.0 for pair in machine.links.samples()]
+        entangler_time = fmean(entangler_times or [0.0])
+        pi_times = [fmean(device.pi_times.values() or [0.0]) for device in machine.devices]
+        pulse_time = fmean(pi_times) / 2
+
+        # Each operation is as late as it can be, so times count back from the end.
+        time_to_end = [0.0] * len(self.dimensions)
+        busy_time = [0.0] * len(self.dimensions)
+        start = 0.0
+        for operation, entanglers in reversed(self._timed):
+            qudits = operation.involved
             if isinstance(operation, Wait):
                 duration = in_unit(max(operation.durations), operation.unit, machine.time_unit)
-            latest = duration + (latest if machine.serial else max(to_end[qudit] for qudit in operation.involved))
-            for qudit in operation.involved:
-                to_end[qudit], busy[qudit] = latest, busy[qudit] + duration * (count > 0)
-        return [whole - own for whole, own in zip(to_end, busy, strict=True)]
+            else:
+                dimension = max(self.dimensions[qudit] for qudit in qudits)
+                run_time = _RUN_SHARE * math.comb(dimension, 2) * pulse_time
+                duration = entanglers * (entangler_time + run_time)
+            end = start if machine.serial else max(time_to_end[qudit] for qudit in qudits)
+            start = duration + end
+            for qudit in qudits:
+                time_to_end[qudit] = start
+                if entanglers > 0:
+                    busy_time[qudit] += duration
+        return [whole - busy for whole, busy in zip(time_to_end, busy_time, strict=True)]
 
-    def cheapest(self, qudit: int, choices: Sequence[LevelChoice]) -> LevelChoice:
-        """Return the cheapest of some ways to hold a qudit."""
+    def choose_cheapest(self, qudit: int, choices: Sequence[LevelChoice]) -> LevelChoice:
+        """Return the cheapest of some ways to hold a qudit, and the first of those that differ only by rounding."""
         return min(choices, key=lambda choice: round(choice.cost(self.runs[qudit], self.loadings[qudit]), 14))
 
 
-class Costs:
-    """What the gates of a circuit would cost on each place and each coupled pair of one machine.
+class LayoutCosts:
+    """What the gates of a circuit would cost on each physical qudit and each coupled pair of one machine.
 
     Attributes:
-        alone: What each qudit costs on each place apart from its entanglers, as (qudit, place). It is infinite where
-            the qudit does not fit, or the place is not `allowed`.
+        alone: What each qudit costs apart from its entanglers, as (qudit, physical qudit): its pulses, readouts and
+            idling. It is infinite where the qudit does not fit, or is not `allowed`.
         of_runs: The part of that which its pulses have.
     """
 
     def __init__(self, demands: Demands, machine: Machine, allowed: NDArray[np.bool_]) -> None:
-        self.demands, self.machine = demands, machine
-        dimensions, devices = np.array(demands.dimensions), machine.devices
-        self.alone = np.full((len(dimensions), len(devices)), math.inf)
+        self.demands = demands
+        self.machine = machine
+        dimensions = np.array(demands.dimensions)
+        self.alone = np.full((len(dimensions), len(machine.devices)), math.inf)
         self.of_runs = np.zeros_like(self.alone)
-        idle = np.array(demands.idle_times(machine))
-        for place, device in enumerate(devices):
-            for size in (size for size in set(demands.dimensions) if size <= capacity(machine, place)):
-                own, scale = dimensions == size, 1.0 if device.has_losses else _UNCALIBRATED_PULSE
-                runs, loadings = _RUN_SHARE * demands.runs[own], demands.loadings[own]
-                pulses = [choice.cost(runs, loadings) for choice in level_choices(machine, place, size)]
-                readouts = demands.readouts[own] * (device.readout_error or 0.0)
-                idling = idle[own] / (device.coherence_time or math.inf)
-                self.of_runs[own, place] = scale * np.min(pulses, axis=0)
-                self.alone[own, place] = self.of_runs[own, place] + readouts + idling
+        idle_times = np.array(demands.idle_times(machine))
+        for physical, device in enumerate(machine.devices):
+            scale = 1.0 if device.has_losses else _UNCALIBRATED_PULSE
+            for dimension in set(demands.dimensions):
+                if dimension > capacity(machine, physical):
+                    continue
+                qudits = dimensions == dimension  # All qudits of one dimension are done at once.
+                gates = _RUN_SHARE * demands.runs[qudits]
+                loadings = demands.loadings[qudits]
+                by_choice = [choice.cost(gates, loadings) for choice in level_choices(machine, physical, dimension)]
+                pulses = scale * np.min(by_choice, axis=0)
+                readouts = demands.readouts[qudits] * (device.readout_error or 0.0)
+                idling = idle_times[qudits] / (device.coherence_time or math.inf)
+                self.of_runs[qudits, physical] = pulses
+                self.alone[qudits, physical] = pulses + readouts + idling
         self.alone[~allowed] = math.inf
 
     @cached_property
@@ -120,21 +145,23 @@ class Costs:
 
     @cached_property
     def weights(self) -> NDArray[np.float64]:
-        """The entanglers between each two qudits, as a symmetric matrix."""
-        weights = np.zeros((len(self.alone),) * 2)
+        """The entanglers between each two qudits, as a symmetric matrix. Any pair with a gate has a positive entry."""
+        qudit_count = len(self.alone)
+        weights = np.zeros((qudit_count, qudit_count))
         for (a, b), count in self.demands.pairs.items():
             weights[a, b] = weights[b, a] = max(count, 1e-3)
         return weights
 
-    def of_places(self, places: Sequence[int]) -> float:
-        """Return what all qudits cost on some places, apart from their entanglers."""
-        return float(self.alone[range(len(places)), places].sum())
+    def of_layout(self, layout: Sequence[int]) -> float:
+        """Return what all qudits cost in a layout, apart from their entanglers."""
+        return float(self.alone[range(len(layout)), layout].sum())
 
 
-def swap_costs(machine: Machine, size: int) -> dict[Pair, float]:
-    """Return what each entangler of a SWAP costs on each coupled pair, with its pulses, for qudits of this size."""
-    runs = [0.0] * len(machine.devices)
-    for place in (place for place, device in enumerate(machine.devices) if device.has_losses):
-        choices = level_choices(machine, place, min(size, capacity(machine, place)))
-        runs[place] = _RUN_SHARE * min(choice.gate for choice in choices)
-    return {(a, b): machine.links.loss(a, b) + runs[a] + runs[b] for a, b in machine.coupling or ()}
+def swap_costs(machine: Machine, dimension: int) -> dict[Pair, float]:
+    """Return what each entangler of a SWAP costs on each coupled pair, with its pulses, for this qudit dimension."""
+    run_costs = [0.0] * len(machine.devices)
+    for physical, device in enumerate(machine.devices):
+        if device.has_losses:
+            choices = level_choices(machine, physical, min(dimension, capacity(machine, physical)))
+            run_costs[physical] = _RUN_SHARE * min(choice.gate for choice in choices)
+    return {(a, b): machine.links.loss(a, b) + run_costs[a] + run_costs[b] for a, b in machine.coupling or ()}

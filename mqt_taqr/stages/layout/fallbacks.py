@@ -16,11 +16,12 @@ from ...errors import TAQRError
 from ...machines.machine import Machine
 from ..log import Log
 from ..options import CompileOptions
-from .start import Layout, first_places
+from .start import Layout, find_initial_layout
 from .suitability import Obstacle, Suitability
 
-# So many layouts with other levels are compiled in all, and so many of them on the same places.
-_MOST_WITH_LEVELS, _MOST_ON_SAME_PLACES = 48, 12
+# So many layouts with other levels are compiled in all, and so many of them on the same physical qudits.
+_MOST_WITH_LEVELS = 48
+_MOST_ON_SAME_QUDITS = 12
 
 
 class Accepted(NamedTuple):
@@ -49,33 +50,34 @@ def try_layouts(
         circuit = compile_on(source, machine, options, layout, log)
         return Accepted(layout, circuit, log)
 
-    fixed_places = None
+    fixed_qudits = None
     if place is not None:
-        fixed_places = first_places(source, machine, place)
+        fixed_qudits = find_initial_layout(source, machine, place)
     try:
-        return attempt(Layout(fixed_places))
+        return attempt(Layout(fixed_qudits))
     except TAQRError:
         suitability = Suitability(source, machine, options)
         if suitability.may_mislead():
-            for layout in _fallback_layouts(suitability, fixed_places):
+            for layout in _fallback_layouts(suitability, fixed_qudits):
                 with suppress(TAQRError):
                     return attempt(layout)
         raise
 
 
-def _fallback_layouts(suitability: Suitability, fixed_places: Sequence[int] | None) -> Iterator[Layout]:
-    """Yield other places with their best levels, unless the user has fixed the places, and then other levels."""
-    if fixed_places is None:
-        for places in suitability.alternatives():
-            yield Layout(places)
+def _fallback_layouts(suitability: Suitability, fixed_qudits: Sequence[int] | None) -> Iterator[Layout]:
+    """Yield other physical qudits with their best levels, unless the user has fixed them, and then other levels."""
+    if fixed_qudits is None:
+        for physical_qudits in suitability.alternatives():
+            yield Layout(physical_qudits)
         candidates = suitability.alternatives(Obstacle.LAST_RESORT)
     else:
-        candidates = [tuple(fixed_places)]
+        candidates = [tuple(fixed_qudits)]
     yield from islice(_with_other_levels(suitability, candidates), _MOST_WITH_LEVELS)
 
 
 def _with_other_levels(suitability: Suitability, candidates: Sequence[Sequence[int]]) -> Iterator[Layout]:
-    for places in candidates:
-        ways = [suitability.levels_to_try(qudit, place) for qudit, place in enumerate(places)]
-        for levels in islice(product(*ways), _MOST_ON_SAME_PLACES):
-            yield Layout(places, levels)
+    """Yield each candidate list of physical qudits with the first few combinations of levels on them."""
+    for physical_qudits in candidates:
+        choices = [suitability.levels_to_try(qudit, physical) for qudit, physical in enumerate(physical_qudits)]
+        for levels in islice(product(*choices), _MOST_ON_SAME_QUDITS):
+            yield Layout(physical_qudits, levels)

@@ -11,12 +11,13 @@ from ...graphs.bridges import fewest_bridges
 from ...graphs.connectivity import component, levels_in, mask_of
 from ...graphs.graph import TransitionGraph
 from ...machines.machine import Machine
-from .workspace import grown
+from .workspace import grow_region
 
 # Without levels that an entangler drives, a choice is grown from each of so many of the cheapest transitions.
 _SEEDS = 8
 # A pulse between two levels that have no transition takes about so many, through a spare level.
 _BRIDGED = 3
+# The distance of a level that is not connected.
 _FAR = 1e6
 
 
@@ -38,117 +39,150 @@ class LevelChoice(NamedTuple):
         return gates * self.gate + loadings * self.loading
 
 
-def capacity(machine: Machine, place: int) -> int:
-    """Return the largest qudit that a device can hold."""
-    device = machine.devices[place]
+def capacity(machine: Machine, physical: int) -> int:
+    """Return the largest dimension of a qudit that a physical qudit can hold."""
+    device = machine.devices[physical]
     return len(device.mapping) if device.mapping else device.size
 
 
-def lowest_levels(machine: Machine, place: int, size: int) -> tuple[int, ...]:
+def lowest_levels(machine: Machine, physical: int, dimension: int) -> tuple[int, ...]:
     """Return the mapping that is fixed, or else low connected levels that include those which the entanglers drive."""
-    device = machine.devices[place]
+    device = machine.devices[physical]
     if device.mapping:
-        return device.mapping[:size]
-    needed = list(dict.fromkeys([*machine.links.driven(place), device.pumped]))[:size]
-    lowest = list(dict.fromkeys([*needed, *range(device.size)]))[:size]
-    if component(device.graph.neighbours, mask_of(lowest), lowest[0]) != mask_of(lowest):
-        joined = levels_in(grown(device.graph, mask_of(needed), size))
-        lowest = joined if len(joined) == size else lowest
-    return tuple(sorted(lowest, key=lambda level: (level != device.pumped, level)))
+        return device.mapping[:dimension]
+    # `dict.fromkeys` drops repeats and keeps the order.
+    needed = list(dict.fromkeys([*machine.links.driven(physical), device.pumped]))[:dimension]
+    levels = list(dict.fromkeys([*needed, *range(device.size)]))[:dimension]
+    is_connected = component(device.graph.neighbours, mask_of(levels), levels[0]) == mask_of(levels)
+    if not is_connected:
+        nearest = levels_in(grow_region(device.graph, mask_of(needed), dimension))
+        if len(nearest) == dimension:
+            levels = nearest
+    pumped_first = sorted(levels, key=lambda level: (level != device.pumped, level))
+    return tuple(pumped_first)
 
 
-def level_choices(machine: Machine, place: int, size: int) -> list[LevelChoice]:
+def level_choices(machine: Machine, physical: int, dimension: int) -> list[LevelChoice]:
     """Return the good ways to hold a qudit on a device, of which the first is `lowest_levels`."""
-    device, links = machine.devices[place], machine.links
+    device = machine.devices[physical]
     # CZ, CSum, LS and a matrix know levels by their numbers, so other levels would take more entanglers.
-    is_fixed = bool(device.mapping) or any(native.pinned(device.size, 0) for native in links.natives(place))
-    driven = None if is_fixed else tuple(links.driven(place)[:size])
-    return _choices(device.graph, lowest_levels(machine, place, size), driven, device.pumped)
+    is_pinned = any(native.pinned(device.size, 0) for native in machine.links.natives(physical))
+    driven = None
+    if not device.mapping and not is_pinned:
+        driven = tuple(machine.links.driven(physical)[:dimension])
+    return _grow_choices(device.graph, lowest_levels(machine, physical, dimension), driven, device.pumped)
 
 
-def reserve_choices(machine: Machine, place: int, size: int) -> list[LevelChoice]:
+def reserve_choices(machine: Machine, physical: int, dimension: int) -> list[LevelChoice]:
     """Return further ways to hold a qudit, for when none of `level_choices` suits it.
 
     These are the first levels, which CZ, CSum, LS and a matrix need; and in each connected group, those that join
     the driven levels and the pumped one, those that join the driven ones alone, and those near its lowest level.
     """
-    device = machine.devices[place]
+    device = machine.devices[physical]
     if device.mapping:
         return []
-    graph, driven = device.graph, mask_of(machine.links.driven(place))
-    regions = [mask_of(range(size))]
+    graph = device.graph
+    driven = mask_of(machine.links.driven(physical))
+    driven_and_pumped = driven | 1 << device.pumped
+    regions = [mask_of(range(dimension))]
     for group in graph.groups:
-        for needed in (driven | 1 << device.pumped, driven, 1 << levels_in(group)[0]):
-            if seed := needed & group:
-                regions.append(grown(graph, seed | fewest_bridges(graph, seed, [seed]), size))
+        lowest = 1 << levels_in(group)[0]
+        for needed in (driven_and_pumped, driven, lowest):
+            seed = needed & group
+            if seed:
+                connected_seed = seed | fewest_bridges(graph, seed, [seed])
+                regions.append(grow_region(graph, connected_seed, dimension))
+
     distances = _distances(graph, device.pumped)
-    return [
-        _choice(graph, _nearest_first(region, distances), distances) for region in regions if region.bit_count() == size
-    ]
+    choices = []
+    for region in regions:
+        if region.bit_count() == dimension:
+            choices.append(_price_levels(graph, _put_nearest_first(region, distances), distances))
+    return choices
 
 
-def beside_pumped_level(machine: Machine, place: int, size: int) -> LevelChoice | None:
+def beside_pumped_level(machine: Machine, physical: int, dimension: int) -> LevelChoice | None:
     """Return the first levels apart from the pumped one, if that lies among them and the device has enough.
 
     CZ, CSum, LS and a matrix act on the first levels, whether or not the qudit holds them. Without spare levels,
     the pumped one is the only level that they may use beside the qudit's own.
     """
-    device = machine.devices[place]
-    if device.mapping or not device.pumped <= size < device.size:
+    device = machine.devices[physical]
+    if device.mapping or not device.pumped <= dimension < device.size:
         return None
-    levels = [level for level in range(size + 1) if level != device.pumped]
+    region = mask_of(level for level in range(dimension + 1) if level != device.pumped)
     distances = _distances(device.graph, device.pumped)
-    return _choice(device.graph, _nearest_first(mask_of(levels), distances), distances)
+    return _price_levels(device.graph, _put_nearest_first(region, distances), distances)
 
 
 @cached(256)
-def _choices(
+def _grow_choices(
     graph: TransitionGraph, lowest: tuple[int, ...], driven: tuple[int, ...] | None, pumped: int
 ) -> list[LevelChoice]:
-    cheapest = [edge[:2] for edge in nsmallest(_SEEDS, graph.edges, key=lambda edge: edge[2])]
-    seeds: Sequence[Sequence[int]] = [] if driven is None else [driven] if driven else [[pumped], *cheapest]
-    distances, choices = _distances(graph, pumped), [lowest]
+    """Return the levels `lowest`, and other sets of as many that are grown from seeds.
+
+    The seed is the `driven` levels. If there are none, the pumped level and each of the cheapest transitions is a seed.
+    With None, no other levels are allowed.
+    """
+    seeds: list[Sequence[int]] = []
+    if driven:
+        seeds.append(driven)
+    elif driven is not None:
+        seeds.append([pumped])
+        cheapest_edges = nsmallest(_SEEDS, graph.edges, key=lambda edge: edge[2])
+        seeds += [(a, b) for a, b, _ in cheapest_edges]
+
+    distances = _distances(graph, pumped)
+    candidates = [lowest]
     for seed in seeds:
-        region = grown(graph, mask_of(seed), len(lowest))
+        region = grow_region(graph, mask_of(seed), len(lowest))
         if region.bit_count() == len(lowest):
-            choices.append(_nearest_first(region, distances))
-    return [_choice(graph, levels, distances) for levels in dict.fromkeys(choices)]
+            candidates.append(_put_nearest_first(region, distances))
+    return [_price_levels(graph, levels, distances) for levels in dict.fromkeys(candidates)]
 
 
-def _nearest_first(region: int, distances: Mapping[int, float]) -> tuple[int, ...]:
+def _put_nearest_first(region: int, distances: Mapping[int, float]) -> tuple[int, ...]:
     """Return a set of levels in rising order, except that the one nearest to the pumped level is logical level 0."""
     levels = levels_in(region)
     nearest = min(levels, key=lambda level: distances.get(level, _FAR))
     return nearest, *(level for level in levels if level != nearest)
 
 
-def _choice(graph: TransitionGraph, levels: tuple[int, ...], distances: Mapping[int, float]) -> LevelChoice:
-    return LevelChoice(levels, _gate_cost(graph, levels), distances.get(levels[0], _FAR))
+def _price_levels(graph: TransitionGraph, levels: tuple[int, ...], distances: Mapping[int, float]) -> LevelChoice:
+    return LevelChoice(levels, gate=_gate_cost(graph, levels), loading=distances.get(levels[0], _FAR))
 
 
 def _gate_cost(graph: TransitionGraph, levels: Sequence[int]) -> float:
     """Return the cost of a general gate on d levels: Σ (d - j)·cost_j over the edges j = 1, 2, … of a cheapest tree.
 
-    Elimination plays the whole tree, drops the leaf that was added last, and repeats.
+    Elimination uses the whole tree, drops the leaf that was added last, and repeats. The tree is grown by Prim's
+    algorithm, from a level of the cheapest transition.
     """
     bridged = _BRIDGED * max(graph.costs.values(), default=1.0)
-    nearest = {a: min([graph.costs.get((a, b), bridged) for b in levels]) for a in levels}
-    level, total = min(levels, key=nearest.__getitem__), 0.0
-    gaps = {other: bridged for other in levels if other != level}
+
+    def cheapest_transition(a: int) -> float:
+        return min([graph.costs.get((a, b), bridged) for b in levels])
+
+    newest = min(levels, key=cheapest_transition)
+    gaps = {level: bridged for level in levels if level != newest}  # From the tree to each level outside it.
+    total = 0.0
     while gaps:
-        gaps = {other: min(gap, graph.costs.get((level, other), bridged)) for other, gap in gaps.items()}
-        level = min(gaps, key=gaps.__getitem__)
-        total += len(gaps) * gaps.pop(level)
+        gaps = {level: min(gap, graph.costs.get((newest, level), bridged)) for level, gap in gaps.items()}
+        newest = min(gaps, key=gaps.__getitem__)
+        total += len(gaps) * gaps[newest]
+        del gaps[newest]
     return total
 
 
 def _distances(graph: TransitionGraph, start: int) -> dict[int, float]:
-    """Return the cost of the cheapest way from one level to each that it is connected to."""
-    distances, queue = dict[int, float](), [(0.0, start)]
+    """Return the cost of the cheapest way from one level to each that it is connected to, by Dijkstra's algorithm."""
+    distances: dict[int, float] = {}
+    queue = [(0.0, start)]
     while queue:
         distance, level = heappop(queue)
         if level not in distances:
             distances[level] = distance
-            for other in levels_in(graph.neighbours[level]):
-                heappush(queue, (distance + graph.costs[level, other], other))
+            for neighbour in levels_in(graph.neighbours[level]):
+                heappush(queue, (distance + graph.costs[level, neighbour], neighbour))
     return distances

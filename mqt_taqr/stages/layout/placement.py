@@ -10,13 +10,13 @@ from ...machines.machine import Machine
 from ..compilation import Compilation, Stage, entangled_pairs, run_stages
 from ..level_mapping import with_unused_qudits
 from ..log import Log
-from ..optimisation.swaps import without_swaps
+from ..optimisation.swaps import elide_swaps
 from ..options import CompileOptions
-from .demands import Costs, Demands
-from .matching import assigned, best_match
-from .routing import joint_operations, staying
-from .search import searched
-from .start import Layout, first_places, on_best_levels
+from .demands import Demands, LayoutCosts
+from .matching import complete_layout, find_layout_without_swaps
+from .routing import find_dependencies, find_homebound_qudits
+from .search import search_layout
+from .start import Layout, choose_levels, find_initial_layout
 from .suitability import Obstacle, Suitability
 
 
@@ -45,55 +45,46 @@ def choose_layout(
 ) -> ChosenLayout:
     """Choose whatever `fixed` leaves open of where a circuit on logical levels starts.
 
-    The circuit's own SWAP gates are left out first, where its qudits may end anywhere. The best places depend on its
-    gates on pairs, and those depend a little on the devices. So the `draft_stages` run as a *draft* on the first places
-    that suit, with all pairs coupled, and the cheapest places are chosen for the gates that come out. If their devices
-    are like the draft's, these gates are kept. No draft is made if the places are fixed, or if none could be better.
+    The circuit's own SWAP gates are left out first, where its qudits may end anywhere. The best layout depends on its
+    gates on pairs, and those depend a little on the devices. So the `draft_stages` run as a *draft* on the first layout
+    that suits, with all pairs coupled, and the cheapest layout is chosen for the gates that come out. If its devices
+    are like the draft's, these gates are kept. No draft is made if the layout is fixed, or if none could be better.
 
     Raises:
         TAQRError: If the circuit does not fit the machine, or a stage refuses the draft.
     """
-    places = first_places(source, machine, fixed.places)
-    if fixed.places is None:
-        places = Suitability(source, machine, options).improved(places)
-    source = log.passed(without_swaps(source, machine, options, places))
+    is_fixed = fixed.physical_qudits is not None
+    layout = find_initial_layout(source, machine, fixed.physical_qudits)
+    if not is_fixed:
+        layout = Suitability(source, machine, options).avoid_obstacles(layout)
+    source = log.finish_stage(elide_swaps(source, machine, options, layout))
 
-    if fixed.places is not None or not _has_choice(source, machine, places):
+    if is_fixed or not _has_choice(source, machine, layout):
         if fixed.levels is None:
-            start = _choose_levels(source, machine, options, places)
+            start = choose_levels(source, machine, options, layout, is_routed=_needs_routing(source, machine, layout))
         else:
-            start = [Location(place, levels) for place, levels in zip(places, fixed.levels, strict=True)]
+            start = [Location(physical, levels) for physical, levels in zip(layout, fixed.levels, strict=True)]
         return ChosenLayout(Compilation(source, machine, start, options, log=log), source)
 
-    draft_start = _choose_levels(source, machine, options, places, is_draft=True)
+    draft_start = choose_levels(source, machine, options, layout, is_routed=False)
     draft_log = Log(keeps_entries=log.keeps_entries)
     draft = Compilation(source, machine, draft_start, options, is_draft=True, log=draft_log)
     stages = draft_stages(draft)
     in_pairs = run_stages(stages, source, draft)
 
-    places = _best_places(in_pairs, draft, Suitability(source, machine, options))
-    start = _choose_levels(source, machine, options, places)
+    layout = _find_best_layout(in_pairs, draft, Suitability(source, machine, options))
+    start = choose_levels(source, machine, options, layout, is_routed=_needs_routing(source, machine, layout))
     compilation = Compilation(source, machine, start, options, log=log, memo=draft.memo)
     if not compilation.is_like(draft):
         return ChosenLayout(compilation, source)
 
     log.extend(draft_log)
-    in_pairs = log.passed(with_unused_qudits(in_pairs, compilation))
+    in_pairs = log.finish_stage(with_unused_qudits(in_pairs, compilation))
     return ChosenLayout(compilation, in_pairs, stages_done=len(stages))
 
 
-def _choose_levels(
-    source: Circuit, machine: Machine, options: CompileOptions, places: Sequence[int], *, is_draft: bool = False
-) -> list[Location]:
-    """Return the locations of a circuit's qudits on some places. A draft is never routed."""
-    is_routed = not is_draft and _needs_routing(source, machine, places)
-    return on_best_levels(
-        source, machine, places, from_ground=options.from_ground, spare_levels=options.spare_levels, is_routed=is_routed
-    )
-
-
-def _has_choice(source: Circuit, machine: Machine, places: Sequence[int]) -> bool:
-    """Return whether other places could be better: the qudits or the pairs differ in cost, or these need routing."""
+def _has_choice(source: Circuit, machine: Machine, layout: Sequence[int]) -> bool:
+    """Return whether another layout could be better: the qudits or the pairs differ in cost, or this needs routing."""
     calibrated = [device for device in machine.devices if device.is_calibrated]
     if 0 < len(calibrated) < len(machine.devices):
         return True
@@ -103,41 +94,43 @@ def _has_choice(source: Circuit, machine: Machine, places: Sequence[int]) -> boo
     losses = {machine.links.loss(*pair) for pair in machine.links.samples()}
     if len(losses) > 1:
         return True
-    return _needs_routing(source, machine, places)
+    return _needs_routing(source, machine, layout)
 
 
-def _needs_routing(circuit: Circuit, machine: Machine, places: Sequence[int]) -> bool:
-    """Return whether any gate involves two qudits whose places are not coupled."""
+def _needs_routing(circuit: Circuit, machine: Machine, layout: Sequence[int]) -> bool:
+    """Return whether any gate involves two qudits that are not coupled in this layout."""
     coupling = machine.links.coupling
     if coupling.pairs is None:
         return False
-    return not all(coupling.joins(places[a], places[b]) for a, b in entangled_pairs(circuit))
+    return not all(coupling.joins(layout[a], layout[b]) for a, b in entangled_pairs(circuit))
 
 
-def _best_places(circuit: Circuit, draft: Compilation, suitability: Suitability) -> list[int]:
-    """Return the places with the least cost found for a circuit of gates on pairs."""
-    draft_places = [location.qudit for location in draft.start]
+def _find_best_layout(circuit: Circuit, draft: Compilation, suitability: Suitability) -> list[int]:
+    """Return the layout with the least cost found for a circuit of gates on pairs."""
+    draft_layout = [location.qudit for location in draft.start]
     if any(operation.entangles and len(operation.involved) > 2 for operation in circuit.operations):
-        return draft_places  # Without an entangler, such a gate stays.
+        return draft_layout  # Without an entangler, such a gate stays.
     dimensions = [len(location.levels) for location in draft.start]
     demands = Demands(circuit, dimensions, draft.estimate, from_ground=draft.options.from_ground)
-    # The places that suit best may not be connected. On the others, the circuit may still compile.
+    # The physical qudits that suit best may not be connected. On the others, the circuit may still compile.
     for allowed in (
-        suitability.as_good_as(draft_places),
+        suitability.as_good_as(draft_layout),
         suitability.at_most(Obstacle.SPLIT_QUDIT),
         suitability.at_most(Obstacle.LAST_RESORT),
     ):
-        if places := _cheapest_places(circuit, draft, Costs(demands, draft.machine, allowed)):
-            return places
-    return draft_places
+        layout = _find_cheapest_layout(circuit, draft, LayoutCosts(demands, draft.machine, allowed))
+        if layout:
+            return layout
+    return draft_layout
 
 
-def _cheapest_places(circuit: Circuit, draft: Compilation, costs: Costs) -> list[int] | None:
-    """Return places that need no SWAP if there are any, or else those with the cheapest route, or else None."""
-    draft_places = [location.qudit for location in draft.start]
-    if places := best_match(costs, draft_places):
-        return places
+def _find_cheapest_layout(circuit: Circuit, draft: Compilation, costs: LayoutCosts) -> list[int] | None:
+    """Return a layout that needs no SWAP if there is one, or else the one with the cheapest route, or else None."""
+    draft_layout = [location.qudit for location in draft.start]
+    layout = find_layout_without_swaps(costs, draft_layout)
+    if layout:
+        return layout
     if not costs.pairs:
-        return assigned(costs, {})
-    _, order = joint_operations(circuit, draft)
-    return searched(costs, order, draft_places, staying(circuit, draft))
+        return complete_layout(costs, {})
+    order = find_dependencies(circuit, draft)
+    return search_layout(costs, order, draft_layout, find_homebound_qudits(circuit, draft))

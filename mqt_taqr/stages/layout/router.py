@@ -1,17 +1,19 @@
 """Choosing the SWAP gates that bring each pair of qudits together, by the look-ahead of SABRE (Li, Ding and Xie, 2019).
 
-A *place* is a qudit of the machine. The gates that wait only for a SWAP are the front. Each SWAP is the one that brings
-those closest together, and with less weight the gates that follow them.
+The gates that wait only for a SWAP are the front. Each SWAP is the one that brings those closest together, and with
+less weight the gates that follow them. That loop is in `kernels/sabre.py`, and this file prepares flat arrays for it.
+The kernel writes a route as integers: n ≥ 0 for node n, and -1 - (a·count + b) for a SWAP of the physical qudits a, b.
 
-A qudit that holds a flag has more states, and so is dearer to swap. The gate that raises a flag therefore follows a
-*meeting*: a node that plays nothing, but brings the qudit and the partner that reads its flag together beforehand.
+A qudit whose ancilla level is filled has more states, and so is dearer to swap. The gate that fills it therefore
+follows a *meeting*: a node that applies nothing, but first brings the qudit and the partner that reads that level
+together.
 """
 
 from __future__ import annotations
 
 import math
 from array import array
-from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from itertools import accumulate, chain
 from typing import NamedTuple, TypeAlias
 
@@ -25,35 +27,42 @@ from ...machines.coupling import Pair
 # A SWAP counts as so many entanglers.
 SWAP_ENTANGLERS = 3
 # Ties are broken at random. The best of so many seeded trials is taken, and of fewer for a long circuit.
-_TRIALS, _GATES_IN_ALL_TRIALS = 12, 12_000
+_MOST_TRIALS = 12
+_GATES_IN_ALL_TRIALS = 12_000
 
 
 class Swap(NamedTuple):
-    """A SWAP of two places."""
+    """A SWAP of two physical qudits."""
 
     places: Pair
 
 
 Route: TypeAlias = list[int | Swap]
-"""The number of each gate, in an order that they can be played in, and the SWAP gates between them.
+"""The number of each gate, in an order that they can be applied in, and the SWAP gates between them.
 
 Meetings are neither listed nor counted.
 """
 
 
 def unreachable(dimensions: Sequence[int], coupled: Iterable[Pair], needed: Iterable[Pair]) -> list[Pair]:
-    """Return the needed pairs of places whose qudits no SWAP gates of equally large places can bring together."""
+    """Return the needed pairs of physical qudits that no SWAP gates between equal dimensions can bring together.
+
+    A qudit can move within its *region* of coupled physical qudits of one dimension. Two meet where regions touch.
+    """
+    pairs = list(coupled)
     regions: UnionFind[int] = UnionFind()
-    for a, b in (pairs := list(coupled)):
+    for a, b in pairs:
         if dimensions[a] == dimensions[b]:
             regions.union(a, b)
     touching = {frozenset((regions[a], regions[b])) for a, b in pairs}
     return [(a, b) for a, b in needed if frozenset((regions[a], regions[b])) not in touching]
 
 
-def _flat(lists: Sequence[Sequence[int]]) -> tuple[array[int], array[int]]:
-    """Return some lists end to end, and where each begins."""
-    return array("q", chain.from_iterable(lists)), array("q", accumulate(map(len, lists), initial=0))
+def _pack_lists(lists: Sequence[Sequence[int]]) -> tuple[array[int], array[int]]:
+    """Return some lists end to end, and the offset at which each begins, with the total length last."""
+    entries = array("q", chain.from_iterable(lists))
+    offsets = array("q", accumulate(map(len, lists), initial=0))
+    return entries, offsets
 
 
 class Node(NamedTuple):
@@ -63,7 +72,7 @@ class Node(NamedTuple):
         wires: Its qudits, and then anything else that orders it.
         entanglers: How many it takes, or None if it needs no coupling.
         surcharges: The share by which a SWAP of each of its two qudits costs more just before it.
-        is_meeting: Whether it plays nothing.
+        is_meeting: Whether it is a meeting, which applies nothing.
     """
 
     wires: Sequence[int]
@@ -73,17 +82,32 @@ class Node(NamedTuple):
 
 
 def with_meetings(gates: Sequence[Node]) -> list[Node]:
-    """Return some gates with a meeting before each that raises a flag for a third qudit."""
-    meetings: dict[int, list[Node]] = {}
-    last: dict[int, int] = {}
-    for number, gate in enumerate(gates):
-        for qudit, partner, surcharge in zip(gate.wires, gate.wires[1::-1], gate.surcharges, strict=False):
-            if surcharge and (raising := last.get(qudit, -1)) > last.get(partner, -1):
-                earlier = gates[raising]
-                if earlier.entanglers is not None and not earlier.surcharges[earlier.wires.index(qudit)]:
-                    meetings[raising] = [Node((qudit, partner), 0.0, is_meeting=True)]
-        last |= dict.fromkeys(gate.wires, number)
-    return [node for number, gate in enumerate(gates) for node in (*meetings.get(number, ()), gate)]
+    """Return some gates with a meeting before each that fills an ancilla level for a third qudit to read."""
+    meeting_before: dict[int, Node] = {}
+    latest: dict[int, int] = {}  # The index of the latest gate on each wire.
+    for index, gate in enumerate(gates):
+        for side, surcharge in enumerate(gate.surcharges):
+            if not surcharge:
+                continue
+            qudit = gate.wires[side]
+            partner = gate.wires[1 - side]
+            previous = latest.get(qudit, -1)
+            if previous > latest.get(partner, -1) and _may_fill_ancilla(gates[previous], qudit):
+                meeting_before[previous] = Node((qudit, partner), 0.0, is_meeting=True)
+        for wire in gate.wires:
+            latest[wire] = index
+
+    nodes = []
+    for index, gate in enumerate(gates):
+        if index in meeting_before:
+            nodes.append(meeting_before[index])
+        nodes.append(gate)
+    return nodes
+
+
+def _may_fill_ancilla(gate: Node, qudit: int) -> bool:
+    """Return whether a gate entangles, and the ancilla level of one of its qudits is still empty before it."""
+    return gate.entanglers is not None and not gate.surcharges[gate.wires.index(qudit)]
 
 
 class Dependencies:
@@ -94,7 +118,7 @@ class Dependencies:
         pairs: The qudits of each gate that have to be coupled, or None.
         firsts: The first of those, or -1.
         seconds: The second of those, or -1.
-        successors: For each gate, the next one on each of its wires, as `_flat` lists.
+        successors: For each gate, the next one on each of its wires, as `_pack_lists` gives them.
         blockers: For each gate, the number of its wires that have an earlier one.
         shares: What each gate costs, as a share of a SWAP on the same pair.
         surcharges: Those of the qudits after each gate. Gate g has the entries 2g and 2g + 1.
@@ -103,41 +127,58 @@ class Dependencies:
     def __init__(self, nodes: Sequence[Node]) -> None:
         self.nodes = nodes
         self.pairs = [None if node.entanglers is None else (node.wires[0], node.wires[1]) for node in nodes]
-        self.firsts, self.seconds = (array("q", [pair[k] if pair else -1 for pair in self.pairs]) for k in range(2))
+        self.firsts = array("q", [pair[0] if pair else -1 for pair in self.pairs])
+        self.seconds = array("q", [pair[1] if pair else -1 for pair in self.pairs])
         self.shares = array("d", [(node.entanglers or 0.0) / SWAP_ENTANGLERS for node in nodes])
-        self.surcharges = array("d", [0.0]) * (2 * len(nodes))
+        self.surcharges = self._surcharges_after_gates()
+
+        self.blockers = [0] * len(nodes)
         successors: list[list[int]] = [[] for _ in nodes]
-        self.blockers, last, entry_of = [0] * len(nodes), dict[int, int](), dict[int, int]()
-        for number, node in enumerate(nodes):
+        latest: dict[int, int] = {}
+        for index, node in enumerate(nodes):
             for wire in node.wires:
-                if wire in last:
-                    successors[last[wire]].append(number)
-                    self.blockers[number] += 1
-                last[wire] = number
-            for k, qudit in enumerate(self.pairs[number] or ()):
-                if qudit in entry_of:
-                    self.surcharges[entry_of[qudit]] = node.surcharges[k]
-                entry_of[qudit] = 2 * number + k
-        self.successors = _flat(successors)
+                if wire in latest:
+                    successors[latest[wire]].append(index)
+                    self.blockers[index] += 1
+                latest[wire] = index
+        self.successors = _pack_lists(successors)
+
+    def _surcharges_after_gates(self) -> array[float]:
+        """Return each qudit's surcharge after each gate, which is the one before its next gate."""
+        surcharges = array("d", [0.0]) * (2 * len(self.nodes))
+        latest_entry: dict[int, int] = {}
+        for index, pair in enumerate(self.pairs):
+            for side, qudit in enumerate(pair or ()):
+                if qudit in latest_entry:
+                    surcharges[latest_entry[qudit]] = self.nodes[index].surcharges[side]
+                latest_entry[qudit] = 2 * index + side
+        return surcharges
 
     def reversed(self) -> Dependencies:
         """Return the gates in the opposite order."""
-        after = zip(self.surcharges[::2], self.surcharges[1::2], strict=True)
-        gates = [Node(*node[:2], own) for node, own in zip(self.nodes, after, strict=True) if not node.is_meeting]
-        return Dependencies(with_meetings(gates[::-1]))
+        gates = []
+        for index, node in enumerate(self.nodes):
+            if not node.is_meeting:
+                after = (self.surcharges[2 * index], self.surcharges[2 * index + 1])
+                gates.append(Node(node.wires, node.entanglers, after))
+        gates.reverse()
+        return Dependencies(with_meetings(gates))
 
 
 class Router:
-    """Routes on one machine, on which only coupled places of the same size can be swapped.
+    """Routes on one machine, on which only coupled physical qudits of the same dimension can be swapped.
 
     Args:
-        dimensions: The size of each place.
-        pairs: The coupled places.
+        dimensions: The dimension of each physical qudit.
+        pairs: The coupled pairs.
         costs: What a SWAP costs on each of those, about 1 in the mean. By default it is 1.
 
     Attributes:
-        neighbours: The places that each can be swapped with, as `_flat` lists.
-        tables: For each two places their cost, whether they are coupled, and their gap; and which places have gaps.
+        count: The number of physical qudits.
+        costs: What a SWAP costs on each coupled pair, in both directions.
+        neighbours: The physical qudits that each can be swapped with, as `_pack_lists` gives them.
+        tables: For the kernel, flat (count, count) tables of each pair's cost, whether it is coupled, and its gap; and
+            which rows of gaps have been worked out.
     """
 
     def __init__(
@@ -145,90 +186,122 @@ class Router:
     ) -> None:
         import rustworkx as rx
 
-        self.count, self.costs = len(dimensions), dict[Pair, float]()
-        self._near: list[list[int]] = [[] for _ in dimensions]
+        count = len(dimensions)
+        self.count = count
+        self.costs: dict[Pair, float] = {}
+        self._swap_partners: list[list[int]] = [[] for _ in dimensions]
         # Zeros take no memory until they are written.
-        self._gaps, prices = np.zeros((2, self.count, self.count))
-        coupled, self._has_gaps = np.zeros((self.count, self.count), np.uint8), bytearray(self.count)
-        # Two copies of the machine. A path swaps in the first, plays a gate to cross over, and swaps in the second.
+        self._gaps, cost_table = np.zeros((2, count, count))
+        is_coupled = np.zeros((count, count), np.uint8)
+        self._has_gaps = bytearray(count)
+        # Two copies of the machine. A path swaps in the first, applies a gate to cross over, and swaps in the second.
         self._copies: rx.PyDiGraph[None, float] = rx.PyDiGraph()
-        self._copies.add_nodes_from([None] * 2 * self.count)
+        self._copies.add_nodes_from([None] * 2 * count)
         self._swappable: rx.PyGraph[None, None] = rx.PyGraph()
-        self._swappable.add_nodes_from([None] * self.count)
-        for pair in pairs:
-            cost = costs[pair] if costs else 1.0
-            for a, b in (pair, pair[::-1]):
-                self.costs[a, b] = prices[a, b] = cost
-                coupled[a, b] = 1
-                self._copies.add_edge(a, self.count + b, cost / SWAP_ENTANGLERS)
-                if dimensions[a] == dimensions[b]:
-                    self._near[a].append(b)
-                    self._copies.add_edges_from([(a, b, cost), (self.count + a, self.count + b, cost)])
-            if dimensions[pair[0]] == dimensions[pair[1]]:
-                self._swappable.add_edge(*pair, None)
-        self.neighbours = _flat(self._near)
-        self.tables = prices.ravel().data, coupled.ravel().data, self._gaps.ravel().data, self._has_gaps
+        self._swappable.add_nodes_from([None] * count)
+        for first, second in pairs:
+            cost = costs[first, second] if costs else 1.0
+            can_swap = dimensions[first] == dimensions[second]
+            for a, b in ((first, second), (second, first)):
+                self.costs[a, b] = cost
+                cost_table[a, b] = cost
+                is_coupled[a, b] = 1
+                self._copies.add_edge(a, count + b, cost / SWAP_ENTANGLERS)
+                if can_swap:
+                    self._swap_partners[a].append(b)
+                    self._copies.add_edges_from([(a, b, cost), (count + a, count + b, cost)])
+            if can_swap:
+                self._swappable.add_edge(first, second, None)
+        self.neighbours = _pack_lists(self._swap_partners)
+        self.tables = cost_table.ravel().data, is_coupled.ravel().data, self._gaps.ravel().data, self._has_gaps
 
-    def gaps(self, place: int) -> NDArray[np.float64]:
-        """Return for each other place the least cost of the SWAP gates and the gate that join it with this one."""
-        if not self._has_gaps[place]:
+    def gaps(self, physical: int) -> NDArray[np.float64]:
+        """Return for each physical qudit the least cost of the SWAP gates and the gate that join it with this one."""
+        if not self._has_gaps[physical]:
             import rustworkx as rx
 
-            row = [math.inf] * (2 * self.count)
-            for node, length in rx.digraph_dijkstra_shortest_path_lengths(self._copies, place, float).items():
-                row[node] = length
-            self._gaps[place], self._has_gaps[place] = row[self.count :], 1
-        return np.asarray(self._gaps[place])
+            lengths = [math.inf] * (2 * self.count)
+            for node, length in rx.digraph_dijkstra_shortest_path_lengths(self._copies, physical, float).items():
+                lengths[node] = length
+            self._gaps[physical] = lengths[self.count :]  # The paths that end in the second copy.
+            self._has_gaps[physical] = 1
+        return np.asarray(self._gaps[physical])
 
     def route(self, order: Dependencies, home: Collection[int] = ()) -> Route:
-        """Return the cheapest route found. Qudit q starts on place q, and also ends there if it is in `home`."""
-        walk, start = kernels.sabre.Walk(self, order), list(range(self.count))
-        seeds = range(min(max(_GATES_IN_ALL_TRIALS // len(order.pairs), 1), _TRIALS))
-        routes, endings = map(list, zip(*(walk.route(start, seed) for seed in seeds), strict=True))
+        """Return the cheapest route found. Qudit q starts on physical qudit q, and ends there if it is in `home`."""
+        walk = kernels.sabre.Walk(self, order)
+        start = list(range(self.count))
+        affordable_trials = max(_GATES_IN_ALL_TRIALS // len(order.pairs), 1)
+        routes = []
+        ways_home: dict[tuple[int, ...], list[int]] = {}  # Many trials end in the same layout.
+        for seed in range(min(affordable_trials, _MOST_TRIALS)):
+            route, end = walk.route(start, seed)
+            if home:
+                layout = tuple(end)
+                if layout not in ways_home:
+                    ways_home[layout] = self._route_home(layout, home)
+                route = route + ways_home[layout]
+            routes.append(route)
         if home:
-            homeward = {ending: self._homeward(ending, home) for ending in set(map(tuple, endings))}
-            routes = [route + homeward[tuple(ending)] for route, ending in zip(routes, endings, strict=True)]
-            routes.append(list(self._there_and_back(order)))
+            routes.append(self._route_there_and_back(order))
         best = min(routes, key=lambda route: walk.cost(route, start))
-        gates = (number for number, node in enumerate(order.nodes) if not node.is_meeting)
-        played: dict[int, int | Swap] = {step: number for number, step in enumerate(gates)}
-        played |= {step: Swap(divmod(-1 - step, self.count)) for step in set(best) if step < 0}
-        return [played[step] for step in best if step in played]
+        return self._decode(best, order)
 
     def towards_nearest(self, places: Sequence[int]) -> int:
-        """Return a·count + b for a SWAP that helps the nearest pair, where the places come two by two."""
+        """Return a·count + b for a SWAP that helps the nearest of some pairs, whose physical qudits come two by two."""
         pairs = zip(places[::2], places[1::2], strict=True)
-        a, b = self._nearer(*min(pairs, key=lambda pair: self.gaps(pair[0])[pair[1]]))
+        first, second = min(pairs, key=lambda pair: self.gaps(pair[0])[pair[1]])
+        a, b = self._choose_swap(first, second)
         return a * self.count + b
 
-    def _nearer(self, first: int, second: int) -> Pair:
-        """Return a SWAP on a cheapest way to join the qudits on two places that are not coupled."""
-        moves = [
-            (self.costs[place, onward] + self.gaps(other)[onward], place, onward)
-            for place, other in ((first, second), (second, first))
-            for onward in self._near[place]
-        ]
-        return min(moves, key=lambda move: move[0])[1:]
+    def _encode_swap(self, a: int, b: int) -> int:
+        return -1 - (a * self.count + b)
 
-    def _there_and_back(self, order: Dependencies) -> Iterator[int]:
-        ways: dict[Pair | None, list[int]] = {}
-        for number, pair in enumerate(order.pairs):
-            if order.nodes[number].is_meeting:
+    def _decode(self, steps: Sequence[int], order: Dependencies) -> Route:
+        """Return a route of the kernel without its meetings, and with the gates numbered among themselves."""
+        gate_nodes = [index for index, node in enumerate(order.nodes) if not node.is_meeting]
+        decoded: dict[int, int | Swap] = {index: number for number, index in enumerate(gate_nodes)}
+        for step in set(steps):
+            if step < 0:
+                decoded[step] = Swap(divmod(-1 - step, self.count))
+        return [decoded[step] for step in steps if step in decoded]
+
+    def _choose_swap(self, first: int, second: int) -> Pair:
+        """Return the first SWAP of a cheapest way to join two physical qudits that are not coupled, as (from, to)."""
+        way_costs = {}
+        for moving, staying in ((first, second), (second, first)):
+            for onward in self._swap_partners[moving]:
+                way_costs[moving, onward] = self.costs[moving, onward] + self.gaps(staying)[onward]
+        return min(way_costs, key=way_costs.__getitem__)
+
+    def _route_there_and_back(self, order: Dependencies) -> list[int]:
+        """Return the route that undoes the SWAP gates for each gate right after it."""
+        route = []
+        swaps_for: dict[Pair | None, list[int]] = {None: []}
+        for index, pair in enumerate(order.pairs):
+            if order.nodes[index].is_meeting:
                 continue
-            if pair not in ways:
-                ways[pair] = list(self._way(pair)) if pair else []
-            yield from (*ways[pair], number, *reversed(ways[pair]))
+            if pair is not None and pair not in swaps_for:
+                swaps_for[pair] = self._bring_together(*pair)
+            route += [*swaps_for[pair], index, *reversed(swaps_for[pair])]
+        return route
 
-    def _way(self, pair: Pair) -> Iterator[int]:
-        while pair not in self.costs:
-            start, end = self._nearer(*pair)
-            yield -1 - (start * self.count + end)
-            pair = (end, pair[1]) if start == pair[0] else (pair[0], end)
+    def _bring_together(self, first: int, second: int) -> list[int]:
+        """Return the SWAP gates after which the qudits on two physical qudits are coupled."""
+        swaps = []
+        while (first, second) not in self.costs:
+            moving, onward = self._choose_swap(first, second)
+            swaps.append(self._encode_swap(moving, onward))
+            if moving == first:
+                first = onward
+            else:
+                second = onward
+        return swaps
 
-    def _homeward(self, place_of: Sequence[int], home: Collection[int]) -> list[int]:
-        """Return SWAP gates that take some qudits back to their places (Miltzow and others, 2016)."""
+    def _route_home(self, layout: Sequence[int], home: Collection[int]) -> list[int]:
+        """Return SWAP gates that take some qudits back to their start, by token swapping (Miltzow and others, 2016)."""
         import rustworkx as rx
 
-        moves = {place_of[qudit]: qudit for qudit in home}
-        swaps = rx.graph_token_swapper(self._swappable, moves, 4, 0, self.count + 1)
-        return [-1 - (a * self.count + b) for a, b in swaps]
+        goals = {layout[qudit]: qudit for qudit in home}
+        swaps = rx.graph_token_swapper(self._swappable, goals, trials=4, seed=0, parallel_threshold=self.count + 1)
+        return [self._encode_swap(a, b) for a, b in swaps]

@@ -25,183 +25,242 @@ from .router import Dependencies, Node, Router, Swap, unreachable, with_meetings
 
 
 def route_qudits(circuit: Circuit, compilation: Compilation) -> Circuit:
-    """Return the circuit on coupled pairs. Qudits end in their places, unless the options let them end elsewhere.
+    """Return the circuit on coupled pairs. Qudits end where they started, unless the options let them end elsewhere.
 
     Raises:
         TAQRError: If two qudits cannot be brought together.
     """
-    coupling = compilation.coupling
-    entanglers = {operation.involved: operation for operation in reversed(circuit.operations) if operation.entangles}
-    if all(coupling.joins(*pair) for qudits in entanglers for pair in combinations(qudits, 2)):
+    # The first gate on each set of qudits stands for all of them.
+    first_gates = {operation.involved: operation for operation in reversed(circuit.operations) if operation.entangles}
+    if all(_are_all_coupled(qudits, compilation) for qudits in first_gates):
         return circuit
-    _check_reachable(list(entanglers.values())[::-1], circuit.dimensions, compilation)
+    _check_reachable(list(reversed(first_gates.values())), circuit.dimensions, compilation)
 
-    joint, order = joint_operations(circuit, compilation)
-    places = [place for place, _ in compilation.start]
-    index = {place: qudit for qudit, place in enumerate(places)}
-    prices = swap_costs(compilation.machine, max(len(levels) for _, levels in compilation.start))
-    prices = {(index[a], index[b]): price for (a, b), price in prices.items()}
-    mean = fmean(prices.values())
-    dimensions = _swappable_sizes(circuit, compilation)
-    router = Router(dimensions, list(prices), {pair: price / mean for pair, price in prices.items()})
-
-    routed = _Routed(circuit)
-    for step in router.route(order, staying(circuit, compilation)):
+    joint = find_joint_operations(circuit)
+    order = find_dependencies(circuit, compilation)
+    route = _make_router(circuit, compilation).route(order, find_homebound_qudits(circuit, compilation))
+    routed = _RoutedCircuit(circuit)
+    for step in route:
         if isinstance(step, Swap):
             routed.swap(*step.places)
         else:
-            routed.play(joint[step])
-    end = [Location(routed.place_of[place], levels) for place, levels in circuit.end]
-    for qudit, (place, (level,)) in enumerate(end[compilation.count :], compilation.count):
-        if level != (pumped := compilation.pumped(place)):  # What is left empty goes back to its pumped level.
-            routed.operations.append(level_change(place, circuit.dimensions[place], level, pumped))
-            end[qudit] = Location(place, (pumped,))
-    if isinstance(final := circuit.operations[-1], Measurement):
-        routed.play(final)
-    return circuit._replace(operations=rewritten(routed.operations, partial(_reset_in_place, compilation)), end=end)
+            routed.apply(joint[step])
+
+    end = [Location(routed.layout[qudit], levels) for qudit, levels in circuit.end]
+    for unused in range(compilation.count, len(end)):  # What is left empty goes back to its pumped level.
+        physical, (level,) = end[unused]
+        pumped = compilation.pumped(physical)
+        if level != pumped:
+            routed.operations.append(level_change(physical, circuit.dimensions[physical], level, pumped))
+            end[unused] = Location(physical, (pumped,))
+    final = circuit.operations[-1]
+    if isinstance(final, Measurement):
+        routed.apply(final)
+    operations = rewritten(routed.operations, partial(_adapt_reset, compilation))
+    return circuit._replace(operations=operations, end=end)
 
 
-def _swappable_sizes(circuit: Circuit, compilation: Compilation) -> Sequence[int]:
-    """Return the sizes for the router, which swaps only places of equal size.
+def _are_all_coupled(qudits: Sequence[int], compilation: Compilation) -> bool:
+    return all(compilation.coupling.joins(a, b) for a, b in combinations(qudits, 2))
 
-    A device whose working levels are not connected may refuse a qudit. It gets a size that no other has, unless some
-    gate could then not be reached.
+
+def _make_router(circuit: Circuit, compilation: Compilation) -> Router:
+    """Return a router for the machine, with its qudits numbered as in the compilation."""
+    qudit_on = {location.qudit: qudit for qudit, location in enumerate(compilation.start)}
+    largest = max(len(location.levels) for location in compilation.start)
+    costs = {}
+    for (a, b), cost in swap_costs(compilation.machine, largest).items():
+        costs[qudit_on[a], qudit_on[b]] = cost
+    mean = fmean(costs.values())
+    relative_costs = {pair: cost / mean for pair, cost in costs.items()}
+    return Router(_swappable_dimensions(circuit, compilation), list(costs), relative_costs)
+
+
+def _swappable_dimensions(circuit: Circuit, compilation: Compilation) -> Sequence[int]:
+    """Return the dimensions for the router, which swaps only physical qudits of equal dimension.
+
+    A device whose working levels are not connected may refuse a qudit. It gets a negative dimension that no other has,
+    unless some gate could then not be reached.
     """
     dimensions = list(circuit.dimensions)
-    for place, space in enumerate(compilation.workspaces):
+    for physical, space in enumerate(compilation.workspaces):
         if len(space.graph.groups) > 1:
-            dimensions[place] = -1 - place
-    if tuple(dimensions) == circuit.dimensions or unreachable(
-        dimensions, compilation.coupling.pairs or (), entangled_pairs(circuit)
-    ):
+            dimensions[physical] = -1 - physical
+    if tuple(dimensions) == circuit.dimensions:
+        return circuit.dimensions
+    if unreachable(dimensions, compilation.coupling.pairs or (), entangled_pairs(circuit)):
         return circuit.dimensions
     return dimensions
 
 
-def joint_operations(circuit: Circuit, compilation: Compilation) -> tuple[list[Operation], Dependencies]:
-    """Return the operations that tie qudits together, and their order. A final measurement follows all SWAP gates."""
-    operations, keys = circuit.operations, dict[str, int]()
-    body = operations[:-1] if operations and isinstance(operations[-1], Measurement) else operations
-    joint = [operation for operation in body if len(operation.involved) > 1 or operation.keys]
+def find_joint_operations(circuit: Circuit) -> list[Operation]:
+    """Return the operations that tie qudits together, apart from a final measurement, which follows all SWAP gates."""
+    body = circuit.operations
+    if body and isinstance(body[-1], Measurement):
+        body = body[:-1]
+    return [operation for operation in body if len(operation.involved) > 1 or operation.keys]
+
+
+def find_dependencies(circuit: Circuit, compilation: Compilation) -> Dependencies:
+    """Return the joint operations of a circuit as the router knows them. Its gate n is joint operation n."""
     surcharge = cache(partial(_surcharge, compilation, circuit.dimensions))
-
-    def as_node(operation: Operation) -> Node:
-        # A key is a wire too, so that a condition stays behind its measurement.
-        wires = (*operation.involved, *(keys.setdefault(key, -1 - len(keys)) for key in operation.keys))
+    # A key is a wire too, so that a condition stays behind its measurement. These wires have negative numbers.
+    wire_of_key: dict[str, int] = {}
+    nodes = []
+    for operation in find_joint_operations(circuit):
+        for key in operation.keys:
+            wire_of_key.setdefault(key, -1 - len(wire_of_key))
+        wires = (*operation.involved, *(wire_of_key[key] for key in operation.keys))
         if not operation.entangles:
-            return Node(wires, None)
-        (a, b), supports = wires[:2], unconditional(operation).supports or (None, None)
-        states = dimension(supports[0], circuit.dimensions[a]), dimension(supports[1], circuit.dimensions[b])
-        return Node(wires, compilation.estimate(operation), (surcharge(a, b, states[0]), surcharge(b, a, states[1])))
-
-    return joint, Dependencies(with_meetings(list(map(as_node, joint))))
+            nodes.append(Node(wires, None))
+            continue
+        a, b = wires[:2]
+        supports = unconditional(operation).supports or (None, None)
+        states_of_a = dimension(supports[0], circuit.dimensions[a])
+        states_of_b = dimension(supports[1], circuit.dimensions[b])
+        entanglers = compilation.estimate(operation)
+        nodes.append(Node(wires, entanglers, (surcharge(a, b, states_of_a), surcharge(b, a, states_of_b))))
+    return Dependencies(with_meetings(nodes))
 
 
 def _surcharge(compilation: Compilation, dimensions: Sequence[int], qudit: int, partner: int, states: int) -> float:
-    """Return the share by which a SWAP of a qudit costs more if it has so many states, and not just its own."""
-    size, own = dimensions[qudit], len(compilation.start[qudit].levels)
-    if states <= own or dimensions[partner] != size or size * size > MAX_LOWERED:
+    """Return the share by which a SWAP of a qudit costs more if it has so many states, and not just logical ones."""
+    d = dimensions[qudit]
+    logical_states = len(compilation.start[qudit].levels)
+    if states <= logical_states or dimensions[partner] != d or d * d > MAX_LOWERED:
         return 0.0
 
-    def entanglers(count: int) -> float:
-        supports = of_levels(size, range(count)), of_levels(size, range(own))
-        return compilation.estimate(Unitary((qudit, partner), swap_matrix(size), supports=supports))
+    def estimate_swap(state_count: int) -> float:
+        supports = of_levels(d, range(state_count)), of_levels(d, range(logical_states))
+        return compilation.estimate(Unitary((qudit, partner), swap_matrix(d), supports=supports))
 
-    return max(entanglers(states) / max(entanglers(own), 1) - 1, 0.0)
+    ratio = estimate_swap(states) / max(estimate_swap(logical_states), 1)
+    return max(ratio - 1, 0.0)
 
 
-def staying(circuit: Circuit, compilation: Compilation) -> list[int]:
+def find_homebound_qudits(circuit: Circuit, compilation: Compilation) -> list[int]:
     """Return the qudits that have to end where they started."""
+    if compilation.options.relabel:
+        return []
     free = measured_last(circuit.operations) if compilation.options.moves_measured else set()
-    return [] if compilation.options.relabel else [qudit for qudit in range(compilation.count) if qudit not in free]
+    return [qudit for qudit in range(compilation.count) if qudit not in free]
 
 
-def _reset_in_place(compilation: Compilation, operation: Operation) -> list[Operation]:
+def _adapt_reset(compilation: Compilation, operation: Operation) -> list[Operation]:
     """Return an operation, or for a reset on a device with another pumped level, that and the way back from there."""
-    if not isinstance(operation, Reset) or (pumped := compilation.pumped(operation.qudits[0])) == operation.to:
+    if not isinstance(operation, Reset):
         return [operation]
-    size = compilation.workspaces[operation.qudits[0]].graph.size
-    return [operation.replace(to=pumped), level_change(operation.qudits[0], size, pumped, operation.to)]
+    physical = operation.qudits[0]
+    pumped = compilation.pumped(physical)
+    if pumped == operation.to:
+        return [operation]
+    d = compilation.workspaces[physical].graph.size
+    return [operation.replace(to=pumped), level_change(physical, d, pumped, operation.to)]
 
 
-class _Routed:
-    """The operations so far, on the places that their qudits are in."""
+class _RoutedCircuit:
+    """A circuit that is being routed. What a qudit can do alone, it does as early as it can.
+
+    Attributes:
+        operations: The operations so far, on physical qudits.
+        layout: The physical qudit on which each qudit now is.
+    """
 
     def __init__(self, circuit: Circuit) -> None:
         self._dimensions = circuit.dimensions
+        qudits = range(len(circuit.dimensions))
         self.operations: list[Operation] = []
-        self.place_of, self._qudit_on = list(range(len(self._dimensions))), list(range(len(self._dimensions)))
-        self._waiting: list[deque[Operation]] = [deque() for _ in self._dimensions]
-        self._last: list[Support] = list(circuit.inputs)  # What is known of each qudit once it has nothing left.
+        self.layout = list(qudits)
+        self._qudit_on = list(qudits)
+        self._waiting: list[deque[Operation]] = [deque() for _ in qudits]
+        self._final_supports: list[Support] = list(circuit.inputs)  # Valid once nothing waits on the qudit.
         for operation in circuit.operations:
             for qudit in operation.involved:
                 self._waiting[qudit].append(operation)
-        for qudit in range(len(self._dimensions)):
-            self._play_own(qudit)
+        for qudit in qudits:
+            self._apply_singles(qudit)
 
-    def play(self, operation: Operation) -> None:
+    def apply(self, operation: Operation) -> None:
         """Add an operation, and then all that its qudits can do alone."""
-        self.operations.append(operation.renumbered(self.place_of))
+        self.operations.append(operation.renumbered(self.layout))
         for qudit in operation.involved:
             self._waiting[qudit].popleft()
-            self._last[qudit] = None
-            self._play_own(qudit)
-
-    def _play_own(self, qudit: int) -> None:
-        waiting = self._waiting[qudit]
-        while waiting and len(waiting[0].involved) == 1 and not waiting[0].keys:
-            operation, self._last[qudit] = waiting.popleft(), None
-            if not waiting and isinstance(operation, Gate) and operation.supports and operation.supports[0] is not None:
-                self._last[qudit] = tidied(operation.matrix @ operation.supports[0], FINEST)
-            self.operations.append(operation.renumbered(self.place_of))
+            self._final_supports[qudit] = None
+            self._apply_singles(qudit)
 
     def swap(self, a: int, b: int) -> None:
-        """Add a SWAP of two places."""
-        first, second, size = self._qudit_on[a], self._qudit_on[b], self._dimensions[a]
-        source, supports = (
-            Source(f"A SWAP of the qudits {min(a, b)} and {max(a, b)}"),
-            (*map(self._support, (first, second)),),
-        )
-        check_lowerable(size * size, source.name)
-        self.operations.append(Unitary((a, b), swap_matrix(size), source=source, supports=if_any_known(supports)))
-        self._qudit_on[a], self._qudit_on[b], self.place_of[first], self.place_of[second] = second, first, b, a
+        """Add a SWAP of two physical qudits."""
+        first = self._qudit_on[a]
+        second = self._qudit_on[b]
+        d = self._dimensions[a]
+        source = Source(f"A SWAP of the qudits {min(a, b)} and {max(a, b)}")
+        check_lowerable(d * d, source.name)
+        supports = if_any_known((self._support(first), self._support(second)))
+        self.operations.append(Unitary((a, b), swap_matrix(d), source=source, supports=supports))
+        self._qudit_on[a], self._qudit_on[b] = second, first
+        self.layout[first], self.layout[second] = b, a
+
+    def _apply_singles(self, qudit: int) -> None:
+        """Add the operations that wait on a qudit, up to the next joint one."""
+        waiting = self._waiting[qudit]
+        while waiting and len(waiting[0].involved) == 1 and not waiting[0].keys:
+            operation = waiting.popleft()
+            self.operations.append(operation.renumbered(self.layout))
+            self._final_supports[qudit] = None
+            if not waiting and isinstance(operation, Gate) and operation.supports:
+                states = operation.supports[0]
+                if states is not None:
+                    self._final_supports[qudit] = tidied(operation.matrix @ states, FINEST)
 
     def _support(self, qudit: int) -> Support:
+        """Return the states that a qudit can be in now."""
         if not self._waiting[qudit]:
-            return self._last[qudit]
+            return self._final_supports[qudit]
         operation = self._waiting[qudit][0]
         return operation.supports[operation.involved.index(qudit)] if operation.supports else None
 
 
 @cached(8)
-def swap_matrix(size: int) -> Matrix:
-    """Return the SWAP of two qudits of one size."""
-    return np.eye(size * size, dtype=np.complex128)[np.arange(size * size).reshape(size, size).T.ravel()]
+def swap_matrix(d: int) -> Matrix:
+    """Return the SWAP of two qudits of dimension d, which takes |j, k⟩ to |k, j⟩. Its shape is (d², d²)."""
+    exchanged_rows = np.arange(d * d).reshape(d, d).T.ravel()
+    return np.eye(d * d, dtype=np.complex128)[exchanged_rows]
 
 
 def is_swap(operation: Operation, dimensions: Sequence[int]) -> bool:
     """Return whether an operation is the SWAP of two qudits."""
     if not isinstance(operation, Unitary) or operation.controls or len(operation.qudits) != 2:
         return False
-    size, other = (dimensions[qudit] for qudit in operation.qudits)
-    if size != other or size < 2 or abs(operation.matrix[1, size] - 1) > FINEST:
+    d1, d2 = (dimensions[qudit] for qudit in operation.qudits)
+    if d1 != d2 or d1 < 2:
         return False
-    return bool(np.abs(operation.matrix - swap_matrix(size)).max() <= FINEST)
+    if abs(operation.matrix[1, d1] - 1) > FINEST:  # The one entry ⟨0, 1|U|1, 0⟩ rules out most gates quickly.
+        return False
+    return bool(np.abs(operation.matrix - swap_matrix(d1)).max() <= FINEST)
 
 
-def _check_reachable(entanglers: Sequence[Operation], dimensions: Sequence[int], compilation: Compilation) -> None:
-    for gate in (gate for gate in entanglers if len(gate.involved) > 2):
+def _check_reachable(gates: Sequence[Operation], dimensions: Sequence[int], compilation: Compilation) -> None:
+    """Refuse the first of some entangling gates that no SWAP gates can bring onto a coupled pair."""
+    large_gates = [gate for gate in gates if len(gate.involved) > 2]
+    if large_gates:
+        gate = large_gates[0]
         if isinstance(unconditional(gate), Opaque):
             raise TAQRError(f"{gate.name} has to stay as it is, and on three or more qudits it cannot be routed.")
         raise TAQRError(f"{gate.name} can be routed only once it is lowered; give an entangler.")
-    needs = {(gate.involved[0], gate.involved[1]): gate for gate in entanglers}
+
+    gate_on = {(gate.involved[0], gate.involved[1]): gate for gate in gates}
     coupled = compilation.coupling.pairs or ()
-    for pair in unreachable(dimensions, coupled, needs):
-        a, b = sorted(compilation.start[qudit].qudit for qudit in pair)
-        problem = f"{needs[pair].name} needs the qudits {a} and {b}, which"
-        if unreachable([1] * len(dimensions), coupled, [pair]):
-            raise TAQRError(f"{problem} no coupled pairs connect.")
-        raise TAQRError(
-            f"{problem} could only be brought together by a SWAP with a qudit of another dimension. "
-            f"The dimensions are {[size for _, size in sorted(zip(compilation.start, dimensions, strict=True))][:40]}."
-        )
+    unreachable_pairs = unreachable(dimensions, coupled, gate_on)
+    if not unreachable_pairs:
+        return
+    pair = unreachable_pairs[0]
+    a, b = sorted(compilation.start[qudit].qudit for qudit in pair)
+    problem = f"{gate_on[pair].name} needs the qudits {a} and {b}, which"
+    equal_dimensions = [1] * len(dimensions)
+    if unreachable(equal_dimensions, coupled, [pair]):
+        raise TAQRError(f"{problem} no coupled pairs connect.")
+    in_machine_order = [d for _, d in sorted(zip(compilation.start, dimensions, strict=True))]
+    raise TAQRError(
+        f"{problem} could only be brought together by a SWAP with a qudit of another dimension. "
+        f"The dimensions are {in_machine_order[:40]}."
+    )

@@ -1,4 +1,4 @@
-"""Places for a circuit that needs SWAP gates, by the search of SABRE (Li, Ding and Xie, 2019).
+"""A layout for a circuit that needs SWAP gates, by the search of SABRE (Li, Ding and Xie, 2019).
 
 Where the qudits end after the circuit has been routed backwards is a good start for routing it forwards.
 """
@@ -8,118 +8,191 @@ from __future__ import annotations
 import math
 import random
 from collections.abc import Collection, Iterator, Sequence
-from itertools import cycle, islice
+from itertools import chain, cycle, islice
 
 import numpy as np
 
 from ... import kernels
 from ...machines.machine import Machine
-from .demands import Costs, swap_costs
+from .demands import LayoutCosts, swap_costs
 from .router import SWAP_ENTANGLERS, Dependencies, Router, unreachable
 
 # The search ends after so many starts, or once it has routed so many gates and SWAP gates in all.
-_STARTS, _STEPS = 24, 15_000
-_ROUNDS, _GOOD_REGIONS = 2, 8
+_MOST_STARTS = 24
+_MOST_STEPS = 15_000
+# Each start is routed backwards and forwards again so many times.
+_ROUNDS = 2
+_GOOD_REGIONS = 8
 # A SWAP on the way home often helps both of its qudits.
 _HOMEWARD = 0.8
-# What it costs if a qudit ends on a place that it could not start on.
+# What it costs if a qudit ends on a physical qudit that it could not start on.
 _UNSUITABLE = 1e6
+# This stands for an infinite distance, so that sums can still be compared.
+_FAR = 1e6
 
 
-def searched(costs: Costs, order: Dependencies, first: Sequence[int], home: Collection[int]) -> list[int] | None:
-    """Return the places with the cheapest route found, on which the qudits of `home` also have to end; or None."""
-    machine, count, largest = costs.machine, len(first), max(costs.demands.dimensions)
-    dimensions = [_swapped_size(machine, place, largest) for place in range(len(machine.devices))]
-    prices = swap_costs(machine, largest)
-    unit = sum(prices.values()) / len(prices)
-    router = Router(dimensions, list(prices), {pair: price / unit for pair, price in prices.items()})
-    forwards, backwards = kernels.sabre.Walk(router, order), kernels.sabre.Walk(router, order.reversed())
-    # The router counts the pulses beside entanglers, and so only the rest is added, which is mostly readout.
-    alone = (costs.alone - costs.of_runs).clip(max=_UNSUITABLE)
-    best: list[int] | None = None
-    least, steps = math.inf, 0
+def search_layout(
+    costs: LayoutCosts, order: Dependencies, first: Sequence[int], home: Collection[int]
+) -> list[int] | None:
+    """Return the layout with the cheapest route found, or None if no layout that was tried can be routed.
 
-    def tried(places: list[int]) -> list[int]:
-        """Route forwards, note the cost, and return where the qudits end."""
-        nonlocal best, least, steps
-        taken = set(places)
-        start = [*places, *(other for other in range(len(dimensions)) if other not in taken)]
-        route, place_of = forwards.route(start, 0)
-        total = forwards.cost(route, start)
-        steps += 2 * len(route)  # The way back is about as long.
-        ends = [start[qudit] if qudit in home else place_of[qudit] for qudit in range(count)]
-        moved = {qudit for qudit in home if start[qudit] != place_of[qudit]}
-        total += _HOMEWARD * sum(router.gaps(start[q])[place_of[q]] for q in moved)
-        total = total * unit * SWAP_ENTANGLERS + alone[range(count), ends].sum()
-        if total < least - 1e-11 and costs.of_places(places) < math.inf:
-            best, least = places, total
-        return list(place_of)
-
-    for seed, places in enumerate(islice(_starts(costs, router, first, unit), _STARTS)):
-        needed = [(places[a], places[b]) for a, b in costs.demands.pairs]
-        if costs.of_places(places) < math.inf and not unreachable(dimensions, prices, needed):
-            end = tried(places)
-            for _ in range(_ROUNDS):
-                end = tried(backwards.route(end, seed)[1][:count]) if steps < _STEPS or not seed else end
-        if steps >= _STEPS:
+    Args:
+        costs: What the circuit costs on the machine.
+        order: Its gates.
+        first: A layout to try among others.
+        home: The qudits that have to end where they started.
+    """
+    search = _LayoutSearch(costs, order, home)
+    starts = _propose_layouts(costs, search.router, first, search.mean_swap_cost)
+    for seed, layout in enumerate(islice(starts, _MOST_STARTS)):
+        if search.is_routable(layout):
+            search.refine(layout, seed)
+        if search.steps >= _MOST_STEPS:
             break
-    return best
+    return search.best
 
 
-def _swapped_size(machine: Machine, place: int, largest: int) -> int:
+class _LayoutSearch:
+    """Routes one circuit from many layouts, and remembers the best.
+
+    Attributes:
+        router: The router of the whole machine.
+        mean_swap_cost: The mean cost of one entangler of a SWAP, which is the router's unit.
+        best: The cheapest layout so far.
+        steps: How many gates and SWAP gates have been routed.
+    """
+
+    def __init__(self, costs: LayoutCosts, order: Dependencies, home: Collection[int]) -> None:
+        machine = costs.machine
+        largest = max(costs.demands.dimensions)
+        self._costs = costs
+        self._home = home
+        self._dimensions = [_swapped_dimension(machine, physical, largest) for physical in range(len(machine.devices))]
+        pair_costs = swap_costs(machine, largest)
+        self._coupled = list(pair_costs)
+        self.mean_swap_cost = sum(pair_costs.values()) / len(pair_costs)
+        relative_costs = {pair: cost / self.mean_swap_cost for pair, cost in pair_costs.items()}
+        self.router = Router(self._dimensions, self._coupled, relative_costs)
+        self._forwards = kernels.sabre.Walk(self.router, order)
+        self._backwards = kernels.sabre.Walk(self.router, order.reversed())
+        # The router counts the pulses beside entanglers, and so only the rest is added, which is mostly readout.
+        self._end_costs = (costs.alone - costs.of_runs).clip(max=_UNSUITABLE)  # (qudit, physical qudit)
+        self.best: list[int] | None = None
+        self._least_cost = math.inf
+        self.steps = 0
+
+    def is_routable(self, layout: Sequence[int]) -> bool:
+        """Return whether every qudit fits where a layout puts it, and SWAP gates can then join all pairs."""
+        needed = [(layout[a], layout[b]) for a, b in self._costs.demands.pairs]
+        return self._costs.of_layout(layout) < math.inf and not unreachable(self._dimensions, self._coupled, needed)
+
+    def refine(self, layout: list[int], seed: int) -> None:
+        """Try a layout, and those that routing backwards makes of it. The first start gets all its rounds."""
+        end = self._try(layout)
+        for _ in range(_ROUNDS):
+            if self.steps >= _MOST_STEPS and seed > 0:
+                break
+            _, new_start = self._backwards.route(end, seed)
+            end = self._try(new_start[: len(layout)])
+
+    def _try(self, layout: list[int]) -> list[int]:
+        """Route forwards from a layout, keep it if it is the best, and return where all qudits end, the unused too."""
+        taken = set(layout)
+        unused = [physical for physical in range(len(self._dimensions)) if physical not in taken]
+        start = layout + unused
+        route, end = self._forwards.route(start, 0)
+        self.steps += 2 * len(route)  # The way back is about as long.
+
+        swaps = self._forwards.cost(route, start)
+        displaced = {qudit for qudit in self._home if start[qudit] != end[qudit]}
+        swaps += _HOMEWARD * sum(self.router.gaps(start[qudit])[end[qudit]] for qudit in displaced)
+        qudits = range(len(layout))
+        final = [start[qudit] if qudit in self._home else end[qudit] for qudit in qudits]
+        total = swaps * self.mean_swap_cost * SWAP_ENTANGLERS + self._end_costs[qudits, final].sum()
+        if total < self._least_cost - 1e-11 and self._costs.of_layout(layout) < math.inf:
+            self.best = layout
+            self._least_cost = total
+        return list(end)
+
+
+def _swapped_dimension(machine: Machine, physical: int, largest: int) -> int:
     """Return how many levels of a device a SWAP exchanges. An entangler that acts on all of them makes it more."""
-    size = machine.devices[place].size
-    held = min(size, largest)
-    return max([held, *(native.pinned(size, held - 1) for native in machine.links.natives(place))])
+    device_levels = machine.devices[physical].size
+    held = min(device_levels, largest)
+    pinned = [native.pinned(device_levels, held - 1) for native in machine.links.natives(physical)]
+    return max([held, *pinned])
 
 
-def _starts(costs: Costs, router: Router, first: Sequence[int], unit: float) -> Iterator[list[int]]:
-    """Yield places to start a search from, without end."""
+def _propose_layouts(costs: LayoutCosts, router: Router, first: Sequence[int], unit: float) -> Iterator[list[int]]:
+    """Yield layouts to start a search from, without end. `unit` is the cost that the router counts as 1.
+
+    The second is `first`. The others are grown from a root: the centre of each good region in turn, and then random
+    ones. They take turns between two orders of the qudits.
+    """
     rng = random.Random(0)
     farthest = int(np.argmax(np.nan_to_num(router.gaps(first[0]), posinf=0.0)))
-    roots = _centres_of_good_regions(costs, router, unit)
-    in_time = list(dict.fromkeys([*(qudit for pair in costs.demands.pairs for qudit in pair), *range(len(first))]))
-    orders = cycle([in_time, _connected(in_time, costs)])
-    yield _grown(costs, router, next(orders), roots[0] if roots else farthest, unit)
+    roots = _find_good_regions(costs, router, unit)
+    entangled = chain.from_iterable(costs.demands.pairs)
+    by_first_gate = list(dict.fromkeys([*entangled, *range(len(first))]))
+    orders = cycle([by_first_gate, _order_by_connection(by_first_gate, costs)])
+
+    root = roots[0] if roots else farthest
+    yield _grow_layout(costs, router, next(orders), root, unit)
     yield list(first)
     for order in orders:
-        yield _grown(costs, router, order, roots.pop(0) if roots else rng.randrange(router.count), unit)
+        root = roots.pop(0) if roots else rng.randrange(router.count)
+        yield _grow_layout(costs, router, order, root, unit)
 
 
-def _connected(qudits: list[int], costs: Costs) -> list[int]:
+def _order_by_connection(qudits: list[int], costs: LayoutCosts) -> list[int]:
     """Return qudits in an order in which each is the first that has a partner among the earlier ones, if any has."""
-    rank, order = np.argsort(qudits).astype(float), list[int]()
-    is_near = np.zeros(len(qudits), bool)
+    rank = np.argsort(qudits).astype(float)
+    has_partner = np.zeros(len(qudits), bool)
+    order = []
     for _ in qudits:
-        order.append(int(np.argmin(rank - len(qudits) * is_near)))
-        rank[order[-1]], is_near = math.inf, is_near | (costs.weights[order[-1]] > 0)
+        priority = np.where(has_partner, rank - len(qudits), rank)  # Having a partner outweighs any rank.
+        qudit = int(np.argmin(priority))
+        order.append(qudit)
+        rank[qudit] = math.inf
+        has_partner |= costs.weights[qudit] > 0
     return order
 
 
-def _centres_of_good_regions(costs: Costs, router: Router, unit: float) -> list[int]:
-    """Return the best few places by the mean cost of their surroundings, or none if all places are alike."""
+def _find_good_regions(costs: LayoutCosts, router: Router, unit: float) -> list[int]:
+    """Return the best few physical qudits by the mean cost of their surroundings, or none if all are alike.
+
+    Each starts with the mean cost of its pairs, plus its own cost for each entangler of the circuit. A lazy random
+    walk on the coupling map then averages these. Each array of costs has one entry for each physical qudit.
+    """
     from scipy.sparse import csr_array
 
-    ends, prices = np.transpose(list(router.costs)), np.array(list(router.costs.values()))
-    degrees = np.bincount(ends[0], minlength=router.count)
-    own = np.where(np.isfinite(costs.alone), costs.alone - costs.of_runs, 0.0).sum(axis=0)
-    mean = own / (costs.weights.sum() * unit) + np.bincount(ends[0], prices, router.count) / degrees.clip(1)
+    tails, heads = np.transpose(list(router.costs))  # Each pair comes in both directions.
+    pair_costs = np.array(list(router.costs.values()))
+    degrees = np.bincount(tails, minlength=router.count)
+    qudit_costs = np.where(np.isfinite(costs.alone), costs.alone - costs.of_runs, 0.0).sum(axis=0)
+    mean_pair_costs = np.bincount(tails, pair_costs, router.count) / degrees.clip(1)
+    mean = qudit_costs / (costs.weights.sum() * unit) + mean_pair_costs
     if np.ptp(mean[degrees > 0]) < 1e-9:
         return []
-    step = csr_array((1 / degrees[ends[0]], tuple(ends)), (router.count,) * 2)
-    for _ in range(len(costs.alone) // 3):  # A walk of n steps covers a few times n places of a grid.
+    step = csr_array((1 / degrees[tails], (tails, heads)), shape=(router.count, router.count))
+    for _ in range(len(costs.alone) // 3):  # A walk of n steps covers a few times n qudits of a grid.
         mean = (mean + step @ mean) / 2
-    return list(np.argsort(np.where(degrees > 0, mean, math.inf))[:_GOOD_REGIONS].tolist())
+    cheapest_first = np.argsort(np.where(degrees > 0, mean, math.inf))
+    return list(cheapest_first[:_GOOD_REGIONS].tolist())
 
 
-def _grown(costs: Costs, router: Router, order: list[int], root: int, unit: float) -> list[int]:
-    """Return places on which each qudit in turn is as near as it can be to its partners."""
-    places, far = [0] * len(order), 1e6
-    table = costs.alone.clip(max=far * far) / (unit * SWAP_ENTANGLERS) + 1e-3 * np.minimum(router.gaps(root), far)
-    table[order[0], root] -= far
+def _grow_layout(costs: LayoutCosts, router: Router, order: list[int], root: int, unit: float) -> list[int]:
+    """Return a layout that puts the first qudit of `order` on `root`, and each later one near its partners."""
+    layout = [0] * len(order)
+    # What each qudit costs on each physical qudit, in SWAP gates. The distance from the root breaks ties.
+    table = costs.alone.clip(max=_FAR * _FAR) / (unit * SWAP_ENTANGLERS)
+    table += 1e-3 * np.minimum(router.gaps(root), _FAR)
+    table[order[0], root] -= _FAR
     for qudit in order:
-        place = places[qudit] = int(table[qudit].argmin())
-        table[:, place] = math.inf
-        partners, gaps = np.flatnonzero(costs.weights[qudit]), np.minimum(router.gaps(place), far)
+        physical = int(table[qudit].argmin())
+        layout[qudit] = physical
+        table[:, physical] = math.inf
+        partners = np.flatnonzero(costs.weights[qudit])
+        gaps = np.minimum(router.gaps(physical), _FAR)
         table[partners] += np.outer(costs.weights[qudit, partners], gaps) / SWAP_ENTANGLERS
-    return places
+    return layout

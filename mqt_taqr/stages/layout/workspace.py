@@ -37,7 +37,7 @@ def workspace(
     logical: tuple[int, ...],
     further: tuple[int, ...],
     entanglers: tuple[NativeEntangler, ...],
-    size: int,
+    dimension: int,
     bridged: bool,
 ) -> Workspace:
     """Return the levels that hold a qudit, and those that it needs beside them.
@@ -47,23 +47,35 @@ def workspace(
         logical: The physical level of each logical level.
         further: Other levels that are needed.
         entanglers: Those that it has, as their qudit 0. They may need levels, and decide their order.
-        size: How many levels to reach with spare ones, where the device has them.
+        dimension: How many levels to reach with spare ones, where the device has them.
         bridged: Whether to add levels that connect the others.
     """
-    driven = [[level for level in own.driven[0] if level < device.size] for own in entanglers]
-    region = mask_of([*logical, *further, *(level for own in driven for level in own)])
-    if size >= device.size:
+    region = mask_of([*logical, *further])
+    driven_by_each = []
+    for entangler in entanglers:
+        driven = [level for level in entangler.driven[0] if level < device.size]
+        driven_by_each.append(driven)
+        region |= mask_of(driven)
+    if dimension >= device.size:
         region = device.all_levels
     elif bridged:
-        region |= fewest_bridges(device, region, [region & group for group in device.groups if region & group])
-    region = grown(device, region, size)
-    pinned = max((own.pinned(device.size, region.bit_length() - 1) for own in entanglers), default=0)
-    while bridged and pinned and not _is_joined(device, pinned):
-        pinned += 1
-    first = max(driven, key=driven.count, default=[])
-    sites = tuple(range(pinned) or dict.fromkeys([*first, *levels_in(region)]))
+        parts = [region & group for group in device.groups if region & group]
+        region |= fewest_bridges(device, region, parts)
+    region = grow_region(device, region, dimension)
+
+    # An entangler that knows levels by their numbers pins the lowest physical levels, up to the region's highest.
+    highest = region.bit_length() - 1
+    pinned = max((entangler.pinned(device.size, highest) for entangler in entanglers), default=0)
+    if pinned:
+        while bridged and not _is_joined(device, pinned):
+            pinned += 1
+        sites = tuple(range(pinned))
+    else:  # The transition that most entanglers drive comes first.
+        most_driven = max(driven_by_each, key=driven_by_each.count, default=[])
+        sites = tuple(dict.fromkeys([*most_driven, *levels_in(region)]))
     graph = device if sites == tuple(range(device.size)) else device.restricted(sites)
-    return Workspace(graph, sites, tuple(map(sites.index, logical)))
+    mapping = tuple(sites.index(level) for level in logical)
+    return Workspace(graph, sites, mapping)
 
 
 def _is_joined(device: TransitionGraph, count: int) -> bool:
@@ -72,9 +84,15 @@ def _is_joined(device: TransitionGraph, count: int) -> bool:
     return len(device.restricted(tuple(range(count))).groups) == len(groups)
 
 
-def grown(device: TransitionGraph, region: int, size: int) -> int:
-    """Return a set of levels with the nearest others, until it has this size or all that it is connected to."""
-    while region.bit_count() < size and (near := levels_in(adjacent(device.neighbours, region) & ~region)):
+def grow_region(device: TransitionGraph, region: int, count: int) -> int:
+    """Return a bit mask of levels with the nearest others, until it has `count` or all that it is connected to."""
+    while region.bit_count() < count:
+        candidates = levels_in(adjacent(device.neighbours, region) & ~region)
+        if not candidates:
+            break
         inside = levels_in(region)
-        region |= 1 << min(near, key=lambda new: min(device.costs.get((old, new), math.inf) for old in inside))
+        cost_to_reach = {}
+        for candidate in candidates:
+            cost_to_reach[candidate] = min(device.costs.get((level, candidate), math.inf) for level in inside)
+        region |= 1 << min(candidates, key=cost_to_reach.__getitem__)
     return region

@@ -8,10 +8,10 @@ general product commutes with nothing. No fit runs until all is decided.
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import islice
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -49,7 +49,7 @@ class Block:
         pair: Its qudits in rising order.
         matrix: Its matrix on `pair`, or None for what cannot be moved or passed: no gate, or too large a one.
         entanglers: How many it will most likely take.
-        parts: What it is the product of, in the order of play; empty for a gate of the circuit.
+        parts: What it is the product of, in the order of the circuit; empty for a gate of the circuit.
         traces: What a gate that passes it must commute with on each qudit, once that has been needed.
     """
 
@@ -72,214 +72,348 @@ class Block:
         return supports[self.operation.involved.index(qudit)] if supports else None
 
     def projectors(self, qudit: int) -> list[Matrix]:
-        """Return the projector on that support. A gate that moves past the block must commute with it too."""
-        return [] if (states := self.support(qudit)) is None else [states @ states.conj().T]
+        """Return the projector on that support, if any. A gate that moves past the block must commute with it too."""
+        states = self.support(qudit)
+        if states is None:
+            return []
+        return [states @ states.conj().T]
+
+
+# What a sweep works on: a block, or a one-qudit gate.
+_Item: TypeAlias = Block | Gate
 
 
 def merge_entanglers(circuit: Circuit, compilation: Compilation) -> Circuit:
     """Return a circuit of gates on at most two qudits, with gates joined where that takes fewer entanglers."""
-    steps = [step_for(operation, circuit.dimensions, compilation.lowerer) for operation in circuit.operations]
+    items = [_as_item(operation, circuit.dimensions, compilation.lowerer) for operation in circuit.operations]
     for structured in (True, False):
         for backwards in (False, True):
-            steps = _Sweep(compilation, structured=structured, backwards=backwards).run(steps)
-    operations = [
-        gate
-        for step in tracked(steps, "Merging", shown=compilation.options.progress)
-        for gate in settled(step, compilation)
-    ]
+            items = _MergingSweep(compilation, structured=structured, backwards=backwards).run(items)
+
     # Gates have moved past one-qudit gates, whose supports therefore hold only at the end of the circuit.
-    last = set(last_operations(circuit.operations).values())
-    return circuit.with_operations(
-        gate.replace(supports=()) if gate.supports and gate.is_local and gate not in last else gate
-        for gate in operations
-    )
+    final_operations = set(last_operations(circuit.operations).values())
+    operations = []
+    for item in tracked(items, "Merging", shown=compilation.options.progress):
+        for operation in _choose_product_or_parts(item, compilation):
+            if operation.supports and operation.is_local and operation not in final_operations:
+                operations.append(operation.replace(supports=()))
+            else:
+                operations.append(operation)
+    return circuit.with_operations(operations)
+
+
+def _as_item(operation: Operation, dimensions: Sequence[int], lowerer: Lowerer) -> _Item:
+    """Return a one-qudit gate as it is, and any other operation as a block."""
+    if not isinstance(operation, Gate):
+        return Block(operation, operation.involved, matrix=None, entanglers=0)
+    if operation.is_local:
+        return operation
+    first, second = operation.involved
+    pair = (min(first, second), max(first, second))
+    amplitudes = dimensions[first] * dimensions[second]
+    if isinstance(operation, Native) and amplitudes > MAX_UNSTRUCTURED_AMPLITUDES:
+        return Block(operation, pair, matrix=None, entanglers=1)
+    try:
+        entanglers = lowerer.estimate(operation)
+    except TAQRError:  # Lowering reports it.
+        return Block(operation, pair, matrix=None, entanglers=1)
+    tensor = operation.tensor(dimensions)  # (first out, second out, first in, second in)
+    if first > second:
+        tensor = tensor.transpose(1, 0, 3, 2)
+    return Block(operation, pair, tensor.reshape(amplitudes, -1), entanglers)
 
 
 @dataclass(eq=False, slots=True)
-class _Place:
-    """A position in the circuit that a sweep builds. Its `step` is None once that has been joined with another.
+class _Position:
+    """A position in the circuit that a sweep builds.
 
     Attributes:
+        item: What stands there, or None once that has been joined with another.
+        pair: The qudits of a block.
         frames: For each qudit of a block, the product of the one-qudit gates between it and the next block.
-        instead: The one-qudit gates that a block has left behind.
+        left_behind: The one-qudit gates that stand there once the block has gone.
     """
 
-    step: Block | Gate | None
+    item: _Item | None
     pair: tuple[int, ...] = ()
     frames: dict[int, Matrix] = field(default_factory=dict)
-    instead: Sequence[Gate] = ()
+    left_behind: Sequence[Gate] = ()
 
 
-class _Link(NamedTuple):
-    """An earlier block that a new one can reach, the one-qudit gates between them, and the product of them all."""
+class _MergePartner(NamedTuple):
+    """An earlier block on the same pair that a new block can reach, once it has joined all nearer partners.
 
-    place: _Place
+    Attributes:
+        position: Where the earlier block is.
+        frames: For each qudit, the product of the one-qudit gates between it and the next nearer partner.
+        matrix: The product of it, the nearer partners and the new block, as that would stand at `position`.
+        supports: The states that each qudit can be in before this product.
+    """
+
+    position: _Position
     frames: dict[int, Matrix]
     matrix: Matrix
     supports: tuple[Support, ...]
 
 
-class _Sweep:
-    """One pass over a circuit, forwards or backwards. "Earlier" and "then" refer to the direction of the pass."""
+class _Merge(NamedTuple):
+    """The partners that a block is to join, the nearest first, the product of them all, and its entanglers."""
+
+    partners: Sequence[_MergePartner]
+    product: Unitary
+    entanglers: float
+
+
+class _MergingSweep:
+    """One pass over a circuit, forwards or backwards. "Earlier" refers to the direction of the pass.
+
+    A `structured` sweep makes only products that have structure, and any other makes general gates too.
+    """
 
     def __init__(self, compilation: Compilation, *, structured: bool, backwards: bool) -> None:
-        self._lowerer, self._log, self._dimensions = (
-            compilation.lowerer,
-            compilation.log,
-            compilation.lowerer.dimensions,
-        )
-        self._structured, self._backwards = structured, backwards
-        self._order = slice(None, None, -1 if backwards else 1)
-        self._places: list[_Place] = []
-        self._pairs: set[tuple[int, ...]] = set()  # Those that have had a block.
-        self._wires: list[list[_Place]] = [[] for _ in self._dimensions]  # The blocks on each qudit.
+        self._lowerer = compilation.lowerer
+        self._log = compilation.log
+        self._dimensions = compilation.lowerer.dimensions
+        self._structured = structured
+        self._backwards = backwards
+        self._seen_pairs: set[tuple[int, ...]] = set()
+        self._wires: list[list[_Position]] = [[] for _ in self._dimensions]  # The blocks on each qudit.
 
-    def run(self, steps: Sequence[Block | Gate]) -> list[Block | Gate]:
-        for step in steps[self._order]:
-            self._places.append(place := _Place(step, () if isinstance(step, Gate) else step.pair))
-            if isinstance(step, Gate):
-                self._add_frame(step.qudits[0], len(self._wires[step.qudits[0]]), step.matrix)
-                continue
-            for qudit in step.pair:
-                self._wires[qudit].append(place)
-            self._join_with_earlier(place, step)
-            self._pairs.add(step.pair)
-        return [step for place in self._places[self._order] for step in ([place.step] if place.step else place.instead)]
+    def run(self, items: Sequence[_Item]) -> list[_Item]:
+        """Return the items after the sweep. Both lists are in the order of the circuit."""
+        if self._backwards:
+            items = items[::-1]
+        positions = [self._add(item) for item in items]
+        if self._backwards:
+            positions.reverse()
+        result: list[_Item] = []
+        for position in positions:
+            if position.item is None:
+                result += position.left_behind
+            else:
+                result.append(position.item)
+        return result
 
-    def _then(self, *gates: Matrix) -> Matrix:
+    def _add(self, item: _Item) -> _Position:
+        """Put the next item on its wires, join it with earlier ones if that pays, and return its position."""
+        if isinstance(item, Gate):
+            qudit = item.qudits[0]
+            self._add_frame(qudit, len(self._wires[qudit]), item.matrix)
+            return _Position(item)
+        position = _Position(item, item.pair)
+        for qudit in item.pair:
+            self._wires[qudit].append(position)
+        self._join_with_earlier(position, item)
+        self._seen_pairs.add(item.pair)
+        return position
+
+    def _multiply(self, *gates: Matrix) -> Matrix:
         """Return the product of gates that the sweep meets in this order."""
-        product, *others = gates[self._order]
-        for gate in others:
+        if self._backwards:
+            gates = gates[::-1]
+        product = gates[0]
+        for gate in gates[1:]:
             product = gate @ product
         return product
 
-    def _add_frame(self, qudit: int, position: int, gate: Matrix) -> None:
-        """Note a one-qudit gate that comes just before the block at this position of a wire."""
-        if position > 0:
-            frames = self._wires[qudit][position - 1].frames
-            frames[qudit] = self._then(frames[qudit], gate) if qudit in frames else gate
+    def _add_frame(self, qudit: int, index: int, gate: Matrix) -> None:
+        """Note a one-qudit gate that comes just before the block at this index of a wire."""
+        if index == 0:
+            return
+        frames = self._wires[qudit][index - 1].frames
+        frames[qudit] = self._multiply(frames[qudit], gate) if qudit in frames else gate
 
-    def _join_with_earlier(self, place: _Place, block: Block) -> None:
-        if block.matrix is None or (block.entanglers == 0 and self._dissolve(place, block)):
+    def _join_with_earlier(self, position: _Position, block: Block) -> None:
+        """Join the newest block with those earlier ones on its pair with which it saves the most entanglers."""
+        if block.matrix is None:
             return
-        if block.pair not in self._pairs:
+        if block.entanglers == 0 and self._dissolve(position, block):
             return
-        chains = list(islice(self._chains(block), _STRUCTURED_REACH if self._structured else None))
-        best, most_saved = None, 0.0
-        for length in range(1, len(chains) + 1) if self._structured else sorted({1, len(chains)} if chains else ()):
-            blocks = [block, *(_block_at(link.place) for link in chains[:length])]
+        if block.pair not in self._seen_pairs:
+            return
+        merge = self._find_best_merge(block)
+        if merge is not None:
+            self._apply_merge(position, block, merge)
+
+    def _find_best_merge(self, block: Block) -> _Merge | None:
+        """Return the merge that saves the most entanglers, or None if none saves any.
+
+        A structured sweep tries the nearest one, two, three or four partners. Any other tries the nearest, and all.
+        """
+        if self._structured:
+            partners = list(islice(self._find_partners(block), _STRUCTURED_REACH))
+            counts = list(range(1, len(partners) + 1))
+        else:
+            partners = list(self._find_partners(block))
+            counts = sorted({1, len(partners)}) if partners else []
+
+        best = None
+        most_saved = 0.0
+        for count in counts:
+            joined = partners[:count]
+            blocks = [block, *(_block_at(partner.position) for partner in joined)]
             apart = sum(part.entanglers for part in blocks)
             if not self._structured and apart <= 2 and not block.operation.supports:
                 continue  # One entangler, or none, would have had a diagonal form.
-            operation = self._product(blocks, chains[length - 1])
-            lowering = self._lowerer.lowering(operation, keep=False)
-            together = lowering.simplest if self._structured else lowering.estimate if lowering.beats(apart) else apart
+            product = _make_product(blocks, joined[-1])
+            together = self._estimate_product(product, apart)
             if apart - together > most_saved:
-                best, most_saved = (length, operation, together), apart - together
-        if best is None:
-            return
+                best = _Merge(joined, product, together)
+                most_saved = apart - together
+        return best
 
-        length, operation, together = best
-        self._log.note([block.operation, *(_block_at(link.place).operation for link in chains[:length])], [operation])
-        leaving, merged = place, block
-        for link in chains[:length]:
-            there = [Unitary((qudit,), frame, tol=operation.tol) for qudit, frame in link.frames.items()]
+    def _estimate_product(self, product: Unitary, apart: float) -> float:
+        """Return the entanglers of a product, without a fit. Its parts take `apart`."""
+        lowering = self._lowerer.lowering(product, keep=False)
+        if self._structured:
+            return lowering.simplest
+        if lowering.beats(apart):
+            return lowering.estimate
+        return apart
+
+    def _apply_merge(self, position: _Position, block: Block, merge: _Merge) -> None:
+        """Move a block back from partner to partner, and leave the product at the position of the last."""
+        product = merge.product
+        earlier_operations = [_block_at(partner.position).operation for partner in merge.partners]
+        self._log.note_rewrite([block.operation, *earlier_operations], [product])
+        merged = block
+        for partner in merge.partners:
+            there = [Unitary((qudit,), frame, tol=product.tol) for qudit, frame in partner.frames.items()]
             back = [gate.replace(matrix=gate.matrix.conj().T) for gate in there]
-            parts: list[Block | Gate] = [_block_at(link.place), *there, merged, *back]
-            merged = Block(operation, block.pair, operation.matrix, together, parts[self._order])
-            self._remove(leaving, block.pair)
-            leaving = link.place
-        leaving.step = merged
-        if together == 0:
-            self._dissolve(leaving, merged)
+            parts: list[_Item] = [_block_at(partner.position), *there, merged, *back]
+            if self._backwards:
+                parts.reverse()
+            merged = Block(product, block.pair, product.matrix, merge.entanglers, parts)
+            self._remove(position, block.pair)
+            position = partner.position
+        position.item = merged
+        if merge.entanglers == 0:
+            self._dissolve(position, merged)
 
-    def _product(self, blocks: Sequence[Block], link: _Link) -> Unitary:
-        """Return the operation for blocks that a chain has joined, up to one of its links."""
-        supports = if_any_known(link.supports)
-        tol, budget = max(b.gate.tol for b in blocks), max(b.gate.budget for b in blocks)
-        source = Source(_joined_name(blocks[-1].operation.name))
-        return Unitary(blocks[0].pair, polished(link.matrix), tol=tol, source=source, supports=supports, budget=budget)
+    def _find_partners(self, block: Block) -> Iterator[_MergePartner]:
+        """Yield each earlier block on its pair that the newest block can reach, the nearest first.
 
-    def _chains(self, block: Block) -> Iterator[_Link]:
-        """Yield a link to each earlier block on the pair that a block can reach, the nearest first."""
-        walks = [self._wires[qudit][-2 : -_REACH - 2 : -1] for qudit in block.pair]
-        matrix, shape = block.matrix, [self._dimensions[qudit] for qudit in block.pair] * 2
+        The moving gate G starts as the block. To join an earlier block E across the one-qudit gates F = F₁ ⊗ F₂, it
+        becomes F†·G·F·E in a forward sweep, and then moves on. All have the shape (d₁d₂, d₁d₂).
+        """
+        assert block.matrix is not None
+        matrix = block.matrix
+        tensor_shape = [self._dimensions[qudit] for qudit in block.pair] * 2
+        # On each of the two wires, the blocks that are still ahead, the nearest first. The last of a wire is this one.
+        ahead = [self._wires[qudit][-_REACH - 1 : -1][::-1] for qudit in block.pair]
         supports = [block.support(qudit) for qudit in block.pair]
         projectors = [block.projectors(qudit) for qudit in block.pair]
-        assert matrix is not None
-        for place in [other for other in walks[0] if other.pair == block.pair]:
-            earlier, frames = _block_at(place), {}
-            if place not in walks[1] or earlier.matrix is None:
+        on_same_pair = [position for position in ahead[0] if position.pair == block.pair]
+        for position in on_same_pair:
+            earlier = _block_at(position)
+            if position not in ahead[1] or earlier.matrix is None:
                 return
+            frames = {}
             for axis, qudit in enumerate(block.pair):
-                end = walks[axis].index(place) + 1
-                traces = _traces(matrix.reshape(shape), axis, projectors[axis]) if end > 1 else None
-                frame = self._frame_along(walks[axis][:end], qudit, traces)
+                distance = ahead[axis].index(position) + 1
+                traces = None
+                if distance > 1:  # Other blocks are in the way.
+                    traces = _traces(matrix.reshape(tensor_shape), axis, projectors[axis])
+                frame = self._frame_along(ahead[axis][:distance], qudit, traces)
                 if frame is None:
                     return
-                frames[qudit], walks[axis] = frame, walks[axis][end:]
-                moved = [self._then(frame, projector, frame.conj().T) for projector in projectors[axis]]
+                frames[qudit] = frame
+                ahead[axis] = ahead[axis][distance:]
+                moved = [self._multiply(frame, projector, frame.conj().T) for projector in projectors[axis]]
                 projectors[axis] = [*moved, *earlier.projectors(qudit)]
-                # The product starts from the states of whichever block is played first.
+                # The product starts from the states of whichever block comes first in the circuit.
+                states = supports[axis]
                 if not self._backwards:
                     supports[axis] = earlier.support(qudit)
-                elif (states := supports[axis]) is not None:
+                elif states is not None:
                     supports[axis] = tidied(frame @ states, FINEST)
             first, second = frames.values()
-            both = (first[:, None, :, None] * second[:, None]).reshape(matrix.shape)
-            matrix = self._then(earlier.matrix, both, matrix, both.conj().T)
-            yield _Link(place, frames, matrix, tuple(supports))
+            both = (first[:, None, :, None] * second[:, None]).reshape(matrix.shape)  # np.kron, but much faster.
+            matrix = self._multiply(earlier.matrix, both, matrix, both.conj().T)
+            yield _MergePartner(position, frames, matrix, tuple(supports))
 
-    def _frame_along(self, walk: Sequence[_Place], qudit: int, traces: Matrix | None) -> Matrix | None:
-        """Return the product of the one-qudit gates along a wire, or None if a block on it cannot be passed."""
-        frame, seen = None, None
-        for other in walk:
-            if qudit in other.frames:
-                frame = other.frames[qudit] if frame is None else self._then(other.frames[qudit], frame)
-            if traces is None or other is walk[-1]:
+    def _frame_along(self, way: Sequence[_Position], qudit: int, traces: Matrix | None) -> Matrix | None:
+        """Return the product of the one-qudit gates along a wire, or None if a block on it cannot be passed.
+
+        Args:
+            way: The blocks to pass, the nearest first, and then the one to join.
+            qudit: The qudit of the wire.
+            traces: The `_traces` of the moving gate on this qudit, or None if there is no block to pass.
+        """
+        frame = None
+        moved_traces = None
+        for position in way:
+            has_frame = qudit in position.frames
+            if has_frame:
+                frame = position.frames[qudit] if frame is None else self._multiply(position.frames[qudit], frame)
+            if traces is None or position is way[-1]:
                 continue
-            if seen is None or qudit in other.frames:
-                seen = traces if frame is None else self._then(frame, traces, frame.conj().T)
-            if not self._commutes(other, qudit, seen):
+            if moved_traces is None or has_frame:
+                moved_traces = traces if frame is None else self._multiply(frame, traces, frame.conj().T)
+            if not self._commutes(_block_at(position), qudit, moved_traces):
                 return None
-        return basis(None, self._dimensions[qudit]) if frame is None else frame
+        if frame is None:
+            return basis(None, self._dimensions[qudit])  # The identity.
+        return frame
 
-    def _commutes(self, place: _Place, qudit: int, traces: Matrix) -> bool:
+    def _commutes(self, block: Block, qudit: int, traces: Matrix) -> bool:
         """Return whether a block commutes with a gate that shares one qudit with it, and has these traces there."""
-        block = _block_at(place)
         if block.matrix is None:
             return False
         if qudit not in block.traces:
-            tensor = block.matrix.reshape([self._dimensions[own] for own in block.pair] * 2)
+            tensor = block.matrix.reshape([self._dimensions[member] for member in block.pair] * 2)
             block.traces[qudit] = _traces(tensor, block.pair.index(qudit), block.projectors(qudit))
         return commute(block.traces[qudit], traces)
 
-    def _remove(self, place: _Place, pair: Iterable[int], gates: Sequence[Gate] = ()) -> None:
-        """Take a block off its wires, and leave these one-qudit gates in its place."""
+    def _remove(self, position: _Position, pair: Iterable[int], gates: Sequence[Gate] = ()) -> None:
+        """Take a block off its wires, and leave these one-qudit gates at its position."""
         for qudit in pair:
             wire = self._wires[qudit]
-            position = next(index for index in reversed(range(len(wire))) if wire[index] is place)
-            left = [gate.matrix for gate in gates if gate.qudits == (qudit,)]
-            for frame in [*left, *([place.frames[qudit]] if qudit in place.frames else [])]:
-                self._add_frame(qudit, position, frame)
-            del wire[position]
-        place.step, place.instead = None, gates
+            index = len(wire) - 1
+            while wire[index] is not position:  # It is near the end of a long wire.
+                index -= 1
+            for gate in gates:
+                if gate.qudits == (qudit,):
+                    self._add_frame(qudit, index, gate.matrix)
+            if qudit in position.frames:
+                self._add_frame(qudit, index, position.frames[qudit])
+            del wire[index]
+        position.item = None
+        position.left_behind = gates
 
-    def _dissolve(self, place: _Place, block: Block) -> bool:
-        """Turn a block into two one-qudit gates if it is their product, so that others can meet across it."""
+    def _dissolve(self, position: _Position, block: Block) -> bool:
+        """Turn a block without entanglers into one-qudit gates, and return whether that worked.
+
+        Other blocks can then meet across it.
+        """
         try:
             factors = renumbered(self._lowerer.lowered(block.gate).operations, block.operation.involved)
         except TAQRError:  # Lowering reports it.
             return False
-        tol, source = block.gate.tol, block.operation.source
-        gates = [Unitary(gate.qudits, polished(gate.matrix), tol=tol, source=source) for gate in factors]
-        self._log.note([block.operation], gates)
-        self._remove(place, block.pair, gates)
+        source = block.operation.source
+        gates = [Unitary(gate.qudits, polished(gate.matrix), tol=block.gate.tol, source=source) for gate in factors]
+        self._log.note_rewrite([block.operation], gates)
+        self._remove(position, block.pair, gates)
         return True
 
 
+def _make_product(blocks: Sequence[Block], farthest: _MergePartner) -> Unitary:
+    """Return the gate that stands for a block and its partners, up to the `farthest`."""
+    name = blocks[-1].operation.name
+    if not isinstance(name, _ProductName):
+        name = _ProductName(name)
+    return Unitary(
+        blocks[0].pair,
+        polished(farthest.matrix),
+        tol=max(block.gate.tol for block in blocks),
+        source=Source(name),
+        supports=if_any_known(farthest.supports),
+        budget=max(block.gate.budget for block in blocks),
+    )
+
+
 @dataclass(frozen=True)
-class _Joined:
+class _ProductName:
     """What a message calls a product."""
 
     first: object
@@ -288,80 +422,74 @@ class _Joined:
         return f"{self.first}, joined with others on its qudits,"
 
 
-def _joined_name(name: object) -> _Joined:
-    return name if isinstance(name, _Joined) else _Joined(name)
+def _traces_key(tensor: Matrix, axis: int, projectors: Sequence[Matrix]) -> Hashable | None:
+    """Return the key under which `_traces` is remembered, or None for a gate that is too large for that."""
+    if tensor.size > SMALL**2:
+        return None
+    return tensor.shape, axis, content([tensor, *projectors])
 
 
-@cached_by(
-    lambda tensor, axis, more: (tensor.shape, axis, content([tensor, *more])) if tensor.size <= SMALL**2 else None, 1024
-)
+@cached_by(_traces_key, 1024)
 def _traces(tensor: Matrix, axis: int, projectors: Sequence[Matrix]) -> Matrix:
-    """Return what another gate has to commute with on one qudit, to pass this one."""
+    """Return what another gate has to commute with on one qudit, to pass this one, as (matrix, d, d)."""
     return np.array([*partial_traces(tensor, axis), *projectors])
 
 
-def _block_at(place: _Place) -> Block:
-    assert isinstance(place.step, Block)
-    return place.step
+def _block_at(position: _Position) -> Block:
+    assert isinstance(position.item, Block)
+    return position.item
 
 
-def step_for(operation: Operation, dimensions: Sequence[int], lowerer: Lowerer) -> Block | Gate:
-    """Return a one-qudit gate as it is, and any other operation as a block."""
-    if not isinstance(operation, Gate):
-        return Block(operation, operation.involved, None, 0)
-    if operation.is_local:
-        return operation
-    first, second = operation.involved
-    pair, amplitudes = (min(first, second), max(first, second)), dimensions[first] * dimensions[second]
-    if isinstance(operation, Native) and amplitudes > MAX_UNSTRUCTURED_AMPLITUDES:
-        return Block(operation, pair, None, 1)
-    try:
-        entanglers = lowerer.estimate(operation)
-    except TAQRError:  # Lowering reports it.
-        return Block(operation, pair, None, 1)
-    tensor = operation.tensor(dimensions) if first < second else operation.tensor(dimensions).transpose(1, 0, 3, 2)
-    return Block(operation, pair, tensor.reshape(amplitudes, -1), entanglers)
-
-
-def settled(step: Block | Gate, compilation: Compilation) -> list[Operation]:
+def _choose_product_or_parts(item: _Item, compilation: Compilation) -> Sequence[Operation]:
     """Return a product if lowering it really costs no more than lowering its parts, and otherwise the parts."""
-    if isinstance(step, Gate) or not step.parts:
-        return [step if isinstance(step, Gate) else step.operation]
-
-    def cost(operation: Gate) -> float:
-        try:
-            return lowerer.cost(operation)
-        except TAQRError:
-            return math.inf
-
-    def pays() -> bool:
-        leaves = [part for part in parts if not part.is_local]
-        together, apart = cost(step.gate), sum(lowerer.least(leaf) for leaf in leaves)
-        for leaf in leaves:  # The parts are lowered only as far as it takes to decide.
-            if apart >= together:
-                break
-            apart += cost(leaf) - lowerer.least(leaf)
-        return together <= apart and together < math.inf
-
-    lowerer, parts = compilation.lowerer, _gates_of(step)
-    if deviation(step.gate, parts, lowerer.dimensions) <= _MERGING_NOISE * len(parts) and pays():
-        return [step.operation]
+    if isinstance(item, Gate):
+        return [item]
+    if not item.parts:
+        return [item.operation]
+    lowerer = compilation.lowerer
+    parts = _flatten(item)
+    allowed_deviation = _MERGING_NOISE * len(parts)
+    if deviation(item.gate, parts, lowerer.dimensions) <= allowed_deviation and _is_cheaper(item.gate, parts, lowerer):
+        return [item.operation]
     # The parts may have moved together since, past gates that their own supports do not commute with.
-    if deviation(step.gate, with_projectors(parts), lowerer.dimensions) > _MERGING_NOISE * len(parts):
+    if deviation(item.gate, with_projectors(parts), lowerer.dimensions) > allowed_deviation:
         first = next(part for part in parts if part.entangles)
         parts = [part if part is first else part.replace(supports=()) for part in parts]
-    compilation.log.note([step.operation], parts)
-    return [*parts]
+    compilation.log.note_rewrite([item.operation], parts)
+    return parts
 
 
-def _gates_of(block: Block) -> list[Gate]:
+def _is_cheaper(product: Gate, parts: Sequence[Gate], lowerer: Lowerer) -> bool:
+    """Return whether a product can be lowered, at no more cost than its parts."""
+    entangling = [part for part in parts if not part.is_local]
+    together = _lowered_cost(product, lowerer)
+    # Start from a lower bound, so that the parts are lowered only as far as it takes to decide.
+    apart = sum(lowerer.least(part) for part in entangling)
+    for part in entangling:
+        if apart >= together:
+            break
+        apart += _lowered_cost(part, lowerer) - lowerer.least(part)
+    return together <= apart and together < math.inf
+
+
+def _lowered_cost(gate: Gate, lowerer: Lowerer) -> float:
+    """Return the cost of a gate once it is lowered, which is infinite if it cannot be."""
+    try:
+        return lowerer.cost(gate)
+    except TAQRError:
+        return math.inf
+
+
+def _flatten(block: Block) -> list[Gate]:
     """Return the gates of the circuit that a block is the product of. Blocks can nest too deeply for a recursion."""
     gates: list[Gate] = []
-    waiting: list[Block | Gate] = [block]
+    waiting: list[_Item] = [block]
     while waiting:
-        step = waiting.pop()
-        if isinstance(step, Block) and step.parts:
-            waiting += reversed(step.parts)
+        item = waiting.pop()
+        if isinstance(item, Gate):
+            gates.append(item)
+        elif item.parts:
+            waiting += reversed(item.parts)
         else:
-            gates.append(step if isinstance(step, Gate) else step.gate)
+            gates.append(item.gate)
     return gates

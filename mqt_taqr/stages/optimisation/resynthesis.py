@@ -10,6 +10,7 @@ from collections import Counter, defaultdict
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field
 from functools import reduce
+from typing import NamedTuple
 
 import numpy as np
 from networkx.utils import UnionFind
@@ -19,7 +20,7 @@ from ...circuits.cliffords.phase import global_phase
 from ...circuits.cliffords.tableau import Clifford, Step, clifford_on, is_prime, tableau_after
 from ...circuits.matrices.supports import if_any_known, occupied, of_levels
 from ...circuits.native_gate import SMALL
-from ...circuits.operations import Gate, Operation, Source, Unitary
+from ...circuits.operations import Gate, Native, Operation, Source, Unitary
 from ...circuits.wires import in_order, wires_of
 from ...entangling.algebra.cliffords import Move, clearing_moves, coupled, inverse, played, remainder
 from ...errors import TAQRError
@@ -30,157 +31,251 @@ _FEW_QUDITS = 64
 
 
 @dataclass(slots=True)
-class _Run:
-    """Clifford gates that can be played one after another: their positions in the circuit, and their tableaus."""
+class _CliffordRun:
+    """Clifford gates that can be applied one after another: their indices in the circuit, and their tableaus."""
 
-    numbers: list[int] = field(default_factory=list)
+    indices: list[int] = field(default_factory=list)
     steps: list[Step] = field(default_factory=list)
+
+
+class _RunMember(NamedTuple):
+    """A Clifford gate, the operations that it stands for, and a (layer, qudit) that lies in its run."""
+
+    cell: tuple[int, int]
+    indices: list[int]
+    step: Step
 
 
 def resynthesise_cliffords(circuit: Circuit, compilation: Compilation) -> Circuit:
     """Return the circuit with each run of Clifford gates, or of CSum gates if d is no prime, replaced if that pays."""
-    operations, builder = circuit.operations, _Builder(circuit, compilation)
-    runs = [(sorted(run.numbers), found) for run in builder.runs() if (found := builder.cheaper(run)) is not None]
-    if not runs:
+    operations = circuit.operations
+    builder = _CliffordBuilder(circuit, compilation)
+    # A run that is replaced is known by its leader, which is the index of its first operation.
+    leader_of = list(range(len(operations)))
+    old_gates: dict[int, Sequence[Operation]] = {}
+    new_gates: dict[int, Sequence[Operation]] = {}
+    for run in builder.find_runs():
+        replacement = builder.resynthesise(run)
+        if replacement is None:
+            continue
+        indices = sorted(run.indices)
+        leader = indices[0]
+        for index in indices:
+            leader_of[index] = leader
+        old_gates[leader] = [operations[index] for index in indices]
+        new_gates[leader] = replacement
+    if not new_gates:
         return circuit
-    first = list(range(len(operations)))  # For each operation, the first of its run.
-    for numbers, _ in runs:
-        for number in numbers:
-            first[number] = numbers[0]
+
     wires = defaultdict(list)
-    for number, operation in enumerate(operations):
+    for index, operation in enumerate(operations):
         for wire in wires_of(operation):
-            wires[wire].append(first[number])
-    order = in_order(wires.values(), set(first))
-    old = {numbers[0]: [operations[number] for number in numbers] for numbers, _ in runs}
-    new = {numbers[0]: gates for numbers, gates in runs}
-    together = (gate for number in order for gate in old.get(number, [operations[number]]))
-    compilation.log.reordered(circuit.with_operations(together))
-    for number, gates in old.items():
-        compilation.log.note(gates, new[number], builder.levels)
-    return circuit.with_operations(gate for number in order for gate in new.get(number, [operations[number]]))
+            wires[wire].append(leader_of[index])
+    gathered: list[Operation] = []  # The old circuit, with the gates of each run side by side.
+    result: list[Operation] = []
+    for leader in in_order(wires.values(), set(leader_of)):
+        gathered += old_gates.get(leader, [operations[leader]])
+        result += new_gates.get(leader, [operations[leader]])
+
+    compilation.log.note_order(circuit.with_operations(gathered))
+    for leader, gates in old_gates.items():
+        compilation.log.note_rewrite(gates, new_gates[leader], builder.levels)
+    return circuit.with_operations(result)
 
 
-class _Builder:
-    """Finds the runs of one circuit, and their replacements.
+def _choose_clifford_levels(dimensions: Sequence[int], compilation: Compilation) -> list[tuple[int, ...]]:
+    """Return the working levels of each qudit on which gates are taken for Clifford gates.
+
+    They are its logical levels. An unused qudit holds whatever is routed through it, so it gets the commonest levels
+    of the circuit's qudits of its dimension.
+    """
+    levels = [space.mapping for space in compilation.workspaces[: compilation.count]]
+    counts = Counter(zip(dimensions, levels, strict=False))
+    commonest: dict[int, tuple[int, ...]] = {}
+    for (dimension, mapping), _ in counts.most_common():
+        commonest.setdefault(dimension, mapping)
+    for dimension in dimensions[compilation.count :]:
+        levels.append(commonest.get(dimension, (0,)))
+    return levels
+
+
+class _CliffordBuilder:
+    """Finds the Clifford runs of one circuit, and their replacements.
 
     Attributes:
         levels: The working levels of each qudit on which gates are taken for Clifford gates.
     """
 
     def __init__(self, circuit: Circuit, compilation: Compilation) -> None:
-        self._operations, self._dimensions, self._compilation = circuit.operations, circuit.dimensions, compilation
-        self.levels = [space.mapping for space in compilation.workspaces[: compilation.count]]
-        # An unused qudit holds whatever is routed through it.
-        usual = dict(
-            reversed([own for own, _ in Counter(zip(self._dimensions, self.levels, strict=False)).most_common()])
-        )
-        self.levels += [usual.get(size, (0,)) for size in self._dimensions[compilation.count :]]
-        self._known: dict[Hashable, tuple[Gate, Clifford | None]] = {}
+        self._operations = circuit.operations
+        self._dimensions = circuit.dimensions
+        self._compilation = compilation
+        self.levels = _choose_clifford_levels(circuit.dimensions, compilation)
+        # An entry keeps its gate alive, because the key may hold the `id` of its matrix.
+        self._recognised: dict[Hashable, tuple[Gate, Clifford | None]] = {}
 
-    def runs(self) -> list[_Run]:
-        """Return the runs. Whatever depends on a run and is no part of it lies in a later layer."""
-        operations, layers = self._operations, defaultdict[Hashable, int](int)
-        parts: UnionFind[Hashable] = UnionFind()
-        members: list[tuple[tuple[int, int], list[int], Step]] = []
-        since: dict[Hashable, list[int]] = {}  # The one-qudit gates after a run's last gate, on each of its qudits.
-        for number, operation in enumerate(operations):
+    def find_runs(self) -> list[_CliffordRun]:
+        """Return the runs: the Clifford gates of one layer that are connected by their qudits.
+
+        Whatever depends on a run and is no part of it lies in a later layer.
+        """
+        layer_of: dict[Hashable, int] = defaultdict(int)  # The layer that each wire has reached.
+        connected: UnionFind[Hashable] = UnionFind()
+        members: list[_RunMember] = []
+        # For each wire whose last entangler is a Clifford gate, the indices of the one-qudit gates since.
+        trailing: dict[Hashable, list[int]] = {}
+        for index, operation in enumerate(self._operations):
             if isinstance(operation, Gate) and operation.is_local:
-                since.get(operation.qudits[0], []).append(number)
+                if operation.qudits[0] in trailing:
+                    trailing[operation.qudits[0]].append(index)
                 continue
-            wires, gate = wires_of(operation), self._as_entangler(operation)
-            between = {wire: since.pop(wire) for wire in wires if wire in since}
-            singles = {wire: gate and self._as_product(numbers) for wire, numbers in between.items()}
-            layer = max((layers[wire] + (singles.get(wire, ()) is None) for wire in wires), default=0)
-            if gate:
-                keys = [(layer, qudit) for qudit in operation.involved]
-                for wire, steps in singles.items():
-                    members += [(keys[0], between[wire], own) for own in steps or () if layers[wire] == layer]
-                members.append((keys[0], [number], Step(gate, operation.involved)))
-                parts.union(*keys)
-                since |= {wire: [] for wire in wires}
-            layers |= dict.fromkeys(wires, layer)
-        runs = defaultdict[Hashable, _Run](_Run)
-        for key, numbers, step in members:
-            runs[parts[key]].numbers += numbers
-            runs[parts[key]].steps.append(step)
+            wires = wires_of(operation)
+            clifford = self._recognise_entangler(operation)
+            between = {wire: trailing.pop(wire) for wire in wires if wire in trailing}
+            bridges = {}  # The wires on which a run goes on, and the Clifford gates that lie between there.
+            if clifford:
+                bridges = self._recognise_bridges(between)
+
+            layer = 0
+            for wire in wires:
+                ends_run = wire in between and wire not in bridges
+                layer = max(layer, layer_of[wire] + 1 if ends_run else layer_of[wire])
+            if clifford:
+                cells = [(layer, qudit) for qudit in operation.involved]
+                for wire, steps in bridges.items():
+                    if layer_of[wire] == layer:
+                        members += [_RunMember(cells[0], between[wire], step) for step in steps]
+                members.append(_RunMember(cells[0], [index], Step(clifford, operation.involved)))
+                connected.union(*cells)
+                for wire in wires:
+                    trailing[wire] = []
+            for wire in wires:
+                layer_of[wire] = layer
+
+        runs: dict[Hashable, _CliffordRun] = defaultdict(_CliffordRun)
+        for member in members:
+            run = runs[connected[member.cell]]
+            run.indices += member.indices
+            run.steps.append(member.step)
         return list(runs.values())
 
-    def _as_entangler(self, operation: Operation) -> Clifford | None:
-        if not isinstance(operation, Gate) or len(qudits := operation.involved) != 2:
+    def _recognise_entangler(self, operation: Operation) -> Clifford | None:
+        """Return an operation as a Clifford gate on two qudits, or None if it is none or spare levels may be filled."""
+        if not isinstance(operation, Gate) or len(operation.involved) != 2:
             return None
-        for qudit, support in zip(qudits, operation.supports or (None, None), strict=True):
-            size, own = self._dimensions[qudit], self.levels[qudit]
-            if len(own) < size and not set(occupied(support, size)) <= set(own):
+        supports = operation.supports or (None, None)
+        for qudit, support in zip(operation.involved, supports, strict=True):
+            dimension = self._dimensions[qudit]
+            levels = self.levels[qudit]
+            if len(levels) < dimension and not set(occupied(support, dimension)) <= set(levels):
                 return None
-        return self._clifford(operation)
+        return self._recognise(operation)
 
-    def _as_product(self, numbers: Sequence[int]) -> list[Step] | None:
-        """Return some one-qudit gates as one Clifford gate, or as none if there are none."""
-        gates = [gate for number in numbers if isinstance(gate := self._operations[number], Gate)]
-        if not gates:
-            return []
-        matrix = reduce(np.matmul, [gate.matrix for gate in reversed(gates)])
-        found = self._clifford(Unitary(gates[0].qudits, matrix, tol=min(gate.tol for gate in gates)))
-        return [Step(found, gates[0].qudits)] if found else None
+    def _recognise_bridges(self, between: dict[Hashable, list[int]]) -> dict[Hashable, list[Step]]:
+        """Return the wires on which the one-qudit gates at these indices multiply to a Clifford gate.
 
-    def _clifford(self, gate: Gate) -> Clifford | None:
-        what = getattr(gate, "gate", None) or (gate.matrix.tobytes() if len(gate.matrix) <= SMALL else id(gate.matrix))
+        Each has that product as its one step, or no step if it has no gates.
+        """
+        bridges: dict[Hashable, list[Step]] = {}
+        for wire, indices in between.items():
+            gates = self._gates_at(indices)
+            if not gates:
+                bridges[wire] = []
+                continue
+            matrix = reduce(np.matmul, [gate.matrix for gate in reversed(gates)])
+            product = Unitary(gates[0].qudits, matrix, tol=min(gate.tol for gate in gates))
+            clifford = self._recognise(product)
+            if clifford:
+                bridges[wire] = [Step(clifford, product.qudits)]
+        return bridges
+
+    def _gates_at(self, indices: Sequence[int]) -> list[Gate]:
+        operations = [self._operations[index] for index in indices]
+        return [operation for operation in operations if isinstance(operation, Gate)]
+
+    def _recognise(self, gate: Gate) -> Clifford | None:
+        """Return a gate as a Clifford gate, or None if it is none that can be resynthesised."""
+        identity: Hashable
+        if isinstance(gate, Native):
+            identity = gate.gate
+        elif len(gate.matrix) <= SMALL:
+            identity = gate.matrix.tobytes()
+        else:
+            identity = id(gate.matrix)
         levels = [self.levels[qudit] for qudit in gate.involved]
-        key = (
-            what,
-            gate.tol,
-            *(level for _, level in gate.controls),
-            *levels,
-            *(self._dimensions[q] for q in gate.involved),
-        )
-        if key not in self._known:
-            found = clifford_on(gate, self._dimensions, levels)
-            self._known[key] = gate, found if found and (found.is_linear or is_prime(found.tableau.size)) else None
-        return self._known[key][1]
+        control_levels = [level for _, level in gate.controls]
+        shape = [self._dimensions[qudit] for qudit in gate.involved]
+        key = (identity, gate.tol, *control_levels, *levels, *shape)
+        if key not in self._recognised:
+            clifford = clifford_on(gate, self._dimensions, levels)
+            if clifford and not (clifford.is_linear or is_prime(clifford.tableau.size)):
+                clifford = None
+            self._recognised[key] = gate, clifford
+        _, clifford = self._recognised[key]
+        return clifford
 
-    def cheaper(self, run: _Run) -> list[Gate] | None:
-        """Return gates that play a run at a lower cost, if any are found."""
-        qudits, size = sorted({qudit for step in run.steps for qudit in step.qudits}), run.steps[0].gate.tableau.size
-        old = [gate for number in run.numbers if isinstance(gate := self._operations[number], Gate) and gate.entangles]
+    def resynthesise(self, run: _CliffordRun) -> list[Gate] | None:
+        """Return gates that implement a run at a lower cost, or None if none are found.
+
+        Gates on coupled pairs clear the run's tableau until only one-qudit gates remain. The run is then those, and
+        the inverse of the clearing.
+        """
+        qudit_set: set[int] = set()
+        for step in run.steps:
+            qudit_set.update(step.qudits)
+        qudits = sorted(qudit_set)
         count = len(qudits)
-        if count < 3 or len(old) < count or (count > _FEW_QUDITS and 16 * len(old) < count**2):
+        entanglers = [gate for gate in self._gates_at(run.indices) if gate.entangles]
+        if count < 3 or len(entanglers) < count:
             return None
-        index = {qudit: place for place, qudit in enumerate(qudits)}
-        steps = [Step(gate, tuple(index[qudit] for qudit in own)) for gate, own in run.steps]
-        tableau, coupling = tableau_after(steps, size, count), coupled(count, self._compilation.coupling.among(qudits))
-        like = old[0].replace(source=Source(f"{old[0].name}, joined with other Clifford gates,"))
+        if count > _FEW_QUDITS and 16 * len(entanglers) < count**2:
+            return None
 
-        def cost(own: Sequence[Step]) -> float:
-            return sum(map(self._cost, self._placed(played((), own, 1), qudits, like)))
+        # The tableau numbers the run's qudits from 0.
+        dimension = run.steps[0].gate.tableau.size
+        index_of = {qudit: index for index, qudit in enumerate(qudits)}
+        steps = []
+        for step in run.steps:
+            indices = tuple(index_of[qudit] for qudit in step.qudits)
+            steps.append(Step(step.gate, indices))
+        tableau = tableau_after(steps, dimension, count)
+        coupling = coupled(count, self._compilation.coupling.among(qudits))
+        like = entanglers[0].replace(source=Source(f"{entanglers[0].name}, joined with other Clifford gates,"))
 
+        def cost_of(clearing: Sequence[Step]) -> float:
+            gates = self._place(played((), clearing, 1), qudits, like)
+            return sum(map(self._cost, gates))
+
+        used_pairs = {tuple(sorted(gate.involved)) for gate in entanglers}
+        simplest_moves = [Move((index_of[a], index_of[b]), (0, 1), (1, 0)) for a, b in used_pairs]
         try:
-            least = min(cost(Move((index[a], index[b]), (0, 1), (1, 0)).steps(size)) for a, b in {*map(_pair, old)})
-            limit = sum(map(self._cost, old))
-            if (moves := clearing_moves(tableau, coupling, math.ceil(limit / least) - 1)) is None:
+            cheapest_move = min(cost_of(move.steps(dimension)) for move in simplest_moves)
+            old_cost = sum(map(self._cost, entanglers))
+            most_moves = math.ceil(old_cost / cheapest_move) - 1
+            moves = clearing_moves(tableau, coupling, most_moves)
+            if moves is None:
                 return None
-            clearing = [
-                step for move in moves for step in min(move.steps(size), move.steps(size, in_units=True), key=cost)
-            ]
-            if cost(clearing) >= limit * (1 - 1e-9):
+            clearing: list[Step] = []
+            for move in moves:
+                clearing += min(move.steps(dimension), move.steps(dimension, in_units=True), key=cost_of)
+            if cost_of(clearing) >= old_cost * (1 - 1e-9):
                 return None
         except TAQRError:  # The levels of a general Clifford gate are not connected.
             return None
+
         singles = remainder(tableau, clearing)
-        factor = global_phase([*steps, *clearing, *(Step(inverse(gate), own) for gate, own in singles)], size, count)
-        return self._placed(played(singles, clearing, factor), qudits, like)
+        inverse_singles = [Step(inverse(step.gate), step.qudits) for step in singles]
+        factor = global_phase([*steps, *clearing, *inverse_singles], dimension, count)
+        return self._place(played(singles, clearing, factor), qudits, like)
 
     def _cost(self, gate: Gate) -> float:
         return self._compilation.lowerer.cost(gate) * self._compilation.loss(*gate.involved)
 
-    def _placed(self, gates: Sequence[Unitary], qudits: Sequence[int], like: Gate) -> list[Gate]:
+    def _place(self, gates: Sequence[Unitary], qudits: Sequence[int], like: Gate) -> list[Gate]:
+        """Return gates of a tableau on the circuit's `qudits` and working levels, with the tol and source of `like`."""
         result = []
         for gate in renumbered(gates, qudits):
             supports = tuple(of_levels(self._dimensions[qudit], self.levels[qudit]) for qudit in gate.qudits)
             moved = gate.relabelled({qudit: self.levels[qudit] for qudit in gate.qudits}, self._dimensions)
             result.append(moved.replace(supports=if_any_known(supports), tol=like.tol, source=like.source))
         return result
-
-
-def _pair(gate: Gate) -> tuple[int, ...]:
-    return tuple(sorted(gate.involved))
