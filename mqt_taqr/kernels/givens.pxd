@@ -11,27 +11,30 @@ cdef extern from * nogil:
     #endif
 
     /* The first n entries of two columns become c*p + s*z and c*z - conj(s)*p. Each column holds its real parts, and
-       `size` numbers later its imaginary parts. */
-    VECTORISED static void turn_columns(double *__restrict p, double *__restrict z, Py_ssize_t size, Py_ssize_t n,
-                                        double c, double sr, double si) {
+       `dimension` numbers later its imaginary parts. The sine is s = sr + i*si. */
+    VECTORISED static void rotate_columns(double *__restrict p, double *__restrict z, Py_ssize_t dimension,
+                                          Py_ssize_t n, double c, double sr, double si) {
         for (Py_ssize_t k = 0; k < n; k++) {
-            double pr = p[k], pi = p[size + k], zr = z[k], zi = z[size + k];
+            double pr = p[k], pi = p[dimension + k];
+            double zr = z[k], zi = z[dimension + k];
             p[k] = c * pr + (sr * zr - si * zi);
-            p[size + k] = c * pi + (sr * zi + si * zr);
+            p[dimension + k] = c * pi + (sr * zi + si * zr);
             z[k] = c * zr - (sr * pr + si * pi);
-            z[size + k] = c * zi - (sr * pi - si * pr);
+            z[dimension + k] = c * zi - (sr * pi - si * pr);
         }
     }
 
     /* An instance of a named tuple, without the call of its __new__, which is written in Python. */
     static PyObject *named_tuple(PyTypeObject *kind, PyObject *a, PyObject *b, PyObject *c, PyObject *d) {
-        PyObject *items[] = {a, b, c, d}, *result = PyType_GenericAlloc(kind, 4);
+        PyObject *items[] = {a, b, c, d};
+        PyObject *result = PyType_GenericAlloc(kind, 4);
         for (int k = 0; result && k < 4; k++) PyTuple_SET_ITEM(result, k, Py_NewRef(items[k]));
         if (result) PyObject_GC_UnTrack(result); /* It holds only numbers. */
         return result;
     }
     """
-    void turn_columns(double *p, double *z, Py_ssize_t size, Py_ssize_t n, double c, double sr, double si) noexcept
+    void rotate_columns(double *p, double *z, Py_ssize_t dimension, Py_ssize_t n,
+                        double c, double sr, double si) noexcept
 
 cdef extern from *:
     object named_tuple(type kind, object a, object b, object c, object d)

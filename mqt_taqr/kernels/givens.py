@@ -14,8 +14,9 @@ from cython import double, p_double
 from cython.cimports.libc.math import M_PI, atan2, fabs, hypot, sqrt
 from cython.cimports.libc.stdlib import free, malloc
 
-Turn = cython.struct(cos=double, real=double, imag=double)  # cos(θ/2), and the two parts of the complex sine.
-# From this size on, one gate takes long enough for other threads to gain from running beside it.
+# A Givens rotation: cos(θ/2), and the two parts of the complex sine.
+Givens = cython.struct(cos=double, real=double, imag=double)
+# From this dimension on, one gate takes long enough for member threads to gain from running beside it.
 _LARGE = cython.declare(cython.Py_ssize_t, 24)
 
 
@@ -23,20 +24,35 @@ _LARGE = cython.declare(cython.Py_ssize_t, 24)
 @cython.inline
 @cython.nogil
 @cython.exceptval(check=False)
-def _turn(fr: double, fi: double, gr: double, gi: double) -> Turn:
-    """Return what LAPACK's zlartg does: cos = |f|/n and sin = g*·f/(|f|·n), where n² = |f|² + |g|²."""
-    turn: Turn = Turn(0.0, 0.0, 0.0)
-    kept, lost = fr * fr + fi * fi, gr * gr + gi * gi
-    if kept > 1e-140:
-        turn.cos, scale = sqrt(kept / (kept + lost)), sqrt(kept * (kept + lost))
-        fr, fi = fr / scale, fi / scale
+def _find_rotation(f_real: double, f_imag: double, g_real: double, g_imag: double) -> Givens:
+    """Return the rotation that moves the entry g onto the pivot f, as LAPACK's zlartg does.
+
+    With n² = |f|² + |g|², that is cos = |f|/n and sin = g*·f/(|f|·n).
+    """
+    rotation: Givens = Givens(0.0, 0.0, 0.0)
+    f_squared = f_real * f_real + f_imag * f_imag
+    g_squared = g_real * g_real + g_imag * g_imag
+    # Both branches scale f and g so that the sine is g*·f.
+    if f_squared > 1e-140:
+        rotation.cos = sqrt(f_squared / (f_squared + g_squared))
+        scale = sqrt(f_squared * (f_squared + g_squared))
+        f_real /= scale
+        f_imag /= scale
     else:  # The squares could underflow.
-        kept, lost = hypot(fr, fi), hypot(gr, gi)
-        scale = hypot(kept, lost)
-        turn.cos, gr, gi = kept / scale, gr / scale, gi / scale
-        fr, fi = (fr / kept, fi / kept) if kept > 0 else (1.0, 0.0)
-    turn.real, turn.imag = gr * fr + gi * fi, gr * fi - gi * fr
-    return turn
+        f_magnitude = hypot(f_real, f_imag)
+        norm = hypot(f_magnitude, hypot(g_real, g_imag))
+        rotation.cos = f_magnitude / norm
+        g_real /= norm
+        g_imag /= norm
+        if f_magnitude > 0:
+            f_real /= f_magnitude
+            f_imag /= f_magnitude
+        else:
+            f_real = 1.0
+            f_imag = 0.0
+    rotation.real = g_real * f_real + g_imag * f_imag
+    rotation.imag = g_real * f_imag - g_imag * f_real
+    return rotation
 
 
 @cython.cfunc
@@ -50,7 +66,8 @@ def _angle(y: double, x: double) -> double:
 
 @cython.cfunc
 @cython.exceptval(check=True)
-def _allocated(count: cython.Py_ssize_t) -> p_double:
+def _allocate_doubles(count: cython.Py_ssize_t) -> p_double:
+    """Return room for `count` doubles, which the caller must free."""
     numbers: p_double = cython.cast(p_double, malloc(count * cython.sizeof(double)))
     if numbers is cython.NULL:
         raise MemoryError
@@ -66,31 +83,35 @@ def rotate(view: cython.doublecomplex[:, :], steps: object, tol: double, pulses:
     for strip, level, pivot in steps:
         if not (0 <= strip < view.shape[0] and 0 <= level < view.shape[1] and 0 <= pivot < view.shape[1]):
             raise IndexError(f"The step {(strip, level, pivot)} lies outside the matrix.")
-        f, g = view[strip, pivot], view[strip, level]
-        if (unwanted := hypot(g.real, g.imag)) <= tol:
+        f = view[strip, pivot]
+        g = view[strip, level]
+        unwanted = hypot(g.real, g.imag)
+        if unwanted <= tol:
             continue
         met_faint |= unwanted <= sqrt(tol)
-        turn = _turn(f.real, f.imag, g.real, g.imag)
-        sin: cython.doublecomplex = turn.real + 1j * turn.imag
+        rotation = _find_rotation(f.real, f.imag, g.real, g.imag)
+        sin: cython.doublecomplex = rotation.real + 1j * rotation.imag
         for row in range(view.shape[0]):
-            f, g = view[row, pivot], view[row, level]
-            view[row, pivot], view[row, level] = turn.cos * f + sin * g, turn.cos * g - sin.conjugate() * f
-        theta = 2 * atan2(sqrt(turn.real * turn.real + turn.imag * turn.imag), turn.cos)
-        phi = _angle(-turn.real if pivot < level else turn.real, turn.imag)
+            f = view[row, pivot]
+            g = view[row, level]
+            view[row, pivot] = rotation.cos * f + sin * g
+            view[row, level] = rotation.cos * g - sin.conjugate() * f
+        theta = 2 * atan2(sqrt(rotation.real * rotation.real + rotation.imag * rotation.imag), rotation.cos)
+        phi = _angle(-rotation.real if pivot < level else rotation.real, rotation.imag)
         pulses.append((min(level, pivot), max(level, pivot), theta, phi))
     return met_faint
 
 
 @cython.final
 @cython.cclass
-class Scheme:
+class CompiledScheme:
     """The static scheme of a graph, on matrices that have not been checked.
 
     Rotations keep a matrix as unitary as it was. So it was unitary if what is left is a diagonal of phases.
 
     Args:
-        rows: All rows, in reverse order of elimination, so that those still in play come first.
-        steps: For each of m steps, the place in `rows` of its row, the level that it zeroes, and its pivot.
+        rows: All rows, in reverse order of elimination, so that those not yet cleared come first.
+        steps: For each of m steps, the index in `rows` of its row, the level that it zeroes, and its pivot.
         tol: The magnitude up to which an entry counts as zero.
         exact: How far what is left may be from a diagonal of phases, in the Frobenius norm.
         pulse_type: The named tuple for (lev_a, lev_b, theta, phi).
@@ -98,22 +119,31 @@ class Scheme:
 
     rows: cython.p_int
     steps: cython.p_int
-    size: cython.Py_ssize_t
-    count: cython.Py_ssize_t
+    dimension: cython.Py_ssize_t
+    step_count: cython.Py_ssize_t
     tol: double
     exact: double
     pulse_type: type
 
     def __cinit__(self, rows: list, steps: list, tol: double, exact: double, pulse_type: type) -> None:
-        indices = rows + [index for place, level, pivot in steps for index in (place, level, pivot)]
-        is_scheme = sorted(rows) == list(range(len(rows))) and not [z for _, z, p in steps if z == p]
-        if not is_scheme or min(indices) < 0 or max(indices) >= len(rows) or pulse_type.__base__ is not tuple:
+        indices = list(rows)  # The rows, and then three numbers for each step.
+        is_valid = sorted(rows) == list(range(len(rows))) and pulse_type.__base__ is tuple
+        for row_index, level, pivot in steps:
+            indices += [row_index, level, pivot]
+            if level == pivot:
+                is_valid = False
+        if not is_valid or min(indices) < 0 or max(indices) >= len(rows):
             raise ValueError("These are not the rows and steps of a scheme.")
-        self.size, self.count, self.tol, self.exact, self.pulse_type = len(rows), len(steps), tol, exact, pulse_type
-        self.rows = cython.cast(cython.p_int, _allocated(len(indices)))
-        self.steps = self.rows + self.size
-        for place in range(len(indices)):
-            self.rows[place] = indices[place]
+        self.dimension = len(rows)
+        self.step_count = len(steps)
+        self.tol = tol
+        self.exact = exact
+        self.pulse_type = pulse_type
+        # One block holds both tables, and an int fits in the room of a double.
+        self.rows = cython.cast(cython.p_int, _allocate_doubles(len(indices)))
+        self.steps = self.rows + self.dimension
+        for position in range(len(indices)):
+            self.rows[position] = indices[position]
 
     def __dealloc__(self) -> None:
         free(self.rows)
@@ -124,103 +154,133 @@ class Scheme:
     def _eliminate(
         self,
         entries: cython.p_char,
-        down: cython.Py_ssize_t,
-        across: cython.Py_ssize_t,
+        row_stride: cython.Py_ssize_t,
+        column_stride: cython.Py_ssize_t,
         work: p_double,
         y: p_double,
         x: p_double,
     ) -> cython.bint:
-        """Play the scheme on a matrix, and return whether it was unitary and needs no special care.
+        """Apply the m steps of the scheme to a d×d matrix, and return whether it was unitary and needs no special care.
 
         A faint entry needs care, and so does a π pulse, which can absorb a phase.
 
         Args:
             entries: The matrix.
-            down: The bytes from one of its rows to the next.
-            across: The same for its columns.
-            work: Room for a copy of it, as (column, real or imaginary part, place of the row).
+            row_stride: The bytes from one of its rows to the next.
+            column_stride: The same for its columns.
+            work: Room for a copy of it, as (column, real or imaginary part, index in `rows`).
             y: (2m + d,): with `x`, gets the points x + iy whose angles are each θ/2, each φ and each phase.
             x: (2m + d,).
         """
-        size: cython.Py_ssize_t = self.size
-        steps: cython.Py_ssize_t = self.count
-        for column in range(size):
-            for place in range(size):
-                entry: p_double = cython.cast(p_double, entries + self.rows[place] * down + column * across)
-                work[2 * column * size + place] = entry[0]
-                work[(2 * column + 1) * size + place] = entry[1]
-        for step in range(steps):
-            place = self.steps[3 * step]
-            z: p_double = work + 2 * size * self.steps[3 * step + 1]
-            p: p_double = work + 2 * size * self.steps[3 * step + 2]
-            turn: Turn = Turn(1.0, 0.0, 0.0)
-            unwanted = z[place] * z[place] + z[size + place] * z[size + place]
-            if unwanted > self.tol * self.tol:
-                turn = _turn(p[place], p[size + place], z[place], z[size + place])
-                if unwanted <= self.tol or not turn.cos > 2 * self.exact:
-                    return False
-                turn_columns(p, z, size, place + 1, turn.cos, turn.real, turn.imag)
-            y[step], x[step] = sqrt(turn.real * turn.real + turn.imag * turn.imag), turn.cos
-            y[steps + step], x[steps + step] = (-turn.real if p < z else turn.real) + 0.0, turn.imag + 0.0
-        left: double = 0.0
-        for column in range(size):
-            for place in range(size):
-                real: double = work[2 * column * size + place]
-                imag: double = work[(2 * column + 1) * size + place]
-                square = real * real + imag * imag
-                if self.rows[place] == column:
-                    y[2 * steps + column], x[2 * steps + column] = imag + 0.0, real
-                    square = (square - 1) * (square - 1) / 4
-                left += square
-        return left <= self.exact * self.exact
+        d: cython.Py_ssize_t = self.dimension
+        m: cython.Py_ssize_t = self.step_count
+        for column in range(d):
+            for index in range(d):
+                entry: p_double = cython.cast(
+                    p_double, entries + self.rows[index] * row_stride + column * column_stride
+                )
+                work[2 * column * d + index] = entry[0]
+                work[(2 * column + 1) * d + index] = entry[1]
 
-    def one(self, matrix: cython.const[cython.doublecomplex][:, :], negligible: double) -> object:
+        for step in range(m):
+            index = self.steps[3 * step]
+            z: p_double = work + 2 * d * self.steps[3 * step + 1]  # The column of the level that is zeroed.
+            p: p_double = work + 2 * d * self.steps[3 * step + 2]  # The column of the pivot.
+            rotation: Givens = Givens(1.0, 0.0, 0.0)
+            unwanted_squared = z[index] * z[index] + z[d + index] * z[d + index]
+            if unwanted_squared > self.tol * self.tol:
+                rotation = _find_rotation(p[index], p[d + index], z[index], z[d + index])
+                is_faint: cython.bint = unwanted_squared <= self.tol
+                is_pi_pulse: cython.bint = not rotation.cos > 2 * self.exact  # NaN is turned away here too.
+                if is_faint or is_pi_pulse:
+                    return False
+                rotate_columns(p, z, d, index + 1, rotation.cos, rotation.real, rotation.imag)
+            y[step] = sqrt(rotation.real * rotation.real + rotation.imag * rotation.imag)
+            x[step] = rotation.cos
+            # The sine is i·e^{±iφ}·sin(θ/2), with + if the pivot is the lower level. Adding 0.0 removes -0.0.
+            y[m + step] = (-rotation.real if p < z else rotation.real) + 0.0
+            x[m + step] = rotation.imag + 0.0
+
+        deviation_squared: double = 0.0  # From a diagonal of phases.
+        for column in range(d):
+            for index in range(d):
+                real: double = work[2 * column * d + index]
+                imag: double = work[(2 * column + 1) * d + index]
+                square = real * real + imag * imag
+                if self.rows[index] == column:
+                    y[2 * m + column] = imag + 0.0
+                    x[2 * m + column] = real
+                    square = (square - 1) * (square - 1) / 4  # (|entry| - 1)², near |entry| = 1.
+                deviation_squared += square
+        return deviation_squared <= self.exact * self.exact
+
+    @cython.cfunc
+    def _read_pulses(self, y: p_double, x: p_double) -> tuple:
+        """Return the pulses from the points of `_eliminate`, without those whose θ is 0."""
+        m: cython.Py_ssize_t = self.step_count
+        pulses = []
+        for step in range(m):
+            if y[step] > 0:
+                level = self.steps[3 * step + 1]
+                pivot = self.steps[3 * step + 2]
+                theta = 2 * atan2(y[step], x[step])
+                phi = _angle(y[m + step], x[m + step])
+                pulses.append(named_tuple(self.pulse_type, min(level, pivot), max(level, pivot), theta, phi))
+        return tuple(pulses)
+
+    @cython.cfunc
+    def _read_phases(self, y: p_double, x: p_double, negligible: double) -> tuple:
+        """Return the phases from the points of `_eliminate`, with 0 for each negligible one."""
+        first: cython.Py_ssize_t = 2 * self.step_count
+        phases = []
+        for index in range(first, first + self.dimension):
+            phase = _angle(y[index], x[index])
+            phases.append(phase if fabs(phase) > negligible else 0.0)
+        return tuple(phases)
+
+    def decompose_one(self, matrix: cython.const[cython.doublecomplex][:, :], negligible: double) -> object:
         """Return the pulses and the phases of a gate, or None if it is not unitary or needs special care."""
-        size, steps = self.size, self.count
-        if matrix.shape[0] != size or matrix.shape[1] != size:
+        d: cython.Py_ssize_t = self.dimension
+        angle_count: cython.Py_ssize_t = 2 * self.step_count + d
+        if matrix.shape[0] != d or matrix.shape[1] != d:
             return None
         entries: cython.p_char = cython.cast(cython.p_char, cython.address(matrix[0, 0]))
-        work: p_double = _allocated(2 * size * size + 2 * (2 * steps + size))
-        y: p_double = work + 2 * size * size
-        x: p_double = y + 2 * steps + size
+        # One block holds the copy of the matrix, then y, then x.
+        work: p_double = _allocate_doubles(2 * d * d + 2 * angle_count)
+        y: p_double = work + 2 * d * d
+        x: p_double = y + angle_count
         try:
-            if size < _LARGE:
+            if d < _LARGE:
                 is_done = self._eliminate(entries, matrix.strides[0], matrix.strides[1], work, y, x)
             else:
                 with cython.nogil:
                     is_done = self._eliminate(entries, matrix.strides[0], matrix.strides[1], work, y, x)
             if not is_done:
                 return None
-            pulses, phases = [], []
-            for step in range(steps):
-                if y[step] > 0:
-                    a, b = self.steps[3 * step + 1], self.steps[3 * step + 2]
-                    theta, phi = 2 * atan2(y[step], x[step]), _angle(y[steps + step], x[steps + step])
-                    pulses.append(named_tuple(self.pulse_type, min(a, b), max(a, b), theta, phi))
-            for level in range(2 * steps, 2 * steps + size):
-                phase = _angle(y[level], x[level])
-                phases.append(phase if fabs(phase) > negligible else 0.0)
-            return tuple(pulses), tuple(phases)
+            return self._read_pulses(y, x), self._read_phases(y, x, negligible)
         finally:
             free(work)
 
-    def many(
+    def decompose_stack(
         self, stack: cython.const[cython.doublecomplex][:, :, :], points: double[:, :, ::1], done: cython.uchar[::1]
     ) -> None:
-        """Play the scheme on n gates.
+        """Apply the scheme to n gates.
 
         Args:
             stack: (n, d, d).
             points: (2, n, 2m + d): gets the y and the x of `_eliminate`.
             done: (n,): gets whether the gate was unitary and needs no special care.
         """
-        size, angles = self.size, 2 * self.count + self.size
-        shapes = stack.shape[1], stack.shape[2], len(done), points.shape[0], points.shape[1], points.shape[2]
-        if shapes != (size, size, len(stack), 2, len(stack), angles):
+        d: cython.Py_ssize_t = self.dimension
+        angle_count: cython.Py_ssize_t = 2 * self.step_count + d
+        gate_count: cython.Py_ssize_t = stack.shape[0]
+        stack_fits = stack.shape[1] == d and stack.shape[2] == d
+        points_fit = points.shape[0] == 2 and points.shape[1] == gate_count and points.shape[2] == angle_count
+        if not stack_fits or not points_fit or done.shape[0] != gate_count:
             raise ValueError("The arrays do not have the shapes of this scheme.")
-        work: p_double = _allocated(2 * size * size)
+        work: p_double = _allocate_doubles(2 * d * d)
         with cython.nogil:
-            for gate in range(stack.shape[0]):
+            for gate in range(gate_count):
                 entries: cython.p_char = cython.cast(cython.p_char, cython.address(stack[gate, 0, 0]))
                 y: p_double = cython.address(points[0, gate, 0])
                 x: p_double = cython.address(points[1, gate, 0])
@@ -233,8 +293,8 @@ def graph_key(adjacency: object) -> object:
     key = []
     for level, neighbours in adjacency:
         levels = (level, *neighbours)
-        for other in levels:
-            if type(other) is not int:
+        for member in levels:
+            if type(member) is not int:
                 return None
         key.append(levels)
     return tuple(key)

@@ -9,30 +9,61 @@ cdef double _LOOK_AHEAD_WEIGHT, _FADING, _DECAY, _JOINING
 # Every index is checked, as in Python.
 @cython.final
 cdef class Walk:
-    cdef object _router, _random, _all_blockers
+    # The machine.
+    cdef object _router
     cdef Index _count
-    cdef double[::1] _costs, _gaps, _shares, _weights, _surcharges, _surcharges_after
+    cdef double[::1] _costs, _gaps
     cdef unsigned char[::1] _coupled, _has_gaps
-    cdef Index[::1] _neighbours, _neighbours_from, _successors, _successors_from, _firsts, _seconds, _blockers, _freed
-    cdef Index[::1] _first_entry, _next_entry, _repeats, _awaited, _place_of, _qudit_on, _latest
+    cdef Index[::1] _neighbours, _neighbours_from
+    # The gates.
+    cdef object _all_blockers
+    cdef double[::1] _shares, _surcharges_after
+    cdef Index[::1] _successors, _successors_from, _firsts, _seconds
+    # The state of a route.
+    cdef object _random
+    cdef double[::1] _surcharges
+    cdef Index[::1] _physical_of, _qudit_on, _latest, _blockers
+    # The front and its look-ahead.
+    cdef double[::1] _weights
+    cdef Index[::1] _first_entry, _next_entry, _freed, _repeats, _awaited
 
-    @cython.locals(gate=Index, a=Index, b=Index, index=Index, qudit=Index, steps=list, front=list, ready=list)
+    @cython.locals(gate=Index, qudit=Index, steps=list, front=list)
     cpdef tuple route(self, list start, object seed)
-    @cython.locals(step=Index, a=Index, b=Index, index=Index, share=double, total=double)
+
+    @cython.locals(step=Index, pair=Index, a=Index, b=Index, clock=Index, stamp=Index, share=double, total=double,
+                   is_swap=bint, follows_swap=bint)
     cpdef object cost(self, list steps, list start)
+
     @cython.locals(qudit=Index)
-    cdef void _begin(self, list start)
-    cdef void _play(self, Index gate)
+    cdef void _reset(self, list start)
+
+    @cython.locals(gate=Index, a=Index, b=Index, index=Index, front=list)
+    cdef list _apply_ready_gates(self, list unblocked, list steps)
+
+    cdef void _update_surcharges(self, Index gate)
+    cdef bint _share_latest_step(self, Index a, Index b)
     cdef double _swap_share(self, Index a, Index b)
     cdef void _swap(self, Index a, Index b)
-    cdef Index _row(self, Index place)
-    @cython.locals(gate=Index, swap=Index, a=Index, b=Index, step=Index, qudit=Index, index=Index, begin=Index)
-    cdef void _until_one_is_ready(self, list front, list steps)
-    cdef bint _is_ready(self, Index place)
-    @cython.locals(gate=Index, begin=Index, end=Index, place=Index, index=Index, weight=double)
-    cdef list _look_ahead(self, list front)
-    cdef void _enter(self, Index qudit, Index entry)
-    @cython.locals(best=Index, least=double, qudit=Index, index=Index, chance=double, total=double)
-    cdef Index _best_swap(self, list waiting)
-    @cython.locals(total=double, entry=Index, gate=Index)
-    cdef double _widening(self, Index old, Index new)
+    cdef Index _find_gaps(self, Index physical)
+
+    @cython.locals(gate=Index, pair=Index, a=Index, b=Index, step=Index, qudit=Index, first_swap=Index)
+    cdef void _swap_until_one_is_ready(self, list front, list steps)
+
+    cdef bint _is_ready(self, Index physical)
+
+    @cython.locals(gate=Index, layer_start=Index, layer_end=Index, position=Index, index=Index, weight=double)
+    cdef list _build_look_ahead(self, list front)
+
+    cdef void _add_entry(self, Index qudit, Index entry)
+
+    @cython.locals(gate=Index, index=Index)
+    cdef void _clear_look_ahead(self, list gates)
+
+    @cython.locals(best_pair=Index, best_score=double, qudit=Index, index=Index, score=double)
+    cdef Index _find_best_swap(self, list waiting)
+
+    @cython.locals(cost=double, tie_breaker=double, score=double)
+    cdef double _score_swap(self, Index a, Index b)
+
+    @cython.locals(total=double, entry=Index, gate=Index, partner=Index)
+    cdef double _gap_growth(self, Index old, Index new)

@@ -1,8 +1,13 @@
 # cython: annotation_typing=False, infer_types=True, wraparound=False
 """One pass of SABRE over some gates, in plain Python on flat arrays. `sabre.pxd` gives Cython the types.
 
-`stages/layout/router.py` explains the terms. A table of two places a and b has their entry at a·count + b. A route is a
-list of steps: the number of a gate, or -1 - (a·count + b) for a SWAP.
+`stages/layout/router.py` explains the method. The front is the gates that wait only for a SWAP, and the gap of two
+physical qudits is the least cost of bringing them together. Here `qudit` is a qudit of the circuit, and `physical`, `a`
+and `b` are qudits of the machine.
+
+Everything is a number, so that the loops compile to plain C. A table of two physical qudits has their entry at the pair
+index a·count + b. A route is a list of steps: the number of a gate, or -1 - (a·count + b) for a SWAP. -1 also stands
+for "none" in the arrays.
 """
 
 from __future__ import annotations
@@ -12,15 +17,23 @@ from math import inf
 from random import Random
 from typing import Any
 
-_LOOK_AHEAD, _LOOK_AHEAD_WEIGHT, _FADING = 20, 0.5, 0.75
-# Places that have just been swapped seem a little dearer, so that the SWAP gates spread out.
+# Layers of gates are added to the look-ahead until it has this many beyond the front.
+_LOOK_AHEAD = 20
+# The front has the weight 1. The next layer has this one, and each further layer has the share `_FADING` of the last.
+_LOOK_AHEAD_WEIGHT = 0.5
+_FADING = 0.75
+# Physical qudits that have just been swapped seem a little dearer, so that the SWAP gates spread out.
 _DECAY = 0.001
 # The share of a SWAP that is taken to be saved if it joins a gate on the same pair.
 _JOINING = 0.6
 
 
-def _filled(value: int, count: int) -> array[int]:
+def _integers(value: int, count: int) -> array[int]:
     return array("q", [value]) * count
+
+
+def _zeros(count: int) -> array[float]:
+    return array("d", [0.0]) * count
 
 
 class Walk:
@@ -32,173 +45,244 @@ class Walk:
     """
 
     def __init__(self, router: Any, order: Any) -> None:  # noqa: ANN401
-        self._router, self._count = router, int(router.count)
+        self._router = router
+        self._count = int(router.count)
         self._costs, self._coupled, self._gaps, self._has_gaps = router.tables
         self._neighbours, self._neighbours_from = router.neighbours
+
         self._successors, self._successors_from = order.successors
-        self._firsts, self._seconds, self._shares = order.firsts, order.seconds, order.shares
-        self._all_blockers, self._surcharges_after = order.blockers, order.surcharges
-        self._freed = _filled(0, len(order.blockers))
+        self._firsts = order.firsts
+        self._seconds = order.seconds
+        self._shares = order.shares
+        self._all_blockers = order.blockers
+        self._surcharges_after = order.surcharges
+
+        gate_count = len(order.blockers)
         # The look-ahead, as a linked list for each qudit. Gate g has the entries 2g and 2g + 1, one for each qudit.
-        self._first_entry, self._next_entry = _filled(-1, router.count), _filled(-1, 2 * len(order.blockers))
-        self._weights = array("d", [0.0]) * len(order.blockers)
-        self._repeats, self._awaited = _filled(0, router.count), _filled(-1, router.count)
+        self._first_entry = _integers(-1, self._count)
+        self._next_entry = _integers(-1, 2 * gate_count)
+        self._weights = _zeros(gate_count)
+        self._freed = _integers(0, gate_count)  # How many of each gate's blockers are in the look-ahead.
+        self._repeats = _integers(0, self._count)  # How often each physical qudit has been swapped for this front.
+        self._awaited = _integers(-1, self._count)  # The partner that each qudit of the front waits for.
 
     def route(self, start: list[int], seed: int) -> tuple[list[int], list[int]]:
-        """Return a route from a place for each qudit, and the places that they end in. The seed breaks ties."""
-        self._begin(start)
-        self._blockers, self._random = array("q", self._all_blockers), Random(seed).random
+        """Return a route from the layout `start`, and the layout that it ends in. The seed breaks ties."""
+        self._reset(start)
+        self._blockers = array("q", self._all_blockers)
+        self._random = Random(seed).random
         steps: list[int] = []
         front = [gate for gate in range(len(self._blockers)) if not self._blockers[gate]]
         while front:
-            ready, front = front, []
-            for gate in ready:  # It grows as gates are played.
-                if self._firsts[gate] >= 0:
-                    a, b = self._place_of[self._firsts[gate]], self._place_of[self._seconds[gate]]
-                    if not self._coupled[a * self._count + b]:
-                        front.append(gate)
-                        continue
-                    self._latest[a] = self._latest[b] = gate
-                    self._play(gate)
-                steps.append(gate)
-                for index in range(self._successors_from[gate], self._successors_from[gate + 1]):
-                    later = self._successors[index]
-                    self._blockers[later] -= 1
-                    if not self._blockers[later]:
-                        ready.append(later)
+            front = self._apply_ready_gates(front, steps)
             if front:
-                self._until_one_is_ready(front, steps)
-        return steps, [self._place_of[qudit] for qudit in range(self._count)]
+                self._swap_until_one_is_ready(front, steps)
+        return steps, [self._physical_of[qudit] for qudit in range(self._count)]
 
     def cost(self, steps: list[int], start: list[int]) -> float:
         """Return the cost of a route, less a little for each SWAP that stands beside a gate which it can join."""
-        self._begin(start)
-        total, index = 0.0, 0
+        self._reset(start)
+        total = 0.0
+        # Here `_latest` holds a stamp for each step: the stamps rise in twos, and that of a SWAP is odd.
+        clock = 0
         for step in steps:
-            if step < 0:
-                a, b = (-1 - step) // self._count, (-1 - step) % self._count
+            is_swap = step < 0
+            if is_swap:
+                pair = -1 - step
+                a = pair // self._count
+                b = pair % self._count
                 share = self._swap_share(a, b)
                 self._swap(a, b)
             elif self._firsts[step] >= 0:
-                a, b = self._place_of[self._firsts[step]], self._place_of[self._seconds[step]]
+                a = self._physical_of[self._firsts[step]]
+                b = self._physical_of[self._seconds[step]]
                 share = self._shares[step]
-                self._play(step)
+                self._update_surcharges(step)
             else:
                 continue
-            last = self._latest[a]  # Here it counts the steps in twos, and is odd for a SWAP.
-            if last >= 0 and last == self._latest[b] and last % 2 != (step < 0):
-                share -= _JOINING
+            if self._share_latest_step(a, b):
+                follows_swap = self._latest[a] % 2 == 1
+                if follows_swap != is_swap:
+                    share -= _JOINING
             total += self._costs[a * self._count + b] * share
-            self._latest[a] = self._latest[b] = index + (step < 0)
-            index += 2
+            stamp = clock + 1 if is_swap else clock
+            self._latest[a] = self._latest[b] = stamp
+            clock += 2
         return round(total, 9)
 
-    def _begin(self, start: list[int]) -> None:
-        self._place_of, self._qudit_on = array("q", start), _filled(0, self._count)
-        self._latest = _filled(-1, self._count)  # The gate that each place has just played.
-        self._surcharges = array("d", [0.0]) * self._count
+    def _reset(self, start: list[int]) -> None:
+        """Put each qudit on its physical qudit of the layout `start`, before any gate."""
+        self._physical_of = array("q", start)
+        self._qudit_on = _integers(0, self._count)
         for qudit in range(self._count):
-            self._qudit_on[self._place_of[qudit]] = qudit
+            self._qudit_on[self._physical_of[qudit]] = qudit
+        self._latest = _integers(-1, self._count)  # The gate that has just acted on each physical qudit.
+        self._surcharges = _zeros(self._count)
 
-    def _play(self, gate: int) -> None:
+    def _apply_ready_gates(self, unblocked: list[int], steps: list[int]) -> list[int]:
+        """Add to `steps` each unblocked gate that needs no SWAP, and those that it unblocks. Return the new front."""
+        front = []
+        for gate in unblocked:  # The list grows as gates are applied.
+            if self._firsts[gate] >= 0:
+                a = self._physical_of[self._firsts[gate]]
+                b = self._physical_of[self._seconds[gate]]
+                if not self._coupled[a * self._count + b]:
+                    front.append(gate)
+                    continue
+                self._latest[a] = self._latest[b] = gate
+                self._update_surcharges(gate)
+            steps.append(gate)
+            for index in range(self._successors_from[gate], self._successors_from[gate + 1]):
+                successor = self._successors[index]
+                self._blockers[successor] -= 1
+                if not self._blockers[successor]:
+                    unblocked.append(successor)
+        return front
+
+    def _update_surcharges(self, gate: int) -> None:
+        """Note how much dearer it is to swap the two qudits of a gate after it."""
         self._surcharges[self._firsts[gate]] = self._surcharges_after[2 * gate]
         self._surcharges[self._seconds[gate]] = self._surcharges_after[2 * gate + 1]
 
+    def _share_latest_step(self, a: int, b: int) -> bool:
+        """Return whether the latest step on two physical qudits was one and the same."""
+        return self._latest[a] >= 0 and self._latest[a] == self._latest[b]
+
     def _swap_share(self, a: int, b: int) -> float:
-        """Return what a SWAP of the qudits on two places costs now, as a share of a usual one."""
+        """Return what a SWAP of two physical qudits costs now, as a share of a usual one."""
         return 1 + self._surcharges[self._qudit_on[a]] + self._surcharges[self._qudit_on[b]]
 
     def _swap(self, a: int, b: int) -> None:
-        first, second = self._qudit_on[a], self._qudit_on[b]
-        self._qudit_on[a], self._qudit_on[b] = second, first
-        self._place_of[first], self._place_of[second] = b, a
+        """Exchange two physical qudits in the layout."""
+        qudit_from_a = self._qudit_on[a]
+        qudit_from_b = self._qudit_on[b]
+        self._qudit_on[a] = qudit_from_b
+        self._qudit_on[b] = qudit_from_a
+        self._physical_of[qudit_from_a] = b
+        self._physical_of[qudit_from_b] = a
 
-    def _row(self, place: int) -> int:
-        """Return where the gaps of a place begin, which are worked out when they are first needed."""
-        if not self._has_gaps[place]:
-            self._router.gaps(place)
-        return place * self._count
+    def _find_gaps(self, physical: int) -> int:
+        """Return the index where the gaps of a physical qudit begin. They are worked out when first needed."""
+        if not self._has_gaps[physical]:
+            self._router.gaps(physical)
+        return physical * self._count
 
-    def _until_one_is_ready(self, front: list[int], steps: list[int]) -> None:
-        ahead, begin, waiting = self._look_ahead(front), len(steps), []
+    def _swap_until_one_is_ready(self, front: list[int], steps: list[int]) -> None:
+        """Add SWAP gates to `steps` until the two qudits of some gate of the front are coupled."""
+        look_ahead = self._build_look_ahead(front)
+        waiting = []  # The qudits of the front, two by two.
         for gate in front:
-            first, second = self._firsts[gate], self._seconds[gate]
-            self._awaited[first], self._awaited[second] = second, first
+            first = self._firsts[gate]
+            second = self._seconds[gate]
+            self._awaited[first] = second
+            self._awaited[second] = first
             waiting += [first, second]
+
+        first_swap = len(steps)
         while True:
-            swap = self._best_swap(waiting) if len(steps) - begin <= 2 * self._count else -1
-            if swap < 0:  # The look-ahead goes in circles.
-                swap = self._router.towards_nearest([self._place_of[qudit] for qudit in waiting])
-            a, b = swap // self._count, swap % self._count
+            pair = -1
+            if len(steps) - first_swap <= 2 * self._count:  # After more, the look-ahead is going in circles.
+                pair = self._find_best_swap(waiting)
+            if pair < 0:
+                pair = self._router.towards_nearest([self._physical_of[qudit] for qudit in waiting])
+            a = pair // self._count
+            b = pair % self._count
             self._swap(a, b)
             self._latest[a] = self._latest[b] = -1
             self._repeats[a] += 1
             self._repeats[b] += 1
-            steps.append(-1 - swap)
+            steps.append(-1 - pair)
             if self._is_ready(a) or self._is_ready(b):
                 break
-        for step in steps[begin:]:
-            self._repeats[(-1 - step) // self._count] = self._repeats[(-1 - step) % self._count] = 0
+
+        # Only the entries that were set are cleared, so that the time does not grow with the machine.
+        for step in steps[first_swap:]:
+            pair = -1 - step
+            self._repeats[pair // self._count] = 0
+            self._repeats[pair % self._count] = 0
         for qudit in waiting:
             self._awaited[qudit] = -1
-        for gate in ahead:
+        self._clear_look_ahead(look_ahead)
+
+    def _is_ready(self, physical: int) -> bool:
+        """Return whether the qudit on a physical qudit is in the front, and coupled to its partner."""
+        partner = self._awaited[self._qudit_on[physical]]
+        return partner >= 0 and self._coupled[physical * self._count + self._physical_of[partner]] != 0
+
+    def _build_look_ahead(self, front: list[int]) -> list[int]:
+        """Give the front and the next layers of gates their weights, list them under their qudits, and return them."""
+        gates = list(front)
+        layer_start = 0
+        weight = 1.0
+        while layer_start < len(gates) and layer_start - len(front) < _LOOK_AHEAD:
+            layer_end = len(gates)
+            for position in range(layer_start, layer_end):
+                gate = gates[position]
+                if self._firsts[gate] >= 0:
+                    self._weights[gate] = weight
+                    self._add_entry(self._firsts[gate], 2 * gate)
+                    self._add_entry(self._seconds[gate], 2 * gate + 1)
+                for index in range(self._successors_from[gate], self._successors_from[gate + 1]):
+                    successor = self._successors[index]
+                    self._freed[successor] += 1
+                    if self._freed[successor] == self._blockers[successor]:
+                        gates.append(successor)
+            weight = _LOOK_AHEAD_WEIGHT if layer_start == 0 else weight * _FADING
+            layer_start = layer_end
+        return gates[:layer_start]
+
+    def _add_entry(self, qudit: int, entry: int) -> None:
+        """Put an entry at the head of a qudit's list in the look-ahead."""
+        self._next_entry[entry] = self._first_entry[qudit]
+        self._first_entry[qudit] = entry
+
+    def _clear_look_ahead(self, gates: list[int]) -> None:
+        """Undo `_build_look_ahead`, given the gates that it returned."""
+        for gate in gates:
             if self._firsts[gate] >= 0:
-                self._first_entry[self._firsts[gate]] = self._first_entry[self._seconds[gate]] = -1
+                self._first_entry[self._firsts[gate]] = -1
+                self._first_entry[self._seconds[gate]] = -1
             for index in range(self._successors_from[gate], self._successors_from[gate + 1]):
                 self._freed[self._successors[index]] = 0
 
-    def _is_ready(self, place: int) -> bool:
-        partner = self._awaited[self._qudit_on[place]]
-        return partner >= 0 and self._coupled[place * self._count + self._place_of[partner]] != 0
-
-    def _look_ahead(self, front: list[int]) -> list[int]:
-        """Give the front and the next gates their weights, list them under their qudits, and return them."""
-        gates, begin, weight = list(front), 0, 1.0
-        while begin < len(gates) and begin - len(front) < _LOOK_AHEAD:
-            end = len(gates)
-            for place in range(begin, end):  # One layer.
-                gate = gates[place]
-                if self._firsts[gate] >= 0:
-                    self._weights[gate] = weight
-                    self._enter(self._firsts[gate], 2 * gate)
-                    self._enter(self._seconds[gate], 2 * gate + 1)
-                for index in range(self._successors_from[gate], self._successors_from[gate + 1]):
-                    later = self._successors[index]
-                    self._freed[later] += 1
-                    if self._freed[later] == self._blockers[later]:
-                        gates.append(later)
-            begin, weight = end, weight * _FADING if begin else _LOOK_AHEAD_WEIGHT
-        return gates[:begin]
-
-    def _enter(self, qudit: int, entry: int) -> None:
-        self._next_entry[entry], self._first_entry[qudit] = self._first_entry[qudit], entry
-
-    def _best_swap(self, waiting: list[int]) -> int:
-        """Return the best SWAP among those that help a gate of the front, or -1."""
-        best, least = -1, inf
+    def _find_best_swap(self, waiting: list[int]) -> int:
+        """Return the pair index of the best SWAP among those that bring a waiting qudit nearer its partner, or -1."""
+        best_pair = -1
+        best_score = inf
         for qudit in waiting:
-            a, row = self._place_of[qudit], self._row(self._place_of[self._awaited[qudit]])
+            a = self._physical_of[qudit]
+            partner_gaps = self._find_gaps(self._physical_of[self._awaited[qudit]])
             for index in range(self._neighbours_from[a], self._neighbours_from[a + 1]):
                 b = self._neighbours[index]
-                if self._gaps[row + b] >= self._gaps[row + a]:
+                if self._gaps[partner_gaps + b] >= self._gaps[partner_gaps + a]:
                     continue
-                cost, chance = self._costs[a * self._count + b], self._random()
-                total = cost * self._swap_share(a, b) + _DECAY * (self._repeats[a] + self._repeats[b] + chance)
-                total += self._widening(a, b) + self._widening(b, a)
-                if self._latest[a] >= 0 and self._latest[a] == self._latest[b]:
-                    total -= _JOINING / 3 * cost
-                if total < least:
-                    best, least = min(a, b) * self._count + max(a, b), total
-        return best
+                score = self._score_swap(a, b)
+                if score < best_score:
+                    best_pair = min(a, b) * self._count + max(a, b)
+                    best_score = score
+        return best_pair
 
-    def _widening(self, old: int, new: int) -> float:
-        """Return how much the weighted gaps of the look-ahead grow when a qudit moves from one place to another."""
-        total, entry = 0.0, self._first_entry[self._qudit_on[old]]
+    def _score_swap(self, a: int, b: int) -> float:
+        """Return the cost of a SWAP plus the growth of the gaps that it causes. This draws one random number."""
+        cost = self._costs[a * self._count + b]
+        tie_breaker = self._random()
+        score: float = cost * self._swap_share(a, b)
+        score += _DECAY * (self._repeats[a] + self._repeats[b] + tie_breaker)
+        score += self._gap_growth(a, b) + self._gap_growth(b, a)
+        if self._share_latest_step(a, b):
+            score -= _JOINING / 3 * cost
+        return score
+
+    def _gap_growth(self, old: int, new: int) -> float:
+        """Return how much the weighted gaps of the look-ahead grow when a qudit moves between two physical qudits."""
+        total = 0.0
+        entry = self._first_entry[self._qudit_on[old]]
         while entry >= 0:
             gate = entry // 2
-            place = self._place_of[self._firsts[gate] if entry % 2 else self._seconds[gate]]
-            if place != new:
-                row = self._row(place)
-                total += self._weights[gate] * (self._gaps[row + new] - self._gaps[row + old])
+            partner = self._firsts[gate] if entry % 2 else self._seconds[gate]
+            physical = self._physical_of[partner]
+            if physical != new:  # Otherwise the two trade places, and their gap stays.
+                partner_gaps = self._find_gaps(physical)
+                total += self._weights[gate] * (self._gaps[partner_gaps + new] - self._gaps[partner_gaps + old])
             entry = self._next_entry[entry]
         return total

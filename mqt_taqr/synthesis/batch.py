@@ -223,7 +223,7 @@ def _eliminate_unchecked(stack: Matrix, scheme: Scheme) -> _Eliminated:
     points = np.zeros((2, count, 2 * steps + dimension))  # (y or x, matrix, angle)
     is_done = np.empty(count, np.bool_)
     aligned_stack = np.require(stack, np.complex128, "A")
-    compile_scheme(scheme._graph).many(aligned_stack, points, is_done.view(np.uint8))
+    compile_scheme(scheme._graph).decompose_stack(aligned_stack, points, is_done.view(np.uint8))
 
     angles = np.arctan2(points[0], points[1], out=points[0])
     angles[angles == -np.pi] = np.pi

@@ -50,7 +50,7 @@ def decompose_in_one_call(unitary: Any, graph: Any, method: object) -> Decomposi
     if not graph_key:
         return None
     transitions, kernel, mapping, has_only_lines = _prepare_graph(graph_key)
-    pulses_and_phases = kernel.one(unitary, NEGLIGIBLE_PHASE)
+    pulses_and_phases = kernel.decompose_one(unitary, NEGLIGIBLE_PHASE)
     if pulses_and_phases is None:
         return None
     pulses, phases = pulses_and_phases

@@ -126,11 +126,11 @@ def test_the_kernels_check_their_indices():
             givens.rotate(matrix, [step], 1e-10, [])
     for rows, steps in [([], []), ([0, 0], []), ([0, 1], [(0, 1, 2)]), ([0, 1], [(-1, 0, 1)]), ([0, 1], [(0, 1, 1)])]:
         with pytest.raises(ValueError, match=r"scheme|empty"):
-            givens.Scheme(rows, steps, 1e-10, 1e-12, Rotation)
-    scheme = givens.Scheme([0, 1], [(1, 0, 1)], 1e-10, 1e-12, Rotation)
+            givens.CompiledScheme(rows, steps, 1e-10, 1e-12, Rotation)
+    scheme = givens.CompiledScheme([0, 1], [(1, 0, 1)], 1e-10, 1e-12, Rotation)
     for stack, points, done in [((2, 3, 3), (2, 2, 4), 2), ((2, 2, 2), (2, 2, 3), 2), ((2, 2, 2), (2, 2, 4), 1)]:
         with pytest.raises(ValueError, match="shapes"):
-            scheme.many(np.zeros(stack, complex), np.zeros(points), np.zeros(done, np.uint8))
+            scheme.decompose_stack(np.zeros(stack, complex), np.zeros(points), np.zeros(done, np.uint8))
     router = Router([2] * 3, [(0, 1), (1, 2)])
     for gates, start in [([(0, 7)], [0, 1, 2]), ([(0, 2)], [0, 1]), ([(0, 2)], [0, 1, 9])]:
         with pytest.raises(IndexError):

@@ -118,7 +118,7 @@ def compile_scheme(graph: TransitionGraph) -> Any:  # noqa: ANN401
     index_of = {row: index for index, row in enumerate(rows)}
     steps = [(index_of[row], level, pivot) for row, level, pivot in scheme.steps]
     # A matrix within ε of a unitary has U†U within 2ε of 1.
-    return kernels.givens.Scheme(rows, steps, DEFAULT_ATOL, EXACT / 2, Rotation)
+    return kernels.givens.CompiledScheme(rows, steps, DEFAULT_ATOL, EXACT / 2, Rotation)
 
 
 def _order_rows(graph: TransitionGraph, first: tuple[int, ...]) -> list[int]:
