@@ -13,7 +13,7 @@ from scipy.linalg import expm
 
 import mqt_taqr as taqr
 from mqt_taqr import gates
-from mqt_taqr.machines.coupling import named_pairs
+from mqt_taqr.machines.coupling import list_named_pairs
 
 from .circuits import Builder, as_one_gate, controlled_z, random_clifford, read_targets
 
@@ -39,7 +39,7 @@ def _csum_network(circuit: QuantumCircuit, rng: np.random.Generator, *, with_cli
 
 
 def _cz_on_a_grid(circuit: QuantumCircuit, rng: np.random.Generator) -> None:
-    for pair in sorted(named_pairs("grid", circuit.num_qudits)):
+    for pair in sorted(list_named_pairs("grid", circuit.num_qudits)):
         circuit.cu_two(list(pair), controlled_z(circuit.dimensions[0]))
 
 
@@ -143,6 +143,6 @@ class AlgebraCase(NamedTuple):
         return taqr.Machine([taqr.devices.star(self.d + self.spare)] * self.qudits, self.entangler)
 
 
-def algebra_cases() -> list[AlgebraCase]:
+def read_algebra_cases() -> list[AlgebraCase]:
     """Return the workloads, each with the count of a circuit that is made by hand or follows from the algebra."""
     return [AlgebraCase(*row) for row in read_targets("algebra_targets.csv")]

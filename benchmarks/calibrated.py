@@ -14,7 +14,7 @@ from mqt.qudits.quantum_circuit import QuantumCircuit
 from scipy.linalg import expm
 
 import mqt_taqr as taqr
-from mqt_taqr.machines.coupling import named_pairs
+from mqt_taqr.machines.coupling import list_named_pairs
 
 from .circuits import read_targets
 
@@ -72,7 +72,7 @@ class ErrorCase(NamedTuple):
         return taqr.compile(self.circuit(), machine, relabel=True, **options)
 
 
-def error_cases() -> list[ErrorCase]:
+def read_error_cases() -> list[ErrorCase]:
     """Return the workloads, each with the least error that trying all layouts and levels has given."""
     rows = read_targets("machine_targets.csv")
     return [ErrorCase(machine, workload, qudits, float(target)) for machine, workload, qudits, target in rows]
@@ -115,7 +115,7 @@ def _w_state(count: int) -> Any:  # noqa: ANN401
     return circuit
 
 
-def qubit_workloads() -> dict[str, Callable[[int], Any]]:
+def list_qubit_workloads() -> dict[str, Callable[[int], Any]]:
     """Return what builds each circuit of Qiskit on about so many qubits."""
     from qiskit import synthesis
 
@@ -131,9 +131,9 @@ def qubit_workloads() -> dict[str, Callable[[int], Any]]:
 
 
 def timed_workloads() -> dict[str, Callable[[int], Any]]:
-    """Return `qubit_workloads`, and what builds three kinds of long circuits."""
+    """Return `list_qubit_workloads`, and what builds three kinds of long circuits."""
     long_circuits = {"Reversible gates": _reversible, "Ising steps": _qubit_ising_steps, "Ansatz": _ansatz}
-    return qubit_workloads() | long_circuits
+    return list_qubit_workloads() | long_circuits
 
 
 def _ansatz(count: int) -> Any:  # noqa: ANN401
@@ -170,7 +170,7 @@ def _qubit_ising_steps(count: int) -> Any:  # noqa: ANN401
 def draw_calibrated_qubits(count: int, seed: int) -> tuple[taqr.Machine, Any]:
     """Return a grid of qubits with random errors of CZ and of readout, as our machine and as a target of Qiskit."""
     rng = np.random.default_rng(seed)
-    cz_errors = {pair: float(rng.lognormal(math.log(0.004), 0.7)) for pair in named_pairs("grid", count)}
+    cz_errors = {pair: float(rng.lognormal(math.log(0.004), 0.7)) for pair in list_named_pairs("grid", count)}
     readout_errors = rng.lognormal(math.log(0.01), 0.7, count).tolist()
     graphs = [nx.Graph([(0, 1)], readout_error=error) for error in readout_errors]
     entanglers = {pair: taqr.Entangler("cz", error=error) for pair, error in cz_errors.items()}

@@ -30,8 +30,8 @@ from mqt_taqr.cli.app import app
 from tests import experiments, generators
 
 from . import circuits
-from .algebra import algebra_cases
-from .calibrated import DATA, error_cases, qubit_workloads
+from .algebra import read_algebra_cases
+from .calibrated import DATA, list_qubit_workloads, read_error_cases
 from .published import SEARCH_TARGETS, paper_table
 from .workloads import ENTANGLER_TARGETS
 
@@ -131,12 +131,12 @@ def target_tables() -> Work:
                 yield f"{group}: {case}", case.compiled
     for pair in ENTANGLER_TARGETS:
         yield str(pair), partial(taqr.optimize, pair.circuit(), pair.backend(), entangler=pair.entangler)
-    for algebraic in algebra_cases():
+    for algebraic in read_algebra_cases():
         yield f"algebra: {algebraic}", partial(taqr.compile, algebraic.circuit(), algebraic.machine())
-    for calibrated in error_cases():
+    for calibrated in read_error_cases():
         yield str(calibrated), calibrated.compiled
     line = taqr.Machine([taqr.devices.line(3)] * 10, "cex", nx.path_graph(10).edges)
-    for name, build in qubit_workloads().items():
+    for name, build in list_qubit_workloads().items():
         yield f"{name} on a line", partial(taqr.compile, build(8), line)
 
 

@@ -51,7 +51,7 @@ def _draw_clifford(rng: np.random.Generator, d: int) -> np.ndarray:
     return np.linalg.multi_dot([generators[index] for index in rng.integers(3, size=40)])
 
 
-def short_products(count: int) -> list[tuple[np.ndarray, nx.Graph]]:
+def draw_short_products(count: int) -> list[tuple[np.ndarray, nx.Graph]]:
     """Return products of 10 random allowed pulses, each with its random graph of 7 levels."""
     rng = np.random.default_rng(0)
     graphs = [random_graph(rng, 7) for _ in range(count)]
@@ -99,14 +99,14 @@ def long_circuit(count: int, qudits: int = 10, d: int = 4) -> QuantumCircuit:
     return circuit
 
 
-def entangler_pass_output(backend: Backend) -> QuantumCircuit:
+def run_host_entangler_pass(backend: Backend) -> QuantumCircuit:
     """Return what the host's PhyEntQRCEXPass makes of a CSum on two qutrits."""
     circuit = QuantumCircuit(2, [3, 3], 0)
     circuit.csum([0, 1])
     return QuditCompiler().compile(backend, circuit, ["PhyEntQRCEXPass"])
 
 
-def state_preparation_output() -> QuantumCircuit:
+def run_host_state_preparation() -> QuantumCircuit:
     """Return the host's preparation of a random state of two ququarts."""
     return QuantumCircuit(2, [4, 4], 0).set_initial_state(gates.haar(16)[:, 0])
 

@@ -11,15 +11,15 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
-from .circuits.circuit import Circuit, in_place
-from .circuits.sources import on_logical_levels, refuse_kept, refuse_parameters
+from .circuits.circuit import Circuit, trivial_locations
+from .circuits.sources import refuse_opaque, refuse_parameters, restore_logical_levels
 from .errors import TAQRError
 from .files.sources import read_any_circuit
 from .frameworks import framework_of
 from .graphs.reading import EdgeValue
 from .machines.entangler import EntanglerLike
 from .machines.machine import Machine, as_machine, check_hardware
-from .programs.as_played import GateValue, GivenCalibration, machine_for_circuit, schedule_as_played
+from .programs.as_played import GateValue, GivenCalibration, complete_machine, schedule_as_played
 from .programs.compiling import compile_circuit, prepare_source
 from .programs.program import Program, origin_of
 from .programs.scheduling import Schedule
@@ -29,11 +29,11 @@ from .stages.pipeline import all_stages
 from .synthesis.options import Options, check_flag
 from .verification.checking import verify_circuit
 from .verification.inputs import (
+    drop_final_measurements,
     has_stock_measurements,
-    readings_of,
+    list_readings,
     refuse_random_gates,
-    with_native_gates,
-    without_final_measurements,
+    set_native_gates,
 )
 from .verification.locations import check_qudit_count
 from .verification.report import Criteria, Report
@@ -164,20 +164,20 @@ def verify(
     if isinstance(compiled, Program):
         return _verify_program(source, compiled, as_machine(backend, "backend"), entangler, basis, criteria)
 
-    source = on_logical_levels(refuse_parameters(source))
+    source = restore_logical_levels(refuse_parameters(source))
     played = refuse_parameters(read_any_circuit(compiled, "compiled"))
     refuse_random_gates(played)
     machine = _read_machine(backend, source, played, entangler, basis, from_ground)
     if not isinstance(backend, Machine):
-        from .interop.mqt.hardware import with_backend  # MQT Qudits is slow to import.
+        from .interop.mqt.hardware import prepend_owed_phases  # MQT Qudits is slow to import.
 
-        source = with_backend(source, original, backend, machine)
+        source = prepend_owed_phases(source, original, backend, machine)
     lacks_measurements = False
     if has_stock_measurements(played, source, framework_of(compiled)):
         lacks_measurements = bool(source.keys)
-        source = without_final_measurements(source)
-        played = without_final_measurements(played)
-    report = verify_circuit(readings_of(source), played, machine, criteria)
+        source = drop_final_measurements(source)
+        played = drop_final_measurements(played)
+    report = verify_circuit(list_readings(source), played, machine, criteria)
     return replace(report, lacks_measurements=lacks_measurements)
 
 
@@ -220,15 +220,15 @@ def schedule(
     check_flag(serial, "serial")
     check_hardware(backend, "backend")
     played = circuit.compiled if isinstance(circuit, Program) else read_any_circuit(circuit)
-    played = refuse_kept(refuse_parameters(played))
+    played = refuse_opaque(refuse_parameters(played))
     if isinstance(backend, Machine):
         machine = backend
     else:
-        from .interop.mqt.hardware import uncalibrated_machine  # MQT Qudits is slow to import.
+        from .interop.mqt.hardware import build_uncalibrated_machine  # MQT Qudits is slow to import.
 
-        machine = uncalibrated_machine(backend, played.dimensions)
+        machine = build_uncalibrated_machine(backend, played.dimensions)
     given = GivenCalibration(pi_time, entangler_time, error, entangler_error)
-    machine = machine_for_circuit(played, machine, given, serial=serial)
+    machine = complete_machine(played, machine, given, serial=serial)
     if isinstance(circuit, Program):
         return schedule_as_played(played, machine, given, circuit.start, circuit.end)
     return schedule_as_played(played, machine, given, played.start, played.end)
@@ -238,7 +238,7 @@ def trace_stages(circuit: Any, machine: Machine, *, relabel: bool = False) -> It
     """Yield the name of each stage, and the circuit after it, for a look at the compiler. No layout is chosen."""
     options = CompileOptions(relabel=relabel, spare_levels=True)
     current = _read_source(circuit, machine, "circuit")
-    compilation = Compilation(current, machine, in_place(current.dimensions), options)
+    compilation = Compilation(current, machine, trivial_locations(current.dimensions), options)
     for stage in all_stages(compilation):
         current = stage(current, compilation)
         yield stage.__name__, current
@@ -249,10 +249,10 @@ def _read_source(circuit: Any, hardware: Any, name: str) -> Circuit:  # noqa: AN
     if isinstance(circuit, Program):
         raise TAQRError(f"{name} is a Program, which is compiled already. Give the circuit that it came from.")
     if framework_of(circuit) == "mqt":
-        from .interop.mqt.hardware import with_marked_levels  # MQT Qudits is slow to import.
+        from .interop.mqt.hardware import mark_levels  # MQT Qudits is slow to import.
 
         check_hardware(hardware, "machine" if name == "circuit" else "backend")
-        circuit = with_marked_levels(circuit, hardware)
+        circuit = mark_levels(circuit, hardware)
     return read_any_circuit(circuit, name)
 
 
@@ -283,7 +283,7 @@ def _read_machine(
     if isinstance(hardware, Machine):
         dimensions = tuple(device.size for device in hardware.devices)
         if dimensions[: len(played.dimensions)] == played.dimensions:
-            return with_native_gates(hardware, entangler, basis)
-    from .interop.mqt.verifying import machine_to_check_on  # MQT Qudits is slow to import.
+            return set_native_gates(hardware, entangler, basis)
+    from .interop.mqt.verifying import build_machine_for_check  # MQT Qudits is slow to import.
 
-    return machine_to_check_on(hardware, source, played, entangler, basis, from_ground=from_ground)
+    return build_machine_for_check(hardware, source, played, entangler, basis, from_ground=from_ground)

@@ -39,7 +39,7 @@ def warn(message: str) -> None:
     warnings.warn(message, TAQRWarning, stacklevel=level)
 
 
-def suggestion(name: object, known: Iterable[str], synonyms: Mapping[str, str] | None = None) -> str:
+def suggest_name(name: object, known: Iterable[str], synonyms: Mapping[str, str] | None = None) -> str:
     """Return " Did you mean …?" with the known name nearest to a wrong one, or "" if none is near.
 
     `synonyms` gives the known name for other words that people use.
@@ -51,11 +51,13 @@ def suggestion(name: object, known: Iterable[str], synonyms: Mapping[str, str] |
     return f" Did you mean {spelled[near[0]]!r}?" if near else ""
 
 
-def unknown(kind: str, name: object, known: Sequence[str], synonyms: Mapping[str, str] | None = None) -> TAQRError:
+def unknown_name_error(
+    kind: str, name: object, known: Sequence[str], synonyms: Mapping[str, str] | None = None
+) -> TAQRError:
     """Return the error for a name that is not one of those `known`."""
-    return TAQRError(f"Unknown {kind} {name!r}; choose from {', '.join(known)}.{suggestion(name, known, synonyms)}")
+    return TAQRError(f"Unknown {kind} {name!r}; choose from {', '.join(known)}.{suggest_name(name, known, synonyms)}")
 
 
-def advice_on_circuit(circuit: object) -> str | None:
+def advise_on_circuit(circuit: object) -> str | None:
     """Return which function takes a circuit that has come to the wrong one, if any does."""
     return _TAKES_CIRCUITS.get(framework_of(circuit) or "")

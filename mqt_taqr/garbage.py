@@ -9,7 +9,7 @@ THRESHOLD = 100_000
 
 
 @contextmanager
-def seldom_collected() -> Iterator[None]:
+def collect_seldom() -> Iterator[None]:
     """Collect less often for a while. A higher threshold stays, and so does 0, which means never."""
     before = gc.get_threshold()[0]
     if not 0 < before < THRESHOLD:

@@ -7,7 +7,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy.linalg import block_diag, hadamard
 
-from .errors import TAQRError, unknown
+from .errors import TAQRError, unknown_name_error
 from .names import GATE_ALIASES, GATE_SYNONYMS, GATES
 from .synthesis.checks import Matrix
 from .validation import MAX_LEVELS, is_integer
@@ -98,7 +98,7 @@ def named(name: str, d: int | None = None) -> Matrix:
     spellings = [*NAMES, *GATE_ALIASES]
     spelling = next((known for known in spellings if known.lower() == str(name).lower()), None)
     if spelling is None:
-        raise unknown("gate", name, spellings, GATE_SYNONYMS)
+        raise unknown_name_error("gate", name, spellings, GATE_SYNONYMS)
     key = GATE_ALIASES.get(spelling, spelling)
     if key in _OF_ANY_DIMENSION:
         if d is None:
@@ -110,7 +110,7 @@ def named(name: str, d: int | None = None) -> Matrix:
     return gate
 
 
-def has_one_size(name: str) -> bool:
+def has_fixed_dimension(name: str) -> bool:
     """Return whether a gate of `NAMES` needs no dimension."""
     return name in _OF_FIXED_DIMENSION
 

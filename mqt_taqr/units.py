@@ -47,7 +47,7 @@ def _list_units() -> dict[str, Unit]:
 _UNITS = _list_units()
 
 
-def unit_of(text: str) -> Unit | None:
+def parse_unit(text: str) -> Unit | None:
     """Return the unit that a text names."""
     if text == "mHz":
         return Unit("frequency", -3)
@@ -58,14 +58,14 @@ def unit_of(text: str) -> Unit | None:
 
 def time_symbol(text: str) -> str | None:
     """Return the symbol of the unit of time that a text names."""
-    unit = unit_of(text)
+    unit = parse_unit(text)
     if unit is None or unit.kind != "time":
         return None
     prefix = _PREFIXES[unit.exponent][0]
     return f"{prefix}s"
 
 
-def in_unit(time: float, given: str | None, wanted: str | None) -> float:
+def convert_time(time: float, given: str | None, wanted: str | None) -> float:
     """Return a time in another unit, by default µs. One without a unit stays as it is."""
     if given is None:
         return time
@@ -75,9 +75,9 @@ def in_unit(time: float, given: str | None, wanted: str | None) -> float:
     return float(time / 10**-exponent)  # A negative power of ten would itself be rounded.
 
 
-def kept_symbol(text: str) -> str | None:
+def stored_symbol(text: str) -> str | None:
     """Return the symbol under which a graph's `units` keep the unit that a text names."""
-    unit = unit_of(text)
+    unit = parse_unit(text)
     if unit is None:
         return None
     if unit.kind == "time":

@@ -15,7 +15,7 @@ MAX_QUDITS = 4096
 MAX_GATES = 1_000_000
 
 
-def check_size(size: int, subject: object) -> None:
+def check_level_count(size: int, subject: object) -> None:
     """Refuse more levels than we compile."""
     if size > MAX_LEVELS:
         raise TAQRError(f"{subject} has {size} levels; the limit is {MAX_LEVELS}.")
@@ -27,7 +27,7 @@ def check_amplitudes(count: int) -> None:
         raise TAQRError(f"The state has {count:,} amplitudes; the limit is {MAX_STATE:,}.")
 
 
-def check_figure(value: Any, subject: str, most: float = math.inf) -> float:  # noqa: ANN401
+def check_calibration_value(value: Any, subject: str, most: float = math.inf) -> float:  # noqa: ANN401
     """Return a calibration value as a float: a time, or with the limit 1 a probability."""
     if not is_finite_number(value) or not 0 <= value <= most:
         expected = "a probability from 0 to 1" if most == 1 else "a finite number, 0 or more"

@@ -6,7 +6,7 @@ import pytest
 from mqt.qudits.quantum_circuit import QuantumCircuit
 
 import mqt_taqr as taqr
-from mqt_taqr.garbage import seldom_collected
+from mqt_taqr.garbage import collect_seldom
 
 
 @pytest.fixture(params=[0, 700, 10**6])
@@ -18,7 +18,7 @@ def thresholds(request):
 
 
 def test_only_a_low_threshold_is_raised(thresholds):
-    with seldom_collected():
+    with collect_seldom():
         assert gc.get_threshold()[0] == {0: 0, 700: 100_000, 10**6: 10**6}[thresholds[0]]
 
 

@@ -12,7 +12,7 @@ from mqt.qudits.quantum_circuit import QuantumCircuit
 
 import mqt_taqr as taqr
 from mqt_taqr.caches import empty_caches
-from mqt_taqr.circuits.sources import preparing
+from mqt_taqr.circuits.sources import build_preparation
 
 from ..circuits import STATES, CircuitCase, cases
 from ..compiling import optimize_afresh, require_ok
@@ -169,7 +169,7 @@ def _measure(case: CircuitCase, **changes: Any) -> _Result:  # noqa: ANN401
         from_ground = options.get("from_ground", False)
     else:
         run = partial(taqr.prepare_circuit, state, backend, **options)
-        source = preparing(state, case.dimensions)
+        source = build_preparation(state, case.dimensions)
         from_ground = True
 
     times = []

@@ -15,9 +15,15 @@ import numpy as np
 from mqt.qudits.quantum_circuit import QuantumCircuit
 
 import mqt_taqr as taqr
-from mqt_taqr.machines.coupling import named_pairs
+from mqt_taqr.machines.coupling import list_named_pairs
 
-from ..calibrated import compute_qiskit_error, draw_calibrated_qubits, error_cases, qubit_workloads, timed_workloads
+from ..calibrated import (
+    compute_qiskit_error,
+    draw_calibrated_qubits,
+    list_qubit_workloads,
+    read_error_cases,
+    timed_workloads,
+)
 from ..compiling import compile_afresh
 from ..peers import LEVEL_3, name_with_version
 from ..report import Headline, Settings, format_duration, format_table, time_best
@@ -48,7 +54,7 @@ def calibrated_machines(settings: Settings) -> Iterator[str | Headline]:
     """Calibrated machines."""
     rows = []
     ratios = []
-    for case in settings.select(error_cases(), "Calibrated machines"):
+    for case in settings.select(read_error_cases(), "Calibrated machines"):
         program = case.compiled()
         assert program.verify()
         on_first_qudits = case.compiled(place=range(case.qudits))
@@ -83,7 +89,7 @@ def _build_scrambled_circuit(shape: str, count: int) -> QuantumCircuit:
     if shape == "chain":
         pairs = list(pairwise(range(count)))
     elif shape == "grid":
-        pairs = named_pairs("grid", count)
+        pairs = list_named_pairs("grid", count)
     else:
         pairs = [rng.choice(count, 2, replace=False) for _ in range(2 * count)]
     circuit = QuantumCircuit(count, [3] * count, 0)
@@ -94,7 +100,7 @@ def _build_scrambled_circuit(shape: str, count: int) -> QuantumCircuit:
 
 def _build_large_grid(*, is_calibrated: bool) -> taqr.Machine:
     """Return a grid of 1,000 qutrits with CZ. If it is calibrated, each transition and each pair has a random error."""
-    pairs = named_pairs("grid", 1000)
+    pairs = list_named_pairs("grid", 1000)
     if not is_calibrated:
         return taqr.Machine([taqr.devices.line(3)] * 1000, "cz", pairs)
     rng = np.random.default_rng(0)
@@ -132,7 +138,7 @@ def compile_times(settings: Settings) -> Iterator[str | Headline]:
         pairs = None
         coupling_map = None
         if coupling == "line":
-            pairs = named_pairs("line", circuit.num_qubits)
+            pairs = list_named_pairs("line", circuit.num_qubits)
             coupling_map = _list_both_directions(pairs)
         machine = taqr.Machine([taqr.devices.line(levels)] * circuit.num_qubits, "cex", pairs)
         run_ours = partial(compile_afresh, circuit, machine)
@@ -170,7 +176,7 @@ def coupling_maps(settings: Settings) -> Iterator[str | Headline]:
     if find_spec("qiskit") is None:
         yield "Qiskit is not installed."
         return
-    workloads = qubit_workloads()
+    workloads = list_qubit_workloads()
     costs = []
     for name, shape, qubits in settings.select(product(workloads, ("line", "grid"), (10, 20, 30)), "Coupling maps"):
         costs.append(_compare_entanglers(name, workloads[name](qubits), shape))
@@ -199,7 +205,7 @@ def _compare_entanglers(name: str, circuit: Any, shape: str) -> _Cost:  # noqa: 
     """Count our CEx gates on a "line" or a "grid" of qutrits, and Qiskit's CX gates on one of qubits."""
     from qiskit import transpile
 
-    pairs = named_pairs(shape, circuit.num_qubits)
+    pairs = list_named_pairs(shape, circuit.num_qubits)
     machine = taqr.Machine([taqr.devices.line(3)] * circuit.num_qubits, "cex", pairs)
     program = taqr.compile(circuit, machine, relabel=True)
     assert program.verify()

@@ -35,7 +35,7 @@ class _SearchRow(NamedTuple):
 def random_structure(settings: Settings) -> Iterator[str]:
     """Search on random structured gates."""
     families = {
-        "Products of 10 allowed pulses on random graphs of 7 levels": workloads.short_products(100),
+        "Products of 10 allowed pulses on random graphs of 7 levels": workloads.draw_short_products(100),
         "Cliffords, d=4 to 6, on star, bipartite and ca40": workloads.cliffords(20),
     }
     rows = []
@@ -106,9 +106,9 @@ def circuits(settings: Settings) -> Iterator[str]:
     """Pulses between entanglers."""
     layered = [("star", 4, "MS"), ("bipartite", 6, "MS"), ("line", 6, "CEx"), ("ca40", 8, "MS"), ("ca40", 8, "CEx")]
     cases = [(f"20 {name} layers", device, workloads.layered_circuit(d, name)) for device, d, name in layered]
-    host_output = workloads.entangler_pass_output(taqr.FakeBackend([devices.star(3)] * 2))
+    host_output = workloads.run_host_entangler_pass(taqr.FakeBackend([devices.star(3)] * 2))
     cases.append(("`PhyEntQRCEXPass` of a CSum", "star", host_output))
-    cases.append(("Output of `set_initial_state`", "star", workloads.state_preparation_output()))
+    cases.append(("Output of `set_initial_state`", "star", workloads.run_host_state_preparation()))
     rows = []
     for title, device, circuit in settings.select(cases, "Whole circuits"):
         backend = taqr.FakeBackend([getattr(devices, device)(d) for d in circuit.dimensions])

@@ -29,11 +29,11 @@ from mqt_taqr import devices
 from mqt_taqr.caches import empty_caches
 from mqt_taqr.graphs.connectivity import removable_levels
 from mqt_taqr.graphs.reading import read_graph
-from mqt_taqr.graphs.trees import gathering_tree
-from mqt_taqr.interop.mqt.comparison import one_gate_circuit
+from mqt_taqr.graphs.trees import find_gathering_tree
+from mqt_taqr.interop.mqt.comparison import build_one_gate_circuit
 from mqt_taqr.kernels import STATUS
 from mqt_taqr.synthesis.methods.static import scheme_of
-from mqt_taqr.synthesis.search.method import searches_run
+from mqt_taqr.synthesis.search.method import count_searches
 
 from ..peers import is_installed, name_with_version
 from ..published import SEARCH_TARGETS, paper_table
@@ -84,7 +84,7 @@ def default_pass(settings: Settings) -> Iterator[str | Headline]:
     rows = []
     for d, device in settings.select(product((6, 8, 16, 32), _DEVICES), "The default pass"):
         graph = _DEVICES[device](d)
-        circuits = [one_gate_circuit(taqr.gates.haar(d, seed)) for seed in range(5)]
+        circuits = [build_one_gate_circuit(taqr.gates.haar(d, seed)) for seed in range(5)]
         ours, floor = _time_passes(settings.rounds(100), graph, circuits, "TAQRPass", "LocFloorPass")
         ours_beside_host, host = _time_passes(settings.rounds(400 // d), graph, circuits[:2], "TAQRPass", "LocQRPass")
         rows.append(_PassRow(device, d, ours, ours / floor, host / ours_beside_host))
@@ -103,7 +103,7 @@ def default_pass(settings: Settings) -> Iterator[str | Headline]:
 
     ratios = {}
     for case in settings.select(paper_table(), "The default pass on the paper's cases"):
-        circuits = [one_gate_circuit(case.unitary())]
+        circuits = [build_one_gate_circuit(case.unitary())]
         ours, host = _time_passes(settings.rounds(100), case.graph(), circuits, "TAQRPass", "LocQRPass")
         ratios[case] = host / ours
     closest = min(ratios, key=ratios.get)
@@ -156,7 +156,7 @@ def batches(settings: Settings) -> Iterator[str | Headline]:
 def _build_scheme(graph: nx.Graph) -> None:
     """Build the static scheme of a graph without the help of any cache."""
     removable_levels.cache_clear()
-    gathering_tree.cache_clear()
+    find_gathering_tree.cache_clear()
     scheme_of.__wrapped__(read_graph(graph))
 
 
@@ -280,7 +280,7 @@ def benchmarking_sequences(settings: Settings) -> Iterator[str]:
             *random_gates, _inverse = sequence.gates
             pulse_counts += [len(gate.rotations) for gate in random_gates]
         pulses = mean(pulse_counts)
-        rows.append([method, f"{100 * count / seconds:,.0f}", f"{pulses:.2f}", searches_run()])
+        rows.append([method, f"{100 * count / seconds:,.0f}", f"{pulses:.2f}", count_searches()])
     yield (
         f"{100 * count:,} random Clifford gates on `bipartite(5)`, in sequences of 100, in one process and from empty "
         "caches. The time includes drawing the gates, inverting each sequence and carrying the phases."

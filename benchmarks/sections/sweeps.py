@@ -11,7 +11,7 @@ from mqt.qudits.quantum_circuit import QuantumCircuit
 
 import mqt_taqr as taqr
 
-from ..calibrated import error_cases
+from ..calibrated import read_error_cases
 from ..compiling import compile_afresh
 from ..peers import name_with_version
 from ..report import Headline, Settings, format_duration, format_table, time_best
@@ -56,7 +56,7 @@ def parameters(settings: Settings) -> Iterator[str | Headline]:
         rows.append(["`sweep`, for each point of 100 parameters on 10 qubits", headline.ours, headline.peers])
         yield headline
 
-    ghz = error_cases()[0].compiled(measure=True, from_ground=True)
+    ghz = read_error_cases()[0].compiled(measure=True, from_ground=True)
     (simulating,) = time_best(rounds, lambda: ghz.simulate(4000))
     rows.append(["4,000 noisy shots of a GHZ circuit on 4 ions", format_duration(simulating), ""])
     yield format_table(["Work", "Time", "Beside it"], rows)

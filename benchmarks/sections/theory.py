@@ -10,8 +10,8 @@ from mqt.qudits.quantum_circuit import QuantumCircuit
 
 import mqt_taqr as taqr
 
-from ..algebra import AlgebraCase, algebra_cases
-from ..calibrated import qubit_workloads
+from ..algebra import AlgebraCase, read_algebra_cases
+from ..calibrated import list_qubit_workloads
 from ..circuits import spin_step
 from ..compiling import compile_afresh
 from ..report import Headline, Settings, format_duration, format_table, time_best
@@ -29,7 +29,7 @@ class _LargeCircuit(NamedTuple):
 def algebra(settings: Settings) -> Iterator[str | Headline]:
     """Algebra."""
     rows = []
-    for case in settings.select(algebra_cases(), "Algebra"):
+    for case in settings.select(read_algebra_cases(), "Algebra"):
         circuit = case.circuit()
         machine = case.machine()
         (seconds,) = time_best(1, partial(compile_afresh, circuit, machine))
@@ -59,7 +59,7 @@ def trotter_steps(count: int) -> QuantumCircuit:
 
 def large_checks(settings: Settings) -> Iterator[str | Headline]:
     """Checks of large programs."""
-    build_adder = qubit_workloads()["Adder of Cuccaro et al."]
+    build_adder = list_qubit_workloads()["Adder of Cuccaro et al."]
     clifford = AlgebraCase("Clifford circuit", qudits=20, d=3, spare=0, entangler="", measure="", target=0)
     cases = [
         _LargeCircuit("Adder on 26 qubits with spare levels", partial(build_adder, 26), 26, "cex"),

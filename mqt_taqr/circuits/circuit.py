@@ -13,10 +13,10 @@ import numpy as np
 
 from ..synthesis.checks import Matrix
 from ..synthesis.kernel import Solution
-from .experiment import Measurement, Reset, unconditional
+from .experiment import Measurement, Reset, strip_conditions
 from .matrices.supports import Support
-from .operations import ByQudit, Gate, Native, Operation, Pulses, Source, Unitary, local
-from .parameters.evolutions import Target, evolution
+from .operations import ByQudit, Gate, Native, Operation, Pulses, Source, Unitary, local_gate
+from .parameters.evolutions import GateTarget, build_evolution
 from .parameters.linear import LinearExpression
 
 _Operation = TypeVar("_Operation", bound=Operation)
@@ -74,7 +74,7 @@ class Circuit(NamedTuple):
         return names
 
 
-def in_place(dimensions: Iterable[int]) -> list[Location]:
+def trivial_locations(dimensions: Iterable[int]) -> list[Location]:
     """Return the locations at which qudit q is the machine's qudit q, and logical level n is physical level n."""
     return [Location(qudit, tuple(range(dimension))) for qudit, dimension in enumerate(dimensions)]
 
@@ -87,7 +87,7 @@ def count_entanglers(operations: Iterable[Operation]) -> int:
 def count_pulses(operations: Iterable[Operation]) -> int:
     """Return the number of pulses, whether their conditions hold or not."""
     count = 0
-    for operation in map(unconditional, operations):
+    for operation in map(strip_conditions, operations):
         if isinstance(operation, Pulses):
             count += len(operation.solution.pulses)
     return count
@@ -103,7 +103,7 @@ def renumbered(operations: Iterable[_Operation], new_qudits: ByQudit) -> list[_O
     return [operation.renumbered(new_qudits) for operation in operations]
 
 
-def joined(operations: Iterable[_Operation]) -> list[_Operation | Unitary]:
+def join_local_gates(operations: Iterable[_Operation]) -> list[_Operation | Unitary]:
     """Return the operations with each run of one-qudit gates on a qudit multiplied into one."""
     result: list[_Operation | Unitary] = []
     products: dict[int, Matrix] = {}  # The product of the run that is still open on each qudit.
@@ -117,10 +117,10 @@ def joined(operations: Iterable[_Operation]) -> list[_Operation | Unitary]:
             continue
         for qudit in operation.involved:
             if qudit in products:
-                result.append(local(qudit, products.pop(qudit)))
+                result.append(local_gate(qudit, products.pop(qudit)))
         result.append(operation)
     for qudit, matrix in products.items():
-        result.append(local(qudit, matrix))
+        result.append(local_gate(qudit, matrix))
     return result
 
 
@@ -133,20 +133,20 @@ def last_operations(operations: Iterable[Operation]) -> dict[int, Operation]:
     return last
 
 
-def measured_last(operations: Iterable[Operation]) -> set[int]:
+def qudits_measured_last(operations: Iterable[Operation]) -> set[int]:
     """Return the qudits whose last operation is a measurement."""
     return {qudit for qudit, last in last_operations(operations).items() if isinstance(last, Measurement)}
 
 
-def with_global_phase(circuit: Circuit, angle: float) -> Circuit:
+def add_global_phase(circuit: Circuit, angle: float) -> Circuit:
     """Return a circuit times exp(i·angle). That becomes a gate on qudit 0, after any resets that it starts with."""
     if not angle or not circuit.dimensions:
         return circuit
     dimension = circuit.dimensions[0]
     phase_gate: Operation
     if isinstance(angle, LinearExpression):
-        target = Target((0,), (dimension,), (), Source("The phase"))
-        (phase_gate,) = evolution(np.eye(dimension, dtype=np.complex128), -angle, target)
+        target = GateTarget((0,), (dimension,), (), Source("The phase"))
+        (phase_gate,) = build_evolution(np.eye(dimension, dtype=np.complex128), -angle, target)
     else:
         phase_gate = Pulses((0,), Solution([], [angle] * dimension, range(dimension)))
 

@@ -13,7 +13,7 @@ from itertools import product
 from typing import NamedTuple, TypeAlias
 
 from ..errors import TAQRError
-from .experiment import Conditional, Measurement, unconditional
+from .experiment import Conditional, Measurement, strip_conditions
 from .operations import Operation
 
 Bit: TypeAlias = tuple[str, int]
@@ -57,7 +57,7 @@ def _parenthesise(items: Iterable[object]) -> str:
     return "(" + ", ".join(map(str, items)) + ")"
 
 
-def equal_to(bits: Sequence[Bit], dimensions: Sequence[int], number: int) -> Condition:
+def require_number(bits: Sequence[Bit], dimensions: Sequence[int], number: int) -> Condition:
     """Return the condition that some bits spell a number, with the first as the least significant digit."""
     digits = []
     for dimension in dimensions:
@@ -103,7 +103,7 @@ class Readings:
 
     def note(self, operation: Operation) -> None:
         """Take in the next operation."""
-        measurement = unconditional(operation)
+        measurement = strip_conditions(operation)
         if not isinstance(measurement, Measurement):
             return
         for bit, levels in zip(measurement.bits, measurement.levels, strict=True):
@@ -181,7 +181,7 @@ def _count_combinations(levels_by_bit: Iterable[Sequence[int]]) -> int:
     return math.prod(map(len, levels_by_bit))
 
 
-def with_physical_conditions(operations: Iterable[Operation]) -> Iterator[Operation]:
+def map_conditions_to_levels(operations: Iterable[Operation]) -> Iterator[Operation]:
     """Yield the operations with conditions on the levels that were read, which is all that a machine knows."""
     readings = Readings()
     for operation in operations:

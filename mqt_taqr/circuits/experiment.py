@@ -93,7 +93,7 @@ class Opaque(Operation):
 
 @dataclass(slots=True, eq=False)
 class Conditional(Operation):
-    """An operation that is applied only if all conditions on earlier measurements hold. `under` makes these."""
+    """An operation that is applied only if its conditions on earlier measurements hold. `add_conditions` makes it."""
 
     conditions: tuple[Condition, ...]
     operation: Operation
@@ -125,7 +125,7 @@ def _map_levels(levels: tuple[int, ...], mapping: Sequence[int] | None) -> tuple
     return tuple(mapping[level] for level in levels)
 
 
-def at_one_time(measurements: Sequence[Measurement]) -> Measurement:
+def join_measurements(measurements: Sequence[Measurement]) -> Measurement:
     """Return measurements of different qudits as one. The gate of its source lists the framework's measurements."""
     qudits: list[int] = []
     bits: list[Bit] = []
@@ -141,7 +141,7 @@ def at_one_time(measurements: Sequence[Measurement]) -> Measurement:
     return Measurement(tuple(qudits), tuple(bits), tuple(levels), source=source)
 
 
-def unconditional(operation: Operation) -> Operation:
+def strip_conditions(operation: Operation) -> Operation:
     """Return an operation without its conditions."""
     return operation.operation if isinstance(operation, Conditional) else operation
 
@@ -151,26 +151,28 @@ def conditions_of(operation: Operation) -> tuple[Condition, ...]:
     return operation.conditions if isinstance(operation, Conditional) else ()
 
 
-def under(conditions: tuple[Condition, ...], operation: Operation) -> Operation:
+def add_conditions(conditions: tuple[Condition, ...], operation: Operation) -> Operation:
     """Return an operation under further conditions."""
     if not conditions:
         return operation
-    inner = unconditional(operation)
+    inner = strip_conditions(operation)
     return Conditional(inner.involved, conditions + conditions_of(operation), inner, source=inner.source)
 
 
-def blocks(operations: Iterable[Operation]) -> Iterator[tuple[tuple[Condition, ...], list[Operation]]]:
+def group_by_conditions(operations: Iterable[Operation]) -> Iterator[tuple[tuple[Condition, ...], list[Operation]]]:
     """Yield each run of operations that have the same conditions, or none, without those conditions."""
     for conditions, run in groupby(operations, conditions_of):
-        yield conditions, list(map(unconditional, run))
+        yield conditions, list(map(strip_conditions, run))
 
 
-def rewritten(operations: Iterable[Operation], rewrite: Callable[[Operation], Iterable[Operation]]) -> list[Operation]:
+def rewrite_operations(
+    operations: Iterable[Operation], rewrite: Callable[[Operation], Iterable[Operation]]
+) -> list[Operation]:
     """Return what `rewrite` makes of each operation. It never sees a condition, which passes to what it returns."""
     result: list[Operation] = []
     for operation in operations:
         if isinstance(operation, Conditional):
-            result += (under(operation.conditions, new) for new in rewrite(operation.operation))
+            result += (add_conditions(operation.conditions, new) for new in rewrite(operation.operation))
         else:
             result += rewrite(operation)
     return result

@@ -18,7 +18,7 @@ from ..names import DEFAULT_ATOL
 from ..synthesis.checks import Matrix
 from ..synthesis.costs.phases import NEGLIGIBLE_PHASE
 from ..synthesis.kernel import Solution, product
-from .matrices.supports import Support, basis, content, on_axes
+from .matrices.supports import Support, apply_to_axes, basis, supports_key
 from .native_gate import SMALL, FewLevelGate, NativeGate
 from .parameters.linear import is_negligible
 
@@ -158,10 +158,17 @@ class Gate(Operation):
             return None
         action = self.gate if isinstance(self, Native) else self.matrix.tobytes()
         control_levels = tuple([level for _, level in self.controls])
-        key: tuple[object, ...] = (type(self), action, control_levels, content(self.supports), self.tol, self.budget)
+        key: tuple[object, ...] = (
+            type(self),
+            action,
+            control_levels,
+            supports_key(self.supports),
+            self.tol,
+            self.budget,
+        )
         return key + tuple(shape)
 
-    def own_levels(self, dimensions: ByQudit) -> list[Sequence[int]]:
+    def axis_levels(self, dimensions: ByQudit) -> list[Sequence[int]]:
         """Return the levels of each involved qudit that the axes of `tensor` stand for."""
         levels: list[Sequence[int]] = [range(dimensions[qudit]) for qudit in self.involved]
         if self.levels is not None:
@@ -172,7 +179,7 @@ class Gate(Operation):
         """Return a basis of the states that each involved qudit can be in, as (level of `tensor`, state)."""
         supports = self.supports or [None] * len(self.involved)
         bases = []
-        for support, levels in zip(supports, self.own_levels(dimensions), strict=True):
+        for support, levels in zip(supports, self.axis_levels(dimensions), strict=True):
             if support is None:
                 bases.append(basis(None, len(levels)))
             else:
@@ -182,11 +189,11 @@ class Gate(Operation):
     def columns(self, dimensions: ByQudit) -> Matrix:
         """Return U·(B₁ ⊗ B₂ ⊗ …), where the B are its `inputs`: an output axis for each qudit, then an input axis."""
         transposed_bases = [input_basis.T for input_basis in self.inputs(dimensions)]
-        return on_axes(self.tensor(dimensions), transposed_bases, len(transposed_bases))
+        return apply_to_axes(self.tensor(dimensions), transposed_bases, len(transposed_bases))
 
     def on_targets(self, dimensions: ByQudit) -> Matrix:
         """Return the gate without its controls, with an output axis and then an input axis for each target."""
-        target_levels = self.own_levels(dimensions)[len(self.controls) :]
+        target_levels = self.axis_levels(dimensions)[len(self.controls) :]
         shape = [len(levels) for levels in target_levels]
         return self.matrix.reshape(shape + shape)
 
@@ -194,7 +201,7 @@ class Gate(Operation):
         """Return the gate with its controls, with an output axis and then an input axis for each involved qudit."""
         if not self.controls:
             return self.on_targets(dimensions)
-        shape = [len(levels) for levels in self.own_levels(dimensions)]
+        shape = [len(levels) for levels in self.axis_levels(dimensions)]
         tensor = np.eye(math.prod(shape), dtype=np.complex128).reshape(shape + shape)
         # The gate is the identity but for one block, in which each control is in its level.
         block: list[int | slice] = [level for _, level in self.controls]
@@ -217,7 +224,7 @@ class Gate(Operation):
         target_sites = [sites.get(qudit, range(dimensions[qudit])) for qudit in self.qudits]
         matrix = self._matrix_on([len(levels) for levels in target_sites])
         if any(qudit in sites for qudit in self.qudits):
-            matrix = relabelled_matrix(matrix, target_sites, [dimensions[qudit] for qudit in self.qudits])
+            matrix = relabel_matrix(matrix, target_sites, [dimensions[qudit] for qudit in self.qudits])
         return Unitary(self.qudits, matrix, tuple(controls), tol=self.tol, source=self.source, budget=self.budget)
 
     def _matrix_on(self, shape: Sequence[int]) -> Matrix:
@@ -297,7 +304,7 @@ class Preparation(Gate):
     matrix: Matrix = field()
 
     def columns(self, dimensions: ByQudit) -> Matrix:
-        output_shape = [len(levels) for levels in self.own_levels(dimensions)]
+        output_shape = [len(levels) for levels in self.axis_levels(dimensions)]
         input_shape = [1] * len(self.qudits)
         return self.matrix.reshape(output_shape + input_shape)
 
@@ -312,12 +319,12 @@ def _matrix_of(solution: Solution) -> Matrix:
     return product(solution.pulses, solution.phases)
 
 
-def local(qudit: int, matrix: Matrix) -> Unitary:
+def local_gate(qudit: int, matrix: Matrix) -> Unitary:
     """Return a one-qudit gate."""
     return Unitary((qudit,), matrix)
 
 
-def undone(gates: Sequence[Unitary]) -> list[Unitary]:
+def invert_gates(gates: Sequence[Unitary]) -> list[Unitary]:
     """Return the inverse of some gates."""
     return [gate.replace(matrix=gate.matrix.conj().T) for gate in reversed(gates)]
 
@@ -327,7 +334,7 @@ def as_matrix(tensor: Matrix) -> Matrix:
     return tensor.reshape(math.isqrt(tensor.size), -1)
 
 
-def relabelled_matrix(matrix: Matrix, sites: Sequence[Sequence[int]], dimensions: Sequence[int]) -> Matrix:
+def relabel_matrix(matrix: Matrix, sites: Sequence[Sequence[int]], dimensions: Sequence[int]) -> Matrix:
     """Return a matrix with level n of the q-th qudit moved to `sites[q][n]`, and the identity on any other levels.
 
     That is P·U·Pᵀ + (1 - P·Pᵀ), where P|n₀, n₁, …⟩ = |sites[0][n₀], sites[1][n₁], …⟩ on qudits of these `dimensions`.

@@ -11,11 +11,11 @@ from numpy.typing import NDArray
 from ..caches import cached
 from ..synthesis.checks import Matrix
 from ..synthesis.kernel import infidelity_of
-from .circuit import Circuit, joined, renumbered
+from .circuit import Circuit, join_local_gates, renumbered
 from .matrices.precision import FINEST
-from .matrices.supports import Support, basis, level_columns, occupied, on_axes
-from .operations import ByQudit, Control, Gate, local
-from .simulation import apply, on_reachable_levels, simulate
+from .matrices.supports import Support, apply_to_axes, basis, level_columns, occupied_levels
+from .operations import ByQudit, Control, Gate, local_gate
+from .simulation import apply, restrict_to_reachable_levels, simulate
 from .sparse_states import SparseStates
 
 # A state of up to so many amplitudes is simulated whole. A larger gate with controls is tried on basis states.
@@ -54,11 +54,11 @@ def deviation(
         gate = gate.renumbered(axis_of)
         replacement = renumbered(replacement, axis_of)
     if is_sampled(gate, shape):
-        return _compare_on_basis_states(gate, joined(replacement), shape)
+        return _compare_on_basis_states(gate, join_local_gates(replacement), shape)
 
     levels: Sequence[Sequence[int]] = [range(dimension) for dimension in shape]
     if math.prod(shape) > _DENSE and gate.levels is not None:
-        smaller, levels = on_reachable_levels(Circuit(tuple(shape), replacement), gate.own_levels(shape))
+        smaller, levels = restrict_to_reachable_levels(Circuit(tuple(shape), replacement), gate.axis_levels(shape))
         replacement = [piece for piece in smaller.operations if isinstance(piece, Gate)]
     work = math.prod(map(len, levels)) * len(replacement)
     if work > _MOST_WORK and not at_any_cost:
@@ -67,7 +67,7 @@ def deviation(
     actual = _draw_input(gate, shape, levels)
     wanted = actual.copy()
     _apply_on_levels(gate, wanted, shape, levels)
-    for piece in joined(replacement):
+    for piece in join_local_gates(replacement):
         apply(piece, actual)
     phase = np.exp(1j * np.angle(np.vdot(actual, wanted))) if ignores_phase else 1.0
     return float(np.linalg.norm(phase * actual - wanted))
@@ -84,7 +84,7 @@ def _draw_input(gate: Gate, shape: Sequence[int], levels: Sequence[Sequence[int]
     bases = list(map(basis, supports, shape))
     weights = _draw_state(tuple(columns.shape[1] for columns in bases))
     bases_on_levels = [columns[list(listed)] for columns, listed in zip(bases, levels, strict=True)]
-    return on_axes(weights, bases_on_levels)
+    return apply_to_axes(weights, bases_on_levels)
 
 
 def _apply_on_levels(gate: Gate, state: Matrix, shape: Sequence[int], levels: Sequence[Sequence[int]]) -> None:
@@ -93,7 +93,7 @@ def _apply_on_levels(gate: Gate, state: Matrix, shape: Sequence[int], levels: Se
         apply(gate, state)
         return
     indices = []
-    for state_levels, gate_levels in zip(levels, gate.own_levels(shape), strict=True):
+    for state_levels, gate_levels in zip(levels, gate.axis_levels(shape), strict=True):
         indices.append([list(state_levels).index(level) for level in gate_levels])
     block = np.ix_(*indices)
     amplitudes = state[block]
@@ -112,20 +112,20 @@ def gate_infidelity(gate: Gate, replacement: Sequence[Gate], dimensions: ByQudit
     shape = [dimensions[qudit] for qudit in axis_of]
     gate = gate.renumbered(axis_of)
     # Each takes the levels that the gate is written for to all levels of one qudit.
-    embeddings = list(map(level_columns, shape, gate.own_levels(shape)))
+    embeddings = list(map(level_columns, shape, gate.axis_levels(shape)))
 
     bases = gate.inputs(shape)
     counts = [columns.shape[1] for columns in bases]
     state_count = math.prod(counts)
     identity = np.eye(state_count, dtype=np.complex128).reshape(*counts, state_count)
-    inputs = on_axes(identity, bases)  # (the gate's level of each qudit, input)
+    inputs = apply_to_axes(identity, bases)  # (the gate's level of each qudit, input)
 
-    wanted = on_axes(simulate([gate], inputs), embeddings)
-    actual = simulate(renumbered(replacement, axis_of), on_axes(inputs, embeddings))
+    wanted = apply_to_axes(simulate([gate], inputs), embeddings)
+    actual = simulate(renumbered(replacement, axis_of), apply_to_axes(inputs, embeddings))
     return infidelity_of(actual.reshape(-1, state_count), wanted.reshape(-1, state_count))
 
 
-def distance_between(
+def deviation_between(
     first: Sequence[Gate], second: Sequence[Gate], supports: Mapping[int, Support], dimensions: ByQudit
 ) -> float:
     """Return ‖Uψ - Wψ‖ for two circuits U and W on few qudits, and a random state ψ within some supports."""
@@ -136,7 +136,7 @@ def distance_between(
     bases = [basis(supports.get(qudit), dimensions[qudit]) for qudit in axis_of]
     state = _draw_state(tuple(columns.shape[1] for columns in bases))
     if any(support is not None for support in supports.values()):
-        state = on_axes(state, bases)
+        state = apply_to_axes(state, bases)
     after_first = simulate(renumbered(first, axis_of), state)
     after_second = simulate(renumbered(second, axis_of), state)
     return float(np.linalg.norm(after_first - after_second))
@@ -144,10 +144,10 @@ def distance_between(
 
 def projectors(supports: Iterable[tuple[int, Support]]) -> list[Gate]:
     """Return the projector on the support of each of some qudits, where one is known."""
-    return [local(qudit, support @ support.conj().T) for qudit, support in supports if support is not None]
+    return [local_gate(qudit, support @ support.conj().T) for qudit, support in supports if support is not None]
 
 
-def with_projectors(gates: Iterable[Gate]) -> list[Gate]:
+def insert_projectors(gates: Iterable[Gate]) -> list[Gate]:
     """Return gates with the projectors on its supports before each. Those change nothing if the supports hold."""
     result: list[Gate] = []
     for gate in gates:
@@ -165,7 +165,7 @@ def gates_commute(first: Gate, second: Gate, dimensions: ByQudit) -> bool:
     qudits = {*first.involved, *second.involved}
     if math.prod(dimensions[qudit] for qudit in qudits) > _DENSE:
         return False
-    return distance_between([first, second], [second, first], {}, dimensions) <= FINEST
+    return deviation_between([first, second], [second, first], {}, dimensions) <= FINEST
 
 
 @cached(64)
@@ -179,7 +179,7 @@ def _compare_on_basis_states(gate: Gate, replacement: Sequence[Gate], shape: Seq
     """Return the largest deviation between a gate with controls and its replacement on a sample of basis states."""
     supports = list(gate.supports)
     supports += [None] * (len(shape) - len(supports))
-    levels = _sample_basis_states(gate, list(map(occupied, supports, shape)))
+    levels = _sample_basis_states(gate, list(map(occupied_levels, supports, shape)))
 
     # Any further qudits are the controls of a gate that it has been moved past. They are set, so that this acts.
     controls: set[Control] = set()

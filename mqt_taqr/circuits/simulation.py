@@ -9,8 +9,8 @@ from functools import partial
 import numpy as np
 
 from ..synthesis.checks import Matrix
-from .circuit import Circuit, joined, renumbered
-from .experiment import Reset, rewritten, unconditional
+from .circuit import Circuit, join_local_gates, renumbered
+from .experiment import Reset, rewrite_operations, strip_conditions
 from .native_gate import SMALL
 from .operations import ByQudit, Gate, Native, Operation, Sites, Unitary, as_matrix, few_level_gate
 
@@ -44,12 +44,12 @@ def apply(gate: Gate, states: Matrix) -> None:
 def simulate(gates: Iterable[Gate], states: Matrix) -> Matrix:
     """Return the states after some gates."""
     states = states.copy()
-    for gate in joined(gates):
+    for gate in join_local_gates(gates):
         apply(gate, states)
     return states
 
 
-def matrix_on(gates: Iterable[Gate], qudits: Sequence[int], dimensions: ByQudit) -> Matrix:
+def multiply_gates(gates: Iterable[Gate], qudits: Sequence[int], dimensions: ByQudit) -> Matrix:
     """Return the product of some gates as one matrix, on their qudits in this order."""
     shape = [dimensions[qudit] for qudit in qudits]
     axis_of = {qudit: axis for axis, qudit in enumerate(qudits)}
@@ -57,16 +57,18 @@ def matrix_on(gates: Iterable[Gate], qudits: Sequence[int], dimensions: ByQudit)
     return as_matrix(simulate(renumbered(gates, axis_of), basis_states))
 
 
-def on_reachable_levels(circuit: Circuit, occupied: Sequence[Iterable[int]]) -> tuple[Circuit, list[list[int]]]:
+def restrict_to_reachable_levels(
+    circuit: Circuit, occupied: Sequence[Iterable[int]]
+) -> tuple[Circuit, list[list[int]]]:
     """Return a circuit on only the levels that it can reach from those that are occupied, and these levels."""
     dimensions = circuit.dimensions
-    operations = joined(circuit.operations)
+    operations = join_local_gates(circuit.operations)
     reachable = [set(levels) for levels in occupied]
     if all(len(levels) == dimension for levels, dimension in zip(reachable, dimensions, strict=True)):
         all_levels = [list(range(dimension)) for dimension in dimensions]
         return circuit.with_operations(operations), all_levels
 
-    for operation in map(unconditional, operations):
+    for operation in map(strip_conditions, operations):
         reached = _find_reached_levels(operation, reachable, dimensions)
         for qudit, new_levels in zip(operation.involved, reached, strict=False):
             reachable[qudit].update(new_levels)
@@ -74,7 +76,7 @@ def on_reachable_levels(circuit: Circuit, occupied: Sequence[Iterable[int]]) -> 
     levels = [sorted(reached_levels) for reached_levels in reachable]
     indices = {qudit: index_levels(levels[qudit], dimension).tolist() for qudit, dimension in enumerate(dimensions)}
     restrict = partial(_restrict_operation, levels=levels, indices=indices, dimensions=dimensions)
-    smaller = circuit._replace(dimensions=tuple(map(len, levels)), operations=rewritten(operations, restrict))
+    smaller = circuit._replace(dimensions=tuple(map(len, levels)), operations=rewrite_operations(operations, restrict))
     return smaller, levels
 
 

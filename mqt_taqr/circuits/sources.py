@@ -10,8 +10,8 @@ import numpy as np
 from ..errors import TAQRError
 from ..names import DEFAULT_ATOL
 from ..synthesis.checks import Matrix, check_state, check_unitary
-from .circuit import Circuit, Location, in_place
-from .experiment import Barrier, Conditional, Measurement, Opaque, Reset, Wait, rewritten, unconditional
+from .circuit import Circuit, Location, trivial_locations
+from .experiment import Barrier, Conditional, Measurement, Opaque, Reset, Wait, rewrite_operations, strip_conditions
 from .matrices.one_qudit import exchange
 from .matrices.precision import check_entangling_gate, gate_tolerance
 from .operations import Gate, Operation, Preparation, Source, Unitary
@@ -19,14 +19,14 @@ from .operations import Gate, Operation, Preparation, Source, Unitary
 _NOT_UNITARY_ADVICE = "MQT Qudits cannot hold that. mqt_taqr.compile takes the whole experiment, and so does to_cirq."
 
 
-def preparing(state: Matrix, dimensions: Sequence[int]) -> Circuit:
+def build_preparation(state: Matrix, dimensions: Sequence[int]) -> Circuit:
     """Return the circuit that takes the ground state to a state, by the input rules."""
     vector, tol = check_state(state.ravel(), state.size, DEFAULT_ATOL)
     operation = Preparation(tuple(range(len(dimensions))), vector[:, None], tol=tol, source=Source("The state"))
     return Circuit(tuple(map(int, dimensions)), [operation])
 
 
-def on_logical_levels(circuit: Circuit) -> Circuit:
+def restore_logical_levels(circuit: Circuit) -> Circuit:
     """Return a circuit as its author means it, so that nothing is mapped twice.
 
     What we compiled earlier is moved back from the physical levels, and `end` says how it permutes the logical ones.
@@ -36,7 +36,7 @@ def on_logical_levels(circuit: Circuit) -> Circuit:
     """
     _check_levels_are_known(circuit)
     end = logical_locations(circuit.start, circuit.end, circuit.dimensions)
-    operations = rewritten(circuit.operations, partial(_move_to_logical_levels, dimensions=circuit.dimensions))
+    operations = rewrite_operations(circuit.operations, partial(_move_to_logical_levels, dimensions=circuit.dimensions))
     return circuit._replace(operations=operations, start=(), end=end)
 
 
@@ -61,7 +61,7 @@ def _is_permuted(levels: Sequence[int]) -> bool:
 
 def logical_locations(start: Sequence[Location], end: Sequence[Location], dimensions: Sequence[int]) -> list[Location]:
     """Return how a compiled circuit permutes qudits and logical levels: where the state of each qudit ends."""
-    locations = in_place(dimensions)
+    locations = trivial_locations(dimensions)
     mapping_on = dict(start)
     for first, last in zip(start, end, strict=False):
         logical_levels = tuple(mapping_on[last.qudit].index(level) for level in last.levels)
@@ -75,7 +75,7 @@ def _check_levels_are_known(circuit: Circuit) -> None:
     remapped = {location.qudit for location in locations if _is_permuted(location.levels)}
     if not remapped:
         return
-    for operation in map(unconditional, circuit.operations):
+    for operation in map(strip_conditions, circuit.operations):
         is_unmarked = operation.source is not None and operation.source.mappings is None
         if is_unmarked and isinstance(operation, Gate | Opaque) and remapped.intersection(operation.involved):
             raise TAQRError(
@@ -85,7 +85,7 @@ def _check_levels_are_known(circuit: Circuit) -> None:
             )
 
 
-def with_input_rules(circuit: Circuit, atol: float, gates: int | None = None) -> Circuit:
+def apply_input_rules(circuit: Circuit, atol: float, gates: int | None = None) -> Circuit:
     """Return a circuit whose matrices are unitary, each with its tolerance. That is finer, the more `gates` there are.
 
     Raises:
@@ -94,7 +94,7 @@ def with_input_rules(circuit: Circuit, atol: float, gates: int | None = None) ->
     if gates is None:
         gates = len(circuit.operations)
     rules = _InputRules(circuit.dimensions, gate_tolerance(atol, gates))
-    return circuit.with_operations(rewritten(circuit.operations, rules.check))
+    return circuit.with_operations(rewrite_operations(circuit.operations, rules.check))
 
 
 class _InputRules:
@@ -127,22 +127,22 @@ class _InputRules:
         return self._known[key]
 
 
-def with_gates_kept(circuit: Circuit) -> Circuit:
+def make_entangling_gates_opaque(circuit: Circuit) -> Circuit:
     """Return a circuit whose entangling gates are to be passed on in the form that their framework gave them."""
-    return circuit.with_operations(rewritten(circuit.operations, _make_opaque_if_entangling))
+    return circuit.with_operations(rewrite_operations(circuit.operations, _make_opaque_if_entangling))
 
 
 def _make_opaque_if_entangling(operation: Operation) -> list[Operation]:
     if operation.source is not None and operation.source.kept_as:
-        return rewritten(operation.source.kept_as, _make_opaque_if_entangling)
+        return rewrite_operations(operation.source.kept_as, _make_opaque_if_entangling)
     if isinstance(operation, Gate) and operation.entangles:
         return [Opaque(operation.involved, operation, source=operation.source)]
     return [operation]
 
 
-def refuse_kept(circuit: Circuit) -> Circuit:
+def refuse_opaque(circuit: Circuit) -> Circuit:
     """Return a circuit, unless it has an opaque operation that cannot be compiled."""
-    for operation in map(unconditional, circuit.operations):
+    for operation in map(strip_conditions, circuit.operations):
         if isinstance(operation, Opaque) and operation.refusal:
             raise TAQRError(operation.refusal)
     return circuit
@@ -162,7 +162,7 @@ def _build_refusal(operation: Operation, reason: str) -> TAQRError:
     return TAQRError(f"{operation.name}: {reason}")
 
 
-def unitary_part(circuit: Circuit, refusal: Callable[[Operation, str], TAQRError] = _build_refusal) -> Circuit:
+def extract_unitary_part(circuit: Circuit, refusal: Callable[[Operation, str], TAQRError] = _build_refusal) -> Circuit:
     """Return a circuit without its leading resets and its final measurements, as MQT Qudits holds it.
 
     Raises:

@@ -35,7 +35,7 @@ class SparseStates(NamedTuple):
 
     def apply(self, gate: Gate, dimensions: ByQudit) -> SparseStates:
         """Return the states after a gate."""
-        target_levels = gate.own_levels(dimensions)[len(gate.controls) :]
+        target_levels = gate.axis_levels(dimensions)[len(gate.controls) :]
         matrix = as_matrix(gate.on_targets(dimensions))
 
         # The gate acts on a row if its controls are set, and its matrix is written for the levels of the targets.

@@ -25,7 +25,7 @@ def wires_of(operation: Operation) -> tuple[Hashable, ...]:
     return (*operation.involved, *operation.keys)
 
 
-def in_order(wires: Iterable[Sequence[int]], numbers: Iterable[int]) -> list[int]:
+def sort_along_wires(wires: Iterable[Sequence[int]], numbers: Iterable[int]) -> list[int]:
     """Sort the numbers of some operations topologically, given the order in which they must come on each wire.
 
     Wherever the wires leave a choice, the lowest number comes first.

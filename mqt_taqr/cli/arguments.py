@@ -14,14 +14,14 @@ import networkx as nx
 import numpy as np
 
 from .. import devices, files, gates
-from ..errors import TAQRError, suggestion
-from ..files.kinds import FileKind, file_kind
-from ..files.storage import naming, split_member
+from ..errors import TAQRError, suggest_name
+from ..files.kinds import FileKind, detect_file_kind
+from ..files.storage import name_in_errors, split_member
 from ..graphs.attributes import attribute_name
 from ..names import DEFAULT_ATOL, DEVICE_SYNONYMS, GATE_ALIASES, GATE_SYNONYMS
 from ..synthesis.checks import Matrix, check_unitary
 from ..synthesis.decomposer import Decomposer
-from ..validation import MAX_LEVELS, check_size
+from ..validation import MAX_LEVELS, check_level_count
 from .levels import parse_levels
 from .options import MachineFlags
 
@@ -87,7 +87,7 @@ def load_gate(gate: str, flags: MachineFlags, default_dimension: int | None = No
     matrix = None
     if name is None:
         matrix = files.read_matrix(gate)
-    elif dimensions or gates.has_one_size(name):
+    elif dimensions or gates.has_fixed_dimension(name):
         matrix = gates.named(name, *dimensions)
     chosen = load_device(flags, default_dimension if matrix is None else matrix.shape[-1])
     if matrix is None:
@@ -108,7 +108,7 @@ def load_state(state: str, flags: MachineFlags) -> tuple[Matrix, ChosenDevice]:
         dimension = len(chosen.used)
     amplitudes = read_amplitudes(state, dimension)
     try:
-        check_size(len(amplitudes), "the state")
+        check_level_count(len(amplitudes), "the state")
         chosen = chosen or load_device(flags, len(amplitudes))
         _check_fit(state, len(amplitudes), flags, chosen)
     except TAQRError as error:
@@ -126,22 +126,21 @@ def read_amplitudes(state: str, count: int | None) -> Matrix:
     if names_file(state):
         return read_state(state, count)
     if _lists_amplitudes(state) and not _FILE_NAME.search(state):
-        with naming("STATE"):
+        with name_in_errors("STATE"):
             return parse_state(state, count)
     refuse_missing_file(state)
-    raise TAQRError(
-        f"{state!r} is neither a file nor amplitudes such as 0.6,0,0.8j.{suggestion(state, _list_files_beside(state))}"
-    )
+    suggestion = suggest_name(state, _list_files_beside(state))
+    raise TAQRError(f"{state!r} is neither a file nor amplitudes such as 0.6,0,0.8j.{suggestion}")
 
 
 def is_circuit_file(text: str) -> bool:
     """Return whether an argument names a circuit in QASM. A pipe, which can be read only once, is taken for none."""
-    return not _is_gate_name(text) and file_kind(text) is FileKind.CIRCUIT
+    return not _is_gate_name(text) and detect_file_kind(text) is FileKind.CIRCUIT
 
 
 def is_machine_file(device: str) -> bool:
     """Return whether an argument that may be a device's name or a file is a machine file."""
-    return _parse_device_name(device).name is None and file_kind(device) is FileKind.MACHINE
+    return _parse_device_name(device).name is None and detect_file_kind(device) is FileKind.MACHINE
 
 
 def _is_gate_name(text: str) -> bool:
@@ -171,7 +170,7 @@ def is_state(text: str) -> bool:
 def refuse_missing_file(text: str) -> None:
     """Refuse an argument that looks like the name of a file."""
     if _FILE_NAME.search(text):
-        raise TAQRError(f"{text}: No such file.{suggestion(text, _list_files_beside(text))}")
+        raise TAQRError(f"{text}: No such file.{suggest_name(text, _list_files_beside(text))}")
 
 
 def _check_fit(name: str, dimension: int, flags: MachineFlags, chosen: ChosenDevice) -> None:
@@ -232,7 +231,7 @@ def load_graphs(device: str, columns: Sequence[str], dimension: int | None) -> d
 
 
 def _refuse_machine_file(device: str) -> None:
-    if file_kind(device) is FileKind.MACHINE:
+    if detect_file_kind(device) is FileKind.MACHINE:
         raise TAQRError(f"--device takes a device, but {device} is a machine file, which goes with --machine.")
 
 
@@ -276,7 +275,7 @@ def _parse_name(text: str, names: Sequence[str], synonyms: Mapping[str, str], ki
     if names_file(text):
         return _ParsedName(None, [])
     refuse_missing_file(text)
-    hint = suggestion(typed_name, names, synonyms) or suggestion(text, _list_files_beside(text))
+    hint = suggest_name(typed_name, names, synonyms) or suggest_name(text, _list_files_beside(text))
     raise TAQRError(f"{text!r} is neither a file nor a {kind}: NAME or NAME:d, from {', '.join(names)}.{hint}")
 
 

@@ -9,10 +9,10 @@ import typer
 
 from ..api import verify
 from ..circuits.circuit import Circuit
-from ..circuits.sources import preparing
+from ..circuits.sources import build_preparation
 from ..errors import TAQRError, TooLargeError
 from ..files.circuits.reader import read
-from ..verification.comparison import MAX_DISTANCE
+from ..verification.comparison import MAX_DEVIATION
 from ..verification.products import NOTHING
 from ..verification.report import Report
 from .arguments import read_amplitudes
@@ -57,15 +57,17 @@ def show_state_check(path: Path, state: str, flags: MachineFlags, options: Check
             f"The state has {len(amplitudes)} amplitudes, and {path} has {len(compiled.dimensions)} qudits. "
             f"The dimensions {dimensions} do not fit them; give the state's own with --dimensions."
         )
-    return _verify_and_print(path, compiled, preparing(amplitudes, dimensions), flags, options, from_ground=True)
+    return _verify_and_print(
+        path, compiled, build_preparation(amplitudes, dimensions), flags, options, from_ground=True
+    )
 
 
 def _verify_and_print(
     path: Path, compiled: Circuit, original: Circuit, flags: MachineFlags, options: CheckOptions, *, from_ground: bool
 ) -> bool:
     """Print whether the circuit that was read from `path` implements `original`, and return that."""
-    if options.atol is not None and options.atol >= MAX_DISTANCE:
-        raise TAQRError(f"--atol must be below {MAX_DISTANCE:g}, or no circuit could fail; got {options.atol:g}.")
+    if options.atol is not None and options.atol >= MAX_DEVIATION:
+        raise TAQRError(f"--atol must be below {MAX_DEVIATION:g}, or no circuit could fail; got {options.atol:g}.")
     machine = load_machine(flags, compiled.dimensions, whole=False, source_dimensions=original.dimensions)
     report = verify(
         original, compiled, machine, from_ground=from_ground, tolerance=options.atol, infidelity=options.infidelity

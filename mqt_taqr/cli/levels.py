@@ -6,15 +6,15 @@ import re
 
 import networkx as nx
 
-from ..errors import TAQRError, suggestion
-from ..graphs.reading import labelled_level, level_labels
+from ..errors import TAQRError, suggest_name
+from ..graphs.reading import find_labelled_level, read_level_labels
 from ..synthesis.options import check_levels
 from ..validation import MAX_LEVELS
 
 
 def parse_levels(text: str, graph: nx.Graph[int], option: str = "--levels") -> list[int]:
     """Return the levels in a text such as `0,5-28` or `S1/2 m=-1/2,D5/2 m=-1/2`. A number wins over a label."""
-    labels = level_labels(graph, len(graph))
+    labels = read_level_labels(graph, len(graph))
     parts = [part for part in text.split(",") if part.strip()] or [text]
     levels: list[int] = []
     while parts:
@@ -31,13 +31,13 @@ def _take_label(parts: list[str], labels: list[str], option: str) -> int:
     """Remove the longest label from the front of `parts`, and return its level. A label may hold commas itself."""
     most_parts = 1 + max(label.count(",") for label in labels)
     for count in range(min(most_parts, len(parts)), 0, -1):
-        level = labelled_level(",".join(parts[:count]).strip(), labels, option)
+        level = find_labelled_level(",".join(parts[:count]).strip(), labels, option)
         if level is not None:
             del parts[:count]
             return level
     kinds = "numbers, rising ranges such as 5-28, and the device's labels"
     unknown = parts[0].strip()
-    hint = suggestion(unknown, [label for label in labels if label])
+    hint = suggest_name(unknown, [label for label in labels if label])
     raise TAQRError(f"{option} takes {kinds}; got {unknown!r}.{hint}")
 
 

@@ -10,9 +10,9 @@ import networkx as nx
 
 from .. import files
 from ..errors import TAQRError
-from ..graphs.reading import costed_edges, levels_and_edges, numbered_alike
-from ..machines.coupling import Pair, named_pairs
-from ..machines.device import Costs, Device, build_device, with_calibration, without_calibration
+from ..graphs.reading import number_levels_alike, read_edge_costs, read_levels_and_edges
+from ..machines.coupling import Pair, list_named_pairs
+from ..machines.device import Costs, Device, add_calibration, build_device, remove_calibration
 from ..machines.entangler import Entangler
 from ..machines.machine import Machine
 from ..machines.natives import ENTANGLERS
@@ -68,7 +68,7 @@ def load_devices(flags: MachineFlags, dimensions: Sequence[int | None]) -> list[
         else:
             raise TAQRError(f"{name} has {len(ions)} ions, but the circuit has {len(dimensions)} qudits.")
     distinct_graphs = list(dict.fromkeys(graphs))
-    renumbered = dict(zip(distinct_graphs, numbered_alike(distinct_graphs), strict=True))
+    renumbered = dict(zip(distinct_graphs, number_levels_alike(distinct_graphs), strict=True))
 
     @cache
     def choose_once(name: str, graph: nx.Graph[int], qudit_levels: str | None) -> ChosenDevice:
@@ -103,14 +103,14 @@ def _build_device(chosen: ChosenDevice, level_count: int, basis: str) -> Device:
     """
     mapping = [level for level in chosen.used if level < level_count]
     mapping += [level for level in range(level_count) if level not in mapping]
-    graph = with_calibration(without_calibration(chosen.graph), chosen.pi_time, chosen.error, level_count)
+    graph = add_calibration(remove_calibration(chosen.graph), chosen.pi_time, chosen.error, level_count)
     graph.graph["pumped"] = mapping[0]
 
     pi_time = None if chosen.pi_time is None else "pi_time"
     if chosen.weight is not None:
-        _, edges = levels_and_edges(chosen.graph)
+        _, edges = read_levels_and_edges(chosen.graph)
         edges_in_use = [(a, b, attributes) for a, b, attributes in edges if b < level_count]
-        graph.add_weighted_edges_from(costed_edges(edges_in_use, chosen.weight))
+        graph.add_weighted_edges_from(read_edge_costs(edges_in_use, chosen.weight))
         costs = Costs("weight", pi_time)
     elif chosen.error is not None:
         costs = Costs()
@@ -124,7 +124,7 @@ def _parse_coupling(text: str | None, count: int) -> list[Pair] | None:
     if text is None:
         return None
     if re.fullmatch("(?i)all|line|ring|grid.*", text):
-        return named_pairs(text.lower(), count)
+        return list_named_pairs(text.lower(), count)
     pairs = []
     for part in text.split(","):
         pair = re.fullmatch(r"\s*([0-9]{1,9})-([0-9]{1,9})\s*", part)

@@ -129,9 +129,9 @@ class MachineFlags:
     @cached_property
     def machine_file(self) -> tuple[Machine, list[str]]:
         """The machine of --machine, and the tables that its file points to."""
-        from ..files.machines.reader import read_with_paths
+        from ..files.machines.reader import read_machine_with_paths
 
-        return read_with_paths(self.machine or "")
+        return read_machine_with_paths(self.machine or "")
 
     @property
     def inputs(self) -> list[str]:

@@ -8,7 +8,7 @@ from collections.abc import Iterable
 import typer
 
 from ..errors import TAQRError
-from ..files.pulse_files import format_of, render
+from ..files.pulse_files import find_format, render
 from ..files.storage import check_is_text_name, check_is_writable, split_member, write_all
 from ..synthesis.result import Decomposition
 from .arguments import ChosenDevice
@@ -35,7 +35,7 @@ def write_pulses(results: Decomposition | list[Decomposition], device: ChosenDev
     """Write a pulse list or a stack of them, and any picture: all of the files, or none."""
     format = destination.format
     if format is None and destination.file:
-        format = format_of(destination.file)
+        format = find_format(destination.file)
     text = render(results, format or "table", device.graph)
 
     contents = {}

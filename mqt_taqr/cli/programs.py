@@ -14,18 +14,18 @@ from .. import api
 from ..circuits.circuit import Circuit
 from ..circuits.sources import refuse_parameters
 from ..errors import TAQRError, warn
-from ..files.circuits.writer import circuit_files
-from ..files.matrices.expressions import value_of
-from ..files.pulse_files import format_of
-from ..files.schedule_files import FORMATS, scan_text, schedule_text
+from ..files.circuits.writer import render_circuit_files
+from ..files.matrices.expressions import try_evaluate
+from ..files.pulse_files import find_format
+from ..files.schedule_files import FORMATS, render_scan, render_schedule
 from ..files.storage import write_all
 from ..machines.machine import Machine
 from ..programs.compiling import compile_circuit
-from ..programs.program import Program, details
-from ..programs.scheduling import Schedule, summary
+from ..programs.program import Program, describe_program
+from ..programs.scheduling import Schedule, summarise_schedule
 from ..programs.vetting import schedule_program, vet_program
 from ..stages.compilation import entangled_pairs
-from ..stages.layout.router import unreachable
+from ..stages.layout.router import find_unreachable_pairs
 from ..stages.options import CompileOptions
 from ..synthesis.options import Options
 from .display import wrap_text
@@ -90,7 +90,9 @@ def _load_machine_for(source: Circuit, flags: MachineFlags, spare_levels: bool) 
     if spare_levels and tuple(device.size for device in machine.devices) == source.dimensions:
         example = f"line:{max(source.dimensions) + 1}"
         warn(f"No device has a level to spare. Give it more than its qudit has, as in {example}.")
-    if machine.coupling is not None and unreachable(source.dimensions, machine.coupling, entangled_pairs(source)):
+    if machine.coupling is not None and find_unreachable_pairs(
+        source.dimensions, machine.coupling, entangled_pairs(source)
+    ):
         # A SWAP of unequal qudits needs their further levels.
         return load_machine(flags, source.dimensions, whole=True)
     return machine
@@ -110,7 +112,7 @@ def parse_settings(settings: Sequence[str]) -> dict[str, float]:
     values = {}
     for setting in settings:
         name, _, text = setting.partition("=")
-        value = value_of(text)
+        value = try_evaluate(text)
         if value is None or value.imag or name.strip() in values:
             raise TAQRError(f"--set takes one real value for each parameter, as in gamma=pi/2; got {name}={text}.")
         values[name.strip()] = value.real
@@ -126,7 +128,7 @@ def _choose_format(destination: Destination) -> str | None:
     """Return the format in which a program is written, or None if only its cost is printed."""
     if destination.output is None:
         return destination.format
-    return destination.format or format_of(destination.output) or "qasm"
+    return destination.format or find_format(destination.output) or "qasm"
 
 
 def write_program(
@@ -142,7 +144,7 @@ def write_program(
         raise TAQRError("A schedule needs a native circuit. Give the machine an entangler.")
     schedule = schedule_program(program, in_steps=_lacks_entangler_time(program, flags))
     verdict = vet_program(program) if verify else "Not verified, as --no-verify asks."
-    lines = [f"{summary(schedule)}.", verdict, *_describe_program(program, schedule, flags)]
+    lines = [f"{summarise_schedule(schedule)}.", verdict, *_describe_program(program, schedule, flags)]
 
     contents: dict[Path, bytes] = {}
     text = None
@@ -151,7 +153,7 @@ def write_program(
         text = _render_schedule(program, schedule, points, format).encode()
     elif format is not None:
         path = destination.file or Path("-")
-        contents = circuit_files(program, path)
+        contents = render_circuit_files(program, path)
         text = contents.pop(path)
         if contents and destination.file is None:
             raise TAQRError("This circuit has matrices, which go into files beside its text. Name a file as --output.")
@@ -180,7 +182,7 @@ def _lacks_entangler_time(program: Program, flags: MachineFlags) -> bool:
 
 def _describe_program(program: Program, schedule: Schedule, flags: MachineFlags) -> list[str]:
     """Return sentences on the compiler's choices, and on what the printed cost leaves out."""
-    lines = details(program, schedule, in_full=flags.machine is not None)
+    lines = describe_program(program, schedule, in_full=flags.machine is not None)
     if program.parameters:
         lines.append(f"It has the parameters {', '.join(program.parameters)}. Any θ that they set counts as π/2 here.")
     if _keeps_entangling_gates(program):
@@ -196,6 +198,6 @@ def _render_schedule(
     program: Program, schedule: Schedule, points: Mapping[str, list[float]] | None, format: str
 ) -> str:
     if points is not None:
-        return scan_text(program, points, format)
+        return render_scan(program, points, format)
     refuse_parameters(program.compiled)
-    return schedule_text(schedule, format)
+    return render_schedule(schedule, format)

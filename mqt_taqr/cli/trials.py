@@ -13,9 +13,9 @@ from ..api import verify
 from ..caches import empty_caches
 from ..errors import TAQRError
 from ..interop.mqt.comparison import (
+    build_one_gate_circuit,
     count_entangling_gates,
     list_pulse_transitions,
-    one_gate_circuit,
     run_passes,
     verify_pulses,
 )
@@ -62,7 +62,7 @@ class Trial(NamedTuple):
 
 def measure_pass(name: str, unitary: Matrix, graph: nx.Graph[int]) -> Trial:
     """Compile a gate with the pass `name`, and check the gates that come back."""
-    circuit = one_gate_circuit(unitary)
+    circuit = build_one_gate_circuit(unitary)
 
     def prepare() -> FakeBackend:
         empty_caches("synthesis.search")

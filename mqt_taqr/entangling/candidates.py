@@ -76,7 +76,7 @@ Recogniser: TypeAlias = Callable[[_Gate, float], Iterator[Candidate]]
 """Takes a gate and the most entanglers that are of use. Yields nothing if the gate lacks its structure."""
 
 
-def cheapest(
+def choose_cheapest(
     candidates: Iterable[Candidate],
     is_right: Callable[[Lowered], bool],
     cost: Callable[[Lowered], float] = lambda lowered: lowered.entanglers,

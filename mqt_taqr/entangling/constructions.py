@@ -16,19 +16,19 @@ from typing import TypeAlias
 import numpy as np
 
 from ..caches import cached
-from ..circuits.circuit import count_entanglers, joined, renumbered, total_angle
+from ..circuits.circuit import count_entanglers, join_local_gates, renumbered, total_angle
 from ..circuits.cliffords.tableau import is_prime
 from ..circuits.matrices.precision import local_tolerance
-from ..circuits.matrices.structure import DiagonalForm, Factor, controlled_form, diagonal_form, eigenbasis
+from ..circuits.matrices.structure import DiagonalForm, Factor, controlled_form, eigenbasis, find_diagonal_form
 from ..circuits.native_gate import FewLevelGate
-from ..circuits.operations import Gate, Unitary, local, undone
+from ..circuits.operations import Gate, Unitary, invert_gates, local_gate
 from ..errors import TAQRError
 from ..graphs.graph import TransitionGraph
-from ..machines.natives.entangler import NativeEntangler, native_form
+from ..machines.natives.entangler import NativeEntangler, find_native_form
 from ..names import DEFAULT_ATOL
 from ..synthesis.checks import NOISE_MARGIN, PRINTED, Matrix
 from ..synthesis.options import Options
-from .algebra.cliffords import coupled, find_clifford_networks
+from .algebra.cliffords import coupling_graph, find_clifford_networks
 from .algebra.gadgets import Classes, remove_stray_phases
 from .algebra.multiplexors import Box, find_multiplexors
 from .algebra.sums import find_conserved_sums
@@ -74,7 +74,7 @@ class GateOnPair:
     @cached_property
     def form(self) -> DiagonalForm | None:
         """The gate as a diagonal gate between one-qudit gates, if it is one."""
-        return diagonal_form(self.tensor, self.tol)
+        return find_diagonal_form(self.tensor, self.tol)
 
     @cached_property
     def diagonal(self) -> Candidate | None:
@@ -85,7 +85,7 @@ class GateOnPair:
         is_product = diagonal is not None and diagonal.entanglers == 0
         # A gate that is native as it stands needs no pulses. One on few levels is read as such.
         may_be_native = not is_product and not issubclass(self.entangler.gate_type, FewLevelGate)
-        if may_be_native and (native := native_form(self.tensor, self.entangler, self.tol)):
+        if may_be_native and (native := find_native_form(self.tensor, self.entangler, self.tol)):
             return Candidate.counted(1, lambda: [native])
         if diagonal is None or diagonal.entanglers == math.inf:
             return None
@@ -295,7 +295,7 @@ def _build_steps(steps: Iterable[DiagonalGate | Unitary]) -> list[Gate]:
             operations.append(step)
         else:
             operations += next(step.ways())
-    return joined(operations)
+    return join_local_gates(operations)
 
 
 @cached(128)
@@ -326,7 +326,7 @@ def _factorise_swap(tensor: Matrix, tol: float) -> Iterator[list[Factor]]:
     dimension = len(tensor)
     if tensor.shape[1] != dimension:
         return
-    form = diagonal_form(tensor.transpose(1, 0, 2, 3), tol)
+    form = find_diagonal_form(tensor.transpose(1, 0, 2, 3), tol)
     if form is None:
         return
     level_products = np.outer(range(dimension), range(dimension))
@@ -338,7 +338,7 @@ def _factorise_swap(tensor: Matrix, tol: float) -> Iterator[list[Factor]]:
         first_round = DiagonalForm(form.before, form.table + table, [fourier, fourier])
         identities = DiagonalForm.of(table).before
         later_round = DiagonalForm(identities, table, [fourier, fourier])
-        yield [first_round, later_round, later_round, local(0, form.after[1]), local(1, form.after[0])]
+        yield [first_round, later_round, later_round, local_gate(0, form.after[1]), local_gate(1, form.after[0])]
 
 
 def _factorise_into_gadgets(form: DiagonalForm, tol: float, most: float, csum: float) -> Iterator[list[Factor]]:
@@ -366,7 +366,7 @@ def _factorise_clifford(tensor: Matrix, tol: float) -> Iterator[list[Factor]]:
     if dimensions[1] != dimension or dimension <= 2:  # Two qubits have a construction for any gate.
         return
     matrix = tensor.reshape(dimension**2, -1)
-    for gates in find_clifford_networks(matrix, dimension, coupled(2, None), tol):
+    for gates in find_clifford_networks(matrix, dimension, coupling_graph(2, None), tol):
         yield _as_factors(gates, dimensions)
 
 
@@ -382,15 +382,15 @@ def _factorise_multiplexor(tensor: Matrix, tol: float) -> Iterator[list[Factor]]
         factors = _as_factors(sums, dimensions)
         factors += [_form_of_box(box, dimensions[control], target, tol) for box in boxes]
         if permutation is not None:
-            factors.append(local(control, permutation))
-        factors += _as_factors(undone(sums), dimensions)
+            factors.append(local_gate(control, permutation))
+        factors += _as_factors(invert_gates(sums), dimensions)
         yield factors
 
 
 def _between(before: Iterable[Matrix], factors: Iterable[Factor], after: Iterable[Matrix]) -> list[Factor]:
     """Return factors with a one-qudit gate on each qudit before them, and another after them."""
-    first = [local(qudit, matrix) for qudit, matrix in enumerate(before)]
-    last = [local(qudit, matrix) for qudit, matrix in enumerate(after)]
+    first = [local_gate(qudit, matrix) for qudit, matrix in enumerate(before)]
+    last = [local_gate(qudit, matrix) for qudit, matrix in enumerate(after)]
     return [*first, *factors, *last]
 
 
@@ -420,6 +420,6 @@ def _as_factors(gates: Iterable[Unitary], dimensions: tuple[int, ...]) -> list[F
 def _form_of_sum(entries: bytes, dimensions: tuple[int, ...]) -> DiagonalForm:
     """Return the form of a sum or of a controlled Pauli gate, which always has one."""
     tensor = np.frombuffer(entries, np.complex128).reshape(dimensions * 2)
-    form = diagonal_form(tensor, 1e-12)
+    form = find_diagonal_form(tensor, 1e-12)
     assert form is not None
     return form

@@ -20,28 +20,28 @@ import numpy as np
 from ..caches import cached, cached_by
 from ..circuits.footprints import Footprint
 from ..circuits.matrices.precision import FINEST
-from ..circuits.matrices.supports import Support, content
+from ..circuits.matrices.supports import Support, supports_key
 from ..circuits.native_gate import SMALL
 from ..circuits.operations import Gate, Operation, Pulses
 from ..graphs.graph import TransitionGraph
 from ..synthesis.checks import Matrix
-from ..synthesis.costs.bases import in_basis
-from ..synthesis.costs.prices import PricedGraph, basis_of, for_tolerance, is_timed
+from ..synthesis.costs.bases import convert_to_basis
+from ..synthesis.costs.prices import PricedGraph, basis_of, is_timed, widen_angle_tolerance
 from ..synthesis.kernel import Elimination, Solution, product
 from ..synthesis.methods.adaptive import clear_rows
 from ..synthesis.options import Options
 from ..synthesis.search.gathering import clear_rows_by_cost
 from ..synthesis.solving.columns import solve_isometry
-from ..synthesis.solving.playable import solve
+from ..synthesis.solving.playable import solve_checked_gate
 from ..synthesis.solving.spare import solve_on_levels
 
 
-def solved_alone(gate: Gate, graph: TransitionGraph, options: Options) -> Solution:
+def solve_alone(gate: Gate, graph: TransitionGraph, options: Options) -> Solution:
     """Return the pulses of a one-qudit gate by itself."""
-    return gate.solution if isinstance(gate, Pulses) else solve(gate.matrix, graph, gate.tol, options)
+    return gate.solution if isinstance(gate, Pulses) else solve_checked_gate(gate.matrix, graph, gate.tol, options)
 
 
-class Run(NamedTuple):
+class GateRun(NamedTuple):
     """The one-qudit gates between two entanglers.
 
     Attributes:
@@ -102,11 +102,11 @@ class _DeferralPlan(NamedTuple):
         return _DeferralPlan(cost, pulses, choice.solutions, choice.carried, self)
 
 
-def runs_between(
+def split_into_runs(
     operations: Iterable[Operation], footprints_of: Callable[[Operation], dict[int, Footprint]]
-) -> tuple[dict[int, list[Run]], list[tuple[Operation, dict[int, Footprint]]]]:
+) -> tuple[dict[int, list[GateRun]], list[tuple[Operation, dict[int, Footprint]]]]:
     """Return the runs of each qudit, and the other operations that end them, each with its footprints."""
-    runs: dict[int, list[Run]] = defaultdict(lambda: [Run([])])
+    runs: dict[int, list[GateRun]] = defaultdict(lambda: [GateRun([])])
     entanglers = []
     for operation in operations:
         if isinstance(operation, Gate) and operation.is_local:
@@ -116,12 +116,12 @@ def runs_between(
         entanglers.append((operation, footprints))
         for qudit, footprint in footprints.items():
             ended = runs[qudit].pop()
-            runs[qudit].append(Run(ended.gates, footprint.touched, footprint.restatable))
-            runs[qudit].append(Run([]))
+            runs[qudit].append(GateRun(ended.gates, footprint.touched, footprint.restatable))
+            runs[qudit].append(GateRun([]))
     return runs, entanglers
 
 
-def plan_runs(runs: Sequence[Run], graph: TransitionGraph, options: Options) -> list[Sequence[Solution]]:
+def plan_runs(runs: Sequence[GateRun], graph: TransitionGraph, options: Options) -> list[Sequence[Solution]]:
     """Return the pulses for each run, at no more cost than decomposing each gate alone.
 
     The `mapping` of a run's last solution says where the levels are that the next entangler touches, or at the end of
@@ -165,7 +165,7 @@ class _DeferralPlanner:
             return plan.pulses, plan.cost
         return plan.cost, plan.pulses
 
-    def find_plan(self, runs: Sequence[Run], *, restate: bool) -> _DeferralPlan:
+    def find_plan(self, runs: Sequence[GateRun], *, restate: bool) -> _DeferralPlan:
         """Return the best plan found. With `restate`, levels may move, and the next entangler is renumbered to fit.
 
         At most two plans are kept from run to run: the cheapest that carries nothing, and a cheaper one that defers.
@@ -206,7 +206,7 @@ class _DeferralPlanner:
         best = min(plans, key=self.rank)
         return None if best is rival else best
 
-    def _try_gate_by_gate(self, plan: _DeferralPlan, run: Run, *, rival: _DeferralPlan) -> _DeferralPlan:
+    def _try_gate_by_gate(self, plan: _DeferralPlan, run: GateRun, *, rival: _DeferralPlan) -> _DeferralPlan:
         """Return the plan that decomposes each gate alone, or `rival` as soon as that is known to be no worse."""
         rival_rank = self.rank(rival)
         solutions = []
@@ -225,14 +225,16 @@ class _DeferralPlanner:
     def _as_choice(self, solution: Solution, carried: Matrix | None = None) -> _RunChoice:
         return _RunChoice(self._graph.cost(solution.pulses), len(solution.pulses), [solution], carried)
 
-    def _options_for(self, run: Run) -> Options:
+    def _options_for(self, run: GateRun) -> Options:
         return self._last_run_options if run.touched is None else self._options
 
-    def solve_all_levels(self, gate: Matrix, tol: float, run: Run) -> _RunChoice:
+    def solve_all_levels(self, gate: Matrix, tol: float, run: GateRun) -> _RunChoice:
         """Return the choice that synthesises the whole of `gate`."""
-        return self._as_choice(solve(gate, self._graph, tol, self._options_for(run)))
+        return self._as_choice(solve_checked_gate(gate, self._graph, tol, self._options_for(run)))
 
-    def solve_occupied_levels(self, carried: Matrix | None, gate: Matrix, tol: float, run: Run) -> _RunChoice | None:
+    def solve_occupied_levels(
+        self, carried: Matrix | None, gate: Matrix, tol: float, run: GateRun
+    ) -> _RunChoice | None:
         """Return the choice that synthesises `gate` on the levels that can be occupied before it, unless those are all.
 
         `gate` begins with the `carried` gate, and so starts from the states that the qudit is in before that.
@@ -255,7 +257,7 @@ class _DeferralPlanner:
             solution = solve_on_levels(block, self._graph, levels, tol, self._options_for(run))
         return self._as_choice(solution)
 
-    def solve_touched_levels(self, gate: Matrix, tol: float, run: Run, restate: bool) -> Iterator[_RunChoice]:
+    def solve_touched_levels(self, gate: Matrix, tol: float, run: GateRun, restate: bool) -> Iterator[_RunChoice]:
         """Yield choices that synthesise only the rows of `gate` that the next entangler touches, and carry the rest."""
         if run.touched is None:
             return
@@ -288,7 +290,9 @@ class _DeferralPlanner:
             carried[row, site] = 1.0
         if isinstance(self._graph, PricedGraph):
             free_levels = [level for level in range(self.dimension) if level not in sites.values()]
-            solution = in_basis(solution, for_tolerance(self._graph, elimination.tol), free_levels=free_levels)
+            solution = convert_to_basis(
+                solution, widen_angle_tolerance(self._graph, elimination.tol), free_levels=free_levels
+            )
             if basis_of(self._graph) == "r":  # The phases of the free levels are carried too.
                 global_phase = 0.0
                 if sites:
@@ -313,7 +317,7 @@ class _RunChoices:
         carried: Matrix | None,
         merged: Matrix | None,
         tol: float,
-        run: Run,
+        run: GateRun,
         restate: bool,
     ) -> None:
         self._solve_touched_levels = partial(planner.solve_touched_levels, tol=tol, run=run, restate=restate)
@@ -342,12 +346,12 @@ class _RunChoices:
 
 
 def _key_of_choices(
-    planner: _DeferralPlanner, carried: Matrix | None, merged: Matrix | None, tol: float, run: Run, restate: bool
+    planner: _DeferralPlanner, carried: Matrix | None, merged: Matrix | None, tol: float, run: GateRun, restate: bool
 ) -> Hashable:
     """Return all that the choices for a run depend on, or None if the qudit is too large to remember them."""
     if planner.dimension > SMALL:
         return None
-    return planner, content([carried, merged, run.support]), tol, run.touched, restate and run.restatable
+    return planner, supports_key([carried, merged, run.support]), tol, run.touched, restate and run.restatable
 
 
 def _key_of_solution(gate: Gate, graph: TransitionGraph, options: Options) -> Hashable:
@@ -359,7 +363,7 @@ def _key_of_solution(gate: Gate, graph: TransitionGraph, options: Options) -> Ha
 
 _shared_planner = cached(64)(_DeferralPlanner)
 _shared_choices = cached_by(_key_of_choices, 2048)(_RunChoices)
-_shared_solution = cached_by(_key_of_solution, 1024)(solved_alone)
+_shared_solution = cached_by(_key_of_solution, 1024)(solve_alone)
 
 
 def _multiply(gates: Sequence[Matrix | None]) -> Matrix | None:

@@ -13,11 +13,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ..caches import cached
-from ..circuits.circuit import joined, renumbered
+from ..circuits.circuit import join_local_gates, renumbered
 from ..circuits.matrices.one_qudit import phase_gate
-from ..circuits.matrices.phase_tables import balanced_tables, is_zero
+from ..circuits.matrices.phase_tables import balance_table, is_zero
 from ..circuits.matrices.structure import DiagonalForm
-from ..circuits.operations import Gate, local
+from ..circuits.operations import Gate, local_gate
 from ..errors import TAQRError
 from ..graphs.graph import TransitionGraph
 from ..machines.natives.entangler import DiagonalPlan, NativeEntangler
@@ -71,9 +71,9 @@ class DiagonalGate:
             rest = form.table - applied_table  # A constant for each row, plus one for each column.
             row_phases = phase_gate(rest[:, 0])
             column_phases = phase_gate(rest[0] - rest[0, 0])
-            before = [local(qudit, matrix) for qudit, matrix in enumerate(form.before)]
-            after = [local(0, form.after[0] @ row_phases), local(1, form.after[1] @ column_phases)]
-            gates = joined([*before, *operations, *after])
+            before = [local_gate(qudit, matrix) for qudit, matrix in enumerate(form.before)]
+            after = [local_gate(0, form.after[0] @ row_phases), local_gate(1, form.after[1] @ column_phases)]
+            gates = join_local_gates([*before, *operations, *after])
             yield renumbered(gates, roles)
         if len(errors) == len(self._plans):
             raise errors[0]
@@ -114,7 +114,7 @@ def _find_plans(
 def _distinct_balanced_tables(table: np.ndarray, tol: float) -> list[np.ndarray]:
     """Return the first few balanced forms of a table that differ from each other, modulo 2π."""
     distinct: list[np.ndarray] = []
-    for balanced in balanced_tables(table, tol):
+    for balanced in balance_table(table, tol):
         if len(distinct) < _MAX_TABLES and not any(is_zero(balanced - seen, tol).all() for seen in distinct):
             distinct.append(balanced)
     return distinct

@@ -13,12 +13,19 @@ from itertools import combinations
 import numpy as np
 
 from ..caches import cached
-from ..circuits.circuit import joined, renumbered
+from ..circuits.circuit import join_local_gates, renumbered
 from ..circuits.matrices.precision import FINEST
-from ..circuits.matrices.structure import diagonal_form
-from ..circuits.matrices.supports import basis, completed, level_columns, occupied, on_axes, output_supports
+from ..circuits.matrices.structure import find_diagonal_form
+from ..circuits.matrices.supports import (
+    apply_to_axes,
+    basis,
+    complete_to_unitary,
+    level_columns,
+    occupied_levels,
+    output_supports,
+)
 from ..circuits.native_gate import FewLevelGate
-from ..circuits.operations import Gate, few_level_gate, local
+from ..circuits.operations import Gate, few_level_gate, local_gate
 from ..errors import TAQRError
 from ..graphs.connectivity import mask_of
 from ..graphs.graph import TransitionGraph, transition_graph
@@ -58,7 +65,7 @@ class Isometry:
         self._levels: list[list[int]] = []  # For each qudit, the real level that each level of the core stands on.
         self.is_connected = True
         for input_states, output_states, graph in zip(inputs, outputs, graphs, strict=True):
-            used = [*occupied(input_states, graph.size), *occupied(output_states, graph.size)]
+            used = [*occupied_levels(input_states, graph.size), *occupied_levels(output_states, graph.size)]
             dimension = graph.size
             if entangler.shrinks:
                 needed = max(input_states.shape[1], output_states.shape[1], 2)
@@ -78,10 +85,10 @@ class Isometry:
         """Return what an operation does to the states that can occur. `graphs` are those of its involved qudits."""
         dimensions = {qudit: graph.size for qudit, graph in zip(operation.involved, graphs, strict=True)}
         columns = operation.columns(dimensions)
-        gate_levels = operation.own_levels(dimensions)
+        gate_levels = operation.axis_levels(dimensions)
         supports = output_supports(columns, len(gate_levels), tol)
         reached = [basis(support, len(levels)) for support, levels in zip(supports, gate_levels, strict=True)]
-        core = on_axes(columns, [states.conj().T for states in reached])
+        core = apply_to_axes(columns, [states.conj().T for states in reached])
 
         inputs = []
         outputs = []
@@ -114,18 +121,18 @@ class Isometry:
 
     def as_unitary(self) -> Matrix:
         """Return a unitary on the levels of the core that has these columns, as a tensor."""
-        return completed(self.columns(), self.states).reshape(self.dimensions * 2)
+        return complete_to_unitary(self.columns(), self.states).reshape(self.dimensions * 2)
 
     def on_real_levels(self, operations: Iterable[Gate]) -> list[Gate]:
         """Return gates that implement the whole gate, given operations that implement its core."""
-        before = [local(qudit, self._frame(qudit, states).conj().T) for qudit, states in enumerate(self.inputs)]
-        after = [local(qudit, self._frame(qudit, states)) for qudit, states in enumerate(self.outputs)]
+        before = [local_gate(qudit, self._frame(qudit, states).conj().T) for qudit, states in enumerate(self.inputs)]
+        after = [local_gate(qudit, self._frame(qudit, states)) for qudit, states in enumerate(self.outputs)]
         middle = _embed(operations, self._levels, self._real_graphs, self._entangler)
-        return joined([*before, *middle, *after])
+        return join_local_gates([*before, *middle, *after])
 
     def _frame(self, qudit: int, states: Matrix) -> Matrix:
         """Return a one-qudit gate that takes the first levels of the core to the columns of `states`."""
-        return completed(states, self._levels[qudit][: states.shape[1]])
+        return complete_to_unitary(states, self._levels[qudit][: states.shape[1]])
 
 
 def _choose_levels(preferred: Iterable[int], dimension: int, count: int) -> list[int]:
@@ -175,15 +182,15 @@ def _embed(
             if last_stands_for_others:
                 matrix *= operation.matrix[-1, -1]
             matrix[np.ix_(levels[qudit], levels[qudit])] = operation.matrix
-            embedded.append(local(qudit, matrix))
+            embedded.append(local_gate(qudit, matrix))
         elif native := few_level_gate(operation):
             relabelled = native.relabelled([levels[qudit] for qudit in qudits])
             pair_graphs = [graphs[qudit] for qudit in qudits]
-            gates = entangler.on(qudits).in_place(relabelled, pair_graphs, FINEST)
+            gates = entangler.on(qudits).implement_gate(relabelled, pair_graphs, FINEST)
             embedded += renumbered(gates, qudits)
         else:  # It is lowered on the lowest levels, and does the same there in a qudit of any dimension.
             embedded.append(operation)
-    return joined(embedded)
+    return join_local_gates(embedded)
 
 
 def convert_native(
@@ -208,7 +215,7 @@ def convert_native(
     dimensions = [len(chosen) for chosen in levels]
     small_gate = gate.relabelled(indices)  # type: ignore[arg-type]
 
-    if form := diagonal_form(small_gate.tensor(dimensions), tol):
+    if form := find_diagonal_form(small_gate.tensor(dimensions), tol):
         small_graphs = [_complete_graph(dimension) for dimension in dimensions]
         for way in DiagonalGate(form, small_graphs, entangler, tol).ways():
             if all(_spares_levels(operation, stand_ins) for operation in way):

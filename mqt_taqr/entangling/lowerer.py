@@ -13,14 +13,14 @@ import numpy as np
 from ..caches import cached
 from ..circuits.circuit import renumbered
 from ..circuits.matrices.precision import MAX_LOWERED, check_lowerable, local_tolerance, structure_tolerance
-from ..circuits.matrices.supports import content, if_any_known
+from ..circuits.matrices.supports import drop_if_unknown, supports_key
 from ..circuits.native_gate import FewLevelGate, NativeGate
-from ..circuits.operations import Gate, Native, Unitary, local
+from ..circuits.operations import Gate, Native, Unitary, local_gate
 from ..graphs.graph import TransitionGraph
 from ..machines.coupling import Pair
 from ..machines.natives.entangler import NativeEntangler
 from ..synthesis.options import Options
-from .candidates import Candidate, Lowered, cheapest, implements_gate
+from .candidates import Candidate, Lowered, choose_cheapest, implements_gate
 from .constructions import Graphs
 from .fits.fitting import Effort, Fit, FitTask, WarmStarts
 from .frames import convert_native
@@ -104,7 +104,7 @@ class Lowerer:
         check_lowerable(amplitudes, "It")
         request = _Request(
             entries=gate.tensor(self.dimensions).tobytes(),
-            supports=content(if_any_known(gate.supports)),
+            supports=supports_key(drop_if_unknown(gate.supports)),
             graphs=graphs,
             price=self._price_on(gate.involved),
             entangler=self.entangler_on(gate.involved),
@@ -167,7 +167,7 @@ class Lowerer:
             return None
         return task.isometry.on_real_levels(fit.operations())
 
-    def with_pulses(self, pieces: Sequence[Gate], method: str, *, defers_later: bool) -> Sequence[Gate]:
+    def lower_with_pulses(self, pieces: Sequence[Gate], method: str, *, defers_later: bool) -> Sequence[Gate]:
         """Return the pieces of one gate as native entanglers, and one-qudit gates that do no more than those need.
 
         Args:
@@ -254,7 +254,7 @@ def _shared_lowering(request: _Request) -> Lowering:
 @cached(1024)
 def _lower_in_place(gate: NativeGate, graphs: Graphs, entangler: NativeEntangler, tol: float) -> Lowered:
     """Return a gate of the entangler's kind, between any one-qudit gates that bring it onto the driven levels."""
-    lowered = Lowered.of(entangler.in_place(gate, graphs, tol))
+    lowered = Lowered.of(entangler.implement_gate(gate, graphs, tol))
     if len(lowered.operations) == 1 and type(lowered.operations[0]) is Native:
         return lowered
     return _check(lowered, gate, graphs, tol)
@@ -271,7 +271,7 @@ def _check(lowered: Lowered, gate: NativeGate, graphs: Graphs, tol: float) -> Lo
     """Return `lowered` if it implements a native gate, and otherwise raise the error of a failed candidate."""
     dimensions = [graph.size for graph in graphs]
     is_right = partial(implements_gate, Native((0, 1), gate, tol=tol), dimensions)
-    return cheapest([Candidate(0, lambda _: lowered)], is_right)
+    return choose_cheapest([Candidate(0, lambda _: lowered)], is_right)
 
 
 @cached(256)
@@ -279,7 +279,7 @@ def _lower_one_qudit_gate(entries: bytes) -> Lowered:
     """Return the gate with these entries. Equal gates get the same object, which can then be part of a key."""
     flat = np.frombuffer(entries, np.complex128)
     dimension = math.isqrt(len(flat))
-    return Lowered.of([local(0, flat.reshape(dimension, -1))])
+    return Lowered.of([local_gate(0, flat.reshape(dimension, -1))])
 
 
 def _concatenate(parts: Sequence[_LoweredPiece]) -> list[Gate]:

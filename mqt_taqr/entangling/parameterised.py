@@ -18,7 +18,7 @@ from ..circuits.circuit import renumbered
 from ..circuits.matrices.structure import eigenbasis
 from ..circuits.operations import Gate, Native, Operation, Unitary
 from ..circuits.parameters.linear import LinearExpression, Values
-from ..circuits.parameters.operations import Evolution, Parameterised, bound, swept_phases
+from ..circuits.parameters.operations import Evolution, Parameterised, bind_operation, build_parameterised_phases
 from ..circuits.rewrites import deviation
 from ..errors import TAQRError
 from ..machines.natives.cex import CExEntangler
@@ -63,7 +63,7 @@ def split_evolution(evolution: Evolution, lowerer: Lowerer, *, as_trees: bool) -
     return operations
 
 
-def lowered_evolution(evolution: Evolution, lowerer: Lowerer) -> list[Operation]:
+def lower_evolution(evolution: Evolution, lowerer: Lowerer) -> list[Operation]:
     """Return an evolution on two qudits as native entanglers and one-qudit operations, whose angles may be expressions.
 
     Raises:
@@ -128,7 +128,7 @@ def _extrapolate_and_check(
     if _outline(first) != _outline(second):
         return None
     values = Values(power=_TRIAL_POWER)
-    trial = [bound(operation, values.of) for operation in _extrapolate(first, second, _POWER, has_free_angles)]
+    trial = [bind_operation(operation, values.of) for operation in _extrapolate(first, second, _POWER, has_free_angles)]
     trial_gates = [gate for gate in trial if isinstance(gate, Gate)]
     if deviation(evolution.at(_TRIAL_POWER), trial_gates, lowerer.dimensions) <= _TRIAL_TOL:
         return _extrapolate(first, second, evolution.power, has_free_angles)
@@ -173,7 +173,7 @@ def _shift_phi(cex: Native, shift: float, target_dimension: int) -> list[Operati
     before[upper_level] = -shift
     after = [0.0] * target_dimension
     after[upper_level] = shift
-    return [swept_phases(target, before), cex, swept_phases(target, after)]
+    return [build_parameterised_phases(target, before), cex, build_parameterised_phases(target, after)]
 
 
 def _extrapolate_matrix(at_one: Gate, at_two: Gate, power: float) -> Iterator[Operation]:
@@ -213,6 +213,6 @@ def _keep_angle_in_range(
     reduced = native.gate.with_angle_in_range([dimensions[qudit] for qudit in native.qudits], dimensions_in_use)
     if reduced is None:
         return [operation]
-    before = [swept_phases(native.qudits[axis], phases) for axis, phases in reduced.before.items()]
-    after = [swept_phases(native.qudits[axis], phases) for axis, phases in reduced.after.items()]
+    before = [build_parameterised_phases(native.qudits[axis], phases) for axis, phases in reduced.before.items()]
+    after = [build_parameterised_phases(native.qudits[axis], phases) for axis, phases in reduced.after.items()]
     return [*before, Parameterised.of(native.replace(gate=reduced.gate)), *after]

@@ -5,13 +5,13 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from ..circuits.circuit import joined
+from ..circuits.circuit import join_local_gates
 from ..circuits.footprints import Footprints
 from ..circuits.operations import Gate, Pulses, Unitary
 from ..graphs.graph import TransitionGraph
 from ..synthesis.checks import confine_to_groups
 from ..synthesis.options import Options
-from .deferral import plan_runs, runs_between, total_cost
+from .deferral import plan_runs, split_into_runs, total_cost
 
 
 class Deferred(NamedTuple):
@@ -28,7 +28,7 @@ def confine_gates(operations: Sequence[Gate], graphs: Sequence[TransitionGraph],
         TAQRError: If a one-qudit gate mixes levels that are not connected.
     """
     confined: list[Gate] = []
-    for gate in joined(operations):
+    for gate in join_local_gates(operations):
         if gate.is_local:
             matrix = confine_to_groups(gate.matrix, graphs[gate.qudits[0]], tol, "A one-qudit gate that it needs")
             confined.append(Unitary(gate.qudits, matrix, tol=tol))
@@ -45,7 +45,7 @@ def defer_pulses(operations: Sequence[Gate], graphs: Sequence[TransitionGraph], 
     """
     footprints = Footprints([graph.size for graph in graphs])
     confined = confine_gates(operations, graphs, options.atol)
-    runs, entanglers = runs_between(confined, footprints.of)
+    runs, entanglers = split_into_runs(confined, footprints.of)
     plans = [plan_runs(runs[qudit], graph, options) for qudit, graph in enumerate(graphs)]
     remaining_runs = [iter(plan) for plan in plans]
 

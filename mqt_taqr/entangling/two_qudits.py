@@ -11,15 +11,15 @@ from typing import NamedTuple
 import numpy as np
 
 from ..caches import cached
-from ..circuits.matrices.one_qudit import random_unitaries
-from ..circuits.matrices.structure import DiagonalForm, product_factors
-from ..circuits.matrices.supports import completed, level_columns, occupied
-from ..circuits.operations import Gate, local
+from ..circuits.matrices.one_qudit import draw_unitaries
+from ..circuits.matrices.structure import DiagonalForm, find_product_factors
+from ..circuits.matrices.supports import complete_to_unitary, level_columns, occupied_levels
+from ..circuits.operations import Gate, local_gate
 from ..errors import TAQRError
 from ..graphs.connectivity import describe_groups
 from ..machines.natives.entangler import NativeEntangler
 from ..names import DEFAULT_ATOL
-from .candidates import Candidate, Lowered, cheapest, implements_gate
+from .candidates import Candidate, Lowered, choose_cheapest, implements_gate
 from .constructions import GateOnPair, Graphs, by_phase_gadgets, by_recursion, count_factors, find_candidates
 from .diagonal import DiagonalGate
 from .factors.copies import factorise_copy
@@ -124,9 +124,9 @@ class Lowering:
             TAQRError: If the gate is too large, or needs levels that are not connected.
         """
         if self._price is None:
-            return cheapest(self._candidates(warm_starts), self._is_right)
+            return choose_cheapest(self._candidates(warm_starts), self._is_right)
         cost = partial(self._price.of, graphs=self._graphs)
-        return cheapest(self._candidates(warm_starts), self._is_right, cost, self._price.least)
+        return choose_cheapest(self._candidates(warm_starts), self._is_right, cost, self._price.least)
 
     def diagonal_ways(self, entangler: NativeEntangler) -> Iterator[list[Gate]]:
         """Yield the constructions for a diagonal gate in some entangler, the shortest first."""
@@ -226,17 +226,17 @@ class Lowering:
         if not self._gate.supports or not self._isometry.is_square:
             return None
         isometry = self._isometry
-        factors = product_factors(isometry.core.transpose(0, 2, 1, 3), self._tol)
+        factors = find_product_factors(isometry.core.transpose(0, 2, 1, 3), self._tol)
         if not factors:
             return None
         gates: list[Gate] = []
         for qudit, factor in enumerate(factors):
             inputs = isometry.inputs[qudit]  # (level, input)
             dimension, count = inputs.shape
-            levels = occupied(inputs, dimension)[:count]
-            to_outputs = completed(isometry.outputs[qudit] @ factor, levels)
-            to_inputs = completed(inputs, levels)
-            gates.append(local(qudit, to_outputs @ to_inputs.conj().T))
+            levels = occupied_levels(inputs, dimension)[:count]
+            to_outputs = complete_to_unitary(isometry.outputs[qudit] @ factor, levels)
+            to_inputs = complete_to_unitary(inputs, levels)
+            gates.append(local_gate(qudit, to_outputs @ to_inputs.conj().T))
         return Candidate.counted(0, lambda: gates)
 
     @cached_property
@@ -264,7 +264,7 @@ class Lowering:
         """Return the fewest levels of each qudit that hold the inputs, and that the gate does not lead out of."""
         if not self._gate.supports:
             return [list(range(dimension)) for dimension in self._dimensions]
-        levels = [occupied(self._gate.supports[qudit], self._dimensions[qudit]) for qudit in (0, 1)]
+        levels = [occupied_levels(self._gate.supports[qudit], self._dimensions[qudit]) for qudit in (0, 1)]
         while True:
             columns = self._tensor[:, :, levels[0]][..., levels[1]]
             is_reached = np.abs(columns).max(axis=(2, 3)) > self._tol  # (level of qudit 0, level of qudit 1)
@@ -320,7 +320,7 @@ def _count_general_recursion(graphs: Graphs, entangler: NativeEntangler) -> floa
     if _find_obstacle(graphs):
         return math.inf
     dimensions = [graph.size for graph in graphs]
-    (sample,) = random_unitaries(np.random.default_rng(0), 1, math.prod(dimensions))
+    (sample,) = draw_unitaries(np.random.default_rng(0), 1, math.prod(dimensions))
     gate = GateOnPair(sample.reshape(dimensions * 2), graphs, entangler, DEFAULT_ATOL)
     recursion = by_recursion(gate)
     return recursion.least if recursion else math.inf

@@ -22,7 +22,7 @@ class FileKind(Enum):
     OTHER = auto()
 
 
-def file_kind(path: PathLike) -> FileKind:
+def detect_file_kind(path: PathLike) -> FileKind:
     """Return whether a file holds a circuit in QASM, a machine in TOML, or something else.
 
     The suffixes .qasm and .toml decide, and for any other name the content does. This raises no error: a file that is

@@ -12,9 +12,9 @@ from itertools import chain
 from pathlib import Path
 from typing import Any, NamedTuple, TypeAlias
 
-from ..errors import TAQRError, unknown
-from ..graphs.reading import GraphLike, level_labels
-from ..synthesis.result import Decomposition, is_relabelled, summary
+from ..errors import TAQRError, unknown_name_error
+from ..graphs.reading import GraphLike, read_level_labels
+from ..synthesis.result import Decomposition, is_relabelled, summarise_decomposition
 from .storage import PathLike, as_path, check_is_text_name, write_all
 
 Results: TypeAlias = Decomposition | Sequence[Decomposition]
@@ -55,13 +55,13 @@ def write_pulses(
     """
     target = as_path(path)
     check_is_text_name(target)
-    chosen = format or format_of(target)
+    chosen = format or find_format(target)
     if chosen is None:
         raise TAQRError(f"The suffix of {path} names no format; give one of {', '.join(_WRITERS)}.")
     write_all({target: render(results, chosen, graph).encode()})
 
 
-def format_of(path: Path) -> str | None:
+def find_format(path: Path) -> str | None:
     """Return the format that a file's suffix names, if any."""
     for name, suffix in SUFFIXES.items():
         if suffix == path.suffix.lower():
@@ -72,12 +72,12 @@ def format_of(path: Path) -> str | None:
 def render(results: Results, format: str, graph: GraphLike | None) -> str:
     """Return the text of a pulse list."""
     if format not in _WRITERS:
-        raise unknown("format", format, list(_WRITERS))
+        raise unknown_name_error("format", format, list(_WRITERS))
     gates = list(results) if isinstance(results, Iterable) else [results]
     if not gates or not all(isinstance(gate, Decomposition) for gate in gates):
         raise TAQRError("Expected a Decomposition, or a list of one or more.")
     dimensions = {len(gate.phases) for gate in gates}
-    labels = max((level_labels(graph, dimension) for dimension in dimensions), key=len)
+    labels = max((read_level_labels(graph, dimension) for dimension in dimensions), key=len)
     is_stack = not isinstance(results, Decomposition)
     return _WRITERS[format](gates, is_stack, labels)
 
@@ -103,7 +103,7 @@ def _render_table(results: list[Decomposition], is_stack: bool, labels: list[str
 
     lines = []
     for index, (result, table) in enumerate(zip(results, tables, strict=True)):
-        title = f"gate {index}: {summary(result)}" if is_stack else summary(result)
+        title = f"gate {index}: {summarise_decomposition(result)}" if is_stack else summarise_decomposition(result)
         lines += textwrap.wrap(title, _TABLE_WIDTH)
         lines.append("")
         lines.append(f"{'operation':<9} {'lev_a':>5} {'lev_b':>5} {'theta':>15} {'phi':>15}")
@@ -138,20 +138,20 @@ def _render_csv(results: list[Decomposition], is_stack: bool, labels: list[str])
     rows: list[Sequence[object]] = [["gate", *CSV_COLUMNS, "label_a", "label_b"]]
     for index, result in enumerate(results):
         for row in _list_rows(result):
-            label_a = safe_label(labels[row.lev_a])
-            label_b = None if row.lev_b is None else safe_label(labels[row.lev_b])
+            label_a = escape_label(labels[row.lev_a])
+            label_b = None if row.lev_b is None else escape_label(labels[row.lev_b])
             rows.append([index, *row, label_a, label_b])
     if not is_stack:  # A single gate needs no number.
         rows = [cells[1:] for cells in rows]
-    return csv_text(rows, labels)
+    return render_csv_rows(rows, labels)
 
 
-def safe_label(label: str) -> str:
+def escape_label(label: str) -> str:
     """Return a label that a spreadsheet takes for text."""
     return label if _SAFE_LABEL.match(label) else f"'{label}"
 
 
-def csv_text(rows: Iterable[Sequence[object]], labels: Iterable[str]) -> str:
+def render_csv_rows(rows: Iterable[Sequence[object]], labels: Iterable[str]) -> str:
     """Return rows as CSV. A spreadsheet that splits at semicolons must not find a cell inside one of the labels."""
     has_semicolon = any(";" in label for label in labels)
     output = io.StringIO()

@@ -7,15 +7,15 @@ from pathlib import Path
 from typing import Any, TypeAlias
 
 from ..errors import TAQRError
-from ..synthesis.kernel import Pulse, before_phases
+from ..synthesis.kernel import Pulse, commute_before_phases
 from ..synthesis.options import check_levels
 from ..synthesis.result import Decomposition, Rotation
 from ..units import time_symbol
-from ..validation import check_size, is_finite_number, is_integer
+from ..validation import check_level_count, is_finite_number, is_integer
 from .cells import WHITESPACE, Cell, Line, cell_at, filled_cells, find_content_lines, split_rows
 from .numbers import parse_real
 from .pulse_files import CSV_COLUMNS, FORMAT_VERSION
-from .storage import PathLike, as_path, is_circuit, naming, parse_json, read_text
+from .storage import PathLike, as_path, is_circuit, name_in_errors, parse_json, read_text
 
 Record: TypeAlias = dict[str, Cell]
 """One operation, by the names of the CSV columns."""
@@ -29,13 +29,13 @@ def read_pulses(path: PathLike) -> Decomposition | list[Decomposition]:
     Raises:
         TAQRError: If the file is not such a file, or has a later format.
     """
-    with naming(path):
+    with name_in_errors(path):
         return _from_json_text(read_text(path))
 
 
 def read_any_pulses(path: PathLike, dimension: int, count: int) -> list[Decomposition]:
     """Return the gates of a pulse list in JSON, CSV or DITQASM, which should be `count` of this `dimension`."""
-    with naming(path):
+    with name_in_errors(path):
         text = read_text(path, keep_circuits=True)
         if is_circuit(text):
             return _from_ditqasm(text, as_path(path).resolve().parent, dimension, count)
@@ -69,7 +69,7 @@ def _read_gate(value: Any) -> Decomposition:  # noqa: ANN401
     phases = _read_list(value, "phases")
     mapping = _read_list(value, "mapping")
     dimension = len(phases)
-    check_size(dimension, "The pulse list")
+    check_level_count(dimension, "The pulse list")
     if not phases or not all(map(is_finite_number, phases)):
         raise TAQRError('"phases" must hold one finite number for each level.')
     if len(check_levels(mapping, dimension, '"mapping"')) != dimension:
@@ -116,7 +116,7 @@ class _PulseList:
         self.mapping = list(range(dimension))
 
     def add_pulses(self, pulses: list[Pulse]) -> None:
-        self.rotations.extend(Rotation(*pulse) for pulse in before_phases(pulses, self.phases))
+        self.rotations.extend(Rotation(*pulse) for pulse in commute_before_phases(pulses, self.phases))
 
     def to_decomposition(self) -> Decomposition:
         mapping = check_levels(self.mapping, len(self.phases), "The mapping")
@@ -126,7 +126,7 @@ class _PulseList:
 def _from_ditqasm(text: str, folder: Path, dimension: int, count: int) -> list[Decomposition]:
     """Return the gate on each qudit of a circuit, which needs `count` qudits of this `dimension` and only pulses."""
     from ..circuits.operations import Pulses  # Only this format needs the circuits.
-    from ..circuits.sources import unitary_part
+    from ..circuits.sources import extract_unitary_part
     from .circuits.ditqasm import error_at, read_ditqasm
 
     only_pulses = "A pulse list has only the gates rxy and virtrz, and may end with measurements."
@@ -136,7 +136,7 @@ def _from_ditqasm(text: str, folder: Path, dimension: int, count: int) -> list[D
             f"Expected {count} qudit(s) with {dimension} levels; got the dimensions {list(circuit.dimensions[:20])}."
         )
     gates = [_PulseList(dimension) for _ in range(count)]
-    unitary_circuit = unitary_part(circuit, lambda operation, _: error_at(operation, only_pulses))
+    unitary_circuit = extract_unitary_part(circuit, lambda operation, _: error_at(operation, only_pulses))
     for operation in unitary_circuit.operations:
         if not isinstance(operation, Pulses):
             raise error_at(operation, only_pulses)

@@ -8,16 +8,16 @@ import re
 from ..errors import TAQRError
 from .cells import Cell, Line, Row, filled_cells, find_content_lines, split_rows, to_rectangle
 from .containers import read_content
-from .matrices.expressions import value_of
+from .matrices.expressions import try_evaluate
 from .numbers import find_decimal_marks, has_two_readings, parse_real
-from .storage import PathLike, PlacedError, naming
+from .storage import PathLike, PlacedError, name_in_errors
 
 _NAME = re.compile(r"[^\W\d].*")
 
 
 def read_values(path: PathLike) -> dict[str, list[float]]:
     """Return each column of a table that is headed by the names of parameters, and has a row for each point."""
-    with naming(path):
+    with name_in_errors(path):
         text = read_content(path, fits=lambda _: False)
         if not isinstance(text, str):
             raise TAQRError("Expected a table that is headed by the names of the parameters; got an array.")
@@ -61,7 +61,7 @@ def _read_value(cell: Cell, marks: set[str]) -> float:
         raise cell.error("could have a decimal mark or a group mark. Write it with another digit.")
     value: complex | None = parse_real(cell.text)
     if value is None:
-        value = value_of(cell.text)
+        value = try_evaluate(cell.text)
     if value is None or value.imag or not math.isfinite(value.real):
         raise cell.error("is no finite real number, such as 0.3 or pi/2.")
     return float(value.real)

@@ -7,11 +7,11 @@ import math
 from typing import Any
 
 from ..circuits.parameters.linear import LinearExpression
-from ..errors import TAQRError, unknown
-from ..programs.binding import checked_values
+from ..errors import TAQRError, unknown_name_error
+from ..programs.binding import read_parameter_values
 from ..programs.program import Program
 from ..programs.scheduling import Schedule, ScheduledGate
-from .pulse_files import csv_text, safe_label
+from .pulse_files import escape_label, render_csv_rows
 from .storage import PathLike, as_path, check_is_text_name, write_all
 
 FORMATS = ("csv", "json")
@@ -40,15 +40,15 @@ def write_schedule(plan: Program | Schedule, path: PathLike, *, format: str | No
     format = format or target.suffix.lower().lstrip(".")
     if values is None:
         schedule = plan.schedule if isinstance(plan, Program) else plan
-        text = schedule_text(schedule, format)
+        text = render_schedule(schedule, format)
     elif isinstance(plan, Program) and plan.parameters:
-        text = scan_text(plan, values, format)
+        text = render_scan(plan, values, format)
     else:
         raise TAQRError("values is for a Program that has parameters.")
     write_all({target: text.encode()})
 
 
-def scan_text(program: Program, values: Any, format: str) -> str:  # noqa: ANN401
+def render_scan(program: Program, values: Any, format: str) -> str:  # noqa: ANN401
     """Return the text of a program's schedule at each of some points."""
     points = _list_points(program, values)
     schedules = [program.bind(point).schedule for point in points]
@@ -64,21 +64,21 @@ def scan_text(program: Program, values: Any, format: str) -> str:  # noqa: ANN40
     for number, (point, schedule) in enumerate(zip(points, schedules, strict=True)):
         for row in _as_csv_rows(schedule):
             rows.append([number, *point.values(), *row])
-    return csv_text(rows, point_columns + _list_user_texts(schedules[0]))
+    return render_csv_rows(rows, point_columns + _list_user_texts(schedules[0]))
 
 
-def schedule_text(schedule: Schedule, format: str) -> str:
+def render_schedule(schedule: Schedule, format: str) -> str:
     """Return the text of a schedule."""
     _check_schedule(schedule, format)
     if format == "json":
         return _format_json(_as_json_object(schedule))
-    return csv_text([_csv_header(), *_as_csv_rows(schedule)], _list_user_texts(schedule))
+    return render_csv_rows([_csv_header(), *_as_csv_rows(schedule)], _list_user_texts(schedule))
 
 
 def _list_points(program: Program, values: Any) -> list[dict[str, float]]:  # noqa: ANN401
     """Return the value of each parameter at each point of a scan, unless the scan is empty or too long."""
     rows_per_point = len(program.schedule.operations)
-    columns = list(checked_values(values, program.parameters, axes=1, rows=rows_per_point).values())
+    columns = list(read_parameter_values(values, program.parameters, axes=1, rows=rows_per_point).values())
     count = len(columns[0]) if columns else 0
     if not count:
         raise TAQRError("A scan needs at least one point.")
@@ -95,7 +95,7 @@ def _check_schedule(schedule: Schedule, format: str) -> None:
     if not isinstance(schedule, Schedule):
         raise TAQRError(f"plan must be a Program or a Schedule; got {type(schedule).__name__}.")
     if format not in FORMATS:
-        raise unknown("format", format, FORMATS)
+        raise unknown_name_error("format", format, FORMATS)
     for gate in schedule.operations:
         if any(map(_is_unbound, (gate.theta, gate.phi, gate.second_phi))):
             raise TAQRError("The program has parameters. Bind it first, or give the values of a scan.")
@@ -189,7 +189,7 @@ def _as_csv_cells(operation: dict[str, Any]) -> dict[str, Any]:
     cells = dict(operation)
     for name in ("key", "condition"):
         if cells[name] is not None:
-            cells[name] = safe_label(cells[name])
+            cells[name] = escape_label(cells[name])
     sides = zip(("", "second_"), operation["qudits"], operation["levels"], operation["labels"], strict=False)
     for prefix, qudit, levels, labels in sides:
         cells[f"{prefix}qudit"] = qudit
@@ -198,7 +198,7 @@ def _as_csv_cells(operation: dict[str, Any]) -> dict[str, Any]:
             continue
         for end, level, label in zip("ab", levels, labels, strict=False):
             cells[f"{prefix}lev_{end}"] = level
-            cells[f"{prefix}label_{end}"] = safe_label(label)
+            cells[f"{prefix}label_{end}"] = escape_label(label)
     return cells
 
 

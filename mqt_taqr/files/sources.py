@@ -5,9 +5,9 @@ from __future__ import annotations
 from typing import Any
 
 from ..circuits.circuit import Circuit
-from ..errors import TAQRError, advice_on_circuit
+from ..errors import TAQRError, advise_on_circuit
 from ..frameworks import framework_of
-from ..programs.program import Program, exported_circuit
+from ..programs.program import Program, export_circuit
 
 
 def read_any_circuit(circuit: Any, name: str = "circuit") -> Circuit:  # noqa: ANN401
@@ -18,7 +18,7 @@ def read_any_circuit(circuit: Any, name: str = "circuit") -> Circuit:  # noqa: A
     if isinstance(circuit, Circuit):
         return circuit
     if isinstance(circuit, Program):
-        return exported_circuit(circuit)
+        return export_circuit(circuit)
     match framework_of(circuit):
         case "file":
             from .circuits.reader import read as read_file
@@ -36,7 +36,7 @@ def read_any_circuit(circuit: Any, name: str = "circuit") -> Circuit:  # noqa: A
             from ..interop.qiskit.reading import read as read_qiskit
 
             return read_qiskit(circuit)
-    advice = advice_on_circuit(circuit) or "Are the arguments in order?"
+    advice = advise_on_circuit(circuit) or "Are the arguments in order?"
     raise TAQRError(
         f"{name} must be a QuantumCircuit of MQT Qudits or Qiskit, a circuit of Cirq, or the path of a file; "
         f"got {type(circuit).__name__}. {advice}"

@@ -42,7 +42,7 @@ class PlacedError(TAQRError):
 
 
 @contextmanager
-def naming(path: PathLike) -> Iterator[None]:
+def name_in_errors(path: PathLike) -> Iterator[None]:
     """Put the file's name, and any line and cell, in front of errors."""
     as_path(path)
     try:
@@ -167,7 +167,7 @@ def check_is_text_name(path: Path) -> None:
 
 def check_is_writable(path: Path) -> None:
     """Refuse to write a file that is write-protected, or whose folder is."""
-    with naming(path):
+    with name_in_errors(path):
         if not _is_stream(path):
             _refuse_protected(path)
             _refuse_protected(path.resolve().parent)
@@ -195,7 +195,7 @@ def write_all(contents: Mapping[Path, bytes]) -> None:
     staged: dict[Path, Path] = {}
     try:
         for path, content in contents.items():
-            with naming(path):
+            with name_in_errors(path):
                 if _is_stream(path):  # A folder fails here.
                     with path.open("ab") as stream:
                         stream.write(content)
@@ -205,7 +205,7 @@ def write_all(contents: Mapping[Path, bytes]) -> None:
                 if path.exists():
                     shutil.copymode(path, staged[path])
         for path, temporary in staged.items():
-            with naming(path):
+            with name_in_errors(path):
                 temporary.replace(path.resolve())
     finally:
         for temporary in staged.values():
@@ -214,9 +214,9 @@ def write_all(contents: Mapping[Path, bytes]) -> None:
 
 
 @contextmanager
-def new_folder(path: Path) -> Iterator[Path]:
+def fill_new_folder(path: Path) -> Iterator[Path]:
     """Yield a hidden folder to fill. Its files appear in `path`, which must be new or empty, only if all goes well."""
-    with naming(path):
+    with name_in_errors(path):
         if path == Path("-"):
             raise TAQRError("Several files cannot go to standard output. Name a folder.")
         target = path.resolve()
@@ -230,7 +230,7 @@ def new_folder(path: Path) -> Iterator[Path]:
     moved: list[Path] = []
     try:
         yield staging
-        with naming(path):
+        with name_in_errors(path):
             if existed:  # It may be someone's working directory, so it is filled and not replaced.
                 for file in list(staging.iterdir()):
                     moved.append(file.rename(target / file.name))

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple, TypeAlias
 from xml.etree import ElementTree
 
 from ..errors import TAQRError
-from ..units import unit_of
+from ..units import parse_unit
 from ..validation import MAX_LEVELS
 from .numbers import format_unambiguously, parse_complex
 from .storage import PlacedError
@@ -153,6 +153,6 @@ def _read_rows(sheet: Any, survey: _Survey, *, is_calculated: bool) -> Iterator[
 def _attach_unit(number: float, number_format: str) -> float | str:
     """Return a number with the unit, or the imaginary i, that its format shows behind it."""
     shown = _UNIT_IN_FORMAT.search(number_format)
-    if shown and (unit_of(shown[1]) or shown[1] in ("i", "j")):
+    if shown and (parse_unit(shown[1]) or shown[1] in ("i", "j")):
         return f"{_format_cell(number)} {shown[1]}"
     return number

@@ -8,7 +8,7 @@ from typing import Any
 
 import networkx as nx
 
-from ..units import time_symbol, unit_of
+from ..units import parse_unit, time_symbol
 
 _FULL_WIDTH = str.maketrans("（）［］％", "()[]%")  # noqa: RUF001
 # Such as pi_time_(us), time[ms], time_/_us or rabi_khz.
@@ -20,7 +20,7 @@ def attribute_name(heading: str) -> str:
     return re.sub(r"[\s-]+", "_", heading.strip().lower().translate(_FULL_WIDTH))
 
 
-def attribute_key(name: str, known: Collection[Any]) -> str:
+def find_attribute_key(name: str, known: Collection[Any]) -> str:
     """Return the one key in `known` that a name stands for: itself, a heading, or a heading without its unit.
 
     If there is no such key, or more than one, the name is returned as it is.
@@ -41,7 +41,7 @@ def time_unit(graph: object, pi_time: object) -> str | None:
     π-times that are converted from Rabi frequencies are in µs.
     """
     text = _unit_text(graph, pi_time)
-    unit = unit_of(text)
+    unit = parse_unit(text)
     if unit and unit.kind == "frequency":
         return "µs"
     return time_symbol(text)
@@ -49,7 +49,7 @@ def time_unit(graph: object, pi_time: object) -> str | None:
 
 def share_scale(graph: object, name: object) -> int:
     """Return what an attribute is divided by to be a probability: 100 if it is given in %."""
-    unit = unit_of(_unit_text(graph, name))
+    unit = parse_unit(_unit_text(graph, name))
     return int(10**-unit.exponent) if unit and unit.kind == "share" else 1
 
 
@@ -59,7 +59,7 @@ def _unit_text(graph: object, name: object) -> str:
         return ""
     if isinstance(graph, nx.Graph):
         attributes_of_edges = (attributes for _, _, attributes in graph.edges(data=True))
-        name = attribute_key(name, next(attributes_of_edges, ()))
+        name = find_attribute_key(name, next(attributes_of_edges, ()))
         units = graph.graph.get("units")
         if isinstance(units, dict) and name in units:
             return str(units[name])
@@ -73,6 +73,6 @@ def split_heading(name: str) -> tuple[str, str]:
     if not match:
         return name, ""
     unit = match[match.lastindex or 0]  # Each way to write a unit has its own group, and only one of them matches.
-    if not unit_of(unit):
+    if not parse_unit(unit):
         return name, ""
     return match[1], unit

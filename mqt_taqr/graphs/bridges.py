@@ -8,13 +8,13 @@ from itertools import combinations
 
 from .connectivity import component, components, levels_in, lowest, mask_of, without
 from .graph import TransitionGraph
-from .trees import gathering_tree
+from .trees import find_gathering_tree
 
 # Sets of bridges tried, times the number of levels. Past this, the heuristic's answer stands.
 _BUDGET = 200_000
 
 
-def fewest_bridges(graph: TransitionGraph, used: int, groups: Sequence[int]) -> int:
+def find_fewest_bridges(graph: TransitionGraph, used: int, groups: Sequence[int]) -> int:
     """Return few further levels with which each group is connected; among equally few, the cheapest.
 
     Steiner trees give a first answer. Then all smaller sets are tried, smallest first, as far as the budget allows.
@@ -50,7 +50,7 @@ def _find_steiner_bridges(graph: TransitionGraph, used: int, groups: Sequence[in
     """Return the unused levels in a Steiner tree of each group, less those that prove needless."""
     bridges = 0
     for group in groups:
-        tree = gathering_tree(graph.unweighted, graph.all_levels, lowest(group), group)
+        tree = find_gathering_tree(graph.unweighted, graph.all_levels, lowest(group), group)
         if tree:
             bridges |= tree.levels & ~used
     for level in levels_in(bridges):
@@ -72,5 +72,5 @@ def _are_connected(graph: TransitionGraph, groups: Sequence[int], region: int) -
 def _spanning_cost(graph: TransitionGraph, region: int) -> float:
     """Return the cost of a minimum spanning forest of `region`."""
     parts = components(graph.neighbours, region)
-    trees = [gathering_tree(graph, part, lowest(part), part) for part in parts]
+    trees = [find_gathering_tree(graph, part, lowest(part), part) for part in parts]
     return sum(tree.cost for tree in trees if tree)

@@ -17,7 +17,7 @@ from typing import NamedTuple
 
 from ..caches import cached
 from ..errors import TAQRError
-from ..units import Quantity, Unit, unit_of
+from ..units import Quantity, Unit, parse_unit
 from ..validation import is_finite_number
 from .attributes import attribute_name, split_heading
 
@@ -65,7 +65,7 @@ _ACCEPTED = {
 }
 
 
-def value_for_option(value: object, heading: str, option: str) -> object:
+def convert_for_option(value: object, heading: str, option: str) -> object:
     """Return a value from the column with this heading as what an option needs. Errors become plain probabilities.
 
     What is no finite number is passed on, for the caller to refuse.
@@ -99,7 +99,7 @@ def value_for_option(value: object, heading: str, option: str) -> object:
 def _classify_column(heading: str, unit_of_cells: Unit | None) -> _ColumnKind:
     """Return what a column holds. A word for a cost wins over one for a merit, as in `rabi_period`."""
     name, unit_text = split_heading(attribute_name(heading))
-    unit = unit_of_cells or unit_of(unit_text)
+    unit = unit_of_cells or parse_unit(unit_text)
     kind = unit.kind if unit else None
     if _COST.search(name):
         meaning = _MEANING_OF_UNIT[kind] if kind else Meaning.OTHER_COST

@@ -96,7 +96,7 @@ class TransitionGraph:
         """Return the graph among `levels`, numbered by their index in that list."""
         index_of = {level: index for index, level in enumerate(levels)}
         edges = [(index_of[a], index_of[b], cost) for a, b, cost in self.edges if a in index_of and b in index_of]
-        return transition_graph(len(levels), sorted_edges(edges), self.count_first)
+        return transition_graph(len(levels), sort_edges(edges), self.count_first)
 
 
 @cached(128)
@@ -108,6 +108,6 @@ def transition_graph(size: int, edges: tuple[Edge, ...], count_first: bool, /) -
     return TransitionGraph(size, edges, count_first)
 
 
-def sorted_edges(edges: Iterable[Edge]) -> tuple[Edge, ...]:
+def sort_edges(edges: Iterable[Edge]) -> tuple[Edge, ...]:
     """Return edges in the one order that makes equal graphs compare equal."""
     return tuple(sorted([(a, b, cost) if a < b else (b, a, cost) for a, b, cost in edges]))

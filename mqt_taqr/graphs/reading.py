@@ -7,10 +7,10 @@ from typing import Any, TypeAlias
 
 import networkx as nx
 
-from ..errors import TAQRError, suggestion
-from ..validation import check_size, is_finite_number, is_integer
-from .attributes import attribute_key
-from .calibration import value_for_option
+from ..errors import TAQRError, suggest_name
+from ..validation import check_level_count, is_finite_number, is_integer
+from .attributes import find_attribute_key
+from .calibration import convert_for_option
 from .graph import Edge, TransitionGraph, transition_graph
 
 GraphLike: TypeAlias = "nx.Graph[Any] | Iterable[Sequence[Any]]"
@@ -20,19 +20,19 @@ EdgeValue: TypeAlias = str | float | EdgeFunction | None
 """An edge attribute's name, one number for all edges, or a function of an edge's two levels and its attributes."""
 
 
-def edge_value(
+def read_edge_value(
     source: str | float | EdgeFunction, a: int, b: int, attributes: Mapping[str, Any], option: str = "weight"
 ) -> object:
     """Return the unchecked value that a name, a number or a function gives an edge. See `calibration` for names."""
     if isinstance(source, str):
-        key = attribute_key(source, attributes)
+        key = find_attribute_key(source, attributes)
         if key not in attributes:
             known = ", ".join(map(repr, attributes)) or "none"
             raise TAQRError(
                 f"Edge {(a, b)} has no attribute {source!r}; every edge needs one to serve as the {option}. "
-                f"This edge has {known}.{suggestion(source, map(str, attributes))}"
+                f"This edge has {known}.{suggest_name(source, map(str, attributes))}"
             )
-        return value_for_option(attributes[key], key, option)
+        return convert_for_option(attributes[key], key, option)
     if not callable(source):
         return source
     try:
@@ -67,18 +67,18 @@ def check_edge_value(source: object, option: str = "weight") -> None:
 def read_graph(graph: GraphLike, weight: EdgeValue = None) -> TransitionGraph:
     """Check a networkx graph or a list of edges, and return it as a `TransitionGraph`."""
     check_edge_value(weight)
-    dimension, edges = levels_and_edges(graph)
-    return transition_graph(dimension, costed_edges(edges, weight), False)
+    dimension, edges = read_levels_and_edges(graph)
+    return transition_graph(dimension, read_edge_costs(edges, weight), False)
 
 
-def costed_edges(edges: Iterable[DataEdge], source: EdgeValue, option: str = "weight") -> tuple[Edge, ...]:
+def read_edge_costs(edges: Iterable[DataEdge], source: EdgeValue, option: str = "weight") -> tuple[Edge, ...]:
     """Return each edge once, in order, with its value for an option. Without a `source`, the value is 1."""
     costs: dict[tuple[int, int], float] = {}
     for a, b, attributes in edges:
         if source is None:
             cost = 1.0
         else:
-            value = edge_value(source, a, b, attributes, option)
+            value = read_edge_value(source, a, b, attributes, option)
             cost = check_cost(value, source, (a, b), option)
         earlier_cost = costs.setdefault((a, b), cost)
         if earlier_cost != cost:
@@ -89,7 +89,7 @@ def costed_edges(edges: Iterable[DataEdge], source: EdgeValue, option: str = "we
 
 def as_networkx(graph: GraphLike) -> nx.Graph[int]:
     """Return a checked copy as a plain networkx graph, with its node and edge attributes."""
-    dimension, edges = levels_and_edges(graph)
+    dimension, edges = read_levels_and_edges(graph)
     copy: nx.Graph[int] = nx.empty_graph(dimension)
     if isinstance(graph, nx.Graph):
         copy.graph.update(graph.graph)
@@ -102,20 +102,20 @@ def as_networkx(graph: GraphLike) -> nx.Graph[int]:
     return copy
 
 
-def level_labels(graph: GraphLike | None, size: int) -> list[str]:
+def read_level_labels(graph: GraphLike | None, size: int) -> list[str]:
     """Return each level's label on one printable line, or "", for a result with `size` levels."""
     device = nx.empty_graph(size) if graph is None else as_networkx(graph)
     if len(device) != size:
         raise TAQRError(f"The graph has {len(device)} levels, but the result has {size}.")
-    return [printable(device.nodes[level].get("label", "")) for level in range(size)]
+    return [make_printable(device.nodes[level].get("label", "")) for level in range(size)]
 
 
-def numbered_alike(graphs: Sequence[nx.Graph[int]]) -> list[nx.Graph[int]]:
+def number_levels_alike(graphs: Sequence[nx.Graph[int]]) -> list[nx.Graph[int]]:
     """Return graphs in which equal labels name the same level. Those with the same labels follow the first of them."""
     first_orders: dict[frozenset[str], list[str]] = {}
     renumbered = []
     for graph in graphs:
-        labels = level_labels(graph, len(graph))
+        labels = read_level_labels(graph, len(graph))
         first_order = first_orders.setdefault(frozenset(labels), labels)
         labels_are_distinct = len(set(labels)) == len(labels) == len(first_order)
         if labels_are_distinct and labels != first_order:
@@ -125,7 +125,7 @@ def numbered_alike(graphs: Sequence[nx.Graph[int]]) -> list[nx.Graph[int]]:
     return renumbered
 
 
-def labelled_level(text: str, labels: Sequence[str], option: str) -> int | None:
+def find_labelled_level(text: str, labels: Sequence[str], option: str) -> int | None:
     """Return the level with this label. If none has it exactly, then case, blanks and a plus sign do not matter."""
     label_of = {level: label for level, label in enumerate(labels) if label}
     matches = [level for level, label in label_of.items() if label == text]
@@ -142,23 +142,23 @@ def _normalise_label(label: str) -> str:
     return without_blanks.replace("−", "-").replace("=+", "=")
 
 
-def printable(value: object) -> str:
+def make_printable(value: object) -> str:
     """Return a value as text on one line, with no control characters."""
     return "".join(letter if letter.isprintable() else " " for letter in str(value))
 
 
-def levels_and_edges(graph: GraphLike) -> tuple[int, list[DataEdge]]:
+def read_levels_and_edges(graph: GraphLike) -> tuple[int, list[DataEdge]]:
     """Return the number of levels, and each edge as (lower level, higher level, attributes)."""
     if isinstance(graph, nx.Graph):
         dimension = len(graph)
-        check_size(dimension, "The graph")
+        check_level_count(dimension, "The graph")
         _check_nodes(graph)
         edges = _read_networkx_edges(graph)
     elif isinstance(graph, Iterable) and not isinstance(graph, str | bytes | Mapping):
         edges = [_read_edge(edge) for edge in graph]
         highest_level = max((b for _, b, _ in edges), default=-1)
         dimension = highest_level + 1
-        check_size(dimension, "The graph")
+        check_level_count(dimension, "The graph")
     else:
         raise TAQRError(f"Expected a networkx graph or a list of edges; got {type(graph).__name__}.")
     if dimension == 0:

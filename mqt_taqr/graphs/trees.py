@@ -29,7 +29,7 @@ class Tree(NamedTuple):
 
 
 @cached(512)  # Gates with the same zeros ask for the same trees.
-def gathering_tree(graph: TransitionGraph, region: int, root: int, terminals: int) -> Tree | None:
+def find_gathering_tree(graph: TransitionGraph, region: int, root: int, terminals: int) -> Tree | None:
     """Return a cheap tree inside `region` that joins `terminals` to `root`, or None if there is none.
 
     If all of `region` is wanted, this is the breadth-first tree, or with weights the minimum spanning tree. Otherwise

@@ -11,9 +11,9 @@ import numpy as np
 from .. import gates
 from ..caches import cached
 from ..circuits.experiment import Opaque
-from ..circuits.matrices.one_qudit import exchange, on_levels, phase_gate, random_unitaries
+from ..circuits.matrices.one_qudit import draw_unitaries, embed_on_levels, exchange, phase_gate
 from ..circuits.matrices.precision import MAX_LOWERED, MAX_MATRIX
-from ..circuits.matrices.supports import completed
+from ..circuits.matrices.supports import complete_to_unitary
 from ..circuits.operations import (
     Control,
     Gate,
@@ -26,7 +26,7 @@ from ..circuits.operations import (
     as_matrix,
     few_level_gate,
 )
-from ..errors import TAQRError, suggestion
+from ..errors import TAQRError, suggest_name
 from ..machines.natives.cex import CEx
 from ..machines.natives.csum import CSum
 from ..machines.natives.ls import LS
@@ -110,15 +110,15 @@ def read_short_ms(parameters: Sequence[Any]) -> MS:
     return MS(theta, (first_levels, second_levels))
 
 
-def signature_of(name: str) -> Signature:
+def find_signature(name: str) -> Signature:
     """Return what a name takes."""
     if name not in SIGNATURES:
-        near = suggestion(name, SIGNATURES, {"r": "rxy", "cex": "cx", "cnot": "cx"})
+        near = suggest_name(name, SIGNATURES, {"r": "rxy", "cex": "cx", "cnot": "cx"})
         raise TAQRError(f"Unknown gate {name[:40]!r}; DITQASM has {', '.join(SIGNATURES)}.{near}")
     return SIGNATURES[name]
 
 
-def label_of(name: str, levels: Sequence[Any]) -> str:
+def format_label(name: str, levels: Sequence[Any]) -> str:
     """Return what a picture shows of a gate, whose parameters start with any levels that it names."""
     signature = SIGNATURES.get(name, SIGNATURES["cuone"])
     if signature.target_level_count == 0:
@@ -130,7 +130,7 @@ def label_of(name: str, levels: Sequence[Any]) -> str:
 def check_instruction(instruction: Instruction, dimensions: Sequence[int]) -> None:
     """Refuse an instruction that does not fit qudits of these dimensions."""
     name, targets, parameters, controls = instruction
-    signature = signature_of(name)
+    signature = find_signature(name)
     if signature.qudits not in (None, len(targets)):
         raise TAQRError(f"{name} acts on {signature.qudits} qudit(s); got {len(targets)}.")
     control_qudits = [qudit for qudit, _ in controls]
@@ -190,7 +190,7 @@ def is_garbled_by_host(instruction: Instruction, dimensions: Sequence[int]) -> b
     return first > second and dimensions[first] != dimensions[second]
 
 
-def operation_of(instruction: Instruction, dimensions: Sequence[int], source: Source) -> Operation:
+def interpret_instruction(instruction: Instruction, dimensions: Sequence[int], source: Source) -> Operation:
     """Return what a checked instruction does, as MQT Qudits simulates it. That applies a matrix in rising order."""
     name, targets, parameters, controls = instruction
     qudits = tuple(targets)
@@ -200,7 +200,7 @@ def operation_of(instruction: Instruction, dimensions: Sequence[int], source: So
 
     # These need no matrix, so their qudits may be of any dimension.
     if name in ("rxy", "virtrz") and not controls:
-        return Pulses(qudits, one_pulse(shape[0], parameters), source=source)
+        return Pulses(qudits, build_rotation(shape[0], parameters), source=source)
     if name == "cx":
         return Native(qudits, CEx.from_parameters(parameters), source=source)
     if is_short_ms(instruction):
@@ -211,7 +211,7 @@ def operation_of(instruction: Instruction, dimensions: Sequence[int], source: So
     limit = MAX_LOWERED if name == "rdu" else MAX_MATRIX
     if amplitudes > limit:
         control_qudits = [qudit for qudit, _ in controls]
-        return too_large((*control_qudits, *qudits), amplitudes, source)
+        return build_oversized_gate((*control_qudits, *qudits), amplitudes, source)
     if name == "csum":
         return Native(qudits, CSum(), source=source)
     if name == "ls" and not is_garbled:
@@ -222,20 +222,20 @@ def operation_of(instruction: Instruction, dimensions: Sequence[int], source: So
         gate = LS(parameters[0]) if name == "ls" else MS(parameters[0])
         return Unitary(rising, as_matrix(gate.tensor(shape)), source=source)
     if name == "rdu":
-        (matrix,) = random_unitaries(np.random.default_rng(), 1, amplitudes)
+        (matrix,) = draw_unitaries(np.random.default_rng(), 1, amplitudes)
         return Unitary(rising, matrix, source=source._replace(is_random=True))
     matrix = parameters[0] if SIGNATURES[name].takes_matrix else _one_qudit_matrix(name, shape[0], *parameters)
     return Unitary(rising, matrix, tuple(controls), source=source)
 
 
-def too_large(qudits: tuple[int, ...], amplitudes: int, source: Source) -> Opaque:
+def build_oversized_gate(qudits: tuple[int, ...], amplitudes: int, source: Source) -> Opaque:
     """Return a gate whose matrix is too large to build."""
     limit = f"the limit is {MAX_LOWERED} for lowering, and {MAX_MATRIX} for a matrix"
     refusal = f"{source.name} has {amplitudes:,} amplitudes; {limit}."
     return Opaque(qudits, refusal=refusal, is_too_large=True, source=source)
 
 
-def one_pulse(size: int, parameters: Sequence[Any]) -> Solution:
+def build_rotation(size: int, parameters: Sequence[Any]) -> Solution:
     """Return R for (a, b, θ, φ), which sorts its levels, or VirtRz for (level, φ)."""
     if len(parameters) == 4:
         a, b, theta, phi = parameters
@@ -265,7 +265,7 @@ def _one_qudit_matrix(name: str, dimension: int, *parameters: Any) -> Matrix:  #
         case "s":
             return _s_matrix(dimension)
         case "rxy" | "virtrz":
-            solution = one_pulse(dimension, parameters)
+            solution = build_rotation(dimension, parameters)
             return product(solution.pulses, solution.phases)
         case "pm":
             return np.eye(dimension, dtype=np.complex128)[:, list(parameters)]
@@ -276,14 +276,14 @@ def _one_qudit_matrix(name: str, dimension: int, *parameters: Any) -> Matrix:  #
     match name:
         case "rz":
             angle = parameters[2]
-            return on_levels(dimension, [low, high], phase_gate([-angle / 2, angle / 2]))
+            return embed_on_levels(dimension, [low, high], phase_gate([-angle / 2, angle / 2]))
         case "rh":
             pulses = [(low, high, math.pi / 2, math.pi / 2), (low, high, -math.pi, 0.0)]
             return product(pulses, _zeros(dimension))
         case "noisex":
             return exchange(dimension, low, high)
     assert name == "noisey"
-    return on_levels(dimension, [low, high], np.array([[0, -1j], [1j, 0]]))
+    return embed_on_levels(dimension, [low, high], np.array([[0, -1j], [1j, 0]]))
 
 
 def _s_matrix(dimension: int) -> Matrix:
@@ -316,7 +316,7 @@ def _gell_mann_matrix(dimension: int, a: int, b: int, kind: str) -> Matrix:
     return matrix
 
 
-def instructions_of(gate: Gate, dimensions: Sequence[int]) -> list[Instruction]:
+def write_instructions(gate: Gate, dimensions: Sequence[int]) -> list[Instruction]:
     """Return a gate under its name if it has one, and otherwise as a matrix."""
     targets = list(gate.qudits)
     shape = [dimensions[qudit] for qudit in targets]
@@ -340,7 +340,7 @@ def instructions_of(gate: Gate, dimensions: Sequence[int]) -> list[Instruction]:
         return [Instruction("cutwo", sorted(targets), native.short_form())]
 
     if isinstance(gate, Preparation):
-        gate = Unitary(gate.qudits, completed(gate.matrix, [0]))
+        gate = Unitary(gate.qudits, complete_to_unitary(gate.matrix, [0]))
     label = gate.source.label.lower() if gate.source else ""
     if label in ("h", "s", "x", "z") and shape == [2]:
         deviation = np.abs(gate.matrix - _one_qudit_matrix(label, 2)).max()
@@ -367,7 +367,7 @@ def _write_as_matrix(gate: Gate, dimensions: Sequence[int]) -> Instruction:
     return Instruction(name, sorted(targets), [matrix], controls)
 
 
-def written_as(operation: Operation, dimensions: Sequence[int]) -> list[Instruction]:
+def write_under_original_name(operation: Operation, dimensions: Sequence[int]) -> list[Instruction]:
     """Return the instructions of a gate that is as it was read, or is opaque, under the name that it had."""
     gate = operation.gate if isinstance(operation, Opaque) else operation
     original = operation.source.gate if operation.source else None
@@ -379,7 +379,7 @@ def written_as(operation: Operation, dimensions: Sequence[int]) -> list[Instruct
         if not is_garbled_by_host(original, dimensions):
             return [original._replace(controls=gate.controls)]
     if isinstance(gate, Gate):
-        return instructions_of(gate, dimensions)
+        return write_instructions(gate, dimensions)
     if isinstance(operation, Opaque):
         raise TAQRError(operation.refusal)
     raise TAQRError(f"{operation.name} is no gate.")

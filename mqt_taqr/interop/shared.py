@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from ..errors import TAQRError
 from ..graphs.reading import GraphLike, is_graph
-from ..synthesis.checks import numeric_array
+from ..synthesis.checks import as_numeric_array
 from ..synthesis.decomposer import Decomposer
 from ..synthesis.result import Decomposition
 
@@ -74,7 +74,7 @@ class QuditGraphs:
         """Decompose a gate on its qudit's graph. An error names both."""
         subject = f"{name} on qudit {qudit}"
         decomposer = self.decomposer(qudit, subject)
-        dimension = len(numeric_array(unitary, subject))
+        dimension = len(as_numeric_array(unitary, subject))
         if dimension != decomposer.graph.size:
             raise TAQRError(
                 f"{subject} has {dimension} levels, but its graph has {decomposer.graph.size}. "

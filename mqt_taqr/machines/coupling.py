@@ -11,7 +11,7 @@ from typing import Any, Self, TypeAlias
 
 import networkx as nx
 
-from ..errors import TAQRError, unknown
+from ..errors import TAQRError, unknown_name_error
 from ..validation import is_integer
 
 Pair: TypeAlias = tuple[int, int]
@@ -32,7 +32,7 @@ class Coupling:
             raise TAQRError(f"coupling must be a list of pairs of qudits, or None; got {given!r}.")
         if isinstance(given, nx.Graph):
             given = given.edges()
-        pairs = [checked_pair(pair, "A pair of coupling") for pair in given]
+        pairs = [check_pair(pair, "A pair of coupling") for pair in given]
         for pair in pairs:
             if count is not None and max(pair) >= count:
                 raise TAQRError(f"coupling has the pair {pair}, but there are only {count} qudit(s).")
@@ -63,7 +63,7 @@ class Coupling:
         return nx.is_connected(graph)
 
 
-def named_pairs(name: str, count: int) -> list[Pair] | None:
+def list_named_pairs(name: str, count: int) -> list[Pair] | None:
     """Return the pairs of "line", "ring", "grid" or "grid:2x3", or None for "all". A grid is filled row by row."""
     if name == "all":
         return None
@@ -75,7 +75,7 @@ def named_pairs(name: str, count: int) -> list[Pair] | None:
 
     grid = re.fullmatch(r"grid(?::(?P<rows>[0-9]{1,4})[x×](?P<width>[1-9][0-9]{0,3}))?", name)
     if grid is None:
-        raise unknown("coupling", name, ["all", "line", "ring", "grid", "grid:2x3"])
+        raise unknown_name_error("coupling", name, ["all", "line", "ring", "grid", "grid:2x3"])
     if grid["width"] is None:
         width = math.isqrt(count - 1) + 1  # The side of the smallest square that holds all qudits.
     else:
@@ -88,7 +88,7 @@ def named_pairs(name: str, count: int) -> list[Pair] | None:
     return sorted(in_rows + in_columns)
 
 
-def checked_pair(pair: Any, subject: str) -> Pair:  # noqa: ANN401
+def check_pair(pair: Any, subject: str) -> Pair:  # noqa: ANN401
     """Return two different qudits."""
     listed = list(pair) if isinstance(pair, Iterable) else []
     are_two_qudits = len(listed) == 2 and all(is_integer(qudit) and qudit >= 0 for qudit in listed)

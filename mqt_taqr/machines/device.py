@@ -12,16 +12,16 @@ from typing import Any, NamedTuple, TypeAlias
 import networkx as nx
 import numpy as np
 
-from ..circuits.operations import relabelled_matrix
-from ..errors import TAQRError, suggestion
-from ..graphs.attributes import attribute_key, share_scale, time_unit
+from ..circuits.operations import relabel_matrix
+from ..errors import TAQRError, suggest_name
+from ..graphs.attributes import find_attribute_key, share_scale, time_unit
 from ..graphs.connectivity import levels_in
-from ..graphs.graph import Edge, TransitionGraph, sorted_edges, transition_graph
-from ..graphs.reading import EdgeValue, costed_edges, labelled_level, level_labels, levels_and_edges
+from ..graphs.graph import Edge, TransitionGraph, sort_edges, transition_graph
+from ..graphs.reading import EdgeValue, find_labelled_level, read_edge_costs, read_level_labels, read_levels_and_edges
 from ..synthesis.checks import Matrix, confine_to_groups
-from ..synthesis.costs.prices import Pricing, priced, with_options
+from ..synthesis.costs.prices import Pricing, apply_pricing_options, make_priced_graph
 from ..synthesis.options import Options, check_levels
-from ..validation import check_figure, is_finite_number, is_integer
+from ..validation import check_calibration_value, is_finite_number, is_integer
 from .coupling import Pair
 
 # A gate that never fails still costs a little, so that fewer are better.
@@ -113,7 +113,7 @@ class Device:
 
     def level(self, given: object, subject: str) -> int:
         """Return the level that a number or a label stands for."""
-        return level_named(given, self.labels or [""] * self.size, subject)
+        return find_level(given, self.labels or [""] * self.size, subject)
 
     def whole(self, levels: Sequence[int]) -> tuple[int, ...]:
         """Return some levels and then all others, in the order of `mapping`."""
@@ -161,7 +161,7 @@ class Device:
         else:
             is_moved = list(mapping) != list(range(len(mapping)))
         if is_moved or len(matrix) < self.size:
-            matrix = relabelled_matrix(matrix, [mapping[: len(matrix)]], [self.size])
+            matrix = relabel_matrix(matrix, [mapping[: len(matrix)]], [self.size])
         if len(self.graph.groups) == 1:
             return matrix
         try:
@@ -209,13 +209,13 @@ def build_device(
             If not, the qudit starts in its logical level 0.
     """
     size = len(graph) if size is None else size
-    labels = tuple(level_labels(graph, len(graph))) if reads_calibration else ("",) * size
+    labels = tuple(read_level_labels(graph, len(graph))) if reads_calibration else ("",) * size
     levels = None if mapping is None else _mapping(mapping, labels)
     all_edges = {(min(a, b), max(a, b)): attributes for a, b, attributes in graph.edges(data=True)}
     edges = {edge: all_edges[edge] for edge in sorted(all_edges) if edge[1] < size}
 
     calibration = _read_calibration(graph, edges, labels, size) if reads_calibration else Calibration()
-    pumped = level_named(graph.graph.get("pumped", 0), labels, "pumped") if reads_calibration else None
+    pumped = find_level(graph.graph.get("pumped", 0), labels, "pumped") if reads_calibration else None
     if pumped is None or pumped >= size:
         pumped = levels[0] if levels else 0
     has_losses = costs == NO_COSTS and calibration.gives_losses
@@ -236,8 +236,8 @@ def build_device(
     )
 
 
-def without_calibration(graph: nx.Graph[int]) -> nx.Graph[int]:
-    """Return a graph in which `build_device` finds no calibration. `with_calibration` can still name its attributes."""
+def remove_calibration(graph: nx.Graph[int]) -> nx.Graph[int]:
+    """Return a graph in which `build_device` finds no calibration. `add_calibration` can still name its attributes."""
     bare: nx.Graph[int] = nx.Graph(original=graph)
     bare.add_nodes_from(graph.nodes(data=True))
     for a, b, attributes in graph.edges(data=True):
@@ -245,18 +245,18 @@ def without_calibration(graph: nx.Graph[int]) -> nx.Graph[int]:
     return bare
 
 
-def with_calibration(graph: nx.Graph[int], pi_time: EdgeValue, error: EdgeValue, size: int) -> nx.Graph[int]:
+def add_calibration(graph: nx.Graph[int], pi_time: EdgeValue, error: EdgeValue, size: int) -> nx.Graph[int]:
     """Return a copy of a graph in which two arguments give the π-times and the errors among the first `size` levels."""
     original = graph.graph.get("original", graph)
-    _, edges = levels_and_edges(original)
+    _, edges = read_levels_and_edges(original)
     in_use = [(a, b, attributes) for a, b, attributes in edges if b < size]
     calibrated = graph.copy()
     units = dict(graph.graph.get("units") or {})
     if pi_time is not None:
-        calibrated.add_weighted_edges_from(costed_edges(in_use, pi_time, "pi_time"), "pi_time")
+        calibrated.add_weighted_edges_from(read_edge_costs(in_use, pi_time, "pi_time"), "pi_time")
         units["pi_time"] = time_unit(original, pi_time) or ""
     if error is not None:
-        calibrated.add_weighted_edges_from(costed_edges(in_use, error, "error"), "error")
+        calibrated.add_weighted_edges_from(read_edge_costs(in_use, error, "error"), "error")
         units["error"] = ""
     calibrated.graph["units"] = units
     return calibrated
@@ -275,12 +275,12 @@ def _read_calibration(graph: nx.Graph[int], edges: _Edges, labels: Sequence[str]
     if isinstance(coherence_time, Real) and coherence_time == math.inf:
         coherence_time = None
     if coherence_time is not None:
-        coherence_time = check_figure(coherence_time, "coherence_time")
+        coherence_time = check_calibration_value(coherence_time, "coherence_time")
         if coherence_time == 0:
             raise TAQRError("coherence_time must be more than 0.")
     readout_error = graph.graph.get("readout_error")
     if readout_error is not None:
-        readout_error = check_figure(readout_error, "readout_error", 1.0)
+        readout_error = check_calibration_value(readout_error, "readout_error", 1.0)
     return Calibration(pi_times, errors, shifts, coherence_time, readout_error, time_unit(graph, "pi_time"))
 
 
@@ -293,7 +293,7 @@ def _priced_by_losses(size: int, edges: _Edges, calibration: Calibration, basis:
     idling = None
     if calibration.pi_times and calibration.coherence_time:
         idling = tuple(pi_time / calibration.coherence_time for pi_time in calibration.pi_times.values())
-    return priced(transition_graph(size, tuple(losses), False), Pricing(idling, basis, weights_count=True))
+    return make_priced_graph(transition_graph(size, tuple(losses), False), Pricing(idling, basis, weights_count=True))
 
 
 def _priced_by_costs(size: int, edges: _Edges, calibration: Calibration, basis: str, costs: Costs) -> TransitionGraph:
@@ -303,11 +303,11 @@ def _priced_by_costs(size: int, edges: _Edges, calibration: Calibration, basis: 
         ties = []
         for a, b, attributes in listed:
             ties.append((a, b, calibration.pi_times.get((a, b), attributes.get("sensitivity"))))
-        plain = transition_graph(size, sorted_edges(_tie_breaking(ties)), True)
+        plain = transition_graph(size, sort_edges(_tie_breaking(ties)), True)
     else:
-        plain = transition_graph(size, costed_edges(listed, costs.weight), False)
-    timed_edges = None if costs.pi_time is None else costed_edges(listed, costs.pi_time, "pi_time")
-    return with_options(plain, timed_edges, Options(weight=costs.weight, basis=basis))
+        plain = transition_graph(size, read_edge_costs(listed, costs.weight), False)
+    timed_edges = None if costs.pi_time is None else read_edge_costs(listed, costs.pi_time, "pi_time")
+    return apply_pricing_options(plain, timed_edges, Options(weight=costs.weight, basis=basis))
 
 
 def loss_of(error: float) -> float:
@@ -331,7 +331,7 @@ def _edge_values(edges: _Edges, name: str, most: float, scale: int = 1) -> dict[
     """Return an attribute of all transitions, divided by `scale`; or nothing if none has it."""
     given = {}
     for edge, attributes in edges.items():
-        key = attribute_key(name, attributes)
+        key = find_attribute_key(name, attributes)
         if key in attributes:
             given[edge] = attributes[key]
     missing = [edge for edge in edges if edge not in given]
@@ -340,16 +340,16 @@ def _edge_values(edges: _Edges, name: str, most: float, scale: int = 1) -> dict[
     values = {}
     for edge, value in given.items():
         scaled = value / scale if is_finite_number(value) else value
-        values[edge] = check_figure(scaled, f"The {name} of the transition {edge}", most)
+        values[edge] = check_calibration_value(scaled, f"The {name} of the transition {edge}", most)
     return values
 
 
-def level_named(given: object, labels: Sequence[str], subject: str) -> int:
+def find_level(given: object, labels: Sequence[str], subject: str) -> int:
     """Return the level that a number or a label stands for."""
     if isinstance(given, str):
-        level = labelled_level(given, labels, subject)
+        level = find_labelled_level(given, labels, subject)
         if level is None:
-            near = suggestion(given, filter(None, labels))
+            near = suggest_name(given, filter(None, labels))
             raise TAQRError(f"{subject} names the level {given!r}, which is no label of the device.{near}")
         return level
     if not is_integer(given) or not 0 <= given < len(labels):  # type: ignore[operator]
@@ -363,7 +363,7 @@ def _mapping(given: Any, labels: Sequence[str]) -> tuple[int, ...]:  # noqa: ANN
     entries = list(given) if is_list else []
     if not entries:
         raise TAQRError(f"The mapping must be a list of levels; got {given!r}.")
-    levels = [level_named(entry, labels, "The mapping") for entry in entries]
+    levels = [find_level(entry, labels, "The mapping") for entry in entries]
     return check_levels(levels, len(labels), "The mapping")
 
 
@@ -371,7 +371,7 @@ def _shifts(given: Any, edge: Pair, labels: Sequence[str]) -> dict[int, float]: 
     subject = f"shifts of the transition {edge}"
     if not isinstance(given, Mapping) or not all(map(is_finite_number, given.values())):
         raise TAQRError(f"The {subject} must be a dictionary from levels to radians; got {given!r}.")
-    shifts = {level_named(level, labels, f"One of the {subject}"): float(phase) for level, phase in given.items()}
+    shifts = {find_level(level, labels, f"One of the {subject}"): float(phase) for level, phase in given.items()}
     for level in edge:
         if shifts.get(level):
             raise TAQRError(f"The {subject} name level {level}, which it drives. They are for the other levels.")

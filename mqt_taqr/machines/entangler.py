@@ -11,10 +11,10 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..errors import TAQRError, suggestion
+from ..errors import TAQRError, suggest_name
 from ..frameworks import is_cirq_gate
 from ..synthesis.checks import as_dense
-from ..validation import check_figure, is_finite_number, is_integer
+from ..validation import check_calibration_value, is_finite_number, is_integer
 from .natives import ENTANGLERS
 from .natives.matrix import FixedGate
 
@@ -118,7 +118,7 @@ class Entangler:
         if value is None:
             return None
         if not callable(value):
-            return check_figure(value, f"The entangler's {name}", most)
+            return check_calibration_value(value, f"The entangler's {name}", most)
         if self._name not in _WITH_ANGLE:
             raise TAQRError(f"The {name} may be a function of θ only for 'ms' and 'ls'. Give a number.")
         _check_takes_angle(value, name)
@@ -196,7 +196,7 @@ def _parse_gate(gate: object) -> tuple[str, tuple[int, int] | None]:
         return "matrix", None
     raise TAQRError(
         f"Unknown entangler {gate!r}; choose from {', '.join(ENTANGLERS)}, MS on a transition as in 'ms:0,5', "
-        f"a matrix, a dictionary with one for each pair, or None.{suggestion(gate, ENTANGLERS)}"
+        f"a matrix, a dictionary with one for each pair, or None.{suggest_name(gate, ENTANGLERS)}"
     )
 
 

@@ -9,11 +9,11 @@ from functools import cached_property
 from itertools import chain, combinations
 from typing import Any, NamedTuple
 
-from ..circuits.experiment import unconditional
+from ..circuits.experiment import strip_conditions
 from ..circuits.operations import Native, Operation
 from ..errors import TAQRError
-from ..validation import check_figure
-from .coupling import Coupling, Pair, checked_pair
+from ..validation import check_calibration_value
+from .coupling import Coupling, Pair, check_pair
 from .device import LEAST_LOSS, Device, loss_of
 from .entangler import Entangler, Figure, as_entangler
 from .natives import ENTANGLERS
@@ -54,7 +54,7 @@ class Link(NamedTuple):
         return max(gate_loss + idling_loss, LEAST_LOSS)
 
     @property
-    def tells_ways_apart(self) -> bool:
+    def has_informative_losses(self) -> bool:
         """Whether its losses say more of the ways to implement a gate than their numbers of entanglers do."""
         depends_on_angle = callable(self.entangler.error) or (callable(self.entangler.duration) and self.idling > 0)
         return self.loss() is not None and (self.has_pulse_losses or depends_on_angle)
@@ -78,7 +78,7 @@ def _evaluate_calibration(calibration: Figure, theta: float | None, name: str, m
         value = calibration(theta)
     except Exception as error:  # The function is the user's, and may raise anything.
         raise TAQRError(f"{subject} could not be computed. Its function raised {error!r}.") from error
-    return check_figure(value, subject, most)
+    return check_calibration_value(value, subject, most)
 
 
 class Links:
@@ -97,7 +97,7 @@ class Links:
         if isinstance(given, Mapping):
             self.given = {}
             for key, entangler in given.items():
-                pair = checked_pair(key, "A key of the entangler")
+                pair = check_pair(key, "A key of the entangler")
                 self.given[pair] = as_entangler(entangler)
             self.coupling = _coupling_of(self.given, coupling, len(devices))
         elif given is not None:
@@ -172,7 +172,7 @@ class Links:
         """Refuse an MS gate on a qudit that has no transition for it. Other gates may still use such a qudit."""
         if self.given is None:
             return
-        for gate in map(unconditional, operations):
+        for gate in map(strip_conditions, operations):
             if not isinstance(gate, Native):
                 continue
             for qudit, levels in zip(gate.qudits, gate.gate.driven, strict=True):

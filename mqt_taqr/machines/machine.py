@@ -11,12 +11,12 @@ from typing import Any, Self
 
 import networkx as nx
 
-from ..errors import TAQRError, unknown
+from ..errors import TAQRError, unknown_name_error
 from ..graphs.reading import EdgeValue, GraphLike, as_networkx, check_edge_value, is_graph
 from ..names import BASES
 from ..synthesis.options import check_flag
 from ..validation import MAX_QUDITS
-from .coupling import Coupling, Pair, checked_pair
+from .coupling import Coupling, Pair, check_pair
 from .device import Costs, Device, build_device
 from .entangler import Entangler, EntanglerLike, Level, as_entangler
 from .links import Links
@@ -62,7 +62,7 @@ class Machine:
         weight: EdgeValue = None,
     ) -> None:
         if not isinstance(basis, str) or basis not in BASES:
-            raise unknown("basis", basis, BASES)
+            raise unknown_name_error("basis", basis, BASES)
         check_flag(serial, "serial")
         check_edge_value(weight)
         self.devices = _devices_of(graphs, mappings, basis, Costs(weight))
@@ -187,7 +187,7 @@ def machine_on_first_qudits(devices: Sequence[Device], entangler: Any, coupling:
         return Machine(devices, entangler, coupling.renumbered(qudits).pairs, basis=basis)
     entangler_of_pair = {}
     for key, gate in entangler.items():
-        pair = checked_pair(key, "A key of the entangler")
+        pair = check_pair(key, "A key of the entangler")
         checked_gate = as_entangler(gate)
         if max(pair) in qudits and coupling.joins(*pair):
             entangler_of_pair[pair] = checked_gate

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from ..errors import TAQRError
 from ..graphs.reading import GraphLike
-from ..programs.decoding import tallies
+from ..programs.decoding import count_outcomes
 from ..rb.decay import Decay
 from ..synthesis.methods.static import Scheme, static_scheme
 from ..synthesis.result import Decomposition
@@ -78,7 +78,7 @@ def counts(results: Mapping[str, ArrayLike] | ArrayLike, *, ax: Axes | None = No
 
     The digits of several keys are joined. Outcomes with leakage share one bar, and so do all but the 32 commonest.
     """
-    outcomes = tallies(results)
+    outcomes = count_outcomes(results)
     shots = sum(outcomes.values())
     bars = _group_into_bars(outcomes)
 

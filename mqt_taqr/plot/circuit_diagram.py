@@ -18,7 +18,7 @@ from matplotlib.typing import ColorType
 
 from ..errors import TAQRError
 from ..files.sources import read_any_circuit
-from ..programs.scheduling import Schedule, summary
+from ..programs.scheduling import Schedule, summarise_schedule
 from ..validation import is_integer
 from .style import ANGLE_COLOURS, Point, box_corners
 from .symbols import Symbol, choose_symbol, list_symbols
@@ -297,7 +297,7 @@ def _draw_time_axes(ax: Axes, schedule: Schedule, sheet: _Sheet) -> None:
     unit = schedule.time_unit or "the unit of the π-times"
     if schedule.duration is None:
         unit = "steps"
-    ax.set_title(f"{summary(schedule)}\ntime, in {unit}", fontsize=9, parse_math=False)
+    ax.set_title(f"{summarise_schedule(schedule)}\ntime, in {unit}", fontsize=9, parse_math=False)
 
     time_per_column = _time_per_column(schedule, sheet.fold)
     locator = MaxNLocator(max(2, sheet.width // 3))

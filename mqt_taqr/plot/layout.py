@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import networkx as nx
 
-from ..graphs.reading import level_labels, read_graph
+from ..graphs.reading import read_graph, read_level_labels
 from .style import Point
 
 _M = r"[0-9]{1,3}(?:/2|\.[05])?"
@@ -43,7 +43,7 @@ class _ZeemanState(NamedTuple):
 def arrange_levels(device: nx.Graph[int]) -> LevelArrangement:
     """Arrange Zeeman levels by m, a line as a staircase, two sets as two rows, and anything else on a circle."""
     dimension = len(device)
-    states = _parse_zeeman_states(level_labels(device, dimension))
+    states = _parse_zeeman_states(read_level_labels(device, dimension))
     if states is not None:
         return _arrange_by_m(states)
     line = read_graph(device).lines[0]

@@ -12,8 +12,8 @@ from matplotlib.colors import Normalize
 
 from ..errors import TAQRError
 from ..graphs.attributes import time_unit
-from ..graphs.reading import EdgeValue, GraphLike, as_networkx, check_edge_value, costed_edges, levels_and_edges
-from ..synthesis.result import Decomposition, check_result, counted_pulses
+from ..graphs.reading import EdgeValue, GraphLike, as_networkx, check_edge_value, read_edge_costs, read_levels_and_edges
+from ..synthesis.result import Decomposition, check_result, describe_pulse_count
 from .style import ANGLE_COLOURS, FEW_LEVELS, NAMED_LEVELS, box_corners, check_transitions, get_axes, name_levels
 
 
@@ -90,13 +90,13 @@ def _compute_durations(result: Decomposition, graph: GraphLike | None, pi_time: 
     """Return t·θ/π for each pulse, where t is the π-time of its transition."""
     check_edge_value(pi_time, "pi_time")
     if graph is not None:
-        _, edges = levels_and_edges(graph)
+        _, edges = read_levels_and_edges(graph)
     elif isinstance(pi_time, str):
         raise TAQRError(f"pi_time names the edge attribute {pi_time!r}, so the graph must be given too.")
     else:
         used_transitions = {(pulse.lev_a, pulse.lev_b) for pulse in result.rotations}
         edges = [(a, b, {}) for a, b in used_transitions]
-    pi_times = {(a, b): value for a, b, value in costed_edges(edges, pi_time, "pi_time")}
+    pi_times = {(a, b): value for a, b, value in read_edge_costs(edges, pi_time, "pi_time")}
     check_transitions(result, lambda a, b: (a, b) in pi_times)
     return [pi_times[a, b] * theta / math.pi for a, b, theta, _ in result.rotations]
 
@@ -131,7 +131,7 @@ def _draw_in_order(ax: Axes, result: Decomposition, columns: list[int]) -> Colle
     angles_over_pi = np.asarray(lines.get_array())
     end_colours = lines.to_rgba(np.repeat(angles_over_pi, 2))
     ax.scatter(ends[..., 0], ends[..., 1], color=end_colours, s=max(6, 6 * thickness**2), linewidths=0, zorder=3)
-    ax.set(xlim=(-1, length), xticks=[], xlabel=f"{counted_pulses(result)}, played from left to right")
+    ax.set(xlim=(-1, length), xticks=[], xlabel=f"{describe_pulse_count(result)}, played from left to right")
     ax.spines["bottom"].set_visible(False)
     return lines
 
@@ -159,6 +159,6 @@ def _draw_in_time(ax: Axes, result: Decomposition, durations: list[float], unit:
         boxes.set_edgecolor("0.2")  # The outline parts neighbours, and keeps a very short pulse visible.
         ax.add_collection(boxes)
     total = times[-1] or 1.0
-    label = f"time, in {unit or 'the unit of the π-times'} ({counted_pulses(result)})"
+    label = f"time, in {unit or 'the unit of the π-times'} ({describe_pulse_count(result)})"
     ax.set(xlim=(-0.01 * total, 1.01 * total), xlabel=label)
     return lower_bars

@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
 
 from ..errors import TAQRError
-from ..graphs.reading import GraphLike, level_labels
+from ..graphs.reading import GraphLike, read_level_labels
 from ..synthesis.result import Decomposition
 
 FEW_LEVELS = 10  # With more levels, text must be smaller.
@@ -47,7 +47,7 @@ def box_corners(left: float, right: float, first_y: float, second_y: float) -> l
 
 def name_levels(graph: GraphLike | None, dimension: int) -> list[str]:
     """Return each level's number, with its label if it has one."""
-    labels = level_labels(graph, dimension)
+    labels = read_level_labels(graph, dimension)
     return [f"{level}: {label}" if label else str(level) for level, label in enumerate(labels)]
 
 

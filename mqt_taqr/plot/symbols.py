@@ -7,12 +7,12 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 from ..circuits.circuit import Circuit
-from ..circuits.experiment import Barrier, Opaque, Wait, conditions_of, unconditional
+from ..circuits.experiment import Barrier, Opaque, Wait, conditions_of, strip_conditions
 from ..circuits.operations import Gate, Operation, Preparation, Unitary
 from ..circuits.parameters.linear import LinearExpression
 from ..circuits.parameters.operations import Evolution
 from ..programs.as_played import name_native_gates
-from ..programs.scheduling import ScheduledGate, steps_of
+from ..programs.scheduling import ScheduledGate, split_into_steps
 
 _BOX_TEXTS = {"Measure": "M", "Reset": "|0⟩", "Wait": "wait"}
 
@@ -48,9 +48,9 @@ def list_symbols(circuit: Circuit) -> list[Symbol]:
     for operation, as_native in zip(circuit.operations, name_native_gates(circuit).operations, strict=True):
         source = operation.source
         is_compiled = source is not None and source.mappings and not source.is_daggered
-        gate = unconditional(operation)
+        gate = strip_conditions(operation)
         if is_compiled and isinstance(gate, Unitary):
-            gate = unconditional(as_native)
+            gate = strip_conditions(as_native)
         if isinstance(gate, Opaque) and gate.gate is not None:
             gate = gate.gate
         symbols += _list_symbols_of_gate(gate, operation)
@@ -73,7 +73,7 @@ def _list_symbols_of_gate(gate: Operation, operation: Operation) -> list[Symbol]
         return [Symbol(boxes, _label_controls(gate), is_conditional=is_conditional)]
 
     symbols = []
-    for step in steps_of(gate, None):
+    for step in split_into_steps(gate, None):
         symbols += [choose_symbol(row)._replace(is_conditional=is_conditional) for row in step.rows]
     return symbols
 

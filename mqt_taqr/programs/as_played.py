@@ -12,23 +12,23 @@ from itertools import combinations
 from typing import Any, NamedTuple, TypeAlias
 
 from ..circuits.circuit import Circuit, Location, count_entanglers, count_pulses
-from ..circuits.experiment import rewritten, unconditional
+from ..circuits.experiment import rewrite_operations, strip_conditions
 from ..circuits.footprints import Footprints
 from ..circuits.operations import Gate, Native, Operation, Unitary, as_matrix
 from ..errors import TAQRError
 from ..graphs.reading import EdgeValue, check_edge_value
 from ..machines.coupling import Pair
-from ..machines.device import build_device, with_calibration
+from ..machines.device import add_calibration, build_device
 from ..machines.entangler import Entangler
 from ..machines.machine import Machine
 from ..machines.natives.cz import CZEntangler
 from ..machines.natives.entangler import NativeEntangler
 from ..machines.natives.matrix import FixedGate, MatrixEntangler
 from ..machines.natives.ms import MSEntangler
-from ..validation import check_figure
-from ..verification.playability import as_native, unplayable_gates
-from .scheduling import RowValue, Schedule, ScheduledGate, schedule_of
-from .virtual_z import folded_steps
+from ..validation import check_calibration_value
+from ..verification.playability import as_native, find_unplayable_gates
+from .scheduling import RowValue, Schedule, ScheduledGate, build_schedule
+from .virtual_z import track_virtual_z
 
 GateValue: TypeAlias = float | Callable[[Any], float] | None
 """One number for all entanglers, or a function of the framework's gate."""
@@ -54,8 +54,8 @@ def schedule_as_played(
     on_mappings = []
     for qudit, dimension in enumerate(circuit.dimensions):
         on_mappings.append(Location(qudit, machine.devices[qudit].whole(())[:dimension]))
-    steps = list(folded_steps(_convert_to_native_gates(circuit, machine), machine))
-    return schedule_of(
+    steps = list(track_virtual_z(_convert_to_native_gates(circuit, machine), machine))
+    return build_schedule(
         steps,
         machine,
         start or on_mappings,
@@ -65,7 +65,7 @@ def schedule_as_played(
     )
 
 
-def machine_for_circuit(circuit: Circuit, machine: Machine, given: GivenCalibration, *, serial: bool) -> Machine:
+def complete_machine(circuit: Circuit, machine: Machine, given: GivenCalibration, *, serial: bool) -> Machine:
     """Return a machine with the given calibration, and with the circuit's own entanglers if it has none."""
     check_edge_value(given.pi_time, "pi_time")
     check_edge_value(given.error, "error")
@@ -74,7 +74,7 @@ def machine_for_circuit(circuit: Circuit, machine: Machine, given: GivenCalibrat
     devices = []
     for device in machine.devices:
         if given.pi_time is not None or given.error is not None:
-            graph = with_calibration(device.description, given.pi_time, given.error, device.size)
+            graph = add_calibration(device.description, given.pi_time, given.error, device.size)
             device = build_device(graph, device.mapping, machine.basis, device.costs, size=device.size)
         devices.append(device)
 
@@ -114,7 +114,7 @@ def _choose_calibration_value(given: GateValue, machine_value: Any, name: str, m
         return machine_value
     if callable(given):
         return 0.0  # A machine knows no framework's gates, so `_wrap_user_function` gives each row its own value.
-    return check_figure(given, name, most)
+    return check_calibration_value(given, name, most)
 
 
 def _check_both_kinds_are_given(circuit: Circuit, machine: Machine, given: GivenCalibration) -> None:
@@ -150,7 +150,7 @@ def _wrap_user_function(given: GateValue, name: str, most: float) -> RowValue | 
             result = given(gate)
         except Exception as error:  # The function is the user's, and may raise anything.
             raise TAQRError(f"{name} must be a number or a function of one gate, but it raised {error!r}.") from error
-        return check_figure(result, name, most)
+        return check_calibration_value(result, name, most)
 
     return value
 
@@ -161,7 +161,7 @@ def _convert_to_native_gates(circuit: Circuit, machine: Machine) -> Circuit:
     Raises:
         TAQRError: If the machine cannot play one of its operations.
     """
-    unplayable = unplayable_gates(circuit, machine)
+    unplayable = find_unplayable_gates(circuit, machine)
     if unplayable.non_native:
         name = circuit.operations[unplayable.non_native[0]].name
         raise TAQRError(f"{name} is not native, or its qudits have several kinds of entangler. {_REMEDY}")
@@ -175,14 +175,14 @@ def _convert_to_native_gates(circuit: Circuit, machine: Machine) -> Circuit:
         link = machine.links.of(*operation.qudits)
         return [as_native(operation, link.native, circuit.dimensions) or operation]
 
-    return circuit.with_operations(rewritten(circuit.operations, native))
+    return circuit.with_operations(rewrite_operations(circuit.operations, native))
 
 
 def _find_entanglers(circuit: Circuit, machine: Machine) -> dict[Pair, Entangler]:
     """Return the entangler of each pair: its first gate. A fixed matrix may have another for the way back."""
     footprints = Footprints(circuit.dimensions)
     entanglers: dict[Pair, Entangler] = {}
-    for gate in map(unconditional, circuit.operations):
+    for gate in map(strip_conditions, circuit.operations):
         if not isinstance(gate, Native | Unitary) or len(gate.qudits) != 2 or gate.controls:
             continue
         a, b = gate.qudits
@@ -216,7 +216,7 @@ def name_native_gates(circuit: Circuit) -> Circuit:
             return [operation]
         return [_recognise(operation, footprints, circuit.dimensions) or operation]
 
-    return circuit.with_operations(rewritten(circuit.operations, named))
+    return circuit.with_operations(rewrite_operations(circuit.operations, named))
 
 
 def _recognise(gate: Unitary, footprints: Footprints, dimensions: Sequence[int]) -> Native | None:

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..circuits.parameters.linear import LinearExpression, Values, Variable
-from ..errors import TAQRError, TooLargeError, suggestion
+from ..errors import TAQRError, TooLargeError, suggest_name
 from ..synthesis.kernel import wrap
 from .scheduling import ScheduledGate
 
@@ -26,7 +26,7 @@ _MOST_NUMBERS = 1 << 27
 _MOST_NAMED = 20
 
 
-def checked_values(given: Any, names: Sequence[str], *, axes: int, rows: int = 0) -> Values:  # noqa: ANN401
+def read_parameter_values(given: Any, names: Sequence[str], *, axes: int, rows: int = 0) -> Values:  # noqa: ANN401
     """Return one value for each parameter, or with one axis an array. They come by name, or in the order of `names`.
 
     Cirq's sweeps and resolvers are known by their attributes, so that Cirq need not be imported.
@@ -58,7 +58,7 @@ def _read_by_name(given: Any, names: Sequence[str], axes: int) -> list[NDArray[n
     for name in columns:
         if name not in names:
             known = ", ".join(names[:_MOST_NAMED]) or "none"
-            raise TAQRError(f"The program has no parameter {name!r}; it has {known}.{suggestion(name, names)}")
+            raise TAQRError(f"The program has no parameter {name!r}; it has {known}.{suggest_name(name, names)}")
     missing = [name for name in names if name not in columns]
     if missing:
         raise TAQRError(f"No value is given for {', '.join(missing[:_MOST_NAMED])}.")
@@ -183,7 +183,7 @@ def _read_numbers(given: Any, subject: str) -> NDArray[np.float64]:  # noqa: ANN
     raise TAQRError(f"{subject} must be real numbers of one shape; got {given!r:.80}.")
 
 
-def row_with_values(row: ScheduledGate, values: Values) -> ScheduledGate:
+def bind_row(row: ScheduledGate, values: Values) -> ScheduledGate:
     """Return a row of a schedule at some values of its parameters. Its phases are brought into (-π, π]."""
     changes: dict[str, Any] = {}
     for name in _ANGLES:

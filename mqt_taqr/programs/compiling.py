@@ -7,9 +7,9 @@ from collections.abc import Sequence
 from ..circuits.circuit import Circuit, Location
 from ..circuits.experiment import Measurement
 from ..circuits.operations import Source
-from ..circuits.sources import on_logical_levels, refuse_kept, with_gates_kept, with_input_rules
+from ..circuits.sources import apply_input_rules, make_entangling_gates_opaque, refuse_opaque, restore_logical_levels
 from ..errors import TAQRError
-from ..garbage import seldom_collected
+from ..garbage import collect_seldom
 from ..machines.machine import Machine
 from ..stages.compilation import Compilation, entangled_pairs
 from ..stages.options import CompileOptions
@@ -23,7 +23,7 @@ def compile_circuit(
 ) -> Program:
     """Return the program for a circuit as it was read. Every entry point but the passes comes here."""
     source = prepare_source(circuit, machine, options, len(circuit.operations))
-    with seldom_collected():
+    with collect_seldom():
         compiled = run_pipeline(source, machine, options, layout)
         return Program(source, compiled, machine, options, layout)
 
@@ -43,13 +43,13 @@ def compile_gate_by_gate(circuit: Circuit, machine: Machine, pulse_options: Opti
 def prepare_source(circuit: Circuit, machine: Machine, options: CompileOptions, length: int) -> Circuit:
     """Return a circuit as the stages take it: on logical levels, with unitary matrices and all its measurements."""
     if options.keeps_gates and can_keep_gates(circuit, machine):
-        circuit = with_gates_kept(circuit)
+        circuit = make_entangling_gates_opaque(circuit)
     else:
-        circuit = refuse_kept(circuit)
-    source = on_logical_levels(circuit)
+        circuit = refuse_opaque(circuit)
+    source = restore_logical_levels(circuit)
     if options.measure:
         source = _add_measurement(source)
-    return with_input_rules(source, options.pulses.atol, length)
+    return apply_input_rules(source, options.pulses.atol, length)
 
 
 def can_keep_gates(source: Circuit, machine: Machine) -> bool:

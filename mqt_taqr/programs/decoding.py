@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from ..circuits.circuit import Circuit
 from ..circuits.conditions import Bit, Readings
-from ..errors import TAQRError, suggestion
+from ..errors import TAQRError, suggest_name
 
 
 def bit_key(bit: Bit, earlier: int = 0) -> str:
@@ -22,7 +22,7 @@ def bit_key(bit: Bit, earlier: int = 0) -> str:
     return f"{register}[{column}]"
 
 
-def decoded(circuit: Circuit, levels_by_key: Any) -> dict[str, NDArray[np.int64]]:  # noqa: ANN401
+def decode_levels(circuit: Circuit, levels_by_key: Any) -> dict[str, NDArray[np.int64]]:  # noqa: ANN401
     """Return the digits of each key of a compiled circuit, for the physical levels that were read.
 
     A level that holds no digit gives -1, and a bit that is never written gives 0.
@@ -36,7 +36,7 @@ def decoded(circuit: Circuit, levels_by_key: Any) -> dict[str, NDArray[np.int64]
         register = str(key).rpartition("[")[0]
         if key not in circuit.keys and register not in circuit.keys:
             known = ", ".join(map(repr, circuit.keys)) or "none"
-            raise TAQRError(f"The program has no key {key!r}; it has {known}.{suggestion(key, circuit.keys)}")
+            raise TAQRError(f"The program has no key {key!r}; it has {known}.{suggest_name(key, circuit.keys)}")
     return {key: _decode_key(levels_by_key, key, shape, readings) for key, shape in circuit.keys.items()}
 
 
@@ -65,7 +65,7 @@ def _decode_key(
     return digits.reshape(shots, *shape)
 
 
-def tallies(results: Any) -> dict[tuple[int, ...], int]:  # noqa: ANN401
+def count_outcomes(results: Any) -> dict[tuple[int, ...], int]:  # noqa: ANN401
     """Return how often each row of digits occurs, in rising order. The rows of several keys are joined."""
     expected = "Expected what simulate or decode returns: whole numbers with a row for each shot, by key or alone."
     tables = results.values() if isinstance(results, Mapping) else [results]

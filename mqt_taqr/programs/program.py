@@ -17,7 +17,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from ..circuits.circuit import Circuit, Location, count_entanglers, count_pulses
 from ..circuits.parameters.linear import Values
-from ..circuits.parameters.values import swept_numbers, with_values
+from ..circuits.parameters.values import bind_circuit, find_parameterised_operations
 from ..circuits.sources import refuse_parameters
 from ..errors import TAQRError
 from ..machines.machine import Machine
@@ -27,11 +27,19 @@ from ..validation import is_integer
 from ..verification.audit import Audit
 from ..verification.checking import Origin, verify_circuit
 from ..verification.report import Criteria, Report
-from .binding import AngleTable, checked_values, row_with_values
-from .decoding import decoded
-from .sampling import checked_shots, sampled_levels
-from .scheduling import Schedule, Step, entangler_depth, losses, schedule_of, steps_of, summary
-from .virtual_z import folded_steps
+from .binding import AngleTable, bind_row, read_parameter_values
+from .decoding import decode_levels
+from .sampling import check_shots, sample_levels
+from .scheduling import (
+    Schedule,
+    Step,
+    build_schedule,
+    entangler_depth,
+    split_into_steps,
+    split_loss,
+    summarise_schedule,
+)
+from .virtual_z import track_virtual_z
 
 _MOST_LINES = 24
 
@@ -93,7 +101,7 @@ class Program:
         """The most entanglers that have to be played one after another."""
         steps = []
         for operation in self.compiled.operations:
-            steps += steps_of(operation, None)
+            steps += split_into_steps(operation, None)
         return entangler_depth(steps)
 
     @property
@@ -119,16 +127,16 @@ class Program:
 
     @cached_property
     def _timed(self) -> Schedule:
-        return schedule_of(self._steps, self._machine, self.start, self.end)
+        return build_schedule(self._steps, self._machine, self.start, self.end)
 
     @cached_property
     def _steps(self) -> list[Step]:
         if self._binding is None:
-            return list(folded_steps(self.compiled, self._machine))
+            return list(track_virtual_z(self.compiled, self._machine))
         # All values share the same rows, even a phase that happens to be 0.
         steps = []
         for step in self._binding.program._steps:
-            rows = [row_with_values(row, self._binding.values) for row in step.rows]
+            rows = [bind_row(row, self._binding.values) for row in step.rows]
             steps.append(step._replace(rows=rows))
         return steps
 
@@ -149,11 +157,11 @@ class Program:
         Raises:
             TAQRError: If a value is missing, unknown or not finite.
         """
-        point = checked_values(values, self.parameters, axes=0)
+        point = read_parameter_values(values, self.parameters, axes=0)
         for check_values in self._value_checks:
             check_values({name: point[name] for name in self.parameters})
-        source = with_values(self.source, self._parameterised_in_source, point)
-        compiled = with_values(self.compiled, self._parameterised_in_compiled, point)
+        source = bind_circuit(self.source, self._parameterised_in_source, point)
+        compiled = bind_circuit(self.compiled, self._parameterised_in_compiled, point)
         bound = Program(source, compiled, self._machine, self.options, self._place)
         bound._binding = _Binding(self, point)
         return bound
@@ -171,7 +179,7 @@ class Program:
             TAQRError: If a value is missing, unknown or not finite, or if there are more than ten million points or
                 2²⁷ angles in all.
         """
-        columns = checked_values(values, self.parameters, axes=1, rows=len(self.schedule.operations))
+        columns = read_parameter_values(values, self.parameters, axes=1, rows=len(self.schedule.operations))
         for check_values in self._value_checks:
             for point in zip(*columns.values(), strict=True):
                 check_values(dict(zip(self.parameters, point, strict=True)))
@@ -190,11 +198,11 @@ class Program:
 
     @cached_property
     def _parameterised_in_source(self) -> list[int]:
-        return swept_numbers(self.source)
+        return find_parameterised_operations(self.source)
 
     @cached_property
     def _parameterised_in_compiled(self) -> list[int]:
-        return swept_numbers(self.compiled)
+        return find_parameterised_operations(self.compiled)
 
     @cached_property
     def _angles(self) -> AngleTable:
@@ -220,7 +228,7 @@ class Program:
                 would have more than 2²⁷ digits.
         """
         check_flag(noise, "noise")
-        shots = checked_shots(shots, self.compiled)
+        shots = check_shots(shots, self.compiled)
         if seed is not None and not (is_integer(seed) and seed >= 0):
             raise TAQRError(f"seed must be a whole number, 0 or more, or None; got {seed!r}.")
         refuse_parameters(self.compiled)
@@ -232,7 +240,7 @@ class Program:
             for location in self.start:
                 initial_levels[location.qudit] = location.levels[0]
         rng = np.random.default_rng(seed)
-        levels_by_bit = sampled_levels(self.compiled, self._machine, initial_levels, shots, rng, noise=noise)
+        levels_by_bit = sample_levels(self.compiled, self._machine, initial_levels, shots, rng, noise=noise)
 
         levels_by_key = {}
         for key, shape in self.compiled.keys.items():
@@ -272,7 +280,7 @@ class Program:
         Raises:
             TAQRError: If a key is missing or unknown, or an array does not fit it.
         """
-        return decoded(self.compiled, levels_by_key)
+        return decode_levels(self.compiled, levels_by_key)
 
     def to_mqt(self) -> Any:  # noqa: ANN401
         """Return it as a circuit of MQT Qudits on all qudits and levels of the machine, with `mappings` and `layout`.
@@ -284,7 +292,7 @@ class Program:
         """
         from ..interop.mqt.writing import program_as_circuit  # MQT Qudits is slow to import.
 
-        return program_as_circuit(exported_circuit(self))
+        return program_as_circuit(export_circuit(self))
 
     def to_cirq(self) -> Any:  # noqa: ANN401
         """Return it as a circuit of Cirq on `LineQid`s with all levels of the machine, without its `shifts`.
@@ -300,11 +308,11 @@ class Program:
         return program_as_circuit(self.compiled, self._machine)
 
     def __repr__(self) -> str:
-        return f"Program({summary(self._timed)})"
+        return f"Program({summarise_schedule(self._timed)})"
 
     def __str__(self) -> str:
-        lines = [f"{summary(self._timed)}."]
-        lines += details(self, self._timed, in_full=True)
+        lines = [f"{summarise_schedule(self._timed)}."]
+        lines += describe_program(self, self._timed, in_full=True)
         return "\n".join(lines)
 
 
@@ -316,7 +324,7 @@ def origin_of(program: Program) -> Origin:
     return Origin(program._audit, values)
 
 
-def exported_circuit(program: Program) -> Circuit:
+def export_circuit(program: Program) -> Circuit:
     """Return a program for a reader that does not know of `from_ground`: logical 0 starts on the pumped level."""
     if not program.options.from_ground:
         return program.compiled
@@ -328,7 +336,7 @@ def exported_circuit(program: Program) -> Circuit:
     return program.compiled._replace(start=start)
 
 
-def details(program: Program, plan: Schedule, *, in_full: bool) -> list[str]:
+def describe_program(program: Program, plan: Schedule, *, in_full: bool) -> list[str]:
     """Return sentences on a program's depth, the shares of its error, its layout and the levels that MS drives.
 
     A qudit that stays on the machine's qudit and levels of the same numbers is named only `in_full`.
@@ -337,7 +345,7 @@ def details(program: Program, plan: Schedule, *, in_full: bool) -> list[str]:
     if program.entanglers > 1:
         lines.append(f"The entangler depth is {program.entangler_depth}.")
     if plan.error:
-        loss_by_cause = losses(plan, program.machine)
+        loss_by_cause = split_loss(plan, program.machine)
         total_loss = sum(loss_by_cause.values())
         shares = [f"{cause} {loss / total_loss:.0%}" for cause, loss in loss_by_cause.items()]
         lines.append(f"Shares of the error: {', '.join(shares)}.")

@@ -16,17 +16,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..circuits.circuit import Circuit
-from ..circuits.conditions import Bit, Condition, with_physical_conditions
-from ..circuits.experiment import conditions_of, unconditional
+from ..circuits.conditions import Bit, Condition, map_conditions_to_levels
+from ..circuits.experiment import conditions_of, strip_conditions
 from ..circuits.operations import Gate, Native, Operation, Unitary, as_matrix, few_level_gate
 from ..circuits.simulation import apply
 from ..errors import TAQRError, TooLargeError
 from ..machines.machine import Machine
-from ..stages.progress import tracked
+from ..stages.progress import track_progress
 from ..synthesis.checks import Matrix
 from ..synthesis.kernel import product
 from ..validation import is_integer
-from .scheduling import ScheduledGate, is_driven, look_up_calibration, steps_of, time_steps
+from .scheduling import ScheduledGate, is_driven, look_up_calibration, split_into_steps, time_steps
 
 Integers: TypeAlias = NDArray[np.int64]
 _ShotMask: TypeAlias = NDArray[np.bool_]
@@ -69,7 +69,7 @@ class _Instruction(NamedTuple):
     dephasing: list[float]
 
 
-def checked_shots(shots: int, circuit: Circuit) -> int:
+def check_shots(shots: int, circuit: Circuit) -> int:
     """Return a number of shots whose results fit in memory."""
     if not is_integer(shots) or shots < 1:
         raise TAQRError(f"shots must be a whole number, 1 or more; got {shots!r}.")
@@ -83,7 +83,7 @@ def checked_shots(shots: int, circuit: Circuit) -> int:
     return int(shots)
 
 
-def sampled_levels(
+def sample_levels(
     circuit: Circuit, machine: Machine, initial: Sequence[int], shots: int, rng: np.random.Generator, *, noise: bool
 ) -> dict[Bit, Integers]:
     """Return the level that each shot reads into each bit. Each qudit of the machine starts in its `initial` level.
@@ -114,7 +114,7 @@ def sampled_levels(
 
     tasks = list(itertools.product(batches, [*body, None]))  # None stands for the final measurements.
     work = len(tasks) * amplitudes * min(state_count, batch_size)
-    for batch, instruction in tracked(tasks, "Shots", shown=work > _LONG):
+    for batch, instruction in track_progress(tasks, "Shots", shown=work > _LONG):
         if instruction is None:
             batch.finish(final_measurements)
         else:
@@ -125,8 +125,8 @@ def sampled_levels(
 def _time_rows(circuit: Circuit, machine: Machine, *, noise: bool) -> list[_TimedRow]:
     """Return the rows of a circuit as it stands, with their times, and with `noise` their errors."""
     steps = []
-    for operation in with_physical_conditions(circuit.operations):
-        steps += steps_of(operation, machine.time_unit)
+    for operation in map_conditions_to_levels(circuit.operations):
+        steps += split_into_steps(operation, machine.time_unit)
     calibration = look_up_calibration(machine)
     schedule = time_steps(steps, calibration.duration, calibration.error if noise else None, serial=machine.serial)
     operations = []
@@ -146,7 +146,7 @@ def _find_used_levels(rows: Sequence[_TimedRow], dimensions: Sequence[int], init
     """Return the levels that can be occupied on each qudit that has a row: its initial one, and all that are driven."""
     used: dict[int, set[int]] = {}
     for row, operation in rows:
-        gate = unconditional(operation)
+        gate = strip_conditions(operation)
         is_diagonal = isinstance(gate, Native) and gate.gate.is_diagonal
         moves_population = row.name not in ("VirtRz", "Measure", "Wait") and not is_diagonal
         for qudit, named_levels in zip(row.qudits, row.levels, strict=True):
@@ -172,7 +172,7 @@ def _make_instructions(
             continue
         axes = tuple(axis_of[qudit] for qudit in row.qudits)
         driven = _find_driven_indices(row, used)
-        matrix = _matrix_on_used_levels(row, unconditional(operation), driven, used, dimensions)
+        matrix = _matrix_on_used_levels(row, strip_conditions(operation), driven, used, dimensions)
         gate = None if matrix is None else Unitary(axes, matrix)
         dephasing = []
         if is_driven(row):

@@ -10,13 +10,13 @@ from typing import NamedTuple, TypeAlias
 
 from ..circuits.circuit import Location
 from ..circuits.conditions import Bit, Condition
-from ..circuits.experiment import Measurement, Reset, Wait, conditions_of, unconditional
+from ..circuits.experiment import Measurement, Reset, Wait, conditions_of, strip_conditions
 from ..circuits.operations import Native, Operation, Pulses, few_level_gate
 from ..circuits.parameters.linear import LinearExpression
 from ..machines.device import loss_of
 from ..machines.machine import Machine
 from ..synthesis.checks import Matrix
-from ..units import in_unit
+from ..units import convert_time
 
 
 @dataclass(frozen=True)
@@ -92,15 +92,15 @@ class Schedule:
     note: str = ""
 
     def __repr__(self) -> str:
-        return f"Schedule({summary(self)})"
+        return f"Schedule({summarise_schedule(self)})"
 
     def __str__(self) -> str:
         if self.error is None:
-            return summary(self)
-        return f"{summary(self)}\n{self.note}"
+            return summarise_schedule(self)
+        return f"{summarise_schedule(self)}\n{self.note}"
 
 
-def summary(schedule: Schedule) -> str:
+def summarise_schedule(schedule: Schedule) -> str:
     """Return a schedule's counts, depth, duration and error on one line."""
     entanglers = sum(len(row.qudits) > 1 for row in schedule.operations)
     pulses = sum(row.name == "R" for row in schedule.operations)
@@ -123,9 +123,9 @@ class Step(NamedTuple):
     operation: Operation
 
 
-def steps_of(conditional: Operation, time_unit: str | None) -> list[Step]:
+def split_into_steps(conditional: Operation, time_unit: str | None) -> list[Step]:
     """Return the steps of an operation as it stands, with any conditions. Each pulse and phase is a step of its own."""
-    operation = unconditional(conditional)
+    operation = strip_conditions(conditional)
     condition = _format_conditions(conditions_of(conditional))
     if isinstance(operation, Pulses):
         return [Step([row], conditional) for row in _pulse_rows(operation, condition)]
@@ -162,7 +162,7 @@ def _measurement_rows(measurement: Measurement, condition: str | None) -> list[S
 def _wait_rows(wait: Wait, condition: str | None, time_unit: str | None) -> list[ScheduledGate]:
     rows = []
     for qudit, given in zip(wait.qudits, wait.durations, strict=True):
-        duration = in_unit(given, wait.unit, time_unit)
+        duration = convert_time(given, wait.unit, time_unit)
         if duration:
             rows.append(ScheduledGate("Wait", (qudit,), ((),), duration=duration, condition=condition))
     return rows
@@ -270,7 +270,7 @@ class RowCalibration(NamedTuple):
     error: RowValue | None
 
 
-def schedule_of(
+def build_schedule(
     steps: Sequence[Step],
     machine: Machine,
     start: Sequence[Location],
@@ -299,7 +299,7 @@ def schedule_of(
     left_out = "crosstalk, leakage, coherent errors, and errors of preparation"
     has_coherence_times = any(device.coherence_time for device in machine.devices)
     if schedule.duration is not None and has_coherence_times:
-        error = _error_of_loss(sum(losses(schedule, machine).values()))
+        error = _error_of_loss(sum(split_loss(schedule, machine).values()))
     elif error is not None:
         left_out = f"idling, {left_out}"
     return replace(
@@ -417,7 +417,7 @@ def _is_entangler(row: ScheduledGate) -> bool:
     return len(row.qudits) > 1
 
 
-def losses(schedule: Schedule, machine: Machine) -> dict[str, float]:
+def split_loss(schedule: Schedule, machine: Machine) -> dict[str, float]:
     """Return the parts of the loss -ln(1 - error) that are due to entanglers, pulses, idling and readout.
 
     A row with the error e adds -ln(1 - e). A qudit with the coherence time T adds t/T, where t runs from its first gate

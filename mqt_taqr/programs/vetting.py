@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from ..errors import TAQRError
 from .program import Program
-from .scheduling import Schedule, schedule_of
+from .scheduling import Schedule, build_schedule
 
 
 def vet_program(program: Program) -> str:
@@ -30,5 +30,5 @@ def schedule_program(program: Program, *, in_steps: bool) -> Schedule:
     With `in_steps`, each pulse and entangler lasts one step, whatever times the machine gives.
     """
     if in_steps:
-        return schedule_of(program._steps, program.machine, program.start, program.end, in_steps=True)
+        return build_schedule(program._steps, program.machine, program.start, program.end, in_steps=True)
     return program._timed

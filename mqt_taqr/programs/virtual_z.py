@@ -14,33 +14,40 @@ from dataclasses import replace
 from typing import TypeAlias
 
 from ..circuits.circuit import Circuit
-from ..circuits.conditions import with_physical_conditions
-from ..circuits.experiment import Measurement, Reset, blocks, conditions_of, unconditional, under
+from ..circuits.conditions import map_conditions_to_levels
+from ..circuits.experiment import (
+    Measurement,
+    Reset,
+    add_conditions,
+    conditions_of,
+    group_by_conditions,
+    strip_conditions,
+)
 from ..circuits.footprints import Footprints
 from ..circuits.operations import Native, Operation, Pulses
-from ..circuits.parameters.linear import wrapped
+from ..circuits.parameters.linear import wrap_if_numeric
 from ..machines.machine import Machine
 from ..synthesis.kernel import Solution
-from .scheduling import ScheduledGate, Step, steps_of
+from .scheduling import ScheduledGate, Step, split_into_steps
 
 # The phase of each level.
 _Frame: TypeAlias = dict[int, float]
 
 
-def folded_steps(circuit: Circuit, machine: Machine) -> Iterator[Step]:
+def track_virtual_z(circuit: Circuit, machine: Machine) -> Iterator[Step]:
     """Yield the steps of a compiled circuit, with as few rows for virtual phases as its gates allow."""
     tracker = _FrameTracker(circuit, machine)
-    for conditions, block in blocks(with_physical_conditions(circuit.operations)):
+    for conditions, block in group_by_conditions(map_conditions_to_levels(circuit.operations)):
         # After a conditional block, the frames must be the same whether it was played or not.
         to_restore = tracker.copy_frames(block) if conditions else {}
         for operation in block:
-            yield from tracker.track(under(conditions, operation))
+            yield from tracker.track(add_conditions(conditions, operation))
         for qudit, frame in to_restore.items():
             phases = tracker.change_frame(qudit, frame)
-            yield from steps_of(under(conditions, phases), None)
+            yield from split_into_steps(add_conditions(conditions, phases), None)
     for qudit in sorted(tracker.frames):
         phases = tracker.change_frame(qudit, {})
-        yield from steps_of(phases, None)
+        yield from split_into_steps(phases, None)
 
 
 def _passes_frames(operation: Operation) -> bool:
@@ -74,18 +81,18 @@ class _FrameTracker:
         """Give a qudit a new frame, and return the virtual phases that make up for that."""
         old_frame = self.frames[qudit]
         levels = range(self._dimensions[qudit])
-        phases = [wrapped(old_frame.get(level, 0.0) - new_frame.get(level, 0.0)) for level in levels]
+        phases = [wrap_if_numeric(old_frame.get(level, 0.0) - new_frame.get(level, 0.0)) for level in levels]
         self.frames[qudit] = defaultdict(float, new_frame)
         return Pulses((qudit,), Solution([], phases, levels))
 
     def track(self, conditional: Operation) -> Iterator[Step]:
         """Yield the steps of an operation, which may have conditions, in the present frames, and update those."""
-        operation = unconditional(conditional)
+        operation = strip_conditions(conditional)
         if isinstance(operation, Measurement | Reset):
             for qudit in operation.qudits:
                 self.frames[qudit].clear()
         is_gate = operation.is_local or operation.entangles
-        for step in steps_of(conditional, self._machine.time_unit):
+        for step in split_into_steps(conditional, self._machine.time_unit):
             if not step.rows or not is_gate:
                 yield step
                 continue
@@ -107,7 +114,7 @@ class _FrameTracker:
             if len(levels) == 2:
                 a, b = levels
                 frame = self.frames[qudit]
-                phases.append(wrapped((row.phi or 0.0) + frame[a] - frame[b]))
+                phases.append(wrap_if_numeric((row.phi or 0.0) + frame[a] - frame[b]))
         if not phases:
             return row
         if len(phases) == 1:
@@ -116,7 +123,7 @@ class _FrameTracker:
 
     def _make_frames_commute(self, conditional: Operation) -> Iterator[Step]:
         """Yield the virtual phases after which all levels that a gate mixes have the same phase in their frame."""
-        footprints = self._footprints.of(unconditional(conditional))
+        footprints = self._footprints.of(strip_conditions(conditional))
         for qudit, footprint in footprints.items():
             old_frame = self.frames[qudit]
             new_frame = dict(old_frame)
@@ -126,7 +133,7 @@ class _FrameTracker:
                 for level in group:
                     new_frame[level] = most_common
             correction = self.change_frame(qudit, new_frame)
-            yield from steps_of(under(conditions_of(conditional), correction), None)
+            yield from split_into_steps(add_conditions(conditions_of(conditional), correction), None)
 
     def _add_shifts(self, row: ScheduledGate) -> None:
         """Add to the frames the phases that a gate gives to the levels that it does not drive."""

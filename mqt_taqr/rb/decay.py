@@ -13,7 +13,7 @@ from scipy.optimize import least_squares
 from scipy.special import stdtrit
 
 from ..errors import TAQRError, warn
-from ..synthesis.checks import check_finite, numeric_array
+from ..synthesis.checks import as_numeric_array, check_finite
 from ..validation import is_finite_number, is_integer
 
 Reals: TypeAlias = NDArray[np.float64]
@@ -199,7 +199,7 @@ def _read_data(lengths: ArrayLike, survival: ArrayLike) -> tuple[Reals, Reals]:
 
 
 def _read_reals(value: ArrayLike, name: str) -> Reals:
-    array: NDArray[Any] = numeric_array(value, name)
+    array: NDArray[Any] = as_numeric_array(value, name)
     if array.dtype.kind == "c":
         raise TAQRError(f"{name} must hold real numbers; got complex ones.")
     check_finite(array, name)

@@ -16,7 +16,7 @@ from ..graphs.connectivity import describe_groups, mask_of
 from ..graphs.reading import GraphLike
 from ..synthesis.checks import Matrix, check_unitary
 from ..synthesis.decomposer import Decomposer
-from ..synthesis.kernel import before_phases, infidelity_of, wrap
+from ..synthesis.kernel import commute_before_phases, infidelity_of, wrap
 from ..synthesis.result import Decomposition, Rotation
 from ..validation import is_integer
 from .designs import random_gate
@@ -73,18 +73,18 @@ def sequences(
         [2, 11]
     """
     experiment = Experiment(Decomposer.of(graph, options), seed, interleave)
-    slots = schedule(lengths, count)
+    slots = list_slots(lengths, count)
     return map(experiment.sequence, slots)
 
 
-class Slot(NamedTuple):
+class SequenceSlot(NamedTuple):
     """A sequence's position in an experiment: its length, and its number among those of that length."""
 
     length: int
     number: int
 
 
-def schedule(lengths: Iterable[int], count: int) -> Iterator[Slot]:
+def list_slots(lengths: Iterable[int], count: int) -> Iterator[SequenceSlot]:
     """Check the lengths and the count at once, and return the slots in order."""
     if not isinstance(lengths, Iterable) or isinstance(lengths, str | bytes) or getattr(lengths, "ndim", 1) != 1:
         raise TAQRError(f"lengths must be a list of whole numbers, such as [1, 10, 100]; got {lengths!r}.")
@@ -93,18 +93,18 @@ def schedule(lengths: Iterable[int], count: int) -> Iterator[Slot]:
     firsts = []
     for value in lengths:
         length = _check_whole_number(value, "Each length", least=0)
-        firsts.append(Slot(length, count * listed[length]))
+        firsts.append(SequenceSlot(length, count * listed[length]))
         listed[length] += 1
     if not firsts:
         raise TAQRError("lengths is empty; list at least one.")
     return _expand_slots(firsts, count)
 
 
-def _expand_slots(firsts: Iterable[Slot], count: int) -> Iterator[Slot]:
+def _expand_slots(firsts: Iterable[SequenceSlot], count: int) -> Iterator[SequenceSlot]:
     """Yield `count` slots in a row from each of the first ones on."""
     for first in firsts:
         for number in range(first.number, first.number + count):
-            yield Slot(first.length, number)
+            yield SequenceSlot(first.length, number)
 
 
 def _check_whole_number(value: Any, name: str, least: int) -> int:  # noqa: ANN401
@@ -152,7 +152,7 @@ class Experiment:
         on_all_levels = decompose_exactly(nearest).to_matrix()
         return on_all_levels[np.ix_(self._levels, self._levels)]
 
-    def sequence(self, slot: Slot) -> Sequence:
+    def sequence(self, slot: SequenceSlot) -> Sequence:
         """Return the sequence in one slot."""
         d = len(self._levels)
         row_of_level = {level: row for row, level in enumerate(self._levels)}
@@ -173,7 +173,7 @@ class Experiment:
         decompositions.append(self._decompose_in_place(inverse))
         return Sequence(slot.length, tuple(decompositions), self._join(decompositions))
 
-    def _draw_gates(self, slot: Slot) -> Iterator[Matrix]:
+    def _draw_gates(self, slot: SequenceSlot) -> Iterator[Matrix]:
         """Yield the random gates of a slot, each followed by the interleaved gate if there is one."""
         rng = np.random.default_rng(np.random.SeedSequence(self._seed, spawn_key=slot))
         for _ in range(slot.length):
@@ -195,7 +195,7 @@ class Experiment:
         frame = [0.0] * dimension
         rotations: list[Rotation] = []
         for gate in gates:
-            rotations += map(Rotation._make, before_phases(gate.rotations, frame))
+            rotations += map(Rotation._make, commute_before_phases(gate.rotations, frame))
             frame = [wrap(owed + phase) for owed, phase in zip(frame, gate.phases, strict=True)]
         durations = [gate.duration for gate in gates if gate.duration is not None]
         duration = math.fsum(durations) if durations else None

@@ -10,7 +10,7 @@ from itertools import combinations, pairwise
 from typing import TypeAlias
 
 from ..circuits.circuit import Circuit, Location
-from ..circuits.experiment import Reset, unconditional
+from ..circuits.experiment import Reset, strip_conditions
 from ..circuits.operations import Gate, Operation
 from ..circuits.parameters.operations import Evolution
 from ..entangling.lowerer import Lowerer, LoweringMemo
@@ -21,8 +21,8 @@ from ..machines.links import Link
 from ..machines.machine import Machine
 from ..machines.natives.entangler import NativeEntangler
 from ..machines.natives.per_pair import PerPair
-from .layout.router import unreachable
-from .layout.workspace import Workspace, workspace
+from .layout.router import find_unreachable_pairs
+from .layout.workspace import Workspace, build_workspace
 from .log import Log
 from .options import CompileOptions
 
@@ -92,7 +92,7 @@ class Compilation:
 
         self._reset_qudits: set[int] = set()
         self._tree_controls: set[int] = set()
-        for operation in map(unconditional, circuit.operations):
+        for operation in map(strip_conditions, circuit.operations):
             if isinstance(operation, Reset):
                 self._reset_qudits.add(operation.qudits[0])
             elif isinstance(operation, Gate) and len(operation.controls) >= _CONTROLS_OF_A_TREE:
@@ -108,7 +108,7 @@ class Compilation:
 
     def estimate(self, operation: Operation) -> float:
         """Return the entanglers that an operation on two qudits will most likely take."""
-        gate = unconditional(operation)
+        gate = strip_conditions(operation)
         if isinstance(gate, Evolution):
             gate = gate.at(1)
         if self.lowers and isinstance(gate, Gate):
@@ -119,7 +119,7 @@ class Compilation:
     def is_like(self, draft: Compilation) -> bool:
         """Return whether the circuit's qudits have the same working levels and entanglers in both, and no prices."""
         links = self.machine.links
-        if any(links.of(*pair).tells_ways_apart for pair in links.samples()):
+        if any(links.of(*pair).has_informative_losses for pair in links.samples()):
             return False
         for qudit in range(self.count):
             if self.workspaces[qudit] != draft.workspaces[qudit]:
@@ -148,7 +148,7 @@ class Compilation:
     def _price_on(self, qudits: tuple[int, ...]) -> Price | None:
         """Return what the entanglers of a pair cost, or None if counting them is enough."""
         link = self._link(*qudits)
-        if link.tells_ways_apart and not self._is_draft:
+        if link.has_informative_losses and not self._is_draft:
             return Price(link)
         return None
 
@@ -186,7 +186,7 @@ class Compilation:
         for dimensions in self._dimensions_for_routing(preferred):
             spaces = self._workspaces_of(dimensions)
             working_dimensions = [len(space.sites) for space in spaces]
-            if not unreachable(working_dimensions, self.coupling.pairs or (), pairs):
+            if not find_unreachable_pairs(working_dimensions, self.coupling.pairs or (), pairs):
                 return spaces
         # Routing names the gate that cannot be reached, unless it has gone by then.
         return self._workspaces_of(next(self._dimensions_for_routing(preferred)))
@@ -207,7 +207,7 @@ class Compilation:
             if len(self.start) > 1:  # A qudit alone has no use for the levels that entanglers need.
                 entanglers = tuple(self.machine.links.natives(physical))
             spare_levels = self.options.spare_levels or qudit >= self.count
-            spaces.append(workspace(device.graph, levels, pumped, entanglers, dimensions[qudit], spare_levels))
+            spaces.append(build_workspace(device.graph, levels, pumped, entanglers, dimensions[qudit], spare_levels))
         return spaces
 
     def _dimensions_for_routing(self, preferred: Sequence[Workspace]) -> Iterator[list[int]]:

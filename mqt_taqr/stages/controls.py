@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..circuits.circuit import Circuit
-from ..circuits.experiment import rewritten
+from ..circuits.experiment import rewrite_operations
 from ..circuits.matrices.precision import FINEST
 from ..circuits.operations import Operation, Unitary, as_matrix
 from .compilation import Compilation
@@ -24,7 +24,7 @@ def find_controls(circuit: Circuit, compilation: Compilation) -> Circuit:
             compilation.log.note_rewrite([gate], [controlled])
         return [controlled]
 
-    return circuit.with_operations(rewritten(circuit.operations, rewrite))
+    return circuit.with_operations(rewrite_operations(circuit.operations, rewrite))
 
 
 def with_fewest_targets(gate: Unitary, dimensions: Sequence[int]) -> Unitary:

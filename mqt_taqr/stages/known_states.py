@@ -19,13 +19,13 @@ from ..circuits.matrices.precision import FINEST
 from ..circuits.matrices.supports import (
     Support,
     basis,
-    dimension,
-    if_any_known,
-    occupied,
-    of_levels,
+    drop_if_unknown,
+    occupied_levels,
     output_supports,
-    spanned,
-    tidied,
+    span_levels,
+    span_vectors,
+    support_dimension,
+    tidy_support,
 )
 from ..circuits.operations import Gate, Operation, Preparation, Unitary, few_level_gate
 from ..circuits.parameters.operations import Parameterised
@@ -52,7 +52,9 @@ def propagate_known_states(circuit: Circuit, compilation: Compilation) -> Circui
     runs: list[list[int]] = [[] for _ in dimensions]
     for operation in circuit.operations:
         for qudit, stated in zip(operation.involved, operation.supports, strict=False):
-            surplus = dimension(current[qudit], dimensions[qudit]) - dimension(stated, dimensions[qudit])
+            surplus = support_dimension(current[qudit], dimensions[qudit]) - support_dimension(
+                stated, dimensions[qudit]
+            )
             if surplus >= 0:
                 current[qudit] = stated
             if surplus > 0:
@@ -72,7 +74,7 @@ def propagate_known_states(circuit: Circuit, compilation: Compilation) -> Circui
             if compilation.options.merge:
                 current[qudit] = support
             else:  # Without merging, a gate must be implemented for whatever its levels hold.
-                current[qudit] = of_levels(dimensions[qudit], occupied(support, dimensions[qudit]))
+                current[qudit] = span_levels(dimensions[qudit], occupied_levels(support, dimensions[qudit]))
             if continues_run:
                 runs[qudit].append(len(result))
             else:
@@ -87,7 +89,7 @@ def _trace_back(operations: list[Operation], run: Sequence[int], states: Support
         gate = operations[index]
         assert states is not None
         assert isinstance(gate, Gate)
-        states = tidied(gate.matrix.conj().T @ states, max(gate.tol, FINEST))
+        states = tidy_support(gate.matrix.conj().T @ states, max(gate.tol, FINEST))
         operations[index] = gate.replace(supports=(states,))
 
 
@@ -107,7 +109,7 @@ def _drop_certain_controls(gate: Unitary, current: Sequence[Support], dimensions
     """Return a gate without the controls whose qudits are known to be in the control level."""
     uncertain = []
     for qudit, level in gate.controls:
-        if occupied(current[qudit], dimensions[qudit]) != [level]:
+        if occupied_levels(current[qudit], dimensions[qudit]) != [level]:
             uncertain.append((qudit, level))
     if len(uncertain) == len(gate.controls):
         return gate
@@ -116,7 +118,7 @@ def _drop_certain_controls(gate: Unitary, current: Sequence[Support], dimensions
 
 def _set_supports(gate: Gate, supports: tuple[Support, ...]) -> Gate:
     """Return a gate with these supports. It is the same object if it has these very arrays already."""
-    known = if_any_known(supports)
+    known = drop_if_unknown(supports)
     if len(known) == len(gate.supports) and all(map(is_, known, gate.supports)):
         return gate
     return gate.replace(supports=known)
@@ -131,15 +133,15 @@ def _supports_after(operation: Operation, before: tuple[Support, ...], dimension
     if isinstance(operation, Opaque) and operation.gate is not None and is_any_known:
         return _supports_after_gate(operation.gate.replace(supports=before), dimensions)
     if isinstance(operation, Measurement | Parameterised):
-        occupied_levels = [occupied(support, d) for support, d in zip(before, shape, strict=True)]
+        levels_before = [occupied_levels(support, d) for support, d in zip(before, shape, strict=True)]
         if isinstance(operation, Parameterised) and is_any_known:  # Any level that it mixes may be occupied after it.
             footprints = Footprints(dimensions).of(operation).values()
-            for levels, footprint in zip(occupied_levels, footprints, strict=False):
+            for levels, footprint in zip(levels_before, footprints, strict=False):
                 for group in footprint.mixed:
                     levels.extend(group)
-        return [of_levels(d, levels) for d, levels in zip(shape, occupied_levels, strict=True)]
+        return [span_levels(d, levels) for d, levels in zip(shape, levels_before, strict=True)]
     if isinstance(operation, Reset):
-        return [of_levels(shape[0], [operation.to])]
+        return [span_levels(shape[0], [operation.to])]
     return operation.supports or [None] * len(shape)
 
 
@@ -149,8 +151,8 @@ def _supports_after_gate(gate: Gate, dimensions: Sequence[int]) -> list[Support]
     tol = max(gate.tol, FINEST)
     shape = [dimensions[qudit] for qudit in gate.involved]
     if gate.is_local and not isinstance(gate, Preparation):
-        return [tidied(gate.matrix @ basis(gate.supports[0], shape[0]), tol)]
-    gate_levels = gate.own_levels(dimensions)
+        return [tidy_support(gate.matrix @ basis(gate.supports[0], shape[0]), tol)]
+    gate_levels = gate.axis_levels(dimensions)
     if len(gate.controls) > 1 or math.prod(map(len, gate_levels)) > _MAX_TRACKED:
         return _bound_supports(gate, shape, gate_levels, tol)
     reached = output_supports(gate.columns(dimensions), len(gate_levels), tol)
@@ -165,22 +167,22 @@ def _bound_supports(gate: Gate, shape: list[int], gate_levels: Sequence[Sequence
     A control keeps its levels. A target may stay as it is, or reach what the gate takes it to. `shape` and
     `gate_levels` give the dimension of each involved qudit, and the levels on which the gate is defined there.
     """
-    before = [occupied(support, d) for support, d in zip(gate.supports, shape, strict=True)]
+    before = [occupied_levels(support, d) for support, d in zip(gate.supports, shape, strict=True)]
     few_levels = few_level_gate(gate)
     if few_levels:
-        return [of_levels(d, [*old, *new]) for d, old, new in zip(shape, before, few_levels.touched, strict=True)]
+        return [span_levels(d, [*old, *new]) for d, old, new in zip(shape, before, few_levels.touched, strict=True)]
     control_count = len(gate.controls)
-    supports = [of_levels(shape[axis], before[axis]) for axis in range(control_count)]
+    supports = [span_levels(shape[axis], before[axis]) for axis in range(control_count)]
     if len(gate.qudits) == 1 and not isinstance(gate, Preparation):
         states = basis(gate.supports[-1], shape[-1])
-        supports.append(spanned(np.hstack([states, gate.matrix @ states]), tol))
+        supports.append(span_vectors(np.hstack([states, gate.matrix @ states]), tol))
     else:
-        supports += [of_levels(shape[axis], gate_levels[axis]) for axis in range(control_count, len(shape))]
+        supports += [span_levels(shape[axis], gate_levels[axis]) for axis in range(control_count, len(shape))]
     return supports
 
 
 def _embed(support: Support, levels: Sequence[int], d: int, tol: float) -> Support:
     """Return a support on some `levels` as one on all d levels of its qudit."""
-    columns = np.zeros((d, dimension(support, len(levels))), np.complex128)
+    columns = np.zeros((d, support_dimension(support, len(levels))), np.complex128)
     columns[list(levels)] = basis(support, len(levels))
-    return tidied(columns, tol)
+    return tidy_support(columns, tol)

@@ -6,12 +6,12 @@ from collections.abc import Hashable, Iterable, Iterator, Sequence
 
 import numpy as np
 
-from ..circuits.circuit import Circuit, Location, in_place, measured_last
-from ..circuits.experiment import Opaque, Reset, rewritten
+from ..circuits.circuit import Circuit, Location, qudits_measured_last, trivial_locations
+from ..circuits.experiment import Opaque, Reset, rewrite_operations
 from ..circuits.footprints import NOISE, Footprints
 from ..circuits.matrices.one_qudit import exchange
 from ..circuits.matrices.precision import check_lowerable
-from ..circuits.matrices.supports import Support, basis, completed, of_levels
+from ..circuits.matrices.supports import Support, basis, complete_to_unitary, span_levels
 from ..circuits.operations import Gate, Native, Operation, Preparation, Sites, Unitary, few_level_gate
 from ..circuits.parameters.operations import Parameterised
 from ..errors import TAQRError
@@ -36,12 +36,12 @@ def place_levels(circuit: Circuit, compilation: Compilation) -> Circuit:
     operations: list[Operation] = []
     inputs = placer.logical[:count]
     if compilation.options.from_ground:
-        inputs = [of_levels(placer.dimensions[qudit], [compilation.pumped(qudit)]) for qudit in range(count)]
+        inputs = [span_levels(placer.dimensions[qudit], [compilation.pumped(qudit)]) for qudit in range(count)]
         operations += placer.load_all(circuit)
-    operations += rewritten(circuit.operations, placer.place)
+    operations += rewrite_operations(circuit.operations, placer.place)
 
     # Later stages must know that the spare levels end empty. An identity with the logical support tells them.
-    measured = measured_last(circuit.operations) if circuit.keys else set()
+    measured = qudits_measured_last(circuit.operations) if circuit.keys else set()
     for qudit in range(count):
         if placer.logical[qudit] is not None and qudit not in measured:
             identity = basis(None, placer.dimensions[qudit])
@@ -49,7 +49,7 @@ def place_levels(circuit: Circuit, compilation: Compilation) -> Circuit:
 
     start = [Location(qudit, spaces[qudit].mapping) for qudit in range(count)]
     end = []
-    for qudit, levels in circuit.end or in_place(circuit.dimensions):
+    for qudit, levels in circuit.end or trivial_locations(circuit.dimensions):
         working_levels = tuple(spaces[qudit].mapping[level] for level in levels)
         end.append(Location(qudit, working_levels))
     placed = circuit._replace(
@@ -69,13 +69,13 @@ def with_unused_qudits(circuit: Circuit, compilation: Compilation) -> Circuit:
         dimensions.append(space.graph.size)
         start.append(Location(qudit, space.mapping))
         end.append(Location(qudit, space.mapping))
-        inputs.append(of_levels(space.graph.size, space.mapping))
+        inputs.append(span_levels(space.graph.size, space.mapping))
     return circuit._replace(dimensions=tuple(dimensions), start=start, end=end, inputs=inputs)
 
 
 def level_change(qudit: int, dimension: int, old: int, new: int) -> Unitary:
     """Return the gate that takes a qudit which is known to be in one level to another."""
-    return Unitary((qudit,), exchange(dimension, old, new), supports=(of_levels(dimension, [old]),))
+    return Unitary((qudit,), exchange(dimension, old, new), supports=(span_levels(dimension, [old]),))
 
 
 class LevelPlacer:
@@ -91,7 +91,7 @@ class LevelPlacer:
         self._spaces = compilation.workspaces
         self._logical_dimensions = circuit.dimensions
         self.dimensions = tuple(space.graph.size for space in self._spaces)
-        self.logical: list[Support] = [of_levels(space.graph.size, space.mapping) for space in self._spaces]
+        self.logical: list[Support] = [span_levels(space.graph.size, space.mapping) for space in self._spaces]
         self._unloaded: set[int] = set()  # These qudits are still in the pumped level, since they start with a reset.
         self._has_spare = any(support is not None for support in self.logical[: len(circuit.dimensions)])
         self._mappings = {qudit: space.mapping for qudit, space in enumerate(self._spaces) if not space.is_plain}
@@ -118,7 +118,7 @@ class LevelPlacer:
             return self._opaque_placer.place(operation)
         qudits = operation.involved
         if isinstance(operation, Preparation):
-            ground = tuple(of_levels(self.dimensions[qudit], self._spaces[qudit].mapping[:1]) for qudit in qudits)
+            ground = tuple(span_levels(self.dimensions[qudit], self._spaces[qudit].mapping[:1]) for qudit in qudits)
             return [self._place_gate(operation).replace(supports=ground)]
 
         placed: Operation
@@ -150,7 +150,7 @@ class LevelPlacer:
         reset = reset.replace(to=pumped)
         if qudit in self._unloaded:
             self._unloaded.remove(qudit)
-            reset = reset.replace(levels=(pumped,), supports=(of_levels(self.dimensions[qudit], [pumped]),))
+            reset = reset.replace(levels=(pumped,), supports=(span_levels(self.dimensions[qudit], [pumped]),))
         return [reset, *self._load(qudit)]
 
     def _place_gate(self, gate: Gate) -> Gate:
@@ -158,7 +158,7 @@ class LevelPlacer:
         lowers = self._compilation.lowers
         if isinstance(gate, Preparation) and not lowers:
             check_lowerable(len(gate.matrix), f"Without an entangler, {gate.name}")
-            gate = Unitary(gate.qudits, completed(gate.matrix, [0]), tol=gate.tol, source=gate.source)
+            gate = Unitary(gate.qudits, complete_to_unitary(gate.matrix, [0]), tol=gate.tol, source=gate.source)
         elif not isinstance(gate, Unitary | Preparation) and not few_level_gate(gate):
             gate = self._as_unitary(gate)
         if isinstance(gate, Unitary) and gate.is_local:

@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
 from ..circuits.circuit import Circuit
-from ..circuits.experiment import rewritten
+from ..circuits.experiment import rewrite_operations
 from ..circuits.operations import Operation
 from ..errors import warn
 
@@ -95,7 +95,7 @@ class Log:
         """
         if not self.keeps_entries:
             return circuit
-        distinct_operations = rewritten(circuit.operations, lambda operation: [operation.replace()])
+        distinct_operations = rewrite_operations(circuit.operations, lambda operation: [operation.replace()])
         copy = circuit.with_operations(distinct_operations)
         self.entries.append(Reached(circuit, copy, self._sites))
         self._sites = None

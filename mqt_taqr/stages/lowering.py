@@ -8,16 +8,16 @@ from functools import partial
 from itertools import groupby
 
 from ..circuits.circuit import Circuit, renumbered
-from ..circuits.experiment import blocks, rewritten, under
+from ..circuits.experiment import add_conditions, group_by_conditions, rewrite_operations
 from ..circuits.matrices.supports import Support
 from ..circuits.operations import Gate, Operation, Unitary
 from ..circuits.parameters.operations import Evolution
 from ..entangling.lowerer import Lowerer
-from ..entangling.parameterised import lowered_evolution
+from ..entangling.parameterised import lower_evolution
 from ..errors import TAQRError
-from ..machines.natives.ls import lined_up
+from ..machines.natives.ls import build_alignment
 from .compilation import Compilation
-from .progress import tracked
+from .progress import track_progress
 
 # A gate of at most so many pieces or entanglers is not worth comparing with a fit.
 _MANY = 100
@@ -31,12 +31,12 @@ def lower_to_natives(circuit: Circuit, compilation: Compilation, *, defers_later
     """
     # The pieces of one gate stay together, so that even a pass that compiles gate by gate defers among them.
     groups = []
-    for conditions, block in blocks(circuit.operations):
+    for conditions, block in group_by_conditions(circuit.operations):
         for _, same_source in groupby(block, lambda operation: (id(operation.source), isinstance(operation, Gate))):
             groups.append((conditions, list(same_source)))
 
     operations: list[Operation] = []
-    for conditions, pieces in tracked(groups, "Lowering", shown=compilation.options.progress):
+    for conditions, pieces in track_progress(groups, "Lowering", shown=compilation.options.progress):
         gates = [piece for piece in pieces if isinstance(piece, Gate)]
         lowered: list[Operation] = []
         if gates:  # Either all pieces are gates, or none is.
@@ -45,7 +45,7 @@ def lower_to_natives(circuit: Circuit, compilation: Compilation, *, defers_later
             for piece in pieces:
                 lowered += _lower_if_evolution(piece, compilation)
         if conditions:
-            lowered = [under(conditions, operation) for operation in lowered]
+            lowered = [add_conditions(conditions, operation) for operation in lowered]
         operations += lowered
     return circuit.with_operations(operations)
 
@@ -64,7 +64,7 @@ def lower_one_by_one(circuit: Circuit, compilation: Compilation) -> Circuit:
         compilation.log.note_rewrite([old], new)
         return new
 
-    return circuit.with_operations(rewritten(circuit.operations, lower))
+    return circuit.with_operations(rewrite_operations(circuit.operations, lower))
 
 
 @contextmanager
@@ -80,7 +80,7 @@ def _lower_gates(gates: list[Gate], compilation: Compilation, *, defers_later: b
     """Return the native entanglers and one-qudit gates for the pieces of one gate of the source."""
     method = compilation.options.pulses.method
     with name_in_errors(gates[0]):
-        native = compilation.lowerer.with_pulses(gates, method, defers_later=defers_later)
+        native = compilation.lowerer.lower_with_pulses(gates, method, defers_later=defers_later)
     if len(native) > _MANY:
         for gate in gates:
             compilation.log.note_if_long(gate, len(native), partial(_compare_with_fit, gate, compilation.lowerer))
@@ -104,7 +104,7 @@ def _lower_if_evolution(operation: Operation, compilation: Compilation) -> list[
     if not isinstance(operation, Evolution) or not operation.entangles:
         return [operation]
     with name_in_errors(operation):
-        native = lowered_evolution(operation, compilation.lowerer)
+        native = lower_evolution(operation, compilation.lowerer)
     return _with_supports(_move_to_driven_levels(native, compilation), [operation])
 
 
@@ -120,7 +120,7 @@ def _move_to_driven_levels(gates: Iterable[Operation], compilation: Compilation)
         if not orders:
             moved.append(gate)
             continue
-        back = [Unitary((qudit,), lined_up(order, dimensions[qudit])) for qudit, order in orders.items()]
+        back = [Unitary((qudit,), build_alignment(order, dimensions[qudit])) for qudit, order in orders.items()]
         there = [permutation.replace(matrix=permutation.matrix.T) for permutation in back]
         moved += [*there, gate.relabelled(orders, dimensions), *back]
     return moved

@@ -8,7 +8,14 @@ import numpy as np
 
 from ..circuits.circuit import Circuit
 from ..circuits.conditions import Bit, Readings
-from ..circuits.experiment import Conditional, Measurement, at_one_time, conditions_of, unconditional, under
+from ..circuits.experiment import (
+    Conditional,
+    Measurement,
+    add_conditions,
+    conditions_of,
+    join_measurements,
+    strip_conditions,
+)
 from ..circuits.operations import Operation, Unitary
 from ..errors import TAQRError
 from ..graphs.connectivity import levels_in
@@ -38,7 +45,7 @@ def measure_last(circuit: Circuit, compilation: Compilation) -> Circuit:
     body.reverse()
     final.reverse()
     if final:
-        body.append(at_one_time(final))
+        body.append(join_measurements(final))
     return circuit.with_operations(body)
 
 
@@ -57,13 +64,13 @@ def align_measurements(circuit: Circuit, compilation: Compilation) -> Circuit:
     readings = Readings()
     operations: list[Operation] = []
     for outer in circuit.operations:
-        measurement = unconditional(outer)
+        measurement = strip_conditions(outer)
         conditions = conditions_of(outer)
         if conditions and isinstance(measurement, Measurement):
             there, aligned = _align(measurement, readings, compilation.workspaces)
             back = [permutation.replace(matrix=permutation.matrix.T) for permutation in there]
-            operations += [under(conditions, operation) for operation in (*there, aligned, *back)]
-            readings.note(under(conditions, aligned.relabelled(sites, circuit.dimensions)))
+            operations += [add_conditions(conditions, operation) for operation in (*there, aligned, *back)]
+            readings.note(add_conditions(conditions, aligned.relabelled(sites, circuit.dimensions)))
         else:
             operations.append(outer)
             if isinstance(outer, Measurement):

@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Any
 
-from ..errors import unknown
+from ..errors import unknown_name_error
 from ..synthesis.options import Options, check_flag
 
 _PULSE_OPTIONS = ("method", "weight", "pi_time", "basis")
@@ -49,7 +49,7 @@ class CompileOptions:
         known_names = [*_PULSE_OPTIONS, *_FLAGS, "infidelity"]
         for name in keywords:
             if name not in known_names:
-                raise unknown("option", name, known_names)
+                raise unknown_name_error("option", name, known_names)
         for_pulses = {name: value for name, value in keywords.items() if name in _PULSE_OPTIONS}
         for_circuit = {name: value for name, value in keywords.items() if name not in _PULSE_OPTIONS}
         return cls(Options(**for_pulses), **for_circuit)

@@ -15,22 +15,22 @@ from typing import NamedTuple
 import numpy as np
 
 from ..circuits.circuit import Circuit
-from ..circuits.experiment import Barrier, conditions_of, rewritten, unconditional, under
+from ..circuits.experiment import Barrier, add_conditions, conditions_of, rewrite_operations, strip_conditions
 from ..circuits.footprints import Footprints
-from ..circuits.matrices.supports import occupied, of_levels
+from ..circuits.matrices.supports import occupied_levels, span_levels
 from ..circuits.operations import Gate, Native, Operation, Pulses, Unitary
-from ..circuits.parameters.linear import LinearExpression, is_negligible, wrapped
-from ..circuits.parameters.operations import Evolution, Parameterised, swept_phases
-from ..circuits.simulation import matrix_on
+from ..circuits.parameters.linear import LinearExpression, is_negligible, wrap_if_numeric
+from ..circuits.parameters.operations import Evolution, Parameterised, build_parameterised_phases
+from ..circuits.simulation import multiply_gates
 from ..errors import TAQRError
 from ..graphs.connectivity import describe_groups, levels_in
 from ..graphs.graph import TransitionGraph
-from ..graphs.trees import gathering_tree
+from ..graphs.trees import find_gathering_tree
 from ..synthesis.checks import Matrix
 from ..synthesis.costs.prices import FIXED_ANGLE_BASES, basis_of
 from ..synthesis.kernel import Pulse, Solution
 from ..synthesis.options import Options
-from ..synthesis.solving.playable import solve
+from ..synthesis.solving.playable import solve_checked_gate
 from .compilation import Compilation
 
 _ZERO = 1e-13
@@ -114,7 +114,9 @@ def _join_sandwich(
     if np.abs(generator - np.diag(generator.diagonal())).max() > _ZERO:
         return None
 
-    supports = tuple(of_levels(d, occupied(support, d)) for d, support in zip(shape, opening.supports, strict=False))
+    supports = tuple(
+        span_levels(d, occupied_levels(support, d)) for d, support in zip(shape, opening.supports, strict=False)
+    )
     unit_step = Unitary(pair, np.diag(np.exp(1j * generator.diagonal().real)), tol=_ZERO, source=evolution.source)
     joined = Evolution.of(unit_step.replace(supports=supports), evolution.power)
     fixed_product = _matrix_on_pair([operations[index] for index in (first, *between, last)], pair, dimensions)
@@ -139,7 +141,7 @@ def _indices_between(wire: list[int], first: int, last: int) -> list[int]:
 
 
 def _matrix_on_pair(gates: Sequence[Operation], pair: tuple[int, ...], dimensions: Sequence[int]) -> Matrix:
-    return matrix_on([gate for gate in gates if isinstance(gate, Gate)], pair, dimensions)
+    return multiply_gates([gate for gate in gates if isinstance(gate, Gate)], pair, dimensions)
 
 
 def synthesise_evolutions(circuit: Circuit, compilation: Compilation) -> Circuit:
@@ -152,7 +154,7 @@ def synthesise_evolutions(circuit: Circuit, compilation: Compilation) -> Circuit
     operations: list[Operation] = []
     for index, operation in enumerate(circuit.operations):
         operations += replacements.get(index, [operation])
-    return circuit.with_operations(rewritten(operations, lambda operation: [_as_phases(operation, basis)]))
+    return circuit.with_operations(rewrite_operations(operations, lambda operation: [_as_phases(operation, basis)]))
 
 
 def _as_phases(operation: Operation, basis: str) -> Operation:
@@ -162,10 +164,10 @@ def _as_phases(operation: Operation, basis: str) -> Operation:
     rates = operation.phases
     if basis == "r":  # An empty level may have whichever phase costs no pulse.
         support = operation.supports[0] if operation.supports else None
-        used_levels = occupied(support, len(rates))
+        used_levels = occupied_levels(support, len(rates))
         is_used = np.isin(range(len(rates)), used_levels)
         rates = np.where(is_used, rates, rates[used_levels].mean())
-    return swept_phases(operation.qudits[0], _scale_rates(operation.power, rates))
+    return build_parameterised_phases(operation.qudits[0], _scale_rates(operation.power, rates))
 
 
 def _scale_rates(power: float, rates: Iterable[float]) -> list[float]:
@@ -229,7 +231,7 @@ def _as_pulse(
     tol = max(gate.tol for gate in before if isinstance(gate, Gate))
 
     def pulse_cost(matrix: Matrix) -> float:
-        return graph.cost(solve(matrix, graph, tol, Options()).pulses)
+        return graph.cost(solve_checked_gate(matrix, graph, tol, Options()).pulses)
 
     cost_apart = pulse_cost(first) + pulse_cost(second)
     cost_as_pulse = graph.costs[a, b] + pulse_cost(second @ first)
@@ -297,7 +299,7 @@ class _FrameTracker:
 
     def add(self, outer: Operation) -> None:
         """Add the next operation, which may be under a condition, as it acts in the present frames."""
-        operation = unconditional(outer)
+        operation = strip_conditions(outer)
         conditions = conditions_of(outer)
         gate = operation.gate if isinstance(operation, Parameterised) else operation
         is_parameterised = gate is not operation
@@ -313,7 +315,7 @@ class _FrameTracker:
             operation = self._pass_pulses(gate, is_parameterised=is_parameterised, is_conditional=bool(conditions))
         elif isinstance(gate, Native) and has_free_phase and any(frame):
             operation = Parameterised.of(gate.replace(gate=gate.gate.in_frame(frame)))
-        self.operations.append(under(conditions, operation))
+        self.operations.append(add_conditions(conditions, operation))
 
     def flush(self, qudit: int) -> None:
         """Add the π pulses that give a qudit the phases that it is owed."""
@@ -336,7 +338,9 @@ class _FrameTracker:
         """Return pulses with each φ shifted by the frame, and take their parameterised phases into the frame."""
         qudit = gate.qudits[0]
         frame = self._frames[qudit]
-        pulses = [(a, b, theta, wrapped(phi + frame[a] - frame[b])) for a, b, theta, phi in gate.solution.pulses]
+        pulses = [
+            (a, b, theta, wrap_if_numeric(phi + frame[a] - frame[b])) for a, b, theta, phi in gate.solution.pulses
+        ]
         phases = gate.solution.phases
         if is_parameterised and is_conditional:  # The frame must be the same whether this is played or not.
             pi_pulses = _as_pi_pulses(phases, self._graphs[qudit])
@@ -358,7 +362,7 @@ def _as_pi_pulses(phases: Sequence[float], graph: TransitionGraph) -> Solution:
     pulses: list[Pulse] = []
     for group in graph.groups:
         root = levels_in(group)[0]
-        tree = gathering_tree(graph, group, root, group)
+        tree = find_gathering_tree(graph, group, root, group)
         links = tree.links if tree else ()
         for leaf, parent in links:
             angle = owed[leaf] if leaf < parent else -owed[leaf]

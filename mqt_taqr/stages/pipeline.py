@@ -13,7 +13,7 @@ from collections.abc import Sequence
 from functools import partial
 
 from ..circuits.circuit import Circuit
-from ..circuits.conditions import with_physical_conditions
+from ..circuits.conditions import map_conditions_to_levels
 from ..machines.machine import Machine
 from .compilation import Compilation, Stage, run_stages
 from .controls import find_controls
@@ -128,7 +128,7 @@ def _run_all_stages(source: Circuit, machine: Machine, options: CompileOptions, 
     remaining_stages = stages[chosen.stages_done :]
     circuit = run_stages(remaining_stages, chosen.circuit, chosen.compilation)
     if circuit.keys:  # A condition that could not be written down is refused now, and not when it is first needed.
-        list(with_physical_conditions(circuit.operations))
+        list(map_conditions_to_levels(circuit.operations))
     return circuit
 
 

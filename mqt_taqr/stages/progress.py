@@ -32,7 +32,7 @@ def progress_bar(title: str, total: int, *, shown: bool, animated: bool = True) 
         yield lambda steps: bar.update(task, advance=steps, refresh=not animated)
 
 
-def tracked(items: Sequence[_Item], title: str, *, shown: bool) -> Iterator[_Item]:
+def track_progress(items: Sequence[_Item], title: str, *, shown: bool) -> Iterator[_Item]:
     """Yield the items, with a progress bar that follows them if it is to be `shown`."""
     with progress_bar(title, len(items), shown=shown) as advance:
         for item in items:

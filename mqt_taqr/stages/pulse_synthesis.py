@@ -7,16 +7,16 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from ..circuits.circuit import Circuit, Location, last_operations
-from ..circuits.experiment import Conditional, Measurement, Opaque, blocks, under
+from ..circuits.experiment import Conditional, Measurement, Opaque, add_conditions, group_by_conditions
 from ..circuits.footprints import Footprint, Footprints
 from ..circuits.operations import Gate, Operation, Pulses, Unitary
-from ..entangling.deferral import Run, plan_runs, runs_between, solved_alone
+from ..entangling.deferral import GateRun, plan_runs, solve_alone, split_into_runs
 from ..graphs.graph import TransitionGraph
 from ..synthesis.checks import confine_to_groups
-from ..synthesis.costs.bases import with_few_phases
-from ..synthesis.kernel import Pulse, Solution, before_phases, wrap
+from ..synthesis.costs.bases import reduce_virtual_phases
+from ..synthesis.kernel import Pulse, Solution, commute_before_phases, wrap
 from .compilation import Compilation
-from .progress import tracked
+from .progress import track_progress
 
 
 def synthesise_gate_by_gate(circuit: Circuit, compilation: Compilation) -> Circuit:
@@ -26,8 +26,8 @@ def synthesise_gate_by_gate(circuit: Circuit, compilation: Compilation) -> Circu
         if not isinstance(gate, Gate) or not gate.is_local:
             return gate
         graph = compilation.workspaces[gate.qudits[0]].graph
-        solution = solved_alone(_confine(gate, graph), graph, compilation.options.pulses)
-        pulses, phases = with_few_phases(solution.pulses, solution.phases, graph)
+        solution = solve_alone(_confine(gate, graph), graph, compilation.options.pulses)
+        pulses, phases = reduce_virtual_phases(solution.pulses, solution.phases, graph)
         return Pulses(gate.qudits, Solution(pulses, phases, solution.mapping))
 
     return circuit.with_operations(map(synthesise, circuit.operations))
@@ -41,10 +41,10 @@ def synthesise_pulses(circuit: Circuit, compilation: Compilation) -> Circuit:
     """
     synthesiser = _PulseSynthesiser(circuit, compilation)
     operations: list[Operation] = []
-    for conditions, block in blocks(circuit.operations):
+    for conditions, block in group_by_conditions(circuit.operations):
         if conditions:  # A block under a condition must be complete by itself.
             complete_block = synthesiser.synthesise(block, free=())
-            operations += [under(conditions, operation) for operation in complete_block.operations]
+            operations += [add_conditions(conditions, operation) for operation in complete_block.operations]
         else:
             operations += block
     whole = synthesiser.synthesise(operations, _free_to_relabel(circuit, compilation), shows_progress=True)
@@ -111,10 +111,12 @@ class _PulseSynthesiser:
         self, operations: Sequence[Operation], free: Collection[int], *, shows_progress: bool = False
     ) -> _SynthesisedBlock:
         """Return the operations with pulses. Only the levels of the `free` qudits may end in another order."""
-        runs, boundaries = runs_between(operations, self._footprints_of)
+        runs, boundaries = split_into_runs(operations, self._footprints_of)
         last_boundary = last_operations(operation for operation, _ in boundaries)
         wires = {}
-        for qudit in tracked(sorted(runs), "Pulses", shown=shows_progress and self._compilation.options.progress):
+        for qudit in track_progress(
+            sorted(runs), "Pulses", shown=shows_progress and self._compilation.options.progress
+        ):
             is_measured_last = isinstance(last_boundary.get(qudit), Measurement)
             wires[qudit] = self._plan_wire(qudit, runs[qudit], is_measured_last=is_measured_last, is_free=qudit in free)
 
@@ -133,11 +135,11 @@ class _PulseSynthesiser:
                 wire.emit_run(result, None)
         return _SynthesisedBlock(result, {qudit: wire.mapping for qudit, wire in wires.items()})
 
-    def _plan_wire(self, qudit: int, runs: list[Run], *, is_measured_last: bool, is_free: bool) -> _Wire:
+    def _plan_wire(self, qudit: int, runs: list[GateRun], *, is_measured_last: bool, is_free: bool) -> _Wire:
         """Choose the pulses for all runs of one qudit."""
         graph = self._compilation.workspaces[qudit].graph
         if is_measured_last and not runs[-1].gates:  # The run before the measurement is then the last.
-            runs = [*runs[:-2], Run(runs[-2].gates)]
+            runs = [*runs[:-2], GateRun(runs[-2].gates)]
         if len(graph.groups) > 1:
             confined_runs = []
             for run in runs:
@@ -189,7 +191,7 @@ class _Wire:
         pulses: list[Pulse] = []
         self.mapping = range(len(self._frame))
         for solution in self._remaining_runs.pop():
-            pulses += before_phases(solution.pulses, self._frame)
+            pulses += commute_before_phases(solution.pulses, self._frame)
             self._frame = [wrap(owed + phase) for owed, phase in zip(self._frame, solution.phases, strict=True)]
             self.mapping = solution.mapping
         emitted = self._settle_frame(pulses, self._required_frame(mixed))
@@ -214,7 +216,7 @@ class _Wire:
         levels = range(len(self._frame))
         excess = [wrap(self._frame[level] - required.get(level, 0.0)) for level in levels]
         free_levels = [level for level in levels if level not in required]
-        pulses, excess = with_few_phases(pulses, excess, self._graph, free_levels)
+        pulses, excess = reduce_virtual_phases(pulses, excess, self._graph, free_levels)
         self._frame = [required.get(level, excess[level]) for level in levels]
         phases = [excess[level] if level in required else 0.0 for level in levels]
         return Pulses((self._qudit,), Solution(pulses, phases, levels))

@@ -6,12 +6,12 @@ import math
 from collections.abc import Sequence
 
 from ..circuits.circuit import Circuit, Location, renumbered
-from ..circuits.experiment import rewritten
+from ..circuits.experiment import rewrite_operations
 from ..circuits.matrices.precision import check_lowerable
 from ..circuits.operations import Native, Operation, Pulses, Unitary, few_level_gate
 from ..circuits.parameters.operations import Parameterised
 from ..synthesis.costs.prices import basis_of
-from ..synthesis.solving.columns import on_whole_graph
+from ..synthesis.solving.columns import embed_solution
 from .compilation import Compilation, unused_locations
 
 
@@ -22,7 +22,7 @@ def restore_devices(circuit: Circuit, compilation: Compilation) -> Circuit:
     restorer = _LevelRestorer(compilation)
     operations = circuit.operations
     if restorer.sites or circuit.parameters:
-        operations = rewritten(operations, restorer.restore)
+        operations = rewrite_operations(operations, restorer.restore)
     if layout != list(range(len(layout))):
         operations = renumbered(operations, layout)
     machine.links.check_transitions(operations)
@@ -85,7 +85,7 @@ class _LevelRestorer:
         qudit = pulses.qudits[0]
         if qudit not in self.sites:
             return pulses
-        solution = on_whole_graph(pulses.solution, self.sites[qudit], self._dimensions[qudit])
+        solution = embed_solution(pulses.solution, self.sites[qudit], self._dimensions[qudit])
         if self._has_only_global_phase(qudit):
             global_phase = pulses.solution.phases[0]
             solution = solution._replace(phases=[global_phase] * self._dimensions[qudit])

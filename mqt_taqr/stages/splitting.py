@@ -5,9 +5,9 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from ..circuits.circuit import Circuit
-from ..circuits.experiment import rewritten, unconditional
+from ..circuits.experiment import rewrite_operations, strip_conditions
 from ..circuits.matrices.precision import check_lowerable
-from ..circuits.matrices.supports import content
+from ..circuits.matrices.supports import supports_key
 from ..circuits.operations import Gate, Operation, Preparation, Unitary
 from ..circuits.parameters.operations import Evolution
 from ..entangling.lowerer import Lowerer
@@ -16,7 +16,7 @@ from ..entangling.splitting.gates import Splitter
 from ..entangling.splitting.pieces import Pieces
 from .compilation import Compilation
 from .lowering import name_in_errors
-from .progress import tracked
+from .progress import track_progress
 
 
 def split_into_pairs(circuit: Circuit, compilation: Compilation) -> Circuit:
@@ -46,15 +46,15 @@ def split_into_pairs(circuit: Circuit, compilation: Compilation) -> Circuit:
         compilation.log.note_rewrite([gate], parts)
         return parts
 
-    operations = tracked(circuit.operations, "Splitting", shown=compilation.options.progress)
-    return circuit.with_operations(rewritten(operations, split))
+    operations = track_progress(circuit.operations, "Splitting", shown=compilation.options.progress)
+    return circuit.with_operations(rewrite_operations(operations, split))
 
 
 def _find_gates_that_may_cancel(operations: Sequence[Operation]) -> set[Operation]:
     """Return the gates on three or more qudits that share two with a like neighbour, so that pieces may cancel."""
     may_cancel: set[Operation] = set()
     latest: dict[int, Operation] = {}  # The latest such gate on each qudit.
-    for gate in map(unconditional, operations):
+    for gate in map(strip_conditions, operations):
         if not gate.entangles or len(gate.involved) <= 2:
             continue
         qudits = set(gate.involved)
@@ -100,10 +100,10 @@ class Splits:
         if gate.controls or isinstance(gate, Preparation):
             return 0, 0
         pieces = Pieces(gate, self._lowerer)
-        task = pieces.any_fit_task(pieces.whole())
-        if not task:
+        task = pieces.task_for_bounds(pieces.whole())
+        if task is None:
             return 0, 0
-        return pieces.counted(parts).entanglers, task[0].parameter_bound
+        return pieces.counted(parts).entanglers, task.parameter_bound
 
     def _key(self, gate: Gate) -> tuple[object, ...]:
         """Return all that the pieces of a gate depend on."""
@@ -115,4 +115,4 @@ class Splits:
         entangler = self._lowerer.entangler_on(qudits) if len(qudits) > 1 else None
         of_gate = (type(gate), gate.matrix.tobytes(), gate.tol, gate.budget, target_levels, control_levels)
         of_machine = (qudit_order, graphs, entangler, self._lowerer.pairs_among(qudits))
-        return of_gate, content(gate.supports), of_machine
+        return of_gate, supports_key(gate.supports), of_machine

@@ -10,7 +10,7 @@ from ..errors import TAQRError
 from ..graphs.reading import EdgeValue, GraphLike
 from ..names import DEFAULT_ATOL
 from ..validation import is_integer
-from .checks import check_isometry, check_state, numeric_array
+from .checks import as_numeric_array, check_isometry, check_state
 from .costs.prices import read_priced_graph
 from .decomposer import decompose_on
 from .one_call import decompose_in_one_call
@@ -122,7 +122,7 @@ def prepare_state(
     """
     transitions = read_priced_graph(graph, Options(weight=weight, pi_time=pi_time, basis=basis))
     dimension = transitions.size
-    array = numeric_array(state, "The state")
+    array = as_numeric_array(state, "The state")
     is_isometry = array.ndim == 2 and min(array.shape) > 1
     if is_isometry:
         columns, tol = check_isometry(array, dimension, DEFAULT_ATOL)

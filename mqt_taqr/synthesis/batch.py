@@ -15,7 +15,7 @@ from ..errors import TAQRError, TAQRWarning, warn
 from ..graphs.graph import TransitionGraph
 from ..graphs.reading import EdgeValue, GraphLike, read_graph
 from ..names import DEFAULT_ATOL
-from .checks import EXACT, Matrix, as_dense, check_shape, check_unitary, confine_to_groups, numeric_array
+from .checks import EXACT, Matrix, as_dense, as_numeric_array, check_shape, check_unitary, confine_to_groups
 from .costs.phases import FULL_SWAP
 from .kernel import Solution
 from .methods.static import Scheme, compile_scheme, scheme_of, solve_static
@@ -162,11 +162,13 @@ def _check_stack(unitaries: ArrayLike, dimension: int) -> Matrix:
     """Return the gates as an array of the shape (n, d, d). Whether they are unitary is not checked here."""
     try:
         listed = [as_dense(matrix) for matrix in unitaries] if isinstance(unitaries, list | tuple) else unitaries
-        stack = numeric_array(listed, "The stack")
+        stack = as_numeric_array(listed, "The stack")
     except TAQRError:
         if isinstance(unitaries, list | tuple):  # Name the matrix that is at fault, if one is.
             for index, matrix in enumerate(unitaries):
-                check_shape(numeric_array(matrix, f"Matrix {index}").shape, dimension, f"Matrix {index}", "the graph")
+                check_shape(
+                    as_numeric_array(matrix, f"Matrix {index}").shape, dimension, f"Matrix {index}", "the graph"
+                )
         raise
     if stack.shape == (0,):
         return stack.reshape(0, dimension, dimension)

@@ -14,7 +14,7 @@ from ..caches import cached
 from ..errors import TAQRError, warn
 from ..graphs.connectivity import describe_groups, levels_in
 from ..graphs.graph import TransitionGraph
-from ..validation import check_size
+from ..validation import check_level_count
 
 Matrix: TypeAlias = NDArray[np.complex128]
 
@@ -35,12 +35,12 @@ def as_dense(value: Any) -> Any:  # noqa: ANN401
         return value
     for method in ("toarray", "full"):
         if callable(getattr(value, method, None)):
-            check_size(max(value.shape, default=0), "The matrix")  # Before it takes the memory of a dense one.
+            check_level_count(max(value.shape, default=0), "The matrix")  # Before it takes the memory of a dense one.
             return getattr(value, method)()
     return value
 
 
-def numeric_array(value: ArrayLike, subject: object) -> NDArray[Any]:
+def as_numeric_array(value: ArrayLike, subject: object) -> NDArray[Any]:
     """Return `value` as an array of numbers, without copying it if it is one."""
     dense = as_dense(value)
     try:
@@ -66,7 +66,7 @@ def check_shape(shape: tuple[int, ...], size: int, subject: object, owner: str) 
     """Refuse a shape other than (size, size), where `owner` is what has that size."""
     if len(shape) != 2 or shape[0] != shape[1]:
         raise TAQRError(f"{subject} must be a square matrix; got shape {shape}.")
-    check_size(shape[0], subject)
+    check_level_count(shape[0], subject)
     if shape[0] != size:
         raise TAQRError(f"{subject} is {shape[0]}×{shape[0]}, but {owner} has {size} levels.")
 
@@ -79,7 +79,7 @@ def check_unitary(
     The result may be the caller's own array, and must not be written to. `subject` is formatted only for a message.
     """
     is_plain = type(unitary) is np.ndarray and unitary.dtype.kind == "c"  # The usual case needs no conversion.
-    array: NDArray[Any] = unitary if is_plain else numeric_array(unitary, subject)  # type: ignore[assignment]
+    array: NDArray[Any] = unitary if is_plain else as_numeric_array(unitary, subject)  # type: ignore[assignment]
     if array.shape != (size, size):
         check_shape(array.shape, size, subject, owner)
     matrix = np.asfortranarray(array, np.complex128)
@@ -123,7 +123,7 @@ def rounding_allowance(size: int, tol: float) -> float:
 
 def check_state(state: ArrayLike, size: int, atol: float) -> tuple[Matrix, float]:
     """Return the unit vector that the input stands for, and its tolerance, by the same rules as for a gate."""
-    array = numeric_array(state, "The state")
+    array = as_numeric_array(state, "The state")
     if array.shape not in ((size,), (size, 1), (1, size)):
         raise TAQRError(f"The state must be a vector with one amplitude for each of {size} levels; got {array.shape}.")
     vector = array.astype(np.complex128).ravel()

@@ -8,14 +8,14 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from ..errors import unknown
+from ..errors import unknown_name_error
 from ..graphs.graph import TransitionGraph
 from ..graphs.reading import GraphLike
 from .checks import check_unitary, confine_to_groups
 from .costs.prices import read_priced_graph
 from .options import Options, check_gate_levels
 from .result import Decomposition, finish
-from .solving.playable import solve
+from .solving.playable import solve_checked_gate
 from .solving.spare import solve_on_levels
 
 _OPTION_NAMES = (*(field.name for field in fields(Options)), "levels")
@@ -28,7 +28,7 @@ def decompose_on(
     if levels is None:
         matrix, tol = check_unitary(unitary, graph.size, options.atol)
         matrix = confine_to_groups(matrix, graph, tol)
-        solution = solve(matrix, graph, tol, options)
+        solution = solve_checked_gate(matrix, graph, tol, options)
     else:
         matrix, tol = check_unitary(unitary, len(levels), options.atol, owner="levels")
         solution = solve_on_levels(matrix, graph, levels, tol, options)
@@ -48,7 +48,7 @@ class Decomposer:
         """Check a graph and keyword arguments of `decompose`."""
         for name in keywords:
             if name not in _OPTION_NAMES:
-                raise unknown("option", name, _OPTION_NAMES)
+                raise unknown_name_error("option", name, _OPTION_NAMES)
         options = Options(**{name: value for name, value in keywords.items() if name != "levels"})
         priced_graph = read_priced_graph(graph, options)
         levels = keywords.get("levels")

@@ -158,7 +158,7 @@ class Elimination:
         """Return the whole gate's solution, given one for the matrix that is left."""
         # The late pulses were found on the transpose, which negates phi.
         late = [(a, b, theta, -phi) for a, b, theta, phi in reversed(self.late)]
-        return rest._replace(pulses=self.early + rest.pulses + before_phases(late, rest.phases))
+        return rest._replace(pulses=self.early + rest.pulses + commute_before_phases(late, rest.phases))
 
 
 def wrap(angle: float) -> float:
@@ -167,7 +167,7 @@ def wrap(angle: float) -> float:
     return angle + 0.0 if angle > -pi else pi
 
 
-def before_phases(pulses: Iterable[Pulse], phases: Sequence[float]) -> list[Pulse]:
+def commute_before_phases(pulses: Iterable[Pulse], phases: Sequence[float]) -> list[Pulse]:
     """Return the pulses that, played before `phases`, do what `pulses` do when played after them.
 
     With D = diag(exp(i·phases)), a pulse on the levels a and b has R(θ, φ)·D = D·R(θ, φ + phases[a] - phases[b]).

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..errors import TAQRError, unknown
+from ..errors import TAQRError, unknown_name_error
 from ..graphs.reading import EdgeValue, check_edge_value
 from ..names import BASES, DEFAULT_ATOL, METHODS
 from ..validation import is_finite_number, is_integer
@@ -33,11 +33,11 @@ class Options:
 
     def __post_init__(self) -> None:
         if not isinstance(self.method, str) or self.method not in METHODS:
-            raise unknown("method", self.method, METHODS)
+            raise unknown_name_error("method", self.method, METHODS)
         check_edge_value(self.weight)
         check_edge_value(self.pi_time, "pi_time")
         if not isinstance(self.basis, str) or self.basis not in BASES:
-            raise unknown("basis", self.basis, BASES)
+            raise unknown_name_error("basis", self.basis, BASES)
         if not is_finite_number(self.infidelity) or not 0 <= self.infidelity < 1:
             raise TAQRError(f"infidelity must be a number from 0 up to, but not including, 1; got {self.infidelity!r}.")
         check_atol(self.atol)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 from ..errors import TAQRError
 from ..graphs.graph import TransitionGraph
 from .checks import Matrix
-from .costs.bases import with_few_phases
+from .costs.bases import reduce_virtual_phases
 from .costs.phases import NEGLIGIBLE_PHASE
 from .costs.prices import PricedGraph, duration_of
 from .kernel import Solution, product, wrap
@@ -64,7 +64,7 @@ class Decomposition:
         return product(self.rotations, self.phases)
 
     def __repr__(self) -> str:
-        lines = [f"Decomposition({summary(self)})"]
+        lines = [f"Decomposition({summarise_decomposition(self)})"]
         for a, b, theta, phi in self.rotations[:_PULSES_IN_REPR]:
             lines.append(f"  R({a}, {b})  theta={theta:.6g}  phi={phi:.6g}")
         for note in self._notes():
@@ -80,7 +80,7 @@ class Decomposition:
         for note in self._notes():
             rows.append(f'<td colspan="5">{note}</td>')
         body = "".join(f"<tr>{row}</tr>" for row in rows)
-        return f"<table><caption>{summary(self)}</caption>{body}</table>"
+        return f"<table><caption>{summarise_decomposition(self)}</caption>{body}</table>"
 
     def _notes(self) -> list[str]:
         """Return the lines that are shown below the pulses."""
@@ -99,14 +99,19 @@ def check_result(result: object) -> None:
         raise TAQRError(f"result must be a Decomposition, as decompose returns it; got {type(result).__name__}.")
 
 
-def counted_pulses(result: Decomposition) -> str:
+def describe_pulse_count(result: Decomposition) -> str:
     """Return "1 pulse", "2 pulses" and so on."""
     return "1 pulse" if len(result.rotations) == 1 else f"{len(result.rotations)} pulses"
 
 
-def summary(result: Decomposition) -> str:
+def summarise_decomposition(result: Decomposition) -> str:
     """Return a result's dimension, pulse count, depth, cost, and any duration and infidelity, on one line."""
-    parts = [f"{len(result.phases)} levels", counted_pulses(result), f"depth {result.depth}", f"cost {result.cost:g}"]
+    parts = [
+        f"{len(result.phases)} levels",
+        describe_pulse_count(result),
+        f"depth {result.depth}",
+        f"cost {result.cost:g}",
+    ]
     if result.duration is not None:
         parts.append(f"duration {result.duration:g} {result.time_unit or ''}".strip())
     if result.infidelity > 0:
@@ -121,7 +126,7 @@ def is_relabelled(result: Decomposition) -> bool:
 
 def finish(solution: Solution, graph: TransitionGraph) -> Decomposition:
     """Return a solution in its public form, with as few phases as its pulses allow."""
-    pulses, phases = with_few_phases(solution.pulses, solution.phases, graph)
+    pulses, phases = reduce_virtual_phases(solution.pulses, solution.phases, graph)
     return freeze_solution(Solution(pulses, phases, solution.mapping, solution.infidelity), graph)
 
 

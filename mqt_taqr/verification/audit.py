@@ -13,9 +13,9 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
 
-from ..circuits.circuit import Circuit, Location, in_place
-from ..circuits.experiment import rewritten
-from ..circuits.matrices.supports import occupied
+from ..circuits.circuit import Circuit, Location, trivial_locations
+from ..circuits.experiment import rewrite_operations
+from ..circuits.matrices.supports import occupied_levels
 from ..circuits.parameters.linear import Values
 from ..machines.machine import Machine
 from ..stages.log import Reached, Rewrite
@@ -23,7 +23,7 @@ from ..stages.options import CompileOptions
 from ..stages.pipeline import rerun_for_audit
 from ..synthesis.checks import CHECK_TOLERANCE
 from .cases import Case, Mismatch, choose_cases
-from .comparison import MAX_DISTANCE, Comparison
+from .comparison import MAX_DEVIATION, Comparison
 from .frames import compare_in_frames
 from .replay import Approximation, Replay
 
@@ -107,7 +107,7 @@ class Audit:
         """Check all steps from the source to a program's circuit on some machine, and add up their deviations."""
         has_budget = self.options.infidelity > 0
         from_ground = self.options.from_ground
-        without_supports = rewritten(compiled.operations, lambda gate: [gate.replace(supports=())])
+        without_supports = rewrite_operations(compiled.operations, lambda gate: [gate.replace(supports=())])
         compiled = compiled.with_operations(without_supports)
         cases = choose_cases(self.source, compiled, machine.time_unit, values=values)
         method = cases.describe_method("each step of the compiler, on the qudits that it involves")
@@ -115,7 +115,7 @@ class Audit:
             totals = [self._check_case(compiled, machine, case) for case in cases.tried]
         except Mismatch as mismatch:
             gate_infidelity = math.nan if has_budget else None
-            return Comparison(MAX_DISTANCE, 1.0, method, fault=str(mismatch), gate_infidelity=gate_infidelity)
+            return Comparison(MAX_DEVIATION, 1.0, method, fault=str(mismatch), gate_infidelity=gate_infidelity)
 
         if any(total.has_sampled for total in totals):
             proves = "Each step is right, but gates with many controls were tried only on some basis states."
@@ -126,7 +126,7 @@ class Audit:
             rounding = min(_ROUNDING_PER_GATE * len(compiled.operations), _MOST_ROUNDING)
         worst_deviation = max(total.deviation for total in totals)
         return Comparison(
-            deviation=min(worst_deviation, MAX_DISTANCE),
+            deviation=min(worst_deviation, MAX_DEVIATION),
             infidelity=max(total.infidelity for total in totals),
             method=method,
             proves=proves,
@@ -194,7 +194,7 @@ def _locate_ground_state(start: Location, circuit: Circuit, machine: Machine | N
     if machine is not None:
         levels = (machine.devices[qudit].pumped,)
     elif circuit.inputs:
-        levels = tuple(occupied(circuit.inputs[qudit], circuit.dimensions[qudit]))
+        levels = tuple(occupied_levels(circuit.inputs[qudit], circuit.dimensions[qudit]))
     return Location(qudit, levels[:1])
 
 
@@ -206,8 +206,8 @@ def _worst_gate_infidelity(totals: Sequence[_Total]) -> float:
 
 
 def _start_of(circuit: Circuit) -> list[Location]:
-    return list(circuit.start or in_place(circuit.dimensions))
+    return list(circuit.start or trivial_locations(circuit.dimensions))
 
 
 def _end_of(circuit: Circuit) -> list[Location]:
-    return list(circuit.end or in_place(circuit.dimensions))
+    return list(circuit.end or trivial_locations(circuit.dimensions))

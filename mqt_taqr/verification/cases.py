@@ -13,9 +13,9 @@ from ..circuits.experiment import Barrier, Measurement, Opaque, Reset, Wait
 from ..circuits.matrices.supports import basis
 from ..circuits.operations import Gate, Operation, Unitary
 from ..circuits.parameters.linear import Values
-from ..circuits.parameters.operations import Parameterised, bound
+from ..circuits.parameters.operations import Parameterised, bind_operation
 from ..errors import TAQRError
-from ..units import in_unit
+from ..units import convert_time
 from .outcomes import Outcome, Write, choose_outcomes, guard_holds, split_guards
 
 
@@ -105,7 +105,7 @@ class Case:
         if isinstance(operation, Opaque) and operation.gate is not None:
             return operation.gate
         if isinstance(operation, Parameterised) and self._values is not None:
-            return bound(operation, self._values.of).replace(supports=operation.supports)
+            return bind_operation(operation, self._values.of).replace(supports=operation.supports)
         return operation
 
     def unroll(self, circuit: Circuit) -> Circuit:
@@ -135,7 +135,7 @@ class Case:
         """Yield an idle for each qudit that waits at all."""
         for qudit, duration in zip(wait.qudits, wait.durations, strict=True):
             if duration:
-                microseconds = in_unit(duration, wait.unit or self._time_unit, "µs")
+                microseconds = convert_time(duration, wait.unit or self._time_unit, "µs")
                 yield Idle((qudit,), microseconds, source=wait.source)
 
 

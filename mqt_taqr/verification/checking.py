@@ -11,10 +11,10 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from ..circuits.circuit import Circuit, count_entanglers
-from ..circuits.experiment import Opaque, Wait, rewritten, unconditional
+from ..circuits.experiment import Opaque, Wait, rewrite_operations, strip_conditions
 from ..circuits.operations import Operation, Preparation, Pulses, Unitary
 from ..circuits.parameters.linear import Values
-from ..circuits.parameters.values import swept_numbers, with_values
+from ..circuits.parameters.values import bind_circuit, find_parameterised_operations
 from ..circuits.sources import refuse_parameters
 from ..errors import TAQRError, TooLargeError
 from ..machines.machine import Machine
@@ -29,11 +29,11 @@ from ..synthesis.checks import (
     unitarity_defect,
 )
 from .audit import Audit
-from .comparison import MAX_DISTANCE, Comparison
+from .comparison import MAX_DEVIATION, Comparison
 from .dense import compare_on_states
 from .entries import compare_entries
 from .locations import list_starts_after_loading, locate_qudits
-from .playability import unplayable_gates
+from .playability import find_unplayable_gates
 from .points import angle_rounding, choose_points
 from .products import compare_on_products
 from .report import Criteria, Report
@@ -132,7 +132,7 @@ def _check(
     if origin is not None and comparison.gate_infidelity is not None:
         max_infidelity = origin.audit.options.infidelity
 
-    unplayable = unplayable_gates(compiled, machine)
+    unplayable = find_unplayable_gates(compiled, machine)
     report = Report(
         error=comparison.deviation,
         forbidden=unplayable.forbidden,
@@ -187,19 +187,19 @@ def _compare_program(source: Circuit, compiled: Circuit, machine: Machine, origi
 def _default_tolerance(source: Circuit) -> float:
     """Return the deviation that a right circuit may have, with an allowance for each rounded gate of its source."""
     allowance = 0.0
-    for gate in map(unconditional, source.operations):
+    for gate in map(strip_conditions, source.operations):
         if isinstance(gate, Unitary | Preparation) and gate.tol > DEFAULT_ATOL:
             allowance += rounding_allowance(len(gate.matrix), gate.tol)
     return CHECK_TOLERANCE + min(allowance, _MOST_ALLOWANCE)
 
 
 def _has_waits(circuit: Circuit) -> bool:
-    return any(isinstance(unconditional(operation), Wait) for operation in circuit.operations)
+    return any(isinstance(strip_conditions(operation), Wait) for operation in circuit.operations)
 
 
 def _count_pulses_by_qudit(circuit: Circuit) -> tuple[int, ...]:
     counts = [0] * len(circuit.dimensions)
-    for gate in map(unconditional, circuit.operations):
+    for gate in map(strip_conditions, circuit.operations):
         if isinstance(gate, Pulses):
             counts[gate.qudits[0]] += len(gate.solution.pulses)
     return tuple(counts)
@@ -207,8 +207,8 @@ def _count_pulses_by_qudit(circuit: Circuit) -> tuple[int, ...]:
 
 def _describe_finding(report: Report, comparison: Comparison) -> str:
     """Return what a report has shown, or why it is not ok."""
-    if report.tolerance >= MAX_DISTANCE:
-        return f"No deviation is above {MAX_DISTANCE:g}, so with this tolerance the check could not have failed."
+    if report.tolerance >= MAX_DEVIATION:
+        return f"No deviation is above {MAX_DEVIATION:g}, so with this tolerance the check could not have failed."
     if not report.ok:
         return comparison.fault
     if report.gate_infidelity:
@@ -221,7 +221,7 @@ def _describe_finding(report: Report, comparison: Comparison) -> str:
 def _prepare_for_simulation(circuit: Circuit, values: Values | None) -> Circuit:
     """Return a circuit at any values, with the gates that opaque operations stand for, and with no rounded matrices."""
     if circuit.parameters and values is not None:
-        circuit = with_values(circuit, swept_numbers(circuit), values)
+        circuit = bind_circuit(circuit, find_parameterised_operations(circuit), values)
     # Gates share their matrices, so each is repaired once. The circuit keeps them alive, and so their ids distinct.
     repaired: dict[int, Matrix] = {}
 
@@ -237,7 +237,7 @@ def _prepare_for_simulation(circuit: Circuit, values: Values | None) -> Circuit:
             return [operation]
         return [operation.replace(matrix=repaired[key])]
 
-    return circuit.with_operations(rewritten(circuit.operations, prepare))
+    return circuit.with_operations(rewrite_operations(circuit.operations, prepare))
 
 
 def _open_opaque(operation: Opaque) -> Operation:

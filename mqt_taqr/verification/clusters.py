@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..circuits.matrices.supports import on_axes
+from ..circuits.matrices.supports import apply_to_axes
 from ..circuits.operations import Gate
 from ..circuits.simulation import apply
 from ..errors import TooLargeError
@@ -116,7 +116,7 @@ class Clusters:
             isometries = [destinations[qudit].isometry for qudit in cluster.qudits]
             if self._are_operators:  # They are real, so V·P·V† is V⊗V on the pairs of a row and a column.
                 isometries = [np.asarray(np.kron(isometry, isometry), np.complex128) for isometry in isometries]
-            cluster.tensor = on_axes(cluster.tensor, isometries)
+            cluster.tensor = apply_to_axes(cluster.tensor, isometries)
             cluster.qudits = [destinations[qudit].qudit for qudit in cluster.qudits]
             for qudit in cluster.qudits:
                 self._cluster_of[qudit] = cluster

@@ -7,12 +7,12 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from ..circuits.circuit import Circuit, Location, renumbered
-from ..circuits.simulation import on_reachable_levels
+from ..circuits.simulation import restrict_to_reachable_levels
 from ..errors import TooLargeError
 from ..machines.machine import Machine
 
 MAX_SIMULATED = 1 << 22
-MAX_DISTANCE = 2.0
+MAX_DEVIATION = 2.0
 """No two states are further apart."""
 
 
@@ -103,5 +103,5 @@ def find_used_part(compiled: Circuit, dimensions: Sequence[int], machine: Machin
     levels_at_ends: list[set[int]] = [set() for _ in machine_qudits]
     for qudit, levels in [*starts, *ends]:
         levels_at_ends[qudit].update(levels)
-    on_used_levels, reached_levels = on_reachable_levels(on_used_qudits, levels_at_ends)
+    on_used_levels, reached_levels = restrict_to_reachable_levels(on_used_qudits, levels_at_ends)
     return UsedPart(on_used_levels, starts, ends, reached_levels, machine_qudits)

@@ -8,13 +8,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..circuits.circuit import Circuit, Location, in_place
-from ..circuits.experiment import Reset, unconditional
+from ..circuits.circuit import Circuit, Location, trivial_locations
+from ..circuits.experiment import Reset, strip_conditions
 from ..machines.machine import Machine
 from ..synthesis.checks import CHECK_TOLERANCE, Matrix
 from ..synthesis.kernel import infidelity_of
 from .cases import Mismatch, check_same_events, choose_cases
-from .comparison import MAX_DISTANCE, Comparison, UsedPart, can_simulate, check_can_simulate, find_used_part
+from .comparison import MAX_DEVIATION, Comparison, UsedPart, can_simulate, check_can_simulate, find_used_part
 from .lockstep import Lockstep
 from .whereabouts import Whereabouts
 
@@ -68,7 +68,7 @@ def compare_on_states(
             for case in cases.tried
         ]
     except Mismatch as mismatch:
-        return Comparison(MAX_DISTANCE, 1.0, cases.describe_method(name), fault=str(mismatch))
+        return Comparison(MAX_DEVIATION, 1.0, cases.describe_method(name), fault=str(mismatch))
     caveats = [result.proves for result in results if result.proves]
     if caveats:
         proves = f"The circuits agree in those runs. {caveats[0]}"
@@ -86,7 +86,7 @@ def compare_on_states(
 def _choose_test_states(source: Circuit, amplitudes: int, *, from_ground: bool, on_all_states: bool) -> _TestStates:
     """Return the inputs for a source, whose compiled circuit has so many amplitudes on the levels in use."""
     dimension = math.prod(source.dimensions)
-    resets = sum(isinstance(unconditional(operation), Reset) for operation in source.operations)
+    resets = sum(isinstance(strip_conditions(operation), Reset) for operation in source.operations)
     count = max(_STATES, min(resets, _MOST_STATES, _IN_ALL_STATES // amplitudes))
     if from_ground:
         states = np.zeros((dimension, count if resets else 1), np.complex128)
@@ -116,7 +116,7 @@ def _compare_one_case(
     logical_starts = used.starts[: len(source.dimensions)]
     occupied_block = tuple(slice(len(start.levels)) for start in logical_starts)
     inputs = states[occupied_block]
-    best = Comparison(MAX_DISTANCE, 1.0, "")
+    best = Comparison(MAX_DEVIATION, 1.0, "")
     for attempt in range(_ATTEMPTS):
         physical = _embed_states(inputs, used.starts, used.levels)
         lockstep = Lockstep(source, states.copy(), compiled, physical, whereabouts, attempt)
@@ -137,7 +137,7 @@ def _compare_one_case(
 
 def _compare_outputs(lockstep: Lockstep, source: Circuit, used: UsedPart) -> Comparison:
     """Compare the outputs of a finished run. Each is scaled by the factor that gives the expected one the norm 1."""
-    end = source.end or in_place(source.dimensions)
+    end = source.end or trivial_locations(source.dimensions)
     axes = [location.qudit for location in end]
     levels = [location.levels for location in end]
     logical = lockstep.expected.states.transpose(*axes, len(end))[np.ix_(*levels)]
@@ -159,7 +159,7 @@ def _compare_outputs(lockstep: Lockstep, source: Circuit, used: UsedPart) -> Com
         caveat = "So many resets collapse other qudits that a fault on few states may be missed."
     # Agreement leaves a doubt if a qudit was recognised by its state, and its levels by their populations.
     is_conclusive = deviation > CHECK_TOLERANCE or not (caveat or lockstep.has_moved)
-    return Comparison(min(deviation, MAX_DISTANCE), infidelity, "", caveat, is_conclusive=is_conclusive)
+    return Comparison(min(deviation, MAX_DEVIATION), infidelity, "", caveat, is_conclusive=is_conclusive)
 
 
 def _embed_states(states: Matrix, locations: Sequence[Location], used_levels: Sequence[list[int]]) -> Matrix:

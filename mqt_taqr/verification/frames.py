@@ -22,7 +22,7 @@ import numpy as np
 from ..circuits.circuit import Circuit, Location
 from ..circuits.footprints import Footprint, Footprints
 from ..circuits.matrices.precision import FINEST, MAX_LOWERED
-from ..circuits.matrices.supports import Support, level_columns, on_axes
+from ..circuits.matrices.supports import Support, apply_to_axes, level_columns
 from ..circuits.operations import Gate, Operation, Preparation, Unitary
 from ..circuits.simulation import apply
 from ..stages.layout.routing import is_swap
@@ -299,7 +299,7 @@ class _FrameComparison:
         """Check H·F = F·G for the candidate's gate H and the reference's G, and take the tracks past them."""
         qudit_of = {self._track_of_qudit[qudit].wire: qudit for qudit in candidate.involved}
         frames = {wire: self._find_frame(reference, candidate, wire, qudit) for wire, qudit in qudit_of.items()}
-        amplitudes = math.prod(len(levels) for levels in reference.own_levels(self._wire_dimensions))
+        amplitudes = math.prod(len(levels) for levels in reference.axis_levels(self._wire_dimensions))
         if len(reference.controls) > 1 or (reference.controls and amplitudes > MAX_LOWERED):
             outputs = self._compare_controlled(reference, candidate, qudit_of, frames)
         else:
@@ -373,7 +373,7 @@ class _FrameComparison:
         frame_blocks = []
         for wire, wire_levels, qudit_levels in zip(wires, expected.levels, actual.levels, strict=True):
             frame_blocks.append(frames[wire][np.ix_(qudit_levels, wire_levels)])
-        self._add_deviations(actual.states - on_axes(expected.states, frame_blocks))
+        self._add_deviations(actual.states - apply_to_axes(expected.states, frame_blocks))
 
         if not is_restricted:
             return dict(zip(wires, reference_spans, strict=True))
@@ -394,13 +394,13 @@ class _FrameComparison:
             coordinates: An axis for the coordinate of each qudit, and a last one for the state.
         """
         dimensions = {qudit: len(span) for qudit, span in zip(order, spans, strict=True)}
-        levels_of = dict(zip(gate.involved, gate.own_levels(dimensions), strict=True))
+        levels_of = dict(zip(gate.involved, gate.axis_levels(dimensions), strict=True))
         levels = [list(levels_of[qudit]) for qudit in order]
         if gate.levels is not None:
             outside = [np.delete(span, listed, 0) for span, listed in zip(spans, levels, strict=True)]
             self._add_deviations(*outside)
         inside = [span[listed] for span, listed in zip(spans, levels, strict=True)]
-        states = on_axes(coordinates, inside)
+        states = apply_to_axes(coordinates, inside)
         axis_of = {qudit: axis for axis, qudit in enumerate(order)}
         apply(gate.renumbered(axis_of), states)
         return _Output(states, levels)

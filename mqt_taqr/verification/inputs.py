@@ -8,10 +8,10 @@ from collections.abc import Sequence
 import networkx as nx
 
 from ..circuits.circuit import Circuit, Location
-from ..circuits.experiment import Barrier, Measurement, Opaque, rewritten, unconditional
+from ..circuits.experiment import Barrier, Measurement, Opaque, rewrite_operations, strip_conditions
 from ..circuits.matrices.precision import MAX_LOWERED, check_entangling_gate
 from ..circuits.operations import Operation, Pulses, Unitary
-from ..circuits.sources import preparing, with_gates_kept, with_input_rules
+from ..circuits.sources import apply_input_rules, build_preparation, make_entangling_gates_opaque
 from ..errors import TAQRError, TAQRWarning
 from ..machines.device import build_device
 from ..machines.entangler import EntanglerLike
@@ -22,13 +22,13 @@ from ..synthesis.kernel import Solution
 from ..synthesis.result import Decomposition
 
 
-def readings_of(source: Circuit) -> list[Circuit]:
+def list_readings(source: Circuit) -> list[Circuit]:
     """Return a source with its rounded entangling gates as we compile them, and then as their nearest unitaries.
 
     Without such gates, there is only one reading.
     """
-    plain = with_input_rules(with_gates_kept(source), DEFAULT_ATOL)
-    if not any(_find_rounded_gate(unconditional(operation)) for operation in plain.operations):
+    plain = apply_input_rules(make_entangling_gates_opaque(source), DEFAULT_ATOL)
+    if not any(_find_rounded_gate(strip_conditions(operation)) for operation in plain.operations):
         return [plain]
 
     def as_compiled(operation: Operation) -> list[Operation]:
@@ -40,7 +40,7 @@ def readings_of(source: Circuit) -> list[Circuit]:
             matrix, tol = check_entangling_gate(gate.matrix, dimensions, DEFAULT_ATOL, gate.name)
         return [gate.replace(matrix=matrix, tol=tol)]
 
-    compiler_reading = plain.with_operations(rewritten(plain.operations, as_compiled))
+    compiler_reading = plain.with_operations(rewrite_operations(plain.operations, as_compiled))
     return [compiler_reading, plain]
 
 
@@ -56,7 +56,7 @@ def _find_rounded_gate(operation: Operation) -> Unitary | None:
 
 def refuse_random_gates(circuit: Circuit) -> None:
     """Refuse a circuit that is another one each time that it is read."""
-    for operation in map(unconditional, circuit.operations):
+    for operation in map(strip_conditions, circuit.operations):
         if operation.source and operation.source.is_random:
             raise TAQRError(f"{operation.name} has no fixed matrix: MQT Qudits draws a new one each time.")
 
@@ -76,7 +76,7 @@ def has_stock_measurements(compiled: Circuit, source: Circuit, framework: str | 
     return compiled.keys.keys() == {"meas"} and source.keys.keys() != {"meas"}
 
 
-def without_final_measurements(circuit: Circuit) -> Circuit:
+def drop_final_measurements(circuit: Circuit) -> Circuit:
     """Return a circuit without the measurements whose qudits and keys nothing uses afterwards."""
     operations = []
     used_later: set[int | str] = set()
@@ -94,7 +94,7 @@ def target_as_circuit(target: Matrix) -> Circuit:
     """Return the circuit on one qudit that is a gate, or that prepares a state, by the input rules."""
     dimension = len(target)
     if target.ndim == 1:
-        return preparing(target, [dimension])
+        return build_preparation(target, [dimension])
     matrix, tol = check_unitary(target, dimension, DEFAULT_ATOL)
     return Circuit((dimension,), [Unitary((0,), matrix, tol=tol)])
 
@@ -115,7 +115,7 @@ def pulse_list_as_circuit(result: Decomposition, inputs: Sequence[int], outputs:
     return Circuit((dimension,), operations, [Location(0, start)], [Location(0, end)])
 
 
-def with_native_gates(machine: Machine, entangler: EntanglerLike, basis: str) -> Machine:
+def set_native_gates(machine: Machine, entangler: EntanglerLike, basis: str) -> Machine:
     """Return a machine with the entangler and the basis of some arguments, where it has none of its own.
 
     Raises:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from itertools import islice, product
 
-from ..circuits.circuit import Circuit, Location, in_place
+from ..circuits.circuit import Circuit, Location, trivial_locations
 from ..errors import TAQRError
 from ..machines.machine import Machine
 from ..stages.layout.levels import beside_pumped_level, level_choices, reserve_choices
@@ -34,7 +34,7 @@ def locate_qudits(source: Circuit, compiled: Circuit, machine: Machine) -> Circu
     devices = machine.devices[: len(compiled.dimensions)]
     if compiled.dimensions != tuple(device.size for device in devices):
         raise _dimension_mismatch(source, compiled)
-    start = list(compiled.start or in_place(compiled.dimensions))
+    start = list(compiled.start or trivial_locations(compiled.dimensions))
     for qudit, dimension in enumerate(source.dimensions):
         physical_qudit = start[qudit].qudit
         device = devices[physical_qudit]

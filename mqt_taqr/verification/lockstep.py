@@ -18,7 +18,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..circuits.circuit import Circuit, joined
+from ..circuits.circuit import Circuit, join_local_gates
 from ..circuits.operations import Gate, Operation
 from ..circuits.simulation import apply
 from ..synthesis.checks import Matrix
@@ -45,7 +45,7 @@ class _HaltingSimulation:
         self._phases = phases
         self._queues: list[deque[Operation]] = [deque() for _ in circuit.dimensions]
         self._index_of: dict[Operation, int] = {}
-        for operation in joined(circuit.operations):
+        for operation in join_local_gates(circuit.operations):
             if is_reset_or_wait(operation) or any(self._queues[qudit] for qudit in operation.involved):
                 self._index_of[operation] = len(self._index_of)
                 for qudit in operation.involved:

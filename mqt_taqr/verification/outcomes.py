@@ -16,7 +16,7 @@ import numpy as np
 
 from ..circuits.circuit import Circuit
 from ..circuits.conditions import Bit
-from ..circuits.experiment import Measurement, conditions_of, unconditional
+from ..circuits.experiment import Measurement, conditions_of, strip_conditions
 from ..circuits.operations import Operation
 
 
@@ -75,7 +75,7 @@ def split_guards(operations: Iterable[Operation]) -> Iterator[tuple[Guard, Opera
         for condition in conditions_of(conditional):
             writes = tuple(Write(bit, writes_so_far[bit]) for bit in condition.bits)
             guard.append(Clause(writes, condition.values, condition.negated))
-        operation = unconditional(conditional)
+        operation = strip_conditions(conditional)
         yield tuple(guard), operation
         if isinstance(operation, Measurement):
             writes_so_far.update(operation.bits)
@@ -151,7 +151,7 @@ def _list_writes(guard: Guard) -> list[Write]:
 def _count_digits(circuit: Circuit) -> dict[Bit, int]:
     """Return how many digits each bit that is written can hold."""
     digits: dict[Bit, int] = {}
-    for operation in map(unconditional, circuit.operations):
+    for operation in map(strip_conditions, circuit.operations):
         if isinstance(operation, Measurement):
             for bit, levels in zip(operation.bits, operation.levels, strict=True):
                 digits[bit] = max(len(levels), digits.get(bit, 1))

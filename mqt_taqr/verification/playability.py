@@ -10,10 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ..circuits.circuit import Circuit
-from ..circuits.experiment import Opaque, Reset, unconditional
+from ..circuits.experiment import Opaque, Reset, strip_conditions
 from ..circuits.operations import Gate, Native, Operation, Pulses, Unitary
 from ..machines.machine import Machine
-from ..machines.natives.entangler import NativeEntangler, native_form
+from ..machines.natives.entangler import NativeEntangler, find_native_form
 from ..synthesis.checks import CHECK_TOLERANCE
 from ..synthesis.costs.bases import has_angle
 
@@ -34,11 +34,11 @@ class UnplayableGates(NamedTuple):
     non_native: tuple[int, ...]
 
 
-def unplayable_gates(circuit: Circuit, machine: Machine) -> UnplayableGates:
+def find_unplayable_gates(circuit: Circuit, machine: Machine) -> UnplayableGates:
     """Return the indices of the operations that a machine cannot play. The circuit is on its first qudits."""
     forbidden = []
     non_native = set()
-    for index, operation in enumerate(map(unconditional, circuit.operations)):
+    for index, operation in enumerate(map(strip_conditions, circuit.operations)):
         if isinstance(operation, Opaque) and operation.gate is not None:
             operation = operation.gate
         if _is_forbidden(operation, machine, circuit.dimensions):
@@ -56,7 +56,7 @@ def as_native(gate: Gate, entangler: NativeEntangler, dimensions: Sequence[int])
         return gate
     if not isinstance(gate, Unitary) or gate.controls:
         return None
-    native = native_form(gate.tensor(dimensions), entangler, _SAME_MATRIX)
+    native = find_native_form(gate.tensor(dimensions), entangler, _SAME_MATRIX)
     if native is None or native.gate.instruction is not None:  # Otherwise a matrix is the only way to write it.
         return None
     return native.renumbered(gate.qudits).replace(source=gate.source)
@@ -108,7 +108,7 @@ def _find_relative_phases(circuit: Circuit) -> list[int]:
     """Return the indices of the virtual phases that add up to no global phase between two gates of their qudit."""
     closed_runs = []
     open_runs: dict[int, dict[int, Pulses]] = defaultdict(dict)  # By qudit, and then by index.
-    for index, gate in enumerate(map(unconditional, circuit.operations)):
+    for index, gate in enumerate(map(strip_conditions, circuit.operations)):
         for qudit in gate.involved:
             is_virtual = isinstance(gate, Pulses) and not gate.solution.pulses
             if not is_virtual and qudit in open_runs:

@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from ..circuits.circuit import Circuit
-from ..circuits.experiment import unconditional
+from ..circuits.experiment import strip_conditions
 from ..circuits.operations import Native, Operation, Pulses
 from ..circuits.parameters.linear import LinearExpression, Reduced, Values
 from ..circuits.parameters.operations import Evolution, Parameterised
@@ -52,7 +52,7 @@ def angle_rounding(source: Circuit, values: Values) -> float:
 
 def _list_swept_angles(circuit: Circuit) -> Iterator[LinearExpression]:
     """Yield the angles of a circuit that depend on parameters."""
-    for operation in map(unconditional, circuit.operations):
+    for operation in map(strip_conditions, circuit.operations):
         for angle in _list_angles(operation):
             if isinstance(angle, LinearExpression):
                 yield angle

@@ -18,16 +18,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..circuits.circuit import Circuit, Location, in_place, joined, last_operations
+from ..circuits.circuit import Circuit, Location, join_local_gates, last_operations, trivial_locations
 from ..circuits.cliffords.tableau import pauli_matrix
-from ..circuits.matrices.supports import level_columns, on_axes
-from ..circuits.operations import Gate, Operation, Preparation, local
+from ..circuits.matrices.supports import apply_to_axes, level_columns
+from ..circuits.operations import Gate, Operation, Preparation, local_gate
 from ..errors import TooLargeError
 from ..machines.machine import Machine
 from ..synthesis.checks import CHECK_TOLERANCE, Matrix
 from .cases import Cases, Idle, Mismatch, Reading, check_same_events, choose_cases, describe_event, is_reset_or_wait
 from .clusters import Clusters, Destination
-from .comparison import MAX_DISTANCE, Comparison, UsedPart, find_used_part
+from .comparison import MAX_DEVIATION, Comparison, UsedPart, find_used_part
 from .whereabouts import Whereabouts
 
 NOTHING = "nothing"
@@ -74,7 +74,7 @@ def compare_on_products(source: Circuit, compiled: Circuit, machine: Machine, *,
         for pair in pairs:
             check_same_events(pair.source, pair.compiled)
     except Mismatch as mismatch:
-        return Comparison(MAX_DISTANCE, 1.0, "the measurements, resets and waits", fault=str(mismatch))
+        return Comparison(MAX_DEVIATION, 1.0, "the measurements, resets and waits", fault=str(mismatch))
 
     result = _compare_cases(pairs, whereabouts, cases, from_ground=from_ground)
     events: list[Operation] = []
@@ -140,7 +140,7 @@ def _compare_cases(
     if not deviation_on:
         reason = "The circuits are too large to simulate, and keep neither basis states nor Pauli gates a product."
         return Comparison(math.nan, math.nan, NOTHING, fault=reason)
-    largest = min(MAX_DISTANCE, max(deviation_on.values()))
+    largest = min(MAX_DEVIATION, max(deviation_on.values()))
     infidelity = min(largest, 1.0) ** 2
     return Comparison(largest, infidelity, cases.describe_method(" and ".join(deviation_on)), proves)
 
@@ -275,8 +275,8 @@ class _RandomWeights:
             if level >= 0:
                 weights[level] = np.exp(2j * np.pi * turns)
         if operation.to is None:
-            return local(operation.qudits[0], np.diag(weights))
-        return local(operation.qudits[0], np.outer(np.eye(dimension)[operation.to], weights))
+            return local_gate(operation.qudits[0], np.diag(weights))
+        return local_gate(operation.qudits[0], np.outer(np.eye(dimension)[operation.to], weights))
 
 
 def _compare_outputs(pair: _CircuitPair, inputs: Sequence[Matrix], seed: int) -> float:
@@ -294,7 +294,7 @@ def _compare_outputs(pair: _CircuitPair, inputs: Sequence[Matrix], seed: int) ->
 
     # Each qudit that only the compiled circuit has gets a logical one with a single level.
     inputs = list(inputs)
-    source_ends = list(source.end or in_place(source.dimensions))
+    source_ends = list(source.end or trivial_locations(source.dimensions))
     single_level = np.ones((1,) * level_axes + (inputs[0].shape[-1],), np.complex128)
     for extra_qudit in range(len(inputs), len(compiled.start)):
         inputs.append(single_level)
@@ -323,14 +323,14 @@ def _embed_inputs(inputs: Sequence[Matrix], compiled: Circuit) -> list[Matrix]:
         level_axes = factor.ndim - 1
         occupied_block = (slice(len(levels)),) * level_axes
         isometry = level_columns(compiled.dimensions[physical_qudit], levels)
-        factor_of[physical_qudit] = on_axes(factor[occupied_block], [isometry] * level_axes)
+        factor_of[physical_qudit] = apply_to_axes(factor[occupied_block], [isometry] * level_axes)
     return [factor_of[physical_qudit] for physical_qudit in sorted(factor_of)]
 
 
 def _run_circuit(clusters: Clusters, circuit: Circuit, weights: _RandomWeights) -> float:
     """Apply a circuit to some clusters, and return the least norm that a reset has left."""
     least_norm = 1.0
-    for operation in joined(circuit.operations):
+    for operation in join_local_gates(circuit.operations):
         if isinstance(operation, Gate):
             clusters.apply_gate(operation)
             continue

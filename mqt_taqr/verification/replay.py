@@ -14,14 +14,14 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from ..circuits.circuit import Circuit, joined
-from ..circuits.cliffords.phase import global_phase
-from ..circuits.cliffords.tableau import Paulis, Step, clifford_on, tableau_after
+from ..circuits.circuit import Circuit, join_local_gates
+from ..circuits.cliffords.phase import find_global_phase
+from ..circuits.cliffords.tableau import CliffordStep, Paulis, compute_tableau, find_clifford_on_levels
 from ..circuits.matrices.precision import MAX_LOWERED
-from ..circuits.matrices.supports import Support, basis, content, occupied
-from ..circuits.operations import Gate, Operation, Unitary, local, undone
-from ..circuits.rewrites import deviation, distance_between, gate_infidelity, is_sampled, projectors, with_projectors
-from ..circuits.simulation import matrix_on
+from ..circuits.matrices.supports import Support, basis, occupied_levels, supports_key
+from ..circuits.operations import Gate, Operation, Unitary, invert_gates, local_gate
+from ..circuits.rewrites import deviation, deviation_between, gate_infidelity, insert_projectors, is_sampled, projectors
+from ..circuits.simulation import multiply_gates
 from ..stages.log import Rewrite
 from .cases import Case, Mismatch
 
@@ -103,7 +103,7 @@ class Replay:
             self._check_replacement(old[0], new)
         else:
             gathered = self._gather(old, positions)
-            self.total_deviation += self._compare_products(gathered.gates, with_projectors(new), gathered.supports)
+            self.total_deviation += self._compare_products(gathered.gates, insert_projectors(new), gathered.supports)
         for index, operation in enumerate(rewrite.new):
             self._insert((*positions[-1], index), operation)
 
@@ -124,8 +124,8 @@ class Replay:
                 insort(seen, position)
 
         for earlier, later in exchanged:
-            first = with_projectors([self._gate_at(earlier)])
-            second = with_projectors([self._gate_at(later)])
+            first = insert_projectors([self._gate_at(earlier)])
+            second = insert_projectors([self._gate_at(later)])
             self._check_commutation(first, second)
         return True
 
@@ -163,7 +163,7 @@ class Replay:
         axis_of = {qudit: axis for axis, qudit in enumerate(old.involved)}
         key = tuple(self._key_of(gate, axis_of) for gate in (old, *new))
         if key not in self._results:
-            self._results[key] = self._compare_replacement(old, with_projectors(new))
+            self._results[key] = self._compare_replacement(old, insert_projectors(new))
         result = self._results[key]
         if isinstance(result, Approximation):
             self.approximations.append(result)
@@ -177,7 +177,7 @@ class Replay:
         axes = tuple(axis_of[qudit] for qudit in gate.involved)
         shape = tuple(self._dimensions[qudit] for qudit in gate.involved)
         control_levels = tuple(level for _, level in gate.controls)
-        return type(gate), action, levels, axes, shape, control_levels, tuple(content(gate.supports)), gate.budget
+        return type(gate), action, levels, axes, shape, control_levels, tuple(supports_key(gate.supports)), gate.budget
 
     def _compare_replacement(self, old: Gate, new: Sequence[Gate]) -> float | Approximation:
         """Return the deviation of some gates from one; or their infidelity, if they are not exact and need not be."""
@@ -214,13 +214,13 @@ class Replay:
         if not obstacle.is_local:
             gates = self._shorten(gathered.gates)
             projected = [*projectors(gathered.supports.items()), *gates]
-            self._check_commutation(projected, with_projectors([obstacle]))
+            self._check_commutation(projected, insert_projectors([obstacle]))
             return _Gathered(gates, gathered.supports)
 
         (qudit,) = obstacle.qudits
         frame = obstacle.matrix if is_backwards else obstacle.matrix.conj().T
         inverse = frame.conj().T
-        gates = [local(qudit, frame), *gathered.gates, local(qudit, inverse)]
+        gates = [local_gate(qudit, frame), *gathered.gates, local_gate(qudit, inverse)]
         supports = dict(gathered.supports)
         support = supports[qudit]
         if support is not None:
@@ -232,8 +232,8 @@ class Replay:
         """Return gates with the same product that are quicker to simulate: one matrix, if that is small."""
         qudits = sorted(_qudits_of(gates))
         if len(gates) < 4 or self._count_amplitudes(qudits) > MAX_LOWERED:
-            return joined(gates)
-        return [Unitary(tuple(qudits), matrix_on(gates, qudits, self._dimensions))]
+            return join_local_gates(gates)
+        return [Unitary(tuple(qudits), multiply_gates(gates, qudits, self._dimensions))]
 
     def _check_commutation(self, first: Sequence[Gate], second: Sequence[Gate]) -> None:
         """Add the deviation between the two orders of two products of gates to the total."""
@@ -242,12 +242,12 @@ class Replay:
     def _compare_products(self, first: Sequence[Gate], second: Sequence[Gate], supports: dict[int, Support]) -> float:
         """Return the deviation between two products of gates, on states within some supports."""
         if self._count_amplitudes(_qudits_of(first)) <= _MOST_DENSE:
-            return distance_between(first, second, supports, self._dimensions)
+            return deviation_between(first, second, supports, self._dimensions)
 
         # Compare G with G·first†·second, on basis states that are chosen for the gate G with the most controls.
         self.has_sampled = True
         most_controlled = max(first, key=lambda gate: len(gate.controls))
-        inverse = undone([gate.as_unitary(self._dimensions) for gate in first])
+        inverse = invert_gates([gate.as_unitary(self._dimensions) for gate in first])
         return deviation(most_controlled, [*second, *inverse, most_controlled], self._dimensions, at_any_cost=True)
 
     def _count_amplitudes(self, qudits: Iterable[int]) -> int:
@@ -280,27 +280,27 @@ def _compare_cliffords(
     for gate in reversed(old):
         initial_supports |= _supports_of(gate)
     for qudit, support in initial_supports.items():
-        if not set(occupied(support, dimensions[qudit])) <= set(levels[qudit]):
+        if not set(occupied_levels(support, dimensions[qudit])) <= set(levels[qudit]):
             raise Mismatch(f"{old[0].name} was taken for a Clifford gate on too few levels.")
     for gate in new:
         _check_supports_hold_levels(gate, dimensions, levels)
 
     axis_of = {qudit: axis for axis, qudit in enumerate(initial_supports)}
-    inverse = undone([gate.as_unitary(dimensions) for gate in new])
+    inverse = invert_gates([gate.as_unitary(dimensions) for gate in new])
     steps = []
-    for gate in joined([*old, *inverse]):
-        clifford = clifford_on(gate, dimensions, [levels[qudit] for qudit in gate.involved])
+    for gate in join_local_gates([*old, *inverse]):
+        clifford = find_clifford_on_levels(gate, dimensions, [levels[qudit] for qudit in gate.involved])
         if not clifford:
             raise Mismatch(f"{gate.name} is no Clifford gate.")
         axes = tuple(axis_of[qudit] for qudit in gate.involved)
-        steps.append(Step(clifford, axes))
+        steps.append(CliffordStep(clifford, axes))
 
     dimension = steps[0].gate.tableau.size
-    tableau = tableau_after(steps, dimension, len(axis_of))
+    tableau = compute_tableau(steps, dimension, len(axis_of))
     identity = Paulis.generators(dimension, len(axis_of))
     if tableau.phases.any() or not np.array_equal(tableau.powers, identity.powers):
         raise Mismatch(f"{old[0].name} and the gates that it was joined with have another tableau.")
-    return abs(global_phase(steps, dimension, len(axis_of)) - 1)
+    return abs(find_global_phase(steps, dimension, len(axis_of)) - 1)
 
 
 def _check_supports_hold_levels(gate: Gate, dimensions: Sequence[int], levels: Sequence[Sequence[int]]) -> None:

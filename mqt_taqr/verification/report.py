@@ -8,7 +8,7 @@ from ..errors import TAQRError
 from ..synthesis.checks import CHECK_TOLERANCE
 from ..synthesis.options import Options, check_flag
 from ..validation import is_finite_number
-from .comparison import MAX_DISTANCE
+from .comparison import MAX_DEVIATION
 from .products import NOTHING
 
 # What an infidelity may pass its limit by, so that an exact circuit meets a limit of 0.
@@ -81,7 +81,7 @@ class Report:
     @property
     def ok(self) -> bool:
         """Whether the circuits agree within limits that can be exceeded, and all gates are allowed and native."""
-        is_exact = self.error <= self.tolerance < MAX_DISTANCE
+        is_exact = self.error <= self.tolerance < MAX_DEVIATION
         if self.max_infidelity is None:
             agree = is_exact
         elif self.gate_infidelity is None:

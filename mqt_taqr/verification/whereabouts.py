@@ -8,12 +8,12 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from ..circuits.circuit import Circuit, in_place
-from ..circuits.experiment import unconditional
+from ..circuits.circuit import Circuit, trivial_locations
+from ..circuits.experiment import strip_conditions
 from ..machines.machine import Machine
 from ..stages.compilation import entangled_pairs
 from ..stages.layout.routing import is_swap
-from ..stages.layout.workspace import workspace
+from ..stages.layout.workspace import build_workspace
 from .comparison import UsedPart
 
 # A level with a smaller population is taken to be empty.
@@ -50,7 +50,7 @@ class Whereabouts:
     @cached_property
     def may_move(self) -> bool:
         """Whether qudits may leave home: they end elsewhere, are swapped, or other pairs of them are entangled."""
-        wires = [wire for wire, _ in self._source.end or in_place(self._source.dimensions)]
+        wires = [wire for wire, _ in self._source.end or trivial_locations(self._source.dimensions)]
         if any(self.home(wire) != self.end(qudit) for qudit, wire in enumerate(wires)):
             return True
         if any(len(partners) > 1 for partners in self._swapped_with):
@@ -79,7 +79,7 @@ class Whereabouts:
     def _swapped_with(self) -> list[set[int]]:
         """For each qudit, itself and those that SWAP gates of the source connect it with."""
         groups = [{qudit} for qudit in range(len(self._source.dimensions))]
-        for gate in map(unconditional, self._source.operations):
+        for gate in map(strip_conditions, self._source.operations):
             if is_swap(gate, self._source.dimensions):
                 group = groups[gate.qudits[0]] | groups[gate.qudits[1]]
                 for qudit in group:
@@ -112,5 +112,5 @@ class Whereabouts:
         qudit = self._used.machine_qudits[physical_qudit]
         device = self._machine.devices[qudit]
         entanglers = tuple(self._machine.links.natives(qudit))
-        sites = workspace(device.graph, (), (), entanglers, device.size, False).sites
+        sites = build_workspace(device.graph, (), (), entanglers, device.size, False).sites
         return list(dict.fromkeys([*sites, *range(device.size)]))

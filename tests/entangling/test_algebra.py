@@ -11,7 +11,7 @@ from scipy.linalg import expm
 from scipy.stats import unitary_group
 
 import mqt_taqr as taqr
-from benchmarks.algebra import algebra_cases, clock, coupling, permutation
+from benchmarks.algebra import clock, coupling, permutation, read_algebra_cases
 from benchmarks.circuits import controlled_z, random_clifford
 from tests.experiments import as_cirq, as_mqt, as_qiskit, csum, fourier, gate, shift
 from tests.replay import distance
@@ -34,7 +34,7 @@ def on_all(matrix, dims, *arguments, **options):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("case", algebra_cases(), ids=str)
+@pytest.mark.parametrize("case", read_algebra_cases(), ids=str)
 def test_a_target_is_reached(case):
     program = taqr.compile(case.circuit(), case.machine())
     if (case.workload, case.spare) == ("Toffoli", 1):  # Two ladders of CEx gates would need one more to meet.

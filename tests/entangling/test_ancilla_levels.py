@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from mqt_taqr import TAQRError
-from mqt_taqr.circuits.matrices.supports import of_levels
+from mqt_taqr.circuits.matrices.supports import span_levels
 from mqt_taqr.circuits.operations import Unitary
 from mqt_taqr.entangling.lowerer import Lowerer, LoweringMemo
 from mqt_taqr.entangling.splitting.constructions import GateOnMany, find_candidates
@@ -24,7 +24,7 @@ def toffoli():
     graphs = [transition_graph(3, ((0, 1, 1.0), (1, 2, 1.0)), False)] * 3
     lowerer = Lowerer(graphs, lambda _: None, lambda _: CExEntangler(), lambda _: None, LoweringMemo(), searches=False)
     flip = np.array([[0, 1], [1, 0]], complex)
-    gate = Unitary((2,), flip, ((0, 1), (1, 1)), supports=(of_levels(3, [0, 1]),) * 3, levels=[(0, 1)])
+    gate = Unitary((2,), flip, ((0, 1), (1, 1)), supports=(span_levels(3, [0, 1]),) * 3, levels=[(0, 1)])
     return Pieces(gate, lowerer)
 
 

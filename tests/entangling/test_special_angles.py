@@ -11,7 +11,7 @@ from mqt.qudits.quantum_circuit import QuantumCircuit
 import mqt_taqr as taqr
 from mqt_taqr import Entangler, Machine, TAQRError
 from mqt_taqr.devices import line
-from mqt_taqr.entangling.candidates import Candidate, Lowered, cheapest
+from mqt_taqr.entangling.candidates import Candidate, Lowered, choose_cheapest
 from tests.experiments import as_mqt, gate
 from tests.oracle import check_lowered, exchange_matrix, ms_matrix
 from tests.replay import distance
@@ -50,9 +50,9 @@ def test_pi_to_ten_digits(entangler):
 def test_a_candidate_that_fails_its_check_gives_way():
     short, long = Lowered([], 1), Lowered([], 2)
     candidates = [Candidate(1, lambda _: short), Candidate(2, lambda _: long)]
-    assert cheapest(candidates, lambda found: found is long) is long
+    assert choose_cheapest(candidates, lambda found: found is long) is long
     with pytest.raises(TAQRError, match="fails its own check"):
-        cheapest(candidates, lambda _: False)
+        choose_cheapest(candidates, lambda _: False)
 
 
 @pytest.mark.parametrize("name", ["ms", "ls"])

@@ -1,6 +1,6 @@
 import pytest
 
-from mqt_taqr.files.kinds import FileKind, file_kind
+from mqt_taqr.files.kinds import FileKind, detect_file_kind
 
 
 @pytest.mark.parametrize(
@@ -20,9 +20,9 @@ from mqt_taqr.files.kinds import FileKind, file_kind
 )
 def test_the_name_or_else_the_content_gives_the_kind(tmp_path, name, content, kind):
     (tmp_path / name).write_bytes(content)
-    assert file_kind(tmp_path / name) is kind
+    assert detect_file_kind(tmp_path / name) is kind
 
 
 def test_what_is_no_file_has_no_kind(tmp_path):
     for path in (tmp_path, tmp_path / "missing.qasm", "x" * 5000, "a\0b"):
-        assert file_kind(path) is FileKind.OTHER
+        assert detect_file_kind(path) is FileKind.OTHER

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 import mqt_taqr as taqr
 from mqt_taqr.graphs.connectivity import components, levels_in, linked_groups, mask_of, removable_levels
 from mqt_taqr.graphs.reading import read_graph
-from mqt_taqr.graphs.trees import gathering_tree
+from mqt_taqr.graphs.trees import find_gathering_tree
 from tests.generators import rngs, weighted_graph
 
 
@@ -36,7 +36,7 @@ def test_linked_groups_ignore_direction(rng, d):
 def test_the_tree_of_a_full_row_is_a_minimum_one(rng, d):
     graph = weighted_graph(rng, d)
     transitions = read_graph(graph, "time")
-    tree = gathering_tree(transitions, transitions.all_levels, int(rng.integers(d)), transitions.all_levels)
+    tree = find_gathering_tree(transitions, transitions.all_levels, int(rng.integers(d)), transitions.all_levels)
     assert tree.cost == nx.minimum_spanning_tree(graph, "time").size("time")
 
 

@@ -9,10 +9,10 @@ import pytest
 import qiskit
 
 import mqt_taqr as taqr
-from benchmarks.calibrated import error_cases, qubit_workloads
+from benchmarks.calibrated import list_qubit_workloads, read_error_cases
 from mqt_taqr import Entangler, Machine
 from mqt_taqr.devices import ca40, line, star
-from mqt_taqr.machines.coupling import named_pairs
+from mqt_taqr.machines.coupling import list_named_pairs
 from tests.experiments import as_cirq, as_mqt, csum, fourier, gate, shift
 from tests.generators import haar
 from tests.oracle import circuit_matrix
@@ -38,7 +38,7 @@ def swap(d):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("case", error_cases(), ids=str)
+@pytest.mark.parametrize("case", read_error_cases(), ids=str)
 def test_target(case):
     program = case.compiled()
     assert program.error <= 1.03 * case.target
@@ -53,7 +53,7 @@ def test_target(case):
 def test_a_scrambled_chain_needs_no_swap(shape, seed):
     order = np.random.default_rng(seed).permutation(10).tolist()
     circuit = as_mqt([csum([3] * 10, a, b) for a, b in pairwise(order)], [3] * 10)
-    program = taqr.compile(circuit, Machine([line(3)] * 10, "cz", named_pairs(shape, 10)))
+    program = taqr.compile(circuit, Machine([line(3)] * 10, "cz", list_named_pairs(shape, 10)))
     assert program.entanglers == 9
     assert program.verify()
 
@@ -68,7 +68,7 @@ def test_the_choice_is_close_to_the_best_of_all_places(seed):
         )
         for _ in range(5)
     ]
-    pairs = named_pairs(["all", "ring", "grid"][seed % 3], 5) or combinations(range(5), 2)
+    pairs = list_named_pairs(["all", "ring", "grid"][seed % 3], 5) or combinations(range(5), 2)
     machine = Machine(graphs, {pair: Entangler("ms", duration=200, error=rng.uniform(0.005, 0.05)) for pair in pairs})
     steps = [gate([0, 1], haar(rng, 4)), csum(dims, 1, 2), ("measure", 2, "c")]
     circuit = as_cirq(steps, dims)
@@ -83,7 +83,7 @@ def test_a_qudit_that_waits_long_gets_the_longest_coherence():
 
 
 def test_a_large_qudit_gets_a_large_device():
-    machine = Machine([line(2), line(3), line(2), line(4), line(3)], "cex", named_pairs("line", 5))
+    machine = Machine([line(2), line(3), line(2), line(4), line(3)], "cex", list_named_pairs("line", 5))
     assert places(checked([csum([4, 3], 0, 1)], [4, 3], machine)) == [3, 4]
 
 
@@ -112,7 +112,7 @@ def test_logical_0_is_loaded_from_the_pumped_level(pumped):
 
 
 def test_a_route_passes_through_unused_qudits_and_avoids_a_bad_pair():
-    errors = dict.fromkeys(named_pairs("ring", 5), 0.001) | {(0, 1): 0.3}
+    errors = dict.fromkeys(list_named_pairs("ring", 5), 0.001) | {(0, 1): 0.3}
     machine = Machine([line(2)] * 5, {pair: Entangler("cz", error=error) for pair, error in errors.items()})
     program = checked([csum([2, 2], 0, 1)], [2, 2], machine, place=[0, 2])
     assert all(set(row.qudits) != {0, 1} for row in program.schedule.operations)
@@ -165,11 +165,11 @@ def test_a_swap_of_the_circuit_is_left_out_only_if_its_qudits_may_move():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", qubit_workloads())
+@pytest.mark.parametrize("name", list_qubit_workloads())
 @pytest.mark.parametrize("shape", ["line", "grid"])
 def test_beside_qiskit_on_a_coupling_map(name, shape):
-    circuit = qubit_workloads()[name](10)
-    pairs = named_pairs(shape, circuit.num_qubits)
+    circuit = list_qubit_workloads()[name](10)
+    pairs = list_named_pairs(shape, circuit.num_qubits)
     program = taqr.compile(circuit, Machine([line(3)] * circuit.num_qubits, "cex", pairs), relabel=True)
     options = {"basis_gates": ["cx", "u"], "optimization_level": 3, "seed_transpiler": 0}
     theirs = qiskit.transpile(circuit, coupling_map=[[*pair[::step]] for pair in pairs for step in (1, -1)], **options)
@@ -178,7 +178,7 @@ def test_beside_qiskit_on_a_coupling_map(name, shape):
 
 
 def test_a_program_says_what_was_chosen():
-    program = error_cases()[0].compiled(measure=True)
+    program = read_error_cases()[0].compiled(measure=True)
     text = str(program)
     assert "The entangler depth is 3." in text
     assert all(
@@ -192,7 +192,7 @@ def test_a_program_says_what_was_chosen():
 
 
 @pytest.mark.parametrize(
-    "pairs", [None, [], named_pairs("grid", 20), named_pairs("ring", 20), [(0, n) for n in range(1, 20)]]
+    "pairs", [None, [], list_named_pairs("grid", 20), list_named_pairs("ring", 20), [(0, n) for n in range(1, 20)]]
 )
 def test_any_machine_is_drawn(pairs):
     assert len(taqr.plot.machine(Machine([line(2)] * 20, "cz", pairs)).texts) == 20

@@ -148,7 +148,7 @@ def test_sequences_come_one_at_a_time():
 def test_a_search_runs_once_for_each_class():
     empty_caches("synthesis.search")
     next(taqr.rb.sequences(bipartite(5), [300], 1, method="search", width=2))
-    assert 0 < method.searches_run() <= 24
+    assert 0 < method.count_searches() <= 24
 
 
 def test_a_decomposer_keeps_its_graph_in_another_process():

@@ -9,9 +9,9 @@ import mqt_taqr as taqr
 from mqt_taqr.circuits.circuit import Circuit, Location, count_entanglers
 from mqt_taqr.circuits.experiment import Measurement
 from mqt_taqr.circuits.operations import Native, Pulses, Source, Unitary
-from mqt_taqr.circuits.parameters.evolutions import Target, evolution
+from mqt_taqr.circuits.parameters.evolutions import GateTarget, build_evolution
 from mqt_taqr.circuits.parameters.linear import LinearExpression, Values
-from mqt_taqr.circuits.parameters.operations import Evolution, bound
+from mqt_taqr.circuits.parameters.operations import Evolution, bind_operation
 from mqt_taqr.circuits.simulation import simulate
 from mqt_taqr.devices import star
 from mqt_taqr.gates import haar
@@ -202,11 +202,13 @@ def test_ordering():
 
 
 def turning(qudit):
-    return evolution(np.diag([1.0, 0, -1]), LinearExpression({"t": 1.0}), Target((qudit,), (3,), (), Source("A gate")))
+    return build_evolution(
+        np.diag([1.0, 0, -1]), LinearExpression({"t": 1.0}), GateTarget((qudit,), (3,), (), Source("A gate"))
+    )
 
 
 def matrix_at(circuit, value):
-    return matrix_of(circuit.with_operations([bound(step, Values(t=value).of) for step in circuit.operations]))
+    return matrix_of(circuit.with_operations([bind_operation(step, Values(t=value).of) for step in circuit.operations]))
 
 
 def test_joining_evolutions():
@@ -224,7 +226,7 @@ def test_playing_evolutions():
     assert_equal(matrix_at(played, 0.7), matrix_at(circuit, 0.7))
     pulses = replace_parameterised_phases(played, shared)
     for step in pulses.operations:
-        assert np.ptp(bound(step, Values(t=0.7).of).solution.phases) == 0
+        assert np.ptp(bind_operation(step, Values(t=0.7).of).solution.phases) == 0
     assert_equal(matrix_at(pulses, 0.7), matrix_at(circuit, 0.7))
 
 

@@ -8,10 +8,10 @@ import pytest
 
 import mqt_taqr as taqr
 from benchmarks.algebra import AlgebraCase
-from benchmarks.calibrated import qubit_workloads
+from benchmarks.calibrated import list_qubit_workloads
 from benchmarks.sections.theory import trotter_steps
 from mqt_taqr.circuits.operations import Pulses
-from mqt_taqr.programs.program import exported_circuit
+from mqt_taqr.programs.program import export_circuit
 from mqt_taqr.stages import known_states
 from mqt_taqr.stages.optimisation import merging, ordering, resynthesis
 from mqt_taqr.synthesis.kernel import Solution
@@ -23,7 +23,7 @@ from tests.replay import distance
 @cache
 def large(name):
     circuit, size, count, entangler = {
-        "adder": lambda: (qubit_workloads()["Adder of Cuccaro et al."](26), 3, 26, "cex"),
+        "adder": lambda: (list_qubit_workloads()["Adder of Cuccaro et al."](26), 3, 26, "cex"),
         "Trotter steps": lambda: (trotter_steps(20), 4, 20, "ms"),
         "Clifford circuit": lambda: (AlgebraCase("Clifford circuit", 14, 3, 0, "", "", 0).circuit(), 4, 14, "ms"),
     }[name]()
@@ -101,7 +101,7 @@ def test_a_stored_circuit_is_checked_on_products(name, method, tmp_path):
     assert report.method.startswith(method)
     assert ("up to a global phase" if name != "adder" else "may be missed") in report.finding
     for fault in FAULTS:
-        assert not taqr.verify(circuit, exported_circuit(mutated(program, fault)), program.machine), fault
+        assert not taqr.verify(circuit, export_circuit(mutated(program, fault)), program.machine), fault
 
 
 def test_where_no_check_applies_the_report_says_so():
@@ -134,7 +134,7 @@ def test_both_checks_take_any_experiment(seed, tmp_path):
     program = taqr.compile(circuit, machine, **options)
     assert program.verify()
     assert taqr.verify(circuit, program, machine)
-    assert taqr.verify(circuit, exported_circuit(program), machine, from_ground=options["from_ground"])
+    assert taqr.verify(circuit, export_circuit(program), machine, from_ground=options["from_ground"])
     if any(map(has_pulses, program.compiled.operations)) and not options["from_ground"]:
         assert not mutated(program, global_phase).verify()
 

@@ -8,12 +8,12 @@ import numpy as np
 import pytest
 
 import mqt_taqr as taqr
-from mqt_taqr.circuits.experiment import Conditional, Reset, Wait, conditions_of, unconditional, under
+from mqt_taqr.circuits.experiment import Conditional, Reset, Wait, add_conditions, conditions_of, strip_conditions
 from mqt_taqr.circuits.operations import Pulses
 from mqt_taqr.devices import line, star
 from mqt_taqr.entangling import lowerer
 from mqt_taqr.entangling.fits.fitting import Effort
-from mqt_taqr.programs.program import exported_circuit
+from mqt_taqr.programs.program import export_circuit
 from mqt_taqr.synthesis.kernel import Solution
 from mqt_taqr.verification import comparison
 
@@ -52,7 +52,7 @@ def reports(source, program, **options):
     """For a program that claims to play a source, return its report, and those of `verify` on it and as stored."""
     claimed = taqr.compile(source, program.machine, place=[start.qudit for start in program.start], **options)
     claimed.compiled = program.compiled
-    stored = taqr.verify(source, exported_circuit(program), program.machine, **options)
+    stored = taqr.verify(source, export_circuit(program), program.machine, **options)
     return claimed.verify(), taqr.verify(source, program, program.machine), stored
 
 
@@ -75,7 +75,7 @@ def test_a_fault_after_many_resets(qasm, monkeypatch):
     assert spoiled.verify().error > 1
     monkeypatch.setattr(comparison, "MAX_SIMULATED", 0)
     assert not taqr.verify(source, spoiled, QUBITS)
-    assert not taqr.verify(source, exported_circuit(spoiled), QUBITS)
+    assert not taqr.verify(source, export_circuit(spoiled), QUBITS)
 
 
 def test_resets_that_collapse_another_qudit(qasm):
@@ -83,7 +83,7 @@ def test_resets_that_collapse_another_qudit(qasm):
     source = qasm(rounds)
     program = taqr.compile(source, QUBITS)
     assert not taqr.verify(qasm(rounds + "csum q[1], q[0];"), program, QUBITS)
-    assert "may be missed" in taqr.verify(source, exported_circuit(program), QUBITS).finding
+    assert "may be missed" in taqr.verify(source, export_circuit(program), QUBITS).finding
     assert program.verify().finding == "The circuits agree on every input."
 
 
@@ -266,11 +266,11 @@ def spoiled_versions(rng, operations, dimensions):
     yield "wait within a gate", replaced(place, turn, wait, back)
 
     place = one_of(lambda operation: isinstance(operation, Conditional))
-    gate = unconditional(operations[place])
+    gate = strip_conditions(operations[place])
     (condition,) = conditions_of(operations[place])
     yield "dropped condition", replaced(place, gate)
-    yield "pulse if taken", replaced(place, operations[place], under((condition,), nudge(gate.qudits[0])))
-    yield "pulse if not taken", replaced(place, operations[place], under((condition.opposite(),), nudge(0)))
+    yield "pulse if taken", replaced(place, operations[place], add_conditions((condition,), nudge(gate.qudits[0])))
+    yield "pulse if not taken", replaced(place, operations[place], add_conditions((condition.opposite(),), nudge(0)))
 
 
 @pytest.mark.parametrize("seed", range(4))
@@ -285,8 +285,8 @@ def test_each_small_fault_is_caught(qasm, seed):
     assert report.ok
     assert bool(report.gate_infidelity) == bool(budget)
     assert taqr.verify(source, program, machine)
-    assert budget or taqr.verify(source, exported_circuit(program), machine)
+    assert budget or taqr.verify(source, export_circuit(program), machine)
     for name, operations in spoiled_versions(rng, program.compiled.operations, program.compiled.dimensions):
         spoiled = with_operations(program, operations)
         assert not spoiled.verify(), name
-        assert budget or not taqr.verify(source, exported_circuit(spoiled), machine), name
+        assert budget or not taqr.verify(source, export_circuit(spoiled), machine), name

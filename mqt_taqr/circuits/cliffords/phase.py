@@ -12,12 +12,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ...synthesis.checks import Matrix
-from .tableau import Integers, Paulis, Step
+from .tableau import CliffordStep, Integers, Paulis
 
 _NO_PIVOT = -1
 
 
-def global_phase(steps: Iterable[Step], dimension: int, qudit_count: int) -> complex:
+def find_global_phase(steps: Iterable[CliffordStep], dimension: int, qudit_count: int) -> complex:
     """Return c for a circuit that is c times the identity. In a composite dimension, each gate must be linear."""
     state = _StabilizerState(dimension, qudit_count)
     for step in steps:
@@ -45,7 +45,7 @@ class _StabilizerState:
         self._levels = np.zeros(qudit_count, np.int64)  # The known basis state.
         self.factor = 1 + 0j
 
-    def apply(self, step: Step) -> None:
+    def apply(self, step: CliffordStep) -> None:
         """Apply a gate, and go on with the largest amplitude that it leads to from the known basis state."""
         gate = step.gate
         qudits = list(step.qudits)

@@ -99,7 +99,7 @@ class Clifford:
         return not z_in_images_of_x.any() and not x_in_images_of_z.any()
 
 
-class Step(NamedTuple):
+class CliffordStep(NamedTuple):
     """A Clifford gate on some qudits."""
 
     gate: Clifford
@@ -113,12 +113,12 @@ def pauli_matrix(dimension: int, x: int, z: int, phase: int) -> Matrix:
     return np.roll(np.diag(diagonal), x, axis=0)
 
 
-def clifford_on(gate: Gate, dimensions: ByQudit, levels: Sequence[Sequence[int]]) -> Clifford | None:
+def find_clifford_on_levels(gate: Gate, dimensions: ByQudit, levels: Sequence[Sequence[int]]) -> Clifford | None:
     """Return what a gate does on these levels of each involved qudit, if that is a Clifford gate on them."""
     dimension = len(levels[0])
     if isinstance(gate, Preparation) or any(len(chosen) != dimension for chosen in levels):
         return None
-    gate_levels = gate.own_levels(dimensions)
+    gate_levels = gate.axis_levels(dimensions)
     if math.prod(map(len, gate_levels)) > MAX_LOWERED:
         return None
     tol = structure_tolerance(gate.tol, dimension ** len(levels))
@@ -208,7 +208,7 @@ def _act_on_basis_states(digits: Integers, dimension: int, powers: Integers, pha
     return states, factors
 
 
-def tableau_after(steps: Sequence[Step], dimension: int, qudit_count: int) -> Paulis:
+def compute_tableau(steps: Sequence[CliffordStep], dimension: int, qudit_count: int) -> Paulis:
     """Return the tableau of a circuit."""
     tableau = Paulis.generators(dimension, qudit_count)
     for step in steps:

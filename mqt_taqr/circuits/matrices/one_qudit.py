@@ -16,7 +16,7 @@ from ...synthesis.methods.adaptive import clear_rows
 HADAMARD = np.array([[1, 1], [1, -1]], np.complex128) / math.sqrt(2)
 
 
-def on_levels(dimension: int, levels: Sequence[int], block: Matrix) -> Matrix:
+def embed_on_levels(dimension: int, levels: Sequence[int], block: Matrix) -> Matrix:
     """Return the gate that is `block` on some levels and the identity on the others."""
     matrix = np.eye(dimension, dtype=np.complex128)
     indices = np.asarray(levels)
@@ -37,7 +37,7 @@ def phase_gate(phases: Iterable[float]) -> Matrix:
     return np.diag(np.exp(1j * np.fromiter(phases, float)))
 
 
-def random_unitaries(rng: np.random.Generator, count: int, dimension: int) -> Matrix:
+def draw_unitaries(rng: np.random.Generator, count: int, dimension: int) -> Matrix:
     """Return general gates, as (count, dimension, dimension)."""
     gaussians = rng.normal(size=(count, dimension, 2 * dimension)).view(np.complex128)
     unitaries, _ = np.linalg.qr(gaussians)
@@ -45,12 +45,12 @@ def random_unitaries(rng: np.random.Generator, count: int, dimension: int) -> Ma
 
 
 @cached(128)
-def cheapest_levels(graph: TransitionGraph, count: int) -> tuple[int, ...]:
+def find_cheapest_levels(graph: TransitionGraph, count: int) -> tuple[int, ...]:
     """Return the level (for a `count` of 1) or the transition whose rows of a general gate cost the least to clear."""
     candidates: list[tuple[int, ...]] = [(a, b) for a, b, _ in graph.edges]
     if count == 1:
         candidates = [(level,) for level in range(graph.size)]
-    (generic,) = random_unitaries(np.random.default_rng(0), 1, graph.size)
+    (generic,) = draw_unitaries(np.random.default_rng(0), 1, graph.size)
     return min(candidates, key=lambda levels: _rate_levels(levels, generic, graph))
 
 

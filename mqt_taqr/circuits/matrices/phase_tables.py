@@ -40,17 +40,17 @@ class ColumnPairing(NamedTuple):
     unpaired: list[int]
 
 
-def wrapped(phases: Phases) -> Phases:
+def wrap_phases(phases: Phases) -> Phases:
     """Return equal phases between about -π and π."""
     return np.asarray((phases - _CUT) % tau + _CUT)
 
 
 def is_zero(phases: Phases, tol: float) -> NDArray[np.bool_]:
     """Return whether each phase is zero modulo 2π."""
-    return np.abs(wrapped(phases)) <= tol
+    return np.abs(wrap_phases(phases)) <= tol
 
 
-def solved(equations: NDArray[np.int64], phases: Phases) -> Phases:
+def solve_modulo_two_pi(equations: NDArray[np.int64], phases: Phases) -> Phases:
     """Return an x (n) with equations·x = phases modulo 2π, if there is one. The equations (m, n) are integers.
 
     This is Gaussian elimination that adds only integer multiples of rows, since nothing else is valid modulo 2π.
@@ -68,7 +68,7 @@ def solved(equations: NDArray[np.int64], phases: Phases) -> Phases:
             rows = rows[rows != smallest]
             quotients = coefficients[rows] // coefficients[smallest]
             equations[rows] -= np.outer(quotients, equations[smallest])
-            phases[rows] = wrapped(phases[rows] - quotients * phases[smallest])
+            phases[rows] = wrap_phases(phases[rows] - quotients * phases[smallest])
             rows = np.flatnonzero(is_free & (coefficients != 0))
         if len(rows) == 1:
             pivot_of_column[column] = rows[0]
@@ -80,7 +80,7 @@ def solved(equations: NDArray[np.int64], phases: Phases) -> Phases:
     return solution
 
 
-def commonest(rows: Phases, tol: float) -> int:
+def find_commonest_row(rows: Phases, tol: float) -> int:
     """Return the index of the first row that the most rows are equal to, modulo 2π. A row may be a single phase."""
     if rows.ndim == 1 and len(rows) <= _FEW:  # Plain Python is quicker for a few numbers.
         phases = rows.tolist()
@@ -94,16 +94,16 @@ def commonest(rows: Phases, tol: float) -> int:
     return int(is_equal.sum(axis=1).argmax())
 
 
-def balanced_tables(table: Phases, tol: float) -> Iterator[Phases]:
+def balance_table(table: Phases, tol: float) -> Iterator[Phases]:
     """Yield tables that differ from this one by constants, have a row of zeros, and whose rows sum to zero."""
     table = table - table[:, :1]
-    table = wrapped(table - table[commonest(table, tol)])
+    table = wrap_phases(table - table[find_commonest_row(table, tol)])
     yield _balance_with_most_zeros(table, tol)
     # Any column can be made zero, if the rows then sum to zero.
     for column in table.T:
         shifted = table - column[:, None]
         if is_zero(shifted.sum(axis=1), tol).all():
-            yield wrapped(shifted)
+            yield wrap_phases(shifted)
     if table.shape[1] % 2 == 0:
         yield from _balance_in_pairs(table, tol)
 
@@ -121,7 +121,7 @@ def _balance_with_most_zeros(table: Phases, tol: float) -> Phases:
     cancels = is_zero(candidates[..., None] + candidates[..., None, :], tol)  # (row, k, column, column)
     opposite_counts = cancels.any(axis=3).sum(axis=2)
     best = (zero_counts + opposite_counts).argmax(axis=1)
-    return wrapped(candidates[range(row_count), best])
+    return wrap_phases(candidates[range(row_count), best])
 
 
 def _balance_in_pairs(table: Phases, tol: float) -> Iterator[Phases]:
@@ -141,7 +141,7 @@ def _balance_in_pairs(table: Phases, tol: float) -> Iterator[Phases]:
             has_first_sum = is_zero(sums - sums[0], tol)
             for (_, b), is_equal in zip(row_pairs, has_first_sum, strict=True):
                 half[b] += 0.0 if is_equal else pi
-        yield wrapped(table - half[:, None])
+        yield wrap_phases(table - half[:, None])
 
 
 def _find_mirror_pairs(table: Phases, tol: float) -> list[Link]:
@@ -185,7 +185,7 @@ def _pair_cancelling_columns(table: Phases, columns: list[int], tol: float) -> C
     return ColumnPairing(pairs, unpaired)
 
 
-def star_links(columns: list[int], hub: int | None = None) -> list[Link]:
+def link_to_hub(columns: list[int], hub: int | None = None) -> list[Link]:
     """Return links from all the other columns to one of them, by default the first."""
     if not columns:
         return []
@@ -194,18 +194,18 @@ def star_links(columns: list[int], hub: int | None = None) -> list[Link]:
     return [(column, hub) for column in columns if column != hub]
 
 
-def rotations_along(table: Phases, links: Iterable[Link], tol: float) -> list[PairRotation]:
+def decompose_along_links(table: Phases, links: Iterable[Link], tol: float) -> list[PairRotation]:
     """Return the rotations that sum to a balanced table, given (leaf, parent) links with the leaves first."""
     table = table.copy()
     rotations = []
     for leaf, parent in links:
         if not is_zero(table[:, leaf], tol).all():
-            rotations.append(PairRotation(leaf, parent, wrapped(table[:, leaf])))
+            rotations.append(PairRotation(leaf, parent, wrap_phases(table[:, leaf])))
             table[:, parent] += table[:, leaf]
     return rotations
 
 
-def fewest_rotations(phases: Phases, tol: float) -> list[tuple[int, int, float]]:
+def find_fewest_rotations(phases: Phases, tol: float) -> list[tuple[int, int, float]]:
     """Return few (plus, minus, angle) that sum to a list of phases, up to a constant.
 
     This is a table of one row. The constant to remove is one of the n that balance it.
@@ -230,11 +230,11 @@ def _search_rotations(entries: bytes, tol: float) -> list[tuple[int, int, float]
     tables = []
     links_by_table = []
     for index in np.argsort(-promise, kind="stable")[:2]:
-        table = wrapped(candidates[index])[None, :]
+        table = wrap_phases(candidates[index])[None, :]
         pairs, unpaired = split_columns(table, tol)
         tables.append(table)
-        links_by_table.append(pairs + star_links(unpaired))
+        links_by_table.append(pairs + link_to_hub(unpaired))
     link_counts = [len(links) for links in links_by_table]
     best = link_counts.index(min(link_counts))
-    rotations = rotations_along(tables[best], links_by_table[best], tol)
+    rotations = decompose_along_links(tables[best], links_by_table[best], tol)
     return [(rotation.plus, rotation.minus, float(rotation.angles[0])) for rotation in rotations]

@@ -14,9 +14,9 @@ import numpy as np
 
 from ...synthesis.checks import Matrix
 from .one_qudit import phase_gate
-from .phase_tables import Phases, wrapped
-from .structure import diagonal_form, eigenbasis
-from .supports import on_axes
+from .phase_tables import Phases, wrap_phases
+from .structure import eigenbasis, find_diagonal_form
+from .supports import apply_to_axes
 
 
 def snap_to_structure(unitary: Matrix, dimensions: Sequence[int], tol: float) -> Matrix:
@@ -27,13 +27,13 @@ def snap_to_structure(unitary: Matrix, dimensions: Sequence[int], tol: float) ->
         return np.asarray(vectors @ phase_gate(phases) @ vectors.conj().T)
 
     tensor_shape = (*dimensions, *dimensions)
-    form = diagonal_form(unitary.reshape(tensor_shape), tol)
+    form = find_diagonal_form(unitary.reshape(tensor_shape), tol)
     if form is None:
         return unitary
     table = _snap_joint_phases(form.table, 2 * math.lcm(*dimensions), tol)
     diagonal = phase_gate(table.ravel()).reshape(tensor_shape)
     on_inputs = [gate.T for gate in form.before]
-    return on_axes(diagonal, [*form.after, *on_inputs]).reshape(unitary.shape)
+    return apply_to_axes(diagonal, [*form.after, *on_inputs]).reshape(unitary.shape)
 
 
 def _snap_joint_phases(table: Phases, parts: int, tol: float) -> Phases:
@@ -60,7 +60,7 @@ def _snap_phases(phases: Phases, parts: int, tol: float) -> Phases:
     result = phases.copy()
     targets = list(math.tau / parts * np.arange(parts))
     for index, phase in enumerate(phases.tolist()):
-        deviations = np.abs(wrapped(np.array(targets) - phase))
+        deviations = np.abs(wrap_phases(np.array(targets) - phase))
         if deviations.min() <= tol:
             result[index] = targets[int(deviations.argmin())]
         else:
@@ -68,6 +68,6 @@ def _snap_phases(phases: Phases, parts: int, tol: float) -> Phases:
     return result
 
 
-def polished(matrix: Matrix) -> Matrix:
+def polish_unitary(matrix: Matrix) -> Matrix:
     """Return (3M - M·M†·M)/2, one Newton step from M towards the nearest unitary, so that no deviation builds up."""
     return np.asarray(1.5 * matrix - 0.5 * matrix @ (matrix.conj().T @ matrix))

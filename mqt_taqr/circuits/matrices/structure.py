@@ -47,7 +47,7 @@ Factor: TypeAlias = Unitary | DiagonalForm
 """A one-qudit gate, the same with one control, or a gate in diagonal form."""
 
 
-def product_factors(blocks: Matrix, tol: float) -> tuple[Matrix, Matrix] | None:
+def find_product_factors(blocks: Matrix, tol: float) -> tuple[Matrix, Matrix] | None:
     """Return unitaries A and B if a gate U is A⊗B, and otherwise None.
 
     Then each block ⟨a|U|b⟩ = `blocks[a, b]` is A[a, b]·B. So the largest block gives B, and A[a, b] = tr(B†·block)/n,
@@ -105,7 +105,7 @@ def _may_be_diagonal(tensor: Matrix, tol: float) -> bool:
     return True
 
 
-def diagonal_form(tensor: Matrix, tol: float) -> DiagonalForm | None:
+def find_diagonal_form(tensor: Matrix, tol: float) -> DiagonalForm | None:
     """Return the diagonal form of a gate with an output axis for each qudit and then an input axis, if it has one.
 
     If U = (A⊗B)·D·(C⊗E), then tracing the other qudits out against any matrix leaves A·Λ·C with a diagonal Λ. For a

@@ -29,7 +29,7 @@ def level_columns(dimension: int, levels: Iterable[int]) -> Matrix:
     return _build_level_columns(dimension, tuple(levels))
 
 
-def of_levels(dimension: int, levels: Iterable[int]) -> Support:
+def span_levels(dimension: int, levels: Iterable[int]) -> Support:
     """Return the support that these levels span."""
     rising = sorted(set(levels))
     if len(rising) == dimension:
@@ -44,35 +44,35 @@ def basis(support: Support, dimension: int) -> Matrix:
     return support
 
 
-def occupied(support: Support, dimension: int) -> list[int]:
+def occupied_levels(support: Support, dimension: int) -> list[int]:
     """Return the levels that can be occupied."""
     if support is None:
         return list(range(dimension))
     return [level for level, row in enumerate(support.tolist()) if any(row)]
 
 
-def if_any_known(supports: tuple[Support, ...]) -> tuple[Support, ...]:
+def drop_if_unknown(supports: tuple[Support, ...]) -> tuple[Support, ...]:
     """Return some supports as an operation holds them, which is not at all if each is None."""
     if all(support is None for support in supports):
         return ()
     return supports
 
 
-def content(supports: Iterable[Support]) -> tuple[bytes | None, ...]:
+def supports_key(supports: Iterable[Support]) -> tuple[bytes | None, ...]:
     """Return some supports as a key."""
     return tuple([None if support is None else support.tobytes() for support in supports])
 
 
-def dimension(support: Support, qudit_dimension: int) -> int:
+def support_dimension(support: Support, qudit_dimension: int) -> int:
     """Return the number of states that span a support."""
     return qudit_dimension if support is None else support.shape[1]
 
 
-def tidied(columns: Matrix, tol: float) -> Support:
+def tidy_support(columns: Matrix, tol: float) -> Support:
     """Return the support of orthonormal columns (d, k), in which a row with no entry above `tol` counts as zero."""
     rows = _find_rows_above(columns, tol)
     if len(rows) <= columns.shape[1]:
-        return of_levels(len(columns), rows)
+        return span_levels(len(columns), rows)
     support = np.zeros(columns.shape, np.complex128)
     support[rows] = columns[rows]
     return support
@@ -85,19 +85,19 @@ def _find_rows_above(matrix: Matrix, tol: float) -> list[int]:
     return list(np.flatnonzero(np.abs(matrix).max(axis=1) > tol).tolist())
 
 
-def spanned(vectors: Matrix, tol: float) -> Support:
+def span_vectors(vectors: Matrix, tol: float) -> Support:
     """Return the support that any columns (d, n) span: their left singular vectors with values above `tol`."""
     rows = _find_rows_above(vectors, tol)
     left, values, _ = np.linalg.svd(vectors[rows], full_matrices=False)
     rank = len([value for value in values.tolist() if value > tol])
     if rank == len(rows):
-        return of_levels(len(vectors), rows)
+        return span_levels(len(vectors), rows)
     support = np.zeros((len(vectors), rank), np.complex128)
     support[rows] = left[:, :rank]
     return support
 
 
-def on_axes(tensor: Matrix, matrices: Sequence[Matrix], first_axis: int = 0) -> Matrix:
+def apply_to_axes(tensor: Matrix, matrices: Sequence[Matrix], first_axis: int = 0) -> Matrix:
     """Return a tensor with each matrix M applied to one axis, from `first_axis` on.
 
     On its axis, M (m, n) turns T[…, j, …] into Σⱼ M[i, j]·T[…, j, …], so the length of the axis goes from n to m.
@@ -116,11 +116,11 @@ def output_supports(columns: Matrix, count: int, tol: float) -> list[Support]:
     supports = []
     for axis in range(count):
         vectors = np.moveaxis(columns, axis, 0).reshape(columns.shape[axis], -1)  # (level, everything else)
-        supports.append(spanned(vectors, tol))
+        supports.append(span_vectors(vectors, tol))
     return supports
 
 
-def completed(columns: Matrix, indices: Sequence[int]) -> Matrix:
+def complete_to_unitary(columns: Matrix, indices: Sequence[int]) -> Matrix:
     """Return the unitary nearest to the identity that has these orthonormal columns (d, k) at these k indices.
 
     Its free columns are C·W, where C (d, d - k) spans the complement. With the rows F of C at the free indices, and the

@@ -13,8 +13,8 @@ import numpy as np
 from ...errors import TAQRError
 from ...synthesis.checks import Matrix, unitarity_defect
 from ..matrices.one_qudit import HADAMARD
-from ..matrices.structure import diagonal_form, eigenbasis
-from ..operations import Control, Operation, Source, Unitary, undone
+from ..matrices.structure import eigenbasis, find_diagonal_form
+from ..operations import Control, Operation, Source, Unitary, invert_gates
 from .linear import LinearExpression, Values, draw_trial_points
 from .operations import Evolution
 
@@ -34,7 +34,7 @@ _PAULIS = np.array([[[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]])
 NOT_LINEAR = "It is not exp(-iγH) with an angle γ that is linear in the parameters."
 
 
-class Target(NamedTuple):
+class GateTarget(NamedTuple):
     """Where a gate acts: its qudits and their dimensions, and its controls."""
 
     qudits: tuple[int, ...]
@@ -46,9 +46,9 @@ class Target(NamedTuple):
         """Return the gate that applies a matrix to these qudits, under these controls."""
         return Unitary(self.qudits, matrix, self.controls, source=self.source)
 
-    def one(self, axis: int) -> Target:
+    def one(self, axis: int) -> GateTarget:
         """Return one of its qudits, without the controls."""
-        return Target((self.qudits[axis],), (self.dimensions[axis],), (), self.source)
+        return GateTarget((self.qudits[axis],), (self.dimensions[axis],), (), self.source)
 
 
 class _Eigenbasis(NamedTuple):
@@ -89,7 +89,7 @@ def _is_diagonal(matrix: Matrix) -> bool:
     return bool(np.abs(matrix - np.diag(matrix.diagonal())).max() <= _ZERO)
 
 
-def evolution(hamiltonian: Matrix, angle: float, target: Target) -> list[Operation]:
+def build_evolution(hamiltonian: Matrix, angle: float, target: GateTarget) -> list[Operation]:
     """Return exp(-i·angle·H), for a Hermitian H on the target's qudits.
 
     For an angle with parameters, that is V†, a diagonal `Evolution`, and V. Only the diagonal gate has the controls.
@@ -108,16 +108,16 @@ def evolution(hamiltonian: Matrix, angle: float, target: Target) -> list[Operati
             unit_matrix = np.diag(np.exp(-1j * _UNIT_PHASE * in_eigenbasis.diagonal().real))
             unit = target.gate(unit_matrix).replace(tol=_TOLERANCE)
             power = angle * (norm / _UNIT_PHASE)
-            return [*undone(guess.gates), Evolution.of(unit, power), *guess.gates]
+            return [*invert_gates(guess.gates), Evolution.of(unit, power), *guess.gates]
     raise TAQRError("Its Hamiltonian could not be diagonalised. Please report this.")
 
 
-def _guess_eigenbases(hamiltonian: Matrix, generic: Matrix, target: Target) -> Iterable[_Eigenbasis]:
+def _guess_eigenbases(hamiltonian: Matrix, generic: Matrix, target: GateTarget) -> Iterable[_Eigenbasis]:
     """Yield guesses at the eigenvectors of H, the cheapest first. `generic` is exp(-iγH) at a generic angle."""
     yield _Eigenbasis(np.eye(len(generic), dtype=np.complex128), [])
 
     if len(target.dimensions) > 1:
-        form = diagonal_form(generic.reshape(target.dimensions * 2), _ZERO)
+        form = find_diagonal_form(generic.reshape(target.dimensions * 2), _ZERO)
         if form is not None:  # One-qudit gates may do.
             factors: list[Any] = [before.conj().T for before in form.before]
             gates = [target.one(axis).gate(factor) for axis, factor in enumerate(factors)]
@@ -153,25 +153,25 @@ def _find_bell_basis(hamiltonian: Matrix) -> Matrix:
     return np.asarray(np.kron(*frames) @ cx @ np.kron(HADAMARD, np.eye(2)))
 
 
-def turned(operations: list[Operation], level: int, phi: float, target: Target) -> list[Operation]:
+def conjugate_by_phase(operations: list[Operation], level: int, phi: float, target: GateTarget) -> list[Operation]:
     """Return Z·operations·Z†, where Z gives the phase φ to one level. This adds φ to the axis of a pulse on it."""
     projector = np.zeros((target.dimensions[0], target.dimensions[0]), np.complex128)
     projector[level, level] = 1
-    return [*evolution(projector, phi, target), *operations, *evolution(projector, -phi, target)]
+    return [*build_evolution(projector, phi, target), *operations, *build_evolution(projector, -phi, target)]
 
 
-def swept_pulse(a: int, b: int, theta: float, phi: float, target: Target) -> list[Operation]:
+def build_parameterised_pulse(a: int, b: int, theta: float, phi: float, target: GateTarget) -> list[Operation]:
     """Return R(θ, φ) = exp(-iθ/2·(e^{iφ}|b⟩⟨a| + e^{-iφ}|a⟩⟨b|)) for levels a < b. Its angles may have parameters."""
     if isinstance(phi, LinearExpression):
-        about_x = swept_pulse(a, b, theta, 0.0, target)
-        return turned(about_x, b, phi, target.one(0))
+        about_x = build_parameterised_pulse(a, b, theta, 0.0, target)
+        return conjugate_by_phase(about_x, b, phi, target.one(0))
     generator = np.zeros(target.dimensions * 2, np.complex128)
     generator[b, a] = np.exp(1j * phi) / 2
     generator[a, b] = np.exp(-1j * phi) / 2
-    return evolution(generator, theta, target)
+    return build_evolution(generator, theta, target)
 
 
-def evolutions_of(matrix_at: MatrixAt, names: Sequence[str], target: Target) -> list[Operation] | None:
+def decompose_into_evolutions(matrix_at: MatrixAt, names: Sequence[str], target: GateTarget) -> list[Operation] | None:
     """Return a gate as a fixed one and then evolutions with linear angles, or None if it is no such product.
 
     The caller must know that the entries of the matrix are sums of exp(iγ), each with a linear γ. Two such sums that
@@ -189,11 +189,11 @@ def evolutions_of(matrix_at: MatrixAt, names: Sequence[str], target: Target) -> 
 
     operations = _implement_fixed_gate(factors.fixed, target)
     for hamiltonian, angle in factors.exponentials:
-        operations += evolution(hamiltonian, angle, target)
+        operations += build_evolution(hamiltonian, angle, target)
     return operations
 
 
-def _implement_fixed_gate(matrix: Matrix, target: Target) -> list[Operation]:
+def _implement_fixed_gate(matrix: Matrix, target: GateTarget) -> list[Operation]:
     """Return a matrix as a gate. A multiple of the identity needs only one of the qudits, and the identity none."""
     factor = matrix[0, 0]
     if np.abs(matrix - factor * np.eye(len(matrix))).max() > _ZERO:

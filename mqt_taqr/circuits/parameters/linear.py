@@ -118,7 +118,7 @@ def is_negligible(angle: float, tol: float) -> bool:
     return not isinstance(angle, LinearExpression) and abs(angle) <= tol
 
 
-def wrapped(angle: float) -> float:
+def wrap_if_numeric(angle: float) -> float:
     """Return the equal angle in (-π, π], unless it has no value yet."""
     return angle if isinstance(angle, LinearExpression) else wrap(angle)
 

@@ -34,7 +34,7 @@ class Parameterised(Operation):
 
     def example(self, dimensions: ByQudit) -> Gate:
         """Return it with generic values, which shows the levels that it touches and mixes."""
-        gate = bound(self, _choose_generic_value)
+        gate = bind_operation(self, _choose_generic_value)
         assert isinstance(gate, Gate)
         return gate.as_unitary(dimensions) if isinstance(gate, Pulses) else gate
 
@@ -90,7 +90,7 @@ def _relabel_pulses(solution: Solution, mapping: Sequence[int], dimension: int) 
     return Solution(pulses, phases, range(dimension))
 
 
-def bound(operation: Operation, value_of: Callable[[LinearExpression], float]) -> Operation:
+def bind_operation(operation: Operation, value_of: Callable[[LinearExpression], float]) -> Operation:
     """Return an operation with a value for each `LinearExpression` angle."""
 
     def evaluate(angle: float) -> float:
@@ -112,6 +112,6 @@ def bound(operation: Operation, value_of: Callable[[LinearExpression], float]) -
     return gate
 
 
-def swept_phases(qudit: int, phases: list[float]) -> Parameterised:
+def build_parameterised_phases(qudit: int, phases: list[float]) -> Parameterised:
     """Return virtual phases, some of which are `LinearExpression`."""
     return Parameterised.of(Pulses((qudit,), Solution([], phases, range(len(phases)))))

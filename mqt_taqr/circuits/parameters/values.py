@@ -5,25 +5,25 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from ..circuit import Circuit
-from ..experiment import conditions_of, unconditional, under
+from ..experiment import add_conditions, conditions_of, strip_conditions
 from ..operations import Native, Operation, Pulses
 from .linear import LinearExpression, Values
-from .operations import Parameterised, bound
+from .operations import Parameterised, bind_operation
 
 
-def swept_numbers(circuit: Circuit) -> list[int]:
+def find_parameterised_operations(circuit: Circuit) -> list[int]:
     """Return the numbers of the operations that depend on parameters."""
-    operations = map(unconditional, circuit.operations)
+    operations = map(strip_conditions, circuit.operations)
     return [number for number, operation in enumerate(operations) if _has_parameters(operation)]
 
 
-def with_values(circuit: Circuit, numbers: Sequence[int], values: Values) -> Circuit:
+def bind_circuit(circuit: Circuit, numbers: Sequence[int], values: Values) -> Circuit:
     """Return a circuit with values for its parameters, given the numbers of the operations that depend on them."""
     operations = list(circuit.operations)
     for number in numbers:
         operation = operations[number]
-        gate = bound(unconditional(operation), values.of)
-        operations[number] = under(conditions_of(operation), gate)
+        gate = bind_operation(strip_conditions(operation), values.of)
+        operations[number] = add_conditions(conditions_of(operation), gate)
     return circuit._replace(operations=operations, parameters=())
 
 

@@ -141,7 +141,7 @@ def _print_table(runs: Sequence[_PlannedTrial], results: Sequence[Trial | str], 
 
 
 def _render_csv(runs: Sequence[_PlannedTrial], results: Sequence[Trial | str]) -> str:
-    from ...files.pulse_files import csv_text, safe_label
+    from ...files.pulse_files import escape_label, render_csv_rows
 
     # Programs read these names, so the deviation stands under "error".
     rows: list[list[object]] = [["case", "pass", "entanglers", "pulses", "error", "seconds", "note"]]
@@ -150,6 +150,6 @@ def _render_csv(runs: Sequence[_PlannedTrial], results: Sequence[Trial | str]) -
             cells: list[object] = [None, None, None, None, result]
         else:
             cells = [result.entanglers, result.pulses, result.deviation, result.seconds, result.note]
-        rows.append([safe_label(planned.case), planned.compiler, *cells])
+        rows.append([escape_label(planned.case), planned.compiler, *cells])
     texts = [str(cell) for cell in chain.from_iterable(rows)]
-    return csv_text(rows, texts)
+    return render_csv_rows(rows, texts)

@@ -57,10 +57,10 @@ def _print_named_devices() -> None:
 def _print_device(graph: nx.Graph[int]) -> None:
     """Print a device's levels with their labels, and its transitions with their attributes."""
     from ...graphs.connectivity import describe_groups
-    from ...graphs.reading import level_labels, printable, read_graph
+    from ...graphs.reading import make_printable, read_graph, read_level_labels
     from ..display import new_console, new_table
 
-    labels = level_labels(graph, len(graph))
+    labels = read_level_labels(graph, len(graph))
     output = new_console()
     output.print(f"Levels: {len(graph)}. Transitions: {graph.size()}.")
     groups = read_graph(graph).groups
@@ -78,7 +78,7 @@ def _print_device(graph: nx.Graph[int]) -> None:
     headings = ["lev_a", "lev_b"]
     if any(labels):
         headings.append("Labels")
-    transitions = new_table(*headings, *map(printable, names))
+    transitions = new_table(*headings, *map(make_printable, names))
     for a, b in sorted(map(sorted, graph.edges)):
         cells = [str(a), str(b)]
         if any(labels):
@@ -185,14 +185,14 @@ def _format_ranges(numbers: Sequence[int]) -> str:
 
 
 def _format_value(value: object) -> str:
-    from ...graphs.reading import printable
+    from ...graphs.reading import make_printable
 
     if value is None:
         return ""
     if isinstance(value, float):
         return f"{value:.12g}"
     if isinstance(value, Mapping):
-        return ", ".join(f"{printable(key)}: {_format_value(item)}" for key, item in value.items())
+        return ", ".join(f"{make_printable(key)}: {_format_value(item)}" for key, item in value.items())
     if isinstance(value, tuple):
         return f"({', '.join(map(_format_value, value))})"
-    return printable(value)
+    return make_printable(value)

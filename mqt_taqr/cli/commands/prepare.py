@@ -112,7 +112,7 @@ def _prepare_several_qudits(
     **options: Any,  # noqa: ANN401
 ) -> None:
     """Write the circuit that takes the ground state to a state. `options` are those of `compile_program`."""
-    from ...circuits.sources import preparing
+    from ...circuits.sources import build_preparation
     from ..arguments import read_amplitudes
     from ..levels import parse_dimensions
     from ..programs import check_request, compile_program, write_program
@@ -131,7 +131,7 @@ def _prepare_several_qudits(
         amplitudes = read_amplitudes(state, math.prod(qudit_dimensions))
         if math.prod(qudit_dimensions) != len(amplitudes):
             raise TAQRError(f"The dimensions {qudit_dimensions} do not fit a state of {len(amplitudes)} amplitudes.")
-    program = compile_program(preparing(amplitudes, qudit_dimensions), flags, from_ground=True, **options)
+    program = compile_program(build_preparation(amplitudes, qudit_dimensions), flags, from_ground=True, **options)
     write_program(program, flags, destination)
 
 

@@ -18,7 +18,7 @@ from ..options import FORMAT_HELP, Format, MachineFlags
 if TYPE_CHECKING:
     import networkx as nx
 
-    from ...rb.drawing import Experiment, Slot
+    from ...rb.drawing import Experiment, SequenceSlot
 
 _INDEX_COLUMNS = ("file", "length", "number", "pulses", "cost", "duration")
 # A sequence is held in memory, and each one is a file.
@@ -71,9 +71,9 @@ def run(
     typer.echo(f"Wrote {len(slots)} {noun} and index.csv to {output}.")
 
 
-def _list_slots(lengths: str, count: int) -> list[Slot]:
+def _list_slots(lengths: str, count: int) -> list[SequenceSlot]:
     """Return the length and the number of each sequence."""
-    from ...rb.drawing import schedule
+    from ...rb.drawing import list_slots
     from ..levels import parse_ranges
 
     numbers = parse_ranges(lengths, _MAX_LENGTH + 1)
@@ -81,17 +81,17 @@ def _list_slots(lengths: str, count: int) -> list[Slot]:
         raise TAQRError(f"--lengths takes whole numbers up to {_MAX_LENGTH:,}, such as 1,10,100; got {lengths!r}.")
     if len(numbers) * count > _MAX_SEQUENCES:
         raise TAQRError(f"That is {len(numbers) * count:,} files, and the limit is {_MAX_SEQUENCES:,}.")
-    return list(schedule(numbers, count))
+    return list(list_slots(numbers, count))
 
 
 def _write_sequences(
-    experiment: Experiment, graph: nx.Graph[int], slots: list[Slot], folder: Path, format: str, jobs: int
+    experiment: Experiment, graph: nx.Graph[int], slots: list[SequenceSlot], folder: Path, format: str, jobs: int
 ) -> None:
     """Write a pulse list for each sequence, and their index: all of the files, or none."""
     import csv
 
     from ...files.pulse_files import SUFFIXES
-    from ...files.storage import naming, new_folder
+    from ...files.storage import fill_new_folder, name_in_errors
     from ..display import show_progress
     from ..workers import map_in_order
 
@@ -102,17 +102,17 @@ def _write_sequences(
     length_digits = len(str(max(slot.length for slot in slots)))
     number_digits = len(str(max(slot.number for slot in slots)))
     with (
-        new_folder(folder) as staging,
+        fill_new_folder(folder) as staging,
         map_in_order(partial(_render_sequence, experiment, graph, format), slots, jobs) as sequences,
         show_progress("Drawing sequences", sum(slot.length + 1 for slot in slots)) as advance,
     ):
         for slot, sequence in zip(slots, sequences, strict=True):
             name = f"length{slot.length:0{length_digits}}_{slot.number:0{number_digits}}{SUFFIXES[format]}"
-            with naming(folder):
+            with name_in_errors(folder):
                 (staging / name).write_bytes(sequence.content)
             rows.writerow([name, slot.length, slot.number, sequence.pulses, sequence.cost, sequence.duration])
             advance(slot.length + 1)
-        with naming(folder):
+        with name_in_errors(folder):
             (staging / "index.csv").write_bytes(index.getvalue().encode())
 
 
@@ -125,7 +125,7 @@ class _SequenceFile(NamedTuple):
     duration: float | None
 
 
-def _render_sequence(experiment: Experiment, graph: nx.Graph[int], format: str, slot: Slot) -> _SequenceFile:
+def _render_sequence(experiment: Experiment, graph: nx.Graph[int], format: str, slot: SequenceSlot) -> _SequenceFile:
     from ...files.pulse_files import render
 
     pulses = experiment.sequence(slot).pulses

@@ -44,7 +44,7 @@ def run(
     """
     from ...files.circuits.reader import read
     from ...files.storage import write_all
-    from ...programs.decoding import tallies
+    from ...programs.decoding import count_outcomes
     from ..output import check_destination
     from ..programs import compile_program, parse_settings
 
@@ -70,7 +70,7 @@ def run(
         program = program.bind(values)
     results = program.simulate(shots, noise, seed)
 
-    counts = tallies(results)
+    counts = count_outcomes(results)
     columns = []
     for key, digits in results.items():
         columns += [f"{key}[{column}]" for column in range(digits[0].size)]
@@ -89,12 +89,12 @@ def run(
 
 
 def _render_csv(columns: list[str], counts: Mapping[tuple[int, ...], int]) -> str:
-    from ...files.pulse_files import csv_text, safe_label
+    from ...files.pulse_files import escape_label, render_csv_rows
 
-    rows: list[list[object]] = [[*map(safe_label, columns), "count"]]
+    rows: list[list[object]] = [[*map(escape_label, columns), "count"]]
     for digits, count in counts.items():
         rows.append([*digits, count])
-    return csv_text(rows, columns)
+    return render_csv_rows(rows, columns)
 
 
 def _print_counts(columns: list[str], counts: Mapping[tuple[int, ...], int]) -> None:

@@ -20,32 +20,32 @@ from typing import NamedTuple
 import numpy as np
 
 from ...caches import cached
-from ...circuits.cliffords.tableau import Clifford, Integers, Paulis, Step, as_clifford, is_prime, pauli_matrix
+from ...circuits.cliffords.tableau import Clifford, CliffordStep, Integers, Paulis, as_clifford, is_prime, pauli_matrix
 from ...circuits.matrices.precision import FINEST
-from ...circuits.operations import Unitary, local
+from ...circuits.operations import Unitary, local_gate
 from ...circuits.simulation import simulate
 from ...graphs.connectivity import levels_in, mask_of, removable_levels, without
 from ...graphs.graph import TransitionGraph, transition_graph
-from ...graphs.trees import gathering_tree
+from ...graphs.trees import find_gathering_tree
 from ...synthesis.checks import Matrix
 
 _Vector = tuple[int, int]
 
 
-class Move(NamedTuple):
+class ControlledPauli(NamedTuple):
     """The controlled Pauli gate G(u, v) on two qudits."""
 
     qudits: tuple[int, int]
     u: _Vector
     v: _Vector
 
-    def steps(self, dimension: int, *, in_units: bool = False) -> list[Step]:
+    def steps(self, dimension: int, *, in_units: bool = False) -> list[CliffordStep]:
         """Return G(u, v) as one gate, or with `in_units` as several whose v is coprime to d, which may be cheaper."""
         repeats = 1
         if in_units and math.gcd(*self.v, dimension) > 1:
             repeats = math.gcd(*self.v)
         v = (self.v[0] // repeats, self.v[1] // repeats)
-        step = Step(_controlled_pauli(dimension, self.u, v), self.qudits)
+        step = CliffordStep(_controlled_pauli(dimension, self.u, v), self.qudits)
         return [step] * repeats
 
 
@@ -57,14 +57,16 @@ class _PauliImage(NamedTuple):
     phase: int
 
 
-def coupled(count: int, pairs: Sequence[tuple[int, int]] | None) -> TransitionGraph:
+def coupling_graph(count: int, pairs: Sequence[tuple[int, int]] | None) -> TransitionGraph:
     """Return the graph on `count` qudits whose edges are these pairs, or all pairs if none are given."""
     if not pairs:
         pairs = list(combinations(range(count), 2))
     return transition_graph(count, tuple((a, b, 1.0) for a, b in pairs), False)
 
 
-def clearing_moves(tableau: Paulis, coupling: TransitionGraph, most: float = math.inf) -> list[Move] | None:
+def find_clearing_gates(
+    tableau: Paulis, coupling: TransitionGraph, most: float = math.inf
+) -> list[ControlledPauli] | None:
     """Return gates after which only one-qudit gates are left of a tableau, unless they are more than `most`."""
     elimination = _TableauElimination(tableau, coupling)
     while elimination.remaining.bit_count() > 1 and len(elimination.gates) <= most:
@@ -72,7 +74,7 @@ def clearing_moves(tableau: Paulis, coupling: TransitionGraph, most: float = mat
     return elimination.gates if len(elimination.gates) <= most else None
 
 
-def remainder(tableau: Paulis, steps: Sequence[Step]) -> list[Step]:
+def find_remaining_gates(tableau: Paulis, steps: Sequence[CliffordStep]) -> list[CliffordStep]:
     """Return the one-qudit gates that are left of a tableau after the steps that clear it, up to a global phase."""
     cleared = Paulis(tableau.size, tableau.powers.copy(), tableau.phases.copy())
     for step in steps:
@@ -84,11 +86,11 @@ def remainder(tableau: Paulis, steps: Sequence[Step]) -> list[Step]:
     singles = []
     for qudit in range(len(images) // 2):
         gate = _one_qudit_clifford(tableau.size, images[2 * qudit], images[2 * qudit + 1])
-        singles.append(Step(gate, (qudit,)))
+        singles.append(CliffordStep(gate, (qudit,)))
     return singles
 
 
-def played(singles: Sequence[Step], steps: Sequence[Step], factor: complex) -> list[Unitary]:
+def implement_tableau(singles: Sequence[CliffordStep], steps: Sequence[CliffordStep], factor: complex) -> list[Unitary]:
     """Return the gates that implement a tableau: its one-qudit `singles`, and then the `steps` that clear it undone.
 
     The global phase `factor` goes into the gate on qudit 0.
@@ -96,9 +98,9 @@ def played(singles: Sequence[Step], steps: Sequence[Step], factor: complex) -> l
     gates = []
     for gate, (qudit,) in singles:
         phase = factor if qudit == 0 else 1
-        gates.append(local(qudit, gate.matrix * phase))
+        gates.append(local_gate(qudit, gate.matrix * phase))
     for gate, qudits in reversed(steps):
-        gates.append(Unitary(qudits, inverse(gate).matrix))
+        gates.append(Unitary(qudits, invert_clifford(gate).matrix))
     return gates
 
 
@@ -109,7 +111,7 @@ def find_clifford_networks(
     gate = as_clifford(matrix, dimension, tol)
     if gate is None or not (gate.is_linear or is_prime(dimension)):
         return
-    clearing = clearing_moves(gate.tableau, coupling) or []
+    clearing = find_clearing_gates(gate.tableau, coupling) or []
     variants = [False]
     if any(math.gcd(*controlled.v, dimension) > 1 for controlled in clearing):
         variants.append(True)
@@ -117,19 +119,19 @@ def find_clifford_networks(
         steps = []
         for controlled in clearing:
             steps += controlled.steps(dimension, in_units=in_units)
-        singles = remainder(gate.tableau, steps)
+        singles = find_remaining_gates(gate.tableau, steps)
 
         # Undoing the whole network takes the gate's first column back to |0…0⟩, times the global phase.
         undoing = [Unitary(step.qudits, step.gate.matrix) for step in steps]
-        undoing += [Unitary(step.qudits, inverse(step.gate).matrix) for step in singles]
+        undoing += [Unitary(step.qudits, invert_clifford(step.gate).matrix) for step in singles]
         dimensions = [dimension] * coupling.size
         first_column = matrix[:, :1].reshape(*dimensions, 1) + 0j  # A complex copy.
         amplitude = simulate(undoing, first_column).flat[0]
-        yield played(singles, steps, amplitude / abs(amplitude))
+        yield implement_tableau(singles, steps, amplitude / abs(amplitude))
 
 
 @cached(512)
-def inverse(gate: Clifford) -> Clifford:
+def invert_clifford(gate: Clifford) -> Clifford:
     """Return the inverse of a gate that is exact."""
     return _as_exact_clifford(gate.matrix.conj().T, gate.tableau.size)
 
@@ -196,7 +198,7 @@ class _TableauElimination:
 
     def __init__(self, tableau: Paulis, coupling: TransitionGraph) -> None:
         self.remaining = coupling.all_levels
-        self.gates: list[Move] = []
+        self.gates: list[ControlledPauli] = []
         self._dimension = tableau.size
         self._is_prime = is_prime(tableau.size)
         self._coupling = coupling
@@ -237,7 +239,7 @@ class _TableauElimination:
         qudits = np.flatnonzero(self._rows[row].any(axis=1)).tolist()
         is_fully_coupled = len(self._coupling.edges) >= self._coupling.most_pulses
         if not is_fully_coupled:
-            if tree := gathering_tree(self._coupling, self.remaining, root, mask_of(qudits)):
+            if tree := find_gathering_tree(self._coupling, self.remaining, root, mask_of(qudits)):
                 yield from tree.links
             return
         while any(qudit != root for qudit in qudits):
@@ -316,4 +318,4 @@ class _TableauElimination:
         self._rows[:, first], self._rows[:, second] = self._vectors_after(qudits, u, v)
         depth = max(self._depths[first], self._depths[second]) + 1
         self._depths[first] = self._depths[second] = depth
-        self.gates.append(Move(qudits, (int(u[0]), int(u[1])), (int(v[0]), int(v[1]))))
+        self.gates.append(ControlledPauli(qudits, (int(u[0]), int(u[1])), (int(v[0]), int(v[1]))))

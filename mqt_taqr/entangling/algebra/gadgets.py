@@ -15,9 +15,9 @@ import numpy as np
 
 from ...circuits.cliffords.tableau import Integers
 from ...circuits.matrices.one_qudit import phase_gate
-from ...circuits.matrices.phase_tables import Phases, commonest, is_zero, solved, wrapped
+from ...circuits.matrices.phase_tables import Phases, find_commonest_row, is_zero, solve_modulo_two_pi, wrap_phases
 from ...circuits.matrices.structure import DiagonalForm
-from ...circuits.operations import Unitary, local, undone
+from ...circuits.operations import Unitary, invert_gates, local_gate
 from ...graphs.connectivity import contains, levels_in, removable_levels, without
 from ...graphs.graph import TransitionGraph
 from .sums import controlled_permutation, sum_orders
@@ -46,8 +46,8 @@ def make_sparse(table: Phases, tol: float) -> tuple[Phases, list[Unitary]]:
         rows = np.moveaxis(table, axis, 0).reshape(table.shape[axis], -1)
         if axis < table.ndim - 1:  # The last qudit takes the phase that all rows share.
             rows = rows - rows[0]
-        phases = np.array([row[commonest(row, tol)] for row in rows])
-        gates.append(local(axis, phase_gate(phases)))
+        phases = np.array([row[find_commonest_row(row, tol)] for row in rows])
+        gates.append(local_gate(axis, phase_gate(phases)))
         table = table - _along(phases, axis, table.ndim)
     return table, gates
 
@@ -58,7 +58,7 @@ def _unwrap(table: Phases) -> Phases:
     for axis in range(table.ndim):
         by_level = np.moveaxis(table, axis, 0)  # A view, through which the table is changed.
         by_level[1:] -= by_level[0]
-    table = wrapped(table)
+    table = wrap_phases(table)
     for axis in range(table.ndim):
         by_level = np.moveaxis(table, axis, 0)
         by_level[1:] += by_level[0]
@@ -71,7 +71,7 @@ def lifts(table: Phases) -> list[Phases]:
     Adding 2π to an entry leaves the gate as it is, but changes the Fourier terms of T, so several choices are tried.
     """
     first_phase = table.flat[0]
-    return [_unwrap(table), wrapped(table - first_phase) + first_phase]
+    return [_unwrap(table), wrap_phases(table - first_phase) + first_phase]
 
 
 def negligible_term(tol: float, count: int) -> float:
@@ -121,7 +121,7 @@ class Classes:
                 first_alike = kept = labels = np.arange(dimension)
             self._labels.append(labels)
             offsets = rows[:, 0] - rows[first_alike, 0]
-            self._one_qudit_gates.append(local(axis, phase_gate(offsets)))
+            self._one_qudit_gates.append(local_gate(axis, phase_gate(offsets)))
             table = table.take(kept, axis)
         self.table = table
 
@@ -173,13 +173,13 @@ class Classes:
         control_classes, target_classes = orders.shape
         pair_first = np.moveaxis(table, (control, target), (0, 1))
         pair_table = pair_first.reshape(control_classes, target_classes, -1)[..., 0]
-        excess = wrapped(pair_table - pair_table[0][orders])  # α(j) + β(k) - β(π[j, k])
+        excess = wrap_phases(pair_table - pair_table[0][orders])  # α(j) + β(k) - β(π[j, k])
 
         # There is one equation for each (j, k).
         of_alpha = np.repeat(np.eye(control_classes), target_classes, axis=0)
         of_beta = np.tile(np.eye(target_classes), (control_classes, 1)) - np.eye(target_classes)[orders.ravel()]
         equations = np.hstack([of_alpha, of_beta]).astype(np.int64)
-        alpha, beta = np.split(solved(equations, excess.ravel()), [control_classes])
+        alpha, beta = np.split(solve_modulo_two_pi(equations, excess.ravel()), [control_classes])
         if not is_zero(alpha[:, None] + beta - beta[orders] - excess, 10 * self._tol).all():
             return None
 
@@ -192,7 +192,7 @@ class Classes:
         """Return the gates that gather, then the table on the mask of `remaining` qudits, and then the sums undone."""
         sums = [gate for gate in gates if not gate.is_local]
         centre = self._phase_gate(table, levels_in(remaining))
-        return [*self._one_qudit_gates, *gates, centre, *undone(sums)]
+        return [*self._one_qudit_gates, *gates, centre, *invert_gates(sums)]
 
     def walk(self, lift: int, down_to: int) -> list[Unitary] | None:
         """Return gates that implement one of the table's `lifts` term by term, until only so many qudits are left.

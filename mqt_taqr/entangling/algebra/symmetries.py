@@ -14,10 +14,10 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from ...circuits.matrices.phase_tables import solved
-from ...circuits.matrices.rounding import polished
+from ...circuits.matrices.phase_tables import solve_modulo_two_pi
+from ...circuits.matrices.rounding import polish_unitary
 from ...circuits.matrices.structure import eigenbasis
-from ...circuits.matrices.supports import on_axes
+from ...circuits.matrices.supports import apply_to_axes
 from ...circuits.operations import as_matrix
 from ...synthesis.checks import Matrix
 from .sums import find_conserved_sums
@@ -62,7 +62,7 @@ class Framed(NamedTuple):
             on_inputs.append(input_basis.T)
             before.append(input_basis.conj().T @ gate)
             after.append(self.after[qudit] @ output_basis)
-        inner = on_axes(self.inner, [*on_outputs, *on_inputs])
+        inner = apply_to_axes(self.inner, [*on_outputs, *on_inputs])
         return Framed(before, inner, after)
 
 
@@ -72,7 +72,7 @@ def find_hidden_frames(tensor: Matrix, tol: float) -> Framed | None:
     unknowns = sum(d * d for d in dimensions)
     if min(dimensions) < 2 or math.prod(dimensions) > _MOST_AMPLITUDES or unknowns > _MOST_UNKNOWNS:
         return None
-    tensor = polished(as_matrix(tensor)).reshape(tensor.shape)
+    tensor = polish_unitary(as_matrix(tensor)).reshape(tensor.shape)
     bases = _find_conserved_bases(tensor[None], tol)
     if not bases:
         return None
@@ -243,7 +243,7 @@ def _remove_phases(framed: Framed, tol: float) -> Framed:
     order = np.lexsort([outputs > inputs, -np.abs(entries).round(6)])  # Large ones first, and then upper ones.
     by_axis = [np.eye(length, dtype=np.int64)[indices[:, axis]] for axis, length in enumerate(inner.shape)]
     equations = np.hstack(by_axis)  # (entry, axis and level)
-    solution = solved(equations[order], np.angle(entries[order]))
+    solution = solve_modulo_two_pi(equations[order], np.angle(entries[order]))
     phases_by_axis = np.split(solution, np.cumsum(inner.shape)[:-1])
     gates = [np.diag(np.exp(1j * phases)) for phases in phases_by_axis]
     bases = {qudit: _QuditBases(gates[count + qudit].conj(), gates[qudit]) for qudit in range(count)}

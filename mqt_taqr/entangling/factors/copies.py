@@ -13,10 +13,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ...circuits.circuit import renumbered
-from ...circuits.matrices.one_qudit import on_levels, phase_gate
+from ...circuits.matrices.one_qudit import embed_on_levels, phase_gate
 from ...circuits.matrices.structure import DiagonalForm, Factor
-from ...circuits.matrices.supports import completed
-from ...circuits.operations import Unitary, local
+from ...circuits.matrices.supports import complete_to_unitary
+from ...circuits.operations import Unitary, local_gate
 from ...synthesis.checks import Matrix
 
 # A random probe can be unlucky, and give two different levels almost the same singular value.
@@ -63,14 +63,14 @@ def _factorise_with_control_first(core: Matrix, dimensions: Sequence[int], tol: 
     before = _pad_rows(preparation.before, control_dimension)
     after = _pad_rows(preparation.after, control_dimension)
     states = _pad_rows(preparation.states.T, target_dimension).T
-    start = local(0, completed(before, range(before.shape[1])))
-    end = local(0, completed(after, range(count)))
+    start = local_gate(0, complete_to_unitary(before, range(before.shape[1])))
+    end = local_gate(0, complete_to_unitary(after, range(count)))
     for reflection_phase in (-1j, 1):
         yield [start, *_prepare_level_by_level(states, control_dimension, reflection_phase, tol), end]
 
     is_copy = count <= target_dimension and np.abs(states @ states.conj().T - np.eye(count)).max() <= tol
     if is_copy:
-        to_states = local(1, completed(states.T, range(count)))
+        to_states = local_gate(1, complete_to_unitary(states.T, range(count)))
         yield [start, *_copy_in_pairs(count, dimensions), to_states, end]
         controls = range(control_dimension)
         csum = _controlled_shifts(controls, controls, range(target_dimension), dimensions)
@@ -121,7 +121,7 @@ def _prepare_level_by_level(
     common = int((sines <= tol).sum(axis=1).argmax())
     first = states[common]
     phases = np.zeros(control_dimension)
-    factors: list[Factor] = [local(1, completed(first[:, None], [0]))]
+    factors: list[Factor] = [local_gate(1, complete_to_unitary(first[:, None], [0]))]
     for level, state in enumerate(states):
         overlap = overlaps[common, level]
         sine = sines[common, level]
@@ -136,7 +136,7 @@ def _prepare_level_by_level(
         gate = np.eye(len(first)) + plane @ (reflection - np.eye(2)) @ plane.conj().T
         factors.append(Unitary((1,), gate, ((0, level),)))
         phases[level] -= np.angle(reflection_phase)
-    factors.append(local(0, phase_gate(phases)))
+    factors.append(local_gate(0, phase_gate(phases)))
     return factors
 
 
@@ -148,8 +148,8 @@ def _copy_in_pairs(count: int, dimensions: Sequence[int]) -> list[Factor]:
     for j in range(first_level, count, 2):
         factors.append(_controlled_shifts((j, j + 1), (1, -1), (0, j, j + 1), dimensions))
     if is_even:  # The levels 0 and 1 turn it by ∓π/4, once the others have left.
-        basis = on_levels(dimensions[1], (0, 1), np.array([[1, 1], [1j, -1j]]) / math.sqrt(2))
-        turn = on_levels(dimensions[1], (0, 1), np.array([[1, -1], [1, 1]]) / math.sqrt(2) + 0j)
+        basis = embed_on_levels(dimensions[1], (0, 1), np.array([[1, 1], [1j, -1j]]) / math.sqrt(2))
+        turn = embed_on_levels(dimensions[1], (0, 1), np.array([[1, -1], [1, 1]]) / math.sqrt(2) + 0j)
         table = np.zeros(dimensions)
         table[:2, :2] = math.pi / 4 * np.array([[1, -1], [-1, 1]])
         identity = np.eye(dimensions[0], dtype=np.complex128)
@@ -167,6 +167,6 @@ def _controlled_shifts(
     count = len(levels)
     table = np.zeros(dimensions)
     table[np.ix_(controls, levels)] = -2 * math.pi / count * np.outer(steps, range(count))
-    fourier = on_levels(dimensions[1], levels, np.fft.ifft(np.eye(count), norm="ortho"))
+    fourier = embed_on_levels(dimensions[1], levels, np.fft.ifft(np.eye(count), norm="ortho"))
     identity = np.eye(dimensions[0], dtype=np.complex128)
     return DiagonalForm((identity, fourier.conj().T), table, (identity, fourier))

@@ -17,7 +17,7 @@ from scipy.linalg import cossin
 
 from ...circuits.matrices.one_qudit import phase_gate
 from ...circuits.matrices.structure import DiagonalForm, Factor, controlled_form
-from ...circuits.operations import Unitary, as_matrix, local
+from ...circuits.operations import Unitary, as_matrix, local_gate
 from ...graphs.connectivity import levels_in, linked_groups
 from ...synthesis.checks import Matrix
 
@@ -42,7 +42,7 @@ def factorise_recursively(tensor: Matrix, tol: float) -> Iterator[Factor]:
         gates = np.array([layer.blocks.get(level, target_identity) for level in range(control_dimension)])
         is_equal = np.abs(gates[:, None] - gates).max(axis=(2, 3)) <= tol  # (level, level)
         common = int(is_equal.sum(axis=1).argmax())
-        yield local(1, gates[common])
+        yield local_gate(1, gates[common])
         for level in np.flatnonzero(~is_equal[common]).tolist():
             yield Unitary((1,), gates[level] @ gates[common].conj().T, ((0, level),))
 
@@ -125,11 +125,11 @@ def factorise_on_many_qudits(tensor: Matrix, tol: float) -> Iterator[Unitary]:
             waiting = factor.matrix @ waiting
             continue
         waiting = form.before[1] @ waiting
-        yield local(0, form.before[0])
+        yield local_gate(0, form.before[0])
         if form.table.any():
             yield Unitary(qudits[1:], waiting)
             yield Unitary(qudits, phase_gate(form.table.ravel()))
             waiting = np.eye(rest_dimension, dtype=np.complex128)
         waiting = form.after[1] @ waiting
-        yield local(0, form.after[0])
+        yield local_gate(0, form.after[0])
     yield Unitary(qudits[1:], waiting)

@@ -15,10 +15,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...circuits.matrices.one_qudit import HADAMARD, on_levels, phase_gate
-from ...circuits.matrices.phase_tables import Phases, commonest, is_zero
+from ...circuits.matrices.one_qudit import HADAMARD, embed_on_levels, phase_gate
+from ...circuits.matrices.phase_tables import Phases, find_commonest_row, is_zero
 from ...circuits.matrices.structure import DiagonalForm, Factor
-from ...circuits.operations import Unitary, local
+from ...circuits.operations import Unitary, local_gate
 from ...graphs.connectivity import levels_in, linked_groups
 from ...graphs.graph import transition_graph
 from ...synthesis.checks import Matrix
@@ -105,7 +105,7 @@ def _find_turns(tensor: Matrix, tol: float) -> TurnsAndPhases | None:
         solution = solve_adaptive(matrix[np.ix_(numbers, numbers)], graph, tol)
         # The π rotations take up as many of the phases as they can, relative to the commonest.
         unmoved_phases = np.delete(table, moved)[:_SAMPLE]
-        common = unmoved_phases[commonest(unmoved_phases, tol)] if len(unmoved_phases) else 0.0
+        common = unmoved_phases[find_commonest_row(unmoved_phases, tol)] if len(unmoved_phases) else 0.0
         relative_phases = [wrap(phase - common) for phase in solution.phases]
         pulses, phases = absorb_phases(solution.pulses, relative_phases)
         table[numbers] = np.array(phases) + common
@@ -123,7 +123,7 @@ def _basis_states(numbers: np.ndarray, dimensions: Sequence[int]) -> list[BasisS
 def _gather_phases(table: Phases, tol: float) -> TurnsAndPhases | None:
     """Return π rotations that gather a few phases onto one state, and the table that is left, if there are so few."""
     flat = table.ravel()
-    common = flat[commonest(flat[:_SAMPLE], tol)]
+    common = flat[find_commonest_row(flat[:_SAMPLE], tol)]
     numbers = np.flatnonzero(~is_zero(flat - common, tol))
     if not 1 < len(numbers) <= _FEW_STATES:
         return None
@@ -155,12 +155,12 @@ def implement_block(block: TwoLevelBlock, dimensions: Sequence[int]) -> list[Uni
     target = differing[0]
     flips = []
     for qudit in differing[1:]:
-        flip = on_levels(dimensions[qudit], (first[qudit], second[qudit]), _FLIP)
+        flip = embed_on_levels(dimensions[qudit], (first[qudit], second[qudit]), _FLIP)
         flips.append(Unitary((qudit,), flip, ((target, second[target]),)))
     flips_undone = [flip.replace(matrix=flip.matrix.conj()) for flip in flips]
 
     gained = np.diag([1, (-1j) ** len(flips)])  # The flips give the second state a phase.
-    gate = on_levels(dimensions[target], (first[target], second[target]), gained @ matrix @ gained.conj())
+    gate = embed_on_levels(dimensions[target], (first[target], second[target]), gained @ matrix @ gained.conj())
     controls = tuple((qudit, level) for qudit, level in enumerate(first) if qudit != target)
     return [*flips, Unitary((target,), gate, controls), *flips_undone]
 
@@ -200,12 +200,12 @@ def _factorise_with_couplings(turns: Sequence[Turn], table: Phases) -> Iterator[
 def _turn_by_couplings(turn: Turn, dimensions: Sequence[int]) -> Iterator[Factor]:
     """Yield R(θ, 0) = exp(-iθ·(X⊗X - Y⊗Y)/4), between the phases on qudit 0 that give it its φ."""
     level_pairs = list(zip(turn.first, turn.second, strict=True))  # For each qudit.
-    frame = local(0, on_levels(dimensions[0], level_pairs[0], phase_gate([0, turn.phi])))
+    frame = local_gate(0, embed_on_levels(dimensions[0], level_pairs[0], phase_gate([0, turn.phi])))
     x_basis = HADAMARD
     y_basis = phase_gate([0, math.pi / 2]) @ HADAMARD
     yield frame.replace(matrix=frame.matrix.conj())
     for basis, sign in ((x_basis, 1), (y_basis, -1)):
-        bases = [on_levels(dimensions[qudit], level_pairs[qudit], basis) for qudit in (0, 1)]
+        bases = [embed_on_levels(dimensions[qudit], level_pairs[qudit], basis) for qudit in (0, 1)]
         coupling = np.zeros(dimensions)
         coupling[np.ix_(*level_pairs)] = -sign * turn.theta / 4 * np.array([[1, -1], [-1, 1]])
         yield DiagonalForm([matrix.conj().T for matrix in bases], coupling, bases)

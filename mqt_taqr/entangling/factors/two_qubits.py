@@ -15,8 +15,8 @@ import numpy as np
 
 from ...circuits.matrices.one_qudit import HADAMARD
 from ...circuits.matrices.phase_tables import Phases
-from ...circuits.matrices.structure import DiagonalForm, Factor, product_factors
-from ...circuits.operations import Unitary, local
+from ...circuits.matrices.structure import DiagonalForm, Factor, find_product_factors
+from ...circuits.operations import Unitary, local_gate
 from ...synthesis.checks import Matrix
 
 _PAULIS = np.array([[[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]])
@@ -51,10 +51,10 @@ def factorise_two_qubits(tensor: Matrix, tol: float) -> Iterator[list[Factor]]:
 def _split_product(matrix: Matrix, tol: float) -> list[Unitary] | None:
     """Return the gates A and B of a 4×4 matrix A ⊗ B, or None if it is no product."""
     by_qubit = matrix.reshape(2, 2, 2, 2).transpose(0, 2, 1, 3)
-    factors = product_factors(by_qubit, 10 * tol)
+    factors = find_product_factors(by_qubit, 10 * tol)
     if factors is None:
         return None
-    return [local(qubit, _nearest_unitary(factor)) for qubit, factor in enumerate(factors)]
+    return [local_gate(qubit, _nearest_unitary(factor)) for qubit, factor in enumerate(factors)]
 
 
 def _with_controlled_paulis(coefficients: Phases) -> list[Unitary]:
@@ -65,13 +65,13 @@ def _with_controlled_paulis(coefficients: Phases) -> list[Unitary]:
     cycle_once = (np.eye(2) - 1j * _PAULIS.sum(axis=0)) / 2
     cycle = np.linalg.matrix_power(cycle_once, shift % 3)
 
-    gates = [local(0, cycle.conj().T), local(1, cycle.conj().T)]
+    gates = [local_gate(0, cycle.conj().T), local_gate(1, cycle.conj().T)]
     if b == 0:
         gates.append(_controlled(_X))
     else:
-        gates += [_controlled(_Z @ _X), local(0, _exponential(-b, _X)), _controlled(_Z)]
-    gates += [local(0, _exponential(a, _X)), local(1, _exponential(c, _Z)), _controlled(_X)]
-    gates += [local(0, cycle), local(1, cycle)]
+        gates += [_controlled(_Z @ _X), local_gate(0, _exponential(-b, _X)), _controlled(_Z)]
+    gates += [local_gate(0, _exponential(a, _X)), local_gate(1, _exponential(c, _Z)), _controlled(_X)]
+    gates += [local_gate(0, cycle), local_gate(1, cycle)]
     return gates
 
 

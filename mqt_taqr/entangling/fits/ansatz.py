@@ -14,10 +14,10 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from ...circuits.circuit import joined, renumbered
-from ...circuits.matrices.one_qudit import random_unitaries
+from ...circuits.circuit import join_local_gates, renumbered
+from ...circuits.matrices.one_qudit import draw_unitaries
 from ...circuits.native_gate import NativeGate
-from ...circuits.operations import Gate, Native, local
+from ...circuits.operations import Gate, Native, local_gate
 from ...machines.natives.entangler import NativeEntangler
 from ...synthesis.checks import Matrix
 
@@ -129,7 +129,7 @@ class Ansatz:
         """Return general gates, and angles that entangle well."""
         gates = []
         for layers, dimension in zip(self._layers, self.dimensions, strict=True):
-            gates.append(random_unitaries(rng, len(layers), dimension))
+            gates.append(draw_unitaries(rng, len(layers), dimension))
         return Point(gates, rng.uniform(1.5, 3.0, len(self.slots)))
 
     def small_angle_point(self, rng: np.random.Generator, product: Sequence[Matrix], angle: float) -> Point:
@@ -251,15 +251,15 @@ class Ansatz:
         remaining = [iter(qudit_gates) for qudit_gates in point.gates]
         operations: list[Gate] = []
         for slot, angle in zip(self.slots, point.angles.tolist(), strict=True):
-            operations += [local(qudit, next(remaining[qudit])) for qudit in slot.qudits]
+            operations += [local_gate(qudit, next(remaining[qudit])) for qudit in slot.qudits]
             if slot.spectrum is None:
                 operations.append(Native(slot.qudits, slot.gate))
             else:
                 dimensions = [self.dimensions[qudit] for qudit in slot.qudits]
                 operations += renumbered(slot.entangler.with_angle(angle, dimensions), slot.qudits)
         for qudit, qudit_gates in enumerate(point.gates):
-            operations.append(local(qudit, qudit_gates[-1]))
-        return joined(operations)
+            operations.append(local_gate(qudit, qudit_gates[-1]))
+        return join_local_gates(operations)
 
 
 def _parameter_scale(point: Point) -> float:

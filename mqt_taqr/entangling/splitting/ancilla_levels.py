@@ -16,8 +16,8 @@ import numpy as np
 from ...circuits.matrices.one_qudit import phase_gate
 from ...circuits.matrices.phase_tables import is_zero
 from ...circuits.matrices.structure import eigenbasis
-from ...circuits.matrices.supports import of_levels
-from ...circuits.operations import Control, Gate, Unitary, local, undone
+from ...circuits.matrices.supports import span_levels
+from ...circuits.operations import Control, Gate, Unitary, invert_gates, local_gate
 from ...graphs.connectivity import component, levels_in
 from ...synthesis.checks import Matrix
 from ..candidates import Candidate, Lowered
@@ -116,15 +116,15 @@ class AncillaLevels:
             qudit, level = self._gather(second_half, flips, branches=branches)
             phases = one_phase.phase * np.eye(self._pieces.dimension(qudit))[level]
             centre = Unitary((qudit,), phase_gate(phases), (*self._kept, first_ancilla))
-            frame = [local(target, one_phase.basis)]
+            frame = [local_gate(target, one_phase.basis)]
             return self._split_all(self._surround(centre, flips, frame), most)
 
     def _surround(self, centre: Gate, flips: Sequence[_AncillaFlip], frame: Sequence[Unitary]) -> Iterator[Gate]:
         """Yield a gate between the flips that fill and empty its ancilla levels, in the frame of its target."""
-        yield from undone(frame)
+        yield from invert_gates(frame)
         for flip in flips:
             # The ancilla level is empty until now, which an earlier gate may not show.
-            below = of_levels(self._pieces.dimension(flip.target), range(flip.pair[1]))
+            below = span_levels(self._pieces.dimension(flip.target), range(flip.pair[1]))
             yield self._pieces.flip(*flip, direction=1).replace(supports=(None, below))
         yield centre
         for flip in reversed(flips):

@@ -17,13 +17,13 @@ import numpy as np
 from ...circuits.circuit import renumbered
 from ...circuits.matrices.one_qudit import phase_gate
 from ...circuits.matrices.phase_tables import Phases
-from ...circuits.matrices.structure import DiagonalForm, diagonal_form, eigenbasis, product_factors
-from ...circuits.matrices.supports import occupied
-from ...circuits.operations import Gate, Unitary, as_matrix, local, undone
+from ...circuits.matrices.structure import DiagonalForm, eigenbasis, find_diagonal_form, find_product_factors
+from ...circuits.matrices.supports import occupied_levels
+from ...circuits.operations import Gate, Unitary, as_matrix, invert_gates, local_gate
 from ...errors import TAQRError
 from ...graphs.graph import TransitionGraph
 from ...synthesis.checks import Matrix
-from ..algebra.cliffords import coupled, find_clifford_networks
+from ..algebra.cliffords import coupling_graph, find_clifford_networks
 from ..algebra.gadgets import Classes, lifts, make_sparse, remove_stray_phases
 from ..algebra.multiplexors import Box, find_boxes, find_multiplexors
 from ..algebra.sums import find_conserved_sums
@@ -78,7 +78,7 @@ class GateOnMany:
     def coupling(self) -> TransitionGraph:
         """The graph of the coupled pairs among its qudits."""
         involved = self.operation.involved
-        return coupled(len(involved), self.pieces.lowerer.pairs_among(involved))
+        return coupling_graph(len(involved), self.pieces.lowerer.pairs_among(involved))
 
     @cached_property
     def clifford_networks(self) -> list[list[Unitary]]:
@@ -96,7 +96,7 @@ class GateOnMany:
         dimensions = {qudit: self.pieces.dimension(qudit) for qudit in self.operation.involved}
         if self.operation.controls and math.prod(dimensions.values()) > _MAX_TABLE:
             return None
-        return diagonal_form(self.operation.tensor(dimensions), self.tol)
+        return find_diagonal_form(self.operation.tensor(dimensions), self.tol)
 
     @cached_property
     def gates_by_level(self) -> list[Gate] | None:
@@ -108,7 +108,7 @@ class GateOnMany:
             off_diagonal = blocks[~np.eye(len(blocks), dtype=bool)]
             if np.abs(off_diagonal).max(initial=0.0) > self.tol:
                 continue
-            levels = occupied(supports.get(qudit), len(blocks))
+            levels = occupied_levels(supports.get(qudit), len(blocks))
             gates: list[Gate] = []
             for level in levels:
                 matrix = as_matrix(blocks[level, level])
@@ -154,7 +154,7 @@ def as_product(gate: GateOnMany, most: float) -> Iterator[Candidate]:
     if len(operation.qudits) == 1:
         return
     for qudit, others, blocks in gate.blocks():
-        if not (factors := product_factors(blocks, gate.tol)):
+        if not (factors := find_product_factors(blocks, gate.tol)):
             continue
         parts = []
         for targets, factor in zip([(qudit,), others], factors, strict=True):
@@ -192,8 +192,8 @@ def _as_diagonal(gate: GateOnMany, most: float) -> Iterator[Candidate]:
     if not gate.form:
         return
     form = remove_stray_phases(gate.form)
-    before = list(map(local, gate.operation.involved, form.before))
-    after = list(map(local, gate.operation.involved, form.after))
+    before = list(map(local_gate, gate.operation.involved, form.before))
+    after = list(map(local_gate, gate.operation.involved, form.after))
     for gates in _diagonal_circuits(form.table, gate):
         yield gate.candidate(chain(before, gates, after), most)
 
@@ -211,7 +211,7 @@ def _as_multiplexor(gate: GateOnMany, most: float) -> Iterator[Candidate]:
     if conserved := find_conserved_sums(gate.tensor, gate.tol):
         sums, tensor = conserved
         sums = renumbered(sums, qudits)
-        inner = gate.as_between(sums, Unitary(qudits, as_matrix(tensor), controls), undone(sums))
+        inner = gate.as_between(sums, Unitary(qudits, as_matrix(tensor), controls), invert_gates(sums))
         yield from _as_multiplexor(inner, most)
         yield from _level_by_level(inner, most)
 
@@ -229,8 +229,8 @@ def _in_hidden_frames(gate: GateOnMany, most: float) -> Iterator[Candidate]:
     qudits = gate.operation.qudits
     is_connected = all(len(gate.pieces.lowerer.graphs[qudit].groups) == 1 for qudit in qudits)
     if is_connected and (framed := find_hidden_frames(gate.tensor, gate.tol)):
-        before = list(map(local, qudits, framed.before))
-        after = list(map(local, qudits, framed.after))
+        before = list(map(local_gate, qudits, framed.before))
+        after = list(map(local_gate, qudits, framed.after))
         inner = gate.as_between(before, Unitary(qudits, as_matrix(framed.inner)), after)
         yield from _as_clifford(inner, most)
         yield from _as_multiplexor(inner, most)

@@ -19,13 +19,20 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import block_diag
 
-from ...circuits.matrices.one_qudit import HADAMARD, on_levels, phase_gate
-from ...circuits.matrices.phase_tables import Phases, is_zero, rotations_along, split_columns, star_links, wrapped
+from ...circuits.matrices.one_qudit import HADAMARD, embed_on_levels, phase_gate
+from ...circuits.matrices.phase_tables import (
+    Phases,
+    decompose_along_links,
+    is_zero,
+    link_to_hub,
+    split_columns,
+    wrap_phases,
+)
 from ...circuits.matrices.structure import eigenbasis
-from ...circuits.operations import Gate, Unitary, local
+from ...circuits.operations import Gate, Unitary, local_gate
 from ...graphs.connectivity import mask_of
 from ...graphs.graph import TransitionGraph
-from ...graphs.trees import gathering_tree
+from ...graphs.trees import find_gathering_tree
 from ...synthesis.checks import Matrix
 
 
@@ -52,11 +59,11 @@ class ControlledGates:
 
         basis, phases = eigenbasis(gate, self._tol)
         common = self._find_common_phase(phases)
-        balanced = wrapped(phases - common)[None, :]  # A table with one row, whose sum is zero.
-        pieces: list[Gate] = [local(target, basis.conj().T)]
-        for plus, minus, (angle,) in rotations_along(balanced, self._choose_pairs(balanced, target), self._tol):
+        balanced = wrap_phases(phases - common)[None, :]  # A table with one row, whose sum is zero.
+        pieces: list[Gate] = [local_gate(target, basis.conj().T)]
+        for plus, minus, (angle,) in decompose_along_links(balanced, self._choose_pairs(balanced, target), self._tol):
             pieces += self._rotate(float(angle), (plus, minus), target, controls)
-        pieces.append(local(target, basis))
+        pieces.append(local_gate(target, basis))
 
         if not is_zero(np.array(common), self._tol):
             *earlier, last = controls
@@ -86,8 +93,8 @@ class ControlledGates:
         opposite_pairs, rest = split_columns(balanced, self._tol)
         tree = None
         if rest:
-            tree = gathering_tree(self._graphs[target], mask_of(rest), rest[0], mask_of(rest))
-        links = tree.links if tree else star_links(rest)
+            tree = find_gathering_tree(self._graphs[target], mask_of(rest), rest[0], mask_of(rest))
+        links = tree.links if tree else link_to_hub(rest)
         return [*opposite_pairs, *links]
 
     def _rotate(
@@ -96,8 +103,8 @@ class ControlledGates:
         """Return the phases ±angle on a pair of levels, with two controls or more."""
         dimension = self._graphs[target].size
         quarter = angle / 4
-        forwards = local(target, on_levels(dimension, pair, phase_gate([quarter, -quarter])))
-        backwards = local(target, on_levels(dimension, pair, phase_gate([-quarter, quarter])))
+        forwards = local_gate(target, embed_on_levels(dimension, pair, phase_gate([quarter, -quarter])))
+        backwards = local_gate(target, embed_on_levels(dimension, pair, phase_gate([-quarter, quarter])))
         half = len(controls) // 2
         first_half = controls[:half]
         second_half = controls[half:]
@@ -116,7 +123,7 @@ class ControlledGates:
         """Return R(±π, 0) on a pair of levels, with one control or more."""
         dimension = self._graphs[target].size
         if len(controls) == 1:
-            flip = on_levels(dimension, pair, -1j * sign * np.array([[0, 1], [1, 0]]))
+            flip = embed_on_levels(dimension, pair, -1j * sign * np.array([[0, 1], [1, 0]]))
             return [self._with_one_control(flip, target, controls[0])]
-        hadamard = local(target, on_levels(dimension, pair, HADAMARD))
+        hadamard = local_gate(target, embed_on_levels(dimension, pair, HADAMARD))
         return [hadamard, *self._rotate(-sign * pi / 2, pair, target, controls), hadamard]

@@ -6,9 +6,9 @@ import math
 from collections.abc import Iterator
 from functools import partial
 
-from ...circuits.matrices.supports import completed
-from ...circuits.operations import Gate, Preparation, local
-from ..candidates import Candidate, Lowered, cheapest
+from ...circuits.matrices.supports import complete_to_unitary
+from ...circuits.operations import Gate, Preparation, local_gate
+from ..candidates import Candidate, Lowered, choose_cheapest
 from .constructions import GateOnMany, as_product, by_recursion, find_candidates
 from .pieces import Pieces
 from .states import prepare_state
@@ -34,7 +34,7 @@ class Splitter:
         pieces = self._pieces
         if not isinstance(gate, Preparation) and len(gate.involved) <= 2:
             return [pieces.place(gate)]
-        return cheapest(self._candidates(gate), partial(pieces.is_right, gate)).operations
+        return choose_cheapest(self._candidates(gate), partial(pieces.is_right, gate)).operations
 
     def estimate(self, gate: Gate) -> float:
         """Return the entanglers of a gate's best construction, or of a fit, or at most about those of the recursion."""
@@ -73,7 +73,7 @@ class Splitter:
         inputs = gate.inputs(dimensions)
         gates = []
         for qudit, input_state in zip(gate.qudits, inputs, strict=True):
-            to_ground = local(qudit, completed(input_state, [0]).conj().T)
+            to_ground = local_gate(qudit, complete_to_unitary(input_state, [0]).conj().T)
             gates.append(self._pieces.place(to_ground))
         shape = [len(input_state) for input_state in inputs]
         output = gate.columns(dimensions).reshape(shape)

@@ -9,9 +9,9 @@ from contextlib import contextmanager
 import numpy as np
 
 from ...circuits.circuit import renumbered
-from ...circuits.matrices.one_qudit import on_levels
+from ...circuits.matrices.one_qudit import embed_on_levels
 from ...circuits.matrices.precision import MAX_LOWERED, structure_tolerance
-from ...circuits.matrices.supports import Support, if_any_known, level_columns, occupied, of_levels
+from ...circuits.matrices.supports import Support, drop_if_unknown, level_columns, occupied_levels, span_levels
 from ...circuits.operations import Gate, Native, Preparation, Unitary, as_matrix
 from ...machines.natives.cex import CEx
 from ..candidates import Lowered, implements_gate
@@ -38,10 +38,10 @@ class Pieces:
         self._gate = operation
         self._allows_fits = fits
         self._working_dimensions = {qudit: lowerer.dimensions[qudit] for qudit in operation.involved}
-        gate_levels = operation.own_levels(self._working_dimensions)
+        gate_levels = operation.axis_levels(self._working_dimensions)
         self.levels = {qudit: list(levels) for qudit, levels in zip(operation.involved, gate_levels, strict=True)}
         for (qudit, _), support in zip(operation.controls, operation.supports, strict=False):
-            self.levels[qudit] = occupied(support, self._working_dimensions[qudit])
+            self.levels[qudit] = occupied_levels(support, self._working_dimensions[qudit])
         self.tol = structure_tolerance(operation.tol, min(len(operation.matrix), MAX_LOWERED))
         self._swaps_are_cheaper: dict[tuple[int, ...], bool] = {}
 
@@ -84,13 +84,13 @@ class Pieces:
                 if self.levels[qudit] != list(range(self._working_dimensions[qudit])):
                     moved[qudit] = self.levels[qudit]
             piece = piece.relabelled(moved, self._working_dimensions)
-        return piece.replace(tol=self._gate.tol, source=self._gate.source, supports=if_any_known(supports))
+        return piece.replace(tol=self._gate.tol, source=self._gate.source, supports=drop_if_unknown(supports))
 
     def _place_support(self, qudit: int, support: Support) -> Support:
         """Return the states on a qudit's working levels that some states on its gate levels stand for."""
         working_dimension = self._working_dimensions[qudit]
         if support is None or support.shape[1] == self.dimension(qudit):
-            return of_levels(working_dimension, self.levels[qudit])
+            return span_levels(working_dimension, self.levels[qudit])
         return level_columns(working_dimension, self.levels[qudit]) @ support
 
     def cost(self, piece: Gate, *, exactly: bool = False) -> float:
@@ -126,7 +126,7 @@ class Pieces:
         key = control, target, self.dimension(control), self.dimension(target)
         if key in self._swaps_are_cheaper and not self._swaps_are_cheaper[key]:
             return pulse
-        swap = Unitary((target,), on_levels(self.dimension(target), pair, _SWAP), ((control, level),))
+        swap = Unitary((target,), embed_on_levels(self.dimension(target), pair, _SWAP), ((control, level),))
         if key not in self._swaps_are_cheaper:
             self._swaps_are_cheaper[key] = self.cost(self.place(swap)) < self.cost(self.place(pulse))
         return swap if self._swaps_are_cheaper[key] else pulse
@@ -155,11 +155,6 @@ class Pieces:
         pairs = self.lowerer.pairs_among(qudits)  # A fit on the coupled pairs needs no routing.
         return FitTask(isometry, entangler, self.tol, Effort(self.lowerer.searches, piece.budget), pairs)
 
-    def any_fit_task(self, piece: Gate) -> tuple[FitTask, Isometry] | None:
-        """Return the fit of a piece even if it cannot be run, for its bounds; or None if it has no matrix."""
-        task = self.task_for_bounds(piece)
-        return None if task is None else (task, task.isometry)
-
     def fit(self, piece: Gate, task: FitTask, most: float) -> Lowered | None:
         """Return a piece as placed native gates, if its task finds a fit in at most `most` entanglers."""
         operations = self.lowerer.fit_gate(task, most)
@@ -171,4 +166,4 @@ class Pieces:
 
 def ground_supports(dimensions: Sequence[int]) -> tuple[Support, ...]:
     """Return the supports of qudits that are in their gate level 0."""
-    return tuple(of_levels(dimension, [0]) for dimension in dimensions)
+    return tuple(span_levels(dimension, [0]) for dimension in dimensions)

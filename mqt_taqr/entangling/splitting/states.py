@@ -16,14 +16,14 @@ from typing import NamedTuple
 import numpy as np
 from networkx.utils import UnionFind
 
-from ...circuits.matrices.one_qudit import on_levels
+from ...circuits.matrices.one_qudit import embed_on_levels
 from ...circuits.matrices.precision import MAX_LOWERED
-from ...circuits.matrices.supports import basis, completed, of_levels, on_axes, spanned
-from ...circuits.operations import Gate, Native, Preparation, Unitary, local
+from ...circuits.matrices.supports import apply_to_axes, basis, complete_to_unitary, span_levels, span_vectors
+from ...circuits.operations import Gate, Native, Preparation, Unitary, local_gate
 from ...errors import TAQRError
 from ...machines.natives.cex import CEx
 from ...synthesis.checks import Matrix
-from ..candidates import Candidate, cheapest
+from ..candidates import Candidate, choose_cheapest
 from .pieces import Pieces, ground_supports
 from .walks import count_terms, multiplex_rotation
 
@@ -78,7 +78,7 @@ def prepare_state(
             gates += prepare_state(factor.state, factor_qudits, pieces, spent=spent)
         return gates
     if len(qudits) == 1:
-        return [pieces.place(local(qudits[0], completed(state[:, None], [0])))]
+        return [pieces.place(local_gate(qudits[0], complete_to_unitary(state[:, None], [0])))]
     if len(qudits) == 2:
         return [pieces.place(gate) for gate in _prepare_two_qudits(state, qudits, pieces, budget)]
 
@@ -91,7 +91,7 @@ def prepare_state(
         Candidate(0, lambda _: pieces.counted(staircase, exactly=True)),
         Candidate(task.least_by_counting, partial(pieces.fit, whole, task)),
     ]
-    return cheapest(candidates, partial(pieces.is_right, whole)).operations
+    return choose_cheapest(candidates, partial(pieces.is_right, whole)).operations
 
 
 def _prepare_qudit_by_qudit(state: Matrix, qudits: Sequence[int], pieces: Pieces, spent: int) -> list[Gate]:
@@ -145,7 +145,7 @@ def _find_entangled_groups(state: Matrix) -> list[list[int]]:
         projections = probes.copy()
         projections[a] = basis(None, state.shape[a])
         projections[b] = basis(None, state.shape[b])
-        pair_state = on_axes(state, projections).reshape(state.shape[a], -1)
+        pair_state = apply_to_axes(state, projections).reshape(state.shape[a], -1)
         _, values, _ = np.linalg.svd(pair_state)
         if values[1] > _ENTANGLED * values[0]:
             groups.union(a, b)
@@ -160,7 +160,7 @@ def _is_small(qudits: Sequence[int], pieces: Pieces) -> bool:
 def _prepare_two_qudits(state: Matrix, qudits: Sequence[int], pieces: Pieces, budget: float) -> Iterator[Gate]:
     """Yield gates that prepare a state of two qudits: one matrix if that is small, or else its Schmidt form."""
     if _is_small(qudits, pieces):
-        unitary = completed(state.reshape(-1, 1), [0])
+        unitary = complete_to_unitary(state.reshape(-1, 1), [0])
         yield Unitary(tuple(qudits), unitary, supports=ground_supports(state.shape), budget=budget)
         return
     # The first qudit takes the Schmidt coefficients, and each of its levels moves the second to the same level.
@@ -168,11 +168,11 @@ def _prepare_two_qudits(state: Matrix, qudits: Sequence[int], pieces: Pieces, bu
     rank = int((values > pieces.tol).sum())
     coefficients = np.zeros((len(state), 1), np.complex128)
     coefficients[:rank, 0] = values[:rank] * np.where(np.arange(rank) > 0, 1j, 1)  # R(π, 0) gives the factor -i.
-    yield local(qudits[0], completed(coefficients, [0]))
+    yield local_gate(qudits[0], complete_to_unitary(coefficients, [0]))
     for level in range(1, rank):
         yield Native(tuple(qudits), CEx(level, 0, level, 0.0))
-    yield local(qudits[0], completed(left[:, :rank], range(rank)))
-    yield local(qudits[1], completed(right.T[:, :rank], range(rank)))
+    yield local_gate(qudits[0], complete_to_unitary(left[:, :rank], range(rank)))
+    yield local_gate(qudits[1], complete_to_unitary(right.T[:, :rank], range(rank)))
 
 
 def _reduce_by_stair(state: Matrix, qudits: Sequence[int], pieces: Pieces) -> _Reduction | None:
@@ -184,7 +184,7 @@ def _reduce_by_stair(state: Matrix, qudits: Sequence[int], pieces: Pieces) -> _R
         shape = state.shape[-width:]
         amplitudes = math.prod(shape)
         by_window = state.reshape(-1, amplitudes)  # (state of the earlier qudits, state of the window)
-        columns = basis(spanned(by_window.T, pieces.tol), amplitudes)
+        columns = basis(span_vectors(by_window.T, pieces.tol), amplitudes)
         if columns.shape[1] > math.prod(shape[:-1]):
             continue  # The neighbours have too few states for this Schmidt rank.
         stair = _make_stair(columns, window, shape)
@@ -200,11 +200,11 @@ def _reduce_by_stair(state: Matrix, qudits: Sequence[int], pieces: Pieces) -> _R
 def _make_stair(columns: Matrix, window: tuple[int, ...], shape: tuple[int, ...]) -> Unitary:
     """Return a gate on a window of qudits that takes its first states with the last qudit in level 0 to `columns`."""
     rank = columns.shape[1]
-    unitary = completed(columns, range(0, rank * shape[-1], shape[-1]))
+    unitary = complete_to_unitary(columns, range(0, rank * shape[-1], shape[-1]))
     # The inputs are the first states of the neighbours, filled up to whole levels of the outermost.
     outer_levels = math.ceil(rank / math.prod(shape[1:-1]))
     inner_supports = [None] * (len(window) - 2)
-    supports = (of_levels(shape[0], range(outer_levels)), *inner_supports, of_levels(shape[-1], [0]))
+    supports = (span_levels(shape[0], range(outer_levels)), *inner_supports, span_levels(shape[-1], [0]))
     return Unitary(window, unitary, supports=supports)
 
 
@@ -227,7 +227,7 @@ def _reduce_by_rotations(state: Matrix, qudits: Sequence[int], pieces: Pieces) -
     level 0 give `signed`, and phases between each level and level 0 give `phases` but for their mean.
     """
     dimension = state.shape[-1]
-    used_states = basis(spanned(state.reshape(-1, dimension).T, pieces.tol), dimension)  # (level, used state)
+    used_states = basis(span_vectors(state.reshape(-1, dimension).T, pieces.tol), dimension)  # (level, used state)
     state = state @ used_states.conj()
     # Signs go with the magnitudes, so that a real state needs no phases.
     largest = np.take_along_axis(state, np.abs(state).argmax(axis=-1)[..., None], axis=-1)
@@ -264,10 +264,10 @@ def _build_rotations(
     *controls, target = qudits
     dimension, rank = used_states.shape
     for level, angles in turns.items():
-        frame = on_levels(dimension, (0, level), _CIRCULAR)
-        yield local(target, frame.conj().T)
+        frame = embed_on_levels(dimension, (0, level), _CIRCULAR)
+        yield local_gate(target, frame.conj().T)
         yield from multiplex_rotation(angles, controls, target, dimension, (0, level), pieces.flip, pieces.tol)
-        yield local(target, frame)
+        yield local_gate(target, frame)
     for level, angles in shifts.items():
         yield from multiplex_rotation(angles, controls, target, dimension, (level, 0), pieces.flip, pieces.tol)
-    yield local(target, completed(used_states, range(rank)))
+    yield local_gate(target, complete_to_unitary(used_states, range(rank)))

@@ -12,9 +12,9 @@ from typing import TypeAlias
 
 import numpy as np
 
-from ...circuits.matrices.one_qudit import on_levels, phase_gate
+from ...circuits.matrices.one_qudit import embed_on_levels, phase_gate
 from ...circuits.matrices.phase_tables import Phases
-from ...circuits.operations import Gate, Native, Unitary, local
+from ...circuits.operations import Gate, Native, Unitary, local_gate
 from ..algebra.gadgets import in_gray_order, negligible_term
 
 Flip: TypeAlias = Callable[[int, int, int, tuple[int, int], int], Gate]
@@ -78,7 +78,7 @@ def multiplex_rotation(
             yield from flip_to_threshold(axis, threshold)
             if angles.shape[axis] - 1 in flipped[axis]:  # The levels from the threshold upwards are the flipped ones.
                 angle = -angle
-        yield local(target, on_levels(dimension, pair, phase_gate([angle, -angle])))
+        yield local_gate(target, embed_on_levels(dimension, pair, phase_gate([angle, -angle])))
 
     for axis in reversed(range(len(controls))):  # The last flip may then meet its inverse.
         yield from flip_to_threshold(axis, 0)
@@ -100,5 +100,5 @@ def _choose_flipped_levels(threshold: int, dimension: int, flipped: set[int]) ->
 def _remove_control(flip: Gate, dimension: int) -> Gate:
     """Return what a flip with the control level 0 does to its target, which has this dimension."""
     if isinstance(flip, Native):
-        return local(flip.qudits[1], flip.gate.tensor([2, dimension])[0, :, 0])
+        return local_gate(flip.qudits[1], flip.gate.tensor([2, dimension])[0, :, 0])
     return flip.replace(controls=())

@@ -8,25 +8,31 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ...circuits.circuit import Circuit
-from ...circuits.conditions import Bit, Condition, Readings, equal_to
-from ...circuits.experiment import Barrier, Measurement, Reset, Wait, unconditional, under
+from ...circuits.conditions import Bit, Condition, Readings, require_number
+from ...circuits.experiment import Barrier, Measurement, Reset, Wait, add_conditions, strip_conditions
 from ...circuits.matrices.precision import check_lowerable
 from ...circuits.operations import Gate, Operation, Source, as_matrix
-from ...circuits.parameters.evolutions import NOT_LINEAR, Target, evolutions_of, swept_pulse, turned
+from ...circuits.parameters.evolutions import (
+    NOT_LINEAR,
+    GateTarget,
+    build_parameterised_pulse,
+    conjugate_by_phase,
+    decompose_into_evolutions,
+)
 from ...circuits.parameters.linear import LinearExpression, Values
-from ...errors import TAQRError, suggestion
+from ...errors import TAQRError, suggest_name
 from ...interop.instructions import (
     Instruction,
     check_instruction,
+    find_signature,
+    format_label,
+    interpret_instruction,
     is_garbled_by_host,
-    label_of,
-    operation_of,
-    signature_of,
 )
 from ...synthesis.checks import Matrix
 from ...units import time_symbol
-from ...validation import MAX_GATES, MAX_LEVELS, MAX_QUDITS, check_figure
-from ..matrices.expressions import FUNCTIONS, value_of
+from ...validation import MAX_GATES, MAX_LEVELS, MAX_QUDITS, check_calibration_value
+from ..matrices.expressions import FUNCTIONS, try_evaluate
 from ..storage import PlacedError
 from .notes import NoteReader
 from .parameters import MatrixFiles, is_saved_by_host, parse_parameters
@@ -149,7 +155,7 @@ class _DitqasmReader:
                 shapes[key] = (times, len(columns) // times)
         measured: set[str] = set()
         for operation in self._operations:
-            measured.update(unconditional(operation).keys)
+            measured.update(strip_conditions(operation).keys)
         noted_late = measured - shapes.keys()
         if noted_late:
             raise TAQRError(
@@ -198,7 +204,7 @@ class _DitqasmReader:
 
     def _add_operations(self, statement: Statement, conditions: tuple[Condition, ...]) -> None:
         for bare_operation in self._parse_operations(statement):
-            operation = under(conditions, bare_operation)
+            operation = add_conditions(conditions, bare_operation)
             self._operations.append(operation)
             self._readings.note(operation)
         if len(self._operations) > MAX_GATES:
@@ -212,7 +218,7 @@ class _DitqasmReader:
         name = operand["register"]
         registers = self._registers[kind]
         if name not in registers:
-            raise TAQRError(f"No {kind} {name[:40]!r} is declared above.{suggestion(name, registers)}")
+            raise TAQRError(f"No {kind} {name[:40]!r} is declared above.{suggest_name(name, registers)}")
         members = registers[name]
         if operand["index"] is None:
             return name, members
@@ -249,7 +255,7 @@ class _DitqasmReader:
         if equality := _EQUALITY.fullmatch(text.strip()):
             bits = self._parse_bits(equality["bits"])
             radices = [self._radix.get(bit, 2) for bit in bits]
-            condition = equal_to(bits, radices, int(equality["number"]))
+            condition = require_number(bits, radices, int(equality["number"]))
             if equality["sign"] == "!":
                 condition = condition.opposite()
             return self._readings.on_digits(condition)
@@ -295,8 +301,8 @@ class _DitqasmReader:
         source = self._make_source(line, [*control_qudits, *instruction.targets])
         if any(isinstance(value, LinearExpression) for value in instruction.parameters):
             return _make_parameterised_gates(instruction, self._dimensions, source)
-        source = source._replace(gate=instruction, label=label_of(line.word, instruction.parameters))
-        return [operation_of(instruction, self._dimensions, source)]
+        source = source._replace(gate=instruction, label=format_label(line.word, instruction.parameters))
+        return [interpret_instruction(instruction, self._dimensions, source)]
 
     def _parse_barrier(self, operands: str, line: LineName) -> list[Operation]:
         """Return a barrier on the listed qudits, or on all that are declared so far."""
@@ -343,7 +349,7 @@ class _DitqasmReader:
 
     def _parse_instruction(self, name: str, parameter_text: str | None, operands: str, file: str | None) -> Instruction:
         """Return a checked gate. `file` is that of its matrix, if it has one."""
-        roles = signature_of(name).parameters
+        roles = find_signature(name).parameters
         if file is None:
             parameters = parse_parameters(parameter_text, name, roles, self._inputs)
         elif roles == ("matrix",) and parameter_text is None:
@@ -397,7 +403,7 @@ def _make_parameterised_gates(instruction: Instruction, dimensions: Sequence[int
     *leading_parameters, angle = instruction.parameters
 
     def gate_at(value: float) -> Gate:
-        gate = operation_of(instruction._replace(parameters=[*leading_parameters, value]), dimensions, source)
+        gate = interpret_instruction(instruction._replace(parameters=[*leading_parameters, value]), dimensions, source)
         if not isinstance(gate, Gate):
             raise TAQRError("It is too large to have a parameter.")
         return gate
@@ -407,18 +413,18 @@ def _make_parameterised_gates(instruction: Instruction, dimensions: Sequence[int
         return as_matrix(gate_at(value).on_targets(dimensions))
 
     qudits = tuple(instruction.targets) if instruction.name == "rxy" else gate_at(0.0).qudits
-    target = Target(qudits, tuple(dimensions[qudit] for qudit in qudits), tuple(instruction.controls), source)
+    target = GateTarget(qudits, tuple(dimensions[qudit] for qudit in qudits), tuple(instruction.controls), source)
     joint_dimension = target.dimensions[0] * target.dimensions[-1] ** (len(qudits) - 1)
     check_lowerable(joint_dimension, "A gate with a parameter")
     if instruction.name == "rxy":
         a, b, theta, phi = instruction.parameters
-        return swept_pulse(min(a, b), max(a, b), theta, phi, target)
+        return build_parameterised_pulse(min(a, b), max(a, b), theta, phi, target)
     if instruction.name == "cx":
         upper_level = instruction.parameters[1]
-        return turned([gate_at(0.0)], upper_level, angle, target.one(1))
+        return conjugate_by_phase([gate_at(0.0)], upper_level, angle, target.one(1))
 
     assert isinstance(angle, LinearExpression)
-    evolutions = evolutions_of(matrix_at, [str(name) for name in angle.terms], target)
+    evolutions = decompose_into_evolutions(matrix_at, [str(name) for name in angle.terms], target)
     if evolutions is None:
         raise TAQRError(NOT_LINEAR)
     return evolutions
@@ -440,7 +446,7 @@ def _parse_wait(qudits: tuple[int, ...], text: str) -> Wait:
     (unit,) = units
     if unit and not time_symbol(unit):
         raise TAQRError(expected)
-    durations = [check_figure(number, "A wait") for number in numbers]
+    durations = [check_calibration_value(number, "A wait") for number in numbers]
     if len(durations) == 1:
         durations *= len(qudits)
     return Wait(qudits, tuple(durations), time_symbol(unit))
@@ -461,4 +467,4 @@ def _parse_numbers(text: str) -> list[int]:
 
 def _is_reserved(name: str) -> bool:
     """Return whether a name is that of a constant or a function, such as pi or sqrt."""
-    return value_of(name) is not None or name.lower() in FUNCTIONS
+    return try_evaluate(name) is not None or name.lower() in FUNCTIONS

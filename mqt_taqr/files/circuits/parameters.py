@@ -16,7 +16,7 @@ from ...errors import TAQRError
 from ...synthesis.checks import Matrix, check_finite
 from ..containers import read_npy
 from ..matrices.expressions import ExpressionError, evaluate_tree, parse
-from ..storage import MAX_BYTES, naming, read_bytes
+from ..storage import MAX_BYTES, name_in_errors, read_bytes
 
 MAX_MATRIX_BYTES = 4 * MAX_BYTES
 _MAX_ANGLE = 1e9  # Far past any real one, and sums of them stay finite.
@@ -147,7 +147,7 @@ class MatrixFiles:
         """Return the matrix at a path, or else the one of that name beside the text."""
         path = self._find(name)
         if path not in self._known:
-            with naming(path):
+            with name_in_errors(path):
                 matrix = read_npy(read_bytes(path)).astype(np.complex128)
                 check_finite(matrix, "The matrix")
             self._known[path] = matrix

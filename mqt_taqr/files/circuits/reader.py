@@ -6,10 +6,10 @@ import re
 from typing import Any
 
 from ...circuits.circuit import Circuit
-from ...circuits.sources import unitary_part
+from ...circuits.sources import extract_unitary_part
 from ...errors import TAQRError
 from ...interop.instructions import SIGNATURES
-from ..storage import PathLike, as_path, naming, read_text
+from ..storage import PathLike, as_path, name_in_errors, read_text
 from .ditqasm import error_at, read_ditqasm
 from .openqasm import read_openqasm
 from .statements import blank_out
@@ -34,16 +34,16 @@ def read_circuit(path: PathLike) -> Any:  # noqa: ANN401
         TAQRError: If a line is not understood in full or has lost its meaning, or if the circuit has a condition, a
             wait, a reset after a gate, or a measurement before one. The message names the line.
     """
-    from ...interop.mqt.writing import source_as_circuit  # Only this function needs MQT Qudits.
+    from ...interop.mqt.writing import write_source  # Only this function needs MQT Qudits.
 
     source = read(path, gates_only=True)
-    with naming(path):
-        return source_as_circuit(unitary_part(source, error_at))
+    with name_in_errors(path):
+        return write_source(extract_unitary_part(source, error_at))
 
 
 def read(path: PathLike, *, gates_only: bool = False) -> Circuit:
     """Return the circuit in a file, as it is written. `gates_only` says that its final measurements will not count."""
-    with naming(path):
+    with name_in_errors(path):
         text = read_text(path, keep_circuits=True)
         code = _COMMENT.sub(blank_out, text)
         if header := re.match(r"\s*OPENQASM\s+([^\s;]*)", code):

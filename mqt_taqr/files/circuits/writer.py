@@ -14,13 +14,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...circuits.circuit import Circuit
-from ...circuits.conditions import Bit, with_physical_conditions
-from ...circuits.experiment import Barrier, Measurement, Reset, Wait, conditions_of, unconditional
+from ...circuits.conditions import Bit, map_conditions_to_levels
+from ...circuits.experiment import Barrier, Measurement, Reset, Wait, conditions_of, strip_conditions
 from ...circuits.operations import Gate, Operation
 from ...circuits.sources import refuse_parameters
 from ...errors import TAQRError
 from ...frameworks import framework_of
-from ...interop.instructions import Instruction, instructions_of, written_as
+from ...interop.instructions import Instruction, write_instructions, write_under_original_name
 from ...programs.program import Program
 from ...validation import is_integer
 from ..sources import read_any_circuit
@@ -44,10 +44,10 @@ def write_circuit(circuit: Any, path: PathLike) -> None:  # noqa: ANN401
     """
     target = as_path(path)
     check_is_text_name(target)
-    write_all(circuit_files(circuit, target))
+    write_all(render_circuit_files(circuit, target))
 
 
-def circuit_files(given: object, path: Path) -> dict[Path, bytes]:
+def render_circuit_files(given: object, path: Path) -> dict[Path, bytes]:
     """Return the content of each matrix file, and last that of the text."""
     is_mqt_circuit = framework_of(given) == "mqt"
     if is_mqt_circuit:
@@ -62,7 +62,7 @@ def circuit_files(given: object, path: Path) -> dict[Path, bytes]:
 
     writer = _DitqasmWriter(circuit, path, is_program=isinstance(given, Program))
     body: list[str] = []
-    for operation in with_physical_conditions(circuit.operations):
+    for operation in map_conditions_to_levels(circuit.operations):
         body += writer.write_operation(operation)
     start = list(writer.notes.write_start())
     end = list(writer.notes.write_end())
@@ -151,7 +151,7 @@ class _DitqasmWriter:
 
     def write_operation(self, operation: Operation) -> Iterator[str]:
         """Yield the notes and the statements of an operation. Each statement repeats its condition, if it has one."""
-        bare_operation = unconditional(operation)
+        bare_operation = strip_conditions(operation)
         condition_text = " and ".join(condition.text(self._format_bit) for condition in conditions_of(operation))
         if not self._is_program:
             source = bare_operation.source
@@ -182,9 +182,9 @@ class _DitqasmWriter:
         elif isinstance(operation, Measurement):
             yield from self._write_measurement(operation)
         elif self._is_program and isinstance(operation, Gate):
-            yield from map(self._format_gate, instructions_of(operation, dimensions))
+            yield from map(self._format_gate, write_instructions(operation, dimensions))
         else:
-            yield from map(self._format_gate, written_as(operation, dimensions))
+            yield from map(self._format_gate, write_under_original_name(operation, dimensions))
 
     def _write_measurement(self, measurement: Measurement) -> Iterator[str]:
         for qudit, levels in zip(measurement.qudits, measurement.levels, strict=True):

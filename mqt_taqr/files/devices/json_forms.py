@@ -10,7 +10,7 @@ import networkx as nx
 from ...errors import TAQRError
 from ...graphs.attributes import attribute_name
 from ...graphs.reading import as_networkx
-from ...validation import check_size, is_integer
+from ...validation import check_level_count, is_integer
 from ..storage import PlacedError, parse_json
 from .values import check_count
 
@@ -138,5 +138,5 @@ def _number_levels(ids: list[Any]) -> dict[Any, int]:
     level_of = {name: int(name) if numbered else index for index, name in enumerate(ids)}
     if min(level_of.values(), default=0) != 0:
         raise TAQRError(f"The lowest level is {min(level_of.values())}, but levels count from 0.")
-    check_size(max(level_of.values(), default=0) + 1, "The device")
+    check_level_count(max(level_of.values(), default=0) + 1, "The device")
     return level_of

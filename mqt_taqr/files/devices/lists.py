@@ -10,8 +10,8 @@ from typing import NamedTuple
 import networkx as nx
 
 from ...graphs.attributes import attribute_name
-from ...units import unit_of
-from ...validation import MAX_LEVELS, check_size
+from ...units import parse_unit
+from ...validation import MAX_LEVELS, check_level_count
 from ..cells import Cell, Row, counts_up, filled_cells, to_rectangle
 from ..numbers import is_blank, parse_real
 from ..storage import PlacedError
@@ -204,7 +204,7 @@ def _collect_attributes(
             raise header[index].error("is the heading of two columns.")
         previous = attributes.get(names[index - 1])
         units = {cell.text for cell in filled_cells(cells)}
-        if previous and len(units) > 1 and ("unit" in name or any(map(unit_of, units))):
+        if previous and len(units) > 1 and ("unit" in name or any(map(parse_unit, units))):
             attributes[names[index - 1]] = [_with_unit(*pair) for pair in zip(previous, cells, strict=True)]
         else:
             attributes[name] = cells
@@ -214,7 +214,7 @@ def _collect_attributes(
 def _with_unit(number: Cell, unit: Cell) -> Cell:
     if is_blank(number.text):
         return number
-    if not unit_of(unit.text):
+    if not parse_unit(unit.text):
         raise unit.error("is no unit that can be converted. Give the whole column one unit.")
     return number._replace(text=f"{number.text} {unit.text}")
 
@@ -245,7 +245,7 @@ def _read_levels(cells: Sequence[Cell]) -> tuple[nx.Graph[int], dict[str, int]]:
         lowest = min(cells, key=lambda cell: level_of[cell.text])
         raise lowest.error("is the lowest level, but levels count from 0.")
     dimension = max(level_of.values()) + 1
-    check_size(dimension, "The device")
+    check_level_count(dimension, "The device")
     graph: nx.Graph[int] = nx.empty_graph(dimension)
     if not numbered:
         nx.set_node_attributes(graph, dict(enumerate(level_of)), "label")

@@ -14,9 +14,9 @@ from numpy.typing import NDArray
 from ...errors import TAQRError
 from ...graphs.attributes import attribute_name
 from ...graphs.reading import read_graph
-from ...validation import check_size
+from ...validation import check_level_count
 from ..containers import read_content
-from ..storage import PathLike, naming
+from ..storage import PathLike, name_in_errors
 from ..workbooks import rows_to_text
 from .json_forms import parse_json_device
 from .text import parse_devices
@@ -72,7 +72,7 @@ def read_directed(path: PathLike) -> nx.Graph[int]:
 def _read(path: PathLike, weight: str | None, *, by_ion: bool, directed: bool = False) -> dict[str, nx.Graph[int]]:
     """Return the checked device of each ion, or the one device under ""."""
     attribute = None if weight is None else attribute_name(weight)
-    with naming(path):
+    with name_in_errors(path):
         content = read_content(path, fits=lambda array: array.ndim == 2 and min(array.shape) > 1)
         text = content if isinstance(content, str) else _array_to_text(content)
         json_graph = parse_json_device(text, directed=directed)
@@ -98,10 +98,10 @@ def _array_to_text(array: NDArray[Any]) -> str:
     """Return an array as text, so that it is read by the same rules."""
     if array.ndim != 2 or np.iscomplexobj(array):
         raise TAQRError(f"Expected a table of real numbers; got the shape {array.shape} and the type {array.dtype}.")
-    check_size(array.shape[1], "The table")
+    check_level_count(array.shape[1], "The table")
     check_count(len(array))
     if array.shape[1] > _MAX_COLUMNS_OF_LIST:
-        check_size(len(array), "The table")
+        check_level_count(len(array), "The table")
     with np.errstate(all="ignore"):
         return rows_to_text(array.astype(float).tolist())
 

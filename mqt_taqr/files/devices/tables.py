@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import networkx as nx
 
-from ...validation import check_size
+from ...validation import check_level_count
 from ..cells import Cell, Row, counts_up, filled_cells, find_matching_order, find_square_table, to_rectangle
 from ..numbers import is_blank, parse_real
 from .headings import QUANTUM_NUMBER
@@ -120,7 +120,7 @@ def find_bare_weights(rows: Sequence[Row]) -> WeightTable | None:
 def read_table(table: WeightTable, marks: set[str], weight: str | None) -> nx.Graph[int]:
     """Return the device in a table, whose numbers have these decimal `marks`."""
     dimension = len({*table.row_levels, *table.column_levels})
-    check_size(dimension, "The table")
+    check_level_count(dimension, "The table")
     cells = list(chain.from_iterable(table.body))
     value_of = dict(zip(cells, read_numbers(cells, marks), strict=True))
     if table.row_levels == table.column_levels:

@@ -10,7 +10,7 @@ import networkx as nx
 
 from ...errors import TAQRError
 from ...graphs.attributes import attribute_name
-from ...units import kept_symbol
+from ...units import stored_symbol
 from ...validation import MAX_LEVELS
 from ..cells import WHITESPACE, Line, Row, cell_at, filled_cells, find_content_lines, split_rows
 from ..numbers import find_decimal_marks, is_blank
@@ -136,7 +136,7 @@ def _note_unit_rows(graph: nx.Graph[int], rows: Sequence[Row], unit_rows: Sequen
             continue
         header = rows_above[-1]
         for heading, unit in zip(header, unit_row, strict=False):
-            if symbol := kept_symbol(unit.text.strip("[]() ")):
+            if symbol := stored_symbol(unit.text.strip("[]() ")):
                 units = graph.graph.setdefault("units", {})
                 units.setdefault(attribute_name(heading.text), symbol)
 

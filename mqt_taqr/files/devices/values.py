@@ -9,9 +9,9 @@ from decimal import Decimal
 
 import networkx as nx
 
-from ...errors import TAQRError, suggestion
-from ...graphs.attributes import attribute_key
-from ...units import Quantity, Unit, kept_symbol, unit_of
+from ...errors import TAQRError, suggest_name
+from ...graphs.attributes import find_attribute_key
+from ...units import Quantity, Unit, parse_unit, stored_symbol
 from ...validation import MAX_LEVELS
 from ..cells import Cell, Row, filled_cells
 from ..numbers import has_two_readings, is_blank, parse_real
@@ -38,7 +38,7 @@ def note_units(graph: nx.Graph[int], columns: dict[str, list[Cell]]) -> None:
         if first is None:
             continue
         number, _ = split_unit(first.text)
-        symbol = kept_symbol(first.text.removeprefix(number).strip())
+        symbol = stored_symbol(first.text.removeprefix(number).strip())
         if symbol:
             graph.graph.setdefault("units", {})[name] = symbol
 
@@ -55,7 +55,7 @@ def _find_cell_with_unit(cells: Sequence[Cell]) -> Cell | None:
 def attach_units(graph: nx.Graph[int]) -> None:
     """Give each frequency and each share the unit that was noted for its column, which decides how it is converted."""
     for name, symbol in graph.graph.get("units", {}).items():
-        unit = unit_of(symbol)
+        unit = parse_unit(symbol)
         if unit is None or unit.kind == "time":
             continue
         for _, _, data in graph.edges(data=True):
@@ -68,7 +68,7 @@ def split_unit(text: str) -> tuple[str, Unit | None]:
     parts = _QUANTITY.fullmatch(text)
     if parts is None or _ORBITAL.fullmatch(text):
         return text, None
-    unit = unit_of(parts["unit"])
+    unit = parse_unit(parts["unit"])
     if unit is None or parse_real(parts["number"]) is None:
         return text, None
     return parts["number"], unit
@@ -85,7 +85,7 @@ def join_units(row: Row) -> Row:
     cells = row[:1]
     for word in row[1:]:
         previous = cells[-1]
-        if unit_of(word.text) and parse_real(previous.text) is not None:
+        if parse_unit(word.text) and parse_real(previous.text) is not None:
             cells[-1] = previous._replace(text=f"{previous.text} {word.text}")
         else:
             cells.append(word._replace(column=previous.column + 1))
@@ -98,9 +98,9 @@ def is_row_of_units(row: Row) -> bool:
     for cell in filled_cells(row):
         if not is_blank(cell.text) and cell.text.lower() not in ("unit", "units"):
             texts.append(cell.text)
-    if not texts or not all(unit_of(text) or _IN_BRACKETS.fullmatch(text) for text in texts):
+    if not texts or not all(parse_unit(text) or _IN_BRACKETS.fullmatch(text) for text in texts):
         return False
-    could_be_levels = len(row) > 1 and row[0].text in texts and row[1].text in texts and not unit_of(row[0].text)
+    could_be_levels = len(row) > 1 and row[0].text in texts and row[1].text in texts and not parse_unit(row[0].text)
     return not could_be_levels
 
 
@@ -139,10 +139,10 @@ def check_weights(
     """Refuse a `weight` that some transition lacks, or that is no number from 0."""
     if weight is None:
         return
-    weight = attribute_key(weight, columns)
+    weight = find_attribute_key(weight, columns)
     if weight not in columns:
         known = ", ".join(map(repr, columns)) or "none"
-        raise TAQRError(f"There is no attribute {weight!r}; the file has {known}.{suggestion(weight, columns)}")
+        raise TAQRError(f"There is no attribute {weight!r}; the file has {known}.{suggest_name(weight, columns)}")
     for cell, value in zip(columns[weight], values[weight], strict=True):
         if not isinstance(value, float) or value < 0:
             raise cell.error(f"cannot be the weight {weight!r}: expected a number, 0 or more.")

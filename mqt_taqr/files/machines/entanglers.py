@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 import networkx as nx
 import numpy as np
 
-from ...errors import TAQRError, suggestion
-from ...graphs.attributes import attribute_key
-from ...machines.coupling import Coupling, Pair, checked_pair, named_pairs
+from ...errors import TAQRError, suggest_name
+from ...graphs.attributes import find_attribute_key
+from ...machines.coupling import Coupling, Pair, check_pair, list_named_pairs
 from ...machines.entangler import Entangler
 from ...validation import is_finite_number
 from ..devices.reader import read_device, read_directed
@@ -34,7 +34,7 @@ def read_coupled_pairs(content: dict[str, Any], qudit_count: int) -> list[Pair] 
     """Return the coupled pairs in rising order, or None if all are coupled."""
     given = content.get("coupling", "all")
     if isinstance(given, str):
-        given = named_pairs(sections.read_name(given, "coupling"), qudit_count)
+        given = list_named_pairs(sections.read_name(given, "coupling"), qudit_count)
     pairs = Coupling.of(given, qudit_count).pairs
     return None if pairs is None else sorted(pairs)
 
@@ -76,7 +76,7 @@ def _read_pair_sections(given: object, context: Context) -> list[_PairEntry]:
     for number, section in enumerate(sections.read_sections(given, "pairs"), 1):
         with within(f"Section {number} of [[pairs]]"):
             section = sections.read_keys(section, ["qudits", *_OF_ENTANGLER])
-            pair = checked_pair(section.get("qudits"), "qudits")
+            pair = check_pair(section.get("qudits"), "qudits")
             entries.append(_PairEntry(pair, _read_arguments(section, context)))
     return entries
 
@@ -181,12 +181,12 @@ def _find_calibration_columns(graph: nx.Graph[int], name: str) -> dict[str, str]
     columns = list_columns(graph)
     column_of: dict[str, str] = {}
     for key, heading in (("duration", "duration"), ("error", "error"), ("error", "fidelity")):
-        column = attribute_key(heading, columns)
+        column = find_attribute_key(heading, columns)
         if column in columns:
             column_of.setdefault(key, column)
     for column in columns:
         is_text = all(isinstance(value, str) for value in nx.get_edge_attributes(graph, column).values())
-        is_remark = is_text and not suggestion(column, _OF_ENTANGLER)
+        is_remark = is_text and not suggest_name(column, _OF_ENTANGLER)
         if column not in column_of.values() and not is_remark:
             raise TAQRError(
                 f"{name} has the unknown column {column!r}. "

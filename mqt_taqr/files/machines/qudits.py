@@ -11,12 +11,12 @@ from typing import Any, NamedTuple
 import networkx as nx
 
 from ... import devices
-from ...errors import TAQRError, suggestion, warn
-from ...graphs.attributes import attribute_key, time_unit
-from ...graphs.calibration import value_for_option
-from ...graphs.reading import level_labels
-from ...machines.device import level_named
-from ...validation import MAX_LEVELS, MAX_QUDITS, check_figure
+from ...errors import TAQRError, suggest_name, warn
+from ...graphs.attributes import find_attribute_key, time_unit
+from ...graphs.calibration import convert_for_option
+from ...graphs.reading import read_level_labels
+from ...machines.device import find_level
+from ...validation import MAX_LEVELS, MAX_QUDITS, check_calibration_value
 from ..devices.reader import read_devices, refuse_look_alikes
 from . import sections
 from .sections import Context
@@ -115,7 +115,7 @@ def _read_named_device(name: str, context: Context) -> dict[str, nx.Graph[int]]:
     try:
         return read_devices(context.resolve_path(name))
     except TAQRError as error:
-        advice = suggestion(parts["name"], devices.__all__) if parts else ""
+        advice = suggest_name(parts["name"], devices.__all__) if parts else ""
         raise TAQRError(f"{error}{advice}") from None
 
 
@@ -167,7 +167,7 @@ def _infer_levels(pairs: list[list[Any]]) -> list[str] | int:
 
 def _find_edge(pair: list[Any], labels: list[str]) -> tuple[int, int]:
     """Return the two levels that a transition names by number or by label, the lower first."""
-    a, b = sorted(level_named(level, labels, f"The transition {pair}") for level in pair)
+    a, b = sorted(find_level(level, labels, f"The transition {pair}") for level in pair)
     if a == b:
         raise TAQRError(f"The transition {pair} joins a level to itself.")
     return a, b
@@ -207,7 +207,7 @@ def _calibrate(given: nx.Graph[int], section: dict[str, Any], context: Context) 
 
 def _calibrate_listed_transitions(graph: nx.Graph[int], section: dict[str, Any], context: Context) -> None:
     """Give each transition that a section lists its values, which replace those of the whole device."""
-    labels = level_labels(graph, len(graph))
+    labels = read_level_labels(graph, len(graph))
     seen: set[tuple[int, int]] = set()
     for row in _read_transitions(section):
         subject = f"The transition {row['levels']}"
@@ -226,7 +226,7 @@ def _calibrate_listed_transitions(graph: nx.Graph[int], section: dict[str, Any],
                 attributes["shifts"] = sections.read_shifts(row["shifts"], "shifts")
             for key in ("sensitivity", "weight"):
                 if key in row:
-                    attributes[key] = check_figure(row[key], key)
+                    attributes[key] = check_calibration_value(row[key], key)
 
 
 def _look_up_column(
@@ -234,7 +234,7 @@ def _look_up_column(
 ) -> dict[tuple[int, int], float]:
     """Return the calibration value `key` of each transition that has one, from the column `heading` or else `key`."""
     columns = list_columns(graph)
-    name = attribute_key(heading or key, columns)
+    name = find_attribute_key(heading or key, columns)
     if name in columns:
         return read_calibration_column(graph, name, key, context)
     if heading is not None:
@@ -248,12 +248,12 @@ def _warn_of_unused_column(graph: nx.Graph[int], key: str) -> None:
     """Point out a column that may hold a calibration value that is missing. Advise naming it only if that works."""
     for name in list_columns(graph):
         is_of_qudit = re.search("coherence|readout|t_?2", name) is not None
-        resembles = re.search(_RESEMBLING[key], name) or suggestion(name, [key])
+        resembles = re.search(_RESEMBLING[key], name) or suggest_name(name, [key])
         if not resembles or is_of_qudit != (key in _OF_QUDIT):
             continue
         try:
             for value in nx.get_edge_attributes(graph, name).values():
-                value_for_option(value, name, key)
+                convert_for_option(value, name, key)
         except TAQRError as error:
             advice = str(error)
         else:
@@ -276,10 +276,10 @@ def read_calibration_column(
     """Return a column of a table as the calibration value `key`, in the machine's units."""
     values = {}
     for edge, given in nx.get_edge_attributes(graph, name).items():
-        value = value_for_option(given, name, key)
+        value = convert_for_option(given, name, key)
         subject = f"The {key} of {edge}"
         if key.endswith("error"):
-            values[edge] = check_figure(value, subject, 1.0)
+            values[edge] = check_calibration_value(value, subject, 1.0)
         else:
-            values[edge] = context.convert_time(check_figure(value, subject), time_unit(graph, name))
+            values[edge] = context.convert_time(check_calibration_value(value, subject), time_unit(graph, name))
     return values

@@ -8,11 +8,11 @@ from typing import Any
 import networkx as nx
 
 from ...errors import TAQRError
-from ...graphs.reading import numbered_alike
+from ...graphs.reading import number_levels_alike
 from ...machines.machine import Machine
 from ...units import time_symbol
 from ...validation import MAX_QUDITS, is_integer
-from ..storage import PathLike, as_path, naming, read_text
+from ..storage import PathLike, as_path, name_in_errors, read_text
 from . import sections
 from .entanglers import read_coupled_pairs, read_entanglers
 from .qudits import QuditEntry, read_qudits
@@ -30,13 +30,13 @@ def read_machine(path: PathLike) -> Machine:
     Raises:
         TAQRError: If a key is unknown, a level is missing or a value is out of range. The message names it.
     """
-    machine, _ = read_with_paths(path)
+    machine, _ = read_machine_with_paths(path)
     return machine
 
 
-def read_with_paths(path: PathLike) -> tuple[Machine, list[str]]:
+def read_machine_with_paths(path: PathLike) -> tuple[Machine, list[str]]:
     """Return a machine, and the paths of the tables that its file points to."""
-    with naming(path):
+    with name_in_errors(path):
         content = sections.lower_keys(_read_toml(path))
         _check_format(content)  # First, since a later format may have other keys.
         content = sections.read_keys(content, _KEYS)
@@ -72,7 +72,7 @@ def _read_time_unit(content: dict[str, Any]) -> str | None:
 
 def _build_machine(content: dict[str, Any], context: Context) -> Machine:
     qudits = _read_all_qudits(content, context)
-    graphs = numbered_alike([qudit.graph for qudit in qudits])
+    graphs = number_levels_alike([qudit.graph for qudit in qudits])
     for index, (graph, qudit) in enumerate(zip(graphs, qudits, strict=True)):
         is_renumbered = graph is not qudit.graph
         if is_renumbered and _names_level_by_number(qudit):

@@ -9,10 +9,10 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from ...errors import TAQRError, suggestion
-from ...units import in_unit, time_symbol, unit_of
-from ...validation import check_figure, is_finite_number, is_integer
-from ..matrices.expressions import value_of
+from ...errors import TAQRError, suggest_name
+from ...units import convert_time, parse_unit, time_symbol
+from ...validation import check_calibration_value, is_finite_number, is_integer
+from ..matrices.expressions import try_evaluate
 from ..numbers import parse_real
 
 # "200", "200 us" or "2 %".
@@ -37,7 +37,7 @@ class Context:
         """Return a time in the machine's unit."""
         if unit and not self.time_unit:
             self.time_unit = "µs"
-        return in_unit(time, unit, self.time_unit)
+        return convert_time(time, unit, self.time_unit)
 
     def resolve_path(self, text: str) -> str:
         """Return the path of a file that it names, with either kind of slash."""
@@ -53,23 +53,23 @@ class Context:
             raise TAQRError(f'{name} must be a time, such as 200 or "200 us"; got {value!r}.')
         if number == math.inf and name == "coherence_time":
             return math.inf
-        return self.convert_time(check_figure(number, name), symbol)
+        return self.convert_time(check_calibration_value(number, name), symbol)
 
 
 def read_probability(value: object, name: str) -> float:
     """Return a number, or a text such as "2 %"."""
     number, unit = _split_quantity(value)
     if unit is not None:
-        known = unit_of(unit)
+        known = parse_unit(unit)
         if known is None or known.kind != "share":
             raise TAQRError(f'{name} must be a probability, such as 0.02 or "2 %"; got {value!r}.')
         number /= 10**-known.exponent
-    return check_figure(number, name, 1.0)
+    return check_calibration_value(number, name, 1.0)
 
 
 def read_angle(value: object, name: str) -> float:
     """Return a number of radians, or a text such as "pi/2"."""
-    number = value_of(value) if isinstance(value, str) else value
+    number = try_evaluate(value) if isinstance(value, str) else value
     if isinstance(number, complex) and not number.imag:
         number = number.real
     if not is_finite_number(number):
@@ -132,7 +132,7 @@ def read_keys(value: object, known: Sequence[str]) -> dict[str, Any]:
     unknown_keys = [key for key in section if key not in known]
     if unknown_keys:
         key = unknown_keys[0]
-        advice = suggestion(key, known)
+        advice = suggest_name(key, known)
         if key in ("format", "basis", "serial", "coupling", "time_unit"):
             advice = " It belongs at the top of the file, before any [section]."
         raise TAQRError(f"Unknown key {key[:60]!r}; the keys here are {', '.join(known)}.{advice}")

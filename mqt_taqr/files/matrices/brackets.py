@@ -7,11 +7,11 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from ...synthesis.checks import Matrix
-from ...validation import MAX_LEVELS, check_size
+from ...validation import MAX_LEVELS, check_level_count
 from ..cells import MAX_LINE, MAX_WORDS, Cell, Line, Row, row_too_long_error
 from ..storage import PlacedError
 from .entries import join_words, to_array
-from .expressions import Variables, value_of
+from .expressions import Variables, try_evaluate
 from .script import Script, refuse_branches, strip_comments
 
 # 0.5j or complex(1, 2): parentheses may hold blanks and commas.
@@ -55,7 +55,7 @@ def find_opening(line: str) -> int | None:
     for opening in _OPENING.finditer(code):
         first_word = opening["first"]
         stays_open = "]" not in line and "}" not in line
-        if first_word is None or stays_open or value_of(first_word.strip("'\"")) is not None:
+        if first_word is None or stays_open or try_evaluate(first_word.strip("'\"")) is not None:
             return opening.start()
     return None
 
@@ -140,7 +140,7 @@ def _append_row(rows: list[Row], row: Row) -> None:
     if all(word.text == "," for word in row):
         return
     if not rows:  # Refuse a huge matrix by its first row, before the time goes into reading it.
-        check_size(len(join_words(row, None)), "The matrix")
+        check_level_count(len(join_words(row, None)), "The matrix")
     rows.append(row)
     if len(rows) > MAX_WORDS:
         raise PlacedError(f"There are too many rows; the limit is {MAX_LEVELS} levels.", row[0].line)

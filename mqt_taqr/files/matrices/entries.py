@@ -11,7 +11,7 @@ import numpy as np
 
 from ...errors import TAQRError
 from ...synthesis.checks import Matrix
-from ...validation import check_size
+from ...validation import check_level_count
 from ..cells import Cell, Row, filled_cells
 from ..storage import PlacedError
 from .expressions import MAX_LENGTH, ExpressionError, Variables, evaluate
@@ -96,7 +96,7 @@ def to_array(rows: Sequence[Row], variables: Variables) -> Matrix:
     if not rows:
         raise TAQRError("No matrix was found: expected rows of numbers such as 0.5, -1e-3 or 0.5+0.5j.")
     values = evaluate_cells(rows, variables)
-    check_size(len(rows), "The matrix")
+    check_level_count(len(rows), "The matrix")
     # An error names the odd row: one that breaks the square, or if no row fits a square, one that is unlike most.
     widths = [len(entries) for entries in values]
     expected = len(rows) if len(rows) in widths else mode(widths)

@@ -65,7 +65,7 @@ class ExpressionError(TAQRError):
     """Why a text has no value, as the end of a sentence."""
 
 
-def value_of(text: str, variables: Variables | None = None) -> complex | None:
+def try_evaluate(text: str, variables: Variables | None = None) -> complex | None:
     """Return the value of a number or an expression, or None if it is neither."""
     with suppress(ExpressionError):
         return evaluate(text, variables or {})

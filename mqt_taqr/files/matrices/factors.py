@@ -6,7 +6,7 @@ import re
 from collections.abc import Collection
 
 from ..storage import PlacedError
-from .expressions import FUNCTIONS, MODULE, value_of
+from .expressions import FUNCTIONS, MODULE, try_evaluate
 
 _GREEK = "alpha beta gamma delta theta lambda mu nu xi pi rho sigma tau phi chi psi omega zeta"
 _SYMBOLS = {*FUNCTIONS, *_GREEK.split(), "expm", "inv", "kron", "minus", "times", "im"}
@@ -56,7 +56,7 @@ def is_formula(text: str, variables: Collection[str] = ()) -> bool:
     """Return whether a text is a number, or arithmetic on symbols such as `exp(i*phi)`. It need not have a value."""
     if _DATE.fullmatch(text):
         return False
-    if value_of(text) is not None or _RECIPROCAL.fullmatch(text):
+    if try_evaluate(text) is not None or _RECIPROCAL.fullmatch(text):
         return True
     words = _WORD.findall(re.sub(MODULE, "", text))
     has_arithmetic = re.search(r"[-+*/^(√\\0-9]", text) is not None

@@ -9,11 +9,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...errors import TAQRError
-from ...synthesis.checks import Matrix, check_finite, numeric_array
-from ...validation import check_size, is_finite_number
+from ...synthesis.checks import Matrix, as_numeric_array, check_finite
+from ...validation import check_level_count, is_finite_number
 from ..containers import read_content
-from ..storage import PathLike, naming, parse_json
-from .expressions import value_of
+from ..storage import PathLike, name_in_errors, parse_json
+from .expressions import try_evaluate
 from .text import parse_matrix
 
 _MAX_DEPTH = 4
@@ -37,12 +37,12 @@ def read_matrix(path: PathLike) -> Matrix:
     Raises:
         TAQRError: If the file cannot be read beyond doubt. The message names the file, and the line and cell.
     """
-    with naming(path), np.errstate(all="ignore"):
+    with name_in_errors(path), np.errstate(all="ignore"):
         content = read_content(path, fits=lambda array: _is_square(array) and array.size > 1)
         array = _from_text(content) if isinstance(content, str) else content
         if not _is_square(array):
             raise TAQRError(f"Expected a square matrix or a stack of them; got the shape {array.shape}.")
-        check_size(array.shape[-1], "The matrix")
+        check_level_count(array.shape[-1], "The matrix")
         array = array.astype(np.complex128)
         check_finite(array, "The matrix")
         return array
@@ -79,7 +79,7 @@ def _check_first_row(text: str) -> None:
     first_row = _INNERMOST_LIST.search(text[:1_000_000])
     if first_row:
         commas = first_row[1].rstrip(", \n").count(",")
-        check_size(commas + 1, "The matrix")
+        check_level_count(commas + 1, "The matrix")
 
 
 def _from_json(value: Any) -> Matrix:  # noqa: ANN401
@@ -99,20 +99,20 @@ def _from_json(value: Any) -> Matrix:  # noqa: ANN401
 
 def read_json_array(value: Any, where: str) -> Matrix:  # noqa: ANN401
     """Return the numbers in a JSON value, in whatever shape they have. `where` is its position, such as `[0][2]`."""
-    return numeric_array(_read_json_numbers(value, where), "The matrix").astype(np.complex128)
+    return as_numeric_array(_read_json_numbers(value, where), "The matrix").astype(np.complex128)
 
 
 def _read_json_numbers(value: Any, where: str) -> Any:  # noqa: ANN401
     """Return a JSON value as a number, or as nested lists of numbers. Expressions in strings are evaluated."""
     if is_finite_number(value):
         return float(value)
-    if isinstance(value, str) and (number := value_of(value)) is not None:
+    if isinstance(value, str) and (number := try_evaluate(value)) is not None:
         return number
     depth = where.count("[")
     if depth <= _MAX_DEPTH and isinstance(value, list):
         is_inside_list = re.search(r"[0-9]\]$", where)
         if is_inside_list:  # Only the outermost list can be a stack, and so be longer.
-            check_size(len(value), "The matrix")
+            check_level_count(len(value), "The matrix")
         return [_read_json_numbers(entry, f"{where}[{index}]") for index, entry in enumerate(value)]
     if depth <= _MAX_DEPTH and isinstance(value, dict):
         parts = {key.lower(): part for key, part in value.items()}

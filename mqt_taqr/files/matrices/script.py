@@ -14,7 +14,7 @@ from collections.abc import Iterator, Sequence
 
 from ..cells import Line, Row, filled_cells
 from ..storage import PlacedError
-from .expressions import FUNCTIONS, MAX_LENGTH, MODULE, ExpressionError, evaluate, evaluate_tree, parse, value_of
+from .expressions import FUNCTIONS, MAX_LENGTH, MODULE, ExpressionError, evaluate, evaluate_tree, parse, try_evaluate
 from .factors import ends_with_operator, has_labelled_factor, is_factor, is_formula, is_symbol, not_understood_error
 
 _MATRIX = "THE_MATRIX"  # It stands for the matrix in the expression around it.
@@ -220,7 +220,7 @@ class Script:
         """Return whether a statement after the matrix surely does not change it."""
         assignment = _ASSIGNMENT.fullmatch(statement)
         if assignment and not assignment["change"] and assignment["name"] != self._matrix_name:
-            return value_of(assignment["value"].strip(), self.variables) is not None
+            return try_evaluate(assignment["value"].strip(), self.variables) is not None
         return statement in ("", self._matrix_name) or bool(_HARMLESS.fullmatch(statement))
 
     def _check_no_factor_is_left_above(self, statement: str) -> None:
@@ -270,7 +270,7 @@ def join_title_rows(rows: Sequence[Row], columns: int) -> list[Line]:
     if columns < 2 or len(headings) not in (columns, columns + 1):
         return lines
     last_line = lines[-1][1]
-    has_arithmetic = any(cell.text in ("*", "/", "=") or value_of(cell.text) is not None for cell in headings)
+    has_arithmetic = any(cell.text in ("*", "/", "=") or try_evaluate(cell.text) is not None for cell in headings)
     is_calculation = has_arithmetic and (is_formula(last_line) or "=" in last_line)
     if is_calculation or has_labelled_factor(last_line):
         return lines

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 
-from ...validation import check_size
+from ...validation import check_level_count
 from ..storage import PlacedError
 from .expressions import FUNCTIONS, MAX_NESTING, TIMES
 from .factors import is_factor, is_symbol
@@ -62,7 +62,7 @@ _LINE_ABOVE_MATRIX = re.compile(rf"(?m)^(.*\S)(?=[ \t]*\n\s*{_OPEN})")
 def respell_plainly(text: str) -> str:
     """Return a text in which a LaTeX matrix is `[[a, b], [c, d]]`, and `Sqrt[2]` is `Sqrt(2)`."""
     if "\\" in text and _BEGIN.search(text):
-        check_size(text.count("\\\\"), "The matrix")
+        check_level_count(text.count("\\\\"), "The matrix")
         return _from_latex(text)
     if "[" not in text:
         return text

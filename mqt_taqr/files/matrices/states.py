@@ -18,10 +18,10 @@ from ...validation import MAX_LEVELS, check_amplitudes
 from ..cells import WHITESPACE, Line, Row, counts_up, filled_cells, find_content_lines, split_rows, to_rectangle
 from ..containers import read_content
 from ..numbers import is_blank
-from ..storage import PathLike, PlacedError, naming, parse_json
+from ..storage import PathLike, PlacedError, name_in_errors, parse_json
 from .brackets import find_opening, parse_bracketed
 from .entries import evaluate_cells, join_words
-from .expressions import MAX_LENGTH, Variables, value_of
+from .expressions import MAX_LENGTH, Variables, try_evaluate
 from .reader import JSON_OBJECT_START, read_json_array
 from .script import join_title_rows, read_factor_above
 from .spelling import respell_plainly
@@ -50,7 +50,7 @@ def holds_state(path: PathLike) -> bool:
 
 def read_state(path: PathLike, dimension: int | None) -> Matrix:
     """Return the amplitudes in a file. `dimension` is how many are expected, if that is known."""
-    with naming(path):
+    with name_in_errors(path):
         return _read(path, dimension)
 
 
@@ -181,7 +181,7 @@ def _is_title(row: Row) -> bool:
     """Return whether a row is text, and not a damaged amplitude, which must not be skipped."""
     first = filled_cells(row)[0].text
     is_damaged = is_blank(first) or _DAMAGED_AMPLITUDE.search(first)
-    return value_of(first) is None and not is_damaged
+    return try_evaluate(first) is None and not is_damaged
 
 
 def _from_cells(rows: Sequence[Row], variables: Variables) -> Matrix:

@@ -11,7 +11,7 @@ import numpy as np
 
 from ...caches import cached
 from ...synthesis.checks import Matrix
-from ...validation import MAX_LEVELS, check_size
+from ...validation import MAX_LEVELS, check_level_count
 from ..cells import (
     WHITESPACE,
     Cell,
@@ -29,7 +29,7 @@ from ..numbers import is_blank
 from ..storage import PlacedError
 from .brackets import find_opening, parse_bracketed
 from .entries import join_words, to_array
-from .expressions import value_of
+from .expressions import try_evaluate
 from .factors import is_factor
 from .script import join_title_rows, read_factor_above
 from .spelling import respell_plainly
@@ -62,7 +62,7 @@ def parse_matrix(text: str) -> Matrix:
         lines = _join_column_blocks(lines, block_starts)
     if len(lines) > MAX_LEVELS + _MAX_TITLES:
         filled_lines = [line for _, line in lines if line.strip(",; \t")]
-        check_size(len(filled_lines), "The matrix")
+        check_level_count(len(filled_lines), "The matrix")
     matrix = _read_plain_table(lines)
     if matrix is None:
         matrix = _read_any_table(lines)
@@ -120,7 +120,7 @@ def _is_plain_row(text: str) -> bool:
 
 @cached(4096)
 def _is_number(text: str) -> bool:
-    return value_of(text) is not None
+    return try_evaluate(text) is not None
 
 
 def _read_any_table(lines: Sequence[Line]) -> Matrix:
@@ -128,7 +128,7 @@ def _read_any_table(lines: Sequence[Line]) -> Matrix:
     last_rows, _ = split_rows(lines[-1:])
     width = max((len(filled_cells(join_words(row, None))) for row in last_rows), default=0)
     if width > MAX_LEVELS + 1:  # Refuse a huge table by one row, which may start with a name.
-        check_size(width, "The matrix")
+        check_level_count(width, "The matrix")
     rows, delimiter = split_rows(lines)
     titles, rows = _split_off_titles(rows)
     if delimiter == WHITESPACE:

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import cirq
 import sympy
 
-from ...circuits.conditions import Bit, Condition, equal_to, tabulate_condition
+from ...circuits.conditions import Bit, Condition, require_number, tabulate_condition
 from ...errors import TAQRError
 
 Records = Mapping[str, Sequence[tuple[int, ...]]]
@@ -35,7 +35,7 @@ class _Number(NamedTuple):
 
     def require(self, value: int) -> Condition:
         """Return the condition that it has this value."""
-        return equal_to(self.bits[::-1], self.dimensions[::-1], value)  # That takes the least significant first.
+        return require_number(self.bits[::-1], self.dimensions[::-1], value)  # That takes the least significant first.
 
     def evaluate(self, digit_of: Mapping[Bit, int]) -> int:
         """Return its value, given the digit in each bit."""

@@ -13,7 +13,7 @@ import numpy as np
 import sympy
 
 from ...circuits.native_gate import FewLevelGate
-from ...errors import TAQRError, unknown
+from ...errors import TAQRError, unknown_name_error
 from ...machines.natives import NAMED_GATES
 from ...synthesis.checks import Matrix
 from ...synthesis.kernel import product
@@ -142,7 +142,7 @@ class EntanglerGate(_Gate):
 
     def __init__(self, name: str, dimensions: Sequence[int], parameters: dict[str, Any] | None = None) -> None:
         if name not in NAMED_GATES:
-            raise unknown("entangler", name, list(NAMED_GATES))
+            raise unknown_name_error("entangler", name, list(NAMED_GATES))
         given = {key: _make_hashable(value) for key, value in (parameters or {}).items()}
         expected = [field.name for field in fields(NAMED_GATES[name])]
         if len(dimensions) != 2 or sorted(given) != sorted(expected):

@@ -9,7 +9,7 @@ import cirq
 import networkx as nx
 
 from ...circuits.circuit import Circuit
-from ...circuits.experiment import Measurement, Opaque, Reset, Wait, rewritten
+from ...circuits.experiment import Measurement, Opaque, Reset, Wait, rewrite_operations
 from ...circuits.operations import Operation
 from ...errors import TAQRError
 from ...graphs.reading import GraphLike, as_networkx
@@ -80,7 +80,7 @@ def optimize(
     if passed_on.entangling_gates and not can_keep_gates(source, machine):
         passed_on = passed_on._replace(entangling_gates=False)
         source = read(circuit, passed_on.includes)
-    source = source.with_operations(rewritten(source.operations, _allow_to_stay))
+    source = source.with_operations(rewrite_operations(source.operations, _allow_to_stay))
 
     compiled = compile_circuit(source, machine, checked_options, range(len(qids))).compiled
     return _SourceWriter(compiled, enlarged_qids, machine).write_circuit(compiled.operations)

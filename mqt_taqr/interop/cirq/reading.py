@@ -9,17 +9,17 @@ from typing import NamedTuple, TypeGuard, cast
 import cirq
 import numpy as np
 
-from ...circuits.circuit import Circuit, with_global_phase
+from ...circuits.circuit import Circuit, add_global_phase
 from ...circuits.conditions import Condition
-from ...circuits.experiment import Barrier, Measurement, Opaque, Reset, Wait, at_one_time, under
+from ...circuits.experiment import Barrier, Measurement, Opaque, Reset, Wait, add_conditions, join_measurements
 from ...circuits.matrices.precision import MAX_LOWERED
 from ...circuits.operations import Control, Native, Operation, Pulses, Source, Unitary
-from ...circuits.parameters.evolutions import NOT_LINEAR, Target
-from ...errors import TAQRError, advice_on_circuit
+from ...circuits.parameters.evolutions import NOT_LINEAR, GateTarget
+from ...errors import TAQRError, advise_on_circuit
 from ...synthesis.checks import check_finite
 from ...synthesis.kernel import Solution
 from ...validation import MAX_GATES
-from ..instructions import one_pulse, too_large
+from ..instructions import build_oversized_gate, build_rotation
 from .conditions import read_condition
 from .gates import EntanglerGate, PhaseGate, PulseGate
 from .symbols import decompose_symbolic_gate, decompose_without_ancillas, has_unitary
@@ -39,7 +39,7 @@ _LABELS = {cirq.X: "X", cirq.Z: "Z", cirq.H: "H", cirq.S: "S"}
 def check_circuit(circuit: object) -> None:
     """Refuse an argument that is no circuit of Cirq."""
     if not isinstance(circuit, cirq.AbstractCircuit):
-        advice = advice_on_circuit(circuit) or ""
+        advice = advise_on_circuit(circuit) or ""
         raise TAQRError(f"circuit must be a Cirq circuit; got {type(circuit).__name__}. {advice}".strip())
 
 
@@ -55,7 +55,7 @@ def read(circuit: cirq.AbstractCircuit, stays: Callable[[cirq.Operation], bool] 
         width = len(shapes[0])
         keys[key] = (width,) if len(shapes) == 1 else (len(shapes), width)
     source = Circuit(reader.dimensions, reader.operations, keys=keys, parameters=tuple(sorted(reader.parameters)))
-    return with_global_phase(source, reader.phase)
+    return add_global_phase(source, reader.phase)
 
 
 class _OperationName:
@@ -110,11 +110,11 @@ class _MomentReader:
                 self._read_operation(op, source, number, conditions)
 
         if measurements and waits:
-            measurement = at_one_time(measurements)
+            measurement = join_measurements(measurements)
             wait = self._read_waits(waits, number, measurement.qudits)
             self._add([Barrier(wait.qudits), measurement, wait], conditions)
         elif measurements:
-            self._add([at_one_time(measurements)], conditions)
+            self._add([join_measurements(measurements)], conditions)
         elif waits:
             self._add([self._read_waits(waits, number, ())], conditions)
         if len(self.operations) > MAX_GATES:
@@ -122,7 +122,7 @@ class _MomentReader:
 
     def _add(self, operations: Iterable[Operation], conditions: tuple[Condition, ...]) -> None:
         for operation in operations:
-            self.operations.append(under(conditions, operation))
+            self.operations.append(add_conditions(conditions, operation))
 
     def _number_qudits(self, op: cirq.Operation) -> tuple[int, ...]:
         return tuple([self._qudit_of[qid] for qid in op.qubits])
@@ -249,7 +249,7 @@ class _MomentReader:
     ) -> Iterator[Operation]:
         """Yield the operations for a gate with symbols, and note those."""
         self.parameters |= cirq.parameter_names(op)
-        target = Target(self._number_qudits(op), cirq.qid_shape(op), controls, source)
+        target = GateTarget(self._number_qudits(op), cirq.qid_shape(op), controls, source)
         for part in decompose_symbolic_gate(op, target, self.dimensions):
             if isinstance(part, Operation):
                 yield part
@@ -273,7 +273,7 @@ class _MomentReader:
             yield from self._read_phase(decomposition.missing_factor, controls, source)
         elif is_too_large:
             control_qudits = dict(controls).keys()
-            yield too_large((*control_qudits, *qudits), amplitudes, source)
+            yield build_oversized_gate((*control_qudits, *qudits), amplitudes, source)
         else:
             matrix = np.asarray(cirq.unitary(op), np.complex128)
             check_finite(matrix, source.name)
@@ -352,7 +352,7 @@ def _read_native_gate(
     """Return one of our own gates of Cirq as the operation that it was written for."""
     if isinstance(gate, PulseGate):
         pulse = (gate.lev_a, gate.lev_b, gate.theta, gate.phi)
-        return Pulses(qudits, one_pulse(gate.dimension, pulse), source=source)
+        return Pulses(qudits, build_rotation(gate.dimension, pulse), source=source)
     if isinstance(gate, PhaseGate):
         return Pulses(qudits, Solution([], list(gate.phases), range(len(gate.phases))), source=source)
     return Native(qudits, gate._native, source=source)

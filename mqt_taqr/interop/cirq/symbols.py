@@ -15,10 +15,17 @@ import sympy
 
 from ...circuits.circuit import Circuit
 from ...circuits.operations import Gate, Native, Operation
-from ...circuits.parameters.evolutions import NOT_LINEAR, MatrixAt, Target, evolutions_of, swept_pulse, turned
+from ...circuits.parameters.evolutions import (
+    NOT_LINEAR,
+    GateTarget,
+    MatrixAt,
+    build_parameterised_pulse,
+    conjugate_by_phase,
+    decompose_into_evolutions,
+)
 from ...circuits.parameters.linear import LinearExpression, Values, Variable, draw_trial_points
-from ...circuits.parameters.values import swept_numbers, with_values
-from ...circuits.simulation import matrix_on
+from ...circuits.parameters.values import bind_circuit, find_parameterised_operations
+from ...circuits.simulation import multiply_gates
 from ...errors import TAQRError
 from ...machines.natives.cex import CEx
 from ...synthesis.checks import Matrix
@@ -89,9 +96,9 @@ class _CheckAgainstOwnMatrix:
 
     def __call__(self, values: Mapping[str, float]) -> None:
         point = {name: float(values[name]) for name in sorted(cirq.parameter_names(self.op))}
-        model = with_values(self.model, swept_numbers(self.model), Values(point.items()))
+        model = bind_circuit(self.model, find_parameterised_operations(self.model), Values(point.items()))
         gates = [operation for operation in model.operations if isinstance(operation, Gate)]
-        modelled = matrix_on(gates, range(len(model.dimensions)), model.dimensions)
+        modelled = multiply_gates(gates, range(len(model.dimensions)), model.dimensions)
         actual = cirq.unitary(cirq.resolve_parameters(self.op, point))
         agrees = np.abs(modelled - actual).max() <= _SAME_GATE  # A matrix that holds NaN does not.
         if not agrees:
@@ -119,7 +126,7 @@ def decompose_without_ancillas(op: cirq.Operation) -> list[cirq.Operation] | Non
 
 
 def decompose_symbolic_gate(
-    op: cirq.Operation, target: Target, dimensions: Sequence[int]
+    op: cirq.Operation, target: GateTarget, dimensions: Sequence[int]
 ) -> Sequence[Operation | cirq.Operation]:
     """Return a gate of a circuit with these `dimensions` as our operations, or as simpler ones of Cirq.
 
@@ -132,7 +139,7 @@ def decompose_symbolic_gate(
 class _SymbolicGate:
     """One gate of Cirq that has symbols, with the ways to take it apart."""
 
-    def __init__(self, op: cirq.Operation, target: Target, circuit_dimensions: Sequence[int]) -> None:
+    def __init__(self, op: cirq.Operation, target: GateTarget, circuit_dimensions: Sequence[int]) -> None:
         self._op = op
         self._target = target
         self._circuit_dimensions = circuit_dimensions
@@ -150,7 +157,9 @@ class _SymbolicGate:
         if not _has_linear_arguments(self._op):
             raise self._build_refusal()
         if isinstance(gate, PulseGate):
-            return swept_pulse(gate.lev_a, gate.lev_b, self._read_angle(gate.theta), self._read_angle(gate.phi), target)
+            return build_parameterised_pulse(
+                gate.lev_a, gate.lev_b, self._read_angle(gate.theta), self._read_angle(gate.phi), target
+            )
         if isinstance(gate, EntanglerGate) and gate.name == "CEx" and not target.controls:
             return self._decompose_cex(gate.parameters)
 
@@ -159,7 +168,7 @@ class _SymbolicGate:
         if is_trigonometric and not target.qudits:
             return self._implement_phase(self._evaluate_matrix)
         if is_trigonometric and is_small:
-            evolutions = evolutions_of(self._evaluate_matrix, self._names, target)
+            evolutions = decompose_into_evolutions(self._evaluate_matrix, self._names, target)
             if evolutions is not None:
                 return evolutions
 
@@ -203,9 +212,9 @@ class _SymbolicGate:
         overlap = np.vdot(np.asarray(product, np.complex128), whole)
         return np.array([[overlap / len(whole)]])
 
-    def _require_evolutions(self, matrix_at: MatrixAt, target: Target) -> list[Operation]:
+    def _require_evolutions(self, matrix_at: MatrixAt, target: GateTarget) -> list[Operation]:
         """Return a matrix that depends on the gate's symbols as evolutions, or refuse the gate."""
-        evolutions = evolutions_of(matrix_at, self._names, target)
+        evolutions = decompose_into_evolutions(matrix_at, self._names, target)
         if evolutions is None:
             raise self._build_refusal()
         return evolutions
@@ -214,7 +223,7 @@ class _SymbolicGate:
         """Return CEx(φ) as CEx(0) between phases on its target."""
         gate = CEx.from_parameters([parameters["lev_a"], parameters["lev_b"], parameters["control_level"], 0.0])
         cex = Native(self._target.qudits, gate, source=self._target.source)
-        return turned([cex], parameters["lev_b"], self._read_angle(parameters["phi"]), self._target.one(1))
+        return conjugate_by_phase([cex], parameters["lev_b"], self._read_angle(parameters["phi"]), self._target.one(1))
 
     def _implement_phase(self, factor_at: MatrixAt) -> list[Operation]:
         """Return a phase factor, given as a 1×1 matrix, as a gate on the last control, or else on qudit 0."""
@@ -230,7 +239,7 @@ class _SymbolicGate:
             factor = factor_at(point)[0, 0]
             return np.diag(np.where(gets_phase, factor, 1))
 
-        target = Target((qudit,), (self._circuit_dimensions[qudit],), controls[:-1], self._target.source)
+        target = GateTarget((qudit,), (self._circuit_dimensions[qudit],), controls[:-1], self._target.source)
         return self._require_evolutions(build_diagonal, target)
 
     def _implement_missing_phase(self, parts: Sequence[cirq.Operation]) -> list[Operation]:
@@ -251,7 +260,7 @@ class _SymbolicGate:
         Only its own code knows its matrix, so they are held to that for each value that they get.
         """
         target = self._target
-        on_first_qudits = Target(tuple(range(len(target.qudits))), target.dimensions, (), target.source)
+        on_first_qudits = GateTarget(tuple(range(len(target.qudits))), target.dimensions, (), target.source)
         model = self._require_evolutions(self._evaluate_matrix, on_first_qudits)
         check = _CheckAgainstOwnMatrix(self._op, Circuit(target.dimensions, model), self._subject)
         checked_source = target.source._replace(check_values=check)

@@ -11,8 +11,8 @@ from typing import Any
 import cirq
 
 from ...circuits.circuit import Circuit
-from ...circuits.conditions import Bit, with_physical_conditions
-from ...circuits.experiment import Barrier, Measurement, Opaque, Reset, Wait, conditions_of, unconditional
+from ...circuits.conditions import Bit, map_conditions_to_levels
+from ...circuits.experiment import Barrier, Measurement, Opaque, Reset, Wait, conditions_of, strip_conditions
 from ...circuits.matrices.one_qudit import exchange
 from ...circuits.operations import Gate, Native, Operation, Pulses, as_matrix
 from ...circuits.parameters.operations import Parameterised
@@ -20,7 +20,7 @@ from ...errors import TAQRError
 from ...machines.machine import Machine
 from ...machines.natives import NAMED_GATES
 from ...programs.decoding import bit_key
-from ...units import in_unit
+from ...units import convert_time
 from .conditions import RecordEntry, write_condition
 from .gates import EntanglerGate, PhaseGate, PulseGate
 from .symbols import write_angle
@@ -29,7 +29,7 @@ from .symbols import write_angle
 def program_as_circuit(compiled: Circuit, machine: Machine) -> cirq.Circuit:
     """Return a program on `LineQid`s. Its measurements give physical levels, and its conditions read those."""
     writer = Writer(compiled, cirq.LineQid.for_qid_shape(compiled.dimensions), machine)
-    return writer.write_circuit(with_physical_conditions(compiled.operations))
+    return writer.write_circuit(map_conditions_to_levels(compiled.operations))
 
 
 class Writer:
@@ -44,7 +44,7 @@ class Writer:
         self._entry_of: dict[Bit, RecordEntry] = {}
         self._records: dict[str, list[tuple[int, ...]]] = defaultdict(list)
 
-        operations = map(unconditional, circuit.operations)
+        operations = map(strip_conditions, circuit.operations)
         measurements = [operation for operation in operations if isinstance(operation, Measurement)]
         self._writes_left = Counter[Bit]()  # How often each bit is still to be measured.
         for measurement in measurements:
@@ -77,7 +77,7 @@ class Writer:
         schedule = _Moments()
         for operation in operations:
             conditions = self._write_conditions(operation)
-            bare = unconditional(operation)
+            bare = strip_conditions(operation)
             if isinstance(bare, Barrier):
                 schedule.align(self._find_aligned_qids(bare))
             if conditions is None:  # It is never applied.
@@ -98,7 +98,7 @@ class Writer:
     def _write_conditions(self, operation: Operation) -> list[cirq.Condition] | None:
         """Return the conditions of Cirq that must all hold for an operation, or None if they never do."""
         conditions = conditions_of(operation)
-        if conditions and isinstance(unconditional(operation), Measurement):
+        if conditions and isinstance(strip_conditions(operation), Measurement):
             raise TAQRError(f"{operation.name} is a measurement under a condition, which Cirq cannot hold.")
         translations = [write_condition(condition, self._entry_of, self._records) for condition in conditions]
         cirq_conditions = []
@@ -191,7 +191,7 @@ class Writer:
         unit = wait.unit or self._time_unit
         ops = []
         for qid, duration in zip(qids, wait.durations, strict=True):
-            nanoseconds = in_unit(duration, unit, "ns")
+            nanoseconds = convert_time(duration, unit, "ns")
             if nanoseconds:
                 ops.append(cirq.wait(qid, nanos=nanoseconds))
         return ops

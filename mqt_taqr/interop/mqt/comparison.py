@@ -9,7 +9,7 @@ from mqt.qudits.compiler import QuditCompiler
 from mqt.qudits.quantum_circuit import QuantumCircuit
 from mqt.qudits.quantum_circuit.gates import R
 
-from ...circuits.circuit import Circuit, Location, in_place
+from ...circuits.circuit import Circuit, Location, trivial_locations
 from ...circuits.operations import Unitary
 from ...synthesis.checks import Matrix
 from ...verification.checking import verify_circuit
@@ -22,15 +22,15 @@ from .reading import read
 # Only this package imports MQT Qudits, so the command takes the type of its circuits from here.
 __all__ = [
     "QuantumCircuit",
+    "build_one_gate_circuit",
     "count_entangling_gates",
     "list_pulse_transitions",
-    "one_gate_circuit",
     "run_passes",
     "verify_pulses",
 ]
 
 
-def one_gate_circuit(unitary: Matrix) -> QuantumCircuit:
+def build_one_gate_circuit(unitary: Matrix) -> QuantumCircuit:
     """Return a circuit of one qudit and this gate."""
     circuit = QuantumCircuit(1, [len(unitary)], 0)
     circuit.cu_one(0, unitary)
@@ -55,6 +55,6 @@ def count_entangling_gates(circuit: QuantumCircuit) -> int:
 def verify_pulses(compiled: QuantumCircuit, unitary: Matrix, graph: nx.Graph[int]) -> Report:
     """Check what a pass made of one gate as a pulse list is checked: by the largest entry of the difference."""
     (mapping,) = compiled.mappings or []
-    pulses = read(compiled)._replace(start=in_place([len(unitary)]), end=[Location(0, tuple(mapping))])
+    pulses = read(compiled)._replace(start=trivial_locations([len(unitary)]), end=[Location(0, tuple(mapping))])
     source = Circuit(pulses.dimensions, [Unitary((0,), unitary)])
     return verify_circuit([source], pulses, machine_of_one_qudit(graph), Criteria(by_entries=True))

@@ -12,7 +12,7 @@ from mqt.qudits.quantum_circuit.gates import LS, MS, CustomMulti, CustomOne, Cus
 from ...circuits.matrices.precision import MAX_MATRIX
 from ...circuits.operations import Native, Operation, Source, Unitary
 from ...machines.natives import csum
-from ..instructions import too_large
+from ..instructions import build_oversized_gate
 from .host_gates import GateName, matrix_on_targets, simulated_parameters, targets_of
 from .own_gates import LargeMatrix
 
@@ -78,7 +78,7 @@ def expand_inverse_csum(gate: Gate, source: Source, dimensions: Sequence[int]) -
     plain_source = source._replace(gate=_copy_without_dagger(gate), is_daggered=False)
     amplitudes = dimensions[control] * dimension
     if amplitudes > MAX_MATRIX:
-        return negation, too_large((control, target), amplitudes, plain_source), negation
+        return negation, build_oversized_gate((control, target), amplitudes, plain_source), negation
     return negation, Native((control, target), csum.CSum(), source=plain_source), negation
 
 

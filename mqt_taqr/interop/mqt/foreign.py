@@ -16,9 +16,9 @@ import numpy as np
 
 from ...circuits.circuit import Location, renumbered
 from ...circuits.operations import Gate as GateOperation
-from ...circuits.operations import local
+from ...circuits.operations import local_gate
 from ...circuits.simulation import simulate
-from ...circuits.sources import on_logical_levels, refuse_kept, refuse_parameters
+from ...circuits.sources import refuse_opaque, refuse_parameters, restore_logical_levels
 from ...errors import TAQRError, TooLargeError
 from ...synthesis.checks import Matrix
 from ...verification.comparison import MAX_SIMULATED
@@ -182,7 +182,7 @@ def copy_with_mark(gate: Gate, mappings: Mappings) -> Gate:
 def read_logical_gates(circuit: QuantumCircuit, gates: Sequence[Gate]) -> list[GateOperation]:
     """Return what some gates on the qudits of a circuit do to its logical levels."""
     source = refuse_parameters(read(circuit, gates))
-    source = on_logical_levels(refuse_kept(source))
+    source = restore_logical_levels(refuse_opaque(source))
     return [operation for operation in source.operations if isinstance(operation, GateOperation)]
 
 
@@ -192,7 +192,7 @@ def build_relabelling(start: Mappings, end: Mappings) -> list[GateOperation]:
     for qudit, final_levels in end.items():
         rows = [start[qudit].index(level) for level in final_levels]
         if rows != sorted(rows):
-            gates.append(local(qudit, np.eye(len(rows), dtype=np.complex128)[rows]))
+            gates.append(local_gate(qudit, np.eye(len(rows), dtype=np.complex128)[rows]))
     return gates
 
 

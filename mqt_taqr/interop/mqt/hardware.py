@@ -23,15 +23,15 @@ from ...circuits.circuit import Circuit
 from ...circuits.operations import Unitary
 from ...errors import TAQRError
 from ...frameworks import framework_of
-from ...graphs.reading import check_cost, costed_edges, edge_value
+from ...graphs.reading import check_cost, read_edge_costs, read_edge_value
 from ...machines.coupling import Coupling
-from ...machines.device import NO_COSTS, Costs, Device, build_device, without_calibration
+from ...machines.device import NO_COSTS, Costs, Device, build_device, remove_calibration
 from ...machines.entangler import Entangler, as_entangler
 from ...machines.machine import Machine, check_hardware, entangler_and_basis, machine_on_first_qudits
 from ...synthesis.checks import Matrix
 from ...synthesis.methods.square import check_lines
 from ...synthesis.options import Options
-from ...validation import check_size, is_finite_number, is_integer
+from ...validation import check_level_count, is_finite_number, is_integer
 from .provenance import includes_phases
 
 if TYPE_CHECKING:
@@ -151,7 +151,7 @@ def resolve_entangler_and_options(hardware: Hardware, entangler: Any, options: O
     return as_entangler(entangler), options
 
 
-def with_backend(source: Circuit, circuit: Any, backend: Hardware, machine: Machine) -> Circuit:  # noqa: ANN401
+def prepend_owed_phases(source: Circuit, circuit: Any, backend: Hardware, machine: Machine) -> Circuit:  # noqa: ANN401
     """Return the source of a circuit with a diagonal gate in front, for each qudit on which the backend owes phases."""
     is_host_circuit = framework_of(circuit) == "mqt"
     owed_by_qudit = owed_phases(backend, machine)[: len(source.dimensions)]
@@ -169,7 +169,7 @@ def with_backend(source: Circuit, circuit: Any, backend: Hardware, machine: Mach
     return source.with_operations([*phase_gates, *source.operations])
 
 
-def with_marked_levels(circuit: QuantumCircuit, hardware: Hardware) -> QuantumCircuit:
+def mark_levels(circuit: QuantumCircuit, hardware: Hardware) -> QuantumCircuit:
     """Return a circuit that may have been compiled before as one that is safe to compile for this hardware.
 
     Raises:
@@ -226,13 +226,13 @@ def describe_backend(backend: Backend) -> BackendDescription:
     return BackendDescription(graphs, mappings, None if pairs is None else sorted(pairs))
 
 
-def uncalibrated_machine(backend: Backend, dimensions: Sequence[int]) -> Machine:
+def build_uncalibrated_machine(backend: Backend, dimensions: Sequence[int]) -> Machine:
     """Return what a backend offers qudits of these dimensions, with its labels. Attributes count only where named."""
     devices = []
     for qudit, dimension in enumerate(dimensions):
         mapping = read_qudit(backend, qudit, dimension, _DEFAULT_OPTIONS).device.mapping
         graph = _on_physical_levels(level_graph(backend, qudit))
-        devices.append(build_device(without_calibration(graph), mapping, size=dimension))
+        devices.append(build_device(remove_calibration(graph), mapping, size=dimension))
     return machine_on_first_qudits(devices, None, read_coupling(backend), "r+z")
 
 
@@ -348,11 +348,11 @@ def _read_edge(graph: LevelGraph, a: int, b: int, dimension: int, options: Optio
     low, high = sorted(graph.nodes[level].get("lpmap", level) for level in (a, b))
     weight = attributes.get("sensitivity")
     if options.weight is not None:
-        unchecked_weight = edge_value(options.weight, low, high, attributes)
+        unchecked_weight = read_edge_value(options.weight, low, high, attributes)
         weight = check_cost(unchecked_weight, options.weight, (a, b))
     pi_time = None
     if options.pi_time is not None:
-        ((_, _, pi_time),) = costed_edges([(low, high, attributes)], options.pi_time, "pi_time")
+        ((_, _, pi_time),) = read_edge_costs([(low, high, attributes)], options.pi_time, "pi_time")
     return a, b, weight, pi_time
 
 
@@ -361,7 +361,7 @@ def _build_reading(
     dimension: int, nodes: _Nodes, edges: _Edges, basis: str, has_weight: bool, has_pi_time: bool
 ) -> QuditReading:
     """Check the content of a level graph, and return its device and its owed phases, exp(-i·phase_storage)."""
-    check_size(dimension, "the qudit")
+    check_level_count(dimension, "the qudit")
     physical = _check_mapping(nodes, dimension)
     mapping = tuple(physical[level] for level in range(dimension))
     graph: nx.Graph[int] = nx.empty_graph(physical.values())

@@ -14,7 +14,7 @@ from mqt.qudits.quantum_circuit.components.extensions.gate_types import GateType
 from mqt.qudits.quantum_circuit.gate import Gate
 from mqt.qudits.quantum_circuit.gates import LS, MS, GellMann, NoiseX, NoiseY, Perm, R, Rh, Rz, VirtRz
 
-from ...errors import TAQRError, advice_on_circuit
+from ...errors import TAQRError, advise_on_circuit
 from ...validation import is_integer
 
 if TYPE_CHECKING:
@@ -68,7 +68,7 @@ class GateName:
 def check_circuit(circuit: object, name: str) -> QuantumCircuit:
     """Return an argument, unless it is no circuit."""
     if not isinstance(circuit, QuantumCircuit):
-        advice = advice_on_circuit(circuit) or "Are the arguments in order?"
+        advice = advise_on_circuit(circuit) or "Are the arguments in order?"
         raise TAQRError(f"{name} must be a QuantumCircuit of MQT Qudits; got {type(circuit).__name__}. {advice}")
     return circuit
 

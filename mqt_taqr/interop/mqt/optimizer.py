@@ -11,25 +11,25 @@ from mqt.qudits.quantum_circuit import QuantumCircuit
 from numpy.typing import ArrayLike
 
 from ...circuits.circuit import Circuit
-from ...circuits.sources import preparing, refuse_parameters
+from ...circuits.sources import build_preparation, refuse_parameters
 from ...errors import TAQRError
-from ...garbage import seldom_collected
+from ...garbage import collect_seldom
 from ...graphs.reading import EdgeValue
 from ...machines.entangler import EntanglerLike
 from ...machines.machine import Machine, check_hardware
 from ...programs.compiling import compile_circuit
 from ...stages.options import CompileOptions
-from ...synthesis.checks import numeric_array
+from ...synthesis.checks import as_numeric_array
 from ...validation import check_amplitudes, is_integer
 from .hardware import (
     Hardware,
     build_machine,
     check_pumped_levels,
     count_levels,
+    mark_levels,
     owed_phases,
+    prepend_owed_phases,
     resolve_entangler_and_options,
-    with_backend,
-    with_marked_levels,
 )
 from .host_gates import check_circuit
 from .reading import read
@@ -96,8 +96,8 @@ def optimize(
     """
     check_circuit(circuit, "circuit")
     check_hardware(backend, "backend")
-    circuit = with_marked_levels(circuit, backend)
-    with seldom_collected():
+    circuit = mark_levels(circuit, backend)
+    with collect_seldom():
         source = read(circuit)
         options = CompileOptions.of(
             progress=progress,
@@ -123,7 +123,7 @@ def _compile_for_hardware(
     machine = build_machine(backend, source.dimensions, entangler, pulse_options, whole=options.spare_levels)
     if options.from_ground and isinstance(backend, Machine):
         check_pumped_levels(machine, backend)
-    source = with_backend(refuse_parameters(source), circuit, backend, machine)
+    source = prepend_owed_phases(refuse_parameters(source), circuit, backend, machine)
     layout = range(len(source.dimensions))
     program = compile_circuit(source, machine, options, layout)
     return write_circuit(program.compiled, circuit, owed_phases(backend, machine))
@@ -158,7 +158,7 @@ def prepare_circuit(
         1
     """
     check_hardware(backend, "backend")
-    array = numeric_array(state, "The state")
+    array = as_numeric_array(state, "The state")
     check_amplitudes(array.size)
     dimensions = _infer_dimensions(array.shape, backend) if dimensions is None else list(dimensions)
     are_positive = all(is_integer(dimension) and dimension > 0 for dimension in dimensions)
@@ -171,7 +171,7 @@ def prepare_circuit(
         entangler = None  # The default gives way to the machine's own.
 
     empty = QuantumCircuit(len(dimensions), [int(dimension) for dimension in dimensions], 0)
-    source = preparing(array, dimensions)
+    source = build_preparation(array, dimensions)
     compile_options = CompileOptions.of(from_ground=True, **options)
     return _compile_for_hardware(empty, source, backend, entangler, compile_options)
 

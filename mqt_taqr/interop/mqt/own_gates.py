@@ -15,7 +15,7 @@ from ...caches import cached
 from ...circuits.matrices.precision import check_lowerable
 from ...circuits.native_gate import FewLevelGate
 from ...errors import TAQRError
-from ...synthesis.checks import Matrix, check_finite, numeric_array
+from ...synthesis.checks import Matrix, as_numeric_array, check_finite
 from ...validation import is_finite_number
 from .host_gates import append, check_circuit, normalise_qudits
 
@@ -104,7 +104,7 @@ def evolve(circuit: QuantumCircuit, hamiltonian: ArrayLike, qudits: Iterable[int
     """
     targets = normalise_qudits(circuit, qudits)
     dimensions = [circuit.dimensions[qudit] for qudit in targets]
-    matrix = numeric_array(hamiltonian, "The Hamiltonian")
+    matrix = as_numeric_array(hamiltonian, "The Hamiltonian")
     _check_hamiltonian(matrix, dimensions)
     is_name = isinstance(angle, str) and _PARAMETER_NAME.fullmatch(angle) is not None
     if not (is_finite_number(angle) or is_name):

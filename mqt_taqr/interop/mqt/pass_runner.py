@@ -18,12 +18,12 @@ from mqt.qudits.quantum_circuit.gates import CustomOne
 
 from ...circuits.circuit import Location
 from ...circuits.operations import Gate as GateOperation
-from ...circuits.operations import local
+from ...circuits.operations import local_gate
 from ...circuits.sources import logical_locations
 from ...errors import TAQRError
 from ...synthesis.costs.phases import NEGLIGIBLE_PHASE
 from ...synthesis.options import Options
-from .hardware import QuditReading, read_coupling, read_qudit, resolve_entangler_and_options, with_marked_levels
+from .hardware import QuditReading, mark_levels, read_coupling, read_qudit, resolve_entangler_and_options
 from .host_gates import GateName, check_parameters, check_qudits, empty_copy, is_local, refresh_parameters
 from .provenance import is_marked, locations_of, mark, set_locations
 from .taqr_pass import TAQRPass
@@ -58,7 +58,7 @@ class PassRunner:
         lowered_types: set[GateTypes],
         foreign_passes: Mapping[GateTypes, Any],
     ) -> None:
-        circuit = with_marked_levels(circuit, backend)
+        circuit = mark_levels(circuit, backend)
         machine_entangler, options = resolve_entangler_and_options(backend, None, options)
         self._entangler = machine_entangler or "cex"
         self._backend = backend
@@ -189,7 +189,7 @@ class PassRunner:
             device, owed = self._read_qudit(qudit)
             if owed is not None:
                 physical_levels = list(device.mapping or ())
-                gates.append(local(qudit, np.diag(owed[physical_levels])))
+                gates.append(local_gate(qudit, np.diag(owed[physical_levels])))
         return gates
 
     def _finish(self, gates: list[Gate]) -> QuantumCircuit:

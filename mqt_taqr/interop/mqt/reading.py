@@ -14,14 +14,14 @@ from ...circuits.experiment import Barrier
 from ...circuits.matrices.precision import MAX_MATRIX
 from ...circuits.native_gate import FewLevelGate, NativeGate
 from ...circuits.operations import Control, Native, Operation, Pulses, Source, Unitary
-from ...circuits.parameters.evolutions import Target, evolution
+from ...circuits.parameters.evolutions import GateTarget, build_evolution
 from ...circuits.parameters.linear import LinearExpression
 from ...errors import TAQRError
 from ...machines.natives import cex, csum, ls, ms
-from ...synthesis.checks import Matrix, check_finite, check_shape, numeric_array
+from ...synthesis.checks import Matrix, as_numeric_array, check_finite, check_shape
 from ...synthesis.kernel import Solution
 from ...validation import is_finite_number, is_integer
-from ..instructions import label_of, one_pulse, too_large
+from ..instructions import build_oversized_gate, build_rotation, format_label
 from .daggers import expand_inverse_csum
 from .host_gates import (
     GateName,
@@ -89,7 +89,7 @@ class _HostGateReader:
             if native is not None:
                 return Native(qudits, native, source=source)
         if amplitudes > MAX_MATRIX and len(qudits) > 1:
-            return too_large(qudits, amplitudes, source)
+            return build_oversized_gate(qudits, amplitudes, source)
 
         key = _matrix_key(gate, dimensions)
         if key is None:
@@ -105,11 +105,11 @@ class _HostGateReader:
         dimensions = tuple(self._dimensions[qudit] for qudit in qudits)
         controls = self._read_controls(gate, name)
         angle = LinearExpression({gate.parameter: -1.0 if gate.dagger else 1.0})
-        return evolution(gate.hamiltonian, angle, Target(qudits, dimensions, controls, Source(name)))
+        return build_evolution(gate.hamiltonian, angle, GateTarget(qudits, dimensions, controls, Source(name)))
 
     def _read_source(self, gate: Gate, name: GateName) -> Source:
         """Return what later stages need to know of a gate beside what it does."""
-        label = label_of(gate.qasm_tag, (gate.lev_a, gate.lev_b))
+        label = format_label(gate.qasm_tag, (gate.lev_a, gate.lev_b))
         if gate.dagger:
             label += "†"
         source = Source(
@@ -198,8 +198,8 @@ def _read_rotation(gate: Gate, dimension: int) -> Solution:
     """Return the pulse of a plain `R`, or the phase of a plain `VirtRz`."""
     sign = -1 if gate.dagger else 1
     if type(gate) is R:
-        return one_pulse(dimension, (gate.lev_a, gate.lev_b, sign * gate.theta, gate.phi))
-    return one_pulse(dimension, (gate.lev_a, sign * gate.phi))
+        return build_rotation(dimension, (gate.lev_a, gate.lev_b, sign * gate.theta, gate.phi))
+    return build_rotation(dimension, (gate.lev_a, sign * gate.phi))
 
 
 def _matrix_key(gate: Gate, dimensions: list[int]) -> Hashable | None:
@@ -214,7 +214,7 @@ def _matrix_key(gate: Gate, dimensions: list[int]) -> Hashable | None:
 
 def _read_matrix(gate: Gate, amplitudes: int, name: GateName) -> Matrix:
     """Return a copy of a gate's finite matrix on its targets, which need not be unitary."""
-    matrix = numeric_array(matrix_on_targets(gate, name), name)
+    matrix = as_numeric_array(matrix_on_targets(gate, name), name)
     if len(gate.reference_lines) == 1:
         check_shape(matrix.shape, amplitudes, name, "the qudit")
     if matrix.shape != (amplitudes, amplitudes):

@@ -14,26 +14,26 @@ from ...circuits.circuit import Circuit
 from ...circuits.matrices.precision import gate_tolerance
 from ...circuits.operations import Gate as GateOperation
 from ...circuits.operations import Source
-from ...circuits.sources import on_logical_levels, refuse_parameters, with_input_rules
+from ...circuits.sources import apply_input_rules, refuse_parameters, restore_logical_levels
 from ...errors import TAQRError
 from ...graphs.reading import EdgeValue
 from ...machines.entangler import Entangler, EntanglerLike, as_entangler
 from ...machines.machine import Machine, check_hardware
 from ...names import DEFAULT_ATOL
 from ...synthesis.checks import check_unitary
-from ...synthesis.costs.bases import with_few_phases
+from ...synthesis.costs.bases import reduce_virtual_phases
 from ...synthesis.options import Options, check_flag
-from ...synthesis.solving.playable import solve
+from ...synthesis.solving.playable import solve_checked_gate
 from .emission import build_native_gates
 from .hardware import (
     build_machine,
     clear_owed_phases,
+    mark_levels,
     owed_phases,
+    prepend_owed_phases,
     read_coupling,
     read_qudit,
     resolve_entangler_and_options,
-    with_backend,
-    with_marked_levels,
 )
 from .host_gates import GateName, check_circuit, check_qudits, matrix_on_targets
 from .provenance import is_marked
@@ -142,8 +142,8 @@ class TAQRPass(CompilerPass):
         atol = gate_tolerance(options.atol, len(circuit.instructions))
         logical_matrix, tol = check_unitary(matrix_on_targets(gate, name), dimension, atol, name, "the qudit")
         physical_matrix = device.physical_gate(logical_matrix, device.mapping, tol, name)
-        solution = solve(physical_matrix, device.graph, tol, options)
-        pulses, phases = with_few_phases(solution.pulses, solution.phases, device.graph)
+        solution = solve_checked_gate(physical_matrix, device.graph, tol, options)
+        pulses, phases = reduce_virtual_phases(solution.pulses, solution.phases, device.graph)
         return build_native_gates(parent, qudit, device.mapping, pulses, phases)
 
     def _qudits_to_read(self, gate: Gate) -> list[int] | None:
@@ -174,7 +174,7 @@ class TAQRPass(CompilerPass):
         Without `entangler`, a CEx or a control is restated on physical levels. Around any other entangling gate, pulses
         bring the levels that it acts on to where it expects them, and back.
         """
-        circuit = with_marked_levels(check_circuit(circuit, "circuit"), self.backend)
+        circuit = mark_levels(check_circuit(circuit, "circuit"), self.backend)
         machine = build_machine(self.backend, circuit.dimensions, self._entangler, self._options)
         owed = owed_phases(self.backend, machine)
         compiled = self._run_stages(circuit, None, machine)
@@ -190,7 +190,7 @@ class TAQRPass(CompilerPass):
         source = refuse_parameters(read(circuit, gates))
         if gates is not None:
             source = source._replace(dimensions=dimensions, start=(), end=())
-        source = with_backend(source, circuit, self.backend, machine)
+        source = prepend_owed_phases(source, circuit, self.backend, machine)
         if gates and len(source.operations) == 2 and all(operation.is_local for operation in source.operations):
             source = _merge_owed_phases(source, self._options.atol, gate_count)
         compiled = compile_gate_by_gate(source, machine, self._options, gate_count)
@@ -202,7 +202,7 @@ class TAQRPass(CompilerPass):
 
 def _merge_owed_phases(source: Circuit, atol: float, gate_count: int) -> Circuit:
     """Return a circuit of owed phases D and then a one-qudit gate U as the single gate U·D."""
-    checked = with_input_rules(on_logical_levels(source), atol, gate_count)
+    checked = apply_input_rules(restore_logical_levels(source), atol, gate_count)
     phases, gate = cast("list[GateOperation]", checked.operations)
     unitary = gate.as_unitary(source.dimensions)
     merged = unitary.replace(matrix=gate.matrix @ phases.matrix, source=Source(gate.name))

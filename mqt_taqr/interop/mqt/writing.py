@@ -8,9 +8,9 @@ from mqt.qudits.quantum_circuit.gate import Gate as HostGate
 from ...circuits.circuit import Circuit
 from ...circuits.experiment import Barrier, Opaque
 from ...circuits.operations import Gate, Native, Pulses, few_level_gate
-from ...circuits.sources import unitary_part
+from ...circuits.sources import extract_unitary_part
 from ...synthesis.checks import Matrix
-from ..instructions import instructions_of, written_as
+from ..instructions import write_instructions, write_under_original_name
 from .daggers import name_without_dagger, without_dagger
 from .emission import build_native_gates
 from .host_gates import append, copy_into, empty_copy, refresh_parameters, set_controls
@@ -29,10 +29,10 @@ def write_circuit(compiled: Circuit, original: QuantumCircuit, applied_phases: l
 def program_as_circuit(compiled: Circuit) -> QuantumCircuit:
     """Return the gates of a program."""
     no_phases: list[Matrix | None] = [None] * len(compiled.dimensions)
-    return write_circuit(unitary_part(compiled), _build_empty_circuit(compiled), no_phases)
+    return write_circuit(extract_unitary_part(compiled), _build_empty_circuit(compiled), no_phases)
 
 
-def source_as_circuit(source: Circuit) -> QuantumCircuit:
+def write_source(source: Circuit) -> QuantumCircuit:
     """Return the gates and barriers that were read from a file or from another framework."""
     result = _build_empty_circuit(source)
     for operation in source.operations:
@@ -40,7 +40,7 @@ def source_as_circuit(source: Circuit) -> QuantumCircuit:
             barrier(result, operation.qudits)
             gates = result.instructions[-len(operation.qudits) :]
         else:
-            instructions = written_as(operation, source.dimensions)
+            instructions = write_under_original_name(operation, source.dimensions)
             gates = [append(result, build_gate(instruction, result)) for instruction in instructions]
         if operation.source is not None and operation.source.mappings:
             mappings = operation.source.mappings
@@ -82,7 +82,7 @@ def _build_empty_circuit(circuit: Circuit) -> QuantumCircuit:
 
 
 def _write_gate(gate: Gate, parent: QuantumCircuit) -> HostGate:
-    (instruction,) = instructions_of(gate, parent.dimensions)
+    (instruction,) = write_instructions(gate, parent.dimensions)
     return build_gate(instruction, parent)
 
 

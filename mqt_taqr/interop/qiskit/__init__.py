@@ -15,7 +15,7 @@ try:
 except ImportError as error:
     raise missing_extra("qiskit") from error
 
-from ...circuits.sources import unitary_part
+from ...circuits.sources import extract_unitary_part
 from .reading import read
 from .registers import refuse_moved_qubits
 
@@ -40,8 +40,8 @@ def from_qiskit(circuit: qiskit.QuantumCircuit) -> Any:
         >>> print(taqr.interop.qiskit.from_qiskit(source).instructions[0].reference_lines)
         [0, 1, 2]
     """
-    from ..mqt.writing import source_as_circuit  # Only this function needs MQT Qudits.
+    from ..mqt.writing import write_source  # Only this function needs MQT Qudits.
 
     source = read(circuit)
     refuse_moved_qubits(circuit)
-    return source_as_circuit(unitary_part(source))
+    return write_source(extract_unitary_part(source))

@@ -10,7 +10,7 @@ import qiskit
 from qiskit.circuit import CASE_DEFAULT, ClassicalRegister, Clbit
 from qiskit.circuit.classical import expr, types
 
-from ...circuits.conditions import Bit, Condition, equal_to, tabulate_condition
+from ...circuits.conditions import Bit, Condition, require_number, tabulate_condition
 from ...errors import TAQRError
 
 _BINARY: dict[str, Callable[[Any, Any], Any]] = {
@@ -84,7 +84,7 @@ def _read_equality(expression: Any, number: int, bits: Mapping[Any, Bit]) -> Con
     read_bits = [bits[clbit] for clbit in clbits]
     dimensions = [2] * len(clbits)
     if isinstance(expression, expr.Var):
-        return equal_to(read_bits, dimensions, number)
+        return require_number(read_bits, dimensions, number)
 
     def holds(digits: tuple[int, ...]) -> bool:
         digit_of = dict(zip(clbits, digits, strict=True))

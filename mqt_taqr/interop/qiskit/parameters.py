@@ -13,7 +13,7 @@ import qiskit
 from qiskit.circuit import ForLoopOp, Parameter, ParameterExpression, library
 
 from ...circuits.operations import Operation
-from ...circuits.parameters.evolutions import NOT_LINEAR, Target, evolution, evolutions_of
+from ...circuits.parameters.evolutions import NOT_LINEAR, GateTarget, build_evolution, decompose_into_evolutions
 from ...circuits.parameters.linear import LinearExpression, Values
 from ...errors import TAQRError
 from ...synthesis.checks import Matrix
@@ -143,11 +143,11 @@ def read_angle(value: Any) -> float:
     return angle
 
 
-def read_as_evolutions(operation: Any, target: Target) -> list[Operation] | None:
+def read_as_evolutions(operation: Any, target: GateTarget) -> list[Operation] | None:
     """Return a gate with parameters as evolutions, or None if it has to be taken apart first."""
     if isinstance(operation, library.HamiltonianGate):
         hamiltonian, time = operation.params
-        return evolution(np.asarray(hamiltonian, np.complex128), read_angle(time), target)
+        return build_evolution(np.asarray(hamiltonian, np.complex128), read_angle(time), target)
     if not is_standard(operation) or operation.num_qubits == 0:
         return None
     angles = [read_angle(value) for value in operation.params]
@@ -161,7 +161,7 @@ def read_as_evolutions(operation: Any, target: Target) -> list[Operation] | None
         gate = operation.base_class(*[values.of(angle) for angle in angles])
         return np.asarray(gate.to_matrix(), np.complex128)
 
-    return evolutions_of(evaluate_matrix, sorted(names), target)
+    return decompose_into_evolutions(evaluate_matrix, sorted(names), target)
 
 
 def expand_parameterised_gate(operation: Any) -> qiskit.QuantumCircuit:

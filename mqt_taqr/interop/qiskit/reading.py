@@ -12,16 +12,16 @@ from qiskit import circuit as kinds
 from qiskit.circuit import library
 from qiskit.exceptions import QiskitError
 
-from ...circuits.circuit import Circuit, with_global_phase
+from ...circuits.circuit import Circuit, add_global_phase
 from ...circuits.conditions import Bit, Condition
-from ...circuits.experiment import Barrier, Measurement, Reset, Wait, unconditional, under
+from ...circuits.experiment import Barrier, Measurement, Reset, Wait, add_conditions, strip_conditions
 from ...circuits.operations import Control, Operation, Preparation, Source, Unitary
-from ...circuits.parameters.evolutions import Target, evolution
+from ...circuits.parameters.evolutions import GateTarget, build_evolution
 from ...circuits.parameters.linear import is_negligible
-from ...errors import TAQRError, advice_on_circuit
+from ...errors import TAQRError, advise_on_circuit
 from ...names import DEFAULT_ATOL
 from ...synthesis.checks import check_state
-from ...validation import MAX_GATES, check_amplitudes, check_figure
+from ...validation import MAX_GATES, check_amplitudes, check_calibration_value
 from .conditions import Branch, read_cases, read_condition
 from .gates import expand_operation, find_label, has_parameters, is_one_matrix, read_matrix, split_off_controls
 from .parameters import (
@@ -44,7 +44,7 @@ def read(circuit: qiskit.QuantumCircuit, registers: Registers | None = None) -> 
     Any `registers` stand in for those of the circuit.
     """
     if not isinstance(circuit, qiskit.QuantumCircuit):
-        advice = advice_on_circuit(circuit) or ""
+        advice = advise_on_circuit(circuit) or ""
         raise TAQRError(f"circuit must be a QuantumCircuit of Qiskit; got {type(circuit).__name__}. {advice}".strip())
     if circuit.num_qubits == 0:
         raise TAQRError("The circuit has no qubits.")
@@ -69,7 +69,7 @@ def read(circuit: qiskit.QuantumCircuit, registers: Registers | None = None) -> 
 
     measured: set[str] = set()
     for operation in reader.operations:
-        measured.update(unconditional(operation).keys)
+        measured.update(strip_conditions(operation).keys)
     if not measured:
         refuse_moved_qubits(circuit)
     widths = Counter(key for key, _ in bits.values())
@@ -80,7 +80,7 @@ def read(circuit: qiskit.QuantumCircuit, registers: Registers | None = None) -> 
         registers=name_qubit_runs(circuit.qubits, registers.quantum),
         parameters=tuple(parameter.name for parameter in parameters),
     )
-    return with_global_phase(source, reader.phase)
+    return add_global_phase(source, reader.phase)
 
 
 class _InstructionReader:
@@ -130,7 +130,7 @@ class _InstructionReader:
         targets = tuple(reversed(qubits))  # Qiskit's last qubit is the most significant.
         if has_parameters(gate):
             self._check_parameters(gate.params)
-            evolutions = read_as_evolutions(gate, Target(targets, (2,) * len(targets), controls, source))
+            evolutions = read_as_evolutions(gate, GateTarget(targets, (2,) * len(targets), controls, source))
             if evolutions is None:
                 self._add_block(expand_parameterised_gate(gate), qubits, bits, controls, source)
             else:
@@ -158,7 +158,7 @@ class _InstructionReader:
         for operation in operations:
             if self._overwritten:
                 raise TAQRError("Its block goes on after it has measured a bit of its own condition. Use another bit.")
-            self.operations.append(under(self._conditions, operation))
+            self.operations.append(add_conditions(self._conditions, operation))
             if isinstance(operation, Measurement):
                 self._overwritten |= _collect_bits(self._conditions).intersection(operation.bits)
 
@@ -189,7 +189,7 @@ class _InstructionReader:
             qubit, level = controls[-1]
             projector = np.zeros((2, 2), np.complex128)
             projector[level, level] = 1
-            self._append(*evolution(projector, -angle, Target((qubit,), (2,), controls[:-1], source)))
+            self._append(*build_evolution(projector, -angle, GateTarget((qubit,), (2,), controls[:-1], source)))
         elif not self._conditions:
             self.phase += angle
 
@@ -256,7 +256,7 @@ def _read_non_unitary(operation: Any, qubits: tuple[int, ...], bits: Sequence[Bi
     if isinstance(operation, kinds.Delay):
         if operation.unit == "expr":
             raise TAQRError("Its duration is an expression. Give a number.")
-        duration = check_figure(operation.duration, "Its duration")
+        duration = check_calibration_value(operation.duration, "Its duration")
         unit = None if operation.unit == "dt" else operation.unit  # Qiskit's dt is the machine's own unit.
         return [Wait(qubits, (duration,), unit, source=source)]
     if isinstance(operation, kinds.Store):

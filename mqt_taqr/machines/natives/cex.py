@@ -15,20 +15,20 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from ...circuits.matrices.one_qudit import HADAMARD, cheapest_levels, on_levels
+from ...circuits.matrices.one_qudit import HADAMARD, embed_on_levels, find_cheapest_levels
 from ...circuits.matrices.phase_tables import (
     PairRotation,
     Phases,
-    commonest,
-    rotations_along,
+    decompose_along_links,
+    find_commonest_row,
+    link_to_hub,
     split_columns,
-    star_links,
 )
 from ...circuits.native_gate import FewLevelGate, NativeGate
-from ...circuits.operations import Gate, Native, local
+from ...circuits.operations import Gate, Native, local_gate
 from ...graphs.connectivity import mask_of
 from ...graphs.graph import TransitionGraph
-from ...graphs.trees import Link, gathering_tree
+from ...graphs.trees import Link, find_gathering_tree
 from ...synthesis.checks import Matrix
 from .entangler import DiagonalPlan, NativeEntangler
 from .level_moves import LevelMover
@@ -68,7 +68,7 @@ class CEx(FewLevelGate):
         phase_factor = np.exp(1j * self.phi)
         pi_pulse = -1j * np.array([[0, 1 / phase_factor], [phase_factor, 0]])
         # The states are (control level, any other) ⊗ (lev_a, lev_b, any other).
-        return on_levels(2 * 3, (0, 1), pi_pulse)
+        return embed_on_levels(2 * 3, (0, 1), pi_pulse)
 
     def inverse(self) -> Self:
         return self.from_parameters([self.lev_a, self.lev_b, self.control_level, self.phi + pi])
@@ -90,25 +90,25 @@ class CExEntangler(NativeEntangler):
     def is_forbidden(self, gate: NativeGate, graphs: Sequence[TransitionGraph]) -> bool:
         return isinstance(gate, CEx) and (gate.lev_a, gate.lev_b) not in graphs[1].costs
 
-    def in_place(self, gate: NativeGate, graphs: Sequence[TransitionGraph], tol: float) -> list[Gate]:
+    def implement_gate(self, gate: NativeGate, graphs: Sequence[TransitionGraph], tol: float) -> list[Gate]:
         assert isinstance(gate, CEx)
         if not self.is_forbidden(gate, graphs):
             return [Native((0, 1), gate)]
         mover = LevelMover(graphs[1])
-        there = local(1, mover.join(gate.lev_a, gate.lev_b))
+        there = local_gate(1, mover.join(gate.lev_a, gate.lev_b))
         moved = Native((0, 1), gate.relabelled([range(graphs[0].size), mover.site_of]))
-        return [there, moved, local(1, mover.restore())]
+        return [there, moved, local_gate(1, mover.restore())]
 
     def diagonal_plans(self, table: Phases, graphs: Sequence[TransitionGraph], tol: float) -> Iterator[DiagonalPlan]:
         pairs, rest = split_columns(table, tol)
         for links in _candidate_trees(table, rest, graphs[1], tol):
-            rotations = rotations_along(table, pairs + links, tol)
+            rotations = decompose_along_links(table, pairs + links, tol)
             count = sum(_count_cex_gates(rotation.angles, tol) for rotation in rotations)
             yield DiagonalPlan(count, partial(_implement_with_cex, rotations, graphs, tol))
 
     def gate_for_fits(self, graphs: Sequence[TransitionGraph]) -> NativeGate:
-        (control_level,) = cheapest_levels(graphs[0], 1)
-        lev_a, lev_b = cheapest_levels(graphs[1], 2)
+        (control_level,) = find_cheapest_levels(graphs[0], 1)
+        lev_a, lev_b = find_cheapest_levels(graphs[1], 2)
         return CEx(control_level, lev_a, lev_b, 0.0)
 
 
@@ -121,8 +121,8 @@ def _candidate_trees(table: Phases, columns: list[int], graph: TransitionGraph, 
     if not columns:
         return [[]]
     hub = max(columns, key=lambda column: _count_cex_gates(table[:, column], tol))
-    star = star_links(columns, hub)
-    tree = gathering_tree(graph, mask_of(columns), hub, mask_of(columns))
+    star = link_to_hub(columns, hub)
+    tree = find_gathering_tree(graph, mask_of(columns), hub, mask_of(columns))
     if tree is None:
         return [star]
     if sorted(tree.links) == sorted(star):
@@ -149,7 +149,7 @@ class _LevelByLevel(NamedTuple):
 def _plan_level_by_level(angles: Phases, tol: float) -> _LevelByLevel:
     """Subtract from the angles the commonest one modulo 2π or modulo π, whichever leaves fewer gates."""
     plans = []
-    for reference in {commonest(angles, tol), commonest(2 * angles, tol)}:
+    for reference in {find_commonest_row(angles, tol), find_commonest_row(2 * angles, tol)}:
         relative = angles - angles[reference]
         counts = [_count_for_angle(angle, tol) for angle in relative.tolist()]
         plans.append(_LevelByLevel(relative, counts))
@@ -183,7 +183,7 @@ def _implement_with_cex(
         costs = [mover.cost_to_join(rotation.plus, rotation.minus) for rotation in waiting]
         nearest = costs.index(min(costs))
         plus, minus, angles = waiting.pop(nearest)
-        operations.append(local(1, mover.join(plus, minus)))
+        operations.append(local_gate(1, mover.join(plus, minus)))
         if mover.site_of[plus] > mover.site_of[minus]:  # A CEx names its lower level first.
             plus, minus = minus, plus
             angles = -angles
@@ -198,7 +198,7 @@ def _implement_with_cex(
         else:
             operations += _implement_level_by_level(plan, sites, graphs[1].size)
             implemented[:, [plus, minus]] += np.stack([plan.angles, -plan.angles], axis=1)
-    operations.append(local(1, mover.restore()))
+    operations.append(local_gate(1, mover.restore()))
     return operations, implemented
 
 
@@ -214,6 +214,6 @@ def _implement_level_by_level(plan: _LevelByLevel, sites: tuple[int, int], dimen
             phi = pi if np.sin(angle) > 0 else 0.0
             quarter_turns.append(_build_cex(level, sites, phi))
     if quarter_turns:
-        hadamard = local(1, on_levels(dimension, sites, HADAMARD))
+        hadamard = local_gate(1, embed_on_levels(dimension, sites, HADAMARD))
         operations += [hadamard, *quarter_turns, hadamard]
     return operations

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...circuits.native_gate import NativeGate
-from ...circuits.operations import Gate, Native, local
+from ...circuits.operations import Gate, Native, local_gate
 from ...synthesis.checks import Matrix
 from .cz import CZEntangler, cz_fourier
 
@@ -32,4 +32,4 @@ class CSumEntangler(CZEntangler):
 
     def controlled_z(self, dimension: int) -> list[Gate]:
         fourier = cz_fourier(dimension)
-        return [local(1, fourier.conj().T), Native((0, 1), CSum()), local(1, fourier)]
+        return [local_gate(1, fourier.conj().T), Native((0, 1), CSum()), local_gate(1, fourier)]

@@ -20,11 +20,11 @@ from ...caches import cached
 from ...circuits.matrices.one_qudit import phase_gate
 from ...circuits.matrices.phase_tables import Phases, is_zero
 from ...circuits.native_gate import NativeGate
-from ...circuits.operations import Gate, Native, local
+from ...circuits.operations import Gate, Native, local_gate
 from ...graphs.graph import TransitionGraph
 from ...synthesis.checks import Matrix
 from .entangler import DiagonalPlan, NativeEntangler
-from .ls import lined_up, remove_constants, single_pattern
+from .ls import build_alignment, remove_constants, single_pattern
 
 # How often `_spanning_orders` draws before it allows one more order.
 _TRIES = 8
@@ -72,7 +72,7 @@ class _Orders(NamedTuple):
         gates: list[Gate] = []
         for qudit, order in enumerate((self.rows, self.columns)):
             inverse_order = np.argsort(order).tolist()
-            gates.append(local(qudit, lined_up(inverse_order, len(order))))
+            gates.append(local_gate(qudit, build_alignment(inverse_order, len(order))))
         return gates
 
     def sums(self) -> NDArray[np.int_]:
@@ -97,7 +97,7 @@ class CZEntangler(NativeEntangler):
     def shrinks(self) -> bool:
         return False
 
-    def pinned(self, size: int, highest: int) -> int:
+    def count_pinned_levels(self, size: int, highest: int) -> int:
         return size
 
     def most_parameters(self, size: int) -> int:
@@ -140,7 +140,7 @@ class CZEntangler(NativeEntangler):
         """Return |j, k⟩ → |j, k + multiple·j⟩ with one entangler, for a multiple that is prime to the dimension."""
         multiplied_levels = np.arange(dimension) * multiple % dimension
         basis = cz_fourier(dimension) @ np.eye(dimension)[multiplied_levels]
-        return [local(1, basis), *self.controlled_z(dimension), local(1, basis.conj().T)]
+        return [local_gate(1, basis), *self.controlled_z(dimension), local_gate(1, basis.conj().T)]
 
     def _implement_multiples(self, by_multiple: dict[int, Phases], shape: tuple[int, ...]) -> tuple[list[Gate], Phases]:
         """Return the gates for Σ_m by_multiple[m][k + m·j], and that table. Each shift goes on from the last one."""
@@ -151,7 +151,7 @@ class CZEntangler(NativeEntangler):
         current_multiple = 0
         for multiple, phases in by_multiple.items():
             operations += self._implement_shift(dimension, multiple - current_multiple)
-            operations.append(local(1, phase_gate(phases)))
+            operations.append(local_gate(1, phase_gate(phases)))
             implemented += phases[(columns + multiple * rows) % dimension]
             current_multiple = multiple
         operations += self._implement_shift(dimension, -current_multiple)
@@ -166,7 +166,7 @@ class CZEntangler(NativeEntangler):
             permutations = orders.build_permutations()
             operations += permutations
             operations += self._implement_shift(dimension, 1)
-            operations.append(local(1, phase_gate(phases)))
+            operations.append(local_gate(1, phase_gate(phases)))
             operations += self._implement_shift(dimension, -1)
             operations += _invert_permutations(permutations)
             implemented += phases[orders.sums()]
@@ -224,7 +224,7 @@ def _expand_in_sums(table: Phases, tol: float) -> list[_PhasesOfSum]:
     pattern = single_pattern(table, tol)
     if pattern is not None:
         # The column of row j counts as -j, so that the pattern is on the states whose sum is 0.
-        row_of_column = lined_up(pattern.columns, dimension).real.argmax(axis=0)
+        row_of_column = build_alignment(pattern.columns, dimension).real.argmax(axis=0)
         columns = -row_of_column % dimension
         phases = pattern.phase * np.eye(dimension)[0]
         return [_PhasesOfSum(_Orders(range(row_count), columns.tolist()), phases)]

@@ -74,7 +74,7 @@ class NativeEntangler(ABC):
         """Return whether it has a gate for two qudits, in either direction."""
         return True
 
-    def pinned(self, size: int, highest: int) -> int:
+    def count_pinned_levels(self, size: int, highest: int) -> int:
         """Return how many levels of a device must keep their numbers, if none above `highest` is in use."""
         return 0
 
@@ -83,15 +83,15 @@ class NativeEntangler(ABC):
         return 8 * size
 
     def plays(self, gate: object) -> bool:
-        """Return whether `in_place` takes a gate."""
+        """Return whether `implement_gate` takes a gate."""
         return isinstance(gate, self.gate_type)
 
-    def in_place(self, gate: NativeGate, graphs: Sequence[TransitionGraph], tol: float) -> list[Gate]:
+    def implement_gate(self, gate: NativeGate, graphs: Sequence[TransitionGraph], tol: float) -> list[Gate]:
         """Implement a gate of its type, on any levels and with any parameters, with at most one entangler."""
         return [Native((0, 1), gate)]
 
     def recognise(self, tensor: Matrix) -> NativeGate | None:
-        """Return the only one of its gates that a matrix on physical levels could be. `native_form` checks it."""
+        """Return the only one of its gates that a matrix on physical levels could be. `find_native_form` checks it."""
         return None
 
     def is_allowed(self, gate: NativeGate) -> bool:
@@ -119,7 +119,7 @@ class NativeEntangler(ABC):
         raise NotImplementedError
 
 
-def native_form(tensor: Matrix, entangler: NativeEntangler, tol: float) -> Native | None:
+def find_native_form(tensor: Matrix, entangler: NativeEntangler, tol: float) -> Native | None:
     """Return a matrix on the qudits 0 and 1 as a native gate in either direction, if it deviates by at most `tol`.
 
     The tensor has the axes (output 0, output 1, input 0, input 1).

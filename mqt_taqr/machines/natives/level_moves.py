@@ -8,7 +8,7 @@ from ...caches import cached
 from ...errors import TAQRError
 from ...graphs.connectivity import describe_groups
 from ...graphs.graph import TransitionGraph
-from ...graphs.trees import Tree, gathering_tree
+from ...graphs.trees import Tree, find_gathering_tree
 from ...synthesis.checks import Matrix
 
 
@@ -81,7 +81,7 @@ def _permutation(before: list[int], after: list[int]) -> Matrix:
 @cached(4096)
 def _find_path(graph: TransitionGraph, start: int, goal: int) -> Tree:
     """Return the cheapest path of transitions from one physical level to another."""
-    path = gathering_tree(graph, graph.all_levels, goal, 1 << start)
+    path = find_gathering_tree(graph, graph.all_levels, goal, 1 << start)
     if path is None:
         raise TAQRError(
             f"That needs physical levels {min(start, goal)} and {max(start, goal)} of a qudit to be connected by "

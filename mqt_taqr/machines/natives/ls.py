@@ -19,14 +19,14 @@ import numpy as np
 from ...caches import cached
 from ...circuits.matrices.phase_tables import (
     Phases,
-    fewest_rotations,
+    decompose_along_links,
+    find_fewest_rotations,
     is_zero,
-    rotations_along,
+    link_to_hub,
     split_columns,
-    star_links,
 )
 from ...circuits.native_gate import BetweenPhases, NativeGate
-from ...circuits.operations import Gate, Native, local
+from ...circuits.operations import Gate, Native, local_gate
 from ...circuits.parameters.linear import LinearExpression
 from ...graphs.graph import TransitionGraph
 from ...synthesis.checks import Matrix
@@ -74,7 +74,7 @@ class LSEntangler(NativeEntangler):
     def has_constructions(self) -> bool:
         return self.angle is None
 
-    def pinned(self, size: int, highest: int) -> int:
+    def count_pinned_levels(self, size: int, highest: int) -> int:
         return highest + 1  # It pairs the levels of two qudits by their numbers.
 
     def plays(self, gate: object) -> bool:
@@ -162,8 +162,8 @@ def _expand_in_couplings(table: Phases, tol: float) -> list[Pattern]:
     """Return a balanced table as a sum of couplings Z⊗Z on two rows and two columns, each of which is two patterns."""
     pairs, rest = split_columns(table, tol)
     patterns = []
-    for plus, minus, angles in rotations_along(table, pairs + star_links(rest), tol):
-        for plus_row, minus_row, angle in fewest_rotations(angles, tol):
+    for plus, minus, angles in decompose_along_links(table, pairs + link_to_hub(rest), tol):
+        for plus_row, minus_row, angle in find_fewest_rotations(angles, tol):
             straight = _complete_columns({plus_row: plus, minus_row: minus}, table.shape)
             if len(table) == 2:
                 # On a qubit's two levels, the crossed pattern is the opposite of the straight one, up to constants.
@@ -219,7 +219,7 @@ def remove_constants(table: Phases) -> Phases:
     return np.asarray(table - table.mean(axis=1, keepdims=True)).ravel()
 
 
-def lined_up(columns: Sequence[int], size: int) -> Matrix:
+def build_alignment(columns: Sequence[int], size: int) -> Matrix:
     """Return the size×size permutation that takes each level `columns[j]` to j. The others follow in rising order."""
     order = list(dict.fromkeys([*columns, *range(size)]))
     return np.eye(size, dtype=np.complex128)[order]
@@ -231,9 +231,9 @@ def _implement_patterns(patterns: Sequence[Pattern], shape: tuple[int, ...]) -> 
     operations: list[Gate] = []
     implemented = np.zeros(shape)
     for columns, phase in patterns:
-        permutation = lined_up(columns, column_count)
-        operations.append(local(1, permutation))
+        permutation = build_alignment(columns, column_count)
+        operations.append(local_gate(1, permutation))
         operations.append(Native((0, 1), LS(-phase % tau)))
-        operations.append(local(1, permutation.T))
+        operations.append(local_gate(1, permutation.T))
         implemented[range(row_count), columns] += phase
     return operations, implemented

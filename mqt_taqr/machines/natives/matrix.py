@@ -10,12 +10,12 @@ from typing import Any, Self
 import numpy as np
 
 from ...circuits.matrices.phase_tables import Phases
-from ...circuits.matrices.structure import product_factors
+from ...circuits.matrices.structure import find_product_factors
 from ...circuits.native_gate import NativeGate
 from ...errors import TAQRError
 from ...graphs.graph import TransitionGraph
 from ...names import DEFAULT_ATOL
-from ...synthesis.checks import Matrix, check_unitary, numeric_array
+from ...synthesis.checks import Matrix, as_numeric_array, check_unitary
 from .entangler import DiagonalPlan, NativeEntangler
 
 # A matrix that is this close to a product cannot be told from one by a fit.
@@ -31,7 +31,7 @@ class FixedGate(NativeGate):
     @classmethod
     def of(cls, matrix: Any, subject: str) -> Self:  # noqa: ANN401
         """Apply the input rules to a matrix."""
-        array = numeric_array(matrix, subject)
+        array = as_numeric_array(matrix, subject)
         size = len(array) if array.ndim > 0 else 0
         unitary, _ = check_unitary(array, size, DEFAULT_ATOL, subject)
         return cls(unitary.tobytes())
@@ -82,7 +82,7 @@ class MatrixEntangler(NativeEntangler):
     def plays(self, gate: object) -> bool:
         return isinstance(gate, FixedGate) and gate == self.forwards
 
-    def pinned(self, size: int, highest: int) -> int:
+    def count_pinned_levels(self, size: int, highest: int) -> int:
         return size
 
     def most_parameters(self, size: int) -> int:
@@ -104,7 +104,7 @@ def check_entangles(gate: FixedGate, a: int, b: int, subject: str) -> None:
     if size != a * b:
         raise TAQRError(f"{subject} is {size}×{size}, but on qudits of {a} and {b} levels it must be {a * b}×{a * b}.")
     tensor = gate.tensor((a, b))  # (output 0, output 1, input 0, input 1)
-    if product_factors(tensor.transpose(0, 2, 1, 3), _ENTANGLES):
+    if find_product_factors(tensor.transpose(0, 2, 1, 3), _ENTANGLES):
         raise TAQRError(f"{subject} cannot entangle: it is a product of one-qudit gates.")
-    if a == b and product_factors(tensor.transpose(1, 2, 0, 3), _ENTANGLES):
+    if a == b and find_product_factors(tensor.transpose(1, 2, 0, 3), _ENTANGLES):
         raise TAQRError(f"{subject} cannot entangle: it is a SWAP between one-qudit gates.")

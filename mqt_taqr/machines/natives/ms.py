@@ -19,20 +19,20 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from ...circuits.matrices.one_qudit import HADAMARD, on_levels
+from ...circuits.matrices.one_qudit import HADAMARD, embed_on_levels
 from ...circuits.matrices.phase_tables import (
     PairRotation,
     Phases,
-    commonest,
-    fewest_rotations,
+    decompose_along_links,
+    find_commonest_row,
+    find_fewest_rotations,
     is_zero,
-    rotations_along,
+    link_to_hub,
     split_columns,
-    star_links,
-    wrapped,
+    wrap_phases,
 )
 from ...circuits.native_gate import BetweenPhases, FewLevelGate, NativeGate
-from ...circuits.operations import Gate, Native, local
+from ...circuits.operations import Gate, Native, local_gate
 from ...circuits.parameters.linear import LinearExpression
 from ...errors import TAQRError
 from ...graphs.graph import TransitionGraph
@@ -198,34 +198,34 @@ class MSEntangler(NativeEntangler):
             return False
         return any(levels not in graph.costs for levels, graph in zip(gate.levels, graphs, strict=True))
 
-    def in_place(self, gate: NativeGate, graphs: Sequence[TransitionGraph], tol: float) -> list[Gate]:
+    def implement_gate(self, gate: NativeGate, graphs: Sequence[TransitionGraph], tol: float) -> list[Gate]:
         assert isinstance(gate, MS)
         dimensions = [graph.size for graph in graphs]
         projector_phase = np.exp(-0.25j * gate.theta) * np.eye(2)
         phases: list[Gate] = []
         for qudit, levels in enumerate(gate.levels):
-            phases.append(local(qudit, on_levels(dimensions[qudit], levels, projector_phase)))
+            phases.append(local_gate(qudit, embed_on_levels(dimensions[qudit], levels, projector_phase)))
 
         if abs(remainder(gate.theta, 2 * tau)) <= tol:
             return phases
         if 2 in dimensions and abs(remainder(gate.theta, tau)) <= tol:
             # The coupling is 1 - 2·P⊗P, and a qubit's P is the identity.
             partner = 1 - dimensions.index(2)
-            negation = on_levels(dimensions[partner], gate.levels[partner], -np.eye(2, dtype=np.complex128))
-            return [*phases, local(partner, negation)]
+            negation = embed_on_levels(dimensions[partner], gate.levels[partner], -np.eye(2, dtype=np.complex128))
+            return [*phases, local_gate(partner, negation)]
         if gate.levels == (_DRIVEN, _DRIVEN) and 0 <= gate.theta <= tau:
             return [Native((0, 1), gate)]
 
         movers = [LevelMover(graph) for graph in graphs]
-        there = [local(qudit, mover.lower(*gate.levels[qudit])) for qudit, mover in enumerate(movers)]
-        back = [local(qudit, mover.restore()) for qudit, mover in enumerate(movers)]
+        there = [local_gate(qudit, mover.lower(*gate.levels[qudit])) for qudit, mover in enumerate(movers)]
+        back = [local_gate(qudit, mover.restore()) for qudit, mover in enumerate(movers)]
         return [*there, *self.with_angle(gate.theta, dimensions), *back, *phases]
 
     def diagonal_plans(self, table: Phases, graphs: Sequence[TransitionGraph], tol: float) -> Iterator[DiagonalPlan]:
         # The columns that do not cancel in pairs form a star, whose hub spares the one that would take the most gates.
         pairs, rest = split_columns(table, tol)
         hub = max(rest, key=lambda column: self._count_for_rotation(table[:, column], table.shape, tol), default=None)
-        rotations = rotations_along(table, pairs + star_links(rest, hub), tol)
+        rotations = decompose_along_links(table, pairs + link_to_hub(rest, hub), tol)
         count = sum(self._count_for_rotation(rotation.angles, table.shape, tol) for rotation in rotations)
         if count < math.inf:
             yield DiagonalPlan(int(count), partial(_implement_with_ms, self, rotations, graphs, tol))
@@ -283,7 +283,7 @@ class MSEntangler(NativeEntangler):
 
 def _on_driven_levels(qudit: int, matrix: Matrix, dimensions: Sequence[int]) -> Gate:
     """Return a 2×2 matrix as a gate on the levels 0 and 1 of a qudit."""
-    return local(qudit, on_levels(dimensions[qudit], _DRIVEN, matrix))
+    return local_gate(qudit, embed_on_levels(dimensions[qudit], _DRIVEN, matrix))
 
 
 def _xx_period(dimensions: Sequence[int]) -> float:
@@ -405,8 +405,8 @@ class _SplitRotation(NamedTuple):
 def _split_rotation(rotation: PairRotation, tol: float) -> _SplitRotation:
     """Return a rotation as single couplings, or as an echo for each level with an unusual angle if that takes fewer."""
     target_pair = (rotation.plus, rotation.minus)
-    parts = fewest_rotations(rotation.angles, tol)
-    relative = rotation.angles - rotation.angles[commonest(rotation.angles, tol)]
+    parts = find_fewest_rotations(rotation.angles, tol)
+    relative = rotation.angles - rotation.angles[find_commonest_row(rotation.angles, tol)]
     unusual_levels = np.flatnonzero(~is_zero(relative, tol)).tolist()
     if _ECHO_LENGTH * len(unusual_levels) < len(parts):
         echoes = [_build_echo(level, target_pair, float(relative[level])) for level in unusual_levels]
@@ -436,7 +436,7 @@ def _expand_symmetric_table(table: Phases, tol: float) -> list[PairRotation]:
         table = remainder(pattern.phase, tau) * unit
     else:
         columns = list(range(dimension))
-        table = wrapped(table - table[:, :1] - table[0] + table[0, 0])
+        table = wrap_phases(table - table[:, :1] - table[0] + table[0, 0])
     if np.abs(table - table.T).max() > tol:
         return []
 
@@ -486,7 +486,7 @@ def _implement_with_ms(
         for coupling in waiting.pop(nearest):
             operations += _implement_coupling(entangler, coupling, movers)
     for qudit, mover in enumerate(movers):
-        operations.append(local(qudit, mover.restore()))
+        operations.append(local_gate(qudit, mover.restore()))
     return operations, implemented
 
 
@@ -506,7 +506,7 @@ def _implement_coupling(entangler: MSEntangler, coupling: _ZZRotation, movers: S
     moves: list[Gate] = []
     hadamards: list[Gate] = []
     for qudit, (mover, (plus, minus)) in enumerate(zip(movers, coupling.pairs, strict=True)):
-        moves.append(local(qudit, mover.lower(plus, minus)))
+        moves.append(local_gate(qudit, mover.lower(plus, minus)))
         if qudit == 0 or not coupling.flips:
             hadamards.append(_on_driven_levels(qudit, HADAMARD, dimensions))
             if mover.site_of[plus] == 1:

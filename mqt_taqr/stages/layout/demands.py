@@ -15,11 +15,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...circuits.circuit import Circuit
-from ...circuits.experiment import Measurement, Reset, Wait, unconditional
+from ...circuits.experiment import Measurement, Reset, Wait, strip_conditions
 from ...circuits.operations import Operation
 from ...machines.coupling import Pair
 from ...machines.machine import Machine
-from ...units import in_unit
+from ...units import convert_time
 from .levels import LevelChoice, capacity, level_choices
 
 # The pulses between two entanglers cost about this share of a general gate.
@@ -58,7 +58,7 @@ class Demands:
         self.loadings = np.full(len(dimensions), 1.0 if from_ground else 0.0)
         self.readouts = np.zeros(len(dimensions))
         self._timed: list[tuple[Operation, float]] = []  # All but the one-qudit gates, each with its entanglers.
-        for operation in map(unconditional, circuit.operations):
+        for operation in map(strip_conditions, circuit.operations):
             if operation.is_local:
                 continue
             qudits = operation.involved
@@ -88,7 +88,7 @@ class Demands:
         for operation, entanglers in reversed(self._timed):
             qudits = operation.involved
             if isinstance(operation, Wait):
-                duration = in_unit(max(operation.durations), operation.unit, machine.time_unit)
+                duration = convert_time(max(operation.durations), operation.unit, machine.time_unit)
             else:
                 dimension = max(self.dimensions[qudit] for qudit in qudits)
                 run_time = _RUN_SHARE * math.comb(dimension, 2) * pulse_time

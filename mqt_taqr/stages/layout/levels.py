@@ -7,7 +7,7 @@ from heapq import heappop, heappush, nsmallest
 from typing import Any, NamedTuple
 
 from ...caches import cached
-from ...graphs.bridges import fewest_bridges
+from ...graphs.bridges import find_fewest_bridges
 from ...graphs.connectivity import component, levels_in, mask_of
 from ...graphs.graph import TransitionGraph
 from ...machines.machine import Machine
@@ -66,7 +66,7 @@ def level_choices(machine: Machine, physical: int, dimension: int) -> list[Level
     """Return the good ways to hold a qudit on a device, of which the first is `lowest_levels`."""
     device = machine.devices[physical]
     # CZ, CSum, LS and a matrix know levels by their numbers, so other levels would take more entanglers.
-    is_pinned = any(native.pinned(device.size, 0) for native in machine.links.natives(physical))
+    is_pinned = any(native.count_pinned_levels(device.size, 0) for native in machine.links.natives(physical))
     driven = None
     if not device.mapping and not is_pinned:
         driven = tuple(machine.links.driven(physical)[:dimension])
@@ -91,7 +91,7 @@ def reserve_choices(machine: Machine, physical: int, dimension: int) -> list[Lev
         for needed in (driven_and_pumped, driven, lowest):
             seed = needed & group
             if seed:
-                connected_seed = seed | fewest_bridges(graph, seed, [seed])
+                connected_seed = seed | find_fewest_bridges(graph, seed, [seed])
                 regions.append(grow_region(graph, connected_seed, dimension))
 
     distances = _distances(graph, device.pumped)

@@ -44,7 +44,7 @@ Meetings are neither listed nor counted.
 """
 
 
-def unreachable(dimensions: Sequence[int], coupled: Iterable[Pair], needed: Iterable[Pair]) -> list[Pair]:
+def find_unreachable_pairs(dimensions: Sequence[int], coupled: Iterable[Pair], needed: Iterable[Pair]) -> list[Pair]:
     """Return the needed pairs of physical qudits that no SWAP gates between equal dimensions can bring together.
 
     A qudit can move within its *region* of coupled physical qudits of one dimension. Two meet where regions touch.

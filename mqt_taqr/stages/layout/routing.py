@@ -11,17 +11,17 @@ from statistics import fmean
 import numpy as np
 
 from ...caches import cached
-from ...circuits.circuit import Circuit, Location, measured_last
-from ...circuits.experiment import Measurement, Opaque, Reset, rewritten, unconditional
+from ...circuits.circuit import Circuit, Location, qudits_measured_last
+from ...circuits.experiment import Measurement, Opaque, Reset, rewrite_operations, strip_conditions
 from ...circuits.matrices.precision import FINEST, MAX_LOWERED, check_lowerable
-from ...circuits.matrices.supports import Support, dimension, if_any_known, of_levels, tidied
+from ...circuits.matrices.supports import Support, drop_if_unknown, span_levels, support_dimension, tidy_support
 from ...circuits.operations import Gate, Operation, Source, Unitary
 from ...errors import TAQRError
 from ...synthesis.checks import Matrix
 from ..compilation import Compilation, entangled_pairs
 from ..level_mapping import level_change
 from .demands import swap_costs
-from .router import Dependencies, Node, Router, Swap, unreachable, with_meetings
+from .router import Dependencies, Node, Router, Swap, find_unreachable_pairs, with_meetings
 
 
 def route_qudits(circuit: Circuit, compilation: Compilation) -> Circuit:
@@ -56,7 +56,7 @@ def route_qudits(circuit: Circuit, compilation: Compilation) -> Circuit:
     final = circuit.operations[-1]
     if isinstance(final, Measurement):
         routed.apply(final)
-    operations = rewritten(routed.operations, partial(_adapt_reset, compilation))
+    operations = rewrite_operations(routed.operations, partial(_adapt_reset, compilation))
     return circuit._replace(operations=operations, end=end)
 
 
@@ -88,7 +88,7 @@ def _swappable_dimensions(circuit: Circuit, compilation: Compilation) -> Sequenc
             dimensions[physical] = -1 - physical
     if tuple(dimensions) == circuit.dimensions:
         return circuit.dimensions
-    if unreachable(dimensions, compilation.coupling.pairs or (), entangled_pairs(circuit)):
+    if find_unreachable_pairs(dimensions, compilation.coupling.pairs or (), entangled_pairs(circuit)):
         return circuit.dimensions
     return dimensions
 
@@ -115,9 +115,9 @@ def find_dependencies(circuit: Circuit, compilation: Compilation) -> Dependencie
             nodes.append(Node(wires, None))
             continue
         a, b = wires[:2]
-        supports = unconditional(operation).supports or (None, None)
-        states_of_a = dimension(supports[0], circuit.dimensions[a])
-        states_of_b = dimension(supports[1], circuit.dimensions[b])
+        supports = strip_conditions(operation).supports or (None, None)
+        states_of_a = support_dimension(supports[0], circuit.dimensions[a])
+        states_of_b = support_dimension(supports[1], circuit.dimensions[b])
         entanglers = compilation.estimate(operation)
         nodes.append(Node(wires, entanglers, (surcharge(a, b, states_of_a), surcharge(b, a, states_of_b))))
     return Dependencies(with_meetings(nodes))
@@ -131,7 +131,7 @@ def _surcharge(compilation: Compilation, dimensions: Sequence[int], qudit: int, 
         return 0.0
 
     def estimate_swap(state_count: int) -> float:
-        supports = of_levels(d, range(state_count)), of_levels(d, range(logical_states))
+        supports = span_levels(d, range(state_count)), span_levels(d, range(logical_states))
         return compilation.estimate(Unitary((qudit, partner), swap_matrix(d), supports=supports))
 
     ratio = estimate_swap(states) / max(estimate_swap(logical_states), 1)
@@ -142,7 +142,7 @@ def find_homebound_qudits(circuit: Circuit, compilation: Compilation) -> list[in
     """Return the qudits that have to end where they started."""
     if compilation.options.relabel:
         return []
-    free = measured_last(circuit.operations) if compilation.options.moves_measured else set()
+    free = qudits_measured_last(circuit.operations) if compilation.options.moves_measured else set()
     return [qudit for qudit in range(compilation.count) if qudit not in free]
 
 
@@ -195,7 +195,7 @@ class _RoutedCircuit:
         d = self._dimensions[a]
         source = Source(f"A SWAP of the qudits {min(a, b)} and {max(a, b)}")
         check_lowerable(d * d, source.name)
-        supports = if_any_known((self._support(first), self._support(second)))
+        supports = drop_if_unknown((self._support(first), self._support(second)))
         self.operations.append(Unitary((a, b), swap_matrix(d), source=source, supports=supports))
         self._qudit_on[a], self._qudit_on[b] = second, first
         self.layout[first], self.layout[second] = b, a
@@ -210,7 +210,7 @@ class _RoutedCircuit:
             if not waiting and isinstance(operation, Gate) and operation.supports:
                 states = operation.supports[0]
                 if states is not None:
-                    self._final_supports[qudit] = tidied(operation.matrix @ states, FINEST)
+                    self._final_supports[qudit] = tidy_support(operation.matrix @ states, FINEST)
 
     def _support(self, qudit: int) -> Support:
         """Return the states that a qudit can be in now."""
@@ -244,20 +244,20 @@ def _check_reachable(gates: Sequence[Operation], dimensions: Sequence[int], comp
     large_gates = [gate for gate in gates if len(gate.involved) > 2]
     if large_gates:
         gate = large_gates[0]
-        if isinstance(unconditional(gate), Opaque):
+        if isinstance(strip_conditions(gate), Opaque):
             raise TAQRError(f"{gate.name} has to stay as it is, and on three or more qudits it cannot be routed.")
         raise TAQRError(f"{gate.name} can be routed only once it is lowered; give an entangler.")
 
     gate_on = {(gate.involved[0], gate.involved[1]): gate for gate in gates}
     coupled = compilation.coupling.pairs or ()
-    unreachable_pairs = unreachable(dimensions, coupled, gate_on)
+    unreachable_pairs = find_unreachable_pairs(dimensions, coupled, gate_on)
     if not unreachable_pairs:
         return
     pair = unreachable_pairs[0]
     a, b = sorted(compilation.start[qudit].qudit for qudit in pair)
     problem = f"{gate_on[pair].name} needs the qudits {a} and {b}, which"
     equal_dimensions = [1] * len(dimensions)
-    if unreachable(equal_dimensions, coupled, [pair]):
+    if find_unreachable_pairs(equal_dimensions, coupled, [pair]):
         raise TAQRError(f"{problem} no coupled pairs connect.")
     in_machine_order = [d for _, d in sorted(zip(compilation.start, dimensions, strict=True))]
     raise TAQRError(

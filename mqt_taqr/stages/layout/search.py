@@ -15,7 +15,7 @@ import numpy as np
 from ... import kernels
 from ...machines.machine import Machine
 from .demands import LayoutCosts, swap_costs
-from .router import SWAP_ENTANGLERS, Dependencies, Router, unreachable
+from .router import SWAP_ENTANGLERS, Dependencies, Router, find_unreachable_pairs
 
 # The search ends after so many starts, or once it has routed so many gates and SWAP gates in all.
 _MOST_STARTS = 24
@@ -84,7 +84,9 @@ class _LayoutSearch:
     def is_routable(self, layout: Sequence[int]) -> bool:
         """Return whether every qudit fits where a layout puts it, and SWAP gates can then join all pairs."""
         needed = [(layout[a], layout[b]) for a, b in self._costs.demands.pairs]
-        return self._costs.of_layout(layout) < math.inf and not unreachable(self._dimensions, self._coupled, needed)
+        return self._costs.of_layout(layout) < math.inf and not find_unreachable_pairs(
+            self._dimensions, self._coupled, needed
+        )
 
     def refine(self, layout: list[int], seed: int) -> None:
         """Try a layout, and those that routing backwards makes of it. The first start gets all its rounds."""
@@ -119,7 +121,7 @@ def _swapped_dimension(machine: Machine, physical: int, largest: int) -> int:
     """Return how many levels of a device a SWAP exchanges. An entangler that acts on all of them makes it more."""
     device_levels = machine.devices[physical].size
     held = min(device_levels, largest)
-    pinned = [native.pinned(device_levels, held - 1) for native in machine.links.natives(physical)]
+    pinned = [native.count_pinned_levels(device_levels, held - 1) for native in machine.links.natives(physical)]
     return max([held, *pinned])
 
 

@@ -12,12 +12,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...circuits.circuit import Circuit
-from ...circuits.experiment import Reset, unconditional
+from ...circuits.experiment import Reset, strip_conditions
 from ...graphs.connectivity import mask_of
 from ...machines.machine import Machine
 from ..options import CompileOptions
 from .levels import LevelChoice, beside_pumped_level, capacity, level_choices, reserve_choices
-from .workspace import workspace
+from .workspace import build_workspace
 
 # After a refusal, so many layouts are ranked, and so many of the best are compiled.
 _MOST_RANKED = 1000
@@ -55,7 +55,7 @@ class Suitability:
     def __init__(self, circuit: Circuit, machine: Machine, options: CompileOptions) -> None:
         self._machine = machine
         self._spare_levels = options.spare_levels
-        operations = map(unconditional, circuit.operations)
+        operations = map(strip_conditions, circuit.operations)
         reset_qudits = {operation.qudits[0] for operation in operations if isinstance(operation, Reset)}
         self._needs = [
             _QuditNeed(dimension, is_pumped=options.from_ground or qudit in reset_qudits)
@@ -175,7 +175,7 @@ class Suitability:
         device = self._machine.devices[physical]
         pumped = (device.pumped,) if need.is_pumped else ()
         entanglers = tuple(self._machine.links.natives(physical)) if len(self._needs) > 1 else ()
-        space = workspace(device.graph, levels, pumped, entanglers, len(levels), self._spare_levels)
+        space = build_workspace(device.graph, levels, pumped, entanglers, len(levels), self._spare_levels)
         if not self._spare_levels and not set(space.sites) <= {*levels, device.pumped}:
             return Obstacle.SPARE_LEVEL
         needed = mask_of(space.sites.index(level) for level in (*levels, *pumped))

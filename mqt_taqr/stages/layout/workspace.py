@@ -6,7 +6,7 @@ import math
 from typing import NamedTuple
 
 from ...caches import cached
-from ...graphs.bridges import fewest_bridges
+from ...graphs.bridges import find_fewest_bridges
 from ...graphs.connectivity import adjacent, levels_in, mask_of
 from ...graphs.graph import TransitionGraph
 from ...machines.natives.entangler import NativeEntangler
@@ -32,7 +32,7 @@ class Workspace(NamedTuple):
 
 
 @cached(1024)
-def workspace(
+def build_workspace(
     device: TransitionGraph,
     logical: tuple[int, ...],
     further: tuple[int, ...],
@@ -60,12 +60,12 @@ def workspace(
         region = device.all_levels
     elif bridged:
         parts = [region & group for group in device.groups if region & group]
-        region |= fewest_bridges(device, region, parts)
+        region |= find_fewest_bridges(device, region, parts)
     region = grow_region(device, region, dimension)
 
     # An entangler that knows levels by their numbers pins the lowest physical levels, up to the region's highest.
     highest = region.bit_length() - 1
-    pinned = max((entangler.pinned(device.size, highest) for entangler in entanglers), default=0)
+    pinned = max((entangler.count_pinned_levels(device.size, highest) for entangler in entanglers), default=0)
     if pinned:
         while bridged and not _is_joined(device, pinned):
             pinned += 1

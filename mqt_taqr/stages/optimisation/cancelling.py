@@ -14,7 +14,7 @@ from ...circuits.circuit import Circuit
 from ...circuits.matrices.precision import FINEST, MAX_LOWERED
 from ...circuits.operations import Gate, Operation, Preparation, Unitary
 from ...circuits.rewrites import gates_commute
-from ...circuits.simulation import matrix_on
+from ...circuits.simulation import multiply_gates
 from ...circuits.wires import Traces, commute
 from ...errors import TAQRError
 from ...synthesis.checks import Matrix
@@ -147,7 +147,7 @@ class _CancellingSweep:
             later = second.as_unitary(self._dimensions)
             product = earlier.replace(matrix=later.matrix @ earlier.matrix, tol=tol)
         elif math.prod(self._dimensions[qudit] for qudit in first.involved) <= MAX_LOWERED:
-            matrix = matrix_on([first, second], first.involved, self._dimensions)
+            matrix = multiply_gates([first, second], first.involved, self._dimensions)
             product = Unitary(first.involved, matrix, tol=tol)
         else:
             return None

@@ -18,19 +18,19 @@ import numpy as np
 from ...caches import cached_by
 from ...circuits.circuit import Circuit, last_operations, renumbered
 from ...circuits.matrices.precision import FINEST
-from ...circuits.matrices.rounding import polished
+from ...circuits.matrices.rounding import polish_unitary
 from ...circuits.matrices.structure import partial_traces
-from ...circuits.matrices.supports import Support, basis, content, if_any_known, tidied
+from ...circuits.matrices.supports import Support, basis, drop_if_unknown, supports_key, tidy_support
 from ...circuits.native_gate import SMALL
 from ...circuits.operations import Gate, Native, Operation, Source, Unitary
-from ...circuits.rewrites import deviation, with_projectors
+from ...circuits.rewrites import deviation, insert_projectors
 from ...circuits.wires import commute
 from ...entangling.lowerer import Lowerer
 from ...entangling.two_qudits import MAX_UNSTRUCTURED_AMPLITUDES
 from ...errors import TAQRError
 from ...synthesis.checks import Matrix
 from ..compilation import Compilation
-from ..progress import tracked
+from ..progress import track_progress
 
 # How far a product may be from its parts, for each of those.
 _MERGING_NOISE = 1e-11
@@ -93,7 +93,7 @@ def merge_entanglers(circuit: Circuit, compilation: Compilation) -> Circuit:
     # Gates have moved past one-qudit gates, whose supports therefore hold only at the end of the circuit.
     final_operations = set(last_operations(circuit.operations).values())
     operations = []
-    for item in tracked(items, "Merging", shown=compilation.options.progress):
+    for item in track_progress(items, "Merging", shown=compilation.options.progress):
         for operation in _choose_product_or_parts(item, compilation):
             if operation.supports and operation.is_local and operation not in final_operations:
                 operations.append(operation.replace(supports=()))
@@ -326,7 +326,7 @@ class _MergingSweep:
                 if not self._backwards:
                     supports[axis] = earlier.support(qudit)
                 elif states is not None:
-                    supports[axis] = tidied(frame @ states, FINEST)
+                    supports[axis] = tidy_support(frame @ states, FINEST)
             first, second = frames.values()
             both = (first[:, None, :, None] * second[:, None]).reshape(matrix.shape)  # np.kron, but much faster.
             matrix = self._multiply(earlier.matrix, both, matrix, both.conj().T)
@@ -391,7 +391,9 @@ class _MergingSweep:
         except TAQRError:  # Lowering reports it.
             return False
         source = block.operation.source
-        gates = [Unitary(gate.qudits, polished(gate.matrix), tol=block.gate.tol, source=source) for gate in factors]
+        gates = [
+            Unitary(gate.qudits, polish_unitary(gate.matrix), tol=block.gate.tol, source=source) for gate in factors
+        ]
         self._log.note_rewrite([block.operation], gates)
         self._remove(position, block.pair, gates)
         return True
@@ -404,10 +406,10 @@ def _make_product(blocks: Sequence[Block], farthest: _MergePartner) -> Unitary:
         name = _ProductName(name)
     return Unitary(
         blocks[0].pair,
-        polished(farthest.matrix),
+        polish_unitary(farthest.matrix),
         tol=max(block.gate.tol for block in blocks),
         source=Source(name),
-        supports=if_any_known(farthest.supports),
+        supports=drop_if_unknown(farthest.supports),
         budget=max(block.gate.budget for block in blocks),
     )
 
@@ -426,7 +428,7 @@ def _traces_key(tensor: Matrix, axis: int, projectors: Sequence[Matrix]) -> Hash
     """Return the key under which `_traces` is remembered, or None for a gate that is too large for that."""
     if tensor.size > SMALL**2:
         return None
-    return tensor.shape, axis, content([tensor, *projectors])
+    return tensor.shape, axis, supports_key([tensor, *projectors])
 
 
 @cached_by(_traces_key, 1024)
@@ -452,7 +454,7 @@ def _choose_product_or_parts(item: _Item, compilation: Compilation) -> Sequence[
     if deviation(item.gate, parts, lowerer.dimensions) <= allowed_deviation and _is_cheaper(item.gate, parts, lowerer):
         return [item.operation]
     # The parts may have moved together since, past gates that their own supports do not commute with.
-    if deviation(item.gate, with_projectors(parts), lowerer.dimensions) > allowed_deviation:
+    if deviation(item.gate, insert_projectors(parts), lowerer.dimensions) > allowed_deviation:
         first = next(part for part in parts if part.entangles)
         parts = [part if part is first else part.replace(supports=()) for part in parts]
     compilation.log.note_rewrite([item.operation], parts)

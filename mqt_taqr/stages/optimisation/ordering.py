@@ -16,7 +16,7 @@ import numpy as np
 
 from ...circuits.circuit import Circuit
 from ...circuits.operations import Operation
-from ...circuits.wires import Traces, commute, in_order, wires_of
+from ...circuits.wires import Traces, commute, sort_along_wires, wires_of
 from ...synthesis.checks import Matrix
 from ..compilation import Compilation
 
@@ -70,7 +70,7 @@ def order_for_depth(circuit: Circuit, compilation: Compilation) -> Circuit:
             sequence += group.single
         sequences.append(sequence)
     old_order = range(len(operations))
-    new_order = in_order(sequences, old_order)
+    new_order = sort_along_wires(sequences, old_order)
     if _depth(operations, lengths, new_order) < _depth(operations, lengths, old_order):
         return circuit.with_operations(operations[index] for index in new_order)
     return circuit

@@ -16,13 +16,20 @@ import numpy as np
 from networkx.utils import UnionFind
 
 from ...circuits.circuit import Circuit, renumbered
-from ...circuits.cliffords.phase import global_phase
-from ...circuits.cliffords.tableau import Clifford, Step, clifford_on, is_prime, tableau_after
-from ...circuits.matrices.supports import if_any_known, occupied, of_levels
+from ...circuits.cliffords.phase import find_global_phase
+from ...circuits.cliffords.tableau import Clifford, CliffordStep, compute_tableau, find_clifford_on_levels, is_prime
+from ...circuits.matrices.supports import drop_if_unknown, occupied_levels, span_levels
 from ...circuits.native_gate import SMALL
 from ...circuits.operations import Gate, Native, Operation, Source, Unitary
-from ...circuits.wires import in_order, wires_of
-from ...entangling.algebra.cliffords import Move, clearing_moves, coupled, inverse, played, remainder
+from ...circuits.wires import sort_along_wires, wires_of
+from ...entangling.algebra.cliffords import (
+    ControlledPauli,
+    coupling_graph,
+    find_clearing_gates,
+    find_remaining_gates,
+    implement_tableau,
+    invert_clifford,
+)
 from ...errors import TAQRError
 from ..compilation import Compilation
 
@@ -35,7 +42,7 @@ class _CliffordRun:
     """Clifford gates that can be applied one after another: their indices in the circuit, and their tableaus."""
 
     indices: list[int] = field(default_factory=list)
-    steps: list[Step] = field(default_factory=list)
+    steps: list[CliffordStep] = field(default_factory=list)
 
 
 class _RunMember(NamedTuple):
@@ -43,7 +50,7 @@ class _RunMember(NamedTuple):
 
     cell: tuple[int, int]
     indices: list[int]
-    step: Step
+    step: CliffordStep
 
 
 def resynthesise_cliffords(circuit: Circuit, compilation: Compilation) -> Circuit:
@@ -73,7 +80,7 @@ def resynthesise_cliffords(circuit: Circuit, compilation: Compilation) -> Circui
             wires[wire].append(leader_of[index])
     gathered: list[Operation] = []  # The old circuit, with the gates of each run side by side.
     result: list[Operation] = []
-    for leader in in_order(wires.values(), set(leader_of)):
+    for leader in sort_along_wires(wires.values(), set(leader_of)):
         gathered += old_gates.get(leader, [operations[leader]])
         result += new_gates.get(leader, [operations[leader]])
 
@@ -145,7 +152,7 @@ class _CliffordBuilder:
                 for wire, steps in bridges.items():
                     if layer_of[wire] == layer:
                         members += [_RunMember(cells[0], between[wire], step) for step in steps]
-                members.append(_RunMember(cells[0], [index], Step(clifford, operation.involved)))
+                members.append(_RunMember(cells[0], [index], CliffordStep(clifford, operation.involved)))
                 connected.union(*cells)
                 for wire in wires:
                     trailing[wire] = []
@@ -167,16 +174,16 @@ class _CliffordBuilder:
         for qudit, support in zip(operation.involved, supports, strict=True):
             dimension = self._dimensions[qudit]
             levels = self.levels[qudit]
-            if len(levels) < dimension and not set(occupied(support, dimension)) <= set(levels):
+            if len(levels) < dimension and not set(occupied_levels(support, dimension)) <= set(levels):
                 return None
         return self._recognise(operation)
 
-    def _recognise_bridges(self, between: dict[Hashable, list[int]]) -> dict[Hashable, list[Step]]:
+    def _recognise_bridges(self, between: dict[Hashable, list[int]]) -> dict[Hashable, list[CliffordStep]]:
         """Return the wires on which the one-qudit gates at these indices multiply to a Clifford gate.
 
         Each has that product as its one step, or no step if it has no gates.
         """
-        bridges: dict[Hashable, list[Step]] = {}
+        bridges: dict[Hashable, list[CliffordStep]] = {}
         for wire, indices in between.items():
             gates = self._gates_at(indices)
             if not gates:
@@ -186,7 +193,7 @@ class _CliffordBuilder:
             product = Unitary(gates[0].qudits, matrix, tol=min(gate.tol for gate in gates))
             clifford = self._recognise(product)
             if clifford:
-                bridges[wire] = [Step(clifford, product.qudits)]
+                bridges[wire] = [CliffordStep(clifford, product.qudits)]
         return bridges
 
     def _gates_at(self, indices: Sequence[int]) -> list[Gate]:
@@ -207,7 +214,7 @@ class _CliffordBuilder:
         shape = [self._dimensions[qudit] for qudit in gate.involved]
         key = (identity, gate.tol, *control_levels, *levels, *shape)
         if key not in self._recognised:
-            clifford = clifford_on(gate, self._dimensions, levels)
+            clifford = find_clifford_on_levels(gate, self._dimensions, levels)
             if clifford and not (clifford.is_linear or is_prime(clifford.tableau.size)):
                 clifford = None
             self._recognised[key] = gate, clifford
@@ -237,25 +244,25 @@ class _CliffordBuilder:
         steps = []
         for step in run.steps:
             indices = tuple(index_of[qudit] for qudit in step.qudits)
-            steps.append(Step(step.gate, indices))
-        tableau = tableau_after(steps, dimension, count)
-        coupling = coupled(count, self._compilation.coupling.among(qudits))
+            steps.append(CliffordStep(step.gate, indices))
+        tableau = compute_tableau(steps, dimension, count)
+        coupling = coupling_graph(count, self._compilation.coupling.among(qudits))
         like = entanglers[0].replace(source=Source(f"{entanglers[0].name}, joined with other Clifford gates,"))
 
-        def cost_of(clearing: Sequence[Step]) -> float:
-            gates = self._place(played((), clearing, 1), qudits, like)
+        def cost_of(clearing: Sequence[CliffordStep]) -> float:
+            gates = self._place(implement_tableau((), clearing, 1), qudits, like)
             return sum(map(self._cost, gates))
 
         used_pairs = {tuple(sorted(gate.involved)) for gate in entanglers}
-        simplest_moves = [Move((index_of[a], index_of[b]), (0, 1), (1, 0)) for a, b in used_pairs]
+        simplest_moves = [ControlledPauli((index_of[a], index_of[b]), (0, 1), (1, 0)) for a, b in used_pairs]
         try:
             cheapest_move = min(cost_of(move.steps(dimension)) for move in simplest_moves)
             old_cost = sum(map(self._cost, entanglers))
             most_moves = math.ceil(old_cost / cheapest_move) - 1
-            moves = clearing_moves(tableau, coupling, most_moves)
+            moves = find_clearing_gates(tableau, coupling, most_moves)
             if moves is None:
                 return None
-            clearing: list[Step] = []
+            clearing: list[CliffordStep] = []
             for move in moves:
                 clearing += min(move.steps(dimension), move.steps(dimension, in_units=True), key=cost_of)
             if cost_of(clearing) >= old_cost * (1 - 1e-9):
@@ -263,10 +270,10 @@ class _CliffordBuilder:
         except TAQRError:  # The levels of a general Clifford gate are not connected.
             return None
 
-        singles = remainder(tableau, clearing)
-        inverse_singles = [Step(inverse(step.gate), step.qudits) for step in singles]
-        factor = global_phase([*steps, *clearing, *inverse_singles], dimension, count)
-        return self._place(played(singles, clearing, factor), qudits, like)
+        singles = find_remaining_gates(tableau, clearing)
+        inverse_singles = [CliffordStep(invert_clifford(step.gate), step.qudits) for step in singles]
+        factor = find_global_phase([*steps, *clearing, *inverse_singles], dimension, count)
+        return self._place(implement_tableau(singles, clearing, factor), qudits, like)
 
     def _cost(self, gate: Gate) -> float:
         return self._compilation.lowerer.cost(gate) * self._compilation.loss(*gate.involved)
@@ -275,7 +282,7 @@ class _CliffordBuilder:
         """Return gates of a tableau on the circuit's `qudits` and working levels, with the tol and source of `like`."""
         result = []
         for gate in renumbered(gates, qudits):
-            supports = tuple(of_levels(self._dimensions[qudit], self.levels[qudit]) for qudit in gate.qudits)
+            supports = tuple(span_levels(self._dimensions[qudit], self.levels[qudit]) for qudit in gate.qudits)
             moved = gate.relabelled({qudit: self.levels[qudit] for qudit in gate.qudits}, self._dimensions)
-            result.append(moved.replace(supports=if_any_known(supports), tol=like.tol, source=like.source))
+            result.append(moved.replace(supports=drop_if_unknown(supports), tol=like.tol, source=like.source))
         return result

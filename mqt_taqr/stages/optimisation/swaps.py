@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from ...circuits.circuit import Circuit, Location, in_place, measured_last
+from ...circuits.circuit import Circuit, Location, qudits_measured_last, trivial_locations
 from ...circuits.experiment import Barrier
 from ...machines.machine import Machine
 from ..compilation import entangled_pairs
@@ -33,14 +33,14 @@ def elide_swaps(source: Circuit, machine: Machine, options: CompileOptions, layo
             wire_of[a], wire_of[b] = wire_of[b], wire_of[a]
         else:
             operations.append(operation.renumbered(wire_of))
-    old_end = source.end or in_place(source.dimensions)
+    old_end = source.end or trivial_locations(source.dimensions)
     end = [Location(wire_of[qudit], levels) for qudit, levels in old_end]
     return source._replace(operations=operations, end=end)
 
 
 def _find_free_swaps(source: Circuit, options: CompileOptions) -> set[int]:
     """Return the indices of the SWAP gates whose qudits may both end anywhere, and have met no barrier before."""
-    free = set(range(len(source.dimensions))) if options.relabel else measured_last(source.operations)
+    free = set(range(len(source.dimensions))) if options.relabel else qudits_measured_last(source.operations)
     swaps = set()
     for index, operation in enumerate(source.operations):
         if isinstance(operation, Barrier):

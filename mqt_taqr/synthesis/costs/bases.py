@@ -15,7 +15,7 @@ from .prices import PricedGraph
 _FIXED_ANGLES = {"sx+z": [pi / 2], "sx+x+z": [pi / 2, pi]}
 
 
-def in_basis(solution: Solution, graph: TransitionGraph, free_levels: Collection[int] = ()) -> Solution:
+def convert_to_basis(solution: Solution, graph: TransitionGraph, free_levels: Collection[int] = ()) -> Solution:
     """Return the same gate in the pulses of the graph's basis.
 
     In the basis "r", all levels but the `free_levels` end with the same phase.
@@ -38,7 +38,7 @@ def has_angle(basis: str, theta: float) -> bool:
     return any(abs(magnitude - angle) <= 1e-9 for angle in _FIXED_ANGLES[basis])
 
 
-def with_few_phases(
+def reduce_virtual_phases(
     pulses: list[Pulse], phases: list[float], graph: TransitionGraph, free_levels: Collection[int] = ()
 ) -> tuple[list[Pulse], list[float]]:
     """Let π pulses absorb phases, unless the basis has only a global one, which must stay the same on all levels."""

@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 from ...caches import cached
 from ...graphs.attributes import time_unit
 from ...graphs.graph import Edge, TransitionGraph, transition_graph
-from ...graphs.reading import GraphLike, costed_edges, levels_and_edges
+from ...graphs.reading import GraphLike, read_edge_costs, read_levels_and_edges
 from ...names import DEFAULT_ATOL
 from ..options import Options
 
@@ -69,7 +69,7 @@ class PricedGraph(TransitionGraph):
         return pi_time
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return priced, (self.plain, self.pricing)
+        return make_priced_graph, (self.plain, self.pricing)
 
     def pulse_cost(self, a: int, b: int, theta: float) -> float:
         """Return the cost of turning a transition by θ."""
@@ -103,54 +103,54 @@ class PricedGraph(TransitionGraph):
         graphs = []
         if self.pricing.pi_times is not None:
             untimed = self.pricing._replace(pi_times=None, weights_count=True, time_unit=None)
-            graphs.append(priced(self.plain, untimed))
+            graphs.append(make_priced_graph(self.plain, untimed))
         if self.pricing.basis != "r+z":
-            graphs.append(priced(self.plain, self.pricing._replace(basis="r+z")))
+            graphs.append(make_priced_graph(self.plain, self.pricing._replace(basis="r+z")))
         return graphs
 
     def restricted(self, levels: Sequence[int]) -> TransitionGraph:
         """Return the graph among `levels`, numbered by their index in that list."""
         plain = self.plain.restricted(levels)
         if self.pricing.pi_times is None:
-            return priced(plain, self.pricing)
+            return make_priced_graph(plain, self.pricing)
         pi_times = tuple(self.pi_time(levels[a], levels[b]) for a, b, _ in plain.edges)
-        return priced(plain, self.pricing._replace(pi_times=pi_times))
+        return make_priced_graph(plain, self.pricing._replace(pi_times=pi_times))
 
 
 @cached(128)
-def priced(plain: TransitionGraph, pricing: Pricing) -> TransitionGraph:
+def make_priced_graph(plain: TransitionGraph, pricing: Pricing) -> TransitionGraph:
     """Return the one graph with this content. It is the plain one if the pricing adds nothing."""
     if pricing.pi_times is None and pricing.basis == "r+z":
         return plain
     return PricedGraph(plain, pricing)
 
 
-def with_options(
+def apply_pricing_options(
     plain: TransitionGraph, timed_edges: Sequence[Edge] | None, options: Options, unit: str | None = None
 ) -> TransitionGraph:
     """Return a graph with the basis of the options, and the π-times of its edges if there are any."""
     pi_times = None if timed_edges is None else tuple(pi_time for _, _, pi_time in timed_edges)
     weights_count = pi_times is None or options.weight is not None
-    return priced(plain, Pricing(pi_times, options.basis, weights_count=weights_count, time_unit=unit))
+    return make_priced_graph(plain, Pricing(pi_times, options.basis, weights_count=weights_count, time_unit=unit))
 
 
 def read_priced_graph(graph: GraphLike, options: Options) -> TransitionGraph:
     """Check a networkx graph or a list of edges, and return it with the costs that the options give it."""
-    dimension, edges = levels_and_edges(graph)
-    plain = transition_graph(dimension, costed_edges(edges, options.weight), False)
+    dimension, edges = read_levels_and_edges(graph)
+    plain = transition_graph(dimension, read_edge_costs(edges, options.weight), False)
     if options.pi_time is None and options.basis == "r+z":
         return plain
-    timed_edges = None if options.pi_time is None else costed_edges(edges, options.pi_time, "pi_time")
-    return with_options(plain, timed_edges, options, time_unit(graph, options.pi_time))
+    timed_edges = None if options.pi_time is None else read_edge_costs(edges, options.pi_time, "pi_time")
+    return apply_pricing_options(plain, timed_edges, options, time_unit(graph, options.pi_time))
 
 
-def for_tolerance(graph: TransitionGraph, tol: float) -> TransitionGraph:
+def widen_angle_tolerance(graph: TransitionGraph, tol: float) -> TransitionGraph:
     """Return the graph on which the angles of a gate of this precision can still be π/2 or π."""
     if not isinstance(graph, PricedGraph) or graph.pricing.basis not in FIXED_ANGLE_BASES or tol <= DEFAULT_ATOL:
         return graph
     # Whole powers of 2, so that gates of about the same precision share one graph and its scheme.
     angle_tol = 2.0 ** math.floor(math.log2(2 * tol))
-    return priced(graph.plain, graph.pricing._replace(angle_tol=angle_tol))
+    return make_priced_graph(graph.plain, graph.pricing._replace(angle_tol=angle_tol))
 
 
 def basis_of(graph: TransitionGraph) -> str:

@@ -11,7 +11,7 @@ import numpy as np
 
 from ...graphs.connectivity import contains, highest, mask_of, removable_levels, without
 from ...graphs.graph import TransitionGraph
-from ...graphs.trees import Tree, gathering_tree
+from ...graphs.trees import Tree, find_gathering_tree
 from ..checks import Matrix
 from ..costs.choice import choose_cheapest
 from ..kernel import Elimination, Pulse, Solution
@@ -213,9 +213,9 @@ def _choose_row(
     for bound, index, root, support in sorted(bounds)[:most_trees]:
         if (bound, index) > best_rank:
             break
-        tree = gathering_tree(graph, free, root, support)
+        tree = find_gathering_tree(graph, free, root, support)
         if tree is None:
-            tree = gathering_tree(graph, graph.all_levels, root, support)
+            tree = find_gathering_tree(graph, graph.all_levels, root, support)
         if tree is not None and (tree.cost, index) < best_rank:
             best = _RowChoice(rows[index], root, tree)
             best_rank = (tree.cost, index)

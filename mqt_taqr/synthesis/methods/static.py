@@ -22,7 +22,7 @@ from ...graphs.connectivity import component, components, contains, describe_gro
 from ...graphs.graph import TransitionGraph
 from ...graphs.ordering import find_cheapest_order
 from ...graphs.reading import EdgeValue, GraphLike, read_graph
-from ...graphs.trees import gathering_tree
+from ...graphs.trees import find_gathering_tree
 from ...names import DEFAULT_ATOL
 from ..checks import EXACT, Matrix, check_unitary, confine_to_groups
 from ..kernel import Elimination, GivensStep, Solution
@@ -102,7 +102,7 @@ def scheme_of(graph: TransitionGraph, first: tuple[int, ...] = ()) -> Scheme:
     for row in _order_rows(graph, first):
         group = component(graph.neighbours, active, row)
         active = without(active, row)
-        tree = gathering_tree(graph, group, row, group)
+        tree = find_gathering_tree(graph, group, row, group)
         if tree is not None and tree.links:
             rows.append(row)
             zeroed.append(tuple(level for level, _ in tree.links))

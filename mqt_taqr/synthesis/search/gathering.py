@@ -13,7 +13,7 @@ import numpy as np
 
 from ...graphs.connectivity import component, contains, levels_in, removable_levels, without
 from ...graphs.graph import TransitionGraph
-from ...graphs.trees import Link, gathering_tree
+from ...graphs.trees import Link, find_gathering_tree
 from ..costs.prices import PricedGraph
 from ..kernel import Elimination
 
@@ -180,7 +180,7 @@ class Gathering:
 
 def find_spanning_links(graph: PricedGraph, region: int, root: int) -> tuple[Link, ...]:
     """Return the minimum spanning tree of a connected region, leaves first."""
-    tree = gathering_tree(graph, region, root, region)
+    tree = find_gathering_tree(graph, region, root, region)
     assert tree is not None, "the region is connected"
     return tree.links
 

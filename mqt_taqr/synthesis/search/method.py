@@ -83,7 +83,7 @@ def solve_search(matrix: Matrix, graph: TransitionGraph, tol: float, width: int 
     return _solve_cached(matrix.tobytes(), graph, tol, width, relabel)
 
 
-def searches_run() -> int:
+def count_searches() -> int:
     """Return how many searches have run since the caches were last emptied."""
     return _search_for_plan.cache_info().misses
 

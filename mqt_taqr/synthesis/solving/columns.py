@@ -7,34 +7,34 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...graphs.bridges import fewest_bridges
+from ...graphs.bridges import find_fewest_bridges
 from ...graphs.connectivity import adjacent, component, contains, highest, levels_in, mask_of, removable_levels, without
 from ...graphs.graph import TransitionGraph
-from ...graphs.trees import gathering_tree
+from ...graphs.trees import find_gathering_tree
 from ..checks import Matrix, unconnected_levels_error, unconnected_pairs
-from ..costs.bases import in_basis
+from ..costs.bases import convert_to_basis
 from ..costs.choice import choose_cheapest
-from ..costs.prices import basis_of, for_tolerance, is_timed
-from ..kernel import Elimination, Solution, before_phases, invert_pulses, wrap
+from ..costs.prices import basis_of, is_timed, widen_angle_tolerance
+from ..kernel import Elimination, Solution, commute_before_phases, invert_pulses, wrap
 from ..methods.adaptive import clear_rows
 from ..search.gathering import clear_rows_by_cost
 
 
 def solve_isometry(columns: Matrix, graph: TransitionGraph, homes: Sequence[int], tol: float) -> Solution:
     """Return pulses of the graph's basis that take each level of `homes` to its checked column, of the shape (d, k)."""
-    graph = for_tolerance(graph, tol)
+    graph = widen_angle_tolerance(graph, tol)
     columns = np.where(np.abs(columns) > tol, columns, 0.0)
     _check_reachable(columns, graph, homes)
     solution = _find_cheapest_solution(columns, graph, homes, tol)
     if basis_of(graph) != "r":
-        return in_basis(solution, graph)
+        return convert_to_basis(solution, graph)
     if len(homes) == 1:
         # Moved in front of the pulses, the phases act on one occupied level, and so are a global phase.
-        pulses = before_phases(solution.pulses, [-phase for phase in solution.phases])
+        pulses = commute_before_phases(solution.pulses, [-phase for phase in solution.phases])
         global_phase = solution.phases[homes[0]]
         return Solution(pulses, [global_phase] * graph.size, solution.mapping)
     is_occupied = columns.any(axis=1)
-    solution = in_basis(solution, graph, free_levels=np.flatnonzero(~is_occupied).tolist())
+    solution = convert_to_basis(solution, graph, free_levels=np.flatnonzero(~is_occupied).tolist())
     first_occupied = is_occupied.argmax()
     global_phase = solution.phases[first_occupied]
     return solution._replace(phases=[global_phase] * graph.size)
@@ -57,7 +57,7 @@ def _find_cheapest_solution(columns: Matrix, graph: TransitionGraph, homes: Sequ
     in_region = [gather_columns(columns[region], subgraph, homes_in_region, tol)]
     if len(homes) > 1:
         in_region.append(_solve_leaf_by_leaf(columns[region], subgraph, homes_in_region, tol))
-    candidates = [on_whole_graph(solution, region, graph.size) for solution in in_region]
+    candidates = [embed_solution(solution, region, graph.size) for solution in in_region]
 
     if graph.weighted:  # A detour through more levels can be cheaper.
         candidates.append(gather_columns(columns, graph, homes, tol))
@@ -84,7 +84,7 @@ def _find_region(columns: Matrix, graph: TransitionGraph, homes: Sequence[int]) 
         group = mask_of([home, *np.flatnonzero(column).tolist()])
         groups.append(group)
         used |= group
-    return levels_in(used | fewest_bridges(graph, used, groups))
+    return levels_in(used | find_fewest_bridges(graph, used, groups))
 
 
 def gather_columns(columns: Matrix, graph: TransitionGraph, homes: Sequence[int], tol: float) -> Solution:
@@ -119,7 +119,7 @@ def _solve_leaf_by_leaf(columns: Matrix, graph: TransitionGraph, homes: Sequence
             elimination.matrix[row] = 0.0
             elimination.matrix[row, nearby] = vector
             region = mask_of(nearby)
-        tree = gathering_tree(graph, region, level, region)
+        tree = find_gathering_tree(graph, region, level, region)
         assert tree is not None
         elimination.zero_in_rows([(row, leaf, parent) for leaf, parent in tree.links])
         free = without(free, level)
@@ -150,11 +150,11 @@ def _run_backwards(elimination: Elimination, homes: Sequence[int]) -> Solution:
     phases = [0.0] * dimension
     for row, home in enumerate(homes):
         phases[home] = -phase(elimination.matrix.item(row, home))
-    pulses = before_phases(invert_pulses(elimination.early), phases)
+    pulses = commute_before_phases(invert_pulses(elimination.early), phases)
     return Solution(pulses, phases, range(dimension))
 
 
-def on_whole_graph(solution: Solution, levels: Sequence[int], size: int) -> Solution:
+def embed_solution(solution: Solution, levels: Sequence[int], size: int) -> Solution:
     """Return a solution for the subgraph of `levels` as one for the whole graph of `size` levels."""
     pulses = []
     for a, b, theta, phi in solution.pulses:

@@ -9,16 +9,16 @@ from functools import partial
 from ...errors import TAQRError
 from ...graphs.graph import TransitionGraph
 from ..checks import Matrix
-from ..costs.bases import in_basis
+from ..costs.bases import convert_to_basis
 from ..costs.choice import cost_and_count
-from ..costs.prices import PricedGraph, basis_of, for_tolerance
+from ..costs.prices import PricedGraph, basis_of, widen_angle_tolerance
 from ..kernel import Solution
 from ..options import Options
 from ..search.pruning import MAX_REFITTED_LEVELS, approximate, solve_with_small_angles
 from .dispatch import solve_freely
 
 
-def solve(matrix: Matrix, graph: TransitionGraph, tol: float, options: Options) -> Solution:
+def solve_checked_gate(matrix: Matrix, graph: TransitionGraph, tol: float, options: Options) -> Solution:
     """Decompose a checked gate that stays inside the graph's connected groups, in its basis and within the budget."""
     if options.infidelity == 0 and not isinstance(graph, PricedGraph) and not _needs_simpler_variants(graph, options):
         return solve_freely(matrix, graph, tol, options)  # The usual case, without the steps that it skips.
@@ -43,7 +43,7 @@ def solve_for_device(
         tol: The magnitude up to which an entry counts as zero.
         options: The options.
     """
-    graph = for_tolerance(graph, tol)
+    graph = widen_angle_tolerance(graph, tol)
     variants = [options]
     if _needs_simpler_variants(graph, options):
         variants += options.simpler_variants()
@@ -69,7 +69,7 @@ def solve_for_device(
 def _convert_for_device(solution: Solution, graph: TransitionGraph, inputs: Sequence[int]) -> Solution:
     """Return a solution in the graph's basis, given that only the levels `inputs` may be occupied."""
     empty_levels = sorted(set(range(graph.size)).difference(inputs))
-    solution = in_basis(solution, graph, empty_levels)
+    solution = convert_to_basis(solution, graph, empty_levels)
     if basis_of(graph) == "r":  # The phase of an empty level means nothing.
         global_phase = solution.phases[inputs[0]]
         return solution._replace(phases=[global_phase] * graph.size)

@@ -12,15 +12,15 @@ from functools import partial
 import numpy as np
 from numpy.typing import NDArray
 
-from ...graphs.bridges import fewest_bridges
+from ...graphs.bridges import find_fewest_bridges
 from ...graphs.connectivity import contains, levels_in, linked_groups, lowest, mask_of, removable_levels, without
 from ...graphs.graph import TransitionGraph
-from ...graphs.trees import gathering_tree
+from ...graphs.trees import find_gathering_tree
 from ..checks import Matrix, confine_to_groups
 from ..costs.choice import choose_cheapest
-from ..kernel import Pulse, Solution, before_phases, invert_pulses, product
+from ..kernel import Pulse, Solution, commute_before_phases, invert_pulses, product
 from ..options import Options
-from .columns import gather_columns, on_whole_graph
+from .columns import embed_solution, gather_columns
 from .dispatch import solve_freely
 from .playable import solve_for_device
 
@@ -87,13 +87,13 @@ def _solve_embedded(embedded: Matrix, graph: TransitionGraph, used: int, tol: fl
     the bridges, or its occupied columns can be prepared as an isometry.
     """
     mixed_groups = [group for group in linked_groups(np.abs(embedded) > tol) if group.bit_count() > 1]
-    bridges = fewest_bridges(graph, used, mixed_groups)
+    bridges = find_fewest_bridges(graph, used, mixed_groups)
     region = levels_in(used | bridges)
     subgraph = graph.restricted(region)
     matrix = confine_to_groups(embedded[np.ix_(region, region)], subgraph, tol)
     if not bridges:
         solution = solve_freely(matrix, subgraph, tol, options)
-        return on_whole_graph(solution, region, graph.size)
+        return embed_solution(solution, region, graph.size)
 
     homes = [index for index, level in enumerate(region) if contains(used, level)]
     shuttled = _solve_by_shuttling(matrix, subgraph, homes, tol, options)
@@ -106,7 +106,7 @@ def _solve_embedded(embedded: Matrix, graph: TransitionGraph, used: int, tol: fl
     if options.method in ("adaptive", "search"):
         candidates.append(gather_columns(matrix[:, homes], subgraph, homes, tol))
     within_bound = [candidate for candidate in candidates if len(candidate.pulses) <= subgraph.most_pulses]
-    return on_whole_graph(choose_cheapest(subgraph, *within_bound), region, graph.size)
+    return embed_solution(choose_cheapest(subgraph, *within_bound), region, graph.size)
 
 
 def _solve_by_shuttling(
@@ -124,7 +124,7 @@ def _solve_by_shuttling(
     inner_gate = shuttled_gate[np.ix_(occupied, occupied)]
     inner_gate = confine_to_groups(inner_gate, subgraph, max(tol, _ROUNDING))
     inner = solve_freely(inner_gate, subgraph, tol, options)
-    inner = on_whole_graph(inner, occupied, graph.size)
+    inner = embed_solution(inner, occupied, graph.size)
 
     # S takes each level to a destination, and gives it a phase on the way.
     destination_of = np.abs(shuttle).argmax(axis=0)
@@ -135,7 +135,7 @@ def _solve_by_shuttling(
     phases = list(inner.phases)
     for level, target in enumerate(mapping):
         phases[destination_of[target]] += float(phase_gained[target] - phase_gained[level])
-    swaps_back = before_phases(invert_pulses(swaps), phases)
+    swaps_back = commute_before_phases(invert_pulses(swaps), phases)
     return Solution(swaps + inner.pulses + swaps_back, phases, mapping)
 
 
@@ -146,7 +146,7 @@ def _plan_shuttle(graph: TransitionGraph, occupied: int) -> tuple[list[Pulse], l
     while empty := region & ~occupied:
         hole = lowest(empty)
         removable = levels_in(removable_levels(graph.neighbours, region))
-        paths = [gathering_tree(graph, region, goal, 1 << hole) for goal in removable]
+        paths = [find_gathering_tree(graph, region, goal, 1 << hole) for goal in removable]
         cheapest_path = min((path for path in paths if path), key=lambda path: path.cost)
         for _, onward in cheapest_path.links:
             if contains(occupied, onward):

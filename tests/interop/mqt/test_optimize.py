@@ -7,7 +7,7 @@ from mqt.qudits.quantum_circuit import QuantumCircuit
 from scipy.linalg import block_diag
 
 import mqt_taqr as taqr
-from benchmarks.workloads import entangler_pass_output, layered_circuit, state_preparation_output
+from benchmarks.workloads import layered_circuit, run_host_entangler_pass, run_host_state_preparation
 from mqt_taqr.devices import bipartite, ca40, line, star
 from mqt_taqr.gates import fourier, haar
 from tests.generators import random_circuit, rngs
@@ -130,8 +130,8 @@ def test_disconnected_graph():
 def test_host_outputs_become_native():
     backend = taqr.FakeBackend([star(3)] * 2)
     for circuit, device in (
-        (entangler_pass_output(backend), backend),
-        (state_preparation_output(), taqr.FakeBackend([star(4)] * 2)),
+        (run_host_entangler_pass(backend), backend),
+        (run_host_state_preparation(), taqr.FakeBackend([star(4)] * 2)),
     ):
         assert not taqr.verify(circuit, circuit, device)
         assert optimized(circuit, device) <= pulse_count(taqr.TAQRPass(device).transpile(circuit))

@@ -10,7 +10,7 @@ from scipy.linalg import block_diag
 
 import mqt_taqr as taqr
 from benchmarks.published import SEARCH_TARGETS, Case, paper_table
-from benchmarks.workloads import cliffords, short_products
+from benchmarks.workloads import cliffords, draw_short_products
 from mqt_taqr.caches import empty_caches
 from mqt_taqr.devices import bipartite, line, star
 from mqt_taqr.gates import fourier, haar, hadamards
@@ -44,7 +44,7 @@ def test_each_freedom_is_exact_and_never_costs_more(rng, d, kind, weight):
 
 
 def test_short_products():
-    assert np.mean([searched(gate, graph) for gate, graph in short_products(20)]) <= 8.7
+    assert np.mean([searched(gate, graph) for gate, graph in draw_short_products(20)]) <= 8.7
 
 
 def test_cliffords():
