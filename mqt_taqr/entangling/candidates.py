@@ -66,9 +66,9 @@ class Candidate(NamedTuple):
         assert lowered is not None
         return lowered.operations
 
-    def rewritten(self, rewrite: Callable[[list[Gate]], list[Gate]]) -> Candidate:
+    def rewrite(self, function: Callable[[list[Gate]], list[Gate]]) -> Candidate:
         """Return a `counted` candidate whose gates pass through a function once they are built."""
-        return Candidate.counted(self.least, lambda: rewrite(self.operations()))
+        return Candidate.counted(self.least, lambda: function(self.operations()))
 
 
 _Gate = TypeVar("_Gate")

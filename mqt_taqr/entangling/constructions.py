@@ -243,7 +243,7 @@ def by_recursion(gate: GateOnPair, most: float = math.inf) -> Candidate | None:
     exchanged = factorise_recursively(gate.tensor.transpose(1, 0, 3, 2), tol)
     backwards = count_factors(exchanged, gate.graphs[::-1], gate.entangler.on((1, 0)), tol, most)
     if backwards:
-        return backwards.rewritten(lambda operations: renumbered(operations, (1, 0)))
+        return backwards.rewrite(lambda operations: renumbered(operations, (1, 0)))
     return forwards
 
 

@@ -92,7 +92,7 @@ class Lowerer:
         self._memo = memo
         self._lowering_of: dict[Gate, Lowering] = {}
 
-    def lowering(self, gate: Gate, *, keep: bool = True) -> Lowering:
+    def plan_lowering(self, gate: Gate, *, keep: bool = True) -> Lowering:
         """Return the lowering of a gate's matrix, on the qudits 0 and 1 in the order of `gate.involved`.
 
         With `keep`, it is remembered for the rest of the circuit.
@@ -121,12 +121,12 @@ class Lowerer:
         """Return the entanglers that a gate will most likely take, found without a fit."""
         if lowered := self._lower_without_matrix(gate):
             return lowered.entanglers
-        return self.lowering(gate).estimate
+        return self.plan_lowering(gate).estimate
 
-    def least(self, gate: Gate) -> float:
+    def bound_cost(self, gate: Gate) -> float:
         """Return a `cost` that a gate will not fall below."""
         lowered = self._lower_without_matrix(gate)
-        entanglers = lowered.entanglers if lowered else self.lowering(gate).least
+        entanglers = lowered.entanglers if lowered else self.plan_lowering(gate).least
         price = self._price_on(gate.involved)
         if price is None:
             return entanglers
@@ -138,19 +138,19 @@ class Lowerer:
         Raises:
             TAQRError: If it cannot be lowered.
         """
-        lowered = self.lowered(gate)
+        lowered = self.lower(gate)
         price = self._price_on(gate.involved)
         if price is None:
             return lowered.entanglers
         return price.of(lowered, self._graphs_of(gate.involved))
 
-    def lowered(self, gate: Gate) -> Lowered:
+    def lower(self, gate: Gate) -> Lowered:
         """Return a gate as native entanglers and one-qudit gates, on the qudits 0 and 1.
 
         Raises:
             TAQRError: If it is too large, or needs levels that are not connected.
         """
-        return self._lower_without_matrix(gate) or self._build(self.lowering(gate))
+        return self._lower_without_matrix(gate) or self._build(self.plan_lowering(gate))
 
     def fit_gate(self, task: FitTask, most: float) -> list[Gate] | None:
         """Return a gate on any number of qudits in at most `most` entanglers, or None if no fit is found."""
@@ -201,7 +201,7 @@ class Lowerer:
 
     def _lower_piece(self, piece: Gate, qudits: list[int]) -> _LoweredPiece:
         """Return a piece lowered, with the indices that its qudits have in a list."""
-        lowered = _lower_one_qudit_gate(piece.matrix.tobytes()) if piece.is_local else self.lowered(piece)
+        lowered = _lower_one_qudit_gate(piece.matrix.tobytes()) if piece.is_local else self.lower(piece)
         indices = tuple(qudits.index(qudit) for qudit in piece.involved)
         return _LoweredPiece(lowered, indices)
 
@@ -226,7 +226,7 @@ class Lowerer:
         has_known_inputs = any(support is not None for support in gate.supports)
         if not gate.budget and not has_known_inputs:
             return False
-        lowering = self.lowering(gate)
+        lowering = self.plan_lowering(gate)
         if lowering.simplest == 0:
             return True
         return lowering.least == 0 and self._build(lowering).entanglers == 0

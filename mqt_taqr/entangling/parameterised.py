@@ -56,7 +56,7 @@ def split_evolution(evolution: Evolution, lowerer: Lowerer, *, as_trees: bool) -
     splits = []
     for power in (1, 2):
         pieces = Pieces(evolution.at(power), lowerer, fits=False)
-        splits.append(Splitter(pieces, as_trees=as_trees).split(pieces.whole()))
+        splits.append(Splitter(pieces, as_trees=as_trees).split(pieces.restrict_gate()))
     operations = _extrapolate_and_check(evolution, splits[0], splits[1], lowerer, has_free_angles=True)
     if operations is None:
         raise TAQRError("No construction for it was found whose angles are linear. Please report this.")
@@ -73,8 +73,8 @@ def lower_evolution(evolution: Evolution, lowerer: Lowerer) -> list[Operation]:
     is_native = native_entangler.has_constructions
     # An entangler without a free angle implements the fixed gates of a construction in another.
     entanglers = [native_entangler] if is_native else [CExEntangler(), CZEntangler()]
-    at_one = lowerer.lowering(evolution.at(1), keep=False)
-    at_two = lowerer.lowering(evolution.at(2), keep=False)
+    at_one = lowerer.plan_lowering(evolution.at(1), keep=False)
+    at_two = lowerer.plan_lowering(evolution.at(2), keep=False)
 
     ways: list[list[Operation]] = []
     for entangler in entanglers:
@@ -94,7 +94,7 @@ def lower_evolution(evolution: Evolution, lowerer: Lowerer) -> list[Operation]:
         if is_native:
             operations += _keep_angle_in_range(operation, lowerer.dimensions, at_one.dimensions_in_use)
         elif isinstance(operation, Native):
-            operations += renumbered(lowerer.lowered(operation).operations, operation.qudits)
+            operations += renumbered(lowerer.lower(operation).operations, operation.qudits)
         else:
             operations.append(operation)
     return operations

@@ -207,7 +207,7 @@ class Lowering:
         if not candidates:
             return None
         shortest = min(candidates, key=lambda candidate: candidate.least)
-        return shortest.rewritten(on_real_levels)
+        return shortest.rewrite(on_real_levels)
 
     @cached_property
     def _isometry(self) -> Isometry:
@@ -286,12 +286,12 @@ class Lowering:
         candidates = []
         for unitary, on_real_levels in self._extensions:
             for candidate in find_candidates(unitary, most):
-                candidates.append(candidate.rewritten(on_real_levels))
+                candidates.append(candidate.rewrite(on_real_levels))
         if self._gate.supports:
             isometry = self._isometry
             for factors in factorise_copy(isometry.core, isometry.dimensions, self._tol):
                 if copy := count_factors(factors, isometry.graphs, self._entangler, self._tol, most):
-                    candidates.append(copy.rewritten(isometry.on_real_levels))
+                    candidates.append(copy.rewrite(isometry.on_real_levels))
         return sorted(candidates, key=lambda candidate: candidate.least)
 
     @cached_property
@@ -305,7 +305,7 @@ class Lowering:
         if self._task.is_possible:
             most = min(most, self._task.general)
         if recursion := by_recursion(unitary, most):
-            return [recursion.rewritten(on_real_levels), *self._constructions]
+            return [recursion.rewrite(on_real_levels), *self._constructions]
         return self._constructions
 
 

@@ -57,7 +57,7 @@ def lower_one_by_one(circuit: Circuit, compilation: Compilation) -> Circuit:
         if not old.entangles:
             return [old]
         if isinstance(old, Gate):
-            native = renumbered(compilation.lowerer.lowered(old).operations, old.involved)
+            native = renumbered(compilation.lowerer.lower(old).operations, old.involved)
             new = _with_supports(_move_to_driven_levels(native, compilation), [old])
         else:
             new = _lower_if_evolution(old, compilation)
@@ -93,9 +93,9 @@ def _compare_with_fit(gate: Gate, lowerer: Lowerer) -> tuple[float, float]:
     """Return the entanglers of a gate on a pair, and about how many a fit would take if those are many, or else 0."""
     if not gate.entangles or not isinstance(gate, Unitary):
         return 0, 0
-    entanglers = lowerer.lowered(gate).entanglers
+    entanglers = lowerer.lower(gate).entanglers
     if entanglers > _MANY:
-        return entanglers, lowerer.lowering(gate).parameter_bound
+        return entanglers, lowerer.plan_lowering(gate).parameter_bound
     return entanglers, 0
 
 

@@ -81,7 +81,7 @@ class Splits:
         if key not in self._parts:
             with name_in_errors(gate):
                 pieces = Pieces(gate, self._lowerer)
-                self._parts[key] = gate, Splitter(pieces, as_trees=as_trees).split(pieces.whole())
+                self._parts[key] = gate, Splitter(pieces, as_trees=as_trees).split(pieces.restrict_gate())
         first_gate, parts = self._parts[key]
         new_qudits = dict(zip(first_gate.involved, gate.involved, strict=True))
         return [part.renumbered(new_qudits).replace(source=gate.source) for part in parts]
@@ -92,7 +92,7 @@ class Splits:
         key = self._key(gate)
         if key not in self._estimates:
             pieces = Pieces(gate, self._lowerer, fits=False)
-            self._estimates[key] = Splitter(pieces).estimate(pieces.whole())
+            self._estimates[key] = Splitter(pieces).estimate(pieces.restrict_gate())
         return self._estimates[key]
 
     def compare_with_fit(self, gate: Gate, parts: Sequence[Gate]) -> tuple[float, float]:
@@ -100,10 +100,10 @@ class Splits:
         if gate.controls or isinstance(gate, Preparation):
             return 0, 0
         pieces = Pieces(gate, self._lowerer)
-        task = pieces.task_for_bounds(pieces.whole())
+        task = pieces.task_for_bounds(pieces.restrict_gate())
         if task is None:
             return 0, 0
-        return pieces.counted(parts).entanglers, task.parameter_bound
+        return pieces.count(parts).entanglers, task.parameter_bound
 
     def _key(self, gate: Gate) -> tuple[object, ...]:
         """Return all that the pieces of a gate depend on."""

@@ -29,7 +29,7 @@ def toffoli():
 
 
 def with_ancilla_levels(pieces, split):
-    (candidate,) = find_candidates(GateOnMany(pieces.whole(), pieces, split, as_trees=False), math.inf)
+    (candidate,) = find_candidates(GateOnMany(pieces.restrict_gate(), pieces, split, as_trees=False), math.inf)
     return candidate
 
 

@@ -59,7 +59,7 @@ class Pieces:
             for qudit, dimension in dimensions.items():
                 del self.levels[qudit][dimension:]
 
-    def whole(self) -> Gate:
+    def restrict_gate(self) -> Gate:
         """Return the gate itself on the gate levels."""
         gate = self._gate
         controls = tuple((qudit, self.levels[qudit].index(level)) for qudit, level in gate.controls)
@@ -98,10 +98,10 @@ class Pieces:
         if piece.is_local:
             return 0
         if exactly:
-            return self.lowerer.lowered(piece).entanglers
+            return self.lowerer.lower(piece).entanglers
         return self.lowerer.estimate(piece)
 
-    def counted(self, placed: Sequence[Gate], *, exactly: bool = False) -> Lowered:
+    def count(self, placed: Sequence[Gate], *, exactly: bool = False) -> Lowered:
         """Return placed pieces with the sum of their `cost`."""
         entanglers = sum(self.cost(piece, exactly=exactly) for piece in placed)
         return Lowered(list(placed), entanglers)

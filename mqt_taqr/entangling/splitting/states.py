@@ -88,7 +88,7 @@ def prepare_state(
     if task is None:
         return staircase
     candidates = [
-        Candidate(0, lambda _: pieces.counted(staircase, exactly=True)),
+        Candidate(0, lambda _: pieces.count(staircase, exactly=True)),
         Candidate(task.least_by_counting, partial(pieces.fit, whole, task)),
     ]
     return choose_cheapest(candidates, partial(pieces.is_right, whole)).operations

@@ -264,7 +264,7 @@ class _MergingSweep:
 
     def _estimate_product(self, product: Unitary, apart: float) -> float:
         """Return the entanglers of a product, without a fit. Its parts take `apart`."""
-        lowering = self._lowerer.lowering(product, keep=False)
+        lowering = self._lowerer.plan_lowering(product, keep=False)
         if self._structured:
             return lowering.simplest
         if lowering.beats(apart):
@@ -387,7 +387,7 @@ class _MergingSweep:
         Other blocks can then meet across it.
         """
         try:
-            factors = renumbered(self._lowerer.lowered(block.gate).operations, block.operation.involved)
+            factors = renumbered(self._lowerer.lower(block.gate).operations, block.operation.involved)
         except TAQRError:  # Lowering reports it.
             return False
         source = block.operation.source
@@ -466,11 +466,11 @@ def _is_cheaper(product: Gate, parts: Sequence[Gate], lowerer: Lowerer) -> bool:
     entangling = [part for part in parts if not part.is_local]
     together = _lowered_cost(product, lowerer)
     # Start from a lower bound, so that the parts are lowered only as far as it takes to decide.
-    apart = sum(lowerer.least(part) for part in entangling)
+    apart = sum(lowerer.bound_cost(part) for part in entangling)
     for part in entangling:
         if apart >= together:
             break
-        apart += _lowered_cost(part, lowerer) - lowerer.least(part)
+        apart += _lowered_cost(part, lowerer) - lowerer.bound_cost(part)
     return together <= apart and together < math.inf
 
 
