@@ -165,19 +165,19 @@ def verify(
         return _verify_program(source, compiled, as_machine(backend, "backend"), entangler, basis, criteria)
 
     source = restore_logical_levels(refuse_parameters(source))
-    played = refuse_parameters(read_any_circuit(compiled, "compiled"))
-    refuse_random_gates(played)
-    machine = _read_machine(backend, source, played, entangler, basis, from_ground)
+    compiled_circuit = refuse_parameters(read_any_circuit(compiled, "compiled"))
+    refuse_random_gates(compiled_circuit)
+    machine = _read_machine(backend, source, compiled_circuit, entangler, basis, from_ground)
     if not isinstance(backend, Machine):
         from .interop.mqt.hardware import prepend_owed_phases  # MQT Qudits is slow to import.
 
         source = prepend_owed_phases(source, original, backend, machine)
     lacks_measurements = False
-    if has_stock_measurements(played, source, framework_of(compiled)):
+    if has_stock_measurements(compiled_circuit, source, framework_of(compiled)):
         lacks_measurements = bool(source.keys)
         source = drop_final_measurements(source)
-        played = drop_final_measurements(played)
-    report = verify_circuit(list_readings(source), played, machine, criteria)
+        compiled_circuit = drop_final_measurements(compiled_circuit)
+    report = verify_circuit(list_readings(source), compiled_circuit, machine, criteria)
     return replace(report, lacks_measurements=lacks_measurements)
 
 
@@ -219,19 +219,19 @@ def schedule(
     """
     check_flag(serial, "serial")
     check_hardware(backend, "backend")
-    played = circuit.compiled if isinstance(circuit, Program) else read_any_circuit(circuit)
-    played = refuse_opaque(refuse_parameters(played))
+    compiled_circuit = circuit.compiled if isinstance(circuit, Program) else read_any_circuit(circuit)
+    compiled_circuit = refuse_opaque(refuse_parameters(compiled_circuit))
     if isinstance(backend, Machine):
         machine = backend
     else:
         from .interop.mqt.hardware import build_uncalibrated_machine  # MQT Qudits is slow to import.
 
-        machine = build_uncalibrated_machine(backend, played.dimensions)
+        machine = build_uncalibrated_machine(backend, compiled_circuit.dimensions)
     given = GivenCalibration(pi_time, entangler_time, error, entangler_error)
-    machine = complete_machine(played, machine, given, serial=serial)
+    machine = complete_machine(compiled_circuit, machine, given, serial=serial)
     if isinstance(circuit, Program):
-        return schedule_as_played(played, machine, given, circuit.start, circuit.end)
-    return schedule_as_played(played, machine, given, played.start, played.end)
+        return schedule_as_played(compiled_circuit, machine, given, circuit.start, circuit.end)
+    return schedule_as_played(compiled_circuit, machine, given, compiled_circuit.start, compiled_circuit.end)
 
 
 def trace_stages(circuit: Any, machine: Machine, *, relabel: bool = False) -> Iterator[tuple[str, Circuit]]:  # noqa: ANN401
@@ -272,18 +272,22 @@ def _verify_program(
 def _read_machine(
     hardware: Any,  # noqa: ANN401
     source: Circuit,
-    played: Circuit,
+    compiled_circuit: Circuit,
     entangler: EntanglerLike,
     basis: str,
     from_ground: bool,
 ) -> Machine:
-    """Return a `Machine` that a compiled circuit fills, or else the part of some hardware that `optimize` would use."""
-    check_qudit_count(source, played)
+    """Return the machine to check a compiled circuit against.
+
+    A `Machine` is kept if the circuit has the dimensions of its first devices. Otherwise it is the part of the hardware
+    that `optimize` would use.
+    """
+    check_qudit_count(source, compiled_circuit)
     check_hardware(hardware, "backend")
     if isinstance(hardware, Machine):
         dimensions = tuple(device.size for device in hardware.devices)
-        if dimensions[: len(played.dimensions)] == played.dimensions:
+        if dimensions[: len(compiled_circuit.dimensions)] == compiled_circuit.dimensions:
             return set_native_gates(hardware, entangler, basis)
     from .interop.mqt.verifying import build_machine_for_check  # MQT Qudits is slow to import.
 
-    return build_machine_for_check(hardware, source, played, entangler, basis, from_ground=from_ground)
+    return build_machine_for_check(hardware, source, compiled_circuit, entangler, basis, from_ground=from_ground)

@@ -40,12 +40,14 @@ class Compilation:
     A *draft* serves to choose the layout, and takes all pairs to be coupled.
 
     Attributes:
-        count: The number of the circuit's own qudits.
+        machine: The hardware.
+        options: The options of `compile`.
+        qudit_count: The number of the circuit's own qudits, without the unused ones.
         start: Where each qudit is on the machine, the unused ones included.
         devices: The device of each qudit.
         coupling: The coupled pairs of qudits.
-        lowers: Whether entangling gates become native ones.
-        routes: Whether any gate involves two qudits that are not coupled.
+        lowers: Whether entangling gates are *lowered* to native ones, as they are if the machine has an entangler.
+        routes: Whether any gate involves two qudits that are not coupled. In a draft none does.
         has_parameters: Whether the circuit has parameters.
         workspaces: The levels of each qudit that the stages work on.
         log: Where the stages note what they do.
@@ -68,7 +70,7 @@ class Compilation:
         self.log = log or Log()
         self.memo = memo or LoweringMemo()
         self._is_draft = is_draft
-        self.count = len(start)
+        self.qudit_count = len(start)
         self.has_parameters = bool(circuit.parameters)
         self.lowers = machine.links.given is not None
         if options.infidelity > 0 and not self.lowers:
@@ -106,7 +108,7 @@ class Compilation:
         searches = self.options.pulses.method == "search"
         return Lowerer(graphs, self._pairs_among, self._entangler_on, self._price_on, self.memo, searches=searches)
 
-    def estimate(self, operation: Operation) -> float:
+    def estimate_entanglers(self, operation: Operation) -> float:
         """Return the entanglers that an operation on two qudits will most likely take."""
         gate = strip_conditions(operation)
         if isinstance(gate, Evolution):
@@ -117,11 +119,15 @@ class Compilation:
         return 1
 
     def is_like(self, draft: Compilation) -> bool:
-        """Return whether the circuit's qudits have the same working levels and entanglers in both, and no prices."""
+        """Return whether the stages of a draft would give the same circuit here, so that they need not run again.
+
+        Each of the circuit's qudits must have the same working levels, pumped level and entanglers in both. A draft
+        only counts entanglers, so no pair may have a calibration that could lead to another choice.
+        """
         links = self.machine.links
         if any(links.of(*pair).has_informative_losses for pair in links.samples()):
             return False
-        for qudit in range(self.count):
+        for qudit in range(self.qudit_count):
             if self.workspaces[qudit] != draft.workspaces[qudit]:
                 return False
             if self.devices[qudit].pumped != draft.devices[qudit].pumped:
@@ -130,16 +136,16 @@ class Compilation:
                 return False
         return True
 
-    def pumped(self, qudit: int) -> int:
+    def pumped_level(self, qudit: int) -> int:
         """Return the working level that a qudit is pumped to."""
         return self.workspaces[qudit].sites.index(self.devices[qudit].pumped)
 
-    def native(self, a: int, b: int) -> NativeEntangler:
+    def entangler_of(self, a: int, b: int) -> NativeEntangler:
         """Return the entangler of two qudits, on physical levels."""
         return self._link(a, b).native
 
     def loss(self, a: int, b: int) -> float:
-        """Return the loss of a typical entangler on a coupled pair, or 1 without a calibration."""
+        """Return the loss -ln(1 - error) of a typical entangler on a coupled pair, or 1 without a calibration."""
         return self.machine.links.loss(self.start[a].qudit, self.start[b].qudit)
 
     def _link(self, a: int, b: int) -> Link:
@@ -163,7 +169,7 @@ class Compilation:
     def _entangler_on(self, qudits: tuple[int, ...]) -> NativeEntangler:
         """Return the entangler of some qudits on their lowest levels, or one for each pair if they differ."""
         pairs = list(combinations(range(len(qudits)), 2))
-        natives = [self.native(qudits[a], qudits[b]).on_lowest_levels() for a, b in pairs]
+        natives = [self.entangler_of(qudits[a], qudits[b]).on_lowest_levels() for a, b in pairs]
         if len(set(natives)) == 1:
             return natives[0]
         return PerPair(tuple(zip(pairs, natives, strict=True)))
@@ -194,7 +200,7 @@ class Compilation:
     def _workspaces_of(self, dimensions: Sequence[int]) -> list[Workspace]:
         """Return a workspace for each qudit, of about these dimensions: its device and entanglers have a say too."""
         # Routing can take a reset, or an unused qudit that has to end in its pumped level, to any device.
-        has_unused = len(self.start) > self.count
+        has_unused = len(self.start) > self.qudit_count
         routes_pumped_qudits = self.routes and (bool(self._reset_qudits) or has_unused)
         all_need_pumped_level = self.options.from_ground or routes_pumped_qudits
         spaces = []
@@ -206,7 +212,7 @@ class Compilation:
             entanglers: tuple[NativeEntangler, ...] = ()
             if len(self.start) > 1:  # A qudit alone has no use for the levels that entanglers need.
                 entanglers = tuple(self.machine.links.natives(physical))
-            spare_levels = self.options.spare_levels or qudit >= self.count
+            spare_levels = self.options.spare_levels or qudit >= self.qudit_count
             spaces.append(build_workspace(device.graph, levels, pumped, entanglers, dimensions[qudit], spare_levels))
         return spaces
 
@@ -218,29 +224,30 @@ class Compilation:
         One dimension for all takes spare levels, so it comes first only if those are allowed.
         """
         logical_dimensions = [len(location.levels) for location in self.start]
-        qudit_count = len(logical_dimensions)
+        total_qudits = len(logical_dimensions)  # The unused ones included.
         smallest = self._workspaces_of(logical_dimensions)
         for spaces in (preferred, smallest):
             working_for: dict[int, int] = {}  # The most working levels of any qudit of each logical dimension.
-            for qudit in range(self.count):
+            for qudit in range(self.qudit_count):
                 logical = logical_dimensions[qudit]
                 working_for[logical] = max(working_for.get(logical, 0), len(spaces[qudit].sites))
             largest = max(working_for.values())
             if self.options.spare_levels:
-                yield [largest] * qudit_count
-            for of_unused in sorted(set(working_for.values())):
-                yield [working_for.get(logical, of_unused) for logical in logical_dimensions]
+                yield [largest] * total_qudits
+            for unused_dimension in sorted(set(working_for.values())):
+                yield [working_for.get(logical, unused_dimension) for logical in logical_dimensions]
             if not self.options.spare_levels:
-                yield [largest] * qudit_count
+                yield [largest] * total_qudits
 
         if self.options.spare_levels:  # A device on the way may need more levels than the circuit's own.
+            # `largest` is now that of the smallest workspaces.
             largest_device = max(device.size for device in self.devices)
             for dimension in range(largest + 1, largest_device + 1):
-                yield [dimension] * qudit_count
+                yield [dimension] * total_qudits
 
     def _check_no_spare_levels(self, spaces: Sequence[Workspace]) -> None:
         """Refuse a workspace with a level that is neither a logical one nor the pumped one."""
-        for qudit in range(self.count):
+        for qudit in range(self.qudit_count):
             physical, levels = self.start[qudit]
             allowed = {*levels, self.machine.devices[physical].pumped}
             spare = set(spaces[qudit].sites) - allowed

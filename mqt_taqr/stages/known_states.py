@@ -52,12 +52,11 @@ def propagate_known_states(circuit: Circuit, compilation: Compilation) -> Circui
     runs: list[list[int]] = [[] for _ in dimensions]
     for operation in circuit.operations:
         for qudit, stated in zip(operation.involved, operation.supports, strict=False):
-            surplus = support_dimension(current[qudit], dimensions[qudit]) - support_dimension(
-                stated, dimensions[qudit]
-            )
-            if surplus >= 0:
+            tracked_count = support_dimension(current[qudit], dimensions[qudit])
+            stated_count = support_dimension(stated, dimensions[qudit])
+            if stated_count <= tracked_count:
                 current[qudit] = stated
-            if surplus > 0:
+            if stated_count < tracked_count:
                 _trace_back(result, runs[qudit], basis(stated, dimensions[qudit]))
 
         if isinstance(operation, Unitary) and operation.controls and compilation.lowers:

@@ -36,7 +36,7 @@ def place_levels(circuit: Circuit, compilation: Compilation) -> Circuit:
     operations: list[Operation] = []
     inputs = placer.logical[:count]
     if compilation.options.from_ground:
-        inputs = [span_levels(placer.dimensions[qudit], [compilation.pumped(qudit)]) for qudit in range(count)]
+        inputs = [span_levels(placer.dimensions[qudit], [compilation.pumped_level(qudit)]) for qudit in range(count)]
         operations += placer.load_all(circuit)
     operations += rewrite_operations(circuit.operations, placer.place)
 
@@ -137,7 +137,7 @@ class LevelPlacer:
 
     def _load(self, qudit: int) -> list[Operation]:
         """Return what takes a qudit from its pumped level to logical level 0."""
-        pumped = self._compilation.pumped(qudit)
+        pumped = self._compilation.pumped_level(qudit)
         ground = self._spaces[qudit].mapping[0]
         if pumped == ground:
             return []
@@ -146,7 +146,7 @@ class LevelPlacer:
     def _reset_and_load(self, reset: Reset) -> list[Operation]:
         """Return a reset to the pumped level, and the way from there to logical level 0."""
         qudit = reset.qudits[0]
-        pumped = self._compilation.pumped(qudit)
+        pumped = self._compilation.pumped_level(qudit)
         reset = reset.replace(to=pumped)
         if qudit in self._unloaded:
             self._unloaded.remove(qudit)

@@ -1,4 +1,8 @@
-"""What the stages note: their rewrites, from which a large program is checked step by step, and gates to warn of."""
+"""What the stages note: their rewrites, and gates to warn of.
+
+From the rewrites, the audit in `verification/audit.py` checks a large program step by step. A stage calls
+`note_rewrite` for each entangling gate that it replaces. `run_stages` notes the result of each stage by itself.
+"""
 
 from __future__ import annotations
 

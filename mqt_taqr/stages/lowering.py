@@ -26,13 +26,15 @@ _MANY = 100
 def lower_to_natives(circuit: Circuit, compilation: Compilation, *, defers_later: bool = True) -> Circuit:
     """Return the circuit with only native entanglers. Its gates must involve at most two qudits.
 
+    `defers_later` says whether `synthesise_pulses` follows, which defers pulses past entanglers in the whole circuit.
+
     Raises:
         TAQRError: If a gate is too large, or needs levels that are not connected.
     """
     # The pieces of one gate stay together, so that even a pass that compiles gate by gate defers among them.
     groups = []
     for conditions, block in group_by_conditions(circuit.operations):
-        for _, same_source in groupby(block, lambda operation: (id(operation.source), isinstance(operation, Gate))):
+        for _, same_source in groupby(block, _source_and_kind):
             groups.append((conditions, list(same_source)))
 
     operations: list[Operation] = []
@@ -74,6 +76,11 @@ def name_in_errors(operation: Operation) -> Iterator[None]:
         yield
     except TAQRError as error:
         raise TAQRError(f"{operation.name} cannot be lowered. {error}") from None
+
+
+def _source_and_kind(operation: Operation) -> tuple[int, bool]:
+    """Return what the pieces that are lowered together share: their source, and whether they are fixed gates."""
+    return id(operation.source), isinstance(operation, Gate)
 
 
 def _lower_gates(gates: list[Gate], compilation: Compilation, *, defers_later: bool) -> Sequence[Operation]:
@@ -129,7 +136,7 @@ def _move_to_driven_levels(gates: Iterable[Operation], compilation: Compilation)
 def _driven_levels_first(gate: Operation, compilation: Compilation) -> dict[int, list[int]]:
     """Return the working levels with the driven ones first, for each qudit of a gate where they are not first yet."""
     orders = {}
-    native = compilation.native(*gate.qudits)
+    native = compilation.entangler_of(*gate.qudits)
     for qudit, driven in zip(gate.qudits, native.driven, strict=False):
         sites = compilation.workspaces[qudit].sites
         if sites[: len(driven)] != driven:

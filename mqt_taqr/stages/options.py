@@ -8,7 +8,9 @@ from typing import Any
 from ..errors import unknown_name_error
 from ..synthesis.options import Options, check_flag
 
+# The keywords of `optimize` that go into `pulses`.
 _PULSE_OPTIONS = ("method", "weight", "pi_time", "basis")
+# The keywords of `optimize` that are True or False. A flag that only `compile` takes is named in `__post_init__`.
 _FLAGS = ("from_ground", "relabel", "merge", "spare_levels", "progress")
 
 

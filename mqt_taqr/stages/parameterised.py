@@ -121,8 +121,8 @@ def _join_sandwich(
     joined = Evolution.of(unit_step.replace(supports=supports), evolution.power)
     fixed_product = _matrix_on_pair([operations[index] for index in (first, *between, last)], pair, dimensions)
     rest = unit_step.replace(matrix=fixed_product, supports=supports)
-    entanglers_joined = compilation.estimate(joined) + compilation.estimate(rest)
-    entanglers_apart = compilation.estimate(opening) + compilation.estimate(closing)
+    entanglers_joined = compilation.estimate_entanglers(joined) + compilation.estimate_entanglers(rest)
+    entanglers_apart = compilation.estimate_entanglers(opening) + compilation.estimate_entanglers(closing)
     return joined if entanglers_joined < entanglers_apart else None
 
 
@@ -218,9 +218,9 @@ def _as_pulse(
     """
     if not isinstance(evolution, Evolution) or evolution.entangles or not before or len(graph.groups) > 1:
         return []
-    first = _multiply_run(before, graph.size)
-    second = _multiply_run(after, graph.size)
-    generator = first.conj().T @ (evolution.phases[:, None] * first)
+    product_before = _multiply_run(before, graph.size)  # A
+    product_after = _multiply_run(after, graph.size)  # B
+    generator = product_before.conj().T @ (evolution.phases[:, None] * product_before)
     coupled_levels = np.argwhere(np.abs(np.triu(generator, 1)) > _ZERO).tolist()
     if len(coupled_levels) != 1:
         return []
@@ -233,13 +233,13 @@ def _as_pulse(
     def pulse_cost(matrix: Matrix) -> float:
         return graph.cost(solve_checked_gate(matrix, graph, tol, Options()).pulses)
 
-    cost_apart = pulse_cost(first) + pulse_cost(second)
-    cost_as_pulse = graph.costs[a, b] + pulse_cost(second @ first)
+    cost_apart = pulse_cost(product_before) + pulse_cost(product_after)
+    cost_as_pulse = graph.costs[a, b] + pulse_cost(product_after @ product_before)
     if cost_as_pulse > cost_apart + _ZERO:
         return []
     solution = _exponentiate(generator, a, b, evolution.power, has_virtual_z=basis_of(graph) != "r")
     pulse = Parameterised.of(Pulses(evolution.qudits, solution))
-    return [pulse.replace(supports=before[0].supports), Unitary(evolution.qudits, first, tol=tol)]
+    return [pulse.replace(supports=before[0].supports), Unitary(evolution.qudits, product_before, tol=tol)]
 
 
 def _exponentiate(generator: Matrix, a: int, b: int, power: float, *, has_virtual_z: bool) -> Solution:

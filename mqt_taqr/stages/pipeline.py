@@ -5,6 +5,10 @@ three groups. These leave gates on pairs, then gates on coupled pairs, and at la
 
 `run_pipeline` is what `compile` calls. Before it runs the stages, `choose_layout` decides on which physical qudits and
 levels the circuit starts. If a stage refuses that layout, `try_layouts` starts again on another.
+
+Two others run stages too. `run_pass` serves the passes of other frameworks, which compile each gate by itself.
+`rerun_for_audit` serves the *audit*, in which `verify` checks a program step by step because it is too large to
+simulate.
 """
 
 from __future__ import annotations
@@ -21,7 +25,7 @@ from .known_states import propagate_known_states
 from .layout.fallbacks import try_layouts
 from .layout.placement import choose_layout
 from .layout.routing import route_qudits
-from .layout.start import Layout
+from .layout.start import FixedStart
 from .layout.suitability import Suitability
 from .level_mapping import place_levels
 from .log import Log
@@ -44,7 +48,11 @@ def all_stages(compilation: Compilation) -> list[Stage]:
 
 
 def stages_to_pairs(compilation: Compilation) -> list[Stage]:
-    """Return the first stages. If the machine has an entangler, gates then involve at most two qudits."""
+    """Return the first stages. If the machine has an entangler, gates then involve at most two qudits.
+
+    They also run on the draft that chooses the layout, and the compilation may then skip as many stages as the draft
+    has run. So this list must not depend on the layout, as `compilation.routes` does.
+    """
     stages: list[Stage] = []
     stages.append(measure_last)
     if compilation.lowers:
@@ -78,7 +86,11 @@ def stages_to_coupled_pairs(compilation: Compilation) -> list[Stage]:
 
 
 def stages_to_pulses(compilation: Compilation) -> list[Stage]:
-    """Return the last stages, after which the machine can play the circuit."""
+    """Return the last stages, after which the machine can play the circuit.
+
+    The audit does not run these again, and reads no notes of theirs. So after `lower_to_natives`, a stage must not add,
+    remove or replace an entangler, or a large program fails `verify`.
+    """
     stages: list[Stage] = []
     if compilation.lowers:
         stages.append(lower_to_natives)
@@ -121,9 +133,9 @@ def run_pipeline(source: Circuit, machine: Machine, options: CompileOptions, pla
     return accepted.circuit
 
 
-def _run_all_stages(source: Circuit, machine: Machine, options: CompileOptions, layout: Layout, log: Log) -> Circuit:
-    """Choose what `layout` leaves open, and run every stage that choosing it has not run already."""
-    chosen = choose_layout(source, machine, options, layout, log, draft_stages=stages_to_pairs)
+def _run_all_stages(source: Circuit, machine: Machine, options: CompileOptions, fixed: FixedStart, log: Log) -> Circuit:
+    """Choose what `fixed` leaves open, and run every stage that choosing it has not run already."""
+    chosen = choose_layout(source, machine, options, fixed, log, draft_stages=stages_to_pairs)
     stages = all_stages(chosen.compilation)
     remaining_stages = stages[chosen.stages_done :]
     circuit = run_stages(remaining_stages, chosen.circuit, chosen.compilation)
@@ -143,11 +155,11 @@ def rerun_for_audit(
     source: Circuit, machine: Machine, options: CompileOptions, place: Sequence[int] | None
 ) -> Compilation:
     """Repeat `run_pipeline` as far as the native entanglers, and return a compilation whose log holds every step."""
-    layout = Layout(place)
+    fixed = FixedStart(place)
     if Suitability(source, machine, options).may_mislead():  # Only the last stages tell which layout was accepted.
-        layout = try_layouts(source, machine, options, place, _run_all_stages).layout
+        fixed = try_layouts(source, machine, options, place, _run_all_stages).fixed
     log = Log(keeps_entries=True)
-    chosen = choose_layout(source, machine, options, layout, log, draft_stages=stages_to_pairs)
+    chosen = choose_layout(source, machine, options, fixed, log, draft_stages=stages_to_pairs)
     compilation = chosen.compilation
     stages = stages_to_pairs(compilation) + stages_to_coupled_pairs(compilation)
     if compilation.lowers:

@@ -64,7 +64,7 @@ def _free_to_relabel(circuit: Circuit, compilation: Compilation) -> set[int]:
     options = compilation.options
     free: set[int] = set()
     if options.relabel:
-        free = {location.qudit for location in circuit.end[: compilation.count]}
+        free = {location.qudit for location in circuit.end[: compilation.qudit_count]}
     if not circuit.keys:
         return free
 

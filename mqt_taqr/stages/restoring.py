@@ -37,7 +37,7 @@ def restore_devices(circuit: Circuit, compilation: Compilation) -> Circuit:
     end += start[len(end) :]  # The qudits that no stage has seen stay where they are.
 
     dimensions = tuple(device.size for device in machine.devices)
-    fills_machine_in_order = layout[: compilation.count] == list(range(len(dimensions)))
+    fills_machine_in_order = layout[: compilation.qudit_count] == list(range(len(dimensions)))
     registers = circuit.registers if fills_machine_in_order else ()
     return Circuit(dimensions, operations, start, end, circuit.keys, registers, (), circuit.parameters)
 

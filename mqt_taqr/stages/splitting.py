@@ -33,7 +33,7 @@ def split_into_pairs(circuit: Circuit, compilation: Compilation) -> Circuit:
             # With several controls, no matrix is built on more than the targets and one of them.
             largest_control = max((circuit.dimensions[qudit] for qudit, _ in gate.controls), default=1)
             check_lowerable(largest_control * len(gate.matrix), gate.name)
-        as_trees = gate not in may_cancel
+        as_trees = gate not in may_cancel  # Trees are shallower, but ladders cancel better against a neighbour's.
         parts: Sequence[Operation]
         if isinstance(gate, Evolution) and len(gate.qudits) > 2:
             with name_in_errors(gate):

@@ -8,7 +8,7 @@ from mqt_taqr.circuits.circuit import Circuit
 from mqt_taqr.circuits.operations import Source, Unitary
 from mqt_taqr.devices import line
 from mqt_taqr.stages.layout.placement import choose_layout
-from mqt_taqr.stages.layout.start import Layout
+from mqt_taqr.stages.layout.start import FixedStart
 from mqt_taqr.stages.log import Log, LongGate
 from mqt_taqr.stages.options import CompileOptions
 from mqt_taqr.stages.pipeline import all_stages, stages_to_pairs
@@ -30,7 +30,7 @@ def choose(dimensions, places=None):
 
     options = CompileOptions(spare_levels=True)
     log = Log(keeps_entries=True)
-    return choose_layout(CONTROLLED_SHIFT, machine, options, Layout(places), log, draft_stages=draft_stages), drafts
+    return choose_layout(CONTROLLED_SHIFT, machine, options, FixedStart(places), log, draft_stages=draft_stages), drafts
 
 
 def test_a_draft_on_like_devices_hands_on_its_gates_and_its_notes():

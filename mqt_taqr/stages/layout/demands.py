@@ -152,7 +152,7 @@ class LayoutCosts:
             weights[a, b] = weights[b, a] = max(count, 1e-3)
         return weights
 
-    def of_layout(self, layout: Sequence[int]) -> float:
+    def sum_without_entanglers(self, layout: Sequence[int]) -> float:
         """Return what all qudits cost in a layout, apart from their entanglers."""
         return float(self.alone[range(len(layout)), layout].sum())
 

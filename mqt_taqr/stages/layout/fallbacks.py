@@ -16,7 +16,7 @@ from ...errors import TAQRError
 from ...machines.machine import Machine
 from ..log import Log
 from ..options import CompileOptions
-from .start import Layout, find_initial_layout
+from .start import FixedStart, find_initial_layout
 from .suitability import Obstacle, Suitability
 
 # So many layouts with other levels are compiled in all, and so many of them on the same physical qudits.
@@ -25,9 +25,9 @@ _MOST_ON_SAME_QUDITS = 12
 
 
 class Accepted(NamedTuple):
-    """A layout that no stage has refused, the circuit that the stages made on it, and their notes."""
+    """What was fixed in an attempt that no stage has refused, the circuit that the stages made, and their notes."""
 
-    layout: Layout
+    fixed: FixedStart
     circuit: Circuit
     log: Log
 
@@ -37,7 +37,7 @@ def try_layouts(
     machine: Machine,
     options: CompileOptions,
     place: Sequence[int] | None,
-    compile_on: Callable[[Circuit, Machine, CompileOptions, Layout, Log], Circuit],
+    compile_on: Callable[[Circuit, Machine, CompileOptions, FixedStart, Log], Circuit],
 ) -> Accepted:
     """Compile on the layout that suits best, or else on the first fallback that works. All keep the user's `place`.
 
@@ -45,39 +45,39 @@ def try_layouts(
         TAQRError: The refusal of the first layout, if no other works either.
     """
 
-    def attempt(layout: Layout) -> Accepted:
+    def attempt(fixed: FixedStart) -> Accepted:
         log = Log()
-        circuit = compile_on(source, machine, options, layout, log)
-        return Accepted(layout, circuit, log)
+        circuit = compile_on(source, machine, options, fixed, log)
+        return Accepted(fixed, circuit, log)
 
     fixed_qudits = None
     if place is not None:
         fixed_qudits = find_initial_layout(source, machine, place)
     try:
-        return attempt(Layout(fixed_qudits))
+        return attempt(FixedStart(fixed_qudits))
     except TAQRError:
         suitability = Suitability(source, machine, options)
         if suitability.may_mislead():
-            for layout in _fallback_layouts(suitability, fixed_qudits):
+            for fallback in _fallback_layouts(suitability, fixed_qudits):
                 with suppress(TAQRError):
-                    return attempt(layout)
+                    return attempt(fallback)
         raise
 
 
-def _fallback_layouts(suitability: Suitability, fixed_qudits: Sequence[int] | None) -> Iterator[Layout]:
+def _fallback_layouts(suitability: Suitability, fixed_qudits: Sequence[int] | None) -> Iterator[FixedStart]:
     """Yield other physical qudits with their best levels, unless the user has fixed them, and then other levels."""
     if fixed_qudits is None:
         for physical_qudits in suitability.alternatives():
-            yield Layout(physical_qudits)
+            yield FixedStart(physical_qudits)
         candidates = suitability.alternatives(Obstacle.LAST_RESORT)
     else:
         candidates = [tuple(fixed_qudits)]
     yield from islice(_with_other_levels(suitability, candidates), _MOST_WITH_LEVELS)
 
 
-def _with_other_levels(suitability: Suitability, candidates: Sequence[Sequence[int]]) -> Iterator[Layout]:
+def _with_other_levels(suitability: Suitability, candidates: Sequence[Sequence[int]]) -> Iterator[FixedStart]:
     """Yield each candidate list of physical qudits with the first few combinations of levels on them."""
     for physical_qudits in candidates:
         choices = [suitability.levels_to_try(qudit, physical) for qudit, physical in enumerate(physical_qudits)]
         for levels in islice(product(*choices), _MOST_ON_SAME_QUDITS):
-            yield Layout(physical_qudits, levels)
+            yield FixedStart(physical_qudits, levels)

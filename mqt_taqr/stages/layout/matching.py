@@ -37,7 +37,7 @@ def complete_layout(costs: LayoutCosts, fixed: dict[int, int]) -> list[int] | No
     for row, column in zip(rows, columns, strict=True):
         physical_of[qudits[row]] = free[column]
     layout = [physical_of[qudit] for qudit in range(qudit_count)]
-    return layout if costs.of_layout(layout) < math.inf else None
+    return layout if costs.sum_without_entanglers(layout) < math.inf else None
 
 
 def find_layout_without_swaps(costs: LayoutCosts, first: Sequence[int]) -> list[int] | None:

@@ -16,7 +16,7 @@ from .demands import Demands, LayoutCosts
 from .matching import complete_layout, find_layout_without_swaps
 from .routing import find_dependencies, find_homebound_qudits
 from .search import search_layout
-from .start import Layout, choose_levels, find_initial_layout
+from .start import FixedStart, choose_levels, find_initial_layout
 from .suitability import Obstacle, Suitability
 
 
@@ -38,7 +38,7 @@ def choose_layout(
     source: Circuit,
     machine: Machine,
     options: CompileOptions,
-    fixed: Layout,
+    fixed: FixedStart,
     log: Log,
     *,
     draft_stages: Callable[[Compilation], list[Stage]],
@@ -111,7 +111,7 @@ def _find_best_layout(circuit: Circuit, draft: Compilation, suitability: Suitabi
     if any(operation.entangles and len(operation.involved) > 2 for operation in circuit.operations):
         return draft_layout  # Without an entangler, such a gate stays.
     dimensions = [len(location.levels) for location in draft.start]
-    demands = Demands(circuit, dimensions, draft.estimate, from_ground=draft.options.from_ground)
+    demands = Demands(circuit, dimensions, draft.estimate_entanglers, from_ground=draft.options.from_ground)
     # The physical qudits that suit best may not be connected. On the others, the circuit may still compile.
     for allowed in (
         suitability.as_good_as(draft_layout),
@@ -132,5 +132,5 @@ def _find_cheapest_layout(circuit: Circuit, draft: Compilation, costs: LayoutCos
         return layout
     if not costs.pairs:
         return complete_layout(costs, {})
-    order = find_dependencies(circuit, draft)
-    return search_layout(costs, order, draft_layout, find_homebound_qudits(circuit, draft))
+    dependencies = find_dependencies(circuit, draft)
+    return search_layout(costs, dependencies, draft_layout, find_homebound_qudits(circuit, draft))

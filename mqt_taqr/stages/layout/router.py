@@ -227,29 +227,29 @@ class Router:
             self._has_gaps[physical] = 1
         return np.asarray(self._gaps[physical])
 
-    def route(self, order: Dependencies, home: Collection[int] = ()) -> Route:
-        """Return the cheapest route found. Qudit q starts on physical qudit q, and ends there if it is in `home`."""
-        walk = kernels.sabre.Walk(self, order)
+    def route(self, dependencies: Dependencies, homebound: Collection[int] = ()) -> Route:
+        """Return the cheapest route found. Qudit q starts on physical qudit q, and ends there if it is `homebound`."""
+        walk = kernels.sabre.Walk(self, dependencies)
         start = list(range(self.count))
-        affordable_trials = max(_GATES_IN_ALL_TRIALS // len(order.pairs), 1)
+        affordable_trials = max(_GATES_IN_ALL_TRIALS // len(dependencies.pairs), 1)
         routes = []
         ways_home: dict[tuple[int, ...], list[int]] = {}  # Many trials end in the same layout.
         for seed in range(min(affordable_trials, _MOST_TRIALS)):
             route, end = walk.route(start, seed)
-            if home:
+            if homebound:
                 layout = tuple(end)
                 if layout not in ways_home:
-                    ways_home[layout] = self._route_home(layout, home)
+                    ways_home[layout] = self._route_home(layout, homebound)
                 route = route + ways_home[layout]
             routes.append(route)
-        if home:
-            routes.append(self._route_there_and_back(order))
+        if homebound:
+            routes.append(self._route_there_and_back(dependencies))
         best = min(routes, key=lambda route: walk.cost(route, start))
-        return self._decode(best, order)
+        return self._decode(best, dependencies)
 
-    def towards_nearest(self, places: Sequence[int]) -> int:
+    def towards_nearest(self, physical_qudits: Sequence[int]) -> int:
         """Return a·count + b for a SWAP that helps the nearest of some pairs, whose physical qudits come two by two."""
-        pairs = zip(places[::2], places[1::2], strict=True)
+        pairs = zip(physical_qudits[::2], physical_qudits[1::2], strict=True)
         first, second = min(pairs, key=lambda pair: self.gaps(pair[0])[pair[1]])
         a, b = self._choose_swap(first, second)
         return a * self.count + b
@@ -257,9 +257,9 @@ class Router:
     def _encode_swap(self, a: int, b: int) -> int:
         return -1 - (a * self.count + b)
 
-    def _decode(self, steps: Sequence[int], order: Dependencies) -> Route:
+    def _decode(self, steps: Sequence[int], dependencies: Dependencies) -> Route:
         """Return a route of the kernel without its meetings, and with the gates numbered among themselves."""
-        gate_nodes = [index for index, node in enumerate(order.nodes) if not node.is_meeting]
+        gate_nodes = [index for index, node in enumerate(dependencies.nodes) if not node.is_meeting]
         decoded: dict[int, int | Swap] = {index: number for number, index in enumerate(gate_nodes)}
         for step in set(steps):
             if step < 0:
@@ -274,12 +274,12 @@ class Router:
                 way_costs[moving, onward] = self.costs[moving, onward] + self.gaps(staying)[onward]
         return min(way_costs, key=way_costs.__getitem__)
 
-    def _route_there_and_back(self, order: Dependencies) -> list[int]:
+    def _route_there_and_back(self, dependencies: Dependencies) -> list[int]:
         """Return the route that undoes the SWAP gates for each gate right after it."""
         route = []
         swaps_for: dict[Pair | None, list[int]] = {None: []}
-        for index, pair in enumerate(order.pairs):
-            if order.nodes[index].is_meeting:
+        for index, pair in enumerate(dependencies.pairs):
+            if dependencies.nodes[index].is_meeting:
                 continue
             if pair is not None and pair not in swaps_for:
                 swaps_for[pair] = self._bring_together(*pair)
@@ -298,10 +298,10 @@ class Router:
                 second = onward
         return swaps
 
-    def _route_home(self, layout: Sequence[int], home: Collection[int]) -> list[int]:
+    def _route_home(self, layout: Sequence[int], homebound: Collection[int]) -> list[int]:
         """Return SWAP gates that take some qudits back to their start, by token swapping (Miltzow and others, 2016)."""
         import rustworkx as rx
 
-        goals = {layout[qudit]: qudit for qudit in home}
+        goals = {layout[qudit]: qudit for qudit in homebound}
         swaps = rx.graph_token_swapper(self._swappable, goals, trials=4, seed=0, parallel_threshold=self.count + 1)
         return [self._encode_swap(a, b) for a, b in swaps]

@@ -37,8 +37,8 @@ def route_qudits(circuit: Circuit, compilation: Compilation) -> Circuit:
     _check_reachable(list(reversed(first_gates.values())), circuit.dimensions, compilation)
 
     joint = find_joint_operations(circuit)
-    order = find_dependencies(circuit, compilation)
-    route = _make_router(circuit, compilation).route(order, find_homebound_qudits(circuit, compilation))
+    dependencies = find_dependencies(circuit, compilation)
+    route = _make_router(circuit, compilation).route(dependencies, find_homebound_qudits(circuit, compilation))
     routed = _RoutedCircuit(circuit)
     for step in route:
         if isinstance(step, Swap):
@@ -47,9 +47,9 @@ def route_qudits(circuit: Circuit, compilation: Compilation) -> Circuit:
             routed.apply(joint[step])
 
     end = [Location(routed.layout[qudit], levels) for qudit, levels in circuit.end]
-    for unused in range(compilation.count, len(end)):  # What is left empty goes back to its pumped level.
+    for unused in range(compilation.qudit_count, len(end)):  # What is left empty goes back to its pumped level.
         physical, (level,) = end[unused]
-        pumped = compilation.pumped(physical)
+        pumped = compilation.pumped_level(physical)
         if level != pumped:
             routed.operations.append(level_change(physical, circuit.dimensions[physical], level, pumped))
             end[unused] = Location(physical, (pumped,))
@@ -118,7 +118,7 @@ def find_dependencies(circuit: Circuit, compilation: Compilation) -> Dependencie
         supports = strip_conditions(operation).supports or (None, None)
         states_of_a = support_dimension(supports[0], circuit.dimensions[a])
         states_of_b = support_dimension(supports[1], circuit.dimensions[b])
-        entanglers = compilation.estimate(operation)
+        entanglers = compilation.estimate_entanglers(operation)
         nodes.append(Node(wires, entanglers, (surcharge(a, b, states_of_a), surcharge(b, a, states_of_b))))
     return Dependencies(with_meetings(nodes))
 
@@ -132,7 +132,7 @@ def _surcharge(compilation: Compilation, dimensions: Sequence[int], qudit: int, 
 
     def estimate_swap(state_count: int) -> float:
         supports = span_levels(d, range(state_count)), span_levels(d, range(logical_states))
-        return compilation.estimate(Unitary((qudit, partner), swap_matrix(d), supports=supports))
+        return compilation.estimate_entanglers(Unitary((qudit, partner), swap_matrix(d), supports=supports))
 
     ratio = estimate_swap(states) / max(estimate_swap(logical_states), 1)
     return max(ratio - 1, 0.0)
@@ -143,7 +143,7 @@ def find_homebound_qudits(circuit: Circuit, compilation: Compilation) -> list[in
     if compilation.options.relabel:
         return []
     free = qudits_measured_last(circuit.operations) if compilation.options.moves_measured else set()
-    return [qudit for qudit in range(compilation.count) if qudit not in free]
+    return [qudit for qudit in range(compilation.qudit_count) if qudit not in free]
 
 
 def _adapt_reset(compilation: Compilation, operation: Operation) -> list[Operation]:
@@ -151,7 +151,7 @@ def _adapt_reset(compilation: Compilation, operation: Operation) -> list[Operati
     if not isinstance(operation, Reset):
         return [operation]
     physical = operation.qudits[0]
-    pumped = compilation.pumped(physical)
+    pumped = compilation.pumped_level(physical)
     if pumped == operation.to:
         return [operation]
     d = compilation.workspaces[physical].graph.size

@@ -32,17 +32,17 @@ _FAR = 1e6
 
 
 def search_layout(
-    costs: LayoutCosts, order: Dependencies, first: Sequence[int], home: Collection[int]
+    costs: LayoutCosts, dependencies: Dependencies, first: Sequence[int], homebound: Collection[int]
 ) -> list[int] | None:
     """Return the layout with the cheapest route found, or None if no layout that was tried can be routed.
 
     Args:
         costs: What the circuit costs on the machine.
-        order: Its gates.
+        dependencies: Its gates.
         first: A layout to try among others.
-        home: The qudits that have to end where they started.
+        homebound: The qudits that have to end where they started.
     """
-    search = _LayoutSearch(costs, order, home)
+    search = _LayoutSearch(costs, dependencies, homebound)
     starts = _propose_layouts(costs, search.router, first, search.mean_swap_cost)
     for seed, layout in enumerate(islice(starts, _MOST_STARTS)):
         if search.is_routable(layout):
@@ -62,19 +62,19 @@ class _LayoutSearch:
         steps: How many gates and SWAP gates have been routed.
     """
 
-    def __init__(self, costs: LayoutCosts, order: Dependencies, home: Collection[int]) -> None:
+    def __init__(self, costs: LayoutCosts, dependencies: Dependencies, homebound: Collection[int]) -> None:
         machine = costs.machine
         largest = max(costs.demands.dimensions)
         self._costs = costs
-        self._home = home
+        self._homebound = homebound
         self._dimensions = [_swapped_dimension(machine, physical, largest) for physical in range(len(machine.devices))]
         pair_costs = swap_costs(machine, largest)
         self._coupled = list(pair_costs)
         self.mean_swap_cost = sum(pair_costs.values()) / len(pair_costs)
         relative_costs = {pair: cost / self.mean_swap_cost for pair, cost in pair_costs.items()}
         self.router = Router(self._dimensions, self._coupled, relative_costs)
-        self._forwards = kernels.sabre.Walk(self.router, order)
-        self._backwards = kernels.sabre.Walk(self.router, order.reversed())
+        self._forwards = kernels.sabre.Walk(self.router, dependencies)
+        self._backwards = kernels.sabre.Walk(self.router, dependencies.reversed())
         # The router counts the pulses beside entanglers, and so only the rest is added, which is mostly readout.
         self._end_costs = (costs.alone - costs.of_runs).clip(max=_UNSUITABLE)  # (qudit, physical qudit)
         self.best: list[int] | None = None
@@ -84,9 +84,8 @@ class _LayoutSearch:
     def is_routable(self, layout: Sequence[int]) -> bool:
         """Return whether every qudit fits where a layout puts it, and SWAP gates can then join all pairs."""
         needed = [(layout[a], layout[b]) for a, b in self._costs.demands.pairs]
-        return self._costs.of_layout(layout) < math.inf and not find_unreachable_pairs(
-            self._dimensions, self._coupled, needed
-        )
+        fits = self._costs.sum_without_entanglers(layout) < math.inf
+        return fits and not find_unreachable_pairs(self._dimensions, self._coupled, needed)
 
     def refine(self, layout: list[int], seed: int) -> None:
         """Try a layout, and those that routing backwards makes of it. The first start gets all its rounds."""
@@ -106,12 +105,12 @@ class _LayoutSearch:
         self.steps += 2 * len(route)  # The way back is about as long.
 
         swaps = self._forwards.cost(route, start)
-        displaced = {qudit for qudit in self._home if start[qudit] != end[qudit]}
+        displaced = {qudit for qudit in self._homebound if start[qudit] != end[qudit]}
         swaps += _HOMEWARD * sum(self.router.gaps(start[qudit])[end[qudit]] for qudit in displaced)
         qudits = range(len(layout))
-        final = [start[qudit] if qudit in self._home else end[qudit] for qudit in qudits]
+        final = [start[qudit] if qudit in self._homebound else end[qudit] for qudit in qudits]
         total = swaps * self.mean_swap_cost * SWAP_ENTANGLERS + self._end_costs[qudits, final].sum()
-        if total < self._least_cost - 1e-11 and self._costs.of_layout(layout) < math.inf:
+        if total < self._least_cost - 1e-11 and self._costs.sum_without_entanglers(layout) < math.inf:
             self.best = layout
             self._least_cost = total
         return list(end)

@@ -15,7 +15,7 @@ from .levels import capacity
 from .suitability import Suitability
 
 
-class Layout(NamedTuple):
+class FixedStart(NamedTuple):
     """What is fixed of where a circuit starts. `choose_layout` chooses whatever is None.
 
     Attributes:

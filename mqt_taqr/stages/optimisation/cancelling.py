@@ -1,4 +1,8 @@
-"""Joining gates on three or more qudits before they are split, which would hide that they cancel."""
+"""Joining gates on three or more qudits before they are split, which would hide that they cancel.
+
+The *traces* of a gate Σ Aₖ ⊗ Bₖ on the qudit of the Aₖ are random combinations of those, which `Traces` makes. Two
+gates commute if their traces do on each qudit that they share.
+"""
 
 from __future__ import annotations
 

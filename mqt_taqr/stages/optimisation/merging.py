@@ -3,6 +3,9 @@
 A sweep takes the gates in turn, and moves each back towards earlier ones on its pair. Past a one-qudit gate F, a gate G
 becomes F†·G·F, and it passes another entangler if the two commute. Products with structure are joined first, because a
 general product commutes with nothing. No fit runs until all is decided.
+
+Such an F is called a *frame* here. The *traces* of a gate Σ Aₖ ⊗ Bₖ on its first qudit are random combinations of the
+Aₖ, which `partial_traces` makes. Two gates that share only that qudit commute if their traces do.
 """
 
 from __future__ import annotations

@@ -58,7 +58,7 @@ def order_for_depth(circuit: Circuit, compilation: Compilation) -> Circuit:
     all_groups = chain.from_iterable(wires.values())
     if all(len(group.joint) < 2 for group in all_groups):
         return circuit
-    lengths = [compilation.estimate(operation) if operation.entangles else 0.0 for operation in operations]
+    lengths = [compilation.estimate_entanglers(operation) if operation.entangles else 0.0 for operation in operations]
     schedule = _DepthScheduler(wires, lengths).run()
     rank_of = {index: rank for rank, index in enumerate(schedule)}
 

@@ -96,12 +96,12 @@ def _choose_clifford_levels(dimensions: Sequence[int], compilation: Compilation)
     They are its logical levels. An unused qudit holds whatever is routed through it, so it gets the commonest levels
     of the circuit's qudits of its dimension.
     """
-    levels = [space.mapping for space in compilation.workspaces[: compilation.count]]
+    levels = [space.mapping for space in compilation.workspaces[: compilation.qudit_count]]
     counts = Counter(zip(dimensions, levels, strict=False))
     commonest: dict[int, tuple[int, ...]] = {}
     for (dimension, mapping), _ in counts.most_common():
         commonest.setdefault(dimension, mapping)
-    for dimension in dimensions[compilation.count :]:
+    for dimension in dimensions[compilation.qudit_count :]:
         levels.append(commonest.get(dimension, (0,)))
     return levels
 
@@ -247,10 +247,10 @@ class _CliffordBuilder:
             steps.append(CliffordStep(step.gate, indices))
         tableau = compute_tableau(steps, dimension, count)
         coupling = coupling_graph(count, self._compilation.coupling.among(qudits))
-        like = entanglers[0].replace(source=Source(f"{entanglers[0].name}, joined with other Clifford gates,"))
+        prototype = entanglers[0].replace(source=Source(f"{entanglers[0].name}, joined with other Clifford gates,"))
 
         def cost_of(clearing: Sequence[CliffordStep]) -> float:
-            gates = self._place(implement_tableau((), clearing, 1), qudits, like)
+            gates = self._place(implement_tableau((), clearing, 1), qudits, prototype)
             return sum(map(self._cost, gates))
 
         used_pairs = {tuple(sorted(gate.involved)) for gate in entanglers}
@@ -273,16 +273,16 @@ class _CliffordBuilder:
         singles = find_remaining_gates(tableau, clearing)
         inverse_singles = [CliffordStep(invert_clifford(step.gate), step.qudits) for step in singles]
         factor = find_global_phase([*steps, *clearing, *inverse_singles], dimension, count)
-        return self._place(implement_tableau(singles, clearing, factor), qudits, like)
+        return self._place(implement_tableau(singles, clearing, factor), qudits, prototype)
 
     def _cost(self, gate: Gate) -> float:
         return self._compilation.lowerer.cost(gate) * self._compilation.loss(*gate.involved)
 
-    def _place(self, gates: Sequence[Unitary], qudits: Sequence[int], like: Gate) -> list[Gate]:
-        """Return gates of a tableau on the circuit's `qudits` and working levels, with the tol and source of `like`."""
+    def _place(self, gates: Sequence[Unitary], qudits: Sequence[int], prototype: Gate) -> list[Gate]:
+        """Return a tableau's gates on the circuit's `qudits` and working levels, with `prototype`'s tol and source."""
         result = []
         for gate in renumbered(gates, qudits):
             supports = tuple(span_levels(self._dimensions[qudit], self.levels[qudit]) for qudit in gate.qudits)
             moved = gate.relabelled({qudit: self.levels[qudit] for qudit in gate.qudits}, self._dimensions)
-            result.append(moved.replace(supports=drop_if_unknown(supports), tol=like.tol, source=like.source))
+            result.append(moved.replace(supports=drop_if_unknown(supports), tol=prototype.tol, source=prototype.source))
         return result
