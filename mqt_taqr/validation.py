@@ -9,7 +9,7 @@ from typing import Any
 from .errors import TAQRError
 
 MAX_LEVELS = 1024
-MAX_STATE = 1 << 20
+MAX_STATE = 1 << 20  # The most amplitudes of a state that is prepared.
 # The most qudits and gates of a circuit that is read or converted.
 MAX_QUDITS = 4096
 MAX_GATES = 1_000_000

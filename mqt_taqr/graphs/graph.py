@@ -76,7 +76,11 @@ class TransitionGraph:
 
     @cached_property
     def simpler(self) -> list[TransitionGraph]:
-        """The graphs with one option fewer. A method also tries those, so that no option makes a result dearer."""
+        """The graphs with one option fewer. A method also tries those, so that no option makes a result dearer.
+
+        The options are the weights, and in a `PricedGraph` the π-times and the basis. So if this list is empty, all
+        pulses cost the same.
+        """
         return [self.unweighted] if self.weighted else []
 
     def cost(self, pulses: Sequence[Sequence[Any]]) -> float:

@@ -138,7 +138,7 @@ def fit(lengths: ArrayLike, survival: ArrayLike, d: int, *, asymptote: float | N
     m, values = _read_data(lengths, survival)
     curve = _Curve(m, values, asymptote)
     rate = curve.find_best_rate()
-    coefficients, residuals = curve.linear_fit(rate)
+    coefficients, residuals = curve.fit_coefficients(rate)
     # The parameters are a, then B unless it is fixed, and last the rate.
     stderrs, freedoms = _standard_errors(curve.jacobian(rate, coefficients[0]), residuals)
     if asymptote is None:
@@ -229,7 +229,7 @@ class _Curve:
             columns.append(np.ones_like(decay))
         return np.column_stack(columns)
 
-    def linear_fit(self, rate: float) -> tuple[Reals, Reals]:
+    def fit_coefficients(self, rate: float) -> tuple[Reals, Reals]:
         """Return the best coefficients for one rate, and the residuals."""
         design = self._design_matrix(rate)
         coefficients = np.asarray(np.linalg.lstsq(design, self._values, rcond=None)[0], np.float64)
@@ -245,7 +245,7 @@ class _Curve:
         slowest = (_LEAST_SHARE if self._fits_asymptote else _ROUNDING) / self._steps.max()
         fastest = -math.log(_LEAST_SHARE) / self._steps[self._steps > 0].min()
         rates = np.geomspace(slowest, fastest, 400)
-        misfits = [np.square(self.linear_fit(rate)[1]).sum() for rate in rates]
+        misfits = [np.square(self.fit_coefficients(rate)[1]).sum() for rate in rates]
         best = int(np.argmin(misfits))
         rate = float(rates[best])
         if 0 < best < len(rates) - 1:
@@ -264,14 +264,14 @@ class _Curve:
         """Return the best rate between two bounds. The search scales `rate`, so that its variable is near 1."""
 
         def residuals(factor: Reals) -> Reals:
-            return self.linear_fit(rate * factor[0])[1]
+            return self.fit_coefficients(rate * factor[0])[1]
 
         result = least_squares(residuals, [1.0], bounds=(lowest / rate, highest / rate), gtol=None)
         return rate * float(result.x[0])
 
     def _check_that_it_falls(self, rate: float) -> None:
         """Refuse data that rise, or of whose variance the curve at this rate explains no significant part."""
-        coefficients, residuals = self.linear_fit(rate)
+        coefficients, residuals = self.fit_coefficients(rate)
         misfit = np.square(residuals).sum()
         variance = max(misfit / (len(residuals) - self._parameters), _ROUNDING**2)
         explained = np.square(self._values - self._values.mean()).sum() - misfit

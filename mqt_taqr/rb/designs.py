@@ -36,7 +36,7 @@ def random_gate(d: int, rng: np.random.Generator) -> Matrix:
     basis = _random_symplectic_basis(p, n, rng)
     clifford = _cached_clifford(basis, p) if d <= _CACHED_LEVELS else _clifford(basis, p)
     pauli = _pauli(_random_vector(p, n, rng), p)
-    return pauli.times(clifford)
+    return pauli.apply(clifford)
 
 
 @cached(None)
@@ -94,17 +94,17 @@ class _Pauli(NamedTuple):
     targets: NDArray[np.intp]
     factors: Matrix
 
-    def times(self, columns: Matrix) -> Matrix:
+    def apply(self, columns: Matrix) -> Matrix:
         """Return this gate applied to an array of the shape (d, any)."""
         result = np.empty_like(columns)
         result[self.targets] = self.factors[:, None] * columns
         return result
 
-    def powers_times(self, columns: Matrix, count: int) -> list[Matrix]:
+    def apply_powers(self, columns: Matrix, count: int) -> list[Matrix]:
         """Return the powers 0 to count - 1 of this gate, each applied to `columns`."""
         results = [columns]
         while len(results) < count:
-            results.append(self.times(results[-1]))
+            results.append(self.apply(results[-1]))
         return results
 
 
@@ -131,13 +131,13 @@ def _clifford(basis: Basis, p: int) -> Matrix:
     state = np.eye(p ** len(basis), 1, dtype=np.complex128)  # (d, 1)
     for _, z in basis:
         # Σⱼ exp(-2πi·jk/p)·Z'ʲ projects on the k-th eigenvalue. Any k that leaves something will do.
-        parts = np.fft.fft(_pauli(z, p).powers_times(state, p), axis=0)  # (eigenvalue, d, 1)
+        parts = np.fft.fft(_pauli(z, p).apply_powers(state, p), axis=0)  # (eigenvalue, d, 1)
         norms = np.linalg.norm(parts, axis=(1, 2))
         first = np.flatnonzero(norms > norms.max() / 2)[0]  # The parts that are not zero have equal norms.
         state = parts[first] / norms[first]
     columns = state
     for x, _ in reversed(basis):
-        columns = np.hstack(_pauli(x, p).powers_times(columns, p))
+        columns = np.hstack(_pauli(x, p).apply_powers(columns, p))
     return columns
 
 

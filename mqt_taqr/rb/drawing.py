@@ -121,7 +121,7 @@ class Experiment:
 
     def __init__(self, decomposer: Decomposer, seed: int, interleave: ArrayLike | None) -> None:
         self._decompose = decomposer
-        self._decompose_in_place = replace(decomposer, options=replace(decomposer.options, relabel=False))
+        self._decompose_unrelabelled = replace(decomposer, options=replace(decomposer.options, relabel=False))
         self._seed = _check_whole_number(seed, "seed", least=0)
         self._levels = decomposer.gate_levels
         self._remembered: dict[bytes, Decomposition] = {}
@@ -163,14 +163,14 @@ class Experiment:
             total = gate @ total
             if self._decompose.options.relabel:
                 held = np.argsort(rows)  # The gates' level in each row.
-                decomposition = self._decompose_once(gate[np.ix_(held, held)])
+                decomposition = self._decompose_cached(gate[np.ix_(held, held)])
                 new_levels = [decomposition.mapping[self._levels[row]] for row in rows]
                 rows = np.array([row_of_level[level] for level in new_levels])
             else:
-                decomposition = self._decompose_once(gate)
+                decomposition = self._decompose_cached(gate)
             decompositions.append(decomposition)
         inverse = total[np.argsort(rows)].conj().T  # It also brings the levels back.
-        decompositions.append(self._decompose_in_place(inverse))
+        decompositions.append(self._decompose_unrelabelled(inverse))
         return Sequence(slot.length, tuple(decompositions), self._join(decompositions))
 
     def _draw_gates(self, slot: SequenceSlot) -> Iterator[Matrix]:
@@ -181,7 +181,7 @@ class Experiment:
             if self._interleave is not None:
                 yield self._interleave
 
-    def _decompose_once(self, gate: Matrix) -> Decomposition:
+    def _decompose_cached(self, gate: Matrix) -> Decomposition:
         """Return the decomposition of a gate, and remember it while there is room."""
         key = gate.tobytes()
         decomposition = self._remembered.get(key) or self._decompose(gate)

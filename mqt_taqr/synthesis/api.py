@@ -18,8 +18,9 @@ from .options import Options, check_gate_levels, check_levels
 from .result import Decomposition, finish
 from .solving.columns import solve_isometry
 
-_FREE_BASIS = "r+z"
-_EXACTLY = 0.0
+# Two defaults of `decompose` have names, so that it can recognise them by `is`.
+_DEFAULT_BASIS = "r+z"
+_DEFAULT_INFIDELITY = 0.0
 
 
 def decompose(
@@ -33,8 +34,8 @@ def decompose(
     relabel: bool = False,
     width: int | None = None,
     pi_time: EdgeValue = None,
-    basis: str = _FREE_BASIS,
-    infidelity: float = _EXACTLY,
+    basis: str = _DEFAULT_BASIS,
+    infidelity: float = _DEFAULT_INFIDELITY,
 ) -> Decomposition:
     """Turn a gate into at most d(d-1)/2 pulses on allowed transitions, followed by virtual phases.
 
@@ -73,8 +74,8 @@ def decompose(
     has_default_options = (
         atol is DEFAULT_ATOL
         and relabel is False
-        and infidelity is _EXACTLY
-        and basis is _FREE_BASIS
+        and infidelity is _DEFAULT_INFIDELITY
+        and basis is _DEFAULT_BASIS
         and weight is None
         and levels is None
         and width is None

@@ -220,9 +220,9 @@ def _eliminate_unchecked(stack: Matrix, scheme: Scheme) -> _Eliminated:
     if not kernels.givens:
         return _eliminate(stack, scheme, DEFAULT_ATOL)
     count, dimension = stack.shape[:2]
-    steps = len(scheme.steps)
+    step_count = len(scheme.steps)
     # The kernel gives each θ/2, φ and phase as a point x + iy, because NumPy takes many arctangents faster.
-    points = np.zeros((2, count, 2 * steps + dimension))  # (y or x, matrix, angle)
+    points = np.zeros((2, count, 2 * step_count + dimension))  # (y or x, matrix, angle)
     is_done = np.empty(count, np.bool_)
     aligned_stack = np.require(stack, np.complex128, "A")
     compile_scheme(scheme._graph).decompose_stack(aligned_stack, points, is_done.view(np.uint8))
@@ -230,9 +230,9 @@ def _eliminate_unchecked(stack: Matrix, scheme: Scheme) -> _Eliminated:
     angles = np.arctan2(points[0], points[1], out=points[0])
     angles[angles == -np.pi] = np.pi
     result = _Eliminated(
-        theta=2 * angles[:, :steps],
-        phi=angles[:, steps : 2 * steps],
-        phases=angles[:, 2 * steps :],
+        theta=2 * angles[:, :step_count],
+        phi=angles[:, step_count : 2 * step_count],
+        phases=angles[:, 2 * step_count :],
         exact=is_done,
         ordinary=is_done.copy(),
     )
@@ -272,7 +272,7 @@ def _eliminate(stack: Matrix, scheme: Scheme, tol: float | NDArray[np.float64]) 
     work[rows, range(dimension)] = np.abs(diagonal) - 1
     exact = _squared_norms(work.reshape(dimension * dimension, count)) <= EXACT**2
 
-    # As in the kernel, sin = i·e^{±iφ}·sin(θ/2), with + if the pivot is the lower level. Adding 0.0 removes -0.0.
+    # As in `Elimination`, sin = i·e^{±iφ}·sin(θ/2), with + if the pivot is the lower level. Adding 0.0 removes -0.0.
     signs = np.array([-1.0 if pivot < level else 1.0 for _, level, pivot in scheme.steps])[:, None]
     theta = 2 * np.arctan2(np.abs(sines), cosines)
     phi = np.arctan2(signs * sines.real + 0.0, sines.imag + 0.0)

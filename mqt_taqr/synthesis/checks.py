@@ -62,17 +62,17 @@ def check_finite(array: NDArray[Any], subject: object) -> None:
         raise TAQRError(f"{subject} has the entry {array[tuple(position)]} at {position}; NaN and inf are no use.")
 
 
-def check_shape(shape: tuple[int, ...], size: int, subject: object, owner: str) -> None:
-    """Refuse a shape other than (size, size), where `owner` is what has that size."""
+def check_shape(shape: tuple[int, ...], dimension: int, subject: object, owner: str) -> None:
+    """Refuse a shape other than (dimension, dimension), where `owner` is what has that dimension."""
     if len(shape) != 2 or shape[0] != shape[1]:
         raise TAQRError(f"{subject} must be a square matrix; got shape {shape}.")
     check_level_count(shape[0], subject)
-    if shape[0] != size:
-        raise TAQRError(f"{subject} is {shape[0]}×{shape[0]}, but {owner} has {size} levels.")
+    if shape[0] != dimension:
+        raise TAQRError(f"{subject} is {shape[0]}×{shape[0]}, but {owner} has {dimension} levels.")
 
 
 def check_unitary(
-    unitary: ArrayLike, size: int, atol: float, subject: object = "The gate", owner: str = "the graph"
+    unitary: ArrayLike, dimension: int, atol: float, subject: object = "The gate", owner: str = "the graph"
 ) -> tuple[Matrix, float]:
     """Return the unitary that the input stands for, and the magnitude up to which an entry counts as zero.
 
@@ -80,11 +80,11 @@ def check_unitary(
     """
     is_plain = type(unitary) is np.ndarray and unitary.dtype.kind == "c"  # The usual case needs no conversion.
     array: NDArray[Any] = unitary if is_plain else as_numeric_array(unitary, subject)  # type: ignore[assignment]
-    if array.shape != (size, size):
-        check_shape(array.shape, size, subject, owner)
+    if array.shape != (dimension, dimension):
+        check_shape(array.shape, dimension, subject, owner)
     matrix = np.asfortranarray(array, np.complex128)
     # U†U - 1 in one BLAS call, where the 2 asks for the adjoint. Its norm bounds its largest entry, and is quicker.
-    defect = zgemm(1.0, matrix, matrix, -1.0, _identity(size), 2).ravel("K")
+    defect = zgemm(1.0, matrix, matrix, -1.0, _identity(dimension), 2).ravel("K")
     if dznrm2(defect) <= EXACT:
         return matrix, atol
     check_finite(matrix, subject)
@@ -116,16 +116,18 @@ def nearest_unitary(matrix: Matrix, atol: float) -> tuple[Matrix, float]:
     return np.asarray(unitary_factor, np.complex128), tol
 
 
-def rounding_allowance(size: int, tol: float) -> float:
+def rounding_allowance(dimension: int, tol: float) -> float:
     """Return how far a compiled gate may be from a rounded one: each entry of a row taken for zero may reach `tol`."""
-    return math.sqrt(size) * tol
+    return math.sqrt(dimension) * tol
 
 
-def check_state(state: ArrayLike, size: int, atol: float) -> tuple[Matrix, float]:
+def check_state(state: ArrayLike, dimension: int, atol: float) -> tuple[Matrix, float]:
     """Return the unit vector that the input stands for, and its tolerance, by the same rules as for a gate."""
     array = as_numeric_array(state, "The state")
-    if array.shape not in ((size,), (size, 1), (1, size)):
-        raise TAQRError(f"The state must be a vector with one amplitude for each of {size} levels; got {array.shape}.")
+    if array.shape not in ((dimension,), (dimension, 1), (1, dimension)):
+        raise TAQRError(
+            f"The state must be a vector with one amplitude for each of {dimension} levels; got {array.shape}."
+        )
     vector = array.astype(np.complex128).ravel()
     check_finite(vector, "The state")
     norm = float(dznrm2(vector))
@@ -138,13 +140,13 @@ def check_state(state: ArrayLike, size: int, atol: float) -> tuple[Matrix, float
     return vector / norm, atol
 
 
-def check_isometry(array: NDArray[Any], size: int, atol: float) -> tuple[Matrix, float]:
+def check_isometry(array: NDArray[Any], dimension: int, atol: float) -> tuple[Matrix, float]:
     """Return the orthonormal columns that the input stands for, and their tolerance, by the rules for a gate."""
     row_count, column_count = array.shape
-    if row_count != size or column_count > size:
+    if row_count != dimension or column_count > dimension:
         raise TAQRError(
-            f"The state must be a vector with one amplitude for each of {size} levels, or up to {size} such columns; "
-            f"got {array.shape}."
+            f"The state must be a vector with one amplitude for each of {dimension} levels, "
+            f"or up to {dimension} such columns; got {array.shape}."
         )
     columns = array.astype(np.complex128)
     check_finite(columns, "The isometry")
@@ -187,5 +189,5 @@ def unconnected_levels_error(subject: object, a: int, b: int, graph: TransitionG
 
 
 @cached(16)
-def _identity(size: int) -> Matrix:
-    return np.eye(size, dtype=np.complex128, order="F")
+def _identity(dimension: int) -> Matrix:
+    return np.eye(dimension, dtype=np.complex128, order="F")

@@ -1,4 +1,7 @@
-"""The Givens kernel that every method shares: zero one entry with one pulse."""
+"""The Givens kernel that every method shares: zero one entry with one pulse.
+
+A strip is a row or a column of the gate. The package's `kernels/givens.py` is the compiled twin of the loop here.
+"""
 
 from __future__ import annotations
 
@@ -80,11 +83,14 @@ class Elimination:
         self.met_faint = False
 
     def zero_in_rows(self, steps: Iterable[GivensStep]) -> None:
-        """Take pulses off the start of the gate. An entry that is zero already costs none."""
+        """Take pulses off the start of the gate: each step (r, z, p) moves the entry [r, z] onto [r, p].
+
+        The caller sees to it that z and p have a transition. An entry that is zero already costs no pulse.
+        """
         self._rotate(steps, self.matrix, self._column_starts, 1, self.early)
 
     def zero_in_columns(self, steps: Iterable[GivensStep]) -> None:
-        """Take pulses off the end of the gate: each step names a column and two of its rows."""
+        """Take pulses off the end of the gate: each step (r, z, p) moves the entry [z, r] onto [p, r]."""
         height = len(self.matrix)
         self._rotate(steps, self.matrix.T, range(height), height, self.late)
 
@@ -134,27 +140,27 @@ class Elimination:
                 phi = atan2(0.0 + s.real, s.imag)
             pulses.append((a, b, theta, phi if phi > -pi else pi))
 
-    def solution(self, sites: dict[int, int] | None = None) -> Solution:
+    def solution(self, final_levels: dict[int, int] | None = None) -> Solution:
         """Read off the result, once each row is a single entry.
 
         Args:
-            sites: The level that each cleared row ended on, if not all rows were cleared onto the diagonal. Other
-                levels get the phase 0.
+            final_levels: The level that each cleared row ended on, if not all rows were cleared onto the diagonal.
+                Other levels get the phase 0.
         """
         dimension = self.matrix.shape[1]
-        if sites is None:
+        if final_levels is None:
             phases = list(map(phase, self.matrix.diagonal().tolist()))
             mapping: Sequence[int] = range(dimension)
         else:
             phases = [0.0] * dimension
-            for row, level in sites.items():
+            for row, level in final_levels.items():
                 phases[level] = phase(self.matrix.item(row, level))
-            mapping = [sites.get(row, row) for row in range(dimension)]
+            mapping = [final_levels.get(row, row) for row in range(dimension)]
         if self.late:
-            return self.then(Solution([], phases, mapping))
+            return self.complete_with(Solution([], phases, mapping))
         return Solution(self.early, phases, mapping)
 
-    def then(self, rest: Solution) -> Solution:
+    def complete_with(self, rest: Solution) -> Solution:
         """Return the whole gate's solution, given one for the matrix that is left."""
         # The late pulses were found on the transpose, which negates phi.
         late = [(a, b, theta, -phi) for a, b, theta, phi in reversed(self.late)]
@@ -194,12 +200,12 @@ def product(pulses: Iterable[Pulse], phases: Sequence[float]) -> Matrix:
     return row_factors * flat.reshape(dimension, dimension)
 
 
-def infidelity_of(played: Matrix, wanted: Matrix) -> float:
-    """Return 1 - |tr(U†W)|²/k², where W is `played` and U is `wanted`. Both are k orthonormal columns, as (d, k).
+def infidelity_of(implemented: Matrix, wanted: Matrix) -> float:
+    """Return 1 - |tr(U†W)|²/k², for the implemented W and the wanted U. Both are k orthonormal columns, as (d, k).
 
     Once W has the global phase that brings it nearest, ‖W - U‖²/2k = 1 - |tr(U†W)|/k. That form keeps its digits when
     the infidelity is small.
     """
-    aligned = played * np.exp(1j * np.angle(np.vdot(played, wanted)))
+    aligned = implemented * np.exp(1j * np.angle(np.vdot(implemented, wanted)))
     loss = float(np.linalg.norm(aligned - wanted)) ** 2 / (2 * wanted.shape[1])  # 1 - |tr|/k
     return float(loss * (2 - loss))

@@ -47,7 +47,12 @@ class Options:
         if self.width is not None and self.method != "search":
             raise TAQRError(f"width applies only to the method 'search'; got the method {self.method!r}.")
 
-    def simpler_variants(self) -> list[Options]:
+    @property
+    def is_adaptive(self) -> bool:
+        """Whether the method may choose other entries to zero for each gate, where a fixed scheme may not."""
+        return self.method in ("adaptive", "search")
+
+    def list_simpler_variants(self) -> list[Options]:
         """Return the options that these promise never to be worse than: a simpler method, no relabelling, or both."""
         methods = [*_SIMPLER_METHODS.get(self.method, ()), self.method]
         relabel_choices = (False, True) if self.relabel else (False,)
@@ -74,25 +79,25 @@ def check_atol(atol: float) -> float:
     return float(atol)
 
 
-def check_levels(levels: Iterable[int], size: int, name: str) -> tuple[int, ...]:
-    """Return distinct levels of a graph with `size` levels; `name` is the argument that they came in."""
+def check_levels(levels: Iterable[int], dimension: int, name: str) -> tuple[int, ...]:
+    """Return distinct levels of a graph of this dimension; `name` is the argument that they came in."""
     try:
         listed = list(levels)
     except TypeError:
         raise TAQRError(f"{name} must be a list of levels; got {levels!r}.") from None
     seen = set()
     for level in listed:
-        if not is_integer(level) or not 0 <= level < size:
-            raise TAQRError(f"{name} holds {level!r}, but the levels are the whole numbers 0 to {size - 1}.")
+        if not is_integer(level) or not 0 <= level < dimension:
+            raise TAQRError(f"{name} holds {level!r}, but the levels are the whole numbers 0 to {dimension - 1}.")
         if level in seen:
             raise TAQRError(f"{name} holds level {level} twice.")
         seen.add(level)
     return tuple(map(int, listed))
 
 
-def check_gate_levels(levels: Iterable[int], size: int) -> tuple[int, ...]:
+def check_gate_levels(levels: Iterable[int], dimension: int) -> tuple[int, ...]:
     """Return the option `levels`, which may not be empty."""
-    gate_levels = check_levels(levels, size, "levels")
+    gate_levels = check_levels(levels, dimension, "levels")
     if not gate_levels:
         raise TAQRError("levels is empty; it must list one level for each row of the gate.")
     return gate_levels

@@ -67,7 +67,7 @@ class Decomposition:
         lines = [f"Decomposition({summarise_decomposition(self)})"]
         for a, b, theta, phi in self.rotations[:_PULSES_IN_REPR]:
             lines.append(f"  R({a}, {b})  theta={theta:.6g}  phi={phi:.6g}")
-        for note in self._notes():
+        for note in self._list_notes():
             lines.append(f"  {note}")
         return "\n".join(lines)
 
@@ -77,12 +77,12 @@ class Decomposition:
         for number, (a, b, theta, phi) in enumerate(self.rotations[:_PULSES_IN_REPR], start=1):
             cells = [str(number), str(a), str(b), f"{theta:.6g}", f"{phi:.6g}"]
             rows.append("".join(f"<td>{cell}</td>" for cell in cells))
-        for note in self._notes():
+        for note in self._list_notes():
             rows.append(f'<td colspan="5">{note}</td>')
         body = "".join(f"<tr>{row}</tr>" for row in rows)
         return f"<table><caption>{summarise_decomposition(self)}</caption>{body}</table>"
 
-    def _notes(self) -> list[str]:
+    def _list_notes(self) -> list[str]:
         """Return the lines that are shown below the pulses."""
         notes = []
         if len(self.rotations) > _PULSES_IN_REPR:

@@ -24,17 +24,21 @@ _INPUT_NOISES = (0.0, 1e-16, 1e-13)
 
 
 def eliminate(
-    matrix: Matrix, graph: TransitionGraph, tol: float, method: Callable[[Elimination], Solution]
+    matrix: Matrix, graph: TransitionGraph, tol: float, take_steps: Callable[[Elimination], Solution]
 ) -> Solution:
-    """Return what `method` makes of a checked gate. Only a weak gate costs more than one elimination."""
+    """Return the solution that `take_steps` finds for a checked gate.
+
+    `take_steps` gets a fresh `Elimination` of the gate, zeroes its entries and returns its solution. It is called once
+    for most gates, but several times for a weak one, so it must keep no state between calls.
+    """
     elimination = Elimination(matrix, tol)
-    plain = method(elimination)
+    plain = take_steps(elimination)
     if not elimination.met_faint or _has_skipped_nothing(plain, matrix, graph, tol):
         return plain
     allowed_deviation = max(2 * tol, _deviation(plain, matrix))
     accurate_attempts = []
     for input_noise in _INPUT_NOISES:
-        attempt = method(_RelativeElimination(matrix, input_noise, tol))
+        attempt = take_steps(_RelativeElimination(matrix, input_noise, tol))
         attempt = _drop_idle_pulses(attempt, tol)
         if _deviation(attempt, matrix) <= allowed_deviation:
             accurate_attempts.append(attempt)

@@ -20,7 +20,7 @@ from .scoring import Floats, Integers, Ranking, Scorer, power_of, relative_costs
 
 # Strips scored at once. This bounds the working memory at any width, and keeps it in the processor's cache.
 _CHUNK = 12_000
-# Moves applied for each place in the beam, because many lead to the same state.
+# Moves applied for each state that the beam keeps, because many lead to the same state.
 _OVERSAMPLING = 3
 # How far a good pulse lowers a ranking, which is the exchange rate between cost spent and work left.
 _WORK_PER_PULSE = 2.0
@@ -174,7 +174,7 @@ class Beam:
         state_count, dimension, _ = matrices.shape
         by_strip = np.stack([_by_strip(matrices, side) for side in self._sides], axis=1)  # (state, side, strip, level)
         matrix_last = by_strip.reshape(-1, dimension, dimension).transpose(1, 2, 0).copy()
-        work_left_by_end = self._scorer.work_left(matrix_last)
+        work_left_by_end = self._scorer.estimate_work_left(matrix_last)
 
         shape = (state_count, len(self._sides), len(self._edge_costs), dimension)
         scores = np.empty((*shape, 2))

@@ -57,7 +57,7 @@ class Gathering:
         """The cost of the pulses."""
         return sum(self._cost_at.values())
 
-    def links(self) -> list[Link]:
+    def list_links(self) -> list[Link]:
         """Return (level, parent) in the order of the pulses."""
         links = []  # They are collected from the root outwards, which is backwards.
         waiting = [self._root]
@@ -69,9 +69,9 @@ class Gathering:
         links.reverse()
         return links
 
-    def variants(self) -> Iterator[tuple[float, list[Link]]]:
+    def vary_order(self) -> Iterator[tuple[float, list[Link]]]:
         """Yield the cost and the links of each order that exchanges two successive children of one level."""
-        links = self.links()
+        links = self.list_links()
         for index in range(len(links) - 1):
             child, parent = links[index]
             next_child, next_parent = links[index + 1]
@@ -203,7 +203,7 @@ def clear_rows_by_cost(elimination: Elimination, graph: TransitionGraph, homes: 
         powers = np.where(magnitudes > elimination.tol, magnitudes**2, 0.0).tolist()
         gathering = Gathering(graph, group, home, find_spanning_links(graph, group, home), powers)
         gathering.improve()
-        elimination.zero_in_rows([(row, level, parent) for level, parent in gathering.links()])
+        elimination.zero_in_rows([(row, level, parent) for level, parent in gathering.list_links()])
         pending.remove(row)
         free = without(free, home)
     return True

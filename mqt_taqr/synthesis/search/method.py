@@ -33,7 +33,7 @@ _WIDE = 256
 _MAX_DEFAULT_WIDTH = 1000
 # What the widest default beam may spend, in units of about one comparison of two strips.
 _WORK = 50_000_000
-# Scoring one state holds T·d² comparisons, and a beam holds a few times width·d² entries.
+# Scoring one state holds transitions·d² comparisons, and a beam holds a few times width·d² entries.
 _MAX_STATE_SIZE = 1 << 22
 _MAX_BEAM_SIZE = 1 << 25
 # What the beam over strips may spend: about a second.
@@ -66,7 +66,7 @@ class SearchPlan(NamedTuple):
         else:
             rest = solve_adaptive(elimination.matrix, graph, tol)
             rest = rest._replace(mapping=self.mapping)
-        return elimination.then(rest)
+        return elimination.complete_with(rest)
 
 
 def solve_search(matrix: Matrix, graph: TransitionGraph, tol: float, width: int | None, relabel: bool) -> Solution:
@@ -218,45 +218,45 @@ class _GateSearch:
         """Run beams with these rankings, from narrow to wide. `mappings` is as in `_run_beam`."""
         if self._width is not None:
             for ranking in rankings:
-                self._run_beam(mappings, ranking, self._width, self._useful_depth())
+                self._run_beam(mappings, ranking, self._width, self._find_useful_depth())
             return
-        if self._affordable_width() < _WIDE or is_timed(self._graph):
+        if self._find_affordable_width() < _WIDE or is_timed(self._graph):
             # On a large gate every affordable beam is narrow, and a duration keeps falling with width.
             for ranking in rankings:
-                width = self._affordable_width()
-                depth = min(self._useful_depth(), self._affordable_states() // width)
+                width = self._find_affordable_width()
+                depth = min(self._find_useful_depth(), self._count_affordable_states() // width)
                 self._run_beam(mappings, ranking, width, depth)
             return
         for width in _NARROW_WIDTHS:
             worth_widening = []
             for ranking in rankings:
-                beam = self._run_beam(mappings, ranking, width, self._useful_depth())
+                beam = self._run_beam(mappings, ranking, width, self._find_useful_depth())
                 if beam.was_full:
                     worth_widening.append(ranking)
             rankings = worth_widening
         for ranking in reversed(rankings):  # The last ranking gains the most from width.
             # The one-sided ranking only counts zeros, and needs all the width it can get to tell its ties apart.
-            width = self._affordable_width() if mappings is None else _WIDE
+            width = self._find_affordable_width() if mappings is None else _WIDE
             cost_before = self._graph.cost(self._best.pulses)
-            self._run_beam(mappings, ranking, width, self._useful_depth())
+            self._run_beam(mappings, ranking, width, self._find_useful_depth())
             if self._graph.cost(self._best.pulses) == cost_before:
                 break
 
-    def _useful_depth(self) -> int:
+    def _find_useful_depth(self) -> int:
         """Return the most moves that could still lead to a cheaper result."""
         if self._graph.simpler:  # The pulses differ in cost, so more of them can be cheaper.
             return self._graph.most_pulses
         return max(1, len(self._best.pulses))
 
-    def _affordable_states(self) -> int:
+    def _count_affordable_states(self) -> int:
         """Return how many states one default beam may score in all."""
         graph = self._graph
         return _WORK // (len(graph.edges) * graph.size * (graph.size + 16))
 
-    def _affordable_width(self) -> int:
+    def _find_affordable_width(self) -> int:
         """Return the width at which a default beam of the expected depth scores as many states as it may."""
-        expected_depth = min(self._useful_depth(), 2 * max(1, len(self._best.pulses)))
-        return max(1, min(_MAX_DEFAULT_WIDTH, self._affordable_states() // expected_depth))
+        expected_depth = min(self._find_useful_depth(), 2 * max(1, len(self._best.pulses)))
+        return max(1, min(_MAX_DEFAULT_WIDTH, self._count_affordable_states() // expected_depth))
 
     def _run_beam(self, mappings: Sequence[tuple[int, ...]] | None, ranking: Ranking, width: int, depth: int) -> Beam:
         """Run one beam: two-sided from each of these orders of the output levels, or one-sided towards any order."""

@@ -48,13 +48,15 @@ class _PricedForDropping(PricedGraph):
 _priced_for_dropping = cached(32)(_PricedForDropping)
 
 
-def solve_with_small_angles(gate: Matrix, graph: TransitionGraph, tol: float, *, many: bool) -> Iterator[Solution]:
+def solve_with_small_angles(
+    gate: Matrix, graph: TransitionGraph, tol: float, *, search_widely: bool
+) -> Iterator[Solution]:
     """Yield exact solutions with many small angles, whose pulses are the easiest to drop.
 
-    The first comes from a quick search. With `many`, wider searches follow, one for each of the `_SMALL_ANGLES`.
+    The first comes from a quick search. With `search_widely`, a wider one follows for each of the `_SMALL_ANGLES`.
     """
     yield solve_by_cost(gate, _priced_for_dropping(graph.unweighted, _SMALL_ANGLES[0]), tol)
-    if not many:
+    if not search_widely:
         return
     width = default_width(graph, _START_WORK)
     solutions_per_angle = max(1, _START_PULSES // max(1, graph.most_pulses))
@@ -114,14 +116,14 @@ def _drop_and_refit(pulses: list[Pulse], target: WantedColumns) -> Iterator[list
     fit = start_fit(pulses, target)
     while fit.pairs:
         trials = []
-        cheapest_to_drop = np.argsort(fit.costs_of_dropping(), kind="stable")
+        cheapest_to_drop = np.argsort(fit.estimate_costs_of_dropping(), kind="stable")
         for index in cheapest_to_drop[:_TRIALS].tolist():
             trial = fit.drop_pulse(index).refit()
             trials.append(trial)
             if trial.loss <= 1.05 * fit.loss + 1e-13:  # This one was as good as free.
                 break
         fit = min(trials, key=lambda trial: trial.loss)
-        yield fit.pulses()
+        yield fit.to_pulses()
 
 
 def _drop_smallest(pulses: list[Pulse], dimension: int, budget: float) -> Iterator[list[Pulse]]:

@@ -2,6 +2,7 @@
 
 A pulse's parameters are the real and imaginary parts of its drive u = θ·e^{iφ}, which stay smooth at θ = 0. U is the
 wanted gate and W the implemented one. With free phases, the least ‖W - U‖² is also the least infidelity.
+In the shapes, m counts the pulses, n the levels, and k the levels that may be occupied.
 """
 
 from __future__ import annotations
@@ -102,7 +103,7 @@ class PulseFit:
                 break
         return fit
 
-    def costs_of_dropping(self) -> Floats:
+    def estimate_costs_of_dropping(self) -> Floats:
         """Return for each pulse the loss that leaving it out would add after a refit, if the problem were linear.
 
         That is uᵀ·B⁻¹·u, where B is the pulse's 2×2 block of the inverse of the normal matrix.
@@ -150,7 +151,7 @@ class PulseFit:
         paulis = np.stack([upper_left, lower_left.conj(), lower_left, -upper_left], axis=2)
         return np.asarray(-0.5j * paulis.reshape(-1, 2, 2, 2))
 
-    def pulses(self) -> list[Pulse]:
+    def to_pulses(self) -> list[Pulse]:
         """Return pulses with 0 < θ ≤ π for the same gate, up to phases after them."""
         negated = [False] * len(self._implemented)
         pulses = []

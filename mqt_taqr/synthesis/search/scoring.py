@@ -8,7 +8,8 @@ u and v that a strip has on the levels a and b of a transition as a Bloch vector
 A pulse turns the vectors of all strips alike. The one that gathers a strip on a turns its vector to +z. So it also
 gathers every strip with a parallel vector on a, and every strip with an opposite vector on b.
 
-Arrays here have the matrix as their last axis, because NumPy is fast along a long axis and d is small.
+Many matrices are scored at once. Their index is each array's last axis, because NumPy is fast along a long axis and d
+is small.
 """
 
 from __future__ import annotations
@@ -102,7 +103,7 @@ class Scorer:
         self._mean_mass = (ranking.mass[:, self._a] + ranking.mass[:, self._b]) / 2
         self._mass_slope = (ranking.mass[:, self._a] - ranking.mass[:, self._b]) / 2
 
-    def work_left(self, matrices: Matrix) -> tuple[Floats, Floats]:
+    def estimate_work_left(self, matrices: Matrix) -> tuple[Floats, Floats]:
         """Return the work left by gathering each strip on a, and by gathering it on b.
 
         Args:
@@ -126,7 +127,7 @@ class Scorer:
 
         unchanged = self._work_without_zeros(power, pair_power, occupied)
         tilt = self._mass_tilt(bloch, spin)
-        zeros_to_a, zeros_to_b, is_leader = self._zeros_made(bloch, occupied)
+        zeros_to_a, zeros_to_b, is_leader = self._weigh_new_zeros(bloch, occupied)
         to_a = np.where(is_leader & (on_b > self._zero_power), unchanged + tilt - zeros_to_a, np.inf)
         to_b = np.where(is_leader & (on_a > self._zero_power), unchanged - tilt - zeros_to_b, np.inf)
         return to_a, to_b
@@ -152,7 +153,7 @@ class Scorer:
         pull = np.einsum("le,xlem->xem", self._mass_slope, spin)  # (3, edge, matrix)
         return np.asarray(np.einsum("xlem,xem->lem", bloch, pull))
 
-    def _zeros_made(self, bloch: Floats, occupied: Booleans) -> tuple[Floats, Floats, Booleans]:
+    def _weigh_new_zeros(self, bloch: Floats, occupied: Booleans) -> tuple[Floats, Floats, Booleans]:
         """Return the summed `nonzero` of the zeros that gathering each strip on a makes, and on b.
 
         Strips whose vectors lie on one axis form a family, which one pulse gathers. The sums are right for the first
@@ -160,7 +161,7 @@ class Scorer:
         """
         component = np.einsum("x,xlem->lem", _AXIS, bloch)
         family_key = np.where(occupied, np.abs(component), -1.0).astype(np.float32)
-        leader = self._first_alike(family_key)
+        leader = self._find_first_alike(family_key)
         # The index of each strip's leader in a flattened (strip, edge, matrix) array.
         per_strip = component[0].size
         leader_index = leader * per_strip + np.arange(per_strip).reshape(component[0].shape)
@@ -174,7 +175,7 @@ class Scorer:
         is_leader = leader == np.arange(len(leader))[:, None, None]
         return zeros_to_a, zeros_to_b, is_leader
 
-    def _first_alike(self, values: NDArray[np.float32]) -> Integers:
+    def _find_first_alike(self, values: NDArray[np.float32]) -> Integers:
         """Return for each strip the first strip with the same value. Both arrays are (strip, edge, matrix)."""
         dimension = len(values)
         gaps = values[:, None] - values  # (other strip, strip, edge, matrix)

@@ -1,7 +1,8 @@
 """Elimination by true cost: a beam whose move clears one whole row or column.
 
-Choosing strips by their own cost alone drops the hubs early, which makes every later strip dear. So each choice is also
-charged what the levels that it leaves would cost, for an even matrix and in the order of the static scheme.
+Choosing strips by their own cost alone clears the best-connected levels early, which makes every later strip
+dear. So each choice is also charged its outlook: what the levels that it leaves would cost in the order of the static
+scheme, if all entries had the same magnitude.
 """
 
 from __future__ import annotations
@@ -25,7 +26,7 @@ from .gathering import Gathering, find_spanning_links
 _MAX_SIZE = 20_000
 # The next levels of the static scheme that compete to go first.
 _MAX_RIVALS = 8
-# Strips whose trees are improved, for each place in the beam.
+# Strips whose trees are improved, for each state that the beam keeps.
 _OVERSAMPLING = 3
 # The beam of the default method.
 _DEFAULT_WIDTH = 4
@@ -153,9 +154,9 @@ def _list_clearings(strips: list[_Strip], graph: PricedGraph, width: int) -> lis
     for index, strip in enumerate(strips):
         if improves_trees:
             strip.gathering.improve()
-        orders = [(strip.gathering.cost, strip.gathering.links())]
+        orders = [(strip.gathering.cost, strip.gathering.list_links())]
         if width > 1 and index < width:  # A dearer order leaves another matrix, which may be cheaper.
-            orders += strip.gathering.variants()
+            orders += strip.gathering.vary_order()
         for cost, links in orders:
             total_cost = strip.state.spent + cost + strip.outlook
             clearings.append(_Clearing(total_cost, strip, cost, links))

@@ -1,4 +1,8 @@
-"""States and isometries: pulses that take k levels to k orthonormal columns, whatever they do to the other levels."""
+"""States and isometries: pulses that take k levels to k orthonormal columns, whatever they do to the other levels.
+
+The home of a column is the level that it is prepared from. The pulses are found backwards: they gather each column
+onto its home, and are then inverted.
+"""
 
 from __future__ import annotations
 
@@ -30,7 +34,7 @@ def solve_isometry(columns: Matrix, graph: TransitionGraph, homes: Sequence[int]
         return convert_to_basis(solution, graph)
     if len(homes) == 1:
         # Moved in front of the pulses, the phases act on one occupied level, and so are a global phase.
-        pulses = commute_before_phases(solution.pulses, [-phase for phase in solution.phases])
+        pulses = commute_before_phases(solution.pulses, [-angle for angle in solution.phases])
         global_phase = solution.phases[homes[0]]
         return Solution(pulses, [global_phase] * graph.size, solution.mapping)
     is_occupied = columns.any(axis=1)

@@ -17,16 +17,23 @@ from ..search.method import solve_search
 from ..search.scoring import find_nearest_mapping
 from ..search.strips import solve_by_cost
 
+# The methods that zero the same entries in the same order for every gate, each as (matrix, graph, tol) -> Solution.
+_FIXED_SCHEMES = {"static": solve_static, "square": solve_square}
+
 
 def solve_freely(matrix: Matrix, graph: TransitionGraph, tol: float, options: Options) -> Solution:
-    """Return an exact solution with any angles and virtual phases, which is cheap once it is in the graph's basis."""
+    """Return an exact solution with any angles and virtual phases, which is cheap once it is in the graph's basis.
+
+    With weights, π-times or a basis, the method also runs on the graphs that have one of those options fewer, and the
+    cheapest result wins. Where the cost depends on the angle, an adaptive method tries `solve_by_cost` too.
+    """
     if not graph.simpler or options.method == "static":  # The static method is bound to its one order.
         return _run(matrix, graph, tol, options)
-    # Cheap trees can miss zeros that the plain ones meet.
+    # The cheapest trees of transitions can miss zeros that those of a simpler graph meet.
     candidates = [solve_freely(matrix, simpler, tol, options) for simpler in graph.simpler]
     if basis_of(graph) == "r":  # Its pulses cost what they do with virtual phases, so there is nothing more to find.
         return choose_cheapest(graph, *candidates)
-    if isinstance(graph, PricedGraph) and options.method != "square":
+    if isinstance(graph, PricedGraph) and options.is_adaptive:
         candidates += _solve_by_true_cost(matrix, graph, tol, relabel=options.relabel)
     return choose_cheapest(graph, _run(matrix, graph, tol, options), *candidates)
 
@@ -49,7 +56,7 @@ def _run(matrix: Matrix, graph: TransitionGraph, tol: float, options: Options) -
         return solve_adaptive(matrix, graph, tol)
     if options.method == "search":
         return solve_search(matrix, graph, tol, options.width, options.relabel)
-    fixed_scheme = solve_static if options.method == "static" else solve_square
+    fixed_scheme = _FIXED_SCHEMES[options.method]
     if options.relabel:
         return solve_in_both_orders(fixed_scheme, matrix, graph, tol)
     return fixed_scheme(matrix, graph, tol)

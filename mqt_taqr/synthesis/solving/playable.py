@@ -26,7 +26,7 @@ def solve_checked_gate(matrix: Matrix, graph: TransitionGraph, tol: float, optio
 
 
 def solve_for_device(
-    method: Callable[[TransitionGraph, float, Options], Solution],
+    solve_exactly: Callable[[TransitionGraph, float, Options], Solution],
     gate: Matrix,
     inputs: Sequence[int],
     graph: TransitionGraph,
@@ -36,7 +36,7 @@ def solve_for_device(
     """Put what a method finds in the graph's basis, and spend any infidelity budget on it.
 
     Args:
-        method: Returns an exact solution with any angles and virtual phases.
+        solve_exactly: Takes (graph, tol, options), and returns an exact solution with any angles and virtual phases.
         gate: The gate on the whole graph.
         inputs: The levels that may be occupied.
         graph: The transitions.
@@ -46,16 +46,16 @@ def solve_for_device(
     graph = widen_angle_tolerance(graph, tol)
     variants = [options]
     if _needs_simpler_variants(graph, options):
-        variants += options.simpler_variants()
-    starts = [method(graph, tol, variant) for variant in variants]
+        variants += options.list_simpler_variants()
+    starts = [solve_exactly(graph, tol, variant) for variant in variants]
     converted = [_convert_for_device(start, graph, inputs) for start in starts]
     exact = min(converted, key=lambda solution: cost_and_count(solution, graph))
     if options.infidelity == 0:
         return exact
 
-    if len(inputs) == graph.size and options.method in ("adaptive", "search"):
-        many = options.method == "search" and graph.size <= MAX_REFITTED_LEVELS
-        starts += solve_with_small_angles(gate, graph, tol, many=many)
+    if len(inputs) == graph.size and options.is_adaptive:
+        search_widely = options.method == "search" and graph.size <= MAX_REFITTED_LEVELS
+        starts += solve_with_small_angles(gate, graph, tol, search_widely=search_widely)
     exact_cost = graph.cost(exact.pulses)
     candidates = [exact]
     for approximation in _approximate_for_device(starts, gate, inputs, graph, options.infidelity):

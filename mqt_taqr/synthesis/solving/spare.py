@@ -1,6 +1,7 @@
 """Gates on some levels of a larger graph, whose other levels start and end empty.
 
-A bridge is an empty level that pulses pass through, because the levels in use are not connected without it.
+A bridge is an empty level that pulses pass through, because the levels in use are not connected without it. The
+levels in use are the homes: the gate's input starts there, and its output must end there.
 """
 
 from __future__ import annotations
@@ -35,8 +36,8 @@ def solve_on_levels(
     embedded = np.eye(graph.size, dtype=np.complex128)
     embedded[np.ix_(levels, levels)] = matrix
     embedded = confine_to_groups(embedded, graph, tol)
-    method = partial(_solve_with_any_costs, embedded, levels)
-    return solve_for_device(method, embedded, sorted(levels), graph, tol, options)
+    solve_exactly = partial(_solve_with_any_costs, embedded, levels)
+    return solve_for_device(solve_exactly, embedded, sorted(levels), graph, tol, options)
 
 
 def _solve_with_any_costs(
@@ -101,9 +102,9 @@ def _solve_embedded(embedded: Matrix, graph: TransitionGraph, used: int, tol: fl
     candidates = [shuttled, identity_on_bridges]
     if len(shuttled.pulses) > subgraph.most_pulses:
         # With weights, a dearer result can be the shorter one, and so stay within the bound.
-        for variant in options.simpler_variants():
+        for variant in options.list_simpler_variants():
             candidates.append(_solve_by_shuttling(matrix, subgraph, homes, tol, variant))
-    if options.method in ("adaptive", "search"):
+    if options.is_adaptive:
         candidates.append(gather_columns(matrix[:, homes], subgraph, homes, tol))
     within_bound = [candidate for candidate in candidates if len(candidate.pulses) <= subgraph.most_pulses]
     return embed_solution(choose_cheapest(subgraph, *within_bound), region, graph.size)
