@@ -36,9 +36,9 @@ class QuditGraphs:
     """One graph for all qudits, or one for each, with checked options of `decompose`.
 
     Attributes:
-        each: The decomposer of each qudit, if there is a graph for each.
+        by_qudit: The decomposer of each qudit, if there is a graph for each.
         common: The decomposer of all qudits, if there is one graph.
-        is_list: Whether the graphs came as a list, so that `number` has to say which qudits they belong to.
+        is_list: Whether the graphs came as a list, so that `assign_to` has to say which qudits they belong to.
     """
 
     def __init__(
@@ -46,34 +46,34 @@ class QuditGraphs:
     ) -> None:
         if options.get("relabel") or options.get("levels") is not None:
             raise TAQRError("relabel and levels would change the circuit's unitary, so an adapter does not take them.")
-        self.each: dict[Hashable, Decomposer] = {}
+        self.by_qudit: dict[Hashable, Decomposer] = {}
         self.common: Decomposer | None = None
         self.is_list = is_list_of_graphs(graphs)
         if self.is_list:
             graphs = dict(enumerate(graphs))
         if isinstance(graphs, Mapping):
-            self.each = {qudit: Decomposer.of(graph, options) for qudit, graph in graphs.items()}
+            self.by_qudit = {qudit: Decomposer.of(graph, options) for qudit, graph in graphs.items()}
         else:
             self.common = Decomposer.of(graphs, options)  # type: ignore[arg-type]
 
-    def number(self, qudits: Sequence[Hashable]) -> None:
-        """Give the graphs of a list to these qudits, in order."""
+    def assign_to(self, qudits: Sequence[Hashable]) -> None:
+        """Give the graphs to these qudits in order, if they came as a list."""
         if self.is_list:
-            check_one_graph_each(len(self.each), len(qudits))
-            self.each = dict(zip(qudits, self.each.values(), strict=True))
+            check_one_graph_each(len(self.by_qudit), len(qudits))
+            self.by_qudit = dict(zip(qudits, self.by_qudit.values(), strict=True))
 
-    def decomposer(self, qudit: Hashable, subject: str) -> Decomposer:
-        """Return a qudit's graph with the options."""
-        decomposer = self.each.get(qudit, self.common)
+    def _find_decomposer(self, qudit: Hashable, subject: str) -> Decomposer:
+        """Return a qudit's graph with the options. An error starts with `subject`."""
+        decomposer = self.by_qudit.get(qudit, self.common)
         if decomposer is None:
-            known = ", ".join(map(str, self.each)) or "no qudit"
+            known = ", ".join(map(str, self.by_qudit)) or "no qudit"
             raise TAQRError(f"{subject} has no graph; there are graphs for {known}.")
         return decomposer
 
     def decompose(self, unitary: ArrayLike, qudit: Hashable, name: str) -> Decomposition:
         """Decompose a gate on its qudit's graph. An error names both."""
         subject = f"{name} on qudit {qudit}"
-        decomposer = self.decomposer(qudit, subject)
+        decomposer = self._find_decomposer(qudit, subject)
         dimension = len(as_numeric_array(unitary, subject))
         if dimension != decomposer.graph.size:
             raise TAQRError(

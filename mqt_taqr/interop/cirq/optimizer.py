@@ -70,19 +70,22 @@ def optimize(
         return circuit.unfreeze()
     machine = machine_on_first_qudits(devices, entangler, checked_coupling, checked_options.pulses.basis)
     enlarged_qids = [_enlarge_qid(qid, device.size) for qid, device in zip(qids, devices, strict=True)]
+    has_spare_levels = enlarged_qids != qids
 
     passed_on = _PassedOn(
         tags=set(context.tags_to_ignore if context else ()),
-        conditional_gates=enlarged_qids == qids,
+        conditional_gates=not has_spare_levels,
         entangling_gates=entangler is None,
     )
     source = read(circuit, passed_on.includes)
     if passed_on.entangling_gates and not can_keep_gates(source, machine):
+        # Parameters, spare levels or routing need the matrices of the entangling gates, so those are read after all.
         passed_on = passed_on._replace(entangling_gates=False)
         source = read(circuit, passed_on.includes)
     source = source.with_operations(rewrite_operations(source.operations, _allow_to_stay))
 
-    compiled = compile_circuit(source, machine, checked_options, range(len(qids))).compiled
+    layout = range(len(qids))
+    compiled = compile_circuit(source, machine, checked_options, layout).compiled
     return _SourceWriter(compiled, enlarged_qids, machine).write_circuit(compiled.operations)
 
 
@@ -90,9 +93,9 @@ class _PassedOn(NamedTuple):
     """Which operations stay as they are, besides those with symbols.
 
     Attributes:
-        tags: Those that have one of these tags.
-        conditional_gates: Whether those under a condition do.
-        entangling_gates: Whether those on several qudits do.
+        tags: An operation stays if it has one of these tags.
+        conditional_gates: Whether the operations under a condition stay.
+        entangling_gates: Whether the operations on several qudits stay.
     """
 
     tags: set[Hashable]
@@ -113,7 +116,10 @@ class _PassedOn(NamedTuple):
 
 
 def _allow_to_stay(operation: Operation) -> list[Operation]:
-    """Take the refusal off what we cannot compile, such as a channel. A gate that is only too large is refused."""
+    """Let an operation that we cannot compile, such as a channel, pass through. A gate that is too large may not.
+
+    The compiler raises the `refusal` of an opaque operation unless that is empty.
+    """
     if isinstance(operation, Opaque) and not operation.is_too_large:
         return [operation.replace(refusal="")]
     return [operation]

@@ -36,9 +36,9 @@ def to_pulses(
         TAQRError: If a graph or an option is invalid, or a gate does not fit its qudit's graph.
     """
     check_circuit(circuit)
-    by_qudit = QuditGraphs(graphs, options)
-    by_qudit.number(sorted(circuit.all_qubits()))
-    converted = _convert(circuit, by_qudit, context or cirq.TransformerContext(), [])
+    qudit_graphs = QuditGraphs(graphs, options)
+    qudit_graphs.assign_to(sorted(circuit.all_qubits()))
+    converted = _convert(circuit, qudit_graphs, context or cirq.TransformerContext(), [])
     return converted.unfreeze(copy=False)
 
 

@@ -87,7 +87,7 @@ def _is_trigonometric(gate: cirq.Gate | None) -> bool:
 
 
 @dataclass(frozen=True, eq=False)
-class _CheckAgainstOwnMatrix:
+class _CheckAgainstUsersMatrix:
     """Refuses values at which a user's own gate is not the evolutions that it seemed to be at a few trial points."""
 
     op: cirq.Operation
@@ -262,7 +262,7 @@ class _SymbolicGate:
         target = self._target
         on_first_qudits = GateTarget(tuple(range(len(target.qudits))), target.dimensions, (), target.source)
         model = self._require_evolutions(self._evaluate_matrix, on_first_qudits)
-        check = _CheckAgainstOwnMatrix(self._op, Circuit(target.dimensions, model), self._subject)
+        check = _CheckAgainstUsersMatrix(self._op, Circuit(target.dimensions, model), self._subject)
         checked_source = target.source._replace(check_values=check)
         return self._require_evolutions(self._evaluate_matrix, target._replace(source=checked_source))
 

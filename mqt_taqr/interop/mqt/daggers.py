@@ -41,7 +41,7 @@ def name_without_dagger(gate: Gate) -> str:
     return str(gate._name).replace("_dag", "")
 
 
-def without_dagger(gate: Gate) -> Gate:
+def remove_dagger(gate: Gate) -> Gate:
     """Return a gate that does to its targets what a daggered one does: a rotation backwards, or else a matrix."""
     circuit = gate.parent_circuit
     targets = targets_of(gate)

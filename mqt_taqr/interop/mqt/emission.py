@@ -31,11 +31,11 @@ def build_native_gates(
     """Return an `R` for each pulse, then a `VirtRz` for each phase that is not zero, all marked with `mapping`."""
     # VirtRz(φ) is exp(-iφ).
     virtual_zs = [(level, -phase) for level, phase in enumerate(phases) if abs(phase) > NEGLIGIBLE_PHASE]
-    build = _copied if COPIES_ARE_FAITHFUL else _constructed
+    build = _build_by_copying if COPIES_ARE_FAITHFUL else _build_by_constructors
     return build(circuit, qudit, mapping, pulses, virtual_zs)
 
 
-def _constructed(
+def _build_by_constructors(
     circuit: QuantumCircuit,
     qudit: int,
     mapping: tuple[int, ...],
@@ -49,15 +49,15 @@ def _constructed(
     return [mark(gate, {qudit: mapping}) for gate in gates]
 
 
-def _copied(
+def _build_by_copying(
     circuit: QuantumCircuit,
     qudit: int,
     mapping: tuple[int, ...],
     pulses: Iterable[Pulse],
     virtual_zs: Iterable[_VirtualZ],
 ) -> list[Gate]:
-    """Return the same gates as `_constructed`, by copying the attributes of a blank gate and setting what differs."""
-    blank_pulse, blank_virtual_z = _blank_attributes(qudit, mapping)
+    """Return the gates of `_build_by_constructors`, by copying a blank gate's attributes and setting what differs."""
+    blank_pulse, blank_virtual_z = _build_blank_attributes(qudit, mapping)
     # These are looked up once, since this is the hot loop.
     allocate = object.__new__
     copy_blank_pulse = blank_pulse.copy
@@ -86,11 +86,11 @@ def _copied(
 
 
 @cached(1024)
-def _blank_attributes(qudit: int, mapping: tuple[int, ...]) -> tuple[dict[str, Any], dict[str, Any]]:
+def _build_blank_attributes(qudit: int, mapping: tuple[int, ...]) -> tuple[dict[str, Any], dict[str, Any]]:
     """Return the attributes of an `R` and a `VirtRz` on this qudit. A qudit of one level never gets the `R`."""
     pulse_mapping = mapping if len(mapping) > 1 else (0, 1)
-    (pulse,) = _constructed(QuantumCircuit(), qudit, pulse_mapping, pulses=[(0, 1, 1.0, 1.0)], virtual_zs=[])
-    (virtual_z,) = _constructed(QuantumCircuit(), qudit, mapping, pulses=[], virtual_zs=[(0, 1.0)])
+    (pulse,) = _build_by_constructors(QuantumCircuit(), qudit, pulse_mapping, pulses=[(0, 1, 1.0, 1.0)], virtual_zs=[])
+    (virtual_z,) = _build_by_constructors(QuantumCircuit(), qudit, mapping, pulses=[], virtual_zs=[(0, 1.0)])
     return vars(pulse), vars(virtual_z)
 
 
@@ -101,8 +101,8 @@ def _are_copies_faithful() -> bool:
     pulses = [(2, 4, math.pi / 2, 0.3)]
     virtual_zs = [(3, math.pi / 4)]
     try:
-        copies = _copied(circuit, 1, mapping, pulses, virtual_zs)
-        originals = _constructed(circuit, 1, mapping, pulses, virtual_zs)
+        copies = _build_by_copying(circuit, 1, mapping, pulses, virtual_zs)
+        originals = _build_by_constructors(circuit, 1, mapping, pulses, virtual_zs)
         return [vars(gate) for gate in copies] == [vars(gate) for gate in originals]
     except (AttributeError, TypeError, ValueError):
         return False

@@ -36,16 +36,18 @@ class FakeBackend(TNSim):
         super().__init__(MQTQuditProvider(), name="FakeBackend", description="A backend made from transition graphs")
         if isinstance(graphs, nx.Graph) or not isinstance(graphs, Iterable):
             raise TAQRError("FakeBackend takes a list with one graph for each qudit, such as [graph].")
-        devices = [as_networkx(graph) for graph in graphs]
+        physical_graphs = [as_networkx(graph) for graph in graphs]
         if mappings is None:
-            mappings = [range(len(device)) for device in devices]
-        if len(mappings) != len(devices):
-            raise TAQRError(f"Expected one mapping for each of the {len(devices)} graph(s); got {len(mappings)}.")
-        pairs = Coupling.of(coupling, len(devices)).pairs
+            mappings = [range(len(physical_graph)) for physical_graph in physical_graphs]
+        if len(mappings) != len(physical_graphs):
+            raise TAQRError(
+                f"Expected one mapping for each of the {len(physical_graphs)} graph(s); got {len(mappings)}."
+            )
+        pairs = Coupling.of(coupling, len(physical_graphs)).pairs
         self.coupling = None if pairs is None else sorted(pairs)
         self._energy_level_graphs = [
-            _build_level_graph(device, mapping, index)
-            for index, (device, mapping) in enumerate(zip(devices, mappings, strict=True))
+            _build_level_graph(physical_graph, mapping, index)
+            for index, (physical_graph, mapping) in enumerate(zip(physical_graphs, mappings, strict=True))
         ]
 
     @property
@@ -54,17 +56,17 @@ class FakeBackend(TNSim):
         return self._energy_level_graphs
 
 
-def _build_level_graph(device: nx.Graph[int], mapping: Sequence[int], index: int) -> LevelGraph:
+def _build_level_graph(physical_graph: nx.Graph[int], mapping: Sequence[int], index: int) -> LevelGraph:
     """Return the graph of qudit `index` on its logical levels, from its graph on physical ones and its mapping."""
-    physical = check_levels(mapping, len(device), f"The mapping of qudit {index}")
+    physical = check_levels(mapping, len(physical_graph), f"The mapping of qudit {index}")
     named = len(physical)
     if named == 0:
-        raise TAQRError(f"The mapping of qudit {index} is empty, but its graph has {len(device)} levels.")
-    physical += tuple(level for level in range(len(device)) if level not in physical)
+        raise TAQRError(f"The mapping of qudit {index} is empty, but its graph has {len(physical_graph)} levels.")
+    physical += tuple(level for level in range(len(physical_graph)) if level not in physical)
     logical = {physical_level: level for level, physical_level in enumerate(physical)}
-    edges = [(logical[a], logical[b], data) for a, b, data in device.edges(data=True)]
-    graph = LevelGraph(edges, list(range(len(device))), list(physical), [0])
-    graph.graph.update(device.graph, named_levels=named)
-    for physical_level, label in nx.get_node_attributes(device, "label").items():
+    edges = [(logical[a], logical[b], data) for a, b, data in physical_graph.edges(data=True)]
+    graph = LevelGraph(edges, list(range(len(physical_graph))), list(physical), [0])
+    graph.graph.update(physical_graph.graph, named_levels=named)
+    for physical_level, label in nx.get_node_attributes(physical_graph, "label").items():
         graph.nodes[logical[physical_level]]["label"] = label
     return graph

@@ -1,7 +1,8 @@
 """The output of other compilers, which does not say whether a gate names logical or physical levels.
 
 The passes of MQT Qudits emit both kinds, and some emit wrong gates. But each new gate keeps the circuit that it was
-compiled from. So we try each reading on a random state, and take the one that does what that circuit does.
+compiled from. So we try each interpretation (logical or physical) on a random state, and take the one that does what
+that circuit does.
 """
 
 from __future__ import annotations
@@ -34,7 +35,7 @@ Mappings: TypeAlias = Mapping[int, tuple[int, ...]]
 """For some qudits, the physical level of each logical level."""
 
 # The passes of MQT Qudits leave out phases below 1e-4, and those add up.
-_RECOGNISABLE = 1e-2
+_MOST_DEVIATION_FROM_ORIGINAL = 1e-2
 
 
 class Agreement(NamedTuple):
@@ -49,7 +50,7 @@ class Agreement(NamedTuple):
     phase: float
 
 
-def with_known_levels(circuit: QuantumCircuit, hardware_mappings: Mappings) -> QuantumCircuit:
+def infer_marks(circuit: QuantumCircuit, hardware_mappings: Mappings) -> QuantumCircuit:
     """Return a compiled circuit, or a copy of it, in which every gate is marked whose kind of level matters.
 
     Args:
@@ -75,7 +76,7 @@ def with_known_levels(circuit: QuantumCircuit, hardware_mappings: Mappings) -> Q
     in_doubt = [gate for gate in unmarked if remapped.intersection(gate.reference_lines)]
     if not in_doubt:
         return circuit
-    known = _find_best_reading(circuit, starts, end)
+    known = _find_best_interpretation(circuit, starts, end)
     if known is None:
         raise TAQRError(
             f"The circuit has mappings, as if compiled, and it is not known whether {GateName(in_doubt[0], circuit)} "
@@ -100,25 +101,30 @@ def _check_history(circuit: QuantumCircuit, history: History, unmarked: Sequence
         )
 
 
-def _find_best_reading(circuit: QuantumCircuit, starts: Sequence[Mappings], end: Mappings) -> QuantumCircuit | None:
-    """Return a marked copy of a circuit that does what its original does, if there is one."""
+def _find_best_interpretation(
+    circuit: QuantumCircuit, starts: Sequence[Mappings], end: Mappings
+) -> QuantumCircuit | None:
+    """Return a marked copy of a circuit that does what its original does, if there is one.
+
+    The circuit may start in any of the mappings `starts`, and ends in `end`.
+    """
     original = _find_original(circuit)
     if original is None:
         return None
-    starts = [start for start in starts if _are_whole(start, circuit.dimensions)]
-    if not _are_whole(end, circuit.dimensions):
+    starts = [start for start in starts if _are_permutations(start, circuit.dimensions)]
+    if not _are_permutations(end, circuit.dimensions):
         return None
     best = None
     least_distance = math.inf
     try:
         wanted = read_logical_gates(original, original.instructions)
-        for reading, start in _generate_readings(circuit, starts, end):
-            actual = read_logical_gates(reading, reading.instructions) + build_relabelling(start, end)
+        for interpretation, start in _generate_interpretations(circuit, starts, end):
+            actual = read_logical_gates(interpretation, interpretation.instructions) + build_relabelling(start, end)
             deviation, phase = compare_gates(actual, wanted, circuit.dimensions)
-            # Two readings can differ by a global phase alone, as those of a clock gate do under a cyclic mapping.
+            # Two interpretations can differ by a global phase alone, as for a clock gate under a cyclic mapping.
             distance = deviation + abs(phase)
-            if deviation <= _RECOGNISABLE and distance < least_distance:
-                best = reading
+            if deviation <= _MOST_DEVIATION_FROM_ORIGINAL and distance < least_distance:
+                best = interpretation
                 least_distance = distance
     except TAQRError:  # A gate has no matrix, or the state is too large.
         return None
@@ -135,7 +141,7 @@ def _find_original(circuit: QuantumCircuit) -> QuantumCircuit | None:
     return max(originals, key=lambda original: len(original.instructions), default=None)
 
 
-def _are_whole(mappings: Mappings, dimensions: Sequence[int]) -> bool:
+def _are_permutations(mappings: Mappings, dimensions: Sequence[int]) -> bool:
     """Return whether each qudit has a mapping that permutes its levels."""
     for qudit, dimension in enumerate(dimensions):
         physical_levels = mappings.get(qudit, ())
@@ -144,7 +150,7 @@ def _are_whole(mappings: Mappings, dimensions: Sequence[int]) -> bool:
     return True
 
 
-def _generate_readings(
+def _generate_interpretations(
     circuit: QuantumCircuit, starts: Sequence[Mappings], end: Mappings
 ) -> Iterator[tuple[QuantumCircuit, Mappings]]:
     """Yield a marked copy of a circuit for each way to read it, with the mappings that it then starts in.
@@ -157,12 +163,12 @@ def _generate_readings(
             for gate in circuit.instructions:
                 mappings = local_mappings if is_local(gate) else entangler_mappings
                 gates.append(copy_with_mark(gate, mappings))
-            reading = copy.copy(circuit).set_instructions(gates)
-            set_locations(reading, _locations(start), _locations(end), [None] * circuit.num_qudits)
-            yield reading, start
+            interpretation = copy.copy(circuit).set_instructions(gates)
+            set_locations(interpretation, _list_locations(start), _list_locations(end), [None] * circuit.num_qudits)
+            yield interpretation, start
 
 
-def _locations(mappings: Mappings) -> list[Location]:
+def _list_locations(mappings: Mappings) -> list[Location]:
     return [Location(qudit, levels) for qudit, levels in mappings.items()]
 
 

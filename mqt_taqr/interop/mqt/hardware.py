@@ -88,9 +88,15 @@ def build_machine(
     whole: bool = False,
     only: Collection[int] | None = None,
 ) -> Machine:
-    """Return what some hardware offers qudits of these dimensions: as many levels each, or its `whole` devices.
+    """Return the machine that the first qudits of some hardware offer a circuit.
 
-    If `only` some qudits matter, no others are read.
+    Args:
+        hardware: A backend or a `Machine`.
+        dimensions: The dimension of each qudit of the circuit. Each device is cut to that many levels.
+        entangler: The entangler that `resolve_entangler_and_options` has returned.
+        options: The options, whose `weight`, `pi_time` and `basis` become part of the devices.
+        whole: Keep all levels of each device, so that those beyond the dimension can serve as spare levels.
+        only: The qudits to read, or None for all. Each of the others gets a placeholder of one level.
     """
     devices = []
     for qudit, dimension in enumerate(dimensions):
@@ -99,7 +105,7 @@ def build_machine(
             continue
         level_count = dimension
         if whole:
-            level_count = max(dimension, len(level_graph(hardware, qudit)))
+            level_count = max(dimension, len(find_level_graph(hardware, qudit)))
         devices.append(read_qudit(hardware, qudit, level_count, options).device)
 
     coupling = read_coupling(hardware)
@@ -126,7 +132,10 @@ def check_pumped_levels(part: Machine, whole: Machine) -> None:
 
 
 def _restrict_entangler(entangler: Entangler, qudit_count: int, kept_count: int) -> Entangler:
-    """Return the entangler of `qudit_count` qudits for only the first ones. A circuit has no use for its shifts."""
+    """Return the entangler of `qudit_count` qudits for the first `kept_count` of them.
+
+    Its `shifts` are left out, since a circuit of MQT Qudits has no use for them.
+    """
     levels = entangler.levels
     if levels is not None and isinstance(levels[0], tuple) and len(levels) == qudit_count:
         # There is a transition for each qudit.
@@ -170,27 +179,29 @@ def prepend_owed_phases(source: Circuit, circuit: Any, backend: Hardware, machin
 
 
 def mark_levels(circuit: QuantumCircuit, hardware: Hardware) -> QuantumCircuit:
-    """Return a circuit that may have been compiled before as one that is safe to compile for this hardware.
+    """Return a circuit whose gates say which kind of level they name, so that no level is mapped twice.
+
+    A circuit without `mappings` has never been compiled, and is returned as it is. Any other goes to `infer_marks`.
 
     Raises:
         TAQRError: If it is not known whether a gate names logical or physical levels, and that matters.
     """
     if circuit.mappings is None:
         return circuit
-    from .foreign import with_known_levels
+    from .foreign import infer_marks
 
     mappings = {}
     for qudit, dimension in enumerate(circuit.dimensions):
         mapping = _read_mapping(hardware, qudit)
         if mapping is not None:
             mappings[qudit] = mapping[:dimension]
-    return with_known_levels(circuit, mappings)
+    return infer_marks(circuit, mappings)
 
 
 def _read_mapping(hardware: Hardware, qudit: int) -> tuple[int, ...] | None:
     """Return the unchecked physical level of each logical level of a qudit, or None if the hardware fixes none."""
     if not isinstance(hardware, Machine):
-        graph = level_graph(hardware, qudit)
+        graph = find_level_graph(hardware, qudit)
         return tuple(graph.nodes[level].get("lpmap", level) for level in sorted(graph))
     if qudit < len(hardware.devices):
         return hardware.devices[qudit].mapping
@@ -213,14 +224,14 @@ def describe_backend(backend: Backend) -> BackendDescription:
     check_hardware(backend, "backend")
     if isinstance(backend, Machine):
         backend = backend.to_backend()
-    level_graph(backend, 0)  # This refuses a backend without graphs.
+    find_level_graph(backend, 0)  # This refuses a backend without graphs.
     graphs = []
     mappings = []
     for index, logical_graph in enumerate(backend.energy_level_graphs):
         device, owed = read_qudit(backend, index, len(logical_graph), _DEFAULT_OPTIONS)
         if owed is not None:
             raise TAQRError(f"Another pass has left phases in the graph of qudit {index}. Use a fresh backend.")
-        graphs.append(_on_physical_levels(logical_graph))
+        graphs.append(_relabel_to_physical_levels(logical_graph))
         mappings.append(list(device.whole(())))
     pairs = read_coupling(backend).pairs
     return BackendDescription(graphs, mappings, None if pairs is None else sorted(pairs))
@@ -231,12 +242,12 @@ def build_uncalibrated_machine(backend: Backend, dimensions: Sequence[int]) -> M
     devices = []
     for qudit, dimension in enumerate(dimensions):
         mapping = read_qudit(backend, qudit, dimension, _DEFAULT_OPTIONS).device.mapping
-        graph = _on_physical_levels(level_graph(backend, qudit))
+        graph = _relabel_to_physical_levels(find_level_graph(backend, qudit))
         devices.append(build_device(remove_calibration(graph), mapping, size=dimension))
     return machine_on_first_qudits(devices, None, read_coupling(backend), "r+z")
 
 
-def _on_physical_levels(logical_graph: LevelGraph) -> nx.Graph[int]:
+def _relabel_to_physical_levels(logical_graph: LevelGraph) -> nx.Graph[int]:
     """Return a backend's graph with physical levels as its nodes. It keeps the labels and the edges' attributes."""
     physical = {level: int(data.get("lpmap", level)) for level, data in logical_graph.nodes(data=True)}
     graph: nx.Graph[int] = nx.empty_graph(max(physical.values()) + 1)
@@ -261,14 +272,14 @@ def count_levels(hardware: Hardware) -> LevelCounts:
         named = [len(device.mapping or device.whole(())) for device in hardware.devices]
         whole = [device.size for device in hardware.devices]
     else:
-        level_graph(hardware, 0)  # This refuses a backend without graphs.
+        find_level_graph(hardware, 0)  # This refuses a backend without graphs.
         graphs = hardware.energy_level_graphs
         named = [int(graph.graph.get("named_levels", len(graph))) for graph in graphs]
         whole = [len(graph) for graph in graphs]
     return LevelCounts(named, whole)
 
 
-def level_graph(hardware: Hardware, index: int) -> Any:  # noqa: ANN401
+def find_level_graph(hardware: Hardware, index: int) -> Any:  # noqa: ANN401
     """Return the hardware's own graph for qudit `index`."""
     try:
         graphs = hardware.graphs if isinstance(hardware, Machine) else hardware.energy_level_graphs
@@ -287,7 +298,7 @@ def level_graph(hardware: Hardware, index: int) -> Any:  # noqa: ANN401
 
 def read_qudit(hardware: Hardware, index: int, dimension: int, options: Options) -> QuditReading:
     """Return what some hardware offers a qudit now, and the diagonal of the phases that it owes there, if any."""
-    graph = level_graph(hardware, index)
+    graph = find_level_graph(hardware, index)
     try:
         if isinstance(hardware, Machine):
             reading = _cut_device(hardware.devices[index], dimension, options)
@@ -319,7 +330,10 @@ def _cut_device(device: Device, dimension: int, options: Options) -> QuditReadin
 
 
 def _read_level_graph(graph: LevelGraph, dimension: int, options: Options) -> QuditReading:
-    """Read a graph for each gate anew, since other passes change it. What follows from its content is cached."""
+    """Return the device and the owed phases in a backend's level graph, for a qudit of this dimension.
+
+    The graph is read anew for each gate, since other passes change it. What follows from its content is cached.
+    """
     # `_node` and `_adj` are the plain dicts behind `graph.nodes` and `graph.adj`. A view for every gate would be slow.
     nodes = []
     for level, attributes in vars(graph)["_node"].items():
@@ -360,7 +374,11 @@ def _read_edge(graph: LevelGraph, a: int, b: int, dimension: int, options: Optio
 def _build_reading(
     dimension: int, nodes: _Nodes, edges: _Edges, basis: str, has_weight: bool, has_pi_time: bool
 ) -> QuditReading:
-    """Check the content of a level graph, and return its device and its owed phases, exp(-i·phase_storage)."""
+    """Check the content of a level graph, and return its device and its owed phases, exp(-i·phase_storage).
+
+    `has_weight` and `has_pi_time` say whether the user gave those options. The arguments are the key of the cache, so
+    any option that changes a device has to be among them.
+    """
     check_level_count(dimension, "the qudit")
     physical = _check_mapping(nodes, dimension)
     mapping = tuple(physical[level] for level in range(dimension))
@@ -381,7 +399,7 @@ def _build_reading(
 
 def clear_owed_phases(backend: Hardware, index: int, dimension: int) -> None:
     """Note that the phases owed on a qudit have been applied. This is our only write to a backend."""
-    graph = level_graph(backend, index)
+    graph = find_level_graph(backend, index)
     for level in range(dimension):
         if "phase_storage" in graph.nodes[level]:
             graph.nodes[level]["phase_storage"] = 0
@@ -403,7 +421,7 @@ def _check_mapping(nodes: _Nodes, dimension: int) -> dict[int, int]:
         raise TAQRError(f"its lpmap puts two logical levels on one physical level: {physical}.")
     beyond = [level for level in range(dimension) if physical[level] >= dimension]
     if beyond:
-        enough = _next_usable_dimension(physical, dimension)
+        enough = _find_next_usable_dimension(physical, dimension)
         remedy = f", or give the qudit dimension {enough}" if enough else ""
         raise TAQRError(
             f"it puts logical level {beyond[0]} on physical level {physical[beyond[0]]}, which a gate on a qudit of "
@@ -412,7 +430,7 @@ def _check_mapping(nodes: _Nodes, dimension: int) -> dict[int, int]:
     return physical
 
 
-def _next_usable_dimension(physical: Mapping[int, int], dimension: int) -> int | None:
+def _find_next_usable_dimension(physical: Mapping[int, int], dimension: int) -> int | None:
     """Return the least d above `dimension` for which a mapping permutes the levels 0 to d - 1, if there is one."""
     for larger in range(dimension + 1, len(physical) + 1):
         if all(level in physical and physical[level] < larger for level in range(larger)):

@@ -1,4 +1,4 @@
-"""The gates of MQT Qudits as plain instructions, and back."""
+"""The gates of MQT Qudits as the `Instruction`s of `interop/instructions.py`, which circuit files hold, and back."""
 
 from __future__ import annotations
 
@@ -17,7 +17,7 @@ from ...circuits.operations import Control, Operation, as_matrix
 from ...circuits.sources import refuse_parameters
 from ...errors import TAQRError
 from ..instructions import SIGNATURES, SMALL_MS, Instruction, is_short_ms, read_short_ms
-from .foreign import with_known_levels
+from .foreign import infer_marks
 from .host_gates import set_controls, simulated_parameters
 from .own_gates import LargeMatrix
 from .reading import read
@@ -105,10 +105,13 @@ def _call_constructor(
 
 
 def read_with_names(circuit: QuantumCircuit) -> Circuit:
-    """Return a circuit in which each gate that has an instruction has that as the gate of its source."""
+    """Return a circuit in our own form, ready to be written to a file under the names of its gates.
+
+    Where a name and a few parameters describe a gate, its operation gets that `Instruction` as its `source.gate`.
+    """
     if circuit.mappings is not None:
         with suppress(TAQRError):  # A circuit whose levels are unknown can still be stored, though not compiled.
-            circuit = with_known_levels(circuit, {})
+            circuit = infer_marks(circuit, {})
     source = refuse_parameters(read(circuit))
     operations: list[Operation] = []
     for operation in source.operations:

@@ -31,61 +31,71 @@ if TYPE_CHECKING:
 
 # `compile` gives a pass the gates of one type, by the first of these words that is in the name of its class.
 _GATE_TYPES = {"Loc": GateTypes.SINGLE, "Ent": GateTypes.TWO, "Multi": GateTypes.MULTI}
-_DEFAULTS = Options()
+_DEFAULT_OPTIONS = Options()
 
 
 class _Preset(NamedTuple):
-    """What a pass name stands for: a key of `_GATE_TYPES`, which says what gates the pass gets, and its options."""
+    """What a pass name stands for.
 
-    keyword: str
+    Attributes:
+        prefix: What the name of its class starts with. It is a key of `_GATE_TYPES`, and so says which gates it gets.
+        options: How it decomposes one-qudit gates.
+    """
+
+    prefix: str
     options: Options
 
 
 _BUILT_IN = {
-    "TAQRPass": _Preset("Loc", _DEFAULTS),
-    "TAQRStaticPass": _Preset("Loc", Options("static")),
-    "TAQRSearchPass": _Preset("Loc", Options("search")),
-    "TAQREntPass": _Preset("Ent", _DEFAULTS),
-    "TAQRMultiPass": _Preset("Multi", _DEFAULTS),
+    "TAQRPass": _Preset("Loc", _DEFAULT_OPTIONS),
+    "TAQRStaticPass": _Preset("Loc", Options(method="static")),
+    "TAQRSearchPass": _Preset("Loc", Options(method="search")),
+    "TAQREntPass": _Preset("Ent", _DEFAULT_OPTIONS),
+    "TAQRMultiPass": _Preset("Multi", _DEFAULT_OPTIONS),
 }
 
 
 class _PresetType(ABCMeta):
-    """The type of the classes that `_preset_pass` makes. They have no name to be pickled by, so they are made again."""
+    """The type of the classes that `_find_pass_class` makes. No module lists them, so `pickle` makes them again."""
 
 
 class _NamedPass(TAQRPass):
-    """The pass as `QuditCompiler.passes_enabled` holds it: a class that is built from the backend alone."""
+    """The pass as `QuditCompiler.passes_enabled` holds it: a class that is built from the backend alone.
 
-    keyword: ClassVar[str]
-    preset: ClassVar[Options]
+    So each `_Preset` has a subclass of its own, which holds the prefix and the options.
+    """
+
+    prefix: ClassVar[str]
+    preset_options: ClassVar[Options]
 
     def __init__(self, backend: Backend, vrz_prop: bool = False) -> None:
         self.backend = backend
-        machine_entangler, self._options = resolve_entangler_and_options(backend, None, self.preset)
-        if self.keyword == "Loc":
+        machine_entangler, self._options = resolve_entangler_and_options(backend, None, self.preset_options)
+        if self.prefix == "Loc":
             self._entangler = None
         else:
             self._entangler = machine_entangler or "cex"
 
 
-_PRESETS: dict[tuple[str, Options], type] = {}  # No cache: a class must keep its identity.
+# A cache could forget an entry, and a class must keep its identity. So this is a plain dictionary.
+_PASS_CLASSES: dict[tuple[str, Options], type] = {}
 
 
-def _preset_pass(keyword: str, options: Options) -> type:
-    """Return the one class of the pass that has these options, and gets the gates that `keyword` stands for."""
-    attributes = {"keyword": keyword, "preset": options, "__module__": __name__}
-    pass_class = _PresetType(f"{keyword}TAQRPass", (_NamedPass,), attributes)
-    return _PRESETS.setdefault((keyword, options), pass_class)
+def _find_pass_class(prefix: str, options: Options) -> type:
+    """Return the one subclass of `_NamedPass` with this prefix and these options. The first call makes it."""
+    attributes = {"prefix": prefix, "preset_options": options, "__module__": __name__}
+    pass_class = _PresetType(f"{prefix}TAQRPass", (_NamedPass,), attributes)
+    return _PASS_CLASSES.setdefault((prefix, options), pass_class)
 
 
 def _is_ours(pass_class: object) -> bool:
+    """Return whether an entry of `QuditCompiler.passes_enabled` is built into this package, or is from `register`."""
     return isinstance(pass_class, _PresetType)
 
 
 def _reduce_preset(preset_class: Any) -> tuple[Any, ...]:  # noqa: ANN401
     """Tell `pickle` how to make the class of a named pass again."""
-    return _preset_pass, (preset_class.keyword, preset_class.preset)
+    return _find_pass_class, (preset_class.prefix, preset_class.preset_options)
 
 
 copyreg.pickle(_PresetType, _reduce_preset)
@@ -123,14 +133,14 @@ def register(
     if name in _BUILT_IN or (name in passes and not _is_ours(passes[name])):
         raise TAQRError(f"The pass name {name!r} is taken; choose another.")
     options = Options(method, weight, atol, pi_time=pi_time, basis=basis, infidelity=infidelity)
-    passes[name] = _preset_pass("Loc", options)
+    passes[name] = _find_pass_class("Loc", options)
 
 
 def register_built_in_passes() -> None:
     """Add the names that `import mqt_taqr` promises, and wrap `QuditCompiler.compile`."""
     passes: dict[str, Any] = QuditCompiler.passes_enabled
     for name, preset in _BUILT_IN.items():
-        passes[name] = _preset_pass(preset.keyword, preset.options)
+        passes[name] = _find_pass_class(preset.prefix, preset.options)
     host_compile = QuditCompiler.compile
 
     @functools.wraps(host_compile)
@@ -145,12 +155,12 @@ def register_built_in_passes() -> None:
     QuditCompiler.compile = compile  # type: ignore[method-assign]
 
 
-def _last_pass_of_each_type(pass_classes: Iterable[Any]) -> dict[GateTypes, Any]:
+def _choose_last_passes(pass_classes: Iterable[Any]) -> dict[GateTypes, Any]:
     """Return the pass that each type of gate goes to. As in MQT Qudits, that is the last one named for the type."""
     last_passes = {}
     for pass_class in pass_classes:
-        for keyword, gate_type in _GATE_TYPES.items():
-            if keyword in str(pass_class):
+        for prefix, gate_type in _GATE_TYPES.items():
+            if prefix in str(pass_class):
                 last_passes[gate_type] = pass_class
                 break
     return last_passes
@@ -158,17 +168,17 @@ def _last_pass_of_each_type(pass_classes: Iterable[Any]) -> dict[GateTypes, Any]
 
 def _run_passes(backend: Backend, circuit: QuantumCircuit, pass_classes: Iterable[Any]) -> QuantumCircuit:
     """Compile a circuit with the last of these passes for each type of gate."""
-    last_passes = _last_pass_of_each_type(pass_classes)
+    last_passes = _choose_last_passes(pass_classes)
     if isinstance(backend, Machine) and not all(map(_is_ours, last_passes.values())):
         raise TAQRError("The passes of MQT Qudits need a backend. Give machine.to_backend(), or name only our passes.")
-    options = _DEFAULTS
+    options = _DEFAULT_OPTIONS
     lowered_types: set[GateTypes] = set()
     foreign_passes = {}
     for gate_type, pass_class in last_passes.items():
         if not _is_ours(pass_class):
             foreign_passes[gate_type] = pass_class(backend)
         elif gate_type is GateTypes.SINGLE:
-            options = pass_class.preset
+            options = pass_class.preset_options
         else:
             lowered_types.add(gate_type)
     circuit = check_circuit(circuit, "circuit")

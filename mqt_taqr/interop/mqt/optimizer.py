@@ -117,7 +117,10 @@ def optimize(
 def _compile_for_hardware(
     circuit: QuantumCircuit, source: Circuit, backend: Hardware, entangler: EntanglerLike, options: CompileOptions
 ) -> QuantumCircuit:
-    """Compile a source for the first qudits of some hardware, and return it on the registers of `circuit`."""
+    """Compile `source`, which is in our own form, for the first qudits of some hardware.
+
+    The result is a circuit of MQT Qudits, with the registers of `circuit`.
+    """
     entangler, pulse_options = resolve_entangler_and_options(backend, entangler, options.pulses)
     options = replace(options, pulses=pulse_options, keeps_gates=True)
     machine = build_machine(backend, source.dimensions, entangler, pulse_options, whole=options.spare_levels)
@@ -179,8 +182,9 @@ def prepare_circuit(
 def _infer_dimensions(shape: tuple[int, ...], backend: Hardware) -> list[int]:
     """Return the dimensions of the qudits that a state of this shape is on.
 
-    They are its axes, unless it is a vector. Then they are those of the most first qudits of the backend that have as
-    many amplitudes, with the levels that their mappings name or else with all their levels.
+    They are its axes, unless it is a vector. A vector is on the backend's first k qudits, for the largest k at which
+    the product of their dimensions is its length. Only the levels that their mappings name are counted at first, and
+    if no k fits, all their levels.
     """
     long_axes = [length for length in shape if length > 1]
     if len(long_axes) > 1:

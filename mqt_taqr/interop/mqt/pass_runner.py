@@ -69,7 +69,7 @@ class PassRunner:
         self._one_qudit_pass = TAQRPass._of_options(backend, options, None)
         self._coupling = read_coupling(backend)
         self._result = empty_copy(circuit, circuit.dimensions)
-        self._fixed_readings: dict[int, QuditReading] = {}  # Those that nothing in this run can change.
+        self._unchanging_readings: dict[int, QuditReading] = {}  # Those that nothing in this run can change.
         # `LocAdaPass` changes the backend's mappings as it goes. These are the ones from before.
         self._first_mappings: dict[int, tuple[int, ...]] = {}
 
@@ -103,7 +103,7 @@ class PassRunner:
         duplicate = copy.copy(gate)
         duplicate.parent_circuit = self._result
         refresh_parameters(duplicate)
-        return mark(duplicate, self._mappings(gate.reference_lines))
+        return mark(duplicate, self._read_mappings(gate.reference_lines))
 
     def _is_native_as_written(self, gate: Gate) -> bool:
         """Return whether the stages would leave an entangling gate as it is, so that their time can be saved."""
@@ -122,7 +122,7 @@ class PassRunner:
         """Return what another package's pass makes of a gate, on physical levels; refuse it if it is another gate.
 
         The pass does not say which kind of level its output names. So the output is read on physical levels and then
-        on logical ones, and the first reading that does what the gate does is taken.
+        on logical ones, and the first interpretation that does what the gate does is taken.
         """
         from .foreign import build_relabelling, compare_gates, copy_with_mark, identity_mappings, read_logical_gates
 
@@ -130,25 +130,25 @@ class PassRunner:
         qudits = gate.reference_lines
         foreign_pass = self._foreign_passes[gate.gate_type]
         logical_gate = read_logical_gates(circuit, [gate])
-        mappings_before = self._mappings(qudits)
-        owed_before = self._owed_phase_gates(qudits)
+        mappings_before = self._read_mappings(qudits)
+        owed_before = self._read_owed_phase_gates(qudits)
         output = foreign_pass.transpile_gate(gate)
-        mappings_after = self._mappings(qudits)
+        mappings_after = self._read_mappings(qudits)
         self._first_mappings = mappings_before | self._first_mappings
 
         # The pass may apply the phases that the backend owes, and leave new ones.
         wanted = owed_before + logical_gate
-        left_to_backend = build_relabelling(mappings_before, mappings_after) + self._owed_phase_gates(qudits)
+        left_to_backend = build_relabelling(mappings_before, mappings_after) + self._read_owed_phase_gates(qudits)
         deviations = []
         for mappings in (mappings_before, identity_mappings(mappings_before)):
             gates = [copy_with_mark(new_gate, mappings) for new_gate in output]
             actual = read_logical_gates(circuit, gates) + left_to_backend
             agreement = compare_gates(actual, wanted, circuit.dimensions)
             if agreement.deviation <= _MOST_DEVIATION:
-                is_finished = mappings is mappings_before and is_local(gate)
-                if not is_finished:
+                is_on_physical_levels = mappings is mappings_before
+                if not is_on_physical_levels or not is_local(gate):
                     gates = self._compile_all(gates)
-                return gates + self._global_phase_gates(agreement.phase, qudits[0])
+                return gates + self._compile_global_phase(agreement.phase, qudits[0])
             deviations.append(agreement.deviation)
         raise TAQRError(
             f"{type(foreign_pass).__name__} turns {GateName(gate, circuit)} into another gate, which deviates by "
@@ -156,12 +156,13 @@ class PassRunner:
         )
 
     def _compile_all(self, gates: list[Gate]) -> list[Gate]:
+        """Return what our passes make of some gates."""
         compiled: list[Gate] = []
         for gate in gates:
             compiled += self._compile_with_our_passes(gate)
         return compiled
 
-    def _global_phase_gates(self, phase: float, qudit: int) -> list[Gate]:
+    def _compile_global_phase(self, phase: float, qudit: int) -> list[Gate]:
         """Return the virtual phases that multiply the whole state by exp(i·phase)."""
         if abs(phase) <= NEGLIGIBLE_PHASE:
             return []
@@ -171,18 +172,18 @@ class PassRunner:
 
     def _read_qudit(self, qudit: int) -> QuditReading:
         """Return what the backend offers a qudit now, and the phases that it owes there."""
-        if qudit in self._fixed_readings:
-            return self._fixed_readings[qudit]
+        if qudit in self._unchanging_readings:
+            return self._unchanging_readings[qudit]
         reading = read_qudit(self._backend, qudit, self._circuit.dimensions[qudit], self._options)
         if reading.owed is None and not self._foreign_passes:
-            self._fixed_readings[qudit] = reading
+            self._unchanging_readings[qudit] = reading
         return reading
 
-    def _mappings(self, qudits: Iterable[int]) -> dict[int, tuple[int, ...]]:
+    def _read_mappings(self, qudits: Iterable[int]) -> dict[int, tuple[int, ...]]:
         """Return the physical level of each logical level, as the backend has it now on each of these qudits."""
         return {qudit: self._read_qudit(qudit).device.mapping or () for qudit in qudits}
 
-    def _owed_phase_gates(self, qudits: list[int]) -> list[GateOperation]:
+    def _read_owed_phase_gates(self, qudits: list[int]) -> list[GateOperation]:
         """Return the phases that the backend owes on these qudits, on logical levels."""
         gates: list[GateOperation] = []
         for qudit in qudits:
@@ -199,7 +200,7 @@ class PassRunner:
         last_mappings = [reading.device.mapping or () for reading in readings]
         owed_phases = [reading.owed for reading in readings]
         if any(owed is not None for owed in owed_phases):
-            gates += self._one_qudit_pass._apply_owed_phases(circuit, self._result)
+            gates += self._one_qudit_pass._compile_owed_phases(circuit, self._result)
 
         first_mappings = [self._first_mappings.get(qudit, mapping) for qudit, mapping in enumerate(last_mappings)]
         if self._foreign_passes:  # A mark names the mappings that the whole circuit starts in.

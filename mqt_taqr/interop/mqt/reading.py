@@ -40,11 +40,14 @@ if TYPE_CHECKING:
     from mqt.qudits.quantum_circuit.gate import Gate
 
 # The matrices of these follow from a few attributes, and MQT Qudits is slow to build them.
-_PARAMETRIC = frozenset({CSum, H, R, Rz, S, VirtRz, X, Z})
+_GATES_THAT_SHARE_MATRICES = frozenset({CSum, H, R, Rz, S, VirtRz, X, Z})
 
 
 def read(circuit: QuantumCircuit, gates: Iterable[Gate] | None = None) -> Circuit:
-    """Return some gates of a circuit, or all, on the levels that it names. One without a parameter is one operation."""
+    """Return these `gates` of a circuit, or for None all of them, in our own form and on the levels that they name.
+
+    Each gate becomes exactly one operation, except for an `EvolutionGate`.
+    """
     reader = _HostGateReader(circuit)
     start, end = locations_of(circuit)
     if gates is None:
@@ -91,7 +94,7 @@ class _HostGateReader:
         if amplitudes > MAX_MATRIX and len(qudits) > 1:
             return build_oversized_gate(qudits, amplitudes, source)
 
-        key = _matrix_key(gate, dimensions)
+        key = _build_matrix_key(gate, dimensions)
         if key is None:
             return Unitary(targets, _read_matrix(gate, amplitudes, name), controls, source=source)
         if key not in self._matrices:
@@ -202,10 +205,10 @@ def _read_rotation(gate: Gate, dimension: int) -> Solution:
     return build_rotation(dimension, (gate.lev_a, sign * gate.phi))
 
 
-def _matrix_key(gate: Gate, dimensions: list[int]) -> Hashable | None:
+def _build_matrix_key(gate: Gate, dimensions: list[int]) -> Hashable | None:
     """Return all that MQT Qudits builds a gate's matrix from, or None if that is more than a few numbers."""
     values = gate.lev_a, gate.lev_b, gate.theta, gate.phi
-    if type(gate) not in _PARAMETRIC or not all(map(is_finite_number, values)):
+    if type(gate) not in _GATES_THAT_SHARE_MATRICES or not all(map(is_finite_number, values)):
         return None
     targets_as_written = gate.reference_lines[-len(dimensions) :]
     is_in_order = targets_as_written == targets_of(gate)

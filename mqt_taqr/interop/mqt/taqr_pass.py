@@ -1,4 +1,9 @@
-"""The compiler pass, which works gate by gate."""
+"""The compiler pass, which works gate by gate.
+
+`transpile` sends a whole circuit through the stages of the compiler (`mqt_taqr.stages`), with merging turned off.
+`transpile_gate` does so for one gate, except that a plain one-qudit gate takes the shortcut `_synthesise_directly`. So
+an option must have the same effect on both routes.
+"""
 
 from __future__ import annotations
 
@@ -95,7 +100,7 @@ class TAQRPass(CompilerPass):
 
     @classmethod
     def _of_options(cls, backend: Any, options: Options, entangler: object) -> Self:  # noqa: ANN401
-        """Return a pass for arguments that have been checked."""
+        """Return a pass for options and an entangler that have been checked, without running `__init__`."""
         taqr_pass = cls.__new__(cls)
         taqr_pass.backend = backend
         taqr_pass._options = options
@@ -111,13 +116,13 @@ class TAQRPass(CompilerPass):
         return self._compile_gate(gate, circuit, circuit)
 
     def _compile_gate(self, gate: Gate, circuit: QuantumCircuit, parent: QuantumCircuit) -> list[Gate]:
-        """Return the gates for one gate of `circuit`. They belong to `parent`."""
+        """Return the gates on physical levels for one gate of `circuit`, with `parent` as their `parent_circuit`."""
         if gate.gate_type is GateTypes.SINGLE and not is_marked(gate):
             native_gates = self._synthesise_directly(gate, circuit, parent)
             if native_gates is not None:
                 return native_gates
         check_qudits(gate, circuit.num_qudits, GateName(gate, circuit))
-        qudits = self._qudits_to_read(gate)
+        qudits = self._select_qudits_to_read(gate)
         machine = build_machine(self.backend, circuit.dimensions, self._entangler, self._options, only=qudits)
         compiled = self._run_stages(circuit, [gate], machine)
         return write_gates(compiled, parent)
@@ -146,8 +151,8 @@ class TAQRPass(CompilerPass):
         pulses, phases = reduce_virtual_phases(solution.pulses, solution.phases, device.graph)
         return build_native_gates(parent, qudit, device.mapping, pulses, phases)
 
-    def _qudits_to_read(self, gate: Gate) -> list[int] | None:
-        """Return a gate's qudits if compiling it needs no other part of the backend, and otherwise None.
+    def _select_qudits_to_read(self, gate: Gate) -> list[int] | None:
+        """Return the qudits of the backend that are needed to compile a gate: its own, or None for all.
 
         If the gate has to be routed, any other qudit may be swapped too. A fixed matrix, or an entangler for each pair,
         is checked against the whole machine.
@@ -162,7 +167,7 @@ class TAQRPass(CompilerPass):
             return qudits
         return None
 
-    def _apply_owed_phases(self, circuit: QuantumCircuit, parent: QuantumCircuit) -> list[Gate]:
+    def _compile_owed_phases(self, circuit: QuantumCircuit, parent: QuantumCircuit) -> list[Gate]:
         """Return the gates for all phases that the backend owes on the qudits of `circuit`."""
         machine = build_machine(self.backend, circuit.dimensions, None, self._options)
         compiled = self._run_stages(circuit, [], machine)
@@ -181,7 +186,10 @@ class TAQRPass(CompilerPass):
         return write_circuit(compiled, circuit, owed)
 
     def _run_stages(self, circuit: QuantumCircuit, gates: Sequence[Gate] | None, machine: Machine) -> Circuit:
-        """Compile some gates of a circuit, or all, after any phases that the backend owes; it then owes none."""
+        """Compile these `gates` of a circuit, or for None the whole circuit, without merging any.
+
+        Phases that the backend owes on the machine's qudits are compiled in front, and then cleared in the backend.
+        """
         # The stages take longer to import than all that one-qudit gates need.
         from ...programs.compiling import compile_gate_by_gate
 
@@ -191,13 +199,18 @@ class TAQRPass(CompilerPass):
         if gates is not None:
             source = source._replace(dimensions=dimensions, start=(), end=())
         source = prepend_owed_phases(source, circuit, self.backend, machine)
-        if gates and len(source.operations) == 2 and all(operation.is_local for operation in source.operations):
+        if gates and _is_local_gate_after_owed_phases(source):
             source = _merge_owed_phases(source, self._options.atol, gate_count)
         compiled = compile_gate_by_gate(source, machine, self._options, gate_count)
         for qudit, owed in enumerate(owed_phases(self.backend, machine)):
             if owed is not None:
                 clear_owed_phases(self.backend, qudit, dimensions[qudit])
         return compiled
+
+
+def _is_local_gate_after_owed_phases(source: Circuit) -> bool:
+    """Return whether the source of one gate has become two one-qudit operations: owed phases, and that gate."""
+    return len(source.operations) == 2 and all(operation.is_local for operation in source.operations)
 
 
 def _merge_owed_phases(source: Circuit, atol: float, gate_count: int) -> Circuit:

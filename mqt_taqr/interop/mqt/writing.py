@@ -11,7 +11,7 @@ from ...circuits.operations import Gate, Native, Pulses, few_level_gate
 from ...circuits.sources import extract_unitary_part
 from ...synthesis.checks import Matrix
 from ..instructions import write_instructions, write_under_original_name
-from .daggers import name_without_dagger, without_dagger
+from .daggers import name_without_dagger, remove_dagger
 from .emission import build_native_gates
 from .host_gates import append, copy_into, empty_copy, refresh_parameters, set_controls
 from .instructions import build_gate
@@ -27,7 +27,7 @@ def write_circuit(compiled: Circuit, original: QuantumCircuit, applied_phases: l
 
 
 def program_as_circuit(compiled: Circuit) -> QuantumCircuit:
-    """Return the gates of a program."""
+    """Return the unitary part of a compiled program as a circuit of MQT Qudits."""
     no_phases: list[Matrix | None] = [None] * len(compiled.dimensions)
     return write_circuit(extract_unitary_part(compiled), _build_empty_circuit(compiled), no_phases)
 
@@ -100,7 +100,7 @@ def _copy_original_gate(operation: Opaque, parent: QuantumCircuit) -> HostGate:
     duplicate = copy_into(parent, original)
     refresh_parameters(duplicate)
     if duplicate.dagger:
-        duplicate = without_dagger(duplicate)
+        duplicate = remove_dagger(duplicate)
     if gate is not None:
         set_controls(duplicate, gate.controls)
     return duplicate

@@ -1,7 +1,8 @@
 """Circuits of Qiskit. `mqt_taqr.compile` takes them as they are, and `from_qiskit` converts one for MQT Qudits.
 
 Read `reading.py` first, which walks through a circuit. It asks `gates.py` what each gate does, `parameters.py` about
-those with parameters, and `conditions.py` about control flow. `openqasm.py` loads a text with Qiskit's own readers.
+those with parameters, and `conditions.py` about control flow. `evolutions.py` reads a `PauliEvolutionGate` exactly,
+`registers.py` names the qubits and bits, and `openqasm.py` loads a text with Qiskit's own readers.
 """
 
 from __future__ import annotations

@@ -120,7 +120,7 @@ def _is_base_up_to_date(gate: ControlledGate, base: Any) -> bool:
 
 
 def is_one_matrix(operation: Any) -> bool:
-    """Return whether to keep an operation whole, because its definition would hide its structure."""
+    """Return whether to read a gate as one matrix, and not through its definition, which would hide its structure."""
     if isinstance(operation, library.PauliEvolutionGate):
         return False
     is_given_as_matrix = isinstance(operation, library.UnitaryGate | library.DiagonalGate | library.HamiltonianGate)

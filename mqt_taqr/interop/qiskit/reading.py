@@ -1,4 +1,10 @@
-"""Reading a circuit of Qiskit into our own form."""
+"""Reading a circuit of Qiskit into our own form.
+
+`_InstructionReader.add` sorts each instruction by its kind: control flow, a barrier, one of `_read_non_unitary`, or
+else a gate. Whatever is of no known kind counts as a gate, and is read through its matrix or its definition.
+
+The errors of this package call the instruction "It", since `read` puts the instruction's name in front.
+"""
 
 from __future__ import annotations
 
@@ -34,8 +40,10 @@ from .parameters import (
 )
 from .registers import Registers, name_clbits, name_qubit_runs, refuse_moved_qubits
 
-_FAILURES = (TAQRError, QiskitError, ArithmeticError, ValueError, TypeError, RecursionError)
-_NO_GATES = (kinds.ControlFlowOp, kinds.Measure, kinds.Reset, kinds.Delay, library.Initialize)
+# What reading an instruction may raise, in our code or in Qiskit's.
+_READING_ERRORS = (TAQRError, QiskitError, ArithmeticError, ValueError, TypeError, RecursionError)
+# These cannot be under a quantum control. A new kind in `_read_non_unitary` belongs here too.
+_NOT_CONTROLLABLE = (kinds.ControlFlowOp, kinds.Measure, kinds.Reset, kinds.Delay, library.Initialize)
 
 
 def read(circuit: qiskit.QuantumCircuit, registers: Registers | None = None) -> Circuit:
@@ -59,12 +67,12 @@ def read(circuit: qiskit.QuantumCircuit, registers: Registers | None = None) -> 
         name = f"Instruction {index} ({item.name}) on the qubits {qubits}"
         try:
             reader.add(item.operation, qubits, item_bits, (), Source(name))
-        except _FAILURES as error:
+        except _READING_ERRORS as error:
             raise TAQRError(f"{name}: {error}") from None
 
     try:
         reader.add_phase(circuit.global_phase, (), Source("The global phase"))
-    except _FAILURES as error:
+    except _READING_ERRORS as error:
         raise TAQRError(f"The global phase: {error}") from None
 
     measured: set[str] = set()
@@ -98,11 +106,19 @@ class _InstructionReader:
     def add(
         self, operation: Any, qubits: Sequence[int], bits: Sequence[Bit], controls: tuple[Control, ...], source: Source
     ) -> None:
-        """Add an operation on some qubits and bits, under further controls."""
+        """Add an operation of Qiskit, and whatever it is made of.
+
+        Args:
+            operation: The operation.
+            qubits: The numbers of its qubits in the whole circuit, in Qiskit's order.
+            bits: The key and the column of each of its clbits.
+            controls: The qubit and the level of each quantum control of the gates that it is a part of.
+            source: The instruction of the whole circuit that it comes from.
+        """
         self._visited += 1
         if self._visited > 2 * MAX_GATES or len(self.operations) >= MAX_GATES:
             raise TAQRError(f"A circuit may have {MAX_GATES:,} gates.")
-        if controls and isinstance(operation, _NO_GATES):
+        if controls and isinstance(operation, _NOT_CONTROLLABLE):
             raise TAQRError(f"It has {operation.name} under a control, where only a gate can be.")
 
         if isinstance(operation, kinds.ControlFlowOp):
@@ -182,7 +198,11 @@ class _InstructionReader:
         self.add_phase(block.global_phase, controls, source)
 
     def add_phase(self, phase: Any, controls: tuple[Control, ...], source: Source) -> None:
-        """Add a global phase, which under controls is a gate on the last one. That of one branch means nothing."""
+        """Add the factor exp(i·phase).
+
+        Under controls, it is the gate exp(i·phase·|level⟩⟨level|) on the last control, under the other controls.
+        Otherwise it joins the global phase, except in a branch of a classical condition, where it means nothing.
+        """
         self._check_parameters([phase])
         angle = read_angle(phase)
         if controls and not is_negligible(angle, 0.0):
@@ -250,7 +270,10 @@ def _unroll_loop(loop: kinds.ForLoopOp) -> list[Branch]:
 
 
 def _read_non_unitary(operation: Any, qubits: tuple[int, ...], bits: Sequence[Bit], source: Source) -> list[Operation]:
-    """Return a measurement, a delay, a reset or an `initialize` as our operations, and nothing for a gate."""
+    """Return a measurement, a delay, a reset or an `initialize` as our operations.
+
+    The list is empty for any other kind, which is then read as a gate. An `initialize` is resets and a preparation.
+    """
     if isinstance(operation, kinds.Measure):
         return [Measurement(qubits, tuple(bits), levels=((0, 1),), source=source)]
     if isinstance(operation, kinds.Delay):
@@ -280,5 +303,5 @@ def _read_state(initialize: Any) -> Any:
         return qiskit.quantum_info.Statevector.from_label("".join(arguments)).data
     if len(arguments) == 1:
         basis_state = int(complex(arguments[0]).real)
-        return np.eye(1, 2**initialize.num_qubits, basis_state)
+        return np.eye(1, 2**initialize.num_qubits, k=basis_state)  # One row, with its 1 in column k.
     return np.array(arguments, complex)
