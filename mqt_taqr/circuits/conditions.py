@@ -19,6 +19,7 @@ from .operations import Operation
 Bit: TypeAlias = tuple[str, int]
 """(key, column). If a key is measured several times, as Cirq allows, the columns of each time follow the last."""
 
+# The most combinations of digits that one condition may list.
 MOST_OUTCOMES = 1 << 16
 
 

@@ -13,6 +13,7 @@ from .experiment import Barrier, Measurement, Opaque
 from .operations import Gate, Native, Operation, few_level_gate
 from .parameters.operations import Parameterised
 
+# An entry of a gate, or a difference of two entries, up to this is rounding.
 NOISE = 1e-13
 
 
@@ -41,7 +42,7 @@ class Footprints:
     def of(self, operation: Operation) -> dict[int, Footprint]:
         """Return the footprint on each qudit."""
         if isinstance(operation, Parameterised):
-            footprints = self.of(operation.example(self._dimensions))
+            footprints = self.of(operation.with_generic_values(self._dimensions))
             return {qudit: footprint._replace(restatable=False) for qudit, footprint in footprints.items()}
         gate = operation.gate if isinstance(operation, Opaque) else operation
         if not isinstance(gate, Gate):
@@ -68,8 +69,8 @@ class Footprints:
             return footprints
 
         dimensions = [self._dimensions[qudit] for qudit in gate.qudits]
-        identity = gate.gate if isinstance(gate, Native) else id(gate.matrix)
-        key = (identity, *dimensions)
+        gate_id = gate.gate if isinstance(gate, Native) else id(gate.matrix)
+        key = (gate_id, *dimensions)
         if key not in self._known:
             tensor = gate.on_targets(self._dimensions)
             self._known[key] = [_find_footprint(tensor, axis) for axis in range(len(dimensions))]

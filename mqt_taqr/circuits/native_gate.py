@@ -1,4 +1,4 @@
-"""What every native entangling gate has."""
+"""`NativeGate`, the base class of the entangling gates that hardware plays. They are in `machines/natives/`."""
 
 from __future__ import annotations
 
@@ -19,6 +19,9 @@ SMALL = 36
 
 class NativeGate(ABC):
     """A gate on two qudits that hardware can play, with its parameters. It is a frozen value.
+
+    A subclass is a frozen dataclass that defines `instruction` and `apply_to`, or derives from `FewLevelGate`. Its
+    fields are its parameters. Schedules and parameter binding find an angle only if it is called `theta` or `phi`.
 
     Attributes:
         names_levels: Whether its parameters name the levels that it touches, so that it can be told to use others.
@@ -53,7 +56,10 @@ class NativeGate(ABC):
     @property
     @abstractmethod
     def instruction(self) -> tuple[str, list[Any] | None] | None:
-        """The name and the parameters of its class in MQT Qudits, or None if it is written as a matrix."""
+        """The name and the parameters of its class in MQT Qudits, or None if that has no such class.
+
+        Then MQT Qudits and circuit files get its matrix, which `NativeEntangler.recognise` turns back into the gate.
+        """
 
     @property
     def angle(self) -> float:
@@ -61,8 +67,8 @@ class NativeGate(ABC):
         return 0.0
 
     @abstractmethod
-    def applied(self, states: Matrix) -> Matrix:
-        """Return states of the shape (level of one qudit, level of the other, ...) after the gate."""
+    def apply_to(self, states: Matrix) -> Matrix:
+        """Return new states of the shape (level of qudit 0, level of qudit 1, ...): these after the gate."""
 
     def tensor(self, dimensions: Sequence[int]) -> Matrix:
         """Return the gate with the axes (output 0, output 1, input 0, input 1)."""
@@ -103,7 +109,7 @@ class BetweenPhases(NamedTuple):
 def _build_tensor(gate: NativeGate, dimensions: Sequence[int]) -> Matrix:
     """Return what a gate makes of each basis state, as (output 0, output 1, input 0, input 1)."""
     identity = np.eye(math.prod(dimensions), dtype=np.complex128)
-    return gate.applied(identity.reshape(*dimensions, *dimensions))
+    return gate.apply_to(identity.reshape(*dimensions, *dimensions))
 
 
 @cached(1024)
@@ -129,7 +135,10 @@ class FewLevelGate(NativeGate):
     @property
     @abstractmethod
     def core(self) -> Matrix:
-        """Its matrix on the touched levels of each qudit and a last level that stands for all the others."""
+        """Its matrix on the touched levels of each qudit and a last level that stands for all the others.
+
+        For m and n touched levels, it has (m + 1)·(n + 1) rows, in which qudit 0 is the more significant.
+        """
 
     @abstractmethod
     def inverse(self) -> Self:
@@ -147,8 +156,8 @@ class FewLevelGate(NativeGate):
         """Return what stands for its matrix in a circuit file. Only one without an instruction needs this."""
         raise NotImplementedError
 
-    def applied(self, states: Matrix) -> Matrix:
-        """Return states of the shape (level of one qudit, level of the other, ...) after the gate.
+    def apply_to(self, states: Matrix) -> Matrix:
+        """Return new states of the shape (level of qudit 0, level of qudit 1, ...): these after the gate.
 
         The gate never mixes touched levels with untouched ones. So it has four blocks, each a part of `core`.
         """

@@ -124,8 +124,8 @@ class Gate(Operation):
     Attributes:
         tol: The magnitude up to which an entry or a phase counts as zero.
         budget: The infidelity that its lowering may have.
-        levels: The levels of each target that its matrix is written for, if not all in their order. The others are
-            empty. This keeps a matrix on many qudits small.
+        levels: The levels of each target that its matrix is written for, or None for all in their order. No other
+            level is occupied. This keeps a matrix on many qudits small.
     """
 
     _: KW_ONLY

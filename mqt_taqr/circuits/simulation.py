@@ -16,7 +16,7 @@ from .operations import ByQudit, Gate, Native, Operation, Sites, Unitary, as_mat
 
 # An entry below this cannot lead to a level, as a rounded cos(π/2) does not.
 _ROUNDING = 1e-15
-# On so few, a whole matrix is quicker than any use of its structure.
+# On so few amplitudes, a native gate's whole matrix is quicker than any use of its structure.
 _FEW_AMPLITUDES = 1024
 
 
@@ -34,7 +34,7 @@ def apply(gate: Gate, states: Matrix) -> None:
     elif view.size <= _FEW_AMPLITUDES and view.shape[0] * view.shape[1] <= SMALL:
         matrix = as_matrix(gate.gate.tensor(view.shape[:2]))
     else:
-        view[...] = gate.gate.applied(view)
+        view[...] = gate.gate.apply_to(view)
         return
     output_count, input_count = matrix.shape  # A preparation has only the first column.
     inputs = view.reshape(output_count, -1)[:input_count]

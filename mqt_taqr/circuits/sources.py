@@ -20,7 +20,7 @@ _NOT_UNITARY_ADVICE = "MQT Qudits cannot hold that. mqt_taqr.compile takes the w
 
 
 def build_preparation(state: Matrix, dimensions: Sequence[int]) -> Circuit:
-    """Return the circuit that takes the ground state to a state, by the input rules."""
+    """Return the circuit that takes the ground state to a state, which `check_state` checks first."""
     vector, tol = check_state(state.ravel(), state.size, DEFAULT_ATOL)
     operation = Preparation(tuple(range(len(dimensions))), vector[:, None], tol=tol, source=Source("The state"))
     return Circuit(tuple(map(int, dimensions)), [operation])
@@ -98,7 +98,7 @@ def apply_input_rules(circuit: Circuit, atol: float, gates: int | None = None) -
 
 
 class _InputRules:
-    """Applies the input rules to the gates of one circuit. A matrix that several gates share is checked once."""
+    """Makes the matrices of one circuit unitary, or refuses them. A matrix that several gates share is checked once."""
 
     def __init__(self, dimensions: Sequence[int], atol: float) -> None:
         self._dimensions = dimensions

@@ -17,6 +17,7 @@ from .matrices.structure import partial_traces
 from .operations import Gate, Native, Operation, Preparation
 from .parameters.operations import Evolution
 
+# An entry of a commutator up to this is rounding.
 COMMUTATOR_NOISE = 1e-13
 
 
@@ -105,8 +106,8 @@ class Traces:
         if math.prod(dimensions) > MAX_LOWERED:
             return None
         axis = gate.qudits.index(qudit)
-        identity = gate.gate if isinstance(gate, Native) else id(gate.matrix)
-        key = (identity, axis, *dimensions)
+        gate_id = gate.gate if isinstance(gate, Native) else id(gate.matrix)
+        key = (gate_id, axis, *dimensions)
         if key not in self._known:
             self._known[key] = partial_traces(gate.on_targets(self._dimensions), axis)
             self._known_gates.append(gate)

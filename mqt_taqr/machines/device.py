@@ -116,11 +116,11 @@ class Device:
         return find_level(given, self.labels or [""] * self.size, subject)
 
     def whole(self, levels: Sequence[int]) -> tuple[int, ...]:
-        """Return some levels and then all others, in the order of `mapping`."""
+        """Return all physical levels: first these, then the rest of `mapping`, and then the others in rising order."""
         mapped = self.mapping or ()
-        return tuple(dict.fromkeys([*levels, *mapped, *range(self.size)]))  # The keys keep each level's first place.
+        return tuple(dict.fromkeys([*levels, *mapped, *range(self.size)]))  # The keys keep each level once.
 
-    def best_transition(self, avoiding: Collection[int] = ()) -> Pair:
+    def choose_transition(self, avoiding: Collection[int] = ()) -> Pair:
         """Return the transition that suits an entangler best, if possible without the levels `avoiding`.
 
         Under a fixed mapping it is that of the lowest logical levels, which even a small qudit holds. Otherwise it is
@@ -128,7 +128,7 @@ class Device:
         transition under any `weight`, and `verify` finds it again.
         """
         if self.uncut is not None:
-            transition = self.uncut.best_transition(avoiding)
+            transition = self.uncut.choose_transition(avoiding)
             if transition in self.graph.costs:
                 return transition
         order = self.whole(()) if self.mapping else self.whole([self.pumped])
@@ -136,6 +136,7 @@ class Device:
         reachable = next(levels_in(group) for group in self.graph.groups if order[0] in levels_in(group))
 
         def rank(pair: Pair) -> tuple[float, ...]:
+            """Return the criteria for a transition, the most important first. Lower is better."""
             earlier, later = sorted(position[level] for level in pair)
             is_avoided = any(level in avoiding for level in pair)
             is_cut_off = pair[0] not in reachable
@@ -147,7 +148,7 @@ class Device:
         return min(transitions, key=rank)
 
     def named(self, levels: Iterable[int]) -> str:
-        """Return levels as a list, each with any label."""
+        """Return levels as text, each with any label, as in "0 (S), 1 (D)"."""
         names = []
         for level in levels:
             label = self.labels[level] if self.labels else ""
@@ -155,7 +156,11 @@ class Device:
         return ", ".join(names)
 
     def physical_gate(self, matrix: Matrix, mapping: Sequence[int], tol: float, subject: object) -> Matrix:
-        """Return a checked gate on all physical levels; refuse it if it mixes levels that are not connected."""
+        """Return a unitary on all physical levels, with its level n moved to `mapping[n]`.
+
+        Raises:
+            TAQRError: If an entry above `tol` mixes levels that are not connected. `subject` names the gate there.
+        """
         if mapping is self.mapping:  # The default pass comes here for every gate, and `remapped` is cached.
             is_moved = self.remapped
         else:
@@ -168,10 +173,10 @@ class Device:
             return confine_to_groups(matrix, self.graph, tol, subject)
         except TAQRError as error:
             note = " These are physical levels." if is_moved else ""
-            raise TAQRError(f"{error}{note}{self._larger_dimension(np.abs(matrix) > tol)}") from None
+            raise TAQRError(f"{error}{note}{self._advise_larger_dimension(np.abs(matrix) > tol)}") from None
 
-    def _larger_dimension(self, mixed: np.ndarray) -> str:
-        """Return advice, if the device's further levels would join the `mixed` pairs."""
+    def _advise_larger_dimension(self, mixed: np.ndarray) -> str:
+        """Return advice, if the device's further levels would join all levels a and b with a true `mixed[a, b]`."""
         pairs = np.argwhere(mixed).tolist()
         joined: nx.utils.UnionFind[int] = nx.utils.UnionFind()
         for a, b in sorted(self.beyond, key=max):
@@ -210,7 +215,7 @@ def build_device(
     """
     size = len(graph) if size is None else size
     labels = tuple(read_level_labels(graph, len(graph))) if reads_calibration else ("",) * size
-    levels = None if mapping is None else _mapping(mapping, labels)
+    levels = None if mapping is None else _read_mapping(mapping, labels)
     all_edges = {(min(a, b), max(a, b)): attributes for a, b, attributes in graph.edges(data=True)}
     edges = {edge: all_edges[edge] for edge in sorted(all_edges) if edge[1] < size}
 
@@ -220,9 +225,9 @@ def build_device(
         pumped = levels[0] if levels else 0
     has_losses = costs == NO_COSTS and calibration.gives_losses
     if has_losses:
-        priced_graph = _priced_by_losses(size, edges, calibration, basis)
+        priced_graph = _price_by_losses(size, edges, calibration, basis)
     else:
-        priced_graph = _priced_by_costs(size, edges, calibration, basis, costs)
+        priced_graph = _price_by_costs(size, edges, calibration, basis, costs)
     return Device(
         priced_graph,
         graph,
@@ -263,12 +268,12 @@ def add_calibration(graph: nx.Graph[int], pi_time: EdgeValue, error: EdgeValue, 
 
 
 def _read_calibration(graph: nx.Graph[int], edges: _Edges, labels: Sequence[str], size: int) -> Calibration:
-    pi_times = _edge_values(edges, "pi_time", math.inf)
-    errors = _edge_values(edges, "error", 1.0, share_scale(graph, "error"))
+    pi_times = _read_edge_values(edges, "pi_time", math.inf)
+    errors = _read_edge_values(edges, "error", 1.0, share_scale(graph, "error"))
     shifts = {}
     for edge, attributes in edges.items():
         if attributes.get("shifts") is not None:
-            on_all_levels = _shifts(attributes["shifts"], edge, labels)
+            on_all_levels = _read_pulse_shifts(attributes["shifts"], edge, labels)
             shifts[edge] = {level: phase for level, phase in on_all_levels.items() if level < size}
 
     coherence_time = graph.graph.get("coherence_time")
@@ -284,7 +289,7 @@ def _read_calibration(graph: nx.Graph[int], edges: _Edges, labels: Sequence[str]
     return Calibration(pi_times, errors, shifts, coherence_time, readout_error, time_unit(graph, "pi_time"))
 
 
-def _priced_by_losses(size: int, edges: _Edges, calibration: Calibration, basis: str) -> TransitionGraph:
+def _price_by_losses(size: int, edges: _Edges, calibration: Calibration, basis: str) -> TransitionGraph:
     """Return the graph on which a pulse costs -ln(1 - error) + t/T."""
     losses = []
     for a, b in edges:
@@ -296,14 +301,14 @@ def _priced_by_losses(size: int, edges: _Edges, calibration: Calibration, basis:
     return make_priced_graph(transition_graph(size, tuple(losses), False), Pricing(idling, basis, weights_count=True))
 
 
-def _priced_by_costs(size: int, edges: _Edges, calibration: Calibration, basis: str, costs: Costs) -> TransitionGraph:
+def _price_by_costs(size: int, edges: _Edges, calibration: Calibration, basis: str, costs: Costs) -> TransitionGraph:
     """Return the graph on which a pulse costs weight + pi_time·θ/π, or without those 1."""
     listed = [(a, b, attributes) for (a, b), attributes in edges.items()]
     if costs.weight is None:
         ties = []
         for a, b, attributes in listed:
             ties.append((a, b, calibration.pi_times.get((a, b), attributes.get("sensitivity"))))
-        plain = transition_graph(size, sort_edges(_tie_breaking(ties)), True)
+        plain = transition_graph(size, sort_edges(_add_tie_breakers(ties)), True)
     else:
         plain = transition_graph(size, read_edge_costs(listed, costs.weight), False)
     timed_edges = None if costs.pi_time is None else read_edge_costs(listed, costs.pi_time, "pi_time")
@@ -315,7 +320,7 @@ def loss_of(error: float) -> float:
     return -math.log1p(-min(error, 1 - 1e-16))
 
 
-def _tie_breaking(edges: Sequence[tuple[Any, Any, Any]]) -> list[Edge]:
+def _add_tie_breakers(edges: Sequence[tuple[Any, Any, Any]]) -> list[Edge]:
     """Return costs of 1, plus a share of each edge's value that is too small to outweigh a pulse."""
     values = [value for _, _, value in edges]
     if not all(map(is_finite_number, values)) or len(set(values)) < 2:
@@ -327,7 +332,7 @@ def _tie_breaking(edges: Sequence[tuple[Any, Any, Any]]) -> list[Edge]:
     return [(a, b, float(1.0 + (value - low) * unit)) for a, b, value in edges]
 
 
-def _edge_values(edges: _Edges, name: str, most: float, scale: int = 1) -> dict[Pair, float]:
+def _read_edge_values(edges: _Edges, name: str, most: float, scale: int = 1) -> dict[Pair, float]:
     """Return an attribute of all transitions, divided by `scale`; or nothing if none has it."""
     given = {}
     for edge, attributes in edges.items():
@@ -357,7 +362,7 @@ def find_level(given: object, labels: Sequence[str], subject: str) -> int:
     return int(given)  # type: ignore[call-overload, no-any-return]
 
 
-def _mapping(given: Any, labels: Sequence[str]) -> tuple[int, ...]:  # noqa: ANN401
+def _read_mapping(given: Any, labels: Sequence[str]) -> tuple[int, ...]:  # noqa: ANN401
     """Return a list of levels or labels as distinct levels."""
     is_list = isinstance(given, Iterable) and not isinstance(given, str)
     entries = list(given) if is_list else []
@@ -367,7 +372,8 @@ def _mapping(given: Any, labels: Sequence[str]) -> tuple[int, ...]:  # noqa: ANN
     return check_levels(levels, len(labels), "The mapping")
 
 
-def _shifts(given: Any, edge: Pair, labels: Sequence[str]) -> dict[int, float]:  # noqa: ANN401
+def _read_pulse_shifts(given: Any, edge: Pair, labels: Sequence[str]) -> dict[int, float]:  # noqa: ANN401
+    """Return the phase that a π pulse on a transition leaves on each level that `given` names."""
     subject = f"shifts of the transition {edge}"
     if not isinstance(given, Mapping) or not all(map(is_finite_number, given.values())):
         raise TAQRError(f"The {subject} must be a dictionary from levels to radians; got {given!r}.")

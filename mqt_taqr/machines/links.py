@@ -55,7 +55,7 @@ class Link(NamedTuple):
 
     @property
     def has_informative_losses(self) -> bool:
-        """Whether its losses say more of the ways to implement a gate than their numbers of entanglers do."""
+        """Whether losses rank the ways to implement a gate better than a count of entanglers does."""
         depends_on_angle = callable(self.entangler.error) or (callable(self.entangler.duration) and self.idling > 0)
         return self.loss() is not None and (self.has_pulse_losses or depends_on_angle)
 
@@ -99,7 +99,7 @@ class Links:
             for key, entangler in given.items():
                 pair = check_pair(key, "A key of the entangler")
                 self.given[pair] = as_entangler(entangler)
-            self.coupling = _coupling_of(self.given, coupling, len(devices))
+            self.coupling = _derive_coupling(self.given, coupling, len(devices))
         elif given is not None:
             self.given = as_entangler(given)
         # Building a link checks it, so an entangler that does not fit the devices is refused at once.
@@ -114,7 +114,10 @@ class Links:
         return [] if self.given is None else [self.given]
 
     def samples(self) -> list[Pair]:
-        """Return coupled pairs that show each qudit with each entangler that it has, and each two dimensions."""
+        """Return the coupled pairs, or if all qudits are coupled, a few pairs that stand for the rest.
+
+        Those few hold every qudit, and every combination of two dimensions.
+        """
         if self.given is None:
             return []
         if self.coupling.pairs is not None:
@@ -294,7 +297,7 @@ class Links:
         if (0, 1) in device.graph.costs or not device.graph.edges:  # `check_transitions` refuses the latter.
             return 0, 1
         shifted = {level for level, phase in self._read_shifts(entangler, qudit, ()) if phase}
-        return device.best_transition(avoiding=shifted)
+        return device.choose_transition(avoiding=shifted)
 
     def _check_transition(self, qudit: int, given: Sequence[Any]) -> Pair:
         """Return two levels that are given by number or by label as a transition of a qudit, with the lower first."""
@@ -323,7 +326,7 @@ class Links:
         return tuple(shifts.items())
 
 
-def _coupling_of(gates: Mapping[Pair, Entangler], coupling: Coupling, count: int) -> Coupling:
+def _derive_coupling(gates: Mapping[Pair, Entangler], coupling: Coupling, count: int) -> Coupling:
     """Return the pairs that a dictionary couples, which any coupling map must agree with."""
     for pair in gates:
         if max(pair) >= count:

@@ -65,9 +65,9 @@ class Machine:
             raise unknown_name_error("basis", basis, BASES)
         check_flag(serial, "serial")
         check_edge_value(weight)
-        self.devices = _devices_of(graphs, mappings, basis, Costs(weight))
+        self.devices = _build_devices(graphs, mappings, basis, Costs(weight))
         self.links = Links(self.devices, entangler, Coupling.of(coupling, len(self.devices)))
-        self.time_unit = _common_time_unit(self.devices)
+        self.time_unit = _find_common_time_unit(self.devices)
         self._basis = basis
         self._serial = bool(serial)
 
@@ -133,16 +133,16 @@ class Machine:
         return self.devices[0].costs.weight
 
     def __repr__(self) -> str:
-        qudits = _count(len(self.devices), "qudit")
+        qudits = _format_count(len(self.devices), "qudit")
         dimensions = sorted({device.size for device in self.devices})
         levels = " or ".join(map(str, dimensions))
         gate_names = sorted({entangler._name for entangler in self.links.entanglers})
         gates = " or ".join(gate_names) or "any gate"
-        pairs = "all pairs" if self.coupling is None else _count(len(self.coupling), "pair")
+        pairs = "all pairs" if self.coupling is None else _format_count(len(self.coupling), "pair")
         return f"Machine({qudits} of {levels} levels, {gates} on {pairs})"
 
 
-def _count(number: int, noun: str) -> str:
+def _format_count(number: int, noun: str) -> str:
     return f"1 {noun}" if number == 1 else f"{number} {noun}s"
 
 
@@ -164,7 +164,7 @@ def check_hardware(hardware: object, name: str) -> None:
 
 
 def entangler_and_basis(machine: Machine, entangler: EntanglerLike, basis: str) -> tuple[Any, str]:
-    """Return a machine's own entangler and basis, or where it has none those of a caller's arguments.
+    """Return the entangler and the basis to use: the arguments, or the machine's own where those have their defaults.
 
     Raises:
         TAQRError: If the machine and the arguments contradict each other.
@@ -194,7 +194,7 @@ def machine_on_first_qudits(devices: Sequence[Device], entangler: Any, coupling:
     return Machine(devices, entangler_of_pair, basis=basis)
 
 
-def _devices_of(graphs: Any, mappings: Any, basis: str, costs: Costs) -> tuple[Device, ...]:  # noqa: ANN401
+def _build_devices(graphs: Any, mappings: Any, basis: str, costs: Costs) -> tuple[Device, ...]:  # noqa: ANN401
     """Return the device of each qudit. An entry point that has its own costs gives devices in place of graphs."""
     is_list = isinstance(graphs, Iterable) and not isinstance(graphs, nx.Graph | str | Mapping)
     listed = list(graphs) if is_list else []
@@ -223,7 +223,7 @@ def _devices_of(graphs: Any, mappings: Any, basis: str, costs: Costs) -> tuple[D
     return tuple(devices)
 
 
-def _common_time_unit(devices: Sequence[Device]) -> str | None:
+def _find_common_time_unit(devices: Sequence[Device]) -> str | None:
     qudit_with_unit = {device.time_unit: qudit for qudit, device in enumerate(devices) if device.time_unit}
     if len(qudit_with_unit) > 1:
         listed = " and ".join(f"{unit} on qudit {qudit}" for unit, qudit in qudit_with_unit.items())

@@ -22,6 +22,7 @@ Phases: TypeAlias = NDArray[np.float64]
 
 # Equal phases must get equal halves, so the cut of the circle lies where no structured gate has a phase.
 _CUT = -pi + 0.0123456
+# Up to so many phases, plain Python is quicker than NumPy.
 _FEW = 6
 
 
@@ -82,7 +83,7 @@ def solve_modulo_two_pi(equations: NDArray[np.int64], phases: Phases) -> Phases:
 
 def find_commonest_row(rows: Phases, tol: float) -> int:
     """Return the index of the first row that the most rows are equal to, modulo 2π. A row may be a single phase."""
-    if rows.ndim == 1 and len(rows) <= _FEW:  # Plain Python is quicker for a few numbers.
+    if rows.ndim == 1 and len(rows) <= _FEW:
         phases = rows.tolist()
         counts = []
         for a in phases:
@@ -208,7 +209,8 @@ def decompose_along_links(table: Phases, links: Iterable[Link], tol: float) -> l
 def find_fewest_rotations(phases: Phases, tol: float) -> list[tuple[int, int, float]]:
     """Return few (plus, minus, angle) that sum to a list of phases, up to a constant.
 
-    This is a table of one row. The constant to remove is one of the n that balance it.
+    Each stands for +angle at the index `plus` and -angle at the index `minus`.
+    The list is a table of one row. The constant to remove is one of the n that balance it.
     """
     return _search_rotations(phases.astype(float).tobytes(), tol)
 

@@ -18,6 +18,7 @@ from ..operations import Unitary
 
 # A random probe can be unlucky, and give two different levels almost the same singular value.
 _PROBES = 4
+# A deviation up to this is the rounding of our own arithmetic.
 _ROUNDING = 2e-14
 # How often the best guess is refined.
 _REFINEMENTS = 2

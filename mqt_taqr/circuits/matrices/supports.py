@@ -16,6 +16,8 @@ from ...caches import cached
 from ...synthesis.checks import Matrix
 
 Support: TypeAlias = Matrix | None
+
+# Up to so many entries, plain Python is quicker than NumPy.
 _FEW = 40
 
 
@@ -80,7 +82,7 @@ def tidy_support(columns: Matrix, tol: float) -> Support:
 
 def _find_rows_above(matrix: Matrix, tol: float) -> list[int]:
     """Return the rows that have an entry larger than `tol`."""
-    if matrix.size <= _FEW:  # Plain Python is quicker for a few numbers.
+    if matrix.size <= _FEW:
         return [level for level, row in enumerate(matrix.tolist()) if max(map(abs, row)) > tol]
     return list(np.flatnonzero(np.abs(matrix).max(axis=1) > tol).tolist())
 

@@ -32,7 +32,7 @@ class Parameterised(Operation):
     def entangles(self) -> bool:
         return len(self.qudits) > 1
 
-    def example(self, dimensions: ByQudit) -> Gate:
+    def with_generic_values(self, dimensions: ByQudit) -> Gate:
         """Return it with generic values, which shows the levels that it touches and mixes."""
         gate = bind_operation(self, _choose_generic_value)
         assert isinstance(gate, Gate)

@@ -101,7 +101,7 @@ class CExEntangler(NativeEntangler):
 
     def diagonal_plans(self, table: Phases, graphs: Sequence[TransitionGraph], tol: float) -> Iterator[DiagonalPlan]:
         pairs, rest = split_columns(table, tol)
-        for links in _candidate_trees(table, rest, graphs[1], tol):
+        for links in _list_candidate_trees(table, rest, graphs[1], tol):
             rotations = decompose_along_links(table, pairs + links, tol)
             count = sum(_count_cex_gates(rotation.angles, tol) for rotation in rotations)
             yield DiagonalPlan(count, partial(_implement_with_cex, rotations, graphs, tol))
@@ -112,7 +112,7 @@ class CExEntangler(NativeEntangler):
         return CEx(control_level, lev_a, lev_b, 0.0)
 
 
-def _candidate_trees(table: Phases, columns: list[int], graph: TransitionGraph, tol: float) -> list[list[Link]]:
+def _list_candidate_trees(table: Phases, columns: list[int], graph: TransitionGraph, tol: float) -> list[list[Link]]:
     """Return the trees on some columns of a table that are worth a plan, each as its links from the leaves inwards.
 
     Both are rooted in the column that would take the most gates. A tree of transitions needs no swaps, and a star

@@ -20,7 +20,7 @@ class CSum(NativeGate):
     def instruction(self) -> tuple[str, None]:
         return "CSum", None
 
-    def applied(self, states: Matrix) -> Matrix:
+    def apply_to(self, states: Matrix) -> Matrix:
         return np.array([np.roll(target_states, level, axis=0) for level, target_states in enumerate(states)])
 
 

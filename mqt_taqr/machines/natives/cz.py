@@ -24,9 +24,9 @@ from ...circuits.operations import Gate, Native, local_gate
 from ...graphs.graph import TransitionGraph
 from ...synthesis.checks import Matrix
 from .entangler import DiagonalPlan, NativeEntangler
-from .ls import build_alignment, remove_constants, single_pattern
+from .ls import build_alignment, find_single_pattern, remove_constants
 
-# How often `_spanning_orders` draws before it allows one more order.
+# How often `_find_spanning_orders` draws before it allows one more order.
 _TRIES = 8
 # The least singular value with which the functions of some orders span all tables well.
 _WELL_APART = 0.02
@@ -46,7 +46,7 @@ def cz_fourier(dimension: int) -> Matrix:
 
 @dataclass(frozen=True, slots=True)
 class CZ(NativeGate):
-    """diag(exp(2πi·jk/d))."""
+    """|j, k⟩ → exp(2πi·jk/d)·|j, k⟩, where d is the larger dimension."""
 
     is_symmetric = True
     is_diagonal = True
@@ -56,7 +56,7 @@ class CZ(NativeGate):
     def instruction(self) -> None:
         return None
 
-    def applied(self, states: Matrix) -> Matrix:
+    def apply_to(self, states: Matrix) -> Matrix:
         factors = np.exp(1j * _cz_phases(states.shape[:2]))
         return np.asarray(np.einsum("jk,jk...->jk...", factors, states))
 
@@ -89,7 +89,10 @@ class _PhasesOfSum(NamedTuple):
 
 @dataclass(frozen=True)
 class CZEntangler(NativeEntangler):
-    """CZ, and never its inverse."""
+    """CZ, and never its inverse.
+
+    An entangler that is CZ between one-qudit gates inherits all of this, and overrides `gate_type` and `controlled_z`.
+    """
 
     gate_type: ClassVar[type[NativeGate]] = CZ
 
@@ -97,11 +100,11 @@ class CZEntangler(NativeEntangler):
     def shrinks(self) -> bool:
         return False
 
-    def count_pinned_levels(self, size: int, highest: int) -> int:
-        return size
+    def count_pinned_levels(self, dimension: int, highest: int) -> int:
+        return dimension
 
-    def most_parameters(self, size: int) -> int:
-        return 2 * size * size
+    def most_parameters(self, dimension: int) -> int:
+        return 2 * dimension * dimension
 
     def recognise(self, tensor: Matrix) -> NativeGate | None:
         return self.gate_type()
@@ -115,7 +118,7 @@ class CZEntangler(NativeEntangler):
 
     def diagonal_plans(self, table: Phases, graphs: Sequence[TransitionGraph], tol: float) -> Iterator[DiagonalPlan]:
         row_count, dimension = table.shape
-        if row_count > dimension:
+        if row_count > dimension:  # The caller also tries the transposed table.
             return
         orders = _find_orders_of_cz(table, tol)
         is_prime = all(dimension % factor != 0 for factor in range(2, dimension))
@@ -221,20 +224,20 @@ def _expand_in_multiples(table: Phases, tol: float) -> dict[int, Phases]:
 def _expand_in_sums(table: Phases, tol: float) -> list[_PhasesOfSum]:
     """Return terms that add up to a table up to constants, for any dimension. A pattern of LS takes only one."""
     row_count, dimension = table.shape
-    pattern = single_pattern(table, tol)
+    pattern = find_single_pattern(table, tol)
     if pattern is not None:
         # The column of row j counts as -j, so that the pattern is on the states whose sum is 0.
         row_of_column = build_alignment(pattern.columns, dimension).real.argmax(axis=0)
         columns = -row_of_column % dimension
         phases = pattern.phase * np.eye(dimension)[0]
         return [_PhasesOfSum(_Orders(range(row_count), columns.tolist()), phases)]
-    all_orders, inverse = _spanning_orders(table.shape)
+    all_orders, inverse = _find_spanning_orders(table.shape)
     all_phases = (inverse @ remove_constants(table)).reshape(len(all_orders), dimension)
     return [_PhasesOfSum(orders, phases) for orders, phases in zip(all_orders, all_phases, strict=True)]
 
 
 @cached(16)
-def _spanning_orders(shape: tuple[int, int]) -> tuple[list[_Orders], Phases]:
+def _find_spanning_orders(shape: tuple[int, int]) -> tuple[list[_Orders], Phases]:
     """Return few random orders whose functions of the sum span all tables up to constants, and the inverse of that map.
 
     For n orders and tables of the shape (r, d), the inverse has the shape (n·d, r·d). It takes a table from

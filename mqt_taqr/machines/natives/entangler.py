@@ -1,4 +1,10 @@
-"""What the lowering asks of a native entangler. The answers are in `natives/`, one file for each."""
+"""`NativeEntangler`, the base class that tells the compiler how to build gates from one kind of entangler.
+
+There are two ways to build a gate. A *construction* is a formula for a diagonal gate, which `diagonal_plans` gives. A
+*fit* is a numerical search for the one-qudit gates between copies of the gate that `gate_for_fits` gives.
+
+Wherever a method takes `graphs`, those are the transitions of the qudits 0 and 1. `tol` is what counts as zero.
+"""
 
 from __future__ import annotations
 
@@ -34,6 +40,10 @@ class DiagonalPlan(NamedTuple):
 class NativeEntangler(ABC):
     """The kind of entangling gate that a pair of qudits plays. It is a frozen value, and works on the qudits 0 and 1.
 
+    A subclass must set `gate_type`, and define `diagonal_plans` and `gate_for_fits`. The other defaults suit a gate
+    that acts on a few levels, as CEx does. One that acts on all levels, as CZ does, must look at `shrinks`,
+    `count_pinned_levels` and `most_parameters`. One whose gate has no `instruction` must define `recognise`.
+
     Attributes:
         gate_type: The class of its gates.
         has_fixed_dimensions: Whether it is defined only for the dimensions of its own two qudits.
@@ -44,7 +54,10 @@ class NativeEntangler(ABC):
 
     @property
     def shrinks(self) -> bool:
-        """Whether its gates do on the lowest levels of a qudit what they would do on a smaller one."""
+        """Whether its gates do on the lowest levels of a qudit what they would do on a smaller one.
+
+        Then a gate can be built on only as many levels as are in use. CZ does not, since its phases depend on d.
+        """
         return True
 
     @property
@@ -67,51 +80,64 @@ class NativeEntangler(ABC):
         return self
 
     def on(self, qudits: Sequence[int]) -> NativeEntangler:
-        """Return the entangler as two qudits have it, which become the qudits 0 and 1."""
+        """Return the entangler with `qudits[0]` as its qudit 0 and `qudits[1]` as its qudit 1. (1, 0) reverses it."""
         return self
 
     def joins(self, a: int, b: int) -> bool:
         """Return whether it has a gate for two qudits, in either direction."""
         return True
 
-    def count_pinned_levels(self, size: int, highest: int) -> int:
-        """Return how many levels of a device must keep their numbers, if none above `highest` is in use."""
+    def count_pinned_levels(self, dimension: int, highest: int) -> int:
+        """Return how many of a device's lowest levels must keep their numbers, because its gates depend on those.
+
+        The device has this dimension, and no level above `highest` is in use.
+        """
         return 0
 
-    def most_parameters(self, size: int) -> int:
-        """Return a bound on the parameters that one gate adds to a circuit, on qudits of up to this dimension."""
-        return 8 * size
+    def most_parameters(self, dimension: int) -> int:
+        """Return a bound on the real parameters that one more gate adds to a fit, on qudits of up to this dimension.
+
+        They include those of the one-qudit gates that come with it.
+        """
+        return 8 * dimension
 
     def plays(self, gate: object) -> bool:
-        """Return whether `implement_gate` takes a gate."""
+        """Return whether a gate is of its type and has an angle that it allows, so that `implement_gate` takes it."""
         return isinstance(gate, self.gate_type)
 
     def implement_gate(self, gate: NativeGate, graphs: Sequence[TransitionGraph], tol: float) -> list[Gate]:
-        """Implement a gate of its type, on any levels and with any parameters, with at most one entangler."""
+        """Implement a gate of its type, on any levels and with an allowed angle, with at most one entangler."""
         return [Native((0, 1), gate)]
 
     def recognise(self, tensor: Matrix) -> NativeGate | None:
-        """Return the only one of its gates that a matrix on physical levels could be. `find_native_form` checks it."""
+        """Return the only one of its gates that a matrix on physical levels could be. `find_native_form` checks it.
+
+        The tensor has the axes (output 0, output 1, input 0, input 1).
+        """
         return None
 
     def is_allowed(self, gate: NativeGate) -> bool:
-        """Return whether a gate on physical levels is one of its gates."""
+        """Return whether a gate on physical levels is native as it stands. This is not the opposite of forbidden."""
         return self.plays(gate)
 
     def is_forbidden(self, gate: NativeGate, graphs: Sequence[TransitionGraph]) -> bool:
-        """Return whether such a gate needs a transition that the device lacks."""
+        """Return whether a native gate on physical levels needs a transition that its qudits lack."""
         return False
 
     @abstractmethod
     def diagonal_plans(self, table: Phases, graphs: Sequence[TransitionGraph], tol: float) -> Iterator[DiagonalPlan]:
-        """Yield ways to implement a balanced table, whose rows are the levels of qudit 0."""
+        """Yield ways to implement |j, k⟩ → exp(i·table[j, k])·|j, k⟩, where j is the level of qudit 0.
+
+        The table is *balanced*: one row is zero, and each row sums to zero modulo 2π. The caller tries both orders of
+        the qudits wherever they differ, so an entangler may yield nothing for one of them.
+        """
 
     @abstractmethod
     def gate_for_fits(self, graphs: Sequence[TransitionGraph]) -> NativeGate | None:
         """Return the gate that a fit puts between general one-qudit gates, if there is one in this direction."""
 
     def generator(self, dimensions: Sequence[int]) -> Matrix | None:
-        """Return H if a fit may use exp(-iθH) with any θ in place of that gate."""
+        """Return H (d₀·d₁, d₀·d₁) if a fit may use exp(-iθH) with any θ in place of `gate_for_fits`."""
         return None
 
     def with_angle(self, theta: float, dimensions: Sequence[int]) -> list[Gate]:

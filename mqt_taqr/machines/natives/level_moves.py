@@ -28,14 +28,14 @@ class LevelMover:
         return len(path.links) - 1, path.cost
 
     def join(self, a: int, b: int) -> Matrix:
-        """Move a next to b, and return the permutation that does so."""
+        """Move level a until one transition joins it to level b, and return the permutation that does so."""
         before = list(self.site_of)
         path = _find_path(self._graph, self.site_of[a], self.site_of[b])
         for site, next_site in path.links:
             if (site, self.site_of[b]) in self._graph.costs:
                 break
             self.swap_sites(site, next_site)
-        return _permutation(before, self.site_of)
+        return _build_permutation(before, self.site_of)
 
     def cost_to_lower(self, a: int, b: int) -> float:
         """Return roughly what it costs to bring two levels to the sites 0 and 1."""
@@ -47,9 +47,9 @@ class LevelMover:
         costs = {(a, b): self._cost_in_order(a, b), (b, a): self._cost_in_order(b, a)}
         cheaper_order = min(sorted(costs), key=costs.__getitem__)  # In a tie, the lower level goes to site 0.
         for goal, level in enumerate(cheaper_order):
-            # An exchange leaves all other levels alone. Deferral drops the part of it that is not needed yet.
+            # An exchange leaves all other levels alone. `entangling/deferral.py` drops what is not needed yet.
             self.swap_sites(goal, self.site_of[level])
-        return _permutation(before, self.site_of)
+        return _build_permutation(before, self.site_of)
 
     def _cost_in_order(self, first: int, second: int) -> float:
         """Return the cost of the paths that bring one level to site 0 and another to site 1."""
@@ -68,10 +68,10 @@ class LevelMover:
         """Return the permutation that takes every level home."""
         before = self.site_of
         self.site_of = list(range(self._graph.size))
-        return _permutation(before, self.site_of)
+        return _build_permutation(before, self.site_of)
 
 
-def _permutation(before: list[int], after: list[int]) -> Matrix:
+def _build_permutation(before: list[int], after: list[int]) -> Matrix:
     """Return the matrix Σ_k |after[k]⟩⟨before[k]|."""
     matrix = np.zeros((len(before), len(before)), np.complex128)
     matrix[after, before] = 1.0

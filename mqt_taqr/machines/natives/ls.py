@@ -51,7 +51,7 @@ class LS(NativeGate):
     def angle(self) -> float:
         return abs(remainder(self.theta, tau))
 
-    def applied(self, states: Matrix) -> Matrix:
+    def apply_to(self, states: Matrix) -> Matrix:
         result = states.copy()
         levels = np.arange(min(states.shape[:2]))
         result[levels, levels] *= np.exp(-1j * self.theta)
@@ -74,14 +74,14 @@ class LSEntangler(NativeEntangler):
     def has_constructions(self) -> bool:
         return self.angle is None
 
-    def count_pinned_levels(self, size: int, highest: int) -> int:
+    def count_pinned_levels(self, dimension: int, highest: int) -> int:
         return highest + 1  # It pairs the levels of two qudits by their numbers.
 
     def plays(self, gate: object) -> bool:
         return isinstance(gate, LS) and (self.angle is None or abs(gate.theta - self.angle) <= SAME_ANGLE)
 
-    def most_parameters(self, size: int) -> int:
-        return 2 * size * size
+    def most_parameters(self, dimension: int) -> int:
+        return 2 * dimension * dimension
 
     def recognise(self, tensor: Matrix) -> NativeGate | None:
         if self.angle is not None:
@@ -91,9 +91,9 @@ class LSEntangler(NativeEntangler):
 
     def diagonal_plans(self, table: Phases, graphs: Sequence[TransitionGraph], tol: float) -> Iterator[DiagonalPlan]:
         rows, columns = table.shape
-        if rows > columns or self.angle is not None:
+        if rows > columns or self.angle is not None:  # The caller also tries the transposed table.
             return
-        only_pattern = single_pattern(table, tol)
+        only_pattern = find_single_pattern(table, tol)
         if only_pattern is not None:
             expansions = [[only_pattern]]
         else:
@@ -124,7 +124,7 @@ class Pattern(NamedTuple):
     phase: float
 
 
-def single_pattern(table: Phases, tol: float) -> Pattern | None:
+def find_single_pattern(table: Phases, tol: float) -> Pattern | None:
     """Return the pattern that a table with no more rows than columns is, up to constants, if it is one.
 
     Row 0 less row j of a pattern is a constant, but for +phase in the column of row 0 and -phase in that of row j. So
@@ -189,13 +189,13 @@ def _complete_columns(column_of_row: dict[int, int], shape: tuple[int, ...]) -> 
 
 def _expand_in_permutations(table: Phases) -> list[Pattern]:
     """Return a d×d table as (d - 1)² patterns, up to constants."""
-    orders, inverse = _spanning_permutations(len(table))
+    orders, inverse = _find_spanning_permutations(len(table))
     phases = inverse @ remove_constants(table)
     return [Pattern(order, phase) for order, phase in zip(orders, phases.tolist(), strict=True)]
 
 
 @cached(16)
-def _spanning_permutations(dimension: int) -> tuple[list[list[int]], Phases]:
+def _find_spanning_permutations(dimension: int) -> tuple[list[list[int]], Phases]:
     """Return (d - 1)² permutations whose patterns span all d×d tables up to constants, and the inverse of that basis.
 
     They are the identity, the swaps but one, and the cycles of three through level 0. The inverse has the shape
@@ -219,10 +219,10 @@ def remove_constants(table: Phases) -> Phases:
     return np.asarray(table - table.mean(axis=1, keepdims=True)).ravel()
 
 
-def build_alignment(columns: Sequence[int], size: int) -> Matrix:
-    """Return the size×size permutation that takes each level `columns[j]` to j. The others follow in rising order."""
-    order = list(dict.fromkeys([*columns, *range(size)]))
-    return np.eye(size, dtype=np.complex128)[order]
+def build_alignment(columns: Sequence[int], dimension: int) -> Matrix:
+    """Return the d×d permutation that takes each level `columns[j]` to j. The others follow in rising order."""
+    order = list(dict.fromkeys([*columns, *range(dimension)]))
+    return np.eye(dimension, dtype=np.complex128)[order]
 
 
 def _implement_patterns(patterns: Sequence[Pattern], shape: tuple[int, ...]) -> tuple[list[Gate], Phases]:

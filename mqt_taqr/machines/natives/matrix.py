@@ -30,7 +30,7 @@ class FixedGate(NativeGate):
 
     @classmethod
     def of(cls, matrix: Any, subject: str) -> Self:  # noqa: ANN401
-        """Apply the input rules to a matrix."""
+        """Return the gate for a matrix that is unitary up to rounding. `subject` is what an error calls it."""
         array = as_numeric_array(matrix, subject)
         size = len(array) if array.ndim > 0 else 0
         unitary, _ = check_unitary(array, size, DEFAULT_ATOL, subject)
@@ -49,7 +49,7 @@ class FixedGate(NativeGate):
     def instruction(self) -> None:
         return None
 
-    def applied(self, states: Matrix) -> Matrix:
+    def apply_to(self, states: Matrix) -> Matrix:
         matrix = self.matrix
         columns = states.reshape(len(matrix), -1)
         return (matrix @ columns).reshape(states.shape)
@@ -82,11 +82,11 @@ class MatrixEntangler(NativeEntangler):
     def plays(self, gate: object) -> bool:
         return isinstance(gate, FixedGate) and gate == self.forwards
 
-    def count_pinned_levels(self, size: int, highest: int) -> int:
-        return size
+    def count_pinned_levels(self, dimension: int, highest: int) -> int:
+        return dimension
 
-    def most_parameters(self, size: int) -> int:
-        return 2 * size * size
+    def most_parameters(self, dimension: int) -> int:
+        return 2 * dimension * dimension
 
     def recognise(self, tensor: Matrix) -> NativeGate | None:
         return self.forwards

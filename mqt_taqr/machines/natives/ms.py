@@ -40,7 +40,7 @@ from ...synthesis.checks import Matrix
 from ...synthesis.kernel import product
 from .entangler import SAME_ANGLE, DiagonalPlan, NativeEntangler
 from .level_moves import LevelMover
-from .ls import remove_constants, single_pattern
+from .ls import find_single_pattern, remove_constants
 
 # The number of MS gates in an echo; see `_build_echo`.
 _ECHO_LENGTH = 4
@@ -49,6 +49,7 @@ _MOST_REPEATS = 128
 
 
 _Pair = tuple[int, int]
+# The levels that every construction here uses MS on; see `NativeEntangler.driven`.
 _DRIVEN = (0, 1)
 # X on the two touched levels of a qudit, and zero on a third.
 _FLIP = np.array([[0, 1, 0], [1, 0, 0], [0, 0, 0]], np.complex128)
@@ -117,7 +118,7 @@ class MS(FewLevelGate):
         sign = self.theta.reduced("sign", period)
         turns = self.theta.reduced("turns", period)
 
-        after = {qudit: [0.0] * size for qudit, size in enumerate(dimensions)}
+        after = {qudit: [0.0] * dimension for qudit, dimension in enumerate(dimensions)}
         for qudit, driven in enumerate(self.levels):
             for level in driven:
                 after[qudit][level] = (magnitude - self.theta) / 4
@@ -430,7 +431,7 @@ def _expand_symmetric_table(table: Phases, tol: float) -> list[PairRotation]:
     if table.shape[1] != dimension:
         return []
     unit = np.eye(dimension)
-    pattern = single_pattern(table, tol)
+    pattern = find_single_pattern(table, tol)
     if pattern is not None:  # With its columns in this order, it is a multiple of the identity.
         columns = list(pattern.columns)
         table = remainder(pattern.phase, tau) * unit

@@ -14,7 +14,7 @@ from .entangler import DiagonalPlan, NativeEntangler
 
 @dataclass(frozen=True)
 class PerPair(NativeEntangler):
-    """The entangler of each pair, with the lower qudit first. Only those have gates."""
+    """The entangler of each pair, with the lower qudit first. It has no gates itself: `on` picks that of one pair."""
 
     gate_type = NativeGate
 
