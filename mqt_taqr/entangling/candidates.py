@@ -3,6 +3,9 @@
 A *recogniser* looks for one kind of structure in a gate, and yields a `Candidate` for each construction that this
 structure allows. `constructions.py` has the table of recognisers for two qudits, and `splitting/constructions.py` the
 one for more. Of two candidates with the same cost, the earlier one wins.
+
+Throughout this package, `most` is the most entanglers that a result may take and still be of use, and `least` is a
+lower bound on those that it takes.
 """
 
 from __future__ import annotations
@@ -38,7 +41,7 @@ class Lowered:
 
     @classmethod
     def of(cls, operations: Iterable[Gate], *, is_general: bool = False) -> Lowered:
-        """Return gates whose entanglers are native."""
+        """Return the record for these gates, with their entanglers counted. Those must all be native."""
         listed = list(operations)
         return cls(listed, count_entanglers(listed), is_general)
 
@@ -56,19 +59,19 @@ class Candidate(NamedTuple):
     build: Callable[[float], Lowered | None]
 
     @classmethod
-    def counted(cls, entanglers: float, operations: Callable[[], list[Gate]]) -> Candidate:
+    def from_count(cls, entanglers: float, operations: Callable[[], list[Gate]]) -> Candidate:
         """Return the candidate for native gates whose entanglers are known before a function builds them."""
         return cls(entanglers, lambda _: Lowered.of(operations()))
 
-    def operations(self) -> list[Gate]:
-        """Build a `counted` candidate, and return its gates."""
+    def build_operations(self) -> list[Gate]:
+        """Build a candidate that `from_count` made, and return its gates."""
         lowered = self.build(math.inf)
         assert lowered is not None
         return lowered.operations
 
     def rewrite(self, function: Callable[[list[Gate]], list[Gate]]) -> Candidate:
-        """Return a `counted` candidate whose gates pass through a function once they are built."""
-        return Candidate.counted(self.least, lambda: function(self.operations()))
+        """Return this candidate with its gates passed through a function once built. `from_count` must have made it."""
+        return Candidate.from_count(self.least, lambda: function(self.build_operations()))
 
 
 _Gate = TypeVar("_Gate")
@@ -80,7 +83,7 @@ def choose_cheapest(
     candidates: Iterable[Candidate],
     is_right: Callable[[Lowered], bool],
     cost: Callable[[Lowered], float] = lambda lowered: lowered.entanglers,
-    least: float = 1.0,
+    least_per_entangler: float = 1.0,
 ) -> Lowered:
     """Return the first right result with the least cost. Only candidates that could still win are built.
 
@@ -88,7 +91,7 @@ def choose_cheapest(
         candidates: The ways to try.
         is_right: Checks a result.
         cost: Returns what a result costs. By default, that is its entanglers.
-        least: The least that an entangler adds to the cost.
+        least_per_entangler: The least that an entangler adds to the cost.
 
     Raises:
         TAQRError: If there is none. It gives the first candidate's reason.
@@ -116,7 +119,7 @@ def choose_cheapest(
         best = lowered
         lowest_cost = cost(lowered)
         if lowest_cost < math.inf:
-            most = math.ceil(lowest_cost / least) - 1
+            most = math.ceil(lowest_cost / least_per_entangler) - 1
     if best is None:
         raise TAQRError(reasons[0] if reasons else "No way to play it was found.")
     return best

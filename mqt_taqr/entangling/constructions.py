@@ -2,6 +2,11 @@
 
 Each construction is a product of *factors*, which are one-qudit gates and gates in diagonal form. The entanglers of a
 factor are counted without building it, so the `least` of each candidate is its number of entanglers.
+
+A list of factors is in the order in which they are applied, and its product is the gate, global phase included. Each
+factor is a `local_gate`, a `Unitary` on one qudit with the other as its control, or a `DiagonalForm`. A recogniser
+passes such lists to `GateOnPair.make_candidates`; `_as_clifford` is a short model. A gate that is native or has a
+diagonal form meets only `_RECOGNISERS_IF_DIAGONAL`, and any other gate only `_RECOGNISERS`.
 """
 
 from __future__ import annotations
@@ -41,9 +46,10 @@ from .factors.two_qubits import factorise_two_qubits
 from .prices import Price
 from .pulses import confine_gates, defer_pulses
 
-# Ways with equally few entanglers whose pulses are counted. A long one is slow, and gets fewer rivals.
-_MAX_CANDIDATES = 8
-_CANDIDATES_IF_LONG = 4
+# The pulses of so many ways with equally few entanglers are counted. That is slow from `_LONG` entanglers on, so then
+# fewer ways are compared.
+_MOST_WAYS = 8
+_WAYS_IF_LONG = 4
 _LONG = 5
 # Total angles within this factor count as equal, so that a slightly longer way can save many pulses.
 _SAME_ANGLE = 1.2
@@ -83,20 +89,20 @@ class GateOnPair:
         if self.form:
             diagonal = DiagonalGate(self.form, self.graphs, self.entangler, self.tol)
         is_product = diagonal is not None and diagonal.entanglers == 0
-        # A gate that is native as it stands needs no pulses. One on few levels is read as such.
+        # A gate that is native as it stands needs no pulses. Native gates on few levels are left to the diagonal form.
         may_be_native = not is_product and not issubclass(self.entangler.gate_type, FewLevelGate)
         if may_be_native and (native := find_native_form(self.tensor, self.entangler, self.tol)):
-            return Candidate.counted(1, lambda: [native])
+            return Candidate.from_count(1, lambda: [native])
         if diagonal is None or diagonal.entanglers == math.inf:
             return None
-        return Candidate.counted(diagonal.entanglers, lambda: self._choose_way(diagonal))
+        return Candidate.from_count(diagonal.entanglers, lambda: self._choose_way(diagonal))
 
     @property
     def may_gain_from_recursion(self) -> bool:
         """Whether the recursion could win. Without zeros a fit is far shorter, and on two qubits KAK is minimal."""
         return self.tensor.shape != (2, 2, 2, 2) and bool(np.abs(self.tensor).min() <= self.tol)
 
-    def candidates(self, factorisations: Iterable[Iterable[Factor]], most: float) -> Iterator[Candidate]:
+    def make_candidates(self, factorisations: Iterable[Iterable[Factor]], most: float) -> Iterator[Candidate]:
         """Yield a candidate for each factorisation that takes no more entanglers than `most` or an earlier one."""
         for factors in factorisations:
             if candidate := count_factors(factors, self.graphs, self.entangler, self.tol, most):
@@ -104,7 +110,7 @@ class GateOnPair:
                 yield candidate
 
     def _choose_way(self, gate: DiagonalGate) -> list[Gate]:
-        """Return the cheapest way: by the calibration, or else by entanglers, then total angle, then pulses."""
+        """Return a diagonal gate's cheapest way: by the calibration, or by entanglers, total angle and pulses."""
         ways = self._build_shortest_ways(gate)
         if (price := self.price) and len(ways) > 1:
             return min(ways, key=lambda way: price.of(Lowered.of(way), self.graphs))
@@ -125,14 +131,14 @@ class GateOnPair:
         """
         ways: list[list[Gate]] = []
         errors = []
-        for operations in islice(gate.ways(), _MAX_CANDIDATES):
+        for operations in islice(gate.ways(), _MOST_WAYS):
             try:
                 ways.append(confine_gates(operations, self.graphs, self.tol))
             except TAQRError as error:
                 errors.append(error)
             fewest = count_entanglers(ways[0]) if ways else math.inf
-            has_tried_all_as_short = len(ways) + len(errors) >= gate.ways_within(fewest)
-            has_enough_long_ones = fewest >= _LONG and len(ways) >= _CANDIDATES_IF_LONG
+            has_tried_all_as_short = len(ways) + len(errors) >= gate.count_ways_within(fewest)
+            has_enough_long_ones = fewest >= _LONG and len(ways) >= _WAYS_IF_LONG
             if has_tried_all_as_short or has_enough_long_ones:
                 break
         if not ways:
@@ -155,23 +161,23 @@ def _as_phase_gadgets(gate: GateOnPair, most: float) -> Iterator[Candidate]:
 def _as_two_qubits(gate: GateOnPair, most: float) -> Iterator[Candidate]:
     """Recognise any gate on two qubits, by its KAK decomposition. It is so short that `most` is ignored."""
     for factors in factorise_two_qubits(gate.tensor, gate.tol):
-        yield from gate.candidates([factors], math.inf)
+        yield from gate.make_candidates([factors], math.inf)
 
 
 def _as_swap(gate: GateOnPair, most: float) -> Iterator[Candidate]:
     """Recognise a SWAP after a gate in diagonal form. Its candidates are kept even if they take more than `most`."""
     for factors in _factorise_swap(gate.tensor, gate.tol):
-        yield from gate.candidates([factors], math.inf)
+        yield from gate.make_candidates([factors], math.inf)
 
 
 def _as_clifford(gate: GateOnPair, most: float) -> Iterator[Candidate]:
     """Recognise a Clifford gate."""
-    return gate.candidates(_factorise_clifford(gate.tensor, gate.tol), most)
+    return gate.make_candidates(_factorise_clifford(gate.tensor, gate.tol), most)
 
 
 def _as_multiplexor(gate: GateOnPair, most: float) -> Iterator[Candidate]:
     """Recognise a gate on one qudit that depends on the other's level, or on a sum that the gate conserves."""
-    return gate.candidates(_factorise_multiplexor(gate.tensor, gate.tol), most)
+    return gate.make_candidates(_factorise_multiplexor(gate.tensor, gate.tol), most)
 
 
 def _in_hidden_frames(gate: GateOnPair, most: float) -> Iterator[Candidate]:
@@ -181,16 +187,16 @@ def _in_hidden_frames(gate: GateOnPair, most: float) -> Iterator[Candidate]:
         before, inner, after = framed
         of_inner = chain(_factorise_clifford(inner, gate.tol), _factorise_multiplexor(inner, gate.tol))
         factorisations = (_between(before, factors, after) for factors in of_inner)
-        yield from gate.candidates(factorisations, most)
+        yield from gate.make_candidates(factorisations, most)
 
 
 def _as_two_level_rotations(gate: GateOnPair, most: float) -> Iterator[Candidate]:
     """Recognise a sparse gate, as rotations between two basis states."""
     if most > 1:
-        yield from gate.candidates(factorise_sparse_pair(gate.tensor, gate.tol, most), most)
+        yield from gate.make_candidates(factorise_sparse_pair(gate.tensor, gate.tol, most), most)
 
 
-# The order breaks ties.
+# For a gate that is not native and has no diagonal form. The order breaks ties.
 _RECOGNISERS: tuple[Recogniser[GateOnPair], ...] = (
     _as_two_qubits,
     _as_swap,
@@ -199,6 +205,7 @@ _RECOGNISERS: tuple[Recogniser[GateOnPair], ...] = (
     _in_hidden_frames,
     _as_two_level_rotations,
 )
+# For the other gates. A later entry must take fewer entanglers than all before it.
 _RECOGNISERS_IF_DIAGONAL: tuple[Recogniser[GateOnPair], ...] = (
     _as_diagonal,
     _as_phase_gadgets,
@@ -266,7 +273,7 @@ def count_factors(
     """Return the candidate that applies these factors in turn, or None if they take more than `most` entanglers."""
     factors = list(factors)
     if sum(map(_may_entangle, factors)) > most + 1:
-        return None  # Hardly any of them is a product.
+        return None  # A quick guess: nearly every factor that may entangle takes an entangler.
     steps: list[DiagonalGate | Unitary] = []
     entanglers = 0.0
     for factor in factors:
@@ -278,10 +285,11 @@ def count_factors(
         entanglers += diagonal.entanglers
         if entanglers > most or entanglers == math.inf:
             return None
-    return Candidate.counted(entanglers, lambda: _build_steps(steps))
+    return Candidate.from_count(entanglers, lambda: _build_steps(steps))
 
 
 def _may_entangle(factor: Factor) -> bool:
+    """Return whether a factor has a control, or a table of phases that are not all zero."""
     if isinstance(factor, Unitary):
         return bool(factor.controls)
     return bool(factor.table.any())
@@ -341,16 +349,16 @@ def _factorise_swap(tensor: Matrix, tol: float) -> Iterator[list[Factor]]:
         yield [first_round, later_round, later_round, local_gate(0, form.after[1]), local_gate(1, form.after[0])]
 
 
-def _factorise_into_gadgets(form: DiagonalForm, tol: float, most: float, csum: float) -> Iterator[list[Factor]]:
+def _factorise_into_gadgets(form: DiagonalForm, tol: float, most: float, per_csum: float) -> Iterator[list[Factor]]:
     """Yield a diagonal form as sums and one-qudit phases, unless those must take more than `most` entanglers.
 
-    `csum` is what a CSum gate takes. For a prime d, so does every sum over all levels.
+    `per_csum` is what a CSum gate takes. For a prime d, so does every sum over all levels.
     """
     form = remove_stray_phases(form)
     classes = Classes(form.table, tol)
     most_sums = most
     if classes.table.shape == form.table.shape and is_prime(len(form.table)):
-        most_sums = most / csum
+        most_sums = most / per_csum
     if most_sums < 2:  # A sum has to be undone.
         return
     for lift in range(2):

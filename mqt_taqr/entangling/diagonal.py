@@ -50,7 +50,7 @@ class DiagonalGate:
         """The fewest entanglers of any way, or infinity if this entangler has none."""
         return self._plans[0].plan.entanglers if self._plans else math.inf
 
-    def ways_within(self, entanglers: float) -> int:
+    def count_ways_within(self, entanglers: float) -> int:
         """Return how many ways take at most so many entanglers."""
         return sum(plan.entanglers <= entanglers for plan, _ in self._plans)
 

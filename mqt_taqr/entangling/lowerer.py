@@ -93,9 +93,10 @@ class Lowerer:
         self._lowering_of: dict[Gate, Lowering] = {}
 
     def plan_lowering(self, gate: Gate, *, keep: bool = True) -> Lowering:
-        """Return the lowering of a gate's matrix, on the qudits 0 and 1 in the order of `gate.involved`.
+        """Return the `Lowering` of a gate's matrix, on the qudits 0 and 1 in the order of `gate.involved`.
 
-        With `keep`, it is remembered for the rest of the circuit.
+        It gives bounds and estimates, and builds nothing until asked. With `keep`, it is remembered for the rest of the
+        circuit.
         """
         if keep and gate in self._lowering_of:
             return self._lowering_of[gate]

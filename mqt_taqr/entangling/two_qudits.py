@@ -1,4 +1,9 @@
-"""The candidates for a gate on two qudits: a fit, the constructions for its structure, and the recursion."""
+"""The candidates for a gate on two qudits: a fit, the constructions for its structure, and the recursion.
+
+`Lowering._candidates` shows their order. If only some inputs can occur, the gate is lowered on fewer levels, and then
+put back on the *real levels*, which are all those of its qudits (see `frames.py`). The *closed levels* are the fewest
+that hold those inputs, and that the gate does not lead out of.
+"""
 
 from __future__ import annotations
 
@@ -81,7 +86,7 @@ class Lowering:
         """The entanglers that it takes as one diagonal gate between one-qudit gates, or infinity if it is none."""
         if self._product:
             return 0
-        return _fewest(unitary.diagonal for unitary, _ in self._extensions if unitary.diagonal)
+        return _fewest_entanglers(unitary.diagonal for unitary, _ in self._extensions if unitary.diagonal)
 
     @property
     def constructed(self) -> float:
@@ -97,7 +102,7 @@ class Lowering:
             without_structure: float = self._task.general
         else:
             without_structure = _count_general_recursion(self._isometry.graphs, self._entangler)
-        return min(_fewest(self._without_fit), without_structure)
+        return min(_fewest_entanglers(self._without_fit), without_structure)
 
     @property
     def least(self) -> float:
@@ -136,7 +141,7 @@ class Lowering:
         with suppress(TAQRError):
             gate = DiagonalGate(form, isometry.graphs, entangler, self._tol)
             if gadgets := by_phase_gadgets(form, isometry.graphs, entangler, self._tol, gate.entanglers - 1):
-                yield isometry.on_real_levels(gadgets.operations())
+                yield isometry.on_real_levels(gadgets.build_operations())
             for way in gate.ways():
                 yield isometry.on_real_levels(way)
 
@@ -149,8 +154,8 @@ class Lowering:
         """Yield a fit that beats all constructions, then those, and then what is left if they all fail."""
         task = self._task
         if task.is_possible and self.constructed > task.least_by_counting:
-            shorter = _fewest(self._without_fit) - 1
-            yield Candidate(0, lambda _: self._fit(warm_starts, shorter))
+            most_for_fit = _fewest_entanglers(self._without_fit) - 1
+            yield Candidate(0, lambda _: self._fit(warm_starts, most_for_fit))
         for candidate in self._without_fit:
             yield Candidate(candidate.least, partial(self._build_once, candidate))
         if task.is_possible and self._without_fit:
@@ -185,10 +190,11 @@ class Lowering:
     def _build_once(self, candidate: Candidate, most: float) -> Lowered:
         """Return a construction, and refuse it if it needs levels that are not connected. All circuits share it."""
         if candidate not in self._built:
-            self._built[candidate] = Lowered.of(confine_gates(candidate.operations(), self._graphs, self._tol))
+            self._built[candidate] = Lowered.of(confine_gates(candidate.build_operations(), self._graphs, self._tol))
         return self._built[candidate]
 
     def _build_last_resort(self, most: float) -> Lowered:
+        """Return the shortest construction that has not been tried, or raise the reason why there is none."""
         if self._last_resort is None:
             raise TAQRError(_find_obstacle(self._isometry.graphs) or self._task.failure)
         return self._build_once(self._last_resort, most)
@@ -237,7 +243,7 @@ class Lowering:
             to_outputs = complete_to_unitary(isometry.outputs[qudit] @ factor, levels)
             to_inputs = complete_to_unitary(inputs, levels)
             gates.append(local_gate(qudit, to_outputs @ to_inputs.conj().T))
-        return Candidate.counted(0, lambda: gates)
+        return Candidate.from_count(0, lambda: gates)
 
     @cached_property
     def _extensions(self) -> list[_Extension]:
@@ -309,7 +315,7 @@ class Lowering:
         return self._constructions
 
 
-def _fewest(candidates: Iterable[Candidate]) -> float:
+def _fewest_entanglers(candidates: Iterable[Candidate]) -> float:
     """Return the entanglers of the shortest of some constructions, or infinity if there is none."""
     return min((candidate.least for candidate in candidates), default=math.inf)
 

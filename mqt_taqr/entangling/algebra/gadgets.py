@@ -199,6 +199,8 @@ class Classes:
 
         After each control c has added m·c to the target's class k, a phase gate gives any function of k + Σ m·c. The
         table's Fourier component at the frequencies u of the controls and v of the target is one of those, for u = m·v.
+
+        `lift` is an index into `lifts`, and `down_to` is the most qudits that the last diagonal gate may act on.
         """
         classes = len(self.table)
         count = self.table.ndim

@@ -131,7 +131,7 @@ class GateOnMany:
         """Return the same gate as a plainer one between others. Recognisers then look at the plainer one."""
         return replace(self, operation=inner, before=[*self.before, *before], after=[*after, *self.after])
 
-    def candidate(self, simpler: Iterable[Gate], most: float) -> Candidate:
+    def make_candidate(self, simpler: Iterable[Gate], most: float) -> Candidate:
         """Return the candidate that applies simpler gates in turn. If they come from an iterator, it is built once."""
         return Candidate(0, partial(self.split_all, simpler, limit=most))
 
@@ -163,7 +163,7 @@ def as_product(gate: GateOnMany, most: float) -> Iterator[Candidate]:
                 supports = tuple(operation.supports[operation.qudits.index(target)] for target in targets)
                 part = part.replace(supports=supports)
             parts.append(part)
-        yield gate.candidate(parts, most)
+        yield gate.make_candidate(parts, most)
         return
 
 
@@ -178,13 +178,13 @@ def _as_controlled_gate(gate: GateOnMany, most: float) -> Iterator[Candidate]:
     operation = gate.operation
     controls = [LevelsControl(qudit, (level,)) for qudit, level in operation.controls]
     gates = _split_controlled(operation.matrix, operation.qudits[0], controls, gate.pieces)
-    yield gate.candidate(gates, most)
+    yield gate.make_candidate(gates, most)
 
 
 def _as_clifford(gate: GateOnMany, most: float) -> Iterator[Candidate]:
     """Recognise a Clifford gate."""
     for network in gate.clifford_networks:
-        yield gate.candidate(network, most)
+        yield gate.make_candidate(network, most)
 
 
 def _as_diagonal(gate: GateOnMany, most: float) -> Iterator[Candidate]:
@@ -195,7 +195,7 @@ def _as_diagonal(gate: GateOnMany, most: float) -> Iterator[Candidate]:
     before = list(map(local_gate, gate.operation.involved, form.before))
     after = list(map(local_gate, gate.operation.involved, form.after))
     for gates in _diagonal_circuits(form.table, gate):
-        yield gate.candidate(chain(before, gates, after), most)
+        yield gate.make_candidate(chain(before, gates, after), most)
 
 
 def _as_multiplexor(gate: GateOnMany, most: float) -> Iterator[Candidate]:
@@ -207,7 +207,7 @@ def _as_multiplexor(gate: GateOnMany, most: float) -> Iterator[Candidate]:
         if permutation is not None:
             others = qudits[:axis] + qudits[axis + 1 :]
             gates = chain(gates, [Unitary(others, permutation, controls)])
-        yield gate.candidate(gates, most)
+        yield gate.make_candidate(gates, most)
     if conserved := find_conserved_sums(gate.tensor, gate.tol):
         sums, tensor = conserved
         sums = renumbered(sums, qudits)
@@ -219,7 +219,7 @@ def _as_multiplexor(gate: GateOnMany, most: float) -> Iterator[Candidate]:
 def _as_two_level_rotations(gate: GateOnMany, most: float) -> Iterator[Candidate]:
     """Recognise a sparse gate, as rotations between two basis states. Its phases may become such rotations too."""
     for way in decompose_sparse_gate(gate.tensor, gate.tol):
-        yield gate.candidate(_rotation_gates(way, gate.operation), most)
+        yield gate.make_candidate(_rotation_gates(way, gate.operation), most)
 
 
 def _in_hidden_frames(gate: GateOnMany, most: float) -> Iterator[Candidate]:
@@ -240,7 +240,7 @@ def _in_hidden_frames(gate: GateOnMany, most: float) -> Iterator[Candidate]:
 def _level_by_level(gate: GateOnMany, most: float) -> Iterator[Candidate]:
     """Recognise Σ_j |j⟩⟨j| ⊗ U_j, as one controlled gate for each level j on which it acts."""
     if gate.gates_by_level is not None:
-        yield gate.candidate(gate.gates_by_level, most)
+        yield gate.make_candidate(gate.gates_by_level, most)
 
 
 def _in_eigenbasis(gate: GateOnMany, most: float) -> Iterator[Candidate]:
@@ -253,9 +253,10 @@ def _in_eigenbasis(gate: GateOnMany, most: float) -> Iterator[Candidate]:
             Unitary(operation.qudits, phase_gate(phases), operation.controls),
             Unitary(operation.qudits, basis),
         ]
-        yield gate.candidate(gates, most)
+        yield gate.make_candidate(gates, most)
 
 
+# For a gate on several targets that cannot use ancilla levels.
 # The order breaks ties. Those that are likely to be short come first, so that the others can stop early.
 _RECOGNISERS: tuple[Recogniser[GateOnMany], ...] = (
     _as_clifford,

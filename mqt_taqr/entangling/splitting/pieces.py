@@ -60,7 +60,7 @@ class Pieces:
                 del self.levels[qudit][dimension:]
 
     def restrict_gate(self) -> Gate:
-        """Return the gate itself on the gate levels."""
+        """Return the whole gate, restricted to the gate levels and written for those."""
         gate = self._gate
         controls = tuple((qudit, self.levels[qudit].index(level)) for qudit, level in gate.controls)
         supports = []
@@ -102,7 +102,7 @@ class Pieces:
         return self.lowerer.estimate(piece)
 
     def count(self, placed: Sequence[Gate], *, exactly: bool = False) -> Lowered:
-        """Return placed pieces with the sum of their `cost`."""
+        """Return placed pieces together with their entanglers, which are the sum of their `cost`."""
         entanglers = sum(self.cost(piece, exactly=exactly) for piece in placed)
         return Lowered(list(placed), entanglers)
 

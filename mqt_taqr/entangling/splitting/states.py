@@ -143,6 +143,7 @@ def _find_entangled_groups(state: Matrix) -> list[list[int]]:
         if groups[a] == groups[b] or min(state.shape[a], state.shape[b]) <= 1:
             continue
         projections = probes.copy()
+        # These two stay as they are: the basis of an unknown support is the identity.
         projections[a] = basis(None, state.shape[a])
         projections[b] = basis(None, state.shape[b])
         pair_state = apply_to_axes(state, projections).reshape(state.shape[a], -1)
