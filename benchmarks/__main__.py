@@ -97,6 +97,7 @@ def main(
         section = SECTIONS[name]
         settings = Settings(output / section.page.parent, smoke, limit, qsearch_limit)
         settings.results.mkdir(parents=True, exist_ok=True)
+        # A section's docstring is its title.
         titles = {function.__name__: function.__doc__.rstrip(".") for function in PAGES[section.page]}
         parts = list(section.write(settings))
         rewrite_section(output / section.page, titles, name, parts, smoke=smoke)

@@ -130,7 +130,7 @@ def list_qubit_workloads() -> dict[str, Callable[[int], Any]]:
     }
 
 
-def timed_workloads() -> dict[str, Callable[[int], Any]]:
+def list_timed_workloads() -> dict[str, Callable[[int], Any]]:
     """Return `list_qubit_workloads`, and what builds three kinds of long circuits."""
     long_circuits = {"Reversible gates": _reversible, "Ising steps": _qubit_ising_steps, "Ansatz": _ansatz}
     return list_qubit_workloads() | long_circuits

@@ -13,7 +13,7 @@ import numpy as np
 import mqt_taqr as taqr
 from mqt_taqr.caches import empty_caches
 from mqt_taqr.cli.trials import Trial, measure_pass
-from mqt_taqr.cli.workers import within
+from mqt_taqr.cli.workers import run_with_time_limit
 
 from .report import Settings, time_best
 
@@ -46,13 +46,13 @@ def measure(method: str, unitary: np.ndarray, graph: nx.Graph, settings: Setting
         return "not installed"
     if method == "ffsim":
         is_line = nx.utils.edges_equal(graph.edges, nx.path_graph(len(graph)).edges)
-        return within(settings.limit, _measure_ffsim, unitary) if is_line else LINES_ONLY
+        return run_with_time_limit(settings.limit, _measure_ffsim, unitary) if is_line else LINES_ONLY
     if method == "QSearch":
         time.sleep(2)  # The last run's server needs a moment to free its ports.
-        return within(settings.qsearch_limit, _measure_qsearch, unitary, graph)
+        return run_with_time_limit(settings.qsearch_limit, _measure_qsearch, unitary, graph)
     if method == "search, relabel":
         return _measure_relabelled(unitary, graph)
-    return within(settings.limit, measure_pass, PASSES.get(method, method), unitary, graph)
+    return run_with_time_limit(settings.limit, measure_pass, PASSES.get(method, method), unitary, graph)
 
 
 def _measure_relabelled(unitary: np.ndarray, graph: nx.Graph) -> Trial:

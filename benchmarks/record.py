@@ -35,55 +35,65 @@ from .calibrated import DATA, list_qubit_workloads, read_error_cases
 from .published import SEARCH_TARGETS, paper_table
 from .workloads import ENTANGLER_TARGETS
 
-Work = Iterator[tuple[str, Callable[[], Any]]]
+Entries = Iterator[tuple[str, Callable[[], Any]]]
 """The name of each entry of the record, and what computes it."""
 
 _ROOT = Path(__file__).parent.parent
 _DECIMALS = 8
 
 
-def plain(value: Any) -> Any:  # noqa: ANN401
+def round_for_json(value: Any) -> Any:  # noqa: ANN401
     """Return numbers, arrays and containers as JSON holds them, with every number rounded."""
     if isinstance(value, np.ndarray | np.generic):
-        return plain(value.tolist())
+        return round_for_json(value.tolist())
     if isinstance(value, complex):
-        return [plain(value.real), plain(value.imag)]
+        return [round_for_json(value.real), round_for_json(value.imag)]
     if isinstance(value, float):
-        return str(round(float(value), _DECIMALS) + 0.0)
+        return str(round(float(value), _DECIMALS) + 0.0)  # Adding zero turns -0.0 into 0.0.
     if isinstance(value, dict):
-        return {str(key): plain(entry) for key, entry in value.items()}
+        return {str(key): round_for_json(entry) for key, entry in value.items()}
     if isinstance(value, list | tuple | range):
-        return [plain(entry) for entry in value]
-    return value if value is None or isinstance(value, int | str) else str(value)
+        return [round_for_json(entry) for entry in value]
+    if value is None or isinstance(value, int | str):
+        return value
+    return str(value)
 
 
-def digest(value: Any) -> str:  # noqa: ANN401
+def compute_digest(value: Any) -> str:  # noqa: ANN401
     """Return a short hash of a long result."""
-    return hashlib.sha256(json.dumps(plain(value), sort_keys=True).encode()).hexdigest()[:12]
+    return hashlib.sha256(json.dumps(round_for_json(value), sort_keys=True).encode()).hexdigest()[:12]
 
 
 def describe(result: Any) -> Any:  # noqa: ANN401
     """Return the counts of a result of any kind, and a digest of its gates."""
     if isinstance(result, taqr.Decomposition):
-        return {"pulses": len(result.rotations), "gates": digest([result.rotations, result.phases, result.mapping])}
+        return {
+            "pulses": len(result.rotations),
+            "gates": compute_digest([result.rotations, result.phases, result.mapping]),
+        }
     if isinstance(result, taqr.Program):
         return _describe_program(result)
     if isinstance(result, taqr.Schedule):
         rows = [vars(row) for row in result.operations]
-        return {"depth": result.depth, "duration": result.duration, "error": result.error, "rows": digest(rows)}
+        return {"depth": result.depth, "duration": result.duration, "error": result.error, "rows": compute_digest(rows)}
     if isinstance(result, QuantumCircuit):
         gates = [(gate.qasm_tag, gate.reference_lines, gate.dagger, gate.control_info) for gate in result.instructions]
         entanglers = sum(len(gate.reference_lines) > 1 for gate in result.instructions)
-        return {"length": len(gates), "entanglers": entanglers, "mappings": result.mappings, "gates": digest(gates)}
+        return {
+            "length": len(gates),
+            "entanglers": entanglers,
+            "mappings": result.mappings,
+            "gates": compute_digest(gates),
+        }
     if isinstance(result, nx.Graph):
         content = [dict(result.nodes(data=True)), sorted(result.edges(data=True)), result.graph]
-        return {"levels": len(result), "transitions": result.number_of_edges(), "content": digest(content)}
+        return {"levels": len(result), "transitions": result.number_of_edges(), "content": compute_digest(content)}
     if isinstance(result, taqr.Machine):
         return [repr(result), *map(describe, result.graphs)]
     if isinstance(result, taqr.Report):
         return {"ok": result.ok, "forbidden": result.forbidden, "non_native": result.non_native}
     if isinstance(result, np.ndarray):
-        return {"shape": result.shape, "entries": digest(result)}
+        return {"shape": result.shape, "entries": compute_digest(result)}
     if isinstance(result, list | tuple):
         return [describe(part) for part in result]
     return result
@@ -93,10 +103,10 @@ def _describe_program(program: taqr.Program) -> dict[str, Any]:
     if program.parameters:
         program = program.bind(np.linspace(0.3, 1.1, len(program.parameters)))
     counts = {"entanglers": program.entanglers, "pulses": program.pulses, "entangler_depth": program.entangler_depth}
-    return counts | describe(program.schedule) | {"places": digest([program.start, program.end])}
+    return counts | describe(program.schedule) | {"places": compute_digest([program.start, program.end])}
 
 
-def single_gates() -> Work:
+def list_single_gates() -> Entries:
     """The paper's cases and the search's targets, through `decompose` and the passes."""
     for case in [*paper_table(), *SEARCH_TARGETS]:
         decompose = partial(taqr.decompose, case.unitary(), case.graph())
@@ -111,7 +121,8 @@ def single_gates() -> Work:
     for seed in range(150):
         rng = np.random.default_rng(seed)
         d = int(rng.integers(2, 7))
-        gate, graph = generators.random_gate(rng, d, rng.choice(generators.KINDS)), generators.weighted_graph(rng, d)
+        gate = generators.random_gate(rng, d, rng.choice(generators.KINDS))
+        graph = generators.weighted_graph(rng, d)
         options = {
             "method": experiments.pick(rng, ["static", "adaptive", "search"]),
             "basis": experiments.pick(rng, ["r+z", "r+z", "sx+z", "sx+x+z", "r"]),
@@ -123,7 +134,7 @@ def single_gates() -> Work:
         yield f"random state {seed}", partial(taqr.prepare_state, gate[:, 0], graph)
 
 
-def target_tables() -> Work:
+def list_target_tables() -> Entries:
     """The tables of targets in `data/`, apart from the searches for entanglers, which take minutes."""
     for group in ("merging", "inputs", "structure", "fits", "machines"):
         for case in circuits.cases(group):
@@ -145,7 +156,7 @@ def _compile_and_verify(circuit: Any, machine: taqr.Machine, options: dict[str, 
     return [program, program.verify()]
 
 
-def random_experiments() -> Work:
+def list_random_experiments() -> Entries:
     """Random experiments of every framework on random machines, through `compile`."""
     for seed in range(120):
         _, _, circuit, machine, options = experiments.random_case(seed, Path.cwd())
@@ -171,10 +182,10 @@ def _optimize_in_cirq(circuit: Any, graphs: list[nx.Graph], options: dict[str, A
 
     compiled = taqr.interop.cirq.optimize(circuit, graphs=graphs, **options)
     gates = [(str(op.qubits), cirq.unitary(op, type(op.gate).__name__)) for op in compiled.all_operations()]
-    return {"length": len(gates), "gates": digest(gates)}
+    return {"length": len(gates), "gates": compute_digest(gates)}
 
 
-def wrappers() -> Work:
+def list_wrappers() -> Entries:
     """Random circuits through `optimize`, the passes, `prepare_circuit`, `schedule` and Cirq's `optimize`."""
     for seed in range(50):
         rng = np.random.default_rng(seed)
@@ -246,11 +257,11 @@ devices ion.csv
 def _run_command(line: str) -> dict[str, Any]:
     done = CliRunner().invoke(app, shlex.split(line), env={"COLUMNS": "120"}, catch_exceptions=False)
     output = re.sub(r"\d\.\de-1\d", "tiny", done.output)  # The deviation that a check finds is only rounding.
-    output = re.sub(r"-?\d+\.\d{9,}(e-\d+)?", lambda number: plain(float(number[0])), output)
+    output = re.sub(r"-?\d+\.\d{9,}(e-\d+)?", lambda number: round_for_json(float(number[0])), output)
     return {"status": done.exit_code, "output": output.splitlines()}
 
 
-def commands() -> Work:
+def list_commands() -> Entries:
     """What the command prints."""
     for name, text in _FILES.items():
         Path(name).write_text(text, encoding="utf-8")
@@ -258,7 +269,7 @@ def commands() -> Work:
         yield f"taqr {line}", partial(_run_command, line.format(data=DATA.as_posix()))
 
 
-def sample_files(folders: list[Path]) -> Work:
+def list_sample_files(folders: list[Path]) -> Entries:
     """What each reader makes of the sample files, and of those that the manual shows."""
     samples = {}
     for folder in [_ROOT / "tests" / "data", DATA, *folders]:
@@ -266,20 +277,20 @@ def sample_files(folders: list[Path]) -> Work:
     for page in sorted((_ROOT / "docs").rglob("*.md")):
         for name, text in re.findall(r"(?s)<!-- file: (\S+) -->\s*```\w*\n(.*?)```", page.read_text(encoding="utf-8")):
             Path(name).write_text(text, encoding="utf-8")
-            samples[f"manual/{digest(text)}/{name}"] = Path(name).resolve()
+            samples[f"manual/{compute_digest(text)}/{name}"] = Path(name).resolve()
     for name, path in samples.items():
         if path.suffix not in (".py", ".pyc", ".md", ".pickle"):
             for reader in ("read_matrix", "read_device", "read_pulses", "read_circuit", "read_machine"):
                 yield f"{name}, {reader}", partial(getattr(taqr.files, reader), path)
 
 
-def record(work: Work) -> dict[str, Any]:
-    """Do some work in an empty folder, and return a description of each result."""
+def record(planned: Entries) -> dict[str, Any]:
+    """Compute the entries in an empty folder, and return a description of each result."""
     entries = {}
     with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder), warnings.catch_warnings(action="ignore"):
-        for name, compute in work:
+        for name, compute in planned:
             try:
-                entries[name] = plain(describe(compute()))
+                entries[name] = round_for_json(describe(compute()))
             except taqr.TAQRError:
                 entries[name] = "refused"
     return entries
@@ -293,12 +304,12 @@ def main(
 ) -> None:
     """Write the record, and print each entry that differs from an earlier one."""
     parts = {
-        "gates": single_gates,
-        "targets": target_tables,
-        "experiments": random_experiments,
-        "wrappers": wrappers,
-        "commands": commands,
-        "files": partial(sample_files, [folder.resolve() for folder in samples or []]),
+        "gates": list_single_gates,
+        "targets": list_target_tables,
+        "experiments": list_random_experiments,
+        "wrappers": list_wrappers,
+        "commands": list_commands,
+        "files": partial(list_sample_files, [folder.resolve() for folder in samples or []]),
     }
     if not set(part or []) <= parts.keys():
         raise typer.BadParameter(f"The parts are {', '.join(parts)}.")
@@ -314,7 +325,7 @@ def main(
                 differences += 1
                 print(f"{name}: {key}\n  then: {earlier[name].get(key)}\n  now:  {entries.get(key)}")
     print(f"{differences} of {sum(map(len, results.values()))} entries differ.")
-    raise typer.Exit(int(differences > 0))
+    raise typer.Exit(1 if differences else 0)
 
 
 if __name__ == "__main__":

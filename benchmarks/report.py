@@ -17,7 +17,7 @@ T = TypeVar("T")
 
 
 class Headline(NamedTuple):
-    """A row of the table at the head of the page."""
+    """A row of the table at the head of the page: what was measured, our result, and what it stands beside."""
 
     work: str
     ours: str
@@ -26,7 +26,14 @@ class Headline(NamedTuple):
 
 @dataclass(frozen=True)
 class Settings:
-    """How much to run, and where the page goes."""
+    """How much to run, and where the page goes.
+
+    Attributes:
+        output: The folder of the page.
+        smoke: Whether to run only one case of each section, once.
+        limit: The seconds that a pass may take on one gate.
+        qsearch_limit: The seconds that QSearch may take on one gate.
+    """
 
     output: Path
     smoke: bool
@@ -55,13 +62,13 @@ class Settings:
                 writer.writerow(f"{cell:.3g}" if isinstance(cell, float) else cell for cell in row)
         return f"[{name}.csv](results/{name}.csv)"
 
-    def rounds(self, count: int) -> int:
-        """Return how often to repeat a timing."""
+    def limit_rounds(self, count: int) -> int:
+        """Return how often to repeat a timing: `count` times, or once in a smoke run."""
         return 1 if self.smoke else count
 
 
 def time_best(rounds: int, *functions: Callable[[], object]) -> list[float]:
-    """Run the functions in turn, so that they share the machine's moods, and return the best time of each."""
+    """Run the functions in turn, so that they meet the same load, and return the best time of each in seconds."""
     times: list[list[float]] = [[] for _ in functions]
     for _ in range(rounds):
         for function, taken in zip(functions, times, strict=True):

@@ -88,7 +88,7 @@ def merging(settings: Settings) -> Iterator[str]:
     for count in settings.select((1_000, 10_000, 100_000), "Long circuits"):
         run_unmerged = partial(optimize_afresh, layers_of_csum(count), backend, entangler="cex", merge=False)
         run_merged = partial(optimize_afresh, layers_of_csum(count), backend, entangler="cex", merge=True)
-        rounds = settings.rounds(3 if count < 100_000 else 1)
+        rounds = settings.limit_rounds(3 if count < 100_000 else 1)
         times_per_gate = [format_duration(seconds / count) for seconds in time_best(rounds, run_unmerged, run_merged)]
         kilobytes_per_gate = 1e3 * measure_peak_megabytes(run_merged) / count
         rows.append([f"{count:,}", *times_per_gate, f"{kilobytes_per_gate:.0f} kB"])

@@ -21,8 +21,8 @@ from ..calibrated import (
     compute_qiskit_error,
     draw_calibrated_qubits,
     list_qubit_workloads,
+    list_timed_workloads,
     read_error_cases,
-    timed_workloads,
 )
 from ..compiling import compile_afresh
 from ..peers import LEVEL_3, name_with_version
@@ -129,7 +129,7 @@ def compile_times(settings: Settings) -> Iterator[str | Headline]:
         return
     from qiskit import transpile
 
-    workloads = timed_workloads()
+    workloads = list_timed_workloads()
     cases = product(workloads, ("all", "line"), (2, 3), (10, 20, 30))
     timings = []
     for name, coupling, levels, qubits in settings.select(cases, "Times"):
@@ -143,7 +143,7 @@ def compile_times(settings: Settings) -> Iterator[str | Headline]:
         machine = taqr.Machine([taqr.devices.line(levels)] * circuit.num_qubits, "cex", pairs)
         run_ours = partial(compile_afresh, circuit, machine)
         run_qiskit = partial(transpile, circuit, coupling_map=coupling_map, basis_gates=["cx", "u"], **LEVEL_3)
-        rounds = settings.rounds(1 if name == "Reversible gates" else 2)
+        rounds = settings.limit_rounds(1 if name == "Reversible gates" else 2)
         seconds, qiskit_seconds = time_best(rounds, run_ours, run_qiskit)
         timings.append(_Timing(name, coupling, levels, circuit.num_qubits, seconds, qiskit_seconds))
     link = settings.write_data("compile_times", _Timing._fields, timings)

@@ -93,7 +93,7 @@ def qubit_algorithms(settings: Settings) -> Iterator[str | Headline]:
         return
     rows = []
     for name, circuit in settings.select(_build_qubit_algorithms(), "Qubit algorithms"):
-        row = _measure_algorithm(name, circuit, settings.rounds(5))
+        row = _measure_algorithm(name, circuit, settings.limit_rounds(5))
         rows.append(row)
         if name == "Toffoli" and row.qubits == 10:
             beside = f"Qiskit: {row.qiskit_cx} CX"
@@ -221,7 +221,7 @@ def _measure_fits(settings: Settings, rounds: int) -> dict[str, list[_FitResult]
 
 def fits_beside_peers(settings: Settings) -> Iterator[str | Headline]:
     """Fits, beside OpenQudit and BQSKit."""
-    rounds = settings.rounds(3)
+    rounds = settings.limit_rounds(3)
     results = _measure_fits(settings, rounds)
     gate_count = len(results["mqt_taqr"])
     rows = [[seed, name, *results[name][seed]] for seed, name in product(range(gate_count), results)]
@@ -315,7 +315,7 @@ def _measure_routes(settings: Settings) -> list[_RoutingRow]:
             sabre_swaps = sum(_count_sabre_swaps(machine, gates) for gates in circuits)
             run_ours = partial(_route, machine, circuits[0])
             run_sabre = _prepare_sabre(machine, circuits[0], "decay")
-            seconds, sabre_seconds = time_best(settings.rounds(5), run_ours, run_sabre)
+            seconds, sabre_seconds = time_best(settings.limit_rounds(5), run_ours, run_sabre)
             rows.append(_RoutingRow(name, title, swaps, sabre_swaps, seconds, sabre_seconds))
     return rows
 

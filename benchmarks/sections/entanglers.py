@@ -14,7 +14,7 @@ from mqt.qudits.quantum_circuit import QuantumCircuit
 
 import mqt_taqr as taqr
 from mqt_taqr.circuits.simulation import simulate
-from mqt_taqr.cli.workers import within
+from mqt_taqr.cli.workers import run_with_time_limit
 from mqt_taqr.interop.mqt.reading import read
 
 from ..compiling import optimize_afresh, require_ok
@@ -38,7 +38,7 @@ class _Lowering(NamedTuple):
 
 def lowering(settings: Settings) -> Iterator[str]:
     """Lowering entanglers."""
-    rounds = settings.rounds(3)
+    rounds = settings.limit_rounds(3)
     data_rows = []
     shown_rows = []
     for case in settings.select([*ENTANGLER_TARGETS, *_LARGE], "Lowering entanglers"):
@@ -47,7 +47,7 @@ def lowering(settings: Settings) -> Iterator[str]:
         has_peers = case.entangler == "cex" and case not in _LARGE
         if has_peers:
             for name in _HOST_PASSES:
-                results[name] = within(settings.limit, _measure_host_pass, name, case)
+                results[name] = run_with_time_limit(settings.limit, _measure_host_pass, name, case)
         for name, result in results.items():
             cells = result if isinstance(result, _Lowering) else ["", "", "", _format_result(result)]
             data_rows.append([*case, name, *cells])

@@ -127,7 +127,7 @@ def circuits(settings: Settings) -> Iterator[str]:
     rows = []
     for count in settings.select((1_000, 10_000, 100_000), "Long circuits"):
         run = partial(taqr.optimize, workloads.long_circuit(count), taqr.FakeBackend([devices.star(4)] * 10))
-        (seconds,) = time_best(settings.rounds(3), run)
+        (seconds,) = time_best(settings.limit_rounds(3), run)
         kilobytes_per_gate = measure_peak_megabytes(run) * 1e3 / count
         times = [format_duration(seconds), format_duration(seconds / count)]
         rows.append([f"{count:,}", *times, f"{kilobytes_per_gate:.1f} kB"])

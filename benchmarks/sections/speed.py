@@ -85,8 +85,10 @@ def default_pass(settings: Settings) -> Iterator[str | Headline]:
     for d, device in settings.select(product((6, 8, 16, 32), _DEVICES), "The default pass"):
         graph = _DEVICES[device](d)
         circuits = [build_one_gate_circuit(taqr.gates.haar(d, seed)) for seed in range(5)]
-        ours, floor = _time_passes(settings.rounds(100), graph, circuits, "TAQRPass", "LocFloorPass")
-        ours_beside_host, host = _time_passes(settings.rounds(400 // d), graph, circuits[:2], "TAQRPass", "LocQRPass")
+        ours, floor = _time_passes(settings.limit_rounds(100), graph, circuits, "TAQRPass", "LocFloorPass")
+        ours_beside_host, host = _time_passes(
+            settings.limit_rounds(400 // d), graph, circuits[:2], "TAQRPass", "LocQRPass"
+        )
         rows.append(_PassRow(device, d, ours, ours / floor, host / ours_beside_host))
     link = settings.write_data("default_pass", _PassRow._fields, rows)
     yield (
@@ -104,7 +106,7 @@ def default_pass(settings: Settings) -> Iterator[str | Headline]:
     ratios = {}
     for case in settings.select(paper_table(), "The default pass on the paper's cases"):
         circuits = [build_one_gate_circuit(case.unitary())]
-        ours, host = _time_passes(settings.rounds(100), case.graph(), circuits, "TAQRPass", "LocQRPass")
+        ours, host = _time_passes(settings.limit_rounds(100), case.graph(), circuits, "TAQRPass", "LocQRPass")
         ratios[case] = host / ours
     closest = min(ratios, key=ratios.get)
     yield (
@@ -131,7 +133,7 @@ def batches(settings: Settings) -> Iterator[str | Headline]:
         graph = taqr.devices.line(d)
         run_ours = partial(taqr.decompose, stack[0], graph)
         run_ffsim = partial(givens_decomposition, stack[0])
-        ours, theirs = time_best(settings.rounds(8000 // d), run_ours, run_ffsim)
+        ours, theirs = time_best(settings.limit_rounds(8000 // d), run_ours, run_ffsim)
         ratio_alone = f"{ours / theirs:.2f}"
         if not is_small:
             rows.append([d, format_duration(ours), ratio_alone, "", ""])
@@ -139,7 +141,7 @@ def batches(settings: Settings) -> Iterator[str | Headline]:
 
         run_ours = partial(taqr.decompose_many, stack, graph)
         run_ffsim = partial(decompose_each_with_ffsim, stack)
-        our_stack, their_stack = time_best(settings.rounds(10), run_ours, run_ffsim)
+        our_stack, their_stack = time_best(settings.limit_rounds(10), run_ours, run_ffsim)
         ratio_in_stack = f"{our_stack / their_stack:.2f}"
         rows.append([d, format_duration(ours), ratio_alone, format_duration(our_stack / len(stack)), ratio_in_stack])
         # The headline is that of the largest gates which are timed in a stack.
@@ -168,12 +170,12 @@ def large_qudits(settings: Settings) -> Iterator[str]:
     for name, device in settings.select({**_DEVICES, "complete": nx.complete_graph}.items(), "Large qudits"):
         graphs = [device(small_d), device(large_d)]
         runs = [partial(taqr.decompose, taqr.gates.haar(len(graph)), graph) for graph in graphs]
-        small_seconds, large_seconds = time_best(settings.rounds(10), *runs)
+        small_seconds, large_seconds = time_best(settings.limit_rounds(10), *runs)
         # A Haar gate takes d(d-1)/2 pulses.
         small_per_pulse = small_seconds / math.comb(small_d, 2)
         large_per_pulse = large_seconds / math.comb(large_d, 2)
         builds = [partial(_build_scheme, graph) for graph in graphs]
-        small_build, large_build = time_best(settings.rounds(5), *builds)
+        small_build, large_build = time_best(settings.limit_rounds(5), *builds)
         small_bound, large_bound = (len(graph) ** 2 + graph.size() * len(graph) for graph in graphs)
         rows.append(
             [
@@ -211,7 +213,7 @@ def start_up(settings: Settings) -> Iterator[str]:
     }
     compileall.compile_dir(Path(taqr.__file__).parent, quiet=1)  # As pip does when it installs the package.
     runs = [partial(subprocess.check_output, [sys.executable, *arguments]) for arguments in commands.values()]
-    times = time_best(settings.rounds(15), *runs)
+    times = time_best(settings.limit_rounds(15), *runs)
     rows = []
     for title, seconds in zip(commands, times, strict=True):
         rows.append([title, format_duration(seconds), f"{seconds / times[0]:.2f}"])
@@ -228,10 +230,10 @@ def large_files(settings: Settings) -> Iterator[str]:
             np.savetxt(path, matrix)
             read_ours = partial(taqr.files.read_matrix, path)
             read_numpy = partial(np.loadtxt, path, matrix.dtype)
-            ours, numpy = time_best(settings.rounds(5), read_ours, read_numpy)
+            ours, numpy = time_best(settings.limit_rounds(5), read_ours, read_numpy)
             rows.append([f"400×400, {title}", format_duration(ours), f"{ours / numpy:.1f}"])
         path.write_text(("0 " * 3000 + "\n") * 3000)
-        (refusal,) = time_best(settings.rounds(3), partial(_read_refused_file, path))
+        (refusal,) = time_best(settings.limit_rounds(3), partial(_read_refused_file, path))
     yield format_table(["`numpy.savetxt` file", "Time of `read_matrix`", "Over that of `numpy.loadtxt`"], rows)
     yield f"A 3000×3000 table, which is past the limit of levels, is refused in {format_duration(refusal)}."
 
@@ -249,7 +251,7 @@ def shared_searches(settings: Settings) -> Iterator[str]:
         search = partial(taqr.decompose, graph=case.graph(), method="search")
         first_times = []
         second_times = []
-        for _ in range(settings.rounds(3)):
+        for _ in range(settings.limit_rounds(3)):
             before, after = np.exp(2j * np.pi * rng.random((2, case.d)))
             empty_caches("synthesis.search")
             gate = case.unitary()
@@ -268,7 +270,7 @@ def shared_searches(settings: Settings) -> Iterator[str]:
 
 def benchmarking_sequences(settings: Settings) -> Iterator[str]:
     """Sequences for randomised benchmarking."""
-    count = settings.rounds(100)
+    count = 1 if settings.smoke else 100
     rows = []
     for method in settings.select(("static", "adaptive", "search"), "Benchmarking sequences"):
         empty_caches("synthesis.search")

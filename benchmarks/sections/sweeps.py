@@ -35,7 +35,7 @@ def _build_xy_ansatz(angles: list[str] | list[float]) -> QuantumCircuit:
 def parameters(settings: Settings) -> Iterator[str | Headline]:
     """Parameters and counts."""
     rng = np.random.default_rng(0)
-    rounds = settings.rounds(5)
+    rounds = settings.limit_rounds(5)
     machine = taqr.Machine([taqr.devices.star(3)] * 3, "ms")
     program = taqr.compile(_build_xy_ansatz([f"x{index}" for index in range(10)]), machine)
     point = rng.uniform(0, 1, 10)

@@ -40,7 +40,11 @@ class _ParsedName(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class ChosenDevice:
-    """One qudit's device as it has been loaded, with the options whose meaning depends on it."""
+    """One qudit's device as it has been loaded, with the options whose meaning depends on it.
+
+    `levels` is None without --levels. `weight`, `pi_time` and `error` are each the name of an edge attribute, one
+    number for all transitions, or None.
+    """
 
     name: str
     graph: nx.Graph[int]
@@ -50,7 +54,7 @@ class ChosenDevice:
     error: str | float | None
 
     @property
-    def used(self) -> list[int]:
+    def used_levels(self) -> list[int]:
         """The levels that a gate acts on, in its order."""
         return self.levels or list(range(len(self.graph)))
 
@@ -91,7 +95,7 @@ def load_gate(gate: str, flags: MachineFlags, default_dimension: int | None = No
         matrix = gates.named(name, *dimensions)
     chosen = load_device(flags, default_dimension if matrix is None else matrix.shape[-1])
     if matrix is None:
-        return gates.named(str(name), len(chosen.used)), chosen
+        return gates.named(str(name), len(chosen.used_levels)), chosen
     _check_fit(gate, matrix.shape[-1], flags, chosen)
     if matrix.ndim == 2:
         return _check_gate(matrix, f"{gate}: The matrix"), chosen
@@ -105,14 +109,14 @@ def load_state(state: str, flags: MachineFlags) -> tuple[Matrix, ChosenDevice]:
     dimension = None
     if not lacks_dimension(flags.device):
         chosen = load_device(flags)
-        dimension = len(chosen.used)
+        dimension = len(chosen.used_levels)
     amplitudes = read_amplitudes(state, dimension)
     try:
         check_level_count(len(amplitudes), "the state")
         chosen = chosen or load_device(flags, len(amplitudes))
         _check_fit(state, len(amplitudes), flags, chosen)
     except TAQRError as error:
-        fewest_for_several_qudits = MAX_LEVELS + 1 if chosen is None else len(chosen.used) ** 2
+        fewest_for_several_qudits = MAX_LEVELS + 1 if chosen is None else len(chosen.used_levels) ** 2
         if len(amplitudes) >= fewest_for_several_qudits:
             raise TAQRError(f"{error} For several qudits, give --entangler.") from None
         raise
@@ -175,12 +179,12 @@ def refuse_missing_file(text: str) -> None:
 
 def _check_fit(name: str, dimension: int, flags: MachineFlags, chosen: ChosenDevice) -> None:
     """Refuse a gate or a state whose dimension is not the number of levels in use."""
-    if dimension == len(chosen.used):
+    if dimension == len(chosen.used_levels):
         return
     if chosen.levels is not None:
-        raise TAQRError(f"{name} has {dimension} levels, but --levels lists {len(chosen.used)}.")
+        raise TAQRError(f"{name} has {dimension} levels, but --levels lists {len(chosen.used_levels)}.")
     raise TAQRError(
-        f"{name} has {dimension} levels, but {flags.device} has {len(chosen.used)}. "
+        f"{name} has {dimension} levels, but {flags.device} has {len(chosen.used_levels)}. "
         "Give a device of that size, or choose --levels."
     )
 

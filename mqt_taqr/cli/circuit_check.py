@@ -11,7 +11,7 @@ from ..api import verify
 from ..circuits.circuit import Circuit
 from ..circuits.sources import build_preparation
 from ..errors import TAQRError, TooLargeError
-from ..files.circuits.reader import read
+from ..files.circuits.reader import read_circuit_as_written
 from ..verification.comparison import MAX_DEVIATION
 from ..verification.products import NOTHING
 from ..verification.report import Report
@@ -27,8 +27,8 @@ def show_circuit_check(first: Path, second: Path, flags: MachineFlags, options: 
     if options.dimensions is not None:
         raise TAQRError(f"--dimensions is for a state, but {second} is a circuit.")
     compiled_path = first
-    compiled = read(first)
-    original = read(second)
+    compiled = read_circuit_as_written(first)
+    original = read_circuit_as_written(second)
     if not compiled.end and original.end:  # Only a compiled circuit says where its qudits end.
         compiled, original = original, compiled
         compiled_path = second
@@ -39,7 +39,7 @@ def show_circuit_check(first: Path, second: Path, flags: MachineFlags, options: 
 
 def show_state_check(path: Path, state: str, flags: MachineFlags, options: CheckOptions) -> bool:
     """Print whether a circuit prepares a state from the ground state, and return that."""
-    compiled = read(path)
+    compiled = read_circuit_as_written(path)
     if options.dimensions is not None:
         dimensions = parse_dimensions(options.dimensions)
     elif flags.machine is not None:

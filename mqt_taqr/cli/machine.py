@@ -88,10 +88,10 @@ def _spread_over_qudits(values: Sequence[str], count: int, option: str) -> Seque
 
 def _check_holds_qudit(chosen: ChosenDevice, level_count: int, qudit: int, dimension: int) -> None:
     """Refuse a device whose first `level_count` levels do not include a level for each of the qudit's."""
-    if len(chosen.used) < dimension:
+    if len(chosen.used_levels) < dimension:
         source = "--levels lists" if chosen.levels else f"{chosen.name} has"
-        raise TAQRError(f"Qudit {qudit} has {dimension} levels, but {source} {len(chosen.used)}.")
-    if max(chosen.used[:dimension]) >= level_count:
+        raise TAQRError(f"Qudit {qudit} has {dimension} levels, but {source} {len(chosen.used_levels)}.")
+    if max(chosen.used_levels[:dimension]) >= level_count:
         raise TAQRError(f"--levels puts qudit {qudit} on levels past its own {level_count}. That needs --spare-levels.")
 
 
@@ -101,7 +101,7 @@ def _build_device(chosen: ChosenDevice, level_count: int, basis: str) -> Device:
     The cost of a pulse is --weight, to which --pi-time adds as in `decompose`. Without a weight it comes from --error,
     as in a machine file; without that it is --pi-time; and otherwise pulses are counted.
     """
-    mapping = [level for level in chosen.used if level < level_count]
+    mapping = [level for level in chosen.used_levels if level < level_count]
     mapping += [level for level in range(level_count) if level not in mapping]
     graph = add_calibration(remove_calibration(chosen.graph), chosen.pi_time, chosen.error, level_count)
     graph.graph["pumped"] = mapping[0]

@@ -122,7 +122,7 @@ class MachineFlags:
                 raise TAQRError(f"--machine describes the whole machine, so --{option} does not go with it.")
 
     @classmethod
-    def of_one(cls, device: str, levels: str | None, weight: str | None, pi_time: str | None) -> MachineFlags:
+    def for_one_qudit(cls, device: str, levels: str | None, weight: str | None, pi_time: str | None) -> MachineFlags:
         """Return the options of a command for one qudit."""
         return cls([device], [] if levels is None else [levels], weight, pi_time)
 
@@ -169,7 +169,7 @@ class CheckOptions:
 
 @dataclass(frozen=True)
 class Destination:
-    """Where a result and its picture go."""
+    """Where a result and its picture go: the values of --format, --output and --plot."""
 
     format: str | None
     output: Path | None

@@ -35,7 +35,11 @@ from .output import check_destination
 
 
 def check_request(sources: list[str], flags: MachineFlags, destination: Destination, *, entangles: bool) -> None:
-    """Refuse, before the long part, options that do not go together. Only a circuit that `entangles` needs all."""
+    """Refuse options that do not go together, before the time goes into compiling.
+
+    `sources` are the arguments that may name input files. `entangles` says that the circuit has an entangling gate;
+    without one, it needs neither an entangler nor an error for it.
+    """
     check_destination(destination, [*sources, *flags.inputs])
     if _choose_format(destination) == "table":
         raise TAQRError("A circuit is written as qasm, and its schedule as csv or json. Choose one with --format.")

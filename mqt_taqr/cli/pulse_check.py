@@ -26,7 +26,7 @@ def show_pulse_check(path: Path, gate: str, flags: MachineFlags, start: str, opt
         input_levels = [parse_start(start, chosen.graph)]
     else:
         target, chosen = load_gate(gate, flags)
-        input_levels = chosen.used
+        input_levels = chosen.used_levels
         if start != "0":
             raise TAQRError(f"--start is for a state, but {gate} is a gate.")
     is_stack = target.ndim == 3
@@ -43,7 +43,7 @@ def show_pulse_check(path: Path, gate: str, flags: MachineFlags, start: str, opt
     criteria = Criteria(tolerance=options.atol, infidelity=options.infidelity, by_entries=True)
     all_right = True
     for index, (result, wanted) in enumerate(zip(results, targets, strict=True)):
-        compiled = pulse_list_as_circuit(result, input_levels, chosen.used)
+        compiled = pulse_list_as_circuit(result, input_levels, chosen.used_levels)
         report = verify_circuit([target_as_circuit(wanted)], compiled, machine, criteria)
         subject = f"{path}, gate {index}," if is_stack else str(path)
         verdict = "right" if report.ok else "wrong"

@@ -48,7 +48,7 @@ def map_in_order(
         raise TAQRError("A worker process was killed, perhaps for lack of memory. Try fewer --jobs.") from None
 
 
-def within(seconds: float, function: Callable[..., _Result], *arguments: object) -> _Result | str:
+def run_with_time_limit(seconds: float, function: Callable[..., _Result], *arguments: object) -> _Result | str:
     """Return what `function` returns in another process, or why there is no result: peers can hang or raise."""
     # The system's own way to start a process. Where that is to fork, each call is spared the import of MQT Qudits.
     with _open_pool(partial(function, *arguments), 1, None) as pool:

@@ -10,7 +10,7 @@ from typing import NamedTuple, TypeAlias
 
 from ..validation import MAX_LEVELS
 from .numbers import is_blank, parse_complex
-from .storage import PlacedError
+from .storage import PositionedError
 
 WHITESPACE = " "
 # No row within the limit of levels has more words, or more characters.
@@ -39,14 +39,14 @@ class Cell(NamedTuple):
     line: int
     column: int
 
-    def error(self, problem: str) -> PlacedError:
+    def make_error(self, problem: str) -> PositionedError:
         """Return an error that quotes this cell and goes on with `problem`."""
         shown = self.text
         if len(shown) > _MAX_QUOTED_CHARACTERS:
             shown = shown[:_MAX_QUOTED_CHARACTERS] + "…"
         shown = shown.replace("\N{INVISIBLE TIMES}", "")
         subject = repr(shown) if shown else "The empty cell"
-        return PlacedError(f"{subject} {problem}", self.line, self.column)
+        return PositionedError(f"{subject} {problem}", self.line, self.column)
 
 
 Row: TypeAlias = list[Cell]
@@ -60,9 +60,9 @@ def find_content_lines(text: str) -> list[Line]:
     return [(number, line) for number, line in lines if line.strip() and not _COMMENT.match(line)]
 
 
-def row_too_long_error(line: int) -> PlacedError:
+def row_too_long_error(line: int) -> PositionedError:
     """Return the error for a row that is far past the limit."""
-    return PlacedError(f"This row is too long; the limit is {MAX_LEVELS} levels.", line)
+    return PositionedError(f"This row is too long; the limit is {MAX_LEVELS} levels.", line)
 
 
 def check_lengths(lines: Sequence[Line]) -> None:
@@ -112,7 +112,7 @@ def _split(number: int, line: str, delimiter: str) -> Row:
         try:
             texts = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
         except (csv.Error, ValueError) as error:
-            raise PlacedError(f"The line cannot be split into cells: {error}.", number) from None
+            raise PositionedError(f"The line cannot be split into cells: {error}.", number) from None
     return [Cell(" ".join(text.split()), number, column) for column, text in enumerate(texts, 1)]
 
 
@@ -179,7 +179,7 @@ def to_rectangle(rows: Sequence[Row]) -> list[Row]:
         used.update(index for index, cell in enumerate(row) if cell.text)
     cell_count = sum(map(len, rows))
     if len(rows) * len(used) > 4 * cell_count + (1 << 20):
-        raise PlacedError("The rows differ too much in length to be a table.", max(rows, key=len)[0].line)
+        raise PositionedError("The rows differ too much in length to be a table.", max(rows, key=len)[0].line)
     indices = sorted(used)
     rectangle = []
     for row in rows:
@@ -266,7 +266,7 @@ def find_matching_order(names: Sequence[Cell], headings: Sequence[Cell]) -> list
     if not order:
         return None
     if len(headings) != len(names) or sorted(order) != list(range(len(names))):
-        raise shared_headings[0].error(
+        raise shared_headings[0].make_error(
             "names both a row and a column, but the other names do not match. Use the same or none."
         )
     return order

@@ -191,7 +191,7 @@ def _add_record(record: Record, gate: _PulseList) -> None:
     dimension = len(gate.phases)
     operation = record["operation"].text.lower()
     if operation not in ("r", "phase", "mapping"):
-        raise record["operation"].error("is no operation; expected R, phase or mapping.")
+        raise record["operation"].make_error("is no operation; expected R, phase or mapping.")
     a = _read_index(record["lev_a"], dimension, "level")
     if operation == "phase":
         gate.phases[a] += _read_angle(record["phi"])
@@ -202,18 +202,18 @@ def _add_record(record: Record, gate: _PulseList) -> None:
     elif a < b:
         gate.add_pulses([(a, b, _read_angle(record["theta"]), _read_angle(record["phi"]))])
     else:
-        raise record["lev_b"].error("must be a higher level than lev_a.")
+        raise record["lev_b"].make_error("must be a higher level than lev_a.")
 
 
 def _read_index(cell: Cell, count: int, kind: str) -> int:
     number = parse_real(cell.text)
     if number is None or not 0 <= number < count or number != int(number):
-        raise cell.error(f"is no {kind} from 0 to {count - 1}.")
+        raise cell.make_error(f"is no {kind} from 0 to {count - 1}.")
     return int(number)
 
 
 def _read_angle(cell: Cell) -> float:
     angle = parse_real(cell.text)
     if angle is None or not abs(angle) < _MAX_ANGLE:
-        raise cell.error("is no angle in radians.")
+        raise cell.make_error("is no angle in radians.")
     return angle

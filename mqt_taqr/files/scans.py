@@ -10,7 +10,7 @@ from .cells import Cell, Line, Row, filled_cells, find_content_lines, split_rows
 from .containers import read_content
 from .matrices.expressions import try_evaluate
 from .numbers import find_decimal_marks, has_two_readings, parse_real
-from .storage import PathLike, PlacedError, name_in_errors
+from .storage import PathLike, PositionedError, name_in_errors
 
 _NAME = re.compile(r"[^\W\d].*")
 
@@ -49,19 +49,19 @@ def _read_columns(header: Row, body: list[Row], delimiter: str) -> dict[str, lis
         if index == 0 and not heading.text and [cell.text for cell in cells] == row_numbers:
             continue  # The row numbers of pandas.
         if not _NAME.fullmatch(heading.text) or heading.text in columns:
-            raise heading.error("should be the name of a parameter, which heads one column.")
+            raise heading.make_error("should be the name of a parameter, which heads one column.")
         columns[heading.text] = [_read_value(cell, marks) for cell in cells]
     if not columns:
-        raise PlacedError("Expected the names of the parameters.", header[0].line)
+        raise PositionedError("Expected the names of the parameters.", header[0].line)
     return columns
 
 
 def _read_value(cell: Cell, marks: set[str]) -> float:
     if has_two_readings(cell.text, marks):
-        raise cell.error("could have a decimal mark or a group mark. Write it with another digit.")
+        raise cell.make_error("could have a decimal mark or a group mark. Write it with another digit.")
     value: complex | None = parse_real(cell.text)
     if value is None:
         value = try_evaluate(cell.text)
     if value is None or value.imag or not math.isfinite(value.real):
-        raise cell.error("is no finite real number, such as 0.3 or pi/2.")
+        raise cell.make_error("is no finite real number, such as 0.3 or pi/2.")
     return float(value.real)

@@ -21,9 +21,9 @@ def read_any_circuit(circuit: Any, name: str = "circuit") -> Circuit:  # noqa: A
         return export_circuit(circuit)
     match framework_of(circuit):
         case "file":
-            from .circuits.reader import read as read_file
+            from .circuits.reader import read_circuit_as_written
 
-            return read_file(circuit)
+            return read_circuit_as_written(circuit)
         case "mqt":
             from ..interop.mqt.reading import read as read_mqt
 

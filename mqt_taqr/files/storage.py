@@ -29,7 +29,7 @@ _CIRCUIT = re.compile(r"^[ \t]*(DIT|OPEN)QASM[ \t]+[0-9.]+[ \t]*;", re.MULTILINE
 _PASTED_LINE = re.compile(r"(?m)^ *(```\w* *|//.*)$")
 
 
-class PlacedError(TAQRError):
+class PositionedError(TAQRError):
     """An error at a known position in a file. `position` follows the file's name, as in ", line 3, cell 2"."""
 
     def __init__(self, message: str, line: int | None = None, cell: int | None = None) -> None:
@@ -48,7 +48,7 @@ def name_in_errors(path: PathLike) -> Iterator[None]:
     try:
         yield
     except TAQRError as error:
-        position = error.position if isinstance(error, PlacedError) else ""
+        position = error.position if isinstance(error, PositionedError) else ""
         raise TAQRError(f"{path}{position}: {error}") from None
     except OSError as error:
         raise TAQRError(f"{path}: {error.strerror or error}.") from None
@@ -145,7 +145,7 @@ def parse_json(text: str) -> Any:  # noqa: ANN401
     try:
         return json.loads(text, object_pairs_hook=_refuse_repeated_keys)
     except json.JSONDecodeError as error:
-        raise PlacedError(f"This is not valid JSON: {error.msg} at column {error.colno}.", error.lineno) from None
+        raise PositionedError(f"This is not valid JSON: {error.msg} at column {error.colno}.", error.lineno) from None
     except (RecursionError, ValueError) as error:
         raise TAQRError(f"This JSON cannot be read: {error}") from None
 

@@ -14,7 +14,7 @@ from ..errors import TAQRError
 from ..units import parse_unit
 from ..validation import MAX_LEVELS
 from .numbers import format_unambiguously, parse_complex
-from .storage import PlacedError
+from .storage import PositionedError
 
 # A table has room for titles and names. A list may have more rows than that, but not many columns.
 _MAX_ROWS_OF_TABLE = MAX_LEVELS + 50
@@ -138,11 +138,11 @@ def _read_rows(sheet: Any, survey: _Survey, *, is_calculated: bool) -> Iterator[
             is_numeric = cell.data_type == "n"
             lacks_result = cell.value is None or (cell.value == 0 and not is_calculated)
             if is_numeric and lacks_result and (line, column) in survey.formulas:
-                raise PlacedError("This formula has no stored result. Open the workbook and save it.", line, column)
+                raise PositionedError("This formula has no stored result. Open the workbook and save it.", line, column)
             if not is_numeric or cell.value is None:
                 values.append(cell.value)
             elif (line, column) in survey.merged:
-                raise PlacedError("This number is merged over several cells. Give each its own.", line, column)
+                raise PositionedError("This number is merged over several cells. Give each its own.", line, column)
             else:
                 values.append(_attach_unit(cell.value, cell.number_format))
         while values and values[-1] is None:

@@ -44,7 +44,7 @@ def run(
     from ..arguments import is_circuit_file
     from ..display import show_progress
     from ..output import check_destination
-    from ..workers import within
+    from ..workers import run_with_time_limit
 
     subjects = gate or []
     flags = MachineFlags(device or ["star"], entangler=entangler or "cex")
@@ -68,7 +68,7 @@ def run(
     results = []
     with show_progress("Comparing", len(runs), animated=False) as advance:
         for planned in runs:
-            results.append(within(timeout, planned.measure))
+            results.append(run_with_time_limit(timeout, planned.measure))
             advance(1)
     if destination.file:
         write_all({destination.file: _render_csv(runs, results).encode()})

@@ -59,7 +59,7 @@ def run(
 
     A device such as star or line without a size takes that of each qudit.
     """
-    from ...files.circuits.reader import read
+    from ...files.circuits.reader import read_circuit_as_written
     from ...files.scans import read_values
     from ...stages.compilation import entangled_pairs
     from ..programs import check_request, compile_program, parse_settings, write_program, writes_schedule
@@ -79,7 +79,7 @@ def run(
         machine=machine,
     )
     destination = Destination(format, output, plot)
-    source = read(circuit)
+    source = read_circuit_as_written(circuit)
     check_request([str(circuit), str(sweep or "")], flags, destination, entangles=bool(entangled_pairs(source)))
     values = parse_settings(settings or ())
     points = None

@@ -48,7 +48,7 @@ def run(
     from ..workers import map_in_order
 
     destination = Destination(format, output, plot)
-    matrix, chosen = load_gate(gate, MachineFlags.of_one(device, levels, weight, pi_time))
+    matrix, chosen = load_gate(gate, MachineFlags.for_one_qudit(device, levels, weight, pi_time))
     check_destination(destination, [gate, device])
     is_stack = matrix.ndim == 3
     if plot and is_stack:

@@ -99,32 +99,37 @@ def _print_machine(machine: Machine) -> None:
         sentences.append("It plays one gate at a time.")
     new_console().print(" ".join(sentences))
 
+    _print_qudits(machine)
+    _print_transitions(machine)
+    _print_entanglers(machine)
+
+
+def _print_qudits(machine: Machine) -> None:
+    """Print the values that belong to a whole qudit. Qudits with equal values share a row."""
+    headings = ["Qudits", "Levels", "pumped", "mapping", "coherence_time", "readout_error"]
     qudits_with_row = defaultdict(list)
+    for qudit, device in enumerate(machine.devices):
+        row = (
+            str(device.size),
+            device.named([device.pumped]),
+            device.named(device.mapping or ()),
+            _format_value(device.coherence_time),
+            _format_value(device.readout_error),
+        )
+        qudits_with_row[row].append(qudit)
+    rows = [(_format_ranges(qudits), *row) for row, qudits in qudits_with_row.items()]
+    _print_filled_columns(headings, rows)
+
+
+def _print_transitions(machine: Machine) -> None:
+    """Print a row for each transition. Qudits whose transitions are all equal share their rows."""
     qudits_with_transitions = defaultdict(list)
     for qudit, device in enumerate(machine.devices):
-        qudits_with_row[_describe_qudit(device)].append(qudit)
         qudits_with_transitions[_describe_transitions(device)].append(qudit)
-
-    rows = [(_format_ranges(qudits), *row) for row, qudits in qudits_with_row.items()]
-    _print_filled_columns(["Qudits", "Levels", "pumped", "mapping", "coherence_time", "readout_error"], rows)
-
     rows = []
     for transitions, qudits in qudits_with_transitions.items():
         rows += [(_format_ranges(qudits), *row) for row in transitions]
     _print_filled_columns(["Qudits", "lev_a", "lev_b", "Labels", "pi_time", "error", "shifts"], rows)
-
-    rows = [(pairs, *_describe_entangler(entangler)) for entangler, pairs in _group_pairs(machine).items()]
-    _print_filled_columns(["Pairs", "gate", "levels", "angle", "duration", "error", "shifts"], rows)
-
-
-def _describe_qudit(device: Device) -> _Row:
-    return (
-        str(device.size),
-        device.named([device.pumped]),
-        device.named(device.mapping or ()),
-        _format_value(device.coherence_time),
-        _format_value(device.readout_error),
-    )
 
 
 def _describe_transitions(device: Device) -> tuple[_Row, ...]:
@@ -135,6 +140,12 @@ def _describe_transitions(device: Device) -> tuple[_Row, ...]:
         values = [device.pi_times.get((a, b)), device.errors.get((a, b)), device.shifts.get((a, b))]
         rows.append((str(a), str(b), named_levels, *map(_format_value, values)))
     return tuple(rows)
+
+
+def _print_entanglers(machine: Machine) -> None:
+    """Print a row for each distinct entangler, with the pairs that have it."""
+    rows = [(pairs, *_describe_entangler(entangler)) for entangler, pairs in _group_pairs(machine).items()]
+    _print_filled_columns(["Pairs", "gate", "levels", "angle", "duration", "error", "shifts"], rows)
 
 
 def _group_pairs(machine: Machine) -> dict[Entangler | None, str]:

@@ -91,7 +91,7 @@ def _prepare_one_qudit(state: str, start: str, flags: MachineFlags, destination:
     check_destination(destination, [state, flags.device])
     start_level = parse_start(start, device.graph)
     on_all_levels = np.zeros(len(device.graph), np.complex128)
-    on_all_levels[device.used] = amplitudes
+    on_all_levels[device.used_levels] = amplitudes
     with show_progress("Preparing", 1):
         result = prepare_state(
             on_all_levels,
@@ -143,7 +143,7 @@ def _infer_dimensions(flags: MachineFlags, amplitudes: int) -> list[int]:
     if any(map(lacks_dimension, flags.devices)):
         raise TAQRError("Give the devices a size, as in star:3, or the state its --dimensions, as in 3,3.")
     listed = max(len(flags.devices), len(flags.levels))
-    dimensions = [len(device.used) for device in load_devices(flags, [None] * listed)]
+    dimensions = [len(device.used_levels) for device in load_devices(flags, [None] * listed)]
     if len(dimensions) == 1 and dimensions[0] > 1:
         qudits = round(math.log(amplitudes, dimensions[0]))
         dimensions *= max(1, qudits)

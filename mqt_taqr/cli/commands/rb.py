@@ -55,7 +55,7 @@ def run(
     from ..arguments import load_device, load_gate
 
     slots = _list_slots(lengths, count)
-    flags = MachineFlags.of_one(device, levels, weight, pi_time)
+    flags = MachineFlags.for_one_qudit(device, levels, weight, pi_time)
     if interleave is None:
         gate = None
         chosen = load_device(flags)

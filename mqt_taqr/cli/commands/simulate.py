@@ -42,7 +42,7 @@ def run(
 
     If the circuit measures nothing, every qudit is measured at the end.
     """
-    from ...files.circuits.reader import read
+    from ...files.circuits.reader import read_circuit_as_written
     from ...files.storage import write_all
     from ...programs.decoding import count_outcomes
     from ..output import check_destination
@@ -61,7 +61,7 @@ def run(
     if destination.file and destination.file.suffix.lower() != ".csv":
         raise TAQRError(f"The counts are written as CSV, so --output must end in .csv; got {destination.file}.")
 
-    source = read(circuit)
+    source = read_circuit_as_written(circuit)
     values = parse_settings(settings or ())
     program = compile_program(
         source, flags, spare_levels=spare_levels, from_ground=from_ground, measure=not source.keys

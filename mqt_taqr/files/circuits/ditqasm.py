@@ -33,7 +33,7 @@ from ...synthesis.checks import Matrix
 from ...units import time_symbol
 from ...validation import MAX_GATES, MAX_LEVELS, MAX_QUDITS, check_calibration_value
 from ..matrices.expressions import FUNCTIONS, try_evaluate
-from ..storage import PlacedError
+from ..storage import PositionedError
 from .notes import NoteReader
 from .parameters import MatrixFiles, is_saved_by_host, parse_parameters
 from .statements import Statement, split_statements
@@ -74,7 +74,7 @@ class LineName(NamedTuple):
 def error_at(operation: Operation, reason: str) -> TAQRError:
     """Return an error about an operation, which names its line if it was read from DITQASM."""
     if isinstance(operation.name, LineName):
-        return PlacedError(reason, operation.name.number)
+        return PositionedError(reason, operation.name.number)
     return TAQRError(f"{operation.name}: {reason}")
 
 
@@ -89,7 +89,7 @@ def read_ditqasm(text: str, folder: Path, *, gates_only: bool) -> Circuit:
         try:
             reader.read(statement)
         except TAQRError as error:
-            raise PlacedError(str(error), statement.line) from None
+            raise PositionedError(str(error), statement.line) from None
     return reader.finish()
 
 
@@ -146,7 +146,7 @@ class _DitqasmReader:
         """Return the shape of each measured key: (columns,), or (times, columns) if it is measured several times."""
         shapes: dict[str, tuple[int, ...]] = {}
         for register, columns in self._registers["creg"].items():
-            key, times = self._notes.key_of(register)
+            key, times = self._notes.find_key(register)
             if len(columns) % times or key in shapes:
                 raise TAQRError(f"The note on the key of {register} does not fit the registers.")
             if times == 1:
@@ -246,7 +246,7 @@ class _DitqasmReader:
         bits: list[Bit] = []
         for operand in text.split(","):
             register, columns = self._parse_operand(operand, "creg")
-            key = self._notes.key_of(register).key
+            key = self._notes.find_key(register).key
             bits.extend((key, column) for column in columns)
         return tuple(bits)
 

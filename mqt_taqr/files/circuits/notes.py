@@ -159,7 +159,7 @@ class NoteReader:
         else:
             self._levels.pop(qudit, None)
 
-    def key_of(self, register: str) -> RegisterKey:
+    def find_key(self, register: str) -> RegisterKey:
         """Return the key of a classical register. Without a note, that is its name, and it is measured once."""
         return self._keys.get(register, RegisterKey(register, 1))
 

@@ -7,7 +7,7 @@ import re
 from ...circuits.circuit import Circuit
 from ...errors import TAQRError
 from ...validation import MAX_GATES, MAX_QUDITS
-from ..storage import PlacedError
+from ..storage import PositionedError
 from .statements import blank_out
 
 # "// note" or "/* note */".
@@ -28,7 +28,7 @@ _MESSAGE_WITH_LINE = re.compile(r"(?:<input>:|L|line )?(?P<line>[0-9]+)[,:]C?[0-
 def read_openqasm(text: str, version: str, line: int) -> Circuit:
     """Return the circuit in a text, which names its version in this line."""
     if not re.fullmatch(r"2(\.0)?|3(\.[0-9])?", version):
-        raise PlacedError("Of OpenQASM, the versions 2 and 3 are read.", line)
+        raise PositionedError("Of OpenQASM, the versions 2 and 3 are read.", line)
     try:
         from ...interop.qiskit import openqasm, reading
     except ImportError as error:
@@ -42,7 +42,7 @@ def read_openqasm(text: str, version: str, line: int) -> Circuit:
     except TAQRError as error:
         # Qiskit gives the line only as a part of its message. This changes the wording of the error, and no more.
         if parts := _MESSAGE_WITH_LINE.match(str(error)):
-            raise PlacedError(f"Qiskit says: {parts['message']}.", int(parts["line"])) from None
+            raise PositionedError(f"Qiskit says: {parts['message']}.", int(parts["line"])) from None
         raise
     return reading.read(circuit, registers)
 

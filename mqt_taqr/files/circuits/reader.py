@@ -36,13 +36,13 @@ def read_circuit(path: PathLike) -> Any:  # noqa: ANN401
     """
     from ...interop.mqt.writing import write_source  # Only this function needs MQT Qudits.
 
-    source = read(path, gates_only=True)
+    source = read_circuit_as_written(path, gates_only=True)
     with name_in_errors(path):
         return write_source(extract_unitary_part(source, error_at))
 
 
-def read(path: PathLike, *, gates_only: bool = False) -> Circuit:
-    """Return the circuit in a file, as it is written. `gates_only` says that its final measurements will not count."""
+def read_circuit_as_written(path: PathLike, *, gates_only: bool = False) -> Circuit:
+    """Return a file's circuit in our own form. `gates_only` says that its final measurements will not count."""
     with name_in_errors(path):
         text = read_text(path, keep_circuits=True)
         code = _COMMENT.sub(blank_out, text)

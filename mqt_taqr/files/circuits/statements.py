@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from ...validation import MAX_GATES
-from ..storage import PlacedError
+from ..storage import PositionedError
 
 # MQT Qudits writes the path of a matrix without quotes, so it may hold anything, even what would start a comment.
 _PIECE = re.compile(
@@ -31,7 +31,7 @@ class Statement(NamedTuple):
 def split_statements(text: str) -> Iterator[Statement]:
     """Yield the statements, and the comments that stand between them."""
     if text.count(";") > MAX_GATES or text.count("//") + text.count("/*") > MAX_GATES:
-        raise PlacedError(f"A circuit may have {MAX_GATES:,} statements, and as many comments.")
+        raise PositionedError(f"A circuit may have {MAX_GATES:,} statements, and as many comments.")
     position = 0
     line = 1
     # What is known of the current statement. Its first line is 0 until it has any code.
@@ -48,12 +48,12 @@ def split_statements(text: str) -> Iterator[Statement]:
 
         block = piece["block"]
         if block and not block.removeprefix("/*").endswith("*/"):
-            raise PlacedError("This comment is never closed with */.", line - block.count("\n"))
+            raise PositionedError("This comment is never closed with */.", line - block.count("\n"))
         if piece["comment"] and not first_line:
             yield Statement(line, _with_single_blanks(piece["comment"]))
         elif piece["file"]:
             if file is not None:
-                raise PlacedError("A semicolon is missing after this statement.", first_line)
+                raise PositionedError("A semicolon is missing after this statement.", first_line)
             file = piece["file"].strip().strip("\"'")
         elif piece["end"]:
             if first_line:
@@ -66,7 +66,7 @@ def split_statements(text: str) -> Iterator[Statement]:
     if not first_line and rest.strip():
         first_line = line + _count_leading_line_ends(rest)
     if first_line:
-        raise PlacedError("This is no statement: it does not end with a semicolon.", first_line)
+        raise PositionedError("This is no statement: it does not end with a semicolon.", first_line)
 
 
 def blank_out(comment: re.Match[str]) -> str:

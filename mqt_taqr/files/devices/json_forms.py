@@ -11,7 +11,7 @@ from ...errors import TAQRError
 from ...graphs.attributes import attribute_name
 from ...graphs.reading import as_networkx
 from ...validation import check_level_count, is_integer
-from ..storage import PlacedError, parse_json
+from ..storage import PositionedError, parse_json
 from .values import check_count
 
 # A text that starts with {, [[ or [{.
@@ -45,7 +45,7 @@ def _from_edge_list(text: str) -> nx.Graph[Any]:
         graph = nx.parse_edgelist(unread, comments="\n", create_using=nx.MultiDiGraph)  # A label may have a # in it.
     except TypeError:
         line = len(lines) - len(list(unread))  # networkx has stopped right after the faulty line.
-        raise PlacedError("Attributes must be plain numbers or text.", line, 3) from None
+        raise PositionedError("Attributes must be plain numbers or text.", line, 3) from None
     numbered = [name for name in graph if re.fullmatch("-?[0-9]{1,9}", name)]
     if len(numbered) == len(graph):
         return nx.relabel_nodes(graph, int)

@@ -14,7 +14,7 @@ from ...units import parse_unit
 from ...validation import MAX_LEVELS, check_level_count
 from ..cells import Cell, Row, counts_up, filled_cells, to_rectangle
 from ..numbers import is_blank, parse_real
-from ..storage import PlacedError
+from ..storage import PositionedError
 from .headings import QUANTUM_NUMBER, find_level_columns, is_magnetic
 from .manifolds import LevelColumn, describe_ambiguous_m, label_with_heading, needs_headings_in_labels
 from .values import check_weights, is_quantity, note_units, read_numbers
@@ -83,17 +83,17 @@ def _build_graph(
         b = level_of[target.text]
         data = {name: column[index] for name, column in values.items() if column[index] is not None}
         if a == b:
-            raise target.error("joins a level to itself; a transition needs two levels.")
+            raise target.make_error("joins a level to itself; a transition needs two levels.")
         if graph.has_edge(a, b) and graph.edges[a, b] != data:
             problem = f"and {target.text!r} are joined on an earlier line too, with other values."
             if has_ion_column:
                 problem += " A machine file and taqr compile take a table of several ions."
-            raise source.error(problem)
+            raise source.make_error(problem)
         graph.add_edges_from([(a, b, data)])
     return graph
 
 
-def _words_of(row: Row) -> list[str]:
+def _list_words(row: Row) -> list[str]:
     return [cell.text for cell in filled_cells(row)]
 
 
@@ -108,14 +108,14 @@ def _split_off_header(rows: Sequence[Row]) -> tuple[Row | None, list[Row]]:
     else:
         body = to_rectangle(rows[start:])
     if not body or len(body[0]) < 2:
-        raise PlacedError("Expected transitions, each with two levels, or a table.", rows[-1][0].line)
+        raise PositionedError("Expected transitions, each with two levels, or a table.", rows[-1][0].line)
     return header, body
 
 
 def find_named_header(rows: Sequence[Row]) -> int | None:
     """Return the index of the row whose headings name the two columns of levels, if there is one."""
     for index, row in enumerate(rows[:_MAX_TITLES]):
-        words = _words_of(row)
+        words = _list_words(row)
         # Headings such as a and b are levels if they come up again.
         if find_level_columns(words) and not any(cell.text in words for cell in chain.from_iterable(rows[index + 1 :])):
             return index
@@ -130,10 +130,10 @@ def _find_first_transition(rows: Sequence[Row]) -> int:
     header = find_named_header(rows)
     if header is not None:
         return header + 1
-    texts = [_words_of(row) for row in rows]
+    texts = [_list_words(row) for row in rows]
     for index in range(len(rows) - 1):
         if index > _MAX_TITLES:
-            raise PlacedError(f"No transition was found in the first {_MAX_TITLES} rows.", rows[index][0].line)
+            raise PositionedError(f"No transition was found in the first {_MAX_TITLES} rows.", rows[index][0].line)
         if _is_transition(filled_cells(rows[index]), texts[index + 1 :]):
             return index
     return len(rows) - 1
@@ -154,7 +154,7 @@ def _is_transition(cells: Row, later_rows: list[list[str]]) -> bool:
         if words[0] in later[:2] or words[1] in later[:2]:  # A label that comes up again is a level.
             return True
     if len(words) == len(last) and not any(map(is_quantity, last)):
-        raise cells[0].error("could start a header or a transition. Use the header source,target.")
+        raise cells[0].make_error("could start a header or a transition. Use the header source,target.")
     return False
 
 
@@ -175,7 +175,7 @@ def _name_columns(header: Row | None, body: Sequence[Row]) -> list[str]:
     width = len(body[0])
     short_rows = [row for row in body if not row[-1].text]
     if width > 3 and short_rows:
-        raise short_rows[0][-1].error("leaves this row shorter than others. Add a header, or mend the table.")
+        raise short_rows[0][-1].make_error("leaves this row shorter than others. Add a header, or mend the table.")
     names = ["lev_a", "lev_b", "weight"]
     names += [f"column{number}" for number in range(4, width + 1)]
     return names[:width]
@@ -199,9 +199,11 @@ def _collect_attributes(
         if index in ends or (index == 0 and not name):
             continue
         if not name:
-            raise filled_cells(cells)[0].error("is in a column with no heading. Is a decimal comma splitting a number?")
+            raise filled_cells(cells)[0].make_error(
+                "is in a column with no heading. Is a decimal comma splitting a number?"
+            )
         if header and name in names[:index]:
-            raise header[index].error("is the heading of two columns.")
+            raise header[index].make_error("is the heading of two columns.")
         previous = attributes.get(names[index - 1])
         units = {cell.text for cell in filled_cells(cells)}
         if previous and len(units) > 1 and ("unit" in name or any(map(parse_unit, units))):
@@ -215,7 +217,7 @@ def _with_unit(number: Cell, unit: Cell) -> Cell:
     if is_blank(number.text):
         return number
     if not parse_unit(unit.text):
-        raise unit.error("is no unit that can be converted. Give the whole column one unit.")
+        raise unit.make_error("is no unit that can be converted. Give the whole column one unit.")
     return number._replace(text=f"{number.text} {unit.text}")
 
 
@@ -234,16 +236,16 @@ def _read_levels(cells: Sequence[Cell]) -> tuple[nx.Graph[int], dict[str, int]]:
     level_of: dict[str, int] = {}
     for cell, number in zip(cells, numbers, strict=True):
         if is_blank(cell.text):
-            raise cell.error("should name a level. If this is a square table, it needs as many rows as columns.")
+            raise cell.make_error("should name a level. If this is a square table, it needs as many rows as columns.")
         if numbered != (number is not None):
-            raise cell.error(f"is among {'numbered' if numbered else 'labelled'} levels; use one kind throughout.")
+            raise cell.make_error(f"is among {'numbered' if numbered else 'labelled'} levels; use one kind throughout.")
         if number is not None and not (number.is_integer() and 0 <= number < MAX_LEVELS):
-            raise cell.error(f"is not a level: expected a whole number from 0 to {MAX_LEVELS - 1}.")
+            raise cell.make_error(f"is not a level: expected a whole number from 0 to {MAX_LEVELS - 1}.")
         level = len(level_of) if number is None else int(number)  # Labels count in order of first appearance.
         level_of.setdefault(cell.text, level)
     if 0 not in level_of.values():
         lowest = min(cells, key=lambda cell: level_of[cell.text])
-        raise lowest.error("is the lowest level, but levels count from 0.")
+        raise lowest.make_error("is the lowest level, but levels count from 0.")
     dimension = max(level_of.values()) + 1
     check_level_count(dimension, "The device")
     graph: nx.Graph[int] = nx.empty_graph(dimension)

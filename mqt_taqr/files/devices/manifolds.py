@@ -38,7 +38,7 @@ def label_with_heading(column: LevelColumn) -> list[Cell]:
     cells = []
     for cell in column.cells:
         if _parse_m(cell) is None:
-            raise cell.error("is no value of m, as the other levels are.")
+            raise cell.make_error("is no value of m, as the other levels are.")
         cells.append(cell._replace(text=f"{column.heading}{separator}{cell.text}"))
     return cells
 

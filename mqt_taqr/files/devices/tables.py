@@ -61,7 +61,7 @@ def find_headed_weights(rows: Sequence[Row]) -> WeightTable | None:
     headings, names, body = table
     for cell in (names[-1], headings[-1]):
         if cell.text.lower().rstrip(":") in ("total", "sum", "mean", "average"):
-            raise cell.error("looks like a summary, not a level. Remove it.")
+            raise cell.make_error("looks like a summary, not a level. Remove it.")
 
     name_texts = [cell.text for cell in names]
     heading_texts = [cell.text for cell in headings]
@@ -89,7 +89,9 @@ def _sort_columns(body: list[Row], order: list[int]) -> list[Row]:
         sorted_row = [row[index] for index in order]
         diagonal = sorted_row[level]
         if not _is_empty(diagonal):
-            raise diagonal.error("joins a level to itself. If rows and columns are different levels, name them so.")
+            raise diagonal.make_error(
+                "joins a level to itself. If rows and columns are different levels, name them so."
+            )
         sorted_body.append(sorted_row)
     return sorted_body
 
@@ -149,7 +151,7 @@ def _drop_forbidden(
     is_adjacency = values == {0, 1}
     if 0 in values and None not in values and not is_adjacency:
         zero = next(cell for cell in cell_of.values() if value_of[cell] == 0)
-        raise zero.error("could be a free transition or a forbidden one. Mark forbidden ones with nan or a blank.")
+        raise zero.make_error("could be a free transition or a forbidden one. Mark forbidden ones with nan or a blank.")
     forbidden = 0 if is_adjacency else None
     return {edge: cell for edge, cell in cell_of.items() if value_of[cell] != forbidden}
 
@@ -164,7 +166,7 @@ def _pick_triangle(body: Sequence[Row], value_of: dict[Cell, float | None]) -> d
     if any(value_of[cell] is not None for cell in lower.values()):
         for cell, mirror in zip(upper.values(), lower.values(), strict=True):
             if value_of[cell] != value_of[mirror]:
-                raise cell.error(f"differs from its mirror image, {mirror.text!r} on line {mirror.line}.")
+                raise cell.make_error(f"differs from its mirror image, {mirror.text!r} on line {mirror.line}.")
     return upper
 
 

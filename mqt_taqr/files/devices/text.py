@@ -14,7 +14,7 @@ from ...units import stored_symbol
 from ...validation import MAX_LEVELS
 from ..cells import WHITESPACE, Line, Row, cell_at, filled_cells, find_content_lines, split_rows
 from ..numbers import find_decimal_marks, is_blank
-from ..storage import PlacedError
+from ..storage import PositionedError
 from .headings import find_level_columns
 from .lists import find_named_header, read_list
 from .tables import WeightTable, find_bare_weights, find_headed_weights, find_square_weights, read_table
@@ -71,7 +71,7 @@ def _check_extent(rows: Sequence[Row]) -> None:
         raise TAQRError("No transitions were found.")
     widest = max(rows, key=len)
     if len(filled_cells(widest)) > MAX_LEVELS + 1:
-        raise PlacedError(f"This row has {len(widest)} cells; the limit is {MAX_LEVELS} levels.", widest[0].line)
+        raise PositionedError(f"This row has {len(widest)} cells; the limit is {MAX_LEVELS} levels.", widest[0].line)
 
 
 def _refuse_spreadsheet_errors(graph: nx.Graph[int], rows: Sequence[Row]) -> None:
@@ -80,7 +80,7 @@ def _refuse_spreadsheet_errors(graph: nx.Graph[int], rows: Sequence[Row]) -> Non
     errors = {label for label in labels if _SPREADSHEET_ERROR.fullmatch(label)}
     if errors:
         first = next(cell for cell in chain.from_iterable(rows) if cell.text in errors)
-        raise first.error("is an error, and no level.")
+        raise first.make_error("is an error, and no level.")
 
 
 def _group_by_ion(rows: list[Row]) -> dict[str, list[Row]]:
@@ -98,7 +98,7 @@ def _group_by_ion(rows: list[Row]) -> dict[str, list[Row]]:
             continue
         ion_cell = cell_at(row, ion_columns[0])
         if is_blank(ion_cell.text):
-            raise ion_cell.error("should name an ion.")
+            raise ion_cell.make_error("should name an ion.")
         ion = _WHOLE_FLOAT.sub(r"\1", ion_cell.text)
         groups.setdefault(ion, [header]).append(row)
     return {ion: groups[ion] for ion in sorted(groups, key=_natural_sort_key)}
@@ -222,7 +222,7 @@ def _as_table(grid: Sequence[Row], rows: Sequence[Row], marks: set[str]) -> Weig
         return None
     has_only_numbers = not square.labels and len(square.body) == len(rows)
     if has_only_numbers and not nx.utils.edges_equal(graph_as_list.edges, graph_as_table.edges):
-        raise PlacedError(
+        raise PositionedError(
             "This reads both as a list of transitions and as a square table. Give a list the header lev_a,lev_b, "
             "or a table nan on its diagonal.",
             rows[0][0].line,

@@ -120,15 +120,17 @@ def _read_number(cell: Cell, marks: set[str], reference: Cell | None) -> float:
     text, unit = split_unit(cell.text)
     value = parse_real(text)
     if value is None or not math.isfinite(value):
-        raise cell.error("is not a finite number.")
+        raise cell.make_error("is not a finite number.")
     if has_two_readings(text, marks):
-        raise cell.error(f"could be {value:g} or {value * 1000:g}. Write it without grouping, or with another digit.")
+        raise cell.make_error(
+            f"could be {value:g} or {value * 1000:g}. Write it without grouping, or with another digit."
+        )
     if reference is None or value == 0:
         return value
     _, common_unit = split_unit(reference.text)
     assert common_unit is not None
     if unit is None or unit.kind != common_unit.kind:
-        raise cell.error(f"needs a unit of {common_unit.kind}, like {reference.text!r} on line {reference.line}.")
+        raise cell.make_error(f"needs a unit of {common_unit.kind}, like {reference.text!r} on line {reference.line}.")
     shift = unit.exponent - common_unit.exponent
     return float(Decimal(repr(value)).scaleb(shift))  # In decimal, 0.12 ms is exactly 120 us.
 
@@ -145,4 +147,4 @@ def check_weights(
         raise TAQRError(f"There is no attribute {weight!r}; the file has {known}.{suggest_name(weight, columns)}")
     for cell, value in zip(columns[weight], values[weight], strict=True):
         if not isinstance(value, float) or value < 0:
-            raise cell.error(f"cannot be the weight {weight!r}: expected a number, 0 or more.")
+            raise cell.make_error(f"cannot be the weight {weight!r}: expected a number, 0 or more.")

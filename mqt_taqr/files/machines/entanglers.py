@@ -17,9 +17,9 @@ from ..devices.reader import read_device, read_directed
 from ..matrices.reader import read_matrix
 from . import sections
 from .qudits import list_columns, read_calibration_column
-from .sections import Context, within
+from .sections import Context, name_section_in_errors
 
-_OF_ENTANGLER = ("gate", "matrix", "levels", "angle", "duration", "error", "shifts")
+_ENTANGLER_KEYS = ("gate", "matrix", "levels", "angle", "duration", "error", "shifts")
 _MOST_PAIRS = 100_000
 
 
@@ -45,23 +45,23 @@ def read_entanglers(
     """Return the entangler that all pairs share, or that of each pair, or None if the file has none."""
     section = content.get("entangler", {})
     entries: list[_PairEntry] = []
-    with within("[entangler]"):
+    with name_section_in_errors("[entangler]"):
         if isinstance(section, str):
             section = {"gate": section}
-        section = sections.read_keys(section, [*_OF_ENTANGLER, "pairs"])
+        section = sections.read_known_keys(section, [*_ENTANGLER_KEYS, "pairs"])
         defaults = _read_arguments(section, context)
         if "pairs" in section:
             entries += _read_pair_table(sections.read_string(section["pairs"], "pairs"), defaults, context)
     entries += _read_pair_sections(content.get("pairs", []), context)
     if not entries:
-        with within("[entangler]"):
+        with name_section_in_errors("[entangler]"):
             return _make_entangler(defaults) if section else None
 
     if "coupling" in content:
         entries += _find_unlisted_pairs(entries, coupling, qudit_count)
     entanglers: dict[Pair, Entangler] = {}
     for entry in entries:
-        with within(f"The pair {entry.pair}"):
+        with name_section_in_errors(f"The pair {entry.pair}"):
             if entry.pair in entanglers:
                 raise TAQRError("It is given twice.")
             entanglers[entry.pair] = _make_entangler(_add_defaults(entry, defaults, qudit_count))
@@ -74,8 +74,8 @@ def _read_pair_sections(given: object, context: Context) -> list[_PairEntry]:
         raise TAQRError("The path of a table of pairs belongs under [entangler].")
     entries = []
     for number, section in enumerate(sections.read_sections(given, "pairs"), 1):
-        with within(f"Section {number} of [[pairs]]"):
-            section = sections.read_keys(section, ["qudits", *_OF_ENTANGLER])
+        with name_section_in_errors(f"Section {number} of [[pairs]]"):
+            section = sections.read_known_keys(section, ["qudits", *_ENTANGLER_KEYS])
             pair = check_pair(section.get("qudits"), "qudits")
             entries.append(_PairEntry(pair, _read_arguments(section, context)))
     return entries
@@ -97,8 +97,10 @@ def _add_defaults(entry: _PairEntry, defaults: dict[str, Any], qudit_count: int)
     if "gate" in changes and "gate" in defaults and not np.array_equal(changes["gate"], defaults["gate"]):
         return changes  # A pair with another gate has nothing in common with the others.
     arguments = defaults | changes
-    levels = defaults.get("levels")
-    if "levels" not in changes and isinstance(levels, list) and len(levels) == qudit_count > max(pair):
+    levels: Any = defaults.get("levels")
+    # The section [entangler] may list the levels of every qudit of the machine, of which a pair takes its two.
+    has_entry_for_each_qudit = isinstance(levels, list) and len(levels) == qudit_count
+    if "levels" not in changes and has_entry_for_each_qudit and max(pair) < qudit_count:
         has_levels_of_each_qudit = isinstance(levels[0], list)
         if has_levels_of_each_qudit:
             arguments["levels"] = [levels[qudit] for qudit in pair]
@@ -133,7 +135,7 @@ def _read_gate_matrix(value: object, context: Context) -> Any:  # noqa: ANN401
     """Return the matrix in a file, or in a table of its real and its imaginary parts."""
     if isinstance(value, str):
         return read_matrix(context.resolve_path(sections.read_string(value, "matrix")))
-    parts = sections.read_keys(value, ["real", "imag"])
+    parts = sections.read_known_keys(value, ["real", "imag"])
     if not (
         _is_square(parts.get("real")) and _is_square(parts.get("imag")) and len(parts["real"]) == len(parts["imag"])
     ):
@@ -186,7 +188,7 @@ def _find_calibration_columns(graph: nx.Graph[int], name: str) -> dict[str, str]
             column_of.setdefault(key, column)
     for column in columns:
         is_text = all(isinstance(value, str) for value in nx.get_edge_attributes(graph, column).values())
-        is_remark = is_text and not suggest_name(column, _OF_ENTANGLER)
+        is_remark = is_text and not suggest_name(column, _ENTANGLER_KEYS)
         if column not in column_of.values() and not is_remark:
             raise TAQRError(
                 f"{name} has the unknown column {column!r}. "

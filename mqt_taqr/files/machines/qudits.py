@@ -21,19 +21,32 @@ from ..devices.reader import read_devices, refuse_look_alikes
 from . import sections
 from .sections import Context
 
-_OF_QUDIT = ("coherence_time", "readout_error")
-_OF_TRANSITION = ("pi_time", "error")
-_KEYS = ("count", "device", "ion", "levels", "transitions", *_OF_TRANSITION, *_OF_QUDIT, "pumped", "mapping")
-_TRANSITION_KEYS = ("levels", *_OF_TRANSITION, "shifts", "sensitivity", "weight")
+# The calibration values. One whose name ends in "time" is read as a time, and one in "error" as a probability.
+_QUDIT_CALIBRATION = ("coherence_time", "readout_error")
+_TRANSITION_CALIBRATION = ("pi_time", "error")  # In the order of the list [a, b, pi_time, error].
+_KEYS = (
+    "count",
+    "device",
+    "ion",
+    "levels",
+    "transitions",
+    *_TRANSITION_CALIBRATION,
+    *_QUDIT_CALIBRATION,
+    "pumped",
+    "mapping",
+)
+_TRANSITION_KEYS = ("levels", *_TRANSITION_CALIBRATION, "shifts", "sensitivity", "weight")
 # ca40 or star:4.
 _BUILT_IN_DEVICE = re.compile(r"(?P<name>\w+)(?P<numbers>(?::[0-9]{1,9})*)")
-# Columns of a lab's table that may hold a calibration value under another name.
-_RESEMBLING = {
+# For each calibration value, the headings of a lab's table that may hold it under another name.
+_RESEMBLING_HEADINGS = {
     "pi_time": r"time|dur|t_?pi|weight|rabi|omega|ω",
     "error": r"err|fid",
     "coherence_time": r"coherence|t_?2",
     "readout_error": r"readout.*(err|fid)",
 }
+# A heading that speaks of a whole qudit, and so is never suggested for a transition.
+_HEADING_OF_QUDIT = re.compile("coherence|readout|t_?2")
 
 
 class QuditEntry(NamedTuple):
@@ -44,8 +57,12 @@ class QuditEntry(NamedTuple):
 
 
 def read_qudits(given: object, context: Context) -> Iterator[QuditEntry]:
-    """Yield each qudit of one section."""
-    section = sections.read_keys(given, _KEYS)
+    """Yield each qudit of one section.
+
+    A calibration value of a qudit ends up in `graph.graph`. `_calibrate` has put it there if it comes from a column of
+    the device's table. Here it is added if the section gives one number for all qudits, or a list with one for each.
+    """
+    section = sections.read_known_keys(given, _KEYS)
     graphs = [_calibrate(graph, section, context) for graph in _read_graphs(section, context)]
     count = sections.read_whole_number(section.get("count", len(graphs)), "count", 1, MAX_QUDITS)
     if len(graphs) not in (1, count):
@@ -53,14 +70,14 @@ def read_qudits(given: object, context: Context) -> Iterator[QuditEntry]:
     if len(graphs) == 1:
         graphs *= count
 
-    per_qudit = {key: section[key] for key in _OF_QUDIT if isinstance(section.get(key), list)}
+    per_qudit = {key: section[key] for key in _QUDIT_CALIBRATION if isinstance(section.get(key), list)}
     for key, values in per_qudit.items():
         if len(values) != count:
             raise TAQRError(f"{key} must be one value, or one for each of the {count} qudits; got {len(values)}.")
     for index, graph in enumerate(graphs):
         if per_qudit:  # Otherwise equal qudits share one graph.
             graph = graph.copy()
-        for key in _OF_QUDIT:
+        for key in _QUDIT_CALIBRATION:
             if key in section and not _names_column(section[key]):
                 value = per_qudit[key][index] if key in per_qudit else section[key]
                 graph.graph[key] = _read_calibration_value(key, value, context)
@@ -75,6 +92,7 @@ def _names_column(value: object) -> bool:
 
 
 def _read_calibration_value(key: str, value: object, context: Context) -> float:
+    """Return a time in the machine's unit, or a probability. The end of the key's name says which."""
     if key.endswith("time"):
         return context.read_time(value, key)
     return sections.read_probability(value, key)
@@ -129,10 +147,10 @@ def _read_transitions(section: dict[str, Any]) -> list[dict[str, Any]]:
         if isinstance(row, list) and 2 <= len(row) <= 4:
             a, b, *values = row
             row = {"levels": [a, b]}
-            row.update(zip(_OF_TRANSITION, values, strict=False))
+            row.update(zip(_TRANSITION_CALIBRATION, values, strict=False))
         if not isinstance(row, dict) or not isinstance(row.get("levels"), list) or len(row["levels"]) != 2:
             raise TAQRError(f"A transition is [a, b], [a, b, pi_time, error] or a table with levels; got {row!r:.60}.")
-        transitions.append(sections.read_keys(row, _TRANSITION_KEYS))
+        transitions.append(sections.read_known_keys(row, _TRANSITION_KEYS))
     return transitions
 
 
@@ -174,7 +192,11 @@ def _find_edge(pair: list[Any], labels: list[str]) -> tuple[int, int]:
 
 
 def _calibrate(given: nx.Graph[int], section: dict[str, Any], context: Context) -> nx.Graph[int]:
-    """Return a graph with only the attributes that a machine reads, in the machine's units."""
+    """Return a graph with only the attributes that a machine reads, in the machine's units.
+
+    The section gives each calibration value as a number, or as the heading of a column of the table that `given` was
+    read from. Where it gives neither, a column that is named like the value counts.
+    """
     graph: nx.Graph[int] = nx.Graph()
     graph.add_nodes_from(sorted(given.nodes(data=True)))
     for a, b, data in given.edges(data=True):
@@ -182,7 +204,7 @@ def _calibrate(given: nx.Graph[int], section: dict[str, Any], context: Context) 
         if "sensitivity" in data:
             graph.edges[a, b]["sensitivity"] = data["sensitivity"]
 
-    for key in _OF_TRANSITION:
+    for key in _TRANSITION_CALIBRATION:
         if key not in section:
             values = _look_up_column(given, key, None, context)
         elif sections.is_quantity(section[key]):
@@ -191,7 +213,7 @@ def _calibrate(given: nx.Graph[int], section: dict[str, Any], context: Context) 
             values = _look_up_column(given, key, sections.read_string(section[key], key), context)
         nx.set_edge_attributes(graph, values, key)
 
-    for key in _OF_QUDIT:
+    for key in _QUDIT_CALIBRATION:
         heading = section.get(key)
         if key in section and not _names_column(heading):
             continue  # `read_qudits` gives each qudit its value.
@@ -218,8 +240,8 @@ def _calibrate_listed_transitions(graph: nx.Graph[int], section: dict[str, Any],
             raise TAQRError(f"{subject} is not one of the device's.")
         seen.add(edge)
         attributes = graph.edges[edge]
-        with sections.within(subject):
-            for key in _OF_TRANSITION:
+        with sections.name_section_in_errors(subject):
+            for key in _TRANSITION_CALIBRATION:
                 if key in row:
                     attributes[key] = _read_calibration_value(key, row[key], context)
             if "shifts" in row:
@@ -247,9 +269,9 @@ def _look_up_column(
 def _warn_of_unused_column(graph: nx.Graph[int], key: str) -> None:
     """Point out a column that may hold a calibration value that is missing. Advise naming it only if that works."""
     for name in list_columns(graph):
-        is_of_qudit = re.search("coherence|readout|t_?2", name) is not None
-        resembles = re.search(_RESEMBLING[key], name) or suggest_name(name, [key])
-        if not resembles or is_of_qudit != (key in _OF_QUDIT):
+        is_of_qudit = _HEADING_OF_QUDIT.search(name) is not None
+        resembles = re.search(_RESEMBLING_HEADINGS[key], name) or suggest_name(name, [key])
+        if not resembles or is_of_qudit != (key in _QUDIT_CALIBRATION):
             continue
         try:
             for value in nx.get_edge_attributes(graph, name).values():
@@ -263,7 +285,7 @@ def _warn_of_unused_column(graph: nx.Graph[int], key: str) -> None:
 
 
 def list_columns(graph: nx.Graph[int]) -> list[str]:
-    """Return the attributes that a table gives its rows."""
+    """Return the columns of the table that a graph was read from, which are the attributes of its edges."""
     names: list[str] = []
     for _, _, data in graph.edges(data=True):
         names.extend(data)
@@ -273,7 +295,7 @@ def list_columns(graph: nx.Graph[int]) -> list[str]:
 def read_calibration_column(
     graph: nx.Graph[int], name: str, key: str, context: Context
 ) -> dict[tuple[int, int], float]:
-    """Return a column of a table as the calibration value `key`, in the machine's units."""
+    """Return the column `name` of a table as the calibration value `key`, in the machine's units."""
     values = {}
     for edge, given in nx.get_edge_attributes(graph, name).items():
         value = convert_for_option(given, name, key)

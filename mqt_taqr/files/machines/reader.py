@@ -16,7 +16,7 @@ from ..storage import PathLike, as_path, name_in_errors, read_text
 from . import sections
 from .entanglers import read_coupled_pairs, read_entanglers
 from .qudits import QuditEntry, read_qudits
-from .sections import Context, within
+from .sections import Context, name_section_in_errors
 
 FORMAT = 1
 _KEYS = ("format", "basis", "serial", "time_unit", "coupling", "entangler", "qudits", "pairs")
@@ -39,7 +39,7 @@ def read_machine_with_paths(path: PathLike) -> tuple[Machine, list[str]]:
     with name_in_errors(path):
         content = sections.lower_keys(_read_toml(path))
         _check_format(content)  # First, since a later format may have other keys.
-        content = sections.read_keys(content, _KEYS)
+        content = sections.read_known_keys(content, _KEYS)
         time_unit = _read_time_unit(content)
         context = Context(as_path(path).resolve().parent, time_unit)
         return _build_machine(content, context), context.paths
@@ -93,7 +93,7 @@ def _build_machine(content: dict[str, Any], context: Context) -> Machine:
 def _read_all_qudits(content: dict[str, Any], context: Context) -> list[QuditEntry]:
     qudits: list[QuditEntry] = []
     for number, section in enumerate(sections.read_sections(content.get("qudits", []), "qudits"), 1):
-        with within(f"Section {number} of [[qudits]]"):
+        with name_section_in_errors(f"Section {number} of [[qudits]]"):
             qudits += read_qudits(section, context)
             if len(qudits) > MAX_QUDITS:
                 raise TAQRError(f"A machine may have {MAX_QUDITS:,} qudits.")

@@ -34,19 +34,19 @@ class Context:
         self.paths: list[str] = []
 
     def convert_time(self, time: float, unit: str | None) -> float:
-        """Return a time in the machine's unit."""
+        """Return a time in the machine's unit. If that is still open and this time has a unit, it becomes µs."""
         if unit and not self.time_unit:
             self.time_unit = "µs"
         return convert_time(time, unit, self.time_unit)
 
     def resolve_path(self, text: str) -> str:
-        """Return the path of a file that it names, with either kind of slash."""
+        """Return the path of a file that the machine file names, with either kind of slash, and add it to `paths`."""
         path = str(self.folder / text.replace("\\", "/"))
         self.paths.append(path)
         return path
 
     def read_time(self, value: object, name: str) -> float:
-        """Return a number, or a text such as "200 us"."""
+        """Return the time in a number or in a text such as "200 us", in the machine's unit. `name` is its key."""
         number, unit = _split_quantity(value)
         symbol = None if unit is None else time_symbol(unit.lower())
         if unit is not None and symbol is None:
@@ -57,18 +57,18 @@ class Context:
 
 
 def read_probability(value: object, name: str) -> float:
-    """Return a number, or a text such as "2 %"."""
+    """Return the probability in a number or in a text such as "2 %". `name` is its key."""
     number, unit = _split_quantity(value)
     if unit is not None:
         known = parse_unit(unit)
         if known is None or known.kind != "share":
             raise TAQRError(f'{name} must be a probability, such as 0.02 or "2 %"; got {value!r}.')
-        number /= 10**-known.exponent
+        number /= 10**-known.exponent  # The exponent of % is -2.
     return check_calibration_value(number, name, 1.0)
 
 
 def read_angle(value: object, name: str) -> float:
-    """Return a number of radians, or a text such as "pi/2"."""
+    """Return the radians in a number or in a text such as "pi/2". `name` is its key."""
     number = try_evaluate(value) if isinstance(value, str) else value
     if isinstance(number, complex) and not number.imag:
         number = number.real
@@ -96,7 +96,7 @@ def read_whole_number(value: Any, name: str, least: int, most: int) -> int:  # n
 
 
 def read_string(value: object, name: str) -> str:
-    """Return a text."""
+    """Return a value that must be a text, and not a blank one."""
     if not isinstance(value, str) or not value.strip() or "\0" in value:
         raise TAQRError(f"{name} must be a text in quotes; got {value!r}.")
     return value
@@ -124,7 +124,7 @@ def _split_quantity(value: object) -> tuple[Any, str | None]:
     return number, parts["unit"]
 
 
-def read_keys(value: object, known: Sequence[str]) -> dict[str, Any]:
+def read_known_keys(value: object, known: Sequence[str]) -> dict[str, Any]:
     """Return a table that has only known keys, with those in lower case."""
     if not isinstance(value, dict):
         raise TAQRError(f"Expected a table with the keys {', '.join(known)}; got {value!r:.60}.")
@@ -157,7 +157,7 @@ def read_sections(value: object, name: str) -> list[Any]:
 
 
 @contextmanager
-def within(section: str) -> Iterator[None]:
+def name_section_in_errors(section: str) -> Iterator[None]:
     """Put the name of a section in front of errors."""
     try:
         yield

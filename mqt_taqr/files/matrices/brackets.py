@@ -9,10 +9,11 @@ from typing import NamedTuple
 from ...synthesis.checks import Matrix
 from ...validation import MAX_LEVELS, check_level_count
 from ..cells import MAX_LINE, MAX_WORDS, Cell, Line, Row, row_too_long_error
-from ..storage import PlacedError
+from ..storage import PositionedError
+from .comments import strip_comments
 from .entries import join_words, to_array
 from .expressions import Variables, try_evaluate
-from .script import Script, refuse_branches, strip_comments
+from .script import Script, refuse_branches
 
 # 0.5j or complex(1, 2): parentheses may hold blanks and commas.
 _WORD = r"(?:\([^()\[\]{};]{0,200}\)|[^\[\]{};,\s])+"
@@ -68,9 +69,12 @@ def parse_bracketed(
     lines: Sequence[Line],
     first: int,
     column: int,
-    array_of: Callable[[Sequence[Row], Variables], Matrix] = _to_square_matrix,
+    build_array: Callable[[Sequence[Row], Variables], Matrix] = _to_square_matrix,
 ) -> Matrix:
-    """Return the array that opens at this column of `lines[first]`, times any factor around it."""
+    """Return the array that opens at this column of `lines[first]`, times any factor around it.
+
+    `build_array` turns the words of the rows and the script's variables into the array: by default a square matrix.
+    """
     lines = strip_comments(lines)
     number, line = lines[first]
     before = [*lines[:first], (number, line[:column])]
@@ -80,7 +84,7 @@ def parse_bracketed(
     refuse_branches(before)
 
     script = Script(before, after)
-    matrix = array_of(brackets.rows, script.variables)
+    matrix = build_array(brackets.rows, script.variables)
     words: set[str] = set()
     for row in brackets.rows:
         words.update(word.text for word in row)
@@ -94,7 +98,7 @@ def _refuse_more_numbers(after: Sequence[Line]) -> None:
         starts_with_number = number != closing_number and _NUMBER_START.match(line)
         before_dimensions, _, _ = line.partition("dims=")  # QuTiP's keyword has brackets of its own.
         if starts_with_number or find_opening(before_dimensions) is not None:
-            raise PlacedError(
+            raise PositionedError(
                 "More numbers follow the matrix. Put all its rows inside one pair of brackets, "
                 "and a stack of matrices in a .npy file.",
                 number,
@@ -126,13 +130,13 @@ def _read_brackets(lines: Sequence[Line]) -> _Brackets:
             if depth == 0:
                 return _Brackets(rows, (number, code[token.end() :]), lines[index + 1 :])
             if depth > 2:
-                raise PlacedError("The brackets nest too deeply. A stack of matrices goes in a .npy file.", number)
+                raise PositionedError("The brackets nest too deeply. A stack of matrices goes in a .npy file.", number)
             if depth == 2:
                 has_inner_brackets = True
         if not has_inner_brackets and not is_continued:
             _append_row(rows, row)
             row = []
-    raise PlacedError("The file ends before the matrix's closing bracket.", lines[-1][0])
+    raise PositionedError("The file ends before the matrix's closing bracket.", lines[-1][0])
 
 
 def _append_row(rows: list[Row], row: Row) -> None:
@@ -143,7 +147,7 @@ def _append_row(rows: list[Row], row: Row) -> None:
         check_level_count(len(join_words(row, None)), "The matrix")
     rows.append(row)
     if len(rows) > MAX_WORDS:
-        raise PlacedError(f"There are too many rows; the limit is {MAX_LEVELS} levels.", row[0].line)
+        raise PositionedError(f"There are too many rows; the limit is {MAX_LEVELS} levels.", row[0].line)
 
 
 def _unquote(word: str) -> str:

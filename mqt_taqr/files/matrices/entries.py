@@ -13,7 +13,7 @@ from ...errors import TAQRError
 from ...synthesis.checks import Matrix
 from ...validation import check_level_count
 from ..cells import Cell, Row, filled_cells
-from ..storage import PlacedError
+from ..storage import PositionedError
 from .expressions import MAX_LENGTH, ExpressionError, Variables, evaluate
 
 _SIGNS = ("+", "-", "−", "–")
@@ -81,13 +81,13 @@ def evaluate_cells(rows: Sequence[Row], variables: Variables) -> list[list[compl
 
 def _evaluate_cell(cell: Cell, variables: Variables) -> complex:
     if cell.text in ("...", "…"):
-        raise cell.error("shows that the matrix was shortened for printing. Save it with numpy.save.")
+        raise cell.make_error("shows that the matrix was shortened for printing. Save it with numpy.save.")
     try:
         value = evaluate(cell.text, variables)
     except ExpressionError as error:
-        raise cell.error(f"cannot be read: {error}.") from None
+        raise cell.make_error(f"cannot be read: {error}.") from None
     if not cmath.isfinite(value):
-        raise cell.error("is not a finite number.")
+        raise cell.make_error("is not a finite number.")
     return value
 
 
@@ -103,11 +103,11 @@ def to_array(rows: Sequence[Row], variables: Variables) -> Matrix:
     for row, entries in zip(rows, values, strict=True):
         if len(row) == len(rows) and len(entries) < len(row):
             empty_cell = next(cell for cell in row if not cell.text)
-            raise empty_cell.error("needs a number; write 0 for zero.")
+            raise empty_cell.make_error("needs a number; write 0 for zero.")
         if len(entries) != expected:
-            raise PlacedError(f"This row has {len(entries)} entries, in a matrix of {len(rows)} rows.", row[0].line)
+            raise PositionedError(f"This row has {len(entries)} entries, in a matrix of {len(rows)} rows.", row[0].line)
     if expected != len(rows):
-        raise PlacedError(
+        raise PositionedError(
             f"The matrix must be square, but has {len(rows)} rows of {expected} entries.", rows[0][0].line
         )
     return np.array(values, np.complex128)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Collection
 
-from ..storage import PlacedError
+from ..storage import PositionedError
 from .expressions import FUNCTIONS, MODULE, try_evaluate
 
 _GREEK = "alpha beta gamma delta theta lambda mu nu xi pi rho sigma tau phi chi psi omega zeta"
@@ -79,9 +79,9 @@ def has_labelled_factor(text: str) -> bool:
     return False
 
 
-def not_understood_error(text: str, line: int) -> PlacedError:
+def not_understood_error(text: str, line: int) -> PositionedError:
     """Return the error for a line that is neither a title nor a statement that we know."""
-    return PlacedError(
+    return PositionedError(
         f"{text.strip()[:40]!r} could change the matrix, and is not evaluated. "
         "Write a factor with * before the matrix, or make the line a comment.",
         line,

@@ -1,48 +1,48 @@
-"""The text around a matrix. This grammar accepts the whole of a line, or the line is an error.
+"""The text around a matrix, which may multiply it by a number.
 
-line      = title | statement { (";" | ",") statement }
-statement = name "=" expression | harmless | [label] product
-product   = an expression in which the matrix is a factor
-title     = above the matrix, any line that is no factor by itself; below it, plain words
+For example, the matrix of
+
+    w = exp(2*pi*i/3)
+    U = np.array([[1, 1, 1], [1, w, w^2], [1, w^2, w]]) / sqrt(3)
+
+has the variable w, the label `U =` and the factor 1/√3. A factor that is overlooked would give a wrong gate, so this
+grammar accepts the whole of a line, or the line is an error:
+
+    line      = title | statement { (";" | ",") statement }
+    statement = name "=" expression | harmless | [label] product
+    harmless  = a statement that changes no value, such as an import
+    product   = an expression in which the matrix is a factor
+    title     = above the matrix, any line that is no factor by itself; below it, plain words
 """
 
 from __future__ import annotations
 
 import ast
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
+from typing import NamedTuple
 
 from ..cells import Line, Row, filled_cells
-from ..storage import PlacedError
-from .expressions import FUNCTIONS, MAX_LENGTH, MODULE, ExpressionError, evaluate, evaluate_tree, parse, try_evaluate
+from ..storage import PositionedError
+from .comments import strip_comments
+from .expressions import FUNCTIONS, ExpressionError, evaluate, evaluate_tree, parse, try_evaluate
 from .factors import ends_with_operator, has_labelled_factor, is_factor, is_formula, is_symbol, not_understood_error
+from .statements import (
+    ASSIGNMENT,
+    HARMLESS,
+    append_line,
+    count_open_parentheses,
+    is_code,
+    is_continued,
+    join_continued_lines,
+    split_line,
+)
 
 _MATRIX = "THE_MATRIX"  # It stands for the matrix in the expression around it.
-_OPERATOR = r"[-+*/^@×·⊗\\%]"
-# ">>> ", ">> ", "In [1]: " or "Out[1]//MatrixForm= ".
-_PROMPT = re.compile(r"^\s*(?:>>>?|(?:In|Out) ?\[\d+\] ?(?::=?|=|// ?MatrixForm=))\s*")
-# The end of a line that goes on in the next: an operator, "=" or "...".
-_GOES_ON = re.compile(rf"(?:{_OPERATOR}|=|\.\.\.)$")
-# The start of a line that continues the last, as "/ sqrt(2)" or ".T" does, and a rule such as "-----" does not.
-_CONTINUES = re.compile(rf"\s*(?:{_OPERATOR}(?![-=*]{{2}})|[).,'])")
-# "w = 1j", "const w = 1j", "w := 1j" or "w: complex = 1j"; or "w *= 2", which has a `change`.
-_ASSIGNMENT = re.compile(
-    rf"(?:const )?(?P<name>[^\W\d]\w*) ?(?:(?P<change>{_OPERATOR}+)|:(?: ?[\w.]+ ?)?)?=(?P<value>.*)"
-)
-# Statements that change no value.
-_HARMLESS = re.compile(
-    r"(?:import|using) [\w., ]+|from [\w.]+ import [\w, *]+"  # import numpy as np
-    r"|(?:clear|clc|close|format)(?: \w+)*|end|return \w+"  # format long
-    r"|def \w+\(\)(?: ?-> ?[\w.]+)?:"  # def gate():
-    r"|function \w+ ?= ?\w+(?:\(\))?"  # function U = gate()
-    r"|(?:\w+\.)?(?:print|disp|display|save\w*|set_printoptions)\([^()]*\)"  # np.save("gate", U)
-)
 # "U =", "The gate:" or "U ->", before the matrix.
 _LABEL = re.compile(r" *(?P<name>\\?[^\W\d][^=*/@+]*)(?:(?<!-)=|:(?!=)|->)")
 # A product sign, or a call such as "exp(". That on a gate's name, such as sqrt(X), is only a name.
 _CALCULATION = re.compile(rf"[√×·⊗]|\b(?i:{'|'.join(FUNCTIONS)}|expm|inv|kron) ?\((?![A-HJ-Z]\))")
-# "return …", "U = …", a line that ends with "=", or one with an open call such as "np.array(".
-_STATEMENT_START = re.compile(rf"return\b|[^\W\d]\w* ?{_OPERATOR}*=|.*(?:[\w) ]=$|\w\([^)]*$)")
 # "for k in range(3):", "if x > 0" or "else", but not the words "for the ion trap".
 _BRANCH = re.compile(r"\s*(?:for|while|if|elif|elseif|else|switch|try|with)\b(?: *\w*$|.*[:=<>(&~!])")
 # What is done to a matrix, in signs or by name. It may stand in a title, but neither beside the matrix nor below it.
@@ -62,41 +62,69 @@ _KEYWORDS = re.compile(
 )
 # Mathematica's "// MatrixForm", or punctuation at the end.
 _IDLE_ENDING = re.compile(r"//\s*MatrixForm|[,.\s]+$")
-# The " N;" of Mathematica's "U // N;".
-_POSTFIX_FUNCTION = re.compile(r" *[A-Z]\w*;?")
 # U, H3 or U_target.
 _GATE_NAME = re.compile(r"[A-Z]\w?(_\w+)?")
 # A rule such as =====, or the stars of **Bold**. Neither is an operator.
 _RULE_OR_BOLD = re.compile(r"[=*]{3,}|\*\*(?=[A-Z]|$)")
 
 
-def strip_comments(lines: Sequence[Line]) -> list[Line]:
-    """Return the lines up to their comments. Between two operands, % and // are operators, as in Python."""
-    short_lines = "\n".join(line for _, line in lines if len(line) <= MAX_LENGTH)
-    assigned_names = set(re.findall(r"\b(\w+) *=", short_lines))
-    names = "|".join(["pi", *FUNCTIONS, *assigned_names])
-    operand = re.compile(
-        r"[-+( ]*(?:"
-        rf"(?:[0-9.]+j?|{names}) *(?:$|[-+*/^(),;#%\]])"  # A number or a known name that no word follows,
-        rf"|{MODULE}|\w+\(\w"  # np.pi, or f(x).
-        r")"
-    )
-    return [(number, _cut_comment(line, operand)) for number, line in lines]
+class _Opening(NamedTuple):
+    """What stands before a matrix.
+
+    Attributes:
+        prefix: The start of the statement that holds the matrix, such as `U = np.array(`.
+        line_number: The line in which that statement starts.
+        earlier_lines: The lines above it. The last holds any statements that share its line.
+        line_above: The line right above it, or None if there is none or another statement stands between them.
+    """
+
+    prefix: str
+    line_number: int
+    earlier_lines: list[Line]
+    line_above: Line | None
 
 
-def _cut_comment(line: str, operand: re.Pattern[str]) -> str:
-    """Return a line up to its comment. A % or // starts none if an `operand` follows it."""
-    if "#" not in line and "%" not in line and "//" not in line:  # On a long row, this is much faster than a search.
-        return line.rstrip()
-    for mark in re.finditer(r"#|%|//", line):
-        code = line[: mark.start()].rstrip()
-        is_closed = code.endswith((";", ",", "[", "...")) or (mark[0] == "%" and code.endswith("]"))
-        if mark[0] == "#" or is_closed:
-            return code
-        is_function = mark[0] == "//" and _POSTFIX_FUNCTION.fullmatch(line[mark.end() :].rstrip())
-        if not is_function and not operand.match(line, mark.end()):
-            return code
-    return line.rstrip()
+class _Closing(NamedTuple):
+    """What stands after a matrix.
+
+    Attributes:
+        suffix: The end of the statement that holds the matrix, such as `) / 2`.
+        line_number: The line of the closing bracket.
+        later_lines: The lines below that statement. The first holds any statements that share its line.
+    """
+
+    suffix: str
+    line_number: int
+    later_lines: list[Line]
+
+
+def _split_opening(before: Sequence[Line]) -> _Opening:
+    """Divide the text before a matrix where the statement that holds the matrix starts."""
+    *lines_above, first_line = join_continued_lines(before)
+    number, opening_text = first_line
+    *statements, prefix = split_line(opening_text)
+    if not is_code(statements):  # Words, whose commas divide nothing.
+        statements = []
+        prefix = opening_text
+    line_above = None
+    if lines_above and not statements:
+        line_above = lines_above[-1]
+    start_of_line = (number, "; ".join(statements))
+    return _Opening(prefix, number, [*lines_above, start_of_line], line_above)
+
+
+def _split_closing(after: Sequence[Line], prefix: str) -> _Closing:
+    """Divide the text after a matrix where the statement that holds the matrix, and starts with `prefix`, ends."""
+    last_line, *lines_below = after
+    number, closing_text = last_line
+    while lines_below:
+        _, next_text = lines_below[0]
+        if not is_continued(prefix, closing_text, next_text):
+            break
+        closing_text = append_line(closing_text, lines_below.pop(0))
+    suffix, *statements = split_line(closing_text, count_open_parentheses(prefix))
+    rest_of_line = (number, "; ".join(statements))
+    return _Closing(suffix, number, [rest_of_line, *lines_below])
 
 
 class Script:
@@ -110,47 +138,27 @@ class Script:
     """
 
     def __init__(self, before: Sequence[Line], after: Sequence[Line]) -> None:
-        """Read the lines up to the matrix, and those after it. The last and the first share a line with it."""
+        """Read the lines around a matrix. `before` ends at its opening bracket, and `after` starts at the closing."""
         self.variables: dict[str, complex | str] = {}
         self._matrix_name = "ans"  # As in MATLAB, until a label names it.
-
-        *earlier_lines, first_line = _join_continued_lines(before)
-        self._first_number, opening_text = first_line
-        *statements, self._prefix = _split_statements(opening_text)
-        if not _is_code(statements):  # Words, whose commas divide nothing.
-            statements = []
-            self._prefix = opening_text
-        for number, line in earlier_lines:
+        self._opening = _split_opening(before)
+        for number, line in self._opening.earlier_lines:
             self._read_line_before(number, line)
-        self._read_line_before(self._first_number, "; ".join(statements))
-        self._line_above = earlier_lines[-1] if earlier_lines and not statements else None
-
-        last_line, *later_lines = after
-        self._last_number, closing_text = last_line
-        while later_lines and self._runs_on(closing_text, later_lines[0]):
-            closing_text = _append_line(closing_text, later_lines.pop(0))
-        self._suffix, *statements = _split_statements(closing_text, _count_open_parentheses(self._prefix))
-        self._later_lines = [(self._last_number, "; ".join(statements)), *later_lines]
-
-    def _runs_on(self, closing_text: str, next_line: Line) -> bool:
-        """Return whether the statement that holds the matrix goes on in the next line."""
-        _, next_text = next_line
-        if _count_open_parentheses(self._prefix + closing_text) > 0:
-            return True
-        return bool(_GOES_ON.search(closing_text) or _CONTINUES.match(next_text))
+        self._closing = _split_closing(after, self._opening.prefix)
 
     def _read_line_before(self, number: int, line: str) -> None:
         """Take in the assignments of a line above the matrix. Any other line must be a title, and no factor."""
-        statements = _split_statements(line)
-        if not _is_code(statements):
+        statements = split_line(line)
+        if not is_code(statements):
             if is_factor(line, self.variables):
                 raise not_understood_error(line, number)
+            # After a title such as "Now w = 2", the value of w is in doubt.
             before_equals_sign = line.rpartition("=")[0]
             for name in self.variables.keys() & re.findall(r"\w+", before_equals_sign):
                 self.variables[name] = f"line {number} speaks of another value"
             return
         for statement in statements:
-            assignment = _ASSIGNMENT.fullmatch(statement)
+            assignment = ASSIGNMENT.fullmatch(statement)
             if assignment is None:
                 continue
             try:
@@ -161,22 +169,26 @@ class Script:
                 self.variables[assignment["name"]] = f"line {number} cannot be read: {error}"[:200]
 
     def evaluate_factor(self, entries: str = "") -> complex:
-        """Return the number by which the script multiplies the matrix, whose text is `entries`."""
-        prefix = self._take_labels(self._prefix.removeprefix("return "))
+        """Return the number by which the script multiplies the matrix.
+
+        `entries` is the text inside the matrix's brackets, which shows the variables that it uses.
+        """
+        prefix = self._take_labels(self._opening.prefix.removeprefix("return "))
         if self._is_introduction(prefix):
             prefix = ""
-        is_unnamed = prefix == self._prefix
+        is_unnamed = prefix == self._opening.prefix
         if is_unnamed:
-            self._check_no_factor_is_left_above(f"{prefix} {entries} {self._suffix}")
+            self._check_no_factor_is_left_above(f"{prefix} {entries} {self._closing.suffix}")
         factor = self._evaluate_product(prefix)
-        for number, line in self._later_lines:
-            if not all(map(self._leaves_the_matrix, _split_statements(line))) and not _is_footer(line):
+        for number, line in self._closing.later_lines:
+            is_harmless = all(map(self._keeps_matrix_unchanged, split_line(line)))
+            if not is_harmless and not _is_footer(line):
                 raise not_understood_error(line, number)
         return factor
 
     def _take_labels(self, prefix: str) -> str:
-        """Return a prefix without its labels, such as `U =`. The first word of the last label names the matrix."""
-        while (label := _LABEL.match(prefix)) and self._is_name(label["name"]):
+        """Return a prefix without its labels, such as `U =`. Keep the last one's first word as the matrix's name."""
+        while (label := _LABEL.match(prefix)) and self._only_names_matrix(label["name"]):
             self._matrix_name = re.split(r"[ :(]", label["name"])[0]
             prefix = prefix[label.end() :]
         return prefix
@@ -184,23 +196,23 @@ class Script:
     def _evaluate_product(self, prefix: str) -> complex:
         """Return the value of the expression around the matrix, with 1 in its stead. `prefix` has no labels."""
         before = _WRAPPER.sub("", prefix)
-        after = _KEYWORDS.sub("", self._suffix)
+        after = _KEYWORDS.sub("", self._closing.suffix)
         after = _IDLE_ENDING.sub("", after)
-        after = re.sub(r",\s*\)", ")", after)
+        after = re.sub(r",\s*\)", ")", after)  # A comma after the last argument.
         try:
             tree = parse(f"{before} {_MATRIX} {after}")
             _check_is_product(tree)
             return evaluate_tree(tree, {**self.variables, _MATRIX: 1.0})
         except ExpressionError as error:
-            shown = f"{self._prefix[-30:]} […] {self._suffix[:30]}".strip()
+            shown = f"{self._opening.prefix[-30:]} […] {self._closing.suffix[:30]}".strip()
             is_fault_after = after and not before.strip("( ")
-            raise PlacedError(
+            raise PositionedError(
                 f"{shown!r} changes the matrix in a way that is not evaluated: {error}. "
                 "Only a factor before or after the matrix is read.",
-                self._last_number if is_fault_after else self._first_number,
+                self._closing.line_number if is_fault_after else self._opening.line_number,
             ) from None
 
-    def _is_name(self, label: str) -> bool:
+    def _only_names_matrix(self, label: str) -> bool:
         """Return whether the left side of an equation only names the matrix, as `i U` does not."""
         first_word, *later_words = label.split()
         is_one_word = later_words in ([], [":"])
@@ -216,19 +228,19 @@ class Script:
         last_word = text.split()[-1]
         return not is_symbol(last_word) and last_word not in self.variables
 
-    def _leaves_the_matrix(self, statement: str) -> bool:
+    def _keeps_matrix_unchanged(self, statement: str) -> bool:
         """Return whether a statement after the matrix surely does not change it."""
-        assignment = _ASSIGNMENT.fullmatch(statement)
+        assignment = ASSIGNMENT.fullmatch(statement)
         if assignment and not assignment["change"] and assignment["name"] != self._matrix_name:
             return try_evaluate(assignment["value"].strip(), self.variables) is not None
-        return statement in ("", self._matrix_name) or bool(_HARMLESS.fullmatch(statement))
+        return statement in ("", self._matrix_name) or bool(HARMLESS.fullmatch(statement))
 
     def _check_no_factor_is_left_above(self, statement: str) -> None:
         """Refuse `U = 1/sqrt(2)` right above a matrix that neither has a name of its own nor uses U."""
-        if self._line_above is None:
+        if self._opening.line_above is None:
             return
-        number, line = self._line_above
-        assignment = _ASSIGNMENT.fullmatch(line)
+        number, line = self._opening.line_above
+        assignment = ASSIGNMENT.fullmatch(line)
         if assignment is None or line.endswith(";"):
             return
         name = assignment["name"]
@@ -256,7 +268,7 @@ def read_factor_above(titles: Sequence[Line]) -> complex:
 def refuse_branches(lines: Sequence[Line]) -> None:
     """Refuse a script with a loop or a condition, under which an assignment may happen many times or never."""
     for number, line in lines:
-        if _BRANCH.match(line) and not _is_code(_split_statements(line)):
+        if _BRANCH.match(line) and not is_code(split_line(line)):
             raise not_understood_error(line, number)
 
 
@@ -269,7 +281,7 @@ def join_title_rows(rows: Sequence[Row], columns: int) -> list[Line]:
     headings = filled_cells(rows[-1]) if rows else []
     if columns < 2 or len(headings) not in (columns, columns + 1):
         return lines
-    last_line = lines[-1][1]
+    _, last_line = lines[-1]
     has_arithmetic = any(cell.text in ("*", "/", "=") or try_evaluate(cell.text) is not None for cell in headings)
     is_calculation = has_arithmetic and (is_formula(last_line) or "=" in last_line)
     if is_calculation or has_labelled_factor(last_line):
@@ -283,81 +295,9 @@ def _is_footer(line: str) -> bool:
     return not (_OPERATION.search(words) or is_factor(line) or _BRANCH.match(line))
 
 
-def _join_continued_lines(lines: Sequence[Line]) -> list[Line]:
-    """Return the lines with each statement on one, under the number of its first."""
-    joined: list[Line] = []
-    for number, line in lines:
-        if joined and _is_unfinished(joined[-1][1]):
-            first_number, start = joined.pop()
-            joined.append((first_number, _append_line(start, (number, line))))
-        else:
-            joined.append((number, _PROMPT.sub("", line).strip()))
-    return joined
-
-
-def _is_unfinished(text: str) -> bool:
-    """Return whether a text is a statement or a factor that goes on in the next line, and no title."""
-    ends_with_sign = _GOES_ON.search(text) and not _HARMLESS.fullmatch(text)  # Not "from numpy import *".
-    if _count_open_parentheses(text) <= 0 and not ends_with_sign:
-        return False
-    return is_factor(text) or _STATEMENT_START.match(text) is not None
-
-
-def _append_line(start: str, line: Line) -> str:
-    """Return the start of a statement joined to its next line, without the backslash or the dots between them."""
-    number, text = line
-    if len(start) + len(text) > MAX_LENGTH:
-        raise PlacedError(f"A statement may have {MAX_LENGTH} characters beside its matrix.", number)
-    return re.sub(r"(?:\\|\.\.\.)$", "", start) + " " + text.strip()
-
-
-def _count_open_parentheses(text: str) -> int:
-    return text.count("(") - text.count(")")
-
-
-def _find_outside_brackets(text: str, marks: str, depth: int = 0) -> Iterator[int]:
-    """Yield the index of each of these marks that no bracket encloses, in a text that starts inside `depth` of them."""
-    for character in re.finditer(rf"[()\[\]{marks}]", text):
-        if character[0] in "([":
-            depth += 1
-        elif character[0] in ")]":
-            depth -= 1
-        elif depth <= 0:
-            yield character.start()
-
-
-def _split_statements(line: str, depth: int = 0) -> list[str]:
-    """Split a line that starts inside `depth` parentheses. A comma between two digits is a decimal comma."""
-    line = _PROMPT.sub("", line)
-    if _HARMLESS.fullmatch(line):
-        return [line, ""]
-    statements = []
-    start = 0
-    for index in _find_outside_brackets(line, ";,", depth):
-        is_decimal_comma = re.match(r"\d,\d", line[index - 1 : index + 2])
-        if not is_decimal_comma:
-            statements.append(line[start:index].strip())
-            start = index + 1
-    statements.append(line[start:].strip())
-    return statements
-
-
-def _is_code(statements: Sequence[str]) -> bool:
-    """Return whether each statement is empty, harmless or an assignment."""
-    return all(not statement or _HARMLESS.fullmatch(statement) or _is_assignment(statement) for statement in statements)
-
-
-def _is_assignment(statement: str) -> bool:
-    """Return whether a statement is a whole assignment to one name, as `a = b = 1` is not."""
-    assignment = _ASSIGNMENT.fullmatch(statement)
-    if assignment is None or _count_open_parentheses(statement) != 0:
-        return False
-    further_equals_signs = list(_find_outside_brackets(assignment["value"], "="))
-    return not further_equals_signs
-
-
 def _check_is_product(node: ast.expr) -> None:
     """Refuse an expression that does anything but multiply the matrix by numbers, or divide it by them."""
+    # Each step goes into the operand that holds the matrix, until only its name is left.
     while not isinstance(node, ast.Name):
         match node:
             case ast.UnaryOp(_, operand):

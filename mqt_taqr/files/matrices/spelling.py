@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 
 from ...validation import check_level_count
-from ..storage import PlacedError
+from ..storage import PositionedError
 from .expressions import FUNCTIONS, MAX_NESTING, TIMES
 from .factors import is_factor, is_symbol
 
@@ -76,7 +76,7 @@ def _from_latex(text: str) -> str:
     """Respell the commands that we know. Any other keeps its backslash, and so is an error wherever it stands."""
     if root := _HIGHER_ROOT.search(text):
         line = text.count("\n", 0, root.end()) + 1
-        raise PlacedError(f"The root {root[1]} is not evaluated. Write it as a power, or with exp.", line)
+        raise PositionedError(f"The root {root[1]} is not evaluated. Write it as a power, or with exp.", line)
     text = _END.sub(lambda end: _CLOSE + _keep_line_ends(end[0]), text)
     text = _BEGIN.sub(lambda begin: _keep_line_ends(begin[0]) + _OPEN, text)
     text = _ROW_END.sub(_NEXT_ROW, text)

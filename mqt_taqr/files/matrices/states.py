@@ -18,7 +18,7 @@ from ...validation import MAX_LEVELS, check_amplitudes
 from ..cells import WHITESPACE, Line, Row, counts_up, filled_cells, find_content_lines, split_rows, to_rectangle
 from ..containers import read_content
 from ..numbers import is_blank
-from ..storage import PathLike, PlacedError, name_in_errors, parse_json
+from ..storage import PathLike, PositionedError, name_in_errors, parse_json
 from .brackets import find_opening, parse_bracketed
 from .entries import evaluate_cells, join_words
 from .expressions import MAX_LENGTH, Variables, try_evaluate
@@ -33,7 +33,7 @@ _PYTHON_FLOAT = re.compile(r"[-+(0-9.e]*[.ej][-+0-9.ej)]*")
 _DAMAGED_AMPLITUDE = re.compile(r"^[-+(#.0-9]|^inf|\s[-+]?[01]?[.,][0-9]", re.IGNORECASE)
 
 
-class _DimensionNeededError(PlacedError):
+class _DimensionNeededError(PositionedError):
     """A state that has two readings, between which the number of its amplitudes would decide."""
 
 
@@ -167,7 +167,9 @@ def _refuse_empty_lines(body: Sequence[Row], all_lines: Sequence[str]) -> None:
     for earlier, later in pairwise(numbers):
         next_line = all_lines[earlier]  # Line numbers count from 1.
         if later > earlier + 1 and not next_line.strip(' \t,;"'):
-            raise PlacedError("An amplitude is missing here. Write 0 for zero, or remove the empty line.", earlier + 1)
+            raise PositionedError(
+                "An amplitude is missing here. Write 0 for zero, or remove the empty line.", earlier + 1
+            )
 
 
 def _may_be_unnamed_series(body: Sequence[Row]) -> bool:
@@ -189,8 +191,10 @@ def _from_cells(rows: Sequence[Row], variables: Variables) -> Matrix:
         raise TAQRError(f"{_EXPECTED}; found no numbers.")
     for row in rows:
         if len(rows) > 1 and len(row) > 1:
-            raise PlacedError(f"{_EXPECTED}; this is one of {len(rows)} rows, and has {len(row)} entries.", row[0].line)
+            raise PositionedError(
+                f"{_EXPECTED}; this is one of {len(rows)} rows, and has {len(row)} entries.", row[0].line
+            )
         for previous, cell in pairwise(row):
             if cell.column > previous.column + 1:
-                raise cell.error("follows an empty cell; write 0 for zero.")
+                raise cell.make_error("follows an empty cell; write 0 for zero.")
     return _flatten(np.array(evaluate_cells(rows, variables)))

@@ -26,7 +26,7 @@ from ..cells import (
     split_rows,
 )
 from ..numbers import is_blank
-from ..storage import PlacedError
+from ..storage import PositionedError
 from .brackets import find_opening, parse_bracketed
 from .entries import join_words, to_array
 from .expressions import try_evaluate
@@ -85,7 +85,7 @@ def _join_column_blocks(lines: list[Line], starts: list[int]) -> list[Line]:
     for start, block in zip(starts, blocks, strict=True):
         if len(block) != height:
             heading_number, _ = lines[start]
-            raise PlacedError(f"These columns have {len(block)} rows, and the first {height}.", heading_number)
+            raise PositionedError(f"These columns have {len(block)} rows, and the first {height}.", heading_number)
     joined = []
     for parts in zip(*blocks, strict=True):
         number, _ = parts[0]
