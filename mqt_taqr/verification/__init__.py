@@ -8,4 +8,13 @@ Read `checking.py` first. It asks `playability.py` about the gates, and chooses 
 - `entries.py` compares a pulse list with its gate, entry by entry.
 
 Each measures a *deviation*, the numerical distance between two states or matrices. The result is a `Report`.
+
+What is checked is the compiled circuit. The rows of a schedule are derived from it later, and are not read here.
+
+The comparisons share these terms:
+
+- A *digit* is a logical level, as a measurement reports it. The compiled circuit holds each digit on a physical level.
+- A *case* fixes what the conditions read, and the values of any parameters (`cases.py`). A circuit that is *unrolled*
+  for one case has only gates and *events*, which are measurements, resets and waits of one qudit each.
+- A *support* is the span of the states that a qudit can be in before an operation, as far as the compiler knows it.
 """

@@ -1,8 +1,8 @@
 """Checking a program of any size, stage by stage.
 
-The stages run again and note what they do. Each rewrite is then checked on the few qudits that it involves, and each
-other step qudit by qudit. The last step leads to the program's own gates, so nothing that the stages say is trusted.
-Only a rewrite of one entangling gate may spend a budget.
+The stages run again and note what they do. `replay.py` then checks each rewrite on the few qudits that it involves,
+and `frames.py` each other step qudit by qudit. The last step leads to the program's own gates, so nothing that the
+stages say is trusted. Only a rewrite of one entangling gate may spend a budget.
 """
 
 from __future__ import annotations
@@ -154,12 +154,11 @@ class Audit:
                 continue
 
             is_reordering = replay.check_reordering(entry.circuit)
-            has_same_ends = _start_of(circuit) == _start_of(entry.circuit) and _end_of(circuit) == _end_of(
-                entry.circuit
-            )
-            if not (is_reordering and has_same_ends):
+            has_same_start = _start_of(circuit) == _start_of(entry.circuit)
+            has_same_end = _end_of(circuit) == _end_of(entry.circuit)
+            if not (is_reordering and has_same_start and has_same_end):
                 on_machine = machine if entry.circuit is compiled else None
-                reference = self._restrict_ends(case.unroll(replay.circuit()))
+                reference = self._restrict_ends(case.unroll(replay.build_circuit()))
                 candidate = self._restrict_ends(case.unroll(entry.circuit), on_machine)
                 total.deviation += compare_in_frames(reference, candidate, entry.sites)
             total.add(replay)

@@ -28,12 +28,12 @@ class Reading(Operation):
     """A measurement or a reset of one qudit, as Σ w_n |n⟩⟨n| or Σ w_n |to⟩⟨n| over its digits n, with any weights.
 
     Attributes:
-        event: The bit and how often it has been written, or None for a reset.
+        write: The bit that a measurement writes and how often that has been written, or None for a reset.
         levels: The level of each digit.
-        to: Where a reset leaves the qudit.
+        to: The level in which a reset leaves the qudit.
     """
 
-    event: Write | None
+    write: Write | None
     levels: tuple[int, ...]
     to: int = 0
 
@@ -49,15 +49,15 @@ def describe_event(operation: Reading | Idle) -> str:
     """Return what a measurement, a reset or a wait is, in words that its counterpart in another circuit shares."""
     if isinstance(operation, Idle):
         return f"a wait of {operation.duration:.12g} µs"
-    if operation.event is None:
+    if operation.write is None:
         return "a reset"
-    (key, column), _ = operation.event
+    (key, column), _ = operation.write
     return f"a measurement into {key}[{column}]"
 
 
 def is_reset_or_wait(operation: Operation) -> bool:
     """Return whether an operation of an unrolled circuit is a reset or a wait, which no bit identifies."""
-    return isinstance(operation, Idle) or (isinstance(operation, Reading) and operation.event is None)
+    return isinstance(operation, Idle) or (isinstance(operation, Reading) and operation.write is None)
 
 
 def check_same_events(source: Circuit, compiled: Circuit) -> None:
@@ -109,7 +109,10 @@ class Case:
         return operation
 
     def unroll(self, circuit: Circuit) -> Circuit:
-        """Return a circuit of gates, readings and idles. Of a barrier, only its supports are left."""
+        """Return a circuit as it runs in this case, with a `Reading` or an `Idle` for each event of each qudit.
+
+        It has no conditions. Of a barrier, only the supports are left.
+        """
         operations: list[Operation] = []
         writes_so_far = Counter[Bit]()
         for selected in self.select_operations(circuit.operations):

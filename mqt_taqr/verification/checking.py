@@ -56,12 +56,17 @@ class Origin(NamedTuple):
 
 
 def verify_circuit(
-    readings: Sequence[Circuit], compiled: Circuit, machine: Machine, criteria: Criteria, origin: Origin | None = None
+    interpretations: Sequence[Circuit],
+    compiled: Circuit,
+    machine: Machine,
+    criteria: Criteria,
+    origin: Origin | None = None,
 ) -> Report:
     """Compare a compiled circuit with its source, and check that the machine can play each gate.
 
     Args:
-        readings: Some readings of the source, on logical levels and with unitary matrices. The nearest one counts.
+        interpretations: The source, on logical levels and with unitary matrices. If it has rounded gates, there is one
+            circuit for each way to make those unitary, and the nearest one counts.
         compiled: The circuit on the physical levels of the machine's first qudits.
         machine: The machine.
         criteria: What counts as right.
@@ -70,61 +75,67 @@ def verify_circuit(
     Raises:
         TAQRError: If the circuits and the machine have different qudits.
     """
-    source = readings[0]
+    source = interpretations[0]
     compiled = locate_qudits(source, compiled, machine)
     if origin is None:
-        return _check_stored(readings, compiled, machine, criteria)
+        return _check_stored(interpretations, compiled, machine, criteria)
 
     if origin.audit.options.from_ground:
         criteria = replace(criteria, from_ground=True)
     if not compiled.parameters:
         if not set(source.parameters) <= set(origin.values or ()):
             refuse_parameters(source)
-        return _check(readings, compiled, machine, criteria, origin)
+        return _check(interpretations, compiled, machine, criteria, origin)
 
     points = choose_points([source, compiled])
-    reports = [_check(readings, compiled, machine, criteria, Origin(origin.audit, point)) for point in points]
+    reports = [_check(interpretations, compiled, machine, criteria, Origin(origin.audit, point)) for point in points]
     failed = [report for report in reports if not report.ok]
     report = failed[0] if failed else reports[0]
     return replace(report, method=f"{report.method}, for two random values of each parameter")
 
 
-def _check_stored(readings: Sequence[Circuit], compiled: Circuit, machine: Machine, criteria: Criteria) -> Report:
+def _check_stored(
+    interpretations: Sequence[Circuit], compiled: Circuit, machine: Machine, criteria: Criteria
+) -> Report:
     """Return the report on a circuit of unknown origin.
 
     A wait is compared on the levels that hold its qudit. From the ground state, a circuit does not name all of those.
     """
-    report = _check(readings, compiled, machine, criteria)
-    source = readings[0]
+    report = _check(interpretations, compiled, machine, criteria)
+    source = interpretations[0]
     if report.ok or not criteria.from_ground or not _has_waits(source):
         return report
     for start in list_starts_after_loading(compiled, source.dimensions, machine):
         if start != compiled.start:
-            after_loading = _check(readings, compiled._replace(start=start), machine, criteria)
+            after_loading = _check(interpretations, compiled._replace(start=start), machine, criteria)
             if after_loading.ok:
                 return after_loading
     return report
 
 
 def _check(
-    readings: Sequence[Circuit], compiled: Circuit, machine: Machine, criteria: Criteria, origin: Origin | None = None
+    interpretations: Sequence[Circuit],
+    compiled: Circuit,
+    machine: Machine,
+    criteria: Criteria,
+    origin: Origin | None = None,
 ) -> Report:
     """Return the report on a compiled circuit that has its `start` and its `end`, at any values of its origin."""
     values = None if origin is None else origin.values
-    sources = [_prepare_for_simulation(reading, values) for reading in readings]
+    sources = [_prepare_for_simulation(circuit, values) for circuit in interpretations]
     compiled = _prepare_for_simulation(compiled, values)
     tolerance = criteria.tolerance
     if tolerance is None:
-        tolerance = _default_tolerance(sources[0])
+        tolerance = _choose_tolerance(sources[0])
         if origin is not None and values is not None:
             tolerance += min(angle_rounding(origin.audit.source, values), _MOST_ALLOWANCE)
 
     if criteria.by_entries:
-        comparison = compare_entries(readings[0], compiled, tolerance)
-    elif origin is not None and _can_audit(origin, readings[0], sources[0], criteria):
+        comparison = compare_entries(interpretations[0], compiled, tolerance)
+    elif origin is not None and _can_audit(origin, interpretations[0], sources[0], criteria):
         comparison = _compare_program(sources[0], compiled, machine, origin)
     else:
-        # Comparisons sort by their deviation first, so this is the nearest reading.
+        # Comparisons sort by their deviation first, so this is the nearest interpretation.
         comparison = min(_compare_circuits(source, compiled, machine, criteria) for source in sources)
     if criteria.tolerance is None:
         tolerance += comparison.rounding
@@ -184,7 +195,7 @@ def _compare_program(source: Circuit, compiled: Circuit, machine: Machine, origi
     return audit.compare_steps(compiled, machine, values)
 
 
-def _default_tolerance(source: Circuit) -> float:
+def _choose_tolerance(source: Circuit) -> float:
     """Return the deviation that a right circuit may have, with an allowance for each rounded gate of its source."""
     allowance = 0.0
     for gate in map(strip_conditions, source.operations):

@@ -44,7 +44,7 @@ class _Cluster:
     qudits: list[int]
     tensor: Matrix
 
-    def in_order(self, qudits: Sequence[int]) -> Matrix:
+    def transpose_to(self, qudits: Sequence[int]) -> Matrix:
         """Return the tensor with its qudits in another order."""
         axes = [self.qudits.index(qudit) for qudit in qudits]
         return self.tensor.transpose(*axes, len(qudits))
@@ -135,8 +135,8 @@ class Clusters:
                 continue
             group = self._find_common_group(actual, qudit)
             done.update(group)
-            expected_factor = self._factor_on(group)
-            actual_factor = actual._factor_on(group)
+            expected_factor = self._find_factor(group)
+            actual_factor = actual._find_factor(group)
             norm = np.linalg.norm(expected_factor, axis=0).clip(1e-150)
             ratio = (expected_factor.conj() * actual_factor).sum(axis=0) / norm**2
             residuals = residuals + np.linalg.norm(actual_factor - ratio * expected_factor, axis=0) / norm
@@ -153,9 +153,9 @@ class Clusters:
                 return group
             group = list(there)
 
-    def _factor_on(self, qudits: Sequence[int]) -> Matrix:
+    def _find_factor(self, qudits: Sequence[int]) -> Matrix:
         """Return the tensor of the cluster that consists of some qudits, as (entry, input)."""
-        return self._join(qudits).in_order(qudits).reshape(-1, self._input_count)
+        return self._join(qudits).transpose_to(qudits).reshape(-1, self._input_count)
 
     def _conjugate_by(self, gate: Gate, cluster: _Cluster) -> Matrix:
         """Return U·P·U† for the operators P of a cluster, in the shape of its tensor."""
@@ -204,7 +204,7 @@ class Clusters:
         partners = [partner for partner in cluster.qudits if partner != qudit]
         if not partners:
             return
-        tensor = cluster.in_order([qudit, *partners])
+        tensor = cluster.transpose_to([qudit, *partners])
         matrix = tensor.reshape(len(tensor), -1, self._input_count)  # (level, rest, input)
         squared_lengths = (matrix.real**2 + matrix.imag**2).sum(axis=0)
         longest = matrix[:, squared_lengths.argmax(axis=0), range(self._input_count)]

@@ -116,7 +116,7 @@ def _compare_one_case(
     logical_starts = used.starts[: len(source.dimensions)]
     occupied_block = tuple(slice(len(start.levels)) for start in logical_starts)
     inputs = states[occupied_block]
-    best = Comparison(MAX_DEVIATION, 1.0, "")
+    best = Comparison(MAX_DEVIATION, infidelity=1.0, method="")
     for attempt in range(_ATTEMPTS):
         physical = _embed_states(inputs, used.starts, used.levels)
         lockstep = Lockstep(source, states.copy(), compiled, physical, whereabouts, attempt)
@@ -145,6 +145,7 @@ def _compare_outputs(lockstep: Lockstep, source: Circuit, used: UsedPart) -> Com
     expected = _embed_states(logical, used.ends, used.levels).reshape(-1, count)  # (amplitude, state)
     norms = np.linalg.norm(expected, axis=0)
     expected /= norms
+    # Each reset has divided the states by their norms. Only the ratio between the two circuits has to be put back.
     ratios = np.exp((lockstep.actual.log_norms - lockstep.expected.log_norms).clip(-50, 50))
     actual = lockstep.actual.states.reshape(-1, count) * (ratios / norms)
 
@@ -159,7 +160,7 @@ def _compare_outputs(lockstep: Lockstep, source: Circuit, used: UsedPart) -> Com
         caveat = "So many resets collapse other qudits that a fault on few states may be missed."
     # Agreement leaves a doubt if a qudit was recognised by its state, and its levels by their populations.
     is_conclusive = deviation > CHECK_TOLERANCE or not (caveat or lockstep.has_moved)
-    return Comparison(min(deviation, MAX_DEVIATION), infidelity, "", caveat, is_conclusive=is_conclusive)
+    return Comparison(min(deviation, MAX_DEVIATION), infidelity, method="", proves=caveat, is_conclusive=is_conclusive)
 
 
 def _embed_states(states: Matrix, locations: Sequence[Location], used_levels: Sequence[list[int]]) -> Matrix:

@@ -1,12 +1,35 @@
 """Comparing two circuits that have the same entanglers, on other qudits or levels, or with other one-qudit gates.
 
 The *reference* circuit is trusted, and the *candidate* is checked against it. A qudit of the reference is called a
-*wire*. Each qudit is followed through both circuits. Between entanglers, it lies in the span of the columns of a matrix
-A in the reference, and with the same coordinates in that of a matrix B in the candidate. Both have the shape (level,
-coordinate). Its *frame* F takes A to B. An entangler G of the reference and an entangler H of the candidate agree if
-H·F = F·G on those spans, which is a check on their own qudits.
+*wire*, and "qudit" alone means one of the candidate. No state of the whole circuit is ever built. The check shows that
+at each entangler, the candidate's state is (F_0 ⊗ F_1 ⊗ …) times the reference's, with one matrix F for each wire.
+This *frame* F holds what the two circuits have done differently to the wire so far. It is more general than a
+virtual-Z frame, as it can also move levels.
 
-The supports of the reference are taken to hold, and those of the candidate are checked.
+A frame matters only on the states that can occur, so it is kept as two matrices with F·A = B, in a `_Track`. The
+columns of A span the states that the wire can be in. Those of B are the same states as the candidate holds them. Both
+have the shape (level, coordinate), where a *coordinate* is the number of a column.
+
+- At the start, the columns are the levels that can be occupied.
+- A one-qudit gate U takes A to U·A if it is in the reference, and B to U·B if it is in the candidate.
+- An entangler H of the candidate is matched with the next one, G, of the reference. A frame is found for each of their
+  wires, and with their tensor product F they agree if H·F = F·G on the spans. That is a check on their own qudits.
+- At a measurement, a reset and the end, F may only take the level of each digit to its level in the candidate, with one
+  phase for all. At a wait, each level may have a phase of its own.
+
+For example, let the compiler move a phase gate P on wire 0 past a CZ:
+
+    reference   candidate   A   B   check
+    (start)     (start)     1   1
+    P                       P   1
+    CZ          CZ          P   1   F = P†, and CZ·(P† ⊗ 1) = (P† ⊗ 1)·CZ holds.
+                P           P   P
+    (end)       (end)       P   P   F = 1, as it must be.
+
+With an X in place of P, the check of the CZ would fail. Whatever fails to vanish is added to the deviation.
+
+The supports of the reference are taken to hold, and those of the candidate are checked. The *site* of a level of a wire
+is the number that the candidate has for that level.
 """
 
 from __future__ import annotations
@@ -37,37 +60,40 @@ _FAINT = 1e-2
 
 @dataclass(eq=False, slots=True)
 class _Track:
-    """One qudit on its way through both circuits.
+    """One wire and the qudit that holds it, on their way through both circuits.
 
     Attributes:
-        wire: Its present qudit in the reference.
-        reference: The matrix A.
-        candidate: The matrix B.
+        wire: The wire that it is on now. A SWAP of the reference can change that.
+        reference_span: The matrix A, as (level of the wire, coordinate).
+        candidate_span: The matrix B, as (level of the qudit, coordinate).
         leaks: The parts of B that lay outside a support of the candidate. They count only at the next comparison, as a
             support of the reference may yet show that those states cannot occur.
     """
 
     wire: int
-    reference: Matrix
-    candidate: Matrix
+    reference_span: Matrix
+    candidate_span: Matrix
     leaks: list[Matrix] = field(default_factory=list)
 
     def keep_within(self, support: Support) -> None:
-        """Drop the states that lie outside a support of the reference. At least one state is kept."""
+        """Drop the states that lie outside a support S of the reference. At least one state is kept.
+
+        A and B become A·K and B·K, where the columns of K span the kernel of (1 - S·S†)·A.
+        """
         if support is None:
             return
-        outside = _part_outside(support, self.reference)
+        outside = _part_outside(support, self.reference_span)
         if np.abs(outside).max() > FINEST:
             _, singular_values, right_vectors = np.linalg.svd(outside)
             rank = int((singular_values > _MEETING).sum())
             dropped = min(rank, len(right_vectors) - 1)
             kernel = right_vectors[dropped:].conj().T  # (old coordinate, new coordinate)
-            self.reference = self.reference @ kernel
-            self.candidate = self.candidate @ kernel
+            self.reference_span = self.reference_span @ kernel
+            self.candidate_span = self.candidate_span @ kernel
             self.leaks = [leak @ kernel for leak in self.leaks]
 
 
-class _Output(NamedTuple):
+class _GateOutput(NamedTuple):
     """What a gate has made of some states.
 
     Attributes:
@@ -112,10 +138,10 @@ class _FrameComparison:
         self._candidate_footprints = Footprints(candidate.dimensions)
 
         # The operations of the reference that are still to come on each wire.
-        self._waiting: list[deque[Operation]] = [deque() for _ in self._wire_dimensions]
+        self._pending: list[deque[Operation]] = [deque() for _ in self._wire_dimensions]
         for operation in reference.operations:
             for wire in operation.involved:
-                self._waiting[wire].append(operation)
+                self._pending[wire].append(operation)
 
         self._track_of_wire: dict[int, _Track] = {}
         self._track_of_qudit: dict[int, _Track] = {}
@@ -123,8 +149,8 @@ class _FrameComparison:
         for (wire, wire_levels), (qudit, qudit_levels) in zip(wire_starts, candidate.start, strict=True):
             track = _Track(
                 wire,
-                reference=level_columns(self._wire_dimensions[wire], wire_levels),
-                candidate=level_columns(candidate.dimensions[qudit], qudit_levels),
+                reference_span=level_columns(self._wire_dimensions[wire], wire_levels),
+                candidate_span=level_columns(candidate.dimensions[qudit], qudit_levels),
             )
             self._track_of_wire[wire] = track
             self._track_of_qudit[qudit] = track
@@ -134,9 +160,9 @@ class _FrameComparison:
         self._advance_reference(list(self._track_of_wire))
         for operation in self._candidate.operations:
             self._apply_in_candidate(operation)
-        for waiting in self._waiting:
-            if waiting:
-                raise Mismatch(f"{waiting[0].name} is not played.")
+        for pending in self._pending:
+            if pending:
+                raise Mismatch(f"{pending[0].name} is not played.")
 
         global_phase = 1 + 0j
         for (wire, wire_levels), (qudit, qudit_levels) in zip(self._wire_ends, self._candidate.end, strict=True):
@@ -150,7 +176,7 @@ class _FrameComparison:
         """Add the norms of some matrices that should vanish to the total."""
         self._deviation += sum(float(np.linalg.norm(difference)) for difference in differences)
 
-    def _sites_of(self, wire: int) -> list[int]:
+    def _list_sites(self, wire: int) -> list[int]:
         """Return the candidate's number for each level of a wire."""
         if self._sites is not None and wire in self._sites:
             return list(self._sites[wire])
@@ -161,15 +187,15 @@ class _FrameComparison:
         tracks = [self._track_of_qudit[qudit] for qudit in operation.involved]
         for track, support in zip(tracks, operation.supports, strict=False):
             if support is not None:
-                track.leaks.append(_part_outside(support, track.candidate))
+                track.leaks.append(_part_outside(support, track.candidate_span))
 
-        effective = _simplify_on_states(operation, [track.candidate for track in tracks])
+        effective = _simplify_on_states(operation, [track.candidate_span for track in tracks])
         if effective is None:
             return
         matrix = _one_qudit_matrix(effective)
         if matrix is not None:
             track = self._track_of_qudit[effective.qudits[0]]
-            track.candidate = matrix @ track.candidate
+            track.candidate_span = matrix @ track.candidate_span
         elif self._sites is None and is_swap(effective, self._candidate.dimensions):
             a, b = effective.qudits
             self._track_of_qudit[a], self._track_of_qudit[b] = self._track_of_qudit[b], self._track_of_qudit[a]
@@ -180,25 +206,29 @@ class _FrameComparison:
         """Apply what the reference has on some wires, up to the operations that the candidate must match."""
         while wires:
             wire = wires.pop()
-            if not self._waiting[wire]:
+            if not self._pending[wire]:
                 continue
-            operation = self._waiting[wire][0]
+            operation = self._pending[wire][0]
             if operation.supports:
                 support = operation.supports[operation.involved.index(wire)]
                 self._track_of_wire[wire].keep_within(support)
             if self._try_to_absorb(operation):
-                self._remove_from_waiting(operation)
+                self._remove_from_pending(operation)
                 wires += operation.involved
 
     def _try_to_absorb(self, operation: Operation) -> bool:
-        """Take the tracks past an operation of the reference if it needs no counterpart, and return whether it did."""
+        """Take the tracks past an operation of the reference if it needs no counterpart, and return whether it did.
+
+        That is so if it does nothing to the states that reach it, if it acts on only one wire, and for a SWAP if
+        those may differ.
+        """
         effective = self._simplify_in_reference(operation)
         if effective is None:
             return True
         matrix = _one_qudit_matrix(effective)
         if matrix is not None:
             track = self._track_of_wire[effective.qudits[0]]
-            track.reference = matrix @ track.reference
+            track.reference_span = matrix @ track.reference_span
             return True
         if self._sites is None and self._is_next(operation) and is_swap(effective, self._wire_dimensions):
             a, b = effective.qudits
@@ -210,7 +240,7 @@ class _FrameComparison:
 
     def _is_next(self, operation: Operation) -> bool:
         """Return whether an operation of the reference is the next on all its wires."""
-        return all(self._waiting[wire][0] is operation for wire in operation.involved)
+        return all(self._pending[wire][0] is operation for wire in operation.involved)
 
     def _simplify_in_reference(self, operation: Operation) -> Operation | None:
         """Return what an operation of the reference does to the states that reach it, or None if it does nothing.
@@ -222,33 +252,33 @@ class _FrameComparison:
         tracks = [self._track_of_wire[wire] for wire in operation.involved]
         for track, support in zip(tracks, operation.supports, strict=False):
             track.keep_within(support)
-        return _simplify_on_states(operation, [track.reference for track in tracks])
+        return _simplify_on_states(operation, [track.reference_span for track in tracks])
 
-    def _remove_from_waiting(self, operation: Operation) -> None:
+    def _remove_from_pending(self, operation: Operation) -> None:
         for wire in operation.involved:
-            self._waiting[wire].popleft()
+            self._pending[wire].popleft()
 
     def _match(self, candidate: Operation) -> None:
         """Compare an entangler, a measurement, a reset or a wait with the reference's next operation on its wires."""
         tracks = [self._track_of_qudit[qudit] for qudit in candidate.involved]
-        waiting = self._waiting[tracks[0].wire]
+        pending = self._pending[tracks[0].wire]
         reference = None
-        if waiting and self._is_next(waiting[0]):
-            reference = self._simplify_in_reference(waiting[0])
+        if pending and self._is_next(pending[0]):
+            reference = self._simplify_in_reference(pending[0])
         if reference is None or set(reference.involved) != {track.wire for track in tracks}:
             raise Mismatch(f"A gate on the qudits {list(candidate.involved)} has no counterpart.")
 
         if isinstance(reference, Gate) and isinstance(candidate, Gate):
             self._compare_gates(reference, candidate)
-        elif isinstance(reference, Reading) and isinstance(candidate, Reading) and reference.event == candidate.event:
+        elif isinstance(reference, Reading) and isinstance(candidate, Reading) and reference.write == candidate.write:
             self._compare_readings(tracks[0], reference, candidate)
         elif _are_equal_waits(reference, candidate):
             self._check_wait(tracks[0])
         else:
             raise Mismatch(f"A measurement, a reset or a wait of qudit {candidate.qudits[0]} has no counterpart.")
 
-        matched = waiting[0]
-        self._remove_from_waiting(matched)
+        matched = pending[0]
+        self._remove_from_pending(matched)
         self._advance_reference(list(matched.involved))
 
     def _compare_readings(self, track: _Track, reference: Reading, candidate: Reading) -> None:
@@ -256,42 +286,44 @@ class _FrameComparison:
         phase = self._check_relabelling(track, reference.levels, candidate.levels)
         wire_dimension = self._wire_dimensions[track.wire]
         qudit_dimension = self._candidate.dimensions[candidate.qudits[0]]
-        if reference.event is None:  # They are resets.
-            track.reference = level_columns(wire_dimension, [reference.to])
-            track.candidate = phase * level_columns(qudit_dimension, [candidate.to])
+        if reference.write is None:  # They are resets.
+            track.reference_span = level_columns(wire_dimension, [reference.to])
+            track.candidate_span = phase * level_columns(qudit_dimension, [candidate.to])
             return
-        lengths = np.linalg.norm(track.reference[list(reference.levels)], axis=1)
+
+        # After a measurement, the qudit can be in any digit that was occupied.
+        lengths = np.linalg.norm(track.reference_span[list(reference.levels)], axis=1)
         digits = np.flatnonzero(lengths > FINEST).tolist()
         weights = _round_up_lengths(lengths[digits])
         wire_levels = [reference.levels[digit] for digit in digits]
         qudit_levels = [candidate.levels[digit] for digit in digits]
-        track.reference = level_columns(wire_dimension, wire_levels) * weights
-        track.candidate = phase * (level_columns(qudit_dimension, qudit_levels) * weights)
+        track.reference_span = level_columns(wire_dimension, wire_levels) * weights
+        track.candidate_span = phase * (level_columns(qudit_dimension, qudit_levels) * weights)
 
     def _check_wait(self, track: _Track) -> None:
         """Check that a frame only takes each level to its site and gives it a phase, as it must during a wait."""
-        sites = self._sites_of(track.wire)
-        overlaps = (track.reference.conj() * track.candidate[sites]).sum(axis=1)
-        frame = level_columns(len(track.candidate), sites) * _phase_factor(overlaps)
-        self._add_deviations(frame @ track.reference - track.candidate, *track.leaks)
+        sites = self._list_sites(track.wire)
+        overlaps = (track.reference_span.conj() * track.candidate_span[sites]).sum(axis=1)
+        frame = level_columns(len(track.candidate_span), sites) * _phase_factor(overlaps)
+        self._add_deviations(frame @ track.reference_span - track.candidate_span, *track.leaks)
 
         # Any superposition of the occupied levels can come of the wait.
-        lengths = np.linalg.norm(track.reference, axis=1)
+        lengths = np.linalg.norm(track.reference_span, axis=1)
         occupied = np.flatnonzero(lengths > FINEST).tolist()
-        track.reference = level_columns(len(track.reference), occupied) * _round_up_lengths(lengths[occupied])
-        track.candidate = frame @ track.reference
+        track.reference_span = level_columns(len(track.reference_span), occupied) * _round_up_lengths(lengths[occupied])
+        track.candidate_span = frame @ track.reference_span
         track.leaks = []
 
     def _check_relabelling(self, track: _Track, wire_levels: Sequence[int], qudit_levels: Sequence[int]) -> complex:
-        """Check that a frame is c·Σ |qudit_levels[n]⟩⟨wire_levels[n]|, and return the phase factor c."""
+        """Check that a frame is c·Σ |qudit_levels[n]⟩⟨wire_levels[n]| over the digits n. Return the phase factor c."""
         count = min(len(wire_levels), len(qudit_levels))
-        wire_columns = level_columns(len(track.reference), wire_levels)  # (level, digit)
-        qudit_columns = level_columns(len(track.candidate), qudit_levels[:count])
+        wire_columns = level_columns(len(track.reference_span), wire_levels)  # (level, digit)
+        qudit_columns = level_columns(len(track.candidate_span), qudit_levels[:count])
         track.keep_within(wire_columns)
-        on_digits = wire_columns.T @ track.reference  # (digit, coordinate)
+        on_digits = wire_columns.T @ track.reference_span  # (digit, coordinate)
         expected = qudit_columns @ on_digits[:count]
-        phase = complex(_phase_factor(np.vdot(expected, track.candidate)))
-        self._add_deviations(track.candidate - phase * expected, *track.leaks)
+        phase = complex(_phase_factor(np.vdot(expected, track.candidate_span)))
+        self._add_deviations(track.candidate_span - phase * expected, *track.leaks)
         track.leaks = []
         return phase
 
@@ -305,20 +337,23 @@ class _FrameComparison:
         else:
             outputs = self._compare_on_random_states(reference, candidate, qudit_of, frames)
 
+        # Check that each frame takes A to B, and give its track the spans after the gates.
         for wire, frame in frames.items():
             track = self._track_of_wire[wire]
-            self._add_deviations(frame @ track.reference - track.candidate, *track.leaks)
-            if outputs[wire] is not track.reference:  # The span may have changed, so it gets a new basis.
+            self._add_deviations(frame @ track.reference_span - track.candidate_span, *track.leaks)
+            if outputs[wire] is not track.reference_span:  # The span may have changed, so it gets a new basis.
                 vectors, lengths, _ = np.linalg.svd(outputs[wire], full_matrices=False)
                 is_occupied = lengths > max(reference.tol, FINEST)
-                track.reference = (vectors * _round_up_lengths(lengths))[:, is_occupied]
-            track.candidate = frame @ track.reference
+                track.reference_span = (vectors * _round_up_lengths(lengths))[:, is_occupied]
+            track.candidate_span = frame @ track.reference_span
             track.leaks = []
 
     def _compare_controlled(
         self, reference: Gate, candidate: Gate, qudit_of: Mapping[int, int], frames: Mapping[int, Matrix]
     ) -> dict[int, Matrix]:
         """Check that the controls of two gates are set together, and simulate only their targets.
+
+        `qudit_of` has the candidate's qudit for each wire of the gates, and `frames` its matrix F.
 
         Returns:
             For each wire, columns that span the states in which the gate can leave it.
@@ -329,8 +364,8 @@ class _FrameComparison:
 
         outputs = {}
         for wire, level in reference.controls:
-            states = self._track_of_wire[wire].reference
-            is_set = np.arange(self._wire_dimensions[wire])[:, None] == level
+            states = self._track_of_wire[wire].reference_span
+            is_set = np.arange(self._wire_dimensions[wire])[:, None] == level  # (level, 1)
             outputs[wire] = np.hstack([states * is_set, states * ~is_set])
             in_candidate = frames[wire] @ outputs[wire]
             candidate_level = control_level_of[qudit_of[wire]]
@@ -340,7 +375,7 @@ class _FrameComparison:
             reference.replace(controls=()), candidate.replace(controls=()), qudit_of, frames
         )
         for wire, changed in on_targets.items():
-            unchanged = self._track_of_wire[wire].reference
+            unchanged = self._track_of_wire[wire].reference_span
             outputs[wire] = np.hstack([changed, unchanged])
         return outputs
 
@@ -349,17 +384,21 @@ class _FrameComparison:
     ) -> dict[int, Matrix]:
         """Check H·F = F·G on random states within the spans of the tracks.
 
+        For random coordinates x, it compares H·(B_0 ⊗ B_1 ⊗ …)·x with F·G·(A_0 ⊗ A_1 ⊗ …)·x. `qudit_of` has the
+        candidate's qudit for each wire of the gates, and `frames` its matrix F.
+
         Returns:
             For each wire, columns that span the states in which the gate can leave it.
         """
         wires = reference.involved
         qudits = [qudit_of[wire] for wire in wires]
         tracks = [self._track_of_wire[wire] for wire in wires]
-        reference_spans = [track.reference for track in tracks]
-        candidate_spans = [track.candidate for track in tracks]
+        reference_spans = [track.reference_span for track in tracks]
+        candidate_spans = [track.candidate_span for track in tracks]
 
         # One state is enough for the check. More are needed to find the spans afterwards, unless those are everything.
         ranks = [span.shape[1] for span in reference_spans]
+        # A span of all d levels has d columns of length 1, and so the squared norm d.
         is_restricted = any(np.vdot(span, span).real < len(span) - 0.5 for span in reference_spans)
         samples = 1
         if is_restricted:
@@ -384,7 +423,9 @@ class _FrameComparison:
             outputs[wire] = level_columns(self._wire_dimensions[wire], levels) @ columns
         return outputs
 
-    def _simulate_gate(self, gate: Gate, order: Sequence[int], spans: Sequence[Matrix], coordinates: Matrix) -> _Output:
+    def _simulate_gate(
+        self, gate: Gate, order: Sequence[int], spans: Sequence[Matrix], coordinates: Matrix
+    ) -> _GateOutput:
         """Return what a gate makes of some states, and count any part of them on levels that it takes to be empty.
 
         Args:
@@ -403,18 +444,19 @@ class _FrameComparison:
         states = apply_to_axes(coordinates, inside)
         axis_of = {qudit: axis for axis, qudit in enumerate(order)}
         apply(gate.renumbered(axis_of), states)
-        return _Output(states, levels)
+        return _GateOutput(states, levels)
 
     def _find_frame(self, reference: Gate, candidate: Gate, wire: int, qudit: int) -> Matrix:
         """Return F for one qudit of two gates, on all levels that they lead to, as (level of qudit, level of wire).
 
-        Most often it only takes each level to its site, with one common phase. That is tried first.
+        Most often it only takes each level to its site, with one common phase. That is tried first: for the relabelling
+        R = Σ |site of n⟩⟨n|, the phase is that of the overlap tr((R·A)†·B)/tr(A†·A). Otherwise F is fitted.
         """
         track = self._track_of_wire[wire]
-        sites = self._sites_of(wire)
+        sites = self._list_sites(wire)
         relabelling = level_columns(self._candidate.dimensions[qudit], sites)
-        norm_squared = np.vdot(track.reference, track.reference)
-        overlap = np.vdot(relabelling @ track.reference, track.candidate) / norm_squared
+        norm_squared = np.vdot(track.reference_span, track.reference_span)
+        overlap = np.vdot(relabelling @ track.reference_span, track.candidate_span) / norm_squared
         plain_frame = np.asarray(relabelling * _phase_factor(overlap))
         if reference.levels or candidate.levels or isinstance(reference, Preparation):
             return plain_frame
@@ -427,7 +469,7 @@ class _FrameComparison:
             if len(named) == len(footprint.touched):
                 images = named
 
-        residual = track.candidate - overlap * relabelling @ track.reference
+        residual = track.candidate_span - overlap * relabelling @ track.reference_span
         if np.abs(residual).max() <= 100 * FINEST and images == touched_sites:
             return plain_frame
         return _fit_frame(track, footprint, images)
@@ -436,14 +478,15 @@ class _FrameComparison:
 def _fit_frame(track: _Track, footprint: Footprint, images: Sequence[int]) -> Matrix:
     """Return F with F·A ≈ B that is a phase on each level that a gate touches, and any matrix on the rest.
 
-    It takes the touched levels to their `images`. On the rest, it is B·A⁺, with the pseudo-inverse A⁺.
+    It takes the touched level n to its level m among the `images`, with the phase of the overlap Σ_k conj(A_nk)·B_mk.
+    On the rest, it is B·A⁺, with the pseudo-inverse A⁺.
     """
-    qudit_dimension = len(track.candidate)
-    wire_dimension = len(track.reference)
+    qudit_dimension = len(track.candidate_span)
+    wire_dimension = len(track.reference_span)
     touched = list(footprint.touched)
 
     overlaps = np.zeros(wire_dimension, np.complex128)
-    overlaps[touched] = (track.reference[touched].conj() * track.candidate[list(images)]).sum(axis=1)
+    overlaps[touched] = (track.reference_span[touched].conj() * track.candidate_span[list(images)]).sum(axis=1)
     for mixed in footprint.mixed:  # An empty level takes the phase of those that the gate mixes it with.
         group = list(mixed)
         is_telling = np.abs(overlaps[group]) > _FAINT**2
@@ -453,10 +496,10 @@ def _fit_frame(track: _Track, footprint: Footprint, images: Sequence[int]) -> Ma
 
     wire_rest = sorted(set(range(wire_dimension)) - set(touched))
     qudit_rest = sorted(set(range(qudit_dimension)) - set(images))
-    largest = np.abs(track.reference[wire_rest]).max(initial=0.0)
+    largest = np.abs(track.reference_span[wire_rest]).max(initial=0.0)
     if largest > FINEST:
-        inverse = np.linalg.pinv(track.reference[wire_rest], FINEST / largest)
-        frame[np.ix_(qudit_rest, wire_rest)] = track.candidate[qudit_rest] @ inverse
+        inverse = np.linalg.pinv(track.reference_span[wire_rest], FINEST / largest)
+        frame[np.ix_(qudit_rest, wire_rest)] = track.candidate_span[qudit_rest] @ inverse
     return frame
 
 
@@ -467,7 +510,7 @@ def _phase_factor(numbers: np.ndarray | np.complexfloating) -> np.ndarray:
 
 
 def _round_up_lengths(lengths: np.ndarray) -> np.ndarray:
-    """Return 1 for each length, except that a faint one is given relative to the largest."""
+    """Return the lengths for some new columns of A: 1, except that a faint one keeps its ratio to the largest."""
     relative = lengths / lengths.max()
     return np.where(relative < _FAINT, relative, 1)
 

@@ -25,7 +25,7 @@ from ..synthesis.result import Decomposition
 def list_readings(source: Circuit) -> list[Circuit]:
     """Return a source with its rounded entangling gates as we compile them, and then as their nearest unitaries.
 
-    Without such gates, there is only one reading.
+    Without such gates, there is only one interpretation.
     """
     plain = apply_input_rules(make_entangling_gates_opaque(source), DEFAULT_ATOL)
     if not any(_find_rounded_gate(strip_conditions(operation)) for operation in plain.operations):
@@ -40,8 +40,8 @@ def list_readings(source: Circuit) -> list[Circuit]:
             matrix, tol = check_entangling_gate(gate.matrix, dimensions, DEFAULT_ATOL, gate.name)
         return [gate.replace(matrix=matrix, tol=tol)]
 
-    compiler_reading = plain.with_operations(rewrite_operations(plain.operations, as_compiled))
-    return [compiler_reading, plain]
+    as_we_compile_it = plain.with_operations(rewrite_operations(plain.operations, as_compiled))
+    return [as_we_compile_it, plain]
 
 
 def _find_rounded_gate(operation: Operation) -> Unitary | None:

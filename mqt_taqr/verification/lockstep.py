@@ -1,12 +1,28 @@
-"""Running two unrolled circuits side by side, with the same random stand-in for each operation that is no gate.
+"""Running two unrolled circuits side by side, with the same random stand-in for each measurement, reset and wait.
 
-A measurement or a wait becomes Σ w_n |n⟩⟨n| with random phases w, and a reset Σ w_n |0⟩⟨n|. Each has its own phases,
-which it shares only with its counterpart. The outputs are polynomials in those, and so agree only if they do for every
-sequence of outcomes and for any drift during a wait.
+These *events* are no gates, so each is replaced by a matrix with a random phase factor w_n, its *weight*, for each
+digit n. A measurement or a wait becomes Σ w_n |n⟩⟨n|, and a reset Σ w_n |0⟩⟨n|. An event shares its weights only with
+its *counterpart*, which is the same event in the other circuit. The outputs are polynomials in the weights, and so
+agree only if they do for every sequence of outcomes and for any drift during a wait.
 
-A measurement's counterpart writes the same bit. That of a reset or a wait is on the same logical qudit. If qudits are
-routed, that is recognised by the magnitudes of its density matrix, which neither gates on other qudits nor pending
-virtual phases change. A wrong guess can make two circuits differ, but cannot make them agree.
+For example, let a source wait and then flip a qubit, and let a wrong compiled circuit do so in the other order. They
+have the same gates, but the weights tell them apart:
+
+    source:    a|0⟩ + b|1⟩  --wait-->  a·w_0|0⟩ + b·w_1|1⟩  --X----->  a·w_0|1⟩ + b·w_1|0⟩
+    compiled:  a|0⟩ + b|1⟩  --X----->  a|1⟩ + b|0⟩          --wait-->  a·w_1|1⟩ + b·w_0|0⟩
+
+The hard part is to find the counterparts. That of a measurement writes the same bit. That of a reset or a wait is on
+the same logical qudit, but the compiled circuit does not say where routing has taken that qudit. So `Lockstep.run`
+repeats three steps:
+
+1. Each circuit runs until every qudit is at its end, at a reset or a wait, or at a gate that one of those holds up.
+2. A reset or a wait of the compiled circuit is paired with one of the source. If qudits may move, the two must find
+   their qudit with the same magnitudes |D_nm| in its density matrix D. Neither gates on other qudits nor pending
+   virtual phases change those.
+3. Both are applied with the same weights.
+
+Where several pairs fit, or none, it guesses, and `dense.py` may make another attempt. A wrong guess can make two
+circuits differ, but cannot make them agree.
 """
 
 from __future__ import annotations
@@ -28,21 +44,28 @@ from .whereabouts import Whereabouts
 # Density matrices that differ by less are equal.
 _EQUAL = 1e-7
 
+# A reset or a wait. A measurement is a `Reading` too, but its bit names its counterpart, so no circuit stops at it.
 _Event = Reading | Idle
 
 
 class _HaltingSimulation:
     """One circuit on some states. It applies all that it can without passing a reset or a wait.
 
+    Args:
+        circuit: The circuit, unrolled.
+        states: Its inputs, which are changed in place.
+        measurement_weights: The weight for each pair of a `Write` and a digit. Both circuits get the same table.
+
     Attributes:
         states: The states, with an axis for each qudit and a last one for the state.
         log_norms: The logarithm of what each has been divided by, so that resets cannot make it underflow.
     """
 
-    def __init__(self, circuit: Circuit, states: Matrix, phases: Mapping[Hashable, complex]) -> None:
+    def __init__(self, circuit: Circuit, states: Matrix, measurement_weights: Mapping[Hashable, complex]) -> None:
         self.states = states
         self.log_norms = np.zeros(states.shape[-1])
-        self._phases = phases
+        self._measurement_weights = measurement_weights
+        # The operations that are still to come on each qudit, and their order in the circuit.
         self._queues: list[deque[Operation]] = [deque() for _ in circuit.dimensions]
         self._index_of: dict[Operation, int] = {}
         for operation in join_local_gates(circuit.operations):
@@ -53,25 +76,31 @@ class _HaltingSimulation:
             else:
                 self._apply(operation)
 
-    def next_events(self) -> list[_Event]:
+    def list_next_events(self) -> list[_Event]:
         """Return the resets and waits that it has stopped at, in the order of the circuit."""
         events = [queue[0] for queue in self._queues if queue and isinstance(queue[0], _Event)]
         return sorted(events, key=self._index_of.__getitem__)
 
-    def density(self, qudit: int) -> Matrix:
-        """Return the density matrix of one qudit in each state, as (state, level, level)."""
+    def compute_density(self, qudit: int) -> Matrix:
+        """Return one qudit's density matrix D_nm = Σ_r ψ_nr·conj(ψ_mr) in each state ψ, as (state, level, level)."""
         rows = np.moveaxis(self.states, (-1, qudit), (0, 1))
-        rows = rows.reshape(*rows.shape[:2], -1)
+        rows = rows.reshape(*rows.shape[:2], -1)  # (state, level n, the levels r of all other qudits)
         return np.asarray(rows @ rows.conj().transpose(0, 2, 1))
 
     def apply_event(self, event: _Event, levels: Sequence[int], weights: Matrix) -> None:
-        """Apply a reset or a wait, with weights as (digit, state) on these levels, and then the gates that follow."""
+        """Apply a reset or a wait that it has stopped at, and then the gates that follow.
+
+        Args:
+            event: The reset or the wait.
+            levels: The level of each digit, or -1 if the circuit never reaches that level.
+            weights: The weights, as (digit, state).
+        """
         (qudit,) = event.qudits
         view = np.moveaxis(self.states, qudit, 0)
         for level, weight in zip(levels, weights, strict=False):
             if level >= 0:
                 view[level] *= weight
-        if isinstance(event, Reading):
+        if isinstance(event, Reading):  # A reset moves all amplitudes to one level.
             total = view.sum(axis=0)
             norms = np.linalg.norm(total.reshape(-1, len(self.log_norms)), axis=0).clip(1e-150)
             view[...] = 0.0
@@ -94,7 +123,7 @@ class _HaltingSimulation:
                 qudits += operation.involved
 
     def _apply(self, operation: Operation) -> None:
-        """Apply a gate, or the random phases that stand for a measurement."""
+        """Apply a gate, or the random weights that stand for a measurement."""
         if isinstance(operation, Gate):
             apply(operation, self.states)
             return
@@ -102,7 +131,7 @@ class _HaltingSimulation:
         view = np.moveaxis(self.states, operation.qudits[0], 0)
         for digit, level in enumerate(operation.levels):
             if level >= 0:
-                view[level] *= self._phases[operation.event, digit]
+                view[level] *= self._measurement_weights[operation.write, digit]
 
 
 class _EventPair(NamedTuple):
@@ -128,14 +157,15 @@ class Lockstep:
         compiled: The compiled circuit, unrolled.
         compiled_states: The same states on its qudits and levels.
         whereabouts: Where that can hold each qudit.
-        attempt: In attempt 0 the likeliest of several equal counterparts is taken, and in later ones a random one.
+        attempt: The number of the attempt. Of several equal counterparts, attempt 0 takes the likeliest, attempt 1 the
+            first of the same name, and later ones take a random one.
 
     Attributes:
         expected: The simulation of the source.
         actual: That of the compiled circuit.
         wait_deviation: The largest difference between the states in which a qudit waits in the two circuits.
-        has_guessed: Whether a reset or a wait had several equal counterparts.
-        has_moved: Whether one was applied away from its qudit's home.
+        has_guessed: Whether a reset or a wait had several counterparts with an equal state, or only unequal ones.
+        has_moved: Whether one was applied on another physical qudit than its logical qudit started on.
         collapses: How many resets have collapsed other qudits, which makes some of their states faint.
     """
 
@@ -151,17 +181,19 @@ class Lockstep:
         self._rng = np.random.default_rng([1, attempt])
         self._attempt = attempt
         self._whereabouts = whereabouts
-        phases: dict[Hashable, complex] = defaultdict(lambda: complex(self._draw_phases()))
-        self.expected = _HaltingSimulation(source, source_states, phases)
-        self.actual = _HaltingSimulation(compiled, compiled_states, phases)
+        measurement_weights: dict[Hashable, complex] = defaultdict(lambda: complex(self._draw_phases()))
+        self.expected = _HaltingSimulation(source, source_states, measurement_weights)
+        self.actual = _HaltingSimulation(compiled, compiled_states, measurement_weights)
         self.wait_deviation = 0.0
         self.has_guessed = False
         self.has_moved = False
         self.collapses = 0
+        # For each logical qudit, the physical qudit of its last reset or wait.
         self._last_seen_on: dict[int, int] = {}
-        self._densities: dict[_Event, Matrix] = {}
-        # The weights of what the source has applied, and the compiled circuit not yet.
-        self._ahead: dict[_Event, Matrix] = {}
+        # For the events that the source has applied, and the compiled circuit not yet: the density matrices just before
+        # them, and their weights.
+        self._unpaired_densities: dict[_Event, Matrix] = {}
+        self._unpaired_weights: dict[_Event, Matrix] = {}
 
     def run(self) -> None:
         """Run both circuits to their end.
@@ -169,75 +201,81 @@ class Lockstep:
         Raises:
             Mismatch: If a reset or a wait has no counterpart.
         """
-        while events := self.actual.next_events():
+        while events := self.actual.list_next_events():
             pair = self._find_next_pair(events)
             if pair is not None:
                 self._apply_pair(pair)
                 continue
-            waiting = self.expected.next_events()
-            if not waiting:
+            source_events = self.expected.list_next_events()
+            if not source_events:
                 raise Mismatch(f"The compiled circuit has {describe_event(events[0])} on a wrong qudit.")
-            self._apply_in_source(waiting[0])  # A gate that was cancelled can hold the source back.
+            # The counterpart may stand behind a gate that the compiler has cancelled, so the source goes on alone.
+            self._apply_in_source(source_events[0])
 
     def _find_next_pair(self, events: Sequence[_Event]) -> _EventPair | None:
         """Return one of the compiled circuit's next events with its counterpart, or None to let the source go on first.
 
-        It is the first pair whose states are equal. Failing that, it is the nearest pair, except that every second
-        attempt lets the source go on, as it may still come to a better one.
+        If qudits cannot move, it is the first pair on the same qudit. Otherwise it is the first pair whose states are
+        equal. Failing that, it is the nearest pair, except that every second attempt lets the source go on, as it may
+        still come to a better one.
         """
-        waiting = self.expected.next_events()
+        source_events = self.expected.list_next_events()
         candidates: list[_EventPair] = []
         for event in events:
-            pairs = self._list_pairs(event, [*self._ahead, *waiting])
+            pairs = self._list_pairs(event, [*self._unpaired_weights, *source_events])
             if pairs and not self._whereabouts.may_move:
                 return pairs[0]
             equal = [pair for pair in pairs if pair.deviation <= _EQUAL]
             if equal:
-                return self._choose(equal)
+                return self._choose_among_equals(equal)
             candidates += pairs
         if not candidates:
             return None
         self.has_guessed = True
-        if waiting and self._attempt % 2 == 1 and not self._ahead:
+        if source_events and self._attempt % 2 == 1 and not self._unpaired_weights:
             return None
         return min(candidates, key=lambda pair: pair.deviation)
 
     def _list_pairs(self, compiled: _Event, in_source: Sequence[_Event]) -> list[_EventPair]:
-        """Return the ways in which an event of the compiled circuit may be the next of some qudit of the source."""
+        """Return the possible counterparts of an event of the compiled circuit, once for each way to map the levels.
+
+        `in_source` lists events of the source in their order. Only the first of each qudit can be the counterpart.
+        """
         (physical_qudit,) = compiled.qudits
+        # In reverse, the first event of a qudit overwrites its later ones.
         first_of_qudit = {event.qudits[0]: event for event in reversed(in_source)}
         compiled_magnitudes = None  # They take a pass over all amplitudes, so they are found only if needed.
         pairs = []
         for qudit, source in reversed(first_of_qudit.items()):
-            if self._whereabouts.home(qudit) != physical_qudit and not self._whereabouts.may_move:
+            if self._whereabouts.home_of(qudit) != physical_qudit and not self._whereabouts.may_move:
                 continue
             if describe_event(source) != describe_event(compiled):
                 continue
             if compiled_magnitudes is None:
-                compiled_magnitudes = np.abs(self.actual.density(physical_qudit))
-            source_magnitudes = np.abs(self._density(source))
-            if isinstance(compiled, Reading):
+                compiled_magnitudes = np.abs(self.actual.compute_density(physical_qudit))
+            source_magnitudes = np.abs(self._find_source_density(source))
+            if isinstance(compiled, Reading):  # A reset names the level of each digit, and a wait does not.
                 mappings = [compiled.levels]
             else:
-                logical = _populations(source_magnitudes)
-                physical = _populations(compiled_magnitudes)
-                mappings = self._whereabouts.list_mappings(qudit, physical_qudit, logical, physical)
+                digit_populations = _populations(source_magnitudes)
+                level_populations = _populations(compiled_magnitudes)
+                mappings = self._whereabouts.list_mappings(qudit, physical_qudit, digit_populations, level_populations)
             for levels in mappings:
                 on_digits = _restrict_to_digits(compiled_magnitudes, levels, source_magnitudes.shape[-1])
                 deviation = np.abs(on_digits - source_magnitudes).max()
                 pairs.append(_EventPair(source, compiled, levels, float(deviation)))
         return pairs
 
-    def _density(self, source: _Event) -> Matrix:
+    def _find_source_density(self, source: _Event) -> Matrix:
         """Return the density matrix of the digits at an event of the source, which it has stopped at or passed."""
-        if source in self._densities:
-            return self._densities[source]
-        density = self.expected.density(source.qudits[0])
+        if source in self._unpaired_densities:
+            return self._unpaired_densities[source]
+        density = self.expected.compute_density(source.qudits[0])
         if isinstance(source, Reading):
             return _restrict_to_digits(density, source.levels, len(source.levels))
         return density
 
-    def _choose(self, pairs: Sequence[_EventPair]) -> _EventPair:
+    def _choose_among_equals(self, pairs: Sequence[_EventPair]) -> _EventPair:
         """Return one of some pairs that the states cannot tell apart."""
         if len(pairs) == 1:
             return pairs[0]
@@ -253,26 +291,28 @@ class Lockstep:
             return (has_same_name,)  # The first is taken, since a wait of many qudits lists them in the same order.
         (qudit,) = pair.source.qudits
         (physical_qudit,) = pair.compiled.qudits
-        was_here = self._last_seen_on.get(qudit, self._whereabouts.home(qudit)) == physical_qudit
-        ends_here = self._whereabouts.end(qudit) == physical_qudit
+        was_here = self._last_seen_on.get(qudit, self._whereabouts.home_of(qudit)) == physical_qudit
+        ends_here = self._whereabouts.end_of(qudit) == physical_qudit
         return has_same_name, was_here, ends_here
 
     def _apply_pair(self, pair: _EventPair) -> None:
         """Apply two events that belong together, with the same weights. The source may have passed its own already."""
         (qudit,) = pair.source.qudits
         (physical_qudit,) = pair.compiled.qudits
-        if isinstance(pair.source, Idle) and not self._ahead:  # This shows a wait that has passed a diagonal entangler.
+        if isinstance(pair.source, Idle) and not self._unpaired_weights:
+            # A wait that has passed a diagonal entangler leaves the same output, but finds its qudit in another state.
             self.wait_deviation = max(self.wait_deviation, pair.deviation)
-        if pair.source not in self._ahead:
+        if pair.source not in self._unpaired_weights:
             self._apply_in_source(pair.source)
-        del self._densities[pair.source]
-        self.actual.apply_event(pair.compiled, pair.levels, self._ahead.pop(pair.source))
-        self.has_moved |= physical_qudit != self._whereabouts.home(qudit)
+        del self._unpaired_densities[pair.source]
+        weights = self._unpaired_weights.pop(pair.source)
+        self.actual.apply_event(pair.compiled, pair.levels, weights)
+        self.has_moved |= physical_qudit != self._whereabouts.home_of(qudit)
         self._last_seen_on[qudit] = physical_qudit
 
     def _apply_in_source(self, event: _Event) -> None:
         """Draw the weights of an event of the source, apply it, and keep them for its counterpart."""
-        density = self._density(event)
+        density = self._find_source_density(event)
         count, dimension, _ = density.shape
         if isinstance(event, Idle):
             levels: Sequence[int] = range(dimension)
@@ -282,8 +322,8 @@ class Lockstep:
             weights = self._draw_reset_weights(density)
             if _collapses_others(density):
                 self.collapses += 1
-        self._densities[event] = density
-        self._ahead[event] = weights
+        self._unpaired_densities[event] = density
+        self._unpaired_weights[event] = weights
         self.expected.apply_event(event, levels, weights)
 
     def _draw_phases(self, *shape: int) -> Matrix:
@@ -306,12 +346,15 @@ class Lockstep:
 
 
 def _populations(magnitudes: NDArray[np.float64]) -> NDArray[np.float64]:
-    """Return the population of each level, averaged over the states."""
+    """Return the population of each level, averaged over some density matrices given as (state, level, level)."""
     return np.asarray(magnitudes.mean(axis=0).diagonal())
 
 
 def _restrict_to_digits(density: np.ndarray, levels: Sequence[int], dimension: int) -> np.ndarray:
-    """Return density matrices on the digits below a dimension, given the level of each digit that has one."""
+    """Return density matrices D as (state, digit, digit), with the entries D[levels[n], levels[m]].
+
+    The digits n and m run up to `dimension`. One that has no level, or the level -1, gets zeros.
+    """
     digits = [digit for digit, level in enumerate(levels[:dimension]) if level >= 0]
     held = [levels[digit] for digit in digits]
     result = np.zeros((len(density), dimension, dimension), density.dtype)

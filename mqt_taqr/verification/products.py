@@ -67,7 +67,9 @@ def compare_on_products(source: Circuit, compiled: Circuit, machine: Machine, *,
     """
     used = find_used_part(compiled, source.dimensions, machine, from_ground=from_ground)
     whereabouts = Whereabouts(source, compiled, used, machine)
-    reduced = used.circuit._replace(start=_renumber_levels(used.starts, used), end=_renumber_levels(used.ends, used))
+    start = _renumber_levels(used.starts, used)
+    end = _renumber_levels(used.ends, used)
+    reduced = used.circuit._replace(start=start, end=end)
     cases = choose_cases(source, compiled, machine.time_unit)
     pairs = [_CircuitPair(case.unroll(source), case.unroll(reduced)) for case in cases.tried]
     try:
@@ -147,7 +149,7 @@ def _compare_cases(
 
 def _compare_tableaus(pairs: Sequence[_CircuitPair]) -> float:
     """Return a bound on the largest deviation between the images of each qudit's X and Z, in any of the cases."""
-    generators = _pauli_generators(pairs[0].source.dimensions)
+    generators = _build_pauli_generators(pairs[0].source.dimensions)
     is_random = any(_find_followed_keys(pair.source) for pair in pairs)
     runs = _TABLEAU_RUNS if is_random else 1
     deviations = []
@@ -160,7 +162,7 @@ def _compare_tableaus(pairs: Sequence[_CircuitPair]) -> float:
 def _weight_pair(pair: _CircuitPair, whereabouts: Whereabouts) -> _CircuitPair:
     """Return two unrolled circuits with a `_Weighted` for each measurement, reset and wait."""
     dimensions = pair.source.dimensions
-    homes = [whereabouts.home(qudit) for qudit in range(len(dimensions))]
+    homes = [whereabouts.home_of(qudit) for qudit in range(len(dimensions))]
     logical_levels = [range(dimension) for dimension in dimensions]
     source = _weight_events(pair.source, homes, logical_levels, may_move=whereabouts.may_move)
 
@@ -169,7 +171,7 @@ def _weight_pair(pair: _CircuitPair, whereabouts: Whereabouts) -> _CircuitPair:
     physical_levels = []
     for physical_qudit in physical_qudits:
         dimension = dimension_at.get(physical_qudit, max(dimensions))
-        physical_levels.append(whereabouts.levels_at_start(physical_qudit, dimension))
+        physical_levels.append(whereabouts.list_start_levels(physical_qudit, dimension))
     compiled = _weight_events(pair.compiled, physical_qudits, physical_levels, may_move=whereabouts.may_move)
     return _CircuitPair(source, compiled)
 
@@ -191,8 +193,8 @@ def _weight_events(
         qudit = operation.qudits[0]
         if not isinstance(operation, Reading | Idle):
             operations.append(operation)
-        elif isinstance(operation, Reading) and operation.event is not None:
-            operations.append(_Weighted((qudit,), operation.event, operation.levels))
+        elif isinstance(operation, Reading) and operation.write is not None:
+            operations.append(_Weighted((qudit,), operation.write, operation.levels))
         else:
             events_so_far[qudit] += 1
             key: Hashable = describe_event(operation)
@@ -238,7 +240,7 @@ def _choose_basis_states(dimensions: Sequence[int], *, from_ground: bool) -> lis
     return states
 
 
-def _pauli_generators(dimensions: Sequence[int]) -> list[Matrix]:
+def _build_pauli_generators(dimensions: Sequence[int]) -> list[Matrix]:
     """Return each qudit's part of the operators X_0, Z_0, X_1, Z_1 and so on, as (row, column, operator)."""
     factors = []
     for qudit, dimension in enumerate(dimensions):

@@ -74,7 +74,7 @@ class Replay:
         for index, operation in enumerate(case.select_operations(circuit.operations)):
             self._insert((index,), operation)
 
-    def circuit(self) -> Circuit:
+    def build_circuit(self) -> Circuit:
         """Return the circuit as it is now."""
         operations = []
         for position, operation in sorted(self._operation_at.items()):
@@ -95,8 +95,9 @@ class Replay:
 
         for operation in rewrite.old:
             self._remove(operation)
-        if rewrite.levels is not None:
-            if positions != sorted(positions) or self._positions_between(old, positions[0], positions[-1]):
+        if rewrite.levels is not None:  # The gates were rewritten as a Clifford circuit on those levels.
+            is_in_order = positions == sorted(positions)
+            if not is_in_order or self._list_positions_between(old, positions[0], positions[-1]):
                 raise Mismatch(f"{old[0].name} and the gates that it was joined with are not neighbours.")
             self.total_deviation += _compare_cliffords(old, new, self._dimensions, rewrite.levels)
         elif len(old) == 1:
@@ -149,7 +150,7 @@ class Replay:
             raise Mismatch(f"A gate has moved past {gate.name}.")
         return gate.replace(supports=()) if position in self._passed else gate
 
-    def _positions_between(self, gates: Iterable[Gate], start: _Position, end: _Position) -> list[_Position]:
+    def _list_positions_between(self, gates: Iterable[Gate], start: _Position, end: _Position) -> list[_Position]:
         """Return the positions on the qudits of some gates that lie between two, in the order in which they are met."""
         low, high = sorted((start, end))
         between: set[_Position] = set()
@@ -161,7 +162,7 @@ class Replay:
     def _check_replacement(self, old: Gate, new: Sequence[Gate]) -> None:
         """Note how far some gates are from the one they replace. Circuits repeat themselves, so results are kept."""
         axis_of = {qudit: axis for axis, qudit in enumerate(old.involved)}
-        key = tuple(self._key_of(gate, axis_of) for gate in (old, *new))
+        key = tuple(self._make_key(gate, axis_of) for gate in (old, *new))
         if key not in self._results:
             self._results[key] = self._compare_replacement(old, insert_projectors(new))
         result = self._results[key]
@@ -170,7 +171,7 @@ class Replay:
         else:
             self.total_deviation += result
 
-    def _key_of(self, gate: Gate, axis_of: dict[int, int]) -> tuple[object, ...]:
+    def _make_key(self, gate: Gate, axis_of: dict[int, int]) -> tuple[object, ...]:
         """Return all that a comparison can depend on in a gate, with each qudit replaced by its axis."""
         action = getattr(gate, "gate", None) or gate.matrix.tobytes()  # A native gate has no matrix.
         levels = tuple(map(tuple, gate.levels or ()))
@@ -195,7 +196,7 @@ class Replay:
         gathered = _Gathered([old[0]], _supports_of(old[0]))
         for gate, start, end in zip(old[1:], positions, positions[1:], strict=False):
             is_backwards = start > end
-            for position in self._positions_between(gathered.gates, start, end):
+            for position in self._list_positions_between(gathered.gates, start, end):
                 gathered = self._move_past(gathered, position, is_backwards=is_backwards)
             # The support of a qudit is that of its earliest gate.
             if is_backwards:

@@ -33,16 +33,16 @@ class Whereabouts:
         self._used = used
         self._machine = machine
 
-    def home(self, qudit: int) -> int:
+    def home_of(self, qudit: int) -> int:
         """Return the physical qudit that a qudit starts on."""
         return self._used.starts[qudit].qudit
 
-    def end(self, qudit: int) -> int:
+    def end_of(self, qudit: int) -> int:
         """Return the physical qudit that a qudit ends on."""
         return self._used.ends[qudit].qudit
 
-    def levels_at_start(self, physical_qudit: int, count: int) -> tuple[int, ...]:
-        """Return the first logical levels of whatever starts on a physical qudit."""
+    def list_start_levels(self, physical_qudit: int, count: int) -> tuple[int, ...]:
+        """Return the levels that hold the first `count` digits of whatever starts on a physical qudit."""
         machine_qudit = self._used.machine_qudits[physical_qudit]
         levels = dict(self._compiled.start)[machine_qudit]
         return self._number_levels(levels[:count], physical_qudit)
@@ -51,11 +51,11 @@ class Whereabouts:
     def may_move(self) -> bool:
         """Whether qudits may leave home: they end elsewhere, are swapped, or other pairs of them are entangled."""
         wires = [wire for wire, _ in self._source.end or trivial_locations(self._source.dimensions)]
-        if any(self.home(wire) != self.end(qudit) for qudit, wire in enumerate(wires)):
+        if any(self.home_of(wire) != self.end_of(qudit) for qudit, wire in enumerate(wires)):
             return True
         if any(len(partners) > 1 for partners in self._swapped_with):
             return True
-        pairs_at_home = {frozenset(map(self.home, pair)) for pair in entangled_pairs(self._source)}
+        pairs_at_home = {frozenset(map(self.home_of, pair)) for pair in entangled_pairs(self._source)}
         compiled_pairs = {frozenset(pair) for pair in entangled_pairs(self._used.circuit)}
         return pairs_at_home != compiled_pairs
 
@@ -71,7 +71,7 @@ class Whereabouts:
         for origin in sorted(self._swapped_with[qudit]):
             home_levels = self._compiled.start[origin].levels[: len(logical)]
             mappings.append(self._number_levels(home_levels, physical_qudit))
-            if self.home(origin) != physical_qudit:
+            if self.home_of(origin) != physical_qudit:
                 mappings.append(self._map_in_same_order(origin, physical_qudit, logical, physical))
         return list(dict.fromkeys(mappings))
 
@@ -94,9 +94,13 @@ class Whereabouts:
     def _map_in_same_order(
         self, origin: int, physical_qudit: int, logical: NDArray[np.float64], physical: NDArray[np.float64]
     ) -> tuple[int, ...]:
-        """Return the mapping that takes the occupied logical levels in order to a physical qudit's fullest."""
-        order_at_home = self._working_order(self.home(origin))
-        order_here = self._working_order(physical_qudit)
+        """Return the level of each digit, if a SWAP has brought the qudit `origin` to a physical qudit.
+
+        The digits keep their order among the working levels. If there are more levels than digits, the occupied digits
+        go to the most populated levels. `logical` has the population of each digit, and `physical` that of each level.
+        """
+        order_at_home = self._list_in_working_order(self.home_of(origin))
+        order_here = self._list_in_working_order(physical_qudit)
         home_levels = self._compiled.start[origin].levels
         digits = sorted(range(len(logical)), key=lambda digit: order_at_home.index(home_levels[digit]))
         if len(order_here) > len(digits):  # Only the populations tell which levels are spare.
@@ -107,7 +111,7 @@ class Whereabouts:
         level_of = dict(zip(digits, self._number_levels(order_here, physical_qudit), strict=False))
         return tuple(level_of.get(digit, -1) for digit in range(len(logical)))
 
-    def _working_order(self, physical_qudit: int) -> list[int]:
+    def _list_in_working_order(self, physical_qudit: int) -> list[int]:
         """Return the levels of a physical qudit in the order in which the compiler numbers those that it uses."""
         qudit = self._used.machine_qudits[physical_qudit]
         device = self._machine.devices[qudit]
