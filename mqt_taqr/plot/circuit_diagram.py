@@ -1,4 +1,9 @@
-"""A circuit with one wire for each qudit, and a schedule on a time axis."""
+"""A circuit with one wire for each qudit, and a schedule on a time axis.
+
+Each gate becomes a `Symbol`, which is placed along one long strip: in the first free column for a circuit, and from its
+start to its end for a schedule. The strip is then broken into *rows*, as a text is into lines. These are rows of the
+picture, and not those of a schedule.
+"""
 
 from __future__ import annotations
 
@@ -139,30 +144,31 @@ def _place_in_columns(symbols: Sequence[Symbol], wire_count: int) -> list[_Place
 
 def _place_in_time(schedule: Schedule, fold: int) -> list[_PlacedSymbol]:
     """Put each gate from its start to its end. A measurement or a reset takes no time, but gets room for its box."""
-    time_per_column = _time_per_column(schedule, fold)
-    room = _room_for_instant_boxes(schedule)
+    time_per_column = _choose_time_per_column(schedule, fold)
+    instant_box_width = _find_instant_box_width(schedule)
     placed = []
     for gate in schedule.operations:
         symbol = choose_symbol(gate)
         left = gate.start / time_per_column
         right = gate.end / time_per_column
         is_plain_box = len(symbol.qudits) == 1 and symbol.angle_over_pi is None and any(symbol.boxes.values())
-        if left == right and is_plain_box:
-            right = left + room
+        is_instant = left == right
+        if is_instant and is_plain_box:
+            right = left + instant_box_width
         placed.append(_PlacedSymbol(symbol, left, right))
     return placed
 
 
-def _room_for_instant_boxes(schedule: Schedule) -> float:
+def _find_instant_box_width(schedule: Schedule) -> float:
     """Return the columns that the box of a measurement or a reset takes, or 0 if a schedule has neither."""
     return 0.6 if any(gate.name in ("Measure", "Reset") for gate in schedule.operations) else 0.0
 
 
-def _time_per_column(schedule: Schedule, fold: int) -> float:
+def _choose_time_per_column(schedule: Schedule, fold: int) -> float:
     """Return the time that one column stands for: whole rows are filled, with about two steps of depth a column."""
     end = max((gate.end for gate in schedule.operations), default=0.0) or 1.0
     rows = max(1, round(schedule.depth / (2 * fold)))
-    return end / (fold * rows - _room_for_instant_boxes(schedule))
+    return end / (fold * rows - _find_instant_box_width(schedule))
 
 
 def _plan_sheet(placed: Sequence[_PlacedSymbol], wire_count: int, fold: int, *, has_time_axes: bool) -> _Sheet:
@@ -299,7 +305,7 @@ def _draw_time_axes(ax: Axes, schedule: Schedule, sheet: _Sheet) -> None:
         unit = "steps"
     ax.set_title(f"{summarise_schedule(schedule)}\ntime, in {unit}", fontsize=9, parse_math=False)
 
-    time_per_column = _time_per_column(schedule, sheet.fold)
+    time_per_column = _choose_time_per_column(schedule, sheet.fold)
     locator = MaxNLocator(max(2, sheet.width // 3))
     for row in range(sheet.rows):
         y = row * sheet.pitch + len(schedule.labels) - 0.35

@@ -45,7 +45,8 @@ class Symbol(NamedTuple):
 def list_symbols(circuit: Circuit) -> list[Symbol]:
     """Return the symbols of a circuit. A matrix is a box whatever it holds, unless it is the output of a compiler."""
     symbols = []
-    for operation, as_native in zip(circuit.operations, name_native_gates(circuit).operations, strict=True):
+    with_native_names = name_native_gates(circuit)
+    for operation, as_native in zip(circuit.operations, with_native_names.operations, strict=True):
         source = operation.source
         is_compiled = source is not None and source.mappings and not source.is_daggered
         gate = strip_conditions(operation)

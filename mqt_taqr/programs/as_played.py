@@ -141,7 +141,7 @@ def _wrap_user_function(given: GateValue, name: str, most: float) -> RowValue | 
     if not callable(given):
         return None
 
-    def value(row: ScheduledGate, operation: Operation) -> float:
+    def find_value(row: ScheduledGate, operation: Operation) -> float:
         gate: Any = None if operation.source is None else operation.source.gate
         if row.theta is not None and getattr(gate, "theta", row.theta) != row.theta:
             gate = copy.copy(gate)  # MQT Qudits holds MS on other levels as a matrix, which has no θ of its own.
@@ -152,7 +152,7 @@ def _wrap_user_function(given: GateValue, name: str, most: float) -> RowValue | 
             raise TAQRError(f"{name} must be a number or a function of one gate, but it raised {error!r}.") from error
         return check_calibration_value(result, name, most)
 
-    return value
+    return find_value
 
 
 def _convert_to_native_gates(circuit: Circuit, machine: Machine) -> Circuit:
@@ -169,13 +169,13 @@ def _convert_to_native_gates(circuit: Circuit, machine: Machine) -> Circuit:
         name = circuit.operations[unplayable.forbidden[0]].name
         raise TAQRError(f"{name} is on levels that are no allowed transition, or on qudits that are not coupled.")
 
-    def native(operation: Operation) -> list[Operation]:
+    def convert(operation: Operation) -> list[Operation]:
         if not (isinstance(operation, Gate) and operation.entangles):
             return [operation]
         link = machine.links.of(*operation.qudits)
         return [as_native(operation, link.native, circuit.dimensions) or operation]
 
-    return circuit.with_operations(rewrite_operations(circuit.operations, native))
+    return circuit.with_operations(rewrite_operations(circuit.operations, convert))
 
 
 def _find_entanglers(circuit: Circuit, machine: Machine) -> dict[Pair, Entangler]:
@@ -211,12 +211,12 @@ def name_native_gates(circuit: Circuit) -> Circuit:
     """Return a circuit with each matrix that is CZ, or MS on some transition, as that gate."""
     footprints = Footprints(circuit.dimensions)
 
-    def named(operation: Operation) -> list[Operation]:
+    def name_gate(operation: Operation) -> list[Operation]:
         if not isinstance(operation, Unitary) or len(operation.qudits) != 2 or operation.controls:
             return [operation]
         return [_recognise(operation, footprints, circuit.dimensions) or operation]
 
-    return circuit.with_operations(rewrite_operations(circuit.operations, named))
+    return circuit.with_operations(rewrite_operations(circuit.operations, name_gate))
 
 
 def _recognise(gate: Unitary, footprints: Footprints, dimensions: Sequence[int]) -> Native | None:

@@ -225,7 +225,7 @@ class AngleTable:
         shape = (len(expressions), len(self._column_of))
         self._slopes = csr_array((np.array(slopes, float), indices), shape)
 
-    def at(self, values: Values, points: int) -> NDArray[np.float64]:
+    def evaluate(self, values: Values, points: int) -> NDArray[np.float64]:
         """Return the angles at so many points as (point, row, angle). The phases are in (-π, π]."""
         variables = [values[variable] for variable in self._column_of]
         x = np.reshape(variables, (len(variables), points))

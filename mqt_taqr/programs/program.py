@@ -34,7 +34,7 @@ from .scheduling import (
     Schedule,
     Step,
     build_schedule,
-    entangler_depth,
+    count_entangler_depth,
     split_into_steps,
     split_loss,
     summarise_schedule,
@@ -61,7 +61,7 @@ class Program:
         self.compiled = compiled
         self.options = options
         self._machine = machine
-        self._place = None if place is None else tuple(place)
+        self._layout = None if place is None else tuple(place)
         self._binding: _Binding | None = None
 
     @property
@@ -72,14 +72,14 @@ class Program:
     @property
     def start(self) -> tuple[Location, ...]:
         """For each qudit of the circuit, the machine's `qudit` and the physical `levels` that hold it at the start."""
-        return self._without_spare_levels(self.compiled.start)
+        return self._drop_spare_levels(self.compiled.start)
 
     @property
     def end(self) -> tuple[Location, ...]:
         """The same at the end."""
-        return self._without_spare_levels(self.compiled.end)
+        return self._drop_spare_levels(self.compiled.end)
 
-    def _without_spare_levels(self, locations: Sequence[Location]) -> tuple[Location, ...]:
+    def _drop_spare_levels(self, locations: Sequence[Location]) -> tuple[Location, ...]:
         """Return the locations of only the source's qudits, each with only its logical levels."""
         return tuple(
             Location(location.qudit, location.levels[:dimension])
@@ -102,12 +102,12 @@ class Program:
         steps = []
         for operation in self.compiled.operations:
             steps += split_into_steps(operation, None)
-        return entangler_depth(steps)
+        return count_entangler_depth(steps)
 
     @property
     def duration(self) -> float | None:
         """How long it lasts, or None if the machine gives no times. A gate without a time takes none."""
-        return self._timed.duration
+        return self._schedule.duration
 
     @property
     def error(self) -> float | None:
@@ -116,21 +116,23 @@ class Program:
         The e are the errors of pulses, entanglers and readouts. For each qudit, T is its `coherence_time`, and t runs
         from its first gate to the end.
         """
-        return self._timed.error
+        return self._schedule.error
 
     @property
     def schedule(self) -> Schedule:
         """The table to play. Each gate starts as late as it can, and virtual phases are folded into later gates."""
         if self._machine.entangler is None and self.entanglers:
             raise TAQRError("Only a native program has a schedule. Give the machine an entangler.")
-        return self._timed
+        return self._schedule
 
     @cached_property
-    def _timed(self) -> Schedule:
+    def _schedule(self) -> Schedule:
+        """The schedule, even if its entangling gates are not native. `duration` and `error` are read from it."""
         return build_schedule(self._steps, self._machine, self.start, self.end)
 
     @cached_property
     def _steps(self) -> list[Step]:
+        """The rows of the schedule after virtual-Z frame tracking, still without their start times and errors."""
         if self._binding is None:
             return list(track_virtual_z(self.compiled, self._machine))
         # All values share the same rows, even a phase that happens to be 0.
@@ -162,7 +164,7 @@ class Program:
             check_values({name: point[name] for name in self.parameters})
         source = bind_circuit(self.source, self._parameterised_in_source, point)
         compiled = bind_circuit(self.compiled, self._parameterised_in_compiled, point)
-        bound = Program(source, compiled, self._machine, self.options, self._place)
+        bound = Program(source, compiled, self._machine, self.options, self._layout)
         bound._binding = _Binding(self, point)
         return bound
 
@@ -185,7 +187,7 @@ class Program:
                 check_values(dict(zip(self.parameters, point, strict=True)))
         # Without parameters there is no column, and each point is an empty row.
         any_column: Any = columns[self.parameters[0]] if self.parameters else values
-        return self._angles.at(columns, len(any_column))
+        return self._angles.evaluate(columns, len(any_column))
 
     @cached_property
     def _value_checks(self) -> set[Callable[[Mapping[str, float]], None]]:
@@ -267,7 +269,7 @@ class Program:
 
     @cached_property
     def _audit(self) -> Audit:
-        return Audit(self.source, self._machine, self.options, self._place)
+        return Audit(self.source, self._machine, self.options, self._layout)
 
     def decode(self, levels_by_key: Mapping[str, ArrayLike]) -> dict[str, NDArray[np.int64]]:
         """Return the circuit's own digits for the physical levels that were read. A level outside a qudit gives -1.
@@ -308,11 +310,11 @@ class Program:
         return program_as_circuit(self.compiled, self._machine)
 
     def __repr__(self) -> str:
-        return f"Program({summarise_schedule(self._timed)})"
+        return f"Program({summarise_schedule(self._schedule)})"
 
     def __str__(self) -> str:
-        lines = [f"{summarise_schedule(self._timed)}."]
-        lines += describe_program(self, self._timed, in_full=True)
+        lines = [f"{summarise_schedule(self._schedule)}."]
+        lines += describe_program(self, self._schedule, in_full=True)
         return "\n".join(lines)
 
 
@@ -336,7 +338,7 @@ def export_circuit(program: Program) -> Circuit:
     return program.compiled._replace(start=start)
 
 
-def describe_program(program: Program, plan: Schedule, *, in_full: bool) -> list[str]:
+def describe_program(program: Program, schedule: Schedule, *, in_full: bool) -> list[str]:
     """Return sentences on a program's depth, the shares of its error, its layout and the levels that MS drives.
 
     A qudit that stays on the machine's qudit and levels of the same numbers is named only `in_full`.
@@ -344,13 +346,13 @@ def describe_program(program: Program, plan: Schedule, *, in_full: bool) -> list
     lines = []
     if program.entanglers > 1:
         lines.append(f"The entangler depth is {program.entangler_depth}.")
-    if plan.error:
-        loss_by_cause = split_loss(plan, program.machine)
+    if schedule.error:
+        loss_by_cause = split_loss(schedule, program.machine)
         total_loss = sum(loss_by_cause.values())
         shares = [f"{cause} {loss / total_loss:.0%}" for cause, loss in loss_by_cause.items()]
         lines.append(f"Shares of the error: {', '.join(shares)}.")
     lines += _describe_layout(program, in_full=in_full)
-    lines += _describe_ms_levels(plan, program.machine)
+    lines += _describe_ms_levels(schedule, program.machine)
     return lines
 
 
@@ -374,10 +376,10 @@ def _describe_location(location: Location, machine: Machine) -> str:
     return f"machine qudit {location.qudit}, levels {machine.devices[location.qudit].named(location.levels)}"
 
 
-def _describe_ms_levels(plan: Schedule, machine: Machine) -> list[str]:
+def _describe_ms_levels(schedule: Schedule, machine: Machine) -> list[str]:
     """Return a sentence on each transition that MS drives, unless that is always the plain 0 and 1."""
     qudits_by_transition: dict[str, set[int]] = defaultdict(set)
-    for row in plan.operations:
+    for row in schedule.operations:
         if row.name == "MS":
             for qudit, levels in zip(row.qudits, row.levels, strict=True):
                 qudits_by_transition[machine.devices[qudit].named(levels)].add(qudit)

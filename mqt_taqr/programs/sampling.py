@@ -26,7 +26,7 @@ from ..stages.progress import track_progress
 from ..synthesis.checks import Matrix
 from ..synthesis.kernel import product
 from ..validation import is_integer
-from .scheduling import ScheduledGate, is_driven, look_up_calibration, split_into_steps, time_steps
+from .scheduling import ScheduledGate, assign_times, is_driven, look_up_calibration, split_into_steps
 
 Integers: TypeAlias = NDArray[np.int64]
 _ShotMask: TypeAlias = NDArray[np.bool_]
@@ -58,7 +58,8 @@ class _Instruction(NamedTuple):
         axes: The axis of each of its qudits.
         driven: The indices on those axes of the levels that it drives.
         gate: What it does, or None for a measurement or a reset.
-        dephasing: The probability that each of its qudits has dephased since its last gate.
+        dephasing: For a pulse or an entangler, the probability that each of its qudits has dephased since its last
+            such gate. It is empty for any other row.
     """
 
     row: ScheduledGate
@@ -91,7 +92,7 @@ def sample_levels(
     Raises:
         TooLargeError: If a state would not fit in memory.
     """
-    rows = _time_rows(circuit, machine, noise=noise)
+    rows = _list_timed_rows(circuit, machine, noise=noise)
     used = _find_used_levels(rows, circuit.dimensions, initial)
     amplitudes = math.prod(len(levels) for levels in used.values())
     if amplitudes > _MOST_AMPLITUDES:
@@ -99,7 +100,7 @@ def sample_levels(
             f"The program is too large to simulate: a state of its {len(used)} qudits has about "
             f"10^{math.log10(amplitudes):.1f} amplitudes on the levels in use, and the limit is {_MOST_AMPLITUDES:,}."
         )
-    instructions = _make_instructions(rows, used, circuit.dimensions, _coherence_times(machine, noise=noise))
+    instructions = _make_instructions(rows, used, circuit.dimensions, _list_coherence_times(machine, noise=noise))
     body_length = _find_final_measurements(instructions)
     body = instructions[:body_length]
     final_measurements = instructions[body_length:]
@@ -122,20 +123,24 @@ def sample_levels(
     return _join_records(batches)
 
 
-def _time_rows(circuit: Circuit, machine: Machine, *, noise: bool) -> list[_TimedRow]:
-    """Return the rows of a circuit as it stands, with their times, and with `noise` their errors."""
+def _list_timed_rows(circuit: Circuit, machine: Machine, *, noise: bool) -> list[_TimedRow]:
+    """Return the rows of a circuit with their times, and with `noise` their errors.
+
+    Unlike in `Program.schedule`, the virtual phases stay where the circuit has them, as rows of their own.
+    """
     steps = []
     for operation in map_conditions_to_levels(circuit.operations):
         steps += split_into_steps(operation, machine.time_unit)
     calibration = look_up_calibration(machine)
-    schedule = time_steps(steps, calibration.duration, calibration.error if noise else None, serial=machine.serial)
+    error = calibration.error if noise else None
+    schedule = assign_times(steps, calibration.duration, error, serial=machine.serial)
     operations = []
     for step in steps:
         operations += [step.operation] * len(step.rows)
     return [_TimedRow(row, operation) for row, operation in zip(schedule.operations, operations, strict=True)]
 
 
-def _coherence_times(machine: Machine, *, noise: bool) -> list[float]:
+def _list_coherence_times(machine: Machine, *, noise: bool) -> list[float]:
     """Return the coherence time of each qudit. It is infinite without noise, or if the gates have no durations."""
     if not noise or look_up_calibration(machine).duration is None:
         return [math.inf] * len(machine.devices)
@@ -161,7 +166,8 @@ def _make_instructions(
 ) -> list[_Instruction]:
     """Return an instruction for each row that can change a state.
 
-    A qudit dephases with the probability 1 - exp(-t/T), where t runs from the start of its last gate to that of this.
+    Before a pulse or an entangler, each of its qudits dephases with the probability 1 - exp(-t/T). T is its coherence
+    time, and t runs from the start of its last such gate to the start of this one. So a wait needs no instruction.
     """
     axis_of = {qudit: axis for axis, qudit in enumerate(used)}
     last_start: dict[int, float] = {}
@@ -338,7 +344,7 @@ class _ShotBatch:
         return np.asarray(rungs - outcome_count * self._state_of)
 
     def _split_states(self, labels: NDArray[np.integer] | _ShotMask) -> None:
-        """Copy states, so that shots with different labels do not share one."""
+        """Copy states, so that shots with different labels do not share one. `labels` has a number for each shot."""
         keys = self._state_of * (int(labels.max()) + 1) + labels
         _, first_shots, new_state_of = np.unique(keys, return_index=True, return_inverse=True)
         if len(first_shots) > self._states.shape[-1]:

@@ -1,4 +1,15 @@
-"""When each gate of a playable circuit starts, how long the circuit lasts, and how often it fails."""
+"""When each gate of a playable circuit starts, how long the circuit lasts, and how often it fails.
+
+A *row* is a `ScheduledGate`: one pulse, virtual phase or entangler, or one qudit's measurement, reset or wait. A `Step`
+is the rows that start together, such as those of a measurement of several qudits. A schedule is made in this order:
+
+1. `split_into_steps` turns each operation into steps. `virtual_z.py` then moves their virtual phases into later gates.
+2. `look_up_calibration` says how long each row lasts on the machine, and how often it fails.
+3. `assign_times` starts each step as late as it can.
+4. `build_schedule`, which calls those two, adds the layout and the error of idling (`split_loss`).
+
+`sampling.py` times its rows with the same functions, and `plot/circuit_diagram.py` draws them.
+"""
 
 from __future__ import annotations
 
@@ -117,7 +128,7 @@ def _format_count(count: int, noun: str) -> str:
 
 
 class Step(NamedTuple):
-    """Rows that start at one time, and the operation that they are from. A barrier has none."""
+    """Rows that start together, and the operation that they are from, with any conditions. A barrier has no rows."""
 
     rows: Sequence[ScheduledGate]
     operation: Operation
@@ -128,22 +139,22 @@ def split_into_steps(conditional: Operation, time_unit: str | None) -> list[Step
     operation = strip_conditions(conditional)
     condition = _format_conditions(conditions_of(conditional))
     if isinstance(operation, Pulses):
-        return [Step([row], conditional) for row in _pulse_rows(operation, condition)]
+        return [Step([row], conditional) for row in _make_pulse_rows(operation, condition)]
 
     if isinstance(operation, Measurement):
-        rows = _measurement_rows(operation, condition)
+        rows = _make_measurement_rows(operation, condition)
     elif isinstance(operation, Reset):
         rows = [ScheduledGate("Reset", operation.qudits, ((operation.to,),), condition=condition)]
     elif isinstance(operation, Wait):
-        rows = _wait_rows(operation, condition, time_unit)
+        rows = _make_wait_rows(operation, condition, time_unit)
     elif operation.entangles:
-        rows = [_entangler_row(operation, condition)]
+        rows = [_make_entangler_row(operation, condition)]
     else:
         rows = []
     return [Step(rows, conditional)]
 
 
-def _pulse_rows(gate: Pulses, condition: str | None) -> list[ScheduledGate]:
+def _make_pulse_rows(gate: Pulses, condition: str | None) -> list[ScheduledGate]:
     rows = []
     for a, b, theta, phi in gate.solution.pulses:
         rows.append(ScheduledGate("R", gate.qudits, ((a, b),), theta, phi, condition=condition))
@@ -152,14 +163,14 @@ def _pulse_rows(gate: Pulses, condition: str | None) -> list[ScheduledGate]:
     return rows
 
 
-def _measurement_rows(measurement: Measurement, condition: str | None) -> list[ScheduledGate]:
+def _make_measurement_rows(measurement: Measurement, condition: str | None) -> list[ScheduledGate]:
     rows = []
     for qudit, levels, (key, bit) in zip(measurement.qudits, measurement.levels, measurement.bits, strict=True):
         rows.append(ScheduledGate("Measure", (qudit,), (levels,), key=key, bit=bit, condition=condition))
     return rows
 
 
-def _wait_rows(wait: Wait, condition: str | None, time_unit: str | None) -> list[ScheduledGate]:
+def _make_wait_rows(wait: Wait, condition: str | None, time_unit: str | None) -> list[ScheduledGate]:
     rows = []
     for qudit, given in zip(wait.qudits, wait.durations, strict=True):
         duration = convert_time(given, wait.unit, time_unit)
@@ -168,7 +179,7 @@ def _wait_rows(wait: Wait, condition: str | None, time_unit: str | None) -> list
     return rows
 
 
-def _entangler_row(operation: Operation, condition: str | None) -> ScheduledGate:
+def _make_entangler_row(operation: Operation, condition: str | None) -> ScheduledGate:
     """Return the row of a gate on several qudits. One that no machine has is called "entangling"."""
     qudits = operation.involved
     no_levels = ((),) * len(qudits)
@@ -209,16 +220,19 @@ def _find_start_times(
 ) -> _Timing:
     """Return when each step starts, as early or as `late` as it can. `durations` has that of each row of each step.
 
-    A step needs some resources to itself, and shares the bits that it reads. For late starts, the steps are placed from
-    the last to the first. Times then count back from the end, so a step's start lies its duration beyond the time at
-    which its resources are free.
+    A step needs some *resources* to itself: its qudits, the bits that it writes, and on a serial machine the beam. The
+    bits that its conditions read are shared with other readers, and are needed only at the instant of its start.
+
+    For late starts, the steps are placed from the last to the first. Times then count back from the end, so a step's
+    start lies its duration beyond the time at which its resources are free. For example, pulses of the durations 1 and
+    3 on two qudits start 1 and 3 before the end. The end is at time 3, so they start at the times 2 and 0.
     """
     timed_steps = list(zip(steps, durations, strict=True))
     if late:
         timed_steps.reverse()
 
-    busy_until: dict[Hashable, float] = {}
-    read_until: dict[Hashable, float] = {}
+    busy_until: dict[Hashable, float] = {}  # For each resource.
+    read_until: dict[Hashable, float] = {}  # For each bit.
     starts = []
     end = 0.0
     for step, row_durations in timed_steps:
@@ -252,7 +266,8 @@ def _find_resources(step: Step, durations: Sequence[float], *, serial: bool) -> 
     for row, duration in zip(step.rows, durations, strict=True):
         for qudit in row.qudits:
             needs[qudit] = duration
-        if row.key is not None:
+        is_measurement = row.key is not None
+        if is_measurement:  # It does not need the beam, so several can be made at once.
             needs[row.key, row.bit] = duration
         elif serial and row.name != "Wait":
             needs["beam"] = duration
@@ -293,7 +308,7 @@ def build_schedule(
     """
     calibration = look_up_calibration(machine, entangler_time, entangler_error)
     duration = None if in_steps else calibration.duration
-    schedule = time_steps(steps, duration, calibration.error, serial=machine.serial)
+    schedule = assign_times(steps, duration, calibration.error, serial=machine.serial)
 
     error = schedule.error
     left_out = "crosstalk, leakage, coherent errors, and errors of preparation"
@@ -319,12 +334,15 @@ def look_up_calibration(
 ) -> RowCalibration:
     """Return how long each row lasts on a machine, and how often it fails.
 
+    A pulse lasts t·|θ|/π, where t is the π-time of its transition. Virtual phases, measurements and resets take no
+    time, and a wait brings its own duration. Only pulses, entanglers and measurements can fail.
+
     `entangler_time` and `entangler_error` replace the machine's values for the rows of entanglers.
     """
     devices = machine.devices
     links = machine.links
 
-    def duration(row: ScheduledGate, operation: Operation) -> float:
+    def find_duration(row: ScheduledGate, operation: Operation) -> float:
         if row.name == "R":
             a, b = row.levels[0]
             pi_time = devices[row.qudits[0]].pi_times.get((a, b), 0.0)
@@ -335,7 +353,7 @@ def look_up_calibration(
             return entangler_time(row, operation)
         return links.of(*row.qudits).duration(_nominal_theta(row)) or 0.0
 
-    def error(row: ScheduledGate, operation: Operation) -> float:
+    def find_error(row: ScheduledGate, operation: Operation) -> float:
         device = devices[row.qudits[0]]
         if row.name == "R":
             a, b = row.levels[0]
@@ -353,8 +371,8 @@ def look_up_calibration(
     has_qudit_errors = any(device.errors or device.readout_error is not None for device in devices)
     has_entangler_errors = any(entangler.error is not None for entangler in links.entanglers)
     return RowCalibration(
-        duration=duration if has_pulse_times or has_entangler_times else None,
-        error=error if has_qudit_errors or has_entangler_errors else None,
+        duration=find_duration if has_pulse_times or has_entangler_times else None,
+        error=find_error if has_qudit_errors or has_entangler_errors else None,
     )
 
 
@@ -363,8 +381,11 @@ def _nominal_theta(row: ScheduledGate) -> float | None:
     return math.pi / 2 if isinstance(row.theta, LinearExpression) else row.theta
 
 
-def time_steps(steps: Sequence[Step], duration: RowValue | None, error: RowValue | None, *, serial: bool) -> Schedule:
-    """Return steps with their times and errors, each as late as it can be, as a schedule without labels and layout."""
+def assign_times(steps: Sequence[Step], duration: RowValue | None, error: RowValue | None, *, serial: bool) -> Schedule:
+    """Return steps with their times and errors, each as late as it can be, as a schedule without labels and layout.
+
+    `duration` and `error` are as in `RowCalibration`. The schedule's error is that of its rows alone, without idling.
+    """
     durations = [_find_durations(step, duration) for step in steps]
     timing = _find_start_times(steps, durations, serial=serial, late=True)
     rows = []
@@ -420,8 +441,8 @@ def _is_entangler(row: ScheduledGate) -> bool:
 def split_loss(schedule: Schedule, machine: Machine) -> dict[str, float]:
     """Return the parts of the loss -ln(1 - error) that are due to entanglers, pulses, idling and readout.
 
-    A row with the error e adds -ln(1 - e). A qudit with the coherence time T adds t/T, where t runs from its first gate
-    to the end.
+    A row with the error e adds -ln(1 - e). A qudit with the coherence time T adds t/T, where t runs from its first
+    pulse or entangler to the end.
     """
     parts = {"entanglers": 0.0, "pulses": 0.0, "idling": 0.0, "readout": 0.0}
     first_start: dict[int, float] = {}
@@ -430,7 +451,7 @@ def split_loss(schedule: Schedule, machine: Machine) -> dict[str, float]:
             parts["entanglers"] += loss_of(row.error)
         elif row.name == "R":
             parts["pulses"] += loss_of(row.error)
-        else:
+        else:  # Of all other rows, only a measurement has an error.
             parts["readout"] += loss_of(row.error)
         if is_driven(row):
             for qudit in row.qudits:
@@ -443,7 +464,7 @@ def split_loss(schedule: Schedule, machine: Machine) -> dict[str, float]:
     return parts
 
 
-def entangler_depth(steps: Sequence[Step]) -> int:
+def count_entangler_depth(steps: Sequence[Step]) -> int:
     """Return the most entanglers that have to be played one after another."""
     return _count_depth(steps, _is_entangler, serial=False)
 

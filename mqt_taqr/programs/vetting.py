@@ -31,4 +31,4 @@ def schedule_program(program: Program, *, in_steps: bool) -> Schedule:
     """
     if in_steps:
         return build_schedule(program._steps, program.machine, program.start, program.end, in_steps=True)
-    return program._timed
+    return program._schedule
