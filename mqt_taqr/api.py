@@ -207,7 +207,7 @@ def schedule(
         serial: Start each gate after the one before it, as a machine with one beam must.
 
     Raises:
-        TAQRError: If the circuit is not native, or a figure is given for only one of its two kinds of gate.
+        TAQRError: If the circuit is not native, or a value is given for only one of its two kinds of gate.
 
     Example:
         >>> circuit = QuantumCircuit(2, [3, 3], 0)

@@ -62,7 +62,7 @@ def calibrated_machines(settings: Settings) -> Iterator[str | Headline]:
         ratios.append(program.error / case.target)
     yield (
         "The error of circuits on qutrits, with `relabel`, on the two machines in `benchmarks/data`. *By trial* is the "
-        "least that compiling for each choice of places and levels has given."
+        "least that compiling for each layout and choice of levels has given."
     )
     yield format_table(["Work", "On the first qudits", "As chosen", "By trial"], rows)
     span = f"{min(ratios):.2f} to {max(ratios):.2f} times"

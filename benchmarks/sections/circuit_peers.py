@@ -261,7 +261,7 @@ def _count_our_swaps(machine: nx.Graph, gates: Pairs) -> int:
     occupants = list(range(len(machine)))  # The qudit on each physical qudit.
     for step in route:
         if isinstance(step, Swap):
-            a, b = step.places
+            a, b = step.physical_qudits
             occupants[a], occupants[b] = occupants[b], occupants[a]
         else:
             a, b = (occupants.index(qudit) for qudit in gates[step])

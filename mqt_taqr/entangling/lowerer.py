@@ -213,7 +213,7 @@ class Lowerer:
         graphs = self._graphs_of(gate.qudits)
         entangler = self.entangler_on(gate.qudits)
         is_large = graphs[0].size * graphs[1].size > MAX_LOWERED
-        if entangler.plays(gate.gate):
+        if entangler.can_implement(gate.gate):
             if not is_large and self._needs_no_entangler(gate):
                 return None
             return _lower_in_place(gate.gate, graphs, entangler, gate.tol)
@@ -295,6 +295,6 @@ def _concatenate(parts: Sequence[_LoweredPiece]) -> list[Gate]:
 def _defer_among_pieces(parts: tuple[_LoweredPiece, ...], graphs: Graphs, options: Options) -> list[Gate]:
     """Return the gates of all pieces, with their pulses deferred as far as the method allows."""
     operations = _concatenate(parts)
-    if options.method in ("static", "square"):  # These synthesise whole gates, in their one order of transitions.
+    if not options.is_adaptive:  # A fixed scheme synthesises whole gates, in its one order of transitions.
         return confine_gates(operations, graphs, options.atol)
     return defer_pulses(operations, graphs, options).operations

@@ -10,7 +10,7 @@ from ..caches import cached
 from .connectivity import adjacent, contains, levels_in, lowest, without
 from .graph import TransitionGraph
 
-Link: TypeAlias = tuple[int, int]
+TreeEdge: TypeAlias = tuple[int, int]
 """(level, parent): the paper's z and p."""
 
 
@@ -23,7 +23,7 @@ class Tree(NamedTuple):
         levels: The levels of the tree, as a mask.
     """
 
-    links: tuple[Link, ...]
+    links: tuple[TreeEdge, ...]
     cost: float
     levels: int
 
@@ -42,10 +42,10 @@ def find_gathering_tree(graph: TransitionGraph, region: int, root: int, terminal
     return Tree(tuple(reversed(links)), graph.link_cost(links), levels)
 
 
-def _grow_by_layers(graph: TransitionGraph, region: int, root: int, missing: int) -> tuple[list[Link], int]:
+def _grow_by_layers(graph: TransitionGraph, region: int, root: int, missing: int) -> tuple[list[TreeEdge], int]:
     """Return the links from the root outwards, and their levels, by breadth-first search."""
     neighbours = graph.neighbours
-    links: list[Link] = []
+    links: list[TreeEdge] = []
     tree = frontier = 1 << root
     while missing:
         layer = adjacent(neighbours, frontier) & missing
@@ -65,7 +65,7 @@ def _grow_by_layers(graph: TransitionGraph, region: int, root: int, missing: int
     return links, tree
 
 
-def _find_shortest_bridge(neighbours: tuple[int, ...], region: int, tree: int, missing: int) -> list[Link]:
+def _find_shortest_bridge(neighbours: tuple[int, ...], region: int, tree: int, missing: int) -> list[TreeEdge]:
     """Return the shortest path out of `tree` to a level beside `missing`, the one beside most of them, or []."""
     layers = [tree]  # The levels at each distance from the tree.
     seen = tree
@@ -78,7 +78,7 @@ def _find_shortest_bridge(neighbours: tuple[int, ...], region: int, tree: int, m
     return []
 
 
-def _trace_path(neighbours: tuple[int, ...], layers: list[int], level: int) -> list[Link]:
+def _trace_path(neighbours: tuple[int, ...], layers: list[int], level: int) -> list[TreeEdge]:
     """Return the links of a path through each breadth-first layer in turn, and on to `level`."""
     path = []
     for layer in reversed(layers):
@@ -89,9 +89,9 @@ def _trace_path(neighbours: tuple[int, ...], layers: list[int], level: int) -> l
     return path
 
 
-def _grow_by_cost(graph: TransitionGraph, region: int, root: int, missing: int) -> tuple[list[Link], int]:
+def _grow_by_cost(graph: TransitionGraph, region: int, root: int, missing: int) -> tuple[list[TreeEdge], int]:
     """Return the links from the root outwards, and their levels, by Dijkstra's algorithm from the growing tree."""
-    links: list[Link] = []
+    links: list[TreeEdge] = []
     tree = 1 << root
     # (cost, hops) from the tree to each level. Hops break ties, so that free transitions add no idle pulses.
     best = {root: (0.0, 0)}

@@ -16,7 +16,7 @@ from cython.cimports.libc.stdlib import free, malloc
 
 # A Givens rotation: cos(θ/2), and the two parts of the complex sine.
 Givens = cython.struct(cos=double, real=double, imag=double)
-# From this dimension on, one gate takes long enough for member threads to gain from running beside it.
+# From this dimension on, one gate takes long enough for other threads to gain from running beside it.
 _LARGE = cython.declare(cython.Py_ssize_t, 24)
 
 

@@ -276,7 +276,7 @@ def replace_parameterised_phases(circuit: Circuit, compilation: Compilation) -> 
     Phases that depend on parameters are tracked in a frame, past pulses and CEx gates. Where they can go no further,
     they become π pulses.
     """
-    tracker = _FrameTracker(circuit.dimensions, compilation)
+    tracker = _PhaseCarrier(circuit.dimensions, compilation)
     for operation in circuit.operations:
         tracker.add(operation)
     for qudit in range(len(circuit.dimensions)):
@@ -284,7 +284,7 @@ def replace_parameterised_phases(circuit: Circuit, compilation: Compilation) -> 
     return circuit.with_operations(tracker.operations)
 
 
-class _FrameTracker:
+class _PhaseCarrier:
     """Carries parameterised phases forward through a circuit. A qudit's frame is the phase that each level is owed.
 
     Attributes:

@@ -253,7 +253,7 @@ def test_every_qudit_gets_home_on_any_map(rng, count):
     gates = [tuple(rng.choice(count, 2, replace=False).tolist()) for _ in range(12)]
     qudit_on, played = list(range(count)), []
     for step in Router([2] * count, list(graph.edges)).route(Dependencies([*map(Node, gates)]), range(count)):
-        a, b = step.places if isinstance(step, Swap) else map(qudit_on.index, gates[step])
+        a, b = step.physical_qudits if isinstance(step, Swap) else map(qudit_on.index, gates[step])
         assert graph.has_edge(a, b)
         if isinstance(step, Swap):
             qudit_on[a], qudit_on[b] = qudit_on[b], qudit_on[a]

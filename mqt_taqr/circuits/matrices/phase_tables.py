@@ -16,7 +16,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...caches import cached
-from ...graphs.trees import Link
+from ...graphs.trees import TreeEdge
 
 Phases: TypeAlias = NDArray[np.float64]
 
@@ -37,7 +37,7 @@ class PairRotation(NamedTuple):
 class ColumnPairing(NamedTuple):
     """The pairs of a table's columns that cancel, and the columns that are left."""
 
-    pairs: list[Link]
+    pairs: list[TreeEdge]
     unpaired: list[int]
 
 
@@ -145,7 +145,7 @@ def _balance_in_pairs(table: Phases, tol: float) -> Iterator[Phases]:
         yield wrap_phases(table - half[:, None])
 
 
-def _find_mirror_pairs(table: Phases, tol: float) -> list[Link]:
+def _find_mirror_pairs(table: Phases, tol: float) -> list[TreeEdge]:
     """Return pairs that hold all columns and have the same sum, if there are such.
 
     One column may be left over, if twice that column is this sum. It comes first, as a pair with itself.
@@ -186,7 +186,7 @@ def _pair_cancelling_columns(table: Phases, columns: list[int], tol: float) -> C
     return ColumnPairing(pairs, unpaired)
 
 
-def link_to_hub(columns: list[int], hub: int | None = None) -> list[Link]:
+def link_to_hub(columns: list[int], hub: int | None = None) -> list[TreeEdge]:
     """Return links from all the other columns to one of them, by default the first."""
     if not columns:
         return []
@@ -195,7 +195,7 @@ def link_to_hub(columns: list[int], hub: int | None = None) -> list[Link]:
     return [(column, hub) for column in columns if column != hub]
 
 
-def decompose_along_links(table: Phases, links: Iterable[Link], tol: float) -> list[PairRotation]:
+def decompose_along_links(table: Phases, links: Iterable[TreeEdge], tol: float) -> list[PairRotation]:
     """Return the rotations that sum to a balanced table, given (leaf, parent) links with the leaves first."""
     table = table.copy()
     rotations = []

@@ -43,7 +43,7 @@ def optimize(
         graphs: The allowed transitions, as in `to_pulses`.
         entangler: As in `optimize` for MQT Qudits, where a Cirq gate may stand for a matrix and a qudit for its number.
             A named entangler is emitted as an `EntanglerGate`, and a Cirq gate as itself.
-        coupling: The pairs that can be entangled, as qudits or as their places among the sorted qudits.
+        coupling: The pairs that can be entangled, as qudits or as their indices among the sorted qudits.
         context: Operations with one of its `tags_to_ignore` stay.
         **options: Any other keyword arguments of `optimize` but `relabel`. With `spare_levels`, each qudit of the
             result has the dimension of its graph, and gates under a condition are compiled so that it means the same.

@@ -28,7 +28,7 @@ from ...circuits.native_gate import FewLevelGate, NativeGate
 from ...circuits.operations import Gate, Native, local_gate
 from ...graphs.connectivity import mask_of
 from ...graphs.graph import TransitionGraph
-from ...graphs.trees import Link, find_gathering_tree
+from ...graphs.trees import TreeEdge, find_gathering_tree
 from ...synthesis.checks import Matrix
 from .entangler import DiagonalPlan, NativeEntangler
 from .level_moves import LevelMover
@@ -112,7 +112,7 @@ class CExEntangler(NativeEntangler):
         return CEx(control_level, lev_a, lev_b, 0.0)
 
 
-def _list_candidate_trees(table: Phases, columns: list[int], graph: TransitionGraph, tol: float) -> list[list[Link]]:
+def _list_candidate_trees(table: Phases, columns: list[int], graph: TransitionGraph, tol: float) -> list[list[TreeEdge]]:
     """Return the trees on some columns of a table that are worth a plan, each as its links from the leaves inwards.
 
     Both are rooted in the column that would take the most gates. A tree of transitions needs no swaps, and a star

@@ -101,7 +101,7 @@ class NativeEntangler(ABC):
         """
         return 8 * dimension
 
-    def plays(self, gate: object) -> bool:
+    def can_implement(self, gate: object) -> bool:
         """Return whether a gate is of its type and has an angle that it allows, so that `implement_gate` takes it."""
         return isinstance(gate, self.gate_type)
 
@@ -118,7 +118,7 @@ class NativeEntangler(ABC):
 
     def is_allowed(self, gate: NativeGate) -> bool:
         """Return whether a gate on physical levels is native as it stands. This is not the opposite of forbidden."""
-        return self.plays(gate)
+        return self.can_implement(gate)
 
     def is_forbidden(self, gate: NativeGate, graphs: Sequence[TransitionGraph]) -> bool:
         """Return whether a native gate on physical levels needs a transition that its qudits lack."""

@@ -77,7 +77,7 @@ class LSEntangler(NativeEntangler):
     def count_pinned_levels(self, dimension: int, highest: int) -> int:
         return highest + 1  # It pairs the levels of two qudits by their numbers.
 
-    def plays(self, gate: object) -> bool:
+    def can_implement(self, gate: object) -> bool:
         return isinstance(gate, LS) and (self.angle is None or abs(gate.theta - self.angle) <= SAME_ANGLE)
 
     def most_parameters(self, dimension: int) -> int:

@@ -79,7 +79,7 @@ class MatrixEntangler(NativeEntangler):
     def joins(self, a: int, b: int) -> bool:
         return bool(self.forwards or self.backwards)
 
-    def plays(self, gate: object) -> bool:
+    def can_implement(self, gate: object) -> bool:
         return isinstance(gate, FixedGate) and gate == self.forwards
 
     def count_pinned_levels(self, dimension: int, highest: int) -> int:

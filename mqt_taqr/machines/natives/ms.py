@@ -173,7 +173,7 @@ class MSEntangler(NativeEntangler):
             return self
         return replace(self, levels=(second, first))
 
-    def plays(self, gate: object) -> bool:
+    def can_implement(self, gate: object) -> bool:
         return isinstance(gate, MS) and (self.angle is None or abs(gate.theta - self.angle) <= SAME_ANGLE)
 
     def recognise(self, tensor: Matrix) -> NativeGate | None:
@@ -190,7 +190,7 @@ class MSEntangler(NativeEntangler):
         return candidates[deviations.index(min(deviations))]
 
     def is_allowed(self, gate: NativeGate) -> bool:
-        if not (isinstance(gate, MS) and self.plays(gate)):
+        if not (isinstance(gate, MS) and self.can_implement(gate)):
             return False
         return gate.levels == self.levels or (self.replaces_default and gate.levels == (_DRIVEN, _DRIVEN))
 

@@ -34,7 +34,7 @@ _GATES_IN_ALL_TRIALS = 12_000
 class Swap(NamedTuple):
     """A SWAP of two physical qudits."""
 
-    places: Pair
+    physical_qudits: Pair
 
 
 Route: TypeAlias = list[int | Swap]

@@ -42,7 +42,7 @@ def route_qudits(circuit: Circuit, compilation: Compilation) -> Circuit:
     routed = _RoutedCircuit(circuit)
     for step in route:
         if isinstance(step, Swap):
-            routed.swap(*step.places)
+            routed.swap(*step.physical_qudits)
         else:
             routed.apply(joint[step])
 

@@ -15,7 +15,7 @@ import networkx as nx
 
 from ...errors import TAQRError
 from ...graphs.connectivity import describe_groups, levels_in
-from ...graphs.trees import Link
+from ...graphs.trees import TreeEdge
 from ..kernel import Pulse, Solution, wrap
 from .choice import cost_and_count
 from .phases import FULL_SWAP
@@ -36,7 +36,7 @@ def remove_virtual_phases(
         TAQRError: If levels that are not connected need different phases.
     """
     # The pulse that takes each transition's Z: a π pulse if there is one, and otherwise the largest.
-    host_of: dict[Link, int] = {}
+    host_of: dict[TreeEdge, int] = {}
     angles = [theta for _, _, theta, _ in pulses]
     for index in sorted(range(len(pulses)), key=angles.__getitem__):
         a, b, _, _ = pulses[index]
@@ -55,7 +55,7 @@ def remove_virtual_phases(
     return best.pulses, best.phases
 
 
-def _carry_to_roots(excess: list[float], links: Sequence[Link]) -> dict[Link, float]:
+def _carry_to_roots(excess: list[float], links: Sequence[TreeEdge]) -> dict[TreeEdge, float]:
     """Add each level's excess phase to its parent's, leaves first and in place. Return the δ of each Z that does so."""
     shifts = {}
     for level, parent in links:
@@ -69,8 +69,8 @@ def _carry_to_roots(excess: list[float], links: Sequence[Link]) -> dict[Link, fl
 
 
 def _find_cheapest_links(
-    pulses: Sequence[Pulse], host_of: dict[Link, int], graph: PricedGraph, free_levels: Collection[int]
-) -> list[Link]:
+    pulses: Sequence[Pulse], host_of: dict[TreeEdge, int], graph: PricedGraph, free_levels: Collection[int]
+) -> list[TreeEdge]:
     """Return the (level, parent) links of a cheapest spanning forest, leaves first. Free levels are its roots.
 
     The cost of a transition is that of the pulses which a Z on it would add.
@@ -137,7 +137,7 @@ def _distance_to_nearest(angle: float, phases: Sequence[float]) -> float:
 
 
 def _insert_shifts(
-    pulses: Sequence[Pulse], host_of: dict[Link, int], shifts: dict[Link, float], dimension: int
+    pulses: Sequence[Pulse], host_of: dict[TreeEdge, int], shifts: dict[TreeEdge, float], dimension: int
 ) -> list[Pulse]:
     """Return the pulses followed by Z(δ) for each transition's δ in `shifts`, with each Z moved back to its host."""
     frame = [0.0] * dimension  # The virtual-Z frame: the phases that have been applied early.

@@ -13,7 +13,7 @@ import numpy as np
 
 from ...graphs.connectivity import component, contains, levels_in, removable_levels, without
 from ...graphs.graph import TransitionGraph
-from ...graphs.trees import Link, find_gathering_tree
+from ...graphs.trees import TreeEdge, find_gathering_tree
 from ..costs.prices import PricedGraph
 from ..kernel import Elimination
 
@@ -35,7 +35,7 @@ class Gathering:
     """
 
     def __init__(
-        self, graph: PricedGraph, region: int, root: int, links: Sequence[Link], powers: Sequence[float]
+        self, graph: PricedGraph, region: int, root: int, links: Sequence[TreeEdge], powers: Sequence[float]
     ) -> None:
         self._graph = graph
         self._region = region
@@ -57,7 +57,7 @@ class Gathering:
         """The cost of the pulses."""
         return sum(self._cost_at.values())
 
-    def list_links(self) -> list[Link]:
+    def list_links(self) -> list[TreeEdge]:
         """Return (level, parent) in the order of the pulses."""
         links = []  # They are collected from the root outwards, which is backwards.
         waiting = [self._root]
@@ -69,7 +69,7 @@ class Gathering:
         links.reverse()
         return links
 
-    def vary_order(self) -> Iterator[tuple[float, list[Link]]]:
+    def vary_order(self) -> Iterator[tuple[float, list[TreeEdge]]]:
         """Yield the cost and the links of each order that exchanges two successive children of one level."""
         links = self.list_links()
         for index in range(len(links) - 1):
@@ -81,7 +81,7 @@ class Gathering:
                 exchanged[index + 1] = links[index]
                 yield self._cost_of(exchanged), exchanged
 
-    def _cost_of(self, links: Sequence[Link]) -> float:
+    def _cost_of(self, links: Sequence[TreeEdge]) -> float:
         """Return the cost of gathering the strip along these links, in their order."""
         held = list(self._powers)
         cost = 0.0
@@ -178,7 +178,7 @@ class Gathering:
             self._total[ancestor] = self._powers[ancestor] + power_below
 
 
-def find_spanning_links(graph: PricedGraph, region: int, root: int) -> tuple[Link, ...]:
+def find_spanning_links(graph: PricedGraph, region: int, root: int) -> tuple[TreeEdge, ...]:
     """Return the minimum spanning tree of a connected region, leaves first."""
     tree = find_gathering_tree(graph, region, root, region)
     assert tree is not None, "the region is connected"

@@ -14,7 +14,7 @@ import numpy as np
 from ...caches import cached
 from ...graphs.connectivity import component, contains, levels_in, removable_levels, without
 from ...graphs.graph import TransitionGraph
-from ...graphs.trees import Link
+from ...graphs.trees import TreeEdge
 from ..checks import Matrix
 from ..costs.prices import PricedGraph
 from ..kernel import Elimination, GivensMove, Solution
@@ -61,7 +61,7 @@ class _NextLevel(NamedTuple):
 
     level: int
     group: int
-    links: tuple[Link, ...]
+    links: tuple[TreeEdge, ...]
     outlook: float
 
 
@@ -93,7 +93,7 @@ class _Clearing(NamedTuple):
     total_cost: float
     strip: _Strip
     cost: float
-    links: list[Link]
+    links: list[TreeEdge]
 
 
 def solve_by_cost(matrix: Matrix, graph: PricedGraph, tol: float) -> Solution:
