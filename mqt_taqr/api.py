@@ -31,7 +31,7 @@ from .verification.checking import verify_circuit
 from .verification.inputs import (
     drop_final_measurements,
     has_stock_measurements,
-    list_readings,
+    list_interpretations,
     refuse_random_gates,
     set_native_gates,
 )
@@ -177,7 +177,7 @@ def verify(
         lacks_measurements = bool(source.keys)
         source = drop_final_measurements(source)
         compiled_circuit = drop_final_measurements(compiled_circuit)
-    report = verify_circuit(list_readings(source), compiled_circuit, machine, criteria)
+    report = verify_circuit(list_interpretations(source), compiled_circuit, machine, criteria)
     return replace(report, lacks_measurements=lacks_measurements)
 
 

@@ -27,7 +27,7 @@ _UNENTANGLED = 1e-9
 _EMPTY = 1e-13
 
 
-class Destination(NamedTuple):
+class Relocation(NamedTuple):
     """The new number of a qudit, and the isometry (new level, old level) that gives it its new levels."""
 
     qudit: int
@@ -109,15 +109,15 @@ class Clusters:
         self._log_norms += np.log(norms)
         return float(norms.min())
 
-    def move(self, destinations: Mapping[int, Destination]) -> None:
+    def move(self, relocations: Mapping[int, Relocation]) -> None:
         """Give each qudit a new number and new levels."""
         clusters = dict.fromkeys(self._cluster_of)
         for cluster in clusters:
-            isometries = [destinations[qudit].isometry for qudit in cluster.qudits]
+            isometries = [relocations[qudit].isometry for qudit in cluster.qudits]
             if self._are_operators:  # They are real, so V·P·V† is V⊗V on the pairs of a row and a column.
                 isometries = [np.asarray(np.kron(isometry, isometry), np.complex128) for isometry in isometries]
             cluster.tensor = apply_to_axes(cluster.tensor, isometries)
-            cluster.qudits = [destinations[qudit].qudit for qudit in cluster.qudits]
+            cluster.qudits = [relocations[qudit].qudit for qudit in cluster.qudits]
             for qudit in cluster.qudits:
                 self._cluster_of[qudit] = cluster
 

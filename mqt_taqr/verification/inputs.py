@@ -22,7 +22,7 @@ from ..synthesis.kernel import Solution
 from ..synthesis.result import Decomposition
 
 
-def list_readings(source: Circuit) -> list[Circuit]:
+def list_interpretations(source: Circuit) -> list[Circuit]:
     """Return a source with its rounded entangling gates as we compile them, and then as their nearest unitaries.
 
     Without such gates, there is only one interpretation.

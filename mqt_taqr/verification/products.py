@@ -26,7 +26,7 @@ from ..errors import TooLargeError
 from ..machines.machine import Machine
 from ..synthesis.checks import CHECK_TOLERANCE, Matrix
 from .cases import Cases, Idle, Mismatch, Reading, check_same_events, choose_cases, describe_event, is_reset_or_wait
-from .clusters import Clusters, Destination
+from .clusters import Clusters, Relocation
 from .comparison import MAX_DEVIATION, Comparison, UsedPart, find_used_part
 from .whereabouts import Whereabouts
 
@@ -309,12 +309,12 @@ def _compare_outputs(pair: _CircuitPair, inputs: Sequence[Matrix], seed: int) ->
     if least_norm < _CANCELLED:
         raise TooLargeError("The resets cannot be told apart.")
 
-    destinations = {}
+    relocations = {}
     for (qudit, levels), (physical_qudit, physical_levels) in zip(source_ends, compiled.end, strict=True):
         to_digits = level_columns(len(inputs[qudit]), levels).T
         from_digits = level_columns(compiled.dimensions[physical_qudit], physical_levels)
-        destinations[qudit] = Destination(physical_qudit, from_digits @ to_digits)
-    expected.move(destinations)
+        relocations[qudit] = Relocation(physical_qudit, from_digits @ to_digits)
+    expected.move(relocations)
     return expected.bound_deviation(actual) + expected.dropped + actual.dropped
 
 

@@ -112,7 +112,9 @@ class CExEntangler(NativeEntangler):
         return CEx(control_level, lev_a, lev_b, 0.0)
 
 
-def _list_candidate_trees(table: Phases, columns: list[int], graph: TransitionGraph, tol: float) -> list[list[TreeEdge]]:
+def _list_candidate_trees(
+    table: Phases, columns: list[int], graph: TransitionGraph, tol: float
+) -> list[list[TreeEdge]]:
     """Return the trees on some columns of a table that are worth a plan, each as its links from the leaves inwards.
 
     Both are rooted in the column that would take the most gates. A tree of transitions needs no swaps, and a star
