@@ -86,7 +86,9 @@ def api_page() -> str:
     for topic, members in topics.items():
         parts.append(f"## {topic}")
         if topic in _MODULES:
-            parts += _docstring(import_module(f"mqt_taqr.{_MODULES[topic]}"))
+            paragraphs = _docstring(import_module(f"mqt_taqr.{_MODULES[topic]}"))
+            # A paragraph that names source files is for readers of the code.
+            parts += [paragraph for paragraph in paragraphs if ".py`" not in paragraph]
         for name, member in members.items():
             parts += [
                 f"### `{name}`",
@@ -135,6 +137,8 @@ def _entry(name: str, member: Any, anchors: dict[str, str]) -> Iterator[str]:  #
     if is_record:
         types = _fields(member)
         declaration = "\n".join([f"class taqr.{name}", *(f"    {field}: {kind}" for field, kind in types.items())])
+    elif member is mqt_taqr.Program:  # Only `compile` makes one, so its arguments are internal.
+        declaration = f"class taqr.{name}"
     else:
         declaration = _signature(f"taqr.{name}", member, _LINE_LENGTH)
     yield f"```py\n{declaration}\n```"
@@ -213,24 +217,59 @@ def _docstring(member: Any) -> Iterator[str]:  # noqa: ANN401
 
 
 def command_page() -> str:
-    """Return the reference of every command and option."""
+    """Return the reference of every command and option. An option that several commands share is described once."""
     group = get_command(app)
+    uses = Counter(_row(parameter) for command in group.commands.values() for parameter in command.params)
+    shared_rows: dict[str, str] = {}  # By the option's label. A command that means something else keeps its own row.
+    for row, count in uses.most_common():
+        if count > 1:
+            shared_rows.setdefault(row.split(" | ")[0], row)
+
     parts = [
         f"{group.help} `python -m mqt_taqr` is the same command. `-h` or `--help` shows help, and `taqr --version` the "
         "version. The conventions say [how gates and devices are written](conventions.md#arguments-of-the-command)."
     ]
     for name, command in group.commands.items():
-        usage, rows = [f"taqr {name}"], ["| Argument | Meaning | Default |", "|---|---|---|"]
-        for parameter in command.params:
-            is_option = parameter.param_type_name == "option"
-            label = "/".join(parameter.opts + parameter.secondary_opts) if is_option else parameter.metavar
-            if parameter.required or not is_option:
-                usage.append(f"{label} {parameter.name.upper()}" if is_option else label)
-            rows.append(f"| `{label.strip('[].')}` | {parameter.help} | {_default(parameter)} |")
-        examples = command.epilog.partition("\b\n")[2]
-        parts += [f"## `taqr {name}`", inspect.cleandoc(command.help), f"Its simplest form is `{' '.join(usage)}`."]
-        parts += ["\n".join(rows), f"```shell\n{examples}\n```"]
+        parts += _command_section(name, command, set(shared_rows.values()))
+    parts += ["## Shared arguments", _table(sorted(shared_rows.values()))]
     return _page("The taqr command", parts)
+
+
+def _command_section(name: str, command: Any, shared_rows: set[str]) -> Iterator[str]:  # noqa: ANN401
+    usage, own_rows, shared_labels = [f"taqr {name}"], [], []
+    for parameter in command.params:
+        if parameter.param_type_name != "option":
+            usage.append(parameter.metavar)
+        elif parameter.required:
+            usage.append(f"{_label(parameter)} {parameter.name.upper()}")
+        if _row(parameter) in shared_rows:
+            shared_labels.append(f"`{_label(parameter)}`")
+        else:
+            own_rows.append(_row(parameter))
+
+    yield f"## `taqr {name}`"
+    yield inspect.cleandoc(command.help)
+    yield f"Its simplest form is `{' '.join(usage)}`."
+    if own_rows:
+        yield _table(own_rows)
+    if shared_labels:
+        yield f"It takes these [shared arguments](#shared-arguments): {', '.join(shared_labels)}."
+    examples = command.epilog.partition("\b\n")[2]
+    yield f"```shell\n{examples}\n```"
+
+
+def _label(parameter: Any) -> str:  # noqa: ANN401
+    if parameter.param_type_name == "option":
+        return "/".join(parameter.opts + parameter.secondary_opts)
+    return parameter.metavar.strip("[].")
+
+
+def _row(parameter: Any) -> str:  # noqa: ANN401
+    return f"| `{_label(parameter)}` | {parameter.help} | {_default(parameter)} |"
+
+
+def _table(rows: list[str]) -> str:
+    return "\n".join(["| Argument | Meaning | Default |", "|---|---|---|", *rows])
 
 
 def _default(parameter: Any) -> str:  # noqa: ANN401

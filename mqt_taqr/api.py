@@ -117,19 +117,12 @@ def verify(
 ) -> Report:
     """Check any compiler's output: is it the original circuit, and can the backend play it?
 
-    Both circuits are run on the same random states, which do not change from call to call. If the compiled circuit has
-    the larger dimensions of the backend, its spare levels start empty and must end empty. Measurements, resets and
-    waits are compared too, and each conditional operation is tried both taken and not taken. The report's `finding`
-    says what has been shown.
+    Both circuits are run on the same random states, which do not change from call to call. Spare levels start empty
+    and must end empty. The report's `finding` says what has been shown, and if no check applies, it is not ok. The
+    manual's page on checks has the methods.
 
-    Past 2²² amplitudes (11 ququarts) on the levels in use, they are compared on random basis states and by their
-    tableaus, as far as those stay products. If neither does, the report says that nothing was checked, and is not ok.
-
-    A `Program` is checked as by its own `verify`, with the options that it was compiled with, but against the circuit
-    and the machine that are given here.
-
-    MQT Qudits holds no measurements, and ends every file with its own. For such a circuit or file, and for a file whose
-    original measures nothing, the final measurements are left out.
+    A `Program` is checked with the options that it was compiled with, but against the circuit and the machine that are
+    given here.
 
     Args:
         original: The circuit on logical levels, of any kind that `compile` takes.
@@ -137,7 +130,7 @@ def verify(
         backend: The backend as it was before compiling, which gives the initial placement. LocAdaPass changes its
             backend, so pass a fresh one here. It may also be a `Machine`, whose own entangler and basis hold.
         from_ground: Compare only the states reached from logical level 0 of every qudit.
-        tolerance: The largest error that counts as right. By default it is 1e-8. A gate that is rounded to six or
+        tolerance: The largest deviation that counts as right, by default 1e-8. A gate that is rounded to six or
             more digits adds √d times the magnitude up to which its entries count as zero, and all add at most 1e-3. A
             coarser gate adds nothing, since it stands for one exact unitary. With 2 or more nothing could fail, so
             the report is not ok.

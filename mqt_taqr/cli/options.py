@@ -40,7 +40,7 @@ Method = Annotated[str, Option(help=f"One of {', '.join(METHODS)}.")]
 Weight = Annotated[str | None, Option(help="A pulse's fixed cost: a column of the device file, or a number.")]
 PiTime = Annotated[str | None, Option(help="How long a π pulse lasts: a column of the device file, or a number.")]
 Basis = Annotated[str, Option(help=f"The pulses that the device has: {', '.join(BASES)}.")]
-Infidelity = Annotated[float, Option(help="The error that each gate may spend on fewer pulses.")]
+Infidelity = Annotated[float, Option(help="The infidelity that each gate may spend on fewer pulses.")]
 _LEVELS_HELP = 'The levels in use, in order: numbers such as 0,5-28, or labels such as "S m=0,D m=1".'
 Levels = Annotated[str | None, Option(help=_LEVELS_HELP)]
 Start = Annotated[str, Option(help="The level that is occupied before a state is prepared: a number or a label.")]
@@ -75,7 +75,7 @@ SpareLevels = Annotated[
 ]
 FromGround = Annotated[bool, Option("--from-ground", help="Every qudit starts in level 0; only that input counts.")]
 Budget = Annotated[
-    float, Option("--infidelity", help="The error that each entangling gate may spend on fewer entanglers.")
+    float, Option("--infidelity", help="The infidelity that each entangling gate may spend on fewer entanglers.")
 ]
 EntanglerTime = Annotated[float | None, Option(min=0, help="How long an entangler lasts, in the unit of --pi-time.")]
 Error = Annotated[

@@ -256,13 +256,8 @@ class Program:
     def verify(self) -> Report:
         """Check that it does what its circuit does, and that the machine can play it.
 
-        Measurements, resets and waits are compared too, and each conditional operation is tried both taken and not
-        taken. Parameters are tried at two random points. The report's `finding` says what has been shown.
-
-        Up to 2²² amplitudes on the levels in use, both circuits are simulated. Beyond that, or where the simulation
-        leaves a doubt, the compiler runs again, and each of its steps is checked on the few qudits that it involves.
-        A program with an `infidelity` budget is always checked like that: each approximated gate must be within the
-        budget, and every other step exact.
+        That works at any size, and covers measurements, resets, waits, conditions and parameters. The report's
+        `finding` says what has been shown. The manual's page on checks has the methods.
         """
         origin = origin_of(self)
         return verify_circuit([origin.audit.source], self.compiled, self._machine, Criteria(), origin)

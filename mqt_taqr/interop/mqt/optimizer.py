@@ -62,26 +62,21 @@ def optimize(
         backend: A backend with a level graph for each qudit, which also gives the initial mappings. If it has a
             `coupling`, qudits are brought together by SWAP gates. It may also be a `Machine`, with its own entangler,
             basis, calibration and pumped levels.
-        method: As in `decompose`. "search" also looks for fewer entanglers, which can take half a minute for a gate.
+        method: As in `compile`.
         weight: As in `TAQRPass`.
         relabel: Let the levels end on other physical levels than they started on, as `mappings` then reports. With
             a coupling map, the qudits may also end on other physical qudits, as `layout` reports.
-        from_ground: Every qudit starts in logical level 0, so only the final state has to agree. Each gate is then
-            compiled only for the states that can occur.
+        from_ground: As in `compile`, but every qudit starts in logical level 0.
         entangler: The native gate that every entangling gate is lowered to: "cex", "ms", "ls", "cz" or "csum"; MS on
             another transition, as in "ms:0,5"; one fixed matrix; or a dictionary from ordered pairs of qudits to
             matrices. None keeps the entangling gates in their order, with a CEx or a control restated on physical
             levels.
         pi_time: As in `decompose`. Only one-qudit pulses are counted.
         basis: As in `TAQRPass`.
-        merge: With an `entangler`, join or cancel neighbouring entangling gates where that saves entanglers. False
-            lowers each by itself. One-qudit gates merge either way, unless a `barrier` stands between them.
-        spare_levels: Use the levels that the backend has beyond each qudit's dimension, as bridges and as ancilla
-            levels for gates with several controls. They must start empty, and end empty. The result has the backend's
-            dimensions.
-        infidelity: With an `entangler`, the most that 1 - |tr(U†W)|²/n² may be for each merged entangling gate U, which
-            is implemented as W. It is spent on fewer entanglers.
-        progress: Show a progress bar on standard error.
+        merge: As in `compile`, if there is an `entangler`. One-qudit gates merge either way.
+        spare_levels: As in `compile`. The result then has the backend's dimensions.
+        infidelity: As in `compile`, if there is an `entangler`.
+        progress: As in `compile`.
 
     Raises:
         TAQRError: If a gate, the backend or an option is invalid.
