@@ -18,7 +18,7 @@ def test_selection_rules():
 
 
 def test_named_gates():
-    assert sorted(gates.NAMES) == sorted([*gates._ANY_SIZE, *gates._ONE_SIZE])
+    assert sorted(gates.NAMES) == sorted([*gates._OF_ANY_DIMENSION, *gates._OF_FIXED_DIMENSION])
     x = np.array([[0, 1], [1, 0]])
     assert np.allclose(gates.named("f", 5), np.fft.ifft(np.eye(5), norm="ortho"))
     assert np.allclose(gates.named("RXX"), expm(-0.25j * np.pi * np.kron(x, x)))
