@@ -176,7 +176,8 @@ def ms_levels(gate, dimensions, entangler, transitions):
         a, c, b, d = np.unravel_index(flips.argmax(), flips.shape)
         levels = [(min(a, b), max(a, b)), (min(c, d), max(c, d))]
         if flips.max() < 1e-12:  # At θ = 2π only its phases tell the levels.
-            candidates = itertools.product(*options)
+            within = [[pair for pair in pairs if pair[1] < d] for pairs, d in zip(options, dimensions, strict=True)]
+            candidates = itertools.product(*within)
             levels = min(candidates, key=lambda pairs: np.abs(matrix - nearest_ms(matrix, dimensions, pairs)).max())
     for driven, wanted, allowed in zip(levels, options, transitions, strict=True):
         assert driven in wanted
