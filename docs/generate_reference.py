@@ -53,7 +53,7 @@ _TYPES = {
     "matrix, an `Entangler`, a dictionary with one of those for each pair, or None.",
     "Hardware": "A `Machine`, or a backend of MQT Qudits.",
     "Level": "A physical level, by its number or its label.",
-    "Figure": "A number, a function of the angle θ, or None.",
+    "Figure": "A number, a function of the angle θ, a list of points (θ, value), or None.",
     "Location": "A named tuple of a machine's `qudit` and of the physical `levels` that hold the logical ones.",
     "Pair": "A tuple of two qudits.",
     "GateValue": "A value for each entangler: one number, a function of the gate of MQT Qudits, or None.",

@@ -20,9 +20,10 @@ from .graphs.reading import EdgeValue
 from .machines.entangler import EntanglerLike
 from .machines.machine import Machine, as_machine, check_hardware
 from .programs.as_played import GateValue, GivenCalibration, complete_machine, schedule_as_played
-from .programs.compiling import compile_circuit, prepare_source
-from .programs.program import Program, origin_of
-from .programs.scheduling import Schedule
+from .programs.compiling import add_final_measurement, compile_circuit, prepare_source
+from .programs.program import Program, layout_of, verify_program
+from .programs.scheduling import Layout, Schedule, refuse_unbound_rows
+from .programs.table_check import check_table, outline_schedule
 from .stages.compilation import Compilation
 from .stages.options import CompileOptions
 from .stages.pipeline import all_stages
@@ -58,7 +59,8 @@ def compile(
     Without a calibration, that means few entanglers and then few pulses.
 
     The experiment may have measurements, resets, waits, barriers, and conditions on earlier measurements. No gate
-    merges or moves across one of those. The circuit is left as it was.
+    merges or moves across one of those. The circuit is left as it was. If it measures, logical level 0 of each qudit
+    starts on the `pumped` level, unless the machine's `mappings` fix another.
 
     Args:
         circuit: A circuit of MQT Qudits, Cirq or Qiskit, or the path of a file. Cirq's qudits are sorted.
@@ -69,8 +71,8 @@ def compile(
             the first barrier or wait, each gate is then compiled only for the states that can occur.
         measure: Measure every qudit at the end, under the key "m".
         place: The machine's qudit for each qudit of the circuit. By default the compiler chooses.
-        relabel: Let qudits and levels end anywhere, as `Program.end` reports. A qudit whose last operation is a
-            measurement always may. Others end as they started.
+        relabel: Let qudits and levels end anywhere, as `Program.end` reports. Otherwise each digit is measured on the
+            level that has held it throughout, and only a qudit whose last operation is a measurement may end elsewhere.
         merge: Join or cancel neighbouring entangling gates where that saves entanglers.
         spare_levels: Use the levels that a device has beyond its qudit, as bridges and as ancilla levels for gates with
             several controls. They must start empty, and end empty.
@@ -99,7 +101,7 @@ def compile(
         progress=progress,
         measure=measure,
         moves_measured=True,
-        relabels_measured=True,
+        is_decoded=True,
     )
     return compile_circuit(source, as_machine(machine), options, place)
 
@@ -126,7 +128,8 @@ def verify(
 
     Args:
         original: The circuit on logical levels, of any kind that `compile` takes.
-        compiled: The circuit on physical levels, or a `Program`. Its `mappings` and any `layout` say how it ends.
+        compiled: The circuit on physical levels, whose `mappings` and any `layout` say how it ends; a `Program`; or a
+            `Schedule` or its file, whose rows are played with the machine's shifts and checked against its times.
         backend: The backend as it was before compiling, which gives the initial placement. LocAdaPass changes its
             backend, so pass a fresh one here. It may also be a `Machine`, whose own entangler and basis hold.
         from_ground: Compare only the states reached from logical level 0 of every qudit.
@@ -158,6 +161,9 @@ def verify(
         return _verify_program(source, compiled, as_machine(backend, "backend"), entangler, basis, criteria)
 
     source = restore_logical_levels(refuse_parameters(source))
+    if table := _as_schedule(compiled):
+        machine = set_native_gates(as_machine(backend, "backend"), entangler, basis)
+        return _verify_schedule(source, table, machine, criteria)
     compiled_circuit = refuse_parameters(read_any_circuit(compiled, "compiled"))
     refuse_random_gates(compiled_circuit)
     machine = _read_machine(backend, source, compiled_circuit, entangler, basis, from_ground)
@@ -222,9 +228,10 @@ def schedule(
         machine = build_uncalibrated_machine(backend, compiled_circuit.dimensions)
     given = GivenCalibration(pi_time, entangler_time, error, entangler_error)
     machine = complete_machine(compiled_circuit, machine, given, serial=serial)
+    layout = Layout(compiled_circuit.start, compiled_circuit.end, compiled_circuit.keys)
     if isinstance(circuit, Program):
-        return schedule_as_played(compiled_circuit, machine, given, circuit.start, circuit.end)
-    return schedule_as_played(compiled_circuit, machine, given, compiled_circuit.start, compiled_circuit.end)
+        layout = layout_of(circuit)
+    return schedule_as_played(compiled_circuit, machine, given, layout)
 
 
 def trace_stages(circuit: Any, machine: Machine, *, relabel: bool = False) -> Iterator[tuple[str, Circuit]]:  # noqa: ANN401
@@ -259,7 +266,37 @@ def _verify_program(
     source = prepare_source(circuit, program.machine, options, len(circuit.operations))
     from_ground = criteria.from_ground or options.from_ground
     machine = _read_machine(machine, source, program.compiled, entangler, basis, from_ground)
-    return verify_circuit([source], program.compiled, machine, criteria, origin_of(program))
+    return verify_program(program, source, machine, criteria)
+
+
+def _verify_schedule(source: Circuit, table: Schedule, machine: Machine, criteria: Criteria) -> Report:
+    """Compare a schedule of any origin with a circuit on logical levels."""
+    if "m" in table.keys and "m" not in source.keys:  # It was compiled with measure=True.
+        source = add_final_measurement(source)
+    criteria = replace(
+        criteria,
+        from_ground=criteria.from_ground or table.from_ground,
+        judges_gates=False,
+        by_outcomes=any(row.name in ("Measure", "Reset") for row in table.operations),
+    )
+
+    def compare(played: Circuit) -> Report:
+        check_qudit_count(source, played)
+        return verify_circuit(list_interpretations(source), played, machine, criteria)
+
+    return check_table(table, outline_schedule(table, machine), machine, compare, {})
+
+
+def _as_schedule(compiled: Any) -> Schedule | None:  # noqa: ANN401
+    """Return a schedule as it is, the schedule in a file, or None for anything else."""
+    if isinstance(compiled, Schedule):
+        refuse_unbound_rows(compiled)
+        return compiled
+    if framework_of(compiled) != "file":
+        return None
+    from .files.schedule_reading import is_schedule_file, read_one_schedule
+
+    return read_one_schedule(compiled) if is_schedule_file(compiled) else None
 
 
 def _read_machine(

@@ -71,8 +71,8 @@ def convert_time(time: float, given: str | None, wanted: str | None) -> float:
         return time
     exponent = _UNITS[given].exponent - _UNITS[wanted or "µs"].exponent
     if exponent >= 0:
-        return float(time * 10**exponent)
-    return float(time / 10**-exponent)  # A negative power of ten would itself be rounded.
+        return time * 10.0**exponent
+    return time / 10.0**-exponent  # A negative power of ten would itself be rounded.
 
 
 def stored_symbol(text: str) -> str | None:

@@ -129,6 +129,56 @@ def random_machine(rng, dims):
     return taqr.Machine(graphs, each, **options)
 
 
+def with_times(machine):
+    """Return a machine on which every gate has a time, as a schedule with a wait needs. Known times stay."""
+    graphs = [nx.Graph(graph) for graph in machine.graphs]
+    for graph in graphs:
+        for _, _, data in graph.edges(data=True):
+            data.setdefault("pi_time", 10.0)
+    return rebuilt(machine, graphs, lambda old: {"duration": 100.0} if old.duration is None else {})
+
+
+def rebuilt(machine, graphs, changes_of, **options):
+    """Return a machine with other graphs and options, and with some changes to each of its entanglers."""
+
+    def changed(old):
+        names = ("gate", "levels", "angle", "duration", "error", "shifts")
+        return taqr.Entangler(**{name: getattr(old, name) for name in names} | changes_of(old))
+
+    entangler = machine.entangler
+    if isinstance(entangler, dict):
+        entangler = {pair: changed(old) for pair, old in entangler.items()}
+    elif entangler is not None:
+        entangler = changed(entangler)
+    options = {"mappings": machine.mappings, "basis": machine.basis, "serial": machine.serial} | options
+    return taqr.Machine(graphs, entangler, machine.coupling, **options)
+
+
+def with_lab_figures(rng, machine):
+    """Return a machine that also has times of readout and control, and perhaps confusion, points or the basis "r"."""
+    machine = with_times(machine)
+    graphs = [nx.Graph(graph) for graph in machine.graphs]
+    has_confusion = rng.random() < 0.3
+    for graph in graphs:
+        graph.graph.update(readout_time=rng.uniform(1, 300), reset_time=rng.uniform(1, 50))
+        if has_confusion:
+            weights = np.diag(rng.uniform(2, 100, len(graph))) + rng.random((len(graph), len(graph)))
+            graph.graph["confusion"] = weights / weights.sum(axis=1, keepdims=True)
+    points = [(0, 40), (rng.uniform(0.8, 3), 240)] if rng.random() < 0.5 else None
+
+    def changes_of(old):
+        return {"duration": points} if points and old.gate in ("ms", "ls") and old.angle is None else {}
+
+    times = {name: pick(rng, [None, rng.uniform(0.01, 3)]) for name in ("feedback_time", "dead_time", "clock")}
+    return rebuilt(machine, graphs, changes_of, basis=pick(rng, [machine.basis, machine.basis, "r"]), **times)
+
+
+def machine_for(rng, steps, dims):
+    """Return a random machine on which an experiment has a schedule."""
+    machine = random_machine(rng, dims)
+    return with_times(machine) if any(step[0] == "wait" for step in steps) else machine
+
+
 def whole_matrix(step, dims):
     """Return the sorted qudits of a gate, and its matrix on those with its controls."""
 
@@ -218,7 +268,7 @@ def random_case(seed, folder):
     if framework == "file":
         taqr.files.write_circuit(circuit, circuit := folder / "circuit.qasm")
         circuit.write_text(re.sub(r"(?m)^(measure|creg) .*\n", "", circuit.read_text()))
-    machine = random_machine(rng, dims)
+    machine = machine_for(rng, steps, dims)
     options = {name: bool(rng.random() < 0.4) for name in ("from_ground", "relabel")}
     options |= {"merge": bool(rng.random() < 0.8), "method": pick(rng, ["adaptive"] * 6 + ["static"])}
     if rng.random() < 0.3:
@@ -241,7 +291,7 @@ def random_wide_case(seed):
         keys = [old[2] for old in steps[:place] if old[0] == "measure"]
         steps.insert(place, ("if", keys[0], 1, step) if keys and rng.random() < 0.3 else step)
     options = {name: bool(rng.random() < 0.4) for name in ("from_ground", "relabel")} | {"merge": rng.random() < 0.8}
-    return steps, dims, pick(rng, [as_cirq, as_qiskit])(steps, dims), random_machine(rng, dims), options
+    return steps, dims, pick(rng, [as_cirq, as_qiskit])(steps, dims), machine_for(rng, steps, dims), options
 
 
 class Evolution(cirq.Gate):
@@ -298,7 +348,7 @@ def random_sweep(seed):
         is_swept = step[0] == "gate" and isinstance(step[2], Evolution)
         return gate(step[1], cirq.unitary(cirq.resolve_parameters(step[2], values)), *step[3]) if is_swept else step
 
-    machine = random_machine(rng, dims)
+    machine = machine_for(rng, steps, dims)
     if rng.random() < 0.25:
         machine = taqr.Machine(machine.graphs, machine.entangler, machine.coupling, machine.mappings, "r")
     options = {name: bool(rng.random() < 0.5) for name in ("from_ground", "relabel", "merge")}

@@ -6,10 +6,13 @@ or ("if", key, digit, step). A run is a list of branches, each a record and a st
 """
 
 import ast
+import csv
 import math
+import operator
 import re
 from collections import defaultdict
 from itertools import pairwise
+from types import SimpleNamespace
 
 import numpy as np
 
@@ -54,14 +57,86 @@ def run_experiment(steps, state):
     return branches
 
 
+OPERATORS = {
+    ast.Add: operator.add,
+    ast.Mult: operator.mul,
+    ast.Mod: operator.mod,
+    ast.Eq: operator.eq,
+    ast.NotEq: operator.ne,
+    ast.In: lambda value, listed: value in listed,
+    ast.NotIn: lambda value, listed: value not in listed,
+}
+
+
 def holds(condition, record):
-    for clause in condition.split(" and ") if condition else ():
-        left, sign, right = re.fullmatch(r"(.*?) (==|!=|in|not in) ([\[\d].*)", clause).groups()
-        found = tuple(record.get((key, int(bit)), 0) for key, bit in re.findall(r"(\w+)\[(\d+)\]", left))
-        values = ast.literal_eval(right if "in" in sign else f"[{right}]")
-        if (found in [tuple(np.atleast_1d(own)) for own in values]) == (sign in ("!=", "not in")):
-            return False
-    return True
+    """Evaluate a condition, which is written as in Python, or one that is a function of the record already."""
+
+    def value(node):
+        match node:
+            case ast.BoolOp(ast.And(), parts):
+                return all(map(value, parts))
+            case ast.BinOp(left, sign, right) | ast.Compare(left, [sign], [right]):
+                return OPERATORS[type(sign)](value(left), value(right))
+            case ast.Subscript(ast.Name(key) | ast.Constant(key), ast.Constant(bit)):
+                return record.get((key, bit), 0)
+            case ast.Tuple(parts) | ast.List(parts):
+                return tuple(map(value, parts))
+        return node.value
+
+    if callable(condition):
+        return condition(record)
+    return not condition or value(ast.parse(condition, mode="eval").body)
+
+
+def read_table(path):
+    """Return the rows of a CSV file, by the documented columns."""
+
+    def number(text, kind=float):
+        return kind(text) if text else None
+
+    rows = []
+    with path.open(encoding="utf-8", newline="") as file:
+        for cells in csv.DictReader(file):
+            sides = [side for side in ("", "second_") if cells[side + "qudit"]]
+            levels = [
+                tuple(int(cells[side + end]) for end in ("lev_a", "lev_b") if cells[side + end]) for side in sides
+            ]
+            numbers = {name: number(cells[name]) for name in ("start", "duration", "theta", "phi", "second_phi")}
+            row = SimpleNamespace(name=cells["operation"], levels=tuple(levels), **numbers)
+            row.qudits = tuple(int(cells[side + "qudit"]) for side in sides)
+            row.key, row.bit = cells["key"], number(cells["bit"], int)
+            row.condition, row.end = cells["condition"].removeprefix("'"), row.start + row.duration
+            rows += [row] if row.name else []
+    return SimpleNamespace(operations=rows)
+
+
+def duration_on(machine, row):
+    """Return how long a row other than a wait takes, by the machine's figures."""
+    graph = machine.graphs[row.qudits[0]]
+    if row.name == "R":
+        return graph.edges[row.levels[0]]["pi_time"] * row.theta / math.pi
+    if len(row.qudits) == 1:
+        return graph.graph.get({"Measure": "readout_time", "Reset": "reset_time"}.get(row.name), 0)
+    given = entangler_of(machine, row.qudits).duration
+    if isinstance(given, tuple):
+        assert row.theta <= given[-1][0] + 1e-9
+        return np.interp(row.theta, *zip(*given, strict=True))
+    return given
+
+
+def check_times(plan, machine):
+    """Assert that each row lasts what the machine says, and keeps its dead time, its feedback time and its clock."""
+    free_at, known_at = {}, {}
+    for row in sorted(plan.operations, key=lambda row: round(row.start, 7)):
+        assert row.name == "Wait" or math.isclose(row.duration, duration_on(machine, row), abs_tol=1e-9)
+        assert not machine.clock or abs(math.remainder(row.start, machine.clock)) < 1e-7
+        for key, bit in re.findall(r"(\w+)\[(\d+)\]", row.condition or ""):
+            assert row.start >= known_at.get((key, int(bit)), 0) - 1e-7
+        for qudit in row.qudits if row.name != "VirtRz" else ():
+            assert row.start >= free_at.get(qudit, 0) - 1e-7
+            free_at[qudit] = row.end + (machine.dead_time or 0)
+        if row.name == "Measure":
+            known_at[row.key, row.bit] = row.end + (machine.feedback_time or 0)
 
 
 def entangler_of(machine, qudits):
@@ -143,8 +218,8 @@ def on_machine(state, locations, machine):
     return result
 
 
-def distance(steps, dims, program, *, from_ground=False, rng=None):
-    """Return how far a program is from an experiment: in its state, or in its mixed state for each record."""
+def distance(steps, dims, program, *, from_ground=False, rng=None, table=None):
+    """Return how far a program, or a `table` of it, is from an experiment: in its mixed state for each record."""
     machine, rng = program.machine, rng or np.random.default_rng(0)
     state = rng.normal(size=dims) + 1j * rng.normal(size=dims)
     if from_ground:
@@ -154,7 +229,7 @@ def distance(steps, dims, program, *, from_ground=False, rng=None):
     for place, levels in program.start if machine.mappings else ():
         assert machine.mappings[place][: len(levels)] == levels
     wanted = [(record, on_machine(own, program.end, machine)) for record, own in run_experiment(steps, state)]
-    played = run_schedule(program.schedule, machine, start)
+    played = run_schedule(table or program.schedule, machine, start)
     if all(step[0] in ("gate", "barrier", "wait") for step in steps):
         return np.linalg.norm(played[0][1] - wanted[0][1])
 

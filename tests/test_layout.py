@@ -16,7 +16,7 @@ PACKAGE = Path(mqt_taqr.__file__).parent
 LAYERS = [
     {"frameworks"},
     {"caches", "errors", "garbage", "kernels", "names", "units"},
-    {"validation"},
+    {"notation", "validation"},
     {"graphs"},
     {"synthesis"},
     {"circuits", "devices", "gates"},

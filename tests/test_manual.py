@@ -15,6 +15,7 @@ import numpy as np
 import pytest
 from nbclient import NotebookClient
 
+import mqt_taqr as taqr
 from docs.generate_reference import PAGES as GENERATED
 from mqt_taqr.cli.app import app
 
@@ -144,6 +145,9 @@ def test_the_examples_of_the_help(empty_folder):
     Path("ion.csv").write_text("source,target,time\nS,D,20\nS,E,35\n")
     Path("circuit.qasm").write_text("DITQASM 2.0;\nqreg q [3][3,3,3];\nh q[0];\ncsum q[0], q[2];\n")
     Path("lab.toml").write_text('format = 1\nentangler = "ms"\n[[qudits]]\ncount = 4\ndevice = "ca40"\n')
+    program = taqr.compile("circuit.qasm", taqr.files.read_machine("lab.toml"), measure=True)
+    taqr.files.write_schedule(program, "played.csv")
+    Path("shots.csv").write_text("0,0,0,0\n1,0,1,0\n")
     examples = [line for command in app.registered_commands for line in command.epilog.splitlines()]
     # `taqr compare` is slow, and the README and the command's own tests run it in all these forms.
     for line in [line for line in examples if line.startswith("taqr ") and not line.startswith("taqr compare")]:

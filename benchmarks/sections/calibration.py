@@ -187,7 +187,8 @@ def coupling_maps(settings: Settings) -> Iterator[str | Headline]:
         f"Each figure is ours over that of {name_with_version('Qiskit')} at level 3, so **above 1, Qiskit wins**. On "
         "lines and grids of 10 to 30 qubits it compares entanglers, and we have a spare level and `relabel`. On a "
         "calibrated grid of 64 plain qubits, with random errors of CZ and of readout, it compares -ln(1 - error) for "
-        f"measured circuits of 5 to 13 qubits. {link} has each case."
+        f"measured circuits of 5 to 13 qubits, with `relabel` too. "
+        f"{link} has each case."
     )
 
     rows = []
@@ -219,7 +220,7 @@ def _compare_errors(name: str, circuit: Any, seed: int) -> _Cost:  # noqa: ANN40
 
     machine, target = draw_calibrated_qubits(64, seed)
     circuit.measure_all()
-    our_error = taqr.compile(circuit, machine).error
+    our_error = taqr.compile(circuit, machine, relabel=True).error
     qiskit_error = compute_qiskit_error(target, transpile(circuit, target=target, **LEVEL_3))
     return _Cost(name, "calibrated", circuit.num_qubits, -math.log1p(-our_error), -math.log1p(-qiskit_error))
 

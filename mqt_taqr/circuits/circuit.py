@@ -33,6 +33,11 @@ class Location(NamedTuple):
     qudit: int
     levels: tuple[int, ...]
 
+    def before_loading(self, pumped: int) -> Location:
+        """Return it with logical level 0 on the pumped level, and whatever lay there in the place of that."""
+        ground, *higher = self.levels
+        return Location(self.qudit, (pumped, *[ground if level == pumped else level for level in higher]))
+
 
 class Circuit(NamedTuple):
     """Qudits and operations.
@@ -47,6 +52,7 @@ class Circuit(NamedTuple):
         registers: The name and the length of each register of qudits, if they have names.
         inputs: The states that each qudit can start in, if anything is known.
         parameters: The names that its angles depend on.
+        loaded: Where it holds each qudit once it has left the pumped level, if `start` is where it is before that.
     """
 
     dimensions: tuple[int, ...]
@@ -57,6 +63,7 @@ class Circuit(NamedTuple):
     registers: Sequence[tuple[str, int]] = ()
     inputs: Sequence[Support] = ()
     parameters: tuple[str, ...] = ()
+    loaded: Sequence[Location] = ()
 
     def with_operations(self, operations: Iterable[Operation]) -> Circuit:
         """Return the circuit with other operations."""

@@ -15,6 +15,7 @@ from typing import NamedTuple, TypeAlias
 from ..errors import TAQRError
 from .experiment import Conditional, Measurement, strip_conditions
 from .operations import Operation
+from .sums import MAX_MODULUS, Sum, fit_sum
 
 Bit: TypeAlias = tuple[str, int]
 """(key, column). If a key is measured several times, as Cirq allows, the columns of each time follow the last."""
@@ -24,18 +25,29 @@ MOST_OUTCOMES = 1 << 16
 
 
 class Condition(NamedTuple):
-    """Holds if the digits of some bits are among `values`, or if `negated` are not."""
+    """Holds if the digits of some bits are among `values`, or if `negated` are not.
+
+    With a `total`, it is that sum of the digits which is compared, and `values` lists its one remainder.
+    """
 
     bits: tuple[Bit, ...]
     values: frozenset[tuple[int, ...]]
     negated: bool = False
+    total: Sum | None = None
+
+    @property
+    def remainder(self) -> int:
+        """What its `total` is compared with."""
+        ((remainder,),) = self.values
+        return remainder
 
     def holds(self, record: Mapping[Bit, int]) -> bool:
         """Return whether it holds for these digits."""
         digits = tuple(record.get(bit, 0) for bit in self.bits)
-        if self.negated:
-            return digits not in self.values
-        return digits in self.values
+        if self.total is not None:
+            digits = (self.total.of(digits),)
+        is_listed = digits in self.values
+        return is_listed != self.negated
 
     def opposite(self) -> Condition:
         """Return the condition that holds whenever this one does not."""
@@ -44,9 +56,11 @@ class Condition(NamedTuple):
     def text(self, name_of: Callable[[Bit], str]) -> str:
         """Return it as in `c[0] == 1 and c[1] == 0`, `c[0] != 2` or `(c[0], c[1]) not in [(0, 1), (1, 0)]`."""
         names = [name_of(bit) for bit in self.bits]
+        sign = "!=" if self.negated else "=="
+        if self.total is not None:
+            return f"{self.total.text(names)} {sign} {self.remainder}"
         outcomes = sorted(self.values)
         if len(outcomes) == 1 and (len(names) == 1 or not self.negated):
-            sign = "!=" if self.negated else "=="
             comparisons = [f"{name} {sign} {digit}" for name, digit in zip(names, outcomes[0], strict=True)]
             return " and ".join(comparisons)
         relation = "not in" if self.negated else "in"
@@ -67,6 +81,37 @@ def require_number(bits: Sequence[Bit], dimensions: Sequence[int], number: int) 
     if number != 0:  # These bits cannot spell it, so the condition never holds.
         return Condition(tuple(bits), frozenset())
     return Condition(tuple(bits), frozenset([tuple(digits)]))
+
+
+def require_sum(tables: Mapping[Bit, Mapping[int, int]], modulus: int, remainder: int) -> Condition:
+    """Return the condition that a sum has a remainder. `tables` has what each digit of each bit adds to that sum."""
+    if not 0 < modulus <= MAX_MODULUS:
+        raise TAQRError(f"The modulus of a sum in a condition must be from 1 to {MAX_MODULUS:,}; got {modulus}.")
+    bits = list(tables)
+    if not 0 <= remainder < modulus:
+        return Condition((bits[0],), frozenset())
+    total, remainder = fit_sum(list(tables.values()), modulus, remainder)
+    positions = sorted({term.position for term in total.terms})
+    if not positions:  # It always holds, or never.
+        return Condition((bits[0],), frozenset(), negated=remainder == 0)
+    new_position = {position: index for index, position in enumerate(positions)}
+    terms = tuple(term._replace(position=new_position[term.position]) for term in total.terms)
+    read_bits = tuple(bits[position] for position in positions)
+    return Condition(read_bits, frozenset([(remainder,)]), total=total._replace(terms=terms))
+
+
+def _restate_sum(condition: Condition, meanings: Sequence[Sequence[tuple[int, int]]]) -> Condition:
+    """Return a sum for other values of its bits. `meanings` lists each bit's pairs of a new value and an old one."""
+    assert condition.total is not None
+    old_tables = condition.total.tabulate([[old for _, old in pairs] for pairs in meanings])
+    tables: dict[Bit, dict[int, int]] = {}
+    for bit, pairs, old_table in zip(condition.bits, meanings, old_tables, strict=True):
+        tables[bit] = {}
+        for new, old in pairs:
+            if tables[bit].setdefault(new, old_table[old]) != old_table[old]:
+                raise TAQRError(f"A sum over {bit[0]!r} tells apart levels that stand for one digit.")
+    restated = require_sum(tables, condition.total.modulus, condition.remainder)
+    return restated.opposite() if condition.negated else restated
 
 
 def tabulate_condition(
@@ -130,6 +175,8 @@ class Readings:
 
     def on_levels(self, condition: Condition) -> list[Condition]:
         """Return a condition on digits as conditions on the levels that were read, which must all hold."""
+        if condition.total is not None:
+            return [_restate_sum(condition, [list(self.digits(bit).items()) for bit in condition.bits])]
         outcomes = [self._find_levels(condition.bits, digits) for digits in condition.values]
         count = sum(map(_count_combinations, outcomes))
 
@@ -154,6 +201,8 @@ class Readings:
     def on_digits(self, condition: Condition) -> Condition:
         """Return a condition on the levels that were read as one on digits."""
         tables = [self.digits(bit) for bit in condition.bits]
+        if condition.total is not None:
+            return _restate_sum(condition, [[(digit, level) for level, digit in table.items()] for table in tables])
         counts = Counter[tuple[int, ...]]()  # How many of the listed combinations of levels stand for each outcome.
         for levels in condition.values:
             can_occur = all(level in table for table, level in zip(tables, levels, strict=True))

@@ -20,7 +20,10 @@ class Barrier(Operation):
 
 @dataclass(slots=True, eq=False)
 class Wait(Barrier):
-    """A barrier after which each qudit idles for its duration. Without a `unit`, that is in the machine's own."""
+    """A barrier after which each qudit idles for its duration. Without a `unit`, that is in the machine's own.
+
+    A duration may be a `LinearExpression` in parameters.
+    """
 
     durations: tuple[float, ...]
     unit: str | None = None

@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 from typer import Option
 
-from .commands import check, compare, compile, decompose, devices, prepare, rb, simulate
+from .commands import check, compare, compile, decode, decompose, devices, prepare, rb, simulate
 
 _TAKES_STATE = {"ignore_unknown_options": True}  # A state may start with a minus sign.
 
@@ -49,6 +49,7 @@ def taqr(
 app.command("decompose", epilog=_format_examples(decompose.EXAMPLES))(decompose.run)
 app.command("compile", epilog=_format_examples(compile.EXAMPLES))(compile.run)
 app.command("simulate", epilog=_format_examples(simulate.EXAMPLES))(simulate.run)
+app.command("decode", epilog=_format_examples(decode.EXAMPLES))(decode.run)
 app.command("prepare", epilog=_format_examples(prepare.EXAMPLES), context_settings=_TAKES_STATE)(prepare.run)
 app.command("check", epilog=_format_examples(check.EXAMPLES), context_settings=_TAKES_STATE)(check.run)
 app.command("rb", epilog=_format_examples(rb.EXAMPLES))(rb.run)

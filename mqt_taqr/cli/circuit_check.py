@@ -12,6 +12,8 @@ from ..circuits.circuit import Circuit
 from ..circuits.sources import build_preparation
 from ..errors import TAQRError, TooLargeError
 from ..files.circuits.reader import read_circuit_as_written
+from ..files.schedule_reading import is_schedule_file, read_one_schedule
+from ..programs.scheduling import Schedule
 from ..verification.comparison import MAX_DEVIATION
 from ..verification.products import NOTHING
 from ..verification.report import Report
@@ -23,9 +25,17 @@ from .options import CheckOptions, MachineFlags
 
 
 def show_circuit_check(first: Path, second: Path, flags: MachineFlags, options: CheckOptions) -> bool:
-    """Print whether a compiled circuit implements its source on the machine, and return that. Either may come first."""
+    """Print whether a compiled circuit or a schedule implements its source on the machine, and return that.
+
+    Either file may come first.
+    """
     if options.dimensions is not None:
         raise TAQRError(f"--dimensions is for a state, but {second} is a circuit.")
+    for table, source in ((first, second), (second, first)):
+        if is_schedule_file(table):
+            schedule = read_one_schedule(table)
+            original = read_circuit_as_written(source)
+            return _verify_and_print(table, schedule, original, flags, options, from_ground=options.from_ground)
     compiled_path = first
     compiled = read_circuit_as_written(first)
     original = read_circuit_as_written(second)
@@ -63,22 +73,32 @@ def show_state_check(path: Path, state: str, flags: MachineFlags, options: Check
 
 
 def _verify_and_print(
-    path: Path, compiled: Circuit, original: Circuit, flags: MachineFlags, options: CheckOptions, *, from_ground: bool
+    path: Path,
+    compiled: Circuit | Schedule,
+    original: Circuit,
+    flags: MachineFlags,
+    options: CheckOptions,
+    *,
+    from_ground: bool,
 ) -> bool:
     """Print whether the circuit that was read from `path` implements `original`, and return that."""
     if options.atol is not None and options.atol >= MAX_DEVIATION:
         raise TAQRError(f"--atol must be below {MAX_DEVIATION:g}, or no circuit could fail; got {options.atol:g}.")
-    machine = load_machine(flags, compiled.dimensions, whole=False, source_dimensions=original.dimensions)
+    dimensions = compiled.dimensions if isinstance(compiled, Circuit) else tuple(map(len, compiled.labels))
+    if len(dimensions) != len(original.dimensions) and flags.machine is None:
+        raise TAQRError(f"{path} has {len(dimensions)} qudits, and its source {len(original.dimensions)}.")
+    machine = load_machine(flags, dimensions, whole=False, source_dimensions=original.dimensions)
     report = verify(
         original, compiled, machine, from_ground=from_ground, tolerance=options.atol, infidelity=options.infidelity
     )
     if report.lacks_measurements:
         typer.echo(wrap_text(f"{path} lacks the measurements of its source, so only their gates are compared."))
-    if report.method == NOTHING and not report.forbidden and not report.non_native:
+    if report.method == NOTHING and not (report.forbidden or report.non_native or report.mistimed):
         raise TooLargeError(report.finding)
 
     verdict = "right" if report.ok else "wrong"
-    sentences = [f"{path} is {verdict}.", _describe_accuracy(report, options), *_describe_gates(report)]
+    noun = "Gate" if isinstance(compiled, Circuit) else "Row"
+    sentences = [f"{path} is {verdict}.", _describe_accuracy(report, options), *_describe_gates(report, noun)]
     if report.method != NOTHING:
         sentences += [f"It was checked on {report.method}.", report.finding]
     typer.echo(wrap_text(" ".join(sentences).rstrip()))
@@ -94,18 +114,20 @@ def _describe_accuracy(report: Report, options: CheckOptions) -> str:
     return f"The infidelity is {report.infidelity:.3g}, and may be {options.infidelity:g}."
 
 
-def _describe_gates(report: Report) -> list[str]:
-    """Return sentences on whether the machine has every gate of a circuit."""
+def _describe_gates(report: Report, noun: str) -> list[str]:
+    """Return sentences on whether the machine can play every "Gate" of a circuit, or every "Row" of a schedule."""
     sentences = []
     if report.forbidden:
-        sentences.append(_describe_first_fault(report.forbidden, "forbidden on this machine"))
+        sentences.append(_describe_first_fault(report.forbidden, noun, "forbidden on this machine"))
     if report.non_native:
-        sentences.append(_describe_first_fault(report.non_native, "not native"))
-    return sentences or ["Every gate is allowed."]
+        sentences.append(_describe_first_fault(report.non_native, noun, "not native"))
+    if report.mistimed:
+        sentences.append(_describe_first_fault(report.mistimed, noun, "mistimed"))
+    return sentences or [f"Every {noun.lower()} is allowed."]
 
 
-def _describe_first_fault(gate_indices: tuple[int, ...], fault: str) -> str:
-    sentence = f"Gate {gate_indices[0] + 1} is {fault}"
+def _describe_first_fault(gate_indices: tuple[int, ...], noun: str, fault: str) -> str:
+    sentence = f"{noun} {gate_indices[0] + 1} is {fault}"
     if len(gate_indices) > 1:
-        sentence += f", the first of {len(gate_indices)} such gates"
+        sentence += f", the first of {len(gate_indices)} such {noun.lower()}s"
     return f"{sentence}."

@@ -28,6 +28,16 @@ class Format(StrEnum):
     qasm = "qasm"
 
 
+class ProgramFormat(StrEnum):
+    """The formats of a compiled circuit, and of its schedule."""
+
+    qasm = "qasm"
+    csv = "csv"
+    json = "json"
+    openqasm = "openqasm"
+    table = "table"  # It is refused with advice, since `decompose` takes it.
+
+
 FORMAT_HELP = f"One of {', '.join(Format)}."
 GATE_HELP = (
     "A matrix file (text, JSON, .npy, .npz, .mat or .xlsx), or a name with an optional :d, "
@@ -48,6 +58,7 @@ Relabel = Annotated[bool, Option("--relabel", help="Let the output levels end pe
 Width = Annotated[int | None, Option(help="How many states the method search keeps.")]
 Atol = Annotated[float, Option(help="Entries up to this magnitude count as zero.")]
 Jobs = Annotated[int, Option(min=1, help="The number of processes to work in. It does not change the output.")]
+CountsOutput = Annotated[Path | None, Option(help="Write the counts as CSV, or with - to standard output.")]
 OutputFormat = Annotated[
     Format | None, Option(metavar="NAME", help=f"{FORMAT_HELP} By default the suffix of --output, or a table.")
 ]

@@ -15,15 +15,15 @@ from ..circuits.circuit import Circuit
 from ..circuits.sources import refuse_parameters
 from ..errors import TAQRError, warn
 from ..files.circuits.writer import render_circuit_files
-from ..files.matrices.expressions import try_evaluate
 from ..files.pulse_files import find_format
 from ..files.schedule_files import FORMATS, render_scan, render_schedule
 from ..files.storage import write_all
 from ..machines.machine import Machine
+from ..notation.expressions import try_evaluate
 from ..programs.compiling import compile_circuit
-from ..programs.program import Program, describe_program
+from ..programs.program import Program, describe_program, table_of
 from ..programs.scheduling import Schedule, summarise_schedule
-from ..programs.vetting import schedule_program, vet_program
+from ..programs.vetting import vet_program
 from ..stages.compilation import entangled_pairs
 from ..stages.layout.router import find_unreachable_pairs
 from ..stages.options import CompileOptions
@@ -42,7 +42,9 @@ def check_request(sources: list[str], flags: MachineFlags, destination: Destinat
     """
     check_destination(destination, [*sources, *flags.inputs])
     if _choose_format(destination) == "table":
-        raise TAQRError("A circuit is written as qasm, and its schedule as csv or json. Choose one with --format.")
+        raise TAQRError(
+            "A circuit is written as qasm, and its schedule as csv, json or openqasm. Choose one with --format."
+        )
     if flags.entangler_time is not None and flags.pi_time is None:
         raise TAQRError("With --entangler-time, --pi-time must be given too. Give 0 to leave the pulses out.")
 
@@ -146,7 +148,7 @@ def write_program(
     """Verify a program, write all of its files or none, and print its cost. `points` are those of --sweep."""
     if _keeps_entangling_gates(program) and writes_schedule(destination):
         raise TAQRError("A schedule needs a native circuit. Give the machine an entangler.")
-    schedule = schedule_program(program, in_steps=_lacks_entangler_time(program, flags))
+    schedule = table_of(program)
     verdict = vet_program(program) if verify else "Not verified, as --no-verify asks."
     lines = [f"{summarise_schedule(schedule)}.", verdict, *_describe_program(program, schedule, flags)]
 
@@ -154,7 +156,7 @@ def write_program(
     text = None
     format = _choose_format(destination)
     if format in FORMATS:
-        text = _render_schedule(program, schedule, points, format).encode()
+        text = _render_schedule(program, points, format).encode()
     elif format is not None:
         path = destination.file or Path("-")
         contents = render_circuit_files(program, path)
@@ -193,15 +195,14 @@ def _describe_program(program: Program, schedule: Schedule, flags: MachineFlags)
         lines.append("The entangling gates were kept. Give --entangler to make them native.")
     if _lacks_entangler_time(program, flags):
         lines.append("The duration needs --entangler-time too.")
-    if schedule.error is not None:
+    if schedule.error is not None or (flags.machine is not None and program.duration != schedule.duration):
         lines.append(schedule.note)
     return lines
 
 
-def _render_schedule(
-    program: Program, schedule: Schedule, points: Mapping[str, list[float]] | None, format: str
-) -> str:
+def _render_schedule(program: Program, points: Mapping[str, list[float]] | None, format: str) -> str:
     if points is not None:
         return render_scan(program, points, format)
-    refuse_parameters(program.compiled)
-    return render_schedule(schedule, format)
+    if format != "openqasm":
+        refuse_parameters(program.compiled)
+    return render_schedule(program.schedule, format)

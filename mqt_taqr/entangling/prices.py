@@ -45,7 +45,10 @@ class Price:
 
     def _entangler_cost(self, theta: float | None) -> float:
         """Return the cost of one entangler with the angle θ, which is None if it has no free angle."""
-        return (self.link.loss(theta) or 1.0) / self._typical_loss
+        loss = self.link.loss(theta)
+        if loss is None:  # The gates that are played are then counted.
+            return self.link.count_parts(theta or 0.0)
+        return loss / self._typical_loss
 
 
 @cached(256)

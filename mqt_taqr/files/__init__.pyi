@@ -7,6 +7,7 @@ from .matrices.reader import read_matrix
 from .pulse_files import write_pulses
 from .pulse_reading import read_pulses
 from .schedule_files import write_schedule
+from .schedule_reading import read_schedule
 
 __all__ = [
     "read_circuit",
@@ -14,6 +15,7 @@ __all__ = [
     "read_machine",
     "read_matrix",
     "read_pulses",
+    "read_schedule",
     "write_circuit",
     "write_machine",
     "write_pulses",

@@ -8,8 +8,8 @@ from collections.abc import Callable, Sequence
 from itertools import takewhile
 from typing import NamedTuple, TypeAlias
 
+from ..notation.numbers import is_blank, parse_complex
 from ..validation import MAX_LEVELS
-from .numbers import is_blank, parse_complex
 from .storage import PositionedError
 
 WHITESPACE = " "

@@ -7,13 +7,13 @@ from pathlib import Path
 from typing import Any, TypeAlias
 
 from ..errors import TAQRError
+from ..notation.numbers import parse_real
 from ..synthesis.kernel import Pulse, commute_before_phases
 from ..synthesis.options import check_levels
 from ..synthesis.result import Decomposition, Rotation
 from ..units import time_symbol
 from ..validation import check_level_count, is_finite_number, is_integer
 from .cells import WHITESPACE, Cell, Line, cell_at, filled_cells, find_content_lines, split_rows
-from .numbers import parse_real
 from .pulse_files import CSV_COLUMNS, FORMAT_VERSION
 from .storage import PathLike, as_path, is_circuit, name_in_errors, parse_json, read_text
 

@@ -6,10 +6,10 @@ import math
 import re
 
 from ..errors import TAQRError
+from ..notation.expressions import try_evaluate
+from ..notation.numbers import find_decimal_marks, has_two_readings, parse_real
 from .cells import Cell, Line, Row, filled_cells, find_content_lines, split_rows, to_rectangle
 from .containers import read_content
-from .matrices.expressions import try_evaluate
-from .numbers import find_decimal_marks, has_two_readings, parse_real
 from .storage import PathLike, PositionedError, name_in_errors
 
 _NAME = re.compile(r"[^\W\d].*")

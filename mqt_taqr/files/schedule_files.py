@@ -1,29 +1,54 @@
-"""Schedules written as CSV or JSON, for a control system."""
+"""Schedules written as CSV, JSON or OpenQASM 3, for a control system. `schedule_reading.py` reads the first two."""
 
 from __future__ import annotations
 
 import json
-import math
 from typing import Any
 
-from ..circuits.parameters.linear import LinearExpression
+from ..circuits.condition_texts import parse_conditions
 from ..errors import TAQRError, unknown_name_error
 from ..programs.binding import read_parameter_values
 from ..programs.program import Program
-from ..programs.scheduling import Schedule, ScheduledGate
+from ..programs.scheduling import Schedule, ScheduledGate, refuse_unbound_rows
 from .pulse_files import escape_label, render_csv_rows
+from .schedule_openqasm import render_openqasm
 from .storage import PathLike, as_path, check_is_text_name, write_all
 
-FORMATS = ("csv", "json")
+FORMATS = ("csv", "json", "openqasm")
 _MOST_ROWS = 2_000_000
-_FORMAT = 2
+# A reader of format 2 would misread a sum in a condition, so only a schedule with one has the latest format.
+LATEST_FORMAT = 3
 
 # The columns of a CSV file, in their order. Those of a qudit come twice, the second time after "second_".
 _GATE_COLUMNS = ("format", "start", "duration", "time_unit", "error", "operation", "theta", "phi", "matrix")
 _QUDIT_COLUMNS = ("qudit", "lev_a", "lev_b", "label_a", "label_b")
 _LATER_COLUMNS = ("second_phi", "key", "bit", "digits", "condition")
-# These stand only in the first row.
-_LAYOUT_COLUMNS = ("start_qudits", "start_levels", "end_qudits", "end_levels")
+FIRST_ROW_COLUMNS = (
+    "start_qudits",
+    "start_levels",
+    "end_qudits",
+    "end_levels",
+    "keys",
+    "labels",
+    "from_ground",
+    "total_error",
+)
+"""The columns that are filled only in the first row, each with a value in JSON."""
+CSV_COLUMNS = (
+    *_GATE_COLUMNS,
+    *_QUDIT_COLUMNS,
+    *(f"second_{name}" for name in _QUDIT_COLUMNS),
+    *_LATER_COLUMNS,
+    *FIRST_ROW_COLUMNS,
+)
+# This goes before the name of a transition's column that could be taken for one of ours.
+CLASH_PREFIX = "transition_"
+
+
+def is_our_column(name: str) -> bool:
+    """Return whether a column of a CSV file or a key of a record in JSON is ours, and not that of a transition."""
+    plain = name.strip().lower().replace(" ", "_")
+    return plain in (*CSV_COLUMNS, "qudits", "levels", "point") or plain.startswith("value_")
 
 
 def write_schedule(plan: Program | Schedule, path: PathLike, *, format: str | None = None, values: Any = None) -> None:  # noqa: ANN401
@@ -32,12 +57,15 @@ def write_schedule(plan: Program | Schedule, path: PathLike, *, format: str | No
     Args:
         plan: A `Program` or a `Schedule`.
         path: The file.
-        format: "csv" or "json". The default follows the file's suffix.
+        format: "csv", "json" or "openqasm". The default follows the file's suffix, where .qasm is OpenQASM 3.
         values: For a program with parameters, the points of a scan, as in `Program.sweep`. Each gets its schedule.
+            OpenQASM takes no scan, since it keeps the parameters as inputs.
     """
     target = as_path(path)
     check_is_text_name(target)
     format = format or target.suffix.lower().lstrip(".")
+    if format == "qasm":
+        format = "openqasm"
     if values is None:
         schedule = plan.schedule if isinstance(plan, Program) else plan
         text = render_schedule(schedule, format)
@@ -50,6 +78,8 @@ def write_schedule(plan: Program | Schedule, path: PathLike, *, format: str | No
 
 def render_scan(program: Program, values: Any, format: str) -> str:  # noqa: ANN401
     """Return the text of a program's schedule at each of some points."""
+    if format == "openqasm":
+        raise TAQRError("OpenQASM keeps the parameters as inputs, and holds no scan. Write that as csv or json.")
     points = _list_points(program, values)
     schedules = [program.bind(point).schedule for point in points]
     _check_schedule(schedules[0], format)
@@ -57,10 +87,10 @@ def render_scan(program: Program, values: Any, format: str) -> str:  # noqa: ANN
         objects = []
         for point, schedule in zip(points, schedules, strict=True):
             objects.append({"values": point, **_as_json_object(schedule)})
-        return _format_json({"format": _FORMAT, "points": objects})
+        return _format_json({"format": _choose_format_number(schedules[0]), "points": objects})
 
     point_columns = ["point", *(f"value_{name}" for name in program.parameters)]
-    rows: list[list[Any]] = [point_columns + _csv_header()]
+    rows: list[list[Any]] = [point_columns + _csv_header(schedules[0])]
     for number, (point, schedule) in enumerate(zip(points, schedules, strict=True)):
         for row in _as_csv_rows(schedule):
             rows.append([number, *point.values(), *row])
@@ -72,7 +102,9 @@ def render_schedule(schedule: Schedule, format: str) -> str:
     _check_schedule(schedule, format)
     if format == "json":
         return _format_json(_as_json_object(schedule))
-    return render_csv_rows([_csv_header(), *_as_csv_rows(schedule)], _list_user_texts(schedule))
+    if format == "openqasm":
+        return render_openqasm(schedule)
+    return render_csv_rows([_csv_header(schedule), *_as_csv_rows(schedule)], _list_user_texts(schedule))
 
 
 def _list_points(program: Program, values: Any) -> list[dict[str, float]]:  # noqa: ANN401
@@ -96,16 +128,15 @@ def _check_schedule(schedule: Schedule, format: str) -> None:
         raise TAQRError(f"plan must be a Program or a Schedule; got {type(schedule).__name__}.")
     if format not in FORMATS:
         raise unknown_name_error("format", format, FORMATS)
-    for gate in schedule.operations:
-        if any(map(_is_unbound, (gate.theta, gate.phi, gate.second_phi))):
-            raise TAQRError("The program has parameters. Bind it first, or give the values of a scan.")
+    if format != "openqasm":
+        refuse_unbound_rows(schedule)
 
 
-def _is_unbound(angle: float | None) -> bool:
-    """Return whether an angle of a schedule has no value yet: it is an expression in parameters, or NaN."""
-    if angle is None:
-        return False
-    return isinstance(angle, LinearExpression) or math.isnan(angle)
+def _choose_format_number(schedule: Schedule) -> int:
+    for text in {gate.condition for gate in schedule.operations}:
+        if any(condition.total is not None for condition in parse_conditions(text)):
+            return LATEST_FORMAT
+    return 2
 
 
 def _format_json(content: dict[str, Any]) -> str:
@@ -121,7 +152,7 @@ def _as_json_object(schedule: Schedule) -> dict[str, Any]:
         matrix_index = None if gate.matrix is None else index_of[gate.matrix.tobytes()]
         operations.append(_describe_gate(gate, schedule, matrix_index))
     return {
-        "format": _FORMAT,
+        "format": _choose_format_number(schedule),
         "duration": schedule.duration,
         "time_unit": schedule.time_unit,
         "error": schedule.error,
@@ -134,6 +165,8 @@ def _as_json_object(schedule: Schedule) -> dict[str, Any]:
         "start_levels": [levels for _, levels in schedule.start],
         "end_qudits": schedule.layout,
         "end_levels": schedule.mappings,
+        "keys": schedule.keys,
+        "from_ground": schedule.from_ground,
         "matrices": [{"real": matrix.real.tolist(), "imag": matrix.imag.tolist()} for matrix in matrices.values()],
         "operations": operations,
     }
@@ -144,7 +177,7 @@ def _describe_gate(gate: ScheduledGate, schedule: Schedule, matrix_index: int | 
     labels = []
     for qudit, levels in zip(gate.qudits, gate.levels, strict=True):
         labels.append([schedule.labels[qudit][level] for level in levels])
-    return {
+    record = {
         "operation": gate.name,
         "qudits": gate.qudits,
         "levels": gate.levels,
@@ -160,11 +193,26 @@ def _describe_gate(gate: ScheduledGate, schedule: Schedule, matrix_index: int | 
         "bit": gate.bit,
         "condition": gate.condition,
     }
+    if gate.digits is not None:
+        record["digits"] = gate.digits
+    return record | {_name_column(name): value for name, value in gate.columns.items()}
 
 
-def _csv_header() -> list[str]:
-    second_qudit_columns = [f"second_{name}" for name in _QUDIT_COLUMNS]
-    return [*_GATE_COLUMNS, *_QUDIT_COLUMNS, *second_qudit_columns, *_LATER_COLUMNS, *_LAYOUT_COLUMNS]
+def _name_column(name: str) -> str:
+    """Return the name under which a column of a transition is written."""
+    return CLASH_PREFIX + name if is_our_column(name) or name.startswith(CLASH_PREFIX) else name
+
+
+def _list_transition_columns(schedule: Schedule) -> list[str]:
+    """Return the written names of the transitions' own columns, each once."""
+    columns: dict[str, Any] = {}
+    for gate in schedule.operations:
+        columns.update(gate.columns)
+    return [_name_column(name) for name in columns]
+
+
+def _csv_header(schedule: Schedule) -> list[str]:
+    return [*CSV_COLUMNS, *map(escape_label, _list_transition_columns(schedule))]
 
 
 def _as_csv_rows(schedule: Schedule) -> list[list[Any]]:
@@ -173,12 +221,13 @@ def _as_csv_rows(schedule: Schedule) -> list[list[Any]]:
     rows = [_as_csv_cells(operation) for operation in content["operations"]]
     if not rows:  # An empty schedule still has a layout.
         rows.append({"start": 0.0, "duration": 0.0})
-    for name in _LAYOUT_COLUMNS:
-        rows[0][name] = json.dumps(content[name])
-    header = _csv_header()
+    content["total_error"] = content["error"]
+    for name in FIRST_ROW_COLUMNS:
+        rows[0][name] = json.dumps(content[name], ensure_ascii=False)
+    header = [*CSV_COLUMNS, *_list_transition_columns(schedule)]
     table = []
     for row in rows:
-        row["format"] = _FORMAT
+        row["format"] = content["format"]
         row["time_unit"] = "step" if schedule.duration is None else schedule.time_unit
         table.append([row.get(name) for name in header])
     return table
@@ -186,10 +235,10 @@ def _as_csv_rows(schedule: Schedule) -> list[list[Any]]:
 
 def _as_csv_cells(operation: dict[str, Any]) -> dict[str, Any]:
     """Return the cells of a gate by column name, from its JSON object. Empty cells may be left out."""
-    cells = dict(operation)
-    for name in ("key", "condition"):
-        if cells[name] is not None:
-            cells[name] = escape_label(cells[name])
+    cells = {name: escape_label(value) if isinstance(value, str) else value for name, value in operation.items()}
+    del cells["labels"]
+    if "digits" in cells:
+        cells["digits"] = json.dumps(cells["digits"])
     sides = zip(("", "second_"), operation["qudits"], operation["levels"], operation["labels"], strict=False)
     for prefix, qudit, levels, labels in sides:
         cells[f"{prefix}qudit"] = qudit
@@ -203,9 +252,10 @@ def _as_csv_cells(operation: dict[str, Any]) -> dict[str, Any]:
 
 
 def _list_user_texts(schedule: Schedule) -> list[str]:
-    """Return the labels, keys and conditions of a schedule, which decide how its CSV file is quoted."""
+    """Return all of the user's texts in a schedule, which decide how its CSV file is quoted."""
     texts: list[str] = []
     for labels in schedule.labels:
         texts += labels
-    texts += [f"{gate.key}{gate.condition}" for gate in schedule.operations]
+    texts += schedule.keys
+    texts += [f"{gate.key}{gate.condition}{gate.columns}" for gate in schedule.operations]
     return texts

@@ -11,9 +11,9 @@ from typing import Any, NamedTuple, TypeAlias
 from xml.etree import ElementTree
 
 from ..errors import TAQRError
+from ..notation.numbers import format_unambiguously, parse_complex
 from ..units import parse_unit
 from ..validation import MAX_LEVELS
-from .numbers import format_unambiguously, parse_complex
 from .storage import PositionedError
 
 # A table has room for titles and names. A list may have more rows than that, but not many columns.

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple, TypeAlias
 
 import networkx as nx
 import numpy as np
+from numpy.typing import NDArray
 
 from ..circuits.operations import relabel_matrix
 from ..errors import TAQRError, suggest_name
@@ -22,6 +23,7 @@ from ..synthesis.checks import Matrix, confine_to_groups
 from ..synthesis.costs.prices import Pricing, apply_pricing_options, make_priced_graph
 from ..synthesis.options import Options, check_levels
 from ..validation import check_calibration_value, is_finite_number, is_integer
+from .attributes import read_confusion, read_other_columns, read_qudit_value, refuse_misspelled_keys
 from .coupling import Pair
 
 # A gate that never fails still costs a little, so that fewer are better.
@@ -51,6 +53,9 @@ class Calibration(NamedTuple):
     coherence_time: float | None = None
     readout_error: float | None = None
     time_unit: str | None = None
+    readout_time: float | None = None
+    reset_time: float | None = None
+    confusion: NDArray[np.float64] | None = None
 
     @property
     def gives_losses(self) -> bool:
@@ -74,6 +79,9 @@ class Device:
         coherence_time: The time in which it loses a share 1 - 1/e of its fidelity, if that is known.
         readout_error: The probability that a measurement gives another level, if that is known.
         time_unit: The unit of its times, if that is known.
+        readout_time: How long a measurement lasts, if that is known.
+        reset_time: How long a reset lasts, if that is known.
+        confusion: The probability that a level is read as another, as (level, level that is read), if that is known.
         costs: What is minimised in place of the calibration, if anything.
         beyond: For advice, the transitions of a larger device of which the qudit has only the first levels.
         uncut: The device of a `Machine` that it was cut from, if it was.
@@ -91,6 +99,9 @@ class Device:
     coherence_time: float | None = None
     readout_error: float | None = None
     time_unit: str | None = None
+    readout_time: float | None = None
+    reset_time: float | None = None
+    confusion: NDArray[np.float64] | None = None
     costs: Costs = NO_COSTS
     beyond: tuple[Pair, ...] = ()
     uncut: Device | None = None
@@ -109,7 +120,18 @@ class Device:
     @property
     def is_calibrated(self) -> bool:
         """Whether it has any calibration value that goes into the error of a program."""
-        return bool(self.errors or self.coherence_time or self.readout_error)
+        return bool(self.errors or self.coherence_time or self.readout_error) or self.confusion is not None
+
+    def readout_error_on(self, levels: Sequence[int]) -> float:
+        """Return the probability that a measurement errs, if each of these levels is as likely to be occupied."""
+        if self.confusion is None:
+            return self.readout_error or 0.0
+        return max(1 - float(self.confusion.diagonal()[list(levels)].mean()), 0.0)
+
+    @cached_property
+    def columns(self) -> dict[Pair, dict[str, float | str]]:
+        """For some transitions, the numbers and texts that only the lab reads, such as a frequency or a channel."""
+        return read_other_columns(self.description.graph.get("original", self.description))
 
     def level(self, given: object, subject: str) -> int:
         """Return the level that a number or a label stands for."""
@@ -219,7 +241,10 @@ def build_device(
     all_edges = {(min(a, b), max(a, b)): attributes for a, b, attributes in graph.edges(data=True)}
     edges = {edge: all_edges[edge] for edge in sorted(all_edges) if edge[1] < size}
 
-    calibration = _read_calibration(graph, edges, labels, size) if reads_calibration else Calibration()
+    calibration = Calibration()
+    if reads_calibration:
+        refuse_misspelled_keys(graph, costs.weight)
+        calibration = _read_calibration(graph, edges, labels, size)
     pumped = find_level(graph.graph.get("pumped", 0), labels, "pumped") if reads_calibration else None
     if pumped is None or pumped >= size:
         pumped = levels[0] if levels else 0
@@ -283,10 +308,17 @@ def _read_calibration(graph: nx.Graph[int], edges: _Edges, labels: Sequence[str]
         coherence_time = check_calibration_value(coherence_time, "coherence_time")
         if coherence_time == 0:
             raise TAQRError("coherence_time must be more than 0.")
-    readout_error = graph.graph.get("readout_error")
-    if readout_error is not None:
-        readout_error = check_calibration_value(readout_error, "readout_error", 1.0)
-    return Calibration(pi_times, errors, shifts, coherence_time, readout_error, time_unit(graph, "pi_time"))
+    return Calibration(
+        pi_times,
+        errors,
+        shifts,
+        coherence_time,
+        readout_error=read_qudit_value(graph, "readout_error", 1.0),
+        time_unit=time_unit(graph, "pi_time"),
+        readout_time=read_qudit_value(graph, "readout_time"),
+        reset_time=read_qudit_value(graph, "reset_time"),
+        confusion=read_confusion(graph),
+    )
 
 
 def _price_by_losses(size: int, edges: _Edges, calibration: Calibration, basis: str) -> TransitionGraph:

@@ -16,16 +16,20 @@ from ..frameworks import is_cirq_gate
 from ..synthesis.checks import as_dense
 from ..validation import check_calibration_value, is_finite_number, is_integer
 from .natives import ENTANGLERS
+from .natives.entangler import SAME_ANGLE
 from .natives.matrix import FixedGate
 
 Level: TypeAlias = int | str
 """A physical level, by its number or its label."""
-Figure: TypeAlias = float | Callable[[float], float] | None
-"""A calibration value: a number, a function of the angle θ, or None if it is not known."""
+Figure: TypeAlias = float | Callable[[float], float] | Sequence[Sequence[float]] | None
+"""A calibration value: a number, a function of the angle θ, points (θ, value), or None if it is not known."""
 EntanglerLike: TypeAlias = "str | ArrayLike | Entangler | Mapping[tuple[int, int], str | ArrayLike | Entangler] | None"
 """A name, a matrix or an `Entangler`; or one of those for each pair of qudits."""
 
 _WITH_ANGLE = ("ms", "ls")
+# The range of the last point of a calibration. With less, one gate would be split into hundreds. More means degrees.
+_LEAST_RANGE = 0.01
+_MOST_RANGE = 4.001 * math.pi
 
 
 class Entangler:
@@ -38,7 +42,9 @@ class Entangler:
             The default is (0, 1). On a qudit that lacks that transition, it is the cheapest one of the pumped level,
             or under a fixed mapping that of the lowest logical levels.
         angle: For MS and LS, the only θ that can be played. By default any can.
-        duration: How long it lasts, in the unit of the π-times. For MS and LS this may be a function of θ.
+        duration: How long it lasts, in the unit of the π-times. For MS and LS this may be a function of θ, or a list of
+            points (θ, duration), which are joined by straight lines. No θ beyond the last point is played: a larger one
+            is split into equal parts.
         error: The probability that it fails, given like `duration`.
         shifts: Known phases on levels that it does not drive. It multiplies level k by exp(-i·shifts[k]) on both
             qudits. The schedule makes up for them.
@@ -82,6 +88,10 @@ class Entangler:
         self._duration = self._check_calibration(duration, "duration", math.inf)
         self._error = self._check_calibration(error, "error", 1.0)
         self._shifts = _check_shifts(shifts)
+        last_points = [points[-1] for points in (self._duration, self._error) if isinstance(points, tuple)]
+        self.largest_angle: float = min([theta for theta, _ in last_points], default=math.inf)
+        if self._angle is not None and self._angle > self.largest_angle + SAME_ANGLE:
+            raise TAQRError(f"The angle {self._angle:g} lies beyond the last point, at θ = {self.largest_angle:g}.")
 
     @property
     def gate(self) -> Any:  # noqa: ANN401
@@ -114,13 +124,16 @@ class Entangler:
         return dict(self._shifts)
 
     def _check_calibration(self, value: Figure, name: str, most: float) -> Figure:
-        """Return a calibration value: None, a number of at most `most`, or for MS and LS a function of θ."""
+        """Return a calibration value: None, a number of at most `most`, or for MS and LS a function of θ or points."""
         if value is None:
             return None
-        if not callable(value):
+        is_list = isinstance(value, list | tuple) or (isinstance(value, np.ndarray) and value.ndim > 0)
+        if not callable(value) and not is_list:
             return check_calibration_value(value, f"The entangler's {name}", most)
         if self._name not in _WITH_ANGLE:
             raise TAQRError(f"The {name} may be a function of θ only for 'ms' and 'ls'. Give a number.")
+        if not callable(value):
+            return _check_points(value, name, most)
         _check_takes_angle(value, name)
         return value
 
@@ -165,6 +178,24 @@ def _matrix_of_cirq_gate(gate: Any) -> Any:  # noqa: ANN401
     if cirq.num_qubits(gate) != 2 or not cirq.has_unitary(gate):
         raise TAQRError(f"The entangler must be a unitary gate on two qudits, without symbols; got {gate}.")
     return cirq.unitary(gate)
+
+
+def _check_points(given: Any, name: str, most: float) -> tuple[tuple[float, float], ...]:  # noqa: ANN401
+    """Return the points (θ, value) of a duration or an error, which must be in rising order of θ."""
+    points = []
+    for point in given:
+        if not isinstance(point, list | tuple | np.ndarray) or len(point) != 2:
+            raise TAQRError(f"The entangler's {name} must be a number, or points such as [(0, 40), (1.57, 240)].")
+        theta = check_calibration_value(point[0], f"Each θ of the entangler's {name}")
+        points.append((theta, check_calibration_value(point[1], f"The entangler's {name} at θ = {theta:g}", most)))
+    angles = [theta for theta, _ in points]
+    if angles != sorted(set(angles)):
+        raise TAQRError(f"The points of the entangler's {name} must have rising angles; got {angles[:20]}.")
+    if not angles or angles[-1] < _LEAST_RANGE:
+        raise TAQRError(f"The points of the entangler's {name} must reach θ = {_LEAST_RANGE:g} or more, in radians.")
+    if angles[-1] > _MOST_RANGE:
+        raise TAQRError(f"The angles of the entangler's {name} must be in radians, up to 4π; got {angles[-1]:g}.")
+    return tuple(points)
 
 
 def _check_takes_angle(function: Callable[..., object], name: str) -> None:

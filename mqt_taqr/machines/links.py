@@ -9,6 +9,8 @@ from functools import cached_property
 from itertools import chain, combinations
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from ..circuits.experiment import strip_conditions
 from ..circuits.operations import Native, Operation
 from ..errors import TAQRError
@@ -17,7 +19,7 @@ from .coupling import Coupling, Pair, check_pair
 from .device import LEAST_LOSS, Device, loss_of
 from .entangler import Entangler, Figure, as_entangler
 from .natives import ENTANGLERS
-from .natives.entangler import NativeEntangler
+from .natives.entangler import SAME_ANGLE, NativeEntangler
 from .natives.ls import LSEntangler
 from .natives.matrix import FixedGate, MatrixEntangler, check_entangles
 from .natives.ms import MSEntangler
@@ -43,19 +45,31 @@ class Link(NamedTuple):
     def loss(self, theta: float | None = None) -> float | None:
         """Return what a gate adds to -ln(1 - error) of a program, if that is known. Without θ, it is a typical one.
 
-        The loss is -ln(1 - error) + duration·idling, and at least `LEAST_LOSS`.
+        The loss is -ln(1 - error) + duration·idling, and at least `LEAST_LOSS`, for each part that θ is split into.
         """
+        parts = 1
+        if theta is not None:
+            parts = self.count_parts(theta)
+            theta /= parts
         error = self.error(theta)
         duration = self.duration(theta)
         if error is None and not (duration and self.idling):
             return None
         gate_loss = loss_of(error or 0.0)
         idling_loss = (duration or 0.0) * self.idling
-        return max(gate_loss + idling_loss, LEAST_LOSS)
+        return parts * max(gate_loss + idling_loss, LEAST_LOSS)
+
+    def count_parts(self, theta: float) -> int:
+        """Return into how many equal gates one of the angle θ is split, so that none is past the calibration."""
+        if math.isnan(theta):  # It depends on a parameter.
+            return 1
+        return max(math.ceil((theta - SAME_ANGLE) / self.entangler.largest_angle), 1)
 
     @property
     def has_informative_losses(self) -> bool:
         """Whether losses rank the ways to implement a gate better than a count of entanglers does."""
+        if self.entangler.largest_angle < math.inf:
+            return True
         depends_on_angle = callable(self.entangler.error) or (callable(self.entangler.duration) and self.idling > 0)
         return self.loss() is not None and (self.has_pulse_losses or depends_on_angle)
 
@@ -70,9 +84,12 @@ class Link(NamedTuple):
 
 def _evaluate_calibration(calibration: Figure, theta: float | None, name: str, most: float) -> float | None:
     """Return an entangler's duration or error, which `name` says, for the angle θ. It may be at most `most`."""
+    theta = math.pi / 2 if theta is None else theta  # A typical gate, for an estimate.
+    if isinstance(calibration, Sequence):
+        angles, values = zip(*calibration, strict=True)
+        return float(np.interp(theta, angles, values))
     if not callable(calibration):
         return calibration
-    theta = math.pi / 2 if theta is None else theta  # A typical gate, for an estimate.
     subject = f"The entangler's {name} at θ = {theta:g}"
     try:
         value = calibration(theta)

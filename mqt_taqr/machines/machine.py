@@ -7,7 +7,7 @@ the entangler of each coupled pair. The stages read those two attributes, `devic
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import networkx as nx
 
@@ -15,11 +15,19 @@ from ..errors import TAQRError, unknown_name_error
 from ..graphs.reading import EdgeValue, GraphLike, as_networkx, check_edge_value, is_graph
 from ..names import BASES
 from ..synthesis.options import check_flag
-from ..validation import MAX_QUDITS
+from ..validation import MAX_QUDITS, check_calibration_value
 from .coupling import Coupling, Pair, check_pair
 from .device import Costs, Device, build_device
 from .entangler import Entangler, EntanglerLike, Level, as_entangler
 from .links import Links
+
+
+class ControlTimes(NamedTuple):
+    """The times of a machine's control system, which `Machine` explains."""
+
+    feedback_time: float | None = None
+    dead_time: float | None = None
+    clock: float | None = None
 
 
 class Machine:
@@ -30,7 +38,9 @@ class Machine:
     Args:
         graphs: For each qudit, the transitions between its physical levels, as in `decompose`. They are copied. An edge
             may have a `pi_time`, an `error`, and `shifts`: a pulse multiplies level k by exp(-i·shifts[k]·θ/π). A graph
-            may have a `coherence_time`, a `readout_error`, and as `pumped` the level that it starts in, by default 0.
+            may have a `coherence_time`, a `readout_time`, a `reset_time`, and as `pumped` the level that it starts in,
+            by default 0. It may have a `readout_error`, or in its place a matrix `confusion`, whose entry [a, b] is the
+            probability that level a is read as b. Other attributes of an edge appear on its rows of the schedule.
         entangler: The native gate of all coupled pairs: an `Entangler`, or only its name, its matrix or its gate of
             Cirq. A dictionary gives each pair its own, and couples no others. A named gate plays in both directions.
             With None, entangling gates are left as matrices.
@@ -41,6 +51,9 @@ class Machine:
         serial: Whether it plays only one gate at a time, as a machine with one beam does.
         weight: The cost of a pulse, as in `decompose`. By default the calibration gives that cost, and without errors
             or a coherence time pulses are counted.
+        feedback_time: The time from the end of a measurement to the earliest start of a row whose condition reads it.
+        dead_time: The least gap between two rows of the schedule on one qudit. Virtual phases take none.
+        clock: What every start time must be a multiple of. Durations stay as they are.
 
     Raises:
         TAQRError: If an argument is invalid, or two contradict each other. The message names the qudit or the pair.
@@ -60,6 +73,9 @@ class Machine:
         serial: bool = False,
         *,
         weight: EdgeValue = None,
+        feedback_time: float | None = None,
+        dead_time: float | None = None,
+        clock: float | None = None,
     ) -> None:
         if not isinstance(basis, str) or basis not in BASES:
             raise unknown_name_error("basis", basis, BASES)
@@ -70,6 +86,7 @@ class Machine:
         self.time_unit = _find_common_time_unit(self.devices)
         self._basis = basis
         self._serial = bool(serial)
+        self.control_times = _check_control_times(ControlTimes(feedback_time, dead_time, clock))
 
     @classmethod
     def from_backend(
@@ -132,6 +149,21 @@ class Machine:
         """What is minimised in place of the calibration, or None."""
         return self.devices[0].costs.weight
 
+    @property
+    def feedback_time(self) -> float | None:
+        """The least time from the end of a measurement to a row whose condition reads it."""
+        return self.control_times.feedback_time
+
+    @property
+    def dead_time(self) -> float | None:
+        """The least gap between two rows on one qudit."""
+        return self.control_times.dead_time
+
+    @property
+    def clock(self) -> float | None:
+        """What every start time is a multiple of."""
+        return self.control_times.clock
+
     def __repr__(self) -> str:
         qudits = _format_count(len(self.devices), "qudit")
         dimensions = sorted({device.size for device in self.devices})
@@ -140,6 +172,15 @@ class Machine:
         gates = " or ".join(gate_names) or "any gate"
         pairs = "all pairs" if self.coupling is None else _format_count(len(self.coupling), "pair")
         return f"Machine({qudits} of {levels} levels, {gates} on {pairs})"
+
+
+def _check_control_times(given: ControlTimes) -> ControlTimes:
+    times = []
+    for name, time in given._asdict().items():
+        times.append(None if time is None else check_calibration_value(time, name))
+    if given.clock == 0:
+        raise TAQRError("clock must be more than 0. Leave it out if gates may start at any time.")
+    return ControlTimes(*times)
 
 
 def _format_count(number: int, noun: str) -> str:

@@ -21,6 +21,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 from matplotlib.typing import ColorType
 
+from ..circuits.parameters.linear import nominal_time
 from ..errors import TAQRError
 from ..files.sources import read_any_circuit
 from ..programs.scheduling import Schedule, summarise_schedule
@@ -143,14 +144,14 @@ def _place_in_columns(symbols: Sequence[Symbol], wire_count: int) -> list[_Place
 
 
 def _place_in_time(schedule: Schedule, fold: int) -> list[_PlacedSymbol]:
-    """Put each gate from its start to its end. A measurement or a reset takes no time, but gets room for its box."""
+    """Put each gate from its start to its end. A measurement or a reset without a time gets room for its box."""
     time_per_column = _choose_time_per_column(schedule, fold)
     instant_box_width = _find_instant_box_width(schedule)
     placed = []
     for gate in schedule.operations:
         symbol = choose_symbol(gate)
         left = gate.start / time_per_column
-        right = gate.end / time_per_column
+        right = (gate.start + nominal_time(gate.duration)) / time_per_column
         is_plain_box = len(symbol.qudits) == 1 and symbol.angle_over_pi is None and any(symbol.boxes.values())
         is_instant = left == right
         if is_instant and is_plain_box:
@@ -160,13 +161,14 @@ def _place_in_time(schedule: Schedule, fold: int) -> list[_PlacedSymbol]:
 
 
 def _find_instant_box_width(schedule: Schedule) -> float:
-    """Return the columns that the box of a measurement or a reset takes, or 0 if a schedule has neither."""
-    return 0.6 if any(gate.name in ("Measure", "Reset") for gate in schedule.operations) else 0.0
+    """Return the columns that the box of a measurement or a reset without a time takes, or 0 if there is none."""
+    has_instant_box = any(gate.name in ("Measure", "Reset") and not gate.duration for gate in schedule.operations)
+    return 0.6 if has_instant_box else 0.0
 
 
 def _choose_time_per_column(schedule: Schedule, fold: int) -> float:
     """Return the time that one column stands for: whole rows are filled, with about two steps of depth a column."""
-    end = max((gate.end for gate in schedule.operations), default=0.0) or 1.0
+    end = max((gate.start + nominal_time(gate.duration) for gate in schedule.operations), default=0.0) or 1.0
     rows = max(1, round(schedule.depth / (2 * fold)))
     return end / (fold * rows - _find_instant_box_width(schedule))
 

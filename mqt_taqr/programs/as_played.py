@@ -27,7 +27,16 @@ from ..machines.natives.matrix import FixedGate, MatrixEntangler
 from ..machines.natives.ms import MSEntangler
 from ..validation import check_calibration_value
 from ..verification.playability import as_native, find_unplayable_gates
-from .scheduling import RowValue, Schedule, ScheduledGate, build_schedule
+from .scheduling import (
+    Layout,
+    RowValue,
+    Schedule,
+    ScheduledGate,
+    build_schedule,
+    count_in_steps,
+    look_up_calibration,
+    refuse_waits_among_steps,
+)
 from .virtual_z import track_virtual_z
 
 GateValue: TypeAlias = float | Callable[[Any], float] | None
@@ -47,22 +56,20 @@ class GivenCalibration(NamedTuple):
     entangler_error: GateValue
 
 
-def schedule_as_played(
-    circuit: Circuit, machine: Machine, given: GivenCalibration, start: Sequence[Location], end: Sequence[Location]
-) -> Schedule:
-    """Return the schedule of a circuit. Unless it says otherwise, it starts and ends on the machine's mappings."""
+def schedule_as_played(circuit: Circuit, machine: Machine, given: GivenCalibration, layout: Layout) -> Schedule:
+    """Return the schedule of a circuit. Unless `layout` says where, it starts and ends on the machine's mappings."""
     on_mappings = []
     for qudit, dimension in enumerate(circuit.dimensions):
         on_mappings.append(Location(qudit, machine.devices[qudit].whole(())[:dimension]))
-    steps = list(track_virtual_z(_convert_to_native_gates(circuit, machine), machine))
-    return build_schedule(
-        steps,
+    layout = layout._replace(start=layout.start or on_mappings, end=layout.end or on_mappings)
+    steps = list(track_virtual_z(_convert_to_native_gates(circuit, machine), machine, layout.start))
+    refuse_waits_among_steps(steps, machine)
+    calibration = look_up_calibration(
         machine,
-        start or on_mappings,
-        end or on_mappings,
         entangler_time=_wrap_user_function(given.entangler_time, "entangler_time", math.inf),
         entangler_error=_wrap_user_function(given.entangler_error, "entangler_error", 1.0),
     )
+    return count_in_steps(build_schedule(steps, machine, layout, calibration), steps, machine)
 
 
 def complete_machine(circuit: Circuit, machine: Machine, given: GivenCalibration, *, serial: bool) -> Machine:
@@ -87,7 +94,10 @@ def complete_machine(circuit: Circuit, machine: Machine, given: GivenCalibration
         entangler = {pair: _recalibrate(gate, given) for pair, gate in entangler.items()}
     else:
         entangler = _recalibrate(entangler, given)
-    result = Machine(devices, entangler, coupling, basis=machine.basis, serial=serial or machine.serial)
+    control_times = machine.control_times._asdict()
+    result = Machine(
+        devices, entangler, coupling, basis=machine.basis, serial=serial or machine.serial, **control_times
+    )
     _check_both_kinds_are_given(circuit, result, given)
     return result
 

@@ -11,10 +11,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ..circuits.experiment import Wait
 from ..circuits.parameters.linear import LinearExpression, Values, Variable
 from ..errors import TAQRError, TooLargeError, suggest_name
 from ..synthesis.kernel import wrap
-from .scheduling import ScheduledGate
+from .scheduling import ScheduledGate, Step
 
 _ANGLES = ("theta", "phi", "second_phi")
 # Past this, a double no longer holds an angle to a nanoradian.
@@ -183,15 +184,32 @@ def _read_numbers(given: Any, subject: str) -> NDArray[np.float64]:  # noqa: ANN
     raise TAQRError(f"{subject} must be real numbers of one shape; got {given!r:.80}.")
 
 
-def bind_row(row: ScheduledGate, values: Values) -> ScheduledGate:
+def _bind_row(row: ScheduledGate, values: Values) -> ScheduledGate:
     """Return a row of a schedule at some values of its parameters. Its phases are brought into (-π, π]."""
     changes: dict[str, Any] = {}
-    for name in _ANGLES:
-        angle = getattr(row, name)
-        if isinstance(angle, LinearExpression):
-            value = float(values.of(angle))
-            changes[name] = value if name == "theta" else wrap(value)
+    for name in (*_ANGLES, "duration"):
+        expression = getattr(row, name)
+        if isinstance(expression, LinearExpression):
+            value = float(values.of(expression))
+            changes[name] = value if name in ("theta", "duration") else wrap(value)
     return replace(row, **changes) if changes else row
+
+
+def bind_step(step: Step, values: Values) -> Step:
+    """Return a step of a schedule at some values of its parameters."""
+    unplayed_phases = {}
+    for qudit, phases in step.unplayed_phases.items():
+        unplayed_phases[qudit] = {level: float(values.of(phase)) for level, phase in phases.items()}
+    return Step([_bind_row(row, values) for row in step.rows], step.operation, unplayed_phases)
+
+
+def check_waits(waits: Iterable[Wait], values: Values) -> None:
+    """Refuse values, or arrays of them, for which a wait would be negative."""
+    for wait in waits:
+        for duration in wait.durations:
+            least = np.min(values.of(duration), initial=0.0)
+            if least < 0:
+                raise TAQRError(f"{wait.name} would wait for {least:g} {wait.unit or 'units'}, which is less than 0.")
 
 
 class AngleTable:

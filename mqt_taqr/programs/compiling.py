@@ -48,7 +48,7 @@ def prepare_source(circuit: Circuit, machine: Machine, options: CompileOptions, 
         circuit = refuse_opaque(circuit)
     source = restore_logical_levels(circuit)
     if options.measure:
-        source = _add_measurement(source)
+        source = add_final_measurement(source)
     return apply_input_rules(source, options.pulses.atol, length)
 
 
@@ -61,7 +61,7 @@ def can_keep_gates(source: Circuit, machine: Machine) -> bool:
     return links.coupling.pairs is None or entangled_pairs(source) <= links.coupling.pairs
 
 
-def _add_measurement(source: Circuit) -> Circuit:
+def add_final_measurement(source: Circuit) -> Circuit:
     """Return a circuit that ends by measuring every qudit, under the key "m"."""
     if "m" in source.keys:
         raise TAQRError("measure=True needs the key 'm', which the circuit has already.")

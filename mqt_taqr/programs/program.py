@@ -9,6 +9,7 @@ from __future__ import annotations
 import math
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -16,6 +17,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ..circuits.circuit import Circuit, Location, count_entanglers, count_pulses
+from ..circuits.experiment import Barrier, Measurement, Reset, Wait, strip_conditions
+from ..circuits.operations import Native, Operation, Pulses
 from ..circuits.parameters.linear import Values
 from ..circuits.parameters.values import bind_circuit, find_parameterised_operations
 from ..circuits.sources import refuse_parameters
@@ -27,18 +30,24 @@ from ..validation import is_integer
 from ..verification.audit import Audit
 from ..verification.checking import Origin, verify_circuit
 from ..verification.report import Criteria, Report
-from .binding import AngleTable, bind_row, read_parameter_values
+from .binding import AngleTable, bind_step, check_waits, read_parameter_values
 from .decoding import decode_levels
 from .sampling import check_shots, sample_levels
 from .scheduling import (
+    Layout,
     Schedule,
+    ScheduledGate,
     Step,
     build_schedule,
     count_entangler_depth,
+    count_in_steps,
+    look_up_calibration,
+    refuse_waits_among_steps,
     split_into_steps,
     split_loss,
     summarise_schedule,
 )
+from .table_check import check_table, list_unplayed_phases
 from .virtual_z import track_virtual_z
 
 _MOST_LINES = 24
@@ -94,6 +103,8 @@ class Program:
     @cached_property
     def pulses(self) -> int:
         """The number of pulses on all qudits."""
+        if self._machine.basis == "r":  # Its schedule may have further ones, which make up for shifts.
+            return sum(row.name == "R" for step in self._steps for row in step.rows)
         return count_pulses(self.compiled.operations)
 
     @cached_property
@@ -107,7 +118,7 @@ class Program:
     @property
     def duration(self) -> float | None:
         """How long it lasts, or None if the machine gives no times. A gate without a time takes none."""
-        return self._schedule.duration
+        return self._estimate.duration
 
     @property
     def error(self) -> float | None:
@@ -116,38 +127,48 @@ class Program:
         The e are the errors of pulses, entanglers and readouts. For each qudit, T is its `coherence_time`, and t runs
         from its first gate to the end.
         """
-        return self._schedule.error
+        return self._estimate.error
 
     @property
     def schedule(self) -> Schedule:
-        """The table to play. Each gate starts as late as it can, and virtual phases are folded into later gates."""
-        if self._machine.entangler is None and self.entanglers:
+        """The table to play. Each gate starts as late as it can, and virtual phases are folded into later gates.
+
+        If the machine lacks the time of a pulse or an entangler, the table counts steps throughout. With a wait, it is
+        then refused.
+        """
+        if not self._is_native:
             raise TAQRError("Only a native program has a schedule. Give the machine an entangler.")
-        return self._schedule
+        refuse_waits_among_steps(self._steps, self._machine)
+        return self._table
+
+    @property
+    def _is_native(self) -> bool:
+        return self._machine.entangler is not None or not self.entanglers
 
     @cached_property
-    def _schedule(self) -> Schedule:
-        """The schedule, even if its entangling gates are not native. `duration` and `error` are read from it."""
-        return build_schedule(self._steps, self._machine, self.start, self.end)
+    def _table(self) -> Schedule:
+        """The schedule, even if it cannot be handed out."""
+        return count_in_steps(self._estimate, self._steps, self._machine)
+
+    @cached_property
+    def _estimate(self) -> Schedule:
+        """The schedule in which a gate without a time takes none. `duration` and `error` are read from it."""
+        return build_schedule(self._steps, self._machine, layout_of(self), look_up_calibration(self._machine))
 
     @cached_property
     def _steps(self) -> list[Step]:
         """The rows of the schedule after virtual-Z frame tracking, still without their start times and errors."""
         if self._binding is None:
-            return list(track_virtual_z(self.compiled, self._machine))
+            return list(track_virtual_z(self.compiled, self._machine, self.start))
         # All values share the same rows, even a phase that happens to be 0.
-        steps = []
-        for step in self._binding.program._steps:
-            rows = [bind_row(row, self._binding.values) for row in step.rows]
-            steps.append(step._replace(rows=rows))
-        return steps
+        return [bind_step(step, self._binding.values) for step in self._binding.program._steps]
 
     @property
     def parameters(self) -> tuple[str, ...]:
         """The names of its parameters: sorted, or for a circuit of Qiskit in Qiskit's order.
 
-        Until they have values, the angles that depend on them are NaN in `schedule`, and each such θ counts as π/2 in
-        `duration` and `error`.
+        Until they have values, the angles and waits that depend on them are NaN in `schedule`. For the times and the
+        error, each such θ counts as π/2, and each wait as what it is for the values 0.
         """
         return self.compiled.parameters
 
@@ -157,9 +178,10 @@ class Program:
         A `ParamResolver` of Cirq will do too.
 
         Raises:
-            TAQRError: If a value is missing, unknown or not finite.
+            TAQRError: If a value is missing, unknown or not finite, or makes a wait negative.
         """
         point = read_parameter_values(values, self.parameters, axes=0)
+        check_waits(self._swept_waits, point)
         for check_values in self._value_checks:
             check_values({name: point[name] for name in self.parameters})
         source = bind_circuit(self.source, self._parameterised_in_source, point)
@@ -171,7 +193,7 @@ class Program:
     def sweep(self, values: Mapping[Any, ArrayLike] | ArrayLike | Any) -> NDArray[np.float64]:  # noqa: ANN401
         """Return the angles of `schedule` at many points, as (point, row, theta or phi or second_phi).
 
-        An angle that a row does not have is 0.
+        An angle that a row does not have is 0. For the times of each point, use `bind`, or write the scan.
 
         Args:
             values: A row for each point, in the order of `parameters`; the values of each parameter by its name; or a
@@ -181,7 +203,8 @@ class Program:
             TAQRError: If a value is missing, unknown or not finite, or if there are more than ten million points or
                 2²⁷ angles in all.
         """
-        columns = read_parameter_values(values, self.parameters, axes=1, rows=len(self.schedule.operations))
+        columns = read_parameter_values(values, self.parameters, axes=1, rows=len(self._rows))
+        check_waits(self._swept_waits, columns)
         for check_values in self._value_checks:
             for point in zip(*columns.values(), strict=True):
                 check_values(dict(zip(self.parameters, point, strict=True)))
@@ -207,8 +230,18 @@ class Program:
         return find_parameterised_operations(self.compiled)
 
     @cached_property
+    def _swept_waits(self) -> list[Wait]:
+        operations = [strip_conditions(self.source.operations[index]) for index in self._parameterised_in_source]
+        return [operation for operation in operations if isinstance(operation, Wait)]
+
+    @property
+    def _rows(self) -> Sequence[ScheduledGate]:
+        """The rows of the schedule, for their angles. Those do not need the times that a wait asks for."""
+        return self._table.operations if self._is_native else self.schedule.operations
+
+    @cached_property
     def _angles(self) -> AngleTable:
-        return AngleTable(self.schedule.operations)
+        return AngleTable(self._rows)
 
     def simulate(self, shots: int, noise: bool = True, seed: int | None = None) -> dict[str, NDArray[np.int64]]:
         """Run it from logical level 0, and return the circuit's own digits as `decode` does. Leakage gives -1.
@@ -218,7 +251,7 @@ class Program:
         - After a gate that fails, the levels that it drives on each of its qudits are fully mixed, and have lost
           their phases to the other levels. LS, CZ, CSum and a matrix drive all levels that the program uses there.
         - From the start of one gate of a qudit to that of its next, all its coherences decay by exp(-t/T).
-        - A readout that errs gives another level of the qudit, each as likely.
+        - A readout follows the `confusion` matrix. Without one, a readout that errs gives any other level of the qudit.
 
         Args:
             shots: How often to run it, up to ten million times. A long run shows its progress on standard error.
@@ -254,30 +287,32 @@ class Program:
         return self.decode(levels_by_key)
 
     def verify(self) -> Report:
-        """Check that it does what its circuit does, and that the machine can play it.
+        """Check its schedule: that the rows do what the circuit does, and that the machine can play each at its time.
 
-        That works at any size, and covers measurements, resets, waits, conditions and parameters. The report's
+        That works at any size, and covers shifts, measurements, resets, waits, conditions and parameters. The report's
         `finding` says what has been shown. The manual's page on checks has the methods.
         """
-        origin = origin_of(self)
-        return verify_circuit([origin.audit.source], self.compiled, self._machine, Criteria(), origin)
+        return verify_program(self, origin_of(self).audit.source, self._machine, Criteria())
 
     @cached_property
     def _audit(self) -> Audit:
         return Audit(self.source, self._machine, self.options, self._layout)
 
-    def decode(self, levels_by_key: Mapping[str, ArrayLike]) -> dict[str, NDArray[np.int64]]:
+    def decode(self, levels_by_key: Mapping[str, ArrayLike] | ArrayLike) -> dict[str, NDArray[np.int64]]:
         """Return the circuit's own digits for the physical levels that were read. A level outside a qudit gives -1.
 
         Args:
-            levels_by_key: For each key, an array with a row for each shot, as Cirq's `measurements` is. For Qiskit and
-                files, a key is a register, and column k its bit k. A key that Cirq measures several times has the axes
-                (shot, time, column), as in Cirq's `records`. The results of `to_cirq` may be given as they are.
+            levels_by_key: The last readout of the whole machine, with a row for each shot and a column for each of its
+                qudits. That gives the keys of the final measurements. Or for each key, an array with a row for each
+                shot, as Cirq's `measurements` is. For Qiskit and files, a key is a register, and column k its bit k. A
+                key that Cirq measures several times has the axes (shot, time, column), as in Cirq's `records`. Labels
+                may stand for levels, and the results of `to_cirq` may be given as they are.
 
         Raises:
             TAQRError: If a key is missing or unknown, or an array does not fit it.
         """
-        return decode_levels(self.compiled, levels_by_key)
+        labels = [device.labels or ("",) * device.size for device in self._machine.devices]
+        return decode_levels(self.compiled, labels, levels_by_key)
 
     def to_mqt(self) -> Any:  # noqa: ANN401
         """Return it as a circuit of MQT Qudits on all qudits and levels of the machine, with `mappings` and `layout`.
@@ -305,11 +340,11 @@ class Program:
         return program_as_circuit(self.compiled, self._machine)
 
     def __repr__(self) -> str:
-        return f"Program({summarise_schedule(self._schedule)})"
+        return f"Program({summarise_schedule(self._estimate)})"
 
     def __str__(self) -> str:
-        lines = [f"{summarise_schedule(self._schedule)}."]
-        lines += describe_program(self, self._schedule, in_full=True)
+        lines = [f"{summarise_schedule(self._estimate)}."]
+        lines += describe_program(self, self._estimate, in_full=True)
         return "\n".join(lines)
 
 
@@ -321,15 +356,39 @@ def origin_of(program: Program) -> Origin:
     return Origin(program._audit, values)
 
 
+def layout_of(program: Program) -> Layout:
+    """Return what a program's schedule says beside its rows."""
+    return Layout(program.start, program.end, program.compiled.keys, program.options.from_ground)
+
+
+def table_of(program: Program) -> Schedule:
+    """Return the schedule of any program for its counts, even if it could not be played."""
+    return program._table
+
+
+def verify_program(program: Program, source: Circuit, machine: Machine, criteria: Criteria) -> Report:
+    """Check a program's schedule against a source and a machine. One that has no schedule is checked as a circuit."""
+    origin = origin_of(program)
+    if not program._is_native or not all(map(_has_rows, program.compiled.operations)):
+        return verify_circuit([source], program.compiled, machine, criteria, origin)
+
+    def compare(played: Circuit) -> Report:
+        return verify_circuit([source], played, machine, replace(criteria, judges_gates=False), origin)
+
+    return check_table(program._table, program.compiled, machine, compare, list_unplayed_phases(program._steps))
+
+
+def _has_rows(conditional: Operation) -> bool:
+    """Return whether a schedule can hold an operation."""
+    return isinstance(strip_conditions(conditional), Pulses | Native | Measurement | Reset | Barrier)
+
+
 def export_circuit(program: Program) -> Circuit:
     """Return a program for a reader that does not know of `from_ground`: logical 0 starts on the pumped level."""
     if not program.options.from_ground:
         return program.compiled
-    start = []
-    for qudit, levels in program.compiled.start:
-        pumped = program.machine.devices[qudit].pumped
-        higher_levels = [levels[0] if level == pumped else level for level in levels[1:]]
-        start.append(Location(qudit, (pumped, *higher_levels)))
+    devices = program.machine.devices
+    start = [location.before_loading(devices[location.qudit].pumped) for location in program.compiled.start]
     return program.compiled._replace(start=start)
 
 

@@ -60,6 +60,7 @@ class _Instruction(NamedTuple):
         gate: What it does, or None for a measurement or a reset.
         dephasing: For a pulse or an entangler, the probability that each of its qudits has dephased since its last
             such gate. It is empty for any other row.
+        confusion: For a measurement that errs by a confusion matrix, that matrix.
     """
 
     row: ScheduledGate
@@ -68,6 +69,7 @@ class _Instruction(NamedTuple):
     driven: list[list[int]]
     gate: Gate | None
     dephasing: list[float]
+    confusion: NDArray[np.float64] | None
 
 
 def check_shots(shots: int, circuit: Circuit) -> int:
@@ -100,7 +102,7 @@ def sample_levels(
             f"The program is too large to simulate: a state of its {len(used)} qudits has about "
             f"10^{math.log10(amplitudes):.1f} amplitudes on the levels in use, and the limit is {_MOST_AMPLITUDES:,}."
         )
-    instructions = _make_instructions(rows, used, circuit.dimensions, _list_coherence_times(machine, noise=noise))
+    instructions = _make_instructions(rows, used, circuit.dimensions, machine, noise=noise)
     body_length = _find_final_measurements(instructions)
     body = instructions[:body_length]
     final_measurements = instructions[body_length:]
@@ -133,7 +135,7 @@ def _list_timed_rows(circuit: Circuit, machine: Machine, *, noise: bool) -> list
         steps += split_into_steps(operation, machine.time_unit)
     calibration = look_up_calibration(machine)
     error = calibration.error if noise else None
-    schedule = assign_times(steps, calibration.duration, error, serial=machine.serial)
+    schedule = assign_times(steps, calibration.duration, error, machine)
     operations = []
     for step in steps:
         operations += [step.operation] * len(step.rows)
@@ -162,7 +164,7 @@ def _find_used_levels(rows: Sequence[_TimedRow], dimensions: Sequence[int], init
 
 
 def _make_instructions(
-    rows: Sequence[_TimedRow], used: _UsedLevels, dimensions: Sequence[int], coherence_times: Sequence[float]
+    rows: Sequence[_TimedRow], used: _UsedLevels, dimensions: Sequence[int], machine: Machine, *, noise: bool
 ) -> list[_Instruction]:
     """Return an instruction for each row that can change a state.
 
@@ -170,6 +172,7 @@ def _make_instructions(
     time, and t runs from the start of its last such gate to the start of this one. So a wait needs no instruction.
     """
     axis_of = {qudit: axis for axis, qudit in enumerate(used)}
+    coherence_times = _list_coherence_times(machine, noise=noise)
     last_start: dict[int, float] = {}
     instructions = []
     for row, operation in rows:
@@ -186,7 +189,8 @@ def _make_instructions(
                 elapsed = row.start - last_start.get(qudit, row.start)
                 last_start[qudit] = row.start
                 dephasing.append(-math.expm1(-elapsed / coherence_times[qudit]))
-        instructions.append(_Instruction(row, conditions_of(operation), axes, driven, gate, dephasing))
+        confusion = machine.devices[row.qudits[0]].confusion if noise and row.name == "Measure" else None
+        instructions.append(_Instruction(row, conditions_of(operation), axes, driven, gate, dephasing, confusion))
     return instructions
 
 
@@ -321,6 +325,8 @@ class _ShotBatch:
         all_hold = np.ones(self._shots, bool)
         for condition in conditions:
             levels = np.array([self.read(bit) for bit in condition.bits])  # (bit, shot)
+            if condition.total is not None:
+                levels = condition.total.of(levels)[None]
             is_listed = np.zeros(self._shots, bool)
             for values in condition.values:
                 is_listed |= (levels == np.array(values)[:, None]).all(axis=0)
@@ -412,17 +418,31 @@ class _ShotBatch:
             self._record_readout(instruction, outcomes, is_active)
 
     def _record_readout(self, measurement: _Instruction, outcomes: Integers, is_active: _ShotMask) -> None:
-        """Write the levels of some outcomes into the record. A readout that errs gives another level of the qudit."""
+        """Write the levels that are read for some outcomes into the record."""
         row = measurement.row
         (axis,) = measurement.axes
         levels = self._levels_of_axis[axis][outcomes]
-        readable = np.array(row.levels[0])
-        is_wrong = self._draw_events(row.error)
+        if measurement.confusion is None:
+            read = self._misread_evenly(levels, np.array(row.levels[0]), row.error)
+        else:
+            read = self._confuse(levels, measurement.confusion)
+        bit = (str(row.key), int(row.bit or 0))
+        self.record[bit] = np.where(is_active, read, self.read(bit))
 
+    def _misread_evenly(self, levels: Integers, readable: Integers, error: float) -> Integers:
+        """Return the level that each shot reads, if one that errs reads any other level of the qudit."""
+        is_wrong = self._draw_events(error)
         # The readable level with the highest random score is read. The true one loses 1, so that it never wins.
         is_true_level = readable == levels[is_wrong, None]  # (wrong shot, readable level)
         scores = self._rng.random(is_true_level.shape) - is_true_level
-        levels[is_wrong] = readable[scores.argmax(axis=1)]
+        read = levels.copy()
+        read[is_wrong] = readable[scores.argmax(axis=1)]
+        return read
 
-        bit = (str(row.key), int(row.bit or 0))
-        self.record[bit] = np.where(is_active, levels, self.read(bit))
+    def _confuse(self, levels: Integers, confusion: NDArray[np.float64]) -> Integers:
+        """Return the level that each shot reads, drawn from the row of its true level in a confusion matrix."""
+        read = np.empty_like(levels)
+        for level in np.unique(levels):
+            shots = np.flatnonzero(levels == level)
+            read[shots] = self._rng.choice(len(confusion), len(shots), p=confusion[level])
+        return read

@@ -5,7 +5,7 @@ is the rows that start together, such as those of a measurement of several qudit
 
 1. `split_into_steps` turns each operation into steps. `virtual_z.py` then moves their virtual phases into later gates.
 2. `look_up_calibration` says how long each row lasts on the machine, and how often it fails.
-3. `assign_times` starts each step as late as it can.
+3. `assign_times` starts each step as late as it can, by the rules in `timing.py`.
 4. `build_schedule`, which calls those two, adds the layout and the error of idling (`split_loss`).
 
 `sampling.py` times its rows with the same functions, and `plot/circuit_diagram.py` draws them.
@@ -13,21 +13,26 @@ is the rows that start together, such as those of a measurement of several qudit
 
 from __future__ import annotations
 
-import json
 import math
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple, TypeAlias
 
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
 from ..circuits.circuit import Location
-from ..circuits.conditions import Bit, Condition
+from ..circuits.condition_texts import format_conditions
+from ..circuits.conditions import Bit
 from ..circuits.experiment import Measurement, Reset, Wait, conditions_of, strip_conditions
 from ..circuits.operations import Native, Operation, Pulses, few_level_gate
-from ..circuits.parameters.linear import LinearExpression
+from ..circuits.parameters.linear import LinearExpression, nominal_time
+from ..errors import TAQRError
 from ..machines.device import loss_of
-from ..machines.machine import Machine
+from ..machines.machine import ControlTimes, Machine
 from ..synthesis.checks import Matrix
 from ..units import convert_time
+from .timing import Task, find_late_starts, find_least_duration
 
 
 @dataclass(frozen=True)
@@ -50,6 +55,9 @@ class ScheduledGate:
         key: The key that a measurement writes, or None.
         bit: Its column of that key, or None.
         condition: What the levels that were read must be for it to be played, as in "m[0] == 2"; or None.
+        digits: For a reset, the level of each digit before it, which only a check needs; or None.
+        columns: What else the device says of the transition that it drives, such as a frequency or a channel. The
+            names of a second qudit's start with "second_".
     """
 
     name: str
@@ -65,6 +73,8 @@ class ScheduledGate:
     key: str | None = None
     bit: int | None = None
     condition: str | None = None
+    digits: tuple[int, ...] | None = field(default=None, repr=False)
+    columns: Mapping[str, float | str] = field(default_factory=dict, repr=False, hash=False)
 
     @property
     def end(self) -> float:
@@ -80,7 +90,8 @@ class Schedule:
 
     Attributes:
         operations: A `ScheduledGate` for each row, in an order in which they can be played.
-        duration: When the last gate ends, or None if no times were given. Each pulse and entangler then lasts one step.
+        duration: When the last row ends, or None if the machine lacks the time of a pulse or an entangler that is
+            played. Each of those then lasts one step.
         error: The probability that the run fails, or None if no errors were given.
         depth: The most pulses and entanglers that have to be played one after another.
         labels: For each qudit, the label of each physical level, or "".
@@ -89,6 +100,9 @@ class Schedule:
         time_unit: The unit of all times, if the device file or the name of `pi_time` gives one.
         start: The qudit and the physical levels that hold each qudit of the source at the start.
         note: What `error` leaves out.
+        keys: The shape of each key of its measurements.
+        from_ground: Whether it is right only if every qudit starts in its pumped level.
+        values: For a point of a scan that was read from a file, the value of each parameter.
     """
 
     operations: tuple[ScheduledGate, ...]
@@ -101,6 +115,15 @@ class Schedule:
     time_unit: str | None = None
     start: tuple[tuple[int, tuple[int, ...]], ...] = ()
     note: str = ""
+    keys: Mapping[str, tuple[int, ...]] = field(default_factory=dict, hash=False)
+    from_ground: bool = False
+    values: Mapping[str, float] = field(default_factory=dict, hash=False)
+
+    def decode(self, levels: Mapping[str, ArrayLike] | ArrayLike) -> dict[str, NDArray[np.int64]]:
+        """Return the circuit's own digits for the physical levels that were read, as `Program.decode` does."""
+        from .decoding import decode_schedule  # It builds on this module.
+
+        return decode_schedule(self, levels)
 
     def __repr__(self) -> str:
         return f"Schedule({summarise_schedule(self)})"
@@ -123,28 +146,45 @@ def summarise_schedule(schedule: Schedule) -> str:
     return ", ".join(parts)
 
 
+def refuse_unbound_rows(schedule: Schedule) -> None:
+    """Refuse a schedule with an angle or a duration that has no value yet, and so is NaN."""
+    for row in schedule.operations:
+        if any(math.isnan(value or 0.0) for value in (row.theta, row.phi, row.second_phi, row.duration)):
+            raise TAQRError("The program has parameters. Bind it first, or give the values of a scan.")
+
+
 def _format_count(count: int, noun: str) -> str:
     return f"1 {noun}" if count == 1 else f"{count} {noun}s"
 
 
 class Step(NamedTuple):
-    """Rows that start together, and the operation that they are from, with any conditions. A barrier has no rows."""
+    """Rows that start together. A barrier has none.
+
+    Attributes:
+        rows: The rows.
+        operation: The operation that they are from, with any conditions.
+        unplayed_phases: For each qudit that is measured or reset, the phases of its levels that are left out before
+            that, since nothing can observe them.
+    """
 
     rows: Sequence[ScheduledGate]
     operation: Operation
+    unplayed_phases: Mapping[int, Mapping[int, float]] = {}
 
 
 def split_into_steps(conditional: Operation, time_unit: str | None) -> list[Step]:
     """Return the steps of an operation as it stands, with any conditions. Each pulse and phase is a step of its own."""
     operation = strip_conditions(conditional)
-    condition = _format_conditions(conditions_of(conditional))
+    condition = format_conditions(conditions_of(conditional))
     if isinstance(operation, Pulses):
         return [Step([row], conditional) for row in _make_pulse_rows(operation, condition)]
 
     if isinstance(operation, Measurement):
         rows = _make_measurement_rows(operation, condition)
     elif isinstance(operation, Reset):
-        rows = [ScheduledGate("Reset", operation.qudits, ((operation.to,),), condition=condition)]
+        rows = [
+            ScheduledGate("Reset", operation.qudits, ((operation.to,),), condition=condition, digits=operation.levels)
+        ]
     elif isinstance(operation, Wait):
         rows = _make_wait_rows(operation, condition, time_unit)
     elif operation.entangles:
@@ -195,85 +235,6 @@ def _make_entangler_row(operation: Operation, condition: str | None) -> Schedule
     return ScheduledGate(gate.name, qudits, levels, theta, phi, condition=condition)
 
 
-def _format_conditions(conditions: Sequence[Condition]) -> str | None:
-    """Return conditions as they stand in a schedule, or None if there are none."""
-    return " and ".join(condition.text(_format_bit) for condition in conditions) or None
-
-
-def _format_bit(bit: Bit) -> str:
-    """Return a bit as in m[0]. A key that is no plain name stands in quotes."""
-    key, column = bit
-    if not key.isidentifier():
-        key = json.dumps(key, ensure_ascii=False)
-    return f"{key}[{column}]"
-
-
-class _Timing(NamedTuple):
-    """When each step starts, and when the last one ends."""
-
-    starts: list[float]
-    end: float
-
-
-def _find_start_times(
-    steps: Sequence[Step], durations: Sequence[Sequence[float]], *, serial: bool, late: bool
-) -> _Timing:
-    """Return when each step starts, as early or as `late` as it can. `durations` has that of each row of each step.
-
-    A step needs some *resources* to itself: its qudits, the bits that it writes, and on a serial machine the beam. The
-    bits that its conditions read are shared with other readers, and are needed only at the instant of its start.
-
-    For late starts, the steps are placed from the last to the first. Times then count back from the end, so a step's
-    start lies its duration beyond the time at which its resources are free. For example, pulses of the durations 1 and
-    3 on two qudits start 1 and 3 before the end. The end is at time 3, so they start at the times 2 and 0.
-    """
-    timed_steps = list(zip(steps, durations, strict=True))
-    if late:
-        timed_steps.reverse()
-
-    busy_until: dict[Hashable, float] = {}  # For each resource.
-    read_until: dict[Hashable, float] = {}  # For each bit.
-    starts = []
-    end = 0.0
-    for step, row_durations in timed_steps:
-        needs = _find_resources(step, row_durations, serial=serial)
-        bits_read: list[Bit] = []
-        for condition in conditions_of(step.operation):
-            bits_read += condition.bits
-
-        start = 0.0
-        for resource, duration in needs.items():
-            free = max(busy_until.get(resource, 0.0), read_until.get(resource, 0.0))
-            start = max(start, free + duration if late else free)
-        for bit in bits_read:
-            start = max(start, busy_until.get(bit, 0.0))
-
-        for bit in bits_read:
-            read_until[bit] = max(read_until.get(bit, 0.0), start)
-        for resource, duration in needs.items():
-            busy_until[resource] = start if late else start + duration
-            end = max(end, busy_until[resource])
-        starts.append(start)
-
-    if late:
-        starts = [end - start for start in reversed(starts)]
-    return _Timing(starts, end)
-
-
-def _find_resources(step: Step, durations: Sequence[float], *, serial: bool) -> dict[Hashable, float]:
-    """Return for how long a step needs each of its qudits, each bit that it writes, and a serial machine's one beam."""
-    needs: dict[Hashable, float] = dict.fromkeys(step.operation.involved, 0.0)
-    for row, duration in zip(step.rows, durations, strict=True):
-        for qudit in row.qudits:
-            needs[qudit] = duration
-        is_measurement = row.key is not None
-        if is_measurement:  # It does not need the beam, so several can be made at once.
-            needs[row.key, row.bit] = duration
-        elif serial and row.name != "Wait":
-            needs["beam"] = duration
-    return needs
-
-
 RowValue: TypeAlias = Callable[[ScheduledGate, Operation], float]
 """Returns the duration or the error of a row, given the operation that the row is from."""
 
@@ -285,30 +246,24 @@ class RowCalibration(NamedTuple):
     error: RowValue | None
 
 
-def build_schedule(
-    steps: Sequence[Step],
-    machine: Machine,
-    start: Sequence[Location],
-    end: Sequence[Location],
-    *,
-    in_steps: bool = False,
-    entangler_time: RowValue | None = None,
-    entangler_error: RowValue | None = None,
-) -> Schedule:
-    """Return the schedule of some steps whose virtual-Z frames have been tracked, by their machine's calibration.
+class Layout(NamedTuple):
+    """What a schedule says beside its rows, as `Schedule` explains: where the qudits start and end, and the keys."""
 
-    Args:
-        steps: The steps.
-        machine: The machine.
-        start: Where each qudit of the source is at the start.
-        end: Where it is at the end.
-        in_steps: Let each pulse and entangler last one step, whatever times the machine gives.
-        entangler_time: What replaces the machine's durations for the rows of entanglers.
-        entangler_error: What replaces its errors for them.
+    start: Sequence[Location]
+    end: Sequence[Location]
+    keys: Mapping[str, tuple[int, ...]]
+    from_ground: bool = False
+
+
+def build_schedule(steps: Sequence[Step], machine: Machine, layout: Layout, calibration: RowCalibration) -> Schedule:
+    """Return the schedule of some steps whose virtual-Z frames have been tracked.
+
+    A gate without a time takes none here, which gives a duration and an error. `count_in_steps` makes that playable.
     """
-    calibration = look_up_calibration(machine, entangler_time, entangler_error)
-    duration = None if in_steps else calibration.duration
-    schedule = assign_times(steps, duration, calibration.error, serial=machine.serial)
+    duration = calibration.duration
+    if duration is None and _has_waits(steps) and find_missing_time(steps, machine) is None:
+        duration = _take_no_time
+    schedule = assign_times(steps, duration, calibration.error, machine)
 
     error = schedule.error
     left_out = "crosstalk, leakage, coherent errors, and errors of preparation"
@@ -321,12 +276,52 @@ def build_schedule(
         schedule,
         error=error,
         labels=tuple(device.labels or ("",) * device.size for device in machine.devices),
-        mappings=tuple(levels for _, levels in end),
-        layout=tuple(qudit for qudit, _ in end),
+        mappings=tuple(levels for _, levels in layout.end),
+        layout=tuple(qudit for qudit, _ in layout.end),
         time_unit=machine.time_unit,
-        start=tuple((qudit, levels) for qudit, levels in start),
+        start=tuple((qudit, levels) for qudit, levels in layout.start),
         note=f"The error leaves out {left_out}.",
+        keys=dict(layout.keys),
+        from_ground=layout.from_ground,
     )
+
+
+def _take_no_time(row: ScheduledGate, operation: Operation) -> float:
+    return 0.0
+
+
+def _has_waits(steps: Sequence[Step]) -> bool:
+    return any(row.name == "Wait" for step in steps for row in step.rows)
+
+
+def find_missing_time(steps: Sequence[Step], machine: Machine) -> str | None:
+    """Return the first time that a machine lacks for a pulse or an entangler of some steps, in words; or None."""
+    for step in steps:
+        for row in step.rows:
+            if row.name == "R" and not machine.devices[row.qudits[0]].pi_times:
+                return f"the pi_time of qudit {row.qudits[0]}"
+            if _is_entangler(row) and (
+                machine.links.given is None or machine.links.of(*row.qudits).entangler.duration is None
+            ):
+                return f"the duration of the entangler on the qudits {row.qudits}"
+    return None
+
+
+def count_in_steps(schedule: Schedule, steps: Sequence[Step], machine: Machine) -> Schedule:
+    """Return a schedule as it is if each gate has a time, and otherwise with one step for each. Its error stays."""
+    missing = find_missing_time(steps, machine)
+    if missing is None or schedule.duration is None:
+        return schedule
+    counted = assign_times(steps, None, None, machine).operations
+    rows = [replace(row, error=timed.error) for row, timed in zip(counted, schedule.operations, strict=True)]
+    note = f"{schedule.note} Times are counted in steps, since the machine lacks {missing}."
+    return replace(schedule, operations=tuple(rows), duration=None, note=note)
+
+
+def refuse_waits_among_steps(steps: Sequence[Step], machine: Machine) -> None:
+    """Refuse a schedule that would have to count steps and yet has a wait, which lasts a real time."""
+    if _has_waits(steps) and (missing := find_missing_time(steps, machine)):
+        raise TAQRError(f"A schedule with a wait needs the time of every gate, but the machine lacks {missing}.")
 
 
 def look_up_calibration(
@@ -334,8 +329,8 @@ def look_up_calibration(
 ) -> RowCalibration:
     """Return how long each row lasts on a machine, and how often it fails.
 
-    A pulse lasts t·|θ|/π, where t is the π-time of its transition. Virtual phases, measurements and resets take no
-    time, and a wait brings its own duration. Only pulses, entanglers and measurements can fail.
+    A pulse lasts t·|θ|/π, where t is the π-time of its transition. Virtual phases take no time, nor does a
+    row whose time is not known, and a wait brings its own duration. Only pulses, entanglers and measurements can fail.
 
     `entangler_time` and `entangler_error` replace the machine's values for the rows of entanglers.
     """
@@ -346,12 +341,16 @@ def look_up_calibration(
         if row.name == "R":
             a, b = row.levels[0]
             pi_time = devices[row.qudits[0]].pi_times.get((a, b), 0.0)
-            return pi_time * abs(_nominal_theta(row) or 0.0) / math.pi
+            return pi_time * abs(nominal_theta(row) or 0.0) / math.pi
+        if row.name == "Measure":
+            return devices[row.qudits[0]].readout_time or 0.0
+        if row.name == "Reset":
+            return devices[row.qudits[0]].reset_time or 0.0
         if len(row.qudits) == 1 or links.given is None:
             return 0.0
         if entangler_time is not None:
             return entangler_time(row, operation)
-        return links.of(*row.qudits).duration(_nominal_theta(row)) or 0.0
+        return links.of(*row.qudits).duration(nominal_theta(row)) or 0.0
 
     def find_error(row: ScheduledGate, operation: Operation) -> float:
         device = devices[row.qudits[0]]
@@ -359,49 +358,92 @@ def look_up_calibration(
             a, b = row.levels[0]
             return device.errors.get((a, b), 0.0)
         if row.name == "Measure":
-            return device.readout_error or 0.0
+            return device.readout_error_on(row.levels[0])
         if len(row.qudits) == 1 or links.given is None:
             return 0.0
         if entangler_error is not None:
             return entangler_error(row, operation)
-        return links.of(*row.qudits).error(_nominal_theta(row)) or 0.0
+        return links.of(*row.qudits).error(nominal_theta(row)) or 0.0
 
-    has_pulse_times = any(device.pi_times for device in devices)
+    has_qudit_times = any(device.pi_times or device.readout_time or device.reset_time for device in devices)
     has_entangler_times = any(entangler.duration is not None for entangler in links.entanglers)
-    has_qudit_errors = any(device.errors or device.readout_error is not None for device in devices)
+    has_readout_errors = any(device.readout_error is not None or device.confusion is not None for device in devices)
+    has_qudit_errors = has_readout_errors or any(device.errors for device in devices)
     has_entangler_errors = any(entangler.error is not None for entangler in links.entanglers)
     return RowCalibration(
-        duration=find_duration if has_pulse_times or has_entangler_times else None,
+        duration=find_duration if has_qudit_times or has_entangler_times else None,
         error=find_error if has_qudit_errors or has_entangler_errors else None,
     )
 
 
-def _nominal_theta(row: ScheduledGate) -> float | None:
+def nominal_theta(row: ScheduledGate) -> float | None:
     """Return the θ of a row. One that depends on a parameter counts as π/2."""
     return math.pi / 2 if isinstance(row.theta, LinearExpression) else row.theta
 
 
-def assign_times(steps: Sequence[Step], duration: RowValue | None, error: RowValue | None, *, serial: bool) -> Schedule:
+def assign_times(
+    steps: Sequence[Step], duration: RowValue | None, error: RowValue | None, machine: Machine
+) -> Schedule:
     """Return steps with their times and errors, each as late as it can be, as a schedule without labels and layout.
 
     `duration` and `error` are as in `RowCalibration`. The schedule's error is that of its rows alone, without idling.
     """
     durations = [_find_durations(step, duration) for step in steps]
-    timing = _find_start_times(steps, durations, serial=serial, late=True)
+    control_times = ControlTimes() if duration is None else machine.control_times
+    tasks = _list_tasks(steps, durations, serial=machine.serial)
     rows = []
-    for step, start, row_durations in zip(steps, timing.starts, durations, strict=True):
+    end = 0.0
+    for step, start, row_durations in zip(steps, find_late_starts(tasks, control_times), durations, strict=True):
         for row, row_duration in zip(step.rows, row_durations, strict=True):
+            end = max(end, start + row_duration)
+            if row.name == "Wait":  # Its own duration may still depend on parameters.
+                row_duration = row.duration
             row_error = 0.0 if error is None else error(row, step.operation)
-            rows.append(replace(row, start=start, duration=row_duration, error=row_error))
+            columns = _look_up_columns(row, machine)
+            rows.append(replace(row, start=start, duration=row_duration, error=row_error, columns=columns))
     return Schedule(
         operations=tuple(rows),
-        duration=None if duration is None else timing.end,
-        error=None if error is None else _combine_errors(rows),
-        depth=_count_depth(steps, is_driven, serial=serial),
+        duration=None if duration is None else end,
+        error=None if error is None else combine_errors(rows),
+        depth=count_depth(steps, is_driven, serial=machine.serial),
         labels=(),
         mappings=(),
         layout=(),
     )
+
+
+def _list_tasks(steps: Sequence[Step], durations: Sequence[Sequence[float]], *, serial: bool) -> list[Task]:
+    """Return what each step needs, given the duration of each of its rows. A serial machine has only one beam."""
+    tasks = []
+    for step, row_durations in zip(steps, durations, strict=True):
+        needs: dict[Hashable, float] = dict.fromkeys(step.operation.involved, 0.0)
+        played_on: list[int] = []
+        for row, duration in zip(step.rows, row_durations, strict=True):
+            for qudit in row.qudits:
+                needs[qudit] = duration
+            if row.name != "VirtRz":
+                played_on += row.qudits
+            is_measurement = row.key is not None
+            if is_measurement:  # It does not need the beam, so several can be made at once.
+                needs[row.key, row.bit] = duration
+            elif serial and row.name != "Wait":
+                needs["beam"] = duration
+        reads: list[Bit] = []
+        for condition in conditions_of(step.operation):
+            reads += condition.bits
+        tasks.append(Task(needs, played_on, reads))
+    return tasks
+
+
+def _look_up_columns(row: ScheduledGate, machine: Machine) -> dict[str, float | str]:
+    """Return what the devices say of the transitions that a row drives, beyond their calibration."""
+    columns: dict[str, float | str] = {}
+    if is_driven(row):
+        for prefix, qudit, levels in zip(("", "second_"), row.qudits, row.levels, strict=False):
+            if len(levels) == 2:
+                for name, value in machine.devices[qudit].columns.get((levels[0], levels[1]), {}).items():
+                    columns[prefix + name] = value
+    return columns
 
 
 def _find_durations(step: Step, duration: RowValue | None) -> list[float]:
@@ -409,7 +451,7 @@ def _find_durations(step: Step, duration: RowValue | None) -> list[float]:
     durations = []
     for row in step.rows:
         if row.name == "Wait":
-            durations.append(row.duration)
+            durations.append(nominal_time(row.duration))
         elif duration is not None:
             durations.append(duration(row, step.operation))
         else:
@@ -417,7 +459,7 @@ def _find_durations(step: Step, duration: RowValue | None) -> list[float]:
     return durations
 
 
-def _combine_errors(rows: Sequence[ScheduledGate]) -> float:
+def combine_errors(rows: Sequence[ScheduledGate]) -> float:
     """Return 1 - Π(1 - e) over the errors e of some rows."""
     if any(row.error == 1 for row in rows):
         return 1.0
@@ -466,12 +508,12 @@ def split_loss(schedule: Schedule, machine: Machine) -> dict[str, float]:
 
 def count_entangler_depth(steps: Sequence[Step]) -> int:
     """Return the most entanglers that have to be played one after another."""
-    return _count_depth(steps, _is_entangler, serial=False)
+    return count_depth(steps, _is_entangler, serial=False)
 
 
-def _count_depth(steps: Sequence[Step], is_counted: Callable[[ScheduledGate], bool], *, serial: bool) -> int:
+def count_depth(steps: Sequence[Step], is_counted: Callable[[ScheduledGate], bool], *, serial: bool) -> int:
     """Return the most rows of some kind that have to be played one after another."""
     durations = []
     for step in steps:
         durations.append([1.0 if is_counted(row) else 0.0 for row in step.rows])
-    return int(_find_start_times(steps, durations, serial=serial, late=False).end)
+    return int(find_least_duration(_list_tasks(steps, durations, serial=serial)))

@@ -1,10 +1,9 @@
-"""What is found out about a program before it is written for a lab: whether it is right, and its timetable."""
+"""What is found out about a program before it is written for a lab: whether it is right."""
 
 from __future__ import annotations
 
 from ..errors import TAQRError
 from .program import Program
-from .scheduling import Schedule, build_schedule
 
 
 def vet_program(program: Program) -> str:
@@ -22,13 +21,3 @@ def vet_program(program: Program) -> str:
     if report.max_infidelity is None:
         return f"Verified. The whole circuit's deviation is {report.error:.1e}."
     return f"Verified. The whole circuit's infidelity is {report.infidelity:.3g}."
-
-
-def schedule_program(program: Program, *, in_steps: bool) -> Schedule:
-    """Return the schedule of any program, even one whose entangling gates are not native.
-
-    With `in_steps`, each pulse and entangler lasts one step, whatever times the machine gives.
-    """
-    if in_steps:
-        return build_schedule(program._steps, program.machine, program.start, program.end, in_steps=True)
-    return program._schedule

@@ -13,7 +13,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import TypeAlias
 
-from ..circuits.circuit import Circuit
+from ..circuits.circuit import Circuit, Location
 from ..circuits.conditions import map_conditions_to_levels
 from ..circuits.experiment import (
     Measurement,
@@ -28,15 +28,19 @@ from ..circuits.operations import Native, Operation, Pulses
 from ..circuits.parameters.linear import wrap_if_numeric
 from ..machines.machine import Machine
 from ..synthesis.kernel import Solution
+from .real_phases import find_used_levels, play_phases
 from .scheduling import ScheduledGate, Step, split_into_steps
 
 # The phase of each level.
 _Frame: TypeAlias = dict[int, float]
 
 
-def track_virtual_z(circuit: Circuit, machine: Machine) -> Iterator[Step]:
-    """Yield the steps of a compiled circuit, with as few rows for virtual phases as its gates allow."""
-    tracker = _FrameTracker(circuit, machine)
+def track_virtual_z(circuit: Circuit, machine: Machine, start: Sequence[Location]) -> Iterator[Step]:
+    """Yield the steps of a compiled circuit, with as few rows for virtual phases as its gates allow.
+
+    `start` has the levels that can be occupied at the start.
+    """
+    tracker = _FrameTracker(circuit, machine, start)
     for conditions, block in group_by_conditions(map_conditions_to_levels(circuit.operations)):
         # After a conditional block, the frames must be the same whether it was played or not.
         to_restore = tracker.copy_frames(block) if conditions else {}
@@ -64,7 +68,8 @@ class _FrameTracker:
         frames: The present frame of each qudit.
     """
 
-    def __init__(self, circuit: Circuit, machine: Machine) -> None:
+    def __init__(self, circuit: Circuit, machine: Machine, start: Sequence[Location]) -> None:
+        self._used_levels = find_used_levels(circuit, start) if machine.basis == "r" else None
         self.frames: dict[int, _Frame] = defaultdict(lambda: defaultdict(float))
         self._dimensions = circuit.dimensions
         self._machine = machine
@@ -78,19 +83,23 @@ class _FrameTracker:
         return {qudit: self.frames[qudit].copy() for qudit in sorted(qudits)}
 
     def change_frame(self, qudit: int, new_frame: Mapping[int, float]) -> Pulses:
-        """Give a qudit a new frame, and return the virtual phases that make up for that."""
+        """Give a qudit a new frame, and return the phases that make up for that: virtual ones, if it has those."""
         old_frame = self.frames[qudit]
         levels = range(self._dimensions[qudit])
         phases = [wrap_if_numeric(old_frame.get(level, 0.0) - new_frame.get(level, 0.0)) for level in levels]
         self.frames[qudit] = defaultdict(float, new_frame)
-        return Pulses((qudit,), Solution([], phases, levels))
+        if self._used_levels is None:
+            return Pulses((qudit,), Solution([], phases, levels))
+        return Pulses((qudit,), play_phases(phases, self._used_levels[qudit], self._machine.devices[qudit]))
 
     def track(self, conditional: Operation) -> Iterator[Step]:
         """Yield the steps of an operation, which may have conditions, in the present frames, and update those."""
         operation = strip_conditions(conditional)
         if isinstance(operation, Measurement | Reset):
-            for qudit in operation.qudits:
-                self.frames[qudit].clear()
+            unplayed_phases = {qudit: self.frames.pop(qudit, {}) for qudit in operation.qudits}
+            (step,) = split_into_steps(conditional, None)
+            yield step._replace(unplayed_phases=unplayed_phases)
+            return
         is_gate = operation.is_local or operation.entangles
         for step in split_into_steps(conditional, self._machine.time_unit):
             if not step.rows or not is_gate:

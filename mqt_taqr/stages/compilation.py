@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -49,6 +50,7 @@ class Compilation:
         lowers: Whether entangling gates are *lowered* to native ones, as they are if the machine has an entangler.
         routes: Whether any gate involves two qudits that are not coupled. In a draft none does.
         has_parameters: Whether the circuit has parameters.
+        loaded_qudits: The qudits that start in their pumped level, and are taken to logical level 0 from there.
         workspaces: The levels of each qudit that the stages work on.
         log: Where the stages note what they do.
         memo: The lowerings and fits that have been worked out for this circuit, on any layout.
@@ -92,6 +94,11 @@ class Compilation:
                 if device.has_losses:
                     self.devices[qudit] = replace(device, graph=device.graph.unweighted)
 
+        self.loaded_qudits: set[int] = set()
+        if options.loads(circuit):
+            for qudit in range(self.qudit_count):
+                if options.from_ground or self.devices[qudit].mapping is None:
+                    self.loaded_qudits.add(qudit)
         self._reset_qudits: set[int] = set()
         self._tree_controls: set[int] = set()
         for operation in map(strip_conditions, circuit.operations):
@@ -130,11 +137,18 @@ class Compilation:
         for qudit in range(self.qudit_count):
             if self.workspaces[qudit] != draft.workspaces[qudit]:
                 return False
+            if (qudit in self.loaded_qudits) != (qudit in draft.loaded_qudits):
+                return False
             if self.devices[qudit].pumped != draft.devices[qudit].pumped:
                 return False
             if links.natives(self.start[qudit].qudit) != links.natives(draft.start[qudit].qudit):
                 return False
         return True
+
+    @property
+    def limits_angles(self) -> bool:
+        """Whether the calibration of some entangler ends at a largest angle."""
+        return any(entangler.largest_angle < math.inf for entangler in self.machine.links.entanglers)
 
     def pumped_level(self, qudit: int) -> int:
         """Return the working level that a qudit is pumped to."""
@@ -142,18 +156,19 @@ class Compilation:
 
     def entangler_of(self, a: int, b: int) -> NativeEntangler:
         """Return the entangler of two qudits, on physical levels."""
-        return self._link(a, b).native
+        return self.link(a, b).native
 
     def loss(self, a: int, b: int) -> float:
         """Return the loss -ln(1 - error) of a typical entangler on a coupled pair, or 1 without a calibration."""
         return self.machine.links.loss(self.start[a].qudit, self.start[b].qudit)
 
-    def _link(self, a: int, b: int) -> Link:
+    def link(self, a: int, b: int) -> Link:
+        """Return what two of the circuit's qudits can play. If they are not coupled, it is what a similar pair can."""
         return self.machine.links.nearest(self.start[a].qudit, self.start[b].qudit)
 
     def _price_on(self, qudits: tuple[int, ...]) -> Price | None:
         """Return what the entanglers of a pair cost, or None if counting them is enough."""
-        link = self._link(*qudits)
+        link = self.link(*qudits)
         if link.has_informative_losses and not self._is_draft:
             return Price(link)
         return None
@@ -207,7 +222,7 @@ class Compilation:
         for qudit, (physical, levels) in enumerate(self.start):
             device = self.devices[qudit]
             pumped: tuple[int, ...] = ()
-            if all_need_pumped_level or qudit in self._reset_qudits:
+            if all_need_pumped_level or qudit in self._reset_qudits or qudit in self.loaded_qudits:
                 pumped = (device.pumped,)
             entanglers: tuple[NativeEntangler, ...] = ()
             if len(self.start) > 1:  # A qudit alone has no use for the levels that entanglers need.

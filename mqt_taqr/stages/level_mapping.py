@@ -33,11 +33,14 @@ def place_levels(circuit: Circuit, compilation: Compilation) -> Circuit:
     count = len(circuit.dimensions)
     compilation.log.note_renumbering({qudit: space.mapping for qudit, space in enumerate(spaces)})
 
-    operations: list[Operation] = []
+    start = [Location(qudit, spaces[qudit].mapping) for qudit in range(count)]
     inputs = placer.logical[:count]
-    if compilation.options.from_ground:
-        inputs = [span_levels(placer.dimensions[qudit], [compilation.pumped_level(qudit)]) for qudit in range(count)]
-        operations += placer.load_all(circuit)
+    for qudit in compilation.loaded_qudits:
+        levels = placer.levels_before_loading(qudit)
+        inputs[qudit] = span_levels(placer.dimensions[qudit], levels)
+        if not compilation.options.from_ground:
+            start[qudit] = Location(qudit, levels)
+    operations = placer.load_all(circuit)
     operations += rewrite_operations(circuit.operations, placer.place)
 
     # Later stages must know that the spare levels end empty. An identity with the logical support tells them.
@@ -47,7 +50,6 @@ def place_levels(circuit: Circuit, compilation: Compilation) -> Circuit:
             identity = basis(None, placer.dimensions[qudit])
             operations.append(Unitary((qudit,), identity, supports=(placer.logical[qudit],)))
 
-    start = [Location(qudit, spaces[qudit].mapping) for qudit in range(count)]
     end = []
     for qudit, levels in circuit.end or trivial_locations(circuit.dimensions):
         working_levels = tuple(spaces[qudit].mapping[level] for level in levels)
@@ -98,18 +100,28 @@ class LevelPlacer:
         self._opaque_placer = _OpaquePlacer(compilation.devices, compilation.options.pulses.atol)
         self._native_matrices: dict[Hashable, Matrix] = {}
 
+    def levels_before_loading(self, qudit: int) -> tuple[int, ...]:
+        """Return the working levels that can be occupied at the start of a qudit that is loaded, the pumped first."""
+        pumped = self._compilation.pumped_level(qudit)
+        if self._compilation.options.from_ground:
+            return (pumped,)
+        return Location(qudit, self._spaces[qudit].mapping).before_loading(pumped).levels
+
     def load_all(self, circuit: Circuit) -> list[Operation]:
-        """Return what takes each qudit from its pumped level to logical level 0, unless it starts with a reset."""
+        """Return what takes each loaded qudit from its pumped level to logical 0, unless it starts with a reset."""
+        if not self._compilation.loaded_qudits:
+            return []
         first_operation: dict[int, Operation] = {}
         for operation in circuit.operations:
             for qudit in operation.involved:
                 first_operation.setdefault(qudit, operation)
         loading: list[Operation] = []
-        for qudit in range(len(circuit.dimensions)):
+        for qudit in sorted(self._compilation.loaded_qudits):
             if isinstance(first_operation.get(qudit), Reset):
                 self._unloaded.add(qudit)
             else:
-                loading += self._load(qudit)
+                support = span_levels(self.dimensions[qudit], self.levels_before_loading(qudit))
+                loading += [gate.replace(supports=(support,)) for gate in self._load(qudit)]
         return loading
 
     def place(self, operation: Operation) -> Iterable[Operation]:
@@ -150,7 +162,8 @@ class LevelPlacer:
         reset = reset.replace(to=pumped)
         if qudit in self._unloaded:
             self._unloaded.remove(qudit)
-            reset = reset.replace(levels=(pumped,), supports=(span_levels(self.dimensions[qudit], [pumped]),))
+            levels = self.levels_before_loading(qudit)
+            reset = reset.replace(levels=levels, supports=(span_levels(self.dimensions[qudit], levels),))
         return [reset, *self._load(qudit)]
 
     def _place_gate(self, gate: Gate) -> Gate:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Any
 
+from ..circuits.circuit import Circuit
 from ..errors import unknown_name_error
 from ..synthesis.options import Options, check_flag
 
@@ -24,8 +25,8 @@ class CompileOptions:
         keeps_gates: Without an entangler, leave entangling gates in the form that their framework gave them, wherever
             that is possible. Otherwise they become matrices.
         moves_measured: Let a qudit whose last operation is a measurement end on another physical qudit.
-        relabels_measured: Let its levels end in another order too, and leave out the circuit's own SWAP gates. The
-            results must then go through `decode`.
+        is_decoded: Whether the results go through `decode`. Then the circuit's own SWAP gates may be left out, and with
+            `relabel` the levels of a measured qudit may end in another order.
     """
 
     pulses: Options = Options()  # noqa: RUF009
@@ -38,12 +39,19 @@ class CompileOptions:
     measure: bool = False
     keeps_gates: bool = False
     moves_measured: bool = False
-    relabels_measured: bool = False
+    is_decoded: bool = False
 
     def __post_init__(self) -> None:
         for name in (*_FLAGS, "measure"):
             check_flag(getattr(self, name), name)
         Options(infidelity=self.infidelity)  # This checks the budget.
+
+    def loads(self, circuit: Circuit) -> bool:
+        """Return whether a circuit starts in the pumped levels, as a lab runs any that measures.
+
+        Unless it runs `from_ground`, that does not hold for a device with a fixed mapping, which says where it starts.
+        """
+        return self.from_ground or (self.is_decoded and bool(circuit.keys))
 
     @classmethod
     def of(cls, **keywords: Any) -> CompileOptions:  # noqa: ANN401

@@ -19,6 +19,7 @@ from functools import partial
 from ..circuits.circuit import Circuit
 from ..circuits.conditions import map_conditions_to_levels
 from ..machines.machine import Machine
+from .angle_limits import split_large_angles
 from .compilation import Compilation, Stage, run_stages
 from .controls import find_controls
 from .known_states import propagate_known_states
@@ -88,12 +89,14 @@ def stages_to_coupled_pairs(compilation: Compilation) -> list[Stage]:
 def stages_to_pulses(compilation: Compilation) -> list[Stage]:
     """Return the last stages, after which the machine can play the circuit.
 
-    The audit does not run these again, and reads no notes of theirs. So after `lower_to_natives`, a stage must not add,
-    remove or replace an entangler, or a large program fails `verify`.
+    The audit does not run these again, and reads no notes of theirs. So a stage that adds, removes or replaces an
+    entangler must stand in `rerun_for_audit` too, or a large program fails `verify`.
     """
     stages: list[Stage] = []
     if compilation.lowers:
         stages.append(lower_to_natives)
+        if compilation.limits_angles:
+            stages.append(split_large_angles)
         stages.append(propagate_known_states)
     stages.append(align_measurements)
     if compilation.has_parameters:
@@ -117,6 +120,8 @@ def stages_of_a_pass(compilation: Compilation) -> list[Stage]:
         stages.append(route_qudits)
     if compilation.lowers:
         stages.append(partial(lower_to_natives, defers_later=False))
+        if compilation.limits_angles:
+            stages.append(split_large_angles)
     stages.append(synthesise_gate_by_gate)
     stages.append(restore_devices)
     return stages
@@ -164,6 +169,8 @@ def rerun_for_audit(
     stages = stages_to_pairs(compilation) + stages_to_coupled_pairs(compilation)
     if compilation.lowers:
         stages.append(lower_one_by_one)
+        if compilation.limits_angles:
+            stages.append(split_large_angles)
     remaining_stages = stages[chosen.stages_done :]
     run_stages(remaining_stages, chosen.circuit, compilation)
     return compilation

@@ -76,9 +76,8 @@ def _free_to_relabel(circuit: Circuit, compilation: Compilation) -> set[int]:
     for qudit, last in last_operations(circuit.operations).items():
         if not isinstance(last, Measurement):
             continue
-        if options.relabels_measured and uncertain_keys.isdisjoint(last.keys):
-            free.add(qudit)
-        else:
+        has_chosen_levels = compilation.devices[qudit].confusion is not None  # They are those that are read best.
+        if not options.is_decoded or has_chosen_levels or not uncertain_keys.isdisjoint(last.keys):
             free.discard(qudit)
     return free
 

@@ -36,10 +36,16 @@ def restore_devices(circuit: Circuit, compilation: Compilation) -> Circuit:
         end.append(Location(layout[qudit], _with_spare_levels(physical_levels, start[qudit].levels)))
     end += start[len(end) :]  # The qudits that no stage has seen stay where they are.
 
+    loaded = []
+    if compilation.loaded_qudits and not compilation.options.from_ground:
+        loaded = list(start)
+        for qudit in compilation.loaded_qudits:
+            start[qudit] = start[qudit].before_loading(compilation.devices[qudit].pumped)
+
     dimensions = tuple(device.size for device in machine.devices)
     fills_machine_in_order = layout[: compilation.qudit_count] == list(range(len(dimensions)))
     registers = circuit.registers if fills_machine_in_order else ()
-    return Circuit(dimensions, operations, start, end, circuit.keys, registers, (), circuit.parameters)
+    return Circuit(dimensions, operations, start, end, circuit.keys, registers, (), circuit.parameters, loaded)
 
 
 class _LevelRestorer:

@@ -9,7 +9,7 @@ Read `checking.py` first. It asks `playability.py` about the gates, and chooses 
 
 Each measures a *deviation*, the numerical distance between two states or matrices. The result is a `Report`.
 
-What is checked is the compiled circuit. The rows of a schedule are derived from it later, and are not read here.
+What is compared here is a circuit. `programs/table_check.py` turns a schedule into one, and checks its times.
 
 The comparisons share these terms:
 

@@ -48,7 +48,7 @@ class Idle(Operation):
 def describe_event(operation: Reading | Idle) -> str:
     """Return what a measurement, a reset or a wait is, in words that its counterpart in another circuit shares."""
     if isinstance(operation, Idle):
-        return f"a wait of {operation.duration:.12g} µs"
+        return f"a wait of {operation.duration:.10g} µs"
     if operation.write is None:
         return "a reset"
     (key, column), _ = operation.write
@@ -101,10 +101,10 @@ class Case:
                 yield operation
 
     def resolve_gate(self, operation: Operation) -> Operation:
-        """Return the gate that an opaque or a parameterised operation stands for, and any other operation as it is."""
+        """Return the gate that an opaque or a parameterised operation stands for, or a wait with its values."""
         if isinstance(operation, Opaque) and operation.gate is not None:
             return operation.gate
-        if isinstance(operation, Parameterised) and self._values is not None:
+        if isinstance(operation, Parameterised | Wait) and self._values is not None:
             return bind_operation(operation, self._values.of).replace(supports=operation.supports)
         return operation
 

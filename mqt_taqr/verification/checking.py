@@ -6,6 +6,7 @@ states (`products`), and for a pulse list entry by entry (`entries`).
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
@@ -33,9 +34,9 @@ from .comparison import MAX_DEVIATION, Comparison
 from .dense import compare_on_states
 from .entries import compare_entries
 from .locations import list_starts_after_loading, locate_qudits
-from .playability import find_unplayable_gates
+from .playability import UnplayableGates, find_unplayable_gates
 from .points import angle_rounding, choose_points
-from .products import compare_on_products
+from .products import NOTHING, compare_on_products
 from .report import Criteria, Report
 
 # The most that is allowed in all for gates that are given to six digits or more, whose small entries count as zero,
@@ -99,15 +100,16 @@ def _check_stored(
 ) -> Report:
     """Return the report on a circuit of unknown origin.
 
-    A wait is compared on the levels that hold its qudit. From the ground state, a circuit does not name all of those.
+    A wait is compared on the levels that hold its qudit. One that loads its qudits does not name all of those.
     """
     report = _check(interpretations, compiled, machine, criteria)
     source = interpretations[0]
-    if report.ok or not criteria.from_ground or not _has_waits(source):
+    may_load = criteria.from_ground or bool(compiled.keys)
+    if report.ok or not may_load or not _has_waits(source):
         return report
-    for start in list_starts_after_loading(compiled, source.dimensions, machine):
-        if start != compiled.start:
-            after_loading = _check(interpretations, compiled._replace(start=start), machine, criteria)
+    for loaded in list_starts_after_loading(compiled, source.dimensions, machine):
+        if loaded != compiled.start:
+            after_loading = _check(interpretations, compiled._replace(loaded=loaded), machine, criteria)
             if after_loading.ok:
                 return after_loading
     return report
@@ -143,7 +145,7 @@ def _check(
     if origin is not None and comparison.gate_infidelity is not None:
         max_infidelity = origin.audit.options.infidelity
 
-    unplayable = find_unplayable_gates(compiled, machine)
+    unplayable = find_unplayable_gates(compiled, machine) if criteria.judges_gates else UnplayableGates((), ())
     report = Report(
         error=comparison.deviation,
         forbidden=unplayable.forbidden,
@@ -174,9 +176,20 @@ def _compare_circuits(source: Circuit, compiled: Circuit, machine: Machine, crit
     from_ground = criteria.from_ground
     on_all_states = criteria.infidelity is not None
     try:
-        return compare_on_states(source, compiled, machine, from_ground=from_ground, on_all_states=on_all_states)
+        return compare_on_states(
+            source,
+            compiled,
+            machine,
+            from_ground=from_ground,
+            on_all_states=on_all_states,
+            by_outcomes=criteria.by_outcomes,
+        )
     except TooLargeError:
-        return compare_on_products(source, compiled, machine, from_ground=from_ground)
+        comparison = compare_on_products(source, compiled, machine, from_ground=from_ground)
+    if criteria.by_outcomes and comparison.deviation > CHECK_TOLERANCE:  # That check counts the phases of outcomes.
+        fault = "It is too large to simulate, and a stored schedule that measures has no other check. Its program has."
+        return Comparison(math.nan, math.nan, NOTHING, fault=fault)
+    return comparison
 
 
 def _compare_program(source: Circuit, compiled: Circuit, machine: Machine, origin: Origin) -> Comparison:

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from ..circuits.circuit import Circuit, Location, trivial_locations
-from ..circuits.experiment import Reset, strip_conditions
+from ..circuits.experiment import Measurement, Reset, strip_conditions
 from ..machines.machine import Machine
 from ..synthesis.checks import CHECK_TOLERANCE, Matrix
 from ..synthesis.kernel import infidelity_of
@@ -39,7 +39,13 @@ class _TestStates(NamedTuple):
 
 
 def compare_on_states(
-    source: Circuit, compiled: Circuit, machine: Machine, *, from_ground: bool, on_all_states: bool
+    source: Circuit,
+    compiled: Circuit,
+    machine: Machine,
+    *,
+    from_ground: bool,
+    on_all_states: bool,
+    by_outcomes: bool = False,
 ) -> Comparison:
     """Compare a circuit on logical levels with one on physical levels, whose spare levels must start and end empty.
 
@@ -49,6 +55,7 @@ def compare_on_states(
         machine: The machine that it is for.
         from_ground: Try only the ground state, in which each qudit of the machine is in its pumped level.
         on_all_states: Try every basis state if the size allows, and not only random states.
+        by_outcomes: Allow a phase for each outcome, as `lockstep.py` explains.
 
     Raises:
         TooLargeError: If a state has more than 2²² amplitudes.
@@ -57,19 +64,27 @@ def compare_on_states(
     used = find_used_part(compiled, source.dimensions, machine, from_ground=from_ground)
     check_can_simulate(used.circuit.dimensions)
     amplitudes = math.prod(used.circuit.dimensions)
-    states, name = _choose_test_states(source, amplitudes, from_ground=from_ground, on_all_states=on_all_states)
+    draws = sum(isinstance(strip_conditions(operation), Reset) for operation in source.operations)
+    if by_outcomes and _has_early_events(compiled):
+        draws = _MOST_STATES
+    on_all_states = on_all_states and not by_outcomes  # A phase for each basis state would hide too much.
+    states, name = _choose_test_states(source, amplitudes, draws, from_ground=from_ground, on_all_states=on_all_states)
     most = min(_MOST_WAYS, _IN_ALL_WAYS // (amplitudes * states.shape[-1]))
     cases = choose_cases(source, compiled, machine.time_unit, most=most)
     whereabouts = Whereabouts(source, compiled, used, machine)
 
     try:
         results = [
-            _compare_one_case(case.unroll(source), case.unroll(used.circuit), states, used, whereabouts)
+            _compare_one_case(
+                case.unroll(source), case.unroll(used.circuit), states, used, whereabouts, by_outcomes=by_outcomes
+            )
             for case in cases.tried
         ]
     except Mismatch as mismatch:
         return Comparison(MAX_DEVIATION, 1.0, cases.describe_method(name), fault=str(mismatch))
     caveats = [result.proves for result in results if result.proves]
+    if by_outcomes and _has_early_events(compiled):
+        caveats.append("Each state followed one random sequence of outcomes before the final measurements.")
     if caveats:
         proves = f"The circuits agree in those runs. {caveats[0]}"
     else:
@@ -83,13 +98,28 @@ def compare_on_states(
     )
 
 
-def _choose_test_states(source: Circuit, amplitudes: int, *, from_ground: bool, on_all_states: bool) -> _TestStates:
-    """Return the inputs for a source, whose compiled circuit has so many amplitudes on the levels in use."""
+def _has_early_events(circuit: Circuit) -> bool:
+    """Return whether a circuit has a reset, or a measurement that is not the last operation of its qudit."""
+    measured: set[int] = set()
+    for operation in map(strip_conditions, circuit.operations):
+        if isinstance(operation, Reset) or not measured.isdisjoint(operation.involved):
+            return True
+        if isinstance(operation, Measurement):
+            measured.update(operation.qudits)
+    return False
+
+
+def _choose_test_states(
+    source: Circuit, amplitudes: int, draws: int, *, from_ground: bool, on_all_states: bool
+) -> _TestStates:
+    """Return the inputs for a source, whose compiled circuit has so many amplitudes on the levels in use.
+
+    Each state follows its own outcomes, so there are more for more `draws` of an outcome.
+    """
     dimension = math.prod(source.dimensions)
-    resets = sum(isinstance(strip_conditions(operation), Reset) for operation in source.operations)
-    count = max(_STATES, min(resets, _MOST_STATES, _IN_ALL_STATES // amplitudes))
+    count = max(_STATES, min(draws, _MOST_STATES, _IN_ALL_STATES // amplitudes))
     if from_ground:
-        states = np.zeros((dimension, count if resets else 1), np.complex128)
+        states = np.zeros((dimension, count if draws else 1), np.complex128)
         states[0] = 1.0
         name = "the ground state"
     elif on_all_states and can_simulate(dimension * amplitudes):
@@ -103,7 +133,7 @@ def _choose_test_states(source: Circuit, amplitudes: int, *, from_ground: bool, 
 
 
 def _compare_one_case(
-    source: Circuit, compiled: Circuit, states: Matrix, used: UsedPart, whereabouts: Whereabouts
+    source: Circuit, compiled: Circuit, states: Matrix, used: UsedPart, whereabouts: Whereabouts, *, by_outcomes: bool
 ) -> Comparison:
     """Compare two unrolled circuits, for the best pairing of their resets and waits that is found.
 
@@ -119,7 +149,7 @@ def _compare_one_case(
     best = Comparison(MAX_DEVIATION, infidelity=1.0, method="")
     for attempt in range(_ATTEMPTS):
         physical = _embed_states(inputs, used.starts, used.levels)
-        lockstep = Lockstep(source, states.copy(), compiled, physical, whereabouts, attempt)
+        lockstep = Lockstep(source, states.copy(), compiled, physical, whereabouts, attempt, by_outcomes=by_outcomes)
         try:
             lockstep.run()
         except Mismatch:
@@ -148,6 +178,8 @@ def _compare_outputs(lockstep: Lockstep, source: Circuit, used: UsedPart) -> Com
     # Each reset has divided the states by their norms. Only the ratio between the two circuits has to be put back.
     ratios = np.exp((lockstep.actual.log_norms - lockstep.expected.log_norms).clip(-50, 50))
     actual = lockstep.actual.states.reshape(-1, count) * (ratios / norms)
+    if lockstep.finally_measured is not None:
+        actual = _align_phases(actual, expected, lockstep.actual.states.shape, lockstep.finally_measured)
 
     output_deviation = float(np.linalg.norm(actual - expected, axis=0).max())
     deviation = max(output_deviation, lockstep.wait_deviation)
@@ -161,6 +193,17 @@ def _compare_outputs(lockstep: Lockstep, source: Circuit, used: UsedPart) -> Com
     # Agreement leaves a doubt if a qudit was recognised by its state, and its levels by their populations.
     is_conclusive = deviation > CHECK_TOLERANCE or not (caveat or lockstep.has_moved)
     return Comparison(min(deviation, MAX_DEVIATION), infidelity, method="", proves=caveat, is_conclusive=is_conclusive)
+
+
+def _align_phases(actual: Matrix, expected: Matrix, shape: tuple[int, ...], measured: Collection[int]) -> Matrix:
+    """Return states with the expected phase for each state and each outcome of some measured qudits.
+
+    Both have the shape (amplitude, state), or by qudit `shape`. The phase is that of the overlap on the other qudits.
+    """
+    unmeasured = tuple(qudit for qudit in range(len(shape) - 1) if qudit not in measured)
+    overlaps = (actual.conj() * expected).reshape(shape).sum(axis=unmeasured, keepdims=True)
+    aligned = actual.reshape(shape) * np.exp(1j * np.angle(overlaps))
+    return np.asarray(aligned.reshape(actual.shape))
 
 
 def _embed_states(states: Matrix, locations: Sequence[Location], used_levels: Sequence[list[int]]) -> Matrix:

@@ -124,7 +124,11 @@ def set_native_gates(machine: Machine, entangler: EntanglerLike, basis: str) -> 
     if entangler is None and basis in ("r+z", machine.basis):
         return machine
     entangler, basis = entangler_and_basis(machine, entangler, basis)
-    return machine_on_first_qudits(machine.devices, entangler, machine.links.coupling, basis)
+    changed = machine_on_first_qudits(machine.devices, entangler, machine.links.coupling, basis)
+    control_times = machine.control_times._asdict()
+    return Machine(
+        changed.devices, changed.entangler, changed.coupling, basis=basis, serial=machine.serial, **control_times
+    )
 
 
 def machine_of_one_qudit(graph: nx.Graph[int]) -> Machine:

@@ -48,7 +48,7 @@ def locate_qudits(source: Circuit, compiled: Circuit, machine: Machine) -> Circu
 def list_starts_after_loading(
     compiled: Circuit, dimensions: Sequence[int], machine: Machine
 ) -> Iterator[list[Location]]:
-    """Yield where a stored circuit from the ground state may hold its qudits once it has loaded them, likeliest first.
+    """Yield where a stored circuit may hold its qudits once it has loaded them, likeliest first.
 
     Such a circuit names the pumped level as the start of logical level 0, and the other levels as they are.
     """

@@ -23,18 +23,22 @@ repeats three steps:
 
 Where several pairs fit, or none, it guesses, and `dense.py` may make another attempt. A wrong guess can make two
 circuits differ, but cannot make them agree.
+
+A schedule leaves out the phases before a measurement or a reset, so its branches must not be added up. It is compared
+*by outcomes*. An event then keeps one digit of each state, drawn with its probability. A final measurement keeps all,
+with random positive weights, and `dense.py` allows a phase for each of its outcomes.
 """
 
 from __future__ import annotations
 
 from collections import defaultdict, deque
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ..circuits.circuit import Circuit, join_local_gates
+from ..circuits.circuit import Circuit, join_local_gates, last_operations
 from ..circuits.operations import Gate, Operation
 from ..circuits.simulation import apply
 from ..synthesis.checks import Matrix
@@ -54,17 +58,19 @@ class _HaltingSimulation:
     Args:
         circuit: The circuit, unrolled.
         states: Its inputs, which are changed in place.
-        measurement_weights: The weight for each pair of a `Write` and a digit. Both circuits get the same table.
+        weigh: Returns the weight of each digit of a measurement, given the simulation that has come to it.
 
     Attributes:
         states: The states, with an axis for each qudit and a last one for the state.
         log_norms: The logarithm of what each has been divided by, so that resets cannot make it underflow.
     """
 
-    def __init__(self, circuit: Circuit, states: Matrix, measurement_weights: Mapping[Hashable, complex]) -> None:
+    def __init__(
+        self, circuit: Circuit, states: Matrix, weigh: Callable[[_HaltingSimulation, Reading], Matrix]
+    ) -> None:
         self.states = states
         self.log_norms = np.zeros(states.shape[-1])
-        self._measurement_weights = measurement_weights
+        self._weigh = weigh
         # The operations that are still to come on each qudit, and their order in the circuit.
         self._queues: list[deque[Operation]] = [deque() for _ in circuit.dimensions]
         self._index_of: dict[Operation, int] = {}
@@ -128,10 +134,14 @@ class _HaltingSimulation:
             apply(operation, self.states)
             return
         assert isinstance(operation, Reading)
-        view = np.moveaxis(self.states, operation.qudits[0], 0)
-        for digit, level in enumerate(operation.levels):
+        self.multiply_digits(operation, self._weigh(self, operation))
+
+    def multiply_digits(self, measurement: Reading, weights: Matrix) -> None:
+        """Multiply the level of each digit of a measurement by its weight, or by a weight for each state."""
+        view = np.moveaxis(self.states, measurement.qudits[0], 0)
+        for level, weight in zip(measurement.levels, weights, strict=False):
             if level >= 0:
-                view[level] *= self._measurement_weights[operation.write, digit]
+                view[level] *= weight
 
 
 class _EventPair(NamedTuple):
@@ -159,6 +169,7 @@ class Lockstep:
         whereabouts: Where that can hold each qudit.
         attempt: The number of the attempt. Of several equal counterparts, attempt 0 takes the likeliest, attempt 1 the
             first of the same name, and later ones take a random one.
+        by_outcomes: Whether to compare them by outcomes.
 
     Attributes:
         expected: The simulation of the source.
@@ -166,6 +177,7 @@ class Lockstep:
         wait_deviation: The largest difference between the states in which a qudit waits in the two circuits.
         has_guessed: Whether a reset or a wait had several counterparts with an equal state, or only unequal ones.
         has_moved: Whether one was applied on another physical qudit than its logical qudit started on.
+        finally_measured: If they are compared by outcomes, the physical qudits that end with a measurement.
         collapses: How many resets have collapsed other qudits, which makes some of their states faint.
     """
 
@@ -177,13 +189,21 @@ class Lockstep:
         compiled_states: Matrix,
         whereabouts: Whereabouts,
         attempt: int,
+        *,
+        by_outcomes: bool,
     ) -> None:
         self._rng = np.random.default_rng([1, attempt])
         self._attempt = attempt
         self._whereabouts = whereabouts
-        measurement_weights: dict[Hashable, complex] = defaultdict(lambda: complex(self._draw_phases()))
-        self.expected = _HaltingSimulation(source, source_states, measurement_weights)
-        self.actual = _HaltingSimulation(compiled, compiled_states, measurement_weights)
+        self._by_outcomes = by_outcomes
+        self._phases: dict[Hashable, complex] = defaultdict(lambda: complex(self._draw_phases()))
+        self._kept_digits: dict[Hashable, Matrix] = {}
+        self._final_measurements = _pair_final_measurements(source, compiled) if by_outcomes else {}
+        self.finally_measured: set[int] | None = None
+        if by_outcomes:
+            self.finally_measured = {last.qudits[0] for _, last in self._final_measurements.values()}
+        self.expected = _HaltingSimulation(source, source_states, self._weigh_measurement)
+        self.actual = _HaltingSimulation(compiled, compiled_states, self._weigh_measurement)
         self.wait_deviation = 0.0
         self.has_guessed = False
         self.has_moved = False
@@ -211,6 +231,31 @@ class Lockstep:
                 raise Mismatch(f"The compiled circuit has {describe_event(events[0])} on a wrong qudit.")
             # The counterpart may stand behind a gate that the compiler has cancelled, so the source goes on alone.
             self._apply_in_source(source_events[0])
+        for in_source, in_compiled in self._final_measurements.values():
+            weights = self._rng.uniform(1, 2, len(in_source.levels)).astype(np.complex128)
+            self.expected.multiply_digits(in_source, weights)
+            self.actual.multiply_digits(in_compiled, weights)
+
+    def _weigh_measurement(self, simulation: _HaltingSimulation, measurement: Reading) -> Matrix:
+        """Return the weights of a measurement. The circuit that comes to it first draws them for both."""
+        digits = range(len(measurement.levels))
+        if not self._by_outcomes:
+            return np.array([self._phases[measurement.write, digit] for digit in digits])
+        if measurement.write in self._final_measurements:  # It is weighed at the end of the run.
+            return np.ones(len(digits), np.complex128)
+        if measurement.write not in self._kept_digits:
+            density = simulation.compute_density(measurement.qudits[0])
+            on_digits = _restrict_to_digits(density, measurement.levels, len(digits))
+            self._kept_digits[measurement.write] = self._draw_outcome(on_digits)
+        return self._kept_digits[measurement.write]
+
+    def _draw_outcome(self, density: Matrix) -> Matrix:
+        """Return weights as (digit, state) that keep one digit n of each state, and its norm: 1/√p_n, and else 0."""
+        populations = density.diagonal(axis1=1, axis2=2).real + 1e-300  # (state, digit)
+        probabilities = populations / populations.sum(axis=1, keepdims=True)
+        drawn = (np.cumsum(probabilities, axis=1)[:, :-1] < self._rng.random((len(density), 1))).sum(axis=1)
+        is_drawn = np.arange(populations.shape[1]) == drawn[:, None]
+        return np.asarray((is_drawn / np.sqrt(probabilities)).T, np.complex128)
 
     def _find_next_pair(self, events: Sequence[_Event]) -> _EventPair | None:
         """Return one of the compiled circuit's next events with its counterpart, or None to let the source go on first.
@@ -299,7 +344,7 @@ class Lockstep:
         """Apply two events that belong together, with the same weights. The source may have passed its own already."""
         (qudit,) = pair.source.qudits
         (physical_qudit,) = pair.compiled.qudits
-        if isinstance(pair.source, Idle) and not self._unpaired_weights:
+        if isinstance(pair.source, Idle) and not self._unpaired_weights and not self._kept_digits:
             # A wait that has passed a diagonal entangler leaves the same output, but finds its qudit in another state.
             self.wait_deviation = max(self.wait_deviation, pair.deviation)
         if pair.source not in self._unpaired_weights:
@@ -317,6 +362,9 @@ class Lockstep:
         if isinstance(event, Idle):
             levels: Sequence[int] = range(dimension)
             weights = self._draw_phases(dimension, count)
+        elif self._by_outcomes:
+            levels = event.levels
+            weights = self._draw_outcome(density)
         else:
             levels = event.levels
             weights = self._draw_reset_weights(density)
@@ -343,6 +391,18 @@ class Lockstep:
         thresholds = self._rng.random((count, 1)) * cumulative[:, -1:]
         drawn = (cumulative < thresholds).sum(axis=1)
         return np.asarray(rows[range(count), drawn].T)
+
+
+def _pair_final_measurements(source: Circuit, compiled: Circuit) -> dict[Hashable, tuple[Reading, Reading]]:
+    """Return, by their write, the measurements that are the last operations of their qudits in both circuits."""
+    in_source = _find_final_measurements(source)
+    in_compiled = _find_final_measurements(compiled)
+    return {write: (last, in_compiled[write]) for write, last in in_source.items() if write in in_compiled}
+
+
+def _find_final_measurements(circuit: Circuit) -> dict[Hashable, Reading]:
+    last_of_qudit = last_operations(circuit.operations).values()
+    return {last.write: last for last in last_of_qudit if isinstance(last, Reading) and last.write is not None}
 
 
 def _populations(magnitudes: NDArray[np.float64]) -> NDArray[np.float64]:

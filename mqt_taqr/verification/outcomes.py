@@ -7,6 +7,7 @@ as a readout error would. So it reaches a correction that no ideal run needs, an
 from __future__ import annotations
 
 import math
+import random
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import islice, product
@@ -18,6 +19,7 @@ from ..circuits.circuit import Circuit
 from ..circuits.conditions import Bit
 from ..circuits.experiment import Measurement, conditions_of, strip_conditions
 from ..circuits.operations import Operation
+from ..circuits.sums import Sum
 
 
 class Write(NamedTuple):
@@ -36,18 +38,23 @@ _MOST_LISTED = 1 << 14
 _FEW_GUARDS = 32
 # A negated clause has nearly all digits as solutions, of which so many are tried.
 _MOST_SOLUTIONS = 64
+# A sum is solved by trying random digits. All of these miss a remainder with the probability e⁻¹⁶.
+_ROWS_PER_REMAINDER = 16
 
 
 class Clause(NamedTuple):
-    """A condition at one point of a circuit. It holds if the digits are among `values`, or if `negated` are not."""
+    """A condition at one point of a circuit. It has writes in the place of the bits of a `Condition`."""
 
     writes: tuple[Write, ...]
     values: frozenset[tuple[int, ...]]
     negated: bool
+    total: Sum | None
 
     def holds(self, outcome: Outcome) -> bool:
         """Return whether it holds for an outcome."""
         digits = tuple(outcome.get(write, 0) for write in self.writes)
+        if self.total is not None:
+            digits = (self.total.of(digits),)
         is_listed = digits in self.values
         return is_listed != self.negated
 
@@ -74,7 +81,7 @@ def split_guards(operations: Iterable[Operation]) -> Iterator[tuple[Guard, Opera
         guard = []
         for condition in conditions_of(conditional):
             writes = tuple(Write(bit, writes_so_far[bit]) for bit in condition.bits)
-            guard.append(Clause(writes, condition.values, condition.negated))
+            guard.append(Clause(writes, condition.values, condition.negated, condition.total))
         operation = strip_conditions(conditional)
         yield tuple(guard), operation
         if isinstance(operation, Measurement):
@@ -221,12 +228,16 @@ def _solve(goal: Guard, fixed: Outcome, dimensions: Mapping[Write, int]) -> dict
     known = {write: fixed[write] for write in _list_writes(goal) if write in fixed}
     if not goal:
         return known
-    first, *rest = sorted(goal, key=lambda clause: clause.negated)  # One that is not negated has few solutions.
+    first, *rest = sorted(goal, key=_has_many_solutions)
     for digits in _solve_clause(first, known, dimensions):
         further = _solve(tuple(rest), digits, dimensions)
         if further is not None:
             return digits | further
     return None
+
+
+def _has_many_solutions(clause: Clause) -> bool:
+    return clause.negated or clause.total is not None
 
 
 def _solve_clause(
@@ -235,7 +246,9 @@ def _solve_clause(
     """Yield ways to add to the known digits so that a clause holds."""
     choices = [[known[write]] if write in known else range(dimensions[write]) for write in clause.writes]
     rows: Iterable[tuple[int, ...]]
-    if clause.negated:
+    if clause.total is not None:
+        rows = _draw_rows(choices, clause.total.modulus)
+    elif clause.negated:
         unlisted = (row for row in product(*choices) if row not in clause.values)
         rows = islice(unlisted, _MOST_SOLUTIONS)
     else:
@@ -245,3 +258,14 @@ def _solve_clause(
         is_possible = all(digit in choice for digit, choice in zip(row, choices, strict=True))
         if is_possible and clause.holds(digits):
             yield digits
+
+
+def _draw_rows(choices: Sequence[Sequence[int]], modulus: int) -> Iterator[tuple[int, ...]]:
+    """Yield so many random rows of digits that a sum will most likely take each remainder, or all if they are fewer."""
+    count = min(_ROWS_PER_REMAINDER * modulus, _MOST_LISTED)
+    if math.prod(map(len, choices)) <= count:
+        yield from product(*choices)
+        return
+    rng = random.Random(0)
+    for _ in range(count):
+        yield tuple(map(rng.choice, choices))

@@ -94,7 +94,11 @@ def _is_native(operation: Operation, machine: Machine, dimensions: Sequence[int]
         return False
     if isinstance(operation, Pulses):
         return all(has_angle(machine.basis, theta) for _, _, theta, _ in operation.solution.pulses)
-    return operation.entangles and _as_entangler_of(machine, operation, dimensions) is not None
+    native = _as_entangler_of(machine, operation, dimensions) if operation.entangles else None
+    if native is None:
+        return False
+    is_beyond_calibration = machine.links.nearest(*native.qudits).count_parts(getattr(native.gate, "theta", 0.0)) > 1
+    return not is_beyond_calibration
 
 
 def _as_entangler_of(machine: Machine, gate: Gate, dimensions: Sequence[int]) -> Native | None:

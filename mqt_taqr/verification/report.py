@@ -22,12 +22,16 @@ class Criteria:
     Attributes:
         by_entries: Take the largest entry of the difference as the deviation, as for a pulse list. The source must then
             be one gate or one state on one qudit.
+        judges_gates: Whether the machine must have each gate. For a schedule, its rows are judged instead.
+        by_outcomes: Let the circuits differ by a phase for each outcome of their measurements and resets.
     """
 
     from_ground: bool = False
     tolerance: float | None = None
     infidelity: float | None = None
     by_entries: bool = False
+    judges_gates: bool = True
+    by_outcomes: bool = False
 
     def __post_init__(self) -> None:
         check_flag(self.from_ground, "from_ground")
@@ -63,6 +67,8 @@ class Report:
         gate_infidelity: For a program with a budget, the largest infidelity of one approximated gate; or else None.
         lacks_measurements: Whether the compiled circuit is in a form that cannot hold the final measurements of its
             source, so that those were not compared.
+        mistimed: The indices of the rows of a schedule that cannot be played at their times. For a `Program` or a
+            schedule, `forbidden` and `non_native` are indices of rows too.
     """
 
     error: float
@@ -77,10 +83,11 @@ class Report:
     finding: str = ""
     gate_infidelity: float | None = None
     lacks_measurements: bool = False
+    mistimed: tuple[int, ...] = ()
 
     @property
     def ok(self) -> bool:
-        """Whether the circuits agree within limits that can be exceeded, and all gates are allowed and native."""
+        """Whether the circuits agree within limits that can be exceeded, and all gates can be played as written."""
         is_exact = self.error <= self.tolerance < MAX_DEVIATION
         if self.max_infidelity is None:
             agree = is_exact
@@ -88,7 +95,7 @@ class Report:
             agree = self.infidelity <= self.max_infidelity + _ROUNDING < 1
         else:
             agree = is_exact and self.gate_infidelity <= self.max_infidelity + _ROUNDING
-        return bool(agree) and not self.forbidden and not self.non_native
+        return bool(agree) and not (self.forbidden or self.non_native or self.mistimed)
 
     def __bool__(self) -> bool:
         return self.ok
@@ -108,6 +115,8 @@ class Report:
             f"{len(self.forbidden)} forbidden and {len(self.non_native)} non-native gates",
             f"pulses per qudit {list(self.pulses)}",
         ]
+        if self.mistimed:
+            parts.append(f"{len(self.mistimed)} mistimed rows")
         if self.entanglers > 0:
             parts.append(f"{self.entanglers} entanglers")
         return f"{verdict}: {', '.join(parts)}\n{checked} {self.finding}".rstrip()

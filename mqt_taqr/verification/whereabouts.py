@@ -29,7 +29,7 @@ class Whereabouts:
 
     def __init__(self, source: Circuit, compiled: Circuit, used: UsedPart, machine: Machine) -> None:
         self._source = source
-        self._compiled = compiled
+        self._homes = compiled.loaded or compiled.start
         self._used = used
         self._machine = machine
 
@@ -44,7 +44,7 @@ class Whereabouts:
     def list_start_levels(self, physical_qudit: int, count: int) -> tuple[int, ...]:
         """Return the levels that hold the first `count` digits of whatever starts on a physical qudit."""
         machine_qudit = self._used.machine_qudits[physical_qudit]
-        levels = dict(self._compiled.start)[machine_qudit]
+        levels = dict(self._homes)[machine_qudit]
         return self._number_levels(levels[:count], physical_qudit)
 
     @cached_property
@@ -69,7 +69,7 @@ class Whereabouts:
         """
         mappings = []
         for origin in sorted(self._swapped_with[qudit]):
-            home_levels = self._compiled.start[origin].levels[: len(logical)]
+            home_levels = self._homes[origin].levels[: len(logical)]
             mappings.append(self._number_levels(home_levels, physical_qudit))
             if self.home_of(origin) != physical_qudit:
                 mappings.append(self._map_in_same_order(origin, physical_qudit, logical, physical))
@@ -101,7 +101,7 @@ class Whereabouts:
         """
         order_at_home = self._list_in_working_order(self.home_of(origin))
         order_here = self._list_in_working_order(physical_qudit)
-        home_levels = self._compiled.start[origin].levels
+        home_levels = self._homes[origin].levels
         digits = sorted(range(len(logical)), key=lambda digit: order_at_home.index(home_levels[digit]))
         if len(order_here) > len(digits):  # Only the populations tell which levels are spare.
             digits = [digit for digit in digits if logical[digit] > _EMPTY]

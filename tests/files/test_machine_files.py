@@ -30,7 +30,7 @@ def content(machine):
     for device in machine.devices:
         # Graphs are compared by identity, and the description is where the other fields come from.
         fields = {name: value for name, value in vars(device).items() if name not in ("remapped", "description")}
-        devices.append(fields | {"graph": (device.graph.edges, device.graph.size)})
+        devices.append(fields | {"columns": device.columns, "graph": (device.graph.edges, device.graph.size)})
     return devices, machine.entangler, machine.coupling, machine.basis, machine.serial
 
 

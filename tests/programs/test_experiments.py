@@ -128,7 +128,7 @@ def test_decode_marks_leakage_and_refuses_what_does_not_fit():
         ({"n": [[0, 0]]}, "no key 'n'"),
         ({"m": [0, 0]}, r"shape \(shots, 2\)"),
         ({"m": [[0.5, 0]]}, "whole numbers"),
-        ([[0, 0]], "dictionary"),
+        ([[0, 0, 0]], "dictionary"),
     ):
         with pytest.raises(taqr.TAQRError, match=message):
             program.decode(levels)

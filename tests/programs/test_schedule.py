@@ -98,7 +98,7 @@ def test_files(circuit, backend, tmp_path):
     assert {name: value for name, value in rows[2].items() if value} == {
         **{"format": "2", "start": "5.0", "duration": "200.0", "time_unit": "µs", "error": "0.05", "operation": "CEx"},
         **{"phi": "0.5", "qudit": "1", "lev_a": "1", "label_a": "'=D1", "second_qudit": "0", "second_lev_a": "0"},
-        **{"second_lev_b": "2", "second_label_a": "S", "second_label_b": "D;2"},
+        **{"second_lev_b": "2", "second_label_a": "S", "second_label_b": "D;2", "second_time (us)": "40"},
     }
     content = json.loads((tmp_path / "plan.json").read_text())
     assert (content["format"], content["duration"], content["labels"][0]) == (2, 205, ["S", "=D1", "D;2"])

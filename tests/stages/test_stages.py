@@ -170,7 +170,7 @@ def test_leaving_out_swaps():
     result = elide_swaps(
         circuit,
         taqr.Machine([star(3)] * 3, "cz"),
-        CompileOptions(relabel=True, moves_measured=True, relabels_measured=True),
+        CompileOptions(relabel=True, moves_measured=True, is_decoded=True),
         range(3),
     )
     assert [gate.qudits for gate in result.operations] == [(1,)]

@@ -67,6 +67,8 @@ def global_phase(circuit, operations):
 
 def mutated(program, fault):
     mutant, operations = copy.copy(program), list(program.compiled.operations)
+    for name in ("_steps", "_estimate", "_table"):  # Its schedule is derived from the operations.
+        vars(mutant).pop(name, None)
     changes = fault(program.compiled, operations) or {}
     mutant.compiled = program.compiled._replace(operations=operations, **changes)
     return mutant

@@ -44,6 +44,8 @@ def any_size(request, monkeypatch):
 
 def with_operations(program, operations):
     spoiled = copy.copy(program)
+    for name in ("_steps", "_estimate", "_table"):  # Its schedule is derived from the operations.
+        vars(spoiled).pop(name, None)
     spoiled.compiled = program.compiled._replace(operations=operations)
     return spoiled
 

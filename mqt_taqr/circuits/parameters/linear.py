@@ -118,6 +118,22 @@ def is_negligible(angle: float, tol: float) -> bool:
     return not isinstance(angle, LinearExpression) and abs(angle) <= tol
 
 
+def largest_magnitude(angle: float) -> float:
+    """Return a bound on |angle| for all values. It may depend on parameters only by a `Reduced` size or rest."""
+    if not isinstance(angle, LinearExpression):
+        return abs(angle)
+    bound = abs(angle.constant)
+    for variable, coefficient in angle.terms.items():
+        assert isinstance(variable, Reduced)
+        bound += abs(coefficient) * (variable.period / 2 if variable.part == "size" else variable.period)
+    return bound
+
+
+def nominal_time(time: float) -> float:
+    """Return a duration, or for one that depends on parameters what it is when they are all 0."""
+    return max(time.constant, 0.0) if isinstance(time, LinearExpression) else time
+
+
 def wrap_if_numeric(angle: float) -> float:
     """Return the equal angle in (-π, π], unless it has no value yet."""
     return angle if isinstance(angle, LinearExpression) else wrap(angle)

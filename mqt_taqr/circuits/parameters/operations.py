@@ -10,6 +10,7 @@ from typing import Any, Self
 import numpy as np
 
 from ...synthesis.kernel import Solution, wrap
+from ..experiment import Wait
 from ..operations import ByQudit, Gate, Native, Operation, Pulses, Sites, Unitary
 from .linear import LinearExpression
 
@@ -91,11 +92,13 @@ def _relabel_pulses(solution: Solution, mapping: Sequence[int], dimension: int) 
 
 
 def bind_operation(operation: Operation, value_of: Callable[[LinearExpression], float]) -> Operation:
-    """Return an operation with a value for each `LinearExpression` angle."""
+    """Return an operation with a value for each `LinearExpression` angle or duration."""
 
     def evaluate(angle: float) -> float:
         return float(value_of(angle)) if isinstance(angle, LinearExpression) else angle
 
+    if isinstance(operation, Wait):
+        return operation.replace(durations=tuple(map(evaluate, operation.durations)))
     if isinstance(operation, Evolution):
         return operation.at(evaluate(operation.power))
     gate = operation.gate if isinstance(operation, Parameterised) else operation

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from ..circuit import Circuit
-from ..experiment import add_conditions, conditions_of, strip_conditions
+from ..experiment import Wait, add_conditions, conditions_of, strip_conditions
 from ..operations import Native, Operation, Pulses
 from .linear import LinearExpression, Values
 from .operations import Parameterised, bind_operation
@@ -36,6 +36,8 @@ def _has_parameters(operation: Operation) -> bool:
         angles += operation.solution.phases
         for _, _, theta, phi in operation.solution.pulses:
             angles += [theta, phi]
+    elif isinstance(operation, Wait):
+        angles += operation.durations
     elif isinstance(operation, Native):
         angles += [getattr(operation.gate, name, 0.0) for name in ("theta", "phi")]
     return any(isinstance(angle, LinearExpression) for angle in angles)

@@ -18,12 +18,14 @@ EXAMPLES = [
     "check barium.csv Haar --device ba137 --levels 0,5-28",
     "check state.json 0.6,0,0,0.8j --device star",
     "check compiled.qasm circuit.qasm --device star --entangler ms",
+    "check played.csv circuit.qasm --machine lab.toml",
 ]
 
 
 def run(
     pulses: Annotated[
-        Path, Argument(metavar="PULSES", help="A pulse list in JSON, CSV or DITQASM, or a compiled circuit.")
+        Path,
+        Argument(metavar="PULSES", help="A pulse list in JSON, CSV or DITQASM, a compiled circuit, or a schedule."),
     ],
     gate: Annotated[
         str, Argument(metavar="GATE", help=f"{GATE_HELP} Or a state, as `prepare` takes it, or a circuit file.")
@@ -43,7 +45,7 @@ def run(
     from_ground: shared.FromGround = False,
     dimensions: shared.Dimensions = None,
 ) -> None:
-    """Check a pulse list or a compiled circuit against its source and a device.
+    """Check a pulse list, a compiled circuit or a schedule against its source and a device.
 
     The exit status is 1 if it plays something else, or uses what the device does not have, and 3 if it is too large
     for any check. The options from --entangler on are for circuits.
@@ -74,7 +76,7 @@ def show_check(path: Path, gate: str, flags: MachineFlags, start: str, options: 
     _check_limit("--atol", options.atol)
     _check_limit("--infidelity", options.infidelity)
 
-    is_circuit = is_circuit_file(gate)
+    is_circuit = is_circuit_file(gate) or (is_circuit_file(str(path)) and _is_schedule(gate))
     is_state_of_circuit = False
     if not is_circuit and is_state(gate):
         is_state_of_circuit = bool(options.dimensions or flags.machine) or _has_several_qudits(path)
@@ -91,6 +93,12 @@ def show_check(path: Path, gate: str, flags: MachineFlags, start: str, options: 
 
     _refuse_circuit_options(flags, options)
     return show_pulse_check(path, gate, flags, start, options)
+
+
+def _is_schedule(path: str) -> bool:
+    from ...files.schedule_reading import is_schedule_file
+
+    return is_schedule_file(path)
 
 
 def _check_limit(option: str, limit: float | None) -> None:

@@ -9,7 +9,7 @@ from typer import Argument, Option
 
 from ...errors import TAQRError
 from .. import options as shared
-from ..options import Destination, Format, MachineFlags
+from ..options import Destination, MachineFlags, ProgramFormat
 
 EXAMPLES = [
     "compile circuit.qasm --machine lab.toml --output plan.csv",
@@ -49,8 +49,10 @@ def run(
     ] = None,
     verify: Annotated[bool, Option(help="Simulate the result beside its source, if the size allows.")] = True,
     format: Annotated[
-        Format | None,
-        Option(metavar="NAME", help="qasm, or csv or json for a schedule. By default the suffix of --output."),
+        ProgramFormat | None,
+        Option(
+            metavar="NAME", help="qasm, or for a schedule csv, json or openqasm. By default the suffix of --output."
+        ),
     ] = None,
     output: Annotated[Path | None, Option(help="Write the result to this file, or with - to standard output.")] = None,
     plot: shared.Plot = None,

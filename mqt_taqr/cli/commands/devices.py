@@ -97,6 +97,9 @@ def _print_machine(machine: Machine) -> None:
         sentences.append(f"Times are in {machine.time_unit}.")
     if machine.serial:
         sentences.append("It plays one gate at a time.")
+    for name, time in machine.control_times._asdict().items():
+        if time is not None:
+            sentences.append(f"{name}: {_format_value(time)}.")
     new_console().print(" ".join(sentences))
 
     _print_qudits(machine)
@@ -106,7 +109,16 @@ def _print_machine(machine: Machine) -> None:
 
 def _print_qudits(machine: Machine) -> None:
     """Print the values that belong to a whole qudit. Qudits with equal values share a row."""
-    headings = ["Qudits", "Levels", "pumped", "mapping", "coherence_time", "readout_error"]
+    headings = [
+        "Qudits",
+        "Levels",
+        "pumped",
+        "mapping",
+        "coherence_time",
+        "readout_error",
+        "readout_time",
+        "reset_time",
+    ]
     qudits_with_row = defaultdict(list)
     for qudit, device in enumerate(machine.devices):
         row = (
@@ -114,11 +126,20 @@ def _print_qudits(machine: Machine) -> None:
             device.named([device.pumped]),
             device.named(device.mapping or ()),
             _format_value(device.coherence_time),
-            _format_value(device.readout_error),
+            _describe_readout_errors(device),
+            _format_value(device.readout_time),
+            _format_value(device.reset_time),
         )
         qudits_with_row[row].append(qudit)
     rows = [(_format_ranges(qudits), *row) for row, qudits in qudits_with_row.items()]
     _print_filled_columns(headings, rows)
+
+
+def _describe_readout_errors(device: Device) -> str:
+    """Return a qudit's readout error, or with a confusion matrix that of each level."""
+    if device.confusion is None:
+        return _format_value(device.readout_error)
+    return ", ".join(f"{device.readout_error_on([level]):.3g}" for level in range(device.size))
 
 
 def _print_transitions(machine: Machine) -> None:

@@ -2,18 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated
 
-import typer
 from typer import Argument, Option
 
-from ...errors import TAQRError
 from .. import options as shared
 from ..options import Destination, MachineFlags
-
-_MOST_SHOWN = 32
 
 EXAMPLES = [
     "simulate circuit.qasm --machine lab.toml --shots 4000 --plot counts.png",
@@ -35,7 +30,7 @@ def run(
     spare_levels: shared.SpareLevels = None,
     error: shared.Error = None,
     entangler_error: shared.EntanglerError = None,
-    output: Annotated[Path | None, Option(help="Write the counts as CSV, or with - to standard output.")] = None,
+    output: shared.CountsOutput = None,
     plot: shared.Plot = None,
 ) -> None:
     """Compile a circuit, run it with the machine's errors, and print the counts.
@@ -43,9 +38,7 @@ def run(
     If the circuit measures nothing, every qudit is measured at the end.
     """
     from ...files.circuits.reader import read_circuit_as_written
-    from ...files.storage import write_all
-    from ...programs.decoding import count_outcomes
-    from ..output import check_destination
+    from ..counts import check_counts_destination, write_counts
     from ..programs import compile_program, parse_settings
 
     flags = MachineFlags(
@@ -57,9 +50,7 @@ def run(
         machine=machine,
     )
     destination = Destination(None, output, plot)
-    check_destination(destination, [str(circuit), *flags.inputs])
-    if destination.file and destination.file.suffix.lower() != ".csv":
-        raise TAQRError(f"The counts are written as CSV, so --output must end in .csv; got {destination.file}.")
+    check_counts_destination(destination, [str(circuit), *flags.inputs])
 
     source = read_circuit_as_written(circuit)
     values = parse_settings(settings or ())
@@ -70,42 +61,4 @@ def run(
         program = program.bind(values)
     results = program.simulate(shots, noise, seed)
 
-    counts = count_outcomes(results)
-    columns = []
-    for key, digits in results.items():
-        columns += [f"{key}[{column}]" for column in range(digits[0].size)]
-    contents = {}
-    if destination.file:
-        contents[destination.file] = _render_csv(columns, counts).encode()
-    if plot:
-        from ...plot.pictures import draw_counts, encode_figure  # Slow to import, and seldom needed.
-
-        contents[plot] = encode_figure(draw_counts(results), plot)
-    write_all(contents)
-    if output and not destination.file:
-        typer.echo(_render_csv(columns, counts), nl=False)
-    else:
-        _print_counts(columns, counts)
-
-
-def _render_csv(columns: list[str], counts: Mapping[tuple[int, ...], int]) -> str:
-    from ...files.pulse_files import escape_label, render_csv_rows
-
-    rows: list[list[object]] = [[*map(escape_label, columns), "count"]]
-    for digits, count in counts.items():
-        rows.append([*digits, count])
-    return render_csv_rows(rows, columns)
-
-
-def _print_counts(columns: list[str], counts: Mapping[tuple[int, ...], int]) -> None:
-    """Print the commonest outcomes, in the order of their digits."""
-    headings = [*columns, "count"]
-    commonest = sorted(counts, key=lambda digits: counts[digits], reverse=True)[:_MOST_SHOWN]
-    typer.echo("  ".join(headings))
-    for digits in sorted(commonest):
-        cells = zip([*digits, counts[digits]], headings, strict=True)
-        typer.echo("  ".join(str(value).rjust(len(heading)) for value, heading in cells))
-    if len(counts) > _MOST_SHOWN:
-        typer.echo(f"… and {len(counts) - _MOST_SHOWN} rarer outcomes, which --output writes too.")
-    if any(-1 in digits for digits in counts):
-        typer.echo("The digit -1 stands for a level outside the qudit.")
+    write_counts(results, destination)

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
 from ...circuits.circuit import Circuit
+from ...circuits.condition_texts import parse_sum_or_membership
 from ...circuits.conditions import Bit, Condition, Readings, require_number
 from ...circuits.experiment import Barrier, Measurement, Reset, Wait, add_conditions, strip_conditions
 from ...circuits.matrices.precision import check_lowerable
@@ -20,6 +21,7 @@ from ...circuits.parameters.evolutions import (
     decompose_into_evolutions,
 )
 from ...circuits.parameters.linear import LinearExpression, Values
+from ...circuits.parameters.texts import parse_linear
 from ...errors import TAQRError, suggest_name
 from ...interop.instructions import (
     Instruction,
@@ -29,10 +31,10 @@ from ...interop.instructions import (
     interpret_instruction,
     is_garbled_by_host,
 )
+from ...notation.expressions import FUNCTIONS, try_evaluate
 from ...synthesis.checks import Matrix
 from ...units import time_symbol
 from ...validation import MAX_GATES, MAX_LEVELS, MAX_QUDITS, check_calibration_value
-from ..matrices.expressions import FUNCTIONS, try_evaluate
 from ..storage import PositionedError
 from .notes import NoteReader
 from .parameters import MatrixFiles, is_saved_by_host, parse_parameters
@@ -50,11 +52,9 @@ _GATE = re.compile(r"(?P<name>\w++) ?(?:\((?P<parameters>.*)\))? ?(?P<operands>[
 _CTL = re.compile(r"(?<=[\] ])ctl ")
 _CONTROLS = re.compile(rf"(?P<qudits>(?:\w+ ?\[ ?[0-9]+ ?\] ?,? ?)++){_NUMBERS}")
 # if (c[0] == 1) x q[1]
-_IF = re.compile(r"if ?\((?P<condition>(?:[^()]++|\([^()]*+\))*+)\) ?(?P<rest>\w.*)")
+_IF = re.compile(r"if ?\((?P<condition>(?:[^()]++|\((?:[^()]++|\([^()]*+\))*+\))*+)\) ?(?P<rest>\w.*)")
 # c == 2 or c[0] != 1
-_EQUALITY = re.compile(r"(?P<bits>[^=!]+?) ?(?P<sign>[=!])= ?(?P<number>[0-9]{1,300})")
-# (c[0], c[1]) not in [(0, 1), (1, 0)]
-_MEMBERSHIP = re.compile(r"\((?P<bits>[^()]+)\) (?P<negated>not )?in \[(?P<values>(?:\([0-9, ]{1,20000}\),? ?)*+)\]")
+_EQUALITY = re.compile(r"(?P<bits>[^=!%]+?) ?(?P<sign>[=!])= ?(?P<number>[0-9]{1,300})")
 # input float[64] gamma
 _INPUT = re.compile(r"input (?:(?:float|angle)(?: ?\[ ?64 ?\])? )?(?P<name>[A-Za-z_][A-Za-z0-9_]{0,99})")
 # 50 us or 1.5e3
@@ -252,6 +252,8 @@ class _DitqasmReader:
 
     def _parse_condition(self, text: str) -> Condition:
         """Return a condition on the levels that were read as one on digits."""
+        if condition := parse_sum_or_membership(text, self._parse_bits):
+            return self._readings.on_digits(condition)
         if equality := _EQUALITY.fullmatch(text.strip()):
             bits = self._parse_bits(equality["bits"])
             radices = [self._radix.get(bit, 2) for bit in bits]
@@ -259,12 +261,10 @@ class _DitqasmReader:
             if equality["sign"] == "!":
                 condition = condition.opposite()
             return self._readings.on_digits(condition)
-        if membership := _MEMBERSHIP.fullmatch(text.strip()):
-            bits = self._parse_bits(membership["bits"])
-            outcomes = _parse_outcomes(membership["values"])
-            if all(len(outcome) == len(bits) for outcome in outcomes):
-                return self._readings.on_digits(Condition(bits, outcomes, bool(membership["negated"])))
-        raise TAQRError("Expected a condition such as c == 2, c[0] != 1 or (c[0], c[1]) in [(0, 1), (1, 0)].")
+        raise TAQRError(
+            "Expected a condition such as c == 2, c[0] != 1, (c[0], c[1]) in [(0, 1), (1, 0)] "
+            "or (c[0] + 2*c[1]) % 3 == 1."
+        )
 
     def _parse_operations(self, statement: Statement) -> list[Operation]:
         """Return the operations of a statement that has no condition."""
@@ -286,7 +286,7 @@ class _DitqasmReader:
             raise TAQRError(f"This follows the measurement in line {self._stray_line}, whose qreg is not declared.")
         if word == "wait":
             qudits = self._parse_qudits(operands)
-            wait = _parse_wait(qudits, parameters or "")
+            wait = _parse_wait(qudits, parameters or "", self._inputs)
             return [wait.replace(source=self._make_source(line, qudits))]
         if word == "reset":
             return self._parse_resets(parameters, operands, line)
@@ -430,35 +430,34 @@ def _make_parameterised_gates(instruction: Instruction, dimensions: Sequence[int
     return evolutions
 
 
-def _parse_wait(qudits: tuple[int, ...], text: str) -> Wait:
-    """Return the wait for a text such as `50 us`, or one with a time for each qudit."""
+def _parse_wait(qudits: tuple[int, ...], text: str, inputs: Collection[str]) -> Wait:
+    """Return the wait for a text such as `50 us` or `t/2 us`, or one with a time for each qudit."""
     expected = "Expected a wait such as wait (50 us) q[0], with one time or one for each qudit, in one unit."
-    numbers = []
+    durations = []
     units = set()
-    for part in text.split(","):
-        time = _DURATION.fullmatch(part.strip())
-        if time is None:
+    for part in map(str.strip, text.split(",")):
+        if time := _DURATION.fullmatch(part):
+            durations.append(check_calibration_value(float(time["number"]), "A wait"))
+            units.add(time["unit"])
+            continue
+        expression, _, unit = part.rpartition(" ")
+        if not time_symbol(unit) or unit in inputs:
+            expression = part
+            unit = ""
+        if not any(word in inputs for word in re.findall(r"\w+", expression)):
             raise TAQRError(expected)
-        numbers.append(float(time["number"]))
-        units.add(time["unit"])
-    if len(numbers) not in (1, len(qudits)) or len(set(qudits)) < len(qudits) or len(units) > 1:
+        duration = parse_linear(expression, inputs, "duration")
+        is_constant = not isinstance(duration, LinearExpression)
+        durations.append(check_calibration_value(duration, "A wait") if is_constant else duration)
+        units.add(unit)
+    if len(durations) not in (1, len(qudits)) or len(set(qudits)) < len(qudits) or len(units) > 1:
         raise TAQRError(expected)
     (unit,) = units
     if unit and not time_symbol(unit):
         raise TAQRError(expected)
-    durations = [check_calibration_value(number, "A wait") for number in numbers]
     if len(durations) == 1:
         durations *= len(qudits)
     return Wait(qudits, tuple(durations), time_symbol(unit))
-
-
-def _parse_outcomes(text: str) -> frozenset[tuple[int, ...]]:
-    """Return the tuples in a text such as `(0, 1), (1, 0)`."""
-    outcomes = set()
-    for outcome in re.findall(r"\([^)]*\)", text):
-        levels = re.findall("[0-9]{1,9}", outcome)
-        outcomes.add(tuple(map(int, levels)))
-    return frozenset(outcomes)
 
 
 def _parse_numbers(text: str) -> list[int]:

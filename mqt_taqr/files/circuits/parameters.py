@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import ast
 import os
 import re
 from collections.abc import Collection
@@ -11,11 +10,11 @@ from typing import Any
 
 import numpy as np
 
-from ...circuits.parameters.linear import LinearExpression
+from ...circuits.parameters.texts import parse_linear
 from ...errors import TAQRError
+from ...notation.expressions import ExpressionError, evaluate_tree, parse
 from ...synthesis.checks import Matrix, check_finite
 from ..containers import read_npy
-from ..matrices.expressions import ExpressionError, evaluate_tree, parse
 from ..storage import MAX_BYTES, name_in_errors, read_bytes
 
 MAX_MATRIX_BYTES = 4 * MAX_BYTES
@@ -75,14 +74,9 @@ def _parse_value(text: str, role: str, gate_name: str, inputs: Collection[str]) 
             raise TAQRError(f"The type of gell is s, a or d; got {text[:40]!r}.")
         return kind
 
-    used_inputs = []
-    if inputs and role == "angle":
-        used_inputs = sorted(word for word in set(re.findall(r"\w+", text)) if word in inputs)
+    if inputs and role == "angle" and any(word in inputs for word in re.findall(r"\w+", text)):
+        return parse_linear(text, inputs, role)
     try:
-        if used_inputs:
-            tree = parse(text)
-            evaluate_tree(tree, dict.fromkeys(used_inputs, 0.3))  # This checks the limits and the divisors.
-            return _to_linear_angle(tree, used_inputs)
         value = complex(float(text)) if _PLAIN_NUMBER.fullmatch(text) else evaluate_tree(parse(text), {})
     except ExpressionError as error:
         raise TAQRError(f"{text[:40]!r} is no {role}: {error}.") from None
@@ -95,39 +89,6 @@ def _parse_value(text: str, role: str, gate_name: str, inputs: Collection[str]) 
     if not is_in_range:
         raise TAQRError(f"{text[:40]!r} is no {role}: expected a real number of radians below {_MAX_ANGLE:g}.")
     return value.real
-
-
-def _to_linear_angle(node: ast.expr, inputs: Collection[str]) -> float:
-    """Return an expression as a `LinearExpression`, or as a number if it has no input.
-
-    Inputs may be added, and multiplied or divided by real constants. That is decided from the form of the expression,
-    because one such as sqrt((t + 10)^2) is linear wherever one may try it.
-    """
-    if not any(isinstance(part, ast.Name) and part.id in inputs for part in ast.walk(node)):
-        constant = evaluate_tree(node, {})
-        if constant.imag:
-            raise ExpressionError("it is not linear in the inputs, with real factors")
-        return constant.real
-    match node:
-        case ast.Name(name):
-            return LinearExpression({name: 1.0})
-        case ast.UnaryOp(ast.UAdd(), operand):
-            return _to_linear_angle(operand, inputs)
-        case ast.UnaryOp(ast.USub(), operand):
-            return -_to_linear_angle(operand, inputs)
-        case ast.BinOp(left, operation, right):
-            first = _to_linear_angle(left, inputs)
-            second = _to_linear_angle(right, inputs)
-            if isinstance(operation, ast.Add):
-                return first + second
-            if isinstance(operation, ast.Sub):
-                return first - second
-            both_have_inputs = isinstance(first, LinearExpression) and isinstance(second, LinearExpression)
-            if isinstance(operation, ast.Mult) and not both_have_inputs:
-                return first * second
-            if isinstance(operation, ast.Div) and not isinstance(second, LinearExpression) and second != 0:
-                return first / second
-    raise ExpressionError("it is not linear in the inputs")
 
 
 def is_saved_by_host(name: str) -> bool:

@@ -10,10 +10,10 @@ from typing import NamedTuple
 import networkx as nx
 
 from ...graphs.attributes import attribute_name
+from ...notation.numbers import is_blank, parse_real
 from ...units import parse_unit
 from ...validation import MAX_LEVELS, check_level_count
 from ..cells import Cell, Row, counts_up, filled_cells, to_rectangle
-from ..numbers import is_blank, parse_real
 from ..storage import PositionedError
 from .headings import QUANTUM_NUMBER, find_level_columns, is_magnetic
 from .manifolds import LevelColumn, describe_ambiguous_m, label_with_heading, needs_headings_in_labels

@@ -6,8 +6,8 @@ import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from ...notation.numbers import parse_real
 from ..cells import Cell
-from ..numbers import parse_real
 from .headings import find_manifold, is_magnetic
 
 # -1/2, +1.5 or m_F = 2.

@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import networkx as nx
 
+from ...notation.numbers import is_blank, parse_real
 from ...validation import check_level_count
 from ..cells import Cell, Row, counts_up, filled_cells, find_matching_order, find_square_table, to_rectangle
-from ..numbers import is_blank, parse_real
 from .headings import QUANTUM_NUMBER
 from .values import check_weights, is_quantity, note_units, read_numbers, split_unit
 

@@ -10,10 +10,10 @@ import networkx as nx
 
 from ...errors import TAQRError
 from ...graphs.attributes import attribute_name
+from ...notation.numbers import find_decimal_marks, is_blank
 from ...units import stored_symbol
 from ...validation import MAX_LEVELS
 from ..cells import WHITESPACE, Line, Row, cell_at, filled_cells, find_content_lines, split_rows
-from ..numbers import find_decimal_marks, is_blank
 from ..storage import PositionedError
 from .headings import find_level_columns
 from .lists import find_named_header, read_list

@@ -11,10 +11,10 @@ import networkx as nx
 
 from ...errors import TAQRError, suggest_name
 from ...graphs.attributes import find_attribute_key
+from ...notation.numbers import has_two_readings, is_blank, parse_real
 from ...units import Quantity, Unit, parse_unit, stored_symbol
 from ...validation import MAX_LEVELS
 from ..cells import Cell, Row, filled_cells
-from ..numbers import has_two_readings, is_blank, parse_real
 
 # 31.5 us or 2%.
 _QUANTITY = re.compile(r"(?P<number>.*[0-9.]) ?(?P<unit>[^\W\d_]+|%)")

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any, NamedTuple
 
 import networkx as nx
@@ -11,7 +12,7 @@ import numpy as np
 from ...errors import TAQRError, suggest_name
 from ...graphs.attributes import find_attribute_key
 from ...machines.coupling import Coupling, Pair, check_pair, list_named_pairs
-from ...machines.entangler import Entangler
+from ...machines.entangler import Entangler, Figure
 from ...validation import is_finite_number
 from ..devices.reader import read_device, read_directed
 from ..matrices.reader import read_matrix
@@ -111,18 +112,27 @@ def _read_arguments(section: dict[str, Any], context: Context) -> dict[str, Any]
     """Return what a section says of an entangler, as the arguments of `Entangler`."""
     if "gate" in section and "matrix" in section:
         raise TAQRError("Give gate or matrix, not both.")
-    readers = {
+    readers: dict[str, Callable[[Any, str], Any]] = {
         "gate": sections.read_name,
         "levels": lambda value, _: value,
         "angle": sections.read_angle,
-        "duration": context.read_time,
-        "error": sections.read_probability,
+        "duration": partial(_read_by_angle, context.read_time),
+        "error": partial(_read_by_angle, sections.read_probability),
         "shifts": sections.read_shifts,
     }
     arguments = {key: read(section[key], key) for key, read in readers.items() if key in section}
     if "matrix" in section:
         arguments["gate"] = _read_gate_matrix(section["matrix"], context)
     return arguments
+
+
+def _read_by_angle(read: Callable[[object, str], float], given: object, key: str) -> Figure:
+    """Return one value, or the points of a list such as [[0, "40 us"], ["pi/2", "240 us"]]."""
+    if not isinstance(given, list):
+        return read(given, key)
+    if not all(isinstance(point, list) and len(point) == 2 for point in given):
+        raise TAQRError(f'{key} must be one value, or points such as [[0, 40], ["pi/2", 240]]; got {given!r:.60}.')
+    return [(sections.read_angle(theta, f"Each θ of {key}"), read(value, key)) for theta, value in given]
 
 
 def _make_entangler(arguments: dict[str, Any]) -> Entangler:

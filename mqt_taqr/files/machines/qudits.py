@@ -12,17 +12,19 @@ import networkx as nx
 
 from ... import devices
 from ...errors import TAQRError, suggest_name, warn
-from ...graphs.attributes import find_attribute_key, time_unit
+from ...graphs.attributes import find_attribute_key, split_heading, time_unit
 from ...graphs.calibration import convert_for_option
 from ...graphs.reading import read_level_labels
+from ...machines.attributes import CALIBRATION_KEYS, QUDIT_KEYS, find_intended_key, list_other_keys, read_other_columns
 from ...machines.device import find_level
-from ...validation import MAX_LEVELS, MAX_QUDITS, check_calibration_value
+from ...validation import MAX_LEVELS, MAX_QUDITS, check_calibration_value, is_finite_number
 from ..devices.reader import read_devices, refuse_look_alikes
 from . import sections
+from .confusion import list_confusions, read_confusion_table
 from .sections import Context
 
 # The calibration values. One whose name ends in "time" is read as a time, and one in "error" as a probability.
-_QUDIT_CALIBRATION = ("coherence_time", "readout_error")
+_QUDIT_CALIBRATION = ("coherence_time", "readout_error", "readout_time", "reset_time")
 _TRANSITION_CALIBRATION = ("pi_time", "error")  # In the order of the list [a, b, pi_time, error].
 _KEYS = (
     "count",
@@ -32,10 +34,11 @@ _KEYS = (
     "transitions",
     *_TRANSITION_CALIBRATION,
     *_QUDIT_CALIBRATION,
+    "confusion",
     "pumped",
     "mapping",
 )
-_TRANSITION_KEYS = ("levels", *_TRANSITION_CALIBRATION, "shifts", "sensitivity", "weight")
+_TRANSITION_KEYS = ("levels", *_TRANSITION_CALIBRATION, "shifts", "sensitivity", "weight", "columns")
 # ca40 or star:4.
 _BUILT_IN_DEVICE = re.compile(r"(?P<name>\w+)(?P<numbers>(?::[0-9]{1,9})*)")
 # For each calibration value, the headings of a lab's table that may hold it under another name.
@@ -44,9 +47,11 @@ _RESEMBLING_HEADINGS = {
     "error": r"err|fid",
     "coherence_time": r"coherence|t_?2",
     "readout_error": r"readout.*(err|fid)",
+    "readout_time": r"readout.*(time|dur)",
+    "reset_time": r"reset",
 }
 # A heading that speaks of a whole qudit, and so is never suggested for a transition.
-_HEADING_OF_QUDIT = re.compile("coherence|readout|t_?2")
+_HEADING_OF_QUDIT = re.compile("coherence|readout|reset|t_?2")
 
 
 class QuditEntry(NamedTuple):
@@ -74,9 +79,13 @@ def read_qudits(given: object, context: Context) -> Iterator[QuditEntry]:
     for key, values in per_qudit.items():
         if len(values) != count:
             raise TAQRError(f"{key} must be one value, or one for each of the {count} qudits; got {len(values)}.")
+    confusions = list_confusions(section["confusion"], count) if "confusion" in section else []
     for index, graph in enumerate(graphs):
-        if per_qudit:  # Otherwise equal qudits share one graph.
+        if per_qudit or len(confusions) > 1:  # Otherwise equal qudits share one graph.
             graph = graph.copy()
+        if confusions and "confusion" not in graph.graph:
+            labels = read_level_labels(graph, len(graph))
+            graph.graph["confusion"] = read_confusion_table(confusions[index % len(confusions)], labels, context)
         for key in _QUDIT_CALIBRATION:
             if key in section and not _names_column(section[key]):
                 value = per_qudit[key][index] if key in per_qudit else section[key]
@@ -192,7 +201,7 @@ def _find_edge(pair: list[Any], labels: list[str]) -> tuple[int, int]:
 
 
 def _calibrate(given: nx.Graph[int], section: dict[str, Any], context: Context) -> nx.Graph[int]:
-    """Return a graph with only the attributes that a machine reads, in the machine's units.
+    """Return a graph with its calibration values under our names, and in the machine's units.
 
     The section gives each calibration value as a number, or as the heading of a column of the table that `given` was
     read from. Where it gives neither, a column that is named like the value counts.
@@ -223,8 +232,35 @@ def _calibrate(given: nx.Graph[int], section: dict[str, Any], context: Context) 
         if distinct_values:
             graph.graph[key] = distinct_values.pop()
 
+    _copy_other_columns(given, graph, section)
     _calibrate_listed_transitions(graph, section, context)
     return graph
+
+
+def _copy_other_columns(given: nx.Graph[int], graph: nx.Graph[int], section: dict[str, Any]) -> None:
+    """Give a graph the columns of a table that are no calibration values, and are not nearly named like one."""
+    names = list_columns(given)
+    used = {"ion"}
+    for key in (*_TRANSITION_CALIBRATION, *_QUDIT_CALIBRATION):
+        value = section.get(key)
+        heading = value if isinstance(value, str) and not sections.is_quantity(value) else key
+        used.add(split_heading(find_attribute_key(heading, names))[0])
+    for edge, columns in read_other_columns(given).items():
+        for name, value in columns.items():
+            if split_heading(name)[0] not in used and not find_intended_key(name, CALIBRATION_KEYS + QUDIT_KEYS):
+                graph.edges[edge][name] = value
+
+
+def _read_columns(given: object) -> dict[str, float | str]:
+    """Return what the table `columns` of a transition holds for the lab: numbers and texts, under names of its own."""
+    is_table = isinstance(given, dict) and all(
+        isinstance(item, str) or is_finite_number(item) for item in given.values()
+    )
+    if not isinstance(given, dict) or not is_table or len(list_other_keys(given)) < len(given):
+        raise TAQRError(
+            f'columns must hold numbers and texts for the lab, as in {{ channel = "A" }}; got {given!r:.60}.'
+        )
+    return given
 
 
 def _calibrate_listed_transitions(graph: nx.Graph[int], section: dict[str, Any], context: Context) -> None:
@@ -246,6 +282,7 @@ def _calibrate_listed_transitions(graph: nx.Graph[int], section: dict[str, Any],
                     attributes[key] = _read_calibration_value(key, row[key], context)
             if "shifts" in row:
                 attributes["shifts"] = sections.read_shifts(row["shifts"], "shifts")
+            attributes.update(_read_columns(row.get("columns", {})))
             for key in ("sensitivity", "weight"):
                 if key in row:
                     attributes[key] = check_calibration_value(row[key], key)
@@ -270,7 +307,9 @@ def _warn_of_unused_column(graph: nx.Graph[int], key: str) -> None:
     """Point out a column that may hold a calibration value that is missing. Advise naming it only if that works."""
     for name in list_columns(graph):
         is_of_qudit = _HEADING_OF_QUDIT.search(name) is not None
-        resembles = re.search(_RESEMBLING_HEADINGS[key], name) or suggest_name(name, [key])
+        is_of_other_key = any(find_attribute_key(other, [name]) == name for other in _QUDIT_CALIBRATION)
+        is_near = find_intended_key(name, [key]) if key in ("readout_time", "reset_time") else suggest_name(name, [key])
+        resembles = not is_of_other_key and (re.search(_RESEMBLING_HEADINGS[key], name) or is_near)
         if not resembles or is_of_qudit != (key in _QUDIT_CALIBRATION):
             continue
         try:

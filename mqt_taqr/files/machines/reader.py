@@ -9,6 +9,7 @@ import networkx as nx
 
 from ...errors import TAQRError
 from ...graphs.reading import number_levels_alike
+from ...machines.attributes import MACHINE_KEYS
 from ...machines.machine import Machine
 from ...units import time_symbol
 from ...validation import MAX_QUDITS, is_integer
@@ -19,7 +20,7 @@ from .qudits import QuditEntry, read_qudits
 from .sections import Context, name_section_in_errors
 
 FORMAT = 1
-_KEYS = ("format", "basis", "serial", "time_unit", "coupling", "entangler", "qudits", "pairs")
+_KEYS = ("format", "basis", "serial", "time_unit", *MACHINE_KEYS, "coupling", "entangler", "qudits", "pairs")
 
 
 def read_machine(path: PathLike) -> Machine:
@@ -75,11 +76,14 @@ def _build_machine(content: dict[str, Any], context: Context) -> Machine:
     graphs = number_levels_alike([qudit.graph for qudit in qudits])
     for index, (graph, qudit) in enumerate(zip(graphs, qudits, strict=True)):
         is_renumbered = graph is not qudit.graph
+        if is_renumbered and "confusion" in graph.graph:
+            raise TAQRError(f"Qudit {index} lists its labels in a new order, so its confusion has no clear order.")
         if is_renumbered and _names_level_by_number(qudit):
             raise TAQRError(f"Qudit {index} lists its labels in a new order, so name its levels by those.")
 
     coupling = read_coupled_pairs(content, len(graphs))
     entangler = read_entanglers(content, coupling, len(graphs), context)
+    control_times = {key: context.read_time(content[key], key) for key in MACHINE_KEYS if key in content}
     if context.time_unit:  # It is known only once all times are read.
         for graph in graphs:
             graph.graph["units"] = {"pi_time": context.time_unit}
@@ -87,7 +91,9 @@ def _build_machine(content: dict[str, Any], context: Context) -> Machine:
     basis = sections.read_name(content.get("basis", "r+z"), "basis")
     has_weights = any(nx.get_edge_attributes(graph, "weight") for graph in graphs)
     weight = "weight" if has_weights else None
-    return Machine(graphs, entangler, coupling, mappings, basis, content.get("serial", False), weight=weight)
+    return Machine(
+        graphs, entangler, coupling, mappings, basis, content.get("serial", False), weight=weight, **control_times
+    )
 
 
 def _read_all_qudits(content: dict[str, Any], context: Context) -> list[QuditEntry]:

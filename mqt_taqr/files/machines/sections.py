@@ -10,10 +10,10 @@ from pathlib import Path
 from typing import Any
 
 from ...errors import TAQRError, suggest_name
+from ...notation.expressions import try_evaluate
+from ...notation.numbers import parse_real
 from ...units import convert_time, parse_unit, time_symbol
 from ...validation import check_calibration_value, is_finite_number, is_integer
-from ..matrices.expressions import try_evaluate
-from ..numbers import parse_real
 
 # "200", "200 us" or "2 %".
 _QUANTITY = re.compile(r"\s*(?P<number>.*?[0-9.]|inf) ?(?P<unit>[^\W\d_]+|%)?\s*")
@@ -133,7 +133,7 @@ def read_known_keys(value: object, known: Sequence[str]) -> dict[str, Any]:
     if unknown_keys:
         key = unknown_keys[0]
         advice = suggest_name(key, known)
-        if key in ("format", "basis", "serial", "coupling", "time_unit"):
+        if key in ("format", "basis", "serial", "coupling", "time_unit", "feedback_time", "dead_time", "clock"):
             advice = " It belongs at the top of the file, before any [section]."
         raise TAQRError(f"Unknown key {key[:60]!r}; the keys here are {', '.join(known)}.{advice}")
     return section

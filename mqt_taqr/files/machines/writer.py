@@ -44,6 +44,7 @@ def _format_machine(machine: Machine) -> str:
         "basis": machine.basis,
         "serial": machine.serial,
         "time_unit": machine.time_unit,
+        **machine.control_times._asdict(),
     }
     if not entangler_of_pair:  # Otherwise the sections [[pairs]] say which qudits are coupled.
         head["coupling"] = machine.coupling
@@ -64,7 +65,7 @@ def _describe_entangler(entangler: Entangler) -> dict[str, Any]:
     values = entangler._values()
     for name, value in values.items():
         if callable(value):
-            raise TAQRError(f"The entangler's {name} is a function, which a machine file cannot hold.")
+            raise TAQRError(f"The entangler's {name} is a function, which a machine file cannot hold. Give points.")
     if any(isinstance(level, str) and level.isdigit() for level in entangler.shifts):
         raise TAQRError("The entangler's shifts name a level by a label of digits, which a file takes for its number.")
     gate = entangler.gate
@@ -79,6 +80,9 @@ def _format_qudit(device: Device, graph: nx.Graph[int]) -> str:
         "levels": device.labels if any(device.labels) else device.size,
         "coherence_time": device.coherence_time,
         "readout_error": device.readout_error,
+        "readout_time": device.readout_time,
+        "reset_time": device.reset_time,
+        "confusion": None if device.confusion is None else device.confusion.tolist(),
         "pumped": device.pumped or None,
         "mapping": device.mapping,
     }
@@ -99,6 +103,10 @@ def _format_transitions(device: Device, graph: nx.Graph[int]) -> Iterator[str]:
             "shifts": device.shifts.get((a, b)),
             "sensitivity": float(sensitivity) if is_finite_number(sensitivity) else None,
             "weight": weights.get((a, b)),
+            "columns": {
+                name: value for name, value in device.columns.get((a, b), {}).items() if name != device.costs.weight
+            }
+            or None,
         }
         given = {key: value for key, value in values.items() if value is not None}
         if list(given) in ([], ["pi_time"], ["pi_time", "error"]):

@@ -2,5 +2,5 @@
 
 Read `reader.py` first, and then `text.py`, which reads a table itself and leaves brackets to `brackets.py`. The text
 around a matrix may hold a factor, which `script.py` applies or refuses. `comments.py` and `statements.py` divide that
-text for it. `expressions.py` evaluates each entry, and `states.py` reads a state.
+text for it. `entries.py` reads each entry, and `states.py` reads a state.
 """

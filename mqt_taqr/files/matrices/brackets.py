@@ -6,13 +6,13 @@ import re
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
+from ...notation.expressions import Variables, try_evaluate
 from ...synthesis.checks import Matrix
 from ...validation import MAX_LEVELS, check_level_count
 from ..cells import MAX_LINE, MAX_WORDS, Cell, Line, Row, row_too_long_error
 from ..storage import PositionedError
 from .comments import strip_comments
 from .entries import join_words, to_array
-from .expressions import Variables, try_evaluate
 from .script import Script, refuse_branches
 
 # 0.5j or complex(1, 2): parentheses may hold blanks and commas.

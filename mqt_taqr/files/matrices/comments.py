@@ -5,8 +5,8 @@ from __future__ import annotations
 import re
 from collections.abc import Sequence
 
+from ...notation.expressions import FUNCTIONS, MAX_LENGTH, MODULE
 from ..cells import Line
-from .expressions import FUNCTIONS, MAX_LENGTH, MODULE
 
 # The " N;" of Mathematica's "U // N;".
 _POSTFIX_FUNCTION = re.compile(r" *[A-Z]\w*;?")

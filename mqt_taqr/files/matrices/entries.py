@@ -10,11 +10,11 @@ from statistics import mode
 import numpy as np
 
 from ...errors import TAQRError
+from ...notation.expressions import MAX_LENGTH, ExpressionError, Variables, evaluate
 from ...synthesis.checks import Matrix
 from ...validation import check_level_count
 from ..cells import Cell, Row, filled_cells
 from ..storage import PositionedError
-from .expressions import MAX_LENGTH, ExpressionError, Variables, evaluate
 
 _SIGNS = ("+", "-", "−", "–")
 _PRODUCTS = ("*", "/", "^", "×", "·")

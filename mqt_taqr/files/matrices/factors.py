@@ -5,8 +5,8 @@ from __future__ import annotations
 import re
 from collections.abc import Collection
 
+from ...notation.expressions import FUNCTIONS, MODULE, try_evaluate
 from ..storage import PositionedError
-from .expressions import FUNCTIONS, MODULE, try_evaluate
 
 _GREEK = "alpha beta gamma delta theta lambda mu nu xi pi rho sigma tau phi chi psi omega zeta"
 _SYMBOLS = {*FUNCTIONS, *_GREEK.split(), "expm", "inv", "kron", "minus", "times", "im"}

@@ -9,11 +9,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...errors import TAQRError
+from ...notation.expressions import try_evaluate
 from ...synthesis.checks import Matrix, as_numeric_array, check_finite
 from ...validation import check_level_count, is_finite_number
 from ..containers import read_content
 from ..storage import PathLike, name_in_errors, parse_json
-from .expressions import try_evaluate
 from .text import parse_matrix
 
 _MAX_DEPTH = 4

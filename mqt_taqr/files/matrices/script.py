@@ -22,10 +22,10 @@ import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from ...notation.expressions import FUNCTIONS, ExpressionError, evaluate, evaluate_tree, parse, try_evaluate
 from ..cells import Line, Row, filled_cells
 from ..storage import PositionedError
 from .comments import strip_comments
-from .expressions import FUNCTIONS, ExpressionError, evaluate, evaluate_tree, parse, try_evaluate
 from .factors import ends_with_operator, has_labelled_factor, is_factor, is_formula, is_symbol, not_understood_error
 from .statements import (
     ASSIGNMENT,

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import re
 
+from ...notation.expressions import FUNCTIONS, MAX_NESTING, TIMES
 from ...validation import check_level_count
 from ..storage import PositionedError
-from .expressions import FUNCTIONS, MAX_NESTING, TIMES
 from .factors import is_factor, is_symbol
 
 # {pmatrix}, {bsmallmatrix*} or {array}.

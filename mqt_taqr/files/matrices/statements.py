@@ -8,9 +8,9 @@ from __future__ import annotations
 import re
 from collections.abc import Iterator, Sequence
 
+from ...notation.expressions import MAX_LENGTH
 from ..cells import Line
 from ..storage import PositionedError
-from .expressions import MAX_LENGTH
 from .factors import is_factor
 
 _OPERATOR = r"[-+*/^@×·⊗\\%]"

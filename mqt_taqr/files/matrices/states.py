@@ -13,15 +13,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...errors import TAQRError
+from ...notation.expressions import MAX_LENGTH, Variables, try_evaluate
+from ...notation.numbers import is_blank
 from ...synthesis.checks import Matrix
 from ...validation import MAX_LEVELS, check_amplitudes
 from ..cells import WHITESPACE, Line, Row, counts_up, filled_cells, find_content_lines, split_rows, to_rectangle
 from ..containers import read_content
-from ..numbers import is_blank
 from ..storage import PathLike, PositionedError, name_in_errors, parse_json
 from .brackets import find_opening, parse_bracketed
 from .entries import evaluate_cells, join_words
-from .expressions import MAX_LENGTH, Variables, try_evaluate
 from .reader import JSON_OBJECT_START, read_json_array
 from .script import join_title_rows, read_factor_above
 from .spelling import respell_plainly

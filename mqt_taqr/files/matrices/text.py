@@ -10,6 +10,8 @@ from itertools import pairwise
 import numpy as np
 
 from ...caches import cached
+from ...notation.expressions import try_evaluate
+from ...notation.numbers import is_blank
 from ...synthesis.checks import Matrix
 from ...validation import MAX_LEVELS, check_level_count
 from ..cells import (
@@ -25,11 +27,9 @@ from ..cells import (
     find_square_table,
     split_rows,
 )
-from ..numbers import is_blank
 from ..storage import PositionedError
 from .brackets import find_opening, parse_bracketed
 from .entries import join_words, to_array
-from .expressions import try_evaluate
 from .factors import is_factor
 from .script import join_title_rows, read_factor_above
 from .spelling import respell_plainly

@@ -9,7 +9,8 @@ from typing import Any, NamedTuple
 import cirq
 import sympy
 
-from ...circuits.conditions import Bit, Condition, require_number, tabulate_condition
+from ...circuits.conditions import Bit, Condition, require_number, require_sum, tabulate_condition
+from ...circuits.sums import MAX_MODULUS
 from ...errors import TAQRError
 
 Records = Mapping[str, Sequence[tuple[int, ...]]]
@@ -84,7 +85,10 @@ def _join_digits(digits: Sequence[int], dimensions: Sequence[int]) -> int:
 
 
 def _read_expression(expression: Any, records: Records) -> Condition:  # noqa: ANN401
-    """Return the condition that an expression of SymPy is true. Unless it is `key == n`, each outcome is tried."""
+    """Return the condition that an expression of SymPy is true.
+
+    Unless it is `key == n`, a sum modulo m or a parity, each outcome is tried.
+    """
     if (
         isinstance(expression, sympy.Eq)
         and expression.lhs.is_Symbol
@@ -97,6 +101,8 @@ def _read_expression(expression: Any, records: Records) -> Condition:  # noqa: A
     dimension_of: dict[Bit, int] = {}
     for number in numbers.values():
         dimension_of.update(zip(number.bits, number.dimensions, strict=True))
+    if len(dimension_of) > 1 and (condition := _read_sum(expression, numbers)):
+        return condition
 
     def holds(digits: tuple[int, ...]) -> bool:
         digit_of = dict(zip(dimension_of, digits, strict=True))
@@ -107,6 +113,44 @@ def _read_expression(expression: Any, records: Records) -> Condition:  # noqa: A
             raise TAQRError(f"{expression} has no truth value for the digits {digits}: {error}") from None
 
     return tabulate_condition(list(dimension_of), list(dimension_of.values()), holds)
+
+
+def _read_sum(expression: Any, numbers: Mapping[Any, _Number]) -> Condition | None:  # noqa: ANN401
+    """Return an expression such as `Eq(Mod(a + 2*b, 3), 1)` or `Xor(a, b)` as a sum, or None if it is none."""
+    if isinstance(expression, sympy.Not):
+        inner = _read_sum(expression.args[0], numbers)
+        return None if inner is None else inner.opposite()
+    if isinstance(expression, sympy.Xor):
+        if not all(part in numbers and tuple(numbers[part].dimensions) == (2,) for part in expression.args):
+            return None
+        expression = sympy.Eq(sympy.Mod(sympy.Add(*expression.args), 2), 1)
+    elif isinstance(expression, sympy.Mod):
+        expression = sympy.Ne(expression, 0)
+    if not isinstance(expression, sympy.Eq | sympy.Ne):
+        return None
+    left, remainder = expression.args[::-1] if expression.lhs.is_Integer else expression.args
+    if not (isinstance(left, sympy.Mod) and remainder.is_Integer and left.args[1].is_Integer):
+        return None
+    modulus = int(left.args[1])
+    if not (0 <= remainder < modulus <= MAX_MODULUS):
+        return None
+
+    constant = 0
+    tables: dict[Bit, dict[int, int]] = {}
+    for variable, weight in sympy.expand(left.args[0]).as_coefficients_dict().items():
+        if not sympy.sympify(weight).is_Integer or (variable != 1 and variable not in numbers):
+            return None
+        if variable == 1:
+            constant = int(weight)
+            continue
+        place_value = int(weight)
+        for bit, dimension in zip(numbers[variable].bits[::-1], numbers[variable].dimensions[::-1], strict=True):
+            table = tables.setdefault(bit, dict.fromkeys(range(dimension), 0))
+            for digit in table:
+                table[digit] += place_value * digit
+            place_value *= dimension
+    condition = require_sum(dict(sorted(tables.items())), modulus, (int(remainder) - constant) % modulus)
+    return condition.opposite() if isinstance(expression, sympy.Ne) else condition
 
 
 def _find_numbers(expression: Any, records: Records) -> dict[Any, _Number]:  # noqa: ANN401
@@ -133,6 +177,8 @@ def write_condition(
     condition: Condition, entry_of: Mapping[Bit, RecordEntry], records: Records
 ) -> list[cirq.Condition] | None:
     """Return conditions of Cirq that must all hold, or None if this one never does. A bit without an entry holds 0."""
+    if condition.total is not None:
+        return [_write_sum(condition, entry_of, records)]
     entries, outcomes = _restrict_to_written_bits(condition, entry_of)
     negated = condition.negated
     if not entries or not outcomes:  # It depends on no record.
@@ -159,6 +205,22 @@ def write_condition(
     if any(entry.time != len(records[entry.key]) - 1 for entry in entries):
         raise TAQRError(f"Cirq cannot read part of an earlier record of {key!r}.")
     return [_write_expression(entries, outcomes, negated=negated)]
+
+
+def _write_sum(condition: Condition, entry_of: Mapping[Bit, RecordEntry], records: Records) -> cirq.SympyCondition:
+    """Return a sum as an expression. It is on the levels that were read, and so has only bits that were written."""
+    assert condition.total is not None
+    terms = []
+    for position, weight, equals in condition.total.terms:
+        entry = entry_of[condition.bits[position]]
+        if entry.time != len(records[entry.key]) - 1:
+            raise TAQRError(f"Cirq cannot read part of an earlier record of {entry.key!r}.")
+        variable = sympy.IndexedBase(sympy.Symbol(entry.key))[entry.position]
+        if equals is not None:  # This is 1 for that level, and 0 for any other.
+            variable = sympy.Integer(0) ** ((variable - equals) ** 2)
+        terms.append(weight * variable)
+    relation = sympy.Ne if condition.negated else sympy.Eq
+    return cirq.SympyCondition(relation(sympy.Mod(sympy.Add(*terms), condition.total.modulus), condition.remainder))
 
 
 def _restrict_to_written_bits(

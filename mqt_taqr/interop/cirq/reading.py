@@ -21,6 +21,7 @@ from ...synthesis.kernel import Solution
 from ...validation import MAX_GATES
 from ..instructions import build_oversized_gate, build_rotation
 from .conditions import read_condition
+from .expressions import as_linear
 from .gates import EntanglerGate, PhaseGate, PulseGate
 from .symbols import decompose_symbolic_gate, decompose_without_ancillas, has_unitary
 
@@ -56,6 +57,12 @@ def read(circuit: cirq.AbstractCircuit, stays: Callable[[cirq.Operation], bool] 
         keys[key] = (width,) if len(shapes) == 1 else (len(shapes), width)
     source = Circuit(reader.dimensions, reader.operations, keys=keys, parameters=tuple(sorted(reader.parameters)))
     return add_global_phase(source, reader.phase)
+
+
+def _read_nanoseconds(gate: cirq.WaitGate) -> float | None:
+    """Return the duration of a wait, which may be linear in symbols, or None if it depends on them in another way."""
+    nanoseconds = gate.duration.total_nanos()
+    return as_linear(nanoseconds) if cirq.is_parameterized(gate) else float(nanoseconds)
 
 
 class _OperationName:
@@ -104,7 +111,7 @@ class _MomentReader:
             source = Source(_OperationName(op, number), op, _find_label(op))
             if _is_plain_measurement(op.gate):
                 measurements.append(self._read_measurement(op, op.gate, source))
-            elif isinstance(op.gate, cirq.WaitGate) and not cirq.is_parameterized(op):
+            elif isinstance(op.gate, cirq.WaitGate) and self._is_readable_wait(op, op.gate):
                 waits.append(op)
             else:
                 self._read_operation(op, source, number, conditions)
@@ -127,12 +134,18 @@ class _MomentReader:
     def _number_qudits(self, op: cirq.Operation) -> tuple[int, ...]:
         return tuple([self._qudit_of[qid] for qid in op.qubits])
 
+    def _is_readable_wait(self, op: cirq.Operation, gate: cirq.WaitGate) -> bool:
+        """Return whether a wait has a number as its duration, or is linear in its symbols and need not stay."""
+        return not cirq.is_parameterized(op) or (not self._stays(op) and _read_nanoseconds(gate) is not None)
+
     def _read_waits(self, ops: Sequence[cirq.Operation], number: int, measured_qudits: Sequence[int]) -> Wait:
         """Return simultaneous waits as one. The qudits that are measured meanwhile come first, with no duration."""
         nanoseconds = dict.fromkeys(measured_qudits, 0.0)
         for op in ops:
-            duration = cast("cirq.WaitGate", op.gate).duration
-            nanoseconds |= dict.fromkeys(self._number_qudits(op), float(duration.total_nanos()))
+            duration = _read_nanoseconds(cast("cirq.WaitGate", op.gate))
+            assert duration is not None
+            nanoseconds |= dict.fromkeys(self._number_qudits(op), duration)
+            self.parameters |= cirq.parameter_names(op)
         source = Source(_OperationName(ops[0], number), tuple(ops))
         return Wait(tuple(nanoseconds), tuple(nanoseconds.values()), "ns", source=source)
 

@@ -193,7 +193,7 @@ class Writer:
         for qid, duration in zip(qids, wait.durations, strict=True):
             nanoseconds = convert_time(duration, unit, "ns")
             if nanoseconds:
-                ops.append(cirq.wait(qid, nanos=nanoseconds))
+                ops.append(cirq.wait(qid, nanos=write_angle(nanoseconds)))
         return ops
 
     def write_reset(self, reset: Reset, qid: cirq.Qid) -> cirq.Operation:

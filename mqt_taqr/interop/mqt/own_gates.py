@@ -14,6 +14,8 @@ from mqt.qudits.quantum_circuit.gates import CustomOne, CustomTwo
 from ...caches import cached
 from ...circuits.matrices.precision import check_lowerable
 from ...circuits.native_gate import FewLevelGate
+from ...circuits.parameters.linear import LinearExpression
+from ...circuits.parameters.texts import parse_linear_in_any_names
 from ...errors import TAQRError
 from ...synthesis.checks import Matrix, as_numeric_array, check_finite
 from ...validation import is_finite_number
@@ -69,10 +71,13 @@ def barrier(circuit: QuantumCircuit, qudits: Iterable[int] | int | None = None) 
 class EvolutionGate(CustomOne):
     """exp(-i·parameter·H), on qudits in rising order. It has no matrix, so only `compile` takes it."""
 
-    def __init__(self, circuit: QuantumCircuit, qudits: list[int], hamiltonian: Matrix, parameter: str) -> None:
+    def __init__(
+        self, circuit: QuantumCircuit, qudits: list[int], hamiltonian: Matrix, parameter: str, angle: LinearExpression
+    ) -> None:
         super().__init__(circuit, f"exp(-i·{parameter}·H)", qudits[0], _identity(1), circuit.dimensions[qudits[0]])
         self.hamiltonian = hamiltonian
-        self.parameter = parameter
+        self.parameter = parameter  # The angle as it was written.
+        self.angle = angle
         if len(qudits) > 1:
             self._target_qudits = qudits
             self._dimensions = [circuit.dimensions[qudit] for qudit in qudits]
@@ -89,7 +94,8 @@ def evolve(circuit: QuantumCircuit, hamiltonian: ArrayLike, qudits: Iterable[int
         circuit: The circuit.
         hamiltonian: A Hermitian matrix, in which the first of the qudits is the most significant.
         qudits: One qudit, or several in any order.
-        angle: A number, or the name of a parameter. Only `compile` takes a circuit that has parameters.
+        angle: A number, the name of a parameter, or a linear expression in such names, as in "dt/2". Only `compile`
+            takes a circuit that has parameters.
 
     Raises:
         TAQRError: If the matrix is not Hermitian, or does not fit the qudits.
@@ -106,9 +112,7 @@ def evolve(circuit: QuantumCircuit, hamiltonian: ArrayLike, qudits: Iterable[int
     dimensions = [circuit.dimensions[qudit] for qudit in targets]
     matrix = as_numeric_array(hamiltonian, "The Hamiltonian")
     _check_hamiltonian(matrix, dimensions)
-    is_name = isinstance(angle, str) and _PARAMETER_NAME.fullmatch(angle) is not None
-    if not (is_finite_number(angle) or is_name):
-        raise TAQRError(f"angle must be a finite number, or a name such as 'gamma' or 'x[0]'; got {angle!r}.")
+    value = _read_angle(angle)
 
     # MQT Qudits wants the tensor factors in rising order of qudit. The axes are (outputs..., inputs...).
     hermitian_part = (matrix + matrix.conj().T).astype(np.complex128) / 2
@@ -117,16 +121,32 @@ def evolve(circuit: QuantumCircuit, hamiltonian: ArrayLike, qudits: Iterable[int
     input_axes = output_axes + len(targets)
     matrix = tensor.transpose(*output_axes, *input_axes).reshape(matrix.shape)
     rising = sorted(targets)
-    if isinstance(angle, str):
-        return append(circuit, EvolutionGate(circuit, rising, matrix, angle))
+    if isinstance(value, LinearExpression):
+        return append(circuit, EvolutionGate(circuit, rising, matrix, str(angle), value))
 
     energies, vectors = np.linalg.eigh(matrix)
-    unitary = (vectors * np.exp(-1j * angle * energies)) @ vectors.conj().T
+    unitary = (vectors * np.exp(-1j * value * energies)) @ vectors.conj().T
     if len(rising) == 1:
         return circuit.cu_one(rising[0], unitary)
     if len(rising) == 2:
         return circuit.cu_two(rising, unitary)
     return circuit.cu_multi(rising, unitary)
+
+
+def _read_angle(angle: str | float) -> float:
+    """Return the angle of `evolve`: a number, or a text that is linear in parameters such as gamma or x[0]."""
+    if not isinstance(angle, str) and is_finite_number(angle):
+        return float(angle)
+    if isinstance(angle, str) and _PARAMETER_NAME.fullmatch(angle):
+        return LinearExpression({angle: 1.0})
+    expected = "angle must be a finite number, a name such as 'gamma' or 'x[0]', or a linear expression such as 'dt/2'"
+    try:
+        value = parse_linear_in_any_names(angle) if isinstance(angle, str) else None
+    except TAQRError as error:
+        raise TAQRError(f"{expected}. {error}") from None
+    if value is None:
+        raise TAQRError(f"{expected}; got {angle!r}.")
+    return value
 
 
 def _check_hamiltonian(matrix: Matrix, dimensions: list[int]) -> None:

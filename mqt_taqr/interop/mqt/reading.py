@@ -15,7 +15,6 @@ from ...circuits.matrices.precision import MAX_MATRIX
 from ...circuits.native_gate import FewLevelGate, NativeGate
 from ...circuits.operations import Control, Native, Operation, Pulses, Source, Unitary
 from ...circuits.parameters.evolutions import GateTarget, build_evolution
-from ...circuits.parameters.linear import LinearExpression
 from ...errors import TAQRError
 from ...machines.natives import cex, csum, ls, ms
 from ...synthesis.checks import Matrix, as_numeric_array, check_finite, check_shape
@@ -56,7 +55,7 @@ def read(circuit: QuantumCircuit, gates: Iterable[Gate] | None = None) -> Circui
     parameter_names: set[str] = set()
     for gate in gates:
         if isinstance(gate, EvolutionGate):
-            parameter_names.add(gate.parameter)
+            parameter_names.update(map(str, gate.angle.terms))
             operations += reader.read_evolution(gate)
         else:
             operations.append(reader.read_gate(gate))
@@ -107,7 +106,7 @@ class _HostGateReader:
         qudits = tuple(targets_of(gate))
         dimensions = tuple(self._dimensions[qudit] for qudit in qudits)
         controls = self._read_controls(gate, name)
-        angle = LinearExpression({gate.parameter: -1.0 if gate.dagger else 1.0})
+        angle = -gate.angle if gate.dagger else gate.angle
         return build_evolution(gate.hamiltonian, angle, GateTarget(qudits, dimensions, controls, Source(name)))
 
     def _read_source(self, gate: Gate, name: GateName) -> Source:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import operator
+from collections import Counter
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
@@ -10,7 +11,7 @@ import qiskit
 from qiskit.circuit import CASE_DEFAULT, ClassicalRegister, Clbit
 from qiskit.circuit.classical import expr, types
 
-from ...circuits.conditions import Bit, Condition, require_number, tabulate_condition
+from ...circuits.conditions import Bit, Condition, require_number, require_sum, tabulate_condition
 from ...errors import TAQRError
 
 _BINARY: dict[str, Callable[[Any, Any], Any]] = {
@@ -73,10 +74,17 @@ def read_cases(switch: Any, bits: Mapping[Any, Bit]) -> list[Branch]:
 
 
 def _read_equality(expression: Any, number: int, bits: Mapping[Any, Bit]) -> Condition:
-    """Return the condition that an expression has a value. Unless it is a bit or a register, each outcome is tried."""
+    """Return the condition that an expression has a value.
+
+    Unless it is a bit, a register or a parity, each outcome is tried.
+    """
+    parity = _find_parity(expression)
     mentioned = []
-    for variable in expr.iter_vars(expression):
-        mentioned += _list_clbits(variable)
+    if parity is not None:
+        mentioned = parity.clbits
+    else:
+        for variable in expr.iter_vars(expression):
+            mentioned += _list_clbits(variable)
     clbits = list(dict.fromkeys(mentioned))
     for clbit in clbits:
         if clbit not in bits:
@@ -85,12 +93,49 @@ def _read_equality(expression: Any, number: int, bits: Mapping[Any, Bit]) -> Con
     dimensions = [2] * len(clbits)
     if isinstance(expression, expr.Var):
         return require_number(read_bits, dimensions, number)
+    if parity is not None and number in (0, 1):
+        counts = Counter(parity.clbits)
+        tables = {bits[clbit]: {0: 0, 1: counts[clbit] % 2} for clbit in clbits}
+        return require_sum(tables, 2, number ^ parity.is_inverted)
 
     def holds(digits: tuple[int, ...]) -> bool:
         digit_of = dict(zip(clbits, digits, strict=True))
         return _evaluate(expression, digit_of) == number
 
     return tabulate_condition(read_bits, dimensions, holds)
+
+
+class _Parity(NamedTuple):
+    """The exclusive or of some clbits, which may repeat, or its negation."""
+
+    clbits: list[Any]
+    is_inverted: bool
+
+
+def _find_parity(expression: Any) -> _Parity | None:
+    """Return an expression as a parity of several clbits, or None if it is none."""
+    clbits = []
+    is_inverted = False
+    waiting = [expression]  # A long parity is nested too deeply for recursion.
+    while waiting:
+        node = waiting.pop()
+        if not isinstance(node.type, types.Bool):
+            return None
+        if isinstance(node, expr.Binary) and node.op.name in ("BIT_XOR", "NOT_EQUAL", "EQUAL"):
+            is_inverted ^= node.op.name == "EQUAL"
+            waiting += [node.right, node.left]
+        elif isinstance(node, expr.Unary) and node.op.name in ("BIT_NOT", "LOGIC_NOT"):
+            is_inverted = not is_inverted
+            waiting.append(node.operand)
+        elif isinstance(node, expr.Value):
+            is_inverted ^= bool(node.value)
+        elif isinstance(node, expr.Var):
+            clbits += _list_clbits(node)
+        elif isinstance(node, expr.Index) and isinstance(node.target, expr.Var) and isinstance(node.index, expr.Value):
+            clbits += _list_clbits(node.target)[node.index.value : node.index.value + 1]
+        else:
+            return None
+    return _Parity(clbits, is_inverted) if len(clbits) > 1 else None
 
 
 def _list_clbits(variable: Any) -> list[Any]:

@@ -23,7 +23,7 @@ from ...circuits.conditions import Bit, Condition
 from ...circuits.experiment import Barrier, Measurement, Reset, Wait, add_conditions, strip_conditions
 from ...circuits.operations import Control, Operation, Preparation, Source, Unitary
 from ...circuits.parameters.evolutions import GateTarget, build_evolution
-from ...circuits.parameters.linear import is_negligible
+from ...circuits.parameters.linear import LinearExpression, is_negligible
 from ...errors import TAQRError, advise_on_circuit
 from ...names import DEFAULT_ATOL
 from ...synthesis.checks import check_state
@@ -31,6 +31,7 @@ from ...validation import MAX_GATES, check_amplitudes, check_calibration_value
 from .conditions import Branch, read_cases, read_condition
 from .gates import expand_operation, find_label, has_parameters, is_one_matrix, read_matrix, split_off_controls
 from .parameters import (
+    as_linear,
     collect_parameters,
     expand_parameterised_gate,
     find_free_parameters,
@@ -127,6 +128,8 @@ class _InstructionReader:
             if qubits:
                 self._append(Barrier(tuple(qubits), source=source))
         elif non_unitary := _read_non_unitary(operation, tuple(qubits), bits, source):
+            if isinstance(operation, kinds.Delay):
+                self._check_parameters(operation.params)
             self._append(*non_unitary)
         else:
             self._add_gate(operation, qubits, bits, controls, source)
@@ -279,7 +282,13 @@ def _read_non_unitary(operation: Any, qubits: tuple[int, ...], bits: Sequence[Bi
     if isinstance(operation, kinds.Delay):
         if operation.unit == "expr":
             raise TAQRError("Its duration is an expression. Give a number.")
-        duration = check_calibration_value(operation.duration, "Its duration")
+        duration = operation.duration
+        if isinstance(duration, kinds.ParameterExpression):
+            duration = as_linear(duration)
+            if duration is None:
+                raise TAQRError(f"Its duration {operation.duration} is not linear in the parameters.")
+        if not isinstance(duration, LinearExpression):
+            duration = check_calibration_value(duration, "Its duration")
         unit = None if operation.unit == "dt" else operation.unit  # Qiskit's dt is the machine's own unit.
         return [Wait(qubits, (duration,), unit, source=source)]
     if isinstance(operation, kinds.Store):

@@ -17,15 +17,14 @@ from numpy.typing import NDArray
 from ...circuits.circuit import Circuit
 from ...circuits.experiment import Measurement, Reset, Wait, strip_conditions
 from ...circuits.operations import Operation
+from ...circuits.parameters.linear import nominal_time
 from ...machines.coupling import Pair
 from ...machines.machine import Machine
 from ...units import convert_time
-from .levels import LevelChoice, capacity, level_choices
+from .levels import LevelChoice, capacity, level_choices, loss_per_cost
 
 # The pulses between two entanglers cost about this share of a general gate.
 _RUN_SHARE = 0.7
-# The factor on the costs of a device without errors, so that its pulses only break ties.
-_UNCALIBRATED_PULSE = 1e-6
 
 
 class Demands:
@@ -35,7 +34,7 @@ class Demands:
         circuit: The circuit.
         dimensions: The number of logical levels of each of its qudits.
         entanglers: Returns how many a gate will most likely take.
-        from_ground: Whether each qudit starts in its pumped level.
+        loads: Whether each qudit starts in its pumped level.
 
     Attributes:
         pairs: The entanglers on each pair of qudits, the lower first, in the order of their first gates.
@@ -50,12 +49,12 @@ class Demands:
         dimensions: Sequence[int],
         entanglers: Callable[[Operation], float],
         *,
-        from_ground: bool,
+        loads: bool,
     ) -> None:
         self.dimensions = dimensions
         self.pairs: dict[Pair, float] = defaultdict(float)
         self.runs = np.ones(len(dimensions))
-        self.loadings = np.full(len(dimensions), 1.0 if from_ground else 0.0)
+        self.loadings = np.full(len(dimensions), 1.0 if loads else 0.0)
         self.readouts = np.zeros(len(dimensions))
         self._timed: list[tuple[Operation, float]] = []  # All but the one-qudit gates, each with its entanglers.
         for operation in map(strip_conditions, circuit.operations):
@@ -88,7 +87,8 @@ class Demands:
         for operation, entanglers in reversed(self._timed):
             qudits = operation.involved
             if isinstance(operation, Wait):
-                duration = convert_time(max(operation.durations), operation.unit, machine.time_unit)
+                longest = max(map(nominal_time, operation.durations))
+                duration = convert_time(longest, operation.unit, machine.time_unit)
             else:
                 dimension = max(self.dimensions[qudit] for qudit in qudits)
                 run_time = _RUN_SHARE * math.comb(dimension, 2) * pulse_time
@@ -103,7 +103,8 @@ class Demands:
 
     def choose_cheapest(self, qudit: int, choices: Sequence[LevelChoice]) -> LevelChoice:
         """Return the cheapest of some ways to hold a qudit, and the first of those that differ only by rounding."""
-        return min(choices, key=lambda choice: round(choice.cost(self.runs[qudit], self.loadings[qudit]), 14))
+        counts = self.runs[qudit], self.loadings[qudit], self.readouts[qudit]
+        return min(choices, key=lambda choice: round(choice.cost(*counts), 14))
 
 
 class LayoutCosts:
@@ -123,16 +124,18 @@ class LayoutCosts:
         self.of_runs = np.zeros_like(self.alone)
         idle_times = np.array(demands.idle_times(machine))
         for physical, device in enumerate(machine.devices):
-            scale = 1.0 if device.has_losses else _UNCALIBRATED_PULSE
             for dimension in set(demands.dimensions):
                 if dimension > capacity(machine, physical):
                     continue
                 qudits = dimensions == dimension  # All qudits of one dimension are done at once.
                 gates = _RUN_SHARE * demands.runs[qudits]
                 loadings = demands.loadings[qudits]
-                by_choice = [choice.cost(gates, loadings) for choice in level_choices(machine, physical, dimension)]
-                pulses = scale * np.min(by_choice, axis=0)
-                readouts = demands.readouts[qudits] * (device.readout_error or 0.0)
+                choices = level_choices(machine, physical, dimension)
+                by_choice = [choice.cost(gates, loadings, demands.readouts[qudits]) for choice in choices]
+                pulses = loss_per_cost(device) * np.min(by_choice, axis=0)
+                readouts = 0.0
+                if device.confusion is None:  # Otherwise they are part of the choice.
+                    readouts = demands.readouts[qudits] * (device.readout_error or 0.0)
                 idling = idle_times[qudits] / (device.coherence_time or math.inf)
                 self.of_runs[qudits, physical] = pulses
                 self.alone[qudits, physical] = pulses + readouts + idling

@@ -10,6 +10,7 @@ from ...caches import cached
 from ...graphs.bridges import find_fewest_bridges
 from ...graphs.connectivity import component, levels_in, mask_of
 from ...graphs.graph import TransitionGraph
+from ...machines.device import Device, loss_of
 from ...machines.machine import Machine
 from .workspace import grow_region
 
@@ -17,6 +18,9 @@ from .workspace import grow_region
 _SEEDS = 8
 # A pulse between two levels that have no transition takes about so many, through a spare level.
 _BRIDGED = 3
+# The loss of a pulse on a device without errors, and that of an entangler without one.
+_UNCALIBRATED_PULSE = 1e-6
+_TYPICAL_ENTANGLER = 0.01
 # The distance of a level that is not connected.
 _FAR = 1e6
 
@@ -28,15 +32,22 @@ class LevelChoice(NamedTuple):
         levels: The physical level of each logical level.
         gate: The cost of a general gate on them.
         loading: The cost of the way from the pumped level to logical level 0.
+        readout: The cost of a measurement on them, if that depends on the levels.
     """
 
     levels: tuple[int, ...]
     gate: float
     loading: float
+    readout: float = 0.0
 
-    def cost(self, gates: Any, loadings: Any) -> Any:  # noqa: ANN401
+    def cost(self, gates: Any, loadings: Any, readouts: Any) -> Any:  # noqa: ANN401
         """Return the cost of so many of each, which are numbers or arrays."""
-        return gates * self.gate + loadings * self.loading
+        return gates * self.gate + loadings * self.loading + readouts * self.readout
+
+
+def loss_per_cost(device: Device) -> float:
+    """Return the loss that a cost of 1 stands for on a device. Without errors, its pulses only break ties."""
+    return 1.0 if device.has_losses else _UNCALIBRATED_PULSE
 
 
 def capacity(machine: Machine, physical: int) -> int:
@@ -70,7 +81,43 @@ def level_choices(machine: Machine, physical: int, dimension: int) -> list[Level
     driven = None
     if not device.mapping and not is_pinned:
         driven = tuple(machine.links.driven(physical)[:dimension])
-    return _grow_choices(device.graph, lowest_levels(machine, physical, dimension), driven, device.pumped)
+    choices = _grow_choices(device.graph, lowest_levels(machine, physical, dimension), driven, device.pumped)
+    if device.confusion is None:
+        return choices
+    detour = (machine.links.typical_loss or _TYPICAL_ENTANGLER) if is_pinned else 0.0
+    return _add_readable_choices(device, tuple(choices), detour)
+
+
+@cached(256)
+def _add_readable_choices(device: Device, choices: tuple[LevelChoice, ...], detour: float) -> list[LevelChoice]:
+    """Return some choices with the cost of their readout, and those in which badly read levels have been replaced.
+
+    Each level in turn, the worst first, gives way to the better one with which a gate and a readout cost least. Any
+    such choice adds the loss `detour` to each gate, for the further entanglers that it takes.
+    """
+    distances = _distances(device.graph, device.pumped)
+    errors = [device.readout_error_on([level]) for level in range(device.size)]
+
+    def price(choice: LevelChoice, extra_loss: float) -> LevelChoice:
+        readout = loss_of(device.readout_error_on(choice.levels)) / loss_per_cost(device)
+        return choice._replace(gate=choice.gate + extra_loss / loss_per_cost(device), readout=readout)
+
+    priced = {choice.levels: price(choice, 0.0) for choice in choices}
+    if device.mapping:
+        return list(priced.values())
+    for choice in choices:
+        region = mask_of(choice.levels)
+        for worst in sorted(choice.levels, key=errors.__getitem__, reverse=True):
+            candidates = []
+            for level in range(device.size):
+                if errors[level] < errors[worst] and not region >> level & 1:
+                    levels = _put_nearest_first(region & ~(1 << worst) | 1 << level, distances)
+                    candidates.append(price(_price_levels(device.graph, levels, distances), detour))
+            if candidates:
+                best = min(candidates, key=lambda candidate: candidate.cost(1, 1, 1))
+                priced.setdefault(best.levels, best)
+                region = mask_of(best.levels)
+    return list(priced.values())
 
 
 def reserve_choices(machine: Machine, physical: int, dimension: int) -> list[LevelChoice]:

@@ -88,7 +88,10 @@ def _has_choice(source: Circuit, machine: Machine, layout: Sequence[int]) -> boo
     calibrated = [device for device in machine.devices if device.is_calibrated]
     if 0 < len(calibrated) < len(machine.devices):
         return True
-    calibrations = {(device.graph, device.coherence_time, device.readout_error) for device in calibrated}
+    calibrations = set()
+    for device in calibrated:
+        confusion = None if device.confusion is None else device.confusion.tobytes()
+        calibrations.add((device.graph, device.coherence_time, device.readout_error, confusion))
     if len(calibrations) > 1:
         return True
     losses = {machine.links.loss(*pair) for pair in machine.links.samples()}
@@ -111,7 +114,7 @@ def _find_best_layout(circuit: Circuit, draft: Compilation, suitability: Suitabi
     if any(operation.entangles and len(operation.involved) > 2 for operation in circuit.operations):
         return draft_layout  # Without an entangler, such a gate stays.
     dimensions = [len(location.levels) for location in draft.start]
-    demands = Demands(circuit, dimensions, draft.estimate_entanglers, from_ground=draft.options.from_ground)
+    demands = Demands(circuit, dimensions, draft.estimate_entanglers, loads=draft.options.loads(circuit))
     # The physical qudits that suit best may not be connected. On the others, the circuit may still compile.
     for allowed in (
         suitability.as_good_as(draft_layout),

@@ -142,7 +142,11 @@ def find_homebound_qudits(circuit: Circuit, compilation: Compilation) -> list[in
     """Return the qudits that have to end where they started."""
     if compilation.options.relabel:
         return []
-    free = qudits_measured_last(circuit.operations) if compilation.options.moves_measured else set()
+    # The levels that are read best were chosen only on the physical qudit on which each qudit starts.
+    has_confusion = any(device.confusion is not None for device in compilation.devices)
+    free = set()
+    if compilation.options.moves_measured and not has_confusion:
+        free = qudits_measured_last(circuit.operations)
     return [qudit for qudit in range(compilation.qudit_count) if qudit not in free]
 
 

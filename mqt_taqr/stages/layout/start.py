@@ -32,7 +32,7 @@ def choose_levels(
 ) -> list[Location]:
     """Return the locations of a circuit's qudits in a layout: the cheapest of the levels that suit them."""
     suitability = Suitability(circuit, machine, options)
-    demands = Demands(circuit, circuit.dimensions, entanglers=lambda _: 1, from_ground=options.from_ground)
+    demands = Demands(circuit, circuit.dimensions, entanglers=lambda _: 1, loads=options.loads(circuit))
     locations = []
     for qudit, physical in enumerate(layout):
         choices = suitability.choices(qudit, physical, is_routed=is_routed)

@@ -58,7 +58,7 @@ class Suitability:
         operations = map(strip_conditions, circuit.operations)
         reset_qudits = {operation.qudits[0] for operation in operations if isinstance(operation, Reset)}
         self._needs = [
-            _QuditNeed(dimension, is_pumped=options.from_ground or qudit in reset_qudits)
+            _QuditNeed(dimension, is_pumped=options.loads(circuit) or qudit in reset_qudits)
             for qudit, dimension in enumerate(circuit.dimensions)
         ]
 

@@ -17,7 +17,7 @@ def elide_swaps(source: Circuit, machine: Machine, options: CompileOptions, layo
 
     A SWAP stays if it follows a barrier, or if it lies on the way to a gate of a circuit that is routed already.
     """
-    if not options.merge or not options.relabels_measured:
+    if not options.merge or not options.is_decoded:
         return source
     swaps = _find_free_swaps(source, options)
     if swaps and _is_routed(source, machine, layout):

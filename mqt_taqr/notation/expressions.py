@@ -13,8 +13,8 @@ import re
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 
-from ...errors import TAQRError
-from ..numbers import parse_complex
+from ..errors import TAQRError
+from .numbers import parse_complex
 
 MAX_LENGTH = 500
 MAX_NESTING = 30

@@ -1,0 +1,191 @@
+"""Checking a schedule, which is what a lab plays: its rows are the source, and each is native, allowed and in time."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from functools import cache
+
+from ..circuits.circuit import Circuit, Location
+from ..circuits.condition_texts import parse_conditions
+from ..circuits.conditions import Bit
+from ..circuits.experiment import strip_conditions
+from ..circuits.operations import Native
+from ..circuits.parameters.linear import nominal_time
+from ..circuits.parameters.values import bind_circuit, find_parameterised_operations
+from ..errors import TAQRError
+from ..machines.machine import ControlTimes, Machine
+from ..machines.natives.cex import CEx
+from ..units import convert_time
+from ..verification.playability import find_unplayable_gates
+from ..verification.points import choose_points
+from ..verification.report import Report
+from .playback import UnplayedPhases, list_row_operations, play_rows
+from .scheduling import Schedule, ScheduledGate, Step, is_driven, nominal_theta
+
+# Times are sums of many, so they are compared to this share of the whole duration.
+_ROUNDING = 1e-11
+# A row may last this share more or less than the calibration says, since a table may be stored with fewer digits.
+_SAME_DURATION = 1e-6
+
+
+def check_table(
+    schedule: Schedule,
+    outline: Circuit,
+    machine: Machine,
+    compare: Callable[[Circuit], Report],
+    unplayed_phases: UnplayedPhases,
+) -> Report:
+    """Return the report on a schedule, in which indices are those of its rows.
+
+    Args:
+        schedule: The schedule.
+        outline: A circuit with its dimensions, its start and its end, its keys and its parameters. If it has
+            operations, they are those that the schedule was made from.
+        machine: The machine that plays it.
+        compare: Compares a circuit with the source, without judging its gates.
+        unplayed_phases: What is known to have been left out before measurements and resets.
+    """
+    operations = list_row_operations(schedule, machine)
+    natives = [gate.gate for gate in map(strip_conditions, outline.operations) if isinstance(gate, Native)]
+    cex_phases = [gate.phi for gate in natives if isinstance(gate, CEx)]
+    played = play_rows(schedule.operations, operations, machine, unplayed_phases, cex_phases)
+    report = compare(outline.with_operations(played))
+
+    rows = outline.with_operations(operations)
+    if rows.parameters:
+        rows = bind_circuit(rows, find_parameterised_operations(rows), choose_points([rows])[0])
+    unplayable = find_unplayable_gates(rows, machine)
+    timing_faults = dict(_list_timing_faults(schedule, machine))
+    finding = report.finding
+    if report.ok and (unplayable.forbidden or unplayable.non_native):
+        finding = ""
+    elif report.ok and timing_faults:
+        first = min(timing_faults)
+        finding = f"Row {first + 1} {timing_faults[first]}."
+    return replace(
+        report,
+        forbidden=unplayable.forbidden,
+        non_native=unplayable.non_native,
+        mistimed=tuple(sorted(timing_faults)),
+        finding=finding,
+    )
+
+
+def list_unplayed_phases(steps: Sequence[Step]) -> UnplayedPhases:
+    """Return the phases that some steps have left out, by the index of the row in their schedule."""
+    unplayed = {}
+    index = 0
+    for step in steps:
+        for row in step.rows:
+            if step.unplayed_phases:
+                unplayed[index] = step.unplayed_phases[row.qudits[0]]
+            index += 1
+    return unplayed
+
+
+def outline_schedule(schedule: Schedule, machine: Machine) -> Circuit:
+    """Return a circuit without operations on a whole machine, which starts and ends as a stored schedule says."""
+    dimensions = tuple(device.size for device in machine.devices)
+    start = _complete_locations(schedule.start, machine)
+    end = _complete_locations(list(zip(schedule.layout, schedule.mappings, strict=True)), machine)
+    return Circuit(dimensions, [], start, end, schedule.keys)
+
+
+def _complete_locations(stated: Sequence[tuple[int, tuple[int, ...]]], machine: Machine) -> list[Location]:
+    """Return stated locations with their spare levels, and then the unused qudits. Without any, there are none."""
+    if not stated:
+        return []
+    levels_on = dict(stated)
+    for qudit, levels in stated:
+        if qudit >= len(machine.devices) or max(levels) >= machine.devices[qudit].size:
+            raise TAQRError(f"The schedule holds a qudit on the levels {levels} of qudit {qudit}, past the machine's.")
+    for qudit, device in enumerate(machine.devices):
+        levels_on.setdefault(qudit, (device.pumped,))
+    return [Location(qudit, machine.devices[qudit].whole(levels)) for qudit, levels in levels_on.items()]
+
+
+def _list_timing_faults(schedule: Schedule, machine: Machine) -> Iterator[tuple[int, str]]:
+    """Yield the index of each row that cannot be played at its time, and the reason."""
+    has_times = schedule.duration is not None
+    control_times = machine.control_times if has_times else ControlTimes()
+    unit = convert_time(1.0, schedule.time_unit, machine.time_unit) if has_times else 1.0
+    rounding = _ROUNDING * unit * max((row.start for row in schedule.operations), default=0.0)
+    timeline = _Timeline(control_times, rounding, serial=machine.serial)
+    for index, row in enumerate(schedule.operations):
+        duration = unit * nominal_time(row.duration)
+        expected = _look_up_duration(row, machine) if has_times else None
+        fault = timeline.add(row, unit * row.start, duration)
+        if expected is not None and not math.isclose(duration, expected, rel_tol=_SAME_DURATION, abs_tol=rounding):
+            fault = f"lasts {duration:g}, but on this machine it takes {expected:g}"
+        if fault:
+            yield index, fault
+
+
+class _Timeline:
+    """What the rows so far have occupied. They are listed in an order in which they can be played."""
+
+    def __init__(self, control_times: ControlTimes, rounding: float, *, serial: bool) -> None:
+        self._control_times = control_times
+        self._rounding = rounding
+        self._serial = serial
+        self._parse = cache(parse_conditions)
+        self._busy_until: dict[int, float] = {}
+        self._played_until: dict[int, float] = {}  # The same without virtual phases.
+        self._beam_until = 0.0
+        self._written_at: dict[Bit, float] = {}
+        self._read_at: dict[Bit, float] = {}
+
+    def add(self, row: ScheduledGate, start: float, duration: float) -> str | None:
+        """Take in the next row, and return why it cannot start then, if it cannot."""
+        bits_read = [bit for condition in self._parse(row.condition) for bit in condition.bits]
+        fault = self._find_fault(row, start, bits_read)
+        end = start + duration
+        for qudit in row.qudits:
+            self._busy_until[qudit] = end
+            if row.name != "VirtRz":
+                self._played_until[qudit] = end
+        if is_driven(row):
+            self._beam_until = end
+        for bit in bits_read:
+            self._read_at[bit] = max(self._read_at.get(bit, 0.0), start)
+        if row.key is not None:
+            self._written_at[row.key, row.bit or 0] = end
+        return fault
+
+    def _find_fault(self, row: ScheduledGate, start: float, bits_read: Sequence[Bit]) -> str | None:
+        feedback_time, dead_time, clock = self._control_times
+        latest = start + self._rounding
+        for qudit in row.qudits:
+            if latest < self._busy_until.get(qudit, 0.0):
+                return f"starts before the last row on qudit {qudit} has ended"
+            if row.name != "VirtRz" and latest < self._played_until.get(qudit, -math.inf) + (dead_time or 0.0):
+                return f"starts within the dead time of qudit {qudit}"
+        if self._serial and is_driven(row) and latest < self._beam_until:
+            return "starts while this serial machine plays another gate"
+        for key, column in bits_read:
+            if latest < self._written_at.get((key, column), -math.inf) + (feedback_time or 0.0):
+                return f"starts before bit {column} of {key!r}, which its condition reads, is known"
+        if row.key is not None:
+            bit = (row.key, row.bit or 0)
+            if latest < max(self._read_at.get(bit, 0.0), self._written_at.get(bit, 0.0)):
+                return "writes a bit that an earlier row still needs"
+        if clock is not None and abs(math.remainder(start, clock)) > self._rounding:
+            return f"starts at {start:.12g}, which is no multiple of the clock {clock:g}"
+        return None
+
+
+def _look_up_duration(row: ScheduledGate, machine: Machine) -> float | None:
+    """Return how long a row takes on a machine, or None if that does not say."""
+    device = machine.devices[row.qudits[0]]
+    if row.name == "Measure":
+        return device.readout_time
+    if row.name == "Reset":
+        return device.reset_time
+    if row.name == "R":
+        pi_time = device.pi_times.get((row.levels[0][0], row.levels[0][1]))
+        return None if pi_time is None else pi_time * abs(nominal_theta(row) or 0.0) / math.pi
+    if len(row.qudits) == 2 and machine.links.given is not None and machine.links.coupling.joins(*row.qudits):
+        return machine.links.of(*row.qudits).duration(nominal_theta(row))
+    return None

@@ -1,0 +1,10 @@
+DITQASM 2.0;
+qreg q [2][3,3];
+creg c [2];
+h q[0];
+csum q[0], q[1];
+measure q[0] -> c[0];
+reset q[0];
+if (c[0] == 1) x q[1];
+h q[1];
+measure q[1] -> c[1];
