@@ -6,8 +6,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -23,7 +22,7 @@ from ..units import time_symbol
 from ..validation import MAX_GATES, MAX_LEVELS, MAX_QUDITS, is_finite_number, is_integer
 from .schedule_csv import LINE, Record, convert_csv, has_header
 from .schedule_files import CLASH_PREFIX, LATEST_FORMAT, is_our_column
-from .storage import PathLike, as_path, is_circuit, name_in_errors, parse_json, read_text
+from .storage import PathLike, as_path, is_circuit, name_in_errors, name_part_in_errors, parse_json, read_text
 
 # For each operation, how many levels it names on each of its qudits (None for any number), and its angles.
 _SIGNATURES: dict[str, tuple[tuple[int | None, ...], tuple[str, ...]]] = {
@@ -61,7 +60,7 @@ def read_schedule(path: PathLike) -> Schedule | list[Schedule]:
             return _read_schedule(content)
         schedules = []
         for number, point in enumerate(_read_list(content["points"], "points")):
-            with _name_part(f"Point {number}"):
+            with name_part_in_errors(f"Point {number}"):
                 schedules.append(_read_schedule(point))
         return schedules
 
@@ -83,14 +82,6 @@ def is_schedule_file(path: PathLike) -> bool:
     if text.lstrip().startswith("{"):
         return '"operations"' in text
     return not is_circuit(text) and has_header(text)
-
-
-@contextmanager
-def _name_part(part: str) -> Iterator[None]:
-    try:
-        yield
-    except TAQRError as error:
-        raise TAQRError(f"{part}: {error}") from None
 
 
 def _check_format(number: object) -> None:
@@ -128,7 +119,7 @@ def _read_schedule(content: Any) -> Schedule:  # noqa: ANN401
     rows = []
     for number, record in enumerate(records, 1):
         line = f" (line {record.pop(LINE)})" if isinstance(record, dict) and LINE in record else ""
-        with _name_part(f"Row {number}{line}"):
+        with name_part_in_errors(f"Row {number}{line}"):
             rows.append(_read_row(record, matrices))
 
     start = _read_locations(content.get("start_qudits", []), content.get("start_levels", []), "start")

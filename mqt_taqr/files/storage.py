@@ -54,6 +54,15 @@ def name_in_errors(path: PathLike) -> Iterator[None]:
         raise TAQRError(f"{path}: {error.strerror or error}.") from None
 
 
+@contextmanager
+def name_part_in_errors(part: str) -> Iterator[None]:
+    """Put the name of a part of a file, such as a section or a row, in front of errors."""
+    try:
+        yield
+    except TAQRError as error:
+        raise TAQRError(f"{part}: {error}") from None
+
+
 def as_path(path: object) -> Path:
     """Return an argument as a path; refuse what is none."""
     if not isinstance(path, str | os.PathLike):

@@ -16,9 +16,10 @@ from ...machines.entangler import Entangler, Figure
 from ...validation import is_finite_number
 from ..devices.reader import read_device, read_directed
 from ..matrices.reader import read_matrix
+from ..storage import name_part_in_errors
 from . import sections
 from .qudits import list_columns, read_calibration_column
-from .sections import Context, name_section_in_errors
+from .sections import Context
 
 _ENTANGLER_KEYS = ("gate", "matrix", "levels", "angle", "duration", "error", "shifts")
 _MOST_PAIRS = 100_000
@@ -46,7 +47,7 @@ def read_entanglers(
     """Return the entangler that all pairs share, or that of each pair, or None if the file has none."""
     section = content.get("entangler", {})
     entries: list[_PairEntry] = []
-    with name_section_in_errors("[entangler]"):
+    with name_part_in_errors("[entangler]"):
         if isinstance(section, str):
             section = {"gate": section}
         section = sections.read_known_keys(section, [*_ENTANGLER_KEYS, "pairs"])
@@ -55,14 +56,14 @@ def read_entanglers(
             entries += _read_pair_table(sections.read_string(section["pairs"], "pairs"), defaults, context)
     entries += _read_pair_sections(content.get("pairs", []), context)
     if not entries:
-        with name_section_in_errors("[entangler]"):
+        with name_part_in_errors("[entangler]"):
             return _make_entangler(defaults) if section else None
 
     if "coupling" in content:
         entries += _find_unlisted_pairs(entries, coupling, qudit_count)
     entanglers: dict[Pair, Entangler] = {}
     for entry in entries:
-        with name_section_in_errors(f"The pair {entry.pair}"):
+        with name_part_in_errors(f"The pair {entry.pair}"):
             if entry.pair in entanglers:
                 raise TAQRError("It is given twice.")
             entanglers[entry.pair] = _make_entangler(_add_defaults(entry, defaults, qudit_count))
@@ -75,7 +76,7 @@ def _read_pair_sections(given: object, context: Context) -> list[_PairEntry]:
         raise TAQRError("The path of a table of pairs belongs under [entangler].")
     entries = []
     for number, section in enumerate(sections.read_sections(given, "pairs"), 1):
-        with name_section_in_errors(f"Section {number} of [[pairs]]"):
+        with name_part_in_errors(f"Section {number} of [[pairs]]"):
             section = sections.read_known_keys(section, ["qudits", *_ENTANGLER_KEYS])
             pair = check_pair(section.get("qudits"), "qudits")
             entries.append(_PairEntry(pair, _read_arguments(section, context)))

@@ -19,6 +19,7 @@ from ...machines.attributes import CALIBRATION_KEYS, QUDIT_KEYS, find_intended_k
 from ...machines.device import find_level
 from ...validation import MAX_LEVELS, MAX_QUDITS, check_calibration_value, is_finite_number
 from ..devices.reader import read_devices, refuse_look_alikes
+from ..storage import name_part_in_errors
 from . import sections
 from .confusion import list_confusions, read_confusion_table
 from .sections import Context
@@ -276,7 +277,7 @@ def _calibrate_listed_transitions(graph: nx.Graph[int], section: dict[str, Any],
             raise TAQRError(f"{subject} is not one of the device's.")
         seen.add(edge)
         attributes = graph.edges[edge]
-        with sections.name_section_in_errors(subject):
+        with name_part_in_errors(subject):
             for key in _TRANSITION_CALIBRATION:
                 if key in row:
                     attributes[key] = _read_calibration_value(key, row[key], context)

@@ -13,11 +13,11 @@ from ...machines.attributes import MACHINE_KEYS
 from ...machines.machine import Machine
 from ...units import time_symbol
 from ...validation import MAX_QUDITS, is_integer
-from ..storage import PathLike, as_path, name_in_errors, read_text
+from ..storage import PathLike, as_path, name_in_errors, name_part_in_errors, read_text
 from . import sections
 from .entanglers import read_coupled_pairs, read_entanglers
 from .qudits import QuditEntry, read_qudits
-from .sections import Context, name_section_in_errors
+from .sections import Context
 
 FORMAT = 1
 _KEYS = ("format", "basis", "serial", "time_unit", *MACHINE_KEYS, "coupling", "entangler", "qudits", "pairs")
@@ -99,7 +99,7 @@ def _build_machine(content: dict[str, Any], context: Context) -> Machine:
 def _read_all_qudits(content: dict[str, Any], context: Context) -> list[QuditEntry]:
     qudits: list[QuditEntry] = []
     for number, section in enumerate(sections.read_sections(content.get("qudits", []), "qudits"), 1):
-        with name_section_in_errors(f"Section {number} of [[qudits]]"):
+        with name_part_in_errors(f"Section {number} of [[qudits]]"):
             qudits += read_qudits(section, context)
             if len(qudits) > MAX_QUDITS:
                 raise TAQRError(f"A machine may have {MAX_QUDITS:,} qudits.")

@@ -4,8 +4,7 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -154,12 +153,3 @@ def read_sections(value: object, name: str) -> list[Any]:
     if not isinstance(value, list | dict):
         raise TAQRError(f"{name} must be written as sections, each headed [[{name}]]; got {value!r:.60}.")
     return value if isinstance(value, list) else [value]
-
-
-@contextmanager
-def name_section_in_errors(section: str) -> Iterator[None]:
-    """Put the name of a section in front of errors."""
-    try:
-        yield
-    except TAQRError as error:
-        raise TAQRError(f"{section}: {error}") from None
