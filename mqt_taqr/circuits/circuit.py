@@ -36,7 +36,9 @@ class Location(NamedTuple):
     def before_loading(self, pumped: int) -> Location:
         """Return it with logical level 0 on the pumped level, and whatever lay there in the place of that."""
         ground, *higher = self.levels
-        return Location(self.qudit, (pumped, *[ground if level == pumped else level for level in higher]))
+        if pumped in higher:
+            higher[higher.index(pumped)] = ground
+        return Location(self.qudit, (pumped, *higher))
 
 
 class Circuit(NamedTuple):

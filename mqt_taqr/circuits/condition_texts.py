@@ -8,7 +8,7 @@ from collections.abc import Callable, Sequence
 
 from ..errors import TAQRError
 from .conditions import Bit, Condition
-from .sums import MAX_MODULUS, Sum, Term
+from .sums import Sum, Term, check_modulus
 
 # (c[0] + 2*c[1]) % 3 == 1, or c[0] % 2 == 1
 _SUM = re.compile(
@@ -116,8 +116,7 @@ def parse_sum_or_membership(text: str, parse_bits: ParseBits) -> Condition | Non
 
 def _parse_sum(parts: re.Match[str], parse_bits: ParseBits) -> Condition | None:
     modulus = int(parts["modulus"])
-    if not 0 < modulus <= MAX_MODULUS:
-        raise TAQRError(f"The modulus of a sum in a condition must be from 1 to {MAX_MODULUS:,}; got {modulus}.")
+    check_modulus(modulus)
     text = (parts["terms"] or parts["term"]).strip()
     if not text.startswith("-"):
         text = f"+{text}"

@@ -15,7 +15,7 @@ from typing import NamedTuple, TypeAlias
 from ..errors import TAQRError
 from .experiment import Conditional, Measurement, strip_conditions
 from .operations import Operation
-from .sums import MAX_MODULUS, Sum, fit_sum
+from .sums import Sum, check_modulus, fit_sum
 
 Bit: TypeAlias = tuple[str, int]
 """(key, column). If a key is measured several times, as Cirq allows, the columns of each time follow the last."""
@@ -85,8 +85,7 @@ def require_number(bits: Sequence[Bit], dimensions: Sequence[int], number: int) 
 
 def require_sum(tables: Mapping[Bit, Mapping[int, int]], modulus: int, remainder: int) -> Condition:
     """Return the condition that a sum has a remainder. `tables` has what each digit of each bit adds to that sum."""
-    if not 0 < modulus <= MAX_MODULUS:
-        raise TAQRError(f"The modulus of a sum in a condition must be from 1 to {MAX_MODULUS:,}; got {modulus}.")
+    check_modulus(modulus)
     bits = list(tables)
     if not 0 <= remainder < modulus:
         return Condition((bits[0],), frozenset())

@@ -11,7 +11,15 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
+from ..errors import TAQRError
+
 MAX_MODULUS = 1 << 16
+
+
+def check_modulus(modulus: int) -> None:
+    """Refuse a modulus that is not positive, or is past the limit."""
+    if not 0 < modulus <= MAX_MODULUS:
+        raise TAQRError(f"The modulus of a sum in a condition must be from 1 to {MAX_MODULUS:,}; got {modulus}.")
 
 
 class Term(NamedTuple):

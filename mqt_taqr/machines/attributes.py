@@ -81,7 +81,10 @@ def refuse_misspelled_keys(graph: nx.Graph[int], weight: object) -> None:
     weight_key = find_attribute_key(weight, keys) if isinstance(weight, str) else None
     for key in list_other_keys(keys):
         is_of_qudit = split_heading(key)[0] in QUDIT_KEYS  # A lab's table may repeat such a value in each row.
-        if key != weight_key and not is_of_qudit and (intended := find_intended_key(key, [*missing, *QUDIT_KEYS])):
+        if key == weight_key or is_of_qudit:
+            continue
+        intended = find_intended_key(key, [*missing, *QUDIT_KEYS])
+        if intended is not None:
             raise TAQRError(f"A transition has the unknown key {key!r}. Did you mean {intended!r}?")
 
 

@@ -152,6 +152,10 @@ class Links:
             self._known[a, b] = self._build_link(a, b)
         return self._known[a, b]
 
+    def has(self, a: int, b: int) -> bool:
+        """Return whether two qudits have a link: they are coupled, and the machine has an entangler."""
+        return self.given is not None and self.coupling.joins(a, b)
+
     def natives(self, qudit: int) -> list[NativeEntangler]:
         """Return the kinds of entangler that a qudit has, as their qudit 0."""
         return list(self._natives[qudit])

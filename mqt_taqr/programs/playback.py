@@ -94,15 +94,11 @@ def _read_entangler(row: ScheduledGate, machine: Machine) -> NativeGate:
     amplitudes = math.prod(machine.devices[qudit].size for qudit in row.qudits)
     if row.matrix is not None and len(row.matrix) == amplitudes:
         return FixedGate(row.matrix.tobytes())
-    if row.matrix is None and _has_link(machine, row):  # A CSV file holds no matrices.
+    if row.matrix is None and machine.links.has(*row.qudits):  # A CSV file holds no matrices.
         native = machine.links.of(*row.qudits).native
         if isinstance(native, MatrixEntangler) and native.forwards is not None:
             return native.forwards
     raise TAQRError(f"The schedule plays a matrix on the qudits {row.qudits}, where the machine has no such entangler.")
-
-
-def _has_link(machine: Machine, row: ScheduledGate) -> bool:
-    return machine.links.given is not None and machine.links.coupling.joins(*row.qudits)
 
 
 def _make_phases(qudit: int, dimension: int, phase_of: Mapping[int, float]) -> Pulses:
@@ -157,7 +153,7 @@ def _list_effects(
         a, b = row.levels[0]
         for level, shift in machine.devices[row.qudits[0]].shifts.get((a, b), {}).items():
             after[0][level] = -shift * (row.theta or 0.0) / math.pi
-    elif operation.entangles and _has_link(machine, row):
+    elif operation.entangles and machine.links.has(*row.qudits):
         for side, shifts in enumerate(machine.links.of(*row.qudits).shifts):
             after[side] = {level: -shift for level, shift in shifts}
     for side, phi in _find_drive_phases(row, operation).items():

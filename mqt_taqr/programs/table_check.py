@@ -186,6 +186,6 @@ def _look_up_duration(row: ScheduledGate, machine: Machine) -> float | None:
     if row.name == "R":
         pi_time = device.pi_times.get((row.levels[0][0], row.levels[0][1]))
         return None if pi_time is None else pi_time * abs(nominal_theta(row) or 0.0) / math.pi
-    if len(row.qudits) == 2 and machine.links.given is not None and machine.links.coupling.joins(*row.qudits):
+    if len(row.qudits) == 2 and machine.links.has(*row.qudits):
         return machine.links.of(*row.qudits).duration(nominal_theta(row))
     return None
