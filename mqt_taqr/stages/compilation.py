@@ -22,6 +22,7 @@ from ..machines.links import Link
 from ..machines.machine import Machine
 from ..machines.natives.entangler import NativeEntangler
 from ..machines.natives.per_pair import PerPair
+from .layout.levels import best_read_levels
 from .layout.router import find_unreachable_pairs
 from .layout.workspace import Workspace, build_workspace
 from .log import Log
@@ -106,6 +107,7 @@ class Compilation:
                 self._reset_qudits.add(operation.qudits[0])
             elif isinstance(operation, Gate) and len(operation.controls) >= _CONTROLS_OF_A_TREE:
                 self._tree_controls.update(qudit for qudit, _ in operation.controls)
+        self._measures_elsewhere = self.routes and bool(circuit.keys)
         self.workspaces = self._choose_workspaces(pairs)
 
     @cached_property
@@ -221,14 +223,17 @@ class Compilation:
         spaces = []
         for qudit, (physical, levels) in enumerate(self.start):
             device = self.devices[qudit]
-            pumped: tuple[int, ...] = ()
+            spare_levels = self.options.spare_levels or qudit >= self.qudit_count
+            further: tuple[int, ...] = ()
             if all_need_pumped_level or qudit in self._reset_qudits or qudit in self.loaded_qudits:
-                pumped = (device.pumped,)
+                further += (device.pumped,)
+            if self._measures_elsewhere and spare_levels and device.confusion is not None:
+                largest = max(len(location.levels) for location in self.start)
+                further += best_read_levels(self.machine, physical, largest)
             entanglers: tuple[NativeEntangler, ...] = ()
             if len(self.start) > 1:  # A qudit alone has no use for the levels that entanglers need.
                 entanglers = tuple(self.machine.links.natives(physical))
-            spare_levels = self.options.spare_levels or qudit >= self.qudit_count
-            spaces.append(build_workspace(device.graph, levels, pumped, entanglers, dimensions[qudit], spare_levels))
+            spaces.append(build_workspace(device.graph, levels, further, entanglers, dimensions[qudit], spare_levels))
         return spaces
 
     def _dimensions_for_routing(self, preferred: Sequence[Workspace]) -> Iterator[list[int]]:

@@ -16,11 +16,13 @@ from ..circuits.experiment import (
     join_measurements,
     strip_conditions,
 )
-from ..circuits.operations import Operation, Unitary
+from ..circuits.operations import Operation, Unitary, invert_gates
 from ..errors import TAQRError
 from ..graphs.connectivity import levels_in
+from ..machines.device import Device
 from ..synthesis.checks import Matrix
 from .compilation import Compilation
+from .layout.levels import find_distances, loss_per_cost
 from .layout.workspace import Workspace
 
 
@@ -67,8 +69,9 @@ def align_measurements(circuit: Circuit, compilation: Compilation) -> Circuit:
         measurement = strip_conditions(outer)
         conditions = conditions_of(outer)
         if conditions and isinstance(measurement, Measurement):
-            there, aligned = _align(measurement, readings, compilation.workspaces)
-            back = [permutation.replace(matrix=permutation.matrix.T) for permutation in there]
+            levels = _choose_agreeing_levels(measurement, readings, compilation.workspaces)
+            there, aligned = measure_on_levels(measurement, levels, circuit.dimensions)
+            back = invert_gates(there)
             operations += [add_conditions(conditions, operation) for operation in (*there, aligned, *back)]
             readings.note(add_conditions(conditions, aligned.relabelled(sites, circuit.dimensions)))
         else:
@@ -78,11 +81,41 @@ def align_measurements(circuit: Circuit, compilation: Compilation) -> Circuit:
     return circuit.with_operations(operations)
 
 
-def _align(
-    measurement: Measurement, readings: Readings, spaces: Sequence[Workspace]
+def measure_on_levels(
+    measurement: Measurement, levels: Sequence[tuple[int, ...]], dimensions: Sequence[int]
 ) -> tuple[list[Unitary], Measurement]:
-    """Return the permutations that go before a measurement under a condition, and that measurement after them."""
+    """Return the permutations that take the measured digits to other levels, and the measurement there."""
     permutations = []
+    for qudit, old, new in zip(measurement.qudits, measurement.levels, levels, strict=True):
+        if new != old:
+            permutations.append(Unitary((qudit,), _product_of_exchanges(old, new, dimensions[qudit])))
+    if not permutations:
+        return [], measurement
+    return permutations, measurement.replace(levels=tuple(levels), supports=())
+
+
+def choose_readable_levels(levels: tuple[int, ...], device: Device, space: Workspace) -> tuple[int, ...]:
+    """Return the working level on which to read each digit, for the least loss of the readout and of the way there.
+
+    Digit n is now on `levels[n]`, and all other levels are empty. The way counts twice, since it may be undone.
+    """
+    if device.confusion is None:
+        return levels
+    from scipy.optimize import linear_sum_assignment
+
+    losses = np.full((len(levels), len(space.sites)), np.inf)  # (digit, working level)
+    for digit, present in enumerate(levels):
+        for level, distance in find_distances(space.graph, present).items():
+            readout_error = device.readout_error_on([space.sites[level]]) / len(levels)
+            losses[digit, level] = readout_error + 2 * distance * loss_per_cost(device)
+    _, level_of_digit = linear_sum_assignment(losses)
+    return tuple(level_of_digit.tolist())
+
+
+def _choose_agreeing_levels(
+    measurement: Measurement, readings: Readings, spaces: Sequence[Workspace]
+) -> list[tuple[int, ...]]:
+    """Return the levels of each qudit on which a measurement under a condition agrees with what its bits may hold."""
     all_levels = []
     for qudit, bit, levels in zip(measurement.qudits, measurement.bits, measurement.levels, strict=True):
         agreeing = _find_agreeing_levels(levels, spaces[qudit], readings.digits(bit))
@@ -93,12 +126,7 @@ def _align(
                 "for another digit, and the qudit has no level to use instead. Measure into a bit of its own."
             )
         all_levels.append(agreeing)
-        if agreeing != levels:
-            matrix = _product_of_exchanges(levels, agreeing, len(spaces[qudit].sites))
-            permutations.append(Unitary((qudit,), matrix))
-    if not permutations:
-        return [], measurement
-    return permutations, measurement.replace(levels=tuple(all_levels), supports=())
+    return all_levels
 
 
 def _find_agreeing_levels(

@@ -255,6 +255,23 @@ def test_no_qudit_is_measured_on_two_levels_that_look_alike(entangler, d, dark):
     assert program.verify()
 
 
+@pytest.mark.parametrize("relabel", [False, True])
+@pytest.mark.parametrize("entangler", ["ms", "cex"])
+def test_nor_is_one_that_has_been_routed_to_another_device(entangler, relabel):
+    alike = [(1, 2), (0, 2), (1, 3), (2, 3)]
+    devices = [nx.Graph(taqr.devices.star(4), confusion=np.eye(4)) for _ in alike]
+    for device, (dark, bright) in zip(devices, alike, strict=True):
+        device.graph["confusion"][dark] = device.graph["confusion"][bright]
+    steps = [gate([0], fourier(3)), gate([1], fourier(3)), gate([2], shift(3), (0, 1)), ("measure", 0, "a")]
+    steps += [("measure", 2, "b"), gate([1], shift(3), (2, 1)), ("if", "a", 1, gate([0], shift(3), (1, 2)))]
+    steps += [("measure", qudit, f"end{qudit}") for qudit in range(3)]
+    machine = taqr.Machine(devices, entangler, [(0, 1), (1, 2), (2, 3)])
+    program = taqr.compile(as_cirq(steps, [3] * 3), machine, place=[0, 1, 3], relabel=relabel)
+    assert not any(alike[row.qudits[0]][0] in row.levels[0] for row in rows_of(program.schedule, "Measure"))
+    assert distance(steps, [3] * 3, program) < 1e-8
+    assert program.verify()
+
+
 def test_confusion_decides_the_error_and_the_counts():
     device = nx.Graph(taqr.devices.line(3), confusion=[[1, 0, 0], [0.2, 0.7, 0.1], [0, 0, 1]], readout_error=0.5)
     circuit = as_cirq([gate([0], shift(2)), ("measure", 0, "m")], [2])

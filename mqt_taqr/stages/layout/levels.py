@@ -95,7 +95,7 @@ def _add_readable_choices(device: Device, choices: tuple[LevelChoice, ...], deto
     Each level in turn, the worst first, gives way to the better one with which a gate and a readout cost least. Any
     such choice adds the loss `detour` to each gate, for the further entanglers that it takes.
     """
-    distances = _distances(device.graph, device.pumped)
+    distances = find_distances(device.graph, device.pumped)
     errors = [device.readout_error_on([level]) for level in range(device.size)]
 
     def price(choice: LevelChoice, extra_loss: float) -> LevelChoice:
@@ -120,6 +120,12 @@ def _add_readable_choices(device: Device, choices: tuple[LevelChoice, ...], deto
     return list(priced.values())
 
 
+def best_read_levels(machine: Machine, physical: int, dimension: int) -> tuple[int, ...]:
+    """Return the levels of a device on which a qudit is measured with the least error."""
+    choices = level_choices(machine, physical, min(dimension, capacity(machine, physical)))
+    return min(choices, key=lambda choice: (choice.readout, choice.gate)).levels
+
+
 def reserve_choices(machine: Machine, physical: int, dimension: int) -> list[LevelChoice]:
     """Return further ways to hold a qudit, for when none of `level_choices` suits it.
 
@@ -141,7 +147,7 @@ def reserve_choices(machine: Machine, physical: int, dimension: int) -> list[Lev
                 connected_seed = seed | find_fewest_bridges(graph, seed, [seed])
                 regions.append(grow_region(graph, connected_seed, dimension))
 
-    distances = _distances(graph, device.pumped)
+    distances = find_distances(graph, device.pumped)
     choices = []
     for region in regions:
         if region.bit_count() == dimension:
@@ -159,7 +165,7 @@ def beside_pumped_level(machine: Machine, physical: int, dimension: int) -> Leve
     if device.mapping or not device.pumped <= dimension < device.size:
         return None
     region = mask_of(level for level in range(dimension + 1) if level != device.pumped)
-    distances = _distances(device.graph, device.pumped)
+    distances = find_distances(device.graph, device.pumped)
     return _price_levels(device.graph, _put_nearest_first(region, distances), distances)
 
 
@@ -180,7 +186,7 @@ def _grow_choices(
         cheapest_edges = nsmallest(_SEEDS, graph.edges, key=lambda edge: edge[2])
         seeds += [(a, b) for a, b, _ in cheapest_edges]
 
-    distances = _distances(graph, pumped)
+    distances = find_distances(graph, pumped)
     candidates = [lowest]
     for seed in seeds:
         region = grow_region(graph, mask_of(seed), len(lowest))
@@ -222,7 +228,7 @@ def _gate_cost(graph: TransitionGraph, levels: Sequence[int]) -> float:
     return total
 
 
-def _distances(graph: TransitionGraph, start: int) -> dict[int, float]:
+def find_distances(graph: TransitionGraph, start: int) -> dict[int, float]:
     """Return the cost of the cheapest way from one level to each that it is connected to, by Dijkstra's algorithm."""
     distances: dict[int, float] = {}
     queue = [(0.0, start)]

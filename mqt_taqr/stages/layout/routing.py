@@ -12,14 +12,23 @@ import numpy as np
 
 from ...caches import cached
 from ...circuits.circuit import Circuit, Location, qudits_measured_last
-from ...circuits.experiment import Measurement, Opaque, Reset, rewrite_operations, strip_conditions
+from ...circuits.experiment import (
+    Measurement,
+    Opaque,
+    Reset,
+    add_conditions,
+    conditions_of,
+    rewrite_operations,
+    strip_conditions,
+)
 from ...circuits.matrices.precision import FINEST, MAX_LOWERED, check_lowerable
 from ...circuits.matrices.supports import Support, drop_if_unknown, span_levels, support_dimension, tidy_support
-from ...circuits.operations import Gate, Operation, Source, Unitary
+from ...circuits.operations import Gate, Operation, Source, Unitary, invert_gates
 from ...errors import TAQRError
 from ...synthesis.checks import Matrix
 from ..compilation import Compilation, entangled_pairs
 from ..level_mapping import level_change
+from ..measuring import choose_readable_levels, measure_on_levels
 from .demands import swap_costs
 from .router import Dependencies, Node, Router, Swap, find_unreachable_pairs, with_meetings
 
@@ -39,7 +48,7 @@ def route_qudits(circuit: Circuit, compilation: Compilation) -> Circuit:
     joint = find_joint_operations(circuit)
     dependencies = find_dependencies(circuit, compilation)
     route = _make_router(circuit, compilation).route(dependencies, find_homebound_qudits(circuit, compilation))
-    routed = _RoutedCircuit(circuit)
+    routed = _RoutedCircuit(circuit, compilation)
     for step in route:
         if isinstance(step, Swap):
             routed.swap(*step.physical_qudits)
@@ -55,7 +64,7 @@ def route_qudits(circuit: Circuit, compilation: Compilation) -> Circuit:
             end[unused] = Location(physical, (pumped,))
     final = circuit.operations[-1]
     if isinstance(final, Measurement):
-        routed.apply(final)
+        end = routed.measure_finally(final, end)
     operations = rewrite_operations(routed.operations, partial(_adapt_reset, compilation))
     return circuit._replace(operations=operations, end=end)
 
@@ -142,7 +151,7 @@ def find_homebound_qudits(circuit: Circuit, compilation: Compilation) -> list[in
     """Return the qudits that have to end where they started."""
     if compilation.options.relabel:
         return []
-    # The levels that are read best were chosen only on the physical qudit on which each qudit starts.
+    # On another device, the levels on which a qudit started may be read badly.
     has_confusion = any(device.confusion is not None for device in compilation.devices)
     free = set()
     if compilation.options.moves_measured and not has_confusion:
@@ -170,7 +179,8 @@ class _RoutedCircuit:
         layout: The physical qudit on which each qudit now is.
     """
 
-    def __init__(self, circuit: Circuit) -> None:
+    def __init__(self, circuit: Circuit, compilation: Compilation) -> None:
+        self._compilation = compilation
         self._dimensions = circuit.dimensions
         qudits = range(len(circuit.dimensions))
         self.operations: list[Operation] = []
@@ -186,11 +196,45 @@ class _RoutedCircuit:
 
     def apply(self, operation: Operation) -> None:
         """Add an operation, and then all that its qudits can do alone."""
-        self.operations.append(operation.renumbered(self.layout))
+        measurement = strip_conditions(operation)
+        if isinstance(measurement, Measurement):
+            there, moved = self._move_to_readable_levels(measurement)
+            for step in (*there, moved, *invert_gates(there)):
+                self.operations.append(add_conditions(conditions_of(operation), step))
+        else:
+            self.operations.append(operation.renumbered(self.layout))
         for qudit in operation.involved:
             self._waiting[qudit].popleft()
             self._final_supports[qudit] = None
             self._apply_singles(qudit)
+
+    def measure_finally(self, measurement: Measurement, end: Sequence[Location]) -> list[Location]:
+        """Add the last operation, and return the locations `end` with any levels that it has moved."""
+        there, moved = self._move_to_readable_levels(measurement)
+        self.operations += [*there, moved]
+        new_level: dict[tuple[int, int], int] = {}
+        for physical, old_levels, new_levels in zip(moved.qudits, measurement.levels, moved.levels, strict=True):
+            for old, new in zip(old_levels, new_levels, strict=True):
+                new_level[physical, old] = new
+        return [
+            Location(physical, tuple(new_level.get((physical, level), level) for level in levels))
+            for physical, levels in end
+        ]
+
+    def _move_to_readable_levels(self, measurement: Measurement) -> tuple[list[Unitary], Measurement]:
+        """Return a measurement on physical qudits, and the permutations that go before it.
+
+        A qudit's levels were chosen to be read well where it starts. On another device, other levels may be better.
+        """
+        all_levels = []
+        for qudit, levels in zip(measurement.qudits, measurement.levels, strict=True):
+            physical = self.layout[qudit]
+            if physical == qudit:
+                all_levels.append(levels)
+            else:
+                device = self._compilation.devices[physical]
+                all_levels.append(choose_readable_levels(levels, device, self._compilation.workspaces[physical]))
+        return measure_on_levels(measurement.renumbered(self.layout), all_levels, self._dimensions)
 
     def swap(self, a: int, b: int) -> None:
         """Add a SWAP of two physical qudits."""
