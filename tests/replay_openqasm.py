@@ -17,6 +17,7 @@ OPERATORS = {
     "*": operator.mul,
     "/": operator.truediv,
     "%": operator.mod,
+    "<": operator.lt,
     "==": operator.eq,
     "!=": operator.ne,
     "&&": operator.and_,
@@ -50,6 +51,8 @@ def evaluate(node, values):
             return int(evaluate(node.argument, values))
         case ast.FunctionCall(name=ast.Identifier(name="floor")):
             return math.floor(evaluate(node.arguments[0], values))
+        case ast.FunctionCall(name=ast.Identifier(name="ceiling")):
+            return math.ceil(evaluate(node.arguments[0], values))
         case ast.DurationLiteral():
             return node.value * MICROSECONDS[node.unit.name]
     return node.value
@@ -87,7 +90,11 @@ def read_openqasm(text, machine, inputs=None):
                 values[statement.identifier.name] = evaluate(statement.init_expression, values)
             case ast.ClassicalDeclaration():
                 assert isinstance(statement.type.base_type, ast.IntType)
+            case ast.BranchingStatement(if_block=[ast.ClassicalAssignment() as assignment]):
+                if evaluate(statement.condition, values):
+                    values[assignment.lvalue.name] = evaluate(assignment.rvalue, values)
             case ast.DelayInstruction():
+                assert evaluate(statement.duration, values) >= 0
                 free_at[qudits_of(statement.qubits)[0]] += evaluate(statement.duration, values)
             case _:
                 is_conditional = isinstance(statement, ast.BranchingStatement)

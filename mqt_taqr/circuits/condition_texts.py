@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import json
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from functools import cache
 
 from ..errors import TAQRError
 from .conditions import Bit, Condition
@@ -82,6 +83,11 @@ def parse_conditions(text: str | None) -> tuple[Condition, ...]:
             condition = Condition(parse_bits(comparison["bit"]), values, comparison["sign"] == "!")
         conditions.append(condition)
     return _join_equalities(conditions)
+
+
+def parse_each(texts: Iterable[str | None]) -> list[tuple[Condition, ...]]:
+    """Return the conditions of each row of a schedule, given their texts. Each distinct text is parsed once."""
+    return list(map(cache(parse_conditions), texts))
 
 
 def _join_equalities(conditions: Sequence[Condition]) -> tuple[Condition, ...]:

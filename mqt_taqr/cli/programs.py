@@ -205,4 +205,4 @@ def _render_schedule(program: Program, points: Mapping[str, list[float]] | None,
         return render_scan(program, points, format)
     if format != "openqasm":
         refuse_parameters(program.compiled)
-    return render_schedule(program.schedule, format)
+    return render_schedule(program, format)

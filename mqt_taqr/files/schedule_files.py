@@ -67,8 +67,7 @@ def write_schedule(plan: Program | Schedule, path: PathLike, *, format: str | No
     if format == "qasm":
         format = "openqasm"
     if values is None:
-        schedule = plan.schedule if isinstance(plan, Program) else plan
-        text = render_schedule(schedule, format)
+        text = render_schedule(plan, format)
     elif isinstance(plan, Program) and plan.parameters:
         text = render_scan(plan, values, format)
     else:
@@ -87,7 +86,7 @@ def render_scan(program: Program, values: Any, format: str) -> str:  # noqa: ANN
         objects = []
         for point, schedule in zip(points, schedules, strict=True):
             objects.append({"values": point, **_as_json_object(schedule)})
-        return _format_json({"format": _choose_format_number(schedules[0]), "points": objects})
+        return _format_json({"format": objects[0]["format"], "points": objects})
 
     point_columns = ["point", *(f"value_{name}" for name in program.parameters)]
     rows: list[list[Any]] = [point_columns + _csv_header(schedules[0])]
@@ -97,13 +96,14 @@ def render_scan(program: Program, values: Any, format: str) -> str:  # noqa: ANN
     return render_csv_rows(rows, point_columns + _list_user_texts(schedules[0]))
 
 
-def render_schedule(schedule: Schedule, format: str) -> str:
-    """Return the text of a schedule."""
+def render_schedule(plan: Program | Schedule, format: str) -> str:
+    """Return the text of a schedule, or of a program's."""
+    schedule = plan.schedule if isinstance(plan, Program) else plan
     _check_schedule(schedule, format)
     if format == "json":
         return _format_json(_as_json_object(schedule))
     if format == "openqasm":
-        return render_openqasm(schedule)
+        return render_openqasm(schedule, plan if isinstance(plan, Program) else None)
     return render_csv_rows([_csv_header(schedule), *_as_csv_rows(schedule)], _list_user_texts(schedule))
 
 

@@ -1,24 +1,29 @@
 """A schedule as OpenQASM 3, on physical qudits. The lab supplies a `defcal` for each gate that it names.
 
 OpenQASM has no start times. An instruction starts once its qudits are free, so a `delay` fills each gap of the table.
+A gap that depends on parameters is worked out before the first instruction, by the formulas of `swept_times.py`.
 """
 
 from __future__ import annotations
 
 import json
 import re
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Sequence
 
-from ..circuits.condition_texts import parse_conditions
+from ..circuits.condition_texts import parse_each
 from ..circuits.conditions import Bit, Condition
-from ..circuits.parameters.linear import LinearExpression, Reduced, Variable, nominal_time
+from ..circuits.parameters.linear import LinearExpression, Reduced, Variable
+from ..errors import TAQRError
+from ..programs.program import Program
 from ..programs.scheduling import Schedule, ScheduledGate
+from ..programs.swept_times import Formulas, Latest, NextTick, has_swept_times, list_swept_rows
+from ..programs.timing import TICK_ROUNDING
 from ..units import convert_time
 
 # A gap of less than this share of the whole duration is due to rounding.
 _ROUNDING = 1e-13
 # The names of a user that stay as they are: plain ones that are no word of OpenQASM and cannot be one of ours.
-_PLAIN_NAME = re.compile(r"(?!(r|vz|ms|cex|matrix|key|parameter|reduced)_[0-9])[A-Za-z][A-Za-z0-9_]*")
+_PLAIN_NAME = re.compile(r"(?!(r|vz|ms|cex|matrix|key|parameter|reduced|time)_[0-9])[A-Za-z][A-Za-z0-9_]*")
 _RESERVED = """
     OPENQASM U angle arccos arcsin arctan array barrier bit bool box break cal case ceiling complex const continue cos
     creg csum ctrl cz def defcal defcalgrammar default delay dim duration durationof else end euler exp extern false
@@ -28,12 +33,19 @@ _RESERVED = """
 """.split()  # noqa: SIM905
 
 
-def render_openqasm(schedule: Schedule) -> str:
-    """Return the text of a schedule, whose parameters become inputs."""
-    writer = _Writer(schedule)
+def render_openqasm(schedule: Schedule, program: Program | None) -> str:
+    """Return the text of a schedule, whose parameters become inputs. Times that depend on those need its `program`."""
+    rows: Sequence[ScheduledGate] = schedule.operations
+    formulas = Formulas(() if program is None else program.parameters)
+    if has_swept_times(schedule):
+        if program is None:
+            raise TAQRError("The times of this schedule depend on parameters. Write its Program, or bind that first.")
+        rows = list_swept_rows(program, formulas)
+
+    writer = _Writer(schedule, formulas)
     body = []
-    for row in schedule.operations:
-        body += writer.write_row(row)
+    for row, conditions in zip(rows, parse_each(row.condition for row in rows), strict=True):
+        body += writer.write_row(row, conditions)
     return "\n".join([*writer.write_head(), *body]) + "\n"
 
 
@@ -50,8 +62,10 @@ def _choose_name(given: str, stand_in: str, taken: Collection[str]) -> str:
 class _Writer:
     """Writes the rows of one schedule, and collects what has to be declared before them."""
 
-    def __init__(self, schedule: Schedule) -> None:
+    def __init__(self, schedule: Schedule, formulas: Formulas) -> None:
         self._schedule = schedule
+        self._formulas = formulas
+        self._declared_times = 0
         self._free_at: dict[int, float] = {}
         self._least_gap = _ROUNDING * max((row.start for row in schedule.operations), default=0.0)
         self._key_names: dict[str, str] = {}
@@ -67,8 +81,6 @@ class _Writer:
         yield "// A schedule of mqt_taqr. A measurement gives the physical level that was read."
         if self._schedule.duration is None:
             yield "// Times are counted in steps, as dt. Each pulse and entangler lasts one."
-        elif self._variable_names:
-            yield "// The delays are those for θ = π/2 in each gate, and for the inputs 0 in each wait."
         if self._defcals:
             yield "// These need a defcal:"
             yield from self._defcals
@@ -78,22 +90,24 @@ class _Writer:
             zeros = ", ".join(["0"] * width)
             yield f"array[int[32], {width}] {name} = {{{zeros}}};  // The key {_quote(key)}"
 
-    def write_row(self, row: ScheduledGate) -> list[str]:
+    def write_row(self, row: ScheduledGate, conditions: Sequence[Condition]) -> list[str]:
         """Return the delays before a row, and its instruction. One that is not played takes its time all the same."""
         lines = []
         for qudit in row.qudits:
             gap = row.start - self._free_at.get(qudit, 0.0)
-            if gap > self._least_gap:
+            if isinstance(gap, LinearExpression):  # Rounding must not make it negative.
+                lines.append(f"delay[{self._write_time(self._formulas.find_latest([gap, 0.0]))}] ${qudit};")
+            elif gap > self._least_gap:
                 lines.append(f"delay[{self._write_time(gap)}] ${qudit};")
-            self._free_at[qudit] = row.start + nominal_time(row.duration)
+            self._free_at[qudit] = row.end
 
         instruction = self._write_instruction(row)
-        if row.condition is None:
+        if not conditions:
             return [*lines, instruction]
-        condition = " && ".join(map(self._write_condition, parse_conditions(row.condition)))
+        condition = " && ".join(map(self._write_condition, conditions))
         statement = f"if ({condition}) {{ {instruction} }}"
-        if duration := nominal_time(row.duration):
-            statement += f" else {{ delay[{self._write_time(duration)}] {_write_operands(row)}; }}"
+        if row.duration != 0:
+            statement += f" else {{ delay[{self._write_time(row.duration)}] {_write_operands(row)}; }}"
         return [*lines, statement]
 
     def _write_instruction(self, row: ScheduledGate) -> str:
@@ -145,12 +159,18 @@ class _Writer:
     def _write_number(self, number: float) -> str:
         if not isinstance(number, LinearExpression):
             return repr(float(number))
-        terms = [f"{float(slope)!r} * {self._name_variable(variable)}" for variable, slope in number.terms.items()]
-        return " + ".join([repr(number.constant), *terms])
+        terms = [repr(number.constant)] if number.constant else []
+        for variable, slope in number.terms.items():
+            name = self._name_variable(variable)
+            terms.append(name if slope == 1 else f"{float(slope)!r} * {name}")
+        return " + ".join(terms)
 
     def _name_variable(self, variable: Variable) -> str:
-        """Return the name of a parameter, or of a part of an angle that depends on those, and declare it once."""
+        """Return the name of a parameter, or of a time or a part of an angle that depends on those. Declare it once."""
         if variable in self._variable_names:
+            return self._variable_names[variable]
+        if variable in self._formulas.definitions:
+            self._declare_times()
             return self._variable_names[variable]
         if isinstance(variable, Reduced):
             value = self._write_reduced(variable)
@@ -161,6 +181,21 @@ class _Writer:
             self._declarations.append(f"input float[64] {name};  // The parameter {_quote(variable)}")
         self._variable_names[variable] = name
         return name
+
+    def _declare_times(self) -> None:
+        """Declare the times that have been defined since the last call, in their order. OpenQASM has no `max`."""
+        for variable in self._formulas.variables[self._declared_times :]:
+            name = f"time_{self._declared_times}"
+            match self._formulas.definitions[variable]:
+                case NextTick(time, clock):
+                    ticks = f"ceiling(({self._write_number(time)}) / {clock!r} - {TICK_ROUNDING!r})"
+                    self._declarations.append(f"float[64] {name} = {clock!r} * {ticks};")
+                case Latest(candidates):
+                    first, *others = map(self._write_number, candidates)
+                    self._declarations.append(f"float[64] {name} = {first};")
+                    self._declarations += [f"if ({name} < {other}) {{ {name} = {other}; }}" for other in others]
+            self._variable_names[variable] = name
+            self._declared_times += 1
 
     def _write_reduced(self, variable: Reduced) -> str:
         """Return the formula of a `Reduced` variable. OpenQASM has `floor`, but neither `round` nor `abs`."""

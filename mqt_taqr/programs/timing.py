@@ -17,7 +17,7 @@ from typing import NamedTuple
 from ..machines.machine import ControlTimes
 
 # A time that passes a tick of the clock by less than this share of it has only been rounded.
-_ROUNDING = 1e-9
+TICK_ROUNDING = 1e-9
 
 
 class Task(NamedTuple):
@@ -34,10 +34,21 @@ class Task(NamedTuple):
     reads: Sequence[Hashable]
 
 
+class Arithmetic:
+    """What the rules need beside sums. `swept_times.py` has the same for times that depend on parameters."""
+
+    def find_latest(self, times: Sequence[float]) -> float:
+        """Return the latest of some times, or 0 if there are none."""
+        return max(times, default=0.0)
+
+    def round_up(self, time: float, clock: float) -> float:
+        """Return the first multiple of the clock that is not before a time."""
+        return math.ceil(time / clock - TICK_ROUNDING) * clock
+
+
 def find_late_starts(tasks: Sequence[Task], control_times: ControlTimes) -> list[float]:
     """Return when each task starts, if each is as late as it can be and the first starts at time 0."""
-    times_to_end = _count_back(tasks, control_times)
-    end = max(times_to_end, default=0.0)
+    times_to_end, end = count_back(tasks, control_times, Arithmetic())
     starts = [end - time for time in times_to_end]
     clock = control_times.clock
     if clock is None:
@@ -47,11 +58,12 @@ def find_late_starts(tasks: Sequence[Task], control_times: ControlTimes) -> list
 
 def find_least_duration(tasks: Sequence[Task]) -> float:
     """Return how long some tasks last in all, if the control system itself takes no time."""
-    return max(_count_back(tasks, ControlTimes()), default=0.0)
+    _, duration = count_back(tasks, ControlTimes(), Arithmetic())
+    return duration
 
 
-def _count_back(tasks: Sequence[Task], control_times: ControlTimes) -> list[float]:
-    """Return the time from the start of each task to the end of all."""
+def count_back(tasks: Sequence[Task], control_times: ControlTimes, arithmetic: Arithmetic) -> tuple[list[float], float]:
+    """Return the time from the start of each task to the end of all, and the longest of those times."""
     feedback_time = control_times.feedback_time or 0.0
     dead_time = control_times.dead_time or 0.0
     clock = control_times.clock
@@ -61,25 +73,27 @@ def _count_back(tasks: Sequence[Task], control_times: ControlTimes) -> list[floa
     next_reading: dict[Hashable, float] = {}  # For each bit, the earliest start of a later task that reads it.
     times_to_end = []
     for needs, played_on, reads in reversed(tasks):
-        start = 0.0
+        bounds = []
         for resource, duration in needs.items():
-            start = max(start, next_use.get(resource, 0.0) + duration)
+            bounds.append(next_use.get(resource, 0.0) + duration)
             if resource in next_reading:
-                start = max(start, next_reading[resource] + feedback_time + duration)
+                bounds.append(next_reading[resource] + feedback_time + duration)
         for qudit in played_on:
             if qudit in next_row:
-                start = max(start, next_row[qudit] + dead_time + needs[qudit])
+                bounds.append(next_row[qudit] + dead_time + needs[qudit])
         for bit in reads:
-            start = max(start, next_use.get(bit, 0.0))
+            if bit in next_use:
+                bounds.append(next_use[bit])
+        start = arithmetic.find_latest(bounds)
         if clock is not None:
-            start = math.ceil(start / clock - _ROUNDING) * clock
+            start = arithmetic.round_up(start, clock)
 
         for resource in needs:
             next_use[resource] = start
         for qudit in played_on:
             next_row[qudit] = start
         for bit in reads:
-            next_reading[bit] = max(next_reading.get(bit, 0.0), start)
+            next_reading[bit] = arithmetic.find_latest([next_reading.get(bit, start), start])
         times_to_end.append(start)
     times_to_end.reverse()
-    return times_to_end
+    return times_to_end, arithmetic.find_latest(list(next_use.values()))
