@@ -246,10 +246,24 @@ def _copy_other_columns(given: nx.Graph[int], graph: nx.Graph[int], section: dic
         value = section.get(key)
         heading = value if isinstance(value, str) and not sections.is_quantity(value) else key
         used.add(split_heading(find_attribute_key(heading, names))[0])
+    for name in names:
+        if split_heading(name)[0] not in used:
+            _warn_of_unreadable_column(name)
     for edge, columns in read_other_columns(given).items():
         for name, value in columns.items():
             if split_heading(name)[0] not in used and not find_intended_key(name, CALIBRATION_KEYS + QUDIT_KEYS):
                 graph.edges[edge][name] = value
+
+
+def _warn_of_unreadable_column(name: str) -> None:
+    """Point out a column that is named nearly like a key that only the machine file itself can hold.
+
+    Like a misspelled calibration value, it is no error, since a machine file that once opened must always open.
+    """
+    keys = ("shifts", "confusion", "pumped")
+    key = name if name in keys else find_intended_key(name, keys)
+    if key is not None:
+        warn(f"The column {name!r} is not used as the {key}. If it holds that, give {key} in the machine file.")
 
 
 def _read_columns(given: object) -> dict[str, float | str]:
@@ -315,13 +329,19 @@ def _warn_of_unused_column(graph: nx.Graph[int], key: str) -> None:
             continue
         try:
             for value in nx.get_edge_attributes(graph, name).values():
-                convert_for_option(value, name, key)
+                _convert_cell(value, name, key)
         except TAQRError as error:
             advice = str(error)
         else:
             advice = f'To take the {key} from it, write {key} = "{name}" in the machine file.'
         warn(f"The column {name!r} is not used, so there is no {key}. {advice}")
         return
+
+
+def _convert_cell(value: object, heading: str, key: str) -> object:
+    """Return a cell of a column as the calibration value `key`. A readout or a reset time is a duration like any."""
+    option = "duration" if key in ("readout_time", "reset_time") else key
+    return convert_for_option(value, heading, option)
 
 
 def list_columns(graph: nx.Graph[int]) -> list[str]:
@@ -338,7 +358,7 @@ def read_calibration_column(
     """Return the column `name` of a table as the calibration value `key`, in the machine's units."""
     values = {}
     for edge, given in nx.get_edge_attributes(graph, name).items():
-        value = convert_for_option(given, name, key)
+        value = _convert_cell(given, name, key)
         subject = f"The {key} of {edge}"
         if key.endswith("error"):
             values[edge] = check_calibration_value(value, subject, 1.0)
