@@ -8,6 +8,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -62,6 +63,8 @@ def read_schedule(path: PathLike) -> Schedule | list[Schedule]:
         for number, point in enumerate(_read_list(content["points"], "points")):
             with name_part_in_errors(f"Point {number}"):
                 schedules.append(_read_schedule(point))
+        if not schedules:
+            raise TAQRError("The scan has no points.")
         return schedules
 
 
@@ -116,11 +119,15 @@ def _read_schedule(content: Any) -> Schedule:  # noqa: ANN401
         raise TAQRError('Expected a schedule, which has a list "operations".')
     matrices = [_read_matrix(parts) for parts in _read_list(content.get("matrices", []), "matrices")]
     records = _read_list(content["operations"], "operations")
+    parse = cache(parse_conditions)
     rows = []
+    steps = []
     for number, record in enumerate(records, 1):
         line = f" (line {record.pop(LINE)})" if isinstance(record, dict) and LINE in record else ""
         with name_part_in_errors(f"Row {number}{line}"):
-            rows.append(_read_row(record, matrices))
+            row = _read_row(record, matrices)
+            steps.append(Step([row], add_conditions(parse(row.condition), Operation(row.qudits))))
+        rows.append(row)
 
     start = _read_locations(content.get("start_qudits", []), content.get("start_levels", []), "start")
     end = _read_locations(content.get("layout", []), content.get("mappings", []), "end")
@@ -138,11 +145,14 @@ def _read_schedule(content: Any) -> Schedule:  # noqa: ANN401
         duration = max((row.end for row in rows), default=0.0)
     if "error" not in content and any(record.get("error") is not None for record in records):
         error = combine_errors(rows)
+    depth: Any = content.get("depth")
+    if not is_integer(depth):  # This can be less than that of the program, whose barriers have no rows.
+        depth = count_depth(steps, is_driven, serial=False)
     return Schedule(
         operations=tuple(rows),
         duration=None if duration is None else _read_number(duration, "duration", 0),
         error=None if error is None else _read_number(error, "error", 0, 1),
-        depth=content["depth"] if is_integer(content.get("depth")) else _count_depth(rows),
+        depth=depth,
         labels=_read_labels(content.get("labels"), rows, records, [*start, *end]),
         mappings=tuple(levels for _, levels in end),
         layout=tuple(qudit for qudit, _ in end),
@@ -199,8 +209,8 @@ def _read_row(record: Any, matrices: Sequence[Matrix]) -> ScheduledGate:  # noqa
         elif record.get(role) is not None:
             raise TAQRError(f"{name} has no {role}; got {record[role]!r:.40}.")
     condition = record.get("condition")
-    if condition is not None:
-        parse_conditions(str(condition))
+    if not isinstance(condition, str | None):
+        raise TAQRError(f"Its condition must be a text; got {condition!r:.60}.")
     row = ScheduledGate(
         name,
         qudits,
@@ -230,12 +240,6 @@ def _add_details(row: ScheduledGate, record: Record, matrices: Sequence[Matrix])
     return row
 
 
-def _count_depth(rows: Sequence[ScheduledGate]) -> int:
-    """Return the depth of some rows. It can be less than that of their program, whose barriers have no rows."""
-    steps = [Step([row], add_conditions(parse_conditions(row.condition), Operation(row.qudits))) for row in rows]
-    return count_depth(steps, is_driven, serial=False)
-
-
 def _read_keys(given: Any, rows: Sequence[ScheduledGate]) -> dict[str, tuple[int, ...]]:  # noqa: ANN401
     """Return the shape of each key. Without those given, a key is as wide as the bits that are written."""
     widths: dict[str, int] = {}
@@ -248,7 +252,8 @@ def _read_keys(given: Any, rows: Sequence[ScheduledGate]) -> dict[str, tuple[int
         raise TAQRError(f"keys must give the shape of each key; got {given!r:.60}.")
     for key in given.keys() | widths.keys():
         shape = given.get(key, [0])
-        if key not in widths or not all(map(is_integer, shape)) or not widths[key] <= math.prod(shape) <= MAX_GATES:
+        is_shape = all(is_integer(length) and length > 0 for length in shape)
+        if key not in widths or not is_shape or not widths[key] <= math.prod(shape) <= MAX_GATES:
             raise TAQRError(f"The measurements into {key!r:.40} do not fit its keys. Are rows missing?")
     return {key: tuple(shape) for key, shape in given.items()}
 
@@ -263,12 +268,13 @@ def _read_labels(
     label_of: dict[int, dict[int, str]] = {}
     for qudit, levels in locations:
         label_of.setdefault(qudit, {}).update(dict.fromkeys(levels, ""))
-    for row, record in zip(rows, records, strict=True):
+    for number, (row, record) in enumerate(zip(rows, records, strict=True), 1):
         for side, (qudit, levels) in enumerate(zip(row.qudits, row.levels, strict=True)):
             known = label_of.setdefault(qudit, {})
             known.update({level: "" for level in levels if level not in known})
             if given is None and "labels" in record:
-                known.update(zip(levels, record["labels"][side], strict=False))
+                with name_part_in_errors(f"Row {number}"):
+                    known.update(zip(levels, _read_row_labels(record["labels"], side), strict=False))
     sizes = [max(label_of.get(qudit) or [0]) + 1 for qudit in range(max(label_of, default=-1) + 1)]
     if given is None:
         return tuple(
@@ -276,15 +282,22 @@ def _read_labels(
         )
     labels = tuple(tuple(map(str, _read_list(names, "labels"))) for names in _read_list(given, "labels"))
     if len(labels) < len(sizes) or any(len(names) < size for names, size in zip(labels, sizes, strict=False)):
-        number = _find_row_past(rows, labels)
-        raise TAQRError(f"{f'Row {number}' if number else 'Its layout'} names a qudit or a level that its labels lack.")
+        raise TAQRError(f"{_name_part_without_label(rows, labels)} names a qudit or a level that its labels lack.")
     return labels
 
 
-def _find_row_past(rows: Sequence[ScheduledGate], labels: Sequence[Sequence[str]]) -> int | None:
-    """Return the number of the first row that names a qudit or a level without a label."""
+def _read_row_labels(given: Any, side: int) -> list[str]:  # noqa: ANN401
+    """Return the labels that a row gives the levels of its first or its second qudit."""
+    sides = _read_list(given, "Its labels")
+    if side >= len(sides):
+        raise TAQRError(f"Its labels must have a list for each qudit; got {given!r:.60}.")
+    return [str(label) for label in _read_list(sides[side], "Its labels")]
+
+
+def _name_part_without_label(rows: Sequence[ScheduledGate], labels: Sequence[Sequence[str]]) -> str:
+    """Return the first row that names a qudit or a level without a label, in words; or else the layout."""
     for number, row in enumerate(rows, 1):
         for qudit, levels in zip(row.qudits, row.levels, strict=True):
             if qudit >= len(labels) or max(levels, default=0) >= len(labels[qudit]):
-                return number
-    return None
+                return f"Row {number}"
+    return "Its layout"

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import Any
 
 import numpy as np
@@ -22,7 +22,9 @@ from .storage import PathLike, name_in_errors
 # 3, q3, q[3], $3, ion 3 or qudit_3.
 _QUDIT_HEADING = re.compile(r"(?i)(?:q|\$|ion|qudit|qubit)?[ _\[]?(?P<number>[0-9]{1,9})\]?")
 _SHOT_HEADINGS = ("", "shot", "shots", "run", "index")
-# A column of remarks has no level in so many of its first rows.
+# A column that says how often its row occurred. To pass over it would give wrong counts.
+_COUNT_HEADING = re.compile(r"(?i)n|num(ber)?|weights?|hits|.*(counts?|occurr?ences?)|freq.*|prob.*")
+# A column of remarks has something other than a level in so many of its first rows.
 _SAMPLE = 100
 
 
@@ -36,26 +38,64 @@ def read_shots(path: PathLike, schedule: Schedule) -> NDArray[Any] | dict[str, N
         if not isinstance(content, str):
             return np.asarray(content)
         rows = _split_table(content, schedule)
-        bit_names = _list_bit_names(schedule)
-        headings = [cell.text.removeprefix("'") for cell in rows[0]] if rows else []
         has_header = bool(rows) and not all(_is_level(cell, schedule.labels) for cell in rows[0])
         body = rows[1:] if has_header else rows
         if not body:
             raise TAQRError("Expected a row for each shot.")
-        if not has_header:
-            _refuse_numbers_as_headings(rows[0])
-            return _read_columns(body, range(len(headings)), schedule.labels)
+        if has_header:
+            return _read_under_headings(rows[0], body, schedule)
+        _refuse_numbers_as_headings(rows[0])
+        return _read_columns(body, range(len(rows[0])), schedule.labels)
 
-        columns = []
-        for index, heading in enumerate(headings):
-            is_named = heading in bit_names or _QUDIT_HEADING.fullmatch(heading)
-            is_remark = not is_named and not any(_is_level(row[index], schedule.labels) for row in body[:_SAMPLE])
-            if heading.lower() not in _SHOT_HEADINGS and not is_remark:
-                columns.append(index)
-        if columns and all(headings[index] in bit_names for index in columns) and len(set(headings)) == len(headings):
-            table = _read_columns(body, columns, schedule.labels)
-            return {headings[index]: table[:, [position]] for position, index in enumerate(columns)}
-        return _read_columns(body, _sort_by_qudit(rows[0], columns), schedule.labels)
+
+def _read_under_headings(
+    header: Row, body: Sequence[Row], schedule: Schedule
+) -> NDArray[Any] | dict[str, NDArray[Any]]:
+    """Return the shots in a table whose headings name bits or qudits. Shot numbers and remarks are passed over."""
+    bit_names = _list_bit_names(schedule)
+    bit_of: dict[int, str] = {}  # By column.
+    other_columns = []
+    for column, heading in enumerate(header):
+        sample = [row[column] for row in body[:_SAMPLE]]
+        if bit := _find_bit(heading, bit_names):
+            if bit in bit_of.values():
+                raise heading.make_error("heads two columns.")
+            bit_of[column] = bit
+        elif _holds_counts(heading, sample):
+            raise heading.make_error("heads a column of counts. Expected a row for each single shot.")
+        elif _QUDIT_HEADING.fullmatch(heading.text) or not _holds_remarks(heading, sample, schedule.labels):
+            other_columns.append(column)
+
+    if not bit_of:
+        return _read_columns(body, _sort_by_qudit(header, other_columns), schedule.labels)
+    if other_columns:
+        raise header[other_columns[0]].make_error(f"is no bit of the schedule, such as {min(bit_names)}.")
+    table = _read_columns(body, list(bit_of), schedule.labels)
+    return {bit: table[:, [position]] for position, bit in enumerate(bit_of.values())}
+
+
+def _find_bit(heading: Cell, bit_names: Collection[str]) -> str | None:
+    """Return the bit that a heading names, in any letter case if only one fits."""
+    text = heading.text.removeprefix("'")
+    if text in bit_names:
+        return text
+    matches = [name for name in bit_names if name.casefold() == text.casefold()]
+    return matches[0] if len(matches) == 1 else None
+
+
+def _holds_counts(heading: Cell, sample: Sequence[Cell]) -> bool:
+    """Return whether a column says how often each row occurred. Numbers that rise by 1 only number the shots."""
+    if not _COUNT_HEADING.fullmatch(heading.text) and heading.text.lower() != "shots":
+        return False
+    numbers = [parse_real(cell.text) for cell in sample]
+    if None in numbers:
+        return False
+    return numbers not in (list(range(len(numbers))), list(range(1, len(numbers) + 1)))
+
+
+def _holds_remarks(heading: Cell, sample: Sequence[Cell], labels: Sequence[Sequence[str]]) -> bool:
+    """Return whether a column numbers the shots, or holds anything but levels, such as the time of each shot."""
+    return heading.text.lower() in _SHOT_HEADINGS or not all(_is_level(cell, labels) for cell in sample)
 
 
 def _split_table(text: str, schedule: Schedule) -> list[Row]:

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..circuits.circuit import Circuit
-from ..circuits.condition_texts import parse_conditions
+from ..circuits.condition_texts import parse_each
 from ..circuits.conditions import Bit, Readings
 from ..circuits.experiment import Barrier, Measurement, add_conditions, strip_conditions
 from ..circuits.operations import Operation, Pulses
@@ -62,9 +62,10 @@ def decode_schedule(schedule: Schedule, given: Any) -> dict[str, NDArray[np.int6
     if not schedule.keys:
         raise TAQRError("The schedule measures nothing. One of format 1 never does.")
     operations = []
-    for row in schedule.operations:
+    conditions_by_row = parse_each(row.condition for row in schedule.operations)
+    for row, conditions in zip(schedule.operations, conditions_by_row, strict=True):
         if row.name == "Measure":
-            operations.append(add_conditions(parse_conditions(row.condition), measurement_of(row)))
+            operations.append(add_conditions(conditions, measurement_of(row)))
         elif row.name not in ("VirtRz", "Wait"):
             operations.append(Operation(row.qudits))
     dimensions = tuple(map(len, schedule.labels))
@@ -104,11 +105,11 @@ def _split_last_readout(
         if final_bits.isdisjoint(bits):
             continue
         if any(bit in qudit_of and bit not in final_bits for bit in bits):
-            raise TAQRError(f"Only some bits of {key!r} are in the last readout. Give a dictionary with its levels.")
+            raise TAQRError(f"Only some bits of {key!r} are in the last readout. Give the levels of each bit.")
         columns = [qudit_of.get(bit, 0) for bit in bits]  # What stands for a bit that is never written is not read.
         levels_by_key[key] = shots[:, columns].reshape(len(shots), *shape)
     if not levels_by_key:
-        raise TAQRError("No measurement is the last operation of its qudit. Give a dictionary of levels by key.")
+        raise TAQRError("No measurement is the last operation of its qudit. Give the levels of each bit.")
     return levels_by_key
 
 
@@ -140,7 +141,7 @@ def _decode_key(
     """Return the digits of one key as (shot, *shape). Its levels come as one array, or under a key for each bit."""
     width = math.prod(shape)
     written = [(key, column) for column in range(width) if (key, column) in readings]
-    is_bit_by_bit = key not in levels_by_key and all(bit_key(bit) in levels_by_key for bit in written)
+    is_bit_by_bit = key not in levels_by_key and any(bit_key(bit) in levels_by_key for bit in written)
     if is_bit_by_bit:
         levels_by_bit = [_read_levels(levels_by_key, bit_key(bit), (1,))[:, 0] for bit in written]
     else:

@@ -27,11 +27,13 @@ def run(
     plot: shared.Plot = None,
 ) -> None:
     """Count the circuit's own digits in the levels that a machine has read."""
-    from ...files.schedule_reading import read_one_schedule
+    from ...files.schedule_reading import read_schedule
     from ...files.shots import read_shots
     from ..counts import check_counts_destination, write_counts
 
     destination = Destination(None, output, plot)
     check_counts_destination(destination, [str(table), str(shots)])
-    schedule = read_one_schedule(table)
+    schedule = read_schedule(table)
+    if isinstance(schedule, list):  # All points of a scan measure on the same levels.
+        schedule = schedule[0]
     write_counts(schedule.decode(read_shots(shots, schedule)), destination)
