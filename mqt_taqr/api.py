@@ -20,10 +20,10 @@ from .graphs.reading import EdgeValue
 from .machines.entangler import EntanglerLike
 from .machines.machine import Machine, as_machine, check_hardware
 from .programs.as_played import GateValue, GivenCalibration, complete_machine, schedule_as_played
-from .programs.compiling import add_final_measurement, compile_circuit, prepare_source
+from .programs.compiling import compile_circuit, prepare_source
 from .programs.program import Program, layout_of, verify_program
 from .programs.scheduling import Layout, Schedule, refuse_unbound_rows
-from .programs.table_check import check_table, outline_schedule
+from .programs.stored_check import verify_schedule
 from .stages.compilation import Compilation
 from .stages.options import CompileOptions
 from .stages.pipeline import all_stages
@@ -163,7 +163,7 @@ def verify(
     source = restore_logical_levels(refuse_parameters(source))
     if table := _as_schedule(compiled):
         machine = set_native_gates(as_machine(backend, "backend"), entangler, basis)
-        return _verify_schedule(source, table, machine, criteria)
+        return verify_schedule(source, table, machine, criteria)
     compiled_circuit = refuse_parameters(read_any_circuit(compiled, "compiled"))
     refuse_random_gates(compiled_circuit)
     machine = _read_machine(backend, source, compiled_circuit, entangler, basis, from_ground)
@@ -267,24 +267,6 @@ def _verify_program(
     from_ground = criteria.from_ground or options.from_ground
     machine = _read_machine(machine, source, program.compiled, entangler, basis, from_ground)
     return verify_program(program, source, machine, criteria)
-
-
-def _verify_schedule(source: Circuit, table: Schedule, machine: Machine, criteria: Criteria) -> Report:
-    """Compare a schedule of any origin with a circuit on logical levels."""
-    if "m" in table.keys and "m" not in source.keys:  # It was compiled with measure=True.
-        source = add_final_measurement(source)
-    criteria = replace(
-        criteria,
-        from_ground=criteria.from_ground or table.from_ground,
-        judges_gates=False,
-        by_outcomes=any(row.name in ("Measure", "Reset") for row in table.operations),
-    )
-
-    def compare(played: Circuit) -> Report:
-        check_qudit_count(source, played)
-        return verify_circuit(list_interpretations(source), played, machine, criteria)
-
-    return check_table(table, outline_schedule(table, machine), machine, compare, {})
 
 
 def _as_schedule(compiled: Any) -> Schedule | None:  # noqa: ANN401

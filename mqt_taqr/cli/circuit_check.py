@@ -16,7 +16,7 @@ from ..files.schedule_reading import is_schedule_file, read_one_schedule
 from ..programs.scheduling import Schedule
 from ..verification.comparison import MAX_DEVIATION
 from ..verification.products import NOTHING
-from ..verification.report import Report
+from ..verification.report import Report, is_playable
 from .arguments import read_amplitudes
 from .display import wrap_text
 from .levels import parse_dimensions
@@ -93,14 +93,15 @@ def _verify_and_print(
     )
     if report.lacks_measurements:
         typer.echo(wrap_text(f"{path} lacks the measurements of its source, so only their gates are compared."))
-    if report.method == NOTHING and not (report.forbidden or report.non_native or report.mistimed):
-        raise TooLargeError(report.finding)
+    if report.method == NOTHING and is_playable(report):
+        raise TooLargeError(f"The machine can play it as it is written. {report.finding}")
 
     verdict = "right" if report.ok else "wrong"
     noun = "Gate" if isinstance(compiled, Circuit) else "Row"
     sentences = [f"{path} is {verdict}.", _describe_accuracy(report, options), *_describe_gates(report, noun)]
     if report.method != NOTHING:
-        sentences += [f"It was checked on {report.method}.", report.finding]
+        sentences.append(f"It was checked on {report.method}.")
+    sentences.append(report.finding)
     typer.echo(wrap_text(" ".join(sentences).rstrip()))
     return report.ok
 

@@ -8,9 +8,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
-from functools import cache
 
-from ..circuits.condition_texts import parse_conditions
 from ..circuits.conditions import Condition, Readings
 from ..circuits.experiment import Measurement, Reset, Wait, add_conditions
 from ..circuits.native_gate import NativeGate
@@ -43,8 +41,9 @@ def list_row_operations(schedule: Schedule, machine: Machine) -> list[Operation]
             if qudit >= len(machine.devices):
                 raise TAQRError(f"Row {number} is on qudit {qudit}, but the machine has {len(machine.devices)} qudits.")
             dimension = machine.devices[qudit].size
-            if max(levels, default=0) >= dimension:
-                raise TAQRError(f"Row {number} names level {max(levels)}, but qudit {qudit} has {dimension} levels.")
+            highest = max((*levels, *(row.digits or ())), default=0)
+            if highest >= dimension:
+                raise TAQRError(f"Row {number} names level {highest}, but qudit {qudit} has {dimension} levels.")
         operation = _read_row(row, machine, schedule.time_unit, start_levels)
         operation.source = Source(f"Row {number}")
         operations.append(operation)
@@ -109,6 +108,7 @@ def _make_phases(qudit: int, dimension: int, phase_of: Mapping[int, float]) -> P
 def play_rows(
     rows: Sequence[ScheduledGate],
     operations: Sequence[Operation],
+    conditions_by_row: Sequence[Sequence[Condition]],
     machine: Machine,
     unplayed_phases: UnplayedPhases,
     cex_phases: Iterable[float],
@@ -120,16 +120,18 @@ def play_rows(
     `cex_phases`, between virtual phases. That is the same gate, and lets the audit match it with the compiler's own.
     """
     next_cex_phases = iter(cex_phases)
-    parse = cache(parse_conditions)
     readings = Readings()
     played: list[Operation] = []
     last_conditions: tuple[Condition, ...] = ()
     run: Pulses | None = None  # The last operation, if further pulses or phases can join it.
     for index, (row, operation) in enumerate(zip(rows, operations, strict=True)):
-        conditions = tuple(map(readings.on_digits, parse(row.condition)))
+        try:
+            conditions = tuple(map(readings.on_digits, conditions_by_row[index]))
+        except TAQRError as error:
+            raise TAQRError(f"Row {index + 1}: {error}") from None
         if row.name == "CEx" and isinstance(operation, Native) and isinstance(operation.gate, CEx):
             operation = operation.replace(gate=replace(operation.gate, phi=next(next_cex_phases, operation.gate.phi)))
-        for part in _list_effects(row, operation, machine, unplayed_phases.get(index, {})):
+        for part in list_effects(row, operation, machine, unplayed_phases.get(index, {})):
             if run is not None and conditions == last_conditions and _join(run, part):
                 continue
             run = None
@@ -142,10 +144,10 @@ def play_rows(
     return played
 
 
-def _list_effects(
+def list_effects(
     row: ScheduledGate, operation: Operation, machine: Machine, unplayed: Mapping[int, float]
 ) -> Iterator[Operation]:
-    """Yield the operation of a row, between the phases that it has not: those of MS, the shifts, and the unplayed."""
+    """Yield the operation of a row, between the phases that it lacks: those of the drive, shifts, unplayed ones."""
     before: list[dict[int, float]] = [{} for _ in row.qudits]
     after: list[dict[int, float]] = [{} for _ in row.qudits]
     before[0].update(unplayed)
@@ -153,7 +155,7 @@ def _list_effects(
         a, b = row.levels[0]
         for level, shift in machine.devices[row.qudits[0]].shifts.get((a, b), {}).items():
             after[0][level] = -shift * (row.theta or 0.0) / math.pi
-    elif operation.entangles and machine.links.has(*row.qudits):
+    elif isinstance(operation, Native) and machine.links.has(*row.qudits):
         for side, shifts in enumerate(machine.links.of(*row.qudits).shifts):
             after[side] = {level: -shift for level, shift in shifts}
     for side, phi in _find_drive_phases(row, operation).items():

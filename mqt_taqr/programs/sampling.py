@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 
 from ..circuits.circuit import Circuit
 from ..circuits.conditions import Bit, Condition, map_conditions_to_levels
-from ..circuits.experiment import conditions_of, strip_conditions
+from ..circuits.experiment import add_conditions, conditions_of, strip_conditions
 from ..circuits.operations import Gate, Native, Operation, Unitary, as_matrix, few_level_gate
 from ..circuits.simulation import apply
 from ..errors import TAQRError, TooLargeError
@@ -26,7 +26,8 @@ from ..stages.progress import track_progress
 from ..synthesis.checks import Matrix
 from ..synthesis.kernel import product
 from ..validation import is_integer
-from .scheduling import ScheduledGate, assign_times, is_driven, look_up_calibration, split_into_steps
+from .playback import list_effects
+from .scheduling import ScheduledGate, Step, assign_times, is_driven, look_up_calibration, split_into_steps
 
 Integers: TypeAlias = NDArray[np.int64]
 _ShotMask: TypeAlias = NDArray[np.bool_]
@@ -87,14 +88,27 @@ def check_shots(shots: int, circuit: Circuit) -> int:
 
 
 def sample_levels(
-    circuit: Circuit, machine: Machine, initial: Sequence[int], shots: int, rng: np.random.Generator, *, noise: bool
+    circuit: Circuit,
+    machine: Machine,
+    initial: Sequence[int],
+    shots: int,
+    rng: np.random.Generator,
+    *,
+    noise: bool,
+    table_steps: Sequence[Step] | None = None,
 ) -> dict[Bit, Integers]:
     """Return the level that each shot reads into each bit. Each qudit of the machine starts in its `initial` level.
+
+    The `table_steps` are those of the program's schedule. In the basis "r" they are played in place of the circuit,
+    since they may have further pulses, which make up for shifts and can fail too.
 
     Raises:
         TooLargeError: If a state would not fit in memory.
     """
-    rows = _list_timed_rows(circuit, machine, noise=noise)
+    if table_steps is not None and machine.basis == "r":
+        rows = _add_phases_of_machine(_list_timed_rows(table_steps, machine, noise=noise), machine)
+    else:
+        rows = _list_timed_rows(_split_circuit(circuit, machine), machine, noise=noise)
     used = _find_used_levels(rows, circuit.dimensions, initial)
     amplitudes = math.prod(len(levels) for levels in used.values())
     if amplitudes > _MOST_AMPLITUDES:
@@ -125,14 +139,30 @@ def sample_levels(
     return _join_records(batches)
 
 
-def _list_timed_rows(circuit: Circuit, machine: Machine, *, noise: bool) -> list[_TimedRow]:
-    """Return the rows of a circuit with their times, and with `noise` their errors.
-
-    Unlike in `Program.schedule`, the virtual phases stay where the circuit has them, as rows of their own.
-    """
+def _split_circuit(circuit: Circuit, machine: Machine) -> list[Step]:
+    """Return the steps of a circuit. Unlike in `Program.schedule`, its virtual phases stay, as rows of their own."""
     steps = []
     for operation in map_conditions_to_levels(circuit.operations):
         steps += split_into_steps(operation, machine.time_unit)
+    return steps
+
+
+def _add_phases_of_machine(rows: Sequence[_TimedRow], machine: Machine) -> list[_TimedRow]:
+    """Return the rows of a schedule, with a virtual phase for each shift and each phase of an entangler's drive."""
+    played = []
+    for row, conditional in rows:
+        operation = strip_conditions(conditional)
+        for effect in list_effects(row, operation, machine, {}):
+            if effect is operation:
+                played.append(_TimedRow(row, conditional))
+                continue
+            for step in split_into_steps(add_conditions(conditions_of(conditional), effect), None):
+                played.append(_TimedRow(step.rows[0], step.operation))
+    return played
+
+
+def _list_timed_rows(steps: Sequence[Step], machine: Machine, *, noise: bool) -> list[_TimedRow]:
+    """Return the rows of some steps with their times, and with `noise` their errors."""
     calibration = look_up_calibration(machine)
     error = calibration.error if noise else None
     schedule = assign_times(steps, calibration.duration, error, machine)

@@ -5,11 +5,10 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
-from functools import cache
 
 from ..circuits.circuit import Circuit, Location
-from ..circuits.condition_texts import parse_conditions
-from ..circuits.conditions import Bit
+from ..circuits.condition_texts import parse_each
+from ..circuits.conditions import Bit, Condition
 from ..circuits.experiment import strip_conditions
 from ..circuits.operations import Native
 from ..circuits.parameters.linear import nominal_time
@@ -20,12 +19,15 @@ from ..machines.natives.cex import CEx
 from ..units import convert_time
 from ..verification.playability import find_unplayable_gates
 from ..verification.points import choose_points
-from ..verification.report import Report
+from ..verification.report import Report, is_playable
 from .playback import UnplayedPhases, list_row_operations, play_rows
-from .scheduling import Schedule, ScheduledGate, Step, is_driven, nominal_theta
+from .scheduling import Schedule, ScheduledGate, Step, _look_up_columns, is_driven, nominal_theta
 
-# Times are sums of many, so they are compared to this share of the whole duration.
+# Times are sums of many, so they are always compared to this share of the whole duration.
 _ROUNDING = 1e-11
+# A spreadsheet may keep only ten digits. That much is allowed too, up to a small share of the shortest time.
+_TEN_DIGITS = 2e-9
+_SHARE_OF_SHORTEST = 1e-3
 # A row may last this share more or less than the calibration says, since a table may be stored with fewer digits.
 _SAME_DURATION = 1e-6
 
@@ -50,27 +52,32 @@ def check_table(
     operations = list_row_operations(schedule, machine)
     natives = [gate.gate for gate in map(strip_conditions, outline.operations) if isinstance(gate, Native)]
     cex_phases = [gate.phi for gate in natives if isinstance(gate, CEx)]
-    played = play_rows(schedule.operations, operations, machine, unplayed_phases, cex_phases)
+    conditions_by_row = parse_each(row.condition for row in schedule.operations)
+    played = play_rows(schedule.operations, operations, conditions_by_row, machine, unplayed_phases, cex_phases)
     report = compare(outline.with_operations(played))
 
     rows = outline.with_operations(operations)
     if rows.parameters:
         rows = bind_circuit(rows, find_parameterised_operations(rows), choose_points([rows])[0])
     unplayable = find_unplayable_gates(rows, machine)
-    timing_faults = dict(_list_timing_faults(schedule, machine))
-    finding = report.finding
-    if report.ok and (unplayable.forbidden or unplayable.non_native):
-        finding = ""
-    elif report.ok and timing_faults:
-        first = min(timing_faults)
-        finding = f"Row {first + 1} {timing_faults[first]}."
-    return replace(
+    outdated = dict(_list_outdated_rows(schedule, machine))
+    mistimed = dict(_list_timing_faults(schedule, conditions_by_row, machine))
+    checked = replace(
         report,
-        forbidden=unplayable.forbidden,
+        forbidden=tuple(sorted({*unplayable.forbidden, *outdated})),
         non_native=unplayable.non_native,
-        mistimed=tuple(sorted(timing_faults)),
-        finding=finding,
+        mistimed=tuple(sorted(mistimed)),
     )
+    if is_playable(checked):
+        return report
+
+    # What the comparison has proved is no longer the finding, but why it has failed still is.
+    sentences = [] if report.ok else [report.finding]
+    faults = outdated | mistimed
+    if faults:
+        first = min(faults)
+        sentences.insert(0, f"Row {first + 1} {faults[first]}.")
+    return replace(checked, finding=" ".join(sentences).strip())
 
 
 def list_unplayed_phases(steps: Sequence[Step]) -> UnplayedPhases:
@@ -106,17 +113,50 @@ def _complete_locations(stated: Sequence[tuple[int, tuple[int, ...]]], machine: 
     return [Location(qudit, machine.devices[qudit].whole(levels)) for qudit, levels in levels_on.items()]
 
 
-def _list_timing_faults(schedule: Schedule, machine: Machine) -> Iterator[tuple[int, str]]:
+def _list_outdated_rows(schedule: Schedule, machine: Machine) -> Iterator[tuple[int, str]]:
+    """Yield the index of each row whose labels or columns contradict the machine's, and how. Labs play by those."""
+    for index, row in enumerate(schedule.operations):
+        for name, expected in _look_up_columns(row, machine).items():
+            given = row.columns.get(name, expected)
+            if not _is_same_value(given, expected):
+                yield index, f"has the {name} {given!r}, but on this machine that is {expected!r}"
+        for qudit, levels in zip(row.qudits, row.levels, strict=True):
+            labels = machine.devices[qudit].labels
+            if not labels or not schedule.labels:
+                continue
+            for level in levels:
+                label = schedule.labels[qudit][level]
+                if label and label != labels[level] and label in labels:
+                    yield index, f"calls level {level} {label!r}, which on this machine is level {labels.index(label)}"
+
+
+def _is_same_value(first: float | str, second: float | str) -> bool:
+    if isinstance(first, int | float) and isinstance(second, int | float):
+        return math.isclose(first, second, rel_tol=_TEN_DIGITS)
+    return str(first).strip() == str(second).strip()
+
+
+def _choose_rounding(schedule: Schedule, control_times: ControlTimes, unit: float) -> float:
+    """Return by how much two times may differ and be the same. `unit` is the schedule's, in that of the machine."""
+    last_start = unit * max((row.start for row in schedule.operations), default=0.0)
+    durations = [unit * nominal_time(row.duration) for row in schedule.operations]
+    shortest = min((time for time in [*durations, *control_times] if time), default=0.0)
+    return max(_ROUNDING * last_start, min(_TEN_DIGITS * last_start, _SHARE_OF_SHORTEST * shortest))
+
+
+def _list_timing_faults(
+    schedule: Schedule, conditions_by_row: Sequence[Sequence[Condition]], machine: Machine
+) -> Iterator[tuple[int, str]]:
     """Yield the index of each row that cannot be played at its time, and the reason."""
     has_times = schedule.duration is not None
     control_times = machine.control_times if has_times else ControlTimes()
     unit = convert_time(1.0, schedule.time_unit, machine.time_unit) if has_times else 1.0
-    rounding = _ROUNDING * unit * max((row.start for row in schedule.operations), default=0.0)
+    rounding = _choose_rounding(schedule, control_times, unit)
     timeline = _Timeline(control_times, rounding, serial=machine.serial)
     for index, row in enumerate(schedule.operations):
         duration = unit * nominal_time(row.duration)
         expected = _look_up_duration(row, machine) if has_times else None
-        fault = timeline.add(row, unit * row.start, duration)
+        fault = timeline.add(row, conditions_by_row[index], unit * row.start, duration)
         if expected is not None and not math.isclose(duration, expected, rel_tol=_SAME_DURATION, abs_tol=rounding):
             fault = f"lasts {duration:g}, but on this machine it takes {expected:g}"
         if fault:
@@ -130,16 +170,15 @@ class _Timeline:
         self._control_times = control_times
         self._rounding = rounding
         self._serial = serial
-        self._parse = cache(parse_conditions)
         self._busy_until: dict[int, float] = {}
         self._played_until: dict[int, float] = {}  # The same without virtual phases.
         self._beam_until = 0.0
         self._written_at: dict[Bit, float] = {}
         self._read_at: dict[Bit, float] = {}
 
-    def add(self, row: ScheduledGate, start: float, duration: float) -> str | None:
+    def add(self, row: ScheduledGate, conditions: Sequence[Condition], start: float, duration: float) -> str | None:
         """Take in the next row, and return why it cannot start then, if it cannot."""
-        bits_read = [bit for condition in self._parse(row.condition) for bit in condition.bits]
+        bits_read = [bit for condition in conditions for bit in condition.bits]
         fault = self._find_fault(row, start, bits_read)
         end = start + duration
         for qudit in row.qudits:

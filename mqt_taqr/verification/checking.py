@@ -186,8 +186,9 @@ def _compare_circuits(source: Circuit, compiled: Circuit, machine: Machine, crit
         )
     except TooLargeError:
         comparison = compare_on_products(source, compiled, machine, from_ground=from_ground)
-    if criteria.by_outcomes and comparison.deviation > CHECK_TOLERANCE:  # That check counts the phases of outcomes.
-        fault = "It is too large to simulate, and a stored schedule that measures has no other check. Its program has."
+    # That check counts the phases of outcomes, so only a fault that it can name is certain.
+    if criteria.by_outcomes and comparison.deviation > CHECK_TOLERANCE and not comparison.fault:
+        fault = "It is too large to simulate outcome by outcome."
         return Comparison(math.nan, math.nan, NOTHING, fault=fault)
     return comparison
 

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import math
 import random
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import islice, product
 from typing import NamedTuple, TypeAlias
@@ -200,10 +200,18 @@ def _list_goals(guards: Sequence[Guard], suspects: Sequence[Guard]) -> Iterator[
             clauses = list(guard)
             clauses[index] = clause.opposite()
             yield tuple(clauses)
+
+    readers_of: dict[Write, list[int]] = defaultdict(list)  # The indices of the guards that read each write.
+    for index, guard in enumerate(guards):
+        for write in _list_writes(guard):
+            readers_of[write].append(index)
     for suspect in suspects:
-        writes = set(_list_writes(suspect))
-        for guard in guards:
-            if guard != suspect and not writes.isdisjoint(_list_writes(guard)):
+        neighbours: set[int] = set()
+        for write in _list_writes(suspect):
+            neighbours.update(readers_of[write])
+        for index in sorted(neighbours):
+            guard = guards[index]
+            if guard != suspect:
                 for clause in guard:
                     yield (*suspect, clause.opposite())
                 for clause in suspect:

@@ -95,15 +95,15 @@ class Report:
             agree = self.infidelity <= self.max_infidelity + _ROUNDING < 1
         else:
             agree = is_exact and self.gate_infidelity <= self.max_infidelity + _ROUNDING
-        return bool(agree) and not (self.forbidden or self.non_native or self.mistimed)
+        return bool(agree) and is_playable(self)
 
     def __bool__(self) -> bool:
         return self.ok
 
     def __str__(self) -> str:
         if self.method == NOTHING:
-            verdict = "NOT CHECKED"
-            checked = "Nothing was checked."
+            verdict = "NOT CHECKED" if is_playable(self) else "FAILED"
+            checked = "Nothing was checked but whether the machine can play it."
         else:
             verdict = "ok" if self.ok else "FAILED"
             checked = f"Checked on {self.method}."
@@ -131,3 +131,8 @@ class Report:
         if self.max_infidelity is not None:
             return f"infidelity {self.infidelity:.1e} (tolerance {self.max_infidelity:.2g})"
         return deviation
+
+
+def is_playable(report: Report) -> bool:
+    """Return whether the machine can play each gate as it is written. That is checked at any size."""
+    return not (report.forbidden or report.non_native or report.mistimed)

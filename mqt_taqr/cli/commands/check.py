@@ -62,7 +62,7 @@ def run(
     try:
         is_right = show_check(pulses, gate, flags, start, options)
     except TooLargeError as error:
-        typer.echo(f"Nothing was checked. {error}", err=True)
+        typer.echo(f"Nothing was checked against the source. {error}", err=True)
         raise typer.Exit(3) from None
     raise typer.Exit(0 if is_right else 1)
 
