@@ -32,6 +32,19 @@ def _build_xy_ansatz(angles: list[str] | list[float]) -> QuantumCircuit:
     return circuit
 
 
+def _build_gauge_link(angle: str | float) -> QuantumCircuit:
+    """Return two Trotter steps of a fermion that hops across a link of three levels, with field and mass terms."""
+    hop = np.kron(np.kron(np.eye(2, k=-1), np.eye(3, k=-1)), np.eye(2, k=1))
+    mass = np.diag([0.5, -0.5])
+    circuit = QuantumCircuit(3, [2, 3, 2], 0)
+    for _ in range(2):
+        taqr.evolve(circuit, hop + hop.T, [0, 1, 2], angle)
+        taqr.evolve(circuit, np.diag([1, 0, 1]), 1, angle)
+        taqr.evolve(circuit, mass, 0, angle)
+        taqr.evolve(circuit, -mass, 2, angle)
+    return circuit
+
+
 def parameters(settings: Settings) -> Iterator[str | Headline]:
     """Parameters and counts."""
     rng = np.random.default_rng(0)
@@ -61,9 +74,13 @@ def parameters(settings: Settings) -> Iterator[str | Headline]:
     rows.append(["4,000 noisy shots of a GHZ circuit on 4 ions", format_duration(simulating), ""])
     yield format_table(["Work", "Time", "Beside it"], rows)
     entanglers_with_numbers = compile_afresh(with_numbers, machine).entanglers
+    ions = taqr.Machine([taqr.devices.star(4)] * 3, "ms")
+    link_with_parameter = taqr.compile(_build_gauge_link("dt"), ions).entanglers
+    link_with_number = taqr.compile(_build_gauge_link(0.37), ions).entanglers
     yield (
         f"**One sequence for all values has its price**: the XY ansatz takes {program.entanglers} MS gates with "
-        f"parameters, and {entanglers_with_numbers} with numbers. A diagonal Hamiltonian takes no more."
+        f"parameters, and {entanglers_with_numbers} with numbers. Two Trotter steps of a gauge link take "
+        f"{link_with_parameter} and {link_with_number}. A diagonal Hamiltonian takes no more."
     )
 
 

@@ -100,6 +100,20 @@ def lower_evolution(evolution: Evolution, lowerer: Lowerer) -> list[Operation]:
     return operations
 
 
+def estimate_evolution(evolution: Evolution, lowerer: Lowerer) -> float:
+    """Return the entanglers that an evolution on two or more qudits will most likely take.
+
+    Raises:
+        TAQRError: If it is too large, or needs levels that are not connected.
+    """
+    if len(evolution.qudits) > 2:
+        pieces = Pieces(evolution.at(1), lowerer, fits=False)
+        return pieces.count(Splitter(pieces).split(pieces.restrict_gate())).entanglers
+    if lowerer.entangler_on(evolution.qudits).has_constructions:
+        return lowerer.plan_lowering(evolution.at(1)).constructed  # No fit holds for all values.
+    return sum(operation.entangles for operation in lower_evolution(evolution, lowerer))
+
+
 def _rate(way: Sequence[Operation], lowerer: Lowerer, *, is_native: bool) -> _WayCost:
     """Return the cost of a construction. Unless it `is_native`, each of its entanglers has yet to be lowered."""
     entanglers = 0.0

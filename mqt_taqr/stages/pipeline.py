@@ -22,6 +22,7 @@ from ..machines.machine import Machine
 from .angle_limits import split_large_angles
 from .compilation import Compilation, Stage, run_stages
 from .controls import find_controls
+from .eigenbases.choice import choose_eigenbases
 from .known_states import propagate_known_states
 from .layout.fallbacks import try_layouts
 from .layout.placement import choose_layout
@@ -57,6 +58,8 @@ def stages_to_pairs(compilation: Compilation) -> list[Stage]:
     stages: list[Stage] = []
     stages.append(measure_last)
     if compilation.lowers:
+        if compilation.has_parameters:
+            stages.append(choose_eigenbases)
         stages.append(find_controls)
         if compilation.options.merge:
             stages.append(cancel_large_gates)
