@@ -36,6 +36,7 @@ PAGES = {
         circuit_peers.routing,
         calibration.compile_times,
         calibration.calibrated_machines,
+        calibration.options_beside_default,
         sweeps.parameters,
         algorithms.known_inputs,
         circuit_peers.fits_beside_peers,

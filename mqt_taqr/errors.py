@@ -61,3 +61,8 @@ def unknown_name_error(
 def advise_on_circuit(circuit: object) -> str | None:
     """Return which function takes a circuit that has come to the wrong one, if any does."""
     return _TAKES_CIRCUITS.get(framework_of(circuit) or "")
+
+
+def format_count(count: int, noun: str) -> str:
+    """Return a text such as "1 pulse" or "3 pulses"."""
+    return f"1 {noun}" if count == 1 else f"{count} {noun}s"

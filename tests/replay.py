@@ -168,7 +168,8 @@ def row_matrix(row, machine):
         case "MS":
             for graph, driven in zip(graphs, row.levels, strict=True):
                 assert graph.has_edge(*driven)
-                given = entangler.levels or ((0, 1) if graph.has_edge(0, 1) else driven)
+                has_default = graph.has_edge(0, 1) and graph.edges[0, 1].get("error") != 1
+                given = entangler.levels or ((0, 1) if has_default else driven)
                 assert not isinstance(given[0], int) or set(driven) == set(given)
             turn = np.exp(1j * (row.phi * (j == row.levels[0][1]) + row.second_phi * (k == row.levels[1][1])))
             matrix = turn[:, None] * ms_matrix(dimensions, row.theta, row.levels) * turn.conj()

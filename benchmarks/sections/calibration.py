@@ -25,8 +25,11 @@ from ..calibrated import (
     read_error_cases,
 )
 from ..compiling import compile_afresh
+from ..options import FREEDOMS, RESTRICTIONS, compare_options
 from ..peers import LEVEL_3, name_with_version
 from ..report import Headline, Settings, format_duration, format_table, time_best
+
+_RANDOM_CASES = 200
 
 
 class _Timing(NamedTuple):
@@ -80,6 +83,27 @@ def calibrated_machines(settings: Settings) -> Iterator[str | Headline]:
         )
     yield "These times are for CSum gates between 100 qutrits in a scrambled order, on a grid of 1,000."
     yield format_table(["The gates' pairs", "Calibrated", "Compiling", "With those places given"], rows)
+
+
+def options_beside_default(settings: Settings) -> Iterator[str | Headline]:
+    """More freedom, on calibrated machines."""
+    ratios: dict[str, list[float]] = {name: [] for name in (*RESTRICTIONS, *FREEDOMS)}
+    seeds = list(settings.select(range(_RANDOM_CASES), "Options"))
+    for seed in seeds:
+        for name, ratio in compare_options(seed).items():
+            ratios[name].append(ratio)
+    yield (
+        f"Each choice of `compile` is made once, by an estimate, so more freedom can do harm. These are {len(seeds)} "
+        "random circuits of 3 to 12 gates on 2 to 5 qudits, each on a random calibrated machine. A ratio is "
+        "-ln(1 - error) with more freedom over that with less, so **above 1, the freedom did harm**."
+    )
+    rows = []
+    for name, values in ratios.items():
+        title = f"The default over `{name}`" if name in RESTRICTIONS else f"`{name}` over the default"
+        if values:
+            harmful = sum(value > 1.05 for value in values)
+            rows.append([title, f"{geometric_mean(values):.2f}", f"{harmful} of {len(values)}", f"{max(values):.2f}"])
+    yield format_table(["Ratio", "Geometric mean", "Above 1.05", "Worst"], rows)
 
 
 def _build_scrambled_circuit(shape: str, count: int) -> QuantumCircuit:

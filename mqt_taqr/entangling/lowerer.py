@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cache, partial
 from typing import NamedTuple
@@ -16,9 +17,11 @@ from ..circuits.matrices.precision import MAX_LOWERED, check_lowerable, local_to
 from ..circuits.matrices.supports import drop_if_unknown, supports_key
 from ..circuits.native_gate import FewLevelGate, NativeGate
 from ..circuits.operations import Gate, Native, Unitary, local_gate
+from ..errors import TAQRError
 from ..graphs.graph import TransitionGraph
 from ..machines.coupling import Pair
 from ..machines.natives.entangler import NativeEntangler
+from ..machines.natives.one_way import restrict_direction
 from ..synthesis.options import Options
 from .candidates import Candidate, Lowered, choose_cheapest, implements_gate
 from .constructions import Graphs
@@ -26,6 +29,7 @@ from .fits.fitting import Effort, Fit, FitTask, WarmStarts
 from .frames import convert_native
 from .prices import Price
 from .pulses import confine_gates, defer_pulses
+from .splitting.losses import Losses
 from .two_qudits import Lowering
 
 
@@ -70,6 +74,7 @@ class Lowerer:
         dimensions: The number of each qudit's working levels.
         pairs_among: Returns the pairs that a fit on some qudits should use, by their indices in that list; or None.
         entangler_on: Returns the entangler of some qudits, which it numbers anew from 0.
+        losses: What decides between the ways to split a gate on more qudits, or None if entanglers are counted.
         searches: Whether to look for fewer entanglers than the constructions and a general fit take.
     """
 
@@ -82,12 +87,14 @@ class Lowerer:
         memo: LoweringMemo,
         *,
         searches: bool,
+        losses: Losses | None = None,
     ) -> None:
         self.graphs = graphs
         self.dimensions = [graph.size for graph in graphs]
         self.pairs_among = cache(pairs_among)
         self.entangler_on = cache(entangler_on)
         self.searches = searches
+        self.losses = losses
         self._price_on = cache(price_on)
         self._memo = memo
         self._lowering_of: dict[Gate, Lowering] = {}
@@ -100,6 +107,12 @@ class Lowerer:
         """
         if keep and gate in self._lowering_of:
             return self._lowering_of[gate]
+        lowering = self._plan_in(self.entangler_on(gate.involved), gate, keep=keep)
+        if keep:
+            self._lowering_of[gate] = lowering
+        return lowering
+
+    def _plan_in(self, entangler: NativeEntangler, gate: Gate, *, keep: bool) -> Lowering:
         graphs = self._graphs_of(gate.involved)
         amplitudes = graphs[0].size * graphs[1].size
         check_lowerable(amplitudes, "It")
@@ -108,14 +121,13 @@ class Lowerer:
             supports=supports_key(drop_if_unknown(gate.supports)),
             graphs=graphs,
             price=self._price_on(gate.involved),
-            entangler=self.entangler_on(gate.involved),
+            entangler=entangler,
             tol=structure_tolerance(gate.tol, amplitudes),
             effort=Effort(self.searches, gate.budget),
         )
         lowering = self._memo.lowerings.get(request) or _shared_lowering(request)
         if keep:
             self._memo.lowerings[request] = lowering
-            self._lowering_of[gate] = lowering
         return lowering
 
     def estimate(self, gate: Gate) -> float:
@@ -151,7 +163,27 @@ class Lowerer:
         Raises:
             TAQRError: If it is too large, or needs levels that are not connected.
         """
-        return self._lower_without_matrix(gate) or self._build(self.plan_lowering(gate))
+        lowered = self._lower_without_matrix(gate) or self._build(self.plan_lowering(gate))
+        price = self._price_on(gate.involved)
+        if price and price.dearer and any(native.qudits == price.dearer[0] for native in lowered.operations):
+            one_way = self.cheaper_direction(gate.involved)
+            assert one_way is not None
+            with suppress(TAQRError):  # It may be impossible in that direction.
+                turned = self._build(self._plan_in(one_way, gate, keep=True))
+                return min(lowered, turned, key=partial(price.of, graphs=self._graphs_of(gate.involved)))
+        return lowered
+
+    def cheaper_direction(self, qudits: tuple[int, ...]) -> NativeEntangler | None:
+        """Return the entangler of a pair in only its cheaper direction, or None if neither is."""
+        price = self._price_on(qudits)
+        if price is None or price.dearer is None:
+            return None
+        return restrict_direction(self.entangler_on(qudits), forwards=price.dearer[0] == (1, 0))
+
+    def weigh_direction(self, qudits: tuple[int, ...]) -> float:
+        """Return the cost of an entangler from one qudit to another, which is 1 unless the way back is cheaper."""
+        price = self._price_on(qudits)
+        return 1.0 if price is None else price.weigh_direction((0, 1))
 
     def fit_gate(self, task: FitTask, most: float) -> list[Gate] | None:
         """Return a gate on any number of qudits in at most `most` entanglers, or None if no fit is found."""

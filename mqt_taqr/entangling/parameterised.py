@@ -41,7 +41,7 @@ class _WayCost(NamedTuple):
     """What constructions are compared by, in this order.
 
     Attributes:
-        entanglers: Their number.
+        entanglers: Their number, in which one in the dearer direction of its pair counts for more.
         log_slope: The logarithm of how fast their angles grow with the parameters, rounded so that near ties count.
         entries: The entries above the diagonal of the one-qudit gates, which stand for their pulses.
     """
@@ -73,6 +73,8 @@ def lower_evolution(evolution: Evolution, lowerer: Lowerer) -> list[Operation]:
     is_native = native_entangler.has_constructions
     # An entangler without a free angle implements the fixed gates of a construction in another.
     entanglers = [native_entangler] if is_native else [CExEntangler(), CZEntangler()]
+    if is_native and (one_way := lowerer.cheaper_direction(evolution.qudits)):
+        entanglers.append(one_way)
     at_one = lowerer.plan_lowering(evolution.at(1), keep=False)
     at_two = lowerer.plan_lowering(evolution.at(2), keep=False)
 
@@ -121,12 +123,12 @@ def _rate(way: Sequence[Operation], lowerer: Lowerer, *, is_native: bool) -> _Wa
     entries = 0
     for operation in way:
         if isinstance(operation, Gate) and operation.entangles:
-            entanglers += 1 if is_native else lowerer.estimate(operation)
+            entanglers += lowerer.weigh_direction(operation.qudits) if is_native else lowerer.estimate(operation)
         elif isinstance(operation, Gate) and operation.is_local:
             above_diagonal = np.triu(operation.matrix, 1)
             entries += int((np.abs(above_diagonal) > 1e-9).sum())
         elif isinstance(operation, Parameterised) and operation.entangles:
-            entanglers += 1
+            entanglers += lowerer.weigh_direction(operation.qudits)
             native_gate = getattr(operation.gate, "gate", None)
             angle = getattr(native_gate, "theta", 0.0)
             if isinstance(angle, LinearExpression):

@@ -3,7 +3,7 @@ cimport cython
 from libc.stdint cimport int64_t as Index
 
 cdef Index _LOOK_AHEAD
-cdef double _LOOK_AHEAD_WEIGHT, _FADING, _DECAY, _JOINING
+cdef double _LOOK_AHEAD_WEIGHT, _FADING, _DECAY
 
 
 # Every index is checked, as in Python.
@@ -12,17 +12,22 @@ cdef class Walk:
     # The machine.
     cdef object _router
     cdef Index _count
-    cdef double[::1] _costs, _gaps
+    cdef double[::1] _costs, _gaps, _durations, _decay_rates
+    cdef bint _is_serial
     cdef unsigned char[::1] _coupled, _has_gaps
     cdef Index[::1] _neighbours, _neighbours_from
     # The gates.
     cdef object _all_blockers
-    cdef double[::1] _shares, _surcharges_after
+    cdef double[::1] _shares, _savings, _surcharges_after
     cdef Index[::1] _successors, _successors_from, _firsts, _seconds
     # The state of a route.
     cdef object _random
+    cdef double _merging_weight
     cdef double[::1] _surcharges
     cdef Index[::1] _physical_of, _qudit_on, _latest, _blockers
+    # The cost of a route.
+    cdef Index[::1] _step_pairs
+    cdef double[::1] _step_shares, _time_to_end
     # The front and its look-ahead.
     cdef double[::1] _weights
     cdef Index[::1] _first_entry, _next_entry, _freed, _repeats, _awaited
@@ -30,9 +35,12 @@ cdef class Walk:
     @cython.locals(gate=Index, qudit=Index, steps=list, front=list)
     cpdef tuple route(self, list start, object seed)
 
-    @cython.locals(step=Index, pair=Index, a=Index, b=Index, clock=Index, stamp=Index, share=double, total=double,
-                   is_swap=bint, follows_swap=bint)
+    @cython.locals(step=Index, pair=Index, a=Index, b=Index, gate_count=Index, swap_number=Index, share=double,
+                   total=double, step_count=Index)
     cpdef object cost(self, list steps, list start)
+
+    @cython.locals(index=Index, pair=Index, a=Index, b=Index, total=double, start=double, end=double)
+    cdef double _cost_of_waiting(self, Index step_count)
 
     @cython.locals(qudit=Index)
     cdef void _reset(self, list start)

@@ -24,8 +24,9 @@ _LOOK_AHEAD_WEIGHT = 0.5
 _FADING = 0.75
 # Physical qudits that have just been swapped seem a little dearer, so that the SWAP gates spread out.
 _DECAY = 0.001
-# The share of a SWAP that is taken to be saved if it joins a gate on the same pair.
-_JOINING = 0.6
+# What a SWAP saves by merging counts with one of these weights in its choice, by the seed. With more, a qudit walks
+# past its partners, which suits some circuits and not others.
+MERGING_WEIGHTS = (1 / 3, 2 / 3, 1.0)
 
 
 def _integers(value: int, count: int) -> array[int]:
@@ -49,11 +50,13 @@ class Walk:
         self._count = int(router.count)
         self._costs, self._coupled, self._gaps, self._has_gaps = router.tables
         self._neighbours, self._neighbours_from = router.neighbours
+        self._durations, self._decay_rates, self._is_serial = router.timing
 
         self._successors, self._successors_from = order.successors
         self._firsts = order.firsts
         self._seconds = order.seconds
         self._shares = order.shares
+        self._savings = order.savings
         self._all_blockers = order.blockers
         self._surcharges_after = order.surcharges
 
@@ -67,10 +70,11 @@ class Walk:
         self._awaited = _integers(-1, self._count)  # The partner that each qudit of the front waits for.
 
     def route(self, start: list[int], seed: int) -> tuple[list[int], list[int]]:
-        """Return a route from the layout `start`, and the layout that it ends in. The seed breaks ties."""
+        """Return a route from the layout `start`, and the layout that it ends in. Seeds give other routes."""
         self._reset(start)
         self._blockers = array("q", self._all_blockers)
         self._random = Random(seed).random
+        self._merging_weight = MERGING_WEIGHTS[seed % len(MERGING_WEIGHTS)]
         steps: list[int] = []
         front = [gate for gate in range(len(self._blockers)) if not self._blockers[gate]]
         while front:
@@ -80,35 +84,61 @@ class Walk:
         return steps, [self._physical_of[qudit] for qudit in range(self._count)]
 
     def cost(self, steps: list[int], start: list[int]) -> float:
-        """Return the cost of a route, less a little for each SWAP that stands beside a gate which it can join."""
+        """Return the cost of a route and of the waiting in it. A SWAP saves some by merging with a gate beside it."""
         self._reset(start)
         total = 0.0
-        # Here `_latest` holds a stamp for each step: the stamps rise in twos, and that of a SWAP is odd.
-        clock = 0
+        # The pair index of each step that entangles, and its share of a SWAP.
+        self._step_pairs = _integers(0, len(steps) + 1)
+        self._step_shares = _zeros(len(steps) + 1)
+        step_count = 0
+        # Here `_latest` holds the SWAP gates too, with numbers that follow those of all gates.
+        gate_count = len(self._shares)
+        swap_number = gate_count
         for step in steps:
-            is_swap = step < 0
-            if is_swap:
+            if step < 0:
                 pair = -1 - step
                 a = pair // self._count
                 b = pair % self._count
                 share = self._swap_share(a, b)
+                if self._share_latest_step(a, b) and self._latest[a] < gate_count:
+                    share -= self._savings[self._latest[a]]
                 self._swap(a, b)
+                self._latest[a] = self._latest[b] = swap_number
+                swap_number += 1
             elif self._firsts[step] >= 0:
                 a = self._physical_of[self._firsts[step]]
                 b = self._physical_of[self._seconds[step]]
                 share = self._shares[step]
+                if self._share_latest_step(a, b) and self._latest[a] >= gate_count:
+                    share -= self._savings[step]
                 self._update_surcharges(step)
+                self._latest[a] = self._latest[b] = step
             else:
                 continue
-            if self._share_latest_step(a, b):
-                follows_swap = self._latest[a] % 2 == 1
-                if follows_swap != is_swap:
-                    share -= _JOINING
             total += self._costs[a * self._count + b] * share
-            stamp = clock + 1 if is_swap else clock
-            self._latest[a] = self._latest[b] = stamp
-            clock += 2
-        return round(total, 9)
+            self._step_pairs[step_count] = a * self._count + b
+            self._step_shares[step_count] = share
+            step_count += 1
+        return round(total + self._cost_of_waiting(step_count), 9)
+
+    def _cost_of_waiting(self, step_count: int) -> float:
+        """Return how much the physical qudits decay while they wait, from their first step to the end of the route.
+
+        Each step starts as late as it can, so times count back from the end.
+        """
+        self._time_to_end = _zeros(self._count)
+        total = 0.0
+        start = 0.0
+        for index in range(step_count - 1, -1, -1):
+            pair = self._step_pairs[index]
+            a = pair // self._count
+            b = pair % self._count
+            end = start if self._is_serial else max(self._time_to_end[a], self._time_to_end[b])
+            total += (end - self._time_to_end[a]) * self._decay_rates[a]
+            total += (end - self._time_to_end[b]) * self._decay_rates[b]
+            start = end + max(self._step_shares[index], 0.0) * self._durations[pair]
+            self._time_to_end[a] = self._time_to_end[b] = start
+        return total
 
     def _reset(self, start: list[int]) -> None:
         """Put each qudit on its physical qudit of the layout `start`, before any gate."""
@@ -270,7 +300,7 @@ class Walk:
         score += _DECAY * (self._repeats[a] + self._repeats[b] + tie_breaker)
         score += self._gap_growth(a, b) + self._gap_growth(b, a)
         if self._share_latest_step(a, b):
-            score -= _JOINING / 3 * cost
+            score -= self._merging_weight * self._savings[self._latest[a]] * cost
         return score
 
     def _gap_growth(self, old: int, new: int) -> float:

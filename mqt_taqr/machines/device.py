@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Collection, Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from numbers import Real
 from typing import Any, NamedTuple, TypeAlias
@@ -20,7 +20,7 @@ from ..graphs.connectivity import levels_in
 from ..graphs.graph import Edge, TransitionGraph, sort_edges, transition_graph
 from ..graphs.reading import EdgeValue, find_labelled_level, read_edge_costs, read_level_labels, read_levels_and_edges
 from ..synthesis.checks import Matrix, confine_to_groups
-from ..synthesis.costs.prices import Pricing, apply_pricing_options, make_priced_graph
+from ..synthesis.costs.prices import Pricing, apply_pricing_options, basis_of, make_priced_graph
 from ..synthesis.options import Options, check_levels
 from ..validation import check_calibration_value, is_finite_number, is_integer
 from .attributes import read_confusion, read_other_columns, read_qudit_value, refuse_misspelled_keys
@@ -28,6 +28,8 @@ from .coupling import Pair
 
 # A gate that never fails still costs a little, so that fewer are better.
 LEAST_LOSS = 1e-12
+# A layout counts this much more for each assumed value, so that in a tie the calibrated qudit or pair wins.
+ASSUMED_SURCHARGE = 1e-9
 
 
 _Edges: TypeAlias = Mapping[Pair, Mapping[str, Any]]
@@ -68,7 +70,7 @@ class Device:
     """What the hardware offers one qudit.
 
     Attributes:
-        graph: The transitions between its physical levels, with the costs that the compiler minimises.
+        graph: The transitions between its physical levels that are not dead, with the costs that are minimised.
         description: The graph that it was built from, with all its levels and attributes.
         mapping: The physical level of each logical level, if that is fixed.
         pumped: The level that it starts in, and that a reset returns it to.
@@ -86,6 +88,7 @@ class Device:
         beyond: For advice, the transitions of a larger device of which the qudit has only the first levels.
         uncut: The device of a `Machine` that it was cut from, if it was.
         has_losses: Whether the costs of its graph are *losses*: parts of -ln(1 - error) of a program.
+        assumed: The names of the calibration values that were not given, and are the worst of its machine.
     """
 
     graph: TransitionGraph
@@ -106,6 +109,7 @@ class Device:
     beyond: tuple[Pair, ...] = ()
     uncut: Device | None = None
     has_losses: bool = False
+    assumed: tuple[str, ...] = ()
 
     @property
     def size(self) -> int:
@@ -122,6 +126,38 @@ class Device:
         """Whether it has any calibration value that goes into the error of a program."""
         return bool(self.errors or self.coherence_time or self.readout_error) or self.confusion is not None
 
+    @property
+    def all_labels(self) -> tuple[str, ...]:
+        """The label of each level, or "" where it has none."""
+        return self.labels or ("",) * self.size
+
+    @property
+    def decay_rate(self) -> float:
+        """The loss for each unit of time, which is 1/T for the coherence time T, or 0 without one."""
+        return 1 / (self.coherence_time or math.inf)
+
+    @property
+    def has_readout_errors(self) -> bool:
+        """Whether it has a `readout_error` or a `confusion`."""
+        return self.readout_error is not None or self.confusion is not None
+
+    @cached_property
+    def dead(self) -> list[Pair]:
+        """The transitions whose error is 1."""
+        return [transition for transition, error in self.errors.items() if error == 1]
+
+    @cached_property
+    def is_broken(self) -> bool:
+        """Whether every pulse on it fails, or every readout."""
+        if self.dead and not self.graph.edges:
+            return True
+        return self.readout_error_on(range(self.size)) == 1
+
+    @property
+    def transitions(self) -> list[Pair]:
+        """All its transitions in rising order, the dead ones included."""
+        return sorted([(a, b) for a, b, _ in self.graph.edges] + self.dead)
+
     def readout_error_on(self, levels: Sequence[int]) -> float:
         """Return the probability that a measurement errs, if each of these levels is as likely to be occupied."""
         if self.confusion is None:
@@ -135,7 +171,7 @@ class Device:
 
     def level(self, given: object, subject: str) -> int:
         """Return the level that a number or a label stands for."""
-        return find_level(given, self.labels or [""] * self.size, subject)
+        return find_level(given, self.all_labels, subject)
 
     def whole(self, levels: Sequence[int]) -> tuple[int, ...]:
         """Return all physical levels: first these, then the rest of `mapping`, and then the others in rising order."""
@@ -226,6 +262,8 @@ def build_device(
     2. Otherwise, with errors or a coherence time T, it is -ln(1 - error) + t/T, where t is the duration of the pulse.
     3. Otherwise pulses are counted, and any π-times or sensitivities only break ties.
 
+    A transition with an error of 1 is left out in any case.
+
     Args:
         graph: The transitions between the physical levels.
         mapping: The levels or labels that hold the logical levels, if those are fixed.
@@ -248,6 +286,7 @@ def build_device(
     pumped = find_level(graph.graph.get("pumped", 0), labels, "pumped") if reads_calibration else None
     if pumped is None or pumped >= size:
         pumped = levels[0] if levels else 0
+    edges = {edge: attributes for edge, attributes in edges.items() if calibration.errors.get(edge) != 1}
     has_losses = costs == NO_COSTS and calibration.gives_losses
     if has_losses:
         priced_graph = _price_by_losses(size, edges, calibration, basis)
@@ -264,6 +303,16 @@ def build_device(
         beyond=tuple(all_edges) if size < len(graph) else (),
         has_losses=has_losses,
     )
+
+
+def price_again(device: Device) -> Device:
+    """Return a device whose calibration values have been added to, with the costs that follow from them."""
+    calibration = Calibration(*(getattr(device, name) for name in Calibration._fields))
+    if device.costs != NO_COSTS or not calibration.gives_losses:
+        return device
+    edges = [(a, b) for a, b, _ in device.graph.edges]
+    graph = _price_by_losses(device.size, edges, calibration, basis_of(device.graph))
+    return replace(device, graph=graph, has_losses=True)
 
 
 def remove_calibration(graph: nx.Graph[int]) -> nx.Graph[int]:
@@ -321,7 +370,7 @@ def _read_calibration(graph: nx.Graph[int], edges: _Edges, labels: Sequence[str]
     )
 
 
-def _price_by_losses(size: int, edges: _Edges, calibration: Calibration, basis: str) -> TransitionGraph:
+def _price_by_losses(size: int, edges: Collection[Pair], calibration: Calibration, basis: str) -> TransitionGraph:
     """Return the graph on which a pulse costs -ln(1 - error) + t/T."""
     losses = []
     for a, b in edges:
@@ -329,7 +378,7 @@ def _price_by_losses(size: int, edges: _Edges, calibration: Calibration, basis: 
         losses.append((a, b, max(loss, LEAST_LOSS)))
     idling = None
     if calibration.pi_times and calibration.coherence_time:
-        idling = tuple(pi_time / calibration.coherence_time for pi_time in calibration.pi_times.values())
+        idling = tuple(calibration.pi_times[edge] / calibration.coherence_time for edge in edges)
     return make_priced_graph(transition_graph(size, tuple(losses), False), Pricing(idling, basis, weights_count=True))
 
 

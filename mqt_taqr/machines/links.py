@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import copy
 import math
 from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from functools import cached_property
 from itertools import chain, combinations
+from statistics import fmean
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,13 +18,14 @@ from ..circuits.operations import Native, Operation
 from ..errors import TAQRError
 from ..validation import check_calibration_value
 from .coupling import Coupling, Pair, check_pair
-from .device import LEAST_LOSS, Device, loss_of
+from .device import ASSUMED_SURCHARGE, LEAST_LOSS, Device, loss_of
 from .entangler import Entangler, Figure, as_entangler
 from .natives import ENTANGLERS
 from .natives.entangler import SAME_ANGLE, NativeEntangler
 from .natives.ls import LSEntangler
 from .natives.matrix import FixedGate, MatrixEntangler, check_entangles
 from .natives.ms import MSEntangler
+from .natives.one_way import restrict_direction
 
 
 class Link(NamedTuple):
@@ -34,6 +37,8 @@ class Link(NamedTuple):
         shifts: For each of the two qudits, each level on which a gate leaves a phase, with that phase.
         idling: The sum of 1/T over the two qudits, where T is the coherence time.
         has_pulse_losses: Whether the costs of pulses on both qudits are losses too.
+        assumed_duration: The machine's longest, if the entangler has none.
+        assumed_error: The machine's largest, if the entangler has none.
     """
 
     native: NativeEntangler
@@ -41,6 +46,14 @@ class Link(NamedTuple):
     shifts: tuple[tuple[tuple[int, float], ...], ...]
     idling: float
     has_pulse_losses: bool
+    assumed_duration: Figure = None
+    assumed_error: Figure = None
+
+    @property
+    def assumed(self) -> list[str]:
+        """The names of the calibration values that were not given, and are the worst of its machine."""
+        values = {"duration": self.assumed_duration, "error": self.assumed_error}
+        return [name for name, value in values.items() if value is not None]
 
     def loss(self, theta: float | None = None) -> float | None:
         """Return what a gate adds to -ln(1 - error) of a program, if that is known. Without θ, it is a typical one.
@@ -59,6 +72,10 @@ class Link(NamedTuple):
         idling_loss = (duration or 0.0) * self.idling
         return parts * max(gate_loss + idling_loss, LEAST_LOSS)
 
+    def rank(self) -> tuple[float, bool, float]:
+        """Return a key that is lower for the better of two links: by loss, by whether it is assumed, and by time."""
+        return self.loss() or 0.0, bool(self.assumed), self.duration(None) or 0.0
+
     def count_parts(self, theta: float) -> int:
         """Return into how many equal gates one of the angle θ is split, so that none is past the calibration."""
         if math.isnan(theta):  # It depends on a parameter.
@@ -75,15 +92,17 @@ class Link(NamedTuple):
 
     def duration(self, theta: float | None) -> float | None:
         """Return how long a gate lasts, if that is known."""
-        return _evaluate_calibration(self.entangler.duration, self.entangler.angle or theta, "duration", math.inf)
+        figure = self.assumed_duration if self.entangler.duration is None else self.entangler.duration
+        return _evaluate_calibration(figure, self.entangler.angle or theta, "duration")
 
     def error(self, theta: float | None) -> float | None:
         """Return the probability that a gate fails, if that is known."""
-        return _evaluate_calibration(self.entangler.error, self.entangler.angle or theta, "error", 1.0)
+        figure = self.assumed_error if self.entangler.error is None else self.entangler.error
+        return _evaluate_calibration(figure, self.entangler.angle or theta, "error")
 
 
-def _evaluate_calibration(calibration: Figure, theta: float | None, name: str, most: float) -> float | None:
-    """Return an entangler's duration or error, which `name` says, for the angle θ. It may be at most `most`."""
+def _evaluate_calibration(calibration: Figure, theta: float | None, name: str) -> float | None:
+    """Return an entangler's "duration" or "error", which `name` says, for the angle θ."""
     theta = math.pi / 2 if theta is None else theta  # A typical gate, for an estimate.
     if isinstance(calibration, Sequence):
         angles, values = zip(*calibration, strict=True)
@@ -95,7 +114,29 @@ def _evaluate_calibration(calibration: Figure, theta: float | None, name: str, m
         value = calibration(theta)
     except Exception as error:  # The function is the user's, and may raise anything.
         raise TAQRError(f"{subject} could not be computed. Its function raised {error!r}.") from error
-    return check_calibration_value(value, subject, most)
+    return check_calibration_value(value, subject, 1.0 if name == "error" else math.inf)
+
+
+def _typical_value(entangler: Entangler, name: str) -> float | None:
+    """Return the "duration" or the "error" of an entangler's typical gate, if it has one."""
+    return _evaluate_calibration(getattr(entangler, name), entangler.angle, name)
+
+
+def _is_dead(entangler: Entangler | None) -> bool:
+    """Return whether an entangler always fails, even at a small angle if it has a free one."""
+    if entangler is None or _typical_value(entangler, "error") != 1:
+        return False
+    return _evaluate_calibration(entangler.error, entangler.angle or math.pi / 64, "error") == 1
+
+
+def _find_worst_figure(entanglers: Iterable[Entangler], name: str) -> Figure:
+    """Return the largest "duration" or "error" of those entanglers that are not dead, or None if none has any."""
+    having = [entangler for entangler in entanglers if getattr(entangler, name) is not None and not _is_dead(entangler)]
+    if not having:
+        return None
+    worst = max(having, key=lambda entangler: _typical_value(entangler, name) or 0.0)
+    figure: Figure = getattr(worst, name)
+    return figure if worst.angle is None else _typical_value(worst, name)
 
 
 class Links:
@@ -103,6 +144,8 @@ class Links:
 
     Attributes:
         given: The entangler of all pairs, or that of each, or None.
+        given_coupling: The pairs that were given as coupled.
+        dead: Those of them that cannot be used, since something that they need has an error of 1.
         coupling: The pairs that can be entangled.
     """
 
@@ -119,9 +162,49 @@ class Links:
             self.coupling = _derive_coupling(self.given, coupling, len(devices))
         elif given is not None:
             self.given = as_entangler(given)
+        self.given_coupling = self.coupling
+        self._samples = self._list_samples()
         # Building a link checks it, so an entangler that does not fit the devices is refused at once.
         for pair in self.samples():
             self.of(*pair)
+        self.dead: list[Pair] = []
+        self._leave_out_dead_pairs()
+        self._samples = self._list_samples()
+
+    def _leave_out_dead_pairs(self) -> None:
+        """Set `dead`, and take those pairs and the pairs of broken qudits out of `coupling`."""
+        pairs: Iterable[Pair] | None = self.coupling.pairs
+        if pairs is None:
+            if not any(self._is_dead_pair(*pair) for pair in self.samples()):
+                return  # Without routing, it is enough that no layout uses a broken qudit.
+            pairs = combinations(range(len(self._devices)), 2)
+        alive = []
+        for a, b in sorted(pairs):
+            if self._is_dead_pair(a, b):
+                self.dead.append((a, b))
+            elif not self._devices[a].is_broken and not self._devices[b].is_broken:
+                alive.append((a, b))
+        self.coupling = Coupling(frozenset(alive))
+
+    def _is_dead_pair(self, a: int, b: int) -> bool:
+        """Return whether a pair's entangler is dead in each direction that it has, or drives a dead transition."""
+        if self.given is None:
+            return False
+        if _is_dead(self.of(a, b).entangler) and _is_dead(self.of(b, a).entangler):
+            return True
+        for qudit, driven in zip((a, b), self.of(a, b).native.driven, strict=True):
+            device = self._devices[qudit]
+            if driven in device.dead and not device.is_broken:
+                return True
+        return False
+
+    def without(self, pairs: Collection[Pair]) -> Links:
+        """Return the links without some coupled pairs, each with the lower qudit first."""
+        assert self.coupling.pairs is not None
+        smaller = copy.copy(self)
+        smaller.coupling = Coupling(self.coupling.pairs.difference(pairs))
+        vars(smaller).pop("_pairs_of", None)  # It is cached.
+        return smaller
 
     @property
     def entanglers(self) -> list[Entangler]:
@@ -133,8 +216,11 @@ class Links:
     def samples(self) -> list[Pair]:
         """Return the coupled pairs, or if all qudits are coupled, a few pairs that stand for the rest.
 
-        Those few hold every qudit, and every combination of two dimensions.
+        Those few hold every qudit, and every combination of two dimensions. `without` leaves them as they are.
         """
+        return self._samples
+
+    def _list_samples(self) -> list[Pair]:
         if self.given is None:
             return []
         if self.coupling.pairs is not None:
@@ -181,16 +267,39 @@ class Links:
     @cached_property
     def typical_loss(self) -> float | None:
         """The mean loss of the pairs that have one."""
-        losses = [self.of(a, b).loss() for a, b in self.samples()]
+        losses = [self.cheaper_direction(a, b).loss() for a, b in self.samples()]
         known_losses = [loss for loss in losses if loss is not None]
         if not known_losses:
             return None
         return sum(known_losses) / len(known_losses)
 
+    @cached_property
+    def typical_duration(self) -> float:
+        """The mean duration of a typical gate, or 0 if none is given."""
+        return fmean([self.cheaper_direction(a, b).duration(None) or 0.0 for a, b in self.samples()] or [0.0])
+
     def loss(self, a: int, b: int) -> float:
-        """Return the loss of a typical gate on a coupled pair. If no pair has one, it is 1."""
-        pair_loss = self.of(a, b).loss() if self.given else None
-        return pair_loss or self.typical_loss or 1.0
+        """Return the loss of a typical gate on a coupled pair, for comparing pairs. If no pair has one, it is 1."""
+        if not self.given:
+            return 1.0
+        link = self.cheaper_direction(a, b)
+        pair_loss = link.loss() or self.typical_loss or 1.0
+        return pair_loss + ASSUMED_SURCHARGE * len(link.assumed)
+
+    def cheaper_direction(self, a: int, b: int) -> Link:
+        """Return the link of a coupled pair from a to b, or that from b to a if it is better."""
+        return self.of(b, a) if self.is_better_backwards(a, b) else self.of(a, b)
+
+    def is_better_backwards(self, a: int, b: int) -> bool:
+        """Return whether a pair has a calibration for each direction, and that from b to a has the smaller loss."""
+        if not isinstance(self.given, dict) or (a, b) not in self.given or (b, a) not in self.given:
+            return False
+        return self.of(b, a).rank() < self.of(a, b).rank()
+
+    @cached_property
+    def has_uneven_directions(self) -> bool:
+        """Whether any pair is better in one direction than in the other."""
+        return isinstance(self.given, dict) and any(self.is_better_backwards(a, b) for a, b in self.given)
 
     def check_transitions(self, operations: Iterable[Operation]) -> None:
         """Refuse an MS gate on a qudit that has no transition for it. Other gates may still use such a qudit."""
@@ -242,25 +351,43 @@ class Links:
         assert entangler is not None
         given_pair = self._given_order(a, b)
 
-        is_named = entangler._fixed is None or (backwards is not None and backwards._fixed is None)
-        if is_named:
-            if forwards and backwards and forwards != backwards:
-                raise TAQRError(f"The pair {given_pair} has two entanglers. Only a matrix has one for each direction.")
+        if entangler._fixed is not None and backwards is not None and backwards._fixed is None:
+            raise TAQRError(f"The pair {given_pair} has two entanglers: a matrix, and a named gate.")
+        if entangler._fixed is None:
             native = self._build_named(entangler, given_pair)
             direction = (0, 1) if given_pair == (a, b) else (1, 0)
             native = native.on(direction)
+            if backwards and backwards != entangler and not self._is_same_gate(native, backwards, (b, a)):
+                raise TAQRError(
+                    f"The pair {given_pair} has two entanglers. Its directions may differ in their calibration, but "
+                    "only a matrix has another gate for each."
+                )
         else:
             subject = f"The entangler of {given_pair}" if isinstance(self.given, dict) else "The entangler"
             forward_gate = self._check_matrix(forwards, a, b, subject)
             backward_gate = self._check_matrix(backwards, b, a, subject)
             native = MatrixEntangler(forward_gate, backward_gate)
+        has_dead_direction = forwards and backwards and _is_dead(forwards) != _is_dead(backwards)
+        if has_dead_direction and not native.gate_type.is_symmetric:
+            native = restrict_direction(native, forwards=_is_dead(backwards))
 
         driven_on_a, driven_on_b = native.driven
         shifts = self._read_shifts(entangler, a, driven_on_a), self._read_shifts(entangler, b, driven_on_b)
         devices = self._devices[a], self._devices[b]
-        idling = sum(1 / (device.coherence_time or math.inf) for device in devices)
+        idling = sum(device.decay_rate for device in devices)
         has_pulse_losses = all(device.has_losses for device in devices)
-        return Link(native, entangler, shifts, idling, has_pulse_losses)
+        assumed_duration = self._worst["duration"] if entangler.duration is None else None
+        assumed_error = self._worst["error"] if entangler.error is None else None
+        return Link(native, entangler, shifts, idling, has_pulse_losses, assumed_duration, assumed_error)
+
+    @cached_property
+    def _worst(self) -> dict[str, Figure]:
+        """The worst "duration" and "error" that any pair has."""
+        return {name: _find_worst_figure(self.entanglers, name) for name in ("duration", "error")}
+
+    def _is_same_gate(self, native: NativeEntangler, backwards: Entangler, pair: Pair) -> bool:
+        """Return whether the entangler that is given for a pair is a named one from the other side."""
+        return backwards._fixed is None and native == self._build_named(backwards, pair).on((1, 0))
 
     def _given_entangler(self, a: int, b: int) -> Entangler | None:
         """Return the entangler that was given for the direction from qudit a to qudit b, if any."""
@@ -329,7 +456,7 @@ class Links:
                 advice = " If its device has more, give spare_levels=True." if may_have_more else ""
                 raise TAQRError(f"MS is to drive level {level}, but qudit {qudit} has {device.size} levels.{advice}")
         low, high = sorted(device.level(level, f"On qudit {qudit}, MS") for level in given)
-        if (low, high) not in device.graph.costs:
+        if (low, high) not in device.transitions:
             raise TAQRError(
                 f"MS is to drive the levels {low} and {high}, which are no transition of qudit {qudit}. "
                 "Name a transition that it has, or give 'ms' without levels."

@@ -1,17 +1,19 @@
 """`Machine`, the one description of the hardware.
 
 Inside, a machine has a `Device` for each qudit, with its transitions and what a pulse costs there, and `Links`, with
-the entangler of each coupled pair. The stages read those two attributes, `devices` and `links`.
+the entangler of each coupled pair. The stages read those two attributes, `devices` and `links`. In both, the values
+that a calibration lacks are filled in, and what is dead is left out, as `gaps.py` explains.
 """
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
+import copy
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import Any, NamedTuple, Self
 
 import networkx as nx
 
-from ..errors import TAQRError, unknown_name_error
+from ..errors import TAQRError, format_count, unknown_name_error
 from ..graphs.reading import EdgeValue, GraphLike, as_networkx, check_edge_value, is_graph
 from ..names import BASES
 from ..synthesis.options import check_flag
@@ -19,6 +21,7 @@ from ..validation import MAX_QUDITS, check_calibration_value
 from .coupling import Coupling, Pair, check_pair
 from .device import Costs, Device, build_device
 from .entangler import Entangler, EntanglerLike, Level, as_entangler
+from .gaps import assume_worst_values
 from .links import Links
 
 
@@ -34,6 +37,8 @@ class Machine:
     """All that a machine can do, and what it costs. It does not change once it is made.
 
     All calibration values are optional. Times may be in any one unit, which is taken to be µs where nothing names it.
+    A value that some qudits or pairs have and others lack counts as the worst that is given. A transition, a pair or a
+    readout with an error of 1 is never used.
 
     Args:
         graphs: For each qudit, the transitions between its physical levels, as in `decompose`. They are copied. An edge
@@ -42,8 +47,8 @@ class Machine:
             by default 0. It may have a `readout_error`, or in its place a matrix `confusion`, whose entry [a, b] is the
             probability that level a is read as b. Other attributes of an edge appear on its rows of the schedule.
         entangler: The native gate of all coupled pairs: an `Entangler`, or only its name, its matrix or its gate of
-            Cirq. A dictionary gives each pair its own, and couples no others. A named gate plays in both directions.
-            With None, entangling gates are left as matrices.
+            Cirq. A dictionary gives each pair its own, and couples no others. A named gate plays in both directions,
+            and each may have its own duration and error. With None, entangling gates are left as matrices.
         coupling: The pairs of qudits that can be entangled. The default couples all.
         mappings: For each qudit, the levels or labels that must hold its logical levels at the start, or None. By
             default the compiler chooses.
@@ -81,7 +86,8 @@ class Machine:
             raise unknown_name_error("basis", basis, BASES)
         check_flag(serial, "serial")
         check_edge_value(weight)
-        self.devices = _build_devices(graphs, mappings, basis, Costs(weight))
+        self.given_devices = _build_devices(graphs, mappings, basis, Costs(weight))
+        self.devices = assume_worst_values(self.given_devices)
         self.links = Links(self.devices, entangler, Coupling.of(coupling, len(self.devices)))
         self.time_unit = _find_common_time_unit(self.devices)
         self._basis = basis
@@ -111,6 +117,12 @@ class Machine:
         mappings = [device.mapping or range(device.size) for device in self.devices]
         return FakeBackend(self.graphs, mappings, self.coupling)
 
+    def _without_pairs(self, pairs: Collection[Pair]) -> Self:
+        """Return the machine on which some pairs, each with the lower qudit first, are not coupled."""
+        smaller = copy.copy(self)
+        smaller.links = self.links.without(pairs)
+        return smaller
+
     @property
     def graphs(self) -> tuple[nx.Graph[int], ...]:
         """The transitions of each qudit."""
@@ -125,7 +137,7 @@ class Machine:
     @property
     def coupling(self) -> list[Pair] | None:
         """The pairs that can be entangled, each with the lower qudit first; or None if all can."""
-        pairs = self.links.coupling.pairs
+        pairs = self.links.given_coupling.pairs
         return None if pairs is None else sorted(pairs)
 
     @property
@@ -165,12 +177,12 @@ class Machine:
         return self.control_times.clock
 
     def __repr__(self) -> str:
-        qudits = _format_count(len(self.devices), "qudit")
+        qudits = format_count(len(self.devices), "qudit")
         dimensions = sorted({device.size for device in self.devices})
         levels = " or ".join(map(str, dimensions))
         gate_names = sorted({entangler._name for entangler in self.links.entanglers})
         gates = " or ".join(gate_names) or "any gate"
-        pairs = "all pairs" if self.coupling is None else _format_count(len(self.coupling), "pair")
+        pairs = "all pairs" if self.coupling is None else format_count(len(self.coupling), "pair")
         return f"Machine({qudits} of {levels} levels, {gates} on {pairs})"
 
 
@@ -181,10 +193,6 @@ def _check_control_times(given: ControlTimes) -> ControlTimes:
     if given.clock == 0:
         raise TAQRError("clock must be more than 0. Leave it out if gates may start at any time.")
     return ControlTimes(*times)
-
-
-def _format_count(number: int, noun: str) -> str:
-    return f"1 {noun}" if number == 1 else f"{number} {noun}s"
 
 
 def as_machine(hardware: object, name: str = "machine") -> Machine:

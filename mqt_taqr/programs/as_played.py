@@ -79,7 +79,7 @@ def complete_machine(circuit: Circuit, machine: Machine, given: GivenCalibration
     _check_circuit_fits(circuit, machine)
 
     devices = []
-    for device in machine.devices:
+    for device in machine.given_devices:
         if given.pi_time is not None or given.error is not None:
             graph = add_calibration(device.description, given.pi_time, given.error, device.size)
             device = build_device(graph, device.mapping, machine.basis, device.costs, size=device.size)

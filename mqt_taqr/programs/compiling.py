@@ -10,6 +10,7 @@ from ..circuits.operations import Source
 from ..circuits.sources import apply_input_rules, make_entangling_gates_opaque, refuse_opaque, restore_logical_levels
 from ..errors import TAQRError
 from ..garbage import collect_seldom
+from ..machines.gaps import describe_dead_parts
 from ..machines.machine import Machine
 from ..stages.compilation import Compilation, entangled_pairs
 from ..stages.options import CompileOptions
@@ -24,7 +25,12 @@ def compile_circuit(
     """Return the program for a circuit as it was read. Every entry point but the passes comes here."""
     source = prepare_source(circuit, machine, options, len(circuit.operations))
     with collect_seldom():
-        compiled = run_pipeline(source, machine, options, layout)
+        try:
+            compiled = run_pipeline(source, machine, options, layout)
+        except TAQRError as error:
+            if dead_parts := describe_dead_parts(machine):
+                raise TAQRError(f"{error} {dead_parts}") from None
+            raise
         return Program(source, compiled, machine, options, layout)
 
 

@@ -23,6 +23,7 @@ from ..circuits.parameters.linear import Values
 from ..circuits.parameters.values import bind_circuit, find_parameterised_operations
 from ..circuits.sources import refuse_parameters
 from ..errors import TAQRError
+from ..machines.gaps import describe_assumed_values
 from ..machines.machine import Machine
 from ..stages.options import CompileOptions
 from ..synthesis.options import check_flag
@@ -41,7 +42,9 @@ from .scheduling import (
     build_schedule,
     count_entangler_depth,
     count_in_steps,
+    is_driven,
     look_up_calibration,
+    look_up_duration,
     refuse_waits_among_steps,
     split_into_steps,
     split_loss,
@@ -51,6 +54,7 @@ from .table_check import check_table, list_unplayed_phases
 from .virtual_z import track_virtual_z
 
 _MOST_LINES = 24
+_TIME_OF_ROW = {"Measure": "readout_time", "Reset": "reset_time"}
 
 
 class _Binding(NamedTuple):
@@ -275,7 +279,9 @@ class Program:
             for location in self.start:
                 initial_levels[location.qudit] = location.levels[0]
         rng = np.random.default_rng(seed)
-        levels_by_bit = sample_levels(self.compiled, self._machine, initial_levels, shots, rng, noise=noise)
+        levels_by_bit = sample_levels(
+            self.compiled, self._machine, initial_levels, shots, rng, noise=noise, table_steps=self._steps
+        )
 
         levels_by_key = {}
         for key, shape in self.compiled.keys.items():
@@ -311,7 +317,7 @@ class Program:
         Raises:
             TAQRError: If a key is missing or unknown, or an array does not fit it.
         """
-        labels = [device.labels or ("",) * device.size for device in self._machine.devices]
+        labels = [device.all_labels for device in self._machine.devices]
         return decode_levels(self.compiled, labels, levels_by_key)
 
     def to_mqt(self) -> Any:  # noqa: ANN401
@@ -407,6 +413,10 @@ def describe_program(program: Program, schedule: Schedule, *, in_full: bool) -> 
         lines.append(f"Shares of the error: {', '.join(shares)}.")
     lines += _describe_layout(program, in_full=in_full)
     lines += _describe_ms_levels(schedule, program.machine)
+    lines += _describe_untimed_rows(schedule, program.machine)
+    used_qudits = {qudit for row in schedule.operations for qudit in row.qudits}
+    used_pairs = {(row.qudits[0], row.qudits[1]) for row in schedule.operations if len(row.qudits) == 2}
+    lines += describe_assumed_values(program.machine, used_qudits, used_pairs if program.machine.entangler else ())
     return lines
 
 
@@ -428,6 +438,19 @@ def _describe_layout(program: Program, *, in_full: bool) -> list[str]:
 
 def _describe_location(location: Location, machine: Machine) -> str:
     return f"machine qudit {location.qudit}, levels {machine.devices[location.qudit].named(location.levels)}"
+
+
+def _describe_untimed_rows(schedule: Schedule, machine: Machine) -> list[str]:
+    """Return a sentence on each missing time of a readout or a reset that something has to wait for."""
+    if schedule.duration is None:
+        return []
+    missing = set()
+    is_followed = False
+    for row in reversed(schedule.operations):
+        if is_followed and row.name in _TIME_OF_ROW and look_up_duration(row, machine, assumes=True) is None:
+            missing.add(_TIME_OF_ROW[row.name])
+        is_followed = is_followed or is_driven(row)
+    return [f"The machine has no {name}, so the schedule leaves no time for that." for name in sorted(missing)]
 
 
 def _describe_ms_levels(schedule: Schedule, machine: Machine) -> list[str]:

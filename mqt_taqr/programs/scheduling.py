@@ -27,7 +27,7 @@ from ..circuits.conditions import Bit
 from ..circuits.experiment import Measurement, Reset, Wait, conditions_of, strip_conditions
 from ..circuits.operations import Native, Operation, Pulses, few_level_gate
 from ..circuits.parameters.linear import LinearExpression, nominal_time
-from ..errors import TAQRError
+from ..errors import TAQRError, format_count
 from ..machines.device import loss_of
 from ..machines.machine import ControlTimes, Machine
 from ..synthesis.checks import Matrix
@@ -138,7 +138,7 @@ def summarise_schedule(schedule: Schedule) -> str:
     """Return a schedule's counts, depth, duration and error on one line."""
     entanglers = sum(len(row.qudits) > 1 for row in schedule.operations)
     pulses = sum(row.name == "R" for row in schedule.operations)
-    parts = [_format_count(entanglers, "entangler"), _format_count(pulses, "pulse"), f"depth {schedule.depth}"]
+    parts = [format_count(entanglers, "entangler"), format_count(pulses, "pulse"), f"depth {schedule.depth}"]
     if schedule.duration is not None:
         parts.append(f"duration {schedule.duration:g} {schedule.time_unit or ''}".strip())
     if schedule.error is not None:
@@ -151,10 +151,6 @@ def refuse_unbound_rows(schedule: Schedule) -> None:
     for row in schedule.operations:
         if any(math.isnan(value or 0.0) for value in (row.theta, row.phi, row.second_phi, row.duration)):
             raise TAQRError("The program has parameters. Bind it first, or give the values of a scan.")
-
-
-def _format_count(count: int, noun: str) -> str:
-    return f"1 {noun}" if count == 1 else f"{count} {noun}s"
 
 
 class Step(NamedTuple):
@@ -275,7 +271,7 @@ def build_schedule(steps: Sequence[Step], machine: Machine, layout: Layout, cali
     return replace(
         schedule,
         error=error,
-        labels=tuple(device.labels or ("",) * device.size for device in machine.devices),
+        labels=tuple(device.all_labels for device in machine.devices),
         mappings=tuple(levels for _, levels in layout.end),
         layout=tuple(qudit for qudit, _ in layout.end),
         time_unit=machine.time_unit,
@@ -295,15 +291,17 @@ def _has_waits(steps: Sequence[Step]) -> bool:
 
 
 def find_missing_time(steps: Sequence[Step], machine: Machine) -> str | None:
-    """Return the first time that a machine lacks for a pulse or an entangler of some steps, in words; or None."""
+    """Return the first time that a machine lacks for a pulse or an entangler of some steps, in words; or None.
+
+    An assumed time will not do, since the length of a pulse sets its angle.
+    """
     for step in steps:
         for row in step.rows:
-            if row.name == "R" and not machine.devices[row.qudits[0]].pi_times:
-                return f"the pi_time of qudit {row.qudits[0]}"
-            if _is_entangler(row) and (
-                machine.links.given is None or machine.links.of(*row.qudits).entangler.duration is None
-            ):
+            if not is_driven(row) or look_up_duration(row, machine, assumes=False) is not None:
+                continue
+            if _is_entangler(row):
                 return f"the duration of the entangler on the qudits {row.qudits}"
+            return f"the pi_time of qudit {row.qudits[0]}"
     return None
 
 
@@ -329,8 +327,8 @@ def look_up_calibration(
 ) -> RowCalibration:
     """Return how long each row lasts on a machine, and how often it fails.
 
-    A pulse lasts t·|θ|/π, where t is the π-time of its transition. Virtual phases take no time, nor does a
-    row whose time is not known, and a wait brings its own duration. Only pulses, entanglers and measurements can fail.
+    Virtual phases take no time, nor does a row whose time is not known, and a wait brings its own duration. Only
+    pulses, entanglers and measurements can fail.
 
     `entangler_time` and `entangler_error` replace the machine's values for the rows of entanglers.
     """
@@ -338,19 +336,9 @@ def look_up_calibration(
     links = machine.links
 
     def find_duration(row: ScheduledGate, operation: Operation) -> float:
-        if row.name == "R":
-            a, b = row.levels[0]
-            pi_time = devices[row.qudits[0]].pi_times.get((a, b), 0.0)
-            return pi_time * abs(nominal_theta(row) or 0.0) / math.pi
-        if row.name == "Measure":
-            return devices[row.qudits[0]].readout_time or 0.0
-        if row.name == "Reset":
-            return devices[row.qudits[0]].reset_time or 0.0
-        if len(row.qudits) == 1 or links.given is None:
-            return 0.0
-        if entangler_time is not None:
+        if entangler_time is not None and _is_entangler(row) and links.given is not None:
             return entangler_time(row, operation)
-        return links.of(*row.qudits).duration(nominal_theta(row)) or 0.0
+        return look_up_duration(row, machine, assumes=True) or 0.0
 
     def find_error(row: ScheduledGate, operation: Operation) -> float:
         device = devices[row.qudits[0]]
@@ -367,13 +355,33 @@ def look_up_calibration(
 
     has_qudit_times = any(device.pi_times or device.readout_time or device.reset_time for device in devices)
     has_entangler_times = any(entangler.duration is not None for entangler in links.entanglers)
-    has_readout_errors = any(device.readout_error is not None or device.confusion is not None for device in devices)
-    has_qudit_errors = has_readout_errors or any(device.errors for device in devices)
+    has_qudit_errors = any(device.errors or device.has_readout_errors for device in devices)
     has_entangler_errors = any(entangler.error is not None for entangler in links.entanglers)
     return RowCalibration(
         duration=find_duration if has_qudit_times or has_entangler_times else None,
         error=find_error if has_qudit_errors or has_entangler_errors else None,
     )
+
+
+def look_up_duration(row: ScheduledGate, machine: Machine, *, assumes: bool) -> float | None:
+    """Return how long a row lasts on a machine, or None if that does not say. `assumes` lets assumed values count.
+
+    A pulse lasts t·|θ|/π, where t is the π-time of its transition.
+    """
+    device = (machine.devices if assumes else machine.given_devices)[row.qudits[0]]
+    if row.name == "Measure":
+        return device.readout_time
+    if row.name == "Reset":
+        return device.reset_time
+    if row.name == "R":
+        pi_time = device.pi_times.get((row.levels[0][0], row.levels[0][1]))
+        return None if pi_time is None else pi_time * abs(nominal_theta(row) or 0.0) / math.pi
+    if len(row.qudits) != 2 or not machine.links.has(*row.qudits):
+        return None
+    link = machine.links.of(*row.qudits)
+    if link.entangler.duration is None and not assumes:
+        return None
+    return link.duration(nominal_theta(row))
 
 
 def nominal_theta(row: ScheduledGate) -> float | None:
@@ -390,7 +398,7 @@ def assign_times(
     """
     durations = [_find_durations(step, duration) for step in steps]
     control_times = ControlTimes() if duration is None else machine.control_times
-    tasks = _list_tasks(steps, durations, serial=machine.serial)
+    tasks = list_tasks(steps, durations, serial=machine.serial)
     rows = []
     end = 0.0
     for step, start, row_durations in zip(steps, find_late_starts(tasks, control_times), durations, strict=True):
@@ -399,7 +407,7 @@ def assign_times(
             if row.name == "Wait":  # Its own duration may still depend on parameters.
                 row_duration = row.duration
             row_error = 0.0 if error is None else error(row, step.operation)
-            columns = _look_up_columns(row, machine)
+            columns = look_up_columns(row, machine)
             rows.append(replace(row, start=start, duration=row_duration, error=row_error, columns=columns))
     return Schedule(
         operations=tuple(rows),
@@ -412,7 +420,7 @@ def assign_times(
     )
 
 
-def _list_tasks(steps: Sequence[Step], durations: Sequence[Sequence[float]], *, serial: bool) -> list[Task]:
+def list_tasks(steps: Sequence[Step], durations: Sequence[Sequence[float]], *, serial: bool) -> list[Task]:
     """Return what each step needs, given the duration of each of its rows. A serial machine has only one beam."""
     tasks = []
     for step, row_durations in zip(steps, durations, strict=True):
@@ -435,7 +443,7 @@ def _list_tasks(steps: Sequence[Step], durations: Sequence[Sequence[float]], *, 
     return tasks
 
 
-def _look_up_columns(row: ScheduledGate, machine: Machine) -> dict[str, float | str]:
+def look_up_columns(row: ScheduledGate, machine: Machine) -> dict[str, float | str]:
     """Return what the devices say of the transitions that a row drives, beyond their calibration."""
     columns: dict[str, float | str] = {}
     if is_driven(row):
@@ -516,4 +524,4 @@ def count_depth(steps: Sequence[Step], is_counted: Callable[[ScheduledGate], boo
     durations = []
     for step in steps:
         durations.append([1.0 if is_counted(row) else 0.0 for row in step.rows])
-    return int(find_least_duration(_list_tasks(steps, durations, serial=serial)))
+    return int(find_least_duration(list_tasks(steps, durations, serial=serial)))

@@ -17,7 +17,7 @@ from ..circuits.parameters.linear import LinearExpression, Variable
 from ..errors import TAQRError
 from ..machines.machine import Machine
 from .program import Program
-from .scheduling import Schedule, ScheduledGate, _list_tasks, nominal_theta
+from .scheduling import Schedule, ScheduledGate, list_tasks, nominal_theta
 from .timing import Arithmetic, count_back
 from .virtual_z import track_virtual_z
 
@@ -102,7 +102,7 @@ def list_swept_rows(program: Program, formulas: Formulas) -> list[ScheduledGate]
     nominal_rows = iter(program.schedule.operations)
     rows_by_step = [[next(nominal_rows) for _ in step.rows] for step in steps]
     durations = [[_express_duration(row, machine, formulas) for row in rows] for rows in rows_by_step]
-    tasks = _list_tasks(steps, durations, serial=machine.serial)
+    tasks = list_tasks(steps, durations, serial=machine.serial)
     times_to_end, end = count_back(tasks, machine.control_times, formulas)
 
     swept_rows = []

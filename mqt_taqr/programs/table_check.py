@@ -21,7 +21,7 @@ from ..verification.playability import find_unplayable_gates
 from ..verification.points import choose_points
 from ..verification.report import Report, is_playable
 from .playback import UnplayedPhases, list_row_operations, play_rows
-from .scheduling import Schedule, ScheduledGate, Step, _look_up_columns, is_driven, nominal_theta
+from .scheduling import Schedule, ScheduledGate, Step, is_driven, look_up_columns, look_up_duration
 
 # Times are sums of many, so they are always compared to this share of the whole duration.
 _ROUNDING = 1e-11
@@ -116,7 +116,7 @@ def _complete_locations(stated: Sequence[tuple[int, tuple[int, ...]]], machine: 
 def _list_outdated_rows(schedule: Schedule, machine: Machine) -> Iterator[tuple[int, str]]:
     """Yield the index of each row whose labels or columns contradict the machine's, and how. Labs play by those."""
     for index, row in enumerate(schedule.operations):
-        for name, expected in _look_up_columns(row, machine).items():
+        for name, expected in look_up_columns(row, machine).items():
             given = row.columns.get(name, expected)
             if not _is_same_value(given, expected):
                 yield index, f"has the {name} {given!r}, but on this machine that is {expected!r}"
@@ -155,7 +155,7 @@ def _list_timing_faults(
     timeline = _Timeline(control_times, rounding, serial=machine.serial)
     for index, row in enumerate(schedule.operations):
         duration = unit * nominal_time(row.duration)
-        expected = _look_up_duration(row, machine) if has_times else None
+        expected = look_up_duration(row, machine, assumes=False) if has_times else None
         fault = timeline.add(row, conditions_by_row[index], unit * row.start, duration)
         if expected is not None and not math.isclose(duration, expected, rel_tol=_SAME_DURATION, abs_tol=rounding):
             fault = f"lasts {duration:g}, but on this machine it takes {expected:g}"
@@ -213,18 +213,3 @@ class _Timeline:
         if clock is not None and abs(math.remainder(start, clock)) > self._rounding:
             return f"starts at {start:.12g}, which is no multiple of the clock {clock:g}"
         return None
-
-
-def _look_up_duration(row: ScheduledGate, machine: Machine) -> float | None:
-    """Return how long a row takes on a machine, or None if that does not say."""
-    device = machine.devices[row.qudits[0]]
-    if row.name == "Measure":
-        return device.readout_time
-    if row.name == "Reset":
-        return device.reset_time
-    if row.name == "R":
-        pi_time = device.pi_times.get((row.levels[0][0], row.levels[0][1]))
-        return None if pi_time is None else pi_time * abs(nominal_theta(row) or 0.0) / math.pi
-    if len(row.qudits) == 2 and machine.links.has(*row.qudits):
-        return machine.links.of(*row.qudits).duration(nominal_theta(row))
-    return None

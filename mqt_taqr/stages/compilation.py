@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
@@ -26,6 +27,7 @@ from .layout.levels import best_read_levels
 from .layout.router import find_unreachable_pairs
 from .layout.workspace import Workspace, build_workspace
 from .log import Log
+from .losses import find_losses_in_place, find_typical_losses
 from .options import CompileOptions
 
 # An estimate is capped at so many entanglers, so that it stays finite.
@@ -115,7 +117,15 @@ class Compilation:
         """What lowers this circuit's gates, and remembers them from one stage to the next."""
         graphs = [space.graph for space in self.workspaces]
         searches = self.options.pulses.method == "search"
-        return Lowerer(graphs, self._pairs_among, self._entangler_on, self._price_on, self.memo, searches=searches)
+        losses = None
+        if self.machine.links.typical_loss is not None:
+            if self._is_draft or self.routes:
+                losses = find_typical_losses(self.machine, self.workspaces)
+            else:
+                losses = find_losses_in_place(self.machine, self.start, self.workspaces)
+        return Lowerer(
+            graphs, self._pairs_among, self._entangler_on, self._price_on, self.memo, searches=searches, losses=losses
+        )
 
     def estimate_entanglers(self, operation: Operation) -> float:
         """Return the entanglers that an operation on two qudits will most likely take."""
@@ -147,6 +157,11 @@ class Compilation:
                 return False
         return True
 
+    def can_route(self, pairs: Iterable[Pair], spaces: Sequence[Workspace] | None = None) -> bool:
+        """Return whether SWAP gates can join some pairs of qudits, on their workspaces or on these others."""
+        working_dimensions = [len(space.sites) for space in spaces or self.workspaces]
+        return not find_unreachable_pairs(working_dimensions, self.coupling.pairs or (), pairs)
+
     @property
     def limits_angles(self) -> bool:
         """Whether the calibration of some entangler ends at a largest angle."""
@@ -168,16 +183,31 @@ class Compilation:
         """Return what two of the circuit's qudits can play. If they are not coupled, it is what a similar pair can."""
         return self.machine.links.nearest(self.start[a].qudit, self.start[b].qudit)
 
+    def is_better_backwards(self, a: int, b: int) -> bool:
+        """Return whether an entangler from qudit a to qudit b has a larger loss than one from b to a."""
+        return self.machine.links.is_better_backwards(self.start[a].qudit, self.start[b].qudit)
+
     def _price_on(self, qudits: tuple[int, ...]) -> Price | None:
         """Return what the entanglers of a pair cost, or None if counting them is enough."""
-        link = self.link(*qudits)
-        if link.has_informative_losses and not self._is_draft:
-            return Price(link)
+        if self._is_draft:
+            return None
+        a, b = qudits
+        link = self.link(a, b)
+        dearer = None
+        if self.is_better_backwards(a, b):
+            dearer = (0, 1), link
+            link = self.link(b, a)
+        elif self.is_better_backwards(b, a):
+            dearer = (1, 0), self.link(b, a)
+        if link.native.gate_type.is_symmetric:  # Such a gate is simply turned round after it has been lowered.
+            dearer = None
+        if link.has_informative_losses or dearer:
+            return Price(link, dearer)
         return None
 
     def _pairs_among(self, qudits: tuple[int, ...]) -> tuple[Pair, ...] | None:
         """Return the coupled pairs of some qudits, as indices into `qudits`, or None if they do not connect them."""
-        if self._is_draft and self.machine.coupling is not None:  # Any machine has a line.
+        if self._is_draft and self.machine.links.coupling.pairs is not None:  # Any machine has a line.
             return tuple(pairwise(range(len(qudits))))
         if not self.coupling.connects(qudits):
             return None
@@ -207,12 +237,28 @@ class Compilation:
             return preferred
 
         for dimensions in self._dimensions_for_routing(preferred):
-            spaces = self._workspaces_of(dimensions)
-            working_dimensions = [len(space.sites) for space in spaces]
-            if not find_unreachable_pairs(working_dimensions, self.coupling.pairs or (), pairs):
+            spaces = self._free_stranded_qudits(self._workspaces_of(dimensions))
+            if self.can_route(pairs, spaces):
                 return spaces
         # Routing names the gate that cannot be reached, unless it has gone by then.
         return self._workspaces_of(next(self._dimensions_for_routing(preferred)))
+
+    def _free_stranded_qudits(self, spaces: list[Workspace]) -> list[Workspace]:
+        """Return workspaces without the spare levels that would leave a qudit with no neighbour to be swapped with.
+
+        Its partners would have to take turns beside it, which costs more than an ancilla level saves.
+        """
+        dimensions = [len(space.sites) for space in spaces]
+        beside: dict[int, set[int]] = defaultdict(set)  # The dimensions of each qudit's neighbours.
+        for a, b in self.coupling.pairs or ():
+            beside[a].add(dimensions[b])
+            beside[b].add(dimensions[a])
+        freed = list(dimensions)
+        for qudit, dimension in enumerate(dimensions):
+            is_stranded = dimension > max(beside[qudit], default=dimension)
+            if is_stranded and max(beside[qudit]) >= len(self.start[qudit].levels):
+                freed[qudit] = max(beside[qudit])
+        return spaces if freed == dimensions else self._workspaces_of(freed)
 
     def _workspaces_of(self, dimensions: Sequence[int]) -> list[Workspace]:
         """Return a workspace for each qudit, of about these dimensions: its device and entanglers have a say too."""
@@ -227,7 +273,7 @@ class Compilation:
             further: tuple[int, ...] = ()
             if all_need_pumped_level or qudit in self._reset_qudits or qudit in self.loaded_qudits:
                 further += (device.pumped,)
-            if self._measures_elsewhere and spare_levels and device.confusion is not None:
+            if self._measures_elsewhere and spare_levels and device.confusion is not None and not device.is_broken:
                 largest = max(len(location.levels) for location in self.start)
                 further += best_read_levels(self.machine, physical, largest)
             entanglers: tuple[NativeEntangler, ...] = ()

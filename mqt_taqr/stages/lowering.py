@@ -10,8 +10,9 @@ from itertools import groupby
 from ..circuits.circuit import Circuit, renumbered
 from ..circuits.experiment import add_conditions, group_by_conditions, rewrite_operations
 from ..circuits.matrices.supports import Support
-from ..circuits.operations import Gate, Operation, Unitary
-from ..circuits.parameters.operations import Evolution
+from ..circuits.native_gate import FewLevelGate
+from ..circuits.operations import Gate, Native, Operation, Unitary
+from ..circuits.parameters.operations import Evolution, Parameterised
 from ..entangling.lowerer import Lowerer
 from ..entangling.parameterised import lower_evolution
 from ..errors import TAQRError
@@ -125,12 +126,24 @@ def _move_to_driven_levels(gates: Iterable[Operation], compilation: Compilation)
     for gate in gates:
         orders = _driven_levels_first(gate, compilation) if gate.entangles else {}
         if not orders:
-            moved.append(gate)
+            moved.append(_turn_if_cheaper(gate, compilation))
             continue
         back = [Unitary((qudit,), build_alignment(order, dimensions[qudit])) for qudit, order in orders.items()]
         there = [permutation.replace(matrix=permutation.matrix.T) for permutation in back]
-        moved += [*there, gate.relabelled(orders, dimensions), *back]
+        moved += [*there, _turn_if_cheaper(gate.relabelled(orders, dimensions), compilation), *back]
     return moved
+
+
+def _turn_if_cheaper(operation: Operation, compilation: Compilation) -> Operation:
+    """Return a symmetric entangler with its qudits in the order that has the smaller loss, and others as they are."""
+    if not compilation.machine.links.has_uneven_directions:
+        return operation
+    gate = operation.gate if isinstance(operation, Parameterised) else operation
+    if not isinstance(gate, Native) or not gate.gate.is_symmetric or not compilation.is_better_backwards(*gate.qudits):
+        return operation
+    exchanged = gate.gate.exchanged() if isinstance(gate.gate, FewLevelGate) else gate.gate
+    turned = gate.replace(qudits=gate.qudits[::-1], gate=exchanged, supports=operation.supports[::-1])
+    return Parameterised.of(turned) if isinstance(operation, Parameterised) else turned
 
 
 def _driven_levels_first(gate: Operation, compilation: Compilation) -> dict[int, list[int]]:

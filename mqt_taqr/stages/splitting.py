@@ -115,4 +115,5 @@ class Splits:
         entangler = self._lowerer.entangler_on(qudits) if len(qudits) > 1 else None
         of_gate = (type(gate), gate.matrix.tobytes(), gate.tol, gate.budget, target_levels, control_levels)
         of_machine = (qudit_order, graphs, entangler, self._lowerer.pairs_among(qudits))
-        return of_gate, supports_key(gate.supports), of_machine
+        calibration = None if self._lowerer.losses is None else self._lowerer.losses.among(qudits)
+        return of_gate, supports_key(gate.supports), of_machine, calibration

@@ -48,7 +48,7 @@ from ..circuits.matrices.precision import FINEST, MAX_LOWERED
 from ..circuits.matrices.supports import Support, apply_to_axes, level_columns
 from ..circuits.operations import Gate, Operation, Preparation, Unitary
 from ..circuits.simulation import apply
-from ..stages.layout.routing import is_swap
+from ..circuits.swaps import is_swap
 from ..synthesis.checks import Matrix
 from .cases import Idle, Mismatch, Reading, describe_event
 

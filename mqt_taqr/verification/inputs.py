@@ -124,10 +124,10 @@ def set_native_gates(machine: Machine, entangler: EntanglerLike, basis: str) -> 
     if entangler is None and basis in ("r+z", machine.basis):
         return machine
     entangler, basis = entangler_and_basis(machine, entangler, basis)
-    changed = machine_on_first_qudits(machine.devices, entangler, machine.links.coupling, basis)
+    changed = machine_on_first_qudits(machine.given_devices, entangler, machine.links.given_coupling, basis)
     control_times = machine.control_times._asdict()
     return Machine(
-        changed.devices, changed.entangler, changed.coupling, basis=basis, serial=machine.serial, **control_times
+        changed.given_devices, changed.entangler, changed.coupling, basis=basis, serial=machine.serial, **control_times
     )
 
 

@@ -10,9 +10,9 @@ from numpy.typing import NDArray
 
 from ..circuits.circuit import Circuit, trivial_locations
 from ..circuits.experiment import strip_conditions
+from ..circuits.swaps import is_swap
 from ..machines.machine import Machine
 from ..stages.compilation import entangled_pairs
-from ..stages.layout.routing import is_swap
 from ..stages.layout.workspace import build_workspace
 from .comparison import UsedPart
 

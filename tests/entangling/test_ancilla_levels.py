@@ -29,7 +29,7 @@ def toffoli():
 
 
 def with_ancilla_levels(pieces, split):
-    (candidate,) = find_candidates(GateOnMany(pieces.restrict_gate(), pieces, split, as_trees=False), math.inf)
+    candidate, *_ = find_candidates(GateOnMany(pieces.restrict_gate(), pieces, split, as_trees=False), math.inf)
     return candidate
 
 

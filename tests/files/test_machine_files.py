@@ -1,5 +1,6 @@
 """Machines in TOML, and the tables that they point to."""
 
+import dataclasses
 import math
 import shutil
 from pathlib import Path
@@ -29,7 +30,8 @@ def content(machine):
     devices = []
     for device in machine.devices:
         # Graphs are compared by identity, and the description is where the other fields come from.
-        fields = {name: value for name, value in vars(device).items() if name not in ("remapped", "description")}
+        names = [field.name for field in dataclasses.fields(device) if field.name != "description"]
+        fields = {name: getattr(device, name) for name in names}
         devices.append(fields | {"columns": device.columns, "graph": (device.graph.edges, device.graph.size)})
     return devices, machine.entangler, machine.coupling, machine.basis, machine.serial
 
@@ -92,17 +94,15 @@ def test_names_and_keys_in_any_letter_case():
     assert content(read_text(text.upper().replace("NAMED.CSV", "named.csv"))) == content(read_text(text))
 
 
-def test_a_table_of_pairs_may_have_remarks_but_no_gaps():
+def test_a_table_of_pairs_may_have_remarks_and_gaps():
     wanted, table = content(read_machine("lab/lab.toml")), Path("lab/pairs.csv")
     table.write_text("a,b,duration (ms),error (%),remarks\n0,1,0.2,1.2,new\n1,2,0.25,2,\n")
     assert content(read_machine("lab/lab.toml")) == wanted
-    for text, message in (
-        ("a,b,error\n0,1,0.1\n1,2,\n", r"no error for the pair \(1, 2\)"),
-        ("a,b,eror\n0,1,0.1\n", "'eror'"),
-    ):
-        table.write_text(text)
-        with pytest.raises(TAQRError, match=message):
-            read_machine("lab/lab.toml")
+    table.write_text("a,b,error\n0,1,0.1\n1,2,\n")
+    assert [entangler.error for entangler in read_machine("lab/lab.toml").entangler.values()] == [0.1, None]
+    table.write_text("a,b,eror\n0,1,0.1\n")
+    with pytest.raises(TAQRError, match="'eror'"):
+        read_machine("lab/lab.toml")
 
 
 def test_a_label_stays_text_and_a_function_is_refused():

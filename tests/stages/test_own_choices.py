@@ -82,9 +82,8 @@ def test_a_function_must_take_the_angle(name):
     for function in (lambda: 0.1, lambda theta, pair: 0.1, lambda *, theta: 0.1):
         with pytest.raises(TAQRError, match="function of θ alone"):
             Entangler("ms", **{name: function})
-    machine = Machine([line(2)] * 2, Entangler("ms", **{name: lambda gate: gate.theta}))
     with pytest.raises(TAQRError, match="AttributeError"):
-        str(taqr.compile(as_cirq([csum([2, 2], 0, 1)], [2, 2]), machine))
+        Machine([line(2)] * 2, Entangler("ms", **{name: lambda gate: gate.theta}))
 
 
 def test_a_function_of_a_schedule_must_take_the_gate():

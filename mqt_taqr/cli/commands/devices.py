@@ -120,7 +120,7 @@ def _print_qudits(machine: Machine) -> None:
         "reset_time",
     ]
     qudits_with_row = defaultdict(list)
-    for qudit, device in enumerate(machine.devices):
+    for qudit, device in enumerate(machine.given_devices):
         row = (
             str(device.size),
             device.named([device.pumped]),
@@ -145,7 +145,7 @@ def _describe_readout_errors(device: Device) -> str:
 def _print_transitions(machine: Machine) -> None:
     """Print a row for each transition. Qudits whose transitions are all equal share their rows."""
     qudits_with_transitions = defaultdict(list)
-    for qudit, device in enumerate(machine.devices):
+    for qudit, device in enumerate(machine.given_devices):
         qudits_with_transitions[_describe_transitions(device)].append(qudit)
     rows = []
     for transitions, qudits in qudits_with_transitions.items():
@@ -156,7 +156,7 @@ def _print_transitions(machine: Machine) -> None:
 def _describe_transitions(device: Device) -> tuple[_Row, ...]:
     labels = device.labels
     rows = []
-    for a, b, _ in device.graph.edges:
+    for a, b in device.transitions:
         named_levels = f"{labels[a] or a} - {labels[b] or b}" if any(labels) else ""
         values = [device.pi_times.get((a, b)), device.errors.get((a, b)), device.shifts.get((a, b))]
         rows.append((str(a), str(b), named_levels, *map(_format_value, values)))

@@ -273,7 +273,10 @@ def find_candidates(gate: GateOnMany, most: float) -> Iterator[Candidate]:
     """Yield the candidates that a gate's structure allows. Each gives up beyond `most` entanglers."""
     if with_ancillas := list(_with_ancilla_levels(gate, most)):
         yield from with_ancillas
-    elif len(gate.operation.qudits) == 1:
+        # In a small gate, ancilla levels save so few gates that their own pulses or entanglers may cost more.
+        if len(gate.operation.involved) > 3:
+            return
+    if len(gate.operation.qudits) == 1:
         yield from _as_controlled_gate(gate, most)
         yield from _as_diagonal(gate, most)
     else:

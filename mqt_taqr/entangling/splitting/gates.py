@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from functools import partial
+from functools import cache, partial
 
 from ...circuits.matrices.supports import complete_to_unitary
 from ...circuits.operations import Gate, Preparation, local_gate
@@ -26,7 +26,7 @@ class Splitter:
         self._as_trees = as_trees
 
     def split(self, gate: Gate) -> list[Gate]:
-        """Return the placed gates on pairs that implement a gate in the fewest entanglers found.
+        """Return the placed gates on pairs that implement a gate with the least loss or the fewest entanglers found.
 
         Raises:
             TAQRError: If it is too large.
@@ -34,7 +34,8 @@ class Splitter:
         pieces = self._pieces
         if not isinstance(gate, Preparation) and len(gate.involved) <= 2:
             return [pieces.place(gate)]
-        return choose_cheapest(self._candidates(gate), partial(pieces.is_right, gate)).operations
+        cost = partial(pieces.price, gate)
+        return choose_cheapest(self._candidates(gate), partial(pieces.is_right, gate), cache(cost)).operations
 
     def estimate(self, gate: Gate) -> float:
         """Return the entanglers of a gate's best construction, or of a fit, or at most about those of the recursion."""

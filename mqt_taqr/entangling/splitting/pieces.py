@@ -34,6 +34,7 @@ class Pieces:
     """
 
     def __init__(self, operation: Gate, lowerer: Lowerer, *, fits: bool = True) -> None:
+        operation = _drop_empty_target_levels(operation)
         self.lowerer = lowerer
         self._gate = operation
         self._allows_fits = fits
@@ -106,6 +107,13 @@ class Pieces:
         entanglers = sum(self.cost(piece, exactly=exactly) for piece in placed)
         return Lowered(list(placed), entanglers)
 
+    def price(self, gate: Gate, lowered: Lowered) -> float:
+        """Return what the pieces of a gate cost in typical entanglers. Without a calibration, that is their number."""
+        losses = self.lowerer.losses
+        if losses is None or len(gate.involved) <= 2 or lowered.entanglers == math.inf:
+            return lowered.entanglers
+        return losses.of(lowered.operations, self.cost) / losses.typical(gate.involved)
+
     def is_right(self, gate: Gate, lowered: Lowered) -> bool:
         """Return whether placed pieces do what a gate on the gate levels does."""
         whole = self.place(gate)
@@ -162,6 +170,19 @@ class Pieces:
             return None
         placed = renumbered(operations, piece.involved)
         return Lowered.of([gate.replace(tol=self._gate.tol, source=self._gate.source) for gate in placed])
+
+
+def _drop_empty_target_levels(gate: Gate) -> Gate:
+    """Return a gate on one target, written for only those levels that can be occupied before it or after it."""
+    if len(gate.qudits) > 1 or gate.levels is not None or not gate.controls or not gate.supports:
+        return gate
+    is_mixed = np.abs(gate.matrix) > gate.tol
+    levels = occupied_levels(gate.supports[-1], len(gate.matrix))
+    while (reached := sorted({*levels, *np.flatnonzero(is_mixed[:, levels].any(axis=1)).tolist()})) != levels:
+        levels = reached
+    if len(levels) in (1, len(gate.matrix)):
+        return gate
+    return gate.replace(matrix=gate.matrix[np.ix_(levels, levels)], levels=[tuple(levels)])
 
 
 def ground_supports(dimensions: Sequence[int]) -> tuple[Support, ...]:

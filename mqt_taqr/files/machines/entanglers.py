@@ -16,7 +16,7 @@ from ...machines.entangler import Entangler, Figure
 from ...validation import is_finite_number
 from ..devices.reader import read_device, read_directed
 from ..matrices.reader import read_matrix
-from ..storage import name_part_in_errors
+from ..storage import PathLike, name_part_in_errors
 from . import sections
 from .qudits import list_columns, read_calibration_column
 from .sections import Context
@@ -167,26 +167,37 @@ def _is_square(rows: object) -> bool:
 def _read_pair_table(name: str, defaults: dict[str, Any], context: Context) -> Iterator[_PairEntry]:
     """Yield the rows of a table that has two columns of qudits, and the calibration values of their entangler.
 
-    A matrix acts in the direction of its row. A named gate acts in both, so its pairs are put in rising order.
+    A matrix acts in the direction of its row. A named gate acts in both, so its pairs are put in rising order, unless
+    each direction has values of its own.
     """
     is_matrix = isinstance(defaults.get("gate"), np.ndarray)
     path = context.resolve_path(name)
-    graph = read_directed(path) if is_matrix else read_device(path)
+    graph = read_directed(path) if is_matrix else _read_named_pairs(path)
     if nx.get_node_attributes(graph, "label"):
         raise TAQRError(f"{name} must name the qudits by their numbers, from 0.")
     calibration = {}
     for key, column in _find_calibration_columns(graph, name).items():
         calibration[key] = read_calibration_column(graph, column, key, context)
 
+    changes_on = {}
     for edge in graph.edges:
-        changes = {}
-        for key, values in calibration.items():
-            if edge in values:
-                changes[key] = values[edge]
-            elif key not in defaults:
-                raise TAQRError(f"{name} has no {key} for the pair {edge}, and this section gives none for all pairs.")
-        pair = edge if is_matrix else (min(edge), max(edge))
-        yield _PairEntry(pair, changes)
+        changes_on[edge] = {key: values[edge] for key, values in calibration.items() if edge in values}
+    for (a, b), changes in changes_on.items():
+        if is_matrix or changes_on.get((b, a), changes) != changes:
+            yield _PairEntry((a, b), changes)
+        elif a < b or (b, a) not in changes_on:
+            yield _PairEntry((min(a, b), max(a, b)), changes)
+
+
+def _read_named_pairs(path: PathLike) -> nx.Graph[int]:
+    """Return a list or a square table of pairs. It is directed only if the two directions of some pair differ."""
+    try:
+        return read_device(path)
+    except TAQRError as refusal:
+        try:
+            return read_directed(path)
+        except TAQRError:
+            raise refusal from None
 
 
 def _find_calibration_columns(graph: nx.Graph[int], name: str) -> dict[str, str]:

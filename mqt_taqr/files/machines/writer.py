@@ -51,7 +51,7 @@ def _format_machine(machine: Machine) -> str:
     sections = [_format_lines(head)]
     if isinstance(machine.entangler, Entangler):
         sections.append("[entangler]\n" + _format_lines(_describe_entangler(machine.entangler)))
-    qudit_texts = map(_format_qudit, machine.devices, machine.graphs)
+    qudit_texts = map(_format_qudit, machine.given_devices, machine.graphs)
     for text, equal_qudits in groupby(qudit_texts):
         count = len(list(equal_qudits))
         sections.append(f"[[qudits]]\ncount = {count}\n{text}")
@@ -95,7 +95,7 @@ def _format_transitions(device: Device, graph: nx.Graph[int]) -> Iterator[str]:
     weights = {}
     if device.costs.weight is not None:
         weights = read_graph(graph, device.costs.weight).costs
-    for a, b, _ in device.graph.edges:
+    for a, b in device.transitions:
         sensitivity = graph.edges[a, b].get("sensitivity", "none")
         values = {
             "pi_time": device.pi_times.get((a, b)),

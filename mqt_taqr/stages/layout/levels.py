@@ -53,6 +53,8 @@ def loss_per_cost(device: Device) -> float:
 def capacity(machine: Machine, physical: int) -> int:
     """Return the largest dimension of a qudit that a physical qudit can hold."""
     device = machine.devices[physical]
+    if device.is_broken:
+        return 0
     return len(device.mapping) if device.mapping else device.size
 
 

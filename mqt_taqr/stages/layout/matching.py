@@ -46,7 +46,7 @@ def find_layout_without_swaps(costs: LayoutCosts, first: Sequence[int]) -> list[
     candidates = []
     if table.cost_of(first) < _FORBIDDEN:
         candidates.append(list(first))
-    if costs.machine.coupling is None:
+    if costs.machine.links.coupling.pairs is None:
         layout = complete_layout(costs, {})
         if layout:
             candidates.append(layout)
@@ -125,7 +125,7 @@ class _PairTable:
     def cost_of_partial(self, layout: dict[int, int]) -> float:
         """Return the cost of some qudits on their physical qudits. All entangled qudits must be among them."""
         total = sum(self._alone[qudit, physical] for qudit, physical in layout.items())
-        if self._costs.machine.coupling is None:
+        if self._costs.machine.links.coupling.pairs is None:
             return float(total)
         pair_costs = self._costs.pairs
         for (a, b), entanglers in self._costs.demands.pairs.items():

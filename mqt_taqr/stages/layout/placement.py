@@ -2,22 +2,32 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from functools import cached_property
 from typing import NamedTuple
 
 from ...circuits.circuit import Circuit, Location
+from ...entangling.lowerer import LoweringMemo
+from ...machines.coupling import Pair
 from ...machines.machine import Machine
 from ..compilation import Compilation, Stage, entangled_pairs, run_stages
 from ..level_mapping import with_unused_qudits
 from ..log import Log
 from ..optimisation.swaps import elide_swaps
 from ..options import CompileOptions
-from .demands import Demands, LayoutCosts
+from .demands import Demands, LayoutCosts, swap_costs
+from .detours import find_poor_pairs, has_uneven_pairs
 from .matching import complete_layout, find_layout_without_swaps
+from .router import Dependencies
 from .routing import find_dependencies, find_homebound_qudits
-from .search import search_layout
+from .search import RoutedLayout, search_layout
 from .start import FixedStart, choose_levels, find_initial_layout
 from .suitability import Obstacle, Suitability
+
+# The shares of a SWAP that a step of a detour is taken to cost, in turn: from a merged one, to one that is undone.
+_DETOUR_SWAP_SHARES = (0.4, 1.0, 2.0)
+# The share of a whole search for a layout that is repeated without some poor pairs.
+_DETOUR_EFFORT = 0.2
 
 
 class ChosenLayout(NamedTuple):
@@ -48,7 +58,8 @@ def choose_layout(
     The circuit's own SWAP gates are left out first, where its qudits may end anywhere. The best layout depends on its
     gates on pairs, and those depend a little on the devices. So the `draft_stages` run as a *draft* on the first layout
     that suits, with all pairs coupled, and the cheapest layout is chosen for the gates that come out. If its devices
-    are like the draft's, these gates are kept. No draft is made if the layout is fixed, or if none could be better.
+    are like the draft's, these gates are kept. The compilation's machine then lacks the pairs that are better gone
+    round. No draft is made if there is nothing to choose.
 
     Raises:
         TAQRError: If the circuit does not fit the machine, or a stage refuses the draft.
@@ -59,11 +70,11 @@ def choose_layout(
         layout = Suitability(source, machine, options).avoid_obstacles(layout)
     source = log.finish_stage(elide_swaps(source, machine, options, layout))
 
-    if is_fixed or not _has_choice(source, machine, layout):
+    may_detour = fixed.levels is None and has_uneven_pairs(machine)
+    if not may_detour and (is_fixed or not _has_choice(source, machine, layout)):
         if fixed.levels is None:
-            start = choose_levels(source, machine, options, layout, is_routed=_needs_routing(source, machine, layout))
-        else:
-            start = [Location(physical, levels) for physical, levels in zip(layout, fixed.levels, strict=True)]
+            return ChosenLayout(_start_compilation(source, machine, options, layout, log), source)
+        start = [Location(physical, levels) for physical, levels in zip(layout, fixed.levels, strict=True)]
         return ChosenLayout(Compilation(source, machine, start, options, log=log), source)
 
     draft_start = choose_levels(source, machine, options, layout, is_routed=False)
@@ -72,15 +83,32 @@ def choose_layout(
     stages = draft_stages(draft)
     in_pairs = run_stages(stages, source, draft)
 
-    layout = _find_best_layout(in_pairs, draft, Suitability(source, machine, options))
-    start = choose_levels(source, machine, options, layout, is_routed=_needs_routing(source, machine, layout))
-    compilation = Compilation(source, machine, start, options, log=log, memo=draft.memo)
+    chooser = _LayoutChooser(in_pairs, draft, Suitability(source, machine, options), is_fixed=is_fixed)
+    layout = chooser.find_layout()
+    compilation = _start_compilation(source, machine, options, layout, log, draft.memo)
+    if may_detour and (detour := chooser.find_detours(layout)):
+        on_detour = _start_compilation(source, detour.machine, options, detour.layout, log, draft.memo)
+        if on_detour.can_route(entangled_pairs(source)):
+            compilation = on_detour
     if not compilation.is_like(draft):
         return ChosenLayout(compilation, source)
 
     log.extend(draft_log)
     in_pairs = log.finish_stage(with_unused_qudits(in_pairs, compilation))
     return ChosenLayout(compilation, in_pairs, stages_done=len(stages))
+
+
+def _start_compilation(
+    source: Circuit,
+    machine: Machine,
+    options: CompileOptions,
+    layout: Sequence[int],
+    log: Log,
+    memo: LoweringMemo | None = None,
+) -> Compilation:
+    """Return the compilation on a layout, with the best levels there."""
+    start = choose_levels(source, machine, options, layout, is_routed=_needs_routing(source, machine, layout))
+    return Compilation(source, machine, start, options, log=log, memo=memo)
 
 
 def _has_choice(source: Circuit, machine: Machine, layout: Sequence[int]) -> bool:
@@ -92,7 +120,7 @@ def _has_choice(source: Circuit, machine: Machine, layout: Sequence[int]) -> boo
     for device in calibrated:
         confusion = None if device.confusion is None else device.confusion.tobytes()
         calibrations.add((device.graph, device.coherence_time, device.readout_error, confusion))
-    if len(calibrations) > 1:
+    if len(calibrations) > 1 or any(device.assumed for device in machine.devices):
         return True
     losses = {machine.links.loss(*pair) for pair in machine.links.samples()}
     if len(losses) > 1:
@@ -108,32 +136,97 @@ def _needs_routing(circuit: Circuit, machine: Machine, layout: Sequence[int]) ->
     return not all(coupling.joins(layout[a], layout[b]) for a, b in entangled_pairs(circuit))
 
 
-def _find_best_layout(circuit: Circuit, draft: Compilation, suitability: Suitability) -> list[int]:
-    """Return the layout with the least cost found for a circuit of gates on pairs."""
-    draft_layout = [location.qudit for location in draft.start]
-    if any(operation.entangles and len(operation.involved) > 2 for operation in circuit.operations):
-        return draft_layout  # Without an entangler, such a gate stays.
-    dimensions = [len(location.levels) for location in draft.start]
-    demands = Demands(circuit, dimensions, draft.estimate_entanglers, loads=draft.options.loads(circuit))
-    # The physical qudits that suit best may not be connected. On the others, the circuit may still compile.
-    for allowed in (
-        suitability.as_good_as(draft_layout),
-        suitability.at_most(Obstacle.SPLIT_QUDIT),
-        suitability.at_most(Obstacle.LAST_RESORT),
-    ):
-        layout = _find_cheapest_layout(circuit, draft, LayoutCosts(demands, draft.machine, allowed))
-        if layout:
+class _Detour(NamedTuple):
+    """A machine without its poor pairs, and the layout for it."""
+
+    machine: Machine
+    layout: list[int]
+
+
+class _LayoutChooser:
+    """Prices layouts for the gates on pairs that a draft has made. With `is_fixed`, the draft's layout has to stay."""
+
+    def __init__(self, circuit: Circuit, draft: Compilation, suitability: Suitability, *, is_fixed: bool) -> None:
+        self._circuit = circuit
+        self._draft = draft
+        self._suitability = suitability
+        self._is_fixed = is_fixed
+        self._draft_layout = [location.qudit for location in draft.start]
+        self._homebound = find_homebound_qudits(circuit, draft)
+        self._costs: LayoutCosts | None = None  # Those with which the layout was found.
+        self._routed: RoutedLayout | None = None
+
+    @cached_property
+    def _dependencies(self) -> Dependencies:
+        return find_dependencies(self._circuit, self._draft)
+
+    def find_layout(self) -> list[int]:
+        """Return the layout with the least cost found."""
+        circuit = self._circuit
+        draft = self._draft
+        if any(operation.entangles and len(operation.involved) > 2 for operation in circuit.operations):
+            return self._draft_layout  # Without an entangler, such a gate stays.
+        dimensions = [len(location.levels) for location in draft.start]
+        demands = Demands(circuit, dimensions, draft.estimate_entanglers, loads=draft.options.loads(circuit))
+        # The physical qudits that suit best may not be connected. On the others, the circuit may still compile.
+        for allowed in (
+            self._suitability.as_good_as(self._draft_layout),
+            self._suitability.at_most(Obstacle.SPLIT_QUDIT),
+            self._suitability.at_most(Obstacle.LAST_RESORT),
+        ):
+            costs = LayoutCosts(demands, draft.machine, allowed)
+            if layout := self._find_cheapest_layout(costs):
+                self._costs = costs
+                return layout
+        return self._draft_layout
+
+    def _find_cheapest_layout(self, costs: LayoutCosts) -> list[int] | None:
+        """Return a layout that needs no SWAP if there is one, or else the one with the cheapest route, or else None."""
+        if self._is_fixed:
+            return self._draft_layout
+        if layout := find_layout_without_swaps(costs, self._draft_layout):
             return layout
-    return draft_layout
+        if not costs.pairs:
+            return complete_layout(costs, {})
+        self._routed = search_layout(costs, self._dependencies, self._draft_layout, self._homebound)
+        return None if self._routed is None else self._routed.layout
 
+    def find_detours(self, layout: list[int]) -> _Detour | None:
+        """Return the machine without those pairs that the circuit had better go round from a layout, if there are any.
 
-def _find_cheapest_layout(circuit: Circuit, draft: Compilation, costs: LayoutCosts) -> list[int] | None:
-    """Return a layout that needs no SWAP if there is one, or else the one with the cheapest route, or else None."""
-    draft_layout = [location.qudit for location in draft.start]
-    layout = find_layout_without_swaps(costs, draft_layout)
-    if layout:
-        return layout
-    if not costs.pairs:
-        return complete_layout(costs, {})
-    dependencies = find_dependencies(circuit, draft)
-    return search_layout(costs, dependencies, draft_layout, find_homebound_qudits(circuit, draft))
+        Pairs are left out while that lowers the cost of the whole route: first all for which a detour may pay, and if
+        that fails, those for which it clearly does.
+        """
+        costs = self._costs
+        if costs is None or not costs.demands.pairs:
+            return None
+        effort = 0 if self._is_fixed else _DETOUR_EFFORT
+        best = self._routed
+        loads = best.loads if best else self._count_loads(costs, layout)
+        detour = None
+        for swap_share in _DETOUR_SWAP_SHARES:
+            pair_costs = swap_costs(costs.machine, max(costs.demands.dimensions))
+            poor = find_poor_pairs(pair_costs, loads, swap_share * self._dependencies.swap_entanglers)
+            if not poor:
+                break
+            best = best or search_layout(costs, self._dependencies, layout, self._homebound, effort=0)
+            if best is None:
+                break
+            smaller = costs.on_machine(costs.machine._without_pairs(poor))
+            routed = search_layout(smaller, self._dependencies, best.layout, self._homebound, effort)
+            if routed is not None and routed.cost < best.cost:
+                costs = smaller
+                best = routed
+                loads = routed.loads
+                detour = _Detour(smaller.machine, routed.layout)
+        return detour
+
+    def _count_loads(self, costs: LayoutCosts, layout: list[int]) -> Mapping[Pair, float]:
+        """Return how many entanglers the circuit's own gates take on each coupled pair, from a layout."""
+        loads = {}
+        for (a, b), entanglers in costs.demands.pairs.items():
+            loads[min(layout[a], layout[b]), max(layout[a], layout[b])] = entanglers
+        if loads.keys() <= costs.pairs.keys():
+            return loads
+        routed = search_layout(costs, self._dependencies, layout, self._homebound, effort=0)
+        return routed.loads if routed else {}

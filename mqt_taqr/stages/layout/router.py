@@ -13,6 +13,7 @@ from __future__ import annotations
 
 import math
 from array import array
+from collections import defaultdict
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from itertools import accumulate, chain
 from typing import NamedTuple, TypeAlias
@@ -24,8 +25,8 @@ from numpy.typing import NDArray
 from ... import kernels
 from ...machines.coupling import Pair
 
-# A SWAP counts as so many entanglers.
-SWAP_ENTANGLERS = 3
+# In the gap between two physical qudits, the gate that they meet for counts as this share of a SWAP.
+GATE_SHARE = 1 / 3
 # Ties are broken at random. The best of so many seeded trials is taken, and of fewer for a long circuit.
 _MOST_TRIALS = 12
 _GATES_IN_ALL_TRIALS = 12_000
@@ -72,12 +73,14 @@ class Node(NamedTuple):
         wires: Its qudits, and then anything else that orders it.
         entanglers: How many it takes, or None if it needs no coupling.
         surcharges: The share by which a SWAP of each of its two qudits costs more just before it.
+        saving: How many entanglers are saved if a SWAP of its qudits stands beside it, and the two are merged.
         is_meeting: Whether it is a meeting, which applies nothing.
     """
 
     wires: Sequence[int]
     entanglers: float | None = 1.0
     surcharges: tuple[float, float] = (0.0, 0.0)
+    saving: float = 0.0
     is_meeting: bool = False
 
 
@@ -115,21 +118,25 @@ class Dependencies:
 
     Attributes:
         nodes: The gates and meetings.
+        swap_entanglers: How many entanglers a SWAP takes by itself.
         pairs: The qudits of each gate that have to be coupled, or None.
         firsts: The first of those, or -1.
         seconds: The second of those, or -1.
         successors: For each gate, the next one on each of its wires, as `_pack_lists` gives them.
         blockers: For each gate, the number of its wires that have an earlier one.
         shares: What each gate costs, as a share of a SWAP on the same pair.
+        savings: The `saving` of each, in the same unit.
         surcharges: Those of the qudits after each gate. Gate g has the entries 2g and 2g + 1.
     """
 
-    def __init__(self, nodes: Sequence[Node]) -> None:
+    def __init__(self, nodes: Sequence[Node], swap_entanglers: float = 3) -> None:
         self.nodes = nodes
+        self.swap_entanglers = swap_entanglers
         self.pairs = [None if node.entanglers is None else (node.wires[0], node.wires[1]) for node in nodes]
         self.firsts = array("q", [pair[0] if pair else -1 for pair in self.pairs])
         self.seconds = array("q", [pair[1] if pair else -1 for pair in self.pairs])
-        self.shares = array("d", [(node.entanglers or 0.0) / SWAP_ENTANGLERS for node in nodes])
+        self.shares = array("d", [(node.entanglers or 0.0) / swap_entanglers for node in nodes])
+        self.savings = array("d", [node.saving / swap_entanglers for node in nodes])
         self.surcharges = self._surcharges_after_gates()
 
         self.blockers = [0] * len(nodes)
@@ -160,9 +167,23 @@ class Dependencies:
         for index, node in enumerate(self.nodes):
             if not node.is_meeting:
                 after = (self.surcharges[2 * index], self.surcharges[2 * index + 1])
-                gates.append(Node(node.wires, node.entanglers, after))
+                gates.append(node._replace(surcharges=after))
         gates.reverse()
-        return Dependencies(with_meetings(gates))
+        return Dependencies(with_meetings(gates), self.swap_entanglers)
+
+
+class RouteTiming(NamedTuple):
+    """What makes waiting cost something.
+
+    Attributes:
+        durations: How long a SWAP lasts on each coupled pair.
+        decay_rates: What each physical qudit adds to the cost for each unit of time that it waits.
+        serial: Whether gates are played one at a time.
+    """
+
+    durations: Mapping[Pair, float]
+    decay_rates: Sequence[float]
+    serial: bool
 
 
 class Router:
@@ -172,6 +193,7 @@ class Router:
         dimensions: The dimension of each physical qudit.
         pairs: The coupled pairs.
         costs: What a SWAP costs on each of those, about 1 in the mean. By default it is 1.
+        timing: What waiting costs in the same unit. By default it is free.
 
     Attributes:
         count: The number of physical qudits.
@@ -179,10 +201,15 @@ class Router:
         neighbours: The physical qudits that each can be swapped with, as `_pack_lists` gives them.
         tables: For the kernel, flat (count, count) tables of each pair's cost, whether it is coupled, and its gap; and
             which rows of gaps have been worked out.
+        timing: For the kernel, `RouteTiming` with its durations as such a table.
     """
 
     def __init__(
-        self, dimensions: Sequence[int], pairs: Sequence[Pair], costs: Mapping[Pair, float] | None = None
+        self,
+        dimensions: Sequence[int],
+        pairs: Sequence[Pair],
+        costs: Mapping[Pair, float] | None = None,
+        timing: RouteTiming | None = None,
     ) -> None:
         import rustworkx as rx
 
@@ -191,7 +218,7 @@ class Router:
         self.costs: dict[Pair, float] = {}
         self._swap_partners: list[list[int]] = [[] for _ in dimensions]
         # Zeros take no memory until they are written.
-        self._gaps, cost_table = np.zeros((2, count, count))
+        self._gaps, cost_table, duration_table = np.zeros((3, count, count))
         is_coupled = np.zeros((count, count), np.uint8)
         self._has_gaps = bytearray(count)
         # Two copies of the machine. A path swaps in the first, applies a gate to cross over, and swaps in the second.
@@ -206,7 +233,7 @@ class Router:
                 self.costs[a, b] = cost
                 cost_table[a, b] = cost
                 is_coupled[a, b] = 1
-                self._copies.add_edge(a, count + b, cost / SWAP_ENTANGLERS)
+                self._copies.add_edge(a, count + b, cost * GATE_SHARE)
                 if can_swap:
                     self._swap_partners[a].append(b)
                     self._copies.add_edges_from([(a, b, cost), (count + a, count + b, cost)])
@@ -214,6 +241,10 @@ class Router:
                 self._swappable.add_edge(first, second, None)
         self.neighbours = _pack_lists(self._swap_partners)
         self.tables = cost_table.ravel().data, is_coupled.ravel().data, self._gaps.ravel().data, self._has_gaps
+        timing = timing or RouteTiming({}, [0.0] * count, serial=False)
+        for (a, b), duration in timing.durations.items():
+            duration_table[a, b] = duration_table[b, a] = duration
+        self.timing = duration_table.ravel().data, array("d", timing.decay_rates), timing.serial
 
     def gaps(self, physical: int) -> NDArray[np.float64]:
         """Return for each physical qudit the least cost of the SWAP gates and the gate that join it with this one."""
@@ -246,6 +277,22 @@ class Router:
             routes.append(self._route_there_and_back(dependencies))
         best = min(routes, key=lambda route: walk.cost(route, start))
         return self._decode(best, dependencies)
+
+    def count_loads(self, steps: Sequence[int], start: Sequence[int], dependencies: Dependencies) -> dict[Pair, float]:
+        """Return how many entanglers the gates of a kernel's route take on each pair, without its SWAP gates."""
+        layout = list(start)
+        qudit_on = {physical: qudit for qudit, physical in enumerate(layout)}
+        loads: dict[Pair, float] = defaultdict(float)
+        for step in steps:
+            if step < 0:
+                a, b = divmod(-1 - step, self.count)
+                qudit_on[a], qudit_on[b] = qudit_on[b], qudit_on[a]
+                layout[qudit_on[a]] = a
+                layout[qudit_on[b]] = b
+            elif pair := dependencies.pairs[step]:
+                a, b = sorted(layout[qudit] for qudit in pair)
+                loads[a, b] += dependencies.nodes[step].entanglers or 0.0
+        return loads
 
     def towards_nearest(self, physical_qudits: Sequence[int]) -> int:
         """Return a·count + b for a SWAP that helps the nearest of some pairs, whose physical qudits come two by two."""

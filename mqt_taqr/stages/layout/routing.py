@@ -4,13 +4,9 @@ from __future__ import annotations
 
 from collections import deque
 from collections.abc import Sequence
-from functools import cache, partial
+from functools import partial
 from itertools import combinations
-from statistics import fmean
 
-import numpy as np
-
-from ...caches import cached
 from ...circuits.circuit import Circuit, Location, qudits_measured_last
 from ...circuits.experiment import (
     Measurement,
@@ -21,16 +17,17 @@ from ...circuits.experiment import (
     rewrite_operations,
     strip_conditions,
 )
-from ...circuits.matrices.precision import FINEST, MAX_LOWERED, check_lowerable
-from ...circuits.matrices.supports import Support, drop_if_unknown, span_levels, support_dimension, tidy_support
+from ...circuits.matrices.precision import FINEST, check_lowerable
+from ...circuits.matrices.supports import Support, drop_if_unknown, tidy_support
 from ...circuits.operations import Gate, Operation, Source, Unitary, invert_gates
+from ...circuits.swaps import swap_matrix
 from ...errors import TAQRError
-from ...synthesis.checks import Matrix
 from ..compilation import Compilation, entangled_pairs
 from ..level_mapping import level_change
 from ..measuring import choose_readable_levels, measure_on_levels
-from .demands import swap_costs
+from .demands import build_router
 from .router import Dependencies, Node, Router, Swap, find_unreachable_pairs, with_meetings
+from .swap_prices import SwapPrices
 
 
 def route_qudits(circuit: Circuit, compilation: Compilation) -> Circuit:
@@ -75,14 +72,10 @@ def _are_all_coupled(qudits: Sequence[int], compilation: Compilation) -> bool:
 
 def _make_router(circuit: Circuit, compilation: Compilation) -> Router:
     """Return a router for the machine, with its qudits numbered as in the compilation."""
-    qudit_on = {location.qudit: qudit for qudit, location in enumerate(compilation.start)}
+    layout = [location.qudit for location in compilation.start]
     largest = max(len(location.levels) for location in compilation.start)
-    costs = {}
-    for (a, b), cost in swap_costs(compilation.machine, largest).items():
-        costs[qudit_on[a], qudit_on[b]] = cost
-    mean = fmean(costs.values())
-    relative_costs = {pair: cost / mean for pair, cost in costs.items()}
-    return Router(_swappable_dimensions(circuit, compilation), list(costs), relative_costs)
+    router, _ = build_router(compilation.machine, layout, _swappable_dimensions(circuit, compilation), largest)
+    return router
 
 
 def _swappable_dimensions(circuit: Circuit, compilation: Compilation) -> Sequence[int]:
@@ -112,7 +105,7 @@ def find_joint_operations(circuit: Circuit) -> list[Operation]:
 
 def find_dependencies(circuit: Circuit, compilation: Compilation) -> Dependencies:
     """Return the joint operations of a circuit as the router knows them. Its gate n is joint operation n."""
-    surcharge = cache(partial(_surcharge, compilation, circuit.dimensions))
+    prices = SwapPrices(compilation, circuit.dimensions)
     # A key is a wire too, so that a condition stays behind its measurement. These wires have negative numbers.
     wire_of_key: dict[str, int] = {}
     nodes = []
@@ -123,28 +116,9 @@ def find_dependencies(circuit: Circuit, compilation: Compilation) -> Dependencie
         if not operation.entangles:
             nodes.append(Node(wires, None))
             continue
-        a, b = wires[:2]
-        supports = strip_conditions(operation).supports or (None, None)
-        states_of_a = support_dimension(supports[0], circuit.dimensions[a])
-        states_of_b = support_dimension(supports[1], circuit.dimensions[b])
         entanglers = compilation.estimate_entanglers(operation)
-        nodes.append(Node(wires, entanglers, (surcharge(a, b, states_of_a), surcharge(b, a, states_of_b))))
-    return Dependencies(with_meetings(nodes))
-
-
-def _surcharge(compilation: Compilation, dimensions: Sequence[int], qudit: int, partner: int, states: int) -> float:
-    """Return the share by which a SWAP of a qudit costs more if it has so many states, and not just logical ones."""
-    d = dimensions[qudit]
-    logical_states = len(compilation.start[qudit].levels)
-    if states <= logical_states or dimensions[partner] != d or d * d > MAX_LOWERED:
-        return 0.0
-
-    def estimate_swap(state_count: int) -> float:
-        supports = span_levels(d, range(state_count)), span_levels(d, range(logical_states))
-        return compilation.estimate_entanglers(Unitary((qudit, partner), swap_matrix(d), supports=supports))
-
-    ratio = estimate_swap(states) / max(estimate_swap(logical_states), 1)
-    return max(ratio - 1, 0.0)
+        nodes.append(Node(wires, entanglers, prices.surcharges(operation), prices.saving(operation, entanglers)))
+    return Dependencies(with_meetings(nodes), prices.typical(entangled_pairs(circuit)))
 
 
 def find_homebound_qudits(circuit: Circuit, compilation: Compilation) -> list[int]:
@@ -266,25 +240,6 @@ class _RoutedCircuit:
             return self._final_supports[qudit]
         operation = self._waiting[qudit][0]
         return operation.supports[operation.involved.index(qudit)] if operation.supports else None
-
-
-@cached(8)
-def swap_matrix(d: int) -> Matrix:
-    """Return the SWAP of two qudits of dimension d, which takes |j, k⟩ to |k, j⟩. Its shape is (d², d²)."""
-    exchanged_rows = np.arange(d * d).reshape(d, d).T.ravel()
-    return np.eye(d * d, dtype=np.complex128)[exchanged_rows]
-
-
-def is_swap(operation: Operation, dimensions: Sequence[int]) -> bool:
-    """Return whether an operation is the SWAP of two qudits."""
-    if not isinstance(operation, Unitary) or operation.controls or len(operation.qudits) != 2:
-        return False
-    d1, d2 = (dimensions[qudit] for qudit in operation.qudits)
-    if d1 != d2 or d1 < 2:
-        return False
-    if abs(operation.matrix[1, d1] - 1) > FINEST:  # The one entry ⟨0, 1|U|1, 0⟩ rules out most gates quickly.
-        return False
-    return bool(np.abs(operation.matrix - swap_matrix(d1)).max() <= FINEST)
 
 
 def _check_reachable(gates: Sequence[Operation], dimensions: Sequence[int], compilation: Compilation) -> None:

@@ -7,15 +7,19 @@ from __future__ import annotations
 
 import math
 import random
-from collections.abc import Collection, Iterator, Sequence
+from collections import defaultdict
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from heapq import nsmallest
 from itertools import chain, cycle, islice
+from typing import NamedTuple
 
 import numpy as np
 
 from ... import kernels
+from ...machines.coupling import Pair
 from ...machines.machine import Machine
-from .demands import LayoutCosts, swap_costs
-from .router import SWAP_ENTANGLERS, Dependencies, Router, find_unreachable_pairs
+from .demands import LayoutCosts, build_router
+from .router import GATE_SHARE, Dependencies, Router, find_unreachable_pairs
 
 # The search ends after so many starts, or once it has routed so many gates and SWAP gates in all.
 _MOST_STARTS = 24
@@ -23,6 +27,7 @@ _MOST_STEPS = 15_000
 # Each start is routed backwards and forwards again so many times.
 _ROUNDS = 2
 _GOOD_REGIONS = 8
+_BEAM_WIDTH = 48
 # A SWAP on the way home often helps both of its qudits.
 _HOMEWARD = 0.8
 # What it costs if a qudit ends on a physical qudit that it could not start on.
@@ -31,9 +36,17 @@ _UNSUITABLE = 1e6
 _FAR = 1e6
 
 
+class RoutedLayout(NamedTuple):
+    """A layout, what the circuit costs from there, and how many entanglers its own gates then take on each pair."""
+
+    layout: list[int]
+    cost: float
+    loads: Mapping[Pair, float]
+
+
 def search_layout(
-    costs: LayoutCosts, dependencies: Dependencies, first: Sequence[int], homebound: Collection[int]
-) -> list[int] | None:
+    costs: LayoutCosts, dependencies: Dependencies, first: Sequence[int], homebound: Collection[int], effort: float = 1
+) -> RoutedLayout | None:
     """Return the layout with the cheapest route found, or None if no layout that was tried can be routed.
 
     Args:
@@ -41,15 +54,19 @@ def search_layout(
         dependencies: Its gates.
         first: A layout to try among others.
         homebound: The qudits that have to end where they started.
+        effort: The share of a whole search to make. With less than 1 it starts from `first`, and with 0 it only routes
+            from there.
     """
     search = _LayoutSearch(costs, dependencies, homebound)
-    starts = _propose_layouts(costs, search.router, first, search.mean_swap_cost)
-    for seed, layout in enumerate(islice(starts, _MOST_STARTS)):
+    if effort < 1 and search.is_routable(first):
+        search.try_layout(list(first))
+    starts = _propose_layouts(costs, search.router, first, search.swap_cost)
+    for seed, layout in enumerate(islice(starts, round(effort * _MOST_STARTS))):
+        if search.steps >= effort * _MOST_STEPS:
+            break
         if search.is_routable(layout):
             search.refine(layout, seed)
-        if search.steps >= _MOST_STEPS:
-            break
-    return search.best
+    return search.result()
 
 
 class _LayoutSearch:
@@ -57,8 +74,7 @@ class _LayoutSearch:
 
     Attributes:
         router: The router of the whole machine.
-        mean_swap_cost: The mean cost of one entangler of a SWAP, which is the router's unit.
-        best: The cheapest layout so far.
+        swap_cost: The mean cost of a SWAP, which is the router's unit.
         steps: How many gates and SWAP gates have been routed.
     """
 
@@ -68,18 +84,24 @@ class _LayoutSearch:
         self._costs = costs
         self._homebound = homebound
         self._dimensions = [_swapped_dimension(machine, physical, largest) for physical in range(len(machine.devices))]
-        pair_costs = swap_costs(machine, largest)
-        self._coupled = list(pair_costs)
-        self.mean_swap_cost = sum(pair_costs.values()) / len(pair_costs)
-        relative_costs = {pair: cost / self.mean_swap_cost for pair, cost in pair_costs.items()}
-        self.router = Router(self._dimensions, self._coupled, relative_costs)
+        self._coupled = list(costs.pairs)
+        self._dependencies = dependencies
+        self.router, mean_cost = build_router(machine, range(len(machine.devices)), self._dimensions, largest)
+        self.swap_cost = mean_cost * dependencies.swap_entanglers
         self._forwards = kernels.sabre.Walk(self.router, dependencies)
         self._backwards = kernels.sabre.Walk(self.router, dependencies.reversed())
-        # The router counts the pulses beside entanglers, and so only the rest is added, which is mostly readout.
-        self._end_costs = (costs.alone - costs.of_runs).clip(max=_UNSUITABLE)  # (qudit, physical qudit)
-        self.best: list[int] | None = None
+        self._end_costs = costs.beside_route.clip(max=_UNSUITABLE)  # (qudit, physical qudit)
+        self._best: tuple[list[int], list[int]] | None = None  # Where all qudits start, and the route from there.
         self._least_cost = math.inf
         self.steps = 0
+
+    def result(self) -> RoutedLayout | None:
+        """Return the cheapest layout so far, if there is one."""
+        if self._best is None:
+            return None
+        start, route = self._best
+        layout = start[: len(self._costs.demands.dimensions)]
+        return RoutedLayout(layout, self._least_cost, self.router.count_loads(route, start, self._dependencies))
 
     def is_routable(self, layout: Sequence[int]) -> bool:
         """Return whether every qudit fits where a layout puts it, and SWAP gates can then join all pairs."""
@@ -89,19 +111,20 @@ class _LayoutSearch:
 
     def refine(self, layout: list[int], seed: int) -> None:
         """Try a layout, and those that routing backwards makes of it. The first start gets all its rounds."""
-        end = self._try(layout)
+        forward_seed = seed % len(kernels.sabre.MERGING_WEIGHTS)  # The router's own trials include these.
+        end = self.try_layout(layout, forward_seed)
         for _ in range(_ROUNDS):
             if self.steps >= _MOST_STEPS and seed > 0:
                 break
             _, new_start = self._backwards.route(end, seed)
-            end = self._try(new_start[: len(layout)])
+            end = self.try_layout(new_start[: len(layout)], forward_seed)
 
-    def _try(self, layout: list[int]) -> list[int]:
+    def try_layout(self, layout: list[int], seed: int = 0) -> list[int]:
         """Route forwards from a layout, keep it if it is the best, and return where all qudits end, the unused too."""
         taken = set(layout)
         unused = [physical for physical in range(len(self._dimensions)) if physical not in taken]
         start = layout + unused
-        route, end = self._forwards.route(start, 0)
+        route, end = self._forwards.route(start, seed)
         self.steps += 2 * len(route)  # The way back is about as long.
 
         swaps = self._forwards.cost(route, start)
@@ -109,9 +132,9 @@ class _LayoutSearch:
         swaps += _HOMEWARD * sum(self.router.gaps(start[qudit])[end[qudit]] for qudit in displaced)
         qudits = range(len(layout))
         final = [start[qudit] if qudit in self._homebound else end[qudit] for qudit in qudits]
-        total = swaps * self.mean_swap_cost * SWAP_ENTANGLERS + self._end_costs[qudits, final].sum()
+        total = swaps * self.swap_cost + self._end_costs[qudits, final].sum()
         if total < self._least_cost - 1e-11 and self._costs.sum_without_entanglers(layout) < math.inf:
-            self.best = layout
+            self._best = start, route
             self._least_cost = total
         return list(end)
 
@@ -125,10 +148,10 @@ def _swapped_dimension(machine: Machine, physical: int, largest: int) -> int:
 
 
 def _propose_layouts(costs: LayoutCosts, router: Router, first: Sequence[int], unit: float) -> Iterator[list[int]]:
-    """Yield layouts to start a search from, without end. `unit` is the cost that the router counts as 1.
+    """Yield layouts to start a search from, without end. `unit` is the cost of a SWAP.
 
-    The second is `first`. The others are grown from a root: the centre of each good region in turn, and then random
-    ones. They take turns between two orders of the qudits.
+    The second is `first`, and the third lies along a path. The others are grown from a root: the centre of each good
+    region in turn, and then random ones. They take turns between two orders of the qudits.
     """
     rng = random.Random(0)
     farthest = int(np.argmax(np.nan_to_num(router.gaps(first[0]), posinf=0.0)))
@@ -140,9 +163,30 @@ def _propose_layouts(costs: LayoutCosts, router: Router, first: Sequence[int], u
     root = roots[0] if roots else farthest
     yield _grow_layout(costs, router, next(orders), root, unit)
     yield list(first)
+    if path := _find_cheap_path(costs, router, unit):
+        yield [path[position] for position in np.argsort(by_first_gate)]
     for order in orders:
         root = roots.pop(0) if roots else rng.randrange(router.count)
         yield _grow_layout(costs, router, order, root, unit)
+
+
+def _find_cheap_path(costs: LayoutCosts, router: Router, unit: float) -> list[int] | None:
+    """Return a cheap path of as many physical qudits as the circuit has, or None if a beam search finds none.
+
+    A qudit that meets all others in turn can walk along it, and each SWAP then merges with a gate.
+    """
+    qudit_costs = (costs.beside_route.mean(axis=0) / unit).tolist()
+    neighbours = defaultdict(list)
+    for (a, b), cost in router.costs.items():
+        if qudit_costs[b] < math.inf:
+            neighbours[a].append((b, cost + qudit_costs[b]))
+    paths: list[tuple[float, tuple[int, ...]]] = [(qudit_costs[start], (start,)) for start in neighbours]
+    for _ in range(len(costs.alone) - 1):
+        longer = []
+        for total, path in paths:
+            longer += [(total + cost, (*path, onward)) for onward, cost in neighbours[path[-1]] if onward not in path]
+        paths = nsmallest(_BEAM_WIDTH, longer)
+    return list(paths[0][1]) if paths else None
 
 
 def _order_by_connection(qudits: list[int], costs: LayoutCosts) -> list[int]:
@@ -170,9 +214,9 @@ def _find_good_regions(costs: LayoutCosts, router: Router, unit: float) -> list[
     tails, heads = np.transpose(list(router.costs))  # Each pair comes in both directions.
     pair_costs = np.array(list(router.costs.values()))
     degrees = np.bincount(tails, minlength=router.count)
-    qudit_costs = np.where(np.isfinite(costs.alone), costs.alone - costs.of_runs, 0.0).sum(axis=0)
+    qudit_costs = np.where(np.isfinite(costs.alone), costs.beside_route, 0.0).sum(axis=0)
     mean_pair_costs = np.bincount(tails, pair_costs, router.count) / degrees.clip(1)
-    mean = qudit_costs / (costs.weights.sum() * unit) + mean_pair_costs
+    mean = qudit_costs / (costs.weights.sum() * GATE_SHARE * unit) + mean_pair_costs
     if np.ptp(mean[degrees > 0]) < 1e-9:
         return []
     step = csr_array((1 / degrees[tails], (tails, heads)), shape=(router.count, router.count))
@@ -186,7 +230,7 @@ def _grow_layout(costs: LayoutCosts, router: Router, order: list[int], root: int
     """Return a layout that puts the first qudit of `order` on `root`, and each later one near its partners."""
     layout = [0] * len(order)
     # What each qudit costs on each physical qudit, in SWAP gates. The distance from the root breaks ties.
-    table = costs.alone.clip(max=_FAR * _FAR) / (unit * SWAP_ENTANGLERS)
+    table = costs.alone.clip(max=_FAR * _FAR) / unit
     table += 1e-3 * np.minimum(router.gaps(root), _FAR)
     table[order[0], root] -= _FAR
     for qudit in order:
@@ -195,5 +239,5 @@ def _grow_layout(costs: LayoutCosts, router: Router, order: list[int], root: int
         table[:, physical] = math.inf
         partners = np.flatnonzero(costs.weights[qudit])
         gaps = np.minimum(router.gaps(physical), _FAR)
-        table[partners] += np.outer(costs.weights[qudit, partners], gaps) / SWAP_ENTANGLERS
+        table[partners] += np.outer(costs.weights[qudit, partners], gaps) * GATE_SHARE
     return layout

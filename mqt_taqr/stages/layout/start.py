@@ -56,6 +56,8 @@ def find_initial_layout(circuit: Circuit, machine: Machine, place: Sequence[int]
     layout = _find_first_fit(dimensions, machine) if place is None else _check_place(place, len(dimensions), count)
     for qudit, (physical, dimension) in enumerate(zip(layout, dimensions, strict=True)):
         available = capacity(machine, physical)
+        if machine.devices[physical].is_broken:
+            raise TAQRError(f"Qudit {qudit} would have to be on the machine's qudit {physical}, which is broken.")
         if available < dimension:
             limit = "mapping names" if available < machine.devices[physical].size else "device has"
             raise TAQRError(

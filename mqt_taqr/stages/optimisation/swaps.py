@@ -6,9 +6,9 @@ from collections.abc import Sequence
 
 from ...circuits.circuit import Circuit, Location, qudits_measured_last, trivial_locations
 from ...circuits.experiment import Barrier
+from ...circuits.swaps import is_swap
 from ...machines.machine import Machine
 from ..compilation import entangled_pairs
-from ..layout.routing import is_swap
 from ..options import CompileOptions
 
 
