@@ -42,6 +42,10 @@ class Coupling:
         """Return whether two qudits can be entangled."""
         return self.pairs is None or (min(a, b), max(a, b)) in self.pairs
 
+    def is_complete(self, count: int) -> bool:
+        """Return whether all pairs of a machine's `count` qudits are coupled."""
+        return self.pairs is None or len(self.pairs) == math.comb(count, 2)
+
     def renumbered(self, qudits: Sequence[int]) -> Coupling:
         """Return the map among some qudits, by their indices in that list."""
         if self.pairs is None:

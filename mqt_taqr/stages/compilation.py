@@ -86,6 +86,7 @@ class Compilation:
         coupling = Coupling() if is_draft else machine.links.coupling
         pairs = set() if coupling.pairs is None else entangled_pairs(circuit)
         self.routes = not all(coupling.joins(start[a].qudit, start[b].qudit) for a, b in pairs)
+        self._may_route = self.routes or (is_draft and not machine.links.coupling.is_complete(len(machine.devices)))
         self.start = list(start)
         if self.routes:
             self.start += unused_locations(machine, start)
@@ -120,7 +121,7 @@ class Compilation:
         losses = None
         if self.machine.links.typical_loss is not None:
             if self._is_draft or self.routes:
-                losses = find_typical_losses(self.machine, self.workspaces)
+                losses = find_typical_losses(self.machine, self.workspaces, may_route=self._may_route)
             else:
                 losses = find_losses_in_place(self.machine, self.start, self.workspaces)
         return Lowerer(
@@ -207,7 +208,7 @@ class Compilation:
 
     def _pairs_among(self, qudits: tuple[int, ...]) -> tuple[Pair, ...] | None:
         """Return the coupled pairs of some qudits, as indices into `qudits`, or None if they do not connect them."""
-        if self._is_draft and self.machine.links.coupling.pairs is not None:  # Any machine has a line.
+        if self._is_draft and self._may_route:  # Any machine has a line.
             return tuple(pairwise(range(len(qudits))))
         if not self.coupling.connects(qudits):
             return None
@@ -226,13 +227,15 @@ class Compilation:
         dimensions = [len(location.levels) for location in self.start]
         if self.options.spare_levels:
             for qudit in range(len(dimensions)):
-                if qudit in self._tree_controls and not self.routes:
+                if qudit in self._tree_controls and not self._may_route:
                     dimensions[qudit] += 2
                 else:
                     dimensions[qudit] += 1
         preferred = self._workspaces_of(dimensions)
         if not self.options.spare_levels:
             self._check_no_spare_levels(preferred)
+        if self._is_draft and self._may_route and self.options.spare_levels and len(set(dimensions)) > 1:
+            return self._workspaces_of(next(self._dimensions_for_routing(preferred)))  # As routing will have them.
         if not self.routes:
             return preferred
 

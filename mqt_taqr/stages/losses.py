@@ -14,6 +14,8 @@ from .layout.workspace import Workspace, grow_region
 
 # So many devices stand for all of a machine.
 _SAMPLE = 32
+# To bring two qudits together takes about so many entanglers in the mean, since they may be neighbours anyway.
+_MEETING_ENTANGLERS = 2.5
 
 
 def find_losses_in_place(machine: Machine, start: Sequence[Location], spaces: Sequence[Workspace]) -> Losses:
@@ -32,7 +34,7 @@ def find_losses_in_place(machine: Machine, start: Sequence[Location], spaces: Se
     return Losses(of_pair, [device.decay_rate for device in devices], of_pulse, dimensions, machine.serial)
 
 
-def find_typical_losses(machine: Machine, spaces: Sequence[Workspace]) -> Losses:
+def find_typical_losses(machine: Machine, spaces: Sequence[Workspace], *, may_route: bool) -> Losses:
     """Return a machine's mean calibration, for a circuit whose gates may come to lie anywhere.
 
     It is the same on every layout, so that a circuit is split as the draft was for which its layout has been chosen.
@@ -55,4 +57,5 @@ def find_typical_losses(machine: Machine, spaces: Sequence[Workspace]) -> Losses
         of_pulse=lambda qudit, levels: of_pulse_among(len(levels)),
         dimensions=[len(space.sites) for space in spaces],
         serial=machine.serial,
+        meeting=_MEETING_ENTANGLERS * typical_pair.loss if may_route else 0.0,
     )

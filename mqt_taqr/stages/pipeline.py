@@ -72,6 +72,8 @@ def stages_to_pairs(compilation: Compilation) -> list[Stage]:
             if compilation.has_parameters:
                 stages.append(join_evolutions)
             stages.append(merge_entanglers)
+            if compilation.options.from_ground:  # Gates that have cancelled no longer hide a known state.
+                stages.append(propagate_known_states)
     return stages
 
 

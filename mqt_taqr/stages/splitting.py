@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections import Counter, defaultdict, deque
+from collections.abc import Collection, Sequence
 
 from ..circuits.circuit import Circuit
 from ..circuits.experiment import rewrite_operations, strip_conditions
@@ -14,9 +15,12 @@ from ..entangling.lowerer import Lowerer
 from ..entangling.parameterised import split_evolution
 from ..entangling.splitting.gates import Splitter
 from ..entangling.splitting.pieces import Pieces
+from ..machines.coupling import Pair
 from .compilation import Compilation
 from .lowering import name_in_errors
 from .progress import track_progress
+
+_NEARBY = 2
 
 
 def split_into_pairs(circuit: Circuit, compilation: Compilation) -> Circuit:
@@ -27,6 +31,9 @@ def split_into_pairs(circuit: Circuit, compilation: Compilation) -> Circuit:
     """
     splits = Splits(compilation.lowerer)
     may_cancel = _find_gates_that_may_cancel(circuit.operations) if compilation.options.merge else set()
+
+    losses = compilation.lowerer.losses
+    neighbours = _find_neighbours(circuit.operations) if losses is not None and losses.meeting else {}
 
     def split(gate: Operation) -> Sequence[Operation]:
         if isinstance(gate, Unitary) and not gate.is_local:
@@ -39,7 +46,7 @@ def split_into_pairs(circuit: Circuit, compilation: Compilation) -> Circuit:
             with name_in_errors(gate):
                 parts = split_evolution(gate, compilation.lowerer, as_trees=as_trees)
         elif isinstance(gate, Unitary | Preparation) and (gate.levels is not None or len(gate.involved) > 2):
-            parts = splits.split(gate, as_trees=as_trees)
+            parts = splits.split(gate, as_trees=as_trees, neighbours=neighbours.get(gate, ()))
             compilation.log.note_if_long(gate, len(parts), lambda: splits.compare_with_fit(gate, parts))
         else:
             return [gate]
@@ -67,6 +74,26 @@ def _find_gates_that_may_cancel(operations: Sequence[Operation]) -> set[Operatio
     return may_cancel
 
 
+def _find_neighbours(operations: Sequence[Operation]) -> dict[Operation, set[Pair]]:
+    """Return for each gate on three or more qudits those of its pairs that have a gate on two qudits nearby.
+
+    Such a gate is nearby if it is among the nearest few entangling gates of each of its qudits, before or after.
+    """
+    gates = [gate for gate in map(strip_conditions, operations) if gate.entangles]
+    neighbours: dict[Operation, set[Pair]] = {gate: set() for gate in gates if len(gate.involved) > 2}
+    for in_order in (gates, reversed(gates)):
+        latest: dict[int, deque[Operation]] = defaultdict(lambda: deque(maxlen=_NEARBY))
+        for gate in in_order:
+            if gate in neighbours:
+                counts = Counter(other for qudit in gate.involved for other in latest[qudit])
+                for other, count in counts.items():
+                    if count >= len(other.involved) == 2:
+                        neighbours[gate].add((min(other.involved), max(other.involved)))
+            for qudit in gate.involved:
+                latest[qudit].append(gate)
+    return neighbours
+
+
 class Splits:
     """Splits gates on working levels, each distinct one only once."""
 
@@ -75,12 +102,13 @@ class Splits:
         self._parts: dict[tuple[object, ...], tuple[Gate, list[Gate]]] = {}  # The first gate of a kind, and its parts.
         self._estimates: dict[tuple[object, ...], float] = {}
 
-    def split(self, gate: Gate, *, as_trees: bool) -> list[Gate]:
-        """Return the gates on pairs that implement a gate."""
-        key = (self._key(gate), as_trees)
+    def split(self, gate: Gate, *, as_trees: bool, neighbours: Collection[Pair] = ()) -> list[Gate]:
+        """Return the gates on pairs that implement a gate. `Pieces` explains the `neighbours`."""
+        neighbouring_axes = frozenset(tuple(map(gate.involved.index, pair)) for pair in neighbours)
+        key = (self._key(gate), as_trees, neighbouring_axes)
         if key not in self._parts:
             with name_in_errors(gate):
-                pieces = Pieces(gate, self._lowerer)
+                pieces = Pieces(gate, self._lowerer, neighbours=neighbours)
                 self._parts[key] = gate, Splitter(pieces, as_trees=as_trees).split(pieces.restrict_gate())
         first_gate, parts = self._parts[key]
         new_qudits = dict(zip(first_gate.involved, gate.involved, strict=True))

@@ -99,7 +99,8 @@ def test_a_table_of_pairs_may_have_remarks_and_gaps():
     table.write_text("a,b,duration (ms),error (%),remarks\n0,1,0.2,1.2,new\n1,2,0.25,2,\n")
     assert content(read_machine("lab/lab.toml")) == wanted
     table.write_text("a,b,error\n0,1,0.1\n1,2,\n")
-    assert [entangler.error for entangler in read_machine("lab/lab.toml").entangler.values()] == [0.1, None]
+    entanglers = read_machine("lab/lab.toml").entangler
+    assert (entanglers[0, 1].error, entanglers[1, 2].error) == (0.1, None)
     table.write_text("a,b,eror\n0,1,0.1\n")
     with pytest.raises(TAQRError, match="'eror'"):
         read_machine("lab/lab.toml")

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from itertools import combinations
 from statistics import fmean
 from typing import NamedTuple
@@ -12,6 +12,7 @@ from ...caches import cached
 from ...circuits.matrices.supports import occupied_levels
 from ...circuits.operations import Gate
 from ...graphs.graph import TransitionGraph
+from ...machines.coupling import Pair
 
 
 class PairCalibration(NamedTuple):
@@ -30,6 +31,7 @@ class Losses(NamedTuple):
         of_pulse: Returns the loss of a pulse on a qudit, to the dearest of some of its levels.
         dimensions: The number of working levels of each qudit.
         serial: Whether gates are played one at a time.
+        meeting: The loss of routing, for each pair that the gates before and after do not bring together anyway.
     """
 
     of_pair: Callable[[int, int], PairCalibration]
@@ -37,6 +39,7 @@ class Losses(NamedTuple):
     of_pulse: Callable[[int, tuple[int, ...]], float]
     dimensions: Sequence[int]
     serial: bool
+    meeting: float = 0.0
 
     def among(self, qudits: Sequence[int]) -> tuple[object, ...]:
         """Return the calibration of some qudits and their pairs, as a key."""
@@ -47,12 +50,14 @@ class Losses(NamedTuple):
         """Return the mean loss of an entangler among some qudits."""
         return fmean(self.of_pair(a, b).loss for a, b in combinations(qudits, 2))
 
-    def of(self, pieces: Sequence[Gate], entanglers_of: Callable[[Gate], float]) -> float:
+    def of(self, pieces: Sequence[Gate], entanglers_of: Callable[[Gate], float], neighbours: Collection[Pair]) -> float:
         """Return the loss of placed pieces: that of their entanglers, of the pulses beside those, and of waiting.
 
         Each piece starts as late as it can, so times count back from the end. A qudit decays from its first piece on.
+        The `neighbours` are the pairs that have gates nearby in the circuit, each with the lower qudit first.
         """
-        loss = 0.0
+        pairs = {tuple(sorted(piece.involved)) for piece in pieces if not piece.is_local and entanglers_of(piece)}
+        loss = self.meeting * len(pairs.difference(neighbours))
         start = 0.0
         time_to_end: dict[int, float] = defaultdict(float)
         for piece in reversed(pieces):

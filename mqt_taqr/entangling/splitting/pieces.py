@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager
 
 import numpy as np
@@ -13,6 +13,7 @@ from ...circuits.matrices.one_qudit import embed_on_levels
 from ...circuits.matrices.precision import MAX_LOWERED, structure_tolerance
 from ...circuits.matrices.supports import Support, drop_if_unknown, level_columns, occupied_levels, span_levels
 from ...circuits.operations import Gate, Native, Preparation, Unitary, as_matrix
+from ...machines.coupling import Pair
 from ...machines.natives.cex import CEx
 from ..candidates import Lowered, implements_gate
 from ..fits.fitting import Effort, FitTask
@@ -26,18 +27,21 @@ class Pieces:
     """What the pieces of one gate share.
 
     A piece is written for the *gate levels*, which are those that the gate acts on, numbered from 0 on each qudit. It
-    is *placed* once it names the working levels.
+    is *placed* once it names the working levels. The `neighbours` are the pairs that have gates nearby in the circuit.
 
     Attributes:
         levels: The working level of each gate level, for each qudit.
         tol: The magnitude up to which an entry or a phase counts as zero.
     """
 
-    def __init__(self, operation: Gate, lowerer: Lowerer, *, fits: bool = True) -> None:
+    def __init__(
+        self, operation: Gate, lowerer: Lowerer, *, fits: bool = True, neighbours: Collection[Pair] = ()
+    ) -> None:
         operation = _drop_empty_target_levels(operation)
         self.lowerer = lowerer
         self._gate = operation
         self._allows_fits = fits
+        self._neighbours = neighbours
         self._working_dimensions = {qudit: lowerer.dimensions[qudit] for qudit in operation.involved}
         gate_levels = operation.axis_levels(self._working_dimensions)
         self.levels = {qudit: list(levels) for qudit, levels in zip(operation.involved, gate_levels, strict=True)}
@@ -112,7 +116,7 @@ class Pieces:
         losses = self.lowerer.losses
         if losses is None or len(gate.involved) <= 2 or lowered.entanglers == math.inf:
             return lowered.entanglers
-        return losses.of(lowered.operations, self.cost) / losses.typical(gate.involved)
+        return losses.of(lowered.operations, self.cost, self._neighbours) / losses.typical(gate.involved)
 
     def is_right(self, gate: Gate, lowered: Lowered) -> bool:
         """Return whether placed pieces do what a gate on the gate levels does."""
