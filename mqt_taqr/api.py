@@ -37,6 +37,7 @@ from .verification.inputs import (
     set_native_gates,
 )
 from .verification.locations import check_qudit_count
+from .verification.packing import add_check_of_packing, pack_for_check
 from .verification.report import Criteria, Report
 
 
@@ -48,6 +49,7 @@ def compile(
     from_ground: bool = False,
     measure: bool = False,
     place: Sequence[int] | None = None,
+    pack: bool | Sequence[Sequence[int]] = False,
     relabel: bool = False,
     merge: bool = True,
     spare_levels: bool = True,
@@ -71,6 +73,9 @@ def compile(
             the first barrier or wait, each gate is then compiled only for the states that can occur.
         measure: Measure every qudit at the end, under the key "m".
         place: The machine's qudit for each qudit of the circuit. By default the compiler chooses.
+        pack: Hold several qudits of the circuit in one larger qudit. A list gives the groups, each with its most
+            significant member first, and True chooses them. `place` then has an entry for each group. A member may be
+            measured or reset only where all members end, or be reset where all start with a reset.
         relabel: Let qudits and levels end anywhere, as `Program.end` reports. Otherwise each digit is measured on the
             level that has held it throughout, and only a qudit whose last operation is a measurement may end elsewhere.
         merge: Join or cancel neighbouring entangling gates where that saves entanglers.
@@ -103,7 +108,7 @@ def compile(
         moves_measured=True,
         is_decoded=True,
     )
-    return compile_circuit(source, as_machine(machine), options, place)
+    return compile_circuit(source, as_machine(machine), options, place, pack)
 
 
 def verify(
@@ -166,6 +171,10 @@ def verify(
         return verify_schedule(source, table, machine, criteria)
     compiled_circuit = refuse_parameters(read_any_circuit(compiled, "compiled"))
     refuse_random_gates(compiled_circuit)
+    packed = None
+    if compiled_circuit.groups:
+        packed = pack_for_check(source, compiled_circuit.groups)
+        source = packed.circuit
     machine = _read_machine(backend, source, compiled_circuit, entangler, basis, from_ground)
     if not isinstance(backend, Machine):
         from .interop.mqt.hardware import prepend_owed_phases  # MQT Qudits is slow to import.
@@ -177,7 +186,7 @@ def verify(
         source = drop_final_measurements(source)
         compiled_circuit = drop_final_measurements(compiled_circuit)
     report = verify_circuit(list_interpretations(source), compiled_circuit, machine, criteria)
-    return replace(report, lacks_measurements=lacks_measurements)
+    return add_check_of_packing(replace(report, lacks_measurements=lacks_measurements), packed)
 
 
 def schedule(
@@ -264,9 +273,14 @@ def _verify_program(
     if "m" in circuit.keys:  # It has the measurement already.
         options = replace(options, measure=False)
     source = prepare_source(circuit, program.machine, options, len(circuit.operations))
+    packed = None
+    if program.packed is not None:
+        packed = pack_for_check(source, program.groups)
+        source = packed.circuit
     from_ground = criteria.from_ground or options.from_ground
     machine = _read_machine(machine, source, program.compiled, entangler, basis, from_ground)
-    return verify_program(program, source, machine, criteria)
+    report = verify_program(program, source, machine, criteria)
+    return add_check_of_packing(report, packed, program.packed and program.packed.packing)
 
 
 def _as_schedule(compiled: Any) -> Schedule | None:  # noqa: ANN401

@@ -55,6 +55,7 @@ class Circuit(NamedTuple):
         inputs: The states that each qudit can start in, if anything is known.
         parameters: The names that its angles depend on.
         loaded: Where it holds each qudit once it has left the pumped level, if `start` is where it is before that.
+        groups: If it is compiled from a circuit that was packed, the qudits of that which each qudit of `start` holds.
     """
 
     dimensions: tuple[int, ...]
@@ -66,6 +67,7 @@ class Circuit(NamedTuple):
     inputs: Sequence[Support] = ()
     parameters: tuple[str, ...] = ()
     loaded: Sequence[Location] = ()
+    groups: tuple[tuple[int, ...], ...] = ()
 
     def with_operations(self, operations: Iterable[Operation]) -> Circuit:
         """Return the circuit with other operations."""

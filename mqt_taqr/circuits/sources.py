@@ -37,7 +37,7 @@ def restore_logical_levels(circuit: Circuit) -> Circuit:
     _check_levels_are_known(circuit)
     end = logical_locations(circuit.start, circuit.end, circuit.dimensions)
     operations = rewrite_operations(circuit.operations, partial(_move_to_logical_levels, dimensions=circuit.dimensions))
-    return circuit._replace(operations=operations, start=(), end=end)
+    return circuit._replace(operations=operations, start=(), end=end, groups=())
 
 
 def _move_to_logical_levels(operation: Operation, dimensions: Sequence[int]) -> list[Operation]:

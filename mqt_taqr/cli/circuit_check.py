@@ -42,7 +42,7 @@ def show_circuit_check(first: Path, second: Path, flags: MachineFlags, options: 
     if not compiled.end and original.end:  # Only a compiled circuit says where its qudits end.
         compiled, original = original, compiled
         compiled_path = second
-    if len(compiled.dimensions) != len(original.dimensions) and flags.machine is None:
+    if len(compiled.dimensions) != len(original.dimensions) and flags.machine is None and not compiled.groups:
         raise TAQRError(f"The circuits have {len(compiled.dimensions)} and {len(original.dimensions)} qudits.")
     return _verify_and_print(compiled_path, compiled, original, flags, options, from_ground=options.from_ground)
 
@@ -85,9 +85,13 @@ def _verify_and_print(
     if options.atol is not None and options.atol >= MAX_DEVIATION:
         raise TAQRError(f"--atol must be below {MAX_DEVIATION:g}, or no circuit could fail; got {options.atol:g}.")
     dimensions = compiled.dimensions if isinstance(compiled, Circuit) else tuple(map(len, compiled.labels))
-    if len(dimensions) != len(original.dimensions) and flags.machine is None:
-        raise TAQRError(f"{path} has {len(dimensions)} qudits, and its source {len(original.dimensions)}.")
-    machine = load_machine(flags, dimensions, whole=False, source_dimensions=original.dimensions)
+    source_dimensions = original.dimensions
+    is_packed = bool(compiled.groups if isinstance(compiled, Circuit) else compiled.packing)
+    if is_packed:  # `verify` compares the groups with the source.
+        source_dimensions = (1,) * len(dimensions)
+    if len(dimensions) != len(source_dimensions) and flags.machine is None:
+        raise TAQRError(f"{path} has {len(dimensions)} qudits, and its source {len(source_dimensions)}.")
+    machine = load_machine(flags, dimensions, whole=False, source_dimensions=source_dimensions)
     report = verify(
         original, compiled, machine, from_ground=from_ground, tolerance=options.atol, infidelity=options.infidelity
     )

@@ -81,6 +81,10 @@ Settings = Annotated[
     list[str] | None, Option("--set", help="The value of a parameter, as in gamma=pi/2. Give it once for each.")
 ]
 Dimensions = Annotated[str | None, Option(help="The levels of each qudit of a state, as in 3,3,2.")]
+Pack = Annotated[bool, Option("--pack", help="Hold several qudits of the circuit in one of the machine's.")]
+Groups = Annotated[
+    str | None, Option(help="Pack just these groups, as in 0-1,2-3. The first member is the most significant.")
+]
 SpareLevels = Annotated[
     bool | None, Option(help="Use the levels that a device has beyond its qudit. With --machine, that is the default.")
 ]

@@ -12,6 +12,7 @@ import typer
 
 from .. import api
 from ..circuits.circuit import Circuit
+from ..circuits.packing import Groups, Packing, check_groups
 from ..circuits.sources import refuse_parameters
 from ..errors import TAQRError, warn
 from ..files.circuits.writer import render_circuit_files
@@ -28,6 +29,7 @@ from ..stages.compilation import entangled_pairs
 from ..stages.layout.router import find_unreachable_pairs
 from ..stages.options import CompileOptions
 from ..synthesis.options import Options
+from .arguments import lacks_dimension
 from .display import wrap_text
 from .machine import load_machine
 from .options import Destination, MachineFlags
@@ -64,22 +66,26 @@ def compile_program(
     flags: MachineFlags,
     *,
     place: str | None = None,
+    pack: bool = False,
+    groups: str | None = None,
     spare_levels: bool | None = None,
     method: str = "adaptive",
     **options: Any,  # noqa: ANN401
 ) -> Program:
     """Return the program for a circuit. `options` are further keyword arguments of `compile`.
 
-    With --machine, this is `compile`. With --device, the result stays closer to its source: spare levels are used only
-    on request, and measured levels keep their order. Without --place the qudits keep their numbers, and without
-    --entangler too, entangling gates keep their form.
+    With --machine or --pack, this is `compile`. With --device alone, the result stays closer to its source: spare
+    levels are used only on request, and measured levels keep their order. Without --place the qudits keep their
+    numbers, and without --entangler too, entangling gates keep their form.
     """
     options["progress"] = sys.stderr.isatty()
     layout = _parse_place(place)
-    if flags.machine is not None:
+    packing = pack if groups is None else _parse_groups(groups, source)
+    if flags.machine is not None or packing:
         if spare_levels is not None:
             options["spare_levels"] = spare_levels
-        return api.compile(source, load_machine(flags), method=method, place=layout, **options)
+        machine = load_machine(flags) if flags.machine else _load_machine_for_groups(source, flags, packing)
+        return api.compile(source, machine, method=method, place=layout, pack=packing, **options)
 
     if place is None:
         layout = range(len(source.dimensions))
@@ -102,6 +108,24 @@ def _load_machine_for(source: Circuit, flags: MachineFlags, spare_levels: bool) 
         # A SWAP of unequal qudits needs their further levels.
         return load_machine(flags, source.dimensions, whole=True)
     return machine
+
+
+def _load_machine_for_groups(source: Circuit, flags: MachineFlags, groups: Groups | bool) -> Machine:
+    """Return the whole devices of --device: one for each group, or else as many as are named or of use."""
+    if not isinstance(groups, bool):
+        return load_machine(flags, Packing(groups, source.dimensions).group_dimensions, whole=True)
+    if any(map(lacks_dimension, flags.devices)):
+        raise TAQRError("--pack needs to know how many levels each device has, as in --device star:4.")
+    count = len(flags.devices) if len(flags.devices) > 1 else len(source.dimensions)
+    return load_machine(flags, [1] * count, whole=True)
+
+
+def _parse_groups(text: str, source: Circuit) -> Groups:
+    """Return the groups that --groups lists."""
+    listed = [group.split("-") for group in text.replace(" ", "").split(",")]
+    if not all(re.fullmatch("[0-9]{1,9}", member) for group in listed for member in group):
+        raise TAQRError(f"--groups takes the qudits of each group, as in 0-1,2-3; got {text!r}.")
+    return check_groups([list(map(int, group)) for group in listed], source.dimensions, "--groups")
 
 
 def _parse_place(text: str | None) -> Sequence[int] | None:

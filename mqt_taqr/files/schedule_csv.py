@@ -12,7 +12,7 @@ from typing import Any
 
 from ..errors import TAQRError
 from ..notation.numbers import parse_real
-from .schedule_files import FIRST_ROW_COLUMNS, LATEST_FORMAT, is_our_column
+from .schedule_files import FIRST_ROW_COLUMNS, LATEST_FORMAT, PACKING_COLUMNS, is_our_column
 from .storage import MAX_BYTES, PositionedError
 
 Record = dict[str, Any]
@@ -110,7 +110,7 @@ def _read_heading(heading: str) -> str:
 
 def _read_cell(name: str, cell: str, line: int) -> Any:  # noqa: ANN401
     """Return the value of a cell. One that should be a number but is none stays a text, and is refused later."""
-    if name in (*FIRST_ROW_COLUMNS, "digits"):
+    if name in (*FIRST_ROW_COLUMNS, *PACKING_COLUMNS, "digits"):
         try:
             return json.loads(cell.lower() if name == "from_ground" else cell)
         except (ValueError, RecursionError):
@@ -139,7 +139,7 @@ def _convert_schedule(rows: list[Record]) -> Record:
         "values": {name.removeprefix("value_"): value for name, value in first.items() if name.startswith("value_")},
     }
     renamed = {"end_qudits": "layout", "end_levels": "mappings", "total_error": "error"}
-    for name in FIRST_ROW_COLUMNS:
+    for name in (*FIRST_ROW_COLUMNS, *PACKING_COLUMNS):
         if name in first:
             content[renamed.get(name, name)] = first[name]
     is_empty = len(rows) == 1 and "operation" not in first and "qudit" not in first

@@ -6,6 +6,7 @@ import json
 from typing import Any
 
 from ..circuits.condition_texts import parse_conditions
+from ..circuits.packing import Packing
 from ..errors import TAQRError, unknown_name_error
 from ..programs.binding import read_parameter_values
 from ..programs.program import Program
@@ -16,8 +17,8 @@ from .storage import PathLike, as_path, check_is_text_name, write_all
 
 FORMATS = ("csv", "json", "openqasm")
 _MOST_ROWS = 2_000_000
-# A reader of format 2 would misread a sum in a condition, so only a schedule with one has the latest format.
-LATEST_FORMAT = 3
+# A schedule has the earliest format whose readers understand it: 2, with a sum in a condition 3, and with groups 4.
+LATEST_FORMAT = 4
 
 # The columns of a CSV file, in their order. Those of a qudit come twice, the second time after "second_".
 _GATE_COLUMNS = ("format", "start", "duration", "time_unit", "error", "operation", "theta", "phi", "matrix")
@@ -34,6 +35,8 @@ FIRST_ROW_COLUMNS = (
     "total_error",
 )
 """The columns that are filled only in the first row, each with a value in JSON."""
+PACKING_COLUMNS = ("source_groups", "source_dimensions", "source_keys", "source_bits")
+"""Further such columns, which only the schedule of a packed circuit has."""
 CSV_COLUMNS = (
     *_GATE_COLUMNS,
     *_QUDIT_COLUMNS,
@@ -48,7 +51,7 @@ CLASH_PREFIX = "transition_"
 def is_our_column(name: str) -> bool:
     """Return whether a column of a CSV file or a key of a record in JSON is ours, and not that of a transition."""
     plain = name.strip().lower().replace(" ", "_")
-    return plain in (*CSV_COLUMNS, "qudits", "levels", "point") or plain.startswith("value_")
+    return plain in (*CSV_COLUMNS, *PACKING_COLUMNS, "qudits", "levels", "point") or plain.startswith("value_")
 
 
 def write_schedule(plan: Program | Schedule, path: PathLike, *, format: str | None = None, values: Any = None) -> None:  # noqa: ANN401
@@ -133,9 +136,11 @@ def _check_schedule(schedule: Schedule, format: str) -> None:
 
 
 def _choose_format_number(schedule: Schedule) -> int:
+    if schedule.packing is not None:
+        return 4
     for text in {gate.condition for gate in schedule.operations}:
         if any(condition.total is not None for condition in parse_conditions(text)):
-            return LATEST_FORMAT
+            return 3
     return 2
 
 
@@ -167,9 +172,18 @@ def _as_json_object(schedule: Schedule) -> dict[str, Any]:
         "end_levels": schedule.mappings,
         "keys": schedule.keys,
         "from_ground": schedule.from_ground,
+        **_describe_packing(schedule.packing),
         "matrices": [{"real": matrix.real.tolist(), "imag": matrix.imag.tolist()} for matrix in matrices.values()],
         "operations": operations,
     }
+
+
+def _describe_packing(packing: Packing | None) -> dict[str, Any]:
+    """Return the values of `PACKING_COLUMNS`. A bit is listed as its key, its column, its group's key and its qudit."""
+    if packing is None:
+        return {}
+    bits = [[*bit, *held] for bit, held in packing.bits.items()]
+    return dict(zip(PACKING_COLUMNS, (packing.groups, packing.dimensions, packing.keys, bits), strict=True))
 
 
 def _describe_gate(gate: ScheduledGate, schedule: Schedule, matrix_index: int | None) -> dict[str, Any]:
@@ -212,7 +226,7 @@ def _list_transition_columns(schedule: Schedule) -> list[str]:
 
 
 def _csv_header(schedule: Schedule) -> list[str]:
-    return [*CSV_COLUMNS, *map(escape_label, _list_transition_columns(schedule))]
+    return [*CSV_COLUMNS, *_describe_packing(schedule.packing), *map(escape_label, _list_transition_columns(schedule))]
 
 
 def _as_csv_rows(schedule: Schedule) -> list[list[Any]]:
@@ -222,9 +236,10 @@ def _as_csv_rows(schedule: Schedule) -> list[list[Any]]:
     if not rows:  # An empty schedule still has a layout.
         rows.append({"start": 0.0, "duration": 0.0})
     content["total_error"] = content["error"]
-    for name in FIRST_ROW_COLUMNS:
+    packing_columns = list(_describe_packing(schedule.packing))
+    for name in (*FIRST_ROW_COLUMNS, *packing_columns):
         rows[0][name] = json.dumps(content[name], ensure_ascii=False)
-    header = [*CSV_COLUMNS, *_list_transition_columns(schedule)]
+    header = [*CSV_COLUMNS, *packing_columns, *_list_transition_columns(schedule)]
     table = []
     for row in rows:
         row["format"] = content["format"]
@@ -257,5 +272,7 @@ def _list_user_texts(schedule: Schedule) -> list[str]:
     for labels in schedule.labels:
         texts += labels
     texts += schedule.keys
+    if schedule.packing is not None:
+        texts += schedule.packing.keys
     texts += [f"{gate.key}{gate.condition}{gate.columns}" for gate in schedule.operations]
     return texts

@@ -12,6 +12,7 @@ from collections.abc import Collection, Iterator, Sequence
 
 from ..circuits.condition_texts import parse_each
 from ..circuits.conditions import Bit, Condition
+from ..circuits.packing import name_members
 from ..circuits.parameters.linear import LinearExpression, Reduced, Variable
 from ..errors import TAQRError
 from ..programs.program import Program
@@ -81,6 +82,7 @@ class _Writer:
         yield "// A schedule of mqt_taqr. A measurement gives the physical level that was read."
         if self._schedule.duration is None:
             yield "// Times are counted in steps, as dt. Each pulse and entangler lasts one."
+        yield from self._describe_packing()
         if self._defcals:
             yield "// These need a defcal:"
             yield from self._defcals
@@ -89,6 +91,16 @@ class _Writer:
             width = self._key_widths[key]
             zeros = ", ".join(["0"] * width)
             yield f"array[int[32], {width}] {name} = {{{zeros}}};  // The key {_quote(key)}"
+
+    def _describe_packing(self) -> Iterator[str]:
+        """Yield a comment on each group of a packed circuit, and on each bit of the source that one holds."""
+        packing = self._schedule.packing
+        if packing is None:
+            return
+        for group, (physical, levels) in zip(packing.groups, self._schedule.start, strict=True):
+            yield f"// ${physical} starts with the group of the {name_members(group)}, on the levels {list(levels)}."
+        for (key, column), held in packing.bits.items():
+            yield f"// Bit {column} of {_quote(key)} is the digit of qudit {held.member} in {_quote(held.key)}."
 
     def write_row(self, row: ScheduledGate, conditions: Sequence[Condition]) -> list[str]:
         """Return the delays before a row, and its instruction. One that is not played takes its time all the same."""

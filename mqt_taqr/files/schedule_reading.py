@@ -23,6 +23,7 @@ from ..units import time_symbol
 from ..validation import MAX_GATES, MAX_LEVELS, MAX_QUDITS, is_finite_number, is_integer
 from .schedule_csv import LINE, Record, convert_csv, has_header
 from .schedule_files import CLASH_PREFIX, LATEST_FORMAT, is_our_column
+from .schedule_packing import read_packing
 from .storage import PathLike, as_path, is_circuit, name_in_errors, name_part_in_errors, parse_json, read_text
 
 # For each operation, how many levels it names on each of its qudits (None for any number), and its angles.
@@ -148,6 +149,7 @@ def _read_schedule(content: Any) -> Schedule:  # noqa: ANN401
     depth: Any = content.get("depth")
     if not is_integer(depth):  # This can be less than that of the program, whose barriers have no rows.
         depth = count_depth(steps, is_driven, serial=False)
+    keys = _read_keys(content.get("keys"), rows)
     return Schedule(
         operations=tuple(rows),
         duration=None if duration is None else _read_number(duration, "duration", 0),
@@ -159,9 +161,10 @@ def _read_schedule(content: Any) -> Schedule:  # noqa: ANN401
         time_unit=None if unit is None else time_symbol(unit.lower()),
         start=tuple(start),
         note=str(content.get("note", "")),
-        keys=_read_keys(content.get("keys"), rows),
+        keys=keys,
         from_ground=content.get("from_ground", False),
         values={name: _read_number(value, f"value of {name}") for name, value in values.items()},
+        packing=read_packing(content, [len(levels) for _, levels in end], rows),
     )
 
 

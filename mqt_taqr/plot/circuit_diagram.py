@@ -21,6 +21,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 from matplotlib.typing import ColorType
 
+from ..circuits.packing import Groups, name_members
 from ..circuits.parameters.linear import nominal_time
 from ..errors import TAQRError
 from ..files.sources import read_any_circuit
@@ -102,10 +103,13 @@ def draw_diagram(subject: object, fold: int, *, ax: Axes | None = None, figure: 
         raise TAQRError(f"fold must be a whole number of columns, 1 or more; got {fold!r}.")
     if isinstance(subject, Schedule):
         wire_names = [f"q[{qudit}], d={len(labels)}" for qudit, labels in enumerate(subject.labels)]
+        if subject.packing is not None:
+            _name_groups(wire_names, subject.groups, subject.start)
         placed = _place_in_time(subject, fold)
     else:
         source = read_any_circuit(subject)
         wire_names = [f"{name}, d={d}" for name, d in zip(source.qudit_names(), source.dimensions, strict=True)]
+        _name_groups(wire_names, source.groups, source.start)
         placed = _place_in_columns(list_symbols(source), len(wire_names))
 
     sheet = _plan_sheet(placed, len(wire_names), fold, has_time_axes=isinstance(subject, Schedule))
@@ -123,6 +127,12 @@ def draw_diagram(subject: object, fold: int, *, ax: Axes | None = None, figure: 
     if has_pulses:
         _draw_colour_bar(ax, sheet)
     return ax
+
+
+def _name_groups(wire_names: list[str], groups: Groups, start: Sequence[tuple[int, tuple[int, ...]]]) -> None:
+    """Add to the name of each wire the qudits of a packed circuit that start on it."""
+    for group, (physical, _) in zip(groups, start, strict=False):
+        wire_names[physical] += f"\n{name_members(group)}"
 
 
 def _place_in_columns(symbols: Sequence[Symbol], wire_count: int) -> list[_PlacedSymbol]:

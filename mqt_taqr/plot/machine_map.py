@@ -32,8 +32,10 @@ def machine(subject: Machine | Program, *, ax: Axes | None = None) -> Axes:
     the circuit's qudit that starts there and its levels, and each such pair with its number of entanglers.
     """
     if isinstance(subject, Program):
-        return _draw_machine(ax, subject.machine, subject.start, _count_entanglers(subject))
-    return _draw_machine(ax, as_machine(subject, "subject"), start=(), entangler_counts={})
+        return _draw_machine(
+            ax, subject.machine, dict(zip(subject.groups, subject.start, strict=True)), _count_entanglers(subject)
+        )
+    return _draw_machine(ax, as_machine(subject, "subject"), start={}, entangler_counts={})
 
 
 def _count_entanglers(program: Program) -> Counter[Pair]:
@@ -46,9 +48,9 @@ def _count_entanglers(program: Program) -> Counter[Pair]:
 
 
 def _draw_machine(
-    ax: Axes | None, hardware: Machine, start: Sequence[Location], entangler_counts: Mapping[Pair, int]
+    ax: Axes | None, hardware: Machine, start: Mapping[tuple[int, ...], Location], entangler_counts: Mapping[Pair, int]
 ) -> Axes:
-    """Draw a machine with where each qudit of a program starts, and its entanglers. Without one, both are empty."""
+    """Draw a machine with where each group of a program starts, and its entanglers. Without one, both are empty."""
     count = len(hardware.devices)
     points = _arrange_qudits(count, hardware.coupling)
     aspect = np.ptp(points[:, 1]) / max(np.ptp(points[:, 0]), 1)
@@ -63,7 +65,7 @@ def _draw_machine(
     entangler_errors = [hardware.links.of(*pair).error(None) if hardware.entangler else None for pair in pairs]
     _colour_by_error(ax, lines, entangler_errors, "error of an entangler", PAIR_ERROR_COLOURS)
 
-    used_qudits = {physical for physical, _ in start}
+    used_qudits = {physical for physical, _ in start.values()}
     rims = [scale * (3 if physical in used_qudits else 0.6) for physical in range(count)]
     dots = ax.scatter(points[:, 0], points[:, 1], 620 * scale**2, edgecolors="k", linewidths=rims, zorder=2)
     pulse_errors = [fmean(device.errors.values()) if device.errors else None for device in hardware.devices]
@@ -141,12 +143,13 @@ def _colour_by_error(ax: Axes, shapes: Collection, errors: list[float | None], l
 
 
 def _mark_program(
-    ax: Axes, points: np.ndarray, start: Sequence[Location], entangler_counts: Mapping[Pair, int]
+    ax: Axes, points: np.ndarray, start: Mapping[tuple[int, ...], Location], entangler_counts: Mapping[Pair, int]
 ) -> None:
     """Write beside each physical qudit what starts on it, and on each pair its number of entanglers."""
     box = {"boxstyle": "round,pad=0.15", "fc": "w", "lw": 0}
-    for qudit, (physical, levels) in enumerate(start):
-        text = f"q{qudit}: {', '.join(map(str, levels))}"
+    for group, (physical, levels) in start.items():
+        members = " ".join(f"q{qudit}" for qudit in group)
+        text = f"{members}: {', '.join(map(str, levels))}"
         is_in_upper_half = points[physical, 1] >= points[:, 1].mean()
         offset = (0, 25 if is_in_upper_half else -25)
         ax.annotate(text, points[physical], offset, textcoords="offset points", ha="center", va="center", bbox=box)

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from ..circuits.circuit import Circuit, Location
 from ..circuits.experiment import Measurement
 from ..circuits.operations import Source
+from ..circuits.packing import Groups, check_groups, single_groups
 from ..circuits.sources import apply_input_rules, make_entangling_gates_opaque, refuse_opaque, restore_logical_levels
 from ..errors import TAQRError
 from ..garbage import collect_seldom
@@ -14,24 +15,69 @@ from ..machines.gaps import describe_dead_parts
 from ..machines.machine import Machine
 from ..stages.compilation import Compilation, entangled_pairs
 from ..stages.options import CompileOptions
+from ..stages.packing.choice import propose_groups, would_fit_if_packed
+from ..stages.packing.packer import pack_circuit
 from ..stages.pipeline import run_pass, run_pipeline
 from ..synthesis.options import Options
 from .program import Program
 
 
 def compile_circuit(
-    circuit: Circuit, machine: Machine, options: CompileOptions, layout: Sequence[int] | None = None
+    circuit: Circuit,
+    machine: Machine,
+    options: CompileOptions,
+    layout: Sequence[int] | None = None,
+    pack: bool | Sequence[Sequence[int]] = False,
 ) -> Program:
     """Return the program for a circuit as it was read. Every entry point but the passes comes here."""
     source = prepare_source(circuit, machine, options, len(circuit.operations))
     with collect_seldom():
         try:
-            compiled = run_pipeline(source, machine, options, layout)
+            if pack is True:
+                return _compile_on_best_groups(source, machine, options, layout)
+            groups = check_groups([] if pack is False else pack, source.dimensions)
+            return _compile_packed(source, groups, machine, options, layout)
         except TAQRError as error:
-            if dead_parts := describe_dead_parts(machine):
-                raise TAQRError(f"{error} {dead_parts}") from None
-            raise
-        return Program(source, compiled, machine, options, layout)
+            advice = [describe_dead_parts(machine)]
+            if pack is False and would_fit_if_packed(source, machine):
+                advice.append("It would fit with several qudits in each of the machine's: give pack=True, or --pack.")
+            if not any(advice):
+                raise
+            raise TAQRError(" ".join(filter(None, [str(error), *advice]))) from None
+
+
+def _compile_packed(
+    source: Circuit, groups: Groups, machine: Machine, options: CompileOptions, layout: Sequence[int] | None
+) -> Program:
+    """Return the program that holds a circuit's qudits in these groups."""
+    if groups == single_groups(len(source.dimensions)):
+        return Program(source, run_pipeline(source, machine, options, layout), machine, options, layout)
+    packed = pack_circuit(source, groups)
+    try:
+        compiled = run_pipeline(packed.circuit, machine, options, layout)
+    except TAQRError as error:
+        raise TAQRError(f"{error} Each qudit here is one of the groups {list(map(list, groups))!s:.200}.") from None
+    return Program(packed.circuit, compiled._replace(groups=groups), machine, options, layout, packed)
+
+
+def _compile_on_best_groups(
+    source: Circuit, machine: Machine, options: CompileOptions, layout: Sequence[int] | None
+) -> Program:
+    """Return the best program for any of the groups that are proposed: by its error, its entanglers and its pulses."""
+    if layout is not None:
+        raise TAQRError("place has an entry for each group, so with it, pack must list the groups.")
+    programs = []
+    refusals = []
+    for groups in propose_groups(source, machine, options):
+        try:
+            programs.append(_compile_packed(source, groups, machine, options, None))
+        except TAQRError as refusal:
+            refusals.append(refusal)
+    if not programs:
+        raise refusals[0]
+    if len(programs) == 1:
+        return programs[0]
+    return min(programs, key=lambda program: (round(program.error or 0.0, 12), program.entanglers, program.pulses))
 
 
 def compile_gate_by_gate(circuit: Circuit, machine: Machine, pulse_options: Options, length: int) -> Circuit:

@@ -15,6 +15,7 @@ from ..circuits.condition_texts import parse_each
 from ..circuits.conditions import Bit, Readings
 from ..circuits.experiment import Barrier, Measurement, add_conditions, strip_conditions
 from ..circuits.operations import Operation, Pulses
+from ..circuits.packing import Packing
 from ..errors import TAQRError, suggest_name
 from ..machines.device import find_level
 from .playback import measurement_of
@@ -32,8 +33,13 @@ def bit_key(bit: Bit, earlier: int = 0) -> str:
     return f"{register}[{column}]"
 
 
-def decode_levels(circuit: Circuit, labels: Labels, given: Any) -> dict[str, NDArray[np.int64]]:  # noqa: ANN401
-    """Return the digits of each key of a compiled circuit, for the physical levels that were read.
+def decode_levels(
+    circuit: Circuit,
+    labels: Labels,
+    given: Any,  # noqa: ANN401
+    packing: Packing | None,
+) -> dict[str, NDArray[np.int64]]:
+    """Return the digits of each key of a compiled circuit's source, for the physical levels that were read.
 
     Those come by key, or as the last readout of the whole machine. A level that holds no digit gives -1, and a bit
     that is never written gives 0.
@@ -54,7 +60,38 @@ def decode_levels(circuit: Circuit, labels: Labels, given: Any) -> dict[str, NDA
         levels_by_key = _split_last_readout(circuit, qudit_of, len(labels), given)
         keys = {key: shape for key, shape in keys.items() if key in levels_by_key}
     labels_of = {bit: labels[qudit] for bit, qudit in qudit_of.items()}
-    return {key: _decode_key(levels_by_key, key, shape, readings, labels_of) for key, shape in keys.items()}
+    digits = {key: _decode_key(levels_by_key, key, shape, readings, labels_of) for key, shape in keys.items()}
+    return digits if packing is None else _unpack_digits(digits, packing, readings)
+
+
+def _unpack_digits(
+    packed: Mapping[str, NDArray[np.int64]], packing: Packing, readings: Readings
+) -> dict[str, NDArray[np.int64]]:
+    """Return the digits of the source's keys, from those of a packed circuit's. A key that was not read is left out."""
+    if len({len(digits) for digits in packed.values()}) > 1:
+        raise TAQRError("The keys have different numbers of shots.")
+    shots = len(next(iter(packed.values()), ()))
+    result = {}
+    for key, shape in packing.keys.items():
+        bits = [(key, column) for column in range(math.prod(shape))]
+        needed = {
+            packing.bits[bit].key if bit in packing.bits else key
+            for bit in bits
+            if bit in packing.bits or bit in readings
+        }
+        if needed.isdisjoint(packed):
+            continue
+        if not needed <= packed.keys():
+            raise TAQRError(f"Only some bits of {key!r} are in the last readout. Give the levels of each bit.")
+        digits = np.zeros((shots, len(bits)), np.int64)
+        if key in needed:
+            digits[:] = packed[key].reshape(shots, len(bits))
+        for column, bit in enumerate(bits):
+            if held := packing.bits.get(bit):
+                levels = packed[held.key][:, 0]
+                digits[:, column] = np.where(levels < 0, -1, packing.digit_of(held.member, levels))
+        result[key] = digits.reshape(shots, *shape)
+    return result
 
 
 def decode_schedule(schedule: Schedule, given: Any) -> dict[str, NDArray[np.int64]]:  # noqa: ANN401
@@ -69,7 +106,7 @@ def decode_schedule(schedule: Schedule, given: Any) -> dict[str, NDArray[np.int6
         elif row.name not in ("VirtRz", "Wait"):
             operations.append(Operation(row.qudits))
     dimensions = tuple(map(len, schedule.labels))
-    return decode_levels(Circuit(dimensions, operations, keys=schedule.keys), schedule.labels, given)
+    return decode_levels(Circuit(dimensions, operations, keys=schedule.keys), schedule.labels, given, schedule.packing)
 
 
 def _refuse_unknown_keys(given: Iterable[Any], keys: Collection[str]) -> None:

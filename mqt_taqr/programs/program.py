@@ -1,7 +1,8 @@
 """`Program`, the result of `compile`: an experiment as one machine plays it.
 
 A program holds two circuits: the `source` on logical levels, and the `compiled` one on the machine's qudits and
-physical levels. Its schedule, its counts and its checks are derived from those when they are first asked for.
+physical levels. Its schedule, its counts and its checks are derived from those when they are first asked for. If it was
+packed, the qudits of its `source` are the groups, and `packed` leads back to the user's circuit.
 """
 
 from __future__ import annotations
@@ -19,6 +20,7 @@ from numpy.typing import ArrayLike, NDArray
 from ..circuits.circuit import Circuit, Location, count_entanglers, count_pulses
 from ..circuits.experiment import Barrier, Measurement, Reset, Wait, strip_conditions
 from ..circuits.operations import Native, Operation, Pulses
+from ..circuits.packing import Packing, name_members, single_groups
 from ..circuits.parameters.linear import Values
 from ..circuits.parameters.values import bind_circuit, find_parameterised_operations
 from ..circuits.sources import refuse_parameters
@@ -26,10 +28,12 @@ from ..errors import TAQRError
 from ..machines.gaps import describe_assumed_values
 from ..machines.machine import Machine
 from ..stages.options import CompileOptions
+from ..stages.packing.packer import Packed
 from ..synthesis.options import check_flag
 from ..validation import is_integer
 from ..verification.audit import Audit
 from ..verification.checking import Origin, verify_circuit
+from ..verification.packing import add_check_of_packing
 from ..verification.report import Criteria, Report
 from .binding import AngleTable, bind_step, check_waits, read_parameter_values
 from .decoding import decode_levels
@@ -68,11 +72,18 @@ class Program:
     """An experiment as one machine plays it. `compile` returns one. Printing it shows its counts and its choices."""
 
     def __init__(
-        self, source: Circuit, compiled: Circuit, machine: Machine, options: CompileOptions, place: Sequence[int] | None
+        self,
+        source: Circuit,
+        compiled: Circuit,
+        machine: Machine,
+        options: CompileOptions,
+        place: Sequence[int] | None,
+        packed: Packed | None = None,
     ) -> None:
         self.source = source
         self.compiled = compiled
         self.options = options
+        self.packed = packed
         self._machine = machine
         self._layout = None if place is None else tuple(place)
         self._binding: _Binding | None = None
@@ -83,8 +94,13 @@ class Program:
         return self._machine
 
     @property
+    def groups(self) -> tuple[tuple[int, ...], ...]:
+        """The qudits of the circuit in each packed qudit, the most significant first. Without `pack`, each is alone."""
+        return self.compiled.groups or single_groups(len(self.source.dimensions))
+
+    @property
     def start(self) -> tuple[Location, ...]:
-        """For each qudit of the circuit, the machine's `qudit` and the physical `levels` that hold it at the start."""
+        """For each of its `groups`, the machine's `qudit` and the physical `levels` that hold it at the start."""
         return self._drop_spare_levels(self.compiled.start)
 
     @property
@@ -190,7 +206,7 @@ class Program:
             check_values({name: point[name] for name in self.parameters})
         source = bind_circuit(self.source, self._parameterised_in_source, point)
         compiled = bind_circuit(self.compiled, self._parameterised_in_compiled, point)
-        bound = Program(source, compiled, self._machine, self.options, self._layout)
+        bound = Program(source, compiled, self._machine, self.options, self._layout, self.packed)
         bound._binding = _Binding(self, point)
         return bound
 
@@ -298,7 +314,8 @@ class Program:
         That works at any size, and covers shifts, measurements, resets, waits, conditions and parameters. The report's
         `finding` says what has been shown. The manual's page on checks has the methods.
         """
-        return verify_program(self, origin_of(self).audit.source, self._machine, Criteria())
+        report = verify_program(self, origin_of(self).audit.source, self._machine, Criteria())
+        return add_check_of_packing(report, self.packed)
 
     @cached_property
     def _audit(self) -> Audit:
@@ -312,13 +329,14 @@ class Program:
                 qudits. That gives the keys of the final measurements. Or for each key, an array with a row for each
                 shot, as Cirq's `measurements` is. For Qiskit and files, a key is a register, and column k its bit k. A
                 key that Cirq measures several times has the axes (shot, time, column), as in Cirq's `records`. Labels
-                may stand for levels, and the results of `to_cirq` may be given as they are.
+                may stand for levels, and the results of `to_cirq` may be given as they are. A group of packed qudits is
+                measured under a key of its own, as the schedule shows, and gives the digits of all its members.
 
         Raises:
             TAQRError: If a key is missing or unknown, or an array does not fit it.
         """
         labels = [device.all_labels for device in self._machine.devices]
-        return decode_levels(self.compiled, labels, levels_by_key)
+        return decode_levels(self.compiled, labels, levels_by_key, _packing_of(self))
 
     def to_mqt(self) -> Any:  # noqa: ANN401
         """Return it as a circuit of MQT Qudits on all qudits and levels of the machine, with `mappings` and `layout`.
@@ -364,7 +382,11 @@ def origin_of(program: Program) -> Origin:
 
 def layout_of(program: Program) -> Layout:
     """Return what a program's schedule says beside its rows."""
-    return Layout(program.start, program.end, program.compiled.keys, program.options.from_ground)
+    return Layout(program.start, program.end, program.compiled.keys, program.options.from_ground, _packing_of(program))
+
+
+def _packing_of(program: Program) -> Packing | None:
+    return None if program.packed is None else program.packed.packing
 
 
 def table_of(program: Program) -> Schedule:
@@ -426,10 +448,13 @@ def _describe_layout(program: Program, *, in_full: bool) -> list[str]:
     for qudit, (start, end) in enumerate(zip(program.start, program.end, strict=True)):
         at_start = _describe_location(start, program.machine)
         is_trivial = start == Location(qudit, tuple(range(len(start.levels))))
+        subject = f"Qudit {qudit}"
+        if program.packed is not None:
+            subject = f"Group {qudit}, of the {name_members(program.groups[qudit])},"
         if start != end:
-            lines.append(f"Qudit {qudit} starts on {at_start}, and ends on {_describe_location(end, program.machine)}.")
-        elif in_full or not is_trivial:
-            lines.append(f"Qudit {qudit} is on {at_start}.")
+            lines.append(f"{subject} starts on {at_start}, and ends on {_describe_location(end, program.machine)}.")
+        elif in_full or not is_trivial or program.packed is not None:
+            lines.append(f"{subject} is on {at_start}.")
     left_out = len(lines) - _MOST_LINES
     if left_out > 0:
         lines[_MOST_LINES:] = [f"… and {left_out} more qudits."]

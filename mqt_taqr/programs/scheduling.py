@@ -26,6 +26,7 @@ from ..circuits.condition_texts import format_conditions
 from ..circuits.conditions import Bit
 from ..circuits.experiment import Measurement, Reset, Wait, conditions_of, strip_conditions
 from ..circuits.operations import Native, Operation, Pulses, few_level_gate
+from ..circuits.packing import Packing, single_groups
 from ..circuits.parameters.linear import LinearExpression, nominal_time
 from ..errors import TAQRError, format_count
 from ..machines.device import loss_of
@@ -103,6 +104,8 @@ class Schedule:
         keys: The shape of each key of its measurements.
         from_ground: Whether it is right only if every qudit starts in its pumped level.
         values: For a point of a scan that was read from a file, the value of each parameter.
+        packing: If the source was packed, how its qudits and bits are held. `start`, `layout` and `mappings` then have
+            an entry for each of the `groups`, and `keys` are those that the rows write.
     """
 
     operations: tuple[ScheduledGate, ...]
@@ -118,6 +121,12 @@ class Schedule:
     keys: Mapping[str, tuple[int, ...]] = field(default_factory=dict, hash=False)
     from_ground: bool = False
     values: Mapping[str, float] = field(default_factory=dict, hash=False)
+    packing: Packing | None = field(default=None, hash=False)
+
+    @property
+    def groups(self) -> tuple[tuple[int, ...], ...]:
+        """The qudits of the source in each packed qudit, as in `Program.groups`."""
+        return single_groups(len(self.layout)) if self.packing is None else self.packing.groups
 
     def decode(self, levels: Mapping[str, ArrayLike] | ArrayLike) -> dict[str, NDArray[np.int64]]:
         """Return the circuit's own digits for the physical levels that were read, as `Program.decode` does."""
@@ -249,6 +258,7 @@ class Layout(NamedTuple):
     end: Sequence[Location]
     keys: Mapping[str, tuple[int, ...]]
     from_ground: bool = False
+    packing: Packing | None = None
 
 
 def build_schedule(steps: Sequence[Step], machine: Machine, layout: Layout, calibration: RowCalibration) -> Schedule:
@@ -279,6 +289,7 @@ def build_schedule(steps: Sequence[Step], machine: Machine, layout: Layout, cali
         note=f"The error leaves out {left_out}.",
         keys=dict(layout.keys),
         from_ground=layout.from_ground,
+        packing=layout.packing,
     )
 
 

@@ -12,6 +12,7 @@ from ..stages.options import CompileOptions
 from ..verification.checking import verify_circuit
 from ..verification.inputs import list_interpretations
 from ..verification.locations import check_qudit_count
+from ..verification.packing import add_check_of_packing, pack_for_check
 from ..verification.products import NOTHING
 from ..verification.report import Criteria, Report
 from .compiling import add_final_measurement, compile_circuit
@@ -27,6 +28,13 @@ def verify_schedule(source: Circuit, table: Schedule, machine: Machine, criteria
     If it is too large for that, the circuit is compiled again. Should that lead to the same gates, the compiler's steps
     lead from the circuit to the table's own rows, and can be checked at any size.
     """
+    if table.packing is not None:
+        if "m" in table.packing.keys and "m" not in source.keys:
+            source = add_final_measurement(source)
+        packed = pack_for_check(source, table.packing.groups)
+        report = verify_schedule(packed.circuit, replace(table, packing=None), machine, criteria)
+        return add_check_of_packing(report, packed, table.packing)
+
     needs_measurement = "m" in table.keys and "m" not in source.keys  # It was compiled with measure=True.
     measured_source = add_final_measurement(source) if needs_measurement else source
     criteria = replace(criteria, from_ground=criteria.from_ground or table.from_ground, judges_gates=False)

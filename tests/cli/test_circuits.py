@@ -186,3 +186,17 @@ def test_compare_takes_circuits_and_writes_csv():
 )
 def test_bad_input_is_refused(command, message):
     check_refused(command, message)
+
+
+@pytest.mark.parametrize("output", ["packed.qasm", "packed.csv"])
+@pytest.mark.parametrize("options", ["--device ca40 --pack", "--device star:4 --entangler ms --groups 1-0"])
+def test_a_packed_circuit_is_written_and_checked(options, output):
+    assert "Group 0, of the qudits" in taqr_says(f"compile toffoli.qasm {options} --output {output}")
+    machine = options.partition(" --pack")[0].partition(" --groups")[0]
+    assert "is right" in taqr_says(f"check {output} toffoli.qasm {machine}")
+
+
+def test_a_packed_circuit_gives_its_own_bits():
+    assert taqr_says("simulate toffoli.qasm --device ca40 --pack --shots 9") == "m[0] m[1] m[2] count 0 0 0 9"
+    assert "as in 0-1,2-3" in run("compile", "toffoli.qasm", "--device", "ca40", "--groups", "0;1").stderr
+    assert "star:4" in run("compile", "toffoli.qasm", "--device", "star", "--pack").stderr

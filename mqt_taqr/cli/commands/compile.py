@@ -27,6 +27,8 @@ def run(
     coupling: shared.Coupling = None,
     levels: shared.EachLevels = None,
     spare_levels: shared.SpareLevels = None,
+    pack: shared.Pack = False,
+    groups: shared.Groups = None,
     from_ground: shared.FromGround = False,
     merge: Annotated[bool, Option(help="Join and cancel neighbouring entangling gates.")] = True,
     method: shared.Method = "adaptive",
@@ -82,7 +84,8 @@ def run(
     )
     destination = Destination(format, output, plot)
     source = read_circuit_as_written(circuit)
-    check_request([str(circuit), str(sweep or "")], flags, destination, entangles=bool(entangled_pairs(source)))
+    entangles = bool(entangled_pairs(source)) and not pack and groups is None  # A group may hold all its gates.
+    check_request([str(circuit), str(sweep or "")], flags, destination, entangles=entangles)
     values = parse_settings(settings or ())
     points = None
     if sweep is not None:
@@ -97,6 +100,8 @@ def run(
         flags,
         place=place,
         spare_levels=spare_levels,
+        pack=pack,
+        groups=groups,
         method=method,
         from_ground=from_ground,
         relabel=relabel,

@@ -28,6 +28,8 @@ def run(
     entangler: shared.Entangler = None,
     coupling: shared.Coupling = None,
     spare_levels: shared.SpareLevels = None,
+    pack: shared.Pack = False,
+    groups: shared.Groups = None,
     error: shared.Error = None,
     entangler_error: shared.EntanglerError = None,
     output: shared.CountsOutput = None,
@@ -55,7 +57,13 @@ def run(
     source = read_circuit_as_written(circuit)
     values = parse_settings(settings or ())
     program = compile_program(
-        source, flags, spare_levels=spare_levels, from_ground=from_ground, measure=not source.keys
+        source,
+        flags,
+        spare_levels=spare_levels,
+        pack=pack,
+        groups=groups,
+        from_ground=from_ground,
+        measure=not source.keys,
     )
     if values or program.parameters:
         program = program.bind(values)

@@ -9,8 +9,10 @@ from typing import NamedTuple
 
 from ...circuits.circuit import Circuit, Location
 from ...circuits.operations import Operation, Sites
+from ...circuits.packing import Groups
 from ...errors import TAQRError
 from ...synthesis.options import check_levels
+from ...validation import is_integer
 
 FORMATS = ("1", "2")
 FORMAT_NOTE = "// mqt_taqr circuit, format {}"
@@ -20,6 +22,8 @@ _FORMAT = re.compile(FORMAT_NOTE.format("(.*)"))
 _SUBJECT = r"// (?:(?P<kind>levels|mapping|digits) of (?P<qudit>[^:]{1,200})|(?P<order>layout|start)) ?: ?"
 # // mapping of q[0]: [0, 2, 1]   or   // levels of q[0]: logical
 _NOTE = re.compile(_SUBJECT + r"(?:\[(?P<values> ?[0-9]{1,9}(?: ?, ?[0-9]{1,9})* ?)\]|logical)")
+# // groups: [[0, 1], [2, 3]]
+_GROUPS = re.compile(r"// groups ?: ?(\[.*)")
 # // key of key0: "q(0)", 2 times
 _KEY = re.compile(r'// key of (?P<register>\w+): (?P<key>"(?:[^"\\]|\\.)*")(?:, (?P<times>[1-9][0-9]{0,8}) times)?')
 
@@ -44,6 +48,8 @@ class NoteWriter:
         layout = [qudit for qudit, _ in self._circuit.start]
         if layout != sorted(layout):
             yield f"// start: {layout}"
+        if self._circuit.groups:
+            yield f"// groups: {json.dumps(self._circuit.groups)}"
         for qudit, levels in sorted(self._circuit.start):
             yield from self._write_if_changed(qudit, levels)
 
@@ -109,6 +115,7 @@ class NoteReader:
         self._digits: dict[int, tuple[int, ...]] = {}  # For the next measurement or reset of each qudit.
         self._orders: dict[str, tuple[int, ...]] = {}  # The notes "start" and "layout".
         self._keys: dict[str, RegisterKey] = {}
+        self._groups: Groups = ()
 
     def read(self, comment: str) -> None:
         """Take in a comment, if it is a note."""
@@ -116,6 +123,8 @@ class NoteReader:
             self._read_format(note[1])
         elif note := _KEY.fullmatch(comment):
             self._read_key(note)
+        elif self._is_ours and (note := _GROUPS.fullmatch(comment)):
+            self._read_groups(note[1])
         elif (note := _NOTE.fullmatch(comment)) and (note["values"] or note["kind"] == "levels"):
             self._read_list(note)
         elif self._is_ours and (re.match(_SUBJECT, comment) or re.match(r"// key of \w+:", comment)):
@@ -126,6 +135,17 @@ class NoteReader:
             raise TAQRError(f"Expected a circuit of format {' or '.join(FORMATS)}; this one has {version[:20]!r}.")
         self._is_ours = True
         self.has_format = True
+
+    def _read_groups(self, text: str) -> None:
+        try:
+            groups = tuple(map(tuple, json.loads(text)))
+        except (TypeError, ValueError, RecursionError):
+            groups = ()
+        members = [member for group in groups for member in group]
+        is_partition = all(groups) and all(map(is_integer, members)) and sorted(members) == list(range(len(members)))
+        if not is_partition or not 0 < len(groups) <= len(self._dimensions):
+            raise TAQRError("This note on the groups is damaged. Expected each qudit once, as in [[0, 1], [2, 3]].")
+        self._groups = groups
 
     def _read_key(self, note: re.Match[str]) -> None:
         try:
@@ -200,7 +220,7 @@ class NoteReader:
             last_mapping = final_mappings[final_layout.index(qudit)]
             start.append(Location(qudit, initial.get(qudit, last_mapping)))
             end.append(Location(final_layout[qudit], final_mappings[qudit]))
-        return circuit._replace(start=start, end=end)
+        return circuit._replace(start=start, end=end, groups=self._groups)
 
     def _complete_order(self, kind: str) -> list[int]:
         """Return the qudits in the note "start" or "layout", followed by those that it does not cover."""

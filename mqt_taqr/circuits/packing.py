@@ -1,0 +1,89 @@
+"""Several qudits of a circuit in one larger qudit, which is then called a *group*.
+
+The level of a group is the number that the digits of its *members* spell, with the first as the most significant. So
+two qubits a and b are the level 2a + b of a ququart.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, NamedTuple, TypeAlias
+
+from ..errors import TAQRError
+from ..validation import MAX_LEVELS, is_integer
+from .conditions import Bit
+
+Groups: TypeAlias = tuple[tuple[int, ...], ...]
+"""The members of each group."""
+
+
+class HeldBit(NamedTuple):
+    """Where a bit of the source is found: the key that a whole group is measured into, and the member to look at."""
+
+    key: str
+    member: int
+
+
+class Packing(NamedTuple):
+    """How the qudits and the bits of a circuit are held in groups.
+
+    Attributes:
+        groups: The members of each group.
+        dimensions: The dimension of each qudit of the source.
+        keys: The shape of each key of the source.
+        bits: Those bits of the source that end as a digit of a group's level. The others are measured as they were.
+    """
+
+    groups: Groups
+    dimensions: tuple[int, ...]
+    keys: Mapping[str, tuple[int, ...]] = {}
+    bits: Mapping[Bit, HeldBit] = {}
+
+    @property
+    def group_dimensions(self) -> tuple[int, ...]:
+        """The number of levels of each group."""
+        return tuple(math.prod(self.dimensions[member] for member in group) for group in self.groups)
+
+    def digit_of(self, member: int, level: Any) -> Any:  # noqa: ANN401
+        """Return the digit of a member in a level of its group, or in each of an array of levels."""
+        group = next(group for group in self.groups if member in group)
+        less_significant = group[group.index(member) + 1 :]
+        return level // math.prod(self.dimensions[qudit] for qudit in less_significant) % self.dimensions[member]
+
+
+def single_groups(count: int) -> Groups:
+    """Return the groups in which each of so many qudits is by itself."""
+    return tuple((qudit,) for qudit in range(count))
+
+
+def check_groups(given: object, dimensions: Sequence[int], name: str = "pack") -> Groups:
+    """Return a user's list of groups, followed by each qudit that it leaves out, by itself."""
+    expected = f"{name} must be True, or a list of groups of qudits such as [[0, 1], [2, 3]]; got {given!r:.80}."
+    if not _is_ordered(given):
+        raise TAQRError(expected)
+    groups = []
+    seen: set[int] = set()
+    for listed in given:  # type: ignore[attr-defined]
+        members = list(listed) if _is_ordered(listed) else []
+        if not members or not all(map(is_integer, members)):
+            raise TAQRError(expected)
+        for member in members:
+            if not 0 <= member < len(dimensions):
+                raise TAQRError(f"{name} names qudit {member}, but the circuit has 0 to {len(dimensions) - 1}.")
+            if member in seen:
+                raise TAQRError(f"{name} names qudit {member} twice.")
+            seen.add(member)
+        if math.prod(dimensions[member] for member in members) > MAX_LEVELS:
+            raise TAQRError(f"The group {members!s:.80} would have more than {MAX_LEVELS} levels, which is the limit.")
+        groups.append(tuple(map(int, members)))
+    return (*groups, *((qudit,) for qudit in range(len(dimensions)) if qudit not in seen))
+
+
+def _is_ordered(value: object) -> bool:
+    return isinstance(value, Iterable) and not isinstance(value, str | bytes | Mapping | set | frozenset)
+
+
+def name_members(group: Sequence[int]) -> str:
+    """Return a text such as "qudit 2" or "qudits 0, 1"."""
+    return f"qudit {group[0]}" if len(group) == 1 else f"qudits {', '.join(map(str, group))}"
