@@ -131,9 +131,57 @@ def list_qubit_workloads() -> dict[str, Callable[[int], Any]]:
 
 
 def list_timed_workloads() -> dict[str, Callable[[int], Any]]:
-    """Return `list_qubit_workloads`, and what builds three kinds of long circuits."""
-    long_circuits = {"Reversible gates": _reversible, "Ising steps": _qubit_ising_steps, "Ansatz": _ansatz}
+    """Return `list_qubit_workloads`, and what builds longer circuits, some in CX gates as OpenQASM files have them."""
+    long_circuits = {
+        "Reversible gates": _reversible,
+        "Ising steps": _qubit_ising_steps,
+        "Ansatz": _ansatz,
+        "Multiplier": _multiplier,
+        "Fourier transform in CX": _fourier_transform_in_cx,
+        "Neural network": _neural_network,
+    }
     return list_qubit_workloads() | long_circuits
+
+
+def _multiplier(count: int) -> Any:  # noqa: ANN401
+    """Return a product by shifts and sums: each bit of one factor copies the other, which is added and then erased."""
+    from qiskit import QuantumCircuit, synthesis
+
+    width = count // 5
+    first, second, copy, total = (list(range(start * width, (start + 1) * width)) for start in range(4))
+    carries = range(4 * width, 5 * width)
+    circuit = QuantumCircuit(5 * width)
+    circuit.x([first[0], first[-1], second[0]])
+    for shift, control in enumerate(first):
+        length = width - shift
+        copying = QuantumCircuit(circuit.num_qubits)
+        for bit in range(length):
+            copying.ccx(control, second[bit], copy[bit])
+        adder = synthesis.adder_ripple_v95(length, "fixed").decompose(["Carry", "Carry_dg", "Sum"])
+        circuit.compose(copying, inplace=True)
+        circuit.compose(adder, [*copy[:length], *total[shift:], *carries][: adder.num_qubits], inplace=True)
+        circuit.compose(copying, inplace=True)
+    return circuit
+
+
+def _fourier_transform_in_cx(count: int) -> Any:  # noqa: ANN401
+    from qiskit import synthesis
+
+    return synthesis.synth_qft_full(count, do_swaps=False).decompose("cp")
+
+
+def _neural_network(count: int) -> Any:  # noqa: ANN401
+    """Return layers of general gates on neighbours, each as three CX gates between random rotations."""
+    from qiskit import QuantumCircuit
+
+    rng = np.random.default_rng(0)
+    circuit = QuantumCircuit(count)
+    for qubit in [*range(0, count - 1, 2), *range(1, count - 1, 2)] * 4:
+        for _ in range(3):
+            circuit.u(*rng.uniform(-3, 3, 3), qubit)
+            circuit.u(*rng.uniform(-3, 3, 3), qubit + 1)
+            circuit.cx(qubit, qubit + 1)
+    return circuit
 
 
 def _ansatz(count: int) -> Any:  # noqa: ANN401
