@@ -8,7 +8,8 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any, NamedTuple, TypeAlias
+from itertools import product
+from typing import NamedTuple, TypeAlias
 
 from ..errors import TAQRError
 from ..validation import MAX_LEVELS, is_integer
@@ -19,10 +20,17 @@ Groups: TypeAlias = tuple[tuple[int, ...], ...]
 
 
 class HeldBit(NamedTuple):
-    """Where a bit of the source is found: the key that a whole group is measured into, and the member to look at."""
+    """Where a bit of the source is found.
+
+    Attributes:
+        key: The key that a whole group is measured into.
+        member: The member to look at.
+        levels: The level of that member for each digit of the bit, if they differ, as with Cirq's `invert_mask`.
+    """
 
     key: str
     member: int
+    levels: tuple[int, ...] = ()
 
 
 class Packing(NamedTuple):
@@ -45,11 +53,19 @@ class Packing(NamedTuple):
         """The number of levels of each group."""
         return tuple(math.prod(self.dimensions[member] for member in group) for group in self.groups)
 
-    def digit_of(self, member: int, level: Any) -> Any:  # noqa: ANN401
-        """Return the digit of a member in a level of its group, or in each of an array of levels."""
-        group = next(group for group in self.groups if member in group)
-        less_significant = group[group.index(member) + 1 :]
-        return level // math.prod(self.dimensions[qudit] for qudit in less_significant) % self.dimensions[member]
+    def group_with(self, member: int) -> tuple[int, ...]:
+        """Return the members of the group that holds a qudit of the source."""
+        return next(group for group in self.groups if member in group)
+
+    def list_digits(self, held: HeldBit) -> list[int]:
+        """Return the digit of a bit for each level that its group may be measured in."""
+        group = self.group_with(held.member)
+        levels_of_members = product(*(range(self.dimensions[member]) for member in group))
+        position = group.index(held.member)
+        member_levels = [levels[position] for levels in levels_of_members]
+        if held.levels:
+            return [held.levels.index(level) for level in member_levels]
+        return member_levels
 
 
 def single_groups(count: int) -> Groups:

@@ -179,10 +179,18 @@ def _as_json_object(schedule: Schedule) -> dict[str, Any]:
 
 
 def _describe_packing(packing: Packing | None) -> dict[str, Any]:
-    """Return the values of `PACKING_COLUMNS`. A bit is listed as its key, its column, its group's key and its qudit."""
+    """Return the values of `PACKING_COLUMNS`.
+
+    A bit is listed as its key, its column, its group's key, its qudit, and the levels of its digits if it has those.
+    """
     if packing is None:
         return {}
-    bits = [[*bit, *held] for bit, held in packing.bits.items()]
+    bits = []
+    for bit, held in packing.bits.items():
+        entry: list[object] = [*bit, held.key, held.member]
+        if held.levels:
+            entry.append(held.levels)
+        bits.append(entry)
     return dict(zip(PACKING_COLUMNS, (packing.groups, packing.dimensions, packing.keys, bits), strict=True))
 
 

@@ -101,6 +101,8 @@ class _Writer:
             yield f"// ${physical} starts with the group of the {name_members(group)}, on the levels {list(levels)}."
         for (key, column), held in packing.bits.items():
             yield f"// Bit {column} of {_quote(key)} is the digit of qudit {held.member} in {_quote(held.key)}."
+            if held.levels:
+                yield f"// It gives that qudit's digits {list(held.levels)} as {sorted(held.levels)}."
 
     def write_row(self, row: ScheduledGate, conditions: Sequence[Condition]) -> list[str]:
         """Return the delays before a row, and its instruction. One that is not played takes its time all the same."""

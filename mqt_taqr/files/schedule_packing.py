@@ -47,18 +47,28 @@ def _are_counts(value: object, most: int) -> bool:
 def _read_bits(given: Any, packing: Packing, rows: Sequence[ScheduledGate]) -> dict[Bit, HeldBit]:  # noqa: ANN401
     """Return each bit of the source that a group's measurement holds."""
     levels_read_into = {row.key: len(row.levels[0]) for row in rows if row.key is not None}
-    levels_of_member = {}
-    for group, dimension in zip(packing.groups, packing.group_dimensions, strict=True):
-        levels_of_member.update(dict.fromkeys(group, dimension))
     bits = {}
     for entry in given if isinstance(given, list) else [given]:
+        misfit = TAQRError(f"source_bits has {entry!r:.60}, which does not fit the keys and groups of the schedule.")
         match entry:
-            case [str(key), int(column), str(group_key), int(member)] if 0 <= column < math.prod(
-                packing.keys.get(key, (0,))
-            ) and levels_read_into.get(group_key, 0) == levels_of_member.get(member):
-                bits[key, column] = HeldBit(group_key, member)
+            case [str(key), int(column), str(group_key), int(member)]:
+                held = HeldBit(group_key, member)
+            case [str(key), int(column), str(group_key), int(member), list(levels)]:
+                held = HeldBit(group_key, member, tuple(levels))
             case _:
-                raise TAQRError(
-                    f"source_bits has {entry!r:.60}, which does not fit the keys and groups of the schedule."
-                )
+                raise misfit
+        is_bit_of_source = key in packing.keys and 0 <= column < math.prod(packing.keys[key])
+        if not is_bit_of_source or not _fits_measurement(held, packing, levels_read_into.get(group_key)):
+            raise misfit
+        bits[key, column] = held
     return bits
+
+
+def _fits_measurement(held: HeldBit, packing: Packing, level_count: int | None) -> bool:
+    """Return whether a bit can be a digit of a measurement on so many levels."""
+    if not 0 <= held.member < len(packing.dimensions):
+        return False
+    member_levels = list(range(packing.dimensions[held.member]))
+    if held.levels and not (all(map(is_integer, held.levels)) and sorted(held.levels) == member_levels):
+        return False
+    return level_count == math.prod(packing.dimensions[member] for member in packing.group_with(held.member))

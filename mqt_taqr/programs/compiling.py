@@ -4,8 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
+import numpy as np
+
 from ..circuits.circuit import Circuit, Location
-from ..circuits.experiment import Measurement
+from ..circuits.experiment import Barrier, Measurement
 from ..circuits.operations import Source
 from ..circuits.packing import Groups, check_groups, single_groups
 from ..circuits.sources import apply_input_rules, make_entangling_gates_opaque, refuse_opaque, restore_logical_levels
@@ -21,6 +23,8 @@ from ..stages.pipeline import run_pass, run_pipeline
 from ..synthesis.options import Options
 from .program import Program
 
+ADVICE_TO_PACK = "It would fit with several qudits in each of the machine's: give pack=True, or --pack."
+
 
 def compile_circuit(
     circuit: Circuit,
@@ -31,19 +35,28 @@ def compile_circuit(
 ) -> Program:
     """Return the program for a circuit as it was read. Every entry point but the passes comes here."""
     source = prepare_source(circuit, machine, options, len(circuit.operations))
+    groups = _read_groups(pack, source)
     with collect_seldom():
         try:
-            if pack is True:
+            if groups is None:
                 return _compile_on_best_groups(source, machine, options, layout)
-            groups = check_groups([] if pack is False else pack, source.dimensions)
             return _compile_packed(source, groups, machine, options, layout)
         except TAQRError as error:
             advice = [describe_dead_parts(machine)]
-            if pack is False and would_fit_if_packed(source, machine):
-                advice.append("It would fit with several qudits in each of the machine's: give pack=True, or --pack.")
+            if groups == single_groups(len(source.dimensions)) and would_fit_if_packed(source, machine):
+                advice.append(ADVICE_TO_PACK)
             if not any(advice):
                 raise
             raise TAQRError(" ".join(filter(None, [str(error), *advice]))) from None
+
+
+def _read_groups(pack: object, source: Circuit) -> Groups | None:
+    """Return the groups that the argument `pack` gives, or None if the compiler is to choose them."""
+    if not isinstance(pack, bool | np.bool_):
+        return check_groups(pack, source.dimensions)
+    if pack:
+        return None
+    return single_groups(len(source.dimensions))
 
 
 def _compile_packed(
@@ -87,9 +100,20 @@ def compile_gate_by_gate(circuit: Circuit, machine: Machine, pulse_options: Opti
     """
     options = CompileOptions(pulse_options, merge=False, keeps_gates=True)
     source = prepare_source(circuit, machine, options, length)
+    _refuse_broken_qudits(source, machine)
     start = [Location(qudit, device.whole(())) for qudit, device in enumerate(machine.devices)]
     compilation = Compilation(source, machine, start, options)
     return run_pass(source, compilation)
+
+
+def _refuse_broken_qudits(source: Circuit, machine: Machine) -> None:
+    """Refuse a circuit that stays on the machine's first qudits, if it has a gate on a broken one."""
+    broken = {qudit for qudit, device in enumerate(machine.devices) if device.is_broken}
+    if not broken:
+        return
+    for operation in source.operations:
+        if not isinstance(operation, Barrier) and not broken.isdisjoint(operation.involved):
+            raise TAQRError(f"{operation.name} needs a broken qudit. {describe_dead_parts(machine)}")
 
 
 def prepare_source(circuit: Circuit, machine: Machine, options: CompileOptions, length: int) -> Circuit:

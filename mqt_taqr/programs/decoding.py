@@ -54,6 +54,8 @@ def decode_levels(
 
     keys = circuit.keys
     if isinstance(given, Mapping):
+        if packing is not None:
+            _refuse_keys_of_members(given, keys, packing)
         _refuse_unknown_keys(given, keys)
         levels_by_key = given
     else:
@@ -74,11 +76,12 @@ def _unpack_digits(
     result = {}
     for key, shape in packing.keys.items():
         bits = [(key, column) for column in range(math.prod(shape))]
-        needed = {
-            packing.bits[bit].key if bit in packing.bits else key
-            for bit in bits
-            if bit in packing.bits or bit in readings
-        }
+        needed = set()  # The keys of the packed circuit that hold these bits.
+        for bit in bits:
+            if bit in packing.bits:
+                needed.add(packing.bits[bit].key)
+            elif bit in readings:
+                needed.add(key)
         if needed.isdisjoint(packed):
             continue
         if not needed <= packed.keys():
@@ -89,7 +92,7 @@ def _unpack_digits(
         for column, bit in enumerate(bits):
             if held := packing.bits.get(bit):
                 levels = packed[held.key][:, 0]
-                digits[:, column] = np.where(levels < 0, -1, packing.digit_of(held.member, levels))
+                digits[:, column] = np.where(levels < 0, -1, np.take(packing.list_digits(held), levels))
         result[key] = digits.reshape(shots, *shape)
     return result
 
@@ -107,6 +110,16 @@ def decode_schedule(schedule: Schedule, given: Any) -> dict[str, NDArray[np.int6
             operations.append(Operation(row.qudits))
     dimensions = tuple(map(len, schedule.labels))
     return decode_levels(Circuit(dimensions, operations, keys=schedule.keys), schedule.labels, given, schedule.packing)
+
+
+def _refuse_keys_of_members(given: Iterable[Any], keys: Collection[str], packing: Packing) -> None:
+    """Refuse a key of the source that the packed circuit, which has the `keys`, no longer measures."""
+    for key in given:
+        if key in packing.keys and key not in keys:
+            raise TAQRError(
+                f"The bits of {key!r} are packed, and the machine reads whole groups. Give the levels under the keys "
+                f"{', '.join(map(repr, keys))}, or as an array with a column for each qudit of the machine."
+            )
 
 
 def _refuse_unknown_keys(given: Iterable[Any], keys: Collection[str]) -> None:

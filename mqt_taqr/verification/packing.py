@@ -12,7 +12,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..circuits.circuit import Circuit
+from ..circuits.circuit import Circuit, Location
 from ..circuits.conditions import Bit
 from ..circuits.experiment import Measurement, conditions_of, strip_conditions
 from ..circuits.operations import Control, Gate, Native, Operation, Preparation, Unitary
@@ -104,7 +104,9 @@ def _restrict_inputs(gate: Gate, pieces: Sequence[Gate], dimensions: Sequence[in
 
 
 def _identify(gate: Gate) -> tuple[object, ...]:
-    return gate.gate if isinstance(gate, Native) else id(gate.matrix), gate.qudits, gate.controls
+    """Return a key that only equal gates share, for as long as their matrices exist."""
+    action = gate.gate if isinstance(gate, Native) else id(gate.matrix)
+    return action, gate.qudits, gate.controls
 
 
 def _as_gate(outer: Operation) -> Gate | None:
@@ -134,23 +136,31 @@ def _split_level(level: int, members: Sequence[int], packing: Packing) -> list[i
 
 def _check_bits(packed: Packed) -> None:
     """Check that each bit of the source ends with the digit of the qudit that was last measured into it."""
-    source_qudit_of = _find_last_measured(packed.source.operations)
-    group_of = _find_last_measured(packed.circuit.operations)
-    for bit, qudit in source_qudit_of.items():
-        held = packed.packing.bits.get(bit)
-        group = group_of.get(bit if held is None else (held.key, 0))
-        members = () if group is None else packed.packing.groups[group]
-        is_right = members == (qudit,) if held is None else held.member == qudit and qudit in members
+    packing = packed.packing
+    dimensions = packing.group_dimensions
+    group_of = {member: index for index, group in enumerate(packing.groups) for member in group}
+    on_groups = _find_last_measured(packed.circuit.operations)
+    for bit, (qudit, levels) in _find_last_measured(packed.source.operations).items():
+        held = packing.bits.get(bit)
+        group = group_of[qudit]
+        if held is None:
+            is_right = packing.groups[group] == (qudit,) and on_groups.get(bit) == Location(group, levels)
+        else:
+            whole_group = Location(group, tuple(range(dimensions[group])))
+            stated = Location(held.member, held.levels or tuple(sorted(levels)))
+            is_right = stated == Location(qudit, levels) and on_groups.get((held.key, 0)) == whole_group
         if not is_right:
             raise Mismatch(f"Bit {bit[1]} of {bit[0]!r} does not hold the digit of qudit {qudit} after packing.")
 
 
-def _find_last_measured(operations: Sequence[Operation]) -> dict[Bit, int]:
-    qudit_of: dict[Bit, int] = {}
+def _find_last_measured(operations: Sequence[Operation]) -> dict[Bit, Location]:
+    """Return for each bit the qudit that is last measured into it, and the level of each digit."""
+    measured: dict[Bit, Location] = {}
     for operation in map(strip_conditions, operations):
         if isinstance(operation, Measurement):
-            qudit_of.update(zip(operation.bits, operation.qudits, strict=True))
-    return qudit_of
+            for bit, qudit, levels in zip(operation.bits, operation.qudits, operation.levels, strict=True):
+                measured[bit] = Location(qudit, levels)
+    return measured
 
 
 def _check_conditions(step: PackedStep, packing: Packing) -> None:
@@ -158,17 +168,18 @@ def _check_conditions(step: PackedStep, packing: Packing) -> None:
     if not step.held or not step.replacement:
         return
     rng = np.random.default_rng(0)
-    members_in = {
-        held.key: next(group for group in packing.groups if held.member in group) for held in step.held.values()
-    }
+    members_in = {held.key: packing.group_with(held.member) for held in step.held.values()}
     for _ in range(_RECORDS):
         packed_record: dict[Bit, int] = {}
-        digit_of: dict[int, int] = {}
+        level_of: dict[int, int] = {}
         for key, members in members_in.items():
             level = int(rng.integers(math.prod(packing.dimensions[member] for member in members)))
             packed_record[key, 0] = level
-            digit_of.update(zip(members, _split_level(level, members, packing), strict=True))
-        record = {bit: digit_of[held.member] for bit, held in step.held.items()}  # Any other bit holds 0 in both.
+            level_of.update(zip(members, _split_level(level, members, packing), strict=True))
+        record = {}  # Any other bit holds 0 in both.
+        for bit, held in step.held.items():
+            level = level_of[held.member]
+            record[bit] = held.levels.index(level) if held.levels else level
         is_applied = all(condition.holds(record) for condition in conditions_of(step.operation))
         for operation in step.replacement:
             if all(condition.holds(packed_record) for condition in conditions_of(operation)) != is_applied:

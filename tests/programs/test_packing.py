@@ -355,3 +355,43 @@ def test_the_table_the_files_and_the_pictures_name_the_groups(tmp_path):
         (tmp_path / "damaged.json").write_text(json.dumps(content | {name: damaged}))
         with pytest.raises(taqr.TAQRError, match=name):
             taqr.files.read_schedule(tmp_path / "damaged.json")
+
+
+@pytest.mark.parametrize("suffix", ["csv", "json"])
+def test_members_may_be_measured_with_an_invert_mask(tmp_path, suffix):
+    a, b, c = cirq.LineQubit.range(3)
+    circuit = cirq.Circuit(
+        cirq.X(b),
+        cirq.measure(a, b, key="k", invert_mask=(True, False)),
+        cirq.X(c).with_classical_controls(sympy.Eq(sympy.Symbol("k"), 3)),
+    )
+    machine = taqr.Machine([taqr.devices.star(4)] * 2, "ms")
+    program = taqr.compile(circuit, machine, pack=[[0, 1]], measure=True)
+    digits = program.simulate(1)
+    assert digits["k"].tolist() == [[1, 1]]
+    assert digits["m"].tolist() == [[0, 1, 1]]
+
+    path = tmp_path / f"table.{suffix}"
+    taqr.files.write_schedule(program, path)
+    assert taqr.files.read_schedule(path).packing == program.schedule.packing
+    assert taqr.verify(circuit, path, machine).ok
+    circuit[1] = cirq.Moment(cirq.measure(a, b, key="k"))
+    assert not taqr.verify(circuit, path, machine).ok
+
+
+def test_a_circuit_of_mqt_qudits_keeps_its_groups(tmp_path):
+    circuit = qiskit.QuantumCircuit(3)
+    circuit.h(0)
+    circuit.ccx(0, 1, 2)
+    machine = taqr.Machine([taqr.devices.star(4)] * 2, "ms")
+    program = taqr.compile(circuit, machine, pack=[[2, 0]])
+    assert taqr.verify(circuit, program.to_mqt(), machine).ok
+    path = tmp_path / "packed.qasm"
+    taqr.files.write_circuit(program.to_mqt(), path)
+    assert taqr.verify(circuit, taqr.files.read_circuit(path), machine).ok
+
+
+def test_decoding_a_key_of_the_source_says_what_the_machine_reads():
+    program = taqr.compile(qiskit.QuantumCircuit(2), taqr.Machine([taqr.devices.star(4)]), pack=np.True_, measure=True)
+    with pytest.raises(taqr.TAQRError, match="Give the levels under the keys 'group0'"):
+        program.decode({"m": [[0, 1]]})

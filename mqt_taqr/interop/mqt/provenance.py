@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from ...circuits.circuit import Location
+from ...circuits.packing import Groups
 from ...errors import TAQRError
 from ...synthesis.checks import Matrix
 from ...synthesis.options import check_levels
@@ -32,11 +33,13 @@ class History(NamedTuple):
         end: The same at the end. The public `mappings` and `layout` repeat this, by the physical qudit at the start.
         applied_phases: For each qudit, the backend's owed phases that the gates already include, by physical level; or
             None. A file does not store them, so a circuit that was read from one has None for the whole list.
+        groups: The qudits of the source in each of its own, if it was packed.
     """
 
     start: list[Location]
     end: list[Location]
     applied_phases: list[Matrix | None] | None
+    groups: Groups = ()
 
 
 def mark(gate: Gate, mappings: Mapping[int, tuple[int, ...]]) -> Gate:
@@ -100,9 +103,10 @@ def set_locations(
     start: Sequence[Location],
     end: Sequence[Location],
     applied_phases: list[Matrix | None] | None,
+    groups: Groups = (),
 ) -> QuantumCircuit:
     """Give a compiled circuit its history, and its `mappings` and `layout` by the physical qudit at the start."""
-    setattr(result, _HISTORY, History(list(start), list(end), applied_phases))
+    setattr(result, _HISTORY, History(list(start), list(end), applied_phases, groups))
     end_of = {first.qudit: last for first, last in zip(start, end, strict=True)}
     final = [end_of[qudit] for qudit in sorted(end_of)]
     result.layout = [last.qudit for last in final]  # type: ignore[attr-defined]

@@ -32,7 +32,7 @@ from .host_gates import (
     targets_of,
 )
 from .own_gates import BarrierGate, EvolutionGate, LargeMatrix
-from .provenance import locations_of, marks_of
+from .provenance import history_of, locations_of, marks_of
 
 if TYPE_CHECKING:
     from mqt.qudits.quantum_circuit import QuantumCircuit
@@ -61,7 +61,10 @@ def read(circuit: QuantumCircuit, gates: Iterable[Gate] | None = None) -> Circui
             operations.append(reader.read_gate(gate))
     registers = [(str(register.label), register.size) for register in circuit.quantum_registers]
     parameters = tuple(sorted(parameter_names))
-    return Circuit(tuple(circuit.dimensions), operations, start, end, registers=registers, parameters=parameters)
+    history = history_of(circuit)
+    groups = () if history is None else history.groups
+    dimensions = tuple(circuit.dimensions)
+    return Circuit(dimensions, operations, start, end, registers=registers, parameters=parameters, groups=groups)
 
 
 class _HostGateReader:

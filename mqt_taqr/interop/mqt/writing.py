@@ -23,7 +23,7 @@ def write_circuit(compiled: Circuit, original: QuantumCircuit, applied_phases: l
     """Return a compiled circuit with the registers of the original, its `mappings` and its history."""
     result = empty_copy(original, compiled.dimensions)
     result.set_instructions(write_gates(compiled, result))
-    return set_locations(result, compiled.start, compiled.end, applied_phases)
+    return set_locations(result, compiled.start, compiled.end, applied_phases, compiled.groups)
 
 
 def program_as_circuit(compiled: Circuit) -> QuantumCircuit:
@@ -47,7 +47,7 @@ def write_source(source: Circuit) -> QuantumCircuit:
             for gate in gates:
                 mark(gate, {qudit: tuple(mappings[qudit]) for qudit in gate.reference_lines})
     if source.end:
-        return set_locations(result, source.start, source.end, None)
+        return set_locations(result, source.start, source.end, None, source.groups)
     return result
 
 

@@ -80,7 +80,9 @@ def would_fit_if_packed(source: Circuit, machine: Machine) -> bool:
 def fits(groups: Groups, dimensions: Sequence[int], capacities: Sequence[int]) -> bool:
     """Return whether each group finds a physical qudit of its own, given their capacities with the largest first."""
     needed = sorted((math.prod(dimensions[member] for member in group) for group in groups), reverse=True)
-    return len(needed) <= len(capacities) and all(map(int.__le__, needed, capacities))
+    if len(needed) > len(capacities):
+        return False
+    return all(levels <= available for levels, available in zip(needed, capacities, strict=False))
 
 
 def _list_capacities(machine: Machine, count: int) -> list[int]:
@@ -108,11 +110,12 @@ def weigh_pairs(source: Circuit) -> Weights:
     for (qudits, weight), repeats in kinds.items():
         weights[np.ix_(qudits, qudits)] += repeats * weight
 
-    events = list_events(source)
     kind_of: dict[Hashable, int] = {}  # Only qudits that start alike and wait alike share a group.
     kinds_of_qudits = []
-    for qudit, own in enumerate(events):
-        key = (bool(own.leading), own.durations) if own.obstacle is None else qudit
+    for qudit, events in enumerate(list_events(source)):
+        key: Hashable = (bool(events.leading), events.durations)
+        if events.obstacle is not None:
+            key = qudit  # It is of a kind by itself.
         kinds_of_qudits.append(kind_of.setdefault(key, len(kind_of)))
     weights[np.not_equal.outer(kinds_of_qudits, kinds_of_qudits)] = FORBIDDEN
     for qudit, earlier in _find_measured_before(source).items():
@@ -165,8 +168,8 @@ def _leave_single_where_cheaper(
 def _describe_misfit(source: Circuit, weights: Weights, capacities: Sequence[int]) -> str:
     """Return why no groups fit, with any operation that keeps a qudit single."""
     message = (
-        f"Even packed, qudits of the dimensions {list(source.dimensions)[:40]} do not fit a machine whose largest have "
-        f"{list(capacities)[:40]} levels."
+        f"Even packed, qudits of the dimensions {list(source.dimensions)[:40]} do not fit a machine whose largest "
+        f"offer {list(capacities)[:40]} levels."
     )
     for qudit, events in enumerate(list_events(source)):
         if events.obstacle is not None:

@@ -38,13 +38,15 @@ def restate_condition(condition: Condition, packing: Packing, dimensions: Mappin
 
 
 def _list_meanings(condition: Condition, packing: Packing, dimensions: Mapping[Bit, int]) -> _Meanings:
+    """Return the bits of the packed circuit that a condition has to read, with what each of their values says."""
     meanings: _Meanings = {}
     for bit in condition.bits:
         held = packing.bits.get(bit)
         packed_bit = bit if held is None else (held.key, 0)
         digits_by_value = meanings.setdefault(packed_bit, [{} for _ in range(dimensions.get(packed_bit, 1))])
-        for value, digits in enumerate(digits_by_value):
-            digits[bit] = value if held is None else packing.digit_of(held.member, value)
+        digit_of_value = range(len(digits_by_value)) if held is None else packing.list_digits(held)
+        for digits, digit in zip(digits_by_value, digit_of_value, strict=True):
+            digits[bit] = digit
     return meanings
 
 

@@ -59,6 +59,7 @@ def is_plain_barrier(operation: Operation, qudit: int) -> bool:
 
 
 def _read_wire(circuit: Circuit, qudit: int, wire: list[int], uncertain_bits: set[Bit]) -> Events:
+    """Return the events of a qudit, given the indices of its operations as `wire`."""
     operations = circuit.operations
     events = Events()
     body = list(wire)
@@ -80,8 +81,8 @@ def _read_wire(circuit: Circuit, qudit: int, wire: list[int], uncertain_bits: se
 
 
 def _is_plain_measurement(operation: Operation, qudit: int, dimension: int, uncertain_bits: set[Bit]) -> bool:
-    """Return whether an operation always measures a qudit, into a bit that then holds its level as the digit."""
+    """Return whether an operation always measures a qudit, into a bit that then tells each of its levels apart."""
     if not isinstance(operation, Measurement):
         return False
     position = operation.qudits.index(qudit)
-    return operation.levels[position] == tuple(range(dimension)) and operation.bits[position] not in uncertain_bits
+    return len(operation.levels[position]) == dimension and operation.bits[position] not in uncertain_bits

@@ -123,6 +123,7 @@ class _Packer:
         self._steps.append(PackedStep(outer, self._nodes[node], held))
 
     def _add_node(self, operations: list[Operation], wires: Iterable[Hashable]) -> int:
+        """Add a node at the end of some wires, and return its index."""
         self._nodes.append(operations)
         for wire in wires:
             self._wires[wire].append(len(self._nodes) - 1)
@@ -133,7 +134,7 @@ class _Packer:
         singles = []
         for position, (qudit, bit) in enumerate(zip(measurement.qudits, measurement.bits, strict=True)):
             if qudit in self._members:
-                self._measure_member(qudit, bit, measurement)
+                self._measure_member(measurement, position)
             else:
                 self._held.pop(bit, None)
                 self._bit_dimensions[bit] = max(self._bit_dimensions.get(bit, 1), len(measurement.levels[position]))
@@ -146,7 +147,10 @@ class _Packer:
         rest = measurement.replace(qudits=self._gates.groups_of(qudits), bits=bits, levels=levels)
         return [rest], [*qudits, *bits]
 
-    def _measure_member(self, member: int, bit: Bit, measurement: Measurement) -> None:
+    def _measure_member(self, measurement: Measurement, position: int) -> None:
+        """Take the bit at one position of a measurement from the measurement of a whole group, which is added once."""
+        member = measurement.qudits[position]
+        bit = measurement.bits[position]
         group = self._gates.group_of[member]
         key = f"group{group}"
         while key in self._source.keys:
@@ -158,10 +162,13 @@ class _Packer:
             levels = tuple(range(self._dimensions[group]))
             source = None if measurement.source is None else measurement.source._replace(gate=None)
             self._nodes[node].insert(0, Measurement((group,), ((key, 0),), (levels,), source=source))
-        self._held[bit] = HeldBit(key, member)
+        member_levels = measurement.levels[position]
+        is_permuted = list(member_levels) != sorted(member_levels)
+        self._held[bit] = HeldBit(key, member, member_levels if is_permuted else ())
         self._wires[bit].append(node)
 
     def _find_last_node(self, group: int) -> int:
+        """Return the node for the measurement and the reset with which a group ends. It starts empty."""
         if group not in self._last_node:
             self._last_node[group] = self._add_node([], ())
         return self._last_node[group]
@@ -190,7 +197,7 @@ class _Packer:
         for qudit, duration in zip(wait.qudits, wait.durations, strict=True):
             group = self._gates.group_of[qudit]
             members = self._packing.groups[group]
-            if self._has_own_node(index, qudit):
+            if self._is_shared_wait(index, qudit):
                 number = [position for position, _ in self._events[qudit].waits].index(index)
                 if ("wait", group, number) not in self._shared:
                     shared = wait.replace(qudits=(group,), durations=(duration,))
@@ -206,8 +213,8 @@ class _Packer:
             return [], []
         return [wait.replace(qudits=tuple(duration_of), durations=tuple(duration_of.values()))], wires
 
-    def _has_own_node(self, index: int, qudit: int) -> bool:
-        """Return whether a wait of a qudit is to be joined with other operations, in which the other members wait."""
+    def _is_shared_wait(self, index: int, qudit: int) -> bool:
+        """Return whether the other members of a qudit's group have the wait at this index too, in other operations."""
         members = self._packing.groups[self._gates.group_of[qudit]]
         events = self._events[qudit]
         if all(member in self._source.operations[index].involved for member in members):
@@ -237,6 +244,6 @@ def _check_group(source: Circuit, group: Sequence[int], events: Sequence[Events]
             obstacle = source.operations[events[member].leading[0]]
         if obstacle is not None:
             raise TAQRError(
-                f"{obstacle.name} on qudit {member} would destroy the other members of the group {list(group)}. A "
-                "member may be measured or reset only where all members end. Leave that qudit out of the group."
+                f"{obstacle.name} would destroy the other members of the group {list(group)}. A member may be measured "
+                f"or reset only where all members end. Leave qudit {member} out of the group."
             )

@@ -25,14 +25,15 @@ def find_partitions(
 
     Each fills the bins from some order of the qudits, and is then improved qudit by qudit.
     """
-    found: dict[Groups, float] = {}
+    weight_between: dict[Groups, float] = {}
     for order in _propose_orders(weights, dimensions, random_starts):
         bin_of = fill_bins(order, weights, dimensions, bins)
         if bin_of is not None:
             _improve(bin_of, weights, np.array(dimensions), np.array(bins))
-            groups = tuple(sorted(tuple(np.flatnonzero(bin_of == index).tolist()) for index in set(bin_of.tolist())))
-            found[groups] = round(weights[bin_of[:, None] != bin_of].clip(0).sum(), 9)
-    return sorted(found, key=found.__getitem__)
+            members_of_bins = [np.flatnonzero(bin_of == index).tolist() for index in np.unique(bin_of)]
+            groups = tuple(sorted(map(tuple, members_of_bins)))
+            weight_between[groups] = round(weights[bin_of[:, None] != bin_of].clip(0).sum(), 9)
+    return sorted(weight_between, key=weight_between.__getitem__)
 
 
 def _propose_orders(weights: Weights, dimensions: Sequence[int], random_starts: int) -> Iterator[Sequence[int]]:
