@@ -16,7 +16,7 @@ from ..machines.device import Costs, Device, add_calibration, build_device, remo
 from ..machines.entangler import Entangler
 from ..machines.machine import Machine
 from ..machines.natives import ENTANGLERS
-from .arguments import ChosenDevice, choose_device, lacks_dimension, load_graphs, names_file, refuse_missing_file
+from .arguments import ChosenDevice, choose_device, lacks_dimension, names_file, refuse_missing_file
 from .options import MachineFlags
 
 
@@ -25,12 +25,14 @@ def load_machine(
     dimensions: Sequence[int] = (),
     *,
     whole: bool = False,
+    only_listed: bool = False,
     source_dimensions: Sequence[int] | None = None,
 ) -> Machine:
     """Return the machine for qudits of these dimensions: as many levels each, or its `whole` devices.
 
     A device without a dimension takes that of its qudit. Each qudit starts on the first of its --levels. To check a
-    compiled circuit, `dimensions` are its dimensions, and `source_dimensions` those of its source.
+    compiled circuit, `dimensions` are its dimensions, and `source_dimensions` those of its source. With
+    `only_listed`, a device holds no qudit that is larger than its --levels, and its other levels are spare.
     """
     if flags.machine is not None:
         machine, _ = flags.machine_file
@@ -44,9 +46,17 @@ def load_machine(
         if not whole:
             level_count = min(level_count, dimensions[qudit])
         _check_holds_qudit(chosen, level_count, qudit, source_dimensions[qudit])
-        devices.append(build_once(chosen, level_count, flags.basis))
+        devices.append(build_once(chosen, level_count, flags.basis, only_listed))
     coupling = _parse_coupling(flags.coupling, len(dimensions))
     return Machine(devices, _load_entangler(flags), coupling, basis=flags.basis, serial=flags.serial)
+
+
+def count_named_qudits(flags: MachineFlags) -> int | None:
+    """Return for how many qudits there is a --device, a --levels or an ion, or None if one stands for all."""
+    count = max(len(flags.devices), len(flags.levels))
+    if count == 1:
+        count = len(flags.load_ions(flags.devices[0], None))
+    return count if count > 1 else None
 
 
 def load_devices(flags: MachineFlags, dimensions: Sequence[int | None]) -> list[ChosenDevice]:
@@ -56,11 +66,10 @@ def load_devices(flags: MachineFlags, dimensions: Sequence[int | None]) -> list[
     if flags.levels:
         levels = _spread_over_qudits(flags.levels, len(dimensions), "--levels")
 
-    load_once = cache(load_graphs)  # A pipe can be read only once.
     graphs = []
     for qudit, name in enumerate(names):
         dimension = dimensions[qudit] if lacks_dimension(name) else None
-        ions = list(load_once(name, flags.columns, dimension).values())
+        ions = flags.load_ions(name, dimension)
         if len(ions) == 1:
             graphs.append(ions[0])
         elif len(ions) >= len(dimensions):
@@ -95,14 +104,15 @@ def _check_holds_qudit(chosen: ChosenDevice, level_count: int, qudit: int, dimen
         raise TAQRError(f"--levels puts qudit {qudit} on levels past its own {level_count}. That needs --spare-levels.")
 
 
-def _build_device(chosen: ChosenDevice, level_count: int, basis: str) -> Device:
+def _build_device(chosen: ChosenDevice, level_count: int, basis: str, only_listed: bool) -> Device:
     """Return the first `level_count` levels of a device, with --pi-time and --error as its only calibration.
 
     The cost of a pulse is --weight, to which --pi-time adds as in `decompose`. Without a weight it comes from --error,
     as in a machine file; without that it is --pi-time; and otherwise pulses are counted.
     """
     mapping = [level for level in chosen.used_levels if level < level_count]
-    mapping += [level for level in range(level_count) if level not in mapping]
+    if not only_listed:
+        mapping += [level for level in range(level_count) if level not in mapping]
     graph = add_calibration(remove_calibration(chosen.graph), chosen.pi_time, chosen.error, level_count)
     graph.graph["pumped"] = mapping[0]
 

@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, fields
 from enum import StrEnum
-from functools import cached_property
+from functools import cache, cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -16,6 +16,8 @@ from ..errors import TAQRError
 from ..names import BASES, GATE_ALIASES, GATES, METHODS
 
 if TYPE_CHECKING:
+    import networkx as nx
+
     from ..machines.machine import Machine
 
 
@@ -147,6 +149,17 @@ class MachineFlags:
         from ..files.machines.reader import read_machine_with_paths
 
         return read_machine_with_paths(self.machine or "")
+
+    @cached_property
+    def load_ions(self) -> Callable[[str, int | None], list[nx.Graph[int]]]:
+        """Gives the graph of each ion of a --device, given any dimension that it lacks. A pipe is read only once."""
+        from .arguments import load_graphs
+
+        @cache
+        def load(name: str, dimension: int | None) -> list[nx.Graph[int]]:
+            return list(load_graphs(name, self.columns, dimension).values())
+
+        return load
 
     @property
     def inputs(self) -> list[str]:

@@ -21,17 +21,18 @@ from ..files.schedule_files import FORMATS, render_scan, render_schedule
 from ..files.storage import write_all
 from ..machines.machine import Machine
 from ..notation.expressions import try_evaluate
-from ..programs.compiling import compile_circuit
+from ..programs.compiling import ADVICE_TO_PACK, compile_circuit
 from ..programs.program import Program, describe_program, table_of
 from ..programs.scheduling import Schedule, summarise_schedule
 from ..programs.vetting import vet_program
 from ..stages.compilation import entangled_pairs
 from ..stages.layout.router import find_unreachable_pairs
 from ..stages.options import CompileOptions
+from ..stages.packing.choice import would_fit_if_packed
 from ..synthesis.options import Options
 from .arguments import lacks_dimension
 from .display import wrap_text
-from .machine import load_machine
+from .machine import count_named_qudits, load_machine
 from .options import Destination, MachineFlags
 from .output import check_destination
 
@@ -49,7 +50,11 @@ def check_request(sources: list[str], flags: MachineFlags, destination: Destinat
         )
     if flags.entangler_time is not None and flags.pi_time is None:
         raise TAQRError("With --entangler-time, --pi-time must be given too. Give 0 to leave the pulses out.")
+    check_entangler_flags(flags, destination, entangles=entangles)
 
+
+def check_entangler_flags(flags: MachineFlags, destination: Destination, *, entangles: bool) -> None:
+    """Refuse options that need an entangler or its error and lack it, given whether the result has entangling gates."""
     lacks_pulse_error = flags.error is None and flags.entangler_error is not None
     lacks_entangler_error = entangles and flags.error is not None and flags.entangler_error is None
     if lacks_pulse_error or lacks_entangler_error:
@@ -98,7 +103,12 @@ def compile_program(
 
 def _load_machine_for(source: Circuit, flags: MachineFlags, spare_levels: bool) -> Machine:
     """Return the machine of --device, with the levels beyond each qudit if they are asked for or needed."""
-    machine = load_machine(flags, source.dimensions, whole=spare_levels)
+    try:
+        machine = load_machine(flags, source.dimensions, whole=spare_levels)
+    except TAQRError as error:
+        if _would_fit_with_pack(source, flags):
+            raise TAQRError(f"{error} {ADVICE_TO_PACK}") from None
+        raise
     if spare_levels and tuple(device.size for device in machine.devices) == source.dimensions:
         example = f"line:{max(source.dimensions) + 1}"
         warn(f"No device has a level to spare. Give it more than its qudit has, as in {example}.")
@@ -111,13 +121,22 @@ def _load_machine_for(source: Circuit, flags: MachineFlags, spare_levels: bool) 
 
 
 def _load_machine_for_groups(source: Circuit, flags: MachineFlags, groups: Groups | bool) -> Machine:
-    """Return the whole devices of --device: one for each group, or else as many as are named or of use."""
+    """Return the whole devices of --device: one for each group, or for True all that are named, or one per qudit."""
     if not isinstance(groups, bool):
         return load_machine(flags, Packing(groups, source.dimensions).group_dimensions, whole=True)
     if any(map(lacks_dimension, flags.devices)):
         raise TAQRError("--pack needs to know how many levels each device has, as in --device star:4.")
-    count = len(flags.devices) if len(flags.devices) > 1 else len(source.dimensions)
-    return load_machine(flags, [1] * count, whole=True)
+    count = count_named_qudits(flags) or len(source.dimensions)
+    return load_machine(flags, [1] * count, whole=True, only_listed=True)
+
+
+def _would_fit_with_pack(source: Circuit, flags: MachineFlags) -> bool:
+    """Return whether --device names too few qudits for a circuit as it is, but enough for --pack."""
+    try:
+        machine = _load_machine_for_groups(source, flags, True)
+    except TAQRError:
+        return False
+    return would_fit_if_packed(source, machine)
 
 
 def _parse_groups(text: str, source: Circuit) -> Groups:

@@ -66,7 +66,14 @@ def run(
     from ...files.circuits.reader import read_circuit_as_written
     from ...files.scans import read_values
     from ...stages.compilation import entangled_pairs
-    from ..programs import check_request, compile_program, parse_settings, write_program, writes_schedule
+    from ..programs import (
+        check_entangler_flags,
+        check_request,
+        compile_program,
+        parse_settings,
+        write_program,
+        writes_schedule,
+    )
 
     flags = MachineFlags(
         devices=shared.require_devices(device, machine),
@@ -84,7 +91,8 @@ def run(
     )
     destination = Destination(format, output, plot)
     source = read_circuit_as_written(circuit)
-    entangles = bool(entangled_pairs(source)) and not pack and groups is None  # A group may hold all its gates.
+    is_packed = pack or groups is not None
+    entangles = bool(entangled_pairs(source)) and not is_packed  # A group may hold all its gates.
     check_request([str(circuit), str(sweep or "")], flags, destination, entangles=entangles)
     values = parse_settings(settings or ())
     points = None
@@ -108,6 +116,8 @@ def run(
         merge=merge,
         infidelity=infidelity,
     )
+    if is_packed:
+        check_entangler_flags(flags, destination, entangles=program.entanglers > 0)
     if values and points is None:
         program = program.bind(values)
     write_program(program, flags, destination, verify=verify, points=points)
