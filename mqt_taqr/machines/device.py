@@ -13,6 +13,7 @@ import networkx as nx
 import numpy as np
 from numpy.typing import NDArray
 
+from ..caches import cached
 from ..circuits.operations import relabel_matrix
 from ..errors import TAQRError, suggest_name
 from ..graphs.attributes import find_attribute_key, share_scale, time_unit
@@ -58,6 +59,7 @@ class Calibration(NamedTuple):
     readout_time: float | None = None
     reset_time: float | None = None
     confusion: NDArray[np.float64] | None = None
+    dead: tuple[Pair, ...] = ()
 
     @property
     def gives_losses(self) -> bool:
@@ -84,6 +86,7 @@ class Device:
         readout_time: How long a measurement lasts, if that is known.
         reset_time: How long a reset lasts, if that is known.
         confusion: The probability that a level is read as another, as (level, level that is read), if that is known.
+        dead: The transitions whose error is 1. They stay so if a caller gives other errors, or none.
         costs: What is minimised in place of the calibration, if anything.
         beyond: For advice, the transitions of a larger device of which the qudit has only the first levels.
         uncut: The device of a `Machine` that it was cut from, if it was.
@@ -105,6 +108,7 @@ class Device:
     readout_time: float | None = None
     reset_time: float | None = None
     confusion: NDArray[np.float64] | None = None
+    dead: tuple[Pair, ...] = ()
     costs: Costs = NO_COSTS
     beyond: tuple[Pair, ...] = ()
     uncut: Device | None = None
@@ -142,11 +146,6 @@ class Device:
         return self.readout_error is not None or self.confusion is not None
 
     @cached_property
-    def dead(self) -> list[Pair]:
-        """The transitions whose error is 1."""
-        return [transition for transition, error in self.errors.items() if error == 1]
-
-    @cached_property
     def is_broken(self) -> bool:
         """Whether every pulse on it fails, or every readout."""
         if self.dead and not self.graph.edges:
@@ -156,7 +155,7 @@ class Device:
     @property
     def transitions(self) -> list[Pair]:
         """All its transitions in rising order, the dead ones included."""
-        return sorted([(a, b) for a, b, _ in self.graph.edges] + self.dead)
+        return sorted([*self.dead, *((a, b) for a, b, _ in self.graph.edges)])
 
     def readout_error_on(self, levels: Sequence[int]) -> float:
         """Return the probability that a measurement errs, if each of these levels is as likely to be occupied."""
@@ -279,14 +278,18 @@ def build_device(
     all_edges = {(min(a, b), max(a, b)): attributes for a, b, attributes in graph.edges(data=True)}
     edges = {edge: all_edges[edge] for edge in sorted(all_edges) if edge[1] < size}
 
-    calibration = Calibration()
+    marked_dead = find_dead_transitions(graph)
+    if isinstance(graph.graph.get("original"), nx.Graph):  # Its errors have been removed or replaced.
+        marked_dead |= find_dead_transitions(graph.graph["original"])
+    dead = tuple(edge for edge in edges if edge in marked_dead)
+    calibration = Calibration(dead=dead)
     if reads_calibration:
         refuse_misspelled_keys(graph, costs.weight)
-        calibration = _read_calibration(graph, edges, labels, size)
+        calibration = _read_calibration(graph, edges, labels, size, dead)
     pumped = find_level(graph.graph.get("pumped", 0), labels, "pumped") if reads_calibration else None
     if pumped is None or pumped >= size:
         pumped = levels[0] if levels else 0
-    edges = {edge: attributes for edge, attributes in edges.items() if calibration.errors.get(edge) != 1}
+    edges = {edge: attributes for edge, attributes in edges.items() if edge not in dead}
     has_losses = costs == NO_COSTS and calibration.gives_losses
     if has_losses:
         priced_graph = _price_by_losses(size, edges, calibration, basis)
@@ -303,6 +306,25 @@ def build_device(
         beyond=tuple(all_edges) if size < len(graph) else (),
         has_losses=has_losses,
     )
+
+
+def find_dead_transitions(graph: nx.Graph[int]) -> set[Pair]:
+    """Return the transitions whose attribute `error` is 1, or 100%, each with the lower level first."""
+    # A pass asks for every gate, so this reads the plain dictionary behind `graph.adj`, and each name only once.
+    adjacency = vars(graph)["_adj"]
+    names = {name for neighbours in adjacency.values() for attributes in neighbours.values() for name in attributes}
+    key = _find_error_key(frozenset(names))
+    if key is None:
+        return set()
+    always = share_scale(graph, key)
+    errors = nx.get_edge_attributes(graph, key)
+    return {(min(edge), max(edge)) for edge, error in errors.items() if is_finite_number(error) and error == always}
+
+
+@cached(64)
+def _find_error_key(names: frozenset[Any]) -> str | None:
+    key = find_attribute_key("error", names)
+    return key if key in names else None
 
 
 def price_again(device: Device) -> Device:
@@ -330,6 +352,7 @@ def add_calibration(graph: nx.Graph[int], pi_time: EdgeValue, error: EdgeValue, 
     _, edges = read_levels_and_edges(original)
     in_use = [(a, b, attributes) for a, b, attributes in edges if b < size]
     calibrated = graph.copy()
+    calibrated.graph["original"] = original
     units = dict(graph.graph.get("units") or {})
     if pi_time is not None:
         calibrated.add_weighted_edges_from(read_edge_costs(in_use, pi_time, "pi_time"), "pi_time")
@@ -341,8 +364,10 @@ def add_calibration(graph: nx.Graph[int], pi_time: EdgeValue, error: EdgeValue, 
     return calibrated
 
 
-def _read_calibration(graph: nx.Graph[int], edges: _Edges, labels: Sequence[str], size: int) -> Calibration:
-    pi_times = _read_edge_values(edges, "pi_time", math.inf)
+def _read_calibration(
+    graph: nx.Graph[int], edges: _Edges, labels: Sequence[str], size: int, dead: tuple[Pair, ...]
+) -> Calibration:
+    pi_times = _read_edge_values(edges, "pi_time", math.inf, optional=dead)
     errors = _read_edge_values(edges, "error", 1.0, share_scale(graph, "error"))
     shifts = {}
     for edge, attributes in edges.items():
@@ -367,6 +392,7 @@ def _read_calibration(graph: nx.Graph[int], edges: _Edges, labels: Sequence[str]
         readout_time=read_qudit_value(graph, "readout_time"),
         reset_time=read_qudit_value(graph, "reset_time"),
         confusion=read_confusion(graph),
+        dead=dead,
     )
 
 
@@ -413,14 +439,16 @@ def _add_tie_breakers(edges: Sequence[tuple[Any, Any, Any]]) -> list[Edge]:
     return [(a, b, float(1.0 + (value - low) * unit)) for a, b, value in edges]
 
 
-def _read_edge_values(edges: _Edges, name: str, most: float, scale: int = 1) -> dict[Pair, float]:
-    """Return an attribute of all transitions, divided by `scale`; or nothing if none has it."""
+def _read_edge_values(
+    edges: _Edges, name: str, most: float, scale: int = 1, *, optional: Collection[Pair] = ()
+) -> dict[Pair, float]:
+    """Return an attribute of all transitions, divided by `scale`; or nothing if none has it. Some may be `optional`."""
     given = {}
     for edge, attributes in edges.items():
         key = find_attribute_key(name, attributes)
         if key in attributes:
             given[edge] = attributes[key]
-    missing = [edge for edge in edges if edge not in given]
+    missing = [edge for edge in edges if edge not in given and edge not in optional]
     if given and missing:
         raise TAQRError(f"The transition {missing[0]} has no {name}, though {next(iter(given))} has one.")
     values = {}

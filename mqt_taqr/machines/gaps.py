@@ -91,7 +91,7 @@ def describe_assumed_values(machine: Machine, qudits: Iterable[int], pairs: Iter
 
 
 def describe_dead_parts(machine: Machine) -> str:
-    """Return a sentence that names the broken qudits and the dead transitions and couplers, or "" if there are none."""
+    """Return a sentence that names the broken qudits and all that is dead, or "" if there are none."""
     broken: list[object] = []
     transitions: list[object] = []
     for qudit, device in enumerate(machine.devices):
@@ -100,6 +100,8 @@ def describe_dead_parts(machine: Machine) -> str:
         else:
             transitions += [f"{transition} of qudit {qudit}" for transition in device.dead]
     parts: dict[str, Sequence[object]] = {"qudit": broken, "transition": transitions, "coupler": machine.links.dead}
+    if isinstance(machine.entangler, dict):
+        parts["direction"] = [pair for pair in sorted(machine.entangler) if machine.links.is_dead_direction(*pair)]
     named = [_list_places(kind, where) for kind, where in parts.items() if where]
     if not named:
         return ""

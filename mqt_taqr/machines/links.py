@@ -122,7 +122,7 @@ def _typical_value(entangler: Entangler, name: str) -> float | None:
     return _evaluate_calibration(getattr(entangler, name), entangler.angle, name)
 
 
-def _is_dead(entangler: Entangler | None) -> bool:
+def is_dead(entangler: Entangler | None) -> bool:
     """Return whether an entangler always fails, even at a small angle if it has a free one."""
     if entangler is None or _typical_value(entangler, "error") != 1:
         return False
@@ -131,7 +131,7 @@ def _is_dead(entangler: Entangler | None) -> bool:
 
 def _find_worst_figure(entanglers: Iterable[Entangler], name: str) -> Figure:
     """Return the largest "duration" or "error" of those entanglers that are not dead, or None if none has any."""
-    having = [entangler for entangler in entanglers if getattr(entangler, name) is not None and not _is_dead(entangler)]
+    having = [entangler for entangler in entanglers if getattr(entangler, name) is not None and not is_dead(entangler)]
     if not having:
         return None
     worst = max(having, key=lambda entangler: _typical_value(entangler, name) or 0.0)
@@ -190,13 +190,17 @@ class Links:
         """Return whether a pair's entangler is dead in each direction that it has, or drives a dead transition."""
         if self.given is None:
             return False
-        if _is_dead(self.of(a, b).entangler) and _is_dead(self.of(b, a).entangler):
+        if is_dead(self.of(a, b).entangler) and is_dead(self.of(b, a).entangler):
             return True
         for qudit, driven in zip((a, b), self.of(a, b).native.driven, strict=True):
             device = self._devices[qudit]
             if driven in device.dead and not device.is_broken:
                 return True
         return False
+
+    def is_dead_direction(self, a: int, b: int) -> bool:
+        """Return whether a coupled pair has an entangler from qudit a to qudit b whose error is 1."""
+        return self.has(a, b) and is_dead(self.of(a, b).entangler)
 
     def without(self, pairs: Collection[Pair]) -> Links:
         """Return the links without some coupled pairs, each with the lower qudit first."""
@@ -367,9 +371,9 @@ class Links:
             forward_gate = self._check_matrix(forwards, a, b, subject)
             backward_gate = self._check_matrix(backwards, b, a, subject)
             native = MatrixEntangler(forward_gate, backward_gate)
-        has_dead_direction = forwards and backwards and _is_dead(forwards) != _is_dead(backwards)
+        has_dead_direction = forwards and backwards and is_dead(forwards) != is_dead(backwards)
         if has_dead_direction and not native.gate_type.is_symmetric:
-            native = restrict_direction(native, forwards=_is_dead(backwards))
+            native = restrict_direction(native, forwards=is_dead(backwards))
 
         driven_on_a, driven_on_b = native.driven
         shifts = self._read_shifts(entangler, a, driven_on_a), self._read_shifts(entangler, b, driven_on_b)

@@ -111,11 +111,11 @@ class Machine:
         return cls(graphs, entangler, coupling, mappings, basis, serial, weight=weight)
 
     def to_backend(self) -> Any:  # noqa: ANN401
-        """Return a `FakeBackend` with these graphs, mappings and coupled pairs."""
+        """Return a `FakeBackend` with these graphs and mappings, on which the pairs that work are coupled."""
         from ..interop.mqt.fake_backend import FakeBackend  # MQT Qudits is slow to import.
 
         mappings = [device.mapping or range(device.size) for device in self.devices]
-        return FakeBackend(self.graphs, mappings, self.coupling)
+        return FakeBackend(self.graphs, mappings, self.links.coupling.pairs)
 
     def _without_pairs(self, pairs: Collection[Pair]) -> Self:
         """Return the machine on which some pairs, each with the lower qudit first, are not coupled."""

@@ -15,6 +15,7 @@ from matplotlib.ticker import PercentFormatter
 
 from ..circuits.circuit import Location
 from ..machines.coupling import Coupling, Pair
+from ..machines.device import Device
 from ..machines.machine import Machine, as_machine
 from ..programs.program import Program
 from .style import PAIR_ERROR_COLOURS, PULSE_ERROR_COLOURS, get_axes
@@ -23,10 +24,14 @@ from .style import PAIR_ERROR_COLOURS, PULSE_ERROR_COLOURS, get_axes
 _MOST_MARKED = 12
 _MOST_WITH_ALL_PAIRS = 16
 _MOST_NUMBERED = 150
+_DOT_AREA = 620
 
 
 def machine(subject: Machine | Program, *, ax: Axes | None = None) -> Axes:
     """Draw a machine's coupled pairs by the error of their entangler, and its qudits by the mean error of a pulse.
+
+    A pair with two directions has the colour of the better one. What is dead stays out of the colours: a pair that
+    cannot be used is dotted, and a broken qudit is grey.
 
     For a program, the qudits and the pairs that it uses are bold. On a small machine, each such qudit is marked with
     the circuit's qudit that starts there and its levels, and each such pair with its number of entanglers.
@@ -57,19 +62,21 @@ def _draw_machine(
     ax = get_axes(ax, 6.5 + count / 40, (4.5 + count / 40) * max(0.55, aspect))
     scale = min(1.0, 4 / math.sqrt(count))
 
-    pairs = sorted({*_list_shown_pairs(hardware), *entangler_counts})
+    shown_pairs = sorted({*_list_shown_pairs(hardware), *entangler_counts})
+    pairs = [pair for pair in shown_pairs if _can_be_used(hardware, pair)]
     idle_width = 1.2 if start else 2.5
     widths = [scale * (5 if pair in entangler_counts else idle_width) for pair in pairs]
     lines = LineCollection([points[list(pair)] for pair in pairs], linewidths=widths, zorder=1)
     ax.add_collection(lines)
-    entangler_errors = [hardware.links.of(*pair).error(None) if hardware.entangler else None for pair in pairs]
+    entangler_errors = [_find_entangler_error(hardware, pair) for pair in pairs]
     _colour_by_error(ax, lines, entangler_errors, "error of an entangler", PAIR_ERROR_COLOURS)
 
     used_qudits = {physical for physical, _ in start.values()}
     rims = [scale * (3 if physical in used_qudits else 0.6) for physical in range(count)]
-    dots = ax.scatter(points[:, 0], points[:, 1], 620 * scale**2, edgecolors="k", linewidths=rims, zorder=2)
-    pulse_errors = [fmean(device.errors.values()) if device.errors else None for device in hardware.devices]
+    dots = ax.scatter(points[:, 0], points[:, 1], _DOT_AREA * scale**2, edgecolors="k", linewidths=rims, zorder=2)
+    pulse_errors = [_find_mean_pulse_error(device) for device in hardware.devices]
     _colour_by_error(ax, dots, pulse_errors, "mean error of a pulse", PULSE_ERROR_COLOURS)
+    _draw_dead_parts(ax, hardware, points, sorted(set(shown_pairs).difference(pairs)), scale)
 
     if count <= _MOST_NUMBERED:
         for physical, (x, y) in enumerate(points):
@@ -80,6 +87,39 @@ def _draw_machine(
     ax.set_aspect("equal", adjustable="datalim")
     ax.set_axis_off()
     return ax
+
+
+def _can_be_used(hardware: Machine, pair: Pair) -> bool:
+    return hardware.links.coupling.joins(*pair) and not any(hardware.devices[qudit].is_broken for qudit in pair)
+
+
+def _find_entangler_error(hardware: Machine, pair: Pair) -> float | None:
+    """Return the error of a typical entangler on a pair, in the direction that is played."""
+    if hardware.links.given is None:
+        return None
+    return hardware.links.cheaper_direction(*pair).error(None)
+
+
+def _find_mean_pulse_error(device: Device) -> float | None:
+    """Return the mean error of the transitions that a qudit can use."""
+    if device.is_broken or not device.errors:
+        return None
+    return fmean(error for transition, error in device.errors.items() if transition not in device.dead)
+
+
+def _draw_dead_parts(ax: Axes, hardware: Machine, points: np.ndarray, pairs: Sequence[Pair], scale: float) -> None:
+    """Draw the pairs that cannot be used as dotted lines, and the broken qudits in grey, each with a legend."""
+    handles: list[Collection] = []
+    if pairs:
+        segments = [points[list(pair)] for pair in pairs]
+        lines = LineCollection(segments, colors="0.4", linestyles="dotted", zorder=1, label="unusable pair")
+        handles.append(ax.add_collection(lines))
+    broken = [qudit for qudit, device in enumerate(hardware.devices) if device.is_broken]
+    if broken:
+        x, y = points[broken].T
+        handles.append(ax.scatter(x, y, _DOT_AREA * scale**2, color="0.7", zorder=2, label="broken qudit"))
+    if handles:
+        ax.legend(handles=handles, loc="upper center", bbox_to_anchor=(0.5, 0), ncols=2, frameon=False, markerscale=0.5)
 
 
 def _list_shown_pairs(hardware: Machine) -> Sequence[Pair]:

@@ -20,11 +20,14 @@ from ..graphs.reading import EdgeValue, check_edge_value
 from ..machines.coupling import Pair
 from ..machines.device import add_calibration, build_device
 from ..machines.entangler import Entangler
+from ..machines.gaps import describe_dead_parts
+from ..machines.links import is_dead
 from ..machines.machine import Machine
 from ..machines.natives.cz import CZEntangler
 from ..machines.natives.entangler import NativeEntangler
 from ..machines.natives.matrix import FixedGate, MatrixEntangler
 from ..machines.natives.ms import MSEntangler
+from ..machines.natives.one_way import turn_round
 from ..validation import check_calibration_value
 from ..verification.playability import as_native, find_unplayable_gates
 from .scheduling import (
@@ -112,9 +115,11 @@ def _check_circuit_fits(circuit: Circuit, machine: Machine) -> None:
 
 
 def _recalibrate(entangler: Entangler, given: GivenCalibration) -> Entangler:
-    """Return an entangler with the duration and the error that are given, where they are."""
+    """Return an entangler with the duration and the error that are given, where they are. A dead one stays dead."""
     duration = _choose_calibration_value(given.entangler_time, entangler.duration, "entangler_time", math.inf)
     error = _choose_calibration_value(given.entangler_error, entangler.error, "entangler_error", 1.0)
+    if is_dead(entangler):
+        error = 1.0
     return Entangler(entangler.gate, entangler.levels, entangler.angle, duration, error, entangler.shifts)
 
 
@@ -166,7 +171,7 @@ def _wrap_user_function(given: GateValue, name: str, most: float) -> RowValue | 
 
 
 def _convert_to_native_gates(circuit: Circuit, machine: Machine) -> Circuit:
-    """Return a circuit with each matrix on two qudits as the machine's gate that it is.
+    """Return a circuit with each matrix on two qudits as the machine's gate that it is, in its best direction.
 
     Raises:
         TAQRError: If the machine cannot play one of its operations.
@@ -174,16 +179,24 @@ def _convert_to_native_gates(circuit: Circuit, machine: Machine) -> Circuit:
     unplayable = find_unplayable_gates(circuit, machine)
     if unplayable.non_native:
         name = circuit.operations[unplayable.non_native[0]].name
-        raise TAQRError(f"{name} is not native, or its qudits have several kinds of entangler. {_REMEDY}")
+        problem = f"{name} is not native, or its qudits have several kinds of entangler. {_REMEDY}"
+        raise TAQRError(f"{problem} {describe_dead_parts(machine)}".rstrip())
     if unplayable.forbidden:
         name = circuit.operations[unplayable.forbidden[0]].name
-        raise TAQRError(f"{name} is on levels that are no allowed transition, or on qudits that are not coupled.")
+        problem = f"{name} is on levels that are no allowed transition, or on qudits that are not coupled."
+        raise TAQRError(f"{problem} {describe_dead_parts(machine)}".rstrip())
 
     def convert(operation: Operation) -> list[Operation]:
         if not (isinstance(operation, Gate) and operation.entangles):
             return [operation]
         link = machine.links.of(*operation.qudits)
-        return [as_native(operation, link.native, circuit.dimensions) or operation]
+        native = as_native(operation, link.native, circuit.dimensions)
+        if native is None:
+            return [operation]
+        # MQT Qudits and DITQASM hold a symmetric gate with its qudits in rising order, whichever was compiled.
+        if native.gate.is_symmetric and machine.links.is_better_backwards(*native.qudits):
+            return [turn_round(native)]
+        return [native]
 
     return circuit.with_operations(rewrite_operations(circuit.operations, convert))
 

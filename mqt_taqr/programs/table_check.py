@@ -60,7 +60,7 @@ def check_table(
     if rows.parameters:
         rows = bind_circuit(rows, find_parameterised_operations(rows), choose_points([rows])[0])
     unplayable = find_unplayable_gates(rows, machine)
-    outdated = dict(_list_outdated_rows(schedule, machine))
+    outdated = dict(_list_outdated_rows(schedule, machine)) | dict(_list_dead_directions(schedule, machine))
     mistimed = dict(_list_timing_faults(schedule, conditions_by_row, machine))
     checked = replace(
         report,
@@ -111,6 +111,19 @@ def _complete_locations(stated: Sequence[tuple[int, tuple[int, ...]]], machine: 
     for qudit, device in enumerate(machine.devices):
         levels_on.setdefault(qudit, (device.pumped,))
     return [Location(qudit, machine.devices[qudit].whole(levels)) for qudit, levels in levels_on.items()]
+
+
+def _list_dead_directions(schedule: Schedule, machine: Machine) -> Iterator[tuple[int, str]]:
+    """Yield the index of each row that plays a symmetric entangler in its dead direction, and a text that says so.
+
+    Only a table says in which direction such a gate is played. A circuit does not.
+    """
+    if not machine.links.has_uneven_directions:
+        return
+    for index, row in enumerate(schedule.operations):
+        is_symmetric = row.name in ("MS", "LS", "CZ")
+        if is_symmetric and machine.links.is_dead_direction(*row.qudits):
+            yield index, f"plays the pair {row.qudits} in a direction whose error is 1"
 
 
 def _list_outdated_rows(schedule: Schedule, machine: Machine) -> Iterator[tuple[int, str]]:

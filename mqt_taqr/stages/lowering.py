@@ -10,13 +10,13 @@ from itertools import groupby
 from ..circuits.circuit import Circuit, renumbered
 from ..circuits.experiment import add_conditions, group_by_conditions, rewrite_operations
 from ..circuits.matrices.supports import Support
-from ..circuits.native_gate import FewLevelGate
 from ..circuits.operations import Gate, Native, Operation, Unitary
 from ..circuits.parameters.operations import Evolution, Parameterised
 from ..entangling.lowerer import Lowerer
 from ..entangling.parameterised import lower_evolution
 from ..errors import TAQRError
 from ..machines.natives.ls import build_alignment
+from ..machines.natives.one_way import turn_round
 from .compilation import Compilation
 from .progress import track_progress
 
@@ -141,8 +141,7 @@ def _turn_if_cheaper(operation: Operation, compilation: Compilation) -> Operatio
     gate = operation.gate if isinstance(operation, Parameterised) else operation
     if not isinstance(gate, Native) or not gate.gate.is_symmetric or not compilation.is_better_backwards(*gate.qudits):
         return operation
-    exchanged = gate.gate.exchanged() if isinstance(gate.gate, FewLevelGate) else gate.gate
-    turned = gate.replace(qudits=gate.qudits[::-1], gate=exchanged, supports=operation.supports[::-1])
+    turned = turn_round(gate.replace(supports=operation.supports))
     return Parameterised.of(turned) if isinstance(operation, Parameterised) else turned
 
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..circuits.circuit import Circuit
-from ..circuits.experiment import Opaque, Reset, strip_conditions
+from ..circuits.experiment import Measurement, Opaque, Reset, strip_conditions
 from ..circuits.operations import Gate, Native, Operation, Pulses, Unitary
 from ..machines.machine import Machine
 from ..machines.natives.entangler import NativeEntangler, find_native_form
@@ -25,7 +25,7 @@ class UnplayableGates(NamedTuple):
 
     Attributes:
         forbidden: Pulses and native entanglers on a transition that the machine lacks, gates on qudits that are not
-            coupled, and resets to a level that is not the pumped one.
+            coupled or are broken, and resets to a level that is not the pumped one.
         non_native: Daggered gates, one-qudit gates other than the pulses and virtual phases of the basis, and
             entangling gates other than the machine's entangler. A machine without an entangler takes any.
     """
@@ -63,7 +63,9 @@ def as_native(gate: Gate, entangler: NativeEntangler, dimensions: Sequence[int])
 
 
 def _is_forbidden(operation: Operation, machine: Machine, dimensions: Sequence[int]) -> bool:
-    """Return whether an operation needs a transition, a coupling or a reset that the machine lacks."""
+    """Return whether an operation needs a transition, a coupling, a qudit or a reset that the machine lacks."""
+    if _uses_broken_qudit(operation, machine):
+        return True
     if isinstance(operation, Reset):
         return operation.to != machine.devices[operation.qudits[0]].pumped
     if isinstance(operation, Pulses):
@@ -80,6 +82,15 @@ def _is_forbidden(operation: Operation, machine: Machine, dimensions: Sequence[i
         return False
     graphs = [machine.devices[qudit].graph for qudit in native.qudits]
     return links.nearest(*operation.qudits).native.is_forbidden(native.gate, graphs)
+
+
+def _uses_broken_qudit(operation: Operation, machine: Machine) -> bool:
+    """Return whether an operation drives or measures a broken qudit. A virtual phase does neither."""
+    if not any(machine.devices[qudit].is_broken for qudit in operation.involved):
+        return False
+    if isinstance(operation, Pulses):
+        return bool(operation.solution.pulses)
+    return isinstance(operation, Gate | Measurement)
 
 
 def _is_native(operation: Operation, machine: Machine, dimensions: Sequence[int]) -> bool:

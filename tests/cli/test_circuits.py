@@ -200,3 +200,26 @@ def test_a_packed_circuit_gives_its_own_bits():
     assert taqr_says("simulate toffoli.qasm --device ca40 --pack --shots 9") == "m[0] m[1] m[2] count 0 0 0 9"
     assert "as in 0-1,2-3" in run("compile", "toffoli.qasm", "--device", "ca40", "--groups", "0;1").stderr
     assert "star:4" in run("compile", "toffoli.qasm", "--device", "star", "--pack").stderr
+
+
+def test_packing_uses_the_ions_that_the_options_name():
+    rows = [f"{ion},0,{level}" for ion in (0, 1) for level in (1, 2, 3)]
+    Path("ions.csv").write_text("\n".join(["ion,source,target", *rows]))
+    for machine in ("--device ions.csv", "--device ca40 --levels 0,5,1,6 --levels 0,4,1,5"):
+        assert "Group 1" in taqr_says(f"compile toffoli.qasm {machine} --pack --entangler ms --output ions.qasm")
+        assert "is right" in taqr_says(f"check ions.qasm toffoli.qasm {machine} --entangler ms")
+        check_refused(f"compile toffoli.qasm {machine}", "give pack=True, or --pack")
+    check_refused("compile toffoli.qasm --device ions.csv --pack --entangler ms --error 0.01", "--entangler-error")
+
+
+def test_a_dead_transition_is_left_out_and_named():
+    Path("dead.csv").write_text("source,target,error\n0,1,1\n0,2,0.001\n1,2,0.001\n")
+    Path("h.qasm").write_text("DITQASM 2.0;\nqreg q [1][3];\nh q[0];\n")
+    for options in ("", "--error 0.01"):
+        text = taqr_says(f"compile h.qasm --device dead.csv --output - {options}")
+        assert "rxy (0, 2" in text
+        assert "rxy (0, 1" not in text
+    Path("dead.toml").write_text('format = 1\n[[qudits]]\ndevice = "dead.csv"\n[[qudits]]\ndevice = "star:3"\n')
+    text = taqr_says("devices dead.toml")
+    assert "never used: transition (0, 1) of qudit 0." in text
+    assert "The error of machine qudit 1 is not given" in text

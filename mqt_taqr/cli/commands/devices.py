@@ -105,6 +105,22 @@ def _print_machine(machine: Machine) -> None:
     _print_qudits(machine)
     _print_transitions(machine)
     _print_entanglers(machine)
+    _print_gaps(machine)
+
+
+def _print_gaps(machine: Machine) -> None:
+    """Print what is dead, and which values of the rest are assumed."""
+    from ...machines.gaps import describe_assumed_values, describe_dead_parts
+    from ..display import new_console
+
+    qudits = [qudit for qudit, device in enumerate(machine.devices) if not device.is_broken]
+    links = machine.links
+    pairs = []
+    if isinstance(links.given, dict):
+        pairs = [pair for pair in links.given if links.has(*pair) and not links.is_dead_direction(*pair)]
+    sentences = [describe_dead_parts(machine), *describe_assumed_values(machine, qudits, pairs)]
+    if any(sentences):
+        new_console().print("\n" + "\n".join(filter(None, sentences)))
 
 
 def _print_qudits(machine: Machine) -> None:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import inspect
+import math
 import re
 from collections.abc import Iterator
 from itertools import chain
@@ -90,7 +91,9 @@ def read_qudits(given: object, context: Context) -> Iterator[QuditEntry]:
         for key in _QUDIT_CALIBRATION:
             if key in section and not _names_column(section[key]):
                 value = per_qudit[key][index] if key in per_qudit else section[key]
-                graph.graph[key] = _read_calibration_value(key, value, context)
+                is_gap = key in per_qudit and isinstance(value, float) and math.isnan(value)
+                if not is_gap:
+                    graph.graph[key] = _read_calibration_value(key, value, context)
         if "pumped" in section:
             graph.graph["pumped"] = section["pumped"]
         yield QuditEntry(graph, section.get("mapping"))

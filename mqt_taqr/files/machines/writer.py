@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import math
 from collections.abc import Iterator, Mapping
 from itertools import groupby
 from typing import Any
@@ -78,7 +79,7 @@ def _format_qudit(device: Device, graph: nx.Graph[int]) -> str:
     """Return the lines of a section [[qudits]] that follow its count."""
     values = {
         "levels": device.labels if any(device.labels) else device.size,
-        "coherence_time": device.coherence_time,
+        "coherence_time": math.inf if graph.graph.get("coherence_time") == math.inf else device.coherence_time,
         "readout_error": device.readout_error,
         "readout_time": device.readout_time,
         "reset_time": device.reset_time,
@@ -122,12 +123,14 @@ def _format_lines(values: Mapping[str, object]) -> str:
 
 
 def _format_value(value: object) -> str:
-    """Return a value in TOML, which writes numbers, texts and lists as JSON does."""
+    """Return a value in TOML, which writes finite numbers, texts and lists as JSON does."""
     if isinstance(value, Mapping):
         entries = [f"{_format_key(str(key))} = {_format_value(member)}" for key, member in value.items()]
         return "{ " + ", ".join(entries) + " }"
     if isinstance(value, list | tuple):
         return "[" + ", ".join(map(_format_value, value)) + "]"
+    if value == math.inf:
+        return "inf"
     return json.dumps(value, ensure_ascii=False, default=int)
 
 

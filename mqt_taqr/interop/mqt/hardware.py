@@ -25,7 +25,7 @@ from ...errors import TAQRError
 from ...frameworks import framework_of
 from ...graphs.reading import check_cost, read_edge_costs, read_edge_value
 from ...machines.coupling import Coupling
-from ...machines.device import NO_COSTS, Costs, Device, build_device, remove_calibration
+from ...machines.device import NO_COSTS, Costs, Device, build_device, find_dead_transitions, remove_calibration
 from ...machines.entangler import Entangler, as_entangler
 from ...machines.machine import Machine, check_hardware, entangler_and_basis, machine_on_first_qudits
 from ...synthesis.checks import Matrix
@@ -341,15 +341,16 @@ def _read_level_graph(graph: LevelGraph, dimension: int, options: Options) -> Qu
 
     has_weight = options.weight is not None
     has_pi_time = options.pi_time is not None
+    dead = find_dead_transitions(graph)
     edges = []
     if has_weight or has_pi_time:
         for a, b in graph.edges:
-            if a != b:
+            if a != b and (min(a, b), max(a, b)) not in dead:
                 edges.append(_read_edge(graph, a, b, dimension, options))
     else:
         for a, neighbours in vars(graph)["_adj"].items():
             for b, attributes in neighbours.items():
-                if a < b:
+                if a < b and (a, b) not in dead:
                     edges.append((a, b, attributes.get("sensitivity"), None))
     return _build_reading(dimension, tuple(nodes), tuple(edges), options.basis, has_weight, has_pi_time)
 

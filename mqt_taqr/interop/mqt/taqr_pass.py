@@ -131,7 +131,7 @@ class TAQRPass(CompilerPass):
         """Return the pulses and phases of a one-qudit gate on logical levels, or None if it needs the stages.
 
         This is the commonest case, so it does what the stages would do without their overhead. They are needed if the
-        backend owes phases on the qudit, or has no mapping for it.
+        backend owes phases on the qudit, or has no mapping for it. They also refuse a broken qudit.
         """
         options = self._options
         name = GateName(gate, circuit)
@@ -141,7 +141,7 @@ class TAQRPass(CompilerPass):
             check_qudits(gate, len(dimensions), name)
         dimension = dimensions[qudit]
         device, owed = read_qudit(self.backend, qudit, dimension, options)
-        if owed is not None or not device.mapping:
+        if owed is not None or not device.mapping or device.is_broken:
             return None
 
         atol = gate_tolerance(options.atol, len(circuit.instructions))

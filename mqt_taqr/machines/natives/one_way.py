@@ -1,4 +1,4 @@
-"""A directed entangler that is played in only one direction, because the other is dead or costs more."""
+"""An entangler that is played in only one direction, because the other is dead or costs more."""
 
 from __future__ import annotations
 
@@ -6,8 +6,8 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from ...circuits.matrices.phase_tables import Phases
-from ...circuits.native_gate import NativeGate
-from ...circuits.operations import Gate
+from ...circuits.native_gate import FewLevelGate, NativeGate
+from ...circuits.operations import Gate, Native
 from ...graphs.graph import TransitionGraph
 from ...synthesis.checks import Matrix
 from .entangler import DiagonalPlan, NativeEntangler
@@ -21,6 +21,12 @@ def restrict_direction(entangler: NativeEntangler, *, forwards: bool) -> NativeE
     if forwards:
         return MatrixEntangler(entangler.forwards, None)
     return MatrixEntangler(None, entangler.backwards)
+
+
+def turn_round(gate: Native) -> Native:
+    """Return a symmetric entangler as the same gate with its two qudits in the other order."""
+    exchanged = gate.gate.exchanged() if isinstance(gate.gate, FewLevelGate) else gate.gate
+    return gate.replace(qudits=gate.qudits[::-1], gate=exchanged, supports=gate.supports[::-1])
 
 
 @dataclass(frozen=True)
