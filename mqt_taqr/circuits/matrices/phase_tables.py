@@ -48,7 +48,7 @@ def wrap_phases(phases: Phases) -> Phases:
 
 def is_zero(phases: Phases, tol: float) -> NDArray[np.bool_]:
     """Return whether each phase is zero modulo 2π."""
-    return np.abs(wrap_phases(phases)) <= tol
+    return np.asarray(np.abs(phases - tau * np.rint(phases / tau)) <= tol)  # NumPy's % takes several times as long.
 
 
 def solve_modulo_two_pi(equations: NDArray[np.int64], phases: Phases) -> Phases:
@@ -119,10 +119,26 @@ def _balance_with_most_zeros(table: Phases, tol: float) -> Phases:
     constants = (table.sum(axis=1)[:, None] + tau * np.arange(column_count)) / column_count  # (row, k)
     candidates = table[:, None, :] - constants[:, :, None]  # (row, k, column)
     zero_counts = is_zero(candidates, tol).sum(axis=2)
-    cancels = is_zero(candidates[..., None] + candidates[..., None, :], tol)  # (row, k, column, column)
-    opposite_counts = cancels.any(axis=3).sum(axis=2)
+    has_opposite = _find_opposites(candidates[:, 0], tol) | is_zero(2 * candidates, tol)
+    opposite_counts = has_opposite.sum(axis=2)
     best = (zero_counts + opposite_counts).argmax(axis=1)
     return wrap_phases(candidates[range(row_count), best])
+
+
+def _find_opposites(rows: Phases, tol: float) -> NDArray[np.bool_]:
+    """Return, as (row, k, column), whether a phase has an opposite in its row once 2πk/n is taken off all n of them.
+
+    The phases a and b are then opposite if a + b = 2π·2k/n, so each sum is looked at once for all k. No phase counts as
+    its own opposite.
+    """
+    row_count, n = rows.shape
+    sums = rows[:, :, None] + rows[:, None, :]  # (row, column, partner)
+    steps = np.rint(sums * (n / tau))
+    is_on_step = (np.abs(sums - steps * (tau / n)) <= tol) & ~np.eye(n, dtype=bool)
+    row, column, _ = np.nonzero(is_on_step)
+    has_sum = np.zeros((row_count, n, n), bool)  # (row, step, column)
+    has_sum[row, steps[is_on_step].astype(int) % n, column] = True
+    return has_sum[:, 2 * np.arange(n) % n]
 
 
 def _balance_in_pairs(table: Phases, tol: float) -> Iterator[Phases]:
@@ -223,9 +239,7 @@ def _search_rotations(entries: bytes, tol: float) -> list[tuple[int, int, float]
     constants = (phases.sum() + tau * np.arange(count)[:, None]) / count
     candidates = phases - constants  # (constant, level)
     vanishes = is_zero(candidates, tol)
-    sums = candidates[:, :, None] + candidates[:, None, :]  # (constant, level, level)
-    cancels = is_zero(sums, tol) & ~np.eye(count, dtype=bool)
-    is_paired = cancels.any(axis=2) & ~vanishes
+    is_paired = _find_opposites(candidates[:1], tol)[0] & ~vanishes
     # A zero saves a rotation and a pair saves one, so this is twice the saving unless phases repeat.
     promise = 2 * vanishes.sum(axis=1) + is_paired.sum(axis=1)
 
@@ -238,5 +252,6 @@ def _search_rotations(entries: bytes, tol: float) -> list[tuple[int, int, float]
         links_by_table.append(pairs + link_to_hub(unpaired))
     link_counts = [len(links) for links in links_by_table]
     best = link_counts.index(min(link_counts))
-    rotations = decompose_along_links(tables[best], links_by_table[best], tol)
-    return [(rotation.plus, rotation.minus, float(rotation.angles[0])) for rotation in rotations]
+    # A leaf is never a parent here, and none is zero, so each link takes its leaf's phase as it stands.
+    angles = wrap_phases(tables[best][0]).tolist()
+    return [(leaf, parent, angles[leaf]) for leaf, parent in links_by_table[best]]

@@ -111,6 +111,7 @@ class Classes:
 
     def __init__(self, table: Phases, tol: float) -> None:
         self._tol = tol
+        self._sums: dict[tuple[int, int, int], Unitary] = {}  # Each has d⁴ entries, and a walk repeats it.
         self._labels: list[Integers] = []  # For each qudit, the class of each level.
         self._one_qudit_gates: list[Unitary] = []  # The phases by which the levels of a class differ.
         for axis, dimension in enumerate(table.shape):
@@ -240,8 +241,13 @@ class Classes:
         controls = [qudit for qudit in range(self.table.ndim) if qudit != target]
         gates = []
         for control, old, new in zip(controls, old_multiples, new_multiples, strict=True):
-            if new != old:
-                gates.append(self._permutation_gate(control, target, sum_orders(classes, classes, new - old)))
+            multiple = (new - old) % classes
+            if multiple == 0:
+                continue
+            key = control, target, multiple
+            if key not in self._sums:
+                self._sums[key] = self._permutation_gate(control, target, sum_orders(classes, classes, multiple))
+            gates.append(self._sums[key])
         return gates
 
     def _phase_gate(self, table: Phases, qudits: Sequence[int]) -> Unitary:

@@ -32,8 +32,9 @@ def controlled_permutation(control: int, target: int, orders: Integers) -> Unita
     """Return |j, k⟩ → |j, orders[j, k]⟩."""
     control_dimension, target_dimension = orders.shape
     new_states = orders + target_dimension * np.arange(control_dimension)[:, None]
-    identity = np.eye(new_states.size, dtype=np.complex128)
-    return Unitary((control, target), identity[:, new_states.ravel()])
+    matrix = np.zeros((new_states.size, new_states.size), np.complex128)
+    matrix[new_states.ravel(), np.arange(new_states.size)] = 1.0
+    return Unitary((control, target), matrix)
 
 
 def sum_orders(control_dimension: int, target_dimension: int, multiple: int) -> Integers:
