@@ -7,9 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..caches import cached
 from ..graphs.connectivity import levels_in, linked_groups
 from ..synthesis.checks import Matrix
 from .experiment import Barrier, Measurement, Opaque
+from .native_gate import NativeGate
 from .operations import Gate, Native, Operation, few_level_gate
 from .parameters.operations import Parameterised
 
@@ -69,13 +71,21 @@ class Footprints:
             return footprints
 
         dimensions = [self._dimensions[qudit] for qudit in gate.qudits]
-        gate_id = gate.gate if isinstance(gate, Native) else id(gate.matrix)
-        key = (gate_id, *dimensions)
+        if isinstance(gate, Native):
+            return _find_native_footprints(gate.gate, tuple(dimensions))
+        key = (id(gate.matrix), *dimensions)
         if key not in self._known:
             tensor = gate.on_targets(self._dimensions)
             self._known[key] = [_find_footprint(tensor, axis) for axis in range(len(dimensions))]
             self._known_gates.append(gate)
         return self._known[key]
+
+
+@cached(1024)
+def _find_native_footprints(gate: NativeGate, dimensions: tuple[int, ...]) -> list[Footprint]:
+    """Return the footprint on each qudit of a native gate. All circuits share it."""
+    tensor = gate.tensor(dimensions)
+    return [_find_footprint(tensor, axis) for axis in range(len(dimensions))]
 
 
 def _find_footprint(tensor: Matrix, axis: int) -> Footprint:

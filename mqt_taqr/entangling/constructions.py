@@ -12,7 +12,7 @@ diagonal form meets only `_RECOGNISERS_IF_DIAGONAL`, and any other gate only `_R
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Hashable, Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import chain, islice
@@ -20,12 +20,12 @@ from typing import TypeAlias
 
 import numpy as np
 
-from ..caches import cached
+from ..caches import cached, cached_by
 from ..circuits.circuit import count_entanglers, join_local_gates, renumbered, total_angle
 from ..circuits.cliffords.tableau import is_prime
 from ..circuits.matrices.precision import local_tolerance
 from ..circuits.matrices.structure import DiagonalForm, Factor, controlled_form, eigenbasis, find_diagonal_form
-from ..circuits.native_gate import FewLevelGate
+from ..circuits.native_gate import SMALL, FewLevelGate
 from ..circuits.operations import Gate, Unitary, invert_gates, local_gate
 from ..errors import TAQRError
 from ..graphs.graph import TransitionGraph
@@ -101,6 +101,10 @@ class GateOnPair:
     def may_gain_from_recursion(self) -> bool:
         """Whether the recursion could win. Without zeros a fit is far shorter, and on two qubits KAK is minimal."""
         return self.tensor.shape != (2, 2, 2, 2) and bool(np.abs(self.tensor).min() <= self.tol)
+
+    def without_prices(self) -> GateOnPair:
+        """Return the gate without the costs that no factorisation of it depends on."""
+        return GateOnPair(self.tensor, self.entangler.graphs_for_plans(self.graphs), self.entangler, self.tol)
 
     def make_candidates(self, factorisations: Iterable[Iterable[Factor]], most: float) -> Iterator[Candidate]:
         """Yield a candidate for each factorisation that takes no more entanglers than `most` or an earlier one."""
@@ -227,13 +231,28 @@ def find_candidates(gate: GateOnPair, most: float) -> Iterator[Candidate]:
                 most = min(most, candidate.least - 1)
                 yield candidate
         return
+    yield from _find_without_diagonal_form(gate.without_prices(), most)
+
+
+def _key_of_search(gate: GateOnPair, most: float) -> Hashable:
+    """Return all that a search for candidates depends on, or None if the gate is too large to remember them."""
+    if gate.tensor.size > SMALL**2:
+        return None
+    return gate.tensor.tobytes(), gate.graphs, gate.entangler, gate.tol, most
+
+
+@cached_by(_key_of_search, 256)  # The pairs of a calibrated machine differ only in their prices.
+def _find_without_diagonal_form(gate: GateOnPair, most: float) -> list[Candidate]:
+    """Return the candidates of `_RECOGNISERS`."""
+    candidates = []
     has_fit = most < math.inf
     for recognise in _RECOGNISERS:
         if has_fit and recognise is _in_hidden_frames:
             continue  # A fit is short enough without this slow search.
         for candidate in recognise(gate, most):
             most = min(most, candidate.least)
-            yield candidate
+            candidates.append(candidate)
+    return candidates
 
 
 def by_recursion(gate: GateOnPair, most: float = math.inf) -> Candidate | None:
@@ -241,6 +260,11 @@ def by_recursion(gate: GateOnPair, most: float = math.inf) -> Candidate | None:
 
     Either qudit can be the control, and qudit 1 is chosen if that takes fewer entanglers.
     """
+    return _count_recursion(gate.without_prices(), most)
+
+
+@cached_by(_key_of_search, 256)
+def _count_recursion(gate: GateOnPair, most: float) -> Candidate | None:
     tol = min(gate.tol, _RECURSION_TOL)
     if gate.tol > DEFAULT_ATOL:
         tol = local_tolerance(gate.tol)
@@ -261,7 +285,7 @@ def by_phase_gadgets(
     if most <= 1:
         return None
     candidates = []
-    for factors in _factorise_into_gadgets(form, tol, most, _count_csum_entanglers(graphs, entangler)):
+    for factors in _factorise_into_gadgets(form, graphs, entangler, tol, most):
         if candidate := count_factors(factors, graphs, entangler, tol, most):
             candidates.append(candidate)
     return min(candidates, key=lambda candidate: candidate.least, default=None)
@@ -349,16 +373,18 @@ def _factorise_swap(tensor: Matrix, tol: float) -> Iterator[list[Factor]]:
         yield [first_round, later_round, later_round, local_gate(0, form.after[1]), local_gate(1, form.after[0])]
 
 
-def _factorise_into_gadgets(form: DiagonalForm, tol: float, most: float, per_csum: float) -> Iterator[list[Factor]]:
+def _factorise_into_gadgets(
+    form: DiagonalForm, graphs: Graphs, entangler: NativeEntangler, tol: float, most: float
+) -> Iterator[list[Factor]]:
     """Yield a diagonal form as sums and one-qudit phases, unless those must take more than `most` entanglers.
 
-    `per_csum` is what a CSum gate takes. For a prime d, so does every sum over all levels.
+    For a prime d, every sum over all levels takes what a CSum gate does.
     """
     form = remove_stray_phases(form)
     classes = Classes(form.table, tol)
     most_sums = most
     if classes.table.shape == form.table.shape and is_prime(len(form.table)):
-        most_sums = most / per_csum
+        most_sums = most / _count_csum_entanglers(entangler.graphs_for_plans(graphs), entangler)
     if most_sums < 2:  # A sum has to be undone.
         return
     for lift in range(2):
@@ -414,13 +440,16 @@ def _form_of_box(box: Box, control_dimension: int, target: int, tol: float) -> D
 def _as_factors(gates: Iterable[Unitary], dimensions: tuple[int, ...]) -> list[Factor]:
     """Return one-qudit gates as they are, and sums or controlled Pauli gates in diagonal form."""
     factors: list[Factor] = []
+    forms: dict[Unitary, DiagonalForm] = {}  # A walk has the same sum many times.
     for gate in gates:
         if gate.is_local:
             factors.append(gate)
             continue
-        gate_dimensions = tuple(dimensions[qudit] for qudit in gate.qudits)
-        form = _form_of_sum(gate.matrix.tobytes(), gate_dimensions)
-        factors.append(form if gate.qudits == (0, 1) else form.exchanged())
+        if gate not in forms:
+            gate_dimensions = tuple(dimensions[qudit] for qudit in gate.qudits)
+            form = _form_of_sum(gate.matrix.tobytes(), gate_dimensions)
+            forms[gate] = form if gate.qudits == (0, 1) else form.exchanged()
+        factors.append(forms[gate])
     return factors
 
 

@@ -32,13 +32,13 @@ from ..synthesis.methods.adaptive import clear_rows
 from ..synthesis.options import Options
 from ..synthesis.search.gathering import clear_rows_by_cost
 from ..synthesis.solving.columns import solve_isometry
-from ..synthesis.solving.playable import solve_checked_gate
 from ..synthesis.solving.spare import solve_on_levels
+from ..synthesis.solving.up_to_phases import solve_up_to_phases
 
 
 def solve_alone(gate: Gate, graph: TransitionGraph, options: Options) -> Solution:
     """Return the pulses of a one-qudit gate by itself."""
-    return gate.solution if isinstance(gate, Pulses) else solve_checked_gate(gate.matrix, graph, gate.tol, options)
+    return gate.solution if isinstance(gate, Pulses) else solve_up_to_phases(gate.matrix, graph, gate.tol, options)
 
 
 class GateRun(NamedTuple):
@@ -230,7 +230,7 @@ class _DeferralPlanner:
 
     def solve_all_levels(self, gate: Matrix, tol: float, run: GateRun) -> _RunChoice:
         """Return the choice that synthesises the whole of `gate`."""
-        return self._as_choice(solve_checked_gate(gate, self._graph, tol, self._options_for(run)))
+        return self._as_choice(solve_up_to_phases(gate, self._graph, tol, self._options_for(run)))
 
     def solve_occupied_levels(
         self, carried: Matrix | None, gate: Matrix, tol: float, run: GateRun
@@ -361,7 +361,7 @@ def _key_of_solution(gate: Gate, graph: TransitionGraph, options: Options) -> Ha
     return gate.matrix.tobytes(), gate.tol, graph, options
 
 
-_shared_planner = cached(64)(_DeferralPlanner)
+_shared_planner = cached(1024)(_DeferralPlanner)
 _shared_choices = cached_by(_key_of_choices, 2048)(_RunChoices)
 _shared_solution = cached_by(_key_of_solution, 1024)(solve_alone)
 

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..caches import cached
+from ..caches import cached, cached_by
 from ..circuits.circuit import join_local_gates, renumbered
 from ..circuits.matrices.one_qudit import phase_gate
 from ..circuits.matrices.phase_tables import balance_table, is_zero
@@ -43,7 +43,7 @@ class DiagonalGate:
         # If the two qudits are alike in everything, so are their roles.
         is_symmetric = graphs[0] is graphs[1] and entangler == entangler.on((1, 0)) and _is_symmetric(form)
         entries = form.table.astype(float).tobytes()
-        self._plans = _find_plans(entries, tuple(graphs), entangler, tol, is_symmetric)
+        self._plans = _find_plans(entries, entangler.graphs_for_plans(graphs), entangler, tol, is_symmetric)
 
     @property
     def entanglers(self) -> float:
@@ -111,6 +111,7 @@ def _find_plans(
     return sorted(plans, key=lambda oriented: oriented.plan.entanglers)
 
 
+@cached_by(lambda table, tol: (table.tobytes(), table.shape, tol), 256)  # They hold on any graphs.
 def _distinct_balanced_tables(table: np.ndarray, tol: float) -> list[np.ndarray]:
     """Return the first few balanced forms of a table that differ from each other, modulo 2π."""
     distinct: list[np.ndarray] = []

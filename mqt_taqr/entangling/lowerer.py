@@ -136,6 +136,10 @@ class Lowerer:
             return lowered.entanglers
         return self.plan_lowering(gate).estimate
 
+    def has_price(self, qudits: tuple[int, ...]) -> bool:
+        """Return whether the `cost` of a gate on a pair is more than a count of its entanglers."""
+        return self._price_on(qudits) is not None
+
     def bound_cost(self, gate: Gate) -> float:
         """Return a `cost` that a gate will not fall below."""
         lowered = self._lower_without_matrix(gate)

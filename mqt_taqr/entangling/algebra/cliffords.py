@@ -13,7 +13,7 @@ of coupled pairs, as TAQR gathers a row onto a level. That frees the qudit. What
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from itertools import combinations
 from typing import NamedTuple
 
@@ -65,13 +65,15 @@ def coupling_graph(count: int, pairs: Sequence[tuple[int, int]] | None) -> Trans
 
 
 def find_clearing_gates(
-    tableau: Paulis, coupling: TransitionGraph, most: float = math.inf
+    tableau: Paulis, coupling: TransitionGraph, are_too_many: Callable[[list[ControlledPauli]], bool] = lambda _: False
 ) -> list[ControlledPauli] | None:
-    """Return gates after which only one-qudit gates are left of a tableau, unless they are more than `most`."""
+    """Return gates after which only one-qudit gates are left of a tableau, or None once they `are_too_many`."""
     elimination = _TableauElimination(tableau, coupling)
-    while elimination.remaining.bit_count() > 1 and len(elimination.gates) <= most:
+    while elimination.remaining.bit_count() > 1:
         elimination.free_a_qudit()
-    return elimination.gates if len(elimination.gates) <= most else None
+        if are_too_many(elimination.gates):
+            return None
+    return elimination.gates
 
 
 def find_remaining_gates(tableau: Paulis, steps: Sequence[CliffordStep]) -> list[CliffordStep]:

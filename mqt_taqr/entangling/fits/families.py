@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Hashable
 from functools import cached_property
 from itertools import cycle, islice
 
@@ -54,6 +55,11 @@ class AnsatzFamily:
             self._patterns.append(forwards)
         if self.schmidt_rank < 2 or not any(slot.gain for slot in self._slots):
             raise self._too_weak_error()
+
+    @property
+    def gates(self) -> tuple[Hashable, ...]:
+        """The qudits and the gate of each slot, which are all that the family takes from the graphs' costs."""
+        return tuple((slot.qudits, slot.gate) for slot in self._slots)
 
     @property
     def schmidt_rank(self) -> int:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict, deque
-from collections.abc import Collection
+from collections.abc import Collection, Hashable
 from functools import cached_property, reduce
 from itertools import combinations
 from typing import NamedTuple
@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import polar
 
+from ...caches import cached_by
 from ...circuits.circuit import total_angle
 from ...circuits.operations import Gate
 from ...machines.natives.entangler import NativeEntangler
@@ -147,7 +148,8 @@ class FitTask:
     @cached_property
     def family(self) -> AnsatzFamily:
         """The ansatzes for gates of this shape."""
-        return shared_family(self.isometry.graphs, self._entangler, self.isometry.states, self._pairs)
+        graphs = self._entangler.graphs_for_plans(self.isometry.graphs)
+        return shared_family(graphs, self._entangler, self.isometry.states, self._pairs)
 
     @cached_property
     def target(self) -> Matrix:
@@ -200,6 +202,12 @@ class FitTask:
             f"or {with_search} with the method 'search', on connected levels."
         )
 
+    def _key_of_run(self, most: float) -> Hashable:
+        """Return all that `run` depends on. Calibrated pairs that choose the same levels then share their fits."""
+        shapes = self.isometry.core.shape, self.isometry.states
+        return self._entangler, self.family.gates, shapes, self.target.tobytes(), self._tol, self.effort, most
+
+    @cached_by(_key_of_run, 256)
     def run(self, most: float) -> Fit | None:
         """Return a fit from random starts in at most `most` entanglers, or None if none is found."""
         fit = None

@@ -15,6 +15,7 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
+from ...caches import cached_by
 from ...circuits.matrices.one_qudit import HADAMARD, embed_on_levels, find_cheapest_levels
 from ...circuits.matrices.phase_tables import (
     PairRotation,
@@ -89,6 +90,10 @@ class CExEntangler(NativeEntangler):
 
     def is_forbidden(self, gate: NativeGate, graphs: Sequence[TransitionGraph]) -> bool:
         return isinstance(gate, CEx) and (gate.lev_a, gate.lev_b) not in graphs[1].costs
+
+    @property
+    def reads_costs(self) -> bool:
+        return True
 
     def implement_gate(self, gate: NativeGate, graphs: Sequence[TransitionGraph], tol: float) -> list[Gate]:
         assert isinstance(gate, CEx)
@@ -167,6 +172,7 @@ def _count_for_angle(angle: float, tol: float) -> int:
     return 2
 
 
+@cached_by(lambda angles, tol: (angles.tobytes(), tol), 1024)  # Each calibrated pair asks again.
 def _count_cex_gates(angles: Phases, tol: float) -> int:
     """Return how many CEx gates a multiplexed rotation takes: level by level, or else one for every control level."""
     level_by_level = _plan_level_by_level(angles, tol)

@@ -66,6 +66,17 @@ class NativeEntangler(ABC):
         return self.gate_type.names_levels
 
     @property
+    def reads_costs(self) -> bool:
+        """Whether its plans and its gate for fits seek the cheapest transitions. If not, they hold for any costs."""
+        return False
+
+    def graphs_for_plans(self, graphs: Sequence[TransitionGraph]) -> tuple[TransitionGraph, ...]:
+        """Return the graphs without the costs that its plans ignore, so that calibrated devices share those plans."""
+        if self.reads_costs:
+            return tuple(graphs)
+        return tuple(graph.unweighted for graph in graphs)
+
+    @property
     def has_constructions(self) -> bool:
         """Whether it implements every diagonal gate so well that no fit need be tried."""
         return True

@@ -157,6 +157,10 @@ class MSEntangler(NativeEntangler):
     replaces_default: bool = False
 
     @property
+    def reads_costs(self) -> bool:
+        return True
+
+    @property
     def has_constructions(self) -> bool:
         return self.angle is None
 

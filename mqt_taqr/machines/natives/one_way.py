@@ -37,6 +37,10 @@ class OneWay(NativeEntangler):
     is_forwards: bool
 
     @property
+    def reads_costs(self) -> bool:
+        return self.both_ways.reads_costs
+
+    @property
     def gate_type(self) -> type[NativeGate]:  # type: ignore[override]
         """The class of its gates."""
         return self.both_ways.gate_type

@@ -28,6 +28,10 @@ class PerPair(NativeEntangler):
     def has_constructions(self) -> bool:
         return all(entangler.has_constructions for _, entangler in self.pairs)
 
+    @property
+    def reads_costs(self) -> bool:
+        return any(entangler.reads_costs for _, entangler in self.pairs)
+
     def on(self, qudits: Sequence[int]) -> NativeEntangler:
         entangler_of = dict(self.pairs)
         return entangler_of[min(qudits), max(qudits)].on(qudits)

@@ -5,7 +5,6 @@ This follows routing and merging, so that a run is compared with what it would r
 
 from __future__ import annotations
 
-import math
 from collections import Counter, defaultdict
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field
@@ -17,7 +16,14 @@ from networkx.utils import UnionFind
 
 from ...circuits.circuit import Circuit, renumbered
 from ...circuits.cliffords.phase import find_global_phase
-from ...circuits.cliffords.tableau import Clifford, CliffordStep, compute_tableau, find_clifford_on_levels, is_prime
+from ...circuits.cliffords.tableau import (
+    Clifford,
+    CliffordStep,
+    Paulis,
+    compute_tableau,
+    find_clifford_on_levels,
+    is_prime,
+)
 from ...circuits.matrices.supports import drop_if_unknown, occupied_levels, span_levels
 from ...circuits.native_gate import SMALL
 from ...circuits.operations import Gate, Native, Operation, Source, Unitary
@@ -31,10 +37,13 @@ from ...entangling.algebra.cliffords import (
     invert_clifford,
 )
 from ...errors import TAQRError
+from ...graphs.graph import TransitionGraph
 from ..compilation import Compilation
 
 # A run on more qudits than this is tried only if it has a sixteenth of a general one's n² gates.
 _FEW_QUDITS = 64
+# Better angles and pulses are not expected to make up for more than so many times the entanglers.
+_UNPRICED_MARGIN = 1.5
 
 
 @dataclass(slots=True)
@@ -249,23 +258,23 @@ class _CliffordBuilder:
         coupling = coupling_graph(count, self._compilation.coupling.among(qudits))
         prototype = entanglers[0].replace(source=Source(f"{entanglers[0].name}, joined with other Clifford gates,"))
 
+        def undo(clearing: Sequence[CliffordStep]) -> list[Gate]:
+            return self._place(implement_tableau((), clearing, 1), qudits, prototype)
+
         def cost_of(clearing: Sequence[CliffordStep]) -> float:
-            gates = self._place(implement_tableau((), clearing, 1), qudits, prototype)
-            return sum(map(self._cost, gates))
+            return sum(map(self._cost, undo(clearing)))
 
         used_pairs = {tuple(sorted(gate.involved)) for gate in entanglers}
         simplest_moves = [ControlledPauli((index_of[a], index_of[b]), (0, 1), (1, 0)) for a, b in used_pairs]
         try:
-            cheapest_move = min(cost_of(move.steps(dimension)) for move in simplest_moves)
-            old_cost = sum(map(self._cost, entanglers))
-            most_moves = math.ceil(old_cost / cheapest_move) - 1
-            moves = find_clearing_gates(tableau, coupling, most_moves)
+            simplest_gates = [undo(move.steps(dimension))[0] for move in simplest_moves]
+            moves = self._find_promising_moves(tableau, coupling, qudits, entanglers, simplest_gates)
             if moves is None:
                 return None
             clearing: list[CliffordStep] = []
             for move in moves:
                 clearing += min(move.steps(dimension), move.steps(dimension, in_units=True), key=cost_of)
-            if cost_of(clearing) >= old_cost * (1 - 1e-9):
+            if cost_of(clearing) >= sum(map(self._cost, entanglers)) * (1 - 1e-9):
                 return None
         except TAQRError:  # The levels of a general Clifford gate are not connected.
             return None
@@ -274,6 +283,40 @@ class _CliffordBuilder:
         inverse_singles = [CliffordStep(invert_clifford(step.gate), step.qudits) for step in singles]
         factor = find_global_phase([*steps, *clearing, *inverse_singles], dimension, count)
         return self._place(implement_tableau(singles, clearing, factor), qudits, prototype)
+
+    def _find_promising_moves(
+        self,
+        tableau: Paulis,
+        coupling: TransitionGraph,
+        qudits: Sequence[int],
+        old_gates: Sequence[Gate],
+        simplest_gates: Sequence[Gate],
+    ) -> list[ControlledPauli] | None:
+        """Return the moves that clear a tableau, unless a count of entanglers shows that `old_gates` cost less.
+
+        A price takes a lowering and its pulses on that very pair, so only moves that pass here get one. Each move
+        counts as the shortest of the `simplest_gates`. Moves are turned down if they lose both by the plain count,
+        which the pulses follow, and by the count in which each entangler has the loss of its pair.
+        """
+        lowerer = self._compilation.lowerer
+        loss = self._compilation.loss
+        count_entanglers = lowerer.cost
+        margin = 1.0
+        if any(lowerer.has_price(gate.involved) for gate in old_gates):
+            count_entanglers = lowerer.estimate
+            margin = _UNPRICED_MARGIN
+
+        per_move = max(min(map(count_entanglers, simplest_gates)), 1)
+        allowed_count = margin * sum(map(count_entanglers, old_gates))
+        allowed_loss = margin * sum(count_entanglers(gate) * loss(*gate.involved) for gate in old_gates)
+
+        def are_too_many(moves: Sequence[ControlledPauli]) -> bool:
+            if per_move * len(moves) < allowed_count:
+                return False
+            losses = [loss(qudits[a], qudits[b]) for (a, b), _, _ in moves]
+            return per_move * sum(losses) >= allowed_loss
+
+        return find_clearing_gates(tableau, coupling, are_too_many)
 
     def _cost(self, gate: Gate) -> float:
         return self._compilation.lowerer.cost(gate) * self._compilation.loss(*gate.involved)

@@ -99,8 +99,8 @@ class _Clearing(NamedTuple):
 def solve_by_cost(matrix: Matrix, graph: PricedGraph, tol: float) -> Solution:
     """Decompose a checked gate with a narrow beam, in milliseconds on a small qudit."""
     width = min(_DEFAULT_WIDTH, default_width(graph, _DEFAULT_WORK))
-    cheapest_first = find_cheapest_moves(matrix, graph, tol, width)
-    return solve_with_moves(cheapest_first[0], matrix, graph, tol)
+    (cheapest,) = find_cheapest_moves(matrix, graph, tol, width, only_best=True)
+    return solve_with_moves(cheapest, matrix, graph, tol)
 
 
 def solve_with_moves(moves: tuple[GivensMove, ...], matrix: Matrix, graph: TransitionGraph, tol: float) -> Solution:
@@ -119,17 +119,21 @@ def default_width(graph: TransitionGraph, work: int) -> int:
     return max(1, work // (graph.size**2 * (graph.size + 8 * spare_edges)))
 
 
-def find_cheapest_moves(matrix: Matrix, graph: PricedGraph, tol: float, width: int) -> list[tuple[GivensMove, ...]]:
+def find_cheapest_moves(
+    matrix: Matrix, graph: PricedGraph, tol: float, width: int, *, only_best: bool = False
+) -> list[tuple[GivensMove, ...]]:
     """Return up to `width` ways to make a gate diagonal, the cheapest first. Each has a move for every entry."""
     beam = [_PartlyCleared(spent=0.0, matrix=matrix, remaining=graph.all_levels, moves=())]
-    for _ in range(graph.size - len(graph.groups)):  # The last level of each group is cleared for free.
+    rounds = graph.size - len(graph.groups)  # The last level of each group is cleared for free.
+    for rounds_left in reversed(range(rounds)):
         strips = []
         for state in beam:
             strips += _list_strips(state, graph, tol)
         strips.sort(key=_Strip.estimate_total_cost)
         clearings = _list_clearings(strips[: _OVERSAMPLING * width], graph, width)
         clearings.sort(key=lambda clearing: clearing.total_cost)
-        beam = _apply_best_clearings(clearings, tol, width)
+        kept = 1 if only_best and rounds_left == 0 else width
+        beam = _apply_best_clearings(clearings, tol, kept)
     return [state.moves for state in beam]
 
 
