@@ -4,7 +4,7 @@
 `synthesis/kernel.py` and `synthesis/batch.py` are its plain twins, and explain the formulas. Each function checks its
 shapes and indices first, because the loops do not.
 """
-# mypy cannot read the C types of Cython, which checks them itself. Two functions come from `givens.pxd`.
+# mypy cannot read the C types of Cython, which checks them itself. Three functions come from `givens.pxd`.
 # mypy: disable-error-code="valid-type, attr-defined, name-defined, type-arg, untyped-decorator, misc, index"
 # mypy: disable-error-code="no-any-return"
 # ruff: noqa: F821
@@ -18,6 +18,8 @@ from cython.cimports.libc.stdlib import free, malloc
 Givens = cython.struct(cos=double, real=double, imag=double)
 # From this dimension on, one gate takes long enough for other threads to gain from running beside it.
 _LARGE = cython.declare(cython.Py_ssize_t, 24)
+# So many smaller gates of a stack take each step together.
+_TOGETHER = cython.declare(cython.Py_ssize_t, 8)
 
 
 @cython.cfunc
@@ -172,35 +174,77 @@ class CompiledScheme:
             y: (2m + d,): with `x`, gets the points x + iy whose angles are each θ/2, each φ and each phase.
             x: (2m + d,).
         """
+        self._copy(entries, row_stride, column_stride, work)
+        rotation: Givens = Givens(1.0, 0.0, 0.0)
+        for step in range(self.step_count):
+            if not self._find_step(step, work, cython.address(rotation)):
+                return False
+            self._take_step(step, rotation, work, y, x)
+        return self._read_diagonal(work, y, x)
+
+    @cython.cfunc
+    @cython.inline
+    @cython.nogil
+    @cython.exceptval(check=False)
+    def _copy(
+        self, entries: cython.p_char, row_stride: cython.Py_ssize_t, column_stride: cython.Py_ssize_t, work: p_double
+    ) -> cython.void:
+        """Copy a matrix into `work`. Here and in the next methods, the arguments are those of `_eliminate`."""
         d: cython.Py_ssize_t = self.dimension
-        m: cython.Py_ssize_t = self.step_count
-        for column in range(d):
-            for index in range(d):
-                entry: p_double = cython.cast(
-                    p_double, entries + self.rows[index] * row_stride + column * column_stride
-                )
+        for index in range(d):
+            row: cython.p_char = entries + self.rows[index] * row_stride
+            for column in range(d):
+                entry: p_double = cython.cast(p_double, row + column * column_stride)
                 work[2 * column * d + index] = entry[0]
                 work[(2 * column + 1) * d + index] = entry[1]
 
-        for step in range(m):
-            index = self.steps[3 * step]
-            z: p_double = work + 2 * d * self.steps[3 * step + 1]  # The column of the level that is zeroed.
-            p: p_double = work + 2 * d * self.steps[3 * step + 2]  # The column of the pivot.
-            rotation: Givens = Givens(1.0, 0.0, 0.0)
-            unwanted_squared = z[index] * z[index] + z[d + index] * z[d + index]
-            if unwanted_squared > self.tol * self.tol:
-                rotation = _find_rotation(p[index], p[d + index], z[index], z[d + index])
-                is_faint: cython.bint = unwanted_squared <= self.tol
-                is_pi_pulse: cython.bint = not rotation.cos > 2 * self.exact  # NaN is turned away here too.
-                if is_faint or is_pi_pulse:
-                    return False
-                rotate_columns(p, z, d, index + 1, rotation.cos, rotation.real, rotation.imag)
-            y[step] = sqrt(rotation.real * rotation.real + rotation.imag * rotation.imag)
-            x[step] = rotation.cos
-            # The sine is i·e^{±iφ}·sin(θ/2), with + if the pivot is the lower level. Adding 0.0 removes -0.0.
-            y[m + step] = (-rotation.real if p < z else rotation.real) + 0.0
-            x[m + step] = rotation.imag + 0.0
+    @cython.cfunc
+    @cython.inline
+    @cython.nogil
+    @cython.exceptval(check=False)
+    def _find_step(self, step: cython.Py_ssize_t, work: p_double, rotation: cython.pointer(Givens)) -> cython.bint:
+        """Fill in the rotation of a step, and return whether it needs no special care."""
+        d: cython.Py_ssize_t = self.dimension
+        index = self.steps[3 * step]
+        z: p_double = work + 2 * d * self.steps[3 * step + 1] + index  # The entry that is zeroed.
+        p: p_double = work + 2 * d * self.steps[3 * step + 2] + index  # The pivot.
+        unwanted_squared = z[0] * z[0] + z[d] * z[d]
+        if not unwanted_squared > self.tol * self.tol:
+            rotation[0] = Givens(1.0, 0.0, 0.0)
+            return True
+        rotation[0] = _find_rotation(p[0], p[d], z[0], z[d])
+        is_faint: cython.bint = unwanted_squared <= self.tol
+        is_pi_pulse: cython.bint = not rotation.cos > 2 * self.exact  # NaN is turned away here too.
+        return not (is_faint or is_pi_pulse)
 
+    @cython.cfunc
+    @cython.inline
+    @cython.nogil
+    @cython.exceptval(check=False)
+    def _take_step(
+        self, step: cython.Py_ssize_t, rotation: Givens, work: p_double, y: p_double, x: p_double
+    ) -> cython.void:
+        """Apply the rotation of a step, and note the points of its θ/2 and its φ."""
+        d: cython.Py_ssize_t = self.dimension
+        m: cython.Py_ssize_t = self.step_count
+        z: p_double = work + 2 * d * self.steps[3 * step + 1]  # The column of the level that is zeroed.
+        p: p_double = work + 2 * d * self.steps[3 * step + 2]  # The column of the pivot.
+        if rotation.real != 0 or rotation.imag != 0:
+            rotate_columns(p, z, d, self.steps[3 * step] + 1, rotation.cos, rotation.real, rotation.imag)
+        y[step] = sqrt(rotation.real * rotation.real + rotation.imag * rotation.imag)
+        x[step] = rotation.cos
+        # The sine is i·e^{±iφ}·sin(θ/2), with + if the pivot is the lower level. Adding 0.0 removes -0.0.
+        y[m + step] = (-rotation.real if p < z else rotation.real) + 0.0
+        x[m + step] = rotation.imag + 0.0
+
+    @cython.cfunc
+    @cython.inline
+    @cython.nogil
+    @cython.exceptval(check=False)
+    def _read_diagonal(self, work: p_double, y: p_double, x: p_double) -> cython.bint:
+        """Note the point of each phase, and return whether what is left in `work` is a diagonal of phases."""
+        d: cython.Py_ssize_t = self.dimension
+        m: cython.Py_ssize_t = self.step_count
         deviation_squared: double = 0.0  # From a diagonal of phases.
         for column in range(d):
             for index in range(d):
@@ -262,29 +306,54 @@ class CompiledScheme:
             free(work)
 
     def decompose_stack(
-        self, stack: cython.const[cython.doublecomplex][:, :, :], points: double[:, :, ::1], done: cython.uchar[::1]
+        self, stack: cython.const[cython.doublecomplex][:, :, :], angles: double[:, ::1], done: cython.uchar[::1]
     ) -> None:
         """Apply the scheme to n gates.
 
+        Each step waits for the square roots of the one before. So a few gates take each step together, and the
+        processor works on them side by side.
+
         Args:
             stack: (n, d, d).
-            points: (2, n, 2m + d): gets the y and the x of `_eliminate`.
-            done: (n,): gets whether the gate was unitary and needs no special care.
+            angles: (n, 2m + d): gets each θ/2, each φ and each phase.
+            done: (n,): gets whether the gate was unitary and needs no special care. If not, its angles mean nothing.
         """
         d: cython.Py_ssize_t = self.dimension
         angle_count: cython.Py_ssize_t = 2 * self.step_count + d
         gate_count: cython.Py_ssize_t = stack.shape[0]
         stack_fits = stack.shape[1] == d and stack.shape[2] == d
-        points_fit = points.shape[0] == 2 and points.shape[1] == gate_count and points.shape[2] == angle_count
-        if not stack_fits or not points_fit or done.shape[0] != gate_count:
+        angles_fit = angles.shape[0] == gate_count and angles.shape[1] == angle_count
+        if not stack_fits or not angles_fit or done.shape[0] != gate_count:
             raise ValueError("The arrays do not have the shapes of this scheme.")
-        work: p_double = _allocate_doubles(2 * d * d)
+
+        # One block holds the copies of the matrices that go together, then their y, their x and their rotations.
+        together: cython.Py_ssize_t = _TOGETHER if d < _LARGE else 1
+        copy_size: cython.Py_ssize_t = 2 * d * d
+        work: p_double = _allocate_doubles(together * (copy_size + 2 * angle_count + 3))
+        y: p_double = work + together * copy_size
+        x: p_double = y + together * angle_count
+        rotations: cython.pointer(Givens) = cython.cast(cython.pointer(Givens), x + together * angle_count)
+        first: cython.Py_ssize_t = 0
         with cython.nogil:
-            for gate in range(gate_count):
-                entries: cython.p_char = cython.cast(cython.p_char, cython.address(stack[gate, 0, 0]))
-                y: p_double = cython.address(points[0, gate, 0])
-                x: p_double = cython.address(points[1, gate, 0])
-                done[gate] = self._eliminate(entries, stack.strides[1], stack.strides[2], work, y, x)
+            while first < gate_count:
+                count: cython.Py_ssize_t = min(together, gate_count - first)
+                for k in range(count):
+                    entries: cython.p_char = cython.cast(cython.p_char, cython.address(stack[first + k, 0, 0]))
+                    self._copy(entries, stack.strides[1], stack.strides[2], work + k * copy_size)
+                    done[first + k] = True
+                for step in range(self.step_count):
+                    for k in range(count):
+                        if not self._find_step(step, work + k * copy_size, rotations + k):
+                            done[first + k] = False
+                    for k in range(count):
+                        self._take_step(
+                            step, rotations[k], work + k * copy_size, y + k * angle_count, x + k * angle_count
+                        )
+                for k in range(count):
+                    if not self._read_diagonal(work + k * copy_size, y + k * angle_count, x + k * angle_count):
+                        done[first + k] = False
+                take_angles(y, x, cython.address(angles[first, 0]), count * angle_count)
+                first += count
         free(work)
 
 

@@ -221,16 +221,14 @@ def _eliminate_unchecked(stack: Matrix, scheme: Scheme) -> _Eliminated:
         return _eliminate(stack, scheme, DEFAULT_ATOL)
     count, dimension = stack.shape[:2]
     step_count = len(scheme.steps)
-    # The kernel gives each θ/2, φ and phase as a point x + iy, because NumPy takes many arctangents faster.
-    points = np.zeros((2, count, 2 * step_count + dimension))  # (y or x, matrix, angle)
+    angles = np.empty((count, 2 * step_count + dimension))  # For each matrix: each θ/2, each φ and each phase.
     is_done = np.empty(count, np.bool_)
     aligned_stack = np.require(stack, np.complex128, "A")
-    compile_scheme(scheme._graph).decompose_stack(aligned_stack, points, is_done.view(np.uint8))
+    compile_scheme(scheme._graph).decompose_stack(aligned_stack, angles, is_done.view(np.uint8))
 
-    angles = np.arctan2(points[0], points[1], out=points[0])
-    angles[angles == -np.pi] = np.pi
+    angles[:, :step_count] *= 2
     result = _Eliminated(
-        theta=2 * angles[:, :step_count],
+        theta=angles[:, :step_count],
         phi=angles[:, step_count : 2 * step_count],
         phases=angles[:, 2 * step_count :],
         exact=is_done,

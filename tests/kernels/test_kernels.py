@@ -119,6 +119,17 @@ def test_a_graph_that_was_changed_is_read_again():
         check(taqr.decompose(gate, graph), gate, graph)
 
 
+def test_a_stack_gets_its_angles_to_the_last_digits():
+    on_edges = np.pi / 16 * np.arange(-15, 17)
+    phases = np.concatenate([np.linspace(-3.14, 3.14, 2001), on_edges, on_edges - 1e-9, [1e-200]])
+    stack = np.exp(1j * phases)[:, None, None] * np.eye(2)
+    batch = taqr.decompose_many(stack, taqr.devices.line(2))
+    assert np.abs(batch.phases - phases[:, None]).max() <= 1e-15
+    assert not batch.theta.any()
+    negated = [np.diag([complex(-1, imaginary)] * 2) for imaginary in (0.0, -0.0, -1e-20)]
+    assert (taqr.decompose_many(negated, taqr.devices.line(2)).phases == np.pi).all()
+
+
 def test_the_kernels_check_their_indices():
     givens, matrix = kernels.givens, taqr.gates.haar(3)
     for step in [(3, 0, 1), (0, 3, 1), (0, 1, -1)]:
@@ -128,9 +139,9 @@ def test_the_kernels_check_their_indices():
         with pytest.raises(ValueError, match=r"scheme|empty"):
             givens.CompiledScheme(rows, steps, 1e-10, 1e-12, Rotation)
     scheme = givens.CompiledScheme([0, 1], [(1, 0, 1)], 1e-10, 1e-12, Rotation)
-    for stack, points, done in [((2, 3, 3), (2, 2, 4), 2), ((2, 2, 2), (2, 2, 3), 2), ((2, 2, 2), (2, 2, 4), 1)]:
+    for stack, angles, done in [((2, 3, 3), (2, 4), 2), ((2, 2, 2), (2, 3), 2), ((2, 2, 2), (2, 4), 1)]:
         with pytest.raises(ValueError, match="shapes"):
-            scheme.decompose_stack(np.zeros(stack, complex), np.zeros(points), np.zeros(done, np.uint8))
+            scheme.decompose_stack(np.zeros(stack, complex), np.zeros(angles), np.zeros(done, np.uint8))
     router = Router([2] * 3, [(0, 1), (1, 2)])
     for gates, start in [([(0, 7)], [0, 1, 2]), ([(0, 2)], [0, 1]), ([(0, 2)], [0, 1, 9])]:
         with pytest.raises(IndexError):
