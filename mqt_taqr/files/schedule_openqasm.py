@@ -180,14 +180,18 @@ class _Writer:
         return " + ".join(terms)
 
     def _name_variable(self, variable: Variable) -> str:
-        """Return the name of a parameter, or of a time or a part of an angle that depends on those. Declare it once."""
+        """Return the name of a parameter, or of a time, a sum or a part of an angle. Declare it once."""
         if variable in self._variable_names:
             return self._variable_names[variable]
         if variable in self._formulas.definitions:
             self._declare_times()
             return self._variable_names[variable]
-        if isinstance(variable, Reduced):
-            value = self._write_reduced(variable)
+        if not isinstance(variable, str):
+            value = (
+                self._write_reduced(variable) if isinstance(variable, Reduced) else self._write_number(variable.angle)
+            )
+            if variable in self._variable_names:  # A time in it has declared the later times, and one of those has it.
+                return self._variable_names[variable]
             name = f"reduced_{len(self._variable_names)}"
             self._declarations.append(f"float[64] {name} = {value};")
         else:

@@ -56,8 +56,9 @@ def read_parameter_values(given: Any, names: Sequence[str], *, axes: int, rows: 
 def _read_by_name(given: Any, names: Sequence[str], axes: int) -> list[NDArray[np.float64]]:  # noqa: ANN401
     """Return an array with so many axes for each parameter, from a dictionary or a table with named columns."""
     columns = {str(key): given[key] for key in given.keys()}  # noqa: SIM118
+    expected = set(names)
     for name in columns:
-        if name not in names:
+        if name not in expected:
             known = ", ".join(names[:_MOST_NAMED]) or "none"
             raise TAQRError(f"The program has no parameter {name!r}; it has {known}.{suggest_name(name, names)}")
     missing = [name for name in names if name not in columns]

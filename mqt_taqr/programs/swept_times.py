@@ -13,7 +13,7 @@ from dataclasses import replace
 from itertools import pairwise
 from typing import NamedTuple
 
-from ..circuits.parameters.linear import LinearExpression, Variable
+from ..circuits.parameters.linear import LinearExpression, Variable, abbreviate
 from ..errors import TAQRError
 from ..machines.machine import Machine
 from .program import Program
@@ -56,7 +56,7 @@ class Formulas(Arithmetic):
         candidates = list(latest_by_terms.values())
         if len(candidates) > 1:
             return self._define(Latest(candidates))
-        return candidates[0] if candidates else 0.0
+        return abbreviate(candidates)[0] if candidates else 0.0
 
     def round_up(self, time: float, clock: float) -> float:
         """Return the next tick of the clock. A variable that is a tick itself needs no rounding."""

@@ -25,7 +25,7 @@ from ..circuits.experiment import (
 )
 from ..circuits.footprints import Footprints
 from ..circuits.operations import Native, Operation, Pulses
-from ..circuits.parameters.linear import wrap_if_numeric
+from ..circuits.parameters.linear import LinearExpression, abbreviate, is_negligible, wrap_if_numeric
 from ..machines.machine import Machine
 from ..synthesis.kernel import Solution
 from .real_phases import find_used_levels, play_phases
@@ -59,6 +59,11 @@ def _passes_frames(operation: Operation) -> bool:
     if isinstance(operation, Native):
         return operation.gate.passes_frames
     return isinstance(operation, Pulses)
+
+
+def _find_most_common(phases: Sequence[float]) -> float:
+    """Return the first phase that the most are equal to. Equal ones may have different partial sums."""
+    return max(phases, key=lambda candidate: sum(is_negligible(phase - candidate, 0.0) for phase in phases))
 
 
 class _FrameTracker:
@@ -109,12 +114,18 @@ class _FrameTracker:
             if row.name == "VirtRz":
                 (qudit,) = row.qudits
                 (level,) = row.levels[0]
-                self.frames[qudit][level] -= row.phi or 0.0
+                self._add_phase(qudit, level, -(row.phi or 0.0))
                 continue
             if not _passes_frames(operation):
                 yield from self._make_frames_commute(conditional)
             yield Step([self._express_in_frames(row)], conditional)
             self._add_shifts(row)
+
+    def _add_phase(self, qudit: int, level: int, phase: float) -> None:
+        frame = self.frames[qudit]
+        frame[level] += phase
+        if isinstance(phase, LinearExpression):
+            frame.update(zip(list(frame), abbreviate(list(frame.values())), strict=True))
 
     def _express_in_frames(self, row: ScheduledGate) -> ScheduledGate:
         """Return a gate with the phase φ + f[a] - f[b] for each qudit on which it turns two levels a and b."""
@@ -138,7 +149,7 @@ class _FrameTracker:
             new_frame = dict(old_frame)
             for group in footprint.mixed:
                 phases = [old_frame[level] for level in group]
-                most_common = max(phases, key=phases.count)
+                most_common = _find_most_common(phases)
                 for level in group:
                     new_frame[level] = most_common
             correction = self.change_frame(qudit, new_frame)
@@ -151,9 +162,9 @@ class _FrameTracker:
             a, b = row.levels[0]
             shifts_of_pi_pulse = self._machine.devices[qudit].shifts.get((a, b), {})
             for level, shift in shifts_of_pi_pulse.items():
-                self.frames[qudit][level] += shift * (row.theta or 0.0) / math.pi
+                self._add_phase(qudit, level, shift * (row.theta or 0.0) / math.pi)
         elif row.name != "entangling":
             link = self._machine.links.of(*row.qudits)
             for qudit, shifts in zip(row.qudits, link.shifts, strict=True):
                 for level, shift in shifts:
-                    self.frames[qudit][level] += shift
+                    self._add_phase(qudit, level, shift)

@@ -19,7 +19,7 @@ from ..circuits.experiment import Barrier, add_conditions, conditions_of, rewrit
 from ..circuits.footprints import Footprints
 from ..circuits.matrices.supports import occupied_levels, span_levels
 from ..circuits.operations import Gate, Native, Operation, Pulses, Unitary
-from ..circuits.parameters.linear import LinearExpression, is_negligible, wrap_if_numeric
+from ..circuits.parameters.linear import LinearExpression, abbreviate, is_negligible, wrap_if_numeric
 from ..circuits.parameters.operations import Evolution, Parameterised, build_parameterised_phases
 from ..circuits.simulation import multiply_gates
 from ..errors import TAQRError
@@ -329,8 +329,8 @@ class _PhaseCarrier:
         """Return whether two levels of any one group are owed different phases."""
         frame = self._frames[qudit]
         for group in groups:
-            phases = {frame[level] for level in group}
-            if len(phases) > 1:
+            differences = [frame[level] - frame[group[0]] for level in group]
+            if not all(is_negligible(difference, 0.0) for difference in differences):
                 return True
         return False
 
@@ -347,7 +347,7 @@ class _PhaseCarrier:
             pulses += [(a, b, theta, phi + frame[a] - frame[b]) for a, b, theta, phi in pi_pulses.pulses]
             phases = pi_pulses.phases
         elif is_parameterised:
-            self._frames[qudit] = [owed + phase for owed, phase in zip(frame, phases, strict=True)]
+            self._frames[qudit] = abbreviate([owed + phase for owed, phase in zip(frame, phases, strict=True)])
             phases = [0.0] * len(phases)
         return Parameterised.of(Pulses(gate.qudits, Solution(pulses, phases, range(len(phases)))))
 

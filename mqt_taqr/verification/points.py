@@ -9,7 +9,7 @@ import numpy as np
 from ..circuits.circuit import Circuit
 from ..circuits.experiment import strip_conditions
 from ..circuits.operations import Native, Operation, Pulses
-from ..circuits.parameters.linear import LinearExpression, Reduced, Values
+from ..circuits.parameters.linear import LinearExpression, PartialSum, Reduced, Values
 from ..circuits.parameters.operations import Evolution, Parameterised
 
 # About how many radians a parameter's steepest angle has at each point. The first shows a wrong constant, and the
@@ -24,9 +24,10 @@ def choose_points(circuits: Sequence[Circuit]) -> list[Values]:
     steepest: dict[str, float] = {}
     for circuit in circuits:
         steepest |= dict.fromkeys(circuit.parameters, 0.0)
+    seen: set[PartialSum] = set()
     for circuit in circuits:
         for angle in _list_swept_angles(circuit):
-            for name, slope in _list_slopes(angle):
+            for name, slope in _list_slopes(angle, seen):
                 steepest[name] = max(steepest.get(name, 0.0), slope)
     scales = np.array([1 / slope if slope else 1.0 for slope in steepest.values()])
     rng = np.random.default_rng(0)
@@ -46,7 +47,7 @@ def angle_rounding(source: Circuit, values: Values) -> float:
     """
     terms = []
     for angle in _list_swept_angles(source):
-        terms += [slope * abs(values[name]) for name, slope in _list_slopes(angle)]
+        terms += [slope * abs(values[name]) for name, slope in _list_slopes(angle, set())]
     return _PRECISION * sum(terms)
 
 
@@ -73,10 +74,14 @@ def _list_angles(operation: Operation) -> list[float]:
     return []
 
 
-def _list_slopes(angle: LinearExpression) -> Iterator[tuple[str, float]]:
-    """Yield each parameter of an angle, and the magnitude of its slope."""
+def _list_slopes(angle: LinearExpression, seen: set[PartialSum]) -> Iterator[tuple[str, float]]:
+    """Yield each parameter of an angle, and the magnitude of its slope. Each partial sum is `seen` only once."""
     for variable, slope in angle.terms.items():
         if isinstance(variable, Reduced):
-            yield from _list_slopes(variable.angle)
+            yield from _list_slopes(variable.angle, seen)
+        elif isinstance(variable, PartialSum):
+            if variable not in seen:
+                seen.add(variable)
+                yield from _list_slopes(variable.angle, seen)
         else:
             yield variable, abs(slope)

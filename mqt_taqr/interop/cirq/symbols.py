@@ -23,7 +23,7 @@ from ...circuits.parameters.evolutions import (
     conjugate_by_phase,
     decompose_into_evolutions,
 )
-from ...circuits.parameters.linear import LinearExpression, Values, Variable, draw_trial_points
+from ...circuits.parameters.linear import LinearExpression, PartialSum, Values, Variable, draw_trial_points
 from ...circuits.parameters.values import bind_circuit, find_parameterised_operations
 from ...circuits.simulation import multiply_gates
 from ...errors import TAQRError
@@ -279,6 +279,6 @@ def _write_variable(variable: Variable) -> Any:  # noqa: ANN401
     """Return a variable with symbols. Cirq takes any angle, so none is reduced: it has no sign and no whole turns."""
     if isinstance(variable, str):
         return sympy.Symbol(variable)
-    if variable.part in ("size", "rest"):
+    if isinstance(variable, PartialSum) or variable.part in ("size", "rest"):
         return write_angle(variable.angle)
     return 0
