@@ -1,7 +1,7 @@
 """The loops that are compiled, if the package was installed with a C compiler.
 
-The build turns `givens.py` into the extension `_givens`, and `sabre.py` into `_sabre`. Without them, `sabre.py` runs as
-it stands, and NumPy and LAPACK do the work of `givens.py`. The environment variable TAQR_KERNELS=0 forces that.
+The build turns each `name.py` into the extension `_name`. Without those, `sabre.py` runs as it stands, and NumPy and
+LAPACK do the work of `givens.py` and `ansatz.py`. The environment variable TAQR_KERNELS=0 forces that.
 
 Attributes:
     givens: The compiled module, or None.
@@ -37,3 +37,12 @@ def _load() -> tuple[Any, Any, str]:
 
 
 givens, sabre, STATUS = _load()
+
+
+def load_ansatz() -> Any:  # noqa: ANN401
+    """Return the compiled module for fits, or None. Only a fit waits for it to load."""
+    if givens is None:
+        return None
+    from . import _ansatz  # type: ignore[attr-defined]
+
+    return _ansatz

@@ -7,6 +7,7 @@ and L_k is a gate on every qudit. A small change of one parameter turns W into W
 from __future__ import annotations
 
 import math
+import threading
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, TypeAlias
@@ -14,6 +15,8 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
+from ... import kernels
+from ...caches import cached
 from ...circuits.circuit import join_local_gates, renumbered
 from ...circuits.matrices.one_qudit import draw_unitaries
 from ...circuits.native_gate import NativeGate
@@ -60,7 +63,7 @@ class EntanglerSlot:
 class Point(NamedTuple):
     """Values for an ansatz: each qudit's gates in their order, as (gate, d, d), and an angle for each slot."""
 
-    gates: Sequence[Matrix]
+    gates: list[Matrix]
     angles: Floats
 
 
@@ -80,6 +83,7 @@ class Ansatz:
         slots: The entanglers. Layer j is the slot j with the one-qudit gates before it, and layer k has the last gates.
         inputs: The numbers of the basis states that can occur.
         is_square: Whether those are all.
+        identity: The first columns of the identity, one for each input.
         free_layers: The layers whose entangler has a free angle.
     """
 
@@ -91,7 +95,9 @@ class Ansatz:
         self.is_square = len(inputs) == amplitudes
         self.free_layers = [layer for layer, slot in enumerate(slots) if slot.spectrum is not None]
         unused = sorted(set(range(amplitudes)).difference(inputs))
-        self._start = np.eye(amplitudes, dtype=np.complex128)[:, [*inputs, *unused]]
+        self.identity = np.eye(amplitudes, len(inputs), dtype=np.complex128)
+        self._columns = [*inputs, *unused]
+        self._start = np.eye(amplitudes, dtype=np.complex128)[:, self._columns]
 
         # Orders of the basis states are worked out once, so that each step of a fit only has to index with them.
         states = np.arange(amplitudes).reshape(dimensions)
@@ -129,7 +135,7 @@ class Ansatz:
         """Return general gates, and angles that entangle well."""
         gates = []
         for layers, dimension in zip(self._layers, self.dimensions, strict=True):
-            gates.append(draw_unitaries(rng, len(layers), dimension))
+            gates.append(np.ascontiguousarray(draw_unitaries(rng, len(layers), dimension)))
         return Point(gates, rng.uniform(1.5, 3.0, len(self.slots)))
 
     def small_angle_point(self, rng: np.random.Generator, product: Sequence[Matrix], angle: float) -> Point:
@@ -262,10 +268,46 @@ class Ansatz:
         return join_local_gates(operations)
 
 
+class _CompiledAnsatz(Ansatz):
+    """An ansatz whose arithmetic is done by `kernels/ansatz.py`."""
+
+    def __init__(self, dimensions: Sequence[int], slots: Sequence[EntanglerSlot], inputs: Sequence[int]) -> None:
+        super().__init__(dimensions, slots, inputs)
+        self._kernel = kernels.load_ansatz().CompiledAnsatz(self.dimensions, self.slots, self._columns, len(inputs))
+        self._lock = threading.Lock()
+
+    def __reduce__(self) -> tuple[object, ...]:
+        return make_ansatz, (self.dimensions, self.slots, self.inputs)
+
+    def products(self, point: Point) -> Matrix:
+        with self._lock:
+            products: Matrix = self._kernel.products(point.gates, point.angles)
+        return products
+
+    def jacobian(self, point: Point, products: Matrix, *, turning: bool = False) -> Floats:
+        scale = _parameter_scale(point) if turning else 0.0
+        with self._lock:
+            jacobian: Floats = self._kernel.jacobian(point.angles, products, scale)
+        return jacobian
+
+    def move(self, point: Point, change: Floats, *, turning: bool = False) -> Point:
+        scale = _parameter_scale(point) if turning else 0.0
+        with self._lock:
+            return Point(*self._kernel.move(point.gates, point.angles, change, scale))
+
+
+@cached(256)
+def make_ansatz(dimensions: tuple[int, ...], slots: tuple[EntanglerSlot, ...], inputs: tuple[int, ...]) -> Ansatz:
+    """Return the ansatz with these slots, compiled if the kernels are. Many starts share it."""
+    if kernels.load_ansatz():
+        return _CompiledAnsatz(dimensions, slots, inputs)
+    return Ansatz(dimensions, slots, inputs)
+
+
 def _parameter_scale(point: Point) -> float:
     """Return the scale of the one-qudit parameters beside weak entanglers.
 
     An entangler with a small angle θ makes their effect small too. Scaling them up keeps the steps well conditioned.
     """
-    mean_angle = np.abs(point.angles).mean()
-    return 1 / float(np.clip(mean_angle, 1e-9, 1))
+    mean_angle = float(np.abs(point.angles).sum()) / len(point.angles)
+    return 1 / min(max(mean_angle, 1e-9), 1)

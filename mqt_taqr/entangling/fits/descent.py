@@ -6,6 +6,7 @@ each step solves Σ x_p·G_p = R in the least-squares sense.
 
 from __future__ import annotations
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -50,7 +51,7 @@ def descend(ansatz: Ansatz, point: Point, target: Matrix, *, impatient: bool) ->
     turning = bool(ansatz.free_layers) and np.abs(point.angles).mean() < _WEAK
     products = ansatz.products(point)
     residual = _residual(ansatz, products[-1], target)
-    deviations = [float(np.linalg.norm(residual))]
+    deviations = [_norm(residual)]
     damping = 1.0
     for _ in range(_MAX_STEPS):
         deviation = deviations[-1]
@@ -62,7 +63,7 @@ def descend(ansatz: Ansatz, point: Point, target: Matrix, *, impatient: bool) ->
             trial = ansatz.move(point, change, turning=turning)
             trial_products = ansatz.products(trial)
             trial_residual = _residual(ansatz, trial_products[-1], target)
-            if np.linalg.norm(trial_residual) < deviation:
+            if _norm(trial_residual) < deviation:
                 break
             damping *= 5
         if damping > _MAX_DAMPING:
@@ -70,10 +71,14 @@ def descend(ansatz: Ansatz, point: Point, target: Matrix, *, impatient: bool) ->
         point = trial
         products = trial_products
         residual = trial_residual
-        deviations.append(float(np.linalg.norm(residual)))
+        deviations.append(_norm(residual))
         damping /= 3
     columns = products[-1][:, : target.shape[1]]
     return Descent(point, columns, len(deviations))
+
+
+def _norm(vector: Floats) -> float:
+    return math.sqrt(vector.dot(vector))  # Several times as fast as np.linalg.norm.
 
 
 def _has_stalled(deviations: list[float], patience: _Patience) -> bool:
@@ -84,22 +89,22 @@ def _has_stalled(deviations: list[float], patience: _Patience) -> bool:
 
 
 class NormalEquations:
-    """The smaller of JᵀJ and JJᵀ, for a Jacobian J of the shape (parameter, entry). Only its upper triangle is set."""
+    """The smaller of JᵀJ and JJᵀ, for a Jacobian J of the shape (parameter, entry). Only its lower triangle is set."""
 
     def __init__(self, jacobian: Floats) -> None:
         self._jacobian = jacobian
         parameters, entries = jacobian.shape
         self._by_entry = entries <= parameters
         # BLAS and LAPACK are called directly: this is where a fit spends its time, and they exploit the symmetry.
-        self.matrix: Floats = np.asarray(dsyrk(1.0, jacobian.T, trans=0 if self._by_entry else 1))
+        self.matrix: Floats = np.asarray(dsyrk(1.0, jacobian.T, trans=0 if self._by_entry else 1, lower=True))
 
     def step(self, residual: Floats, damping: float) -> Floats:
         """Return J·(JᵀJ + damping)⁻¹·R, which is (JJᵀ + damping)⁻¹·J·R; or zeros if rounding makes that singular."""
         damped = self.matrix.copy("F")
-        diagonal = np.einsum("ii->i", damped)  # A view, through which `damped` is changed.
+        diagonal = damped.ravel("F")[:: len(damped) + 1]  # A view, through which `damped` is changed.
         diagonal += damping
         right_side = residual if self._by_entry else self._jacobian @ residual
-        _, solution, failed = dposv(damped, right_side, overwrite_a=True)
+        _, solution, failed = dposv(damped, right_side, lower=True, overwrite_a=True)
         if failed:
             return np.zeros(len(self._jacobian))
         if self._by_entry:
@@ -114,7 +119,7 @@ def _residual(ansatz: Ansatz, product: Matrix, target: Matrix) -> Floats:
     """
     ratio = product.conj().T @ target
     if not ansatz.is_square:
-        return ansatz.as_vector(-1j * (ratio - np.eye(*ratio.shape)))
+        return ansatz.as_vector(-1j * (ratio - ansatz.identity))
     triangle, vectors = schur(ratio, output="complex", check_finite=False)
     phases = np.angle(triangle.diagonal())
     return ansatz.as_vector((vectors * phases) @ vectors.conj().T)

@@ -15,7 +15,7 @@ from ...circuits.matrices.structure import partial_traces
 from ...errors import TAQRError
 from ...graphs.graph import TransitionGraph
 from ...machines.natives.entangler import NativeEntangler
-from .ansatz import Ansatz, EntanglerSlot
+from .ansatz import Ansatz, EntanglerSlot, make_ansatz
 from .descent import NormalEquations
 
 # So many random orders of the pairs are tried for each length.
@@ -34,7 +34,7 @@ class AnsatzFamily:
         inputs: tuple[int, ...],
         pairs: tuple[tuple[int, int], ...],
     ) -> None:
-        self._dimensions = [graph.size for graph in graphs]
+        self._dimensions = tuple(graph.size for graph in graphs)
         self._inputs = inputs
         forwards: list[EntanglerSlot] = []
         backwards: list[EntanglerSlot] = []
@@ -119,7 +119,7 @@ class AnsatzFamily:
         if extra == 0:
             return self.general
         slots = [*self.general.slots, *islice(cycle(self._slots), extra)]
-        return Ansatz(self._dimensions, slots, self._inputs)
+        return make_ansatz(self._dimensions, tuple(slots), self._inputs)
 
     def draw(self, length: int, start: int, rng: np.random.Generator) -> Ansatz:
         """Return an ansatz with `length` entanglers, for the start with this number.
@@ -128,18 +128,18 @@ class AnsatzFamily:
         """
         if start < len(self._patterns):
             slots = list(islice(cycle(self._patterns[start]), length))
-            return Ansatz(self._dimensions, slots, self._inputs)
+            return make_ansatz(self._dimensions, tuple(slots), self._inputs)
         if start % 2 == 1:
             order = rng.integers(len(self._slots), size=length)
         else:
             order = np.resize(rng.permutation(len(self._slots)), length)
-        return Ansatz(self._dimensions, [self._slots[index] for index in order], self._inputs)
+        return make_ansatz(self._dimensions, tuple(self._slots[index] for index in order), self._inputs)
 
     def _has_full_rank(self, ansatz: Ansatz) -> bool:
         """Return whether the parameters of an ansatz can move it in every direction, from a random point."""
         point = ansatz.random_point(np.random.default_rng(0))
         jacobian = ansatz.jacobian(point, ansatz.products(point))
-        values = np.linalg.eigvalsh(NormalEquations(jacobian).matrix, "U")
+        values = np.linalg.eigvalsh(NormalEquations(jacobian).matrix, "L")
         rank = int((values > 1e-10).sum())
         return rank >= self._freedom
 
