@@ -6,6 +6,8 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import TypeVar
 
+from ..entangling.fits.watching import watch_fits
+
 _Item = TypeVar("_Item")
 _WIDTH = 80
 
@@ -14,7 +16,8 @@ _WIDTH = 80
 def progress_bar(title: str, total: int, *, shown: bool, animated: bool = True) -> Iterator[Callable[[int], None]]:
     """Show a bar on standard error, and yield the function that advances it by some of its `total` steps.
 
-    On a terminal it vanishes at the end. An `animated` bar has a thread, which must not be there when a process forks.
+    Its title also says what a long fit is doing. On a terminal it vanishes at the end. An `animated` bar has a thread,
+    which must not be there when a process forks.
     """
     if not shown:
         yield lambda _steps: None
@@ -29,7 +32,8 @@ def progress_bar(title: str, total: int, *, shown: bool, animated: bool = True) 
         *columns, console=console, auto_refresh=animated, transient=console.is_terminal, redirect_stdout=False
     ) as bar:
         task = bar.add_task(title, total=total if total > 1 else None)  # One long step shows as a pulsing bar.
-        yield lambda steps: bar.update(task, advance=steps, refresh=not animated)
+        with watch_fits(lambda words: bar.update(task, description=f"{title}: {words}", refresh=True)):
+            yield lambda steps: bar.update(task, advance=steps, description=title, refresh=not animated)
 
 
 def track_progress(items: Sequence[_Item], title: str, *, shown: bool) -> Iterator[_Item]:

@@ -2,4 +2,5 @@
 
 Read `ansatz.py` first, which is the circuit that is adjusted. `descent.py` adjusts it from one start, `families.py`
 says how many entanglers it needs and on which pairs, and `fitting.py` chooses which ansatzes and starts to try.
+`watching.py` tells a progress bar about them.
 """

@@ -8,8 +8,9 @@ from __future__ import annotations
 
 import math
 import threading
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -118,9 +119,15 @@ class Ansatz:
             self._layers.append(np.array(layers))
             self._parameters.append(_Parameters(*np.nonzero(is_parameter)))
 
-    @property
+    @cached_property
+    def key(self) -> Hashable:
+        """All that its arithmetic depends on. Pairs that differ only in their calibration have the same."""
+        slots = tuple((slot.qudits, slot.spectrum is None, slot.matrix.tobytes()) for slot in self.slots)
+        return self.dimensions, self.inputs, slots
+
+    @cached_property
     def work(self) -> float:
-        """Roughly the seconds that one step takes. It is a formula, so that no result depends on a clock."""
+        """Roughly the seconds of one step without the kernel. It is a formula, so that no result depends on a clock."""
         amplitudes = len(self._start)
         unknowns = sum(len(parameters.gate) for parameters in self._parameters)
         equations = amplitudes * len(self.inputs)

@@ -7,13 +7,15 @@ each step solves Σ x_p·G_p = R in the least-squares sense.
 from __future__ import annotations
 
 import math
-from typing import NamedTuple
+from collections.abc import Hashable
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from scipy.linalg import schur
 from scipy.linalg.blas import dsyrk
 from scipy.linalg.lapack import dposv
 
+from ...caches import cached_by
 from ...synthesis.checks import Matrix
 from .ansatz import Ansatz, Floats, Point
 
@@ -26,15 +28,18 @@ _WEAK = 1.2
 _MAX_DAMPING = 1e6
 
 
-class _Patience(NamedTuple):
-    """A start is given up when so many `steps` have not brought the residual down to this `share`."""
+class _Stall(NamedTuple):
+    """A start has stalled when so many `steps` have not brought the residual down to this `share`."""
 
     steps: int
     share: float
 
 
-_PATIENT = _Patience(steps=25, share=0.5)
-_IMPATIENT = _Patience(steps=15, share=0.7)
+# A patience lists the stalls at which a start is given up.
+Patience: TypeAlias = tuple[_Stall, ...]
+PATIENT: Patience = (_Stall(steps=25, share=0.5),)
+IMPATIENT: Patience = (_Stall(steps=15, share=0.7),)
+HASTY: Patience = (*IMPATIENT, _Stall(steps=3, share=0.97))
 
 
 class Descent(NamedTuple):
@@ -45,9 +50,15 @@ class Descent(NamedTuple):
     steps: int
 
 
-def descend(ansatz: Ansatz, point: Point, target: Matrix, *, impatient: bool) -> Descent:
+def _descent_key(ansatz: Ansatz, point: Point, target: Matrix, patience: Patience) -> Hashable:
+    gates = tuple(qudit_gates.tobytes() for qudit_gates in point.gates)
+    return ansatz.key, gates, point.angles.tobytes(), target.tobytes(), patience
+
+
+# On a calibrated machine the same gate is fitted for many pairs, and its starts are seeded alike.
+@cached_by(_descent_key, 1024)
+def descend(ansatz: Ansatz, point: Point, target: Matrix, patience: Patience) -> Descent:
     """Step from a point towards the (n, k) columns `target`, until they are reached or the steps stop helping."""
-    patience = _IMPATIENT if impatient else _PATIENT
     turning = bool(ansatz.free_layers) and np.abs(point.angles).mean() < _WEAK
     products = ansatz.products(point)
     residual = _residual(ansatz, products[-1], target)
@@ -73,7 +84,7 @@ def descend(ansatz: Ansatz, point: Point, target: Matrix, *, impatient: bool) ->
         residual = trial_residual
         deviations.append(_norm(residual))
         damping /= 3
-    columns = products[-1][:, : target.shape[1]]
+    columns = products[-1][:, : target.shape[1]].copy()
     return Descent(point, columns, len(deviations))
 
 
@@ -81,11 +92,12 @@ def _norm(vector: Floats) -> float:
     return math.sqrt(vector.dot(vector))  # Several times as fast as np.linalg.norm.
 
 
-def _has_stalled(deviations: list[float], patience: _Patience) -> bool:
+def _has_stalled(deviations: list[float], patience: Patience) -> bool:
     """Return whether the latest steps have gained too little, given the norm of the residual after each step."""
-    if len(deviations) <= patience.steps:
-        return False
-    return deviations[-1] > patience.share * deviations[-1 - patience.steps]
+    for stall in patience:
+        if len(deviations) > stall.steps and deviations[-1] > stall.share * deviations[-1 - stall.steps]:
+            return True
+    return False
 
 
 class NormalEquations:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict, deque
-from collections.abc import Collection, Hashable
+from collections.abc import Collection, Hashable, Sequence
 from functools import cached_property, reduce
 from itertools import combinations
 from typing import NamedTuple
@@ -20,8 +20,9 @@ from ...synthesis.checks import Matrix
 from ...synthesis.kernel import infidelity_of
 from ..frames import Isometry
 from .ansatz import Ansatz, Point
-from .descent import descend
+from .descent import HASTY, IMPATIENT, PATIENT, Patience, descend
 from .families import AnsatzFamily, count_parameters, shared_family
+from .watching import report_start
 
 
 class _FitLimits(NamedTuple):
@@ -35,9 +36,17 @@ _DEFAULT_LIMITS = _FitLimits(amplitudes=100, parameters=27**2)
 _SEARCH_LIMITS = _FitLimits(amplitudes=256, parameters=36**2)
 # An isometry with at most this many parameters is so quick to fit that its counts are tried from below by default.
 _SMALL = 130
-# The work that trying counts from below may take. A unit is about a second.
+# The work that each part of a fit may take: fewer entanglers than a general gate takes, as many, and smaller angles.
+# A unit is about a second.
 _DEFAULT_WORK = 0.4
 _SEARCH_WORK = 15.0
+# From this much work on, a fit is shown as progress.
+_LONG_WORK = 0.2
+_TYPICAL_STEPS = 30
+# The constants of `_deserves_another_start`.
+_STARTS_FOR_ONE = 4
+_STARTS_TIMES_ENTANGLERS = 32
+_PROMISE = 20.0
 # The largest entry of W - U that is accepted follows the gate's tolerance, between these bounds.
 _FINEST = 1e-12
 _COARSEST = 1e-10
@@ -47,7 +56,7 @@ _FEWEST_STARTS = 3
 _MOST_STARTS = 25
 # How many entanglers to add, for each further start in turn.
 _EXTRA_ENTANGLERS = (1, 1, 2, 4, 8, 16, 32, 64)
-# From below: the starts for each count, the most starts for the count just under the best, and the rounds of a search.
+# A search: the starts for each count, the most starts for the count just under the best, and its rounds.
 _STARTS_FOR_EACH = 4
 _STARTS_UNDER_BEST = 48
 _ROUNDS = 8
@@ -70,6 +79,11 @@ class Effort(NamedTuple):
 
     search: bool = False
     infidelity: float = 0.0
+
+    @property
+    def tries_long_shots(self) -> bool:
+        """Whether starts are made even if they are unlikely to succeed."""
+        return self.search or self.infidelity > 0
 
 
 class Fit(NamedTuple):
@@ -94,10 +108,17 @@ class Fit(NamedTuple):
 
 
 class _Attempt(NamedTuple):
-    """The `fit` from one start, or None if it is not good enough, and the `work` that it took."""
+    """What came of one start.
+
+    Attributes:
+        fit: The fit, or None if it is not good enough.
+        work: The work that it took.
+        miss: The distance between a column of the gate and that of the circuit, as a root mean square.
+    """
 
     fit: Fit | None
     work: float
+    miss: float
 
 
 class FitTask:
@@ -140,10 +161,13 @@ class FitTask:
 
         # The work that may go into trying fewer entanglers than a general gate takes.
         self._work = 0.0
-        if effort.search or effort.infidelity > 0:
+        if effort.tries_long_shots:
             self._work = _SEARCH_WORK
         elif self._freedom <= _SMALL and (inputs < amplitudes or not entangler.has_constructions):
             self._work = _DEFAULT_WORK
+        # For progress: the starts and the work so far.
+        self._starts_made = 0
+        self._work_done = 0.0
 
     @cached_property
     def family(self) -> AnsatzFamily:
@@ -211,7 +235,9 @@ class FitTask:
     def run(self, most: float) -> Fit | None:
         """Return a fit from random starts in at most `most` entanglers, or None if none is found."""
         fit = None
-        if self._work:
+        if self.effort.tries_long_shots:
+            fit = self._search_from_below(int(min(most, self.general - 1)))
+        elif self._work:
             fit = self._fit_from_below(int(min(most, self.general - 1)))
         if fit is None and most >= self.parameter_bound:
             fit = self._fit_as_general_gate(most)
@@ -221,13 +247,13 @@ class FitTask:
 
     def run_from(self, warm_start: Fit) -> Fit | None:
         """Return a fit that starts from that of a similar gate. A search also tries it with a few entanglers less."""
-        fit = self._attempt_from(warm_start.ansatz, warm_start.point, impatient=False).fit
+        fit = self._attempt_from(warm_start.ansatz, warm_start.point, PATIENT).fit
         if fit and self._work:
             starts = _RandomStarts(self, self._work / 10)
             return starts.try_downwards(fit.entanglers - 1, _STARTS_FOR_EACH) or fit
         return fit
 
-    def attempt(self, ansatz: Ansatz, start: int, rng: np.random.Generator, *, impatient: bool) -> _Attempt:
+    def attempt(self, ansatz: Ansatz, start: int, rng: np.random.Generator, patience: Patience) -> _Attempt:
         """Descend from a random point, for the start with this number. Odd starts have small angles."""
         if not ansatz.free_layers or start % 2 == 0:
             point = ansatz.random_point(rng)
@@ -237,33 +263,74 @@ class FitTask:
             factor = _ANGLE_FACTORS[start // 2 % len(_ANGLE_FACTORS)]
             angle = min(factor * math.sqrt(strength), _MAX_START_ANGLE)
             point = ansatz.small_angle_point(rng, gates, angle)
-        return self._attempt_from(ansatz, point, impatient=impatient)
+        return self._attempt_from(ansatz, point, patience)
 
-    def _attempt_from(self, ansatz: Ansatz, point: Point, *, impatient: bool) -> _Attempt:
+    def _attempt_from(self, ansatz: Ansatz, point: Point, patience: Patience) -> _Attempt:
         """Descend from a point, and accept the result if it is exact or within the allowed infidelity."""
-        descent = descend(ansatz, point, self.target, impatient=impatient)
+        self._starts_made += 1
+        if self._work_done + _TYPICAL_STEPS * ansatz.work > _LONG_WORK:
+            report_start(len(ansatz.slots), self._starts_made)
+        descent = descend(ansatz, point, self.target, patience)
         work = descent.steps * ansatz.work
+        self._work_done += work
+        miss = float(np.linalg.norm(descent.columns - self.target)) / math.sqrt(self.target.shape[1])
         is_exact = np.abs(descent.columns - self.target).max() <= np.clip(self._tol, _FINEST, _COARSEST)
         # The margin is for the rounding of the pulses.
         is_close = infidelity_of(descent.columns, self.target) <= self.effort.infidelity * (1 - 1e-6) - 1e-14
         if is_exact or is_close:
-            return _Attempt(Fit(ansatz, descent.point), work)
-        return _Attempt(None, work)
+            return _Attempt(Fit(ansatz, descent.point), work, miss)
+        return _Attempt(None, work, miss)
 
     def _fit_as_general_gate(self, most: float) -> Fit | None:
         """Try as many entanglers as a general gate needs, and add more until a fit succeeds."""
         rng = np.random.default_rng(0)
-        starts = np.clip(_START_BUDGET // math.isqrt(self._freedom), _FEWEST_STARTS, _MOST_STARTS)
-        extras = [0] * starts + list(_EXTRA_ENTANGLERS)
-        for start, extra in enumerate(extras):
+        if self.general > most:
+            return None
+        # Steps towards a gate near the identity may crawl and still arrive. Those towards a permutation do not.
+        is_permutation = np.count_nonzero(np.abs(self.target) > _ZERO) == self.target.shape[1]
+        patience = HASTY if is_permutation and not self.effort.tries_long_shots else PATIENT
+        failures: list[_Attempt] = []
+        while self._tries_general_count_again(failures):
+            attempt = self.attempt(self.family.general, len(failures), rng, patience)
+            if attempt.fit:
+                return attempt.fit
+            failures.append(attempt)
+        for start, extra in enumerate(_EXTRA_ENTANGLERS, len(failures)):
             if self.general + extra > most:
                 break
-            ansatz = self.family.lengthen_general(extra)
-            if fit := self.attempt(ansatz, start, rng, impatient=False).fit:
+            if fit := self.attempt(self.family.lengthen_general(extra), start, rng, PATIENT).fit:
                 return fit
         return None
 
+    def _tries_general_count_again(self, failures: Sequence[_Attempt]) -> bool:
+        """Return whether to make another start with as many entanglers as a general gate takes.
+
+        A general gate succeeds sooner or later. One with zeros is special, and often needs more entanglers.
+        """
+        if len(failures) >= np.clip(_START_BUDGET // math.isqrt(self._freedom), _FEWEST_STARTS, _MOST_STARTS):
+            return False
+        if self.effort.tries_long_shots:
+            return True
+        if np.abs(self.target).min() < _ZERO:
+            return _deserves_another_start(self.general, failures)
+        return len(failures) < _FEWEST_STARTS or sum(failure.work for failure in failures) < _DEFAULT_WORK
+
     def _fit_from_below(self, most: int) -> Fit | None:
+        """Return the first fit found from the lower bound upwards, with as many starts as each count deserves."""
+        rng = np.random.default_rng(0)
+        work_left = self._work
+        for entanglers in range(int(self.least_by_counting), most + 1):
+            failures: list[_Attempt] = []
+            while work_left > 0 and _deserves_another_start(entanglers, failures):
+                start = len(failures)
+                attempt = self.attempt(self.family.draw(entanglers, start, rng), start, rng, HASTY)
+                if attempt.fit:
+                    return attempt.fit
+                failures.append(attempt)
+                work_left -= attempt.work
+        return None
+
+    def _search_from_below(self, most: int) -> Fit | None:
         """Try each number of entanglers from the lower bound upwards, and then try again just under the best."""
         starts = _RandomStarts(self, self._work)
         best = starts.try_upwards(most, 0, keep=1 / 3)
@@ -287,10 +354,13 @@ class FitTask:
             return fit
         rng = np.random.default_rng(1)
         fits = [fit]
+        work_left = _SEARCH_WORK if self.effort.tries_long_shots else _DEFAULT_WORK
         for odd_start in range(1, 4 * len(_ANGLE_FACTORS), 2):
-            if rival := self.attempt(fit.ansatz, odd_start, rng, impatient=False).fit:
-                fits.append(rival)
-            if len(fits) > _COMPARED_FITS:
+            rival = self.attempt(fit.ansatz, odd_start, rng, PATIENT)
+            if rival.fit:
+                fits.append(rival.fit)
+            work_left -= rival.work
+            if len(fits) > _COMPARED_FITS or work_left <= 0:
                 break
         return min(fits, key=lambda fit: fit.angle)
 
@@ -310,6 +380,22 @@ class FitTask:
         global_phase = np.angle(np.vdot(columns, self.target))
         gates[0] = gates[0] * np.exp(1j * global_phase)
         return gates, math.sqrt(infidelity_of(columns, self.target))
+
+
+def _deserves_another_start(entanglers: int, failures: Sequence[_Attempt]) -> bool:
+    """Return whether another start with k entanglers is worth its work, after these have failed.
+
+    It can save one entangler in k + 1, and its work grows with k, so k gets at most 32/k starts. A count that can
+    succeed nearly always shows it by a near miss, so k also gets at most 20/(k²·miss), for the nearest miss so far.
+    A single entangler leaves few minima to be trapped in.
+    """
+    start = len(failures) + 1
+    if start == 1:
+        return True
+    if entanglers <= 1:
+        return start <= _STARTS_FOR_ONE
+    nearest_miss = min(failure.miss for failure in failures)
+    return start * entanglers <= _STARTS_TIMES_ENTANGLERS and start * entanglers**2 * nearest_miss <= _PROMISE
 
 
 def _split_off(tensor: Matrix, qudit: int) -> Matrix:
@@ -353,7 +439,7 @@ class _RandomStarts:
 
     def _attempt(self, entanglers: int, start: int) -> Fit | None:
         ansatz = self._task.family.draw(entanglers, start, self._rng)
-        attempt = self._task.attempt(ansatz, start, self._rng, impatient=True)
+        attempt = self._task.attempt(ansatz, start, self._rng, IMPATIENT)
         self.work_left -= attempt.work
         return attempt.fit
 

@@ -474,6 +474,10 @@ def _is_cheaper(product: Gate, parts: Sequence[Gate], lowerer: Lowerer) -> bool:
         if apart >= together:
             break
         apart += _lowered_cost(part, lowerer) - lowerer.bound_cost(part)
+    if together == apart < math.inf and lowerer.lower(product).is_general:
+        # A fit brings many more pulses than constructions do, so it replaces them only if it saves something.
+        saves = together < sum(_lowered_cost(part, lowerer) for part in entangling)
+        return saves or any(lowerer.lower(part).is_general for part in entangling)
     return together <= apart and together < math.inf
 
 
