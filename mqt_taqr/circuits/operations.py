@@ -99,11 +99,14 @@ class Operation:
         """Return a copy with other attributes."""
         copy = object.__new__(type(self))  # Several times as quick as `dataclasses.replace`.
         for name in self.__dataclass_fields__:
-            value = changes.pop(name) if name in changes else getattr(self, name)
-            setattr(copy, name, value)
-        if changes:
-            raise TypeError(f"{type(self).__name__} has no attribute {min(changes)}.")
+            setattr(copy, name, changes[name] if name in changes else getattr(self, name))
+        if not changes.keys() <= self.__dataclass_fields__.keys():
+            raise TypeError(f"{type(self).__name__} lacks one of the attributes {list(changes)}.")
         return copy
+
+    def with_supports(self, supports: tuple[Support, ...]) -> Self:
+        """Return a copy with other supports. Every stage does that, and so the common kinds have a quicker way."""
+        return self.replace(supports=supports)
 
     def renumbered(self, new_qudits: ByQudit) -> Self:
         """Return it with each qudit q replaced by `new_qudits[q]`."""
@@ -149,7 +152,12 @@ class Gate(Operation):
 
     @property
     def entangles(self) -> bool:
-        return not self.is_local
+        return len(self.qudits) > 1 or bool(self.controls)
+
+    @property
+    def action(self) -> Hashable:
+        """What it does, as a key that is quick to find. That may be an `id`, so keep the gate as long as the key."""
+        return id(self.matrix)
 
     def content(self, dimensions: ByQudit) -> Hashable:
         """Return a key that small gates share if they are equal but for their qudits and source, or else None."""
@@ -241,9 +249,24 @@ class Unitary(Gate):
 
     @property
     def involved(self) -> tuple[int, ...]:
-        if not self.controls:
+        controls = self.controls
+        if not controls:
             return self.qudits
-        return tuple([qudit for qudit, _ in self.controls]) + self.qudits
+        if len(controls) == 1:
+            return controls[0][0], *self.qudits
+        return tuple([qudit for qudit, _ in controls]) + self.qudits
+
+    @property
+    def action(self) -> Hashable:
+        if not self.controls:
+            return id(self.matrix)
+        return id(self.matrix), *[level for _, level in self.controls]
+
+    def with_supports(self, supports: tuple[Support, ...]) -> Self:
+        return type(self)(
+            self.qudits, self.matrix, self.controls,
+            source=self.source, supports=supports, tol=self.tol, budget=self.budget, levels=self.levels,
+        )  # fmt: skip
 
     def as_unitary(self, dimensions: ByQudit) -> Unitary:
         return self
@@ -263,6 +286,22 @@ class Native(Gate):
     """One of the entanglers that machines have, though not necessarily this machine."""
 
     gate: NativeGate
+
+    @property
+    def action(self) -> Hashable:
+        return self.gate
+
+    def with_supports(self, supports: tuple[Support, ...]) -> Self:
+        return type(self)(
+            self.qudits, self.gate, source=self.source, supports=supports, tol=self.tol, budget=self.budget
+        )
+
+    def renumbered(self, new_qudits: ByQudit) -> Self:
+        first, second = self.qudits
+        return type(self)(
+            (new_qudits[first], new_qudits[second]), self.gate,
+            source=self.source, supports=self.supports, tol=self.tol, budget=self.budget,
+        )  # fmt: skip
 
     def on_targets(self, dimensions: ByQudit) -> Matrix:
         return self.gate.tensor([dimensions[qudit] for qudit in self.qudits])
@@ -286,6 +325,21 @@ class Pulses(Gate):
     @property
     def matrix(self) -> Matrix:
         return _matrix_of(self.solution)
+
+    @property
+    def action(self) -> Hashable:
+        return id(self.solution)
+
+    def with_supports(self, supports: tuple[Support, ...]) -> Self:
+        return type(self)(
+            self.qudits, self.solution, source=self.source, supports=supports, tol=self.tol, budget=self.budget
+        )
+
+    def renumbered(self, new_qudits: ByQudit) -> Self:
+        return type(self)(
+            (new_qudits[self.qudits[0]],), self.solution,
+            source=self.source, supports=self.supports, tol=self.tol, budget=self.budget,
+        )  # fmt: skip
 
     @property
     def phases(self) -> list[tuple[int, float]]:

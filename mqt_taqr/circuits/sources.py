@@ -14,6 +14,7 @@ from .circuit import Circuit, Location, trivial_locations
 from .experiment import Barrier, Conditional, Measurement, Opaque, Reset, Wait, rewrite_operations, strip_conditions
 from .matrices.one_qudit import exchange
 from .matrices.precision import check_entangling_gate, gate_tolerance
+from .native_gate import SMALL
 from .operations import Gate, Operation, Preparation, Source, Unitary
 
 _NOT_UNITARY_ADVICE = "MQT Qudits cannot hold that. mqt_taqr.compile takes the whole experiment, and so does to_cirq."
@@ -98,13 +99,16 @@ def apply_input_rules(circuit: Circuit, atol: float, gates: int | None = None) -
 
 
 class _InputRules:
-    """Makes the matrices of one circuit unitary, or refuses them. A matrix that several gates share is checked once."""
+    """Makes the matrices of one circuit unitary, or refuses them. Equal matrices are checked once.
+
+    They then become one object, by which the stages know that they have worked on a gate before.
+    """
 
     def __init__(self, dimensions: Sequence[int], atol: float) -> None:
         self._dimensions = dimensions
         self._atol = atol
-        # The unitary and the tolerance for each matrix, by its id, which is safe while the circuit lives.
-        self._known: dict[tuple[int, ...], tuple[Matrix, float]] = {}
+        # The unitary and the tolerance for each matrix. A large one is known by its id, safely while the circuit lives.
+        self._known: dict[tuple[object, ...], tuple[Matrix, float]] = {}
 
     def check(self, operation: Operation) -> list[Operation]:
         """Return an operation with its tolerance, and with a unitary for any matrix that it has."""
@@ -118,7 +122,9 @@ class _InputRules:
 
     def _check_matrix(self, gate: Unitary) -> tuple[Matrix, float]:
         dimensions = [self._dimensions[qudit] for qudit in gate.qudits]
-        key = (id(gate.matrix), gate.is_local, *dimensions)
+        matrix = gate.matrix
+        identity = (matrix.dtype.char, matrix.tobytes()) if len(matrix) <= SMALL else id(matrix)
+        key = (identity, gate.is_local, *dimensions)
         if key not in self._known:
             if gate.is_local:
                 self._known[key] = check_unitary(gate.matrix, len(gate.matrix), self._atol, gate.name)

@@ -249,9 +249,11 @@ def _find_without_diagonal_form(gate: GateOnPair, most: float) -> list[Candidate
     for recognise in _RECOGNISERS:
         if has_fit and recognise is _in_hidden_frames:
             continue  # A fit is short enough without this slow search.
-        for candidate in recognise(gate, most):
-            most = min(most, candidate.least)
-            candidates.append(candidate)
+        found = list(recognise(gate, most))
+        candidates += found
+        most = min([most, *(candidate.least for candidate in found)])
+        if found and recognise is _as_two_qubits and gate.entangler.has_constructions:
+            break  # KAK is minimal.
     return candidates
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cache, partial
@@ -14,7 +14,7 @@ import numpy as np
 from ..caches import cached
 from ..circuits.circuit import renumbered
 from ..circuits.matrices.precision import MAX_LOWERED, check_lowerable, local_tolerance, structure_tolerance
-from ..circuits.matrices.supports import drop_if_unknown, supports_key
+from ..circuits.matrices.supports import Support, drop_if_unknown, occupied_levels, support_dimension, supports_key
 from ..circuits.native_gate import FewLevelGate, NativeGate
 from ..circuits.operations import Gate, Native, Unitary, local_gate
 from ..errors import TAQRError
@@ -22,6 +22,7 @@ from ..graphs.graph import TransitionGraph
 from ..machines.coupling import Pair
 from ..machines.natives.entangler import NativeEntangler
 from ..machines.natives.one_way import restrict_direction
+from ..synthesis.checks import Matrix
 from ..synthesis.options import Options
 from .candidates import Candidate, Lowered, choose_cheapest, implements_gate
 from .constructions import Graphs
@@ -29,6 +30,7 @@ from .fits.fitting import Effort, Fit, FitTask, WarmStarts
 from .frames import convert_native
 from .prices import Price
 from .pulses import confine_gates, defer_pulses
+from .qubit_classes import QubitClass, build_example, classify_on_levels
 from .splitting.losses import Losses
 from .two_qudits import Lowering
 
@@ -97,7 +99,11 @@ class Lowerer:
         self.losses = losses
         self._price_on = cache(price_on)
         self._memo = memo
-        self._lowering_of: dict[Gate, Lowering] = {}
+        self._lowering_of: dict[Hashable, tuple[Gate, Lowering]] = {}  # Each holds the gate whose ids are its key.
+        self._estimate_of: dict[Gate, float] = {}
+        self._kind_of_pair = cache(self._number_kind_of_pair)
+        self._pair_kinds: dict[Hashable, int] = {}
+        self._class_estimates: dict[Hashable, float] = {}
 
     def plan_lowering(self, gate: Gate, *, keep: bool = True) -> Lowering:
         """Return the `Lowering` of a gate's matrix, on the qudits 0 and 1 in the order of `gate.involved`.
@@ -105,12 +111,18 @@ class Lowerer:
         It gives bounds and estimates, and builds nothing until asked. With `keep`, it is remembered for the rest of the
         circuit.
         """
-        if keep and gate in self._lowering_of:
-            return self._lowering_of[gate]
+        key = gate.action, self._kind_of_pair(gate.involved), gate.tol, gate.budget, *map(id, gate.supports)
+        if key in self._lowering_of:
+            return self._lowering_of[key][1]
         lowering = self._plan_in(self.entangler_on(gate.involved), gate, keep=keep)
         if keep:
-            self._lowering_of[gate] = lowering
+            self._lowering_of[key] = gate, lowering
         return lowering
+
+    def _number_kind_of_pair(self, qudits: tuple[int, ...]) -> int:
+        """Return a number that pairs share if every gate is lowered alike on them."""
+        kind = self._graphs_of(qudits), self.entangler_on(qudits), self._price_on(qudits)
+        return self._pair_kinds.setdefault(kind, len(self._pair_kinds))
 
     def _plan_in(self, entangler: NativeEntangler, gate: Gate, *, keep: bool) -> Lowering:
         graphs = self._graphs_of(gate.involved)
@@ -132,9 +144,34 @@ class Lowerer:
 
     def estimate(self, gate: Gate) -> float:
         """Return the entanglers that a gate will most likely take, found without a fit."""
-        if lowered := self._lower_without_matrix(gate):
-            return lowered.entanglers
-        return self.plan_lowering(gate).estimate
+        if gate not in self._estimate_of:
+            lowered = self._lower_without_matrix(gate)
+            self._estimate_of[gate] = lowered.entanglers if lowered else self.plan_lowering(gate).estimate
+        return self._estimate_of[gate]
+
+    def classify(
+        self, matrix: Matrix, pair: tuple[int, ...], supports: Sequence[Support]
+    ) -> tuple[QubitClass, float] | None:
+        """Return the class of a matrix that stays on two levels of each qudit, and the entanglers of any such gate.
+
+        It is None for other matrices, and if the entanglers depend on more than the class.
+        """
+        entangler = self.entangler_on(pair)
+        if not entangler.has_constructions or not entangler.shrinks:
+            return None
+        dimensions = tuple([self.dimensions[qudit] for qudit in pair])
+        levels = tuple([tuple(occupied_levels(support, d)) for support, d in zip(supports, dimensions, strict=True)])
+        for support, occupied, dimension in zip(supports, levels, dimensions, strict=True):
+            if not len(occupied) == support_dimension(support, dimension) == 2:
+                return None
+        kind = classify_on_levels(matrix, dimensions, levels)
+        if kind is None:
+            return None
+        key = kind, entangler, dimensions, levels
+        if key not in self._class_estimates:
+            example = Unitary(pair, build_example(kind, dimensions, levels), supports=drop_if_unknown(tuple(supports)))
+            self._class_estimates[key] = self.plan_lowering(example, keep=False).estimate
+        return kind, self._class_estimates[key]
 
     def has_price(self, qudits: tuple[int, ...]) -> bool:
         """Return whether the `cost` of a gate on a pair is more than a count of its entanglers."""
@@ -264,6 +301,8 @@ class Lowerer:
         if not gate.budget and not has_known_inputs:
             return False
         lowering = self.plan_lowering(gate)
+        if not gate.budget:
+            return lowering.is_product
         if lowering.simplest == 0:
             return True
         return lowering.least == 0 and self._build(lowering).entanglers == 0

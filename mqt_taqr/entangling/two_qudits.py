@@ -81,6 +81,11 @@ class Lowering:
         self._built: dict[Candidate, Lowered] = {}
         self._is_right = cache(partial(implements_gate, gate, self._dimensions, budget=effort.infidelity))
 
+    @property
+    def is_product(self) -> bool:
+        """Whether it is a product of one-qudit gates on the states that are known to occur."""
+        return self._product is not None
+
     @cached_property
     def simplest(self) -> float:
         """The entanglers that it takes as one diagonal gate between one-qudit gates, or infinity if it is none."""

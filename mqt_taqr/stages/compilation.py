@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
 from itertools import combinations, pairwise
@@ -13,7 +12,7 @@ from typing import TypeAlias
 
 from ..circuits.circuit import Circuit, Location
 from ..circuits.experiment import Reset, strip_conditions
-from ..circuits.operations import Gate, Operation
+from ..circuits.operations import Gate, Operation, Preparation
 from ..circuits.parameters.operations import Evolution
 from ..entangling.lowerer import Lowerer, LoweringMemo
 from ..entangling.prices import Price
@@ -53,6 +52,7 @@ class Compilation:
         lowers: Whether entangling gates are *lowered* to native ones, as they are if the machine has an entangler.
         routes: Whether any gate involves two qudits that are not coupled. In a draft none does.
         has_parameters: Whether the circuit has parameters.
+        has_large_gates: Whether it has any gate on three or more qudits, or prepares a state.
         loaded_qudits: The qudits that start in their pumped level, and are taken to logical level 0 from there.
         workspaces: The levels of each qudit that the stages work on.
         log: Where the stages note what they do.
@@ -105,7 +105,10 @@ class Compilation:
                     self.loaded_qudits.add(qudit)
         self._reset_qudits: set[int] = set()
         self._tree_controls: set[int] = set()
+        self.has_large_gates = False
         for operation in map(strip_conditions, circuit.operations):
+            if isinstance(operation, Preparation) or (len(operation.involved) > 2 and operation.entangles):
+                self.has_large_gates = True
             if isinstance(operation, Reset):
                 self._reset_qudits.add(operation.qudits[0])
             elif isinstance(operation, Gate) and len(operation.controls) >= _CONTROLS_OF_A_TREE:
@@ -133,10 +136,12 @@ class Compilation:
         gate = strip_conditions(operation)
         if isinstance(gate, Evolution):
             gate = gate.at(1)
-        if self.lowers and isinstance(gate, Gate):
-            with suppress(TAQRError):  # Lowering reports it.
-                return min(self.lowerer.estimate(gate), _MOST_ESTIMATED)
-        return 1
+        if not self.lowers or not isinstance(gate, Gate):
+            return 1
+        try:
+            return min(self.lowerer.estimate(gate), _MOST_ESTIMATED)
+        except TAQRError:  # Lowering reports it.
+            return 1
 
     def is_like(self, draft: Compilation) -> bool:
         """Return whether the stages of a draft would give the same circuit here, so that they need not run again.

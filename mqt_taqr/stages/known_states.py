@@ -6,8 +6,9 @@ A qudit's *support* is an orthonormal basis of those states, of the shape (level
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from operator import is_
+from typing import NamedTuple
 
 import numpy as np
 
@@ -45,41 +46,111 @@ def propagate_known_states(circuit: Circuit, compilation: Compilation) -> Circui
     has_known_input = any(support is not None for support in circuit.inputs)
     if not has_known_input and not any(isinstance(operation, Reset) for operation in circuit.operations):
         return circuit
-    dimensions = circuit.dimensions
-    current = list(circuit.inputs)  # The support of each qudit at this point of the circuit.
-    result: list[Operation] = []
-    # For each qudit, the indices in `result` of its one-qudit gates since its last other operation.
-    runs: list[list[int]] = [[] for _ in dimensions]
+    tracker = _Tracker(circuit, compilation)
     for operation in circuit.operations:
-        for qudit, stated in zip(operation.involved, operation.supports, strict=False):
-            tracked_count = support_dimension(current[qudit], dimensions[qudit])
-            stated_count = support_dimension(stated, dimensions[qudit])
-            if stated_count <= tracked_count:
-                current[qudit] = stated
-            if stated_count < tracked_count:
-                _trace_back(result, runs[qudit], basis(stated, dimensions[qudit]))
+        tracker.add(operation)
+    return circuit.with_operations(tracker.operations)
 
-        if isinstance(operation, Unitary) and operation.controls and compilation.lowers:
-            if not _can_fire(operation, current):
-                continue
-            operation = _drop_certain_controls(operation, current, dimensions)
+
+class _Effect(NamedTuple):
+    """What a gate does to some supports, which it has as `gate.supports`.
+
+    Attributes:
+        gate: One such gate. It keeps alive all whose ids are in the key of this entry.
+        after: The support of each involved qudit after it.
+    """
+
+    gate: Gate
+    after: Sequence[Support]
+
+
+class _Tracker:
+    """Follows the support of each qudit through a circuit.
+
+    Attributes:
+        operations: The operations so far, with their supports.
+    """
+
+    def __init__(self, circuit: Circuit, compilation: Compilation) -> None:
+        self._dimensions = circuit.dimensions
+        self._drops_controls = compilation.lowers
+        self._merges = compilation.options.merge
+        self._current = list(circuit.inputs)  # The support of each qudit at this point of the circuit.
+        # For each qudit, the indices in `operations` of its one-qudit gates since its last other operation.
+        self._runs: list[list[int]] = [[] for _ in circuit.dimensions]
+        # Circuits repeat their gates on the same supports, and those are then the same objects.
+        self._effects: dict[Hashable, _Effect] = {}
+        self.operations: list[Operation] = []
+
+    def add(self, operation: Operation) -> None:
+        """Append an operation with its supports, unless it is a controlled gate that cannot fire."""
         involved = operation.involved
+        current = self._current
+        for qudit, stated in zip(involved, operation.supports, strict=False):
+            if stated is not current[qudit]:
+                self._take_if_smaller(qudit, stated)
         before = tuple([current[qudit] for qudit in involved])
-        if isinstance(operation, Gate):
-            operation = _set_supports(operation, before)
 
-        continues_run = operation.is_local and not isinstance(operation, Preparation)
-        for qudit, support in zip(involved, _supports_after(operation, before, dimensions), strict=True):
-            if compilation.options.merge:
-                current[qudit] = support
-            else:  # Without merging, a gate must be implemented for whatever its levels hold.
-                current[qudit] = span_levels(dimensions[qudit], occupied_levels(support, dimensions[qudit]))
-            if continues_run:
-                runs[qudit].append(len(result))
+        if not isinstance(operation, Gate):
+            after = self._widen(_supports_after(operation, before, self._dimensions), involved)
+        else:
+            key = self._make_key(operation, involved, before)
+            if key in self._effects:
+                operation = _set_supports(operation, before)
+                after = self._effects[key].after
+            elif (
+                self._drops_controls
+                and (simpler := _simplify_controls(operation, current, self._dimensions)) is not operation
+            ):
+                if simpler is not None:
+                    self.add(simpler.replace(supports=()))
+                return
             else:
-                runs[qudit].clear()
-        result.append(operation)
-    return circuit.with_operations(result)
+                operation = _set_supports(operation, before)
+                after = self._widen(_supports_after(operation, before, self._dimensions), involved)
+                self._effects[key] = _Effect(operation, after)
+
+        if len(involved) == 1 and operation.is_local and not isinstance(operation, Preparation):
+            self._runs[involved[0]].append(len(self.operations))
+            current[involved[0]] = after[0]
+        else:
+            for qudit, support in zip(involved, after, strict=True):
+                self._runs[qudit].clear()
+                current[qudit] = support
+        self.operations.append(operation)
+
+    def _make_key(self, gate: Gate, involved: Sequence[int], before: Sequence[Support]) -> Hashable:
+        """Return all that the effect of a gate depends on. An unknown support stands for its qudit's dimension."""
+        supports = [
+            -self._dimensions[qudit] if support is None else id(support)
+            for qudit, support in zip(involved, before, strict=True)
+        ]
+        levels = gate.levels and tuple(map(tuple, gate.levels))
+        return gate.action, gate.tol, levels, *supports
+
+    def _take_if_smaller(self, qudit: int, stated: Support) -> None:
+        """Take the support that an operation states for a qudit, unless the tracked one is smaller."""
+        dimension = self._dimensions[qudit]
+        tracked_count = support_dimension(self._current[qudit], dimension)
+        stated_count = support_dimension(stated, dimension)
+        if stated_count <= tracked_count:
+            self._current[qudit] = stated
+        if stated_count < tracked_count:
+            _trace_back(self.operations, self._runs[qudit], basis(stated, dimension))
+
+    def _widen(self, supports: Sequence[Support], qudits: Sequence[int]) -> Sequence[Support]:
+        """Return supports as they are, or else their whole levels, for which each gate must then be right."""
+        if self._merges:
+            return supports
+        dimensions = [self._dimensions[qudit] for qudit in qudits]
+        return [span_levels(d, occupied_levels(support, d)) for support, d in zip(supports, dimensions, strict=True)]
+
+
+def _simplify_controls(gate: Gate, current: Sequence[Support], dimensions: Sequence[int]) -> Gate | None:
+    """Return a gate without the controls that are certain, or None if it cannot fire."""
+    if not isinstance(gate, Unitary) or not gate.controls:
+        return gate
+    return _drop_certain_controls(gate, current, dimensions) if _can_fire(gate, current) else None
 
 
 def _trace_back(operations: list[Operation], run: Sequence[int], states: Support) -> None:
@@ -89,7 +160,7 @@ def _trace_back(operations: list[Operation], run: Sequence[int], states: Support
         assert states is not None
         assert isinstance(gate, Gate)
         states = tidy_support(gate.matrix.conj().T @ states, max(gate.tol, FINEST))
-        operations[index] = gate.replace(supports=(states,))
+        operations[index] = gate.with_supports((states,))
 
 
 def _can_fire(operation: Gate, current: Sequence[Support]) -> bool:
@@ -120,7 +191,7 @@ def _set_supports(gate: Gate, supports: tuple[Support, ...]) -> Gate:
     known = drop_if_unknown(supports)
     if len(known) == len(gate.supports) and all(map(is_, known, gate.supports)):
         return gate
-    return gate.replace(supports=known)
+    return gate.with_supports(known)
 
 
 def _supports_after(operation: Operation, before: tuple[Support, ...], dimensions: Sequence[int]) -> Sequence[Support]:

@@ -12,7 +12,7 @@ from ..circuits.footprints import NOISE, Footprints
 from ..circuits.matrices.one_qudit import exchange
 from ..circuits.matrices.precision import check_lowerable
 from ..circuits.matrices.supports import Support, basis, complete_to_unitary, span_levels
-from ..circuits.operations import Gate, Native, Operation, Preparation, Sites, Unitary, few_level_gate
+from ..circuits.operations import Gate, Native, Operation, Preparation, Sites, Unitary, few_level_gate, relabel_matrix
 from ..circuits.parameters.operations import Parameterised
 from ..errors import TAQRError
 from ..graphs.connectivity import describe_groups
@@ -99,6 +99,7 @@ class LevelPlacer:
         self._mappings = {qudit: space.mapping for qudit, space in enumerate(self._spaces) if not space.is_plain}
         self._opaque_placer = _OpaquePlacer(compilation.devices, compilation.options.pulses.atol)
         self._native_matrices: dict[Hashable, Matrix] = {}
+        self._placed_matrices: dict[Hashable, tuple[Matrix, Matrix]] = {}  # Each holds the matrix whose id is its key.
 
     def levels_before_loading(self, qudit: int) -> tuple[int, ...]:
         """Return the working levels that can be occupied at the start of a qudit that is loaded, the pumped first."""
@@ -142,7 +143,7 @@ class LevelPlacer:
         else:
             placed = operation.relabelled(self._mappings, self.dimensions)
         if self._has_spare:
-            placed = placed.replace(supports=tuple(self.logical[qudit] for qudit in qudits))
+            placed = placed.with_supports(tuple([self.logical[qudit] for qudit in qudits]))
         if isinstance(placed, Reset):
             return self._reset_and_load(placed)
         return [placed]
@@ -182,11 +183,30 @@ class LevelPlacer:
         elif lowers and len(gate.qudits) > 1 and len(gate.involved) > 2:
             controls = tuple((qudit, self._spaces[qudit].mapping[level]) for qudit, level in gate.controls)
             gate = gate.replace(controls=controls, levels=[self._spaces[qudit].mapping for qudit in gate.qudits])
+        elif isinstance(gate, Unitary):
+            gate = self._relabel(gate)
         else:
             gate = gate.relabelled(self._mappings, self.dimensions)
 
         budget = self._compilation.options.infidelity
         return gate.replace(budget=budget) if budget else gate
+
+    def _relabel(self, gate: Unitary) -> Unitary:
+        """Return a matrix on working levels. Gates that shared their matrix still do, on workspaces that are alike."""
+        if self._mappings.keys().isdisjoint(gate.involved):
+            return gate
+        sites = tuple([self._spaces[qudit].mapping for qudit in gate.qudits])
+        shape = tuple([self.dimensions[qudit] for qudit in gate.qudits])
+        key = id(gate.matrix), sites, shape
+        if key not in self._placed_matrices:
+            is_plain = self._mappings.keys().isdisjoint(gate.qudits)
+            self._placed_matrices[key] = (
+                gate.matrix,
+                gate.matrix if is_plain else relabel_matrix(gate.matrix, sites, shape),
+            )
+        _, matrix = self._placed_matrices[key]
+        controls = tuple([(qudit, self._spaces[qudit].mapping[level]) for qudit, level in gate.controls])
+        return Unitary(gate.qudits, matrix, controls, tol=gate.tol, source=gate.source, budget=gate.budget)
 
     def _as_unitary(self, gate: Gate) -> Unitary:
         """Return pulses or a native gate as a matrix. As they stand, they were meant for other levels."""

@@ -169,5 +169,5 @@ def _with_supports(lowered: list[Operation], pieces: Sequence[Operation]) -> lis
     for index, gate in enumerate(lowered):
         if not initial:
             break
-        lowered[index] = gate.replace(supports=tuple(initial.pop(qudit, None) for qudit in gate.qudits))
+        lowered[index] = gate.with_supports(tuple([initial.pop(qudit, None) for qudit in gate.qudits]))
     return lowered

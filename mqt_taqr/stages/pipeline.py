@@ -67,7 +67,8 @@ def stages_to_pairs(compilation: Compilation) -> list[Stage]:
     stages.append(propagate_known_states)
     if compilation.lowers:
         stages.append(split_into_pairs)
-        stages.append(propagate_known_states)
+        if compilation.has_large_gates:  # Otherwise splitting changes nothing.
+            stages.append(propagate_known_states)
         if compilation.options.merge:
             if compilation.has_parameters:
                 stages.append(join_evolutions)

@@ -55,9 +55,10 @@ def occupied_levels(support: Support, dimension: int) -> list[int]:
 
 def drop_if_unknown(supports: tuple[Support, ...]) -> tuple[Support, ...]:
     """Return some supports as an operation holds them, which is not at all if each is None."""
-    if all(support is None for support in supports):
-        return ()
-    return supports
+    for support in supports:
+        if support is not None:
+            return supports
+    return ()
 
 
 def supports_key(supports: Iterable[Support]) -> tuple[bytes | None, ...]:

@@ -41,6 +41,8 @@ from .walks import walk_with_flips
 _MAX_TABLE = 256
 # The recursion has many factors, whose deviations add up.
 _RECURSION_TOL = 1e-12
+# Without ancilla levels, a gate with two controls takes at least so many entanglers, apart from a few special ones.
+_FEWEST_ON_THREE = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -271,17 +273,33 @@ _RECOGNISERS: tuple[Recogniser[GateOnMany], ...] = (
 
 def find_candidates(gate: GateOnMany, most: float) -> Iterator[Candidate]:
     """Yield the candidates that a gate's structure allows. Each gives up beyond `most` entanglers."""
-    if with_ancillas := list(_with_ancilla_levels(gate, most)):
-        yield from with_ancillas
-        # In a small gate, ancilla levels save so few gates that their own pulses or entanglers may cost more.
-        if len(gate.operation.involved) > 3:
-            return
+    with_ancillas = list(_with_ancilla_levels(gate, most))
+    if not with_ancillas:
+        yield from _without_ancilla_levels(gate, most)
+        return
+    yield from with_ancillas
+    # In a small gate, ancilla levels save so few gates that their own pulses or entanglers may cost more.
+    if len(gate.operation.involved) == 3:
+        yield Candidate(_FEWEST_ON_THREE, partial(_build_without_ancilla_levels, gate, limit=most))
+
+
+def _without_ancilla_levels(gate: GateOnMany, most: float) -> Iterator[Candidate]:
     if len(gate.operation.qudits) == 1:
         yield from _as_controlled_gate(gate, most)
         yield from _as_diagonal(gate, most)
     else:
         for recognise in _RECOGNISERS:
             yield from recognise(gate, most)
+
+
+def _build_without_ancilla_levels(gate: GateOnMany, most: float, limit: float) -> Lowered | None:
+    """Return the cheapest way without ancilla levels, unless all take more entanglers than `most` or `limit`."""
+    ways = []
+    for candidate in _without_ancilla_levels(gate, limit):
+        if lowered := candidate.build(most):
+            ways.append(lowered)
+            most = lowered.entanglers
+    return min(ways, key=partial(gate.pieces.price, gate.operation), default=None)
 
 
 def by_recursion(gate: GateOnMany, most: float) -> Lowered | None:

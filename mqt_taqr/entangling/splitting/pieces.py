@@ -140,7 +140,8 @@ class Pieces:
             return pulse
         swap = Unitary((target,), embed_on_levels(self.dimension(target), pair, _SWAP), ((control, level),))
         if key not in self._swaps_are_cheaper:
-            self._swaps_are_cheaper[key] = self.cost(self.place(swap)) < self.cost(self.place(pulse))
+            pulse_cost = self.cost(self.place(pulse))
+            self._swaps_are_cheaper[key] = pulse_cost > 1 and self.cost(self.place(swap)) < pulse_cost
         return swap if self._swaps_are_cheaper[key] else pulse
 
     def fit_task(self, piece: Gate) -> FitTask | None:

@@ -11,7 +11,8 @@ Aₖ, which `partial_traces` makes. Two gates that share only that qudit commute
 from __future__ import annotations
 
 import math
-from collections.abc import Hashable, Iterable, Iterator, Sequence
+from collections import Counter
+from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import islice
 from typing import NamedTuple, TypeAlias
@@ -54,6 +55,7 @@ class Block:
         entanglers: How many it will most likely take.
         parts: What it is the product of, in the order of the circuit; empty for a gate of the circuit.
         traces: What a gate that passes it must commute with on each qudit, once that has been needed.
+        stuck_at: For each direction in which it has reached no partner, how often its wires had changed by then.
     """
 
     operation: Operation
@@ -62,6 +64,7 @@ class Block:
     entanglers: float
     parts: Sequence[Block | Gate] = ()
     traces: dict[int, Matrix] = field(default_factory=dict)
+    stuck_at: dict[bool, int] = field(default_factory=dict)
 
     @property
     def gate(self) -> Gate:
@@ -88,10 +91,15 @@ _Item: TypeAlias = Block | Gate
 
 def merge_entanglers(circuit: Circuit, compilation: Compilation) -> Circuit:
     """Return a circuit of gates on at most two qudits, with gates joined where that takes fewer entanglers."""
-    items = [_as_item(operation, circuit.dimensions, compilation.lowerer) for operation in circuit.operations]
+    pairs = Counter(frozenset(operation.involved) for operation in circuit.operations if operation.entangles)
+    items = _make_items(circuit, compilation.lowerer)
+    changes = [0] * len(circuit.dimensions)
     for structured in (True, False):
         for backwards in (False, True):
-            items = _MergingSweep(compilation, structured=structured, backwards=backwards).run(items)
+            sweep = _MergingSweep(compilation, changes, structured=structured, backwards=backwards)
+            is_first = structured and not backwards
+            if is_first or sweep.may_merge(items, pairs):
+                items = sweep.run(items)
 
     # Gates have moved past one-qudit gates, whose supports therefore hold only at the end of the circuit.
     final_operations = set(last_operations(circuit.operations).values())
@@ -99,18 +107,25 @@ def merge_entanglers(circuit: Circuit, compilation: Compilation) -> Circuit:
     for item in track_progress(items, "Merging", shown=compilation.options.progress):
         for operation in _choose_product_or_parts(item, compilation):
             if operation.supports and operation.is_local and operation not in final_operations:
-                operations.append(operation.replace(supports=()))
+                operations.append(operation.with_supports(()))
             else:
                 operations.append(operation)
     return circuit.with_operations(operations)
 
 
-def _as_item(operation: Operation, dimensions: Sequence[int], lowerer: Lowerer) -> _Item:
-    """Return a one-qudit gate as it is, and any other operation as a block."""
+def _make_items(circuit: Circuit, lowerer: Lowerer) -> list[_Item]:
+    """Return the one-qudit gates of a circuit as they are, and all other operations as blocks."""
+    matrices: dict[Hashable, Matrix] = {}  # Equal gates share theirs. The circuit keeps the ids in the keys alive.
+    return [
+        operation if isinstance(operation, Gate) and operation.is_local else _make_block(operation, lowerer, matrices)
+        for operation in circuit.operations
+    ]
+
+
+def _make_block(operation: Operation, lowerer: Lowerer, matrices: dict[Hashable, Matrix]) -> Block:
     if not isinstance(operation, Gate):
         return Block(operation, operation.involved, matrix=None, entanglers=0)
-    if operation.is_local:
-        return operation
+    dimensions = lowerer.dimensions
     first, second = operation.involved
     pair = (min(first, second), max(first, second))
     amplitudes = dimensions[first] * dimensions[second]
@@ -120,10 +135,13 @@ def _as_item(operation: Operation, dimensions: Sequence[int], lowerer: Lowerer) 
         entanglers = lowerer.estimate(operation)
     except TAQRError:  # Lowering reports it.
         return Block(operation, pair, matrix=None, entanglers=1)
-    tensor = operation.tensor(dimensions)  # (first out, second out, first in, second in)
-    if first > second:
-        tensor = tensor.transpose(1, 0, 3, 2)
-    return Block(operation, pair, tensor.reshape(amplitudes, -1), entanglers)
+    key = operation.action, first > second, dimensions[first], dimensions[second]
+    if key not in matrices:
+        tensor = operation.tensor(dimensions)  # (first out, second out, first in, second in)
+        if first > second:
+            tensor = tensor.transpose(1, 0, 3, 2)
+        matrices[key] = tensor.reshape(amplitudes, -1)
+    return Block(operation, pair, matrices[key], entanglers)
 
 
 @dataclass(eq=False, slots=True)
@@ -133,13 +151,13 @@ class _Position:
     Attributes:
         item: What stands there, or None once that has been joined with another.
         pair: The qudits of a block.
-        frames: For each qudit of a block, the product of the one-qudit gates between it and the next block.
+        frames: For each qudit of a block, the one-qudit gates between it and the next block, or their product.
         left_behind: The one-qudit gates that stand there once the block has gone.
     """
 
     item: _Item | None
     pair: tuple[int, ...] = ()
-    frames: dict[int, Matrix] = field(default_factory=dict)
+    frames: dict[int, list[Matrix]] = field(default_factory=dict)
     left_behind: Sequence[Gate] = ()
 
 
@@ -170,17 +188,37 @@ class _Merge(NamedTuple):
 class _MergingSweep:
     """One pass over a circuit, forwards or backwards. "Earlier" refers to the direction of the pass.
 
-    A `structured` sweep makes only products that have structure, and any other makes general gates too.
+    A `structured` sweep makes only products that have structure, and any other makes general gates too. `changes`
+    counts how often each qudit has lost a block, in this sweep and in those before it.
     """
 
-    def __init__(self, compilation: Compilation, *, structured: bool, backwards: bool) -> None:
+    def __init__(self, compilation: Compilation, changes: list[int], *, structured: bool, backwards: bool) -> None:
         self._lowerer = compilation.lowerer
         self._log = compilation.log
         self._dimensions = compilation.lowerer.dimensions
+        self._changes = changes
         self._structured = structured
         self._backwards = backwards
         self._seen_pairs: set[tuple[int, ...]] = set()
         self._wires: list[list[_Position]] = [[] for _ in self._dimensions]  # The blocks on each qudit.
+
+    def may_merge(self, items: Sequence[_Item], pairs: Mapping[frozenset[int], int]) -> bool:
+        """Return whether any block could find a partner, given how many gates the circuit has on each pair."""
+        return any(
+            isinstance(item, Block)
+            and item.matrix is not None
+            and pairs[frozenset(item.pair)] > 1
+            and not self._is_stuck(item)
+            for item in items
+        )
+
+    def _count_changes(self, block: Block) -> int:
+        first, second = block.pair
+        return self._changes[first] + self._changes[second]
+
+    def _is_stuck(self, block: Block) -> bool:
+        """Return whether a block has reached no partner in this direction before, and its wires are the same still."""
+        return block.stuck_at.get(self._backwards) == self._count_changes(block)
 
     def run(self, items: Sequence[_Item]) -> list[_Item]:
         """Return the items after the sweep. Both lists are in the order of the circuit."""
@@ -223,8 +261,14 @@ class _MergingSweep:
         """Note a one-qudit gate that comes just before the block at this index of a wire."""
         if index == 0:
             return
-        frames = self._wires[qudit][index - 1].frames
-        frames[qudit] = self._multiply(frames[qudit], gate) if qudit in frames else gate
+        self._wires[qudit][index - 1].frames.setdefault(qudit, []).append(gate)
+
+    def _frame_after(self, position: _Position, qudit: int) -> Matrix:
+        """Return the product of the one-qudit gates after a block. Few are ever needed, so they are multiplied late."""
+        gates = position.frames[qudit]
+        if len(gates) > 1:
+            gates[:] = [self._multiply(*gates)]
+        return gates[0]
 
     def _join_with_earlier(self, position: _Position, block: Block) -> None:
         """Join the newest block with those earlier ones on its pair with which it saves the most entanglers."""
@@ -233,6 +277,8 @@ class _MergingSweep:
         if block.entanglers == 0 and self._dissolve(position, block):
             return
         if block.pair not in self._seen_pairs:
+            block.stuck_at[self._backwards] = self._count_changes(block)
+        if self._is_stuck(block):
             return
         merge = self._find_best_merge(block)
         if merge is not None:
@@ -249,6 +295,8 @@ class _MergingSweep:
         else:
             partners = list(self._find_partners(block))
             counts = sorted({1, len(partners)}) if partners else []
+        if not partners:
+            block.stuck_at[self._backwards] = self._count_changes(block)
 
         best = None
         most_saved = 0.0
@@ -258,16 +306,26 @@ class _MergingSweep:
             apart = sum(part.entanglers for part in blocks)
             if not self._structured and apart <= 2 and not block.operation.supports:
                 continue  # One entangler, or none, would have had a diagonal form.
-            product = _make_product(blocks, joined[-1])
-            together = self._estimate_product(product, apart)
+            together = self._estimate_product(blocks, joined[-1], apart)
             if apart - together > most_saved:
-                best = _Merge(joined, product, together)
+                best = blocks, joined, together
                 most_saved = apart - together
-        return best
+        if best is None:
+            return None
+        blocks, joined, together = best
+        return _Merge(joined, _make_product(blocks, joined[-1]), together)
 
-    def _estimate_product(self, product: Unitary, apart: float) -> float:
-        """Return the entanglers of a product, without a fit. Its parts take `apart`."""
-        lowering = self._lowerer.plan_lowering(product, keep=False)
+    def _estimate_product(self, blocks: Sequence[Block], farthest: _MergePartner, apart: float) -> float:
+        """Return the entanglers of the product of some blocks, without a fit. By themselves they take `apart`."""
+        classified = None
+        if not blocks[0].gate.budget:
+            classified = self._lowerer.classify(farthest.matrix, blocks[0].pair, farthest.supports)
+        # A block without entanglers is dissolved at once, for which its class is too coarse a test.
+        if classified is not None and classified[1] > 0:
+            kind, entanglers = classified
+            return entanglers if kind.has_diagonal_form or not self._structured else math.inf
+
+        lowering = self._lowerer.plan_lowering(_make_product(blocks, farthest), keep=False)
         if self._structured:
             return lowering.simplest
         if lowering.beats(apart):
@@ -348,7 +406,8 @@ class _MergingSweep:
         for position in way:
             has_frame = qudit in position.frames
             if has_frame:
-                frame = position.frames[qudit] if frame is None else self._multiply(position.frames[qudit], frame)
+                nearer = self._frame_after(position, qudit)
+                frame = nearer if frame is None else self._multiply(nearer, frame)
             if traces is None or position is way[-1]:
                 continue
             if moved_traces is None or has_frame:
@@ -379,8 +438,9 @@ class _MergingSweep:
                 if gate.qudits == (qudit,):
                     self._add_frame(qudit, index, gate.matrix)
             if qudit in position.frames:
-                self._add_frame(qudit, index, position.frames[qudit])
+                self._add_frame(qudit, index, self._frame_after(position, qudit))
             del wire[index]
+            self._changes[qudit] += 1
         position.item = None
         position.left_behind = gates
 
