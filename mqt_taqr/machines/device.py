@@ -317,8 +317,10 @@ def find_dead_transitions(graph: nx.Graph[int]) -> set[Pair]:
     if key is None:
         return set()
     always = share_scale(graph, key)
-    errors = nx.get_edge_attributes(graph, key)
-    return {(min(edge), max(edge)) for edge, error in errors.items() if is_finite_number(error) and error == always}
+    errors = {edge: error for edge, error in nx.get_edge_attributes(graph, key).items() if is_finite_number(error)}
+    if any(error > always for error in errors.values()):
+        return set()  # These are weights for the option `weight`, and no probabilities.
+    return {(min(edge), max(edge)) for edge, error in errors.items() if error == always}
 
 
 @cached(64)

@@ -122,8 +122,8 @@ def test_a_damaged_row_is_named(program, column, text):
 
 
 def test_a_later_format_is_refused(tmp_path):
-    (tmp_path / "table.json").write_text('{"format": 4, "operations": []}')
-    with pytest.raises(taqr.TAQRError, match="format 1 to 3"):
+    (tmp_path / "table.json").write_text('{"format": 5, "operations": []}')
+    with pytest.raises(taqr.TAQRError, match="format 1 to 4"):
         taqr.files.read_schedule(tmp_path / "table.json")
 
 
