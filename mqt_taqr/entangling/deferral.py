@@ -106,18 +106,19 @@ def split_into_runs(
     operations: Iterable[Operation], footprints_of: Callable[[Operation], dict[int, Footprint]]
 ) -> tuple[dict[int, list[GateRun]], list[tuple[Operation, dict[int, Footprint]]]]:
     """Return the runs of each qudit, and the other operations that end them, each with its footprints."""
-    runs: dict[int, list[GateRun]] = defaultdict(lambda: [GateRun([])])
+    runs: dict[int, list[GateRun]] = defaultdict(list)
+    waiting: dict[int, list[Gate]] = defaultdict(list)  # The gates of each qudit since its last entangler.
     entanglers = []
     for operation in operations:
         if isinstance(operation, Gate) and operation.is_local:
-            runs[operation.qudits[0]][-1].gates.append(operation)
+            waiting[operation.qudits[0]].append(operation)
             continue
         footprints = footprints_of(operation)
         entanglers.append((operation, footprints))
         for qudit, footprint in footprints.items():
-            ended = runs[qudit].pop()
-            runs[qudit].append(GateRun(ended.gates, footprint.touched, footprint.restatable))
-            runs[qudit].append(GateRun([]))
+            runs[qudit].append(GateRun(waiting.pop(qudit, []), footprint.touched, footprint.restatable))
+    for qudit in {*runs, *waiting}:
+        runs[qudit].append(GateRun(waiting[qudit]))
     return runs, entanglers
 
 
@@ -158,8 +159,9 @@ class _DeferralPlanner:
         self._graph = graph
         self._last_run_options = options
         self._options = replace(options, relabel=False)  # Only the end of the circuit takes any order of levels.
+        self._only_counts_pulses = not graph.simpler and options.infidelity == 0
 
-    def rank(self, plan: _DeferralPlan) -> tuple[float, float]:
+    def rank(self, plan: _DeferralPlan | _RunChoice) -> tuple[float, float]:
         """Return the key that sorts better plans first."""
         if self._graph.count_first:
             return plan.pulses, plan.cost
@@ -172,9 +174,14 @@ class _DeferralPlanner:
         """
         plans = [_DeferralPlan(0.0, 0, (), None, None)]
         for run in runs:
-            merged = _multiply([gate.matrix for gate in run.gates])
-            tol = max([gate.tol for gate in run.gates], default=self._options.atol)
-            branches = [(plan, _shared_choices(self, plan.carried, merged, tol, run, restate)) for plan in plans]
+            merged, tol = _merge_gates(run.gates, self._options.atol)
+            choices = _shared_choices(self, plans[0].carried, merged, tol, run, restate)
+            if len(plans) == 1 and choices.unbeatable:
+                plans = [plans[0].then(choices.unbeatable)]
+                continue
+            branches = [(plans[0], choices)]
+            for plan in plans[1:]:
+                branches.append((plan, _shared_choices(self, plan.carried, merged, tol, run, restate)))
 
             complete = self._best_complete(branches)
             if len(run.gates) > 1 or (run.gates and isinstance(run.gates[0], Pulses)):
@@ -228,26 +235,46 @@ class _DeferralPlanner:
     def _options_for(self, run: GateRun) -> Options:
         return self._last_run_options if run.touched is None else self._options
 
+    def is_shortest(self, choice: _RunChoice) -> bool:
+        """Return whether no other pulses for the same gate can cost less, as it takes at most one and all are alike."""
+        return self._only_counts_pulses and choice.pulses <= 1
+
+    def may_defer(self, choice: _RunChoice, run: GateRun, restate: bool) -> bool:
+        """Return whether a part of a choice may cost less than all of it. One pulse on a touched level cannot wait."""
+        if run.touched is None:
+            return False
+        if not self.is_shortest(choice) or (restate and run.restatable):
+            return True
+        (solution,) = choice.solutions
+        return any(a not in run.touched and b not in run.touched for a, b, _, _ in solution.pulses)
+
     def solve_all_levels(self, gate: Matrix, tol: float, run: GateRun) -> _RunChoice:
         """Return the choice that synthesises the whole of `gate`."""
         return self._as_choice(solve_up_to_phases(gate, self._graph, tol, self._options_for(run)))
 
     def solve_occupied_levels(
-        self, carried: Matrix | None, gate: Matrix, tol: float, run: GateRun
+        self, carried: Matrix | None, gate: Matrix, tol: float, run: GateRun, whole: _RunChoice
     ) -> _RunChoice | None:
         """Return the choice that synthesises `gate` on the levels that can be occupied before it, unless those are all.
 
         `gate` begins with the `carried` gate, and so starts from the states that the qudit is in before that.
+        `whole` is the choice that synthesises it on all levels.
         """
         states = run.support  # (level, state)
         if states is None:
             return None
         if carried is not None:
             states = carried.conj().T @ states
-        is_occupied = np.abs(states).max(axis=1) > max(tol, FINEST)
-        levels = np.flatnonzero(is_occupied).tolist()
+        largest_zero = max(tol, FINEST)
+        levels = [level for level, row in enumerate(states.tolist()) if max(map(abs, row)) > largest_zero]
         if len(levels) == self.dimension:
             return None
+        if self.is_shortest(whole) and not self._options_for(run).relabel:
+            (solution,) = whole.solutions
+            if all(a in levels and b in levels for a, b, _, _ in solution.pulses):
+                # All that is left to save is the phases of the empty levels.
+                phases = [phase if level in levels else 0.0 for level, phase in enumerate(solution.phases)]
+                return _RunChoice(whole.cost, whole.pulses, [Solution(solution.pulses, phases, solution.mapping)])
         columns = gate[:, levels]
         into_empty_levels = np.delete(columns, levels, axis=0)
         if len(levels) == 1 or np.abs(into_empty_levels).max() > tol:
@@ -259,8 +286,7 @@ class _DeferralPlanner:
 
     def solve_touched_levels(self, gate: Matrix, tol: float, run: GateRun, restate: bool) -> Iterator[_RunChoice]:
         """Yield choices that synthesise only the rows of `gate` that the next entangler touches, and carry the rest."""
-        if run.touched is None:
-            return
+        assert run.touched is not None
         is_movable = restate and run.restatable
         untouched = self.dimension - len(run.touched)
         if untouched <= 1 and not is_movable:
@@ -309,6 +335,7 @@ class _RunChoices:
     Attributes:
         whole: The choice that synthesises all of it.
         occupied: The one that synthesises it only for the states that occur, if those are not all.
+        unbeatable: One of those two, if it is known that neither deferring nor going gate by gate costs less.
     """
 
     def __init__(
@@ -321,24 +348,37 @@ class _RunChoices:
         restate: bool,
     ) -> None:
         self._solve_touched_levels = partial(planner.solve_touched_levels, tol=tol, run=run, restate=restate)
-        self._gate = _multiply([carried, merged])
+        self._gate = _multiply(merged, carried)
         self.whole = _RunChoice(0.0, 0, ())
         self.occupied: _RunChoice | None = None
-        if self._gate is not None:
-            self.whole = planner.solve_all_levels(self._gate, tol, run)
-            self.occupied = planner.solve_occupied_levels(carried, self._gate, tol, run)
+        self.unbeatable: _RunChoice | None = None
+        self._may_defer_whole = False
+        self._may_defer_occupied = False
+        if self._gate is None:
+            self.unbeatable = self.whole
+            return
+
+        self.whole = planner.solve_all_levels(self._gate, tol, run)
+        self.occupied = planner.solve_occupied_levels(carried, self._gate, tol, run, self.whole)
+        self._may_defer_whole = planner.may_defer(self.whole, run, restate)
+        best = self.whole
+        if self.occupied:
+            self._may_defer_occupied = planner.may_defer(self.occupied, run, restate)
+            best = min(self.occupied, self.whole, key=planner.rank)
+        if planner.is_shortest(best) and not self._may_defer_whole and not self._may_defer_occupied:
+            self.unbeatable = best
 
     @cached_property
     def parts_of_whole(self) -> list[_RunChoice]:
         """The choices that synthesise only what the next entangler needs of the whole gate."""
-        if self._gate is None:
+        if self._gate is None or not self._may_defer_whole:
             return []
         return list(self._solve_touched_levels(self._gate))
 
     @cached_property
     def parts_of_occupied(self) -> list[_RunChoice]:
         """The choices that synthesise only what the next entangler needs of the gate that `occupied` applies."""
-        if self.occupied is None:
+        if self.occupied is None or not self._may_defer_occupied:
             return []
         (solution,) = self.occupied.solutions
         gate = product(solution.pulses, solution.phases)
@@ -366,10 +406,22 @@ _shared_choices = cached_by(_key_of_choices, 2048)(_RunChoices)
 _shared_solution = cached_by(_key_of_solution, 1024)(solve_alone)
 
 
-def _multiply(gates: Sequence[Matrix | None]) -> Matrix | None:
-    """Return G_n ⋯ G_2·G_1 for the gates G_1, G_2, …, G_n, where None is the identity."""
-    total = None
-    for gate in gates:
-        if gate is not None:
-            total = gate if total is None else gate @ total
-    return total
+def _merge_gates(gates: Sequence[Gate], default_tol: float) -> tuple[Matrix | None, float]:
+    """Return the product of the gates of a run, or None if there are none, and the largest of their tolerances."""
+    if not gates:
+        return None, default_tol
+    merged = gates[0].matrix
+    tol = gates[0].tol
+    for gate in gates[1:]:
+        merged = gate.matrix.dot(merged)  # On small matrices, `dot` takes half the time of `@`.
+        tol = max(tol, gate.tol)
+    return merged, tol
+
+
+def _multiply(later: Matrix | None, earlier: Matrix | None) -> Matrix | None:
+    """Return the product of two gates, where None is the identity."""
+    if earlier is None:
+        return later
+    if later is None:
+        return earlier
+    return later @ earlier

@@ -11,7 +11,7 @@ from ..circuits.operations import Gate, Pulses, Unitary
 from ..graphs.graph import TransitionGraph
 from ..synthesis.checks import confine_to_groups
 from ..synthesis.options import Options
-from .deferral import plan_runs, split_into_runs, total_cost
+from .deferral import GateRun, plan_runs, split_into_runs, total_cost
 
 
 class Deferred(NamedTuple):
@@ -46,7 +46,8 @@ def defer_pulses(operations: Sequence[Gate], graphs: Sequence[TransitionGraph], 
     footprints = Footprints([graph.size for graph in graphs])
     confined = confine_gates(operations, graphs, options.atol)
     runs, entanglers = split_into_runs(confined, footprints.of)
-    plans = [plan_runs(runs[qudit], graph, options) for qudit, graph in enumerate(graphs)]
+    idle = [GateRun([])]
+    plans = [plan_runs(runs.get(qudit, idle), graph, options) for qudit, graph in enumerate(graphs)]
     remaining_runs = [iter(plan) for plan in plans]
 
     def take_next_run(qudit: int) -> list[Gate]:

@@ -2,18 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Hashable, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
 from ..circuits.circuit import Circuit, Location, last_operations
 from ..circuits.experiment import Conditional, Measurement, Opaque, add_conditions, group_by_conditions
 from ..circuits.footprints import Footprint, Footprints
-from ..circuits.operations import Gate, Operation, Pulses, Unitary
+from ..circuits.operations import Gate, Operation, Pulses, Unitary, few_level_gate
 from ..entangling.deferral import GateRun, plan_runs, solve_alone, split_into_runs
 from ..graphs.graph import TransitionGraph
 from ..synthesis.checks import confine_to_groups
 from ..synthesis.costs.bases import reduce_virtual_phases
+from ..synthesis.costs.phases import NEGLIGIBLE_PHASE
 from ..synthesis.kernel import Pulse, Solution, commute_before_phases, wrap
 from .compilation import Compilation
 from .progress import track_progress
@@ -103,6 +104,7 @@ class _PulseSynthesiser:
         self._dimensions = circuit.dimensions
         self._compilation = compilation
         self._footprints = Footprints(circuit.dimensions)
+        self._native_footprints: dict[Hashable, dict[int, Footprint]] = {}
         self._options_in_place = replace(compilation.options.pulses, relabel=False)
         self._options_relabelling = replace(compilation.options.pulses, relabel=True)
 
@@ -149,13 +151,23 @@ class _PulseSynthesiser:
         return _Wire(qudit, graph, plan_runs(runs, graph, options))
 
     def _footprints_of(self, operation: Operation) -> dict[int, Footprint]:
+        """Return the footprint on each qudit. Native gates on the same levels share it, whatever their angles."""
+        native = few_level_gate(operation)
+        if native is None:
+            return self._find_footprints(operation)
+        key = type(native), native.touched, operation.qudits
+        if key not in self._native_footprints:
+            self._native_footprints[key] = self._find_footprints(operation)
+        return self._native_footprints[key]
+
+    def _find_footprints(self, operation: Operation) -> dict[int, Footprint]:
         """Return the footprint on each qudit. A native gate may follow a single level, but stays on its transition."""
         footprints = self._footprints.of(operation)
         if isinstance(operation, Opaque):
             return footprints
         return {
-            qudit: footprint._replace(restatable=footprint.restatable and not footprint.mixed)
-            for qudit, footprint in footprints.items()
+            qudit: Footprint(touched, mixed, restatable and not mixed)
+            for qudit, (touched, mixed, restatable) in footprints.items()
         }
 
 
@@ -181,7 +193,7 @@ class _Wire:
         """Whether all runs have been emitted."""
         return not self._remaining_runs
 
-    def emit_run(self, operations: list[Operation], mixed: Iterable[Sequence[int]] | None) -> None:
+    def emit_run(self, operations: list[Operation], mixed: Sequence[Sequence[int]] | None) -> None:
         """Add the next run to `operations`.
 
         What follows it mixes the groups of levels `mixed`, so the levels of each group must wait with the same phase.
@@ -190,32 +202,41 @@ class _Wire:
         pulses: list[Pulse] = []
         self.mapping = range(len(self._frame))
         for solution in self._remaining_runs.pop():
-            pulses += commute_before_phases(solution.pulses, self._frame)
-            self._frame = [wrap(owed + phase) for owed, phase in zip(self._frame, solution.phases, strict=True)]
+            if solution.pulses:
+                pulses += commute_before_phases(solution.pulses, self._frame)
+            for level, phase in enumerate(solution.phases):
+                if phase:
+                    self._frame[level] = wrap(self._frame[level] + phase)
             self.mapping = solution.mapping
-        emitted = self._settle_frame(pulses, self._required_frame(mixed))
-        if emitted.solution.pulses or emitted.phases:
-            operations.append(emitted)
+        if not pulses and mixed is not None and not mixed:  # All phases go on waiting.
+            return
+        pulses, phases = self._settle_frame(pulses, self._required_frame(mixed))
+        if pulses or max(map(abs, phases)) > NEGLIGIBLE_PHASE:
+            operations.append(Pulses((self._qudit,), Solution(pulses, phases, range(len(phases)))))
 
-    def _required_frame(self, mixed: Iterable[Sequence[int]] | None) -> dict[int, float]:
+    def _required_frame(self, mixed: Sequence[Sequence[int]] | None) -> dict[int, float]:
         """Return the phase that each mixed level must wait with: the commonest of its group, or 0 for all with None."""
         if mixed is None:
             return dict.fromkeys(range(len(self._frame)), 0.0)
         required = {}
         for group in mixed:
-            levels = [self.mapping[level] for level in group]
-            owed = [self._frame[level] for level in levels]
+            owed = [self._frame[self.mapping[level]] for level in group]
             commonest = max(owed, key=owed.count)
-            for level in levels:
-                required[level] = commonest
+            for level in group:
+                required[self.mapping[level]] = commonest
         return required
 
-    def _settle_frame(self, pulses: list[Pulse], required: dict[int, float]) -> Pulses:
+    def _settle_frame(self, pulses: list[Pulse], required: dict[int, float]) -> tuple[list[Pulse], list[float]]:
         """Return the pulses with the phases to apply now, which leave each level of `required` owed just that phase."""
-        levels = range(len(self._frame))
-        excess = [wrap(self._frame[level] - required.get(level, 0.0)) for level in levels]
-        free_levels = [level for level in levels if level not in required]
-        pulses, excess = reduce_virtual_phases(pulses, excess, self._graph, free_levels)
-        self._frame = [required.get(level, excess[level]) for level in levels]
-        phases = [excess[level] if level in required else 0.0 for level in levels]
-        return Pulses((self._qudit,), Solution(pulses, phases, levels))
+        excess = self._frame
+        for level, phase in required.items():
+            excess[level] = wrap(excess[level] - phase)
+        if pulses:
+            free_levels = [level for level in range(len(excess)) if level not in required]
+            pulses, excess = reduce_virtual_phases(pulses, excess, self._graph, free_levels)
+        self._frame = excess
+        phases = [0.0] * len(excess)
+        for level, phase in required.items():
+            phases[level] = excess[level]
+            self._frame[level] = phase
+        return pulses, phases
