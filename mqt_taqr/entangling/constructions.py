@@ -347,7 +347,15 @@ def _as_form(factor: Factor, graphs: Graphs, tol: float) -> DiagonalForm:
     if isinstance(factor, DiagonalForm):
         return factor
     ((control, level),) = factor.controls
-    form = controlled_form(graphs[control].size, level, factor.matrix, tol)
+    entries = np.asarray(factor.matrix, np.complex128).tobytes()
+    return _form_of_controlled(control, graphs[control].size, level, entries, tol)
+
+
+@cached(256)  # Most constructions are made of a few controlled Pauli gates.
+def _form_of_controlled(control: int, dimension: int, level: int, entries: bytes, tol: float) -> DiagonalForm:
+    """Return the gate with these entries, which acts if the `control`, of this dimension, is in some level."""
+    flat = np.frombuffer(entries, np.complex128)
+    form = controlled_form(dimension, level, flat.reshape(math.isqrt(len(flat)), -1), tol)
     return form if control == 0 else form.exchanged()
 
 

@@ -15,13 +15,14 @@ from ..caches import cached
 from ..circuits.circuit import renumbered
 from ..circuits.matrices.precision import MAX_LOWERED, check_lowerable, local_tolerance, structure_tolerance
 from ..circuits.matrices.supports import Support, drop_if_unknown, occupied_levels, support_dimension, supports_key
-from ..circuits.native_gate import FewLevelGate, NativeGate
-from ..circuits.operations import Gate, Native, Unitary, local_gate
+from ..circuits.native_gate import SMALL, FewLevelGate, NativeGate
+from ..circuits.operations import Gate, Native, Unitary, as_matrix, local_gate
 from ..errors import TAQRError
 from ..graphs.graph import TransitionGraph
 from ..machines.coupling import Pair
 from ..machines.natives.entangler import NativeEntangler
 from ..machines.natives.one_way import restrict_direction
+from ..names import DEFAULT_ATOL
 from ..synthesis.checks import Matrix
 from ..synthesis.options import Options
 from .candidates import Candidate, Lowered, choose_cheapest, implements_gate
@@ -101,7 +102,7 @@ class Lowerer:
         self._memo = memo
         self._lowering_of: dict[Hashable, tuple[Gate, Lowering]] = {}  # Each holds the gate whose ids are its key.
         self._estimate_of: dict[Gate, float] = {}
-        self._kind_of_pair = cache(self._number_kind_of_pair)
+        self.kind_of_pair = cache(self._number_kind_of_pair)
         self._pair_kinds: dict[Hashable, int] = {}
         self._class_estimates: dict[Hashable, float] = {}
 
@@ -111,7 +112,7 @@ class Lowerer:
         It gives bounds and estimates, and builds nothing until asked. With `keep`, it is remembered for the rest of the
         circuit.
         """
-        key = gate.action, self._kind_of_pair(gate.involved), gate.tol, gate.budget, *map(id, gate.supports)
+        key = gate.action, self.kind_of_pair(gate.involved), gate.tol, gate.budget, *map(id, gate.supports)
         if key in self._lowering_of:
             return self._lowering_of[key][1]
         lowering = self._plan_in(self.entangler_on(gate.involved), gate, keep=keep)
@@ -149,6 +150,12 @@ class Lowerer:
             self._estimate_of[gate] = lowered.entanglers if lowered else self.plan_lowering(gate).estimate
         return self._estimate_of[gate]
 
+    def may_classify(self, gate: Gate) -> bool:
+        """Return whether `classify` serves for a gate. It knows neither of rounded entries nor of a budget."""
+        first, second = gate.involved
+        is_small = self.dimensions[first] * self.dimensions[second] <= SMALL
+        return is_small and gate.tol <= DEFAULT_ATOL and not gate.budget
+
     def classify(
         self, matrix: Matrix, pair: tuple[int, ...], supports: Sequence[Support]
     ) -> tuple[QubitClass, float] | None:
@@ -180,11 +187,20 @@ class Lowerer:
     def bound_cost(self, gate: Gate) -> float:
         """Return a `cost` that a gate will not fall below."""
         lowered = self._lower_without_matrix(gate)
-        entanglers = lowered.entanglers if lowered else self.plan_lowering(gate).least
+        entanglers = lowered.entanglers if lowered else self._bound_entanglers(gate)
         price = self._price_on(gate.involved)
         if price is None:
             return entanglers
         return entanglers * price.least
+
+    def _bound_entanglers(self, gate: Gate) -> float:
+        """Return a number of entanglers that a gate will not fall below. Its class is quicker to find than a plan."""
+        if self.may_classify(gate):
+            matrix = as_matrix(gate.tensor(self.dimensions))
+            classified = self.classify(matrix, gate.involved, gate.supports or (None, None))
+            if classified and classified[0] is not QubitClass.PRODUCT:
+                return 1
+        return self.plan_lowering(gate).least
 
     def cost(self, gate: Gate) -> float:
         """Return what a gate costs in typical entanglers. Without a calibration, that is their number.

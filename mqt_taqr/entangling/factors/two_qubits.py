@@ -26,6 +26,8 @@ _EIGENBASES = [HADAMARD, np.diag([1, 1j]) @ HADAMARD, np.eye(2, dtype=np.complex
 _MAGIC = np.array([[1, 0, 0, 1j], [0, 1j, 1, 0], [0, 1j, -1, 0], [1, 0, 0, -1j]]) / math.sqrt(2)
 # Those diagonals, as (Pauli gate, Bell state).
 _SIGNS = np.array([np.diag(_MAGIC.conj().T @ np.kron(pauli, pauli) @ _MAGIC).real for pauli in _PAULIS])
+# The powers of a one-qubit gate that cycles X, Y and Z.
+_CYCLES = [np.linalg.matrix_power((np.eye(2) - 1j * _PAULIS.sum(axis=0)) / 2, power) for power in range(3)]
 # Any direction serves that does not make two eigenvalues look alike.
 _DIRECTIONS = np.exp(1j * np.arange(1, 9))
 
@@ -59,11 +61,10 @@ def _split_product(matrix: Matrix, tol: float) -> list[Unitary] | None:
 
 def _with_controlled_paulis(coefficients: Phases) -> list[Unitary]:
     """Return exp(i(a X⊗X + b Y⊗Y + c Z⊗Z)) in three controlled Pauli gates, or in two if a coefficient is zero."""
-    # A one-qubit gate on both that cycles X, Y and Z brings the smallest coefficient to Y⊗Y.
+    # A cycle on both qubits brings the smallest coefficient to Y⊗Y.
     shift = int(np.abs(coefficients).argmin()) - 1
-    a, b, c = np.roll(coefficients, -shift)
-    cycle_once = (np.eye(2) - 1j * _PAULIS.sum(axis=0)) / 2
-    cycle = np.linalg.matrix_power(cycle_once, shift % 3)
+    a, b, c = (coefficients[(axis + shift) % 3] for axis in range(3))
+    cycle = _CYCLES[shift % 3]
 
     gates = [local_gate(0, cycle.conj().T), local_gate(1, cycle.conj().T)]
     if b == 0:

@@ -53,6 +53,8 @@ class SwapPrices:
             return 0.0
         assert isinstance(gate, Gate)
         states = self._count_states(gate)
+        if states[0] > self._count_logical(a) or states[1] > self._count_logical(b):
+            return 0.0  # A SWAP with a filled ancilla level is so dear that the router avoids it anyway.
         key = (entanglers, self._kind_of_pair(a, b), states)
         if key not in self._savings:
             matrix = swap_matrix(self._dimensions[a]) @ as_matrix(gate.tensor(self._dimensions))
