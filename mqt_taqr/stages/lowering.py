@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from functools import partial
+from functools import cache, partial
 from itertools import groupby
 
 from ..circuits.circuit import Circuit, renumbered
@@ -38,15 +38,16 @@ def lower_to_natives(circuit: Circuit, compilation: Compilation, *, defers_later
         for _, same_source in groupby(block, _source_and_kind):
             groups.append((conditions, list(same_source)))
 
+    lowering = _NativeLowering(compilation)
     operations: list[Operation] = []
     for conditions, pieces in track_progress(groups, "Lowering", shown=compilation.options.progress):
         gates = [piece for piece in pieces if isinstance(piece, Gate)]
         lowered: list[Operation] = []
         if gates:  # Either all pieces are gates, or none is.
-            lowered += _lower_gates(gates, compilation, defers_later=defers_later)
+            lowered += lowering.lower_gates(gates, defers_later=defers_later)
         else:
             for piece in pieces:
-                lowered += _lower_if_evolution(piece, compilation)
+                lowered += lowering.lower_if_evolution(piece)
         if conditions:
             lowered = [add_conditions(conditions, operation) for operation in lowered]
         operations += lowered
@@ -55,15 +56,16 @@ def lower_to_natives(circuit: Circuit, compilation: Compilation, *, defers_later
 
 def lower_one_by_one(circuit: Circuit, compilation: Compilation) -> Circuit:
     """Return the same entanglers as `lower_to_natives`, without any deferral, and note each gate's for the audit."""
+    lowering = _NativeLowering(compilation)
 
     def lower(old: Operation) -> Sequence[Operation]:
         if not old.entangles:
             return [old]
         if isinstance(old, Gate):
             native = renumbered(compilation.lowerer.lower(old).operations, old.involved)
-            new = _with_supports(_move_to_driven_levels(native, compilation), [old])
+            new = _with_supports(lowering.move_to_driven_levels(native), [old])
         else:
-            new = _lower_if_evolution(old, compilation)
+            new = lowering.lower_if_evolution(old)
         compilation.log.note_rewrite([old], new)
         return new
 
@@ -84,17 +86,54 @@ def _source_and_kind(operation: Operation) -> tuple[int, bool]:
     return id(operation.source), isinstance(operation, Gate)
 
 
-def _lower_gates(gates: list[Gate], compilation: Compilation, *, defers_later: bool) -> Sequence[Operation]:
-    """Return the native entanglers and one-qudit gates for the pieces of one gate of the source."""
-    method = compilation.options.pulses.method
-    with name_in_errors(gates[0]):
-        native = compilation.lowerer.lower_with_pulses(gates, method, defers_later=defers_later)
-    if len(native) > _MANY:
+class _NativeLowering:
+    """Lowers the operations of one circuit onto the levels that its pairs drive."""
+
+    def __init__(self, compilation: Compilation) -> None:
+        self._compilation = compilation
+        self._lowerer = compilation.lowerer
+        self._driven_levels_first = cache(partial(_driven_levels_first, compilation=compilation))
+
+    def lower_gates(self, gates: list[Gate], *, defers_later: bool) -> Sequence[Operation]:
+        """Return the native entanglers and one-qudit gates for the pieces of one gate of the source."""
+        method = self._compilation.options.pulses.method
+        with name_in_errors(gates[0]):
+            native = self._lowerer.lower_with_pulses(gates, method, defers_later=defers_later)
+        if len(native) > _MANY:
+            for gate in gates:
+                self._compilation.log.note_if_long(gate, len(native), partial(_compare_with_fit, gate, self._lowerer))
+        if native is gates:  # There was nothing to lower.
+            return gates
+        return _with_supports(self.move_to_driven_levels(native), gates)
+
+    def lower_if_evolution(self, operation: Operation) -> list[Operation]:
+        """Return an entangling evolution in native entanglers, and any other operation as it is."""
+        if not isinstance(operation, Evolution) or not operation.entangles:
+            return [operation]
+        with name_in_errors(operation):
+            native = lower_evolution(operation, self._lowerer)
+        return _with_supports(self.move_to_driven_levels(native), [operation])
+
+    def move_to_driven_levels(self, gates: Iterable[Operation]) -> list[Operation]:
+        """Return gates that were lowered for the lowest working levels, on the levels that their pairs really drive.
+
+        These differ only on a qudit whose pairs do not all drive the same transition. Permutations then
+        enclose the gate.
+        """
+        dimensions = self._lowerer.dimensions
+        moved: list[Operation] = []
         for gate in gates:
-            compilation.log.note_if_long(gate, len(native), partial(_compare_with_fit, gate, compilation.lowerer))
-    if native is gates:  # There was nothing to lower.
-        return gates
-    return _with_supports(_move_to_driven_levels(native, compilation), gates)
+            if not gate.entangles:
+                moved.append(gate)
+                continue
+            orders = self._driven_levels_first(gate.qudits)
+            if not orders:
+                moved.append(_turn_if_cheaper(gate, self._compilation))
+                continue
+            back = [Unitary((qudit,), build_alignment(order, dimensions[qudit])) for qudit, order in orders.items()]
+            there = [permutation.replace(matrix=permutation.matrix.T) for permutation in back]
+            moved += [*there, _turn_if_cheaper(gate.relabelled(orders, dimensions), self._compilation), *back]
+        return moved
 
 
 def _compare_with_fit(gate: Gate, lowerer: Lowerer) -> tuple[float, float]:
@@ -105,33 +144,6 @@ def _compare_with_fit(gate: Gate, lowerer: Lowerer) -> tuple[float, float]:
     if entanglers > _MANY:
         return entanglers, lowerer.plan_lowering(gate).parameter_bound
     return entanglers, 0
-
-
-def _lower_if_evolution(operation: Operation, compilation: Compilation) -> list[Operation]:
-    """Return an entangling evolution in native entanglers, and any other operation as it is."""
-    if not isinstance(operation, Evolution) or not operation.entangles:
-        return [operation]
-    with name_in_errors(operation):
-        native = lower_evolution(operation, compilation.lowerer)
-    return _with_supports(_move_to_driven_levels(native, compilation), [operation])
-
-
-def _move_to_driven_levels(gates: Iterable[Operation], compilation: Compilation) -> list[Operation]:
-    """Return gates that were lowered for the lowest working levels, on the levels that their pairs really drive.
-
-    These differ only on a qudit whose pairs do not all drive the same transition. Permutations then enclose the gate.
-    """
-    dimensions = compilation.lowerer.dimensions
-    moved: list[Operation] = []
-    for gate in gates:
-        orders = _driven_levels_first(gate, compilation) if gate.entangles else {}
-        if not orders:
-            moved.append(_turn_if_cheaper(gate, compilation))
-            continue
-        back = [Unitary((qudit,), build_alignment(order, dimensions[qudit])) for qudit, order in orders.items()]
-        there = [permutation.replace(matrix=permutation.matrix.T) for permutation in back]
-        moved += [*there, _turn_if_cheaper(gate.relabelled(orders, dimensions), compilation), *back]
-    return moved
 
 
 def _turn_if_cheaper(operation: Operation, compilation: Compilation) -> Operation:
@@ -145,11 +157,11 @@ def _turn_if_cheaper(operation: Operation, compilation: Compilation) -> Operatio
     return Parameterised.of(turned) if isinstance(operation, Parameterised) else turned
 
 
-def _driven_levels_first(gate: Operation, compilation: Compilation) -> dict[int, list[int]]:
-    """Return the working levels with the driven ones first, for each qudit of a gate where they are not first yet."""
+def _driven_levels_first(qudits: tuple[int, ...], compilation: Compilation) -> dict[int, list[int]]:
+    """Return the working levels with the driven ones first, for each qudit of a pair where they are not first yet."""
     orders = {}
-    native = compilation.entangler_of(*gate.qudits)
-    for qudit, driven in zip(gate.qudits, native.driven, strict=False):
+    native = compilation.entangler_of(*qudits)
+    for qudit, driven in zip(qudits, native.driven, strict=False):
         sites = compilation.workspaces[qudit].sites
         if sites[: len(driven)] != driven:
             driven_levels = [sites.index(site) for site in driven]
