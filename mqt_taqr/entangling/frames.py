@@ -7,13 +7,14 @@ each B its outputs. The small core is lowered, and the result is put back on the
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from itertools import combinations
 
 import numpy as np
 
-from ..caches import cached
+from ..caches import cached, cached_by
 from ..circuits.circuit import join_local_gates, renumbered
+from ..circuits.matrices.one_qudit import embed_on_levels
 from ..circuits.matrices.precision import FINEST
 from ..circuits.matrices.structure import find_diagonal_form
 from ..circuits.matrices.supports import (
@@ -24,7 +25,7 @@ from ..circuits.matrices.supports import (
     occupied_levels,
     output_supports,
 )
-from ..circuits.native_gate import FewLevelGate
+from ..circuits.native_gate import SMALL, FewLevelGate
 from ..circuits.operations import Gate, few_level_gate, local_gate
 from ..errors import TAQRError
 from ..graphs.connectivity import mask_of
@@ -86,8 +87,7 @@ class Isometry:
         dimensions = {qudit: graph.size for qudit, graph in zip(operation.involved, graphs, strict=True)}
         columns = operation.columns(dimensions)
         gate_levels = operation.axis_levels(dimensions)
-        supports = output_supports(columns, len(gate_levels), tol)
-        reached = [basis(support, len(levels)) for support, levels in zip(supports, gate_levels, strict=True)]
+        reached = _find_reached_states(columns, tol)
         core = apply_to_axes(columns, [states.conj().T for states in reached])
 
         inputs = []
@@ -132,7 +132,32 @@ class Isometry:
 
     def _frame(self, qudit: int, states: Matrix) -> Matrix:
         """Return a one-qudit gate that takes the first levels of the core to the columns of `states`."""
-        return complete_to_unitary(states, self._levels[qudit][: states.shape[1]])
+        return _shared_frame(states, self._levels[qudit][: states.shape[1]])
+
+
+def _find_reached_states(columns: Matrix, tol: float) -> list[Matrix]:
+    """Return a basis of each qudit's outputs, as (level, state).
+
+    The orthonormal `columns` have an output axis for each qudit, and then an input axis for each.
+    """
+    count = columns.ndim // 2
+    dimensions = columns.shape[:count]
+    input_count = math.prod(columns.shape[count:])
+    entries = np.nonzero(np.abs(columns) > tol)  # For each axis, the index of each entry that is not zero.
+    reached_levels = [sorted(set(levels.tolist())) for levels in entries[:count]]
+    if math.prod(map(len, reached_levels)) == input_count:  # Then the columns span all states of these levels.
+        return list(map(level_columns, dimensions, reached_levels))
+    return list(map(basis, output_supports(columns, count, tol), dimensions))
+
+
+def _key_of_frame(states: Matrix, levels: Sequence[int]) -> Hashable:
+    """Return all that a frame depends on, or None if the qudit is too large to remember it."""
+    if len(states) > SMALL:
+        return None
+    return states.tobytes(), tuple(levels)
+
+
+_shared_frame = cached_by(_key_of_frame, 256)(complete_to_unitary)
 
 
 def _choose_levels(preferred: Iterable[int], dimension: int, count: int) -> list[int]:
@@ -178,10 +203,10 @@ def _embed(
         qudits = operation.qudits
         if operation.is_local:
             (qudit,) = qudits
-            matrix = np.eye(graphs[qudit].size, dtype=np.complex128)
+            matrix = embed_on_levels(graphs[qudit].size, levels[qudit], operation.matrix)
             if last_stands_for_others:
-                matrix *= operation.matrix[-1, -1]
-            matrix[np.ix_(levels[qudit], levels[qudit])] = operation.matrix
+                remaining = [level for level in range(len(matrix)) if level not in levels[qudit]]
+                matrix[remaining, remaining] = operation.matrix[-1, -1]
             embedded.append(local_gate(qudit, matrix))
         elif native := few_level_gate(operation):
             relabelled = native.relabelled([levels[qudit] for qudit in qudits])
