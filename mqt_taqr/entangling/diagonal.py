@@ -14,8 +14,7 @@ import numpy as np
 
 from ..caches import cached, cached_by
 from ..circuits.circuit import join_local_gates, renumbered
-from ..circuits.matrices.one_qudit import phase_gate
-from ..circuits.matrices.phase_tables import balance_table, is_zero
+from ..circuits.matrices.phase_tables import balance_table, is_all_zero
 from ..circuits.matrices.structure import DiagonalForm
 from ..circuits.operations import Gate, local_gate
 from ..errors import TAQRError
@@ -39,7 +38,7 @@ class DiagonalGate:
     def __init__(
         self, form: DiagonalForm, graphs: Sequence[TransitionGraph], entangler: NativeEntangler, tol: float
     ) -> None:
-        self._forms = {(0, 1): form, (1, 0): form.exchanged()}
+        self._form = form
         # If the two qudits are alike in everything, so are their roles.
         is_symmetric = graphs[0] is graphs[1] and entangler == entangler.on((1, 0)) and _is_symmetric(form)
         entries = form.table.astype(float).tobytes()
@@ -62,17 +61,18 @@ class DiagonalGate:
         """
         errors = []
         for plan, roles in self._plans:
-            form = self._forms[roles]
+            form = self._form if roles == (0, 1) else self._form.exchanged()
             try:
                 operations, applied_table = plan.build()
             except TAQRError as error:
                 errors.append(error)
                 continue
             rest = form.table - applied_table  # A constant for each row, plus one for each column.
-            row_phases = phase_gate(rest[:, 0])
-            column_phases = phase_gate(rest[0] - rest[0, 0])
+            row_phases = np.exp(1j * rest[:, 0])
+            column_phases = np.exp(1j * (rest[0] - rest[0, 0]))
             before = [local_gate(qudit, matrix) for qudit, matrix in enumerate(form.before)]
-            after = [local_gate(0, form.after[0] @ row_phases), local_gate(1, form.after[1] @ column_phases)]
+            # A·diag(v) is A with its columns multiplied by v.
+            after = [local_gate(0, form.after[0] * row_phases), local_gate(1, form.after[1] * column_phases)]
             gates = join_local_gates([*before, *operations, *after])
             yield renumbered(gates, roles)
         if len(errors) == len(self._plans):
@@ -81,10 +81,10 @@ class DiagonalGate:
 
 def _is_symmetric(form: DiagonalForm) -> bool:
     """Return whether a diagonal form stays exactly the same when its two qudits are exchanged."""
-    return (
-        np.array_equal(form.before[0], form.before[1])
-        and np.array_equal(form.table, form.table.T)
-        and np.array_equal(form.after[0], form.after[1])
+    return bool(  # Small arrays are compared quicker as lists.
+        form.table.tolist() == form.table.T.tolist()
+        and form.before[0].tolist() == form.before[1].tolist()
+        and form.after[0].tolist() == form.after[1].tolist()
     )
 
 
@@ -95,7 +95,7 @@ def _find_plans(
     """Return the plans for the table of phases with these entries, the shortest first."""
     table = np.frombuffer(entries).reshape(graphs[0].size, -1)
     entangling_part = table - table[:, :1] - table[0] + table[0, 0]
-    if is_zero(entangling_part, tol).all():
+    if is_all_zero(entangling_part, tol):
         empty_plan = DiagonalPlan(0, lambda: ([], np.zeros_like(table)))
         return [_OrientedPlan(empty_plan, (0, 1))]
 
@@ -104,11 +104,19 @@ def _find_plans(
         orientations[1, 0] = table.T
     plans = []
     for roles, oriented_table in orientations.items():
-        oriented_graphs = [graphs[qudit] for qudit in roles]
+        oriented_graphs = tuple([graphs[qudit] for qudit in roles])
         for balanced in _distinct_balanced_tables(oriented_table, tol):
-            for plan in entangler.on(roles).diagonal_plans(balanced, oriented_graphs, tol):
+            for plan in _plan_balanced_table(balanced, oriented_graphs, entangler.on(roles), tol):
                 plans.append(_OrientedPlan(plan, roles))
     return sorted(plans, key=lambda oriented: oriented.plan.entanglers)
+
+
+@cached_by(lambda table, *others: (table.tobytes(), *others), 512)  # Many tables have the same balanced form.
+def _plan_balanced_table(
+    table: np.ndarray, graphs: tuple[TransitionGraph, ...], entangler: NativeEntangler, tol: float
+) -> list[DiagonalPlan]:
+    """Return an entangler's plans for a balanced table."""
+    return list(entangler.diagonal_plans(table, graphs, tol))
 
 
 @cached_by(lambda table, tol: (table.tobytes(), table.shape, tol), 256)  # They hold on any graphs.
@@ -116,6 +124,6 @@ def _distinct_balanced_tables(table: np.ndarray, tol: float) -> list[np.ndarray]
     """Return the first few balanced forms of a table that differ from each other, modulo 2π."""
     distinct: list[np.ndarray] = []
     for balanced in balance_table(table, tol):
-        if len(distinct) < _MAX_TABLES and not any(is_zero(balanced - seen, tol).all() for seen in distinct):
+        if len(distinct) < _MAX_TABLES and not any(is_all_zero(balanced - seen, tol) for seen in distinct):
             distinct.append(balanced)
     return distinct

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from mqt_taqr.circuits.matrices.phase_tables import _find_opposites, find_fewest_rotations
+from mqt_taqr.circuits.matrices.phase_tables import _find_opposites, balance_table, find_fewest_rotations
 
 
 @pytest.mark.parametrize("n", [2, 3, 6, 7, 16])
@@ -22,3 +22,12 @@ def test_a_ramp_takes_one_rotation_for_each_two_levels(n):
     for plus, minus, angle in rotations:
         phases[[plus, minus]] -= angle, -angle
     assert np.allclose(np.exp(1j * (phases - phases[0])), 1)
+
+
+@pytest.mark.parametrize("shape", [(2, 2), (2, 3), (3, 2), (4, 4)])
+def test_balanced_tables_differ_by_constants_and_their_rows_sum_to_zero(shape):
+    for table in np.random.default_rng(0).integers(-16, 16, (20, *shape)) * np.pi / 4:
+        for balanced in balance_table(table, 1e-10):
+            rest = table - balanced
+            assert np.allclose(np.exp(1j * (rest - rest[:, :1] - rest[0] + rest[0, 0])), 1)
+            assert np.allclose(np.exp(1j * balanced.sum(axis=1)), 1)

@@ -9,6 +9,7 @@ and pairs of columns that cancel, need no link to the others, so the constants a
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
+from itertools import combinations
 from math import pi, remainder, tau
 from typing import NamedTuple, TypeAlias
 
@@ -22,8 +23,9 @@ Phases: TypeAlias = NDArray[np.float64]
 
 # Equal phases must get equal halves, so the cut of the circle lies where no structured gate has a phase.
 _CUT = -pi + 0.0123456
-# Up to so many phases, plain Python is quicker than NumPy.
+# Up to so many phases, plain Python is quicker than NumPy at comparing all pairs, and at looking at each once.
 _FEW = 6
+_FEW_TO_SCAN = 16
 
 
 class PairRotation(NamedTuple):
@@ -49,6 +51,13 @@ def wrap_phases(phases: Phases) -> Phases:
 def is_zero(phases: Phases, tol: float) -> NDArray[np.bool_]:
     """Return whether each phase is zero modulo 2π."""
     return np.asarray(np.abs(phases - tau * np.rint(phases / tau)) <= tol)  # NumPy's % takes several times as long.
+
+
+def is_all_zero(phases: Phases, tol: float) -> bool:
+    """Return whether all phases are zero modulo 2π."""
+    if phases.size > _FEW_TO_SCAN:
+        return bool(is_zero(phases, tol).all())
+    return all(abs(remainder(phase, tau)) <= tol for phase in phases.ravel().tolist())
 
 
 def solve_modulo_two_pi(equations: NDArray[np.int64], phases: Phases) -> Phases:
@@ -85,10 +94,11 @@ def find_commonest_row(rows: Phases, tol: float) -> int:
     """Return the index of the first row that the most rows are equal to, modulo 2π. A row may be a single phase."""
     if rows.ndim == 1 and len(rows) <= _FEW:
         phases = rows.tolist()
-        counts = []
-        for a in phases:
-            equal_phases = [b for b in phases if abs(remainder(a - b, tau)) <= tol]
-            counts.append(len(equal_phases))
+        counts = [0] * len(phases)
+        for first, second in combinations(range(len(phases)), 2):
+            if abs(remainder(phases[first] - phases[second], tau)) <= tol:
+                counts[first] += 1
+                counts[second] += 1
         return counts.index(max(counts))
     differences = (rows[:, None] - rows).reshape(len(rows), len(rows), -1)  # (row, row, column)
     is_equal = is_zero(differences, tol).all(axis=2)
@@ -97,13 +107,19 @@ def find_commonest_row(rows: Phases, tol: float) -> int:
 
 def balance_table(table: Phases, tol: float) -> Iterator[Phases]:
     """Yield tables that differ from this one by constants, have a row of zeros, and whose rows sum to zero."""
+    if table.shape == (2, 2):
+        # No constant changes δ = T₀₀ + T₁₁ - T₀₁ - T₁₀, and the second row must be ∓δ/2.
+        (t00, t01), (t10, t11) = table.tolist()
+        delta = wrap_phases(np.asarray((t00 + t11) - (t01 + t10))).item()
+        yield np.array([[0.0, 0.0], [-delta / 2, delta / 2]])
+        return
     table = table - table[:, :1]
     table = wrap_phases(table - table[find_commonest_row(table, tol)])
     yield _balance_with_most_zeros(table, tol)
     # Any column can be made zero, if the rows then sum to zero.
     for column in table.T:
         shifted = table - column[:, None]
-        if is_zero(shifted.sum(axis=1), tol).all():
+        if is_all_zero(shifted.sum(axis=1), tol):
             yield wrap_phases(shifted)
     if table.shape[1] % 2 == 0:
         yield from _balance_in_pairs(table, tol)
@@ -173,15 +189,16 @@ def _find_mirror_pairs(table: Phases, tol: float) -> list[TreeEdge]:
             return pairs
         if len(unpaired) == 1:
             (middle,) = unpaired
-            if is_zero(2 * table[:, middle] - partner, tol).all():
+            if is_all_zero(2 * table[:, middle] - partner, tol):
                 return [(middle, middle), *pairs]
     return []
 
 
 def split_columns(table: Phases, tol: float) -> ColumnPairing:
     """Return the pairs of columns that cancel, and the remaining columns that are not zero."""
-    is_zero_column = is_zero(table, tol).all(axis=0)
-    return _pair_cancelling_columns(table, np.flatnonzero(~is_zero_column).tolist(), tol)
+    is_zero_column = np.asarray(is_zero(table, tol).all(axis=0)).tolist()
+    columns = [column for column, vanishes in enumerate(is_zero_column) if not vanishes]
+    return _pair_cancelling_columns(table, columns, tol)
 
 
 def _pair_cancelling_columns(table: Phases, columns: list[int], tol: float) -> ColumnPairing:
@@ -216,7 +233,7 @@ def decompose_along_links(table: Phases, links: Iterable[TreeEdge], tol: float) 
     table = table.copy()
     rotations = []
     for leaf, parent in links:
-        if not is_zero(table[:, leaf], tol).all():
+        if not is_all_zero(table[:, leaf], tol):
             rotations.append(PairRotation(leaf, parent, wrap_phases(table[:, leaf])))
             table[:, parent] += table[:, leaf]
     return rotations

@@ -153,6 +153,7 @@ class _LevelByLevel(NamedTuple):
     counts: list[int]
 
 
+@cached_by(lambda angles, tol: (angles.tobytes(), tol), 1024)  # Counting and building ask, on each calibrated pair.
 def _plan_level_by_level(angles: Phases, tol: float) -> _LevelByLevel:
     """Subtract from the angles the commonest one modulo 2π or modulo π, whichever leaves fewer gates."""
     plans = []
@@ -172,7 +173,6 @@ def _count_for_angle(angle: float, tol: float) -> int:
     return 2
 
 
-@cached_by(lambda angles, tol: (angles.tobytes(), tol), 1024)  # Each calibrated pair asks again.
 def _count_cex_gates(angles: Phases, tol: float) -> int:
     """Return how many CEx gates a multiplexed rotation takes: level by level, or else one for every control level."""
     level_by_level = _plan_level_by_level(angles, tol)
@@ -202,10 +202,12 @@ def _implement_with_cex(
             # One CEx for every control level. R(π, α) is the phases ±α - π/2 and a swap, which is left in place.
             operations += [_build_cex(level, sites, angle) for level, angle in enumerate(angles.tolist())]
             mover.swap_sites(*sites)
-            implemented[:, [plus, minus]] += np.stack([angles, -angles], axis=1) - pi / 2
+            implemented[:, plus] += angles - pi / 2
+            implemented[:, minus] += -angles - pi / 2
         else:
             operations += _implement_level_by_level(plan, sites, graphs[1].size)
-            implemented[:, [plus, minus]] += np.stack([plan.angles, -plan.angles], axis=1)
+            implemented[:, plus] += plan.angles
+            implemented[:, minus] -= plan.angles
     operations.append(local_gate(1, mover.restore()))
     return operations, implemented
 
