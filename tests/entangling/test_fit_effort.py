@@ -97,3 +97,10 @@ def test_a_fit_that_saves_nothing_is_not_taken(monkeypatch, starts):
     empty_caches()
     assert set(starts) == {8}
     assert (merged.entanglers, merged.pulses) == (8, apart.pulses)
+
+
+@pytest.mark.parametrize(
+    ("d", "levels", "entangler", "most"), [(2, 4, "csum", 2), (3, 3, taqr.Entangler("ms", angle=math.pi / 2), 8)]
+)
+def test_a_swap_gets_more_starts_where_only_a_fit_is_short(d, levels, entangler, most):
+    assert taqr.compile(one_gate(swap(d)), taqr.Machine([line(levels)] * 2, entangler)).entanglers <= most

@@ -47,6 +47,10 @@ _TYPICAL_STEPS = 30
 _STARTS_FOR_ONE = 4
 _STARTS_TIMES_ENTANGLERS = 32
 _PROMISE = 20.0
+# If an entangler acts on all levels or has a fixed angle, a fit is often the only short way, even for a SWAP. Then the
+# starts that could save most, and those that miss narrowly, are made so many times.
+_PERSISTENCE = 3
+_NEAR_MISS = 0.05
 # The largest entry of W - U that is accepted follows the gate's tolerance, between these bounds.
 _FINEST = 1e-12
 _COARSEST = 1e-10
@@ -165,6 +169,7 @@ class FitTask:
             self._work = _SEARCH_WORK
         elif self._freedom <= _SMALL and (inputs < amplitudes or not entangler.has_constructions):
             self._work = _DEFAULT_WORK
+        self._persistence = 1 if entangler.has_constructions and entangler.shrinks else _PERSISTENCE
         # For progress: the starts and the work so far.
         self._starts_made = 0
         self._work_done = 0.0
@@ -298,8 +303,13 @@ class FitTask:
         for start, extra in enumerate(_EXTRA_ENTANGLERS, len(failures)):
             if self.general + extra > most:
                 break
-            if fit := self.attempt(self.family.lengthen_general(extra), start, rng, PATIENT).fit:
-                return fit
+            ansatz = self.family.lengthen_general(extra)
+            attempt = self.attempt(ansatz, start, rng, PATIENT)
+            for _ in range(self._persistence - 1):
+                if not attempt.fit and attempt.miss < _NEAR_MISS:
+                    attempt = self.attempt(ansatz, start, rng, PATIENT)
+            if attempt.fit:
+                return attempt.fit
         return None
 
     def _tries_general_count_again(self, failures: Sequence[_Attempt]) -> bool:
@@ -321,7 +331,7 @@ class FitTask:
         work_left = self._work
         for entanglers in range(int(self.least_by_counting), most + 1):
             failures: list[_Attempt] = []
-            while work_left > 0 and _deserves_another_start(entanglers, failures):
+            while work_left > 0 and _deserves_another_start(entanglers, failures, self._persistence):
                 start = len(failures)
                 attempt = self.attempt(self.family.draw(entanglers, start, rng), start, rng, HASTY)
                 if attempt.fit:
@@ -382,12 +392,13 @@ class FitTask:
         return gates, math.sqrt(infidelity_of(columns, self.target))
 
 
-def _deserves_another_start(entanglers: int, failures: Sequence[_Attempt]) -> bool:
+def _deserves_another_start(entanglers: int, failures: Sequence[_Attempt], persistence: int = 1) -> bool:
     """Return whether another start with k entanglers is worth its work, after these have failed.
 
     It can save one entangler in k + 1, and its work grows with k, so k gets at most 32/k starts. A count that can
     succeed nearly always shows it by a near miss, so k also gets at most 20/(k²·miss), for the nearest miss so far.
-    A single entangler leaves few minima to be trapped in.
+    A single entangler leaves few minima to be trapped in. For two, which save a third or more, both limits are
+    multiplied by `persistence`.
     """
     start = len(failures) + 1
     if start == 1:
@@ -395,7 +406,8 @@ def _deserves_another_start(entanglers: int, failures: Sequence[_Attempt]) -> bo
     if entanglers <= 1:
         return start <= _STARTS_FOR_ONE
     nearest_miss = min(failure.miss for failure in failures)
-    return start * entanglers <= _STARTS_TIMES_ENTANGLERS and start * entanglers**2 * nearest_miss <= _PROMISE
+    outlay = start * entanglers / (persistence if entanglers == 2 else 1)
+    return outlay <= _STARTS_TIMES_ENTANGLERS and outlay * entanglers * nearest_miss <= _PROMISE
 
 
 def _split_off(tensor: Matrix, qudit: int) -> Matrix:
