@@ -8,6 +8,7 @@ from mqt.qudits.quantum_circuit import QuantumCircuit
 
 import mqt_taqr as taqr
 from benchmarks.circuits import cases
+from benchmarks.options import draw_circuit, draw_machine
 from mqt_taqr.caches import empty_caches
 from mqt_taqr.devices import star
 from mqt_taqr.entangling.fits import fitting
@@ -107,3 +108,11 @@ def test_a_product_that_cannot_be_played_leaves_its_parts():
 def test_merge_must_be_a_flag():
     with pytest.raises(taqr.TAQRError, match="merge must be True or False"):
         taqr.optimize(QuantumCircuit(1, [2], 0), taqr.FakeBackend([star(2)]), merge="no")
+
+
+def test_a_product_is_compared_with_its_parts_as_they_would_be_played():
+    # Here the parts of a product lose their known inputs, and then take 15 entanglers in place of 6.
+    rng = np.random.default_rng(33)
+    circuit = draw_circuit(rng)
+    machine = draw_machine(rng, circuit.dimensions)
+    assert taqr.compile(circuit, machine).error <= 1.1 * taqr.compile(circuit, machine, merge=False).error

@@ -461,13 +461,16 @@ def _choose_product_or_parts(item: _Item, compilation: Compilation, accepted: se
         return [item.operation]
     parts = _flatten(item)
     allowed_deviation = _MERGING_NOISE * len(parts)
-    if deviation(item.gate, parts, lowerer.dimensions) <= allowed_deviation and _is_cheaper(item.gate, parts, lowerer):
+    is_right = deviation(item.gate, parts, lowerer.dimensions) <= allowed_deviation
+    is_chosen = is_right and _is_cheaper(item.gate, parts, lowerer)
+    # The parts may have moved together since, past gates that their own supports do not commute with.
+    if not is_chosen and deviation(item.gate, insert_projectors(parts), lowerer.dimensions) > allowed_deviation:
+        first = next(part for part in parts if part.entangles)
+        parts = [part if part is first else part.with_supports(()) for part in parts]
+        is_chosen = is_right and _is_cheaper(item.gate, parts, lowerer)  # Without supports they cost more.
+    if is_chosen:
         accepted.add(key)
         return [item.operation]
-    # The parts may have moved together since, past gates that their own supports do not commute with.
-    if deviation(item.gate, insert_projectors(parts), lowerer.dimensions) > allowed_deviation:
-        first = next(part for part in parts if part.entangles)
-        parts = [part if part is first else part.replace(supports=()) for part in parts]
     compilation.log.note_rewrite([item.operation], parts)
     return parts
 
