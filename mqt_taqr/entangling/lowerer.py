@@ -283,7 +283,7 @@ class Lowerer:
             # Without zeros or costs, deferring now can find nothing that deferring later would not.
             gates = confine_gates(_concatenate(parts), graphs, tol)
         else:
-            gates = _defer_among_pieces(parts, graphs, Options(method, atol=tol))  # The graphs hold the costs.
+            gates = _defer_among_pieces(parts, graphs, method, tol)
         return renumbered(gates, qudits)
 
     def _graphs_of(self, qudits: Sequence[int]) -> Graphs:
@@ -383,8 +383,9 @@ def _concatenate(parts: Sequence[_LoweredPiece]) -> list[Gate]:
 
 
 @cached(256)
-def _defer_among_pieces(parts: tuple[_LoweredPiece, ...], graphs: Graphs, options: Options) -> list[Gate]:
+def _defer_among_pieces(parts: tuple[_LoweredPiece, ...], graphs: Graphs, method: str, tol: float) -> list[Gate]:
     """Return the gates of all pieces, with their pulses deferred as far as the method allows."""
+    options = Options(method, atol=tol)  # The graphs hold the costs.
     operations = _concatenate(parts)
     if not options.is_adaptive:  # A fixed scheme synthesises whole gates, in its one order of transitions.
         return confine_gates(operations, graphs, options.atol)
