@@ -4,21 +4,25 @@ from __future__ import annotations
 
 import heapq
 import math
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Hashable, Iterable, Sequence
 from itertools import pairwise
 
 import numpy as np
 
-from ..caches import cached_by
+from ..caches import cached
 from ..synthesis.checks import Matrix
 from .matrices.precision import MAX_LOWERED
 from .matrices.structure import partial_traces
+from .matrices.supports import Support
+from .native_gate import SMALL
 from .operations import Gate, Native, Operation, Preparation
 from .parameters.operations import Evolution
 
 # An entry of a commutator up to this is rounding.
 COMMUTATOR_NOISE = 1e-13
+# For stacks of up to so many entries, it is remembered whether they commute.
+_REMEMBERED_SIZE = 64
 
 
 def wires_of(operation: Operation) -> tuple[Hashable, ...]:
@@ -32,7 +36,7 @@ def sort_along_wires(wires: Iterable[Sequence[int]], numbers: Iterable[int]) -> 
     Wherever the wires leave a choice, the lowest number comes first.
     """
     successors = defaultdict(list)
-    waiting_for = Counter[int]()  # How many predecessors of each are not yet in the order.
+    waiting_for: dict[int, int] = defaultdict(int)  # How many predecessors of each are not yet in the order.
     for wire in wires:
         for earlier, later in pairwise(wire):
             if earlier != later:
@@ -51,16 +55,24 @@ def sort_along_wires(wires: Iterable[Sequence[int]], numbers: Iterable[int]) -> 
     return order
 
 
-def _key_if_small(first: Matrix, second: Matrix) -> Hashable:
-    """Return the key under which the answer for two stacks of matrices is cached, or None if they are too large."""
-    if first.size > 64:
-        return None
-    return len(first), first.tobytes(), second.tobytes()
-
-
-@cached_by(_key_if_small, 4096)
 def commute(first: Matrix, second: Matrix) -> bool:
     """Return whether each matrix of a stack (m, d, d) commutes with each of a stack (n, d, d)."""
+    if first.size > _REMEMBERED_SIZE:
+        return _commutators_vanish(first, second)
+    first_entries = np.asarray(first, np.complex128).tobytes()
+    second_entries = np.asarray(second, np.complex128).tobytes()
+    return _small_stacks_commute(first_entries, second_entries, first.shape[-1])
+
+
+@cached(4096)
+def _small_stacks_commute(first_entries: bytes, second_entries: bytes, dimension: int) -> bool:
+    first = np.frombuffer(first_entries, np.complex128).reshape(-1, dimension, dimension)
+    second = np.frombuffer(second_entries, np.complex128).reshape(-1, dimension, dimension)
+    return _commutators_vanish(first, second)
+
+
+def _commutators_vanish(first: Matrix, second: Matrix) -> bool:
+    """Return whether A·B = B·A for each A of one stack and each B of the other."""
     commutators = first[:, None] @ second - second @ first[:, None]  # (m, n, d, d)
     return bool(np.abs(commutators).max() <= COMMUTATOR_NOISE)
 
@@ -73,22 +85,42 @@ class Traces:
 
     def __init__(self, dimensions: Sequence[int]) -> None:
         self._dimensions = dimensions
-        self._known: dict[tuple[object, ...], Matrix] = {}
+        self._known: dict[Hashable, Matrix | None] = {}
         self._known_gates: list[Gate] = []  # Kept alive, so that no new matrix can get the id of one of theirs.
 
     def of(self, operation: Operation, qudit: int) -> Matrix | None:
-        """Return `partial_traces` and the projector on the support, as (n, d, d), or None if nothing may pass."""
+        """Return `partial_traces` and the projector on the support, as (n, d, d), or None if nothing may pass.
+
+        Gates that do the same to a qudit share one array, which lives as long as this object and must not be changed.
+        """
         gate = operation.gate if isinstance(operation, Evolution) else operation
         if not isinstance(gate, Gate) or isinstance(gate, Preparation):
             return None
+        support = None
+        if operation.supports:
+            support = operation.supports[operation.involved.index(qudit)]
+        key = self._make_key(gate, qudit), None if support is None else support.tobytes()
+        if key not in self._known:
+            self._known[key] = self._find(gate, qudit, support)
+            self._known_gates.append(gate)
+        return self._known[key]
+
+    def _make_key(self, gate: Gate, qudit: int) -> Hashable:
+        """Return all that a gate's traces on one of its qudits depend on."""
+        targets = gate.qudits
+        if qudit not in targets:
+            return dict(gate.controls)[qudit], self._dimensions[qudit]
+        is_small = not isinstance(gate, Native) and len(gate.matrix) <= SMALL
+        identity = gate.matrix.tobytes() if is_small else gate.action
+        return identity, targets.index(qudit), *[self._dimensions[target] for target in targets]
+
+    def _find(self, gate: Gate, qudit: int, support: Support) -> Matrix | None:
+        """Return a gate's traces on one of its qudits, followed by the projector on any support."""
         traces = self._find_on_target(gate, qudit) if qudit in gate.qudits else self._find_on_control(gate, qudit)
-        if traces is None or not operation.supports:
+        if traces is None or support is None:
             return traces
-        support = operation.supports[operation.involved.index(qudit)]
-        if support is None:
-            return traces
-        projector = support @ support.conj().T
-        return np.concatenate([traces, [projector]])
+        projector = support.dot(support.conj().T)
+        return np.concatenate([traces, projector[None]])
 
     def _find_on_control(self, gate: Gate, qudit: int) -> Matrix:
         """Return the projector on the level of a control, as (1, d, d)."""
@@ -102,13 +134,6 @@ class Traces:
         """Return the partial traces on a target, as (n, d, d), or None if the gate is too large."""
         if len(gate.qudits) == 1:
             return gate.matrix[None]
-        dimensions = [self._dimensions[target] for target in gate.qudits]
-        if math.prod(dimensions) > MAX_LOWERED:
+        if math.prod([self._dimensions[target] for target in gate.qudits]) > MAX_LOWERED:
             return None
-        axis = gate.qudits.index(qudit)
-        gate_id = gate.gate if isinstance(gate, Native) else id(gate.matrix)
-        key = (gate_id, axis, *dimensions)
-        if key not in self._known:
-            self._known[key] = partial_traces(gate.on_targets(self._dimensions), axis)
-            self._known_gates.append(gate)
-        return self._known[key]
+        return partial_traces(gate.on_targets(self._dimensions), gate.qudits.index(qudit))
