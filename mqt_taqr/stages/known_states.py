@@ -86,38 +86,56 @@ class _Tracker:
         """Append an operation with its supports, unless it is a controlled gate that cannot fire."""
         involved = operation.involved
         current = self._current
-        for qudit, stated in zip(involved, operation.supports, strict=False):
-            if stated is not current[qudit]:
-                self._take_if_smaller(qudit, stated)
-        before = tuple([current[qudit] for qudit in involved])
+        if operation.supports:
+            for qudit, stated in zip(involved, operation.supports, strict=False):
+                if stated is not current[qudit]:
+                    self._take_if_smaller(qudit, stated)
+        if len(involved) == 1 and isinstance(operation, Gate) and not isinstance(operation, Preparation):
+            self._add_local_gate(operation, involved[0])
+            return
 
-        if not isinstance(operation, Gate):
-            after = self._widen(_supports_after(operation, before, self._dimensions), involved)
-        else:
+        before = tuple([current[qudit] for qudit in involved])
+        if isinstance(operation, Gate):
             key = self._make_key(operation, involved, before)
-            if key in self._effects:
-                operation = _set_supports(operation, before)
-                after = self._effects[key].after
-            elif (
-                self._drops_controls
-                and (simpler := _simplify_controls(operation, current, self._dimensions)) is not operation
-            ):
-                if simpler is not None:
-                    self.add(simpler.replace(supports=()))
-                return
-            else:
-                operation = _set_supports(operation, before)
+            effect = self._effects.get(key)
+            if effect is None and self._drops_controls:
+                simpler = _simplify_controls(operation, current, self._dimensions)
+                if simpler is not operation:
+                    if simpler is not None:
+                        self.add(simpler.replace(supports=()))
+                    return
+            operation = _set_supports(operation, before)
+            if effect is None:
                 after = self._widen(_supports_after(operation, before, self._dimensions), involved)
                 self._effects[key] = _Effect(operation, after)
-
-        if len(involved) == 1 and operation.is_local and not isinstance(operation, Preparation):
-            self._runs[involved[0]].append(len(self.operations))
-            current[involved[0]] = after[0]
+            else:
+                after = effect.after
         else:
-            for qudit, support in zip(involved, after, strict=True):
-                self._runs[qudit].clear()
-                current[qudit] = support
+            after = self._widen(_supports_after(operation, before, self._dimensions), involved)
+
+        for qudit, support in zip(involved, after, strict=True):
+            self._runs[qudit].clear()
+            current[qudit] = support
         self.operations.append(operation)
+
+    def _add_local_gate(self, gate: Gate, qudit: int) -> None:
+        """Append a one-qudit gate U, which takes the support S of its qudit to U·S."""
+        support = self._current[qudit]
+        if support is None:
+            gate = _set_supports(gate, (None,))
+        elif not gate.supports or gate.supports[0] is not support:
+            gate = gate.with_supports((support,))
+        self._runs[qudit].append(len(self.operations))
+        self.operations.append(gate)
+        if support is None:
+            return
+        key = gate.action, gate.tol, id(support)
+        effect = self._effects.get(key)
+        if effect is None:
+            reached = tidy_support(gate.matrix.dot(support), max(gate.tol, FINEST))
+            effect = _Effect(gate, self._widen([reached], [qudit]))
+            self._effects[key] = effect
+        self._current[qudit] = effect.after[0]
 
     def _make_key(self, gate: Gate, involved: Sequence[int], before: Sequence[Support]) -> Hashable:
         """Return all that the effect of a gate depends on. An unknown support stands for its qudit's dimension."""
@@ -159,7 +177,7 @@ def _trace_back(operations: list[Operation], run: Sequence[int], states: Support
         gate = operations[index]
         assert states is not None
         assert isinstance(gate, Gate)
-        states = tidy_support(gate.matrix.conj().T @ states, max(gate.tol, FINEST))
+        states = tidy_support(gate.matrix.conj().T.dot(states), max(gate.tol, FINEST))
         operations[index] = gate.with_supports((states,))
 
 

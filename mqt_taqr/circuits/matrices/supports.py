@@ -36,7 +36,7 @@ def span_levels(dimension: int, levels: Iterable[int]) -> Support:
     rising = sorted(set(levels))
     if len(rising) == dimension:
         return None
-    return level_columns(dimension, rising)
+    return _build_level_columns(dimension, tuple(rising))
 
 
 def basis(support: Support, dimension: int) -> Matrix:
@@ -77,7 +77,8 @@ def tidy_support(columns: Matrix, tol: float) -> Support:
     if len(rows) <= columns.shape[1]:
         return span_levels(len(columns), rows)
     support = np.zeros(columns.shape, np.complex128)
-    support[rows] = columns[rows]
+    for row in rows:
+        support[row] = columns[row]
     return support
 
 
@@ -91,13 +92,33 @@ def _find_rows_above(matrix: Matrix, tol: float) -> list[int]:
 def span_vectors(vectors: Matrix, tol: float) -> Support:
     """Return the support that any columns (d, n) span: their left singular vectors with values above `tol`."""
     rows = _find_rows_above(vectors, tol)
-    left, values, _ = np.linalg.svd(vectors[rows], full_matrices=False)
+    occupied = vectors.take(rows, axis=0)
+    if _has_independent_rows(occupied, tol):
+        return span_levels(len(vectors), rows)
+    left, values, _ = np.linalg.svd(occupied, full_matrices=False)
     rank = len([value for value in values.tolist() if value > tol])
     if rank == len(rows):
         return span_levels(len(vectors), rows)
     support = np.zeros((len(vectors), rank), np.complex128)
     support[rows] = left[:, :rank]
     return support
+
+
+def _has_independent_rows(matrix: Matrix, tol: float) -> bool:
+    """Return True if a quick bound puts all singular values of M, one for each row, well above `tol`.
+
+    Their squares are the eigenvalues of G = M·M†, which by Gershgorin's theorem are at least the least of
+    G_ii - Σ_{j≠i} |G_ij|.
+    """
+    row_count, column_count = matrix.shape
+    if row_count > min(column_count, _FEW):
+        return False
+    gram = np.abs(matrix.dot(matrix.conj().T)).tolist()
+    for index, row in enumerate(gram):
+        rounding = 1e-9 * row[index]
+        if 2 * row[index] - sum(row) <= tol**2 + rounding:
+            return False
+    return True
 
 
 def apply_to_axes(tensor: Matrix, matrices: Sequence[Matrix], first_axis: int = 0) -> Matrix:
@@ -118,7 +139,9 @@ def output_supports(columns: Matrix, count: int, tol: float) -> list[Support]:
     """Return the support of each of `count` qudits, which are the first axes of some states."""
     supports = []
     for axis in range(count):
-        vectors = np.moveaxis(columns, axis, 0).reshape(columns.shape[axis], -1)  # (level, everything else)
+        dimension = columns.shape[axis]
+        blocks = columns.reshape(math.prod(columns.shape[:axis]), dimension, -1)  # (earlier axes, level, later axes)
+        vectors = blocks.swapaxes(0, 1).reshape(dimension, -1)
         supports.append(span_vectors(vectors, tol))
     return supports
 
