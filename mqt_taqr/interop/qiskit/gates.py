@@ -121,6 +121,8 @@ def _is_base_up_to_date(gate: ControlledGate, base: Any) -> bool:
 
 def is_one_matrix(operation: Any) -> bool:
     """Return whether to read a gate as one matrix, and not through its definition, which would hide its structure."""
+    if is_standard(operation):
+        return bool(0 < operation.num_qubits <= 2)
     if isinstance(operation, library.PauliEvolutionGate):
         return False
     is_given_as_matrix = isinstance(operation, library.UnitaryGate | library.DiagonalGate | library.HamiltonianGate)
@@ -133,7 +135,7 @@ def read_matrix(operation: Any) -> Matrix:
     """Return a gate's matrix, in which its last qubit is the most significant."""
     entries = operation.to_matrix() if hasattr(operation, "__array__") else Operator(operation).data
     matrix = np.asarray(entries, np.complex128)
-    if not np.isfinite(matrix).all():
+    if np.count_nonzero(np.isfinite(matrix)) < matrix.size:
         raise TAQRError("Its matrix holds NaN or infinity.")
     return matrix
 

@@ -29,7 +29,15 @@ from ...names import DEFAULT_ATOL
 from ...synthesis.checks import check_state
 from ...validation import MAX_GATES, check_amplitudes, check_calibration_value
 from .conditions import Branch, read_cases, read_condition
-from .gates import expand_operation, find_label, has_parameters, is_one_matrix, read_matrix, split_off_controls
+from .gates import (
+    expand_operation,
+    find_label,
+    has_parameters,
+    is_one_matrix,
+    is_standard,
+    read_matrix,
+    split_off_controls,
+)
 from .parameters import (
     as_linear,
     collect_parameters,
@@ -119,6 +127,9 @@ class _InstructionReader:
         self._visited += 1
         if self._visited > 2 * MAX_GATES or len(self.operations) >= MAX_GATES:
             raise TAQRError(f"A circuit may have {MAX_GATES:,} gates.")
+        if is_standard(operation):  # The usual case is none of the kinds below, which are slow to test for.
+            self._add_gate(operation, qubits, bits, controls, source)
+            return
         if controls and isinstance(operation, _NOT_CONTROLLABLE):
             raise TAQRError(f"It has {operation.name} under a control, where only a gate can be.")
 
@@ -155,7 +166,7 @@ class _InstructionReader:
             else:
                 self._append(*evolutions)
         elif is_one_matrix(gate):
-            labelled = source._replace(label=find_label(gate))
+            labelled = Source(source.name, label=find_label(gate))
             self._append(Unitary(targets, read_matrix(gate), controls, source=labelled))
         else:
             self._add_block(expand_operation(gate), qubits, bits, controls, source)
