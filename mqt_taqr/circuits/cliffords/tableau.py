@@ -6,6 +6,7 @@ gate U takes each Pauli gate P to another one, U·P·U†. Its tableau lists tho
 
 from __future__ import annotations
 
+import cmath
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -21,6 +22,7 @@ from ..matrices.precision import MAX_LOWERED, structure_tolerance
 from ..operations import ByQudit, Gate, Preparation, as_matrix
 
 Integers: TypeAlias = NDArray[np.int64]
+_Levels: TypeAlias = tuple[tuple[int, ...], ...]
 
 
 def is_prime(dimension: int) -> bool:
@@ -55,16 +57,14 @@ class Paulis:
         On those qudits, P is a product of the generators X and Z to some powers c. So U·P·U† is the product of their
         images to the same powers. It has the phases of the images, and that of `Clifford.reordering`.
         """
-        targets = list(qudits)
-        images = gate.tableau
-        old_powers = self.powers[:, targets].reshape(len(self.phases), -1)  # (Pauli gate, generator)
-        image_powers = images.powers.reshape(2 * len(targets), -1)  # (generator, generator)
-        new_powers = old_powers @ image_powers % self.size
-        self.powers[:, targets] = new_powers.reshape(len(old_powers), -1, 2)
+        old_powers = self.powers.take(qudits, axis=1).reshape(len(self.phases), -1)  # (Pauli gate, generator)
+        image_powers = gate.tableau.powers.reshape(2 * len(qudits), -1)  # (generator, generator)
+        new_powers = old_powers.dot(image_powers) % self.size
+        for position, qudit in enumerate(qudits):
+            self.powers[:, qudit] = new_powers[:, 2 * position : 2 * position + 2]
 
-        linear_phases = old_powers @ (images.phases - gate.reordering.diagonal())
-        quadratic_phases = (old_powers @ gate.reordering * old_powers).sum(axis=1)
-        self.phases += linear_phases + quadratic_phases
+        phase_per_power = gate.linear_phases + old_powers.dot(gate.reordering)  # (Pauli gate, generator)
+        self.phases += (phase_per_power * old_powers).sum(axis=1)
         self.phases %= 2 * self.size
 
     def multiply(self, by: int, exponents: Integers) -> None:
@@ -90,6 +90,11 @@ class Clifford:
         """The Q for which the product of the images to the powers c gains the phase p = cᵀQc - Σ c_i·Q_ii."""
         overlaps = self.tableau.powers[:, :, 1] @ self.tableau.powers[:, :, 0].T
         return np.asarray(np.triu(overlaps) + np.triu(overlaps, 1))
+
+    @cached_property
+    def linear_phases(self) -> Integers:
+        """The part of the phase of that product that is linear in each c_i: that of the image, less Q_ii."""
+        return self.tableau.phases - self.reordering.diagonal()
 
     @cached_property
     def is_linear(self) -> bool:
@@ -122,40 +127,48 @@ def find_clifford_on_levels(gate: Gate, dimensions: ByQudit, levels: Sequence[Se
     if math.prod(map(len, gate_levels)) > MAX_LOWERED:
         return None
     tol = structure_tolerance(gate.tol, dimension ** len(levels))
-    tensor = _restrict_to_levels(gate.tensor(dimensions), gate_levels, levels, tol)
-    if tensor is None:
+    matrix = as_matrix(gate.tensor(dimensions))
+    inside, outside = _split_basis_states(tuple(map(tuple, gate_levels)), tuple(map(tuple, levels)))
+    columns = matrix.take(inside, axis=1)
+    clifford = as_clifford(columns.take(inside, axis=0), dimension, tol)
+    if clifford is None or np.abs(columns[outside]).max(initial=0) > tol:  # It may leak out of these levels.
         return None
-    return as_clifford(as_matrix(tensor), dimension, tol)
+    return clifford
 
 
-def _restrict_to_levels(
-    tensor: Matrix, gate_levels: Sequence[Sequence[int]], levels: Sequence[Sequence[int]], tol: float
-) -> Matrix | None:
-    """Return the block on `levels` of a gate whose axes stand for `gate_levels`, or None if it leaks out of them."""
-    if list(map(list, gate_levels)) == list(map(list, levels)):
-        return tensor
-    indices = []
+@cached(256)
+def _split_basis_states(gate_levels: _Levels, levels: _Levels) -> tuple[Integers, Integers]:
+    """Return the indices of the basis states on `levels`, in their order, and of all others on `gate_levels`."""
+    shape = [len(listed) for listed in gate_levels]
+    positions = []
     for listed, chosen in zip(gate_levels, levels, strict=True):
-        indices.append([list(listed).index(level) for level in chosen])
-    all_outputs = [range(len(listed)) for listed in gate_levels]
-    columns = tensor[np.ix_(*all_outputs, *indices)]
-    block = columns[np.ix_(*indices)]
-    columns[np.ix_(*indices)] = 0  # What is left is the leakage.
-    if np.abs(columns).max() > tol:
-        return None
-    return block
+        positions.append([listed.index(level) for level in chosen])
+    states = np.arange(math.prod(shape))
+    inside = states.reshape(shape)[np.ix_(*positions)].ravel()
+    return inside, np.delete(states, inside)
 
 
 def as_clifford(matrix: Matrix, dimension: int, tol: float) -> Clifford | None:
     """Return a matrix on qudits of one dimension with its tableau, if it is a Clifford gate."""
     # A quick test first: the entries of such a gate that are not zero are all equally large.
-    magnitudes = np.abs(matrix[:, -1])
-    largest = magnitudes.max()
+    magnitudes = [abs(entry) for entry in matrix[:, -1].tolist()]
+    largest = max(magnitudes)
     if dimension < 2 or largest <= tol:
         return None
-    if (magnitudes * (largest - magnitudes)).max() > 2 * tol:
-        return None
+    for magnitude in magnitudes:
+        if magnitude * (largest - magnitude) > 2 * tol:
+            return None
     return _find_tableau(matrix.astype(np.complex128, copy=False).tobytes(), dimension, tol)
+
+
+def _has_clifford_entries(matrix: Matrix, dimension: int, tol: float) -> bool:
+    """Return whether the ratio r of each entry to the largest is 0 or a 2d-th root of unity, as in a Clifford gate.
+
+    The bound on r·(r²ᵈ - 1) leaves ample room for errors of `tol` in each relation between two entries.
+    """
+    ratios = matrix / matrix.flat[np.abs(matrix).argmax()]
+    deviation = np.abs(ratios ** (2 * dimension + 1) - ratios).max()
+    return bool(deviation <= 100 * tol * dimension**2 * len(matrix))
 
 
 @cached(512)
@@ -166,45 +179,59 @@ def _find_tableau(entries: bytes, dimension: int, tol: float) -> Clifford | None
     state gives x and p, and that with one qudit in level 1 gives the z of that qudit. Then U·P = Q·U is checked.
     """
     matrix = as_matrix(np.frombuffer(entries, np.complex128))
+    if not _has_clifford_entries(matrix, dimension, tol):
+        return None
     qudit_count = round(math.log(len(matrix), dimension))
-    shape = (dimension,) * qudit_count
-    digits = np.indices(shape).reshape(qudit_count, -1).T  # (state, qudit)
+    digits = _list_basis_states(dimension, qudit_count)
     singly_excited = [dimension**qudit for qudit in reversed(range(qudit_count))]
-    probes = [0, *singly_excited]
+    probe_rows = matrix[[0, *singly_excited]].conj().T  # (state, probe)
+    probes = np.arange(qudit_count + 1)
 
     image_powers = []
     image_phases = []
-    for generator in Paulis.generators(dimension, qudit_count).powers:
-        states, factors = _act_on_basis_states(digits, dimension, generator, 0)
-        product = matrix[:, states] * factors  # U·P
-        columns = product @ matrix[probes].conj().T  # Q, as (state, probe).
+    for index in range(2 * qudit_count):
+        states, factors = _act_with_generator(dimension, qudit_count, index)
+        product = matrix.take(states, axis=1) * factors  # U·P
+        columns = product.dot(probe_rows)  # Q, as (state, probe).
         rows = np.abs(columns).argmax(axis=0)
-        largest_entries = columns[rows, range(len(probes))]
-        phases = np.round(np.angle(largest_entries) * dimension / np.pi).astype(np.int64)  # In units of π/d.
-
-        x = digits[rows[0]]
-        z = (phases[1:] - phases[0]) // 2 % dimension
-        powers = np.column_stack([x, z])
-        phase = phases[0] % (2 * dimension)
-
-        states, factors = _act_on_basis_states(digits, dimension, powers, phase)
-        deviation = np.abs(product[states] - factors[:, None] * matrix).max()
-        if deviation > tol or np.abs(columns).max() < 1 - 10 * tol:
+        largest_entries = columns[rows, probes].tolist()
+        if max(map(abs, largest_entries)) < 1 - 10 * tol:
             return None
-        image_powers.append(powers)
+        phases = [round(cmath.phase(entry) * dimension / math.pi) for entry in largest_entries]  # In units of π/d.
+
+        x = tuple(digits[rows[0]].tolist())
+        z = tuple([(phase - phases[0]) // 2 % dimension for phase in phases[1:]])
+        phase = phases[0] % (2 * dimension)
+        states, factors = _act_on_basis_states(dimension, x, z, phase)
+        if np.abs(product.take(states, axis=0) - factors[:, None] * matrix).max() > tol:
+            return None
+        image_powers.append(list(zip(x, z, strict=True)))
         image_phases.append(phase)
-    return Clifford(matrix, Paulis(dimension, np.array(image_powers), np.array(image_phases)))
+    return Clifford(matrix, Paulis(dimension, np.array(image_powers, np.int64), np.array(image_phases, np.int64)))
 
 
-def _act_on_basis_states(digits: Integers, dimension: int, powers: Integers, phase: int) -> tuple[Integers, Matrix]:
+@cached(64)
+def _list_basis_states(dimension: int, qudit_count: int) -> Integers:
+    """Return the levels of all basis states, as (state, qudit)."""
+    return np.indices((dimension,) * qudit_count).reshape(qudit_count, -1).T
+
+
+def _act_with_generator(dimension: int, qudit_count: int, index: int) -> tuple[Integers, Matrix]:
+    """Return `_act_on_basis_states` for one of `Paulis.generators`."""
+    powers = [0] * (2 * qudit_count)  # The x and the z of each qudit in turn.
+    powers[index] = 1
+    return _act_on_basis_states(dimension, tuple(powers[::2]), tuple(powers[1::2]), 0)
+
+
+@cached(256)
+def _act_on_basis_states(dimension: int, x: tuple[int, ...], z: tuple[int, ...], phase: int) -> tuple[Integers, Matrix]:
     """Return the index of the state that a Pauli gate takes each basis state to, and the factor that it gives.
 
-    That is |j⟩ → exp(iπ(phase + 2z·j)/d)·|j + x⟩. `digits` holds the levels j as (state, qudit), and `powers` holds
-    x and z as (qudit, 2).
+    That is |j⟩ → exp(iπ(phase + 2z·j)/d)·|j + x⟩, where j, x and z have an entry for each qudit.
     """
-    x, z = powers.T
+    digits = _list_basis_states(dimension, len(x))
     states = np.ravel_multi_index(tuple((digits + x).T), (dimension,) * len(x), mode="wrap")
-    factors = np.exp(1j * np.pi / dimension * (phase + 2 * digits @ z))
+    factors = np.exp(1j * np.pi / dimension * (phase + 2 * digits.dot(z)))
     return states, factors
 
 

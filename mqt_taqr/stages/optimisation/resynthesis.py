@@ -8,13 +8,11 @@ from __future__ import annotations
 from collections import Counter, defaultdict
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field
-from functools import reduce
 from typing import NamedTuple
 
-import numpy as np
 from networkx.utils import UnionFind
 
-from ...circuits.circuit import Circuit, renumbered
+from ...circuits.circuit import Circuit
 from ...circuits.cliffords.phase import find_global_phase
 from ...circuits.cliffords.tableau import (
     Clifford,
@@ -26,7 +24,7 @@ from ...circuits.cliffords.tableau import (
 )
 from ...circuits.matrices.supports import drop_if_unknown, occupied_levels, span_levels
 from ...circuits.native_gate import SMALL
-from ...circuits.operations import Gate, Native, Operation, Source, Unitary
+from ...circuits.operations import Gate, Native, Operation, Source, Unitary, relabel_matrix
 from ...circuits.wires import sort_along_wires, wires_of
 from ...entangling.algebra.cliffords import (
     ControlledPauli,
@@ -38,6 +36,7 @@ from ...entangling.algebra.cliffords import (
 )
 from ...errors import TAQRError
 from ...graphs.graph import TransitionGraph
+from ...synthesis.checks import Matrix
 from ..compilation import Compilation
 
 # A run on more qudits than this is tried only if it has a sixteenth of a general one's n² gates.
@@ -115,6 +114,17 @@ def _choose_clifford_levels(dimensions: Sequence[int], compilation: Compilation)
     return levels
 
 
+def _multiply(gates: Sequence[Gate]) -> Gate:
+    """Return the product of some gates on one qudit, with the finest of their tolerances."""
+    first, *later = gates
+    if not later:
+        return first
+    matrix = first.matrix
+    for gate in later:
+        matrix = gate.matrix.dot(matrix)
+    return Unitary(first.qudits, matrix, tol=min([gate.tol for gate in gates]))
+
+
 class _CliffordBuilder:
     """Finds the Clifford runs of one circuit, and their replacements.
 
@@ -127,6 +137,14 @@ class _CliffordBuilder:
         self._dimensions = circuit.dimensions
         self._compilation = compilation
         self.levels = _choose_clifford_levels(circuit.dimensions, compilation)
+        self._spans = [span_levels(*pair) for pair in zip(circuit.dimensions, self.levels, strict=True)]
+        # The kind of a qudit is the first one that has the same dimension and levels.
+        first_alike: dict[Hashable, int] = {}
+        self._kinds = []
+        for qudit, dimension in enumerate(circuit.dimensions):
+            self._kinds.append(first_alike.setdefault((dimension, self.levels[qudit]), qudit))
+        self._placed_matrices: dict[Hashable, Matrix] = {}
+        self._step_costs: dict[tuple[Clifford, tuple[int, ...], float], float] = {}
         # An entry keeps its gate alive, because the key may hold the `id` of its matrix.
         self._recognised: dict[Hashable, tuple[Gate, Clifford | None]] = {}
 
@@ -177,13 +195,13 @@ class _CliffordBuilder:
 
     def _recognise_entangler(self, operation: Operation) -> Clifford | None:
         """Return an operation as a Clifford gate on two qudits, or None if it is none or spare levels may be filled."""
-        if not isinstance(operation, Gate) or len(operation.involved) != 2:
+        involved = operation.involved
+        if not isinstance(operation, Gate) or len(involved) != 2:
             return None
-        supports = operation.supports or (None, None)
-        for qudit, support in zip(operation.involved, supports, strict=True):
-            dimension = self._dimensions[qudit]
-            levels = self.levels[qudit]
-            if len(levels) < dimension and not set(occupied_levels(support, dimension)) <= set(levels):
+        for qudit, support in zip(involved, operation.supports or (None, None), strict=True):
+            if support is self._spans[qudit]:
+                continue
+            if not set(occupied_levels(support, self._dimensions[qudit])) <= set(self.levels[qudit]):
                 return None
         return self._recognise(operation)
 
@@ -194,12 +212,10 @@ class _CliffordBuilder:
         """
         bridges: dict[Hashable, list[CliffordStep]] = {}
         for wire, indices in between.items():
-            gates = self._gates_at(indices)
-            if not gates:
+            if not indices:
                 bridges[wire] = []
                 continue
-            matrix = reduce(np.matmul, [gate.matrix for gate in reversed(gates)])
-            product = Unitary(gates[0].qudits, matrix, tol=min(gate.tol for gate in gates))
+            product = _multiply(self._gates_at(indices))
             clifford = self._recognise(product)
             if clifford:
                 bridges[wire] = [CliffordStep(clifford, product.qudits)]
@@ -218,11 +234,10 @@ class _CliffordBuilder:
             identity = gate.matrix.tobytes()
         else:
             identity = id(gate.matrix)
-        levels = [self.levels[qudit] for qudit in gate.involved]
-        control_levels = [level for _, level in gate.controls]
-        shape = [self._dimensions[qudit] for qudit in gate.involved]
-        key = (identity, gate.tol, *control_levels, *levels, *shape)
+        control_levels = tuple([level for _, level in gate.controls])
+        key = (identity, gate.tol, control_levels, *[self._kinds[qudit] for qudit in gate.involved])
         if key not in self._recognised:
+            levels = [self.levels[qudit] for qudit in gate.involved]
             clifford = find_clifford_on_levels(gate, self._dimensions, levels)
             if clifford and not (clifford.is_linear or is_prime(clifford.tableau.size)):
                 clifford = None
@@ -236,6 +251,8 @@ class _CliffordBuilder:
         Gates on coupled pairs clear the run's tableau until only one-qudit gates remain. The run is then those, and
         the inverse of the clearing.
         """
+        if len(run.steps) < 3:
+            return None
         qudit_set: set[int] = set()
         for step in run.steps:
             qudit_set.update(step.qudits)
@@ -258,22 +275,18 @@ class _CliffordBuilder:
         coupling = coupling_graph(count, self._compilation.coupling.among(qudits))
         prototype = entanglers[0].replace(source=Source(f"{entanglers[0].name}, joined with other Clifford gates,"))
 
-        def undo(clearing: Sequence[CliffordStep]) -> list[Gate]:
-            return self._place(implement_tableau((), clearing, 1), qudits, prototype)
-
         def cost_of(clearing: Sequence[CliffordStep]) -> float:
-            return sum(map(self._cost, undo(clearing)))
+            return sum([self._cost_of_undoing(step, qudits, prototype) for step in clearing])
 
-        used_pairs = {tuple(sorted(gate.involved)) for gate in entanglers}
-        simplest_moves = [ControlledPauli((index_of[a], index_of[b]), (0, 1), (1, 0)) for a, b in used_pairs]
         try:
-            simplest_gates = [undo(move.steps(dimension))[0] for move in simplest_moves]
-            moves = self._find_promising_moves(tableau, coupling, qudits, entanglers, simplest_gates)
+            moves = self._find_promising_moves(tableau, coupling, qudits, entanglers, prototype)
             if moves is None:
                 return None
             clearing: list[CliffordStep] = []
             for move in moves:
-                clearing += min(move.steps(dimension), move.steps(dimension, in_units=True), key=cost_of)
+                whole = move.steps(dimension)
+                in_units = move.steps(dimension, in_units=True)
+                clearing += whole if whole == in_units else min(whole, in_units, key=cost_of)
             if cost_of(clearing) >= sum(map(self._cost, entanglers)) * (1 - 1e-9):
                 return None
         except TAQRError:  # The levels of a general Clifford gate are not connected.
@@ -290,13 +303,13 @@ class _CliffordBuilder:
         coupling: TransitionGraph,
         qudits: Sequence[int],
         old_gates: Sequence[Gate],
-        simplest_gates: Sequence[Gate],
+        prototype: Gate,
     ) -> list[ControlledPauli] | None:
         """Return the moves that clear a tableau, unless a count of entanglers shows that `old_gates` cost less.
 
         A price takes a lowering and its pulses on that very pair, so only moves that pass here get one. Each move
-        counts as the shortest of the `simplest_gates`. Moves are turned down if they lose both by the plain count,
-        which the pulses follow, and by the count in which each entangler has the loss of its pair.
+        counts as the shortest CSum on the pairs of the old gates. Moves are turned down if they lose both by the plain
+        count, which the pulses follow, and by the count in which each entangler has the loss of its pair.
         """
         lowerer = self._compilation.lowerer
         loss = self._compilation.loss
@@ -306,26 +319,58 @@ class _CliffordBuilder:
             count_entanglers = lowerer.estimate
             margin = _UNPRICED_MARGIN
 
-        per_move = max(min(map(count_entanglers, simplest_gates)), 1)
-        allowed_count = margin * sum(map(count_entanglers, old_gates))
-        allowed_loss = margin * sum(count_entanglers(gate) * loss(*gate.involved) for gate in old_gates)
+        allowed_count = 0.0
+        allowed_loss = 0.0
+        for gate in old_gates:
+            count = count_entanglers(gate)
+            allowed_count += count
+            allowed_loss += count * loss(*gate.involved)
 
-        def are_too_many(moves: Sequence[ControlledPauli]) -> bool:
-            if per_move * len(moves) < allowed_count:
+        def are_too_many(moves: Sequence[ControlledPauli], per_move: float = 1) -> bool:
+            if per_move * len(moves) < margin * allowed_count:
                 return False
             losses = [loss(qudits[a], qudits[b]) for (a, b), _, _ in moves]
-            return per_move * sum(losses) >= allowed_loss
+            return per_move * sum(losses) >= margin * allowed_loss
 
-        return find_clearing_gates(tableau, coupling, are_too_many)
+        moves = find_clearing_gates(tableau, coupling, are_too_many)
+        if moves is None:
+            return None
+        # A CSum is lowered only now, and on no further pair once it takes few enough entanglers on one.
+        for a, b in dict.fromkeys(tuple(sorted(gate.involved)) for gate in old_gates):
+            csum = ControlledPauli((qudits.index(a), qudits.index(b)), (0, 1), (1, 0))
+            (step,) = csum.steps(tableau.size)
+            if not are_too_many(moves, count_entanglers(self._undo(step, qudits, prototype))):
+                return moves
+        return None
 
     def _cost(self, gate: Gate) -> float:
         return self._compilation.lowerer.cost(gate) * self._compilation.loss(*gate.involved)
 
+    def _cost_of_undoing(self, step: CliffordStep, qudits: Sequence[int], prototype: Gate) -> float:
+        key = step.gate, tuple([qudits[index] for index in step.qudits]), prototype.tol
+        if key not in self._step_costs:
+            self._step_costs[key] = self._cost(self._undo(step, qudits, prototype))
+        return self._step_costs[key]
+
+    def _undo(self, step: CliffordStep, qudits: Sequence[int], prototype: Gate) -> Gate:
+        """Return the inverse of a step on a tableau, as `_place` gives it."""
+        (gate,) = self._place(implement_tableau((), [step], 1), qudits, prototype)
+        return gate
+
     def _place(self, gates: Sequence[Unitary], qudits: Sequence[int], prototype: Gate) -> list[Gate]:
-        """Return a tableau's gates on the circuit's `qudits` and working levels, with `prototype`'s tol and source."""
-        result = []
-        for gate in renumbered(gates, qudits):
-            supports = tuple(span_levels(self._dimensions[qudit], self.levels[qudit]) for qudit in gate.qudits)
-            moved = gate.relabelled({qudit: self.levels[qudit] for qudit in gate.qudits}, self._dimensions)
-            result.append(moved.replace(supports=drop_if_unknown(supports), tol=prototype.tol, source=prototype.source))
-        return result
+        """Return a tableau's gates on the circuit's `qudits` and working levels, with `prototype`'s tol and source.
+
+        Equal gates on qudits of the same kinds share their matrix.
+        """
+        placed: list[Gate] = []
+        for gate in gates:
+            targets = tuple([qudits[index] for index in gate.qudits])
+            key = gate.matrix.tobytes(), *[self._kinds[qudit] for qudit in targets]
+            if key not in self._placed_matrices:
+                sites = [self.levels[qudit] for qudit in targets]
+                shape = [self._dimensions[qudit] for qudit in targets]
+                self._placed_matrices[key] = relabel_matrix(gate.matrix, sites, shape)
+            supports = drop_if_unknown(tuple([self._spans[qudit] for qudit in targets]))
+            matrix = self._placed_matrices[key]
+            placed.append(Unitary(targets, matrix, supports=supports, tol=prototype.tol, source=prototype.source))
+        return placed
