@@ -97,6 +97,11 @@ class LevelPlacer:
         self._unloaded: set[int] = set()  # These qudits are still in the pumped level, since they start with a reset.
         self._has_spare = any(support is not None for support in self.logical[: len(circuit.dimensions)])
         self._mappings = {qudit: space.mapping for qudit, space in enumerate(self._spaces) if not space.is_plain}
+        # The kind of a qudit is the first one that has the same mapping and dimension.
+        first_alike: dict[Hashable, int] = {}
+        self._kinds = []
+        for qudit, space in enumerate(self._spaces):
+            self._kinds.append(first_alike.setdefault((space.mapping, self.dimensions[qudit]), qudit))
         self._opaque_placer = _OpaquePlacer(compilation.devices, compilation.options.pulses.atol)
         self._native_matrices: dict[Hashable, Matrix] = {}
         self._placed_matrices: dict[Hashable, tuple[Matrix, Matrix]] = {}  # Each holds the matrix whose id is its key.
@@ -116,6 +121,8 @@ class LevelPlacer:
         for operation in circuit.operations:
             for qudit in operation.involved:
                 first_operation.setdefault(qudit, operation)
+            if len(first_operation) == len(circuit.dimensions):
+                break
         loading: list[Operation] = []
         for qudit in sorted(self._compilation.loaded_qudits):
             if isinstance(first_operation.get(qudit), Reset):
@@ -195,18 +202,18 @@ class LevelPlacer:
         """Return a matrix on working levels. Gates that shared their matrix still do, on workspaces that are alike."""
         if self._mappings.keys().isdisjoint(gate.involved):
             return gate
-        sites = tuple([self._spaces[qudit].mapping for qudit in gate.qudits])
-        shape = tuple([self.dimensions[qudit] for qudit in gate.qudits])
-        key = id(gate.matrix), sites, shape
+        key = id(gate.matrix), *[self._kinds[qudit] for qudit in gate.qudits]
         if key not in self._placed_matrices:
-            is_plain = self._mappings.keys().isdisjoint(gate.qudits)
-            self._placed_matrices[key] = (
-                gate.matrix,
-                gate.matrix if is_plain else relabel_matrix(gate.matrix, sites, shape),
-            )
+            self._placed_matrices[key] = gate.matrix, self._relabel_matrix(gate)
         _, matrix = self._placed_matrices[key]
         controls = tuple([(qudit, self._spaces[qudit].mapping[level]) for qudit, level in gate.controls])
         return Unitary(gate.qudits, matrix, controls, tol=gate.tol, source=gate.source, budget=gate.budget)
+
+    def _relabel_matrix(self, gate: Unitary) -> Matrix:
+        if self._mappings.keys().isdisjoint(gate.qudits):
+            return gate.matrix
+        sites = [self._spaces[qudit].mapping for qudit in gate.qudits]
+        return relabel_matrix(gate.matrix, sites, [self.dimensions[qudit] for qudit in gate.qudits])
 
     def _as_unitary(self, gate: Gate) -> Unitary:
         """Return pulses or a native gate as a matrix. As they stand, they were meant for other levels."""

@@ -74,8 +74,9 @@ def support_dimension(support: Support, qudit_dimension: int) -> int:
 def tidy_support(columns: Matrix, tol: float) -> Support:
     """Return the support of orthonormal columns (d, k), in which a row with no entry above `tol` counts as zero."""
     rows = _find_rows_above(columns, tol)
-    if len(rows) <= columns.shape[1]:
-        return span_levels(len(columns), rows)
+    dimension, state_count = columns.shape
+    if len(rows) <= state_count:
+        return None if len(rows) == dimension else _build_level_columns(dimension, tuple(rows))
     support = np.zeros(columns.shape, np.complex128)
     for row in rows:
         support[row] = columns[row]
@@ -85,7 +86,7 @@ def tidy_support(columns: Matrix, tol: float) -> Support:
 def _find_rows_above(matrix: Matrix, tol: float) -> list[int]:
     """Return the rows that have an entry larger than `tol`."""
     if matrix.size <= _FEW:
-        return [level for level, row in enumerate(matrix.tolist()) if max(map(abs, row)) > tol]
+        return [level for level, row in enumerate(np.abs(matrix).tolist()) if max(row) > tol]
     return list(np.flatnonzero(np.abs(matrix).max(axis=1) > tol).tolist())
 
 
