@@ -115,8 +115,8 @@ def _describe_accuracy(report: Report, options: CheckOptions) -> str:
     if report.method == NOTHING:
         return "It is too large to compare with its source."
     if options.infidelity is None:
-        return f"The deviation is {report.error:.1e}, and may be {report.tolerance:.2g}."
-    return f"The infidelity is {report.infidelity:.3g}, and may be {options.infidelity:g}."
+        return f"The deviation is {report.error:.1e}, and the limit is {report.tolerance:.2g}."
+    return f"The infidelity is {report.infidelity:.3g}, and the limit is {options.infidelity:g}."
 
 
 def _describe_gates(report: Report, noun: str) -> list[str]:

@@ -58,8 +58,8 @@ def show_pulse_check(path: Path, gate: str, flags: MachineFlags, start: str, opt
 def _describe_accuracy(report: Report) -> str:
     """Return a sentence on how well the pulses implement the gate or prepare the state."""
     if report.max_infidelity is not None:
-        return f"The infidelity is {report.infidelity:.3g}, and may be {report.max_infidelity:g}."
-    text = f"The largest deviation is {report.error:.1e}, and may be {report.tolerance:.2g}."
+        return f"The infidelity is {report.infidelity:.3g}, and the limit is {report.max_infidelity:g}."
+    text = f"The largest deviation is {report.error:.1e}, and the limit is {report.tolerance:.2g}."
     if report.error <= report.tolerance:
         return text
     if report.finding == ONLY_GLOBAL_PHASE:
