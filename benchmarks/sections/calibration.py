@@ -89,13 +89,19 @@ def options_beside_default(settings: Settings) -> Iterator[str | Headline]:
     """More freedom, on calibrated machines."""
     ratios: dict[str, list[float]] = {name: [] for name in (*RESTRICTIONS, *FREEDOMS)}
     seeds = list(settings.select(range(_RANDOM_CASES), "Options"))
+    cases = []
     for seed in seeds:
         for name, ratio in compare_options(seed).items():
-            ratios[name].append(ratio)
+            if ratio > 0:
+                ratios[name].append(ratio)
+            if ratio > 1.05:
+                cases.append((seed, name, round(ratio, 3)))
+    link = settings.write_data("harmful_options", ("seed", "option", "ratio"), cases)
     yield (
         f"Each choice of `compile` is made once, by an estimate, so more freedom can do harm. These are {len(seeds)} "
         "random circuits of 3 to 12 gates on 2 to 5 qudits, each on a random calibrated machine. A ratio is "
-        "-ln(1 - error) with more freedom over that with less, so **above 1, the freedom did harm**."
+        "-ln(1 - error) with more freedom over that with less, so **above 1, the freedom did harm**. A case is "
+        f"left out if an option leaves nothing to play, or cannot be compiled. {link} has each ratio above 1.05."
     )
     rows = []
     for name, values in ratios.items():
