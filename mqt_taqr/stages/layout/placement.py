@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 from typing import NamedTuple
@@ -13,6 +14,7 @@ from ...machines.machine import Machine
 from ..compilation import Compilation, Stage, entangled_pairs, run_stages
 from ..level_mapping import with_unused_qudits
 from ..log import Log
+from ..optimisation.resynthesis import resynthesise_cliffords
 from ..optimisation.swaps import elide_swaps
 from ..options import CompileOptions
 from .demands import Demands, LayoutCosts, swap_costs
@@ -83,10 +85,17 @@ def choose_layout(
     stages = draft_stages(draft)
     in_pairs = run_stages(stages, source, draft)
 
-    chooser = _LayoutChooser(in_pairs, draft, Suitability(source, machine, options), is_fixed=is_fixed)
+    suitability = Suitability(source, machine, options)
+    chooser = _LayoutChooser(in_pairs, draft, suitability, is_fixed=is_fixed)
     layout = chooser.find_layout()
+    detour = chooser.find_detours(layout) if may_detour else None
+    if may_detour and not is_fixed and (shorter := _resynthesise_draft(in_pairs, source, draft)):
+        rival = _LayoutChooser(shorter, draft, suitability, is_fixed=False)
+        rival_layout = rival.find_layout()
+        if rival.price(rival_layout) < (detour.cost if detour else chooser.price(layout)):
+            layout, detour = rival_layout, None
     compilation = _start_compilation(source, machine, options, layout, log, draft.memo)
-    if may_detour and (detour := chooser.find_detours(layout)):
+    if detour:
         on_detour = _start_compilation(source, detour.machine, options, detour.layout, log, draft.memo)
         if on_detour.can_route(entangled_pairs(source)):
             compilation = on_detour
@@ -96,6 +105,19 @@ def choose_layout(
     log.extend(draft_log)
     in_pairs = log.finish_stage(with_unused_qudits(in_pairs, compilation))
     return ChosenLayout(compilation, in_pairs, stages_done=len(stages))
+
+
+def _resynthesise_draft(in_pairs: Circuit, source: Circuit, draft: Compilation) -> Circuit | None:
+    """Return a draft with shorter Clifford networks, or None if it has none, or if routing would come between.
+
+    Those networks may use other pairs than the gates that they replace, and so be cheapest in another layout.
+    """
+    machine = draft.machine
+    if not draft.lowers or not draft.options.merge or not machine.links.coupling.is_complete(len(machine.devices)):
+        return None
+    unlogged = Compilation(source, machine, draft.start, draft.options, is_draft=True, memo=draft.memo)
+    shorter = resynthesise_cliffords(in_pairs, unlogged)
+    return None if shorter is in_pairs else shorter
 
 
 def _start_compilation(
@@ -137,10 +159,11 @@ def _needs_routing(circuit: Circuit, machine: Machine, layout: Sequence[int]) ->
 
 
 class _Detour(NamedTuple):
-    """A machine without its poor pairs, and the layout for it."""
+    """A machine without its poor pairs, the layout for it, and what the circuit costs from there."""
 
     machine: Machine
     layout: list[int]
+    cost: float
 
 
 class _LayoutChooser:
@@ -191,6 +214,13 @@ class _LayoutChooser:
         self._routed = search_layout(costs, self._dependencies, self._draft_layout, self._homebound)
         return None if self._routed is None else self._routed.layout
 
+    def price(self, layout: list[int]) -> float:
+        """Return what the circuit costs from the layout that `find_layout` has returned, or infinity if unknown."""
+        if self._costs is None or not self._costs.demands.pairs:
+            return math.inf
+        routed = self._routed or search_layout(self._costs, self._dependencies, layout, self._homebound, effort=0)
+        return routed.cost if routed else math.inf
+
     def find_detours(self, layout: list[int]) -> _Detour | None:
         """Return the machine without those pairs that the circuit had better go round from a layout, if there are any.
 
@@ -218,7 +248,7 @@ class _LayoutChooser:
                 costs = smaller
                 best = routed
                 loads = routed.loads
-                detour = _Detour(smaller.machine, routed.layout)
+                detour = _Detour(smaller.machine, routed.layout, routed.cost)
         return detour
 
     def _count_loads(self, costs: LayoutCosts, layout: list[int]) -> Mapping[Pair, float]:
