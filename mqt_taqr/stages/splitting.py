@@ -30,7 +30,7 @@ def split_into_pairs(circuit: Circuit, compilation: Compilation) -> Circuit:
         TAQRError: If a gate is too large.
     """
     splits = Splits(compilation.lowerer)
-    may_cancel = _find_gates_that_may_cancel(circuit.operations) if compilation.options.merge else set()
+    may_cancel = _find_gates_that_may_cancel(circuit.operations) if compilation.options.merge else {}
 
     losses = compilation.lowerer.losses
     neighbours = _find_neighbours(circuit.operations) if losses is not None and losses.meeting else {}
@@ -47,6 +47,8 @@ def split_into_pairs(circuit: Circuit, compilation: Compilation) -> Circuit:
                 parts = split_evolution(gate, compilation.lowerer, as_trees=as_trees)
         elif isinstance(gate, Unitary | Preparation) and (gate.levels is not None or len(gate.involved) > 2):
             parts = splits.split(gate, as_trees=as_trees, neighbours=neighbours.get(gate, ()))
+            if not as_trees and len(gate.controls) > 2 and not _ends_within(parts, may_cancel[gate]):
+                parts = splits.split(gate, as_trees=True, neighbours=neighbours.get(gate, ()))
             compilation.log.note_if_long(gate, len(parts), lambda: splits.compare_with_fit(gate, parts))
         else:
             return [gate]
@@ -57,9 +59,12 @@ def split_into_pairs(circuit: Circuit, compilation: Compilation) -> Circuit:
     return circuit.with_operations(rewrite_operations(operations, split))
 
 
-def _find_gates_that_may_cancel(operations: Sequence[Operation]) -> set[Operation]:
-    """Return the gates on three or more qudits that share two with a like neighbour, so that pieces may cancel."""
-    may_cancel: set[Operation] = set()
+def _find_gates_that_may_cancel(operations: Sequence[Operation]) -> dict[Operation, list[set[int]]]:
+    """Return the gates on three or more qudits that share two with a like neighbour, so that pieces may cancel.
+
+    Each comes with the qudits that it shares with each such neighbour.
+    """
+    may_cancel: dict[Operation, list[set[int]]] = {}
     latest: dict[int, Operation] = {}  # The latest such gate on each qudit.
     for gate in map(strip_conditions, operations):
         if not gate.entangles or len(gate.involved) <= 2:
@@ -67,11 +72,20 @@ def _find_gates_that_may_cancel(operations: Sequence[Operation]) -> set[Operatio
         qudits = set(gate.involved)
         neighbours = {latest[qudit] for qudit in qudits if qudit in latest}
         for earlier in neighbours:
-            if len(qudits.intersection(earlier.involved)) > 1:
-                may_cancel.update([gate, earlier])
+            shared = qudits.intersection(earlier.involved)
+            if len(shared) > 1:
+                may_cancel.setdefault(gate, []).append(shared)
+                may_cancel.setdefault(earlier, []).append(shared)
         for qudit in qudits:
             latest[qudit] = gate
     return may_cancel
+
+
+def _ends_within(ladder: Sequence[Operation], shared_qudits: Sequence[set[int]]) -> bool:
+    """Return whether a ladder begins or ends on qudits that a neighbour has too. If not, none of it can cancel."""
+    steps = [part.involved for part in ladder if part.entangles]
+    ends = steps[:1] + steps[-1:]
+    return any(shared.issuperset(end) for shared in shared_qudits for end in ends)
 
 
 def _find_neighbours(operations: Sequence[Operation]) -> dict[Operation, set[Pair]]:

@@ -7,6 +7,7 @@ import pytest
 from mqt.qudits.quantum_circuit import QuantumCircuit
 
 import mqt_taqr as taqr
+from benchmarks.options import draw_circuit, draw_machine
 from mqt_taqr import Entangler, Machine, TAQRError
 from mqt_taqr.devices import ba137, bipartite, line, rb87, star
 from tests.experiments import as_cirq, csum, fourier, gate, shift
@@ -162,3 +163,19 @@ def test_a_measurement_under_a_condition_can_be_run_and_written(machine, tmp_pat
         taqr.files.write_schedule(program, tmp_path / name)
     taqr.files.write_circuit(program, written := tmp_path / "program.qasm")
     assert taqr.verify(path, written, machine)
+
+
+@pytest.mark.parametrize(
+    ("seed", "restriction"),
+    [
+        (72, {"merge": False}),  # Two ladders share qudits, but not at their ends, and so are better as trees.
+        (176, {"place": range(5)}),  # The shortest Clifford network uses other pairs than the circuit does.
+    ],
+)
+def test_the_default_is_as_good_as_with_less_freedom(seed, restriction):
+    rng = np.random.default_rng(seed)
+    circuit = draw_circuit(rng)
+    machine = draw_machine(rng, circuit.dimensions)
+    program = taqr.compile(circuit, machine, measure=True)
+    assert program.verify()
+    assert program.error <= 1.05 * taqr.compile(circuit, machine, measure=True, **restriction).error
