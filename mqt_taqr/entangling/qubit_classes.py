@@ -16,11 +16,11 @@ import numpy as np
 from scipy.linalg import expm
 
 from ..caches import cached
+from ..circuits.matrices.one_qudit import PAULIS
 from ..circuits.operations import relabel_matrix
 from ..synthesis.checks import Matrix
 
-_PAULIS = np.array([[[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]])
-_COUPLINGS = np.array([np.kron(pauli, pauli) for pauli in _PAULIS])
+_COUPLINGS = np.array([np.kron(pauli, pauli) for pauli in PAULIS])
 # Y⊗Y·M·Y⊗Y is M with its rows and columns reversed, times these signs.
 _SIGNS = np.outer([1, -1, -1, 1], [1, -1, -1, 1])
 _SAME = 1e-10

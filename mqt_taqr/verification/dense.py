@@ -65,7 +65,8 @@ def compare_on_states(
     check_can_simulate(used.circuit.dimensions)
     amplitudes = math.prod(used.circuit.dimensions)
     draws = sum(isinstance(strip_conditions(operation), Reset) for operation in source.operations)
-    if by_outcomes and _has_early_events(compiled):
+    follows_outcomes = by_outcomes and _has_early_events(compiled)
+    if follows_outcomes:
         draws = _MOST_STATES
     on_all_states = on_all_states and not by_outcomes  # A phase for each basis state would hide too much.
     states, name = _choose_test_states(source, amplitudes, draws, from_ground=from_ground, on_all_states=on_all_states)
@@ -83,7 +84,7 @@ def compare_on_states(
     except Mismatch as mismatch:
         return Comparison(MAX_DEVIATION, 1.0, cases.describe_method(name), fault=str(mismatch))
     caveats = [result.proves for result in results if result.proves]
-    if by_outcomes and _has_early_events(compiled):
+    if follows_outcomes:
         caveats.append("Each state followed one random sequence of outcomes before the final measurements.")
     if caveats:
         proves = f"The circuits agree in those runs. {caveats[0]}"

@@ -15,7 +15,7 @@ import numpy as np
 from ..circuits.circuit import Circuit, Location
 from ..circuits.conditions import Bit
 from ..circuits.experiment import Measurement, conditions_of, strip_conditions
-from ..circuits.operations import Control, Gate, Native, Operation, Preparation, Unitary
+from ..circuits.operations import Control, Gate, Operation, Preparation, Unitary
 from ..circuits.packing import Groups, Packing, check_groups
 from ..circuits.parameters.operations import Evolution
 from ..circuits.rewrites import deviation
@@ -105,8 +105,7 @@ def _restrict_inputs(gate: Gate, pieces: Sequence[Gate], dimensions: Sequence[in
 
 def _identify(gate: Gate) -> tuple[object, ...]:
     """Return a key that only equal gates share, for as long as their matrices exist."""
-    action = gate.gate if isinstance(gate, Native) else id(gate.matrix)
-    return action, gate.qudits, gate.controls
+    return gate.action, gate.qudits, gate.controls
 
 
 def _as_gate(outer: Operation) -> Gate | None:

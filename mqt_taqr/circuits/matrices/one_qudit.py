@@ -14,6 +14,8 @@ from ...synthesis.kernel import Elimination
 from ...synthesis.methods.adaptive import clear_rows
 
 HADAMARD = np.array([[1, 1], [1, -1]], np.complex128) / math.sqrt(2)
+# X, Y and Z of a qubit.
+PAULIS = np.array([[[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]])
 
 
 def embed_on_levels(dimension: int, levels: Sequence[int], block: Matrix) -> Matrix:

@@ -12,7 +12,7 @@ import numpy as np
 
 from ...errors import TAQRError
 from ...synthesis.checks import Matrix, unitarity_defect
-from ..matrices.one_qudit import HADAMARD
+from ..matrices.one_qudit import HADAMARD, PAULIS
 from ..matrices.structure import eigenbasis, find_diagonal_form
 from ..operations import Control, Operation, Source, Unitary, invert_gates
 from .linear import LinearExpression, Values, draw_trial_points
@@ -29,7 +29,6 @@ _TOLERANCE = 1e-13
 _ZERO = 1e-11
 # How many orders are tried for the evolutions of one gate.
 _MOST_ORDERS = 24
-_PAULIS = np.array([[[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]])
 
 NOT_LINEAR = "It is not exp(-iγH) with an angle γ that is linear in the parameters."
 
@@ -141,13 +140,13 @@ def _find_bell_basis(hamiltonian: Matrix) -> Matrix:
     The singular vectors of the couplings J[i, j] = tr(H·σᵢ⊗σⱼ) are those axes. V = (F₀⊗F₁)·CX·(Hadamard⊗1), where F
     turns X and Z into the axes of the two larger terms. So V takes those terms to one qubit each.
     """
-    couplings = np.einsum("acbd,iba,jdc->ij", hamiltonian.reshape(2, 2, 2, 2), _PAULIS, _PAULIS).real
+    couplings = np.einsum("acbd,iba,jdc->ij", hamiltonian.reshape(2, 2, 2, 2), PAULIS, PAULIS).real
     left, _, right = np.linalg.svd(couplings)
     frames = []
     for x_axis, z_axis, _ in (left.T, right):
-        _, along_z = np.linalg.eigh(np.tensordot(z_axis, _PAULIS, 1))
+        _, along_z = np.linalg.eigh(np.tensordot(z_axis, PAULIS, 1))
         up = along_z[:, 1]
-        down = np.tensordot(x_axis, _PAULIS, 1) @ up
+        down = np.tensordot(x_axis, PAULIS, 1) @ up
         frames.append(np.column_stack([up, down]))
     cx = np.eye(4)[[0, 1, 3, 2]]
     return np.asarray(np.kron(*frames) @ cx @ np.kron(HADAMARD, np.eye(2)))

@@ -13,21 +13,20 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ...circuits.matrices.one_qudit import HADAMARD
+from ...circuits.matrices.one_qudit import HADAMARD, PAULIS
 from ...circuits.matrices.phase_tables import Phases
 from ...circuits.matrices.structure import DiagonalForm, Factor, find_product_factors
 from ...circuits.operations import Unitary, local_gate
 from ...synthesis.checks import Matrix
 
-_PAULIS = np.array([[[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]])
-_X, _Y, _Z = _PAULIS
+_X, _Y, _Z = PAULIS
 _EIGENBASES = [HADAMARD, np.diag([1, 1j]) @ HADAMARD, np.eye(2, dtype=np.complex128)]
 # In this basis of Bell states, a product of one-qubit gates is a real rotation, and X⊗X, Y⊗Y and Z⊗Z are diagonal.
 _MAGIC = np.array([[1, 0, 0, 1j], [0, 1j, 1, 0], [0, 1j, -1, 0], [1, 0, 0, -1j]]) / math.sqrt(2)
 # Those diagonals, as (Pauli gate, Bell state).
-_SIGNS = np.array([np.diag(_MAGIC.conj().T @ np.kron(pauli, pauli) @ _MAGIC).real for pauli in _PAULIS])
+_SIGNS = np.array([np.diag(_MAGIC.conj().T @ np.kron(pauli, pauli) @ _MAGIC).real for pauli in PAULIS])
 # The powers of a one-qubit gate that cycles X, Y and Z.
-_CYCLES = [np.linalg.matrix_power((np.eye(2) - 1j * _PAULIS.sum(axis=0)) / 2, power) for power in range(3)]
+_CYCLES = [np.linalg.matrix_power((np.eye(2) - 1j * PAULIS.sum(axis=0)) / 2, power) for power in range(3)]
 # Any direction serves that does not make two eigenvalues look alike.
 _DIRECTIONS = np.exp(1j * np.arange(1, 9))
 
