@@ -93,7 +93,8 @@ def check_groups(given: object, dimensions: Sequence[int], name: str = "pack") -
         if math.prod(dimensions[member] for member in members) > MAX_LEVELS:
             raise TAQRError(f"The group {members!s:.80} would have more than {MAX_LEVELS} levels, which is the limit.")
         groups.append(tuple(map(int, members)))
-    return (*groups, *((qudit,) for qudit in range(len(dimensions)) if qudit not in seen))
+    singles = [(qudit,) for qudit in range(len(dimensions)) if qudit not in seen]
+    return (*groups, *singles)
 
 
 def _is_ordered(value: object) -> bool:

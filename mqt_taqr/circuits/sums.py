@@ -101,7 +101,8 @@ def fit_sum(tables: Sequence[Mapping[int, int]], modulus: int, remainder: int) -
 def _find_spacing(table: Mapping[int, int]) -> int:
     """Return the greatest common divisor of the differences between the values of a bit."""
     lowest = min(table)
-    return math.gcd(*(value - lowest for value in table)) or 1
+    differences = [value - lowest for value in table]
+    return math.gcd(*differences) or 1
 
 
 def _find_weight(table: Mapping[int, int], modulus: int, scale: int) -> int | None:

@@ -117,7 +117,9 @@ def _print_gaps(machine: Machine) -> None:
     links = machine.links
     pairs = []
     if isinstance(links.given, dict):
-        pairs = [pair for pair in links.given if links.has(*pair) and not links.is_dead_direction(*pair)]
+        for a, b in links.given:
+            if links.has(a, b) and not links.is_dead_direction(a, b):
+                pairs.append((a, b))
     sentences = [describe_dead_parts(machine), *describe_assumed_values(machine, qudits, pairs)]
     if any(sentences):
         new_console().print("\n" + "\n".join(filter(None, sentences)))

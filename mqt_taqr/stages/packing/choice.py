@@ -147,8 +147,13 @@ def _find_measured_before(source: Circuit) -> dict[int, set[int]]:
             for qudit, bit in zip(operation.qudits, operation.bits, strict=True):
                 awaited[bit] = awaited[bit] | awaited[qudit] | {qudit}
             continue
-        earlier = set().union(*(awaited[wire] for wire in (*operation.involved, *read_bits)))
-        for wire in (*operation.involved, *read_bits, *getattr(operation, "bits", ())):
+        wires: list[Hashable] = [*operation.involved, *read_bits]
+        earlier: set[int] = set()
+        for wire in wires:
+            earlier |= awaited[wire]
+        if isinstance(operation, Measurement):
+            wires += operation.bits
+        for wire in wires:
             awaited[wire] = earlier
     return {wire: earlier for wire, earlier in awaited.items() if isinstance(wire, int)}
 
