@@ -6,6 +6,7 @@ import inspect
 import math
 import re
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -45,7 +46,7 @@ class Entangler:
         duration: How long it lasts, in the unit of the π-times. For MS and LS this may be a function of θ, or a list of
             points (θ, duration), which are joined by straight lines. No θ beyond the last point is played: a larger one
             is split into equal parts.
-        error: The probability that it fails, given like `duration`.
+        error: The probability that it fails, given like `duration`. Where it reaches 1, the gate is split too.
         shifts: Known phases on levels that it does not drive. It multiplies level k by exp(-i·shifts[k]) on both
             qudits. The schedule makes up for them.
 
@@ -92,6 +93,8 @@ class Entangler:
         self.largest_angle: float = min([theta for theta, _ in last_points], default=math.inf)
         if self._angle is not None and self._angle > self.largest_angle + SAME_ANGLE:
             raise TAQRError(f"The angle {self._angle:g} lies beyond the last point, at θ = {self.largest_angle:g}.")
+        if self._angle is None:
+            self.largest_angle = min(self.largest_angle, _find_last_working_angle(self._error))
 
     @property
     def gate(self) -> Any:  # noqa: ANN401
@@ -196,6 +199,33 @@ def _check_points(given: Any, name: str, most: float) -> tuple[tuple[float, floa
     if angles[-1] > _MOST_RANGE:
         raise TAQRError(f"The angles of the entangler's {name} must be in radians, up to 4π; got {angles[-1]:g}.")
     return tuple(points)
+
+
+def _find_last_working_angle(error: Figure) -> float:
+    """Return the last θ before an error reaches 1, or infinity if it never does or starts there."""
+    points: Sequence[Sequence[float]] = ()
+    if isinstance(error, Sequence):
+        points = error
+    elif callable(error):
+        points = _sample_error(error)
+    errors = [value for _, value in points]
+    if 1 not in errors[1:] or errors[0] == 1:
+        return math.inf
+    first_dead = errors.index(1)
+    working_angle = points[first_dead - 1][0]
+    if working_angle < _LEAST_RANGE:  # Only a line from there to the error of 1 is known.
+        return max(points[first_dead][0] / 2, _LEAST_RANGE)
+    return working_angle
+
+
+def _sample_error(error: Callable[[float], float]) -> list[tuple[float, float]]:
+    """Return points (θ, error) of a function at each multiple of π/64 up to 2π, as far as it gives numbers."""
+    points = []
+    with suppress(Exception):  # The function is the user's. Its failure is reported if such a gate is played.
+        for multiple in range(1, 129):
+            theta = multiple * math.pi / 64
+            points.append((theta, float(error(theta))))
+    return points
 
 
 def _check_takes_angle(function: Callable[..., object], name: str) -> None:

@@ -61,6 +61,8 @@ class Link(NamedTuple):
         The loss is -ln(1 - error) + duration·idling, and at least `LEAST_LOSS`, for each part that θ is split into.
         """
         parts = 1
+        if theta is None and self.entangler.largest_angle < math.pi / 2 and self.error(None) == 1:
+            theta = math.pi / 2  # The typical gate is played in parts that work.
         if theta is not None:
             parts = self.count_parts(theta)
             theta /= parts
