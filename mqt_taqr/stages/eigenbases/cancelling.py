@@ -37,7 +37,7 @@ class Canceller:
         self._wires: dict[int, list[int]] = defaultdict(list)  # The indices of each qudit's operations, sorted.
 
     def cancel(self, operations: Sequence[Operation], candidates: set[Operation]) -> list[Operation]:
-        """Return the operations without those pairs of `candidates` whose cancelling saves entanglers."""
+        """Return the operations without those pairs of `candidates` whose cancelling pays."""
         waiting: dict[tuple[int, ...], list[int]] = defaultdict(list)  # The candidates so far, by their qudits.
         for index, operation in enumerate(operations):
             if operation in candidates:

@@ -10,6 +10,7 @@ import math
 from collections import defaultdict
 from collections.abc import Hashable, Iterator, Sequence
 from itertools import islice
+from statistics import fmean
 from typing import NamedTuple
 
 import numpy as np
@@ -30,7 +31,7 @@ _MOST_WAYS = 32
 
 
 def choose_eigenbases(circuit: Circuit, compilation: Compilation) -> Circuit:
-    """Return a circuit on logical levels with each V·exp(ipD)·V† in the way that takes the fewest entanglers.
+    """Return a circuit on logical levels with each V·exp(ipD)·V† in the way whose entanglers cost least.
 
     If gates may merge, the new gates then cancel across the evolutions between two steps, wherever that saves more.
     """
@@ -118,6 +119,10 @@ def _may_merge(first: Operation, second: Gate) -> bool:
     return isinstance(first, Unitary) and isinstance(second, Unitary) and are_inverses(first, second)
 
 
+def _entangling_steps(steps: Sequence[Operation]) -> list[Operation]:
+    return [step for step in steps if step.entangles]
+
+
 def _count_large_steps(steps: Sequence[Operation]) -> int:
     return sum(len(step.involved) > 2 for step in steps)
 
@@ -144,7 +149,10 @@ class _BasisChooser:
             return list(operations)
         indices_by_kind: dict[Hashable, list[int]] = defaultdict(list)
         for index, (before, evolution, _) in conjugations.items():
-            indices_by_kind[self._prices.key(before), self._prices.key(evolution)].append(index)
+            calibration = None  # On one pair, it weighs all ways alike.
+            if self._lowerer.losses is not None and len(evolution.involved) > 2:
+                calibration = self._lowerer.losses.among(evolution.involved)
+            indices_by_kind[self._prices.key(before), self._prices.key(evolution), calibration].append(index)
         free_ends: set[int] = set()
         if self._options.merge:
             free_ends |= _find_gates_that_merge(operations)
@@ -186,30 +194,32 @@ class _BasisChooser:
         return steps
 
     def _find_cheapest(self, conjugation: _Conjugation, paid_ends: float) -> list[Operation] | None:
-        """Return the way with the fewest entanglers, or None if none takes fewer than the conjugation itself."""
+        """Return the cheapest way, or None if none costs less than the conjugation itself."""
         best = None
-        fewest = math.inf
+        lowest_price = math.inf
         for way in self._shortlist_ways(conjugation):
-            entanglers = self._price(way, paid_ends, most=fewest)
-            if entanglers < fewest:
+            price = self._price(way, paid_ends, most=lowest_price)
+            if price < lowest_price:
                 best = way
-                fewest = entanglers
-        if best is None or self._price(conjugation, paid_ends, most=fewest) <= fewest:
+                lowest_price = price
+        if best is None or self._price(conjugation, paid_ends, most=lowest_price) <= lowest_price:
             return None
         return best
 
     def _shortlist_ways(self, conjugation: _Conjugation) -> list[list[Operation]]:
-        """Return the ways that are worth pricing, which is slow. Those that need the least routing come first.
+        """Return the ways that are worth pricing, which is slow. Those with the least routing and loss come first.
 
         Steps on three or more qudits are dear, so a way with only one needs no rival with more. Of ways that differ
         only in the roles of like qudits, one is enough.
         """
         ways = list(islice(self._find_ways(conjugation), _MOST_WAYS))
         ways = [way for way in ways if _count_large_steps(way) <= 1] or ways
+        if self._lowerer.losses is not None:
+            ways.sort(key=lambda way: fmean(map(self._prices.per_entangler, _entangling_steps(way) or way)))
         ways.sort(key=lambda way: self._count_uncoupled_steps(way, conjugation.evolution.qudits))
         by_outline: dict[Hashable, list[Operation]] = {}
         for way in ways:
-            shapes = [tuple(self._dimensions[qudit] for qudit in step.involved) for step in way if step.entangles]
+            shapes = [tuple(self._dimensions[qudit] for qudit in step.involved) for step in _entangling_steps(way)]
             by_outline.setdefault(tuple(sorted(shapes)), way)
         return list(by_outline.values())
 
@@ -223,7 +233,7 @@ class _BasisChooser:
         return sum(len(step.involved) == 2 and set(step.involved) not in coupled for step in way)
 
     def _price(self, way: Sequence[Operation], paid_ends: float, *, most: float) -> float:
-        """Return the entanglers of a way, or infinity as soon as they are more than `most`.
+        """Return the price of a way, or infinity as soon as it is more than `most`.
 
         Its two *ends* are the fixed gates before and after all evolutions. An end counts as free if a later stage can
         shorten it, as by merging it with a neighbour. `paid_ends` is how many of the two are not free, on average.

@@ -22,7 +22,7 @@ ROUNDING = 1e-14
 
 
 class Prices:
-    """The entanglers that gates and evolutions on logical levels will most likely take."""
+    """What gates and evolutions on logical levels will most likely cost. Without a calibration, entanglers count."""
 
     def __init__(self, circuit: Circuit, compilation: Compilation) -> None:
         self._compilation = compilation
@@ -31,7 +31,17 @@ class Prices:
         self._known: dict[tuple[object, ...], float] = {}
 
     def of(self, step: Operation) -> float:
-        """Return the entanglers of one step, or infinity if the machine cannot implement it."""
+        """Return the loss of the entanglers of one step, or infinity if the machine cannot implement it."""
+        return self._count_entanglers(step) * self.per_entangler(step)
+
+    def per_entangler(self, step: Operation) -> float:
+        """Return the mean loss of an entangler among the qudits of a step."""
+        losses = self._compilation.lowerer.losses
+        if losses is None or not step.entangles:
+            return 1.0
+        return losses.typical(step.involved)
+
+    def _count_entanglers(self, step: Operation) -> float:
         key = self.key(step)
         if key not in self._known:
             try:
@@ -45,7 +55,7 @@ class Prices:
         return self._known[key]
 
     def key(self, step: Operation) -> tuple[object, ...]:
-        """Return all that the price of a step depends on."""
+        """Return all that the entanglers of a step depend on."""
         gate = step.gate if isinstance(step, Evolution) else step
         assert isinstance(gate, Gate)
         lowerer = self._compilation.lowerer
