@@ -25,7 +25,7 @@ from .controls import find_controls
 from .eigenbases.choice import choose_eigenbases
 from .known_states import propagate_known_states
 from .layout.fallbacks import try_layouts
-from .layout.placement import choose_layout
+from .layout.placement import ChosenLayout, choose_layout
 from .layout.routing import route_qudits
 from .layout.start import FixedStart
 from .layout.suitability import Suitability
@@ -146,13 +146,21 @@ def run_pipeline(source: Circuit, machine: Machine, options: CompileOptions, pla
 
 def _run_all_stages(source: Circuit, machine: Machine, options: CompileOptions, fixed: FixedStart, log: Log) -> Circuit:
     """Choose what `fixed` leaves open, and run every stage that choosing it has not run already."""
-    chosen = choose_layout(source, machine, options, fixed, log, draft_stages=stages_to_pairs)
+    chosen = _choose_layout(source, machine, options, fixed, log)
     stages = all_stages(chosen.compilation)
     remaining_stages = stages[chosen.stages_done :]
     circuit = run_stages(remaining_stages, chosen.circuit, chosen.compilation)
     if circuit.keys:  # A condition that could not be written down is refused now, and not when it is first needed.
         list(map_conditions_to_levels(circuit.operations))
     return circuit
+
+
+def _choose_layout(
+    source: Circuit, machine: Machine, options: CompileOptions, fixed: FixedStart, log: Log
+) -> ChosenLayout:
+    return choose_layout(
+        source, machine, options, fixed, log, draft_stages=stages_to_pairs, routing_stages=stages_to_coupled_pairs
+    )
 
 
 def run_pass(source: Circuit, compilation: Compilation) -> Circuit:
@@ -170,7 +178,7 @@ def rerun_for_audit(
     if Suitability(source, machine, options).may_mislead():  # Only the last stages tell which layout was accepted.
         fixed = try_layouts(source, machine, options, place, _run_all_stages).fixed
     log = Log(keeps_entries=True)
-    chosen = choose_layout(source, machine, options, fixed, log, draft_stages=stages_to_pairs)
+    chosen = _choose_layout(source, machine, options, fixed, log)
     compilation = chosen.compilation
     stages = stages_to_pairs(compilation) + stages_to_coupled_pairs(compilation)
     if compilation.lowers:

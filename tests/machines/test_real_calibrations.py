@@ -59,6 +59,60 @@ def test_a_dead_or_poor_coupler_is_gone_round(d, name, error, place):
     assert machine.coupling == sorted(RING)
 
 
+@pytest.mark.parametrize("error", [0.03, 0.07, 0.15])
+@pytest.mark.parametrize("poor", RING)
+def test_a_detour_is_taken_that_pays_only_after_merging(poor, error):
+    steps = []
+    for qudit in range(4):
+        steps += [gate([qudit], fourier(2)), csum([2] * 4, qudit, (qudit + 1) % 4)]
+    entanglers = {pair: taqr.Entangler("cz", error=error if pair == poor else 0.01) for pair in RING}
+    program = compiled(steps, [2] * 4, taqr.Machine([device()] * 4, entanglers))
+    del entanglers[poor]
+    assert program.error <= 1.01 * compiled(steps, [2] * 4, taqr.Machine([device()] * 4, entanglers)).error
+
+
+def test_the_way_home_avoids_a_poor_coupler():
+    grid = [(0, 1), (1, 2), (3, 4), (4, 5), (0, 3), (1, 4), (2, 5)]
+    pairs = [(0, 3), (0, 1), (1, 4), (1, 2), (2, 5), (3, 4), (4, 5), (0, 2), (2, 1), (0, 2), (1, 3), (4, 5), (5, 3)]
+    steps = []
+    for a, b in pairs:
+        steps += [gate([a], fourier(2)), gate([a, b], np.diag(np.exp(0.4j * np.array([1, -1, -1, 1]))))]
+    healthy = {pair: taqr.Entangler("ms", error=0.01) for pair in grid if pair != (3, 4)}
+    without = taqr.compile(as_cirq(steps, [2] * 6), taqr.Machine([device()] * 6, healthy))
+    machine = taqr.Machine([device()] * 6, {**healthy, (3, 4): taqr.Entangler("ms", error=0.1)})
+    assert compiled(steps, [2] * 6, machine).error <= 1.1 * without.error
+
+
+@pytest.mark.parametrize(
+    "error",
+    [[(0, 0.002), (math.pi / 4, 0.01), (1.0, 1.0), (math.pi, 1.0)], lambda theta: 0.01 if theta < 0.8 else 1.0],
+)
+def test_no_angle_is_played_that_always_fails(error):
+    machine = taqr.Machine([device()] * 2, taqr.Entangler("ms", error=error))
+    program = compiled([csum([2, 2], 0, 1)], [2, 2], machine)
+    assert [row.theta for row in played(program)] == pytest.approx([math.pi / 4] * 2)
+    assert program.error < 0.03
+
+
+@pytest.mark.parametrize("poor", [(0, 1), (0, 2), (1, 2)])
+def test_the_basis_of_a_parameter_avoids_the_poorer_pair(poor):
+    raising = np.eye(8, k=7)
+    steps = [("gate", (0, 1, 2), Evolution(raising + raising.T, (2, 2, 2), sympy.Symbol("t")), ())]
+    entanglers = {
+        pair: taqr.Entangler("cz", error=0.016 if pair == poor else 0.01) for pair in [(0, 1), (0, 2), (1, 2)]
+    }
+    program = taqr.compile(as_cirq(steps, [2] * 3), taqr.Machine([device()] * 3, entanglers), place=range(3))
+    assert program.verify()
+    assert program.error < 0.075
+
+
+def test_a_qudit_without_pulses_leaves_the_best_device_to_another():
+    machine = taqr.Machine([device(error=1e-2), device(error=1e-4)], "cz")
+    steps = [gate([0], fourier(2)), gate([0], fourier(2)), gate([1], fourier(2))]
+    assert compiled(steps, [2, 2], machine).error < 2e-4
+    assert compiled([*steps[1:], gate([1], fourier(2))], [2, 2], machine).error < 2e-4
+
+
 def test_a_slightly_worse_coupler_is_played():
     entanglers = {pair: taqr.Entangler("cz", error=0.02 if pair == (0, 1) else 0.01) for pair in RING}
     assert compiled(cycle_of_gates(), [2] * 4, taqr.Machine([device()] * 4, entanglers)).entanglers == 4

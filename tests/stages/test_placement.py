@@ -11,7 +11,7 @@ from mqt_taqr.stages.layout.placement import choose_layout
 from mqt_taqr.stages.layout.start import FixedStart
 from mqt_taqr.stages.log import Log, LongGate
 from mqt_taqr.stages.options import CompileOptions
-from mqt_taqr.stages.pipeline import all_stages, stages_to_pairs
+from mqt_taqr.stages.pipeline import all_stages, stages_to_coupled_pairs, stages_to_pairs
 
 SHIFT = np.roll(np.eye(3, dtype=complex), 1, axis=0)
 CONTROLLED_SHIFT = Circuit((3, 3), [Unitary((1,), SHIFT, ((0, 1),), source=Source("A gate"))])
@@ -30,7 +30,8 @@ def choose(dimensions, places=None):
 
     options = CompileOptions(spare_levels=True)
     log = Log(keeps_entries=True)
-    return choose_layout(CONTROLLED_SHIFT, machine, options, FixedStart(places), log, draft_stages=draft_stages), drafts
+    stages = {"draft_stages": draft_stages, "routing_stages": stages_to_coupled_pairs}
+    return choose_layout(CONTROLLED_SHIFT, machine, options, FixedStart(places), log, **stages), drafts
 
 
 def test_a_draft_on_like_devices_hands_on_its_gates_and_its_notes():

@@ -17,17 +17,21 @@ from numpy.typing import NDArray
 
 from ...circuits.circuit import Circuit
 from ...circuits.experiment import Measurement, Reset, Wait, strip_conditions
-from ...circuits.operations import Operation
+from ...circuits.operations import Operation, Unitary
 from ...circuits.parameters.linear import nominal_time
 from ...machines.coupling import Pair
 from ...machines.device import ASSUMED_SURCHARGE, Device
 from ...machines.machine import Machine
+from ...names import DEFAULT_ATOL
+from ...synthesis.checks import Matrix
 from ...units import convert_time
 from .levels import LevelChoice, capacity, level_choices, loss_per_cost
 from .router import Router, RouteTiming
 
 # The pulses between two entanglers cost about this share of a general gate.
 _RUN_SHARE = 0.7
+# A qudit that needs no pulse counts so many runs, which only break ties.
+_RESTING_RUNS = 1e-3
 
 
 class Demands:
@@ -62,10 +66,12 @@ class Demands:
         self.loadings = np.full(len(dimensions), 1.0 if loads else 0.0)
         self.readouts = np.zeros(len(dimensions))
         self._timed: list[tuple[Operation, float]] = []  # All but the one-qudit gates, each with its entanglers.
+        in_use: set[int] = set()
         for operation in map(strip_conditions, circuit.operations):
             if operation.is_local:
                 continue
             qudits = operation.involved
+            in_use.update(qudits)
             count = 0.0
             if operation.entangles:
                 count = entanglers(operation)
@@ -79,6 +85,8 @@ class Demands:
                     self.loadings[qudit] += 1
                 elif isinstance(operation, Measurement):
                     self.readouts[qudit] += 1
+        for qudit in _find_resting_qudits(circuit, set(range(len(dimensions))) - in_use):
+            self.runs[qudit] = self.lone_runs[qudit] = _RESTING_RUNS
 
     def idle_times(self, machine: Machine, *, with_gates: bool) -> list[float]:
         """Return how long each qudit decoheres beyond what its gates count, with the machine's mean times.
@@ -119,6 +127,26 @@ class Demands:
         """Return the cheapest of some ways to hold a qudit, and the first of those that differ only by rounding."""
         counts = self.runs[qudit], self.loadings[qudit], self.readouts[qudit]
         return min(choices, key=lambda choice: round(choice.cost(*counts), 14))
+
+
+def _find_resting_qudits(circuit: Circuit, lone_qudits: set[int]) -> set[int]:
+    """Return those that need no pulse, of some qudits that have only one-qudit gates: their product is diagonal."""
+    if not lone_qudits:
+        return set()
+    products: dict[int, Matrix] = {}
+    moving = set()
+    for operation in circuit.operations:
+        for qudit in lone_qudits.intersection(operation.involved):
+            if not isinstance(operation, Unitary):
+                moving.add(qudit)
+            elif qudit in products:
+                products[qudit] = operation.matrix @ products[qudit]
+            else:
+                products[qudit] = operation.matrix
+    for qudit, product in products.items():
+        if np.abs(product - np.diag(product.diagonal())).max() > DEFAULT_ATOL:
+            moving.add(qudit)
+    return lone_qudits - moving
 
 
 class LayoutCosts:

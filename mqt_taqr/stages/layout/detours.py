@@ -5,11 +5,21 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 from itertools import pairwise
+from statistics import median
 
 import networkx as nx
+import numpy as np
 
+from ...circuits.circuit import Circuit
 from ...machines.coupling import Pair
 from ...machines.machine import Machine
+from ..compilation import Compilation
+from .demands import Demands, LayoutCosts
+from .levels import capacity
+
+# A pair is heavy if it costs so many times the median, and that excess is this share of what all entanglers cost.
+_HEAVY_RATIO = 1.75
+_HEAVY_SHARE = 0.1
 
 
 def has_uneven_pairs(machine: Machine) -> bool:
@@ -55,3 +65,50 @@ def _price_detour(graph: nx.Graph[int], pair: Pair, entanglers: float, swap_enta
         return math.inf
     steps = [graph.edges[step]["weight"] for step in pairwise(path)]
     return float(min(entanglers * cost + swap_entanglers * (length - cost) for cost in steps))
+
+
+class RoutedBill:
+    """What a circuit on coupled pairs will most likely add to -ln(1 - error)."""
+
+    def __init__(self, circuit: Circuit, compilation: Compilation) -> None:
+        machine = compilation.machine
+        self._circuit = circuit
+        self._machine = machine
+        self._layout = [location.qudit for location in compilation.start]
+        dimensions = [len(location.levels) for location in compilation.start[: compilation.qudit_count]]
+        largest = max(dimensions, default=1)
+        for physical in self._layout[compilation.qudit_count :]:  # An unused qudit holds what is routed through it.
+            dimensions.append(min(largest, capacity(machine, physical)) or largest)
+        self._demands = Demands(circuit, dimensions, compilation.estimate_entanglers, loads=False)
+
+        self._pair_costs = {pair: machine.links.loss(*pair) for pair in sorted(machine.links.coupling.pairs or ())}
+        self._loads = {}  # The entanglers on each coupled pair.
+        for (a, b), entanglers in self._demands.pairs.items():
+            first, second = sorted([self._layout[a], self._layout[b]])
+            if (first, second) in self._pair_costs:
+                self._loads[first, second] = entanglers
+        self._of_entanglers = sum(entanglers * self._pair_costs[pair] for pair, entanglers in self._loads.items())
+
+    def total(self) -> float:
+        """Return the cost of the entanglers, pulses, readouts and idling."""
+        everywhere = np.ones((len(self._layout), len(self._machine.devices)), bool)
+        alone = LayoutCosts(self._demands, self._machine, everywhere).alone
+        used = {qudit for operation in self._circuit.operations for qudit in operation.involved}
+        return self._of_entanglers + float(sum(alone[qudit, self._layout[qudit]] for qudit in used))
+
+    def find_heavy_pairs(self) -> set[Pair]:
+        """Return the poor pairs that add much to the cost, as far as the machine stays connected without them."""
+        usual = median(self._pair_costs.values())
+        graph: nx.Graph[int] = nx.Graph(list(self._pair_costs))
+        heavy = set()
+        for pair in sorted(self._loads, key=lambda pair: -self._pair_costs[pair]):
+            cost = self._pair_costs[pair]
+            excess = self._loads[pair] * (cost - usual)
+            if cost < _HEAVY_RATIO * usual or excess <= _HEAVY_SHARE * self._of_entanglers:
+                continue
+            graph.remove_edge(*pair)
+            if nx.has_path(graph, *pair):
+                heavy.add(pair)
+            else:
+                graph.add_edge(*pair)
+        return heavy

@@ -5,10 +5,11 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 from ...circuits.circuit import Circuit, Location
 from ...entangling.lowerer import LoweringMemo
+from ...errors import TAQRError
 from ...machines.coupling import Pair
 from ...machines.machine import Machine
 from ..compilation import Compilation, Stage, entangled_pairs, run_stages
@@ -18,7 +19,7 @@ from ..optimisation.resynthesis import resynthesise_cliffords
 from ..optimisation.swaps import elide_swaps
 from ..options import CompileOptions
 from .demands import Demands, LayoutCosts, swap_costs
-from .detours import find_poor_pairs, has_uneven_pairs
+from .detours import RoutedBill, find_poor_pairs, has_uneven_pairs
 from .matching import complete_layout, find_layout_without_swaps
 from .router import Dependencies
 from .routing import find_dependencies, find_homebound_qudits
@@ -28,8 +29,11 @@ from .suitability import Obstacle, Suitability
 
 # The shares of a SWAP that a step of a detour is taken to cost, in turn: from a merged one, to one that is undone.
 _DETOUR_SWAP_SHARES = (0.4, 1.0, 2.0)
-# The share of a whole search for a layout that is repeated without some poor pairs.
+# The share of a whole search for a layout that is repeated without some poor pairs, for more than so many gates.
 _DETOUR_EFFORT = 0.2
+_SHORT_CIRCUIT = 30
+
+StageList: TypeAlias = Callable[[Compilation], list[Stage]]
 
 
 class ChosenLayout(NamedTuple):
@@ -53,18 +57,21 @@ def choose_layout(
     fixed: FixedStart,
     log: Log,
     *,
-    draft_stages: Callable[[Compilation], list[Stage]],
+    draft_stages: StageList,
+    routing_stages: StageList,
 ) -> ChosenLayout:
     """Choose whatever `fixed` leaves open of where a circuit on logical levels starts.
 
     The circuit's own SWAP gates are left out first, where its qudits may end anywhere. The best layout depends on its
     gates on pairs, and those depend a little on the devices. So the `draft_stages` run as a *draft* on the first layout
-    that suits, with all pairs coupled, and the cheapest layout is chosen for the gates that come out. If its devices
-    are like the draft's, these gates are kept. The compilation's machine then lacks the pairs that are better gone
-    round. No draft is made if there is nothing to choose.
+    that suits, with all pairs coupled, and the cheapest layout is chosen for the gates that come out. No draft is made
+    if there is nothing to choose.
+
+    The compilation's machine lacks the pairs that are better gone round. If pairs differ, the `routing_stages`, which
+    follow the `draft_stages`, run here too, since only they show all that a pair has to play.
 
     Raises:
-        TAQRError: If the circuit does not fit the machine, or a stage refuses the draft.
+        TAQRError: If the circuit does not fit the machine, or a stage refuses it.
     """
     is_fixed = fixed.physical_qudits is not None
     layout = find_initial_layout(source, machine, fixed.physical_qudits)
@@ -79,32 +86,92 @@ def choose_layout(
         start = [Location(physical, levels) for physical, levels in zip(layout, fixed.levels, strict=True)]
         return ChosenLayout(Compilation(source, machine, start, options, log=log), source)
 
-    draft_start = choose_levels(source, machine, options, layout, is_routed=False)
-    draft_log = Log(keeps_entries=log.keeps_entries)
-    draft = Compilation(source, machine, draft_start, options, is_draft=True, log=draft_log)
-    stages = draft_stages(draft)
-    in_pairs = run_stages(stages, source, draft)
+    draft = _Draft(source, machine, options, layout, draft_stages, is_fixed=is_fixed, keeps_entries=log.keeps_entries)
+    chosen = draft.lay_out(machine, may_detour=may_detour)
+    if may_detour:
+        chosen = _route_round_heavy_pairs(chosen, draft, routing_stages)
+    log.extend(chosen.compilation.log)
+    chosen.compilation.log = log
+    return chosen
 
-    suitability = Suitability(source, machine, options)
-    chooser = _LayoutChooser(in_pairs, draft, suitability, is_fixed=is_fixed)
-    layout = chooser.find_layout()
-    detour = chooser.find_detours(layout) if may_detour else None
-    if may_detour and not is_fixed and (shorter := _resynthesise_draft(in_pairs, source, draft)):
-        rival = _LayoutChooser(shorter, draft, suitability, is_fixed=False)
-        rival_layout = rival.find_layout()
-        if rival.price(rival_layout) < (detour.cost if detour else chooser.price(layout)):
-            layout, detour = rival_layout, None
-    compilation = _start_compilation(source, machine, options, layout, log, draft.memo)
-    if detour:
-        on_detour = _start_compilation(source, detour.machine, options, detour.layout, log, draft.memo)
-        if on_detour.can_route(entangled_pairs(source)):
-            compilation = on_detour
-    if not compilation.is_like(draft):
-        return ChosenLayout(compilation, source)
 
-    log.extend(draft_log)
-    in_pairs = log.finish_stage(with_unused_qudits(in_pairs, compilation))
-    return ChosenLayout(compilation, in_pairs, stages_done=len(stages))
+class _Draft:
+    """A circuit as gates on pairs, all of which are taken to be coupled. With `is_fixed`, its layout has to stay."""
+
+    def __init__(
+        self,
+        source: Circuit,
+        machine: Machine,
+        options: CompileOptions,
+        layout: Sequence[int],
+        stages: StageList,
+        *,
+        is_fixed: bool,
+        keeps_entries: bool,
+    ) -> None:
+        start = choose_levels(source, machine, options, layout, is_routed=False)
+        log = Log(keeps_entries=keeps_entries)
+        self._compilation = Compilation(source, machine, start, options, is_draft=True, log=log)
+        self._source = source
+        self._is_fixed = is_fixed
+        self._suitability = Suitability(source, machine, options)
+        self.stages = stages(self._compilation)
+        self._in_pairs = run_stages(self.stages, source, self._compilation)
+
+    def lay_out(self, machine: Machine, *, may_detour: bool) -> ChosenLayout:
+        """Return the cheapest layout on the draft's machine, or on that without some pairs. It has a log of its own.
+
+        If the devices there are like the draft's, its gates are kept.
+        """
+        draft = self._compilation
+        chooser = _LayoutChooser(self._in_pairs, draft, machine, self._suitability, is_fixed=self._is_fixed)
+        layout = chooser.find_layout()
+        detour = chooser.find_detours(layout) if may_detour else None
+        if may_detour and not self._is_fixed and (shorter := _resynthesise_draft(self._in_pairs, self._source, draft)):
+            rival = _LayoutChooser(shorter, draft, machine, self._suitability, is_fixed=False)
+            rival_layout = rival.find_layout()
+            if rival.price(rival_layout) < (detour.cost if detour else chooser.price(layout)):
+                layout, detour = rival_layout, None
+
+        log = Log(keeps_entries=draft.log.keeps_entries)
+        compilation = _start_compilation(self._source, machine, draft.options, layout, log, draft.memo)
+        if detour:
+            on_detour = _start_compilation(self._source, detour.machine, draft.options, detour.layout, log, draft.memo)
+            if on_detour.can_route(entangled_pairs(self._source)):
+                compilation = on_detour
+        # The draft has split its gates for typical pairs. A layout that is fixed may suit another split better.
+        splits_again = self._is_fixed and draft.has_large_gates and not compilation.routes
+        if splits_again or not compilation.is_like(draft):
+            return ChosenLayout(compilation, self._source)
+        log.extend(draft.log)
+        in_pairs = log.finish_stage(with_unused_qudits(self._in_pairs, compilation))
+        return ChosenLayout(compilation, in_pairs, stages_done=len(self.stages))
+
+
+def _route_round_heavy_pairs(chosen: ChosenLayout, draft: _Draft, routing_stages: StageList) -> ChosenLayout:
+    """Return a layout with its circuit routed, or a cheaper one without the poor pairs that add much to its cost.
+
+    A search for a layout can only estimate the way home, and what merging and new Clifford networks save. So where
+    much is at stake, both ways are really routed.
+    """
+
+    def route(start: ChosenLayout) -> ChosenLayout:
+        stages = draft.stages + routing_stages(start.compilation)
+        routed = run_stages(stages[start.stages_done :], start.circuit, start.compilation)
+        return ChosenLayout(start.compilation, routed, stages_done=len(stages))
+
+    direct = route(chosen)
+    bill = RoutedBill(direct.circuit, direct.compilation)
+    heavy = bill.find_heavy_pairs()
+    if not heavy:
+        return direct
+    try:
+        detour = route(draft.lay_out(direct.compilation.machine._without_pairs(heavy), may_detour=True))
+    except TAQRError:  # Qudits of other dimensions may stand in the way.
+        return direct
+    if RoutedBill(detour.circuit, detour.compilation).total() < bill.total():
+        return detour
+    return direct
 
 
 def _resynthesise_draft(in_pairs: Circuit, source: Circuit, draft: Compilation) -> Circuit | None:
@@ -167,11 +234,14 @@ class _Detour(NamedTuple):
 
 
 class _LayoutChooser:
-    """Prices layouts for the gates on pairs that a draft has made. With `is_fixed`, the draft's layout has to stay."""
+    """Prices layouts on a machine for the gates that a draft has made. With `is_fixed`, its layout has to stay."""
 
-    def __init__(self, circuit: Circuit, draft: Compilation, suitability: Suitability, *, is_fixed: bool) -> None:
+    def __init__(
+        self, circuit: Circuit, draft: Compilation, machine: Machine, suitability: Suitability, *, is_fixed: bool
+    ) -> None:
         self._circuit = circuit
         self._draft = draft
+        self._machine = machine
         self._suitability = suitability
         self._is_fixed = is_fixed
         self._draft_layout = [location.qudit for location in draft.start]
@@ -197,7 +267,7 @@ class _LayoutChooser:
             self._suitability.at_most(Obstacle.SPLIT_QUDIT),
             self._suitability.at_most(Obstacle.LAST_RESORT),
         ):
-            costs = LayoutCosts(demands, draft.machine, allowed)
+            costs = LayoutCosts(demands, self._machine, allowed)
             if layout := self._find_cheapest_layout(costs):
                 self._costs = costs
                 return layout
@@ -230,7 +300,6 @@ class _LayoutChooser:
         costs = self._costs
         if costs is None or not costs.demands.pairs:
             return None
-        effort = 0 if self._is_fixed else _DETOUR_EFFORT
         best = self._routed
         loads = best.loads if best else self._count_loads(costs, layout)
         detour = None
@@ -243,13 +312,21 @@ class _LayoutChooser:
             if best is None:
                 break
             smaller = costs.on_machine(costs.machine._without_pairs(poor))
-            routed = search_layout(smaller, self._dependencies, best.layout, self._homebound, effort)
+            routed = self._search_again(smaller, best.layout)
             if routed is not None and routed.cost < best.cost:
                 costs = smaller
                 best = routed
                 loads = routed.loads
                 detour = _Detour(smaller.machine, routed.layout, routed.cost)
         return detour
+
+    def _search_again(self, costs: LayoutCosts, layout: list[int]) -> RoutedLayout | None:
+        """Return the best layout on a machine with fewer pairs. A long circuit starts from the one that it had."""
+        if self._is_fixed:
+            return search_layout(costs, self._dependencies, layout, self._homebound, effort=0)
+        if len(self._dependencies.nodes) > _SHORT_CIRCUIT:
+            return search_layout(costs, self._dependencies, layout, self._homebound, _DETOUR_EFFORT)
+        return search_layout(costs, self._dependencies, self._draft_layout, self._homebound)
 
     def _count_loads(self, costs: LayoutCosts, layout: list[int]) -> Mapping[Pair, float]:
         """Return how many entanglers the circuit's own gates take on each coupled pair, from a layout."""

@@ -30,6 +30,7 @@ GATE_SHARE = 1 / 3
 # Ties are broken at random. The best of so many seeded trials is taken, and of fewer for a long circuit.
 _MOST_TRIALS = 12
 _GATES_IN_ALL_TRIALS = 12_000
+_WAYS_HOME = 4
 
 
 class Swap(NamedTuple):
@@ -264,15 +265,13 @@ class Router:
         start = list(range(self.count))
         affordable_trials = max(_GATES_IN_ALL_TRIALS // len(dependencies.pairs), 1)
         routes = []
-        ways_home: dict[tuple[int, ...], list[int]] = {}  # Many trials end in the same layout.
+        ways_home: dict[tuple[int, ...], list[list[int]]] = {}  # Many trials end in the same layout.
         for seed in range(min(affordable_trials, _MOST_TRIALS)):
             route, end = walk.route(start, seed)
-            if homebound:
-                layout = tuple(end)
-                if layout not in ways_home:
-                    ways_home[layout] = self._route_home(layout, homebound)
-                route = route + ways_home[layout]
-            routes.append(route)
+            layout = tuple(end)
+            if layout not in ways_home:
+                ways_home[layout] = self._find_ways_home(layout, homebound)
+            routes += [route + way for way in ways_home[layout]]
         if homebound:
             routes.append(self._route_there_and_back(dependencies))
         best = min(routes, key=lambda route: walk.cost(route, start))
@@ -345,10 +344,20 @@ class Router:
                 second = onward
         return swaps
 
-    def _route_home(self, layout: Sequence[int], homebound: Collection[int]) -> list[int]:
-        """Return SWAP gates that take some qudits back to their start, by token swapping (Miltzow and others, 2016)."""
+    def _find_ways_home(self, layout: Sequence[int], homebound: Collection[int]) -> list[list[int]]:
+        """Return ways for some qudits back to their start, by token swapping (Miltzow and others, 2016).
+
+        That only counts SWAP gates. So there are several ways, of which one may merge, or avoid a poor pair.
+        """
         import rustworkx as rx
 
         goals = {layout[qudit]: qudit for qudit in homebound}
-        swaps = rx.graph_token_swapper(self._swappable, goals, trials=4, seed=0, parallel_threshold=self.count + 1)
-        return [self._encode_swap(a, b) for a, b in swaps]
+        if not goals:
+            return [[]]
+        ways = []
+        for seed in range(_WAYS_HOME):
+            swaps = rx.graph_token_swapper(self._swappable, goals, 1, seed, parallel_threshold=self.count + 1)
+            way = [self._encode_swap(a, b) for a, b in swaps]
+            if way not in ways:
+                ways.append(way)
+        return ways
