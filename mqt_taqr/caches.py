@@ -24,22 +24,6 @@ def cached(entries: int | None) -> Callable[[Callable[..., _Result]], _lru_cache
     return decorate
 
 
-class _Call:
-    """The arguments of a call, which are equal to others if their keys are."""
-
-    __slots__ = ("arguments", "key")
-
-    def __init__(self, key: Hashable, arguments: tuple[Any, ...]) -> None:
-        self.key = key
-        self.arguments = arguments
-
-    def __hash__(self) -> int:
-        return hash(self.key)
-
-    def __eq__(self, call: Any) -> bool:  # noqa: ANN401
-        return bool(self.key == call.key)
-
-
 def cached_by(key: Callable[..., Hashable], entries: int) -> Callable[[Callable[..., _Result]], Callable[..., _Result]]:
     """Return a decorator that remembers so many results of a function whose arguments have no hash, such as arrays.
 
@@ -49,15 +33,18 @@ def cached_by(key: Callable[..., Hashable], entries: int) -> Callable[[Callable[
     def decorate(function: Callable[..., _Result]) -> Callable[..., _Result]:
         @cached(entries)
         @wraps(function)  # `empty_caches` goes by the module of the function.
-        def compute(call: _Call) -> _Result:
-            return function(*call.arguments)
+        def find_entry(call_key: Hashable) -> list[tuple[_Result, tuple[Any, ...]]]:
+            return []  # It is filled on first use.
 
         @wraps(function)
         def look_up(*arguments: Any) -> _Result:  # noqa: ANN401
             call_key = key(*arguments)
             if call_key is None:
                 return function(*arguments)
-            return compute(_Call(call_key, arguments))
+            entry = find_entry(call_key)
+            if not entry:  # The arguments stay alive with their result, since the key may hold their ids.
+                entry.append((function(*arguments), arguments))
+            return entry[0][0]
 
         return look_up
 

@@ -6,6 +6,7 @@ import math
 from collections.abc import Iterable, Sequence
 from functools import cached_property
 from typing import Any, TypeAlias
+from weakref import WeakValueDictionary
 
 from ..caches import cached
 from .connectivity import components, levels_in
@@ -26,6 +27,7 @@ class TransitionGraph:
         most_pulses: d(d-1)/2, which a generic gate needs and no result may exceed.
         costs: The cost of each transition, under both orders of its levels.
         neighbours: For each level, the set of levels that it has a transition to.
+        is_forest: Whether its transitions form no ring.
         weighted: Whether the costs differ.
         count_first: Whether the costs only break ties between equal pulse counts.
     """
@@ -44,6 +46,7 @@ class TransitionGraph:
             neighbours[b] |= 1 << a
         self.neighbours = tuple(neighbours)
         self.groups = components(self.neighbours, self.all_levels)
+        self.is_forest = len(edges) == size - len(self.groups)
         self.weighted = len(set(self.costs.values())) > 1
         self.least_cost = min(self.costs.values(), default=1.0)
 
@@ -103,13 +106,19 @@ class TransitionGraph:
         return transition_graph(len(levels), sort_edges(edges), self.count_first)
 
 
-@cached(128)
-def transition_graph(size: int, edges: tuple[Edge, ...], count_first: bool, /) -> TransitionGraph:
-    """Return the one graph with this content, so that what is derived from it is computed once.
+# A calibrated machine has more graphs than the cache holds. One that is dropped there must still be found again.
+_GRAPHS_IN_USE: WeakValueDictionary[tuple[int, tuple[Edge, ...], bool], TransitionGraph] = WeakValueDictionary()
 
-    A default or a keyword would give the same content a second key in the cache.
-    """
-    return TransitionGraph(size, edges, count_first)
+
+def transition_graph(size: int, edges: tuple[Edge, ...], count_first: bool) -> TransitionGraph:
+    """Return the one graph with this content, so that what is derived from it is computed once."""
+    return _find_graph(size, edges, count_first)  # Pickles name this function, and dill would copy a cached one.
+
+
+@cached(128)
+def _find_graph(size: int, edges: tuple[Edge, ...], count_first: bool) -> TransitionGraph:
+    key = size, edges, count_first
+    return _GRAPHS_IN_USE.get(key) or _GRAPHS_IN_USE.setdefault(key, TransitionGraph(*key))
 
 
 def sort_edges(edges: Iterable[Edge]) -> tuple[Edge, ...]:

@@ -28,7 +28,7 @@ class Tree(NamedTuple):
     levels: int
 
 
-@cached(512)  # Gates with the same zeros ask for the same trees.
+@cached(4096)  # Gates with the same zeros ask for the same trees.
 def find_gathering_tree(graph: TransitionGraph, region: int, root: int, terminals: int) -> Tree | None:
     """Return a cheap tree inside `region` that joins `terminals` to `root`, or None if there is none.
 

@@ -152,8 +152,7 @@ def _list_strips(state: _PartlyCleared, graph: PricedGraph, tol: float) -> list[
 
 def _list_clearings(strips: list[_Strip], graph: PricedGraph, width: int) -> list[_Clearing]:
     """Improve the tree of each strip, and return its order of pulses. The first `width` strips offer other ones too."""
-    has_cycles = len(graph.edges) > graph.size - len(graph.groups)
-    improves_trees = has_cycles and not _is_large(graph)
+    improves_trees = not graph.is_forest and not _is_large(graph)
     clearings = []
     for index, strip in enumerate(strips):
         if improves_trees:

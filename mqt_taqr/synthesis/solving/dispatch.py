@@ -31,6 +31,8 @@ def solve_freely(matrix: Matrix, graph: TransitionGraph, tol: float, options: Op
         return _run(matrix, graph, tol, options)
     # The cheapest trees of transitions can miss zeros that those of a simpler graph meet.
     candidates = [solve_freely(matrix, simpler, tol, options) for simpler in graph.simpler]
+    if graph.is_forest and len(candidates) == 1 and len(candidates[0].pulses) <= 1 and not options.relabel:
+        return candidates[0]  # No other transition leads round that pulse, and no parts of it have a smaller angle.
     if basis_of(graph) == "r":  # Its pulses cost what they do with virtual phases, so there is nothing more to find.
         return choose_cheapest(graph, *candidates)
     if isinstance(graph, PricedGraph) and options.is_adaptive:
