@@ -84,6 +84,9 @@ class Footprints:
 @cached(1024)
 def _find_native_footprints(gate: NativeGate, dimensions: tuple[int, ...]) -> list[Footprint]:
     """Return the footprint on each qudit of a native gate. All circuits share it."""
+    if gate.is_diagonal:  # Its d² phases tell all, and its matrix would have d⁴ entries.
+        factors = gate.apply_to(np.ones(dimensions, np.complex128))
+        return [_build_footprint(by_level, mixed=()) for by_level in (factors, factors.T)]
     tensor = gate.tensor(dimensions)
     return [_find_footprint(tensor, axis) for axis in range(len(dimensions))]
 
@@ -97,20 +100,21 @@ def _find_footprint(tensor: Matrix, axis: int) -> Footprint:
     is_coupled = np.abs(blocks).max(axis=2) > NOISE
     groups = [levels_in(group) for group in linked_groups(is_coupled)]
     mixed = tuple(tuple(group) for group in groups if len(group) > 1)
-    unmixed = [group[0] for group in groups if len(group) == 1]
-    untouched = _find_most_alike_levels(blocks, unmixed)
-    touched = tuple(level for level in range(dimension) if level not in untouched)
-    return Footprint(touched, mixed, restatable=False)
+    return _build_footprint(blocks[range(dimension), range(dimension)], mixed)
 
 
-def _find_most_alike_levels(blocks: Matrix, levels: Sequence[int]) -> list[int]:
-    """Return the largest group of these levels a that have the same ⟨a|U|a⟩ = `blocks[a, a]`, or the last such group.
+def _build_footprint(diagonal_blocks: Matrix, mixed: tuple[tuple[int, ...], ...]) -> Footprint:
+    """Return the footprint of a gate U that mixes these groups of levels, and has ⟨a|U|a⟩ = `diagonal_blocks[a]`.
 
-    The other qudits undergo the same thing whichever level of such a group is occupied.
+    It leaves untouched the largest group of other levels with equal blocks, or the last such group. The other qudits
+    undergo the same thing whichever level of that is occupied.
     """
-    largest: list[int] = []
-    for a in levels:
-        alike = [b for b in levels if np.abs(blocks[a, a] - blocks[b, b]).max() <= NOISE]
-        if len(alike) >= len(largest):
-            largest = alike
-    return largest
+    levels = range(len(diagonal_blocks))
+    unmixed = np.array([level for level in levels if not any(level in group for group in mixed)], np.intp)
+    blocks = diagonal_blocks[unmixed]
+    untouched: list[int] = []
+    for block in blocks:
+        alike = unmixed[np.abs(blocks - block).max(axis=1) <= NOISE].tolist()
+        if len(alike) >= len(untouched):
+            untouched = alike
+    return Footprint(tuple(level for level in levels if level not in untouched), mixed, restatable=False)

@@ -74,7 +74,12 @@ class NativeGate(ABC):
         """Return the gate with the axes (output 0, output 1, input 0, input 1)."""
         if math.prod(dimensions) <= SMALL:
             return _recall_tensor(self, *dimensions)
-        return _build_tensor(self, dimensions)
+        return self._build_tensor(dimensions)
+
+    def _build_tensor(self, dimensions: Sequence[int]) -> Matrix:
+        """Return what it makes of each basis state."""
+        identity = np.eye(math.prod(dimensions), dtype=np.complex128)
+        return self.apply_to(identity.reshape(*dimensions, *dimensions))
 
     def in_frame(self, frame: Sequence[float]) -> Self:
         """Return F†·gate·F, where F = diag(exp(i·frame)) acts on the second qudit. It needs `has_free_phase`."""
@@ -106,15 +111,9 @@ class BetweenPhases(NamedTuple):
     after: dict[int, list[float]]
 
 
-def _build_tensor(gate: NativeGate, dimensions: Sequence[int]) -> Matrix:
-    """Return what a gate makes of each basis state, as (output 0, output 1, input 0, input 1)."""
-    identity = np.eye(math.prod(dimensions), dtype=np.complex128)
-    return gate.apply_to(identity.reshape(*dimensions, *dimensions))
-
-
 @cached(1024)
 def _recall_tensor(gate: NativeGate, *dimensions: int) -> Matrix:
-    return _build_tensor(gate, dimensions)
+    return gate._build_tensor(dimensions)
 
 
 class FewLevelGate(NativeGate):
@@ -156,6 +155,12 @@ class FewLevelGate(NativeGate):
         """Return what stands for its matrix in a circuit file. Only one without an instruction needs this."""
         raise NotImplementedError
 
+    def _build_tensor(self, dimensions: Sequence[int]) -> Matrix:
+        if math.prod(dimensions) > SMALL:
+            return super()._build_tensor(dimensions)
+        entries, is_nonzero = _locate_in_core(self.touched, tuple(dimensions))
+        return np.asarray(self.core.take(entries) * is_nonzero, np.complex128)
+
     def apply_to(self, states: Matrix) -> Matrix:
         """Return new states of the shape (level of qudit 0, level of qudit 1, ...): these after the gate.
 
@@ -173,6 +178,24 @@ class FewLevelGate(NativeGate):
             core_block = core[first.in_core, second.in_core, first.in_core, second.in_core]
             result[block] = np.tensordot(core_block, states[block], 2)
         return result
+
+
+@cached(256)
+def _locate_in_core(touched: tuple[tuple[int, ...], ...], dimensions: tuple[int, ...]) -> tuple[np.ndarray, np.ndarray]:
+    """Return for each entry of a gate's tensor its flat index in the core, and whether it is that entry and not 0.
+
+    All untouched levels are copies of the core's last level, and the gate does not lead from one copy to another.
+    """
+    in_core = []
+    may_join = []  # For each qudit, as (output, input).
+    for levels, dimension in zip(touched, dimensions, strict=True):
+        indices = np.array([levels.index(level) if level in levels else len(levels) for level in range(dimension)])
+        is_touched = indices < len(levels)
+        in_core.append(indices)
+        may_join.append(np.outer(is_touched, is_touched) | np.eye(dimension, dtype=bool))
+    core_shape = [len(levels) + 1 for levels in touched]
+    entries = np.ravel_multi_index(np.ix_(*in_core, *in_core), core_shape * 2)
+    return entries, may_join[0][:, None, :, None] & may_join[1][:, None, :]
 
 
 class _LevelGroup(NamedTuple):

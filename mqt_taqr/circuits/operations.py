@@ -13,7 +13,7 @@ from typing import Any, NamedTuple, Self, TypeAlias
 
 import numpy as np
 
-from ..caches import cached_by
+from ..caches import cached, cached_by
 from ..names import DEFAULT_ATOL
 from ..synthesis.checks import Matrix
 from ..synthesis.costs.phases import NEGLIGIBLE_PHASE
@@ -190,6 +190,8 @@ class Gate(Operation):
         for support, levels in zip(supports, self.axis_levels(dimensions), strict=True):
             if support is None:
                 bases.append(basis(None, len(levels)))
+            elif self.levels is None:
+                bases.append(support)
             else:
                 bases.append(support[list(levels)])
         return bases
@@ -201,8 +203,10 @@ class Gate(Operation):
 
     def on_targets(self, dimensions: ByQudit) -> Matrix:
         """Return the gate without its controls, with an output axis and then an input axis for each target."""
-        target_levels = self.axis_levels(dimensions)[len(self.controls) :]
-        shape = [len(levels) for levels in target_levels]
+        if self.levels is None:
+            shape = [dimensions[qudit] for qudit in self.qudits]
+        else:
+            shape = [len(levels) for levels in self.levels]
         return self.matrix.reshape(shape + shape)
 
     def tensor(self, dimensions: ByQudit) -> Matrix:
@@ -246,20 +250,31 @@ class Unitary(Gate):
 
     matrix: Matrix = field()
     controls: tuple[Control, ...] = ()
+    # Every stage asks for these, so they are stored.
+    involved: tuple[int, ...] = field(init=False, repr=False)
+    is_local: bool = field(init=False, repr=False)
+    entangles: bool = field(init=False, repr=False)
+    keys = ()
 
-    @property
-    def involved(self) -> tuple[int, ...]:
-        controls = self.controls
-        if not controls:
-            return self.qudits
-        if len(controls) == 1:
-            return controls[0][0], *self.qudits
-        return tuple([qudit for qudit, _ in controls]) + self.qudits
+    def __post_init__(self) -> None:
+        involved = self.qudits
+        if self.controls:
+            involved = tuple([qudit for qudit, _ in self.controls]) + involved
+        self.involved = involved
+        self.is_local = len(involved) == 1
+        self.entangles = len(involved) > 1
+
+    def replace(self, **changes: Any) -> Self:  # noqa: ANN401
+        copy = Operation.replace(self, **changes)
+        copy.__post_init__()
+        return copy
 
     @property
     def action(self) -> Hashable:
         if not self.controls:
             return id(self.matrix)
+        if len(self.controls) == 1:
+            return id(self.matrix), self.controls[0][1]
         return id(self.matrix), *[level for _, level in self.controls]
 
     def with_supports(self, supports: tuple[Support, ...]) -> Self:
@@ -274,7 +289,9 @@ class Unitary(Gate):
     def renumbered(self, new_qudits: ByQudit) -> Self:
         # This is the router's hot path, where the constructor is quicker than `replace`.
         qudits = tuple([new_qudits[qudit] for qudit in self.qudits])
-        controls = tuple([(new_qudits[qudit], level) for qudit, level in self.controls])
+        controls = self.controls
+        if controls:
+            controls = tuple([(new_qudits[qudit], level) for qudit, level in controls])
         return type(self)(
             qudits, self.matrix, controls,
             source=self.source, supports=self.supports, tol=self.tol, budget=self.budget, levels=self.levels,
@@ -286,6 +303,10 @@ class Native(Gate):
     """One of the entanglers that machines have, though not necessarily this machine."""
 
     gate: NativeGate
+    controls = ()
+    keys = ()
+    is_local = False
+    entangles = True
 
     @property
     def action(self) -> Hashable:
@@ -321,6 +342,10 @@ class Pulses(Gate):
     """Pulses on one qudit, and then virtual phases."""
 
     solution: Solution
+    controls = ()
+    keys = ()
+    is_local = True
+    entangles = False
 
     @property
     def matrix(self) -> Matrix:
@@ -393,12 +418,32 @@ def relabel_matrix(matrix: Matrix, sites: Sequence[Sequence[int]], dimensions: S
 
     That is P·U·Pᵀ + (1 - P·Pᵀ), where P|n₀, n₁, …⟩ = |sites[0][n₀], sites[1][n₁], …⟩ on qudits of these `dimensions`.
     """
-    new_indices = np.asarray(sites[0])  # The index of the new basis state, for each old one.
-    for levels, dimension in zip(sites[1:], dimensions[1:], strict=True):
-        new_indices = np.add.outer(new_indices * dimension, levels).ravel()
-    result = np.eye(math.prod(dimensions), dtype=np.complex128)
+    amplitudes = math.prod(dimensions)
+    if amplitudes <= SMALL:
+        identity, entries = _list_embedded_entries(tuple(map(tuple, sites)), tuple(dimensions))
+        result = identity.copy()
+        result.put(entries, matrix)
+        return result
+    new_indices = _index_states(sites, dimensions)
+    result = np.eye(amplitudes, dtype=np.complex128)
     result[new_indices[:, None], new_indices] = matrix
     return result
+
+
+def _index_states(sites: Sequence[Sequence[int]], dimensions: Sequence[int]) -> np.ndarray:
+    """Return the index of the new basis state for each old one, as `relabel_matrix` moves them."""
+    new_indices = np.asarray(sites[0])
+    for levels, dimension in zip(sites[1:], dimensions[1:], strict=True):
+        new_indices = np.add.outer(new_indices * dimension, levels).ravel()
+    return new_indices
+
+
+@cached(256)
+def _list_embedded_entries(sites: Sequence[Sequence[int]], dimensions: Sequence[int]) -> tuple[Matrix, np.ndarray]:
+    """Return the identity, and the flat index in that of each entry of a matrix that `relabel_matrix` moves."""
+    amplitudes = math.prod(dimensions)
+    new_indices = _index_states(sites, dimensions)
+    return np.eye(amplitudes, dtype=np.complex128), np.add.outer(new_indices * amplitudes, new_indices)
 
 
 def few_level_gate(operation: Operation) -> FewLevelGate | None:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import TypeVar
 
@@ -36,9 +36,13 @@ def progress_bar(title: str, total: int, *, shown: bool, animated: bool = True) 
             yield lambda steps: bar.update(task, advance=steps, description=title, refresh=not animated)
 
 
-def track_progress(items: Sequence[_Item], title: str, *, shown: bool) -> Iterator[_Item]:
-    """Yield the items, with a progress bar that follows them if it is to be `shown`."""
-    with progress_bar(title, len(items), shown=shown) as advance:
+def track_progress(items: Sequence[_Item], title: str, *, shown: bool) -> Iterable[_Item]:
+    """Return the items to loop over, with a progress bar that follows them if it is to be `shown`."""
+    return _follow(items, title) if shown else items
+
+
+def _follow(items: Sequence[_Item], title: str) -> Iterator[_Item]:
+    with progress_bar(title, len(items), shown=True) as advance:
         for item in items:
             yield item
             advance(1)

@@ -220,10 +220,13 @@ class _Wire:
             return dict.fromkeys(range(len(self._frame)), 0.0)
         required = {}
         for group in mixed:
-            owed = [self._frame[self.mapping[level]] for level in group]
-            commonest = max(owed, key=owed.count)
-            for level in group:
-                required[self.mapping[level]] = commonest
+            sites = [self.mapping[level] for level in group]
+            commonest = self._frame[sites[0]]
+            if len(sites) > 2:
+                owed = [self._frame[site] for site in sites]
+                commonest = max(owed, key=owed.count)
+            for site in sites:
+                required[site] = commonest
         return required
 
     def _settle_frame(self, pulses: list[Pulse], required: dict[int, float]) -> tuple[list[Pulse], list[float]]:

@@ -56,11 +56,12 @@ def find_product_factors(blocks: Matrix, tol: float) -> tuple[Matrix, Matrix] | 
     """
     dimension = len(blocks)
     flat_blocks = blocks.reshape(dimension * dimension, -1)  # (entry of A, entry of B)
-    norms = np.linalg.norm(flat_blocks, axis=1)
+    squared_norms = np.vecdot(flat_blocks, flat_blocks).real
+    largest = squared_norms.argmax()
     second_dimension = math.isqrt(flat_blocks.shape[1])
-    second = flat_blocks[norms.argmax()] * math.sqrt(second_dimension) / norms.max()
-    first = flat_blocks @ second.conj() / second_dimension
-    if np.abs(flat_blocks - np.outer(first, second)).max() > tol:
+    second = flat_blocks[largest] * math.sqrt(second_dimension / squared_norms[largest])
+    first = flat_blocks.dot(second.conj()) / second_dimension
+    if np.abs(flat_blocks - first[:, None] * second).max() > tol:
         return None
     return first.reshape(dimension, dimension), second.reshape(blocks.shape[2:])
 
@@ -80,9 +81,14 @@ def partial_traces(tensor: Matrix, axis: int) -> Matrix:
 def _split_into_blocks(tensor: Matrix, axis: int) -> Matrix:
     """Return ⟨a|U|b⟩ for the levels of one qudit, each a flattened n×n operator on the others, as (d, d, n²)."""
     dimension = tensor.shape[axis]
-    qudit_count = tensor.ndim // 2
-    remaining_axes = [index for index in range(tensor.ndim) if index % qudit_count != axis]
-    return tensor.transpose(axis, qudit_count + axis, *remaining_axes).reshape(dimension, dimension, -1)
+    return tensor.transpose(_order_axes(tensor.ndim // 2, axis)).reshape(dimension, dimension, -1)
+
+
+@cached(64)
+def _order_axes(qudit_count: int, axis: int) -> tuple[int, ...]:
+    """Return the axes of a gate's tensor, with the output and the input of one qudit first."""
+    remaining_axes = [index for index in range(2 * qudit_count) if index % qudit_count != axis]
+    return axis, qudit_count + axis, *remaining_axes
 
 
 @cached(64)
@@ -99,8 +105,9 @@ def _may_be_diagonal(tensor: Matrix, tol: float) -> bool:
     """
     for axis in range(tensor.ndim // 2):
         first, second = partial_traces(tensor, axis)
-        ratio = first @ second.conj().T
-        commutator = ratio @ ratio.conj().T - ratio.conj().T @ ratio
+        ratio = first.dot(second.conj().T)
+        adjoint = ratio.conj().T
+        commutator = ratio.dot(adjoint) - adjoint.dot(ratio)
         if np.abs(commutator).max() > 100 * len(first) * max(tol, _ROUNDING):
             return False
     return True
@@ -119,10 +126,9 @@ def find_diagonal_form(tensor: Matrix, tol: float) -> DiagonalForm | None:
     if not _may_be_diagonal(tensor, tol):
         return None
 
-    rng = np.random.default_rng(0)
     guesses = []
-    for _ in range(_PROBES):
-        guess = _guess_from_probes(tensor, rng, tol)
+    for attempt in range(_PROBES):
+        guess = _guess_from_probes(tensor, _draw_probes_for_guesses(dimensions)[attempt], tol)
         guesses.append(guess)
         if guess.deviation <= _ROUNDING:
             break
@@ -152,14 +158,23 @@ class _Guess(NamedTuple):
     deviation: float
 
 
-def _guess_from_probes(tensor: Matrix, rng: np.random.Generator, tol: float) -> _Guess:
+@cached(16)
+def _draw_probes_for_guesses(dimensions: tuple[int, ...]) -> list[dict[int, Matrix]]:
+    """Return for each guess and each qudit a random matrix on the other qudits, flattened. They never change."""
+    rng = np.random.default_rng(0)
+    all_probes = []
+    for _ in range(_PROBES):
+        probes = {}
+        for axis in reversed(range(len(dimensions))):
+            traced_dimension = math.prod(dimensions) // dimensions[axis]
+            probes[axis] = rng.normal(size=2 * traced_dimension**2).view(np.complex128) / traced_dimension
+        all_probes.append(probes)
+    return all_probes
+
+
+def _guess_from_probes(tensor: Matrix, probes: dict[int, Matrix], tol: float) -> _Guess:
     """Take the one-qudit gates from the singular vectors of one random partial trace on each qudit."""
     dimensions = tensor.shape[: tensor.ndim // 2]
-    probes = {}
-    for axis in reversed(range(len(dimensions))):
-        traced_dimension = math.prod(dimensions) // dimensions[axis]
-        probes[axis] = rng.normal(size=2 * traced_dimension**2).view(np.complex128) / traced_dimension
-
     before = []
     after = []
     for axis in range(len(dimensions)):
@@ -181,7 +196,9 @@ def _try_local_gates(tensor: Matrix, before: Sequence[Matrix], after: Sequence[M
         first_axis_last = inner.reshape(len(factor), -1).T
         inner = (first_axis_last @ factor).reshape(*inner.shape[1:], -1)
     matrix = inner.reshape(math.prod(dimensions), -1)
-    deviation = float(np.abs(matrix - np.diag(matrix.diagonal())).max())
+    magnitudes = np.abs(matrix)
+    np.fill_diagonal(magnitudes, 0.0)
+    deviation = float(magnitudes.max())
     table = np.angle(matrix.diagonal()).reshape(dimensions)
     return _Guess(DiagonalForm(before, table, after), inner, deviation)
 
@@ -250,7 +267,8 @@ def _find_tidy_change(vectors: Matrix, values: NDArray[np.inexact], tol: float) 
 
     change = np.eye(len(values), dtype=np.complex128)
     is_degenerate = np.abs(values[:, None] - values) <= tol / 10  # (vector, vector)
-    for group in map(levels_in, linked_groups(is_degenerate)):
+    groups = linked_groups(is_degenerate) if np.count_nonzero(is_degenerate) > len(values) else []
+    for group in map(levels_in, groups):
         if len(group) > 1:
             mixing = qr(vectors[:, group].conj().T, pivoting=True)[0]
             change[np.ix_(group, group)] = mixing
