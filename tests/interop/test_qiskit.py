@@ -29,6 +29,21 @@ def entanglers(circuit, levels, **options):
     return check_columns(compiled, unitary(circuit), [2] * circuit.num_qubits, backend, "cex", 1e-8)[0]
 
 
+def test_standard_gates_that_are_read_once_keep_their_qubits_angles_and_controls():
+    circuit = qiskit.QuantumCircuit(3)
+    for a, b, c in ((0, 1, 2), (2, 0, 1)):
+        circuit.cx(a, b)
+        circuit.cx(a, b, ctrl_state=0)
+        circuit.cu(0.1, 0.2, 0.3, 0.4 * a, b, c)
+        circuit.rzx(0.5, c, a)
+        circuit.cswap(a, b, c)
+        circuit.rccx(a, b, c)
+    whole = qiskit.QuantumCircuit(4)
+    whole.compose(circuit, [1, 2, 3], inplace=True)
+    whole.append(circuit.to_gate().control(1, ctrl_state=0, annotated=True), range(4))
+    assert np.abs(circuit_matrix(from_qiskit(whole)) - unitary(whole)).max() < 1e-9
+
+
 @given(st.integers(0, 2**32))
 @settings(max_examples=40)
 def test_a_random_circuit_is_compiled_exactly(seed):

@@ -80,6 +80,27 @@ def split_off_controls(operation: Any) -> ControlledBase | None:
     return ControlledBase(base, operation.num_ctrl_qubits, operation.ctrl_state)
 
 
+class StandardGate(NamedTuple):
+    """A matrix on the last qubits of a gate, which acts if the first `control_count` are in level 1."""
+
+    matrix: Matrix
+    control_count: int
+    label: str
+
+
+def read_standard_gate(gate: Any) -> StandardGate | None:
+    """Return a standard gate without parameters as one matrix, or None if it has to be read through its definition."""
+    control_count = 0
+    if controlled := split_off_controls(gate):
+        if controlled.control_state != 2**controlled.control_count - 1:
+            return None
+        gate = controlled.base
+        control_count = controlled.control_count
+    if isinstance(gate, ControlledGate) or not is_one_matrix(gate):
+        return None
+    return StandardGate(read_matrix(gate), control_count, find_label(gate))
+
+
 def _split_off_annotated_controls(operation: AnnotatedOperation) -> ControlledBase | None:
     """Take off the outermost controls. They commute with any power, because each power of 1 is 1."""
     modifiers = operation.modifiers

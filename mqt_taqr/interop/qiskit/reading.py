@@ -30,12 +30,14 @@ from ...synthesis.checks import check_state
 from ...validation import MAX_GATES, check_amplitudes, check_calibration_value
 from .conditions import Branch, read_cases, read_condition
 from .gates import (
+    StandardGate,
     expand_operation,
     find_label,
     has_parameters,
     is_one_matrix,
     is_standard,
     read_matrix,
+    read_standard_gate,
     split_off_controls,
 )
 from .parameters import (
@@ -72,10 +74,9 @@ def read(circuit: qiskit.QuantumCircuit, registers: Registers | None = None) -> 
     number_of = {qubit: number for number, qubit in enumerate(circuit.qubits)}
     for index, item in enumerate(circuit.data):
         qubits = [number_of[qubit] for qubit in item.qubits]
-        item_bits = [bits[clbit] for clbit in item.clbits]
         name = f"Instruction {index} ({item.name}) on the qubits {qubits}"
         try:
-            reader.add(item.operation, qubits, item_bits, (), Source(name))
+            reader.add_instruction(item, qubits, (), Source(name))
         except _READING_ERRORS as error:
             raise TAQRError(f"{name}: {error}") from None
 
@@ -85,8 +86,9 @@ def read(circuit: qiskit.QuantumCircuit, registers: Registers | None = None) -> 
         raise TAQRError(f"The global phase: {error}") from None
 
     measured: set[str] = set()
-    for operation in reader.operations:
-        measured.update(strip_conditions(operation).keys)
+    for operation in map(strip_conditions, reader.operations):
+        if isinstance(operation, Measurement):
+            measured.update(operation.keys)
     if not measured:
         refuse_moved_qubits(circuit)
     widths = Counter(key for key, _ in bits.values())
@@ -111,6 +113,29 @@ class _InstructionReader:
         self._bits = bits  # The bit of each clbit of the block that is being read.
         self._conditions: tuple[Condition, ...] = ()  # Those under which that block runs.
         self._overwritten: set[Bit] = set()  # The bits of those conditions that their own block has measured.
+        self._standard_gates: dict[tuple[object, ...], StandardGate | None] = {}
+
+    def add_instruction(self, item: Any, qubits: Sequence[int], controls: tuple[Control, ...], source: Source) -> None:
+        """Add an item of a circuit's `data`, as `add` does. Qiskit is slow to build gates, so equal ones share one."""
+        standard = None
+        if item.is_standard_gate() and not item.is_parameterized():
+            key = item.name, *item.params
+            if key not in self._standard_gates:
+                self._standard_gates[key] = read_standard_gate(item.operation)
+            standard = self._standard_gates[key]
+        if standard is None:
+            self.add(item.operation, qubits, [self._bits[clbit] for clbit in item.clbits], controls, source)
+            return
+        self._count_visit()
+        for qubit in qubits[: standard.control_count]:
+            controls = (*controls, (qubit, 1))
+        targets = tuple(qubits[standard.control_count :])[::-1]  # Qiskit's last qubit is the most significant.
+        self._append(Unitary(targets, standard.matrix, controls, source=Source(source.name, None, standard.label)))
+
+    def _count_visit(self) -> None:
+        self._visited += 1
+        if self._visited > 2 * MAX_GATES or len(self.operations) >= MAX_GATES:
+            raise TAQRError(f"A circuit may have {MAX_GATES:,} gates.")
 
     def add(
         self, operation: Any, qubits: Sequence[int], bits: Sequence[Bit], controls: tuple[Control, ...], source: Source
@@ -124,9 +149,7 @@ class _InstructionReader:
             controls: The qubit and the level of each quantum control of the gates that it is a part of.
             source: The instruction of the whole circuit that it comes from.
         """
-        self._visited += 1
-        if self._visited > 2 * MAX_GATES or len(self.operations) >= MAX_GATES:
-            raise TAQRError(f"A circuit may have {MAX_GATES:,} gates.")
+        self._count_visit()
         if is_standard(operation):  # The usual case is none of the kinds below, which are slow to test for.
             self._add_gate(operation, qubits, bits, controls, source)
             return
@@ -205,9 +228,7 @@ class _InstructionReader:
         outer_bits = self._bits
         self._bits = dict(zip(block.clbits, bits, strict=True))
         for item in block.data:
-            item_qubits = [number_of[qubit] for qubit in item.qubits]
-            item_bits = [self._bits[clbit] for clbit in item.clbits]
-            self.add(item.operation, item_qubits, item_bits, controls, source)
+            self.add_instruction(item, [number_of[qubit] for qubit in item.qubits], controls, source)
         self._bits = outer_bits
         self.add_phase(block.global_phase, controls, source)
 
