@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import combinations, pairwise
+from statistics import median
 from typing import Any, Self, TypeAlias
 
 import networkx as nx
@@ -15,6 +16,10 @@ from ..errors import TAQRError, unknown_name_error
 from ..validation import is_integer
 
 Pair: TypeAlias = tuple[int, int]
+
+# A pair is poor if it costs so many times the median, and very poor if it costs about as much as a detour.
+POOR_RATIO = 1.75
+VERY_POOR_RATIO = 4.0
 
 
 @dataclass(frozen=True)
@@ -99,3 +104,14 @@ def check_pair(pair: Any, subject: str) -> Pair:  # noqa: ANN401
     if not are_two_qudits or listed[0] == listed[1]:
         raise TAQRError(f"{subject} must be two different qudits, such as (0, 1); got {pair!r}.")
     return int(listed[0]), int(listed[1])
+
+
+def drop_poor_pairs(costs: Mapping[Pair, float], ratio: float) -> list[Pair]:
+    """Return some pairs without those that cost over `ratio` times the median, unless they are needed to connect."""
+    limit = ratio * median(costs.values() or [0.0])
+    if all(cost <= limit for cost in costs.values()):
+        return list(costs)
+    graph: nx.Graph[int] = nx.Graph()
+    graph.add_weighted_edges_from((a, b, cost) for (a, b), cost in costs.items())
+    needed = nx.minimum_spanning_tree(graph)
+    return [pair for pair, cost in costs.items() if cost <= limit or needed.has_edge(*pair)]

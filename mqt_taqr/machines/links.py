@@ -5,7 +5,7 @@ from __future__ import annotations
 import copy
 import math
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Collection, Hashable, Iterable, Mapping, Sequence
 from functools import cached_property
 from itertools import chain, combinations
 from statistics import fmean
@@ -105,12 +105,12 @@ class Link(NamedTuple):
 
 def _evaluate_calibration(calibration: Figure, theta: float | None, name: str) -> float | None:
     """Return an entangler's "duration" or "error", which `name` says, for the angle θ."""
+    if calibration is None or isinstance(calibration, float | int):
+        return calibration
     theta = math.pi / 2 if theta is None else theta  # A typical gate, for an estimate.
     if isinstance(calibration, Sequence):
         angles, values = zip(*calibration, strict=True)
         return float(np.interp(theta, angles, values))
-    if not callable(calibration):
-        return calibration
     subject = f"The entangler's {name} at θ = {theta:g}"
     try:
         value = calibration(theta)
@@ -154,6 +154,8 @@ class Links:
     def __init__(self, devices: Sequence[Device], given: Any, coupling: Coupling) -> None:  # noqa: ANN401
         self._devices = devices
         self._known: dict[Pair, Link] = {}
+        self._of_kind: dict[Hashable, Link] = {}
+        self._losses: dict[Pair, float] = {}
         self.coupling = coupling
         self.given: Entangler | dict[Pair, Entangler] | None = None
         if isinstance(given, Mapping):
@@ -241,8 +243,17 @@ class Links:
     def of(self, a: int, b: int) -> Link:
         """Return the link from one qudit to another. They must be coupled, unless all pairs have one entangler."""
         if (a, b) not in self._known:
-            self._known[a, b] = self._build_link(a, b)
+            kind = self._kind_of(a, b)
+            if kind not in self._of_kind:
+                self._of_kind[kind] = self._build_link(a, b)
+            self._known[a, b] = self._of_kind[kind]
         return self._known[a, b]
+
+    def _kind_of(self, a: int, b: int) -> Hashable:
+        """Return a key that ordered pairs share if they have the same devices and the same entangler."""
+        if isinstance(self.given, Entangler) and self.given.levels is None:
+            return self._devices[a], self._devices[b], a < b
+        return a, b
 
     def has(self, a: int, b: int) -> bool:
         """Return whether two qudits have a link: they are coupled, and the machine has an entangler."""
@@ -288,9 +299,11 @@ class Links:
         """Return the loss of a typical gate on a coupled pair, for comparing pairs. If no pair has one, it is 1."""
         if not self.given:
             return 1.0
-        link = self.cheaper_direction(a, b)
-        pair_loss = link.loss() or self.typical_loss or 1.0
-        return pair_loss + ASSUMED_SURCHARGE * len(link.assumed)
+        if (a, b) not in self._losses:
+            link = self.cheaper_direction(a, b)
+            pair_loss = link.loss() or self.typical_loss or 1.0
+            self._losses[a, b] = pair_loss + ASSUMED_SURCHARGE * len(link.assumed)
+        return self._losses[a, b]
 
     def cheaper_direction(self, a: int, b: int) -> Link:
         """Return the link of a coupled pair from a to b, or that from b to a if it is better."""

@@ -87,6 +87,7 @@ class CExEntangler(NativeEntangler):
     """CEx with any control level and any φ, on an allowed transition of its target."""
 
     gate_type = CEx
+    exchanges_states = True
 
     def is_forbidden(self, gate: NativeGate, graphs: Sequence[TransitionGraph]) -> bool:
         return isinstance(gate, CEx) and (gate.lev_a, gate.lev_b) not in graphs[1].costs

@@ -47,10 +47,12 @@ class NativeEntangler(ABC):
     Attributes:
         gate_type: The class of its gates.
         has_fixed_dimensions: Whether it is defined only for the dimensions of its own two qudits.
+        exchanges_states: Whether it has every CEx gate, in both directions.
     """
 
     gate_type: ClassVar[type[NativeGate]]
     has_fixed_dimensions: ClassVar[bool] = False
+    exchanges_states: ClassVar[bool] = False
 
     @property
     def shrinks(self) -> bool:

@@ -20,6 +20,7 @@ from ...caches import cached
 from ...circuits.matrices.phase_tables import (
     Phases,
     decompose_along_links,
+    find_commonest_row,
     find_fewest_rotations,
     is_zero,
     link_to_hub,
@@ -134,6 +135,10 @@ def find_single_pattern(table: Phases, tol: float) -> Pattern | None:
     if column_count == 2:
         phase = remainder(float(table[0, 0] - table[0, 1] - table[1, 0] + table[1, 1]), tau) / 2
         return Pattern((0, 1), phase) if phase < 0 else Pattern((1, 0), -phase)
+    difference = table[0] - table[1]
+    is_unusual = ~is_zero(difference - difference[find_commonest_row(difference, 2 * tol)], 2 * tol)
+    if np.count_nonzero(is_unusual) > 2:
+        return None
     for first, second in permutations(range(column_count), 2):
         third = next(column for column in range(column_count) if column not in (first, second))
         phase = float(table[0, first] - table[1, first] - table[0, third] + table[1, third])
