@@ -90,17 +90,21 @@ def choose_cheapest(
     Args:
         candidates: The ways to try.
         is_right: Checks a result.
-        cost: Returns what a result costs. By default, that is its entanglers.
+        cost: Returns what a result costs, and is asked only once there is a rival. By default, that is its entanglers.
         least_per_entangler: The least that an entangler adds to the cost.
 
     Raises:
         TAQRError: If there is none. It gives the first candidate's reason.
     """
     best = None
-    lowest_cost = math.inf
-    most = math.inf  # The most entanglers with which a candidate could still win.
     reasons = []
     for candidate in candidates:
+        most = math.inf  # The most entanglers with which it could still win.
+        if best is not None:
+            if candidate.least == math.inf and best.entanglers < math.inf:
+                continue
+            if cost(best) < math.inf:
+                most = math.ceil(cost(best) / least_per_entangler) - 1
         if candidate.least > most:
             continue
         try:
@@ -110,16 +114,12 @@ def choose_cheapest(
             continue
         if lowered is None or lowered.entanglers > most:
             continue
-        is_cheaper = best is None or cost(lowered) < lowest_cost
-        if not is_cheaper:
+        if best is not None and cost(lowered) >= cost(best):
             continue
         if not is_right(lowered):
             reasons.append("Every way that was found for it fails its own check. Please report this.")
             continue
         best = lowered
-        lowest_cost = cost(lowered)
-        if lowest_cost < math.inf:
-            most = math.ceil(lowest_cost / least_per_entangler) - 1
     if best is None:
         raise TAQRError(reasons[0] if reasons else "No way to play it was found.")
     return best

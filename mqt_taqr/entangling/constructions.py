@@ -47,10 +47,11 @@ from .prices import Price
 from .pulses import confine_gates, defer_pulses
 
 # The pulses of so many ways with equally few entanglers are counted. That is slow from `_LONG` entanglers on, so then
-# fewer ways are compared.
+# fewer ways are compared, and from `_VERY_LONG` on none.
 _MOST_WAYS = 8
 _WAYS_IF_LONG = 4
 _LONG = 5
+_VERY_LONG = 100
 # Total angles within this factor count as equal, so that a slightly longer way can save many pulses.
 _SAME_ANGLE = 1.2
 # The recursion has many factors, whose deviations add up.
@@ -103,8 +104,12 @@ class GateOnPair:
         return self.tensor.shape != (2, 2, 2, 2) and bool(np.abs(self.tensor).min() <= self.tol)
 
     def without_prices(self) -> GateOnPair:
-        """Return the gate without the costs that no factorisation of it depends on."""
-        return GateOnPair(self.tensor, self.entangler.graphs_for_plans(self.graphs), self.entangler, self.tol)
+        """Return the gate without the costs that its factorisations hardly depend on, so that pairs can share those.
+
+        In a forest, a level has only one way to another. Costs could then change no more than the order of the factors.
+        """
+        graphs = [graph.unweighted if graph.is_forest else graph for graph in self.graphs]
+        return GateOnPair(self.tensor, self.entangler.graphs_for_plans(graphs), self.entangler, self.tol)
 
     def make_candidates(self, factorisations: Iterable[Iterable[Factor]], most: float) -> Iterator[Candidate]:
         """Yield a candidate for each factorisation that takes no more entanglers than `most` or an earlier one."""
@@ -142,7 +147,7 @@ class GateOnPair:
                 errors.append(error)
             fewest = count_entanglers(ways[0]) if ways else math.inf
             has_tried_all_as_short = len(ways) + len(errors) >= gate.count_ways_within(fewest)
-            has_enough_long_ones = fewest >= _LONG and len(ways) >= _WAYS_IF_LONG
+            has_enough_long_ones = fewest >= _LONG and len(ways) >= (_WAYS_IF_LONG if fewest < _VERY_LONG else 1)
             if has_tried_all_as_short or has_enough_long_ones:
                 break
         if not ways:
@@ -194,7 +199,7 @@ def _in_hidden_frames(gate: GateOnPair, most: float) -> Iterator[Candidate]:
         yield from gate.make_candidates(factorisations, most)
 
 
-def _as_two_level_rotations(gate: GateOnPair, most: float) -> Iterator[Candidate]:
+def as_two_level_rotations(gate: GateOnPair, most: float) -> Iterator[Candidate]:
     """Recognise a sparse gate, as rotations between two basis states."""
     if most > 1:
         yield from gate.make_candidates(factorise_sparse_pair(gate.tensor, gate.tol, most), most)
@@ -207,13 +212,13 @@ _RECOGNISERS: tuple[Recogniser[GateOnPair], ...] = (
     _as_clifford,
     _as_multiplexor,
     _in_hidden_frames,
-    _as_two_level_rotations,
+    as_two_level_rotations,
 )
 # For the other gates. A later entry must take fewer entanglers than all before it.
 _RECOGNISERS_IF_DIAGONAL: tuple[Recogniser[GateOnPair], ...] = (
     _as_diagonal,
     _as_phase_gadgets,
-    _as_two_level_rotations,
+    as_two_level_rotations,
 )
 
 

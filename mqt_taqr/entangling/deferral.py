@@ -78,6 +78,9 @@ class _RunChoice(NamedTuple):
     carried: Matrix | None = None
 
 
+_NO_PULSES = _RunChoice(0.0, 0, ())
+
+
 class _DeferralPlan(NamedTuple):
     """One way to synthesise the runs so far.
 
@@ -174,6 +177,9 @@ class _DeferralPlanner:
         """
         plans = [_DeferralPlan(0.0, 0, (), None, None)]
         for run in runs:
+            if not run.gates and len(plans) == 1:  # Nothing is carried, and there is nothing to do.
+                plans = [plans[0].then(_NO_PULSES)]
+                continue
             merged, tol = _merge_gates(run.gates, self._options.atol)
             choices = _shared_choices(self, plans[0].carried, merged, tol, run, restate)
             if len(plans) == 1 and choices.unbeatable:
@@ -349,7 +355,7 @@ class _RunChoices:
     ) -> None:
         self._solve_touched_levels = partial(planner.solve_touched_levels, tol=tol, run=run, restate=restate)
         self._gate = _multiply(merged, carried)
-        self.whole = _RunChoice(0.0, 0, ())
+        self.whole = _NO_PULSES
         self.occupied: _RunChoice | None = None
         self.unbeatable: _RunChoice | None = None
         self._may_defer_whole = False

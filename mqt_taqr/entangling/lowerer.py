@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
-from functools import cache, partial
-from typing import NamedTuple
+from functools import cache, cached_property, partial
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -34,6 +34,8 @@ from .pulses import confine_gates, defer_pulses
 from .qubit_classes import QubitClass, build_example, classify_on_levels
 from .splitting.losses import Losses
 from .two_qudits import Lowering
+
+_Levels: TypeAlias = tuple[tuple[int, ...], ...]
 
 
 class _Request(NamedTuple):
@@ -104,7 +106,16 @@ class Lowerer:
         self._estimate_of: dict[Gate, float] = {}
         self.kind_of_pair = cache(self._number_kind_of_pair)
         self._pair_kinds: dict[Hashable, int] = {}
+        self._qubit_pairs: dict[Hashable, tuple[Sequence[Support], _Levels | None]] = {}  # The key has their ids.
         self._class_estimates: dict[Hashable, float] = {}
+
+    @cached_property
+    def uncalibrated(self) -> Lowerer:
+        """The lowerer without any costs. Estimates need no more, and calibrated pairs then share them."""
+        graphs = [graph.unweighted if graph.simpler else graph for graph in self.graphs]
+        if graphs == list(self.graphs):
+            return self
+        return Lowerer(graphs, self.pairs_among, self.entangler_on, lambda _: None, self._memo, searches=self.searches)
 
     def plan_lowering(self, gate: Gate, *, keep: bool = True) -> Lowering:
         """Return the `Lowering` of a gate's matrix, on the qudits 0 and 1 in the order of `gate.involved`.
@@ -147,7 +158,7 @@ class Lowerer:
         """Return the entanglers that a gate will most likely take, found without a fit."""
         if gate not in self._estimate_of:
             lowered = self._lower_without_matrix(gate)
-            self._estimate_of[gate] = lowered.entanglers if lowered else self.plan_lowering(gate).estimate
+            self._estimate_of[gate] = lowered.entanglers if lowered else self.uncalibrated.plan_lowering(gate).estimate
         return self._estimate_of[gate]
 
     def may_classify(self, gate: Gate) -> bool:
@@ -163,22 +174,35 @@ class Lowerer:
 
         It is None for other matrices, and if the entanglers depend on more than the class.
         """
-        entangler = self.entangler_on(pair)
-        if not entangler.has_constructions or not entangler.shrinks:
+        key = self.kind_of_pair(pair), *map(id, supports)
+        if key not in self._qubit_pairs:
+            self._qubit_pairs[key] = supports, self._find_qubit_levels(pair, supports)
+        _, levels = self._qubit_pairs[key]
+        if levels is None:
             return None
-        dimensions = tuple([self.dimensions[qudit] for qudit in pair])
-        levels = tuple([tuple(occupied_levels(support, d)) for support, d in zip(supports, dimensions, strict=True)])
-        for support, occupied, dimension in zip(supports, levels, dimensions, strict=True):
-            if not len(occupied) == support_dimension(support, dimension) == 2:
-                return None
+        first, second = pair
+        dimensions = self.dimensions[first], self.dimensions[second]
         kind = classify_on_levels(matrix, dimensions, levels)
         if kind is None:
             return None
-        key = kind, entangler, dimensions, levels
-        if key not in self._class_estimates:
+        class_key = kind, self.entangler_on(pair), dimensions, levels
+        if class_key not in self._class_estimates:
             example = Unitary(pair, build_example(kind, dimensions, levels), supports=drop_if_unknown(tuple(supports)))
-            self._class_estimates[key] = self.plan_lowering(example, keep=False).estimate
-        return kind, self._class_estimates[key]
+            self._class_estimates[class_key] = self.uncalibrated.plan_lowering(example, keep=False).estimate
+        return kind, self._class_estimates[class_key]
+
+    def _find_qubit_levels(self, pair: tuple[int, ...], supports: Sequence[Support]) -> _Levels | None:
+        """Return the two levels that each of two supports spans, if they do and a class tells the entanglers."""
+        entangler = self.entangler_on(pair)
+        if not entangler.has_constructions or not entangler.shrinks:
+            return None
+        all_levels = []
+        for qudit, support in zip(pair, supports, strict=True):
+            levels = occupied_levels(support, self.dimensions[qudit])
+            if not len(levels) == support_dimension(support, self.dimensions[qudit]) == 2:
+                return None
+            all_levels.append(tuple(levels))
+        return tuple(all_levels)
 
     def has_price(self, qudits: tuple[int, ...]) -> bool:
         """Return whether the `cost` of a gate on a pair is more than a count of its entanglers."""
@@ -268,16 +292,18 @@ class Lowerer:
         Raises:
             TAQRError: If a piece is too large, or needs levels that are not connected.
         """
-        qudits: list[int] = []
+        index_of: dict[int, int] = {}  # The pieces are lowered with their qudits numbered as they first appear.
         for piece in pieces:
-            qudits += [qudit for qudit in piece.involved if qudit not in qudits]
+            for qudit in piece.involved:
+                index_of.setdefault(qudit, len(index_of))
+        qudits = list(index_of)
         graphs = self._graphs_of(qudits)
-        is_connected = all(len(graph.groups) == 1 for graph in graphs)
-        if is_connected and all(piece.is_local for piece in pieces):
+        has_entangler = any(piece.entangles for piece in pieces)
+        if not has_entangler and all(len(graph.groups) == 1 for graph in graphs):
             return pieces
 
-        parts = tuple(self._lower_piece(piece, qudits) for piece in pieces)
-        tol = local_tolerance(max(piece.tol for piece in pieces))
+        parts = tuple([self._lower_piece(piece, index_of) for piece in pieces])
+        tol = local_tolerance(max([piece.tol for piece in pieces]))
         is_general = all(part.lowered.is_general for part in parts)
         if defers_later and is_general and not any(graph.simpler for graph in graphs):
             # Without zeros or costs, deferring now can find nothing that deferring later would not.
@@ -287,12 +313,12 @@ class Lowerer:
         return renumbered(gates, qudits)
 
     def _graphs_of(self, qudits: Sequence[int]) -> Graphs:
-        return tuple(self.graphs[qudit] for qudit in qudits)
+        return tuple([self.graphs[qudit] for qudit in qudits])
 
-    def _lower_piece(self, piece: Gate, qudits: list[int]) -> _LoweredPiece:
-        """Return a piece lowered, with the indices that its qudits have in a list."""
+    def _lower_piece(self, piece: Gate, index_of: Mapping[int, int]) -> _LoweredPiece:
+        """Return a piece lowered, with the new numbers of its qudits."""
         lowered = _lower_one_qudit_gate(piece.matrix.tobytes()) if piece.is_local else self.lower(piece)
-        indices = tuple(qudits.index(qudit) for qudit in piece.involved)
+        indices = tuple([index_of[qudit] for qudit in piece.involved])
         return _LoweredPiece(lowered, indices)
 
     def _lower_without_matrix(self, gate: Gate) -> Lowered | None:

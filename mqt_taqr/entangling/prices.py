@@ -7,10 +7,11 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from ..caches import cached
-from ..circuits.operations import Native
+from ..circuits.operations import Native, Pulses
 from ..graphs.graph import TransitionGraph
 from ..machines.coupling import Pair
 from ..machines.links import Link
+from ..synthesis.costs.prices import basis_of
 from ..synthesis.options import Options
 from .candidates import Lowered
 from .pulses import defer_pulses
@@ -70,4 +71,12 @@ class Price:
 @cached(256)
 def _pulse_loss(lowered: Lowered, graphs: tuple[TransitionGraph, ...]) -> float:
     """Return what the pulses around some entanglers add to -ln(1 - error). The graphs hold that for each pulse."""
-    return defer_pulses(lowered.operations, graphs, Options()).cost
+    if not all(graph.is_forest and basis_of(graph) == "r+z" for graph in graphs):
+        return defer_pulses(lowered.operations, graphs, Options()).cost
+    # Without another way round, costs hardly change which pulses are needed. So all pairs share the search for them.
+    plain_graphs = [graph.unweighted for graph in graphs]
+    loss = 0.0
+    for gate in defer_pulses(lowered.operations, plain_graphs, Options()).operations:
+        if isinstance(gate, Pulses):
+            loss += graphs[gate.qudits[0]].cost(gate.solution.pulses)
+    return loss

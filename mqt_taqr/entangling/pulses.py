@@ -10,8 +10,11 @@ from ..circuits.footprints import Footprints
 from ..circuits.operations import Gate, Pulses, Unitary
 from ..graphs.graph import TransitionGraph
 from ..synthesis.checks import confine_to_groups
+from ..synthesis.kernel import Solution
 from ..synthesis.options import Options
 from .deferral import GateRun, plan_runs, split_into_runs, total_cost
+
+_ROUNDING = 1e-15
 
 
 class Deferred(NamedTuple):
@@ -52,7 +55,7 @@ def defer_pulses(operations: Sequence[Gate], graphs: Sequence[TransitionGraph], 
 
     def take_next_run(qudit: int) -> list[Gate]:
         solutions = next(remaining_runs[qudit])
-        return [Pulses((qudit,), solution, tol=options.atol) for solution in solutions]
+        return [Pulses((qudit,), solution, tol=options.atol) for solution in solutions if not _is_idle(solution)]
 
     gates: list[Gate] = []
     for entangler, _ in entanglers:
@@ -64,3 +67,8 @@ def defer_pulses(operations: Sequence[Gate], graphs: Sequence[TransitionGraph], 
         gates += take_next_run(qudit)
     cost = sum(total_cost(plan, graph) for plan, graph in zip(plans, graphs, strict=True))
     return Deferred(gates, cost)
+
+
+def _is_idle(solution: Solution) -> bool:
+    """Return whether a solution is the identity, but for rounding. Later stages are quicker without it."""
+    return not solution.pulses and max(map(abs, solution.phases)) <= _ROUNDING

@@ -16,6 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..caches import cached
+from ..circuits.circuit import count_entanglers
 from ..circuits.matrices.one_qudit import draw_unitaries
 from ..circuits.matrices.structure import DiagonalForm, find_product_factors
 from ..circuits.matrices.supports import complete_to_unitary, level_columns, occupied_levels
@@ -25,9 +26,18 @@ from ..graphs.connectivity import describe_groups
 from ..machines.natives.entangler import NativeEntangler
 from ..names import DEFAULT_ATOL
 from .candidates import Candidate, Lowered, choose_cheapest, implements_gate
-from .constructions import GateOnPair, Graphs, by_phase_gadgets, by_recursion, count_factors, find_candidates
+from .constructions import (
+    GateOnPair,
+    Graphs,
+    as_two_level_rotations,
+    by_phase_gadgets,
+    by_recursion,
+    count_factors,
+    find_candidates,
+)
 from .diagonal import DiagonalGate
 from .factors.copies import factorise_copy
+from .factors.exchanges import factorise_permutation
 from .fits.fitting import Effort, Fit, FitTask, WarmStarts
 from .frames import Isometry
 from .prices import Price
@@ -101,7 +111,7 @@ class Lowering:
     @cached_property
     def estimate(self) -> float:
         """The entanglers that it will most likely take, found without a fit."""
-        if self.constructed <= self._task.parameter_bound:
+        if self._is_settled or self.constructed <= self._task.parameter_bound:
             return self.constructed
         if self._task.is_possible:
             without_structure: float = self._task.general
@@ -112,6 +122,8 @@ class Lowering:
     @property
     def least(self) -> float:
         """A number of entanglers that the result will not fall below."""
+        if self._is_settled:
+            return self.constructed
         if self._task.is_possible:
             return min(self.estimate, self._task.least)
         return self.constructed if self.constructed <= self._task.parameter_bound else 1
@@ -125,6 +137,8 @@ class Lowering:
         """Return whether `estimate` is below a number of entanglers. Quick bounds decide most cases."""
         if self.constructed < entanglers:
             return True
+        if self._is_settled:
+            return False
         return self._task.parameter_bound < entanglers and self.estimate < entanglers
 
     def build(self, warm_starts: WarmStarts) -> Lowered:
@@ -135,12 +149,12 @@ class Lowering:
         """
         if self._price is None:
             return choose_cheapest(self._candidates(warm_starts), self._is_right)
-        cost = partial(self._price.of, graphs=self._graphs)
+        cost = cache(partial(self._price.of, graphs=self._graphs))
         return choose_cheapest(self._candidates(warm_starts), self._is_right, cost, self._price.least)
 
     def diagonal_ways(self, entangler: NativeEntangler) -> Iterator[list[Gate]]:
         """Yield the constructions for a diagonal gate in some entangler, the shortest first."""
-        isometry = self._on_levels(self._closed_levels(), entangler)
+        isometry = self._on_levels(self._closed_levels, entangler)
         diagonal = np.einsum("jkjk->jk", isometry.as_unitary())
         form = DiagonalForm.of(np.angle(diagonal))
         with suppress(TAQRError):
@@ -153,12 +167,12 @@ class Lowering:
     @property
     def dimensions_in_use(self) -> list[int]:
         """How many levels of each qudit can be occupied."""
-        return [len(levels) for levels in self._closed_levels()]
+        return [len(levels) for levels in self._closed_levels]
 
     def _candidates(self, warm_starts: WarmStarts) -> Iterator[Candidate]:
         """Yield a fit that beats all constructions, then those, and then what is left if they all fail."""
         task = self._task
-        if task.is_possible and self.constructed > task.least_by_counting:
+        if not self._is_settled and task.is_possible and self.constructed > task.least_by_counting:
             most_for_fit = _fewest_entanglers(self._without_fit) - 1
             yield Candidate(0, lambda _: self._fit(warm_starts, most_for_fit))
         for candidate in self._without_fit:
@@ -256,7 +270,7 @@ class Lowering:
         if not self._gate.supports:
             unitary = GateOnPair(self._tensor, self._graphs, self._entangler, self._tol, self._price)
             return [_Extension(unitary, on_real_levels=list)]  # It is on the real levels already.
-        isometries = [self._on_levels(self._closed_levels(), self._entangler)]
+        isometries = [self._on_levels(self._closed_levels, self._entangler)]
         if isometries[0].core.shape != self._isometry.core.shape:
             isometries.append(self._isometry)
         extensions = []
@@ -268,33 +282,76 @@ class Lowering:
     def _on_levels(self, levels: list[list[int]], entangler: NativeEntangler) -> Isometry:
         """Return the gate on some levels of each qudit, which it does not lead out of."""
         columns = [level_columns(self._dimensions[qudit], levels[qudit]) for qudit in (0, 1)]
-        core = self._tensor[np.ix_(*levels, *levels)]
+        core = self._tensor
+        for axis, chosen in enumerate([*levels, *levels]):
+            core = core.take(chosen, axis)
         return Isometry(core, columns, columns, self._graphs, entangler)
 
+    @cached_property
     def _closed_levels(self) -> list[list[int]]:
-        """Return the fewest levels of each qudit that hold the inputs, and that the gate does not lead out of."""
+        """The fewest levels of each qudit that hold the inputs, and that the gate does not lead out of."""
         if not self._gate.supports:
             return [list(range(dimension)) for dimension in self._dimensions]
         levels = [occupied_levels(self._gate.supports[qudit], self._dimensions[qudit]) for qudit in (0, 1)]
         while True:
-            columns = self._tensor[:, :, levels[0]][..., levels[1]]
-            is_reached = np.abs(columns).max(axis=(2, 3)) > self._tol  # (level of qudit 0, level of qudit 1)
-            grown = []
-            for qudit in (0, 1):
-                reached = np.flatnonzero(is_reached.any(axis=1 - qudit)).tolist()
-                grown.append(sorted({*levels[qudit], *reached}))
+            columns = self._tensor.take(levels[0], axis=2).take(levels[1], axis=3)
+            reached = np.nonzero(np.abs(columns) > self._tol)  # For each axis, the index of each entry.
+            grown = [sorted({*levels[qudit], *reached[qudit].tolist()}) for qudit in (0, 1)]
             if grown == levels:
                 return levels
             levels = grown
 
+    @property
+    def _is_settled(self) -> bool:
+        """Whether it has constructions that are so short that neither a fit nor any other is worth trying."""
+        return bool(self._unrivalled)
+
+    @cached_property
+    def _unrivalled(self) -> list[Candidate]:
+        """The constructions that settle it, the shortest first: in at most one entangler, or beside `_exchanges`."""
+        if self._effort.infidelity > 0:  # A budget could buy shorter ones.
+            return []
+        if self._product:
+            return [self._product]
+        if len(self._extensions) == 1:
+            unitary, on_real_levels = self._extensions[0]
+            if unitary.diagonal and unitary.diagonal.least <= 1:
+                return [unitary.diagonal.rewrite(on_real_levels)]
+        if not self._exchanges or self._effort.search:
+            return []
+        candidates = [self._exchanges]
+        for unitary, on_real_levels in self._extensions:
+            if unitary.diagonal:
+                candidates.append(unitary.diagonal.rewrite(on_real_levels))
+        # Two couplings exchange states that differ on both qudits, which takes three CEx gates one after another.
+        unitary, on_real_levels = self._extensions[-1]
+        for candidate in as_two_level_rotations(unitary, _fewest_entanglers(candidates) - 1):
+            candidates.append(candidate.rewrite(on_real_levels))
+        return sorted(candidates, key=lambda candidate: candidate.least)
+
+    @cached_property
+    def _exchanges(self) -> Candidate | None:
+        """The candidate in CEx gates for a permutation of basis states, if some are empty and it can use those."""
+        if not self._gate.supports or not self._entangler.exchanges_states:
+            return None
+        isometry = self._isometry
+        if isometry.is_square or not isometry.is_connected:
+            return None
+        gates = factorise_permutation(self._task.target, isometry.states, isometry.graphs, self._tol)
+        if gates is None:
+            return None
+        return Candidate.from_count(count_entanglers(gates), partial(isometry.on_real_levels, gates))
+
     @cached_property
     def _constructions(self) -> list[Candidate]:
         """The candidates for its structure, the shortest first."""
+        if self._is_settled:
+            return self._unrivalled
         if self._product:
             return [self._product]
         # A construction must be able to beat a fit, which may need a few more entanglers than its bound.
         most = self._task.parameter_bound + 2 if self._task.is_possible else math.inf
-        candidates = []
+        candidates = [self._exchanges] if self._exchanges else []
         for unitary, on_real_levels in self._extensions:
             for candidate in find_candidates(unitary, most):
                 candidates.append(candidate.rewrite(on_real_levels))
@@ -308,6 +365,8 @@ class Lowering:
     @cached_property
     def _without_fit(self) -> list[Candidate]:
         """The `_constructions`, after the recursion if the gate is so sparse that it beats them and a fit."""
+        if self._is_settled:
+            return self._constructions
         unitary, on_real_levels = self._extensions[0]
         has_diagonal_form = self.simplest < math.inf
         if has_diagonal_form or not unitary.may_gain_from_recursion or _find_obstacle(self._isometry.graphs):

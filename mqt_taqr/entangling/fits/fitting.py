@@ -181,6 +181,12 @@ class FitTask:
         return shared_family(graphs, self._entangler, self.isometry.states, self._pairs)
 
     @cached_property
+    def _plain_family(self) -> AnsatzFamily:
+        """The `family` without the costs of pulses. Its counts are the same, and all calibrated pairs share them."""
+        graphs = tuple(graph.unweighted for graph in self.isometry.graphs)
+        return shared_family(graphs, self._entangler, self.isometry.states, self._pairs)
+
+    @cached_property
     def target(self) -> Matrix:
         """The columns to reach."""
         return self.isometry.columns()
@@ -189,7 +195,7 @@ class FitTask:
     def parameter_bound(self) -> float:
         """The fewest entanglers that a general gate of this shape can take. For a large gate, it is a rough bound."""
         if self.is_possible:
-            return self.family.parameter_bound
+            return self._plain_family.parameter_bound
         dimensions = self.isometry.dimensions
         without_entanglers = sum(d * d for d in dimensions)
         gain = self._entangler.most_parameters(max(dimensions))
@@ -198,7 +204,7 @@ class FitTask:
     @property
     def general(self) -> int:
         """The entanglers that a general gate of this shape takes."""
-        return len(self.family.general.slots)
+        return len(self._plain_family.general.slots)
 
     @cached_property
     def least_by_counting(self) -> float:
@@ -211,7 +217,7 @@ class FitTask:
         needs = []
         for qudit in range(len(self.isometry.dimensions)):
             rank = int(np.linalg.matrix_rank(_split_off(self.isometry.core, qudit), 10 * self._tol))
-            needs.append(math.ceil(math.log(rank) / math.log(self.family.schmidt_rank) - 1e-9))
+            needs.append(math.ceil(math.log(rank) / math.log(self._plain_family.schmidt_rank) - 1e-9))
         return max(*needs, math.ceil(sum(needs) / 2))  # Each entangler serves two qudits.
 
     @property

@@ -17,6 +17,8 @@ from ..compilation import Compilation
 _USUAL_SWAP = 3
 # Beyond so many amplitudes it takes too long to try a merge, and none is counted on.
 _MOST_MERGED = 36
+# A SWAP with a filled ancilla level often merges with a gate on that level, and then costs little more.
+_SURCHARGE_SHARE = 0.5
 
 
 class SwapPrices:
@@ -68,7 +70,8 @@ class SwapPrices:
         if states <= logical_states or not self._can_swap(qudit, partner):
             return 0.0
         usual = self._estimate(qudit, partner, logical_states, logical_states)
-        return max(self._estimate(qudit, partner, states, logical_states) / max(usual, 1) - 1, 0.0)
+        surcharge = self._estimate(qudit, partner, states, logical_states) / max(usual, 1) - 1
+        return _SURCHARGE_SHARE * max(surcharge, 0.0)
 
     def _estimate(self, a: int, b: int, states_of_a: int, states_of_b: int) -> float:
         """Return the entanglers of a SWAP of two qudits that are in so many of their lowest levels."""
