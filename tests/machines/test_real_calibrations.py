@@ -71,16 +71,26 @@ def test_a_detour_is_taken_that_pays_only_after_merging(poor, error):
     assert program.error <= 1.01 * compiled(steps, [2] * 4, taqr.Machine([device()] * 4, entanglers)).error
 
 
-def test_the_way_home_avoids_a_poor_coupler():
-    grid = [(0, 1), (1, 2), (3, 4), (4, 5), (0, 3), (1, 4), (2, 5)]
-    pairs = [(0, 3), (0, 1), (1, 4), (1, 2), (2, 5), (3, 4), (4, 5), (0, 2), (2, 1), (0, 2), (1, 3), (4, 5), (5, 3)]
+@pytest.mark.parametrize(
+    ("coupling", "poor", "pairs"),
+    [
+        (["01", "12", "34", "45", "03", "14"], "25", "03 01 14 12 25 34 45 02 21 02 13 45 53"),
+        (["01", "12", "25", "45", "03", "14"], "34", "03 01 14 12 25 34 45 02 21 02 13 45 53"),
+        (["01", "12", "34", "04"], "23", "03 14 01 13 34 01 04 12 23 34"),
+    ],
+)
+def test_the_way_home_avoids_a_poor_coupler(coupling, poor, pairs):
+    def read(text):
+        return int(text[0]), int(text[1])
+
+    dims = [2] * (int(max(pairs)) + 1)
     steps = []
-    for a, b in pairs:
+    for a, b in map(read, pairs.split()):
         steps += [gate([a], fourier(2)), gate([a, b], np.diag(np.exp(0.4j * np.array([1, -1, -1, 1]))))]
-    healthy = {pair: taqr.Entangler("ms", error=0.01) for pair in grid if pair != (3, 4)}
-    without = taqr.compile(as_cirq(steps, [2] * 6), taqr.Machine([device()] * 6, healthy))
-    machine = taqr.Machine([device()] * 6, {**healthy, (3, 4): taqr.Entangler("ms", error=0.1)})
-    assert compiled(steps, [2] * 6, machine).error <= 1.1 * without.error
+    healthy = {read(pair): taqr.Entangler("ms", error=0.01) for pair in coupling}
+    without = taqr.compile(as_cirq(steps, dims), taqr.Machine([device()] * len(dims), healthy))
+    machine = taqr.Machine([device()] * len(dims), {**healthy, read(poor): taqr.Entangler("ms", error=0.1)})
+    assert compiled(steps, dims, machine).error <= 1.1 * without.error
 
 
 @pytest.mark.parametrize(
@@ -104,6 +114,15 @@ def test_the_basis_of_a_parameter_avoids_the_poorer_pair(poor):
     program = taqr.compile(as_cirq(steps, [2] * 3), taqr.Machine([device()] * 3, entanglers), place=range(3))
     assert program.verify()
     assert program.error < 0.075
+
+
+def test_a_clifford_network_is_built_without_a_poor_coupler():
+    pairs = [(3, 1), (5, 0), (4, 0), (5, 1), (4, 5), (4, 1), (4, 2), (1, 3), (3, 2), (5, 3), (4, 1), (1, 4)]
+    steps = [csum([2] * 6, a, b) for a, b in pairs]
+    healthy = {pair: taqr.Entangler("cex", error=0.01) for pair in [(0, 1), (0, 5), (2, 3), (3, 4), (4, 5)]}
+    without = taqr.compile(as_cirq(steps, [2] * 6), taqr.Machine([device()] * 6, healthy))
+    machine = taqr.Machine([device()] * 6, {**healthy, (1, 2): taqr.Entangler("cex", error=0.15)})
+    assert compiled(steps, [2] * 6, machine).error <= 1.1 * without.error
 
 
 def test_a_qudit_without_pulses_leaves_the_best_device_to_another():

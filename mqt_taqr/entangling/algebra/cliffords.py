@@ -15,6 +15,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterator, Sequence
 from itertools import combinations
+from statistics import median
 from typing import NamedTuple
 
 import numpy as np
@@ -30,6 +31,8 @@ from ...graphs.trees import find_gathering_tree
 from ...synthesis.checks import Matrix
 
 _Vector = tuple[int, int]
+# The gates for so many qudits tell how many all will take.
+_ENOUGH_TO_FORESEE = 8
 
 
 class ControlledPauli(NamedTuple):
@@ -65,13 +68,25 @@ def coupling_graph(count: int, pairs: Sequence[tuple[int, int]] | None) -> Trans
 
 
 def find_clearing_gates(
-    tableau: Paulis, coupling: TransitionGraph, are_too_many: Callable[[list[ControlledPauli]], bool] = lambda _: False
+    tableau: Paulis,
+    coupling: TransitionGraph,
+    are_too_many: Callable[[list[ControlledPauli], float], bool] = lambda gates, factor: False,
 ) -> list[ControlledPauli] | None:
-    """Return gates after which only one-qudit gates are left of a tableau, or None once they `are_too_many`."""
+    """Return gates after which only one-qudit gates are left of a tableau, or None once they `are_too_many`.
+
+    That takes the gates so far, and a factor by which they will most likely grow at least. The gates for each further
+    qudit fall about evenly from the present rate to zero, and two thirds of that are counted on.
+    """
     elimination = _TableauElimination(tableau, coupling)
-    while elimination.remaining.bit_count() > 1:
+    counts = [0]  # The gates after each number of qudits.
+    for freed in range(1, coupling.size):
         elimination.free_a_qudit()
-        if are_too_many(elimination.gates):
+        counts.append(len(elimination.gates))
+        factor = 1.0
+        if freed >= _ENOUGH_TO_FORESEE and elimination.gates:
+            rate = median(np.diff(counts[-_ENOUGH_TO_FORESEE - 1 :]).tolist())
+            factor += rate * (coupling.size - freed) / 3 / len(elimination.gates)
+        if are_too_many(elimination.gates, factor):
             return None
     return elimination.gates
 

@@ -125,6 +125,8 @@ class Demands:
 
     def choose_cheapest(self, qudit: int, choices: Sequence[LevelChoice]) -> LevelChoice:
         """Return the cheapest of some ways to hold a qudit, and the first of those that differ only by rounding."""
+        if len(choices) == 1:
+            return choices[0]
         counts = self.runs[qudit], self.loadings[qudit], self.readouts[qudit]
         return min(choices, key=lambda choice: round(choice.cost(*counts), 14))
 
@@ -209,9 +211,18 @@ class LayoutCosts:
             weights[a, b] = weights[b, a] = max(count, 1e-3)
         return weights
 
+    @cached_property
+    def partners(self) -> list[tuple[NDArray[np.intp], NDArray[np.float64]]]:
+        """For each qudit, those that it has gates with, and their `weights` as (partner, 1)."""
+        partners = []
+        for weights in self.weights:
+            qudits = np.flatnonzero(weights)
+            partners.append((qudits, weights[qudits, None]))
+        return partners
+
     def sum_without_entanglers(self, layout: Sequence[int]) -> float:
         """Return what all qudits cost in a layout, apart from their entanglers."""
-        return float(self.alone[range(len(layout)), layout].sum())
+        return float(self.alone[np.arange(len(layout)), layout].sum())
 
 
 def swap_costs(machine: Machine, dimension: int) -> dict[Pair, float]:

@@ -4,22 +4,23 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from itertools import pairwise
+from itertools import chain, pairwise
 from statistics import median
 
 import networkx as nx
 import numpy as np
 
 from ...circuits.circuit import Circuit
-from ...machines.coupling import Pair
+from ...machines.coupling import POOR_RATIO, VERY_POOR_RATIO, Pair
 from ...machines.machine import Machine
 from ..compilation import Compilation
 from .demands import Demands, LayoutCosts
 from .levels import capacity
 
-# A pair is heavy if it costs so many times the median, and that excess is this share of what all entanglers cost.
-_HEAVY_RATIO = 1.75
+# A poor pair is heavy if what it costs beyond the median is this share of what all entanglers cost.
 _HEAVY_SHARE = 0.1
+# A circuit with at most so many entanglers is quick to route again.
+_FEW_ENTANGLERS = 60
 
 
 def has_uneven_pairs(machine: Machine) -> bool:
@@ -97,14 +98,21 @@ class RoutedBill:
         return self._of_entanglers + float(sum(alone[qudit, self._layout[qudit]] for qudit in used))
 
     def find_heavy_pairs(self) -> set[Pair]:
-        """Return the poor pairs that add much to the cost, as far as the machine stays connected without them."""
+        """Return the poor pairs that add much to the cost, as far as the machine stays connected without them.
+
+        In a short circuit, a very poor pair between two of its qudits counts even if it plays nothing. The layout may
+        have been chosen for that pair, which later stages then went round.
+        """
         usual = median(self._pair_costs.values())
+        is_short = sum(self._loads.values()) <= _FEW_ENTANGLERS
+        entangled = set(chain.from_iterable(self._loads))
         graph: nx.Graph[int] = nx.Graph(list(self._pair_costs))
         heavy = set()
-        for pair in sorted(self._loads, key=lambda pair: -self._pair_costs[pair]):
-            cost = self._pair_costs[pair]
-            excess = self._loads[pair] * (cost - usual)
-            if cost < _HEAVY_RATIO * usual or excess <= _HEAVY_SHARE * self._of_entanglers:
+        for pair, cost in sorted(self._pair_costs.items(), key=lambda item: -item[1]):
+            excess = self._loads.get(pair, 0.0) * (cost - usual)
+            adds_much = cost >= POOR_RATIO * usual and excess > _HEAVY_SHARE * self._of_entanglers
+            may_mislead = is_short and cost >= VERY_POOR_RATIO * usual and entangled.issuperset(pair)
+            if not adds_much and not may_mislead:
                 continue
             graph.remove_edge(*pair)
             if nx.has_path(graph, *pair):

@@ -15,15 +15,19 @@ import math
 from array import array
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Mapping, Sequence
-from itertools import accumulate, chain
-from typing import NamedTuple, TypeAlias
+from functools import cached_property
+from itertools import accumulate, chain, product
+from typing import TYPE_CHECKING, NamedTuple, TypeAlias
 
 import numpy as np
 from networkx.utils import UnionFind
 from numpy.typing import NDArray
 
 from ... import kernels
-from ...machines.coupling import Pair
+from ...machines.coupling import POOR_RATIO, Pair, drop_poor_pairs
+
+if TYPE_CHECKING:
+    import rustworkx as rx
 
 # In the gap between two physical qudits, the gate that they meet for counts as this share of a SWAP.
 GATE_SHARE = 1 / 3
@@ -225,7 +229,7 @@ class Router:
         # Two copies of the machine. A path swaps in the first, applies a gate to cross over, and swaps in the second.
         self._copies: rx.PyDiGraph[None, float] = rx.PyDiGraph()
         self._copies.add_nodes_from([None] * 2 * count)
-        self._swappable: rx.PyGraph[None, None] = rx.PyGraph()
+        self._swappable: rx.PyGraph[None, float] = rx.PyGraph()
         self._swappable.add_nodes_from([None] * count)
         for first, second in pairs:
             cost = costs[first, second] if costs else 1.0
@@ -239,7 +243,7 @@ class Router:
                     self._swap_partners[a].append(b)
                     self._copies.add_edges_from([(a, b, cost), (count + a, count + b, cost)])
             if can_swap:
-                self._swappable.add_edge(first, second, None)
+                self._swappable.add_edge(first, second, cost)
         self.neighbours = _pack_lists(self._swap_partners)
         self.tables = cost_table.ravel().data, is_coupled.ravel().data, self._gaps.ravel().data, self._has_gaps
         timing = timing or RouteTiming({}, [0.0] * count, serial=False)
@@ -344,10 +348,21 @@ class Router:
                 second = onward
         return swaps
 
+    @cached_property
+    def _graphs_for_ways_home(self) -> list[rx.PyGraph[None, float]]:
+        """The pairs that can be swapped, and if some are poor, those without the poor ones that nothing needs."""
+        costs = {(a, b): cost for a, b, cost in self._swappable.weighted_edge_list()}
+        poor = sorted(costs.keys() - drop_poor_pairs(costs, POOR_RATIO))
+        if not poor:
+            return [self._swappable]
+        without_poor = self._swappable.copy()
+        without_poor.remove_edges_from(poor)
+        return [self._swappable, without_poor]
+
     def _find_ways_home(self, layout: Sequence[int], homebound: Collection[int]) -> list[list[int]]:
         """Return ways for some qudits back to their start, by token swapping (Miltzow and others, 2016).
 
-        That only counts SWAP gates. So there are several ways, of which one may merge, or avoid a poor pair.
+        That only counts SWAP gates. So there are several ways, of which one may merge, and some avoid the poor pairs.
         """
         import rustworkx as rx
 
@@ -355,8 +370,8 @@ class Router:
         if not goals:
             return [[]]
         ways = []
-        for seed in range(_WAYS_HOME):
-            swaps = rx.graph_token_swapper(self._swappable, goals, 1, seed, parallel_threshold=self.count + 1)
+        for graph, seed in product(self._graphs_for_ways_home, range(_WAYS_HOME)):
+            swaps = rx.graph_token_swapper(graph, goals, 1, seed, parallel_threshold=self.count + 1)
             way = [self._encode_swap(a, b) for a, b in swaps]
             if way not in ways:
                 ways.append(way)

@@ -91,6 +91,7 @@ class _LayoutSearch:
         self._forwards = kernels.sabre.Walk(self.router, dependencies)
         self._backwards = kernels.sabre.Walk(self.router, dependencies.reversed())
         self._end_costs = costs.beside_route.clip(max=_UNSUITABLE)  # (qudit, physical qudit)
+        self._qudits = np.arange(len(self._end_costs))
         self._best: tuple[list[int], list[int]] | None = None  # Where all qudits start, and the route from there.
         self._least_cost = math.inf
         self.steps = 0
@@ -132,7 +133,7 @@ class _LayoutSearch:
         swaps += _HOMEWARD * sum(self.router.gaps(start[qudit])[end[qudit]] for qudit in displaced)
         qudits = range(len(layout))
         final = [start[qudit] if qudit in self._homebound else end[qudit] for qudit in qudits]
-        total = swaps * self.swap_cost + self._end_costs[qudits, final].sum()
+        total = swaps * self.swap_cost + self._end_costs[self._qudits, final].sum()
         if total < self._least_cost - 1e-11 and self._costs.sum_without_entanglers(layout) < math.inf:
             self._best = start, route
             self._least_cost = total
@@ -237,7 +238,6 @@ def _grow_layout(costs: LayoutCosts, router: Router, order: list[int], root: int
         physical = int(table[qudit].argmin())
         layout[qudit] = physical
         table[:, physical] = math.inf
-        partners = np.flatnonzero(costs.weights[qudit])
-        gaps = np.minimum(router.gaps(physical), _FAR)
-        table[partners] += np.outer(costs.weights[qudit, partners], gaps) * GATE_SHARE
+        partners, weights = costs.partners[qudit]
+        table[partners] += weights * np.minimum(router.gaps(physical), _FAR) * GATE_SHARE
     return layout

@@ -6,7 +6,7 @@ This follows routing and merging, so that a run is compared with what it would r
 from __future__ import annotations
 
 from collections import Counter, defaultdict
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -36,6 +36,7 @@ from ...entangling.algebra.cliffords import (
 )
 from ...errors import TAQRError
 from ...graphs.graph import TransitionGraph
+from ...machines.coupling import VERY_POOR_RATIO, Pair, drop_poor_pairs
 from ...synthesis.checks import Matrix
 from ..compilation import Compilation
 
@@ -64,7 +65,11 @@ class _RunMember(NamedTuple):
 def resynthesise_cliffords(circuit: Circuit, compilation: Compilation) -> Circuit:
     """Return the circuit with each run of Clifford gates, or of CSum gates if d is no prime, replaced if that pays."""
     operations = circuit.operations
+    if not _closes_a_loop(operations):  # The quickest test comes first.
+        return circuit
     builder = _CliffordBuilder(circuit, compilation)
+    if not _closes_a_loop(filter(builder.recognise_entangler, operations)):
+        return circuit
     # A run that is replaced is known by its leader, which is the index of its first operation.
     leader_of = list(range(len(operations)))
     old_gates: dict[int, Sequence[Operation]] = {}
@@ -96,6 +101,18 @@ def resynthesise_cliffords(circuit: Circuit, compilation: Compilation) -> Circui
     for leader, gates in old_gates.items():
         compilation.log.note_rewrite(gates, new_gates[leader], builder.levels)
     return circuit.with_operations(result)
+
+
+def _closes_a_loop(operations: Iterable[Operation]) -> bool:
+    """Return whether the gates on pairs repeat a pair or form a ring. If not, no fewer gates connect their qudits."""
+    connected: UnionFind[int] = UnionFind()
+    for operation in operations:
+        if operation.entangles and len(operation.involved) == 2:
+            a, b = operation.involved
+            if connected[a] == connected[b]:
+                return True
+            connected.union(a, b)
+    return False
 
 
 def _choose_clifford_levels(dimensions: Sequence[int], compilation: Compilation) -> list[tuple[int, ...]]:
@@ -164,7 +181,7 @@ class _CliffordBuilder:
                     trailing[operation.qudits[0]].append(index)
                 continue
             wires = wires_of(operation)
-            clifford = self._recognise_entangler(operation)
+            clifford = self.recognise_entangler(operation)
             between = {wire: trailing.pop(wire) for wire in wires if wire in trailing}
             bridges = {}  # The wires on which a run goes on, and the Clifford gates that lie between there.
             if clifford:
@@ -193,7 +210,7 @@ class _CliffordBuilder:
             run.steps.append(member.step)
         return list(runs.values())
 
-    def _recognise_entangler(self, operation: Operation) -> Clifford | None:
+    def recognise_entangler(self, operation: Operation) -> Clifford | None:
         """Return an operation as a Clifford gate on two qudits, or None if it is none or spare levels may be filled."""
         involved = operation.involved
         if not isinstance(operation, Gate) or len(involved) != 2:
@@ -272,7 +289,7 @@ class _CliffordBuilder:
             indices = tuple(index_of[qudit] for qudit in step.qudits)
             steps.append(CliffordStep(step.gate, indices))
         tableau = compute_tableau(steps, dimension, count)
-        coupling = coupling_graph(count, self._compilation.coupling.among(qudits))
+        coupling = coupling_graph(count, self._choose_pairs(qudits))
         prototype = entanglers[0].replace(source=Source(f"{entanglers[0].name}, joined with other Clifford gates,"))
 
         def cost_of(clearing: Sequence[CliffordStep]) -> float:
@@ -296,6 +313,14 @@ class _CliffordBuilder:
         inverse_singles = [CliffordStep(invert_clifford(step.gate), step.qudits) for step in singles]
         factor = find_global_phase([*steps, *clearing, *inverse_singles], dimension, count)
         return self._place(implement_tableau(singles, clearing, factor), qudits, prototype)
+
+    def _choose_pairs(self, qudits: Sequence[int]) -> list[Pair]:
+        """Return the coupled pairs on which to build a network, by their indices in `qudits`."""
+        pairs = self._compilation.coupling.among(qudits)
+        if self._compilation.coupling.pairs is None:
+            return pairs
+        losses = {(a, b): self._compilation.loss(qudits[a], qudits[b]) for a, b in pairs}
+        return drop_poor_pairs(losses, VERY_POOR_RATIO)  # The elimination itself only counts gates.
 
     def _find_promising_moves(
         self,
@@ -326,10 +351,12 @@ class _CliffordBuilder:
             allowed_count += count
             allowed_loss += count * loss(*gate.involved)
 
-        def are_too_many(moves: Sequence[ControlledPauli], per_move: float = 1) -> bool:
+        losses: list[float] = []  # Of the first moves. Later calls only have more of them.
+
+        def are_too_many(moves: Sequence[ControlledPauli], per_move: float) -> bool:
             if per_move * len(moves) < margin * allowed_count:
                 return False
-            losses = [loss(qudits[a], qudits[b]) for (a, b), _, _ in moves]
+            losses.extend([loss(qudits[a], qudits[b]) for (a, b), _, _ in moves[len(losses) :]])
             return per_move * sum(losses) >= margin * allowed_loss
 
         moves = find_clearing_gates(tableau, coupling, are_too_many)
