@@ -12,7 +12,7 @@ from typing import TypeAlias
 
 from ..circuits.circuit import Circuit, Location
 from ..circuits.experiment import Reset, strip_conditions
-from ..circuits.operations import Gate, Operation, Preparation
+from ..circuits.operations import Gate, Operation, Preparation, Unitary
 from ..circuits.parameters.operations import Evolution
 from ..entangling.lowerer import Lowerer, LoweringMemo
 from ..entangling.prices import Price
@@ -52,6 +52,7 @@ class Compilation:
         lowers: Whether entangling gates are *lowered* to native ones, as they are if the machine has an entangler.
         routes: Whether any gate involves two qudits that are not coupled. In a draft none does.
         has_parameters: Whether the circuit has parameters.
+        has_resets: Whether it resets any qudit.
         has_large_gates: Whether it has any gate on three or more qudits, or prepares a state.
         loaded_qudits: The qudits that start in their pumped level, and are taken to logical level 0 from there.
         workspaces: The levels of each qudit that the stages work on.
@@ -107,12 +108,15 @@ class Compilation:
         self._tree_controls: set[int] = set()
         self.has_large_gates = False
         for operation in map(strip_conditions, circuit.operations):
+            if isinstance(operation, Unitary) and len(operation.involved) <= 2:  # The usual case.
+                continue
             if isinstance(operation, Preparation) or (len(operation.involved) > 2 and operation.entangles):
                 self.has_large_gates = True
             if isinstance(operation, Reset):
                 self._reset_qudits.add(operation.qudits[0])
             elif isinstance(operation, Gate) and len(operation.controls) >= _CONTROLS_OF_A_TREE:
                 self._tree_controls.update(qudit for qudit, _ in operation.controls)
+        self.has_resets = bool(self._reset_qudits)
         self._measures_elsewhere = self.routes and bool(circuit.keys)
         self.workspaces = self._choose_workspaces(pairs)
 
@@ -193,9 +197,14 @@ class Compilation:
         """Return whether an entangler from qudit a to qudit b has a larger loss than one from b to a."""
         return self.machine.links.is_better_backwards(self.start[a].qudit, self.start[b].qudit)
 
+    @cached_property
+    def _has_calibrated_pairs(self) -> bool:
+        links = self.machine.links
+        return links.typical_loss is not None or links.has_uneven_directions or self.limits_angles
+
     def _price_on(self, qudits: tuple[int, ...]) -> Price | None:
         """Return what the entanglers of a pair cost, or None if counting them is enough."""
-        if self._is_draft:
+        if self._is_draft or not self._has_calibrated_pairs:
             return None
         a, b = qudits
         link = self.link(a, b)
@@ -221,6 +230,8 @@ class Compilation:
 
     def _entangler_on(self, qudits: tuple[int, ...]) -> NativeEntangler:
         """Return the entangler of some qudits on their lowest levels, or one for each pair if they differ."""
+        if len(qudits) == 2:
+            return self.entangler_of(*qudits).on_lowest_levels()
         pairs = list(combinations(range(len(qudits)), 2))
         natives = [self.entangler_of(qudits[a], qudits[b]).on_lowest_levels() for a, b in pairs]
         if len(set(natives)) == 1:
@@ -272,7 +283,7 @@ class Compilation:
         """Return a workspace for each qudit, of about these dimensions: its device and entanglers have a say too."""
         # Routing can take a reset, or an unused qudit that has to end in its pumped level, to any device.
         has_unused = len(self.start) > self.qudit_count
-        routes_pumped_qudits = self.routes and (bool(self._reset_qudits) or has_unused)
+        routes_pumped_qudits = self.routes and (self.has_resets or has_unused)
         all_need_pumped_level = self.options.from_ground or routes_pumped_qudits
         spaces = []
         for qudit, (physical, levels) in enumerate(self.start):

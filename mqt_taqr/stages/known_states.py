@@ -36,6 +36,23 @@ from .compilation import Compilation
 _MAX_TRACKED = 1024
 
 
+def propagate_known_inputs(circuit: Circuit, compilation: Compilation) -> Circuit:
+    """Return `propagate_known_states` of a circuit that `place_levels` has just made, if that can tell anything new.
+
+    Each gate has its logical levels as its supports by then. They stay so, unless some qudit is in a known state.
+    """
+    starts_logical = all(
+        occupied_levels(support, dimension) == sorted(space.mapping)
+        for support, dimension, space in zip(circuit.inputs, circuit.dimensions, compilation.workspaces, strict=True)
+    )
+    knows_states = not starts_logical or compilation.has_resets or compilation.options.from_ground
+    has_one_level = any(len(space.mapping) == 1 for space in compilation.workspaces[: compilation.qudit_count])
+    # A control on a qudit of one level always fires, and a large gate that cannot must go before it is split.
+    if knows_states or compilation.has_large_gates or has_one_level:
+        return propagate_known_states(circuit, compilation)
+    return circuit
+
+
 def propagate_known_states(circuit: Circuit, compilation: Compilation) -> Circuit:
     """Return the circuit with `supports` on its gates.
 
@@ -86,11 +103,11 @@ class _Tracker:
         """Append an operation with its supports, unless it is a controlled gate that cannot fire."""
         involved = operation.involved
         current = self._current
-        if operation.supports:
-            for qudit, stated in zip(involved, operation.supports, strict=False):
-                if stated is not current[qudit]:
-                    self._take_if_smaller(qudit, stated)
-        if len(involved) == 1 and isinstance(operation, Gate) and not isinstance(operation, Preparation):
+        for axis, stated in enumerate(operation.supports):
+            if stated is not current[involved[axis]]:
+                self._take_if_smaller(involved[axis], stated)
+        if operation.is_local and type(operation) is not Preparation:
+            assert isinstance(operation, Gate)
             self._add_local_gate(operation, involved[0])
             return
 
@@ -139,12 +156,10 @@ class _Tracker:
 
     def _make_key(self, gate: Gate, involved: Sequence[int], before: Sequence[Support]) -> Hashable:
         """Return all that the effect of a gate depends on. An unknown support stands for its qudit's dimension."""
-        supports = [
-            -self._dimensions[qudit] if support is None else id(support)
-            for qudit, support in zip(involved, before, strict=True)
-        ]
-        levels = gate.levels and tuple(map(tuple, gate.levels))
-        return gate.action, gate.tol, levels, *supports
+        key = [gate.action, gate.tol, gate.levels and tuple(map(tuple, gate.levels))]
+        for axis, support in enumerate(before):
+            key.append(-self._dimensions[involved[axis]] if support is None else id(support))
+        return tuple(key)
 
     def _take_if_smaller(self, qudit: int, stated: Support) -> None:
         """Take the support that an operation states for a qudit, unless the tracked one is smaller."""

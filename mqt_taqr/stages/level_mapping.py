@@ -11,7 +11,7 @@ from ..circuits.experiment import Opaque, Reset, rewrite_operations
 from ..circuits.footprints import NOISE, Footprints
 from ..circuits.matrices.one_qudit import exchange
 from ..circuits.matrices.precision import check_lowerable
-from ..circuits.matrices.supports import Support, basis, complete_to_unitary, span_levels
+from ..circuits.matrices.supports import Support, basis, complete_to_unitary, drop_if_unknown, span_levels
 from ..circuits.operations import Gate, Native, Operation, Preparation, Sites, Unitary, few_level_gate, relabel_matrix
 from ..circuits.parameters.operations import Parameterised
 from ..errors import TAQRError
@@ -102,6 +102,8 @@ class LevelPlacer:
         self._kinds = []
         for qudit, space in enumerate(self._spaces):
             self._kinds.append(first_alike.setdefault((space.mapping, self.dimensions[qudit]), qudit))
+        are_connected = all(len(device.graph.groups) == 1 for device in compilation.devices)
+        self._only_relabels = are_connected and not compilation.options.infidelity
         self._opaque_placer = _OpaquePlacer(compilation.devices, compilation.options.pulses.atol)
         self._native_matrices: dict[Hashable, Matrix] = {}
         self._placed_matrices: dict[Hashable, tuple[Matrix, Matrix]] = {}  # Each holds the matrix whose id is its key.
@@ -137,6 +139,9 @@ class LevelPlacer:
         if isinstance(operation, Opaque):
             return self._opaque_placer.place(operation)
         qudits = operation.involved
+        supports = tuple([self.logical[qudit] for qudit in qudits]) if self._has_spare else ()
+        if isinstance(operation, Unitary) and len(qudits) <= 2 and self._only_relabels:  # The usual case.
+            return [self._relabel(operation, drop_if_unknown(supports))]
         if isinstance(operation, Preparation):
             ground = tuple(span_levels(self.dimensions[qudit], self._spaces[qudit].mapping[:1]) for qudit in qudits)
             return [self._place_gate(operation).replace(supports=ground)]
@@ -150,7 +155,7 @@ class LevelPlacer:
         else:
             placed = operation.relabelled(self._mappings, self.dimensions)
         if self._has_spare:
-            placed = placed.with_supports(tuple([self.logical[qudit] for qudit in qudits]))
+            placed = placed.with_supports(supports)
         if isinstance(placed, Reset):
             return self._reset_and_load(placed)
         return [placed]
@@ -191,23 +196,27 @@ class LevelPlacer:
             controls = tuple((qudit, self._spaces[qudit].mapping[level]) for qudit, level in gate.controls)
             gate = gate.replace(controls=controls, levels=[self._spaces[qudit].mapping for qudit in gate.qudits])
         elif isinstance(gate, Unitary):
-            gate = self._relabel(gate)
+            gate = self._relabel(gate, supports=())
         else:
             gate = gate.relabelled(self._mappings, self.dimensions)
 
         budget = self._compilation.options.infidelity
         return gate.replace(budget=budget) if budget else gate
 
-    def _relabel(self, gate: Unitary) -> Unitary:
+    def _relabel(self, gate: Unitary, supports: tuple[Support, ...]) -> Unitary:
         """Return a matrix on working levels. Gates that shared their matrix still do, on workspaces that are alike."""
-        if self._mappings.keys().isdisjoint(gate.involved):
+        if not self._has_spare and self._mappings.keys().isdisjoint(gate.involved):
             return gate
         key = id(gate.matrix), *[self._kinds[qudit] for qudit in gate.qudits]
         if key not in self._placed_matrices:
             self._placed_matrices[key] = gate.matrix, self._relabel_matrix(gate)
         _, matrix = self._placed_matrices[key]
-        controls = tuple([(qudit, self._spaces[qudit].mapping[level]) for qudit, level in gate.controls])
-        return Unitary(gate.qudits, matrix, controls, tol=gate.tol, source=gate.source, budget=gate.budget)
+        controls = gate.controls
+        if controls:
+            controls = tuple([(qudit, self._spaces[qudit].mapping[level]) for qudit, level in controls])
+        return Unitary(
+            gate.qudits, matrix, controls, tol=gate.tol, source=gate.source, budget=gate.budget, supports=supports
+        )
 
     def _relabel_matrix(self, gate: Unitary) -> Matrix:
         if self._mappings.keys().isdisjoint(gate.qudits):

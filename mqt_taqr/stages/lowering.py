@@ -93,10 +93,13 @@ class _NativeLowering:
         self._compilation = compilation
         self._lowerer = compilation.lowerer
         self._driven_levels_first = cache(partial(_driven_levels_first, compilation=compilation))
+        self._are_connected = all(len(graph.groups) == 1 for graph in self._lowerer.graphs)
 
     def lower_gates(self, gates: list[Gate], *, defers_later: bool) -> Sequence[Operation]:
         """Return the native entanglers and one-qudit gates for the pieces of one gate of the source."""
         method = self._compilation.options.pulses.method
+        if self._are_connected and not any(gate.entangles for gate in gates):
+            return gates
         with name_in_errors(gates[0]):
             native = self._lowerer.lower_with_pulses(gates, method, defers_later=defers_later)
         if len(native) > _MANY:

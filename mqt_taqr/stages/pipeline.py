@@ -18,12 +18,13 @@ from functools import partial
 
 from ..circuits.circuit import Circuit
 from ..circuits.conditions import map_conditions_to_levels
+from ..circuits.experiment import Conditional
 from ..machines.machine import Machine
 from .angle_limits import split_large_angles
 from .compilation import Compilation, Stage, run_stages
 from .controls import find_controls
 from .eigenbases.choice import choose_eigenbases
-from .known_states import propagate_known_states
+from .known_states import propagate_known_inputs, propagate_known_states
 from .layout.fallbacks import try_layouts
 from .layout.placement import ChosenLayout, choose_layout
 from .layout.routing import route_qudits
@@ -36,6 +37,7 @@ from .measuring import align_measurements, measure_last
 from .optimisation.cancelling import cancel_large_gates
 from .optimisation.merging import merge_entanglers
 from .optimisation.ordering import order_for_depth
+from .optimisation.qubit_runs import join_qubit_runs
 from .optimisation.resynthesis import resynthesise_cliffords
 from .options import CompileOptions
 from .parameterised import join_evolutions, replace_parameterised_phases, synthesise_evolutions
@@ -62,9 +64,10 @@ def stages_to_pairs(compilation: Compilation) -> list[Stage]:
             stages.append(choose_eigenbases)
         stages.append(find_controls)
         if compilation.options.merge:
+            stages.append(join_qubit_runs)
             stages.append(cancel_large_gates)
     stages.append(place_levels)
-    stages.append(propagate_known_states)
+    stages.append(propagate_known_inputs)
     if compilation.lowers:
         stages.append(split_into_pairs)
         if compilation.has_large_gates:  # Otherwise splitting changes nothing.
@@ -150,7 +153,8 @@ def _run_all_stages(source: Circuit, machine: Machine, options: CompileOptions, 
     stages = all_stages(chosen.compilation)
     remaining_stages = stages[chosen.stages_done :]
     circuit = run_stages(remaining_stages, chosen.circuit, chosen.compilation)
-    if circuit.keys:  # A condition that could not be written down is refused now, and not when it is first needed.
+    # A condition that could not be written down is refused now, and not when it is first needed.
+    if circuit.keys and any(isinstance(operation, Conditional) for operation in source.operations):
         list(map_conditions_to_levels(circuit.operations))
     return circuit
 

@@ -163,7 +163,7 @@ NETWORK = [own for a, b in [(0, 1), (1, 2), (2, 0)] * 9 for own in (csum(DIMS, a
         (merging, "can_pass", lambda *_, **__: True, CHAIN),
         (ordering, "commute", lambda *_: True, [csum(DIMS, a, a + 1) for a in range(3)]),
         (resynthesis, "find_global_phase", lambda *_: 1j, NETWORK),
-        (known_states, "_can_fire", lambda *_: False, [gate([1], shift(3), (0, 1))]),
+        (known_states, "_can_fire", lambda *_: False, [gate([2], shift(3), (0, 1), (1, 1))]),
     ],
 )
 def test_the_check_does_not_trust_a_stage(stage, name, wrong, steps, monkeypatch):

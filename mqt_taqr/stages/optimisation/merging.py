@@ -8,8 +8,8 @@ general product commutes with nothing. No fit runs until all is decided.
 from __future__ import annotations
 
 import math
-from collections import Counter
-from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
+from collections import Counter, defaultdict
+from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import reduce
 from itertools import islice
@@ -86,7 +86,7 @@ class _Findings:
 
         A product has the same class at either end of its factors, so the sweeps in both directions share it.
         """
-        key = action.factors, self._lowerer.kind_of_pair(pair)
+        key = action.factors, self._lowerer.uncalibrated.kind_of_pair(pair)
         if key not in self._classes:
             classified = self._lowerer.classify(action.matrix, pair, action.supports)
             # A block without entanglers is dissolved at once, for which its class is too coarse a test.
@@ -98,14 +98,13 @@ class _Findings:
 
 def merge_entanglers(circuit: Circuit, compilation: Compilation) -> Circuit:
     """Return a circuit of gates on at most two qudits, with gates joined where that takes fewer entanglers."""
-    pairs = Counter(frozenset(operation.involved) for operation in circuit.operations if operation.entangles)
     findings = _Findings(compilation.lowerer)
     items = [_as_item(operation, compilation.lowerer, findings) for operation in circuit.operations]
     for structured in (True, False):
         for backwards in (False, True):
             sweep = _MergingSweep(compilation, findings, structured=structured, backwards=backwards)
             is_first = structured and not backwards
-            if is_first or sweep.may_merge(items, pairs):
+            if is_first or sweep.may_merge(items):
                 items = sweep.run(items)
 
     # Gates have moved past one-qudit gates, whose supports therefore hold only at the end of the circuit.
@@ -114,7 +113,7 @@ def merge_entanglers(circuit: Circuit, compilation: Compilation) -> Circuit:
     accepted: set[Hashable] = set()
     for item in track_progress(items, "Merging", shown=compilation.options.progress):
         for operation in _choose_product_or_parts(item, compilation, accepted):
-            if operation.supports and operation.is_local and operation not in final_operations:
+            if operation.is_local and operation.supports and operation not in final_operations:
                 operations.append(operation.with_supports(()))
             else:
                 operations.append(operation)
@@ -145,18 +144,16 @@ def _as_item(operation: Operation, lowerer: Lowerer, findings: _Findings) -> _It
 
 @dataclass(eq=False, slots=True)
 class _Position:
-    """A position in the circuit that a sweep builds.
+    """The position of a block in the circuit that a sweep builds.
 
     Attributes:
-        item: What stands there, or None once that has been joined with another.
-        pair: The qudits of a block.
-        frames: For each qudit of a block, the one-qudit gates between it and the next block, or their product.
+        block: What stands there, or None once that has been joined with another.
+        frames: For each qudit of the block, the one-qudit gates between it and the next block, or their product.
         left_behind: The one-qudit gates that stand there once the block has gone.
     """
 
-    item: _Item | None
-    pair: tuple[int, ...] = ()
-    frames: dict[int, list[Frame]] = field(default_factory=dict)
+    block: Block | None
+    frames: dict[int, list[Frame]]
     left_behind: Sequence[Gate] = ()
 
 
@@ -194,18 +191,14 @@ class _MergingSweep:
         self._changes = findings.changes
         self._structured = structured
         self._backwards = backwards
-        self._seen_pairs: set[tuple[int, ...]] = set()
+        self._on_pair: dict[tuple[int, ...], list[_Position]] = defaultdict(list)  # The blocks on each pair.
         self._wires: list[list[_Position]] = [[] for _ in self._changes]  # The blocks on each qudit.
 
-    def may_merge(self, items: Sequence[_Item], pairs: Mapping[frozenset[int], int]) -> bool:
-        """Return whether any block could find a partner, given how many gates the circuit has on each pair."""
-        return any(
-            isinstance(item, Block)
-            and item.action is not None
-            and pairs[frozenset(item.pair)] > 1
-            and not self._is_stuck(item)
-            for item in items
-        )
+    def may_merge(self, items: Sequence[_Item]) -> bool:
+        """Return whether any block could find a partner."""
+        blocks = [item for item in items if isinstance(item, Block) and item.action is not None]
+        on_pair = Counter([block.pair for block in blocks])
+        return any(on_pair[block.pair] > 1 and not self._is_stuck(block) for block in blocks)
 
     def _count_changes(self, block: Block) -> int:
         first, second = block.pair
@@ -219,28 +212,33 @@ class _MergingSweep:
         """Return the items after the sweep. Both lists are in the order of the circuit."""
         if self._backwards:
             items = items[::-1]
-        positions = [self._add(item) for item in items]
-        if self._backwards:
-            positions.reverse()
-        result: list[_Item] = []
-        for position in positions:
-            if position.item is None:
-                result += position.left_behind
+        swept: list[_Position | Gate] = []
+        for item in items:
+            if isinstance(item, Block):
+                swept.append(self._add(item))
             else:
-                result.append(position.item)
+                (qudit,) = item.qudits
+                self._add_frame(qudit, len(self._wires[qudit]), self._findings.actions.frame_of(item))
+                swept.append(item)
+        if self._backwards:
+            swept.reverse()
+        result: list[_Item] = []
+        for entry in swept:
+            if not isinstance(entry, _Position):
+                result.append(entry)
+            elif entry.block is None:
+                result += entry.left_behind
+            else:
+                result.append(entry.block)
         return result
 
-    def _add(self, item: _Item) -> _Position:
-        """Put the next item on its wires, join it with earlier ones if that pays, and return its position."""
-        if isinstance(item, Gate):
-            qudit = item.qudits[0]
-            self._add_frame(qudit, len(self._wires[qudit]), self._findings.actions.frame_of(item))
-            return _Position(item)
-        position = _Position(item, item.pair)
-        for qudit in item.pair:
+    def _add(self, block: Block) -> _Position:
+        """Put the next block on its wires, join it with earlier ones if that pays, and return its position."""
+        position = _Position(block, {})
+        for qudit in block.pair:
             self._wires[qudit].append(position)
-        self._join_with_earlier(position, item)
-        self._seen_pairs.add(item.pair)
+        self._on_pair[block.pair].append(position)
+        self._join_with_earlier(position, block)
         return position
 
     def _add_frame(self, qudit: int, index: int, frame: Frame) -> None:
@@ -265,7 +263,7 @@ class _MergingSweep:
             return
         if block.entanglers == 0 and self._dissolve(position, block):
             return
-        if block.pair not in self._seen_pairs:
+        if len(self._on_pair[block.pair]) == 1:
             block.stuck_at[self._backwards] = self._count_changes(block)
         if self._is_stuck(block):
             return
@@ -308,7 +306,7 @@ class _MergingSweep:
             kind, entanglers = classified
             return entanglers if kind.has_diagonal_form or not self._structured else math.inf
 
-        lowering = self._lowerer.plan_lowering(_as_gate(blocks, product.settled), keep=False)
+        lowering = self._lowerer.uncalibrated.plan_lowering(_as_gate(blocks, product.settled), keep=False)
         if self._structured:
             return lowering.simplest
         if lowering.beats(apart):
@@ -332,7 +330,7 @@ class _MergingSweep:
             merged = Block(product, block.pair, action, merge.entanglers, parts)
             self._remove(position, block.pair)
             position = partner.position
-        position.item = merged
+        position.block = merged
         if merge.entanglers == 0:
             self._dissolve(position, merged)
 
@@ -341,11 +339,10 @@ class _MergingSweep:
         assert block.action is not None
         moving = block.action
         # On each of the two wires, the blocks that are still ahead, the nearest first. The last of a wire is this one.
-        ahead = [self._wires[qudit][-_REACH - 1 : -1][::-1] for qudit in block.pair]
-        on_same_pair = [position for position in ahead[0] if position.pair == block.pair]
-        for position in on_same_pair:
+        ahead = [self._wires[qudit][-2 : -_REACH - 2 : -1] for qudit in block.pair]
+        for position in reversed(self._on_pair[block.pair][-_REACH - 1 : -1]):
             earlier = _block_at(position)
-            if position not in ahead[1] or earlier.action is None:
+            if position not in ahead[0] or position not in ahead[1] or earlier.action is None:
                 return
             frames = []
             for axis, qudit in enumerate(block.pair):
@@ -381,13 +378,11 @@ class _MergingSweep:
                 return False, None
         return True, frame
 
-    def _remove(self, position: _Position, pair: Iterable[int], gates: Sequence[Gate] = ()) -> None:
+    def _remove(self, position: _Position, pair: tuple[int, ...], gates: Sequence[Gate] = ()) -> None:
         """Take a block off its wires, and leave these one-qudit gates at its position."""
         for qudit in pair:
             wire = self._wires[qudit]
-            index = len(wire) - 1
-            while wire[index] is not position:  # It is near the end of a long wire.
-                index -= 1
+            index = _find_from_end(wire, position)
             for gate in gates:
                 if gate.qudits == (qudit,):
                     self._add_frame(qudit, index, self._findings.actions.frame_of(gate))
@@ -395,7 +390,9 @@ class _MergingSweep:
                 self._add_frame(qudit, index, self._frame_after(position, qudit))
             del wire[index]
             self._changes[qudit] += 1
-        position.item = None
+        on_pair = self._on_pair[pair]
+        del on_pair[_find_from_end(on_pair, position)]
+        position.block = None
         position.left_behind = gates
 
     def _dissolve(self, position: _Position, block: Block) -> bool:
@@ -442,8 +439,16 @@ class _ProductName:
 
 
 def _block_at(position: _Position) -> Block:
-    assert isinstance(position.item, Block)
-    return position.item
+    assert position.block is not None
+    return position.block
+
+
+def _find_from_end(positions: Sequence[_Position], position: _Position) -> int:
+    """Return the index of a position that is near the end of a long list."""
+    index = len(positions) - 1
+    while positions[index] is not position:
+        index -= 1
+    return index
 
 
 def _choose_product_or_parts(item: _Item, compilation: Compilation, accepted: set[Hashable]) -> Sequence[Operation]:
