@@ -20,6 +20,7 @@ from .sections import (
     entanglers,
     packing,
     savings,
+    scaling,
     speed,
     sweeps,
     theory,
@@ -58,6 +59,7 @@ PAGES = {
         theory.large_checks,
         algorithms.machines,
         savings.circuits,
+        scaling.scaling,
         speed.large_qudits,
         speed.benchmarking_sequences,
         speed.start_up,
@@ -104,6 +106,7 @@ def main(
         titles = {function.__name__: function.__doc__.rstrip(".") for function in PAGES[section.page]}
         parts = list(section.write(settings))
         rewrite_section(output / section.page, titles, name, parts, smoke=smoke)
+    (output / "docs" / "results").mkdir(parents=True, exist_ok=True)
     draw_overview(output / "docs" / "results")
 
 
