@@ -73,6 +73,9 @@ def _small_stacks_commute(first_entries: bytes, second_entries: bytes, dimension
 
 def _commutators_vanish(first: Matrix, second: Matrix) -> bool:
     """Return whether A·B = B·A for each A of one stack and each B of the other."""
+    a, b = first[0], second[0]
+    if abs((a.dot(b) - b.dot(a)).item(0)) > COMMUTATOR_NOISE:  # One entry shows it for most general gates.
+        return False
     commutators = first[:, None] @ second - second @ first[:, None]  # (m, n, d, d)
     return bool(np.abs(commutators).max() <= COMMUTATOR_NOISE)
 

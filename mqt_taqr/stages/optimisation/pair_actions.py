@@ -73,9 +73,12 @@ class Action:
     def traces(self, axis: int) -> Matrix:
         """Return what another gate has to commute with on one qudit, to pass this one, as (matrix, d, d)."""
         if axis not in self._traces:
-            of_gate = partial_traces(self.matrix.reshape(self.shape * 2), axis)
-            self._traces[axis] = np.array([*of_gate, *self.projectors(axis)])
+            self._traces[axis] = np.array([*self.traces_of_matrix(axis), *self.projectors(axis)])
         return self._traces[axis]
+
+    def traces_of_matrix(self, axis: int) -> Matrix:
+        """Return the `traces` without the projectors."""
+        return partial_traces(self.matrix.reshape(self.shape * 2), axis)
 
 
 class Product(Action):
@@ -154,7 +157,11 @@ def can_pass(moving: Action, axis: int, frame: Frame | None, met: Action, its_ax
 
 
 def _commutes(moving: Action, axis: int, frame: Frame | None, met: Action, its_axis: int, *, backwards: bool) -> bool:
-    return commute(met.traces(its_axis), _move(moving.traces(axis), frame, backwards=backwards))
+    in_the_way = met.traces(its_axis)
+    if not commute(in_the_way, _move(moving.traces_of_matrix(axis), frame, backwards=backwards)):
+        return False
+    projectors = moving.projectors(axis)  # Those of a product are slow to find, and most gates have failed by now.
+    return not projectors or commute(in_the_way, _move(np.array(projectors), frame, backwards=backwards))
 
 
 _shared_commutation = cached(_REMEMBERED)(_commutes)
