@@ -11,10 +11,9 @@ from ..circuits.operations import Native, Pulses
 from ..graphs.graph import TransitionGraph
 from ..machines.coupling import Pair
 from ..machines.links import Link
-from ..synthesis.costs.prices import basis_of
 from ..synthesis.options import Options
 from .candidates import Lowered
-from .pulses import defer_pulses
+from .pulses import defer_pulses, has_forced_pulses
 
 # Ways with more entanglers are tried as if none could cost less than this share of a typical one.
 _LEAST_SHARE = 0.25
@@ -71,9 +70,8 @@ class Price:
 @cached(256)
 def _pulse_loss(lowered: Lowered, graphs: tuple[TransitionGraph, ...]) -> float:
     """Return what the pulses around some entanglers add to -ln(1 - error). The graphs hold that for each pulse."""
-    if not all(graph.is_forest and basis_of(graph) == "r+z" for graph in graphs):
+    if not all(map(has_forced_pulses, graphs)):
         return defer_pulses(lowered.operations, graphs, Options()).cost
-    # Without another way round, costs hardly change which pulses are needed. So all pairs share the search for them.
     plain_graphs = [graph.unweighted for graph in graphs]
     loss = 0.0
     for gate in defer_pulses(lowered.operations, plain_graphs, Options()).operations:

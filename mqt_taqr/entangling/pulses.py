@@ -10,6 +10,7 @@ from ..circuits.footprints import Footprints
 from ..circuits.operations import Gate, Pulses, Unitary
 from ..graphs.graph import TransitionGraph
 from ..synthesis.checks import confine_to_groups
+from ..synthesis.costs.prices import basis_of
 from ..synthesis.kernel import Solution
 from ..synthesis.options import Options
 from .deferral import GateRun, plan_runs, split_into_runs, total_cost
@@ -22,6 +23,14 @@ class Deferred(NamedTuple):
 
     operations: list[Gate]
     cost: float
+
+
+def has_forced_pulses(graph: TransitionGraph) -> bool:
+    """Return whether costs hardly change which pulses a gate needs, since no transition has a way round it.
+
+    Calibrated qudits can then share a first search for pulses, on their graph without its costs.
+    """
+    return graph.is_forest and basis_of(graph) == "r+z"
 
 
 def confine_gates(operations: Sequence[Gate], graphs: Sequence[TransitionGraph], tol: float) -> list[Gate]:

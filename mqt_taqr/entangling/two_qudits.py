@@ -114,10 +114,10 @@ class Lowering:
         if self._is_settled or self.constructed <= self._task.parameter_bound:
             return self.constructed
         if self._task.is_possible:
-            without_structure: float = self._task.general
-        else:
-            without_structure = _count_general_recursion(self._isometry.graphs, self._entangler)
-        return min(_fewest_entanglers(self._without_fit), without_structure)
+            return min(_fewest_entanglers(self._without_fit), self._task.general)
+        if self._without_fit:  # The recursion is then not used, and it takes seconds to count.
+            return _fewest_entanglers(self._without_fit)
+        return _count_general_recursion(self._isometry.graphs, self._entangler)
 
     @property
     def least(self) -> float:
