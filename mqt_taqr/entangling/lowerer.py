@@ -30,7 +30,7 @@ from .constructions import Graphs
 from .fits.fitting import Effort, Fit, FitTask, WarmStarts
 from .frames import convert_native
 from .prices import Price
-from .pulses import confine_gates, defer_pulses
+from .pulses import confine_gates, defer_pulses, has_forced_pulses
 from .qubit_classes import QubitClass, build_example, classify_on_levels
 from .splitting.losses import Losses
 from .two_qudits import Lowering
@@ -308,6 +308,8 @@ class Lowerer:
         if defers_later and is_general and not any(graph.simpler for graph in graphs):
             # Without zeros or costs, deferring now can find nothing that deferring later would not.
             gates = confine_gates(_concatenate(parts), graphs, tol)
+        elif defers_later and all(map(has_forced_pulses, graphs)):  # The later stage goes by the costs.
+            gates = _defer_among_pieces(parts, tuple([graph.unweighted for graph in graphs]), method, tol)
         else:
             gates = _defer_among_pieces(parts, graphs, method, tol)
         return renumbered(gates, qudits)
