@@ -78,6 +78,8 @@ def _open_pool(function: Callable[..., Any], jobs: int, start_method: str | None
         with postponing_stops():
             for worker in set(multiprocessing.active_children()) - earlier_children:
                 worker.kill()
+            # A worker may have died in the middle of a result. The pool waits for the rest while any writer is open.
+            pool._result_queue._writer.close()  # type: ignore[attr-defined]
             pool.shutdown()
 
 

@@ -156,3 +156,17 @@ def test_progress_and_a_clean_end(lab, command, title, stop):
     assert b"Traceback" not in shown
     assert b"Warning" not in shown
     assert files_here() == before
+
+
+def test_workers_stop_although_one_is_killed_in_the_middle_of_a_result():
+    script = """
+import time
+from mqt_taqr.cli.workers import map_in_order
+for _ in range(3):
+    with map_in_order(bytes, [50_000_000] * 9, jobs=2) as results:
+        next(results)
+        time.sleep(0.02)
+print("ended")
+"""
+    result = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, timeout=60, check=True)
+    assert (result.stdout, result.stderr) == ("ended\n", "")
