@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from operator import attrgetter
 from typing import NamedTuple, TypeAlias
 
@@ -14,6 +14,7 @@ from scipy.linalg import expm, qr, schur
 from ...caches import cached
 from ...graphs.connectivity import levels_in, linked_groups
 from ...synthesis.checks import Matrix
+from ..native_gate import SMALL
 from ..operations import Unitary
 
 # A random probe can be unlucky, and give two different levels almost the same singular value.
@@ -127,8 +128,9 @@ def find_diagonal_form(tensor: Matrix, tol: float) -> DiagonalForm | None:
         return None
 
     guesses = []
-    for attempt in range(_PROBES):
-        guess = _guess_from_probes(tensor, _draw_probes_for_guesses(dimensions)[attempt], tol)
+    draw = _recall_probes_for_guesses if len(diagonal) <= SMALL else _draw_probes_for_guesses
+    for probes in draw(dimensions):
+        guess = _guess_from_probes(tensor, probes, tol)
         guesses.append(guess)
         if guess.deviation <= _ROUNDING:
             break
@@ -158,18 +160,21 @@ class _Guess(NamedTuple):
     deviation: float
 
 
-@cached(16)
-def _draw_probes_for_guesses(dimensions: tuple[int, ...]) -> list[dict[int, Matrix]]:
-    """Return for each guess and each qudit a random matrix on the other qudits, flattened. They never change."""
+def _draw_probes_for_guesses(dimensions: tuple[int, ...]) -> Iterator[dict[int, Matrix]]:
+    """Yield for each guess a random matrix for each qudit, on the others and flattened. They are always the same."""
     rng = np.random.default_rng(0)
-    all_probes = []
     for _ in range(_PROBES):
         probes = {}
         for axis in reversed(range(len(dimensions))):
             traced_dimension = math.prod(dimensions) // dimensions[axis]
             probes[axis] = rng.normal(size=2 * traced_dimension**2).view(np.complex128) / traced_dimension
-        all_probes.append(probes)
-    return all_probes
+        yield probes
+
+
+@cached(16)
+def _recall_probes_for_guesses(dimensions: tuple[int, ...]) -> list[dict[int, Matrix]]:
+    """Return all probes of a small gate. Those of a large one take megabytes, and the first is mostly enough."""
+    return list(_draw_probes_for_guesses(dimensions))
 
 
 def _guess_from_probes(tensor: Matrix, probes: dict[int, Matrix], tol: float) -> _Guess:
