@@ -147,7 +147,8 @@ class GateOnPair:
                 errors.append(error)
             fewest = count_entanglers(ways[0]) if ways else math.inf
             has_tried_all_as_short = len(ways) + len(errors) >= gate.count_ways_within(fewest)
-            has_enough_long_ones = fewest >= _LONG and len(ways) >= (_WAYS_IF_LONG if fewest < _VERY_LONG else 1)
+            enough_ways = _WAYS_IF_LONG if fewest < _VERY_LONG else 1
+            has_enough_long_ones = fewest >= _LONG and len(ways) >= enough_ways
             if has_tried_all_as_short or has_enough_long_ones:
                 break
         if not ways:

@@ -296,7 +296,10 @@ class Lowering:
         while True:
             columns = self._tensor.take(levels[0], axis=2).take(levels[1], axis=3)
             reached = np.nonzero(np.abs(columns) > self._tol)  # For each axis, the index of each entry.
-            grown = [sorted({*levels[qudit], *reached[qudit].tolist()}) for qudit in (0, 1)]
+            grown = []
+            for qudit in (0, 1):
+                outputs = set(reached[qudit].tolist())
+                grown.append(sorted(outputs.union(levels[qudit])))
             if grown == levels:
                 return levels
             levels = grown

@@ -293,7 +293,8 @@ class Links:
     @cached_property
     def typical_duration(self) -> float:
         """The mean duration of a typical gate, or 0 if none is given."""
-        return fmean([self.cheaper_direction(a, b).duration(None) or 0.0 for a, b in self.samples()] or [0.0])
+        durations = [self.cheaper_direction(a, b).duration(None) or 0.0 for a, b in self.samples()]
+        return fmean(durations) if durations else 0.0
 
     def loss(self, a: int, b: int) -> float:
         """Return the loss of a typical gate on a coupled pair, for comparing pairs. If no pair has one, it is 1."""

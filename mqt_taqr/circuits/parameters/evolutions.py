@@ -156,7 +156,9 @@ def conjugate_by_phase(operations: list[Operation], level: int, phi: float, targ
     """Return Z·operations·Z†, where Z gives the phase φ to one level. This adds φ to the axis of a pulse on it."""
     projector = np.zeros((target.dimensions[0], target.dimensions[0]), np.complex128)
     projector[level, level] = 1
-    return [*build_evolution(projector, phi, target), *operations, *build_evolution(projector, -phi, target)]
+    before = build_evolution(projector, phi, target)
+    after = build_evolution(projector, -phi, target)
+    return [*before, *operations, *after]
 
 
 def build_parameterised_pulse(a: int, b: int, theta: float, phi: float, target: GateTarget) -> list[Operation]:

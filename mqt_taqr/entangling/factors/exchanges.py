@@ -12,12 +12,12 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator, Sequence
 from itertools import combinations, permutations, product
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ...caches import cached
+from ...circuits.cliffords.tableau import Integers
 from ...circuits.matrices.phase_tables import Phases, is_all_zero, solve_modulo_two_pi
 from ...circuits.operations import Gate, Native, local_gate
 from ...graphs.graph import TransitionGraph
@@ -31,9 +31,8 @@ _MOST_LEVELS = 4
 _MOST_PATHS = 8
 # A level that is moved takes about one pulse, and two levels without a transition take one before and one after.
 _PULSES_TO_BRIDGE = 2
+# No way takes so many pulses, so a key for sorting can hold them below its code.
 _PULSE_LIMIT = 64
-
-_Integers: TypeAlias = NDArray[np.int64]
 
 
 class _Exchange(NamedTuple):
@@ -122,13 +121,13 @@ class _Layer(NamedTuple):
         origins: For each, exchange·n + index, for its index among the n arrangements of the layer before.
     """
 
-    cells: _Integers
-    codes: _Integers
-    pulses: _Integers
-    origins: _Integers
+    cells: Integers
+    codes: Integers
+    pulses: Integers
+    origins: Integers
 
     @classmethod
-    def of(cls, cells: _Integers, pulses: _Integers, cell_count: int) -> _Layer:
+    def of(cls, cells: Integers, pulses: Integers, cell_count: int) -> _Layer:
         """Return the distinct ones of some arrangements. Their `origins` are their indices in `cells`."""
         codes = cells @ cell_count ** np.arange(cells.shape[1])
         # One sort of plain numbers is quicker than `argsort`. Each holds a code, the pulses and an index.
@@ -161,9 +160,11 @@ def _find_shortest_paths(
     goals = []
     moved_levels = []
     for row_order, column_order in all_orders:
-        goals.append(
-            [row_order.index(cell // columns) * columns + column_order.index(cell % columns) for cell in outputs]
-        )
+        goal_cells = []
+        for output in outputs:
+            row, column = divmod(output, columns)
+            goal_cells.append(row_order.index(row) * columns + column_order.index(column))
+        goals.append(goal_cells)
         moved_levels.append(_count_moved(row_order) + _count_moved(column_order))
     forwards = [_Layer.of(np.array([inputs]), np.zeros(1, np.int64), cell_count)]
     backwards = [_Layer.of(np.array(goals), np.array(moved_levels), cell_count)]
@@ -181,7 +182,9 @@ def _find_shortest_paths(
     for meeting in np.argsort(pulses, kind="stable")[:_MOST_PATHS]:
         to_start, _ = _trace_back(forwards, ahead[meeting])
         to_goal, goal = _trace_back(backwards, behind[meeting])
-        paths.append(_Path([exchanges[index] for index in [*reversed(to_start), *to_goal]], all_orders[goal]))
+        from_start = to_start[::-1]
+        in_order = [exchanges[index] for index in from_start + to_goal]
+        paths.append(_Path(in_order, all_orders[goal]))
     return paths
 
 

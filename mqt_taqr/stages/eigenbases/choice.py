@@ -9,7 +9,7 @@ from __future__ import annotations
 import math
 from collections import defaultdict
 from collections.abc import Hashable, Iterator, Sequence
-from itertools import islice
+from itertools import chain, islice
 from statistics import fmean
 from typing import NamedTuple
 
@@ -161,7 +161,8 @@ class _BasisChooser:
 
         replacements: dict[int, list[Operation]] = {}
         for indices in indices_by_kind.values():
-            ends = {*indices, *(index + 2 for index in indices)}
+            closing_indices = {index + 2 for index in indices}
+            ends = closing_indices.union(indices)
             first = conjugations[indices[0]]
             way = self._find_cheapest(first, paid_ends=len(ends - free_ends) / len(indices))
             if way is None:
@@ -241,7 +242,9 @@ class _BasisChooser:
         evolutions = [index for index, step in enumerate(way) if isinstance(step, Evolution)]
         first = evolutions[0]
         last = evolutions[-1]
-        both_ends = sum(self._prices.of(step) for step in [*way[:first], *way[last + 1 :]])
+        opening = way[:first]
+        closing = way[last + 1 :]
+        both_ends = sum(map(self._prices.of, chain(opening, closing)))
         if both_ends == math.inf:
             return math.inf
         total = both_ends * paid_ends / 2

@@ -15,7 +15,7 @@ from statistics import fmean
 import numpy as np
 from numpy.typing import NDArray
 
-from ...circuits.circuit import Circuit
+from ...circuits.circuit import Circuit, join_local_gates
 from ...circuits.experiment import Measurement, Reset, Wait, strip_conditions
 from ...circuits.operations import Operation, Unitary
 from ...circuits.parameters.linear import nominal_time
@@ -23,7 +23,6 @@ from ...machines.coupling import Pair
 from ...machines.device import ASSUMED_SURCHARGE, Device
 from ...machines.machine import Machine
 from ...names import DEFAULT_ATOL
-from ...synthesis.checks import Matrix
 from ...units import convert_time
 from .levels import LevelChoice, capacity, level_choices, loss_per_cost
 from .router import Router, RouteTiming
@@ -88,6 +87,13 @@ class Demands:
         for qudit in _find_resting_qudits(circuit, set(range(len(dimensions))) - in_use):
             self.runs[qudit] = self.lone_runs[qudit] = _RESTING_RUNS
 
+    def count_loads(self, layout: Sequence[int]) -> dict[Pair, float]:
+        """Return the entanglers on each pair of physical qudits in a layout, with the lower one first."""
+        loads = {}
+        for (a, b), entanglers in self.pairs.items():
+            loads[min(layout[a], layout[b]), max(layout[a], layout[b])] = entanglers
+        return loads
+
     def idle_times(self, machine: Machine, *, with_gates: bool) -> list[float]:
         """Return how long each qudit decoheres beyond what its gates count, with the machine's mean times.
 
@@ -135,20 +141,16 @@ def _find_resting_qudits(circuit: Circuit, lone_qudits: set[int]) -> set[int]:
     """Return those that need no pulse, of some qudits that have only one-qudit gates: their product is diagonal."""
     if not lone_qudits:
         return set()
-    products: dict[int, Matrix] = {}
-    moving = set()
-    for operation in circuit.operations:
-        for qudit in lone_qudits.intersection(operation.involved):
-            if not isinstance(operation, Unitary):
-                moving.add(qudit)
-            elif qudit in products:
-                products[qudit] = operation.matrix @ products[qudit]
-            else:
-                products[qudit] = operation.matrix
-    for qudit, product in products.items():
-        if np.abs(product - np.diag(product.diagonal())).max() > DEFAULT_ATOL:
-            moving.add(qudit)
-    return lone_qudits - moving
+    on_lone_qudits = [operation for operation in circuit.operations if not lone_qudits.isdisjoint(operation.involved)]
+    resting = set(lone_qudits)
+    for operation in on_lone_qudits:
+        if not isinstance(operation, Unitary):
+            resting.difference_update(operation.involved)
+    for product in join_local_gates(operation for operation in on_lone_qudits if isinstance(operation, Unitary)):
+        off_diagonal = product.matrix - np.diag(product.matrix.diagonal())
+        if np.abs(off_diagonal).max() > DEFAULT_ATOL:
+            resting.difference_update(product.qudits)
+    return resting
 
 
 class LayoutCosts:

@@ -83,11 +83,8 @@ class RoutedBill:
         self._demands = Demands(circuit, dimensions, compilation.estimate_entanglers, loads=False)
 
         self._pair_costs = {pair: machine.links.loss(*pair) for pair in sorted(machine.links.coupling.pairs or ())}
-        self._loads = {}  # The entanglers on each coupled pair.
-        for (a, b), entanglers in self._demands.pairs.items():
-            first, second = sorted([self._layout[a], self._layout[b]])
-            if (first, second) in self._pair_costs:
-                self._loads[first, second] = entanglers
+        loads = self._demands.count_loads(self._layout)
+        self._loads = {pair: entanglers for pair, entanglers in loads.items() if pair in self._pair_costs}
         self._of_entanglers = sum(entanglers * self._pair_costs[pair] for pair, entanglers in self._loads.items())
 
     def total(self) -> float:

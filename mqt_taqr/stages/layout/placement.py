@@ -330,9 +330,7 @@ class _LayoutChooser:
 
     def _count_loads(self, costs: LayoutCosts, layout: list[int]) -> Mapping[Pair, float]:
         """Return how many entanglers the circuit's own gates take on each coupled pair, from a layout."""
-        loads = {}
-        for (a, b), entanglers in costs.demands.pairs.items():
-            loads[min(layout[a], layout[b]), max(layout[a], layout[b])] = entanglers
+        loads = costs.demands.count_loads(layout)
         if loads.keys() <= costs.pairs.keys():
             return loads
         routed = search_layout(costs, self._dependencies, layout, self._homebound, effort=0)
