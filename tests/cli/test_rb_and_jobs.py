@@ -148,7 +148,7 @@ def test_progress_and_a_clean_end(lab, command, title, stop):
         assert title in read_terminal(terminal, lambda shown: title in shown)[0]
         (os.killpg if stop == signal.SIGINT else os.kill)(process.pid, stop)
         shown, all_ended = read_terminal(terminal, lambda _: False)
-        assert all_ended
+        assert all_ended, shown[:2000]
         assert (process.communicate()[0], process.returncode) == (b"", 128 + stop)
     finally:
         process.kill()
