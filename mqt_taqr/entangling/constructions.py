@@ -99,9 +99,14 @@ class GateOnPair:
         return Candidate.from_count(diagonal.entanglers, lambda: self._choose_way(diagonal))
 
     @property
+    def is_on_qubits(self) -> bool:
+        """Whether both qudits have two levels."""
+        return self.tensor.shape == (2, 2, 2, 2)
+
+    @property
     def may_gain_from_recursion(self) -> bool:
         """Whether the recursion could win. Without zeros a fit is far shorter, and on two qubits KAK is minimal."""
-        return self.tensor.shape != (2, 2, 2, 2) and bool(np.abs(self.tensor).min() <= self.tol)
+        return not self.is_on_qubits and bool(np.abs(self.tensor).min() <= self.tol)
 
     def without_prices(self) -> GateOnPair:
         """Return the gate without the costs that its factorisations hardly depend on, so that pairs can share those.

@@ -31,7 +31,7 @@ from .fits.fitting import Effort, Fit, FitTask, WarmStarts
 from .frames import convert_native
 from .prices import Price
 from .pulses import confine_gates, defer_pulses, has_forced_pulses
-from .qubit_classes import QubitClass, build_example, classify_on_levels
+from .qubit_classes import QubitClass, classify_on_levels, count_class_entanglers
 from .splitting.losses import Losses
 from .two_qudits import Lowering
 
@@ -107,7 +107,7 @@ class Lowerer:
         self.kind_of_pair = cache(self._number_kind_of_pair)
         self._pair_kinds: dict[Hashable, int] = {}
         self._qubit_pairs: dict[Hashable, tuple[Sequence[Support], _Levels | None]] = {}  # The key has their ids.
-        self._class_estimates: dict[Hashable, float] = {}
+        self._class_counts: dict[Hashable, tuple[Gate, float]] = {}  # As in `_lowering_of`.
 
     @cached_property
     def uncalibrated(self) -> Lowerer:
@@ -123,13 +123,17 @@ class Lowerer:
         It gives bounds and estimates, and builds nothing until asked. With `keep`, it is remembered for the rest of the
         circuit.
         """
-        key = gate.action, self.kind_of_pair(gate.involved), gate.tol, gate.budget, *map(id, gate.supports)
+        key = self._key_of(gate)
         if key in self._lowering_of:
             return self._lowering_of[key][1]
         lowering = self._plan_in(self.entangler_on(gate.involved), gate, keep=keep)
         if keep:
             self._lowering_of[key] = gate, lowering
         return lowering
+
+    def _key_of(self, gate: Gate) -> Hashable:
+        """Return a quick key for all that a gate's lowering depends on. It has ids, so keep the gate with it."""
+        return gate.action, self.kind_of_pair(gate.involved), gate.tol, gate.budget, *map(id, gate.supports)
 
     def _number_kind_of_pair(self, qudits: tuple[int, ...]) -> int:
         """Return a number that pairs share if every gate is lowered alike on them."""
@@ -157,9 +161,13 @@ class Lowerer:
     def estimate(self, gate: Gate) -> float:
         """Return the entanglers that a gate will most likely take, found without a fit."""
         if gate not in self._estimate_of:
-            lowered = self._lower_without_matrix(gate)
-            self._estimate_of[gate] = lowered.entanglers if lowered else self.uncalibrated.plan_lowering(gate).estimate
+            self._estimate_of[gate] = self._find_estimate(gate)
         return self._estimate_of[gate]
+
+    def _find_estimate(self, gate: Gate) -> float:
+        if lowered := self._lower_without_matrix(gate):
+            return lowered.entanglers
+        return self.uncalibrated._count_by_class(gate) or self.uncalibrated.plan_lowering(gate).estimate
 
     def may_classify(self, gate: Gate) -> bool:
         """Return whether `classify` serves for a gate. It knows neither of rounded entries nor of a budget."""
@@ -185,11 +193,18 @@ class Lowerer:
         kind = classify_on_levels(matrix, dimensions, levels)
         if kind is None:
             return None
-        class_key = kind, self.entangler_on(pair), dimensions, levels
-        if class_key not in self._class_estimates:
-            example = Unitary(pair, build_example(kind, dimensions, levels), supports=drop_if_unknown(tuple(supports)))
-            self._class_estimates[class_key] = self.uncalibrated.plan_lowering(example, keep=False).estimate
-        return kind, self._class_estimates[class_key]
+        return kind, count_class_entanglers(self.entangler_on(pair))[kind]
+
+    def _count_by_class(self, gate: Gate) -> float:
+        """Return the entanglers of a gate's class, which is quicker to find than a plan, or 0 if that tells nothing."""
+        key = self._key_of(gate)
+        if key not in self._class_counts:
+            classified = None
+            if self.may_classify(gate):
+                matrix = as_matrix(gate.tensor(self.dimensions))
+                classified = self.classify(matrix, gate.involved, gate.supports or (None, None))
+            self._class_counts[key] = gate, classified[1] if classified else 0
+        return self._class_counts[key][1]
 
     def _find_qubit_levels(self, pair: tuple[int, ...], supports: Sequence[Support]) -> _Levels | None:
         """Return the two levels that each of two supports spans, if they do and a class tells the entanglers."""
@@ -218,12 +233,9 @@ class Lowerer:
         return entanglers * price.least
 
     def _bound_entanglers(self, gate: Gate) -> float:
-        """Return a number of entanglers that a gate will not fall below. Its class is quicker to find than a plan."""
-        if self.may_classify(gate):
-            matrix = as_matrix(gate.tensor(self.dimensions))
-            classified = self.classify(matrix, gate.involved, gate.supports or (None, None))
-            if classified and classified[0] is not QubitClass.PRODUCT:
-                return 1
+        """Return a number of entanglers that a gate will not fall below."""
+        if self.uncalibrated._count_by_class(gate):
+            return 1
         return self.plan_lowering(gate).least
 
     def cost(self, gate: Gate) -> float:

@@ -9,36 +9,38 @@ alone.
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
-from enum import Enum
+from enum import Enum, auto
 
 import numpy as np
-from scipy.linalg import expm
 
 from ..caches import cached
-from ..circuits.matrices.one_qudit import PAULIS
-from ..circuits.operations import relabel_matrix
+from ..circuits.matrices.structure import DiagonalForm
+from ..graphs.graph import transition_graph
+from ..machines.natives.entangler import NativeEntangler
+from ..names import DEFAULT_ATOL
 from ..synthesis.checks import Matrix
+from .diagonal import DiagonalGate
 
-_COUPLINGS = np.array([np.kron(pauli, pauli) for pauli in PAULIS])
 # Y⊗Y·M·Y⊗Y is M with its rows and columns reversed, times these signs.
 _SIGNS = np.outer([1, -1, -1, 1], [1, -1, -1, 1])
 _SAME = 1e-10
+# No entangler has a shorter construction for a coupling of this angle than for any other.
+_GENERAL_ANGLE = 0.3
 
 
 class QubitClass(Enum):
-    """The kinds of gate on two qubits, each with the (a, b, c) of a gate that stands for it."""
+    """The kinds of gate on two qubits: by how many of a, b and c are not zero, with CX apart, whose c is π/4."""
 
-    PRODUCT = (0.0, 0.0, 0.0)
-    CX = (0.0, 0.0, math.pi / 4)
-    ONE_COUPLING = (0.0, 0.0, 0.3)
-    TWO_COUPLINGS = (0.5, 0.0, 0.3)
-    THREE_COUPLINGS = (0.5, 0.2, 0.3)
+    PRODUCT = auto()
+    CX = auto()
+    ONE_COUPLING = auto()
+    TWO_COUPLINGS = auto()
+    THREE_COUPLINGS = auto()
 
     @property
     def has_diagonal_form(self) -> bool:
         """Whether its gates are diagonal between one-qubit gates."""
-        return self.value[0] == 0
+        return self not in (QubitClass.TWO_COUPLINGS, QubitClass.THREE_COUPLINGS)
 
 
 def classify_on_levels(
@@ -69,6 +71,25 @@ def _list_entries(dimensions: tuple[int, ...], levels: tuple[tuple[int, ...], ..
     return np.asarray(np.add.outer(states * math.prod(dimensions), states))
 
 
-def build_example(kind: QubitClass, dimensions: Sequence[int], levels: Sequence[Sequence[int]]) -> Matrix:
-    """Return a gate of some class on two levels of each of two qudits."""
-    return relabel_matrix(expm(1j * np.tensordot(kind.value, _COUPLINGS, 1)), levels, dimensions)
+@cached(64)
+def count_class_entanglers(entangler: NativeEntangler) -> dict[QubitClass, float]:
+    """Return the entanglers that the KAK decomposition takes for each class.
+
+    Two or three couplings are built one by one, or from as many CX gates.
+    """
+    cx = _count_coupling(math.pi / 4, entangler)
+    coupling = _count_coupling(_GENERAL_ANGLE, entangler)
+    return {
+        QubitClass.PRODUCT: 0,
+        QubitClass.CX: cx,
+        QubitClass.ONE_COUPLING: coupling,
+        QubitClass.TWO_COUPLINGS: 2 * min(cx, coupling),
+        QubitClass.THREE_COUPLINGS: 3 * min(cx, coupling),
+    }
+
+
+def _count_coupling(angle: float, entangler: NativeEntangler) -> float:
+    """Return the entanglers of exp(i·angle·Z⊗Z)."""
+    qubit = transition_graph(2, ((0, 1, 1.0),), False)
+    form = DiagonalForm.of(angle * np.array([[1, -1], [-1, 1]]))
+    return DiagonalGate(form, (qubit, qubit), entangler, DEFAULT_ATOL).entanglers

@@ -20,6 +20,7 @@ from ..circuits.circuit import count_entanglers
 from ..circuits.matrices.one_qudit import draw_unitaries
 from ..circuits.matrices.structure import DiagonalForm, find_product_factors
 from ..circuits.matrices.supports import complete_to_unitary, level_columns, occupied_levels
+from ..circuits.native_gate import SMALL
 from ..circuits.operations import Gate, local_gate
 from ..errors import TAQRError
 from ..graphs.connectivity import describe_groups
@@ -44,6 +45,10 @@ from .prices import Price
 from .pulses import confine_gates
 
 MAX_UNSTRUCTURED_AMPLITUDES = 256
+# Rounding lowers the purity of a product by far less than this.
+_CLEARLY_IMPURE = 1e-9
+# Any gate on two qubits takes at most so many entanglers that have constructions.
+_MOST_ON_QUBITS = 3
 
 
 class _Extension(NamedTuple):
@@ -248,7 +253,7 @@ class Lowering:
     @cached_property
     def _product(self) -> Candidate | None:
         """The candidate for a gate that is a product of one-qudit gates on the states that occur."""
-        if not self._gate.supports or not self._isometry.is_square:
+        if not self._gate.supports or self._clearly_entangles() or not self._isometry.is_square:
             return None
         isometry = self._isometry
         factors = find_product_factors(isometry.core.transpose(0, 2, 1, 3), self._tol)
@@ -263,6 +268,19 @@ class Lowering:
             to_inputs = complete_to_unitary(inputs, levels)
             gates.append(local_gate(qudit, to_outputs @ to_inputs.conj().T))
         return Candidate.from_count(0, lambda: gates)
+
+    def _clearly_entangles(self) -> bool:
+        """Return whether it is far from a product on the states that occur. That is quicker to see than its isometry.
+
+        With the axes (output 0, input 0) as its rows, a product is a matrix M of rank 1, and so has ‖M†M‖ = ‖M‖².
+        """
+        columns = self._gate.columns(self._dimensions).transpose(0, 2, 1, 3)
+        matrix = columns.reshape(math.prod(columns.shape[:2]), -1)
+        if len(matrix) > SMALL:
+            return False
+        gram = matrix.conj().T.dot(matrix)
+        purity = np.vdot(gram, gram).real / np.vdot(matrix, matrix).real ** 2
+        return bool(purity < 1 - _CLEARLY_IMPURE - matrix.size * self._tol)
 
     @cached_property
     def _extensions(self) -> list[_Extension]:
@@ -311,7 +329,10 @@ class Lowering:
 
     @cached_property
     def _unrivalled(self) -> list[Candidate]:
-        """The constructions that settle it, the shortest first: in at most one entangler, or beside `_exchanges`."""
+        """The constructions that settle it, the shortest first.
+
+        They take at most one entangler, or are those of two qubits, which are minimal, or stand beside `_exchanges`.
+        """
         if self._effort.infidelity > 0:  # A budget could buy shorter ones.
             return []
         if self._product:
@@ -320,6 +341,9 @@ class Lowering:
             unitary, on_real_levels = self._extensions[0]
             if unitary.diagonal and unitary.diagonal.least <= 1:
                 return [unitary.diagonal.rewrite(on_real_levels)]
+            if unitary.is_on_qubits and self._isometry.is_square and self._entangler.has_constructions:
+                minimal = [candidate.rewrite(on_real_levels) for candidate in find_candidates(unitary, _MOST_ON_QUBITS)]
+                return sorted(minimal, key=lambda candidate: candidate.least)
         if not self._exchanges or self._effort.search:
             return []
         candidates = [self._exchanges]
