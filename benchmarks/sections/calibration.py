@@ -157,48 +157,70 @@ def compile_times(settings: Settings) -> Iterator[str | Headline]:
     if find_spec("qiskit") is None:
         yield "Qiskit is not installed."
         return
-    from qiskit import transpile
+    from ..textbook import list_textbook_circuits
+
+    couplings = ("all", "line")
+    circuits = list_textbook_circuits()
+    textbook = []
+    for name, coupling in settings.select(product(circuits, couplings), "Textbook circuits"):
+        textbook.append(_time_compilers(name, circuits[name], coupling, 3, settings.limit_rounds(3)))
+    textbook_link = settings.write_data("textbook_times", _Timing._fields, textbook)
 
     workloads = list_timed_workloads()
-    cases = product(workloads, ("all", "line"), (2, 3), (10, 20, 30))
-    timings = []
-    for name, coupling, levels, qubits in settings.select(cases, "Times"):
-        circuit = workloads[name](qubits)
-        circuit.measure_all()
-        pairs = None
-        coupling_map = None
-        if coupling == "line":
-            pairs = list_named_pairs("line", circuit.num_qubits)
-            coupling_map = _list_both_directions(pairs)
-        machine = taqr.Machine([taqr.devices.line(levels)] * circuit.num_qubits, "cex", pairs)
-        run_ours = partial(compile_afresh, circuit, machine)
-        run_qiskit = partial(transpile, circuit, coupling_map=coupling_map, basis_gates=["cx", "u"], **LEVEL_3)
+    scaled = []
+    for name, coupling, levels, qubits in settings.select(product(workloads, couplings, (2, 3), (10, 20, 30)), "Times"):
         rounds = settings.limit_rounds(1 if name == "Reversible gates" else 2)
-        seconds, qiskit_seconds = time_best(rounds, run_ours, run_qiskit)
-        timings.append(_Timing(name, coupling, levels, circuit.num_qubits, seconds, qiskit_seconds))
-    link = settings.write_data("compile_times", _Timing._fields, timings)
+        scaled.append(_time_compilers(name, workloads[name](qubits), coupling, levels, rounds))
+    scaled_link = settings.write_data("compile_times", _Timing._fields, scaled)
 
-    median_seconds = median(timing.seconds for timing in timings)
+    timings = textbook + scaled
     yield (
-        f"The time of `compile` from empty caches, over that of {name_with_version('Qiskit')} at level 3, as a "
-        f"geometric mean over {len(workloads)} kinds of measured circuits on 10 to 30 qubits. **Qiskit wins.** Our "
-        f"median time is {format_duration(median_seconds)}. {link} has each case."
+        f"The time of `compile` for measured circuits and CEx, from empty caches, over that of "
+        f"{name_with_version('Qiskit')} at level 3, as a geometric mean. **Qiskit wins.** Our median time is "
+        f"{format_duration(median(timing.seconds for timing in timings))}. The {len(circuits)} textbook circuits "
+        f"({textbook_link}) have 15 to 27 qubits. They follow the algorithms and sizes of QASMBench, but are not its "
+        f"files. The {len(workloads)} families ({scaled_link}) are built for 10, 20 and 30 qubits."
     )
+    groups = {
+        "Textbook circuits, on qutrits": textbook,
+        "Families, on qutrits": [timing for timing in scaled if timing.levels == 3],
+        "Families, on qubits": [timing for timing in scaled if timing.levels == 2],
+    }
     rows = []
-    for title, levels in (("Qubits", 2), ("Qutrits", 3)):
+    for title, group in groups.items():
         row = [title]
-        for coupling in ("all", "line"):
-            selected = [timing for timing in timings if timing.coupling == coupling and timing.levels == levels]
-            row.append(_describe_slowdown(selected))
-        rows.append(row)
-    yield format_table(["Our machine", "All pairs coupled", "On a line"], rows)
+        for coupling in couplings:
+            row.append(_describe_slowdown([timing for timing in group if timing.coupling == coupling]))
+        rows.append([*row, _describe_slowdown(group)])
+    yield format_table(["Work", "All pairs coupled", "On a line", "Both"], rows)
     yield Headline("Time to compile a circuit", f"**{_describe_slowdown(timings)}**", "Qiskit at level 3")
+
+
+def _time_compilers(name: str, circuit: Any, coupling: str, levels: int, rounds: int) -> _Timing:  # noqa: ANN401
+    """Time both compilers on a circuit with all qubits measured, for "all" pairs or a "line"."""
+    from qiskit import transpile
+
+    measured = circuit.measure_all(inplace=False)
+    pairs = None
+    coupling_map = None
+    if coupling == "line":
+        pairs = list_named_pairs("line", circuit.num_qubits)
+        coupling_map = _list_both_directions(pairs)
+
+    def run_ours() -> taqr.Program:
+        # A machine remembers what it has worked out, so each round gets a new one.
+        machine = taqr.Machine([taqr.devices.line(levels)] * circuit.num_qubits, "cex", pairs)
+        return compile_afresh(measured, machine)
+
+    run_qiskit = partial(transpile, measured, coupling_map=coupling_map, basis_gates=["cx", "u"], **LEVEL_3)
+    seconds, qiskit_seconds = time_best(rounds, run_ours, run_qiskit)
+    return _Timing(name, coupling, levels, circuit.num_qubits, seconds, qiskit_seconds)
 
 
 def _describe_slowdown(timings: Sequence[_Timing]) -> str:
     """Return the geometric mean and the worst of our times over Qiskit's. A smoke run may have none."""
     ratios = [timing.seconds / timing.qiskit_seconds for timing in timings] or [1.0]
-    return f"{geometric_mean(ratios):.0f} times, and {max(ratios):.0f} at worst"
+    return f"{geometric_mean(ratios):.1f} times, and {max(ratios):.0f} at worst"
 
 
 def coupling_maps(settings: Settings) -> Iterator[str | Headline]:
