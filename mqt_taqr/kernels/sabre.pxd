@@ -3,7 +3,7 @@ cimport cython
 from libc.stdint cimport int64_t as Index
 
 cdef Index _LOOK_AHEAD
-cdef double _LOOK_AHEAD_WEIGHT, _FADING, _DECAY
+cdef double _DECAY
 
 
 # Every index is checked, as in Python.
@@ -22,7 +22,7 @@ cdef class Walk:
     cdef Index[::1] _successors, _successors_from, _firsts, _seconds
     # The state of a route.
     cdef object _random
-    cdef double _merging_weight
+    cdef double _fading, _merging_weight
     cdef double[::1] _surcharges
     cdef Index[::1] _physical_of, _qudit_on, _latest, _blockers
     # The cost of a route.

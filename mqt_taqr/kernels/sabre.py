@@ -19,14 +19,15 @@ from typing import Any
 
 # Layers of gates are added to the look-ahead until it has this many beyond the front.
 _LOOK_AHEAD = 20
-# The front has the weight 1. The next layer has this one, and each further layer has the share `_FADING` of the last.
-_LOOK_AHEAD_WEIGHT = 0.5
-_FADING = 0.75
+# The front has the weight 1, and each further layer has one of these shares of the last, by the seed.
+_FADINGS = (0.5, 0.75, 0.6, 0.4)
 # Physical qudits that have just been swapped seem a little dearer, so that the SWAP gates spread out.
 _DECAY = 0.001
 # What a SWAP saves by merging counts with one of these weights in its choice, by the seed. With more, a qudit walks
 # past its partners, which suits some circuits and not others.
-MERGING_WEIGHTS = (1 / 3, 2 / 3, 1.0)
+_MERGING_WEIGHTS = (1 / 3, 2 / 3, 1.0)
+# So many seeds in a row try each fading with each merging weight, since their numbers have no common factor.
+STYLES = len(_FADINGS) * len(_MERGING_WEIGHTS)
 
 
 def _integers(value: int, count: int) -> array[int]:
@@ -74,7 +75,8 @@ class Walk:
         self._reset(start)
         self._blockers = array("q", self._all_blockers)
         self._random = Random(seed).random
-        self._merging_weight = MERGING_WEIGHTS[seed % len(MERGING_WEIGHTS)]
+        self._fading = _FADINGS[seed % len(_FADINGS)]
+        self._merging_weight = _MERGING_WEIGHTS[seed % len(_MERGING_WEIGHTS)]
         steps: list[int] = []
         front = [gate for gate in range(len(self._blockers)) if not self._blockers[gate]]
         while front:
@@ -257,7 +259,7 @@ class Walk:
                     self._freed[successor] += 1
                     if self._freed[successor] == self._blockers[successor]:
                         gates.append(successor)
-            weight = _LOOK_AHEAD_WEIGHT if layer_start == 0 else weight * _FADING
+            weight *= self._fading
             layer_start = layer_end
         return gates[:layer_start]
 

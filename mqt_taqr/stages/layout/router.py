@@ -31,8 +31,7 @@ if TYPE_CHECKING:
 
 # In the gap between two physical qudits, the gate that they meet for counts as this share of a SWAP.
 GATE_SHARE = 1 / 3
-# Ties are broken at random. The best of so many seeded trials is taken, and of fewer for a long circuit.
-_MOST_TRIALS = 12
+# The best of one trial in each of the kernel's styles is taken, and of fewer for a long circuit.
 _GATES_IN_ALL_TRIALS = 12_000
 _WAYS_HOME = 4
 
@@ -50,18 +49,32 @@ Meetings are neither listed nor counted.
 """
 
 
-def find_unreachable_pairs(dimensions: Sequence[int], coupled: Iterable[Pair], needed: Iterable[Pair]) -> list[Pair]:
-    """Return the needed pairs of physical qudits that no SWAP gates between equal dimensions can bring together.
+class Regions:
+    """Which physical qudits can be brought together by SWAP gates between equal dimensions.
 
     A qudit can move within its *region* of coupled physical qudits of one dimension. Two meet where regions touch.
     """
-    pairs = list(coupled)
-    regions: UnionFind[int] = UnionFind()
-    for a, b in pairs:
-        if dimensions[a] == dimensions[b]:
-            regions.union(a, b)
-    touching = {frozenset((regions[a], regions[b])) for a, b in pairs}
-    return [(a, b) for a, b in needed if frozenset((regions[a], regions[b])) not in touching]
+
+    def __init__(self, dimensions: Sequence[int], coupled: Collection[Pair]) -> None:
+        regions: UnionFind[int] = UnionFind()
+        for a, b in coupled:
+            if dimensions[a] == dimensions[b]:
+                regions.union(a, b)
+        self._region_of = [regions[physical] for physical in range(len(dimensions))]
+        self._touching = set()
+        for a, b in coupled:
+            self._touching.add((self._region_of[a], self._region_of[b]))
+            self._touching.add((self._region_of[b], self._region_of[a]))
+
+    def can_meet(self, a: int, b: int) -> bool:
+        """Return whether the qudits on two physical qudits can."""
+        return (self._region_of[a], self._region_of[b]) in self._touching
+
+
+def find_unreachable_pairs(dimensions: Sequence[int], coupled: Collection[Pair], needed: Iterable[Pair]) -> list[Pair]:
+    """Return the needed pairs of physical qudits that cannot be brought together."""
+    regions = Regions(dimensions, coupled)
+    return [(a, b) for a, b in needed if not regions.can_meet(a, b)]
 
 
 def _pack_lists(lists: Sequence[Sequence[int]]) -> tuple[array[int], array[int]]:
@@ -203,7 +216,8 @@ class Router:
     Attributes:
         count: The number of physical qudits.
         costs: What a SWAP costs on each coupled pair, in both directions.
-        neighbours: The physical qudits that each can be swapped with, as `_pack_lists` gives them.
+        swap_partners: The physical qudits that each can be swapped with.
+        neighbours: For the kernel, the same as `_pack_lists` gives them.
         tables: For the kernel, flat (count, count) tables of each pair's cost, whether it is coupled, and its gap; and
             which rows of gaps have been worked out.
         timing: For the kernel, `RouteTiming` with its durations as such a table.
@@ -221,7 +235,7 @@ class Router:
         count = len(dimensions)
         self.count = count
         self.costs: dict[Pair, float] = {}
-        self._swap_partners: list[list[int]] = [[] for _ in dimensions]
+        self.swap_partners: list[list[int]] = [[] for _ in dimensions]
         # Zeros take no memory until they are written.
         self._gaps, cost_table, duration_table = np.zeros((3, count, count))
         is_coupled = np.zeros((count, count), np.uint8)
@@ -240,11 +254,11 @@ class Router:
                 is_coupled[a, b] = 1
                 self._copies.add_edge(a, count + b, cost * GATE_SHARE)
                 if can_swap:
-                    self._swap_partners[a].append(b)
+                    self.swap_partners[a].append(b)
                     self._copies.add_edges_from([(a, b, cost), (count + a, count + b, cost)])
             if can_swap:
                 self._swappable.add_edge(first, second, cost)
-        self.neighbours = _pack_lists(self._swap_partners)
+        self.neighbours = _pack_lists(self.swap_partners)
         self.tables = cost_table.ravel().data, is_coupled.ravel().data, self._gaps.ravel().data, self._has_gaps
         timing = timing or RouteTiming({}, [0.0] * count, serial=False)
         for (a, b), duration in timing.durations.items():
@@ -270,7 +284,7 @@ class Router:
         affordable_trials = max(_GATES_IN_ALL_TRIALS // len(dependencies.pairs), 1)
         routes = []
         ways_home: dict[tuple[int, ...], list[list[int]]] = {}  # Many trials end in the same layout.
-        for seed in range(min(affordable_trials, _MOST_TRIALS)):
+        for seed in range(min(affordable_trials, kernels.sabre.STYLES)):
             route, end = walk.route(start, seed)
             layout = tuple(end)
             if layout not in ways_home:
@@ -320,7 +334,7 @@ class Router:
         """Return the first SWAP of a cheapest way to join two physical qudits that are not coupled, as (from, to)."""
         way_costs = {}
         for moving, staying in ((first, second), (second, first)):
-            for onward in self._swap_partners[moving]:
+            for onward in self.swap_partners[moving]:
                 way_costs[moving, onward] = self.costs[moving, onward] + self.gaps(staying)[onward]
         return min(way_costs, key=way_costs.__getitem__)
 

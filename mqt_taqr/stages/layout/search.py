@@ -1,6 +1,7 @@
 """A layout for a circuit that needs SWAP gates, by the search of SABRE (Li, Ding and Xie, 2019).
 
-Where the qudits end after the circuit has been routed backwards is a good start for routing it forwards.
+Where the qudits end after the circuit has been routed backwards is a good start for routing it forwards. After some
+such starts, the search tries *neighbours* of the best layout, which differ from it by one SWAP.
 """
 
 from __future__ import annotations
@@ -19,10 +20,12 @@ from ... import kernels
 from ...machines.coupling import Pair
 from ...machines.machine import Machine
 from .demands import LayoutCosts, build_router
-from .router import GATE_SHARE, Dependencies, Router, find_unreachable_pairs
+from .router import GATE_SHARE, Dependencies, Regions, Router
 
-# The search ends after so many starts, or once it has routed so many gates and SWAP gates in all.
+# Each part of the search ends after so many layouts, or once so many gates and SWAP gates have been routed in all.
 _MOST_STARTS = 24
+_STEPS_FOR_STARTS = 10_000
+_MOST_NEIGHBOURS = 12
 _MOST_STEPS = 15_000
 # Each start is routed backwards and forwards again so many times.
 _ROUNDS = 2
@@ -62,10 +65,16 @@ def search_layout(
         search.try_layout(list(first))
     starts = _propose_layouts(costs, search.router, first, search.swap_cost)
     for seed, layout in enumerate(islice(starts, round(effort * _MOST_STARTS))):
-        if search.steps >= effort * _MOST_STEPS:
+        if search.steps >= effort * _STEPS_FOR_STARTS:
             break
         if search.is_routable(layout):
-            search.refine(layout, seed)
+            search.refine(layout, seed, _ROUNDS)
+    rng = random.Random(0)
+    for seed in range(_MOST_STARTS, _MOST_STARTS + round(effort * _MOST_NEIGHBOURS)):
+        if search.steps >= effort * _MOST_STEPS:
+            break
+        if neighbour := search.draw_neighbour(rng):
+            search.refine(neighbour, seed, rounds=1)
     return search.result()
 
 
@@ -84,7 +93,7 @@ class _LayoutSearch:
         self._costs = costs
         self._homebound = homebound
         self._dimensions = [_swapped_dimension(machine, physical, largest) for physical in range(len(machine.devices))]
-        self._coupled = list(costs.pairs)
+        self._regions = Regions(self._dimensions, costs.pairs)
         self._dependencies = dependencies
         self.router, mean_cost = build_router(machine, range(len(machine.devices)), self._dimensions, largest)
         self.swap_cost = mean_cost * dependencies.swap_entanglers
@@ -106,15 +115,28 @@ class _LayoutSearch:
 
     def is_routable(self, layout: Sequence[int]) -> bool:
         """Return whether every qudit fits where a layout puts it, and SWAP gates can then join all pairs."""
-        needed = [(layout[a], layout[b]) for a, b in self._costs.demands.pairs]
         fits = self._costs.sum_without_entanglers(layout) < math.inf
-        return fits and not find_unreachable_pairs(self._dimensions, self._coupled, needed)
+        return fits and all(self._regions.can_meet(layout[a], layout[b]) for a, b in self._costs.demands.pairs)
 
-    def refine(self, layout: list[int], seed: int) -> None:
+    def draw_neighbour(self, rng: random.Random) -> list[int] | None:
+        """Return the best layout so far with one qudit swapped along a pair, or None if that cannot be routed."""
+        if self._best is None:
+            return None
+        layout = self._best[0][: len(self._qudits)]
+        a = rng.choice(layout)
+        if not self.router.swap_partners[a]:
+            return None
+        b = rng.choice(self.router.swap_partners[a])
+        exchange = {a: b, b: a}
+        neighbour = [exchange.get(physical, physical) for physical in layout]
+        # A SWAP keeps each qudit in its region, so the same pairs can meet.
+        return neighbour if self._costs.sum_without_entanglers(neighbour) < math.inf else None
+
+    def refine(self, layout: list[int], seed: int, rounds: int) -> None:
         """Try a layout, and those that routing backwards makes of it. The first start gets all its rounds."""
-        forward_seed = seed % len(kernels.sabre.MERGING_WEIGHTS)  # The router's own trials include these.
+        forward_seed = seed % kernels.sabre.STYLES  # The router's own trials include these.
         end = self.try_layout(layout, forward_seed)
-        for _ in range(_ROUNDS):
+        for _ in range(rounds):
             if self.steps >= _MOST_STEPS and seed > 0:
                 break
             _, new_start = self._backwards.route(end, seed)
