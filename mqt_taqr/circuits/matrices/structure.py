@@ -151,12 +151,10 @@ class _Guess(NamedTuple):
 
     Attributes:
         form: The form.
-        inner: The tensor of the gate without the form's one-qudit gates, which is diagonal if the guess is right.
-        deviation: The largest entry of that off the diagonal.
+        deviation: The largest entry off the diagonal, of the gate without the form's one-qudit gates.
     """
 
     form: DiagonalForm
-    inner: Matrix
     deviation: float
 
 
@@ -190,9 +188,8 @@ def _guess_from_probes(tensor: Matrix, probes: dict[int, Matrix], tol: float) ->
     return _try_local_gates(tensor, before, after)
 
 
-def _try_local_gates(tensor: Matrix, before: Sequence[Matrix], after: Sequence[Matrix]) -> _Guess:
-    """Return the guess that (⊗after)†·U·(⊗before)† is diagonal."""
-    dimensions = [len(gate) for gate in before]
+def _remove_local_gates(tensor: Matrix, before: Sequence[Matrix], after: Sequence[Matrix]) -> Matrix:
+    """Return the tensor (⊗after)†·U·(⊗before)†."""
     on_outputs = [gate.conj() for gate in after]
     on_inputs = [gate.conj().T for gate in before]
     inner = tensor
@@ -200,12 +197,18 @@ def _try_local_gates(tensor: Matrix, before: Sequence[Matrix], after: Sequence[M
         # The first axis is multiplied and becomes the last, so that all are back in their order at the end.
         first_axis_last = inner.reshape(len(factor), -1).T
         inner = (first_axis_last @ factor).reshape(*inner.shape[1:], -1)
-    matrix = inner.reshape(math.prod(dimensions), -1)
+    return inner
+
+
+def _try_local_gates(tensor: Matrix, before: Sequence[Matrix], after: Sequence[Matrix]) -> _Guess:
+    """Return the guess that the gate is diagonal between these one-qudit gates."""
+    dimensions = [len(gate) for gate in before]
+    matrix = _remove_local_gates(tensor, before, after).reshape(math.prod(dimensions), -1)
     magnitudes = np.abs(matrix)
     np.fill_diagonal(magnitudes, 0.0)
     deviation = float(magnitudes.max())
     table = np.angle(matrix.diagonal()).reshape(dimensions)
-    return _Guess(DiagonalForm(before, table, after), inner, deviation)
+    return _Guess(DiagonalForm(before, table, after), deviation)
 
 
 def _refine_guess(tensor: Matrix, guess: _Guess, tol: float) -> _Guess:
@@ -215,10 +218,11 @@ def _refine_guess(tensor: Matrix, guess: _Guess, tol: float) -> _Guess:
     Here k runs over the states of the other qudits. So each two levels j and i pose a problem of least squares over k,
     in two unknowns. Its normal equations are solved by Cramer's rule.
     """
+    inner = _remove_local_gates(tensor, guess.form.before, guess.form.after)
     before = []
     after = []
     for axis in range(len(guess.form.before)):
-        blocks = _split_into_blocks(guess.inner, axis)
+        blocks = _split_into_blocks(inner, axis)
         diagonal_stride = math.isqrt(blocks.shape[2]) + 1
         entries = blocks[..., ::diagonal_stride]  # (j, i, k)
         conjugate_d = np.einsum("jjk->jk", entries).conj()  # (j, k)

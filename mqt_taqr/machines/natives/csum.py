@@ -21,7 +21,9 @@ class CSum(NativeGate):
         return "CSum", None
 
     def apply_to(self, states: Matrix) -> Matrix:
-        return np.array([np.roll(target_states, level, axis=0) for level, target_states in enumerate(states)])
+        # The new amplitude of |j, k⟩ is the old one of |j, k - j⟩.
+        control, target = np.indices(states.shape[:2])
+        return states[control, (target - control) % states.shape[1]]
 
 
 @dataclass(frozen=True)
