@@ -120,6 +120,17 @@ def find_diagonal_form(tensor: Matrix, tol: float) -> DiagonalForm | None:
     If U = (A⊗B)·D·(C⊗E), then tracing the other qudits out against any matrix leaves A·Λ·C with a diagonal Λ. For a
     random one, two levels get the same |Λ| only if D treats them alike, so the singular vectors are A and C.
     """
+    if tensor.size <= SMALL**2:
+        return _recall_diagonal_form(np.asarray(tensor, np.complex128).tobytes(), tensor.shape, tol)
+    return _seek_diagonal_form(tensor, tol)
+
+
+@cached(256)  # Calibrated pairs lower the same gates, each by itself.
+def _recall_diagonal_form(entries: bytes, shape: tuple[int, ...], tol: float) -> DiagonalForm | None:
+    return _seek_diagonal_form(np.frombuffer(entries, np.complex128).reshape(shape), tol)
+
+
+def _seek_diagonal_form(tensor: Matrix, tol: float) -> DiagonalForm | None:
     dimensions = tensor.shape[: tensor.ndim // 2]
     diagonal = tensor.reshape(math.prod(dimensions), -1).diagonal()
     if np.count_nonzero(tensor) == np.count_nonzero(diagonal):
