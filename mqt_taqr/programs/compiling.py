@@ -26,6 +26,7 @@ from .program import Program
 ADVICE_TO_PACK = "It would fit with several qudits in each of the machine's: give pack=True, or --pack."
 
 
+@collect_seldom()
 def compile_circuit(
     circuit: Circuit,
     machine: Machine,
@@ -36,18 +37,17 @@ def compile_circuit(
     """Return the program for a circuit as it was read. Every entry point but the passes comes here."""
     source = prepare_source(circuit, machine, options, len(circuit.operations))
     groups = _read_groups(pack, source)
-    with collect_seldom():
-        try:
-            if groups is None:
-                return _compile_on_best_groups(source, machine, options, layout)
-            return _compile_packed(source, groups, machine, options, layout)
-        except TAQRError as error:
-            advice = [describe_dead_parts(machine)]
-            if groups == single_groups(len(source.dimensions)) and would_fit_if_packed(source, machine):
-                advice.append(ADVICE_TO_PACK)
-            if not any(advice):
-                raise
-            raise TAQRError(" ".join(filter(None, [str(error), *advice]))) from None
+    try:
+        if groups is None:
+            return _compile_on_best_groups(source, machine, options, layout)
+        return _compile_packed(source, groups, machine, options, layout)
+    except TAQRError as error:
+        advice = [describe_dead_parts(machine)]
+        if groups == single_groups(len(source.dimensions)) and would_fit_if_packed(source, machine):
+            advice.append(ADVICE_TO_PACK)
+        if not any(advice):
+            raise
+        raise TAQRError(" ".join(filter(None, [str(error), *advice]))) from None
 
 
 def _read_groups(pack: object, source: Circuit) -> Groups | None:

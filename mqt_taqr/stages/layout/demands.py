@@ -133,7 +133,8 @@ class Demands:
         """Return the cheapest of some ways to hold a qudit, and the first of those that differ only by rounding."""
         if len(choices) == 1:
             return choices[0]
-        counts = self.runs[qudit], self.loadings[qudit], self.readouts[qudit]
+        # NumPy's scalars would make this several times as slow.
+        counts = self.runs.item(qudit), self.loadings.item(qudit), self.readouts.item(qudit)
         return min(choices, key=lambda choice: round(choice.cost(*counts), 14))
 
 
