@@ -10,11 +10,12 @@ Such gates arise where a qudit with a filled ancilla level is routed. A fit find
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from itertools import combinations, permutations, product
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ...caches import cached
 from ...circuits.cliffords.tableau import Integers
@@ -31,8 +32,8 @@ _MOST_LEVELS = 4
 _MOST_PATHS = 8
 # A level that is moved takes about one pulse, and two levels without a transition take one before and one after.
 _PULSES_TO_BRIDGE = 2
-# No way takes so many pulses, so a key for sorting can hold them below its code.
-_PULSE_LIMIT = 64
+# The pulses of any way fit into so many bits.
+_PULSE_BITS = 6
 
 
 class _Exchange(NamedTuple):
@@ -114,29 +115,55 @@ def _give_phases(
 class _Layer(NamedTuple):
     """The arrangements of the tokens that a number of exchanges can reach, each by the way with the fewest pulses.
 
+    With c cells, token t has the *weight* cᵗ. The *code* of an arrangement is the sum of each weight times its cell.
+
     Attributes:
-        cells: The cell of each token, as (arrangement, token).
-        codes: A number for each arrangement, in rising order.
+        find_weights: Returns the weight on each cell, or 0, as (arrangement, cell). The last layer never needs them.
+        codes: The code of each arrangement, in rising order.
         pulses: About how many pulses the way to each takes.
         origins: For each, exchange·n + index, for its index among the n arrangements of the layer before.
     """
 
-    cells: Integers
+    find_weights: Callable[[], NDArray[np.float64]]
     codes: Integers
     pulses: Integers
     origins: Integers
 
     @classmethod
     def of(cls, cells: Integers, pulses: Integers, cell_count: int) -> _Layer:
-        """Return the distinct ones of some arrangements. Their `origins` are their indices in `cells`."""
-        codes = cells @ cell_count ** np.arange(cells.shape[1])
-        # One sort of plain numbers is quicker than `argsort`. Each holds a code, the pulses and an index.
-        count = len(cells)
-        keys = (codes * _PULSE_LIMIT + pulses) * count + np.arange(count)
-        ranks, order = np.divmod(np.sort(keys), count)
-        is_first = np.diff(ranks // _PULSE_LIMIT, prepend=-1) > 0
-        kept = order[is_first]
-        return cls(cells[kept], codes[kept], pulses[kept], kept)
+        """Return a first layer from the cell of each token, as (arrangement, token). `origins` index those rows."""
+        weights = np.zeros((len(cells), cell_count))
+        np.put_along_axis(weights, cells, cell_count ** np.arange(cells.shape[1]), axis=1)
+        codes = (weights @ np.arange(cell_count)).astype(np.int64)
+        kept = _find_distinct(codes, pulses)
+        return cls(lambda: weights[kept], codes[kept], pulses[kept], kept)
+
+    def after(self, moves: Integers, bridges: Integers) -> _Layer:
+        """Return the next layer. Exchange e takes the cell j to `moves[e, j]` and back, for `bridges[e, 0]` pulses."""
+        weights = self.find_weights()
+        codes = (moves.astype(float) @ weights.T).astype(np.int64).ravel()  # Floats are multiplied the fastest.
+        pulses = (bridges + self.pulses).ravel()
+        kept = _find_distinct(codes, pulses)
+
+        def find_weights() -> NDArray[np.float64]:
+            exchanges, indices = np.divmod(kept, len(weights))
+            return np.take_along_axis(weights[indices], moves[exchanges], axis=1)
+
+        return _Layer(find_weights, codes[kept], pulses[kept], kept)
+
+
+def _find_distinct(codes: Integers, pulses: Integers) -> Integers:
+    """Return for each code, in rising order, the first index at which it has the fewest pulses."""
+    # One sort of plain numbers is quicker than `argsort`. The bits of each hold a code, the pulses and an index.
+    index_bits = len(codes).bit_length()
+    keys = codes << _PULSE_BITS
+    keys |= pulses
+    keys <<= index_bits
+    keys |= np.arange(len(codes))
+    keys.sort()
+    sorted_codes = keys >> (_PULSE_BITS + index_bits)
+    is_first = np.append(True, sorted_codes[1:] != sorted_codes[:-1])
+    return np.asarray(keys[is_first] % 2**index_bits)
 
 
 @cached(256)
@@ -174,8 +201,7 @@ def _find_shortest_paths(
         if len(ahead):
             break
         layers = min(forwards, backwards, key=lambda side: len(side[-1].codes))
-        reached = moves[:, layers[-1].cells].reshape(-1, len(inputs))
-        layers.append(_Layer.of(reached, (bridges + layers[-1].pulses).ravel(), cell_count))
+        layers.append(layers[-1].after(moves, bridges))
 
     pulses = forwards[-1].pulses[ahead] + backwards[-1].pulses[behind]
     paths = []
