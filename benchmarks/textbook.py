@@ -1,17 +1,19 @@
 """Textbook algorithms on 15 to 27 qubits, in the small gates that OpenQASM files have.
 
-The algorithms and their sizes are those of the medium set of QASMBench (Li et al., arXiv:2005.13018). The circuits are
-not that suite's files, and their gates may differ.
+The algorithms and their sizes follow the medium set of QASMBench (Li et al., arXiv:2005.13018), without its longest
+circuits. They are not that suite's files, and their gates may differ.
 """
 
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from itertools import pairwise
 
 import numpy as np
 from qiskit import QuantumCircuit
+from qiskit.circuit import Gate
+from qiskit.circuit.library import RXGate, RYGate
 
 
 def list_textbook_circuits() -> dict[str, QuantumCircuit]:
@@ -26,8 +28,10 @@ def list_textbook_circuits() -> dict[str, QuantumCircuit]:
         "Square root": _square_root(),
         "Bernstein-Vazirani": _bernstein_vazirani(19),
         "Memory": _memory(),
+        "Cat state": _ghz_state(22),
         "GHZ state": _ghz_state(23),
-        "Swap test": _swap_test(12),
+        "Swap test": _swap_test(12, RXGate),
+        "Nearest neighbour": _swap_test(12, RYGate),
         "Ising step": _ising_step(26),
         "W state": _w_state(27),
     }
@@ -217,11 +221,12 @@ def _ghz_state(count: int) -> QuantumCircuit:
     return circuit
 
 
-def _swap_test(width: int) -> QuantumCircuit:
+def _swap_test(width: int, rotation: Callable[[float], Gate]) -> QuantumCircuit:
+    """Return the test of the overlap of two product states, each made by random rotations of one kind."""
     rng = np.random.default_rng(0)
     circuit = QuantumCircuit(2 * width + 1)
     for qubit in range(1, 2 * width + 1):
-        circuit.rx(rng.uniform(-3, 3), qubit)
+        circuit.append(rotation(rng.uniform(-3, 3)), [qubit])
     circuit.h(0)
     for qubit in range(1, width + 1):
         circuit.cswap(0, qubit, qubit + width)
