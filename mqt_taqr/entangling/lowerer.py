@@ -193,7 +193,7 @@ class Lowerer:
         kind = classify_on_levels(matrix, dimensions, levels)
         if kind is None:
             return None
-        return kind, count_class_entanglers(self.entangler_on(pair))[kind]
+        return kind, count_class_entanglers(kind, self.entangler_on(pair))
 
     def _count_by_class(self, gate: Gate) -> float:
         """Return the entanglers of a gate's class, which is quicker to find than a plan, or 0 if that tells nothing."""
@@ -244,11 +244,14 @@ class Lowerer:
         Raises:
             TAQRError: If it cannot be lowered.
         """
-        lowered = self.lower(gate)
         price = self._price_on(gate.involved)
-        if price is None:
-            return lowered.entanglers
-        return price.of(lowered, self._graphs_of(gate.involved))
+        graphs = self._graphs_of(gate.involved)
+        if price is not None:
+            return price.of(self.lower(gate), graphs)
+        is_connected = all(len(graph.groups) == 1 for graph in graphs)
+        if is_connected and self.uncalibrated._count_by_class(gate) == 1:  # Nothing can beat that, or prevent it.
+            return 1
+        return self.lower(gate).entanglers
 
     def lower(self, gate: Gate) -> Lowered:
         """Return a gate as native entanglers and one-qudit gates, on the qudits 0 and 1.

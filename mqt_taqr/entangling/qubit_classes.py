@@ -71,21 +71,23 @@ def _list_entries(dimensions: tuple[int, ...], levels: tuple[tuple[int, ...], ..
     return np.asarray(np.add.outer(states * math.prod(dimensions), states))
 
 
-@cached(64)
-def count_class_entanglers(entangler: NativeEntangler) -> dict[QubitClass, float]:
-    """Return the entanglers that the KAK decomposition takes for each class.
+@cached(256)
+def count_class_entanglers(kind: QubitClass, entangler: NativeEntangler) -> float:
+    """Return the entanglers that the KAK decomposition takes for a class.
 
     Two or three couplings are built one by one, or from as many CX gates.
     """
-    cx = _count_coupling(math.pi / 4, entangler)
-    coupling = _count_coupling(_GENERAL_ANGLE, entangler)
-    return {
-        QubitClass.PRODUCT: 0,
-        QubitClass.CX: cx,
-        QubitClass.ONE_COUPLING: coupling,
-        QubitClass.TWO_COUPLINGS: 2 * min(cx, coupling),
-        QubitClass.THREE_COUPLINGS: 3 * min(cx, coupling),
-    }
+    if kind is QubitClass.PRODUCT:
+        return 0
+    if kind is QubitClass.CX:
+        return _count_coupling(math.pi / 4, entangler)
+    if kind is QubitClass.ONE_COUPLING:
+        return _count_coupling(_GENERAL_ANGLE, entangler)
+    couplings = 2 if kind is QubitClass.TWO_COUPLINGS else 3
+    for_each = count_class_entanglers(QubitClass.CX, entangler)
+    if for_each > 1:
+        for_each = min(for_each, count_class_entanglers(QubitClass.ONE_COUPLING, entangler))
+    return couplings * for_each
 
 
 def _count_coupling(angle: float, entangler: NativeEntangler) -> float:

@@ -157,7 +157,9 @@ def complete_to_unitary(columns: Matrix, indices: Sequence[int]) -> Matrix:
     unitary = np.empty((dimension, dimension), np.complex128)
     unitary[:, indices] = columns
     free_indices = sorted(set(range(dimension)).difference(indices))
-    if free_indices:
+    if not columns[free_indices].any():  # The columns stay on their own levels, and so can the others.
+        unitary[:, free_indices] = level_columns(dimension, free_indices)
+    else:
         full_basis, _, _ = np.linalg.svd(columns)
         complement = full_basis[:, len(indices) :]
         left, _, right = np.linalg.svd(complement[free_indices].conj().T)

@@ -305,9 +305,11 @@ class _TableauElimination:
     def _prepare_parent(self, row: int, leaf: int, parent: int) -> None:
         """Add a multiple of the leaf's vector b to the parent's vector a, unless gcd(a, d) divides b already."""
         dimension = self._dimension
-        a, b = self._rows[row, [parent, leaf]]
-        common = math.gcd(*a, *b, dimension)
-        if math.gcd(*a, dimension) == common:
+        a = self._rows[row, parent]
+        b = self._rows[row, leaf]
+        common_in_a = math.gcd(*a.tolist(), dimension)
+        common = math.gcd(*b.tolist(), common_in_a)
+        if common_in_a == common:
             return
         u = self._partners(b)[0]
         direction = np.array([1, 0] if b[0] else [0, 1])

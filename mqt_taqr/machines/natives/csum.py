@@ -23,7 +23,7 @@ class CSum(NativeGate):
     def apply_to(self, states: Matrix) -> Matrix:
         # The new amplitude of |j, k⟩ is the old one of |j, k - j⟩.
         control, target = np.indices(states.shape[:2])
-        return states[control, (target - control) % states.shape[1]]
+        return np.asarray(states[control, (target - control) % states.shape[1]])
 
 
 @dataclass(frozen=True)
