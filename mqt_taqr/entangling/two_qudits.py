@@ -342,8 +342,7 @@ class Lowering:
             if unitary.diagonal and unitary.diagonal.least <= 1:
                 return [unitary.diagonal.rewrite(on_real_levels)]
             if unitary.is_on_qubits and self._isometry.is_square and self._entangler.has_constructions:
-                minimal = [candidate.rewrite(on_real_levels) for candidate in find_candidates(unitary, _MOST_ON_QUBITS)]
-                return sorted(minimal, key=lambda candidate: candidate.least)
+                return self._find_minimal_on_qubits()
         if not self._exchanges or self._effort.search:
             return []
         candidates = [self._exchanges]
@@ -356,13 +355,22 @@ class Lowering:
             candidates.append(candidate.rewrite(on_real_levels))
         return sorted(candidates, key=lambda candidate: candidate.least)
 
+    def _find_minimal_on_qubits(self) -> list[Candidate]:
+        """Return the candidates for two qubits. KAK is minimal, but in a tie exchanges take far fewer pulses."""
+        candidates = [self._exchanges] if self._exchanges else []
+        if _fewest_entanglers(candidates) > 2:  # One entangler would have had a diagonal form.
+            unitary, on_real_levels = self._extensions[0]
+            candidates += [candidate.rewrite(on_real_levels) for candidate in find_candidates(unitary, _MOST_ON_QUBITS)]
+        return sorted(candidates, key=lambda candidate: candidate.least)
+
     @cached_property
     def _exchanges(self) -> Candidate | None:
-        """The candidate in CEx gates for a permutation of basis states, if some are empty and it can use those."""
-        if not self._gate.supports or not self._entangler.exchanges_states:
+        """The candidate in CEx gates for a permutation of basis states: on two qubits, or if it can use empty ones."""
+        if not self._entangler.exchanges_states:
             return None
         isometry = self._isometry
-        if isometry.is_square or not isometry.is_connected:
+        is_on_qubits = isometry.core.shape == (2, 2, 2, 2)
+        if (isometry.is_square and not is_on_qubits) or not isometry.is_connected:
             return None
         gates = factorise_permutation(self._task.target, isometry.states, isometry.graphs, self._tol)
         if gates is None:
