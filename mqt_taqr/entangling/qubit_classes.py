@@ -23,7 +23,9 @@ from .diagonal import DiagonalGate
 
 # Y⊗Y·M·Y⊗Y is M with its rows and columns reversed, times these signs.
 _SIGNS = np.outer([1, -1, -1, 1], [1, -1, -1, 1])
-_SAME = 1e-10
+# An invariant up to the first is zero, and one above the second is not. In between, only a decomposition can tell.
+_ROUNDING = 2e-13
+_CLEAR = 1e-9
 # No entangler has a shorter construction for a coupling of this angle than for any other.
 _GENERAL_ANGLE = 0.3
 
@@ -46,22 +48,26 @@ class QubitClass(Enum):
 def classify_on_levels(
     matrix: Matrix, dimensions: tuple[int, ...], levels: tuple[tuple[int, ...], ...]
 ) -> QubitClass | None:
-    """Return the class of a gate on two of each qudit's levels, or None if it leads out of those."""
+    """Return the class of a gate on two of each qudit's levels, or None if it leads out of those or is in doubt."""
     block = matrix.take(_list_entries(dimensions, levels))  # (4, 4)
-    if abs(np.vdot(block, block) - 4) > _SAME:
+    if abs(np.vdot(block, block) - 4) > _ROUNDING:
         return None
     gamma = block @ (block.T[::-1, ::-1] * _SIGNS)
     determinant = complex(np.linalg.det(block))
     trace = complex(gamma.trace()) / determinant**0.5
     trace_of_square = complex(np.vdot(gamma.conj(), gamma.T)) / determinant
-    if abs(trace.imag) > _SAME:
-        return QubitClass.THREE_COUPLINGS
+    third_coupling = abs(trace.imag)
+    if third_coupling > _ROUNDING:
+        return QubitClass.THREE_COUPLINGS if third_coupling > _CLEAR else None
     # With one coupling, γ has the eigenvalues exp(±2ic), each twice.
-    if abs(trace_of_square - (trace**2 / 2 - 4)) > _SAME:
-        return QubitClass.TWO_COUPLINGS
-    if abs(trace) > 4 - _SAME:
+    second_coupling = abs(trace_of_square - (trace**2 / 2 - 4))
+    if second_coupling > _ROUNDING:
+        return QubitClass.TWO_COUPLINGS if second_coupling > _CLEAR else None
+    if abs(trace) > 4 - _CLEAR:
         return QubitClass.PRODUCT
-    return QubitClass.CX if abs(trace) <= _SAME else QubitClass.ONE_COUPLING
+    if abs(trace) > _ROUNDING:
+        return QubitClass.ONE_COUPLING if abs(trace) > _CLEAR else None
+    return QubitClass.CX
 
 
 @cached(256)
