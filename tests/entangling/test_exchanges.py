@@ -1,4 +1,4 @@
-"""Permutations of basis states with empty levels, in the fewest CEx gates."""
+"""Permutations of basis states on qubits or with empty levels, in the fewest CEx gates."""
 
 import math
 from itertools import product
@@ -68,6 +68,25 @@ def test_a_superposition_is_no_permutation(angle):
     columns = np.eye(6, dtype=complex)[:, [0, 1, 3, 5]]
     columns[[5, 4], 3] = math.cos(angle), math.sin(angle)
     assert factorise(columns, [0, 1, 3, 4], (2, 3)) is None
+
+
+@pytest.mark.parametrize("levels", [2, 3])
+@pytest.mark.parametrize(
+    ("order", "entanglers"), [((0, 2, 1, 3), 3), ((0, 2, 3, 1), 2), ((0, 3, 1, 2), 2), ((3, 1, 2, 0), 3)]
+)
+def test_a_swap_of_qubits_takes_no_pulse_even_with_a_cx(order, entanglers, levels):
+    steps = [gate([0, 1], np.eye(4)[:, order])]
+    program = taqr.compile(as_cirq(steps, [2, 2]), taqr.Machine([taqr.devices.line(levels)] * 2, "cex"))
+    assert (program.entanglers, program.pulses) == (entanglers, 0)
+    assert distance(steps, [2, 2], program) < 1e-9
+
+
+@pytest.mark.parametrize(("phase", "entanglers"), [(math.pi, 2), (0.4, 3), (1e-8, 3)])
+def test_a_swap_with_a_controlled_phase_takes_its_fewest_entanglers(phase, entanglers):
+    steps = [gate([0, 1], np.eye(4)[:, [0, 2, 1, 3]] * np.exp([0, 0, 0, 1j * phase]))]
+    program = taqr.compile(as_cirq(steps, [2, 2]), taqr.Machine([taqr.devices.line(3)] * 2, "cex"))
+    assert program.entanglers == entanglers
+    assert distance(steps, [2, 2], program) < 1e-9
 
 
 @pytest.mark.parametrize("device", [taqr.devices.line(3), taqr.devices.star(4)])

@@ -4,7 +4,8 @@ Draw the basis states of two qudits as a grid, with a *token* on each input. A C
 one column, and a token that moves to an empty cell may get any phase. Rows and columns can be reordered for free.
 A breadth-first search from both ends finds the fewest exchanges, and linear equations then give their phases.
 
-Such gates arise where a qudit with a filled ancilla level is routed. A fit finds them slowly, and with many pulses.
+Such gates arise in routing: SWAP gates of qubits, also merged with a CX or with a filled ancilla level. A fit and the
+KAK decomposition find them with many more pulses.
 """
 
 from __future__ import annotations
