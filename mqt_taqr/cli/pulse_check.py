@@ -18,6 +18,9 @@ from .display import wrap_text
 from .levels import parse_start
 from .options import CheckOptions, MachineFlags
 
+# Pulses with a larger infidelity are more likely meant for another gate.
+_MOST_FOR_AN_APPROXIMATION = 0.1
+
 
 def show_pulse_check(path: Path, gate: str, flags: MachineFlags, start: str, options: CheckOptions) -> bool:
     """Print whether a pulse list implements a gate or a stack of them, or prepares a state, and return that."""
@@ -64,6 +67,8 @@ def _describe_accuracy(report: Report) -> str:
         return text
     if report.finding == ONLY_GLOBAL_PHASE:
         return f"{text} Only the global phase differs, which --infidelity 0 would accept."
+    if report.infidelity > _MOST_FOR_AN_APPROXIMATION:
+        return f"{text} The infidelity is {report.infidelity:.3g}."
     return f"{text} The infidelity is {report.infidelity:.3g}; for an approximation, give --infidelity."
 
 

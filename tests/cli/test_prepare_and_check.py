@@ -113,6 +113,14 @@ def test_an_approximation_is_judged_by_the_users_budget_and_not_the_files(lab):
     assert [verdict("out.json", "Haar", "--device", "star:6", *limit)[0] for limit in limits] == [1, 1, 0]
 
 
+def test_only_a_near_miss_is_taken_for_an_approximation(lab):
+    run("decompose", "Haar", "--device", "star:6", "--infidelity", 0.01, "--output", "out.json")
+    assert "give --infidelity" in verdict("out.json", "Haar", "--device", "star:6")[1]
+    status, said = verdict("out.json", "F", "--device", "star:6")
+    assert status != 0
+    assert "--infidelity" not in said
+
+
 def test_the_qasm_of_a_compiled_circuit_whose_phases_stand_between_pulses(lab):
     compiled = taqr.TAQRPass(taqr.FakeBackend([taqr.devices.star(4)])).transpile(circuit_of(haar(4), fourier(4)))
     Path("out.qasm").write_text(compiled.to_qasm())
