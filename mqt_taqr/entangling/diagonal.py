@@ -14,8 +14,9 @@ import numpy as np
 
 from ..caches import cached, cached_by
 from ..circuits.circuit import join_local_gates, renumbered
-from ..circuits.matrices.phase_tables import balance_table, is_all_zero
+from ..circuits.matrices.phase_tables import Phases, balance_table, is_all_zero
 from ..circuits.matrices.structure import DiagonalForm
+from ..circuits.native_gate import SMALL
 from ..circuits.operations import Gate, local_gate
 from ..errors import TAQRError
 from ..graphs.graph import TransitionGraph
@@ -63,7 +64,7 @@ class DiagonalGate:
         for plan, roles in self._plans:
             form = self._form if roles == (0, 1) else self._form.exchanged()
             try:
-                operations, applied_table = plan.build()
+                operations, applied_table = _build_small_plan(plan) if form.table.size <= SMALL else plan.build()
             except TAQRError as error:
                 errors.append(error)
                 continue
@@ -77,6 +78,11 @@ class DiagonalGate:
             yield renumbered(gates, roles)
         if len(errors) == len(self._plans):
             raise errors[0]
+
+
+@cached(256)  # The factors of many gates have the same table, and so the same plans.
+def _build_small_plan(plan: DiagonalPlan) -> tuple[list[Gate], Phases]:
+    return plan.build()
 
 
 def _is_symmetric(form: DiagonalForm) -> bool:

@@ -19,6 +19,8 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
+from ...caches import cached
+from ...circuits.circuit import join_local_gates
 from ...circuits.matrices.one_qudit import HADAMARD, embed_on_levels
 from ...circuits.matrices.phase_tables import (
     PairRotation,
@@ -502,18 +504,24 @@ def _cost_to_reach(coupling: _ZZRotation, movers: Sequence[LevelMover]) -> float
 
 
 def _implement_coupling(entangler: MSEntangler, coupling: _ZZRotation, movers: Sequence[LevelMover]) -> list[Gate]:
-    """Move the levels of a coupling to the sites 0 and 1, and apply X⊗X there between Hadamard gates.
+    """Move the levels of a coupling to the sites 0 and 1, and apply it there.
 
     The levels stay where they are, which `movers` keep track of. Z changes its sign if `plus` has landed on site 1.
     """
-    dimensions = [len(mover.site_of) for mover in movers]
+    dimensions = tuple([len(mover.site_of) for mover in movers])
     theta = -2 * coupling.angle
     moves: list[Gate] = []
-    hadamards: list[Gate] = []
     for qudit, (mover, (plus, minus)) in enumerate(zip(movers, coupling.pairs, strict=True)):
         moves.append(local_gate(qudit, mover.lower(plus, minus)))
-        if qudit == 0 or not coupling.flips:
-            hadamards.append(_on_driven_levels(qudit, HADAMARD, dimensions))
-            if mover.site_of[plus] == 1:
-                theta = -theta
-    return moves + hadamards + entangler.with_angle(theta, dimensions) + hadamards
+        has_z = qudit == 0 or not coupling.flips
+        if has_z and mover.site_of[plus] == 1:
+            theta = -theta
+    return moves + _couple_driven_levels(entangler, theta, dimensions, coupling.flips)
+
+
+@cached(64)  # It holds on any graphs, so calibrated pairs share it.
+def _couple_driven_levels(entangler: MSEntangler, theta: float, dimensions: tuple[int, ...], flips: bool) -> list[Gate]:
+    """Return exp(-iθ/2 Z⊗Z) on the levels 0 and 1, or with `flips` exp(-iθ/2 Z⊗X). Z is X between Hadamard gates."""
+    qudits_with_z = [0] if flips else [0, 1]
+    hadamards = [_on_driven_levels(qudit, HADAMARD, dimensions) for qudit in qudits_with_z]
+    return join_local_gates([*hadamards, *entangler.with_angle(theta, dimensions), *hadamards])
