@@ -64,7 +64,10 @@ class DiagonalGate:
         for plan, roles in self._plans:
             form = self._form if roles == (0, 1) else self._form.exchanged()
             try:
-                operations, applied_table = _build_small_plan(plan) if form.table.size <= SMALL else plan.build()
+                if form.table.size <= SMALL:
+                    operations, applied_table = _build_small_plan(plan)
+                else:
+                    operations, applied_table = plan.build()
             except TAQRError as error:
                 errors.append(error)
                 continue

@@ -91,7 +91,7 @@ def count_class_entanglers(kind: QubitClass, entangler: NativeEntangler) -> floa
         return _count_coupling(_GENERAL_ANGLE, entangler)
     couplings = 2 if kind is QubitClass.TWO_COUPLINGS else 3
     for_each = count_class_entanglers(QubitClass.CX, entangler)
-    if for_each > 1:
+    if for_each > 1:  # Otherwise a coupling cannot take fewer, and need not be planned.
         for_each = min(for_each, count_class_entanglers(QubitClass.ONE_COUPLING, entangler))
     return couplings * for_each
 

@@ -19,7 +19,7 @@ from ..caches import cached
 from ..circuits.circuit import count_entanglers
 from ..circuits.matrices.one_qudit import draw_unitaries
 from ..circuits.matrices.structure import DiagonalForm, find_product_factors
-from ..circuits.matrices.supports import complete_to_unitary, level_columns, occupied_levels
+from ..circuits.matrices.supports import complete_to_unitary, level_columns, occupied_levels, support_dimension
 from ..circuits.native_gate import SMALL
 from ..circuits.operations import Gate, local_gate
 from ..errors import TAQRError
@@ -274,10 +274,12 @@ class Lowering:
 
         With the axes (output 0, input 0) as its rows, a product is a matrix M of rank 1, and so has ‖M†M‖ = ‖M‖².
         """
-        columns = self._gate.columns(self._dimensions).transpose(0, 2, 1, 3)
-        matrix = columns.reshape(math.prod(columns.shape[:2]), -1)
-        if len(matrix) > SMALL:
+        dimension = self._dimensions[0]
+        rows = dimension * support_dimension(self._gate.supports[0], dimension)
+        if rows > SMALL:
             return False
+        columns = self._gate.columns(self._dimensions)  # (output 0, output 1, input 0, input 1)
+        matrix = columns.transpose(0, 2, 1, 3).reshape(rows, -1)
         gram = matrix.conj().T.dot(matrix)
         purity = np.vdot(gram, gram).real / np.vdot(matrix, matrix).real ** 2
         return bool(purity < 1 - _CLEARLY_IMPURE - matrix.size * self._tol)

@@ -510,18 +510,20 @@ def _implement_coupling(entangler: MSEntangler, coupling: _ZZRotation, movers: S
     """
     dimensions = tuple([len(mover.site_of) for mover in movers])
     theta = -2 * coupling.angle
+    qudits_with_z = (0,) if coupling.flips else (0, 1)
     moves: list[Gate] = []
     for qudit, (mover, (plus, minus)) in enumerate(zip(movers, coupling.pairs, strict=True)):
         moves.append(local_gate(qudit, mover.lower(plus, minus)))
-        has_z = qudit == 0 or not coupling.flips
-        if has_z and mover.site_of[plus] == 1:
+        if qudit in qudits_with_z and mover.site_of[plus] == 1:
             theta = -theta
-    return moves + _couple_driven_levels(entangler, theta, dimensions, coupling.flips)
+    return moves + _couple_driven_levels(entangler, theta, dimensions, qudits_with_z)
 
 
 @cached(64)  # It holds on any graphs, so calibrated pairs share it.
-def _couple_driven_levels(entangler: MSEntangler, theta: float, dimensions: tuple[int, ...], flips: bool) -> list[Gate]:
-    """Return exp(-iθ/2 Z⊗Z) on the levels 0 and 1, or with `flips` exp(-iθ/2 Z⊗X). Z is X between Hadamard gates."""
-    qudits_with_z = [0] if flips else [0, 1]
+def _couple_driven_levels(
+    entangler: MSEntangler, theta: float, dimensions: tuple[int, ...], qudits_with_z: tuple[int, ...]
+) -> list[Gate]:
+    """Return exp(-iθ/2 X⊗X) on the levels 0 and 1, with Hadamard gates that turn X into Z on some of the qudits."""
     hadamards = [_on_driven_levels(qudit, HADAMARD, dimensions) for qudit in qudits_with_z]
-    return join_local_gates([*hadamards, *entangler.with_angle(theta, dimensions), *hadamards])
+    coupling = entangler.with_angle(theta, dimensions)
+    return join_local_gates(hadamards + coupling + hadamards)

@@ -67,7 +67,7 @@ class Regions:
             self._touching.add((self._region_of[b], self._region_of[a]))
 
     def can_meet(self, a: int, b: int) -> bool:
-        """Return whether the qudits on two physical qudits can."""
+        """Return whether SWAP gates can bring the qudits on two physical qudits onto a coupled pair."""
         return (self._region_of[a], self._region_of[b]) in self._touching
 
 
